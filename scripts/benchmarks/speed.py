@@ -1,0 +1,105 @@
+"""Times the trackers, as whole processes that write an answer after every interaction."""
+
+import argparse
+import json
+import os
+import tempfile
+import time
+from pathlib import Path
+from statistics import mean
+from typing import NamedTuple
+
+import networkx as nx
+import numpy as np
+from harness import describe_machine, measure, print_header, print_row, warm_up
+from yardstick import greedy_spread
+
+from tdn_ray import read_interactions
+from tdn_ray.io.synthetic import synthetic_stream
+from tdn_ray.model.interactions import concatenate
+from tdn_ray.model.settings import Settings
+
+K = 10
+SAMPLES = 40
+ALGORITHMS = ("hist", "greedy")
+
+
+class Case(NamedTuple):
+    name: str
+    file: str | None
+    preset: str | None
+    p: float = 0.001
+    limit: int | None = None
+
+
+CASES = (
+    Case("generated", None, None, limit=200_000),
+    Case("Higgs", "higgs-activity_time.txt.gz", "higgs"),
+)
+
+
+def write_case(case: Case, data: Path, path: Path) -> tuple[int, dict[int, nx.DiGraph]]:
+    """Write the stream with its lifetimes. Returns its length, and live graphs at even steps."""
+    if case.file:
+        rows = concatenate(list(read_interactions(data / case.file, preset=case.preset)))
+    else:
+        rows = concatenate(list(synthetic_stream(case.limit or 0, 5_000, 20_000, seed=0)))
+    rows = rows[rows.source != rows.target][: case.limit]
+    steps = np.arange(1, len(rows) + 1)
+    lifetimes = Settings(lifetime=f"geometric:{case.p}").lifetime_rule().draw(0, 0, len(rows))
+    lines = zip(rows.source, rows.target, steps, lifetimes, strict=True)
+    path.write_text("source,target,time,lifetime\n" + "".join("%s,%s,%d,%d\n" % x for x in lines))  # noqa: UP031
+    graphs = {}
+    for now in np.linspace(1, len(rows), SAMPLES).astype(int).tolist():
+        live = (steps <= now) & (now < steps + lifetimes)
+        graphs[now] = nx.DiGraph(zip(rows.source[live], rows.target[live], strict=True))
+    return len(rows), graphs
+
+
+def time_case(case: Case, data: Path, folder: Path) -> None:
+    stream, run = folder / "stream.csv", folder / "run.jsonl"
+    steps, graphs = write_case(case, data, stream)
+    live_edges = f"{max(len(graph.edges) for graph in graphs.values()):,}"
+    started = time.perf_counter()
+    best = {now: greedy_spread(graph, K) for now, graph in graphs.items()}
+    yardstick = len(graphs) / (time.perf_counter() - started)
+    del graphs
+    print_row(case.name, live_edges, "networkx greedy", f"{yardstick:.3g}", 1, "1", "")
+    for algorithm in ALGORITHMS:
+        options = ("--step", 1, "--lifetime", "column", "--algorithm", algorithm, "-k", K)
+        result = measure(stream, *options, "--output", run)
+        with run.open() as lines:
+            sampled = [json.loads(line) for now, line in enumerate(lines, 1) if now in best]
+        quality = [answer["spread"] / best[answer["step"]] for answer in sampled]
+        rate = steps / result.seconds
+        print_row(
+            "",
+            "",
+            algorithm,
+            f"{rate:,.0f}",
+            f"{rate / yardstick:,.0f}",
+            f"{mean(quality):.3f} ({min(quality):.2f})",
+            f"{result.megabytes:.0f}",
+        )
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    folder = os.environ.get("TDN_RAY_DATA", ".")
+    parser.add_argument("--data", type=Path, default=folder, help="a folder of SNAP downloads")
+    data = parser.parse_args().data
+    print(describe_machine())
+    warm_up(ALGORITHMS)
+    print_header(
+        "Stream", "Live edges", "Algorithm", "Answers/s", "Times networkx", "Quality (least)", "MB"
+    )
+    with tempfile.TemporaryDirectory() as scratch:
+        for case in CASES:
+            if case.file and not (data / case.file).exists():
+                print_row(case.name, f"skipped: {case.file} is not in --data")
+            else:
+                time_case(case, data, Path(scratch))
+
+
+if __name__ == "__main__":
+    main()

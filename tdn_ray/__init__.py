@@ -1,0 +1,38 @@
+"""Track the k nodes that together reach the most others, in a stream of fading interactions.
+
+The names in `__all__` are the public interface. Every submodule is private and may change.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+from tdn_ray.model.notices import InputError, RunError, SettingsError, TdnRayError
+
+if TYPE_CHECKING:
+    from tdn_ray.io.reader import read_interactions
+    from tdn_ray.model.answers import Answer
+    from tdn_ray.tracker import Tracker
+
+__version__ = "0.1.0"
+__all__ = [
+    "Answer",
+    "InputError",
+    "RunError",
+    "SettingsError",
+    "TdnRayError",
+    "Tracker",
+    "read_interactions",
+]
+
+# Imported on first use, so that `tdn-ray --help` does not wait for numba.
+_HOMES = {"Answer": "model.answers", "Tracker": "tracker", "read_interactions": "io.reader"}
+
+
+def __getattr__(name: str) -> object:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -1,0 +1,73 @@
+"""The entry point: it lists the commands and turns errors into one line and an exit status."""
+
+import gc
+import logging
+import os
+import signal
+import sys
+from typing import Annotated, NoReturn
+
+import typer
+
+from tdn_ray import __version__
+from tdn_ray.cli.help import SectionedHelp
+from tdn_ray.cli.synthetic import demo, generate
+from tdn_ray.cli.track import track
+from tdn_ray.io.text_safety import printable
+from tdn_ray.model.notices import RunError, TdnRayError, log
+
+app = typer.Typer(
+    add_completion=False,
+    rich_markup_mode=None,  # rich takes longer to draw the help than all else takes to start
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
+)
+for command in (track, demo, generate):
+    app.command(cls=SectionedHelp)(command)
+
+
+@app.callback(invoke_without_command=True)
+def _overview(
+    context: typer.Context,
+    version: Annotated[bool, typer.Option("--version", help="Show the version.")] = False,
+) -> None:
+    """Track the k nodes that together reach the most others, in a stream of fading interactions."""
+    if version or context.invoked_subcommand is None:
+        print(f"tdn-ray {__version__}" if version else context.get_help())
+        raise typer.Exit
+
+
+class _Notices(logging.Handler):
+    """Looks up standard error each time, since a progress bar stands in for it while it shows."""
+
+    def emit(self, record: logging.LogRecord) -> None:
+        print(*map(printable, record.getMessage().split("\n")), sep="\n", file=sys.stderr)
+
+
+def main() -> NoReturn:
+    log.addHandler(_Notices())
+    log.setLevel(logging.INFO)
+    log.propagate = False
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        sys.exit(app(prog_name="tdn-ray", standalone_mode=False))
+    except BrokenPipeError:
+        # The reader has all that it wants. Python must not try to flush to it again on exit.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        sys.exit(0)
+    except (KeyboardInterrupt, typer.Abort):
+        sys.exit(130)
+    except typer.TyperException as error:
+        message = getattr(error, "format_message", error.__str__)()
+        _fail(f"{message.rstrip('.')}. See --help.", 2)
+    except TdnRayError as error:
+        _fail(str(error), 1 if isinstance(error, RunError) else 2)
+    except MemoryError:
+        _fail("Out of memory. Shorter lifetimes or a larger epsilon need less.", 1)
+    finally:
+        gc.freeze()  # or leaving would first sweep all that numba has imported
+
+
+def _fail(message: str, status: int) -> NoReturn:
+    print(f"tdn-ray: {printable(message)}", file=sys.stderr)
+    sys.exit(status)

@@ -1,0 +1,1 @@
+"""Where an algorithm runs: in this process, or on Ray actors."""

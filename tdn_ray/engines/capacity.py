@@ -1,0 +1,62 @@
+"""How many shard actors a run needs, and whether they fit. Known before Ray is even imported."""
+
+import math
+
+import psutil
+
+from tdn_ray.model.arrays import FOREVER
+from tdn_ray.model.notices import SettingsError
+from tdn_ray.model.settings import SHARDED_ALGORITHMS, Execution, Settings
+
+ACTOR_BYTES = 200 << 20  # a Python process with Ray, numba and the kernels loaded
+_USUAL_VALUE = 100  # of hist's first instance, for an estimate of how many there will be
+
+
+def actors_at_start(settings: Settings, execution: Execution) -> int:
+    shards = execution.shard_count(settings)
+    if execution.placement == "packed":
+        return (
+            min(execution.workers, shards) if settings.algorithm == "sieve" else execution.workers
+        )
+    if settings.algorithm not in SHARDED_ALGORITHMS:
+        raise SettingsError(
+            f"{settings.algorithm} has no instances to dedicate actors to. Use --placement packed."
+        )
+    if settings.algorithm != "basic":
+        return shards  # hist starts more as its histogram grows
+    if settings.rule_awaits_input or settings.lifetime_rule().limit == FOREVER:
+        raise SettingsError(
+            "Dedicated basic needs an actor for each lifetime, so it must know the longest in "
+            "advance. Give --max-lifetime, with lifetimes in steps."
+        )
+    return shards * settings.lifetime_rule().limit
+
+
+def actors_expected(settings: Settings, execution: Execution) -> int:
+    """The actors of a run in full swing. For dedicated hist it is a low estimate."""
+    actors = actors_at_start(settings, execution)
+    if execution.placement == "packed" or settings.algorithm != "hist":
+        return actors
+    instances = math.ceil(math.log(_USUAL_VALUE) / -math.log1p(-settings.epsilon))
+    longest = FOREVER if settings.rule_awaits_input else settings.lifetime_rule().limit
+    return actors * min(instances, longest)
+
+
+def actors_that_fit(memory: float | None = None) -> int:
+    """How many shard actors this much memory holds; by default, what this machine has free."""
+    free = psutil.virtual_memory().available if memory is None else memory
+    return max(1, int(0.8 * free // ACTOR_BYTES))
+
+
+def check_fit(actors: int, most: int) -> None:
+    if actors > most:
+        raise SettingsError(
+            f"This needs {actors:,} actors of about {ACTOR_BYTES >> 20} MB each, and there is "
+            f"memory for {most:,}. Use --placement packed, or fewer workers or shards."
+        )
+
+
+def check_machine(settings: Settings, execution: Execution) -> None:
+    """Refuse a local Ray run that this machine cannot hold."""
+    if execution.workers:
+        check_fit(actors_expected(settings, execution), actors_that_fit())

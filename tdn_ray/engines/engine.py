@@ -1,0 +1,52 @@
+"""What a session needs from an engine, and the algorithms that engines can run."""
+
+from importlib import import_module
+from typing import NamedTuple, Protocol
+
+from tdn_ray.kernels.live import EMPTY_GRAPH, GraphSnapshot, LiveGraph
+from tdn_ray.model.pieces import Outcome, Piece
+from tdn_ray.trackers.algorithm import Algorithm, State
+
+# Imported on demand: a run need not load, or compile, the algorithms that it does not use.
+_ALGORITHMS = {
+    "hist": "trackers.hist_approx:HistApprox",
+    "basic": "trackers.basic_reduction:BasicReduction",
+    "sieve": "trackers.sieve_adn:SieveADN",
+    "greedy": "baselines.greedy:Greedy",
+    "random": "baselines.random_seeds:RandomSeeds",
+}
+
+
+def algorithm_class(name: str) -> type[Algorithm]:
+    module, _, attribute = _ALGORITHMS[name].partition(":")
+    return getattr(import_module(f"tdn_ray.{module}"), attribute)
+
+
+class Snapshot(NamedTuple):
+    """Enough to carry on from, on any engine."""
+
+    graph: GraphSnapshot
+    state: State
+
+
+BEGINNING = Snapshot(EMPTY_GRAPH, {})
+
+
+class Engine(Protocol):
+    """Takes pieces in order and gives back their outcomes in the same order."""
+
+    depth: int  # how many pieces it may hold before one is collected
+    largest_piece: int  # in arrivals or reports
+
+    @property
+    def live(self) -> LiveGraph:
+        """The graph after the last piece collected."""
+
+    def submit(self, piece: Piece) -> None: ...
+
+    def collect(self) -> Outcome: ...
+
+    def snapshot(self) -> Snapshot:
+        """The graph and the algorithm's state after the last piece collected."""
+
+    def close(self) -> None: ...

@@ -1,0 +1,65 @@
+"""The in-process engine."""
+
+from functools import cache
+
+import numpy as np
+
+from tdn_ray.engines.engine import BEGINNING, Snapshot, algorithm_class
+from tdn_ray.kernels.live import LiveGraph
+from tdn_ray.model.arrays import FOREVER, Array
+from tdn_ray.model.pieces import ARRIVAL, Outcome, Piece
+from tdn_ray.model.settings import Execution, Settings
+from tdn_ray.trackers.algorithm import Share, State
+
+
+class LocalEngine:
+    """Runs an algorithm on the calling thread. A shard actor runs its share with one too."""
+
+    depth = 1
+    largest_piece = 1 << 14
+
+    def __init__(self, settings: Settings, share: Share, snapshot: Snapshot) -> None:
+        self._settings, self._share = settings, share
+        self.restore(snapshot)
+
+    @property
+    def live(self) -> LiveGraph:
+        return self._algorithm.live
+
+    def restore(self, snapshot: Snapshot) -> None:
+        self._algorithm = algorithm_class(self._settings.algorithm)(
+            self._settings, LiveGraph(snapshot.graph), self._share, snapshot.state
+        )
+
+    def process(self, piece: Piece, wanted: Array | None = None) -> Outcome:
+        if self.live.is_oversized:
+            self.restore(self.snapshot())
+        return self._algorithm.process(piece, wanted)
+
+    def submit(self, piece: Piece) -> None:
+        self._piece = piece
+
+    def collect(self) -> Outcome:
+        return self.process(self._piece)
+
+    def snapshot(self) -> Snapshot:
+        return Snapshot(self.live.snapshot(), self.export())
+
+    def export(self) -> State:
+        return self._algorithm.export()
+
+    def close(self) -> None:
+        """There is nothing to release."""
+
+
+def whole_share(settings: Settings, execution: Execution) -> Share:
+    shards = execution.shard_count(settings)
+    return Share(shards, tuple(range(shards)))
+
+
+@cache
+def compile_kernels(algorithm: str) -> None:
+    """Put an algorithm's kernels in the cache, or load them from it, by running it on one edge."""
+    engine = LocalEngine(Settings(algorithm=algorithm), Share(1, (0,)), BEGINNING)
+    engine.process(Piece(np.array([(1, FOREVER, 0, 1)], ARRIVAL), np.array([1])))
+    engine.restore(engine.snapshot())

@@ -1,0 +1,1 @@
+"""The Ray engine. Nothing else imports `ray`."""

@@ -1,0 +1,1 @@
+"""Reading interactions and writing answers."""

@@ -1,0 +1,1 @@
+"""Compiled building blocks: the live graph, traversals, the sieve and lazy greedy."""

@@ -1,0 +1,102 @@
+"""Following delta, the largest spread of one node, closely enough to know the thresholds."""
+
+from tdn_ray.kernels.bounds import (
+    needs_survey,
+    note_lead,
+    own_bound,
+    raise_bounds,
+    spread_bound,
+    survey,
+    tighten,
+)
+from tdn_ray.kernels.graph import Graph
+from tdn_ray.kernels.jit import inline, kernel, macro
+from tdn_ray.kernels.reach import list_ancestors, measure_gains
+from tdn_ray.kernels.state import ABOVE, BELOW, NOBODY, PIVOT, Scratch, Sieve, edit, open_set
+from tdn_ray.model.arrays import NONE, Array
+from tdn_ray.model.thresholds import Grid, bit_of
+
+_bit_of = inline(bit_of)
+
+
+@kernel
+def raise_delta(graph: Graph, sieve: Sieve, scratch: Scratch, grid: Grid, delta: int) -> None:
+    """Drop the thresholds that `delta` outgrows, and open those that it brings within reach."""
+    head = sieve.head
+    while grid.outgrown_at[head.lowest] <= delta:
+        if head.lowest % grid.shards == head.shard and head.lowest < head.beyond:
+            head.active &= ~(1 << _bit_of(grid, head.lowest))
+        head.lowest += 1
+    head.open &= head.active
+    head.beyond = max(head.beyond, head.lowest)
+    while grid.least_gain[head.beyond] <= delta:
+        if head.beyond % grid.shards == head.shard:
+            bit = _bit_of(grid, head.beyond)
+            if head.used >> bit & 1:
+                for node in range(graph.counts.slots):
+                    if sieve.marks[node].cover >> bit & 1:
+                        edit(sieve.marks, scratch, node).cover &= ~(1 << bit)
+                head.used &= ~(1 << bit)
+            open_set(sieve, bit, grid.least_gain[head.beyond], head.beyond)
+        head.beyond += 1
+    head.delta = delta
+    head.watch = min(grid.outgrown_at[head.lowest], grid.least_gain[head.beyond])
+
+
+@macro
+def follow_delta(graph: Graph, sieve: Sieve, scratch: Scratch, grid: Grid, batch: Array) -> None:
+    """Update the thresholds for new edges. Afterwards every spread bound is below `watch`."""
+    head = sieve.head
+    suspects = raise_bounds(graph, sieve, scratch, batch)
+    while suspects > 0 and not needs_survey(graph, sieve):
+        suspects -= 1
+        node = scratch.found[suspects]
+        if spread_bound(sieve, node) >= head.watch:
+            head.effort += _measure(graph, sieve, scratch, grid, node)
+        note_lead(head, sieve.marks[node])
+    if suspects != 0:
+        resurvey(graph, sieve, scratch, grid)
+    elif head.pivot != NONE and sieve.sets[PIVOT].value + head.lead >= head.watch:
+        _measure_lead(graph, sieve, scratch, grid)
+
+
+@kernel
+def resurvey(graph: Graph, sieve: Sieve, scratch: Scratch, grid: Grid) -> None:
+    """Find delta and the bounds from the view alone."""
+    head, count = sieve.head, survey(graph, sieve, scratch)
+    for position in range(count - 1, -1, -1):
+        node = scratch.found[position]
+        if scratch.components[node].is_root and spread_bound(sieve, node) >= head.watch:
+            _measure(graph, sieve, scratch, grid, node)
+    for position in range(count):
+        node = scratch.found[position]
+        excess = spread_bound(sieve, node) - (head.watch - 1)
+        if excess > 0:
+            tighten(sieve, scratch, node, own_bound(sieve.marks[node]) - excess)
+        note_lead(head, sieve.marks[node])
+
+
+@kernel
+def _measure(graph: Graph, sieve: Sieve, scratch: Scratch, grid: Grid, node: int) -> int:
+    """Make one node's bound exact. Returns the nodes visited."""
+    counted_apart = BELOW if sieve.marks[node].cover & ABOVE else NOBODY
+    own = measure_gains(graph, sieve, scratch, node, counted_apart)
+    tighten(sieve, scratch, node, own)
+    spread = spread_bound(sieve, node)
+    if spread >= sieve.head.watch:
+        raise_delta(graph, sieve, scratch, grid, spread)
+    return own
+
+
+@inline
+def _measure_lead(graph: Graph, sieve: Sieve, scratch: Scratch, grid: Grid) -> None:
+    """Find the largest spread among the nodes that reach the pivot."""
+    head = sieve.head
+    head.lead = 0
+    _measure(graph, sieve, scratch, grid, head.pivot)
+    count = list_ancestors(graph, sieve, scratch, head.pivot, 0, scratch.found)
+    for position in range(count - 1, -1, -1):  # the farthest first: they tend to reach the most
+        node = scratch.found[position]
+        if own_bound(sieve.marks[node]) > head.lead:
+            head.effort += _measure(graph, sieve, scratch, grid, node)
+            note_lead(head, sieve.marks[node])

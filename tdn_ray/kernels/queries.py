@@ -1,0 +1,34 @@
+"""Questions that users ask of the live graph."""
+
+import numpy as np
+
+from tdn_ray.kernels.graph import Graph
+from tdn_ray.kernels.jit import entry
+from tdn_ray.kernels.live import LiveGraph
+from tdn_ray.model.arrays import NONE, Array
+
+
+def reached_labels(live: LiveGraph, seeds: Array) -> Array:
+    """The label ids that the live ones among these label ids reach, nearest first."""
+    seen, queue = np.zeros(live.node_room, bool), np.empty(live.node_room, np.int32)
+    count = _search(live.network.graph, live.nodes_of(seeds), seen, queue)
+    return live.labels_of(queue[:count])
+
+
+@entry
+def _search(graph: Graph, starts: Array, seen: Array, queue: Array) -> int:
+    done = count = 0
+    for node in starts:
+        if node != NONE and not seen[node]:
+            seen[node], queue[count] = True, node
+            count += 1
+    while done < count:
+        index = graph.nodes[queue[done]].first_out
+        done += 1
+        while index != NONE:
+            edge = graph.edges[index]
+            index = edge.next_out
+            if not seen[edge.target]:
+                seen[edge.target], queue[count] = True, edge.target
+                count += 1
+    return count

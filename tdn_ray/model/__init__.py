@@ -1,0 +1,1 @@
+"""The stream model: settings, interactions, steps, lifetimes, labels and answers."""

@@ -1,0 +1,90 @@
+"""Answers: one at a time for programs, and in blocks of columns for writers."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from datetime import UTC, datetime, timedelta
+
+import numpy as np
+
+from tdn_ray.model.arrays import FOREVER, Array
+from tdn_ray.model.interactions import Label
+
+_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+
+
+@dataclass(frozen=True, slots=True)
+class Answer:
+    """The seeds at one step.
+
+    Attributes:
+        step: counts from 1; 0 before the first step.
+        time: the start of the step's slice of time, else its last interaction's time. None for a
+            step given to `Tracker.update`.
+        seeds: at most k labels, in the order in which they were chosen.
+        spread: how many live nodes the seeds reach, themselves included. It is exact.
+        upper_bound: no k nodes reach more than this. None where the algorithm proves no bound.
+        live_nodes: the nodes with a live edge.
+        live_edges: the distinct (source, target) pairs with a live interaction.
+        oracle_calls: gains and spreads evaluated since the start of the stream.
+    """
+
+    step: int
+    time: int | float | datetime | None
+    seeds: list[Label]
+    spread: int
+    upper_bound: int | None
+    live_nodes: int
+    live_edges: int
+    oracle_calls: int
+
+
+@dataclass(frozen=True)
+class AnswerBlock:
+    """Consecutive answers. Seeds change rarely, so each run of equal ones is stored once."""
+
+    reports: Array  # REPORT records; here `oracle_calls` counts from the start of the stream
+    times: Array | None
+    has_dates: bool
+    set_of_report: Array
+    set_starts: Array  # set i is `members[set_starts[i] : set_starts[i + 1]]`
+    members: Array  # positions in `labels`
+    labels: Array
+
+    def __len__(self) -> int:
+        return len(self.reports)
+
+    def __getitem__(self, rows: slice | Array) -> "AnswerBlock":
+        times = None if self.times is None else self.times[rows]
+        return replace(
+            self, reports=self.reports[rows], times=times, set_of_report=self.set_of_report[rows]
+        )
+
+    def __iter__(self) -> Iterator[Answer]:
+        names, starts = self.labels[self.members].tolist(), self.set_starts.tolist()
+        counts = ["step", "spread", "upper_bound", "live_nodes", "live_edges", "oracle_calls"]
+        rows = zip(
+            self.reports[counts].tolist(), self._times(), self.set_of_report.tolist(), strict=True
+        )
+        for (step, spread, bound, nodes, edges, calls), time, which in rows:
+            seeds = names[starts[which] : starts[which + 1]]
+            proven = None if bound == FOREVER else bound
+            yield Answer(step, time, seeds, spread, proven, nodes, edges, calls)
+
+    @property
+    def last(self) -> Answer:
+        return next(iter(self[-1:]))
+
+    def _times(self) -> list[int | float | datetime | None]:
+        if self.times is None:
+            return [None] * len(self)
+        if self.has_dates:
+            return [_EPOCH + timedelta(microseconds=time) for time in self.times.tolist()]
+        return self.times.tolist()
+
+
+def distinct_sets(seeds: Array, sizes: Array) -> tuple[Array, Array, Array]:
+    """Collapse runs of equal rows. Returns each row's run, and the runs' starts and members."""
+    changed = np.ones(len(sizes), bool)
+    changed[1:] = (sizes[1:] != sizes[:-1]) | (seeds[1:] != seeds[:-1]).any(axis=1)
+    members = seeds[changed][np.arange(seeds.shape[1]) < sizes[changed, None]]
+    return np.cumsum(changed) - 1, np.concatenate(([0], np.cumsum(sizes[changed]))), members

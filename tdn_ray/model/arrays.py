@@ -1,0 +1,28 @@
+"""Arrays and records: the forms in which state is shared with the compiled kernels."""
+
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array: TypeAlias = NDArray[Any]
+Record: TypeAlias = Any  # one element of a structured array; writes go through to the array
+
+NONE = -1  # no node, edge, slot or bound
+FOREVER = 2**62  # a step that never comes, with room above it for sums
+
+
+def fields(**types: type) -> np.dtype[Any]:
+    """The type of a record with these named fields."""
+    return np.dtype(list(types.items()), align=True)
+
+
+def new_record(layout: np.dtype[Any]) -> Record:
+    return np.zeros(1, layout)[0]
+
+
+def grown(array: Array, length: int, fill: Any = 0) -> Array:
+    """A copy of `array` padded to `length`."""
+    longer = np.full(length, fill, array.dtype)
+    longer[: len(array)] = array
+    return longer

@@ -1,0 +1,21 @@
+"""What we tell users besides results: errors, and notices through the `tdn_ray` logger."""
+
+import logging
+
+log = logging.getLogger("tdn_ray")
+
+
+class TdnRayError(Exception):
+    """The base of every error that tdn-ray raises on purpose."""
+
+
+class SettingsError(TdnRayError, ValueError):
+    """A setting is out of range, or does not go with another."""
+
+
+class InputError(TdnRayError, ValueError):
+    """The input cannot be read as given."""
+
+
+class RunError(TdnRayError, RuntimeError):
+    """Something failed while running: a cluster, an actor or a disk."""

@@ -1,0 +1,71 @@
+"""Pieces: the stretches of stream that engines take, and the answers that they give back."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from tdn_ray.model.arrays import FOREVER, NONE, Array, fields
+
+ARRIVAL = fields(born=np.int64, expiry=np.int64, source=np.int32, target=np.int32)
+REPORT = fields(
+    step=np.int64,
+    score=np.int64,  # the value by which the set was chosen; NONE until one is
+    threshold=np.int64,  # its threshold's index: the higher wins a tie
+    size=np.int64,
+    spread=np.int64,
+    upper_bound=np.int64,  # FOREVER where none is proven
+    live_nodes=np.int64,
+    live_edges=np.int64,
+    oracle_calls=np.int64,  # since the start of the piece
+    wanted=np.bool_,  # false where another actor gives this answer
+)
+
+
+class Piece(NamedTuple):
+    """Whole steps' edges, between label ids, and the steps at which an answer is due."""
+
+    arrivals: Array
+    report_steps: Array
+
+    @property
+    def label_count(self) -> int:
+        ends = (self.arrivals[end].max(initial=NONE) for end in ("source", "target"))
+        return int(max(ends)) + 1
+
+
+class Outcome(NamedTuple):
+    """A piece's answers. Row `i` of `seeds` starts with the `reports[i].size` label ids."""
+
+    reports: Array
+    seeds: Array
+    oracle_calls: int
+    traversals: int
+
+
+def blank_reports(steps: Array) -> Array:
+    reports = np.zeros(len(steps), REPORT)
+    reports["step"] = steps
+    reports["score"] = reports["threshold"] = NONE
+    reports["upper_bound"] = FOREVER
+    reports["wanted"] = True
+    return reports
+
+
+def merge(outcomes: Sequence[Outcome]) -> Outcome:
+    """Combine the outcomes of one piece from the actors that shared it: the best set wins."""
+    reports = outcomes[0].reports.copy()
+    seeds = np.zeros((len(reports), max(each.seeds.shape[1] for each in outcomes)), np.int32)
+    reports["score"], reports["oracle_calls"] = NONE, 0
+    for outcome in outcomes:
+        rival = outcome.reports
+        wins = (rival["score"] > reports["score"]) | (
+            (rival["score"] == reports["score"]) & (rival["threshold"] > reports["threshold"])
+        )
+        for name in ("score", "threshold", "size", "spread"):
+            np.copyto(reports[name], rival[name], where=wins)
+        np.copyto(seeds[:, : outcome.seeds.shape[1]], outcome.seeds, where=wins[:, None])
+        reports["upper_bound"] = np.minimum(reports["upper_bound"], rival["upper_bound"])
+        reports["oracle_calls"] += rival["oracle_calls"]
+    calls = sum(outcome.oracle_calls for outcome in outcomes)
+    return Outcome(reports, seeds, calls, sum(outcome.traversals for outcome in outcomes))

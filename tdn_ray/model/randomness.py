@@ -1,0 +1,23 @@
+"""Counter-based random numbers: each depends on a key and a counter, and on no earlier draw."""
+
+from typing import Any
+
+import numpy as np
+
+from tdn_ray.model.arrays import Array
+
+STRIDE = np.uint64(0x9E3779B97F4A7C15)
+
+
+def scramble(word: Any) -> Any:
+    """The SplitMix64 finaliser, on one uint64 or an array of them."""
+    word = (word ^ (word >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    word = (word ^ (word >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return word ^ (word >> np.uint64(31))
+
+
+def uniforms(seed: int, first: int, count: int) -> Array:
+    """Numbers `first` to `first + count` of the seed's sequence in (0, 1)."""
+    key = scramble(np.array([seed % 2**64], np.uint64) + STRIDE)
+    words = scramble(key + np.arange(first + 1, first + count + 1, dtype=np.uint64) * STRIDE)
+    return ((words >> np.uint64(12)) + 0.5) / 2.0**52

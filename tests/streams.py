@@ -1,0 +1,87 @@
+"""Streams for tests. A stream is a list of steps, each a list of (source, target, lifetime)."""
+
+import random
+
+import numpy as np
+
+from tdn_ray import Tracker
+from tdn_ray.model.interactions import Interactions
+
+
+def random_stream(seed, steps=40, nodes=14, longest=12, widest=4):
+    """Few nodes make cycles and repeats. There are hubs, batches, self-loops and gaps."""
+    dice, stream = random.Random(seed), []
+    while len(stream) < steps:
+        if stream and dice.random() < 0.08:
+            stream += [[]] * dice.randint(1, longest + 2)
+        stream.append(
+            [
+                (f"n{int(nodes * dice.random() ** 2)}", f"n{dice.randrange(nodes)}", life)
+                for life in (dice.randint(1, longest) for _ in range(dice.randint(1, widest)))
+            ]
+        )
+    stream[0].append(("n0", "n1", 1))  # so that both ends are steps in a file too
+    stream[-1].append(("n1", "n2", 1))
+    return stream
+
+
+def hidden_chain(links=150, stars=10, leaves=1):
+    """Edges that are worthless alone, which HistApprox drops, until later ones join them up."""
+    end = 2 * links + 40
+    stream = [[(f"star{s}", f"leaf{s}-{n}", 3 * end) for s in range(stars) for n in range(leaves)]]
+    stream[0].append(("brief", "moment", links + 5))
+    stream += [[(f"a{i}", f"b{i}", 2 * end - i)] for i in range(links)]
+    stream += [[]] * 10
+    stream += [[(f"b{i}", f"a{i + 1}", 4 * end)] for i in range(links - 1)]
+    return stream
+
+
+def without_lifetimes(stream):
+    return [[edge[:2] for edge in step] for step in stream]
+
+
+def as_batches(stream, size=10**9):
+    """The stream as a reader would give it, with its step numbers for times."""
+    rows = [(*(*edge, 0)[:3], time) for time, step in enumerate(stream, 1) for edge in step]
+    source, target, lifetime, time = zip(*rows, strict=True)
+    whole = Interactions(
+        np.array(source, object), np.array(target, object), np.array(time), np.array(lifetime)
+    )
+    return [whole[first : first + size] for first in range(0, len(rows), size)]
+
+
+def write_stream(path, stream):
+    rows = [
+        f"{s},{t},{time},{life}\n" for time, step in enumerate(stream, 1) for s, t, life in step
+    ]
+    path.write_text("source,target,time,lifetime\n" + "".join(rows))
+    return path
+
+
+def settings_for(algorithm, stream, longest=None):
+    """Tracker settings under which an algorithm takes the stream, and the stream to give it."""
+    if algorithm == "sieve":
+        return {"algorithm": "sieve", "step": 1}, without_lifetimes(stream)
+    return {
+        "algorithm": algorithm,
+        "step": 1,
+        "lifetime": "column",
+        "max_lifetime": longest,
+    }, stream
+
+
+def step_by_step(algorithm, stream, **settings):
+    """The answer after each step, through `update` and `top`."""
+    common, stream = settings_for(algorithm, stream)
+    answers = []
+    with Tracker(**common | settings) as tracker:
+        for edges in stream:
+            tracker.update(edges)
+            answers.append(tracker.top())
+    return answers
+
+
+def in_one_run(algorithm, stream, every=1, size=10**9, longest=None, **settings):
+    common, stream = settings_for(algorithm, stream, longest)
+    with Tracker(**common | settings) as tracker:
+        return list(tracker.run(as_batches(stream, size), every=every))
