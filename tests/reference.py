@@ -40,15 +40,14 @@ class Network:
         self._joined = itertools.count()
 
     def step(self, interactions):
-        """Take (source, target, lifetime) triples. Returns the edges that change anything."""
+        """Take (source, target, lifetime) triples. Returns them as edges, less the self-loops."""
         self.now += 1
         self.edges = [edge for edge in self.edges if edge.expiry >= self.now]
         self.rank = {node: self.rank[node] for edge in self.edges for node in edge[:2]}
         fresh = []
         for source, target, lifetime in interactions:
             edge = Edge(source, target, self.now + lifetime - 1)
-            outlived = any(old[:2] == edge[:2] and old.expiry >= edge.expiry for old in self.edges)
-            if source != target and not outlived:
+            if source != target:
                 for node in (source, target):
                     if node not in self.rank:
                         self.rank[node] = next(self._joined)

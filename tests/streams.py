@@ -25,14 +25,18 @@ def random_stream(seed, steps=40, nodes=14, longest=12, widest=4):
     return stream
 
 
-def hidden_chain(links=150, stars=10, leaves=1):
-    """Edges that are worthless alone, which HistApprox drops, until later ones join them up."""
-    end = 2 * links + 40
-    stream = [[(f"star{s}", f"leaf{s}-{n}", 3 * end) for s in range(stars) for n in range(leaves)]]
-    stream[0].append(("brief", "moment", links + 5))
-    stream += [[(f"a{i}", f"b{i}", 2 * end - i)] for i in range(links)]
-    stream += [[]] * 10
-    stream += [[(f"b{i}", f"a{i + 1}", 4 * end)] for i in range(links - 1)]
+def hidden_chain(links=150):
+    """Edges that are worthless alone, which HistApprox drops, until later ones join them up.
+
+    A repeat makes a first index close to the last, so none is kept for the links in between.
+    """
+    stream = [
+        [(f"star{i}", f"leaf{i}", 9000) for i in range(10)],
+        [("star0", "leaf0", 2 * links + 9)],
+    ]
+    stream += [[(f"a{i}", f"b{i}", 5000 - i)] for i in range(links)]
+    stream += [[]] * (links + 10)
+    stream += [[(f"b{i}", f"a{i + 1}", 9000)] for i in range(links - 1)]
     return stream
 
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tdn_ray.kernels.graph import Network, add_edge, join, tick
-from tdn_ray.kernels.jit import entry, inline, kernel
+from tdn_ray.kernels.jit import entry, inline, kernel, macro
 from tdn_ray.kernels.reference import by_reference
 from tdn_ray.model.arrays import FOREVER, NONE, Array, Record, fields, new_record
 from tdn_ray.model.pieces import Piece, blank_reports
@@ -39,13 +39,13 @@ def next_step(playback: Playback) -> int:
     return min(step, reports[cursor.report].step) if cursor.report < len(reports) else step
 
 
-@inline
-def arrivals_at(playback: Playback, step: int) -> int:
-    """How many edges arrive at the next step."""
+@macro
+def arrivals_at(playback: Playback, step: int) -> Array:
+    """The edges of a step that is about to be played."""
     arrivals, beyond = playback.arrivals, playback.cursor.arrival
     while beyond < len(arrivals) and arrivals[beyond].born == step:
         beyond += 1
-    return beyond - playback.cursor.arrival
+    return arrivals[playback.cursor.arrival : beyond]
 
 
 @entry

@@ -14,7 +14,7 @@ from tdn_ray.kernels.playback import (
     next_step,
     play_until,
 )
-from tdn_ray.model.arrays import FOREVER, NONE
+from tdn_ray.model.arrays import FOREVER, NONE, Array
 from tdn_ray.model.thresholds import Grid, new_grid
 from tdn_ray.trackers.algorithm import Algorithm, State
 from tdn_ray.trackers.histogram import (
@@ -37,13 +37,13 @@ def _track(bench: Bench, grid: Grid, histogram: Histogram, refine: bool, playbac
     network = bench.network
     while next_step(playback) != FOREVER:
         step = next_step(playback)
-        arriving = arrivals_at(playback, step)
-        if not has_room(histogram, arriving):
-            return arriving
+        arrivals = arrivals_at(playback, step)
+        if not has_room(histogram, len(arrivals)):
+            return len(arrivals)
         first_fresh = play_until(network, playback, step)
         shift(histogram, step)
-        if first_fresh < network.graph.counts.logged:
-            _process_edges(bench, grid, histogram, first_fresh)
+        if len(arrivals):
+            _process_edges(bench, grid, histogram, arrivals, first_fresh)
         if due_report(network, playback) != NONE:
             for shard in range(grid.shards if histogram.counts.size else 0):
                 row = _row(grid, histogram.indices[0].slot, shard)
@@ -53,7 +53,9 @@ def _track(bench: Bench, grid: Grid, histogram: Histogram, refine: bool, playbac
 
 
 @macro
-def _process_edges(bench: Bench, grid: Grid, histogram: Histogram, first_fresh: int) -> None:
+def _process_edges(
+    bench: Bench, grid: Grid, histogram: Histogram, arrivals: Array, first_fresh: int
+) -> None:
     """The paper's ProcessEdges, for all of a step's lifetime groups together."""
     graph, longest = bench.network.graph, 0
     for edge in graph.edges[first_fresh : graph.counts.logged]:
@@ -64,7 +66,7 @@ def _process_edges(bench: Bench, grid: Grid, histogram: Histogram, first_fresh: 
             for shard in range(grid.shards):
                 value = feed_fresh(bench, grid, _row(grid, index.slot, shard), first_fresh)
                 index.value = max(index.value, value)
-    _carry_out_forks(bench, grid, histogram, plan_new_indices(histogram, graph, first_fresh))
+    _carry_out_forks(bench, grid, histogram, plan_new_indices(histogram, arrivals))
     _carry_out_forks(bench, grid, histogram, reduce_redundancy(histogram))
     drop_unwanted(histogram)
 

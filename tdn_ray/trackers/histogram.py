@@ -10,7 +10,6 @@ from typing import NamedTuple
 import numpy as np
 
 from tdn_ray.kernels import heap
-from tdn_ray.kernels.graph import Graph
 from tdn_ray.kernels.jit import entry, inline, kernel
 from tdn_ray.kernels.reference import by_reference
 from tdn_ray.model.arrays import NONE, Array, Record, fields, grown, new_record
@@ -89,16 +88,16 @@ def shift(histogram: Histogram, now: int) -> None:
 
 
 @entry
-def plan_new_indices(histogram: Histogram, graph: Graph, first_fresh: int) -> int:
+def plan_new_indices(histogram: Histogram, arrivals: Array) -> int:
     """Add an index for each new lifetime group, except between neighbours that are already close.
 
     Lists the forks that find the new indices' values, one for each gap, and counts them.
     """
     indices, merged, groups = histogram.indices, histogram.merged, histogram.groups
     counts = histogram.counts
-    waiting = graph.counts.logged - first_fresh
+    waiting = len(arrivals)
     for position in range(waiting):
-        heap.put(groups[position], graph.edges[first_fresh + position].expiry, 0, 0)
+        heap.put(groups[position], arrivals[position].expiry, 0, 0)
     heap.heapify(groups, waiting)
     size = 0
     for successor in range(counts.size + 1):

@@ -79,11 +79,12 @@ class HistRouter:
         network, playback = self._live.network, start_playback(piece, 0)
         counts, reports, due = network.graph.counts, playback.reports, 0
         for step in np.union1d(piece.arrivals["born"], piece.report_steps).tolist():
-            first_fresh = play_until(network, playback, step)
+            first = playback.cursor["arrival"]
+            play_until(network, playback, step)
             policy.shift(self._histogram, step)
             self._release_dropped()
-            if first_fresh < counts["logged"]:
-                self._process_edges(first_fresh, int(counts["logged"]))
+            if first < playback.cursor["arrival"]:
+                self._process_edges(playback.arrivals[first : playback.cursor["arrival"]])
             if due < len(reports) and reports["step"][due] == step:
                 for slot in self._indices["slot"][:1].tolist():
                     for shard in self._shards:
@@ -93,10 +94,9 @@ class HistRouter:
                 due += 1
         return Outcome(reports, playback.seeds, 0, 0)
 
-    def _process_edges(self, first_fresh: int, beyond: int) -> None:
-        graph = self._live.network.graph
-        self._histogram = policy.with_room(self._histogram, beyond - first_fresh, len(graph.nodes))
-        longest = graph.edges["expiry"][first_fresh:beyond].max()
+    def _process_edges(self, arrivals: Array) -> None:
+        self._histogram = policy.with_room(self._histogram, len(arrivals), self._live.node_room)
+        longest = arrivals["expiry"].max()
         fed = self._indices[: np.searchsorted(self._indices["expiry"], longest, "right")]
         feeds = [
             [self._order((s, shard), "feed") for shard in self._shards]
@@ -105,7 +105,7 @@ class HistRouter:
         if feeds:
             self._pool.meet()
             fed["value"] = [max(ticket.result for ticket in shards) for shards in feeds]
-        if probes := self._fork(policy.plan_new_indices(self._histogram, graph, first_fresh)):
+        if probes := self._fork(policy.plan_new_indices(self._histogram, arrivals)):
             self._pool.meet()
             for stops, ticket in probes:
                 stops["value"] = np.maximum(stops["value"], ticket.result)

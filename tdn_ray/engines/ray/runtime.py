@@ -69,8 +69,10 @@ def private_folder() -> tempfile.TemporaryDirectory[str]:
     # Ray skips its metadata probe only when it finds this file in its home.
     Path(folder.name, "ray_bootstrap_config.yaml").write_text("{}\n")
     # Ray would make a token itself, but says so on standard error.
-    Path(folder.name, ".ray").mkdir()
-    Path(folder.name, ".ray", "auth_token").write_text(secrets.token_hex(32))
+    token = Path(folder.name, ".ray", "auth_token")
+    token.parent.mkdir(mode=0o700)
+    token.touch(mode=0o600)
+    token.write_text(secrets.token_hex(32))
     return folder
 
 
