@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING
 from tdn_ray.model.notices import InputError, RunError, SettingsError, TdnRayError
 
 if TYPE_CHECKING:
-    from tdn_ray.io.reader import read_interactions
     from tdn_ray.model.answers import Answer
+    from tdn_ray.reading import read_interactions
     from tdn_ray.tracker import Tracker
 
 __version__ = "0.1.0"
@@ -25,7 +25,7 @@ __all__ = [
 ]
 
 # Imported on first use, so that `tdn-ray --help` does not wait for numba.
-_HOMES = {"Answer": "model.answers", "Tracker": "tracker", "read_interactions": "io.reader"}
+_HOMES = {"Answer": "model.answers", "Tracker": "tracker", "read_interactions": "reading"}
 
 
 def __getattr__(name: str) -> object:

@@ -75,11 +75,15 @@ class Session:
         A block comes for each piece, even with no answer in it, to let callers show progress.
         """
         timeline, first_step = self._new_timeline(), self.position.step
-        for rows in self._without_self_loops(batches, limit):
-            if not len(rows):
-                yield from self._drain()
-            elif stretch := timeline.add(rows):
-                yield from self._take(stretch, timeline, every)
+        try:
+            for rows in self._without_self_loops(batches, limit):
+                if not len(rows):
+                    yield from self._drain()
+                elif stretch := timeline.add(rows):
+                    yield from self._take(stretch, timeline, every)
+        except InputError:
+            yield from self._drain()  # the answers before a bad row stand
+            raise
         if stretch := timeline.finish():
             yield from self._take(stretch, timeline, every)
         yield from self._drain()
@@ -191,6 +195,9 @@ class Session:
         ends = np.concatenate((rows.source, rows.target))
         ids = self.labels.encode(ends, np.concatenate((expiries, expiries)))
         arrivals["source"], arrivals["target"] = ids[: len(rows)], ids[len(rows) :]
+        if rows.undirected:
+            arrivals = arrivals.repeat(2)
+            arrivals["source"][1::2], arrivals["target"][1::2] = ids[len(rows) :], ids[: len(rows)]
         if not self._pending:
             self._collected_at = time.perf_counter()
         self.engine.submit(Piece(arrivals, reports))

@@ -1,15 +1,16 @@
 """The Tracker: tdn-ray's face to Python programs."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from typing import TYPE_CHECKING, Self
+from typing import TYPE_CHECKING, Any, Self
 
 from tdn_ray.engines.capacity import check_machine
 from tdn_ray.kernels.queries import reached_labels
 from tdn_ray.model.answers import Answer
 from tdn_ray.model.arrays import Array
 from tdn_ray.model.edges import as_label, one_step
-from tdn_ray.model.interactions import Interactions, Label
+from tdn_ray.model.interactions import Label
 from tdn_ray.model.settings import Execution, Settings, check_whole
+from tdn_ray.reading import reader_for
 from tdn_ray.session import Session
 
 if TYPE_CHECKING:
@@ -52,9 +53,10 @@ class Tracker:
         """Take one step's (source, target) or (source, target, lifetime) tuples."""
         self._session.take_step(one_step(edges))
 
-    def run(self, interactions: Iterable[Interactions], every: int = 1) -> Iterator[Answer]:
+    def run(self, interactions: Any, every: int = 1) -> Iterator[Answer]:
         """Take a stream, with an answer at every `every`th step and at the last."""
-        for block in self._session.follow(interactions, check_whole("every", every, 1)):
+        reader = reader_for(interactions, self._session.settings.lifetime == "column")
+        for block in self._session.follow(reader.batches(), check_whole("every", every, 1)):
             yield from block
 
     def top(self) -> Answer:

@@ -1,11 +1,13 @@
 """Streams for tests. A stream is a list of steps, each a list of (source, target, lifetime)."""
 
 import random
+from types import SimpleNamespace
 
 import numpy as np
 
 from tdn_ray import Tracker
 from tdn_ray.model.interactions import Interactions
+from tdn_ray.reading import InteractionStream
 
 
 def random_stream(seed, steps=40, nodes=14, longest=12, widest=4):
@@ -54,6 +56,13 @@ def as_batches(stream, size=10**9):
     return [whole[first : first + size] for first in range(0, len(rows), size)]
 
 
+def as_input(stream, size=10**9):
+    """The stream for `Tracker.run`, to be read `size` rows at a time."""
+    reader = SimpleNamespace(batches=lambda: iter(as_batches(stream, size)))
+    reader.with_lifetimes = lambda: reader
+    return InteractionStream(reader)
+
+
 def write_stream(path, stream):
     rows = [
         f"{s},{t},{time},{life}\n" for time, step in enumerate(stream, 1) for s, t, life in step
@@ -88,4 +97,4 @@ def step_by_step(algorithm, stream, **settings):
 def in_one_run(algorithm, stream, every=1, size=10**9, longest=None, **settings):
     common, stream = settings_for(algorithm, stream, longest)
     with Tracker(**common | settings) as tracker:
-        return list(tracker.run(as_batches(stream, size), every=every))
+        return list(tracker.run(as_input(stream, size), every=every))

@@ -4,7 +4,7 @@ import dataclasses
 
 import pytest
 import reference
-from streams import as_batches, in_one_run, random_stream, settings_for, step_by_step
+from streams import as_input, in_one_run, random_stream, settings_for, step_by_step
 
 from tdn_ray import InputError, Tracker
 from tdn_ray.model.settings import ALGORITHMS
@@ -43,7 +43,7 @@ def test_how_often_we_report_changes_no_answer(algorithm):
 def test_queries_agree_with_networkx(algorithm):
     settings, stream = settings_for(algorithm, STREAM)
     with Tracker(k=3, **settings) as tracker:
-        [answer] = tracker.run(as_batches(stream), every=10**6)
+        [answer] = tracker.run(as_input(stream), every=10**6)
         graph = tracker.to_networkx()
         assert (len(graph), len(graph.edges)) == (answer.live_nodes, answer.live_edges)
         assert tracker.top() == answer

@@ -1,7 +1,7 @@
 """The time-decaying network: steps, repeats, expiry and the release of labels."""
 
 import pytest
-from streams import as_batches, in_one_run
+from streams import as_batches, as_input, in_one_run
 
 from tdn_ray import Tracker
 from tdn_ray.io.synthetic import synthetic_stream
@@ -23,13 +23,13 @@ def test_a_stretch_with_nothing_live_gives_one_record(every, steps):
 
 def test_batches_leave_out_self_loops_and_take_the_last_time():
     stream = [[("a", "b")], [("x", "x")], [("b", "c")], [("c", "d")]]
-    answers = Tracker(batch=2).run(as_batches(stream))
+    answers = Tracker(batch=2).run(as_input(stream))
     assert [(each.step, each.time, each.live_edges) for each in answers] == [(1, 3, 2), (2, 4, 3)]
 
 
 def test_slices_are_aligned_to_multiples_of_their_width():
     stream = [*[[]] * 6, [("a", "b")], [], [("b", "c")], [("c", "d")]]
-    answers = Tracker(step=5, lifetime="window:1").run(as_batches(stream))
+    answers = Tracker(step=5, lifetime="window:1").run(as_input(stream))
     assert [(each.step, each.time, each.spread) for each in answers] == [(1, 5, 3), (2, 10, 2)]
 
 

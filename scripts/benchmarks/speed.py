@@ -14,7 +14,8 @@ import numpy as np
 from harness import describe_machine, measure, print_header, print_row, warm_up
 from yardstick import greedy_spread
 
-from tdn_ray import read_interactions
+from tdn_ray.io.reading.options import ReadOptions
+from tdn_ray.io.reading.reader import Reader
 from tdn_ray.io.synthetic import synthetic_stream
 from tdn_ray.model.interactions import concatenate
 from tdn_ray.model.settings import Settings
@@ -41,7 +42,9 @@ CASES = (
 def write_case(case: Case, data: Path, path: Path) -> tuple[int, dict[int, nx.DiGraph]]:
     """Write the stream with its lifetimes. Returns its length, and live graphs at even steps."""
     if case.file:
-        rows = concatenate(list(read_interactions(data / case.file, preset=case.preset)))
+        rows = concatenate(
+            list(Reader(data / case.file, ReadOptions(preset=case.preset)).batches())
+        )
     else:
         rows = concatenate(list(synthetic_stream(case.limit or 0, 5_000, 20_000, seed=0)))
     rows = rows[rows.source != rows.target][: case.limit]

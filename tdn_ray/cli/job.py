@@ -10,7 +10,8 @@ from tdn_ray.cli.memory import peak_megabytes
 from tdn_ray.cli.options import OutputOptions
 from tdn_ray.cli.progress import progress_bar
 from tdn_ray.engines.capacity import check_machine
-from tdn_ray.io.output import AnswerWriter, choose_format, open_for_writing
+from tdn_ray.io.output import AnswerWriter, check_distinct, choose_format, open_for_writing
+from tdn_ray.io.reading.reader import Reader
 from tdn_ray.model.arrays import FOREVER
 from tdn_ray.model.interactions import Interactions
 from tdn_ray.model.notices import log
@@ -30,7 +31,20 @@ class Job:
         check_machine(settings, execution)
         self._settings, self._execution, self._limit = settings, execution, limit
         self._output, self._format = output, choose_format(output.format, output.output)
+        self._reader: Reader | None = None
         self.every = output.every or (None if self._format == "table" else 1)
+
+    def run_on(self, reader: Reader) -> None:
+        check_distinct(
+            {
+                "the input": reader.input.path,
+                "--output": self._output.output,
+                "--stats": self._output.stats,
+            },
+            reads_standard_input=reader.input.path is None,
+        )
+        self._reader = reader
+        self.run(reader.batches(), reader.expected_rows)
 
     def run(self, stream: Iterable[Interactions], rows: int | None) -> None:
         from tdn_ray.session import Session
@@ -65,8 +79,11 @@ class Job:
                 stats.write(self._statistics(position, ready - self._started, seconds))
 
     def _statistics(self, position: "Position", start_up: float, tracking: float) -> bytes:
+        reader, rows = self._reader, position.interactions + position.self_loops
         statistics = {
-            "rows": position.interactions + position.self_loops,
+            "rows": reader.rows_read if reader and position.interactions != self._limit else rows,
+            "bad_rows": reader.bad_rows if reader else 0,
+            "late_rows": reader.late_rows if reader else 0,
             "interactions": position.interactions,
             "self_loops": position.self_loops,
             "steps": position.step,

@@ -1,8 +1,8 @@
 """The entry point: it lists the commands and turns errors into one line and an exit status."""
 
 import gc
+import io
 import logging
-import os
 import signal
 import sys
 from typing import Annotated, NoReturn
@@ -10,7 +10,8 @@ from typing import Annotated, NoReturn
 import typer
 
 from tdn_ray import __version__
-from tdn_ray.cli.help import SectionedHelp
+from tdn_ray.cli.command import Command
+from tdn_ray.cli.inspect import inspect
 from tdn_ray.cli.synthetic import demo, generate
 from tdn_ray.cli.track import track
 from tdn_ray.io.text_safety import printable
@@ -22,8 +23,8 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
 )
-for command in (track, demo, generate):
-    app.command(cls=SectionedHelp)(command)
+for command in (track, inspect, demo, generate):
+    app.command(cls=Command)(command)
 
 
 @app.callback(invoke_without_command=True)
@@ -48,13 +49,11 @@ def main() -> NoReturn:
     log.addHandler(_Notices())
     log.setLevel(logging.INFO)
     log.propagate = False
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # for labels under an ASCII locale
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
         sys.exit(app(prog_name="tdn-ray", standalone_mode=False))
-    except BrokenPipeError:
-        # The reader has all that it wants. Python must not try to flush to it again on exit.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        sys.exit(0)
     except (KeyboardInterrupt, typer.Abort):
         sys.exit(130)
     except typer.TyperException as error:

@@ -10,8 +10,10 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from tdn_ray.model.notices import SettingsError
+
 if TYPE_CHECKING:
-    from tdn_ray.io.reader import InteractionStream
+    from tdn_ray.io.reading.reader import Reader
     from tdn_ray.model.settings import Execution, Settings
 
 
@@ -47,6 +49,7 @@ def with_groups(command: Callable[..., None]) -> Callable[..., None]:
 _tracking = functools.partial(option, "Tracking")
 _time = functools.partial(option, "Time")
 _input = functools.partial(option, "Input")
+_column = functools.partial(option, "Input", metavar="COLUMN")
 _output = functools.partial(option, "Output")
 _parallel = functools.partial(option, "Parallel runs")
 
@@ -111,14 +114,73 @@ class InputOptions:
         str,
         typer.Argument(help="A file of interactions, or - for standard input.", metavar="INPUT"),
     ]
-    preset: Annotated[str | None, _input("higgs.", metavar="NAME")] = None
+    preset: Annotated[
+        str | None, _input("higgs, stackexchange, checkins or konect.", metavar="NAME")
+    ] = None
+    source: Annotated[str | None, _column("Who has the influence: a name, or a number from 1.")] = (
+        None
+    )
+    target: Annotated[str | None, _column("Who is influenced.")] = None
+    time: Annotated[str | None, _column("When. DATE+CLOCK joins two; none goes by row order.")] = (
+        None
+    )
+    lifetime_column: Annotated[
+        str | None, _column("Lifetimes in steps, for --lifetime column.")
+    ] = None
+    reverse: Annotated[bool, _input("The target influences the source.", "--reverse")] = False
+    undirected: Annotated[bool, _input("Each influences the other.", "--undirected")] = False
+    bipartite: Annotated[bool, _input("The two columns name different things.", "--bipartite")] = (
+        False
+    )
+    project: Annotated[
+        str | None,
+        _input(
+            "Rows are (user, item, time). Users influence those who adopt an item within WINDOW "
+            "after them.",
+            metavar="WINDOW",
+        ),
+    ] = None
+    project_cap: Annotated[int, _input("The most earlier adopters for a row.", metavar="N")] = 10
+    delimiter: Annotated[str | None, _input("A character, tab or whitespace.", metavar="X")] = None
+    encoding: Annotated[str | None, _input("Such as utf-8 or cp1251.", metavar="NAME")] = None
+    header: Annotated[bool | None, _input("Whether the first row names the columns.")] = None
+    time_format: Annotated[str | None, _input("As for strptime: %d/%m/%Y.", metavar="FORMAT")] = (
+        None
+    )
+    time_unit: Annotated[str | None, _input("Of numbers: d, s, ms, us or ns.", metavar="UNIT")] = (
+        None
+    )
+    late: Annotated[
+        str, _input("For a row out of order on a pipe: error, drop or now.", metavar="POLICY")
+    ] = "error"
+    skip_bad_rows: Annotated[bool, _input("Count bad rows and go on.", "--skip-bad-rows")] = False
 
-    def open(self, lifetime: str | None) -> "InteractionStream":
-        from tdn_ray.io.reader import read_interactions
+    def reader(self, needs_lifetimes: bool) -> "Reader":
+        from tdn_ray.io.reading.options import ReadOptions
+        from tdn_ray.io.reading.reader import Reader
 
-        return read_interactions(
-            self.input, preset=self.preset, lifetime_column=lifetime == "column"
-        )
+        options = dataclasses.asdict(self)
+        return Reader(options.pop("input"), ReadOptions(**options, needs_lifetimes=needs_lifetimes))
+
+    def reader_for(self, tracking: TrackingOptions) -> "Reader":
+        """A column of lifetimes and the rule `column` each imply the other."""
+        if self.lifetime_column is not None:
+            if tracking.lifetime not in (None, "column"):
+                raise SettingsError("--lifetime-column goes with --lifetime column only.")
+            tracking.lifetime = "column"
+        return self.reader(needs_lifetimes=tracking.lifetime == "column")
+
+    def as_arguments(self) -> list[str]:
+        """The input, and the options that differ from their defaults."""
+        arguments = [self.input]
+        for field in dataclasses.fields(self)[1:]:
+            name, value = field.name.replace("_", "-"), getattr(self, field.name)
+            if value != field.default:
+                is_flag = isinstance(value, bool)
+                arguments += (
+                    [f"--{'' if value else 'no-'}{name}"] if is_flag else [f"--{name}", str(value)]
+                )
+        return arguments
 
 
 @dataclass

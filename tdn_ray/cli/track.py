@@ -22,6 +22,6 @@ def track(
     """Track the most influential nodes of a stream of interactions."""
     from tdn_ray.cli.job import Job
 
+    reader = source.reader_for(tracking)
     job = Job(tracking.settings(algorithm), parallel.execution(), output, tracking.limit)
-    stream = source.open(tracking.lifetime)
-    job.run(stream, stream.rows)
+    job.run_on(reader)

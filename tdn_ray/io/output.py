@@ -25,6 +25,19 @@ def choose_format(name: str | None, path: Path | None) -> str:
     return name
 
 
+def check_distinct(files: dict[str, Path | None], reads_standard_input: bool = False) -> None:
+    """Refuse to write over the input, or two things to one file, under whatever name or link."""
+    roles: dict[object, str] = {}
+    if reads_standard_input:
+        files = {"standard input": Path("/dev/stdin")} | files
+    for role, path in files.items():
+        if path is None or (path.exists() and not path.is_file()):
+            continue
+        identity = (path.stat().st_dev, path.stat().st_ino) if path.exists() else path.resolve()
+        if roles.setdefault(identity, role) != role:
+            raise SettingsError(f"{role} would overwrite {roles[identity]}. Choose another path.")
+
+
 def open_for_writing(path: Path | None) -> BinaryIO:
     """A file, or for None standard output, which closing leaves open."""
     if path is None:

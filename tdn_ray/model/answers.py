@@ -2,14 +2,12 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from datetime import UTC, datetime, timedelta
+from datetime import datetime
 
 import numpy as np
 
 from tdn_ray.model.arrays import FOREVER, Array
-from tdn_ray.model.interactions import Label
-
-_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+from tdn_ray.model.interactions import Label, python_times
 
 
 @dataclass(frozen=True, slots=True)
@@ -62,9 +60,10 @@ class AnswerBlock:
     def __iter__(self) -> Iterator[Answer]:
         names, starts = self.labels[self.members].tolist(), self.set_starts.tolist()
         counts = ["step", "spread", "upper_bound", "live_nodes", "live_edges", "oracle_calls"]
-        rows = zip(
-            self.reports[counts].tolist(), self._times(), self.set_of_report.tolist(), strict=True
+        times = (
+            [None] * len(self) if self.times is None else python_times(self.times, self.has_dates)
         )
+        rows = zip(self.reports[counts].tolist(), times, self.set_of_report.tolist(), strict=True)
         for (step, spread, bound, nodes, edges, calls), time, which in rows:
             seeds = names[starts[which] : starts[which + 1]]
             proven = None if bound == FOREVER else bound
@@ -73,13 +72,6 @@ class AnswerBlock:
     @property
     def last(self) -> Answer:
         return next(iter(self[-1:]))
-
-    def _times(self) -> list[int | float | datetime | None]:
-        if self.times is None:
-            return [None] * len(self)
-        if self.has_dates:
-            return [_EPOCH + timedelta(microseconds=time) for time in self.times.tolist()]
-        return self.times.tolist()
 
 
 def distinct_sets(seeds: Array, sizes: Array) -> tuple[Array, Array, Array]:

@@ -2,14 +2,18 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from datetime import UTC, datetime, timedelta
 from fractions import Fraction
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
 from tdn_ray.model.arrays import Array
+from tdn_ray.model.durations import Amount
+from tdn_ray.model.notices import InputError
 
 Label: TypeAlias = str | int
+EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 
 
 class TimeScale(NamedTuple):
@@ -18,6 +22,24 @@ class TimeScale(NamedTuple):
     is_date: bool = False  # if so, they are microseconds since 1970, UTC
     tick: Fraction | None = None  # the seconds in one unit, where that is known
     doubt: str = "the input has no time unit"  # why `tick` is not known
+
+    def in_ticks(self, amount: Amount) -> Fraction:
+        """An amount in the stream's own unit. For dates, a plain number means seconds."""
+        return (
+            amount.size / self.known_tick() if amount.is_duration or self.is_date else amount.size
+        )
+
+    def known_tick(self) -> Fraction:
+        if self.tick is None:
+            raise InputError(
+                f"A duration needs the unit of the times, but {self.doubt}. Mend them, give "
+                "--time-unit, or use plain numbers for durations."
+            )
+        return self.tick
+
+    def counts_from_1970(self, times: Array) -> bool:
+        """Whether these times can be shown as dates."""
+        return self.is_date or bool(self.tick and 1e8 <= times.min() * self.tick < 1e10)
 
 
 DATES = TimeScale(is_date=True, tick=Fraction(1, 10**6))
@@ -35,14 +57,14 @@ class Interactions:
     time: Array  # int64, or float64 where there are fractions
     lifetime: Array  # int64, in steps; 0 leaves it to the lifetime rule
     scale: TimeScale = TimeScale()  # noqa: RUF009 (immutable)
+    undirected: bool = False  # each row is two edges, with one step and one lifetime
 
     def __len__(self) -> int:
         return len(self.source)
 
     def __getitem__(self, rows: slice | Array) -> "Interactions":
-        return Interactions(
-            self.source[rows], self.target[rows], self.time[rows], self.lifetime[rows], self.scale
-        )
+        columns = (self.source[rows], self.target[rows], self.time[rows], self.lifetime[rows])
+        return Interactions(*columns, self.scale, self.undirected)
 
 
 NO_INTERACTIONS = Interactions(
@@ -60,4 +82,11 @@ def concatenate(batches: Sequence[Interactions]) -> Interactions:
         np.concatenate([batch.time for batch in filled]),
         np.concatenate([batch.lifetime for batch in filled]),
         filled[-1].scale,
+        filled[-1].undirected,
     )
+
+
+def python_times(times: Array, are_dates: bool) -> list[int | float | datetime]:
+    if are_dates:
+        return [EPOCH + timedelta(microseconds=time) for time in times.tolist()]
+    return times.tolist()

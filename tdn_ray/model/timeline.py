@@ -85,15 +85,10 @@ class TimedSteps(Timeline):
         self.origin = origin  # the slice that would be step 0; the first row settles it
 
     def step_seconds(self, scale: TimeScale) -> Fraction | None:
-        return self._ticks(scale) * _tick(scale)
-
-    def _ticks(self, scale: TimeScale) -> Fraction:
-        """The width in the stream's own unit. For dates, a plain number means seconds."""
-        size, is_duration = self._width
-        return size / _tick(scale) if is_duration or scale.is_date else size
+        return scale.in_ticks(self._width) * scale.known_tick()
 
     def _number(self, rows: Interactions) -> tuple[Array, int]:
-        slices = _slices(rows.time, self._ticks(rows.scale))
+        slices = _slices(rows.time, rows.scale.in_ticks(self._width))
         if self.origin is None:
             self.origin = int(slices[0]) - self._closed - 1
         if int(slices[-1]) - self.origin >= FOREVER:
@@ -107,21 +102,12 @@ class TimedSteps(Timeline):
         return steps, int(steps[-1]) - 1
 
     def times_of(self, steps: Array, stretch: Stretch) -> Array:
-        width = self._ticks(stretch.rows.scale)
+        width = stretch.rows.scale.in_ticks(self._width)
         slices = steps + (self.origin or 0)
         if width.denominator == 1:
             return slices * width.numerator
         starts = slices * float(width.numerator) / width.denominator
         return starts.astype(np.int64) if stretch.rows.scale.is_date else starts
-
-
-def _tick(scale: TimeScale) -> Fraction:
-    if scale.tick is None:
-        raise InputError(
-            f"A duration needs the unit of the times, but {scale.doubt}. "
-            "Give --time-unit, or plain numbers for --step and --lifetime."
-        )
-    return scale.tick
 
 
 def _slices(times: Array, width: Fraction) -> Array:

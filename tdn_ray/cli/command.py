@@ -1,0 +1,45 @@
+"""What every command does alike."""
+
+import os
+import sys
+from collections import defaultdict
+from typing import Any
+
+from typer.core import TyperCommand
+
+
+class Command(TyperCommand):
+    def invoke(self, ctx: Any) -> None:
+        """End quietly when whoever reads the output has all that they want."""
+        _keep_arrow_from_pandas()
+        try:
+            super().invoke(ctx)
+            sys.stdout.flush()
+        except BrokenPipeError:
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # Python flushes on exit
+
+    def format_options(self, ctx: Any, formatter: Any) -> None:
+        """Give each group of options a section of the help."""
+        sections = defaultdict(list)
+        for parameter in self.get_params(ctx):
+            if record := parameter.get_help_record(ctx):
+                fallback = f"{parameter.param_type_name.title()}s"
+                sections[getattr(parameter, "rich_help_panel", None) or fallback].append(record)
+        for title, records in sections.items():
+            with formatter.section(title):
+                formatter.write_dl(records)
+
+
+class _NoPandas:
+    def find_spec(self, name: str, path: Any, target: Any = None) -> None:
+        if name == "pandas":
+            raise ImportError(name)
+
+
+def _keep_arrow_from_pandas() -> None:
+    """Arrow looks for pandas once, and importing it would cost half a second that we never use."""
+    import pyarrow
+
+    sys.meta_path.insert(0, finder := _NoPandas())
+    pyarrow.array([])
+    sys.meta_path.remove(finder)
