@@ -20,6 +20,13 @@ def test_packed_answers_are_those_in_process(algorithm, shards):
     assert in_one_run(algorithm, stream, workers=2, shards=shards, **settings) == expected
 
 
+@pytest.mark.parametrize("algorithm", ["anchored", "greedy", "random"])
+def test_dealing_out_reports_changes_nothing(algorithm):
+    stream = random_stream(4, steps=1500, nodes=400, longest=900, widest=1)
+    expected = in_one_run(algorithm, stream, k=3)
+    assert in_one_run(algorithm, stream, k=3, size=333, workers=2) == expected
+
+
 @pytest.mark.parametrize("algorithm", SHARDED_ALGORITHMS)
 def test_dedicated_gives_each_shard_of_each_instance_a_process(algorithm):
     settings, stream = settings_for(algorithm, random_stream(1, 25, longest=3, widest=8), 3)

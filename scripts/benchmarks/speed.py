@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import networkx as nx
 import numpy as np
+from growth import time_growth
 from harness import describe_machine, measure, print_header, print_row, warm_up
 from yardstick import greedy_spread
 
@@ -21,8 +22,8 @@ from tdn_ray.model.interactions import concatenate
 from tdn_ray.model.settings import Settings
 
 K = 10
-SAMPLES = 40
-ALGORITHMS = ("hist", "greedy")
+SAMPLES = 12
+ALGORITHMS = ("hist", "anchored", "greedy")
 
 
 class Case(NamedTuple):
@@ -31,11 +32,16 @@ class Case(NamedTuple):
     preset: str | None
     p: float = 0.001
     limit: int | None = None
+    greedy_every: int = 1  # greedy after every step would take minutes, so it is timed on a sample
 
 
+HIGGS, C2Q = "higgs-activity_time.txt.gz", "sx-mathoverflow-c2q.txt.gz"
 CASES = (
-    Case("generated", None, None, limit=200_000),
-    Case("Higgs", "higgs-activity_time.txt.gz", "higgs"),
+    Case("generated", None, None, limit=100_000, greedy_every=5),
+    Case("Higgs", HIGGS, "higgs", greedy_every=20),
+    Case("MathOverflow c2q", C2Q, "stackexchange"),
+    Case("Higgs, first 150,000", HIGGS, "higgs", p=0.00002, limit=150_000, greedy_every=200),
+    Case("MathOverflow c2q", C2Q, "stackexchange", p=0.00002, greedy_every=100),
 )
 
 
@@ -53,7 +59,8 @@ def write_case(case: Case, data: Path, path: Path) -> tuple[int, dict[int, nx.Di
     lines = zip(rows.source, rows.target, steps, lifetimes, strict=True)
     path.write_text("source,target,time,lifetime\n" + "".join("%s,%s,%d,%d\n" % x for x in lines))  # noqa: UP031
     graphs = {}
-    for now in np.linspace(1, len(rows), SAMPLES).astype(int).tolist():
+    samples = SAMPLES if case.p < 0.001 else 8 * SAMPLES
+    for now in np.linspace(1, len(rows), samples).astype(int).tolist():
         live = (steps <= now) & (now < steps + lifetimes)
         graphs[now] = nx.DiGraph(zip(rows.source[live], rows.target[live], strict=True))
     return len(rows), graphs
@@ -70,10 +77,27 @@ def time_case(case: Case, data: Path, folder: Path) -> None:
     print_row(case.name, live_edges, "networkx greedy", f"{yardstick:.3g}", 1, "1", "")
     for algorithm in ALGORITHMS:
         options = ("--step", 1, "--lifetime", "column", "--algorithm", algorithm, "-k", K)
+        if algorithm == "greedy" and case.greedy_every > 1:
+            sampled, idle = (
+                measure(stream, *options, "--every", case.greedy_every),
+                measure(stream, *options),
+            )
+            rate = steps / (idle.seconds + case.greedy_every * (sampled.seconds - idle.seconds))
+            name = f"greedy (1 step in {case.greedy_every})"
+            print_row(
+                "",
+                "",
+                name,
+                f"{rate:,.0f}",
+                f"{rate / yardstick:,.0f}",
+                "",
+                f"{sampled.megabytes:.0f}",
+            )
+            continue
         result = measure(stream, *options, "--output", run)
         with run.open() as lines:
-            sampled = [json.loads(line) for now, line in enumerate(lines, 1) if now in best]
-        quality = [answer["spread"] / best[answer["step"]] for answer in sampled]
+            answers = [json.loads(line) for now, line in enumerate(lines, 1) if now in best]
+        quality = [answer["spread"] / best[answer["step"]] for answer in answers]
         rate = steps / result.seconds
         print_row(
             "",
@@ -86,13 +110,7 @@ def time_case(case: Case, data: Path, folder: Path) -> None:
         )
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    folder = os.environ.get("TDN_RAY_DATA", ".")
-    parser.add_argument("--data", type=Path, default=folder, help="a folder of SNAP downloads")
-    data = parser.parse_args().data
-    print(describe_machine())
-    warm_up(ALGORITHMS)
+def time_streams(data: Path) -> None:
     print_header(
         "Stream", "Live edges", "Algorithm", "Answers/s", "Times networkx", "Quality (least)", "MB"
     )
@@ -102,6 +120,20 @@ def main() -> None:
                 print_row(case.name, f"skipped: {case.file} is not in --data")
             else:
                 time_case(case, data, Path(scratch))
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    folder = os.environ.get("TDN_RAY_DATA", ".")
+    parser.add_argument("--data", type=Path, default=folder, help="a folder of SNAP downloads")
+    parser.add_argument("--only", choices=("streams", "growth"), help="print just this table")
+    options = parser.parse_args()
+    print(describe_machine())
+    warm_up(ALGORITHMS)
+    if options.only != "growth":
+        time_streams(options.data)
+    if options.only != "streams":
+        time_growth(ALGORITHMS)
 
 
 if __name__ == "__main__":

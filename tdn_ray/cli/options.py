@@ -53,7 +53,9 @@ _column = functools.partial(option, "Input", metavar="COLUMN")
 _output = functools.partial(option, "Output")
 _parallel = functools.partial(option, "Parallel runs")
 
-Algorithm = Annotated[str, _tracking("hist, basic, sieve, greedy or random.", metavar="NAME")]
+Algorithm = Annotated[
+    str, _tracking("hist, basic, sieve, anchored, greedy or random.", metavar="NAME")
+]
 Seed = Annotated[int, _tracking("The random seed.", metavar="N")]
 
 

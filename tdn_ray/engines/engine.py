@@ -12,6 +12,7 @@ _ALGORITHMS = {
     "hist": "trackers.hist_approx:HistApprox",
     "basic": "trackers.basic_reduction:BasicReduction",
     "sieve": "trackers.sieve_adn:SieveADN",
+    "anchored": "trackers.anchored:Anchored",
     "greedy": "baselines.greedy:Greedy",
     "random": "baselines.random_seeds:RandomSeeds",
 }

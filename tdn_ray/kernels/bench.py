@@ -43,7 +43,7 @@ def refit(bench: Bench, live: LiveGraph, rows: int = 0) -> Bench:
         pool.heads[:old_rows], pool.sets[:old_rows] = bench.pool.heads, bench.pool.sets
         pool.seeds[:old_rows, :, :size] = bench.pool.seeds[:, :, :size]
         for row, marks in enumerate(bench.pool.marks[:, :slots]):
-            if marks["cover"].any() or marks["others"].any():
+            if any(marks[field].any() for field in marks.dtype.names):
                 pool.marks[row, :slots] = marks
     if live.node_room > old_nodes:
         nested_trials, undo_size = len(scratch.undo) // old_nodes, scratch.tally["undo_size"]

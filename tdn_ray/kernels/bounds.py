@@ -8,12 +8,12 @@ bound only on what it adds.
 from tdn_ray.kernels.components import find_components
 from tdn_ray.kernels.graph import Graph
 from tdn_ray.kernels.jit import inline, kernel
-from tdn_ray.kernels.reach import cover, in_view, list_ancestors
+from tdn_ray.kernels.reach import list_ancestors
 from tdn_ray.kernels.state import ABOVE, BELOW, PIVOT, Scratch, Sieve, edit
 from tdn_ray.model.arrays import NONE, Array, Record
 
-_MOST_OTHERS = 2**30  # more nodes than a graph can have; sums along paths stop here
-_EFFORT_PER_SURVEY = 4  # in visits for each live edge
+MOST_NODES = 2**30  # more nodes than a graph can have; sums along paths stop here
+_EFFORT_PER_SURVEY = 12  # in visits for each live edge
 
 
 @inline
@@ -23,9 +23,13 @@ def own_bound(mark: Record) -> int:
 
 
 @inline
+def through_pivot(sieve: Sieve, node: int) -> int:
+    return sieve.sets[PIVOT].value if sieve.marks[node].cover & ABOVE else 0
+
+
+@inline
 def spread_bound(sieve: Sieve, node: int) -> int:
-    mark = sieve.marks[node]
-    return own_bound(mark) + (sieve.sets[PIVOT].value if mark.cover & ABOVE else 0)
+    return own_bound(sieve.marks[node]) + through_pivot(sieve, node)
 
 
 @inline
@@ -57,8 +61,9 @@ def raise_bounds(graph: Graph, sieve: Sieve, scratch: Scratch, batch: Array) -> 
         edge = graph.edges[index]
         if marks[edge.target].cover & ~marks[edge.source].cover & ABOVE:
             for position in range(list_ancestors(graph, sieve, scratch, edge.source, ABOVE, queue)):
-                edit(marks, scratch, queue[position]).cover |= ABOVE
-                note_lead(head, marks[queue[position]])
+                mark = edit(marks, scratch, queue[position])
+                mark.cover, mark.slack = mark.cover | ABOVE, 0
+                note_lead(head, mark)
     suspects = 0
     for index in batch:
         edge = graph.edges[index]
@@ -69,7 +74,8 @@ def raise_bounds(graph: Graph, sieve: Sieve, scratch: Scratch, batch: Array) -> 
             node = queue[position]
             before = spread_bound(sieve, node)
             mark = edit(marks, scratch, node)
-            mark.others = min(mark.others + rise, _MOST_OTHERS)
+            mark.others = min(mark.others + rise, MOST_NODES)
+            mark.slack = max(mark.slack - rise, 0)
             if before < head.watch <= spread_bound(sieve, node):
                 scratch.found[suspects] = node
                 suspects += 1
@@ -83,25 +89,37 @@ def raise_bounds(graph: Graph, sieve: Sieve, scratch: Scratch, batch: Array) -> 
 
 @kernel
 def survey(graph: Graph, sieve: Sieve, scratch: Scratch) -> int:
-    """Choose the pivot and bound every spread afresh. Returns what `find_components` does."""
-    head, marks, nodes = sieve.head, sieve.marks, scratch.found
-    count = find_components(graph, head, scratch)
+    """Choose the pivot and bound every spread afresh.
+
+    Returns the number of nodes in the view, which are left in `scratch.found`.
+    """
+    head, marks, components = sieve.head, sieve.marks, scratch.components
+    count, link_count = find_components(graph, head, scratch)
+    nodes, links = scratch.found[:count], graph.links[:link_count]
     scratch.tally.traversals += 1
-    head.pivot = _choose_pivot(graph, scratch, count)
-    head.lead = head.effort = sieve.sets[PIVOT].value = 0
-    for position in range(count):
-        edit(marks, scratch, nodes[position]).cover &= ~(ABOVE | BELOW)
+    head.pivot, head.lead, head.effort = _choose_pivot(graph, scratch, count), 0, 0
+    for node in nodes:
+        mark = edit(marks, scratch, node)
+        mark.cover &= ~(ABOVE | BELOW)
+        mark.others, mark.slack = components[node].size - 1, 0
     if head.pivot != NONE:
-        cover(graph, sieve, scratch, head.pivot, BELOW)
-        for position in range(list_ancestors(graph, sieve, scratch, head.pivot, 0, scratch.queue)):
-            marks[scratch.queue[position]].cover |= ABOVE
-    first = 0
-    while first < count:
-        size = scratch.components[nodes[first]].size
-        own = min(size + _successors_bound(graph, sieve, scratch, first, size), count)
-        for position in range(first, first + size):
-            marks[nodes[position]].others = own - 1
-        first += size
+        marks[components[head.pivot].leader].cover |= ABOVE | BELOW
+        for position in range(link_count):
+            upward, downward = links[position], links[link_count - 1 - position]
+            marks[upward.source].cover |= marks[upward.target].cover & ABOVE
+            marks[downward.target].cover |= marks[downward.source].cover & BELOW
+    for link in links:
+        source, target = marks[link.source], marks[link.target]
+        counted_apart = (source.cover & ABOVE != 0) & (target.cover & BELOW != 0)
+        source.others = min(source.others + (0 if counted_apart else target.others + 1), count - 1)
+        components[link.target].is_root = False
+    below = 0
+    for node in nodes:
+        mark, leader = marks[node], marks[components[node].leader]
+        mark.cover |= leader.cover & (ABOVE | BELOW)
+        mark.others = leader.others
+        below += mark.cover & BELOW != 0
+    sieve.sets[PIVOT].value = below
     return count
 
 
@@ -113,29 +131,8 @@ def _choose_pivot(graph: Graph, scratch: Scratch, count: int) -> int:
         node = scratch.found[position]
         record = scratch.components[node]
         paths = record.edges_in * record.edges_out
-        if paths:
+        if (paths > 0) & (record.size >= best[0]):
             merit = (record.size + 0, paths, -graph.nodes[node].rank)
             if merit > best:
                 pivot, best = node, merit
     return pivot
-
-
-@inline
-def _successors_bound(graph: Graph, sieve: Sieve, scratch: Scratch, first: int, size: int) -> int:
-    """Add up the bounds beyond one component, whose successors are thereby not roots."""
-    components, marks, total = scratch.components, sieve.marks, 0
-    for position in range(first, first + size):
-        node = scratch.found[position]
-        counted_apart = BELOW if marks[node].cover & ABOVE else 0
-        index = graph.nodes[node].first_out
-        while index != NONE:
-            edge = graph.edges[index]
-            index = edge.next_out
-            if not in_view(edge, sieve.head.born_by, sieve.head.until):
-                continue
-            leader = components[edge.target].leader
-            if leader != components[node].leader:
-                components[leader].is_root = False
-                if not marks[edge.target].cover & counted_apart:
-                    total += marks[edge.target].others + 1
-    return total

@@ -8,47 +8,59 @@ from tdn_ray.model.arrays import NONE, Record
 
 
 @kernel
-def find_components(graph: Graph, view: Record, scratch: Scratch) -> int:
-    """Fill in `scratch.components` and return the number of nodes in the view.
+def find_components(graph: Graph, view: Record, scratch: Scratch) -> tuple[int, int]:
+    """Fill in `scratch.components`. Returns the numbers of nodes in the view, and of links.
 
-    They are left in `scratch.found`, each component together and after all that it reaches.
+    The nodes are left in `scratch.found`. `graph.links` gets the edges between components, from
+    leader to leader, each after all the links that its target reaches.
     """
-    components, visits = scratch.components, scratch.visits
+    components, visits, links = scratch.components, scratch.visits, graph.links
     born_by, until = view.born_by, view.until
     stamp = new_stamp(scratch)
     stacked = placed = 0  # the nodes on Tarjan's stack, which is `scratch.queue`, and past it
+    followed = 0
     for position in range(graph.counts.edges):
         edge = graph.edges[graph.expiring[position].item]
-        if not in_view(edge, born_by, until) or visits[edge.source].stamp == stamp:
+        if (visits[edge.source].stamp == stamp) | (not in_view(edge, born_by, until)):
             continue
         node = edge.source
         _enter(graph, scratch, node, NONE, stacked, placed)
         stacked += 1
-        while node != NONE:
+        while True:
             here = components[node]
-            if here.cursor != NONE:
+            if here.cursor == NONE:
+                if here.low == here.entered:
+                    size = _place_component(graph, scratch, node, stacked, placed)
+                    stacked -= size
+                    placed += size
+                if here.parent == NONE:
+                    break
+                node, target = here.parent, node
+            else:
                 edge = graph.edges[here.cursor]
-                here.cursor = edge.next_out
+                here.cursor, target = edge.next_out, edge.target
                 if not in_view(edge, born_by, until):
                     continue
-                there = components[edge.target]
-                if visits[edge.target].stamp != stamp:
-                    _enter(graph, scratch, edge.target, node, stacked, placed)
-                    stacked += 1
-                    node = edge.target
-                elif there.leader == NONE:
-                    here.low = min(here.low, there.entered)
-                here.edges_out += 1
-                there.edges_in += 1
-                continue
-            if here.low == here.entered:
-                size = _place_component(graph, scratch, node, stacked, placed)
-                stacked -= size
-                placed += size
-            else:
-                components[here.parent].low = min(components[here.parent].low, here.low)
-            node = here.parent
-    return placed
+                if visits[target].stamp != stamp:
+                    _enter(graph, scratch, target, node, stacked, placed)
+                    if components[target].cursor != NONE:
+                        stacked += 1
+                        node = target
+                        continue
+                    _place(scratch, target, placed, target, 1)  # most nodes are such dead ends
+                    placed += 1
+            here, there = components[node], components[target]
+            here.low = min(here.low, there.low if there.leader == NONE else here.low)
+            here.edges_out += 1
+            there.edges_in += 1
+            links[followed].source, links[followed].target = node, target
+            followed += 1
+    kept = 0
+    for link in links[:followed]:
+        source, target = components[link.source].leader, components[link.target].leader
+        links[kept].source, links[kept].target = source, target
+        kept += source != target
+    return placed, kept
 
 
 @inline
@@ -64,6 +76,13 @@ def _enter(
 
 
 @inline
+def _place(scratch: Scratch, node: int, position: int, leader: int, size: int) -> None:
+    scratch.found[position] = node
+    record = scratch.components[node]
+    record.leader, record.size, record.is_root = leader, size, node == leader
+
+
+@inline
 def _place_component(graph: Graph, scratch: Scratch, first: int, stacked: int, placed: int) -> int:
     """Move the stack's top, from `first` up, to `scratch.found`. Returns how many nodes that is."""
     stack, leader, size = scratch.queue, first, 1
@@ -73,7 +92,5 @@ def _place_component(graph: Graph, scratch: Scratch, first: int, stacked: int, p
             leader = member
         size += 1
     for offset in range(size):
-        member = scratch.found[placed + offset] = stack[stacked - size + offset]
-        record = scratch.components[member]
-        record.leader, record.size, record.is_root = leader, size, member == leader
+        _place(scratch, stack[stacked - size + offset], placed + offset, leader, size)
     return size

@@ -7,12 +7,13 @@ from tdn_ray.kernels.bounds import (
     raise_bounds,
     spread_bound,
     survey,
+    through_pivot,
     tighten,
 )
 from tdn_ray.kernels.graph import Graph
 from tdn_ray.kernels.jit import inline, kernel, macro
-from tdn_ray.kernels.reach import list_ancestors, measure_gains
-from tdn_ray.kernels.state import ABOVE, BELOW, NOBODY, PIVOT, Scratch, Sieve, edit, open_set
+from tdn_ray.kernels.reach import count_reach, forget_counted, list_ancestors
+from tdn_ray.kernels.state import ABOVE, BELOW, PIVOT, Scratch, Sieve, edit, open_set
 from tdn_ray.model.arrays import NONE, Array
 from tdn_ray.model.thresholds import Grid, bit_of
 
@@ -48,13 +49,15 @@ def follow_delta(graph: Graph, sieve: Sieve, scratch: Scratch, grid: Grid, batch
     """Update the thresholds for new edges. Afterwards every spread bound is below `watch`."""
     head = sieve.head
     suspects = raise_bounds(graph, sieve, scratch, batch)
-    while suspects > 0 and not needs_survey(graph, sieve):
-        suspects -= 1
-        node = scratch.found[suspects]
+    forget_counted(scratch)
+    settled = 0
+    while settled < suspects and not needs_survey(graph, sieve):
+        node = scratch.found[settled]  # the nearest to the new edges first: the others reach it
+        settled += 1
         if spread_bound(sieve, node) >= head.watch:
             head.effort += _measure(graph, sieve, scratch, grid, node)
         note_lead(head, sieve.marks[node])
-    if suspects != 0:
+    if settled != suspects:
         resurvey(graph, sieve, scratch, grid)
     elif head.pivot != NONE and sieve.sets[PIVOT].value + head.lead >= head.watch:
         _measure_lead(graph, sieve, scratch, grid)
@@ -64,7 +67,8 @@ def follow_delta(graph: Graph, sieve: Sieve, scratch: Scratch, grid: Grid, batch
 def resurvey(graph: Graph, sieve: Sieve, scratch: Scratch, grid: Grid) -> None:
     """Find delta and the bounds from the view alone."""
     head, count = sieve.head, survey(graph, sieve, scratch)
-    for position in range(count - 1, -1, -1):
+    forget_counted(scratch)
+    for position in range(count):
         node = scratch.found[position]
         if scratch.components[node].is_root and spread_bound(sieve, node) >= head.watch:
             _measure(graph, sieve, scratch, grid, node)
@@ -78,14 +82,26 @@ def resurvey(graph: Graph, sieve: Sieve, scratch: Scratch, grid: Grid) -> None:
 
 @kernel
 def _measure(graph: Graph, sieve: Sieve, scratch: Scratch, grid: Grid, node: int) -> int:
-    """Make one node's bound exact. Returns the nodes visited."""
-    counted_apart = BELOW if sieve.marks[node].cover & ABOVE else NOBODY
-    own = measure_gains(graph, sieve, scratch, node, counted_apart)
-    tighten(sieve, scratch, node, own)
+    """Bring a node's bound below `watch`, or else make it exact. Returns the nodes visited."""
+    counted, barrier = scratch.counted, BELOW if sieve.marks[node].cover & ABOVE else 0
+    if barrier != counted.barrier:
+        forget_counted(scratch)
+    visited, meets = count_reach(graph, sieve, scratch, node, barrier, counted)
+    own = visited + counted.size
+    if counted.size and not meets and own + through_pivot(sieve, node) >= sieve.head.watch:
+        forget_counted(scratch)
+        own, _ = count_reach(graph, sieve, scratch, node, barrier, counted)
+        visited += own
+    if not counted.size and own:
+        counted.stamp, counted.start, counted.size = scratch.tally.stamp, node, own
+        counted.barrier = barrier
+    elif visited > counted.size:
+        forget_counted(scratch)  # it was too small to help, and the next node will replace it
+    tighten(sieve, scratch, node, min(own, own_bound(sieve.marks[node])))
     spread = spread_bound(sieve, node)
     if spread >= sieve.head.watch:
         raise_delta(graph, sieve, scratch, grid, spread)
-    return own
+    return visited
 
 
 @inline
@@ -93,10 +109,12 @@ def _measure_lead(graph: Graph, sieve: Sieve, scratch: Scratch, grid: Grid) -> N
     """Find the largest spread among the nodes that reach the pivot."""
     head = sieve.head
     head.lead = 0
-    _measure(graph, sieve, scratch, grid, head.pivot)
     count = list_ancestors(graph, sieve, scratch, head.pivot, 0, scratch.found)
+    forget_counted(scratch)
+    _measure(graph, sieve, scratch, grid, head.pivot)
     for position in range(count - 1, -1, -1):  # the farthest first: they tend to reach the most
         node = scratch.found[position]
         if own_bound(sieve.marks[node]) > head.lead:
+            forget_counted(scratch)  # only exact bounds make `lead` small
             head.effort += _measure(graph, sieve, scratch, grid, node)
             note_lead(head, sieve.marks[node])

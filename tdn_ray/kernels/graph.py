@@ -27,6 +27,7 @@ NODE = fields(
     rank=np.int64,  # order of joining the live graph; it settles every tie
     label=np.int32,  # its id in the label table
 )
+LINK = fields(source=np.int32, target=np.int32)
 GRAPH_COUNTS = fields(
     now=np.int64,
     logged=np.int64,  # edges in the log, live or not
@@ -46,6 +47,7 @@ class Graph(NamedTuple):
     nodes: Array
     expiring: Array  # a heap of the live edges, by expiry
     counts: Record
+    links: Array  # scratch: a LINK for each live edge
 
 
 @by_reference

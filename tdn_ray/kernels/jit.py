@@ -4,6 +4,7 @@ Kernels avoid `:=`, which numba fails to type inside loops.
 """
 
 import hashlib
+import inspect
 import os
 import tempfile
 from collections.abc import Callable
@@ -19,7 +20,7 @@ from numba.core.registry import CPUDispatcher
 from tdn_ray.model.notices import log
 
 CACHE_VARIABLE = "TDN_RAY_CACHE"
-_COMPILED_FOLDERS = ("model", "kernels", "trackers", "baselines")
+_COMPILED_MODEL_FILES = ("arrays.py", "pieces.py", "randomness.py", "thresholds.py")
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -48,7 +49,9 @@ class _Cache(FunctionCache):  # type: ignore[misc]
     def __init__(self, function: Callable[..., Any]) -> None:
         # numba notices edits to a function's own file only, so the folder is named for them all.
         users_folder = numba.config.CACHE_DIR
-        numba.config.CACHE_DIR = str(cache_root() / _source_digest())
+        numba.config.CACHE_DIR = str(
+            cache_root() / _source_digest(Path(inspect.getfile(function)).parent)
+        )
         try:
             super().__init__(function)
         finally:
@@ -77,7 +80,8 @@ def _compile(function: Function, **options: object) -> Function:
     # Without its runtime numba counts no references, which would dominate these short loops.
     # The price is that kernels cannot allocate: Python hands them every array.
     common = {"nopython": True, "_nrt": False, "no_cfunc_wrapper": True, "error_model": "numpy"}
-    return cast(Function, _Dispatcher(function, common | options))
+    not_inherited = {"forceinline": False}  # or a kernel would take it from its first caller
+    return cast(Function, _Dispatcher(function, common | not_inherited | options))
 
 
 @cache
@@ -100,12 +104,14 @@ def _folder_for_this_run() -> tempfile.TemporaryDirectory[str]:
 
 
 @cache
-def _source_digest() -> str:
+def _source_digest(folder: Path) -> str:
+    """A digest of all the source that a kernel in this folder can have compiled into it."""
     package = Path(__file__).parent.parent
+    folders = {folder, package / "kernels"} - {package / "model"}
+    paths = {path for each in folders for path in each.glob("*.py")}
     digest = hashlib.sha256(numba.__version__.encode())
-    for folder in _COMPILED_FOLDERS:
-        for path in sorted((package / folder).glob("*.py")):
-            digest.update(path.read_bytes())
+    for path in sorted(paths | {package / "model" / name for name in _COMPILED_MODEL_FILES}):
+        digest.update(path.read_bytes())
     return digest.hexdigest()[:16]
 
 

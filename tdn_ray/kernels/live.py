@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tdn_ray.kernels.graph import EDGE, GRAPH_COUNTS, NODE, Graph, Network, load
+from tdn_ray.kernels.graph import EDGE, GRAPH_COUNTS, LINK, NODE, Graph, Network, load
 from tdn_ray.kernels.heap import ENTRY
 from tdn_ray.kernels.playback import play_until, start_playback
 from tdn_ray.model.arrays import NONE, Array, grown, new_record
@@ -104,7 +104,13 @@ class LiveGraph:
         room = _room_for(len(snapshot.arrivals) + coming)
         for count in ("logged", "edges", "pairs"):
             self._counts[count] = 0
-        graph = Graph(np.empty(room, EDGE), self._nodes, np.empty(room, ENTRY), self._counts)
+        graph = Graph(
+            np.empty(room, EDGE),
+            self._nodes,
+            np.empty(room, ENTRY),
+            self._counts,
+            np.empty(room, LINK),
+        )
         pair_table = np.full(1 << (3 * room // 2).bit_length(), NONE, np.int32)
         self.network = Network(graph, self._node_of_label, self._free_nodes, pair_table)
         load(self.network, snapshot.labels.copy(), snapshot.arrivals.copy())

@@ -96,6 +96,47 @@ def measure_gains(graph: Graph, sieve: Sieve, scratch: Scratch, start: int, bits
     return count
 
 
+@kernel
+def count_reach(
+    graph: Graph, sieve: Sieve, scratch: Scratch, start: int, barrier: int, counted: Record
+) -> tuple[int, bool]:
+    """Count what `start` reaches without entering `barrier`'s sets or what is already `counted`.
+
+    Also says whether it reaches the node from which those were counted.
+    """
+    edges, marks, visits, queue = graph.edges, sieve.marks, scratch.visits, scratch.queue
+    born_by, until = sieve.head.born_by, sieve.head.until
+    scratch.tally.traversals += 1
+    if marks[start].cover & barrier or visits[start].stamp == counted.stamp:
+        return 0, start == counted.start
+    stamp = visits[start].stamp = new_stamp(scratch)
+    queue[0], done, count, meets = start, 0, 1, False
+    while done < count:
+        index = graph.nodes[queue[done]].first_out
+        done += 1
+        while index != NONE:
+            edge = edges[index]
+            index = edge.next_out
+            if in_view(edge, born_by, until):
+                seen = visits[edge.target].stamp
+                meets |= edge.target == counted.start
+                if (
+                    (seen != stamp)
+                    & (seen != counted.stamp)
+                    & (marks[edge.target].cover & barrier == 0)
+                ):
+                    visits[edge.target].stamp = stamp
+                    queue[count] = edge.target
+                    count += 1
+    return count, meets
+
+
+@inline
+def forget_counted(scratch: Scratch) -> None:
+    counted = scratch.counted
+    counted.stamp, counted.start, counted.size = new_stamp(scratch), NONE, 0
+
+
 @inline
 def list_ancestors(
     graph: Graph, sieve: Sieve, scratch: Scratch, start: int, barrier: int, found: Array

@@ -2,12 +2,12 @@
 
 from tdn_ray.kernels import heap
 from tdn_ray.kernels.bits import bit_count, lowest_bit
-from tdn_ray.kernels.bounds import own_bound, spread_bound
+from tdn_ray.kernels.bounds import MOST_NODES, own_bound, spread_bound, through_pivot
 from tdn_ray.kernels.graph import Graph
 from tdn_ray.kernels.jit import inline, kernel
 from tdn_ray.kernels.playback import Playback
 from tdn_ray.kernels.reach import cover, in_view, measure_gains
-from tdn_ray.kernels.state import ABOVE, BELOW, Scratch, Sieve
+from tdn_ray.kernels.state import BELOW, Scratch, Sieve, edit
 from tdn_ray.model.arrays import FOREVER, NONE, Array
 
 
@@ -28,25 +28,59 @@ def offer(graph: Graph, sieve: Sieve, scratch: Scratch, batch: Array) -> None:
     ranking, size = scratch.ranking, 0
     for position in range(_gather_candidates(graph, sieve, scratch, batch)):
         node = scratch.found[position]
-        bits = _within_reach(sieve, node, scratch.visits[node].offered)
-        if bits:
-            heap.put(ranking[size], graph.nodes[node].rank, bits, node)
+        if _may_qualify(sieve, node, scratch.visits[node].offered):
+            heap.put(ranking[size], graph.nodes[node].rank, scratch.visits[node].offered, node)
             size += 1
         scratch.visits[node].offered = 0
     heap.heapify(ranking, size)
     while size:
         node, bits = ranking[0].item, ranking[0].tie
         size = heap.pop(ranking, size)
-        bits = _within_reach(sieve, node, bits & sieve.head.open & ~sieve.marks[node].cover)
-        if bits:
-            measure_gains(graph, sieve, scratch, node, bits)
-            admitted = 0
-            while bits:
-                bit = lowest_bit(bits)
-                admitted |= (scratch.gains[bit] >= sieve.sets[bit].threshold) << bit
-                bits &= bits - 1
-            if admitted:
-                admit(graph, sieve, scratch, node, admitted)
+        if _may_qualify(sieve, node, bits):
+            _try_node(graph, sieve, scratch, node)
+
+
+@inline
+def _may_qualify(sieve: Sieve, node: int, bits: int) -> bool:
+    mark = sieve.marks[node]
+    bits &= sieve.head.open & ~mark.cover
+    if mark.slack > through_pivot(sieve, node):
+        return False
+    while bits:
+        if _gain_bound(sieve, node, lowest_bit(bits)) >= sieve.sets[lowest_bit(bits)].threshold:
+            return True
+        bits &= bits - 1
+    return False
+
+
+@inline
+def _gain_bound(sieve: Sieve, node: int, bit: int) -> int:
+    has_pivot = sieve.marks[max(sieve.head.pivot, 0)].cover >> bit & 1
+    return own_bound(sieve.marks[node]) if has_pivot else spread_bound(sieve, node)
+
+
+@inline
+def _try_node(graph: Graph, sieve: Sieve, scratch: Scratch, node: int) -> None:
+    """Admit a node wherever its gain is enough, and note how far it falls short elsewhere."""
+    # Any set that opens later will ask for at least `watch`.
+    slack = min(sieve.head.watch - spread_bound(sieve, node), MOST_NODES)
+    bits, doubtful, admitted = sieve.head.open & ~sieve.marks[node].cover, 0, 0
+    while bits:
+        bit = lowest_bit(bits)
+        shortfall = sieve.sets[bit].threshold - _gain_bound(sieve, node, bit)
+        doubtful |= (shortfall <= 0) << bit
+        slack = min(slack, shortfall if shortfall > 0 else slack)
+        bits &= bits - 1
+    measure_gains(graph, sieve, scratch, node, doubtful)
+    while doubtful:
+        bit = lowest_bit(doubtful)
+        shortfall = sieve.sets[bit].threshold - scratch.gains[bit]
+        admitted |= (shortfall <= 0) << bit
+        slack = min(slack, shortfall if shortfall > 0 else slack)
+        doubtful &= doubtful - 1
+    edit(sieve.marks, scratch, node).slack = max(slack, 0) + through_pivot(sieve, node)
+    if admitted:
+        admit(graph, sieve, scratch, node, admitted)
 
 
 @inline
@@ -108,19 +142,6 @@ def _enlist(scratch: Scratch, node: int, bits: int, count: int) -> int:
         count += 1
     visit.offered |= bits
     return count
-
-
-@inline
-def _within_reach(sieve: Sieve, node: int, bits: int) -> int:
-    """Those of `bits` whose threshold the bound on the node's gain does not rule out."""
-    mark = sieve.marks[node]
-    has_pivot = sieve.marks[sieve.head.pivot].cover if mark.cover & ABOVE else 0
-    own, whole, possible = own_bound(mark), spread_bound(sieve, node), 0
-    while bits:
-        bit = lowest_bit(bits)
-        possible |= ((own if has_pivot >> bit & 1 else whole) >= sieve.sets[bit].threshold) << bit
-        bits &= bits - 1
-    return possible
 
 
 @inline

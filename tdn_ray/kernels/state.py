@@ -15,12 +15,14 @@ from tdn_ray.model.thresholds import SETS_PER_SHARD
 PIVOT = SETS_PER_SHARD  # a set of one well-connected node, there only to bound spreads
 BELOW = 1 << PIVOT  # the pivot reaches this node
 ABOVE = BELOW << 1  # this node reaches the pivot
-NOBODY = ABOVE << 1  # never set: a gain over it is a node's whole spread
 
 MARK = fields(
     cover=np.int64,
-    # At least how many others the node reaches. For a node ABOVE, those BELOW are not counted.
-    others=np.int64,
+    # A bound on how many others the node reaches. For a node ABOVE, those BELOW are not counted.
+    others=np.int32,
+    # Its gains must grow by this much before any set can admit it. For a node ABOVE, the pivot's
+    # spread is to be taken off first.
+    slack=np.int32,
 )
 SEED_SET = fields(
     threshold=np.int64,  # the least whole gain that it admits
@@ -42,7 +44,7 @@ HEAD = fields(
     lowest=np.int64,  # thresholds lowest <= index < beyond are in use, over all shards
     beyond=np.int64,
     pivot=np.int64,
-    lead=np.int64,  # at least how many more than the pivot any node ABOVE reaches
+    lead=np.int64,  # a bound on how many more than the pivot any node ABOVE reaches
     effort=np.int64,  # nodes visited for the sake of bounds since the last survey
 )
 
@@ -86,7 +88,10 @@ COMPONENT = fields(
     edges_out=np.int32,
     is_root=np.bool_,  # a leader whose component nothing else reaches
 )
-UNDO = fields(node=np.int32, others=np.int32, cover=np.int64)
+UNDO = fields(cover=np.int64, others=np.int32, slack=np.int32, node=np.int32)
+# The last large set of nodes that was counted: those that still carry `stamp`. A hub's many
+# ancestors then need only count what they add to it.
+COUNTED = fields(stamp=np.int64, start=np.int64, size=np.int64, barrier=np.int64)
 TALLY = fields(
     stamp=np.int64,
     trial=np.int64,  # 0 when changes are for good
@@ -105,6 +110,7 @@ class Scratch(NamedTuple):
     components: Array
     gains: Array  # by set
     undo: Array
+    counted: Record
     tally: Record
 
 
@@ -134,6 +140,7 @@ def new_scratch(nodes: int, nested_trials: int) -> Scratch:
         components=np.empty(nodes, COMPONENT),
         gains=np.zeros(64, np.int64),
         undo=np.empty(nodes * nested_trials, UNDO),
+        counted=new_record(COUNTED),
         tally=new_record(TALLY),
     )
 
@@ -164,7 +171,8 @@ def clear(sieve: Sieve, slots: int) -> None:
     head.delta = head.lowest = head.beyond = head.lead = head.effort = 0
     sieve.sets[PIVOT].value = 0
     for node in range(slots):
-        sieve.marks[node].cover = sieve.marks[node].others = 0
+        mark = sieve.marks[node]
+        mark.cover = mark.others = mark.slack = 0
 
 
 @inline
@@ -212,7 +220,12 @@ def edit(marks: Array, scratch: Scratch, node: int) -> Record:
     if tally.trial and scratch.visits[node].saved != tally.trial:
         scratch.visits[node].saved = tally.trial
         saved = scratch.undo[tally.undo_size]
-        saved.node, saved.cover, saved.others = node, mark.cover, mark.others
+        saved.node, saved.cover, saved.others, saved.slack = (
+            node,
+            mark.cover,
+            mark.others,
+            mark.slack,
+        )
         tally.undo_size += 1
     return mark
 
@@ -221,6 +234,7 @@ def edit(marks: Array, scratch: Scratch, node: int) -> Record:
 def undo(marks: Array, scratch: Scratch, point: int) -> None:
     for position in range(scratch.tally.undo_size - 1, point - 1, -1):
         saved = scratch.undo[position]
-        marks[saved.node].cover, marks[saved.node].others = saved.cover, saved.others
+        mark = marks[saved.node]
+        mark.cover, mark.others, mark.slack = saved.cover, saved.others, saved.slack
     scratch.tally.undo_size = point
     scratch.tally.trial = 0

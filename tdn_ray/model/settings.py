@@ -12,7 +12,7 @@ from tdn_ray.model.lifetimes import LifetimeRule, needs_step_duration, parse_rul
 from tdn_ray.model.notices import SettingsError
 from tdn_ray.model.thresholds import least_shards, threshold_count
 
-ALGORITHMS = ("hist", "basic", "sieve", "greedy", "random")
+ALGORITHMS = ("hist", "basic", "sieve", "anchored", "greedy", "random")
 SHARDED_ALGORITHMS = ("hist", "basic", "sieve")
 PLACEMENTS = ("packed", "dedicated")
 MOST_SEEDS = 1_000_000

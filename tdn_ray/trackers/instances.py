@@ -95,3 +95,4 @@ def answer_from(bench: Bench, grid: Grid, row: int, refine: bool, playback: Play
         extend_cover(graph, copy, scratch, unseen)
         propose(graph, copy, best, value, playback)
     undo(copy.marks, scratch, point)
+    pool.heads[row].effort += copy.head.effort  # a new pivot lasts only if the instance picks it
