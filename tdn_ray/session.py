@@ -231,5 +231,5 @@ class Session:
         started, self._collected_at = self._collected_at, time.perf_counter()
         seconds = self._collected_at - started
         if 4 * size >= self._piece_size or seconds > _PIECE_SECONDS:
-            fitting = size * min(4, _PIECE_SECONDS / max(seconds, 1e-9))
+            fitting = min(size, self._piece_size) * min(4, _PIECE_SECONDS / max(seconds, 1e-9))
             self._piece_size = int(np.clip(fitting, 8, self.engine.largest_piece))

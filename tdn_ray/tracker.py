@@ -41,11 +41,12 @@ class Tracker:
         workers: int = 0,
         shards: int = 1,
         placement: str = "packed",
+        address: str | None = None,
     ) -> None:
         settings = Settings(
             k, epsilon, algorithm, lifetime, max_lifetime, refine, batch, step, seed
         )
-        execution = Execution(workers, shards, placement)
+        execution = Execution(workers, shards, placement, address)
         check_machine(settings, execution)
         self._session = Session(settings, execution)
 

@@ -104,12 +104,8 @@ def describe(settings: Settings, execution: Execution) -> str:
         if rule.kind in ("geometric", "power") and rule.limit < FOREVER:
             lifetime += f" up to {rule.limit:,} steps"
     steps = f"steps of {settings.step}" if settings.step else f"batch {settings.batch}"
-    where = "in this process"
-    if execution.workers:
-        actors = "dedicated" if execution.placement == "dedicated" else execution.workers
-        where = f"on Ray (workers {actors}, shards {execution.shard_count(settings)})"
     return (
         f"{settings.algorithm}{'' if settings.refine else ' unrefined'}, k = {settings.k}, "
         f"epsilon = {settings.epsilon:g}, lifetime {lifetime}, {steps}, "
-        f"seed {settings.seed}, {where}."
+        f"seed {settings.seed}, {execution.describe(settings)}."
     )

@@ -56,6 +56,9 @@ _parallel = functools.partial(option, "Parallel runs")
 Algorithm = Annotated[
     str, _tracking("hist, basic, sieve, anchored, greedy or random.", metavar="NAME")
 ]
+Address = Annotated[
+    str | None, _parallel("Join this Ray cluster, not start a local one.", metavar="HOST:PORT")
+]
 Seed = Annotated[int, _tracking("The random seed.", metavar="N")]
 
 
@@ -215,8 +218,9 @@ class ParallelOptions:
     placement: Annotated[
         str, _parallel("packed, or dedicated: an actor for each shard.", metavar="NAME")
     ] = "packed"
+    address: Address = None
 
     def execution(self) -> "Execution":
         from tdn_ray.model.settings import Execution
 
-        return Execution(self.workers, self.shards, self.placement)
+        return Execution(self.workers, self.shards, self.placement, self.address)

@@ -1,6 +1,7 @@
 """How many shard actors a run needs, and whether they fit. Known before Ray is even imported."""
 
 import math
+import sys
 
 import psutil
 
@@ -59,4 +60,7 @@ def check_fit(actors: int, most: int) -> None:
 def check_machine(settings: Settings, execution: Execution) -> None:
     """Refuse a local Ray run that this machine cannot hold."""
     if execution.workers:
-        check_fit(actors_expected(settings, execution), actors_that_fit())
+        actors = actors_expected(settings, execution)
+        has_cluster = "ray" in sys.modules and sys.modules["ray"].is_initialized()
+        if execution.address is None and not has_cluster:
+            check_fit(actors, actors_that_fit())

@@ -11,6 +11,8 @@ from tdn_ray.model.pieces import ARRIVAL, Outcome, Piece
 from tdn_ray.model.settings import Execution, Settings
 from tdn_ray.trackers.algorithm import Share, State
 
+ONE_EDGE = Piece(np.array([(1, FOREVER, 0, 1)], ARRIVAL), np.array([1]))
+
 
 class LocalEngine:
     """Runs an algorithm on the calling thread. A shard actor runs its share with one too."""
@@ -61,5 +63,5 @@ def whole_share(settings: Settings, execution: Execution) -> Share:
 def compile_kernels(algorithm: str) -> None:
     """Put an algorithm's kernels in the cache, or load them from it, by running it on one edge."""
     engine = LocalEngine(Settings(algorithm=algorithm), Share(1, (0,)), BEGINNING)
-    engine.process(Piece(np.array([(1, FOREVER, 0, 1)], ARRIVAL), np.array([1])))
+    engine.process(ONE_EDGE)
     engine.restore(engine.snapshot())

@@ -138,3 +138,9 @@ class Execution:
         if settings.algorithm not in SHARDED_ALGORITHMS:
             return 1
         return max(self.shards, least_shards(settings.k, settings.epsilon))
+
+    def describe(self, settings: Settings) -> str:
+        if not self.workers:
+            return "in this process"
+        actors = "dedicated" if self.placement == "dedicated" else f"workers {self.workers}"
+        return f"on Ray ({actors}, shards {self.shard_count(settings)})"

@@ -1,34 +1,78 @@
 """The coordinator actor: it owns the shard actors, and is all that the driver talks to."""
 
-from typing import Any
+import os
+import statistics
+import time
+from typing import Any, NamedTuple
+
+import ray
 
 from tdn_ray.engines.capacity import actors_at_start
 from tdn_ray.engines.engine import Snapshot
 from tdn_ray.engines.ray.actor_pool import ActorPool
+from tdn_ray.engines.ray.cluster import Allowance
 from tdn_ray.engines.ray.dealer import Dealer
 from tdn_ray.engines.ray.hist_router import HistRouter
+from tdn_ray.engines.workload import Workload
 from tdn_ray.model.arrays import Array
 from tdn_ray.model.pieces import Outcome
 from tdn_ray.model.settings import Execution, Settings
 from tdn_ray.trackers.algorithm import State
 
 
+class Delivery(NamedTuple):
+    """A piece's outcome, with the state after it: the driver can recover from any delivery."""
+
+    outcome: Outcome
+    state: State
+    workload: Workload
+
+
+class Roster(NamedTuple):
+    coordinator: int  # process ids
+    actors: list[tuple[str, int]]  # with each one's node
+    homes: dict[tuple[int, int], int]  # of each (instance's expiry, shard)
+
+
 class Coordinator:
+    _cpu = 0.0
+
     def start(
-        self, settings: Settings, execution: Execution, snapshot: Snapshot, cpus: int, most: int
+        self, settings: Settings, execution: Execution, snapshot: Snapshot, allowance: Allowance
     ) -> None:
-        """Start the shard actors, each holding `cpus`, of which there may never be over `most`."""
-        self._pool = ActorPool(cpus, most)
+        self._pool = ActorPool(allowance)
         self._pool.grow(actors_at_start(settings, execution))
         plan = HistRouter if settings.algorithm == "hist" else Dealer
         self._plan = plan(self._pool, settings, execution, snapshot)
+        self._take_workload()
 
-    def submit(self, boxed_piece: list[Any], report_steps: Array) -> None:
-        """The piece's reference is in a list, so that Ray passes it on without fetching it."""
-        self._plan.submit(boxed_piece[0], report_steps)
+    def submit(self, boxed_piece: list[Any], report_steps: Array) -> Delivery | None:
+        """Returns the delivery if it is ready. If not, `collect` will.
 
-    def collect(self) -> tuple[Outcome, State]:
-        return self._plan.collect()
+        The piece's reference is in a list, so that Ray passes it on without fetching it.
+        """
+        finished = self._plan.submit(boxed_piece[0], report_steps)
+        return finished and Delivery(*finished, self._take_workload())
 
-    def layout(self, now: int) -> dict[tuple[int, int], int]:
-        return self._plan.layout(now)
+    def collect(self) -> Delivery:
+        return Delivery(*self._plan.collect(), self._take_workload())
+
+    def roster(self, now: int) -> Roster:
+        actors = [(member.node_id, member.process_id) for member in self._pool.members]
+        return Roster(os.getpid(), actors, self._plan.homes(now))
+
+    def time_calls(self) -> tuple[float, float]:
+        """The seconds that an empty call takes there and back, and of them on our CPU."""
+        timings = []
+        for _ in range(50):
+            started, cpu = time.perf_counter(), time.process_time()
+            ray.get(self._pool.members[0].handle.greet.remote())
+            timings.append((time.perf_counter() - started, time.process_time() - cpu))
+        clock, on_cpu = map(statistics.median, zip(*timings, strict=True))
+        return clock, on_cpu
+
+    def _take_workload(self) -> Workload:
+        workload, self._pool.workload = self._pool.workload, Workload()
+        cpu, self._cpu = self._cpu, time.process_time()
+        workload.coordinator_cpu = self._cpu - cpu
+        return workload

@@ -1,19 +1,52 @@
-"""The driver's side of the Ray engine."""
+"""The driver's side of the Ray engine: it keeps pieces in flight, and recovers from lost actors.
 
+The driver follows the stream on a graph of its own, and each delivery brings the algorithm's small
+state. So it always holds a snapshot, and the pieces since. Whatever dies, it starts all actors
+afresh from that snapshot and sends those pieces again.
+"""
+
+import time
+import weakref
 from collections import deque
-from contextlib import ExitStack
-from typing import Any
+from collections.abc import Callable
+from contextlib import ExitStack, suppress
+from dataclasses import dataclass, replace
+from typing import Any, TypeVar
 
 import ray
 
-from tdn_ray.engines.capacity import actors_at_start, actors_that_fit
+from tdn_ray.engines.capacity import actors_at_start
 from tdn_ray.engines.engine import Snapshot
-from tdn_ray.engines.ray.coordinator import Coordinator
+from tdn_ray.engines.ray import cluster
+from tdn_ray.engines.ray.coordinator import Coordinator, Delivery, Roster
 from tdn_ray.engines.ray.runtime import using_ray
+from tdn_ray.engines.workload import Workload
 from tdn_ray.kernels.live import LiveGraph
-from tdn_ray.model.notices import RunError, TdnRayError
+from tdn_ray.model.notices import RunError, TdnRayError, log
 from tdn_ray.model.pieces import Outcome, Piece
 from tdn_ray.model.settings import Execution, Settings
+
+MOST_RESTARTS = 3  # in a row, with no piece delivered in between
+_WARM_WORKERS = 8
+_JUDGE_AFTER_SECONDS = 3
+_HEAVIER_WORK = {
+    "hist": "give larger steps with --batch or --step, or use --algorithm anchored",
+    "sieve": "use a smaller --epsilon and as many --shards as workers",
+}
+
+Result = TypeVar("Result")
+
+
+@dataclass
+class _InFlight:
+    piece: Piece
+    stored: Any  # its reference in the object store
+    call: Any = None
+
+
+class _NodeLostError(Exception):
+    def __str__(self) -> str:
+        return "a node has left the cluster"
 
 
 class RayEngine:
@@ -21,43 +54,130 @@ class RayEngine:
     largest_piece = 1 << 16
 
     def __init__(self, settings: Settings, execution: Execution, snapshot: Snapshot) -> None:
+        self._settings, self._execution = settings, execution
         self.live, self._state = LiveGraph(snapshot.graph), snapshot.state
-        self._in_flight: deque[tuple[Piece, Any]] = deque()
+        self.workload = Workload()
+        self._in_flight: deque[_InFlight] = deque()
+        self._coordinators: list[Any] = []  # at most one; a list, so that `close` can share it
+        self._engaged_seconds, self._engaged_since, self._has_judged = 0.0, 0.0, False
         with ExitStack() as exits:
-            exits.enter_context(using_ray(min(actors_at_start(settings, execution), 8) + 1))
-            self._coordinator: Any = ray.remote(num_cpus=0)(Coordinator).remote()
-            exits.callback(ray.kill, self._coordinator)  # its shard actors end with it
-            _get(
-                self._coordinator.start.remote(settings, execution, snapshot, 0, actors_that_fit())
-            )
-            self._exits = exits.pop_all()
+            cpus = min(actors_at_start(settings, execution), _WARM_WORKERS) + 1
+            self._is_private = exits.enter_context(using_ray(cpus, execution.address))
+            exits.callback(_dismiss, self._coordinators)
+            if not self._is_private:
+                cluster.check_nodes()
+            self._persist(lambda: None)
+            self._close = weakref.finalize(self, exits.pop_all().close)
 
     def submit(self, piece: Piece) -> None:
-        call = self._coordinator.submit.remote([ray.put(piece)], piece.report_steps)
-        self._in_flight.append((piece, call))
+        started = time.perf_counter()
+        if not self._in_flight:
+            self._engaged_since = started
+        self._in_flight.append(_InFlight(piece, ray.put(piece)))
+        self._send(self._in_flight[-1])
+        self.workload.transfer += time.perf_counter() - started
 
     def collect(self) -> Outcome:
-        piece, submitted = self._in_flight.popleft()
-        _get(submitted)
-        outcome, self._state = _get(self._coordinator.collect.remote())
-        self.live.play(piece)
+        outcome, self._state, workload = self._persist(self._next_delivery)
+        started = time.thread_time()
+        if self.live.is_oversized:
+            self.live = LiveGraph(self.live.snapshot())
+        self.live.play(self._in_flight.popleft().piece)
+        workload.replay = time.thread_time() - started
+        self.workload.add(workload)
+        self._engaged_seconds += time.perf_counter() - self._engaged_since
+        self._engaged_since = time.perf_counter()
+        if self._engaged_seconds > _JUDGE_AFTER_SECONDS:
+            self._judge_weight()
         return outcome
 
     def snapshot(self) -> Snapshot:
         return Snapshot(self.live.snapshot(), self._state)
 
-    def layout(self) -> dict[tuple[int, int], int]:
-        """The process id of the actor that holds each (instance's expiry, shard)."""
-        return _get(self._coordinator.layout.remote(self.live.now))
+    def roster(self) -> Roster:
+        return self._persist(lambda: ray.get(self._coordinators[0].roster.remote(self.live.now)))
+
+    def time_calls(self) -> tuple[float, float]:
+        return self._persist(lambda: ray.get(self._coordinators[0].time_calls.remote()))
 
     def close(self) -> None:
-        self._exits.close()
+        if self._engaged_seconds and not self._in_flight:
+            self._judge_weight()
+        self._close()
+
+    def _send(self, flight: _InFlight) -> None:
+        if not self._coordinators:
+            raise RunError("The Ray actors have been stopped. Start a new run.")
+        flight.call = self._coordinators[0].submit.remote(
+            [flight.stored], flight.piece.report_steps
+        )
+
+    def _next_delivery(self) -> Delivery:
+        return ray.get(self._in_flight[0].call) or ray.get(self._coordinators[0].collect.remote())
+
+    def _persist(self, action: Callable[[], Result]) -> Result:
+        """Do something with the actors, starting them first if they have been lost."""
+        for restarts in range(MOST_RESTARTS + 1):
+            try:
+                if not self._coordinators:
+                    self._start_actors(is_restart=restarts > 0)
+                return action()
+            except (ray.exceptions.RayError, _NodeLostError) as error:
+                _dismiss(self._coordinators)
+                if isinstance(getattr(error, "cause", None), TdnRayError):
+                    raise error.cause from None  # type: ignore[union-attr]
+                cause = _summary(error)
+                if restarts < MOST_RESTARTS:
+                    log.warning(
+                        f"Lost a Ray actor ({cause}). Recovering from step {self.live.now}."
+                    )
+        raise RunError(
+            f"Ray actors failed {MOST_RESTARTS + 1} times in a row after step {self.live.now} "
+            f"({cause}). Check the nodes' memory and Ray's logs."
+        )
+
+    def _start_actors(self, is_restart: bool) -> None:
+        if is_restart and not self._is_private:
+            free = int(cluster.free_cpus(self._execution.workers))
+            if 0 < free < self._execution.workers:
+                self._execution = replace(self._execution, workers=free)
+                log.warning(f"Going on with as many workers as there are free CPUs: {free}.")
+        cpus = cluster.total_cpus()
+        allowance = cluster.allowance_for(self._settings, self._execution, self._is_private)
+        beside_us = cluster.on_node(ray.get_runtime_context().get_node_id(), soft=True)
+        actor = ray.remote(num_cpus=0, scheduling_strategy=beside_us, enable_task_events=False)
+        self._coordinators.append(coordinator := actor(Coordinator).remote())
+        started = coordinator.start.remote(
+            self._settings, self._execution, self.snapshot(), allowance
+        )
+        # Ray takes a while to notice a dead node, and we may have counted on its CPUs.
+        while not ray.wait([started], timeout=1)[0]:
+            if cluster.total_cpus() < cpus:
+                raise _NodeLostError
+        ray.get(started)
+        for flight in self._in_flight:
+            self._send(flight)
+
+    def _judge_weight(self) -> None:
+        share = self.workload.actor_cpu / self._engaged_seconds
+        if not self._has_judged and share < 0.6:
+            remedy = _HEAVIER_WORK.get(self._settings.algorithm, "keep Ray for larger graphs")
+            log.warning(
+                f"These steps are too light for Ray: its actors compute for {share:.0%} of one "
+                f"core, and the rest is calls. Run without --workers, or {remedy}."
+            )
+        self._has_judged = True
 
 
-def _get(call: Any) -> Any:
-    try:
-        return ray.get(call)
-    except ray.exceptions.RayError as error:
-        if isinstance(cause := getattr(error, "cause", None), TdnRayError):
-            raise cause from None
-        raise RunError(f"A Ray actor failed: {error}") from error
+def _dismiss(coordinators: list[Any]) -> None:
+    """End the coordinator, and with it the shard actors that it owns."""
+    while coordinators:
+        with suppress(ray.exceptions.RayError, ValueError):
+            coordinator = coordinators.pop()
+            if ray.is_initialized():  # the program may have shut down its own Ray first
+                ray.kill(coordinator)
+
+
+def _summary(error: BaseException) -> str:
+    cause = getattr(error, "cause", None) or error
+    return (str(cause).strip() or type(cause).__name__).splitlines()[0].rstrip(".")

@@ -4,7 +4,7 @@ A step takes two meetings, however many lifetime groups it holds: one for the va
 feed, and one for the values of the new indices. Other orders travel with the next meeting.
 """
 
-from collections import deque
+import itertools
 from typing import Any
 
 import numpy as np
@@ -12,6 +12,7 @@ import ray
 
 from tdn_ray.engines.engine import Snapshot
 from tdn_ray.engines.ray.actor_pool import ActorPool, Member, Ticket
+from tdn_ray.engines.ray.balancer import Balancer
 from tdn_ray.engines.ray.instance_host import Key
 from tdn_ray.kernels.live import LiveGraph
 from tdn_ray.kernels.playback import play_until, start_playback
@@ -34,7 +35,7 @@ class HistRouter:
         self._homes: dict[Key, Member] = {}
         self._steps: dict[Member, int] = {}  # how far each actor has been told to play
         self._piece: Any = None
-        self._finished: deque[tuple[Outcome, State]] = deque()
+        self._balancer: Balancer[Member] = Balancer()
         self._configure(pool.members)
         instances = snapshot.state.get("instances", [])
         self._histogram = policy.restored_histogram(settings.epsilon, instances)
@@ -44,7 +45,7 @@ class HistRouter:
                 self._order((slot, shard), "adopt", instance)
         pool.meet()
 
-    def submit(self, piece: Any, report_steps: Array) -> None:
+    def submit(self, piece: Any, report_steps: Array) -> tuple[Outcome, State]:
         self._piece = piece
         for member in self._pool.members:
             member.order("begin", piece)
@@ -56,12 +57,12 @@ class HistRouter:
         ]
         self._pool.meet()
         state = {"instances": [join_shards([t.result for t in shards]) for shards in instances]}
-        self._finished.append((merge([counts, *(each.result for each in outcomes)]), state))
+        return merge([counts, *(each.result for each in outcomes)]), state
 
     def collect(self) -> tuple[Outcome, State]:
-        return self._finished.popleft()
+        raise RuntimeError("`submit` has delivered every piece.")
 
-    def layout(self, now: int) -> dict[tuple[int, int], int]:
+    def homes(self, now: int) -> dict[tuple[int, int], int]:
         """The process of each (instance's expiry, shard)."""
         return {
             (expiry, shard): self._homes[slot, shard].process_id
@@ -98,13 +99,13 @@ class HistRouter:
         self._histogram = policy.with_room(self._histogram, len(arrivals), self._live.node_room)
         longest = arrivals["expiry"].max()
         fed = self._indices[: np.searchsorted(self._indices["expiry"], longest, "right")]
-        feeds = [
-            [self._order((s, shard), "feed") for shard in self._shards]
-            for s in fed["slot"].tolist()
-        ]
+        slots = fed["slot"].tolist()
+        feeds = {key: self._order(key, "feed") for key in itertools.product(slots, self._shards)}
         if feeds:
             self._pool.meet()
-            fed["value"] = [max(ticket.result for ticket in shards) for shards in feeds]
+            fed["value"] = [max(feeds[slot, s].result for s in self._shards) for slot in slots]
+        if not self._is_dedicated:
+            self._rebalance(feeds)
         if probes := self._fork(policy.plan_new_indices(self._histogram, arrivals)):
             self._pool.meet()
             for stops, ticket in probes:
@@ -112,6 +113,19 @@ class HistRouter:
         self._fork(policy.reduce_redundancy(self._histogram))
         policy.drop_unwanted(self._histogram)
         self._release_dropped()
+
+    def _rebalance(self, feeds: dict[Key, Ticket]) -> None:
+        """Move shards, by their small state, from busy actors to idle ones."""
+        expiries = dict(self._indices[["slot", "expiry"]].tolist())
+        steps_left = {key: expiries[key[0]] - self._live.now for key in self._homes}
+        moves = self._balancer.plan(self._pool.members, self._homes, feeds, steps_left)
+        if moves:
+            states = {key: self._order(key, "export") for key in moves}
+            self._pool.meet()
+            for key, home in moves.items():
+                self._homes[key].order("release", key)
+                self._homes[key] = home
+                self._balancer.note_move(self._order(key, "adopt", states[key].result))
 
     def _fork(self, count: int) -> list[tuple[Array, Ticket]]:
         """Order the forks that the policy has listed. Returns each one's stops and values."""
@@ -126,7 +140,9 @@ class HistRouter:
                     self._pool.meet()
                     source = (slot, shard)
                     self._order(source, "adopt", state.result)
-                ticket = self._at_now(home).order("fork", source, (slot, shard), stops.copy())
+                ticket = self._at_now(home).order(
+                    "fork", source, (slot, shard), stops["expiry"].tolist(), parts=1
+                )
                 forks.append((stops, ticket))
         return forks
 
@@ -156,7 +172,7 @@ class HistRouter:
             self._homes.pop(key).order("release", key)
 
     def _order(self, key: Key, method: str, *arguments: Any) -> Ticket:
-        return self._at_now(self._homes[key]).order(method, key, *arguments)
+        return self._at_now(self._homes[key]).order(method, key, *arguments, parts=1)
 
     def _at_now(self, member: Member) -> Member:
         if self._steps.get(member) != self._live.now:

@@ -4,14 +4,16 @@ from typing import TypeAlias
 
 import numpy as np
 
+from tdn_ray.engines.local import ONE_EDGE
 from tdn_ray.kernels.bench import new_bench, refit
 from tdn_ray.kernels.live import LiveGraph
 from tdn_ray.kernels.playback import play_until
-from tdn_ray.model.arrays import FOREVER, NONE, Array
+from tdn_ray.model.arrays import FOREVER, NONE
 from tdn_ray.model.pieces import Outcome, Piece
 from tdn_ray.model.settings import Settings
 from tdn_ray.model.thresholds import new_grid
 from tdn_ray.trackers.algorithm import Share, begin_piece, end_piece
+from tdn_ray.trackers.histogram import INDEX
 from tdn_ray.trackers.instances import TRIAL_ROW, answer_from, feed_fresh, fork
 from tdn_ray.trackers.small_state import InstanceState, export_shard, restore_shard
 
@@ -45,13 +47,13 @@ class InstanceHost:
     def feed(self, key: Key) -> int:
         return feed_fresh(self._bench, self._grid, self._rows[key], self._first_fresh)
 
-    def fork(self, source: Key | None, target: Key, stops: Array) -> Array:
-        """Returns the shard's value at each stop."""
-        stops, target_row = stops.copy(), self._row_for(target)
-        stops["value"] = 0
+    def fork(self, source: Key | None, target: Key, expiries: list[int]) -> list[int]:
+        """Returns the shard's value at each of the expiries."""
+        stops, target_row = np.zeros(len(expiries), INDEX), self._row_for(target)
+        stops["expiry"] = expiries
         source_row = NONE if source is None else self._rows[source]
         fork(self._bench, self._grid, source_row, target_row, target[1], stops)
-        return stops["value"].copy()
+        return stops["value"].tolist()
 
     def answer(self, key: Key) -> None:
         answer_from(self._bench, self._grid, self._rows[key], self._settings.refine, self._playback)
@@ -82,3 +84,14 @@ class InstanceHost:
             "oracle_calls"
         ]
         cursor["report"] = beyond
+
+
+def compile_host_kernels() -> None:
+    """Load or compile all that a host calls, by using one."""
+    host, key = InstanceHost(Settings(), LiveGraph(), Share(1, ())), (0, 0)
+    host.begin(ONE_EDGE)
+    host.advance(1)
+    host.fork(None, key, [FOREVER])
+    host.adopt(key, host.export(key))
+    host.feed(key)
+    host.answer(key)

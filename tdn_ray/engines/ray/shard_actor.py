@@ -2,28 +2,20 @@
 
 import os
 import time
-from typing import Any, NamedTuple
+from typing import Any, TypeAlias
 
 import ray
 
+from tdn_ray import __version__
 from tdn_ray.engines.engine import Snapshot
-from tdn_ray.engines.local import LocalEngine
-from tdn_ray.engines.ray.instance_host import InstanceHost
+from tdn_ray.engines.local import LocalEngine, compile_kernels
+from tdn_ray.engines.ray.instance_host import InstanceHost, compile_host_kernels
 from tdn_ray.kernels.live import LiveGraph
 from tdn_ray.model.settings import Settings
 from tdn_ray.trackers.algorithm import Share
 
-
-class Order(NamedTuple):
-    """A method of the actor's host, and its arguments. Those in the object store are fetched."""
-
-    method: str
-    arguments: tuple[Any, ...]
-
-
-class Reply(NamedTuple):
-    results: list[Any]  # one for each order
-    seconds: list[float]
+# A method of the actor's host, and its arguments. Those in the object store are fetched for it.
+Order: TypeAlias = tuple[str, tuple[Any, ...]]
 
 
 class OutOfStepError(RuntimeError):
@@ -37,27 +29,30 @@ class ShardActor:
         self._calls = 0
         self._host: LocalEngine | InstanceHost | None = None
 
-    def execute(self, number: int, orders: list[Order]) -> Reply:
+    def greet(self) -> tuple[str, str, int]:
+        return __version__, ray.get_runtime_context().get_node_id(), os.getpid()
+
+    def execute(self, number: int, orders: list[Order]) -> list[tuple[Any, float, float]]:
+        """Returns each order's result, and its seconds by the clock and on the CPU."""
         # A call that was repeated or lost would change the answers without any other sign.
         if number != self._calls:
             raise OutOfStepError(f"A shard actor expected call {self._calls} and got {number}.")
         self._calls += 1
-        reply = Reply([], [])
+        replies = []
         for method, arguments in orders:
             values = [
                 ray.get(each) if isinstance(each, ray.ObjectRef) else each for each in arguments
             ]
-            target = self if hasattr(self, method) else self._host
-            started = time.perf_counter()
-            reply.results.append(getattr(target, method)(*values))
-            reply.seconds.append(time.perf_counter() - started)
-        return reply
+            started, cpu = time.perf_counter(), time.thread_time()
+            result = getattr(self if method == "configure" else self._host, method)(*values)
+            replies.append((result, time.perf_counter() - started, time.thread_time() - cpu))
+        return replies
 
     def configure(self, settings: Settings, share: Share, snapshot: Snapshot) -> None:
+        """Kernels are loaded here, so that loading them is never taken for an instance's work."""
         if settings.algorithm == "hist":
+            compile_host_kernels()
             self._host = InstanceHost(settings, LiveGraph(snapshot.graph), share)
         else:
+            compile_kernels(settings.algorithm)
             self._host = LocalEngine(settings, share, snapshot)
-
-    def process_id(self) -> int:
-        return os.getpid()

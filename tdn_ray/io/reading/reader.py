@@ -1,6 +1,6 @@
 """Reading an input in time order: sorted if it is a file, and policed if it is a pipe."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -57,6 +57,13 @@ class Reader:
             return batches
         window = parse_amount(self.options.project, "--project")
         return projected(batches, window, self.options.project_cap)
+
+    def repeatable(self) -> Callable[[], Iterable[Interactions]]:
+        """`batches`, for those who call it several times. A pipe is kept in memory for them."""
+        if self.expected_rows is not None:
+            return self.batches
+        kept = list(filter(None, self.batches()))
+        return lambda: kept
 
     @cached_property
     def _scan(self) -> _Scan:

@@ -1,0 +1,18 @@
+# One image for the head, the workers and the job. From the repository's root:
+#   docker build -f cluster/Dockerfile -t tdn-ray:0.1.0 .
+FROM python:3.11-slim
+
+# KubeRay probes a node's health with wget. `ray job submit` needs ray[default].
+RUN apt-get update && apt-get install -y --no-install-recommends wget && rm -rf /var/lib/apt/lists/*
+COPY pyproject.toml README.md /source/
+COPY tdn_ray /source/tdn_ray
+RUN pip install --no-cache-dir /source "ray[default]==2.61.0" && useradd --create-home ray
+USER ray
+WORKDIR /home/ray
+ENV RAY_USAGE_STATS_ENABLED=0
+
+# Kernels are compiled for the CPU at hand, so nodes like the builder's start without compiling.
+RUN for algorithm in hist basic sieve anchored greedy; do \
+      tdn-ray demo --algorithm "$algorithm" --limit 10 || exit 1; \
+    done
+CMD ["tdn-ray", "--help"]
