@@ -45,6 +45,7 @@ def read_interactions(
     project: str | float | None = None,
     project_cap: int = 10,
     skip_bad_rows: bool = False,
+    follow: bool = False,
 ) -> InteractionStream:
     """Read "source influenced target at time" from a file or from data in memory.
 
@@ -80,6 +81,7 @@ def read_interactions(
         project=project,
         project_cap=project_cap,
         skip_bad_rows=skip_bad_rows,
+        follow=follow,
     )
     return InteractionStream(Reader(data, options))
 

@@ -1,53 +1,34 @@
 """A session takes labelled interactions through an engine, and gives back labelled answers."""
 
-import time
 from collections import deque
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
-from typing import NamedTuple
+from dataclasses import replace
 
 import numpy as np
 
-from tdn_ray.engines.engine import BEGINNING, Engine, Snapshot
+from tdn_ray.engines.engine import Engine, Snapshot
 from tdn_ray.engines.local import LocalEngine, compile_kernels, whole_share
+from tdn_ray.engines.pace import Pace
+from tdn_ray.engines.saved import Saved, nothing_taken, with_labels
+from tdn_ray.model import fingerprint
 from tdn_ray.model.answers import AnswerBlock, distinct_sets
 from tdn_ray.model.arrays import FOREVER, Array
+from tdn_ray.model.expiries import arrivals_of
+from tdn_ray.model.intake import Intake
 from tdn_ray.model.interactions import Interactions
 from tdn_ray.model.labels import LabelTable
-from tdn_ray.model.lifetimes import LifetimeRule
 from tdn_ray.model.notices import InputError
 from tdn_ray.model.pieces import ARRIVAL, Piece
 from tdn_ray.model.schedule import report_steps
 from tdn_ray.model.settings import Execution, Settings
 from tdn_ray.model.timeline import CountedSteps, Stretch, TimedSteps, Timeline
 
-_PIECE_SECONDS = 0.25  # long enough to hide a piece's overhead, short enough to feel responsive
 _MOST_SEEDS_A_PIECE = 1 << 22
 _NO_STEPS = np.empty(0, np.int64)
 
 
-@dataclass
-class Position:
-    """How far a stream has been taken."""
-
-    step: int = 0
-    time: float | None = None  # of that step
-    has_dates: bool = False
-    origin: int | None = None  # the slice of time that would be step 0
-    horizon: int = 0  # the latest expiry so far
-    interactions: int = 0
-    self_loops: int = 0
-    oracle_calls: int = 0
-    traversals: int = 0
-
-
-class _Pending(NamedTuple):
-    times: Array | None
-    size: int
-
-
 def start_engine(settings: Settings, execution: Execution, snapshot: Snapshot) -> Engine:
-    compile_kernels(settings.algorithm)
+    compile_kernels(settings.algorithm)  # before any actor starts, so that they find the cache
     if not execution.workers:
         return LocalEngine(settings, whole_share(settings, execution), snapshot)
     from tdn_ray.engines.ray.engine import RayEngine
@@ -56,163 +37,155 @@ def start_engine(settings: Settings, execution: Execution, snapshot: Snapshot) -
 
 
 class Session:
-    def __init__(self, settings: Settings, execution: Execution) -> None:
-        self.settings = settings
-        self.position = Position()
-        self.labels = LabelTable()
-        self.engine = start_engine(settings, execution, BEGINNING)
+    """Whenever it yields a block, it stands between two steps and can be drained and saved.
+
+    A block comes for each piece, even with no answer in it, so that callers get such moments.
+    """
+
+    pause_at = FOREVER  # no piece runs across this step
+    keeps_fingerprint = False
+
+    def __init__(
+        self, settings: Settings, execution: Execution, saved: Saved | None = None
+    ) -> None:
+        saved = saved or nothing_taken(settings)
+        self.settings, self.position = settings, replace(saved.position)
+        self.labels = LabelTable(saved.labels, saved.snapshot.graph.arrivals)
+        self.engine = start_engine(settings, execution, saved.snapshot)
+        self._pace = Pace(self.engine.largest_piece)
+        self._pending: deque[tuple[Array | None, int]] = deque()  # each piece's times and size
         self._rule = None if settings.rule_awaits_input else settings.lifetime_rule()
-        self._pending: deque[_Pending] = deque()
-        self._piece_size = 64
-        self._collected_at = time.perf_counter()
         self._latest: AnswerBlock | None = None
+        self._timeline = self._new_timeline()
 
     def follow(
         self, batches: Iterable[Interactions], every: int | None, limit: int | None = None
     ) -> Iterator[AnswerBlock]:
-        """Take a stream, with an answer at every `every`th step (if given) and at the last.
+        """Take a stream, with an answer at every `every`th step (if given) and at the last."""
+        first_step = self.position.step
+        yield from self.advance(Intake(limit).kept(batches), every)
+        yield from self.finish(every, first_step)
 
-        A block comes for each piece, even with no answer in it, to let callers show progress.
-        """
-        timeline, first_step = self._new_timeline(), self.position.step
+    def advance(self, batches: Iterable[Interactions], every: int | None) -> Iterator[AnswerBlock]:
+        """Take a stream that has no self-loops, but for a last step that may not be complete."""
+        self._timeline = self._new_timeline()
         try:
-            for rows in self._without_self_loops(batches, limit):
+            for rows in batches:
                 if not len(rows):
-                    yield from self._drain()
-                elif stretch := timeline.add(rows):
-                    yield from self._take(stretch, timeline, every)
+                    yield from self.drain()
+                elif stretch := self._timeline.add(rows):
+                    yield from self._take(stretch, every)
         except InputError:
-            yield from self._drain()  # the answers before a bad row stand
+            yield from self.drain()  # the answers before a bad row stand
             raise
-        if stretch := timeline.finish():
-            yield from self._take(stretch, timeline, every)
-        yield from self._drain()
-        if self.position.step > first_step and not self._has_answered():
+        yield from self.drain()
+
+    def finish(self, every: int | None, first_step: int = 0) -> Iterator[AnswerBlock]:
+        """End the stream: complete its last step, and answer there if any came after the first."""
+        if stretch := self._timeline.finish():
+            yield from self._take(stretch, every)
+            yield from self.drain()
+        if self.position.step > max(first_step, self.position.last_report):
             yield self.answer()
 
     def take_step(self, rows: Interactions) -> None:
         """Make these interactions, however many, the next step."""
-        kept, step = rows[rows.source != rows.target], self.position.step + 1
-        stretch = Stretch(kept, np.full(len(kept), step), step)
-        self._submit(kept, self._arrivals(stretch, None), _NO_STEPS, None, step)
-        self.position.self_loops += len(rows) - len(kept)
+        rows, step = rows[rows.source != rows.target], self.position.step + 1
+        arrivals = self._arrivals(Stretch(rows, np.full(len(rows), step), step))
+        self._submit(rows, Piece(arrivals, _NO_STEPS), None, step)
         self.position.time = None
-        deque(self._drain(), maxlen=0)
+        self._collect()
 
     def answer(self) -> AnswerBlock:
         """The answer at the current step."""
-        if self._latest is None or not self._has_answered():
-            position = self.position
-            times = None if position.time is None else np.array([position.time])
-            self.engine.submit(Piece(np.empty(0, ARRIVAL), np.array([position.step])))
-            self._pending.append(_Pending(times, 0))
-            return self._collect()
-        return self._latest
+        position = self.position
+        if self._latest and self._latest.reports["step"][0] == position.step:
+            return self._latest
+        self.engine.submit(Piece(np.empty(0, ARRIVAL), np.array([position.step])))
+        self._pending.append((None if position.time is None else np.array([position.time]), 0))
+        return self._collect(is_counted=position.last_report == position.step)
+
+    def drain(self) -> Iterator[AnswerBlock]:
+        while self._pending:
+            yield self._collect()
+
+    @property
+    def is_drained(self) -> bool:
+        return not self._pending
+
+    def save(self) -> Saved:
+        """All that is needed to carry on from here. The session must be drained."""
+        return with_labels(
+            self.settings, replace(self.position), self.labels, self.engine.snapshot()
+        )
 
     def close(self) -> None:
         self.engine.close()
-
-    def _has_answered(self) -> bool:
-        return self._latest is not None and self._latest.reports["step"][0] == self.position.step
 
     def _new_timeline(self) -> Timeline:
         if width := self.settings.step_width:
             return TimedSteps(self.position.step, width, self.position.origin)
         return CountedSteps(self.position.step, self.settings.batch or 1)
 
-    def _without_self_loops(
-        self, batches: Iterable[Interactions], limit: int | None
-    ) -> Iterator[Interactions]:
-        room = FOREVER if limit is None else limit
-        for rows in batches if room else ():
-            kept = np.flatnonzero(rows.source != rows.target)[:room]
-            room -= len(kept)
-            read = len(rows) if room else int(kept[-1]) + 1
-            self.position.self_loops += read - len(kept)
-            yield rows if len(kept) == len(rows) else rows[kept]
-            if not room:
-                return
-
-    def _take(
-        self, stretch: Stretch, timeline: Timeline, every: int | None
-    ) -> Iterator[AnswerBlock]:
+    def _take(self, stretch: Stretch, every: int | None) -> Iterator[AnswerBlock]:
         """Cut a stretch into pieces of about the size that the engine's pace suggests."""
-        position, arrivals, first = self.position, self._arrivals(stretch, timeline), 0
-        position.has_dates = stretch.rows.scale.is_date
-        position.origin = timeline.origin if isinstance(timeline, TimedSteps) else None
+        position, arrivals, first = self.position, self._arrivals(stretch), 0
+        position.has_dates, position.origin = stretch.rows.scale.is_date, self._timeline.origin
         while position.step < stretch.until:
-            size, until, reports = self._piece_size, stretch.until, _NO_STEPS
+            size, until, reports = self._pace.size, stretch.until, _NO_STEPS
             if first + size < len(arrivals):
                 until = int(stretch.steps[first + size - 1])
-            beyond = np.searchsorted(stretch.steps, until, "right")
+            if position.step < self.pause_at:
+                until = min(until, self.pause_at)
             if every:
                 most = max(1, min(size, _MOST_SEEDS_A_PIECE // self.settings.k))
-                span = (position.horizon, position.step, until)
-                reports = report_steps(arrivals[first:beyond], *span, every, most)
-                if len(reports) == most:
-                    until = int(reports[-1])
-                    beyond = np.searchsorted(stretch.steps, until, "right")
-            times = timeline.times_of(np.append(reports, until), stretch)
-            rows = stretch.rows[first:beyond]
-            self._submit(rows, arrivals[first:beyond], reports, times[:-1], until)
-            position.time, first = times[-1].item(), int(beyond)
+                coming = arrivals[first : np.searchsorted(stretch.steps, until, "right")]
+                reports = report_steps(coming, position.horizon, position.step, until, every, most)
+                until = int(reports[-1]) if len(reports) == most else until
+            beyond = int(np.searchsorted(stretch.steps, until, "right"))
+            times = self._timeline.times_of(np.append(reports, until), stretch)
+            self._submit(
+                stretch.rows[first:beyond],
+                Piece(arrivals[first:beyond], reports),
+                times[:-1],
+                until,
+            )
+            position.time, first = times[-1].item(), beyond
             while len(self._pending) >= self.engine.depth:
                 yield self._collect()
 
-    def _arrivals(self, stretch: Stretch, timeline: Timeline | None) -> Array:
-        """The stretch's edges with their expiries. Their ends are filled in a piece at a time."""
-        rows = stretch.rows
+    def _arrivals(self, stretch: Stretch) -> Array:
         if self._rule is None:
-            seconds = timeline.step_seconds(rows.scale) if timeline else None
-            self._rule = self.settings.lifetime_rule(seconds)
-        lifetimes = self._lifetimes(self._rule, rows.lifetime)
-        arrivals = np.empty(len(rows), ARRIVAL)
-        arrivals["born"] = stretch.steps
-        arrivals["expiry"] = np.minimum(stretch.steps - 1 + lifetimes, FOREVER)
-        return arrivals
-
-    def _lifetimes(self, rule: LifetimeRule, given: Array) -> Array:
-        longest, limit = given.max(initial=0), self.settings.stated_limit or FOREVER
-        if longest > limit:
-            raise InputError(
-                f"An interaction's lifetime is above the --max-lifetime of {limit}. "
-                "Raise that, or leave it out."
+            self._rule = self.settings.lifetime_rule(
+                self._timeline.step_seconds(stretch.rows.scale)
             )
-        if self.settings.algorithm == "sieve" and ((given > 0) & (given < FOREVER)).any():
-            raise InputError("sieve never forgets an edge. Give no lifetimes, or use hist.")
-        if given.all():
-            return given
-        if rule.kind == "column":
-            raise InputError("With the lifetime rule 'column', every interaction needs a lifetime.")
-        drawn = rule.draw(self.settings.seed, self.position.interactions, len(given))
-        return np.where(given > 0, given, drawn) if longest else drawn
+        return arrivals_of(stretch, self.settings, self._rule, self.position.interactions)
 
-    def _submit(
-        self, rows: Interactions, arrivals: Array, reports: Array, times: Array | None, until: int
-    ) -> None:
-        position, expiries = self.position, arrivals["expiry"]
+    def _submit(self, rows: Interactions, piece: Piece, times: Array | None, until: int) -> None:
+        """Give the piece's edges their label ids, and send it."""
+        position, (arrivals, reports) = self.position, piece
         self.labels.release(self.engine.live.now)
         ends = np.concatenate((rows.source, rows.target))
-        ids = self.labels.encode(ends, np.concatenate((expiries, expiries)))
-        arrivals["source"], arrivals["target"] = ids[: len(rows)], ids[len(rows) :]
+        sources, targets = np.split(self.labels.encode(ends, np.tile(arrivals["expiry"], 2)), 2)
+        arrivals["source"], arrivals["target"] = sources, targets
         if rows.undirected:
             arrivals = arrivals.repeat(2)
-            arrivals["source"][1::2], arrivals["target"][1::2] = ids[len(rows) :], ids[: len(rows)]
+            arrivals["source"][1::2], arrivals["target"][1::2] = targets, sources
         if not self._pending:
-            self._collected_at = time.perf_counter()
+            self._pace.start()
         self.engine.submit(Piece(arrivals, reports))
-        self._pending.append(_Pending(times, max(len(arrivals), len(reports))))
-        position.step, position.horizon = until, int(expiries.max(initial=position.horizon))
-        position.interactions += len(rows)
+        self._pending.append((times, max(len(rows), len(reports))))
+        position.step, position.interactions = until, position.interactions + len(rows)
+        position.horizon = int(arrivals["expiry"].max(initial=position.horizon))
+        if self.keeps_fingerprint:
+            position.fingerprint = fingerprint.extended(position.fingerprint, rows)
 
-    def _drain(self) -> Iterator[AnswerBlock]:
-        while self._pending:
-            yield self._collect()
-
-    def _collect(self) -> AnswerBlock:
+    def _collect(self, is_counted: bool = False) -> AnswerBlock:
+        """`is_counted` marks an answer that was given before the session was saved."""
         outcome, (times, size) = self.engine.collect(), self._pending.popleft()
-        self._adjust_piece_size(size)
+        self._pace.finish(size)
         reports, position = outcome.reports.copy(), self.position
+        position.oracle_calls -= outcome.oracle_calls * is_counted
         reports["oracle_calls"] += position.oracle_calls
         reports["upper_bound"][reports["live_nodes"] == 0] = 0
         position.oracle_calls += outcome.oracle_calls
@@ -223,13 +196,6 @@ class Session:
         block = AnswerBlock(
             reports, times, position.has_dates, set_of_report, starts, members, labels
         )
-        if len(block):
-            self._latest = block[-1:]
+        if block:
+            self._latest, position.last_report = block[-1:], int(reports["step"][-1])
         return block
-
-    def _adjust_piece_size(self, size: int) -> None:
-        started, self._collected_at = self._collected_at, time.perf_counter()
-        seconds = self._collected_at - started
-        if 4 * size >= self._piece_size or seconds > _PIECE_SECONDS:
-            fitting = min(size, self._piece_size) * min(4, _PIECE_SECONDS / max(seconds, 1e-9))
-            self._piece_size = int(np.clip(fitting, 8, self.engine.largest_piece))

@@ -51,6 +51,7 @@ _time = functools.partial(option, "Time")
 _input = functools.partial(option, "Input")
 _column = functools.partial(option, "Input", metavar="COLUMN")
 _output = functools.partial(option, "Output")
+_long = functools.partial(option, "Long streams")
 _parallel = functools.partial(option, "Parallel runs")
 
 Algorithm = Annotated[
@@ -160,20 +161,23 @@ class InputOptions:
     ] = "error"
     skip_bad_rows: Annotated[bool, _input("Count bad rows and go on.", "--skip-bad-rows")] = False
 
-    def reader(self, needs_lifetimes: bool) -> "Reader":
+    def reader(self, needs_lifetimes: bool, follow: bool = False) -> "Reader":
         from tdn_ray.io.reading.options import ReadOptions
         from tdn_ray.io.reading.reader import Reader
 
         options = dataclasses.asdict(self)
-        return Reader(options.pop("input"), ReadOptions(**options, needs_lifetimes=needs_lifetimes))
+        return Reader(
+            options.pop("input"),
+            ReadOptions(**options, needs_lifetimes=needs_lifetimes, follow=follow),
+        )
 
-    def reader_for(self, tracking: TrackingOptions) -> "Reader":
+    def reader_for(self, tracking: TrackingOptions, follow: bool = False) -> "Reader":
         """A column of lifetimes and the rule `column` each imply the other."""
         if self.lifetime_column is not None:
             if tracking.lifetime not in (None, "column"):
                 raise SettingsError("--lifetime-column goes with --lifetime column only.")
             tracking.lifetime = "column"
-        return self.reader(needs_lifetimes=tracking.lifetime == "column")
+        return self.reader(tracking.lifetime == "column", follow)
 
     def as_arguments(self) -> list[str]:
         """The input, and the options that differ from their defaults."""
@@ -206,6 +210,9 @@ class OutputOptions:
     output: Annotated[
         Path | None, _output("Write answers here.", "--output", "-o", metavar="FILE")
     ] = None
+    changes_only: Annotated[
+        bool, _output("Report only when the set of seeds changes.", "--changes-only")
+    ] = False
     stats: Annotated[
         Path | None, _output("Write the run's counts and timings here, as JSON.", metavar="FILE")
     ] = None
@@ -224,3 +231,21 @@ class ParallelOptions:
         from tdn_ray.model.settings import Execution
 
         return Execution(self.workers, self.shards, self.placement, self.address)
+
+
+@dataclass
+class LongRunOptions:
+    follow: Annotated[bool, _long("Wait for the file to grow, as tail -f does.", "--follow")] = (
+        False
+    )
+    checkpoint: Annotated[
+        Path | None, _long("Save here, and resume from here when run again.", metavar="DIR")
+    ] = None
+    checkpoint_every: Annotated[float, _long("How often to save.", metavar="SECONDS", min=0)] = 30
+    continues: Annotated[
+        bool, _long("The input has only the rows after those in the checkpoint.", "--continues")
+    ] = False
+
+    def __post_init__(self) -> None:
+        if self.continues and not self.checkpoint:
+            raise SettingsError("--continues needs the --checkpoint to continue from.")

@@ -3,6 +3,7 @@
 from tdn_ray.cli.options import (
     Algorithm,
     InputOptions,
+    LongRunOptions,
     OutputOptions,
     ParallelOptions,
     TrackingOptions,
@@ -18,10 +19,11 @@ def track(
     tracking: TrackingOptions,
     output: OutputOptions,
     parallel: ParallelOptions,
+    long_run: LongRunOptions,
 ) -> None:
     """Track the most influential nodes of a stream of interactions."""
     from tdn_ray.cli.job import Job
 
-    reader = source.reader_for(tracking)
-    job = Job(tracking.settings(algorithm), parallel.execution(), output, tracking.limit)
+    reader = source.reader_for(tracking, long_run.follow)
+    job = Job(tracking.settings(algorithm), parallel.execution(), output, tracking.limit, long_run)
     job.run_on(reader)

@@ -49,7 +49,10 @@ class Model(NamedTuple):
     def seconds(self) -> Array:
         """The time on each of WORKER_COUNTS workers, with as many cores."""
         work, workers = self.workload, WORKER_COUNTS
-        coordinator = work.coordinator_cpu + (work.calls - work.calls[0]) * self.call_cpu
+        calls = work.calls
+        if not work.meetings:  # pieces are paced by time, so with more workers there are fewer
+            calls = calls * np.maximum(1 / workers, work.full_pieces / max(work.rounds, 1))
+        coordinator = work.coordinator_cpu + np.maximum(calls - calls[0], 0) * self.call_cpu
         actors = work.critical_path + work.replay * (1 - 1 / workers)  # each plays every edge
         if work.meetings:  # then the coordinator and its actors take turns
             actors = actors + coordinator + work.meetings * (self.round_trip - self.call_cpu)

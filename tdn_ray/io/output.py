@@ -1,8 +1,11 @@
 """Where answers go, and in which format."""
 
+import os
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import BinaryIO
+from typing import Any, BinaryIO
 
 from tdn_ray.io.records import CSV_HEADER, csv_lines, jsonl_lines
 from tdn_ray.io.table import TABLE_HEADER, table_lines
@@ -15,6 +18,7 @@ _FORMATS = {
     "jsonl": (b"", jsonl_lines),
     "csv": (CSV_HEADER, csv_lines),
 }
+_TAIL_BYTES = 256  # by which a resumed run knows its output
 _BY_EXTENSION = {".jsonl": "jsonl", ".ndjson": "jsonl", ".json": "jsonl", ".csv": "csv"}
 
 
@@ -53,24 +57,72 @@ def open_for_writing(path: Path | None) -> BinaryIO:
 class AnswerWriter:
     """Writes each block through at once, so that a reader downstream never waits on a buffer."""
 
-    def __init__(self, file: BinaryIO, format_name: str) -> None:
-        self._file = file
-        header, self._format = _FORMATS[format_name]
-        self._header = header
+    def __init__(
+        self, path: Path | None, format_name: str, changes_only: bool, mark: dict[str, Any] | None
+    ) -> None:
+        """Given a `mark`, it carries on from there, and what was written after it is cut off."""
+        self._name, self._changes_only = path or "the answers", changes_only
+        self._header, self._format = _FORMATS[format_name]
+        self._is_file = path is not None and (path.is_file() or not path.exists())
+        self._last_seeds = mark and mark["last_seeds"]
+        self._tail = b""
+        if mark and self._is_file != (mark["length"] is not None):
+            then = "a stream" if self._is_file else "an --output file"
+            raise SettingsError(f"The checkpoint's run wrote to {then}, and so must this one.")
+        self._file = (
+            self._reopen(path, mark) if path and mark and self._is_file else open_for_writing(path)
+        )
+        self.is_terminal = self._file.isatty()
 
     def write(self, block: AnswerBlock) -> None:
-        if len(block):
+        if block and self._changes_only:
+            block = block.only_changes(
+                None if self._last_seeds is None else frozenset(self._last_seeds)
+            )
+            self._last_seeds = block.last.seeds if block else self._last_seeds
+        if block:
             self._send(self._format(block))
 
     def finish(self) -> None:
         self._send(b"")
 
+    def mark(self) -> dict[str, Any]:
+        """Make all that has been written durable, and say where it ends."""
+        if self._is_file:
+            with self._writing():
+                os.fsync(self._file.fileno())
+        length = self._file.tell() if self._is_file else None
+        return {"length": length, "tail": self._tail, "last_seeds": self._last_seeds}
+
+    def close(self) -> None:
+        with suppress(OSError):  # it can only repeat the failure of a write, which was reported
+            self._file.close()
+
+    def _reopen(self, path: Path, mark: dict[str, Any]) -> BinaryIO:
+        length, self._tail = mark["length"], mark["tail"]
+        with suppress(OSError), path.open("rb") as file:
+            file.seek(length - len(self._tail))
+            if file.read(len(self._tail)) == self._tail:
+                os.truncate(path, length)
+                self._header = b"" if length else self._header
+                return path.open("ab")
+        raise SettingsError(
+            f"{path} does not hold the answers that the checkpoint's run wrote. Give the same "
+            "--output, or start afresh with another --checkpoint folder."
+        )
+
     def _send(self, lines: bytes) -> None:
-        try:
-            self._file.write(self._header + lines)
+        lines, self._header = self._header + lines, b""
+        with self._writing():
+            self._file.write(lines)
             self._file.flush()
+        self._tail = (self._tail + lines[-_TAIL_BYTES:])[-_TAIL_BYTES:]
+
+    @contextmanager
+    def _writing(self) -> Iterator[None]:
+        try:
+            yield
         except BrokenPipeError:
             raise
         except OSError as error:
-            raise RunError(f"Cannot write the answers: {error.strerror}.") from None
-        self._header = b""
+            raise RunError(f"Cannot write {self._name}: {error.strerror}.") from None

@@ -69,6 +69,16 @@ class AnswerBlock:
             proven = None if bound == FOREVER else bound
             yield Answer(step, time, seeds, spread, proven, nodes, edges, calls)
 
+    def only_changes(self, before: frozenset[Label] | None) -> "AnswerBlock":
+        """The answers whose set of seeds is not that of the answer before."""
+        names, starts = self.labels[self.members].tolist(), self.set_starts.tolist()
+        changes = []
+        for which, first in zip(*np.unique(self.set_of_report, return_index=True), strict=True):
+            seeds = frozenset(names[starts[which] : starts[which + 1]])
+            changes += [first] if seeds != before else []
+            before = seeds
+        return self[np.array(changes, np.int64)]
+
     @property
     def last(self) -> Answer:
         return next(iter(self[-1:]))

@@ -13,12 +13,16 @@ _UNUSED = FOREVER + 1
 class LabelTable:
     """A label keeps its id until its last edge has expired and a `release` has noticed."""
 
-    def __init__(self) -> None:
+    def __init__(self, labels: list[Label], arrivals: Array) -> None:
+        """Begin with these labels as ids 0, 1, 2 and so on, and the edges that keep them."""
         self._free: list[int] = []
         self._ids: defaultdict[Label, int] = defaultdict(self._free.pop)
         self._labels = np.empty(0, object)
         self._last_expiry = np.empty(0, np.int64)
         self._kept = 0  # labels left by the last release
+        self.encode(np.array(labels, object), np.zeros(len(labels), np.int64))
+        for end in ("source", "target"):
+            np.maximum.at(self._last_expiry, arrivals[end], arrivals["expiry"])
 
     def __len__(self) -> int:
         return len(self._ids)

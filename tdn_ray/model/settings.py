@@ -78,6 +78,18 @@ class Settings:
         width = self.step_width
         return bool(width and not width.is_duration and needs_step_duration(str(self.lifetime)))
 
+    def describe(self) -> str:
+        lifetime = str(self.lifetime)
+        if not self.rule_awaits_input:
+            rule = self.lifetime_rule()
+            if rule.kind in ("geometric", "power") and rule.limit < FOREVER:
+                lifetime += f" up to {rule.limit:,} steps"
+        steps = f"steps of {self.step}" if self.step else f"batch {self.batch}"
+        return (
+            f"{self.algorithm}{'' if self.refine else ' unrefined'}, k = {self.k}, "
+            f"epsilon = {self.epsilon:g}, lifetime {lifetime}, {steps}, seed {self.seed}"
+        )
+
     def _check_epsilon(self) -> None:
         if not isinstance(self.epsilon, Real) or not 0 < float(self.epsilon) < 1:
             raise SettingsError(f"Epsilon must be above 0 and below 1, not {self.epsilon!r}.")

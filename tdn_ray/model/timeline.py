@@ -23,6 +23,8 @@ class Stretch(NamedTuple):
 class Timeline(ABC):
     """Numbers the steps after `start`, and holds back rows until their step is complete."""
 
+    origin: int | None = None  # the slice of time that would be step 0
+
     def __init__(self, start: int) -> None:
         self._closed = start
         self._open: list[Interactions] = []
@@ -82,7 +84,7 @@ class TimedSteps(Timeline):
     def __init__(self, start: int, width: Amount, origin: int | None) -> None:
         super().__init__(start)
         self._width = width
-        self.origin = origin  # the slice that would be step 0; the first row settles it
+        self.origin = origin  # if None, the first row settles it
 
     def step_seconds(self, scale: TimeScale) -> Fraction | None:
         return scale.in_ticks(self._width) * scale.known_tick()

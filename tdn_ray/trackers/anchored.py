@@ -37,6 +37,7 @@ BLOCK = fields(
     room=np.int64,  # how many more edges may arrive in it
     last_report=np.int64,  # answered here or by another actor
     leaf=np.int64,  # the step whose view the sieves have; NONE before greedy has run
+    is_ours=np.int64,  # NONE until its first report
     depth=np.int64,  # frames in use
     epsilon=np.float64,
 )
@@ -63,7 +64,10 @@ def _track(bench: Bench, tree: Tree, playback: Playback) -> None:
             _start_block(network.graph, block, bench.scratch.gains)
         report = due_report(network, playback)
         if report != NONE:
-            if playback.reports[report].wanted:
+            # Among actors, a block goes whole to the one that is dealt its first report.
+            if block.is_ours == NONE:
+                block.is_ours = playback.reports[report].wanted
+            if block.is_ours:
                 _answer(bench, tree, playback)
             block.last_report = counts.now
             close_report(network, playback, bench.scratch.tally.oracle_calls)
@@ -83,6 +87,7 @@ def _start_block(graph: Graph, block: Record, by_life: Array) -> None:
         expiring += by_life[height]
     room = max(0, live - _SMALL_GRAPH) // _ARRIVING_SHARE
     block.start, block.height, block.room, block.leaf = now, height, room, NONE
+    block.is_ours = NONE
 
 
 @inline
@@ -218,7 +223,8 @@ class Anchored(Algorithm):
     def _resume(self, state: State) -> None:
         self.bench = refit(self.bench, self.live, _FIRST_SAVED_ROW + _TALLEST)
         self._block, self._frames = new_record(BLOCK), np.zeros(_TALLEST, FRAME)
-        self._block["leaf"], self._block["epsilon"] = NONE, self.settings.epsilon
+        self._block["leaf"] = self._block["is_ours"] = NONE
+        self._block["epsilon"] = self.settings.epsilon
         for name in _STORED:
             self._block[name] = state.get(name, 0)
 

@@ -1,7 +1,8 @@
 """Coordinating the algorithms whose actors never need to meet within a piece.
 
 Every actor follows the whole piece on its own graph, and works on its threshold shards of the
-reports that it is dealt. For BasicReduction a report is an instance.
+reports that it is dealt. For BasicReduction a report is an instance; the anchored tracker rounds
+its runs of reports to whole blocks.
 """
 
 import time
@@ -13,6 +14,7 @@ import ray
 
 from tdn_ray.engines.engine import Snapshot
 from tdn_ray.engines.ray.actor_pool import ActorPool, Call, Member, Ticket
+from tdn_ray.engines.ray.shard_actor import OutOfStepError
 from tdn_ray.model.arrays import FOREVER, Array
 from tdn_ray.model.pieces import Outcome, merge
 from tdn_ray.model.settings import Execution, Settings
@@ -66,7 +68,10 @@ class Dealer:
         state = states[0].result
         if self._has_one_instance:
             state = {"instances": [join_shards([each.result["instances"][0] for each in states])]}
-        return merge([outcome.result for outcome in outcomes]), state
+        outcome = merge([each.result for each in outcomes])
+        if ((outcome.reports["size"] == 0) & (outcome.reports["live_nodes"] > 0)).any():
+            raise OutOfStepError("No actor answered a report.")
+        return outcome, state
 
     def homes(self, now: int) -> dict[tuple[int, int], int]:
         """The process of each (instance's expiry, shard), for as many instances as a team."""

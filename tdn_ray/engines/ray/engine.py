@@ -82,7 +82,8 @@ class RayEngine:
         started = time.thread_time()
         if self.live.is_oversized:
             self.live = LiveGraph(self.live.snapshot())
-        self.live.play(self._in_flight.popleft().piece)
+        self.live.play(piece := self._in_flight.popleft().piece)
+        workload.full_pieces = max(map(len, piece)) / self.largest_piece
         workload.replay = time.thread_time() - started
         self.workload.add(workload)
         self._engaged_seconds += time.perf_counter() - self._engaged_since

@@ -4,7 +4,6 @@ import bz2
 import gzip
 import io
 import lzma
-import select
 import shutil
 import tarfile
 import tempfile
@@ -17,6 +16,7 @@ from typing import Any
 
 import pyarrow as pa
 
+from tdn_ray.io.reading.arriving import followed_blocks, piped_blocks
 from tdn_ray.model.notices import InputError
 
 BLOCK_BYTES = 1 << 20
@@ -34,7 +34,7 @@ _SPREADSHEET = "is a spreadsheet. Save the sheet as CSV."
 class ByteSource:
     """An open input, with its wrappers taken off. `path` is None for standard input."""
 
-    def __init__(self, path: Path | None, name: str, exits: ExitStack) -> None:
+    def __init__(self, path: Path | None, name: str, exits: ExitStack, follow: bool) -> None:
         self._name, self._exits = name, exits
         self.wrappers: list[str] = []
         self._is_pipe = path is None or not path.is_file()
@@ -42,33 +42,24 @@ class ByteSource:
             self.file: Any = exits.enter_context(_open(path))
         except OSError as error:
             raise InputError(f"Cannot read {name}: {error.strerror}. Check the path.") from None
+        self._raw, self._followed = self.file, path if follow and not self._is_pipe else None
         with self.reading():
             self._unpack()
             self.is_parquet = self._head().startswith(_PARQUET + b"\x15")
             if self.is_parquet and (self._is_pipe or self.wrappers):
                 self._spool()
+        if self._followed and (self.wrappers or self.is_parquet):
+            raise InputError(f"--follow needs plain text, and {name} is packed. Leave it out.")
 
     def blocks(self) -> Iterator[bytes]:
         """The bytes as they come. An empty block says that the next one will be waited for."""
         with self.reading():
-            while (
-                block := self.file.read1(BLOCK_BYTES)
-                if self._is_pipe
-                else self.file.read(BLOCK_BYTES)
-            ):
-                if not self._is_pipe or self.wrappers:
-                    yield block
-                    continue
-                # A pipe holds little, so gather what is ready into a block worth parsing.
-                while (
-                    len(block) < BLOCK_BYTES
-                    and self._is_ready()
-                    and (more := self.file.read1(BLOCK_BYTES))
-                ):
-                    block += more
-                yield block
-                if not self._is_ready():
-                    yield b""
+            if self._is_pipe:
+                yield from piped_blocks(self.file, self._raw, BLOCK_BYTES)
+            elif self._followed:
+                yield from followed_blocks(self.file, self._followed, BLOCK_BYTES)
+            else:
+                yield from iter(lambda: self.file.read(BLOCK_BYTES), b"")
 
     @contextmanager
     def reading(self) -> Iterator[None]:
@@ -78,9 +69,6 @@ class ByteSource:
             raise InputError(
                 f"{self._name} is cut off or damaged ({error}). Download or export it again."
             ) from None
-
-    def _is_ready(self) -> bool:
-        return bool(select.select([self.file], [], [], 0)[0])
 
     def _head(self) -> bytes:
         return self.file.peek(512)[:512]

@@ -17,6 +17,7 @@ from tdn_ray.io.reading.faults import Faults
 from tdn_ray.io.reading.layout import find_layout
 from tdn_ray.io.reading.options import ReadOptions
 from tdn_ray.io.reading.table import SAMPLE_ROWS, Table
+from tdn_ray.io.reading.vocabulary import is_time
 from tdn_ray.model.notices import InputError
 
 
@@ -43,7 +44,7 @@ class Input:
     @property
     def can_reread(self) -> bool:
         if self._is_bytes:
-            return bool(self.path and self.path.is_file())
+            return bool(self.path and self.path.is_file() and not self._options.follow)
         return not (isinstance(self._data, Iterator) or hasattr(self._data, "read_next_batch"))
 
     @property
@@ -61,7 +62,7 @@ class Input:
     def open(self, faults: Faults, exits: ExitStack) -> Table:
         data = self._data
         if self._is_bytes:
-            source = ByteSource(self.path, self.name, exits)
+            source = ByteSource(self.path, self.name, exits, self._options.follow)
             self._wrappers = source.wrappers
             if not source.is_parquet:
                 self._decoder = Decoder(self._options.encoding, faults)
@@ -79,13 +80,22 @@ class Input:
             return frames.arrow_table(data)
         return objects.ObjectRows(objects.numbered(data), "rows", faults)
 
+    def _shows_a_row(self, head: list[str]) -> bool:
+        """A live input must not wait for a sample, but a lone line of words may be a header."""
+        if objects.is_json(head, self.name):
+            return True
+        layout = find_layout(head, self._options)
+        may_be_header = len(layout.rows) == 1 and not layout.names and self._options.header is None
+        if may_be_header and layout.width > 2 and self._options.time != "none":
+            return any(map(is_time, layout.rows[0]))
+        return bool(layout.rows)
+
     def _text_table(self, body: Iterator[Lines], faults: Faults) -> Table:
         text, head, is_idle = "", [], False
         for lines in body:
             text += lines.text
             head, is_idle = text.split("\n", 10 * SAMPLE_ROWS)[:-1], not lines.text
-            # A live input must not wait for a sample: its first row will have to do.
-            if len(head) >= 10 * SAMPLE_ROWS or (is_idle and find_layout(head, self._options).rows):
+            if len(head) >= 10 * SAMPLE_ROWS or (is_idle and self._shows_a_row(head)):
                 break
         rest = itertools.chain([Lines("", 0)] if is_idle else [], body)
         if objects.is_json(head, self.name):

@@ -32,6 +32,7 @@ class ReadOptions:
     project: str | float | None = None
     project_cap: int = 10
     skip_bad_rows: bool = False
+    follow: bool = False
     needs_lifetimes: bool = False  # the lifetime rule is `column`
 
     def __post_init__(self) -> None:

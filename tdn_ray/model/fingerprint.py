@@ -1,0 +1,31 @@
+"""A running checksum of the interactions taken, by which a resumed run knows its input."""
+
+import zlib
+from contextlib import suppress
+
+from tdn_ray.model.arrays import Array
+from tdn_ray.model.interactions import Interactions
+
+Fingerprint = tuple[int, ...]
+NOTHING_YET: Fingerprint = (0, 0, 0, 0)
+
+
+def extended(fingerprint: Fingerprint, rows: Interactions) -> Fingerprint:
+    """A CRC for each column, so that it does not matter how the rows come in batches."""
+    if not len(rows):
+        return fingerprint
+    lifetimes = (-rows.lifetime - 1 if rows.undirected else rows.lifetime).astype("<i8")
+    columns = (
+        _joined(rows.source),
+        _joined(rows.target),
+        rows.time.astype("<f8").tobytes(),
+        lifetimes.tobytes(),
+    )
+    return tuple(map(zlib.crc32, columns, fingerprint))
+
+
+def _joined(labels: Array) -> bytes:
+    names = [*labels.tolist(), ""]
+    with suppress(TypeError):
+        return "\0".join(names).encode(errors="surrogatepass")
+    return "\0".join(map(str, names)).encode(errors="surrogatepass")
