@@ -43,6 +43,7 @@ class Session:
     """
 
     pause_at = FOREVER  # no piece runs across this step
+    most_reports = FOREVER  # in a piece
     keeps_fingerprint = False
 
     def __init__(
@@ -138,7 +139,7 @@ class Session:
             if position.step < self.pause_at:
                 until = min(until, self.pause_at)
             if every:
-                most = max(1, min(size, _MOST_SEEDS_A_PIECE // self.settings.k))
+                most = max(1, min(size, self.most_reports, _MOST_SEEDS_A_PIECE // self.settings.k))
                 coming = arrivals[first : np.searchsorted(stretch.steps, until, "right")]
                 reports = report_steps(coming, position.horizon, position.step, until, every, most)
                 until = int(reports[-1]) if len(reports) == most else until

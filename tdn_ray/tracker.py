@@ -78,6 +78,7 @@ class Tracker:
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write a checkpoint, atomically. One already there is kept as `PATH.previous`."""
+        self._session.settings.check_small_state("save")
         CheckpointFile(Path(path)).save(self._current.save())
 
     def update(self, edges: Iterable[Sequence[object]]) -> None:
@@ -135,6 +136,11 @@ class Tracker:
 
     def _answers(self, batches: Iterable[Interactions], every: int) -> Iterator[Answer]:
         self._end_run()
+        if self._session.settings.algorithm == "dim":  # it could not be taken back to an answer
+            self._session.most_reports = 1
+            for block in self._session.follow(batches, every):
+                yield from block
+            return
         run = self._run = Lookahead(self._session, every)
         for answer in run.answers(batches):
             yield answer

@@ -27,7 +27,7 @@ def path(tmp_path):
     return tmp_path / "state.tdn"
 
 
-@pytest.mark.parametrize("algorithm", ALGORITHMS)
+@pytest.mark.parametrize("algorithm", [each for each in ALGORITHMS if each != "dim"])
 def test_saving_and_loading_changes_no_answer(algorithm, tmp_path):
     settings, stream = settings_for(algorithm, STREAM)
     tracker, answers = Tracker(k=3, **settings), []

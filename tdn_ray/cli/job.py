@@ -5,12 +5,12 @@ import time
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, closing, suppress
 
-from tdn_ray.cli.memory import peak_megabytes
 from tdn_ray.cli.options import LongRunOptions, OutputOptions
 from tdn_ray.cli.progress import progress_bar
 from tdn_ray.cli.resume import Checkpoints
 from tdn_ray.cli.stopping import StoppedWhileWaiting, StopRequest
 from tdn_ray.engines.capacity import check_machine
+from tdn_ray.experiments.memory import peak_megabytes
 from tdn_ray.io.checkpoint_file import folder_to_ourselves
 from tdn_ray.io.output import AnswerWriter, check_distinct, choose_format, open_for_writing
 from tdn_ray.io.reading.reader import Reader
@@ -38,6 +38,8 @@ class Job:
         self._settings, self._execution, self._limit = settings, execution, limit
         self._output, self._format = output, choose_format(output.format, output.output)
         self._long_run, self._intake = long_run or LongRunOptions(), Intake(limit)
+        if self._long_run.checkpoint:
+            settings.check_small_state("--checkpoint")
         self._reader: Reader | None = None
         self._checkpoints: Checkpoints | None = None
         is_live = output.changes_only or self._long_run.follow

@@ -11,7 +11,9 @@ import typer
 
 from tdn_ray import __version__
 from tdn_ray.cli.command import Command
+from tdn_ray.cli.compare import compare
 from tdn_ray.cli.inspect import inspect
+from tdn_ray.cli.reproduce import reproduce
 from tdn_ray.cli.scale import scale
 from tdn_ray.cli.synthetic import demo, generate
 from tdn_ray.cli.track import track
@@ -24,7 +26,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
 )
-for command in (track, inspect, demo, generate, scale):
+for command in (track, inspect, demo, generate, compare, scale, reproduce):
     app.command(cls=Command)(command)
 
 

@@ -55,7 +55,7 @@ _long = functools.partial(option, "Long streams")
 _parallel = functools.partial(option, "Parallel runs")
 
 Algorithm = Annotated[
-    str, _tracking("hist, basic, sieve, anchored, greedy or random.", metavar="NAME")
+    str, _tracking("hist, basic, sieve, anchored, greedy, random, imm, tim or dim.", metavar="NAME")
 ]
 Address = Annotated[
     str | None, _parallel("Join this Ray cluster, not start a local one.", metavar="HOST:PORT")

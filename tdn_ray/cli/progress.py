@@ -29,6 +29,6 @@ def progress_bar(
 
         def show(done: int) -> None:
             speed = bar.tasks[0].speed
-            bar.update(task, completed=done, rate=f"{speed:,.0f}/s" if speed else "")
+            bar.update(task, completed=done, rate=f"{speed:,.0f}/s" if speed and speed > 10 else "")
 
         yield show

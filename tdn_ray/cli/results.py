@@ -4,9 +4,17 @@ import json
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Annotated
 
+from tdn_ray.cli.options import option
 from tdn_ray.io.text_safety import printable
 from tdn_ray.model.notices import RunError, SettingsError
+
+RESULTS = Path("tdn-ray-results")
+ResultsFolder = Annotated[
+    Path, option("Output", "The folder for the results.", "--output", "-o", metavar="DIR")
+]
+Every = Annotated[int, option("Output", "Answer at every Nth step.", metavar="N", min=1)]
 
 
 def listed(text: str) -> list[str]:

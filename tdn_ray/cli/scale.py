@@ -13,7 +13,16 @@ from tdn_ray.cli.options import (
     option,
     with_groups,
 )
-from tdn_ray.cli.results import listed, listed_counts, print_table, results_in, write_json
+from tdn_ray.cli.results import (
+    RESULTS,
+    Every,
+    ResultsFolder,
+    listed,
+    listed_counts,
+    print_table,
+    results_in,
+    write_json,
+)
 from tdn_ray.model.notices import RunError, log
 
 if TYPE_CHECKING:
@@ -35,10 +44,8 @@ def scale(
         str, option(_SWEEP, "packed, dedicated or both.", metavar="A,B")
     ] = "packed",
     address: Address = None,
-    every: Annotated[int, option("Output", "Answer at every Nth step.", metavar="N", min=1)] = 1,
-    output: Annotated[
-        Path, option("Output", "For scale.json and scale.png.", "--output", "-o", metavar="DIR")
-    ] = Path("tdn-ray-results"),
+    every: Every = 1,
+    output: ResultsFolder = RESULTS,
 ) -> None:
     """Measure the speed-up on Ray over workers, shards and placements, and project it."""
     from tdn_ray.engines.capacity import check_machine

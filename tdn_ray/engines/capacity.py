@@ -60,6 +60,7 @@ def check_fit(actors: int, most: int) -> None:
 def check_machine(settings: Settings, execution: Execution) -> None:
     """Refuse a local Ray run that this machine cannot hold."""
     if execution.workers:
+        settings.check_small_state("--workers")
         actors = actors_expected(settings, execution)
         has_cluster = "ray" in sys.modules and sys.modules["ray"].is_initialized()
         if execution.address is None and not has_cluster:

@@ -14,6 +14,9 @@ _ALGORITHMS = {
     "sieve": "trackers.sieve_adn:SieveADN",
     "anchored": "trackers.anchored:Anchored",
     "greedy": "baselines.greedy:Greedy",
+    "imm": "baselines.imm:IMM",
+    "tim": "baselines.tim:TIMPlus",
+    "dim": "baselines.dim:DIM",
     "random": "baselines.random_seeds:RandomSeeds",
 }
 
@@ -21,6 +24,10 @@ _ALGORITHMS = {
 def algorithm_class(name: str) -> type[Algorithm]:
     module, _, attribute = _ALGORITHMS[name].partition(":")
     return getattr(import_module(f"tdn_ray.{module}"), attribute)
+
+
+def graph_for(algorithm: str, snapshot: GraphSnapshot) -> LiveGraph:
+    return LiveGraph(snapshot, algorithm_class(algorithm).keeps_repeats)
 
 
 class Snapshot(NamedTuple):

@@ -4,7 +4,7 @@ from functools import cache
 
 import numpy as np
 
-from tdn_ray.engines.engine import BEGINNING, Snapshot, algorithm_class
+from tdn_ray.engines.engine import BEGINNING, Snapshot, algorithm_class, graph_for
 from tdn_ray.kernels.live import LiveGraph
 from tdn_ray.model.arrays import FOREVER, Array
 from tdn_ray.model.pieces import ARRIVAL, Outcome, Piece
@@ -30,11 +30,14 @@ class LocalEngine:
 
     def restore(self, snapshot: Snapshot) -> None:
         self._algorithm = algorithm_class(self._settings.algorithm)(
-            self._settings, LiveGraph(snapshot.graph), self._share, snapshot.state
+            self._settings,
+            graph_for(self._settings.algorithm, snapshot.graph),
+            self._share,
+            snapshot.state,
         )
 
     def process(self, piece: Piece, wanted: Array | None = None) -> Outcome:
-        if self.live.is_oversized:
+        if self.live.is_oversized and self._algorithm.has_small_state:
             self.restore(self.snapshot())
         return self._algorithm.process(piece, wanted)
 
@@ -62,6 +65,6 @@ def whole_share(settings: Settings, execution: Execution) -> Share:
 @cache
 def compile_kernels(algorithm: str) -> None:
     """Put an algorithm's kernels in the cache, or load them from it, by running it on one edge."""
-    engine = LocalEngine(Settings(algorithm=algorithm), Share(1, (0,)), BEGINNING)
+    engine = LocalEngine(Settings(k=1, algorithm=algorithm), Share(1, (0,)), BEGINNING)
     engine.process(ONE_EDGE)
     engine.restore(engine.snapshot())

@@ -5,6 +5,8 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
+from tdn_ray.model.arrays import Array
+
 
 def new_figure(title: str, rows: int, columns: int) -> tuple[Figure, list[Any]]:
     figure = Figure(figsize=(max(4.2 * columns, 8), 3.1 * rows + 0.9), layout="constrained")
@@ -15,6 +17,11 @@ def new_figure(title: str, rows: int, columns: int) -> tuple[Figure, list[Any]]:
         panel.set_axisbelow(True)
         panel.spines[["top", "right"]].set_visible(False)
     return figure, panels
+
+
+def thinned(values: Array) -> Array:
+    """Few enough points for a line to be drawn quickly."""
+    return values[:: max(1, len(values) // 2000)]
 
 
 def save_figure(figure: Figure, path: Path) -> None:

@@ -19,6 +19,7 @@ EDGE = fields(
     next_in=np.int32,
     previous_out=np.int32,
     previous_in=np.int32,
+    interactions=np.int32,  # of its pair, where repeats are kept and it is not outlived
     outlived=np.bool_,  # another edge keeps its pair live after it
 )
 NODE = fields(
@@ -36,6 +37,7 @@ GRAPH_COUNTS = fields(
     nodes=np.int64,  # live nodes
     slots=np.int64,  # every live node is below this
     joined=np.int64,  # nodes that have joined so far
+    keeps_repeats=np.bool_,  # even those that do not extend their pair's life
 )
 
 
@@ -103,26 +105,35 @@ def _pair_cell(network: Network, source: int, target: int) -> int:
     return cell
 
 
+@inline
+def interactions_of(network: Network, source: int, target: int) -> int:
+    longest, graph = network.longest_edge[_pair_cell(network, source, target)], network.graph
+    is_live = longest != NONE and graph.edges[longest].expiry >= graph.counts.now
+    return graph.edges[longest].interactions if is_live else 0
+
+
 @kernel
 def add_edge(network: Network, source: int, target: int, born: int, expiry: int) -> None:
-    """Add an edge, unless its pair already lives as long."""
+    """Add an edge, unless its pair already lives as long and repeats are not kept."""
     graph = network.graph
     edges, nodes, expiring, counts = graph.edges, graph.nodes, graph.expiring, graph.counts
     cell = _pair_cell(network, source, target)
     rival = network.longest_edge[cell]
     extends = edges[rival].expiry if rival != NONE else NONE
-    if expiry <= extends:
+    if expiry <= extends and not counts.keeps_repeats:
         return
-    if extends >= counts.now:
-        edges[rival].outlived = True
-    else:
-        counts.pairs += 1
     index = counts.logged
     counts.logged += 1
-    network.longest_edge[cell] = index
     edge = edges[index]
     edge.source, edge.target, edge.born, edge.expiry = source, target, born, expiry
-    edge.extends, edge.outlived = extends, False
+    edge.extends, edge.outlived, edge.interactions = extends, expiry <= extends, 1
+    if extends >= counts.now:
+        edges[rival].outlived = not edge.outlived
+        edges[rival].interactions = edge.interactions = edges[rival].interactions + 1
+    else:
+        counts.pairs += 1
+    if not edge.outlived:
+        network.longest_edge[cell] = index
     edge.next_out, edge.next_in = nodes[source].first_out, nodes[target].first_in
     edge.previous_out = edge.previous_in = NONE
     if edge.next_out != NONE:
@@ -144,6 +155,10 @@ def tick(network: Network, step: int) -> None:
         counts.edges = heap.pop(expiring, counts.edges)
         if not edge.outlived:
             counts.pairs -= 1
+        elif counts.keeps_repeats:
+            edges[
+                network.longest_edge[_pair_cell(network, edge.source, edge.target)]
+            ].interactions -= 1
         if edge.previous_out != NONE:
             edges[edge.previous_out].next_out = edge.next_out
         else:

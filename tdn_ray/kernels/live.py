@@ -29,9 +29,9 @@ class LiveGraph:
 
     network: Network
 
-    def __init__(self, snapshot: GraphSnapshot = EMPTY_GRAPH) -> None:
+    def __init__(self, snapshot: GraphSnapshot = EMPTY_GRAPH, keeps_repeats: bool = False) -> None:
         self._counts = new_record(GRAPH_COUNTS)
-        self._counts["now"] = snapshot.now
+        self._counts["now"], self._counts["keeps_repeats"] = snapshot.now, keeps_repeats
         self._nodes = np.zeros(_room_for(len(snapshot.labels)), NODE)
         self._free_nodes = np.zeros(len(self._nodes), np.int32)
         self._node_of_label = np.full(snapshot.labels.max(initial=0) + 1, NONE, np.int32)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tdn_ray.kernels.graph import Network, add_edge, join, tick
-from tdn_ray.kernels.jit import entry, inline, kernel, macro
+from tdn_ray.kernels.jit import entry, inline, macro
 from tdn_ray.kernels.reference import by_reference
 from tdn_ray.model.arrays import FOREVER, NONE, Array, Record, fields, new_record
 from tdn_ray.model.pieces import Piece, blank_reports
@@ -83,7 +83,7 @@ def close_report(network: Network, playback: Playback, oracle_calls: int) -> Non
     playback.cursor.report += 1
 
 
-@kernel
+@entry
 def next_wanted_report(network: Network, playback: Playback, oracle_calls: int) -> int:
     """For trackers that work at reports only: close the last one and play on to the next.
 

@@ -2,7 +2,7 @@
 
 from tdn_ray.kernels.bench import Bench
 from tdn_ray.kernels.graph import Graph
-from tdn_ray.kernels.jit import kernel
+from tdn_ray.kernels.jit import entry
 from tdn_ray.kernels.playback import Playback
 from tdn_ray.kernels.reach import new_stamp
 from tdn_ray.kernels.sieve import admit, propose
@@ -10,7 +10,7 @@ from tdn_ray.kernels.state import Scratch, clear, open_set, sieve_at
 from tdn_ray.model.arrays import Array
 
 
-@kernel
+@entry
 def list_nodes(graph: Graph, scratch: Scratch, found: Array) -> int:
     """List the live nodes in the order of their live edges, which no resume changes."""
     stamp, count = new_stamp(scratch), 0
@@ -24,7 +24,7 @@ def list_nodes(graph: Graph, scratch: Scratch, found: Array) -> int:
     return count
 
 
-@kernel
+@entry
 def answer_with(bench: Bench, seeds: Array, playback: Playback) -> None:
     """Answer the report that is due with these seeds and their spread in the live graph."""
     graph, sieve = bench.network.graph, sieve_at(bench.pool, 0)

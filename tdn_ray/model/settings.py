@@ -12,7 +12,7 @@ from tdn_ray.model.lifetimes import LifetimeRule, needs_step_duration, parse_rul
 from tdn_ray.model.notices import SettingsError
 from tdn_ray.model.thresholds import least_shards, threshold_count
 
-ALGORITHMS = ("hist", "basic", "sieve", "anchored", "greedy", "random")
+ALGORITHMS = ("hist", "basic", "sieve", "anchored", "greedy", "random", "imm", "tim", "dim")
 SHARDED_ALGORITHMS = ("hist", "basic", "sieve")
 PLACEMENTS = ("packed", "dedicated")
 MOST_SEEDS = 1_000_000
@@ -89,6 +89,14 @@ class Settings:
             f"{self.algorithm}{'' if self.refine else ' unrefined'}, k = {self.k}, "
             f"epsilon = {self.epsilon:g}, lifetime {lifetime}, {steps}, seed {self.seed}"
         )
+
+    def check_small_state(self, use: str) -> None:
+        """Actors and checkpoints rely on a state that is small beside the live graph."""
+        if self.algorithm == "dim":
+            raise SettingsError(
+                f"dim keeps one large index that changes in place, so it cannot use {use}. "
+                "Leave that out, or use imm."
+            )
 
     def _check_epsilon(self) -> None:
         if not isinstance(self.epsilon, Real) or not 0 < float(self.epsilon) < 1:

@@ -16,12 +16,11 @@ from typing import Any, TypeVar
 import ray
 
 from tdn_ray.engines.capacity import actors_at_start
-from tdn_ray.engines.engine import Snapshot
+from tdn_ray.engines.engine import Snapshot, graph_for
 from tdn_ray.engines.ray import cluster
 from tdn_ray.engines.ray.coordinator import Coordinator, Delivery, Roster
 from tdn_ray.engines.ray.runtime import using_ray
 from tdn_ray.engines.workload import Workload
-from tdn_ray.kernels.live import LiveGraph
 from tdn_ray.model.notices import RunError, TdnRayError, log
 from tdn_ray.model.pieces import Outcome, Piece
 from tdn_ray.model.settings import Execution, Settings
@@ -55,7 +54,7 @@ class RayEngine:
 
     def __init__(self, settings: Settings, execution: Execution, snapshot: Snapshot) -> None:
         self._settings, self._execution = settings, execution
-        self.live, self._state = LiveGraph(snapshot.graph), snapshot.state
+        self.live, self._state = graph_for(settings.algorithm, snapshot.graph), snapshot.state
         self.workload = Workload()
         self._in_flight: deque[_InFlight] = deque()
         self._coordinators: list[Any] = []  # at most one; a list, so that `close` can share it
@@ -81,7 +80,7 @@ class RayEngine:
         outcome, self._state, workload = self._persist(self._next_delivery)
         started = time.thread_time()
         if self.live.is_oversized:
-            self.live = LiveGraph(self.live.snapshot())
+            self.live = graph_for(self._settings.algorithm, self.live.snapshot())
         self.live.play(piece := self._in_flight.popleft().piece)
         workload.full_pieces = max(map(len, piece)) / self.largest_piece
         workload.replay = time.thread_time() - started

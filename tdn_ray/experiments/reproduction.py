@@ -1,0 +1,82 @@
+"""Running the paper's experiments into a folder: a CSV file and a figure for each."""
+
+import csv
+import json
+import math
+from pathlib import Path
+
+from tdn_ray import __version__
+from tdn_ray.experiments.datasets import Dataset
+from tdn_ray.experiments.figures import new_figure, save_figure
+from tdn_ray.experiments.paper import EXPERIMENTS, LOGARITHMIC, Point, Size
+from tdn_ray.model.notices import log
+
+_MOST_MARKED_POINTS = 12
+_COLOURS = {
+    "Greedy": "black",
+    "Random": "0.6",
+    "BasicReduction": "C5",
+    "HistApprox": "C0",
+    "HistApprox, eps 0.2": "C0",
+    "HistApprox, eps 0.15": "C9",
+    "HistApprox, eps 0.1": "C4",
+    "HistApprox refined": "C1",
+    "anchored": "C2",
+    "DIM": "C3",
+    "IMM": "C6",
+    "TIM+": "C8",
+}
+
+
+def reproduce_part(name: str, datasets: list[Dataset], size: Size, folder: Path) -> None:
+    """Run one experiment, unless the folder has its results for these datasets at this size."""
+    experiment = EXPERIMENTS[name]
+    datasets = [each for each in datasets if each.role in (experiment.roles or [each.role])]
+    table, figure, receipt = (folder / f"{name}.{kind}" for kind in ("csv", "png", "done"))
+    inputs = json.dumps(
+        [__version__, size, [(d.path.name, d.path.stat().st_size) for d in datasets]]
+    )
+    if not datasets:
+        log.warning(f"{name}: skipped, for want of its datasets.")
+    elif all(map(Path.exists, (table, figure, receipt))) and receipt.read_text() == inputs:
+        log.info(f"{name}: already done.")
+    else:
+        receipt.unlink(missing_ok=True)
+        results = {}
+        for dataset in datasets:
+            log.info(f"{name}: {dataset.label}")
+            results[dataset.label] = list(experiment.points(dataset, size))
+        with table.open("w", newline="", encoding="utf-8") as file:
+            writer = csv.writer(file, lineterminator="\n")
+            writer.writerow(["dataset", "measure", "series", experiment.x_name, "value"])
+            writer.writerows(
+                (label, *point) for label, points in results.items() for point in points
+            )
+        _draw(experiment.title.format(**size._asdict()), experiment.x_name, results, figure)
+        receipt.write_text(inputs)
+
+
+def _draw(title: str, x_name: str, results: dict[str, list[Point]], path: Path) -> None:
+    """A panel for each dataset and measure."""
+    panels: dict[tuple[str, str], dict[str, list[Point]]] = {}
+    for label, points in results.items():
+        for point in points:
+            panels.setdefault((label, point.measure), {}).setdefault(point.series, []).append(point)
+    columns = 3 if len(panels) > 4 else min(2, len(panels))
+    figure, axes = new_figure(title, math.ceil(len(panels) / columns), columns)
+    for panel, ((label, measure), lines) in zip(axes, panels.items(), strict=False):
+        for series, points in lines.items():
+            panel.plot(
+                [point.x for point in points],
+                [point.value for point in points],
+                "o-" if len(points) <= _MOST_MARKED_POINTS else "-",
+                color=_COLOURS.get(series) or _COLOURS.get(series.partition(",")[0]),
+                label=series,
+                linewidth=1.2,
+                markersize=4,
+            )
+        panel.set(title=label, xlabel=x_name, ylabel=measure)
+        panel.set_yscale("log" if measure in LOGARITHMIC else "linear")
+    for unused in axes[len(panels) :]:
+        unused.remove()
+    save_figure(figure, path)
