@@ -9,23 +9,34 @@ from typing import TYPE_CHECKING
 from tdn_ray.model.notices import InputError, RunError, SettingsError, TdnRayError
 
 if TYPE_CHECKING:
-    from tdn_ray.model.answers import Answer
-    from tdn_ray.reading import read_interactions
+    from tdn_ray.frames import to_frame
+    from tdn_ray.model.answers import Answer, RankedSeed
+    from tdn_ray.reading import InteractionStream, read_interactions
     from tdn_ray.tracker import Tracker
 
 __version__ = "0.1.0"
 __all__ = [
     "Answer",
     "InputError",
+    "InteractionStream",
+    "RankedSeed",
     "RunError",
     "SettingsError",
     "TdnRayError",
     "Tracker",
     "read_interactions",
+    "to_frame",
 ]
 
 # Imported on first use, so that `tdn-ray --help` does not wait for numba.
-_HOMES = {"Answer": "model.answers", "Tracker": "tracker", "read_interactions": "reading"}
+_HOMES = {
+    "InteractionStream": "reading",
+    "RankedSeed": "model.answers",
+    "to_frame": "frames",
+    "Answer": "model.answers",
+    "Tracker": "tracker",
+    "read_interactions": "reading",
+}
 
 
 def __getattr__(name: str) -> object:

@@ -10,8 +10,9 @@ from tdn_ray.engines.engine import Engine, Snapshot
 from tdn_ray.engines.local import LocalEngine, compile_kernels, whole_share
 from tdn_ray.engines.pace import Pace
 from tdn_ray.engines.saved import Saved, nothing_taken, with_labels
+from tdn_ray.kernels.queries import rank_seeds
 from tdn_ray.model import fingerprint
-from tdn_ray.model.answers import AnswerBlock, distinct_sets
+from tdn_ray.model.answers import AnswerBlock, RankedSeed, distinct_sets
 from tdn_ray.model.arrays import FOREVER, Array
 from tdn_ray.model.expiries import arrivals_of
 from tdn_ray.model.intake import Intake
@@ -53,7 +54,7 @@ class Session:
         self.settings, self.position = settings, replace(saved.position)
         self.labels = LabelTable(saved.labels, saved.snapshot.graph.arrivals)
         self.engine = start_engine(settings, execution, saved.snapshot)
-        self._pace = Pace(self.engine.largest_piece)
+        self._pace = Pace(self.engine.largest_piece, self.engine.piece_seconds)
         self._pending: deque[tuple[Array | None, int]] = deque()  # each piece's times and size
         self._rule = None if settings.rule_awaits_input else settings.lifetime_rule()
         self._latest: AnswerBlock | None = None
@@ -105,6 +106,11 @@ class Session:
         self.engine.submit(Piece(np.empty(0, ARRIVAL), np.array([position.step])))
         self._pending.append((None if position.time is None else np.array([position.time]), 0))
         return self._collect(is_counted=position.last_report == position.step)
+
+    def ranking(self) -> list[RankedSeed]:
+        seeds = self.answer().last.seeds
+        ranks = rank_seeds(self.engine.live, self.labels.find(seeds))
+        return [RankedSeed(seeds[place], reach, adds) for place, reach, adds in ranks]
 
     def drain(self) -> Iterator[AnswerBlock]:
         while self._pending:

@@ -1,5 +1,6 @@
 """The Tracker: tdn-ray's face to Python programs."""
 
+import math
 import os
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
@@ -10,8 +11,8 @@ from tdn_ray.engines.saved import Saved
 from tdn_ray.io.checkpoint_file import CheckpointFile
 from tdn_ray.kernels.queries import reached_labels
 from tdn_ray.lookahead import Lookahead
-from tdn_ray.model.answers import Answer
-from tdn_ray.model.arrays import Array
+from tdn_ray.model.answers import Answer, RankedSeed
+from tdn_ray.model.arrays import FOREVER
 from tdn_ray.model.edges import as_label, one_step
 from tdn_ray.model.interactions import Interactions, Label
 from tdn_ray.model.notices import InputError, RunError
@@ -26,10 +27,37 @@ if TYPE_CHECKING:
 class Tracker:
     """Tracks the k nodes that together reach the most others in a time-decaying network.
 
+    An edge (u, v) means that u influenced v. Spreads are exact, and with the default algorithm
+    they are at least (1/2 - epsilon) of the best possible at every step. Answers depend on the
+    stream, the settings and the seed, and never on `workers`, `shards`, `placement` or `address`.
+
+    Args:
+        k: the most seeds in an answer.
+        epsilon: between 0 and 1. Halving it about quadruples the work of "hist".
+        algorithm: "hist", "basic" or "sieve" from the paper; "anchored", which is faster and
+            finds better seeds; or a baseline: "greedy", "random", "imm", "tim" or "dim".
+        lifetime: "geometric:P", "window:W", "halflife:H", "power:ALPHA", "infinite" or "column".
+            By default "geometric:0.001", and "infinite" for "sieve". Memory follows the number of
+            live edges: their mean lifetime times the interactions in a step.
+        max_lifetime: where drawn lifetimes are truncated; by default ten times their mean.
+        refine: if false, "hist" answers as in the paper's experiments, with no guarantee.
+        batch: for `run`, how many interactions make a step; by default 1.
+        step: for `run`, instead, the width of a step in time: a number, or a duration like "15m".
+        seed: for lifetimes and the random baselines.
+        workers: shard actors on Ray, or 0 for this process. A Ray that the program has started is
+            used and left running. Otherwise a private one runs until `close`.
+        shards: how many parts each instance's thresholds are split into.
+        placement: "packed", or "dedicated" for an actor to each shard of each instance.
+        address: the HOST:PORT of a Ray cluster to join.
+
+    Raises:
+        SettingsError: for a setting that is out of range or does not go with another.
+
     >>> with Tracker(k=1, lifetime="window:2") as tracker:
     ...     tracker.update([("alice", "bob"), ("bob", "carol")])
-    ...     tracker.top().seeds
-    ['alice']
+    ...     answer = tracker.top()
+    >>> answer.seeds, answer.spread
+    (['alice'], 3)
     """
 
     def __init__(
@@ -52,8 +80,101 @@ class Tracker:
         settings = Settings(
             k, epsilon, algorithm, lifetime, max_lifetime, refine, batch, step, seed
         )
-        execution = Execution(workers, shards, placement, address)
-        self._start(settings, execution, None)
+        self._start(settings, Execution(workers, shards, placement, address), None)
+
+    def update(self, edges: Iterable[Sequence[object]]) -> None:
+        """Take one step's (source, target) or (source, target, lifetime) tuples.
+
+        Labels are strings or integers. A lifetime, in steps, overrides the rule for its edge.
+        With no edges, a step passes. An `InputError` leaves the tracker as it was.
+
+        >>> tracker = Tracker()
+        >>> tracker.update([(1, 2, 1), (3, 4, 5)])
+        >>> tracker.update([])
+        >>> tracker.top().seeds
+        [3]
+        """
+        rows = one_step(edges)
+        self._end_run()
+        self._session.take_step(rows)
+
+    def run(self, interactions: Any, every: int = 1) -> Iterator[Answer]:
+        """Take a stream as you iterate, with an answer at every `every`th step and at the last.
+
+        `interactions` is from `read_interactions`, or is anything that it takes. In a tuple the
+        third item is the time. This is far faster than an `update` for each step. Inside the loop,
+        and after leaving it early, the tracker stands at the answer that it last gave.
+
+        >>> rows = [("alice", "bob", 10), ("bob", "carol", 20), ("dave", "alice", 30)]
+        >>> [(answer.time, answer.spread) for answer in Tracker().run(rows, every=2)]
+        [(20, 3), (30, 4)]
+        """
+        reader = reader_for(interactions, self._session.settings.lifetime == "column")
+        return self._answers(reader.batches(), check_whole("every", every, 1))
+
+    def top(self) -> Answer:
+        """The answer at the current step."""
+        return self._current.answer().last
+
+    def ranking(self) -> list[RankedSeed]:
+        """The current seeds by their own reach, each with what it adds to those above it.
+
+        >>> tracker = Tracker(k=2, algorithm="greedy")
+        >>> tracker.update([("a", "x"), ("a", "y"), ("b", "y")])
+        >>> tracker.ranking()
+        [RankedSeed(label='a', reach=3, adds=3), RankedSeed(label='b', reach=2, adds=1)]
+        """
+        return self._current.ranking()
+
+    def reached(self, seeds: Iterable[Label]) -> set[Label]:
+        """The live nodes that these nodes reach, themselves included if they are live.
+
+        >>> tracker = Tracker()
+        >>> tracker.update([("alice", "bob"), ("bob", "carol")])
+        >>> sorted(tracker.reached(["bob", "a stranger"])), tracker.spread(["bob"])
+        (['bob', 'carol'], 2)
+        """
+        if isinstance(seeds, str):
+            raise InputError(f"Give the seeds as a list, such as [{seeds!r}].")
+        session = self._current
+        ids = session.labels.find([as_label(seed) for seed in seeds])
+        return set(session.labels.decode(reached_labels(session.engine.live, ids)))
+
+    def spread(self, seeds: Iterable[Label]) -> int:
+        """How many nodes are `reached` from these."""
+        return len(self.reached(seeds))
+
+    def to_networkx(self) -> "networkx.DiGraph":
+        """A copy of the live graph. An edge's `expiry` is its last live step, or inf.
+
+        >>> tracker = Tracker()
+        >>> tracker.update([("alice", "bob", 5)])
+        >>> list(tracker.to_networkx().edges(data="expiry"))
+        [('alice', 'bob', 5)]
+        """
+        import networkx
+
+        session, graph = self._current, networkx.DiGraph()
+        edges = session.engine.live.snapshot().arrivals
+        edges = edges[edges["expiry"].argsort(kind="stable")]  # a pair's last edge is its expiry
+        expiries = [math.inf if each == FOREVER else each for each in edges["expiry"].tolist()]
+        sources, targets = (session.labels.decode(edges[end]) for end in ("source", "target"))
+        graph.add_weighted_edges_from(zip(sources, targets, expiries, strict=True), weight="expiry")
+        return graph
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write a checkpoint, atomically. One that is there already is kept as `PATH.previous`.
+
+        >>> import tempfile
+        >>> tracker = Tracker()
+        >>> tracker.update([("alice", "bob")])
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     tracker.save(f"{folder}/state.tdn")
+        ...     Tracker.load(f"{folder}/state.tdn").top().seeds
+        ['alice']
+        """
+        self._session.settings.check_small_state("save")
+        CheckpointFile(Path(path)).save(self._current.save())
 
     @classmethod
     def load(
@@ -66,54 +187,12 @@ class Tracker:
         address: str | None = None,
     ) -> Self:
         """Carry on from a file that `save` wrote, or a `--checkpoint` folder, on any engine."""
-        execution, found = (
-            Execution(workers, shards, placement, address),
-            CheckpointFile(Path(path)).load(),
-        )
-        if found is None:
+        execution = Execution(workers, shards, placement, address)
+        if not (found := CheckpointFile(Path(path)).load()):
             raise InputError(f"There is no checkpoint at {path}. Check the path.")
-        tracker = cls.__new__(cls)
-        tracker._start(found[0].settings, execution, found[0])
+        tracker, (saved, _) = cls.__new__(cls), found
+        tracker._start(saved.settings, execution, saved)
         return tracker
-
-    def save(self, path: str | os.PathLike[str]) -> None:
-        """Write a checkpoint, atomically. One already there is kept as `PATH.previous`."""
-        self._session.settings.check_small_state("save")
-        CheckpointFile(Path(path)).save(self._current.save())
-
-    def update(self, edges: Iterable[Sequence[object]]) -> None:
-        """Take one step's (source, target) or (source, target, lifetime) tuples."""
-        rows = one_step(edges)
-        self._end_run()
-        self._session.take_step(rows)
-
-    def run(self, interactions: Any, every: int = 1) -> Iterator[Answer]:
-        """Take a stream, with an answer at every `every`th step and at the last."""
-        reader = reader_for(interactions, self._session.settings.lifetime == "column")
-        return self._answers(reader.batches(), check_whole("every", every, 1))
-
-    def top(self) -> Answer:
-        """The answer at the current step."""
-        return self._current.answer().last
-
-    def spread(self, seeds: Iterable[Label]) -> int:
-        """How many live nodes these nodes reach, themselves included."""
-        return len(self._reached(seeds))
-
-    def reached(self, seeds: Iterable[Label]) -> set[Label]:
-        """The live nodes that these nodes reach, themselves included."""
-        return set(self._reached(seeds))
-
-    def to_networkx(self) -> "networkx.DiGraph":
-        """The live graph. Each edge's `expiry` is the last step at which it is live."""
-        import networkx
-
-        session = self._current
-        edges, decode = session.engine.live.snapshot().arrivals, session.labels.decode
-        graph = networkx.DiGraph()
-        rows = (decode(edges["source"]), decode(edges["target"]), edges["expiry"].tolist())
-        graph.add_weighted_edges_from(zip(*rows, strict=True), weight="expiry")
-        return graph
 
     def close(self) -> None:
         """End the tracker's actors, and the Ray that was started for them."""
@@ -136,7 +215,7 @@ class Tracker:
 
     def _answers(self, batches: Iterable[Interactions], every: int) -> Iterator[Answer]:
         self._end_run()
-        if self._session.settings.algorithm == "dim":  # it could not be taken back to an answer
+        if not self._session.settings.has_small_state:  # it could not be taken back to an answer
             self._session.most_reports = 1
             for block in self._session.follow(batches, every):
                 yield from block
@@ -154,10 +233,3 @@ class Tracker:
             self._session.close()
             self._start(current.settings, self._execution, current.save())
         self._run = None
-
-    def _reached(self, seeds: Iterable[Label]) -> Array:
-        if isinstance(seeds, str):
-            raise InputError(f"Give the seeds as a list, such as [{seeds!r}].")
-        session = self._current
-        ids = session.labels.find([as_label(seed) for seed in seeds])
-        return session.labels.decode(reached_labels(session.engine.live, ids))

@@ -26,7 +26,20 @@ def test_the_three_formats_agree(figure_2, tmp_path):
     tdn_ray("track", figure_2, *AS_GIVEN, "--output", tmp_path / "run.csv")
     row = list(csv.DictReader((tmp_path / "run.csv").read_text().splitlines()))[1]
     assert {name: json.loads(row[name]) for name in second} == second
-    assert "u5" in tdn_ray("track", figure_2, *AS_GIVEN).stdout
+    table = [line.split() for line in tdn_ray("track", figure_2, *AS_GIVEN).stdout.splitlines()]
+    assert table[-3:] == [
+        ["rank", "seed", "reaches", "adds"],
+        ["1", "u5", "3", "3"],
+        ["2", "u7", "3", "3"],
+    ]
+
+
+def test_the_table_says_why_there_are_fewer_than_k_seeds(tmp_path):
+    star = [("hub", f"n{i}", 9) for i in range(50)]
+    path = write_stream(tmp_path / "in.csv", [star])
+    assert "already reach every live node" in tdn_ray("track", path).stdout
+    write_stream(path, [[*star, ("a", "b", 9)]])
+    assert "admits only nodes" in tdn_ray("track", path, "-k", 2).stdout
 
 
 def test_limit_and_statistics(tmp_path):

@@ -2,11 +2,12 @@
 
 import dataclasses
 
+import pyarrow as pa
 import pytest
 import reference
 from streams import as_input, in_one_run, random_stream, settings_for, step_by_step
 
-from tdn_ray import InputError, Tracker
+from tdn_ray import InputError, Tracker, to_frame
 from tdn_ray.model.settings import ALGORITHMS
 
 STREAM = random_stream(3, steps=70, nodes=30, longest=15)
@@ -14,6 +15,15 @@ STREAM = random_stream(3, steps=70, nodes=30, longest=15)
 
 @pytest.fixture(params=ALGORITHMS)
 def algorithm(request):
+    return request.param
+
+
+@pytest.fixture(params=[0, 2], ids=["in process", "on Ray"])
+def workers(request, algorithm):
+    if request.param:
+        if algorithm == "dim":
+            pytest.skip("dim cannot use workers")
+        request.getfixturevalue("local_ray")
     return request.param
 
 
@@ -40,21 +50,36 @@ def test_how_often_we_report_changes_no_answer(algorithm):
         assert live_steps <= {answer.step for answer in answers}
 
 
-def test_queries_agree_with_networkx(algorithm):
+def test_a_whole_life_on_each_engine(algorithm, workers):
     settings, stream = settings_for(algorithm, STREAM)
-    with Tracker(k=3, **settings) as tracker:
-        [answer] = tracker.run(as_input(stream), every=10**6)
+    with Tracker(k=3, **settings, workers=workers) as tracker:
+        assert list(tracker.run([])) == []
+        assert (tracker.top().step, tracker.top().seeds, tracker.top().spread) == (0, [], 0)
+        with pytest.raises(InputError):
+            tracker.update([("a", None)])
+        *_, answer = answers = list(tracker.run(as_input(stream, size=40), every=4))
+        assert answers == in_one_run(algorithm, STREAM, every=4, k=3)
         graph = tracker.to_networkx()
         assert (len(graph), len(graph.edges)) == (answer.live_nodes, answer.live_edges)
         assert tracker.top() == answer
         assert tracker.reached(answer.seeds) == reference.reach(graph, answer.seeds)
         assert tracker.spread([*answer.seeds, "a stranger"]) == answer.spread
+        ranked = [seed.label for seed in tracker.ranking()]
+        assert sorted(ranked) == sorted(answer.seeds)
+        assert ranked == sorted(ranked, key=lambda seed: -reference.spread(graph, [seed]))
+        for place, seed in enumerate(tracker.ranking()):
+            above, own = (
+                reference.reach(graph, ranked[:place]),
+                reference.reach(graph, [seed.label]),
+            )
+            assert (seed.reach, seed.adds) == (len(own), len(own - above))
 
 
-def test_nothing_seen_yet(algorithm):
-    with Tracker(algorithm=algorithm) as tracker:
-        assert list(tracker.run([])) == []
-        assert (tracker.top().step, tracker.top().seeds, tracker.top().spread) == (0, [], 0)
+@pytest.mark.parametrize("library", ["pandas", "polars", "pyarrow"])
+def test_answers_as_a_frame(library):
+    answers = in_one_run("hist", STREAM)
+    frame = pa.table(to_frame(iter(answers), library))
+    assert frame.to_pylist() == [dataclasses.asdict(answer) for answer in answers]
 
 
 def test_k_above_the_node_count_and_labels_as_given(algorithm):

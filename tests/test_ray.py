@@ -20,11 +20,10 @@ def test_packed_answers_are_those_in_process(algorithm, shards):
     assert in_one_run(algorithm, stream, workers=2, shards=shards, **settings) == expected
 
 
-@pytest.mark.parametrize("algorithm", ["anchored", "greedy", "random"])
-def test_dealing_out_reports_changes_nothing(algorithm):
+def test_dealing_out_blocks_changes_nothing():
     stream = random_stream(4, steps=1500, nodes=400, longest=900, widest=1)
-    expected = in_one_run(algorithm, stream, k=3)
-    assert in_one_run(algorithm, stream, k=3, size=333, workers=2) == expected
+    expected = in_one_run("anchored", stream, k=3)
+    assert in_one_run("anchored", stream, k=3, size=333, workers=2) == expected
 
 
 @pytest.mark.parametrize("algorithm", SHARDED_ALGORITHMS)

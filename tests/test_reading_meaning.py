@@ -227,7 +227,9 @@ def test_lifetimes_from_a_column(track):
 
 def test_labels_stay_text(file):
     path = file("=1+1,x,1 / [bold]y,x2,2 / \x1b[31mz,x3,3")
-    assert "=1+1, [bold]y, \\x1b[31mz" in tdn_ray("track", path).stdout.replace("\n", "")
+    table = tdn_ray("track", path, "--every", 3).stdout
+    assert "=1+1, [bold]y, \\x1b[31mz" in table
+    assert "\x1b" not in table
     assert "\x1b" not in tdn_ray("inspect", path).stdout
     last = tdn_ray("track", path, "--format", "csv").stdout.splitlines()[-1]
     assert last.startswith('3,3,"[""=1+1"", ""[bold]y"", ""\\u001b[31mz""]",')

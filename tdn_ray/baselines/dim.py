@@ -180,7 +180,6 @@ def _last_weight(index: Index) -> int:
 
 class DIM(Algorithm):
     keeps_repeats = True
-    has_small_state = False
 
     def _resume(self, state: State) -> None:
         self.index = new_index(new_dice(self.settings.seed))

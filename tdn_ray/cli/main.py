@@ -13,6 +13,7 @@ from tdn_ray import __version__
 from tdn_ray.cli.command import Command
 from tdn_ray.cli.compare import compare
 from tdn_ray.cli.inspect import inspect
+from tdn_ray.cli.report import report
 from tdn_ray.cli.reproduce import reproduce
 from tdn_ray.cli.scale import scale
 from tdn_ray.cli.synthetic import demo, generate
@@ -26,7 +27,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
 )
-for command in (track, inspect, demo, generate, compare, scale, reproduce):
+for command in (track, inspect, report, demo, generate, compare, scale, reproduce):
     app.command(cls=Command)(command)
 
 

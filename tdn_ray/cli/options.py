@@ -213,6 +213,9 @@ class OutputOptions:
     changes_only: Annotated[
         bool, _output("Report only when the set of seeds changes.", "--changes-only")
     ] = False
+    report: Annotated[
+        Path | None, _output("Also write an HTML page about the run.", metavar="FILE")
+    ] = None
     stats: Annotated[
         Path | None, _output("Write the run's counts and timings here, as JSON.", metavar="FILE")
     ] = None

@@ -36,10 +36,11 @@ def demo(
         tracking.batch = 200
         if tracking.lifetime is None and algorithm != "sieve":
             tracking.lifetime = "geometric:0.2"
+    if not (output.every or output.report or output.changes_only or output.format or output.output):
+        output.every = max(1, count // (tracking.batch or 1) // _DEMO_ROWS)
     job = Job(tracking.settings(algorithm), parallel.execution(), output, None)
-    job.every = job.every or max(1, count // (tracking.batch or 1) // _DEMO_ROWS)
     log.info(f"A generated stream of {count:,} interactions, in which fame comes and goes.")
-    job.run(synthetic_stream(count, _NODES, _TENURE, tracking.seed), count)
+    job.run_generated(synthetic_stream(count, _NODES, _TENURE, tracking.seed), count)
 
 
 def generate(

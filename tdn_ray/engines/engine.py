@@ -45,6 +45,7 @@ class Engine(Protocol):
 
     depth: int  # how many pieces it may hold before one is collected
     largest_piece: int  # in arrivals or reports
+    piece_seconds: float  # long enough to hide a piece's overhead, short enough to feel responsive
 
     @property
     def live(self) -> LiveGraph:

@@ -19,6 +19,7 @@ class LocalEngine:
 
     depth = 1
     largest_piece = 1 << 14
+    piece_seconds = 0.25
 
     def __init__(self, settings: Settings, share: Share, snapshot: Snapshot) -> None:
         self._settings, self._share = settings, share
@@ -37,7 +38,7 @@ class LocalEngine:
         )
 
     def process(self, piece: Piece, wanted: Array | None = None) -> Outcome:
-        if self.live.is_oversized and self._algorithm.has_small_state:
+        if self.live.is_oversized and self._settings.has_small_state:
             self.restore(self.snapshot())
         return self._algorithm.process(piece, wanted)
 

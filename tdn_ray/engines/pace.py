@@ -2,12 +2,12 @@
 
 import time
 
-_PIECE_SECONDS = 0.25  # long enough to hide a piece's overhead, short enough to feel responsive
 _FASTEST_GROWTH = 4
 
 
 class Pace:
-    def __init__(self, largest: int) -> None:
+    def __init__(self, largest: int, seconds: float) -> None:
+        self._seconds = seconds
         self.size, self._largest = 16, largest  # in arrivals or reports, whichever are more
         self.start()
 
@@ -19,6 +19,6 @@ class Pace:
         seconds = max(time.perf_counter() - self._since, 1e-9)
         self.start()
         # A piece that the input cut short says nothing about a full one, unless it was slow.
-        if _FASTEST_GROWTH * size >= self.size or seconds > _PIECE_SECONDS:
-            fitting = min(size, self.size) * min(_FASTEST_GROWTH, _PIECE_SECONDS / seconds)
+        if _FASTEST_GROWTH * size >= self.size or seconds > self._seconds:
+            fitting = min(size, self.size) * min(_FASTEST_GROWTH, self._seconds / seconds)
             self.size = int(min(max(fitting, 4), self._largest))

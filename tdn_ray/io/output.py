@@ -42,6 +42,13 @@ def check_distinct(files: dict[str, Path | None], reads_standard_input: bool = F
             raise SettingsError(f"{role} would overwrite {roles[identity]}. Choose another path.")
 
 
+def check_writable(path: Path) -> None:
+    """Find out now, and without touching the file, what would otherwise end a long run."""
+    if path.is_dir() or not os.access(path if path.exists() else path.parent, os.W_OK):
+        cause = "it is a folder" if path.is_dir() else "it or its folder is missing or read-only"
+        raise SettingsError(f"Cannot write {path}: {cause}. Choose another path.")
+
+
 def open_for_writing(path: Path | None) -> BinaryIO:
     """A file, or for None standard output, which closing leaves open."""
     if path is None:
@@ -83,8 +90,10 @@ class AnswerWriter:
         if block:
             self._send(self._format(block))
 
-    def finish(self) -> None:
-        self._send(b"")
+    def finish(self, ending: bytes = b"", has_header: bool = True) -> None:
+        """`has_header` says whether to write the header even though no answer came."""
+        self._header *= has_header
+        self._send(ending)
 
     def mark(self) -> dict[str, Any]:
         """Make all that has been written durable, and say where it ends."""

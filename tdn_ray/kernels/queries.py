@@ -32,3 +32,18 @@ def _search(graph: Graph, starts: Array, seen: Array, queue: Array) -> int:
                 seen[edge.target], queue[count] = True, edge.target
                 count += 1
     return count
+
+
+def rank_seeds(live: LiveGraph, seeds: Array) -> list[tuple[int, int, int]]:
+    """Each seed's place in `seeds`, its reach, and what it adds to those with more reach."""
+    graph, nodes = live.network.graph, live.nodes_of(seeds)
+    seen, queue = np.zeros(live.node_room, bool), np.empty(live.node_room, np.int32)
+    reaches = []
+    for place in range(len(nodes)):
+        reaches.append(_search(graph, nodes[place : place + 1], seen, queue))
+        seen[queue[: reaches[-1]]] = False
+    ranked = sorted(range(len(nodes)), key=lambda place: -reaches[place])
+    return [
+        (place, reaches[place], _search(graph, nodes[place : place + 1], seen, queue))
+        for place in ranked
+    ]

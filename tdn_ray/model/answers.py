@@ -36,6 +36,20 @@ class Answer:
     oracle_calls: int
 
 
+@dataclass(frozen=True, slots=True)
+class RankedSeed:
+    """A seed in a ranking. The `adds` of all the seeds sum to the answer's spread.
+
+    Attributes:
+        reach: how many nodes it reaches alone, itself included.
+        adds: how many of those no seed above it reaches.
+    """
+
+    label: Label
+    reach: int
+    adds: int
+
+
 @dataclass(frozen=True)
 class AnswerBlock:
     """Consecutive answers. Seeds change rarely, so each run of equal ones is stored once."""

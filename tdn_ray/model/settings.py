@@ -90,9 +90,13 @@ class Settings:
             f"epsilon = {self.epsilon:g}, lifetime {lifetime}, {steps}, seed {self.seed}"
         )
 
+    @property
+    def has_small_state(self) -> bool:
+        """Whether the algorithm can be rebuilt from the live graph and what it exports."""
+        return self.algorithm != "dim"
+
     def check_small_state(self, use: str) -> None:
-        """Actors and checkpoints rely on a state that is small beside the live graph."""
-        if self.algorithm == "dim":
+        if not self.has_small_state:
             raise SettingsError(
                 f"dim keeps one large index that changes in place, so it cannot use {use}. "
                 "Leave that out, or use imm."

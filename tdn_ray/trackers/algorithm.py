@@ -40,7 +40,6 @@ class Algorithm(ABC):
 
     nested_trials: ClassVar[int] = 0  # how many undo logs it may have open at once
     keeps_repeats: ClassVar[bool] = False  # whether it counts a pair's live interactions
-    has_small_state: ClassVar[bool] = True  # whether `export` and the live graph are all that it is
 
     def __init__(self, settings: Settings, live: LiveGraph, share: Share, state: State) -> None:
         self.settings, self.live, self.share = settings, live, share

@@ -51,6 +51,7 @@ class _NodeLostError(Exception):
 class RayEngine:
     depth = 3
     largest_piece = 1 << 16
+    piece_seconds = 0.6
 
     def __init__(self, settings: Settings, execution: Execution, snapshot: Snapshot) -> None:
         self._settings, self._execution = settings, execution

@@ -1,6 +1,7 @@
 """The time column: numbers or dates, and in what unit."""
 
 from contextlib import suppress
+from fractions import Fraction
 
 import numpy as np
 import pyarrow as pa
@@ -28,6 +29,12 @@ _LOOKALIKES = {
     "spreadsheet day numbers (--time-unit d)": (30_000, 60_000),
     "dates written as digits (--time-format %Y%m%d)": (19_000_101, 21_000_101),
 }
+
+
+def epoch_tick(time: float) -> Fraction | None:
+    """The seconds in a unit, if in some unit this is a likely time since 1970."""
+    units = (unit for unit, least in _LEAST_COUNT.items() if least <= time < 70 * least)
+    return SECONDS_IN.get(next(units, ""))
 
 
 def as_text(cells: Cells) -> pa.Array:

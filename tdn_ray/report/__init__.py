@@ -1,0 +1,1 @@
+"""The HTML report: who mattered, when, and how much."""

@@ -1,0 +1,38 @@
+"""The README's commands work, and print what it shows."""
+
+import doctest
+import re
+import shlex
+from pathlib import Path
+
+from command import tdn_ray
+
+ROOT = Path(__file__).parent.parent
+README = (ROOT / "README.md").read_text(encoding="utf-8")
+
+
+def blocks(language):
+    return re.findall(rf"```{language}\n(.*?)```", README, re.DOTALL)
+
+
+def test_commands_and_python(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    lines = [
+        shlex.split(line, comments=True) for block in blocks("sh") for line in block.splitlines()
+    ]
+    printed = [tdn_ray(*words[1:]).stdout for words in lines if words[0] == "scripts/run"]
+    assert len(printed) >= 4
+    [shown] = blocks("text")
+    assert shown in printed[0]
+    assert (tmp_path / "report.html").exists()
+    [session] = blocks("pycon")
+    examples = doctest.DocTestParser().get_doctest(session, {}, "README", None, 0)
+    assert doctest.DocTestRunner().run(examples) == (0, len(examples.examples))
+
+
+def test_links_lead_somewhere():
+    pages = [ROOT / "README.md", *(ROOT / "docs").glob("*.md")]
+    for page in pages:
+        for target in re.findall(r"\]\((?!https?:)([^)#]+)", page.read_text(encoding="utf-8")):
+            assert (page.parent / target).exists(), f"{page.name} links to {target}"
+    assert all(f"docs/{page.name}" in README for page in pages[1:])
