@@ -6,9 +6,9 @@ from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
+from tdn_ray.checkpoints.file import CheckpointFile
 from tdn_ray.engines.capacity import check_machine
 from tdn_ray.engines.saved import Saved
-from tdn_ray.io.checkpoint_file import CheckpointFile
 from tdn_ray.kernels.queries import reached_labels
 from tdn_ray.lookahead import Lookahead
 from tdn_ray.model.answers import Answer, RankedSeed

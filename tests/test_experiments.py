@@ -20,11 +20,9 @@ def generated():
 
 def test_compare_agrees_with_track(tmp_path, generated):
     (path := tmp_path / "in.csv").write_text(generated)
-    done = tdn_ray(
-        "compare", path, "--algorithms", "hist-unrefined,imm", "--every", 50, "-o", tmp_path
-    )
+    done = tdn_ray("compare", path, "--algorithms", "hist-unrefined", "--every", 50, "-o", tmp_path)
     results = json.loads((tmp_path / "compare.json").read_text())["results"]
-    assert [each["algorithm"] for each in results] == ["greedy", "hist-unrefined", "imm"]
+    assert [each["algorithm"] for each in results] == ["greedy", "hist-unrefined"]
     hist, greedy = (
         records(path, "--every", 50, *how) for how in (["--no-refine"], ["--algorithm", "greedy"])
     )

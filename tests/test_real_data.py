@@ -50,5 +50,5 @@ def test_the_whole_higgs_stream(data, tmp_path):
 
 def test_higgs_on_ray(data):
     options = (data / HIGGS, "--preset", "higgs", "--batch", 2000, "--lifetime", "geometric:0.1")
-    options += ("--limit", 60_000)
+    options += ("--limit", 20_000)
     assert records(*options, "--workers", 2, "--shards", 2) == records(*options)

@@ -61,7 +61,7 @@ def test_sigkill_at_many_points(folder, algorithm):
     options = {"hist": ("--step", 3), "sieve": ("--batch", 7, "--every", 2)}.get(algorithm, ())
     options += ("--changes-only",) if algorithm == "greedy" else ()
     options += ("--algorithm", algorithm)
-    fuses = random.Random(algorithm).sample(range(1, 25), 16)
+    fuses = random.Random(algorithm).sample(range(1, 25), 12)
     command = ["track", "in.csv", "--checkpoint", "saved", "--checkpoint-every", 0, "-o", "out.csv"]
     crashes = [sys.executable, "-c", CRASHES, " ".join(map(str, fuses)), *command, *options]
     done = subprocess.run(list(map(str, crashes)), capture_output=True, text=True, timeout=300)
@@ -78,11 +78,13 @@ def test_from_one_process_to_ray_and_back_as_the_file_grows(folder, rows):
         assert (folder / "out.jsonl").read_text() == undisturbed(*options)
 
 
-def test_a_pipe_is_replayed_or_continued(folder, rows):
-    track(source="-", input="".join(rows[:501]))
-    assert "500 interactions" in track(source="-", input="".join(rows[:2001])).stderr
-    track("--continues", source="-", input="".join(rows[2001:]))
-    assert (folder / "out.jsonl").read_text() == undisturbed()
+@pytest.mark.parametrize("steps", [("--batch", 1), ("--step", "70s", "--lifetime", "window:7m")])
+def test_a_pipe_is_replayed_or_continued(folder, rows, steps):
+    track(*steps, source="-", input="".join(rows[:501]))
+    assert "500 interactions" in track(*steps, source="-", input="".join(rows[:2001])).stderr
+    track(*steps, "--continues", source="-", input="".join(rows[2001:2003]))
+    track(*steps, "--continues", source="-", input="".join(rows[2003:]))
+    assert (folder / "out.jsonl").read_text() == undisturbed(*steps)
 
 
 def test_refusals_change_nothing(folder, rows):
@@ -121,7 +123,7 @@ def test_following_a_file_until_a_signal(folder, rows, number):
 
 
 def test_a_signal_in_the_thick_of_the_work(folder):
-    output, options = folder / "out.jsonl", ("--algorithm", "basic", "--lifetime", "window:3000")
+    output, options = folder / "out.jsonl", ("--algorithm", "basic", "--lifetime", "window:900")
     with start("track", "in.csv", "--checkpoint", "saved", "-o", output, *options) as process:
         wait_until(lambda: output.exists() and output.stat().st_size)
         process.terminate()

@@ -3,23 +3,22 @@
 import json
 import time
 from collections.abc import Iterable, Iterator
-from contextlib import ExitStack, closing, suppress
+from contextlib import ExitStack, closing
 from pathlib import Path
 
+from tdn_ray.checkpoints.file import folder_to_ourselves
+from tdn_ray.cli.loop import Loop
 from tdn_ray.cli.options import LongRunOptions, OutputOptions
 from tdn_ray.cli.outputs import Outputs
 from tdn_ray.cli.progress import progress_bar
 from tdn_ray.cli.resume import Checkpoints
-from tdn_ray.cli.stopping import StoppedWhileWaiting, StopRequest
 from tdn_ray.engines.capacity import check_machine
 from tdn_ray.experiments.memory import peak_megabytes
-from tdn_ray.io.checkpoint_file import folder_to_ourselves
 from tdn_ray.io.output import open_for_writing
 from tdn_ray.io.reading.reader import Reader
-from tdn_ray.model.answers import AnswerBlock
 from tdn_ray.model.intake import Intake
 from tdn_ray.model.interactions import Interactions
-from tdn_ray.model.notices import InputError, log
+from tdn_ray.model.notices import log
 from tdn_ray.model.settings import Execution, Settings
 from tdn_ray.session import Session
 
@@ -69,20 +68,23 @@ class Job:
         checkpoints, batches = self._checkpoints, self._intake.kept(stream)
         saved, mark = (checkpoints.saved, checkpoints.output) if checkpoints else (None, None)
         # Nothing is written until the input has shown itself to be the checkpoint's.
-        if checkpoints and self._reader and not self._long_run.continues:
+        if checkpoints and self._long_run.continues:
+            batches = checkpoints.after_waiting_rows(batches)
+        elif checkpoints and self._reader:
             batches = checkpoints.skip_taken(batches, self._reader.input.name)
         with ExitStack() as exits:
             self._outputs.open(exits, mark)
             log.info(f"{self._settings.describe()}, {self._execution.describe(self._settings)}.")
             session = exits.enter_context(closing(Session(self._settings, self._execution, saved)))
             session.keeps_fingerprint = bool(checkpoints)
-            if saved:
-                log.info(f"Resuming after {_place(session)}.")
+            if saved and checkpoints:
+                log.info(f"Resuming after {_place(session, checkpoints)}.")
             ready = time.perf_counter()
             is_stopped = self._track(session, batches, rows)
             position, seconds = session.position, time.perf_counter() - ready
             if is_stopped:
-                log.info(f"Stopped{' and saved' * bool(checkpoints)} after {_place(session)}.")
+                verb = "Stopped and saved" if checkpoints else "Stopped"
+                log.info(f"{verb} after {_place(session, checkpoints)}.")
             else:
                 log.info(
                     f"{position.interactions:,} interactions in {position.step:,} steps, "
@@ -98,47 +100,23 @@ class Job:
     def _track(self, session: Session, batches: Iterator[Interactions], rows: int | None) -> bool:
         """Returns whether a signal stopped it."""
         outputs, total = self._outputs, min(filter(None, (rows, self._limit)), default=None)
+        loop = Loop(session, outputs, self._checkpoints)
+
+        def rows_done() -> int:
+            return session.position.interactions + self._intake.self_loops * (total != self._limit)
+
         # Answers that stream to the terminal show progress themselves, and would tear a bar.
         wants_bar = not (outputs.shows_every and outputs.writer.is_terminal)
-        with StopRequest() as stop, progress_bar(total, "rows", wants_bar) as show:
-
-            def write(blocks: Iterable[AnswerBlock]) -> Iterator[None]:
-                for block in blocks:
-                    outputs.write(block)
-                    loops = 0 if total == self._limit else self._intake.self_loops
-                    yield show(session.position.interactions + loops)
-
-            def checkpoint(is_forced: bool) -> None:
-                if is_forced or (self._checkpoints and self._checkpoints.is_due(session)):
-                    list(write(session.drain()))
-                    if self._checkpoints:
-                        self._checkpoints.save(session, outputs.writer)
-
-            def awaited() -> Iterator[Interactions]:
-                for batch in stop.interruptible(batches):
-                    yield batch
-                    checkpoint(is_forced=False)  # also while a live input is silent
-
-            try:
-                with suppress(StoppedWhileWaiting):
-                    for _ in write(session.advance(awaited(), outputs.every)):
-                        if stop.is_made:
-                            break
-                        checkpoint(is_forced=False)
-            except InputError:
-                checkpoint(is_forced=True)
-                raise
-            # Before the last step is closed, so that an input that grows can still add to it.
-            checkpoint(is_forced=True)
-        if not stop.is_made:
-            for block in session.finish(outputs.every):
-                outputs.write(block)
-            outputs.finish(session)
-        return stop.is_made
+        with progress_bar(total, "rows", wants_bar) as show:
+            is_complete = loop.advance(batches, lambda: show(rows_done()))
+        if is_complete:
+            loop.finish()
+        return not is_complete
 
     def _statistics(self, session: Session, start_up: float, tracking: float) -> bytes:
         reader, position = self._reader, session.position
         rows = position.interactions + self._intake.self_loops
+        saving = self._checkpoints.seconds_spent if self._checkpoints else 0
         statistics = {
             "rows": reader.rows_read if reader and not self._intake.is_full else rows,
             "bad_rows": reader.bad_rows if reader else 0,
@@ -150,13 +128,12 @@ class Job:
             "traversals": position.traversals,
             "start_up_seconds": round(start_up, 3),
             "tracking_seconds": round(tracking, 3),
-            "checkpoint_seconds": round(self._checkpoints.seconds_spent, 3)
-            if self._checkpoints
-            else 0,
+            "checkpoint_seconds": round(saving, 3),
             "peak_megabytes": peak_megabytes(),
         }
         return json.dumps(statistics, indent=2).encode() + b"\n"
 
 
-def _place(session: Session) -> str:
-    return f"step {session.position.step:,} and {session.position.interactions:,} interactions"
+def _place(session: Session, checkpoints: Checkpoints | None) -> str:
+    read = checkpoints.interactions_read if checkpoints else session.position.interactions
+    return f"step {session.position.step:,} with {read:,} interactions read"

@@ -1,6 +1,6 @@
 """Batches of interactions, as readers deliver them."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 from fractions import Fraction
@@ -72,7 +72,7 @@ NO_INTERACTIONS = Interactions(
 )
 
 
-def concatenate(batches: Sequence[Interactions]) -> Interactions:
+def concatenate(batches: Iterable[Interactions]) -> Interactions:
     filled = [batch for batch in batches if len(batch)]
     if len(filled) < 2:
         return filled[0] if filled else NO_INTERACTIONS

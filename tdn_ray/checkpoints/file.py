@@ -7,8 +7,8 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
+from tdn_ray.checkpoints.format import decode, encode, is_whole
 from tdn_ray.engines.saved import Saved
-from tdn_ray.io.checkpoint_format import decode, encode, is_whole
 from tdn_ray.model.notices import InputError, RunError, SettingsError, log
 
 NAME_IN_FOLDER = "state.tdn"

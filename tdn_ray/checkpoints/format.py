@@ -2,6 +2,7 @@
 
 import hashlib
 from dataclasses import asdict
+from fractions import Fraction
 from typing import Any
 
 import msgpack
@@ -10,6 +11,7 @@ import numpy as np
 from tdn_ray.engines.engine import Snapshot
 from tdn_ray.engines.saved import Position, Saved
 from tdn_ray.kernels.live import GraphSnapshot
+from tdn_ray.model.interactions import Interactions, TimeScale
 from tdn_ray.model.notices import InputError
 from tdn_ray.model.pieces import ARRIVAL
 from tdn_ray.model.settings import Settings
@@ -17,6 +19,7 @@ from tdn_ray.model.settings import Settings
 VERSION = 1
 _NAME = "tdn-ray checkpoint"
 _EDGE_COLUMNS = {"source": "<i4", "target": "<i4", "born": "<i8", "expiry": "<i8"}
+_ROW_COLUMNS = ("source", "target", "time", "lifetime")
 _LONG_INTEGER = 1  # a msgpack extension type: the decimal digits of an integer beyond 64 bits
 
 
@@ -71,6 +74,25 @@ def decode(data: bytes, name: str) -> tuple[Saved, dict[str, Any] | None]:
     graph = GraphSnapshot(content["now"], np.arange(len(labels), dtype=np.int32), arrivals)
     settings, position = Settings(**content["settings"]), Position(**content["position"])
     return Saved(settings, position, labels, Snapshot(graph, content["state"])), content["run"]
+
+
+def encode_rows(rows: Interactions) -> dict[str, Any]:
+    is_date, tick, doubt = rows.scale
+    columns = {name: getattr(rows, name).tolist() for name in _ROW_COLUMNS}
+    return columns | {"scale": [is_date, tick and str(tick), doubt], "undirected": rows.undirected}
+
+
+def decode_rows(content: dict[str, Any]) -> Interactions:
+    source, target, time, lifetime = (content[name] for name in _ROW_COLUMNS)
+    is_date, tick, doubt = content["scale"]
+    return Interactions(
+        np.array(source, object),
+        np.array(target, object),
+        np.array(time),
+        np.array(lifetime, np.int64),
+        TimeScale(is_date, tick and Fraction(tick), doubt),
+        content["undirected"],
+    )
 
 
 def _checksum(version: int, body: bytes) -> bytes:

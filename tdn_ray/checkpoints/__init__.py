@@ -1,0 +1,1 @@
+"""Checkpoints: their format, and keeping them safe on disk."""
