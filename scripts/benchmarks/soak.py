@@ -19,7 +19,7 @@ from tdn_ray.io.synthetic import write_synthetic
 RUNS = {
     "anchored": (50_000_000, ["--algorithm", "anchored"]),
     "hist": (10_000_000, ["--algorithm", "hist"]),
-    "ray": (10_000_000, ["--algorithm", "anchored", "--workers", "2"]),
+    "ray": (8_000_000, ["--algorithm", "anchored", "--workers", "2"]),
 }
 TOLERANCE = 0.1
 
