@@ -21,15 +21,22 @@ class Lookahead:
     def __init__(self, session: Session, every: int) -> None:
         self._session, self._every = session, every
         self.answer: Answer | None = None
-        self._start_from_here(NO_INTERACTIONS)
+        self._can_replay = session.settings.has_small_state
+        if self._can_replay:
+            self._start_from_here(NO_INTERACTIONS)
+        else:
+            session.most_reports = 1  # then it is never ahead
 
     def answers(self, batches: Iterable[Interactions]) -> Iterator[Answer]:
-        for block in self._session.follow(self._remembered(batches), self._every):
+        batches = self._remembered(batches) if self._can_replay else batches
+        for block in self._session.follow(batches, self._every):
             for answer in block:
                 self.answer = answer
                 yield answer
 
     def session_at_answer(self) -> Session:
+        if not self._can_replay:
+            return self._session
         step = max(self.answer.step if self.answer else 0, self._saved.position.step)
         if self._session.position.step == step and self._session.is_drained:
             return self._session

@@ -11,7 +11,6 @@ from tdn_ray.engines.local import LocalEngine, compile_kernels, whole_share
 from tdn_ray.engines.pace import Pace
 from tdn_ray.engines.saved import Saved, nothing_taken, with_labels
 from tdn_ray.kernels.queries import rank_seeds
-from tdn_ray.model import fingerprint
 from tdn_ray.model.answers import AnswerBlock, RankedSeed, distinct_sets
 from tdn_ray.model.arrays import FOREVER, Array
 from tdn_ray.model.expiries import arrivals_of
@@ -45,7 +44,6 @@ class Session:
 
     pause_at = FOREVER  # no piece runs across this step
     most_reports = FOREVER  # in a piece
-    keeps_fingerprint = False
 
     def __init__(
         self, settings: Settings, execution: Execution, saved: Saved | None = None
@@ -184,8 +182,6 @@ class Session:
         self._pending.append((times, max(len(rows), len(reports))))
         position.step, position.interactions = until, position.interactions + len(rows)
         position.horizon = int(arrivals["expiry"].max(initial=position.horizon))
-        if self.keeps_fingerprint:
-            position.fingerprint = fingerprint.extended(position.fingerprint, rows)
 
     def _collect(self, is_counted: bool = False) -> AnswerBlock:
         """`is_counted` marks an answer that was given before the session was saved."""

@@ -215,11 +215,6 @@ class Tracker:
 
     def _answers(self, batches: Iterable[Interactions], every: int) -> Iterator[Answer]:
         self._end_run()
-        if not self._session.settings.has_small_state:  # it could not be taken back to an answer
-            self._session.most_reports = 1
-            for block in self._session.follow(batches, every):
-                yield from block
-            return
         run = self._run = Lookahead(self._session, every)
         for answer in run.answers(batches):
             yield answer

@@ -7,7 +7,7 @@ import pytest
 import reference
 from streams import as_input, in_one_run, random_stream, settings_for, step_by_step
 
-from tdn_ray import InputError, Tracker, to_frame
+from tdn_ray import InputError, RunError, Tracker, to_frame
 from tdn_ray.model.settings import ALGORITHMS
 
 STREAM = random_stream(3, steps=70, nodes=30, longest=15)
@@ -102,3 +102,13 @@ def test_a_refused_update_changes_nothing(algorithm, bad):
         tracker.update([("b", "e")])
         undisturbed.update([("b", "e")])
         assert tracker.top() == undisturbed.top()
+
+
+def test_a_run_ends_when_the_tracker_takes_other_input(algorithm):
+    tracker = Tracker(algorithm=algorithm)
+    run = tracker.run([("a", "b"), ("b", "c"), ("c", "d")])
+    next(run)
+    tracker.update([("q", "r")])
+    assert set(tracker.to_networkx().edges) == {("a", "b"), ("q", "r")}
+    with pytest.raises(RunError, match="has ended"):
+        next(run)

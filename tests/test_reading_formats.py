@@ -104,6 +104,8 @@ LOADERS = {
     "pandas categories": lambda: pd.DataFrame(COLUMNS).astype({"source": "category"}),
     "pandas objects": lambda: pd.DataFrame(ROWS, dtype=object),
     "pandas indexed by time": lambda: pd.DataFrame(COLUMNS).set_index("time"),
+    "pandas with the index kept": lambda: pd.DataFrame(COLUMNS).set_index("time", drop=False),
+    "a series of tuples": lambda: pd.Series(ROWS),
     "polars": lambda: pl.DataFrame(COLUMNS),
     "polars categories": lambda: pl.DataFrame(COLUMNS).cast({"target": pl.Categorical}),
     "Arrow": lambda: pa.table(COLUMNS),

@@ -68,6 +68,10 @@ def test_hashtags_and_null_words_are_labels(read, track):
         ("1700000001 5 6 / 1700000002 7 4 / 1700000003 5 9", "--time 1 or"),
         ("id,x,y,time / 1,a,b,1", "--source and --target"),
         ("7,2010-10-19,30.2,-97.7,22847", "--source and --target"),
+        ("src,dst,date,time / a,b,2024-01-02,0900", "several columns"),
+        ("src,dst,year,month,day / a,b,2024,1,20", "several columns"),
+        ('a,b,999 / a,b,"1,000"', "line 2: .*thousands"),
+        ('a\tb\t0 / "Al\tb\t1 / Bo"\tf\t3 / g\th\t4', "line 2: a stray quote"),
         ("alone / again", "--delimiter"),
         pytest.param("a,b,1 / " + "x" * 10_001 + ",b,2", "line 2: .*10,000", id="long label"),
         pytest.param("a,b,1 / " + "x" * 3_000_000, "line 2: .*1,000,000", id="long line"),
@@ -91,6 +95,12 @@ def test_a_weight_is_not_taken_for_the_time(read):
     assert read("a,b,5,1 / b,c,3,2", time=4) == [("a", "b", 1), ("b", "c", 2)]
     for text in ("src,dst,weight / a,b,9 / b,c,4", "% asym posweighted / a b 9 / b c 4"):
         assert read(text) == [("a", "b", 1), ("b", "c", 2)]
+
+
+def test_rows_are_not_taken_for_headers_nor_comments_for_rows(read):
+    assert [row[0] for row in read("a b / h i / i j / j k")] == ["a", "h", "i", "j"]
+    assert [row[0] for row in read("a,b,1 / # c,d,2 / ##e,f,3")] == ["a", "##e"]
+    assert read("source_id,source_name,target_name,target_id / 1,al,bo,2") == [("1", "2", 1)]
 
 
 def test_columns_by_header_name_and_number(read):
@@ -248,6 +258,7 @@ def test_the_input_is_never_overwritten(file, tmp_path):
 def test_a_bad_input_leaves_an_earlier_output_alone(file, tmp_path):
     (tmp_path / "run.jsonl").write_text("earlier")
     tdn_ray("track", file("a,,1"), "--output", tmp_path / "run.jsonl", status=2)
+    tdn_ray("track", "-", "--output", tmp_path / "run.jsonl", input="a,,1\n", status=2)
     assert (tmp_path / "run.jsonl").read_text() == "earlier"
 
 

@@ -84,6 +84,9 @@ def test_in_a_browser(hand_over, browser, tmp_path):
 
 def test_either_kind_of_run_file_gives_the_same_page(hand_over, tmp_path):
     tdn_ray("track", *hand_over, "--output", tmp_path / "a.csv", "--report", tmp_path / "a.html")
+    changes = ("--changes-only", "--output", tmp_path / "c.csv", "--report", tmp_path / "c.html")
+    tdn_ray("track", *hand_over, *changes)
+    assert data_in(tmp_path / "c.html") == data_in(tmp_path / "a.html")
     tdn_ray("track", *hand_over, "--output", tmp_path / "b.jsonl")
     tdn_ray("report", tmp_path / "b.jsonl")
     first, second = (data_in(tmp_path / name) | {"title": ""} for name in ("a.html", "b.html"))

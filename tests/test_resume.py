@@ -83,7 +83,8 @@ def test_a_pipe_is_replayed_or_continued(folder, rows, steps):
     track(*steps, source="-", input="".join(rows[:501]))
     assert "500 interactions" in track(*steps, source="-", input="".join(rows[:2001])).stderr
     track(*steps, "--continues", source="-", input="".join(rows[2001:2003]))
-    track(*steps, "--continues", source="-", input="".join(rows[2003:]))
+    track(*steps, "--continues", source="-", input="".join(rows[2003:2500]))
+    track(*steps, "--continues", source="-", input="".join(rows[2003:]))  # the same, grown
     assert (folder / "out.jsonl").read_text() == undisturbed(*steps)
 
 
@@ -96,6 +97,8 @@ def test_refusals_change_nothing(folder, rows):
     assert "every 1 (now 9)" in track("--every", 9, status=2).stderr
     assert "does not begin with" in track(source="edited.csv", status=2).stderr
     assert "does not begin with" in track("--reverse", status=2).stderr
+    assert "begins before" in track("--continues", source="-", input=rows[9], status=2).stderr
+    assert "no checkpoint" in track("--continues", "--checkpoint", "typo", status=2).stderr
     assert "does not hold" in track(output="other.jsonl", status=2).stderr
     assert (folder / "out.jsonl").read_bytes() == before
     assert (folder / "other.jsonl").read_text() == "other"
@@ -153,3 +156,4 @@ def test_changes_only(folder):
 
 def test_a_full_disk_for_the_answers(folder):
     assert "No space left" in tdn_ray("track", "in.csv", "-o", "/dev/full", status=1).stderr
+    assert "No space left" in tdn_ray("generate", "-o", "/dev/full", status=1).stderr

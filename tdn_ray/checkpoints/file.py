@@ -18,6 +18,7 @@ class CheckpointFile:
     """The latest checkpoint, with the one before it alongside."""
 
     def __init__(self, path: Path) -> None:
+        path = path.expanduser()
         self.path = path / NAME_IN_FOLDER if path.is_dir() else path
         self._previous = self.path.with_name(f"{self.path.name}.previous")
         self._unfinished = self.path.with_name(f"{self.path.name}.unfinished")

@@ -18,7 +18,7 @@ from tdn_ray.io.output import open_for_writing
 from tdn_ray.io.reading.reader import Reader
 from tdn_ray.model.intake import Intake
 from tdn_ray.model.interactions import Interactions
-from tdn_ray.model.notices import log
+from tdn_ray.model.notices import SettingsError, log
 from tdn_ray.model.settings import Execution, Settings
 from tdn_ray.session import Session
 
@@ -38,7 +38,7 @@ class Job:
         check_machine(settings, execution)
         self._settings, self._execution, self._limit = settings, execution, limit
         self._long_run, self._intake = long_run or LongRunOptions(), Intake(limit)
-        self._outputs = Outputs(output, self._long_run.follow, bool(self._long_run.checkpoint))
+        self._outputs = Outputs(output, self._long_run.follow, self._long_run.checkpoint)
         if self._long_run.checkpoint:
             settings.check_small_state("--checkpoint")
         self._reader: Reader | None = None
@@ -62,21 +62,27 @@ class Job:
                 }
                 seconds = self._long_run.checkpoint_every
                 self._checkpoints = Checkpoints(folder, seconds, self._settings, options)
+                if self._long_run.continues:
+                    self._check_continuation(reader, folder)
             self._run(reader.batches(), reader.expected_rows, Path(reader.input.name).name)
+
+    def _check_continuation(self, reader: Reader, folder: Path) -> None:
+        if not (self._checkpoints and self._checkpoints.saved):
+            raise SettingsError(f"{folder} has no checkpoint to continue. Leave out --continues.")
+        if reader.options.project is not None:
+            raise SettingsError("--project needs the earlier rows too. Give the whole input again.")
 
     def _run(self, stream: Iterable[Interactions], rows: int | None, title: str) -> None:
         checkpoints, batches = self._checkpoints, self._intake.kept(stream)
         saved, mark = (checkpoints.saved, checkpoints.output) if checkpoints else (None, None)
         # Nothing is written until the input has shown itself to be the checkpoint's.
-        if checkpoints and self._long_run.continues:
-            batches = checkpoints.after_waiting_rows(batches)
-        elif checkpoints and self._reader:
-            batches = checkpoints.skip_taken(batches, self._reader.input.name)
+        if checkpoints and self._reader:
+            name, continues = self._reader.input.name, self._long_run.continues
+            batches = checkpoints.bookmark.reopen(batches, name, continues)
         with ExitStack() as exits:
             self._outputs.open(exits, mark)
             log.info(f"{self._settings.describe()}, {self._execution.describe(self._settings)}.")
             session = exits.enter_context(closing(Session(self._settings, self._execution, saved)))
-            session.keeps_fingerprint = bool(checkpoints)
             if saved and checkpoints:
                 log.info(f"Resuming after {_place(session, checkpoints)}.")
             ready = time.perf_counter()
@@ -135,5 +141,5 @@ class Job:
 
 
 def _place(session: Session, checkpoints: Checkpoints | None) -> str:
-    read = checkpoints.interactions_read if checkpoints else session.position.interactions
+    read = checkpoints.bookmark.interactions_read if checkpoints else session.position.interactions
     return f"step {session.position.step:,} with {read:,} interactions read"

@@ -21,18 +21,14 @@ class Loop:
     def advance(self, batches: Iterator[Interactions], show_progress: Callable[[], None]) -> bool:
         """Take the stream, but for closing its last step. Returns false if a signal came first."""
         with StopRequest() as stop:
-            try:
-                with suppress(StoppedWhileWaiting):
-                    awaited = self._with_checkpoints(stop.interruptible(batches))
-                    for block in self.session.advance(awaited, self.outputs.every):
-                        self.outputs.write(block)
-                        show_progress()
-                        if stop.is_made:
-                            break
-                        self._settle_if_due()
-            except InputError:
-                self._settle()
-                raise
+            with suppress(StoppedWhileWaiting):
+                awaited = self._with_checkpoints(stop.interruptible(batches))
+                for block in self.session.advance(awaited, self.outputs.every):
+                    self.outputs.write(block)
+                    show_progress()
+                    if stop.is_made:
+                        break
+                    self._settle_if_due()
             self._settle()  # with the last step open, so that an input that grows can add to it
         return not stop.is_made
 
@@ -42,11 +38,17 @@ class Loop:
         self.outputs.finish(self.session)
 
     def _with_checkpoints(self, batches: Iterator[Interactions]) -> Iterator[Interactions]:
-        for batch in batches:
-            if self.checkpoints:
-                self.checkpoints.note_read(batch, self.session)
-            yield batch
-            self._settle_if_due()  # also while a live input is silent
+        if self.checkpoints:
+            yield self.checkpoints.bookmark.waiting(self.session.position.interactions)
+        try:
+            for batch in batches:
+                if self.checkpoints:
+                    self.checkpoints.note_read(batch, self.session)
+                yield batch
+                self._settle_if_due()  # also while a live input is silent
+        except InputError:  # from the reader, so every row read so far is good
+            self._settle()
+            raise
 
     def _settle_if_due(self) -> None:
         if self.checkpoints and self.checkpoints.is_due(self.session):

@@ -65,6 +65,8 @@ def main() -> NoReturn:
         _fail(f"{message.rstrip('.')}. See --help.", 2)
     except TdnRayError as error:
         _fail(str(error), 1 if isinstance(error, RunError) else 2)
+    except OSError as error:
+        _fail(f"{error.strerror or error}{f': {error.filename}' * bool(error.filename)}.", 1)
     except MemoryError:
         _fail("Out of memory. Shorter lifetimes or a larger epsilon need less.", 1)
     finally:

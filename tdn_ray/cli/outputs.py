@@ -5,6 +5,7 @@ from contextlib import ExitStack, closing
 from pathlib import Path
 from typing import Any
 
+from tdn_ray.checkpoints.file import NAME_IN_FOLDER
 from tdn_ray.cli.options import OutputOptions
 from tdn_ray.io.output import AnswerWriter, check_distinct, check_writable, choose_format
 from tdn_ray.io.table import final_table
@@ -14,24 +15,31 @@ from tdn_ray.session import Session
 
 
 class Outputs:
-    def __init__(self, options: OutputOptions, is_followed: bool, is_resumable: bool) -> None:
+    def __init__(self, options: OutputOptions, is_followed: bool, checkpoints: Path | None) -> None:
         self.options, self.format = options, choose_format(options.format, options.output)
         has_records = self.format != "table"
         self.shows_every = bool(options.every or options.changes_only or is_followed or has_records)
         self.every = options.every or (1 if self.shows_every or options.report else None)
         # The report is made from a run file: the output if that is one, or else a copy.
         is_file = options.output and (options.output.is_file() or not options.output.exists())
-        self._run_file = options.output if has_records and is_file else None
+        self._run_file = (
+            options.output if has_records and is_file and not options.changes_only else None
+        )
+        self._checkpoint = checkpoints and checkpoints / NAME_IN_FOLDER
         self._copy: AnswerWriter | None = None
-        if options.report and is_resumable and not self._run_file:
+        if options.report and checkpoints and not self._run_file:
             raise SettingsError(
-                "With --checkpoint, --report needs an --output file in jsonl or csv."
+                "With --checkpoint, --report needs an --output file in jsonl or csv, "
+                "without --changes-only."
             )
 
     def check(self, input_path: Path | None, reads_standard_input: bool) -> None:
         options = self.options
         written = {"--output": options.output, "--stats": options.stats, "--report": options.report}
-        check_distinct({"the input": input_path} | written, reads_standard_input)
+        check_distinct(
+            {"the input": input_path, "the checkpoint": self._checkpoint} | written,
+            reads_standard_input,
+        )
         for path in filter(None, written.values()):
             check_writable(path)
 

@@ -6,7 +6,6 @@ from typing import NamedTuple
 import numpy as np
 
 from tdn_ray.engines.engine import BEGINNING, Snapshot
-from tdn_ray.model.fingerprint import NOTHING_YET, Fingerprint
 from tdn_ray.model.interactions import Label
 from tdn_ray.model.labels import LabelTable
 from tdn_ray.model.settings import Settings
@@ -23,7 +22,6 @@ class Position:
     horizon: int = 0  # the latest expiry so far
     last_report: int = 0
     interactions: int = 0
-    fingerprint: Fingerprint = NOTHING_YET
     oracle_calls: int = 0
     traversals: int = 0
 

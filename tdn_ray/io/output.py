@@ -5,7 +5,7 @@ import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import Any, BinaryIO, Literal
 
 from tdn_ray.io.records import CSV_HEADER, csv_lines, jsonl_lines
 from tdn_ray.io.table import TABLE_HEADER, table_lines
@@ -49,12 +49,12 @@ def check_writable(path: Path) -> None:
         raise SettingsError(f"Cannot write {path}: {cause}. Choose another path.")
 
 
-def open_for_writing(path: Path | None) -> BinaryIO:
+def open_for_writing(path: Path | None, mode: Literal["wb", "ab"] = "wb") -> BinaryIO:
     """A file, or for None standard output, which closing leaves open."""
     if path is None:
         return open(sys.stdout.fileno(), "wb", closefd=False)
     try:
-        return path.open("wb")
+        return path.open(mode)
     except OSError as error:
         raise SettingsError(
             f"Cannot write {path}: {error.strerror}. Choose another path."
@@ -76,9 +76,11 @@ class AnswerWriter:
         if mark and self._is_file != (mark["length"] is not None):
             then = "a stream" if self._is_file else "an --output file"
             raise SettingsError(f"The checkpoint's run wrote to {then}, and so must this one.")
-        self._file = (
-            self._reopen(path, mark) if path and mark and self._is_file else open_for_writing(path)
-        )
+        # An earlier run's file is left alone until there is something to put in its place.
+        self._is_stale = self._is_file and not mark
+        if path and mark and self._is_file:
+            self._cut_back(path, mark)
+        self._file = open_for_writing(path, "ab" if self._is_file else "wb")
         self.is_terminal = self._file.isatty()
 
     def write(self, block: AnswerBlock) -> None:
@@ -107,14 +109,14 @@ class AnswerWriter:
         with suppress(OSError):  # it can only repeat the failure of a write, which was reported
             self._file.close()
 
-    def _reopen(self, path: Path, mark: dict[str, Any]) -> BinaryIO:
+    def _cut_back(self, path: Path, mark: dict[str, Any]) -> None:
         length, self._tail = mark["length"], mark["tail"]
         with suppress(OSError), path.open("rb") as file:
             file.seek(length - len(self._tail))
             if file.read(len(self._tail)) == self._tail:
                 os.truncate(path, length)
                 self._header = b"" if length else self._header
-                return path.open("ab")
+                return
         raise SettingsError(
             f"{path} does not hold the answers that the checkpoint's run wrote. Give the same "
             "--output, or start afresh with another --checkpoint folder."
@@ -130,6 +132,9 @@ class AnswerWriter:
     @contextmanager
     def _writing(self) -> Iterator[None]:
         try:
+            if self._is_stale:
+                self._file.seek(self._file.truncate(0))
+                self._is_stale = False
             yield
         except BrokenPipeError:
             raise

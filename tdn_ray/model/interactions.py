@@ -43,6 +43,7 @@ class TimeScale(NamedTuple):
 
 
 DATES = TimeScale(is_date=True, tick=Fraction(1, 10**6))
+NO_TIME_COLUMN = TimeScale(doubt="the input has no time column")
 
 
 @dataclass(frozen=True)

@@ -113,7 +113,9 @@ class TimedSteps(Timeline):
 
 
 def _slices(times: Array, width: Fraction) -> Array:
-    if times.dtype.kind == "i" and width.denominator == 1 and width < FOREVER:
+    if width >= FOREVER:
+        raise InputError("The step is wider than any time can be. Give a narrower --step.")
+    if times.dtype.kind == "i" and width.denominator == 1:
         return times // width.numerator
     quotients = times * float(width.denominator) / float(width.numerator)
     if np.abs(quotients).max() >= 2.0**53:

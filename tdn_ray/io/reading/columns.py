@@ -148,6 +148,12 @@ class _Columns:
 
     def _time(self, ends_unknown: int) -> int | None:
         if (named := self._named("time")) is not None:
+            others = set(words.columns_named("calendar", self._table.names or [])) & set(self._free)
+            if others and not self._is(named, words.is_moment):
+                raise InputError(
+                    "the time seems to be spread over several columns. Give one with --time, or "
+                    "join them as in --time date+time --time-format '%Y%m%d %H%M'."
+                )
             return named
         if self._preset == "konect":
             return self._take(3) if self._table.width > 3 else None

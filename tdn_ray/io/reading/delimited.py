@@ -11,11 +11,13 @@ import pyarrow.compute as pc
 
 from tdn_ray.io.reading.decoding import LONGEST_LINE, Lines
 from tdn_ray.io.reading.faults import Faults
-from tdn_ray.io.reading.layout import COMMENT, Layout
+from tdn_ray.io.reading.layout import Layout
 from tdn_ray.io.reading.options import DELIMITERS, WHITESPACE
 from tdn_ray.io.reading.table import Table, TablePiece
 from tdn_ray.model.arrays import Array
 
+_SWALLOWED = "a stray quote has made one label of several rows. Double it, in a quoted field."
+_COMMENT = r"^(?:[#%]+(?:\s|$)|```)"  # among the rows, `##tag` is a label
 _UNCLOSED = "a quote opens and is never closed. Close it, or double it inside a quoted field."
 
 
@@ -38,11 +40,15 @@ class DelimitedText(Table):
             if not lines.text:
                 yield None
             elif self._unfinished.text or '"' in lines.text:
-                yield self._piece(*self._split_quoted(lines, is_last=False), columns)
+                yield self._piece(
+                    *self._split_quoted(lines, is_last=False), columns, has_quotes=True
+                )
             else:
-                yield self._piece(*self._split_plain(lines), columns)
+                yield self._piece(*self._split_plain(lines), columns, has_quotes=False)
         if self._unfinished.text:
-            yield self._piece(*self._split_quoted(Lines("", 0), is_last=True), columns)
+            yield self._piece(
+                *self._split_quoted(Lines("", 0), is_last=True), columns, has_quotes=True
+            )
 
     def _split_plain(self, lines: Lines) -> tuple[pa.ListArray, Array]:
         texts = pc.split_pattern(pa.array([lines.text[:-1]]), "\n").flatten()
@@ -80,7 +86,9 @@ class DelimitedText(Table):
                 start += 1
         return pa.array(rows, pa.list_(pa.string())), np.array(places, np.int64)
 
-    def _piece(self, rows: pa.ListArray, places: Array, columns: list[int]) -> TablePiece:
+    def _piece(
+        self, rows: pa.ListArray, places: Array, columns: list[int], has_quotes: bool
+    ) -> TablePiece:
         fields, offsets = pc.utf8_trim_whitespace(rows.values), rows.offsets.to_numpy()
         starts, counts = offsets[:-1], np.diff(offsets)
         # How many fields before each are not empty, to tell blank rows and trailing separators.
@@ -88,13 +96,12 @@ class DelimitedText(Table):
         is_row = filled[offsets[1:]] > filled[starts]
         has_more = filled[offsets[1:]] > filled[starts + np.minimum(counts, self.width)]
         misfits = is_row & ((counts < self.width) | has_more)
-        if misfits.any() or self._delimiter == WHITESPACE:
-            firsts = fields.take(starts[is_row])
-            suspects = np.zeros_like(is_row)
-            suspects[is_row] = pc.match_substring_regex(firsts, COMMENT).to_numpy(
-                zero_copy_only=False
-            )
-            is_row &= ~(suspects if self._delimiter == WHITESPACE else suspects & misfits)
+        comments = np.zeros_like(is_row)
+        firsts = fields.take(starts[is_row])
+        comments[is_row] = pc.match_substring_regex(firsts, _COMMENT).to_numpy(zero_copy_only=False)
+        if has_quotes:  # then one that fits the table may be a label that was quoted to keep it
+            comments &= misfits | (self._delimiter == WHITESPACE)
+        is_row &= ~comments
         self._faults.add(
             places,
             misfits & is_row,
@@ -105,6 +112,14 @@ class DelimitedText(Table):
         )
         starts, places = starts[is_row & ~misfits], places[is_row & ~misfits]
         cells = {column: fields.take(starts + column) for column in columns}
+        if has_quotes and self._delimiter != WHITESPACE:
+            for labels in (cells[each] for each in columns[:2]):
+                has_rows = pc.and_(
+                    *(pc.match_substring(labels, x) for x in ("\n", self._delimiter))
+                )
+                self._faults.add(
+                    places, has_rows.to_numpy(zero_copy_only=False), lambda _: _SWALLOWED
+                )
         if self.names:
             repeats = pc.and_(*(pc.equal(cells[each], self.names[each]) for each in columns[:2]))
             cause = "the header again. Remove it from the middle of the file."

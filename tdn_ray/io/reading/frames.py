@@ -65,7 +65,8 @@ def arrow_table(frame: Any) -> Table:
 
 def pandas_table(frame: Any) -> Table:
     if any(frame.index.names) or frame.index.dtype.kind == "M":
-        frame = frame.reset_index(names=[name or "timestamp" for name in frame.index.names])
+        levels = [name or "timestamp" for name in frame.index.names]
+        frame = frame.reset_index(names=levels, drop=not set(levels).isdisjoint(frame.columns))
     unnamed = list(frame.columns) == list(range(frame.shape[1]))
     names = None if unnamed else [str(name) for name in frame.columns]
     return Columns(names, _sliced([_cells(column) for _, column in frame.items()]), "a frame")

@@ -72,11 +72,11 @@ class Input:
             return frames.parquet_table(source, self.name)
         if self._is_graph:
             return objects.ObjectRows(objects.numbered(objects.graph_rows(data)), "a graph", faults)
-        if hasattr(data, "iloc"):
+        if hasattr(data, "iloc") and data.ndim == 2:
             return frames.pandas_table(data)
         if isinstance(data, np.ndarray):
             return frames.numpy_table(data)
-        if hasattr(data, "__arrow_c_stream__"):
+        if hasattr(data, "__arrow_c_stream__") and not hasattr(data, "dtype"):  # not one column
             return frames.arrow_table(data)
         return objects.ObjectRows(objects.numbered(data), "rows", faults)
 

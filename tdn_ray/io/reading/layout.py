@@ -10,7 +10,7 @@ from tdn_ray.io.reading.vocabulary import columns_named, is_missing, is_time, mo
 
 _MOST_TITLE_LINES = 30
 # A mark that stands apart begins a comment. One that is joined to a word may be a hashtag.
-COMMENT = r"^(?:[#%]+(?:\s|$)|[#%]{2}|```)"
+_COMMENT = r"^(?:[#%]+(?:\s|$)|[#%]{2}|```)"
 
 
 class Layout(NamedTuple):
@@ -56,7 +56,7 @@ def _layout(lines: list[str], delimiter: str, options: ReadOptions) -> Layout:
     table = {
         number: fields
         for number, line in enumerate(lines)
-        if not re.match(COMMENT, line.lstrip()) and (fields := split_line(line, delimiter))
+        if not re.match(_COMMENT, line.lstrip()) and (fields := split_line(line, delimiter))
     }
     widths = Counter(len(fields) for fields in reversed(table.values()))
     width = max(widths, key=lambda each: (widths[each], each), default=0)
@@ -84,6 +84,7 @@ def _named_header(table: dict[int, list[str]], width: int, options: ReadOptions)
     """The line above the data that has names we know, or names that the user has given."""
     given = (options.source, options.target, options.time, options.lifetime_column)
     wanted = {str(name).casefold() for name in given if name and not str(name).isdigit()} - {"none"}
+    has_times = any(is_time(field) for fields in table.values() for field in fields)
     for number, fields in list(table.items())[:_MOST_TITLE_LINES]:
         if any(map(is_time, fields)):
             if len(fields) >= max(width, 3):
@@ -92,6 +93,8 @@ def _named_header(table: dict[int, list[str]], width: int, options: ReadOptions)
             len(fields) > 1 and wanted & {f.casefold() for f in fields}
         ):
             return number
+        elif len(fields) == width and not has_times and fields[0][:1] not in "#%":
+            break  # this is a row, so a later `i j` is one too
     return None
 
 

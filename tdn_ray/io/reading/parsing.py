@@ -17,10 +17,8 @@ from tdn_ray.io.reading.options import ReadOptions
 from tdn_ray.io.reading.table import Cells, TablePiece
 from tdn_ray.io.reading.times import TimeParser, as_text, parse_numbers
 from tdn_ray.model.arrays import FOREVER, Array
-from tdn_ray.model.interactions import Interactions, TimeScale
+from tdn_ray.model.interactions import NO_TIME_COLUMN, Interactions, TimeScale
 from tdn_ray.model.notices import InputError
-
-_NO_TIME_COLUMN = TimeScale(doubt="the input has no time column")
 
 
 class Parsed(NamedTuple):
@@ -59,7 +57,7 @@ class Pass:
 
     @property
     def scale(self) -> TimeScale:
-        return self.times.scale if self._meaning.time else _NO_TIME_COLUMN
+        return self.times.scale if self._meaning.time else NO_TIME_COLUMN
 
     def pieces(self) -> Iterator[Parsed | None]:
         """The good rows. Those before a bad one are delivered before it is reported."""

@@ -62,6 +62,15 @@ def parse_numbers(cells: Cells) -> Array:
     return plain.cast(pa.float64()).to_numpy()
 
 
+def _grouped_in_thousands(texts: pa.Array) -> Array:
+    """Which are like the second of 999 and 1,000. Decimals of three places all have commas."""
+    has_comma = pc.match_substring(texts, ",").to_numpy(zero_copy_only=False)
+    is_grouped = has_comma.any() and not has_comma.all()
+    if is_grouped and pc.all(pc.match_substring_regex(texts, r"^\d{1,3}(?:,\d{3})?$")).as_py():
+        return has_comma
+    return np.zeros_like(has_comma)
+
+
 class TimeParser:
     """Parses one piece after another, and keeps what it learns about the column."""
 
@@ -89,6 +98,9 @@ class TimeParser:
             times = dates.parse_dates(as_text(cells), self.day_first)
         else:
             times = parse_numbers(cells)
+            if times.dtype.kind == "f":
+                cause = "the time seems to have a thousands separator. Remove it."
+                faults.add(places, _grouped_in_thousands(as_text(cells)), lambda _: cause)
         bad = times == dates.NOT_A_DATE if self._has_dates else ~(np.abs(times) < FOREVER)
         faults.add(places, bad, lambda row: self._cause(as_text(cells[row : row + 1])[0].as_py()))
         if not self._has_dates:

@@ -12,6 +12,7 @@ _NAMES = {
     "targetnode node2 tail j",
     "time": "timestamp datetime ts time date t unixtime unixts epoch createdat created eventtime "
     "sentat when day step",
+    "calendar": "date year month day",
     "lifetime": "lifetime life ttl",
     "other": "weight w rating score count amount value sign type kind label index unnamed0",
 }
@@ -27,9 +28,10 @@ def columns_named(role: str, names: Iterable[str]) -> list[int]:
         plain = re.sub("[^a-z0-9]", "", name.lower())
         stem = _SUFFIX.sub("", plain)
         if plain in usual:
-            ranked.append((0, usual.index(plain), column))
+            ranked.append((0, usual.index(plain), plain, column))
         elif stem in usual and len(stem) > 1:
-            ranked.append((1, usual.index(stem), column))
+            # By suffix, so that `source_id` goes with `target_id` and not with `target_name`.
+            ranked.append((1, usual.index(stem), plain, column))
     return [column for *_, column in sorted(ranked)]
 
 

@@ -1,4 +1,4 @@
-"""A running checksum of the interactions taken, by which a resumed run knows its input."""
+"""A running checksum of the interactions read, by which a resumed run knows its input."""
 
 import zlib
 from contextlib import suppress
