@@ -66,6 +66,7 @@ class RayEngine:
             exits.callback(_dismiss, self._coordinators)
             if not self._is_private:
                 cluster.check_nodes()
+            self._allowance = cluster.allowance_for(settings, execution, self._is_private)
             self._persist(lambda: None)
             self._close = weakref.finalize(self, exits.pop_all().close)
 
@@ -138,18 +139,18 @@ class RayEngine:
         )
 
     def _start_actors(self, is_restart: bool) -> None:
+        # Counted first, and checked again below: a dead node's CPUs may vanish at any moment.
+        cpus = cluster.total_cpus()
         if is_restart and not self._is_private:
-            free = int(cluster.free_cpus(self._execution.workers))
-            if 0 < free < self._execution.workers:
+            free = max(1, int(cluster.free_cpus(min(self._execution.workers, cpus))))
+            if free < self._execution.workers:
                 self._execution = replace(self._execution, workers=free)
                 log.warning(f"Going on with as many workers as there are free CPUs: {free}.")
-        cpus = cluster.total_cpus()
-        allowance = cluster.allowance_for(self._settings, self._execution, self._is_private)
         beside_us = cluster.on_node(ray.get_runtime_context().get_node_id(), soft=True)
         actor = ray.remote(num_cpus=0, scheduling_strategy=beside_us, enable_task_events=False)
         self._coordinators.append(coordinator := actor(Coordinator).remote())
         started = coordinator.start.remote(
-            self._settings, self._execution, self.snapshot(), allowance
+            self._settings, self._execution, self.snapshot(), self._allowance
         )
         # Ray takes a while to notice a dead node, and we may have counted on its CPUs.
         while not ray.wait([started], timeout=1)[0]:
