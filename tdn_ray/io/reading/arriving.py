@@ -3,10 +3,12 @@
 An empty block says that there is nothing for now. One comes at once, and then now and again.
 """
 
+import fcntl
 import os
 import select
 import time
 from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -22,15 +24,26 @@ def piped_blocks(file: Any, pipe: Any, size: int) -> Iterator[bytes]:
     def is_ready(seconds: float = 0) -> bool:
         return bool(select.select([pipe], [], [], seconds)[0])
 
+    _widen(pipe, size)
     while block := file.read1(size):
-        # A pipe holds little, so gather what is ready into a block worth parsing.
-        while len(block) < size and is_ready() and (more := file.read1(size)):
+        # A read may give little, so gather what is ready into a block worth parsing.
+        while len(block) < size and is_ready() and (more := file.read1(size - len(block))):
             block += more
         yield block
         if not is_ready():
             yield b""
             while file is pipe and not is_ready(_IDLE_SECONDS):  # an unpacker may still hold some
                 yield b""
+
+
+def _widen(pipe: Any, size: int) -> None:
+    """Let the writer get a whole block ahead, where the system allows it.
+
+    Otherwise the size of each block, and with it speed and memory, hangs on a race with the writer.
+    """
+    with suppress(OSError, AttributeError):
+        if fcntl.fcntl(pipe, fcntl.F_GETPIPE_SZ) < size:
+            fcntl.fcntl(pipe, fcntl.F_SETPIPE_SZ, size)
 
 
 def followed_blocks(file: Any, path: Path, size: int) -> Iterator[bytes]:
