@@ -2,9 +2,11 @@
 
 import json
 import random
+import shutil
 import signal
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 from command import start, tdn_ray, wait_until
@@ -86,6 +88,25 @@ def test_a_pipe_is_replayed_or_continued(folder, rows, steps):
     track(*steps, "--continues", source="-", input="".join(rows[2003:2500]))
     track(*steps, "--continues", source="-", input="".join(rows[2003:]))  # the same, grown
     assert (folder / "out.jsonl").read_text() == undisturbed(*steps)
+
+
+def test_a_version_1_run_is_resumed(folder):
+    """It stopped in mid-step, after 200 of the 400 rows. Never write its files again."""
+    shutil.copytree(Path(__file__).parent / "checkpoints/version-1-run", "saved")
+    shutil.copy("saved/in.csv", folder)
+    options = ("-k", 3, "--step", 7, "--lifetime", "halflife:4", "--changes-only")
+    assert "200 interactions read" in track(*options, output="saved/out.csv").stderr
+    assert (folder / "saved/out.csv").read_text() == undisturbed(*options, form="csv")
+
+
+def test_a_continuation_may_state_the_time_unit_that_was_inferred(folder):
+    options, later = ("--step", "1h", "--continues"), "b,c,40000\nc,d,50000\n"
+    track(*options[:2], source="-", input="a,b,1\n")
+    assert "--time-unit" in track(*options, source="-", input=later, status=2).stderr
+    refusal = track(*options, "--time-unit", "ms", source="-", input=later, status=2)
+    assert "time-unit s (now ms)" in refusal.stderr
+    track(*options, "--time-unit", "s", source="-", input=later)
+    assert json.loads((folder / "out.jsonl").read_text().splitlines()[-1])["step"] == 14
 
 
 def test_refusals_change_nothing(folder, rows):

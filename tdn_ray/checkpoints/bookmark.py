@@ -5,10 +5,15 @@ from collections.abc import Iterator
 from itertools import chain
 from typing import Any
 
+import numpy as np
+
 from tdn_ray.checkpoints.fingerprint import NOTHING_YET, extended
 from tdn_ray.checkpoints.format import decode_rows, encode_rows
+from tdn_ray.model.durations import SECONDS_IN
 from tdn_ray.model.interactions import NO_INTERACTIONS, NO_TIME_COLUMN, Interactions, concatenate
-from tdn_ray.model.notices import InputError
+from tdn_ray.model.notices import InputError, log
+
+_NOTICEABLE_SKIP = 1_000_000  # interactions
 
 
 class Bookmark:
@@ -16,16 +21,20 @@ class Bookmark:
 
     def __init__(self, stored: dict[str, Any] | None, taken: int) -> None:
         stored = stored or {"count": 0, "fingerprint": NOTHING_YET}
-        self._count, self._fingerprint = (
-            stored["count"],
-            tuple(stored["fingerprint"]),
-        )  # of this input
+        self._count = stored["count"]  # of the latest input, as is the fingerprint
+        self._fingerprint = tuple(stored["fingerprint"])
         self._first, self._last, waiting = (
             decode_rows(stored[name]) if name in stored else NO_INTERACTIONS
             for name in ("first", "last", "waiting")
         )
         self._waiting, self._waiting_from = deque([waiting]), taken
         self.interactions_read = taken + len(waiting)  # of every input so far
+
+    @property
+    def time_unit(self) -> str | None:
+        """That of the last row read, if it is known."""
+        units = (unit for unit, tick in SECONDS_IN.items() if tick == self._last.scale.tick)
+        return next(units, None)
 
     def reopen(
         self, batches: Iterator[Interactions], name: str, continues: bool
@@ -50,11 +59,11 @@ class Bookmark:
             self._waiting_from += len(self._waiting.popleft())
         if rows:
             self._waiting.append(rows)
-            self._first, self._last = self._first if self._count else rows[:1], rows[-1:]
-            self._count, self._fingerprint = (
-                self._count + len(rows),
-                extended(self._fingerprint, rows),
-            )
+            if not self._count:
+                self._first = rows[np.arange(1)]  # a copy: a slice would keep the whole batch
+            self._last = rows[-1:]
+            self._count += len(rows)
+            self._fingerprint = extended(self._fingerprint, rows)
             self.interactions_read += len(rows)
 
     def stored(self, taken: int) -> dict[str, Any]:
@@ -63,6 +72,8 @@ class Bookmark:
         return {"count": self._count, "fingerprint": self._fingerprint, **encoded}
 
     def _skip_read(self, batches: Iterator[Interactions], name: str) -> Iterator[Interactions]:
+        if self._count > _NOTICEABLE_SKIP:
+            log.info(f"Checking the {self._count:,} interactions that were read before.")
         left, seen, rest = self._count, NOTHING_YET, NO_INTERACTIONS
         while left and (rows := next(batches, None)) is not None:
             seen, rest = extended(seen, rows[:left]), rows[left:]

@@ -24,20 +24,20 @@ class Checkpoints:
         self._saved_at, self.seconds_spent = time.monotonic(), 0.0
         self.saved: Saved | None = None
         self.output: dict[str, Any] | None = None
-        stored_input = None
+        self.bookmark = Bookmark(None, 0)
         if found := self._file.load():
             self.saved, run = found
             if run is None:
                 raise SettingsError(
                     f"{self._file.path} is from Tracker.save. Open it with Tracker.load."
                 )
-            self._check_same(
-                asdict(self.saved.settings) | run["options"], asdict(settings) | options
-            )
-            self.output, stored_input = run["output"], run["input"]
-        position = self.saved.position if self.saved else Position()
-        self.bookmark = Bookmark(stored_input, position.interactions)
-        self._saved_place = self._place(position)
+            self.output = run["output"]
+            self.bookmark = Bookmark(run["input"], self.saved.position.interactions)
+            then = asdict(self.saved.settings) | run["options"]
+            if options["time_unit"]:  # later rows may need to be told what the first ones showed
+                then["time_unit"] = then["time_unit"] or self.bookmark.time_unit
+            self._check_same(then, asdict(settings) | options)
+        self._saved_place = self._place(self.saved.position if self.saved else Position())
 
     def is_due(self, session: Session) -> bool:
         is_time = time.monotonic() >= self._saved_at + self._seconds
