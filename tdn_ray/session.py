@@ -8,6 +8,7 @@ import numpy as np
 
 from tdn_ray.engines.engine import Engine, Snapshot
 from tdn_ray.engines.local import LocalEngine, compile_kernels, whole_share
+from tdn_ray.engines.memory import return_free_memory
 from tdn_ray.engines.pace import Pace
 from tdn_ray.engines.saved import Saved, nothing_taken, with_labels
 from tdn_ray.kernels.queries import rank_seeds
@@ -156,7 +157,7 @@ class Session:
                 until,
             )
             position.time, first = times[-1].item(), beyond
-            while len(self._pending) >= self.engine.depth:
+            while len(self._pending) >= (1 if self._can_shrink else self.engine.depth):
                 yield self._collect()
 
     def _arrivals(self, stretch: Stretch) -> Array:
@@ -201,4 +202,17 @@ class Session:
         )
         if block:
             self._latest, position.last_report = block[-1:], int(reports["step"][-1])
+        if self._can_shrink and self.is_drained:
+            self._shrink()
         return block
+
+    @property
+    def _can_shrink(self) -> bool:
+        return self.engine.live.is_oversized and self.settings.has_small_state
+
+    def _shrink(self) -> None:
+        """Give back the room that a burst took, here and in every actor, by resuming in place."""
+        _, _, labels, snapshot = self.save()
+        self.labels = LabelTable(labels, snapshot.graph.arrivals)
+        self.engine.restore(snapshot)
+        return_free_memory()

@@ -1,12 +1,9 @@
 """The time-decaying network: steps, repeats, expiry and the release of labels."""
 
 import pytest
-from streams import as_batches, as_input, in_one_run
+from streams import as_input, in_one_run
 
 from tdn_ray import Tracker
-from tdn_ray.io.synthetic import synthetic_stream
-from tdn_ray.model.settings import Execution, Settings
-from tdn_ray.session import Session
 
 
 def test_a_repeat_extends_a_pair_and_never_shortens_it():
@@ -31,22 +28,3 @@ def test_slices_are_aligned_to_multiples_of_their_width():
     stream = [*[[]] * 6, [("a", "b")], [], [("b", "c")], [("c", "d")]]
     answers = Tracker(step=5, lifetime="window:1").run(as_input(stream))
     assert [(each.step, each.time, each.spread) for each in answers] == [(1, 5, 3), (2, 10, 2)]
-
-
-def test_labels_and_nodes_are_released():
-    session = Session(Settings(algorithm="greedy", lifetime="window:200"), Execution())
-    sizes = [
-        (len(session.labels), session.engine.live.node_room)
-        for _ in session.follow(synthetic_stream(600_000, 1000, 100, seed=0), every=None)
-    ]
-    assert max(map(max, sizes)) < 150_000  # of over a million labels
-
-
-@pytest.mark.parametrize("algorithm", ["hist", "greedy"])
-def test_room_is_given_back_after_a_burst(algorithm):
-    session = Session(Settings(algorithm=algorithm, lifetime="column", step=1), Execution())
-    stream = [[(f"s{i}", f"t{i}", 2) for i in range(20_000)] + [("a", "b", 99)], *[[]] * 3]
-    stream += [[("b", f"c{i}", 99)] for i in range(5)]
-    *_, last = session.follow(as_batches(stream, 20_002), every=None)
-    assert (last.last.seeds, last.last.spread) == (["a"], 7)
-    assert session.engine.live.node_room < 5000

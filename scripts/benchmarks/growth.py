@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 from harness import print_header, print_row
 
-from tdn_ray.experiments.memory import peak_megabytes
+from tdn_ray.engines.memory import peak_megabytes
 from tdn_ray.io.synthetic import synthetic_stream
 from tdn_ray.model.settings import Execution, Settings
 from tdn_ray.session import Session

@@ -13,7 +13,7 @@ from tdn_ray.cli.outputs import Outputs
 from tdn_ray.cli.progress import progress_bar
 from tdn_ray.cli.resume import Checkpoints
 from tdn_ray.engines.capacity import check_machine
-from tdn_ray.experiments.memory import peak_megabytes
+from tdn_ray.engines.memory import peak_megabytes
 from tdn_ray.io.output import open_for_writing
 from tdn_ray.io.reading.reader import Reader
 from tdn_ray.model.intake import Intake

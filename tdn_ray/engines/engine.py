@@ -58,4 +58,7 @@ class Engine(Protocol):
     def snapshot(self) -> Snapshot:
         """The graph and the algorithm's state after the last piece collected."""
 
+    def restore(self, snapshot: Snapshot) -> None:
+        """Start afresh from a snapshot. No piece may be in hand."""
+
     def close(self) -> None: ...

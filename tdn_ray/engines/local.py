@@ -38,8 +38,6 @@ class LocalEngine:
         )
 
     def process(self, piece: Piece, wanted: Array | None = None) -> Outcome:
-        if self.live.is_oversized and self._settings.has_small_state:
-            self.restore(self.snapshot())
         return self._algorithm.process(piece, wanted)
 
     def submit(self, piece: Piece) -> None:

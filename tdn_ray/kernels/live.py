@@ -11,6 +11,8 @@ from tdn_ray.model.arrays import NONE, Array, grown, new_record
 from tdn_ray.model.pieces import ARRIVAL, Piece
 
 _LEAST_ROOM = 1024
+_USUAL_PIECE = 1 << 15  # edges; the changing size of pieces is no burst
+_BURST = 8  # times the usual size
 
 
 class GraphSnapshot(NamedTuple):
@@ -35,6 +37,7 @@ class LiveGraph:
         self._nodes = np.zeros(_room_for(len(snapshot.labels)), NODE)
         self._free_nodes = np.zeros(len(self._nodes), np.int32)
         self._node_of_label = np.full(snapshot.labels.max(initial=0) + 1, NONE, np.int32)
+        self._edges_needed = self._most_edges_needed = len(snapshot.arrivals)
         self._load(snapshot, coming=0)
 
     @property
@@ -55,11 +58,15 @@ class LiveGraph:
 
     @property
     def is_oversized(self) -> bool:
-        """Whether a burst has passed and left most node slots empty."""
-        return int(self._counts["slots"]) > 8 * _room_for(self.node_count)
+        """Whether a burst has passed, and left most of the room for nodes or edges empty."""
+        spare_nodes = int(self._counts["slots"]) > _BURST * _room_for(self.node_count)
+        spare_edges = self._most_edges_needed > _BURST * max(self._edges_needed, _USUAL_PIECE)
+        return spare_nodes or spare_edges
 
     def reserve(self, piece: Piece) -> None:
         coming, label_count = len(piece.arrivals), piece.label_count
+        self._edges_needed = int(self._counts["edges"]) + coming
+        self._most_edges_needed = max(self._most_edges_needed, self._edges_needed)
         if label_count > len(self._node_of_label):
             self._node_of_label = grown(self._node_of_label, 2 * label_count, NONE)
         most_nodes = min(self.node_count + 2 * coming, len(self._node_of_label))

@@ -9,6 +9,7 @@ import ray
 
 from tdn_ray.engines.capacity import actors_at_start
 from tdn_ray.engines.engine import Snapshot
+from tdn_ray.engines.memory import return_free_memory
 from tdn_ray.engines.ray.actor_pool import ActorPool
 from tdn_ray.engines.ray.cluster import Allowance
 from tdn_ray.engines.ray.dealer import Dealer
@@ -40,11 +41,15 @@ class Coordinator:
     def start(
         self, settings: Settings, execution: Execution, snapshot: Snapshot, allowance: Allowance
     ) -> None:
-        self._pool = ActorPool(allowance)
+        self._settings, self._execution, self._pool = settings, execution, ActorPool(allowance)
         self._pool.grow(actors_at_start(settings, execution))
-        plan = HistRouter if settings.algorithm == "hist" else Dealer
-        self._plan = plan(self._pool, settings, execution, snapshot)
+        self.restore(snapshot)
         self._take_workload()
+
+    def restore(self, snapshot: Snapshot) -> None:
+        plan = HistRouter if self._settings.algorithm == "hist" else Dealer
+        self._plan = plan(self._pool, self._settings, self._execution, snapshot)
+        return_free_memory()
 
     def submit(self, boxed_piece: list[Any], report_steps: Array) -> Delivery | None:
         """Returns the delivery if it is ready. If not, `collect` will.

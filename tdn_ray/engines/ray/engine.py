@@ -81,8 +81,6 @@ class RayEngine:
     def collect(self) -> Outcome:
         outcome, self._state, workload = self._persist(self._next_delivery)
         started = time.thread_time()
-        if self.live.is_oversized:
-            self.live = graph_for(self._settings.algorithm, self.live.snapshot())
         self.live.play(piece := self._in_flight.popleft().piece)
         workload.full_pieces = max(map(len, piece)) / self.largest_piece
         workload.replay = time.thread_time() - started
@@ -95,6 +93,10 @@ class RayEngine:
 
     def snapshot(self) -> Snapshot:
         return Snapshot(self.live.snapshot(), self._state)
+
+    def restore(self, snapshot: Snapshot) -> None:
+        self.live, self._state = graph_for(self._settings.algorithm, snapshot.graph), snapshot.state
+        self._persist(lambda: ray.get(self._coordinators[0].restore.remote(snapshot)))
 
     def roster(self) -> Roster:
         return self._persist(lambda: ray.get(self._coordinators[0].roster.remote(self.live.now)))

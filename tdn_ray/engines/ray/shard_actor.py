@@ -9,6 +9,7 @@ import ray
 from tdn_ray import __version__
 from tdn_ray.engines.engine import Snapshot
 from tdn_ray.engines.local import LocalEngine, compile_kernels
+from tdn_ray.engines.memory import return_free_memory
 from tdn_ray.engines.ray.instance_host import InstanceHost, compile_host_kernels
 from tdn_ray.kernels.live import LiveGraph
 from tdn_ray.model.settings import Settings
@@ -56,3 +57,4 @@ class ShardActor:
         else:
             compile_kernels(settings.algorithm)
             self._host = LocalEngine(settings, share, snapshot)
+        return_free_memory()
