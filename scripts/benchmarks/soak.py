@@ -1,74 +1,111 @@
-"""Pipes generated interactions with ever-new labels through `track`, with an answer after each.
+"""Pipes generated interactions with ever-new labels through `track`, with an answer at each step.
 
-Fails unless rate and peak memory in the last tenth are within 10% of those in the second.
+Fails unless every answer comes, and rate and peak memory in the last tenth are within 10% of those
+in the second.
 """
 
 import argparse
-import subprocess
+import os
+import select
 import sys
 import tempfile
 import time
+from collections import defaultdict
+from collections.abc import Iterator
 from contextlib import suppress
-from typing import Any, BinaryIO, cast
+from itertools import pairwise
+from subprocess import PIPE, Popen
+from typing import IO, NamedTuple
 
 import psutil
 from harness import COMMAND, describe_machine, print_header, print_row, warm_up
 
-from tdn_ray.io.synthetic import write_synthetic
+
+class Run(NamedTuple):
+    interactions: int
+    batch: int
+    options: str
+
 
 RUNS = {
-    "anchored": (50_000_000, ["--algorithm", "anchored"]),
-    "hist": (10_000_000, ["--algorithm", "hist"]),
-    "ray": (8_000_000, ["--algorithm", "anchored", "--workers", "2"]),
+    "anchored": Run(50_000_000, 1, "--algorithm anchored"),
+    "hist": Run(10_000_000, 1, "--algorithm hist"),
+    "ray": Run(25_000_000, 1, "--algorithm anchored --workers 2"),
+    # Its actors meet at every step, so it needs heavier ones.
+    "ray-hist": Run(10_000_000, 1000, "--algorithm hist --workers 2 --lifetime geometric:0.1"),
 }
+STREAM = "--nodes 5000 --tenure 20000"
 TOLERANCE = 0.1
+SAMPLE_SECONDS = 0.2
+RAY_ROLES = {
+    "ray::Coordinator": "coordinator",
+    "ray::ShardActor": "shard actor",
+    "raylet": "raylet",
+    "gcs_server": "GCS",
+}
 
 
-class WatchedPipe:
-    """The tracker's standard input. A pipe holds little, so writing keeps pace with tracking."""
-
-    def __init__(self, process: "subprocess.Popen[Any]", count: int) -> None:
-        self._pipe, self._count, self._rows = cast(BinaryIO, process.stdin), count, 0
-        self._process, self._since = psutil.Process(process.pid), time.perf_counter()
-        self.rows, self.seconds = [0] * 10, [0.0] * 10
-        self.megabytes: list[dict[str, float]] = [{} for _ in range(10)]
-
-    def write(self, lines: bytes) -> None:
-        self._pipe.write(lines)
-        tenth, rows, now = (
-            min(9, 10 * self._rows // self._count),
-            lines.count(b"\n"),
-            time.perf_counter(),
-        )
-        self.rows[tenth] += rows
-        self.seconds[tenth] += now - self._since
-        self._rows, self._since = self._rows + rows, now
-        for process in (self._process, *self._process.children(recursive=True)):
+def megabytes_by_role(driver: psutil.Process) -> Iterator[tuple[str, float]]:
+    """Shared pages are left out: they are libraries, and Ray's object store."""
+    with suppress(psutil.Error):
+        for process in (driver, *driver.children(recursive=True)):
             with suppress(psutil.Error):
-                role = "driver" if process is self._process else process.name().partition(".")[0]
-                if role == "driver" or role.startswith(("ray::Shard", "ray::Coord")):
-                    memory = process.memory_info()  # less Ray's object store, which all share
-                    own = (memory.rss - getattr(memory, "shared", 0)) / 2**20
-                    peaks = self.megabytes[tenth]
-                    peaks[role] = max(peaks.get(role, 0), own)
+                name, memory = process.name().partition(".")[0], process.memory_info()
+                if role := "driver" if process is driver else RAY_ROLES.get(name):
+                    yield role, (memory.rss - getattr(memory, "shared", 0)) / 2**20
+
+
+def lines_as_they_come(pipe: IO[bytes]) -> Iterator[int]:
+    """How many lines each read brings, with a 0 now and again while there are none."""
+    while True:
+        if not select.select([pipe], [], [], SAMPLE_SECONDS)[0]:
+            yield 0
+        elif chunk := os.read(pipe.fileno(), 1 << 20):
+            yield chunk.count(b"\n")
+        else:
+            return
+
+
+def watch(tracker: Popen[bytes], steps: int, batch: int) -> dict[str, list[float]]:
+    """Each figure, in each tenth of the answers."""
+    assert tracker.stdout
+    driver, answers, sampled = psutil.Process(tracker.pid), 0, 0.0
+    marks = [(0, time.perf_counter())]  # where each tenth begins, and the last one ends
+    peaks: defaultdict[str, list[float]] = defaultdict(lambda: [0.0] * 10)
+    for lines in lines_as_they_come(tracker.stdout):
+        answers, now = answers + lines, time.perf_counter()
+        if 10 * answers >= len(marks) * steps and lines:
+            marks.append((answers, now))
+        if now > sampled + SAMPLE_SECONDS and len(marks) <= 10:
+            sampled, tenth = now, len(marks) - 1
+            for role, megabytes in megabytes_by_role(driver):
+                peaks[role][tenth] = max(peaks[role][tenth], megabytes)
+    if tracker.wait() or answers != steps:
+        sys.exit(f"{answers:,} of {steps:,} answers came, and the status is {tracker.returncode}.")
+    rates = [
+        batch * (beyond - first) / (ended - began)
+        for (first, began), (beyond, ended) in pairwise(marks)
+    ]
+    return {"interactions/s": rates} | {f"{role}, MB": each for role, each in peaks.items()}
 
 
 def soak(name: str, scale: float) -> bool:
-    count, options = int(RUNS[name][0] * scale), RUNS[name][1]
-    with tempfile.TemporaryDirectory() as folder:
-        command = [*COMMAND, "track", "-", "--format", "jsonl", "--checkpoint", folder, *options]
-        with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.DEVNULL) as process:
-            pipe = WatchedPipe(process, count)
-            write_synthetic(cast(BinaryIO, pipe), count, nodes=5_000, tenure=20_000, seed=0)
-    figures = {"interactions/s": [pipe.rows[tenth] / pipe.seconds[tenth] for tenth in (1, 9)]}
-    for role in pipe.megabytes[1]:
-        figures[f"MB, {role}"] = [pipe.megabytes[tenth][role] for tenth in (1, 9)]
-    for what, (early, late) in figures.items():
-        print_row(
-            name, f"{count:,}", what, f"{early:,.0f}", f"{late:,.0f}", f"{late / early - 1:+.1%}"
-        )
-    is_flat = all(abs(late / early - 1) <= TOLERANCE for early, late in figures.values())
-    return is_flat and not process.returncode
+    interactions, batch, options = RUNS[name]
+    steps = int(interactions * scale) // batch
+    generate = [*COMMAND, *f"generate -n {steps * batch} {STREAM}".split()]
+    track = [*COMMAND, *f"track - --format jsonl --batch {batch} {options}".split()]
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        Popen(generate, stdout=PIPE) as source,
+        Popen([*track, "--checkpoint", folder], stdin=source.stdout, stdout=PIPE) as tracker,
+    ):
+        figures = watch(tracker, steps, batch)
+    changes = {what: tenths[-1] / tenths[1] - 1 for what, tenths in figures.items()}
+    for what, (_, *tenths) in figures.items():
+        ends, span = (tenths[0], tenths[-1]), f"{min(tenths):,.0f} to {max(tenths):,.0f}"
+        cells = (*(f"{each:,.0f}" for each in ends), f"{changes[what]:+.1%}", span)
+        print_row(name, f"{steps * batch:,}", what, *cells)
+    return all(abs(change) <= TOLERANCE for change in changes.values())
 
 
 def main() -> int:
@@ -78,7 +115,9 @@ def main() -> int:
     options = parser.parse_args()
     print(describe_machine())
     warm_up(("anchored", "hist"))
-    print_header("Run", "Interactions", "Figure", "Second tenth", "Last tenth", "Change")
+    print_header(
+        "Run", "Interactions", "Figure", "Second tenth", "Last tenth", "Change", "Second to last"
+    )
     verdicts = [soak(name, options.scale) for name in options.only or RUNS]
     return 0 if all(verdicts) else 1
 
