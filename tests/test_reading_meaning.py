@@ -277,3 +277,19 @@ def test_inspect_gives_a_command_that_runs(file):
         assert expected in shown
     assert "--reverse" in shown.splitlines()[-1]
     assert records(*shown.splitlines()[-1].split()[2:])[0]["seeds"] == ["b"]
+
+
+@pytest.mark.parametrize("block", [100, 1000, 1 << 20])
+@pytest.mark.parametrize("has_time", [False, True])
+def test_where_the_blocks_fall_changes_no_row(read, monkeypatch, block, has_time):
+    """On a pipe they fall anywhere, and a resumed run must read what the first one did."""
+    dice, lines, expected, number = random.Random(block), ["source,target,time"], [], 0
+    for nanoseconds in range(1_700_000_000_000_000_001, 1_700_000_000_000_002_501):
+        kind = dice.choices(["a", '"# a"', "# a", "", "too,many", "late"], [60, 1, 1, 1, 1, 1])[0]
+        lines.append(f"{kind},b,{'soon' if kind == 'late' else nanoseconds}")
+        number += kind != "# a"
+        if kind in ("a", '"# a"') or (kind == "late" and not has_time):
+            expected.append((kind.strip('"'), "b", nanoseconds if has_time else number))
+    monkeypatch.setattr(archives, "BLOCK_BYTES", block)
+    options = {"skip_bad_rows": True, "time": "time" if has_time else "none"}
+    assert read("\n".join(lines), **options) == expected

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from tdn_ray.checkpoints.fingerprint import NOTHING_YET, extended
+from tdn_ray.checkpoints.fingerprint import NOTHING_YET, agree, extended
 from tdn_ray.checkpoints.format import decode_rows, encode_rows
 from tdn_ray.model.durations import SECONDS_IN
 from tdn_ray.model.interactions import NO_INTERACTIONS, NO_TIME_COLUMN, Interactions, concatenate
@@ -44,7 +44,8 @@ class Bookmark:
             return batches
         head = next(filter(None, batches), NO_INTERACTIONS)
         batches = chain([head], batches)
-        if not continues or extended(NOTHING_YET, head[:1]) == extended(NOTHING_YET, self._first):
+        beginnings = extended(NOTHING_YET, head[:1]), extended(NOTHING_YET, self._first)
+        if not continues or agree(*beginnings, self._first.scale):
             return self._skip_read(batches, name)
         if head:
             self._check_follows(head, name)
@@ -78,7 +79,7 @@ class Bookmark:
         while left and (rows := next(batches, None)) is not None:
             seen, rest = extended(seen, rows[:left]), rows[left:]
             left -= len(rows[:left])
-        if left or seen != self._fingerprint:
+        if left or not agree(seen, self._fingerprint, self._last.scale):
             raise InputError(
                 f"{name} does not begin with the {self._count:,} interactions that the "
                 "checkpoint's run read. Give the same input, read the same way; or --continues, "

@@ -4,7 +4,7 @@ import zlib
 from contextlib import suppress
 
 from tdn_ray.model.arrays import Array
-from tdn_ray.model.interactions import Interactions
+from tdn_ray.model.interactions import NO_TIME_COLUMN, Interactions, TimeScale
 
 Fingerprint = tuple[int, ...]
 NOTHING_YET: Fingerprint = (0, 0, 0, 0)
@@ -22,6 +22,13 @@ def extended(fingerprint: Fingerprint, rows: Interactions) -> Fingerprint:
         lifetimes.tobytes(),
     )
     return tuple(map(zlib.crc32, columns, fingerprint))
+
+
+def agree(one: Fingerprint, other: Fingerprint, scale: TimeScale) -> bool:
+    """Row numbers that stand in for times say nothing of the rows, so they are not compared."""
+    if scale == NO_TIME_COLUMN:
+        one, other = ((source, target, life) for source, target, _, life in (one, other))
+    return one == other
 
 
 def _joined(labels: Array) -> bytes:

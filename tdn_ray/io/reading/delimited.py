@@ -4,6 +4,7 @@ import csv
 import itertools
 import re
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -19,6 +20,13 @@ from tdn_ray.model.arrays import Array
 _SWALLOWED = "a stray quote has made one label of several rows. Double it, in a quoted field."
 _COMMENT = r"^(?:[#%]+(?:\s|$)|```)"  # among the rows, `##tag` is a label
 _UNCLOSED = "a quote opens and is never closed. Close it, or double it inside a quoted field."
+
+
+class _Split(NamedTuple):
+    rows: pa.ListArray
+    places: Array
+    opens_with_quote: Array
+    has_quotes: bool
 
 
 class DelimitedText(Table):
@@ -40,25 +48,22 @@ class DelimitedText(Table):
             if not lines.text:
                 yield None
             elif self._unfinished.text or '"' in lines.text:
-                yield self._piece(
-                    *self._split_quoted(lines, is_last=False), columns, has_quotes=True
-                )
+                yield self._piece(self._split_quoted(lines, is_last=False), columns)
             else:
-                yield self._piece(*self._split_plain(lines), columns, has_quotes=False)
+                yield self._piece(self._split_plain(lines), columns)
         if self._unfinished.text:
-            yield self._piece(
-                *self._split_quoted(Lines("", 0), is_last=True), columns, has_quotes=True
-            )
+            yield self._piece(self._split_quoted(Lines("", 0), is_last=True), columns)
 
-    def _split_plain(self, lines: Lines) -> tuple[pa.ListArray, Array]:
+    def _split_plain(self, lines: Lines) -> _Split:
         texts = pc.split_pattern(pa.array([lines.text[:-1]]), "\n").flatten()
         if self._delimiter == WHITESPACE:
             rows = pc.ascii_split_whitespace(pc.ascii_trim_whitespace(texts))
         else:
             rows = pc.split_pattern(texts, self._delimiter)
-        return rows, lines.first + np.arange(len(rows))
+        places = lines.first + np.arange(len(rows))
+        return _Split(rows, places, np.zeros(len(rows), bool), has_quotes=False)
 
-    def _split_quoted(self, lines: Lines, is_last: bool) -> tuple[pa.ListArray, Array]:
+    def _split_quoted(self, lines: Lines, is_last: bool) -> _Split:
         text = self._unfinished.text + lines.text
         first = self._unfinished.first if self._unfinished.text else lines.first
         self._unfinished = Lines("", 0)
@@ -84,11 +89,15 @@ class DelimitedText(Table):
                     break
                 self._faults.add_one(first + start, _UNCLOSED)
                 start += 1
-        return pa.array(rows, pa.list_(pa.string())), np.array(places, np.int64)
+        return _Split(
+            pa.array(rows, pa.list_(pa.string())),
+            np.array(places, np.int64),
+            np.array([texts[place - first].lstrip().startswith('"') for place in places], bool),
+            has_quotes=True,
+        )
 
-    def _piece(
-        self, rows: pa.ListArray, places: Array, columns: list[int], has_quotes: bool
-    ) -> TablePiece:
+    def _piece(self, split: _Split, columns: list[int]) -> TablePiece:
+        rows, places, opens_with_quote, has_quotes = split
         fields, offsets = pc.utf8_trim_whitespace(rows.values), rows.offsets.to_numpy()
         starts, counts = offsets[:-1], np.diff(offsets)
         # How many fields before each are not empty, to tell blank rows and trailing separators.
@@ -99,8 +108,8 @@ class DelimitedText(Table):
         comments = np.zeros_like(is_row)
         firsts = fields.take(starts[is_row])
         comments[is_row] = pc.match_substring_regex(firsts, _COMMENT).to_numpy(zero_copy_only=False)
-        if has_quotes:  # then one that fits the table may be a label that was quoted to keep it
-            comments &= misfits | (self._delimiter == WHITESPACE)
+        if self._delimiter != WHITESPACE:
+            comments &= misfits | ~opens_with_quote  # or it is a label that was quoted to keep it
         is_row &= ~comments
         self._faults.add(
             places,

@@ -40,6 +40,11 @@ class Faults:
     def add_one(self, place: int, cause: str) -> None:
         self.add(np.array([place]), np.array([True]), lambda _: cause)
 
+    def skipped_before(self, places: Array) -> Array:
+        """How many bad rows come before each of these places of the piece."""
+        bad = np.unique(np.concatenate([places[:0], *self._places]))
+        return self.skipped + np.searchsorted(bad, places)
+
     def usable(self, places: Array) -> Array | None:
         """Which of the piece's rows to pass on before `settle`, or None for all."""
         if not self._places:

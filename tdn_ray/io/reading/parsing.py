@@ -127,6 +127,9 @@ class Pass:
         parsed = Parsed(source, target, time, lifetime, places)
         if (usable := self.faults.usable(places)) is not None:
             parsed = Parsed(*(_filtered(column, usable) for column in parsed))
+        if not meaning.time:
+            numbers = self.rows + 1 + np.arange(len(parsed.places))
+            parsed = parsed._replace(time=numbers + self.faults.skipped_before(parsed.places))
         self.rows += len(parsed.places)
         return parsed
 
@@ -144,7 +147,7 @@ class Pass:
 
     def _parse_times(self, piece: TablePiece) -> Array:
         if not self._meaning.time:
-            return self.rows + self.faults.skipped + 1 + np.arange(len(piece.places))
+            return np.zeros(len(piece.places), np.int64)  # numbered once the bad rows are known
         cells = self._time_cells(piece)
         try:
             return self.times.parse(cells, piece.places, self.faults)

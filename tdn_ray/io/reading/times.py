@@ -62,6 +62,15 @@ def parse_numbers(cells: Cells) -> Array:
     return plain.cast(pa.float64()).to_numpy()
 
 
+def _whole_if_possible(cells: Cells, times: Array) -> Array:
+    """A bad cell must not make floats of the others: they would lose their nanoseconds."""
+    is_bad = ~(np.abs(times) < FOREVER)
+    if is_bad.any():
+        with suppress(pa.ArrowInvalid):
+            return pc.if_else(is_bad, str(FOREVER), as_text(cells)).cast(pa.int64()).to_numpy()
+    return times
+
+
 def _grouped_in_thousands(texts: pa.Array) -> Array:
     """Which are like the second of 999 and 1,000. Decimals of three places all have commas."""
     has_comma = pc.match_substring(texts, ",").to_numpy(zero_copy_only=False)
@@ -101,6 +110,7 @@ class TimeParser:
             if times.dtype.kind == "f":
                 cause = "the time seems to have a thousands separator. Remove it."
                 faults.add(places, _grouped_in_thousands(as_text(cells)), lambda _: cause)
+                times = _whole_if_possible(cells, times)
         bad = times == dates.NOT_A_DATE if self._has_dates else ~(np.abs(times) < FOREVER)
         faults.add(places, bad, lambda row: self._cause(as_text(cells[row : row + 1])[0].as_py()))
         if not self._has_dates:
