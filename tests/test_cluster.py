@@ -50,6 +50,12 @@ def join(cluster, *arguments, status, **variables):
     return tdn_ray(*options, status=status, env=environment).stderr
 
 
+def run_script(cluster, script, *arguments):
+    command = [sys.executable, "-c", script, *arguments]
+    environment = os.environ | dict(cluster.environment)
+    return subprocess.run(command, env=environment, capture_output=True, text=True, timeout=300)
+
+
 def test_too_few_cpus(cluster):
     assert "needs 3 CPUs" in join(cluster, "--workers", 3, status=2)
 
@@ -58,30 +64,16 @@ def test_a_missing_token(cluster, tmp_path):
     assert "RAY_AUTH_TOKEN" in join(cluster, status=1, HOME=str(tmp_path))
 
 
-def test_another_version_on_the_nodes(cluster, tmp_path):
+def test_another_version_on_the_nodes(cluster):
     script = "import tdn_ray; tdn_ray.__version__ = '99'; from tdn_ray.cli.main import main; main()"
-    command = [sys.executable, "-c", script, "demo", "--address", cluster.nodes.address]
-    done = subprocess.run(
-        command,
-        env=os.environ | dict(cluster.environment),
-        capture_output=True,
-        text=True,
-        timeout=200,
-    )
+    done = run_script(cluster, script, "demo", "--address", cluster.nodes.address)
     assert f"has tdn-ray {__version__}, and this is 99" in done.stderr
     assert done.returncode == 1
 
 
 def test_losing_a_node_of_a_programs_own_ray(cluster, tmp_path):
     tdn_ray("generate", "-n", 200_000, "--output", tmp_path / "in.csv")
-    command = [sys.executable, "-c", LOSE_A_NODE, cluster.nodes.address, tmp_path / "in.csv"]
-    done = subprocess.run(
-        command,
-        env=os.environ | dict(cluster.environment),
-        capture_output=True,
-        text=True,
-        timeout=300,
-    )
+    done = run_script(cluster, LOSE_A_NODE, cluster.nodes.address, tmp_path / "in.csv")
     assert done.returncode == 0, done.stderr
     assert "Recovering" in done.stderr
     expected = records(tmp_path / "in.csv", "--algorithm", "anchored", "--every", 100)

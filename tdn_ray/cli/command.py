@@ -11,6 +11,8 @@ from typer.core import TyperCommand
 class Command(TyperCommand):
     def invoke(self, ctx: Any) -> None:
         """End quietly when whoever reads the output has all that they want."""
+        # Arrow's own allocator holds some 20 MB more, and an amount that wanders.
+        os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")
         _keep_arrow_from_pandas()
         try:
             super().invoke(ctx)

@@ -3,7 +3,6 @@
 import gc
 import io
 import logging
-import os
 import signal
 import sys
 from typing import Annotated, NoReturn
@@ -56,8 +55,6 @@ def main() -> NoReturn:
     log.propagate = False
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # for labels under an ASCII locale
-    # Arrow's own allocator holds some 20 MB more, and an amount that wanders.
-    os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
         sys.exit(app(prog_name="tdn-ray", standalone_mode=False))
