@@ -3,6 +3,7 @@
 from collections import deque
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from tdn_ray.engines.engine import Engine, Snapshot
 from tdn_ray.engines.local import LocalEngine, compile_kernels, whole_share
 from tdn_ray.engines.memory import return_free_memory
 from tdn_ray.engines.pace import Pace
-from tdn_ray.engines.saved import Saved, nothing_taken, with_labels
+from tdn_ray.engines.saved import Position, Saved, nothing_taken, with_labels
 from tdn_ray.kernels.queries import rank_seeds
 from tdn_ray.model.answers import AnswerBlock, RankedSeed, distinct_sets
 from tdn_ray.model.arrays import FOREVER, Array
@@ -22,10 +23,19 @@ from tdn_ray.model.notices import InputError
 from tdn_ray.model.pieces import ARRIVAL, Piece
 from tdn_ray.model.schedule import report_steps
 from tdn_ray.model.settings import Execution, Settings
+from tdn_ray.model.signals import Stopped
 from tdn_ray.model.timeline import CountedSteps, Stretch, TimedSteps, Timeline
 
 _MOST_SEEDS_A_PIECE = 1 << 22
 _NO_STEPS = np.empty(0, np.int64)
+
+
+class _Pending(NamedTuple):
+    """A piece that has been submitted and not collected."""
+
+    times: Array | None  # of its reports
+    size: int
+    before: Position
 
 
 def start_engine(settings: Settings, execution: Execution, snapshot: Snapshot) -> Engine:
@@ -54,7 +64,7 @@ class Session:
         self.labels = LabelTable(saved.labels, saved.snapshot.graph.arrivals)
         self.engine = start_engine(settings, execution, saved.snapshot)
         self._pace = Pace(self.engine.largest_piece, self.engine.piece_seconds)
-        self._pending: deque[tuple[Array | None, int]] = deque()  # each piece's times and size
+        self._pending: deque[_Pending] = deque()
         self._rule = None if settings.rule_awaits_input else settings.lifetime_rule()
         self._latest: AnswerBlock | None = None
         self._timeline = self._new_timeline()
@@ -103,7 +113,8 @@ class Session:
         if self._latest and self._latest.reports["step"][0] == position.step:
             return self._latest
         self.engine.submit(Piece(np.empty(0, ARRIVAL), np.array([position.step])))
-        self._pending.append((None if position.time is None else np.array([position.time]), 0))
+        times = None if position.time is None else np.array([position.time])
+        self._pending.append(_Pending(times, 0, replace(position)))
         return self._collect(is_counted=position.last_report == position.step)
 
     def ranking(self) -> list[RankedSeed]:
@@ -118,6 +129,11 @@ class Session:
     @property
     def is_drained(self) -> bool:
         return not self._pending
+
+    @property
+    def interactions_answered(self) -> int:
+        """Those that a stop can no longer take back."""
+        return (self._pending[0].before if self._pending else self.position).interactions
 
     def save(self) -> Saved:
         """All that is needed to carry on from here. The session must be drained."""
@@ -180,13 +196,18 @@ class Session:
         if not self._pending:
             self._pace.start()
         self.engine.submit(Piece(arrivals, reports))
-        self._pending.append((times, max(len(rows), len(reports))))
+        self._pending.append(_Pending(times, max(len(rows), len(reports)), replace(position)))
         position.step, position.interactions = until, position.interactions + len(rows)
         position.horizon = int(arrivals["expiry"].max(initial=position.horizon))
 
     def _collect(self, is_counted: bool = False) -> AnswerBlock:
         """`is_counted` marks an answer that was given before the session was saved."""
-        outcome, (times, size) = self.engine.collect(), self._pending.popleft()
+        try:
+            outcome = self.engine.collect()
+        except Stopped:
+            self._take_back_pending()
+            raise
+        times, size, _ = self._pending.popleft()
         self._pace.finish(size)
         reports, position = outcome.reports.copy(), self.position
         position.oracle_calls -= outcome.oracle_calls * is_counted
@@ -205,6 +226,12 @@ class Session:
         if self._can_shrink and self.is_drained:
             self._shrink()
         return block
+
+    def _take_back_pending(self) -> None:
+        position, before = self.position, self._pending[0].before
+        position.step, position.time = before.step, before.time
+        position.interactions, position.horizon = before.interactions, before.horizon
+        self._pending.clear()
 
     @property
     def _can_shrink(self) -> bool:

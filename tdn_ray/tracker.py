@@ -2,11 +2,13 @@
 
 import math
 import os
+from collections import deque
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
 from tdn_ray.checkpoints.file import CheckpointFile
+from tdn_ray.checkpoints.format import decode_rows
 from tdn_ray.engines.capacity import check_machine
 from tdn_ray.engines.saved import Saved
 from tdn_ray.kernels.queries import reached_labels
@@ -15,7 +17,7 @@ from tdn_ray.model.answers import Answer, RankedSeed
 from tdn_ray.model.arrays import FOREVER
 from tdn_ray.model.edges import as_label, one_step
 from tdn_ray.model.interactions import Interactions, Label
-from tdn_ray.model.notices import InputError, RunError
+from tdn_ray.model.notices import InputError, RunError, log
 from tdn_ray.model.settings import Execution, Settings, check_whole
 from tdn_ray.reading import reader_for
 from tdn_ray.session import Session
@@ -174,7 +176,8 @@ class Tracker:
         ['alice']
         """
         self._session.settings.check_small_state("save")
-        CheckpointFile(Path(path)).save(self._current.save())
+        with (file := CheckpointFile(Path(path))).unless_in_use():
+            file.save(self._current.save())
 
     @classmethod
     def load(
@@ -190,8 +193,10 @@ class Tracker:
         execution = Execution(workers, shards, placement, address)
         if not (found := CheckpointFile(Path(path)).load()):
             raise InputError(f"There is no checkpoint at {path}. Check the path.")
-        tracker, (saved, _) = cls.__new__(cls), found
+        tracker, (saved, run) = cls.__new__(cls), found
         tracker._start(saved.settings, execution, saved)
+        if run:
+            tracker._take_last_line(run["input"], path)
         return tracker
 
     def close(self) -> None:
@@ -208,6 +213,18 @@ class Tracker:
         check_machine(settings, execution)
         self._session, self._execution = Session(settings, execution, saved), execution
         self._run: Lookahead | None = None
+
+    def _take_last_line(self, place: dict[str, Any], path: str | os.PathLike[str]) -> None:
+        """The command keeps a line with no end apart, in case it grows. Here it never will."""
+        session, waiting = self._session, decode_rows(place["waiting"])
+        read = session.position.interactions + len(waiting)
+        if "unfinished" in place:
+            deque(session.advance([waiting], None), maxlen=0)
+        if left := read - session.position.interactions:
+            log.warning(
+                f"The tracker stands at step {session.position.step:,}. The {left:,} interactions "
+                f"after it in {path} are not in it: only the command carries on with those."
+            )
 
     @property
     def _current(self) -> Session:

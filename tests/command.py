@@ -1,17 +1,51 @@
 """Running `tdn-ray` as a user does."""
 
 import json
+import multiprocessing
+import os
 import subprocess
 import sys
+import tempfile
 import time
+from pathlib import Path
 
 COMMAND = [sys.executable, "-m", "tdn_ray"]
+TIMEOUT = 500
+
+# Imports are most of a small run's time, so plain `track` runs are forked from a process that has
+# made them. Those on Ray, or with an environment or streams of their own, start from nothing.
+FORKS = multiprocessing.get_context("forkserver")
+FORKS.set_forkserver_preload(["tdn_ray.cli.main", "tdn_ray.cli.job"])
+
+
+def _main_on_files(arguments, folder):
+    from tdn_ray.cli.main import main
+
+    for descriptor in range(3):
+        os.dup2(os.open(folder / str(descriptor), os.O_RDWR | os.O_CREAT), descriptor)
+    sys.argv[1:] = arguments
+    main()
+
+
+def _forked(arguments, input=""):
+    with tempfile.TemporaryDirectory() as name:
+        (folder := Path(name)).joinpath("0").write_text(input)
+        process = FORKS.Process(target=_main_on_files, args=(arguments, folder))
+        process.start()
+        process.join(TIMEOUT)
+        process.kill()
+        texts = ((folder / descriptor).read_text() for descriptor in "12")
+        return subprocess.CompletedProcess(arguments, process.exitcode, *texts)
 
 
 def tdn_ray(*arguments, status=0, **options):
-    done = subprocess.run(
-        [*COMMAND, *map(str, arguments)], capture_output=True, text=True, timeout=500, **options
-    )
+    arguments = list(map(str, arguments))
+    if arguments[0] == "track" and "--workers" not in arguments and options.keys() <= {"input"}:
+        done = _forked(arguments, **options)
+    else:
+        done = subprocess.run(
+            [*COMMAND, *arguments], capture_output=True, text=True, timeout=TIMEOUT, **options
+        )
     assert done.returncode == status, done.stderr
     assert "Traceback" not in done.stderr
     return done
@@ -24,6 +58,15 @@ def start(*arguments, **options):
 def records(*arguments, **options):
     output = tdn_ray("track", *arguments, "--format", "jsonl", **options).stdout
     return [json.loads(line) for line in output.splitlines()]
+
+
+def track(*options, source="in.csv", output="out.jsonl", **more):
+    """With checkpoints, in the `folder` fixture."""
+    return tdn_ray("track", source, "--checkpoint", "saved", "--output", output, *options, **more)
+
+
+def undisturbed(*options, form="jsonl"):
+    return tdn_ray("track", "in.csv", "--format", form, *options).stdout
 
 
 def wait_until(condition, seconds=120):

@@ -2,6 +2,7 @@ import os
 from pathlib import Path
 
 import pytest
+from command import tdn_ray
 
 
 @pytest.fixture(scope="session")
@@ -19,3 +20,17 @@ def local_ray():
 
     with using_ray(cpus=4):
         yield
+
+
+@pytest.fixture(scope="session")
+def rows():
+    """The lines of a generated stream, header first."""
+    return tdn_ray("generate", "-n", 3000, "--nodes", 300, "--tenure", 900).stdout.splitlines(True)
+
+
+@pytest.fixture
+def folder(tmp_path, rows, monkeypatch):
+    """The working folder, with those rows in `in.csv`."""
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "in.csv").write_text("".join(rows))
+    return tmp_path

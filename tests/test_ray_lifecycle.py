@@ -81,11 +81,14 @@ def test_two_runs_at_once_one_failing(launch):
 def test_ctrl_c_and_sigterm(launch):
     interrupted, terminated = launch(), launch()
     assert interrupted.ask("a,b,1") == terminated.ask("a,b,1")
+    [actor] = [each for each in terminated.family() if each.name().startswith("ray::Shard")]
+    actor.kill()  # Ray has its own words for this, and they must not get among the answers
+    assert terminated.ask("b,c,2")["spread"] == 3
     os.killpg(interrupted.process.pid, signal.SIGINT)  # as a terminal does
     terminated.process.terminate()
     for run in (interrupted, terminated):
         run.process.wait(100)
-        run.assert_ends_clean(130)
+        assert run.assert_ends_clean(130)[0] == ""
 
 
 def test_ctrl_c_while_ray_is_starting(launch):

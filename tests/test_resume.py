@@ -3,13 +3,17 @@
 import json
 import random
 import shutil
-import signal
 import subprocess
 import sys
+from contextlib import suppress
 from pathlib import Path
 
+import psutil
 import pytest
-from command import start, tdn_ray, wait_until
+from command import start, tdn_ray, track, undisturbed, wait_until
+
+from tdn_ray import SettingsError, Tracker
+from tdn_ray.checkpoints.file import folder_to_ourselves
 
 # Runs `track` again and again in forks of one process, which saves starting Python each time. Each
 # fork gets SIGKILL at its nth write, sync or rename of an answer or a checkpoint.
@@ -38,26 +42,6 @@ for fuse in map(int, fuses):
 """
 
 
-@pytest.fixture(scope="module")
-def rows():
-    return tdn_ray("generate", "-n", 3000, "--nodes", 300, "--tenure", 900).stdout.splitlines(True)
-
-
-@pytest.fixture
-def folder(tmp_path, rows, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    (tmp_path / "in.csv").write_text("".join(rows))
-    return tmp_path
-
-
-def track(*options, source="in.csv", output="out.jsonl", **more):
-    return tdn_ray("track", source, "--checkpoint", "saved", "--output", output, *options, **more)
-
-
-def undisturbed(*options, form="jsonl"):
-    return tdn_ray("track", "in.csv", "--format", form, *options).stdout
-
-
 @pytest.mark.parametrize("algorithm", ["hist", "basic", "sieve", "anchored", "greedy"])
 def test_sigkill_at_many_points(folder, algorithm):
     options = {"hist": ("--step", 3), "sieve": ("--batch", 7, "--every", 2)}.get(algorithm, ())
@@ -80,16 +64,6 @@ def test_from_one_process_to_ray_and_back_as_the_file_grows(folder, rows):
         assert (folder / "out.jsonl").read_text() == undisturbed(*options)
 
 
-@pytest.mark.parametrize("steps", [("--batch", 1), ("--step", "70s", "--lifetime", "window:7m")])
-def test_a_pipe_is_replayed_or_continued(folder, rows, steps):
-    track(*steps, source="-", input="".join(rows[:501]))
-    assert "500 interactions" in track(*steps, source="-", input="".join(rows[:2001])).stderr
-    track(*steps, "--continues", source="-", input="".join(rows[2001:2003]))
-    track(*steps, "--continues", source="-", input="".join(rows[2003:2500]))
-    track(*steps, "--continues", source="-", input="".join(rows[2003:]))  # the same, grown
-    assert (folder / "out.jsonl").read_text() == undisturbed(*steps)
-
-
 def test_a_version_1_run_is_resumed(folder):
     """It stopped in mid-step, after 200 of the 400 rows. Never write its files again."""
     shutil.copytree(Path(__file__).parent / "checkpoints/version-1-run", "saved")
@@ -97,16 +71,6 @@ def test_a_version_1_run_is_resumed(folder):
     options = ("-k", 3, "--step", 7, "--lifetime", "halflife:4", "--changes-only")
     assert "200 interactions read" in track(*options, output="saved/out.csv").stderr
     assert (folder / "saved/out.csv").read_text() == undisturbed(*options, form="csv")
-
-
-def test_a_continuation_may_state_the_time_unit_that_was_inferred(folder):
-    options, later = ("--step", "1h", "--continues"), "b,c,40000\nc,d,50000\n"
-    track(*options[:2], source="-", input="a,b,1\n")
-    assert "--time-unit" in track(*options, source="-", input=later, status=2).stderr
-    refusal = track(*options, "--time-unit", "ms", source="-", input=later, status=2)
-    assert "time-unit s (now ms)" in refusal.stderr
-    track(*options, "--time-unit", "s", source="-", input=later)
-    assert json.loads((folder / "out.jsonl").read_text().splitlines()[-1])["step"] == 14
 
 
 def test_refusals_change_nothing(folder, rows):
@@ -118,32 +82,12 @@ def test_refusals_change_nothing(folder, rows):
     assert "every 1 (now 9)" in track("--every", 9, status=2).stderr
     assert "does not begin with" in track(source="edited.csv", status=2).stderr
     assert "does not begin with" in track("--reverse", status=2).stderr
+    assert "--limit counts" in track("--limit", 400, status=2).stderr
     assert "begins before" in track("--continues", source="-", input=rows[9], status=2).stderr
     assert "no checkpoint" in track("--continues", "--checkpoint", "typo", status=2).stderr
     assert "does not hold" in track(output="other.jsonl", status=2).stderr
     assert (folder / "out.jsonl").read_bytes() == before
     assert (folder / "other.jsonl").read_text() == "other"
-
-
-@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
-def test_following_a_file_until_a_signal(folder, rows, number):
-    (folder / "in.csv").write_text("".join(rows[:101]) + rows[101][:-3])
-    output = folder / "out.jsonl"
-    command = ("track", "in.csv", "--follow", "--checkpoint", "saved", "--output", output)
-    with start(*command, stderr=subprocess.PIPE, text=True) as process:
-        try:
-            wait_until(lambda: output.exists() and output.read_text().count("\n") == 100)
-            assert "Another tdn-ray" in track(status=2).stderr
-            with (folder / "in.csv").open("a") as file:
-                file.write("".join([rows[101][-3:], *rows[102:201]]))
-            wait_until(lambda: output.read_text().count("\n") == 200)
-        finally:
-            process.send_signal(number)
-        assert "Stopped and saved after step 200" in process.stderr.read()
-    assert process.returncode == 130
-    (folder / "in.csv").write_text("".join(rows))
-    track()
-    assert output.read_text() == undisturbed()
 
 
 def test_a_signal_in_the_thick_of_the_work(folder):
@@ -156,25 +100,86 @@ def test_a_signal_in_the_thick_of_the_work(folder):
     assert output.read_text() == undisturbed(*options)
 
 
-@pytest.mark.parametrize("header", ["", "boss,employee,second\n"])
-def test_each_answer_comes_before_the_next_line_is_sent(header):
-    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
-    with start("track", "-", "--format", "jsonl", "--algorithm", "anchored", **pipes) as process:
-        print(header, end="", file=process.stdin, flush=True)
-        for step in range(1, 30):
-            print(f"n{step},n{step + 1},{step}", file=process.stdin, flush=True)
-            assert json.loads(process.stdout.readline())["step"] == step
-    assert process.returncode == 0
-
-
-def test_changes_only(folder):
-    records = [json.loads(line) for line in undisturbed().splitlines()]
-    pairs = zip([{"seeds": [None]}, *records], records, strict=False)
-    changes = [now for before, now in pairs if set(now["seeds"]) != set(before["seeds"])]
-    assert [json.loads(line) for line in undisturbed("--changes-only").splitlines()] == changes
-    assert 10 < len(changes) < len(records)
-
-
 def test_a_full_disk_for_the_answers(folder):
     assert "No space left" in tdn_ray("track", "in.csv", "-o", "/dev/full", status=1).stderr
     assert "No space left" in tdn_ray("generate", "-o", "/dev/full", status=1).stderr
+
+
+def test_sigterm_to_every_process_as_a_service_manager_sends_it(folder):
+    output, options = folder / "out.jsonl", ("--step", 2, "--lifetime", "window:40")
+    command = ("track", "in.csv", "--checkpoint", "saved", "-o", output, *options, "--workers", 1)
+    with start(*command, stderr=subprocess.PIPE, text=True) as process:
+        wait_until(lambda: output.exists() and output.stat().st_size)
+        driver = psutil.Process(process.pid)
+        for each in (driver, *driver.children(recursive=True)):
+            with suppress(psutil.NoSuchProcess):
+                each.terminate()
+        notices = process.stderr.read()
+    assert process.returncode == 130, notices
+    assert f"saved after step {len(output.read_text().splitlines()):,} " in notices
+    assert "Recovering" not in notices
+    track(*options)
+    assert output.read_text() == undisturbed(*options)
+
+
+def test_a_signal_while_nothing_takes_the_answers(folder):
+    (folder / "in.csv").write_text("".join(f"{'a' * 9000}{n},b{n}\n" for n in range(200)))
+    options = ("--format", "jsonl", "--algorithm", "greedy", "-k", 200, "--batch", 100)
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+    with start("track", "in.csv", *options, **pipes) as process:
+        process.stdout.read(1)  # of an answer that is longer than a pipe holds
+        process.terminate()
+        assert process.wait(100) == 130
+        assert "Nothing is taking the answers" in process.stderr.read()
+
+
+@pytest.mark.parametrize(
+    ("last_line", "options"),
+    [
+        ("zoë,bob,1700000100\n", ("--step", "5s")),
+        ("zoë,bob,1700000100000\n", ("--step", "5s")),
+        ("zoë,bob,2024-03-01 10:30:15\n", ("--step", "1h")),
+        ('"zoë, z",bob\n', ()),
+    ],
+)
+def test_a_file_may_have_grown_from_any_byte_of_a_line(folder, last_line, options):
+    time = last_line.partition("bob")[2].replace("100", "090").replace(":30", ":20")
+    whole = f"ann,bob{time}bob,cy{time}cy,di{time}{last_line}".encode()
+    for length in range(len(whole) - len(last_line.encode()), len(whole) + 1):
+        (folder / "in.csv").write_bytes(whole[:length])
+        track(*options, "--algorithm", "greedy")
+    assert (folder / "out.jsonl").read_text() == undisturbed(*options, "--algorithm", "greedy")
+
+
+def test_a_whole_last_line_with_no_end_counts_everywhere(folder, rows):
+    (folder / "in.csv").write_text("".join(rows[:101]).rstrip())
+    for _ in range(2):
+        track()
+        assert (folder / "out.jsonl").read_text() == undisturbed()
+    assert Tracker.load("saved").top().step == 100
+    track("--continues", source="-", input="".join(rows[101:]))
+    (folder / "in.csv").write_text("".join(rows))
+    assert (folder / "out.jsonl").read_text() == undisturbed()
+
+
+def test_a_last_line_that_is_left_out_is_reported(folder):
+    (folder / "in.csv").write_text("a,b,100\nb,c,101\nc,d,10")
+    assert "line 3: this last line seems half written" in track().stderr
+    assert len(undisturbed().splitlines()) == 3  # with no checkpoint there is no next run
+
+
+def test_a_late_row_in_a_grown_file(folder):
+    (folder / "in.csv").write_text("a,b,1\nb,c,5\n")
+    track()
+    (folder / "in.csv").write_text(grown := "a,b,1\nb,c,5\nc,d,4\n")
+    assert "Sorting may have" in track(status=2).stderr
+    track("--late", "now", source="-", input=grown)
+    assert json.loads((folder / "out.jsonl").read_text().splitlines()[-1])["spread"] == 4
+
+
+def test_python_and_a_runs_folder(folder, caplog):
+    track("--batch", 7, "--limit", 100)
+    tracker = Tracker.load("saved")
+    assert "stands at step 14. The 2 interactions after it" in caplog.text
+    with folder_to_ourselves(folder / "saved"), pytest.raises(SettingsError, match="Another"):
+        tracker.save("saved")

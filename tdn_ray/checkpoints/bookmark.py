@@ -2,6 +2,7 @@
 
 from collections import deque
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import chain
 from typing import Any
 
@@ -9,6 +10,7 @@ import numpy as np
 
 from tdn_ray.checkpoints.fingerprint import NOTHING_YET, agree, extended
 from tdn_ray.checkpoints.format import decode_rows, encode_rows
+from tdn_ray.checkpoints.progress import Progress
 from tdn_ray.model.durations import SECONDS_IN
 from tdn_ray.model.interactions import NO_INTERACTIONS, NO_TIME_COLUMN, Interactions, concatenate
 from tdn_ray.model.notices import InputError, log
@@ -16,87 +18,144 @@ from tdn_ray.model.notices import InputError, log
 _NOTICEABLE_SKIP = 1_000_000  # interactions
 
 
-class Bookmark:
-    """It keeps the rows that have been read and not yet taken, so no input need give them twice."""
+class OtherInputError(InputError):
+    """The input does not begin as the checkpoint's did. The message is the cause alone."""
 
-    def __init__(self, stored: dict[str, Any] | None, taken: int) -> None:
-        stored = stored or {"count": 0, "fingerprint": NOTHING_YET}
-        self._count = stored["count"]  # of the latest input, as is the fingerprint
-        self._fingerprint = tuple(stored["fingerprint"])
-        self._first, self._last, waiting = (
-            decode_rows(stored[name]) if name in stored else NO_INTERACTIONS
-            for name in ("first", "last", "waiting")
-        )
+
+class Bookmark:
+    """It keeps the rows that have been read and not yet taken, so no input need give them twice.
+
+    An unfinished last line is among them. If the same input comes again, that line is read anew.
+    """
+
+    def __init__(self, stored: dict[str, Any] | None, taken: int, name: str, late: str) -> None:
+        """`late` is the policy for rows of a continuation that are earlier than the last one."""
+        self._name, self._late = name, late
+        self._progress = Progress.decoded(stored) if stored else Progress()
+        waiting = decode_rows(stored["waiting"]) if stored else NO_INTERACTIONS
         self._waiting, self._waiting_from = deque([waiting]), taken
         self.interactions_read = taken + len(waiting)  # of every input so far
+        self.revision = self.late_rows = 0
+        self.is_on_new_input = False
+        # The progress before an unfinished line, and how many of the waiting rows are from it.
+        self._unfinished: tuple[Progress, int] | None = None
+        if stored and (unfinished := stored.get("unfinished")):
+            self._unfinished = Progress.decoded(unfinished), unfinished["rows"]
 
     @property
     def time_unit(self) -> str | None:
         """That of the last row read, if it is known."""
-        units = (unit for unit, tick in SECONDS_IN.items() if tick == self._last.scale.tick)
-        return next(units, None)
+        tick = self._progress.last.scale.tick
+        return next((unit for unit, seconds in SECONDS_IN.items() if seconds == tick), None)
 
-    def reopen(
-        self, batches: Iterator[Interactions], name: str, continues: bool
-    ) -> Iterator[Interactions]:
+    def reopen(self, batches: Iterator[Interactions], continues: bool) -> Iterator[Interactions]:
         """The part of a stream, with no self-loops, that has not been read before."""
-        if not self._count:
+        if not self._progress.interactions:
             return batches
-        head = next(filter(None, batches), NO_INTERACTIONS)
-        batches = chain([head], batches)
-        beginnings = extended(NOTHING_YET, head[:1]), extended(NOTHING_YET, self._first)
-        if not continues or agree(*beginnings, self._first.scale):
-            return self._skip_read(batches, name)
+        finished = self._unfinished[0] if self._unfinished else self._progress
+        head, begins_alike = _peek(batches, finished.first or self._progress.first)
+        batches = chain(head, batches)
+        if begins_alike or not (continues or finished.interactions):
+            self._take_back_unfinished()
+            return self._skip_read(batches)
+        if not continues:
+            raise self._other_input()
         if head:
-            self._check_follows(head, name)
-            self._count, self._fingerprint = 0, NOTHING_YET
+            self._check_follows(head[0])
+            self.is_on_new_input = True
         return batches
+
+    def accept(self, read: Interactions, taken: int) -> Interactions:
+        """Note the next rows of the input, and return what is to be tracked of them."""
+        while self._waiting and self._waiting_from + len(self._waiting[0]) <= taken:
+            self._waiting_from += len(self._waiting.popleft())
+        if not read:
+            return read
+        before = Progress(last=self._progress.last) if self.is_on_new_input else self._progress
+        rows = self._on_time(read)
+        self._progress, self.is_on_new_input = before.after(read, rows), False
+        self._unfinished = (before, len(rows)) if read.is_unfinished else None
+        self._waiting.append(rows)
+        self.interactions_read += len(rows)
+        self.revision += 1
+        return rows
 
     def waiting(self, taken: int) -> Interactions:
         return concatenate(self._waiting)[taken - self._waiting_from :]
 
-    def note_read(self, rows: Interactions, taken: int) -> None:
-        while self._waiting and self._waiting_from + len(self._waiting[0]) <= taken:
-            self._waiting_from += len(self._waiting.popleft())
-        if rows:
-            self._waiting.append(rows)
-            if not self._count:
-                self._first = rows[np.arange(1)]  # a copy: a slice would keep the whole batch
-            self._last = rows[-1:]
-            self._count += len(rows)
-            self._fingerprint = extended(self._fingerprint, rows)
-            self.interactions_read += len(rows)
-
     def stored(self, taken: int) -> dict[str, Any]:
-        rows = {"first": self._first, "last": self._last, "waiting": self.waiting(taken)}
-        encoded = {name: encode_rows(each) for name, each in rows.items()}
-        return {"count": self._count, "fingerprint": self._fingerprint, **encoded}
+        stored = self._progress.encoded() | {"waiting": encode_rows(self.waiting(taken))}
+        if self._unfinished:
+            stored["unfinished"] = self._unfinished[0].encoded() | {"rows": self._unfinished[1]}
+        return stored
 
-    def _skip_read(self, batches: Iterator[Interactions], name: str) -> Iterator[Interactions]:
-        if self._count > _NOTICEABLE_SKIP:
-            log.info(f"Checking the {self._count:,} interactions that were read before.")
-        left, seen, rest = self._count, NOTHING_YET, NO_INTERACTIONS
+    def _take_back_unfinished(self) -> None:
+        if self._unfinished:
+            (self._progress, rows), self._unfinished = self._unfinished, None
+            waiting = self._waiting.pop()
+            self._waiting.append(waiting[: len(waiting) - rows])
+            self.interactions_read -= rows
+            self.revision += 1
+
+    def _skip_read(self, batches: Iterator[Interactions]) -> Iterator[Interactions]:
+        count, seen, rest = self._progress.interactions, NOTHING_YET, NO_INTERACTIONS
+        left, has_told = count, False
         while left and (rows := next(batches, None)) is not None:
+            if not has_told and (count > _NOTICEABLE_SKIP or not rows):
+                log.info(f"Waiting to check the {count:,} interactions that were read before.")
+                has_told = True
             seen, rest = extended(seen, rows[:left]), rows[left:]
             left -= len(rows[:left])
-        if left or not agree(seen, self._fingerprint, self._last.scale):
-            raise InputError(
-                f"{name} does not begin with the {self._count:,} interactions that the "
-                "checkpoint's run read. Give the same input, read the same way; or --continues, "
-                "if it holds only what came after them; or another --checkpoint folder."
-            )
+        if left or not agree(seen, self._progress.fingerprint, self._progress.first.scale):
+            raise self._other_input()
         return chain([rest], batches)
 
-    def _check_follows(self, rows: Interactions, name: str) -> None:
-        last = self._last
+    def _other_input(self) -> OtherInputError:
+        return OtherInputError(
+            f"{self._name} does not begin with the {self._progress.interactions:,} interactions "
+            "that the checkpoint's run read."
+        )
+
+    def _check_follows(self, rows: Interactions) -> None:
+        last = self._progress.last
         ticks = {last.scale.tick, rows.scale.tick} - {None}
-        if len(ticks) > 1 or (last.scale.is_date, last.undirected) != (
-            rows.scale.is_date,
-            rows.undirected,
-        ):
+        kinds = {(each.scale.is_date, each.undirected) for each in (last, rows)}
+        if len(ticks) > 1 or len(kinds) > 1:
             raise InputError(
-                f"{name} differs from the input before it in its kind of time, or in direction. "
-                "Write and read them the same way."
+                f"{self._name} differs from the input before it in its kind of time, or in "
+                "direction. Write and read them the same way."
             )
-        if rows.scale != NO_TIME_COLUMN and rows.time[0] < last.time[0]:
-            raise InputError(f"{name} begins before the checkpoint's input ended. Give later rows.")
+        if self._late == "error":
+            self._on_time(rows)
+
+    def _on_time(self, rows: Interactions) -> Interactions:
+        """Each input is in order, so only the first rows of a continuation can be late."""
+        last = self._progress.last
+        if not last or rows.scale == NO_TIME_COLUMN or rows.time[0] >= last.time[0]:
+            return rows
+        cause = f"{self._name} begins before the checkpoint's input ended."
+        if self._late == "error":
+            raise InputError(f"{cause} Give later rows, or pass --late drop or --late now.")
+        if not self.late_rows:
+            log.warning(f"{cause} Its early rows are counted, and go by --late {self._late}.")
+        late = int(np.searchsorted(rows.time, last.time[0]))
+        self.late_rows += late
+        if self._late == "drop":
+            return rows[late:]
+        return replace(rows, time=np.maximum(rows.time, last.time[0]))
+
+
+def _peek(
+    batches: Iterator[Interactions], opening: Interactions
+) -> tuple[list[Interactions], bool]:
+    """Read just enough to tell whether a stream begins with these rows, as far as it goes."""
+    head: list[Interactions] = []
+    for rows in filter(None, batches):
+        head.append(rows)
+        shared = concatenate(each[: len(opening)] for each in head)[: len(opening)]
+        prints = extended(NOTHING_YET, shared), extended(NOTHING_YET, opening[: len(shared)])
+        if not agree(*prints, opening.scale):
+            return head, False
+        if len(shared) == len(opening):
+            break
+    return head, bool(head)

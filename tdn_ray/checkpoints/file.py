@@ -3,7 +3,7 @@
 import fcntl
 import os
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +12,7 @@ from tdn_ray.engines.saved import Saved
 from tdn_ray.model.notices import InputError, RunError, SettingsError, log
 
 NAME_IN_FOLDER = "state.tdn"
+_LOCK = "lock"
 
 
 class CheckpointFile:
@@ -37,8 +38,8 @@ class CheckpointFile:
                 return decode(data, str(path))
         if found:
             raise InputError(
-                f"{self.path} is damaged or is no checkpoint, and there is no whole one before it. "
-                "Restore a copy, or remove it to start afresh."
+                f"{found[0]} is damaged or is no checkpoint, and there is no whole one before it. "
+                f"Restore a copy, or remove {' and '.join(map(str, found))} to start afresh."
             )
         return None
 
@@ -61,6 +62,11 @@ class CheckpointFile:
                 "whole. Make room or mend the path, and run again."
             ) from None
 
+    def unless_in_use(self) -> AbstractContextManager[None]:
+        """For a writer other than the command, whose folder this may be."""
+        is_a_runs = self.path.name == NAME_IN_FOLDER and self.path.with_name(_LOCK).exists()
+        return folder_to_ourselves(self.path.parent) if is_a_runs else nullcontext()
+
     def _is_worth_keeping(self) -> bool:
         """A damaged checkpoint must not take the place of the whole one before it."""
         if not self.path.exists():
@@ -73,7 +79,7 @@ def folder_to_ourselves(folder: Path) -> Iterator[None]:
     """The lock goes with the process, so a crash never leaves a stale one."""
     try:
         folder.mkdir(parents=True, exist_ok=True)
-        lock = (folder / "lock").open("a")
+        lock = (folder / _LOCK).open("a")
     except OSError as error:
         raise SettingsError(f"Cannot use {folder} for checkpoints: {error.strerror}.") from None
     with lock:

@@ -1,9 +1,10 @@
 """A tracking run from the command line: from checks, through progress, to its statistics."""
 
 import json
+import sys
 import time
 from collections.abc import Iterable, Iterator
-from contextlib import ExitStack, closing
+from contextlib import ExitStack, closing, redirect_stdout
 from pathlib import Path
 
 from tdn_ray.checkpoints.file import folder_to_ourselves
@@ -18,7 +19,7 @@ from tdn_ray.io.output import open_for_writing
 from tdn_ray.io.reading.reader import Reader
 from tdn_ray.model.intake import Intake
 from tdn_ray.model.interactions import Interactions
-from tdn_ray.model.notices import SettingsError, log
+from tdn_ray.model.notices import log
 from tdn_ray.model.settings import Execution, Settings
 from tdn_ray.session import Session
 
@@ -46,41 +47,32 @@ class Job:
 
     def run_generated(self, stream: Iterable[Interactions], rows: int) -> None:
         self._outputs.check(None, reads_standard_input=False)
-        self._run(stream, rows, "a generated stream")
+        self._run(self._intake.kept(stream), rows, "a generated stream")
 
     def run_on(self, reader: Reader) -> None:
         self._outputs.check(reader.input.path, reads_standard_input=reader.input.path is None)
-        self._reader = reader
-        with ExitStack() as exits:
-            if folder := self._long_run.checkpoint:
-                exits.enter_context(folder_to_ourselves(folder))
-                options = {
-                    "every": self._outputs.every,
-                    "format": self._outputs.format,
-                    "changes_only": self._outputs.options.changes_only,
-                    "time_unit": reader.options.time_unit,
-                }
-                seconds = self._long_run.checkpoint_every
-                self._checkpoints = Checkpoints(folder, seconds, self._settings, options)
-                if self._long_run.continues:
-                    self._check_continuation(reader, folder)
-            self._run(reader.batches(), reader.expected_rows, Path(reader.input.name).name)
+        self._reader, title = reader, Path(reader.input.name).name
+        if not (folder := self._long_run.checkpoint):
+            self._run(self._intake.kept(reader.batches()), reader.expected_rows, title)
+            return
+        with folder_to_ourselves(folder):
+            options = {
+                "every": self._outputs.every,
+                "format": self._outputs.format,
+                "changes_only": self._outputs.options.changes_only,
+            }
+            seconds = self._long_run.checkpoint_every
+            self._checkpoints = Checkpoints(folder, seconds, self._settings, options, reader)
+            # Nothing is written until the input has shown itself to be the checkpoint's.
+            batches = self._checkpoints.unread(self._intake, self._long_run.continues)
+            self._run(batches, reader.expected_rows, title)
 
-    def _check_continuation(self, reader: Reader, folder: Path) -> None:
-        if not (self._checkpoints and self._checkpoints.saved):
-            raise SettingsError(f"{folder} has no checkpoint to continue. Leave out --continues.")
-        if reader.options.project is not None:
-            raise SettingsError("--project needs the earlier rows too. Give the whole input again.")
-
-    def _run(self, stream: Iterable[Interactions], rows: int | None, title: str) -> None:
-        checkpoints, batches = self._checkpoints, self._intake.kept(stream)
+    def _run(self, batches: Iterator[Interactions], rows: int | None, title: str) -> None:
+        checkpoints = self._checkpoints
         saved, mark = (checkpoints.saved, checkpoints.output) if checkpoints else (None, None)
-        # Nothing is written until the input has shown itself to be the checkpoint's.
-        if checkpoints and self._reader:
-            name, continues = self._reader.input.name, self._long_run.continues
-            batches = checkpoints.bookmark.reopen(batches, name, continues)
         with ExitStack() as exits:
             self._outputs.open(exits, mark)
+            exits.enter_context(redirect_stdout(sys.stderr))  # Ray prints its notices
             log.info(f"{self._settings.describe()}, {self._execution.describe(self._settings)}.")
             session = exits.enter_context(closing(Session(self._settings, self._execution, saved)))
             if saved and checkpoints:
@@ -88,6 +80,8 @@ class Job:
             ready = time.perf_counter()
             is_stopped = self._track(session, batches, rows)
             position, seconds = session.position, time.perf_counter() - ready
+            if self._reader:
+                self._reader.conclude()
             if is_stopped:
                 verb = "Stopped and saved" if checkpoints else "Stopped"
                 log.info(f"{verb} after {_place(session, checkpoints)}.")
@@ -123,10 +117,11 @@ class Job:
         reader, position = self._reader, session.position
         rows = position.interactions + self._intake.self_loops
         saving = self._checkpoints.seconds_spent if self._checkpoints else 0
+        late_on_continuing = self._checkpoints.bookmark.late_rows if self._checkpoints else 0
         statistics = {
             "rows": reader.rows_read if reader and not self._intake.is_full else rows,
             "bad_rows": reader.bad_rows if reader else 0,
-            "late_rows": reader.late_rows if reader else 0,
+            "late_rows": reader.late_rows + late_on_continuing if reader else 0,
             "interactions": position.interactions,
             "self_loops": self._intake.self_loops,
             "steps": position.step,

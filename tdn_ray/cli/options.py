@@ -161,23 +161,29 @@ class InputOptions:
     ] = "error"
     skip_bad_rows: Annotated[bool, _input("Count bad rows and go on.", "--skip-bad-rows")] = False
 
-    def reader(self, needs_lifetimes: bool, follow: bool = False) -> "Reader":
+    def reader(
+        self, needs_lifetimes: bool, follow: bool = False, may_grow: bool = False
+    ) -> "Reader":
         from tdn_ray.io.reading.options import ReadOptions
         from tdn_ray.io.reading.reader import Reader
 
         options = dataclasses.asdict(self)
         return Reader(
             options.pop("input"),
-            ReadOptions(**options, needs_lifetimes=needs_lifetimes, follow=follow),
+            ReadOptions(
+                **options, needs_lifetimes=needs_lifetimes, follow=follow, may_grow=may_grow
+            ),
         )
 
-    def reader_for(self, tracking: TrackingOptions, follow: bool = False) -> "Reader":
+    def reader_for(
+        self, tracking: TrackingOptions, follow: bool = False, may_grow: bool = False
+    ) -> "Reader":
         """A column of lifetimes and the rule `column` each imply the other."""
         if self.lifetime_column is not None:
             if tracking.lifetime not in (None, "column"):
                 raise SettingsError("--lifetime-column goes with --lifetime column only.")
             tracking.lifetime = "column"
-        return self.reader(tracking.lifetime == "column", follow)
+        return self.reader(tracking.lifetime == "column", follow, may_grow)
 
     def as_arguments(self) -> list[str]:
         """The input, and the options that differ from their defaults."""
@@ -252,3 +258,4 @@ class LongRunOptions:
     def __post_init__(self) -> None:
         if self.continues and not self.checkpoint:
             raise SettingsError("--continues needs the --checkpoint to continue from.")
+        self.checkpoint = self.checkpoint and self.checkpoint.expanduser()

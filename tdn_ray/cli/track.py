@@ -24,6 +24,6 @@ def track(
     """Track the most influential nodes of a stream of interactions."""
     from tdn_ray.cli.job import Job
 
-    reader = source.reader_for(tracking, long_run.follow)
+    reader = source.reader_for(tracking, long_run.follow, may_grow=bool(long_run.checkpoint))
     job = Job(tracking.settings(algorithm), parallel.execution(), output, tracking.limit, long_run)
     job.run_on(reader)

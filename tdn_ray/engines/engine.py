@@ -53,7 +53,8 @@ class Engine(Protocol):
 
     def submit(self, piece: Piece) -> None: ...
 
-    def collect(self) -> Outcome: ...
+    def collect(self) -> Outcome:
+        """It may raise `Stopped`, and then the pieces in hand are never played."""
 
     def snapshot(self) -> Snapshot:
         """The graph and the algorithm's state after the last piece collected."""

@@ -1,11 +1,12 @@
 """Where answers go, and in which format."""
 
+import io
 import os
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any, BinaryIO, Literal
+from typing import Any, BinaryIO, Literal, cast
 
 from tdn_ray.io.records import CSV_HEADER, csv_lines, jsonl_lines
 from tdn_ray.io.table import TABLE_HEADER, table_lines
@@ -77,8 +78,8 @@ class AnswerWriter:
             then = "a stream" if self._is_file else "an --output file"
             raise SettingsError(f"The checkpoint's run wrote to {then}, and so must this one.")
         # An earlier run's file is left alone until there is something to put in its place.
-        self._is_stale = self._is_file and not mark
-        if path and mark and self._is_file:
+        self._is_stale = self._is_file and not (mark and mark["length"])
+        if path and mark and mark["length"]:
             self._cut_back(path, mark)
         self._file = open_for_writing(path, "ab" if self._is_file else "wb")
         self.is_terminal = self._file.isatty()
@@ -106,8 +107,9 @@ class AnswerWriter:
         return {"length": length, "tail": self._tail, "last_seeds": self._last_seeds}
 
     def close(self) -> None:
-        with suppress(OSError):  # it can only repeat the failure of a write, which was reported
-            self._file.close()
+        # Only a write that failed or was given up leaves anything in the buffer, so none is sent.
+        with suppress(OSError):
+            cast(io.BufferedWriter, self._file).raw.close()
 
     def _cut_back(self, path: Path, mark: dict[str, Any]) -> None:
         length, self._tail = mark["length"], mark["tail"]
@@ -115,7 +117,7 @@ class AnswerWriter:
             file.seek(length - len(self._tail))
             if file.read(len(self._tail)) == self._tail:
                 os.truncate(path, length)
-                self._header = b"" if length else self._header
+                self._header = b""
                 return
         raise SettingsError(
             f"{path} does not hold the answers that the checkpoint's run wrote. Give the same "

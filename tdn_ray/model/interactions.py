@@ -59,13 +59,14 @@ class Interactions:
     lifetime: Array  # int64, in steps; 0 leaves it to the lifetime rule
     scale: TimeScale = TimeScale()  # noqa: RUF009 (immutable)
     undirected: bool = False  # each row is two edges, with one step and one lifetime
+    is_unfinished: bool = False  # they are from a last line that may be half written
 
     def __len__(self) -> int:
         return len(self.source)
 
     def __getitem__(self, rows: slice | Array) -> "Interactions":
         columns = (self.source[rows], self.target[rows], self.time[rows], self.lifetime[rows])
-        return Interactions(*columns, self.scale, self.undirected)
+        return Interactions(*columns, self.scale, self.undirected, self.is_unfinished)
 
 
 NO_INTERACTIONS = Interactions(

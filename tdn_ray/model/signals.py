@@ -1,11 +1,17 @@
-"""Holding back Ctrl-C and SIGTERM while something must not be left half done."""
+"""Ctrl-C and SIGTERM: the request to stop that they make, and holding them back."""
 
 import signal
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
+from types import SimpleNamespace
 
 STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM)
+stop_request = SimpleNamespace(is_made=False)  # only ever by the command, which is then ending
+
+
+class Stopped(BaseException):
+    """A wait was given up for the stop request, at a point where the run can be saved."""
 
 
 @contextmanager

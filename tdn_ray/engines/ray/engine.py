@@ -3,6 +3,9 @@
 The driver follows the stream on a graph of its own, and each delivery brings the algorithm's small
 state. So it always holds a snapshot, and the pieces since. Whatever dies, it starts all actors
 afresh from that snapshot and sends those pieces again.
+
+Nor does a stop depend on Ray, whose processes a service manager ends along with ours: the pieces in
+flight are given up, and the snapshot is what gets saved.
 """
 
 import time
@@ -24,9 +27,11 @@ from tdn_ray.engines.workload import Workload
 from tdn_ray.model.notices import RunError, TdnRayError, log
 from tdn_ray.model.pieces import Outcome, Piece
 from tdn_ray.model.settings import Execution, Settings
+from tdn_ray.model.signals import Stopped, stop_request
 
 MOST_RESTARTS = 3  # in a row, with no piece delivered in between
 _WARM_WORKERS = 8
+_POLL_SECONDS = 0.1
 _JUDGE_AFTER_SECONDS = 3
 _HEAVIER_WORK = {
     "hist": "give larger steps with --batch or --step, or use --algorithm anchored",
@@ -39,7 +44,7 @@ Result = TypeVar("Result")
 @dataclass
 class _InFlight:
     piece: Piece
-    stored: Any  # its reference in the object store
+    stored: Any = None  # its reference in the object store
     call: Any = None
 
 
@@ -74,8 +79,10 @@ class RayEngine:
         started = time.perf_counter()
         if not self._in_flight:
             self._engaged_since = started
-        self._in_flight.append(_InFlight(piece, ray.put(piece)))
-        self._send(self._in_flight[-1])
+        self._in_flight.append(flight := _InFlight(piece))
+        if not stop_request.is_made:
+            flight.stored = ray.put(piece)
+            self._send(flight)
         self.workload.transfer += time.perf_counter() - started
 
     def collect(self) -> Outcome:
@@ -96,7 +103,8 @@ class RayEngine:
 
     def restore(self, snapshot: Snapshot) -> None:
         self.live, self._state = graph_for(self._settings.algorithm, snapshot.graph), snapshot.state
-        self._persist(lambda: ray.get(self._coordinators[0].restore.remote(snapshot)))
+        with suppress(Stopped):  # the snapshot is in place, and the actors are needed no more
+            self._persist(lambda: _result(self._coordinators[0].restore.remote(snapshot)))
 
     def roster(self) -> Roster:
         return self._persist(lambda: ray.get(self._coordinators[0].roster.remote(self.live.now)))
@@ -117,16 +125,18 @@ class RayEngine:
         )
 
     def _next_delivery(self) -> Delivery:
-        return ray.get(self._in_flight[0].call) or ray.get(self._coordinators[0].collect.remote())
+        return _result(self._in_flight[0].call) or _result(self._coordinators[0].collect.remote())
 
     def _persist(self, action: Callable[[], Result]) -> Result:
         """Do something with the actors, starting them first if they have been lost."""
         for restarts in range(MOST_RESTARTS + 1):
             try:
+                _heed_stop()
                 if not self._coordinators:
                     self._start_actors(is_restart=restarts > 0)
                 return action()
             except (ray.exceptions.RayError, _NodeLostError) as error:
+                _heed_stop()
                 _dismiss(self._coordinators)
                 if isinstance(getattr(error, "cause", None), TdnRayError):
                     raise error.cause from None  # type: ignore[union-attr]
@@ -156,6 +166,7 @@ class RayEngine:
         )
         # Ray takes a while to notice a dead node, and we may have counted on its CPUs.
         while not ray.wait([started], timeout=1)[0]:
+            _heed_stop()
             if cluster.total_cpus() < cpus:
                 raise _NodeLostError
         ray.get(started)
@@ -173,12 +184,25 @@ class RayEngine:
         self._has_judged = True
 
 
+def _heed_stop() -> None:
+    if stop_request.is_made:
+        raise Stopped
+
+
+def _result(call: Any) -> Any:
+    while True:
+        with suppress(ray.exceptions.GetTimeoutError):
+            return ray.get(call, timeout=_POLL_SECONDS)
+        _heed_stop()
+
+
 def _dismiss(coordinators: list[Any]) -> None:
     """End the coordinator, and with it the shard actors that it owns."""
     while coordinators:
         with suppress(ray.exceptions.RayError, ValueError):
             coordinator = coordinators.pop()
-            if ray.is_initialized():  # the program may have shut down its own Ray first
+            # The program may have shut down its own Ray first. After a stop, it ends with us.
+            if ray.is_initialized() and not stop_request.is_made:
                 ray.kill(coordinator)
 
 

@@ -115,6 +115,10 @@ def _private_environment(folder: str) -> Mapping[str, str]:
         "RAY_USAGE_STATS_REPORT_URL": "http://127.0.0.1:9/",
         "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",  # despite its name, it keeps Linux on loopback
         "RAY_ENABLE_UV_RUN_RUNTIME_ENV": "0",
+        # Status reports, which would add over 100 MB a day to the folder, come once a day.
+        # Not -1, which is said to turn them off: Ray's GCS then writes them without a pause.
+        "RAY_event_stats_print_interval_ms": "86400000",
+        "AUTOSCALER_UPDATE_INTERVAL_S": "86400",
         # These two would otherwise be looked for under the new home.
         CACHE_VARIABLE: str(cache_root()),
         "PYTHONUSERBASE": site.getuserbase(),

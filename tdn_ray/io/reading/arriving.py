@@ -16,6 +16,12 @@ from tdn_ray.model.notices import InputError
 
 _IDLE_SECONDS = 1
 _POLL_SECONDS = 0.02
+_PARTING_SECONDS = 3
+_TAIL_BYTES = 4096
+_AFTER_ROTATION = (
+    "To go on from a --checkpoint, run on the old file under its new name, without --follow, in "
+    "case it has more rows. Then run on the new one with --continues."
+)
 
 
 def piped_blocks(file: Any, pipe: Any, size: int) -> Iterator[bytes]:
@@ -47,15 +53,21 @@ def _widen(pipe: Any, size: int) -> None:
 
 
 def followed_blocks(file: Any, path: Path, size: int) -> Iterator[bytes]:
+    tail, last_needed = b"", time.monotonic()
     while True:
-        is_replaced = _is_replaced(file, path)  # asked first, so that its last rows are still read
-        block = file.read(size)
+        # A writer goes on with a renamed file until it is told of the new one.
+        if not _is_replaced(file, path):
+            last_needed = time.monotonic()
+        is_left = time.monotonic() > last_needed + _PARTING_SECONDS
+        offset, block = file.tell() - len(tail), file.read(size)
+        # Its size would not show a file that was emptied and has since grown past our place.
+        if os.pread(file.fileno(), len(tail), offset) != tail:
+            raise InputError(f"{path} has been cut short or rewritten. {_AFTER_ROTATION}")
+        if block:
+            tail, last_needed = (tail + block[-_TAIL_BYTES:])[-_TAIL_BYTES:], time.monotonic()
+        elif is_left:
+            raise InputError(f"{path} has been moved or replaced. {_AFTER_ROTATION}")
         yield block
-        if not block and is_replaced:
-            raise InputError(
-                f"{path} has been cut short or replaced. To go on with the rows that it has now, "
-                "run again with --continues."
-            )
         deadline = time.monotonic() + _IDLE_SECONDS
         while not block and time.monotonic() < deadline and not file.peek(1):
             time.sleep(_POLL_SECONDS)
@@ -63,7 +75,6 @@ def followed_blocks(file: Any, path: Path, size: int) -> Iterator[bytes]:
 
 def _is_replaced(file: Any, path: Path) -> bool:
     try:
-        now = path.stat()
+        return not os.path.samestat(path.stat(), os.fstat(file.fileno()))
     except OSError:
         return True
-    return now.st_size < file.tell() or not os.path.samestat(now, os.fstat(file.fileno()))

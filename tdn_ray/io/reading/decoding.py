@@ -29,8 +29,8 @@ class Lines(NamedTuple):
 
 
 class Decoder:
-    def __init__(self, encoding: str | None, faults: Faults) -> None:
-        self.encoding, self._faults = encoding, faults
+    def __init__(self, encoding: str | None, faults: Faults, may_grow: bool) -> None:
+        self.encoding, self._faults, self._may_grow = encoding, faults, may_grow
         self.is_guess = False
         self._line = 1
         self._partial = ""
@@ -51,6 +51,7 @@ class Decoder:
                 yield Lines(_composed(whole[:end]), self._line)
                 self._line += whole.count("\n")
         if last := self._partial.rstrip("\x1a"):  # the end-of-file mark of DOS tools
+            self._faults.unfinished = self._line if self._may_grow else None
             yield Lines(_composed(last) + "\n", self._line)
 
     def _texts(self, blocks: Iterable[bytes]) -> Iterator[str]:
@@ -71,11 +72,11 @@ class Decoder:
                 self._refuse(block[: len(_NOT_WESTERN.split(text)[0])], "utf-8")
             yield text
         if decoder and decoder.getstate()[0]:
-            raise InputError(
-                self._faults.at(
-                    self._line, "the text is cut off in mid-character. Export it again."
-                )
-            )
+            if not self._may_grow:
+                cause = "the text is cut off in mid-character. Export it again."
+                raise InputError(self._faults.at(self._line, cause))
+            self._partial = ""
+            self._faults.leave_for_later(self._line)
 
     def _detect(self, block: bytes, is_start: bool) -> str | None:
         """The encoding, or None for as long as all is ASCII and it makes no difference."""

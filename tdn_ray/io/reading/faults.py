@@ -23,6 +23,7 @@ class Faults:
         self.name, self._skip, self._quiet = name, skip, quiet
         self.place_name = "line"
         self.skipped = 0
+        self.unfinished: int | None = None  # a last line that may be half written
         self._places: list[Array] = []
         self._causes: dict[int, str] = {}
 
@@ -53,14 +54,23 @@ class Faults:
             return ~np.isin(places, np.concatenate(self._places))
         return places < min(self._causes, default=FOREVER)
 
+    def leave_for_later(self, place: int) -> None:
+        cause = "this last line seems half written, so it is left for the next run."
+        if not self._quiet:
+            log.warning(self.at(place, f"{cause} If it is whole, give it a line end."))
+
     def settle(self) -> None:
         """End the piece, by raising its first fault or by counting them all."""
         if not self._places:
             return
-        faults = [self.at(place, cause) for place, cause in sorted(self._causes.items())]
-        if not self._skip:
+        bad, causes = np.unique(np.concatenate(self._places)), self._causes
+        self._places, self._causes = [], {}
+        if bad[-1] == self.unfinished:
+            self.leave_for_later(bad[-1])
+            bad = bad[:-1]
+        faults = [self.at(place, causes[place]) for place in bad[:_SHOWN].tolist()]
+        if faults and not self._skip:
             raise InputError(f"{faults[0]} To leave such rows out, pass --skip-bad-rows.")
         for fault in [] if self._quiet else faults[: max(0, _SHOWN - self.skipped)]:
             log.warning(f"Skipped {fault}")
-        self.skipped += len(np.unique(np.concatenate(self._places)))
-        self._places, self._causes = [], {}
+        self.skipped += len(bad)

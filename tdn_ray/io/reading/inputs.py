@@ -65,7 +65,8 @@ class Input:
             source = ByteSource(self.path, self.name, exits, self._options.follow)
             self._wrappers = source.wrappers
             if not source.is_parquet:
-                self._decoder = Decoder(self._options.encoding, faults)
+                may_grow = self._options.may_grow and not source.wrappers
+                self._decoder = Decoder(self._options.encoding, faults, may_grow)
                 return self._text_table(self._decoder.lines(source.blocks()), faults)
         faults.place_name = "row"
         if self._is_bytes:

@@ -33,6 +33,7 @@ class ReadOptions:
     project_cap: int = 10
     skip_bad_rows: bool = False
     follow: bool = False
+    may_grow: bool = False  # a later run may read on, so a last line with no end may be unfinished
     needs_lifetimes: bool = False  # the lifetime rule is `column`
 
     def __post_init__(self) -> None:

@@ -30,6 +30,11 @@ class Parsed(NamedTuple):
     lifetime: Array | None
     places: Array
 
+    def part(self, rows: slice) -> "Parsed":
+        lifetime = None if self.lifetime is None else self.lifetime[rows]
+        source, target = self.source[rows], self.target[rows]
+        return Parsed(source, target, self.time[rows], lifetime, self.places[rows])
+
 
 class AmbiguousDatesError(InputError):
     """No date so far has shown whether days or months come first."""
@@ -59,10 +64,22 @@ class Pass:
     def scale(self) -> TimeScale:
         return self.times.scale if self._meaning.time else NO_TIME_COLUMN
 
+    @property
+    def ends(self) -> list[int]:
+        return [self._meaning.source, self._meaning.target]
+
+    @property
+    def has_header(self) -> bool:
+        return bool(self._table.names)
+
     def pieces(self) -> Iterator[Parsed | None]:
         """The good rows. Those before a bad one are delivered before it is reported."""
         for piece in self._table.pieces(self._meaning.columns):
-            yield piece and self._parse(piece)
+            parsed = piece and self._parse(piece)
+            if parsed and len(parsed.places) > 1 and self._is_unfinished(parsed):
+                yield parsed.part(slice(-1))
+                parsed = parsed.part(slice(-1, None))
+            yield parsed
             self.faults.settle()
         self.faults.settle()
 
@@ -80,6 +97,7 @@ class Pass:
             np.zeros(len(parsed.time), np.int64) if parsed.lifetime is None else parsed.lifetime,
             self.scale,
             self._is_undirected,
+            self._is_unfinished(parsed),
         )
 
     def findings(self) -> dict[str, str]:
@@ -111,6 +129,9 @@ class Pass:
     @property
     def _is_undirected(self) -> bool:
         return self._meaning.undirected or self._input.is_undirected
+
+    def _is_unfinished(self, parsed: Parsed) -> bool:
+        return parsed.places[-1:].tolist() == [self.faults.unfinished]
 
     def _parse(self, piece: TablePiece) -> Parsed:
         meaning, places = self._meaning, piece.places

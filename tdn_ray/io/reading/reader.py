@@ -40,7 +40,28 @@ class Reader:
     def __init__(self, data: Any, options: ReadOptions) -> None:
         self._data, self.options, self.input = data, options, Input(data, options)
         self.findings: dict[str, str] = {}
-        self.bad_rows = self.late_rows = self.rows_read = 0
+        self.late_rows = 0
+        self._reading: Pass | None = None  # the pass that counts: the first whole one
+        self._has_concluded = False
+
+    @property
+    def bad_rows(self) -> int:
+        return self._reading.faults.skipped if self._reading else 0
+
+    @property
+    def rows_read(self) -> int:
+        return self._reading.rows + self.bad_rows if self._reading else 0
+
+    @property
+    def ends(self) -> list[int] | None:
+        """The columns of the source and the target, once a row has been read."""
+        return self._reading.ends if self._reading else None
+
+    @property
+    def has_assumed_ends(self) -> bool:
+        """Whether neither a header nor an option has said which those are."""
+        is_given = self.options.source is not None or self.options.target is not None
+        return not (is_given or (self._reading and self._reading.has_header))
 
     def with_lifetimes(self) -> "Reader":
         return Reader(self._data, replace(self.options, needs_lifetimes=True))
@@ -65,6 +86,18 @@ class Reader:
         kept = list(filter(None, self.batches()))
         return lambda: kept
 
+    def conclude(self) -> None:
+        """Give the totals, once. A reading that is broken off must ask for them."""
+        if self._has_concluded or not self._reading:
+            return
+        self._has_concluded = True
+        if self._reading.times.has_mixed_units:
+            log.warning(f"Note that {self._reading.times.doubt}.")
+        if self.bad_rows:
+            log.warning(f"Bad rows skipped in {self.input.name}: {self.bad_rows:,}.")
+        if self.late_rows:
+            log.warning(f"Late rows in {self.input.name}: {self.late_rows:,}.")
+
     @cached_property
     def _scan(self) -> _Scan:
         try:
@@ -75,8 +108,9 @@ class Reader:
             if day_first is None:
                 raise
             scan = self._scan_with(day_first)
+        self._reading, self._has_concluded = scan.done, False
         self._announce(scan.done)
-        self._conclude(scan.done)
+        self.conclude()
         if scan.first_disorder:
             place = f"{scan.done.faults.place_name} {scan.first_disorder}"
             self.findings["order"] = f"not in time order (first at {place}), so it is sorted"
@@ -108,7 +142,7 @@ class Reader:
         with ExitStack() as exits:
             again = Pass(self.input, self.options, exits, scan.done.times.day_first, quiet=True)
             for parsed in filter(None, again.pieces()):
-                yield Parsed(*(None if column is None else column[:left] for column in parsed))  # type: ignore[arg-type]
+                yield parsed.part(slice(left))
                 left -= len(parsed.time)
                 if left <= 0:
                     return
@@ -117,6 +151,7 @@ class Reader:
     def _from_pipe(self) -> Iterator[Interactions]:
         with ExitStack() as exits:
             reading, latest = Pass(self.input, self.options, exits), None
+            self._reading, self._has_concluded = reading, False
             for parsed in reading.pieces():
                 if parsed is None or not len(parsed.time):
                     yield NO_INTERACTIONS
@@ -126,7 +161,7 @@ class Reader:
                 peaks = _running_peaks(parsed.time, latest)
                 latest = peaks[-1]
                 yield from self._on_time(reading, parsed, peaks)
-            self._conclude(reading)
+            self.conclude()
 
     def _on_time(self, reading: Pass, parsed: Parsed, peaks: Array) -> Iterator[Interactions]:
         rows, late = reading.interactions(parsed), np.flatnonzero(parsed.time < peaks)
@@ -137,8 +172,8 @@ class Reader:
         if self.options.late == "error":
             yield rows[: late[0]]
             raise InputError(
-                f"{cause}, and a stream cannot be sorted. Give it as a file, or pass --late drop "
-                "or --late now."
+                f"{cause}, and a stream cannot be sorted. Pass --late drop or --late now, or give "
+                "it as a file, without --follow."
             )
         if not self.late_rows:
             log.warning(f"{cause}. Such rows are counted, and go by --late {self.options.late}.")
@@ -151,16 +186,6 @@ class Reader:
         self.findings = reading.findings()
         found = "; ".join(f"{topic}: {finding}" for topic, finding in self.findings.items())
         log.info(f"Reading {self.input.name} ({found}).")
-
-    def _conclude(self, reading: Pass) -> None:
-        self.bad_rows = reading.faults.skipped
-        self.rows_read = reading.rows + self.bad_rows
-        if reading.times.has_mixed_units:
-            log.warning(f"Note that {reading.times.doubt}.")
-        if self.bad_rows:
-            log.warning(f"Bad rows skipped in {self.input.name}: {self.bad_rows:,}.")
-        if self.late_rows:
-            log.warning(f"Late rows in {self.input.name}: {self.late_rows:,}.")
 
 
 def _running_peaks(times: Array, latest: float | None) -> Array:

@@ -90,6 +90,7 @@ class TimeParser:
         )
         self._first_in_unit: dict[str, str] = {}
         self._least, self._most = np.inf, -np.inf
+        self._latest, self._is_in_order = np.empty(0, np.int64), True
 
     def parse(self, cells: Cells, places: Array, faults: Faults) -> Array:
         if isinstance(cells, pa.Array) and (
@@ -113,6 +114,8 @@ class TimeParser:
                 times = _whole_if_possible(cells, times)
         bad = times == dates.NOT_A_DATE if self._has_dates else ~(np.abs(times) < FOREVER)
         faults.add(places, bad, lambda row: self._cause(as_text(cells[row : row + 1])[0].as_py()))
+        if self._options.may_grow:
+            bad |= self._seems_cut_short(times, ~bad, places, faults)
         if not self._has_dates:
             self._note_sizes(times[~bad], places[~bad], faults.place_name)
         return times
@@ -161,6 +164,18 @@ class TimeParser:
     @property
     def _unit(self) -> str:
         return self._options.time_unit or next(iter(self._first_in_unit), "s")
+
+    def _seems_cut_short(self, times: Array, good: Array, places: Array, faults: Faults) -> Array:
+        """Half of a time may still be a time, but it is an early one in an input that had none."""
+        is_unfinished = good & (places == faults.unfinished)
+        finished = np.concatenate((self._latest, times[good & ~is_unfinished]))
+        self._is_in_order &= bool((finished[:-1] <= finished[1:]).all())
+        self._latest = finished[-1:].copy()
+        if not (self._is_in_order and len(finished)):
+            return np.zeros_like(good)
+        is_cut = is_unfinished & (times < finished[-1])
+        faults.add(places, is_cut, lambda _: "the time is cut short.")
+        return is_cut
 
     def _note_sizes(self, times: Array, places: Array, place_name: str) -> None:
         if not len(times):
