@@ -53,3 +53,9 @@ def test_a_part_with_no_header_is_not_read_the_other_way_round(folder):
     assert "column 2 influenced column 1" in track("--continues", status=2, **later).stderr
     track("--continues", "--source", 2, "--target", 1, **later)
     assert written(folder, "seeds")[-1] == ["a"]
+
+
+def test_the_input_before_it_may_lack_its_last_line_end(folder, rows):
+    track(source="-", input="".join(rows[:101]).rstrip())
+    track("--continues", source="-", input="".join(rows[101:]))
+    assert (folder / "out.jsonl").read_text() == undisturbed()

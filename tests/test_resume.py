@@ -3,6 +3,7 @@
 import json
 import random
 import shutil
+import signal
 import subprocess
 import sys
 from contextlib import suppress
@@ -95,6 +96,7 @@ def test_a_signal_in_the_thick_of_the_work(folder):
     with start("track", "in.csv", "--checkpoint", "saved", "-o", output, *options) as process:
         wait_until(lambda: output.exists() and output.stat().st_size)
         process.terminate()
+        process.send_signal(signal.SIGINT)  # at once, so it is an echo and does not insist
     assert process.returncode == 130
     assert f"after step {len(output.read_text().splitlines()):,} " in track(*options).stderr
     assert output.read_text() == undisturbed(*options)
@@ -157,8 +159,8 @@ def test_a_whole_last_line_with_no_end_counts_everywhere(folder, rows):
         track()
         assert (folder / "out.jsonl").read_text() == undisturbed()
     assert Tracker.load("saved").top().step == 100
-    track("--continues", source="-", input="".join(rows[101:]))
-    (folder / "in.csv").write_text("".join(rows))
+    track("--continues", source="-", input="")
+    track()
     assert (folder / "out.jsonl").read_text() == undisturbed()
 
 

@@ -60,6 +60,7 @@ class Bookmark:
             return self._skip_read(batches)
         if not continues:
             raise self._other_input()
+        self._unfinished = None  # that input is over, so its last line was whole
         if head:
             self._check_follows(head[0])
             self.is_on_new_input = True

@@ -20,6 +20,7 @@ from tdn_ray.cli.synthetic import demo, generate
 from tdn_ray.cli.track import track
 from tdn_ray.io.text_safety import printable
 from tdn_ray.model.notices import RunError, TdnRayError, log
+from tdn_ray.model.signals import stop_request
 
 app = typer.Typer(
     add_completion=False,
@@ -55,7 +56,7 @@ def main() -> NoReturn:
     log.propagate = False
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # for labels under an ASCII locale
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    signal.signal(signal.SIGTERM, _terminate)
     try:
         sys.exit(app(prog_name="tdn-ray", standalone_mode=False))
     except (KeyboardInterrupt, typer.Abort):
@@ -71,6 +72,11 @@ def main() -> NoReturn:
         _fail("Out of memory. Shorter lifetimes or a larger epsilon need less.", 1)
     finally:
         gc.freeze()  # or leaving would first sweep all that numba has imported
+
+
+def _terminate(_number: int, _frame: object) -> NoReturn:
+    stop_request.is_made = True
+    raise KeyboardInterrupt
 
 
 def _fail(message: str, status: int) -> NoReturn:

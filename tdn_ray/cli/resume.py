@@ -127,7 +127,8 @@ class Checkpoints:
         if "order" in self._reader.findings:
             return (
                 "Sorting may have put new rows among the old. If so, read it as it comes, from "
-                "a pipe or with --follow, and pass --late drop or --late now."
+                "a pipe or with --follow, and pass --late drop or --late now. If not, give "
+                "the same input, or another --checkpoint folder."
             )
         if continues:
             return (

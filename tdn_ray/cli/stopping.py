@@ -9,6 +9,7 @@ from typing import Self, TypeVar
 from tdn_ray.model.notices import log
 from tdn_ray.model.signals import STOP_SIGNALS, Stopped, stop_request
 
+_ECHO_SECONDS = 0.5  # a wrapper such as `timeout` passes on a signal that we have had already
 _LONGEST_WRITE_SECONDS = 5  # once a stop has been asked for
 
 Item = TypeVar("Item")
@@ -18,6 +19,7 @@ class StopSignals:
     """Within its block, a signal sets `stop_request`."""
 
     _is_waiting = False
+    _asked_at = 0.0
     _writing_since: float | None = None
 
     def __enter__(self) -> Self:
@@ -55,8 +57,10 @@ class StopSignals:
 
     def _receive(self, _number: int, _frame: object) -> None:
         if stop_request.is_made:
+            if time.monotonic() < self._asked_at + _ECHO_SECONDS:
+                return
             raise KeyboardInterrupt
-        stop_request.is_made = True
+        stop_request.is_made, self._asked_at = True, time.monotonic()
         signal.setitimer(signal.ITIMER_REAL, 1, 1)
         if self._is_waiting:
             raise Stopped
