@@ -59,3 +59,18 @@ def test_the_input_before_it_may_lack_its_last_line_end(folder, rows):
     track(source="-", input="".join(rows[:101]).rstrip())
     track("--continues", source="-", input="".join(rows[101:]))
     assert (folder / "out.jsonl").read_text() == undisturbed()
+
+
+@pytest.mark.parametrize(
+    ("source", "text", "cause"),
+    [("in.csv", "c,d,12", "half written"), ("in.csv", "c,d", "half"), ("-", "c,d", "no times")],
+)
+def test_one_that_cannot_be_placed_is_refused_and_leaves_no_trace(folder, source, text, cause):
+    track("--step", 3, source="-", input="a,b,1\nb,c,10\n")
+    saved = (folder / "saved/state.tdn").read_bytes()
+    (folder / "in.csv").write_text(text)
+    assert cause in track("--step", 3, "--continues", source=source, input=text, status=2).stderr
+    assert (folder / "saved/state.tdn").read_bytes() == saved
+    (folder / "in.csv").write_text("c,d,120\n")
+    track("--step", 3, "--continues")
+    assert written(folder, "time")[-1] == 120

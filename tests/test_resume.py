@@ -170,6 +170,11 @@ def test_a_last_line_that_is_left_out_is_reported(folder):
     assert len(undisturbed().splitlines()) == 3  # with no checkpoint there is no next run
 
 
+def test_a_late_policy_covers_a_last_line_with_no_end(folder):
+    track("--late", "now", source="-", input="a,b,1\nb,c,5\nc,d,3")
+    assert len((folder / "out.jsonl").read_text().splitlines()) == 3
+
+
 def test_a_late_row_in_a_grown_file(folder):
     (folder / "in.csv").write_text("a,b,1\nb,c,5\n")
     track()

@@ -36,7 +36,7 @@ class Bookmark:
         self._waiting, self._waiting_from = deque([waiting]), taken
         self.interactions_read = taken + len(waiting)  # of every input so far
         self.revision = self.late_rows = 0
-        self.is_on_new_input = False
+        self.new_input = NO_INTERACTIONS  # a continuation's first rows, until they are accepted
         # The progress before an unfinished line, and how many of the waiting rows are from it.
         self._unfinished: tuple[Progress, int] | None = None
         if stored and (unfinished := stored.get("unfinished")):
@@ -55,7 +55,8 @@ class Bookmark:
         finished = self._unfinished[0] if self._unfinished else self._progress
         head, begins_alike = _peek(batches, finished.first or self._progress.first)
         batches = chain(head, batches)
-        if begins_alike or not (continues or finished.interactions):
+        had_no_whole_line = not finished.interactions
+        if begins_alike or (had_no_whole_line and not continues):
             self._take_back_unfinished()
             return self._skip_read(batches)
         if not continues:
@@ -63,7 +64,7 @@ class Bookmark:
         self._unfinished = None  # that input is over, so its last line was whole
         if head:
             self._check_follows(head[0])
-            self.is_on_new_input = True
+            self.new_input = head[0]
         return batches
 
     def accept(self, read: Interactions, taken: int) -> Interactions:
@@ -72,9 +73,9 @@ class Bookmark:
             self._waiting_from += len(self._waiting.popleft())
         if not read:
             return read
-        before = Progress(last=self._progress.last) if self.is_on_new_input else self._progress
+        before = Progress(last=self._progress.last) if self.new_input else self._progress
         rows = self._on_time(read)
-        self._progress, self.is_on_new_input = before.after(read, rows), False
+        self._progress, self.new_input = before.after(read, rows), NO_INTERACTIONS
         self._unfinished = (before, len(rows)) if read.is_unfinished else None
         self._waiting.append(rows)
         self.interactions_read += len(rows)

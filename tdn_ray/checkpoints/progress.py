@@ -28,7 +28,7 @@ class Progress(NamedTuple):
 
     def after(self, read: Interactions, accepted: Interactions) -> "Progress":
         first, wanted = self.first, _OPENING_ROWS if read.scale == NO_TIME_COLUMN else 1
-        if len(first) == self.interactions < wanted:
+        if len(first) == self.interactions and len(first) < wanted:
             copied = np.arange(min(len(read), wanted - len(first)))  # a slice would keep them all
             first = concatenate([first, read[copied]])
         fingerprint, last = extended(self.fingerprint, read), accepted[-1:] or self.last

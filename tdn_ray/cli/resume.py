@@ -12,7 +12,7 @@ from tdn_ray.engines.saved import Position, Saved
 from tdn_ray.io.output import AnswerWriter
 from tdn_ray.io.reading.reader import Reader
 from tdn_ray.model.intake import Intake
-from tdn_ray.model.interactions import Interactions
+from tdn_ray.model.interactions import NO_TIME_COLUMN, Interactions
 from tdn_ray.model.notices import InputError, SettingsError, log
 from tdn_ray.model.settings import Settings
 from tdn_ray.session import Session
@@ -57,7 +57,8 @@ class Checkpoints:
             batches = self.bookmark.reopen(intake.kept(self._reader.batches()), continues)
         except OtherInputError as cause:
             raise InputError(f"{cause} {self._remedy(intake, continues)}") from None
-        if self.bookmark.is_on_new_input:
+        if opening := self.bookmark.new_input:
+            self._check_opening(opening)
             self._check_same_ends()
             log.info(f"Taking {self._reader.input.name} as a new input, which follows the last.")
         return batches
@@ -110,6 +111,21 @@ class Checkpoints:
             raise SettingsError(f"{folder} has no checkpoint to continue. Leave out --continues.")
         if self._reader.options.project is not None:
             raise SettingsError("--project needs the earlier rows too. Give the whole input again.")
+
+    def _check_opening(self, rows: Interactions) -> None:
+        name = self._reader.input.name
+        if (
+            rows.is_unfinished and self._reader.input.can_reread
+        ):  # grown, it would look like another
+            raise InputError(
+                f"{name} has only one row, which may be half written. Run again once that has its "
+                "line end."
+            )
+        if rows.scale == NO_TIME_COLUMN and self.saved and self.saved.settings.step:
+            raise InputError(
+                f"{name} has no times, so --step cannot place its rows after the checkpoint's. "
+                "Give it a time column, or give the whole input again."
+            )
 
     def _check_same_ends(self) -> None:
         """A log that is cut into parts has its header in the first alone."""

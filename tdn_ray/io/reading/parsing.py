@@ -59,6 +59,8 @@ class Pass:
             self._meaning = find_meaning(self._table, options, source.name)
         sample = [" ".join(row[each] for each in self._meaning.time) for row in self._table.sample]
         self.times = TimeParser(options, sample, day_first)
+        if options.late != "error" and not source.can_reread:
+            self.times.doubts_last_time = False  # the user has said what becomes of a late row
 
     @property
     def scale(self) -> TimeScale:

@@ -91,6 +91,7 @@ class TimeParser:
         self._first_in_unit: dict[str, str] = {}
         self._least, self._most = np.inf, -np.inf
         self._latest, self._is_in_order = np.empty(0, np.int64), True
+        self.doubts_last_time = options.may_grow
 
     def parse(self, cells: Cells, places: Array, faults: Faults) -> Array:
         if isinstance(cells, pa.Array) and (
@@ -114,7 +115,7 @@ class TimeParser:
                 times = _whole_if_possible(cells, times)
         bad = times == dates.NOT_A_DATE if self._has_dates else ~(np.abs(times) < FOREVER)
         faults.add(places, bad, lambda row: self._cause(as_text(cells[row : row + 1])[0].as_py()))
-        if self._options.may_grow:
+        if self.doubts_last_time:
             bad |= self._seems_cut_short(times, ~bad, places, faults)
         if not self._has_dates:
             self._note_sizes(times[~bad], places[~bad], faults.place_name)
