@@ -9,7 +9,7 @@ import ray
 from tdn_ray import __version__
 from tdn_ray.engines.engine import Snapshot
 from tdn_ray.engines.local import LocalEngine, compile_kernels
-from tdn_ray.engines.memory import return_free_memory
+from tdn_ray.engines.memory import return_free_memory, use_small_pages
 from tdn_ray.engines.ray.instance_host import InstanceHost, compile_host_kernels
 from tdn_ray.kernels.live import LiveGraph
 from tdn_ray.model.settings import Settings
@@ -52,6 +52,7 @@ class ShardActor:
     def configure(self, settings: Settings, share: Share, snapshot: Snapshot) -> None:
         """Kernels are loaded here, so that loading them is never taken for an instance's work."""
         if settings.algorithm == "hist":
+            use_small_pages()  # or memory would jump with each instance that moves here
             compile_host_kernels()
             self._host = InstanceHost(settings, LiveGraph(snapshot.graph), share)
         else:
