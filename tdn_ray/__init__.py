@@ -9,10 +9,10 @@ from typing import TYPE_CHECKING
 from tdn_ray.model.notices import InputError, RunError, SettingsError, TdnRayError
 
 if TYPE_CHECKING:
-    from tdn_ray.frames import to_frame
+    from tdn_ray.api.frames import to_frame
+    from tdn_ray.api.reading import InteractionStream, read_interactions
+    from tdn_ray.api.tracker import Tracker
     from tdn_ray.model.answers import Answer, RankedSeed
-    from tdn_ray.reading import InteractionStream, read_interactions
-    from tdn_ray.tracker import Tracker
 
 __version__ = "0.1.0"
 __all__ = [
@@ -30,12 +30,12 @@ __all__ = [
 
 # Imported on first use, so that `tdn-ray --help` does not wait for numba.
 _HOMES = {
-    "InteractionStream": "reading",
+    "InteractionStream": "api.reading",
     "RankedSeed": "model.answers",
-    "to_frame": "frames",
+    "to_frame": "api.frames",
     "Answer": "model.answers",
-    "Tracker": "tracker",
-    "read_interactions": "reading",
+    "Tracker": "api.tracker",
+    "read_interactions": "api.reading",
 }
 
 

@@ -2,7 +2,7 @@ import os
 from pathlib import Path
 
 import pytest
-from command import tdn_ray
+from support.command import tdn_ray
 
 
 @pytest.fixture(scope="session")

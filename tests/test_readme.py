@@ -3,11 +3,10 @@
 import doctest
 import re
 import shlex
-from pathlib import Path
 
-from command import tdn_ray
+from support import ROOT
+from support.command import tdn_ray
 
-ROOT = Path(__file__).parent.parent
 README = (ROOT / "README.md").read_text(encoding="utf-8")
 
 

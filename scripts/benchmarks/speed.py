@@ -15,11 +15,11 @@ from growth import time_growth
 from harness import describe_machine, measure, print_header, print_row, warm_up
 from yardstick import greedy_spread
 
-from tdn_ray.io.reading.options import ReadOptions
-from tdn_ray.io.reading.reader import Reader
-from tdn_ray.io.synthetic import synthetic_stream
+from tdn_ray.algorithms.settings import Settings
+from tdn_ray.inputs.options import ReadOptions
+from tdn_ray.inputs.reader import Reader
+from tdn_ray.inputs.synthetic import synthetic_stream
 from tdn_ray.model.interactions import concatenate
-from tdn_ray.model.settings import Settings
 
 K = 10
 SAMPLES = 12

@@ -31,7 +31,7 @@ def compare(
 ) -> None:
     """Compare algorithms on one stream with the same lifetimes: quality, calls, speed, memory."""
     from tdn_ray.experiments.comparison import compare_on, plot_comparison
-    from tdn_ray.model.intake import Intake
+    from tdn_ray.runs.row_filter import Intake
 
     reader, names = source.reader_for(tracking), listed(f"greedy,{algorithms}")
     if "sieve" in names and tracking.lifetime is None:

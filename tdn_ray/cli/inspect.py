@@ -4,14 +4,14 @@ import logging
 import shlex
 
 from tdn_ray.cli.options import InputOptions, with_groups
-from tdn_ray.io.text_safety import printable
 from tdn_ray.model.notices import log
+from tdn_ray.outputs.text_safety import printable
 
 
 @with_groups
 def inspect(*, source: InputOptions) -> None:
     """Show how a file would be read, and a `track` command to start from."""
-    from tdn_ray.io.summary import summarise
+    from tdn_ray.inputs.summary import summarise
 
     log.setLevel(logging.WARNING)  # what the reader announces is the result here
     reader = source.reader(needs_lifetimes=False)

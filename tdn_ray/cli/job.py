@@ -7,21 +7,22 @@ from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, closing, redirect_stdout
 from pathlib import Path
 
-from tdn_ray.checkpoints.file import folder_to_ourselves
+from tdn_ray.algorithms.settings import Settings
 from tdn_ray.cli.loop import Loop
 from tdn_ray.cli.options import LongRunOptions, OutputOptions
 from tdn_ray.cli.outputs import Outputs
 from tdn_ray.cli.progress import progress_bar
-from tdn_ray.cli.resume import Checkpoints
 from tdn_ray.engines.capacity import check_machine
+from tdn_ray.engines.execution import Execution
 from tdn_ray.engines.memory import peak_megabytes
-from tdn_ray.io.output import open_for_writing
-from tdn_ray.io.reading.reader import Reader
-from tdn_ray.model.intake import Intake
+from tdn_ray.inputs.reader import Reader
 from tdn_ray.model.interactions import Interactions
 from tdn_ray.model.notices import log
-from tdn_ray.model.settings import Execution, Settings
-from tdn_ray.session import Session
+from tdn_ray.outputs.files import open_for_writing
+from tdn_ray.runs.checkpoints.checkpointer import Checkpoints
+from tdn_ray.runs.checkpoints.file import folder_to_ourselves
+from tdn_ray.runs.row_filter import Intake
+from tdn_ray.runs.session import Session
 
 
 class Job:

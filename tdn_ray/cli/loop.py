@@ -4,13 +4,13 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 
 from tdn_ray.cli.outputs import Outputs
-from tdn_ray.cli.resume import Checkpoints
-from tdn_ray.cli.stopping import StopSignals
 from tdn_ray.model.answers import AnswerBlock
 from tdn_ray.model.interactions import Interactions
 from tdn_ray.model.notices import InputError
 from tdn_ray.model.signals import Stopped, stop_request
-from tdn_ray.session import Session
+from tdn_ray.runs.checkpoints.checkpointer import Checkpoints
+from tdn_ray.runs.session import Session
+from tdn_ray.runs.stopping import StopSignals
 
 
 class Loop:

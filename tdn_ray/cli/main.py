@@ -18,9 +18,9 @@ from tdn_ray.cli.reproduce import reproduce
 from tdn_ray.cli.scale import scale
 from tdn_ray.cli.synthetic import demo, generate
 from tdn_ray.cli.track import track
-from tdn_ray.io.text_safety import printable
 from tdn_ray.model.notices import RunError, TdnRayError, log
 from tdn_ray.model.signals import stop_request
+from tdn_ray.outputs.text_safety import printable
 
 app = typer.Typer(
     add_completion=False,

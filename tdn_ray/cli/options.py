@@ -13,8 +13,9 @@ import typer
 from tdn_ray.model.notices import SettingsError
 
 if TYPE_CHECKING:
-    from tdn_ray.io.reading.reader import Reader
-    from tdn_ray.model.settings import Execution, Settings
+    from tdn_ray.algorithms.settings import Settings
+    from tdn_ray.engines.execution import Execution
+    from tdn_ray.inputs.reader import Reader
 
 
 def option(panel: str, text: str, *names: str, metavar: str | None = None, **more: Any) -> Any:
@@ -99,7 +100,7 @@ class TrackingOptions:
     limit: Annotated[int | None, _time("Stop after N interactions.", metavar="N", min=0)] = None
 
     def settings(self, algorithm: str) -> "Settings":
-        from tdn_ray.model.settings import Settings
+        from tdn_ray.algorithms.settings import Settings
 
         return Settings(
             k=self.k,
@@ -164,8 +165,8 @@ class InputOptions:
     def reader(
         self, needs_lifetimes: bool, follow: bool = False, may_grow: bool = False
     ) -> "Reader":
-        from tdn_ray.io.reading.options import ReadOptions
-        from tdn_ray.io.reading.reader import Reader
+        from tdn_ray.inputs.options import ReadOptions
+        from tdn_ray.inputs.reader import Reader
 
         options = dataclasses.asdict(self)
         return Reader(
@@ -237,7 +238,7 @@ class ParallelOptions:
     address: Address = None
 
     def execution(self) -> "Execution":
-        from tdn_ray.model.settings import Execution
+        from tdn_ray.engines.execution import Execution
 
         return Execution(self.workers, self.shards, self.placement, self.address)
 

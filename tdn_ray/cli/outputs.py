@@ -5,13 +5,14 @@ from contextlib import ExitStack, closing
 from pathlib import Path
 from typing import Any
 
-from tdn_ray.checkpoints.file import NAME_IN_FOLDER
 from tdn_ray.cli.options import OutputOptions
-from tdn_ray.io.output import AnswerWriter, check_distinct, check_writable, choose_format
-from tdn_ray.io.table import final_table
 from tdn_ray.model.answers import AnswerBlock
 from tdn_ray.model.notices import SettingsError, log
-from tdn_ray.session import Session
+from tdn_ray.outputs.files import check_distinct, check_writable
+from tdn_ray.outputs.table import final_table
+from tdn_ray.outputs.writer import AnswerWriter, choose_format
+from tdn_ray.runs.checkpoints.file import NAME_IN_FOLDER
+from tdn_ray.runs.session import Session
 
 
 class Outputs:
@@ -70,6 +71,6 @@ class Outputs:
         if self.options.report and not session.position.last_report:
             log.warning("There are no answers, so there is no report.")
         elif self.options.report and self._run_file:
-            from tdn_ray.report.page import write_report
+            from tdn_ray.outputs.report.page import write_report
 
             write_report(self._run_file, self.options.report, title)

@@ -18,8 +18,8 @@ def report(
     ] = None,
 ) -> None:
     """Turn a run into one HTML page: who mattered, when, and how much."""
-    from tdn_ray.io.output import check_distinct
-    from tdn_ray.report.page import write_report
+    from tdn_ray.outputs.files import check_distinct
+    from tdn_ray.outputs.report.page import write_report
 
     page = output or run.parent / f"{run.stem}.html"
     check_distinct({"the run": run, "--output": page})

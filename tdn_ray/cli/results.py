@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import Annotated
 
 from tdn_ray.cli.options import option
-from tdn_ray.io.text_safety import printable
 from tdn_ray.model.notices import RunError, SettingsError
+from tdn_ray.outputs.text_safety import printable
 
 RESULTS = Path("tdn-ray-results")
 ResultsFolder = Annotated[

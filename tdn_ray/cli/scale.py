@@ -26,8 +26,8 @@ from tdn_ray.cli.results import (
 from tdn_ray.model.notices import RunError, log
 
 if TYPE_CHECKING:
+    from tdn_ray.engines.execution import Execution
     from tdn_ray.experiments.scaling import Timing
-    from tdn_ray.model.settings import Execution
 
 _SWEEP = "Parallel runs"
 
@@ -49,9 +49,9 @@ def scale(
 ) -> None:
     """Measure the speed-up on Ray over workers, shards and placements, and project it."""
     from tdn_ray.engines.capacity import check_machine
+    from tdn_ray.engines.execution import Execution
     from tdn_ray.experiments.scaling import Model, project, time_run, usable_cores
     from tdn_ray.experiments.scaling_plot import plot_scaling
-    from tdn_ray.model.settings import Execution
 
     reader = source.reader_for(tracking)
     settings, cores = tracking.settings(algorithm), None if address else usable_cores()
@@ -94,7 +94,7 @@ def scale(
 
 def _sweep(workers: str, shards: str, placements: str, address: str | None) -> list["Execution"]:
     """One packed worker is always among them: the projection is made from its run."""
-    from tdn_ray.model.settings import Execution
+    from tdn_ray.engines.execution import Execution
 
     counts, chosen = listed_counts(workers, "--workers"), listed(placements)
     sweep = []

@@ -28,7 +28,7 @@ def demo(
 ) -> None:
     """Run `track` on a generated stream."""
     from tdn_ray.cli.job import Job
-    from tdn_ray.io.synthetic import synthetic_stream
+    from tdn_ray.inputs.synthetic import synthetic_stream
 
     count = _DEMO_INTERACTIONS if tracking.limit is None else tracking.limit
     if parallel.execution().workers and tracking.batch is None and tracking.step is None:
@@ -64,8 +64,8 @@ def generate(
     ] = None,
 ) -> None:
     """Write a seeded synthetic stream of any length, as source,target,time."""
-    from tdn_ray.io.output import open_for_writing
-    from tdn_ray.io.synthetic import write_synthetic
+    from tdn_ray.outputs.files import open_for_writing
+    from tdn_ray.outputs.synthetic import write_synthetic
 
     with open_for_writing(output) as file:
         write_synthetic(file, count, nodes, tenure, seed)

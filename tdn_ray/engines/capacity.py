@@ -5,9 +5,10 @@ import sys
 
 import psutil
 
-from tdn_ray.model.arrays import FOREVER
+from tdn_ray.algorithms.settings import SHARDED_ALGORITHMS, Settings
+from tdn_ray.engines.execution import Execution
 from tdn_ray.model.notices import SettingsError
-from tdn_ray.model.settings import SHARDED_ALGORITHMS, Execution, Settings
+from tdn_ray.model.sentinels import FOREVER
 
 ACTOR_BYTES = 200 << 20  # a Python process with Ray, numba and the kernels loaded
 _USUAL_VALUE = 100  # of hist's first instance, for an estimate of how many there will be

@@ -3,21 +3,21 @@
 from importlib import import_module
 from typing import NamedTuple, Protocol
 
-from tdn_ray.kernels.live import EMPTY_GRAPH, GraphSnapshot, LiveGraph
+from tdn_ray.algorithms.algorithm import Algorithm, State
+from tdn_ray.kernels.graph.store import EMPTY_GRAPH, GraphSnapshot, LiveGraph
 from tdn_ray.model.pieces import Outcome, Piece
-from tdn_ray.trackers.algorithm import Algorithm, State
 
 # Imported on demand: a run need not load, or compile, the algorithms that it does not use.
 _ALGORITHMS = {
-    "hist": "trackers.hist_approx:HistApprox",
-    "basic": "trackers.basic_reduction:BasicReduction",
-    "sieve": "trackers.sieve_adn:SieveADN",
-    "anchored": "trackers.anchored:Anchored",
-    "greedy": "baselines.greedy:Greedy",
-    "imm": "baselines.imm:IMM",
-    "tim": "baselines.tim:TIMPlus",
-    "dim": "baselines.dim:DIM",
-    "random": "baselines.random_seeds:RandomSeeds",
+    "hist": "algorithms.hist_approx:HistApprox",
+    "basic": "algorithms.basic_reduction:BasicReduction",
+    "sieve": "algorithms.sieve_adn:SieveADN",
+    "anchored": "algorithms.anchored:Anchored",
+    "greedy": "algorithms.baselines.greedy:Greedy",
+    "imm": "algorithms.baselines.imm:IMM",
+    "tim": "algorithms.baselines.tim:TIMPlus",
+    "dim": "algorithms.baselines.dim:DIM",
+    "random": "algorithms.baselines.random_seeds:RandomSeeds",
 }
 
 

@@ -4,12 +4,14 @@ from functools import cache
 
 import numpy as np
 
+from tdn_ray.algorithms.algorithm import Share, State
+from tdn_ray.algorithms.settings import Settings
 from tdn_ray.engines.engine import BEGINNING, Snapshot, algorithm_class, graph_for
-from tdn_ray.kernels.live import LiveGraph
-from tdn_ray.model.arrays import FOREVER, Array
+from tdn_ray.engines.execution import Execution
+from tdn_ray.kernels.graph.store import LiveGraph
+from tdn_ray.model.arrays import Array
 from tdn_ray.model.pieces import ARRIVAL, Outcome, Piece
-from tdn_ray.model.settings import Execution, Settings
-from tdn_ray.trackers.algorithm import Share, State
+from tdn_ray.model.sentinels import FOREVER
 
 ONE_EDGE = Piece(np.array([(1, FOREVER, 0, 1)], ARRIVAL), np.array([1]))
 

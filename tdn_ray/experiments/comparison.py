@@ -10,13 +10,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from tdn_ray.algorithms.settings import Settings
 from tdn_ray.engines.local import compile_kernels
 from tdn_ray.engines.memory import peak_megabytes
 from tdn_ray.experiments.figures import new_figure, save_figure, thinned
 from tdn_ray.experiments.trials import Trial, in_process, run_trial
 from tdn_ray.model.interactions import Interactions
 from tdn_ray.model.notices import InputError, log
-from tdn_ray.model.settings import Settings
 
 
 class Result(NamedTuple):

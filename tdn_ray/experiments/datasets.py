@@ -4,11 +4,11 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
 
-from tdn_ray.io.reading.options import ReadOptions
-from tdn_ray.io.reading.reader import Reader
-from tdn_ray.model.intake import Intake
+from tdn_ray.inputs.options import ReadOptions
+from tdn_ray.inputs.reader import Reader
 from tdn_ray.model.interactions import Interactions, concatenate
 from tdn_ray.model.notices import log
+from tdn_ray.runs.row_filter import Intake
 
 _SNAP = "https://snap.stanford.edu/data"
 

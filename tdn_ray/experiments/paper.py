@@ -10,10 +10,10 @@ from typing import Any, NamedTuple
 import networkx as nx
 import numpy as np
 
+from tdn_ray.algorithms.settings import Settings
 from tdn_ray.experiments.datasets import Dataset
 from tdn_ray.experiments.trials import Trial, in_process, run_trial
 from tdn_ray.model.interactions import Interactions
-from tdn_ray.model.settings import Settings
 
 HIST, REFINED, ANCHORED = "HistApprox", "HistApprox refined", "anchored"
 _SERIES: dict[str, dict[str, Any]] = {

@@ -10,12 +10,13 @@ from typing import NamedTuple, cast
 
 import numpy as np
 
+from tdn_ray.algorithms.settings import Settings
+from tdn_ray.engines.execution import Execution
 from tdn_ray.engines.workload import WORKER_COUNTS, Workload
-from tdn_ray.io.records import jsonl_lines
 from tdn_ray.model.arrays import Array
 from tdn_ray.model.interactions import Interactions
-from tdn_ray.model.settings import Execution, Settings
-from tdn_ray.session import Session
+from tdn_ray.outputs.records import jsonl_lines
+from tdn_ray.runs.session import Session
 
 PROJECTED_CORES = (4, 8, 16, 32, 64, 128, 256)
 

@@ -6,11 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from tdn_ray.algorithms.settings import Settings
+from tdn_ray.engines.execution import Execution
 from tdn_ray.model.arrays import Array
 from tdn_ray.model.interactions import Interactions
 from tdn_ray.model.pieces import REPORT
-from tdn_ray.model.settings import Execution, Settings
-from tdn_ray.session import Session
+from tdn_ray.runs.session import Session
 
 
 class Trial(NamedTuple):

@@ -6,7 +6,7 @@ from numba import types
 from numba.cpython.unsafe.numbers import leading_zeros, trailing_zeros
 from numba.extending import intrinsic
 
-from tdn_ray.kernels.jit import inline
+from tdn_ray.kernels.compiler.jit import inline
 
 
 @inline

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from tdn_ray.kernels.jit import inline, kernel
+from tdn_ray.kernels.compiler.jit import inline, kernel
 from tdn_ray.model.arrays import Array, Record, fields
 
 ENTRY = fields(key=np.int64, tie=np.int64, item=np.int64)

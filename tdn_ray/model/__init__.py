@@ -1,1 +1,1 @@
-"""The stream model: settings, interactions, steps, lifetimes, labels and answers."""
+"""The data types that all layers share: interactions, lifetimes, pieces and answers."""

@@ -6,8 +6,9 @@ from datetime import datetime
 
 import numpy as np
 
-from tdn_ray.model.arrays import FOREVER, Array
+from tdn_ray.model.arrays import Array
 from tdn_ray.model.interactions import Label, python_times
+from tdn_ray.model.sentinels import FOREVER
 
 
 @dataclass(frozen=True, slots=True)

@@ -8,9 +8,6 @@ from numpy.typing import NDArray
 Array: TypeAlias = NDArray[Any]
 Record: TypeAlias = Any  # one element of a structured array; writes go through to the array
 
-NONE = -1  # no node, edge, slot or bound
-FOREVER = 2**62  # a step that never comes, with room above it for sums
-
 
 def fields(**types: type) -> np.dtype[Any]:
     """The type of a record with these named fields."""

@@ -5,9 +5,9 @@ from numbers import Integral, Real
 
 import numpy as np
 
-from tdn_ray.model.arrays import FOREVER
 from tdn_ray.model.interactions import Interactions, Label
 from tdn_ray.model.notices import InputError
+from tdn_ray.model.sentinels import FOREVER
 
 
 def as_label(value: object) -> Label:

@@ -92,3 +92,11 @@ def python_times(times: Array, are_dates: bool) -> list[int | float | datetime]:
     if are_dates:
         return [EPOCH + timedelta(microseconds=time) for time in times.tolist()]
     return times.tolist()
+
+
+def time_texts(times: Array, has_dates: bool) -> list[str]:
+    if has_dates:
+        texts = np.datetime_as_string(times.astype("datetime64[us]"), timezone="UTC").tolist()
+        return [text.replace(".000000Z", "Z") for text in texts]
+    # A whole time reads the same whether or not the times around it have fractions.
+    return [repr(time).removesuffix(".0") for time in times.tolist()]

@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tdn_ray.model.arrays import FOREVER, NONE, Array, fields
+from tdn_ray.model.arrays import Array, fields
+from tdn_ray.model.sentinels import FOREVER, NONE
 
 ARRIVAL = fields(born=np.int64, expiry=np.int64, source=np.int32, target=np.int32)
 REPORT = fields(

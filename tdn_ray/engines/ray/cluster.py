@@ -7,9 +7,10 @@ import ray
 from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 
 from tdn_ray import __version__
+from tdn_ray.algorithms.settings import Settings
 from tdn_ray.engines.capacity import actors_expected, actors_that_fit, check_fit
+from tdn_ray.engines.execution import Execution
 from tdn_ray.model.notices import RunError, SettingsError
-from tdn_ray.model.settings import Execution, Settings
 
 START_SECONDS = 60  # for an actor to be placed and to import its modules
 CPU_WAIT_SECONDS = 10  # for CPUs that actors which have just ended still hold

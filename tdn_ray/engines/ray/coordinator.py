@@ -7,18 +7,19 @@ from typing import Any, NamedTuple
 
 import ray
 
+from tdn_ray.algorithms.algorithm import State
+from tdn_ray.algorithms.settings import Settings
 from tdn_ray.engines.capacity import actors_at_start
 from tdn_ray.engines.engine import Snapshot
+from tdn_ray.engines.execution import Execution
 from tdn_ray.engines.memory import return_free_memory
 from tdn_ray.engines.ray.actor_pool import ActorPool
 from tdn_ray.engines.ray.cluster import Allowance
-from tdn_ray.engines.ray.dealer import Dealer
-from tdn_ray.engines.ray.hist_router import HistRouter
+from tdn_ray.engines.ray.histogram_router import HistRouter
+from tdn_ray.engines.ray.partitioner import Dealer
 from tdn_ray.engines.workload import Workload
 from tdn_ray.model.arrays import Array
 from tdn_ray.model.pieces import Outcome
-from tdn_ray.model.settings import Execution, Settings
-from tdn_ray.trackers.algorithm import State
 
 
 class Delivery(NamedTuple):

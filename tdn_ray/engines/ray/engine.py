@@ -18,15 +18,16 @@ from typing import Any, TypeVar
 
 import ray
 
+from tdn_ray.algorithms.settings import Settings
 from tdn_ray.engines.capacity import actors_at_start
 from tdn_ray.engines.engine import Snapshot, graph_for
+from tdn_ray.engines.execution import Execution
 from tdn_ray.engines.ray import cluster
 from tdn_ray.engines.ray.coordinator import Coordinator, Delivery, Roster
 from tdn_ray.engines.ray.runtime import using_ray
 from tdn_ray.engines.workload import Workload
 from tdn_ray.model.notices import RunError, TdnRayError, log
 from tdn_ray.model.pieces import Outcome, Piece
-from tdn_ray.model.settings import Execution, Settings
 from tdn_ray.model.signals import Stopped, stop_request
 
 MOST_RESTARTS = 3  # in a row, with no piece delivered in between

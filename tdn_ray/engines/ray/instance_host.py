@@ -4,18 +4,18 @@ from typing import TypeAlias
 
 import numpy as np
 
+from tdn_ray.algorithms.algorithm import Share, begin_piece, end_piece
+from tdn_ray.algorithms.histogram import INDEX
+from tdn_ray.algorithms.instances import TRIAL_ROW, answer_from, feed_fresh, fork
+from tdn_ray.algorithms.settings import Settings
+from tdn_ray.algorithms.small_state import InstanceState, export_shard, restore_shard
 from tdn_ray.engines.local import ONE_EDGE
-from tdn_ray.kernels.bench import new_bench, refit
-from tdn_ray.kernels.live import LiveGraph
-from tdn_ray.kernels.playback import play_until
-from tdn_ray.model.arrays import FOREVER, NONE
+from tdn_ray.kernels.graph.piece_cursor import play_until
+from tdn_ray.kernels.graph.store import LiveGraph
+from tdn_ray.kernels.sieve.grid import new_grid
+from tdn_ray.kernels.sieve.workspace import new_bench, refit
 from tdn_ray.model.pieces import Outcome, Piece
-from tdn_ray.model.settings import Settings
-from tdn_ray.model.thresholds import new_grid
-from tdn_ray.trackers.algorithm import Share, begin_piece, end_piece
-from tdn_ray.trackers.histogram import INDEX
-from tdn_ray.trackers.instances import TRIAL_ROW, answer_from, feed_fresh, fork
-from tdn_ray.trackers.small_state import InstanceState, export_shard, restore_shard
+from tdn_ray.model.sentinels import FOREVER, NONE
 
 Key: TypeAlias = tuple[int, int]  # an instance's slot in the histogram, and a threshold shard
 

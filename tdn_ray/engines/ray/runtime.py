@@ -25,7 +25,7 @@ from ray._private import ray_constants
 from ray._raylet import AuthenticationTokenLoader
 from ray.cluster_utils import Cluster
 
-from tdn_ray.kernels.cache import CACHE_VARIABLE, cache_root
+from tdn_ray.kernels.compiler.cache import CACHE_VARIABLE, cache_root
 from tdn_ray.model.notices import RunError, SettingsError
 from tdn_ray.model.signals import signals_deferred
 

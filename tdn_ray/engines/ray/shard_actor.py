@@ -7,13 +7,13 @@ from typing import Any, TypeAlias
 import ray
 
 from tdn_ray import __version__
+from tdn_ray.algorithms.algorithm import Share
+from tdn_ray.algorithms.settings import Settings
 from tdn_ray.engines.engine import Snapshot
 from tdn_ray.engines.local import LocalEngine, compile_kernels
 from tdn_ray.engines.memory import return_free_memory, use_small_pages
 from tdn_ray.engines.ray.instance_host import InstanceHost, compile_host_kernels
-from tdn_ray.kernels.live import LiveGraph
-from tdn_ray.model.settings import Settings
-from tdn_ray.trackers.algorithm import Share
+from tdn_ray.kernels.graph.store import LiveGraph
 
 # A method of the actor's host, and its arguments. Those in the object store are fetched for it.
 Order: TypeAlias = tuple[str, tuple[Any, ...]]

@@ -1,0 +1,1 @@
+"""The tracking algorithms, one to a file. `registry` lists them."""

@@ -1,0 +1,99 @@
+"""What HistApprox does to one shard of an instance, wherever that is held."""
+
+from tdn_ray.algorithms.sieve_adn import feed, feed_logged, start
+from tdn_ray.kernels import heap
+from tdn_ray.kernels.compiler.jit import entry, inline
+from tdn_ray.kernels.graph.adjacency import list_expiring
+from tdn_ray.kernels.graph.piece_cursor import Playback
+from tdn_ray.kernels.sieve.admission import best_set, extend_cover, propose, propose_best
+from tdn_ray.kernels.sieve.grid import Grid
+from tdn_ray.kernels.sieve.state import (
+    Sieve,
+    begin_trial,
+    copy_seeds,
+    copy_sets,
+    overlay,
+    sieve_at,
+    undo,
+)
+from tdn_ray.kernels.sieve.workspace import Bench
+from tdn_ray.model.arrays import Array
+from tdn_ray.model.sentinels import NONE
+
+TRIAL_ROW = 0  # holds the copy from which an answer is given
+
+
+@inline
+def value_of(sieve: Sieve) -> int:
+    best = best_set(sieve)
+    return sieve.sets[best].value if best != NONE else 0
+
+
+@entry
+def feed_fresh(bench: Bench, grid: Grid, row: int, first_fresh: int) -> int:
+    """Feed a shard its share of this step's edges, and return its value."""
+    sieve = sieve_at(bench.pool, row)
+    feed_logged(bench, grid, sieve, first_fresh, bench.network.graph.counts.logged)
+    return value_of(sieve)
+
+
+@entry
+def fork(bench: Bench, grid: Grid, source: int, target: int, shard: int, stops: Array) -> None:
+    """Copy a row, and feed the copy down to each of the indices in `stops`, the last first.
+
+    Each index's value is raised to the shard's at that point.
+    """
+    graph, pool = bench.network.graph, bench.pool
+    batch, ranking = bench.edge_scratch.batch, bench.edge_scratch.ranking
+    sieve = sieve_at(pool, target)
+    if source == NONE:
+        start(graph, sieve, bench.scratch, grid, shard)
+    else:
+        copy_sets(pool, source, target)
+        copy_seeds(pool, source, target)
+        for node in range(graph.counts.slots):
+            sieve.marks[node] = pool.marks[source, node]
+    size = 0
+    for position in range(list_expiring(graph, sieve.head.until, batch)):
+        expiry = graph.edges[batch[position]].expiry
+        if expiry >= stops[0].expiry:
+            heap.put(ranking[size], -expiry, 0, batch[position])
+            size += 1
+    if len(stops) > 1:
+        heap.heapify(ranking, size)
+    for position in range(len(stops) - 1, -1, -1):
+        stop, count = stops[position], 0
+        while size and -ranking[0].key >= stop.expiry:
+            # All that is left belongs to the final stop, so it need not be taken in order.
+            batch[count] = ranking[0 if position else size - 1].item
+            size = heap.pop(ranking, size) if position else size - 1
+            count += 1
+        sieve.head.until = stop.expiry
+        feed(graph, sieve, bench.scratch, grid, batch[:count])
+        stop.value = max(stop.value, value_of(sieve))
+
+
+@entry
+def answer_from(bench: Bench, grid: Grid, row: int, refine: bool, playback: Playback) -> None:
+    """Answer from a shard of the first instance, through a copy that sees every live edge.
+
+    To `refine` is to feed the copy the edges that the instance has not seen. Otherwise they only
+    count towards the spread of the set that was best without them.
+    """
+    graph, pool, scratch = bench.network.graph, bench.pool, bench.scratch
+    copy_sets(pool, row, TRIAL_ROW)
+    copy_seeds(pool, row, TRIAL_ROW)
+    copy = overlay(pool, TRIAL_ROW, row)
+    batch = bench.edge_scratch.batch
+    unseen = batch[: list_expiring(graph, copy.head.until, batch)]
+    copy.head.until, copy.head.effort = graph.counts.now, 0
+    point = begin_trial(scratch)
+    if refine:
+        feed(graph, copy, scratch, grid, unseen)
+        propose_best(graph, copy, playback)
+    else:
+        best, value = best_set(copy), value_of(copy)
+        extend_cover(graph, copy, scratch, unseen)
+        propose(graph, copy, best, value, playback)
+    undo(copy.marks, scratch, point)
+    pool.heads[row].effort += copy.head.effort  # a new pivot lasts only if the instance picks it

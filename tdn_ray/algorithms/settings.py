@@ -1,0 +1,127 @@
+"""Settings, checked when they are made. `Settings` decide the answers; `Execution` never does."""
+
+import math
+from dataclasses import dataclass
+from fractions import Fraction
+from numbers import Real
+
+from tdn_ray.model.checks import check_choice, check_whole
+from tdn_ray.model.durations import Amount, parse_amount
+from tdn_ray.model.lifetimes import LifetimeRule, needs_step_duration, parse_rule
+from tdn_ray.model.notices import SettingsError
+from tdn_ray.model.sentinels import FOREVER
+from tdn_ray.model.thresholds import threshold_count
+
+ALGORITHMS = ("hist", "basic", "sieve", "anchored", "greedy", "random", "imm", "tim", "dim")
+SHARDED_ALGORITHMS = ("hist", "basic", "sieve")
+MOST_SEEDS = 1_000_000
+MOST_THRESHOLDS = 10_000
+
+
+@dataclass
+class Settings:
+    k: int = 10
+    epsilon: float = 0.2
+    algorithm: str = "hist"
+    lifetime: str | None = None
+    max_lifetime: float | None = None
+    refine: bool = True
+    batch: int | None = None
+    step: str | float | None = None
+    seed: int = 0
+
+    def __post_init__(self) -> None:
+        self.k = check_whole("k", self.k, 1, MOST_SEEDS)
+        self.seed = check_whole("The seed", self.seed, -(2**63), 2**63 - 1)
+        check_choice("algorithm", self.algorithm, ALGORITHMS)
+        if not self.refine and self.algorithm != "hist":
+            raise SettingsError(
+                f"--no-refine is for hist only, not {self.algorithm}. Leave it out."
+            )
+        self._check_epsilon()
+        self._check_steps()
+        self._check_lifetime()
+
+    @property
+    def step_width(self) -> Amount | None:
+        return None if self.step is None else parse_amount(self.step, "--step")
+
+    @property
+    def stated_limit(self) -> int | None:
+        return None if self.max_lifetime is None else int(min(self.max_lifetime, FOREVER))
+
+    def lifetime_rule(self, step_seconds: Fraction | None = None) -> LifetimeRule:
+        """The rule in steps. `step_seconds` is needed where `rule_awaits_input` is true."""
+        if (width := self.step_width) and width.is_duration:
+            step_seconds = width.size
+        return parse_rule(str(self.lifetime), self.stated_limit, step_seconds)
+
+    @property
+    def rule_awaits_input(self) -> bool:
+        """Whether the lifetime is a duration and only the input's time unit gives a step's."""
+        width = self.step_width
+        return bool(width and not width.is_duration and needs_step_duration(str(self.lifetime)))
+
+    def describe(self) -> str:
+        lifetime = str(self.lifetime)
+        if not self.rule_awaits_input:
+            rule = self.lifetime_rule()
+            if rule.kind in ("geometric", "power") and rule.limit < FOREVER:
+                lifetime += f" up to {rule.limit:,} steps"
+        steps = f"steps of {self.step}" if self.step else f"batch {self.batch}"
+        return (
+            f"{self.algorithm}{'' if self.refine else ' unrefined'}, k = {self.k}, "
+            f"epsilon = {self.epsilon:g}, lifetime {lifetime}, {steps}, seed {self.seed}"
+        )
+
+    @property
+    def has_small_state(self) -> bool:
+        """Whether the algorithm can be rebuilt from the live graph and what it exports."""
+        return self.algorithm != "dim"
+
+    def check_small_state(self, use: str) -> None:
+        if not self.has_small_state:
+            raise SettingsError(
+                f"dim keeps one large index that changes in place, so it cannot use {use}. "
+                "Leave that out, or use imm."
+            )
+
+    def _check_epsilon(self) -> None:
+        if not isinstance(self.epsilon, Real) or not 0 < float(self.epsilon) < 1:
+            raise SettingsError(f"Epsilon must be above 0 and below 1, not {self.epsilon!r}.")
+        self.epsilon = float(self.epsilon)
+        if threshold_count(self.k, max(self.epsilon, 1e-9)) > MOST_THRESHOLDS:
+            raise SettingsError(
+                f"Epsilon {self.epsilon:g} with k = {self.k} needs more than {MOST_THRESHOLDS:,} "
+                "thresholds. Raise epsilon."
+            )
+
+    def _check_steps(self) -> None:
+        if self.step is None:
+            self.batch = check_whole("--batch", 1 if self.batch is None else self.batch, 1)
+        elif self.batch is not None:
+            raise SettingsError("--batch and --step both say what a step is. Give one of them.")
+        else:
+            parse_amount(self.step, "--step")
+            self.step = str(self.step)
+
+    def _check_lifetime(self) -> None:
+        if self.lifetime is None:
+            self.lifetime = "infinite" if self.algorithm == "sieve" else "geometric:0.001"
+        limit = self.max_lifetime
+        if limit is not None and limit != math.inf:
+            whole = int(limit) if isinstance(limit, float) and limit.is_integer() else limit
+            self.max_lifetime = check_whole("--max-lifetime", whole, 1)
+        if self.algorithm == "sieve" and self.lifetime != "infinite":
+            raise SettingsError(
+                f"sieve never forgets an edge, so it cannot take the lifetime {self.lifetime}. "
+                "Use --lifetime infinite, or --algorithm hist."
+            )
+        if self.rule_awaits_input:
+            return
+        rule = self.lifetime_rule()
+        if self.algorithm == "basic" and rule.limit == FOREVER and rule.kind != "column":
+            raise SettingsError(
+                "basic has an instance for each lifetime, so lifetimes need a finite bound. "
+                "Give one, or use --algorithm hist."
+            )

@@ -1,0 +1,86 @@
+"""SieveADN, the paper's Algorithm 1: influential nodes of a network that only grows.
+
+It keeps at least (1/2 - epsilon) of the optimum. BasicReduction and HistApprox are built from it.
+"""
+
+from tdn_ray.algorithms.algorithm import Algorithm, State
+from tdn_ray.algorithms.small_state import InstanceState, export_shard, join_shards, restore_shard
+from tdn_ray.kernels.compiler.jit import entry, inline, kernel
+from tdn_ray.kernels.graph.adjacency import Graph
+from tdn_ray.kernels.graph.piece_cursor import (
+    Playback,
+    close_report,
+    due_report,
+    next_step,
+    play_until,
+)
+from tdn_ray.kernels.sieve.admission import extend_cover, offer, propose_best
+from tdn_ray.kernels.sieve.delta import follow_delta, raise_delta
+from tdn_ray.kernels.sieve.grid import Grid, new_grid
+from tdn_ray.kernels.sieve.state import Scratch, Sieve, clear, sieve_at
+from tdn_ray.kernels.sieve.workspace import Bench, refit
+from tdn_ray.model.arrays import Array
+from tdn_ray.model.sentinels import FOREVER, NONE
+
+
+@inline
+def start(graph: Graph, sieve: Sieve, scratch: Scratch, grid: Grid, shard: int) -> None:
+    """Begin an instance's shard with an empty view."""
+    clear(sieve, graph.counts.slots)
+    sieve.head.shard = shard
+    raise_delta(graph, sieve, scratch, grid, 1)
+
+
+@kernel
+def feed(graph: Graph, sieve: Sieve, scratch: Scratch, grid: Grid, batch: Array) -> None:
+    """One round of Algorithm 1, for the edges that have just joined the sieve's view."""
+    extend_cover(graph, sieve, scratch, batch)
+    follow_delta(graph, sieve, scratch, grid, batch)  # lines 4 to 7
+    offer(graph, sieve, scratch, batch)  # lines 8 to 11
+    if sieve.head.shard == 0:  # every shard follows delta, but it is the instance's one question
+        scratch.tally.oracle_calls += len(batch)
+
+
+@inline
+def feed_logged(bench: Bench, grid: Grid, sieve: Sieve, first: int, beyond: int) -> None:
+    """Feed the edges at these places in the log that add a pair to the sieve's view."""
+    graph, batch, count = bench.network.graph, bench.edge_scratch.batch, 0
+    for index in range(first, beyond):
+        batch[count] = index
+        count += graph.edges[index].extends < sieve.head.until <= graph.edges[index].expiry
+    if count:
+        feed(graph, sieve, bench.scratch, grid, batch[:count])
+
+
+@entry
+def _track(bench: Bench, grid: Grid, playback: Playback) -> None:
+    network, rows = bench.network, len(bench.pool.heads)
+    while next_step(playback) != FOREVER:
+        first_fresh = play_until(network, playback, next_step(playback))
+        for row in range(rows):
+            sieve = sieve_at(bench.pool, row)
+            feed_logged(bench, grid, sieve, first_fresh, network.graph.counts.logged)
+        if due_report(network, playback) != NONE:
+            for row in range(rows):
+                propose_best(network.graph, sieve_at(bench.pool, row), playback)
+            close_report(network, playback, bench.scratch.tally.oracle_calls)
+
+
+class SieveADN(Algorithm):
+    """One instance, whose view is every edge. Each of our shards has a row."""
+
+    def _resume(self, state: State) -> None:
+        self._grid = new_grid(self.settings.k, self.settings.epsilon, self.share.shards)
+        self.bench = refit(self.bench, self.live, len(self.share.mine))
+        [instance] = state.get(
+            "instances", [InstanceState(expiry=FOREVER, delta=1, value=0, sets=[])]
+        )
+        for row, shard in enumerate(self.share.mine):
+            restore_shard(self.bench, self.live, self._grid, row, shard, instance)
+
+    def _run(self, playback: Playback) -> None:
+        _track(self.bench, self._grid, playback)
+
+    def export(self) -> State:
+        rows = range(len(self.share.mine))
+        return {"instances": [join_shards([export_shard(self.bench, self.live, r) for r in rows])]}

@@ -1,0 +1,1 @@
+"""The public names. `tdn_ray` imports each from here when it is first used."""

@@ -1,1 +1,0 @@
-"""Checkpoints: their format, and keeping them safe on disk."""

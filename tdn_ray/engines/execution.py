@@ -1,0 +1,36 @@
+"""Where and how a run is carried out. None of this changes an answer."""
+
+from dataclasses import dataclass
+
+from tdn_ray.algorithms.settings import MOST_THRESHOLDS, SHARDED_ALGORITHMS, Settings
+from tdn_ray.model.checks import check_choice, check_whole
+from tdn_ray.model.thresholds import least_shards
+
+PLACEMENTS = ("packed", "dedicated")
+
+
+@dataclass
+class Execution:
+    workers: int = 0
+    shards: int = 1
+    placement: str = "packed"
+    address: str | None = None
+
+    def __post_init__(self) -> None:
+        self.workers = check_whole("--workers", self.workers, 0)
+        self.shards = check_whole("--shards", self.shards, 1, MOST_THRESHOLDS)
+        check_choice("placement", self.placement, PLACEMENTS)
+        if self.placement == "dedicated" or self.address is not None:
+            self.workers = max(self.workers, 1)  # both can only mean Ray
+
+    def shard_count(self, settings: Settings) -> int:
+        """The shards of each instance: those asked for, or more if its thresholds need more."""
+        if settings.algorithm not in SHARDED_ALGORITHMS:
+            return 1
+        return max(self.shards, least_shards(settings.k, settings.epsilon))
+
+    def describe(self, settings: Settings) -> str:
+        if not self.workers:
+            return "in this process"
+        actors = "dedicated" if self.placement == "dedicated" else f"workers {self.workers}"
+        return f"on Ray ({actors}, shards {self.shard_count(settings)})"

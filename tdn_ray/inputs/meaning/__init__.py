@@ -1,0 +1,1 @@
+"""What a table's cells mean: which column is which, labels, times and order."""

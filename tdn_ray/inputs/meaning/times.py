@@ -1,0 +1,201 @@
+"""The time column: numbers or dates, and in what unit."""
+
+from contextlib import suppress
+from fractions import Fraction
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from tdn_ray.inputs.bad_rows import Faults, quoted
+from tdn_ray.inputs.meaning import dates
+from tdn_ray.inputs.meaning.vocabulary import NUMBER, mostly
+from tdn_ray.inputs.options import ReadOptions
+from tdn_ray.inputs.table import Cells
+from tdn_ray.model.arrays import Array
+from tdn_ray.model.durations import SECONDS_IN
+from tdn_ray.model.interactions import DATES, TimeScale
+from tdn_ray.model.sentinels import FOREVER
+
+# A count since 1970 is taken to be in the unit that puts it between 1973 and 2191.
+_LEAST_COUNT = {"s": 1e8, "ms": 1e11, "us": 1e14, "ns": 1e17}
+_UNIT_NAMES = {
+    "d": "days",
+    "s": "seconds",
+    "ms": "milliseconds",
+    "us": "microseconds",
+    "ns": "nanoseconds",
+}
+_LOOKALIKES = {
+    "spreadsheet day numbers (--time-unit d)": (30_000, 60_000),
+    "dates written as digits (--time-format %Y%m%d)": (19_000_101, 21_000_101),
+}
+
+
+def epoch_tick(time: float) -> Fraction | None:
+    """The seconds in a unit, if in some unit this is a likely time since 1970."""
+    units = (unit for unit, least in _LEAST_COUNT.items() if least <= time < 70 * least)
+    return SECONDS_IN.get(next(units, ""))
+
+
+def as_text(cells: Cells) -> pa.Array:
+    """Any cells as strings, which are empty where there is no value."""
+    if isinstance(cells, pa.Array):
+        with suppress(pa.ArrowException):
+            return cells.cast(pa.string()).fill_null("")
+    return pa.array(["" if cell is None else str(cell) for cell in cells.tolist()], pa.string())
+
+
+def parse_numbers(cells: Cells) -> Array:
+    """As int64 if all are whole, else as float64 with NaN where a cell is no number."""
+    if isinstance(cells, pa.Array) and pa.types.is_floating(cells.type):
+        return cells.cast(pa.float64()).to_numpy(zero_copy_only=False)
+    texts = as_text(cells)
+    for kind in (pa.int64(), pa.float64()):
+        with suppress(pa.ArrowInvalid):
+            texts[:8].cast(kind)  # failing is slow, so try it small first
+            return texts.cast(kind).to_numpy()
+    plain = pc.if_else(
+        pc.match_substring_regex(texts, f"(?i)^(?:{NUMBER}|inf|infinity)$"),
+        pc.replace_substring(texts, ",", "."),
+        "nan",
+    )
+    return plain.cast(pa.float64()).to_numpy()
+
+
+def _whole_if_possible(cells: Cells, times: Array) -> Array:
+    """A bad cell must not make floats of the others: they would lose their nanoseconds."""
+    is_bad = ~(np.abs(times) < FOREVER)
+    if is_bad.any():
+        with suppress(pa.ArrowInvalid):
+            return pc.if_else(is_bad, str(FOREVER), as_text(cells)).cast(pa.int64()).to_numpy()
+    return times
+
+
+def _grouped_in_thousands(texts: pa.Array) -> Array:
+    """Which are like the second of 999 and 1,000. Decimals of three places all have commas."""
+    has_comma = pc.match_substring(texts, ",").to_numpy(zero_copy_only=False)
+    is_grouped = has_comma.any() and not has_comma.all()
+    if is_grouped and pc.all(pc.match_substring_regex(texts, r"^\d{1,3}(?:,\d{3})?$")).as_py():
+        return has_comma
+    return np.zeros_like(has_comma)
+
+
+class TimeParser:
+    """Parses one piece after another, and keeps what it learns about the column."""
+
+    def __init__(self, options: ReadOptions, sample: list[str], day_first: bool | None) -> None:
+        self._options, self.day_first = options, day_first
+        self._has_dates = bool(options.time_format) or mostly(
+            dates.looks_like_date(text) for text in sample if text
+        )
+        self._first_in_unit: dict[str, str] = {}
+        self._least, self._most = np.inf, -np.inf
+        self._latest, self._is_in_order = np.empty(0, np.int64), True
+        self.doubts_last_time = options.may_grow
+
+    def parse(self, cells: Cells, places: Array, faults: Faults) -> Array:
+        if isinstance(cells, pa.Array) and (
+            pa.types.is_timestamp(cells.type) or pa.types.is_date(cells.type)
+        ):
+            self._has_dates = True
+            zone = getattr(cells.type, "tz", None)
+            micros = cells.cast(pa.timestamp("us", zone), safe=False).cast(pa.int64())
+            times = micros.fill_null(dates.NOT_A_DATE).to_numpy()
+        elif self._options.time_format:
+            times = dates.parse_with_format(as_text(cells), self._options.time_format)
+        elif self._has_dates:
+            if self.day_first is None:
+                self.day_first = dates.shows_day_first(as_text(cells))
+            times = dates.parse_dates(as_text(cells), self.day_first)
+        else:
+            times = parse_numbers(cells)
+            if times.dtype.kind == "f":
+                cause = "the time seems to have a thousands separator. Remove it."
+                faults.add(places, _grouped_in_thousands(as_text(cells)), lambda _: cause)
+                times = _whole_if_possible(cells, times)
+        bad = times == dates.NOT_A_DATE if self._has_dates else ~(np.abs(times) < FOREVER)
+        faults.add(places, bad, lambda row: self._cause(as_text(cells[row : row + 1])[0].as_py()))
+        if self.doubts_last_time:
+            bad |= self._seems_cut_short(times, ~bad, places, faults)
+        if not self._has_dates:
+            self._note_sizes(times[~bad], places[~bad], faults.place_name)
+        return times
+
+    @property
+    def scale(self) -> TimeScale:
+        if self._has_dates:
+            return DATES
+        if doubt := self.doubt:
+            return TimeScale(doubt=doubt)
+        return TimeScale(tick=SECONDS_IN[self._unit])
+
+    @property
+    def has_mixed_units(self) -> bool:
+        return len(self._first_in_unit) > 1 and not self._options.time_unit
+
+    @property
+    def doubt(self) -> str | None:
+        """Why the unit of these numbers cannot be inferred, if it cannot."""
+        if self._options.time_unit:
+            return None
+        if self.has_mixed_units:
+            cases = (
+                f"{where} is in {_UNIT_NAMES[unit]}" for unit, where in self._first_in_unit.items()
+            )
+            return f"the input seems to have mixed time units: {' and '.join(cases)}"
+        if self._most >= 70 * _LEAST_COUNT[self._unit]:
+            return f"{self._most:.0f} is not a likely time in any unit"
+        for what, (least, most) in _LOOKALIKES.items():
+            if least <= self._least <= self._most <= most:
+                return f"they may be {what}"
+        return None
+
+    def describe(self) -> str:
+        if self._has_dates:
+            order = {None: "", True: ", day first", False: ", month first"}[self.day_first]
+            return f"dates{order}, UTC unless they say otherwise"
+        if self.doubt:
+            return "numbers in an unknown unit"
+        if self._options.time_unit:
+            return _UNIT_NAMES[self._unit]
+        if self._first_in_unit:
+            return f"epoch {_UNIT_NAMES[self._unit]} (inferred)"
+        return "plain numbers, taken as seconds for durations"
+
+    @property
+    def _unit(self) -> str:
+        return self._options.time_unit or next(iter(self._first_in_unit), "s")
+
+    def _seems_cut_short(self, times: Array, good: Array, places: Array, faults: Faults) -> Array:
+        """Half of a time may still be a time, but it is an early one in an input that had none."""
+        is_unfinished = good & (places == faults.unfinished)
+        finished = np.concatenate((self._latest, times[good & ~is_unfinished]))
+        self._is_in_order &= bool((finished[:-1] <= finished[1:]).all())
+        self._latest = finished[-1:].copy()
+        if not (self._is_in_order and len(finished)):
+            return np.zeros_like(good)
+        is_cut = is_unfinished & (times < finished[-1])
+        faults.add(places, is_cut, lambda _: "the time is cut short.")
+        return is_cut
+
+    def _note_sizes(self, times: Array, places: Array, place_name: str) -> None:
+        if not len(times):
+            return
+        self._least, self._most = min(self._least, times.min()), max(self._most, times.max())
+        for unit, least in _LEAST_COUNT.items():
+            if unit not in self._first_in_unit and self._most >= least:
+                for row in np.flatnonzero((times >= least) & (times < 70 * least))[:1]:
+                    self._first_in_unit[unit] = f"{place_name} {places[row]} ({times[row]})"
+
+    def _cause(self, text: str) -> str:
+        if not text:
+            return "the time is empty. Fill it in."
+        if self._options.time_format:
+            return f"the time {quoted(text)} does not fit --time-format. Mend one or the other."
+        wanted = (
+            f"one of this column's {self.describe().split(', UTC')[0]}"
+            if self._has_dates
+            else "a number"
+        )
+        return f"the time {quoted(text)} is not {wanted}. Mend it, or see --time and --time-format."

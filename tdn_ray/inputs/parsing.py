@@ -1,0 +1,203 @@
+"""One pass over an input: its rows checked, and turned into labels, times and lifetimes."""
+
+from collections.abc import Iterator
+from contextlib import ExitStack
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from tdn_ray.inputs.bad_rows import Faults, quoted
+from tdn_ray.inputs.meaning import dates
+from tdn_ray.inputs.meaning.columns import Meaning, column_name, find_meaning
+from tdn_ray.inputs.meaning.labels import check_labels, label_objects
+from tdn_ray.inputs.meaning.times import TimeParser, as_text, parse_numbers
+from tdn_ray.inputs.options import ReadOptions
+from tdn_ray.inputs.source import Input
+from tdn_ray.inputs.table import Cells, TablePiece
+from tdn_ray.model.arrays import Array
+from tdn_ray.model.interactions import NO_TIME_COLUMN, Interactions, TimeScale
+from tdn_ray.model.notices import InputError
+from tdn_ray.model.sentinels import FOREVER
+
+
+class Parsed(NamedTuple):
+    """Good rows. Their labels are not Python objects yet, which would take far more memory."""
+
+    source: Cells
+    target: Cells
+    time: Array
+    lifetime: Array | None
+    places: Array
+
+    def part(self, rows: slice) -> "Parsed":
+        lifetime = None if self.lifetime is None else self.lifetime[rows]
+        source, target = self.source[rows], self.target[rows]
+        return Parsed(source, target, self.time[rows], lifetime, self.places[rows])
+
+
+class AmbiguousDatesError(InputError):
+    """No date so far has shown whether days or months come first."""
+
+
+class Pass:
+    def __init__(
+        self,
+        source: Input,
+        options: ReadOptions,
+        exits: ExitStack,
+        day_first: bool | None = None,
+        quiet: bool = False,
+    ) -> None:
+        self._input, self._options = source, options
+        self.faults = Faults(source.name, options.skip_bad_rows, quiet)
+        self._table = source.open(self.faults, exits)
+        self.rows = 0
+        if not self._table.width or not (self._table.sample or self._table.names):
+            self._meaning = Meaning(0, 1, (), None, False, "")  # there is nothing to read
+        else:
+            self._meaning = find_meaning(self._table, options, source.name)
+        sample = [" ".join(row[each] for each in self._meaning.time) for row in self._table.sample]
+        self.times = TimeParser(options, sample, day_first)
+        if options.late != "error" and not source.can_reread:
+            self.times.doubts_last_time = False  # the user has said what becomes of a late row
+
+    @property
+    def scale(self) -> TimeScale:
+        return self.times.scale if self._meaning.time else NO_TIME_COLUMN
+
+    @property
+    def ends(self) -> list[int]:
+        return [self._meaning.source, self._meaning.target]
+
+    @property
+    def has_header(self) -> bool:
+        return bool(self._table.names)
+
+    def pieces(self) -> Iterator[Parsed | None]:
+        """The good rows. Those before a bad one are delivered before it is reported."""
+        for piece in self._table.pieces(self._meaning.columns):
+            parsed = piece and self._parse(piece)
+            if parsed and len(parsed.places) > 1 and self._is_unfinished(parsed):
+                yield parsed.part(slice(-1))
+                parsed = parsed.part(slice(-1, None))
+            yield parsed
+            self.faults.settle()
+        self.faults.settle()
+
+    def find_day_first(self) -> bool | None:
+        """Use this pass to search the whole time column for a date that settles it."""
+        pieces = filter(None, self._table.pieces(self._meaning.columns))
+        verdicts = (dates.shows_day_first(as_text(self._time_cells(piece))) for piece in pieces)
+        return next((verdict for verdict in verdicts if verdict is not None), None)
+
+    def interactions(self, parsed: Parsed) -> Interactions:
+        return Interactions(
+            label_objects(parsed.source, ""),
+            label_objects(parsed.target, self._meaning.target_prefix),
+            parsed.time,
+            np.zeros(len(parsed.time), np.int64) if parsed.lifetime is None else parsed.lifetime,
+            self.scale,
+            self._is_undirected,
+            self._is_unfinished(parsed),
+        )
+
+    def findings(self) -> dict[str, str]:
+        """What has been detected, by topic."""
+        table, meaning = self._table, self._meaning
+        if not table.width:
+            return {"format": "empty"}
+        source, target, *_ = names = [column_name(table, each) for each in meaning.columns]
+        found = {"format": ", ".join([*self._input.packaging(), table.describe()])}
+        if above := sum(bool(line.strip()) for line in table.preamble):
+            found["format"] += f", rows from line {len(table.preamble) + 1}" * (
+                above > bool(table.names)
+            )
+        found["meaning"] = f"{source} influences {target}"
+        if self._options.project is not None:
+            found["meaning"] = f"{source} adopts {target}, and influences its later adopters"
+        if self._is_undirected:
+            found["meaning"] += ", and the other way round"
+        if meaning.target_prefix:
+            found["meaning"] += f", whose labels get the prefix {meaning.target_prefix!r}"
+        when = " and ".join(names[2 : 2 + len(meaning.time)])
+        found["time"] = (
+            f"{when}, {self.times.describe()}" if when else "none, so the order of the rows"
+        )
+        if meaning.lifetime is not None:
+            found["lifetime"] = names[-1]
+        return found
+
+    @property
+    def _is_undirected(self) -> bool:
+        return self._meaning.undirected or self._input.is_undirected
+
+    def _is_unfinished(self, parsed: Parsed) -> bool:
+        return parsed.places[-1:].tolist() == [self.faults.unfinished]
+
+    def _parse(self, piece: TablePiece) -> Parsed:
+        meaning, places = self._meaning, piece.places
+        source = check_labels(piece.cells[meaning.source], "source", places, self.faults)
+        target = check_labels(piece.cells[meaning.target], "target", places, self.faults)
+        if meaning.target_prefix:
+            self._check_prefix(source, places)
+        time = self._parse_times(piece)
+        lifetime = (
+            None
+            if meaning.lifetime is None
+            else self._parse_lifetimes(piece.cells[meaning.lifetime], places)
+        )
+        parsed = Parsed(source, target, time, lifetime, places)
+        if (usable := self.faults.usable(places)) is not None:
+            parsed = Parsed(*(_filtered(column, usable) for column in parsed))
+        if not meaning.time:
+            numbers = self.rows + 1 + np.arange(len(parsed.places))
+            parsed = parsed._replace(time=numbers + self.faults.skipped_before(parsed.places))
+        self.rows += len(parsed.places)
+        return parsed
+
+    def _check_prefix(self, sources: Cells, places: Array) -> None:
+        prefix = self._meaning.target_prefix
+        clashes = pc.starts_with(as_text(sources), prefix).to_numpy(zero_copy_only=False)
+        cause = f"the source begins with {prefix!r}, which marks targets here. Rename it."
+        self.faults.add(places, clashes, lambda _: cause)
+
+    def _time_cells(self, piece: TablePiece) -> Cells:
+        parts = [piece.cells[column] for column in self._meaning.time]
+        return (
+            parts[0] if len(parts) == 1 else pc.binary_join_element_wise(*map(as_text, parts), " ")
+        )
+
+    def _parse_times(self, piece: TablePiece) -> Array:
+        if not self._meaning.time:
+            return np.zeros(len(piece.places), np.int64)  # numbered once the bad rows are known
+        cells = self._time_cells(piece)
+        try:
+            return self.times.parse(cells, piece.places, self.faults)
+        except dates.UndecidedDatesError as doubt:
+            text = as_text(cells)[doubt.position].as_py()
+            cause = (
+                f"{quoted(text)} could have its day or its month first. Say which with "
+                "--time-format, such as '%d/%m/%Y %H:%M' or '%m/%d/%Y'."
+            )
+            raise AmbiguousDatesError(self.faults.at(piece.places[doubt.position], cause)) from None
+
+    def _parse_lifetimes(self, cells: Cells, places: Array) -> Array:
+        steps = np.minimum(parse_numbers(cells), FOREVER)
+        good = (steps >= 1) & (steps == np.floor(steps))
+        self.faults.add(
+            places,
+            ~good,
+            lambda row: (
+                f"the lifetime {quoted(as_text(cells)[row].as_py())} is not a whole "
+                "number of steps from 1, or inf. Mend it."
+            ),
+        )
+        return np.where(good, steps, 1).astype(np.int64)
+
+
+def _filtered(column: Cells | None, keep: Array) -> Cells:
+    if column is None:
+        return None
+    return column.filter(keep) if isinstance(column, pa.Array) else column[keep]

@@ -1,0 +1,193 @@
+"""Reading an input in time order: sorted if it is a file, and policed if it is a pipe."""
+
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import ExitStack
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from tdn_ray.inputs.meaning.projection import projected
+from tdn_ray.inputs.meaning.sorting import sorted_by_time
+from tdn_ray.inputs.options import ReadOptions
+from tdn_ray.inputs.parsing import AmbiguousDatesError, Parsed, Pass
+from tdn_ray.inputs.source import Input
+from tdn_ray.model.arrays import Array
+from tdn_ray.model.durations import parse_amount
+from tdn_ray.model.interactions import NO_INTERACTIONS, Interactions
+from tdn_ray.model.notices import InputError, log
+
+KEPT_ROWS = 1_000_000  # a longer input is parsed again instead
+
+
+@dataclass
+class _Scan:
+    """What a first pass over a whole input has shown."""
+
+    done: Pass
+    first_disorder: int | None  # the place of the first row that is earlier than one before it
+    kept: list[Parsed] | None
+
+
+class Reader:
+    """Reads an input in time order.
+
+    What can be read twice is first checked from end to end, so that its faults, its order and its
+    way of writing dates are known before any answer is given. A pipe is taken as it comes.
+    """
+
+    def __init__(self, data: Any, options: ReadOptions) -> None:
+        self._data, self.options, self.input = data, options, Input(data, options)
+        self.findings: dict[str, str] = {}
+        self.late_rows = 0
+        self._reading: Pass | None = None  # the pass that counts: the first whole one
+        self._has_concluded = False
+
+    @property
+    def bad_rows(self) -> int:
+        return self._reading.faults.skipped if self._reading else 0
+
+    @property
+    def rows_read(self) -> int:
+        return self._reading.rows + self.bad_rows if self._reading else 0
+
+    @property
+    def ends(self) -> list[int] | None:
+        """The columns of the source and the target, once a row has been read."""
+        return self._reading.ends if self._reading else None
+
+    @property
+    def has_assumed_ends(self) -> bool:
+        """Whether neither a header nor an option has said which those are."""
+        is_given = self.options.source is not None or self.options.target is not None
+        return not (is_given or (self._reading and self._reading.has_header))
+
+    def with_lifetimes(self) -> "Reader":
+        return Reader(self._data, replace(self.options, needs_lifetimes=True))
+
+    @property
+    def expected_rows(self) -> int | None:
+        """How many rows `batches` will give, if that can be known. Checks the whole input."""
+        rows = self._scan.done.rows if self.input.can_reread else None
+        return rows if self.options.project is None else None
+
+    def batches(self) -> Iterator[Interactions]:
+        batches = self._from_file() if self.input.can_reread else self._from_pipe()
+        if self.options.project is None:
+            return batches
+        window = parse_amount(self.options.project, "--project")
+        return projected(batches, window, self.options.project_cap)
+
+    def repeatable(self) -> Callable[[], Iterable[Interactions]]:
+        """`batches`, for those who call it several times. A pipe is kept in memory for them."""
+        if self.expected_rows is not None:
+            return self.batches
+        kept = list(filter(None, self.batches()))
+        return lambda: kept
+
+    def conclude(self) -> None:
+        """Give the totals, once. A reading that is broken off must ask for them."""
+        if self._has_concluded or not self._reading:
+            return
+        self._has_concluded = True
+        if self._reading.times.has_mixed_units:
+            log.warning(f"Note that {self._reading.times.doubt}.")
+        if self.bad_rows:
+            log.warning(f"Bad rows skipped in {self.input.name}: {self.bad_rows:,}.")
+        if self.late_rows:
+            log.warning(f"Late rows in {self.input.name}: {self.late_rows:,}.")
+
+    @cached_property
+    def _scan(self) -> _Scan:
+        try:
+            scan = self._scan_with(None)
+        except AmbiguousDatesError:
+            with ExitStack() as exits:
+                day_first = Pass(self.input, self.options, exits, quiet=True).find_day_first()
+            if day_first is None:
+                raise
+            scan = self._scan_with(day_first)
+        self._reading, self._has_concluded = scan.done, False
+        self._announce(scan.done)
+        self.conclude()
+        if scan.first_disorder:
+            place = f"{scan.done.faults.place_name} {scan.first_disorder}"
+            self.findings["order"] = f"not in time order (first at {place}), so it is sorted"
+            log.warning(f"{self.input.name} is {self.findings['order']}.")
+        return scan
+
+    def _scan_with(self, day_first: bool | None) -> _Scan:
+        with ExitStack() as exits:
+            scan, latest = _Scan(Pass(self.input, self.options, exits, day_first), None, []), None
+            for parsed in scan.done.pieces():
+                if parsed is None or not len(parsed.time):
+                    continue
+                peaks = _running_peaks(parsed.time, latest)
+                latest, late = peaks[-1], parsed.time < peaks
+                if not scan.first_disorder and late.any():
+                    scan.first_disorder = int(parsed.places[late][0])
+                if scan.kept is not None:
+                    scan.kept = [*scan.kept, parsed] if scan.done.rows <= KEPT_ROWS else None
+        return scan
+
+    def _from_file(self) -> Iterator[Interactions]:
+        scan = self._scan
+        batches = map(scan.done.interactions, self._again(scan) if scan.kept is None else scan.kept)
+        yield from sorted_by_time(batches) if scan.first_disorder else batches
+
+    def _again(self, scan: _Scan) -> Iterator[Parsed]:
+        """The rows that were checked, and none that have been added since."""
+        left = scan.done.rows
+        with ExitStack() as exits:
+            again = Pass(self.input, self.options, exits, scan.done.times.day_first, quiet=True)
+            for parsed in filter(None, again.pieces()):
+                yield parsed.part(slice(left))
+                left -= len(parsed.time)
+                if left <= 0:
+                    return
+        raise InputError(f"{self.input.name} shrank while it was being read. Run on a copy.")
+
+    def _from_pipe(self) -> Iterator[Interactions]:
+        with ExitStack() as exits:
+            reading, latest = Pass(self.input, self.options, exits), None
+            self._reading, self._has_concluded = reading, False
+            for parsed in reading.pieces():
+                if parsed is None or not len(parsed.time):
+                    yield NO_INTERACTIONS
+                    continue
+                if latest is None:
+                    self._announce(reading)
+                peaks = _running_peaks(parsed.time, latest)
+                latest = peaks[-1]
+                yield from self._on_time(reading, parsed, peaks)
+            self.conclude()
+
+    def _on_time(self, reading: Pass, parsed: Parsed, peaks: Array) -> Iterator[Interactions]:
+        rows, late = reading.interactions(parsed), np.flatnonzero(parsed.time < peaks)
+        if not len(late):
+            yield rows
+            return
+        cause = reading.faults.at(parsed.places[late[0]], "this row is earlier than one before it")
+        if self.options.late == "error":
+            yield rows[: late[0]]
+            raise InputError(
+                f"{cause}, and a stream cannot be sorted. Pass --late drop or --late now, or give "
+                "it as a file, without --follow."
+            )
+        if not self.late_rows:
+            log.warning(f"{cause}. Such rows are counted, and go by --late {self.options.late}.")
+        self.late_rows += len(late)
+        yield (
+            rows[parsed.time >= peaks] if self.options.late == "drop" else replace(rows, time=peaks)
+        )
+
+    def _announce(self, reading: Pass) -> None:
+        self.findings = reading.findings()
+        found = "; ".join(f"{topic}: {finding}" for topic, finding in self.findings.items())
+        log.info(f"Reading {self.input.name} ({found}).")
+
+
+def _running_peaks(times: Array, latest: float | None) -> Array:
+    peaks = np.maximum.accumulate(times)
+    return peaks if latest is None else np.maximum(peaks, latest)

@@ -1,0 +1,1 @@
+"""The input formats. Each gives a `Table`."""

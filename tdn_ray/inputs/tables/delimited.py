@@ -1,0 +1,136 @@
+"""Delimited text. Arrow splits it; where there are quotes, the csv module does."""
+
+import csv
+import itertools
+import re
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from tdn_ray.inputs.bad_rows import Faults
+from tdn_ray.inputs.bytes.decoding import LONGEST_LINE, Lines
+from tdn_ray.inputs.options import DELIMITERS, WHITESPACE
+from tdn_ray.inputs.table import Table, TablePiece
+from tdn_ray.inputs.tables.layout import Layout
+from tdn_ray.model.arrays import Array
+
+_SWALLOWED = "a stray quote has made one label of several rows. Double it, in a quoted field."
+_COMMENT = r"^(?:[#%]+(?:\s|$)|```)"  # among the rows, `##tag` is a label
+_UNCLOSED = "a quote opens and is never closed. Close it, or double it inside a quoted field."
+
+
+class _Split(NamedTuple):
+    rows: pa.ListArray
+    places: Array
+    opens_with_quote: Array
+    has_quotes: bool
+
+
+class DelimitedText(Table):
+    def __init__(
+        self, layout: Layout, above: list[str], body: Iterator[Lines], faults: Faults
+    ) -> None:
+        self.names, self.width, self.preamble = layout.names, layout.width, tuple(above)
+        self.sample = [(row + [""] * self.width)[: self.width] for row in layout.rows]
+        self._delimiter, self._body, self._faults = layout.delimiter, body, faults
+        self._unfinished = Lines("", 0)  # a quoted row that goes on in the next lines
+
+    def describe(self) -> str:
+        known = (name for name, each in DELIMITERS.items() if each == self._delimiter)
+        header = "a header" if self.names else "no header"
+        return f"{next(known, repr(self._delimiter))}-separated text with {header}"
+
+    def pieces(self, columns: list[int]) -> Iterator[TablePiece | None]:
+        for lines in self._body:
+            if not lines.text:
+                yield None
+            elif self._unfinished.text or '"' in lines.text:
+                yield self._piece(self._split_quoted(lines, is_last=False), columns)
+            else:
+                yield self._piece(self._split_plain(lines), columns)
+        if self._unfinished.text:
+            yield self._piece(self._split_quoted(Lines("", 0), is_last=True), columns)
+
+    def _split_plain(self, lines: Lines) -> _Split:
+        texts = pc.split_pattern(pa.array([lines.text[:-1]]), "\n").flatten()
+        if self._delimiter == WHITESPACE:
+            rows = pc.ascii_split_whitespace(pc.ascii_trim_whitespace(texts))
+        else:
+            rows = pc.split_pattern(texts, self._delimiter)
+        places = lines.first + np.arange(len(rows))
+        return _Split(rows, places, np.zeros(len(rows), bool), has_quotes=False)
+
+    def _split_quoted(self, lines: Lines, is_last: bool) -> _Split:
+        text = self._unfinished.text + lines.text
+        first = self._unfinished.first if self._unfinished.text else lines.first
+        self._unfinished = Lines("", 0)
+        if self._delimiter == WHITESPACE:
+            text = text.replace("\t", " ")
+        # The csv module allows spaces before a quoted field, but not after it.
+        text = re.sub(rf'" +(?=[{re.escape(self._delimiter)}\n])', '"', text)
+        texts = [line + "\n" for line in text.split("\n")[:-1]]
+        csv.field_size_limit(max(csv.field_size_limit(), 3 * LONGEST_LINE))
+        rows, places, start = [], [], 0
+        while start < len(texts):
+            rest, skipped = itertools.islice(texts, start, None), start
+            reader = csv.reader(rest, delimiter=self._delimiter, skipinitialspace=True, strict=True)
+            try:
+                for row in reader:
+                    rows.append(row)
+                    places.append(first + start)
+                    start = skipped + reader.line_num
+            except csv.Error as error:
+                tail = "".join(texts[start:]) if "end of data" in str(error) else ""
+                if tail and not is_last and len(tail) < LONGEST_LINE:
+                    self._unfinished = Lines(tail, first + start)
+                    break
+                self._faults.add_one(first + start, _UNCLOSED)
+                start += 1
+        return _Split(
+            pa.array(rows, pa.list_(pa.string())),
+            np.array(places, np.int64),
+            np.array([texts[place - first].lstrip().startswith('"') for place in places], bool),
+            has_quotes=True,
+        )
+
+    def _piece(self, split: _Split, columns: list[int]) -> TablePiece:
+        rows, places, opens_with_quote, has_quotes = split
+        fields, offsets = pc.utf8_trim_whitespace(rows.values), rows.offsets.to_numpy()
+        starts, counts = offsets[:-1], np.diff(offsets)
+        # How many fields before each are not empty, to tell blank rows and trailing separators.
+        filled = np.concatenate(([0], np.cumsum(pc.binary_length(fields).to_numpy() > 0)))
+        is_row = filled[offsets[1:]] > filled[starts]
+        has_more = filled[offsets[1:]] > filled[starts + np.minimum(counts, self.width)]
+        misfits = is_row & ((counts < self.width) | has_more)
+        comments = np.zeros_like(is_row)
+        firsts = fields.take(starts[is_row])
+        comments[is_row] = pc.match_substring_regex(firsts, _COMMENT).to_numpy(zero_copy_only=False)
+        if self._delimiter != WHITESPACE:
+            comments &= misfits | ~opens_with_quote  # or it is a label that was quoted to keep it
+        is_row &= ~comments
+        self._faults.add(
+            places,
+            misfits & is_row,
+            lambda row: (
+                f"{counts[row]} fields where the table has {self.width}. Mend the row, and "
+                "put quotes round any field that holds the delimiter."
+            ),
+        )
+        starts, places = starts[is_row & ~misfits], places[is_row & ~misfits]
+        cells = {column: fields.take(starts + column) for column in columns}
+        if has_quotes and self._delimiter != WHITESPACE:
+            for labels in (cells[each] for each in columns[:2]):
+                has_rows = pc.and_(
+                    *(pc.match_substring(labels, x) for x in ("\n", self._delimiter))
+                )
+                self._faults.add(
+                    places, has_rows.to_numpy(zero_copy_only=False), lambda _: _SWALLOWED
+                )
+        if self.names:
+            repeats = pc.and_(*(pc.equal(cells[each], self.names[each]) for each in columns[:2]))
+            cause = "the header again. Remove it from the middle of the file."
+            self._faults.add(places, repeats.to_numpy(zero_copy_only=False), lambda _: cause)
+        return TablePiece(cells, places)

@@ -1,0 +1,125 @@
+"""Finding the table in the first lines of a text: its delimiter, its header and where it starts."""
+
+import csv
+import re
+from collections import Counter
+from typing import NamedTuple
+
+from tdn_ray.inputs.meaning.vocabulary import columns_named, is_missing, is_time, mostly
+from tdn_ray.inputs.options import DELIMITERS, WHITESPACE, ReadOptions
+
+_MOST_TITLE_LINES = 30
+# A mark that stands apart begins a comment. One that is joined to a word may be a hashtag.
+_COMMENT = r"^(?:[#%]+(?:\s|$)|[#%]{2}|```)"
+
+
+class Layout(NamedTuple):
+    delimiter: str
+    names: list[str] | None
+    start: int  # how many lines come before the first row
+    rows: list[list[str]]
+    width: int
+
+
+def split_line(line: str, delimiter: str) -> list[str]:
+    """A line's fields, less any empty ones at its end."""
+    if delimiter == WHITESPACE:
+        line = line.replace("\t", " ").strip()
+    try:
+        fields = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
+    except csv.Error:  # an enormous field; reading the row will say so
+        fields = line.split(delimiter)
+    fields = [field.strip() for field in fields]
+    while fields and not fields[-1]:
+        fields.pop()
+    return fields
+
+
+def find_layout(lines: list[str], options: ReadOptions) -> Layout:
+    hint = re.fullmatch('"?sep=(.)"?', lines[0]) if lines else None  # Excel's
+    if hint:
+        lines = ["", *lines[1:]]
+    given = options.delimiter or (hint and hint[1])
+    delimiters = [given] if given else DELIMITERS.values()
+    return max((_layout(lines, each, options) for each in delimiters), key=_merit)
+
+
+def _merit(layout: Layout) -> tuple[bool, bool, bool, int]:
+    """Of equals the first wins, and whitespace, which splits names and dates, is the last."""
+    rows = [row for row in layout.rows if len(row) == layout.width]
+    has_time = layout.width > 2 and mostly(any(map(is_time, row)) for row in rows)
+    is_named = _names_both_ends(layout.names or [])
+    return layout.width > 1, is_named, has_time, len(rows) + (layout.names is not None)
+
+
+def _layout(lines: list[str], delimiter: str, options: ReadOptions) -> Layout:
+    table = {
+        number: fields
+        for number, line in enumerate(lines)
+        if not re.match(_COMMENT, line.lstrip()) and (fields := split_line(line, delimiter))
+    }
+    widths = Counter(len(fields) for fields in reversed(table.values()))
+    width = max(widths, key=lambda each: (widths[each], each), default=0)
+    header = None if options.header is False else _named_header(table, width, options)
+    if header is None:
+        start = _first_row(table, width, default=len(lines))
+        rows = [fields for number, fields in table.items() if number >= start]
+        if options.header or (options.header is None and _heads(rows)):
+            header = start if rows else None
+    if header is not None:
+        rows = [fields for number, fields in table.items() if number > header]
+        names = split_line(lines[header].lstrip("#% "), delimiter)
+        return Layout(delimiter, names, header + 1, rows, len(names))
+    # numpy and SNAP write the header as the last comment.
+    above = split_line(lines[start - 1].lstrip("#% "), delimiter) if start else []
+    is_header = options.header is None and len(above) == width and _names_both_ends(above)
+    return Layout(delimiter, above if is_header else None, start, rows, width)
+
+
+def _names_both_ends(fields: list[str]) -> bool:
+    return bool(columns_named("source", fields) and columns_named("target", fields))
+
+
+def _named_header(table: dict[int, list[str]], width: int, options: ReadOptions) -> int | None:
+    """The line above the data that has names we know, or names that the user has given."""
+    given = (options.source, options.target, options.time, options.lifetime_column)
+    wanted = {str(name).casefold() for name in given if name and not str(name).isdigit()} - {"none"}
+    has_times = any(is_time(field) for fields in table.values() for field in fields)
+    for number, fields in list(table.items())[:_MOST_TITLE_LINES]:
+        if any(map(is_time, fields)):
+            if len(fields) >= max(width, 3):
+                break
+        elif _names_both_ends(fields) or (
+            len(fields) > 1 and wanted & {f.casefold() for f in fields}
+        ):
+            return number
+        elif len(fields) == width and not has_times and fields[0][:1] not in "#%":
+            break  # this is a row, so a later `i j` is one too
+    return None
+
+
+def _first_row(table: dict[int, list[str]], width: int, default: int) -> int:
+    """Skip `#` lines that are unlike the rows, and any title that stands above a header."""
+    numbers, rows = list(table), list(table.values())
+    for position, fields in enumerate(rows[:_MOST_TITLE_LINES]):
+        if fields[0].startswith(("#", "%")) and (len(fields) != width or _heads(rows[position:])):
+            continue
+        following = next((p for p in range(position, len(rows)) if len(rows[p]) == width), position)
+        # Without a header below it, a line of another width is a bad row and not a title.
+        return numbers[following if _heads(rows[following:]) else position]
+    return default
+
+
+def _heads(rows: list[list[str]]) -> bool:
+    """Whether the first row is a header: it has words where the others have numbers or dates."""
+    if len(rows) < 2:
+        return False
+    first, others = rows[0], [row for row in rows[1:] if len(row) == len(rows[0])]
+    if first == ["", *map(str, range(len(first) - 1))]:  # a pandas frame with unnamed columns
+        return True
+    named = first[1:] if not first[0] else first
+    if any(is_missing(name) or name[0].isdigit() or is_time(name) for name in named):
+        return False
+    if {field for row in others for field in row} & set(named):
+        return False
+    return any(mostly(map(is_time, column)) for column in zip(*others, strict=True))

@@ -1,1 +1,0 @@
-"""Reading interactions and writing answers."""

@@ -1,0 +1,102 @@
+"""The cache of compiled kernels. Whatever is wrong with it costs a compilation, and no more."""
+
+import hashlib
+import inspect
+import os
+import tempfile
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any, Self
+
+import llvmlite.binding
+import numba
+from numba.core import caching, codegen
+
+from tdn_ray.model.notices import log
+from tdn_ray.model.temporary import TemporaryFolder
+
+CACHE_VARIABLE = "TDN_RAY_CACHE"
+_PACKAGE = Path(__file__).parents[2]
+
+
+@cache
+def cache_root() -> Path:
+    """The folder for compiled kernels: the user's cache if it is writable, else a temporary one."""
+    caches = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache")
+    root = Path(os.environ.get(CACHE_VARIABLE) or caches / "tdn-ray").absolute()
+    try:
+        root.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=root).close()
+    except OSError:
+        log.warning(f"Cannot write to {root}, so each run compiles anew. Set {CACHE_VARIABLE}.")
+        return _folder_for_this_run().path
+    return root
+
+
+@cache
+def _folder_for_this_run() -> TemporaryFolder:
+    return TemporaryFolder("tdn-ray-cache-")
+
+
+@cache
+def _cache_key(layer: str) -> str:
+    """A digest of all that the machine code of a kernel in this top-level package depends on.
+
+    numba notices edits to a function's own file only. It does tell CPUs apart, but it numbers
+    their files as they come, so machines that share a cache could overwrite each other's.
+    """
+    cpu = numba.config.CPU_NAME or llvmlite.binding.get_host_cpu_name()
+    features = numba.config.CPU_FEATURES or codegen.get_host_cpu_features()
+    digest = hashlib.sha256(f"{numba.__version__} {cpu} {features}".encode())
+    for folder in sorted({layer, "kernels", "model"}):
+        for path in sorted((_PACKAGE / folder).rglob("*.py")):
+            digest.update(path.read_bytes())
+    return digest.hexdigest()[:16]
+
+
+class _Locator(caching.UserProvidedCacheLocator):  # type: ignore[misc]
+    """Files a kernel under its key and its package, wherever tdn-ray is installed."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        super().__init__(function, inspect.getfile(function))
+        package = function.__module__.split(".")[1:-1]
+        self._cache_path = str(cache_root() / _cache_key(package[0]) / ".".join(package))
+
+    @classmethod
+    def from_function(cls, function: Callable[..., Any], _file: str) -> Self:
+        return cls(function)
+
+
+class _Storage(caching.CompileResultCacheImpl):  # type: ignore[misc]
+    _locator_classes = (_Locator,)
+
+
+class KernelCache(caching.FunctionCache):  # type: ignore[misc]
+    _impl_class = _Storage
+    _is_damaged = False
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        try:
+            # numba's own method first imports all that it needs to compile, in half a second.
+            return self._load_overload(signature, context)
+        except Exception:  # unpickling a damaged file can raise anything
+            self._is_damaged = True
+            return None
+
+    def save_overload(self, signature: Any, compiled: Any) -> None:
+        try:
+            if self._is_damaged:
+                self.flush()  # saving would read the old index first
+                self._is_damaged = False
+            super().save_overload(signature, compiled)
+        except OSError as error:
+            _warn_of_failed_write(error.strerror)
+
+
+@cache
+def _warn_of_failed_write(cause: str) -> None:
+    log.warning(
+        f"Cannot save the compiled kernels in {cache_root()}: {cause}. The next run will compile "
+        f"them again. Make room there, or set {CACHE_VARIABLE} to another folder."
+    )

@@ -1,0 +1,73 @@
+"""How kernels are compiled.
+
+Kernels avoid `:=`, which numba fails to type inside loops.
+"""
+
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+from numba.core import event, types
+from numba.core.registry import CPUDispatcher
+
+from tdn_ray.kernels.compiler.cache import KernelCache
+from tdn_ray.model.notices import log
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+def entry(function: Function) -> Function:
+    """Compile a function that both Python and other kernels call."""
+    return _compile(function, nogil=True)
+
+
+def kernel(function: Function) -> Function:
+    """Compile a function that only other kernels may call: it gets no Python wrapper."""
+    return _compile(function, no_cpython_wrapper=True)
+
+
+def inline(function: Function) -> Function:
+    """Compile a kernel into each of its callers, where a call would cost more than its work."""
+    return _compile(function, no_cpython_wrapper=True, forceinline=True)
+
+
+def macro(function: Function) -> Function:
+    """Paste a kernel's body into its callers, so that what it puts on the stack is theirs."""
+    return _compile(function, inline="always")
+
+
+class _Dispatcher(CPUDispatcher):  # type: ignore[misc]
+    def __init__(self, function: Callable[..., Any], options: dict[str, object]) -> None:
+        super().__init__(function, targetoptions=options)
+        self._cache = KernelCache(function)
+
+    def get_call_template(self, args: Any, kws: Any) -> Any:
+        # numba would compile a copy of a kernel for each width of integer, and for each literal.
+        def widened(kind: Any) -> Any:
+            return types.int64 if isinstance(kind, types.Integer) and kind.signed else kind
+
+        return super().get_call_template(tuple(map(widened, args)), kws)
+
+
+def _compile(function: Function, **options: object) -> Function:
+    # Without its runtime numba counts no references, which would dominate these short loops.
+    # The price is that kernels cannot allocate: Python hands them every array.
+    common = {"nopython": True, "_nrt": False, "no_cfunc_wrapper": True, "error_model": "numpy"}
+    not_inherited = {"forceinline": False}  # or a kernel would take it from its first caller
+    return cast(Function, _Dispatcher(function, common | not_inherited | options))
+
+
+class _CompileNotice(event.Listener):  # type: ignore[misc]
+    """Explains the pause, once, when one of our kernels is missing from the cache."""
+
+    given = False
+
+    def on_start(self, happening: Any) -> None:
+        if not self.given and happening.data["dispatcher"].__module__.startswith("tdn_ray."):
+            self.given = True
+            log.info("Compiling the kernels, which can take half a minute. Later runs reuse them.")
+
+    def on_end(self, happening: Any) -> None:
+        """Nothing to add."""
+
+
+event.register("numba:compile", _CompileNotice())

@@ -1,0 +1,1 @@
+"""The live graph, and playing a piece of the stream into it."""

@@ -1,0 +1,207 @@
+"""The live graph: edges join when they arrive and leave when they expire."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from tdn_ray.kernels import heap
+from tdn_ray.kernels.compiler.by_reference import by_reference
+from tdn_ray.kernels.compiler.jit import entry, inline, kernel
+from tdn_ray.model.arrays import Array, Record, fields
+from tdn_ray.model.sentinels import NONE
+
+EDGE = fields(
+    born=np.int64,
+    expiry=np.int64,  # the last step at which it is live
+    extends=np.int64,  # the expiry that its pair had when it arrived
+    source=np.int32,
+    target=np.int32,
+    next_out=np.int32,
+    next_in=np.int32,
+    previous_out=np.int32,
+    previous_in=np.int32,
+    interactions=np.int32,  # of its pair, where repeats are kept and it is not outlived
+    outlived=np.bool_,  # another edge keeps its pair live after it
+)
+NODE = fields(
+    first_out=np.int32,
+    first_in=np.int32,
+    rank=np.int64,  # order of joining the live graph; it settles every tie
+    label=np.int32,  # its id in the label table
+)
+LINK = fields(source=np.int32, target=np.int32)
+GRAPH_COUNTS = fields(
+    now=np.int64,
+    logged=np.int64,  # edges in the log, live or not
+    edges=np.int64,  # live edges
+    pairs=np.int64,  # distinct (source, target) pairs among them
+    nodes=np.int64,  # live nodes
+    slots=np.int64,  # every live node is below this
+    joined=np.int64,  # nodes that have joined so far
+    keeps_repeats=np.bool_,  # even those that do not extend their pair's life
+)
+
+
+@by_reference
+class Graph(NamedTuple):
+    """What a traversal needs. Adjacency lists hold exactly the edges live at `counts.now`."""
+
+    edges: Array  # a log in order of arrival; expired edges stay until it is compacted
+    nodes: Array
+    expiring: Array  # a heap of the live edges, by expiry
+    counts: Record
+    links: Array  # scratch: a LINK for each live edge
+
+
+@by_reference
+class Network(NamedTuple):
+    """The graph with the tables that keep it up to date."""
+
+    graph: Graph
+    node_of_label: Array
+    free_nodes: Array  # a stack of the `slots - nodes` unused slots
+    longest_edge: Array  # open addressing: (source, target) -> the pair's last edge to expire
+
+
+@kernel
+def join(network: Network, label: int) -> int:
+    """The node with this label, created if it is not live."""
+    node = network.node_of_label[label]
+    if node != NONE:
+        return node
+    counts = network.graph.counts
+    if counts.nodes < counts.slots:
+        node = network.free_nodes[counts.slots - counts.nodes - 1]
+    else:
+        node = counts.slots
+        counts.slots += 1
+    record = network.graph.nodes[node]
+    record.first_out = record.first_in = NONE
+    record.rank, record.label = counts.joined, label
+    counts.joined += 1
+    counts.nodes += 1
+    network.node_of_label[label] = node
+    return node
+
+
+@inline
+def _leave_if_isolated(network: Network, node: int) -> None:
+    record, counts = network.graph.nodes[node], network.graph.counts
+    if record.first_out == NONE and record.first_in == NONE:
+        network.node_of_label[record.label] = NONE
+        network.free_nodes[counts.slots - counts.nodes] = node
+        counts.nodes -= 1
+
+
+@inline
+def _pair_cell(network: Network, source: int, target: int) -> int:
+    table, edges = network.longest_edge, network.graph.edges
+    mask = len(table) - 1
+    cell = ((source << 32 | target) * 0x2545F4914F6CDD1D >> 32) & mask
+    while table[cell] != NONE:
+        edge = edges[table[cell]]
+        if edge.source == source and edge.target == target:
+            break
+        cell = (cell + 1) & mask
+    return cell
+
+
+@inline
+def interactions_of(network: Network, source: int, target: int) -> int:
+    longest, graph = network.longest_edge[_pair_cell(network, source, target)], network.graph
+    is_live = longest != NONE and graph.edges[longest].expiry >= graph.counts.now
+    return graph.edges[longest].interactions if is_live else 0
+
+
+@kernel
+def add_edge(network: Network, source: int, target: int, born: int, expiry: int) -> None:
+    """Add an edge, unless its pair already lives as long and repeats are not kept."""
+    graph = network.graph
+    edges, nodes, expiring, counts = graph.edges, graph.nodes, graph.expiring, graph.counts
+    cell = _pair_cell(network, source, target)
+    rival = network.longest_edge[cell]
+    extends = edges[rival].expiry if rival != NONE else NONE
+    if expiry <= extends and not counts.keeps_repeats:
+        return
+    index = counts.logged
+    counts.logged += 1
+    edge = edges[index]
+    edge.source, edge.target, edge.born, edge.expiry = source, target, born, expiry
+    edge.extends, edge.outlived, edge.interactions = extends, expiry <= extends, 1
+    if extends >= counts.now:
+        edges[rival].outlived = not edge.outlived
+        edges[rival].interactions = edge.interactions = edges[rival].interactions + 1
+    else:
+        counts.pairs += 1
+    if not edge.outlived:
+        network.longest_edge[cell] = index
+    edge.next_out, edge.next_in = nodes[source].first_out, nodes[target].first_in
+    edge.previous_out = edge.previous_in = NONE
+    if edge.next_out != NONE:
+        edges[edge.next_out].previous_out = index
+    if edge.next_in != NONE:
+        edges[edge.next_in].previous_in = index
+    nodes[source].first_out = nodes[target].first_in = index
+    counts.edges = heap.push(expiring, counts.edges, expiry, index, index)
+
+
+@kernel
+def tick(network: Network, step: int) -> None:
+    """Move the clock to `step`, removing the edges that expire on the way."""
+    graph = network.graph
+    edges, nodes, expiring, counts = graph.edges, graph.nodes, graph.expiring, graph.counts
+    counts.now = step
+    while counts.edges and expiring[0].key < step:
+        edge = edges[expiring[0].item]
+        counts.edges = heap.pop(expiring, counts.edges)
+        if not edge.outlived:
+            counts.pairs -= 1
+        elif counts.keeps_repeats:
+            edges[
+                network.longest_edge[_pair_cell(network, edge.source, edge.target)]
+            ].interactions -= 1
+        if edge.previous_out != NONE:
+            edges[edge.previous_out].next_out = edge.next_out
+        else:
+            nodes[edge.source].first_out = edge.next_out
+        if edge.next_out != NONE:
+            edges[edge.next_out].previous_out = edge.previous_out
+        if edge.previous_in != NONE:
+            edges[edge.previous_in].next_in = edge.next_in
+        else:
+            nodes[edge.target].first_in = edge.next_in
+        if edge.next_in != NONE:
+            edges[edge.next_in].previous_in = edge.previous_in
+        _leave_if_isolated(network, edge.source)
+        _leave_if_isolated(network, edge.target)
+
+
+@entry
+def load(network: Network, labels: Array, arrivals: Array) -> None:
+    """Fill an empty edge log with live edges. Nodes that are new join in the order of `labels`."""
+    for label in labels:
+        node = network.graph.nodes[join(network, label)]
+        node.first_out = node.first_in = NONE
+    for arrival in arrivals:
+        source, target = join(network, arrival.source), join(network, arrival.target)
+        add_edge(network, source, target, arrival.born, arrival.expiry)
+
+
+@kernel
+def list_expiring(graph: Graph, before: int, found: Array) -> int:
+    """Put the live edges with expiry < `before` in `found`, and return how many there are."""
+    expiring, size = graph.expiring, graph.counts.edges
+    count = 0
+    if size and expiring[0].key < before:
+        found[0] = 0
+        count = 1
+    # Such edges form the top of the heap. `found` holds positions until each has been expanded.
+    done = 0
+    while done < count:
+        position = found[done]
+        for child in range(2 * position + 1, min(2 * position + 3, size)):
+            found[count] = child
+            count += expiring[child].key < before
+        found[done] = expiring[position].item
+        done += 1
+    return count

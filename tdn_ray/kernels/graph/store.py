@@ -1,0 +1,128 @@
+"""The owner of the live graph's arrays: it sizes them, compacts them and takes snapshots."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from tdn_ray.kernels.graph.adjacency import EDGE, GRAPH_COUNTS, LINK, NODE, Graph, Network, load
+from tdn_ray.kernels.graph.piece_cursor import play_until, start_playback
+from tdn_ray.kernels.heap import ENTRY
+from tdn_ray.model.arrays import Array, grown, new_record
+from tdn_ray.model.pieces import ARRIVAL, Piece
+from tdn_ray.model.sentinels import NONE
+
+_LEAST_ROOM = 1024
+_USUAL_PIECE = 1 << 15  # edges; the changing size of pieces is no burst
+_BURST = 8  # times the usual size
+
+
+class GraphSnapshot(NamedTuple):
+    """The live graph at step `now`, in terms of label ids."""
+
+    now: int
+    labels: Array  # of the live nodes, eldest first
+    arrivals: Array  # the live edges, in order of arrival
+
+
+EMPTY_GRAPH = GraphSnapshot(0, np.empty(0, np.int32), np.empty(0, ARRIVAL))
+
+
+class LiveGraph:
+    """Kernels cannot allocate, so `reserve` must see each piece before it is played."""
+
+    network: Network
+
+    def __init__(self, snapshot: GraphSnapshot = EMPTY_GRAPH, keeps_repeats: bool = False) -> None:
+        self._counts = new_record(GRAPH_COUNTS)
+        self._counts["now"], self._counts["keeps_repeats"] = snapshot.now, keeps_repeats
+        self._nodes = np.zeros(_room_for(len(snapshot.labels)), NODE)
+        self._free_nodes = np.zeros(len(self._nodes), np.int32)
+        self._node_of_label = np.full(snapshot.labels.max(initial=0) + 1, NONE, np.int32)
+        self._edges_needed = self._most_edges_needed = len(snapshot.arrivals)
+        self._load(snapshot, coming=0)
+
+    @property
+    def now(self) -> int:
+        return int(self._counts["now"])
+
+    @property
+    def node_count(self) -> int:
+        return int(self._counts["nodes"])
+
+    @property
+    def node_room(self) -> int:
+        return len(self._nodes)
+
+    @property
+    def edge_room(self) -> int:
+        return len(self.network.graph.edges)
+
+    @property
+    def is_oversized(self) -> bool:
+        """Whether a burst has passed, and left most of the room for nodes or edges empty."""
+        spare_nodes = int(self._counts["slots"]) > _BURST * _room_for(self.node_count)
+        spare_edges = self._most_edges_needed > _BURST * max(self._edges_needed, _USUAL_PIECE)
+        return spare_nodes or spare_edges
+
+    def reserve(self, piece: Piece) -> None:
+        coming, label_count = len(piece.arrivals), piece.label_count
+        self._edges_needed = int(self._counts["edges"]) + coming
+        self._most_edges_needed = max(self._most_edges_needed, self._edges_needed)
+        if label_count > len(self._node_of_label):
+            self._node_of_label = grown(self._node_of_label, 2 * label_count, NONE)
+        most_nodes = min(self.node_count + 2 * coming, len(self._node_of_label))
+        if most_nodes > self.node_room:
+            self._nodes = grown(self._nodes, _room_for(most_nodes))
+            self._free_nodes = grown(self._free_nodes, len(self._nodes))
+        graph = self.network.graph._replace(nodes=self._nodes)
+        self.network = Network(
+            graph, self._node_of_label, self._free_nodes, self.network.longest_edge
+        )
+        if self._counts["logged"] + coming > self.edge_room:
+            self._load(self.snapshot(), coming)
+
+    def play(self, piece: Piece) -> None:
+        """Follow a piece without answering."""
+        self.reserve(piece)
+        last = max(piece.arrivals["born"].max(initial=0), piece.report_steps.max(initial=0))
+        play_until(self.network, start_playback(piece, 0), int(last))
+
+    def snapshot(self) -> GraphSnapshot:
+        edges = self.network.graph.edges[: self._counts["logged"]]
+        live = np.flatnonzero(edges["expiry"] >= self.now)
+        arrivals = np.empty(len(live), ARRIVAL)
+        for name in ("born", "expiry"):
+            arrivals[name] = edges[name][live]
+        for end in ("source", "target"):
+            arrivals[end] = self.labels_of(edges[end][live])
+        nodes = self._node_of_label[self._node_of_label != NONE]
+        eldest_first = nodes[np.argsort(self._nodes["rank"][nodes])]
+        return GraphSnapshot(self.now, self.labels_of(eldest_first), arrivals)
+
+    def labels_of(self, nodes: Array) -> Array:
+        return self._nodes["label"][nodes]
+
+    def nodes_of(self, labels: Array) -> Array:
+        """The node of each label id, or NONE."""
+        known = labels < len(self._node_of_label)
+        return np.where(known, self._node_of_label[labels * known], NONE)
+
+    def _load(self, snapshot: GraphSnapshot, coming: int) -> None:
+        """Start a new edge log. Live nodes keep their slots, to which trackers refer."""
+        room = _room_for(len(snapshot.arrivals) + coming)
+        for count in ("logged", "edges", "pairs"):
+            self._counts[count] = 0
+        graph = Graph(
+            np.empty(room, EDGE),
+            self._nodes,
+            np.empty(room, ENTRY),
+            self._counts,
+            np.empty(room, LINK),
+        )
+        pair_table = np.full(1 << (3 * room // 2).bit_length(), NONE, np.int32)
+        self.network = Network(graph, self._node_of_label, self._free_nodes, pair_table)
+        load(self.network, snapshot.labels.copy(), snapshot.arrivals.copy())
+
+
+def _room_for(count: int) -> int:
+    return max(_LEAST_ROOM, 2 * count)

@@ -1,0 +1,71 @@
+"""Lazy greedy on a view."""
+
+from tdn_ray.kernels import heap
+from tdn_ray.kernels.compiler.jit import inline, kernel
+from tdn_ray.kernels.graph.adjacency import Graph
+from tdn_ray.kernels.graph.piece_cursor import Playback
+from tdn_ray.kernels.sieve.admission import admit, propose
+from tdn_ray.kernels.sieve.bounds import spread_bound, survey
+from tdn_ray.kernels.sieve.reach import measure_gains
+from tdn_ray.kernels.sieve.state import ABOVE, BELOW, PIVOT, Scratch, Sieve, clear, open_set
+from tdn_ray.model.arrays import Array
+from tdn_ray.model.sentinels import FOREVER
+
+GREEDY = 0  # the bit of greedy's set
+
+
+@kernel
+def pick_greedily(
+    graph: Graph, sieve: Sieve, scratch: Scratch, born_by: int, until: int, gains: Array
+) -> None:
+    """Start `sieve` afresh on a view, with greedy's picks as its one set and their `gains`.
+
+    Each round takes the node with the largest gain, the eldest of equals. That is always the
+    leader of a root component, so only those compete, each starting from a bound on its spread.
+    """
+    clear(sieve, graph.counts.slots)
+    sieve.head.born_by, sieve.head.until = born_by, until
+    open_set(sieve, GREEDY, 1, 0)
+    count = survey(graph, sieve, scratch)
+    scratch.tally.oracle_calls += count
+    ranking, size = scratch.ranking, 0
+    for position in range(count):
+        node = scratch.found[position]
+        if scratch.components[node].is_root:
+            heap.put(ranking[size], -spread_bound(sieve, node), graph.nodes[node].rank, node)
+            size += 1
+    heap.heapify(ranking, size)
+    while size and sieve.head.open:
+        node = ranking[0].item
+        gain = _gain(graph, sieve, scratch, node)
+        if gain != -ranking[0].key:
+            ranking[0].key = -gain
+            heap.sink(ranking, size, 0)
+        if ranking[0].item == node:
+            gains[sieve.sets[GREEDY].size] = gain
+            admit(graph, sieve, scratch, node, 1 << GREEDY)
+            size = heap.pop(ranking, size)
+
+
+@inline
+def _gain(graph: Graph, sieve: Sieve, scratch: Scratch, node: int) -> int:
+    scratch.tally.oracle_calls += 1
+    if sieve.sets[GREEDY].size == 0 and sieve.marks[node].cover & ABOVE:
+        return sieve.sets[PIVOT].value + measure_gains(graph, sieve, scratch, node, BELOW)
+    return measure_gains(graph, sieve, scratch, node, 1 << GREEDY)
+
+
+@kernel
+def answer_greedily(
+    graph: Graph, sieve: Sieve, scratch: Scratch, gains: Array, playback: Playback
+) -> None:
+    """Answer the report that is due with greedy's picks on the live graph."""
+    pick_greedily(graph, sieve, scratch, FOREVER, graph.counts.now, gains)
+    picks, report = sieve.sets[GREEDY], playback.reports[playback.cursor.report]
+    propose(graph, sieve, GREEDY, picks.value, playback)
+    # Before each pick, no k nodes could add more than k times that pick's gain.
+    bound, value = min(report.upper_bound, graph.counts.nodes), 0
+    for position in range(picks.size):
+        bound = min(bound, value + sieve.head.k * gains[position])
+        value += gains[position]
+    report.upper_bound = bound

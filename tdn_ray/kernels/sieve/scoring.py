@@ -1,0 +1,36 @@
+"""For baselines that choose seeds their own way: listing the live nodes, and exact scoring."""
+
+from tdn_ray.kernels.compiler.jit import entry
+from tdn_ray.kernels.graph.adjacency import Graph
+from tdn_ray.kernels.graph.piece_cursor import Playback
+from tdn_ray.kernels.sieve.admission import admit, propose
+from tdn_ray.kernels.sieve.reach import new_stamp
+from tdn_ray.kernels.sieve.state import Scratch, clear, open_set, sieve_at
+from tdn_ray.kernels.sieve.workspace import Bench
+from tdn_ray.model.arrays import Array
+
+
+@entry
+def list_nodes(graph: Graph, scratch: Scratch, found: Array) -> int:
+    """List the live nodes in the order of their live edges, which no resume changes."""
+    stamp, count = new_stamp(scratch), 0
+    for edge in graph.edges[: graph.counts.logged]:
+        if edge.expiry >= graph.counts.now:
+            for node in (edge.source, edge.target):
+                if scratch.visits[node].stamp != stamp:
+                    scratch.visits[node].stamp = stamp
+                    found[count] = node
+                    count += 1
+    return count
+
+
+@entry
+def answer_with(bench: Bench, seeds: Array, playback: Playback) -> None:
+    """Answer the report that is due with these seeds and their spread in the live graph."""
+    graph, sieve = bench.network.graph, sieve_at(bench.pool, 0)
+    clear(sieve, graph.counts.slots)
+    sieve.head.until = graph.counts.now
+    open_set(sieve, 0, 1, 0)
+    for node in seeds:
+        admit(graph, sieve, bench.scratch, node, 1)
+    propose(graph, sieve, 0, sieve.sets[0].value, playback)

@@ -1,0 +1,241 @@
+"""The state of a sieve, and the scratch space that its kernels share."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from tdn_ray.kernels.bits import lowest_bit
+from tdn_ray.kernels.compiler.by_reference import by_reference, reference_to
+from tdn_ray.kernels.compiler.jit import inline, kernel, macro
+from tdn_ray.kernels.heap import ENTRY
+from tdn_ray.model.arrays import Array, Record, fields, new_record
+from tdn_ray.model.sentinels import FOREVER, NONE
+from tdn_ray.model.thresholds import SETS_PER_SHARD
+
+# Bit j of a node's `cover` says that set j reaches it. The bits above the sets' have other uses.
+PIVOT = SETS_PER_SHARD  # a set of one well-connected node, there only to bound spreads
+BELOW = 1 << PIVOT  # the pivot reaches this node
+ABOVE = BELOW << 1  # this node reaches the pivot
+
+MARK = fields(
+    cover=np.int64,
+    # A bound on how many others the node reaches. For a node ABOVE, those BELOW are not counted.
+    others=np.int32,
+    # Its gains must grow by this much before any set can admit it. For a node ABOVE, the pivot's
+    # spread is to be taken off first.
+    slack=np.int32,
+)
+SEED_SET = fields(
+    threshold=np.int64,  # the least whole gain that it admits
+    index=np.int64,  # the paper's i, in (1 + epsilon)^i / 2k
+    value=np.int64,  # the nodes that it reaches in the view
+    size=np.int64,
+)
+HEAD = fields(
+    born_by=np.int64,  # the view: the edges with born <= born_by ...
+    until=np.int64,  # ... and expiry >= until
+    k=np.int64,
+    shard=np.int64,
+    active=np.int64,  # a bit for each set in use
+    open=np.int64,  # of those, the ones with fewer than k seeds
+    unit=np.int64,  # of those, the ones that admit a gain of 1
+    used=np.int64,  # every bit that marks may still carry
+    delta=np.int64,  # a node's spread that gives the same thresholds as the largest does
+    watch=np.int64,  # the least spread that would change the thresholds
+    lowest=np.int64,  # thresholds lowest <= index < beyond are in use, over all shards
+    beyond=np.int64,
+    pivot=np.int64,
+    lead=np.int64,  # a bound on how many more than the pivot any node ABOVE reaches
+    effort=np.int64,  # nodes visited for the sake of bounds since the last survey
+)
+
+
+@by_reference
+class Sieve(NamedTuple):
+    """One threshold shard of a SieveADN instance.
+
+    Between feeds, no node of the view has a gain that an open set would admit.
+    """
+
+    head: Record
+    sets: Array
+    seeds: Array  # [set, order of admission]
+    marks: Array  # one for each node slot; zero outside the view
+
+
+@by_reference
+class Pool(NamedTuple):
+    """Sieves, one to a row."""
+
+    heads: Array
+    sets: Array
+    seeds: Array
+    marks: Array
+
+
+VISIT = fields(
+    stamp=np.int64,  # of the last traversal that came by. Only compared for equality.
+    offered=np.int64,  # the sets to which it is about to be offered
+    saved=np.int64,  # the last trial whose undo log has its mark
+)
+COMPONENT = fields(
+    entered=np.int32,  # order of discovery
+    low=np.int32,  # the earliest `entered` that it is known to reach
+    parent=np.int32,
+    cursor=np.int32,  # the next edge to follow
+    leader=np.int32,  # its component's eldest node; NONE until that is known
+    size=np.int32,  # of its component
+    edges_in=np.int32,
+    edges_out=np.int32,
+    is_root=np.bool_,  # a leader whose component nothing else reaches
+)
+UNDO = fields(cover=np.int64, others=np.int32, slack=np.int32, node=np.int32)
+# The last large set of nodes that was counted: those that still carry `stamp`. A hub's many
+# ancestors then need only count what they add to it.
+COUNTED = fields(stamp=np.int64, start=np.int64, size=np.int64, barrier=np.int64)
+TALLY = fields(
+    stamp=np.int64,
+    trial=np.int64,  # 0 when changes are for good
+    undo_size=np.int64,
+    oracle_calls=np.int64,
+    traversals=np.int64,
+)
+
+
+@by_reference
+class Scratch(NamedTuple):
+    visits: Array
+    queue: Array  # the nodes of the traversal in hand
+    found: Array  # nodes collected over several traversals
+    ranking: Array  # a heap of nodes
+    components: Array
+    gains: Array  # by set
+    undo: Array
+    counted: Record
+    tally: Record
+
+
+@by_reference
+class EdgeScratch(NamedTuple):
+    batch: Array  # the edges about to be fed
+    ranking: Array  # a heap of edges
+
+
+def new_pool(rows: int, nodes: int, k: int) -> Pool:
+    heads = np.zeros(rows, HEAD)
+    heads["k"] = k
+    return Pool(
+        heads,
+        np.zeros((rows, PIVOT + 1), SEED_SET),
+        np.zeros((rows, SETS_PER_SHARD, min(k, nodes)), np.int32),
+        np.zeros((rows, nodes), MARK),
+    )
+
+
+def new_scratch(nodes: int, nested_trials: int) -> Scratch:
+    return Scratch(
+        visits=np.zeros(nodes, VISIT),
+        queue=np.empty(nodes, np.int32),
+        found=np.empty(nodes, np.int32),
+        ranking=np.empty(nodes, ENTRY),
+        components=np.empty(nodes, COMPONENT),
+        gains=np.zeros(64, np.int64),
+        undo=np.empty(nodes * nested_trials, UNDO),
+        counted=new_record(COUNTED),
+        tally=new_record(TALLY),
+    )
+
+
+def new_edge_scratch(edges: int) -> EdgeScratch:
+    return EdgeScratch(np.empty(edges + 1, np.int32), np.empty(edges, ENTRY))
+
+
+@macro
+def sieve_at(pool: Pool, row: int) -> Sieve:
+    return overlay(pool, row, row)
+
+
+@macro
+def overlay(pool: Pool, row: int, marks_row: int) -> Sieve:
+    """The sets of one row on the marks of another: a cheap copy, for as long as a trial lasts."""
+    return reference_to(
+        Sieve(pool.heads[row], pool.sets[row], pool.seeds[row], pool.marks[marks_row])
+    )
+
+
+@kernel
+def clear(sieve: Sieve, slots: int) -> None:
+    """Leave a sieve with no sets and an empty view."""
+    head = sieve.head
+    head.born_by, head.until, head.watch, head.pivot = FOREVER, FOREVER + 1, FOREVER, NONE
+    head.active = head.open = head.unit = head.used = 0
+    head.delta = head.lowest = head.beyond = head.lead = head.effort = 0
+    sieve.sets[PIVOT].value = 0
+    for node in range(slots):
+        mark = sieve.marks[node]
+        mark.cover = mark.others = mark.slack = 0
+
+
+@inline
+def open_set(sieve: Sieve, bit: int, threshold: int, index: int) -> None:
+    """Start an empty set on a bit that no mark carries."""
+    seed_set, head = sieve.sets[bit], sieve.head
+    seed_set.threshold, seed_set.index, seed_set.value, seed_set.size = threshold, index, 0, 0
+    head.active |= 1 << bit
+    head.open |= 1 << bit
+    head.unit = head.unit & ~(1 << bit) | (threshold <= 1) << bit
+
+
+@inline
+def copy_sets(pool: Pool, source: int, target: int) -> None:
+    """Copy a row's head and counters."""
+    pool.heads[target] = pool.heads[source]
+    bits = pool.heads[source].active | BELOW
+    while bits:
+        pool.sets[target, lowest_bit(bits)] = pool.sets[source, lowest_bit(bits)]
+        bits &= bits - 1
+
+
+@kernel
+def copy_seeds(pool: Pool, source: int, target: int) -> None:
+    bits = pool.heads[source].active
+    while bits:
+        bit = lowest_bit(bits)
+        for position in range(pool.sets[source, bit].size):
+            pool.seeds[target, bit, position] = pool.seeds[source, bit, position]
+        bits &= bits - 1
+
+
+@inline
+def begin_trial(scratch: Scratch) -> int:
+    """Make the changes to marks from here on undoable. Returns the point to `undo` to."""
+    scratch.tally.stamp += 1
+    scratch.tally.trial = scratch.tally.stamp
+    return scratch.tally.undo_size
+
+
+@inline
+def edit(marks: Array, scratch: Scratch, node: int) -> Record:
+    """A node's mark, for writing."""
+    mark, tally = marks[node], scratch.tally
+    if tally.trial and scratch.visits[node].saved != tally.trial:
+        scratch.visits[node].saved = tally.trial
+        saved = scratch.undo[tally.undo_size]
+        saved.node, saved.cover, saved.others, saved.slack = (
+            node,
+            mark.cover,
+            mark.others,
+            mark.slack,
+        )
+        tally.undo_size += 1
+    return mark
+
+
+@inline
+def undo(marks: Array, scratch: Scratch, point: int) -> None:
+    for position in range(scratch.tally.undo_size - 1, point - 1, -1):
+        saved = scratch.undo[position]
+        mark = marks[saved.node]
+        mark.cover, mark.others, mark.slack = saved.cover, saved.others, saved.slack
+    scratch.tally.undo_size = point
+    scratch.tally.trial = 0

@@ -1,0 +1,1 @@
+"""Writing answers: records, tables and the report."""

@@ -1,0 +1,40 @@
+"""Checking and opening the files that a run writes."""
+
+import os
+import sys
+from pathlib import Path
+from typing import BinaryIO, Literal
+
+from tdn_ray.model.notices import SettingsError
+
+
+def check_distinct(files: dict[str, Path | None], reads_standard_input: bool = False) -> None:
+    """Refuse to write over the input, or two things to one file, under whatever name or link."""
+    roles: dict[object, str] = {}
+    if reads_standard_input:
+        files = {"standard input": Path("/dev/stdin")} | files
+    for role, path in files.items():
+        if path is None or (path.exists() and not path.is_file()):
+            continue
+        identity = (path.stat().st_dev, path.stat().st_ino) if path.exists() else path.resolve()
+        if roles.setdefault(identity, role) != role:
+            raise SettingsError(f"{role} would overwrite {roles[identity]}. Choose another path.")
+
+
+def check_writable(path: Path) -> None:
+    """Find out now, and without touching the file, what would otherwise end a long run."""
+    if path.is_dir() or not os.access(path if path.exists() else path.parent, os.W_OK):
+        cause = "it is a folder" if path.is_dir() else "it or its folder is missing or read-only"
+        raise SettingsError(f"Cannot write {path}: {cause}. Choose another path.")
+
+
+def open_for_writing(path: Path | None, mode: Literal["wb", "ab"] = "wb") -> BinaryIO:
+    """A file, or for None standard output, which closing leaves open."""
+    if path is None:
+        return open(sys.stdout.fileno(), "wb", closefd=False)
+    try:
+        return path.open(mode)
+    except OSError as error:
+        raise SettingsError(
+            f"Cannot write {path}: {error.strerror}. Choose another path."
+        ) from None

@@ -1,0 +1,114 @@
+"""What the page shows of a history: a few thousand moments, a timeline and a table."""
+
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from tdn_ray.model.arrays import Array
+from tdn_ray.outputs.report.history import History
+from tdn_ray.outputs.text_safety import printable
+
+_TIMELINE_ROWS, _TIMELINE_COLUMNS, _TABLE_ROWS = 30, 500, 200
+_SEEDS_SHOWN, _LABEL_LENGTH = 20, 80
+
+
+def digest(history: History, slices: int) -> dict[str, Any]:
+    """`slices` is how finely to cut time. Each slice keeps its highest and lowest answers."""
+    # Where record i begins and ends. The last is given the length of the average step.
+    span = history.times[-1] - history.times[0]
+    pace = span / (history.steps[-1] - history.steps[0]) if span > 0 else 1
+    edges = np.append(np.maximum.accumulate(history.times), history.times.max() + pace)
+    terms = history.terms()
+    served = _totals(terms, edges)
+    by_time = sorted(terms, key=lambda label: -served[label])
+    peak = int(history.spreads.argmax())
+    return {
+        "hasDates": history.has_dates,
+        "records": len(history.steps),
+        "seedsEver": len(terms),
+        "peak": {"time": history.times[peak], "spread": history.spreads[peak]},
+        "moments": _moments(history, _kept_records(history, edges, slices)),
+        "timeline": _timeline(history, edges, terms, by_time),
+        "table": [
+            {
+                "label": _shown(label),
+                "share": served[label] / (edges[-1] - edges[0]),
+                "terms": len(terms[label]),
+                "first": edges[terms[label][0, 0]],
+                "last": edges[terms[label][-1, 1] - 1],
+                "peak": max(history.spreads[first:beyond].max() for first, beyond in terms[label]),
+            }
+            for label in by_time[:_TABLE_ROWS]
+        ],
+    }
+
+
+def _shown(label: str) -> str:
+    return printable(label if len(label) <= _LABEL_LENGTH else f"{label[:_LABEL_LENGTH]}...")
+
+
+def _totals(terms: dict[str, Array], running: Array) -> dict[str, float]:
+    """How much a running total grows during each node's terms."""
+    return {label: float(np.diff(running[each]).sum()) for label, each in terms.items()}
+
+
+def _kept_records(history: History, edges: Array, slices: int) -> Array:
+    count = len(history.steps)
+    if count <= 3 * slices:
+        return np.arange(count)
+    cuts = np.searchsorted(edges[:-1], np.linspace(edges[0], edges[-1], slices + 1))
+    kept, bounds = [0, count - 1], np.nan_to_num(history.upper_bounds)
+    for first, beyond in pairwise(np.unique([0, *cuts, count])):
+        spreads = history.spreads[first:beyond]
+        kept += [
+            first + each
+            for each in (spreads.argmax(), spreads.argmin(), bounds[first:beyond].argmax())
+        ]
+    return np.unique(kept)
+
+
+def _moments(history: History, records: Array) -> dict[str, Any]:
+    places: dict[str, int] = {}
+    seeds = [history.seeds[each] for each in np.searchsorted(history.changes, records, "right") - 1]
+    members = [
+        [places.setdefault(label, len(places)) for label in each[:_SEEDS_SHOWN]] for each in seeds
+    ]
+    return {
+        "time": history.times[records].tolist(),
+        "step": _whole(history.steps[records]),
+        "spread": _whole(history.spreads[records]),
+        "upperBound": _whole(history.upper_bounds[records]),
+        "liveNodes": _whole(history.live_nodes[records]),
+        "size": list(map(len, seeds)),
+        "seeds": members,
+        "labels": list(map(_shown, places)),
+    }
+
+
+def _whole(values: Array) -> list[int | None]:
+    return [None if np.isnan(value) else int(value) for value in values.tolist()]
+
+
+def _timeline(
+    history: History, edges: Array, terms: dict[str, Array], by_time: list[str]
+) -> dict[str, Any]:
+    """Rows for those who served longest, and for those who served when the spread was high.
+
+    They are in the order of the middle of their service, so that a hand-over is a step down.
+    """
+    weight = _totals(terms, np.append(0, np.cumsum(np.diff(edges) * history.spreads)))
+    by_weight = sorted(terms, key=lambda label: -weight[label])
+    labels = list(dict.fromkeys([*by_time[: _TIMELINE_ROWS // 2], *by_weight]))[:_TIMELINE_ROWS]
+    columns = np.linspace(edges[0], edges[-1], _TIMELINE_COLUMNS + 1)
+    middles, shares = (columns[:-1] + columns[1:]) / 2, {}
+    for label in labels:
+        corners = edges[terms[label]]
+        served = np.append(0, np.cumsum(np.diff(corners)).repeat(2)[:-1])
+        shares[label] = np.diff(np.interp(columns, corners.ravel(), served)) / np.diff(columns)
+    labels.sort(key=lambda label: np.average(middles, weights=shares[label] + 1e-12))
+    return {
+        "time": middles.tolist(),
+        "labels": list(map(_shown, labels)),
+        "percent": [np.ceil(100 * shares[label] - 1e-6).astype(int).tolist() for label in labels],
+    }

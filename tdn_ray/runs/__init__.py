@@ -1,0 +1,1 @@
+"""Taking a stream through an engine: steps, labels, the loop, stopping and checkpoints."""

@@ -1,0 +1,1 @@
+"""Checkpoints: their format, keeping them safe on disk, and resuming from them."""

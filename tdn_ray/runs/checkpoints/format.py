@@ -1,0 +1,104 @@
+"""The checkpoint format, which docs/long-streams.md describes. It holds no pickle."""
+
+import hashlib
+from dataclasses import asdict
+from fractions import Fraction
+from typing import Any
+
+import msgpack
+import numpy as np
+
+from tdn_ray.algorithms.settings import Settings
+from tdn_ray.engines.engine import Snapshot
+from tdn_ray.kernels.graph.store import GraphSnapshot
+from tdn_ray.model.interactions import Interactions, TimeScale
+from tdn_ray.model.notices import InputError
+from tdn_ray.model.pieces import ARRIVAL
+from tdn_ray.runs.session_state import Position, Saved
+
+VERSION = 1
+_NAME = "tdn-ray checkpoint"
+_EDGE_COLUMNS = {"source": "<i4", "target": "<i4", "born": "<i8", "expiry": "<i8"}
+_ROW_COLUMNS = ("source", "target", "time", "lifetime")
+_LONG_INTEGER = 1  # a msgpack extension type: the decimal digits of an integer beyond 64 bits
+
+
+def encode(saved: Saved, run: dict[str, Any] | None) -> bytes:
+    graph, state = saved.snapshot
+    edges = {
+        name: graph.arrivals[name].astype(kind).tobytes() for name, kind in _EDGE_COLUMNS.items()
+    }
+    content = {
+        "settings": asdict(saved.settings),
+        "position": asdict(saved.position),
+        "labels": saved.labels,
+        "now": graph.now,
+        "edges": edges,
+        "state": state,
+        "run": run,
+    }
+    body = msgpack.packb(content, default=_pack_long_integer, unicode_errors="surrogatepass")
+    return msgpack.packb(
+        {"format": _NAME, "version": VERSION, "sha256": _checksum(VERSION, body), "body": body}
+    )
+
+
+def is_whole(data: bytes) -> bool:
+    try:
+        envelope = msgpack.unpackb(data)
+        checksum = _checksum(envelope["version"], envelope["body"])
+        return envelope["format"] == _NAME and envelope["sha256"] == checksum
+    except (ValueError, TypeError, KeyError, msgpack.UnpackException):
+        return False
+
+
+def decode(data: bytes, name: str) -> tuple[Saved, dict[str, Any] | None]:
+    """Read a checkpoint that `is_whole`."""
+    envelope = msgpack.unpackb(data)
+    version, body = envelope["version"], envelope["body"]
+    if version > VERSION:
+        raise InputError(
+            f"{name} has format version {version}, and this tdn-ray reads up to {VERSION}. "
+            "Upgrade tdn-ray."
+        )
+    content = msgpack.unpackb(
+        body, ext_hook=lambda _, digits: int(digits), unicode_errors="surrogatepass"
+    )
+    columns = {
+        name: np.frombuffer(content["edges"][name], kind) for name, kind in _EDGE_COLUMNS.items()
+    }
+    arrivals = np.empty(len(columns["born"]), ARRIVAL)
+    for column, values in columns.items():
+        arrivals[column] = values
+    labels = content["labels"]
+    graph = GraphSnapshot(content["now"], np.arange(len(labels), dtype=np.int32), arrivals)
+    settings, position = Settings(**content["settings"]), Position(**content["position"])
+    return Saved(settings, position, labels, Snapshot(graph, content["state"])), content["run"]
+
+
+def encode_rows(rows: Interactions) -> dict[str, Any]:
+    is_date, tick, doubt = rows.scale
+    columns = {name: getattr(rows, name).tolist() for name in _ROW_COLUMNS}
+    return columns | {"scale": [is_date, tick and str(tick), doubt], "undirected": rows.undirected}
+
+
+def decode_rows(content: dict[str, Any]) -> Interactions:
+    source, target, time, lifetime = (content[name] for name in _ROW_COLUMNS)
+    is_date, tick, doubt = content["scale"]
+    return Interactions(
+        np.array(source, object),
+        np.array(target, object),
+        np.array(time),
+        np.array(lifetime, np.int64),
+        TimeScale(is_date, tick and Fraction(tick), doubt),
+        content["undirected"],
+    )
+
+
+def _checksum(version: int, body: bytes) -> bytes:
+    """It covers the version, so that damage is never taken for a newer format."""
+    return hashlib.sha256(b"%d\n" % version + body).digest()
+
+
+def _pack_long_integer(value: int) -> msgpack.ExtType:
+    return msgpack.ExtType(_LONG_INTEGER, b"%d" % value)

@@ -1,0 +1,36 @@
+"""When interactions expire: by the lifetimes that they bring, or else by the lifetime rule."""
+
+import numpy as np
+
+from tdn_ray.algorithms.settings import Settings
+from tdn_ray.model.arrays import Array
+from tdn_ray.model.lifetimes import LifetimeRule
+from tdn_ray.model.notices import InputError
+from tdn_ray.model.pieces import ARRIVAL
+from tdn_ray.model.sentinels import FOREVER
+from tdn_ray.runs.steps import Stretch
+
+
+def arrivals_of(stretch: Stretch, settings: Settings, rule: LifetimeRule, first: int) -> Array:
+    """A stretch's edges, with their ends left blank. `first` interactions came before it."""
+    lifetimes = stretch.rows.lifetime
+    _check_given(lifetimes, settings, rule)
+    if not lifetimes.all():
+        drawn = rule.draw(settings.seed, first, len(lifetimes))
+        lifetimes = np.where(lifetimes > 0, lifetimes, drawn)
+    arrivals = np.empty(len(lifetimes), ARRIVAL)
+    arrivals["born"] = stretch.steps
+    arrivals["expiry"] = np.minimum(stretch.steps - 1 + lifetimes, FOREVER)
+    return arrivals
+
+
+def _check_given(given: Array, settings: Settings, rule: LifetimeRule) -> None:
+    if (longest := given.max(initial=0)) > (settings.stated_limit or FOREVER):
+        raise InputError(
+            f"An interaction has the lifetime {'inf' if longest == FOREVER else longest}, above "
+            f"the --max-lifetime of {settings.stated_limit}. Raise that, or leave it out."
+        )
+    if settings.algorithm == "sieve" and ((given > 0) & (given < FOREVER)).any():
+        raise InputError("sieve never forgets an edge. Give no lifetimes, or use hist.")
+    if rule.kind == "column" and not given.all():
+        raise InputError("With the lifetime rule 'column', every interaction needs a lifetime.")

@@ -1,1 +1,0 @@
-"""The tracking algorithms, one to a file."""

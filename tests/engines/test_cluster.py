@@ -1,0 +1,112 @@
+"""A real Ray cluster of several nodes, on loopback."""
+
+import json
+import os
+import socket
+import subprocess
+import sys
+from pathlib import Path
+
+import jsonschema
+import pytest
+import ray
+import yaml
+from support import ROOT
+from support.command import records, tdn_ray
+
+from tdn_ray import __version__
+from tdn_ray.engines.ray.runtime import local_cluster
+
+CLUSTER = ROOT / "cluster"
+# Run as a program of its own, since a process can have only one Ray.
+LOSE_A_NODE = """
+import json, logging, sys, psutil, ray
+from tdn_ray import Tracker
+
+logging.basicConfig()
+ray.init(address=sys.argv[1])
+with Tracker(algorithm="anchored", workers=2) as tracker:
+    for answer in tracker.run(sys.argv[2], every=100):
+        print(json.dumps([answer.step, answer.seeds, answer.oracle_calls]))
+        if answer.step == 100:
+            actors = tracker._session.engine.roster().actors
+            assert len({node for node, _ in actors}) == 2
+            raylet = psutil.Process(actors[0][1]).parent()
+            assert raylet.name() == "raylet" and raylet.ppid() == psutil.Process().ppid()
+            for process in [raylet, *raylet.children(recursive=True)]:
+                process.kill()
+assert ray.is_initialized()
+"""
+
+
+@pytest.fixture(scope="module")
+def cluster():
+    with local_cluster(worker_nodes=2, cpus_each=1) as started:
+        yield started
+
+
+def join(cluster, *arguments, status, **variables):
+    environment = os.environ | dict(cluster.environment) | variables
+    options = ("demo", "--limit", 400, "--address", cluster.nodes.address, *arguments)
+    return tdn_ray(*options, status=status, env=environment).stderr
+
+
+def run_script(cluster, script, *arguments):
+    command = [sys.executable, "-c", script, *arguments]
+    environment = os.environ | dict(cluster.environment)
+    return subprocess.run(command, env=environment, capture_output=True, text=True, timeout=300)
+
+
+def test_too_few_cpus(cluster):
+    assert "needs 3 CPUs" in join(cluster, "--workers", 3, status=2)
+
+
+def test_a_missing_token(cluster, tmp_path):
+    assert "RAY_AUTH_TOKEN" in join(cluster, status=1, HOME=str(tmp_path))
+
+
+def test_another_version_on_the_nodes(cluster):
+    script = "import tdn_ray; tdn_ray.__version__ = '99'; from tdn_ray.cli.main import main; main()"
+    done = run_script(cluster, script, "demo", "--address", cluster.nodes.address)
+    assert f"has tdn-ray {__version__}, and this is 99" in done.stderr
+    assert done.returncode == 1
+
+
+def test_losing_a_node_of_a_programs_own_ray(cluster, tmp_path):
+    tdn_ray("generate", "-n", 200_000, "--output", tmp_path / "in.csv")
+    done = run_script(cluster, LOSE_A_NODE, cluster.nodes.address, tmp_path / "in.csv")
+    assert done.returncode == 0, done.stderr
+    assert "Recovering" in done.stderr
+    expected = records(tmp_path / "in.csv", "--algorithm", "anchored", "--every", 100)
+    answers = [json.loads(line) for line in done.stdout.splitlines() if line.startswith("[")]
+    assert answers == [[each["step"], each["seeds"], each["oracle_calls"]] for each in expected]
+
+
+def test_addresses_that_lead_to_no_cluster():
+    with socket.socket() as unused:
+        unused.bind(("127.0.0.1", 0))
+        address = f"127.0.0.1:{unused.getsockname()[1]}"
+        assert "Cannot reach" in tdn_ray("demo", "--address", address, status=1).stderr
+    assert "HOST:PORT" in tdn_ray("demo", "--address", "ray://nowhere", status=2).stderr
+
+
+def test_the_launcher_config_fits_rays_schema():
+    schema = json.loads((Path(ray.__file__).parent / "autoscaler/ray-schema.json").read_text())
+    config = yaml.safe_load((CLUSTER / "launcher.yaml").read_text())
+    jsonschema.validate(config, schema)
+    assert config["head_node_type"] in config["available_node_types"]
+
+
+def test_the_ray_job_names_the_image_and_the_cpus_that_it_needs():
+    job = yaml.safe_load((CLUSTER / "rayjob.yaml").read_text())["spec"]
+    [group] = job["rayClusterSpec"]["workerGroupSpecs"]
+    [container] = group["template"]["spec"]["containers"]
+    assert container["image"] == f"tdn-ray:{__version__}"
+    assert (
+        f"--workers {group['replicas'] * int(container['resources']['limits']['cpu'])}"
+        in job["entrypoint"]
+    )
+    assert (
+        f"ray[default]=={job['rayClusterSpec']['rayVersion']}"
+        in (CLUSTER / "Dockerfile").read_text()
+    )

@@ -1,0 +1,93 @@
+"""Whatever dies in mid-stream, the answers are the undisturbed run's."""
+
+import os
+import signal
+
+import pytest
+import ray
+from support.streams import as_input, in_one_run, random_stream, settings_for
+
+from tdn_ray import RunError, Tracker
+from tdn_ray.engines.ray.actor_pool import Ticket
+from tdn_ray.engines.ray.balancer import Balancer
+from tdn_ray.engines.ray.engine import MOST_RESTARTS, RayEngine
+from tdn_ray.engines.ray.shard_actor import OutOfStepError, ShardActor
+
+pytestmark = pytest.mark.usefixtures("local_ray")
+STREAM = random_stream(8, steps=110, nodes=300, longest=60, widest=16)
+
+
+def kill_a_shard_actor(engine):
+    os.kill(engine.roster().actors[-1][1], signal.SIGKILL)
+
+
+def kill_the_coordinator(engine):
+    os.kill(engine.roster().coordinator, signal.SIGKILL)
+
+
+def kill_between_work_and_reply(engine):
+    def arm(actor):
+        actor._host.export = lambda *_: os._exit(1)  # the last order of a piece
+
+    first = engine._coordinators[0].__ray_call__.remote(lambda self: self._pool.members[0].handle)
+    ray.get(ray.get(first).__ray_call__.remote(arm))
+
+
+@pytest.mark.parametrize(
+    ("algorithm", "disturb"),
+    [
+        ("hist", kill_a_shard_actor),
+        ("hist", kill_the_coordinator),
+        ("sieve", kill_between_work_and_reply),
+        ("anchored", kill_between_work_and_reply),
+    ],
+)
+def test_answers_survive(algorithm, disturb, caplog):
+    settings, stream = settings_for(algorithm, STREAM)
+    answers = []
+    with Tracker(k=3, **settings, workers=2, shards=2) as tracker:
+        for answer in tracker.run(as_input(stream, size=60)):
+            answers.append(answer)
+            if len(answers) == 50:
+                disturb(tracker._session.engine)
+    assert caplog.text.count("Recovering") == 1
+    assert answers == in_one_run(algorithm, STREAM, k=3)
+
+
+def test_repeated_failure_ends_in_an_error(monkeypatch):
+    start = RayEngine._start_actors
+
+    def start_and_lose(engine, is_restart):
+        start(engine, is_restart)
+        ray.kill(engine._coordinators[0])
+        engine._in_flight[0].call = engine._coordinators[0].collect.remote()
+
+    with Tracker(algorithm="greedy", workers=1) as tracker:
+        kill_the_coordinator(tracker._session.engine)
+        monkeypatch.setattr(RayEngine, "_start_actors", start_and_lose)
+        with pytest.raises(RunError, match=f"{MOST_RESTARTS + 1} times in a row"):
+            tracker.update([("a", "b")])
+
+
+def test_an_actor_refuses_a_call_twice():
+    actor = ShardActor()
+    actor.execute(0, [])
+    with pytest.raises(OutOfStepError):
+        actor.execute(0, [])
+
+
+def test_shards_move_only_where_it_pays():
+    homes, lives = {(slot, 0): "busy" for slot in range(4)}, {(slot, 0): 50 for slot in range(4)}
+
+    def moves(*costs):
+        feeds = {key: Ticket(cpu_seconds=cost) for key, cost in zip(homes, costs, strict=True)}
+        return Balancer().plan(["busy", "idle"], homes, feeds, lives)
+
+    assert moves(0.1, 0.6, 0.2, 0.3) == {(1, 0): "idle"}
+    assert moves(1e-5, 6e-5, 2e-5, 3e-5) == {}
+
+
+def test_moves_change_no_answer():
+    stream = random_stream(9, steps=14, nodes=4000, longest=12, widest=6000)
+    expected = in_one_run("hist", stream, k=20)
+    assert in_one_run("hist", stream, k=20, workers=2) == expected

@@ -1,0 +1,57 @@
+"""`compare` and `reproduce`."""
+
+import csv
+import json
+import logging
+
+import numpy as np
+import pytest
+from support.command import records, tdn_ray
+
+from tdn_ray.experiments.datasets import find_datasets
+from tdn_ray.experiments.paper import EXPERIMENTS, Size
+from tdn_ray.experiments.reproduction import reproduce_part
+
+
+@pytest.fixture(scope="module")
+def generated():
+    return tdn_ray("generate", "-n", 400).stdout
+
+
+def test_compare_agrees_with_track(tmp_path, generated):
+    (path := tmp_path / "in.csv").write_text(generated)
+    done = tdn_ray("compare", path, "--algorithms", "hist-unrefined", "--every", 50, "-o", tmp_path)
+    results = json.loads((tmp_path / "compare.json").read_text())["results"]
+    assert [each["algorithm"] for each in results] == ["greedy", "hist-unrefined"]
+    hist, greedy = (
+        records(path, "--every", 50, *how) for how in (["--no-refine"], ["--algorithm", "greedy"])
+    )
+    quality = np.mean(
+        [ours["spread"] / best["spread"] for ours, best in zip(hist, greedy, strict=True)]
+    )
+    assert results[1]["mean_quality"] == pytest.approx(quality)
+    assert results[1]["oracle_calls"] == hist[-1]["oracle_calls"]
+    assert f"{quality:.3f}" in done.stdout
+    assert (tmp_path / "compare.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_every_experiment_runs_once_and_labels_stand_ins(tmp_path, generated, caplog):
+    caplog.set_level(logging.INFO, "tdn_ray")
+    for name in ("higgs-activity_time.txt", "gowalla_sample_checkins.txt"):
+        (tmp_path / name).write_text(generated)
+    datasets, size = list(find_datasets(tmp_path)), Size(100, (1,), (0.01,), 90, 2)
+    assert "loc-brightkite_totalCheckins.txt.gz at https://snap.stanford.edu" in caplog.text
+    for name in [*EXPERIMENTS, *EXPERIMENTS]:
+        reproduce_part(name, datasets, size, tmp_path)
+    assert (
+        caplog.text.count("already done") == len(list(tmp_path.glob("*.png"))) == len(EXPERIMENTS)
+    )
+    rows = list(csv.DictReader((tmp_path / "value-ratios.csv").read_text().splitlines()))
+    assert {row["dataset"] for row in rows} == {"Gowalla sample (stand-in)", "Twitter-Higgs"}
+    assert all(0.3 < float(row["value"]) < 1.1 for row in rows)
+    reproduce_part("pruning", datasets, size._replace(steps=200), tmp_path)
+    assert caplog.text.count("already done") == len(EXPERIMENTS)
+
+
+def test_reproduce_with_no_data_says_where_to_get_it(tmp_path):
+    assert "higgs-twitter.html" in tdn_ray("reproduce", "--data", tmp_path, status=2).stderr

@@ -1,0 +1,74 @@
+"""The cache of compiled kernels: what it is keyed on, and that no fault in it stops a run."""
+
+import os
+import resource
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import tdn_ray
+
+# Seeding the generator is the quickest kernel to compile.
+PROGRAM = """
+import logging
+logging.basicConfig(level="INFO")
+from tdn_ray.kernels.rng import new_dice, shake
+shake(dice := new_dice(1), 2)
+print(dice["word"])
+"""
+
+
+@pytest.fixture
+def run(tmp_path):
+    def run(preexec_fn=None, **variables):
+        environment = os.environ | {"TDN_RAY_CACHE": str(tmp_path / "cache")} | variables
+        done = subprocess.run(
+            [sys.executable, "-c", PROGRAM],
+            env=environment,
+            cwd=tmp_path,
+            capture_output=True,
+            text=True,
+            preexec_fn=preexec_fn,
+        )
+        assert done.returncode == 0, done.stderr
+        return done
+
+    return run
+
+
+@pytest.mark.parametrize(("suffix", "kept"), [("nbi", 0), ("nbi", 40), ("nbc", 0)])
+def test_a_damaged_file_is_a_miss_and_is_replaced(run, tmp_path, suffix, kept):
+    first = run()
+    files = list(tmp_path.rglob(f"*.{suffix}"))
+    assert files
+    for path in files:
+        os.truncate(path, kept)
+    second = run()
+    assert (second.stdout, "Compiling" in second.stderr) == (first.stdout, True)
+    assert "Compiling" not in run().stderr
+
+
+def test_a_failed_write_is_one_warning(run):
+    done = run(lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (100, 100)))
+    assert done.stderr.count("Cannot save the compiled kernels") == 1
+    assert done.stdout == run().stdout
+
+
+def test_each_cpu_has_folders_of_its_own(run, tmp_path):
+    run()
+    ours = {path: path.read_bytes() for path in tmp_path.rglob("*.nb?")}
+    run(NUMBA_CPU_NAME="generic")
+    assert {path: path.read_bytes() for path in ours} == ours
+    assert len(list(tmp_path.rglob("*.nb?"))) == 2 * len(ours)
+
+
+def test_an_edit_at_any_depth_is_noticed_and_a_move_is_not(run, tmp_path):
+    run()
+    copy = shutil.copytree(Path(tdn_ray.__file__).parent, tmp_path / "tdn_ray")
+    assert "Compiling" not in run().stderr
+    (copy / "kernels/deep/down").mkdir(parents=True)
+    (copy / "kernels/deep/down/callee.py").write_text("STEP = 2\n")
+    assert "Compiling" in run().stderr

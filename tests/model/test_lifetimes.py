@@ -1,0 +1,87 @@
+import math
+
+import numpy as np
+import pytest
+
+from tdn_ray import SettingsError
+from tdn_ray.algorithms.settings import Settings
+from tdn_ray.model.sentinels import FOREVER
+
+DRAWS = 200_000
+
+
+def rule(lifetime, **settings):
+    return Settings(lifetime=lifetime, **settings).lifetime_rule()
+
+
+def assert_distribution(lifetimes, weights):
+    observed = np.bincount(lifetimes, minlength=len(weights) + 1)[1:] / len(lifetimes)
+    assert observed == pytest.approx(weights / weights.sum(), abs=0.005)
+
+
+def test_geometric_is_renormalised_not_clipped():
+    drawn = rule("geometric:0.1", max_lifetime=6).draw(0, 0, DRAWS)
+    assert_distribution(drawn, 0.9 ** np.arange(6))
+
+
+@pytest.mark.parametrize("alpha", [0.5, 1, 2.5])
+def test_power_law(alpha):
+    drawn = rule(f"power:{alpha}", max_lifetime=8).draw(1, 0, DRAWS)
+    assert_distribution(drawn, np.arange(1.0, 9) ** -alpha)
+
+
+@pytest.mark.parametrize("alpha", [0.5, 1, 1.2])
+def test_power_law_far_out_in_its_tail(alpha):
+    weights = np.arange(1.0, 2_000_001) ** -alpha
+    drawn = rule(f"power:{alpha}", max_lifetime=len(weights)).draw(2, 0, DRAWS)
+    assert (drawn > 300_000).mean() == pytest.approx(
+        weights[300_000:].sum() / weights.sum(), rel=0.05
+    )
+
+
+def test_half_of_the_edges_outlive_the_half_life():
+    drawn = rule("halflife:2d", step="1h", max_lifetime=math.inf).draw(3, 0, DRAWS)
+    assert (drawn > 48).mean() == pytest.approx(0.5, abs=0.005)
+
+
+@pytest.mark.parametrize(
+    ("lifetime", "settings", "limit"),
+    [
+        ("geometric:0.001", {}, 10_000),
+        ("geometric:1", {}, 10),
+        ("power:3", {}, 14),  # the mean is zeta(2) / zeta(3)
+        ("power:1.5", {}, 10_000),
+        ("window:7d", {"step": "1h"}, 168),
+        ("window:5", {"max_lifetime": 9}, 5),
+        ("infinite", {}, FOREVER),
+    ],
+)
+def test_longest_lifetime(lifetime, settings, limit):
+    made = rule(lifetime, **settings)
+    assert made.limit == limit
+    assert set(np.clip(made.draw(0, 0, 100), 1, limit)) == set(made.draw(0, 0, 100))
+
+
+def test_a_draw_depends_on_seed_and_ordinal_alone():
+    draw = rule("geometric:0.01").draw
+    assert draw(7, 0, 100)[60:].tolist() == draw(7, 60, 40).tolist()
+    assert draw(7, 0, 100).tolist() != draw(8, 0, 100).tolist()
+
+
+@pytest.mark.parametrize(
+    ("lifetime", "settings", "message"),
+    [
+        ("window:10", {"max_lifetime": 5}, "would shorten"),
+        ("infinite", {"max_lifetime": 5}, "would shorten"),
+        ("window:7d", {}, "Add a step"),
+        ("window:90m", {"step": "1h"}, "1.5 steps"),
+        ("window:0", {}, "positive number"),
+        ("geometric:2", {}, "probability"),
+        ("geometric:nan", {}, "probability"),
+        ("power:1", {"max_lifetime": math.inf}, "finite"),
+        ("gaussian:1", {}, "Unknown lifetime"),
+    ],
+)
+def test_bad_rules(lifetime, settings, message):
+    with pytest.raises(SettingsError, match=message):
+        rule(lifetime, **settings)

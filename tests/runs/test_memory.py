@@ -1,0 +1,102 @@
+"""Memory follows the live graph: not the length of the stream, and not its largest burst."""
+
+import os
+import random
+
+import pytest
+import ray
+from support.streams import as_batches, random_stream, settings_for
+
+from tdn_ray import Tracker
+from tdn_ray.algorithms.settings import Settings
+from tdn_ray.engines.execution import Execution
+from tdn_ray.inputs.bytes.arriving import piped_blocks
+from tdn_ray.inputs.synthetic import synthetic_stream
+from tdn_ray.kernels.graph.store import LiveGraph
+from tdn_ray.runs.session import Session
+
+SPREAD_OUT = [(f"s{i // 9}", f"t{i}", 2) for i in range(20_000)]
+
+
+def burst_amid_calm(burst):
+    calm = random_stream(6, steps=90, nodes=200, longest=70, widest=6)
+    return [*calm[:30], calm[30] + burst, *calm[31:]]
+
+
+def follow(algorithm, stream, **execution):
+    """Returns the answers, and the session, which is still open."""
+    settings, stream = settings_for(algorithm, stream)
+    session = Session(Settings(k=3, **settings), Execution(**execution))
+    blocks = session.follow(as_batches(stream, 20), every=1)
+    return [answer for block in blocks for answer in block], session
+
+
+def never_shrinking(algorithm, stream):
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(LiveGraph, "is_oversized", False)
+        answers, session = follow(algorithm, stream)
+    assert session.engine.live.node_room > 20_000
+    return answers
+
+
+def test_labels_and_nodes_are_released():
+    session = Session(Settings(algorithm="greedy", lifetime="window:200"), Execution())
+    sizes = [
+        (len(session.labels), session.engine.live.node_room)
+        for _ in session.follow(synthetic_stream(600_000, 1000, 100, seed=0), every=None)
+    ]
+    assert max(map(max, sizes)) < 150_000  # of over a million labels
+
+
+@pytest.mark.parametrize("algorithm", ["hist", "basic", "anchored", "greedy", "random"])
+def test_the_room_for_a_burst_is_given_back_and_no_answer_changes(algorithm):
+    stream = burst_amid_calm(SPREAD_OUT)
+    answers, session = follow(algorithm, stream)
+    assert answers == never_shrinking(algorithm, stream)
+    live = session.engine.live
+    assert max(live.node_room, live.edge_room, len(session.labels._labels)) < 2000
+
+
+def test_so_is_the_room_for_a_burst_among_few_nodes():
+    dice = random.Random(0)
+    with Tracker(k=1, algorithm="greedy") as tracker:
+        tracker.update([("a", "b", 9)])
+        tracker.update((dice.randrange(50), dice.randrange(50), 1) for _ in range(300_000))
+        assert tracker.top().spread == 50
+        for label in "cd":
+            tracker.update([("b", label, 9)])
+        assert tracker.reached(tracker.top().seeds) == set("abcd")
+        session = tracker._session
+        assert max(session.engine.live.edge_room, len(session.labels._labels)) < 10_000
+
+
+@pytest.mark.usefixtures("local_ray")
+@pytest.mark.parametrize("algorithm", ["hist", "anchored"])
+def test_every_actor_gives_its_room_back(algorithm):
+    def node_rooms(coordinator):
+        def of_host(actor):
+            return actor._host._live if algorithm == "hist" else actor._host.live
+
+        handles = [member.handle for member in coordinator._pool.members]
+        calls = [each.__ray_call__.remote(lambda it: of_host(it).node_room) for each in handles]
+        own = [coordinator._plan._live.node_room] if algorithm == "hist" else []
+        return own + ray.get(calls)
+
+    stream = burst_amid_calm(SPREAD_OUT)
+    answers, session = follow(algorithm, stream, workers=2, shards=2)
+    rooms = ray.get(session.engine._coordinators[0].__ray_call__.remote(node_rooms))
+    session.close()
+    assert answers == never_shrinking(algorithm, stream)
+    assert max(session.engine.live.node_room, *rooms) < 2000
+
+
+@pytest.mark.skipif(not hasattr(os, "splice"), reason="only Linux can widen a pipe")
+def test_a_fast_writer_gives_whole_blocks():
+    size, (read_end, write_end) = 1 << 18, os.pipe()
+    os.set_blocking(write_end, False)
+    with os.fdopen(read_end, "rb") as pipe, os.fdopen(write_end, "wb", buffering=0) as writer:
+        blocks = filter(None, piped_blocks(pipe, pipe, size))
+        writer.write(b"x")
+        assert next(blocks) == b"x"
+        assert writer.write(bytes(2 * size)) == size
+        assert len(next(blocks)) == size
