@@ -4,9 +4,9 @@ from abc import ABC, abstractmethod
 from typing import Any, ClassVar, NamedTuple, TypeAlias
 
 from tdn_ray.algorithms.settings import Settings
-from tdn_ray.kernels.graph.piece_cursor import Playback, start_playback
-from tdn_ray.kernels.graph.store import LiveGraph
-from tdn_ray.kernels.sieve.workspace import Bench, new_bench, refit
+from tdn_ray.kernels.graph.piece_cursor import PieceCursor, new_cursor
+from tdn_ray.kernels.graph.store import GraphStore
+from tdn_ray.kernels.sieve.workspace import Workspace, new_workspace, resize
 from tdn_ray.model.arrays import Array
 from tdn_ray.model.pieces import Outcome, Piece
 
@@ -15,44 +15,50 @@ from tdn_ray.model.pieces import Outcome, Piece
 State: TypeAlias = dict[str, Any]
 
 
-class Share(NamedTuple):
+class ShardAssignment(NamedTuple):
     """The threshold shards that one process holds, out of `shards`."""
 
     shards: int
     mine: tuple[int, ...]
 
 
-def begin_piece(bench: Bench, live: LiveGraph, piece: Piece) -> tuple[Bench, Playback]:
+def begin_piece(
+    workspace: Workspace, store: GraphStore, piece: Piece
+) -> tuple[Workspace, PieceCursor]:
     """Make room for a piece, and start counting its work."""
-    live.reserve(piece)
-    bench.scratch.tally["oracle_calls"] = bench.scratch.tally["traversals"] = 0
-    return refit(bench, live), start_playback(piece, min(bench.pool.heads["k"][0], live.node_room))
+    store.reserve(piece)
+    workspace.scratch.tally["oracle_calls"] = workspace.scratch.tally["traversals"] = 0
+    return resize(workspace, store), new_cursor(
+        piece, min(workspace.pool.heads["k"][0], store.node_room)
+    )
 
 
-def end_piece(bench: Bench, playback: Playback) -> Outcome:
-    tally, reports = bench.scratch.tally, playback.reports
-    seeds = playback.seeds[:, : reports["size"].max(initial=0)]
-    return Outcome(reports, seeds, int(tally["oracle_calls"]), int(tally["traversals"]))
+def end_piece(workspace: Workspace, cursor: PieceCursor) -> Outcome:
+    tally, answers = workspace.scratch.tally, cursor.answers
+    seeds = cursor.seeds[:, : answers["size"].max(initial=0)]
+    return Outcome(answers, seeds, int(tally["oracle_calls"]), int(tally["traversals"]))
 
 
 class Algorithm(ABC):
     """Follows pieces of a stream on a live graph of its own."""
 
-    nested_trials: ClassVar[int] = 0  # how many undo logs it may have open at once
+    undo_depth: ClassVar[int] = 0  # how many undo logs it may have open at once
     keeps_repeats: ClassVar[bool] = False  # whether it counts a pair's live interactions
 
-    def __init__(self, settings: Settings, live: LiveGraph, share: Share, state: State) -> None:
-        self.settings, self.live, self.share = settings, live, share
-        self.bench = new_bench(live, 1, settings.k, self.nested_trials)
+    def __init__(
+        self, settings: Settings, store: GraphStore, assignment: ShardAssignment, state: State
+    ) -> None:
+        self.settings, self.store, self.assignment = settings, store, assignment
+        self.workspace = new_workspace(store, 1, settings.k, self.undo_depth)
         self._resume(state)
 
     def process(self, piece: Piece, wanted: Array | None = None) -> Outcome:
-        """Play a piece and answer at its report steps, or at the `wanted` ones among them."""
-        self.bench, playback = begin_piece(self.bench, self.live, piece)
+        """Play a piece and answer at its answer steps, or at the `wanted` ones among them."""
+        self.workspace, cursor = begin_piece(self.workspace, self.store, piece)
         if wanted is not None:
-            playback.reports["wanted"] = wanted
-        self._run(playback)
-        return end_piece(self.bench, playback)
+            cursor.answers["wanted"] = wanted
+        self._run(cursor)
+        return end_piece(self.workspace, cursor)
 
     def export(self) -> State:
         return {}
@@ -61,5 +67,5 @@ class Algorithm(ABC):
         """Take up from `state`, with the live graph as it was when that was exported."""
 
     @abstractmethod
-    def _run(self, playback: Playback) -> None:
-        """Play the whole piece, and fill in the wanted reports."""
+    def _run(self, cursor: PieceCursor) -> None:
+        """Play the whole piece, and fill in the wanted answers."""

@@ -17,17 +17,17 @@ from tdn_ray.kernels.compiler.by_reference import by_reference
 from tdn_ray.kernels.compiler.jit import entry, inline, kernel
 from tdn_ray.kernels.graph.adjacency import Graph, list_expiring
 from tdn_ray.kernels.graph.piece_cursor import (
-    Playback,
-    close_report,
-    due_report,
+    PieceCursor,
+    close_answer,
+    due_answer,
     next_step,
     play_until,
 )
 from tdn_ray.kernels.sieve.admission import admit, extend_cover, offer, propose_best
-from tdn_ray.kernels.sieve.bounds import raise_bounds, survey
+from tdn_ray.kernels.sieve.bounds import raise_bounds, recompute_bounds
 from tdn_ray.kernels.sieve.greedy import GREEDY, answer_greedily, pick_greedily
-from tdn_ray.kernels.sieve.state import begin_trial, copy_sets, open_set, sieve_at, undo
-from tdn_ray.kernels.sieve.workspace import Bench, refit
+from tdn_ray.kernels.sieve.state import begin_undoable, copy_sets, open_set, sieve_at, undo
+from tdn_ray.kernels.sieve.workspace import Workspace, resize
 from tdn_ray.model.arrays import Array, Record, fields, new_record
 from tdn_ray.model.sentinels import FOREVER, NONE
 from tdn_ray.model.thresholds import SETS_PER_SHARD
@@ -42,14 +42,15 @@ BLOCK = fields(
     start=np.int64,
     height=np.int64,  # it has 2^height steps
     room=np.int64,  # how many more edges may arrive in it
-    last_report=np.int64,  # answered here or by another actor
+    last_answer=np.int64,  # answered here or by another actor
     leaf=np.int64,  # the step whose view the sieves have; NONE before greedy has run
-    is_ours=np.int64,  # NONE until its first report
+    is_ours=np.int64,  # NONE until its first answer
     depth=np.int64,  # frames in use
     epsilon=np.float64,
 )
 FRAME = fields(height=np.int64, undo_point=np.int64)  # a tree node at which edges were fed
-_STORED = ("start", "height", "room", "last_report")
+# The fields that are the small state, by their names in checkpoints.
+_STORED = {"start": "start", "height": "height", "room": "room", "last_report": "last_answer"}
 
 
 @by_reference
@@ -60,69 +61,73 @@ class Tree(NamedTuple):
 
 
 @entry
-def _track(bench: Bench, tree: Tree, playback: Playback) -> None:
-    network, block, counts = bench.network, tree.block, bench.network.graph.counts
-    while next_step(playback) != FOREVER:
-        # Blocks start on time even in a silence, so that they do not depend on when we report.
+def _track(workspace: Workspace, tree: Tree, cursor: PieceCursor) -> None:
+    updater, block, counts = workspace.updater, tree.block, workspace.updater.graph.counts
+    while next_step(cursor) != FOREVER:
+        # Blocks start on time even in a silence, so that they do not depend on when we answer.
         due_to_end = block.start + (1 << block.height)
-        first_fresh = play_until(network, playback, min(next_step(playback), due_to_end))
+        first_fresh = play_until(updater, cursor, min(next_step(cursor), due_to_end))
         block.room -= counts.logged - first_fresh
         if counts.now == due_to_end or block.room < 0:
-            _start_block(network.graph, block, bench.scratch.gains)
-        report = due_report(network, playback)
-        if report != NONE:
-            # Among actors, a block goes whole to the one that is dealt its first report.
+            _start_block(updater.graph, block, workspace.scratch.gains)
+        answer = due_answer(updater, cursor)
+        if answer != NONE:
+            # Among actors, a block goes whole to the one that is assigned its first answer.
             if block.is_ours == NONE:
-                block.is_ours = playback.reports[report].wanted
+                block.is_ours = cursor.answers[answer].wanted
             if block.is_ours:
-                _answer(bench, tree, playback)
-            block.last_report = counts.now
-            close_report(network, playback, bench.scratch.tally.oracle_calls)
+                _answer(workspace, tree, cursor)
+            block.last_answer = counts.now
+            close_answer(updater, cursor, workspace.scratch.tally.oracle_calls)
 
 
 @kernel
 def _start_block(graph: Graph, block: Record, by_life: Array) -> None:
     """Begin the longest block in which few of the live edges expire."""
-    live, now = graph.counts.edges, graph.counts.now
+    edges, now = graph.counts.edges, graph.counts.now
     for height in range(len(by_life)):
         by_life[height] = 0
-    for position in range(live):
+    for position in range(edges):
         by_life[bit_length(graph.expiring[position].key - now + 1)] += 1
     height = expiring = 0
-    while height < _TALLEST and expiring + by_life[height + 1] <= live // _EXPIRING_SHARE:
+    while height < _TALLEST and expiring + by_life[height + 1] <= edges // _EXPIRING_SHARE:
         height += 1
         expiring += by_life[height]
-    room = max(0, live - _SMALL_GRAPH) // _ARRIVING_SHARE
+    room = max(0, edges - _SMALL_GRAPH) // _ARRIVING_SHARE
     block.start, block.height, block.room, block.leaf = now, height, room, NONE
     block.is_ours = NONE
 
 
 @inline
-def _answer(bench: Bench, tree: Tree, playback: Playback) -> None:
-    graph, block = bench.network.graph, tree.block
+def _answer(workspace: Workspace, tree: Tree, cursor: PieceCursor) -> None:
+    graph, block = workspace.updater.graph, tree.block
     if block.leaf == NONE:
-        _anchor(bench, tree)
-        _descend(bench, tree, block.height)
+        _anchor(workspace, tree)
+        _descend(workspace, tree, block.height)
     else:
-        _descend(bench, tree, _ascend(bench, tree))
+        _descend(workspace, tree, _ascend(workspace, tree))
     block.leaf = graph.counts.now
-    propose_best(graph, sieve_at(bench.pool, _WORKING_ROW), playback)
-    report = playback.reports[playback.cursor.report]
-    if report.spread < (0.5 - block.epsilon) * report.upper_bound:
-        bench.scratch.tally.trial = 0
-        fallback = sieve_at(bench.pool, _FALLBACK_ROW)
-        answer_greedily(graph, fallback, bench.scratch, tree.gains, playback)
+    propose_best(graph, sieve_at(workspace.pool, _WORKING_ROW), cursor)
+    answer = cursor.answers[cursor.upcoming.answer]
+    if answer.spread < (0.5 - block.epsilon) * answer.upper_bound:
+        workspace.scratch.tally.undo_scope = 0
+        fallback = sieve_at(workspace.pool, _FALLBACK_ROW)
+        answer_greedily(graph, fallback, workspace.scratch, tree.gains, cursor)
 
 
 @kernel
-def _anchor(bench: Bench, tree: Tree) -> None:
+def _anchor(workspace: Workspace, tree: Tree) -> None:
     """Run greedy at the root. Its picks with gain >= a threshold are a sieve for that threshold."""
-    graph, sieve, scratch = bench.network.graph, sieve_at(bench.pool, _WORKING_ROW), bench.scratch
+    graph, sieve, scratch = (
+        workspace.updater.graph,
+        sieve_at(workspace.pool, _WORKING_ROW),
+        workspace.scratch,
+    )
     block, k, calls = tree.block, sieve.head.k, scratch.tally.oracle_calls
-    scratch.tally.trial = scratch.tally.undo_size = block.depth = 0
+    scratch.tally.undo_scope = scratch.tally.undo_size = block.depth = 0
     last_step = block.start + (1 << block.height) - 1
     pick_greedily(graph, sieve, scratch, block.start, last_step, tree.gains)
-    if block.last_report >= block.start:  # this work has been counted once already
+    if block.last_answer >= block.start:  # this work has been counted once already
         scratch.tally.oracle_calls = calls
     picks = sieve.sets[GREEDY]
     # Up to the last pick's gain, a sieve would be greedy's set again.
@@ -143,26 +148,30 @@ def _anchor(bench: Bench, tree: Tree) -> None:
 
 
 @inline
-def _ascend(bench: Bench, tree: Tree) -> int:
+def _ascend(workspace: Workspace, tree: Tree) -> int:
     """Undo the tree nodes that do not hold this step. Returns the height of the next one up."""
     block, depth = tree.block, tree.block.depth
-    shared = _shared_height(block, block.leaf, bench.network.graph.counts.now)
+    shared = _shared_height(block, block.leaf, workspace.updater.graph.counts.now)
     while depth and tree.frames[depth - 1].height < shared:
         depth -= 1
     if depth < block.depth:
-        undo(bench.pool.marks[_WORKING_ROW], bench.scratch, tree.frames[depth].undo_point)
-        copy_sets(bench.pool, _FIRST_SAVED_ROW + depth, _WORKING_ROW)
+        undo(workspace.pool.marks[_WORKING_ROW], workspace.scratch, tree.frames[depth].undo_point)
+        copy_sets(workspace.pool, _FIRST_SAVED_ROW + depth, _WORKING_ROW)
         block.depth = depth
     return shared
 
 
 @kernel
-def _descend(bench: Bench, tree: Tree, top: int) -> None:
+def _descend(workspace: Workspace, tree: Tree, top: int) -> None:
     """Feed the live edges that do not live through this step's tree node of height `top`."""
-    graph, sieve, scratch = bench.network.graph, sieve_at(bench.pool, _WORKING_ROW), bench.scratch
-    block, batch, waiting = tree.block, bench.edge_scratch.batch, bench.edge_scratch.ranking
-    count, heights = _list_waiting(bench, block, top)
-    uncounted = _shared_height(block, block.last_report, graph.counts.now)
+    graph, sieve, scratch = (
+        workspace.updater.graph,
+        sieve_at(workspace.pool, _WORKING_ROW),
+        workspace.scratch,
+    )
+    block, batch, waiting = tree.block, workspace.edge_scratch.batch, workspace.edge_scratch.ranking
+    count, heights = _list_waiting(workspace, block, top)
+    uncounted = _shared_height(block, block.last_answer, graph.counts.now)
     while heights:
         height = bit_length(heights) - 1
         heights ^= 1 << height
@@ -170,27 +179,27 @@ def _descend(bench: Bench, tree: Tree, top: int) -> None:
         for position in range(count):
             batch[size] = waiting[position].item
             size += waiting[position].key == height
-        copy_sets(bench.pool, _WORKING_ROW, _FIRST_SAVED_ROW + block.depth)
+        copy_sets(workspace.pool, _WORKING_ROW, _FIRST_SAVED_ROW + block.depth)
         frame, calls = tree.frames[block.depth], scratch.tally.oracle_calls
-        frame.height, frame.undo_point = height, begin_trial(scratch)
+        frame.height, frame.undo_point = height, begin_undoable(scratch)
         block.depth += 1
         sieve.head.born_by = _first_step(block, graph.counts.now, height)
         sieve.head.until, sieve.head.effort = sieve.head.born_by + (1 << height) - 1, 0
         extend_cover(graph, sieve, scratch, batch[:size])
         if raise_bounds(graph, sieve, scratch, batch[:size]) == NONE:
-            survey(graph, sieve, scratch)
+            recompute_bounds(graph, sieve, scratch)
         offer(graph, sieve, scratch, batch[:size])
         if height >= uncounted:
             scratch.tally.oracle_calls = calls
 
 
 @inline
-def _list_waiting(bench: Bench, block: Record, top: int) -> tuple[int, int]:
+def _list_waiting(workspace: Workspace, block: Record, top: int) -> tuple[int, int]:
     """List those edges with the height at which each is fed. Returns a count and a bit a height."""
     graph, found, now = (
-        bench.network.graph,
-        bench.edge_scratch.batch,
-        bench.network.graph.counts.now,
+        workspace.updater.graph,
+        workspace.edge_scratch.batch,
+        workspace.updater.graph.counts.now,
     )
     first = _first_step(block, now, top)
     last = first + (1 << top) - 1
@@ -206,7 +215,7 @@ def _list_waiting(bench: Bench, block: Record, top: int) -> tuple[int, int]:
             height = _shared_height(block, edge.born - 1, now) - 1
         if edge.expiry < last:
             height = min(height, _shared_height(block, edge.expiry + 1, now) - 1)
-        heap.put(bench.edge_scratch.ranking[position], height, 0, found[position])
+        heap.put(workspace.edge_scratch.ranking[position], height, 0, found[position])
         heights |= 1 << height
     return count, heights
 
@@ -225,19 +234,19 @@ def _first_step(block: Record, step: int, height: int) -> int:
 class Anchored(Algorithm):
     """Its state is the block alone: the sieves are rebuilt from the live edges."""
 
-    nested_trials = _TALLEST
+    undo_depth = _TALLEST
 
     def _resume(self, state: State) -> None:
-        self.bench = refit(self.bench, self.live, _FIRST_SAVED_ROW + _TALLEST)
+        self.workspace = resize(self.workspace, self.store, _FIRST_SAVED_ROW + _TALLEST)
         self._block, self._frames = new_record(BLOCK), np.zeros(_TALLEST, FRAME)
         self._block["leaf"] = self._block["is_ours"] = NONE
         self._block["epsilon"] = self.settings.epsilon
-        for name in _STORED:
-            self._block[name] = state.get(name, 0)
+        for name, field in _STORED.items():
+            self._block[field] = state.get(name, 0)
 
-    def _run(self, playback: Playback) -> None:
-        gains = np.empty(playback.seeds.shape[1], np.int64)
-        _track(self.bench, Tree(self._block, self._frames, gains), playback)
+    def _run(self, cursor: PieceCursor) -> None:
+        gains = np.empty(cursor.seeds.shape[1], np.int64)
+        _track(self.workspace, Tree(self._block, self._frames, gains), cursor)
 
     def export(self) -> State:
-        return {name: int(self._block[name]) for name in _STORED}
+        return {name: int(self._block[field]) for name, field in _STORED.items()}

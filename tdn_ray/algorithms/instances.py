@@ -4,23 +4,23 @@ from tdn_ray.algorithms.sieve_adn import feed, feed_logged, start
 from tdn_ray.kernels import heap
 from tdn_ray.kernels.compiler.jit import entry, inline
 from tdn_ray.kernels.graph.adjacency import list_expiring
-from tdn_ray.kernels.graph.piece_cursor import Playback
+from tdn_ray.kernels.graph.piece_cursor import PieceCursor
 from tdn_ray.kernels.sieve.admission import best_set, extend_cover, propose, propose_best
 from tdn_ray.kernels.sieve.grid import Grid
 from tdn_ray.kernels.sieve.state import (
     Sieve,
-    begin_trial,
+    begin_undoable,
     copy_seeds,
     copy_sets,
     overlay,
     sieve_at,
     undo,
 )
-from tdn_ray.kernels.sieve.workspace import Bench
+from tdn_ray.kernels.sieve.workspace import Workspace
 from tdn_ray.model.arrays import Array
 from tdn_ray.model.sentinels import NONE
 
-TRIAL_ROW = 0  # holds the copy from which an answer is given
+COPY_ROW = 0  # holds the copy from which an answer is given
 
 
 @inline
@@ -30,24 +30,26 @@ def value_of(sieve: Sieve) -> int:
 
 
 @entry
-def feed_fresh(bench: Bench, grid: Grid, row: int, first_fresh: int) -> int:
+def feed_fresh(workspace: Workspace, grid: Grid, row: int, first_fresh: int) -> int:
     """Feed a shard its share of this step's edges, and return its value."""
-    sieve = sieve_at(bench.pool, row)
-    feed_logged(bench, grid, sieve, first_fresh, bench.network.graph.counts.logged)
+    sieve = sieve_at(workspace.pool, row)
+    feed_logged(workspace, grid, sieve, first_fresh, workspace.updater.graph.counts.logged)
     return value_of(sieve)
 
 
 @entry
-def fork(bench: Bench, grid: Grid, source: int, target: int, shard: int, stops: Array) -> None:
+def fork(
+    workspace: Workspace, grid: Grid, source: int, target: int, shard: int, stops: Array
+) -> None:
     """Copy a row, and feed the copy down to each of the indices in `stops`, the last first.
 
     Each index's value is raised to the shard's at that point.
     """
-    graph, pool = bench.network.graph, bench.pool
-    batch, ranking = bench.edge_scratch.batch, bench.edge_scratch.ranking
+    graph, pool = workspace.updater.graph, workspace.pool
+    batch, ranking = workspace.edge_scratch.batch, workspace.edge_scratch.ranking
     sieve = sieve_at(pool, target)
     if source == NONE:
-        start(graph, sieve, bench.scratch, grid, shard)
+        start(graph, sieve, workspace.scratch, grid, shard)
     else:
         copy_sets(pool, source, target)
         copy_seeds(pool, source, target)
@@ -69,31 +71,33 @@ def fork(bench: Bench, grid: Grid, source: int, target: int, shard: int, stops: 
             size = heap.pop(ranking, size) if position else size - 1
             count += 1
         sieve.head.until = stop.expiry
-        feed(graph, sieve, bench.scratch, grid, batch[:count])
+        feed(graph, sieve, workspace.scratch, grid, batch[:count])
         stop.value = max(stop.value, value_of(sieve))
 
 
 @entry
-def answer_from(bench: Bench, grid: Grid, row: int, refine: bool, playback: Playback) -> None:
+def answer_from(
+    workspace: Workspace, grid: Grid, row: int, refine: bool, cursor: PieceCursor
+) -> None:
     """Answer from a shard of the first instance, through a copy that sees every live edge.
 
     To `refine` is to feed the copy the edges that the instance has not seen. Otherwise they only
     count towards the spread of the set that was best without them.
     """
-    graph, pool, scratch = bench.network.graph, bench.pool, bench.scratch
-    copy_sets(pool, row, TRIAL_ROW)
-    copy_seeds(pool, row, TRIAL_ROW)
-    copy = overlay(pool, TRIAL_ROW, row)
-    batch = bench.edge_scratch.batch
+    graph, pool, scratch = workspace.updater.graph, workspace.pool, workspace.scratch
+    copy_sets(pool, row, COPY_ROW)
+    copy_seeds(pool, row, COPY_ROW)
+    copy = overlay(pool, COPY_ROW, row)
+    batch = workspace.edge_scratch.batch
     unseen = batch[: list_expiring(graph, copy.head.until, batch)]
     copy.head.until, copy.head.effort = graph.counts.now, 0
-    point = begin_trial(scratch)
+    point = begin_undoable(scratch)
     if refine:
         feed(graph, copy, scratch, grid, unseen)
-        propose_best(graph, copy, playback)
+        propose_best(graph, copy, cursor)
     else:
         best, value = best_set(copy), value_of(copy)
         extend_cover(graph, copy, scratch, unseen)
-        propose(graph, copy, best, value, playback)
+        propose(graph, copy, best, value, cursor)
     undo(copy.marks, scratch, point)
     pool.heads[row].effort += copy.head.effort  # a new pivot lasts only if the instance picks it

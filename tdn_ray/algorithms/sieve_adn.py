@@ -8,9 +8,9 @@ from tdn_ray.algorithms.small_state import InstanceState, export_shard, join_sha
 from tdn_ray.kernels.compiler.jit import entry, inline, kernel
 from tdn_ray.kernels.graph.adjacency import Graph
 from tdn_ray.kernels.graph.piece_cursor import (
-    Playback,
-    close_report,
-    due_report,
+    PieceCursor,
+    close_answer,
+    due_answer,
     next_step,
     play_until,
 )
@@ -18,7 +18,7 @@ from tdn_ray.kernels.sieve.admission import extend_cover, offer, propose_best
 from tdn_ray.kernels.sieve.delta import follow_delta, raise_delta
 from tdn_ray.kernels.sieve.grid import Grid, new_grid
 from tdn_ray.kernels.sieve.state import Scratch, Sieve, clear, sieve_at
-from tdn_ray.kernels.sieve.workspace import Bench, refit
+from tdn_ray.kernels.sieve.workspace import Workspace, resize
 from tdn_ray.model.arrays import Array
 from tdn_ray.model.sentinels import FOREVER, NONE
 
@@ -42,45 +42,47 @@ def feed(graph: Graph, sieve: Sieve, scratch: Scratch, grid: Grid, batch: Array)
 
 
 @inline
-def feed_logged(bench: Bench, grid: Grid, sieve: Sieve, first: int, beyond: int) -> None:
+def feed_logged(workspace: Workspace, grid: Grid, sieve: Sieve, first: int, beyond: int) -> None:
     """Feed the edges at these places in the log that add a pair to the sieve's view."""
-    graph, batch, count = bench.network.graph, bench.edge_scratch.batch, 0
+    graph, batch, count = workspace.updater.graph, workspace.edge_scratch.batch, 0
     for index in range(first, beyond):
         batch[count] = index
         count += graph.edges[index].extends < sieve.head.until <= graph.edges[index].expiry
     if count:
-        feed(graph, sieve, bench.scratch, grid, batch[:count])
+        feed(graph, sieve, workspace.scratch, grid, batch[:count])
 
 
 @entry
-def _track(bench: Bench, grid: Grid, playback: Playback) -> None:
-    network, rows = bench.network, len(bench.pool.heads)
-    while next_step(playback) != FOREVER:
-        first_fresh = play_until(network, playback, next_step(playback))
+def _track(workspace: Workspace, grid: Grid, cursor: PieceCursor) -> None:
+    updater, rows = workspace.updater, len(workspace.pool.heads)
+    while next_step(cursor) != FOREVER:
+        first_fresh = play_until(updater, cursor, next_step(cursor))
         for row in range(rows):
-            sieve = sieve_at(bench.pool, row)
-            feed_logged(bench, grid, sieve, first_fresh, network.graph.counts.logged)
-        if due_report(network, playback) != NONE:
+            sieve = sieve_at(workspace.pool, row)
+            feed_logged(workspace, grid, sieve, first_fresh, updater.graph.counts.logged)
+        if due_answer(updater, cursor) != NONE:
             for row in range(rows):
-                propose_best(network.graph, sieve_at(bench.pool, row), playback)
-            close_report(network, playback, bench.scratch.tally.oracle_calls)
+                propose_best(updater.graph, sieve_at(workspace.pool, row), cursor)
+            close_answer(updater, cursor, workspace.scratch.tally.oracle_calls)
 
 
 class SieveADN(Algorithm):
     """One instance, whose view is every edge. Each of our shards has a row."""
 
     def _resume(self, state: State) -> None:
-        self._grid = new_grid(self.settings.k, self.settings.epsilon, self.share.shards)
-        self.bench = refit(self.bench, self.live, len(self.share.mine))
+        self._grid = new_grid(self.settings.k, self.settings.epsilon, self.assignment.shards)
+        self.workspace = resize(self.workspace, self.store, len(self.assignment.mine))
         [instance] = state.get(
             "instances", [InstanceState(expiry=FOREVER, delta=1, value=0, sets=[])]
         )
-        for row, shard in enumerate(self.share.mine):
-            restore_shard(self.bench, self.live, self._grid, row, shard, instance)
+        for row, shard in enumerate(self.assignment.mine):
+            restore_shard(self.workspace, self.store, self._grid, row, shard, instance)
 
-    def _run(self, playback: Playback) -> None:
-        _track(self.bench, self._grid, playback)
+    def _run(self, cursor: PieceCursor) -> None:
+        _track(self.workspace, self._grid, cursor)
 
     def export(self) -> State:
-        rows = range(len(self.share.mine))
-        return {"instances": [join_shards([export_shard(self.bench, self.live, r) for r in rows])]}
+        rows = range(len(self.assignment.mine))
+        return {
+            "instances": [join_shards([export_shard(self.workspace, self.store, r) for r in rows])]
+        }

@@ -10,12 +10,12 @@ from typing import TypedDict
 import numpy as np
 
 from tdn_ray.kernels.compiler.jit import entry
-from tdn_ray.kernels.graph.store import LiveGraph
+from tdn_ray.kernels.graph.store import GraphStore
 from tdn_ray.kernels.sieve.admission import admit
-from tdn_ray.kernels.sieve.delta import raise_delta, resurvey
+from tdn_ray.kernels.sieve.delta import raise_delta, recompute_delta
 from tdn_ray.kernels.sieve.grid import Grid, bit_of
 from tdn_ray.kernels.sieve.state import clear, sieve_at
-from tdn_ray.kernels.sieve.workspace import Bench
+from tdn_ray.kernels.sieve.workspace import Workspace
 from tdn_ray.model.arrays import Array
 from tdn_ray.model.thresholds import SETS_PER_SHARD
 
@@ -27,15 +27,21 @@ class InstanceState(TypedDict):
     sets: list[tuple[int, list[int]]]  # a threshold's index, and its seeds' label ids in order
 
 
-def export_shard(bench: Bench, live: LiveGraph, row: int) -> InstanceState:
-    head, sets, seeds = bench.pool.heads[row], bench.pool.sets[row], bench.pool.seeds[row]
+def export_shard(workspace: Workspace, store: GraphStore, row: int) -> InstanceState:
+    head, sets, seeds = (
+        workspace.pool.heads[row],
+        workspace.pool.sets[row],
+        workspace.pool.seeds[row],
+    )
     active, indices, sizes = int(head["active"]), sets["index"].tolist(), sets["size"].tolist()
     bits = [bit for bit in range(SETS_PER_SHARD) if active >> bit & 1]
     return {
         "expiry": int(head["until"]),
         "delta": int(head["delta"]),
         "value": int(sets["value"][bits].max(initial=0)),
-        "sets": [(indices[bit], live.labels_of(seeds[bit, : sizes[bit]]).tolist()) for bit in bits],
+        "sets": [
+            (indices[bit], store.labels_of(seeds[bit, : sizes[bit]]).tolist()) for bit in bits
+        ],
     }
 
 
@@ -45,7 +51,7 @@ def join_shards(shards: Sequence[InstanceState]) -> InstanceState:
 
 
 def restore_shard(
-    bench: Bench, live: LiveGraph, grid: Grid, row: int, shard: int, state: InstanceState
+    workspace: Workspace, store: GraphStore, grid: Grid, row: int, shard: int, state: InstanceState
 ) -> None:
     # A node that several sets took in the same round is traversed once for all of them.
     bits_of: defaultdict[tuple[int, int], int] = defaultdict(int)
@@ -55,18 +61,22 @@ def restore_shard(
                 bits_of[pick] |= 1 << bit_of(grid, index)
     picks = np.array([(label, bits) for (_, label), bits in sorted(bits_of.items())], np.int64)
     picks = picks.reshape(-1, 2)
-    picks[:, 0] = live.nodes_of(picks[:, 0])
-    _restore(bench, grid, row, shard, state["expiry"], state["delta"], picks)
+    picks[:, 0] = store.nodes_of(picks[:, 0])
+    _restore(workspace, grid, row, shard, state["expiry"], state["delta"], picks)
 
 
 @entry
 def _restore(
-    bench: Bench, grid: Grid, row: int, shard: int, expiry: int, delta: int, picks: Array
+    workspace: Workspace, grid: Grid, row: int, shard: int, expiry: int, delta: int, picks: Array
 ) -> None:
-    graph, sieve, scratch = bench.network.graph, sieve_at(bench.pool, row), bench.scratch
+    graph, sieve, scratch = (
+        workspace.updater.graph,
+        sieve_at(workspace.pool, row),
+        workspace.scratch,
+    )
     clear(sieve, graph.counts.slots)
     sieve.head.shard, sieve.head.until = shard, expiry
     raise_delta(graph, sieve, scratch, grid, delta)
     for pick in range(len(picks)):
         admit(graph, sieve, scratch, picks[pick, 0], picks[pick, 1])
-    resurvey(graph, sieve, scratch, grid)
+    recompute_delta(graph, sieve, scratch, grid)

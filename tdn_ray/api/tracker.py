@@ -22,7 +22,7 @@ from tdn_ray.runs.checkpoints.file import CheckpointFile
 from tdn_ray.runs.checkpoints.format import decode_rows
 from tdn_ray.runs.lookahead import Lookahead
 from tdn_ray.runs.session import Session
-from tdn_ray.runs.session_state import Saved
+from tdn_ray.runs.session_state import SessionState
 
 if TYPE_CHECKING:
     import networkx
@@ -142,7 +142,7 @@ class Tracker:
             raise InputError(f"Give the seeds as a list, such as [{seeds!r}].")
         session = self._current
         ids = session.labels.find([as_label(seed) for seed in seeds])
-        return set(session.labels.decode(reached_labels(session.engine.live, ids)))
+        return set(session.labels.decode(reached_labels(session.engine.store, ids)))
 
     def spread(self, seeds: Iterable[Label]) -> int:
         """How many nodes are `reached` from these."""
@@ -159,7 +159,7 @@ class Tracker:
         import networkx
 
         session, graph = self._current, networkx.DiGraph()
-        edges = session.engine.live.snapshot().arrivals
+        edges = session.engine.store.snapshot().arrivals
         edges = edges[edges["expiry"].argsort(kind="stable")]  # a pair's last edge is its expiry
         expiries = [math.inf if each == FOREVER else each for each in edges["expiry"].tolist()]
         sources, targets = (session.labels.decode(edges[end]) for end in ("source", "target"))
@@ -211,7 +211,7 @@ class Tracker:
     def __exit__(self, *exception: object) -> None:
         self.close()
 
-    def _start(self, settings: Settings, execution: Execution, saved: Saved | None) -> None:
+    def _start(self, settings: Settings, execution: Execution, saved: SessionState | None) -> None:
         check_machine(settings, execution)
         self._session, self._execution = Session(settings, execution, saved), execution
         self._run: Lookahead | None = None

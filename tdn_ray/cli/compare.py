@@ -31,7 +31,7 @@ def compare(
 ) -> None:
     """Compare algorithms on one stream with the same lifetimes: quality, calls, speed, memory."""
     from tdn_ray.experiments.comparison import compare_on, plot_comparison
-    from tdn_ray.runs.row_filter import Intake
+    from tdn_ray.runs.row_filter import RowFilter
 
     reader, names = source.reader_for(tracking), listed(f"greedy,{algorithms}")
     if "sieve" in names and tracking.lifetime is None:
@@ -43,7 +43,7 @@ def compare(
         contenders[name] = replace(tracking, no_refine=is_unrefined).settings(algorithm)
     with results_in(output):
         results, trials = compare_on(
-            Intake(tracking.limit).kept(reader.batches()), contenders, every
+            RowFilter(tracking.limit).kept(reader.batches()), contenders, every
         )
         print_table(
             ("algorithm", "quality", "least", "oracle calls", "traversals", "interactions/s", "MB"),

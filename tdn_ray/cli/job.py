@@ -21,7 +21,7 @@ from tdn_ray.model.notices import log
 from tdn_ray.outputs.files import open_for_writing
 from tdn_ray.runs.checkpoints.checkpointer import Checkpoints
 from tdn_ray.runs.checkpoints.file import folder_to_ourselves
-from tdn_ray.runs.row_filter import Intake
+from tdn_ray.runs.row_filter import RowFilter
 from tdn_ray.runs.session import Session
 
 
@@ -39,7 +39,7 @@ class Job:
         self._started = time.perf_counter()
         check_machine(settings, execution)
         self._settings, self._execution, self._limit = settings, execution, limit
-        self._long_run, self._intake = long_run or LongRunOptions(), Intake(limit)
+        self._long_run, self._row_filter = long_run or LongRunOptions(), RowFilter(limit)
         self._outputs = Outputs(output, self._long_run.follow, self._long_run.checkpoint)
         if self._long_run.checkpoint:
             settings.check_small_state("--checkpoint")
@@ -48,13 +48,13 @@ class Job:
 
     def run_generated(self, stream: Iterable[Interactions], rows: int) -> None:
         self._outputs.check(None, reads_standard_input=False)
-        self._run(self._intake.kept(stream), rows, "a generated stream")
+        self._run(self._row_filter.kept(stream), rows, "a generated stream")
 
     def run_on(self, reader: Reader) -> None:
         self._outputs.check(reader.input.path, reads_standard_input=reader.input.path is None)
         self._reader, title = reader, Path(reader.input.name).name
         if not (folder := self._long_run.checkpoint):
-            self._run(self._intake.kept(reader.batches()), reader.expected_rows, title)
+            self._run(self._row_filter.kept(reader.batches()), reader.expected_rows, title)
             return
         with folder_to_ourselves(folder):
             options = {
@@ -65,7 +65,7 @@ class Job:
             seconds = self._long_run.checkpoint_every
             self._checkpoints = Checkpoints(folder, seconds, self._settings, options, reader)
             # Nothing is written until the input has shown itself to be the checkpoint's.
-            batches = self._checkpoints.unread(self._intake, self._long_run.continues)
+            batches = self._checkpoints.unread(self._row_filter, self._long_run.continues)
             self._run(batches, reader.expected_rows, title)
 
     def _run(self, batches: Iterator[Interactions], rows: int | None, title: str) -> None:
@@ -89,7 +89,7 @@ class Job:
             else:
                 log.info(
                     f"{position.interactions:,} interactions in {position.step:,} steps, "
-                    f"{self._intake.self_loops:,} self-loops skipped, {seconds:.1f} s."
+                    f"{self._row_filter.self_loops:,} self-loops skipped, {seconds:.1f} s."
                 )
             if path := self._outputs.options.stats:
                 with open_for_writing(path) as file:
@@ -104,7 +104,9 @@ class Job:
         loop = Loop(session, outputs, self._checkpoints)
 
         def rows_done() -> int:
-            return session.position.interactions + self._intake.self_loops * (total != self._limit)
+            return session.position.interactions + self._row_filter.self_loops * (
+                total != self._limit
+            )
 
         # Answers that stream to the terminal show progress themselves, and would tear a bar.
         wants_bar = not (outputs.shows_every and outputs.writer.is_terminal)
@@ -116,15 +118,15 @@ class Job:
 
     def _statistics(self, session: Session, start_up: float, tracking: float) -> bytes:
         reader, position = self._reader, session.position
-        rows = position.interactions + self._intake.self_loops
+        rows = position.interactions + self._row_filter.self_loops
         saving = self._checkpoints.seconds_spent if self._checkpoints else 0
-        late_on_continuing = self._checkpoints.bookmark.late_rows if self._checkpoints else 0
+        late_on_continuing = self._checkpoints.cursor.late_rows if self._checkpoints else 0
         statistics = {
-            "rows": reader.rows_read if reader and not self._intake.is_full else rows,
-            "bad_rows": reader.bad_rows if reader else 0,
+            "rows": reader.rows_read if reader and not self._row_filter.is_full else rows,
+            "bad_rows": reader.bad_row_count if reader else 0,
             "late_rows": reader.late_rows + late_on_continuing if reader else 0,
             "interactions": position.interactions,
-            "self_loops": self._intake.self_loops,
+            "self_loops": self._row_filter.self_loops,
             "steps": position.step,
             "oracle_calls": position.oracle_calls,
             "traversals": position.traversals,
@@ -137,5 +139,5 @@ class Job:
 
 
 def _place(session: Session, checkpoints: Checkpoints | None) -> str:
-    read = checkpoints.bookmark.interactions_read if checkpoints else session.position.interactions
+    read = checkpoints.cursor.interactions_read if checkpoints else session.position.interactions
     return f"step {session.position.step:,} with {read:,} interactions read"

@@ -41,7 +41,7 @@ class Loop:
     def _with_checkpoints(self, batches: Iterator[Interactions]) -> Iterator[Interactions]:
         checkpoints = self._checkpoints
         if checkpoints:
-            yield checkpoints.bookmark.waiting(self._session.position.interactions)
+            yield checkpoints.cursor.waiting(self._session.position.interactions)
         try:
             for read in batches:
                 rows = checkpoints.accept(read, self._session) if checkpoints else read

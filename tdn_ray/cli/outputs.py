@@ -68,7 +68,7 @@ class Outputs:
             self.writer.finish()
 
     def write_report(self, session: Session, title: str) -> None:
-        if self.options.report and not session.position.last_report:
+        if self.options.report and not session.position.last_answer:
             log.warning("There are no answers, so there is no report.")
         elif self.options.report and self._run_file:
             from tdn_ray.outputs.report.page import write_report

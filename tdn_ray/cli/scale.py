@@ -50,7 +50,7 @@ def scale(
     """Measure the speed-up on Ray over workers, shards and placements, and project it."""
     from tdn_ray.engines.capacity import check_machine
     from tdn_ray.engines.execution import Execution
-    from tdn_ray.experiments.scaling import Model, project, time_run, usable_cores
+    from tdn_ray.experiments.scaling import ScalingModel, project, time_run, usable_cores
     from tdn_ray.experiments.scaling_plot import plot_scaling
 
     reader = source.reader_for(tracking)
@@ -64,7 +64,7 @@ def scale(
         )
     with results_in(output):
         stream, timings = reader.repeatable(), []
-        models: dict[int, Model] = {}
+        models: dict[int, ScalingModel] = {}
         for execution in [Execution(), *sweep]:
             log.info(f"Running {execution.describe(settings)}.")
             timing, model = time_run(stream, settings, execution, every, tracking.limit)

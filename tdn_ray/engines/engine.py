@@ -4,7 +4,7 @@ from importlib import import_module
 from typing import NamedTuple, Protocol
 
 from tdn_ray.algorithms.algorithm import Algorithm, State
-from tdn_ray.kernels.graph.store import EMPTY_GRAPH, GraphSnapshot, LiveGraph
+from tdn_ray.kernels.graph.store import EMPTY_GRAPH, GraphSnapshot, GraphStore
 from tdn_ray.model.pieces import Outcome, Piece
 
 # Imported on demand: a run need not load, or compile, the algorithms that it does not use.
@@ -26,8 +26,8 @@ def algorithm_class(name: str) -> type[Algorithm]:
     return getattr(import_module(f"tdn_ray.{module}"), attribute)
 
 
-def graph_for(algorithm: str, snapshot: GraphSnapshot) -> LiveGraph:
-    return LiveGraph(snapshot, algorithm_class(algorithm).keeps_repeats)
+def store_for(algorithm: str, snapshot: GraphSnapshot) -> GraphStore:
+    return GraphStore(snapshot, algorithm_class(algorithm).keeps_repeats)
 
 
 class Snapshot(NamedTuple):
@@ -44,11 +44,11 @@ class Engine(Protocol):
     """Takes pieces in order and gives back their outcomes in the same order."""
 
     depth: int  # how many pieces it may hold before one is collected
-    largest_piece: int  # in arrivals or reports
+    largest_piece: int  # in arrivals or answers
     piece_seconds: float  # long enough to hide a piece's overhead, short enough to feel responsive
 
     @property
-    def live(self) -> LiveGraph:
+    def store(self) -> GraphStore:
         """The graph after the last piece collected."""
 
     def submit(self, piece: Piece) -> None: ...

@@ -4,11 +4,11 @@ from functools import cache
 
 import numpy as np
 
-from tdn_ray.algorithms.algorithm import Share, State
+from tdn_ray.algorithms.algorithm import ShardAssignment, State
 from tdn_ray.algorithms.settings import Settings
-from tdn_ray.engines.engine import BEGINNING, Snapshot, algorithm_class, graph_for
+from tdn_ray.engines.engine import BEGINNING, Snapshot, algorithm_class, store_for
 from tdn_ray.engines.execution import Execution
-from tdn_ray.kernels.graph.store import LiveGraph
+from tdn_ray.kernels.graph.store import GraphStore
 from tdn_ray.model.arrays import Array
 from tdn_ray.model.pieces import ARRIVAL, Outcome, Piece
 from tdn_ray.model.sentinels import FOREVER
@@ -23,19 +23,19 @@ class LocalEngine:
     largest_piece = 1 << 14
     piece_seconds = 0.25
 
-    def __init__(self, settings: Settings, share: Share, snapshot: Snapshot) -> None:
-        self._settings, self._share = settings, share
+    def __init__(self, settings: Settings, assignment: ShardAssignment, snapshot: Snapshot) -> None:
+        self._settings, self._assignment = settings, assignment
         self.restore(snapshot)
 
     @property
-    def live(self) -> LiveGraph:
-        return self._algorithm.live
+    def store(self) -> GraphStore:
+        return self._algorithm.store
 
     def restore(self, snapshot: Snapshot) -> None:
         self._algorithm = algorithm_class(self._settings.algorithm)(
             self._settings,
-            graph_for(self._settings.algorithm, snapshot.graph),
-            self._share,
+            store_for(self._settings.algorithm, snapshot.graph),
+            self._assignment,
             snapshot.state,
         )
 
@@ -49,7 +49,7 @@ class LocalEngine:
         return self.process(self._piece)
 
     def snapshot(self) -> Snapshot:
-        return Snapshot(self.live.snapshot(), self.export())
+        return Snapshot(self.store.snapshot(), self.export())
 
     def export(self) -> State:
         return self._algorithm.export()
@@ -58,14 +58,14 @@ class LocalEngine:
         """There is nothing to release."""
 
 
-def whole_share(settings: Settings, execution: Execution) -> Share:
+def all_shards(settings: Settings, execution: Execution) -> ShardAssignment:
     shards = execution.shard_count(settings)
-    return Share(shards, tuple(range(shards)))
+    return ShardAssignment(shards, tuple(range(shards)))
 
 
 @cache
 def compile_kernels(algorithm: str) -> None:
     """Put an algorithm's kernels in the cache, or load them from it, by running it on one edge."""
-    engine = LocalEngine(Settings(k=1, algorithm=algorithm), Share(1, (0,)), BEGINNING)
+    engine = LocalEngine(Settings(k=1, algorithm=algorithm), ShardAssignment(1, (0,)), BEGINNING)
     engine.process(ONE_EDGE)
     engine.restore(engine.snapshot())

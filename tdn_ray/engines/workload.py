@@ -19,7 +19,7 @@ class Workload:
     """Times are in seconds."""
 
     rounds: int = 0  # of calls from the coordinator to its actors
-    meetings: int = 0  # those for which the coordinator had to wait before it could go on
+    barriers: int = 0  # those for which the coordinator had to wait before it could go on
     full_pieces: float = 0.0  # how many pieces there would be, if all were of the largest size
     actor_cpu: float = 0.0
     actor_busy: float = 0.0  # by the clock, so it includes waiting for a core

@@ -8,7 +8,7 @@ from tdn_ray.inputs.options import ReadOptions
 from tdn_ray.inputs.reader import Reader
 from tdn_ray.model.interactions import Interactions, concatenate
 from tdn_ray.model.notices import log
-from tdn_ray.runs.row_filter import Intake
+from tdn_ray.runs.row_filter import RowFilter
 
 _SNAP = "https://snap.stanford.edu/data"
 
@@ -63,7 +63,7 @@ class Dataset(NamedTuple):
     def first(self, count: int) -> Interactions:
         # SNAP's check-ins have a few rows with no time.
         reader = Reader(self.path, ReadOptions(preset=self.preset, skip_bad_rows=True))
-        return concatenate(list(Intake(count).kept(reader.batches())))
+        return concatenate(list(RowFilter(count).kept(reader.batches())))
 
 
 def find_datasets(folder: Path) -> Iterator[Dataset]:

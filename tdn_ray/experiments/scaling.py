@@ -39,7 +39,7 @@ class Timing:
     model_error: float | None = None
 
 
-class Model(NamedTuple):
+class ScalingModel(NamedTuple):
     """What a run on one worker shows about runs on more."""
 
     workload: Workload
@@ -51,12 +51,12 @@ class Model(NamedTuple):
         """The time on each of WORKER_COUNTS workers, with as many cores."""
         work, workers = self.workload, WORKER_COUNTS
         calls = work.calls
-        if not work.meetings:  # pieces are paced by time, so with more workers there are fewer
+        if not work.barriers:  # pieces are paced by time, so with more workers there are fewer
             calls = calls * np.maximum(1 / workers, work.full_pieces / max(work.rounds, 1))
         coordinator = work.coordinator_cpu + np.maximum(calls - calls[0], 0) * self.call_cpu
         actors = work.critical_path + work.replay * (1 - 1 / workers)  # each plays every edge
-        if work.meetings:  # then the coordinator and its actors take turns
-            actors = actors + coordinator + work.meetings * (self.round_trip - self.call_cpu)
+        if work.barriers:  # then the coordinator and its actors take turns
+            actors = actors + coordinator + work.barriers * (self.round_trip - self.call_cpu)
         all_cpu = work.actor_cpu + (workers - 1) * work.replay + coordinator + self.driver_cpu
         # Even one worker has a second core for the driver, as in the run that was measured.
         crowded = all_cpu / np.maximum(workers, 2)
@@ -75,7 +75,7 @@ def time_run(
     execution: Execution,
     every: int,
     limit: int | None,
-) -> tuple[Timing, Model | None]:
+) -> tuple[Timing, ScalingModel | None]:
     """Track the stream, formatting every answer as a run that writes them would."""
     launched, digest = time.perf_counter(), hashlib.sha256()
     with closing(Session(settings, execution)) as session:
@@ -91,18 +91,18 @@ def time_run(
         from tdn_ray.engines.ray.engine import RayEngine
 
         engine = cast(RayEngine, session.engine)
-        actors, work = len(engine.roster().actors), engine.workload
+        actors, work = len(engine.layout().actors), engine.workload
         compute = work.actor_busy / actors
         transfer = min(work.transfer, seconds - compute)
         split = (compute, seconds - compute - transfer, transfer)
         timing = Timing(
             actors, shards, execution.placement, started - launched, seconds, *split, answers
         )
-        return timing, Model(work, cpu, *engine.time_calls())
+        return timing, ScalingModel(work, cpu, *engine.time_calls())
 
 
 def project(
-    timings: list[Timing], models: dict[int, Model], cores: int | None
+    timings: list[Timing], models: dict[int, ScalingModel], cores: int | None
 ) -> dict[int, dict[int, float]]:
     """Fill in each timing's ratios. Returns the projected speed-up, by shards and then by cores.
 

@@ -10,7 +10,7 @@ from tdn_ray.algorithms.settings import Settings
 from tdn_ray.engines.execution import Execution
 from tdn_ray.model.arrays import Array
 from tdn_ray.model.interactions import Interactions
-from tdn_ray.model.pieces import REPORT
+from tdn_ray.model.pieces import ANSWER
 from tdn_ray.runs.session import Session
 
 
@@ -32,10 +32,10 @@ def run_trial(
     session: Session, batches: Iterable[Interactions], every: int | None, limit: int | None = None
 ) -> Trial:
     before, started = session.position.interactions, time.perf_counter()
-    blocks = [block.reports for block in session.follow(batches, every, limit)]
+    blocks = [block.records for block in session.follow(batches, every, limit)]
     seconds, position = time.perf_counter() - started, session.position
-    reports = np.concatenate([np.empty(0, REPORT), *blocks])
-    columns = (reports[name].copy() for name in ("step", "spread", "oracle_calls"))
+    records = np.concatenate([np.empty(0, ANSWER), *blocks])
+    columns = (records[name].copy() for name in ("step", "spread", "oracle_calls"))
     steps, spreads, calls = columns
     return Trial(
         steps, spreads, calls, position.interactions - before, position.traversals, seconds

@@ -17,7 +17,7 @@ def quoted(value: object) -> str:
     return text if len(text) <= 60 else f"{text[:56]}...{text[0]}"
 
 
-class Faults:
+class BadRows:
     """Collects a piece's bad rows from every stage, so that the earliest is the one reported."""
 
     def __init__(self, name: str, skip: bool, quiet: bool = False) -> None:
@@ -61,7 +61,7 @@ class Faults:
             log.warning(self.at(place, f"{cause} If it is whole, give it a line end."))
 
     def settle(self) -> None:
-        """End the piece, by raising its first fault or by counting them all."""
+        """End the piece, by raising its first bad row or by counting them all."""
         if not self._places:
             return
         bad, causes = np.unique(np.concatenate(self._places)), self._causes
@@ -69,9 +69,9 @@ class Faults:
         if bad[-1] == self.unfinished:
             self.leave_for_later(bad[-1])
             bad = bad[:-1]
-        faults = [self.at(place, causes[place]) for place in bad[:_SHOWN].tolist()]
-        if faults and not self._skip:
-            raise InputError(f"{faults[0]} To leave such rows out, pass --skip-bad-rows.")
-        for fault in [] if self._quiet else faults[: max(0, _SHOWN - self.skipped)]:
-            log.warning(f"Skipped {fault}")
+        messages = [self.at(place, causes[place]) for place in bad[:_SHOWN].tolist()]
+        if messages and not self._skip:
+            raise InputError(f"{messages[0]} To leave such rows out, pass --skip-bad-rows.")
+        for message in [] if self._quiet else messages[: max(0, _SHOWN - self.skipped)]:
+            log.warning(f"Skipped {message}")
         self.skipped += len(bad)

@@ -8,13 +8,13 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from tdn_ray.inputs.bad_rows import Faults, quoted
+from tdn_ray.inputs.bad_rows import BadRows, quoted
 from tdn_ray.inputs.meaning import dates
-from tdn_ray.inputs.meaning.columns import Meaning, column_name, find_meaning
+from tdn_ray.inputs.meaning.columns import ColumnRoles, column_name, find_roles
 from tdn_ray.inputs.meaning.labels import check_labels, label_objects
 from tdn_ray.inputs.meaning.times import TimeParser, as_text, parse_numbers
 from tdn_ray.inputs.options import ReadOptions
-from tdn_ray.inputs.source import Input
+from tdn_ray.inputs.source import InputSource
 from tdn_ray.inputs.table import Cells, TablePiece
 from tdn_ray.model.arrays import Array
 from tdn_ray.model.interactions import NO_TIME_COLUMN, Interactions, TimeScale
@@ -41,35 +41,35 @@ class AmbiguousDatesError(InputError):
     """No date so far has shown whether days or months come first."""
 
 
-class Pass:
+class ParsePass:
     def __init__(
         self,
-        source: Input,
+        source: InputSource,
         options: ReadOptions,
         exits: ExitStack,
         day_first: bool | None = None,
         quiet: bool = False,
     ) -> None:
         self._input, self._options = source, options
-        self.faults = Faults(source.name, options.skip_bad_rows, quiet)
-        self._table = source.open(self.faults, exits)
+        self.bad_rows = BadRows(source.name, options.skip_bad_rows, quiet)
+        self._table = source.open(self.bad_rows, exits)
         self.rows = 0
         if not self._table.width or not (self._table.sample or self._table.names):
-            self._meaning = Meaning(0, 1, (), None, False, "")  # there is nothing to read
+            self._roles = ColumnRoles(0, 1, (), None, False, "")  # there is nothing to read
         else:
-            self._meaning = find_meaning(self._table, options, source.name)
-        sample = [" ".join(row[each] for each in self._meaning.time) for row in self._table.sample]
+            self._roles = find_roles(self._table, options, source.name)
+        sample = [" ".join(row[each] for each in self._roles.time) for row in self._table.sample]
         self.times = TimeParser(options, sample, day_first)
         if options.late != "error" and not source.can_reread:
             self.times.doubts_last_time = False  # the user has said what becomes of a late row
 
     @property
     def scale(self) -> TimeScale:
-        return self.times.scale if self._meaning.time else NO_TIME_COLUMN
+        return self.times.scale if self._roles.time else NO_TIME_COLUMN
 
     @property
     def ends(self) -> list[int]:
-        return [self._meaning.source, self._meaning.target]
+        return [self._roles.source, self._roles.target]
 
     @property
     def has_header(self) -> bool:
@@ -77,25 +77,25 @@ class Pass:
 
     def pieces(self) -> Iterator[Parsed | None]:
         """The good rows. Those before a bad one are delivered before it is reported."""
-        for piece in self._table.pieces(self._meaning.columns):
+        for piece in self._table.pieces(self._roles.columns):
             parsed = piece and self._parse(piece)
             if parsed and len(parsed.places) > 1 and self._is_unfinished(parsed):
                 yield parsed.part(slice(-1))
                 parsed = parsed.part(slice(-1, None))
             yield parsed
-            self.faults.settle()
-        self.faults.settle()
+            self.bad_rows.settle()
+        self.bad_rows.settle()
 
     def find_day_first(self) -> bool | None:
         """Use this pass to search the whole time column for a date that settles it."""
-        pieces = filter(None, self._table.pieces(self._meaning.columns))
+        pieces = filter(None, self._table.pieces(self._roles.columns))
         verdicts = (dates.shows_day_first(as_text(self._time_cells(piece))) for piece in pieces)
         return next((verdict for verdict in verdicts if verdict is not None), None)
 
     def interactions(self, parsed: Parsed) -> Interactions:
         return Interactions(
             label_objects(parsed.source, ""),
-            label_objects(parsed.target, self._meaning.target_prefix),
+            label_objects(parsed.target, self._roles.target_prefix),
             parsed.time,
             np.zeros(len(parsed.time), np.int64) if parsed.lifetime is None else parsed.lifetime,
             self.scale,
@@ -105,10 +105,10 @@ class Pass:
 
     def findings(self) -> dict[str, str]:
         """What has been detected, by topic."""
-        table, meaning = self._table, self._meaning
+        table, roles = self._table, self._roles
         if not table.width:
             return {"format": "empty"}
-        source, target, *_ = names = [column_name(table, each) for each in meaning.columns]
+        source, target, *_ = names = [column_name(table, each) for each in roles.columns]
         found = {"format": ", ".join([*self._input.packaging(), table.describe()])}
         if above := sum(bool(line.strip()) for line in table.preamble):
             found["format"] += f", rows from line {len(table.preamble) + 1}" * (
@@ -119,74 +119,76 @@ class Pass:
             found["meaning"] = f"{source} adopts {target}, and influences its later adopters"
         if self._is_undirected:
             found["meaning"] += ", and the other way round"
-        if meaning.target_prefix:
-            found["meaning"] += f", whose labels get the prefix {meaning.target_prefix!r}"
-        when = " and ".join(names[2 : 2 + len(meaning.time)])
+        if roles.target_prefix:
+            found["meaning"] += f", whose labels get the prefix {roles.target_prefix!r}"
+        when = " and ".join(names[2 : 2 + len(roles.time)])
         found["time"] = (
             f"{when}, {self.times.describe()}" if when else "none, so the order of the rows"
         )
-        if meaning.lifetime is not None:
+        if roles.lifetime is not None:
             found["lifetime"] = names[-1]
         return found
 
     @property
     def _is_undirected(self) -> bool:
-        return self._meaning.undirected or self._input.is_undirected
+        return self._roles.undirected or self._input.is_undirected
 
     def _is_unfinished(self, parsed: Parsed) -> bool:
-        return parsed.places[-1:].tolist() == [self.faults.unfinished]
+        return parsed.places[-1:].tolist() == [self.bad_rows.unfinished]
 
     def _parse(self, piece: TablePiece) -> Parsed:
-        meaning, places = self._meaning, piece.places
-        source = check_labels(piece.cells[meaning.source], "source", places, self.faults)
-        target = check_labels(piece.cells[meaning.target], "target", places, self.faults)
-        if meaning.target_prefix:
+        roles, places = self._roles, piece.places
+        source = check_labels(piece.cells[roles.source], "source", places, self.bad_rows)
+        target = check_labels(piece.cells[roles.target], "target", places, self.bad_rows)
+        if roles.target_prefix:
             self._check_prefix(source, places)
         time = self._parse_times(piece)
         lifetime = (
             None
-            if meaning.lifetime is None
-            else self._parse_lifetimes(piece.cells[meaning.lifetime], places)
+            if roles.lifetime is None
+            else self._parse_lifetimes(piece.cells[roles.lifetime], places)
         )
         parsed = Parsed(source, target, time, lifetime, places)
-        if (usable := self.faults.usable(places)) is not None:
+        if (usable := self.bad_rows.usable(places)) is not None:
             parsed = Parsed(*(_filtered(column, usable) for column in parsed))
-        if not meaning.time:
+        if not roles.time:
             numbers = self.rows + 1 + np.arange(len(parsed.places))
-            parsed = parsed._replace(time=numbers + self.faults.skipped_before(parsed.places))
+            parsed = parsed._replace(time=numbers + self.bad_rows.skipped_before(parsed.places))
         self.rows += len(parsed.places)
         return parsed
 
     def _check_prefix(self, sources: Cells, places: Array) -> None:
-        prefix = self._meaning.target_prefix
+        prefix = self._roles.target_prefix
         clashes = pc.starts_with(as_text(sources), prefix).to_numpy(zero_copy_only=False)
         cause = f"the source begins with {prefix!r}, which marks targets here. Rename it."
-        self.faults.add(places, clashes, lambda _: cause)
+        self.bad_rows.add(places, clashes, lambda _: cause)
 
     def _time_cells(self, piece: TablePiece) -> Cells:
-        parts = [piece.cells[column] for column in self._meaning.time]
+        parts = [piece.cells[column] for column in self._roles.time]
         return (
             parts[0] if len(parts) == 1 else pc.binary_join_element_wise(*map(as_text, parts), " ")
         )
 
     def _parse_times(self, piece: TablePiece) -> Array:
-        if not self._meaning.time:
+        if not self._roles.time:
             return np.zeros(len(piece.places), np.int64)  # numbered once the bad rows are known
         cells = self._time_cells(piece)
         try:
-            return self.times.parse(cells, piece.places, self.faults)
+            return self.times.parse(cells, piece.places, self.bad_rows)
         except dates.UndecidedDatesError as doubt:
             text = as_text(cells)[doubt.position].as_py()
             cause = (
                 f"{quoted(text)} could have its day or its month first. Say which with "
                 "--time-format, such as '%d/%m/%Y %H:%M' or '%m/%d/%Y'."
             )
-            raise AmbiguousDatesError(self.faults.at(piece.places[doubt.position], cause)) from None
+            raise AmbiguousDatesError(
+                self.bad_rows.at(piece.places[doubt.position], cause)
+            ) from None
 
     def _parse_lifetimes(self, cells: Cells, places: Array) -> Array:
         steps = np.minimum(parse_numbers(cells), FOREVER)
         good = (steps >= 1) & (steps == np.floor(steps))
-        self.faults.add(
+        self.bad_rows.add(
             places,
             ~good,
             lambda row: (

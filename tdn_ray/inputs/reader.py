@@ -11,8 +11,8 @@ import numpy as np
 from tdn_ray.inputs.meaning.projection import projected
 from tdn_ray.inputs.meaning.sorting import sorted_by_time
 from tdn_ray.inputs.options import ReadOptions
-from tdn_ray.inputs.parsing import AmbiguousDatesError, Parsed, Pass
-from tdn_ray.inputs.source import Input
+from tdn_ray.inputs.parsing import AmbiguousDatesError, Parsed, ParsePass
+from tdn_ray.inputs.source import InputSource
 from tdn_ray.model.arrays import Array
 from tdn_ray.model.durations import parse_amount
 from tdn_ray.model.interactions import NO_INTERACTIONS, Interactions
@@ -25,7 +25,7 @@ KEPT_ROWS = 1_000_000  # a longer input is parsed again instead
 class _Scan:
     """What a first pass over a whole input has shown."""
 
-    done: Pass
+    done: ParsePass
     first_disorder: int | None  # the place of the first row that is earlier than one before it
     kept: list[Parsed] | None
 
@@ -38,19 +38,19 @@ class Reader:
     """
 
     def __init__(self, data: Any, options: ReadOptions) -> None:
-        self._data, self.options, self.input = data, options, Input(data, options)
+        self._data, self.options, self.input = data, options, InputSource(data, options)
         self.findings: dict[str, str] = {}
         self.late_rows = 0
-        self._reading: Pass | None = None  # the pass that counts: the first whole one
+        self._reading: ParsePass | None = None  # the pass that counts: the first whole one
         self._has_concluded = False
 
     @property
-    def bad_rows(self) -> int:
-        return self._reading.faults.skipped if self._reading else 0
+    def bad_row_count(self) -> int:
+        return self._reading.bad_rows.skipped if self._reading else 0
 
     @property
     def rows_read(self) -> int:
-        return self._reading.rows + self.bad_rows if self._reading else 0
+        return self._reading.rows + self.bad_row_count if self._reading else 0
 
     @property
     def ends(self) -> list[int] | None:
@@ -93,8 +93,8 @@ class Reader:
         self._has_concluded = True
         if self._reading.times.has_mixed_units:
             log.warning(f"Note that {self._reading.times.doubt}.")
-        if self.bad_rows:
-            log.warning(f"Bad rows skipped in {self.input.name}: {self.bad_rows:,}.")
+        if self.bad_row_count:
+            log.warning(f"Bad rows skipped in {self.input.name}: {self.bad_row_count:,}.")
         if self.late_rows:
             log.warning(f"Late rows in {self.input.name}: {self.late_rows:,}.")
 
@@ -104,7 +104,7 @@ class Reader:
             scan = self._scan_with(None)
         except AmbiguousDatesError:
             with ExitStack() as exits:
-                day_first = Pass(self.input, self.options, exits, quiet=True).find_day_first()
+                day_first = ParsePass(self.input, self.options, exits, quiet=True).find_day_first()
             if day_first is None:
                 raise
             scan = self._scan_with(day_first)
@@ -112,14 +112,17 @@ class Reader:
         self._announce(scan.done)
         self.conclude()
         if scan.first_disorder:
-            place = f"{scan.done.faults.place_name} {scan.first_disorder}"
+            place = f"{scan.done.bad_rows.place_name} {scan.first_disorder}"
             self.findings["order"] = f"not in time order (first at {place}), so it is sorted"
             log.warning(f"{self.input.name} is {self.findings['order']}.")
         return scan
 
     def _scan_with(self, day_first: bool | None) -> _Scan:
         with ExitStack() as exits:
-            scan, latest = _Scan(Pass(self.input, self.options, exits, day_first), None, []), None
+            scan, latest = (
+                _Scan(ParsePass(self.input, self.options, exits, day_first), None, []),
+                None,
+            )
             for parsed in scan.done.pieces():
                 if parsed is None or not len(parsed.time):
                     continue
@@ -140,7 +143,9 @@ class Reader:
         """The rows that were checked, and none that have been added since."""
         left = scan.done.rows
         with ExitStack() as exits:
-            again = Pass(self.input, self.options, exits, scan.done.times.day_first, quiet=True)
+            again = ParsePass(
+                self.input, self.options, exits, scan.done.times.day_first, quiet=True
+            )
             for parsed in filter(None, again.pieces()):
                 yield parsed.part(slice(left))
                 left -= len(parsed.time)
@@ -150,7 +155,7 @@ class Reader:
 
     def _from_pipe(self) -> Iterator[Interactions]:
         with ExitStack() as exits:
-            reading, latest = Pass(self.input, self.options, exits), None
+            reading, latest = ParsePass(self.input, self.options, exits), None
             self._reading, self._has_concluded = reading, False
             for parsed in reading.pieces():
                 if parsed is None or not len(parsed.time):
@@ -163,12 +168,14 @@ class Reader:
                 yield from self._on_time(reading, parsed, peaks)
             self.conclude()
 
-    def _on_time(self, reading: Pass, parsed: Parsed, peaks: Array) -> Iterator[Interactions]:
+    def _on_time(self, reading: ParsePass, parsed: Parsed, peaks: Array) -> Iterator[Interactions]:
         rows, late = reading.interactions(parsed), np.flatnonzero(parsed.time < peaks)
         if not len(late):
             yield rows
             return
-        cause = reading.faults.at(parsed.places[late[0]], "this row is earlier than one before it")
+        cause = reading.bad_rows.at(
+            parsed.places[late[0]], "this row is earlier than one before it"
+        )
         if self.options.late == "error":
             yield rows[: late[0]]
             raise InputError(
@@ -182,7 +189,7 @@ class Reader:
             rows[parsed.time >= peaks] if self.options.late == "drop" else replace(rows, time=peaks)
         )
 
-    def _announce(self, reading: Pass) -> None:
+    def _announce(self, reading: ParsePass) -> None:
         self.findings = reading.findings()
         found = "; ".join(f"{topic}: {finding}" for topic, finding in self.findings.items())
         log.info(f"Reading {self.input.name} ({found}).")

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from tdn_ray.inputs.bad_rows import Faults
+from tdn_ray.inputs.bad_rows import BadRows
 from tdn_ray.inputs.bytes.archives import ByteSource
 from tdn_ray.inputs.bytes.decoding import Decoder, Lines
 from tdn_ray.inputs.meaning.vocabulary import is_time
@@ -21,7 +21,7 @@ from tdn_ray.inputs.tables.layout import find_layout
 from tdn_ray.model.notices import InputError
 
 
-class Input:
+class InputSource:
     def __init__(self, data: Any, options: ReadOptions) -> None:
         self._data, self._options = data, options
         self._is_bytes = isinstance(data, str | os.PathLike)
@@ -59,27 +59,29 @@ class Input:
         guess = " (a guess: see --encoding)" if decoder.is_guess else ""
         return [*self._wrappers, decoder.encoding + guess]
 
-    def open(self, faults: Faults, exits: ExitStack) -> Table:
+    def open(self, bad_rows: BadRows, exits: ExitStack) -> Table:
         data = self._data
         if self._is_bytes:
             source = ByteSource(self.path, self.name, exits, self._options.follow)
             self._wrappers = source.wrappers
             if not source.is_parquet:
                 may_grow = self._options.may_grow and not source.wrappers
-                self._decoder = Decoder(self._options.encoding, faults, may_grow)
-                return self._text_table(self._decoder.lines(source.blocks()), faults)
-        faults.place_name = "row"
+                self._decoder = Decoder(self._options.encoding, bad_rows, may_grow)
+                return self._text_table(self._decoder.lines(source.blocks()), bad_rows)
+        bad_rows.place_name = "row"
         if self._is_bytes:
             return frames.parquet_table(source, self.name)
         if self._is_graph:
-            return objects.ObjectRows(objects.numbered(objects.graph_rows(data)), "a graph", faults)
+            return objects.ObjectRows(
+                objects.numbered(objects.graph_rows(data)), "a graph", bad_rows
+            )
         if hasattr(data, "iloc") and data.ndim == 2:
             return frames.pandas_table(data)
         if isinstance(data, np.ndarray):
             return frames.numpy_table(data)
         if hasattr(data, "__arrow_c_stream__") and not hasattr(data, "dtype"):  # not one column
             return frames.arrow_table(data)
-        return objects.ObjectRows(objects.numbered(data), "rows", faults)
+        return objects.ObjectRows(objects.numbered(data), "rows", bad_rows)
 
     def _shows_a_row(self, head: list[str]) -> bool:
         """A live input must not wait for a sample, but a lone line of words may be a header."""
@@ -91,7 +93,7 @@ class Input:
             return any(map(is_time, layout.rows[0]))
         return bool(layout.rows)
 
-    def _text_table(self, body: Iterator[Lines], faults: Faults) -> Table:
+    def _text_table(self, body: Iterator[Lines], bad_rows: BadRows) -> Table:
         text, head, is_idle = "", [], False
         for lines in body:
             text += lines.text
@@ -100,9 +102,9 @@ class Input:
                 break
         rest = itertools.chain([Lines("", 0)] if is_idle else [], body)
         if objects.is_json(head, self.name):
-            rows = objects.json_rows(itertools.chain([Lines(text, 1)], rest), faults)
-            return objects.ObjectRows(rows, "JSON Lines", faults)
+            rows = objects.json_rows(itertools.chain([Lines(text, 1)], rest), bad_rows)
+            return objects.ObjectRows(rows, "JSON Lines", bad_rows)
         comments = sum(1 for _ in itertools.takewhile(lambda line: line[:1] in "#%", head))
         layout = find_layout(head[: comments + SAMPLE_ROWS], self._options)
         first = Lines(text.split("\n", layout.start)[-1], layout.start + 1)
-        return DelimitedText(layout, head[: layout.start], itertools.chain([first], rest), faults)
+        return DelimitedText(layout, head[: layout.start], itertools.chain([first], rest), bad_rows)

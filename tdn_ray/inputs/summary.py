@@ -40,8 +40,8 @@ def summarise(reader: Reader) -> Summary:
         "self-loops": f"{self_loops:,}",
         "nodes": f"{'over ' * (len(nodes) >= _MOST_NODES)}{len(nodes):,}",
     }
-    if reader.bad_rows:
-        facts["bad rows"] = f"{reader.bad_rows:,}"
+    if reader.bad_row_count:
+        facts["bad rows"] = f"{reader.bad_row_count:,}"
     if not len(ends):
         return Summary(facts, first_rows, [])
     facts["time span"] = " to ".join(time_texts(ends, scale.is_date))

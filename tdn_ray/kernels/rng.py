@@ -1,4 +1,4 @@
-"""Random draws inside kernels. The dice are one record, set from the seed and a counter."""
+"""Random draws inside kernels. The generator is one record, set from the seed and a counter."""
 
 import numpy as np
 
@@ -6,32 +6,32 @@ from tdn_ray.kernels.compiler.jit import entry, inline
 from tdn_ray.model.arrays import Record, fields, new_record
 from tdn_ray.model.randomness import STRIDE, scramble
 
-DICE = fields(seed=np.int64, word=np.uint64)
+RNG_STATE = fields(seed=np.int64, word=np.uint64)
 
 _scramble = inline(scramble)
 
 
-def new_dice(seed: int) -> Record:
-    dice = new_record(DICE)
-    dice["seed"] = seed
-    return dice
+def new_rng(seed: int) -> Record:
+    rng = new_record(RNG_STATE)
+    rng["seed"] = seed
+    return rng
 
 
 @entry
-def shake(dice: Record, counter: int) -> None:
+def reseed(rng: Record, counter: int) -> None:
     """Make the draws that follow depend on the seed and `counter` alone."""
-    dice.word = _scramble(_scramble(np.uint64(dice.seed)) + np.uint64(counter) * STRIDE)
+    rng.word = _scramble(_scramble(np.uint64(rng.seed)) + np.uint64(counter) * STRIDE)
 
 
 @inline
-def random_word(dice: Record) -> int:
-    dice.word += STRIDE
-    return _scramble(dice.word)
+def random_word(rng: Record) -> int:
+    rng.word += STRIDE
+    return _scramble(rng.word)
 
 
 @inline
-def uniform(dice: Record) -> float:
-    return (random_word(dice) >> np.uint64(11)) / 2.0**53
+def uniform(rng: Record) -> float:
+    return (random_word(rng) >> np.uint64(11)) / 2.0**53
 
 
 @inline
@@ -40,5 +40,5 @@ def hashed_uniform(key: int, counter: int) -> float:
 
 
 @inline
-def below(dice: Record, count: int) -> int:
-    return int(uniform(dice) * count)
+def below(rng: Record, count: int) -> int:
+    return int(uniform(rng) * count)

@@ -55,21 +55,21 @@ class RankedSeed:
 class AnswerBlock:
     """Consecutive answers. Seeds change rarely, so each run of equal ones is stored once."""
 
-    reports: Array  # REPORT records; here `oracle_calls` counts from the start of the stream
+    records: Array  # REPORT records; here `oracle_calls` counts from the start of the stream
     times: Array | None
     has_dates: bool
-    set_of_report: Array
+    set_of_answer: Array
     set_starts: Array  # set i is `members[set_starts[i] : set_starts[i + 1]]`
     members: Array  # positions in `labels`
     labels: Array
 
     def __len__(self) -> int:
-        return len(self.reports)
+        return len(self.records)
 
     def __getitem__(self, rows: slice | Array) -> "AnswerBlock":
         times = None if self.times is None else self.times[rows]
         return replace(
-            self, reports=self.reports[rows], times=times, set_of_report=self.set_of_report[rows]
+            self, records=self.records[rows], times=times, set_of_answer=self.set_of_answer[rows]
         )
 
     def __iter__(self) -> Iterator[Answer]:
@@ -78,7 +78,7 @@ class AnswerBlock:
         times = (
             [None] * len(self) if self.times is None else python_times(self.times, self.has_dates)
         )
-        rows = zip(self.reports[counts].tolist(), times, self.set_of_report.tolist(), strict=True)
+        rows = zip(self.records[counts].tolist(), times, self.set_of_answer.tolist(), strict=True)
         for (step, spread, bound, nodes, edges, calls), time, which in rows:
             seeds = names[starts[which] : starts[which + 1]]
             proven = None if bound == FOREVER else bound
@@ -88,7 +88,7 @@ class AnswerBlock:
         """The answers whose set of seeds is not that of the answer before."""
         names, starts = self.labels[self.members].tolist(), self.set_starts.tolist()
         changes = []
-        for which, first in zip(*np.unique(self.set_of_report, return_index=True), strict=True):
+        for which, first in zip(*np.unique(self.set_of_answer, return_index=True), strict=True):
             seeds = frozenset(names[starts[which] : starts[which + 1]])
             changes += [first] if seeds != before else []
             before = seeds

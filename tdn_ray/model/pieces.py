@@ -1,4 +1,4 @@
-"""Pieces: the stretches of stream that engines take, and the answers that they give back."""
+"""Pieces: the parts of a stream that engines take, and the answers that they give back."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -9,7 +9,7 @@ from tdn_ray.model.arrays import Array, fields
 from tdn_ray.model.sentinels import FOREVER, NONE
 
 ARRIVAL = fields(born=np.int64, expiry=np.int64, source=np.int32, target=np.int32)
-REPORT = fields(
+ANSWER = fields(
     step=np.int64,
     score=np.int64,  # the value by which the set was chosen; NONE until one is
     threshold=np.int64,  # its threshold's index: the higher wins a tie
@@ -27,7 +27,7 @@ class Piece(NamedTuple):
     """Whole steps' edges, between label ids, and the steps at which an answer is due."""
 
     arrivals: Array
-    report_steps: Array
+    answer_steps: Array
 
     @property
     def label_count(self) -> int:
@@ -36,37 +36,37 @@ class Piece(NamedTuple):
 
 
 class Outcome(NamedTuple):
-    """A piece's answers. Row `i` of `seeds` starts with the `reports[i].size` label ids."""
+    """A piece's answers. Row `i` of `seeds` starts with the `answers[i].size` label ids."""
 
-    reports: Array
+    answers: Array
     seeds: Array
     oracle_calls: int
     traversals: int
 
 
-def blank_reports(steps: Array) -> Array:
-    reports = np.zeros(len(steps), REPORT)
-    reports["step"] = steps
-    reports["score"] = reports["threshold"] = NONE
-    reports["upper_bound"] = FOREVER
-    reports["wanted"] = True
-    return reports
+def blank_answers(steps: Array) -> Array:
+    answers = np.zeros(len(steps), ANSWER)
+    answers["step"] = steps
+    answers["score"] = answers["threshold"] = NONE
+    answers["upper_bound"] = FOREVER
+    answers["wanted"] = True
+    return answers
 
 
 def merge(outcomes: Sequence[Outcome]) -> Outcome:
     """Combine the outcomes of one piece from the actors that shared it: the best set wins."""
-    reports = outcomes[0].reports.copy()
-    seeds = np.zeros((len(reports), max(each.seeds.shape[1] for each in outcomes)), np.int32)
-    reports["score"], reports["oracle_calls"] = NONE, 0
+    answers = outcomes[0].answers.copy()
+    seeds = np.zeros((len(answers), max(each.seeds.shape[1] for each in outcomes)), np.int32)
+    answers["score"], answers["oracle_calls"] = NONE, 0
     for outcome in outcomes:
-        rival = outcome.reports
-        wins = (rival["score"] > reports["score"]) | (
-            (rival["score"] == reports["score"]) & (rival["threshold"] > reports["threshold"])
+        rival = outcome.answers
+        wins = (rival["score"] > answers["score"]) | (
+            (rival["score"] == answers["score"]) & (rival["threshold"] > answers["threshold"])
         )
         for name in ("score", "threshold", "size", "spread"):
-            np.copyto(reports[name], rival[name], where=wins)
+            np.copyto(answers[name], rival[name], where=wins)
         np.copyto(seeds[:, : outcome.seeds.shape[1]], outcome.seeds, where=wins[:, None])
-        reports["upper_bound"] = np.minimum(reports["upper_bound"], rival["upper_bound"])
-        reports["oracle_calls"] += rival["oracle_calls"]
+        answers["upper_bound"] = np.minimum(answers["upper_bound"], rival["upper_bound"])
+        answers["oracle_calls"] += rival["oracle_calls"]
     calls = sum(outcome.oracle_calls for outcome in outcomes)
-    return Outcome(reports, seeds, calls, sum(outcome.traversals for outcome in outcomes))
+    return Outcome(answers, seeds, calls, sum(outcome.traversals for outcome in outcomes))

@@ -66,10 +66,10 @@ def _seed_lists(block: AnswerBlock) -> pa.Array:
 def _columns(
     block: AnswerBlock, seed_lists: pa.Array, missing: str, date_quote: str
 ) -> dict[str, str | pa.Array]:
-    reports = block.reports
-    columns = {name: as_text(reports[name]) for name in FIELDS if name not in ("time", "seeds")}
-    columns["seeds"] = seed_lists.take(block.set_of_report)
-    unproven = reports["upper_bound"] == FOREVER
+    records = block.records
+    columns = {name: as_text(records[name]) for name in FIELDS if name not in ("time", "seeds")}
+    columns["seeds"] = seed_lists.take(block.set_of_answer)
+    unproven = records["upper_bound"] == FOREVER
     columns["upper_bound"] = pc.if_else(unproven, pa.scalar(missing, _TEXT), columns["upper_bound"])
     if block.times is None:
         columns["time"] = missing

@@ -8,19 +8,21 @@ from tdn_ray.model.lifetimes import LifetimeRule
 from tdn_ray.model.notices import InputError
 from tdn_ray.model.pieces import ARRIVAL
 from tdn_ray.model.sentinels import FOREVER
-from tdn_ray.runs.steps import Stretch
+from tdn_ray.runs.steps import CompletedSteps
 
 
-def arrivals_of(stretch: Stretch, settings: Settings, rule: LifetimeRule, first: int) -> Array:
-    """A stretch's edges, with their ends left blank. `first` interactions came before it."""
-    lifetimes = stretch.rows.lifetime
+def arrivals_of(
+    completed: CompletedSteps, settings: Settings, rule: LifetimeRule, first: int
+) -> Array:
+    """These steps' edges, with their ends left blank. `first` interactions came before them."""
+    lifetimes = completed.rows.lifetime
     _check_given(lifetimes, settings, rule)
     if not lifetimes.all():
         drawn = rule.draw(settings.seed, first, len(lifetimes))
         lifetimes = np.where(lifetimes > 0, lifetimes, drawn)
     arrivals = np.empty(len(lifetimes), ARRIVAL)
-    arrivals["born"] = stretch.steps
-    arrivals["expiry"] = np.minimum(stretch.steps - 1 + lifetimes, FOREVER)
+    arrivals["born"] = completed.steps
+    arrivals["expiry"] = np.minimum(completed.steps - 1 + lifetimes, FOREVER)
     return arrivals
 
 

@@ -25,7 +25,7 @@ class Lookahead:
         if self._can_replay:
             self._start_from_here(NO_INTERACTIONS)
         else:
-            session.most_reports = 1  # then it is never ahead
+            session.most_answers = 1  # then it is never ahead
 
     def answers(self, batches: Iterable[Interactions]) -> Iterator[Answer]:
         batches = self._remembered(batches) if self._can_replay else batches

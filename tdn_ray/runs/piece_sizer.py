@@ -5,10 +5,10 @@ import time
 _FASTEST_GROWTH = 4
 
 
-class Pace:
+class PieceSizer:
     def __init__(self, largest: int, seconds: float) -> None:
         self._seconds = seconds
-        self.size, self._largest = 16, largest  # in arrivals or reports, whichever are more
+        self.size, self._largest = 16, largest  # in arrivals or answers, whichever are more
         self.start()
 
     def start(self) -> None:

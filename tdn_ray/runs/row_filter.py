@@ -8,7 +8,7 @@ from tdn_ray.model.interactions import Interactions
 from tdn_ray.model.sentinels import FOREVER
 
 
-class Intake:
+class RowFilter:
     def __init__(self, limit: int | None = None) -> None:
         self._room = FOREVER if limit is None else limit
         self.self_loops = 0

@@ -5,7 +5,7 @@ import numpy as np
 from tdn_ray.model.arrays import Array
 
 
-def report_steps(
+def answer_steps(
     arrivals: Array, horizon: int, after: int, until: int, every: int, most: int
 ) -> Array:
     """The first `most` multiples of `every` in (after, until] that get a record.

@@ -20,26 +20,26 @@ class Position:
     has_dates: bool = False
     origin: int | None = None  # the slice of time that would be step 0
     horizon: int = 0  # the latest expiry so far
-    last_report: int = 0
+    last_answer: int = 0
     interactions: int = 0
     oracle_calls: int = 0
     traversals: int = 0
 
 
-class Saved(NamedTuple):
+class SessionState(NamedTuple):
     settings: Settings
     position: Position
     labels: list[Label]  # of the live nodes, eldest first. The snapshot's ids are places in it.
     snapshot: Snapshot
 
 
-def nothing_taken(settings: Settings) -> Saved:
-    return Saved(settings, Position(), [], BEGINNING)
+def nothing_taken(settings: Settings) -> SessionState:
+    return SessionState(settings, Position(), [], BEGINNING)
 
 
 def with_labels(
     settings: Settings, position: Position, table: LabelTable, snapshot: Snapshot
-) -> Saved:
+) -> SessionState:
     """Free a snapshot from the table whose ids it uses."""
     graph, state = snapshot
     places = np.arange(len(graph.labels), dtype=np.int32)
@@ -59,4 +59,4 @@ def with_labels(
             ]
         }
     renumbered = Snapshot(graph._replace(labels=places, arrivals=arrivals), state)
-    return Saved(settings, position, table.decode(graph.labels).tolist(), renumbered)
+    return SessionState(settings, position, table.decode(graph.labels).tolist(), renumbered)

@@ -13,7 +13,7 @@ from tdn_ray.model.notices import InputError
 from tdn_ray.model.sentinels import FOREVER
 
 
-class Stretch(NamedTuple):
+class CompletedSteps(NamedTuple):
     """All the interactions of some consecutive steps, which end with step `until`."""
 
     rows: Interactions
@@ -21,7 +21,7 @@ class Stretch(NamedTuple):
     until: int
 
 
-class Timeline(ABC):
+class StepSplitter(ABC):
     """Numbers the steps after `start`, and holds back rows until their step is complete."""
 
     origin: int | None = None  # the slice of time that would be step 0
@@ -31,14 +31,14 @@ class Timeline(ABC):
         self._open: list[Interactions] = []
         self._open_steps: list[Array] = []
 
-    def add(self, rows: Interactions) -> Stretch | None:
+    def add(self, rows: Interactions) -> CompletedSteps | None:
         """Take at least one row. Returns the steps that are now complete, if any."""
         steps, until = self._number(rows)
         self._open.append(rows)
         self._open_steps.append(steps)
         return self._close(until) if until > self._closed else None
 
-    def finish(self) -> Stretch | None:
+    def finish(self) -> CompletedSteps | None:
         """Complete the step that is still open, if there is one."""
         return self._close(int(self._open_steps[-1][-1])) if self._open else None
 
@@ -46,24 +46,24 @@ class Timeline(ABC):
         return None
 
     @abstractmethod
-    def times_of(self, steps: Array, stretch: Stretch) -> Array:
-        """The time to report for each of these steps of a stretch."""
+    def times_of(self, steps: Array, completed: CompletedSteps) -> Array:
+        """The time of each of these steps, which are among the `completed` ones."""
 
     @abstractmethod
     def _number(self, rows: Interactions) -> tuple[Array, int]:
         """Each row's step, and the last step that no later row can belong to."""
 
-    def _close(self, until: int) -> Stretch:
+    def _close(self, until: int) -> CompletedSteps:
         rows, steps = concatenate(self._open), np.concatenate(self._open_steps)
         cut = int(np.searchsorted(steps, until, "right"))
         self._open, self._open_steps = (
             ([rows[cut:]], [steps[cut:]]) if cut < len(rows) else ([], [])
         )
         self._closed = until
-        return Stretch(rows[:cut], steps[:cut], until)
+        return CompletedSteps(rows[:cut], steps[:cut], until)
 
 
-class CountedSteps(Timeline):
+class CountedSteps(StepSplitter):
     """Every `size` interactions make a step."""
 
     def __init__(self, start: int, size: int) -> None:
@@ -75,11 +75,11 @@ class CountedSteps(Timeline):
         self._count += len(rows)
         return steps, self._start + self._count // self._size
 
-    def times_of(self, steps: Array, stretch: Stretch) -> Array:
-        return stretch.rows.time[np.searchsorted(stretch.steps, steps, "right") - 1]
+    def times_of(self, steps: Array, completed: CompletedSteps) -> Array:
+        return completed.rows.time[np.searchsorted(completed.steps, steps, "right") - 1]
 
 
-class TimedSteps(Timeline):
+class TimedSteps(StepSplitter):
     """Steps are slices of time, aligned to multiples of `width`."""
 
     def __init__(self, start: int, width: Amount, origin: int | None) -> None:
@@ -104,13 +104,13 @@ class TimedSteps(Timeline):
             )
         return steps, int(steps[-1]) - 1
 
-    def times_of(self, steps: Array, stretch: Stretch) -> Array:
-        width = stretch.rows.scale.in_ticks(self._width)
+    def times_of(self, steps: Array, completed: CompletedSteps) -> Array:
+        width = completed.rows.scale.in_ticks(self._width)
         slices = steps + (self.origin or 0)
         if width.denominator == 1:
             return slices * width.numerator
         starts = slices * float(width.numerator) / width.denominator
-        return starts.astype(np.int64) if stretch.rows.scale.is_date else starts
+        return starts.astype(np.int64) if completed.rows.scale.is_date else starts
 
 
 def _slices(times: Array, width: Fraction) -> Array:

@@ -50,8 +50,8 @@ def test_greedy_steps_in_when_every_sieve_is_outgrown():
 
 
 def test_a_burst_after_a_long_silence():
-    dice = random.Random(1)
-    burst = [[(f"b{dice.randrange(9)}", f"n{dice.randrange(300)}", 400)] for _ in range(200)]
+    rng = random.Random(1)
+    burst = [[(f"b{rng.randrange(9)}", f"n{rng.randrange(300)}", 400)] for _ in range(200)]
     stream = [ballast(10**9), *[[]] * 300, *burst]
     answers = assert_proven(stream, k=3, epsilon=0.2, every=20)
     assert answers[-1].spread >= 0.9 * step_by_step("greedy", stream, k=3)[-1].spread

@@ -22,9 +22,9 @@ def probability(interactions):
 
 def tiny_graph(seed):
     """Nine pairs, each with its number of interactions."""
-    dice = random.Random(seed)
-    pairs = dice.sample(list(itertools.permutations(range(8), 2)), 9)
-    return {pair: dice.choice([1, 3, 8, 25]) for pair in pairs}
+    rng = random.Random(seed)
+    pairs = rng.sample(list(itertools.permutations(range(8), 2)), 9)
+    return {pair: rng.choice([1, 3, 8, 25]) for pair in pairs}
 
 
 def exact_influence(pairs, k):
@@ -53,14 +53,14 @@ def tracker_on(pairs, algorithm, **settings):
 
 
 def node_of(tracker, labels):
-    return tracker._session.engine.live.nodes_of(tracker._session.labels.find(list(labels)))
+    return tracker._session.engine.store.nodes_of(tracker._session.labels.find(list(labels)))
 
 
 def fresh_sample(tracker, sets):
     tracker.top()
     sample = Sample(seed=1)
     sample.start(
-        tracker._session.engine.live.network.graph, node_of(tracker, tracker.to_networkx())
+        tracker._session.engine.store.updater.graph, node_of(tracker, tracker.to_networkx())
     )
     sample.grow_to(sets)
     return sample

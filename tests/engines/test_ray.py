@@ -38,7 +38,7 @@ def test_dedicated_gives_each_shard_of_each_instance_a_process(algorithm):
             local.update(edges)
             dedicated.update(edges)
             assert dedicated.top() == local.top()
-            layout = dedicated._session.engine.roster().homes
+            layout = dedicated._session.engine.layout().owners
             expiries = {expiry for expiry, _ in layout}
             assert set(layout) == {(expiry, shard) for expiry in expiries for shard in (0, 1)}
             assert len(set(layout.values()) - {os.getpid()}) == len(layout)

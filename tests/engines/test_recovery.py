@@ -8,7 +8,7 @@ import ray
 from support.streams import as_input, in_one_run, random_stream, settings_for
 
 from tdn_ray import RunError, Tracker
-from tdn_ray.engines.ray.actor_pool import Ticket
+from tdn_ray.engines.ray.actor_pool import TaskResult
 from tdn_ray.engines.ray.balancer import Balancer
 from tdn_ray.engines.ray.engine import MOST_RESTARTS, RayEngine
 from tdn_ray.engines.ray.shard_actor import OutOfStepError, ShardActor
@@ -18,18 +18,18 @@ STREAM = random_stream(8, steps=110, nodes=300, longest=60, widest=16)
 
 
 def kill_a_shard_actor(engine):
-    os.kill(engine.roster().actors[-1][1], signal.SIGKILL)
+    os.kill(engine.layout().actors[-1][1], signal.SIGKILL)
 
 
 def kill_the_coordinator(engine):
-    os.kill(engine.roster().coordinator, signal.SIGKILL)
+    os.kill(engine.layout().coordinator, signal.SIGKILL)
 
 
 def kill_between_work_and_reply(engine):
     def arm(actor):
         actor._host.export = lambda *_: os._exit(1)  # the last order of a piece
 
-    first = engine._coordinators[0].__ray_call__.remote(lambda self: self._pool.members[0].handle)
+    first = engine._coordinators[0].__ray_call__.remote(lambda self: self._pool.actors[0].handle)
     ray.get(ray.get(first).__ray_call__.remote(arm))
 
 
@@ -77,11 +77,11 @@ def test_an_actor_refuses_a_call_twice():
 
 
 def test_shards_move_only_where_it_pays():
-    homes, lives = {(slot, 0): "busy" for slot in range(4)}, {(slot, 0): 50 for slot in range(4)}
+    owners, lives = {(slot, 0): "busy" for slot in range(4)}, {(slot, 0): 50 for slot in range(4)}
 
     def moves(*costs):
-        feeds = {key: Ticket(cpu_seconds=cost) for key, cost in zip(homes, costs, strict=True)}
-        return Balancer().plan(["busy", "idle"], homes, feeds, lives)
+        feeds = {key: TaskResult(cpu_seconds=cost) for key, cost in zip(owners, costs, strict=True)}
+        return Balancer().plan(["busy", "idle"], owners, feeds, lives)
 
     assert moves(0.1, 0.6, 0.2, 0.3) == {(1, 0): "idle"}
     assert moves(1e-5, 6e-5, 2e-5, 3e-5) == {}

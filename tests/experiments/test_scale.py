@@ -4,7 +4,7 @@ import pytest
 from support.command import tdn_ray
 
 from tdn_ray.engines.workload import Workload
-from tdn_ray.experiments.scaling import Model, usable_cores
+from tdn_ray.experiments.scaling import ScalingModel, usable_cores
 
 
 def test_scale_measures_projects_and_plots(tmp_path):
@@ -25,7 +25,7 @@ def test_scale_measures_projects_and_plots(tmp_path):
 
 
 def test_the_model_is_held_up_by_the_longest_task_and_by_meetings():
-    work = Workload(meetings=10, actor_cpu=12)
+    work = Workload(barriers=10, actor_cpu=12)
     work.add_round([(4, 1), (8, 100)])
-    seconds = Model(work, driver_cpu=0, round_trip=0.1, call_cpu=0).seconds()
+    seconds = ScalingModel(work, driver_cpu=0, round_trip=0.1, call_cpu=0).seconds()
     assert seconds[[0, 1, 2, 255]].tolist() == pytest.approx([13, 7, 5, 5])

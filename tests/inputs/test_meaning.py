@@ -192,8 +192,8 @@ def test_a_file_is_sorted_stably(read, spills, monkeypatch, caplog):
         monkeypatch.setattr(archives, "BLOCK_BYTES", 4096)
         monkeypatch.setattr(reader, "KEPT_ROWS", 100)
         monkeypatch.setattr(sorting, "RUN_ROWS", 4500)
-    dice = random.Random(0)
-    rows = [(f"n{i}", "b", dice.randrange(4) ** 5 + dice.randrange(3)) for i in range(20_000)]
+    rng = random.Random(0)
+    rows = [(f"n{i}", "b", rng.randrange(4) ** 5 + rng.randrange(3)) for i in range(20_000)]
     assert read(" / ".join(f"{u},{v},{t}" for u, v, t in rows)) == sorted(rows, key=lambda r: r[2])
     assert "not in time order" in caplog.text
 
@@ -219,8 +219,8 @@ def test_directions(read, file):
 
 @pytest.mark.parametrize("cap", [2, 100])
 def test_projection_against_brute_force(cap):
-    dice = random.Random(cap)
-    rows = [(dice.randrange(8), dice.randrange(3), i // 3) for i in range(300)]
+    rng = random.Random(cap)
+    rows = [(rng.randrange(8), rng.randrange(3), i // 3) for i in range(300)]
     expected = []
     for user, item, now in rows:
         earlier = [u for u, i, t in rows if i == item and u != user and now - 6 <= t < now]
@@ -285,9 +285,9 @@ def test_inspect_gives_a_command_that_runs(file):
 @pytest.mark.parametrize("has_time", [False, True])
 def test_where_the_blocks_fall_changes_no_row(read, monkeypatch, block, has_time):
     """On a pipe they fall anywhere, and a resumed run must read what the first one did."""
-    dice, lines, expected, number = random.Random(block), ["source,target,time"], [], 0
+    rng, lines, expected, number = random.Random(block), ["source,target,time"], [], 0
     for nanoseconds in range(1_700_000_000_000_000_001, 1_700_000_000_000_002_501):
-        kind = dice.choices(["a", '"# a"', "# a", "", "too,many", "late"], [60, 1, 1, 1, 1, 1])[0]
+        kind = rng.choices(["a", '"# a"', "# a", "", "too,many", "late"], [60, 1, 1, 1, 1, 1])[0]
         lines.append(f"{kind},b,{'soon' if kind == 'late' else nanoseconds}")
         number += kind != "# a"
         if kind in ("a", '"# a"') or (kind == "late" and not has_time):

@@ -15,9 +15,9 @@ import tdn_ray
 PROGRAM = """
 import logging
 logging.basicConfig(level="INFO")
-from tdn_ray.kernels.rng import new_dice, shake
-shake(dice := new_dice(1), 2)
-print(dice["word"])
+from tdn_ray.kernels.rng import new_rng, reseed
+reseed(rng := new_rng(1), 2)
+print(rng["word"])
 """
 
 

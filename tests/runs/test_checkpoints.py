@@ -61,11 +61,9 @@ def test_any_label_survives(path):
 
 
 def test_any_damage_falls_back_to_the_one_before(path, caplog):
-    whole, dice = path.read_bytes(), random.Random(0)
-    for place in [*range(90), *dice.sample(range(len(whole)), 30)]:
-        flipped = (
-            whole[:place] + bytes([whole[place] ^ 1 << dice.randrange(8)]) + whole[place + 1 :]
-        )
+    whole, rng = path.read_bytes(), random.Random(0)
+    for place in [*range(90), *rng.sample(range(len(whole)), 30)]:
+        flipped = whole[:place] + bytes([whole[place] ^ 1 << rng.randrange(8)]) + whole[place + 1 :]
         for damaged in (whole[:place], flipped):
             path.write_bytes(damaged)
             assert Tracker.load(path).top().step == 1
@@ -126,5 +124,5 @@ def test_inside_a_run_the_tracker_stands_at_the_answer_in_hand(algorithm, tmp_pa
 @pytest.mark.parametrize("algorithm", ["hist", "anchored"])
 def test_visit_stamps_may_wrap_around(algorithm, stamp):
     with Tracker(k=3, **settings_for(algorithm, STREAM)[0]) as tracker:
-        tracker._session.engine._algorithm.bench.scratch.tally["stamp"] = stamp
+        tracker._session.engine._algorithm.workspace.scratch.tally["stamp"] = stamp
         assert list(tracker.run(as_input(STREAM))) == in_one_run(algorithm, STREAM, k=3)

@@ -12,7 +12,7 @@ from tdn_ray.algorithms.settings import Settings
 from tdn_ray.engines.execution import Execution
 from tdn_ray.inputs.bytes.arriving import piped_blocks
 from tdn_ray.inputs.synthetic import synthetic_stream
-from tdn_ray.kernels.graph.store import LiveGraph
+from tdn_ray.kernels.graph.store import GraphStore
 from tdn_ray.runs.session import Session
 
 SPREAD_OUT = [(f"s{i // 9}", f"t{i}", 2) for i in range(20_000)]
@@ -33,16 +33,16 @@ def follow(algorithm, stream, **execution):
 
 def never_shrinking(algorithm, stream):
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(LiveGraph, "is_oversized", False)
+        patch.setattr(GraphStore, "is_oversized", False)
         answers, session = follow(algorithm, stream)
-    assert session.engine.live.node_room > 20_000
+    assert session.engine.store.node_room > 20_000
     return answers
 
 
 def test_labels_and_nodes_are_released():
     session = Session(Settings(algorithm="greedy", lifetime="window:200"), Execution())
     sizes = [
-        (len(session.labels), session.engine.live.node_room)
+        (len(session.labels), session.engine.store.node_room)
         for _ in session.follow(synthetic_stream(600_000, 1000, 100, seed=0), every=None)
     ]
     assert max(map(max, sizes)) < 150_000  # of over a million labels
@@ -53,21 +53,21 @@ def test_the_room_for_a_burst_is_given_back_and_no_answer_changes(algorithm):
     stream = burst_amid_calm(SPREAD_OUT)
     answers, session = follow(algorithm, stream)
     assert answers == never_shrinking(algorithm, stream)
-    live = session.engine.live
-    assert max(live.node_room, live.edge_room, len(session.labels._labels)) < 2000
+    store = session.engine.store
+    assert max(store.node_room, store.edge_room, len(session.labels._labels)) < 2000
 
 
 def test_so_is_the_room_for_a_burst_among_few_nodes():
-    dice = random.Random(0)
+    rng = random.Random(0)
     with Tracker(k=1, algorithm="greedy") as tracker:
         tracker.update([("a", "b", 9)])
-        tracker.update((dice.randrange(50), dice.randrange(50), 1) for _ in range(300_000))
+        tracker.update((rng.randrange(50), rng.randrange(50), 1) for _ in range(300_000))
         assert tracker.top().spread == 50
         for label in "cd":
             tracker.update([("b", label, 9)])
         assert tracker.reached(tracker.top().seeds) == set("abcd")
         session = tracker._session
-        assert max(session.engine.live.edge_room, len(session.labels._labels)) < 10_000
+        assert max(session.engine.store.edge_room, len(session.labels._labels)) < 10_000
 
 
 @pytest.mark.usefixtures("local_ray")
@@ -75,11 +75,11 @@ def test_so_is_the_room_for_a_burst_among_few_nodes():
 def test_every_actor_gives_its_room_back(algorithm):
     def node_rooms(coordinator):
         def of_host(actor):
-            return actor._host._live if algorithm == "hist" else actor._host.live
+            return actor._host._store if algorithm == "hist" else actor._host.store
 
-        handles = [member.handle for member in coordinator._pool.members]
+        handles = [actor.handle for actor in coordinator._pool.actors]
         calls = [each.__ray_call__.remote(lambda it: of_host(it).node_room) for each in handles]
-        own = [coordinator._plan._live.node_room] if algorithm == "hist" else []
+        own = [coordinator._plan._store.node_room] if algorithm == "hist" else []
         return own + ray.get(calls)
 
     stream = burst_amid_calm(SPREAD_OUT)
@@ -87,7 +87,7 @@ def test_every_actor_gives_its_room_back(algorithm):
     rooms = ray.get(session.engine._coordinators[0].__ray_call__.remote(node_rooms))
     session.close()
     assert answers == never_shrinking(algorithm, stream)
-    assert max(session.engine.live.node_room, *rooms) < 2000
+    assert max(session.engine.store.node_room, *rooms) < 2000
 
 
 @pytest.mark.skipif(not hasattr(os, "splice"), reason="only Linux can widen a pipe")

@@ -26,14 +26,14 @@ FIGURE_2 = [[E[i] for i in range(1, 7)], [E[i] for i in range(7, 10)]]
 
 def random_stream(seed, steps=40, nodes=14, longest=12, widest=4):
     """Few nodes make cycles and repeats. There are hubs, batches, self-loops and gaps."""
-    dice, stream = random.Random(seed), []
+    rng, stream = random.Random(seed), []
     while len(stream) < steps:
-        if stream and dice.random() < 0.08:
-            stream += [[]] * dice.randint(1, longest + 2)
+        if stream and rng.random() < 0.08:
+            stream += [[]] * rng.randint(1, longest + 2)
         stream.append(
             [
-                (f"n{int(nodes * dice.random() ** 2)}", f"n{dice.randrange(nodes)}", life)
-                for life in (dice.randint(1, longest) for _ in range(dice.randint(1, widest)))
+                (f"n{int(nodes * rng.random() ** 2)}", f"n{rng.randrange(nodes)}", life)
+                for life in (rng.randint(1, longest) for _ in range(rng.randint(1, widest)))
             ]
         )
     stream[0].append(("n0", "n1", 1))  # so that both ends are steps in a file too

@@ -23,17 +23,23 @@ from tdn_ray.algorithms.baselines.sketches import (
     with_room,
 )
 from tdn_ray.kernels.compiler.jit import entry, inline, kernel
-from tdn_ray.kernels.graph.adjacency import Graph, Network, interactions_of, list_expiring, tick
+from tdn_ray.kernels.graph.adjacency import (
+    Graph,
+    GraphUpdater,
+    interactions_of,
+    list_expiring,
+    tick,
+)
 from tdn_ray.kernels.graph.piece_cursor import (
-    Playback,
-    close_report,
-    due_report,
+    PieceCursor,
+    close_answer,
+    due_answer,
     next_step,
     play_until,
 )
-from tdn_ray.kernels.rng import new_dice, shake, uniform
+from tdn_ray.kernels.rng import new_rng, reseed, uniform
 from tdn_ray.kernels.sieve.scoring import answer_with
-from tdn_ray.kernels.sieve.workspace import Bench
+from tdn_ray.kernels.sieve.workspace import Workspace
 from tdn_ray.model.arrays import Array
 from tdn_ray.model.sentinels import FOREVER, NONE
 
@@ -46,27 +52,31 @@ def weight_for(nodes: int, pairs: int) -> int:
 
 
 @entry
-def _track(bench: Bench, index: Index, stale: Array, playback: Playback) -> None:
-    network, graph, changed = bench.network, bench.network.graph, bench.edge_scratch.batch
-    while next_step(playback) != FOREVER:
-        step = next_step(playback)
-        # An expiry at a time, so that the index does not depend on when we report.
+def _track(workspace: Workspace, index: Index, stale: Array, cursor: PieceCursor) -> None:
+    updater, graph, changed = (
+        workspace.updater,
+        workspace.updater.graph,
+        workspace.edge_scratch.batch,
+    )
+    while next_step(cursor) != FOREVER:
+        step = next_step(cursor)
+        # An expiry at a time, so that the index does not depend on when we answer.
         while graph.counts.edges and graph.expiring[0].key < step:
             expired = changed[: list_expiring(graph, graph.expiring[0].key + 1, changed)]
-            tick(network, graph.expiring[0].key + 1)
+            tick(updater, graph.expiring[0].key + 1)
             _delete_nodes(graph, index, stale, expired)
-            _change_pairs(network, index, stale, expired)
-        first_fresh = play_until(network, playback, step)
+            _change_pairs(updater, index, stale, expired)
+        first_fresh = play_until(updater, cursor, step)
         fresh = changed[: graph.counts.logged - first_fresh]
         for position in range(len(fresh)):
             fresh[position] = first_fresh + position
         _add_nodes(graph, index, fresh)
-        _change_pairs(network, index, stale, fresh)
-        if due_report(network, playback) != NONE:
-            seeds = bench.scratch.found[: min(bench.pool.heads[0].k, graph.counts.nodes)]
+        _change_pairs(updater, index, stale, fresh)
+        if due_answer(updater, cursor) != NONE:
+            seeds = workspace.scratch.found[: min(workspace.pool.heads[0].k, graph.counts.nodes)]
             max_cover(index, seeds, False)
-            answer_with(bench, seeds, playback)
-            close_report(network, playback, 0)
+            answer_with(workspace, seeds, cursor)
+            close_answer(updater, cursor, 0)
 
 
 @kernel
@@ -86,11 +96,11 @@ def _add_nodes(graph: Graph, index: Index, fresh: Array) -> None:
                 counts.population += 1
     for position in range(max(known, 1), counts.population):
         stays = math.log1p(-1 / (position + 1))
-        sketch = int(math.log1p(-uniform(index.dice)) / stays)
+        sketch = int(math.log1p(-uniform(index.rng)) / stays)
         while sketch < counts.sketches:
             index.sketches[sketch].target = index.population[position]
             _redraw(graph, index, sketch)
-            sketch += 1 + int(math.log1p(-uniform(index.dice)) / stays)
+            sketch += 1 + int(math.log1p(-uniform(index.rng)) / stays)
 
 
 @kernel
@@ -115,12 +125,12 @@ def _delete_nodes(graph: Graph, index: Index, stale: Array, expired: Array) -> N
 
 
 @kernel
-def _change_pairs(network: Network, index: Index, stale: Array, changed: Array) -> None:
+def _change_pairs(updater: GraphUpdater, index: Index, stale: Array, changed: Array) -> None:
     """These edges' pairs have come, gone, or changed their probability."""
-    graph, counts = network.graph, index.counts
+    graph, counts = updater.graph, index.counts
     for link in changed:
         source, target = graph.edges[link].source, graph.edges[link].target
-        interactions = interactions_of(network, source, target)
+        interactions = interactions_of(updater, source, target)
         _reweigh(graph, index, target)
         for sketch in stale[: _list_sketches(index, target, stale)]:
             passes = passes_on(index, sketch, source, target, interactions)
@@ -189,14 +199,14 @@ class DIM(Algorithm):
     keeps_repeats = True
 
     def _resume(self, state: State) -> None:
-        self.index = new_index(new_dice(self.settings.seed))
-        shake(self.index.dice, 0)
+        self.index = new_index(new_rng(self.settings.seed))
+        reseed(self.index.rng, 0)
 
-    def _run(self, playback: Playback) -> None:
-        counts, coming = self.bench.network.graph.counts, len(playback.arrivals)
-        nodes = min(int(counts["nodes"]) + 2 * coming, self.live.node_room)
+    def _run(self, cursor: PieceCursor) -> None:
+        counts, coming = self.workspace.updater.graph.counts, len(cursor.arrivals)
+        nodes = min(int(counts["nodes"]) + 2 * coming, self.store.node_room)
         entries = weight_for(nodes, int(counts["pairs"]) + coming) + 3 * nodes
-        index = self.index = with_room(self.index, self.live.node_room, entries)
+        index = self.index = with_room(self.index, self.store.node_room, entries)
         index.counts["drawn"] = 0
-        _track(self.bench, index, np.empty(len(index.sketches), np.int32), playback)
-        self.bench.scratch.tally["traversals"] += index.counts["drawn"]
+        _track(self.workspace, index, np.empty(len(index.sketches), np.int32), cursor)
+        self.workspace.scratch.tally["traversals"] += index.counts["drawn"]

@@ -2,27 +2,29 @@
 
 from tdn_ray.algorithms.algorithm import Algorithm
 from tdn_ray.kernels.compiler.jit import entry
-from tdn_ray.kernels.graph.piece_cursor import Playback, next_wanted_report
-from tdn_ray.kernels.rng import below, new_dice, shake
+from tdn_ray.kernels.graph.piece_cursor import PieceCursor, next_wanted_answer
+from tdn_ray.kernels.rng import below, new_rng, reseed
 from tdn_ray.kernels.sieve.scoring import answer_with, list_nodes
-from tdn_ray.kernels.sieve.workspace import Bench
+from tdn_ray.kernels.sieve.workspace import Workspace
 from tdn_ray.model.arrays import Record
 from tdn_ray.model.sentinels import NONE
 
 
 @entry
-def _track(bench: Bench, dice: Record, playback: Playback) -> None:
-    graph, nodes = bench.network.graph, bench.scratch.found
-    while next_wanted_report(bench.network, playback, bench.scratch.tally.oracle_calls) != NONE:
-        shake(dice, graph.counts.now)
-        count = list_nodes(graph, bench.scratch, nodes)
-        size = min(bench.pool.heads[0].k, count)
+def _track(workspace: Workspace, rng: Record, cursor: PieceCursor) -> None:
+    graph, nodes = workspace.updater.graph, workspace.scratch.found
+    while (
+        next_wanted_answer(workspace.updater, cursor, workspace.scratch.tally.oracle_calls) != NONE
+    ):
+        reseed(rng, graph.counts.now)
+        count = list_nodes(graph, workspace.scratch, nodes)
+        size = min(workspace.pool.heads[0].k, count)
         for position in range(size):
-            drawn = position + below(dice, count - position)
+            drawn = position + below(rng, count - position)
             nodes[position], nodes[drawn] = nodes[drawn], nodes[position]
-        answer_with(bench, nodes[:size], playback)
+        answer_with(workspace, nodes[:size], cursor)
 
 
 class RandomSeeds(Algorithm):
-    def _run(self, playback: Playback) -> None:
-        _track(self.bench, new_dice(self.settings.seed), playback)
+    def _run(self, cursor: PieceCursor) -> None:
+        _track(self.workspace, new_rng(self.settings.seed), cursor)

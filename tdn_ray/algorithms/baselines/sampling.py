@@ -8,8 +8,8 @@ import numpy as np
 from tdn_ray.algorithms.algorithm import Algorithm, State
 from tdn_ray.algorithms.baselines.sketches import add_sketches, max_cover, new_index, with_room
 from tdn_ray.kernels.graph.adjacency import Graph
-from tdn_ray.kernels.graph.piece_cursor import Playback, next_wanted_report
-from tdn_ray.kernels.rng import new_dice, shake
+from tdn_ray.kernels.graph.piece_cursor import PieceCursor, next_wanted_answer
+from tdn_ray.kernels.rng import new_rng, reseed
 from tdn_ray.kernels.sieve.scoring import answer_with, list_nodes
 from tdn_ray.model.arrays import Array
 from tdn_ray.model.sentinels import NONE
@@ -21,14 +21,14 @@ class Sample:
     """A growing collection of reverse-reachable sets of one graph."""
 
     def __init__(self, seed: int) -> None:
-        self._index = new_index(new_dice(seed))
+        self._index = new_index(new_rng(seed))
 
     def start(self, graph: Graph, nodes: Array) -> None:
         self._graph, self.nodes, self.pairs = graph, len(nodes), int(graph.counts["pairs"])
         index = self._index = with_room(self._index, len(graph.nodes), len(nodes))
         index.population[: len(nodes)], index.members["key"][nodes] = nodes, np.arange(len(nodes))
         index.counts["population"], index.counts["drawn"] = len(nodes), 0
-        shake(index.dice, graph.counts["now"])
+        reseed(index.rng, graph.counts["now"])
         self.clear()
 
     def clear(self) -> None:
@@ -70,15 +70,15 @@ class SamplingAlgorithm(Algorithm):
     def _resume(self, state: State) -> None:
         self._sample = Sample(self.settings.seed)
 
-    def _run(self, playback: Playback) -> None:
-        network, scratch, k = self.bench.network, self.bench.scratch, self.settings.k
-        while next_wanted_report(network, playback, 0) != NONE:
-            seeds = scratch.found[: list_nodes(network.graph, scratch, scratch.found)]
+    def _run(self, cursor: PieceCursor) -> None:
+        updater, scratch, k = self.workspace.updater, self.workspace.scratch, self.settings.k
+        while next_wanted_answer(updater, cursor, 0) != NONE:
+            seeds = scratch.found[: list_nodes(updater.graph, scratch, scratch.found)]
             if len(seeds) > k:
-                self._sample.start(network.graph, seeds)
+                self._sample.start(updater.graph, seeds)
                 seeds = self._choose(self._sample, k)
                 scratch.tally["traversals"] += self._sample.drawn
-            answer_with(self.bench, seeds, playback)
+            answer_with(self.workspace, seeds, cursor)
 
     @abstractmethod
     def _choose(self, sample: Sample, k: int) -> Array:

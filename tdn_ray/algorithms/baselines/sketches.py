@@ -65,15 +65,15 @@ class Index(NamedTuple):
     population: Array  # the live nodes, from which targets are drawn
     queue: Array
     counts: Record
-    dice: Record
+    rng: Record
 
 
-def new_index(dice: Record) -> Index:
+def new_index(rng: Record) -> Index:
     counts = new_record(INDEX_COUNTS)
     counts["free"] = NONE
     nodes = np.empty(0, np.int32)
     return Index(
-        np.empty(0, SKETCH), np.empty(0, ENTRY), np.empty(0, MEMBER), nodes, nodes, counts, dice
+        np.empty(0, SKETCH), np.empty(0, ENTRY), np.empty(0, MEMBER), nodes, nodes, counts, rng
     )
 
 
@@ -187,7 +187,7 @@ def erase(index: Index, sketch: int) -> None:
 
 @inline
 def random_target(index: Index) -> int:
-    return index.population[below(index.dice, index.counts.population)]
+    return index.population[below(index.rng, index.counts.population)]
 
 
 @entry
@@ -195,7 +195,7 @@ def add_sketches(graph: Graph, index: Index, wanted: int) -> None:
     """Draw sketches until there are `wanted`, or until there is no room."""
     while index.counts.sketches < wanted and has_room(index):
         record = index.sketches[index.counts.sketches]
-        record.key, record.target = random_word(index.dice), random_target(index)
+        record.key, record.target = random_word(index.rng), random_target(index)
         record.first, record.covered = NONE, 0
         index.counts.sketches += 1
         draw(graph, index, index.counts.sketches - 1)

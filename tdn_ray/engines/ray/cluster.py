@@ -17,15 +17,15 @@ CPU_WAIT_SECONDS = 10  # for CPUs that actors which have just ended still hold
 _DEDICATED_CPUS = 0.01  # they outnumber the cores by design, but belong on nodes that have some
 
 
-class Allowance(NamedTuple):
+class ActorBudget(NamedTuple):
     cpus_each: float
     most_actors: int
 
 
-def allowance_for(settings: Settings, execution: Execution, is_private: bool) -> Allowance:
+def budget_for(settings: Settings, execution: Execution, is_private: bool) -> ActorBudget:
     """On a cluster that others share, an actor holds what it uses. Raises if that is not free."""
     if is_private:
-        return Allowance(0, actors_that_fit())
+        return ActorBudget(0, actors_that_fit())
     actors = actors_expected(settings, execution)
     most = actors_that_fit(ray.cluster_resources().get("memory", 0))
     check_fit(actors, most)
@@ -35,7 +35,7 @@ def allowance_for(settings: Settings, execution: Execution, is_private: bool) ->
             f"This needs {actors * cpus_each:g} CPUs, and the Ray cluster has {free:g} free of "
             f"{total_cpus():g}. Use fewer workers, or add nodes."
         )
-    return Allowance(cpus_each, most)
+    return ActorBudget(cpus_each, most)
 
 
 def free_cpus(wanted: float) -> float:

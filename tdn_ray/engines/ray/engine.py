@@ -20,10 +20,10 @@ import ray
 
 from tdn_ray.algorithms.settings import Settings
 from tdn_ray.engines.capacity import actors_at_start
-from tdn_ray.engines.engine import Snapshot, graph_for
+from tdn_ray.engines.engine import Snapshot, store_for
 from tdn_ray.engines.execution import Execution
 from tdn_ray.engines.ray import cluster
-from tdn_ray.engines.ray.coordinator import Coordinator, Delivery, Roster
+from tdn_ray.engines.ray.coordinator import ActorLayout, Coordinator, PieceResult
 from tdn_ray.engines.ray.runtime import using_ray
 from tdn_ray.engines.workload import Workload
 from tdn_ray.model.notices import RunError, TdnRayError, log
@@ -33,7 +33,7 @@ from tdn_ray.model.signals import Stopped, stop_request
 MOST_RESTARTS = 3  # in a row, with no piece delivered in between
 _WARM_WORKERS = 8
 _POLL_SECONDS = 0.1
-_JUDGE_AFTER_SECONDS = 3
+_CHECK_LOAD_AFTER_SECONDS = 3
 _HEAVIER_WORK = {
     "hist": "give larger steps with --batch or --step, or use --algorithm anchored",
     "sieve": "use a smaller --epsilon and as many --shards as workers",
@@ -61,19 +61,19 @@ class RayEngine:
 
     def __init__(self, settings: Settings, execution: Execution, snapshot: Snapshot) -> None:
         self._settings, self._execution = settings, execution
-        self.live, self._state = graph_for(settings.algorithm, snapshot.graph), snapshot.state
+        self.store, self._state = store_for(settings.algorithm, snapshot.graph), snapshot.state
         self.workload = Workload()
         self._in_flight: deque[_InFlight] = deque()
         self._coordinators: list[Any] = []  # at most one; a list, so that `close` can share it
-        self._engaged_seconds, self._engaged_since, self._has_judged = 0.0, 0.0, False
+        self._engaged_seconds, self._engaged_since, self._has_checked_load = 0.0, 0.0, False
         with ExitStack() as exits:
             cpus = min(actors_at_start(settings, execution), _WARM_WORKERS) + 1
             self._is_private = exits.enter_context(using_ray(cpus, execution.address))
             exits.callback(_dismiss, self._coordinators)
             if not self._is_private:
                 cluster.check_nodes()
-            self._allowance = cluster.allowance_for(settings, execution, self._is_private)
-            self._persist(lambda: None)
+            self._budget = cluster.budget_for(settings, execution, self._is_private)
+            self._with_retries(lambda: None)
             self._close = weakref.finalize(self, exits.pop_all().close)
 
     def submit(self, piece: Piece) -> None:
@@ -87,48 +87,53 @@ class RayEngine:
         self.workload.transfer += time.perf_counter() - started
 
     def collect(self) -> Outcome:
-        outcome, self._state, workload = self._persist(self._next_delivery)
+        outcome, self._state, workload = self._with_retries(self._next_result)
         started = time.thread_time()
-        self.live.play(piece := self._in_flight.popleft().piece)
+        self.store.play(piece := self._in_flight.popleft().piece)
         workload.full_pieces = max(map(len, piece)) / self.largest_piece
         workload.replay = time.thread_time() - started
         self.workload.add(workload)
         self._engaged_seconds += time.perf_counter() - self._engaged_since
         self._engaged_since = time.perf_counter()
-        if self._engaged_seconds > _JUDGE_AFTER_SECONDS:
-            self._judge_weight()
+        if self._engaged_seconds > _CHECK_LOAD_AFTER_SECONDS:
+            self._warn_if_underused()
         return outcome
 
     def snapshot(self) -> Snapshot:
-        return Snapshot(self.live.snapshot(), self._state)
+        return Snapshot(self.store.snapshot(), self._state)
 
     def restore(self, snapshot: Snapshot) -> None:
-        self.live, self._state = graph_for(self._settings.algorithm, snapshot.graph), snapshot.state
+        self.store, self._state = (
+            store_for(self._settings.algorithm, snapshot.graph),
+            snapshot.state,
+        )
         with suppress(Stopped):  # the snapshot is in place, and the actors are needed no more
-            self._persist(lambda: _result(self._coordinators[0].restore.remote(snapshot)))
+            self._with_retries(lambda: _result(self._coordinators[0].restore.remote(snapshot)))
 
-    def roster(self) -> Roster:
-        return self._persist(lambda: ray.get(self._coordinators[0].roster.remote(self.live.now)))
+    def layout(self) -> ActorLayout:
+        return self._with_retries(
+            lambda: ray.get(self._coordinators[0].layout.remote(self.store.now))
+        )
 
     def time_calls(self) -> tuple[float, float]:
-        return self._persist(lambda: ray.get(self._coordinators[0].time_calls.remote()))
+        return self._with_retries(lambda: ray.get(self._coordinators[0].time_calls.remote()))
 
     def close(self) -> None:
         if self._engaged_seconds and not self._in_flight:
-            self._judge_weight()
+            self._warn_if_underused()
         self._close()
 
     def _send(self, flight: _InFlight) -> None:
         if not self._coordinators:
             raise RunError("The Ray actors have been stopped. Start a new run.")
         flight.call = self._coordinators[0].submit.remote(
-            [flight.stored], flight.piece.report_steps
+            [flight.stored], flight.piece.answer_steps
         )
 
-    def _next_delivery(self) -> Delivery:
+    def _next_result(self) -> PieceResult:
         return _result(self._in_flight[0].call) or _result(self._coordinators[0].collect.remote())
 
-    def _persist(self, action: Callable[[], Result]) -> Result:
+    def _with_retries(self, action: Callable[[], Result]) -> Result:
         """Do something with the actors, starting them first if they have been lost."""
         for restarts in range(MOST_RESTARTS + 1):
             try:
@@ -144,10 +149,10 @@ class RayEngine:
                 cause = _summary(error)
                 if restarts < MOST_RESTARTS:
                     log.warning(
-                        f"Lost a Ray actor ({cause}). Recovering from step {self.live.now}."
+                        f"Lost a Ray actor ({cause}). Recovering from step {self.store.now}."
                     )
         raise RunError(
-            f"Ray actors failed {MOST_RESTARTS + 1} times in a row after step {self.live.now} "
+            f"Ray actors failed {MOST_RESTARTS + 1} times in a row after step {self.store.now} "
             f"({cause}). Check the nodes' memory and Ray's logs."
         )
 
@@ -163,7 +168,7 @@ class RayEngine:
         actor = ray.remote(num_cpus=0, scheduling_strategy=beside_us, enable_task_events=False)
         self._coordinators.append(coordinator := actor(Coordinator).remote())
         started = coordinator.start.remote(
-            self._settings, self._execution, self.snapshot(), self._allowance
+            self._settings, self._execution, self.snapshot(), self._budget
         )
         # Ray takes a while to notice a dead node, and we may have counted on its CPUs.
         while not ray.wait([started], timeout=1)[0]:
@@ -174,15 +179,15 @@ class RayEngine:
         for flight in self._in_flight:
             self._send(flight)
 
-    def _judge_weight(self) -> None:
-        share = self.workload.actor_cpu / self._engaged_seconds
-        if not self._has_judged and share < 0.6:
+    def _warn_if_underused(self) -> None:
+        load = self.workload.actor_cpu / self._engaged_seconds
+        if not self._has_checked_load and load < 0.6:
             remedy = _HEAVIER_WORK.get(self._settings.algorithm, "keep Ray for larger graphs")
             log.warning(
-                f"These steps are too light for Ray: its actors compute for {share:.0%} of one "
+                f"These steps are too light for Ray: its actors compute for {load:.0%} of one "
                 f"core, and the rest is calls. Run without --workers, or {remedy}."
             )
-        self._has_judged = True
+        self._has_checked_load = True
 
 
 def _heed_stop() -> None:

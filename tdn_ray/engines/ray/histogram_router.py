@@ -1,7 +1,7 @@
 """Coordinating HistApprox: the histogram is here, and its instances are on the shard actors.
 
-A step takes two meetings, however many lifetime groups it holds: one for the values after the
-feed, and one for the values of the new indices. Other orders travel with the next meeting.
+A step takes two barriers, however many lifetime groups it holds: one for the values after the
+feed, and one for the values of the new indices. Other tasks travel with the next barrier.
 """
 
 import itertools
@@ -11,63 +11,63 @@ import numpy as np
 import ray
 
 from tdn_ray.algorithms import histogram as policy
-from tdn_ray.algorithms.algorithm import Share, State
+from tdn_ray.algorithms.algorithm import ShardAssignment, State
 from tdn_ray.algorithms.settings import Settings
 from tdn_ray.algorithms.small_state import join_shards
 from tdn_ray.engines.engine import Snapshot
 from tdn_ray.engines.execution import Execution
-from tdn_ray.engines.ray.actor_pool import ActorPool, Member, Ticket
+from tdn_ray.engines.ray.actor_pool import ActorPool, PooledActor, TaskResult
 from tdn_ray.engines.ray.balancer import Balancer
 from tdn_ray.engines.ray.instance_host import Key
-from tdn_ray.kernels.graph.piece_cursor import play_until, start_playback
-from tdn_ray.kernels.graph.store import LiveGraph
+from tdn_ray.kernels.graph.piece_cursor import new_cursor, play_until
+from tdn_ray.kernels.graph.store import GraphStore
 from tdn_ray.model.arrays import Array
 from tdn_ray.model.pieces import Outcome, Piece, merge
 from tdn_ray.model.sentinels import NONE
 
 
-class HistRouter:
+class HistogramRouter:
     def __init__(
         self, pool: ActorPool, settings: Settings, execution: Execution, snapshot: Snapshot
     ) -> None:
         self._pool, self._settings = pool, settings
         self._is_dedicated = execution.placement == "dedicated"
         self._shards = range(execution.shard_count(settings))
-        self._live = LiveGraph(snapshot.graph)
-        self._homes: dict[Key, Member] = {}
-        self._steps: dict[Member, int] = {}  # how far each actor has been told to play
+        self._store = GraphStore(snapshot.graph)
+        self._owners: dict[Key, PooledActor] = {}
+        self._steps: dict[PooledActor, int] = {}  # how far each actor has been told to play
         self._piece: Any = None
-        self._balancer: Balancer[Member] = Balancer()
-        self._configure(pool.members)
+        self._balancer: Balancer[PooledActor] = Balancer()
+        self._configure(pool.actors)
         instances = snapshot.state.get("instances", [])
         self._histogram = policy.restored_histogram(settings.epsilon, instances)
         for slot, instance in enumerate(instances):
             for shard in self._shards:
-                self._homes[slot, shard] = self._home_for(None)
-                self._order((slot, shard), "adopt", instance)
-        pool.meet()
+                self._owners[slot, shard] = self._owner_for(None)
+                self._assign((slot, shard), "adopt", instance)
+        pool.synchronize()
 
-    def submit(self, piece: Any, report_steps: Array) -> tuple[Outcome, State]:
+    def submit(self, piece: Any, answer_steps: Array) -> tuple[Outcome, State]:
         self._piece = piece
-        for member in self._pool.members:
-            member.order("begin", piece)
+        for actor in self._pool.actors:
+            actor.assign("begin", piece)
         counts = self._play(ray.get(piece))
-        outcomes = [self._at_now(member).order("end") for member in self._pool.members]
+        outcomes = [self._at_now(actor).assign("end") for actor in self._pool.actors]
         instances = [
-            [self._order((slot, shard), "export") for shard in self._shards]
+            [self._assign((slot, shard), "export") for shard in self._shards]
             for slot in self._indices["slot"].tolist()
         ]
-        self._pool.meet()
-        state = {"instances": [join_shards([t.result for t in shards]) for shards in instances]}
-        return merge([counts, *(each.result for each in outcomes)]), state
+        self._pool.synchronize()
+        state = {"instances": [join_shards([t.value for t in shards]) for shards in instances]}
+        return merge([counts, *(each.value for each in outcomes)]), state
 
     def collect(self) -> tuple[Outcome, State]:
-        raise RuntimeError("`submit` has delivered every piece.")
+        raise RuntimeError("`submit` has returned every result.")
 
-    def homes(self, now: int) -> dict[tuple[int, int], int]:
+    def owners(self, now: int) -> dict[tuple[int, int], int]:
         """The process of each (instance's expiry, shard)."""
         return {
-            (expiry, shard): self._homes[slot, shard].process_id
+            (expiry, shard): self._owners[slot, shard].process_id
             for expiry, slot in self._indices[["expiry", "slot"]].tolist()
             for shard in self._shards
         }
@@ -77,107 +77,110 @@ class HistRouter:
         return self._histogram.indices[: self._histogram.counts["size"]]
 
     def _play(self, piece: Piece) -> Outcome:
-        """Algorithm 3's loop. Returns the reports with their counts, for the actors to answer."""
-        self._live.reserve(piece)
-        network, playback = self._live.network, start_playback(piece, 0)
-        counts, reports, due = network.graph.counts, playback.reports, 0
-        for step in np.union1d(piece.arrivals["born"], piece.report_steps).tolist():
-            first = playback.cursor["arrival"]
-            play_until(network, playback, step)
+        """Algorithm 3's loop. Returns the answers with their counts, for the actors to fill in."""
+        self._store.reserve(piece)
+        updater, cursor = self._store.updater, new_cursor(piece, 0)
+        counts, answers, due = updater.graph.counts, cursor.answers, 0
+        for step in np.union1d(piece.arrivals["born"], piece.answer_steps).tolist():
+            first = cursor.upcoming["arrival"]
+            play_until(updater, cursor, step)
             policy.shift(self._histogram, step)
             self._release_dropped()
-            if first < playback.cursor["arrival"]:
-                self._process_edges(playback.arrivals[first : playback.cursor["arrival"]])
-            if due < len(reports) and reports["step"][due] == step:
+            if first < cursor.upcoming["arrival"]:
+                self._process_edges(cursor.arrivals[first : cursor.upcoming["arrival"]])
+            if due < len(answers) and answers["step"][due] == step:
                 for slot in self._indices["slot"][:1].tolist():
                     for shard in self._shards:
-                        self._order((slot, shard), "answer")
-                reports["live_nodes"][due] = counts["nodes"]
-                reports["live_edges"][due] = counts["pairs"]
+                        self._assign((slot, shard), "answer")
+                answers["live_nodes"][due] = counts["nodes"]
+                answers["live_edges"][due] = counts["pairs"]
                 due += 1
-        return Outcome(reports, playback.seeds, 0, 0)
+        return Outcome(answers, cursor.seeds, 0, 0)
 
     def _process_edges(self, arrivals: Array) -> None:
-        self._histogram = policy.with_room(self._histogram, len(arrivals), self._live.node_room)
+        self._histogram = policy.with_room(self._histogram, len(arrivals), self._store.node_room)
         longest = arrivals["expiry"].max()
         fed = self._indices[: np.searchsorted(self._indices["expiry"], longest, "right")]
         slots = fed["slot"].tolist()
-        feeds = {key: self._order(key, "feed") for key in itertools.product(slots, self._shards)}
+        feeds = {key: self._assign(key, "feed") for key in itertools.product(slots, self._shards)}
         if feeds:
-            self._pool.meet()
-            fed["value"] = [max(feeds[slot, s].result for s in self._shards) for slot in slots]
+            self._pool.synchronize()
+            fed["value"] = [max(feeds[slot, s].value for s in self._shards) for slot in slots]
         if not self._is_dedicated:
             self._rebalance(feeds)
         if probes := self._fork(policy.plan_new_indices(self._histogram, arrivals)):
-            self._pool.meet()
-            for stops, ticket in probes:
-                stops["value"] = np.maximum(stops["value"], ticket.result)
+            self._pool.synchronize()
+            for stops, result in probes:
+                stops["value"] = np.maximum(stops["value"], result.value)
         self._fork(policy.reduce_redundancy(self._histogram))
         policy.drop_unwanted(self._histogram)
         self._release_dropped()
 
-    def _rebalance(self, feeds: dict[Key, Ticket]) -> None:
+    def _rebalance(self, feeds: dict[Key, TaskResult]) -> None:
         """Move shards, by their small state, from busy actors to idle ones."""
         expiries = dict(self._indices[["slot", "expiry"]].tolist())
-        steps_left = {key: expiries[key[0]] - self._live.now for key in self._homes}
-        moves = self._balancer.plan(self._pool.members, self._homes, feeds, steps_left)
+        steps_left = {key: expiries[key[0]] - self._store.now for key in self._owners}
+        moves = self._balancer.plan(self._pool.actors, self._owners, feeds, steps_left)
         if moves:
-            states = {key: self._order(key, "export") for key in moves}
-            self._pool.meet()
-            for key, home in moves.items():
-                self._homes[key].order("release", key)
-                self._homes[key] = home
-                self._balancer.note_move(self._order(key, "adopt", states[key].result))
+            states = {key: self._assign(key, "export") for key in moves}
+            self._pool.synchronize()
+            for key, owner in moves.items():
+                self._owners[key].assign("release", key)
+                self._owners[key] = owner
+                self._balancer.note_move(self._assign(key, "adopt", states[key].value))
 
-    def _fork(self, count: int) -> list[tuple[Array, Ticket]]:
-        """Order the forks that the policy has listed. Returns each one's stops and values."""
+    def _fork(self, count: int) -> list[tuple[Array, TaskResult]]:
+        """Assign the forks that the policy has listed. Returns each one's stops and values."""
         forks = []
         for source_slot, slot, first, beyond in self._histogram.forks[:count].tolist():
             stops = self._indices[first:beyond]
             for shard in self._shards:
                 source = None if source_slot == NONE else (source_slot, shard)
-                home = self._homes[slot, shard] = self._home_for(source)
-                if source and home is not self._homes[source]:
-                    state = self._order(source, "export")
-                    self._pool.meet()
+                owner = self._owners[slot, shard] = self._owner_for(source)
+                if source and owner is not self._owners[source]:
+                    state = self._assign(source, "export")
+                    self._pool.synchronize()
                     source = (slot, shard)
-                    self._order(source, "adopt", state.result)
-                ticket = self._at_now(home).order(
+                    self._assign(source, "adopt", state.value)
+                result = self._at_now(owner).assign(
                     "fork", source, (slot, shard), stops["expiry"].tolist(), parts=1
                 )
-                forks.append((stops, ticket))
+                forks.append((stops, result))
         return forks
 
-    def _home_for(self, source: Key | None) -> Member:
+    def _owner_for(self, source: Key | None) -> PooledActor:
         """The actor for a new shard, which is a copy of `source` if that is given."""
         if source and not self._is_dedicated:
-            return self._homes[source]
-        homes = list(self._homes.values())
-        emptiest = min(self._pool.members, key=homes.count)
-        if self._is_dedicated and emptiest in homes:
+            return self._owners[source]
+        owners = list(self._owners.values())
+        emptiest = min(self._pool.actors, key=owners.count)
+        if self._is_dedicated and emptiest in owners:
             [emptiest, *_] = self._configure(self._pool.grow(2 * len(self._shards)))
         return emptiest
 
-    def _configure(self, members: list[Member]) -> list[Member]:
-        share, snapshot = Share(len(self._shards), ()), Snapshot(self._live.snapshot(), {})
-        for member in members:
-            member.order("configure", self._settings, share, snapshot)
+    def _configure(self, actors: list[PooledActor]) -> list[PooledActor]:
+        assignment, snapshot = (
+            ShardAssignment(len(self._shards), ()),
+            Snapshot(self._store.snapshot(), {}),
+        )
+        for actor in actors:
+            actor.assign("configure", self._settings, assignment, snapshot)
             if self._piece is None:
-                self._steps[member] = self._live.now
+                self._steps[actor] = self._store.now
             else:
-                member.order("begin", self._piece)
-        return members
+                actor.assign("begin", self._piece)
+        return actors
 
     def _release_dropped(self) -> None:
         kept = set(self._indices["slot"].tolist())
-        for key in [key for key in self._homes if key[0] not in kept]:
-            self._homes.pop(key).order("release", key)
+        for key in [key for key in self._owners if key[0] not in kept]:
+            self._owners.pop(key).assign("release", key)
 
-    def _order(self, key: Key, method: str, *arguments: Any) -> Ticket:
-        return self._at_now(self._homes[key]).order(method, key, *arguments, parts=1)
+    def _assign(self, key: Key, method: str, *arguments: Any) -> TaskResult:
+        return self._at_now(self._owners[key]).assign(method, key, *arguments, parts=1)
 
-    def _at_now(self, member: Member) -> Member:
-        if self._steps.get(member) != self._live.now:
-            self._steps[member] = self._live.now
-            member.order("advance", self._live.now)
-        return member
+    def _at_now(self, actor: PooledActor) -> PooledActor:
+        if self._steps.get(actor) != self._store.now:
+            self._steps[actor] = self._store.now
+            actor.assign("advance", self._store.now)
+        return actor

@@ -4,16 +4,16 @@ from typing import TypeAlias
 
 import numpy as np
 
-from tdn_ray.algorithms.algorithm import Share, begin_piece, end_piece
+from tdn_ray.algorithms.algorithm import ShardAssignment, begin_piece, end_piece
 from tdn_ray.algorithms.histogram import INDEX
-from tdn_ray.algorithms.instances import TRIAL_ROW, answer_from, feed_fresh, fork
+from tdn_ray.algorithms.instances import COPY_ROW, answer_from, feed_fresh, fork
 from tdn_ray.algorithms.settings import Settings
 from tdn_ray.algorithms.small_state import InstanceState, export_shard, restore_shard
 from tdn_ray.engines.local import ONE_EDGE
 from tdn_ray.kernels.graph.piece_cursor import play_until
-from tdn_ray.kernels.graph.store import LiveGraph
+from tdn_ray.kernels.graph.store import GraphStore
 from tdn_ray.kernels.sieve.grid import new_grid
-from tdn_ray.kernels.sieve.workspace import new_bench, refit
+from tdn_ray.kernels.sieve.workspace import new_workspace, resize
 from tdn_ray.model.pieces import Outcome, Piece
 from tdn_ray.model.sentinels import FOREVER, NONE
 
@@ -23,26 +23,26 @@ Key: TypeAlias = tuple[int, int]  # an instance's slot in the histogram, and a t
 class InstanceHost:
     """Plays each piece only as far as the coordinator says."""
 
-    def __init__(self, settings: Settings, live: LiveGraph, share: Share) -> None:
-        self._settings, self._live = settings, live
-        self._grid = new_grid(settings.k, settings.epsilon, share.shards)
-        self._bench = new_bench(live, TRIAL_ROW + 1, settings.k, nested_trials=1)
+    def __init__(self, settings: Settings, store: GraphStore, assignment: ShardAssignment) -> None:
+        self._settings, self._store = settings, store
+        self._grid = new_grid(settings.k, settings.epsilon, assignment.shards)
+        self._bench = new_workspace(store, COPY_ROW + 1, settings.k, undo_depth=1)
         self._rows: dict[Key, int] = {}
         self._free_rows: list[int] = []
 
     def begin(self, piece: Piece) -> None:
-        self._bench, self._playback = begin_piece(self._bench, self._live, piece)
+        self._bench, self._cursor = begin_piece(self._bench, self._store, piece)
         # An actor that is started in mid-piece has the earlier edges already.
-        played = np.searchsorted(piece.arrivals["born"], self._live.now, "right")
-        self._playback.cursor["arrival"] = played
+        played = np.searchsorted(piece.arrivals["born"], self._store.now, "right")
+        self._cursor.upcoming["arrival"] = played
 
     def advance(self, step: int) -> None:
-        self._close_reports_before(step)
-        self._first_fresh = play_until(self._bench.network, self._playback, step)
+        self._close_answers_before(step)
+        self._first_fresh = play_until(self._bench.updater, self._cursor, step)
 
     def end(self) -> Outcome:
-        self._close_reports_before(FOREVER)
-        return end_piece(self._bench, self._playback)
+        self._close_answers_before(FOREVER)
+        return end_piece(self._bench, self._cursor)
 
     def feed(self, key: Key) -> int:
         return feed_fresh(self._bench, self._grid, self._rows[key], self._first_fresh)
@@ -56,14 +56,14 @@ class InstanceHost:
         return stops["value"].tolist()
 
     def answer(self, key: Key) -> None:
-        answer_from(self._bench, self._grid, self._rows[key], self._settings.refine, self._playback)
+        answer_from(self._bench, self._grid, self._rows[key], self._settings.refine, self._cursor)
 
     def export(self, key: Key) -> InstanceState:
-        return export_shard(self._bench, self._live, self._rows[key])
+        return export_shard(self._bench, self._store, self._rows[key])
 
     def adopt(self, key: Key, state: InstanceState) -> None:
         row = self._row_for(key)
-        restore_shard(self._bench, self._live, self._grid, row, key[1], state)
+        restore_shard(self._bench, self._store, self._grid, row, key[1], state)
 
     def release(self, key: Key) -> None:
         self._free_rows.append(self._rows.pop(key))
@@ -72,23 +72,23 @@ class InstanceHost:
         if key not in self._rows:
             if not self._free_rows:
                 rows = len(self._bench.pool.heads)
-                self._bench = refit(self._bench, self._live, 2 * rows)
+                self._bench = resize(self._bench, self._store, 2 * rows)
                 self._free_rows.extend(reversed(range(rows, 2 * rows)))
             self._rows[key] = self._free_rows.pop()
         return self._rows[key]
 
-    def _close_reports_before(self, step: int) -> None:
-        reports, cursor = self._playback.reports, self._playback.cursor
-        beyond = np.searchsorted(reports["step"], step)
-        reports["oracle_calls"][cursor["report"] : beyond] = self._bench.scratch.tally[
+    def _close_answers_before(self, step: int) -> None:
+        answers, upcoming = self._cursor.answers, self._cursor.upcoming
+        beyond = np.searchsorted(answers["step"], step)
+        answers["oracle_calls"][upcoming["answer"] : beyond] = self._bench.scratch.tally[
             "oracle_calls"
         ]
-        cursor["report"] = beyond
+        upcoming["answer"] = beyond
 
 
 def compile_host_kernels() -> None:
     """Load or compile all that a host calls, by using one."""
-    host, key = InstanceHost(Settings(), LiveGraph(), Share(1, ())), (0, 0)
+    host, key = InstanceHost(Settings(), GraphStore(), ShardAssignment(1, ())), (0, 0)
     host.begin(ONE_EDGE)
     host.advance(1)
     host.fork(None, key, [FOREVER])

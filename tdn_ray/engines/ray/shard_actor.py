@@ -7,16 +7,16 @@ from typing import Any, TypeAlias
 import ray
 
 from tdn_ray import __version__
-from tdn_ray.algorithms.algorithm import Share
+from tdn_ray.algorithms.algorithm import ShardAssignment
 from tdn_ray.algorithms.settings import Settings
 from tdn_ray.engines.engine import Snapshot
 from tdn_ray.engines.local import LocalEngine, compile_kernels
 from tdn_ray.engines.memory import return_free_memory, use_small_pages
 from tdn_ray.engines.ray.instance_host import InstanceHost, compile_host_kernels
-from tdn_ray.kernels.graph.store import LiveGraph
+from tdn_ray.kernels.graph.store import GraphStore
 
 # A method of the actor's host, and its arguments. Those in the object store are fetched for it.
-Order: TypeAlias = tuple[str, tuple[Any, ...]]
+Task: TypeAlias = tuple[str, tuple[Any, ...]]
 
 
 class OutOfStepError(RuntimeError):
@@ -30,17 +30,17 @@ class ShardActor:
         self._calls = 0
         self._host: LocalEngine | InstanceHost | None = None
 
-    def greet(self) -> tuple[str, str, int]:
+    def identify(self) -> tuple[str, str, int]:
         return __version__, ray.get_runtime_context().get_node_id(), os.getpid()
 
-    def execute(self, number: int, orders: list[Order]) -> list[tuple[Any, float, float]]:
-        """Returns each order's result, and its seconds by the clock and on the CPU."""
+    def execute(self, number: int, tasks: list[Task]) -> list[tuple[Any, float, float]]:
+        """Returns each task's result, and its seconds by the clock and on the CPU."""
         # A call that was repeated or lost would change the answers without any other sign.
         if number != self._calls:
             raise OutOfStepError(f"A shard actor expected call {self._calls} and got {number}.")
         self._calls += 1
         replies = []
-        for method, arguments in orders:
+        for method, arguments in tasks:
             values = [
                 ray.get(each) if isinstance(each, ray.ObjectRef) else each for each in arguments
             ]
@@ -49,13 +49,15 @@ class ShardActor:
             replies.append((result, time.perf_counter() - started, time.thread_time() - cpu))
         return replies
 
-    def configure(self, settings: Settings, share: Share, snapshot: Snapshot) -> None:
+    def configure(
+        self, settings: Settings, assignment: ShardAssignment, snapshot: Snapshot
+    ) -> None:
         """Kernels are loaded here, so that loading them is never taken for an instance's work."""
         if settings.algorithm == "hist":
             use_small_pages()  # or memory would jump with each instance that moves here
             compile_host_kernels()
-            self._host = InstanceHost(settings, LiveGraph(snapshot.graph), share)
+            self._host = InstanceHost(settings, GraphStore(snapshot.graph), assignment)
         else:
             compile_kernels(settings.algorithm)
-            self._host = LocalEngine(settings, share, snapshot)
+            self._host = LocalEngine(settings, assignment, snapshot)
         return_free_memory()

@@ -6,7 +6,7 @@ import unicodedata
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple, NoReturn
 
-from tdn_ray.inputs.bad_rows import Faults
+from tdn_ray.inputs.bad_rows import BadRows
 from tdn_ray.model.notices import InputError
 
 LONGEST_LINE = 1_000_000
@@ -29,8 +29,8 @@ class Lines(NamedTuple):
 
 
 class Decoder:
-    def __init__(self, encoding: str | None, faults: Faults, may_grow: bool) -> None:
-        self.encoding, self._faults, self._may_grow = encoding, faults, may_grow
+    def __init__(self, encoding: str | None, bad_rows: BadRows, may_grow: bool) -> None:
+        self.encoding, self._bad_rows, self._may_grow = encoding, bad_rows, may_grow
         self.is_guess = False
         self._line = 1
         self._partial = ""
@@ -51,7 +51,7 @@ class Decoder:
                 yield Lines(_composed(whole[:end]), self._line)
                 self._line += whole.count("\n")
         if last := self._partial.rstrip("\x1a"):  # the end-of-file mark of DOS tools
-            self._faults.unfinished = self._line if self._may_grow else None
+            self._bad_rows.unfinished = self._line if self._may_grow else None
             yield Lines(_composed(last) + "\n", self._line)
 
     def _texts(self, blocks: Iterable[bytes]) -> Iterator[str]:
@@ -74,9 +74,9 @@ class Decoder:
         if decoder and decoder.getstate()[0]:
             if not self._may_grow:
                 cause = "the text is cut off in mid-character. Export it again."
-                raise InputError(self._faults.at(self._line, cause))
+                raise InputError(self._bad_rows.at(self._line, cause))
             self._partial = ""
-            self._faults.leave_for_later(self._line)
+            self._bad_rows.leave_for_later(self._line)
 
     def _detect(self, block: bytes, is_start: bool) -> str | None:
         """The encoding, or None for as long as all is ASCII and it makes no difference."""
@@ -98,7 +98,7 @@ class Decoder:
         text = before.decode(encoding, "replace").replace("\r\n", "\n").replace("\r", "\n")
         name = "utf-8" if self.is_guess else encoding
         raise InputError(
-            self._faults.at(
+            self._bad_rows.at(
                 self._line + text.count("\n"),
                 f"this is not {name} text. Give its encoding, such as --encoding cp1252, cp1251, "
                 "gbk or cp932, or save it as UTF-8.",
@@ -113,7 +113,7 @@ class Decoder:
                 cause = (
                     f"the line is over {LONGEST_LINE:,} characters long. Give one row to a line."
                 )
-                raise InputError(self._faults.at(self._line + text.count("\n", 0, start), cause))
+                raise InputError(self._bad_rows.at(self._line + text.count("\n", 0, start), cause))
             start = end + 1
 
 

@@ -11,7 +11,7 @@ from tdn_ray.inputs.table import Table
 from tdn_ray.model.notices import InputError
 
 
-class Meaning(NamedTuple):
+class ColumnRoles(NamedTuple):
     source: int
     target: int
     time: tuple[int, ...]  # none for file order, or a date and a time of day
@@ -29,9 +29,9 @@ def column_name(table: Table, column: int) -> str:
     return repr(table.names[column]) if table.names else f"column {column + 1}"
 
 
-def find_meaning(table: Table, options: ReadOptions, name: str) -> Meaning:
+def find_roles(table: Table, options: ReadOptions, name: str) -> ColumnRoles:
     try:
-        return _Columns(table, options).meaning()
+        return _Columns(table, options).roles()
     except InputError as error:
         raise InputError(f"{name}: {error}") from None
 
@@ -44,7 +44,7 @@ class _Columns:
         self._konect_kind = konect[1] if konect else None
         self._preset = options.preset or ("konect" if konect else None)
 
-    def meaning(self) -> Meaning:
+    def roles(self) -> ColumnRoles:
         options = self._options
         if self._table.width < 2:
             raise InputError("only one column was found. Say how they are parted with --delimiter.")
@@ -70,7 +70,7 @@ class _Columns:
             source, target = target, source
         is_bipartite = options.bipartite or self._preset == "checkins" or self._konect_kind == "bip"
         prefix = "user:" if self._preset == "checkins" and not options.reverse else "target:"
-        return Meaning(
+        return ColumnRoles(
             source,
             target,
             time,

@@ -4,7 +4,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from tdn_ray.inputs.bad_rows import Faults, quoted
+from tdn_ray.inputs.bad_rows import BadRows, quoted
 from tdn_ray.inputs.table import Cells
 from tdn_ray.model.arrays import Array
 from tdn_ray.model.edges import as_label
@@ -14,25 +14,25 @@ from tdn_ray.model.notices import InputError
 LONGEST_LABEL = 10_000  # bytes
 
 
-def check_labels(cells: Cells, role: str, places: Array, faults: Faults) -> Cells:
+def check_labels(cells: Cells, role: str, places: Array, bad_rows: BadRows) -> Cells:
     """Note the cells that hold no label, and return the cells as strings or integers."""
     empty = f"the {role} is empty. Fill it in."
     if isinstance(cells, pa.Array):
         if pa.types.is_dictionary(cells.type):
             cells = cells.dictionary.cast(_plain(cells.dictionary.type)).take(cells.indices)
         if pa.types.is_integer(cells.type):
-            faults.add(places, cells.is_null().to_numpy(zero_copy_only=False), lambda _: empty)
+            bad_rows.add(places, cells.is_null().to_numpy(zero_copy_only=False), lambda _: empty)
             return cells
         if _plain(cells.type) == pa.string():
             cells = cells.cast(pa.string())
             lengths = pc.binary_length(cells).fill_null(0).to_numpy()
-            faults.add(places, lengths == 0, lambda _: empty)
+            bad_rows.add(places, lengths == 0, lambda _: empty)
             too_long = f"the {role} is over {LONGEST_LABEL:,} bytes long. Check the row's quotes."
-            faults.add(places, lengths > LONGEST_LABEL, lambda _: too_long)
+            bad_rows.add(places, lengths > LONGEST_LABEL, lambda _: too_long)
             return cells
     values = cells.tolist()
     labels = np.fromiter(map(_label_or_none, values), object, len(values))
-    faults.add(
+    bad_rows.add(
         places,
         np.equal(labels, np.array(None)),
         lambda row: (

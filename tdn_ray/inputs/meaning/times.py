@@ -7,7 +7,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from tdn_ray.inputs.bad_rows import Faults, quoted
+from tdn_ray.inputs.bad_rows import BadRows, quoted
 from tdn_ray.inputs.meaning import dates
 from tdn_ray.inputs.meaning.vocabulary import NUMBER, mostly
 from tdn_ray.inputs.options import ReadOptions
@@ -94,7 +94,7 @@ class TimeParser:
         self._latest, self._is_in_order = np.empty(0, np.int64), True
         self.doubts_last_time = options.may_grow
 
-    def parse(self, cells: Cells, places: Array, faults: Faults) -> Array:
+    def parse(self, cells: Cells, places: Array, bad_rows: BadRows) -> Array:
         if isinstance(cells, pa.Array) and (
             pa.types.is_timestamp(cells.type) or pa.types.is_date(cells.type)
         ):
@@ -112,14 +112,14 @@ class TimeParser:
             times = parse_numbers(cells)
             if times.dtype.kind == "f":
                 cause = "the time seems to have a thousands separator. Remove it."
-                faults.add(places, _grouped_in_thousands(as_text(cells)), lambda _: cause)
+                bad_rows.add(places, _grouped_in_thousands(as_text(cells)), lambda _: cause)
                 times = _whole_if_possible(cells, times)
         bad = times == dates.NOT_A_DATE if self._has_dates else ~(np.abs(times) < FOREVER)
-        faults.add(places, bad, lambda row: self._cause(as_text(cells[row : row + 1])[0].as_py()))
+        bad_rows.add(places, bad, lambda row: self._cause(as_text(cells[row : row + 1])[0].as_py()))
         if self.doubts_last_time:
-            bad |= self._seems_cut_short(times, ~bad, places, faults)
+            bad |= self._seems_cut_short(times, ~bad, places, bad_rows)
         if not self._has_dates:
-            self._note_sizes(times[~bad], places[~bad], faults.place_name)
+            self._note_sizes(times[~bad], places[~bad], bad_rows.place_name)
         return times
 
     @property
@@ -167,16 +167,18 @@ class TimeParser:
     def _unit(self) -> str:
         return self._options.time_unit or next(iter(self._first_in_unit), "s")
 
-    def _seems_cut_short(self, times: Array, good: Array, places: Array, faults: Faults) -> Array:
+    def _seems_cut_short(
+        self, times: Array, good: Array, places: Array, bad_rows: BadRows
+    ) -> Array:
         """Half of a time may still be a time, but it is an early one in an input that had none."""
-        is_unfinished = good & (places == faults.unfinished)
+        is_unfinished = good & (places == bad_rows.unfinished)
         finished = np.concatenate((self._latest, times[good & ~is_unfinished]))
         self._is_in_order &= bool((finished[:-1] <= finished[1:]).all())
         self._latest = finished[-1:].copy()
         if not (self._is_in_order and len(finished)):
             return np.zeros_like(good)
         is_cut = is_unfinished & (times < finished[-1])
-        faults.add(places, is_cut, lambda _: "the time is cut short.")
+        bad_rows.add(places, is_cut, lambda _: "the time is cut short.")
         return is_cut
 
     def _note_sizes(self, times: Array, places: Array, place_name: str) -> None:

@@ -10,7 +10,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from tdn_ray.inputs.bad_rows import Faults
+from tdn_ray.inputs.bad_rows import BadRows
 from tdn_ray.inputs.bytes.decoding import LONGEST_LINE, Lines
 from tdn_ray.inputs.options import DELIMITERS, WHITESPACE
 from tdn_ray.inputs.table import Table, TablePiece
@@ -31,11 +31,11 @@ class _Split(NamedTuple):
 
 class DelimitedText(Table):
     def __init__(
-        self, layout: Layout, above: list[str], body: Iterator[Lines], faults: Faults
+        self, layout: Layout, above: list[str], body: Iterator[Lines], bad_rows: BadRows
     ) -> None:
         self.names, self.width, self.preamble = layout.names, layout.width, tuple(above)
         self.sample = [(row + [""] * self.width)[: self.width] for row in layout.rows]
-        self._delimiter, self._body, self._faults = layout.delimiter, body, faults
+        self._delimiter, self._body, self._bad_rows = layout.delimiter, body, bad_rows
         self._unfinished = Lines("", 0)  # a quoted row that goes on in the next lines
 
     def describe(self) -> str:
@@ -87,7 +87,7 @@ class DelimitedText(Table):
                 if tail and not is_last and len(tail) < LONGEST_LINE:
                     self._unfinished = Lines(tail, first + start)
                     break
-                self._faults.add_one(first + start, _UNCLOSED)
+                self._bad_rows.add_one(first + start, _UNCLOSED)
                 start += 1
         return _Split(
             pa.array(rows, pa.list_(pa.string())),
@@ -111,7 +111,7 @@ class DelimitedText(Table):
         if self._delimiter != WHITESPACE:
             comments &= misfits | ~opens_with_quote  # or it is a label that was quoted to keep it
         is_row &= ~comments
-        self._faults.add(
+        self._bad_rows.add(
             places,
             misfits & is_row,
             lambda row: (
@@ -126,11 +126,11 @@ class DelimitedText(Table):
                 has_rows = pc.and_(
                     *(pc.match_substring(labels, x) for x in ("\n", self._delimiter))
                 )
-                self._faults.add(
+                self._bad_rows.add(
                     places, has_rows.to_numpy(zero_copy_only=False), lambda _: _SWALLOWED
                 )
         if self.names:
             repeats = pc.and_(*(pc.equal(cells[each], self.names[each]) for each in columns[:2]))
             cause = "the header again. Remove it from the middle of the file."
-            self._faults.add(places, repeats.to_numpy(zero_copy_only=False), lambda _: cause)
+            self._bad_rows.add(places, repeats.to_numpy(zero_copy_only=False), lambda _: cause)
         return TablePiece(cells, places)

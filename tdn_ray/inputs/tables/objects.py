@@ -8,7 +8,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from tdn_ray.inputs.bad_rows import Faults, quoted
+from tdn_ray.inputs.bad_rows import BadRows, quoted
 from tdn_ray.inputs.bytes.decoding import Lines
 from tdn_ray.inputs.table import PIECE_ROWS, SAMPLE_ROWS, Table, TablePiece
 from tdn_ray.model.notices import InputError
@@ -23,10 +23,10 @@ _BLANK_OR_COMMENT = re.compile(r"\s*(?:$|#|//|```)")
 class ObjectRows(Table):
     """Rows that are all mappings, whose keys name the columns, or all sequences."""
 
-    def __init__(self, batches: Iterator[Numbered], description: str, faults: Faults) -> None:
+    def __init__(self, batches: Iterator[Numbered], description: str, bad_rows: BadRows) -> None:
         first = next(filter(None, batches), [])
         self._batches = itertools.chain([first], batches)
-        self._description, self._faults = description, faults
+        self._description, self._bad_rows = description, bad_rows
         rows = [row for _, row in first[:SAMPLE_ROWS]]
         if rows and hasattr(rows[0], "_fields"):
             self.names = list(rows[0]._fields)
@@ -54,7 +54,7 @@ class ObjectRows(Table):
                     rows.append(fields)
                 else:
                     cause = f"{quoted(row)} is not a row of {self.width} fields. Mend it."
-                    self._faults.add_one(place, cause)
+                    self._bad_rows.add_one(place, cause)
             cells = {each: np.fromiter((row[each] for row in rows), object) for each in columns}
             yield TablePiece(cells, np.array(places, np.int64))
 
@@ -92,7 +92,7 @@ def graph_rows(graph: Any) -> Iterator[dict[str, Any]]:
         yield {**attributes, "source": source, "target": target}
 
 
-def json_rows(body: Iterable[Lines], faults: Faults) -> Iterator[Numbered]:
+def json_rows(body: Iterable[Lines], bad_rows: BadRows) -> Iterator[Numbered]:
     for lines in body:
         batch = []
         for number, line in enumerate(lines.text.split("\n"), lines.first):
@@ -100,7 +100,7 @@ def json_rows(body: Iterable[Lines], faults: Faults) -> Iterator[Numbered]:
                 batch.append((number, _JSON.decode(line)))
             except (ValueError, RecursionError):
                 if not _BLANK_OR_COMMENT.match(line):
-                    faults.add_one(
+                    bad_rows.add_one(
                         number, f"{quoted(line)} is not JSON. Give one object to a line."
                     )
         yield batch

@@ -54,7 +54,7 @@ class Graph(NamedTuple):
 
 
 @by_reference
-class Network(NamedTuple):
+class GraphUpdater(NamedTuple):
     """The graph with the tables that keep it up to date."""
 
     graph: Graph
@@ -64,38 +64,38 @@ class Network(NamedTuple):
 
 
 @kernel
-def join(network: Network, label: int) -> int:
+def join(updater: GraphUpdater, label: int) -> int:
     """The node with this label, created if it is not live."""
-    node = network.node_of_label[label]
+    node = updater.node_of_label[label]
     if node != NONE:
         return node
-    counts = network.graph.counts
+    counts = updater.graph.counts
     if counts.nodes < counts.slots:
-        node = network.free_nodes[counts.slots - counts.nodes - 1]
+        node = updater.free_nodes[counts.slots - counts.nodes - 1]
     else:
         node = counts.slots
         counts.slots += 1
-    record = network.graph.nodes[node]
+    record = updater.graph.nodes[node]
     record.first_out = record.first_in = NONE
     record.rank, record.label = counts.joined, label
     counts.joined += 1
     counts.nodes += 1
-    network.node_of_label[label] = node
+    updater.node_of_label[label] = node
     return node
 
 
 @inline
-def _leave_if_isolated(network: Network, node: int) -> None:
-    record, counts = network.graph.nodes[node], network.graph.counts
+def _leave_if_isolated(updater: GraphUpdater, node: int) -> None:
+    record, counts = updater.graph.nodes[node], updater.graph.counts
     if record.first_out == NONE and record.first_in == NONE:
-        network.node_of_label[record.label] = NONE
-        network.free_nodes[counts.slots - counts.nodes] = node
+        updater.node_of_label[record.label] = NONE
+        updater.free_nodes[counts.slots - counts.nodes] = node
         counts.nodes -= 1
 
 
 @inline
-def _pair_cell(network: Network, source: int, target: int) -> int:
-    table, edges = network.longest_edge, network.graph.edges
+def _pair_cell(updater: GraphUpdater, source: int, target: int) -> int:
+    table, edges = updater.longest_edge, updater.graph.edges
     mask = len(table) - 1
     cell = ((source << 32 | target) * 0x2545F4914F6CDD1D >> 32) & mask
     while table[cell] != NONE:
@@ -107,19 +107,19 @@ def _pair_cell(network: Network, source: int, target: int) -> int:
 
 
 @inline
-def interactions_of(network: Network, source: int, target: int) -> int:
-    longest, graph = network.longest_edge[_pair_cell(network, source, target)], network.graph
+def interactions_of(updater: GraphUpdater, source: int, target: int) -> int:
+    longest, graph = updater.longest_edge[_pair_cell(updater, source, target)], updater.graph
     is_live = longest != NONE and graph.edges[longest].expiry >= graph.counts.now
     return graph.edges[longest].interactions if is_live else 0
 
 
 @kernel
-def add_edge(network: Network, source: int, target: int, born: int, expiry: int) -> None:
+def add_edge(updater: GraphUpdater, source: int, target: int, born: int, expiry: int) -> None:
     """Add an edge, unless its pair already lives as long and repeats are not kept."""
-    graph = network.graph
+    graph = updater.graph
     edges, nodes, expiring, counts = graph.edges, graph.nodes, graph.expiring, graph.counts
-    cell = _pair_cell(network, source, target)
-    rival = network.longest_edge[cell]
+    cell = _pair_cell(updater, source, target)
+    rival = updater.longest_edge[cell]
     extends = edges[rival].expiry if rival != NONE else NONE
     if expiry <= extends and not counts.keeps_repeats:
         return
@@ -134,7 +134,7 @@ def add_edge(network: Network, source: int, target: int, born: int, expiry: int)
     else:
         counts.pairs += 1
     if not edge.outlived:
-        network.longest_edge[cell] = index
+        updater.longest_edge[cell] = index
     edge.next_out, edge.next_in = nodes[source].first_out, nodes[target].first_in
     edge.previous_out = edge.previous_in = NONE
     if edge.next_out != NONE:
@@ -146,9 +146,9 @@ def add_edge(network: Network, source: int, target: int, born: int, expiry: int)
 
 
 @kernel
-def tick(network: Network, step: int) -> None:
+def tick(updater: GraphUpdater, step: int) -> None:
     """Move the clock to `step`, removing the edges that expire on the way."""
-    graph = network.graph
+    graph = updater.graph
     edges, nodes, expiring, counts = graph.edges, graph.nodes, graph.expiring, graph.counts
     counts.now = step
     while counts.edges and expiring[0].key < step:
@@ -158,7 +158,7 @@ def tick(network: Network, step: int) -> None:
             counts.pairs -= 1
         elif counts.keeps_repeats:
             edges[
-                network.longest_edge[_pair_cell(network, edge.source, edge.target)]
+                updater.longest_edge[_pair_cell(updater, edge.source, edge.target)]
             ].interactions -= 1
         if edge.previous_out != NONE:
             edges[edge.previous_out].next_out = edge.next_out
@@ -172,19 +172,19 @@ def tick(network: Network, step: int) -> None:
             nodes[edge.target].first_in = edge.next_in
         if edge.next_in != NONE:
             edges[edge.next_in].previous_in = edge.previous_in
-        _leave_if_isolated(network, edge.source)
-        _leave_if_isolated(network, edge.target)
+        _leave_if_isolated(updater, edge.source)
+        _leave_if_isolated(updater, edge.target)
 
 
 @entry
-def load(network: Network, labels: Array, arrivals: Array) -> None:
+def load(updater: GraphUpdater, labels: Array, arrivals: Array) -> None:
     """Fill an empty edge log with live edges. Nodes that are new join in the order of `labels`."""
     for label in labels:
-        node = network.graph.nodes[join(network, label)]
+        node = updater.graph.nodes[join(updater, label)]
         node.first_out = node.first_in = NONE
     for arrival in arrivals:
-        source, target = join(network, arrival.source), join(network, arrival.target)
-        add_edge(network, source, target, arrival.born, arrival.expiry)
+        source, target = join(updater, arrival.source), join(updater, arrival.target)
+        add_edge(updater, source, target, arrival.born, arrival.expiry)
 
 
 @kernel

@@ -6,99 +6,99 @@ import numpy as np
 
 from tdn_ray.kernels.compiler.by_reference import by_reference
 from tdn_ray.kernels.compiler.jit import entry, inline, macro
-from tdn_ray.kernels.graph.adjacency import Network, add_edge, join, tick
+from tdn_ray.kernels.graph.adjacency import GraphUpdater, add_edge, join, tick
 from tdn_ray.model.arrays import Array, Record, fields, new_record
-from tdn_ray.model.pieces import Piece, blank_reports
+from tdn_ray.model.pieces import Piece, blank_answers
 from tdn_ray.model.sentinels import FOREVER, NONE
 
-CURSOR = fields(arrival=np.int64, report=np.int64, open=np.bool_)
+UPCOMING = fields(arrival=np.int64, answer=np.int64, open=np.bool_)
 
 
 @by_reference
-class Playback(NamedTuple):
+class PieceCursor(NamedTuple):
     """A piece being played, with room for its answers."""
 
     arrivals: Array
-    reports: Array
+    answers: Array
     seeds: Array
-    cursor: Record  # the first arrival and the first report still to come
+    upcoming: Record  # the first arrival and the first answer still to come
 
 
-def start_playback(piece: Piece, most_seeds: int) -> Playback:
+def new_cursor(piece: Piece, most_seeds: int) -> PieceCursor:
     # Arrays from Ray's object store are read-only, which numba would compile for separately.
     arrivals = np.require(piece.arrivals, requirements=["C", "A", "W"])
-    reports = blank_reports(piece.report_steps)
-    seeds = np.zeros((len(reports), most_seeds), np.int32)
-    return Playback(arrivals, reports, seeds, new_record(CURSOR))
+    answers = blank_answers(piece.answer_steps)
+    seeds = np.zeros((len(answers), most_seeds), np.int32)
+    return PieceCursor(arrivals, answers, seeds, new_record(UPCOMING))
 
 
 @inline
-def next_step(playback: Playback) -> int:
-    """The next step at which an edge arrives or a report is due; FOREVER after the last."""
-    arrivals, reports, cursor = playback.arrivals, playback.reports, playback.cursor
-    step = arrivals[cursor.arrival].born if cursor.arrival < len(arrivals) else FOREVER
-    return min(step, reports[cursor.report].step) if cursor.report < len(reports) else step
+def next_step(cursor: PieceCursor) -> int:
+    """The next step at which an edge arrives or an answer is due; FOREVER after the last."""
+    arrivals, answers, upcoming = cursor.arrivals, cursor.answers, cursor.upcoming
+    step = arrivals[upcoming.arrival].born if upcoming.arrival < len(arrivals) else FOREVER
+    return min(step, answers[upcoming.answer].step) if upcoming.answer < len(answers) else step
 
 
 @macro
-def arrivals_at(playback: Playback, step: int) -> Array:
+def arrivals_at(cursor: PieceCursor, step: int) -> Array:
     """The edges of a step that is about to be played."""
-    arrivals, beyond = playback.arrivals, playback.cursor.arrival
+    arrivals, beyond = cursor.arrivals, cursor.upcoming.arrival
     while beyond < len(arrivals) and arrivals[beyond].born == step:
         beyond += 1
-    return arrivals[playback.cursor.arrival : beyond]
+    return arrivals[cursor.upcoming.arrival : beyond]
 
 
 @entry
-def play_until(network: Network, playback: Playback, step: int) -> int:
+def play_until(updater: GraphUpdater, cursor: PieceCursor, step: int) -> int:
     """Bring the graph to `step`. Returns where the edges of that step begin in the log."""
-    arrivals, cursor, counts = playback.arrivals, playback.cursor, network.graph.counts
+    arrivals, upcoming, counts = cursor.arrivals, cursor.upcoming, updater.graph.counts
     first_fresh = counts.logged
-    while cursor.arrival < len(arrivals) and arrivals[cursor.arrival].born <= step:
-        arrival = arrivals[cursor.arrival]
+    while upcoming.arrival < len(arrivals) and arrivals[upcoming.arrival].born <= step:
+        arrival = arrivals[upcoming.arrival]
         if arrival.born > counts.now:
-            tick(network, arrival.born)
+            tick(updater, arrival.born)
             first_fresh = counts.logged
-        source, target = join(network, arrival.source), join(network, arrival.target)
-        add_edge(network, source, target, arrival.born, arrival.expiry)
-        cursor.arrival += 1
+        source, target = join(updater, arrival.source), join(updater, arrival.target)
+        add_edge(updater, source, target, arrival.born, arrival.expiry)
+        upcoming.arrival += 1
     if step > counts.now:
-        tick(network, step)
+        tick(updater, step)
         first_fresh = counts.logged
     return first_fresh
 
 
 @inline
-def due_report(network: Network, playback: Playback) -> int:
-    """The report that is due at the graph's step, or NONE."""
-    index, reports = playback.cursor.report, playback.reports
-    due = index < len(reports) and reports[index].step == network.graph.counts.now
+def due_answer(updater: GraphUpdater, cursor: PieceCursor) -> int:
+    """The answer that is due at the graph's step, or NONE."""
+    index, answers = cursor.upcoming.answer, cursor.answers
+    due = index < len(answers) and answers[index].step == updater.graph.counts.now
     return index if due else NONE
 
 
 @inline
-def close_report(network: Network, playback: Playback, oracle_calls: int) -> None:
-    report, counts = playback.reports[playback.cursor.report], network.graph.counts
-    report.live_nodes, report.live_edges = counts.nodes, counts.pairs
-    report.oracle_calls = oracle_calls
-    playback.cursor.report += 1
+def close_answer(updater: GraphUpdater, cursor: PieceCursor, oracle_calls: int) -> None:
+    answer, counts = cursor.answers[cursor.upcoming.answer], updater.graph.counts
+    answer.live_nodes, answer.live_edges = counts.nodes, counts.pairs
+    answer.oracle_calls = oracle_calls
+    cursor.upcoming.answer += 1
 
 
 @entry
-def next_wanted_report(network: Network, playback: Playback, oracle_calls: int) -> int:
-    """For trackers that work at reports only: close the last one and play on to the next.
+def next_wanted_answer(updater: GraphUpdater, cursor: PieceCursor, oracle_calls: int) -> int:
+    """For trackers that work at answers only: close the last one and play on to the next.
 
     Returns NONE once the whole piece is played.
     """
-    if playback.cursor.open:
-        close_report(network, playback, oracle_calls)
-    playback.cursor.open = False
-    while next_step(playback) != FOREVER:
-        play_until(network, playback, next_step(playback))
-        index = due_report(network, playback)
+    if cursor.upcoming.open:
+        close_answer(updater, cursor, oracle_calls)
+    cursor.upcoming.open = False
+    while next_step(cursor) != FOREVER:
+        play_until(updater, cursor, next_step(cursor))
+        index = due_answer(updater, cursor)
         if index != NONE:
-            if playback.reports[index].wanted:
-                playback.cursor.open = True
+            if cursor.answers[index].wanted:
+                cursor.upcoming.open = True
                 return index
-            close_report(network, playback, oracle_calls)
+            close_answer(updater, cursor, oracle_calls)
     return NONE

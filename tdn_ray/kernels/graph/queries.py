@@ -4,16 +4,16 @@ import numpy as np
 
 from tdn_ray.kernels.compiler.jit import entry
 from tdn_ray.kernels.graph.adjacency import Graph
-from tdn_ray.kernels.graph.store import LiveGraph
+from tdn_ray.kernels.graph.store import GraphStore
 from tdn_ray.model.arrays import Array
 from tdn_ray.model.sentinels import NONE
 
 
-def reached_labels(live: LiveGraph, seeds: Array) -> Array:
+def reached_labels(store: GraphStore, seeds: Array) -> Array:
     """The label ids that the live ones among these label ids reach, nearest first."""
-    seen, queue = np.zeros(live.node_room, bool), np.empty(live.node_room, np.int32)
-    count = _search(live.network.graph, live.nodes_of(seeds), seen, queue)
-    return live.labels_of(queue[:count])
+    seen, queue = np.zeros(store.node_room, bool), np.empty(store.node_room, np.int32)
+    count = _search(store.updater.graph, store.nodes_of(seeds), seen, queue)
+    return store.labels_of(queue[:count])
 
 
 @entry
@@ -35,10 +35,10 @@ def _search(graph: Graph, starts: Array, seen: Array, queue: Array) -> int:
     return count
 
 
-def rank_seeds(live: LiveGraph, seeds: Array) -> list[tuple[int, int, int]]:
+def rank_seeds(store: GraphStore, seeds: Array) -> list[tuple[int, int, int]]:
     """Each seed's place in `seeds`, its reach, and what it adds to those with more reach."""
-    graph, nodes = live.network.graph, live.nodes_of(seeds)
-    seen, queue = np.zeros(live.node_room, bool), np.empty(live.node_room, np.int32)
+    graph, nodes = store.updater.graph, store.nodes_of(seeds)
+    seen, queue = np.zeros(store.node_room, bool), np.empty(store.node_room, np.int32)
     reaches = []
     for place in range(len(nodes)):
         reaches.append(_search(graph, nodes[place : place + 1], seen, queue))

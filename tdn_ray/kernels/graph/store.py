@@ -4,8 +4,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tdn_ray.kernels.graph.adjacency import EDGE, GRAPH_COUNTS, LINK, NODE, Graph, Network, load
-from tdn_ray.kernels.graph.piece_cursor import play_until, start_playback
+from tdn_ray.kernels.graph.adjacency import (
+    EDGE,
+    GRAPH_COUNTS,
+    LINK,
+    NODE,
+    Graph,
+    GraphUpdater,
+    load,
+)
+from tdn_ray.kernels.graph.piece_cursor import new_cursor, play_until
 from tdn_ray.kernels.heap import ENTRY
 from tdn_ray.model.arrays import Array, grown, new_record
 from tdn_ray.model.pieces import ARRIVAL, Piece
@@ -27,10 +35,10 @@ class GraphSnapshot(NamedTuple):
 EMPTY_GRAPH = GraphSnapshot(0, np.empty(0, np.int32), np.empty(0, ARRIVAL))
 
 
-class LiveGraph:
+class GraphStore:
     """Kernels cannot allocate, so `reserve` must see each piece before it is played."""
 
-    network: Network
+    updater: GraphUpdater
 
     def __init__(self, snapshot: GraphSnapshot = EMPTY_GRAPH, keeps_repeats: bool = False) -> None:
         self._counts = new_record(GRAPH_COUNTS)
@@ -55,7 +63,7 @@ class LiveGraph:
 
     @property
     def edge_room(self) -> int:
-        return len(self.network.graph.edges)
+        return len(self.updater.graph.edges)
 
     @property
     def is_oversized(self) -> bool:
@@ -74,9 +82,9 @@ class LiveGraph:
         if most_nodes > self.node_room:
             self._nodes = grown(self._nodes, _room_for(most_nodes))
             self._free_nodes = grown(self._free_nodes, len(self._nodes))
-        graph = self.network.graph._replace(nodes=self._nodes)
-        self.network = Network(
-            graph, self._node_of_label, self._free_nodes, self.network.longest_edge
+        graph = self.updater.graph._replace(nodes=self._nodes)
+        self.updater = GraphUpdater(
+            graph, self._node_of_label, self._free_nodes, self.updater.longest_edge
         )
         if self._counts["logged"] + coming > self.edge_room:
             self._load(self.snapshot(), coming)
@@ -84,17 +92,17 @@ class LiveGraph:
     def play(self, piece: Piece) -> None:
         """Follow a piece without answering."""
         self.reserve(piece)
-        last = max(piece.arrivals["born"].max(initial=0), piece.report_steps.max(initial=0))
-        play_until(self.network, start_playback(piece, 0), int(last))
+        last = max(piece.arrivals["born"].max(initial=0), piece.answer_steps.max(initial=0))
+        play_until(self.updater, new_cursor(piece, 0), int(last))
 
     def snapshot(self) -> GraphSnapshot:
-        edges = self.network.graph.edges[: self._counts["logged"]]
-        live = np.flatnonzero(edges["expiry"] >= self.now)
-        arrivals = np.empty(len(live), ARRIVAL)
+        edges = self.updater.graph.edges[: self._counts["logged"]]
+        kept = np.flatnonzero(edges["expiry"] >= self.now)
+        arrivals = np.empty(len(kept), ARRIVAL)
         for name in ("born", "expiry"):
-            arrivals[name] = edges[name][live]
+            arrivals[name] = edges[name][kept]
         for end in ("source", "target"):
-            arrivals[end] = self.labels_of(edges[end][live])
+            arrivals[end] = self.labels_of(edges[end][kept])
         nodes = self._node_of_label[self._node_of_label != NONE]
         eldest_first = nodes[np.argsort(self._nodes["rank"][nodes])]
         return GraphSnapshot(self.now, self.labels_of(eldest_first), arrivals)
@@ -120,8 +128,8 @@ class LiveGraph:
             np.empty(room, LINK),
         )
         pair_table = np.full(1 << (3 * room // 2).bit_length(), NONE, np.int32)
-        self.network = Network(graph, self._node_of_label, self._free_nodes, pair_table)
-        load(self.network, snapshot.labels.copy(), snapshot.arrivals.copy())
+        self.updater = GraphUpdater(graph, self._node_of_label, self._free_nodes, pair_table)
+        load(self.updater, snapshot.labels.copy(), snapshot.arrivals.copy())
 
 
 def _room_for(count: int) -> int:

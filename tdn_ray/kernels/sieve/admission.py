@@ -4,7 +4,7 @@ from tdn_ray.kernels import heap
 from tdn_ray.kernels.bits import bit_count, lowest_bit
 from tdn_ray.kernels.compiler.jit import inline, kernel
 from tdn_ray.kernels.graph.adjacency import Graph
-from tdn_ray.kernels.graph.piece_cursor import Playback
+from tdn_ray.kernels.graph.piece_cursor import PieceCursor
 from tdn_ray.kernels.sieve.bounds import MOST_NODES, own_bound, spread_bound, through_pivot
 from tdn_ray.kernels.sieve.reach import cover, in_view, measure_gains
 from tdn_ray.kernels.sieve.state import BELOW, Scratch, Sieve, edit
@@ -173,20 +173,20 @@ def optimum_bound(graph: Graph, sieve: Sieve) -> int:
 
 
 @kernel
-def propose(graph: Graph, sieve: Sieve, bit: int, score: int, playback: Playback) -> None:
-    """Make a set the answer to the report that is due, unless that has a better one."""
-    report, seed_set = playback.reports[playback.cursor.report], sieve.sets[bit]
-    if bit != NONE and (score, seed_set.index) > (report.score, report.threshold):
-        report.score, report.threshold = score, seed_set.index
-        report.size, report.spread = seed_set.size, seed_set.value
+def propose(graph: Graph, sieve: Sieve, bit: int, score: int, cursor: PieceCursor) -> None:
+    """Make a set the answer that is due, unless that has a better one."""
+    answer, seed_set = cursor.answers[cursor.upcoming.answer], sieve.sets[bit]
+    if bit != NONE and (score, seed_set.index) > (answer.score, answer.threshold):
+        answer.score, answer.threshold = score, seed_set.index
+        answer.size, answer.spread = seed_set.size, seed_set.value
         for position in range(seed_set.size):
             label = graph.nodes[sieve.seeds[bit, position]].label
-            playback.seeds[playback.cursor.report, position] = label
+            cursor.seeds[cursor.upcoming.answer, position] = label
 
 
 @inline
-def propose_best(graph: Graph, sieve: Sieve, playback: Playback) -> None:
-    """Answer the report that is due from a sieve whose view is the live graph."""
-    best, report = best_set(sieve), playback.reports[playback.cursor.report]
-    propose(graph, sieve, best, sieve.sets[best].value, playback)
-    report.upper_bound = min(report.upper_bound, optimum_bound(graph, sieve))
+def propose_best(graph: Graph, sieve: Sieve, cursor: PieceCursor) -> None:
+    """Give the answer that is due from a sieve whose view is the live graph."""
+    best, answer = best_set(sieve), cursor.answers[cursor.upcoming.answer]
+    propose(graph, sieve, best, sieve.sets[best].value, cursor)
+    answer.upper_bound = min(answer.upper_bound, optimum_bound(graph, sieve))

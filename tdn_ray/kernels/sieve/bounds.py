@@ -14,7 +14,7 @@ from tdn_ray.model.arrays import Array, Record
 from tdn_ray.model.sentinels import NONE
 
 MOST_NODES = 2**30  # more nodes than a graph can have; sums along paths stop here
-_EFFORT_PER_SURVEY = 12  # in visits for each live edge
+_EFFORT_PER_PIVOT = 12  # in visits for each live edge
 
 
 @inline
@@ -45,9 +45,9 @@ def note_lead(head: Record, mark: Record) -> None:
 
 
 @inline
-def needs_survey(graph: Graph, sieve: Sieve) -> bool:
+def needs_new_pivot(graph: Graph, sieve: Sieve) -> bool:
     """Whether keeping bounds has cost so much that choosing a new pivot would be cheap."""
-    return sieve.head.effort > _EFFORT_PER_SURVEY * graph.counts.edges
+    return sieve.head.effort > _EFFORT_PER_PIVOT * graph.counts.edges
 
 
 @kernel
@@ -55,7 +55,7 @@ def raise_bounds(graph: Graph, sieve: Sieve, scratch: Scratch, batch: Array) -> 
     """Allow for new edges, whose coverage is already up to date.
 
     Nodes whose bound rises to `watch` are left in `scratch.found`, and counted. Returns NONE
-    instead if it gave up, and then a `survey` must follow.
+    instead if it gave up, and then a `recompute_bounds` must follow.
     """
     head, marks, queue = sieve.head, sieve.marks, scratch.queue
     for index in batch:
@@ -83,13 +83,13 @@ def raise_bounds(graph: Graph, sieve: Sieve, scratch: Scratch, batch: Array) -> 
             else:
                 note_lead(head, mark)
         head.effort += count >> 3 << 3  # short walks are as cheap as a pivot could make them
-        if needs_survey(graph, sieve):
+        if needs_new_pivot(graph, sieve):
             return NONE
     return suspects
 
 
 @kernel
-def survey(graph: Graph, sieve: Sieve, scratch: Scratch) -> int:
+def recompute_bounds(graph: Graph, sieve: Sieve, scratch: Scratch) -> int:
     """Choose the pivot and bound every spread afresh.
 
     Returns the number of nodes in the view, which are left in `scratch.found`.

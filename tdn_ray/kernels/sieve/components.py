@@ -29,7 +29,7 @@ def find_components(graph: Graph, view: Record, scratch: Scratch) -> tuple[int, 
         stacked += 1
         while True:
             here = components[node]
-            if here.cursor == NONE:
+            if here.next_edge == NONE:
                 if here.low == here.entered:
                     size = _place_component(graph, scratch, node, stacked, placed)
                     stacked -= size
@@ -38,13 +38,13 @@ def find_components(graph: Graph, view: Record, scratch: Scratch) -> tuple[int, 
                     break
                 node, target = here.parent, node
             else:
-                edge = graph.edges[here.cursor]
-                here.cursor, target = edge.next_out, edge.target
+                edge = graph.edges[here.next_edge]
+                here.next_edge, target = edge.next_out, edge.target
                 if not in_view(edge, born_by, until):
                     continue
                 if visits[target].stamp != stamp:
                     _enter(graph, scratch, target, node, stacked, placed)
-                    if components[target].cursor != NONE:
+                    if components[target].next_edge != NONE:
                         stacked += 1
                         node = target
                         continue
@@ -72,7 +72,7 @@ def _enter(
     scratch.queue[stacked] = node
     record = scratch.components[node]
     record.entered = record.low = stacked + placed
-    record.parent, record.cursor, record.leader = parent, graph.nodes[node].first_out, NONE
+    record.parent, record.next_edge, record.leader = parent, graph.nodes[node].first_out, NONE
     record.edges_in = record.edges_out = 0
 
 

@@ -3,12 +3,12 @@
 from tdn_ray.kernels.compiler.jit import inline, kernel, macro
 from tdn_ray.kernels.graph.adjacency import Graph
 from tdn_ray.kernels.sieve.bounds import (
-    needs_survey,
+    needs_new_pivot,
     note_lead,
     own_bound,
     raise_bounds,
+    recompute_bounds,
     spread_bound,
-    survey,
     through_pivot,
     tighten,
 )
@@ -52,22 +52,22 @@ def follow_delta(graph: Graph, sieve: Sieve, scratch: Scratch, grid: Grid, batch
     suspects = raise_bounds(graph, sieve, scratch, batch)
     forget_counted(scratch)
     settled = 0
-    while settled < suspects and not needs_survey(graph, sieve):
+    while settled < suspects and not needs_new_pivot(graph, sieve):
         node = scratch.found[settled]  # the nearest to the new edges first: the others reach it
         settled += 1
         if spread_bound(sieve, node) >= head.watch:
             head.effort += _measure(graph, sieve, scratch, grid, node)
         note_lead(head, sieve.marks[node])
     if settled != suspects:
-        resurvey(graph, sieve, scratch, grid)
+        recompute_delta(graph, sieve, scratch, grid)
     elif head.pivot != NONE and sieve.sets[PIVOT].value + head.lead >= head.watch:
         _measure_lead(graph, sieve, scratch, grid)
 
 
 @kernel
-def resurvey(graph: Graph, sieve: Sieve, scratch: Scratch, grid: Grid) -> None:
+def recompute_delta(graph: Graph, sieve: Sieve, scratch: Scratch, grid: Grid) -> None:
     """Find delta and the bounds from the view alone."""
-    head, count = sieve.head, survey(graph, sieve, scratch)
+    head, count = sieve.head, recompute_bounds(graph, sieve, scratch)
     forget_counted(scratch)
     for position in range(count):
         node = scratch.found[position]

@@ -3,9 +3,9 @@
 from tdn_ray.kernels import heap
 from tdn_ray.kernels.compiler.jit import inline, kernel
 from tdn_ray.kernels.graph.adjacency import Graph
-from tdn_ray.kernels.graph.piece_cursor import Playback
+from tdn_ray.kernels.graph.piece_cursor import PieceCursor
 from tdn_ray.kernels.sieve.admission import admit, propose
-from tdn_ray.kernels.sieve.bounds import spread_bound, survey
+from tdn_ray.kernels.sieve.bounds import recompute_bounds, spread_bound
 from tdn_ray.kernels.sieve.reach import measure_gains
 from tdn_ray.kernels.sieve.state import ABOVE, BELOW, PIVOT, Scratch, Sieve, clear, open_set
 from tdn_ray.model.arrays import Array
@@ -26,7 +26,7 @@ def pick_greedily(
     clear(sieve, graph.counts.slots)
     sieve.head.born_by, sieve.head.until = born_by, until
     open_set(sieve, GREEDY, 1, 0)
-    count = survey(graph, sieve, scratch)
+    count = recompute_bounds(graph, sieve, scratch)
     scratch.tally.oracle_calls += count
     ranking, size = scratch.ranking, 0
     for position in range(count):
@@ -57,15 +57,15 @@ def _gain(graph: Graph, sieve: Sieve, scratch: Scratch, node: int) -> int:
 
 @kernel
 def answer_greedily(
-    graph: Graph, sieve: Sieve, scratch: Scratch, gains: Array, playback: Playback
+    graph: Graph, sieve: Sieve, scratch: Scratch, gains: Array, cursor: PieceCursor
 ) -> None:
-    """Answer the report that is due with greedy's picks on the live graph."""
+    """Give the answer that is due with greedy's picks on the live graph."""
     pick_greedily(graph, sieve, scratch, FOREVER, graph.counts.now, gains)
-    picks, report = sieve.sets[GREEDY], playback.reports[playback.cursor.report]
-    propose(graph, sieve, GREEDY, picks.value, playback)
+    picks, answer = sieve.sets[GREEDY], cursor.answers[cursor.upcoming.answer]
+    propose(graph, sieve, GREEDY, picks.value, cursor)
     # Before each pick, no k nodes could add more than k times that pick's gain.
-    bound, value = min(report.upper_bound, graph.counts.nodes), 0
+    bound, value = min(answer.upper_bound, graph.counts.nodes), 0
     for position in range(picks.size):
         bound = min(bound, value + sieve.head.k * gains[position])
         value += gains[position]
-    report.upper_bound = bound
+    answer.upper_bound = bound

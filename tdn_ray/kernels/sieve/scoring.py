@@ -2,11 +2,11 @@
 
 from tdn_ray.kernels.compiler.jit import entry
 from tdn_ray.kernels.graph.adjacency import Graph
-from tdn_ray.kernels.graph.piece_cursor import Playback
+from tdn_ray.kernels.graph.piece_cursor import PieceCursor
 from tdn_ray.kernels.sieve.admission import admit, propose
 from tdn_ray.kernels.sieve.reach import new_stamp
 from tdn_ray.kernels.sieve.state import Scratch, clear, open_set, sieve_at
-from tdn_ray.kernels.sieve.workspace import Bench
+from tdn_ray.kernels.sieve.workspace import Workspace
 from tdn_ray.model.arrays import Array
 
 
@@ -25,12 +25,12 @@ def list_nodes(graph: Graph, scratch: Scratch, found: Array) -> int:
 
 
 @entry
-def answer_with(bench: Bench, seeds: Array, playback: Playback) -> None:
-    """Answer the report that is due with these seeds and their spread in the live graph."""
-    graph, sieve = bench.network.graph, sieve_at(bench.pool, 0)
+def answer_with(workspace: Workspace, seeds: Array, cursor: PieceCursor) -> None:
+    """Give the answer that is due with these seeds and their spread in the live graph."""
+    graph, sieve = workspace.updater.graph, sieve_at(workspace.pool, 0)
     clear(sieve, graph.counts.slots)
     sieve.head.until = graph.counts.now
     open_set(sieve, 0, 1, 0)
     for node in seeds:
-        admit(graph, sieve, bench.scratch, node, 1)
-    propose(graph, sieve, 0, sieve.sets[0].value, playback)
+        admit(graph, sieve, workspace.scratch, node, 1)
+    propose(graph, sieve, 0, sieve.sets[0].value, cursor)

@@ -46,7 +46,7 @@ HEAD = fields(
     beyond=np.int64,
     pivot=np.int64,
     lead=np.int64,  # a bound on how many more than the pivot any node ABOVE reaches
-    effort=np.int64,  # nodes visited for the sake of bounds since the last survey
+    effort=np.int64,  # nodes visited for the sake of bounds since the pivot was chosen
 )
 
 
@@ -76,13 +76,13 @@ class Pool(NamedTuple):
 VISIT = fields(
     stamp=np.int64,  # of the last traversal that came by. Only compared for equality.
     offered=np.int64,  # the sets to which it is about to be offered
-    saved=np.int64,  # the last trial whose undo log has its mark
+    saved=np.int64,  # the last undo scope whose log has its mark
 )
 COMPONENT = fields(
     entered=np.int32,  # order of discovery
     low=np.int32,  # the earliest `entered` that it is known to reach
     parent=np.int32,
-    cursor=np.int32,  # the next edge to follow
+    next_edge=np.int32,  # the next edge to follow
     leader=np.int32,  # its component's eldest node; NONE until that is known
     size=np.int32,  # of its component
     edges_in=np.int32,
@@ -95,7 +95,7 @@ UNDO = fields(cover=np.int64, others=np.int32, slack=np.int32, node=np.int32)
 COUNTED = fields(stamp=np.int64, start=np.int64, size=np.int64, barrier=np.int64)
 TALLY = fields(
     stamp=np.int64,
-    trial=np.int64,  # 0 when changes are for good
+    undo_scope=np.int64,  # 0 when changes are for good
     undo_size=np.int64,
     oracle_calls=np.int64,
     traversals=np.int64,
@@ -132,7 +132,7 @@ def new_pool(rows: int, nodes: int, k: int) -> Pool:
     )
 
 
-def new_scratch(nodes: int, nested_trials: int) -> Scratch:
+def new_scratch(nodes: int, undo_depth: int) -> Scratch:
     return Scratch(
         visits=np.zeros(nodes, VISIT),
         queue=np.empty(nodes, np.int32),
@@ -140,7 +140,7 @@ def new_scratch(nodes: int, nested_trials: int) -> Scratch:
         ranking=np.empty(nodes, ENTRY),
         components=np.empty(nodes, COMPONENT),
         gains=np.zeros(64, np.int64),
-        undo=np.empty(nodes * nested_trials, UNDO),
+        undo=np.empty(nodes * undo_depth, UNDO),
         counted=new_record(COUNTED),
         tally=new_record(TALLY),
     )
@@ -157,7 +157,7 @@ def sieve_at(pool: Pool, row: int) -> Sieve:
 
 @macro
 def overlay(pool: Pool, row: int, marks_row: int) -> Sieve:
-    """The sets of one row on the marks of another: a cheap copy, for as long as a trial lasts."""
+    """The sets of one row on the marks of another: a cheap copy, until the next `undo`."""
     return reference_to(
         Sieve(pool.heads[row], pool.sets[row], pool.seeds[row], pool.marks[marks_row])
     )
@@ -207,10 +207,10 @@ def copy_seeds(pool: Pool, source: int, target: int) -> None:
 
 
 @inline
-def begin_trial(scratch: Scratch) -> int:
+def begin_undoable(scratch: Scratch) -> int:
     """Make the changes to marks from here on undoable. Returns the point to `undo` to."""
     scratch.tally.stamp += 1
-    scratch.tally.trial = scratch.tally.stamp
+    scratch.tally.undo_scope = scratch.tally.stamp
     return scratch.tally.undo_size
 
 
@@ -218,8 +218,8 @@ def begin_trial(scratch: Scratch) -> int:
 def edit(marks: Array, scratch: Scratch, node: int) -> Record:
     """A node's mark, for writing."""
     mark, tally = marks[node], scratch.tally
-    if tally.trial and scratch.visits[node].saved != tally.trial:
-        scratch.visits[node].saved = tally.trial
+    if tally.undo_scope and scratch.visits[node].saved != tally.undo_scope:
+        scratch.visits[node].saved = tally.undo_scope
         saved = scratch.undo[tally.undo_size]
         saved.node, saved.cover, saved.others, saved.slack = (
             node,
@@ -238,4 +238,4 @@ def undo(marks: Array, scratch: Scratch, point: int) -> None:
         mark = marks[saved.node]
         mark.cover, mark.others, mark.slack = saved.cover, saved.others, saved.slack
     scratch.tally.undo_size = point
-    scratch.tally.trial = 0
+    scratch.tally.undo_scope = 0

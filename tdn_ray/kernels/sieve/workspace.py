@@ -1,10 +1,10 @@
-"""The workbench: a pool of sieves and their scratch space, kept large enough for the graph."""
+"""The workspace: a pool of sieves and their scratch space, kept large enough for the graph."""
 
 from typing import NamedTuple
 
 from tdn_ray.kernels.compiler.by_reference import by_reference
-from tdn_ray.kernels.graph.adjacency import Network
-from tdn_ray.kernels.graph.store import LiveGraph
+from tdn_ray.kernels.graph.adjacency import GraphUpdater
+from tdn_ray.kernels.graph.store import GraphStore
 from tdn_ray.kernels.sieve.state import (
     EdgeScratch,
     Pool,
@@ -16,39 +16,39 @@ from tdn_ray.kernels.sieve.state import (
 
 
 @by_reference
-class Bench(NamedTuple):
-    network: Network
+class Workspace(NamedTuple):
+    updater: GraphUpdater
     pool: Pool
     scratch: Scratch
     edge_scratch: EdgeScratch
 
 
-def new_bench(live: LiveGraph, rows: int, k: int, nested_trials: int) -> Bench:
-    return Bench(
-        live.network,
-        new_pool(rows, live.node_room, k),
-        new_scratch(live.node_room, nested_trials),
-        new_edge_scratch(live.edge_room),
+def new_workspace(store: GraphStore, rows: int, k: int, undo_depth: int) -> Workspace:
+    return Workspace(
+        store.updater,
+        new_pool(rows, store.node_room, k),
+        new_scratch(store.node_room, undo_depth),
+        new_edge_scratch(store.edge_room),
     )
 
 
-def refit(bench: Bench, live: LiveGraph, rows: int = 0) -> Bench:
+def resize(workspace: Workspace, store: GraphStore, rows: int = 0) -> Workspace:
     """The same sieves, with room for the graph as now reserved and for at least `rows` of them."""
-    _, pool, scratch, edge_scratch = bench
+    _, pool, scratch, edge_scratch = workspace
     old_rows, old_nodes = pool.marks.shape
-    if rows > old_rows or live.node_room > old_nodes:
-        pool = new_pool(max(rows, old_rows), live.node_room, int(pool.heads["k"][0]))
+    if rows > old_rows or store.node_room > old_nodes:
+        pool = new_pool(max(rows, old_rows), store.node_room, int(pool.heads["k"][0]))
         # Untouched pages cost no memory, so copy only what is in use.
-        slots, size = live.network.graph.counts["slots"], bench.pool.sets["size"].max()
-        pool.heads[:old_rows], pool.sets[:old_rows] = bench.pool.heads, bench.pool.sets
-        pool.seeds[:old_rows, :, :size] = bench.pool.seeds[:, :, :size]
-        for row, marks in enumerate(bench.pool.marks[:, :slots]):
+        slots, size = store.updater.graph.counts["slots"], workspace.pool.sets["size"].max()
+        pool.heads[:old_rows], pool.sets[:old_rows] = workspace.pool.heads, workspace.pool.sets
+        pool.seeds[:old_rows, :, :size] = workspace.pool.seeds[:, :, :size]
+        for row, marks in enumerate(workspace.pool.marks[:, :slots]):
             if any(marks[field].any() for field in marks.dtype.names):
                 pool.marks[row, :slots] = marks
-    if live.node_room > old_nodes:
-        nested_trials, undo_size = len(scratch.undo) // old_nodes, scratch.tally["undo_size"]
-        scratch = new_scratch(live.node_room, nested_trials)._replace(tally=scratch.tally)
-        scratch.undo[:undo_size] = bench.scratch.undo[:undo_size]
-    if live.edge_room != len(edge_scratch.ranking):
-        edge_scratch = new_edge_scratch(live.edge_room)
-    return Bench(live.network, pool, scratch, edge_scratch)
+    if store.node_room > old_nodes:
+        undo_depth, undo_size = len(scratch.undo) // old_nodes, scratch.tally["undo_size"]
+        scratch = new_scratch(store.node_room, undo_depth)._replace(tally=scratch.tally)
+        scratch.undo[:undo_size] = workspace.scratch.undo[:undo_size]
+    if store.edge_room != len(edge_scratch.ranking):
+        edge_scratch = new_edge_scratch(store.edge_room)
+    return Workspace(store.updater, pool, scratch, edge_scratch)

@@ -10,7 +10,7 @@ from plotly.offline import get_plotlyjs
 from tdn_ray.model.notices import RunError, log
 from tdn_ray.outputs.files import open_for_writing
 from tdn_ray.outputs.report.history import read_history
-from tdn_ray.outputs.report.page_data import digest
+from tdn_ray.outputs.report.page_data import page_data
 from tdn_ray.outputs.text_safety import printable
 
 _MOST_BYTES = 5_900_000
@@ -23,7 +23,7 @@ def write_report(run: Path, page: Path, title: str) -> None:
     scripts = {"plotly": get_plotlyjs(), "script": (assets / "page.js").read_text("utf-8")}
     for slices in _SLICES:
         data = json.dumps(
-            digest(history, slices) | {"title": printable(title)}, separators=(",", ":")
+            page_data(history, slices) | {"title": printable(title)}, separators=(",", ":")
         )
         content = template.substitute(scripts, data=data.replace("<", "\\u003c")).encode()
         if len(content) <= _MOST_BYTES:

@@ -13,7 +13,7 @@ _TIMELINE_ROWS, _TIMELINE_COLUMNS, _TABLE_ROWS = 30, 500, 200
 _SEEDS_SHOWN, _LABEL_LENGTH = 20, 80
 
 
-def digest(history: History, slices: int) -> dict[str, Any]:
+def page_data(history: History, slices: int) -> dict[str, Any]:
     """`slices` is how finely to cut time. Each slice keeps its highest and lowest answers."""
     # Where record i begins and ends. The last is given the length of the average step.
     span = history.times[-1] - history.times[0]

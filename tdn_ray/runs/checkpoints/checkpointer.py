@@ -12,10 +12,10 @@ from tdn_ray.model.interactions import NO_TIME_COLUMN, Interactions
 from tdn_ray.model.notices import InputError, SettingsError, log
 from tdn_ray.outputs.writer import AnswerWriter
 from tdn_ray.runs.checkpoints.file import CheckpointFile
-from tdn_ray.runs.checkpoints.input_cursor import Bookmark, OtherInputError
-from tdn_ray.runs.row_filter import Intake
+from tdn_ray.runs.checkpoints.input_cursor import InputCursor, OtherInputError
+from tdn_ray.runs.row_filter import RowFilter
 from tdn_ray.runs.session import Session
-from tdn_ray.runs.session_state import Position, Saved
+from tdn_ray.runs.session_state import Position, SessionState
 
 
 class Checkpoints:
@@ -31,7 +31,7 @@ class Checkpoints:
         self._file, self._seconds, self._reader = CheckpointFile(folder), seconds, reader
         self._options = options | {"time_unit": reader.options.time_unit}
         self._saved_at, self.seconds_spent = time.monotonic(), 0.0
-        self.saved: Saved | None = None
+        self.saved: SessionState | None = None
         run: dict[str, Any] = {}
         if found := self._file.load():
             self.saved, run = found[0], found[1] or {}
@@ -42,22 +42,22 @@ class Checkpoints:
         self.output: dict[str, Any] | None = run.get("output")
         self._ends: list[int] | None = run.get("ends")
         position = self.saved.position if self.saved else Position()
-        self.bookmark = Bookmark(
+        self.cursor = InputCursor(
             run.get("input"), position.interactions, reader.input.name, reader.options.late
         )
         self._saved_place = self._place(position)
         if self.saved:
             self._check_same(asdict(self.saved.settings) | run["options"], settings)
 
-    def unread(self, intake: Intake, continues: bool) -> Iterator[Interactions]:
+    def unread(self, row_filter: RowFilter, continues: bool) -> Iterator[Interactions]:
         """The rest of the reader's input. Raises unless that is the checkpoint's, or follows it."""
         if continues:
             self._check_continuable()
         try:
-            batches = self.bookmark.reopen(intake.kept(self._reader.batches()), continues)
+            batches = self.cursor.reopen(row_filter.kept(self._reader.batches()), continues)
         except OtherInputError as cause:
-            raise InputError(f"{cause} {self._remedy(intake, continues)}") from None
-        if opening := self.bookmark.new_input:
+            raise InputError(f"{cause} {self._remedy(row_filter, continues)}") from None
+        if opening := self.cursor.new_input:
             self._check_opening(opening)
             self._check_same_ends()
             log.info(f"Taking {self._reader.input.name} as a new input, which follows the last.")
@@ -65,7 +65,7 @@ class Checkpoints:
 
     def accept(self, read: Interactions, session: Session) -> Interactions:
         started = time.monotonic()
-        rows = self.bookmark.accept(read, session.interactions_answered)
+        rows = self.cursor.accept(read, session.interactions_answered)
         if read:
             self._ends = self._reader.ends
         self.seconds_spent += time.monotonic() - started
@@ -81,7 +81,7 @@ class Checkpoints:
         if self._place(position) != self._saved_place:
             run = {
                 "options": self._options,
-                "input": self.bookmark.stored(position.interactions),
+                "input": self.cursor.stored(position.interactions),
                 "ends": self._ends,
                 "output": writer.mark(),
             }
@@ -90,12 +90,12 @@ class Checkpoints:
             self.seconds_spent += self._saved_at - started
 
     def _place(self, position: Position) -> tuple[int, int]:
-        return position.step, self.bookmark.revision
+        return position.step, self.cursor.revision
 
     def _check_same(self, then: dict[str, Any], settings: Settings) -> None:
         now = asdict(settings) | self._options
         if now["time_unit"]:  # later rows may need to be told what the first ones showed
-            then["time_unit"] = then["time_unit"] or self.bookmark.time_unit
+            then["time_unit"] = then["time_unit"] or self.cursor.time_unit
         changes = [
             f"{name} {then[name]} (now {now[name]})" for name in then if then[name] != now[name]
         ]
@@ -137,8 +137,8 @@ class Checkpoints:
                 "--target."
             )
 
-    def _remedy(self, intake: Intake, continues: bool) -> str:
-        if intake.is_full:
+    def _remedy(self, row_filter: RowFilter, continues: bool) -> str:
+        if row_filter.is_full:
             return "--limit counts from the top of the input. Raise it."
         if "order" in self._reader.findings:
             return (

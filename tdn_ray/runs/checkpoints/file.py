@@ -9,7 +9,7 @@ from typing import Any
 
 from tdn_ray.model.notices import InputError, RunError, SettingsError, log
 from tdn_ray.runs.checkpoints.format import decode, encode, is_whole
-from tdn_ray.runs.session_state import Saved
+from tdn_ray.runs.session_state import SessionState
 
 NAME_IN_FOLDER = "state.tdn"
 _LOCK = "lock"
@@ -24,7 +24,7 @@ class CheckpointFile:
         self._previous = self.path.with_name(f"{self.path.name}.previous")
         self._unfinished = self.path.with_name(f"{self.path.name}.unfinished")
 
-    def load(self) -> tuple[Saved, dict[str, Any] | None] | None:
+    def load(self) -> tuple[SessionState, dict[str, Any] | None] | None:
         """The newest whole checkpoint, or None if none was ever written."""
         found = [path for path in (self.path, self._previous) if path.exists()]
         for path in found:
@@ -43,7 +43,7 @@ class CheckpointFile:
             )
         return None
 
-    def save(self, saved: Saved, run: dict[str, Any] | None = None) -> None:
+    def save(self, saved: SessionState, run: dict[str, Any] | None = None) -> None:
         data = encode(saved, run)
         try:
             with self._unfinished.open("wb") as file:

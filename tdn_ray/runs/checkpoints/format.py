@@ -14,23 +14,24 @@ from tdn_ray.kernels.graph.store import GraphSnapshot
 from tdn_ray.model.interactions import Interactions, TimeScale
 from tdn_ray.model.notices import InputError
 from tdn_ray.model.pieces import ARRIVAL
-from tdn_ray.runs.session_state import Position, Saved
+from tdn_ray.runs.session_state import Position, SessionState
 
 VERSION = 1
 _NAME = "tdn-ray checkpoint"
 _EDGE_COLUMNS = {"source": "<i4", "target": "<i4", "born": "<i8", "expiry": "<i8"}
 _ROW_COLUMNS = ("source", "target", "time", "lifetime")
+_STORED_NAMES = {"last_answer": "last_report"}  # of the fields of a Position, where they differ
 _LONG_INTEGER = 1  # a msgpack extension type: the decimal digits of an integer beyond 64 bits
 
 
-def encode(saved: Saved, run: dict[str, Any] | None) -> bytes:
+def encode(saved: SessionState, run: dict[str, Any] | None) -> bytes:
     graph, state = saved.snapshot
     edges = {
         name: graph.arrivals[name].astype(kind).tobytes() for name, kind in _EDGE_COLUMNS.items()
     }
     content = {
         "settings": asdict(saved.settings),
-        "position": asdict(saved.position),
+        "position": _encode_position(saved.position),
         "labels": saved.labels,
         "now": graph.now,
         "edges": edges,
@@ -52,7 +53,7 @@ def is_whole(data: bytes) -> bool:
         return False
 
 
-def decode(data: bytes, name: str) -> tuple[Saved, dict[str, Any] | None]:
+def decode(data: bytes, name: str) -> tuple[SessionState, dict[str, Any] | None]:
     """Read a checkpoint that `is_whole`."""
     envelope = msgpack.unpackb(data)
     version, body = envelope["version"], envelope["body"]
@@ -72,8 +73,10 @@ def decode(data: bytes, name: str) -> tuple[Saved, dict[str, Any] | None]:
         arrivals[column] = values
     labels = content["labels"]
     graph = GraphSnapshot(content["now"], np.arange(len(labels), dtype=np.int32), arrivals)
-    settings, position = Settings(**content["settings"]), Position(**content["position"])
-    return Saved(settings, position, labels, Snapshot(graph, content["state"])), content["run"]
+    settings, position = Settings(**content["settings"]), _decode_position(content["position"])
+    return SessionState(settings, position, labels, Snapshot(graph, content["state"])), content[
+        "run"
+    ]
 
 
 def encode_rows(rows: Interactions) -> dict[str, Any]:
@@ -93,6 +96,15 @@ def decode_rows(content: dict[str, Any]) -> Interactions:
         TimeScale(is_date, tick and Fraction(tick), doubt),
         content["undirected"],
     )
+
+
+def _encode_position(position: Position) -> dict[str, Any]:
+    return {_STORED_NAMES.get(name, name): value for name, value in asdict(position).items()}
+
+
+def _decode_position(stored: dict[str, Any]) -> Position:
+    names = {stored_name: name for name, stored_name in _STORED_NAMES.items()}
+    return Position(**{names.get(name, name): value for name, value in stored.items()})
 
 
 def _checksum(version: int, body: bytes) -> bytes:

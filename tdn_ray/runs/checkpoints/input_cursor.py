@@ -13,7 +13,7 @@ from tdn_ray.model.interactions import NO_INTERACTIONS, NO_TIME_COLUMN, Interact
 from tdn_ray.model.notices import InputError, log
 from tdn_ray.runs.checkpoints.fingerprint import NOTHING_YET, agree, extended
 from tdn_ray.runs.checkpoints.format import decode_rows, encode_rows
-from tdn_ray.runs.checkpoints.read_progress import Progress
+from tdn_ray.runs.checkpoints.read_progress import ReadProgress
 
 _NOTICEABLE_SKIP = 1_000_000  # interactions
 
@@ -22,7 +22,7 @@ class OtherInputError(InputError):
     """The input does not begin as the checkpoint's did. The message is the cause alone."""
 
 
-class Bookmark:
+class InputCursor:
     """It keeps the rows that have been read and not yet taken, so no input need give them twice.
 
     An unfinished last line is among them. If the same input comes again, that line is read anew.
@@ -31,16 +31,16 @@ class Bookmark:
     def __init__(self, stored: dict[str, Any] | None, taken: int, name: str, late: str) -> None:
         """`late` is the policy for rows of a continuation that are earlier than the last one."""
         self._name, self._late = name, late
-        self._progress = Progress.decoded(stored) if stored else Progress()
+        self._progress = ReadProgress.decoded(stored) if stored else ReadProgress()
         waiting = decode_rows(stored["waiting"]) if stored else NO_INTERACTIONS
         self._waiting, self._waiting_from = deque([waiting]), taken
         self.interactions_read = taken + len(waiting)  # of every input so far
         self.revision = self.late_rows = 0
         self.new_input = NO_INTERACTIONS  # a continuation's first rows, until they are accepted
         # The progress before an unfinished line, and how many of the waiting rows are from it.
-        self._unfinished: tuple[Progress, int] | None = None
+        self._unfinished: tuple[ReadProgress, int] | None = None
         if stored and (unfinished := stored.get("unfinished")):
-            self._unfinished = Progress.decoded(unfinished), unfinished["rows"]
+            self._unfinished = ReadProgress.decoded(unfinished), unfinished["rows"]
 
     @property
     def time_unit(self) -> str | None:
@@ -73,7 +73,7 @@ class Bookmark:
             self._waiting_from += len(self._waiting.popleft())
         if not read:
             return read
-        before = Progress(last=self._progress.last) if self.new_input else self._progress
+        before = ReadProgress(last=self._progress.last) if self.new_input else self._progress
         rows = self._on_time(read)
         self._progress, self.new_input = before.after(read, rows), NO_INTERACTIONS
         self._unfinished = (before, len(rows)) if read.is_unfinished else None

@@ -11,7 +11,7 @@ from tdn_ray.runs.checkpoints.format import decode_rows, encode_rows
 _OPENING_ROWS = 64  # without times, two inputs may well begin with the same few
 
 
-class Progress(NamedTuple):
+class ReadProgress(NamedTuple):
     interactions: int = 0
     fingerprint: Fingerprint = NOTHING_YET
     first: Interactions = NO_INTERACTIONS  # enough rows to know the input by
@@ -26,10 +26,10 @@ class Progress(NamedTuple):
         rows = {"first": encode_rows(self.first), "last": encode_rows(self.last)}
         return {"count": self.interactions, "fingerprint": self.fingerprint, **rows}
 
-    def after(self, read: Interactions, accepted: Interactions) -> "Progress":
+    def after(self, read: Interactions, accepted: Interactions) -> "ReadProgress":
         first, wanted = self.first, _OPENING_ROWS if read.scale == NO_TIME_COLUMN else 1
         if len(first) == self.interactions and len(first) < wanted:
             copied = np.arange(min(len(read), wanted - len(first)))  # a slice would keep them all
             first = concatenate([first, read[copied]])
         fingerprint, last = extended(self.fingerprint, read), accepted[-1:] or self.last
-        return Progress(self.interactions + len(read), fingerprint, first, last)
+        return ReadProgress(self.interactions + len(read), fingerprint, first, last)
