@@ -5,8 +5,6 @@ import re
 import resource
 from pathlib import Path
 
-import numpy as np
-
 
 def peak_megabytes() -> float:
     status = Path("/proc/self/status")
@@ -14,11 +12,6 @@ def peak_megabytes() -> float:
     if status.exists() and (found := re.search(r"VmHWM:\s*(\d+) kB", status.read_text())):
         return round(int(found[1]) / 2**10, 1)
     return round(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20, 1)
-
-
-def use_small_pages() -> None:
-    """With numpy's huge pages, room that is reserved and barely touched costs all its size."""
-    np._core.multiarray._set_madvise_hugepage(False)  # type: ignore[attr-defined]
 
 
 def return_free_memory() -> None:

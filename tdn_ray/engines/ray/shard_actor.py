@@ -11,7 +11,7 @@ from tdn_ray.algorithms.algorithm import ShardAssignment
 from tdn_ray.algorithms.settings import Settings
 from tdn_ray.engines.engine import Snapshot
 from tdn_ray.engines.local import LocalEngine, compile_kernels
-from tdn_ray.engines.memory import return_free_memory, use_small_pages
+from tdn_ray.engines.memory import return_free_memory
 from tdn_ray.engines.ray.instance_host import InstanceHost, compile_host_kernels
 from tdn_ray.kernels.graph.store import GraphStore
 
@@ -54,7 +54,6 @@ class ShardActor:
     ) -> None:
         """Kernels are loaded here, so that loading them is never taken for an instance's work."""
         if settings.algorithm == "hist":
-            use_small_pages()  # or memory would jump with each instance that moves here
             compile_host_kernels()
             self._host = InstanceHost(settings, GraphStore(snapshot.graph), assignment)
         else:

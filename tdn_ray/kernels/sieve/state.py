@@ -8,7 +8,7 @@ from tdn_ray.kernels.bits import lowest_bit
 from tdn_ray.kernels.compiler.by_reference import by_reference, reference_to
 from tdn_ray.kernels.compiler.jit import inline, kernel, macro
 from tdn_ray.kernels.heap import ENTRY
-from tdn_ray.model.arrays import Array, Record, fields, new_record
+from tdn_ray.model.arrays import Array, Record, fields, new_record, zeros_on_small_pages
 from tdn_ray.model.sentinels import FOREVER, NONE
 from tdn_ray.model.thresholds import SETS_PER_SHARD
 
@@ -128,7 +128,7 @@ def new_pool(rows: int, nodes: int, k: int) -> Pool:
         heads,
         np.zeros((rows, PIVOT + 1), SEED_SET),
         np.zeros((rows, SETS_PER_SHARD, min(k, nodes)), np.int32),
-        np.zeros((rows, nodes), MARK),
+        zeros_on_small_pages((rows, nodes), MARK),
     )
 
 
