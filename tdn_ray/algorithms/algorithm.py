@@ -1,18 +1,15 @@
 """What every algorithm offers to the engines."""
 
 from abc import ABC, abstractmethod
-from typing import Any, ClassVar, NamedTuple, TypeAlias
+from typing import ClassVar, NamedTuple
 
 from tdn_ray.algorithms.settings import Settings
+from tdn_ray.algorithms.state import State
 from tdn_ray.kernels.graph.piece_cursor import PieceCursor, new_cursor
 from tdn_ray.kernels.graph.store import GraphStore
 from tdn_ray.kernels.sieve.workspace import Workspace, new_workspace, resize
 from tdn_ray.model.arrays import Array
 from tdn_ray.model.pieces import Outcome, Piece
-
-# All that an algorithm knows beyond the live graph, in types that msgpack can carry. It is the
-# same for every engine and shard count. Nodes are label ids. Empty at the start of a stream.
-State: TypeAlias = dict[str, Any]
 
 
 class ShardAssignment(NamedTuple):
@@ -61,6 +58,7 @@ class Algorithm(ABC):
         return end_piece(self.workspace, cursor)
 
     def export(self) -> State:
+        """What it knows beyond the live graph. That must not depend on which answers it gave."""
         return {}
 
     def _resume(self, state: State) -> None:  # noqa: B027 (most algorithms have no state)

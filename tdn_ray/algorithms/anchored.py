@@ -10,7 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tdn_ray.algorithms.algorithm import Algorithm, State
+from tdn_ray.algorithms.algorithm import Algorithm
+from tdn_ray.algorithms.state import State
 from tdn_ray.kernels import heap
 from tdn_ray.kernels.bits import bit_length
 from tdn_ray.kernels.compiler.by_reference import by_reference

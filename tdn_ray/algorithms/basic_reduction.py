@@ -7,8 +7,9 @@ of the optimum, with one instance in memory instead of L, and none for steps tha
 
 import numpy as np
 
-from tdn_ray.algorithms.algorithm import Algorithm, State
+from tdn_ray.algorithms.algorithm import Algorithm
 from tdn_ray.algorithms.sieve_adn import feed_logged, start
+from tdn_ray.algorithms.state import State
 from tdn_ray.kernels.compiler.jit import entry
 from tdn_ray.kernels.graph.piece_cursor import PieceCursor, next_wanted_answer
 from tdn_ray.kernels.sieve.admission import propose_best

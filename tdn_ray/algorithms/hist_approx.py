@@ -4,7 +4,7 @@ Refined, as the paper's closing remark suggests, it keeps (1/2 - epsilon) of the
 policy is in `histogram`, and the work on instances in `instances`.
 """
 
-from tdn_ray.algorithms.algorithm import Algorithm, State
+from tdn_ray.algorithms.algorithm import Algorithm
 from tdn_ray.algorithms.histogram import (
     Histogram,
     drop_unwanted,
@@ -17,6 +17,7 @@ from tdn_ray.algorithms.histogram import (
 )
 from tdn_ray.algorithms.instances import COPY_ROW, answer_from, feed_fresh, fork
 from tdn_ray.algorithms.small_state import export_shard, join_shards, restore_shard
+from tdn_ray.algorithms.state import State
 from tdn_ray.kernels.compiler.jit import entry, macro
 from tdn_ray.kernels.graph.piece_cursor import (
     PieceCursor,

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from fractions import Fraction
 from numbers import Real
 
+from tdn_ray.algorithms.registry import ALGORITHMS, Instances, Traits
 from tdn_ray.model.checks import check_choice, check_whole
 from tdn_ray.model.durations import Amount, parse_amount
 from tdn_ray.model.lifetimes import LifetimeRule, needs_step_duration, parse_rule
@@ -12,8 +13,6 @@ from tdn_ray.model.notices import SettingsError
 from tdn_ray.model.sentinels import FOREVER
 from tdn_ray.model.thresholds import threshold_count
 
-ALGORITHMS = ("hist", "basic", "sieve", "anchored", "greedy", "random", "imm", "tim", "dim")
-SHARDED_ALGORITHMS = ("hist", "basic", "sieve")
 MOST_SEEDS = 1_000_000
 MOST_THRESHOLDS = 10_000
 
@@ -34,13 +33,17 @@ class Settings:
         self.k = check_whole("k", self.k, 1, MOST_SEEDS)
         self.seed = check_whole("The seed", self.seed, -(2**63), 2**63 - 1)
         check_choice("algorithm", self.algorithm, ALGORITHMS)
-        if not self.refine and self.algorithm != "hist":
+        if not self.refine and self.traits.instances is not Instances.HISTOGRAM:
             raise SettingsError(
                 f"--no-refine is for hist only, not {self.algorithm}. Leave it out."
             )
         self._check_epsilon()
         self._check_steps()
         self._check_lifetime()
+
+    @property
+    def traits(self) -> Traits:
+        return ALGORITHMS[self.algorithm]
 
     @property
     def step_width(self) -> Amount | None:
@@ -74,16 +77,11 @@ class Settings:
             f"epsilon = {self.epsilon:g}, lifetime {lifetime}, {steps}, seed {self.seed}"
         )
 
-    @property
-    def has_small_state(self) -> bool:
-        """Whether the algorithm can be rebuilt from the live graph and what it exports."""
-        return self.algorithm != "dim"
-
     def check_small_state(self, use: str) -> None:
-        if not self.has_small_state:
+        if not self.traits.has_small_state:
             raise SettingsError(
-                f"dim keeps one large index that changes in place, so it cannot use {use}. "
-                "Leave that out, or use imm."
+                f"{self.algorithm} keeps one large index that changes in place, so it cannot use "
+                f"{use}. Leave that out, or choose another algorithm."
             )
 
     def _check_epsilon(self) -> None:
@@ -107,21 +105,22 @@ class Settings:
 
     def _check_lifetime(self) -> None:
         if self.lifetime is None:
-            self.lifetime = "infinite" if self.algorithm == "sieve" else "geometric:0.001"
+            self.lifetime = "geometric:0.001" if self.traits.expires_edges else "infinite"
         limit = self.max_lifetime
         if limit is not None and limit != math.inf:
             whole = int(limit) if isinstance(limit, float) and limit.is_integer() else limit
             self.max_lifetime = check_whole("--max-lifetime", whole, 1)
-        if self.algorithm == "sieve" and self.lifetime != "infinite":
+        if not self.traits.expires_edges and self.lifetime != "infinite":
             raise SettingsError(
-                f"sieve never forgets an edge, so it cannot take the lifetime {self.lifetime}. "
-                "Use --lifetime infinite, or --algorithm hist."
+                f"{self.algorithm} never forgets an edge, so it cannot take the lifetime "
+                f"{self.lifetime}. Use --lifetime infinite, or --algorithm hist."
             )
         if self.rule_awaits_input:
             return
         rule = self.lifetime_rule()
-        if self.algorithm == "basic" and rule.limit == FOREVER and rule.kind != "column":
+        is_unbounded = rule.limit == FOREVER and rule.kind != "column"
+        if is_unbounded and self.traits.instances is Instances.EACH_LIFETIME:
             raise SettingsError(
-                "basic has an instance for each lifetime, so lifetimes need a finite bound. "
-                "Give one, or use --algorithm hist."
+                f"{self.algorithm} has an instance for each lifetime, so lifetimes need a finite "
+                "bound. Give one, or use --algorithm hist."
             )

@@ -3,8 +3,9 @@
 It keeps at least (1/2 - epsilon) of the optimum. BasicReduction and HistApprox are built from it.
 """
 
-from tdn_ray.algorithms.algorithm import Algorithm, State
+from tdn_ray.algorithms.algorithm import Algorithm
 from tdn_ray.algorithms.small_state import InstanceState, export_shard, join_shards, restore_shard
+from tdn_ray.algorithms.state import State
 from tdn_ray.kernels.compiler.jit import entry, inline, kernel
 from tdn_ray.kernels.graph.adjacency import Graph
 from tdn_ray.kernels.graph.piece_cursor import (

@@ -9,6 +9,7 @@ from typing import TypedDict
 
 import numpy as np
 
+from tdn_ray.algorithms.state import Nodes
 from tdn_ray.kernels.compiler.jit import entry
 from tdn_ray.kernels.graph.store import GraphStore
 from tdn_ray.kernels.sieve.admission import admit
@@ -40,7 +41,8 @@ def export_shard(workspace: Workspace, store: GraphStore, row: int) -> InstanceS
         "delta": int(head["delta"]),
         "value": int(sets["value"][bits].max(initial=0)),
         "sets": [
-            (indices[bit], store.labels_of(seeds[bit, : sizes[bit]]).tolist()) for bit in bits
+            (indices[bit], Nodes(store.labels_of(seeds[bit, : sizes[bit]]).tolist()))
+            for bit in bits
         ],
     }
 

@@ -5,7 +5,8 @@ import sys
 
 import psutil
 
-from tdn_ray.algorithms.settings import SHARDED_ALGORITHMS, Settings
+from tdn_ray.algorithms.registry import Instances
+from tdn_ray.algorithms.settings import Settings
 from tdn_ray.engines.execution import Execution
 from tdn_ray.model.notices import SettingsError
 from tdn_ray.model.sentinels import FOREVER
@@ -15,21 +16,19 @@ _USUAL_VALUE = 100  # of hist's first instance, for an estimate of how many ther
 
 
 def actors_at_start(settings: Settings, execution: Execution) -> int:
-    shards = execution.shard_count(settings)
+    shards, instances = execution.shard_count(settings), settings.traits.instances
     if execution.placement == "packed":
-        return (
-            min(execution.workers, shards) if settings.algorithm == "sieve" else execution.workers
-        )
-    if settings.algorithm not in SHARDED_ALGORITHMS:
+        return min(execution.workers, shards) if instances is Instances.ONE else execution.workers
+    if instances is Instances.NONE:
         raise SettingsError(
             f"{settings.algorithm} has no instances to dedicate actors to. Use --placement packed."
         )
-    if settings.algorithm != "basic":
+    if instances is not Instances.EACH_LIFETIME:
         return shards  # hist starts more as its histogram grows
     if settings.rule_awaits_input or settings.lifetime_rule().limit == FOREVER:
         raise SettingsError(
-            "Dedicated basic needs an actor for each lifetime, so it must know the longest in "
-            "advance. Give --max-lifetime, with lifetimes in steps."
+            f"Dedicated {settings.algorithm} needs an actor for each lifetime, so it must know the "
+            "longest in advance. Give --max-lifetime, with lifetimes in steps."
         )
     return shards * settings.lifetime_rule().limit
 
@@ -37,7 +36,7 @@ def actors_at_start(settings: Settings, execution: Execution) -> int:
 def actors_expected(settings: Settings, execution: Execution) -> int:
     """The actors of a run in full swing. For dedicated hist it is a low estimate."""
     actors = actors_at_start(settings, execution)
-    if execution.placement == "packed" or settings.algorithm != "hist":
+    if execution.placement == "packed" or settings.traits.instances is not Instances.HISTOGRAM:
         return actors
     instances = math.ceil(math.log(_USUAL_VALUE) / -math.log1p(-settings.epsilon))
     longest = FOREVER if settings.rule_awaits_input else settings.lifetime_rule().limit

@@ -1,33 +1,15 @@
-"""What a session needs from an engine, and the algorithms that engines can run."""
+"""What a session needs from an engine."""
 
-from importlib import import_module
 from typing import NamedTuple, Protocol
 
-from tdn_ray.algorithms.algorithm import Algorithm, State
+from tdn_ray.algorithms.settings import Settings
+from tdn_ray.algorithms.state import State
 from tdn_ray.kernels.graph.store import EMPTY_GRAPH, GraphSnapshot, GraphStore
 from tdn_ray.model.pieces import Outcome, Piece
 
-# Imported on demand: a run need not load, or compile, the algorithms that it does not use.
-_ALGORITHMS = {
-    "hist": "algorithms.hist_approx:HistApprox",
-    "basic": "algorithms.basic_reduction:BasicReduction",
-    "sieve": "algorithms.sieve_adn:SieveADN",
-    "anchored": "algorithms.anchored:Anchored",
-    "greedy": "algorithms.baselines.greedy:Greedy",
-    "imm": "algorithms.baselines.imm:IMM",
-    "tim": "algorithms.baselines.tim:TIMPlus",
-    "dim": "algorithms.baselines.dim:DIM",
-    "random": "algorithms.baselines.random_seeds:RandomSeeds",
-}
 
-
-def algorithm_class(name: str) -> type[Algorithm]:
-    module, _, attribute = _ALGORITHMS[name].partition(":")
-    return getattr(import_module(f"tdn_ray.{module}"), attribute)
-
-
-def store_for(algorithm: str, snapshot: GraphSnapshot) -> GraphStore:
-    return GraphStore(snapshot, algorithm_class(algorithm).keeps_repeats)
+def store_for(settings: Settings, snapshot: GraphSnapshot) -> GraphStore:
+    return GraphStore(snapshot, settings.traits.load().keeps_repeats)
 
 
 class Snapshot(NamedTuple):

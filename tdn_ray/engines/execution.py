@@ -2,7 +2,8 @@
 
 from dataclasses import dataclass
 
-from tdn_ray.algorithms.settings import MOST_THRESHOLDS, SHARDED_ALGORITHMS, Settings
+from tdn_ray.algorithms.registry import Instances
+from tdn_ray.algorithms.settings import MOST_THRESHOLDS, Settings
 from tdn_ray.model.checks import check_choice, check_whole
 from tdn_ray.model.thresholds import least_shards
 
@@ -25,7 +26,7 @@ class Execution:
 
     def shard_count(self, settings: Settings) -> int:
         """The shards of each instance: those asked for, or more if its thresholds need more."""
-        if settings.algorithm not in SHARDED_ALGORITHMS:
+        if settings.traits.instances is Instances.NONE:
             return 1
         return max(self.shards, least_shards(settings.k, settings.epsilon))
 

@@ -4,9 +4,10 @@ from functools import cache
 
 import numpy as np
 
-from tdn_ray.algorithms.algorithm import ShardAssignment, State
+from tdn_ray.algorithms.algorithm import ShardAssignment
 from tdn_ray.algorithms.settings import Settings
-from tdn_ray.engines.engine import BEGINNING, Snapshot, algorithm_class, store_for
+from tdn_ray.algorithms.state import State
+from tdn_ray.engines.engine import BEGINNING, Snapshot, store_for
 from tdn_ray.engines.execution import Execution
 from tdn_ray.kernels.graph.store import GraphStore
 from tdn_ray.model.arrays import Array
@@ -32,9 +33,9 @@ class LocalEngine:
         return self._algorithm.store
 
     def restore(self, snapshot: Snapshot) -> None:
-        self._algorithm = algorithm_class(self._settings.algorithm)(
+        self._algorithm = self._settings.traits.load()(
             self._settings,
-            store_for(self._settings.algorithm, snapshot.graph),
+            store_for(self._settings, snapshot.graph),
             self._assignment,
             snapshot.state,
         )

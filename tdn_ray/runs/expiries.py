@@ -32,7 +32,9 @@ def _check_given(given: Array, settings: Settings, rule: LifetimeRule) -> None:
             f"An interaction has the lifetime {'inf' if longest == FOREVER else longest}, above "
             f"the --max-lifetime of {settings.stated_limit}. Raise that, or leave it out."
         )
-    if settings.algorithm == "sieve" and ((given > 0) & (given < FOREVER)).any():
-        raise InputError("sieve never forgets an edge. Give no lifetimes, or use hist.")
+    if not settings.traits.expires_edges and ((given > 0) & (given < FOREVER)).any():
+        raise InputError(
+            f"{settings.algorithm} never forgets an edge. Give no lifetimes, or use hist."
+        )
     if rule.kind == "column" and not given.all():
         raise InputError("With the lifetime rule 'column', every interaction needs a lifetime.")

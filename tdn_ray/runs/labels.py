@@ -28,6 +28,11 @@ class LabelTable:
     def __len__(self) -> int:
         return len(self._ids)
 
+    @property
+    def capacity(self) -> int:
+        """Every id is below this."""
+        return len(self._labels)
+
     def encode(self, labels: Array, expiries: Array) -> Array:
         """The ids of labels that are needed until their `expiries`."""
         if (missing := len(labels) - len(self._free)) > 0:

@@ -21,7 +21,7 @@ class Lookahead:
     def __init__(self, session: Session, every: int) -> None:
         self._session, self._every = session, every
         self.answer: Answer | None = None
-        self._can_replay = session.settings.has_small_state
+        self._can_replay = session.settings.traits.has_small_state
         if self._can_replay:
             self._start_from_here(NO_INTERACTIONS)
         else:

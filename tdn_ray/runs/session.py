@@ -237,7 +237,7 @@ class Session:
 
     @property
     def _can_shrink(self) -> bool:
-        return self.engine.store.is_oversized and self.settings.has_small_state
+        return self.engine.store.is_oversized and self.settings.traits.has_small_state
 
     def _shrink(self) -> None:
         """Give back the room that a burst took, here and in every actor, by resuming in place."""

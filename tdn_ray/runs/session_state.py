@@ -6,8 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from tdn_ray.algorithms.settings import Settings
+from tdn_ray.algorithms.state import Nodes, renumbered
 from tdn_ray.engines.engine import BEGINNING, Snapshot
 from tdn_ray.model.interactions import Label
+from tdn_ray.model.sentinels import NONE
 from tdn_ray.runs.labels import LabelTable
 
 
@@ -43,20 +45,16 @@ def with_labels(
     """Free a snapshot from the table whose ids it uses."""
     graph, state = snapshot
     places = np.arange(len(graph.labels), dtype=np.int32)
-    place_of = np.zeros(graph.labels.max(initial=0) + 1, np.int32)
+    place_of = np.full(table.capacity, NONE, np.int32)
     place_of[graph.labels] = places
     arrivals = graph.arrivals.copy()
     for end in ("source", "target"):
         arrivals[end] = place_of[arrivals[end]]
-    if "instances" in state:
-        state = {
-            "instances": [
-                {
-                    **each,
-                    "sets": [(index, place_of[seeds].tolist()) for index, seeds in each["sets"]],
-                }
-                for each in state["instances"]
-            ]
-        }
-    renumbered = Snapshot(graph._replace(labels=places, arrivals=arrivals), state)
-    return SessionState(settings, position, table.decode(graph.labels).tolist(), renumbered)
+
+    def places_of(nodes: Nodes) -> list[int]:
+        if NONE in (found := place_of[nodes].tolist()):
+            raise RuntimeError(f"The state of {settings.algorithm} holds a node that is not live.")
+        return found
+
+    freed = Snapshot(graph._replace(labels=places, arrivals=arrivals), renumbered(state, places_of))
+    return SessionState(settings, position, table.decode(graph.labels).tolist(), freed)

@@ -8,7 +8,7 @@ from support import reference
 from support.streams import as_input, in_one_run, random_stream, settings_for, step_by_step
 
 from tdn_ray import InputError, RunError, Tracker, to_frame
-from tdn_ray.algorithms.settings import ALGORITHMS
+from tdn_ray.algorithms.registry import ALGORITHMS
 
 STREAM = random_stream(3, steps=70, nodes=30, longest=15)
 

@@ -6,8 +6,9 @@ import pytest
 from support.streams import in_one_run, random_stream, settings_for
 
 from tdn_ray import Tracker
-from tdn_ray.algorithms.settings import SHARDED_ALGORITHMS
+from tdn_ray.algorithms.registry import ALGORITHMS, Instances
 
+SHARDED_ALGORITHMS = [name for name, row in ALGORITHMS.items() if row.instances != Instances.NONE]
 pytestmark = pytest.mark.usefixtures("local_ray")
 
 

@@ -12,7 +12,7 @@ from support import FIXTURES
 from support.streams import as_input, in_one_run, random_stream, settings_for, step_by_step
 
 from tdn_ray import InputError, RunError, Tracker
-from tdn_ray.algorithms.settings import ALGORITHMS
+from tdn_ray.algorithms.registry import ALGORITHMS
 from tdn_ray.runs import lookahead
 
 STREAM = random_stream(11, steps=260, nodes=150, longest=200, widest=3)

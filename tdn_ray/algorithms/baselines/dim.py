@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from tdn_ray.algorithms.algorithm import Algorithm, State
+from tdn_ray.algorithms.algorithm import Algorithm
 from tdn_ray.algorithms.baselines.sketches import (
     Index,
     add_sketches,
@@ -22,6 +22,7 @@ from tdn_ray.algorithms.baselines.sketches import (
     random_target,
     with_room,
 )
+from tdn_ray.algorithms.state import State
 from tdn_ray.kernels.compiler.jit import entry, inline, kernel
 from tdn_ray.kernels.graph.adjacency import (
     Graph,

@@ -5,8 +5,9 @@ from abc import abstractmethod
 
 import numpy as np
 
-from tdn_ray.algorithms.algorithm import Algorithm, State
+from tdn_ray.algorithms.algorithm import Algorithm
 from tdn_ray.algorithms.baselines.sketches import add_sketches, max_cover, new_index, with_room
+from tdn_ray.algorithms.state import State
 from tdn_ray.kernels.graph.adjacency import Graph
 from tdn_ray.kernels.graph.piece_cursor import PieceCursor, next_wanted_answer
 from tdn_ray.kernels.rng import new_rng, reseed

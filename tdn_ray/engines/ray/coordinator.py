@@ -7,8 +7,9 @@ from typing import Any, NamedTuple
 
 import ray
 
-from tdn_ray.algorithms.algorithm import State
+from tdn_ray.algorithms.registry import Instances
 from tdn_ray.algorithms.settings import Settings
+from tdn_ray.algorithms.state import State
 from tdn_ray.engines.capacity import actors_at_start
 from tdn_ray.engines.engine import Snapshot
 from tdn_ray.engines.execution import Execution
@@ -48,7 +49,8 @@ class Coordinator:
         self._take_workload()
 
     def restore(self, snapshot: Snapshot) -> None:
-        plan = HistogramRouter if self._settings.algorithm == "hist" else AnswerPartitioner
+        has_histogram = self._settings.traits.instances is Instances.HISTOGRAM
+        plan = HistogramRouter if has_histogram else AnswerPartitioner
         self._plan = plan(self._pool, self._settings, self._execution, snapshot)
         return_free_memory()
 

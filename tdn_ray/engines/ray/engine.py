@@ -34,10 +34,6 @@ MOST_RESTARTS = 3  # in a row, with no piece delivered in between
 _WARM_WORKERS = 8
 _POLL_SECONDS = 0.1
 _CHECK_LOAD_AFTER_SECONDS = 3
-_HEAVIER_WORK = {
-    "hist": "give larger steps with --batch or --step, or use --algorithm anchored",
-    "sieve": "use a smaller --epsilon and as many --shards as workers",
-}
 
 Result = TypeVar("Result")
 
@@ -61,7 +57,7 @@ class RayEngine:
 
     def __init__(self, settings: Settings, execution: Execution, snapshot: Snapshot) -> None:
         self._settings, self._execution = settings, execution
-        self.store, self._state = store_for(settings.algorithm, snapshot.graph), snapshot.state
+        self.store, self._state = store_for(settings, snapshot.graph), snapshot.state
         self.workload = Workload()
         self._in_flight: deque[_InFlight] = deque()
         self._coordinators: list[Any] = []  # at most one; a list, so that `close` can share it
@@ -104,7 +100,7 @@ class RayEngine:
 
     def restore(self, snapshot: Snapshot) -> None:
         self.store, self._state = (
-            store_for(self._settings.algorithm, snapshot.graph),
+            store_for(self._settings, snapshot.graph),
             snapshot.state,
         )
         with suppress(Stopped):  # the snapshot is in place, and the actors are needed no more
@@ -182,7 +178,7 @@ class RayEngine:
     def _warn_if_underused(self) -> None:
         load = self.workload.actor_cpu / self._engaged_seconds
         if not self._has_checked_load and load < 0.6:
-            remedy = _HEAVIER_WORK.get(self._settings.algorithm, "keep Ray for larger graphs")
+            remedy = self._settings.traits.heavier_work
             log.warning(
                 f"These steps are too light for Ray: its actors compute for {load:.0%} of one "
                 f"core, and the rest is calls. Run without --workers, or {remedy}."

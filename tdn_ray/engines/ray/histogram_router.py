@@ -11,9 +11,10 @@ import numpy as np
 import ray
 
 from tdn_ray.algorithms import histogram as policy
-from tdn_ray.algorithms.algorithm import ShardAssignment, State
+from tdn_ray.algorithms.algorithm import ShardAssignment
 from tdn_ray.algorithms.settings import Settings
 from tdn_ray.algorithms.small_state import join_shards
+from tdn_ray.algorithms.state import State
 from tdn_ray.engines.engine import Snapshot
 from tdn_ray.engines.execution import Execution
 from tdn_ray.engines.ray.actor_pool import ActorPool, PooledActor, TaskResult

@@ -12,9 +12,11 @@ from typing import Any
 import numpy as np
 import ray
 
-from tdn_ray.algorithms.algorithm import ShardAssignment, State
+from tdn_ray.algorithms.algorithm import ShardAssignment
+from tdn_ray.algorithms.registry import Instances
 from tdn_ray.algorithms.settings import Settings
 from tdn_ray.algorithms.small_state import join_shards
+from tdn_ray.algorithms.state import State
 from tdn_ray.engines.engine import Snapshot
 from tdn_ray.engines.execution import Execution
 from tdn_ray.engines.ray.actor_pool import ActorPool, Call, PooledActor, TaskResult
@@ -31,7 +33,7 @@ class AnswerPartitioner:
         self, pool: ActorPool, settings: Settings, execution: Execution, snapshot: Snapshot
     ) -> None:
         self._pool, self._is_dedicated = pool, execution.placement == "dedicated"
-        self._has_one_instance = settings.algorithm == "sieve"
+        self._has_one_instance = settings.traits.instances is Instances.ONE
         shards = execution.shard_count(settings)
         # A group holds the same shards, and shares out the answers.
         group_count = min(shards, len(pool.actors))

@@ -8,6 +8,7 @@ import ray
 
 from tdn_ray import __version__
 from tdn_ray.algorithms.algorithm import ShardAssignment
+from tdn_ray.algorithms.registry import Instances
 from tdn_ray.algorithms.settings import Settings
 from tdn_ray.engines.engine import Snapshot
 from tdn_ray.engines.local import LocalEngine, compile_kernels
@@ -53,7 +54,7 @@ class ShardActor:
         self, settings: Settings, assignment: ShardAssignment, snapshot: Snapshot
     ) -> None:
         """Kernels are loaded here, so that loading them is never taken for an instance's work."""
-        if settings.algorithm == "hist":
+        if settings.traits.instances is Instances.HISTOGRAM:
             compile_host_kernels()
             self._host = InstanceHost(settings, GraphStore(snapshot.graph), assignment)
         else:

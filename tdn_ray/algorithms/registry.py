@@ -1,0 +1,53 @@
+"""The table of algorithms. No other code tests an algorithm's name."""
+
+from enum import Enum, auto
+from importlib import import_module
+from typing import TYPE_CHECKING, NamedTuple
+
+if TYPE_CHECKING:
+    from tdn_ray.algorithms.algorithm import Algorithm
+
+
+class Instances(Enum):
+    """Which SieveADN instances an algorithm keeps. Their thresholds can be split into shards."""
+
+    NONE = auto()
+    ONE = auto()
+    EACH_LIFETIME = auto()
+    HISTOGRAM = auto()
+
+
+class Traits(NamedTuple):
+    """What must be known of an algorithm before its kernels are loaded."""
+
+    implementation: str  # "module:Class", with the module relative to this package
+    instances: Instances = Instances.NONE
+    expires_edges: bool = True
+    has_small_state: bool = True  # it can be rebuilt from the live graph and what it exports
+    heavier_work: str = "keep Ray for larger graphs"  # advice for a run that is too light for Ray
+
+    def load(self) -> type["Algorithm"]:
+        module, _, name = self.implementation.partition(":")
+        return getattr(import_module(module, __package__), name)
+
+
+ALGORITHMS = {
+    "hist": Traits(
+        ".hist_approx:HistApprox",
+        Instances.HISTOGRAM,
+        heavier_work="give larger steps with --batch or --step, or use --algorithm anchored",
+    ),
+    "basic": Traits(".basic_reduction:BasicReduction", Instances.EACH_LIFETIME),
+    "sieve": Traits(
+        ".sieve_adn:SieveADN",
+        Instances.ONE,
+        expires_edges=False,
+        heavier_work="use a smaller --epsilon and as many --shards as workers",
+    ),
+    "anchored": Traits(".anchored:Anchored"),
+    "greedy": Traits(".baselines.greedy:Greedy"),
+    "random": Traits(".baselines.random_seeds:RandomSeeds"),
+    "imm": Traits(".baselines.imm:IMM"),
+    "tim": Traits(".baselines.tim:TIMPlus"),
+    "dim": Traits(".baselines.dim:DIM", has_small_state=False),
+}

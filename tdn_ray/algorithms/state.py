@@ -1,0 +1,26 @@
+"""An algorithm's state: all that it knows beyond the live graph."""
+
+from collections.abc import Callable
+from typing import Any, TypeAlias
+
+# Made of dicts, lists, tuples, numbers, strings and `Nodes`, which msgpack can carry. It is the
+# same for every engine and shard count, and empty at the start of a stream.
+State: TypeAlias = dict[str, Any]
+
+
+class Nodes(list[int]):
+    """The label ids of some live nodes. A state must hold its nodes in this form.
+
+    Label ids change when a session is saved. An algorithm gets them back as a plain list.
+    """
+
+
+def renumbered(value: Any, new_ids: Callable[[Nodes], list[int]]) -> Any:
+    """A copy of a state, or of a part of one, with new ids in all its `Nodes`."""
+    if isinstance(value, Nodes):
+        return Nodes(new_ids(value))
+    if isinstance(value, dict):
+        return {key: renumbered(each, new_ids) for key, each in value.items()}
+    if isinstance(value, list | tuple):
+        return [renumbered(each, new_ids) for each in value]
+    return value
