@@ -9,10 +9,13 @@ from typing import TYPE_CHECKING
 from tdn_ray.model.notices import InputError, RunError, SettingsError, TdnRayError
 
 if TYPE_CHECKING:
+    from tdn_ray.api.experiments import compare, scale
     from tdn_ray.api.frames import to_frame
     from tdn_ray.api.reading import InteractionStream, read_interactions
     from tdn_ray.api.tracker import Tracker
+    from tdn_ray.api.tracking import track
     from tdn_ray.model.answers import Answer, RankedSeed
+    from tdn_ray.runs.summary import RunSummary
 
 __version__ = "0.1.0"
 __all__ = [
@@ -21,21 +24,29 @@ __all__ = [
     "InteractionStream",
     "RankedSeed",
     "RunError",
+    "RunSummary",
     "SettingsError",
     "TdnRayError",
     "Tracker",
+    "compare",
     "read_interactions",
+    "scale",
     "to_frame",
+    "track",
 ]
 
 # Imported on first use, so that `tdn-ray --help` does not wait for numba.
 _HOMES = {
+    "Answer": "model.answers",
     "InteractionStream": "api.reading",
     "RankedSeed": "model.answers",
-    "to_frame": "api.frames",
-    "Answer": "model.answers",
+    "RunSummary": "runs.summary",
     "Tracker": "api.tracker",
+    "compare": "api.experiments",
     "read_interactions": "api.reading",
+    "scale": "api.experiments",
+    "to_frame": "api.frames",
+    "track": "api.tracking",
 }
 
 

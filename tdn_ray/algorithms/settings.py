@@ -1,33 +1,54 @@
-"""Settings, checked when they are made. `Settings` decide the answers; `Execution` never does."""
+"""The settings that decide the answers. They are checked when they are made."""
 
 import math
 from dataclasses import dataclass
 from fractions import Fraction
+from functools import partial
 from numbers import Real
+from typing import TYPE_CHECKING
 
 from tdn_ray.algorithms.registry import ALGORITHMS, Instances, Traits
 from tdn_ray.model.checks import check_choice, check_whole
 from tdn_ray.model.durations import Amount, parse_amount
-from tdn_ray.model.lifetimes import LifetimeRule, needs_step_duration, parse_rule
 from tdn_ray.model.notices import SettingsError
+from tdn_ray.model.options import option
 from tdn_ray.model.sentinels import FOREVER
 from tdn_ray.model.thresholds import threshold_count
+
+if TYPE_CHECKING:
+    from tdn_ray.model.lifetimes import LifetimeRule
 
 MOST_SEEDS = 1_000_000
 MOST_THRESHOLDS = 10_000
 
+_tracking, _time = partial(option, "Tracking"), partial(option, "Time")
+
 
 @dataclass
 class Settings:
-    k: int = 10
-    epsilon: float = 0.2
-    algorithm: str = "hist"
-    lifetime: str | None = None
-    max_lifetime: float | None = None
-    refine: bool = True
-    batch: int | None = None
-    step: str | float | None = None
-    seed: int = 0
+    k: int = _tracking(10, "The most seeds in an answer.", "N", short_flag="-k", is_positional=True)
+    epsilon: float = _tracking(
+        0.2, "Between 0 and 1. Smaller is more accurate and slower.", "X", is_positional=True
+    )
+    algorithm: str = _tracking("hist", f"One of {', '.join(ALGORITHMS)}.", "NAME")
+    lifetime: str | None = _time(
+        None,
+        "geometric:P, window:W, halflife:H, power:ALPHA, infinite or column. W and H are steps, or "
+        "durations (7d) if steps are slices of time.",
+        "RULE",
+        default_in_words="geometric:0.001; infinite for sieve",
+    )
+    max_lifetime: float | None = _time(
+        None, "The longest drawn lifetime, or inf.", "L", default_in_words="10 times the mean"
+    )
+    refine: bool = _tracking(
+        True, "hist answers from its first instance as it stands: no guarantee."
+    )
+    batch: int | None = _time(None, "How many interactions make a step.", "N", default_in_words="1")
+    step: str | float | None = _time(
+        None, "Instead, steps are slices of time this wide: a number or a duration (15m).", "WIDTH"
+    )
+    seed: int = _tracking(0, "The random seed, for lifetimes and the random baselines.", "N")
 
     def __post_init__(self) -> None:
         self.k = check_whole("k", self.k, 1, MOST_SEEDS)
@@ -53,8 +74,10 @@ class Settings:
     def stated_limit(self) -> int | None:
         return None if self.max_lifetime is None else int(min(self.max_lifetime, FOREVER))
 
-    def lifetime_rule(self, step_seconds: Fraction | None = None) -> LifetimeRule:
+    def lifetime_rule(self, step_seconds: Fraction | None = None) -> "LifetimeRule":
         """The rule in steps. `step_seconds` is needed where `rule_awaits_input` is true."""
+        from tdn_ray.model.lifetimes import parse_rule  # it needs numpy, and `--help` does not
+
         if (width := self.step_width) and width.is_duration:
             step_seconds = width.size
         return parse_rule(str(self.lifetime), self.stated_limit, step_seconds)
@@ -62,8 +85,10 @@ class Settings:
     @property
     def rule_awaits_input(self) -> bool:
         """Whether the lifetime is a duration and only the input's time unit gives a step's."""
-        width = self.step_width
-        return bool(width and not width.is_duration and needs_step_duration(str(self.lifetime)))
+        width, (kind, _, argument) = self.step_width, str(self.lifetime).partition(":")
+        if not width or width.is_duration or kind not in ("window", "halflife"):
+            return False
+        return parse_amount(argument, f"{kind}:").is_duration
 
     def describe(self) -> str:
         lifetime = str(self.lifetime)

@@ -1,12 +1,15 @@
 """`read_interactions`: the reader's face to Python programs."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from datetime import datetime
 from typing import Any
 
+from tdn_ray.api.options import takes_options
 from tdn_ray.inputs.options import ReadOptions
 from tdn_ray.inputs.reader import Reader
 from tdn_ray.model.interactions import Label, python_times
+from tdn_ray.model.notices import SettingsError, log
+from tdn_ray.model.options import group_from, options_in
 
 
 class InteractionStream:
@@ -24,34 +27,12 @@ class InteractionStream:
                     yield target, source, time
 
 
-def read_interactions(
-    data: Any,
-    /,
-    *,
-    source: str | int | None = None,
-    target: str | int | None = None,
-    time: str | int | None = None,
-    lifetime_column: str | int | None = None,
-    preset: str | None = None,
-    delimiter: str | None = None,
-    encoding: str | None = None,
-    header: bool | None = None,
-    time_format: str | None = None,
-    time_unit: str | None = None,
-    late: str = "error",
-    reverse: bool = False,
-    undirected: bool = False,
-    bipartite: bool = False,
-    project: str | float | None = None,
-    project_cap: int = 10,
-    skip_bad_rows: bool = False,
-    follow: bool = False,
-) -> InteractionStream:
+@takes_options(ReadOptions)
+def read_interactions(data: Any, /, **options: Any) -> InteractionStream:
     """Read "source influenced target at time" from a file or from data in memory.
 
     `data` is a path, "-" for standard input, a pandas, polars or Arrow frame, a numpy array, an
-    iterable of tuples or dicts, or a networkx graph whose edges have a time. Each keyword does
-    what the option of that name does for `tdn-ray track`; columns go by name or by number from 1.
+    iterable of tuples or dicts, or a networkx graph whose edges have a time.
 
     Reading starts when the stream is used. All but a pipe or an iterator is checked whole, and
     sorted if need be, before its first row is given. What was detected goes to the `tdn_ray`
@@ -63,30 +44,34 @@ def read_interactions(
     Raises:
         InputError: naming the line, the cause and the remedy.
     """
-    options = ReadOptions(
-        source=source,
-        target=target,
-        time=time,
-        lifetime_column=lifetime_column,
-        preset=preset,
-        delimiter=delimiter,
-        encoding=encoding,
-        header=header,
-        time_format=time_format,
-        time_unit=time_unit,
-        late=late,
-        reverse=reverse,
-        undirected=undirected,
-        bipartite=bipartite,
-        project=project,
-        project_cap=project_cap,
-        skip_bad_rows=skip_bad_rows,
-        follow=follow,
-    )
-    return InteractionStream(Reader(data, options))
+    return InteractionStream(Reader(data, ReadOptions(**options)))
 
 
-def reader_for(data: Any, needs_lifetimes: bool) -> Reader:
+def reader_for_tracker(data: Any, lifetime: str | None) -> Reader:
     """The reader of a stream, or of anything that `read_interactions` takes."""
     reader = data._reader if isinstance(data, InteractionStream) else Reader(data, ReadOptions())
-    return reader.with_lifetimes() if needs_lifetimes else reader
+    if conflict := _lifetime_conflict(reader.options, lifetime):
+        log.warning(f"{conflict} The column is used.")
+    return reader.with_lifetimes() if lifetime == "column" else reader
+
+
+def reader_for_run(data: Any, options: Mapping[str, Any]) -> tuple[Reader, dict[str, Any]]:
+    """The reader, and the options with the lifetime rule that its columns imply."""
+    reading, lifetime = group_from(ReadOptions, options), options.get("lifetime")
+    if isinstance(data, InteractionStream):
+        if given := [each.name for each in options_in(ReadOptions) if each.name in options]:
+            raise SettingsError(f"Give {', '.join(given)} to read_interactions, with the data.")
+        data, reading = data._reader.data, data._reader.options
+    if conflict := _lifetime_conflict(reading, lifetime):
+        raise SettingsError(f"{conflict} Leave one of them out.")
+    if reading.lifetime_column is not None:
+        lifetime = "column"
+    may_grow = options.get("checkpoint") is not None
+    reader = Reader(data, reading, needs_lifetimes=lifetime == "column", may_grow=may_grow)
+    return reader, {**options, "lifetime": lifetime}
+
+
+def _lifetime_conflict(reading: ReadOptions, lifetime: str | None) -> str | None:
+    if reading.lifetime_column is None or lifetime in (None, "column"):
+        return None
+    return f"--lifetime-column goes with --lifetime column only, not with {lifetime}."

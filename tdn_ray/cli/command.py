@@ -7,6 +7,8 @@ from typing import Any
 
 from typer.core import TyperCommand
 
+from tdn_ray.model.notices import RunError
+
 
 class Command(TyperCommand):
     def invoke(self, ctx: Any) -> None:
@@ -17,6 +19,8 @@ class Command(TyperCommand):
         try:
             super().invoke(ctx)
             sys.stdout.flush()
+        except EOFError as error:  # typer would take it for Ctrl-D, and end in silence
+            raise RunError(f"A file ended too soon: {error}.") from error
         except BrokenPipeError:
             os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # Python flushes on exit
 

@@ -2,19 +2,23 @@
 
 import logging
 import shlex
+from typing import Any
 
-from tdn_ray.cli.options import InputOptions, with_groups
+from tdn_ray.api.options import InspectOptions
+from tdn_ray.cli.options import Input, as_arguments, with_flags
+from tdn_ray.inputs.options import ReadOptions
 from tdn_ray.model.notices import log
 from tdn_ray.outputs.text_safety import printable
 
 
-@with_groups
-def inspect(*, source: InputOptions) -> None:
+@with_flags(InspectOptions)
+def inspect(input: Input, **options: Any) -> None:
     """Show how a file would be read, and a `track` command to start from."""
+    from tdn_ray.inputs.reader import Reader
     from tdn_ray.inputs.summary import summarise
 
     log.setLevel(logging.WARNING)  # what the reader announces is the result here
-    reader = source.reader(needs_lifetimes=False)
+    reader = Reader(input, ReadOptions(**options))
     summary = summarise(reader)
     facts = {"file": reader.input.name, "order": "in time order"} | reader.findings | summary.facts
     facts["order"] = facts.pop("order")
@@ -22,5 +26,5 @@ def inspect(*, source: InputOptions) -> None:
         print(f"{topic + ':':14}{printable(fact)}")
     if summary.first_rows:
         print("\nFirst rows:", *map(printable, summary.first_rows), sep="\n  ")
-    command = ["tdn-ray", "track", *source.as_arguments(), *summary.suggested_options]
+    command = ["tdn-ray", "track", input, *as_arguments(options), *summary.suggested_options]
     print(f"\nTo start from:\n  {printable(shlex.join(command))}")

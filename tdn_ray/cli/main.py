@@ -19,7 +19,6 @@ from tdn_ray.cli.scale import scale
 from tdn_ray.cli.synthetic import demo, generate
 from tdn_ray.cli.track import track
 from tdn_ray.model.notices import RunError, TdnRayError, log
-from tdn_ray.model.signals import stop_request
 from tdn_ray.outputs.text_safety import printable
 
 app = typer.Typer(
@@ -56,7 +55,8 @@ def main() -> NoReturn:
     log.propagate = False
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # for labels under an ASCII locale
-    signal.signal(signal.SIGTERM, _terminate)
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, signal.default_int_handler)
     try:
         sys.exit(app(prog_name="tdn-ray", standalone_mode=False))
     except (KeyboardInterrupt, typer.Abort):
@@ -72,11 +72,6 @@ def main() -> NoReturn:
         _fail("Out of memory. Shorter lifetimes or a larger epsilon need less.", 1)
     finally:
         gc.freeze()  # or leaving would first sweep all that numba has imported
-
-
-def _terminate(_number: int, _frame: object) -> NoReturn:
-    stop_request.is_made = True
-    raise KeyboardInterrupt
 
 
 def _fail(message: str, status: int) -> NoReturn:

@@ -1,46 +1,39 @@
 """`tdn-ray demo` and `tdn-ray generate`."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
-from tdn_ray.cli.options import (
-    Algorithm,
-    OutputOptions,
-    ParallelOptions,
-    TrackingOptions,
-    with_groups,
-)
+import tdn_ray
+from tdn_ray.algorithms.settings import Settings
+from tdn_ray.cli.options import with_flags
+from tdn_ray.engines.execution import Execution
 from tdn_ray.model.notices import log
+from tdn_ray.model.options import group_from
+from tdn_ray.outputs.options import OutputOptions
+from tdn_ray.runs.options import Limit
 
 _NODES, _TENURE = 5_000, 20_000
 _DEMO_INTERACTIONS, _DEMO_ROWS = 20_000, 5
 
 
-@with_groups
-def demo(
-    *,
-    algorithm: Algorithm = "hist",
-    tracking: TrackingOptions,
-    output: OutputOptions,
-    parallel: ParallelOptions,
-) -> None:
+@with_flags(Settings, Limit, OutputOptions, Execution)
+def demo(**options: Any) -> None:
     """Run `track` on a generated stream."""
-    from tdn_ray.cli.job import Job
-    from tdn_ray.inputs.synthetic import synthetic_stream
+    from tdn_ray.inputs.synthetic import SyntheticFrame
 
-    count = _DEMO_INTERACTIONS if tracking.limit is None else tracking.limit
-    if parallel.execution().workers and tracking.batch is None and tracking.step is None:
-        # A meeting of actors for each single interaction would show Ray at its worst.
-        tracking.batch = 200
-        if tracking.lifetime is None and algorithm != "sieve":
-            tracking.lifetime = "geometric:0.2"
-    if not (output.every or output.report or output.changes_only or output.format or output.output):
-        output.every = max(1, count // (tracking.batch or 1) // _DEMO_ROWS)
-    job = Job(tracking.settings(algorithm), parallel.execution(), output, None)
+    count = Limit(limit=options.pop("limit", _DEMO_INTERACTIONS)).limit or 0
+    settings = group_from(Settings, options)
+    if group_from(Execution, options).workers and not options.keys() & {"batch", "step"}:
+        # A round of calls for each single interaction would show Ray at its worst.
+        options["batch"] = 200
+        if settings.traits.expires_edges:
+            options.setdefault("lifetime", "geometric:0.2")
+    if not options.keys() & {"every", "report", "changes_only", "format", "output"}:
+        options["every"] = max(1, count // options.get("batch", 1) // _DEMO_ROWS)
     log.info(f"A generated stream of {count:,} interactions, in which fame comes and goes.")
-    job.run_generated(synthetic_stream(count, _NODES, _TENURE, tracking.seed), count)
+    tdn_ray.track(SyntheticFrame(count, _NODES, _TENURE, settings.seed), **options)
 
 
 def generate(

@@ -33,10 +33,14 @@ class Engine(Protocol):
     def store(self) -> GraphStore:
         """The graph after the last piece collected."""
 
+    @property
+    def is_usable(self) -> bool:
+        """If not, it can only give its `store` and `snapshot`, and be closed."""
+
     def submit(self, piece: Piece) -> None: ...
 
     def collect(self) -> Outcome:
-        """It may raise `Stopped`, and then the pieces in hand are never played."""
+        """If it raises `Stopped`, the piece is still in hand."""
 
     def snapshot(self) -> Snapshot:
         """The graph and the algorithm's state after the last piece collected."""

@@ -1,5 +1,6 @@
 """The in-process engine."""
 
+from collections import deque
 from functools import cache
 
 import numpy as np
@@ -21,11 +22,13 @@ class LocalEngine:
     """Runs an algorithm on the calling thread. A shard actor runs its share with one too."""
 
     depth = 1
+    is_usable = True
     largest_piece = 1 << 14
     piece_seconds = 0.25
 
     def __init__(self, settings: Settings, assignment: ShardAssignment, snapshot: Snapshot) -> None:
         self._settings, self._assignment = settings, assignment
+        self._pieces: deque[Piece] = deque()
         self.restore(snapshot)
 
     @property
@@ -44,10 +47,10 @@ class LocalEngine:
         return self._algorithm.process(piece, wanted)
 
     def submit(self, piece: Piece) -> None:
-        self._piece = piece
+        self._pieces.append(piece)
 
     def collect(self) -> Outcome:
-        return self.process(self._piece)
+        return self.process(self._pieces.popleft())
 
     def snapshot(self) -> Snapshot:
         return Snapshot(self.store.snapshot(), self.export())

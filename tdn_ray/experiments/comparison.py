@@ -1,95 +1,91 @@
-"""Algorithms side by side on one stream, each in a new process so that its memory is its own."""
+"""Algorithms side by side on one stream."""
 
-import multiprocessing
-import pickle
-import signal
-import tempfile
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Mapping
+from contextlib import closing
+from dataclasses import asdict
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any
 
-import numpy as np
-
+from tdn_ray.algorithms.registry import ALGORITHMS, Instances
 from tdn_ray.algorithms.settings import Settings
 from tdn_ray.engines.local import compile_kernels
-from tdn_ray.engines.memory import peak_megabytes
-from tdn_ray.experiments.figures import new_figure, save_figure, thinned
-from tdn_ray.experiments.trials import Trial, in_process, run_trial
+from tdn_ray.experiments.isolation import store_stream, trial_in_new_process
+from tdn_ray.experiments.options import YARDSTICK, ExperimentOptions
+from tdn_ray.experiments.results import results_in, write_json
+from tdn_ray.experiments.trials import Trial
+from tdn_ray.inputs.reader import Reader
+from tdn_ray.model.checks import check_choice
 from tdn_ray.model.interactions import Interactions
 from tdn_ray.model.notices import InputError, log
+from tdn_ray.model.options import as_path, group_from
+from tdn_ray.model.temporary import TemporaryFolder
+from tdn_ray.runs.row_filter import RowFilter
+
+_UNREFINED = "-unrefined"
 
 
-class Result(NamedTuple):
-    algorithm: str
-    mean_quality: float  # its spread over greedy's
-    least_quality: float
-    oracle_calls: int
-    traversals: int
-    interactions_a_second: float
-    peak_megabytes: float
+def contenders_for(names: list[str], options: Mapping[str, Any]) -> dict[str, Settings]:
+    """Each one's settings. One seed and one rule give them all the same lifetimes."""
+    refining = [name for name, row in ALGORITHMS.items() if row.instances is Instances.HISTOGRAM]
+    for name in names:
+        check_choice("algorithm", name, [*ALGORITHMS, *(each + _UNREFINED for each in refining)])
+    algorithms = {name: name.removesuffix(_UNREFINED) for name in names}
+    shared = dict(options)
+    if not all(ALGORITHMS[each].expires_edges for each in algorithms.values()):
+        shared["lifetime"] = options.get("lifetime") or "infinite"
+    contenders = {}
+    for name, algorithm in algorithms.items():
+        refine = name == algorithm and (options.get("refine", True) or name not in refining)
+        contenders[name] = group_from(Settings, shared | {"algorithm": algorithm, "refine": refine})
+    return contenders
 
 
-def compare_on(
+def run_comparison(
+    reader: Reader,
+    contenders: Mapping[str, Settings],
+    options: ExperimentOptions,
+    limit: int | None,
+) -> list[dict[str, Any]]:
+    folder, every = as_path(options.output), options.every
+    with results_in(folder):
+        trials, memory = _run_each(RowFilter(limit).kept(reader.batches()), contenders, every)
+        rows = [
+            _row(name, trial, trials[YARDSTICK])
+            | {"peak_megabytes": memory[name], "settings": asdict(contenders[name])}
+            for name, trial in trials.items()
+        ]
+        if folder:
+            from tdn_ray.experiments.comparison_plot import plot_comparison
+
+            write_json(folder / "compare.json", {"every": every, "results": rows})
+            name, k = Path(reader.input.name).name, contenders[YARDSTICK].k
+            title = f"{name}, k = {k}, an answer every {every} step(s)"
+            plot_comparison(title, rows, trials, folder / "compare.png")
+            log.info(f"Wrote compare.json and compare.png in {folder}.")
+    return rows
+
+
+def _run_each(
     batches: Iterable[Interactions], contenders: Mapping[str, Settings], every: int
-) -> tuple[list[Result], dict[str, Trial]]:
-    """`contenders` must include greedy. One seed gives them all the same lifetimes."""
+) -> tuple[dict[str, Trial], dict[str, float]]:
     trials, memory = {}, {}
-    with tempfile.TemporaryDirectory(prefix="tdn-ray-") as folder:
-        stream = Path(folder, "stream")
-        with stream.open("wb") as file:
-            for batch in batches:
-                pickle.dump(batch, file)
+    with closing(TemporaryFolder("tdn-ray-")) as folder:
+        if not store_stream(batches, folder.path):
+            raise InputError("There are no interactions to compare on. Check the input.")
         for name, settings in contenders.items():
             log.info(f"Running {settings.describe()}.")
             compile_kernels(settings.algorithm)  # here, where it counts towards no one's memory
-            with multiprocessing.get_context("spawn").Pool(1, _ignore_ctrl_c) as pool:
-                trials[name], memory[name] = pool.apply(_run_alone, (stream, settings, every))
-    if not trials["greedy"].interactions:
-        raise InputError("There are no interactions to compare on. Check the input.")
-    results = []
-    for name, trial in trials.items():
-        quality, rate = trial.quality_against(trials["greedy"]), trial.interactions / trial.seconds
-        counts = (int(trial.oracle_calls[-1]), trial.traversals)
-        results.append(
-            Result(name, float(quality.mean()), float(quality.min()), *counts, rate, memory[name])
-        )
-    return results, trials
+            trials[name], memory[name] = trial_in_new_process(folder.path, settings, every)
+    return trials, memory
 
 
-def _ignore_ctrl_c() -> None:
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent ends its pool
-
-
-def _run_alone(stream: Path, settings: Settings, every: int) -> tuple[Trial, float]:
-    def batches() -> Iterator[Interactions]:
-        with stream.open("rb") as file:
-            while file.peek(1):
-                yield pickle.load(file)
-
-    return run_trial(in_process(settings), batches(), every), peak_megabytes()
-
-
-def plot_comparison(
-    title: str, results: list[Result], trials: Mapping[str, Trial], path: Path
-) -> None:
-    figure, (over_time, *panels) = new_figure(title, 2, 3)
-    for name, trial in trials.items():
-        over_time.plot(thinned(trial.steps), thinned(trial.spreads), label=name, linewidth=1)
-    over_time.set(xlabel="step", ylabel="spread")
-    over_time.locator_params(axis="x", nbins=4)
-    names, colours = list(trials), [f"C{number}" for number in range(len(trials))]
-    measures = {
-        "mean_quality": "mean spread over greedy's",
-        "least_quality": "least spread over greedy's",
-        "oracle_calls": "oracle calls",
-        "interactions_a_second": "interactions a second",
-        "peak_megabytes": "peak memory, MB",
+def _row(name: str, trial: Trial, yardstick: Trial) -> dict[str, Any]:
+    quality = trial.quality_against(yardstick)
+    return {
+        "algorithm": name,
+        "mean_quality": float(quality.mean()),
+        "least_quality": float(quality.min()),
+        "oracle_calls": int(trial.oracle_calls[-1]),
+        "traversals": trial.traversals,
+        "interactions_a_second": trial.interactions / trial.seconds,
     }
-    for panel, (field, label) in zip(panels, measures.items(), strict=True):
-        values = np.array([getattr(result, field) for result in results])
-        panel.barh(
-            names, values, color=colours, log=field in ("oracle_calls", "interactions_a_second")
-        )
-        panel.set_xlabel(label)
-        panel.invert_yaxis()
-    save_figure(figure, path)

@@ -6,10 +6,12 @@ import math
 from pathlib import Path
 
 from tdn_ray import __version__
-from tdn_ray.experiments.datasets import Dataset
+from tdn_ray.experiments.datasets import Dataset, find_datasets
 from tdn_ray.experiments.figures import new_figure, save_figure
-from tdn_ray.experiments.paper import EXPERIMENTS, LOGARITHMIC, Point, Size
-from tdn_ray.model.notices import log
+from tdn_ray.experiments.paper import EXPERIMENTS, FULL, LOGARITHMIC, QUICK, Point, Size
+from tdn_ray.experiments.results import results_in
+from tdn_ray.model.notices import InputError, log
+from tdn_ray.outputs.progress import progress_bar
 
 _MOST_MARKED_POINTS = 12
 _COLOURS = {
@@ -26,6 +28,17 @@ _COLOURS = {
     "IMM": "C6",
     "TIM+": "C8",
 }
+
+
+def reproduce_paper(data: Path, folder: Path, is_quick: bool) -> None:
+    datasets = list(find_datasets(data))
+    if not datasets:
+        raise InputError(f"{data} has none of the paper's datasets. Download at least one.")
+    with results_in(folder), progress_bar(len(EXPERIMENTS), "experiments") as show:
+        for done, name in enumerate(EXPERIMENTS, 1):
+            reproduce_part(name, datasets, QUICK if is_quick else FULL, folder)
+            show(done)
+    log.info(f"The results are in {folder}.")
 
 
 def reproduce_part(name: str, datasets: list[Dataset], size: Size, folder: Path) -> None:

@@ -24,7 +24,6 @@ class BadRows:
         self.name, self._skip, self._quiet = name, skip, quiet
         self.place_name = "line"
         self.skipped = 0
-        self.unfinished: int | None = None  # a last line that may be half written
         self._places: list[Array] = []
         self._causes: dict[int, str] = {}
 
@@ -48,30 +47,37 @@ class BadRows:
         return self.skipped + np.searchsorted(bad, places)
 
     def usable(self, places: Array) -> Array | None:
-        """Which of the piece's rows to pass on before `settle`, or None for all."""
+        """Which of the piece's rows to pass on before `raise_first`, or None for all."""
         if not self._places:
             return None
         if self._skip:
             return ~np.isin(places, np.concatenate(self._places))
         return places < min(self._causes, default=FOREVER)
 
-    def leave_for_later(self, place: int) -> None:
-        cause = "this last line seems half written, so it is left for the next run."
-        if not self._quiet:
-            log.warning(self.at(place, f"{cause} If it is whole, give it a line end."))
+    def withdraw(self, place: int) -> bool:
+        """Forget that this row is bad. Returns whether it was."""
+        was_bad = any(place in places for places in self._places)
+        if was_bad:
+            others = (places[places != place] for places in self._places)
+            self._places = [places for places in others if len(places)]
+            self._causes.pop(place, None)
+        return was_bad
 
-    def settle(self) -> None:
-        """End the piece, by raising its first bad row or by counting them all."""
-        if not self._places:
+    def warn(self, place: int, text: str) -> None:
+        if not self._quiet:
+            log.warning(self.at(place, text))
+
+    def count_skipped(self) -> None:
+        """If bad rows are skipped, count the piece's, and show the input's first few."""
+        if not (self._skip and self._places):
             return
         bad, causes = np.unique(np.concatenate(self._places)), self._causes
         self._places, self._causes = [], {}
-        if bad[-1] == self.unfinished:
-            self.leave_for_later(bad[-1])
-            bad = bad[:-1]
-        messages = [self.at(place, causes[place]) for place in bad[:_SHOWN].tolist()]
-        if messages and not self._skip:
-            raise InputError(f"{messages[0]} To leave such rows out, pass --skip-bad-rows.")
-        for message in [] if self._quiet else messages[: max(0, _SHOWN - self.skipped)]:
-            log.warning(f"Skipped {message}")
+        for place in [] if self._quiet else bad[: max(0, _SHOWN - self.skipped)].tolist():
+            log.warning(f"Skipped {self.at(place, causes[place])}")
         self.skipped += len(bad)
+
+    def raise_first(self) -> None:
+        if self._causes and not self._skip:
+            message = self.at(*min(self._causes.items()))
+            raise InputError(f"{message} To leave such rows out, pass --skip-bad-rows.")

@@ -2,39 +2,52 @@
 
 import codecs
 from dataclasses import dataclass
+from functools import partial
 
 from tdn_ray.model.checks import check_choice, check_whole
 from tdn_ray.model.durations import parse_amount
 from tdn_ray.model.notices import SettingsError
+from tdn_ray.model.options import option
 
 PRESETS = ("higgs", "stackexchange", "checkins", "konect")
 TIME_UNITS = ("d", "s", "ms", "us", "ns")
 WHITESPACE = " "  # as a delimiter: any run of spaces and tabs
 DELIMITERS = {"tab": "\t", "semicolon": ";", "pipe": "|", "comma": ",", "whitespace": WHITESPACE}
 
+_input = partial(option, "Input")
+
 
 @dataclass
 class ReadOptions:
-    source: str | int | None = None
-    target: str | int | None = None
-    time: str | int | None = None
-    lifetime_column: str | int | None = None
-    preset: str | None = None
-    delimiter: str | None = None
-    encoding: str | None = None
-    header: bool | None = None
-    time_format: str | None = None
-    time_unit: str | None = None
-    late: str = "error"
-    reverse: bool = False
-    undirected: bool = False
-    bipartite: bool = False
-    project: str | float | None = None
-    project_cap: int = 10
-    skip_bad_rows: bool = False
-    follow: bool = False
-    may_grow: bool = False  # a later run may read on, so a last line with no end may be unfinished
-    needs_lifetimes: bool = False  # the lifetime rule is `column`
+    preset: str | None = _input(None, "higgs, stackexchange, checkins or konect.", "NAME")
+    source: str | int | None = _input(
+        None, "Who has the influence: a name, or a number from 1.", "COLUMN"
+    )
+    target: str | int | None = _input(None, "Who is influenced.", "COLUMN")
+    time: str | int | None = _input(
+        None, "When. DATE+CLOCK joins two; none goes by row order.", "COLUMN"
+    )
+    lifetime_column: str | int | None = _input(
+        None, "Lifetimes in steps, for the lifetime rule column.", "COLUMN"
+    )
+    reverse: bool = _input(False, "The target influences the source.")
+    undirected: bool = _input(False, "Each influences the other.")
+    bipartite: bool = _input(False, "The two columns name different things.")
+    project: str | float | None = _input(
+        None,
+        "Rows are (user, item, time). Users influence those who adopt an item within this time "
+        "after them.",
+        "WINDOW",
+    )
+    project_cap: int = _input(10, "The most earlier adopters for a row.", "N")
+    delimiter: str | None = _input(None, "A character, tab or whitespace.", "X")
+    encoding: str | None = _input(None, "Such as utf-8 or cp1251.", "NAME")
+    header: bool | None = _input(None, "Whether the first row names the columns.")
+    time_format: str | None = _input(None, "As for strptime: %d/%m/%Y.", "FORMAT")
+    time_unit: str | None = _input(None, "Of numbers: d, s, ms, us or ns.", "UNIT")
+    late: str = _input("error", "For a row out of order on a pipe: error, drop or now.", "POLICY")
+    skip_bad_rows: bool = _input(False, "Count bad rows and go on.")
+    follow: bool = option("Long streams", False, "Wait for the file to grow, as tail -f does.")
 
     def __post_init__(self) -> None:
         check_choice("--late policy", self.late, ("error", "drop", "now"))

@@ -9,6 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from tdn_ray.inputs.bad_rows import BadRows, quoted
+from tdn_ray.inputs.last_line import LastLine
 from tdn_ray.inputs.meaning import dates
 from tdn_ray.inputs.meaning.columns import ColumnRoles, column_name, find_roles
 from tdn_ray.inputs.meaning.labels import check_labels, label_objects
@@ -47,8 +48,11 @@ class ParsePass:
         source: InputSource,
         options: ReadOptions,
         exits: ExitStack,
-        day_first: bool | None = None,
-        quiet: bool = False,
+        *,
+        needs_lifetimes: bool,
+        may_grow: bool,
+        day_first: bool | None,
+        quiet: bool,
     ) -> None:
         self._input, self._options = source, options
         self.bad_rows = BadRows(source.name, options.skip_bad_rows, quiet)
@@ -57,11 +61,15 @@ class ParsePass:
         if not self._table.width or not (self._table.sample or self._table.names):
             self._roles = ColumnRoles(0, 1, (), None, False, "")  # there is nothing to read
         else:
-            self._roles = find_roles(self._table, options, source.name)
+            self._roles = find_roles(self._table, options, source.name, needs_lifetimes)
         sample = [" ".join(row[each] for each in self._roles.time) for row in self._table.sample]
         self.times = TimeParser(options, sample, day_first)
-        if options.late != "error" and not source.can_reread:
-            self.times.doubts_last_time = False  # the user has said what becomes of a late row
+        self._last_line = LastLine(
+            source.decoder,
+            self.bad_rows,
+            may_grow=may_grow and not source.wrappers,
+            must_be_on_time=source.can_reread or options.late == "error",
+        )
 
     @property
     def scale(self) -> TimeScale:
@@ -79,12 +87,15 @@ class ParsePass:
         """The good rows. Those before a bad one are delivered before it is reported."""
         for piece in self._table.pieces(self._roles.columns):
             parsed = piece and self._parse(piece)
-            if parsed and len(parsed.places) > 1 and self._is_unfinished(parsed):
+            self._count_bad_rows()  # now, in case no one asks for the next piece
+            if parsed and len(parsed.places) > 1 and self._last_line.is_among(parsed.places):
                 yield parsed.part(slice(-1))
                 parsed = parsed.part(slice(-1, None))
             yield parsed
-            self.bad_rows.settle()
-        self.bad_rows.settle()
+            self.bad_rows.raise_first()
+        self._count_bad_rows()
+        self.bad_rows.raise_first()
+        self._last_line.check_characters()
 
     def find_day_first(self) -> bool | None:
         """Use this pass to search the whole time column for a date that settles it."""
@@ -100,7 +111,7 @@ class ParsePass:
             np.zeros(len(parsed.time), np.int64) if parsed.lifetime is None else parsed.lifetime,
             self.scale,
             self._is_undirected,
-            self._is_unfinished(parsed),
+            is_provisional=self._last_line.is_among(parsed.places),
         )
 
     def findings(self) -> dict[str, str]:
@@ -133,8 +144,9 @@ class ParsePass:
     def _is_undirected(self) -> bool:
         return self._roles.undirected or self._input.is_undirected
 
-    def _is_unfinished(self, parsed: Parsed) -> bool:
-        return parsed.places[-1:].tolist() == [self.bad_rows.unfinished]
+    def _count_bad_rows(self) -> None:
+        self._last_line.excuse_if_bad()
+        self.bad_rows.count_skipped()
 
     def _parse(self, piece: TablePiece) -> Parsed:
         roles, places = self._roles, piece.places
@@ -174,7 +186,7 @@ class ParsePass:
             return np.zeros(len(piece.places), np.int64)  # numbered once the bad rows are known
         cells = self._time_cells(piece)
         try:
-            return self.times.parse(cells, piece.places, self.bad_rows)
+            times, good = self.times.parse(cells, piece.places, self.bad_rows)
         except dates.UndecidedDatesError as doubt:
             text = as_text(cells)[doubt.position].as_py()
             cause = (
@@ -184,6 +196,9 @@ class ParsePass:
             raise AmbiguousDatesError(
                 self.bad_rows.at(piece.places[doubt.position], cause)
             ) from None
+        good &= ~self._last_line.has_cut_time(times, good, piece.places)
+        self.times.infer_unit(times[good], piece.places[good], self.bad_rows.place_name)
+        return times
 
     def _parse_lifetimes(self, cells: Cells, places: Array) -> Array:
         steps = np.minimum(parse_numbers(cells), FOREVER)

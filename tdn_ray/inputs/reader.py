@@ -2,12 +2,11 @@
 
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
-import numpy as np
-
+from tdn_ray.inputs.meaning.late import LateRows, running_peaks
 from tdn_ray.inputs.meaning.projection import projected
 from tdn_ray.inputs.meaning.sorting import sorted_by_time
 from tdn_ray.inputs.options import ReadOptions
@@ -37,10 +36,19 @@ class Reader:
     way of writing dates are known before any answer is given. A pipe is taken as it comes.
     """
 
-    def __init__(self, data: Any, options: ReadOptions) -> None:
-        self._data, self.options, self.input = data, options, InputSource(data, options)
+    def __init__(
+        self,
+        data: Any,
+        options: ReadOptions,
+        *,
+        needs_lifetimes: bool = False,
+        may_grow: bool = False,
+    ) -> None:
+        """`may_grow` says that a later run may read on where this one ends."""
+        self._needs_lifetimes, self._may_grow = needs_lifetimes, may_grow
+        self.data, self.options, self.input = data, options, InputSource(data, options)
         self.findings: dict[str, str] = {}
-        self.late_rows = 0
+        self.late_rows = LateRows(options.late)
         self._reading: ParsePass | None = None  # the pass that counts: the first whole one
         self._has_concluded = False
 
@@ -64,7 +72,7 @@ class Reader:
         return not (is_given or (self._reading and self._reading.has_header))
 
     def with_lifetimes(self) -> "Reader":
-        return Reader(self._data, replace(self.options, needs_lifetimes=True))
+        return Reader(self.data, self.options, needs_lifetimes=True, may_grow=self._may_grow)
 
     @property
     def expected_rows(self) -> int | None:
@@ -95,8 +103,21 @@ class Reader:
             log.warning(f"Note that {self._reading.times.doubt}.")
         if self.bad_row_count:
             log.warning(f"Bad rows skipped in {self.input.name}: {self.bad_row_count:,}.")
-        if self.late_rows:
-            log.warning(f"Late rows in {self.input.name}: {self.late_rows:,}.")
+        if self.late_rows.count:
+            log.warning(f"Late rows in {self.input.name}: {self.late_rows.count:,}.")
+
+    def _new_pass(
+        self, exits: ExitStack, day_first: bool | None = None, quiet: bool = False
+    ) -> ParsePass:
+        return ParsePass(
+            self.input,
+            self.options,
+            exits,
+            needs_lifetimes=self._needs_lifetimes,
+            may_grow=self._may_grow,
+            day_first=day_first,
+            quiet=quiet,
+        )
 
     @cached_property
     def _scan(self) -> _Scan:
@@ -104,7 +125,7 @@ class Reader:
             scan = self._scan_with(None)
         except AmbiguousDatesError:
             with ExitStack() as exits:
-                day_first = ParsePass(self.input, self.options, exits, quiet=True).find_day_first()
+                day_first = self._new_pass(exits, quiet=True).find_day_first()
             if day_first is None:
                 raise
             scan = self._scan_with(day_first)
@@ -119,14 +140,11 @@ class Reader:
 
     def _scan_with(self, day_first: bool | None) -> _Scan:
         with ExitStack() as exits:
-            scan, latest = (
-                _Scan(ParsePass(self.input, self.options, exits, day_first), None, []),
-                None,
-            )
+            scan, latest = _Scan(self._new_pass(exits, day_first), None, []), None
             for parsed in scan.done.pieces():
                 if parsed is None or not len(parsed.time):
                     continue
-                peaks = _running_peaks(parsed.time, latest)
+                peaks = running_peaks(parsed.time, latest)
                 latest, late = peaks[-1], parsed.time < peaks
                 if not scan.first_disorder and late.any():
                     scan.first_disorder = int(parsed.places[late][0])
@@ -143,9 +161,7 @@ class Reader:
         """The rows that were checked, and none that have been added since."""
         left = scan.done.rows
         with ExitStack() as exits:
-            again = ParsePass(
-                self.input, self.options, exits, scan.done.times.day_first, quiet=True
-            )
+            again = self._new_pass(exits, scan.done.times.day_first, quiet=True)
             for parsed in filter(None, again.pieces()):
                 yield parsed.part(slice(left))
                 left -= len(parsed.time)
@@ -155,7 +171,7 @@ class Reader:
 
     def _from_pipe(self) -> Iterator[Interactions]:
         with ExitStack() as exits:
-            reading, latest = ParsePass(self.input, self.options, exits), None
+            reading, latest = self._new_pass(exits), None
             self._reading, self._has_concluded = reading, False
             for parsed in reading.pieces():
                 if parsed is None or not len(parsed.time):
@@ -163,38 +179,21 @@ class Reader:
                     continue
                 if latest is None:
                     self._announce(reading)
-                peaks = _running_peaks(parsed.time, latest)
+                peaks = running_peaks(parsed.time, latest)
                 latest = peaks[-1]
                 yield from self._on_time(reading, parsed, peaks)
             self.conclude()
 
     def _on_time(self, reading: ParsePass, parsed: Parsed, peaks: Array) -> Iterator[Interactions]:
-        rows, late = reading.interactions(parsed), np.flatnonzero(parsed.time < peaks)
-        if not len(late):
-            yield rows
-            return
-        cause = reading.bad_rows.at(
-            parsed.places[late[0]], "this row is earlier than one before it"
-        )
-        if self.options.late == "error":
-            yield rows[: late[0]]
-            raise InputError(
-                f"{cause}, and a stream cannot be sorted. Pass --late drop or --late now, or give "
-                "it as a file, without --follow."
-            )
-        if not self.late_rows:
-            log.warning(f"{cause}. Such rows are counted, and go by --late {self.options.late}.")
-        self.late_rows += len(late)
-        yield (
-            rows[parsed.time >= peaks] if self.options.late == "drop" else replace(rows, time=peaks)
+        cause = "this row is earlier than one before it, and a stream cannot be sorted."
+        return self.late_rows.in_order(
+            reading.interactions(parsed),
+            peaks,
+            lambda row: reading.bad_rows.at(parsed.places[row], cause),
+            "give it as a file, without --follow",
         )
 
     def _announce(self, reading: ParsePass) -> None:
         self.findings = reading.findings()
         found = "; ".join(f"{topic}: {finding}" for topic, finding in self.findings.items())
         log.info(f"Reading {self.input.name} ({found}).")
-
-
-def _running_peaks(times: Array, latest: float | None) -> Array:
-    peaks = np.maximum.accumulate(times)
-    return peaks if latest is None else np.maximum(peaks, latest)

@@ -14,6 +14,7 @@ from tdn_ray.inputs.bytes.archives import ByteSource
 from tdn_ray.inputs.bytes.decoding import Decoder, Lines
 from tdn_ray.inputs.meaning.vocabulary import is_time
 from tdn_ray.inputs.options import ReadOptions
+from tdn_ray.inputs.synthetic import SyntheticFrame
 from tdn_ray.inputs.table import SAMPLE_ROWS, Table
 from tdn_ray.inputs.tables import frames, objects
 from tdn_ray.inputs.tables.delimited import DelimitedText
@@ -26,10 +27,12 @@ class InputSource:
         self._data, self._options = data, options
         self._is_bytes = isinstance(data, str | os.PathLike)
         self._is_graph = hasattr(data, "edges") and hasattr(data, "is_directed")
-        self._wrappers: list[str] = []
-        self._decoder: Decoder | None = None
+        self.wrappers: list[str] = []
+        self.decoder: Decoder | None = None
         self.path = Path(data).expanduser() if self._is_bytes and data != "-" else None
         self.name = str(self.path or "standard input") if self._is_bytes else "the input"
+        if isinstance(data, SyntheticFrame):
+            self.name = "a generated stream"
         if self.path and (self.path.is_dir() or not self.path.exists()):
             cause = "it is a folder" if self.path.is_dir() else "there is no such file"
             raise InputError(f"Cannot read {self.name}: {cause}. Check the path.")
@@ -48,26 +51,29 @@ class InputSource:
         return not (isinstance(self._data, Iterator) or hasattr(self._data, "read_next_batch"))
 
     @property
+    def is_standard_input(self) -> bool:
+        return self._is_bytes and self.path is None
+
+    @property
     def is_undirected(self) -> bool:
         return self._is_graph and not self._data.is_directed()
 
     def packaging(self) -> list[str]:
         """The compression and encoding met so far."""
-        decoder = self._decoder
+        decoder = self.decoder
         if not decoder or not decoder.encoding:
-            return self._wrappers
+            return self.wrappers
         guess = " (a guess: see --encoding)" if decoder.is_guess else ""
-        return [*self._wrappers, decoder.encoding + guess]
+        return [*self.wrappers, decoder.encoding + guess]
 
     def open(self, bad_rows: BadRows, exits: ExitStack) -> Table:
         data = self._data
         if self._is_bytes:
             source = ByteSource(self.path, self.name, exits, self._options.follow)
-            self._wrappers = source.wrappers
+            self.wrappers = source.wrappers
             if not source.is_parquet:
-                may_grow = self._options.may_grow and not source.wrappers
-                self._decoder = Decoder(self._options.encoding, bad_rows, may_grow)
-                return self._text_table(self._decoder.lines(source.blocks()), bad_rows)
+                self.decoder = Decoder(self._options.encoding, bad_rows)
+                return self._text_table(self.decoder.lines(source.blocks()), bad_rows)
         bad_rows.place_name = "row"
         if self._is_bytes:
             return frames.parquet_table(source, self.name)

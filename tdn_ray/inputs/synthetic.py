@@ -1,8 +1,11 @@
 """A seeded synthetic stream of any length, in which fame is skewed and does not last."""
 
 from collections.abc import Iterator
+from dataclasses import dataclass
 
 import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from tdn_ray.model.arrays import Array
 from tdn_ray.model.interactions import Interactions
@@ -39,3 +42,25 @@ def synthetic_stream(count: int, nodes: int, tenure: int, seed: int) -> Iterator
     for sources, targets, times in synthetic_columns(count, nodes, tenure, seed):
         labels = (np.char.add("u", ends.astype(str)).astype(object) for ends in (sources, targets))
         yield Interactions(next(labels), next(labels), times, np.zeros_like(times))
+
+
+@dataclass(frozen=True)
+class SyntheticFrame:
+    """The same stream as an Arrow frame, which is generated each time that it is read."""
+
+    count: int
+    nodes: int
+    tenure: int
+    seed: int
+
+    def __arrow_c_stream__(self, requested_schema: object = None) -> object:
+        def labels(numbers: Array) -> pa.Array:
+            return pc.binary_join_element_wise("u", pa.array(numbers).cast(pa.string()), "")
+
+        schema = pa.schema({"source": pa.string(), "target": pa.string(), "time": pa.int64()})
+        columns = synthetic_columns(self.count, self.nodes, self.tenure, self.seed)
+        batches = (
+            pa.record_batch([labels(sources), labels(targets), times], schema=schema)
+            for sources, targets, times in columns
+        )
+        return pa.RecordBatchReader.from_batches(schema, batches).__arrow_c_stream__()

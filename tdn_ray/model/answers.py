@@ -55,7 +55,7 @@ class RankedSeed:
 class AnswerBlock:
     """Consecutive answers. Seeds change rarely, so each run of equal ones is stored once."""
 
-    records: Array  # REPORT records; here `oracle_calls` counts from the start of the stream
+    records: Array  # of ANSWER; here `oracle_calls` counts from the start of the stream
     times: Array | None
     has_dates: bool
     set_of_answer: Array

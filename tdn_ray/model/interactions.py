@@ -57,16 +57,16 @@ class Interactions:
     target: Array
     time: Array  # int64, or float64 where there are fractions
     lifetime: Array  # int64, in steps; 0 leaves it to the lifetime rule
-    scale: TimeScale = TimeScale()  # noqa: RUF009 (immutable)
+    scale: TimeScale = TimeScale()
     undirected: bool = False  # each row is two edges, with one step and one lifetime
-    is_unfinished: bool = False  # they are from a last line that may be half written
+    is_provisional: bool = False  # it ends the input, and may read differently once that has grown
 
     def __len__(self) -> int:
         return len(self.source)
 
     def __getitem__(self, rows: slice | Array) -> "Interactions":
         columns = (self.source[rows], self.target[rows], self.time[rows], self.lifetime[rows])
-        return Interactions(*columns, self.scale, self.undirected, self.is_unfinished)
+        return Interactions(*columns, self.scale, self.undirected, self.is_provisional)
 
 
 NO_INTERACTIONS = Interactions(

@@ -36,11 +36,6 @@ class LifetimeRule:
         return np.clip(lifetimes, 1, self.limit).astype(np.int64)
 
 
-def needs_step_duration(text: str) -> bool:
-    kind, _, argument = text.partition(":")
-    return kind in ("window", "halflife") and parse_amount(argument, f"{kind}:").is_duration
-
-
 def parse_rule(text: str, limit: int | None, step_seconds: Fraction | None) -> LifetimeRule:
     """Read a rule, given the `max_lifetime` asked for and a step's duration, if there are any."""
     kind, colon, argument = text.partition(":")

@@ -1,34 +1,63 @@
-"""Ctrl-C and SIGTERM: the request to stop that they make, and holding them back."""
+"""Signals: the request to stop waiting that they make, and putting off their handlers."""
 
 import signal
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
-from types import SimpleNamespace
+from types import FrameType
 
-STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM)
-stop_request = SimpleNamespace(is_made=False)  # only ever by the command, which is then ending
+_DEFERRED = (
+    signal.SIGALRM,
+    signal.SIGHUP,
+    signal.SIGUSR1,
+    signal.SIGUSR2,
+    signal.SIGTERM,
+    signal.SIGINT,
+)
+
+
+class _StopRequest(threading.local):
+    """Handlers run in the main thread, so work in other threads is never asked to stop."""
+
+    is_made = False
+
+
+stop_request = _StopRequest()
 
 
 class Stopped(BaseException):
-    """A wait was given up for the stop request, at a point where the run can be saved."""
+    """A wait was given up for the stop request. The run can be saved, or the call made again."""
+
+
+def is_main_thread() -> bool:
+    return threading.current_thread() is threading.main_thread()
 
 
 @contextmanager
 def signals_deferred() -> Iterator[None]:
-    """Deliver a stop signal that arrives within the block after it."""
-    if threading.current_thread() is not threading.main_thread():
-        yield  # only the main thread is ever interrupted
-        return
+    """Run the program's handlers after the block. Within it, a signal only sets `stop_request`."""
+    numbers: tuple[int, ...] = _DEFERRED if is_main_thread() else ()
+    handlers = {each: handler for each in numbers if callable(handler := signal.getsignal(each))}
+    was_made, is_working, is_deferring = stop_request.is_made, True, True
     arrived: list[int] = []
-    handlers = {
-        number: signal.signal(number, lambda number, _frame: arrived.append(number))
-        for number in STOP_SIGNALS
-    }
+
+    def defer(number: int, frame: FrameType | None) -> None:
+        if is_deferring:
+            arrived.append(number)
+            stop_request.is_made |= is_working
+        else:  # another handler raised before this one could be put back
+            handlers[number](number, frame)
+
     try:
+        for number in handlers:
+            signal.signal(number, defer)
         yield
     finally:
-        for number, handler in handlers.items():
-            signal.signal(number, handler or signal.SIG_DFL)
-        if arrived:
-            signal.raise_signal(arrived[0])
+        is_working, stop_request.is_made = False, was_made
+        try:
+            for number, handler in handlers.items():
+                signal.signal(number, handler)
+        finally:
+            is_deferring = False
+        for number in arrived:
+            handlers[number](number, None)

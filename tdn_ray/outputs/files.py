@@ -1,9 +1,11 @@
 """Checking and opening the files that a run writes."""
 
+import codecs
+import io
 import os
 import sys
 from pathlib import Path
-from typing import BinaryIO, Literal
+from typing import Any, BinaryIO, Literal
 
 from tdn_ray.model.notices import SettingsError
 
@@ -28,9 +30,28 @@ def check_writable(path: Path) -> None:
         raise SettingsError(f"Cannot write {path}: {cause}. Choose another path.")
 
 
+class _ReplacedStandardOutput(io.RawIOBase):
+    """A notebook, or a program that captures output, has put a text stream in `sys.stdout`."""
+
+    def __init__(self) -> None:
+        self._stream, self._decoder = sys.stdout, codecs.getincrementaldecoder("utf-8")()
+
+    def writable(self) -> bool:
+        return True
+
+    def write(self, data: Any) -> int:
+        self._stream.write(self._decoder.decode(data))
+        self._stream.flush()
+        return len(data)
+
+
 def open_for_writing(path: Path | None, mode: Literal["wb", "ab"] = "wb") -> BinaryIO:
     """A file, or for None standard output, which closing leaves open."""
     if path is None:
+        sys.stdout.flush()
+        is_replaced = sys.stdout is not sys.__stdout__
+        if is_replaced:
+            return io.BufferedWriter(_ReplacedStandardOutput())
         return open(sys.stdout.fileno(), "wb", closefd=False)
     try:
         return path.open(mode)

@@ -5,39 +5,58 @@ inside its loop, saves there, or breaks off, means the step of the answer in han
 a recent snapshot are kept, and that step is reached again from them if anyone asks.
 """
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
+from functools import partial
+from typing import TypeVar
 
 from tdn_ray.engines.execution import Execution
 from tdn_ray.model.answers import Answer, AnswerBlock
 from tdn_ray.model.interactions import NO_INTERACTIONS, Interactions, concatenate
+from tdn_ray.model.notices import InputError, RunError
+from tdn_ray.model.sentinels import FOREVER
+from tdn_ray.runs.exclusive import ExclusiveCalls
+from tdn_ray.runs.row_filter import RowFilter
 from tdn_ray.runs.session import Session
 
 _LEAST_ROWS_BETWEEN_SNAPSHOTS = 1 << 17
 
+Result = TypeVar("Result")
+
 
 class Lookahead:
+    """One `Tracker.run`. All but `answers` must be called through `exclusively`."""
+
     _replay: tuple[Session, Iterator[AnswerBlock]] | None
 
-    def __init__(self, session: Session, every: int) -> None:
-        self._session, self._every = session, every
-        self.answer: Answer | None = None
+    def __init__(self, session: Session, every: int, exclusively: ExclusiveCalls) -> None:
+        self._session, self._every, self._exclusively = session, every, exclusively
+        self._answered_step = session.position.step
+        self._has_ended = False
         self._can_replay = session.settings.traits.has_small_state
+        session.open_stream(every, FOREVER if self._can_replay else 1)  # with 1, it is never ahead
         if self._can_replay:
             self._start_from_here(NO_INTERACTIONS)
-        else:
-            session.most_answers = 1  # then it is never ahead
 
     def answers(self, batches: Iterable[Interactions]) -> Iterator[Answer]:
-        batches = self._remembered(batches) if self._can_replay else batches
-        for block in self._session.follow(batches, self._every):
-            for answer in block:
-                self.answer = answer
-                yield answer
+        """Other threads get their turns while it waits for input, and between any two answers."""
+        first_step = self._answered_step
+        try:
+            for rows in RowFilter().kept(batches):
+                if self._holds_too_much:
+                    yield from self._answers_after(NO_INTERACTIONS)
+                    self._in_turn(self._forget_rows_taken)
+                yield from self._answers_after(rows)
+        except InputError:
+            yield from self._answers_after(NO_INTERACTIONS)  # the answers before a bad row stand
+            raise
+        self._in_turn(partial(self._session.end_stream, first_step))
+        yield from self._ready_answers()
+        self._in_turn(self._release)
 
     def session_at_answer(self) -> Session:
-        if not self._can_replay:
+        if self._has_ended or not self._can_replay:
             return self._session
-        step = max(self.answer.step if self.answer else 0, self._saved.position.step)
+        step = max(self._answered_step, self._saved.position.step)
         if self._session.position.step == step and self._session.is_drained:
             return self._session
         if self._replay is None:
@@ -49,19 +68,55 @@ class Lookahead:
             next(blocks)
         return session
 
-    def _remembered(self, batches: Iterable[Interactions]) -> Iterator[Interactions]:
-        held = 0
-        for rows in batches:
-            if held > max(_LEAST_ROWS_BETWEEN_SNAPSHOTS, 4 * len(self._session.labels)):
-                yield NO_INTERACTIONS  # every answer in hand is given before this returns
-                kept, held = concatenate(self._rows), 0
-                kept = kept[kept.source != kept.target]
-                taken = self._session.position.interactions - self._saved.position.interactions
-                self._start_from_here(kept[taken:])
+    def break_off(self) -> None:
+        """Leave the session at the last answer given."""
+        if (current := self.session_at_answer()) is not self._session:
+            self._session.restore(current.save())
+        self._release()
+
+    def _release(self) -> None:
+        self._has_ended, self._replay = True, None
+        self._rows: list[Interactions] = []
+
+    def _in_turn(self, action: Callable[[], Result]) -> Result:
+        def checked() -> Result:
+            self._check_not_ended()
+            return action()
+
+        return self._exclusively(checked)
+
+    def _check_not_ended(self) -> None:
+        if self._has_ended:
+            raise RunError("This run has ended: the tracker has taken other input since.")
+
+    def _answers_after(self, rows: Interactions) -> Iterator[Answer]:
+        self._in_turn(partial(self._feed, rows))
+        return self._ready_answers()
+
+    def _ready_answers(self) -> Iterator[Answer]:
+        lock = self._exclusively.lock
+        while (block := self._in_turn(self._session.advance)) is not None:
+            for answer in block:
+                with lock:
+                    self._check_not_ended()
+                    self._answered_step = answer.step
+                yield answer
+
+    def _feed(self, rows: Interactions) -> None:
+        self._session.feed(rows)
+        if self._can_replay and rows:
             self._rows.append(rows)
-            held += len(rows)
-            yield rows
+            self._held += len(rows)
+
+    @property
+    def _holds_too_much(self) -> bool:
+        most = max(_LEAST_ROWS_BETWEEN_SNAPSHOTS, 4 * len(self._session.labels))
+        return self._can_replay and self._held > most
+
+    def _forget_rows_taken(self) -> None:
+        taken = self._session.position.interactions - self._saved.position.interactions
+        self._start_from_here(concatenate(self._rows)[taken:])
 
     def _start_from_here(self, open_rows: Interactions) -> None:
-        self._saved, self._rows = self._session.save(), [open_rows]
+        self._saved, self._rows, self._held = self._session.save(), [open_rows], 0
         self._replay = None

@@ -6,11 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from tdn_ray.algorithms.settings import Settings
 from tdn_ray.model.arrays import Array
 from tdn_ray.model.durations import Amount
 from tdn_ray.model.interactions import Interactions, TimeScale, concatenate
 from tdn_ray.model.notices import InputError
 from tdn_ray.model.sentinels import FOREVER
+from tdn_ray.runs.session_state import Position
 
 
 class CompletedSteps(NamedTuple):
@@ -111,6 +113,12 @@ class TimedSteps(StepSplitter):
             return slices * width.numerator
         starts = slices * float(width.numerator) / width.denominator
         return starts.astype(np.int64) if completed.rows.scale.is_date else starts
+
+
+def splitter_for(settings: Settings, position: Position) -> StepSplitter:
+    if width := settings.step_width:
+        return TimedSteps(position.step, width, position.origin)
+    return CountedSteps(position.step, settings.batch or 1)
 
 
 def _slices(times: Array, width: Fraction) -> Array:

@@ -1,50 +1,58 @@
 """Ctrl-C and SIGTERM: the first asks a run to stop between pieces, and a second insists."""
 
 import signal
+import threading
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Self, TypeVar
+from typing import Self
 
 from tdn_ray.model.notices import log
-from tdn_ray.model.signals import STOP_SIGNALS, Stopped, stop_request
+from tdn_ray.model.signals import Stopped, is_main_thread, stop_request
 
 _ECHO_SECONDS = 0.5  # a wrapper such as `timeout` passes on a signal that we have had already
 _LONGEST_WRITE_SECONDS = 5  # once a stop has been asked for
-
-Item = TypeVar("Item")
 
 
 class StopSignals:
     """Within its block, a signal sets `stop_request`."""
 
-    _is_waiting = False
-    _asked_at = 0.0
-    _writing_since: float | None = None
+    def __init__(self) -> None:
+        self.received: int | None = None
+        self._received_at, self._is_waiting = 0.0, False
+        self._writing_since: float | None = None
+        self._has_ended = threading.Event()
 
     def __enter__(self) -> Self:
-        ours = dict.fromkeys(STOP_SIGNALS, self._receive) | {signal.SIGALRM: self._check_write}
-        self._handlers = {number: signal.signal(number, each) for number, each in ours.items()}
+        numbers = (signal.SIGINT, signal.SIGTERM) if is_main_thread() else ()
+        self._handlers = {
+            number: signal.signal(number, self._receive)
+            for number in numbers
+            if signal.getsignal(number) not in (signal.SIG_IGN, None)
+        }
         return self
 
     def __exit__(self, *exception: object) -> None:
-        signal.setitimer(signal.ITIMER_REAL, 0)
+        self._has_ended.set()
+        stop_request.is_made = False
         for number, handler in self._handlers.items():
             signal.signal(number, handler)
 
-    def interruptible(self, items: Iterator[Item]) -> Iterator[Item]:
-        """The same items, but a request to stop does not wait for the next."""
-        while True:
-            self._is_waiting = True
-            try:
-                if stop_request.is_made:
-                    raise Stopped
-                item = next(items, None)
-            finally:
-                self._is_waiting = False
-            if item is None:
-                return
-            yield item
+    def pass_on(self) -> None:
+        """After the block, let the program answer the signal in its own way."""
+        if self.received:
+            signal.raise_signal(self.received)
+
+    @contextmanager
+    def waiting(self) -> Iterator[None]:
+        """For a wait that may never end, such as that for input: a signal raises `Stopped`."""
+        self._is_waiting = True
+        try:
+            if stop_request.is_made:
+                raise Stopped
+            yield
+        finally:
+            self._is_waiting = False
 
     @contextmanager
     def writing(self) -> Iterator[None]:
@@ -55,18 +63,21 @@ class StopSignals:
         finally:
             self._writing_since = None
 
-    def _receive(self, _number: int, _frame: object) -> None:
-        if stop_request.is_made:
-            if time.monotonic() < self._asked_at + _ECHO_SECONDS:
+    def _receive(self, number: int, _frame: object) -> None:
+        if self.received:
+            if time.monotonic() < self._received_at + _ECHO_SECONDS:
                 return
             raise KeyboardInterrupt
-        stop_request.is_made, self._asked_at = True, time.monotonic()
-        signal.setitimer(signal.ITIMER_REAL, 1, 1)
+        self.received, self._received_at = number, time.monotonic()
+        stop_request.is_made = True
+        threading.Thread(target=self._watch_writes, args=(number,), daemon=True).start()
         if self._is_waiting:
             raise Stopped
 
-    def _check_write(self, _number: int, _frame: object) -> None:
-        since = self._writing_since
-        if since is not None and time.monotonic() > since + _LONGEST_WRITE_SECONDS:
-            log.warning("Nothing is taking the answers, so the run stops without saving again.")
-            raise KeyboardInterrupt
+    def _watch_writes(self, number: int) -> None:
+        while not self._has_ended.wait(1):
+            since = self._writing_since
+            if since is not None and time.monotonic() > since + _LONGEST_WRITE_SECONDS:
+                log.warning("Nothing is taking the answers, so the run stops without saving again.")
+                signal.pthread_kill(threading.main_thread().ident or 0, number)
+                return

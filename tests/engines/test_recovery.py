@@ -27,7 +27,7 @@ def kill_the_coordinator(engine):
 
 def kill_between_work_and_reply(engine):
     def arm(actor):
-        actor._host.export = lambda *_: os._exit(1)  # the last order of a piece
+        actor._host.export = lambda *_: os._exit(1)  # the last task of a piece
 
     first = engine._coordinators[0].__ray_call__.remote(lambda self: self._pool.actors[0].handle)
     ray.get(ray.get(first).__ray_call__.remote(arm))
@@ -60,7 +60,7 @@ def test_repeated_failure_ends_in_an_error(monkeypatch):
     def start_and_lose(engine, is_restart):
         start(engine, is_restart)
         ray.kill(engine._coordinators[0])
-        engine._in_flight[0].call = engine._coordinators[0].collect.remote()
+        engine._set_ups.append(engine._coordinators[0].collect.remote())
 
     with Tracker(algorithm="greedy", workers=1) as tracker:
         kill_the_coordinator(tracker._session.engine)
@@ -88,6 +88,16 @@ def test_shards_move_only_where_it_pays():
 
 
 def test_moves_change_no_answer():
-    stream = random_stream(9, steps=14, nodes=4000, longest=12, widest=6000)
-    expected = in_one_run("hist", stream, k=20)
-    assert in_one_run("hist", stream, k=20, workers=2) == expected
+    def move_every_shard_at_every_step(coordinator):
+        def plan(actors, owners, _feeds, _steps_left):
+            coordinator.moves += len(owners)
+            return {key: actors[owner is actors[0]] for key, owner in owners.items()}
+
+        coordinator.moves, coordinator._plan._balancer.plan = 0, plan
+
+    settings, stream = settings_for("hist", STREAM)
+    with Tracker(k=3, **settings, workers=2, shards=2) as tracker:
+        call = tracker._session.engine._coordinators[0].__ray_call__
+        ray.get(call.remote(move_every_shard_at_every_step))
+        assert list(tracker.run(as_input(stream))) == in_one_run("hist", STREAM, k=3)
+        assert ray.get(call.remote(lambda coordinator: coordinator.moves)) > 100

@@ -20,24 +20,29 @@ from tdn_ray.runs.checkpoints.file import folder_to_ourselves
 # fork gets SIGKILL at its nth write, sync or rename of an answer or a checkpoint.
 CRASHES = """
 import io, os, signal, sys
-from tdn_ray.cli import job, main
+from tdn_ray.api import tracking
+from tdn_ray.cli import main
 from tdn_ray.engines import local
 
-fuses, sys.argv[1:] = sys.argv[1].split(), sys.argv[2:]
+crash_points, sys.argv[1:] = sys.argv[1].split(), sys.argv[2:]
 local.compile_kernels(sys.argv[-1])
 local.LocalEngine.largest_piece = 60
 
-def burn(frame, event, call):
-    global fuse
-    if event == "c_call" and frame.f_code.co_name in ("save", "_send", "mark", "replace"):
-        if call.__name__ in ("write", "flush", "fsync", "replace") and not (fuse := fuse - 1):
-            if call.__name__ == "flush":  # leave part of what was to be written
-                call(), call.__self__.truncate(max(0, call.__self__.tell() - 9))
-            os.kill(os.getpid(), signal.SIGKILL)
+def changes_a_file(call):
+    if isinstance(getattr(call, "__self__", None), io.BufferedWriter):
+        return call.__name__ in ("write", "flush", "truncate")
+    return call in (os.fsync, os.replace, os.rename, os.truncate)
 
-for fuse in map(int, fuses):
+def count_down(frame, event, call):
+    global calls_left
+    if event == "c_call" and changes_a_file(call) and not (calls_left := calls_left - 1):
+        if call.__name__ == "flush":  # leave part of what was to be written
+            call(), call.__self__.truncate(max(0, call.__self__.tell() - 9))
+        os.kill(os.getpid(), signal.SIGKILL)
+
+for calls_left in map(int, crash_points):
     if not os.fork():
-        sys.setprofile(burn)
+        sys.setprofile(count_down)
         main.main()
     assert os.wait()[1] == signal.SIGKILL
 """
@@ -48,9 +53,9 @@ def test_sigkill_at_many_points(folder, algorithm):
     options = {"hist": ("--step", 3), "sieve": ("--batch", 7, "--every", 2)}.get(algorithm, ())
     options += ("--changes-only",) if algorithm == "greedy" else ()
     options += ("--algorithm", algorithm)
-    fuses = random.Random(algorithm).sample(range(1, 25), 12)
+    crash_points = random.Random(algorithm).sample(range(1, 25), 12)
     command = ["track", "in.csv", "--checkpoint", "saved", "--checkpoint-every", 0, "-o", "out.csv"]
-    crashes = [sys.executable, "-c", CRASHES, " ".join(map(str, fuses)), *command, *options]
+    crashes = [sys.executable, "-c", CRASHES, " ".join(map(str, crash_points)), *command, *options]
     done = subprocess.run(list(map(str, crashes)), capture_output=True, text=True, timeout=300)
     assert done.returncode == 0, done.stderr
     assert "Resuming" in track(*options, output="out.csv").stderr

@@ -15,7 +15,7 @@ TIMEOUT = 500
 # Imports are most of a small run's time, so plain `track` runs are forked from a process that has
 # made them. Those on Ray, or with an environment or streams of their own, start from nothing.
 FORKS = multiprocessing.get_context("forkserver")
-FORKS.set_forkserver_preload(["tdn_ray.cli.main", "tdn_ray.cli.job"])
+FORKS.set_forkserver_preload(["tdn_ray.cli.main", "tdn_ray.api.tracking"])
 
 
 def _main_on_files(arguments, folder):

@@ -7,6 +7,7 @@ import numpy as np
 
 from tdn_ray import Tracker
 from tdn_ray.api.reading import InteractionStream
+from tdn_ray.inputs.options import ReadOptions
 from tdn_ray.model.interactions import Interactions
 
 # The edges of the paper's Figure 2, by their numbers there.
@@ -72,7 +73,7 @@ def as_batches(stream, size=10**9):
 
 def as_input(stream, size=10**9):
     """The stream for `Tracker.run`, to be read `size` rows at a time."""
-    reader = SimpleNamespace(batches=lambda: iter(as_batches(stream, size)))
+    reader = SimpleNamespace(batches=lambda: iter(as_batches(stream, size)), options=ReadOptions())
     reader.with_lifetimes = lambda: reader
     return InteractionStream(reader)
 

@@ -1,11 +1,11 @@
 """The driver's side of the Ray engine: it keeps pieces in flight, and recovers from lost actors.
 
-The driver follows the stream on a graph of its own, and each delivery brings the algorithm's small
+The driver follows the stream on a graph of its own, and each result brings the algorithm's small
 state. So it always holds a snapshot, and the pieces since. Whatever dies, it starts all actors
 afresh from that snapshot and sends those pieces again.
 
-Nor does a stop depend on Ray, whose processes a service manager ends along with ours: the pieces in
-flight are given up, and the snapshot is what gets saved.
+Nor does a stop depend on Ray, whose processes a service manager ends along with ours. No call to
+Ray is made once a stop has been asked for, and the snapshot is what gets saved.
 """
 
 import time
@@ -24,13 +24,13 @@ from tdn_ray.engines.engine import Snapshot, store_for
 from tdn_ray.engines.execution import Execution
 from tdn_ray.engines.ray import cluster
 from tdn_ray.engines.ray.coordinator import ActorLayout, Coordinator, PieceResult
-from tdn_ray.engines.ray.runtime import using_ray
+from tdn_ray.engines.ray.runtime import Connection, using_ray
 from tdn_ray.engines.workload import Workload
 from tdn_ray.model.notices import RunError, TdnRayError, log
 from tdn_ray.model.pieces import Outcome, Piece
 from tdn_ray.model.signals import Stopped, stop_request
 
-MOST_RESTARTS = 3  # in a row, with no piece delivered in between
+MOST_RESTARTS = 3  # in a row, with no piece collected in between
 _WARM_WORKERS = 8
 _POLL_SECONDS = 0.1
 _CHECK_LOAD_AFTER_SECONDS = 3
@@ -61,25 +61,30 @@ class RayEngine:
         self.workload = Workload()
         self._in_flight: deque[_InFlight] = deque()
         self._coordinators: list[Any] = []  # at most one; a list, so that `close` can share it
+        self._set_ups: deque[Any] = deque()  # calls to start or restore it, not known to have ended
+        self._cpus_at_start = 0.0
         self._engaged_seconds, self._engaged_since, self._has_checked_load = 0.0, 0.0, False
         with ExitStack() as exits:
             cpus = min(actors_at_start(settings, execution), _WARM_WORKERS) + 1
-            self._is_private = exits.enter_context(using_ray(cpus, execution.address))
-            exits.callback(_dismiss, self._coordinators)
-            if not self._is_private:
+            self._ray = exits.enter_context(using_ray(cpus, execution.address))
+            exits.callback(_dismiss_at_close, self._coordinators, self._ray)
+            if not self._ray.is_private:
                 cluster.check_nodes()
-            self._budget = cluster.budget_for(settings, execution, self._is_private)
+            self._budget = cluster.budget_for(settings, execution, self._ray.is_private)
             self._with_retries(lambda: None)
             self._close = weakref.finalize(self, exits.pop_all().close)
+
+    @property
+    def is_usable(self) -> bool:
+        return self._close.alive and self._ray.is_open
 
     def submit(self, piece: Piece) -> None:
         started = time.perf_counter()
         if not self._in_flight:
             self._engaged_since = started
-        self._in_flight.append(flight := _InFlight(piece))
-        if not stop_request.is_made:
-            flight.stored = ray.put(piece)
-            self._send(flight)
+        self._in_flight.append(_InFlight(piece))
+        if self._coordinators and not stop_request.is_made:
+            self._send_unsent()
         self.workload.transfer += time.perf_counter() - started
 
     def collect(self) -> Outcome:
@@ -99,12 +104,11 @@ class RayEngine:
         return Snapshot(self.store.snapshot(), self._state)
 
     def restore(self, snapshot: Snapshot) -> None:
-        self.store, self._state = (
-            store_for(self._settings, snapshot.graph),
-            snapshot.state,
-        )
-        with suppress(Stopped):  # the snapshot is in place, and the actors are needed no more
-            self._with_retries(lambda: _result(self._coordinators[0].restore.remote(snapshot)))
+        self.store, self._state = store_for(self._settings, snapshot.graph), snapshot.state
+        if stop_request.is_made:
+            self._coordinators.clear()  # if the run goes on after all, it starts new actors
+        for coordinator in self._coordinators:
+            self._set_ups.append(coordinator.restore.remote(snapshot))
 
     def layout(self) -> ActorLayout:
         return self._with_retries(
@@ -119,15 +123,19 @@ class RayEngine:
             self._warn_if_underused()
         self._close()
 
-    def _send(self, flight: _InFlight) -> None:
-        if not self._coordinators:
-            raise RunError("The Ray actors have been stopped. Start a new run.")
-        flight.call = self._coordinators[0].submit.remote(
-            [flight.stored], flight.piece.answer_steps
-        )
+    def _send_unsent(self) -> None:
+        for flight in self._in_flight:
+            if flight.stored is None:
+                flight.stored = ray.put(flight.piece)
+            if flight.call is None:
+                steps = flight.piece.answer_steps
+                flight.call = self._coordinators[0].submit.remote([flight.stored], steps)
 
     def _next_result(self) -> PieceResult:
-        return _result(self._in_flight[0].call) or _result(self._coordinators[0].collect.remote())
+        flight = self._in_flight[0]
+        while (result := _result(flight.call)) is None:
+            flight.call = self._coordinators[0].collect.remote()
+        return result
 
     def _with_retries(self, action: Callable[[], Result]) -> Result:
         """Do something with the actors, starting them first if they have been lost."""
@@ -136,6 +144,8 @@ class RayEngine:
                 _heed_stop()
                 if not self._coordinators:
                     self._start_actors(is_restart=restarts > 0)
+                self._await_set_ups()
+                self._send_unsent()
                 return action()
             except (ray.exceptions.RayError, _NodeLostError) as error:
                 _heed_stop()
@@ -153,9 +163,9 @@ class RayEngine:
         )
 
     def _start_actors(self, is_restart: bool) -> None:
-        # Counted first, and checked again below: a dead node's CPUs may vanish at any moment.
+        # Counted first, and checked again later: a dead node's CPUs may vanish at any moment.
         cpus = cluster.total_cpus()
-        if is_restart and not self._is_private:
+        if is_restart and not self._ray.is_private:
             free = max(1, int(cluster.free_cpus(min(self._execution.workers, cpus))))
             if free < self._execution.workers:
                 self._execution = replace(self._execution, workers=free)
@@ -163,17 +173,20 @@ class RayEngine:
         beside_us = cluster.on_node(ray.get_runtime_context().get_node_id(), soft=True)
         actor = ray.remote(num_cpus=0, scheduling_strategy=beside_us, enable_task_events=False)
         self._coordinators.append(coordinator := actor(Coordinator).remote())
-        started = coordinator.start.remote(
-            self._settings, self._execution, self.snapshot(), self._budget
-        )
-        # Ray takes a while to notice a dead node, and we may have counted on its CPUs.
-        while not ray.wait([started], timeout=1)[0]:
-            _heed_stop()
-            if cluster.total_cpus() < cpus:
-                raise _NodeLostError
-        ray.get(started)
+        arguments = (self._settings, self._execution, self.snapshot(), self._budget)
+        self._set_ups, self._cpus_at_start = deque([coordinator.start.remote(*arguments)]), cpus
         for flight in self._in_flight:
-            self._send(flight)
+            flight.call = None
+
+    def _await_set_ups(self) -> None:
+        while self._set_ups:
+            # Ray takes a while to notice a dead node, and we may have counted on its CPUs.
+            while not ray.wait([self._set_ups[0]], timeout=_POLL_SECONDS)[0]:
+                _heed_stop()
+                if cluster.total_cpus() < self._cpus_at_start:
+                    raise _NodeLostError
+            ray.get(self._set_ups.popleft())
+        self._cpus_at_start = 0
 
     def _warn_if_underused(self) -> None:
         load = self.workload.actor_cpu / self._engaged_seconds
@@ -202,10 +215,13 @@ def _dismiss(coordinators: list[Any]) -> None:
     """End the coordinator, and with it the shard actors that it owns."""
     while coordinators:
         with suppress(ray.exceptions.RayError, ValueError):
-            coordinator = coordinators.pop()
-            # The program may have shut down its own Ray first. After a stop, it ends with us.
-            if ray.is_initialized() and not stop_request.is_made:
-                ray.kill(coordinator)
+            ray.kill(coordinators.pop())
+
+
+def _dismiss_at_close(coordinators: list[Any], connection: Connection) -> None:
+    """Actors end with their driver's connection, and by now Ray may have been told to stop too."""
+    if connection.is_open and connection.outlives_last_user:
+        _dismiss(coordinators)
 
 
 def _summary(error: BaseException) -> str:

@@ -26,44 +26,46 @@ class InstanceHost:
     def __init__(self, settings: Settings, store: GraphStore, assignment: ShardAssignment) -> None:
         self._settings, self._store = settings, store
         self._grid = new_grid(settings.k, settings.epsilon, assignment.shards)
-        self._bench = new_workspace(store, COPY_ROW + 1, settings.k, undo_depth=1)
+        self._workspace = new_workspace(store, COPY_ROW + 1, settings.k, undo_depth=1)
         self._rows: dict[Key, int] = {}
         self._free_rows: list[int] = []
 
     def begin(self, piece: Piece) -> None:
-        self._bench, self._cursor = begin_piece(self._bench, self._store, piece)
+        self._workspace, self._cursor = begin_piece(self._workspace, self._store, piece)
         # An actor that is started in mid-piece has the earlier edges already.
         played = np.searchsorted(piece.arrivals["born"], self._store.now, "right")
         self._cursor.upcoming["arrival"] = played
 
     def advance(self, step: int) -> None:
         self._close_answers_before(step)
-        self._first_fresh = play_until(self._bench.updater, self._cursor, step)
+        self._first_fresh = play_until(self._workspace.updater, self._cursor, step)
 
     def end(self) -> Outcome:
         self._close_answers_before(FOREVER)
-        return end_piece(self._bench, self._cursor)
+        return end_piece(self._workspace, self._cursor)
 
     def feed(self, key: Key) -> int:
-        return feed_fresh(self._bench, self._grid, self._rows[key], self._first_fresh)
+        return feed_fresh(self._workspace, self._grid, self._rows[key], self._first_fresh)
 
     def fork(self, source: Key | None, target: Key, expiries: list[int]) -> list[int]:
         """Returns the shard's value at each of the expiries."""
         stops, target_row = np.zeros(len(expiries), INDEX), self._row_for(target)
         stops["expiry"] = expiries
         source_row = NONE if source is None else self._rows[source]
-        fork(self._bench, self._grid, source_row, target_row, target[1], stops)
+        fork(self._workspace, self._grid, source_row, target_row, target[1], stops)
         return stops["value"].tolist()
 
     def answer(self, key: Key) -> None:
-        answer_from(self._bench, self._grid, self._rows[key], self._settings.refine, self._cursor)
+        answer_from(
+            self._workspace, self._grid, self._rows[key], self._settings.refine, self._cursor
+        )
 
     def export(self, key: Key) -> InstanceState:
-        return export_shard(self._bench, self._store, self._rows[key])
+        return export_shard(self._workspace, self._store, self._rows[key])
 
     def adopt(self, key: Key, state: InstanceState) -> None:
         row = self._row_for(key)
-        restore_shard(self._bench, self._store, self._grid, row, key[1], state)
+        restore_shard(self._workspace, self._store, self._grid, row, key[1], state)
 
     def release(self, key: Key) -> None:
         self._free_rows.append(self._rows.pop(key))
@@ -71,8 +73,8 @@ class InstanceHost:
     def _row_for(self, key: Key) -> int:
         if key not in self._rows:
             if not self._free_rows:
-                rows = len(self._bench.pool.heads)
-                self._bench = resize(self._bench, self._store, 2 * rows)
+                rows = len(self._workspace.pool.heads)
+                self._workspace = resize(self._workspace, self._store, 2 * rows)
                 self._free_rows.extend(reversed(range(rows, 2 * rows)))
             self._rows[key] = self._free_rows.pop()
         return self._rows[key]
@@ -80,7 +82,7 @@ class InstanceHost:
     def _close_answers_before(self, step: int) -> None:
         answers, upcoming = self._cursor.answers, self._cursor.upcoming
         beyond = np.searchsorted(answers["step"], step)
-        answers["oracle_calls"][upcoming["answer"] : beyond] = self._bench.scratch.tally[
+        answers["oracle_calls"][upcoming["answer"] : beyond] = self._workspace.scratch.tally[
             "oracle_calls"
         ]
         upcoming["answer"] = beyond

@@ -29,9 +29,11 @@ class Lines(NamedTuple):
 
 
 class Decoder:
-    def __init__(self, encoding: str | None, bad_rows: BadRows, may_grow: bool) -> None:
-        self.encoding, self._bad_rows, self._may_grow = encoding, bad_rows, may_grow
+    def __init__(self, encoding: str | None, bad_rows: BadRows) -> None:
+        self.encoding, self._bad_rows = encoding, bad_rows
         self.is_guess = False
+        self.unended_last_line: int | None = None  # it is given, with a line end added
+        self.undecodable_last_line: int | None = None  # it stops in mid-character, and is not given
         self._line = 1
         self._partial = ""
 
@@ -51,7 +53,7 @@ class Decoder:
                 yield Lines(_composed(whole[:end]), self._line)
                 self._line += whole.count("\n")
         if last := self._partial.rstrip("\x1a"):  # the end-of-file mark of DOS tools
-            self._bad_rows.unfinished = self._line if self._may_grow else None
+            self.unended_last_line = self._line
             yield Lines(_composed(last) + "\n", self._line)
 
     def _texts(self, blocks: Iterable[bytes]) -> Iterator[str]:
@@ -72,11 +74,7 @@ class Decoder:
                 self._refuse(block[: len(_NOT_WESTERN.split(text)[0])], "utf-8")
             yield text
         if decoder and decoder.getstate()[0]:
-            if not self._may_grow:
-                cause = "the text is cut off in mid-character. Export it again."
-                raise InputError(self._bad_rows.at(self._line, cause))
-            self._partial = ""
-            self._bad_rows.leave_for_later(self._line)
+            self._partial, self.undecodable_last_line = "", self._line
 
     def _detect(self, block: bytes, is_start: bool) -> str | None:
         """The encoding, or None for as long as all is ASCII and it makes no difference."""

@@ -29,9 +29,9 @@ def column_name(table: Table, column: int) -> str:
     return repr(table.names[column]) if table.names else f"column {column + 1}"
 
 
-def find_roles(table: Table, options: ReadOptions, name: str) -> ColumnRoles:
+def find_roles(table: Table, options: ReadOptions, name: str, needs_lifetimes: bool) -> ColumnRoles:
     try:
-        return _Columns(table, options).roles()
+        return _Columns(table, options).roles(needs_lifetimes)
     except InputError as error:
         raise InputError(f"{name}: {error}") from None
 
@@ -44,7 +44,7 @@ class _Columns:
         self._konect_kind = konect[1] if konect else None
         self._preset = options.preset or ("konect" if konect else None)
 
-    def roles(self) -> ColumnRoles:
+    def roles(self, needs_lifetimes: bool) -> ColumnRoles:
         options = self._options
         if self._table.width < 2:
             raise InputError("only one column was found. Say how they are parted with --delimiter.")
@@ -59,7 +59,7 @@ class _Columns:
             source, target = self._or(source, 0), self._or(target, 4)  # SNAP's own layout
         source = self._named("source") if source is None else source
         target = self._named("target") if target is None else target
-        if lifetime is None and options.needs_lifetimes:
+        if lifetime is None and needs_lifetimes:
             lifetime = self._lifetime()
         if time is None:
             time = self._with_clock(self._time(ends_unknown=[source, target].count(None)))

@@ -63,13 +63,17 @@ def parse_numbers(cells: Cells) -> Array:
     return plain.cast(pa.float64()).to_numpy()
 
 
-def _whole_if_possible(cells: Cells, times: Array) -> Array:
-    """A bad cell must not make floats of the others: they would lose their nanoseconds."""
+def _checked_numbers(cells: Cells, places: Array, bad_rows: BadRows) -> tuple[Array, Array]:
+    """The times, and which of them are no usable number."""
+    times = parse_numbers(cells)
     is_bad = ~(np.abs(times) < FOREVER)
-    if is_bad.any():
-        with suppress(pa.ArrowInvalid):
-            return pc.if_else(is_bad, str(FOREVER), as_text(cells)).cast(pa.int64()).to_numpy()
-    return times
+    if times.dtype.kind == "f":
+        texts, cause = as_text(cells), "the time seems to have a thousands separator. Remove it."
+        bad_rows.add(places, _grouped_in_thousands(texts), lambda _: cause)
+        if is_bad.any():  # it must not make floats of the others: they would lose their nanoseconds
+            with suppress(pa.ArrowInvalid):
+                times = pc.if_else(is_bad, str(FOREVER), texts).cast(pa.int64()).to_numpy()
+    return times, is_bad
 
 
 def _grouped_in_thousands(texts: pa.Array) -> Array:
@@ -91,36 +95,27 @@ class TimeParser:
         )
         self._first_in_unit: dict[str, str] = {}
         self._least, self._most = np.inf, -np.inf
-        self._latest, self._is_in_order = np.empty(0, np.int64), True
-        self.doubts_last_time = options.may_grow
 
-    def parse(self, cells: Cells, places: Array, bad_rows: BadRows) -> Array:
-        if isinstance(cells, pa.Array) and (
-            pa.types.is_timestamp(cells.type) or pa.types.is_date(cells.type)
-        ):
-            self._has_dates = True
-            zone = getattr(cells.type, "tz", None)
-            micros = cells.cast(pa.timestamp("us", zone), safe=False).cast(pa.int64())
-            times = micros.fill_null(dates.NOT_A_DATE).to_numpy()
-        elif self._options.time_format:
-            times = dates.parse_with_format(as_text(cells), self._options.time_format)
-        elif self._has_dates:
-            if self.day_first is None:
-                self.day_first = dates.shows_day_first(as_text(cells))
-            times = dates.parse_dates(as_text(cells), self.day_first)
+    def parse(self, cells: Cells, places: Array, bad_rows: BadRows) -> tuple[Array, Array]:
+        """The times, and which of them are good."""
+        if (times := self._parse_dates(cells)) is None:
+            times, is_bad = _checked_numbers(cells, places, bad_rows)
         else:
-            times = parse_numbers(cells)
-            if times.dtype.kind == "f":
-                cause = "the time seems to have a thousands separator. Remove it."
-                bad_rows.add(places, _grouped_in_thousands(as_text(cells)), lambda _: cause)
-                times = _whole_if_possible(cells, times)
-        bad = times == dates.NOT_A_DATE if self._has_dates else ~(np.abs(times) < FOREVER)
-        bad_rows.add(places, bad, lambda row: self._cause(as_text(cells[row : row + 1])[0].as_py()))
-        if self.doubts_last_time:
-            bad |= self._seems_cut_short(times, ~bad, places, bad_rows)
-        if not self._has_dates:
-            self._note_sizes(times[~bad], places[~bad], bad_rows.place_name)
-        return times
+            is_bad = times == dates.NOT_A_DATE
+        bad_rows.add(
+            places, is_bad, lambda row: self._cause(as_text(cells[row : row + 1])[0].as_py())
+        )
+        return times, ~is_bad
+
+    def infer_unit(self, times: Array, places: Array, place_name: str) -> None:
+        """Learn the unit of the numbers from the size of these good times."""
+        if self._has_dates or not len(times):
+            return
+        self._least, self._most = min(self._least, times.min()), max(self._most, times.max())
+        for unit, least in _LEAST_COUNT.items():
+            if unit not in self._first_in_unit and self._most >= least:
+                for row in np.flatnonzero((times >= least) & (times < 70 * least))[:1]:
+                    self._first_in_unit[unit] = f"{place_name} {places[row]} ({times[row]})"
 
     @property
     def scale(self) -> TimeScale:
@@ -167,28 +162,22 @@ class TimeParser:
     def _unit(self) -> str:
         return self._options.time_unit or next(iter(self._first_in_unit), "s")
 
-    def _seems_cut_short(
-        self, times: Array, good: Array, places: Array, bad_rows: BadRows
-    ) -> Array:
-        """Half of a time may still be a time, but it is an early one in an input that had none."""
-        is_unfinished = good & (places == bad_rows.unfinished)
-        finished = np.concatenate((self._latest, times[good & ~is_unfinished]))
-        self._is_in_order &= bool((finished[:-1] <= finished[1:]).all())
-        self._latest = finished[-1:].copy()
-        if not (self._is_in_order and len(finished)):
-            return np.zeros_like(good)
-        is_cut = is_unfinished & (times < finished[-1])
-        bad_rows.add(places, is_cut, lambda _: "the time is cut short.")
-        return is_cut
-
-    def _note_sizes(self, times: Array, places: Array, place_name: str) -> None:
-        if not len(times):
-            return
-        self._least, self._most = min(self._least, times.min()), max(self._most, times.max())
-        for unit, least in _LEAST_COUNT.items():
-            if unit not in self._first_in_unit and self._most >= least:
-                for row in np.flatnonzero((times >= least) & (times < 70 * least))[:1]:
-                    self._first_in_unit[unit] = f"{place_name} {places[row]} ({times[row]})"
+    def _parse_dates(self, cells: Cells) -> Array | None:
+        """None if the column holds numbers."""
+        if isinstance(cells, pa.Array) and (
+            pa.types.is_timestamp(cells.type) or pa.types.is_date(cells.type)
+        ):
+            self._has_dates = True
+            zone = getattr(cells.type, "tz", None)
+            micros = cells.cast(pa.timestamp("us", zone), safe=False).cast(pa.int64())
+            return micros.fill_null(dates.NOT_A_DATE).to_numpy()
+        if self._options.time_format:
+            return dates.parse_with_format(as_text(cells), self._options.time_format)
+        if not self._has_dates:
+            return None
+        if self.day_first is None:
+            self.day_first = dates.shows_day_first(as_text(cells))
+        return dates.parse_dates(as_text(cells), self.day_first)
 
     def _cause(self, text: str) -> str:
         if not text:

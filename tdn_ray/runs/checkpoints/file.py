@@ -5,11 +5,9 @@ import os
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from pathlib import Path
-from typing import Any
 
 from tdn_ray.model.notices import InputError, RunError, SettingsError, log
-from tdn_ray.runs.checkpoints.format import decode, encode, is_whole
-from tdn_ray.runs.session_state import SessionState
+from tdn_ray.runs.checkpoints.format import Checkpoint, decode, encode, is_whole
 
 NAME_IN_FOLDER = "state.tdn"
 _LOCK = "lock"
@@ -24,7 +22,7 @@ class CheckpointFile:
         self._previous = self.path.with_name(f"{self.path.name}.previous")
         self._unfinished = self.path.with_name(f"{self.path.name}.unfinished")
 
-    def load(self) -> tuple[SessionState, dict[str, Any] | None] | None:
+    def load(self) -> Checkpoint | None:
         """The newest whole checkpoint, or None if none was ever written."""
         found = [path for path in (self.path, self._previous) if path.exists()]
         for path in found:
@@ -43,8 +41,8 @@ class CheckpointFile:
             )
         return None
 
-    def save(self, saved: SessionState, run: dict[str, Any] | None = None) -> None:
-        data = encode(saved, run)
+    def save(self, checkpoint: Checkpoint) -> None:
+        data = encode(checkpoint)
         try:
             with self._unfinished.open("wb") as file:
                 file.write(data)
@@ -63,7 +61,7 @@ class CheckpointFile:
             ) from None
 
     def unless_in_use(self) -> AbstractContextManager[None]:
-        """For a writer other than the command, whose folder this may be."""
+        """For a writer other than `track`, whose folder this may be."""
         is_a_runs = self.path.name == NAME_IN_FOLDER and self.path.with_name(_LOCK).exists()
         return folder_to_ourselves(self.path.parent) if is_a_runs else nullcontext()
 

@@ -3,7 +3,7 @@
 import hashlib
 from dataclasses import asdict
 from fractions import Fraction
-from typing import Any
+from typing import Any, NamedTuple
 
 import msgpack
 import numpy as np
@@ -24,7 +24,22 @@ _STORED_NAMES = {"last_answer": "last_report"}  # of the fields of a Position, w
 _LONG_INTEGER = 1  # a msgpack extension type: the decimal digits of an integer beyond 64 bits
 
 
-def encode(saved: SessionState, run: dict[str, Any] | None) -> bytes:
+class RunState(NamedTuple):
+    """A run's place in its input and its output. `Tracker.save` writes none."""
+
+    options: dict[str, Any]  # those besides the settings that must stay the same
+    input: dict[str, Any]
+    output: dict[str, Any]
+    ends: list[int] | None = None  # the columns of the source and the target
+
+
+class Checkpoint(NamedTuple):
+    session: SessionState
+    run: RunState | None = None
+
+
+def encode(checkpoint: Checkpoint) -> bytes:
+    saved, run = checkpoint
     graph, state = saved.snapshot
     edges = {
         name: graph.arrivals[name].astype(kind).tobytes() for name, kind in _EDGE_COLUMNS.items()
@@ -36,7 +51,7 @@ def encode(saved: SessionState, run: dict[str, Any] | None) -> bytes:
         "now": graph.now,
         "edges": edges,
         "state": state,
-        "run": run,
+        "run": run and run._asdict(),
     }
     body = msgpack.packb(content, default=_pack_long_integer, unicode_errors="surrogatepass")
     return msgpack.packb(
@@ -53,7 +68,7 @@ def is_whole(data: bytes) -> bool:
         return False
 
 
-def decode(data: bytes, name: str) -> tuple[SessionState, dict[str, Any] | None]:
+def decode(data: bytes, name: str) -> Checkpoint:
     """Read a checkpoint that `is_whole`."""
     envelope = msgpack.unpackb(data)
     version, body = envelope["version"], envelope["body"]
@@ -74,9 +89,8 @@ def decode(data: bytes, name: str) -> tuple[SessionState, dict[str, Any] | None]
     labels = content["labels"]
     graph = GraphSnapshot(content["now"], np.arange(len(labels), dtype=np.int32), arrivals)
     settings, position = Settings(**content["settings"]), _decode_position(content["position"])
-    return SessionState(settings, position, labels, Snapshot(graph, content["state"])), content[
-        "run"
-    ]
+    session = SessionState(settings, position, labels, Snapshot(graph, content["state"]))
+    return Checkpoint(session, content["run"] and RunState(**content["run"]))
 
 
 def encode_rows(rows: Interactions) -> dict[str, Any]:

@@ -2,12 +2,10 @@
 
 from collections import deque
 from collections.abc import Iterator
-from dataclasses import replace
 from itertools import chain
 from typing import Any
 
-import numpy as np
-
+from tdn_ray.inputs.meaning.late import LateRows, running_peaks
 from tdn_ray.model.durations import SECONDS_IN
 from tdn_ray.model.interactions import NO_INTERACTIONS, NO_TIME_COLUMN, Interactions, concatenate
 from tdn_ray.model.notices import InputError, log
@@ -25,22 +23,25 @@ class OtherInputError(InputError):
 class InputCursor:
     """It keeps the rows that have been read and not yet taken, so no input need give them twice.
 
-    An unfinished last line is among them. If the same input comes again, that line is read anew.
+    Provisional rows are among them, and no checkpoint has taken those. If the same input comes
+    again, they are read anew.
     """
 
-    def __init__(self, stored: dict[str, Any] | None, taken: int, name: str, late: str) -> None:
-        """`late` is the policy for rows of a continuation that are earlier than the last one."""
-        self._name, self._late = name, late
+    def __init__(
+        self, stored: dict[str, Any] | None, taken: int, name: str, late_rows: LateRows
+    ) -> None:
+        self._name, self._late_rows = name, late_rows
         self._progress = ReadProgress.decoded(stored) if stored else ReadProgress()
         waiting = decode_rows(stored["waiting"]) if stored else NO_INTERACTIONS
         self._waiting, self._waiting_from = deque([waiting]), taken
         self.interactions_read = taken + len(waiting)  # of every input so far
-        self.revision = self.late_rows = 0
+        self.revision = 0
         self.new_input = NO_INTERACTIONS  # a continuation's first rows, until they are accepted
-        # The progress before an unfinished line, and how many of the waiting rows are from it.
-        self._unfinished: tuple[ReadProgress, int] | None = None
+        self.held_back = NO_INTERACTIONS  # provisional rows, to be tracked after the last save
+        # The progress before provisional rows, and how many they are.
+        self._provisional: tuple[ReadProgress, int] | None = None
         if stored and (unfinished := stored.get("unfinished")):
-            self._unfinished = ReadProgress.decoded(unfinished), unfinished["rows"]
+            self._provisional = ReadProgress.decoded(unfinished), unfinished["rows"]
 
     @property
     def time_unit(self) -> str | None:
@@ -48,20 +49,24 @@ class InputCursor:
         tick = self._progress.last.scale.tick
         return next((unit for unit, seconds in SECONDS_IN.items() if seconds == tick), None)
 
+    @property
+    def has_provisional_rows(self) -> bool:
+        return self._provisional is not None
+
     def reopen(self, batches: Iterator[Interactions], continues: bool) -> Iterator[Interactions]:
         """The part of a stream, with no self-loops, that has not been read before."""
         if not self._progress.interactions:
             return batches
-        finished = self._unfinished[0] if self._unfinished else self._progress
+        finished = self._provisional[0] if self._provisional else self._progress
         head, begins_alike = _peek(batches, finished.first or self._progress.first)
         batches = chain(head, batches)
         had_no_whole_line = not finished.interactions
         if begins_alike or (had_no_whole_line and not continues):
-            self._take_back_unfinished()
+            self._take_back_provisional()
             return self._skip_read(batches)
         if not continues:
             raise self._other_input()
-        self._unfinished = None  # that input is over, so its last line was whole
+        self._provisional = None  # that input is over, so its last line was whole
         if head:
             self._check_follows(head[0])
             self.new_input = head[0]
@@ -76,10 +81,12 @@ class InputCursor:
         before = ReadProgress(last=self._progress.last) if self.new_input else self._progress
         rows = self._on_time(read)
         self._progress, self.new_input = before.after(read, rows), NO_INTERACTIONS
-        self._unfinished = (before, len(rows)) if read.is_unfinished else None
+        self._provisional = (before, len(rows)) if read.is_provisional else None
         self._waiting.append(rows)
         self.interactions_read += len(rows)
         self.revision += 1
+        if read.is_provisional:
+            self.held_back, rows = rows, NO_INTERACTIONS
         return rows
 
     def waiting(self, taken: int) -> Interactions:
@@ -87,13 +94,13 @@ class InputCursor:
 
     def stored(self, taken: int) -> dict[str, Any]:
         stored = self._progress.encoded() | {"waiting": encode_rows(self.waiting(taken))}
-        if self._unfinished:
-            stored["unfinished"] = self._unfinished[0].encoded() | {"rows": self._unfinished[1]}
+        if self._provisional:
+            stored["unfinished"] = self._provisional[0].encoded() | {"rows": self._provisional[1]}
         return stored
 
-    def _take_back_unfinished(self) -> None:
-        if self._unfinished:
-            (self._progress, rows), self._unfinished = self._unfinished, None
+    def _take_back_provisional(self) -> None:
+        if self._provisional:
+            (self._progress, rows), self._provisional = self._provisional, None
             waiting = self._waiting.pop()
             self._waiting.append(waiting[: len(waiting) - rows])
             self.interactions_read -= rows
@@ -127,7 +134,7 @@ class InputCursor:
                 f"{self._name} differs from the input before it in its kind of time, or in "
                 "direction. Write and read them the same way."
             )
-        if self._late == "error":
+        if self._late_rows.policy == "error":
             self._on_time(rows)
 
     def _on_time(self, rows: Interactions) -> Interactions:
@@ -136,15 +143,9 @@ class InputCursor:
         if not last or rows.scale == NO_TIME_COLUMN or rows.time[0] >= last.time[0]:
             return rows
         cause = f"{self._name} begins before the checkpoint's input ended."
-        if self._late == "error":
-            raise InputError(f"{cause} Give later rows, or pass --late drop or --late now.")
-        if not self.late_rows:
-            log.warning(f"{cause} Its early rows are counted, and go by --late {self._late}.")
-        late = int(np.searchsorted(rows.time, last.time[0]))
-        self.late_rows += late
-        if self._late == "drop":
-            return rows[late:]
-        return replace(rows, time=np.maximum(rows.time, last.time[0]))
+        peaks = running_peaks(rows.time, last.time[0])
+        [rows] = self._late_rows.in_order(rows, peaks, lambda _: cause, "give later rows")
+        return rows
 
 
 def _peek(

@@ -1,0 +1,98 @@
+"""Which groups of options each public function takes. The commands take the same.
+
+These classes are never instantiated. They give signatures to Python, to type checkers and to the
+command line. A dataclass lists the fields of its last base first.
+"""
+
+import functools
+import inspect
+import textwrap
+from collections.abc import Callable
+from dataclasses import Field, dataclass
+from typing import Any, Concatenate, ParamSpec, TypeVar, cast
+
+from tdn_ray.algorithms.settings import Settings
+from tdn_ray.engines.execution import Execution
+from tdn_ray.experiments.options import Contenders, ExperimentOptions, Sweep
+from tdn_ray.inputs.options import ReadOptions
+from tdn_ray.model.options import Help, options_in
+from tdn_ray.outputs.options import OutputOptions
+from tdn_ray.runs.options import CheckpointOptions, Limit
+
+Keywords = ParamSpec("Keywords")
+Result = TypeVar("Result")
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+@dataclass
+class TrackerOptions(Execution, Settings):
+    pass
+
+
+@dataclass
+class TrackOptions(CheckpointOptions, Execution, OutputOptions, Limit, Settings, ReadOptions):
+    pass
+
+
+@dataclass
+class InspectOptions(ReadOptions):
+    omitted = ("follow",)
+
+
+@dataclass
+class CompareOptions(ExperimentOptions, Limit, Settings, Contenders, ReadOptions):
+    omitted = ("algorithm", "follow")
+
+
+@dataclass
+class ScaleOptions(ExperimentOptions, Sweep, Limit, Settings, ReadOptions):
+    omitted = ("follow",)
+
+
+def takes_options(
+    group: Callable[Keywords, Any],
+) -> Callable[[Callable[..., Result]], Callable[Concatenate[Any, Keywords], Result]]:
+    """`with_keywords`, for a function with one other argument. Type checkers see these keywords."""
+    return cast(Any, with_keywords(group))
+
+
+def with_keywords(group: Any) -> Callable[[Function], Function]:
+    """Put a group's options in place of a function's `**options`, and in its docstring.
+
+    The function gets those that the caller gave, and no defaults.
+    """
+
+    def decorate(function: Function) -> Function:
+        declared, options = inspect.signature(function), options_in(group)
+        *own, _ = declared.parameters.values()
+        added = sorted(map(_as_parameter, options), key=lambda parameter: parameter.kind)
+        signature = declared.replace(parameters=[*own, *added])
+
+        @functools.wraps(function)
+        def call(*values: Any, **keywords: Any) -> Any:
+            try:
+                given = signature.bind(*values, **keywords).arguments
+            except TypeError as error:
+                raise TypeError(f"{function.__qualname__}() {error}") from None
+            return function(*[given.pop(parameter.name) for parameter in own], **given)
+
+        lines = [inspect.getdoc(function) or "", "", "Options:", *map(_describe, options)]
+        call.__doc__ = "\n".join(lines)
+        call.__signature__ = signature  # type: ignore[attr-defined]
+        return cast(Function, call)
+
+    return decorate
+
+
+def _as_parameter(option: Field[Any]) -> inspect.Parameter:
+    parameter = inspect.Parameter
+    kind = parameter.KEYWORD_ONLY if option.kw_only else parameter.POSITIONAL_OR_KEYWORD
+    return parameter(option.name, kind, default=option.default, annotation=option.type)
+
+
+def _describe(option: Field[Any]) -> str:
+    described: Help = option.metadata["help"]
+    text = f"{option.name}: {'If false, ' * (option.default is True)}{described.text}"
+    if described.default_in_words:
+        text += f" By default: {described.default_in_words}."
+    return textwrap.fill(text, 88, initial_indent=" " * 4, subsequent_indent=" " * 8)

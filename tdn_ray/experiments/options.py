@@ -1,0 +1,74 @@
+"""What a user can say to `compare` and `scale`."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from itertools import product
+
+from tdn_ray.engines.execution import ClusterAddress, Execution, parallel_option
+from tdn_ray.model.checks import check_whole
+from tdn_ray.model.notices import SettingsError
+from tdn_ray.model.options import AnyPath, option
+from tdn_ray.outputs.options import output_option
+
+YARDSTICK = "greedy"  # quality is an algorithm's spread over this one's
+
+
+@dataclass
+class ResultsFolder:
+    output: AnyPath | None = output_option(
+        None, "Write the results to this folder.", "DIR", short_flag="-o"
+    )
+
+
+@dataclass
+class ExperimentOptions(ResultsFolder):
+    every: int = output_option(1, "Answer at every Nth step.", "N")
+
+    def __post_init__(self) -> None:
+        self.every = check_whole("--every", self.every, 1)
+
+
+@dataclass
+class Contenders:
+    algorithms: str | Iterable[str] = option(
+        "Tracking",
+        "hist,anchored,random",
+        "As for track, or hist-unrefined. greedy is always run.",
+        "A,B",
+    )
+
+    def names(self) -> list[str]:
+        return list(dict.fromkeys([YARDSTICK, *_listed(self.algorithms)]))
+
+
+@dataclass
+class Sweep(ClusterAddress):
+    workers: str | int | Iterable[int] = parallel_option("1,2", "Worker counts to try.", "N,N")
+    shards: str | int | Iterable[int] = parallel_option("1", "Shard counts to try.", "S,S")
+    placement: str | Iterable[str] = parallel_option("packed", "packed, dedicated or both.", "A,B")
+
+    def executions(self) -> list[Execution]:
+        """One packed worker is always among them: the projection is made from its run."""
+        counts, chosen = _counts(self.workers, "--workers"), _listed(self.placement)
+        placements, executions = dict.fromkeys(["packed", *chosen]), []
+        for shards, placement in product(_counts(self.shards, "--shards"), placements):
+            sizes = sorted({1, *counts}) if placement == "packed" and placement in chosen else [1]
+            executions += [
+                Execution(workers=size, shards=shards, placement=placement, address=self.address)
+                for size in sizes
+            ]
+        return executions
+
+
+def _listed(values: object) -> list[str]:
+    """The distinct items of a collection, or of a text with commas between them."""
+    if isinstance(values, str) or not isinstance(values, Iterable):
+        values = str(values).replace(",", " ").split()
+    return list(dict.fromkeys(map(str, values)))
+
+
+def _counts(values: object, name: str) -> list[int]:
+    texts = _listed(values)
+    if not texts or not all(each.isdecimal() and int(each) for each in texts):
+        raise SettingsError(f"{name} takes numbers from 1 with commas between, not {values!r}.")
+    return [int(each) for each in texts]

@@ -1,0 +1,30 @@
+"""An experiment's folder of results."""
+
+import json
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from tdn_ray.model.notices import RunError, SettingsError
+
+
+@contextmanager
+def results_in(folder: Path | None) -> Iterator[None]:
+    """Make the folder before the work starts, so that a bad path does not cost the work."""
+    if folder is None:
+        yield
+        return
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise SettingsError(f"Cannot make {folder}: {error.strerror}. Choose another.") from None
+    try:
+        yield
+    except BrokenPipeError:
+        raise
+    except OSError as error:
+        raise RunError(f"Cannot write in {folder}: {error.strerror}.") from None
+
+
+def write_json(path: Path, content: object) -> None:
+    path.write_text(json.dumps(content, indent=2) + "\n", encoding="utf-8")

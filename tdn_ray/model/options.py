@@ -1,0 +1,51 @@
+"""Declaring options. A field made by `option` is both a command-line flag and a Python keyword.
+
+Options come in groups, each a dataclass beside the code that uses it. Those modules import nothing
+heavy, so that `--help` is quick.
+"""
+
+import os
+from collections.abc import Mapping
+from dataclasses import Field, field, fields
+from pathlib import Path
+from typing import Any, NamedTuple, TypeAlias, TypeVar
+
+AnyPath: TypeAlias = str | os.PathLike[str]
+Group = TypeVar("Group")
+
+
+class Help(NamedTuple):
+    section: str
+    text: str  # for an option that is true by default, what turning it off does
+    value_name: str | None
+    short_flag: str | None
+    default_in_words: str | None
+
+
+def option(
+    section: str,
+    default: Any,
+    text: str,
+    value_name: str | None = None,
+    *,
+    short_flag: str | None = None,
+    default_in_words: str | None = None,
+    is_positional: bool = False,
+) -> Any:
+    described = Help(section, text, value_name, short_flag, default_in_words)
+    return field(default=default, kw_only=not is_positional, metadata={"help": described})
+
+
+def options_in(group: Any) -> list[Field[Any]]:
+    """A group's options, less those that it inherits and lists as `omitted`."""
+    return [each for each in fields(group) if each.name not in getattr(group, "omitted", ())]
+
+
+def group_from(group: type[Group], options: Mapping[str, Any]) -> Group:
+    """Make a group from those of these options that belong to it."""
+    names = (each.name for each in options_in(group))
+    return group(**{name: options[name] for name in names if name in options})
+
+
+def as_path(path: AnyPath | None) -> Path | None:
+    return None if path is None else Path(path).expanduser()

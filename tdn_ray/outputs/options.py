@@ -1,0 +1,34 @@
+"""What a user can say about what a run writes."""
+
+from dataclasses import dataclass
+from functools import partial
+
+from tdn_ray.model.checks import check_whole
+from tdn_ray.model.options import AnyPath, option
+
+output_option = partial(option, "Output")
+
+
+@dataclass
+class OutputOptions:
+    every: int | None = output_option(
+        None,
+        "Answer at every Nth step and at the last.",
+        "N",
+        default_in_words="the last step for a table, else 1",
+    )
+    format: str | None = output_option(
+        None, "table, jsonl or csv.", "NAME", default_in_words="by extension, else table"
+    )
+    output: AnyPath | None = output_option(
+        None, "Write answers here, not to standard output.", "FILE", short_flag="-o"
+    )
+    changes_only: bool = output_option(False, "Write an answer only when the set of seeds changes.")
+    report: AnyPath | None = output_option(None, "Also write an HTML page about the run.", "FILE")
+    stats: AnyPath | None = output_option(
+        None, "Write the run's counts and timings here, as JSON.", "FILE"
+    )
+
+    def __post_init__(self) -> None:
+        if self.every is not None:
+            self.every = check_whole("--every", self.every, 1)

@@ -1,0 +1,91 @@
+"""All that a run writes: its answers, the final table, its statistics and the report."""
+
+from collections.abc import Callable
+from contextlib import ExitStack, closing
+from pathlib import Path
+from typing import Any
+
+from tdn_ray.inputs.source import InputSource
+from tdn_ray.model.answers import AnswerBlock
+from tdn_ray.model.notices import SettingsError, log
+from tdn_ray.model.options import as_path
+from tdn_ray.model.temporary import TemporaryFolder
+from tdn_ray.outputs.files import check_distinct, check_writable, open_for_writing
+from tdn_ray.outputs.options import OutputOptions
+from tdn_ray.outputs.writer import AnswerWriter, choose_format
+
+
+class RunOutputs:
+    """Making one checks the paths, and touches no file."""
+
+    def __init__(
+        self,
+        options: OutputOptions,
+        source: InputSource,
+        is_followed: bool,
+        checkpoint: Path | None,
+    ) -> None:
+        output, report, stats = map(as_path, (options.output, options.report, options.stats))
+        self._output, self._report, self._stats = output, report, stats
+        self._format = choose_format(options.format, output)
+        self._changes_only, self._title = options.changes_only, Path(source.name).name
+        has_records = self._format != "table"
+        self._shows_every = bool(options.every or self._changes_only or is_followed or has_records)
+        self.every = options.every or (1 if self._shows_every or report else None)
+        # The report is made from a run file: the output if that is one, or else a copy.
+        is_file = output and (output.is_file() or not output.exists())
+        self._run_file = output if has_records and is_file and not self._changes_only else None
+        self._copy: AnswerWriter | None = None
+        if report and checkpoint and not self._run_file:
+            raise SettingsError(
+                "With --checkpoint, --report needs an --output file in jsonl or csv, "
+                "without --changes-only."
+            )
+        written = {"--output": output, "--stats": stats, "--report": report}
+        kept = {"the input": source.path, "the checkpoint": checkpoint}
+        check_distinct(kept | written, source.is_standard_input)
+        for path in filter(None, written.values()):
+            check_writable(path)
+
+    def layout(self) -> dict[str, Any]:
+        """What must stay the same for a resumed run's output to carry on as it began."""
+        return {"every": self.every, "format": self._format, "changes_only": self._changes_only}
+
+    def open(self, exits: ExitStack, mark: dict[str, Any] | None) -> None:
+        writer = AnswerWriter(self._output, self._format, self._changes_only, mark)
+        self.writer = exits.enter_context(closing(writer))
+        if self._report and not self._run_file:
+            folder = exits.enter_context(closing(TemporaryFolder("tdn-ray-")))
+            self._run_file = folder.path / "run.jsonl"
+            copy = AnswerWriter(self._run_file, "jsonl", False, None)
+            self._copy = exits.enter_context(closing(copy))
+
+    @property
+    def shows_progress(self) -> bool:
+        """Answers that stream to the terminal show progress themselves, and would tear a bar."""
+        return self._shows_every and self.writer.is_terminal
+
+    def write(self, block: AnswerBlock) -> None:
+        if self._shows_every:
+            self.writer.write(block)
+        if self._copy:
+            self._copy.write(block)
+
+    def finish(self, final_table: Callable[[], bytes]) -> None:
+        if self._format == "table":
+            self.writer.finish(b"\n" * self._shows_every + final_table(), has_header=False)
+        else:
+            self.writer.finish()
+
+    def write_statistics(self, content: bytes) -> None:
+        if self._stats:
+            with open_for_writing(self._stats) as file:
+                file.write(content)
+
+    def write_report(self, has_answers: bool) -> None:
+        if self._report and not has_answers:
+            log.warning("There are no answers, so there is no report.")
+        elif self._report and self._run_file:
+            from tdn_ray.outputs.report.page import write_report
+
+            write_report(self._run_file, self._report, self._title)

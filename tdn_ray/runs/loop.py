@@ -1,0 +1,91 @@
+"""The loop of a run: read, advance, write, save."""
+
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
+
+from tdn_ray.model.answers import AnswerBlock
+from tdn_ray.model.interactions import Interactions
+from tdn_ray.model.notices import InputError
+from tdn_ray.model.signals import Stopped, stop_request
+from tdn_ray.outputs.run_outputs import RunOutputs
+from tdn_ray.outputs.table import final_table
+from tdn_ray.runs.checkpoints.checkpointer import Checkpointer
+from tdn_ray.runs.queries import ranking
+from tdn_ray.runs.session import Session
+from tdn_ray.runs.stopping import StopSignals
+
+
+class Loop:
+    def __init__(
+        self,
+        session: Session,
+        outputs: RunOutputs,
+        checkpointer: Checkpointer | None,
+        signals: StopSignals,
+    ) -> None:
+        self._session, self._outputs = session, outputs
+        self._checkpointer, self._signals = checkpointer, signals
+
+    def run(self, batches: Iterator[Interactions], show_progress: Callable[[], None]) -> None:
+        """Go on until the input ends or a signal comes, and save.
+
+        The last step stays open, so that an input that grows can add to it.
+        """
+        session, checkpointer = self._session, self._checkpointer
+        session.open_stream(self._outputs.every)
+        if checkpointer:
+            session.feed(checkpointer.cursor.waiting(session.position.interactions))
+        with suppress(Stopped):
+            while not stop_request.is_made:
+                if (block := session.advance()) is not None:
+                    self._write([block])
+                    show_progress()
+                elif (rows := self._read(batches)) is not None:
+                    self._feed(rows)
+                else:
+                    break
+                if checkpointer and checkpointer.is_due(session):
+                    self._save()
+        self._save()
+
+    def finish(self) -> None:
+        """Write what no checkpoint may hold, because more input could change it."""
+        session, outputs = self._session, self._outputs
+        if self._checkpointer:
+            self._feed(self._checkpointer.cursor.held_back)
+            self._write(session.ready_blocks())
+        session.end_stream()
+        self._write(session.ready_blocks())
+        outputs.finish(lambda: final_table(session.answer(), ranking(session), session.settings))
+
+    def _read(self, batches: Iterator[Interactions]) -> Interactions | None:
+        try:
+            with self._signals.waiting():
+                rows = next(batches, None)
+            if rows is None or not self._checkpointer:
+                return rows
+            return self._checkpointer.accept(rows, self._session)
+        except InputError:
+            self._save()  # every row that has been read is good
+            raise
+
+    def _feed(self, rows: Interactions) -> None:
+        try:
+            self._session.feed(rows)
+        except InputError:
+            self._write(self._session.drain())  # a checkpoint would keep the bad row for ever
+            raise
+
+    def _save(self) -> None:
+        """Write the answers in hand, and then the checkpoint."""
+        try:
+            self._write(self._session.drain())
+        except Stopped:
+            self._session.abandon_pending()
+        if self._checkpointer:
+            self._checkpointer.save(self._session, self._outputs.writer)
+
+    def _write(self, blocks: Iterable[AnswerBlock]) -> None:
+        for block in blocks:
+            with self._signals.writing():
+                self._outputs.write(block)

@@ -1,0 +1,37 @@
+"""What a user can say about how far a run goes, and how it is saved."""
+
+from dataclasses import dataclass
+from functools import partial
+from numbers import Real
+
+from tdn_ray.model.checks import check_whole
+from tdn_ray.model.notices import SettingsError
+from tdn_ray.model.options import AnyPath, option
+
+_long = partial(option, "Long streams")
+
+
+@dataclass
+class Limit:
+    limit: int | None = option("Time", None, "Stop after this many interactions.", "N")
+
+    def __post_init__(self) -> None:
+        if self.limit is not None:
+            self.limit = check_whole("--limit", self.limit, 0)
+
+
+@dataclass
+class CheckpointOptions:
+    checkpoint: AnyPath | None = _long(
+        None, "Save in this folder, and resume from it when run again.", "DIR"
+    )
+    checkpoint_every: float = _long(30, "How many seconds to leave between saves.", "SECONDS")
+    continues: bool = _long(False, "The input has only the rows after those in the checkpoint.")
+
+    def __post_init__(self) -> None:
+        if not (isinstance(self.checkpoint_every, Real) and float(self.checkpoint_every) >= 0):
+            raise SettingsError(
+                f"--checkpoint-every takes seconds, from 0, not {self.checkpoint_every!r}."
+            )
+        if self.continues and self.checkpoint is None:
+            raise SettingsError("--continues needs the --checkpoint to continue from.")

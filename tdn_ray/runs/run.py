@@ -1,0 +1,132 @@
+"""A whole run: from its checks, through its loop, to its summary."""
+
+import time
+from collections.abc import Iterator
+from contextlib import ExitStack, closing
+
+from tdn_ray.algorithms.settings import Settings
+from tdn_ray.engines.capacity import check_machine
+from tdn_ray.engines.execution import Execution
+from tdn_ray.engines.memory import peak_megabytes
+from tdn_ray.inputs.reader import Reader
+from tdn_ray.model.interactions import Interactions
+from tdn_ray.model.notices import log
+from tdn_ray.model.options import as_path
+from tdn_ray.outputs.options import OutputOptions
+from tdn_ray.outputs.progress import progress_bar
+from tdn_ray.outputs.run_outputs import RunOutputs
+from tdn_ray.runs.checkpoints.checkpointer import Checkpointer
+from tdn_ray.runs.checkpoints.file import NAME_IN_FOLDER, folder_to_ourselves
+from tdn_ray.runs.loop import Loop
+from tdn_ray.runs.options import CheckpointOptions
+from tdn_ray.runs.row_filter import RowFilter
+from tdn_ray.runs.session import Session
+from tdn_ray.runs.stopping import StopSignals
+from tdn_ray.runs.summary import RunSummary, statistics_json
+
+
+class Run:
+    """Making one checks all that can be checked without heavy work."""
+
+    def __init__(
+        self,
+        reader: Reader,
+        settings: Settings,
+        execution: Execution,
+        output: OutputOptions,
+        checkpointing: CheckpointOptions,
+        limit: int | None,
+    ) -> None:
+        self._started = time.perf_counter()
+        self._reader, self._settings, self._execution = reader, settings, execution
+        self._checkpointing, self._folder = checkpointing, as_path(checkpointing.checkpoint)
+        self._limit, self._row_filter = limit, RowFilter(limit)
+        self._checkpointer: Checkpointer | None = None
+        self._signals = StopSignals()
+        check_machine(settings, execution)
+        if self._folder:
+            settings.check_small_state("--checkpoint")
+        checkpoint = self._folder and self._folder / NAME_IN_FOLDER
+        self._outputs = RunOutputs(output, reader.input, reader.options.follow, checkpoint)
+
+    def execute(self) -> RunSummary:
+        with ExitStack() as exits:
+            # Nothing is written until the input has shown itself to be the checkpoint's.
+            batches, rows = self._open_input(exits), self._reader.expected_rows
+            session = self._open_session(exits)
+            ready = time.perf_counter()
+            self._track(session, batches, rows)
+            summary = self._summarise(session, ready)
+            self._outputs.write_statistics(statistics_json(summary))
+            self._outputs.write_report(has_answers=session.position.last_answer > 0)
+        self._signals.pass_on()
+        return summary
+
+    def _open_input(self, exits: ExitStack) -> Iterator[Interactions]:
+        if not self._folder:
+            return self._row_filter.kept(self._reader.batches())
+        exits.enter_context(folder_to_ourselves(self._folder))
+        seconds, layout = self._checkpointing.checkpoint_every, self._outputs.layout()
+        self._checkpointer = Checkpointer(
+            self._folder, seconds, self._settings, layout, self._reader
+        )
+        return self._checkpointer.unread(self._row_filter, self._checkpointing.continues)
+
+    def _open_session(self, exits: ExitStack) -> Session:
+        checkpointer, settings = self._checkpointer, self._settings
+        saved = checkpointer.saved if checkpointer else None
+        self._outputs.open(exits, checkpointer.output_mark if checkpointer else None)
+        log.info(f"{settings.describe()}, {self._execution.describe_place(settings)}.")
+        session = exits.enter_context(closing(Session(settings, self._execution, saved)))
+        if saved:
+            log.info(f"Resuming after {self._place(session)}.")
+        return session
+
+    def _track(self, session: Session, batches: Iterator[Interactions], rows: int | None) -> None:
+        total = min(filter(None, (rows, self._limit)), default=None)
+
+        def rows_done() -> int:
+            skipped = 0 if total == self._limit else self._row_filter.self_loops
+            return session.position.interactions + skipped
+
+        loop = Loop(session, self._outputs, self._checkpointer, self._signals)
+        with progress_bar(total, "rows", not self._outputs.shows_progress) as show, self._signals:
+            loop.run(batches, lambda: show(rows_done()))
+        if not self._signals.received:
+            loop.finish()
+
+    def _summarise(self, session: Session, ready: float) -> RunSummary:
+        reader, position, row_filter = self._reader, session.position, self._row_filter
+        seconds, is_stopped = time.perf_counter() - ready, bool(self._signals.received)
+        reader.conclude()
+        if is_stopped:
+            verb = "Stopped and saved" if self._checkpointer else "Stopped"
+            log.info(f"{verb} after {self._place(session)}.")
+        else:
+            log.info(
+                f"{position.interactions:,} interactions in {position.step:,} steps, "
+                f"{row_filter.self_loops:,} self-loops skipped, {seconds:.1f} s."
+            )
+        rows_to_limit = position.interactions + row_filter.self_loops
+        saving = self._checkpointer.seconds_spent if self._checkpointer else 0
+        return RunSummary(
+            stopped=is_stopped,
+            rows=rows_to_limit if row_filter.is_full else reader.rows_read,
+            bad_rows=reader.bad_row_count,
+            late_rows=reader.late_rows.count,
+            interactions=position.interactions,
+            self_loops=row_filter.self_loops,
+            steps=position.step,
+            oracle_calls=position.oracle_calls,
+            traversals=position.traversals,
+            start_up_seconds=round(ready - self._started, 3),
+            tracking_seconds=round(seconds, 3),
+            checkpoint_seconds=round(saving, 3),
+            peak_megabytes=peak_megabytes(),
+            answer=None if is_stopped else session.answer().last,
+        )
+
+    def _place(self, session: Session) -> str:
+        checkpointer, position = self._checkpointer, session.position
+        read = checkpointer.cursor.interactions_read if checkpointer else position.interactions
+        return f"step {position.step:,} with {read:,} interactions read"
