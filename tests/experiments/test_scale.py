@@ -16,7 +16,8 @@ def test_scale_measures_projects_and_plots(tmp_path):
     assert [run["workers"] for run in on_ray] == [1, 3]
     for run in on_ray:
         assert run["answers_digest"] == alone["answers_digest"]
-        assert run["compute"] + run["waiting"] + run["transfer"] == pytest.approx(run["seconds"])
+        assert 0 < run["compute"] < run["seconds"]  # the actors' clocks, and the driver's
+        assert run["speed_up"] == pytest.approx(alone["seconds"] / run["seconds"])
         assert (run["model_error"] is None) == (run["workers"] > usable_cores())
     assert list(results["projected_speed_up"]["1"]) == ["4", "8", "16", "32", "64", "128", "256"]
     assert "Projected" in done.stdout
@@ -24,7 +25,7 @@ def test_scale_measures_projects_and_plots(tmp_path):
     assert (tmp_path / "scale.png").read_bytes().startswith(b"\x89PNG")
 
 
-def test_the_model_is_held_up_by_the_longest_task_and_by_meetings():
+def test_the_model_is_held_up_by_the_longest_task_and_by_barriers():
     work = Workload(barriers=10, actor_cpu=12)
     work.add_round([(4, 1), (8, 100)])
     seconds = ScalingModel(work, driver_cpu=0, round_trip=0.1, call_cpu=0).seconds()

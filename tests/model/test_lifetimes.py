@@ -59,7 +59,11 @@ def test_half_of_the_edges_outlive_the_half_life():
 def test_longest_lifetime(lifetime, settings, limit):
     made = rule(lifetime, **settings)
     assert made.limit == limit
-    assert set(np.clip(made.draw(0, 0, 100), 1, limit)) == set(made.draw(0, 0, 100))
+
+
+@pytest.mark.parametrize("lifetime", ["geometric:0.01", "halflife:100", "power:0.5"])
+def test_draws_reach_the_longest_lifetime_and_none_longer(lifetime):
+    assert set(rule(lifetime, max_lifetime=20).draw(0, 0, 5000)) == set(range(1, 21))
 
 
 def test_a_draw_depends_on_seed_and_ordinal_alone():

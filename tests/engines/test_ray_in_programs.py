@@ -1,0 +1,79 @@
+"""A private Ray inside a user's program, which may close, fork and use threads as it likes."""
+
+import subprocess
+import sys
+from pathlib import Path
+
+from support.command import tdn_ray
+from support.programs import run_program
+
+# If anything asks Ray to start with its defaults, the program ends there instead.
+PRELUDE = """
+    import os, sys, threading, ray, tdn_ray
+    start = ray.init
+    ray.init = lambda **options: start(**options) if options else os._exit(99)
+
+    def new_tracker():
+        tracker = tdn_ray.Tracker(algorithm="greedy", k=1, workers=1)
+        tracker.update([("a", "b")])
+        return tracker
+
+    def spread_after(tracker, *edge):
+        tracker.update([edge])
+        return tracker.top().spread
+"""
+
+
+def output_of(body):
+    done = run_program(PRELUDE + body, timeout=120)
+    assert "Traceback" not in done.stderr
+    assert "Recovering" not in done.stderr
+    return done.stdout.split()
+
+
+def test_a_tracker_whose_ray_has_gone_never_starts_another():
+    body = """
+    with new_tracker() as tracker:
+        home = os.path.dirname(ray._private.worker.global_worker.node.get_temp_dir_path())
+        print(oct(os.stat(home).st_mode & 0o777), os.path.exists(f"{home}/.ray/auth_token"))
+    print(spread_after(tracker, "b", "c"), ray.is_initialized(), os.path.exists(home))
+    tracker = new_tracker()
+    ray.shutdown()
+    print(spread_after(tracker, "b", "c"), ray.is_initialized())
+    """
+    assert output_of(body) == ["0o700", "True", "3", "False", "False", "3", "False"]
+
+
+def test_ray_outlives_the_thread_that_started_it_and_a_fork():
+    body = """
+    made = []
+    thread = threading.Thread(target=lambda: made.append(new_tracker()))
+    thread.start()
+    thread.join()
+    [tracker] = made
+    actors = tracker._session.engine.layout().actors
+    print(spread_after(tracker, "b", "c"), flush=True)
+    if not os.fork():
+        with tracker:
+            print(spread_after(tracker, "x", "a"))
+        try:
+            new_tracker()
+        except tdn_ray.RunError:
+            sys.exit(7)
+    print(os.waitstatus_to_exitcode(os.wait()[1]), flush=True)
+    if not os.fork():
+        sys.exit(0)
+    print(os.wait()[1], spread_after(tracker, "c", "d"))
+    print(tracker._session.engine.layout().actors == actors)
+    """
+    assert output_of(body) == ["3", "4", "7", "0", "4", "True"]
+
+
+def test_nothing_is_imported_from_the_working_folder(folder):
+    for name in ("statistics", "numpy"):
+        (folder / f"{name}.py").write_text("open('imported', 'w')")
+    script = Path(sys.executable).with_name("tdn-ray")
+    options = ("track", "in.csv", "--algorithm", "greedy", "--limit", "50")
+    on_ray = subprocess.run([script, *options, "--workers", "1"], capture_output=True, text=True)
+    assert on_ray.stdout == tdn_ray(*options, cwd=folder).stdout
+    assert not (folder / "imported").exists()
