@@ -10,7 +10,7 @@ def answer_steps(
 ) -> Array:
     """The first `most` multiples of `every` in (after, until] that get a record.
 
-    Of the multiples in a stretch with nothing live, only the first does. `horizon` is the latest
+    Of the multiples in a span with nothing live, only the first does. `horizon` is the latest
     expiry before these `arrivals`, which all lie in the same range of steps.
     """
     # Between one arrival and the next, the last step with anything live is fixed.

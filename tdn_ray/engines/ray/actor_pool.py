@@ -76,7 +76,7 @@ class ActorPool:
         return calls
 
     def receive(self, calls: list[Call]) -> float:
-        """Fill in the calls' tickets. Returns how long the slowest actor was busy."""
+        """Fill in the calls' results. Returns how long the slowest actor was busy."""
         busiest, costs = 0.0, []
         for call, reply in zip(calls, ray.get([call.reply for call in calls]), strict=True):
             for result, (value, seconds, cpu) in zip(call.results, reply, strict=True):
