@@ -7,10 +7,9 @@ the routable interface.
 import logging
 import os
 import secrets
-import site
 import tempfile
 import threading
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator
 from concurrent.futures import Future
 from contextlib import ExitStack, closing, contextmanager, suppress
 from pathlib import Path
@@ -20,11 +19,12 @@ from unittest import mock
 import psutil
 import ray
 from ray._private import ray_constants, worker
+from ray._private.node import Node
 from ray._raylet import AuthenticationTokenLoader
 
 import tdn_ray
 from tdn_ray.engines.ray.job_config import IsolatedJob
-from tdn_ray.kernels.compiler.cache import CACHE_VARIABLE, cache_root
+from tdn_ray.engines.ray.launching import launching_from, token_path, without_helpers
 from tdn_ray.model.notices import RunError
 from tdn_ray.model.signals import signals_deferred
 from tdn_ray.model.temporary import TemporaryFolder
@@ -52,7 +52,7 @@ def private_ray(start: Callable[[Path], Started]) -> Iterator[Started]:
             exits.callback(has_stopped.set)
             exits.callback(_stop, home)
             try:
-                with mock.patch.dict(os.environ, private_environment(home)):
+                with launching_from(home):
                     started = _in_lasting_thread(lambda: start(home), has_stopped)
             except Exception as error:
                 raise RunError(f"Ray did not start: {error}") from error
@@ -67,41 +67,24 @@ def start_alone(cpus: int, home: Path) -> None:
     # Actors run this very copy of the package, even if it is not installed.
     (home / "path").mkdir()
     (home / "path" / tdn_ray.__name__).symlink_to(Path(tdn_ray.__file__).resolve().parent)
-    ray.init(
-        address="local",
-        include_dashboard=False,
-        num_cpus=cpus,
-        num_gpus=0,
-        object_store_memory=_OBJECT_STORE_BYTES,
-        job_config=IsolatedJob(_py_driver_sys_path=[str(home / "path")]),
-        log_to_driver=False,
-        logging_level=logging.ERROR,
-        _temp_dir=temp_dir(home),
-    )
+    with without_helpers():
+        ray.init(
+            address="local",
+            include_dashboard=False,
+            num_cpus=cpus,
+            num_gpus=0,
+            object_store_memory=_OBJECT_STORE_BYTES,
+            job_config=IsolatedJob(_py_driver_sys_path=[str(home / "path")]),
+            log_to_driver=False,
+            logging_level=logging.ERROR,
+            _temp_dir=temp_dir(home),
+            _skip_env_hook=True,  # it could ask for a runtime environment, which needs an agent
+        )
 
 
 def temp_dir(home: Path) -> str:
     """Ray opens this folder to every user, so it cannot be the home, which holds the token."""
     return str(home / "ray")
-
-
-def private_environment(home: Path) -> Mapping[str, str]:
-    """The variables that keep Ray's processes on loopback and out of the user's home."""
-    return {
-        "HOME": str(home),
-        "RAY_TMPDIR": str(home),
-        "RAY_USAGE_STATS_ENABLED": "0",
-        "RAY_USAGE_STATS_REPORT_URL": "http://127.0.0.1:9/",
-        "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",  # despite its name, it keeps Linux on loopback
-        "RAY_ENABLE_UV_RUN_RUNTIME_ENV": "0",
-        # Status reports, which would add over 100 MB a day to the folder, come once a day.
-        # Not -1, which is said to turn them off: Ray's GCS then writes them without a pause.
-        "RAY_event_stats_print_interval_ms": "86400000",
-        "AUTOSCALER_UPDATE_INTERVAL_S": "86400",
-        # These two would otherwise be looked for under the new home.
-        CACHE_VARIABLE: str(cache_root()),
-        "PYTHONUSERBASE": site.getuserbase(),
-    }
 
 
 def disconnect(is_ours: Callable[[Any], bool]) -> None:
@@ -118,7 +101,7 @@ def _new_home() -> TemporaryFolder:
     # Ray skips its metadata probe only when it finds this file in its home.
     (folder.path / "ray_bootstrap_config.yaml").write_text("{}\n")
     # Ray would make a token itself, but says so on standard error.
-    token = folder.path / ".ray" / "auth_token"
+    token = token_path(folder.path)
     token.parent.mkdir(mode=0o700)
     token.touch(mode=0o600)
     token.write_text(secrets.token_hex(32))
@@ -148,8 +131,14 @@ def _stop(home: Path) -> None:
             if any(str(home) in argument for argument in child.cmdline()):
                 started.append(child)
                 family += [child, *child.children(recursive=True)]
-    disconnect(lambda node: node.get_temp_dir_path() == temp_dir(home))
-    for process in family:  # workers and agents would otherwise linger for some seconds
-        with suppress(psutil.Error):
-            process.kill()
+
+    def kill_family(*_arguments: Any, **_options: Any) -> None:
+        for process in family:
+            with suppress(psutil.Error):
+                process.kill()
+
+    # Ray would give each a second to end tidily, and leave the workers to linger.
+    with mock.patch.object(Node, "kill_all_processes", kill_family):
+        disconnect(lambda node: node.get_temp_dir_path() == temp_dir(home))
+    kill_family()
     psutil.wait_procs(started, timeout=5)

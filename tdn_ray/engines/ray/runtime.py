@@ -17,9 +17,9 @@ from ray.cluster_utils import Cluster
 
 from tdn_ray.engines.ray.forks import forget_ray
 from tdn_ray.engines.ray.joining import join
+from tdn_ray.engines.ray.launching import private_environment
 from tdn_ray.engines.ray.private import (
     disconnect,
-    private_environment,
     private_ray,
     start_alone,
     temp_dir,

@@ -1,0 +1,104 @@
+"""How a private Ray's processes are launched: which of them, and in what environment."""
+
+import os
+import site
+from collections.abc import Iterator, Mapping
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from typing import Any
+from unittest import mock
+
+from ray import _raylet
+from ray._private import node, services
+
+from tdn_ray.kernels.compiler.cache import CACHE_VARIABLE, cache_root
+
+# Each is a Python process that takes half a second to start and 80 MB, and that we never use.
+_UNUSED_HELPERS = ("start_api_server", "start_log_monitor", "start_monitor")
+_AGENT_FLAGS = ("--dashboard_agent_command", "--runtime_env_agent_command")
+_AGENT_PORTS = (
+    _raylet.DASHBOARD_AGENT_LISTEN_PORT_NAME,
+    _raylet.METRICS_AGENT_PORT_NAME,
+    _raylet.METRICS_EXPORT_PORT_NAME,
+    _raylet.RUNTIME_ENV_AGENT_PORT_NAME,
+)
+
+
+def token_path(home: Path) -> Path:
+    return home / ".ray" / "auth_token"
+
+
+def private_environment(home: Path) -> Mapping[str, str]:
+    """The variables that keep Ray's processes on loopback and out of the user's home."""
+    return {
+        "HOME": str(home),
+        "RAY_TMPDIR": str(home),
+        "RAY_USAGE_STATS_ENABLED": "0",
+        "RAY_USAGE_STATS_REPORT_URL": "http://127.0.0.1:9/",
+        "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",  # despite its name, it keeps Linux on loopback
+        "RAY_ENABLE_UV_RUN_RUNTIME_ENV": "0",
+        # Status reports, which would add over 100 MB a day to the folder, come once a day.
+        # Not -1, which is said to turn them off: Ray's GCS then writes them without a pause.
+        "RAY_event_stats_print_interval_ms": "86400000",
+        "AUTOSCALER_UPDATE_INTERVAL_S": "86400",
+        "OPENBLAS_NUM_THREADS": "1",  # or each actor starts a thread for every core
+        # These two would otherwise be looked for under the new home.
+        CACHE_VARIABLE: str(cache_root()),
+        "PYTHONUSERBASE": site.getuserbase(),
+    }
+
+
+@contextmanager
+def launching_from(home: Path) -> Iterator[None]:
+    """Ray's processes get the private environment. This one, which may be busy, keeps its HOME."""
+    theirs = {**private_environment(home), "RAY_AUTH_TOKEN_PATH": str(token_path(home))}
+    ours = {name: value for name, value in theirs.items() if name.startswith("RAY_")}
+    launch = services.start_ray_process
+
+    def launch_privately(*arguments: Any, **options: Any) -> Any:
+        variables = theirs | (options.pop("env_updates", None) or {})
+        return launch(*arguments, env_updates=variables, **options)
+
+    with _variables_set(ours), mock.patch.object(services, "start_ray_process", launch_privately):
+        yield
+
+
+@contextmanager
+def without_helpers() -> Iterator[None]:
+    """Launch only the GCS, the raylet and its workers. That more than halves the start-up."""
+    launch = services.start_ray_process
+
+    def launch_without_agents(command: list[str], *arguments: Any, **options: Any) -> Any:
+        return launch(_with_idle_agents(command), *arguments, **options)
+
+    with ExitStack() as patches:
+        patches.enter_context(
+            mock.patch.object(services, "start_ray_process", launch_without_agents)
+        )
+        for helper in _UNUSED_HELPERS:
+            patches.enter_context(mock.patch.object(node.Node, helper, lambda *_, **__: None))
+        yield
+
+
+def _with_idle_agents(command: list[str]) -> list[str]:
+    """The raylet insists on two agents and waits for their ports. `cat` ends when it does."""
+    flags = dict(argument.partition("=")[::2] for argument in command)
+    if not flags.keys() & _AGENT_FLAGS:
+        return command
+    for name in _AGENT_PORTS:
+        _raylet.persist_port(flags["--session_dir"], flags["--node_id"], name, -1)
+    kept = [argument for argument in command if not argument.startswith(_AGENT_FLAGS)]
+    return kept + [f"{flag}=cat" for flag in _AGENT_FLAGS]
+
+
+@contextmanager
+def _variables_set(variables: Mapping[str, str]) -> Iterator[None]:
+    """Unlike `mock.patch.dict`, it leaves the others alone, which other threads may be using."""
+    before = {name: os.environ[name] for name in variables if name in os.environ}
+    os.environ.update(variables)
+    try:
+        yield
+    finally:
+        for name in variables.keys() - before.keys():
+            os.environ.pop(name, None)
+        os.environ.update(before)
