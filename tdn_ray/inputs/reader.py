@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
+from tdn_ray.inputs.kept_rows import KeptRows
 from tdn_ray.inputs.meaning.late import LateRows, running_peaks
 from tdn_ray.inputs.meaning.projection import projected
 from tdn_ray.inputs.meaning.sorting import sorted_by_time
@@ -17,8 +18,6 @@ from tdn_ray.model.durations import parse_amount
 from tdn_ray.model.interactions import NO_INTERACTIONS, Interactions
 from tdn_ray.model.notices import InputError, log
 
-KEPT_ROWS = 1_000_000  # a longer input is parsed again instead
-
 
 @dataclass
 class _Scan:
@@ -26,7 +25,7 @@ class _Scan:
 
     done: ParsePass
     first_disorder: int | None  # the place of the first row that is earlier than one before it
-    kept: list[Parsed] | None
+    kept: KeptRows
 
 
 class Reader:
@@ -140,7 +139,7 @@ class Reader:
 
     def _scan_with(self, day_first: bool | None) -> _Scan:
         with ExitStack() as exits:
-            scan, latest = _Scan(self._new_pass(exits, day_first), None, []), None
+            scan, latest = _Scan(self._new_pass(exits, day_first), None, KeptRows()), None
             for parsed in scan.done.pieces():
                 if parsed is None or not len(parsed.time):
                     continue
@@ -148,13 +147,14 @@ class Reader:
                 latest, late = peaks[-1], parsed.time < peaks
                 if not scan.first_disorder and late.any():
                     scan.first_disorder = int(parsed.places[late][0])
-                if scan.kept is not None:
-                    scan.kept = [*scan.kept, parsed] if scan.done.rows <= KEPT_ROWS else None
+                scan.kept.add(parsed)
         return scan
 
     def _from_file(self) -> Iterator[Interactions]:
         scan = self._scan
-        batches = map(scan.done.interactions, self._again(scan) if scan.kept is None else scan.kept)
+        batches = map(
+            scan.done.interactions, scan.kept if scan.kept.is_whole else self._again(scan)
+        )
         yield from sorted_by_time(batches) if scan.first_disorder else batches
 
     def _again(self, scan: _Scan) -> Iterator[Parsed]:

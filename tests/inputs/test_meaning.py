@@ -9,7 +9,7 @@ import pytest
 from support.command import records, start, tdn_ray
 
 from tdn_ray import InputError, Tracker, read_interactions
-from tdn_ray.inputs import reader
+from tdn_ray.inputs import kept_rows
 from tdn_ray.inputs.bytes import archives
 from tdn_ray.inputs.meaning import sorting
 
@@ -190,7 +190,7 @@ def test_a_step_on_both_sides_of_a_read_is_one_step(track, monkeypatch):
 def test_a_file_is_sorted_stably(read, spills, monkeypatch, caplog):
     if spills:
         monkeypatch.setattr(archives, "BLOCK_BYTES", 4096)
-        monkeypatch.setattr(reader, "KEPT_ROWS", 100)
+        monkeypatch.setattr(kept_rows, "ROWS_IN_MEMORY", 100)
         monkeypatch.setattr(sorting, "RUN_ROWS", 4500)
     rng = random.Random(0)
     rows = [(f"n{i}", "b", rng.randrange(4) ** 5 + rng.randrange(3)) for i in range(20_000)]

@@ -1,0 +1,54 @@
+"""Keeping the rows that a first pass has parsed, so that no file is parsed twice."""
+
+import os
+import pickle
+import shutil
+import tempfile
+import weakref
+from collections.abc import Iterator
+from typing import IO
+
+from tdn_ray.inputs.parsing import Parsed
+
+ROWS_IN_MEMORY = 1_000_000
+
+
+class KeptRows:
+    """The first are kept in memory and the rest on disk. If the disk has no room, none are kept."""
+
+    def __init__(self) -> None:
+        self.is_whole = True
+        self._in_memory: list[Parsed] = []
+        self._rows = self._room = 0
+        self._spill: IO[bytes] | None = None
+        self._sizes: list[int] = []
+
+    def add(self, parsed: Parsed) -> None:
+        self._rows += len(parsed.time)
+        if self._rows <= ROWS_IN_MEMORY:
+            self._in_memory.append(parsed)
+        elif self.is_whole and not self._has_spilled(pickle.dumps(parsed, pickle.HIGHEST_PROTOCOL)):
+            self.is_whole, self._in_memory = False, []
+            if self._spill:
+                self._spill.close()
+
+    def __iter__(self) -> Iterator[Parsed]:
+        yield from self._in_memory
+        offset = 0
+        for size in self._sizes:
+            assert self._spill
+            yield pickle.loads(os.pread(self._spill.fileno(), size, offset))
+            offset += size
+
+    def _has_spilled(self, data: bytes) -> bool:
+        try:
+            if not self._spill:
+                # The file has no name, so nothing else can touch what is pickled there.
+                self._spill = tempfile.TemporaryFile(buffering=0)  # noqa: SIM115
+                weakref.finalize(self, self._spill.close)
+                self._room = shutil.disk_usage(tempfile.gettempdir()).free // 4
+            self._sizes.append(len(data))
+            self._room -= len(data)
+            return self._room >= 0 and self._spill.write(data) == len(data)
+        except OSError:
+            return False
