@@ -53,7 +53,7 @@ def write_case(case: Case, data: Path, path: Path) -> tuple[int, dict[int, nx.Di
         )
     else:
         rows = concatenate(list(synthetic_stream(case.limit or 0, 5_000, 20_000, seed=0)))
-    rows = rows[rows.source != rows.target][: case.limit]
+    rows = rows.without_self_loops()[: case.limit]
     steps = np.arange(1, len(rows) + 1)
     lifetimes = Settings(lifetime=f"geometric:{case.p}").lifetime_rule().draw(0, 0, len(rows))
     lines = zip(rows.source, rows.target, steps, lifetimes, strict=True)

@@ -7,7 +7,8 @@ from typing import Any
 from tdn_ray.api.options import takes_options
 from tdn_ray.inputs.options import ReadOptions
 from tdn_ray.inputs.reader import Reader
-from tdn_ray.model.interactions import Label, python_times
+from tdn_ray.model.interactions import python_times
+from tdn_ray.model.labels import Label
 from tdn_ray.model.notices import SettingsError, log
 from tdn_ray.model.options import group_from, options_in
 

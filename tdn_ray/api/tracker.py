@@ -13,7 +13,8 @@ from tdn_ray.engines.execution import Execution
 from tdn_ray.model.answers import Answer, RankedSeed
 from tdn_ray.model.checks import check_whole
 from tdn_ray.model.edges import as_label, one_step
-from tdn_ray.model.interactions import Interactions, Label
+from tdn_ray.model.interactions import Interactions
+from tdn_ray.model.labels import Label
 from tdn_ray.model.notices import InputError
 from tdn_ray.model.options import group_from
 from tdn_ray.runs import queries

@@ -12,7 +12,7 @@ from tdn_ray.inputs.bad_rows import BadRows, quoted
 from tdn_ray.inputs.last_line import LastLine
 from tdn_ray.inputs.meaning import dates
 from tdn_ray.inputs.meaning.columns import ColumnRoles, column_name, find_roles
-from tdn_ray.inputs.meaning.labels import check_labels, label_objects
+from tdn_ray.inputs.meaning.labels import check_labels, label_column
 from tdn_ray.inputs.meaning.times import TimeParser, as_text, parse_numbers
 from tdn_ray.inputs.options import ReadOptions
 from tdn_ray.inputs.source import InputSource
@@ -24,7 +24,7 @@ from tdn_ray.model.sentinels import FOREVER
 
 
 class Parsed(NamedTuple):
-    """Good rows. Their labels are not Python objects yet, which would take far more memory."""
+    """Good rows, with their places in the input."""
 
     source: Cells
     target: Cells
@@ -105,8 +105,8 @@ class ParsePass:
 
     def interactions(self, parsed: Parsed) -> Interactions:
         return Interactions(
-            label_objects(parsed.source, ""),
-            label_objects(parsed.target, self._roles.target_prefix),
+            label_column(parsed.source, ""),
+            label_column(parsed.target, self._roles.target_prefix),
             parsed.time,
             np.zeros(len(parsed.time), np.int64) if parsed.lifetime is None else parsed.lifetime,
             self.scale,

@@ -6,7 +6,8 @@ import numpy as np
 
 from tdn_ray.inputs.reader import Reader
 from tdn_ray.model.durations import parse_amount
-from tdn_ray.model.interactions import Label, TimeScale, time_texts
+from tdn_ray.model.interactions import TimeScale, time_texts
+from tdn_ray.model.labels import Label
 
 _FIRST_ROWS = 5
 _MOST_NODES = 5_000_000  # counting more would take gigabytes
@@ -26,7 +27,7 @@ def summarise(reader: Reader) -> Summary:
     interactions = self_loops = 0
     ends, scale = np.empty(0, np.int64), TimeScale()
     for rows in filter(None, reader.batches()):
-        kept, scale = rows[rows.source != rows.target], rows.scale
+        kept, scale = rows.without_self_loops(), rows.scale
         interactions, self_loops = interactions + len(kept), self_loops + len(rows) - len(kept)
         if len(nodes) < _MOST_NODES:
             nodes.update(kept.source, kept.target)

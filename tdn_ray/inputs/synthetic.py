@@ -9,6 +9,7 @@ import pyarrow.compute as pc
 
 from tdn_ray.model.arrays import Array
 from tdn_ray.model.interactions import Interactions
+from tdn_ray.model.labels import LabelColumn
 from tdn_ray.model.randomness import scramble, uniforms
 
 _BATCH = 1 << 15
@@ -40,8 +41,8 @@ def _holder(ranks: Array, times: Array, nodes: int, tenure: int) -> Array:
 
 def synthetic_stream(count: int, nodes: int, tenure: int, seed: int) -> Iterator[Interactions]:
     for sources, targets, times in synthetic_columns(count, nodes, tenure, seed):
-        labels = (np.char.add("u", ends.astype(str)).astype(object) for ends in (sources, targets))
-        yield Interactions(next(labels), next(labels), times, np.zeros_like(times))
+        ends = (LabelColumn.from_arrow(pa.array(each), "u") for each in (sources, targets))
+        yield Interactions(next(ends), next(ends), times, np.zeros_like(times))
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,8 @@ from datetime import datetime
 import numpy as np
 
 from tdn_ray.model.arrays import Array
-from tdn_ray.model.interactions import Label, python_times
+from tdn_ray.model.interactions import python_times
+from tdn_ray.model.labels import Label
 from tdn_ray.model.sentinels import FOREVER
 
 
@@ -61,7 +62,7 @@ class AnswerBlock:
     set_of_answer: Array
     set_starts: Array  # set i is `members[set_starts[i] : set_starts[i + 1]]`
     members: Array  # positions in `labels`
-    labels: Array
+    labels: list[Label]
 
     def __len__(self) -> int:
         return len(self.records)
@@ -73,7 +74,7 @@ class AnswerBlock:
         )
 
     def __iter__(self) -> Iterator[Answer]:
-        names, starts = self.labels[self.members].tolist(), self.set_starts.tolist()
+        names, starts = self._names(), self.set_starts.tolist()
         counts = ["step", "spread", "upper_bound", "live_nodes", "live_edges", "oracle_calls"]
         times = (
             [None] * len(self) if self.times is None else python_times(self.times, self.has_dates)
@@ -86,7 +87,7 @@ class AnswerBlock:
 
     def only_changes(self, before: frozenset[Label] | None) -> "AnswerBlock":
         """The answers whose set of seeds is not that of the answer before."""
-        names, starts = self.labels[self.members].tolist(), self.set_starts.tolist()
+        names, starts = self._names(), self.set_starts.tolist()
         changes = []
         for which, first in zip(*np.unique(self.set_of_answer, return_index=True), strict=True):
             seeds = frozenset(names[starts[which] : starts[which + 1]])
@@ -97,6 +98,9 @@ class AnswerBlock:
     @property
     def last(self) -> Answer:
         return next(iter(self[-1:]))
+
+    def _names(self) -> list[Label]:
+        return [*map(self.labels.__getitem__, self.members.tolist())]
 
 
 def distinct_sets(seeds: Array, sizes: Array) -> tuple[Array, Array, Array]:

@@ -31,6 +31,6 @@ def zeros_on_small_pages(shape: tuple[int, ...], layout: np.dtype[Any]) -> Array
 
 def grown(array: Array, length: int, fill: Any = 0) -> Array:
     """A copy of `array` padded to `length`."""
-    longer = np.full(length, fill, array.dtype)
+    longer = np.full(length, fill, array.dtype) if fill else np.zeros(length, array.dtype)
     longer[: len(array)] = array
     return longer

@@ -5,7 +5,8 @@ from numbers import Integral, Real
 
 import numpy as np
 
-from tdn_ray.model.interactions import Interactions, Label
+from tdn_ray.model.interactions import Interactions
+from tdn_ray.model.labels import Label, LabelColumn
 from tdn_ray.model.notices import InputError
 from tdn_ray.model.sentinels import FOREVER
 
@@ -31,7 +32,7 @@ def as_lifetime(value: object) -> int:
 
 
 def one_step(edges: Iterable[Sequence[object]]) -> Interactions:
-    """Interactions from (source, target) and (source, target, lifetime) tuples."""
+    """The rows of (source, target) and (source, target, lifetime) tuples, less self-loops."""
     sources, targets, lifetimes = [], [], []
     for edge in edges:
         if not isinstance(edge, tuple | list | np.ndarray) or len(edge) not in (2, 3):
@@ -39,10 +40,11 @@ def one_step(edges: Iterable[Sequence[object]]) -> Interactions:
                 f"{edge!r} is not an edge. Give a list of (source, target) or "
                 "(source, target, lifetime) tuples."
             )
-        sources.append(as_label(edge[0]))
-        targets.append(as_label(edge[1]))
-        lifetimes.append(as_lifetime(edge[2]) if len(edge) == 3 else 0)
-    times = np.zeros(len(sources), np.int64)
-    return Interactions(
-        np.array(sources, object), np.array(targets, object), times, np.array(lifetimes, np.int64)
-    )
+        source, target = as_label(edge[0]), as_label(edge[1])
+        lifetime = as_lifetime(edge[2]) if len(edge) == 3 else 0
+        if source != target:
+            sources.append(source)
+            targets.append(target)
+            lifetimes.append(lifetime)
+    times, given = np.zeros(len(sources), np.int64), np.array(lifetimes, np.int64)
+    return Interactions(LabelColumn.of(sources), LabelColumn.of(targets), times, given)

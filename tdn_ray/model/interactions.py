@@ -4,15 +4,17 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 from fractions import Fraction
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple
 
 import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from tdn_ray.model.arrays import Array
 from tdn_ray.model.durations import Amount
+from tdn_ray.model.labels import LabelColumn
 from tdn_ray.model.notices import InputError
 
-Label: TypeAlias = str | int
 EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 
 
@@ -53,8 +55,8 @@ class Interactions:
     A live reader sends an empty batch before it waits, so that answers in hand are not held up.
     """
 
-    source: Array  # labels, as Python objects
-    target: Array
+    source: LabelColumn
+    target: LabelColumn
     time: Array  # int64, or float64 where there are fractions
     lifetime: Array  # int64, in steps; 0 leaves it to the lifetime rule
     scale: TimeScale = TimeScale()
@@ -62,15 +64,19 @@ class Interactions:
     is_provisional: bool = False  # it ends the input, and may read differently once that has grown
 
     def __len__(self) -> int:
-        return len(self.source)
+        return len(self.time)
 
     def __getitem__(self, rows: slice | Array) -> "Interactions":
         columns = (self.source[rows], self.target[rows], self.time[rows], self.lifetime[rows])
         return Interactions(*columns, self.scale, self.undirected, self.is_provisional)
 
+    def without_self_loops(self) -> "Interactions":
+        differs = self.source.differs_from(self.target)
+        return self if differs.all() else self[differs]
+
 
 NO_INTERACTIONS = Interactions(
-    np.empty(0, object), np.empty(0, object), np.empty(0, np.int64), np.empty(0, np.int64)
+    LabelColumn.of([]), LabelColumn.of([]), np.empty(0, np.int64), np.empty(0, np.int64)
 )
 
 
@@ -79,8 +85,8 @@ def concatenate(batches: Iterable[Interactions]) -> Interactions:
     if len(filled) < 2:
         return filled[0] if filled else NO_INTERACTIONS
     return Interactions(
-        np.concatenate([batch.source for batch in filled]),
-        np.concatenate([batch.target for batch in filled]),
+        LabelColumn.concatenated([batch.source for batch in filled]),
+        LabelColumn.concatenated([batch.target for batch in filled]),
         np.concatenate([batch.time for batch in filled]),
         np.concatenate([batch.lifetime for batch in filled]),
         filled[-1].scale,
@@ -95,8 +101,17 @@ def python_times(times: Array, are_dates: bool) -> list[int | float | datetime]:
 
 
 def time_texts(times: Array, has_dates: bool) -> list[str]:
+    return time_column(times, has_dates).to_pylist()
+
+
+def time_column(times: Array, has_dates: bool) -> pa.Array:
+    """Times as text. A whole time reads the same whether or not those around it have fractions."""
     if has_dates:
-        texts = np.datetime_as_string(times.astype("datetime64[us]"), timezone="UTC").tolist()
-        return [text.replace(".000000Z", "Z") for text in texts]
-    # A whole time reads the same whether or not the times around it have fractions.
-    return [repr(time).removesuffix(".0") for time in times.tolist()]
+        texts = pa.array(times, pa.timestamp("us")).cast(pa.string())
+        texts = pc.binary_join_element_wise(pc.replace_substring(texts, " ", "T"), "Z", "")
+        return pc.replace_substring(texts, ".000000Z", "Z")
+    sizes = np.abs(times[times != 0])
+    if times.dtype.kind == "f" and ((sizes < 1e-4) | (sizes >= 1e10)).any():
+        # Out there Arrow and Python choose differently when to write an exponent.
+        return pa.array([repr(time).removesuffix(".0") for time in times.tolist()])
+    return pa.array(times).cast(pa.string())

@@ -1,13 +1,13 @@
-"""Answers as JSON Lines or CSV, formatted a column at a time."""
+"""Answers as JSON Lines or CSV."""
+
+from typing import NamedTuple
 
 import numpy as np
-import pyarrow as pa
-import pyarrow.compute as pc
 
+from tdn_ray.model import byte_strings
 from tdn_ray.model.answers import AnswerBlock
-from tdn_ray.model.arrays import Array
-from tdn_ray.model.interactions import time_texts
-from tdn_ray.model.sentinels import FOREVER
+from tdn_ray.model.interactions import time_column
+from tdn_ray.outputs.record_kernels import LONGEST_NUMBER, Columns, write_records
 from tdn_ray.outputs.text_safety import json_string
 
 FIELDS = (
@@ -21,62 +21,63 @@ FIELDS = (
     "oracle_calls",
 )
 CSV_HEADER = (",".join(FIELDS) + "\n").encode()
-_TEXT = pa.large_string()
 
 
-def jsonl_lines(block: AnswerBlock) -> bytes:
-    columns = _columns(block, _seed_lists(block), missing="null", date_quote='"')
-    parts: list[str | pa.Array] = []
-    for name, column in columns.items():
-        parts += [f'{", " if parts else "{"}"{name}": ', column]
-    return joined_lines([*parts, "}\n"])
+class _Style(NamedTuple):
+    line: str  # with $ for each field, and ' round a time that needs quotes
+    missing: str
+    date_quote: str
+    quote: str  # what a quote among the seeds is written as
 
 
-def csv_lines(block: AnswerBlock) -> bytes:
-    # The seeds' cell is a JSON list: it starts with a bracket, so no label becomes a formula.
-    quoted = _concatenated(['"', pc.replace_substring(_seed_lists(block), '"', '""'), '"'])
-    columns = _columns(block, quoted, missing="", date_quote="")
-    parts = [part for column in columns.values() for part in (",", column)]
-    return joined_lines([*parts[1:], "\n"])
+_JSONL = _Style(
+    '{"step": $, "time": \'$\', "seeds": [$], "spread": $, "upper_bound": $, "live_nodes": $, '
+    '"live_edges": $, "oracle_calls": $}\n',
+    missing="null",
+    date_quote='"',
+    quote='"',
+)
+# The seeds' cell is a JSON list: it starts with a bracket, so no label becomes a formula.
+_CSV = _Style('$,$,"[$]",$,$,$,$,$\n', missing="", date_quote="", quote='""')
 
 
-def as_text(numbers: Array) -> pa.Array:
-    return pc.cast(pa.array(numbers), _TEXT)
+def jsonl_lines(block: AnswerBlock) -> memoryview:
+    return _lines(block, _JSONL)
 
 
-def joined_lines(parts: list[str | pa.Array]) -> bytes:
-    """Each row's parts side by side, and the rows one after another."""
-    lines = _concatenated(parts)
-    _, offsets, data = lines.buffers()
-    return data[: int(np.frombuffer(offsets, np.int64)[len(lines)])].to_pybytes()
+def csv_lines(block: AnswerBlock) -> memoryview:
+    return _lines(block, _CSV)
 
 
-def _concatenated(parts: list[str | pa.Array]) -> pa.Array:
-    texts = [pa.scalar(part, _TEXT) if isinstance(part, str) else part for part in [*parts, ""]]
-    return pc.binary_join_element_wise(*texts)
+def _lines(block: AnswerBlock, style: _Style) -> memoryview:
+    whole_times, time_texts = np.empty(0, np.int64), byte_strings.from_list([])
+    if block.times is not None and block.times.dtype.kind == "i" and not block.has_dates:
+        whole_times = block.times.astype(np.int64)
+    elif block.times is not None:
+        time_texts = byte_strings.from_arrow(time_column(block.times, block.has_dates))
+    line = style.line.replace("'", style.date_quote * (block.has_dates and block.times is not None))
+    marks = [*line.split("$"), style.missing, ", "]
+    names = [json_string(str(label)).replace('"', style.quote) for label in block.labels]
+    punctuation, labels = (
+        byte_strings.from_list([text.encode() for text in texts]) for texts in (marks, names)
+    )
+    columns = Columns(
+        np.require(block.records, requirements=["C", "W"]),
+        whole_times,
+        time_texts,
+        np.ascontiguousarray(block.set_of_answer),
+        block.set_starts,
+        block.members,
+        labels,
+        punctuation,
+    )
+    text = np.empty(_most_bytes(columns), np.uint8)
+    return text.data[: write_records(columns, text)]
 
 
-def _seed_lists(block: AnswerBlock) -> pa.Array:
-    """The JSON list of each distinct set of seeds."""
-    labels = pa.array([json_string(str(label)) for label in block.labels.tolist()], _TEXT)
-    sets = pa.LargeListArray.from_arrays(block.set_starts, labels.take(block.members))
-    return _concatenated(["[", pc.binary_join(sets, pa.scalar(", ", _TEXT)), "]"])
-
-
-def _columns(
-    block: AnswerBlock, seed_lists: pa.Array, missing: str, date_quote: str
-) -> dict[str, str | pa.Array]:
-    records = block.records
-    columns = {name: as_text(records[name]) for name in FIELDS if name not in ("time", "seeds")}
-    columns["seeds"] = seed_lists.take(block.set_of_answer)
-    unproven = records["upper_bound"] == FOREVER
-    columns["upper_bound"] = pc.if_else(unproven, pa.scalar(missing, _TEXT), columns["upper_bound"])
-    if block.times is None:
-        columns["time"] = missing
-    elif block.times.dtype.kind == "i" and not block.has_dates:
-        columns["time"] = as_text(block.times)
-    else:
-        quote = date_quote if block.has_dates else ""
-        times = pa.array(time_texts(block.times, block.has_dates), _TEXT)
-        columns["time"] = _concatenated([quote, times, quote])
-    return {name: columns[name] for name in FIELDS}
+def _most_bytes(columns: Columns) -> int:
+    members = np.diff(columns.labels.offsets)[columns.members] + len(", ")
+    sets = np.diff(np.concatenate(([0], np.cumsum(members)))[columns.set_starts])
+    fixed = columns.punctuation.size + len(FIELDS) * LONGEST_NUMBER
+    varying = int(sets[columns.set_of_answer].sum()) + columns.time_texts.size
+    return len(columns.records) * fixed + varying

@@ -2,12 +2,16 @@
 
 from typing import BinaryIO
 
+import pyarrow as pa
+import pyarrow.compute as pc
+
 from tdn_ray.inputs.synthetic import synthetic_columns
-from tdn_ray.outputs.records import as_text, joined_lines
+from tdn_ray.model.byte_strings import from_arrow
 
 
 def write_synthetic(file: BinaryIO, count: int, nodes: int, tenure: int, seed: int) -> None:
     file.write(b"source,target,time\n")
     for columns in synthetic_columns(count, nodes, tenure, seed):
-        source, target, time = map(as_text, columns)
-        file.write(joined_lines(["u", source, ",u", target, ",", time, "\n"]))
+        source, target, time = (pa.array(column).cast(pa.string()) for column in columns)
+        lines = pc.binary_join_element_wise("u", source, ",u", target, ",", time, "\n", "")
+        file.write(from_arrow(lines).used_bytes().data)

@@ -2,7 +2,7 @@
 
 import io
 import os
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, cast
@@ -14,7 +14,7 @@ from tdn_ray.outputs.files import open_for_writing
 from tdn_ray.outputs.records import CSV_HEADER, csv_lines, jsonl_lines
 from tdn_ray.outputs.table import TABLE_HEADER, table_lines
 
-_FORMATS = {
+_FORMATS: dict[str, tuple[bytes, Callable[[AnswerBlock], bytes | memoryview]]] = {
     "table": (TABLE_HEADER, table_lines),
     "jsonl": (b"", jsonl_lines),
     "csv": (CSV_HEADER, csv_lines),
@@ -92,8 +92,9 @@ class AnswerWriter:
             "--output, or start afresh with another --checkpoint folder."
         )
 
-    def _send(self, lines: bytes) -> None:
-        lines, self._header = self._header + lines, b""
+    def _send(self, lines: bytes | memoryview) -> None:
+        if self._header:
+            lines, self._header = self._header + lines, b""
         with self._writing():
             self._file.write(lines)
             self._file.flush()

@@ -1,70 +1,85 @@
 """The table between users' labels and the dense ids that kernels use."""
 
-from collections import defaultdict, deque
+import secrets
 
 import numpy as np
 
-from tdn_ray.model.arrays import Array, grown
-from tdn_ray.model.interactions import Label
-from tdn_ray.model.sentinels import FOREVER
+from tdn_ray.kernels.label_index import (
+    CELL,
+    INDEX_COUNTS,
+    KEY,
+    LabelIndex,
+    fill_cells,
+    gather,
+    insert,
+    look_up,
+)
+from tdn_ray.model.arrays import Array, grown, new_record
+from tdn_ray.model.byte_strings import byte_strings
+from tdn_ray.model.labels import Label, LabelColumn
+from tdn_ray.model.sentinels import NONE
 
-_UNUSED = FOREVER + 1
+_LEAST_IDS, _LEAST_BYTES = 1024, 1 << 14
 
 
 class LabelTable:
-    """A label keeps its id until its last edge has expired and a `release` has noticed."""
+    """A label keeps its id until its last edge has expired and the table needs the room."""
 
     def __init__(self, labels: list[Label], arrivals: Array) -> None:
         """Begin with these labels as ids 0, 1, 2 and so on, and the edges that keep them."""
-        self._free: list[int] = []
-        self._ids: defaultdict[Label, int] = defaultdict(self._free.pop)
-        self._labels = np.empty(0, object)
-        self._last_expiry = np.empty(0, np.int64)
-        self._kept = 0  # labels left by the last release
-        self.encode(np.array(labels, object), np.zeros(len(labels), np.int64))
+        counts = new_record(INDEX_COUNTS)
+        counts["seed"] = secrets.randbits(63)  # so that no input can aim at collisions
+        keys, data, cells, free_ids = (
+            np.empty(0, each) for each in (KEY, np.uint8, CELL, np.int32)
+        )
+        self._index = LabelIndex(keys, data, cells, free_ids, counts)
+        self._make_room(0, 0, now=0)
+        self.encode(LabelColumn.of(labels), np.zeros(len(labels), np.int64), now=0)
         for end in ("source", "target"):
-            np.maximum.at(self._last_expiry, arrivals[end], arrivals["expiry"])
+            np.maximum.at(self._index.keys["last_expiry"], arrivals[end], arrivals["expiry"])
 
     def __len__(self) -> int:
-        return len(self._ids)
+        return self.capacity - int(self._index.counts["free"])
 
     @property
     def capacity(self) -> int:
         """Every id is below this."""
-        return len(self._labels)
+        return len(self._index.keys)
 
-    def encode(self, labels: Array, expiries: Array) -> Array:
-        """The ids of labels that are needed until their `expiries`."""
-        if (missing := len(labels) - len(self._free)) > 0:
-            self._grow(max(missing, len(self._labels) // 4))
-        ids = np.fromiter(map(self._ids.__getitem__, labels.tolist()), np.int32, len(labels))
-        new = self._last_expiry[ids] == _UNUSED
-        self._labels[ids[new]] = labels[new]
-        self._last_expiry[ids[new]] = 0
-        np.maximum.at(self._last_expiry, ids, expiries)
+    def encode(self, labels: LabelColumn, expiries: Array, now: int) -> Array:
+        """The ids of labels that are needed until their `expiries`.
+
+        Labels that were needed only before `now` may lose theirs.
+        """
+        counts, size = self._index.counts, labels.keys.size
+        if len(labels) > counts["free"] or counts["data_used"] + size > len(self._index.data):
+            self._make_room(len(labels), size, now)
+        insert(self._index, labels.keys, expiries, ids := np.empty(len(labels), np.int32))
         return ids
 
     def find(self, labels: list[Label]) -> Array:
         """The ids of those labels that have one."""
-        return np.array([self._ids[label] for label in labels if label in self._ids], np.int32)
+        look_up(self._index, LabelColumn.of(labels).keys, ids := np.empty(len(labels), np.int32))
+        return ids[ids != NONE]
 
-    def decode(self, ids: Array) -> Array:
-        return self._labels[ids]
+    def decode(self, ids: Array) -> LabelColumn:
+        offsets = np.zeros(len(ids) + 1, np.int64)
+        np.cumsum(self._index.keys["length"][ids], out=offsets[1:])
+        gather(self._index, ids.astype(np.int32), data := np.empty(offsets[-1], np.uint8))
+        return LabelColumn(byte_strings(offsets, data))
 
-    def release(self, now: int) -> None:
-        """Forget the labels whose edges all expired before `now`, if many may have piled up."""
-        if len(self._ids) < self._kept + len(self._labels) // 8:
-            self._kept -= 1 + self._kept // 64  # so a table that has stopped growing is swept too
-            return
-        expired = np.flatnonzero(self._last_expiry < now)
-        deque(map(self._ids.pop, self._labels[expired].tolist()), maxlen=0)
-        self._labels[expired] = None
-        self._last_expiry[expired] = _UNUSED
-        self._free.extend(expired[::-1].tolist())
-        self._kept = len(self._ids)
-
-    def _grow(self, extra: int) -> None:
-        length = len(self._labels) + extra
-        self._free[:0] = range(length - 1, len(self._labels) - 1, -1)
-        self._labels = grown(self._labels, length, None)
-        self._last_expiry = grown(self._last_expiry, length, _UNUSED)
+    def _make_room(self, count: int, size: int, now: int) -> None:
+        """Free the expired labels, and grow enough that this need not be done again soon."""
+        keys, counts = self._index.keys, self._index.counts
+        kept = np.flatnonzero(keys["last_expiry"] >= now).astype(np.int32)
+        offsets, data = self.decode(kept).keys
+        keys = grown(keys, max(len(keys), 3 * len(kept) // 2 + 2 * count, _LEAST_IDS))
+        is_free = np.ones(len(keys), bool)
+        is_free[kept] = False
+        keys["start"][kept], keys["last_expiry"][is_free] = offsets[:-1], NONE
+        free_ids = np.flatnonzero(is_free)[::-1].astype(np.int32)
+        counts["free"], counts["data_used"] = len(free_ids), len(data)
+        cells = np.full(1 << (2 * len(keys) - 1).bit_length(), NONE, np.int64).view(CELL)
+        data = grown(data, max(2 * (len(data) + size), _LEAST_BYTES))
+        self._index = LabelIndex(keys, data, cells, free_ids, counts)
+        fill_cells(self._index, kept)

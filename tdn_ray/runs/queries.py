@@ -4,7 +4,7 @@ import math
 
 from tdn_ray.kernels.graph.queries import rank_seeds, reached_labels
 from tdn_ray.model.answers import RankedSeed
-from tdn_ray.model.interactions import Label
+from tdn_ray.model.labels import Label
 from tdn_ray.model.sentinels import FOREVER
 from tdn_ray.runs.session import Session
 

@@ -19,7 +19,7 @@ class RowFilter:
 
     def kept(self, batches: Iterable[Interactions]) -> Iterator[Interactions]:
         for rows in batches if self._room else ():
-            kept = np.flatnonzero(rows.source != rows.target)[: self._room]
+            kept = np.flatnonzero(rows.source.differs_from(rows.target))[: self._room]
             self._room -= len(kept)
             self.self_loops += (len(rows) if self._room else int(kept[-1]) + 1) - len(kept)
             yield rows if len(kept) == len(rows) else rows[kept]

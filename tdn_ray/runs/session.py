@@ -131,9 +131,9 @@ class Session:
             yield block
 
     def take_step(self, rows: Interactions) -> None:
-        """Make these interactions, however many, the next step."""
+        """Make these interactions, however many, the next step. None may be a self-loop."""
         self.settle()
-        rows, step = rows[rows.source != rows.target], self.position.step + 1
+        step = self.position.step + 1
         arrivals = self._arrivals(CompletedSteps(rows, np.full(len(rows), step), step))
         self._submit(LabelledPiece(rows, Piece(arrivals, _NO_STEPS), None, step, None))
         with suppress(Stopped):  # the step is taken, and the next call collects it
@@ -221,9 +221,9 @@ class Session:
         """Give the piece's edges their label ids, and send it."""
         position, engine = self.position, self.engine
         rows, (arrivals, answers) = labelled.rows, labelled.piece
-        self.labels.release(engine.store.now)
-        ends = np.concatenate((rows.source, rows.target))
-        sources, targets = np.split(self.labels.encode(ends, np.tile(arrivals["expiry"], 2)), 2)
+        expiries, now = arrivals["expiry"].copy(), engine.store.now
+        sources = self.labels.encode(rows.source, expiries, now)
+        targets = self.labels.encode(rows.target, expiries, now)
         arrivals["source"], arrivals["target"] = sources, targets
         if rows.undirected:
             arrivals = arrivals.repeat(2)
@@ -248,7 +248,7 @@ class Session:
         position.traversals += outcome.traversals
         set_of_answer, starts, members = distinct_sets(outcome.seeds, answers["size"])
         ids, members = np.unique(members, return_inverse=True)
-        times, labels = pending.answer_times, self.labels.decode(ids)
+        times, labels = pending.answer_times, self.labels.decode(ids).tolist()
         block = AnswerBlock(
             answers, times, position.has_dates, set_of_answer, starts, members, labels
         )

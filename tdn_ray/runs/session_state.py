@@ -8,7 +8,7 @@ import numpy as np
 from tdn_ray.algorithms.settings import Settings
 from tdn_ray.algorithms.state import Nodes, renumbered
 from tdn_ray.engines.engine import BEGINNING, Snapshot
-from tdn_ray.model.interactions import Label
+from tdn_ray.model.labels import Label
 from tdn_ray.model.sentinels import NONE
 from tdn_ray.runs.labels import LabelTable
 

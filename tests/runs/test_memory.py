@@ -54,7 +54,7 @@ def test_the_room_for_a_burst_is_given_back_and_no_answer_changes(algorithm):
     answers, session = follow(algorithm, stream)
     assert answers == never_shrinking(algorithm, stream)
     store = session.engine.store
-    assert max(store.node_room, store.edge_room, len(session.labels._labels)) < 2000
+    assert max(store.node_room, store.edge_room, session.labels.capacity) < 2000
 
 
 def test_so_is_the_room_for_a_burst_among_few_nodes():
@@ -67,7 +67,7 @@ def test_so_is_the_room_for_a_burst_among_few_nodes():
             tracker.update([("b", label, 9)])
         assert tracker.reached(tracker.top().seeds) == set("abcd")
         session = tracker._session
-        assert max(session.engine.store.edge_room, len(session.labels._labels)) < 10_000
+        assert max(session.engine.store.edge_room, session.labels.capacity) < 10_000
 
 
 @pytest.mark.usefixtures("local_ray")

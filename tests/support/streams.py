@@ -9,6 +9,7 @@ from tdn_ray import Tracker
 from tdn_ray.api.reading import InteractionStream
 from tdn_ray.inputs.options import ReadOptions
 from tdn_ray.model.interactions import Interactions
+from tdn_ray.model.labels import LabelColumn
 
 # The edges of the paper's Figure 2, by their numbers there.
 E = {
@@ -66,7 +67,7 @@ def as_batches(stream, size=10**9):
     rows = [(*(*edge, 0)[:3], time) for time, step in enumerate(stream, 1) for edge in step]
     source, target, lifetime, time = zip(*rows, strict=True)
     whole = Interactions(
-        np.array(source, object), np.array(target, object), np.array(time), np.array(lifetime)
+        LabelColumn.of(source), LabelColumn.of(target), np.array(time), np.array(lifetime)
     )
     return [whole[first : first + size] for first in range(0, len(rows), size)]
 

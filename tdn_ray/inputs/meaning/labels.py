@@ -8,7 +8,7 @@ from tdn_ray.inputs.bad_rows import BadRows, quoted
 from tdn_ray.inputs.table import Cells
 from tdn_ray.model.arrays import Array
 from tdn_ray.model.edges import as_label
-from tdn_ray.model.interactions import Label
+from tdn_ray.model.labels import Label, LabelColumn
 from tdn_ray.model.notices import InputError
 
 LONGEST_LABEL = 10_000  # bytes
@@ -44,12 +44,11 @@ def check_labels(cells: Cells, role: str, places: Array, bad_rows: BadRows) -> C
     return labels
 
 
-def label_objects(cells: Cells, prefix: str) -> Array:
-    if prefix:
-        return np.array([f"{prefix}{label}" for label in cells.tolist()], object)
+def label_column(cells: Cells, prefix: str) -> LabelColumn:
+    """From cells that `check_labels` has returned, less the bad ones."""
     if isinstance(cells, pa.Array):
-        return cells.to_numpy(zero_copy_only=False).astype(object, copy=False)
-    return cells
+        return LabelColumn.from_arrow(cells, prefix)
+    return LabelColumn.of([f"{prefix}{label}" for label in cells] if prefix else cells)
 
 
 def _plain(kind: pa.DataType) -> pa.DataType:

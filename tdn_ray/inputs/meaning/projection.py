@@ -7,7 +7,8 @@ from dataclasses import replace
 import numpy as np
 
 from tdn_ray.model.durations import Amount
-from tdn_ray.model.interactions import Interactions, Label
+from tdn_ray.model.interactions import Interactions
+from tdn_ray.model.labels import Label, LabelColumn
 from tdn_ray.model.notices import log
 
 
@@ -41,7 +42,7 @@ def projected(batches: Iterable[Interactions], window: Amount, cap: int) -> Iter
             origins += [row] * len(others[-cap:])
             simultaneous.append((user, item))
         adoptions = rows[np.array(origins, np.int64)]
-        yield replace(adoptions, source=np.array(sources, object), target=adoptions.source)
+        yield replace(adoptions, source=LabelColumn.of(sources), target=adoptions.source)
     if capped:
         log.info(f"{capped:,} rows had more earlier adopters than the --project-cap of {cap}.")
 

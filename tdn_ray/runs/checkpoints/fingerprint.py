@@ -1,10 +1,11 @@
 """A running checksum of the interactions read, by which a resumed run knows its input."""
 
 import zlib
-from contextlib import suppress
 
-from tdn_ray.model.arrays import Array
+import numpy as np
+
 from tdn_ray.model.interactions import NO_TIME_COLUMN, Interactions, TimeScale
+from tdn_ray.model.labels import INTEGER_MARK, LabelColumn
 
 Fingerprint = tuple[int, ...]
 NOTHING_YET: Fingerprint = (0, 0, 0, 0)
@@ -31,8 +32,8 @@ def agree(one: Fingerprint, other: Fingerprint, scale: TimeScale) -> bool:
     return one == other
 
 
-def _joined(labels: Array) -> bytes:
-    names = [*labels.tolist(), ""]
-    with suppress(TypeError):
-        return "\0".join(names).encode(errors="surrogatepass")
-    return "\0".join(map(str, names)).encode(errors="surrogatepass")
+def _joined(labels: LabelColumn) -> bytes:
+    """Each label's text, and then a zero byte."""
+    keys = labels.keys
+    ended = np.insert(keys.used_bytes(), keys.offsets[1:] - keys.offsets[0], 0)
+    return ended.tobytes().replace(INTEGER_MARK, b"")

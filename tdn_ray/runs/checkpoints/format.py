@@ -12,6 +12,7 @@ from tdn_ray.algorithms.settings import Settings
 from tdn_ray.engines.engine import Snapshot
 from tdn_ray.kernels.graph.store import GraphSnapshot
 from tdn_ray.model.interactions import Interactions, TimeScale
+from tdn_ray.model.labels import LabelColumn
 from tdn_ray.model.notices import InputError
 from tdn_ray.model.pieces import ARRIVAL
 from tdn_ray.runs.session_state import Position, SessionState
@@ -103,8 +104,8 @@ def decode_rows(content: dict[str, Any]) -> Interactions:
     source, target, time, lifetime = (content[name] for name in _ROW_COLUMNS)
     is_date, tick, doubt = content["scale"]
     return Interactions(
-        np.array(source, object),
-        np.array(target, object),
+        LabelColumn.of(source),
+        LabelColumn.of(target),
         np.array(time),
         np.array(lifetime, np.int64),
         TimeScale(is_date, tick and Fraction(tick), doubt),

@@ -1,0 +1,80 @@
+"""Columns of labels, with no Python object for a row."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any, Self, TypeAlias
+
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from tdn_ray.model import byte_strings
+from tdn_ray.model.arrays import Array
+from tdn_ray.model.byte_strings import ByteStrings
+
+Label: TypeAlias = str | int
+
+INTEGER_MARK = b"\xff"  # it is never part of UTF-8
+
+
+class LabelColumn:
+    """Each label is held as a key: its text in UTF-8, or INTEGER_MARK and an integer's digits."""
+
+    def __init__(self, keys: ByteStrings) -> None:
+        self.keys = keys
+
+    @classmethod
+    def of(cls, labels: Iterable[Label]) -> Self:
+        return cls(byte_strings.from_list([*map(_key_of, labels)]))
+
+    @classmethod
+    def from_arrow(cls, cells: pa.Array, prefix: str = "") -> Self:
+        """From text or integers. With a prefix, all become text."""
+        start = prefix.encode() or INTEGER_MARK * pa.types.is_integer(cells.type)
+        keys = cells.cast(pa.large_string()).cast(pa.large_binary())
+        if start:
+            start_key, nothing = (pa.scalar(each, keys.type) for each in (start, b""))
+            keys = pc.binary_join_element_wise(start_key, keys, nothing)
+        return cls(byte_strings.from_arrow(keys))
+
+    @classmethod
+    def concatenated(cls, columns: Sequence["LabelColumn"]) -> Self:
+        return cls(byte_strings.concatenated([column.keys for column in columns]))
+
+    def __len__(self) -> int:
+        return len(self.keys.offsets) - 1
+
+    def __getitem__(self, rows: slice | Array) -> "LabelColumn":
+        if isinstance(rows, slice):
+            first, beyond, _ = rows.indices(len(self))
+            offsets = self.keys.offsets[first : max(first, beyond) + 1]
+            return LabelColumn(ByteStrings(offsets, self.keys.data))
+        keys = self.keys.to_arrow()
+        chosen = keys.filter(rows) if rows.dtype == bool else keys.take(rows)
+        return LabelColumn(byte_strings.from_arrow(chosen))
+
+    def __iter__(self) -> Iterator[Label]:
+        return iter(self.tolist())
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A slice is stored without the rest of its data."""
+        return _unpickled, tuple(byte_strings.concatenated([self.keys]))
+
+    def tolist(self) -> list[Label]:
+        return [*map(_label_of, self.keys.to_list())]
+
+    def differs_from(self, other: "LabelColumn") -> Array:
+        differs = pc.not_equal(self.keys.to_arrow(), other.keys.to_arrow())
+        return differs.to_numpy(zero_copy_only=False)
+
+
+def _key_of(label: Label) -> bytes:
+    if isinstance(label, str):
+        return label.encode(errors="surrogatepass")
+    return b"%s%d" % (INTEGER_MARK, label)
+
+
+def _label_of(key: bytes) -> Label:
+    return int(key[1:]) if key.startswith(INTEGER_MARK) else key.decode(errors="surrogatepass")
+
+
+def _unpickled(offsets: Array, data: Array) -> LabelColumn:
+    return LabelColumn(byte_strings.byte_strings(offsets.copy(), data))
