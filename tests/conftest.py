@@ -22,6 +22,13 @@ def local_ray():
         yield
 
 
+@pytest.fixture
+def no_actor_fails(caplog):
+    """Recovery would hide a fault in an actor."""
+    yield
+    assert not [each for each in caplog.get_records("call") if "Recovering" in each.message]
+
+
 @pytest.fixture(scope="session")
 def rows():
     """The lines of a generated stream, header first."""

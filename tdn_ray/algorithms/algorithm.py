@@ -6,7 +6,7 @@ from typing import ClassVar, NamedTuple
 from tdn_ray.algorithms.settings import Settings
 from tdn_ray.algorithms.state import State
 from tdn_ray.kernels.graph.piece_cursor import PieceCursor, new_cursor
-from tdn_ray.kernels.graph.store import GraphStore
+from tdn_ray.kernels.graph.store import CatchUp, GraphStore
 from tdn_ray.kernels.sieve.workspace import Workspace, new_workspace, resize
 from tdn_ray.model.arrays import Array
 from tdn_ray.model.pieces import Outcome, Piece
@@ -23,7 +23,7 @@ def begin_piece(
     workspace: Workspace, store: GraphStore, piece: Piece
 ) -> tuple[Workspace, PieceCursor]:
     """Make room for a piece, and start counting its work."""
-    store.reserve(piece)
+    store.reserve(piece.arrivals)
     workspace.scratch.tally["oracle_calls"] = workspace.scratch.tally["traversals"] = 0
     return resize(workspace, store), new_cursor(
         piece, min(workspace.pool.heads["k"][0], store.node_room)
@@ -36,11 +36,25 @@ def end_piece(workspace: Workspace, cursor: PieceCursor) -> Outcome:
     return Outcome(answers, seeds, int(tally["oracle_calls"]), int(tally["traversals"]))
 
 
+class StatePlanner:
+    """Works out an algorithm's state after each piece, with no graph. This one is for no state."""
+
+    least_piece = 0  # arrivals, below which taking up a piece would cost much beside its work
+
+    def __init__(self, live_edges: Array, state: State) -> None:
+        """The arguments are a snapshot's."""
+
+    def state_after(self, piece: Piece, added: Array) -> State:
+        """`added` are those of its edges that the graph keeps."""
+        return {}
+
+
 class Algorithm(ABC):
     """Follows pieces of a stream on a live graph of its own."""
 
     undo_depth: ClassVar[int] = 0  # how many undo logs it may have open at once
     keeps_repeats: ClassVar[bool] = False  # whether it counts a pair's live interactions
+    planner: ClassVar[type[StatePlanner]] = StatePlanner  # used if its traits say `skips_ahead`
 
     def __init__(
         self, settings: Settings, store: GraphStore, assignment: ShardAssignment, state: State
@@ -56,6 +70,15 @@ class Algorithm(ABC):
             cursor.answers["wanted"] = wanted
         self._run(cursor)
         return end_piece(self.workspace, cursor)
+
+    def follow(self, piece: Piece) -> None:
+        """Play a piece that another actor answers."""
+        self.process(piece.without_answers())
+
+    def skip_to(self, catch_up: CatchUp, state: State) -> None:
+        """Jump over pieces that others have taken. `state` is from the planner."""
+        self.store.apply(catch_up)
+        self._resume(state)
 
     def export(self) -> State:
         """What it knows beyond the live graph. That must not depend on which answers it gave."""

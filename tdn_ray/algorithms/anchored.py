@@ -11,12 +11,21 @@ from typing import NamedTuple
 import numpy as np
 
 from tdn_ray.algorithms.algorithm import Algorithm
+from tdn_ray.algorithms.blocks import (
+    TALLEST,
+    BlockPlanner,
+    block_from,
+    has_ended,
+    next_start,
+    start_block,
+    state_of,
+)
 from tdn_ray.algorithms.state import State
 from tdn_ray.kernels import heap
 from tdn_ray.kernels.bits import bit_length
 from tdn_ray.kernels.compiler.by_reference import by_reference
 from tdn_ray.kernels.compiler.jit import entry, inline, kernel
-from tdn_ray.kernels.graph.adjacency import Graph, list_expiring
+from tdn_ray.kernels.graph.adjacency import list_expiring
 from tdn_ray.kernels.graph.piece_cursor import (
     PieceCursor,
     close_answer,
@@ -24,6 +33,7 @@ from tdn_ray.kernels.graph.piece_cursor import (
     next_step,
     play_until,
 )
+from tdn_ray.kernels.graph.store import CatchUp
 from tdn_ray.kernels.sieve.admission import admit, extend_cover, offer, propose_best
 from tdn_ray.kernels.sieve.bounds import raise_bounds, recompute_bounds
 from tdn_ray.kernels.sieve.greedy import GREEDY, answer_greedily, pick_greedily
@@ -33,84 +43,51 @@ from tdn_ray.model.arrays import Array, Record, fields, new_record
 from tdn_ray.model.sentinels import FOREVER, NONE
 from tdn_ray.model.thresholds import SETS_PER_SHARD
 
-_TALLEST = 40  # a block has at most 2^40 steps
-_EXPIRING_SHARE = 24  # at most one in this many of the edges live at its start expires in it
-_ARRIVING_SHARE = 12  # and it ends early once arrivals pass one in this many
-_SMALL_GRAPH = 100  # edges; up to here greedy is cheap, and one edge can matter much
 _WORKING_ROW, _FALLBACK_ROW, _FIRST_SAVED_ROW = 0, 1, 2
 
-BLOCK = fields(
-    start=np.int64,
-    height=np.int64,  # it has 2^height steps
-    room=np.int64,  # how many more edges may arrive in it
-    last_answer=np.int64,  # answered here or by another actor
-    leaf=np.int64,  # the step whose view the sieves have; NONE before greedy has run
-    is_ours=np.int64,  # NONE until its first answer
+PATH = fields(
+    leaf=np.int64,  # the step whose view the sieves have; NONE before greedy has run in this block
     depth=np.int64,  # frames in use
     epsilon=np.float64,
 )
 FRAME = fields(height=np.int64, undo_point=np.int64)  # a tree node at which edges were fed
-# The fields that are the small state, by their names in checkpoints.
-_STORED = {"start": "start", "height": "height", "room": "room", "last_report": "last_answer"}
 
 
 @by_reference
 class Tree(NamedTuple):
     block: Record
+    path: Record
     frames: Array  # from the root down
     gains: Array  # of greedy's picks
 
 
 @entry
-def _track(workspace: Workspace, tree: Tree, cursor: PieceCursor) -> None:
+def _track(workspace: Workspace, tree: Tree, expiries: Array, cursor: PieceCursor) -> None:
+    """`expiries` are the keys of the graph's heap of live edges."""
     updater, block, counts = workspace.updater, tree.block, workspace.updater.graph.counts
     while next_step(cursor) != FOREVER:
-        # Blocks start on time even in a silence, so that they do not depend on when we answer.
-        due_to_end = block.start + (1 << block.height)
-        first_fresh = play_until(updater, cursor, min(next_step(cursor), due_to_end))
-        block.room -= counts.logged - first_fresh
-        if counts.now == due_to_end or block.room < 0:
-            _start_block(updater.graph, block, workspace.scratch.gains)
-        answer = due_answer(updater, cursor)
-        if answer != NONE:
-            # Among actors, a block goes whole to the one that is assigned its first answer.
-            if block.is_ours == NONE:
-                block.is_ours = cursor.answers[answer].wanted
-            if block.is_ours:
-                _answer(workspace, tree, cursor)
+        first_fresh = play_until(updater, cursor, min(next_step(cursor), next_start(block)))
+        if has_ended(block, counts.now, counts.logged - first_fresh):
+            start_block(block, counts.now, expiries[: counts.edges], workspace.scratch.gains)
+            tree.path.leaf = NONE
+        if due_answer(updater, cursor) != NONE:
+            _answer(workspace, tree, cursor)
             block.last_answer = counts.now
             close_answer(updater, cursor, workspace.scratch.tally.oracle_calls)
-
-
-@kernel
-def _start_block(graph: Graph, block: Record, by_life: Array) -> None:
-    """Begin the longest block in which few of the live edges expire."""
-    edges, now = graph.counts.edges, graph.counts.now
-    for height in range(len(by_life)):
-        by_life[height] = 0
-    for position in range(edges):
-        by_life[bit_length(graph.expiring[position].key - now + 1)] += 1
-    height = expiring = 0
-    while height < _TALLEST and expiring + by_life[height + 1] <= edges // _EXPIRING_SHARE:
-        height += 1
-        expiring += by_life[height]
-    room = max(0, edges - _SMALL_GRAPH) // _ARRIVING_SHARE
-    block.start, block.height, block.room, block.leaf = now, height, room, NONE
-    block.is_ours = NONE
 
 
 @inline
 def _answer(workspace: Workspace, tree: Tree, cursor: PieceCursor) -> None:
     graph, block = workspace.updater.graph, tree.block
-    if block.leaf == NONE:
+    if tree.path.leaf == NONE:
         _anchor(workspace, tree)
         _descend(workspace, tree, block.height)
     else:
         _descend(workspace, tree, _ascend(workspace, tree))
-    block.leaf = graph.counts.now
+    tree.path.leaf = graph.counts.now
     propose_best(graph, sieve_at(workspace.pool, _WORKING_ROW), cursor)
     answer = cursor.answers[cursor.upcoming.answer]
-    if answer.spread < (0.5 - block.epsilon) * answer.upper_bound:
+    if answer.spread < (0.5 - tree.path.epsilon) * answer.upper_bound:
         workspace.scratch.tally.undo_scope = 0
         fallback = sieve_at(workspace.pool, _FALLBACK_ROW)
         answer_greedily(graph, fallback, workspace.scratch, tree.gains, cursor)
@@ -125,7 +102,7 @@ def _anchor(workspace: Workspace, tree: Tree) -> None:
         workspace.scratch,
     )
     block, k, calls = tree.block, sieve.head.k, scratch.tally.oracle_calls
-    scratch.tally.undo_scope = scratch.tally.undo_size = block.depth = 0
+    scratch.tally.undo_scope = scratch.tally.undo_size = tree.path.depth = 0
     last_step = block.start + (1 << block.height) - 1
     pick_greedily(graph, sieve, scratch, block.start, last_step, tree.gains)
     if block.last_answer >= block.start:  # this work has been counted once already
@@ -134,7 +111,7 @@ def _anchor(workspace: Workspace, tree: Tree) -> None:
     # Up to the last pick's gain, a sieve would be greedy's set again.
     threshold = tree.gains[k - 1] + 1 if picks.size == k else 2
     threshold = max(threshold, picks.value // (2 * k))
-    growth = 1 + max(block.epsilon, 0.05)  # so that a word has bits enough
+    growth = 1 + max(tree.path.epsilon, 0.05)  # so that a word has bits enough
     for bit in range(GREEDY + 1, SETS_PER_SHARD):
         open_set(sieve, bit, threshold, bit)
         if threshold * k >= 2 * picks.value:
@@ -151,14 +128,14 @@ def _anchor(workspace: Workspace, tree: Tree) -> None:
 @inline
 def _ascend(workspace: Workspace, tree: Tree) -> int:
     """Undo the tree nodes that do not hold this step. Returns the height of the next one up."""
-    block, depth = tree.block, tree.block.depth
-    shared = _shared_height(block, block.leaf, workspace.updater.graph.counts.now)
+    block, depth = tree.block, tree.path.depth
+    shared = _shared_height(block, tree.path.leaf, workspace.updater.graph.counts.now)
     while depth and tree.frames[depth - 1].height < shared:
         depth -= 1
-    if depth < block.depth:
+    if depth < tree.path.depth:
         undo(workspace.pool.marks[_WORKING_ROW], workspace.scratch, tree.frames[depth].undo_point)
         copy_sets(workspace.pool, _FIRST_SAVED_ROW + depth, _WORKING_ROW)
-        block.depth = depth
+        tree.path.depth = depth
     return shared
 
 
@@ -180,10 +157,10 @@ def _descend(workspace: Workspace, tree: Tree, top: int) -> None:
         for position in range(count):
             batch[size] = waiting[position].item
             size += waiting[position].key == height
-        copy_sets(workspace.pool, _WORKING_ROW, _FIRST_SAVED_ROW + block.depth)
-        frame, calls = tree.frames[block.depth], scratch.tally.oracle_calls
+        copy_sets(workspace.pool, _WORKING_ROW, _FIRST_SAVED_ROW + tree.path.depth)
+        frame, calls = tree.frames[tree.path.depth], scratch.tally.oracle_calls
         frame.height, frame.undo_point = height, begin_undoable(scratch)
-        block.depth += 1
+        tree.path.depth += 1
         sieve.head.born_by = _first_step(block, graph.counts.now, height)
         sieve.head.until, sieve.head.effort = sieve.head.born_by + (1 << height) - 1, 0
         extend_cover(graph, sieve, scratch, batch[:size])
@@ -235,19 +212,25 @@ def _first_step(block: Record, step: int, height: int) -> int:
 class Anchored(Algorithm):
     """Its state is the block alone: the sieves are rebuilt from the live edges."""
 
-    undo_depth = _TALLEST
+    undo_depth, planner = TALLEST, BlockPlanner
 
     def _resume(self, state: State) -> None:
-        self.workspace = resize(self.workspace, self.store, _FIRST_SAVED_ROW + _TALLEST)
-        self._block, self._frames = new_record(BLOCK), np.zeros(_TALLEST, FRAME)
-        self._block["leaf"] = self._block["is_ours"] = NONE
-        self._block["epsilon"] = self.settings.epsilon
-        for name, field in _STORED.items():
-            self._block[field] = state.get(name, 0)
+        self.workspace = resize(self.workspace, self.store, _FIRST_SAVED_ROW + TALLEST)
+        self._block, self._path = block_from(state), new_record(PATH)
+        self._path["leaf"], self._path["epsilon"] = NONE, self.settings.epsilon
+        self._frames = np.zeros(TALLEST, FRAME)
+
+    def skip_to(self, catch_up: CatchUp, state: State) -> None:
+        """Within a block, its sieves stay good."""
+        self.store.apply(catch_up)
+        if state.get("start") != self._block["start"]:
+            self._path["leaf"] = NONE
+        self._block = block_from(state)
 
     def _run(self, cursor: PieceCursor) -> None:
         gains = np.empty(cursor.seeds.shape[1], np.int64)
-        _track(self.workspace, Tree(self._block, self._frames, gains), cursor)
+        tree = Tree(self._block, self._path, self._frames, gains)
+        _track(self.workspace, tree, self.store.updater.graph.expiring["key"], cursor)
 
     def export(self) -> State:
-        return {name: int(self._block[field]) for name, field in _STORED.items()}
+        return state_of(self._block)

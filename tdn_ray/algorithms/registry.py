@@ -24,6 +24,7 @@ class Traits(NamedTuple):
     instances: Instances = Instances.NONE
     expires_edges: bool = True
     has_small_state: bool = True  # it can be rebuilt from the live graph and what it exports
+    skips_ahead: bool = False  # it works only at answers, and any state that it has can be planned
     heavier_work: str = "keep Ray for larger graphs"  # advice for a run that is too light for Ray
 
     def load(self) -> type["Algorithm"]:
@@ -35,19 +36,19 @@ ALGORITHMS = {
     "hist": Traits(
         ".hist_approx:HistApprox",
         Instances.HISTOGRAM,
-        heavier_work="give larger steps with --batch or --step, or use --algorithm anchored",
+        heavier_work="ask for answers more often, or give larger steps with --batch or --step",
     ),
-    "basic": Traits(".basic_reduction:BasicReduction", Instances.EACH_LIFETIME),
+    "basic": Traits(".basic_reduction:BasicReduction", Instances.EACH_LIFETIME, skips_ahead=True),
     "sieve": Traits(
         ".sieve_adn:SieveADN",
         Instances.ONE,
         expires_edges=False,
         heavier_work="use a smaller --epsilon and as many --shards as workers",
     ),
-    "anchored": Traits(".anchored:Anchored"),
-    "greedy": Traits(".baselines.greedy:Greedy"),
-    "random": Traits(".baselines.random_seeds:RandomSeeds"),
-    "imm": Traits(".baselines.imm:IMM"),
-    "tim": Traits(".baselines.tim:TIMPlus"),
+    "anchored": Traits(".anchored:Anchored", skips_ahead=True),
+    "greedy": Traits(".baselines.greedy:Greedy", skips_ahead=True),
+    "random": Traits(".baselines.random_seeds:RandomSeeds", skips_ahead=True),
+    "imm": Traits(".baselines.imm:IMM", skips_ahead=True),
+    "tim": Traits(".baselines.tim:TIMPlus", skips_ahead=True),
     "dim": Traits(".baselines.dim:DIM", has_small_state=False),
 }

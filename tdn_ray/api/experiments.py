@@ -31,8 +31,9 @@ def scale(data: Any, /, **options: Any) -> list[dict[str, Any]]:
     """Measure the speed-up on Ray over workers, shards and placements, as `tdn-ray scale` does.
 
     Returns a row for each run, with the one in process first: its `placement`, `workers`,
-    `shards`, `seconds`, `speed_up` and more. `projected_speed_up` maps numbers of cores to what a
-    model expects for that many shards. With `output`, it also writes scale.json and scale.png.
+    `shards`, `seconds`, `speed_up`, `serial_share`, `repeated_work` and more.
+    `projected_speed_up` maps numbers of cores to what a model expects. It is empty if the
+    `projection_error` is large. With `output`, it also writes scale.json and scale.png.
     """
     reader, options = reader_for_run(data, options)
     settings, sweep = group_from(Settings, options), group_from(Sweep, options)

@@ -10,10 +10,10 @@ from tdn_ray.api.options import TrackerOptions, takes_options, with_keywords
 from tdn_ray.api.reading import reader_for_tracker
 from tdn_ray.engines.capacity import check_machine
 from tdn_ray.engines.execution import Execution
+from tdn_ray.inputs.reader import Reader
 from tdn_ray.model.answers import Answer, RankedSeed
 from tdn_ray.model.checks import check_whole
 from tdn_ray.model.edges import as_label, one_step
-from tdn_ray.model.interactions import Interactions
 from tdn_ray.model.labels import Label
 from tdn_ray.model.notices import InputError
 from tdn_ray.model.options import group_from
@@ -89,7 +89,7 @@ class Tracker:
         [(20, 3), (30, 4)]
         """
         reader = reader_for_tracker(interactions, self._stated_lifetime)
-        return self._answers(reader.batches(), check_whole("every", every, 1))
+        return self._answers(reader, check_whole("every", every, 1))
 
     def top(self) -> Answer:
         """The answer at the current step."""
@@ -200,12 +200,14 @@ class Tracker:
 
         return self._exclusively(ask)
 
-    def _answers(self, batches: Iterable[Interactions], every: int) -> Iterator[Answer]:
+    def _answers(self, reader: Reader, every: int) -> Iterator[Answer]:
+        rows = reader.expected_rows
+
         def begin() -> Lookahead:
-            self._run = Lookahead(self._without_run(), every, self._exclusively)
+            self._run = Lookahead(self._without_run(), every, rows, self._exclusively)
             return self._run
 
-        yield from self._exclusively(begin).answers(batches)
+        yield from self._exclusively(begin).answers(reader.batches())
 
     def _without_run(self) -> Session:
         """The session, left at the last answer of a run that was broken off."""

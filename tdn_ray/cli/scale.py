@@ -13,7 +13,8 @@ _COLUMNS = (
     *(Column(name, name, ".2f") for name in ("seconds", "compute", "waiting", "transfer")),
     Column("speed-up", "speed_up", ".2f"),
     Column("efficiency", "efficiency", ".2f"),
-    Column("model error", "model_error", "+.0%"),
+    Column("serial", "serial_share", ".1%"),
+    Column("repeated", "repeated_work", ".0%"),
 )
 
 
@@ -23,10 +24,19 @@ def scale(input: Input, **options: Any) -> None:
     rows = tdn_ray.scale(input, **options)
     print("Measured. All answers agree. Start-up is not part of the seconds or the speed-up.")
     print_table(_COLUMNS, rows)
-    projections = {row["shards"]: row["projected_speed_up"] for row in rows[1:]}
-    counts = next(iter(projections.values()))
-    print("\nProjected speed-up, not measured: packed, with a worker on each core.")
-    print_table(
-        [Column("cores", "name"), *(Column(str(cores), cores, ".2f") for cores in counts)],
-        ({"name": f"shards {shards}"} | by_cores for shards, by_cores in projections.items()),
-    )
+    print("Serial and repeated are shares of the processor time in process.")
+    for row in {row["shards"]: row for row in rows[1:]}.values():
+        _print_projection(row["shards"], row["projected_speed_up"], row["projection_error"])
+
+
+def _print_projection(shards: int, speed_ups: dict[Any, float], error: float | None) -> None:
+    if error is None:
+        print(f"\nShards {shards}: no projection, since no run on more workers could check it.")
+        return
+    check = f"On more workers, by processor time, the model was off by up to {error:.0%}."
+    if not speed_ups:
+        print(f"\nShards {shards}: no projection. {check}")
+        return
+    print(f"\nProjected speed-up, not measured, with a worker on each core.\n{check}")
+    columns = [Column("cores", "name"), *(Column(str(n), n, ".2f") for n in speed_ups)]
+    print_table(columns, [{"name": f"shards {shards}", **speed_ups}])

@@ -17,11 +17,12 @@ _USUAL_VALUE = 100  # of hist's first instance, for an estimate of how many ther
 
 def actors_at_start(settings: Settings, execution: Execution) -> int:
     shards, instances = execution.shard_count(settings), settings.traits.instances
-    if execution.placement == "packed":
-        return min(execution.workers, shards) if instances is Instances.ONE else execution.workers
+    if execution.placement != "dedicated":
+        has_only_shards = instances is Instances.ONE and execution.placement != "replicated"
+        return min(execution.worker_count, shards) if has_only_shards else execution.worker_count
     if instances is Instances.NONE:
         raise SettingsError(
-            f"{settings.algorithm} has no instances to dedicate actors to. Use --placement packed."
+            f"{settings.algorithm} has no instances to dedicate actors to. Leave that out."
         )
     if instances is not Instances.EACH_LIFETIME:
         return shards  # hist starts more as its histogram grows
@@ -36,7 +37,7 @@ def actors_at_start(settings: Settings, execution: Execution) -> int:
 def actors_expected(settings: Settings, execution: Execution) -> int:
     """The actors of a run in full swing. For dedicated hist it is a low estimate."""
     actors = actors_at_start(settings, execution)
-    if execution.placement == "packed" or settings.traits.instances is not Instances.HISTOGRAM:
+    if execution.placement != "dedicated" or settings.traits.instances is not Instances.HISTOGRAM:
         return actors
     instances = math.ceil(math.log(_USUAL_VALUE) / -math.log1p(-settings.epsilon))
     longest = FOREVER if settings.rule_awaits_input else settings.lifetime_rule().limit
@@ -59,9 +60,14 @@ def check_fit(actors: int, most: int) -> None:
 
 def check_machine(settings: Settings, execution: Execution) -> None:
     """Refuse a local Ray run that this machine cannot hold."""
-    if execution.workers:
+    if execution.worker_count:
         settings.check_small_state("--workers")
         actors = actors_expected(settings, execution)
-        has_cluster = "ray" in sys.modules and sys.modules["ray"].is_initialized()
-        if execution.address is None and not has_cluster:
+        if not uses_cluster(execution):
             check_fit(actors, actors_that_fit())
+
+
+def uses_cluster(execution: Execution) -> bool:
+    """Whether Ray would be one that we join, or the program's own."""
+    is_running = getattr(sys.modules.get("ray"), "is_initialized", lambda: False)
+    return execution.address is not None or is_running()

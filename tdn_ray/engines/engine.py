@@ -1,15 +1,13 @@
 """What a session needs from an engine."""
 
-from typing import NamedTuple, Protocol
+from abc import ABC, abstractmethod
+from typing import NamedTuple
 
+from tdn_ray.algorithms.algorithm import Algorithm, ShardAssignment
 from tdn_ray.algorithms.settings import Settings
 from tdn_ray.algorithms.state import State
 from tdn_ray.kernels.graph.store import EMPTY_GRAPH, GraphSnapshot, GraphStore
 from tdn_ray.model.pieces import Outcome, Piece
-
-
-def store_for(settings: Settings, snapshot: GraphSnapshot) -> GraphStore:
-    return GraphStore(snapshot, settings.traits.load().keeps_repeats)
 
 
 class Snapshot(NamedTuple):
@@ -22,30 +20,76 @@ class Snapshot(NamedTuple):
 BEGINNING = Snapshot(EMPTY_GRAPH, {})
 
 
-class Engine(Protocol):
+def store_for(settings: Settings, snapshot: GraphSnapshot) -> GraphStore:
+    return GraphStore(snapshot, settings.traits.load().keeps_repeats)
+
+
+def algorithm_at(settings: Settings, assignment: ShardAssignment, snapshot: Snapshot) -> Algorithm:
+    store = store_for(settings, snapshot.graph)
+    return settings.traits.load()(settings, store, assignment, snapshot.state)
+
+
+class Engine(ABC):
     """Takes pieces in order and gives back their outcomes in the same order."""
 
-    depth: int  # how many pieces it may hold before one is collected
-    largest_piece: int  # in arrivals or answers
-    piece_seconds: float  # long enough to hide a piece's overhead, short enough to feel responsive
+    @property
+    @abstractmethod
+    def has_room(self) -> bool:
+        """Whether it wants another piece before one is collected."""
 
     @property
+    @abstractmethod
+    def piece_size(self) -> int:
+        """Large enough to hide a piece's overhead, and small enough to feel responsive."""
+
+    @property
+    def least_piece(self) -> int:
+        """Fewer arrivals than this are worth holding back, while more are on their way."""
+        return 0
+
+    @property
+    def is_usable(self) -> bool:
+        """If not, it can only give its `snapshot`, and be closed."""
+        return True
+
+    @property
+    @abstractmethod
     def store(self) -> GraphStore:
         """The graph after the last piece collected."""
 
     @property
-    def is_usable(self) -> bool:
-        """If not, it can only give its `store` and `snapshot`, and be closed."""
+    def now(self) -> int:
+        """That graph's step."""
+        return self.store.now
 
+    @property
+    def is_oversized(self) -> bool:
+        """Whether restoring its snapshot would give back much memory."""
+        return self.store.is_oversized
+
+    def describe(self) -> str:
+        return "in this process"
+
+    def expect(self, arrivals: int | None) -> None:  # noqa: B027 (most engines do not plan ahead)
+        """A stream begins, with this many arrivals if that is known."""
+
+    def note_idle(self) -> None:  # noqa: B027
+        """The input has nothing more for now."""
+
+    @abstractmethod
     def submit(self, piece: Piece) -> None: ...
 
+    @abstractmethod
     def collect(self) -> Outcome:
         """If it raises `Stopped`, the piece is still in hand."""
 
+    @abstractmethod
     def snapshot(self) -> Snapshot:
         """The graph and the algorithm's state after the last piece collected."""
 
+    @abstractmethod
     def restore(self, snapshot: Snapshot) -> None:
         """Start afresh from a snapshot. No piece may be in hand."""
 
-    def close(self) -> None: ...
+    def close(self) -> None:  # noqa: B027 (only Ray has anything to release)
+        pass

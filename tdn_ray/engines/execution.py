@@ -6,10 +6,12 @@ from functools import partial
 from tdn_ray.algorithms.registry import Instances
 from tdn_ray.algorithms.settings import MOST_THRESHOLDS, Settings
 from tdn_ray.model.checks import check_choice, check_whole
+from tdn_ray.model.notices import SettingsError
 from tdn_ray.model.options import option
 from tdn_ray.model.thresholds import least_shards
 
-PLACEMENTS = ("packed", "dedicated")
+AUTO = "auto"
+PLACEMENTS = (AUTO, "packed", "replicated", "dedicated")
 
 
 parallel_option = partial(option, "Parallel runs")
@@ -24,18 +26,36 @@ class ClusterAddress:
 
 @dataclass
 class Execution(ClusterAddress):
-    workers: int = parallel_option(0, "Shard actors on Ray; 0 runs in this process.", "N")
+    workers: int | str = parallel_option(
+        0, "Shard actors on Ray. 0 runs in this process, and auto moves to Ray if that pays.", "N"
+    )
     shards: int = parallel_option(1, "Threshold shards for each instance.", "S")
     placement: str = parallel_option(
-        "packed", "packed, or dedicated: an actor for each shard.", "NAME"
+        AUTO,
+        "packed spreads instances over the workers; replicated gives each worker all of them; "
+        "dedicated has an actor for each shard; auto picks the faster of the first two.",
+        "NAME",
     )
 
     def __post_init__(self) -> None:
-        self.workers = check_whole("--workers", self.workers, 0)
         self.shards = check_whole("--shards", self.shards, 1, MOST_THRESHOLDS)
         check_choice("placement", self.placement, PLACEMENTS)
-        if self.placement == "dedicated" or self.address is not None:
-            self.workers = max(self.workers, 1)  # both can only mean Ray
+        if self.workers == AUTO:
+            if self.placement == "dedicated":
+                raise SettingsError("--placement dedicated sets the workers. Leave out --workers.")
+            return
+        if isinstance(self.workers, str):
+            if not self.workers.removeprefix("-").isdecimal():
+                raise SettingsError(f"--workers takes a number or auto, not {self.workers!r}.")
+            self.workers = int(self.workers)
+        self.workers = check_whole("--workers", self.workers, 0)
+        if self.placement in ("dedicated", "replicated") or self.address is not None:
+            self.workers = max(self.workers, 1)  # these can only mean Ray
+
+    @property
+    def worker_count(self) -> int:
+        """At the start of the run."""
+        return 0 if self.workers == AUTO else int(self.workers)
 
     def shard_count(self, settings: Settings) -> int:
         """The shards of each instance: those asked for, or more if its thresholds need more."""
@@ -44,7 +64,9 @@ class Execution(ClusterAddress):
         return max(self.shards, least_shards(settings.k, settings.epsilon))
 
     def describe_place(self, settings: Settings) -> str:
-        if not self.workers:
-            return "in this process"
+        if not self.worker_count:
+            return "in this process" + " until Ray would be faster" * (self.workers == AUTO)
         actors = "dedicated" if self.placement == "dedicated" else f"workers {self.workers}"
+        if self.placement in ("packed", "replicated"):
+            actors += f", {self.placement}"
         return f"on Ray ({actors}, shards {self.shard_count(settings)})"

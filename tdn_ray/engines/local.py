@@ -1,5 +1,6 @@
 """The in-process engine."""
 
+import time
 from collections import deque
 from functools import cache
 
@@ -7,59 +8,54 @@ import numpy as np
 
 from tdn_ray.algorithms.algorithm import ShardAssignment
 from tdn_ray.algorithms.settings import Settings
-from tdn_ray.algorithms.state import State
-from tdn_ray.engines.engine import BEGINNING, Snapshot, store_for
+from tdn_ray.engines.engine import BEGINNING, Engine, Snapshot, algorithm_at
 from tdn_ray.engines.execution import Execution
+from tdn_ray.engines.piece_sizer import PieceSizer
 from tdn_ray.kernels.graph.store import GraphStore
-from tdn_ray.model.arrays import Array
 from tdn_ray.model.pieces import ARRIVAL, Outcome, Piece
 from tdn_ray.model.sentinels import FOREVER
 
 ONE_EDGE = Piece(np.array([(1, FOREVER, 0, 1)], ARRIVAL), np.array([1]))
+_PIECE_SECONDS = 0.25
 
 
-class LocalEngine:
-    """Runs an algorithm on the calling thread. A shard actor runs its share with one too."""
+class LocalEngine(Engine):
+    """Runs an algorithm on the calling thread."""
 
-    depth = 1
-    is_usable = True
     largest_piece = 1 << 14
-    piece_seconds = 0.25
 
-    def __init__(self, settings: Settings, assignment: ShardAssignment, snapshot: Snapshot) -> None:
-        self._settings, self._assignment = settings, assignment
+    def __init__(self, settings: Settings, execution: Execution, snapshot: Snapshot) -> None:
+        self._settings, self._assignment = settings, all_shards(settings, execution)
         self._pieces: deque[Piece] = deque()
+        self._sizer = PieceSizer(self.largest_piece, _PIECE_SECONDS)
         self.restore(snapshot)
+
+    @property
+    def has_room(self) -> bool:
+        return not self._pieces
+
+    @property
+    def piece_size(self) -> int:
+        return self._sizer.size
 
     @property
     def store(self) -> GraphStore:
         return self._algorithm.store
 
-    def restore(self, snapshot: Snapshot) -> None:
-        self._algorithm = self._settings.traits.load()(
-            self._settings,
-            store_for(self._settings, snapshot.graph),
-            self._assignment,
-            snapshot.state,
-        )
-
-    def process(self, piece: Piece, wanted: Array | None = None) -> Outcome:
-        return self._algorithm.process(piece, wanted)
-
     def submit(self, piece: Piece) -> None:
         self._pieces.append(piece)
 
     def collect(self) -> Outcome:
-        return self.process(self._pieces.popleft())
+        started, piece = time.perf_counter(), self._pieces.popleft()
+        outcome = self._algorithm.process(piece)
+        self._sizer.note(piece.size, time.perf_counter() - started)
+        return outcome
 
     def snapshot(self) -> Snapshot:
-        return Snapshot(self.store.snapshot(), self.export())
+        return Snapshot(self.store.snapshot(), self._algorithm.export())
 
-    def export(self) -> State:
-        return self._algorithm.export()
-
-    def close(self) -> None:
-        """There is nothing to release."""
+    def restore(self, snapshot: Snapshot) -> None:
+        self._algorithm = algorithm_at(self._settings, self._assignment, snapshot)
 
 
 def all_shards(settings: Settings, execution: Execution) -> ShardAssignment:
@@ -70,6 +66,7 @@ def all_shards(settings: Settings, execution: Execution) -> ShardAssignment:
 @cache
 def compile_kernels(algorithm: str) -> None:
     """Put an algorithm's kernels in the cache, or load them from it, by running it on one edge."""
-    engine = LocalEngine(Settings(k=1, algorithm=algorithm), ShardAssignment(1, (0,)), BEGINNING)
-    engine.process(ONE_EDGE)
+    engine = LocalEngine(Settings(k=1, algorithm=algorithm), Execution(), BEGINNING)
+    engine.submit(ONE_EDGE)
+    engine.collect()
     engine.restore(engine.snapshot())

@@ -1,13 +1,16 @@
 """An account of the work done on Ray, small enough to keep for a run of any length."""
 
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, field, fields
+from functools import partial
 
 import numpy as np
 
 from tdn_ray.model.arrays import Array
 
 WORKER_COUNTS = np.arange(1, 257)
+_REPEATED_TASKS = ("advance", "follow", "skip_to")  # keeping an actor's own graph up to date
 
 
 def _for_each_worker_count() -> Array:
@@ -18,26 +21,41 @@ def _for_each_worker_count() -> Array:
 class Workload:
     """Times are in seconds."""
 
-    rounds: int = 0  # of calls from the coordinator to its actors
-    barriers: int = 0  # those for which the coordinator had to wait before it could go on
-    full_pieces: float = 0.0  # how many pieces there would be, if all were of the largest size
-    actor_cpu: float = 0.0
-    actor_busy: float = 0.0  # by the clock, so it includes waiting for a core
+    # Processor time: of each kind of task, and of each actor's whole process, by its number.
+    task_cpu: defaultdict[str, float] = field(default_factory=partial(defaultdict, float))
+    actor_cpu: defaultdict[int, float] = field(default_factory=partial(defaultdict, float))
     coordinator_cpu: float = 0.0
-    replay: float = 0.0  # to play the stream into one copy of the graph
+    actor_busy: float = 0.0  # by the clock, so it includes waiting for a core
     transfer: float = 0.0  # storing, sending and fetching, where nothing else goes on meanwhile
-    # What the same tasks would take on each of WORKER_COUNTS actors, if they were evenly spread.
+    missing_edges: int = 0  # sent to actors that skipped ahead
+    live_edges: int = 0  # at those moments
+    barriers: int = 0  # rounds of calls for which the coordinator had to wait
+    barrier_cpu: float = 0.0  # of the busiest actor in each
+    # What those rounds would take on each of WORKER_COUNTS actors, with tasks evenly spread.
     critical_path: Array = field(default_factory=_for_each_worker_count)
     calls: Array = field(default_factory=_for_each_worker_count)
 
-    def add_round(self, tasks: Sequence[tuple[float, int]]) -> None:
-        """Each task is its CPU time, and the number of equal parts that it could be cut into."""
-        self.rounds += 1
+    @property
+    def repeated_cpu(self) -> float:
+        return sum(self.task_cpu[task] for task in _REPEATED_TASKS)
+
+    @property
+    def useful_cpu(self) -> float:
+        return sum(self.task_cpu.values()) - self.repeated_cpu
+
+    def add_barrier(self, tasks: Sequence[float], busiest: float) -> None:
+        """Give the processor time of each task that any actor could have had."""
+        self.barriers += 1
+        self.barrier_cpu += busiest
         if tasks:
-            total, longest = sum(cpu for cpu, _ in tasks), max(cpu / parts for cpu, parts in tasks)
-            self.critical_path += np.maximum(total / WORKER_COUNTS, longest)
-            self.calls += np.minimum(WORKER_COUNTS, sum(parts for _, parts in tasks))
+            self.critical_path += np.maximum(sum(tasks) / WORKER_COUNTS, max(tasks))
+            self.calls += np.minimum(WORKER_COUNTS, len(tasks))
 
     def add(self, other: "Workload") -> None:
         for each in fields(self):
-            setattr(self, each.name, getattr(self, each.name) + getattr(other, each.name))
+            ours, theirs = getattr(self, each.name), getattr(other, each.name)
+            if isinstance(ours, dict):
+                for key, seconds in theirs.items():
+                    ours[key] += seconds
+            else:
+                setattr(self, each.name, ours + theirs)

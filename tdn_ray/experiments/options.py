@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from itertools import product
 
-from tdn_ray.engines.execution import ClusterAddress, Execution, parallel_option
+from tdn_ray.engines.execution import AUTO, ClusterAddress, Execution, parallel_option
 from tdn_ray.model.checks import check_whole
 from tdn_ray.model.notices import SettingsError
 from tdn_ray.model.options import AnyPath, option
@@ -45,14 +45,15 @@ class Contenders:
 class Sweep(ClusterAddress):
     workers: str | int | Iterable[int] = parallel_option("1,2", "Worker counts to try.", "N,N")
     shards: str | int | Iterable[int] = parallel_option("1", "Shard counts to try.", "S,S")
-    placement: str | Iterable[str] = parallel_option("packed", "packed, dedicated or both.", "A,B")
+    placement: str | Iterable[str] = parallel_option(AUTO, "Placements to try.", "A,B")
 
     def executions(self) -> list[Execution]:
-        """One packed worker is always among them: the projection is made from its run."""
+        """One worker is always among them, in a placement that can be projected."""
         counts, chosen = _counts(self.workers, "--workers"), _listed(self.placement)
-        placements, executions = dict.fromkeys(["packed", *chosen]), []
+        shared = [each for each in chosen if each != "dedicated"]
+        placements, executions = dict.fromkeys([*(shared or ["packed"]), *chosen]), []
         for shards, placement in product(_counts(self.shards, "--shards"), placements):
-            sizes = sorted({1, *counts}) if placement == "packed" and placement in chosen else [1]
+            sizes = sorted({1, *counts}) if placement in shared else [1]
             executions += [
                 Execution(workers=size, shards=shards, placement=placement, address=self.address)
                 for size in sizes

@@ -30,9 +30,21 @@ class Piece(NamedTuple):
     answer_steps: Array
 
     @property
-    def label_count(self) -> int:
-        ends = (self.arrivals[end].max(initial=NONE) for end in ("source", "target"))
-        return int(max(ends)) + 1
+    def size(self) -> int:
+        return max(len(self.arrivals), len(self.answer_steps))
+
+    @property
+    def last_step(self) -> int:
+        """Where the clock stands once it is played; 0 if it is empty."""
+        return int(max([0, *self.arrivals["born"][-1:], *self.answer_steps[-1:]]))
+
+    @property
+    def arrival_steps(self) -> int:
+        """At how many steps edges arrive."""
+        return int(np.count_nonzero(np.diff(self.arrivals["born"], prepend=NONE)))
+
+    def without_answers(self) -> "Piece":
+        return Piece(self.arrivals, self.answer_steps[:0])
 
 
 class Outcome(NamedTuple):
@@ -44,6 +56,11 @@ class Outcome(NamedTuple):
     traversals: int
 
 
+def label_count(edges: Array) -> int:
+    """Every label id in these edges is below this."""
+    return int(max(edges[end].max(initial=NONE) for end in ("source", "target"))) + 1
+
+
 def blank_answers(steps: Array) -> Array:
     answers = np.zeros(len(steps), ANSWER)
     answers["step"] = steps
@@ -53,8 +70,13 @@ def blank_answers(steps: Array) -> Array:
     return answers
 
 
+NO_OUTCOME = Outcome(np.empty(0, ANSWER), np.empty((0, 0), np.int32), 0, 0)
+
+
 def merge(outcomes: Sequence[Outcome]) -> Outcome:
     """Combine the outcomes of one piece from the actors that shared it: the best set wins."""
+    if len(outcomes) < 2:
+        return outcomes[0] if outcomes else NO_OUTCOME
     answers = outcomes[0].answers.copy()
     seeds = np.zeros((len(answers), max(each.seeds.shape[1] for each in outcomes)), np.int32)
     answers["score"], answers["oracle_calls"] = NONE, 0

@@ -1,15 +1,21 @@
 """Completed steps that the engine has not been sent yet, and cutting them into pieces."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
+from tdn_ray.algorithms.settings import Settings
 from tdn_ray.model.arrays import Array
-from tdn_ray.model.interactions import Interactions
-from tdn_ray.model.pieces import Piece
+from tdn_ray.model.interactions import NO_INTERACTIONS, Interactions, concatenate
+from tdn_ray.model.pieces import ARRIVAL, Piece
+from tdn_ray.model.sentinels import FOREVER
 from tdn_ray.runs.schedule import answer_steps
 from tdn_ray.runs.session_state import Position
 from tdn_ray.runs.steps import CompletedSteps, StepSplitter
+
+_MOST_SEEDS_A_PIECE = 1 << 22
+_MOST_ROWS_TO_AN_ANSWER = 1 << 14
 
 
 class LabelledPiece(NamedTuple):
@@ -23,26 +29,54 @@ class LabelledPiece(NamedTuple):
 
 
 class Backlog:
-    def __init__(self, completed: CompletedSteps, arrivals: Array, splitter: StepSplitter) -> None:
-        self._completed, self._arrivals, self._splitter = completed, arrivals, splitter
-        self._first = 0
-        self.last_step = completed.until
+    def __init__(
+        self, settings: Settings, splitter: StepSplitter, every: int | None, most_answers: int
+    ) -> None:
+        self._splitter, self._every = splitter, every
+        self._most_answers = min(most_answers, _MOST_SEEDS_A_PIECE // settings.k)
+        self._works_only_at_answers = settings.traits.skips_ahead
+        self._completed = CompletedSteps(NO_INTERACTIONS, np.empty(0, np.int64), 0)
+        self._arrivals = np.empty(0, ARRIVAL)
 
-    def cut(
-        self, position: Position, until: int, size: int, every: int | None, most_answers: int
-    ) -> LabelledPiece:
+    @property
+    def rows(self) -> int:
+        return len(self._arrivals)
+
+    @property
+    def last_step(self) -> int:
+        return self._completed.until
+
+    def add(self, completed: CompletedSteps, arrivals: Array) -> None:
+        if self.rows:
+            rows, steps, _ = self._completed
+            rows = concatenate([rows, completed.rows])
+            completed = CompletedSteps(rows, np.append(steps, completed.steps), completed.until)
+            arrivals = np.concatenate((self._arrivals, arrivals))
+        self._completed, self._arrivals = completed, arrivals
+
+    def cut(self, position: Position, until: int, size: int) -> LabelledPiece:
         """Whole steps after `position` and up to `until`, with about `size` rows at most."""
-        completed, arrivals, first = self._completed, self._arrivals, self._first
-        until, answers = min(until, self.last_step), np.empty(0, np.int64)
-        if first + size < len(arrivals):
-            until = min(until, int(completed.steps[first + size - 1]))
+        completed, arrivals, every = self._completed, self._arrivals, self._every
+        end = self._end_of(size)
+        if self._works_only_at_answers:  # a piece with no answer would keep no actor busy
+            next_answer = (position.step // every + 1) * every if every else FOREVER
+            end = max(end, min(next_answer, self._end_of(_MOST_ROWS_TO_AN_ANSWER)))
+        until, answers = min(until, end), np.empty(0, np.int64)
         if every:
-            most = max(1, min(size, most_answers))
-            coming = arrivals[first : np.searchsorted(completed.steps, until, "right")]
+            most = max(1, min(size, self._most_answers))
+            coming = arrivals[: np.searchsorted(completed.steps, until, "right")]
             answers = answer_steps(coming, position.horizon, position.step, until, every, most)
             until = int(answers[-1]) if len(answers) == most else until
-        self._first = int(np.searchsorted(completed.steps, until, "right"))
-        rows = slice(first, self._first)
         times = self._splitter.times_of(np.append(answers, until), completed)
-        piece = Piece(arrivals[rows], answers)
-        return LabelledPiece(completed.rows[rows], piece, times[:-1], until, times[-1].item())
+        count = int(np.searchsorted(completed.steps, until, "right"))
+        self._completed = completed._replace(
+            rows=completed.rows[count:], steps=completed.steps[count:]
+        )
+        self._arrivals, piece = arrivals[count:], Piece(arrivals[:count], answers)
+        return LabelledPiece(completed.rows[:count], piece, times[:-1], until, times[-1].item())
+
+    def _end_of(self, size: int) -> int:
+        """The last step of the first piece, if all are alike and have at most this many rows."""
+        if self.rows <= size:
+            return self.last_step
+        return int(self._completed.steps[self.rows // math.ceil(self.rows / size) - 1])

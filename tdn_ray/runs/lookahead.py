@@ -28,12 +28,14 @@ class Lookahead:
 
     _replay: tuple[Session, Iterator[AnswerBlock]] | None
 
-    def __init__(self, session: Session, every: int, exclusively: ExclusiveCalls) -> None:
+    def __init__(
+        self, session: Session, every: int, rows: int | None, exclusively: ExclusiveCalls
+    ) -> None:
         self._session, self._every, self._exclusively = session, every, exclusively
         self._answered_step = session.position.step
         self._has_ended = False
         self._can_replay = session.settings.traits.has_small_state
-        session.open_stream(every, FOREVER if self._can_replay else 1)  # with 1, it is never ahead
+        session.open_stream(every, rows, FOREVER if self._can_replay else 1)  # so, never ahead
         if self._can_replay:
             self._start_from_here(NO_INTERACTIONS)
 
@@ -43,7 +45,6 @@ class Lookahead:
         try:
             for rows in RowFilter().kept(batches):
                 if self._holds_too_much:
-                    yield from self._answers_after(NO_INTERACTIONS)
                     self._in_turn(self._forget_rows_taken)
                 yield from self._answers_after(rows)
         except InputError:
@@ -76,6 +77,7 @@ class Lookahead:
 
     def _release(self) -> None:
         self._has_ended, self._replay = True, None
+        self._session.open_stream(None, rows=0)
         self._rows: list[Interactions] = []
 
     def _in_turn(self, action: Callable[[], Result]) -> Result:

@@ -2,9 +2,10 @@
 
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
+from itertools import chain
 
 from tdn_ray.model.answers import AnswerBlock
-from tdn_ray.model.interactions import Interactions
+from tdn_ray.model.interactions import NO_INTERACTIONS, Interactions
 from tdn_ray.model.notices import InputError
 from tdn_ray.model.signals import Stopped, stop_request
 from tdn_ray.outputs.run_outputs import RunOutputs
@@ -26,13 +27,19 @@ class Loop:
         self._session, self._outputs = session, outputs
         self._checkpointer, self._signals = checkpointer, signals
 
-    def run(self, batches: Iterator[Interactions], show_progress: Callable[[], None]) -> None:
+    def run(
+        self,
+        batches: Iterator[Interactions],
+        rows_left: int | None,
+        show_progress: Callable[[], None],
+    ) -> None:
         """Go on until the input ends or a signal comes, and save.
 
         The last step stays open, so that an input that grows can add to it.
         """
         session, checkpointer = self._session, self._checkpointer
-        session.open_stream(self._outputs.every)
+        session.open_stream(self._outputs.every, rows_left)
+        batches = chain(batches, [NO_INTERACTIONS])  # so that nothing waits for more
         if checkpointer:
             session.feed(checkpointer.cursor.waiting(session.position.interactions))
         with suppress(Stopped):
@@ -66,6 +73,7 @@ class Loop:
                 return rows
             return self._checkpointer.accept(rows, self._session)
         except InputError:
+            self._write_all_that_is_due()
             self._save()  # every row that has been read is good
             raise
 
@@ -73,8 +81,12 @@ class Loop:
         try:
             self._session.feed(rows)
         except InputError:
-            self._write(self._session.drain())  # a checkpoint would keep the bad row for ever
+            self._write_all_that_is_due()  # and no checkpoint, which would keep the bad row
             raise
+
+    def _write_all_that_is_due(self) -> None:
+        self._session.feed(NO_INTERACTIONS)
+        self._write(self._session.ready_blocks())
 
     def _save(self) -> None:
         """Write the answers in hand, and then the checkpoint."""

@@ -7,6 +7,7 @@ from contextlib import ExitStack, closing
 from tdn_ray.algorithms.settings import Settings
 from tdn_ray.engines.capacity import check_machine
 from tdn_ray.engines.execution import Execution
+from tdn_ray.engines.launch import RayLaunch
 from tdn_ray.engines.memory import peak_megabytes
 from tdn_ray.inputs.reader import Reader
 from tdn_ray.model.interactions import Interactions
@@ -51,9 +52,11 @@ class Run:
 
     def execute(self) -> RunSummary:
         with ExitStack() as exits:
+            self._open_checkpoint(exits)
+            launch = self._launch_ray(exits)
             # Nothing is written until the input has shown itself to be the checkpoint's.
-            batches, rows = self._open_input(exits), self._reader.expected_rows
-            session = self._open_session(exits)
+            batches, rows = self._unread_batches(), self._reader.expected_rows
+            session = self._open_session(exits, launch)
             ready = time.perf_counter()
             self._track(session, batches, rows)
             summary = self._summarise(session, ready)
@@ -62,22 +65,31 @@ class Run:
         self._signals.pass_on()
         return summary
 
-    def _open_input(self, exits: ExitStack) -> Iterator[Interactions]:
-        if not self._folder:
-            return self._row_filter.kept(self._reader.batches())
-        exits.enter_context(folder_to_ourselves(self._folder))
-        seconds, layout = self._checkpointing.checkpoint_every, self._outputs.layout()
-        self._checkpointer = Checkpointer(
-            self._folder, seconds, self._settings, layout, self._reader
-        )
-        return self._checkpointer.unread(self._row_filter, self._checkpointing.continues)
+    def _open_checkpoint(self, exits: ExitStack) -> None:
+        if self._folder:
+            exits.enter_context(folder_to_ourselves(self._folder))
+            seconds, layout = self._checkpointing.checkpoint_every, self._outputs.layout()
+            self._checkpointer = Checkpointer(
+                self._folder, seconds, self._settings, layout, self._reader
+            )
 
-    def _open_session(self, exits: ExitStack) -> Session:
+    def _launch_ray(self, exits: ExitStack) -> RayLaunch | None:
+        """Ray starts while the input is being checked."""
+        if not self._execution.worker_count:
+            return None
+        return exits.enter_context(closing(RayLaunch(self._settings, self._execution)))
+
+    def _unread_batches(self) -> Iterator[Interactions]:
+        if self._checkpointer:
+            return self._checkpointer.unread(self._row_filter, self._checkpointing.continues)
+        return self._row_filter.kept(self._reader.batches())
+
+    def _open_session(self, exits: ExitStack, launch: RayLaunch | None) -> Session:
         checkpointer, settings = self._checkpointer, self._settings
         saved = checkpointer.saved if checkpointer else None
         self._outputs.open(exits, checkpointer.output_mark if checkpointer else None)
         log.info(f"{settings.describe()}, {self._execution.describe_place(settings)}.")
-        session = exits.enter_context(closing(Session(settings, self._execution, saved)))
+        session = exits.enter_context(closing(Session(settings, self._execution, saved, launch)))
         if saved:
             log.info(f"Resuming after {self._place(session)}.")
         return session
@@ -89,9 +101,11 @@ class Run:
             skipped = 0 if total == self._limit else self._row_filter.self_loops
             return session.position.interactions + skipped
 
+        is_new_input = self._checkpointer and self._checkpointer.cursor.new_input
+        taken = 0 if is_new_input else session.position.interactions
         loop = Loop(session, self._outputs, self._checkpointer, self._signals)
         with progress_bar(total, "rows", not self._outputs.shows_progress) as show, self._signals:
-            loop.run(batches, lambda: show(rows_done()))
+            loop.run(batches, rows and total and max(0, total - taken), lambda: show(rows_done()))
         if not self._signals.received:
             loop.finish()
 

@@ -4,6 +4,7 @@ from collections import deque
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -11,11 +12,12 @@ import numpy as np
 from tdn_ray.algorithms.settings import Settings
 from tdn_ray.engines.engine import Engine
 from tdn_ray.engines.execution import Execution
+from tdn_ray.engines.launch import RayLaunch
 from tdn_ray.engines.memory import return_free_memory
 from tdn_ray.engines.starting import start_engine
 from tdn_ray.model.answers import AnswerBlock, distinct_sets
 from tdn_ray.model.arrays import Array
-from tdn_ray.model.interactions import Interactions
+from tdn_ray.model.interactions import NO_INTERACTIONS, Interactions
 from tdn_ray.model.notices import InputError
 from tdn_ray.model.pieces import ARRIVAL, Piece
 from tdn_ray.model.sentinels import FOREVER
@@ -23,12 +25,10 @@ from tdn_ray.model.signals import Stopped
 from tdn_ray.runs.backlog import Backlog, LabelledPiece
 from tdn_ray.runs.expiries import arrivals_of
 from tdn_ray.runs.labels import LabelTable
-from tdn_ray.runs.piece_sizer import PieceSizer
 from tdn_ray.runs.row_filter import RowFilter
 from tdn_ray.runs.session_state import Position, SessionState, nothing_taken, with_labels
 from tdn_ray.runs.steps import CompletedSteps, splitter_for
 
-_MOST_SEEDS_A_PIECE = 1 << 22
 _NO_STEPS = np.empty(0, np.int64)
 
 
@@ -37,7 +37,6 @@ class _Pending(NamedTuple):
 
     piece: Piece
     answer_times: Array | None
-    size: int
     before: Position
     is_repeat: bool = False  # of an answer that was given, and counted, before a save
 
@@ -52,42 +51,49 @@ class Session:
     pause_at = FOREVER  # no piece runs across this step
 
     def __init__(
-        self, settings: Settings, execution: Execution, saved: SessionState | None = None
+        self,
+        settings: Settings,
+        execution: Execution,
+        saved: SessionState | None = None,
+        launch: RayLaunch | None = None,
     ) -> None:
+        """Give a `launch` if the engine has been started already."""
         saved = saved or nothing_taken(settings)
         self.settings, self._execution = settings, execution
         self._pending: deque[_Pending] = deque()
-        self._use(start_engine(settings, execution, saved.snapshot))
         self._rule = None if settings.rule_awaits_input else settings.lifetime_rule()
         self._stand_at(saved)
+        start = launch.engine_at if launch else partial(start_engine, settings, execution)
+        self._engine = start(saved.snapshot)
 
     @property
     def engine(self) -> Engine:
         """If its Ray has gone, the session first moves into this process."""
         if not (old := self._engine).is_usable:
             in_process = Execution(shards=self._execution.shards)
-            self._use(start_engine(self.settings, in_process, old.snapshot()))
+            self._engine = start_engine(self.settings, in_process, old.snapshot())
             for pending in self._pending:
                 self._engine.submit(pending.piece)
             old.close()
         return self._engine
 
-    def open_stream(self, every: int | None, most_answers: int = FOREVER) -> None:
-        """Answers will be due at every `every`th step, if that is given."""
-        self._splitter = splitter_for(self.settings, self.position)
-        self._every = every
-        self._most_answers = min(most_answers, _MOST_SEEDS_A_PIECE // self.settings.k)
-        self._backlog: Backlog | None = None
-        self._awaits_input, self._answers_after = False, FOREVER
+    def open_stream(
+        self, every: int | None, rows: int | None = None, most_answers: int = FOREVER
+    ) -> None:
+        """Answers will be due at every `every`th step, if given. `rows` is its length, if known."""
+        self._reset_stream(every, most_answers)
+        self._engine.expect(rows)
 
     def feed(self, rows: Interactions) -> None:
-        """Give it rows, with no self-loops, once `advance` has returned None.
+        """Give it rows, with no self-loops, whenever `advance` returns None.
 
         No rows means that the input is idle, so the answers in hand should not wait for more.
         """
         self._awaits_input = bool(rows)
         if rows:
             self._add_to_backlog(self._splitter.add(rows))
+        else:
+            self._engine.note_idle()
 
     def end_stream(self, first_step: int = 0) -> None:
         """Complete the last step. It gets an answer if it is after `first_step`."""
@@ -97,12 +103,9 @@ class Session:
     def advance(self) -> AnswerBlock | None:
         """The next piece's answers, which may be none. Returns None when it needs input."""
         position = self.position
-        while self._backlog and self._has_room:
+        while self._has_piece and self._has_room:
             until = self.pause_at if position.step < self.pause_at else FOREVER
-            size = self._sizer.size
-            self._submit(self._backlog.cut(position, until, size, self._every, self._most_answers))
-            if position.step == self._backlog.last_step:
-                self._backlog = None
+            self._submit(self._backlog.cut(position, until, self.engine.piece_size))
         if self._pending and not (self._awaits_input and self._has_room):
             return self._collect()
         if position.step > max(self._answers_after, position.last_answer):
@@ -120,7 +123,8 @@ class Session:
                 self.feed(rows)
                 yield from self.ready_blocks()
         except InputError:
-            yield from self.drain()  # the answers before a bad row stand
+            self.feed(NO_INTERACTIONS)
+            yield from self.ready_blocks()  # the answers before a bad row stand
             raise
         self.end_stream(first_step)
         yield from self.ready_blocks()
@@ -148,7 +152,7 @@ class Session:
         self.engine.submit(piece := Piece(np.empty(0, ARRIVAL), np.array([position.step])))
         times = None if position.time is None else np.array([position.time])
         is_repeat = position.last_answer == position.step
-        self._pending.append(_Pending(piece, times, 0, replace(position), is_repeat))
+        self._pending.append(_Pending(piece, times, replace(position), is_repeat))
         return self._collect()
 
     def drain(self) -> Iterator[AnswerBlock]:
@@ -163,11 +167,8 @@ class Session:
 
     def abandon_pending(self) -> None:
         """Go back to the last piece collected. After this, the session can only be saved."""
-        if self._pending:
-            position, before = self.position, self._pending[0].before
-            position.step, position.time = before.step, before.time
-            position.interactions, position.horizon = before.interactions, before.horizon
-            self._pending.clear()
+        self.position = self._collected_position()
+        self._pending.clear()
 
     @property
     def is_drained(self) -> bool:
@@ -179,9 +180,9 @@ class Session:
         return (self._pending[0].before if self._pending else self.position).interactions
 
     def save(self) -> SessionState:
-        """All that is needed to carry on from here. The session must be drained."""
+        """All that is needed to carry on from the last piece collected."""
         snapshot = self._engine.snapshot()
-        return with_labels(self.settings, replace(self.position), self.labels, snapshot)
+        return with_labels(self.settings, self._collected_position(), self.labels, snapshot)
 
     def restore(self, saved: SessionState) -> None:
         """Carry on from elsewhere, on the same engine."""
@@ -192,54 +193,65 @@ class Session:
     def close(self) -> None:
         self._engine.close()
 
-    def _use(self, engine: Engine) -> None:
-        self._engine, self._sizer = engine, PieceSizer(engine.largest_piece, engine.piece_seconds)
+    def _collected_position(self) -> Position:
+        before = self._pending[0].before if self._pending else self.position
+        submitted = ("step", "time", "interactions", "horizon")
+        return replace(self.position, **{name: getattr(before, name) for name in submitted})
 
     def _stand_at(self, saved: SessionState) -> None:
         self.position = replace(saved.position)
         self.labels = LabelTable(saved.labels, saved.snapshot.graph.arrivals)
         self._latest: AnswerBlock | None = None
-        self.open_stream(None)
+        self._reset_stream(None, FOREVER)
+
+    def _reset_stream(self, every: int | None, most_answers: int) -> None:
+        self._splitter = splitter_for(self.settings, self.position)
+        self._backlog = Backlog(self.settings, self._splitter, every, most_answers)
+        self._awaits_input, self._answers_after = False, FOREVER
+
+    @property
+    def _has_piece(self) -> bool:
+        is_too_small = self._awaits_input and self._backlog.rows < self._engine.least_piece
+        return self.position.step < self._backlog.last_step and not is_too_small
 
     @property
     def _has_room(self) -> bool:
-        return len(self._pending) < (1 if self._can_shrink else self.engine.depth)
+        return not self._pending or (self.engine.has_room and not self._can_shrink)
 
     def _add_to_backlog(self, completed: CompletedSteps | None) -> None:
         if completed:
-            self._backlog = Backlog(completed, self._arrivals(completed), self._splitter)
+            self._backlog.add(completed, self._arrivals(completed, self._backlog.rows))
             self.position.has_dates = completed.rows.scale.is_date
             self.position.origin = self._splitter.origin
 
-    def _arrivals(self, completed: CompletedSteps) -> Array:
+    def _arrivals(self, completed: CompletedSteps, waiting: int = 0) -> Array:
+        """`waiting` rows come between the position and these."""
         if self._rule is None:
             step_seconds = self._splitter.step_seconds(completed.rows.scale)
             self._rule = self.settings.lifetime_rule(step_seconds)
-        return arrivals_of(completed, self.settings, self._rule, self.position.interactions)
+        return arrivals_of(
+            completed, self.settings, self._rule, self.position.interactions + waiting
+        )
 
     def _submit(self, labelled: LabelledPiece) -> None:
         """Give the piece's edges their label ids, and send it."""
         position, engine = self.position, self.engine
         rows, (arrivals, answers) = labelled.rows, labelled.piece
-        expiries, now = arrivals["expiry"].copy(), engine.store.now
+        expiries, now = arrivals["expiry"].copy(), engine.now
         sources = self.labels.encode(rows.source, expiries, now)
         targets = self.labels.encode(rows.target, expiries, now)
         arrivals["source"], arrivals["target"] = sources, targets
         if rows.undirected:
             arrivals = arrivals.repeat(2)
             arrivals["source"][1::2], arrivals["target"][1::2] = targets, sources
-        if not self._pending:
-            self._sizer.start()
         engine.submit(piece := Piece(arrivals, answers))
-        size = max(len(rows), len(answers))
-        self._pending.append(_Pending(piece, labelled.answer_times, size, replace(position)))
+        self._pending.append(_Pending(piece, labelled.answer_times, replace(position)))
         position.step, position.time = labelled.last_step, labelled.last_time
         position.interactions += len(rows)
         position.horizon = int(arrivals["expiry"].max(initial=position.horizon))
 
     def _collect(self) -> AnswerBlock:
         outcome, pending = self.engine.collect(), self._pending.popleft()
-        self._sizer.finish(pending.size)
         answers, position = outcome.answers.copy(), self.position
         position.oracle_calls -= outcome.oracle_calls * pending.is_repeat
         answers["oracle_calls"] += position.oracle_calls
@@ -260,7 +272,7 @@ class Session:
 
     @property
     def _can_shrink(self) -> bool:
-        return self._engine.store.is_oversized and self.settings.traits.has_small_state
+        return self._engine.is_oversized and self.settings.traits.has_small_state
 
     def _shrink(self) -> None:
         """Give back the room that a burst took, here and in every actor, by resuming in place."""

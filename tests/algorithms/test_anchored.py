@@ -6,12 +6,12 @@ import pytest
 from support import reference
 from support.streams import hidden_chain, in_one_run, random_stream, step_by_step
 
-from tdn_ray.algorithms.anchored import _SMALL_GRAPH
+from tdn_ray.algorithms.blocks import SMALL_GRAPH
 
 
 def ballast(life):
     """Many long-lived edges that one seed covers. They make blocks long, and OPT stays cheap."""
-    clique = range(int((12 * _SMALL_GRAPH) ** 0.5))
+    clique = range(int((12 * SMALL_GRAPH) ** 0.5))
     return [(f"c{i}", f"c{j}", life) for i in clique for j in clique if i != j]
 
 

@@ -24,6 +24,7 @@ def workers(request, algorithm):
         if algorithm == "dim":
             pytest.skip("dim cannot use workers")
         request.getfixturevalue("local_ray")
+        request.getfixturevalue("no_actor_fails")
     return request.param
 
 

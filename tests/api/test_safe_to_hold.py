@@ -21,6 +21,7 @@ SETTINGS = settings_for("hist", STREAM)[0] | {"k": 3}
 def workers(request):
     if request.param:
         request.getfixturevalue("local_ray")
+        request.getfixturevalue("no_actor_fails")
     return request.param
 
 

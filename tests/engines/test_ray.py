@@ -1,30 +1,49 @@
 """The Ray engine, on real Ray."""
 
 import os
+import sys
 
 import pytest
+import ray
 from support.streams import in_one_run, random_stream, settings_for
 
 from tdn_ray import Tracker
 from tdn_ray.algorithms.registry import ALGORITHMS, Instances
 
 SHARDED_ALGORITHMS = [name for name, row in ALGORITHMS.items() if row.instances != Instances.NONE]
-pytestmark = pytest.mark.usefixtures("local_ray")
+pytestmark = pytest.mark.usefixtures("local_ray", "no_actor_fails")
 
 
 @pytest.mark.parametrize("algorithm", SHARDED_ALGORITHMS)
-@pytest.mark.parametrize("shards", [1, 2, 3])
-def test_packed_answers_are_those_in_process(algorithm, shards):
+@pytest.mark.parametrize(("placement", "shards"), [("packed", 1), ("packed", 3), ("replicated", 2)])
+def test_answers_are_those_in_process(algorithm, placement, shards):
     stream = random_stream(shards, steps=90, nodes=60, longest=25, widest=8)
     settings = {"k": 3, "size": 150, "every": shards}
     expected = in_one_run(algorithm, stream, **settings)
-    assert in_one_run(algorithm, stream, workers=2, shards=shards, **settings) == expected
+    assert (
+        in_one_run(algorithm, stream, workers=2, placement=placement, shards=shards, **settings)
+        == expected
+    )
 
 
-def test_dealing_out_blocks_changes_nothing():
+def test_sharing_out_blocks_changes_nothing():
     stream = random_stream(4, steps=1500, nodes=400, longest=900, widest=1)
     expected = in_one_run("anchored", stream, k=3)
-    assert in_one_run("anchored", stream, k=3, size=333, workers=2) == expected
+    assert in_one_run("anchored", stream, k=3, size=33, workers=3) == expected
+
+
+def test_actors_get_only_live_edges_and_no_heavy_modules():
+    rows = [(f"a{n % 50}", f"b{n}", n) for n in range(100_000)]
+    with Tracker(algorithm="greedy", lifetime="window:100", workers=2) as tracker:
+        [answer] = tracker.run(rows, every=len(rows))
+        engine = tracker._session.engine
+        calls = [
+            each.__ray_call__.remote(lambda _: set(sys.modules))
+            for each in engine._actors.pool().handles()
+        ]
+        heavy = {"pyarrow.compute", "pandas", "networkx", "matplotlib", "tdn_ray.inputs"}
+        assert not set.union(*ray.get(calls)) & heavy
+        assert engine.workload.missing_edges <= answer.live_edges == 100
 
 
 @pytest.mark.parametrize("algorithm", SHARDED_ALGORITHMS)

@@ -5,7 +5,7 @@ import signal
 
 import pytest
 import ray
-from support.streams import as_input, in_one_run, random_stream, settings_for
+from support.streams import as_batches, as_input, in_one_run, random_stream, settings_for
 
 from tdn_ray import RunError, Tracker
 from tdn_ray.engines.ray.actor_pool import TaskResult
@@ -18,7 +18,7 @@ STREAM = random_stream(8, steps=110, nodes=300, longest=60, widest=16)
 
 
 def kill_a_shard_actor(engine):
-    os.kill(engine.layout().actors[-1][1], signal.SIGKILL)
+    os.kill(engine.layout().actors[0][1], signal.SIGKILL)
 
 
 def kill_the_coordinator(engine):
@@ -27,46 +27,52 @@ def kill_the_coordinator(engine):
 
 def kill_between_work_and_reply(engine):
     def arm(actor):
-        actor._host.export = lambda *_: os._exit(1)  # the last task of a piece
+        process = actor._host.process
+        actor._host.process = lambda *arguments: (process(*arguments), os._exit(1))
 
-    first = engine._coordinators[0].__ray_call__.remote(lambda self: self._pool.actors[0].handle)
-    ray.get(ray.get(first).__ray_call__.remote(arm))
+    ray.get([handle.__ray_call__.remote(arm) for handle in engine._actors.pool().handles()])
 
 
 @pytest.mark.parametrize(
-    ("algorithm", "disturb"),
+    ("algorithm", "placement", "disturb"),
     [
-        ("hist", kill_a_shard_actor),
-        ("hist", kill_the_coordinator),
-        ("sieve", kill_between_work_and_reply),
-        ("anchored", kill_between_work_and_reply),
+        ("hist", "packed", kill_a_shard_actor),
+        ("hist", "packed", kill_the_coordinator),
+        ("hist", "replicated", kill_a_shard_actor),
+        ("sieve", "packed", kill_between_work_and_reply),
+        ("anchored", "auto", kill_between_work_and_reply),
     ],
 )
-def test_answers_survive(algorithm, disturb, caplog):
+def test_answers_survive(algorithm, placement, disturb, caplog):
     settings, stream = settings_for(algorithm, STREAM)
-    answers = []
-    with Tracker(k=3, **settings, workers=2, shards=2) as tracker:
-        for answer in tracker.run(as_input(stream, size=60)):
-            answers.append(answer)
-            if len(answers) == 50:
+
+    def batches():
+        for number, rows in enumerate(as_batches(stream, size=60)):
+            if number == 6:  # pieces are in flight, and more are to come
                 disturb(tracker._session.engine)
+            yield rows
+
+    with Tracker(k=3, **settings, workers=2, shards=2, placement=placement) as tracker:
+        answers = [answer for block in tracker._session.follow(batches(), 1) for answer in block]
     assert caplog.text.count("Recovering") == 1
     assert answers == in_one_run(algorithm, STREAM, k=3)
 
 
 def test_repeated_failure_ends_in_an_error(monkeypatch):
-    start = RayEngine._start_actors
+    new_plan = RayEngine._new_plan
 
-    def start_and_lose(engine, is_restart):
-        start(engine, is_restart)
-        ray.kill(engine._coordinators[0])
-        engine._set_ups.append(engine._coordinators[0].collect.remote())
+    def lose_the_actor(engine):
+        os.kill(engine._actors.pool().actors[0].process_id, signal.SIGKILL)
+        return new_plan(engine)
 
     with Tracker(algorithm="greedy", workers=1) as tracker:
-        kill_the_coordinator(tracker._session.engine)
-        monkeypatch.setattr(RayEngine, "_start_actors", start_and_lose)
-        with pytest.raises(RunError, match=f"{MOST_RESTARTS + 1} times in a row"):
-            tracker.update([("a", "b")])
+        tracker.update([("a", "b")])
+        kill_a_shard_actor(tracker._session.engine)
+        with monkeypatch.context() as patch:
+            patch.setattr(RayEngine, "_new_plan", lose_the_actor)
+            with pytest.raises(RunError, match=f"{MOST_RESTARTS + 1} times in a row"):
+                tracker.top()
+        assert tracker.top().seeds == ["a"]
 
 
 def test_an_actor_refuses_a_call_twice():
@@ -93,11 +99,11 @@ def test_moves_change_no_answer():
             coordinator.moves += len(owners)
             return {key: actors[owner is actors[0]] for key, owner in owners.items()}
 
-        coordinator.moves, coordinator._plan._balancer.plan = 0, plan
+        coordinator.moves, coordinator._router._balancer.plan = 0, plan
 
     settings, stream = settings_for("hist", STREAM)
-    with Tracker(k=3, **settings, workers=2, shards=2) as tracker:
-        call = tracker._session.engine._coordinators[0].__ray_call__
+    with Tracker(k=3, **settings, workers=2, shards=2, placement="packed") as tracker:
+        call = tracker._session.engine._actors.coordinator().__ray_call__
         ray.get(call.remote(move_every_shard_at_every_step))
         assert list(tracker.run(as_input(stream))) == in_one_run("hist", STREAM, k=3)
         assert ray.get(call.remote(lambda coordinator: coordinator.moves)) > 100

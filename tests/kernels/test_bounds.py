@@ -1,6 +1,7 @@
 """Bounds only ever spare work: on graphs with hubs and giant components, no gain is missed."""
 
 import networkx as nx
+import numpy as np
 import pytest
 from support.streams import random_stream, without_lifetimes
 
@@ -24,6 +25,8 @@ def test_the_sieves_invariant_on_larger_graphs(seed):
             in_range = [i for i in range(200) if delta <= (1 + epsilon) ** i <= 2 * k * delta]
             assert [index for index, _ in instance["sets"]] == in_range
             for index, seeds in instance["sets"]:
-                covered = set().union(*(reach[seed] for seed in session.labels.decode(seeds)))
+                covered = set().union(
+                    *(reach[seed] for seed in session.labels.decode(np.array(seeds, int)))
+                )
                 gain = max(len(nodes - covered) for nodes in reach.values())
                 assert len(seeds) == k or gain < (1 + epsilon) ** index / (2 * k)

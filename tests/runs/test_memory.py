@@ -70,24 +70,26 @@ def test_so_is_the_room_for_a_burst_among_few_nodes():
         assert max(session.engine.store.edge_room, session.labels.capacity) < 10_000
 
 
-@pytest.mark.usefixtures("local_ray")
-@pytest.mark.parametrize("algorithm", ["hist", "anchored"])
-def test_every_actor_gives_its_room_back(algorithm):
-    def node_rooms(coordinator):
-        def of_host(actor):
-            return actor._host._store if algorithm == "hist" else actor._host.store
-
-        handles = [actor.handle for actor in coordinator._pool.actors]
-        calls = [each.__ray_call__.remote(lambda it: of_host(it).node_room) for each in handles]
-        own = [coordinator._plan._store.node_room] if algorithm == "hist" else []
-        return own + ray.get(calls)
+@pytest.mark.usefixtures("local_ray", "no_actor_fails")
+@pytest.mark.parametrize(
+    ("algorithm", "placement"), [("hist", "packed"), ("hist", "replicated"), ("anchored", "auto")]
+)
+def test_every_actor_gives_its_room_back(algorithm, placement):
+    def node_room(actor):
+        return (actor._host._store if placement == "packed" else actor._host.store).node_room
 
     stream = burst_amid_calm(SPREAD_OUT)
-    answers, session = follow(algorithm, stream, workers=2, shards=2)
-    rooms = ray.get(session.engine._coordinators[0].__ray_call__.remote(node_rooms))
+    answers, session = follow(algorithm, stream, workers=2, shards=2, placement=placement)
+    actors = session.engine._actors
+    calls = [handle.__ray_call__.remote(node_room) for handle in actors.pool().handles()]
+    if placement == "packed":
+        calls.append(
+            actors.coordinator().__ray_call__.remote(lambda it: it._router._store.node_room)
+        )
+    rooms = [*ray.get(calls), session.labels.capacity, len(session.engine._history._history.edges)]
     session.close()
     assert answers == never_shrinking(algorithm, stream)
-    assert max(session.engine.store.node_room, *rooms) < 2000
+    assert max(rooms) < 2000
 
 
 @pytest.mark.skipif(not hasattr(os, "splice"), reason="only Linux can widen a pipe")

@@ -74,7 +74,9 @@ def as_batches(stream, size=10**9):
 
 def as_input(stream, size=10**9):
     """The stream for `Tracker.run`, to be read `size` rows at a time."""
-    reader = SimpleNamespace(batches=lambda: iter(as_batches(stream, size)), options=ReadOptions())
+    reader = SimpleNamespace(
+        batches=lambda: iter(as_batches(stream, size)), options=ReadOptions(), expected_rows=None
+    )
     reader.with_lifetimes = lambda: reader
     return InteractionStream(reader)
 

@@ -1,25 +1,29 @@
-"""The coordinator's warm pool of shard actors. Tasks pile up, and travel together."""
+"""A warm pool of shard actors. Tasks pile up, and travel together."""
 
 import time
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import ray
 
 from tdn_ray.engines.capacity import check_fit
+from tdn_ray.engines.cores import usable_cores
 from tdn_ray.engines.ray.cluster import START_SECONDS, ActorBudget, check_version
-from tdn_ray.engines.ray.shard_actor import ShardActor, Task
+from tdn_ray.engines.ray.shard_actor import SET_UP_TASKS, ShardActor, Task
+from tdn_ray.engines.ray.waiting import results_of
 from tdn_ray.engines.workload import Workload
 from tdn_ray.model.notices import RunError
 
-_START_TOGETHER = 8  # more at once would starve one another on a small machine
+_START_TOGETHER = 8  # or one for each core. More would starve one another.
 
 
 @dataclass
 class TaskResult:
     """A task's result and cost, filled in when its reply is received."""
 
-    parts: int = 0  # into how many its work could be cut; 0 for what every actor has to do
+    method: str = ""
+    is_movable: bool = False  # another actor could have had the task
     value: Any = None
     seconds: float = 0.0
     cpu_seconds: float = 0.0
@@ -28,16 +32,17 @@ class TaskResult:
 @dataclass(eq=False)
 class PooledActor:
     handle: Any
-    process_id: int = 0
-    node_id: str = ""
+    process_id: int
+    node_id: str
     calls: int = 0
-    busy_seconds: float = 0.0
     tasks: list[Task] = field(default_factory=list)
     results: list[TaskResult] = field(default_factory=list)
 
-    def assign(self, method: str, *arguments: Any, parts: int = 0) -> TaskResult:
+    def assign(self, method: str, *arguments: Any, is_movable: bool = False) -> TaskResult:
+        if method in SET_UP_TASKS:
+            self.calls, self.tasks, self.results = 0, [], []
         self.tasks.append((method, arguments))
-        self.results.append(TaskResult(parts))
+        self.results.append(TaskResult(method, is_movable))
         return self.results[-1]
 
 
@@ -48,22 +53,24 @@ class Call(NamedTuple):
 
 
 class ActorPool:
-    def __init__(self, budget: ActorBudget) -> None:
-        self.actors: list[PooledActor] = []
-        self.workload = Workload()
-        self._most = budget.most_actors
-        # Ray never restarts these actors: a new one would answer from an empty graph.
-        self._actor_class = ray.remote(
-            num_cpus=budget.cpus_each, scheduling_strategy="SPREAD", enable_task_events=False
-        )(ShardActor)
+    def __init__(
+        self, algorithm: str, budget: ActorBudget, actors: Iterable[PooledActor] = ()
+    ) -> None:
+        self.actors, self.workload = list(actors), Workload()
+        self._algorithm, self._budget = algorithm, budget
+        self._starting: list[tuple[Any, Any, Any]] = []  # a handle, and two calls to it
+        self._deadline = 0.0
 
-    def grow(self, count: int) -> list[PooledActor]:
-        """Start more actors, and wait until they are ready."""
-        first, wanted = len(self.actors), len(self.actors) + count
-        check_fit(wanted, self._most)
-        while len(self.actors) < wanted:
-            self._start(min(_START_TOGETHER, wanted - len(self.actors)))
-        return self.actors[first:]
+    def grow_to(self, count: int, meanwhile: Callable[[], None] = lambda: None) -> None:
+        """Start more actors, and wait until they are ready. It can be called again if stopped."""
+        check_fit(count, self._budget.most_actors)
+        while len(self.actors) < count:
+            if not self._starting:
+                most = (
+                    count if self._budget.cpus_each >= 1 else max(_START_TOGETHER, usable_cores())
+                )
+                self._launch(min(most, count - len(self.actors)))
+            self._await_starting(meanwhile)
 
     def send(self) -> list[Call]:
         """Send each actor its tasks in one call, without waiting."""
@@ -75,40 +82,61 @@ class ActorPool:
                 actor.calls, actor.tasks, actor.results = actor.calls + 1, [], []
         return calls
 
-    def receive(self, calls: list[Call]) -> float:
-        """Fill in the calls' results. Returns how long the slowest actor was busy."""
-        busiest, costs = 0.0, []
-        for call, reply in zip(calls, ray.get([call.reply for call in calls]), strict=True):
-            for result, (value, seconds, cpu) in zip(call.results, reply, strict=True):
+    def receive(self, calls: list[Call]) -> None:
+        """Wait for the calls, and fill in their results."""
+        workload = self.workload
+        for call, reply in zip(calls, results_of([call.reply for call in calls]), strict=True):
+            for result, (value, seconds, cpu) in zip(call.results, reply.results, strict=True):
                 result.value, result.seconds, result.cpu_seconds = value, seconds, cpu
-                costs += [(cpu, result.parts)] if result.parts else []
-                self.workload.actor_cpu += cpu
-            busy = sum(result.seconds for result in call.results)
-            call.actor.busy_seconds += busy
-            self.workload.actor_busy += busy
-            busiest = max(busiest, busy)
-        self.workload.add_round(costs)
-        return busiest
+                if result.method not in SET_UP_TASKS:
+                    workload.task_cpu[result.method] += cpu
+                    workload.actor_busy += seconds
+            workload.actor_cpu[self.actors.index(call.actor)] += reply.process_cpu
 
     def synchronize(self) -> None:
         """Send every task, and wait for the results."""
         started = time.perf_counter()
-        busiest = self.receive(self.send())
-        self.workload.barriers += 1
+        self.receive(calls := self.send())
+        if not calls:
+            return
+        busiest = max(sum(result.seconds for result in call.results) for call in calls)
         self.workload.transfer += time.perf_counter() - started - busiest
+        self.workload.add_barrier(
+            [result.cpu_seconds for call in calls for result in call.results if result.is_movable],
+            max(sum(result.cpu_seconds for result in call.results) for call in calls),
+        )
 
-    def _start(self, count: int) -> None:
-        new = [PooledActor(self._actor_class.remote()) for _ in range(count)]
-        self.actors += new
-        try:
-            identities = ray.get(
-                [each.handle.identify.remote() for each in new], timeout=START_SECONDS
-            )
-        except ray.exceptions.GetTimeoutError:
-            raise RunError(
-                f"Shard actors did not start within {START_SECONDS} s. Check that the cluster "
-                "has free CPUs and memory, or use fewer workers."
-            ) from None
-        for actor, (version, node_id, process_id) in zip(new, identities, strict=True):
-            check_version(version, f"node {node_id[:8]}")
-            actor.node_id, actor.process_id = node_id, process_id
+    def take_workload(self) -> Workload:
+        workload, self.workload = self.workload, Workload()
+        return workload
+
+    def handles(self) -> list[Any]:
+        return [*(actor.handle for actor in self.actors), *(each[0] for each in self._starting)]
+
+    def _launch(self, count: int) -> None:
+        # Ray never restarts these actors: a new one would answer from an empty graph.
+        actor_class = ray.remote(
+            num_cpus=self._budget.cpus_each, scheduling_strategy="SPREAD", enable_task_events=False
+        )(ShardActor)
+        for handle in [actor_class.remote() for _ in range(count)]:
+            calls = handle.identify.remote(), handle.identify.remote(self._algorithm)
+            self._starting.append((handle, *calls))
+        self._deadline = time.monotonic() + START_SECONDS
+
+    def _await_starting(self, meanwhile: Callable[[], None]) -> None:
+        def check_deadline() -> None:
+            meanwhile()
+            if time.monotonic() > self._deadline:
+                raise RunError(
+                    f"Shard actors did not start within {START_SECONDS} s. Check that the cluster "
+                    "has free CPUs and memory, or use fewer workers."
+                )
+
+        handles, started, loaded = map(list, zip(*self._starting, strict=True))
+        identities = results_of(started, check_deadline)
+        for identity in identities:
+            check_version(identity.version, f"node {identity.node_id[:8]}")
+        results_of(loaded, meanwhile)  # with no deadline, since a node may have to compile
+        for handle, identity in zip(handles, identities, strict=True):
+            self.actors.append(PooledActor(handle, identity.process_id, identity.node_id))
+        self._starting = []

@@ -8,7 +8,6 @@ import itertools
 from typing import Any
 
 import numpy as np
-import ray
 
 from tdn_ray.algorithms import histogram as policy
 from tdn_ray.algorithms.algorithm import ShardAssignment
@@ -48,11 +47,12 @@ class HistogramRouter:
                 self._assign((slot, shard), "adopt", instance)
         pool.synchronize()
 
-    def submit(self, piece: Any, answer_steps: Array) -> tuple[Outcome, State]:
-        self._piece = piece
+    def process(self, piece: Piece, stored: Any) -> tuple[Outcome, State]:
+        """`stored` is the piece's reference in the object store."""
+        self._piece = stored
         for actor in self._pool.actors:
-            actor.assign("begin", piece)
-        counts = self._play(ray.get(piece))
+            actor.assign("begin", stored)
+        counts = self._play(piece)
         outcomes = [self._at_now(actor).assign("end") for actor in self._pool.actors]
         instances = [
             [self._assign((slot, shard), "export") for shard in self._shards]
@@ -62,10 +62,7 @@ class HistogramRouter:
         state = {"instances": [join_shards([t.value for t in shards]) for shards in instances]}
         return merge([counts, *(each.value for each in outcomes)]), state
 
-    def collect(self) -> tuple[Outcome, State]:
-        raise RuntimeError("`submit` has returned every result.")
-
-    def owners(self, now: int) -> dict[tuple[int, int], int]:
+    def owners(self) -> dict[tuple[int, int], int]:
         """The process of each (instance's expiry, shard)."""
         return {
             (expiry, shard): self._owners[slot, shard].process_id
@@ -79,7 +76,7 @@ class HistogramRouter:
 
     def _play(self, piece: Piece) -> Outcome:
         """Algorithm 3's loop. Returns the answers with their counts, for the actors to fill in."""
-        self._store.reserve(piece)
+        self._store.reserve(piece.arrivals)
         updater, cursor = self._store.updater, new_cursor(piece, 0)
         counts, answers, due = updater.graph.counts, cursor.answers, 0
         for step in np.union1d(piece.arrivals["born"], piece.answer_steps).tolist():
@@ -144,7 +141,7 @@ class HistogramRouter:
                     source = (slot, shard)
                     self._assign(source, "adopt", state.value)
                 result = self._at_now(owner).assign(
-                    "fork", source, (slot, shard), stops["expiry"].tolist(), parts=1
+                    "fork", source, (slot, shard), stops["expiry"].tolist(), is_movable=True
                 )
                 forks.append((stops, result))
         return forks
@@ -156,16 +153,16 @@ class HistogramRouter:
         owners = list(self._owners.values())
         emptiest = min(self._pool.actors, key=owners.count)
         if self._is_dedicated and emptiest in owners:
-            [emptiest, *_] = self._configure(self._pool.grow(2 * len(self._shards)))
+            first = len(self._pool.actors)
+            self._pool.grow_to(first + 2 * len(self._shards))
+            [emptiest, *_] = self._configure(self._pool.actors[first:])
         return emptiest
 
     def _configure(self, actors: list[PooledActor]) -> list[PooledActor]:
-        assignment, snapshot = (
-            ShardAssignment(len(self._shards), ()),
-            Snapshot(self._store.snapshot(), {}),
-        )
+        assignment = ShardAssignment(len(self._shards), ())
+        snapshot = Snapshot(self._store.snapshot(), {})
         for actor in actors:
-            actor.assign("configure", self._settings, assignment, snapshot)
+            actor.assign("host_instances", self._settings, assignment, snapshot)
             if self._piece is None:
                 self._steps[actor] = self._store.now
             else:
@@ -178,7 +175,7 @@ class HistogramRouter:
             self._owners.pop(key).assign("release", key)
 
     def _assign(self, key: Key, method: str, *arguments: Any) -> TaskResult:
-        return self._at_now(self._owners[key]).assign(method, key, *arguments, parts=1)
+        return self._at_now(self._owners[key]).assign(method, key, *arguments, is_movable=True)
 
     def _at_now(self, actor: PooledActor) -> PooledActor:
         if self._steps.get(actor) != self._store.now:

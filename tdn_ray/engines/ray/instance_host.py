@@ -1,5 +1,6 @@
 """A shard actor's side of HistApprox: some shards of some instances, on its own graph."""
 
+from functools import cache
 from typing import TypeAlias
 
 import numpy as np
@@ -88,6 +89,7 @@ class InstanceHost:
         upcoming["answer"] = beyond
 
 
+@cache
 def compile_host_kernels() -> None:
     """Load or compile all that a host calls, by using one."""
     host, key = InstanceHost(Settings(), GraphStore(), ShardAssignment(1, ())), (0, 0)

@@ -1,13 +1,13 @@
-"""Coordinating the algorithms whose actors never wait for each other within a piece.
+"""The plan for actors that never wait for each other: each answers a share of the stream.
 
-Every actor follows the whole piece on its own graph, and works on its threshold shards of the
-answers that it is assigned. For BasicReduction an answer is an instance; the anchored tracker
-rounds its runs of answers to whole blocks.
+A group of actors holds the same threshold shards, and one of them answers each piece. If the
+algorithm skips ahead, that actor is first sent the live edges that it lacks, and the others hear
+nothing of the piece. Otherwise they all follow it.
 """
 
 import time
 from collections import deque
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import ray
@@ -17,87 +17,150 @@ from tdn_ray.algorithms.registry import Instances
 from tdn_ray.algorithms.settings import Settings
 from tdn_ray.algorithms.small_state import join_shards
 from tdn_ray.algorithms.state import State
-from tdn_ray.engines.engine import Snapshot
+from tdn_ray.engines.costs import Costs
+from tdn_ray.engines.engine import BEGINNING, Snapshot
 from tdn_ray.engines.execution import Execution
 from tdn_ray.engines.ray.actor_pool import ActorPool, Call, PooledActor, TaskResult
+from tdn_ray.engines.ray.plan import ActorLayout, Flight, PieceResult, Plan
 from tdn_ray.engines.ray.shard_actor import OutOfStepError
+from tdn_ray.kernels.graph.history_store import HistoryStore
 from tdn_ray.model.arrays import Array
-from tdn_ray.model.pieces import Outcome, merge
-from tdn_ray.model.sentinels import FOREVER
+from tdn_ray.model.pieces import merge
+from tdn_ray.model.sentinels import FOREVER, NONE
 
-_CATCH_UP = 0.25  # of a difference in work, for each piece; more would overshoot the pipeline
+_PIECES_AN_ACTOR = 3  # in flight, so that one slow piece leaves no actor idle
 
 
-class AnswerPartitioner:
+class _Sent(NamedTuple):
+    flight: Flight
+    calls: list[Call]
+    outcomes: list[TaskResult]
+    states: list[TaskResult]
+    follows: list[TaskResult]
+
+
+class Partitioner(Plan):
     def __init__(
-        self, pool: ActorPool, settings: Settings, execution: Execution, snapshot: Snapshot
+        self,
+        pool: ActorPool,
+        settings: Settings,
+        execution: Execution,
+        history: HistoryStore,
+        state: State,
     ) -> None:
-        self._pool, self._is_dedicated = pool, execution.placement == "dedicated"
-        self._has_one_instance = settings.traits.instances is Instances.ONE
+        self._pool, self._history, self._traits = pool, history, settings.traits
+        self._is_dedicated = execution.placement == "dedicated"
         shards = execution.shard_count(settings)
-        # A group holds the same shards, and shares out the answers.
-        group_count = min(shards, len(pool.actors))
-        self._groups = [pool.actors[group::group_count] for group in range(group_count)]
+        groups = 1 if execution.placement == "replicated" else min(shards, len(pool.actors))
+        self._groups = [pool.actors[group::groups] for group in range(groups)]
         self._assignments = [
-            ShardAssignment(shards, tuple(range(t, shards, group_count)))
-            for t in range(group_count)
+            ShardAssignment(shards, tuple(range(group, shards, groups))) for group in range(groups)
         ]
-        self._in_flight: deque[tuple[list[Call], list[TaskResult], list[TaskResult]]] = deque()
+        self.depth = _PIECES_AN_ACTOR * (1 if self._is_dedicated else len(self._groups[0]))
+        self._steps = dict.fromkeys(pool.actors, NONE)  # where each stands, once its calls are done
+        self._sent: deque[_Sent] = deque()
+        snapshot = BEGINNING if self._traits.skips_ahead else Snapshot(history.snapshot(), state)
         for group, assignment in zip(self._groups, self._assignments, strict=True):
             for actor in group:
-                actor.assign("configure", settings, assignment, snapshot)
-        pool.synchronize()
-        for actor in pool.actors:
-            actor.busy_seconds = 0.0
-        self._piece_seconds = 1.0
+                actor.assign("host_algorithm", settings, assignment, snapshot)
+        self._set_ups = pool.send()
 
-    def submit(self, piece: Any, answer_steps: Array) -> None:
-        started, outcomes = time.perf_counter(), []
-        for group in self._groups:
-            owners = self._partition(answer_steps, group)
-            for place, actor in enumerate(group):
-                wanted = owners == place
-                parts = 1 if self._has_one_instance else max(1, int(wanted.sum()))
-                outcomes.append(actor.assign("process", piece, wanted, parts=parts))
-        states = [group[0].assign("export") for group in self._groups]
-        self._in_flight.append((self._pool.send(), outcomes, states))
+    def wait_until_ready(self) -> None:
+        self._pool.receive(self._set_ups)
+        self._set_ups = []
+
+    def send(self, flight: Flight) -> None:
+        started, piece, skips = time.perf_counter(), flight.piece, self._traits.skips_ahead
+        sent = _Sent(flight, [], [], [], [])
+        if len(piece.answer_steps) or (len(piece.arrivals) and not skips):
+            is_for_one = skips and len(self._groups) == 1 and not self._is_dedicated
+            stored = piece if is_for_one else ray.put(piece)
+            for group in self._groups:
+                self._assign(group, sent, stored)
+            sent.calls.extend(self._pool.send())
+        self._sent.append(sent)
         self._pool.workload.transfer += time.perf_counter() - started
 
-    def collect(self) -> tuple[Outcome, State]:
-        calls, outcomes, states = self._in_flight.popleft()
-        ray.wait([call.reply for call in calls], num_returns=len(calls))
-        started = time.perf_counter()
-        self._pool.receive(calls)
-        self._pool.workload.transfer += time.perf_counter() - started
-        self._piece_seconds = sum(each.seconds for each in outcomes) / len(outcomes)
-        state = states[0].value
-        if self._has_one_instance:
-            state = {"instances": [join_shards([each.value["instances"][0] for each in states])]}
-        outcome = merge([each.value for each in outcomes])
+    def receive(self) -> PieceResult:
+        self.wait_until_ready()
+        self._pool.receive(self._sent[0].calls)
+        sent = self._sent.popleft()
+        outcome = merge([each.value for each in sent.outcomes])
         if ((outcome.answers["size"] == 0) & (outcome.answers["live_nodes"] > 0)).any():
             raise OutOfStepError("No actor gave an answer that was due.")
-        return outcome, state
+        seconds = max((each.seconds for each in sent.outcomes), default=0)
+        state, workload = self._state_after(sent), self._pool.take_workload()
+        return PieceResult(outcome, state, seconds, _costs(sent), workload)
 
-    def owners(self, now: int) -> dict[tuple[int, int], int]:
-        """The process of each (instance's expiry, shard), for as many instances as a group."""
+    def layout(self, now: int) -> ActorLayout:
+        """Its owners are for as many instances as a group has actors."""
         owners: dict[tuple[int, int], int] = {}
         for group, assignment in zip(self._groups, self._assignments, strict=True):
-            expiries = (
-                np.array([FOREVER]) if self._has_one_instance else now + np.arange(len(group))
-            )
-            for expiry, place in zip(
-                expiries.tolist(), self._partition(expiries, group), strict=True
-            ):
-                owners |= {(expiry, shard): group[place].process_id for shard in assignment.mine}
-        return owners
+            has_one = self._traits.instances is Instances.ONE
+            for expiry in [FOREVER] if has_one else range(now, now + len(group)):
+                process = group[expiry % len(group)].process_id
+                owners |= {(expiry, shard): process for shard in assignment.mine}
+        actors = [(actor.node_id, actor.process_id) for actor in self._pool.actors]
+        return ActorLayout(None, actors, owners)
 
-    def _partition(self, steps: Array, group: list[PooledActor]) -> Array:
-        """The place in its group of the actor that gives each answer."""
-        if self._is_dedicated:
-            return steps % len(group)  # an actor serves one instance for its L steps, then the next
-        # Each gets one run of answers, which is shorter the more it has worked beyond the others.
-        busy = np.array([actor.busy_seconds for actor in group])
-        shares = np.clip(1 - _CATCH_UP * (busy - busy.mean()) / self._piece_seconds, 0.1, 10)
-        least_busy_first = np.argsort(busy) if len(steps) < len(group) else np.arange(len(group))
-        ends = np.cumsum(shares[least_busy_first]) / shares.sum() * len(steps)
-        return least_busy_first[np.searchsorted(ends, np.arange(len(steps)), "right")]
+    def _assign(self, group: list[PooledActor], sent: _Sent, stored: Any) -> None:
+        flight, shares = sent.flight, self._shares(group, sent.flight.piece.answer_steps)
+        for actor in group:
+            if actor in shares:
+                if flight.states:
+                    self._skip_to(actor, flight, flight.states[0])
+                sent.outcomes.append(actor.assign("process", stored, shares[actor]))
+                self._steps[actor] = flight.end.step
+                if not flight.states:
+                    sent.states.append(actor.assign("export"))
+            elif not flight.states and len(flight.piece.arrivals):
+                sent.follows.append(actor.assign("follow", stored))
+
+    def _skip_to(self, actor: PooledActor, flight: Flight, state: State) -> None:
+        catch_up = self._history.catch_up(self._steps[actor], flight.start)
+        actor.assign("skip_to", catch_up, state)
+        self._pool.workload.missing_edges += len(catch_up.missing)
+        self._pool.workload.live_edges += self._history.live_edges
+
+    def _shares(self, group: list[PooledActor], steps: Array) -> dict[PooledActor, Array | None]:
+        """The actors that answer, each with a mask of its answers, or None for all."""
+        if self._is_dedicated and len(group) > 1:
+            places = steps % len(
+                group
+            )  # an actor serves an instance for its L steps, then the next
+            return {group[place]: places == place for place in np.unique(places)}
+        backlogs = self._backlogs() if len(group) > 1 else {}
+        # Of idle actors, the one that answered last has the least to catch up on.
+        return {min(group, key=lambda actor: (backlogs.get(actor, 0), -self._steps[actor])): None}
+
+    def _backlogs(self) -> dict[PooledActor, int]:
+        """The size of the pieces that each actor has yet to answer."""
+        answering = {
+            call.reply: (call.actor, sent.flight.piece.size)
+            for sent in self._sent
+            for call in sent.calls
+            if any(result.method == "process" for result in call.results)
+        }
+        backlogs = dict.fromkeys(self._pool.actors, 0)
+        if answering:
+            _, unfinished = ray.wait(
+                list(answering), num_returns=len(answering), timeout=0, fetch_local=False
+            )
+            for actor, size in map(answering.__getitem__, unfinished):
+                backlogs[actor] += size
+        return backlogs
+
+    def _state_after(self, sent: _Sent) -> State | None:
+        if sent.flight.states:
+            return sent.flight.states[1]
+        if len(sent.states) > 1:  # SieveADN's one instance, in shards
+            return {
+                "instances": [join_shards([each.value["instances"][0] for each in sent.states])]
+            }
+        return sent.states[0].value if sent.states else None
+
+
+def _costs(sent: _Sent) -> Costs:
+    total = sum(each.cpu_seconds for each in sent.outcomes)
+    following = sum(each.cpu_seconds for each in sent.follows) / max(1, len(sent.follows))
+    return Costs(following, max(0, total - following), sent.flight.piece.arrival_steps)

@@ -29,7 +29,7 @@ from tdn_ray.model.notices import RunError
 from tdn_ray.model.signals import signals_deferred
 from tdn_ray.model.temporary import TemporaryFolder
 
-_OBJECT_STORE_BYTES = 1 << 29
+_OBJECT_STORE_BYTES_AN_ACTOR, _LEAST_ACTORS = 1 << 26, 8  # for pieces in flight, and outcomes
 _LONGEST_TEMP_DIR = 35  # bytes; Ray puts Unix sockets under it, and their paths are short
 
 Started = TypeVar("Started")
@@ -73,7 +73,7 @@ def start_alone(cpus: int, home: Path) -> None:
             include_dashboard=False,
             num_cpus=cpus,
             num_gpus=0,
-            object_store_memory=_OBJECT_STORE_BYTES,
+            object_store_memory=max(cpus, _LEAST_ACTORS) * _OBJECT_STORE_BYTES_AN_ACTOR,
             job_config=IsolatedJob(_py_driver_sys_path=[str(home / "path")]),
             log_to_driver=False,
             logging_level=logging.ERROR,

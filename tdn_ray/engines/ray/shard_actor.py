@@ -2,22 +2,33 @@
 
 import os
 import time
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import ray
 
 from tdn_ray import __version__
-from tdn_ray.algorithms.algorithm import ShardAssignment
-from tdn_ray.algorithms.registry import Instances
+from tdn_ray.algorithms.algorithm import Algorithm, ShardAssignment
 from tdn_ray.algorithms.settings import Settings
-from tdn_ray.engines.engine import Snapshot
-from tdn_ray.engines.local import LocalEngine, compile_kernels
+from tdn_ray.engines.engine import Snapshot, algorithm_at
+from tdn_ray.engines.local import compile_kernels
 from tdn_ray.engines.memory import return_free_memory
 from tdn_ray.engines.ray.instance_host import InstanceHost, compile_host_kernels
 from tdn_ray.kernels.graph.store import GraphStore
 
-# A method of the actor's host, and its arguments. Those in the object store are fetched for it.
+# A method of the actor or its host, and its arguments. Those in the object store are fetched.
 Task: TypeAlias = tuple[str, tuple[Any, ...]]
+SET_UP_TASKS = ("host_algorithm", "host_instances")
+
+
+class Identity(NamedTuple):
+    version: str
+    node_id: str
+    process_id: int
+
+
+class Reply(NamedTuple):
+    results: list[tuple[Any, float, float]]  # each task's, and its seconds by clock and processor
+    process_cpu: float  # the whole actor's processor time since its last reply
 
 
 class OutOfStepError(RuntimeError):
@@ -28,36 +39,44 @@ class ShardActor:
     """Holds a copy of the live graph, and its share of the work on it."""
 
     def __init__(self) -> None:
-        self._calls = 0
-        self._host: LocalEngine | InstanceHost | None = None
+        self._calls, self._cpu = 0, 0.0
+        self._host: Algorithm | InstanceHost | None = None
 
-    def identify(self) -> tuple[str, str, int]:
-        return __version__, ray.get_runtime_context().get_node_id(), os.getpid()
+    def identify(self, algorithm: str | None = None) -> Identity:
+        """Kernels are loaded here, so that loading them is never taken for a piece's work."""
+        if algorithm:
+            compile_kernels(algorithm)
+        self._cpu = time.process_time()
+        return Identity(__version__, ray.get_runtime_context().get_node_id(), os.getpid())
 
-    def execute(self, number: int, tasks: list[Task]) -> list[tuple[Any, float, float]]:
-        """Returns each task's result, and its seconds by the clock and on the CPU."""
+    def execute(self, number: int, tasks: list[Task]) -> Reply:
+        """Calls are numbered from each set-up."""
+        if number == 0 and tasks and tasks[0][0] in SET_UP_TASKS:
+            self._calls, self._host = 0, None
         # A call that was repeated or lost would change the answers without any other sign.
         if number != self._calls:
             raise OutOfStepError(f"A shard actor expected call {self._calls} and got {number}.")
-        self._calls += 1
-        replies = []
+        results = []
         for method, arguments in tasks:
             values = [
                 ray.get(each) if isinstance(each, ray.ObjectRef) else each for each in arguments
             ]
             started, cpu = time.perf_counter(), time.thread_time()
-            result = getattr(self if method == "configure" else self._host, method)(*values)
-            replies.append((result, time.perf_counter() - started, time.thread_time() - cpu))
-        return replies
+            result = getattr(self if method in SET_UP_TASKS else self._host, method)(*values)
+            results.append((result, time.perf_counter() - started, time.thread_time() - cpu))
+        self._calls += 1
+        before, self._cpu = self._cpu, time.process_time()
+        return Reply(results, self._cpu - before)
 
-    def configure(
+    def host_algorithm(
         self, settings: Settings, assignment: ShardAssignment, snapshot: Snapshot
     ) -> None:
-        """Kernels are loaded here, so that loading them is never taken for an instance's work."""
-        if settings.traits.instances is Instances.HISTOGRAM:
-            compile_host_kernels()
-            self._host = InstanceHost(settings, GraphStore(snapshot.graph), assignment)
-        else:
-            compile_kernels(settings.algorithm)
-            self._host = LocalEngine(settings, assignment, snapshot)
+        self._host = algorithm_at(settings, assignment, snapshot)
+        return_free_memory()
+
+    def host_instances(
+        self, settings: Settings, assignment: ShardAssignment, snapshot: Snapshot
+    ) -> None:
+        compile_host_kernels()
+        self._host = InstanceHost(settings, GraphStore(snapshot.graph), assignment)
         return_free_memory()

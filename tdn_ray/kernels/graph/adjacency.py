@@ -63,6 +63,10 @@ class GraphUpdater(NamedTuple):
     longest_edge: Array  # open addressing: (source, target) -> the pair's last edge to expire
 
 
+def new_pair_table(edges: int) -> Array:
+    return np.full(1 << (3 * edges // 2).bit_length(), NONE, np.int32)
+
+
 @kernel
 def join(updater: GraphUpdater, label: int) -> int:
     """The node with this label, created if it is not live."""
@@ -95,7 +99,12 @@ def _leave_if_isolated(updater: GraphUpdater, node: int) -> None:
 
 @inline
 def _pair_cell(updater: GraphUpdater, source: int, target: int) -> int:
-    table, edges = updater.longest_edge, updater.graph.edges
+    return pair_cell(updater.longest_edge, updater.graph.edges, source, target)
+
+
+@inline
+def pair_cell(table: Array, edges: Array, source: int, target: int) -> int:
+    """The cell of a `longest_edge` table that has this pair, or else the empty one for it."""
     mask = len(table) - 1
     cell = ((source << 32 | target) * 0x2545F4914F6CDD1D >> 32) & mask
     while table[cell] != NONE:

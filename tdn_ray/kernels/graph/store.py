@@ -12,16 +12,17 @@ from tdn_ray.kernels.graph.adjacency import (
     Graph,
     GraphUpdater,
     load,
+    new_pair_table,
 )
-from tdn_ray.kernels.graph.piece_cursor import new_cursor, play_until
+from tdn_ray.kernels.graph.history import jump
 from tdn_ray.kernels.heap import ENTRY
 from tdn_ray.model.arrays import Array, grown, new_record
-from tdn_ray.model.pieces import ARRIVAL, Piece
+from tdn_ray.model.pieces import ARRIVAL, label_count
 from tdn_ray.model.sentinels import NONE
 
-_LEAST_ROOM = 1024
+LEAST_ROOM = 1024
 _USUAL_PIECE = 1 << 15  # edges; the changing size of pieces is no burst
-_BURST = 8  # times the usual size
+BURST = 8  # times the usual size
 
 
 class GraphSnapshot(NamedTuple):
@@ -32,11 +33,19 @@ class GraphSnapshot(NamedTuple):
     arrivals: Array  # the live edges, in order of arrival
 
 
+class CatchUp(NamedTuple):
+    """What a graph that stands at an earlier step lacks of the live graph at `now`."""
+
+    now: int
+    joined: int  # nodes that have joined by then
+    missing: Array  # of RANKED_EDGE
+
+
 EMPTY_GRAPH = GraphSnapshot(0, np.empty(0, np.int32), np.empty(0, ARRIVAL))
 
 
 class GraphStore:
-    """Kernels cannot allocate, so `reserve` must see each piece before it is played."""
+    """Kernels cannot allocate, so `reserve` must see edges before they are played."""
 
     updater: GraphUpdater
 
@@ -68,16 +77,16 @@ class GraphStore:
     @property
     def is_oversized(self) -> bool:
         """Whether a burst has passed, and left most of the room for nodes or edges empty."""
-        spare_nodes = int(self._counts["slots"]) > _BURST * _room_for(self.node_count)
-        spare_edges = self._most_edges_needed > _BURST * max(self._edges_needed, _USUAL_PIECE)
+        spare_nodes = int(self._counts["slots"]) > BURST * _room_for(self.node_count)
+        spare_edges = self._most_edges_needed > BURST * max(self._edges_needed, _USUAL_PIECE)
         return spare_nodes or spare_edges
 
-    def reserve(self, piece: Piece) -> None:
-        coming, label_count = len(piece.arrivals), piece.label_count
+    def reserve(self, arrivals: Array) -> None:
+        coming, labels = len(arrivals), label_count(arrivals)
         self._edges_needed = int(self._counts["edges"]) + coming
         self._most_edges_needed = max(self._most_edges_needed, self._edges_needed)
-        if label_count > len(self._node_of_label):
-            self._node_of_label = grown(self._node_of_label, 2 * label_count, NONE)
+        if labels > len(self._node_of_label):
+            self._node_of_label = grown(self._node_of_label, 2 * labels, NONE)
         most_nodes = min(self.node_count + 2 * coming, len(self._node_of_label))
         if most_nodes > self.node_room:
             self._nodes = grown(self._nodes, _room_for(most_nodes))
@@ -89,11 +98,9 @@ class GraphStore:
         if self._counts["logged"] + coming > self.edge_room:
             self._load(self.snapshot(), coming)
 
-    def play(self, piece: Piece) -> None:
-        """Follow a piece without answering."""
-        self.reserve(piece)
-        last = max(piece.arrivals["born"].max(initial=0), piece.answer_steps.max(initial=0))
-        play_until(self.updater, new_cursor(piece, 0), int(last))
+    def apply(self, catch_up: CatchUp) -> None:
+        self.reserve(missing := np.require(catch_up.missing, requirements=["C", "A", "W"]))
+        jump(self.updater, catch_up.now, catch_up.joined, missing)
 
     def snapshot(self) -> GraphSnapshot:
         edges = self.updater.graph.edges[: self._counts["logged"]]
@@ -127,10 +134,10 @@ class GraphStore:
             self._counts,
             np.empty(room, LINK),
         )
-        pair_table = np.full(1 << (3 * room // 2).bit_length(), NONE, np.int32)
+        pair_table = new_pair_table(room)
         self.updater = GraphUpdater(graph, self._node_of_label, self._free_nodes, pair_table)
         load(self.updater, snapshot.labels.copy(), snapshot.arrivals.copy())
 
 
 def _room_for(count: int) -> int:
-    return max(_LEAST_ROOM, 2 * count)
+    return max(LEAST_ROOM, 2 * count)

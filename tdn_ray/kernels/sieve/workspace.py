@@ -39,7 +39,8 @@ def resize(workspace: Workspace, store: GraphStore, rows: int = 0) -> Workspace:
     if rows > old_rows or store.node_room > old_nodes:
         pool = new_pool(max(rows, old_rows), store.node_room, int(pool.heads["k"][0]))
         # Untouched pages cost no memory, so copy only what is in use.
-        slots, size = store.updater.graph.counts["slots"], workspace.pool.sets["size"].max()
+        slots = min(old_nodes, store.updater.graph.counts["slots"])
+        size = workspace.pool.sets["size"].max()
         pool.heads[:old_rows], pool.sets[:old_rows] = workspace.pool.heads, workspace.pool.sets
         pool.seeds[:old_rows, :, :size] = workspace.pool.seeds[:, :, :size]
         for row, marks in enumerate(workspace.pool.marks[:, :slots]):

@@ -6,6 +6,7 @@ from pathlib import Path
 from tdn_ray.engines.capacity import check_machine
 from tdn_ray.engines.execution import Execution
 from tdn_ray.inputs.meaning.late import LateRows
+from tdn_ray.model.interactions import NO_INTERACTIONS
 from tdn_ray.model.notices import InputError, log
 from tdn_ray.runs.checkpoints.file import CheckpointFile
 from tdn_ray.runs.checkpoints.input_cursor import InputCursor
@@ -23,6 +24,7 @@ def load_session(path: Path, execution: Execution) -> Session:
         cursor = InputCursor(run.input, taken, str(path), LateRows("error"))
         if cursor.has_provisional_rows:  # they can no longer change
             session.feed(cursor.waiting(taken))
+            session.feed(NO_INTERACTIONS)
             deque(session.ready_blocks(), maxlen=0)
         if left := cursor.interactions_read - session.position.interactions:
             log.warning(

@@ -1,0 +1,112 @@
+"""`--workers auto`: an engine that begins in process, and hands over to Ray when that will pay."""
+
+import time
+from collections import deque
+from dataclasses import replace
+
+from tdn_ray.algorithms.settings import Settings
+from tdn_ray.engines.advisor import Advisor
+from tdn_ray.engines.engine import Engine, Snapshot, algorithm_at
+from tdn_ray.engines.execution import Execution
+from tdn_ray.engines.launch import RayLaunch
+from tdn_ray.engines.local import LocalEngine, all_shards
+from tdn_ray.kernels.graph.store import GraphStore
+from tdn_ray.model.notices import TdnRayError, log
+from tdn_ray.model.pieces import Outcome, Piece
+
+
+class AutomaticEngine(Engine):
+    def __init__(self, settings: Settings, execution: Execution, snapshot: Snapshot) -> None:
+        self._settings, self._execution = settings, execution
+        self.current: Engine = LocalEngine(settings, execution, snapshot)
+        self._advisor: Advisor | None = Advisor(settings, execution)  # until it has been heeded
+        self._launch: RayLaunch | None = None
+        self._pieces: deque[Piece] = deque()
+
+    @property
+    def has_room(self) -> bool:
+        return self.current.has_room
+
+    @property
+    def piece_size(self) -> int:
+        return self.current.piece_size
+
+    @property
+    def least_piece(self) -> int:
+        return self.current.least_piece
+
+    @property
+    def is_usable(self) -> bool:
+        return self.current.is_usable
+
+    @property
+    def store(self) -> GraphStore:
+        return self.current.store
+
+    @property
+    def now(self) -> int:
+        return self.current.now
+
+    @property
+    def is_oversized(self) -> bool:
+        return self.current.is_oversized
+
+    def expect(self, arrivals: int | None) -> None:
+        if self._advisor:
+            self._advisor.expect(arrivals)
+
+    def note_idle(self) -> None:
+        if self._advisor:
+            self._advisor.note_idle()
+
+    def submit(self, piece: Piece) -> None:
+        self.current.submit(piece)
+        self._pieces.append(piece)
+
+    def collect(self) -> Outcome:
+        advisor, piece = self._advisor, self._pieces[0]
+        following = self._probe(piece) if advisor and advisor.wants_probe else None
+        started, outcome = time.perf_counter(), self.current.collect()
+        seconds = time.perf_counter() - started
+        self._pieces.popleft()
+        if advisor and following is not None:
+            advisor.note_probe(following, seconds)
+        elif advisor and (advice := advisor.advice_after(piece, seconds)):
+            log.info(f"Starting Ray, since {advice.reason}.")
+            execution = replace(self._execution, workers=advice.workers)
+            self._advisor, self._launch = None, RayLaunch(self._settings, execution, True)
+        if self._launch and self._launch.is_done and not self._pieces:
+            self._hand_over(self._launch)
+        return outcome
+
+    def snapshot(self) -> Snapshot:
+        return self.current.snapshot()
+
+    def restore(self, snapshot: Snapshot) -> None:
+        self.current.restore(snapshot)
+
+    def close(self) -> None:
+        advisor, launch, self._advisor, self._launch = self._advisor, self._launch, None, None
+        if advisor:
+            log.info(f"Ray was not started: {advisor.reason_to_stay}.")
+        if launch:
+            launch.close()
+        self.current.close()
+
+    def _probe(self, piece: Piece) -> float:
+        """The seconds that a twin of the algorithm takes over this piece, giving no answers."""
+        assignment = all_shards(self._settings, self._execution)
+        twin = algorithm_at(self._settings, assignment, self.snapshot())
+        started = time.perf_counter()
+        twin.follow(piece)
+        return time.perf_counter() - started
+
+    def _hand_over(self, launch: RayLaunch) -> None:
+        self._launch = None
+        try:
+            self.current = launch.engine_at(self.snapshot())
+        except TdnRayError as error:
+            launch.close()
+            log.warning(f"Staying in this process. {error}")
+        else:
+            log.info(f"After step {self.now:,}, the work is done {self.current.describe()}.")

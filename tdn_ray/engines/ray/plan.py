@@ -1,0 +1,54 @@
+"""A plan: how the driver gets a piece's work done by the actors."""
+
+from abc import ABC, abstractmethod
+from typing import NamedTuple
+
+from tdn_ray.algorithms.state import State
+from tdn_ray.engines.costs import Costs
+from tdn_ray.engines.workload import Workload
+from tdn_ray.kernels.graph.history_store import Moment
+from tdn_ray.model.pieces import Outcome, Piece
+
+
+class Flight(NamedTuple):
+    """A piece that has been submitted and not collected."""
+
+    piece: Piece
+    start: Moment
+    end: Moment
+    states: tuple[State, State] | None  # before and after it, if a planner has worked them out
+
+
+class PieceResult(NamedTuple):
+    outcome: Outcome
+    state: State | None  # after it, so the driver can recover from any piece. None if unchanged.
+    seconds: float  # that it kept its actors busy
+    costs: Costs
+    workload: Workload
+
+
+class ActorLayout(NamedTuple):
+    coordinator: int | None  # process ids
+    actors: list[tuple[str, int]]  # with each one's node
+    owners: dict[tuple[int, int], int]  # of each (instance's expiry, shard)
+
+
+class Plan(ABC):
+    """It starts from a snapshot. No plan outlasts a restore or the loss of an actor."""
+
+    depth: int  # how many pieces keep its actors busy
+
+    @abstractmethod
+    def wait_until_ready(self) -> None:
+        """Until the actors are set up. Pieces may be sent before that."""
+
+    @abstractmethod
+    def send(self, flight: Flight) -> None:
+        """It does not wait."""
+
+    @abstractmethod
+    def receive(self) -> PieceResult:
+        """For the earliest piece sent. If it raises `Stopped`, it can be called again."""
+
+    @abstractmethod
+    def layout(self, now: int) -> ActorLayout: ...

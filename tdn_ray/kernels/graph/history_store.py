@@ -1,0 +1,103 @@
+"""The owner of a History's arrays."""
+
+from bisect import bisect_right
+from typing import NamedTuple
+
+import numpy as np
+
+from tdn_ray.kernels.graph.adjacency import new_pair_table
+from tdn_ray.kernels.graph.history import (
+    HISTORY_COUNTS,
+    LIFE,
+    RANKED_EDGE,
+    History,
+    copy_live,
+    index_pairs,
+    record,
+)
+from tdn_ray.kernels.graph.store import BURST, LEAST_ROOM, CatchUp, GraphSnapshot
+from tdn_ray.model.arrays import Array, grown, new_record
+from tdn_ray.model.pieces import ARRIVAL, Piece, label_count
+from tdn_ray.model.sentinels import NONE
+
+_SCANS_A_PIECE, _SCANS_AN_ARRIVAL = 1 << 15, 8  # of edges, to count the live ones
+
+
+class Moment(NamedTuple):
+    """A point between two pieces."""
+
+    step: int
+    joined: int
+
+
+class HistoryStore:
+    """It can give the live graph at any moment from `earliest` to `latest`."""
+
+    def __init__(self, snapshot: GraphSnapshot, keeps_repeats: bool) -> None:
+        counts, labels, arrivals = new_record(HISTORY_COUNTS), snapshot.labels, snapshot.arrivals
+        counts["joined"], counts["keeps_repeats"] = len(labels), keeps_repeats
+        lives = np.zeros(labels.max(initial=0) + 1, LIFE)
+        lives["rank"][labels], lives["last_expiry"][labels] = np.arange(len(labels)), snapshot.now
+        self._history = History(np.empty(0, RANKED_EDGE), lives, new_pair_table(0), counts)
+        self.earliest = self.latest = Moment(snapshot.now, len(labels))
+        self.live_edges = self._most_live_edges = len(arrivals)  # at a recent `earliest`
+        self._allowance = 0  # of scans, so that counting stays cheap beside the pieces
+        self.add(Piece(arrivals, np.empty(0, np.int64)))
+
+    @property
+    def is_oversized(self) -> bool:
+        """Whether a burst has passed."""
+        return self._most_live_edges > BURST * max(self.live_edges, LEAST_ROOM)
+
+    def add(self, piece: Piece) -> Array:
+        """Returns the edges that the piece adds to the graph."""
+        self._reserve(piece.arrivals)
+        counts, first = self._history.counts, len(self._edges)
+        record(self._history, np.require(piece.arrivals, requirements=["C", "A", "W"]))
+        self.latest = Moment(max(self.latest.step, piece.last_step), int(counts["joined"]))
+        return self._edges[first:]
+
+    def forget_before(self, moment: Moment) -> None:
+        born = self._born_by(moment.step)
+        arrived = len(born) - len(self._born_by(self.earliest.step))
+        self.earliest = moment
+        self._allowance += _SCANS_A_PIECE + _SCANS_AN_ARRIVAL * arrived
+        if self._allowance > len(born):
+            self.live_edges = int(np.count_nonzero(born["expiry"] >= moment.step))
+            self._most_live_edges = max(self._most_live_edges, self.live_edges)
+            self._allowance = 0
+
+    def catch_up(self, since: int, moment: Moment) -> CatchUp:
+        """For a graph that stands at step `since`. That is NONE if the graph is empty."""
+        born = self._born_by(moment.step)[len(self._born_by(since)) :]
+        missing = np.empty_like(born)
+        return CatchUp(*moment, missing[: copy_live(born, moment.step, missing)])
+
+    def snapshot(self) -> GraphSnapshot:
+        """The live graph at `earliest`."""
+        edges = self.catch_up(NONE, self.earliest).missing
+        ranks = np.concatenate((edges["source_rank"], edges["target_rank"]))
+        _, eldest_first = np.unique(ranks, return_index=True)
+        labels = np.concatenate((edges["source"], edges["target"]))[eldest_first]
+        arrivals = edges[["born", "expiry", "source", "target"]].astype(ARRIVAL)
+        return GraphSnapshot(self.earliest.step, labels, arrivals)
+
+    @property
+    def _edges(self) -> Array:
+        return self._history.edges[: self._history.counts["logged"]]
+
+    def _born_by(self, step: int) -> Array:
+        # numpy's search would first copy the column.
+        return self._edges[: bisect_right(self._edges["born"], step)]
+
+    def _reserve(self, arrivals: Array) -> None:
+        history = self._history
+        if (labels := label_count(arrivals)) > len(history.lives):
+            history = history._replace(lives=grown(history.lives, 2 * labels))
+        if len(old := self._edges) + len(arrivals) > len(history.edges):
+            live = int(np.count_nonzero(old["expiry"] >= self.earliest.step))
+            edges = np.empty(max(LEAST_ROOM, 2 * (live + len(arrivals))), RANKED_EDGE)
+            history.counts["logged"] = copy_live(old, self.earliest.step, edges)
+            history = history._replace(edges=edges, longest_edge=new_pair_table(len(edges)))
+            index_pairs(history)
+        self._history = history
