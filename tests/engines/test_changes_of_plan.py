@@ -1,0 +1,117 @@
+"""A run may change its engine or its placement between any two pieces, and lose an actor then."""
+
+import logging
+import os
+import signal
+from pathlib import Path
+
+import pytest
+from support.command import undisturbed
+
+import tdn_ray
+from tdn_ray.engines.advisor import Advice, Advisor
+from tdn_ray.engines.launch import RayLaunch
+from tdn_ray.engines.local import LocalEngine
+from tdn_ray.engines.ray.engine import RayEngine
+from tdn_ray.engines.ray.placement import PlacementChooser
+
+pytestmark = pytest.mark.usefixtures("local_ray", "folder")
+OPTIONS = {"k": 3, "batch": 10, "lifetime": "geometric:0.03", "shards": 2}
+FLAGS = [text for name, value in OPTIONS.items() for text in (f"--{name}", value)]
+
+
+@pytest.fixture(autouse=True)
+def small_pieces(monkeypatch, caplog):
+    caplog.set_level(logging.INFO, "tdn_ray")
+    for engine in (LocalEngine, RayEngine):
+        monkeypatch.setattr(engine, "largest_piece", 10)  # one step
+
+
+def tracked(**options):
+    tdn_ray.track("in.csv", output="out.jsonl", **OPTIONS | options)
+    return Path("out.jsonl").read_text()
+
+
+def move_after(monkeypatch, *steps):
+    """The pieces in flight at each of these steps are the last in their placement."""
+    pieces = iter(range(1, 10**6))
+
+    def note(chooser, *_measurements):
+        if next(pieces) in steps:
+            chooser.placement = "packed" if chooser.placement == "replicated" else "replicated"
+
+    monkeypatch.setattr(PlacementChooser, "note", note)
+
+
+def hand_over_after(monkeypatch, step):
+    def advice_after(_advisor, piece, _seconds):
+        return Advice(2, "the test says so") if piece.last_step >= step else None
+
+    monkeypatch.setattr(Advisor, "advice_after", advice_after)
+    monkeypatch.setattr(RayLaunch, "is_done", True)  # so the hand-over waits for it
+
+
+def kill_in_plan(monkeypatch, number, victim):
+    """Kill an actor just after the `number`th plan has sent its set-up."""
+    new_plan, numbers = RayEngine._new_plan, iter(range(1, 10**6))
+
+    def new_plan_and_kill(engine):
+        plan = new_plan(engine)
+        if next(numbers) == number:
+            layout = plan.layout(engine.now)
+            os.kill(
+                layout.coordinator if victim == "coordinator" else layout.actors[0][1],
+                signal.SIGKILL,
+            )
+        return plan
+
+    monkeypatch.setattr(RayEngine, "_new_plan", new_plan_and_kill)
+
+
+def test_between_placements(monkeypatch, caplog):
+    move_after(monkeypatch, 1, 2, 40, 41, 150, 270)
+    assert tracked(workers=2) == undisturbed(*FLAGS)
+    assert (caplog.text.count("to packed"), caplog.text.count("to replicated")) == (3, 3)
+
+
+@pytest.mark.parametrize(("plan", "victim"), [(3, "actor"), (3, "coordinator"), (4, "actor")])
+def test_losing_an_actor_between_placements(monkeypatch, caplog, plan, victim):
+    move_after(monkeypatch, 60, 90)
+    kill_in_plan(monkeypatch, plan, victim)  # the first two are the launch's and the run's
+    assert tracked(workers=2) == undisturbed(*FLAGS)
+    assert caplog.text.index("Moving to") < caplog.text.index("Recovering")
+
+
+@pytest.mark.parametrize(
+    ("algorithm", "step"), [("hist", 2), ("hist", 120), ("anchored", 77), ("basic", 299)]
+)
+def test_from_this_process_to_ray(monkeypatch, caplog, algorithm, step):
+    hand_over_after(monkeypatch, step)
+    assert tracked(workers="auto", algorithm=algorithm) == undisturbed(
+        *FLAGS, "--algorithm", algorithm
+    )
+    assert f"After step {step}, the work is done on Ray (workers 2" in caplog.text
+
+
+@pytest.mark.parametrize("algorithm", ["hist", "anchored"])
+def test_losing_an_actor_on_the_way_to_ray(monkeypatch, caplog, algorithm):
+    hand_over_after(monkeypatch, 100)
+    kill_in_plan(monkeypatch, 2, "actor")
+    assert tracked(workers="auto", algorithm=algorithm) == undisturbed(
+        *FLAGS, "--algorithm", algorithm
+    )
+    assert "Recovering from step 100" in caplog.text
+
+
+def test_every_change_and_then_a_resume(monkeypatch, caplog):
+    hand_over_after(monkeypatch, 50)
+    move_after(monkeypatch, 30)
+    tracked(workers="auto", checkpoint="saved", checkpoint_every=0.05, limit=1505)
+    assert "to packed" in caplog.text
+    assert tracked(workers=2, placement="replicated", checkpoint="saved") == undisturbed(*FLAGS)
+
+
+def test_a_ray_that_cannot_be_reached_leaves_the_run_in_process(monkeypatch, caplog):
+    hand_over_after(monkeypatch, 10)
+    assert tracked(workers="auto", address="not an address") == undisturbed(*FLAGS)
+    assert "Staying in this process" in caplog.text

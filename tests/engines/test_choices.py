@@ -1,0 +1,116 @@
+"""What `auto` chooses, given measurements. The clock is made up, so nothing here is timed."""
+
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+
+from tdn_ray.algorithms.settings import Settings
+from tdn_ray.engines import advisor, cores
+from tdn_ray.engines.costs import Costs
+from tdn_ray.engines.execution import Execution
+from tdn_ray.engines.ray.placement import PlacementChooser
+from tdn_ray.model.pieces import ARRIVAL, Piece
+
+LIGHT_STEPS = Costs(following=0.3, answering=0.9, steps=50_000)
+HEAVY_STEPS = Costs(following=1.9, answering=0.1, steps=2)
+
+
+def test_placement_follows_the_weight_of_the_steps():
+    chooser, placements = PlacementChooser(Settings(), Execution(workers=2)), []
+    for costs, seconds in [(LIGHT_STEPS, 1.2), (HEAVY_STEPS, 2), (HEAVY_STEPS, 1.3)]:
+        chooser.note(costs, seconds, workers=2)
+        placements.append(chooser.placement)
+    chooser.note(Costs(0.01, 0.01, 300), 1.5, workers=2)
+    assert [*placements, chooser.placement] == ["replicated", "packed", "packed", "replicated"]
+
+
+def test_a_packed_placement_that_disappoints_is_not_tried_again():
+    chooser, placements = PlacementChooser(Settings(), Execution(workers=2)), []
+    for _ in range(50):
+        chooser.note(HEAVY_STEPS, 3 if chooser.placement == "packed" else 2, workers=2)
+        placements.append(chooser.placement)
+    assert placements == ["packed"] + ["replicated"] * 49
+
+
+def test_a_placement_that_was_asked_for_stays():
+    chooser = PlacementChooser(Settings(), Execution(workers=2, placement="replicated"))
+    chooser.note(HEAVY_STEPS, 2, workers=2)
+    assert chooser.placement == "replicated"
+
+
+@pytest.fixture
+def advice(monkeypatch):
+    """Plays pieces of 1,000 rows in 0.25 s each. Returns the advice, and when it came."""
+
+    def play(algorithm, rows, cores=2, following=0.2, has_answers=True, is_idle=False):
+        clock = SimpleNamespace(now=0.0, perf_counter=lambda: clock.now)
+        monkeypatch.setattr(advisor, "time", clock)
+        monkeypatch.setattr(advisor, "usable_cores", lambda: cores)
+        monkeypatch.setattr(advisor, "actors_that_fit", lambda: 100)
+        monkeypatch.setattr(advisor, "uses_cluster", lambda _: False)
+        arrivals = np.zeros(1000, ARRIVAL)
+        arrivals["born"] = np.arange(1000)
+        piece = Piece(arrivals, np.arange(1000 * has_answers))
+        adviser = advisor.Advisor(Settings(algorithm=algorithm), Execution(workers="auto"))
+        adviser.expect(rows)
+        for _ in range((rows or 400_000) // 1000):
+            clock.now += 0.25
+            if adviser.wants_probe:
+                adviser.note_probe(following * 0.24, 0.24)
+            elif given := adviser.advice_after(piece, 0.24):
+                return given.workers, clock.now
+            if is_idle:
+                adviser.note_idle()
+        return None
+
+    return play
+
+
+def test_only_work_that_repays_the_start_up_moves_to_ray(advice):
+    assert advice("anchored", 400_000) == (2, 0.5)
+    assert advice("anchored", 30_000) is None
+    assert advice("anchored", 400_000, cores=1) is None
+    assert advice("anchored", 400_000, has_answers=False) is None
+    assert advice("sieve", 400_000) is None
+
+
+def test_hist_moves_if_its_answers_are_most_of_its_work(advice):
+    assert advice("hist", 400_000) == (2, 1.25)
+    assert advice("hist", 400_000, following=0.95) is None
+
+
+def test_no_more_workers_than_will_help(advice):
+    assert 20 <= advice("anchored", 400_000, cores=64)[0] <= 25  # the driver has 4% of the work
+    assert advice("hist", 400_000, cores=64, following=0.5)[0] < 20
+
+
+def test_a_live_input_moves_only_if_it_stays_ahead(advice):
+    workers, seconds = advice("anchored", None)
+    assert (workers, 6 < seconds < 15) == (2, True)
+    assert advice("anchored", None, is_idle=True) is None
+
+
+@pytest.mark.parametrize(
+    ("membership", "files", "expected"),
+    [
+        ("0::/a/b", {"a/b/cpu.max": "max 100000"}, 16),
+        ("0::/a/b", {"a/b/cpu.max": "800000 100000", "a/cpu.max": "300000 100000"}, 3),
+        ("0::/", {"cpu.max": "20000 100000"}, 1),
+        ("0::/", {"cpu.max": "6400000 100000"}, 16),
+        ("3:cpu,cpuacct:/x", {"cpu,cpuacct/cpu.cfs_quota_us": "400000"}, 4),
+        ("3:cpu,cpuacct:/x", {"cpu,cpuacct/cpu.cfs_quota_us": "-1"}, 16),
+    ],
+)
+def test_cores_in_a_container(tmp_path, monkeypatch, membership, files, expected):
+    for name, text in {
+        "cgroup": membership,
+        "cpu,cpuacct/cpu.cfs_period_us": "100000",
+        **files,
+    }.items():
+        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / name).write_text(text + "\n")
+    monkeypatch.setattr(cores, "_MEMBERSHIPS", tmp_path / "cgroup")
+    monkeypatch.setattr(cores, "_CGROUPS", tmp_path)
+    monkeypatch.setattr(cores.os, "sched_getaffinity", lambda _: set(range(16)), raising=False)
+    assert cores.usable_cores() == expected
