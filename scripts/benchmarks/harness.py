@@ -8,16 +8,22 @@ import sys
 import tempfile
 import time
 from collections.abc import Iterable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import psutil
+
 COMMAND = [sys.executable, "-m", "tdn_ray"]
+_SAMPLE_SECONDS, _LISTING_SECONDS = 0.05, 1
 
 
 class Measurement(NamedTuple):
     seconds: float  # of the whole process
     megabytes: float  # its peak resident memory
     stats: dict[str, Any]
+    cpu: float  # seconds of processor time in every process, start-up included
+    serial_cpu: float  # of that, the driver's and the coordinator's
 
 
 def measure(*arguments: object) -> Measurement:
@@ -25,19 +31,42 @@ def measure(*arguments: object) -> Measurement:
     with tempfile.NamedTemporaryFile() as stats, tempfile.TemporaryFile() as notices:
         command = [*COMMAND, "track", *map(str, arguments), "--stats", stats.name]
         started = time.perf_counter()
-        done = subprocess.run(command, stdout=subprocess.DEVNULL, stderr=notices)
-        seconds = time.perf_counter() - started
-        if done.returncode:
+        with subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=notices) as process:
+            cpu, serial_cpu = _processor_time(psutil.Process(process.pid))
+            seconds = time.perf_counter() - started
+        if process.returncode:
             notices.seek(0)
             sys.exit(notices.read().decode())
         counts = json.loads(Path(stats.name).read_text())
-    return Measurement(seconds, counts["peak_megabytes"], counts)
+    return Measurement(seconds, counts["peak_megabytes"], counts, cpu, serial_cpu)
 
 
-def warm_up(algorithms: Iterable[str]) -> None:
+def _processor_time(driver: psutil.Process) -> tuple[float, float]:
+    """Sample a process and its descendants until it ends. A sample stands for any that is gone."""
+    used, serial, family, listed_at = {}, {driver}, [driver], 0.0
+    while True:
+        has_ended = driver.status() == psutil.STATUS_ZOMBIE
+        if not has_ended and time.monotonic() > listed_at + _LISTING_SECONDS:
+            family, listed_at = [driver, *driver.children(recursive=True)], time.monotonic()
+            for each in family:
+                with suppress(psutil.Error):
+                    serial |= {each} if each.name().startswith("ray::Coord") else set()
+        for each in family:
+            with suppress(psutil.Error):
+                used[each] = sum(each.cpu_times()[:2])
+        if has_ended:
+            return sum(used.values()), sum(used.get(each, 0) for each in serial)
+        time.sleep(_SAMPLE_SECONDS)
+
+
+def generate(path: Path, options: str) -> None:
+    subprocess.run([*COMMAND, "generate", *options.split(), "--output", path], check=True)
+
+
+def warm_up(algorithms: Iterable[str], *options: str) -> None:
     for algorithm in algorithms:
-        command = [*COMMAND, "demo", "--algorithm", algorithm, "--limit", "100"]
-        subprocess.run(command, check=True, capture_output=True)
+        command = [*COMMAND, "demo", "--algorithm", algorithm, "--limit", "100", "--format", "csv"]
+        subprocess.run([*command, *options], check=True, capture_output=True)
 
 
 def describe_machine() -> str:

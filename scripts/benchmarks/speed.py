@@ -13,11 +13,10 @@ import networkx as nx
 import numpy as np
 from growth import time_growth
 from harness import describe_machine, measure, print_header, print_row, warm_up
+from parallel import time_workers
+from streams import C2Q, HEADER, HIGGS, read_whole, write_rows
 from yardstick import greedy_spread
 
-from tdn_ray.algorithms.settings import Settings
-from tdn_ray.inputs.options import ReadOptions
-from tdn_ray.inputs.reader import Reader
 from tdn_ray.inputs.synthetic import synthetic_stream
 from tdn_ray.model.interactions import concatenate
 
@@ -35,7 +34,6 @@ class Case(NamedTuple):
     greedy_every: int = 1  # greedy after every step would take minutes, so it is timed on a sample
 
 
-HIGGS, C2Q = "higgs-activity_time.txt.gz", "sx-mathoverflow-c2q.txt.gz"
 CASES = (
     Case("generated", None, None, limit=100_000, greedy_every=5),
     Case("Higgs", HIGGS, "higgs", greedy_every=20),
@@ -48,16 +46,12 @@ CASES = (
 def write_case(case: Case, data: Path, path: Path) -> tuple[int, dict[int, nx.DiGraph]]:
     """Write the stream with its lifetimes. Returns its length, and live graphs at even steps."""
     if case.file:
-        rows = concatenate(
-            list(Reader(data / case.file, ReadOptions(preset=case.preset)).batches())
-        )
+        rows = read_whole(data / case.file, case.preset)[: case.limit]
     else:
-        rows = concatenate(list(synthetic_stream(case.limit or 0, 5_000, 20_000, seed=0)))
-    rows = rows.without_self_loops()[: case.limit]
-    steps = np.arange(1, len(rows) + 1)
-    lifetimes = Settings(lifetime=f"geometric:{case.p}").lifetime_rule().draw(0, 0, len(rows))
-    lines = zip(rows.source, rows.target, steps, lifetimes, strict=True)
-    path.write_text("source,target,time,lifetime\n" + "".join("%s,%s,%d,%d\n" % x for x in lines))  # noqa: UP031
+        rows = concatenate(synthetic_stream(case.limit or 0, 5_000, 20_000, seed=0))
+    with path.open("w") as file:
+        file.write(HEADER)
+        steps, lifetimes = np.arange(1, len(rows) + 1), write_rows(file, rows, case.p)
     graphs = {}
     samples = SAMPLES if case.p < 0.001 else 8 * SAMPLES
     for now in np.linspace(1, len(rows), samples).astype(int).tolist():
@@ -126,14 +120,18 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     folder = os.environ.get("TDN_RAY_DATA", ".")
     parser.add_argument("--data", type=Path, default=folder, help="a folder of SNAP downloads")
-    parser.add_argument("--only", choices=("streams", "growth"), help="print just this table")
+    parser.add_argument(
+        "--only", choices=("streams", "growth", "workers"), help="run just this part"
+    )
     options = parser.parse_args()
     print(describe_machine())
     warm_up(ALGORITHMS)
-    if options.only != "growth":
+    if options.only in (None, "streams"):
         time_streams(options.data)
-    if options.only != "streams":
+    if options.only in (None, "growth"):
         time_growth(ALGORITHMS)
+    if options.only in (None, "workers"):
+        time_workers(options.data)
 
 
 if __name__ == "__main__":
