@@ -26,14 +26,14 @@ class Measurement(NamedTuple):
     serial_cpu: float  # of that, the driver's and the coordinator's
 
 
-def measure(*arguments: object) -> Measurement:
-    """Run `tdn-ray track` to its end."""
+def measure(*arguments: object, counts_cpu: bool = False) -> Measurement:
+    """Run `tdn-ray track` to its end. Counting processor time takes some, so it is optional."""
     with tempfile.NamedTemporaryFile() as stats, tempfile.TemporaryFile() as notices:
         command = [*COMMAND, "track", *map(str, arguments), "--stats", stats.name]
         started = time.perf_counter()
         with subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=notices) as process:
-            cpu, serial_cpu = _processor_time(psutil.Process(process.pid))
-            seconds = time.perf_counter() - started
+            cpu, serial_cpu = _processor_time(psutil.Process(process.pid)) if counts_cpu else (0, 0)
+        seconds = time.perf_counter() - started
         if process.returncode:
             notices.seek(0)
             sys.exit(notices.read().decode())

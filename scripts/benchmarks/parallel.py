@@ -2,6 +2,8 @@
 
 import filecmp
 import tempfile
+from functools import partial
+from itertools import islice
 from pathlib import Path
 from typing import NamedTuple
 
@@ -40,19 +42,23 @@ WHOLE_PROCESS = (
 
 class Runs:
     def __init__(self, data: Path, folder: Path) -> None:
-        self._data, self.folder = data, folder
+        self._data, self._folder = data, folder
+        self.input = folder / "in.csv"
 
-    def compare(self, case: Case, *workers: object) -> list[Measurement]:
-        path = self.folder / "in.csv"
-        write_repeated(self._data / HIGGS, path, *case.stream)
-        return self.on_file(path, [*BY_COLUMN, *case.options.split()], *workers)
+    def options_for(self, case: Case) -> list[str]:
+        """Write the case's input, too."""
+        write_repeated(self._data / HIGGS, self.input, *case.stream)
+        return [*BY_COLUMN, *case.options.split()]
 
-    def on_file(self, path: Path, options: list[str], *workers: object) -> list[Measurement]:
+    def compare(
+        self, options: list[str], *workers: object, counts_cpu: bool = False
+    ) -> list[Measurement]:
         """In process, and then with each number of workers. Their outputs must be the same."""
-        first, other = self.folder / "first.jsonl", self.folder / "other.jsonl"
-        runs = [measure(path, *options, "--output", first)]
+        first, other = self._folder / "first.jsonl", self._folder / "other.jsonl"
+        run = partial(measure, self.input, *options, counts_cpu=counts_cpu)
+        runs = [run("--output", first)]
         for count in workers:
-            runs.append(measure(path, *options, "--output", other, "--workers", count))
+            runs.append(run("--output", other, "--workers", count))
             if not filecmp.cmp(first, other, shallow=False):
                 raise SystemExit(f"The answers with --workers {count} differ from those without.")
             other.unlink()
@@ -60,10 +66,26 @@ class Runs:
         return runs
 
 
-def print_speed_up(name: str, runs: list[Measurement]) -> None:
-    alone, on_ray = (run.stats["tracking_seconds"] for run in runs)
-    start_up = runs[1].stats["start_up_seconds"]
-    print_row(name, *(f"{x:.1f} s" for x in (alone, on_ray, start_up)), f"{alone / on_ray:.2f}")
+def print_speed_up(name: str, runs: Runs, options: list[str]) -> None:
+    """The machine's speed wanders, so the two sides take turns, and the middle pair is shown."""
+    pairs = [[run.stats["tracking_seconds"] for run in runs.compare(options, 2)] for _ in range(3)]
+    pairs.sort(key=lambda pair: pair[0] / pair[1])
+    least, middle, most = (f"{alone / on_ray:.2f}" for alone, on_ray in pairs)
+    print_row(name, *(f"{each:.1f} s" for each in pairs[1]), middle, f"{least} to {most}")
+
+
+def print_processor_time(runs: Runs) -> None:
+    """Start-up is what the same command takes on a few rows."""
+    options = runs.options_for(MANY_WORKERS)
+    alone, on_ray = runs.compare(options, 8, counts_cpu=True)
+    with runs.input.open() as file:
+        few_rows = "".join(islice(file, 100))
+    runs.input.write_text(few_rows)
+    start_alone, start_on_ray = runs.compare(options, 8, counts_cpu=True)
+    seconds = alone.cpu - start_alone.cpu
+    serial, total = on_ray.serial_cpu - start_on_ray.serial_cpu, on_ray.cpu - start_on_ray.cpu
+    shares = (f"{each / seconds:.3f}" for each in (serial, total))
+    print_row(f"{MANY_WORKERS.name}, 8 workers", f"{seconds:.1f} s", *shares)
 
 
 def time_workers(data: Path) -> None:
@@ -74,20 +96,17 @@ def time_workers(data: Path) -> None:
     warm_up(["hist"], "--workers", "2", "--placement", "packed")
     with tempfile.TemporaryDirectory() as scratch:
         runs = Runs(data, Path(scratch))
-        print_header("Case", "In process", "2 workers", "Start-up", "Speed-up")
+        print_header("After start-up", "In process", "2 workers", "Speed-up", "Range of three")
         for case in SPEED_UPS:
-            print_speed_up(case.name, runs.compare(case, 2))
-        generate(path := runs.folder / "in.csv", "-n 600000 --nodes 200000 --tenure 1000000")
-        print_speed_up("`hist`, heavy steps", runs.on_file(path, HEAVY_STEPS.split(), 2))
+            print_speed_up(case.name, runs, runs.options_for(case))
+        generate(runs.input, "-n 600000 --nodes 200000 --tenure 1000000")
+        print_speed_up("`hist`, heavy steps", runs, HEAVY_STEPS.split())
 
-        print_header("Case", "In process", "Driver and coordinator", "All processes")
-        alone, on_ray = runs.compare(MANY_WORKERS, 8)
-        shares = (on_ray.serial_cpu / alone.cpu, on_ray.cpu / alone.cpu)
-        name = f"{MANY_WORKERS.name}, 8 workers"
-        print_row(name, f"{alone.cpu:.1f} s", *(f"{share:.3f}" for share in shares))
+        print_header("Processor time", "In process", "Driver and coordinator", "All processes")
+        print_processor_time(runs)
 
         print_header("Whole process", "In process", "2 workers", "auto", "auto's speed-up")
         for case in WHOLE_PROCESS:
-            seconds = [run.seconds for run in runs.compare(case, 2, "auto")]
+            seconds = [run.seconds for run in runs.compare(runs.options_for(case), 2, "auto")]
             times = (f"{each:.1f} s" for each in seconds)
             print_row(case.name, *times, f"{seconds[0] / seconds[2]:.2f}")

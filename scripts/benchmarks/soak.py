@@ -31,8 +31,10 @@ RUNS = {
     "anchored": Run(50_000_000, 1, "--algorithm anchored"),
     "hist": Run(10_000_000, 1, "--algorithm hist"),
     "ray": Run(25_000_000, 1, "--algorithm anchored --workers 2"),
-    # Its actors meet at every step, so it needs heavier ones.
-    "ray-hist": Run(4_000_000, 1000, "--algorithm hist --workers 2 --lifetime geometric:0.1"),
+    # Packed actors meet at every step, so they need heavier ones.
+    "ray-hist": Run(
+        4_000_000, 1000, "--algorithm hist --workers 2 --placement packed --lifetime geometric:0.1"
+    ),
 }
 STREAM = "--nodes 5000 --tenure 20000"
 TOLERANCE = 0.1

@@ -22,6 +22,7 @@ class AutomaticEngine(Engine):
         self._advisor: Advisor | None = Advisor(settings, execution)  # until it has been heeded
         self._launch: RayLaunch | None = None
         self._pieces: deque[Piece] = deque()
+        self._arrivals_left: int | None = None
 
     @property
     def has_room(self) -> bool:
@@ -54,6 +55,8 @@ class AutomaticEngine(Engine):
     def expect(self, arrivals: int | None) -> None:
         if self._advisor:
             self._advisor.expect(arrivals)
+        self._arrivals_left = arrivals
+        self.current.expect(arrivals)
 
     def note_idle(self) -> None:
         if self._advisor:
@@ -61,6 +64,8 @@ class AutomaticEngine(Engine):
 
     def submit(self, piece: Piece) -> None:
         self.current.submit(piece)
+        if self._arrivals_left is not None:
+            self._arrivals_left = max(0, self._arrivals_left - len(piece.arrivals))
         self._pieces.append(piece)
 
     def collect(self) -> Outcome:
@@ -109,4 +114,5 @@ class AutomaticEngine(Engine):
             launch.close()
             log.warning(f"Staying in this process. {error}")
         else:
+            self.current.expect(self._arrivals_left)
             log.info(f"After step {self.now:,}, the work is done {self.current.describe()}.")

@@ -42,6 +42,7 @@ from tdn_ray.model.signals import Stopped, stop_request
 
 MOST_RESTARTS = 3  # in a row, with no piece collected in between
 _WARM_DEDICATED_ACTORS = 8
+_MOST_TAPERING = 8
 
 Result = TypeVar("Result")
 
@@ -67,6 +68,7 @@ class RayEngine(Engine):
         self._settings, self._chooser = settings, PlacementChooser(settings, execution)
         self.workload, self._load_check = Workload(), LoadCheck(settings, execution, is_flexible)
         self._flights: deque[Flight] = deque()
+        self._arrivals_left: int | None = None
         self._stand_at(snapshot)
         with ExitStack() as exits:
             cpus = actors_at_start(settings, execution)
@@ -88,11 +90,16 @@ class RayEngine(Engine):
 
     @property
     def piece_size(self) -> int:
-        return max(self._sizer.size, self.least_piece)
+        size = self._sizer.size
+        if self._arrivals_left is not None:  # smaller towards the end, so that all finish together
+            share = self._arrivals_left // (2 * self._actors.execution.worker_count)
+            size = min(size, max(share, size // _MOST_TAPERING))
+        return max(size, self._planner.least_piece, 1)
 
     @property
     def least_piece(self) -> int:
-        return self._planner.least_piece
+        """A file's rows are never far off, so its pieces need not be cut short."""
+        return self._planner.least_piece if self._arrivals_left is None else 2 * self.piece_size
 
     @property
     def is_usable(self) -> bool:
@@ -117,7 +124,12 @@ class RayEngine(Engine):
     def describe(self) -> str:
         return self._actors.execution.describe_place(self._settings)
 
+    def expect(self, arrivals: int | None) -> None:
+        self._arrivals_left = arrivals
+
     def submit(self, piece: Piece) -> None:
+        if self._arrivals_left is not None:
+            self._arrivals_left = max(0, self._arrivals_left - len(piece.arrivals))
         if not self._flights:
             self._load_check.resume()
         start, added, states = self._history.latest, self._history.add(piece), None
@@ -134,8 +146,10 @@ class RayEngine(Engine):
         self._history.forget_before(flight.end)
         self._state = self._state if result.state is None else result.state
         self.workload.add(result.workload)
-        self._load_check.note(result.workload)
-        self._sizer.note(flight.piece.size, result.seconds)
+        self._load_check.note(result.workload, result.seconds)
+        # Catching up takes processor time, so waiting for a core must not make pieces smaller.
+        seconds = result.costs.total if self._settings.traits.skips_ahead else result.seconds
+        self._sizer.note(flight.piece.size, seconds)
         if self._placement == self._chooser.placement:
             self._chooser.note(result.costs, result.seconds, self._actors.execution.worker_count)
         if self._placement != self._chooser.placement and not self._flights:
@@ -171,7 +185,7 @@ class RayEngine(Engine):
     @property
     def _piece_seconds(self) -> float:
         """A piece that an actor must skip to has more overhead."""
-        return 0.5 if self._settings.traits.skips_ahead else 0.25
+        return 1.0 if self._settings.traits.skips_ahead else 0.5
 
     def _stand_at(self, snapshot: Snapshot) -> None:
         algorithm = self._settings.traits.load()

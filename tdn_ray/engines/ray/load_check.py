@@ -9,6 +9,7 @@ from tdn_ray.engines.workload import Workload
 from tdn_ray.model.notices import log
 
 _AFTER_SECONDS = 3
+_AFTER_PIECES = 8  # the work on pieces that are still in flight has not been counted
 _LEAST_LOAD = 0.6  # cores
 
 
@@ -24,11 +25,11 @@ class LoadCheck:
     def resume(self) -> None:
         self._since = time.perf_counter()
 
-    def note(self, workload: Workload) -> None:
+    def note(self, workload: Workload, piece_seconds: float) -> None:
         self._seconds += time.perf_counter() - self._since
         self._cpu += workload.useful_cpu
         self.resume()
-        if self._seconds > _AFTER_SECONDS:
+        if self._seconds > max(_AFTER_SECONDS, _AFTER_PIECES * piece_seconds):
             self.conclude()
 
     def conclude(self) -> None:

@@ -28,8 +28,6 @@ from tdn_ray.model.arrays import Array
 from tdn_ray.model.pieces import merge
 from tdn_ray.model.sentinels import FOREVER, NONE
 
-_PIECES_AN_ACTOR = 3  # in flight, so that one slow piece leaves no actor idle
-
 
 class _Sent(NamedTuple):
     flight: Flight
@@ -56,7 +54,8 @@ class Partitioner(Plan):
         self._assignments = [
             ShardAssignment(shards, tuple(range(group, shards, groups))) for group in range(groups)
         ]
-        self.depth = _PIECES_AN_ACTOR * (1 if self._is_dedicated else len(self._groups[0]))
+        # One in hand and one waiting for each actor, and two more in case the earliest is slow.
+        self.depth = 2 * (1 if self._is_dedicated else len(self._groups[0])) + 2
         self._steps = dict.fromkeys(pool.actors, NONE)  # where each stands, once its calls are done
         self._sent: deque[_Sent] = deque()
         snapshot = BEGINNING if self._traits.skips_ahead else Snapshot(history.snapshot(), state)
@@ -125,9 +124,8 @@ class Partitioner(Plan):
     def _shares(self, group: list[PooledActor], steps: Array) -> dict[PooledActor, Array | None]:
         """The actors that answer, each with a mask of its answers, or None for all."""
         if self._is_dedicated and len(group) > 1:
-            places = steps % len(
-                group
-            )  # an actor serves an instance for its L steps, then the next
+            # An actor serves an instance for its L steps, and then the next.
+            places = steps % len(group)
             return {group[place]: places == place for place in np.unique(places)}
         backlogs = self._backlogs() if len(group) > 1 else {}
         # Of idle actors, the one that answered last has the least to catch up on.
