@@ -25,12 +25,14 @@ def test_placement_follows_the_weight_of_the_steps():
     assert [*placements, chooser.placement] == ["replicated", "packed", "packed", "replicated"]
 
 
-def test_a_packed_placement_that_disappoints_is_not_tried_again():
+def test_a_packed_placement_that_disappoints_is_tried_again_only_on_heavier_steps():
     chooser, placements = PlacementChooser(Settings(), Execution(workers=2)), []
     for _ in range(50):
         chooser.note(HEAVY_STEPS, 3 if chooser.placement == "packed" else 2, workers=2)
         placements.append(chooser.placement)
     assert placements == ["packed"] + ["replicated"] * 49
+    chooser.note(Costs(following=19, answering=1, steps=2), 20, workers=2)
+    assert chooser.placement == "packed"
 
 
 def test_a_placement_that_was_asked_for_stays():

@@ -21,7 +21,7 @@ class PlacementChooser:
             self.placement = "packed" if is_heavy else "replicated"
         elif self.placement == AUTO:
             self.placement = "packed"
-        self._packed_error = 1.0  # its measured time, over the estimate
+        self._packed_excess = 0.0  # seconds a step that it was seen to take beyond the estimate
         self._window: float = _WINDOW_SECONDS
         self._costs, self._seconds = Costs(), 0.0
 
@@ -32,12 +32,12 @@ class PlacementChooser:
         if not self._may_move or self._seconds < _WINDOW_SECONDS or not self._costs.total:
             return
         replicated = self._costs.replicated_seconds(workers)
+        packed, steps = self._costs.packed_seconds(workers), max(1, self._costs.steps)
         if self.placement == "packed":
-            self._packed_error = self._seconds / self._costs.packed_seconds(workers)
+            self._packed_excess = max(0, self._seconds - packed) / steps
             other, ratio = "replicated", replicated / self._seconds
         else:
-            other = "packed"
-            ratio = self._packed_error * self._costs.packed_seconds(workers) / replicated
+            other, ratio = "packed", (packed + steps * self._packed_excess) / replicated
         is_due = self._seconds >= self._window
         if ratio < (_WORTH_A_MOVE if is_due else _WORTH_AN_EARLY_MOVE):
             # Each move makes the next wait longer, so that a near tie is not spent moving.
