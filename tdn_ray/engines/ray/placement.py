@@ -22,7 +22,8 @@ class PlacementChooser:
         elif self.placement == AUTO:
             self.placement = "packed"
         self._packed_excess = 0.0  # seconds a step that it was seen to take beyond the estimate
-        self._window: float = _WINDOW_SECONDS
+        # A run's first steps are its lightest, so packed gets longer to show its worth.
+        self._window: float = _WINDOW_SECONDS * (4 if self.placement == "packed" else 1)
         self._costs, self._seconds = Costs(), 0.0
 
     def note(self, costs: Costs, seconds: float, workers: int) -> None:
