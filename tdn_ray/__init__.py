@@ -14,12 +14,13 @@ if TYPE_CHECKING:
     from tdn_ray.api.reading import InteractionStream, read_interactions
     from tdn_ray.api.tracker import Tracker
     from tdn_ray.api.tracking import track
-    from tdn_ray.model.answers import Answer, RankedSeed
+    from tdn_ray.model.answers import Answer, Explanation, RankedSeed
     from tdn_ray.runs.summary import RunSummary
 
 __version__ = "0.1.0"
 __all__ = [
     "Answer",
+    "Explanation",
     "InputError",
     "InteractionStream",
     "RankedSeed",
@@ -38,6 +39,7 @@ __all__ = [
 # Imported on first use, so that `tdn-ray --help` does not wait for numba.
 _HOMES = {
     "Answer": "model.answers",
+    "Explanation": "model.answers",
     "InteractionStream": "api.reading",
     "RankedSeed": "model.answers",
     "RunSummary": "runs.summary",

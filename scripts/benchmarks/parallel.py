@@ -1,7 +1,9 @@
 """Workers against the in-process engine, with an answer written after every step."""
 
 import filecmp
+import os
 import tempfile
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from itertools import islice
 from pathlib import Path
@@ -33,6 +35,7 @@ SPEED_UPS = (
     Case("`basic`, small, L = 1000", Stream(SMALL, longest=1000), "--algorithm basic"),
 )
 HEAVY_STEPS = "--batch 20000 --lifetime geometric:0.1"
+CEILING = Case("Two separate runs at once", Stream(LARGE, 1, 200_000), "--algorithm anchored")
 MANY_WORKERS = Case("`anchored`, large, 8 times", Stream(LARGE, 8, 200_000), "--algorithm anchored")
 WHOLE_PROCESS = (
     Case("`anchored`, small", Stream(SMALL), "--algorithm anchored"),
@@ -74,6 +77,21 @@ def print_speed_up(name: str, runs: Runs, options: list[str]) -> None:
     print_row(name, *(f"{each:.1f} s" for each in pairs[1]), middle, f"{least} to {most}")
 
 
+def print_ceiling(runs: Runs) -> None:
+    """What a second core is worth on this machine: two runs that share nothing, side by side."""
+    run = partial(
+        measure, runs.input, *runs.options_for(CEILING), "--format", "jsonl", "-o", os.devnull
+    )
+    ratios = []
+    for _ in range(3):
+        alone = run().seconds
+        with ThreadPoolExecutor() as pool:
+            together = max(each.seconds for each in pool.map(lambda _: run(), range(2)))
+        ratios.append(2 * alone / together)
+    least, middle, most = (f"{ratio:.2f}" for ratio in sorted(ratios))
+    print_row(CEILING.name, "", "", middle, f"{least} to {most}")
+
+
 def print_processor_time(runs: Runs) -> None:
     """Start-up is what the same command takes on a few rows."""
     options = runs.options_for(MANY_WORKERS)
@@ -101,6 +119,7 @@ def time_workers(data: Path) -> None:
             print_speed_up(case.name, runs, runs.options_for(case))
         generate(runs.input, "-n 600000 --nodes 200000 --tenure 1000000")
         print_speed_up("`hist`, heavy steps", runs, HEAVY_STEPS.split())
+        print_ceiling(runs)
 
         print_header("Processor time", "In process", "Driver and coordinator", "All processes")
         print_processor_time(runs)

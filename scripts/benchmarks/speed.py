@@ -13,6 +13,7 @@ import networkx as nx
 import numpy as np
 from growth import time_growth
 from harness import describe_machine, measure, print_header, print_row, warm_up
+from measures import time_measures
 from parallel import time_workers
 from streams import C2Q, HEADER, HIGGS, read_whole, write_rows
 from yardstick import greedy_spread
@@ -121,7 +122,7 @@ def main() -> None:
     folder = os.environ.get("TDN_RAY_DATA", ".")
     parser.add_argument("--data", type=Path, default=folder, help="a folder of SNAP downloads")
     parser.add_argument(
-        "--only", choices=("streams", "growth", "workers"), help="run just this part"
+        "--only", choices=("streams", "growth", "measures", "workers"), help="run just this part"
     )
     options = parser.parse_args()
     print(describe_machine())
@@ -130,6 +131,8 @@ def main() -> None:
         time_streams(options.data)
     if options.only in (None, "growth"):
         time_growth(ALGORITHMS)
+    if options.only in (None, "measures"):
+        time_measures(options.data)
     if options.only in (None, "workers"):
         time_workers(options.data)
 

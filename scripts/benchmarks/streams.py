@@ -11,6 +11,7 @@ from tdn_ray.model.arrays import Array
 from tdn_ray.model.interactions import Interactions, concatenate
 
 HIGGS, C2Q = "higgs-activity_time.txt.gz", "sx-mathoverflow-c2q.txt.gz"
+C2A = "sx-mathoverflow-c2a.txt.gz"
 HEADER = "source,target,time,lifetime\n"
 
 

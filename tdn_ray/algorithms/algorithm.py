@@ -23,7 +23,7 @@ def begin_piece(
     workspace: Workspace, store: GraphStore, piece: Piece
 ) -> tuple[Workspace, PieceCursor]:
     """Make room for a piece, and start counting its work."""
-    store.reserve(piece.arrivals)
+    store.reserve(piece.arrivals, piece.attributes)
     workspace.scratch.tally["oracle_calls"] = workspace.scratch.tally["traversals"] = 0
     return resize(workspace, store), new_cursor(
         piece, min(workspace.pool.heads["k"][0], store.node_room)

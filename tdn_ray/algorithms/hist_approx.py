@@ -126,6 +126,6 @@ class HistApprox(Algorithm):
         return range(_row(self._grid, slot, 0), _row(self._grid, slot + 1, 0))
 
     def _make_room(self, groups: int) -> None:
-        self._histogram = with_room(self._histogram, groups, self.store.node_room)
+        self._histogram = with_room(self._histogram, groups, self.store.most_spread)
         rows = _row(self._grid, len(self._histogram.free_slots), 0)
         self.workspace = resize(self.workspace, self.store, rows)

@@ -46,11 +46,12 @@ def restored_histogram(epsilon: float, instances: Sequence[InstanceState]) -> Hi
     return Histogram(indices, indices.copy(), groups, forks, np.empty(len(rows), np.int64), counts)
 
 
-def with_room(histogram: Histogram, groups: int, nodes: int) -> Histogram:
+def with_room(histogram: Histogram, groups: int, most_spread: int) -> Histogram:
     """The same histogram, with room for a step of this many lifetime groups."""
     counts = histogram.counts
-    # After ReduceRedundancy values fall by (1 - epsilon) every second index, from at most `nodes`.
-    counts["most_kept"] = 2 * math.ceil(math.log(nodes + 1) / -math.log1p(-counts["epsilon"])) + 4
+    # After ReduceRedundancy values fall by (1 - epsilon) every second index.
+    falls = math.ceil(math.log(most_spread + 1) / -math.log1p(-counts["epsilon"]))
+    counts["most_kept"] = 2 * falls + 4
     if has_room(histogram, groups):
         return histogram
     free, old_slots = counts["free"], len(histogram.free_slots)

@@ -10,6 +10,7 @@ from tdn_ray.kernels.sieve.grid import Grid
 from tdn_ray.kernels.sieve.state import (
     Sieve,
     begin_undoable,
+    copy_marks,
     copy_seeds,
     copy_sets,
     overlay,
@@ -53,8 +54,7 @@ def fork(
     else:
         copy_sets(pool, source, target)
         copy_seeds(pool, source, target)
-        for node in range(graph.counts.slots):
-            sieve.marks[node] = pool.marks[source, node]
+        copy_marks(graph, pool, source, target)
     size = 0
     for position in range(list_expiring(graph, sieve.head.until, batch)):
         expiry = graph.edges[batch[position]].expiry

@@ -25,6 +25,7 @@ class Traits(NamedTuple):
     expires_edges: bool = True
     has_small_state: bool = True  # it can be rebuilt from the live graph and what it exports
     skips_ahead: bool = False  # it works only at answers, and any state that it has can be planned
+    optimises_cascades: bool = False  # and not the measure by which it is scored
     heavier_work: str = "keep Ray for larger graphs"  # advice for a run that is too light for Ray
 
     def load(self) -> type["Algorithm"]:
@@ -48,7 +49,7 @@ ALGORITHMS = {
     "anchored": Traits(".anchored:Anchored", skips_ahead=True),
     "greedy": Traits(".baselines.greedy:Greedy", skips_ahead=True),
     "random": Traits(".baselines.random_seeds:RandomSeeds", skips_ahead=True),
-    "imm": Traits(".baselines.imm:IMM", skips_ahead=True),
-    "tim": Traits(".baselines.tim:TIMPlus", skips_ahead=True),
-    "dim": Traits(".baselines.dim:DIM", has_small_state=False),
+    "imm": Traits(".baselines.imm:IMM", skips_ahead=True, optimises_cascades=True),
+    "tim": Traits(".baselines.tim:TIMPlus", skips_ahead=True, optimises_cascades=True),
+    "dim": Traits(".baselines.dim:DIM", has_small_state=False, optimises_cascades=True),
 }

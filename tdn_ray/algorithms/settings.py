@@ -1,17 +1,18 @@
 """The settings that decide the answers. They are checked when they are made."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from fractions import Fraction
 from functools import partial
 from numbers import Real
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from tdn_ray.algorithms.registry import ALGORITHMS, Instances, Traits
 from tdn_ray.model.checks import check_choice, check_whole
 from tdn_ray.model.durations import Amount, parse_amount
+from tdn_ray.model.node_lists import NO_LISTS, NodeLists
 from tdn_ray.model.notices import SettingsError
-from tdn_ray.model.options import option
+from tdn_ray.model.options import option, options_in
 from tdn_ray.model.sentinels import FOREVER
 from tdn_ray.model.thresholds import threshold_count
 
@@ -20,8 +21,13 @@ if TYPE_CHECKING:
 
 MOST_SEEDS = 1_000_000
 MOST_THRESHOLDS = 10_000
+MOST_HOPS = 100  # each costs every sieve a mark for each node
 
 _tracking, _time = partial(option, "Tracking"), partial(option, "Time")
+
+
+def hops_in_words(hops: int) -> str:
+    return "1 hop" if hops == 1 else f"{hops} hops"
 
 
 @dataclass
@@ -49,10 +55,20 @@ class Settings:
         None, "Instead, steps are slices of time this wide: a number or a duration (15m).", "WIDTH"
     )
     seed: int = _tracking(0, "The random seed, for lifetimes and the random baselines.", "N")
+    hops: int | None = option(
+        "What counts as influence",
+        None,
+        "A seed reaches nodes at most H live edges away. 1 is its direct audience.",
+        "H",
+        default_in_words="no limit",
+    )
+    node_lists: NodeLists = field(default=NO_LISTS, kw_only=True, repr=False)
 
     def __post_init__(self) -> None:
         self.k = check_whole("k", self.k, 1, MOST_SEEDS)
         self.seed = check_whole("The seed", self.seed, -(2**63), 2**63 - 1)
+        if self.hops is not None:
+            self.hops = check_whole("--hops", self.hops, 1, MOST_HOPS)
         check_choice("algorithm", self.algorithm, ALGORITHMS)
         if not self.refine and self.traits.instances is not Instances.HISTOGRAM:
             raise SettingsError(
@@ -65,6 +81,10 @@ class Settings:
     @property
     def traits(self) -> Traits:
         return ALGORITHMS[self.algorithm]
+
+    def as_options(self) -> dict[str, Any]:
+        """All but the `node_lists`, which are no option."""
+        return {each.name: getattr(self, each.name) for each in options_in(self)}
 
     @property
     def step_width(self) -> Amount | None:
@@ -97,9 +117,11 @@ class Settings:
             if rule.kind in ("geometric", "power") and rule.limit < FOREVER:
                 lifetime += f" up to {rule.limit:,} steps"
         steps = f"steps of {self.step}" if self.step else f"batch {self.batch}"
+        hops = f", within {hops_in_words(self.hops)}" if self.hops else ""
         return (
             f"{self.algorithm}{'' if self.refine else ' unrefined'}, k = {self.k}, "
             f"epsilon = {self.epsilon:g}, lifetime {lifetime}, {steps}, seed {self.seed}"
+            f"{hops}{self.node_lists.describe()}"
         )
 
     def check_small_state(self, use: str) -> None:

@@ -27,7 +27,7 @@ from tdn_ray.model.sentinels import FOREVER, NONE
 @inline
 def start(graph: Graph, sieve: Sieve, scratch: Scratch, grid: Grid, shard: int) -> None:
     """Begin an instance's shard with an empty view."""
-    clear(sieve, graph.counts.slots)
+    clear(graph, sieve)
     sieve.head.shard = shard
     raise_delta(graph, sieve, scratch, grid, 1)
 

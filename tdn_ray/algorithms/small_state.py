@@ -76,7 +76,7 @@ def _restore(
         sieve_at(workspace.pool, row),
         workspace.scratch,
     )
-    clear(sieve, graph.counts.slots)
+    clear(graph, sieve)
     sieve.head.shard, sieve.head.until = shard, expiry
     raise_delta(graph, sieve, scratch, grid, delta)
     for pick in range(len(picks)):

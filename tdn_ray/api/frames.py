@@ -1,16 +1,20 @@
-"""Answers as a data frame."""
+"""Answers, or a ranking, as a data frame."""
 
 from collections.abc import Iterable
 from dataclasses import fields
 from importlib import import_module
 from typing import Any
 
-from tdn_ray.model.answers import Answer
+from tdn_ray.model.answers import Answer, RankedSeed
 from tdn_ray.model.checks import check_choice
 
+_RANKING = ("label", "direct", "reach", "adds")
 
-def to_frame(answers: Iterable[Answer], library: str = "pandas") -> Any:
+
+def to_frame(answers: Iterable[Answer] | Iterable[RankedSeed], library: str = "pandas") -> Any:
     """A frame with a row for each answer and a column for each of its fields.
+
+    A `Tracker.ranking` gives a row for each seed: `rank`, `label`, `direct`, `reach` and `adds`.
 
     `library` is "pandas" or "polars", which you install yourself, or "pyarrow". In the last two a
     column has one type, so where labels are both strings and integers they all become strings.
@@ -26,10 +30,15 @@ def to_frame(answers: Iterable[Answer], library: str = "pandas") -> Any:
     except ImportError:
         raise ImportError(f"Install {library}, or ask for library='pyarrow'.") from None
     rows = list(answers)
-    columns = {field.name: [getattr(row, field.name) for row in rows] for field in fields(Answer)}
+    is_ranking = bool(rows) and isinstance(rows[0], RankedSeed)
+    names = _RANKING if is_ranking else [field.name for field in fields(Answer)]
+    columns: dict[str, list[Any]] = {"rank": [*range(1, len(rows) + 1)]} if is_ranking else {}
+    columns |= {name: [getattr(row, name) for row in rows] for name in names}
     if library == "pandas":
         return module.DataFrame(columns)
-    if len({type(label) for seeds in columns["seeds"] for label in seeds}) > 1:
+    if len(set(map(type, columns.get("label", ())))) > 1:
+        columns["label"] = list(map(str, columns["label"]))
+    if len({type(label) for seeds in columns.get("seeds", ()) for label in seeds}) > 1:
         columns["seeds"] = [list(map(str, seeds)) for seeds in columns["seeds"]]
     table = import_module("pyarrow").table(columns)
     return module.from_arrow(table) if library == "polars" else table

@@ -14,7 +14,7 @@ from typing import Any, Concatenate, ParamSpec, TypeVar, cast
 from tdn_ray.algorithms.settings import Settings
 from tdn_ray.engines.execution import Execution
 from tdn_ray.experiments.options import Contenders, ExperimentOptions, Sweep
-from tdn_ray.inputs.options import ReadOptions
+from tdn_ray.inputs.options import ListOptions, ReadOptions
 from tdn_ray.model.options import Help, options_in
 from tdn_ray.outputs.options import OutputOptions
 from tdn_ray.runs.options import CheckpointOptions, Limit
@@ -25,12 +25,14 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 
 @dataclass
-class TrackerOptions(Execution, Settings):
+class TrackerOptions(Execution, ListOptions, Settings):
     pass
 
 
 @dataclass
-class TrackOptions(CheckpointOptions, Execution, OutputOptions, Limit, Settings, ReadOptions):
+class TrackOptions(
+    CheckpointOptions, Execution, OutputOptions, Limit, ListOptions, Settings, ReadOptions
+):
     pass
 
 
@@ -40,12 +42,12 @@ class InspectOptions(ReadOptions):
 
 
 @dataclass
-class CompareOptions(ExperimentOptions, Limit, Settings, Contenders, ReadOptions):
+class CompareOptions(ExperimentOptions, Limit, ListOptions, Settings, Contenders, ReadOptions):
     omitted = ("algorithm", "follow")
 
 
 @dataclass
-class ScaleOptions(ExperimentOptions, Sweep, Limit, Settings, ReadOptions):
+class ScaleOptions(ExperimentOptions, Sweep, Limit, ListOptions, Settings, ReadOptions):
     omitted = ("follow",)
 
 

@@ -1,14 +1,18 @@
 """`read_interactions`: the reader's face to Python programs."""
 
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from datetime import datetime
 from typing import Any
 
+from tdn_ray.algorithms.settings import Settings
 from tdn_ray.api.options import takes_options
-from tdn_ray.inputs.options import ReadOptions
+from tdn_ray.inputs.options import ListOptions, ReadOptions
 from tdn_ray.inputs.reader import Reader
+from tdn_ray.inputs.side_files import read_node_lists
 from tdn_ray.model.interactions import python_times
 from tdn_ray.model.labels import Label
+from tdn_ray.model.node_lists import NodeLists
 from tdn_ray.model.notices import SettingsError, log
 from tdn_ray.model.options import group_from, options_in
 
@@ -70,6 +74,17 @@ def reader_for_run(data: Any, options: Mapping[str, Any]) -> tuple[Reader, dict[
     may_grow = options.get("checkpoint") is not None
     reader = Reader(data, reading, needs_lifetimes=lifetime == "column", may_grow=may_grow)
     return reader, {**options, "lifetime": lifetime}
+
+
+def settings_from(options: Mapping[str, Any], reader: Reader | None = None) -> Settings:
+    """The settings, with their side files read."""
+    settings = group_from(Settings, options)
+    return replace(settings, node_lists=node_lists_from(options, reader))
+
+
+def node_lists_from(options: Mapping[str, Any], reader: Reader | None) -> NodeLists:
+    encoding = reader.options.encoding if reader else None
+    return read_node_lists(group_from(ListOptions, options), encoding)
 
 
 def _lifetime_conflict(reading: ReadOptions, lifetime: str | None) -> str | None:

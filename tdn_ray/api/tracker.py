@@ -7,17 +7,18 @@ from typing import TYPE_CHECKING, Any, Self, TypeVar
 
 from tdn_ray.algorithms.settings import Settings
 from tdn_ray.api.options import TrackerOptions, takes_options, with_keywords
-from tdn_ray.api.reading import reader_for_tracker
+from tdn_ray.api.reading import reader_for_tracker, settings_from
 from tdn_ray.engines.capacity import check_machine
 from tdn_ray.engines.execution import Execution
 from tdn_ray.inputs.reader import Reader
-from tdn_ray.model.answers import Answer, RankedSeed
+from tdn_ray.model.answers import Answer, Explanation, RankedSeed
 from tdn_ray.model.checks import check_whole
 from tdn_ray.model.edges import as_label, one_step
 from tdn_ray.model.labels import Label
-from tdn_ray.model.notices import InputError
+from tdn_ray.model.notices import InputError, log
 from tdn_ray.model.options import group_from
 from tdn_ray.runs import queries
+from tdn_ray.runs.advice import advise_on_settings
 from tdn_ray.runs.checkpoints.file import CheckpointFile
 from tdn_ray.runs.checkpoints.format import Checkpoint, decode, encode
 from tdn_ray.runs.checkpoints.loading import load_session
@@ -29,7 +30,7 @@ if TYPE_CHECKING:
     import networkx
 
 Result = TypeVar("Result")
-_OWN_ATTRIBUTES = ("_session", "_exclusively", "_run")
+_OWN_ATTRIBUTES = ("_session", "_exclusively", "_run", "_has_noted_spelling")
 
 
 class Tracker:
@@ -39,14 +40,18 @@ class Tracker:
     they are at least (1/2 - epsilon) of the best possible at every step. Answers depend on the
     stream, the settings and the seed, and never on `workers`, `shards`, `placement` or `address`.
 
+    `hops`, `weights`, `candidates` and `exclude` change what counts as influence, and keep that
+    guarantee. `weights` may also be a mapping or a Series, and the last two collections of labels.
+
     Threads may share a tracker: their calls take turns. Ctrl-C never leaves a step half taken.
     `pickle` and `copy` give an independent twin, which runs in process.
 
     With `workers`, a Ray that the program has started is used and left running. Otherwise a
-    private one runs until `close`.
+    private one runs until `close`. With `workers="auto"`, only `run` may move the work to Ray.
 
     Raises:
         SettingsError: for a setting that is out of range or does not go with another.
+        InputError: for a weight or a listed label that cannot be used.
 
     >>> with Tracker(k=1, lifetime="window:2") as tracker:
     ...     tracker.update([("alice", "bob"), ("bob", "carol")])
@@ -58,8 +63,9 @@ class Tracker:
     @takes_options(TrackerOptions)
     def __init__(self, **options: Any) -> None:
         """Memory follows the live edges: their mean lifetime times the interactions in a step."""
-        settings, execution = group_from(Settings, options), group_from(Execution, options)
+        settings, execution = settings_from(options), group_from(Execution, options)
         check_machine(settings, execution)
+        advise_on_settings(settings)
         self._hold(Session(settings, execution), options.get("lifetime"))
 
     def update(self, edges: Iterable[Sequence[object]]) -> None:
@@ -93,48 +99,66 @@ class Tracker:
 
     def top(self) -> Answer:
         """The answer at the current step."""
-        return self._ask(Session.answer).last
+        answer = self._ask(Session.answer).last
+        if answer.live_nodes and not answer.seeds:  # a list that matches nothing may be the cause
+            self._session.listed_nodes.check_matches(is_final=False)
+        return answer
 
     def ranking(self) -> list[RankedSeed]:
         """The current seeds by their own reach, each with what it adds to those above it.
 
         >>> tracker = Tracker(k=2, algorithm="greedy")
         >>> tracker.update([("a", "x"), ("a", "y"), ("b", "y")])
-        >>> tracker.ranking()
-        [RankedSeed(label='a', reach=3, adds=3), RankedSeed(label='b', reach=2, adds=1)]
+        >>> [(seed.label, seed.direct, seed.reach, seed.adds) for seed in tracker.ranking()]
+        [('a', 2, 3, 3), ('b', 1, 2, 1)]
         """
         return self._ask(queries.ranking)
 
     def reached(self, seeds: Iterable[Label]) -> set[Label]:
-        """The live nodes that these nodes reach, themselves included if they are live.
+        """The live nodes that these reach, within any hop limit, themselves included if live.
 
         >>> tracker = Tracker()
         >>> tracker.update([("alice", "bob"), ("bob", "carol")])
         >>> sorted(tracker.reached(["bob", "a stranger"])), tracker.spread(["bob"])
         (['bob', 'carol'], 2)
         """
-        if isinstance(seeds, str):
-            raise InputError(f"Give the seeds as a list, such as [{seeds!r}].")
-        labels = [as_label(seed) for seed in seeds]
-        return self._ask(lambda session: queries.reached(session, labels))
+        return self._ask_about(seeds, queries.reached)
 
-    def spread(self, seeds: Iterable[Label]) -> int:
-        """How many nodes are `reached` from these."""
-        return len(self.reached(seeds))
+    def spread(self, seeds: Iterable[Label]) -> int | float:
+        """How many nodes are `reached` from these, or with `weights` their total weight.
 
-    def to_networkx(self) -> "networkx.DiGraph":
+        >>> tracker = Tracker(hops=1, weights={"bob": 2.5})
+        >>> tracker.update([("alice", "bob"), ("bob", "carol")])
+        >>> tracker.spread(["alice"])
+        3.5
+        """
+        return self._ask_about(seeds, queries.spread)
+
+    def explain(self, node: Label) -> Explanation:
+        """A node's own figures, what it would add to the seeds, and how they reach it.
+
+        >>> tracker = Tracker(k=1)
+        >>> tracker.update([("alice", "bob"), ("bob", "carol"), ("carol", "dave")])
+        >>> why = tracker.explain("carol")
+        >>> why.direct, why.reach, why.adds, why.paths
+        (1, 2, 0, {'alice': ['alice', 'bob', 'carol']})
+        """
+        return self._ask_about([node], lambda session, labels: queries.explain(session, labels[0]))
+
+    def to_networkx(self, *, seeds: bool = False) -> "networkx.DiGraph":
         """A copy of the live graph. An edge's `expiry` is its last live step, or inf.
+
+        With `seeds`, each node has `seed`, which says if it is one, and `reached_by`: the highest
+        seed in the ranking that reaches it, or None.
 
         >>> tracker = Tracker()
         >>> tracker.update([("alice", "bob", 5)])
         >>> list(tracker.to_networkx().edges(data="expiry"))
         [('alice', 'bob', 5)]
+        >>> tracker.to_networkx(seeds=True).nodes["bob"]
+        {'seed': False, 'reached_by': 'alice'}
         """
-        import networkx
-
-        graph = networkx.DiGraph()
-        graph.add_weighted_edges_from(self._ask(queries.live_edges), weight="expiry")
-        return graph
+        return self._ask(lambda session: queries.live_graph(session, seeds))
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write a checkpoint, atomically. One that is there already is kept as `PATH.previous`.
@@ -162,6 +186,7 @@ class Tracker:
     def close(self) -> None:
         """End its actors, and the Ray that was started for them. It then works in process."""
         self._exclusively(self._session.close)
+        self._session.listed_nodes.check_matches()
 
     def __enter__(self) -> Self:
         return self
@@ -184,6 +209,7 @@ class Tracker:
         self._session, self._stated_lifetime = session, stated_lifetime
         self._exclusively = ExclusiveCalls()
         self._run: Lookahead | None = None
+        self._has_noted_spelling = False
 
     def _hold_saved(self, session: Session) -> None:
         lifetime, algorithm = session.settings.lifetime, session.settings.algorithm
@@ -199,6 +225,24 @@ class Tracker:
             return question(session)
 
         return self._exclusively(ask)
+
+    def _ask_about(
+        self, nodes: Iterable[Label], question: Callable[[Session, list[Label]], Result]
+    ) -> Result:
+        if isinstance(nodes, str):
+            raise InputError(f"Give the seeds as a list, such as [{nodes!r}].")
+        labels = [as_label(node) for node in nodes]
+
+        def ask(session: Session) -> Result:
+            if not self._has_noted_spelling and (meant := queries.live_spellings(session, labels)):
+                self._has_noted_spelling, (given, live) = True, meant.popitem()
+                log.warning(
+                    f"{given!r} is not a live node, but {live!r} is. Text and integers are "
+                    "different labels: a text file gives text, and a frame may give integers."
+                )
+            return question(session, labels)
+
+        return self._ask(ask)
 
     def _answers(self, reader: Reader, every: int) -> Iterator[Answer]:
         rows = reader.expected_rows

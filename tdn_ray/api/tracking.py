@@ -2,9 +2,8 @@
 
 from typing import Any
 
-from tdn_ray.algorithms.settings import Settings
 from tdn_ray.api.options import TrackOptions, takes_options
-from tdn_ray.api.reading import reader_for_run
+from tdn_ray.api.reading import reader_for_run, settings_from
 from tdn_ray.engines.execution import Execution
 from tdn_ray.model.options import group_from
 from tdn_ray.outputs.options import OutputOptions
@@ -38,7 +37,7 @@ def track(data: Any, /, **options: Any) -> RunSummary:
     reader, options = reader_for_run(data, options)
     return Run(
         reader,
-        group_from(Settings, options),
+        settings_from(options, reader),
         group_from(Execution, options),
         group_from(OutputOptions, options),
         group_from(CheckpointOptions, options),

@@ -17,10 +17,23 @@ _COLUMNS = (
     Column("interactions/s", "interactions_a_second", ",.0f"),
     Column("MB", "peak_megabytes", ",.0f"),
 )
+_PREDICTION_COLUMNS = (
+    Column("seeds chosen by", "seeds"),
+    Column("influenced next", "mean", ",.1f"),
+    Column("least", "least", ","),
+    Column("most", "most", ","),
+)
 
 
 @with_flags(CompareOptions, output=RESULTS)
 def compare(input: Input, **options: Any) -> None:
     """Compare algorithms on one stream with the same lifetimes: quality, calls, speed, memory."""
-    print_table(_COLUMNS, tdn_ray.compare(input, **options))
-    log.info("Quality is spread over greedy's.")
+    rows = tdn_ray.compare(input, **options)
+    if "predict" in options:
+        print_table(_PREDICTION_COLUMNS, rows)
+        log.info(
+            "Each is whom the seeds influence directly in the next half window, over 10 moments."
+        )
+    else:
+        print_table(_COLUMNS, rows)
+        log.info("Quality is spread over greedy's.")

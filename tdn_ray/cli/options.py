@@ -15,7 +15,15 @@ Input = Annotated[
     str, typer.Argument(help="A file of interactions, or - for standard input.", metavar="INPUT")
 ]
 RESULTS = "tdn-ray-results"
-_SECTIONS = ("Tracking", "Time", "Input", "Output", "Parallel runs", "Long streams")
+_SECTIONS = (
+    "Tracking",
+    "What counts as influence",
+    "Time",
+    "Input",
+    "Output",
+    "Parallel runs",
+    "Long streams",
+)
 
 
 def with_flags(*groups: type, **defaults: Any) -> Callable[[Command], Command]:
@@ -33,7 +41,7 @@ def with_flags(*groups: type, **defaults: Any) -> Callable[[Command], Command]:
             for name, option in options.items():
                 if option.default is True:
                     values[name] = not values[name]
-                if values[name] == option.default:
+                if values[name] == _as_typed(option):
                     del values[name]
             command(**values)
 
@@ -52,6 +60,12 @@ def as_arguments(options: Mapping[str, Any]) -> list[str]:
         is_switch = isinstance(value, bool)
         arguments += [_flag(name, value)] if is_switch else [_flag(name), str(value)]
     return arguments
+
+
+def _as_typed(option: Field[Any]) -> object:
+    """Its default as a command gets it: as text, if the option takes text."""
+    is_text = str in get_args(option.type) and option.default is not None
+    return str(option.default) if is_text else option.default
 
 
 def _flag(name: str, is_on: bool = True) -> str:

@@ -9,6 +9,7 @@ import tdn_ray
 from tdn_ray.algorithms.settings import Settings
 from tdn_ray.cli.options import with_flags
 from tdn_ray.engines.execution import Execution
+from tdn_ray.inputs.options import ListOptions
 from tdn_ray.model.notices import log
 from tdn_ray.model.options import group_from
 from tdn_ray.outputs.options import OutputOptions
@@ -18,7 +19,7 @@ _NODES, _TENURE = 5_000, 20_000
 _DEMO_INTERACTIONS, _DEMO_ROWS = 20_000, 5
 
 
-@with_flags(Settings, Limit, OutputOptions, Execution)
+@with_flags(Settings, ListOptions, Limit, OutputOptions, Execution)
 def demo(**options: Any) -> None:
     """Run `track` on a generated stream."""
     from tdn_ray.inputs.synthetic import SyntheticFrame

@@ -21,7 +21,7 @@ BEGINNING = Snapshot(EMPTY_GRAPH, {})
 
 
 def store_for(settings: Settings, snapshot: GraphSnapshot) -> GraphStore:
-    return GraphStore(snapshot, settings.traits.load().keeps_repeats)
+    return GraphStore(snapshot, settings.traits.load().keeps_repeats, settings.hops or 0)
 
 
 def algorithm_at(settings: Settings, assignment: ShardAssignment, snapshot: Snapshot) -> Algorithm:

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from contextlib import closing
-from dataclasses import asdict
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -16,15 +16,20 @@ from tdn_ray.experiments.trials import Trial
 from tdn_ray.inputs.reader import Reader
 from tdn_ray.model.checks import check_choice
 from tdn_ray.model.interactions import Interactions
+from tdn_ray.model.node_lists import NodeLists
 from tdn_ray.model.notices import InputError, log
 from tdn_ray.model.options import as_path, group_from
 from tdn_ray.model.temporary import TemporaryFolder
+from tdn_ray.runs.advice import advise_on_settings
+from tdn_ray.runs.listed_nodes import with_lists_checked
 from tdn_ray.runs.row_filter import RowFilter
 
 _UNREFINED = "-unrefined"
 
 
-def contenders_for(names: list[str], options: Mapping[str, Any]) -> dict[str, Settings]:
+def contenders_for(
+    names: list[str], options: Mapping[str, Any], lists: NodeLists
+) -> dict[str, Settings]:
     """Each one's settings. One seed and one rule give them all the same lifetimes."""
     refining = [name for name, row in ALGORITHMS.items() if row.instances is Instances.HISTOGRAM]
     for name in names:
@@ -36,7 +41,8 @@ def contenders_for(names: list[str], options: Mapping[str, Any]) -> dict[str, Se
     contenders = {}
     for name, algorithm in algorithms.items():
         refine = name == algorithm and (options.get("refine", True) or name not in refining)
-        contenders[name] = group_from(Settings, shared | {"algorithm": algorithm, "refine": refine})
+        settings = group_from(Settings, shared | {"algorithm": algorithm, "refine": refine})
+        contenders[name] = replace(settings, node_lists=lists)
     return contenders
 
 
@@ -51,7 +57,7 @@ def run_comparison(
         trials, memory = _run_each(RowFilter(limit).kept(reader.batches()), contenders, every)
         rows = [
             _row(name, trial, trials[YARDSTICK])
-            | {"peak_megabytes": memory[name], "settings": asdict(contenders[name])}
+            | {"peak_megabytes": memory[name], "settings": contenders[name].as_options()}
             for name, trial in trials.items()
         ]
         if folder:
@@ -70,17 +76,21 @@ def _run_each(
 ) -> tuple[dict[str, Trial], dict[str, float]]:
     trials, memory = {}, {}
     with closing(TemporaryFolder("tdn-ray-")) as folder:
-        if not store_stream(batches, folder.path):
+        if not store_stream(
+            with_lists_checked(batches, contenders[YARDSTICK].node_lists), folder.path
+        ):
             raise InputError("There are no interactions to compare on. Check the input.")
         for name, settings in contenders.items():
             log.info(f"Running {settings.describe()}.")
+            advise_on_settings(settings)
             compile_kernels(settings.algorithm)  # here, where it counts towards no one's memory
             trials[name], memory[name] = trial_in_new_process(folder.path, settings, every)
     return trials, memory
 
 
 def _row(name: str, trial: Trial, yardstick: Trial) -> dict[str, Any]:
-    quality = trial.quality_against(yardstick)
+    if not len(quality := trial.quality_against(yardstick)):
+        raise InputError("No candidate ever reaches any weight. Check the lists of nodes.")
     return {
         "algorithm": name,
         "mean_quality": float(quality.mean()),

@@ -37,6 +37,18 @@ class Contenders:
         "A,B",
     )
 
+    predict: int | None = option(
+        "Tracking",
+        None,
+        "Compare measures instead: choose seeds on N interactions, and count whom they influence "
+        "in the next N/2.",
+        "N",
+    )
+
+    def __post_init__(self) -> None:
+        if self.predict is not None:
+            self.predict = check_whole("--predict", self.predict, 2)
+
     def names(self) -> list[str]:
         return list(dict.fromkeys([YARDSTICK, *_listed(self.algorithms)]))
 

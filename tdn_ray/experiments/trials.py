@@ -37,10 +37,14 @@ def run_trial(
     records = np.concatenate([np.empty(0, ANSWER), *blocks])
     columns = (records[name].copy() for name in ("step", "spread", "oracle_calls"))
     steps, spreads, calls = columns
+    if decimals := session.settings.node_lists.decimals:
+        spreads = spreads / 10**decimals
     return Trial(
         steps, spreads, calls, position.interactions - before, position.traversals, seconds
     )
 
 
 def in_process(settings: Settings) -> Session:
-    return Session(settings, Execution())
+    session = Session(settings, Execution())
+    session.listed_nodes.stop_checking()  # an experiment does that once, for all its trials
+    return session

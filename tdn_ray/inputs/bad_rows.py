@@ -20,6 +20,8 @@ def quoted(value: object) -> str:
 class BadRows:
     """Collects a piece's bad rows from every stage, so that the earliest is the one reported."""
 
+    remedy = " To leave such rows out, pass --skip-bad-rows."
+
     def __init__(self, name: str, skip: bool, quiet: bool = False) -> None:
         self.name, self._skip, self._quiet = name, skip, quiet
         self.place_name = "line"
@@ -80,4 +82,4 @@ class BadRows:
     def raise_first(self) -> None:
         if self._causes and not self._skip:
             message = self.at(*min(self._causes.items()))
-            raise InputError(f"{message} To leave such rows out, pass --skip-bad-rows.")
+            raise InputError(message + self.remedy)

@@ -1,13 +1,15 @@
 """What a user can say about how to read an input."""
 
 import codecs
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import partial
+from typing import Any
 
 from tdn_ray.model.checks import check_choice, check_whole
 from tdn_ray.model.durations import parse_amount
 from tdn_ray.model.notices import SettingsError
-from tdn_ray.model.options import option
+from tdn_ray.model.options import AnyPath, option
 
 PRESETS = ("higgs", "stackexchange", "checkins", "konect")
 TIME_UNITS = ("d", "s", "ms", "us", "ns")
@@ -71,3 +73,22 @@ class ReadOptions:
                     f"Unknown encoding {self.encoding!r}. Try utf-8, utf-16, cp1252 or cp1251."
                 ) from None
             self.encoding = codecs.lookup(self.encoding).name
+
+
+_measure = partial(option, "What counts as influence")
+
+
+@dataclass
+class ListOptions:
+    weights: AnyPath | Mapping[Any, Any] | Any | None = _measure(
+        None,
+        "A table of node and weight. Spread is then the total weight reached.",
+        "FILE",
+    )
+    default_weight: str | float = _measure(1, "The weight of nodes that are not listed.", "W")
+    candidates: AnyPath | Iterable[Any] | None = _measure(
+        None, "A label to a line. Only these may be seeds.", "FILE"
+    )
+    exclude: AnyPath | Iterable[Any] | None = _measure(
+        None, "A label to a line. These are never seeds, but still count.", "FILE"
+    )

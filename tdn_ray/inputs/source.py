@@ -2,8 +2,9 @@
 
 import itertools
 import os
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -18,13 +19,20 @@ from tdn_ray.inputs.synthetic import SyntheticFrame
 from tdn_ray.inputs.table import SAMPLE_ROWS, Table
 from tdn_ray.inputs.tables import frames, objects
 from tdn_ray.inputs.tables.delimited import DelimitedText
-from tdn_ray.inputs.tables.layout import find_layout
+from tdn_ray.inputs.tables.layout import Layout, find_layout
 from tdn_ray.model.notices import InputError
 
 
 class InputSource:
-    def __init__(self, data: Any, options: ReadOptions) -> None:
+    def __init__(
+        self,
+        data: Any,
+        options: ReadOptions,
+        layout_of: Callable[[list[str]], Layout] | None = None,
+    ) -> None:
+        """`layout_of` is for a text that holds something other than interactions."""
         self._data, self._options = data, options
+        self._layout_of = layout_of or partial(find_layout, options=options)
         self._is_bytes = isinstance(data, str | os.PathLike)
         self._is_graph = hasattr(data, "edges") and hasattr(data, "is_directed")
         self.wrappers: list[str] = []
@@ -93,7 +101,7 @@ class InputSource:
         """A live input must not wait for a sample, but a lone line of words may be a header."""
         if objects.is_json(head, self.name):
             return True
-        layout = find_layout(head, self._options)
+        layout = self._layout_of(head)
         may_be_header = len(layout.rows) == 1 and not layout.names and self._options.header is None
         if may_be_header and layout.width > 2 and self._options.time != "none":
             return any(map(is_time, layout.rows[0]))
@@ -111,6 +119,6 @@ class InputSource:
             rows = objects.json_rows(itertools.chain([Lines(text, 1)], rest), bad_rows)
             return objects.ObjectRows(rows, "JSON Lines", bad_rows)
         comments = sum(1 for _ in itertools.takewhile(lambda line: line[:1] in "#%", head))
-        layout = find_layout(head[: comments + SAMPLE_ROWS], self._options)
+        layout = self._layout_of(head[: comments + SAMPLE_ROWS])
         first = Lines(text.split("\n", layout.start)[-1], layout.start + 1)
         return DelimitedText(layout, head[: layout.start], itertools.chain([first], rest), bad_rows)

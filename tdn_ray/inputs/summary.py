@@ -6,13 +6,22 @@ import numpy as np
 
 from tdn_ray.inputs.reader import Reader
 from tdn_ray.model.durations import parse_amount
-from tdn_ray.model.interactions import TimeScale, time_texts
+from tdn_ray.model.interactions import (
+    NO_INTERACTIONS,
+    Interactions,
+    TimeScale,
+    concatenate,
+    time_texts,
+)
 from tdn_ray.model.labels import Label
 
 _FIRST_ROWS = 5
 _MOST_NODES = 5_000_000  # counting more would take gigabytes
 _STEPS_AND_HALF_LIVES = (("1m", "30m"), ("15m", "6h"), ("1h", "1d"), ("1d", "30d"), ("1w", "26w"))
 _MOST_STEPS = 5_000
+_SAMPLE_ROWS, _DEFAULT_LIVE_ROWS = 50_000, 1_000
+LEAST_CORE = 10  # nodes that all reach each other, before we say that they may mislead
+_DENSE = 0.2  # the share of the live nodes that a core reaches
 
 
 class Summary(NamedTuple):
@@ -26,8 +35,12 @@ def summarise(reader: Reader) -> Summary:
     first_rows: list[str] = []
     interactions = self_loops = 0
     ends, scale = np.empty(0, np.int64), TimeScale()
+    busiest = latest = NO_INTERACTIONS
     for rows in filter(None, reader.batches()):
         kept, scale = rows.without_self_loops(), rows.scale
+        latest = concatenate([latest, kept])[-_SAMPLE_ROWS:]
+        if len(busiest) < _SAMPLE_ROWS or np.ptp(latest.time) < np.ptp(busiest.time):
+            busiest = latest
         interactions, self_loops = interactions + len(kept), self_loops + len(rows) - len(kept)
         if len(nodes) < _MOST_NODES:
             nodes.update(kept.source, kept.target)
@@ -46,17 +59,50 @@ def summarise(reader: Reader) -> Summary:
     if not len(ends):
         return Summary(facts, first_rows, [])
     facts["time span"] = " to ".join(time_texts(ends, scale.is_date))
-    if scale.tick is None or not scale.counts_from_1970(ends):
-        return Summary(facts, first_rows, [])
-    if not scale.is_date:
-        dates = time_texts((ends * float(scale.tick)).astype(np.int64) * 10**6, has_dates=True)
-        facts["time span"] += f" ({' to '.join(dates)})"
-    return Summary(facts, first_rows, _suggested_options(float(ends[1] - ends[0]) * scale.tick))
+    options = ["--algorithm", "anchored"]
+    if scale.tick is not None and scale.counts_from_1970(ends):
+        if not scale.is_date:
+            dates = time_texts((ends * float(scale.tick)).astype(np.int64) * 10**6, has_dates=True)
+            facts["time span"] += f" ({' to '.join(dates)})"
+        step, half_life = _step_and_half_life(float(ends[1] - ends[0]) * scale.tick)
+        options += ["--step", step, "--lifetime", f"halflife:{half_life}"]
+        span = float(parse_amount(half_life, "half-life").size / scale.tick)
+        busiest = _fullest(busiest, span)
+    else:
+        busiest = busiest[-_DEFAULT_LIVE_ROWS:]
+    if core := _large_core(busiest):
+        facts["density"] = f"at its busiest, {core:,} nodes all reach each other, so limit the hops"
+        options += ["--hops", "2"]
+    return Summary(facts, first_rows, options)
 
 
-def _suggested_options(seconds: float) -> list[str]:
+def _step_and_half_life(seconds: float) -> tuple[str, str]:
     """Steps that cut the span into at most a few thousand, and a half-life of some tens of them."""
-    for step, half_life in _STEPS_AND_HALF_LIVES:  # noqa: B007 (the last stands if none fits)
-        if seconds <= _MOST_STEPS * parse_amount(step, "step").size:
-            break
-    return ["--step", step, "--lifetime", f"halflife:{half_life}"]
+    fitting = (
+        (step, half_life)
+        for step, half_life in _STEPS_AND_HALF_LIVES
+        if seconds <= _MOST_STEPS * parse_amount(step, "step").size
+    )
+    return next(fitting, _STEPS_AND_HALF_LIVES[-1])
+
+
+def _fullest(rows: Interactions, span: float) -> Interactions:
+    """The most rows that lie within this span of time."""
+    if not rows:
+        return rows
+    beyond = np.searchsorted(rows.time, rows.time + span, "right")
+    first = int((beyond - np.arange(len(rows))).argmax())
+    return rows[first : beyond[first]]
+
+
+def _large_core(rows: Interactions) -> int:
+    """The size of the largest strongly connected component, or 0 if it would not matter."""
+    import networkx
+
+    graph = networkx.DiGraph(zip(rows.source, rows.target, strict=True))
+    if rows.undirected:
+        graph.add_edges_from(zip(rows.target, rows.source, strict=True))
+    core: set[Label] = max(networkx.strongly_connected_components(graph), key=len, default=set())
+    if len(core) < LEAST_CORE:
+        return 0
+    return len(core) * (len(networkx.descendants(graph, next(iter(core)))) >= _DENSE * len(graph))

@@ -1,15 +1,20 @@
 """Answers: one at a time for programs, and in blocks of columns for writers."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from datetime import datetime
+from fractions import Fraction
 
 import numpy as np
 
-from tdn_ray.model.arrays import Array
+from tdn_ray.model.arrays import Array, fields
 from tdn_ray.model.interactions import python_times
 from tdn_ray.model.labels import Label
+from tdn_ray.model.node_lists import amount
 from tdn_ray.model.sentinels import FOREVER
+
+# A seed in a ranking. `place` is its place in the answer's seeds.
+RANKED = fields(place=np.int64, direct=np.int64, reach=np.int64, adds=np.int64)
 
 
 @dataclass(frozen=True, slots=True)
@@ -21,8 +26,9 @@ class Answer:
         time: the start of the step's slice of time, else its last interaction's time. None for a
             step given to `Tracker.update`.
         seeds: at most k labels, in the order in which they were chosen.
-        spread: how many live nodes the seeds reach, themselves included. It is exact.
-        upper_bound: no k nodes reach more than this. None where the algorithm proves no bound.
+        spread: how many live nodes the seeds reach, themselves included, or with `weights`
+            their total weight. It is exact, and an int unless a weight has decimals.
+        upper_bound: no k candidates reach more than this. None if the algorithm proves no bound.
         live_nodes: the nodes with a live edge.
         live_edges: the distinct (source, target) pairs with a live interaction.
         oracle_calls: gains and spreads evaluated since the start of the stream.
@@ -31,8 +37,8 @@ class Answer:
     step: int
     time: int | float | datetime | None
     seeds: list[Label]
-    spread: int
-    upper_bound: int | None
+    spread: int | float
+    upper_bound: int | float | None
     live_nodes: int
     live_edges: int
     oracle_calls: int
@@ -43,13 +49,37 @@ class RankedSeed:
     """A seed in a ranking. The `adds` of all the seeds sum to the answer's spread.
 
     Attributes:
-        reach: how many nodes it reaches alone, itself included.
-        adds: how many of those no seed above it reaches.
+        reach: its own spread.
+        adds: the part of that which no seed above it reaches.
+        direct: how many distinct nodes are one live edge away. It plays no part in `==`.
     """
 
     label: Label
-    reach: int
-    adds: int
+    reach: int | float
+    adds: int | float
+    direct: int = field(default=0, compare=False)
+
+
+@dataclass(frozen=True, slots=True)
+class Explanation:
+    """How one node stands to the seeds. One that is not live has zeros and no paths.
+
+    Attributes:
+        is_candidate: whether it is live and may be a seed.
+        direct: how many distinct nodes are one live edge away.
+        reach: its own spread.
+        adds: what it would add to the seeds' spread.
+        paths: a shortest path to it from each other seed that reaches it, by seed, in rank.
+    """
+
+    label: Label
+    is_live: bool = False
+    is_candidate: bool = False
+    is_seed: bool = False
+    direct: int = 0
+    reach: int | float = 0
+    adds: int | float = 0
+    paths: dict[Label, list[Label]] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -63,15 +93,18 @@ class AnswerBlock:
     set_starts: Array  # set i is `members[set_starts[i] : set_starts[i + 1]]`
     members: Array  # positions in `labels`
     labels: list[Label]
+    decimals: int = 0  # of the unit in which weights and spreads are counted
+    tick: Fraction | None = None  # the seconds in a unit of `times`, where that is known
+    ranked: Array | None = None  # if asked for: each row starts with a RANKED for each seed
 
     def __len__(self) -> int:
         return len(self.records)
 
     def __getitem__(self, rows: slice | Array) -> "AnswerBlock":
         times = None if self.times is None else self.times[rows]
-        return replace(
-            self, records=self.records[rows], times=times, set_of_answer=self.set_of_answer[rows]
-        )
+        ranked = None if self.ranked is None else self.ranked[rows]
+        records, sets = self.records[rows], self.set_of_answer[rows]
+        return replace(self, records=records, times=times, set_of_answer=sets, ranked=ranked)
 
     def __iter__(self) -> Iterator[Answer]:
         names, starts = self._names(), self.set_starts.tolist()
@@ -83,6 +116,9 @@ class AnswerBlock:
         for (step, spread, bound, nodes, edges, calls), time, which in rows:
             seeds = names[starts[which] : starts[which + 1]]
             proven = None if bound == FOREVER else bound
+            if self.decimals:
+                spread = amount(spread, self.decimals)
+                proven = None if proven is None else amount(proven, self.decimals)
             yield Answer(step, time, seeds, spread, proven, nodes, edges, calls)
 
     def only_changes(self, before: frozenset[Label] | None) -> "AnswerBlock":

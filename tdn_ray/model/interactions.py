@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 from fractions import Fraction
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -41,7 +41,7 @@ class TimeScale(NamedTuple):
 
     def counts_from_1970(self, times: Array) -> bool:
         """Whether these times can be shown as dates."""
-        return self.is_date or bool(self.tick and 1e8 <= times.min() * self.tick < 1e10)
+        return self.is_date or bool(self.tick and _are_likely_dates(times.min() * self.tick))
 
 
 DATES = TimeScale(is_date=True, tick=Fraction(1, 10**6))
@@ -98,6 +98,23 @@ def python_times(times: Array, are_dates: bool) -> list[int | float | datetime]:
     if are_dates:
         return [EPOCH + timedelta(microseconds=time) for time in times.tolist()]
     return times.tolist()
+
+
+def date_column(times: Array, has_dates: bool, tick: Fraction | None) -> pa.Array:
+    """Times as ISO 8601 text, and null where they do not count from 1970."""
+    if has_dates or tick is None:
+        return time_column(times, True) if has_dates else pa.nulls(len(times), pa.string())
+    are_dates, scale = _are_likely_dates(times * float(tick)), tick * 10**6
+    micros = np.where(are_dates, times, 0) * scale.numerator
+    if times.dtype.kind == "f":
+        micros = np.round(micros / scale.denominator).astype(np.int64)
+    else:
+        micros //= scale.denominator
+    return pc.if_else(are_dates, time_column(micros, True), pa.scalar(None, pa.string()))
+
+
+def _are_likely_dates(seconds: Any) -> Any:
+    return (seconds >= 1e8) & (seconds < 1e10)
 
 
 def time_texts(times: Array, has_dates: bool) -> list[str]:

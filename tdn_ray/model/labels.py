@@ -1,5 +1,6 @@
 """Columns of labels, with no Python object for a row."""
 
+import re
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, Self, TypeAlias
 
@@ -61,9 +62,21 @@ class LabelColumn:
     def tolist(self) -> list[Label]:
         return [*map(_label_of, self.keys.to_list())]
 
+    def as_text(self) -> "LabelColumn":
+        """With each integer as its digits."""
+        keys = pc.replace_substring(self.keys.to_arrow(), INTEGER_MARK, b"")
+        return LabelColumn(byte_strings.from_arrow(keys))
+
     def differs_from(self, other: "LabelColumn") -> Array:
         differs = pc.not_equal(self.keys.to_arrow(), other.keys.to_arrow())
         return differs.to_numpy(zero_copy_only=False)
+
+
+def other_spelling(label: Label) -> Label | None:
+    """An integer as text, or the integer that a text spells."""
+    if isinstance(label, int):
+        return str(label)
+    return int(label) if re.fullmatch("0|-?[1-9][0-9]{0,99}", label) else None
 
 
 def _key_of(label: Label) -> bytes:

@@ -38,7 +38,8 @@ def option(
 
 def options_in(group: Any) -> list[Field[Any]]:
     """A group's options, less those that it inherits and lists as `omitted`."""
-    return [each for each in fields(group) if each.name not in getattr(group, "omitted", ())]
+    omitted = getattr(group, "omitted", ())
+    return [each for each in fields(group) if each.metadata and each.name not in omitted]
 
 
 def group_from(group: type[Group], options: Mapping[str, Any]) -> Group:

@@ -9,6 +9,9 @@ from tdn_ray.model.arrays import Array, fields
 from tdn_ray.model.sentinels import FOREVER, NONE
 
 ARRIVAL = fields(born=np.int64, expiry=np.int64, source=np.int32, target=np.int32)
+# What the measure says of a node. Under the plain measure there are no such records.
+ATTRIBUTES = fields(weight=np.int64, label=np.int32, is_candidate=np.bool_)
+NO_ATTRIBUTES = np.empty(0, ATTRIBUTES)
 ANSWER = fields(
     step=np.int64,
     score=np.int64,  # the value by which the set was chosen; NONE until one is
@@ -28,6 +31,7 @@ class Piece(NamedTuple):
 
     arrivals: Array
     answer_steps: Array
+    attributes: Array = NO_ATTRIBUTES  # of the edges' ends
 
     @property
     def size(self) -> int:
@@ -44,7 +48,7 @@ class Piece(NamedTuple):
         return int(np.count_nonzero(np.diff(self.arrivals["born"], prepend=NONE)))
 
     def without_answers(self) -> "Piece":
-        return Piece(self.arrivals, self.answer_steps[:0])
+        return self._replace(answer_steps=self.answer_steps[:0])
 
 
 class Outcome(NamedTuple):

@@ -24,6 +24,13 @@ class OutputOptions:
         None, "Write answers here, not to standard output.", "FILE", short_flag="-o"
     )
     changes_only: bool = output_option(False, "Write an answer only when the set of seeds changes.")
+    per_seed: bool = output_option(False, "Write a record for each seed, with its own figures.")
+    explain: str | int | None = output_option(
+        None, "At the end, show what this node reaches and which seeds reach it.", "NODE"
+    )
+    graph: AnyPath | None = output_option(
+        None, "Write the last step's live graph here, as .gexf or .graphml.", "FILE"
+    )
     report: AnyPath | None = output_option(None, "Also write an HTML page about the run.", "FILE")
     stats: AnyPath | None = output_option(
         None, "Write the run's counts and timings here, as JSON.", "FILE"

@@ -13,8 +13,8 @@ from tdn_ray.model.sentinels import FOREVER, NONE
 
 # Places in `punctuation`. The text before each field comes first, in the order of the fields.
 _LINE_END, _MISSING, _BETWEEN_SEEDS = 8, 9, 10
-LONGEST_NUMBER = 20
-_MINUS, _ZERO = b"-0"
+LONGEST_NUMBER = 21
+_MINUS, _POINT, _ZERO = b"-.0"
 
 
 @by_reference
@@ -27,6 +27,7 @@ class Columns(NamedTuple):
     members: Array
     labels: ByteStrings  # quoted and escaped
     punctuation: ByteStrings
+    unit: int  # how many of a spread's units make 1
 
 
 @entry
@@ -51,12 +52,12 @@ def write_records(columns: Columns, text: Array) -> int:
             last_set = columns.set_of_answer[row]
             seeds_length = _seeds(text, at, columns, last_set) - at
         seeds_at = at
-        at = _number(text, _string(text, at + seeds_length, marks, 3), record.spread)
+        at = _amount(text, _string(text, at + seeds_length, marks, 3), record.spread, columns.unit)
         at = _string(text, at, marks, 4)
         if record.upper_bound == FOREVER:
             at = _string(text, at, marks, _MISSING)
         else:
-            at = _number(text, at, record.upper_bound)
+            at = _amount(text, at, record.upper_bound, columns.unit)
         at = _number(text, _string(text, at, marks, 5), record.live_nodes)
         at = _number(text, _string(text, at, marks, 6), record.live_edges)
         at = _number(text, _string(text, at, marks, 7), record.oracle_calls)
@@ -79,6 +80,19 @@ def _string(text: Array, at: int, strings: ByteStrings, which: int) -> int:
     length = strings.offsets[which + 1] - strings.offsets[which]
     copy_bytes(text, at, strings.data, strings.offsets[which], length)
     return at + length
+
+
+@inline
+def _amount(text: Array, at: int, units: int, unit: int) -> int:
+    whole, rest = divmod(units, unit) if unit > 1 else (units, 0)
+    at = _number(text, at, whole)
+    text[at] = _POINT
+    at += rest > 0
+    while rest:
+        unit //= 10
+        text[at], rest = _ZERO + rest // unit, rest % unit
+        at += 1
+    return at
 
 
 @inline

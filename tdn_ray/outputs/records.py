@@ -70,6 +70,7 @@ def _lines(block: AnswerBlock, style: _Style) -> memoryview:
         block.members,
         labels,
         punctuation,
+        10**block.decimals,
     )
     text = np.empty(_most_bytes(columns), np.uint8)
     return text.data[: write_records(columns, text)]

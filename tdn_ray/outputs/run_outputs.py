@@ -1,18 +1,26 @@
-"""All that a run writes: its answers, the final table, its statistics and the report."""
+"""All that a run writes: its answers, the final table, its statistics, graph and report."""
 
+import sys
+import unicodedata
 from collections.abc import Callable
 from contextlib import ExitStack, closing
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from tdn_ray.inputs.source import InputSource
 from tdn_ray.model.answers import AnswerBlock
+from tdn_ray.model.edges import as_label
+from tdn_ray.model.labels import Label
 from tdn_ray.model.notices import SettingsError, log
 from tdn_ray.model.options import as_path
 from tdn_ray.model.temporary import TemporaryFolder
 from tdn_ray.outputs.files import check_distinct, check_writable, open_for_writing
+from tdn_ray.outputs.graphs import check_graph_format, write_graph
 from tdn_ray.outputs.options import OutputOptions
 from tdn_ray.outputs.writer import AnswerWriter, choose_format
+
+if TYPE_CHECKING:
+    import networkx
 
 
 class RunOutputs:
@@ -24,9 +32,14 @@ class RunOutputs:
         source: InputSource,
         is_followed: bool,
         checkpoint: Path | None,
+        side_files: dict[str, Path],
     ) -> None:
         output, report, stats = map(as_path, (options.output, options.report, options.stats))
         self._output, self._report, self._stats = output, report, stats
+        self._graph, self._per_seed = as_path(options.graph), options.per_seed
+        self._explained = None if options.explain is None else _label_to_explain(options.explain)
+        if self._graph:
+            check_graph_format(self._graph)
         self._format = choose_format(options.format, output)
         self._changes_only, self._title = options.changes_only, Path(source.name).name
         has_records = self._format != "table"
@@ -34,25 +47,33 @@ class RunOutputs:
         self.every = options.every or (1 if self._shows_every or report else None)
         # The report is made from a run file: the output if that is one, or else a copy.
         is_file = output and (output.is_file() or not output.exists())
-        self._run_file = output if has_records and is_file and not self._changes_only else None
+        has_every_answer = has_records and not (self._changes_only or self._per_seed)
+        self._run_file = output if has_every_answer and is_file else None
         self._copy: AnswerWriter | None = None
         if report and checkpoint and not self._run_file:
             raise SettingsError(
                 "With --checkpoint, --report needs an --output file in jsonl or csv, "
-                "without --changes-only."
+                "without --changes-only or --per-seed."
             )
-        written = {"--output": output, "--stats": stats, "--report": report}
+        written = {"--output": output, "--stats": stats, "--report": report, "--graph": self._graph}
         kept = {"the input": source.path, "the checkpoint": checkpoint}
         check_distinct(kept | written, source.is_standard_input)
-        for path in filter(None, written.values()):
-            check_writable(path)
+        for role, path in side_files.items():  # one by one, since they may be one file
+            check_distinct({role: path} | written)
+        for each in filter(None, written.values()):
+            check_writable(each)
 
     def layout(self) -> dict[str, Any]:
         """What must stay the same for a resumed run's output to carry on as it began."""
-        return {"every": self.every, "format": self._format, "changes_only": self._changes_only}
+        return {
+            "every": self.every,
+            "format": self._format,
+            "changes_only": self._changes_only,
+            "per_seed": self._per_seed,
+        }
 
     def open(self, exits: ExitStack, mark: dict[str, Any] | None) -> None:
-        writer = AnswerWriter(self._output, self._format, self._changes_only, mark)
+        writer = AnswerWriter(self._output, self._format, self._changes_only, mark, self._per_seed)
         self.writer = exits.enter_context(closing(writer))
         if self._report and not self._run_file:
             folder = exits.enter_context(closing(TemporaryFolder("tdn-ray-")))
@@ -65,17 +86,29 @@ class RunOutputs:
         """Answers that stream to the terminal show progress themselves, and would tear a bar."""
         return self._shows_every and self.writer.is_terminal
 
+    @property
+    def ranks_every_answer(self) -> bool:
+        return self._per_seed and self._shows_every
+
     def write(self, block: AnswerBlock) -> None:
         if self._shows_every:
             self.writer.write(block)
         if self._copy:
             self._copy.write(block)
 
-    def finish(self, final_table: Callable[[], bytes]) -> None:
+    def finish(self, final_table: Callable[[], bytes], explain: Callable[[Label], bytes]) -> None:
+        explanation = b"" if self._explained is None else explain(self._explained)
         if self._format == "table":
-            self.writer.finish(b"\n" * self._shows_every + final_table(), has_header=False)
-        else:
-            self.writer.finish()
+            parts = [b""] * self._shows_every + [final_table()] + [explanation] * bool(explanation)
+            self.writer.finish(b"\n".join(parts), has_header=False)
+            return
+        self.writer.finish()
+        # Prose has no place among records.
+        print(explanation.decode(), end="", file=sys.stdout if self._output else sys.stderr)
+
+    def write_graph(self, live_graph: Callable[[], "networkx.DiGraph"]) -> None:
+        if self._graph:
+            write_graph(live_graph(), self._graph)
 
     def write_statistics(self, content: bytes) -> None:
         if self._stats:
@@ -89,3 +122,10 @@ class RunOutputs:
             from tdn_ray.outputs.report.page import write_report
 
             write_report(self._run_file, self._report, self._title)
+
+
+def _label_to_explain(value: object) -> Label:
+    """Text is taken as a file's labels are."""
+    return as_label(
+        unicodedata.normalize("NFC", value.strip()) if isinstance(value, str) else value
+    )

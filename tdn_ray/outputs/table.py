@@ -1,13 +1,23 @@
 """Answers as tables for people."""
 
-from tdn_ray.algorithms.settings import Settings
-from tdn_ray.model.answers import Answer, AnswerBlock, RankedSeed
+from decimal import Decimal
+
+import pyarrow as pa
+
+from tdn_ray.algorithms.registry import Instances
+from tdn_ray.algorithms.settings import Settings, hops_in_words
+from tdn_ray.model.answers import Answer, AnswerBlock, Explanation, RankedSeed
 from tdn_ray.model.interactions import time_texts
+from tdn_ray.outputs.seed_records import SEED_FIELDS, seed_columns
 from tdn_ray.outputs.text_safety import printable
 
 # Rows are written as they come, so the columns have fixed widths.
 _ROW = "{:>9}  {:>20}  {:>8}  {:>11}  {:>10}  {}\n"
 TABLE_HEADER = _ROW.format("step", "time", "spread", "upper bound", "live nodes", "seeds").encode()
+_SEED_ROW = (
+    "{step:>9}  {time:>20}  {rank:>4}  {direct:>8}  {reach:>8}  {adds:>8}  {spread:>8}  {seed}\n"
+)
+SEED_TABLE_HEADER = _SEED_ROW.format(**{name: name for name in SEED_FIELDS}).encode()
 
 
 def table_lines(block: AnswerBlock) -> bytes:
@@ -16,13 +26,19 @@ def table_lines(block: AnswerBlock) -> bytes:
         _ROW.format(
             answer.step,
             time,
-            answer.spread,
-            "-" if answer.upper_bound is None else answer.upper_bound,
+            _amount(answer.spread),
+            "-" if answer.upper_bound is None else _amount(answer.upper_bound),
             answer.live_nodes,
             ", ".join(printable(str(seed)) for seed in answer.seeds) or "(nothing is live)",
         )
         for answer, time in zip(block, times, strict=True)
     ).encode()
+
+
+def seed_table_lines(block: AnswerBlock) -> bytes:
+    columns = seed_columns(block, printable)
+    columns["time"] = columns["date"].fill_null(columns["time"]).fill_null("-")
+    return "".join(map(_SEED_ROW.format_map, pa.table(columns).to_pylist())).encode()
 
 
 def final_table(block: AnswerBlock, ranking: list[RankedSeed], settings: Settings) -> bytes:
@@ -33,36 +49,89 @@ def final_table(block: AnswerBlock, ranking: list[RankedSeed], settings: Setting
     time = (
         "" if block.times is None else f" (time {time_texts(block.times[-1:], block.has_dates)[0]})"
     )
-    if not ranking:
+    if not answer.live_nodes:
         return f"At step {answer.step:,}{time} nothing is live.\n".encode()
-    labels = [printable(str(seed.label)) for seed in ranking]
-    width = min(max(map(len, ["seed", *labels])), 40)
+    if not ranking:
+        return f"At step {answer.step:,}{time} no live candidate reaches any weight.\n".encode()
+    lists, spread = settings.node_lists, _amount(answer.spread, ",")
+    reach = f"a weight of {spread}, among" if lists.has_weights else f"{spread} of"
     lines = [
-        f"At step {answer.step:,}{time} the seeds reach {answer.spread:,} of "
-        f"{answer.live_nodes:,} live nodes.",
-        *(
-            []
-            if answer.upper_bound is None
-            else [f"No {settings.k} nodes reach more than {answer.upper_bound:,}."]
-        ),
-        "",
-        f"rank  {'seed':{width}}  {'reaches':>9}  {'adds':>9}",
-        *(
-            f"{rank:4}  {label:{width}}  {seed.reach:9,}  {seed.adds:9,}"
-            for rank, (label, seed) in enumerate(zip(labels, ranking, strict=True), 1)
-        ),
+        f"At step {answer.step:,}{time} the seeds reach {reach} {answer.live_nodes:,} live nodes"
+        f"{_within(settings)}."
     ]
+    if answer.upper_bound is not None:
+        who = "candidates" if lists.limits_seeds else "nodes"
+        lines.append(f"No {settings.k} {who} reach more than {_amount(answer.upper_bound, ',')}.")
+    lines += ["", *_ranking_lines(ranking)]
     if not all(seed.adds for seed in ranking):
-        lines += ["", "A seed that adds 0 is reached by one above it."]
+        lines += ["", "A seed that adds 0 reaches nothing that those above it do not."]
     if len(ranking) < settings.k:
-        lines += ["", f"There are fewer than k = {settings.k} seeds: {_why_fewer(answer)}"]
-    return "".join(f"{line}\n" for line in lines).encode()
+        why = _why_fewer(answer, settings)
+        lines += ["", f"There are fewer than k = {settings.k} seeds: {why}"]
+    return _text(lines)
 
 
-def _why_fewer(answer: Answer) -> str:
-    if answer.spread == answer.live_nodes:
+def explanation_text(explanation: Explanation, settings: Settings) -> bytes:
+    name = printable(str(explanation.label))
+    if not explanation.is_live:
+        return _text([f"{name} has no live edge at this step. If it should, check its spelling."])
+    lines = [
+        f"{name}: direct {explanation.direct:,}, reach {_amount(explanation.reach, ',')}"
+        f"{_within(settings)}."
+    ]
+    if explanation.is_seed:
+        lines.append("It is a seed.")
+    else:
+        kind = "a seed" if explanation.is_candidate else "a candidate"
+        adds = _amount(explanation.adds, ",")
+        lines.append(f"It is not {kind}. It would add {adds} to the seeds' spread.")
+    if not explanation.paths:
+        other = "other " * explanation.is_seed
+        lines.append(f"No {other}seed reaches it{_within(settings)}.")
+    for seed, path in explanation.paths.items():
+        route = " -> ".join(printable(str(node)) for node in path)
+        lines.append(
+            f"Seed {printable(str(seed))} reaches it in {hops_in_words(len(path) - 1)}: {route}"
+        )
+    return _text(lines)
+
+
+def _ranking_lines(ranking: list[RankedSeed]) -> list[str]:
+    rows = [("rank", "seed", "direct", "reaches", "adds")]
+    for rank, seed in enumerate(ranking, 1):
+        direct, reach, adds = (_amount(each, ",") for each in (seed.direct, seed.reach, seed.adds))
+        rows.append((str(rank), printable(str(seed.label)), direct, reach, adds))
+    width = min(max(len(row[1]) for row in rows), 40)
+    room = max(9, *(len(cell) for row in rows for cell in row[2:]))
+    return [
+        "  ".join([rank.rjust(4), label.ljust(width), *(each.rjust(room) for each in figures)])
+        for rank, label, *figures in rows
+    ]
+
+
+def _why_fewer(answer: Answer, settings: Settings) -> str:
+    if answer.spread == answer.live_nodes and not settings.node_lists.has_weights:
         return "these already reach every live node."
+    if answer.spread == answer.upper_bound:
+        return "no other would add anything."
+    if answer.upper_bound is None and settings.traits.instances is Instances.NONE:
+        return "no other candidate is live."
     return (
         "a sieve admits only nodes that add at least its\n"
         "threshold, and no other did. --algorithm greedy fills every place."
     )
+
+
+def _within(settings: Settings) -> str:
+    return f" within {hops_in_words(settings.hops)}" if settings.hops else ""
+
+
+def _amount(value: int | float, separator: str = "") -> str:
+    """With no exponent, and no zeros at the end of a fraction."""
+    if isinstance(value, int):
+        return f"{value:{separator}}"
+    return f"{Decimal(repr(value)).normalize():{separator}f}"
+
+
+def _text(lines: list[str]) -> bytes:
+    return "".join(f"{line}\n" for line in lines).encode()

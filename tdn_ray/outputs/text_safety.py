@@ -1,6 +1,9 @@
 """Showing users' text so that it stays text."""
 
 import json
+import re
+
+_FORMULA_START = re.compile(r"\s*[=+@'-]")
 
 
 def printable(text: str) -> str:
@@ -8,6 +11,14 @@ def printable(text: str) -> str:
     if text.isprintable():
         return text
     return "".join(each if each.isprintable() else ascii(each)[1:-1] for each in text)
+
+
+def csv_cell(text: str) -> str:
+    """An apostrophe keeps a spreadsheet from running a label. One that has its own gets another."""
+    text = printable(text)
+    if _FORMULA_START.match(text) and not re.fullmatch("-[0-9]+", text):
+        text = f"'{text}"
+    return '"{}"'.format(text.replace('"', '""'))
 
 
 def json_string(text: str) -> str:

@@ -5,22 +5,29 @@ import os
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any, cast
+from typing import Any, TypeAlias, cast
 
 from tdn_ray.model.answers import AnswerBlock
 from tdn_ray.model.checks import check_choice
 from tdn_ray.model.notices import RunError, SettingsError
 from tdn_ray.outputs.files import open_for_writing
 from tdn_ray.outputs.records import CSV_HEADER, csv_lines, jsonl_lines
-from tdn_ray.outputs.table import TABLE_HEADER, table_lines
+from tdn_ray.outputs.seed_records import SEED_CSV_HEADER, seed_csv_lines, seed_jsonl_lines
+from tdn_ray.outputs.table import SEED_TABLE_HEADER, TABLE_HEADER, seed_table_lines, table_lines
 
-_FORMATS: dict[str, tuple[bytes, Callable[[AnswerBlock], bytes | memoryview]]] = {
+_Format: TypeAlias = tuple[bytes, Callable[[AnswerBlock], bytes | memoryview]]  # with its header
+_FORMATS: dict[str, _Format] = {
     "table": (TABLE_HEADER, table_lines),
     "jsonl": (b"", jsonl_lines),
     "csv": (CSV_HEADER, csv_lines),
 }
-_TAIL_BYTES = 256  # by which a resumed run knows its output
+_SEED_FORMATS: dict[str, _Format] = {
+    "table": (SEED_TABLE_HEADER, seed_table_lines),
+    "jsonl": (b"", seed_jsonl_lines),
+    "csv": (SEED_CSV_HEADER, seed_csv_lines),
+}
 _BY_EXTENSION = {".jsonl": "jsonl", ".ndjson": "jsonl", ".json": "jsonl", ".csv": "csv"}
+_TAIL_BYTES = 256  # by which a resumed run knows its output
 
 
 def choose_format(name: str | None, path: Path | None) -> str:
@@ -34,11 +41,16 @@ class AnswerWriter:
     """Writes each block through at once, so that a reader downstream never waits on a buffer."""
 
     def __init__(
-        self, path: Path | None, format_name: str, changes_only: bool, mark: dict[str, Any] | None
+        self,
+        path: Path | None,
+        format_name: str,
+        changes_only: bool,
+        mark: dict[str, Any] | None,
+        per_seed: bool = False,
     ) -> None:
         """Given a `mark`, it carries on from there, and what was written after it is cut off."""
         self._name, self._changes_only = path or "the answers", changes_only
-        self._header, self._format = _FORMATS[format_name]
+        self._header, self._format = (_SEED_FORMATS if per_seed else _FORMATS)[format_name]
         self._is_file = path is not None and (path.is_file() or not path.exists())
         self._last_seeds = mark and mark["last_seeds"]
         self._tail = b""

@@ -59,8 +59,13 @@ class LabelTable:
 
     def find(self, labels: list[Label]) -> Array:
         """The ids of those labels that have one."""
-        look_up(self._index, LabelColumn.of(labels).keys, ids := np.empty(len(labels), np.int32))
+        ids = self.look_up(LabelColumn.of(labels))
         return ids[ids != NONE]
+
+    def look_up(self, labels: LabelColumn) -> Array:
+        """Each one's id, or NONE."""
+        look_up(self._index, labels.keys, ids := np.empty(len(labels), np.int32))
+        return ids
 
     def decode(self, ids: Array) -> LabelColumn:
         offsets = np.zeros(len(ids) + 1, np.int64)

@@ -53,6 +53,7 @@ class Lookahead:
         self._in_turn(partial(self._session.end_stream, first_step))
         yield from self._ready_answers()
         self._in_turn(self._release)
+        self._session.listed_nodes.check_matches()
 
     def session_at_answer(self) -> Session:
         if self._has_ended or not self._can_replay:
@@ -62,6 +63,7 @@ class Lookahead:
             return self._session
         if self._replay is None:
             session = Session(self._saved.settings, Execution(), self._saved)
+            session.listed_nodes.stop_checking()  # the one that is ahead has seen more
             self._replay = session, session.follow(self._rows, self._every)
         session, blocks = self._replay
         session.pause_at = step

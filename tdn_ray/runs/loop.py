@@ -6,12 +6,14 @@ from itertools import chain
 
 from tdn_ray.model.answers import AnswerBlock
 from tdn_ray.model.interactions import NO_INTERACTIONS, Interactions
+from tdn_ray.model.labels import Label
 from tdn_ray.model.notices import InputError
 from tdn_ray.model.signals import Stopped, stop_request
 from tdn_ray.outputs.run_outputs import RunOutputs
-from tdn_ray.outputs.table import final_table
+from tdn_ray.outputs.table import explanation_text, final_table
+from tdn_ray.runs import queries
+from tdn_ray.runs.advice import AnswerAdvice
 from tdn_ray.runs.checkpoints.checkpointer import Checkpointer
-from tdn_ray.runs.queries import ranking
 from tdn_ray.runs.session import Session
 from tdn_ray.runs.stopping import StopSignals
 
@@ -26,6 +28,7 @@ class Loop:
     ) -> None:
         self._session, self._outputs = session, outputs
         self._checkpointer, self._signals = checkpointer, signals
+        self._advice = AnswerAdvice(session)
 
     def run(
         self,
@@ -39,6 +42,8 @@ class Loop:
         """
         session, checkpointer = self._session, self._checkpointer
         session.open_stream(self._outputs.every, rows_left)
+        if self._outputs.ranks_every_answer:
+            session.rank_every_answer()
         batches = chain(batches, [NO_INTERACTIONS])  # so that nothing waits for more
         if checkpointer:
             session.feed(checkpointer.cursor.waiting(session.position.interactions))
@@ -46,6 +51,7 @@ class Loop:
             while not stop_request.is_made:
                 if (block := session.advance()) is not None:
                     self._write([block])
+                    self._advice.note(block)
                     show_progress()
                 elif (rows := self._read(batches)) is not None:
                     self._feed(rows)
@@ -63,7 +69,20 @@ class Loop:
             self._write(session.ready_blocks())
         session.end_stream()
         self._write(session.ready_blocks())
-        outputs.finish(lambda: final_table(session.answer(), ranking(session), session.settings))
+        outputs.finish(self._final_table, self._explanation)
+        outputs.write_graph(lambda: queries.live_graph(session, marks_seeds=True))
+        session.listed_nodes.check_matches()
+        self._advice.conclude()
+
+    def _final_table(self) -> bytes:
+        session = self._session
+        return final_table(session.answer(), queries.ranking(session), session.settings)
+
+    def _explanation(self, label: Label) -> bytes:
+        """A command line has only text, and a frame or a Parquet file may have integers."""
+        session = self._session
+        label = queries.live_spellings(session, [label]).get(label, label)
+        return explanation_text(queries.explain(session, label), session.settings)
 
     def _read(self, batches: Iterator[Interactions]) -> Interactions | None:
         try:

@@ -16,6 +16,7 @@ from tdn_ray.model.options import as_path
 from tdn_ray.outputs.options import OutputOptions
 from tdn_ray.outputs.progress import progress_bar
 from tdn_ray.outputs.run_outputs import RunOutputs
+from tdn_ray.runs.advice import advise_on_settings
 from tdn_ray.runs.checkpoints.checkpointer import Checkpointer
 from tdn_ray.runs.checkpoints.file import NAME_IN_FOLDER, folder_to_ourselves
 from tdn_ray.runs.loop import Loop
@@ -48,7 +49,8 @@ class Run:
         if self._folder:
             settings.check_small_state("--checkpoint")
         checkpoint = self._folder and self._folder / NAME_IN_FOLDER
-        self._outputs = RunOutputs(output, reader.input, reader.options.follow, checkpoint)
+        kept = {f"the --{name} file": path for name, path in settings.node_lists.files.items()}
+        self._outputs = RunOutputs(output, reader.input, reader.options.follow, checkpoint, kept)
 
     def execute(self) -> RunSummary:
         with ExitStack() as exits:
@@ -89,6 +91,7 @@ class Run:
         saved = checkpointer.saved if checkpointer else None
         self._outputs.open(exits, checkpointer.output_mark if checkpointer else None)
         log.info(f"{settings.describe()}, {self._execution.describe_place(settings)}.")
+        advise_on_settings(settings)
         session = exits.enter_context(closing(Session(settings, self._execution, saved, launch)))
         if saved:
             log.info(f"Resuming after {self._place(session)}.")

@@ -4,20 +4,23 @@ from collections import deque
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from dataclasses import replace
+from fractions import Fraction
 from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from tdn_ray.algorithms.settings import Settings
-from tdn_ray.engines.engine import Engine
+from tdn_ray.engines.engine import Engine, Snapshot, store_for
 from tdn_ray.engines.execution import Execution
 from tdn_ray.engines.launch import RayLaunch
 from tdn_ray.engines.memory import return_free_memory
 from tdn_ray.engines.starting import start_engine
+from tdn_ray.kernels.graph.ranking import SeedRanker
 from tdn_ray.model.answers import AnswerBlock, distinct_sets
 from tdn_ray.model.arrays import Array
 from tdn_ray.model.interactions import NO_INTERACTIONS, Interactions
+from tdn_ray.model.labels import LabelColumn
 from tdn_ray.model.notices import InputError
 from tdn_ray.model.pieces import ARRIVAL, Piece
 from tdn_ray.model.sentinels import FOREVER
@@ -25,6 +28,7 @@ from tdn_ray.model.signals import Stopped
 from tdn_ray.runs.backlog import Backlog, LabelledPiece
 from tdn_ray.runs.expiries import arrivals_of
 from tdn_ray.runs.labels import LabelTable
+from tdn_ray.runs.listed_nodes import ListedNodes
 from tdn_ray.runs.row_filter import RowFilter
 from tdn_ray.runs.session_state import Position, SessionState, nothing_taken, with_labels
 from tdn_ray.runs.steps import CompletedSteps, splitter_for
@@ -62,9 +66,11 @@ class Session:
         self.settings, self._execution = settings, execution
         self._pending: deque[_Pending] = deque()
         self._rule = None if settings.rule_awaits_input else settings.lifetime_rule()
+        self.listed_nodes = ListedNodes(settings.node_lists, not saved.position.step)
+        self._ranker: SeedRanker | None = None
         self._stand_at(saved)
         start = launch.engine_at if launch else partial(start_engine, settings, execution)
-        self._engine = start(saved.snapshot)
+        self._engine = start(self._snapshot_of(saved))
 
     @property
     def engine(self) -> Engine:
@@ -83,6 +89,10 @@ class Session:
         """Answers will be due at every `every`th step, if given. `rows` is its length, if known."""
         self._reset_stream(every, most_answers)
         self._engine.expect(rows)
+
+    def rank_every_answer(self) -> None:
+        """From now on, blocks have their seeds `ranked`. It must be drained."""
+        self._ranker = SeedRanker(store_for(self.settings, self.engine.snapshot().graph))
 
     def feed(self, rows: Interactions) -> None:
         """Give it rows, with no self-loops, whenever `advance` returns None.
@@ -187,7 +197,7 @@ class Session:
     def restore(self, saved: SessionState) -> None:
         """Carry on from elsewhere, on the same engine."""
         self.settle()
-        self.engine.restore(saved.snapshot)
+        self._restore_engine(saved)
         self._stand_at(saved)
 
     def close(self) -> None:
@@ -197,6 +207,20 @@ class Session:
         before = self._pending[0].before if self._pending else self.position
         submitted = ("step", "time", "interactions", "horizon")
         return replace(self.position, **{name: getattr(before, name) for name in submitted})
+
+    def _snapshot_of(self, saved: SessionState) -> Snapshot:
+        graph, state = saved.snapshot
+        if not self.settings.node_lists.is_plain:
+            attributes = self.listed_nodes.attributes_of(
+                (LabelColumn.of(saved.labels), graph.labels)
+            )
+            graph = graph._replace(attributes=attributes)
+        return Snapshot(graph, state)
+
+    def _restore_engine(self, saved: SessionState) -> None:
+        self.engine.restore(self._snapshot_of(saved))
+        if self._ranker:
+            self.rank_every_answer()
 
     def _stand_at(self, saved: SessionState) -> None:
         self.position = replace(saved.position)
@@ -221,7 +245,8 @@ class Session:
     def _add_to_backlog(self, completed: CompletedSteps | None) -> None:
         if completed:
             self._backlog.add(completed, self._arrivals(completed, self._backlog.rows))
-            self.position.has_dates = completed.rows.scale.is_date
+            is_date, tick, _ = completed.rows.scale
+            self.position.has_dates, self.position.tick = is_date, str(tick) if tick else None
             self.position.origin = self._splitter.origin
 
     def _arrivals(self, completed: CompletedSteps, waiting: int = 0) -> Array:
@@ -236,7 +261,7 @@ class Session:
     def _submit(self, labelled: LabelledPiece) -> None:
         """Give the piece's edges their label ids, and send it."""
         position, engine = self.position, self.engine
-        rows, (arrivals, answers) = labelled.rows, labelled.piece
+        rows, (arrivals, answers, _) = labelled.rows, labelled.piece
         expiries, now = arrivals["expiry"].copy(), engine.now
         sources = self.labels.encode(rows.source, expiries, now)
         targets = self.labels.encode(rows.target, expiries, now)
@@ -244,7 +269,8 @@ class Session:
         if rows.undirected:
             arrivals = arrivals.repeat(2)
             arrivals["source"][1::2], arrivals["target"][1::2] = targets, sources
-        engine.submit(piece := Piece(arrivals, answers))
+        attributes = self.listed_nodes.attributes_of((rows.source, sources), (rows.target, targets))
+        engine.submit(piece := Piece(arrivals, answers, attributes))
         self._pending.append(_Pending(piece, labelled.answer_times, replace(position)))
         position.step, position.time = labelled.last_step, labelled.last_time
         position.interactions += len(rows)
@@ -262,7 +288,16 @@ class Session:
         ids, members = np.unique(members, return_inverse=True)
         times, labels = pending.answer_times, self.labels.decode(ids).tolist()
         block = AnswerBlock(
-            answers, times, position.has_dates, set_of_answer, starts, members, labels
+            answers,
+            times,
+            position.has_dates,
+            set_of_answer,
+            starts,
+            members,
+            labels,
+            decimals=self.settings.node_lists.decimals,
+            tick=Fraction(position.tick) if position.tick else None,
+            ranked=self._ranker.rank(pending.piece, outcome) if self._ranker else None,
         )
         if block:
             self._latest, position.last_answer = block[-1:], int(answers["step"][-1])
@@ -276,7 +311,7 @@ class Session:
 
     def _shrink(self) -> None:
         """Give back the room that a burst took, here and in every actor, by resuming in place."""
-        _, _, labels, snapshot = self.save()
-        self.labels = LabelTable(labels, snapshot.graph.arrivals)
-        self.engine.restore(snapshot)
+        saved = self.save()
+        self.labels = LabelTable(saved.labels, saved.snapshot.graph.arrivals)
+        self._restore_engine(saved)
         return_free_memory()

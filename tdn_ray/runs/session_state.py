@@ -8,6 +8,7 @@ import numpy as np
 from tdn_ray.algorithms.settings import Settings
 from tdn_ray.algorithms.state import Nodes, renumbered
 from tdn_ray.engines.engine import BEGINNING, Snapshot
+from tdn_ray.kernels.graph.store import GraphSnapshot
 from tdn_ray.model.labels import Label
 from tdn_ray.model.sentinels import NONE
 from tdn_ray.runs.labels import LabelTable
@@ -20,6 +21,7 @@ class Position:
     step: int = 0
     time: float | None = None  # of that step
     has_dates: bool = False
+    tick: str | None = None  # the seconds in a unit of time, as a fraction, where that is known
     origin: int | None = None  # the slice of time that would be step 0
     horizon: int = 0  # the latest expiry so far
     last_answer: int = 0
@@ -32,7 +34,7 @@ class SessionState(NamedTuple):
     settings: Settings
     position: Position
     labels: list[Label]  # of the live nodes, eldest first. The snapshot's ids are places in it.
-    snapshot: Snapshot
+    snapshot: Snapshot  # with no attributes, since the settings give those
 
 
 def nothing_taken(settings: Settings) -> SessionState:
@@ -56,5 +58,5 @@ def with_labels(
             raise RuntimeError(f"The state of {settings.algorithm} holds a node that is not live.")
         return found
 
-    freed = Snapshot(graph._replace(labels=places, arrivals=arrivals), renumbered(state, places_of))
+    freed = Snapshot(GraphSnapshot(graph.now, places, arrivals), renumbered(state, places_of))
     return SessionState(settings, position, table.decode(graph.labels).tolist(), freed)

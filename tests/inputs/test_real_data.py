@@ -2,6 +2,7 @@
 
 import json
 
+import networkx as nx
 import pytest
 from support.command import records, tdn_ray
 
@@ -52,3 +53,17 @@ def test_higgs_on_ray(data):
     options = (data / HIGGS, "--preset", "higgs", "--batch", 2000, "--lifetime", "geometric:0.1")
     options += ("--limit", 20_000)
     assert records(*options, "--workers", 2, "--shards", 2) == records(*options)
+
+
+def test_who_matters_on_the_fourth_of_july(data):
+    """Unlimited reach hides account 88, which has by far the largest audience that day."""
+    days = {"k": 5, "algorithm": "anchored", "step": "1d", "lifetime": "window:1d"}
+    stream, trackers = read_interactions(data / HIGGS, preset="higgs"), []
+    for hops in (2, None):
+        trackers.append(Tracker(hops=hops, **days))
+        next(answer for answer in trackers[-1].run(stream) if answer.step == 4)
+    first = trackers[0].ranking()[0]
+    assert (first.label, first.direct, first.reach) == ("88", 19_107, 45_237)
+    why, graph = trackers[1].explain("88"), trackers[1].to_networkx()
+    assert (why.is_seed, why.adds) == (False, 0) and why.paths
+    assert all(nx.is_path(graph, path) for path in why.paths.values())

@@ -77,13 +77,13 @@ def test_any_damage_falls_back_to_the_one_before(path, caplog):
 
 
 def test_a_newer_format_is_refused(path):
-    checksum = hashlib.sha256(b"2\nnew").digest()
+    checksum = hashlib.sha256(b"99\nnew").digest()
     path.write_bytes(
         msgpack.packb(
-            {"format": "tdn-ray checkpoint", "version": 2, "sha256": checksum, "body": b"new"}
+            {"format": "tdn-ray checkpoint", "version": 99, "sha256": checksum, "body": b"new"}
         )
     )
-    with pytest.raises(InputError, match="version 2"):
+    with pytest.raises(InputError, match="version 99"):
         Tracker.load(path)
 
 

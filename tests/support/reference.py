@@ -8,26 +8,47 @@ import copy
 import itertools
 import math
 from collections import namedtuple
+from fractions import Fraction
 
 import networkx as nx
 
 Edge = namedtuple("Edge", "source target expiry")
 
 
-def reach(graph, seeds):
-    return set(seeds).union(*(nx.descendants(graph, seed) for seed in seeds))
+class Measure:
+    """Definition 3, or a variant. It counts in the unit that makes every weight a whole number."""
+
+    def __init__(self, hops=None, weights=None, default_weight=1, candidates=None, exclude=()):
+        self.hops, self.candidates, self.exclude = hops, candidates, exclude
+        exact = {node: Fraction(str(weight)) for node, weight in (weights or {}).items()}
+        default, self.scale = Fraction(str(default_weight)), 1
+        while any((each * self.scale).denominator > 1 for each in (default, *exact.values())):
+            self.scale *= 10
+        self.default = int(default * self.scale)
+        self.weights = {node: int(weight * self.scale) for node, weight in exact.items()}
+
+    def allows(self, node):
+        return node not in self.exclude and (self.candidates is None or node in self.candidates)
+
+    def reach(self, graph, seeds):
+        layers = itertools.islice(nx.bfs_layers(graph, list(seeds)), self.hops and self.hops + 1)
+        return set().union(*layers)
+
+    def weigh(self, nodes):
+        return sum(self.weights.get(node, self.default) for node in nodes)
+
+    def spread(self, graph, seeds):
+        return self.weigh(self.reach(graph, seeds))
+
+    def optimum(self, graph, k):
+        reaches = {frozenset(self.reach(graph, [node])) for node in graph if self.allows(node)}
+        largest = [nodes for nodes in reaches if not any(nodes < other for other in reaches)]
+        choices = itertools.combinations(largest, min(k, len(largest)))
+        return max(self.weigh(set().union(*choice)) for choice in choices)
 
 
-def spread(graph, seeds):
-    """Definition 3."""
-    return len(reach(graph, seeds))
-
-
-def optimum(graph, k):
-    reaches = {frozenset(reach(graph, [node])) for node in graph}
-    largest = [nodes for nodes in reaches if not any(nodes < other for other in reaches)]
-    choices = itertools.combinations(largest, min(k, len(largest)))
-    return max(len(set().union(*choice)) for choice in choices)
+PLAIN = Measure()
+reach, spread, optimum = PLAIN.reach, PLAIN.spread, PLAIN.optimum
 
 
 class Network:
@@ -62,8 +83,8 @@ class Network:
 class SieveADN:
     """Algorithm 1."""
 
-    def __init__(self, k, epsilon):
-        self.k, self.epsilon = k, epsilon
+    def __init__(self, k, epsilon, measure):
+        self.k, self.epsilon, self.measure = k, epsilon, measure
         self.graph = nx.DiGraph()
         self.delta = 0
         self.sets = {}
@@ -71,17 +92,24 @@ class SieveADN:
     def feed(self, edges, rank):
         if not edges:
             return
-        before = {node: spread(self.graph, [node]) for node in self.graph}
+        measure, before = self.measure, self._spreads()
         self.graph.add_edges_from(edge[:2] for edge in edges)
-        after = {node: spread(self.graph, [node]) for node in self.graph}
+        after = self._spreads()
         changed = [node for node in after if after[node] != before.get(node)]
         self.delta = max([self.delta, *(after[node] for node in changed)])
         self.sets = {threshold: self.sets.get(threshold, []) for threshold in self._thresholds()}
         for node in sorted(changed, key=rank.get):
-            own = reach(self.graph, [node])
+            own = measure.reach(self.graph, [node])
             for threshold, seeds in self.sets.items():
-                if len(seeds) < self.k and len(own - reach(self.graph, seeds)) >= threshold:
+                is_open = len(seeds) < self.k
+                if is_open and measure.weigh(own - measure.reach(self.graph, seeds)) >= threshold:
                     seeds.append(node)
+
+    def _spreads(self):
+        return {node: self._spread([node]) for node in self.graph if self.measure.allows(node)}
+
+    def _spread(self, seeds):
+        return self.measure.spread(self.graph, seeds)
 
     def _thresholds(self):
         powers = ((1 + self.epsilon) ** i for i in itertools.count())
@@ -90,27 +118,27 @@ class SieveADN:
 
     def output(self):
         highest_first = reversed(self.sets.values())
-        return list(max(highest_first, key=lambda seeds: spread(self.graph, seeds), default=[]))
+        return list(max(highest_first, key=self._spread, default=[]))
 
     def value(self):
-        return spread(self.graph, self.output())
+        return self._spread(self.output())
 
 
 class Tracker:
-    def __init__(self, k, epsilon):
-        self.k, self.epsilon = k, epsilon
+    def __init__(self, k, epsilon, measure=PLAIN):
+        self.k, self.epsilon, self.measure = k, epsilon, measure
         self.network = Network()
 
     def new_instance(self):
-        return SieveADN(self.k, self.epsilon)
+        return SieveADN(self.k, self.epsilon, self.measure)
 
     def lifetime(self, edge):
         return edge.expiry - self.network.now + 1
 
 
 class Sieve(Tracker):
-    def __init__(self, k, epsilon):
-        super().__init__(k, epsilon)
+    def __init__(self, k, epsilon, measure=PLAIN):
+        super().__init__(k, epsilon, measure)
         self.instance = self.new_instance()
 
     def step(self, interactions):
@@ -122,8 +150,8 @@ class Sieve(Tracker):
 class BasicReduction(Tracker):
     """Algorithm 2. `instances[i - 1]` is the paper's A_i."""
 
-    def __init__(self, k, epsilon, longest):
-        super().__init__(k, epsilon)
+    def __init__(self, k, epsilon, longest, measure=PLAIN):
+        super().__init__(k, epsilon, measure)
         self.instances = [self.new_instance() for _ in range(longest)]
 
     def step(self, interactions):
@@ -137,8 +165,8 @@ class BasicReduction(Tracker):
 class HistApprox(Tracker):
     """Algorithm 3, with all of a step's lifetime groups taken together."""
 
-    def __init__(self, k, epsilon, refine=True):
-        super().__init__(k, epsilon)
+    def __init__(self, k, epsilon, measure=PLAIN, refine=True):
+        super().__init__(k, epsilon, measure)
         self.refine = refine
         self.instances = {}
 
@@ -164,7 +192,10 @@ class HistApprox(Tracker):
                 self.instances[lifetime] = self.copy_down(successor, lifetime)
 
     def copy_down(self, successor, lifetime):
-        instance = copy.deepcopy(self.instances[successor]) if successor else self.new_instance()
+        shared = {id(self.measure): self.measure}
+        instance = (
+            copy.deepcopy(self.instances[successor], shared) if successor else self.new_instance()
+        )
         unseen = [
             edge
             for edge in self.network.edges
@@ -188,7 +219,10 @@ class Greedy(Tracker):
     def step(self, interactions):
         self.network.step(interactions)
         graph, seeds = self.network.graph(), []
-        while len(seeds) < self.k and spread(graph, seeds) < len(graph):
-            eldest_first = sorted(graph, key=self.network.rank.get)
-            seeds.append(max(eldest_first, key=lambda node: spread(graph, [*seeds, node])))
+        eldest_first = sorted(filter(self.measure.allows, graph), key=self.network.rank.get)
+        while len(seeds) < self.k:
+            spreads = {node: self.measure.spread(graph, [*seeds, node]) for node in eldest_first}
+            if max(spreads.values(), default=0) <= self.measure.spread(graph, seeds):
+                break
+            seeds.append(max(spreads, key=spreads.get))
         return seeds

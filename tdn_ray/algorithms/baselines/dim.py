@@ -74,8 +74,9 @@ def _track(workspace: Workspace, index: Index, stale: Array, cursor: PieceCursor
         _add_nodes(graph, index, fresh)
         _change_pairs(updater, index, stale, fresh)
         if due_answer(updater, cursor) != NONE:
-            seeds = workspace.scratch.found[: min(workspace.pool.heads[0].k, graph.counts.nodes)]
-            max_cover(index, seeds, False)
+            size = min(workspace.pool.heads[0].k, graph.counts.candidates)
+            seeds = workspace.scratch.found[:size]
+            max_cover(graph, index, seeds, False)
             answer_with(workspace, seeds, cursor)
             close_answer(updater, cursor, 0)
 

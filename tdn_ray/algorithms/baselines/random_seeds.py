@@ -1,10 +1,10 @@
-"""Random: k live nodes, drawn afresh for every answer."""
+"""Random: k live candidates, drawn afresh for every answer."""
 
 from tdn_ray.algorithms.algorithm import Algorithm
 from tdn_ray.kernels.compiler.jit import entry
 from tdn_ray.kernels.graph.piece_cursor import PieceCursor, next_wanted_answer
 from tdn_ray.kernels.rng import below, new_rng, reseed
-from tdn_ray.kernels.sieve.scoring import answer_with, list_nodes
+from tdn_ray.kernels.sieve.scoring import answer_with, keep_candidates, list_nodes
 from tdn_ray.kernels.sieve.workspace import Workspace
 from tdn_ray.model.arrays import Record
 from tdn_ray.model.sentinels import NONE
@@ -17,7 +17,7 @@ def _track(workspace: Workspace, rng: Record, cursor: PieceCursor) -> None:
         next_wanted_answer(workspace.updater, cursor, workspace.scratch.tally.oracle_calls) != NONE
     ):
         reseed(rng, graph.counts.now)
-        count = list_nodes(graph, workspace.scratch, nodes)
+        count = keep_candidates(graph, nodes[: list_nodes(graph, workspace.scratch, nodes)])
         size = min(workspace.pool.heads[0].k, count)
         for position in range(size):
             drawn = position + below(rng, count - position)

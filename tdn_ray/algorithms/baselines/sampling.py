@@ -11,7 +11,7 @@ from tdn_ray.algorithms.state import State
 from tdn_ray.kernels.graph.adjacency import Graph
 from tdn_ray.kernels.graph.piece_cursor import PieceCursor, next_wanted_answer
 from tdn_ray.kernels.rng import new_rng, reseed
-from tdn_ray.kernels.sieve.scoring import answer_with, list_nodes
+from tdn_ray.kernels.sieve.scoring import answer_with, keep_candidates, list_nodes
 from tdn_ray.model.arrays import Array
 from tdn_ray.model.sentinels import NONE
 
@@ -26,6 +26,7 @@ class Sample:
 
     def start(self, graph: Graph, nodes: Array) -> None:
         self._graph, self.nodes, self.pairs = graph, len(nodes), int(graph.counts["pairs"])
+        self.candidates = int(graph.counts["candidates"])
         index = self._index = with_room(self._index, len(graph.nodes), len(nodes))
         index.population[: len(nodes)], index.members["key"][nodes] = nodes, np.arange(len(nodes))
         index.counts["population"], index.counts["drawn"] = len(nodes), 0
@@ -47,10 +48,10 @@ class Sample:
     def best_seeds(self, k: int) -> tuple[Array, float]:
         """Greedy's k seeds, and their estimated influence."""
         seeds = np.empty(k, np.int32)
-        return seeds, self._scaled(max_cover(self._index, seeds, False))
+        return seeds, self._scaled(max_cover(self._graph, self._index, seeds, False))
 
     def influence(self, seeds: Array) -> float:
-        return self._scaled(max_cover(self._index, seeds, True))
+        return self._scaled(max_cover(self._graph, self._index, seeds, True))
 
     @property
     def widths(self) -> Array:
@@ -75,7 +76,9 @@ class SamplingAlgorithm(Algorithm):
         updater, scratch, k = self.workspace.updater, self.workspace.scratch, self.settings.k
         while next_wanted_answer(updater, cursor, 0) != NONE:
             seeds = scratch.found[: list_nodes(updater.graph, scratch, scratch.found)]
-            if len(seeds) > k:
+            if updater.graph.counts["candidates"] <= k:
+                seeds = seeds[: keep_candidates(updater.graph, seeds)]
+            else:
                 self._sample.start(updater.graph, seeds)
                 seeds = self._choose(self._sample, k)
                 scratch.tally["traversals"] += self._sample.drawn
@@ -83,7 +86,7 @@ class SamplingAlgorithm(Algorithm):
 
     @abstractmethod
     def _choose(self, sample: Sample, k: int) -> Array:
-        """k of the nodes, of which there are more than k."""
+        """k of the candidates, of which there are more than k."""
 
 
 def log_choose(n: int, k: int) -> float:

@@ -202,13 +202,16 @@ def add_sketches(graph: Graph, index: Index, wanted: int) -> None:
 
 
 @entry
-def max_cover(index: Index, seeds: Array, are_given: bool) -> int:
-    """Count the sketches that `seeds` are in. Unless they are given, choose them greedily."""
+def max_cover(graph: Graph, index: Index, seeds: Array, are_given: bool) -> int:
+    """Count the sketches that `seeds` are in. Unless they are given, choose them greedily.
+
+    There must be as many candidates as seeds.
+    """
     members, entries, counts = index.members, index.entries, index.counts
     nodes, covered = index.population[: counts.population], 0
     counts.stamp += 1
     for node in nodes:
-        members[node].gain = members[node].count
+        members[node].gain = members[node].count if graph.nodes[node].is_candidate else -1
     for position in range(len(seeds)):
         if not are_given:
             seeds[position] = nodes[0]

@@ -14,7 +14,9 @@ class TIMPlus(SamplingAlgorithm):
     def _choose(self, sample: Sample, k: int) -> Array:
         n = sample.nodes
         confidence = log(n) + log(3)  # l log n, with l raised so that all three phases may fail
-        kpt = _refine_kpt(sample, k, confidence, _estimate_kpt(sample, k, confidence))
+        kpt = _estimate_kpt(sample, k, confidence)
+        # The nodes behind that estimate need not be candidates.
+        kpt = _refine_kpt(sample, k, confidence, kpt if sample.candidates == n else 1)
         sets_times_kpt = (
             (8 + 2 * EPSILON) * n * (confidence + log_choose(n, k) + log(2)) / EPSILON**2
         )

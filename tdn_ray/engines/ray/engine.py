@@ -35,6 +35,7 @@ from tdn_ray.engines.ray.waiting import heed_stop, results_of
 from tdn_ray.engines.workload import Workload
 from tdn_ray.kernels.graph.history_store import HistoryStore
 from tdn_ray.kernels.graph.store import GraphStore
+from tdn_ray.model.node_lists import NO_LISTS
 from tdn_ray.model.notices import RunError, TdnRayError, log
 from tdn_ray.model.pieces import Outcome, Piece
 from tdn_ray.model.sentinels import NONE
@@ -65,6 +66,7 @@ class RayEngine(Engine):
         is_flexible: bool = False,
     ) -> None:
         """If it `is_flexible`, it takes fewer workers when a cluster has no more to give."""
+        settings = replace(settings, node_lists=NO_LISTS)  # pieces bring what actors need of these
         self._settings, self._chooser = settings, PlacementChooser(settings, execution)
         self.workload, self._load_check = Workload(), LoadCheck(settings, execution, is_flexible)
         self._flights: deque[Flight] = deque()

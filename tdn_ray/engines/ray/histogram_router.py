@@ -76,7 +76,7 @@ class HistogramRouter:
 
     def _play(self, piece: Piece) -> Outcome:
         """Algorithm 3's loop. Returns the answers with their counts, for the actors to fill in."""
-        self._store.reserve(piece.arrivals)
+        self._store.reserve(piece.arrivals, piece.attributes)
         updater, cursor = self._store.updater, new_cursor(piece, 0)
         counts, answers, due = updater.graph.counts, cursor.answers, 0
         for step in np.union1d(piece.arrivals["born"], piece.answer_steps).tolist():
@@ -96,7 +96,7 @@ class HistogramRouter:
         return Outcome(answers, cursor.seeds, 0, 0)
 
     def _process_edges(self, arrivals: Array) -> None:
-        self._histogram = policy.with_room(self._histogram, len(arrivals), self._store.node_room)
+        self._histogram = policy.with_room(self._histogram, len(arrivals), self._store.most_spread)
         longest = arrivals["expiry"].max()
         fed = self._indices[: np.searchsorted(self._indices["expiry"], longest, "right")]
         slots = fed["slot"].tolist()

@@ -85,7 +85,7 @@ class Partitioner(Plan):
         self._pool.receive(self._sent[0].calls)
         sent = self._sent.popleft()
         outcome = merge([each.value for each in sent.outcomes])
-        if ((outcome.answers["size"] == 0) & (outcome.answers["live_nodes"] > 0)).any():
+        if ((outcome.answers["score"] == NONE) & (outcome.answers["live_nodes"] > 0)).any():
             raise OutOfStepError("No actor gave an answer that was due.")
         seconds = max((each.seconds for each in sent.outcomes), default=0)
         state, workload = self._state_after(sent), self._pool.take_workload()

@@ -9,11 +9,10 @@ import ray
 from tdn_ray import __version__
 from tdn_ray.algorithms.algorithm import Algorithm, ShardAssignment
 from tdn_ray.algorithms.settings import Settings
-from tdn_ray.engines.engine import Snapshot, algorithm_at
+from tdn_ray.engines.engine import Snapshot, algorithm_at, store_for
 from tdn_ray.engines.local import compile_kernels
 from tdn_ray.engines.memory import return_free_memory
 from tdn_ray.engines.ray.instance_host import InstanceHost, compile_host_kernels
-from tdn_ray.kernels.graph.store import GraphStore
 
 # A method of the actor or its host, and its arguments. Those in the object store are fetched.
 Task: TypeAlias = tuple[str, tuple[Any, ...]]
@@ -78,5 +77,5 @@ class ShardActor:
         self, settings: Settings, assignment: ShardAssignment, snapshot: Snapshot
     ) -> None:
         compile_host_kernels()
-        self._host = InstanceHost(settings, GraphStore(snapshot.graph), assignment)
+        self._host = InstanceHost(settings, store_for(settings, snapshot.graph), assignment)
         return_free_memory()

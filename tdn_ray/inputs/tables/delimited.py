@@ -18,7 +18,7 @@ from tdn_ray.inputs.tables.layout import Layout
 from tdn_ray.model.arrays import Array
 
 _SWALLOWED = "a stray quote has made one label of several rows. Double it, in a quoted field."
-_COMMENT = r"^(?:[#%]+(?:\s|$)|```)"  # among the rows, `##tag` is a label
+COMMENT = r"^(?:[#%]+(?:\s|$)|```)"  # among the rows, `##tag` is a label
 _UNCLOSED = "a quote opens and is never closed. Close it, or double it inside a quoted field."
 
 
@@ -107,7 +107,7 @@ class DelimitedText(Table):
         misfits = is_row & ((counts < self.width) | has_more)
         comments = np.zeros_like(is_row)
         firsts = fields.take(starts[is_row])
-        comments[is_row] = pc.match_substring_regex(firsts, _COMMENT).to_numpy(zero_copy_only=False)
+        comments[is_row] = pc.match_substring_regex(firsts, COMMENT).to_numpy(zero_copy_only=False)
         if self._delimiter != WHITESPACE:
             comments &= misfits | ~opens_with_quote  # or it is a label that was quoted to keep it
         is_row &= ~comments

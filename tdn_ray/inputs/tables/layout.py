@@ -35,11 +35,15 @@ def split_line(line: str, delimiter: str) -> list[str]:
     return fields
 
 
+def without_hint(lines: list[str]) -> tuple[list[str], str | None]:
+    """Excel may name the delimiter in a first line. Returns the lines with that one blank."""
+    hint = re.fullmatch('"?sep=(.)"?', lines[0]) if lines else None
+    return (["", *lines[1:]], hint[1]) if hint else (lines, None)
+
+
 def find_layout(lines: list[str], options: ReadOptions) -> Layout:
-    hint = re.fullmatch('"?sep=(.)"?', lines[0]) if lines else None  # Excel's
-    if hint:
-        lines = ["", *lines[1:]]
-    given = options.delimiter or (hint and hint[1])
+    lines, hinted = without_hint(lines)
+    given = options.delimiter or hinted
     delimiters = [given] if given else DELIMITERS.values()
     return max((_layout(lines, each, options) for each in delimiters), key=_merit)
 

@@ -27,7 +27,9 @@ NODE = fields(
     first_out=np.int32,
     first_in=np.int32,
     rank=np.int64,  # order of joining the live graph; it settles every tie
+    weight=np.int64,  # what it adds to a spread
     label=np.int32,  # its id in the label table
+    is_candidate=np.bool_,  # it may be a seed
 )
 LINK = fields(source=np.int32, target=np.int32)
 GRAPH_COUNTS = fields(
@@ -36,6 +38,10 @@ GRAPH_COUNTS = fields(
     edges=np.int64,  # live edges
     pairs=np.int64,  # distinct (source, target) pairs among them
     nodes=np.int64,  # live nodes
+    weight=np.int64,  # theirs in all
+    heaviest=np.int64,  # no node's weight is more
+    candidates=np.int64,  # among them
+    hops=np.int64,  # how far a seed reaches; 0 for no limit
     slots=np.int64,  # every live node is below this
     joined=np.int64,  # nodes that have joined so far
     keeps_repeats=np.bool_,  # even those that do not extend their pair's life
@@ -59,6 +65,7 @@ class GraphUpdater(NamedTuple):
 
     graph: Graph
     node_of_label: Array
+    attributes: Array  # by label id. If there are none, every node is a candidate of weight 1.
     free_nodes: Array  # a stack of the `slots - nodes` unused slots
     longest_edge: Array  # open addressing: (source, target) -> the pair's last edge to expire
 
@@ -82,8 +89,15 @@ def join(updater: GraphUpdater, label: int) -> int:
     record = updater.graph.nodes[node]
     record.first_out = record.first_in = NONE
     record.rank, record.label = counts.joined, label
+    record.weight, record.is_candidate = 1, True
+    if len(updater.attributes):
+        given = updater.attributes[label]
+        record.weight, record.is_candidate = given.weight, given.is_candidate
     counts.joined += 1
     counts.nodes += 1
+    counts.weight += record.weight
+    counts.heaviest = max(counts.heaviest, record.weight)
+    counts.candidates += record.is_candidate
     updater.node_of_label[label] = node
     return node
 
@@ -95,6 +109,8 @@ def _leave_if_isolated(updater: GraphUpdater, node: int) -> None:
         updater.node_of_label[record.label] = NONE
         updater.free_nodes[counts.slots - counts.nodes] = node
         counts.nodes -= 1
+        counts.weight -= record.weight
+        counts.candidates -= record.is_candidate
 
 
 @inline

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tdn_ray.kernels.graph.adjacency import new_pair_table
+from tdn_ray.kernels.graph.attributes import AttributeTable
 from tdn_ray.kernels.graph.history import (
     HISTORY_COUNTS,
     LIFE,
@@ -42,7 +43,8 @@ class HistoryStore:
         self.earliest = self.latest = Moment(snapshot.now, len(labels))
         self.live_edges = self._most_live_edges = len(arrivals)  # at a recent `earliest`
         self._allowance = 0  # of scans, so that counting stays cheap beside the pieces
-        self.add(Piece(arrivals, np.empty(0, np.int64)))
+        self._attributes = AttributeTable()
+        self.add(Piece(arrivals, np.empty(0, np.int64), snapshot.attributes))
 
     @property
     def is_oversized(self) -> bool:
@@ -52,6 +54,7 @@ class HistoryStore:
     def add(self, piece: Piece) -> Array:
         """Returns the edges that the piece adds to the graph."""
         self._reserve(piece.arrivals)
+        self._attributes.update(piece.attributes)
         counts, first = self._history.counts, len(self._edges)
         record(self._history, np.require(piece.arrivals, requirements=["C", "A", "W"]))
         self.latest = Moment(max(self.latest.step, piece.last_step), int(counts["joined"]))
@@ -71,7 +74,8 @@ class HistoryStore:
         """For a graph that stands at step `since`. That is NONE if the graph is empty."""
         born = self._born_by(moment.step)[len(self._born_by(since)) :]
         missing = np.empty_like(born)
-        return CatchUp(*moment, missing[: copy_live(born, moment.step, missing)])
+        missing = missing[: copy_live(born, moment.step, missing)]
+        return CatchUp(*moment, missing, self._attributes.of(missing["source"], missing["target"]))
 
     def snapshot(self) -> GraphSnapshot:
         """The live graph at `earliest`."""
@@ -80,7 +84,7 @@ class HistoryStore:
         _, eldest_first = np.unique(ranks, return_index=True)
         labels = np.concatenate((edges["source"], edges["target"]))[eldest_first]
         arrivals = edges[["born", "expiry", "source", "target"]].astype(ARRIVAL)
-        return GraphSnapshot(self.earliest.step, labels, arrivals)
+        return GraphSnapshot(self.earliest.step, labels, arrivals, self._attributes.of(labels))
 
     @property
     def _edges(self) -> Array:

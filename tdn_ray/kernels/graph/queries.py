@@ -1,50 +1,48 @@
-"""Questions that users ask of the live graph."""
+"""Questions that users ask of the live graph, in label ids and units of weight."""
 
 import numpy as np
 
-from tdn_ray.kernels.compiler.jit import entry
-from tdn_ray.kernels.graph.adjacency import Graph
+from tdn_ray.kernels.graph.search import audience, new_search, search_from
 from tdn_ray.kernels.graph.store import GraphStore
 from tdn_ray.model.arrays import Array
 from tdn_ray.model.sentinels import NONE
 
 
-def reached_labels(store: GraphStore, seeds: Array) -> Array:
-    """The label ids that the live ones among these label ids reach, nearest first."""
-    seen, queue = np.zeros(store.node_room, bool), np.empty(store.node_room, np.int32)
-    count = _search(store.updater.graph, store.nodes_of(seeds), seen, queue)
-    return store.labels_of(queue[:count])
+class GraphQueries:
+    """It is good until the graph changes. Ids that are not live reach nothing."""
 
+    def __init__(self, store: GraphStore) -> None:
+        self._store, self._graph = store, store.updater.graph
+        self._search = new_search(store.node_room)
 
-@entry
-def _search(graph: Graph, starts: Array, seen: Array, queue: Array) -> int:
-    done = count = 0
-    for node in starts:
-        if node != NONE and not seen[node]:
-            seen[node], queue[count] = True, node
-            count += 1
-    while done < count:
-        index = graph.nodes[queue[done]].first_out
-        done += 1
-        while index != NONE:
-            edge = graph.edges[index]
-            index = edge.next_out
-            if not seen[edge.target]:
-                seen[edge.target], queue[count] = True, edge.target
-                count += 1
-    return count
+    def live(self, labels: Array) -> Array:
+        return labels[self._store.nodes_of(labels) != NONE]
 
+    def reached(self, seeds: Array) -> Array:
+        """Nearest first."""
+        return self._store.labels_of(self._nodes_reached(seeds))
 
-def rank_seeds(store: GraphStore, seeds: Array) -> list[tuple[int, int, int]]:
-    """Each seed's place in `seeds`, its reach, and what it adds to those with more reach."""
-    graph, nodes = store.updater.graph, store.nodes_of(seeds)
-    seen, queue = np.zeros(store.node_room, bool), np.empty(store.node_room, np.int32)
-    reaches = []
-    for place in range(len(nodes)):
-        reaches.append(_search(graph, nodes[place : place + 1], seen, queue))
-        seen[queue[: reaches[-1]]] = False
-    ranked = sorted(range(len(nodes)), key=lambda place: -reaches[place])
-    return [
-        (place, reaches[place], _search(graph, nodes[place : place + 1], seen, queue))
-        for place in ranked
-    ]
+    def spread(self, seeds: Array) -> int:
+        return int(self._graph.nodes["weight"][self._nodes_reached(seeds)].sum())
+
+    def audience(self, label: int) -> int:
+        return audience(self._graph, self._node(label))
+
+    def is_candidate(self, label: int) -> bool:
+        return bool(self._graph.nodes["is_candidate"][self._node(label)])
+
+    def shortest_path(self, source: int, target: int) -> Array:
+        """With both its ends. It is empty if there is none within the hop limit."""
+        path, node = [], self._node(target)
+        if node in self._nodes_reached(np.array([source])):
+            while node != NONE:
+                path.append(node)
+                node = int(self._search.sightings["parent"][node])
+        return self._store.labels_of(np.array(path[::-1], np.int32))
+
+    def _node(self, label: int) -> int:
+        return int(self._store.nodes_of(np.array([label]))[0])
+
+    def _nodes_reached(self, seeds: Array) -> Array:
+        count = search_from(self._graph, self._search, self._store.nodes_of(seeds), NONE)
+        return self._search.found[:count]

@@ -14,10 +14,11 @@ from tdn_ray.kernels.graph.adjacency import (
     load,
     new_pair_table,
 )
+from tdn_ray.kernels.graph.attributes import AttributeTable
 from tdn_ray.kernels.graph.history import jump
 from tdn_ray.kernels.heap import ENTRY
 from tdn_ray.model.arrays import Array, grown, new_record
-from tdn_ray.model.pieces import ARRIVAL, label_count
+from tdn_ray.model.pieces import ARRIVAL, NO_ATTRIBUTES, label_count
 from tdn_ray.model.sentinels import NONE
 
 LEAST_ROOM = 1024
@@ -31,6 +32,7 @@ class GraphSnapshot(NamedTuple):
     now: int
     labels: Array  # of the live nodes, eldest first
     arrivals: Array  # the live edges, in order of arrival
+    attributes: Array = NO_ATTRIBUTES  # of the live nodes
 
 
 class CatchUp(NamedTuple):
@@ -39,6 +41,7 @@ class CatchUp(NamedTuple):
     now: int
     joined: int  # nodes that have joined by then
     missing: Array  # of RANKED_EDGE
+    attributes: Array  # of their ends
 
 
 EMPTY_GRAPH = GraphSnapshot(0, np.empty(0, np.int32), np.empty(0, ARRIVAL))
@@ -49,9 +52,14 @@ class GraphStore:
 
     updater: GraphUpdater
 
-    def __init__(self, snapshot: GraphSnapshot = EMPTY_GRAPH, keeps_repeats: bool = False) -> None:
+    def __init__(
+        self, snapshot: GraphSnapshot = EMPTY_GRAPH, keeps_repeats: bool = False, hops: int = 0
+    ) -> None:
         self._counts = new_record(GRAPH_COUNTS)
         self._counts["now"], self._counts["keeps_repeats"] = snapshot.now, keeps_repeats
+        self._counts["hops"] = self.hops = hops
+        self._attributes = AttributeTable()
+        self._attributes.update(snapshot.attributes)
         self._nodes = np.zeros(_room_for(len(snapshot.labels)), NODE)
         self._free_nodes = np.zeros(len(self._nodes), np.int32)
         self._node_of_label = np.full(snapshot.labels.max(initial=0) + 1, NONE, np.int32)
@@ -71,6 +79,11 @@ class GraphStore:
         return len(self._nodes)
 
     @property
+    def most_spread(self) -> int:
+        """No spread is more, among the edges that have been reserved for."""
+        return self.node_room * self._attributes.heaviest
+
+    @property
     def edge_room(self) -> int:
         return len(self.updater.graph.edges)
 
@@ -81,7 +94,8 @@ class GraphStore:
         spare_edges = self._most_edges_needed > BURST * max(self._edges_needed, _USUAL_PIECE)
         return spare_nodes or spare_edges
 
-    def reserve(self, arrivals: Array) -> None:
+    def reserve(self, arrivals: Array, attributes: Array) -> None:
+        self._attributes.update(attributes)
         coming, labels = len(arrivals), label_count(arrivals)
         self._edges_needed = int(self._counts["edges"]) + coming
         self._most_edges_needed = max(self._most_edges_needed, self._edges_needed)
@@ -92,14 +106,13 @@ class GraphStore:
             self._nodes = grown(self._nodes, _room_for(most_nodes))
             self._free_nodes = grown(self._free_nodes, len(self._nodes))
         graph = self.updater.graph._replace(nodes=self._nodes)
-        self.updater = GraphUpdater(
-            graph, self._node_of_label, self._free_nodes, self.updater.longest_edge
-        )
+        self.updater = self._updater_for(graph, self.updater.longest_edge)
         if self._counts["logged"] + coming > self.edge_room:
             self._load(self.snapshot(), coming)
 
     def apply(self, catch_up: CatchUp) -> None:
-        self.reserve(missing := np.require(catch_up.missing, requirements=["C", "A", "W"]))
+        missing = np.require(catch_up.missing, requirements=["C", "A", "W"])
+        self.reserve(missing, catch_up.attributes)
         jump(self.updater, catch_up.now, catch_up.joined, missing)
 
     def snapshot(self) -> GraphSnapshot:
@@ -111,8 +124,8 @@ class GraphStore:
         for end in ("source", "target"):
             arrivals[end] = self.labels_of(edges[end][kept])
         nodes = self._node_of_label[self._node_of_label != NONE]
-        eldest_first = nodes[np.argsort(self._nodes["rank"][nodes])]
-        return GraphSnapshot(self.now, self.labels_of(eldest_first), arrivals)
+        eldest_first = self.labels_of(nodes[np.argsort(self._nodes["rank"][nodes])])
+        return GraphSnapshot(self.now, eldest_first, arrivals, self._attributes.of(eldest_first))
 
     def labels_of(self, nodes: Array) -> Array:
         return self._nodes["label"][nodes]
@@ -134,9 +147,12 @@ class GraphStore:
             self._counts,
             np.empty(room, LINK),
         )
-        pair_table = new_pair_table(room)
-        self.updater = GraphUpdater(graph, self._node_of_label, self._free_nodes, pair_table)
+        self.updater = self._updater_for(graph, new_pair_table(room))
         load(self.updater, snapshot.labels.copy(), snapshot.arrivals.copy())
+
+    def _updater_for(self, graph: Graph, pair_table: Array) -> GraphUpdater:
+        attributes = self._attributes.by_label
+        return GraphUpdater(graph, self._node_of_label, attributes, self._free_nodes, pair_table)
 
 
 def _room_for(count: int) -> int:

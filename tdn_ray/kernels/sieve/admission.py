@@ -5,70 +5,75 @@ from tdn_ray.kernels.bits import bit_count, lowest_bit
 from tdn_ray.kernels.compiler.jit import inline, kernel
 from tdn_ray.kernels.graph.adjacency import Graph
 from tdn_ray.kernels.graph.piece_cursor import PieceCursor
-from tdn_ray.kernels.sieve.bounds import MOST_NODES, own_bound, spread_bound, through_pivot
-from tdn_ray.kernels.sieve.reach import cover, in_view, measure_gains
-from tdn_ray.kernels.sieve.state import BELOW, Scratch, Sieve, edit
+from tdn_ray.kernels.sieve.bounds import own_bound, spread_bound, through_pivot
+from tdn_ray.kernels.sieve.reach import cover, first_distance_end, in_view, measure_gains, saturated
+from tdn_ray.kernels.sieve.state import BELOW, Scratch, Sieve, edit, in_layer
 from tdn_ray.model.arrays import Array
-from tdn_ray.model.sentinels import FOREVER, NONE
+from tdn_ray.model.sentinels import NONE
 
 
 @inline
 def extend_cover(graph: Graph, sieve: Sieve, scratch: Scratch, batch: Array) -> None:
     """Let every set reach on through the edges in `batch`, which have just joined the view."""
     marks, tracked = sieve.marks, sieve.head.active | BELOW
+    used = min(graph.counts.hops, 1)  # of a set's spare hops, by one edge
     for index in batch:
         edge = graph.edges[index]
-        bits = marks[edge.source].cover & ~marks[edge.target].cover & tracked
-        if bits:
-            cover(graph, sieve, scratch, edge.target, bits)
+        for spare in range(graph.counts.hops - used, -1, -1):
+            bits = marks[in_layer(graph, edge.source, spare + used)].cover & tracked
+            bits &= ~marks[in_layer(graph, edge.target, spare)].cover
+            if bits:
+                cover(graph, sieve, scratch, edge.target, bits, spare)
 
 
 @kernel
 def offer(graph: Graph, sieve: Sieve, scratch: Scratch, batch: Array) -> None:
-    """Offer the nodes whose gain `batch` may have raised to the open sets, eldest first."""
+    """Offer the candidates whose gain `batch` may have raised to the open sets, eldest first."""
     ranking, size = scratch.ranking, 0
-    for position in range(_gather_candidates(graph, sieve, scratch, batch)):
+    for position in range(_gather_affected(graph, sieve, scratch, batch)):
         node = scratch.found[position]
-        if _may_qualify(sieve, node, scratch.visits[node].offered):
+        if _may_qualify(graph, sieve, node, scratch.visits[node].offered):
             heap.put(ranking[size], graph.nodes[node].rank, scratch.visits[node].offered, node)
             size += 1
         scratch.visits[node].offered = 0
+        for layer in range(1, graph.counts.hops):
+            scratch.visits[in_layer(graph, node, layer)].offered = 0
     heap.heapify(ranking, size)
     while size:
         node, bits = ranking[0].item, ranking[0].tie
         size = heap.pop(ranking, size)
-        if _may_qualify(sieve, node, bits):
+        if _may_qualify(graph, sieve, node, bits):
             _try_node(graph, sieve, scratch, node)
 
 
 @inline
-def _may_qualify(sieve: Sieve, node: int, bits: int) -> bool:
-    mark = sieve.marks[node]
-    bits &= sieve.head.open & ~mark.cover
-    if mark.slack > through_pivot(sieve, node):
+def _may_qualify(graph: Graph, sieve: Sieve, node: int, bits: int) -> bool:
+    if sieve.marks[node].slack > through_pivot(sieve, node) or not graph.nodes[node].is_candidate:
         return False
+    bits &= sieve.head.open & ~saturated(graph, sieve, node)
     while bits:
-        if _gain_bound(sieve, node, lowest_bit(bits)) >= sieve.sets[lowest_bit(bits)].threshold:
+        bit = lowest_bit(bits)
+        if _gain_bound(graph, sieve, node, bit) >= sieve.sets[bit].threshold:
             return True
         bits &= bits - 1
     return False
 
 
 @inline
-def _gain_bound(sieve: Sieve, node: int, bit: int) -> int:
+def _gain_bound(graph: Graph, sieve: Sieve, node: int, bit: int) -> int:
     has_pivot = sieve.marks[max(sieve.head.pivot, 0)].cover >> bit & 1
-    return own_bound(sieve.marks[node]) if has_pivot else spread_bound(sieve, node)
+    return own_bound(graph, sieve, node) if has_pivot else spread_bound(graph, sieve, node)
 
 
 @inline
 def _try_node(graph: Graph, sieve: Sieve, scratch: Scratch, node: int) -> None:
     """Admit a node wherever its gain is enough, and note how far it falls short elsewhere."""
     # Any set that opens later will ask for at least `watch`.
-    slack = min(sieve.head.watch - spread_bound(sieve, node), MOST_NODES)
-    bits, doubtful, admitted = sieve.head.open & ~sieve.marks[node].cover, 0, 0
+    slack = sieve.head.watch - spread_bound(graph, sieve, node)
+    bits, doubtful, admitted = sieve.head.open & ~saturated(graph, sieve, node), 0, 0
     while bits:
         bit = lowest_bit(bits)
-        shortfall = sieve.sets[bit].threshold - _gain_bound(sieve, node, bit)
+        shortfall = sieve.sets[bit].threshold - _gain_bound(graph, sieve, node, bit)
         doubtful |= (shortfall <= 0) << bit
         slack = min(slack, shortfall if shortfall > 0 else slack)
         bits &= bits - 1
@@ -87,7 +92,7 @@ def _try_node(graph: Graph, sieve: Sieve, scratch: Scratch, node: int) -> None:
 @inline
 def admit(graph: Graph, sieve: Sieve, scratch: Scratch, node: int, bits: int) -> None:
     """Make `node` a seed of the sets in `bits`."""
-    cover(graph, sieve, scratch, node, bits)
+    cover(graph, sieve, scratch, node, bits, graph.counts.hops)
     sieve.head.used |= bits
     while bits:
         bit = lowest_bit(bits)
@@ -100,55 +105,75 @@ def admit(graph: Graph, sieve: Sieve, scratch: Scratch, node: int, bits: int) ->
 
 
 @inline
-def _gather_candidates(graph: Graph, sieve: Sieve, scratch: Scratch, batch: Array) -> int:
-    """List the candidates in `scratch.found`, each with the sets it is `offered` to.
+def _gather_affected(graph: Graph, sieve: Sieve, scratch: Scratch, batch: Array) -> int:
+    """List the nodes to offer in `scratch.found`, each with the sets that it is `offered` to.
 
     An edge raises gains only for sets that miss its target, and only of its source's ancestors.
-    Besides, either of its ends may be a new node, with a gain of 1.
+    Besides, either of its ends may be a new node, which gains its own weight.
     """
     head, visits, queue, count = sieve.head, scratch.visits, scratch.queue, 0
     for index in batch:
-        edge = graph.edges[index]
-        bits = head.open & ~sieve.marks[edge.target].cover
-        done = queued = 0
-        if bits & ~visits[edge.source].offered:
-            count = _enlist(scratch, edge.source, bits, count)
+        edge, spare = graph.edges[index], max(graph.counts.hops - 1, 0)
+        layer = in_layer(graph, 0, spare)
+        bits = head.open & ~sieve.marks[layer + edge.target].cover
+        done, queued, distance_end = 0, 0, first_distance_end(graph)
+        if bits & ~visits[layer + edge.source].offered:
+            count = _enlist(graph, scratch, edge.source, bits, spare, count)
             queue[0], queued = edge.source, 1
         while done < queued:
+            if done == distance_end:
+                if not spare:
+                    break
+                spare, distance_end, layer = spare - 1, queued, in_layer(graph, 0, spare - 1)
             earlier = graph.nodes[queue[done]].first_in
             done += 1
             while earlier != NONE:
                 link = graph.edges[earlier]
                 earlier = link.next_in
-                if in_view(link, head.born_by, head.until) and bits & ~visits[link.source].offered:
-                    count = _enlist(scratch, link.source, bits, count)
+                is_in_view = in_view(link, head.born_by, head.until)
+                if is_in_view and bits & ~visits[layer + link.source].offered:
+                    count = _enlist(graph, scratch, link.source, bits, spare, count)
                     queue[queued] = link.source
                     queued += 1
     # Only now: the walks above take a listed node's ancestors to be listed too.
-    if head.open & head.unit:
+    if head.open & head.unit or graph.counts.heaviest > 1:
         for index in batch:
             for node in (graph.edges[index].source, graph.edges[index].target):
-                bits = head.open & head.unit & ~sieve.marks[node].cover
+                bits = _admitting(sieve, graph.nodes[node].weight) & ~sieve.marks[node].cover
                 if bits:
-                    count = _enlist(scratch, node, bits, count)
+                    count = _enlist(graph, scratch, node, bits, 0, count)
     return count
 
 
 @inline
-def _enlist(scratch: Scratch, node: int, bits: int, count: int) -> int:
+def _admitting(sieve: Sieve, gain: int) -> int:
+    """The open sets for which this gain is enough."""
+    if gain <= 1:
+        return sieve.head.open & sieve.head.unit if gain else 0
+    bits, found = sieve.head.open, 0
+    while bits:
+        found |= (sieve.sets[lowest_bit(bits)].threshold <= gain) << lowest_bit(bits)
+        bits &= bits - 1
+    return found
+
+
+@inline
+def _enlist(graph: Graph, scratch: Scratch, node: int, bits: int, spare: int, count: int) -> int:
     visit = scratch.visits[node]
-    scratch.tally.oracle_calls += bit_count(bits & ~visit.offered)
+    scratch.tally.oracle_calls += bit_count(bits & ~visit.offered) * graph.nodes[node].is_candidate
     if not visit.offered:
         scratch.found[count] = node
         count += 1
     visit.offered |= bits
+    for layer in range(1, spare + 1):
+        scratch.visits[in_layer(graph, node, layer)].offered |= bits
     return count
 
 
 @inline
 def best_set(sieve: Sieve) -> int:
     """The bit of the set with the highest value and then the highest threshold, or NONE."""
-    best, merit, bits = NONE, (0, FOREVER), sieve.head.active
+    best, merit, bits = NONE, (NONE, NONE), sieve.head.active
     while bits:
         seed_set = sieve.sets[lowest_bit(bits)]
         if (seed_set.value, seed_set.index) > merit:
@@ -161,13 +186,14 @@ def best_set(sieve: Sieve) -> int:
 def optimum_bound(graph: Graph, sieve: Sieve) -> int:
     """A bound on the optimum, for a sieve whose view is the live graph.
 
-    No node gains as much as an open set's threshold, so k nodes add at most k (threshold - 1).
+    No candidate gains as much as an open set's threshold, so k add at most k (threshold - 1).
     """
-    head, nodes = sieve.head, graph.counts.nodes
-    bound, bits = min(nodes, head.k * min(head.watch - 1, nodes)), head.open
+    head, total = sieve.head, graph.counts.weight
+    enough = total // head.k + 1  # k times any more would say nothing, and might overflow
+    bound, bits = min(total, head.k * min(head.watch - 1, enough)), head.open
     while bits:
         seed_set = sieve.sets[lowest_bit(bits)]
-        bound = min(bound, seed_set.value + head.k * (seed_set.threshold - 1))
+        bound = min(bound, seed_set.value + head.k * min(seed_set.threshold - 1, enough))
         bits &= bits - 1
     return bound
 

@@ -8,19 +8,21 @@ bound only on what it adds.
 from tdn_ray.kernels.compiler.jit import inline, kernel
 from tdn_ray.kernels.graph.adjacency import Graph
 from tdn_ray.kernels.sieve.components import find_components
+from tdn_ray.kernels.sieve.hop_bounds import raise_hop_bounds, recompute_hop_bounds
 from tdn_ray.kernels.sieve.reach import list_ancestors
 from tdn_ray.kernels.sieve.state import ABOVE, BELOW, PIVOT, Scratch, Sieve, edit
-from tdn_ray.model.arrays import Array, Record
-from tdn_ray.model.sentinels import NONE
+from tdn_ray.model.arrays import Array
+from tdn_ray.model.sentinels import FOREVER, NONE
 
-MOST_NODES = 2**30  # more nodes than a graph can have; sums along paths stop here
 _EFFORT_PER_PIVOT = 12  # in visits for each live edge
 
 
 @inline
-def own_bound(mark: Record) -> int:
+def own_bound(graph: Graph, sieve: Sieve, node: int) -> int:
     """A bound on a node's spread, less the pivot's if it reaches the pivot."""
-    return 0 if mark.cover & (ABOVE | BELOW) == ABOVE | BELOW else mark.others + 1
+    mark = sieve.marks[node]
+    is_with_pivot = mark.cover & (ABOVE | BELOW) == ABOVE | BELOW
+    return 0 if is_with_pivot else mark.others + graph.nodes[node].weight
 
 
 @inline
@@ -29,34 +31,36 @@ def through_pivot(sieve: Sieve, node: int) -> int:
 
 
 @inline
-def spread_bound(sieve: Sieve, node: int) -> int:
-    return own_bound(sieve.marks[node]) + through_pivot(sieve, node)
+def spread_bound(graph: Graph, sieve: Sieve, node: int) -> int:
+    return own_bound(graph, sieve, node) + through_pivot(sieve, node)
 
 
 @inline
-def tighten(sieve: Sieve, scratch: Scratch, node: int, own: int) -> None:
-    edit(sieve.marks, scratch, node).others = max(own - 1, 0)
+def tighten(graph: Graph, sieve: Sieve, scratch: Scratch, node: int, own: int) -> None:
+    edit(sieve.marks, scratch, node).others = max(own - graph.nodes[node].weight, 0)
 
 
 @inline
-def note_lead(head: Record, mark: Record) -> None:
-    if mark.cover & ABOVE:
-        head.lead = max(head.lead, own_bound(mark))
+def note_lead(graph: Graph, sieve: Sieve, node: int) -> None:
+    if sieve.marks[node].cover & ABOVE and graph.nodes[node].is_candidate:
+        sieve.head.lead = max(sieve.head.lead, own_bound(graph, sieve, node))
 
 
 @inline
 def needs_new_pivot(graph: Graph, sieve: Sieve) -> bool:
     """Whether keeping bounds has cost so much that choosing a new pivot would be cheap."""
-    return sieve.head.effort > _EFFORT_PER_PIVOT * graph.counts.edges
+    return sieve.head.effort > _EFFORT_PER_PIVOT * graph.counts.edges and not graph.counts.hops
 
 
 @kernel
 def raise_bounds(graph: Graph, sieve: Sieve, scratch: Scratch, batch: Array) -> int:
     """Allow for new edges, whose coverage is already up to date.
 
-    Nodes whose bound rises to `watch` are left in `scratch.found`, and counted. Returns NONE
+    Candidates whose bound rises to `watch` are left in `scratch.found`, and counted. Returns NONE
     instead if it gave up, and then a `recompute_bounds` must follow.
     """
+    if graph.counts.hops:
+        return raise_hop_bounds(graph, sieve, scratch, batch)
     head, marks, queue = sieve.head, sieve.marks, scratch.queue
     for index in batch:
         edge = graph.edges[index]
@@ -64,24 +68,24 @@ def raise_bounds(graph: Graph, sieve: Sieve, scratch: Scratch, batch: Array) -> 
             for position in range(list_ancestors(graph, sieve, scratch, edge.source, ABOVE, queue)):
                 mark = edit(marks, scratch, queue[position])
                 mark.cover, mark.slack = mark.cover | ABOVE, 0
-                note_lead(head, mark)
+                note_lead(graph, sieve, queue[position])
     suspects = 0
     for index in batch:
         edge = graph.edges[index]
         barrier = ABOVE if marks[edge.target].cover & BELOW else 0
-        rise = marks[edge.target].others + 1
+        rise = marks[edge.target].others + graph.nodes[edge.target].weight
         count = list_ancestors(graph, sieve, scratch, edge.source, barrier, queue)
         for position in range(count):
             node = queue[position]
-            before = spread_bound(sieve, node)
+            before = spread_bound(graph, sieve, node)
             mark = edit(marks, scratch, node)
-            mark.others = min(mark.others + rise, MOST_NODES)
+            mark.others = min(mark.others + rise, graph.counts.weight)
             mark.slack = max(mark.slack - rise, 0)
-            if before < head.watch <= spread_bound(sieve, node):
+            if before < head.watch <= spread_bound(graph, sieve, node):
                 scratch.found[suspects] = node
-                suspects += 1
+                suspects += graph.nodes[node].is_candidate
             else:
-                note_lead(head, mark)
+                note_lead(graph, sieve, node)
         head.effort += count >> 3 << 3  # short walks are as cheap as a pivot could make them
         if needs_new_pivot(graph, sieve):
             return NONE
@@ -90,38 +94,48 @@ def raise_bounds(graph: Graph, sieve: Sieve, scratch: Scratch, batch: Array) -> 
 
 @kernel
 def recompute_bounds(graph: Graph, sieve: Sieve, scratch: Scratch) -> int:
-    """Choose the pivot and bound every spread afresh.
+    """Choose the pivot, bound every spread afresh, and find which nodes are outdone.
 
     Returns the number of nodes in the view, which are left in `scratch.found`.
     """
+    scratch.tally.traversals += 1
+    if graph.counts.hops:
+        return recompute_hop_bounds(graph, sieve, scratch)
     head, marks, components = sieve.head, sieve.marks, scratch.components
     count, link_count = find_components(graph, head, scratch)
-    nodes, links = scratch.found[:count], graph.links[:link_count]
-    scratch.tally.traversals += 1
-    head.pivot, head.lead, head.effort = _choose_pivot(graph, scratch, count), 0, 0
+    nodes, links, total = scratch.found[:count], graph.links[:link_count], 0
+    head.pivot, head.lead, head.effort = _choose_pivot(graph, scratch, count), -FOREVER, 0
     for node in nodes:
         mark = edit(marks, scratch, node)
-        mark.cover &= ~(ABOVE | BELOW)
-        mark.others, mark.slack = components[node].size - 1, 0
+        mark.cover, mark.slack = mark.cover & ~(ABOVE | BELOW), 0
+        total += components[node].reach * (components[node].leader == node)
     if head.pivot != NONE:
         marks[components[head.pivot].leader].cover |= ABOVE | BELOW
-        for position in range(link_count):
-            upward, downward = links[position], links[link_count - 1 - position]
-            marks[upward.source].cover |= marks[upward.target].cover & ABOVE
-            marks[downward.target].cover |= marks[downward.source].cover & BELOW
+    for position in range(link_count):
+        upward, downward = links[position], links[link_count - 1 - position]
+        marks[upward.source].cover |= marks[upward.target].cover & ABOVE
+        marks[downward.target].cover |= marks[downward.source].cover & BELOW
+        source, target = components[downward.source], components[downward.target]
+        target.is_outdone |= source.outdoes
+        target.outdoes |= source.outdoes
     for link in links:
-        source, target = marks[link.source], marks[link.target]
-        counted_apart = (source.cover & ABOVE != 0) & (target.cover & BELOW != 0)
-        source.others = min(source.others + (0 if counted_apart else target.others + 1), count - 1)
-        components[link.target].is_root = False
+        is_above, is_below = marks[link.source].cover & ABOVE, marks[link.target].cover & BELOW
+        added = 0 if (is_above != 0) & (is_below != 0) else components[link.target].reach
+        components[link.source].reach = min(components[link.source].reach + added, total)
     below = 0
     for node in nodes:
-        mark, leader = marks[node], marks[components[node].leader]
-        mark.cover |= leader.cover & (ABOVE | BELOW)
-        mark.others = leader.others
-        below += mark.cover & BELOW != 0
+        mark, leader, weight = marks[node], components[node].leader, graph.nodes[node].weight
+        mark.cover |= marks[leader].cover & (ABOVE | BELOW)
+        mark.others = components[leader].reach - weight
+        below += weight * (mark.cover & BELOW != 0)
     sieve.sets[PIVOT].value = below
     return count
+
+
+@inline
+def is_contender(graph: Graph, scratch: Scratch, node: int) -> bool:
+    """Whether a node might gain the most of all candidates. Ask after `recompute_bounds`."""
+    return not scratch.components[node].is_outdone and graph.nodes[node].is_candidate
 
 
 @inline

@@ -48,7 +48,8 @@ def find_components(graph: Graph, view: Record, scratch: Scratch) -> tuple[int, 
                         stacked += 1
                         node = target
                         continue
-                    _place(scratch, target, placed, target, 1)  # most nodes are such dead ends
+                    weight = graph.nodes[target].weight  # most nodes are such dead ends
+                    _place(graph, scratch, target, placed, target, 1, weight)
                     placed += 1
             here, there = components[node], components[target]
             here.low = min(here.low, there.low if there.leader == NONE else here.low)
@@ -77,21 +78,27 @@ def _enter(
 
 
 @inline
-def _place(scratch: Scratch, node: int, position: int, leader: int, size: int) -> None:
+def _place(
+    graph: Graph, scratch: Scratch, node: int, position: int, leader: int, size: int, weight: int
+) -> None:
     scratch.found[position] = node
     record = scratch.components[node]
-    record.leader, record.size, record.is_root = leader, size, node == leader
+    record.leader, record.size, record.reach = leader, size, weight
+    record.is_outdone = node != leader
+    record.outdoes = graph.nodes[leader].is_candidate & (weight > 0)
 
 
 @inline
 def _place_component(graph: Graph, scratch: Scratch, first: int, stacked: int, placed: int) -> int:
     """Move the stack's top, from `first` up, to `scratch.found`. Returns how many nodes that is."""
-    stack, leader, size = scratch.queue, first, 1
+    stack, leader, size, weight = scratch.queue, first, 1, graph.nodes[first].weight
     while stack[stacked - size] != first:
-        member = stack[stacked - size]
-        if graph.nodes[member].rank < graph.nodes[leader].rank:
-            leader = member
-        size += 1
+        member, best = graph.nodes[stack[stacked - size]], graph.nodes[leader]
+        if (member.is_candidate, -member.rank) > (best.is_candidate, -best.rank):
+            leader = stack[stacked - size]
+        size, weight = size + 1, weight + member.weight
     for offset in range(size):
-        _place(scratch, stack[stacked - size + offset], placed + offset, leader, size)
+        _place(
+            graph, scratch, stack[stacked - size + offset], placed + offset, leader, size, weight
+        )
     return size

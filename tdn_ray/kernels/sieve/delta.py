@@ -1,8 +1,9 @@
-"""Following delta, the largest spread of one node, closely enough to know the thresholds."""
+"""Following delta, the largest spread of a candidate, closely enough to know the thresholds."""
 
 from tdn_ray.kernels.compiler.jit import inline, kernel, macro
 from tdn_ray.kernels.graph.adjacency import Graph
 from tdn_ray.kernels.sieve.bounds import (
+    is_contender,
     needs_new_pivot,
     note_lead,
     own_bound,
@@ -13,10 +14,19 @@ from tdn_ray.kernels.sieve.bounds import (
     tighten,
 )
 from tdn_ray.kernels.sieve.grid import Grid, bit_of
-from tdn_ray.kernels.sieve.reach import count_reach, forget_counted, list_ancestors
-from tdn_ray.kernels.sieve.state import ABOVE, BELOW, PIVOT, Scratch, Sieve, edit, open_set
+from tdn_ray.kernels.sieve.reach import forget_counted, list_ancestors, measure_gains, weigh_reach
+from tdn_ray.kernels.sieve.state import (
+    ABOVE,
+    BELOW,
+    PIVOT,
+    Scratch,
+    Sieve,
+    edit,
+    in_layer,
+    open_set,
+)
 from tdn_ray.model.arrays import Array
-from tdn_ray.model.sentinels import NONE
+from tdn_ray.model.sentinels import FOREVER, NONE
 
 _bit_of = inline(bit_of)
 
@@ -35,33 +45,50 @@ def raise_delta(graph: Graph, sieve: Sieve, scratch: Scratch, grid: Grid, delta:
         if head.beyond % grid.shards == head.shard:
             bit = _bit_of(grid, head.beyond)
             if head.used >> bit & 1:
-                for node in range(graph.counts.slots):
-                    if sieve.marks[node].cover >> bit & 1:
-                        edit(sieve.marks, scratch, node).cover &= ~(1 << bit)
-                head.used &= ~(1 << bit)
+                _wipe(graph, sieve, scratch, bit)
             open_set(sieve, bit, grid.least_gain[head.beyond], head.beyond)
         head.beyond += 1
     head.delta = delta
     head.watch = min(grid.outgrown_at[head.lowest], grid.least_gain[head.beyond])
 
 
+@inline
+def _wipe(graph: Graph, sieve: Sieve, scratch: Scratch, bit: int) -> None:
+    for node in range(graph.counts.slots):
+        if sieve.marks[node].cover >> bit & 1:
+            for layer in range(graph.counts.hops + 1):
+                edit(sieve.marks, scratch, in_layer(graph, node, layer)).cover &= ~(1 << bit)
+    sieve.head.used &= ~(1 << bit)
+
+
 @macro
 def follow_delta(graph: Graph, sieve: Sieve, scratch: Scratch, grid: Grid, batch: Array) -> None:
-    """Update the thresholds for new edges. Afterwards every spread bound is below `watch`."""
+    """Update the thresholds for new edges. Afterwards every candidate's bound is below `watch`."""
     head = sieve.head
+    if graph.counts.heaviest >= head.watch:
+        _follow_weights(graph, sieve, scratch, grid, batch)
     suspects = raise_bounds(graph, sieve, scratch, batch)
     forget_counted(scratch)
     settled = 0
     while settled < suspects and not needs_new_pivot(graph, sieve):
         node = scratch.found[settled]  # the nearest to the new edges first: the others reach it
         settled += 1
-        if spread_bound(sieve, node) >= head.watch:
+        if spread_bound(graph, sieve, node) >= head.watch:
             head.effort += _measure(graph, sieve, scratch, grid, node)
-        note_lead(head, sieve.marks[node])
+        note_lead(graph, sieve, node)
     if settled != suspects:
         recompute_delta(graph, sieve, scratch, grid)
     elif head.pivot != NONE and sieve.sets[PIVOT].value + head.lead >= head.watch:
         _measure_lead(graph, sieve, scratch, grid)
+
+
+@kernel
+def _follow_weights(graph: Graph, sieve: Sieve, scratch: Scratch, grid: Grid, batch: Array) -> None:
+    """A new node may reach `watch` by its own weight."""
+    for index in batch:
+        for end in (graph.edges[index].source, graph.edges[index].target):
+            if graph.nodes[end].is_candidate and graph.nodes[end].weight >= sieve.head.watch:
+                raise_delta(graph, sieve, scratch, grid, graph.nodes[end].weight)
 
 
 @kernel
@@ -71,51 +98,60 @@ def recompute_delta(graph: Graph, sieve: Sieve, scratch: Scratch, grid: Grid) ->
     forget_counted(scratch)
     for position in range(count):
         node = scratch.found[position]
-        if scratch.components[node].is_root and spread_bound(sieve, node) >= head.watch:
+        if is_contender(graph, scratch, node) and spread_bound(graph, sieve, node) >= head.watch:
             _measure(graph, sieve, scratch, grid, node)
     for position in range(count):
         node = scratch.found[position]
-        excess = spread_bound(sieve, node) - (head.watch - 1)
-        if excess > 0:
-            tighten(sieve, scratch, node, own_bound(sieve.marks[node]) - excess)
-        note_lead(head, sieve.marks[node])
+        excess = spread_bound(graph, sieve, node) - (head.watch - 1)
+        if excess > 0 and graph.nodes[node].is_candidate:
+            tighten(graph, sieve, scratch, node, own_bound(graph, sieve, node) - excess)
+        note_lead(graph, sieve, node)
 
 
 @kernel
 def _measure(graph: Graph, sieve: Sieve, scratch: Scratch, grid: Grid, node: int) -> int:
-    """Bring a node's bound below `watch`, or else make it exact. Returns the nodes visited."""
-    counted, barrier = scratch.counted, BELOW if sieve.marks[node].cover & ABOVE else 0
-    if barrier != counted.barrier:
-        forget_counted(scratch)
-    visited, meets = count_reach(graph, sieve, scratch, node, barrier, counted)
-    own = visited + counted.size
-    if counted.size and not meets and own + through_pivot(sieve, node) >= sieve.head.watch:
-        forget_counted(scratch)
-        own, _ = count_reach(graph, sieve, scratch, node, barrier, counted)
-        visited += own
-    if not counted.size and own:
-        counted.stamp, counted.start, counted.size = scratch.tally.stamp, node, own
-        counted.barrier = barrier
-    elif visited > counted.size:
-        forget_counted(scratch)  # it was too small to help, and the next node will replace it
-    tighten(sieve, scratch, node, min(own, own_bound(sieve.marks[node])))
-    spread = spread_bound(sieve, node)
+    """Bring a candidate's bound below `watch`, or else make it exact. Returns the nodes visited."""
+    if graph.counts.hops:  # there is no pivot, so its set is empty and a gain over it is a spread
+        visited = measure_gains(graph, sieve, scratch, node, BELOW)
+        own = scratch.gains[PIVOT]
+    else:
+        visited, own = _weigh_beyond_pivot(graph, sieve, scratch, node)
+    tighten(graph, sieve, scratch, node, min(own, own_bound(graph, sieve, node)))
+    spread = spread_bound(graph, sieve, node)
     if spread >= sieve.head.watch:
         raise_delta(graph, sieve, scratch, grid, spread)
     return visited
 
 
 @inline
+def _weigh_beyond_pivot(graph: Graph, sieve: Sieve, scratch: Scratch, node: int) -> tuple[int, int]:
+    """The nodes visited, and an `own_bound` that is exact unless it is too small to matter."""
+    counted, barrier = scratch.counted, BELOW if sieve.marks[node].cover & ABOVE else 0
+    if barrier != counted.barrier:
+        forget_counted(scratch)
+    visited, weight, meets = weigh_reach(graph, sieve, scratch, node, barrier, counted)
+    own = weight + counted.weight
+    if counted.weight and not meets and own + through_pivot(sieve, node) >= sieve.head.watch:
+        forget_counted(scratch)
+        again, own, _ = weigh_reach(graph, sieve, scratch, node, barrier, counted)
+        visited += again
+    if not counted.weight and own:
+        counted.stamp, counted.start, counted.weight = scratch.tally.stamp, node, own
+        counted.barrier = barrier
+    elif weight > counted.weight:
+        forget_counted(scratch)  # it was too small to help, and the next node will replace it
+    return visited, own
+
+
+@inline
 def _measure_lead(graph: Graph, sieve: Sieve, scratch: Scratch, grid: Grid) -> None:
-    """Find the largest spread among the nodes that reach the pivot."""
+    """Find the largest spread among the candidates that reach the pivot."""
     head = sieve.head
-    head.lead = 0
+    head.lead = -FOREVER
     count = list_ancestors(graph, sieve, scratch, head.pivot, 0, scratch.found)
-    forget_counted(scratch)
-    _measure(graph, sieve, scratch, grid, head.pivot)
     for position in range(count - 1, -1, -1):  # the farthest first: they tend to reach the most
         node = scratch.found[position]
-        if own_bound(sieve.marks[node]) > head.lead:
+        if own_bound(graph, sieve, node) > head.lead and graph.nodes[node].is_candidate:
             forget_counted(scratch)  # only exact bounds make `lead` small
             head.effort += _measure(graph, sieve, scratch, grid, node)
-            note_lead(head, sieve.marks[node])
+            note_lead(graph, sieve, node)

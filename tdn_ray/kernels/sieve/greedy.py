@@ -5,7 +5,7 @@ from tdn_ray.kernels.compiler.jit import inline, kernel
 from tdn_ray.kernels.graph.adjacency import Graph
 from tdn_ray.kernels.graph.piece_cursor import PieceCursor
 from tdn_ray.kernels.sieve.admission import admit, propose
-from tdn_ray.kernels.sieve.bounds import recompute_bounds, spread_bound
+from tdn_ray.kernels.sieve.bounds import is_contender, recompute_bounds, spread_bound
 from tdn_ray.kernels.sieve.reach import measure_gains
 from tdn_ray.kernels.sieve.state import ABOVE, BELOW, PIVOT, Scratch, Sieve, clear, open_set
 from tdn_ray.model.arrays import Array
@@ -20,10 +20,10 @@ def pick_greedily(
 ) -> None:
     """Start `sieve` afresh on a view, with greedy's picks as its one set and their `gains`.
 
-    Each round takes the node with the largest gain, the eldest of equals. That is always the
-    leader of a root component, so only those compete, each starting from a bound on its spread.
+    Each round takes the candidate with the largest gain, the eldest of equals, until none gains
+    anything. Those that another outdoes are left out. The rest start from bounds on their spreads.
     """
-    clear(sieve, graph.counts.slots)
+    clear(graph, sieve)
     sieve.head.born_by, sieve.head.until = born_by, until
     open_set(sieve, GREEDY, 1, 0)
     count = recompute_bounds(graph, sieve, scratch)
@@ -31,17 +31,17 @@ def pick_greedily(
     ranking, size = scratch.ranking, 0
     for position in range(count):
         node = scratch.found[position]
-        if scratch.components[node].is_root:
-            heap.put(ranking[size], -spread_bound(sieve, node), graph.nodes[node].rank, node)
+        if is_contender(graph, scratch, node):
+            heap.put(ranking[size], -spread_bound(graph, sieve, node), graph.nodes[node].rank, node)
             size += 1
     heap.heapify(ranking, size)
-    while size and sieve.head.open:
+    while size and sieve.head.open and ranking[0].key:
         node = ranking[0].item
         gain = _gain(graph, sieve, scratch, node)
         if gain != -ranking[0].key:
             ranking[0].key = -gain
             heap.sink(ranking, size, 0)
-        if ranking[0].item == node:
+        if gain and ranking[0].item == node:
             gains[sieve.sets[GREEDY].size] = gain
             admit(graph, sieve, scratch, node, 1 << GREEDY)
             size = heap.pop(ranking, size)
@@ -51,8 +51,10 @@ def pick_greedily(
 def _gain(graph: Graph, sieve: Sieve, scratch: Scratch, node: int) -> int:
     scratch.tally.oracle_calls += 1
     if sieve.sets[GREEDY].size == 0 and sieve.marks[node].cover & ABOVE:
-        return sieve.sets[PIVOT].value + measure_gains(graph, sieve, scratch, node, BELOW)
-    return measure_gains(graph, sieve, scratch, node, 1 << GREEDY)
+        measure_gains(graph, sieve, scratch, node, BELOW)
+        return sieve.sets[PIVOT].value + scratch.gains[PIVOT]
+    measure_gains(graph, sieve, scratch, node, 1 << GREEDY)
+    return scratch.gains[GREEDY]
 
 
 @kernel
@@ -64,8 +66,9 @@ def answer_greedily(
     picks, answer = sieve.sets[GREEDY], cursor.answers[cursor.upcoming.answer]
     propose(graph, sieve, GREEDY, picks.value, cursor)
     # Before each pick, no k nodes could add more than k times that pick's gain.
-    bound, value = min(answer.upper_bound, graph.counts.nodes), 0
+    k, total, value = sieve.head.k, graph.counts.weight, 0
+    bound = min(answer.upper_bound, total if picks.size == k else picks.value)
     for position in range(picks.size):
-        bound = min(bound, value + sieve.head.k * gains[position])
+        bound = min(bound, value + k * min(gains[position], total // k + 1))
         value += gains[position]
     answer.upper_bound = bound

@@ -1,14 +1,16 @@
 """SieveADN's grid of thresholds, (1 + epsilon)^i / 2k, in whole numbers."""
 
 import math
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
 from tdn_ray.model.arrays import Array
+from tdn_ray.model.sentinels import FOREVER
 from tdn_ray.model.thresholds import SETS_PER_SHARD
 
-_MOST_NODES = 2**31
+_MOST_SPREAD = 2**61
 
 
 class Grid(NamedTuple):
@@ -19,10 +21,12 @@ class Grid(NamedTuple):
     shards: int  # threshold i belongs to shard i mod shards
 
 
+@lru_cache(maxsize=1)
 def new_grid(k: int, epsilon: float, shards: int) -> Grid:
-    length = math.ceil(math.log(2 * k * _MOST_NODES) / math.log1p(epsilon)) + 1
+    length = math.ceil(math.log(2 * k * _MOST_SPREAD) / math.log1p(epsilon)) + 1
     powers = np.array([(1 + epsilon) ** index for index in range(length)])
-    return Grid(np.ceil(powers / (2 * k)).astype(np.int64), powers.astype(np.int64) + 1, shards)
+    least_gain = np.minimum(np.ceil(powers / (2 * k)), FOREVER).astype(np.int64)
+    return Grid(least_gain, np.minimum(powers, FOREVER).astype(np.int64) + 1, shards)
 
 
 def bit_of(grid: Grid, index: int) -> int:

@@ -1,9 +1,12 @@
-"""Traversals of a sieve's view. Each serves all of its sets at once, a bit to a set."""
+"""Traversals of a sieve's view. Each serves all of its sets at once, a bit to a set.
+
+They go breadth first, so that under a hop limit each node is met first with the most hops to spare.
+"""
 
 from tdn_ray.kernels.bits import lowest_bit
 from tdn_ray.kernels.compiler.jit import inline, kernel
 from tdn_ray.kernels.graph.adjacency import Graph
-from tdn_ray.kernels.sieve.state import Scratch, Sieve, edit
+from tdn_ray.kernels.sieve.state import Scratch, Sieve, edit, in_layer
 from tdn_ray.model.arrays import Array, Record
 from tdn_ray.model.sentinels import NONE
 
@@ -33,87 +36,120 @@ def _credit_gains(gains: Array, bits: int, amount: int) -> None:
         bits &= bits - 1
 
 
+@inline
+def first_distance_end(graph: Graph) -> int:
+    """The place in a queue at which a hop is first used up. With no limit there is none."""
+    return 0 if graph.counts.hops else NONE
+
+
+@inline
+def saturated(graph: Graph, sieve: Sieve, node: int) -> int:
+    """The sets to which a node can add nothing, as they reach it with every hop to spare."""
+    return sieve.marks[in_layer(graph, node, graph.counts.hops)].cover
+
+
+@inline
+def _add_cover(
+    graph: Graph, marks: Array, scratch: Scratch, node: int, bits: int, spare: int
+) -> None:
+    edit(marks, scratch, node).cover |= bits
+    for layer in range(1, spare + 1):
+        edit(marks, scratch, in_layer(graph, node, layer)).cover |= bits
+
+
 @kernel
-def cover(graph: Graph, sieve: Sieve, scratch: Scratch, start: int, bits: int) -> None:
-    """Let the sets in `bits` reach `start`, and so all that it reaches."""
-    edges, marks, queue = graph.edges, sieve.marks, scratch.queue
+def cover(graph: Graph, sieve: Sieve, scratch: Scratch, start: int, bits: int, spare: int) -> None:
+    """Let the sets in `bits` reach `start` with `spare` hops left, and so all that it reaches."""
+    edges, nodes, marks, queue = graph.edges, graph.nodes, sieve.marks, scratch.queue
     born_by, until = sieve.head.born_by, sieve.head.until
     # Neighbours tend to be new to the same sets, so values are credited a run at a time.
-    run_bits, run_length = bits & ~marks[start].cover, 1
-    edit(marks, scratch, start).cover |= bits
-    queue[0], done, count = start, 0, 1
+    run_bits, run_weight = bits & ~marks[start].cover, nodes[start].weight
+    _add_cover(graph, marks, scratch, start, bits, spare)
+    queue[0], done, count, distance_end, layer = start, 0, 1, first_distance_end(graph), 0
     while done < count:
-        index = graph.nodes[queue[done]].first_out
+        if done == distance_end:
+            if not spare:
+                break
+            spare, distance_end, layer = spare - 1, count, in_layer(graph, 0, spare - 1)
+        index = nodes[queue[done]].first_out
         done += 1
         while index != NONE:
             edge = edges[index]
             index = edge.next_out
-            new = bits & ~marks[edge.target].cover
-            if new and in_view(edge, born_by, until):
-                edit(marks, scratch, edge.target).cover |= bits
+            if bits & ~marks[layer + edge.target].cover and in_view(edge, born_by, until):
+                new = bits & ~marks[edge.target].cover
+                _add_cover(graph, marks, scratch, edge.target, bits, spare)
                 queue[count] = edge.target
                 count += 1
                 if new != run_bits:
-                    _credit_sets(sieve.sets, run_bits, run_length)
-                    run_bits, run_length = new, 0
-                run_length += 1
-    _credit_sets(sieve.sets, run_bits, run_length)
+                    _credit_sets(sieve.sets, run_bits, run_weight)
+                    run_bits, run_weight = new, 0
+                run_weight += nodes[edge.target].weight
+    _credit_sets(sieve.sets, run_bits, run_weight)
 
 
 @kernel
 def measure_gains(graph: Graph, sieve: Sieve, scratch: Scratch, start: int, bits: int) -> int:
     """Put in `scratch.gains` what `start` would add to each set in `bits`.
 
-    Returns the number of nodes that are new to any of them, which are left in `scratch.queue`.
+    Returns the number of nodes visited.
     """
-    edges, marks, visits, queue = graph.edges, sieve.marks, scratch.visits, scratch.queue
-    born_by, until = sieve.head.born_by, sieve.head.until
+    edges, nodes, marks = graph.edges, graph.nodes, sieve.marks
+    visits, queue = scratch.visits, scratch.queue
+    born_by, until, spare = sieve.head.born_by, sieve.head.until, graph.counts.hops
     scratch.tally.traversals += 1
     remaining = bits
     while remaining:
         scratch.gains[lowest_bit(remaining)] = 0
         remaining &= remaining - 1
-    run_bits, run_length = bits & ~marks[start].cover, 1
-    if not run_bits:
+    if not bits & ~saturated(graph, sieve, start):
         return 0
+    run_bits, run_weight = bits & ~marks[start].cover, nodes[start].weight
     stamp = visits[start].stamp = new_stamp(scratch)
-    queue[0], done, count = start, 0, 1
+    queue[0], done, count, distance_end, layer = start, 0, 1, first_distance_end(graph), 0
     while done < count:
-        index = graph.nodes[queue[done]].first_out
+        if done == distance_end:
+            if not spare:
+                break
+            spare, distance_end, layer = spare - 1, count, in_layer(graph, 0, spare - 1)
+        index = nodes[queue[done]].first_out
         done += 1
         while index != NONE:
             edge = edges[index]
             index = edge.next_out
-            new = bits & ~marks[edge.target].cover
-            if in_view(edge, born_by, until) and new and visits[edge.target].stamp != stamp:
+            lacking = bits & ~marks[layer + edge.target].cover
+            if in_view(edge, born_by, until) and lacking and visits[edge.target].stamp != stamp:
                 visits[edge.target].stamp = stamp
                 queue[count] = edge.target
                 count += 1
+                new = bits & ~marks[edge.target].cover
                 if new != run_bits:
-                    _credit_gains(scratch.gains, run_bits, run_length)
-                    run_bits, run_length = new, 0
-                run_length += 1
-    _credit_gains(scratch.gains, run_bits, run_length)
+                    _credit_gains(scratch.gains, run_bits, run_weight)
+                    run_bits, run_weight = new, 0
+                run_weight += nodes[edge.target].weight
+    _credit_gains(scratch.gains, run_bits, run_weight)
     return count
 
 
 @kernel
-def count_reach(
+def weigh_reach(
     graph: Graph, sieve: Sieve, scratch: Scratch, start: int, barrier: int, counted: Record
-) -> tuple[int, bool]:
-    """Count what `start` reaches without entering `barrier`'s sets or what is already `counted`.
+) -> tuple[int, int, bool]:
+    """Search from `start`, with no hop limit, and not into `barrier`'s sets or what is `counted`.
 
-    Also says whether it reaches the node from which those were counted.
+    Returns the number and the weight of the nodes visited, and whether `start` reaches the node
+    from which those were counted.
     """
     edges, marks, visits, queue = graph.edges, sieve.marks, scratch.visits, scratch.queue
     born_by, until = sieve.head.born_by, sieve.head.until
     scratch.tally.traversals += 1
     if marks[start].cover & barrier or visits[start].stamp == counted.stamp:
-        return 0, start == counted.start
+        return 0, 0, start == counted.start
     stamp = visits[start].stamp = new_stamp(scratch)
-    queue[0], done, count, meets = start, 0, 1, False
+    queue[0], done, count, weight, meets = start, 0, 1, 0, False
     while done < count:
         index = graph.nodes[queue[done]].first_out
+        weight += graph.nodes[queue[done]].weight
         done += 1
         while index != NONE:
             edge = edges[index]
@@ -129,13 +165,13 @@ def count_reach(
                     visits[edge.target].stamp = stamp
                     queue[count] = edge.target
                     count += 1
-    return count, meets
+    return count, weight, meets
 
 
 @inline
 def forget_counted(scratch: Scratch) -> None:
     counted = scratch.counted
-    counted.stamp, counted.start, counted.size = new_stamp(scratch), NONE, 0
+    counted.stamp, counted.start, counted.weight = new_stamp(scratch), NONE, 0
 
 
 @inline

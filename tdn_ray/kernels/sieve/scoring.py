@@ -25,10 +25,22 @@ def list_nodes(graph: Graph, scratch: Scratch, found: Array) -> int:
 
 
 @entry
+def keep_candidates(graph: Graph, nodes: Array) -> int:
+    """Move the candidates among these nodes to the front, in order, and count them."""
+    if graph.counts.candidates == graph.counts.nodes:
+        return len(nodes)
+    count = 0
+    for node in nodes:
+        nodes[count] = node
+        count += graph.nodes[node].is_candidate
+    return count
+
+
+@entry
 def answer_with(workspace: Workspace, seeds: Array, cursor: PieceCursor) -> None:
     """Give the answer that is due with these seeds and their spread in the live graph."""
     graph, sieve = workspace.updater.graph, sieve_at(workspace.pool, 0)
-    clear(sieve, graph.counts.slots)
+    clear(graph, sieve)
     sieve.head.until = graph.counts.now
     open_set(sieve, 0, 1, 0)
     for node in seeds:

@@ -7,6 +7,7 @@ import numpy as np
 from tdn_ray.kernels.bits import lowest_bit
 from tdn_ray.kernels.compiler.by_reference import by_reference, reference_to
 from tdn_ray.kernels.compiler.jit import inline, kernel, macro
+from tdn_ray.kernels.graph.adjacency import Graph
 from tdn_ray.kernels.heap import ENTRY
 from tdn_ray.model.arrays import Array, Record, fields, new_record, zeros_on_small_pages
 from tdn_ray.model.sentinels import FOREVER, NONE
@@ -17,18 +18,20 @@ PIVOT = SETS_PER_SHARD  # a set of one well-connected node, there only to bound 
 BELOW = 1 << PIVOT  # the pivot reaches this node
 ABOVE = BELOW << 1  # this node reaches the pivot
 
+# With a limit of H hops, each node has a mark in each of the layers 0 to H, and there is no pivot.
+# A mark in layer i speaks of reaching with i hops to spare, so layer 0 means the same either way.
 MARK = fields(
     cover=np.int64,
-    # A bound on how many others the node reaches. For a node ABOVE, those BELOW are not counted.
-    others=np.int32,
+    # A bound on the weight of the others that it reaches. For a node ABOVE, less those BELOW.
+    others=np.int64,
     # Its gains must grow by this much before any set can admit it. For a node ABOVE, the pivot's
     # spread is to be taken off first.
-    slack=np.int32,
+    slack=np.int64,
 )
 SEED_SET = fields(
     threshold=np.int64,  # the least whole gain that it admits
     index=np.int64,  # the paper's i, in (1 + epsilon)^i / 2k
-    value=np.int64,  # the nodes that it reaches in the view
+    value=np.int64,  # the weight that it reaches in the view
     size=np.int64,
 )
 HEAD = fields(
@@ -40,12 +43,12 @@ HEAD = fields(
     open=np.int64,  # of those, the ones with fewer than k seeds
     unit=np.int64,  # of those, the ones that admit a gain of 1
     used=np.int64,  # every bit that marks may still carry
-    delta=np.int64,  # a node's spread that gives the same thresholds as the largest does
+    delta=np.int64,  # a candidate's spread that gives the same thresholds as the largest does
     watch=np.int64,  # the least spread that would change the thresholds
     lowest=np.int64,  # thresholds lowest <= index < beyond are in use, over all shards
     beyond=np.int64,
     pivot=np.int64,
-    lead=np.int64,  # a bound on how many more than the pivot any node ABOVE reaches
+    lead=np.int64,  # a bound on how many more than the pivot any candidate ABOVE reaches
     effort=np.int64,  # nodes visited for the sake of bounds since the pivot was chosen
 )
 
@@ -54,13 +57,13 @@ HEAD = fields(
 class Sieve(NamedTuple):
     """One threshold shard of a SieveADN instance.
 
-    Between feeds, no node of the view has a gain that an open set would admit.
+    Between feeds, no candidate in the view has a gain that an open set would admit.
     """
 
     head: Record
     sets: Array
     seeds: Array  # [set, order of admission]
-    marks: Array  # one for each node slot; zero outside the view
+    marks: Array  # one for each node slot, layer after layer; zero outside the view
 
 
 @by_reference
@@ -79,20 +82,22 @@ VISIT = fields(
     saved=np.int64,  # the last undo scope whose log has its mark
 )
 COMPONENT = fields(
+    reach=np.int64,  # its component's weight, and later a bound on all that it reaches
     entered=np.int32,  # order of discovery
     low=np.int32,  # the earliest `entered` that it is known to reach
     parent=np.int32,
     next_edge=np.int32,  # the next edge to follow
-    leader=np.int32,  # its component's eldest node; NONE until that is known
+    leader=np.int32,  # its component's eldest candidate, or else eldest node; NONE until known
     size=np.int32,  # of its component
     edges_in=np.int32,
     edges_out=np.int32,
-    is_root=np.bool_,  # a leader whose component nothing else reaches
+    is_outdone=np.bool_,  # another candidate always gains more, or as much and is the elder
+    outdoes=np.bool_,  # as a leader: so is all that its component reaches
 )
-UNDO = fields(cover=np.int64, others=np.int32, slack=np.int32, node=np.int32)
+UNDO = fields(cover=np.int64, others=np.int64, slack=np.int64, place=np.int64)
 # The last large set of nodes that was counted: those that still carry `stamp`. A hub's many
 # ancestors then need only count what they add to it.
-COUNTED = fields(stamp=np.int64, start=np.int64, size=np.int64, barrier=np.int64)
+COUNTED = fields(stamp=np.int64, start=np.int64, weight=np.int64, barrier=np.int64)
 TALLY = fields(
     stamp=np.int64,
     undo_scope=np.int64,  # 0 when changes are for good
@@ -104,7 +109,7 @@ TALLY = fields(
 
 @by_reference
 class Scratch(NamedTuple):
-    visits: Array
+    visits: Array  # in layers, as marks are
     queue: Array  # the nodes of the traversal in hand
     found: Array  # nodes collected over several traversals
     ranking: Array  # a heap of nodes
@@ -121,26 +126,26 @@ class EdgeScratch(NamedTuple):
     ranking: Array  # a heap of edges
 
 
-def new_pool(rows: int, nodes: int, k: int) -> Pool:
+def new_pool(rows: int, layers: int, nodes: int, k: int) -> Pool:
     heads = np.zeros(rows, HEAD)
     heads["k"] = k
     return Pool(
         heads,
         np.zeros((rows, PIVOT + 1), SEED_SET),
         np.zeros((rows, SETS_PER_SHARD, min(k, nodes)), np.int32),
-        zeros_on_small_pages((rows, nodes), MARK),
+        zeros_on_small_pages((rows, layers * nodes), MARK),
     )
 
 
-def new_scratch(nodes: int, undo_depth: int) -> Scratch:
+def new_scratch(layers: int, nodes: int, undo_depth: int) -> Scratch:
     return Scratch(
-        visits=np.zeros(nodes, VISIT),
+        visits=np.zeros(layers * nodes, VISIT),
         queue=np.empty(nodes, np.int32),
         found=np.empty(nodes, np.int32),
         ranking=np.empty(nodes, ENTRY),
         components=np.empty(nodes, COMPONENT),
         gains=np.zeros(64, np.int64),
-        undo=np.empty(nodes * undo_depth, UNDO),
+        undo=zeros_on_small_pages((layers * nodes * undo_depth + 1,), UNDO),
         counted=new_record(COUNTED),
         tally=new_record(TALLY),
     )
@@ -163,17 +168,24 @@ def overlay(pool: Pool, row: int, marks_row: int) -> Sieve:
     )
 
 
+@inline
+def in_layer(graph: Graph, node: int, layer: int) -> int:
+    """The place of a node's mark, and of its visit."""
+    return layer * len(graph.nodes) + node
+
+
 @kernel
-def clear(sieve: Sieve, slots: int) -> None:
+def clear(graph: Graph, sieve: Sieve) -> None:
     """Leave a sieve with no sets and an empty view."""
     head = sieve.head
     head.born_by, head.until, head.watch, head.pivot = FOREVER, FOREVER + 1, FOREVER, NONE
     head.active = head.open = head.unit = head.used = 0
     head.delta = head.lowest = head.beyond = head.lead = head.effort = 0
     sieve.sets[PIVOT].value = 0
-    for node in range(slots):
-        mark = sieve.marks[node]
-        mark.cover = mark.others = mark.slack = 0
+    for layer in range(graph.counts.hops + 1):
+        for node in range(graph.counts.slots):
+            mark = sieve.marks[in_layer(graph, node, layer)]
+            mark.cover = mark.others = mark.slack = 0
 
 
 @inline
@@ -207,6 +219,13 @@ def copy_seeds(pool: Pool, source: int, target: int) -> None:
 
 
 @inline
+def copy_marks(graph: Graph, pool: Pool, source: int, target: int) -> None:
+    for layer in range(graph.counts.hops + 1):
+        for place in range(in_layer(graph, 0, layer), in_layer(graph, graph.counts.slots, layer)):
+            pool.marks[target, place] = pool.marks[source, place]
+
+
+@inline
 def begin_undoable(scratch: Scratch) -> int:
     """Make the changes to marks from here on undoable. Returns the point to `undo` to."""
     scratch.tally.stamp += 1
@@ -215,18 +234,14 @@ def begin_undoable(scratch: Scratch) -> int:
 
 
 @inline
-def edit(marks: Array, scratch: Scratch, node: int) -> Record:
-    """A node's mark, for writing."""
-    mark, tally = marks[node], scratch.tally
-    if tally.undo_scope and scratch.visits[node].saved != tally.undo_scope:
-        scratch.visits[node].saved = tally.undo_scope
+def edit(marks: Array, scratch: Scratch, place: int) -> Record:
+    """A mark, for writing. In layer 0 its place is its node."""
+    mark, tally = marks[place], scratch.tally
+    if tally.undo_scope and scratch.visits[place].saved != tally.undo_scope:
+        scratch.visits[place].saved = tally.undo_scope
         saved = scratch.undo[tally.undo_size]
-        saved.node, saved.cover, saved.others, saved.slack = (
-            node,
-            mark.cover,
-            mark.others,
-            mark.slack,
-        )
+        saved.place, saved.cover = place, mark.cover
+        saved.others, saved.slack = mark.others, mark.slack
         tally.undo_size += 1
     return mark
 
@@ -235,7 +250,7 @@ def edit(marks: Array, scratch: Scratch, node: int) -> Record:
 def undo(marks: Array, scratch: Scratch, point: int) -> None:
     for position in range(scratch.tally.undo_size - 1, point - 1, -1):
         saved = scratch.undo[position]
-        mark = marks[saved.node]
+        mark = marks[saved.place]
         mark.cover, mark.others, mark.slack = saved.cover, saved.others, saved.slack
     scratch.tally.undo_size = point
     scratch.tally.undo_scope = 0

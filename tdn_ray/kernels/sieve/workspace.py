@@ -26,8 +26,8 @@ class Workspace(NamedTuple):
 def new_workspace(store: GraphStore, rows: int, k: int, undo_depth: int) -> Workspace:
     return Workspace(
         store.updater,
-        new_pool(rows, store.node_room, k),
-        new_scratch(store.node_room, undo_depth),
+        new_pool(rows, store.hops + 1, store.node_room, k),
+        new_scratch(store.hops + 1, store.node_room, undo_depth),
         new_edge_scratch(store.edge_room),
     )
 
@@ -35,21 +35,23 @@ def new_workspace(store: GraphStore, rows: int, k: int, undo_depth: int) -> Work
 def resize(workspace: Workspace, store: GraphStore, rows: int = 0) -> Workspace:
     """The same sieves, with room for the graph as now reserved and for at least `rows` of them."""
     _, pool, scratch, edge_scratch = workspace
-    old_rows, old_nodes = pool.marks.shape
+    old_rows, old_nodes, layers = len(pool.heads), len(scratch.queue), store.hops + 1
     if rows > old_rows or store.node_room > old_nodes:
-        pool = new_pool(max(rows, old_rows), store.node_room, int(pool.heads["k"][0]))
+        pool = new_pool(max(rows, old_rows), layers, store.node_room, int(pool.heads["k"][0]))
         # Untouched pages cost no memory, so copy only what is in use.
         slots = min(old_nodes, store.updater.graph.counts["slots"])
         size = workspace.pool.sets["size"].max()
         pool.heads[:old_rows], pool.sets[:old_rows] = workspace.pool.heads, workspace.pool.sets
         pool.seeds[:old_rows, :, :size] = workspace.pool.seeds[:, :, :size]
-        for row, marks in enumerate(workspace.pool.marks[:, :slots]):
+        for layer, marks in enumerate(workspace.pool.marks.reshape(-1, old_nodes)[:, :slots]):
             if any(marks[field].any() for field in marks.dtype.names):
-                pool.marks[row, :slots] = marks
+                pool.marks.reshape(-1, store.node_room)[layer, :slots] = marks
     if store.node_room > old_nodes:
-        undo_depth, undo_size = len(scratch.undo) // old_nodes, scratch.tally["undo_size"]
-        scratch = new_scratch(store.node_room, undo_depth)._replace(tally=scratch.tally)
-        scratch.undo[:undo_size] = workspace.scratch.undo[:undo_size]
+        undo_depth = len(scratch.undo) // (layers * old_nodes)
+        log = scratch.undo[: scratch.tally["undo_size"]].copy()
+        log["place"] += log["place"] // old_nodes * (store.node_room - old_nodes)
+        scratch = new_scratch(layers, store.node_room, undo_depth)._replace(tally=scratch.tally)
+        scratch.undo[: len(log)] = log
     if store.edge_room != len(edge_scratch.ranking):
         edge_scratch = new_edge_scratch(store.edge_room)
     return Workspace(store.updater, pool, scratch, edge_scratch)

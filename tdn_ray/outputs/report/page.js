@@ -4,7 +4,7 @@ const run = JSON.parse(document.getElementById("data").textContent);
 const { moments, timeline } = run;
 const BLUE = "#1f5fa8";
 
-const count = (number) => number.toLocaleString("en-US");
+const count = (number) => number.toLocaleString("en-US", { maximumFractionDigits: 6 });
 // Given numbers, Plotly would show dates in the reader's own time zone.
 const onAxis = (time) => (run.hasDates ? new Date(time).toISOString().slice(0, -1) : time);
 const when = (time) => (run.hasDates ? onAxis(time).slice(0, 19).replace("T", " ") : String(time));
@@ -23,8 +23,8 @@ function showMoment(index) {
   const bound = moments.upperBound[index];
   fill(
     "figures",
-    `${when(moments.time[index])}, step ${count(moments.step[index])}: the seeds reach ` +
-      `${count(moments.spread[index])} of ${count(moments.liveNodes[index])} live nodes` +
+    `${when(moments.time[index])}, step ${count(moments.step[index])}: ` +
+      `with ${count(moments.liveNodes[index])} live nodes, the seeds reach ${count(moments.spread[index])}` +
       (bound === null ? "." : `, and none could reach more than ${count(bound)}.`),
   );
   const labels = moments.seeds[index].map((place) => moments.labels[place]);
@@ -98,7 +98,7 @@ function drawCharts() {
       spikethickness: 1,
       spikecolor: "#566070",
     },
-    yaxis: { domain: [1 - heights.spread / total, 1], title: { text: "nodes reached" }, rangemode: "tozero" },
+    yaxis: { domain: [1 - heights.spread / total, 1], title: { text: "spread" }, rangemode: "tozero" },
     yaxis2: {
       domain: [0, heights.timeline / total],
       title: { text: "among the seeds" },

@@ -76,18 +76,19 @@ def _moments(history: History, records: Array) -> dict[str, Any]:
     ]
     return {
         "time": history.times[records].tolist(),
-        "step": _whole(history.steps[records]),
-        "spread": _whole(history.spreads[records]),
-        "upperBound": _whole(history.upper_bounds[records]),
-        "liveNodes": _whole(history.live_nodes[records]),
+        "step": _numbers(history.steps[records]),
+        "spread": _numbers(history.spreads[records]),
+        "upperBound": _numbers(history.upper_bounds[records]),
+        "liveNodes": _numbers(history.live_nodes[records]),
         "size": list(map(len, seeds)),
         "seeds": members,
         "labels": list(map(_shown, places)),
     }
 
 
-def _whole(values: Array) -> list[int | None]:
-    return [None if np.isnan(value) else int(value) for value in values.tolist()]
+def _numbers(values: Array) -> list[float | None]:
+    """Whole ones take less room as integers."""
+    return [None if np.isnan(x) else int(x) if x.is_integer() else x for x in values.tolist()]
 
 
 def _timeline(

@@ -2,7 +2,6 @@
 
 import time
 from collections.abc import Iterator
-from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
@@ -48,10 +47,12 @@ class Checkpointer:
         )
         self._saved_place = self._place(position)
         if self.saved and run:
-            then, now = asdict(self.saved.settings) | run.options, asdict(settings) | self._options
+            then = {"per_seed": False} | self.saved.settings.as_options() | run.options
+            now = settings.as_options() | self._options
             if now["time_unit"]:  # later rows may need to be told what the first ones showed
                 then["time_unit"] = then["time_unit"] or self.cursor.time_unit
             refusals.check_same_options(then, now, self._file.path)
+            refusals.check_same_lists(self.saved.settings, settings, self._file.path)
 
     def unread(self, row_filter: RowFilter, continues: bool) -> Iterator[Interactions]:
         """The rest of the reader's input. Raises unless that is the checkpoint's, or follows it."""

@@ -13,11 +13,12 @@ from tdn_ray.engines.engine import Snapshot
 from tdn_ray.kernels.graph.store import GraphSnapshot
 from tdn_ray.model.interactions import Interactions, TimeScale
 from tdn_ray.model.labels import LabelColumn
+from tdn_ray.model.node_lists import NodeLists
 from tdn_ray.model.notices import InputError
 from tdn_ray.model.pieces import ARRIVAL
 from tdn_ray.runs.session_state import Position, SessionState
 
-VERSION = 1
+VERSION = 2
 _NAME = "tdn-ray checkpoint"
 _EDGE_COLUMNS = {"source": "<i4", "target": "<i4", "born": "<i8", "expiry": "<i8"}
 _ROW_COLUMNS = ("source", "target", "time", "lifetime")
@@ -46,7 +47,8 @@ def encode(checkpoint: Checkpoint) -> bytes:
         name: graph.arrivals[name].astype(kind).tobytes() for name, kind in _EDGE_COLUMNS.items()
     }
     content = {
-        "settings": asdict(saved.settings),
+        "settings": saved.settings.as_options(),
+        "node_lists": saved.settings.node_lists.stored(),
         "position": _encode_position(saved.position),
         "labels": saved.labels,
         "now": graph.now,
@@ -89,7 +91,9 @@ def decode(data: bytes, name: str) -> Checkpoint:
         arrivals[column] = values
     labels = content["labels"]
     graph = GraphSnapshot(content["now"], np.arange(len(labels), dtype=np.int32), arrivals)
-    settings, position = Settings(**content["settings"]), _decode_position(content["position"])
+    lists = NodeLists(**content.get("node_lists", {}))  # version 1 has none
+    settings = Settings(**content["settings"], node_lists=lists)
+    position = _decode_position(content["position"])
     session = SessionState(settings, position, labels, Snapshot(graph, content["state"]))
     return Checkpoint(session, content["run"] and RunState(**content["run"]))
 

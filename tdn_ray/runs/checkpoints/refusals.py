@@ -20,6 +20,15 @@ def check_same_options(then: dict[str, Any], now: dict[str, Any], path: Path) ->
         )
 
 
+def check_same_lists(then: Settings, now: Settings, path: Path) -> None:
+    if options := then.node_lists.differences(now.node_lists):
+        had = then.node_lists.describe().removeprefix(", ") or "no weights or lists of nodes"
+        raise SettingsError(
+            f"{path} was made with other {' and '.join(options)}: it has {had}. Use the same, or "
+            "another --checkpoint folder."
+        )
+
+
 def check_continuable(saved: SessionState | None, reader: Reader, folder: Path) -> None:
     if not saved:
         raise SettingsError(f"{folder} has no checkpoint to continue. Leave out --continues.")

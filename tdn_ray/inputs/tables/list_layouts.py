@@ -1,0 +1,51 @@
+"""The layouts of the side files: a table of weights, and a list of labels."""
+
+import re
+
+from tdn_ray.inputs.meaning.vocabulary import is_missing, is_number
+from tdn_ray.inputs.options import DELIMITERS
+from tdn_ray.inputs.tables.delimited import COMMENT
+from tdn_ray.inputs.tables.layout import Layout, split_line, without_hint
+
+_NO_DELIMITER = "\x1f"
+
+
+def weights_layout(lines: list[str]) -> Layout:
+    lines, hinted = without_hint(lines)
+    tables = {each: _rows(lines, each) for each in ([hinted] if hinted else DELIMITERS.values())}
+    delimiter = max(tables, key=lambda each: _merit(list(tables[each].values())))
+    numbers, rows = list(tables[delimiter]), list(tables[delimiter].values())
+    if rows and _is_header(rows[0]):
+        return Layout(delimiter, rows[0], numbers[0] + 1, rows[1:], len(rows[0]))
+    return Layout(delimiter, None, int(bool(hinted)), rows, 2)
+
+
+def labels_layout(lines: list[str]) -> Layout:
+    """A label may hold any delimiter, unless one ends every line, as a spreadsheet's can."""
+    lines, hinted = without_hint(lines)
+    filled = [line.strip() for line in lines if line.strip()]
+    trailing = (each for each in ",;" if filled and all(line.endswith(each) for line in filled))
+    delimiter = hinted or next(trailing, _NO_DELIMITER)
+    return Layout(delimiter, None, int(bool(hinted)), list(_rows(lines, delimiter).values()), 1)
+
+
+def _rows(lines: list[str], delimiter: str) -> dict[int, list[str]]:
+    return {
+        number: fields
+        for number, line in enumerate(lines)
+        if not re.match(COMMENT, line.lstrip()) and (fields := split_line(line, delimiter))
+    }
+
+
+def _merit(rows: list[list[str]]) -> tuple[int, int]:
+    split = [row for row in rows if len(row) > 1]
+    return sum(any(map(is_number, row)) for row in split), len(split)
+
+
+def _is_header(row: list[str]) -> bool:
+    """A row with a weight that is missing is no header. pandas leaves an index's name empty."""
+    if len(row) < 2 or row == ["", "0"]:
+        return len(row) == 2
+    return not any(
+        is_number(cell) or cell[:1].isdigit() or is_missing(cell) for cell in filter(None, row)
+    )

@@ -1,0 +1,77 @@
+"""`--per-seed`: a record for each seed of each answer, as JSON Lines or CSV."""
+
+from collections.abc import Callable
+from typing import cast
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from tdn_ray.model import byte_strings
+from tdn_ray.model.answers import AnswerBlock
+from tdn_ray.model.arrays import Array
+from tdn_ray.model.interactions import date_column, time_column
+from tdn_ray.outputs.text_safety import csv_cell, json_string
+
+SEED_FIELDS = ("step", "time", "date", "rank", "seed", "direct", "reach", "adds", "spread")
+SEED_CSV_HEADER = (",".join(SEED_FIELDS) + "\n").encode()
+
+
+def seed_jsonl_lines(block: AnswerBlock) -> memoryview:
+    columns = seed_columns(block, json_string)
+    for name in ("date", "time")[: 1 + block.has_dates]:
+        columns[name] = _joined('"', columns[name], '"')
+    parts = [part for name, texts in columns.items() for part in (f', "{name}": ', texts)]
+    return _lines('{"step": ', *parts[1:], "}\n", missing="null")
+
+
+def seed_csv_lines(block: AnswerBlock) -> memoryview:
+    parts = [part for texts in seed_columns(block, csv_cell).values() for part in (",", texts)]
+    return _lines(*parts[1:], "\n", missing="")
+
+
+def seed_columns(block: AnswerBlock, show_label: Callable[[str], str]) -> dict[str, pa.Array]:
+    """Each of SEED_FIELDS as text, or null."""
+    records, ranked = block.records, cast(Array, block.ranked)
+    answers, ranks = np.nonzero(np.arange(ranked.shape[1]) < records["size"][:, None])
+    seeds, times, dates = ranked[answers, ranks], *[pa.nulls(len(block), pa.string())] * 2
+    if block.times is not None:
+        times = time_column(block.times, block.has_dates)
+        dates = date_column(block.times, block.has_dates, block.tick)
+    members = block.members[block.set_starts[block.set_of_answer[answers]] + seeds["place"]]
+    labels = pa.array([show_label(str(label)) for label in block.labels], pa.string())
+    columns = (
+        _amounts(records["step"][answers]),
+        times.take(answers),
+        dates.take(answers),
+        _amounts(ranks + 1),
+        labels.cast(pa.large_string()).take(members),
+        _amounts(seeds["direct"]),
+        _amounts(seeds["reach"], block.decimals),
+        _amounts(seeds["adds"], block.decimals),
+        _amounts(records["spread"][answers], block.decimals),
+    )
+    return dict(zip(SEED_FIELDS, columns, strict=True))
+
+
+def _amounts(units: Array, decimals: int = 0) -> pa.Array:
+    texts = pa.array(np.ascontiguousarray(units)).cast(pa.string())
+    if not decimals:
+        return texts
+    texts = pc.binary_replace_slice(
+        pc.ascii_lpad(texts, decimals + 1, "0"), -decimals, -decimals, "."
+    )
+    return pc.ascii_rtrim(pc.ascii_rtrim(texts, "0"), ".")
+
+
+def _joined(*parts: pa.Array | str, **options: str) -> pa.Array:
+    kind = pa.large_string()
+    texts = (
+        pa.scalar(each, kind) if isinstance(each, str) else each.cast(kind) for each in (*parts, "")
+    )
+    return pc.binary_join_element_wise(*texts, **options)
+
+
+def _lines(*parts: pa.Array | str, missing: str) -> memoryview:
+    lines = _joined(*parts, null_handling="replace", null_replacement=missing)
+    return byte_strings.from_arrow(lines).used_bytes().data

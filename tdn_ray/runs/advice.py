@@ -1,0 +1,85 @@
+"""Advice on a run's answers, where they are exact and yet likely to mislead. Each is given once."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from tdn_ray.algorithms.registry import Instances
+from tdn_ray.algorithms.settings import Settings
+from tdn_ray.engines.engine import Snapshot
+from tdn_ray.engines.execution import Execution
+from tdn_ray.engines.local import LocalEngine
+from tdn_ray.inputs.summary import LEAST_CORE
+from tdn_ray.kernels.graph.queries import GraphQueries
+from tdn_ray.kernels.sieve.core import core_of
+from tdn_ray.model.answers import AnswerBlock
+from tdn_ray.model.node_lists import amount_text
+from tdn_ray.model.notices import log
+from tdn_ray.model.pieces import ARRIVAL, Piece
+from tdn_ray.runs.queries import ranking
+from tdn_ray.runs.session import Session
+
+
+def advise_on_settings(settings: Settings) -> None:
+    lists = settings.node_lists
+    if settings.traits.optimises_cascades and (settings.hops or not lists.is_plain):
+        log.warning(
+            f"{settings.algorithm} picks seeds for independent cascades. It keeps to the "
+            "candidates and is scored by your measure, but it does not optimise that measure."
+        )
+
+
+class AnswerAdvice:
+    def __init__(self, session: Session) -> None:
+        self._session, self._settings = session, session.settings
+        self._looks_for_core = not session.settings.hops
+        self._spread_at_last_look = 0
+
+    def note(self, block: AnswerBlock) -> None:
+        """A look takes a pass over the graph, so there is one only when the spread has doubled."""
+        if block and self._looks_for_core:
+            step, spread = block.records[["step", "spread"]][-1].tolist()
+            if spread > 2 * self._spread_at_last_look and step == self._session.engine.now:
+                self._spread_at_last_look = spread
+                self._look_for_core(block)
+
+    def conclude(self) -> None:
+        """The session stands at its last step."""
+        block = self._session.answer()
+        if self._looks_for_core:
+            self._look_for_core(block)
+        if self._settings.traits.instances is Instances.HISTOGRAM and block.last.seeds:
+            seeds = ranking(self._session)
+            if len(seeds) < self._settings.k or not all(seed.adds for seed in seeds):
+                self._compare_with_anchored(block)
+
+    def _look_for_core(self, block: AnswerBlock) -> None:
+        answer, spread = block.last, int(block.records["spread"][-1])
+        if answer.live_nodes < LEAST_CORE:
+            return
+        store = self._session.engine.store
+        if len(core := core_of(store)) < LEAST_CORE:
+            return
+        graph, seeds = GraphQueries(store), self._session.labels.find(answer.seeds)
+        through_core = graph.spread(core)
+        if 2 * through_core > spread and core[0] in graph.reached(seeds):
+            self._looks_for_core = False
+            log.warning(
+                f"At step {answer.step:,}, {through_core / spread:.0%} of the spread comes through "
+                f"one core of {len(core):,} nodes that all reach each other, and any node that "
+                "points at it gets the credit. To find who is influential, try --hops 2."
+            )
+
+    def _compare_with_anchored(self, block: AnswerBlock) -> None:
+        """Its blocks depend on the whole stream, so greedy, on which it is built, stands in."""
+        graph, settings = self._session.engine.snapshot().graph, self._settings
+        greedy = replace(settings, algorithm="greedy", refine=True)
+        engine = LocalEngine(greedy, Execution(), Snapshot(graph, {}))
+        engine.submit(Piece(np.empty(0, ARRIVAL), np.array([graph.now])))
+        theirs, ours = int(engine.collect().answers["spread"][0]), int(block.records["spread"][-1])
+        if theirs > ours:
+            theirs_text, ours_text = (amount_text(x, block.decimals, ",") for x in (theirs, ours))
+            log.warning(
+                f"{settings.algorithm} did not put all {settings.k:,} seeds to use. At the last "
+                f"step, --algorithm anchored would reach about {theirs_text}, against {ours_text}."
+            )
