@@ -6,7 +6,7 @@ import numpy as np
 
 from tdn_ray.kernels.compiler.by_reference import by_reference
 from tdn_ray.kernels.compiler.jit import entry, inline
-from tdn_ray.kernels.compiler.memory_copy import copy_bytes
+from tdn_ray.kernels.compiler.memory_copy import copy_items
 from tdn_ray.model.arrays import Array, Record, fields
 from tdn_ray.model.byte_strings import ByteStrings
 from tdn_ray.model.sentinels import NONE
@@ -44,7 +44,7 @@ def insert(index: LabelIndex, strings: ByteStrings, expiries: Array, ids: Array)
             cell.id, cell.hash = index.free_ids[counts.free], hashed
             new = index.keys[cell.id]
             new.start, new.length, new.hash = counts.data_used, length, hashed
-            copy_bytes(index.data, counts.data_used, strings.data, first, length)
+            copy_items(index.data, counts.data_used, strings.data, first, length)
             counts.data_used += length
         key = index.keys[cell.id]
         key.last_expiry = max(key.last_expiry, expiries[row])
@@ -67,7 +67,7 @@ def gather(index: LabelIndex, ids: Array, data: Array) -> None:
     used = 0
     for each in ids:
         key = index.keys[each]
-        copy_bytes(data, used, index.data, key.start, key.length)
+        copy_items(data, used, index.data, key.start, key.length)
         used += key.length
 
 

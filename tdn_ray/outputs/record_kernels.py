@@ -6,7 +6,7 @@ import numpy as np
 
 from tdn_ray.kernels.compiler.by_reference import by_reference
 from tdn_ray.kernels.compiler.jit import entry, inline
-from tdn_ray.kernels.compiler.memory_copy import copy_bytes
+from tdn_ray.kernels.compiler.memory_copy import copy_items
 from tdn_ray.model.arrays import Array
 from tdn_ray.model.byte_strings import ByteStrings
 from tdn_ray.model.sentinels import FOREVER, NONE
@@ -47,7 +47,7 @@ def write_records(columns: Columns, text: Array) -> int:
             at = _string(text, at, marks, _MISSING)
         at = _string(text, at, marks, 2)
         if columns.set_of_answer[row] == last_set:
-            copy_bytes(text, at, text, seeds_at, seeds_length)
+            copy_items(text, at, text, seeds_at, seeds_length)
         else:
             last_set = columns.set_of_answer[row]
             seeds_length = _seeds(text, at, columns, last_set) - at
@@ -78,7 +78,7 @@ def _seeds(text: Array, at: int, columns: Columns, which: int) -> int:
 @inline
 def _string(text: Array, at: int, strings: ByteStrings, which: int) -> int:
     length = strings.offsets[which + 1] - strings.offsets[which]
-    copy_bytes(text, at, strings.data, strings.offsets[which], length)
+    copy_items(text, at, strings.data, strings.offsets[which], length)
     return at + length
 
 

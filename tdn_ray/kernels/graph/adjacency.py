@@ -31,7 +31,7 @@ NODE = fields(
     label=np.int32,  # its id in the label table
     is_candidate=np.bool_,  # it may be a seed
 )
-LINK = fields(source=np.int32, target=np.int32)
+LINK = fields(source=np.int32, target=np.int32, next=np.int32)
 GRAPH_COUNTS = fields(
     now=np.int64,
     logged=np.int64,  # edges in the log, live or not
@@ -56,7 +56,7 @@ class Graph(NamedTuple):
     nodes: Array
     expiring: Array  # a heap of the live edges, by expiry
     counts: Record
-    links: Array  # scratch: a LINK for each live edge
+    links: Array  # scratch: two rows, with a LINK for each live edge
 
 
 @by_reference

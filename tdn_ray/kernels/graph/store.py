@@ -145,7 +145,7 @@ class GraphStore:
             self._nodes,
             np.empty(room, ENTRY),
             self._counts,
-            np.empty(room, LINK),
+            np.empty((2, room), LINK),
         )
         self.updater = self._updater_for(graph, new_pair_table(room))
         load(self.updater, snapshot.labels.copy(), snapshot.arrivals.copy())

@@ -5,10 +5,10 @@ from tdn_ray.kernels.bits import bit_count, lowest_bit
 from tdn_ray.kernels.compiler.jit import inline, kernel
 from tdn_ray.kernels.graph.adjacency import Graph
 from tdn_ray.kernels.graph.piece_cursor import PieceCursor
-from tdn_ray.kernels.sieve.bounds import own_bound, spread_bound, through_pivot
+from tdn_ray.kernels.sieve.bounds import own_bound, through_pivot
 from tdn_ray.kernels.sieve.reach import cover, first_distance_end, in_view, measure_gains, saturated
 from tdn_ray.kernels.sieve.state import BELOW, Scratch, Sieve, edit, in_layer
-from tdn_ray.model.arrays import Array
+from tdn_ray.model.arrays import Array, Record
 from tdn_ray.model.sentinels import NONE
 
 
@@ -51,29 +51,31 @@ def _may_qualify(graph: Graph, sieve: Sieve, node: int, bits: int) -> bool:
     if sieve.marks[node].slack > through_pivot(sieve, node) or not graph.nodes[node].is_candidate:
         return False
     bits &= sieve.head.open & ~saturated(graph, sieve, node)
+    own, pivot, with_pivot = _gain_bounds(graph, sieve, node)
     while bits:
         bit = lowest_bit(bits)
-        if _gain_bound(graph, sieve, node, bit) >= sieve.sets[bit].threshold:
+        if own + (0 if with_pivot >> bit & 1 else pivot) >= sieve.sets[bit].threshold:
             return True
         bits &= bits - 1
     return False
 
 
 @inline
-def _gain_bound(graph: Graph, sieve: Sieve, node: int, bit: int) -> int:
-    has_pivot = sieve.marks[max(sieve.head.pivot, 0)].cover >> bit & 1
-    return own_bound(graph, sieve, node) if has_pivot else spread_bound(graph, sieve, node)
+def _gain_bounds(graph: Graph, sieve: Sieve, node: int) -> tuple[int, int, int]:
+    """The two parts of a bound on its gains, and the sets that already have the second."""
+    with_pivot = sieve.marks[max(sieve.head.pivot, 0)].cover
+    return own_bound(graph, sieve, node), through_pivot(sieve, node), with_pivot
 
 
 @inline
 def _try_node(graph: Graph, sieve: Sieve, scratch: Scratch, node: int) -> None:
     """Admit a node wherever its gain is enough, and note how far it falls short elsewhere."""
-    # Any set that opens later will ask for at least `watch`.
-    slack = sieve.head.watch - spread_bound(graph, sieve, node)
+    own, pivot, with_pivot = _gain_bounds(graph, sieve, node)
+    slack = sieve.head.watch - own - pivot  # any set that opens later will ask for at least `watch`
     bits, doubtful, admitted = sieve.head.open & ~saturated(graph, sieve, node), 0, 0
     while bits:
         bit = lowest_bit(bits)
-        shortfall = sieve.sets[bit].threshold - _gain_bound(graph, sieve, node, bit)
+        shortfall = sieve.sets[bit].threshold - own - (0 if with_pivot >> bit & 1 else pivot)
         doubtful |= (shortfall <= 0) << bit
         slack = min(slack, shortfall if shortfall > 0 else slack)
         bits &= bits - 1
@@ -111,30 +113,15 @@ def _gather_affected(graph: Graph, sieve: Sieve, scratch: Scratch, batch: Array)
     An edge raises gains only for sets that miss its target, and only of its source's ancestors.
     Besides, either of its ends may be a new node, which gains its own weight.
     """
-    head, visits, queue, count = sieve.head, scratch.visits, scratch.queue, 0
+    head, farthest, count = sieve.head, max(graph.counts.hops - 1, 0), 0
     for index in batch:
-        edge, spare = graph.edges[index], max(graph.counts.hops - 1, 0)
-        layer = in_layer(graph, 0, spare)
-        bits = head.open & ~sieve.marks[layer + edge.target].cover
-        done, queued, distance_end = 0, 0, first_distance_end(graph)
-        if bits & ~visits[layer + edge.source].offered:
-            count = _enlist(graph, scratch, edge.source, bits, spare, count)
-            queue[0], queued = edge.source, 1
-        while done < queued:
-            if done == distance_end:
-                if not spare:
-                    break
-                spare, distance_end, layer = spare - 1, queued, in_layer(graph, 0, spare - 1)
-            earlier = graph.nodes[queue[done]].first_in
-            done += 1
-            while earlier != NONE:
-                link = graph.edges[earlier]
-                earlier = link.next_in
-                is_in_view = in_view(link, head.born_by, head.until)
-                if is_in_view and bits & ~visits[layer + link.source].offered:
-                    count = _enlist(graph, scratch, link.source, bits, spare, count)
-                    queue[queued] = link.source
-                    queued += 1
+        edge = graph.edges[index]
+        # The farther back an ancestor is, the fewer hops it has to spare at the target.
+        for spare in range(farthest + 1):
+            bits = head.open & ~sieve.marks[in_layer(graph, edge.target, spare)].cover
+            count = _enlist_ancestors(
+                graph, head, scratch, edge.source, bits, farthest - spare, count
+            )
     # Only now: the walks above take a listed node's ancestors to be listed too.
     if head.open & head.unit or graph.counts.heaviest > 1:
         for index in batch:
@@ -142,6 +129,36 @@ def _gather_affected(graph: Graph, sieve: Sieve, scratch: Scratch, batch: Array)
                 bits = _admitting(sieve, graph.nodes[node].weight) & ~sieve.marks[node].cover
                 if bits:
                     count = _enlist(graph, scratch, node, bits, 0, count)
+    return count
+
+
+@inline
+def _enlist_ancestors(
+    graph: Graph, view: Record, scratch: Scratch, start: int, bits: int, spare: int, count: int
+) -> int:
+    """Under a hop limit, only those within `spare` hops of `start`. Returns the new count."""
+    visits, queue, layer = scratch.visits, scratch.queue, in_layer(graph, 0, spare)
+    if not bits & ~visits[layer + start].offered:
+        return count
+    count = _enlist(graph, scratch, start, bits, spare, count)
+    queue[0], done, queued, distance_end = start, 0, 1, first_distance_end(graph)
+    while done < queued:
+        if done == distance_end:
+            if not spare:
+                break
+            spare, distance_end, layer = spare - 1, queued, in_layer(graph, 0, spare - 1)
+        index = graph.nodes[queue[done]].first_in
+        done += 1
+        while index != NONE:
+            edge = graph.edges[index]
+            index = edge.next_in
+            if (
+                in_view(edge, view.born_by, view.until)
+                and bits & ~visits[layer + edge.source].offered
+            ):
+                count = _enlist(graph, scratch, edge.source, bits, spare, count)
+                queue[queued] = edge.source
+                queued += 1
     return count
 
 

@@ -69,7 +69,7 @@ def raise_bounds(graph: Graph, sieve: Sieve, scratch: Scratch, batch: Array) -> 
                 mark = edit(marks, scratch, queue[position])
                 mark.cover, mark.slack = mark.cover | ABOVE, 0
                 note_lead(graph, sieve, queue[position])
-    suspects = 0
+    suspects, watch, total = 0, head.watch, graph.counts.weight
     for index in batch:
         edge = graph.edges[index]
         barrier = ABOVE if marks[edge.target].cover & BELOW else 0
@@ -79,9 +79,8 @@ def raise_bounds(graph: Graph, sieve: Sieve, scratch: Scratch, batch: Array) -> 
             node = queue[position]
             before = spread_bound(graph, sieve, node)
             mark = edit(marks, scratch, node)
-            mark.others = min(mark.others + rise, graph.counts.weight)
-            mark.slack = max(mark.slack - rise, 0)
-            if before < head.watch <= spread_bound(graph, sieve, node):
+            mark.others, mark.slack = min(mark.others + rise, total), max(mark.slack - rise, 0)
+            if before < watch <= spread_bound(graph, sieve, node):
                 scratch.found[suspects] = node
                 suspects += graph.nodes[node].is_candidate
             else:
@@ -102,32 +101,28 @@ def recompute_bounds(graph: Graph, sieve: Sieve, scratch: Scratch) -> int:
     if graph.counts.hops:
         return recompute_hop_bounds(graph, sieve, scratch)
     head, marks, components = sieve.head, sieve.marks, scratch.components
-    count, link_count = find_components(graph, head, scratch)
-    nodes, links, total = scratch.found[:count], graph.links[:link_count], 0
+    count, link_count, total = find_components(graph, head, scratch)
     head.pivot, head.lead, head.effort = _choose_pivot(graph, scratch, count), -FOREVER, 0
-    for node in nodes:
-        mark = edit(marks, scratch, node)
-        mark.cover, mark.slack = mark.cover & ~(ABOVE | BELOW), 0
-        total += components[node].reach * (components[node].leader == node)
     if head.pivot != NONE:
-        marks[components[head.pivot].leader].cover |= ABOVE | BELOW
-    for position in range(link_count):
-        upward, downward = links[position], links[link_count - 1 - position]
-        marks[upward.source].cover |= marks[upward.target].cover & ABOVE
-        marks[downward.target].cover |= marks[downward.source].cover & BELOW
-        source, target = components[downward.source], components[downward.target]
+        components[components[head.pivot].leader].side = ABOVE | BELOW
+    links, below = graph.links[0], 0
+    for position in range(link_count - 1, -1, -1):
+        source, target = components[links[position].source], components[links[position].target]
+        target.side |= source.side & BELOW
         target.is_outdone |= source.outdoes
         target.outdoes |= source.outdoes
-    for link in links:
-        is_above, is_below = marks[link.source].cover & ABOVE, marks[link.target].cover & BELOW
-        added = 0 if (is_above != 0) & (is_below != 0) else components[link.target].reach
-        components[link.source].reach = min(components[link.source].reach + added, total)
-    below = 0
-    for node in nodes:
-        mark, leader, weight = marks[node], components[node].leader, graph.nodes[node].weight
-        mark.cover |= marks[leader].cover & (ABOVE | BELOW)
-        mark.others = components[leader].reach - weight
-        below += weight * (mark.cover & BELOW != 0)
+    for link in links[:link_count]:
+        components[link.source].side |= components[link.target].side & ABOVE
+    for link in links[:link_count]:
+        source, target = components[link.source], components[link.target]
+        is_counted_apart = (source.side & ABOVE != 0) & (target.side & BELOW != 0)
+        source.reach = min(source.reach + (0 if is_counted_apart else target.reach), total)
+    for node in scratch.found[:count]:
+        leader, weight = components[components[node].leader], graph.nodes[node].weight
+        mark = edit(marks, scratch, node)
+        mark.cover = mark.cover & ~(ABOVE | BELOW) | leader.side
+        mark.others, mark.slack = leader.reach - weight, 0
+        below += weight * (leader.side & BELOW != 0)
     sieve.sets[PIVOT].value = below
     return count
 

@@ -1,104 +1,120 @@
-"""Strongly connected components of a view, by Tarjan's algorithm without recursion."""
+"""Strongly connected components of a view, by Tarjan's algorithm without recursion.
+
+Most nodes lack edges in or edges out, and so are on no cycle. The search sees only the rest.
+"""
 
 from tdn_ray.kernels.compiler.jit import inline, kernel
 from tdn_ray.kernels.graph.adjacency import Graph
 from tdn_ray.kernels.sieve.reach import in_view, new_stamp
 from tdn_ray.kernels.sieve.state import Scratch
-from tdn_ray.model.arrays import Record
+from tdn_ray.model.arrays import Array, Record
 from tdn_ray.model.sentinels import NONE
 
 
 @kernel
-def find_components(graph: Graph, view: Record, scratch: Scratch) -> tuple[int, int]:
-    """Fill in `scratch.components`. Returns the numbers of nodes in the view, and of links.
+def find_components(graph: Graph, view: Record, scratch: Scratch) -> tuple[int, int, int]:
+    """Fill in `scratch.components`. Returns the view's nodes, links and weight, as numbers.
 
-    The nodes are left in `scratch.found`. `graph.links` gets the edges between components, from
+    The nodes are left in `scratch.found`. `graph.links[0]` gets the edges between components, from
     leader to leader, each after all the links that its target reaches.
     """
-    components, visits, links = scratch.components, scratch.visits, graph.links
-    born_by, until = view.born_by, view.until
-    stamp = new_stamp(scratch)
-    stacked = placed = 0  # the nodes on Tarjan's stack, which is `scratch.queue`, and past it
-    followed = 0
-    for position in range(graph.counts.edges):
-        edge = graph.edges[graph.expiring[position].item]
-        if (visits[edge.source].stamp == stamp) | (not in_view(edge, born_by, until)):
-            continue
-        node = edge.source
-        _enter(graph, scratch, node, NONE, stacked, placed)
-        stacked += 1
-        while True:
-            here = components[node]
-            if here.next_edge == NONE:
-                if here.low == here.entered:
-                    size = _place_component(graph, scratch, node, stacked, placed)
-                    stacked -= size
-                    placed += size
-                if here.parent == NONE:
-                    break
-                node, target = here.parent, node
-            else:
-                edge = graph.edges[here.next_edge]
-                here.next_edge, target = edge.next_out, edge.target
-                if not in_view(edge, born_by, until):
-                    continue
-                if visits[target].stamp != stamp:
-                    _enter(graph, scratch, target, node, stacked, placed)
-                    if components[target].next_edge != NONE:
-                        stacked += 1
-                        node = target
-                        continue
-                    weight = graph.nodes[target].weight  # most nodes are such dead ends
-                    _place(graph, scratch, target, placed, target, 1, weight)
-                    placed += 1
-            here, there = components[node], components[target]
-            here.low = min(here.low, there.low if there.leader == NONE else here.low)
-            here.edges_out += 1
-            there.edges_in += 1
-            links[followed].source, links[followed].target = node, target
-            followed += 1
+    components, links, listed = scratch.components, graph.links[0], graph.links[1]
+    node_count, edge_count, weight = _list_view(graph, view, scratch, listed)
+    first, last = 0, edge_count - 1  # of the places in `links` that are free
+    for index in range(edge_count):
+        link = listed[index]
+        source = components[link.source]
+        is_first = components[link.target].edges_out == 0
+        is_last = (source.edges_in == 0) & (not is_first)
+        links[first] = links[last] = link
+        first, last = first + is_first, last - is_last
+        link.next = source.next_link
+        source.next_link = source.next_link if is_first | is_last else index
+    for node in scratch.found[:node_count]:
+        if components[node].next_link != NONE:
+            first = _search(graph, scratch, node, first)
     kept = 0
-    for link in links[:followed]:
+    for link in links[:edge_count]:
         source, target = components[link.source].leader, components[link.target].leader
         links[kept].source, links[kept].target = source, target
         kept += source != target
-    return placed, kept
+    return node_count, kept, weight
 
 
 @inline
-def _enter(
-    graph: Graph, scratch: Scratch, node: int, parent: int, stacked: int, placed: int
-) -> None:
-    scratch.visits[node].stamp = scratch.tally.stamp
-    scratch.queue[stacked] = node
-    record = scratch.components[node]
-    record.entered = record.low = stacked + placed
-    record.parent, record.next_edge, record.leader = parent, graph.nodes[node].first_out, NONE
-    record.edges_in = record.edges_out = 0
+def _list_view(graph: Graph, view: Record, scratch: Scratch, listed: Array) -> tuple[int, int, int]:
+    """List its edges and its nodes, and make each node a component."""
+    born_by, until, stamp = view.born_by, view.until, new_stamp(scratch)
+    components, edge_count = scratch.components, 0
+    for position in range(graph.counts.edges):
+        edge = graph.edges[graph.expiring[position].item]
+        listed[edge_count].source, listed[edge_count].target = edge.source, edge.target
+        edge_count += in_view(edge, born_by, until)
+    node_count = weight = 0
+    for link in listed[:edge_count]:
+        for node in (link.source, link.target):
+            record = components[node]
+            if record.stamp != stamp:
+                record.stamp, scratch.found[node_count] = stamp, node
+                record.leader, record.size, record.reach = node, 1, graph.nodes[node].weight
+                record.outdoes = graph.nodes[node].is_candidate & (record.reach > 0)
+                record.edges_in = record.edges_out = record.is_outdone = record.side = 0
+                record.entered = record.next_link = NONE
+                node_count, weight = node_count + 1, weight + record.reach
+        components[link.source].edges_out += 1
+        components[link.target].edges_in += 1
+    return node_count, edge_count, weight
 
 
 @inline
-def _place(
-    graph: Graph, scratch: Scratch, node: int, position: int, leader: int, size: int, weight: int
-) -> None:
-    scratch.found[position] = node
-    record = scratch.components[node]
-    record.leader, record.size, record.reach = leader, size, weight
-    record.is_outdone = node != leader
-    record.outdoes = graph.nodes[leader].is_candidate & (weight > 0)
+def _search(graph: Graph, scratch: Scratch, start: int, followed: int) -> int:
+    """Tarjan's search. Links go to `graph.links[0]` from `followed` on. Returns where they end."""
+    components, stack, links, listed = (
+        scratch.components,
+        scratch.queue,
+        graph.links[0],
+        graph.links[1],
+    )
+    node, stacked = start, _enter(scratch, start, NONE, 0)
+    while True:
+        here = components[node]
+        if here.next_link == NONE:
+            if here.low == here.entered:
+                _merge(graph, scratch, stack[here.entered : stacked])
+                stacked = here.entered
+            if here.parent == NONE:
+                return followed
+            node, target = here.parent, node
+        else:
+            target, here.next_link = listed[here.next_link].target, listed[here.next_link].next
+            if components[target].entered == NONE:
+                node, stacked = target, _enter(scratch, target, node, stacked)
+                continue
+        components[node].low = min(components[node].low, components[target].low)
+        links[followed].source, links[followed].target = node, target
+        followed += 1
 
 
 @inline
-def _place_component(graph: Graph, scratch: Scratch, first: int, stacked: int, placed: int) -> int:
-    """Move the stack's top, from `first` up, to `scratch.found`. Returns how many nodes that is."""
-    stack, leader, size, weight = scratch.queue, first, 1, graph.nodes[first].weight
-    while stack[stacked - size] != first:
-        member, best = graph.nodes[stack[stacked - size]], graph.nodes[leader]
+def _enter(scratch: Scratch, node: int, parent: int, stacked: int) -> int:
+    """Put a node on Tarjan's stack, which is `scratch.queue`. Returns its new height."""
+    record, scratch.queue[stacked] = scratch.components[node], node
+    record.entered, record.low, record.parent = stacked, stacked, parent
+    return stacked + 1
+
+
+@inline
+def _merge(graph: Graph, scratch: Scratch, members: Array) -> None:
+    """Make these nodes one component."""
+    leader, weight = members[0], 0
+    for node in members:
+        member, best = graph.nodes[node], graph.nodes[leader]
         if (member.is_candidate, -member.rank) > (best.is_candidate, -best.rank):
-            leader = stack[stacked - size]
-        size, weight = size + 1, weight + member.weight
-    for offset in range(size):
-        _place(
-            graph, scratch, stack[stacked - size + offset], placed + offset, leader, size, weight
-        )
-    return size
+            leader = node
+        weight += member.weight
+    for node in members:
+        record = scratch.components[node]
+        record.leader, record.size, record.reach = leader, len(members), weight
+        record.is_outdone = node != leader
+        record.outdoes = graph.nodes[leader].is_candidate & (weight > 0)
+        record.low = len(scratch.queue)  # above the stack, so that it lowers no other's

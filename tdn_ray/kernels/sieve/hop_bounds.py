@@ -64,7 +64,7 @@ def _raise_by(
 
 @kernel
 def recompute_hop_bounds(graph: Graph, sieve: Sieve, scratch: Scratch) -> int:
-    head, links, stamp = sieve.head, graph.links, new_stamp(scratch)
+    head, links, stamp = sieve.head, graph.links[0], new_stamp(scratch)
     count = link_count = total = 0
     for position in range(graph.counts.edges):
         edge = graph.edges[graph.expiring[position].item]

@@ -7,6 +7,7 @@ import numpy as np
 from tdn_ray.kernels.bits import lowest_bit
 from tdn_ray.kernels.compiler.by_reference import by_reference, reference_to
 from tdn_ray.kernels.compiler.jit import inline, kernel, macro
+from tdn_ray.kernels.compiler.memory_copy import copy_items
 from tdn_ray.kernels.graph.adjacency import Graph
 from tdn_ray.kernels.heap import ENTRY
 from tdn_ray.model.arrays import Array, Record, fields, new_record, zeros_on_small_pages
@@ -82,12 +83,14 @@ VISIT = fields(
     saved=np.int64,  # the last undo scope whose log has its mark
 )
 COMPONENT = fields(
+    stamp=np.int64,  # of the last search that listed the node
     reach=np.int64,  # its component's weight, and later a bound on all that it reaches
-    entered=np.int32,  # order of discovery
-    low=np.int32,  # the earliest `entered` that it is known to reach
+    side=np.int64,  # ABOVE and BELOW, as a leader
+    entered=np.int32,  # its place on Tarjan's stack; NONE before that
+    low=np.int32,  # the lowest place that it is known to reach
     parent=np.int32,
-    next_edge=np.int32,  # the next edge to follow
-    leader=np.int32,  # its component's eldest candidate, or else eldest node; NONE until known
+    next_link=np.int32,  # the next to follow
+    leader=np.int32,  # its component's eldest candidate, or else its eldest node
     size=np.int32,  # of its component
     edges_in=np.int32,
     edges_out=np.int32,
@@ -143,7 +146,7 @@ def new_scratch(layers: int, nodes: int, undo_depth: int) -> Scratch:
         queue=np.empty(nodes, np.int32),
         found=np.empty(nodes, np.int32),
         ranking=np.empty(nodes, ENTRY),
-        components=np.empty(nodes, COMPONENT),
+        components=np.zeros(nodes, COMPONENT),
         gains=np.zeros(64, np.int64),
         undo=zeros_on_small_pages((layers * nodes * undo_depth + 1,), UNDO),
         counted=new_record(COUNTED),
@@ -221,8 +224,8 @@ def copy_seeds(pool: Pool, source: int, target: int) -> None:
 @inline
 def copy_marks(graph: Graph, pool: Pool, source: int, target: int) -> None:
     for layer in range(graph.counts.hops + 1):
-        for place in range(in_layer(graph, 0, layer), in_layer(graph, graph.counts.slots, layer)):
-            pool.marks[target, place] = pool.marks[source, place]
+        first = in_layer(graph, 0, layer)
+        copy_items(pool.marks[target], first, pool.marks[source], first, graph.counts.slots)
 
 
 @inline
