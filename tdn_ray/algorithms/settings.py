@@ -11,7 +11,7 @@ from tdn_ray.algorithms.registry import ALGORITHMS, Instances, Traits
 from tdn_ray.model.checks import check_choice, check_whole
 from tdn_ray.model.durations import Amount, parse_amount
 from tdn_ray.model.node_lists import NO_LISTS, NodeLists
-from tdn_ray.model.notices import SettingsError
+from tdn_ray.model.notices import SettingsError, counted
 from tdn_ray.model.options import option, options_in
 from tdn_ray.model.sentinels import FOREVER
 from tdn_ray.model.thresholds import threshold_count
@@ -24,10 +24,6 @@ MOST_THRESHOLDS = 10_000
 MOST_HOPS = 100  # each costs every sieve a mark for each node
 
 _tracking, _time = partial(option, "Tracking"), partial(option, "Time")
-
-
-def hops_in_words(hops: int) -> str:
-    return "1 hop" if hops == 1 else f"{hops} hops"
 
 
 @dataclass
@@ -117,7 +113,7 @@ class Settings:
             if rule.kind in ("geometric", "power") and rule.limit < FOREVER:
                 lifetime += f" up to {rule.limit:,} steps"
         steps = f"steps of {self.step}" if self.step else f"batch {self.batch}"
-        hops = f", within {hops_in_words(self.hops)}" if self.hops else ""
+        hops = f", within {counted(self.hops, 'hop')}" if self.hops else ""
         return (
             f"{self.algorithm}{'' if self.refine else ' unrefined'}, k = {self.k}, "
             f"epsilon = {self.epsilon:g}, lifetime {lifetime}, {steps}, seed {self.seed}"

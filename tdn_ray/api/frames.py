@@ -5,7 +5,7 @@ from dataclasses import fields
 from importlib import import_module
 from typing import Any
 
-from tdn_ray.model.answers import Answer, RankedSeed
+from tdn_ray.model.answers import Answer, RankedSeed, Ranking
 from tdn_ray.model.checks import check_choice
 
 _RANKING = ("label", "direct", "reach", "adds")
@@ -30,7 +30,7 @@ def to_frame(answers: Iterable[Answer] | Iterable[RankedSeed], library: str = "p
     except ImportError:
         raise ImportError(f"Install {library}, or ask for library='pyarrow'.") from None
     rows = list(answers)
-    is_ranking = bool(rows) and isinstance(rows[0], RankedSeed)
+    is_ranking = isinstance(rows[0], RankedSeed) if rows else isinstance(answers, Ranking)
     names = _RANKING if is_ranking else [field.name for field in fields(Answer)]
     columns: dict[str, list[Any]] = {"rank": [*range(1, len(rows) + 1)]} if is_ranking else {}
     columns |= {name: [getattr(row, name) for row in rows] for name in names}

@@ -30,6 +30,7 @@ if TYPE_CHECKING:
     import networkx
 
 Result = TypeVar("Result")
+_NODES_BEFORE_A_CHECK = 500  # that the lists of nodes match any of them
 _OWN_ATTRIBUTES = ("_session", "_exclusively", "_run", "_has_noted_spelling")
 
 
@@ -100,8 +101,8 @@ class Tracker:
     def top(self) -> Answer:
         """The answer at the current step."""
         answer = self._ask(Session.answer).last
-        if answer.live_nodes and not answer.seeds:  # a list that matches nothing may be the cause
-            self._session.listed_nodes.check_matches(is_final=False)
+        if answer.live_nodes >= _NODES_BEFORE_A_CHECK or (answer.live_nodes and not answer.seeds):
+            self._session.listed_nodes.check_early()
         return answer
 
     def ranking(self) -> list[RankedSeed]:
@@ -229,7 +230,7 @@ class Tracker:
     def _ask_about(
         self, nodes: Iterable[Label], question: Callable[[Session, list[Label]], Result]
     ) -> Result:
-        if isinstance(nodes, str):
+        if isinstance(nodes, str) or not isinstance(nodes, Iterable):
             raise InputError(f"Give the seeds as a list, such as [{nodes!r}].")
         labels = [as_label(node) for node in nodes]
 

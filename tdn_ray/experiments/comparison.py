@@ -53,11 +53,12 @@ def run_comparison(
     limit: int | None,
 ) -> list[dict[str, Any]]:
     folder, every = as_path(options.output), options.every
+    lists = contenders[YARDSTICK].node_lists.summary()
     with results_in(folder):
         trials, memory = _run_each(RowFilter(limit).kept(reader.batches()), contenders, every)
         rows = [
             _row(name, trial, trials[YARDSTICK])
-            | {"peak_megabytes": memory[name], "settings": contenders[name].as_options()}
+            | {"peak_megabytes": memory[name], "settings": contenders[name].as_options() | lists}
             for name, trial in trials.items()
         ]
         if folder:
@@ -85,12 +86,13 @@ def _run_each(
             advise_on_settings(settings)
             compile_kernels(settings.algorithm)  # here, where it counts towards no one's memory
             trials[name], memory[name] = trial_in_new_process(folder.path, settings, every)
+            if not trials[YARDSTICK].spreads.any():
+                raise InputError("No answer has any spread. Check the weights and the candidates.")
     return trials, memory
 
 
 def _row(name: str, trial: Trial, yardstick: Trial) -> dict[str, Any]:
-    if not len(quality := trial.quality_against(yardstick)):
-        raise InputError("No candidate ever reaches any weight. Check the lists of nodes.")
+    quality = trial.quality_against(yardstick)
     return {
         "algorithm": name,
         "mean_quality": float(quality.mean()),

@@ -9,14 +9,14 @@ from typing import Any
 
 import numpy as np
 
-from tdn_ray.algorithms.settings import Settings, hops_in_words
+from tdn_ray.algorithms.settings import Settings
 from tdn_ray.experiments.results import results_in, write_json
 from tdn_ray.experiments.trials import in_process
 from tdn_ray.inputs.reader import Reader
 from tdn_ray.model.interactions import Interactions, concatenate
 from tdn_ray.model.labels import Label
 from tdn_ray.model.node_lists import NodeLists, amount
-from tdn_ray.model.notices import InputError, log
+from tdn_ray.model.notices import InputError, counted, log
 from tdn_ray.runs.listed_nodes import with_lists_checked
 from tdn_ray.runs.row_filter import RowFilter
 
@@ -45,7 +45,7 @@ def run_prediction(
             for name, each in scores.items()
         ]
         if folder:
-            about = {"k": settings.k, "window": window, "moments": len(starts)}
+            about = {"k": settings.k, "window": window, "moments": len(starts)} | lists.summary()
             write_json(folder / "predict.json", about | {"results": table})
             log.info(f"Wrote predict.json in {folder}.")
     return table
@@ -76,7 +76,7 @@ def _choices(rows: Interactions, settings: Settings) -> dict[str, set[Label]]:
         with closing(in_process(greedy)) as session:
             session.take_step(replace(rows, lifetime=np.zeros(len(rows), np.int64)))
             seeds = set(session.answer().last.seeds)
-        choices[hops_in_words(hops) if hops else "unlimited reach"] = seeds
+        choices[counted(hops, "hop") if hops else "unlimited reach"] = seeds
     audiences = Counter(source for source, _ in _pairs(rows))
     allowed, excluded = lists.candidates and set(lists.candidates), set(lists.exclude)
     largest = [
@@ -90,7 +90,9 @@ def _choices(rows: Interactions, settings: Settings) -> dict[str, set[Label]]:
 def _pairs(rows: Interactions) -> list[tuple[Label, Label]]:
     """Each once, in order of arrival."""
     pairs = list(zip(rows.source, rows.target, strict=True))
-    return list(dict.fromkeys(pairs + [(v, u) for u, v in pairs] * rows.undirected))
+    if rows.undirected:
+        pairs += [(target, source) for source, target in pairs]
+    return list(dict.fromkeys(pairs))
 
 
 def _weight(nodes: set[Label], lists: NodeLists) -> float:

@@ -39,7 +39,7 @@ def run_sweep(
             from tdn_ray.experiments.scaling_plot import plot_scaling
 
             results = {
-                "settings": settings.as_options(),
+                "settings": settings.as_options() | settings.node_lists.summary(),
                 "cores": cores,
                 "answers_agree": True,
                 "measured": rows,

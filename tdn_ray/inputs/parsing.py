@@ -80,6 +80,10 @@ class ParsePass:
         return [self._roles.source, self._roles.target]
 
     @property
+    def target_prefix(self) -> str:
+        return self._roles.target_prefix
+
+    @property
     def has_header(self) -> bool:
         return bool(self._table.names)
 

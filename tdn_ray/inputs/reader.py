@@ -65,6 +65,11 @@ class Reader:
         return self._reading.ends if self._reading else None
 
     @property
+    def target_prefix(self) -> str:
+        """What is put before each target's label, once a row has been read."""
+        return self._reading.target_prefix if self._reading else ""
+
+    @property
     def has_assumed_ends(self) -> bool:
         """Whether neither a header nor an option has said which those are."""
         is_given = self.options.source is not None or self.options.target is not None

@@ -71,7 +71,7 @@ def summarise(reader: Reader) -> Summary:
     else:
         busiest = busiest[-_DEFAULT_LIVE_ROWS:]
     if core := _large_core(busiest):
-        facts["density"] = f"at its busiest, {core:,} nodes all reach each other, so limit the hops"
+        facts["density"] = f"high: in {len(busiest):,} rows, {core:,} nodes all reach each other"
         options += ["--hops", "2"]
     return Summary(facts, first_rows, options)
 

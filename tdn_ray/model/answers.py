@@ -60,6 +60,10 @@ class RankedSeed:
     direct: int = field(default=0, compare=False)
 
 
+class Ranking(list[RankedSeed]):
+    """A list that is known for a ranking even when it is empty."""
+
+
 @dataclass(frozen=True, slots=True)
 class Explanation:
     """How one node stands to the seeds. One that is not live has zeros and no paths.

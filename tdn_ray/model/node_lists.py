@@ -5,6 +5,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from tdn_ray.model.notices import counted
+
 MOST_DECIMALS = 6
 # In units. With a thousand million nodes of the default weight, four times a spread fits 64 bits.
 MOST_LISTED_WEIGHT, MOST_DEFAULT_WEIGHT = 10**17, 10**9
@@ -51,14 +53,18 @@ class NodeLists:
 
     def describe(self) -> str:
         """To follow other settings."""
-        parts = [f"{len(self.weights):,} weights"] * bool(self.weights)
+        parts = [counted(len(self.weights), "weight")] if self.weights else []
         if self.has_weights:
             parts.append(f"default weight {amount_text(self.default_weight, self.decimals)}")
         if self.candidates is not None:
-            parts.append(f"{len(self.candidates):,} candidates")
+            parts.append(counted(len(self.candidates), "candidate"))
         if self.exclude:
             parts.append(f"{len(self.exclude):,} excluded")
         return "".join(f", {part}" for part in parts)
+
+    def summary(self) -> dict[str, str]:
+        """For a file of results, which should not pass for a plain run's."""
+        return {} if self.is_plain else {"node_lists": self.describe().removeprefix(", ")}
 
     def _by_option(self) -> dict[str, object]:
         scale = 10 ** (MOST_DECIMALS - self.decimals)
@@ -81,4 +87,5 @@ def amount(units: int, decimals: int) -> int | float:
 def amount_text(units: int, decimals: int, separator: str = "") -> str:
     """Exactly, and with no zeros at the end of a fraction. `separator` parts the thousands."""
     whole, fraction = divmod(units, 10**decimals)
-    return f"{whole:{separator}}" + f".{fraction:0{decimals}}".rstrip("0") * bool(fraction)
+    tail = f".{fraction:0{decimals}}".rstrip("0") if fraction else ""
+    return f"{whole:{separator}}{tail}"

@@ -5,6 +5,10 @@ import logging
 log = logging.getLogger("tdn_ray")
 
 
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}" if count == 1 else f"{count:,} {noun}s"
+
+
 class TdnRayError(Exception):
     """The base of every error that tdn-ray raises on purpose."""
 

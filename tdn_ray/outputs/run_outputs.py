@@ -99,8 +99,8 @@ class RunOutputs:
     def finish(self, final_table: Callable[[], bytes], explain: Callable[[Label], bytes]) -> None:
         explanation = b"" if self._explained is None else explain(self._explained)
         if self._format == "table":
-            parts = [b""] * self._shows_every + [final_table()] + [explanation] * bool(explanation)
-            self.writer.finish(b"\n".join(parts), has_header=False)
+            ending = b"\n".join(filter(None, (final_table(), explanation)))
+            self.writer.finish(b"\n" + ending if self._shows_every else ending, has_header=False)
             return
         self.writer.finish()
         # Prose has no place among records.

@@ -19,7 +19,7 @@ SEED_CSV_HEADER = (",".join(SEED_FIELDS) + "\n").encode()
 
 def seed_jsonl_lines(block: AnswerBlock) -> memoryview:
     columns = seed_columns(block, json_string)
-    for name in ("date", "time")[: 1 + block.has_dates]:
+    for name in ("date", "time") if block.has_dates else ("date",):
         columns[name] = _joined('"', columns[name], '"')
     parts = [part for name, texts in columns.items() for part in (f', "{name}": ', texts)]
     return _lines('{"step": ', *parts[1:], "}\n", missing="null")
@@ -34,7 +34,8 @@ def seed_columns(block: AnswerBlock, show_label: Callable[[str], str]) -> dict[s
     """Each of SEED_FIELDS as text, or null."""
     records, ranked = block.records, cast(Array, block.ranked)
     answers, ranks = np.nonzero(np.arange(ranked.shape[1]) < records["size"][:, None])
-    seeds, times, dates = ranked[answers, ranks], *[pa.nulls(len(block), pa.string())] * 2
+    seeds = ranked[answers, ranks]
+    times = dates = pa.nulls(len(block), pa.string())
     if block.times is not None:
         times = time_column(block.times, block.has_dates)
         dates = date_column(block.times, block.has_dates, block.tick)

@@ -5,9 +5,10 @@ from decimal import Decimal
 import pyarrow as pa
 
 from tdn_ray.algorithms.registry import Instances
-from tdn_ray.algorithms.settings import Settings, hops_in_words
+from tdn_ray.algorithms.settings import Settings
 from tdn_ray.model.answers import Answer, AnswerBlock, Explanation, RankedSeed
 from tdn_ray.model.interactions import time_texts
+from tdn_ray.model.notices import counted
 from tdn_ray.outputs.seed_records import SEED_FIELDS, seed_columns
 from tdn_ray.outputs.text_safety import printable
 
@@ -29,7 +30,8 @@ def table_lines(block: AnswerBlock) -> bytes:
             _amount(answer.spread),
             "-" if answer.upper_bound is None else _amount(answer.upper_bound),
             answer.live_nodes,
-            ", ".join(printable(str(seed)) for seed in answer.seeds) or "(nothing is live)",
+            ", ".join(printable(str(seed)) for seed in answer.seeds)
+            or ("(no seeds)" if answer.live_nodes else "(nothing is live)"),
         )
         for answer, time in zip(block, times, strict=True)
     ).encode()
@@ -52,7 +54,9 @@ def final_table(block: AnswerBlock, ranking: list[RankedSeed], settings: Setting
     if not answer.live_nodes:
         return f"At step {answer.step:,}{time} nothing is live.\n".encode()
     if not ranking:
-        return f"At step {answer.step:,}{time} no live candidate reaches any weight.\n".encode()
+        has_weights = settings.node_lists.has_weights
+        cause = "no candidate reaches any weight" if has_weights else "no candidate is live"
+        return f"At step {answer.step:,}{time} there are no seeds: {cause}.\n".encode()
     lists, spread = settings.node_lists, _amount(answer.spread, ",")
     reach = f"a weight of {spread}, among" if lists.has_weights else f"{spread} of"
     lines = [
@@ -91,7 +95,7 @@ def explanation_text(explanation: Explanation, settings: Settings) -> bytes:
     for seed, path in explanation.paths.items():
         route = " -> ".join(printable(str(node)) for node in path)
         lines.append(
-            f"Seed {printable(str(seed))} reaches it in {hops_in_words(len(path) - 1)}: {route}"
+            f"Seed {printable(str(seed))} reaches it in {counted(len(path) - 1, 'hop')}: {route}"
         )
     return _text(lines)
 
@@ -123,7 +127,7 @@ def _why_fewer(answer: Answer, settings: Settings) -> str:
 
 
 def _within(settings: Settings) -> str:
-    return f" within {hops_in_words(settings.hops)}" if settings.hops else ""
+    return f" within {counted(settings.hops, 'hop')}" if settings.hops else ""
 
 
 def _amount(value: int | float, separator: str = "") -> str:

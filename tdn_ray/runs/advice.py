@@ -29,6 +29,14 @@ def advise_on_settings(settings: Settings) -> None:
         )
 
 
+def advise_on_prefix(settings: Settings, prefix: str) -> None:
+    weights = settings.node_lists.weights
+    if prefix and weights and not any(label.startswith(prefix) for label in weights):
+        log.warning(
+            f"The weights are all for sources. To weigh a target, put {prefix!r} before its label."
+        )
+
+
 class AnswerAdvice:
     def __init__(self, session: Session) -> None:
         self._session, self._settings = session, session.settings

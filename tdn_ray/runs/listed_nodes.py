@@ -11,11 +11,11 @@ from tdn_ray.model.arrays import Array
 from tdn_ray.model.interactions import Interactions
 from tdn_ray.model.labels import LabelColumn
 from tdn_ray.model.node_lists import NodeLists
-from tdn_ray.model.notices import log
+from tdn_ray.model.notices import counted, log
 from tdn_ray.model.pieces import ARRIVAL, ATTRIBUTES, NO_ATTRIBUTES
 from tdn_ray.runs.labels import LabelTable
 
-_FEW = 0.25  # of a list's labels
+_FEW = 0.5  # of a list's labels
 _EARLY_LOOK = 200_000  # edges' ends. A live stream may never end, so a list with no match is told.
 
 
@@ -36,7 +36,7 @@ class ListedNodes:
             self._index = _indexes[lists] = _indexes.get(lists) or _index_of(lists)
             self._has_occurred = np.zeros(len(self._index.attributes), bool)
         self._unchecked = dict(self._index.ids) if self._index and is_from_start else {}
-        self._ends_seen = 0
+        self._ends_seen, self._has_checked_early = 0, False
 
     def attributes_of(self, *columns: tuple[LabelColumn, Array]) -> Array:
         """Give labels with their ids in the session."""
@@ -45,30 +45,40 @@ class ListedNodes:
         rows = np.concatenate([self._index.labels.look_up(each.as_text()) for each, _ in columns])
         attributes = self._index.attributes[rows]
         attributes["label"] = np.concatenate([ids for _, ids in columns])
-        self._has_occurred[rows], before = True, self._ends_seen
+        self._has_occurred[rows] = True
         self._ends_seen += len(rows)
-        if before < _EARLY_LOOK <= self._ends_seen:
-            self.check_matches(is_final=False)
+        if self._ends_seen >= _EARLY_LOOK:
+            self.check_early()
         return attributes
 
     def stop_checking(self) -> None:
         self._unchecked = {}
 
-    def check_matches(self, is_final: bool = True) -> None:
-        """Each list gets one notice at most. While more may come, only for no match at all."""
+    def check_early(self) -> None:
+        """More may come, so this speaks only of a list with no match at all. It looks once."""
+        if not self._has_checked_early:
+            self._has_checked_early = True
+            self._check(0, " so far")
+
+    def check_matches(self) -> None:
+        self._check(_FEW, "")
+
+    def _check(self, least_share: float, when: str) -> None:
+        """Each list gets one notice at most."""
         for option, ids in list(self._unchecked.items()) if self._ends_seen else ():
-            found = int(self._has_occurred[ids].sum())
-            if found < (_FEW * len(ids) if is_final else 1):
-                del self._unchecked[option]
-                labels = list(self._lists.labels_by_option()[option])
-                absent = labels[np.flatnonzero(~self._has_occurred[ids])[-1]]
-                name = self._lists.files.get(option, option)
-                share = f"Only {found:,}" if found else "None"
-                log.warning(
-                    f"{share} of the {len(ids):,} labels in {name} "
-                    f"occur in the stream{'' if is_final else ' so far'}. Check that they are "
-                    f"spelled as the stream spells them: it has no {quoted(absent)}."
-                )
+            has_occurred = self._has_occurred[ids]
+            if (found := int(has_occurred.sum())) >= max(1, least_share * len(ids)):
+                continue
+            del self._unchecked[option]
+            labels = list(self._lists.labels_by_option()[option])
+            absent = labels[np.flatnonzero(~has_occurred)[-1]]
+            has_columns = option != "weights" and any(mark in absent for mark in ",;\t")
+            remedy = "Give one column" if has_columns else "Spell them as the stream does"
+            log.warning(
+                f"The stream has {f'only {found:,}' if found else 'none'} of the "
+                f"{counted(len(ids), 'label')} in {self._lists.files.get(option, option)}{when}. "
+                f"{remedy}: it has no {quoted(absent)}."
+            )
 
 
 def with_lists_checked(batches: Iterable[Interactions], lists: NodeLists) -> Iterator[Interactions]:
@@ -91,9 +101,8 @@ def _index_of(lists: NodeLists) -> _Index:
         lists.default_weight,
         lists.candidates is None,
     )
-    values = {"weights": list(lists.weights.values()), "candidates": True, "exclude": False}
-    for option in by_option:
-        attributes["weight" if option == "weights" else "is_candidate"][ids[option]] = values[
-            option
-        ]
+    nobody = np.empty(0, np.int32)
+    attributes["weight"][ids.get("weights", nobody)] = list(lists.weights.values())
+    attributes["is_candidate"][ids.get("candidates", nobody)] = True
+    attributes["is_candidate"][ids.get("exclude", nobody)] = False
     return _Index(table, attributes, ids)

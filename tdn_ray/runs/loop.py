@@ -61,7 +61,7 @@ class Loop:
                     self._save()
         self._save()
 
-    def finish(self) -> None:
+    def finish(self, target_prefix: str) -> None:
         """Write what no checkpoint may hold, because more input could change it."""
         session, outputs = self._session, self._outputs
         if self._checkpointer:
@@ -69,7 +69,7 @@ class Loop:
             self._write(session.ready_blocks())
         session.end_stream()
         self._write(session.ready_blocks())
-        outputs.finish(self._final_table, self._explanation)
+        outputs.finish(self._final_table, lambda label: self._explanation(label, target_prefix))
         outputs.write_graph(lambda: queries.live_graph(session, marks_seeds=True))
         session.listed_nodes.check_matches()
         self._advice.conclude()
@@ -78,11 +78,15 @@ class Loop:
         session = self._session
         return final_table(session.answer(), queries.ranking(session), session.settings)
 
-    def _explanation(self, label: Label) -> bytes:
+    def _explanation(self, label: Label, target_prefix: str) -> bytes:
         """A command line has only text, and a frame or a Parquet file may have integers."""
         session = self._session
         label = queries.live_spellings(session, [label]).get(label, label)
-        return explanation_text(queries.explain(session, label), session.settings)
+        explanation = queries.explain(session, label)
+        if target_prefix and not explanation.is_live:
+            as_target = queries.explain(session, f"{target_prefix}{label}")
+            explanation = as_target if as_target.is_live else explanation
+        return explanation_text(explanation, session.settings)
 
     def _read(self, batches: Iterator[Interactions]) -> Interactions | None:
         try:

@@ -8,7 +8,7 @@ import numpy as np
 
 from tdn_ray.kernels.graph.queries import GraphQueries
 from tdn_ray.kernels.graph.ranking import rank_seeds
-from tdn_ray.model.answers import Explanation, RankedSeed
+from tdn_ray.model.answers import Explanation, RankedSeed, Ranking
 from tdn_ray.model.labels import Label, other_spelling
 from tdn_ray.model.node_lists import amount
 from tdn_ray.model.sentinels import FOREVER, NONE
@@ -21,10 +21,10 @@ if TYPE_CHECKING:
 def ranking(session: Session) -> list[RankedSeed]:
     seeds, decimals = session.answer().last.seeds, session.settings.node_lists.decimals
     ranked = rank_seeds(session.engine.store, session.labels.find(seeds))
-    return [
+    return Ranking(
         RankedSeed(seeds[place], amount(reach, decimals), amount(adds, decimals), direct)
         for place, direct, reach, adds in ranked.tolist()
-    ]
+    )
 
 
 def reached(session: Session, seeds: list[Label]) -> set[Label]:

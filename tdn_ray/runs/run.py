@@ -16,7 +16,7 @@ from tdn_ray.model.options import as_path
 from tdn_ray.outputs.options import OutputOptions
 from tdn_ray.outputs.progress import progress_bar
 from tdn_ray.outputs.run_outputs import RunOutputs
-from tdn_ray.runs.advice import advise_on_settings
+from tdn_ray.runs.advice import advise_on_prefix, advise_on_settings
 from tdn_ray.runs.checkpoints.checkpointer import Checkpointer
 from tdn_ray.runs.checkpoints.file import NAME_IN_FOLDER, folder_to_ourselves
 from tdn_ray.runs.loop import Loop
@@ -110,7 +110,8 @@ class Run:
         with progress_bar(total, "rows", not self._outputs.shows_progress) as show, self._signals:
             loop.run(batches, rows and total and max(0, total - taken), lambda: show(rows_done()))
         if not self._signals.received:
-            loop.finish()
+            loop.finish(self._reader.target_prefix)
+            advise_on_prefix(self._settings, self._reader.target_prefix)
 
     def _summarise(self, session: Session, ready: float) -> RunSummary:
         reader, position, row_filter = self._reader, session.position, self._row_filter

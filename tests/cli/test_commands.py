@@ -27,9 +27,9 @@ def test_the_three_formats_agree(figure_2, tmp_path):
     assert {name: json.loads(row[name]) for name in second} == second
     table = [line.split() for line in tdn_ray("track", figure_2, *AS_GIVEN).stdout.splitlines()]
     assert table[-3:] == [
-        ["rank", "seed", "reaches", "adds"],
-        ["1", "u5", "3", "3"],
-        ["2", "u7", "3", "3"],
+        ["rank", "seed", "direct", "reaches", "adds"],
+        ["1", "u5", "2", "3", "3"],
+        ["2", "u7", "2", "3", "3"],
     ]
 
 

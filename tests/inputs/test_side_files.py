@@ -28,6 +28,8 @@ def spreads(**options):
         "sep=;\nWer;Gewicht\nZoë Lee;2,5\n007;0\n#ai;30\n".encode("cp1252"),
         "weight\tnode\n2.5\tZoë Lee\n0\t007\n30\t#ai\n".encode("utf-16"),
         "# a comment\n,id,city,weight\n0,Zoë Lee,x,2.5\n1,007,y,0\n2,#ai,z,30\n".encode(),
+        "node,30d_sales\nZoë Lee,2.500\n007,0\n#ai,30\n".encode(),
+        "value;count\nZoë Lee;2,500\n007;0,0\n#ai;30\n".encode(),
         ",0\nZoë Lee,2.5\n007,0\n#ai,30\n".encode(),
         gzip.compress('"Zoë Lee" 2.5\n007 0\n#ai 30\n'.encode()),
         '{"node":"Zoë Lee","w":2.5}\n{"node":"007","w":0}\n{"node":"#ai","w":30}'.encode(),
@@ -55,7 +57,7 @@ def test_weights_from_python(tmp_path):
         ("node,weight\na,\n", "line 2: the weight of 'a' is missing"),
         ("a,NA\nb,1\n", "line 1: the weight of 'a' is missing"),
         ("a,\nb,1\n", "line 1: the weight of 'a' is missing"),
-        ("a,1\nb\nc,-1\n", "line 2: 1 fields"),
+        ("a,1\nb\nc,-1\n", "line 2: 1 field where"),
         ("a,1\nb,2\na,3\n", "line 3: 'a' weighs 3 here, and line 1 gave it 1"),
         ("a,1\nb,many\n", "line 2: the weight of 'b' is 'many'"),
         ("a,5%\nb,1\n", "line 1: the weight of 'a' is '5%'"),
@@ -63,7 +65,13 @@ def test_weights_from_python(tmp_path):
         ("a,1\nb,1e30\n", "line 2: .* over 10"),
         ("a,0.1234567\n", "line 1: .* Round it to 6 decimals"),
         ("a,1e-400\n", "line 1: .* Round it to 6 decimals"),
-        ('a,1\nb,"1,250"\n', "line 2: .* If the comma parts thousands"),
+        ('a,1\nb,"1,250"\n', "line 2: .* Write 1250 or 1,2500"),
+        ("a;1.250\nb;0,5\n", "line 1: .* Write 1250 or 1.2500"),
+        *(
+            (f"a,{cell}\nb,1\n", "line 1: the weight of 'a'")
+            for cell in ("$5", "(5)", "#DIV/0!", "5kg")
+        ),
+        ('{"a": 2, "b": 3}', 'no field "node"'),
         ("a,1\n,2\n", "line 2: the node is empty"),
         ("x,y,z\na,1,2\n", "has 3 column"),
     ],
@@ -133,8 +141,9 @@ def test_the_streams_encoding_serves_a_side_file_that_is_not_unicode(encoding, t
 @pytest.mark.parametrize(
     ("listed", "notice"),
     [
-        (["HUB", "@other"], "None of the 2 labels in exclude occur"),
-        (["hub", *"abcdefghi"], "Only 1 of the 10 labels in exclude occur"),
+        (["HUB", "@other"], "none of the 2 labels in exclude. Spell"),
+        (["hub", *"abcdefghi"], "only 1 of the 10 labels in exclude"),
+        (["hub,1"], "Give one column"),
         (["hub", "a"], None),
     ],
 )
@@ -143,4 +152,13 @@ def test_a_notice_when_few_labels_occur(listed, notice, caplog):
     tdn_ray.track(EDGES, exclude=listed)
     with Tracker(exclude=listed) as tracker:
         tracker.update(EDGES)
-    assert caplog.text.count(notice or "occur in the stream") == (3 if notice else 0)
+    assert caplog.text.count(notice or "The stream has") == (3 if notice else 0)
+
+
+def test_targets_have_a_prefix_where_they_are_other_things(caplog, capsys):
+    options = {"bipartite": True, "explain": "item"}
+    assert tdn_ray.track([("u", "item")], weights={"target:item": 5}, **options).answer.spread == 6
+    assert "target:item: direct 0, reach 5" in capsys.readouterr().out
+    assert not caplog.text
+    tdn_ray.track([("u", "item")], weights={"u": 1, "item": 5}, **options)
+    assert "put 'target:' before" in caplog.text

@@ -142,3 +142,9 @@ def test_a_notice_when_a_label_is_of_the_other_type(live, asked, caplog):
     assert (tracker.spread([live]), tracker.spread([89]), caplog.text) == (2, 0, "")
     assert tracker.spread([asked]) == len(tracker.reached([asked])) == 0
     assert caplog.text.count(f"{asked!r} is not a live node, but {live!r} is") == 1
+
+
+def test_answers_with_no_seeds(capsys):
+    tdn_ray.track([("a", "b")], candidates=["z"], every=1)
+    assert "2  (no seeds)\n\nAt step 1 (time 1) there are no seeds" in capsys.readouterr().out
+    assert list(to_frame(Tracker().ranking())) == ["rank", "label", "direct", "reach", "adds"]

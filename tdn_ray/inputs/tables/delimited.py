@@ -16,6 +16,7 @@ from tdn_ray.inputs.options import DELIMITERS, WHITESPACE
 from tdn_ray.inputs.table import Table, TablePiece
 from tdn_ray.inputs.tables.layout import Layout
 from tdn_ray.model.arrays import Array
+from tdn_ray.model.notices import counted
 
 _SWALLOWED = "a stray quote has made one label of several rows. Double it, in a quoted field."
 COMMENT = r"^(?:[#%]+(?:\s|$)|```)"  # among the rows, `##tag` is a label
@@ -115,8 +116,8 @@ class DelimitedText(Table):
             places,
             misfits & is_row,
             lambda row: (
-                f"{counts[row]} fields where the table has {self.width}. Mend the row, and "
-                "put quotes round any field that holds the delimiter."
+                f"{counted(counts[row], 'field')} where the table has {self.width}. Mend the row, "
+                "and put quotes round any field that holds the delimiter."
             ),
         )
         starts, places = starts[is_row & ~misfits], places[is_row & ~misfits]

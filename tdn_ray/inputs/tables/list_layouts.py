@@ -7,6 +7,8 @@ from tdn_ray.inputs.options import DELIMITERS
 from tdn_ray.inputs.tables.delimited import COMMENT
 from tdn_ray.inputs.tables.layout import Layout, split_line, without_hint
 
+NODE_NAMES = ("node", "label", "id", "name", "user", "account")
+WEIGHT_NAMES = ("weight", "weights", "w")
 _NO_DELIMITER = "\x1f"
 
 
@@ -43,9 +45,19 @@ def _merit(rows: list[list[str]]) -> tuple[int, int]:
 
 
 def _is_header(row: list[str]) -> bool:
-    """A row with a weight that is missing is no header. pandas leaves an index's name empty."""
-    if len(row) < 2 or row == ["", "0"]:
-        return len(row) == 2
-    return not any(
-        is_number(cell) or cell[:1].isdigit() or is_missing(cell) for cell in filter(None, row)
-    )
+    """A row whose weight is missing or mistyped must not pass for one."""
+    if row == ["", "0"]:  # a pandas Series with no names
+        return True
+    names = [cell for cell in row if cell]
+    if len(row) < 2 or any(is_number(x) or is_missing(x) or _is_no_word(x) for x in names):
+        return False
+    return has_usual_name(names) or not any(name[0].isdigit() for name in names)
+
+
+def has_usual_name(names: list[str]) -> bool:
+    return any(name.casefold() in NODE_NAMES + WEIGHT_NAMES for name in names)
+
+
+def _is_no_word(cell: str) -> bool:
+    """Such as `$5`, `(5)`, or a spreadsheet's `#DIV/0!`."""
+    return not any(map(str.isalpha, cell)) or bool(re.fullmatch("#.*[!?]", cell))

@@ -99,5 +99,5 @@ def _cell(text: str) -> Any:
 def _not_a_run(path: Path, line: int) -> InputError:
     return InputError(
         f"{path}, line {line}: this is not a whole answer. Give a file that tdn-ray track wrote as "
-        "jsonl or csv."
+        "jsonl or csv, without --per-seed."
     )
