@@ -15,6 +15,7 @@ class Command(TyperCommand):
         """End quietly when whoever reads the output has all that they want."""
         # Arrow's own allocator holds some 20 MB more, and an amount that wanders.
         os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")
+        os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # its idle threads spin at the start
         _keep_arrow_from_pandas()
         try:
             super().invoke(ctx)

@@ -29,6 +29,7 @@ def spreads(**options):
         "weight\tnode\n2.5\tZoë Lee\n0\t007\n30\t#ai\n".encode("utf-16"),
         "# a comment\n,id,city,weight\n0,Zoë Lee,x,2.5\n1,007,y,0\n2,#ai,z,30\n".encode(),
         "node,30d_sales\nZoë Lee,2.500\n007,0\n#ai,30\n".encode(),
+        "A report,\n,\nnode,weight\nZoë Lee,2.5\n007,0\n#ai,30\n".encode(),
         "value;count\nZoë Lee;2,500\n007;0,0\n#ai;30\n".encode(),
         ",0\nZoë Lee,2.5\n007,0\n#ai,30\n".encode(),
         gzip.compress('"Zoë Lee" 2.5\n007 0\n#ai 30\n'.encode()),

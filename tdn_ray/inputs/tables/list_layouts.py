@@ -17,8 +17,10 @@ def weights_layout(lines: list[str]) -> Layout:
     tables = {each: _rows(lines, each) for each in ([hinted] if hinted else DELIMITERS.values())}
     delimiter = max(tables, key=lambda each: _merit(list(tables[each].values())))
     numbers, rows = list(tables[delimiter]), list(tables[delimiter].values())
-    if rows and _is_header(rows[0]):
-        return Layout(delimiter, rows[0], numbers[0] + 1, rows[1:], len(rows[0]))
+    # Lines with one cell are a title only above a header. Otherwise they are bad rows.
+    top = next((position for position, row in enumerate(rows) if len(row) > 1), None)
+    if top is not None and _is_header(rows[top]) and (not top or has_usual_name(rows[top])):
+        return Layout(delimiter, rows[top], numbers[top] + 1, rows[top + 1 :], len(rows[top]))
     return Layout(delimiter, None, int(bool(hinted)), rows, 2)
 
 
@@ -49,7 +51,7 @@ def _is_header(row: list[str]) -> bool:
     if row == ["", "0"]:  # a pandas Series with no names
         return True
     names = [cell for cell in row if cell]
-    if len(row) < 2 or any(is_number(x) or is_missing(x) or _is_no_word(x) for x in names):
+    if any(is_number(x) or is_missing(x) or _is_no_word(x) for x in names):
         return False
     return has_usual_name(names) or not any(name[0].isdigit() for name in names)
 
