@@ -1,6 +1,6 @@
 """Workers against the in-process engine, with an answer written after every step."""
 
-import filecmp
+import hashlib
 import os
 import tempfile
 from concurrent.futures import ThreadPoolExecutor
@@ -40,6 +40,7 @@ MANY_WORKERS = Case("`anchored`, large, 8 times", Stream(LARGE, 8, 200_000), "--
 WHOLE_PROCESS = (
     Case("`anchored`, small", Stream(SMALL), "--algorithm anchored"),
     Case("`anchored`, large, 16 times", Stream(LARGE, 16, 200_000), "--algorithm anchored"),
+    Case("`basic`, small, L = 1000, 3 times", Stream(SMALL, 3, 1000), "--algorithm basic"),
 )
 
 
@@ -57,15 +58,15 @@ class Runs:
         self, options: list[str], *workers: object, counts_cpu: bool = False
     ) -> list[Measurement]:
         """In process, and then with each number of workers. Their outputs must be the same."""
-        first, other = self._folder / "first.jsonl", self._folder / "other.jsonl"
-        run = partial(measure, self.input, *options, counts_cpu=counts_cpu)
-        runs = [run("--output", first)]
-        for count in workers:
-            runs.append(run("--output", other, "--workers", count))
-            if not filecmp.cmp(first, other, shallow=False):
+        output, runs, digests = self._folder / "out.jsonl", [], set()
+        for count in (0, *workers):
+            arguments = (self.input, *options, "--output", output, "--workers", count)
+            runs.append(measure(*arguments, counts_cpu=counts_cpu))
+            with output.open("rb") as file:
+                digests.add(hashlib.file_digest(file, "sha256").digest())
+            output.unlink()  # or the next run would have to find fresh memory for its own
+            if len(digests) > 1:
                 raise SystemExit(f"The answers with --workers {count} differ from those without.")
-            other.unlink()
-        first.unlink()
         return runs
 
 
@@ -106,6 +107,13 @@ def print_processor_time(runs: Runs) -> None:
     print_row(f"{MANY_WORKERS.name}, 8 workers", f"{seconds:.1f} s", *shares)
 
 
+def print_automatic(runs: Runs) -> None:
+    print_header("Whole process", "In process", "--workers auto", "Speed-up")
+    for case in WHOLE_PROCESS:
+        alone, automatic = (run.seconds for run in runs.compare(runs.options_for(case), "auto"))
+        print_row(case.name, f"{alone:.1f} s", f"{automatic:.1f} s", f"{alone / automatic:.2f}")
+
+
 def time_workers(data: Path) -> None:
     if not (data / HIGGS).exists():
         print(f"\nWorkers are not timed: {HIGGS} is not in --data.")
@@ -124,8 +132,4 @@ def time_workers(data: Path) -> None:
         print_header("Processor time", "In process", "Driver and coordinator", "All processes")
         print_processor_time(runs)
 
-        print_header("Whole process", "In process", "2 workers", "auto", "auto's speed-up")
-        for case in WHOLE_PROCESS:
-            seconds = [run.seconds for run in runs.compare(runs.options_for(case), 2, "auto")]
-            times = (f"{each:.1f} s" for each in seconds)
-            print_row(case.name, *times, f"{seconds[0] / seconds[2]:.2f}")
+        print_automatic(runs)
