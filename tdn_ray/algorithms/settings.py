@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, field
+from datetime import datetime
 from fractions import Fraction
 from functools import partial
 from numbers import Real
@@ -49,6 +50,9 @@ class Settings:
     batch: int | None = _time(None, "How many interactions make a step.", "N", default_in_words="1")
     step: str | float | None = _time(
         None, "Instead, steps are slices of time this wide: a number or a duration (15m).", "WIDTH"
+    )
+    origin: str | float | datetime | None = _time(
+        None, "Slices of time are aligned to this instant, such as a Monday's midnight.", "T"
     )
     seed: int = _tracking(0, "The random seed, for lifetimes and the random baselines.", "N")
     hops: int | None = option(
@@ -106,6 +110,23 @@ class Settings:
             return False
         return parse_amount(argument, f"{kind}:").is_duration
 
+    def steps_in(self, every: int | str) -> int:
+        """The steps between answers, from a number of them or a duration."""
+        if not isinstance(every, str) or every.removeprefix("-").isdecimal():
+            return check_whole("--every", int(every) if isinstance(every, str) else every, 1)
+        period, width = parse_amount(every, "--every"), self.step_width
+        if not period.is_duration:
+            raise SettingsError(
+                f"--every needs a whole number of steps or a duration, not {every}."
+            )
+        if not (width and width.is_duration):
+            raise SettingsError(
+                f"--every {every} needs a --step that is a duration too, such as 1h."
+            )
+        if (steps := period.size / width.size).denominator > 1:
+            raise SettingsError(f"--every {every} is no whole number of steps of {self.step}.")
+        return check_whole("--every", int(steps), 1)
+
     def describe(self) -> str:
         lifetime = str(self.lifetime)
         if not self.rule_awaits_input:
@@ -113,6 +134,7 @@ class Settings:
             if rule.kind in ("geometric", "power") and rule.limit < FOREVER:
                 lifetime += f" up to {rule.limit:,} steps"
         steps = f"steps of {self.step}" if self.step else f"batch {self.batch}"
+        steps += f" from {self.origin}" if self.origin else ""
         hops = f", within {counted(self.hops, 'hop')}" if self.hops else ""
         return (
             f"{self.algorithm}{'' if self.refine else ' unrefined'}, k = {self.k}, "
@@ -138,6 +160,10 @@ class Settings:
             )
 
     def _check_steps(self) -> None:
+        if self.origin is not None:
+            if self.step is None:
+                raise SettingsError("--origin aligns the slices of --step. Give that too.")
+            self.origin = str(self.origin)
         if self.step is None:
             self.batch = check_whole("--batch", 1 if self.batch is None else self.batch, 1)
         elif self.batch is not None:

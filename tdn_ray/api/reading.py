@@ -36,8 +36,9 @@ class InteractionStream:
 def read_interactions(data: Any, /, **options: Any) -> InteractionStream:
     """Read "source influenced target at time" from a file or from data in memory.
 
-    `data` is a path, "-" for standard input, a pandas, polars or Arrow frame, a numpy array, an
-    iterable of tuples or dicts, or a networkx graph whose edges have a time.
+    `data` is a path, a list of paths, a folder, a glob, an open file, or "-" for standard input. Or
+    it is a pandas, polars or Arrow frame, a numpy array, a dict of lists, an iterable of tuples or
+    dicts, or a networkx graph whose edges have a time.
 
     Reading starts when the stream is used. All but a pipe or an iterator is checked whole, and
     sorted if need be, before its first row is given. What was detected goes to the `tdn_ray`

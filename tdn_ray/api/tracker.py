@@ -12,7 +12,6 @@ from tdn_ray.engines.capacity import check_machine
 from tdn_ray.engines.execution import Execution
 from tdn_ray.inputs.reader import Reader
 from tdn_ray.model.answers import Answer, Explanation, RankedSeed
-from tdn_ray.model.checks import check_whole
 from tdn_ray.model.edges import as_label, one_step
 from tdn_ray.model.labels import Label
 from tdn_ray.model.notices import InputError, log
@@ -84,8 +83,10 @@ class Tracker:
         rows = one_step(edges)
         self._exclusively(lambda: self._without_run().take_step(rows))
 
-    def run(self, interactions: Any, every: int = 1) -> Iterator[Answer]:
+    def run(self, interactions: Any, every: int | str = 1) -> Iterator[Answer]:
         """Take a stream as you iterate, with an answer at every `every`th step and at the last.
+
+        With `step`, `every` may be a duration.
 
         `interactions` is from `read_interactions`, or is anything that it takes. In a tuple the
         third item is the time. This is far faster than an `update` for each step. Inside the loop,
@@ -96,7 +97,7 @@ class Tracker:
         [(20, 3), (30, 4)]
         """
         reader = reader_for_tracker(interactions, self._stated_lifetime)
-        return self._answers(reader, check_whole("every", every, 1))
+        return self._answers(reader, self._session.settings.steps_in(every))
 
     def top(self) -> Answer:
         """The answer at the current step."""

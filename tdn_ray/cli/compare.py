@@ -4,7 +4,7 @@ from typing import Any
 
 import tdn_ray
 from tdn_ray.api.options import CompareOptions
-from tdn_ray.cli.options import RESULTS, Input, with_flags
+from tdn_ray.cli.options import RESULTS, Input, as_data, with_flags
 from tdn_ray.cli.tables import Column, print_table
 from tdn_ray.model.notices import log
 
@@ -28,7 +28,7 @@ _PREDICTION_COLUMNS = (
 @with_flags(CompareOptions, output=RESULTS)
 def compare(input: Input, **options: Any) -> None:
     """Compare algorithms on one stream with the same lifetimes: quality, calls, speed, memory."""
-    rows = tdn_ray.compare(input, **options)
+    rows = tdn_ray.compare(as_data(input), **options)
     if "predict" in options:
         print_table(_PREDICTION_COLUMNS, rows)
         log.info(

@@ -12,7 +12,11 @@ from tdn_ray.model.options import Help, options_in
 
 Command: TypeAlias = Callable[..., None]
 Input = Annotated[
-    str, typer.Argument(help="A file of interactions, or - for standard input.", metavar="INPUT")
+    list[str],
+    typer.Argument(
+        help="Files of interactions, a folder, a quoted glob, or - for standard input.",
+        metavar="INPUT...",
+    ),
 ]
 RESULTS = "tdn-ray-results"
 _SECTIONS = (
@@ -52,6 +56,10 @@ def with_flags(*groups: type, **defaults: Any) -> Callable[[Command], Command]:
         return call
 
     return decorate
+
+
+def as_data(inputs: list[str]) -> str | list[str]:
+    return inputs if inputs[1:] else inputs[0]
 
 
 def as_arguments(options: Mapping[str, Any]) -> list[str]:

@@ -4,7 +4,7 @@ from typing import Any
 
 import tdn_ray
 from tdn_ray.api.options import ScaleOptions
-from tdn_ray.cli.options import RESULTS, Input, with_flags
+from tdn_ray.cli.options import RESULTS, Input, as_data, with_flags
 from tdn_ray.cli.tables import Column, print_table
 
 _COLUMNS = (
@@ -21,7 +21,7 @@ _COLUMNS = (
 @with_flags(ScaleOptions, output=RESULTS)
 def scale(input: Input, **options: Any) -> None:
     """Measure the speed-up on Ray over workers, shards and placements, and project it."""
-    rows = tdn_ray.scale(input, **options)
+    rows = tdn_ray.scale(as_data(input), **options)
     print("Measured. All answers agree. Start-up is not part of the seconds or the speed-up.")
     print_table(_COLUMNS, rows)
     print("Serial and repeated are shares of the processor time in process.")

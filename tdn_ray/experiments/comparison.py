@@ -52,7 +52,7 @@ def run_comparison(
     options: ExperimentOptions,
     limit: int | None,
 ) -> list[dict[str, Any]]:
-    folder, every = as_path(options.output), options.every
+    folder, every = as_path(options.output), contenders[YARDSTICK].steps_in(options.every)
     lists = contenders[YARDSTICK].node_lists.summary()
     with results_in(folder):
         trials, memory = _run_each(RowFilter(limit).kept(reader.batches()), contenders, every)

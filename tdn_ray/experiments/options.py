@@ -22,10 +22,7 @@ class ResultsFolder:
 
 @dataclass
 class ExperimentOptions(ResultsFolder):
-    every: int = output_option(1, "Answer at every Nth step.", "N")
-
-    def __post_init__(self) -> None:
-        self.every = check_whole("--every", self.every, 1)
+    every: int | str = output_option(1, "Answer at every Nth step, or once in a duration.", "N")
 
 
 @dataclass

@@ -28,7 +28,7 @@ def run_sweep(
             f"There are more workers than this machine's {cores} cores, so they take turns."
         )
     with results_in(folder := as_path(options.output)):
-        runs = _Runs(reader, settings, options.every, limit, cores)
+        runs = _Runs(reader, settings, settings.steps_in(options.every), limit, cores)
         timings = [runs.alone.timing, *(runs.on(execution).timing for execution in executions)]
         projections = {}
         for execution in executions:  # of the first placement, for each number of shards

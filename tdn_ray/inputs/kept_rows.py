@@ -10,7 +10,7 @@ from typing import IO
 
 from tdn_ray.inputs.parsing import Parsed
 
-ROWS_IN_MEMORY = 1_000_000
+ROWS_IN_MEMORY, BYTES_IN_MEMORY = 1_000_000, 1 << 26
 
 
 class KeptRows:
@@ -19,13 +19,13 @@ class KeptRows:
     def __init__(self) -> None:
         self.is_whole = True
         self._in_memory: list[Parsed] = []
-        self._rows = self._room = 0
+        self._rows = self._bytes = self._room = 0
         self._spill: IO[bytes] | None = None
         self._sizes: list[int] = []
 
     def add(self, parsed: Parsed) -> None:
-        self._rows += len(parsed.time)
-        if self._rows <= ROWS_IN_MEMORY:
+        self._rows, self._bytes = self._rows + len(parsed.time), self._bytes + parsed.label_bytes
+        if self._rows <= ROWS_IN_MEMORY and self._bytes <= BYTES_IN_MEMORY:
             self._in_memory.append(parsed)
         elif self.is_whole and not self._has_spilled(pickle.dumps(parsed, pickle.HIGHEST_PROTOCOL)):
             self.is_whole, self._in_memory = False, []

@@ -3,6 +3,7 @@
 import codecs
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from datetime import datetime
 from functools import partial
 from typing import Any
 
@@ -44,9 +45,20 @@ class ReadOptions:
     project_cap: int = _input(10, "The most earlier adopters for a row.", "N")
     delimiter: str | None = _input(None, "A character, tab or whitespace.", "X")
     encoding: str | None = _input(None, "Such as utf-8 or cp1251.", "NAME")
+    member: str | None = _input(None, "The file in an archive, or the sheet in a workbook.", "NAME")
+    split_targets: str | None = _input(
+        None, "A cell holds several targets, with this between.", "SEP"
+    )
+    missing: str | None = _input(None, "This label, such as NA, is an empty cell.", "TEXT")
     header: bool | None = _input(None, "Whether the first row names the columns.")
     time_format: str | None = _input(None, "As for strptime: %d/%m/%Y.", "FORMAT")
     time_unit: str | None = _input(None, "Of numbers: d, s, ms, us or ns.", "UNIT")
+    since: str | float | datetime | None = option(
+        "Time", None, "Take only rows from this time on: a number, or a date in UTC.", "T"
+    )
+    until: str | float | datetime | None = option(
+        "Time", None, "Take only rows before this time.", "T"
+    )
     late: str = _input("error", "For a row out of order on a pipe: error, drop or now.", "POLICY")
     skip_bad_rows: bool = _input(False, "Count bad rows and go on.")
     follow: bool = option("Long streams", False, "Wait for the file to grow, as tail -f does.")
@@ -54,6 +66,10 @@ class ReadOptions:
     def __post_init__(self) -> None:
         check_choice("--late policy", self.late, ("error", "drop", "now"))
         check_whole("--project-cap", self.project_cap, 1)
+        if self.split_targets is not None and not (
+            isinstance(self.split_targets, str) and self.split_targets
+        ):
+            raise SettingsError("--split-targets takes the text between targets, such as a comma.")
         if self.preset is not None:
             check_choice("preset", self.preset, PRESETS)
         if self.time_unit is not None:
@@ -73,6 +89,16 @@ class ReadOptions:
                     f"Unknown encoding {self.encoding!r}. Try utf-8, utf-16, cp1252 or cp1251."
                 ) from None
             self.encoding = codecs.lookup(self.encoding).name
+
+    @property
+    def states_direction(self) -> bool:
+        given = (self.preset, self.source, self.target, self.project)
+        return self.reverse or self.undirected or any(each is not None for each in given)
+
+    def column_names(self) -> list[str]:
+        """Those that are asked for by name."""
+        given = (self.source, self.target, self.time, self.lifetime_column)
+        return [str(name) for name in given if name and not str(name).isdigit() and name != "none"]
 
 
 _measure = partial(option, "What counts as influence")

@@ -11,15 +11,19 @@ import pyarrow.compute as pc
 from tdn_ray.inputs.bad_rows import BadRows, quoted
 from tdn_ray.inputs.last_line import LastLine
 from tdn_ray.inputs.meaning import dates
-from tdn_ray.inputs.meaning.columns import ColumnRoles, column_name, find_roles
-from tdn_ray.inputs.meaning.labels import check_labels, label_column
+from tdn_ray.inputs.meaning.columns import ColumnRoles
+from tdn_ray.inputs.meaning.conventions import times_in_set
+from tdn_ray.inputs.meaning.label_doubts import LabelDoubts
+from tdn_ray.inputs.meaning.labels import check_labels, label_column, tidied, without
+from tdn_ray.inputs.meaning.lists import expanded, with_targets_apart
 from tdn_ray.inputs.meaning.times import TimeParser, as_text, parse_numbers
+from tdn_ray.inputs.opened_table import OpenedTable
 from tdn_ray.inputs.options import ReadOptions
 from tdn_ray.inputs.source import InputSource
 from tdn_ray.inputs.table import Cells, TablePiece
 from tdn_ray.model.arrays import Array
 from tdn_ray.model.interactions import NO_TIME_COLUMN, Interactions, TimeScale
-from tdn_ray.model.notices import InputError
+from tdn_ray.model.notices import InputError, counted, log
 from tdn_ray.model.sentinels import FOREVER
 
 
@@ -32,6 +36,16 @@ class Parsed(NamedTuple):
     lifetime: Array | None
     places: Array
 
+    @property
+    def label_bytes(self) -> int:
+        """Near enough. A column of Python objects is judged by its first few."""
+        return sum(
+            cells.nbytes
+            if isinstance(cells, pa.Array)
+            else len(cells) * len("".join(map(str, cells[:8]))) // 8
+            for cells in (self.source, self.target)
+        )
+
     def part(self, rows: slice) -> "Parsed":
         lifetime = None if self.lifetime is None else self.lifetime[rows]
         source, target = self.source[rows], self.target[rows]
@@ -43,6 +57,8 @@ class AmbiguousDatesError(InputError):
 
 
 class ParsePass:
+    _first: OpenedTable  # that has rows
+
     def __init__(
         self,
         source: InputSource,
@@ -54,108 +70,126 @@ class ParsePass:
         day_first: bool | None,
         quiet: bool,
     ) -> None:
-        self._input, self._options = source, options
+        self._parts, self._options, self._name = source.parts, options, source.name
+        self._needs_lifetimes, self._is_quiet = needs_lifetimes, quiet
+        self._may_grow, self._day_first = may_grow and len(source.parts) == 1, day_first
         self.bad_rows = BadRows(source.name, options.skip_bad_rows, quiet)
-        self._table = source.open(self.bad_rows, exits)
+        self._part_exits = exits.enter_context(ExitStack())
+        self._doubts_told: set[str] = set()
         self.rows = 0
-        if not self._table.width or not (self._table.sample or self._table.names):
-            self._roles = ColumnRoles(0, 1, (), None, False, "")  # there is nothing to read
-        else:
-            self._roles = find_roles(self._table, options, source.name, needs_lifetimes)
-        sample = [" ".join(row[each] for each in self._roles.time) for row in self._table.sample]
-        self.times = TimeParser(options, sample, day_first)
-        self._last_line = LastLine(
-            source.decoder,
-            self.bad_rows,
-            may_grow=may_grow and not source.wrappers,
-            must_be_on_time=source.can_reread or options.late == "error",
-        )
+        self._open(self._parts[0])
 
     @property
     def scale(self) -> TimeScale:
-        return self.times.scale if self._roles.time else NO_TIME_COLUMN
+        return self.times.scale if self._first.roles.time else NO_TIME_COLUMN
 
     @property
     def ends(self) -> list[int]:
-        return [self._roles.source, self._roles.target]
+        return self._first.ends
 
     @property
     def target_prefix(self) -> str:
-        return self._roles.target_prefix
+        return self._first.roles.target_prefix
 
     @property
     def has_header(self) -> bool:
-        return bool(self._table.names)
+        return bool(self._first.table.names)
 
     def pieces(self) -> Iterator[Parsed | None]:
         """The good rows. Those before a bad one are delivered before it is reported."""
-        for piece in self._table.pieces(self._roles.columns):
+        for piece in self._table_pieces():
             parsed = piece and self._parse(piece)
             self._count_bad_rows()  # now, in case no one asks for the next piece
-            if parsed and len(parsed.places) > 1 and self._last_line.is_among(parsed.places):
-                yield parsed.part(slice(-1))
-                parsed = parsed.part(slice(-1, None))
+            if parsed and self._last_line.is_among(parsed.places):
+                if before := int(np.searchsorted(parsed.places, parsed.places[-1])):
+                    yield parsed.part(slice(before))
+                parsed = parsed.part(slice(before, None))
             yield parsed
             self.bad_rows.raise_first()
-        self._count_bad_rows()
-        self.bad_rows.raise_first()
-        self._last_line.check_characters()
+        if self.bad_rows.skipped and not self.rows:
+            raise InputError(
+                f"{self._name} has {counted(self.bad_rows.skipped, 'bad row')} and no good "
+                "one. Leave out --skip-bad-rows to see what is wrong with the first."
+            )
 
     def find_day_first(self) -> bool | None:
         """Use this pass to search the whole time column for a date that settles it."""
-        pieces = filter(None, self._table.pieces(self._roles.columns))
+        pieces = filter(None, self._table_pieces(checks_ends=False))
         verdicts = (dates.shows_day_first(as_text(self._time_cells(piece))) for piece in pieces)
         return next((verdict for verdict in verdicts if verdict is not None), None)
 
     def interactions(self, parsed: Parsed) -> Interactions:
         return Interactions(
             label_column(parsed.source, ""),
-            label_column(parsed.target, self._roles.target_prefix),
+            label_column(parsed.target, self.target_prefix),
             parsed.time,
             np.zeros(len(parsed.time), np.int64) if parsed.lifetime is None else parsed.lifetime,
             self.scale,
-            self._is_undirected,
+            self._first.is_undirected,
             is_provisional=self._last_line.is_among(parsed.places),
         )
 
     def findings(self) -> dict[str, str]:
-        """What has been detected, by topic."""
-        table, roles = self._table, self._roles
-        if not table.width:
-            return {"format": "empty"}
-        source, target, *_ = names = [column_name(table, each) for each in roles.columns]
-        found = {"format": ", ".join([*self._input.packaging(), table.describe()])}
-        if above := sum(bool(line.strip()) for line in table.preamble):
-            found["format"] += f", rows from line {len(table.preamble) + 1}" * (
-                above > bool(table.names)
-            )
-        found["meaning"] = f"{source} influences {target}"
-        if self._options.project is not None:
-            found["meaning"] = f"{source} adopts {target}, and influences its later adopters"
-        if self._is_undirected:
-            found["meaning"] += ", and the other way round"
-        if roles.target_prefix:
-            found["meaning"] += f", whose labels get the prefix {roles.target_prefix!r}"
-        when = " and ".join(names[2 : 2 + len(roles.time)])
-        found["time"] = (
-            f"{when}, {self.times.describe()}" if when else "none, so the order of the rows"
+        found = self._first.findings(self.times.describe())
+        return (
+            {"files": f"{len(self._parts):,}, of which this is the first"} | found
+            if self._parts[1:]
+            else found
         )
-        if roles.lifetime is not None:
-            found["lifetime"] = names[-1]
-        return found
 
     @property
-    def _is_undirected(self) -> bool:
-        return self._roles.undirected or self._input.is_undirected
+    def _roles(self) -> ColumnRoles:
+        return self._current.roles
+
+    def _table_pieces(self, checks_ends: bool = True) -> Iterator[TablePiece | None]:
+        for part in self._parts:
+            if part is not self._parts[0]:
+                self._open(part)
+            yield from self._current.table.pieces(self._roles.columns)
+            if checks_ends:
+                self._count_bad_rows()
+                self.bad_rows.raise_first()
+                self._last_line.check_characters()
+
+    def _open(self, part: InputSource) -> None:
+        self._part_exits.close()
+        options, bad_rows = self._options, self.bad_rows
+        self._current = OpenedTable(
+            part, options, self._needs_lifetimes, bad_rows, self._part_exits
+        )
+        self._last_line = LastLine(
+            part.decoder,
+            bad_rows,
+            may_grow=self._may_grow and not part.wrappers,
+            must_be_on_time=part.can_reread or options.late == "error",
+        )
+        for doubt in self._current.doubts:
+            if not self._is_quiet and doubt not in self._doubts_told:
+                self._doubts_told.add(doubt)
+                log.warning(f"{part.name}: {doubt}")
+        if part is self._parts[0] or not self._first.table.sample:
+            # Later files share these, so that times are read alike and each notice comes once.
+            self._first = self._current
+            self.times = TimeParser(options, self._first.sample_of_times(), self._day_first)
+            are_apart = bool(self.target_prefix) or options.project is not None
+            self._label_doubts = LabelDoubts(options, bad_rows, are_apart)
+        elif self._current.table.sample:
+            self._current.check_like(self._first)
 
     def _count_bad_rows(self) -> None:
         self._last_line.excuse_if_bad()
         self.bad_rows.count_skipped()
 
     def _parse(self, piece: TablePiece) -> Parsed:
-        roles, places = self._roles, piece.places
-        source = check_labels(piece.cells[roles.source], "source", places, self.bad_rows)
-        target = check_labels(piece.cells[roles.target], "target", places, self.bad_rows)
+        roles = self._roles
+        piece = with_targets_apart(piece, self._column_of_targets, self._options.split_targets)
+        if roles.has_timeset:
+            piece = expanded(piece, roles.time[0], lambda cell: times_in_set(str(cell)))
+        places = piece.places
+        source = self._labels(piece.cells[roles.source], "source", places)
+        target = self._labels(piece.cells[roles.target], "target", places)
+        if roles.direction is not None:
+            self._check_directions(piece.cells[roles.direction], places)
         if roles.target_prefix:
             self._check_prefix(source, places)
         time = self._parse_times(piece)
@@ -170,8 +204,30 @@ class ParsePass:
         if not roles.time:
             numbers = self.rows + 1 + np.arange(len(parsed.places))
             parsed = parsed._replace(time=numbers + self.bad_rows.skipped_before(parsed.places))
+        self._label_doubts.check(parsed.source, parsed.target, parsed.places)
         self.rows += len(parsed.places)
         return parsed
+
+    @property
+    def _column_of_targets(self) -> int:
+        """As the table has them, whichever way the influence then runs."""
+        return self._roles.source if self._roles.is_swapped else self._roles.target
+
+    def _labels(self, cells: Cells, role: str, places: Array) -> Cells:
+        if self._current.source.is_file and not self._current.table.has_tidy_labels:
+            cells = tidied(cells)
+        if self._options.missing is not None:
+            cells = without(cells, str(self._options.missing))
+        return check_labels(cells, role, places, self.bad_rows)
+
+    def _check_directions(self, cells: Cells, places: Array) -> None:
+        are_undirected = pc.equal(pc.utf8_lower(as_text(cells)), "undirected")
+        differs = are_undirected.to_numpy(zero_copy_only=False) != self._roles.undirected
+        cause = (
+            "the table mixes Directed and Undirected rows. Write each undirected one as two "
+            "directed ones, or give --undirected to make them all so."
+        )
+        self.bad_rows.add(places, differs, lambda _: cause)
 
     def _check_prefix(self, sources: Cells, places: Array) -> None:
         prefix = self._roles.target_prefix

@@ -7,6 +7,7 @@ from functools import cached_property
 from typing import Any
 
 from tdn_ray.inputs.kept_rows import KeptRows
+from tdn_ray.inputs.meaning.instants import TimeSpan
 from tdn_ray.inputs.meaning.late import LateRows, running_peaks
 from tdn_ray.inputs.meaning.projection import projected
 from tdn_ray.inputs.meaning.sorting import sorted_by_time
@@ -24,7 +25,7 @@ class _Scan:
     """What a first pass over a whole input has shown."""
 
     done: ParsePass
-    first_disorder: int | None  # the place of the first row that is earlier than one before it
+    first_disorder: str | None  # the place of the first row that is earlier than one before it
     kept: KeptRows
 
 
@@ -47,6 +48,7 @@ class Reader:
         self._needs_lifetimes, self._may_grow = needs_lifetimes, may_grow
         self.data, self.options, self.input = data, options, InputSource(data, options)
         self.findings: dict[str, str] = {}
+        self._span = TimeSpan(options.since, options.until)
         self.late_rows = LateRows(options.late)
         self._reading: ParsePass | None = None  # the pass that counts: the first whole one
         self._has_concluded = False
@@ -81,11 +83,19 @@ class Reader:
     @property
     def expected_rows(self) -> int | None:
         """How many rows `batches` will give, if that can be known. Checks the whole input."""
-        rows = self._scan.done.rows if self.input.can_reread else None
-        return rows if self.options.project is None else None
+        if not self.input.can_reread:
+            return None
+        scan = self._scan
+        if self.options.project is not None:
+            return None
+        if self._span.is_whole or not scan.kept.is_whole:  # then it may be too many
+            return scan.done.rows
+        return sum(int(self._span.holds(each.time, scan.done.scale).sum()) for each in scan.kept)
 
     def batches(self) -> Iterator[Interactions]:
         batches = self._from_file() if self.input.can_reread else self._from_pipe()
+        if not self._span.is_whole:
+            batches = self._span.kept(batches)
         if self.options.project is None:
             return batches
         window = parse_amount(self.options.project, "--project")
@@ -137,8 +147,9 @@ class Reader:
         self._announce(scan.done)
         self.conclude()
         if scan.first_disorder:
-            place = f"{scan.done.bad_rows.place_name} {scan.first_disorder}"
-            self.findings["order"] = f"not in time order (first at {place}), so it is sorted"
+            self.findings["order"] = (
+                f"not in time order (first at {scan.first_disorder}), so it is sorted"
+            )
             log.warning(f"{self.input.name} is {self.findings['order']}.")
         return scan
 
@@ -151,7 +162,9 @@ class Reader:
                 peaks = running_peaks(parsed.time, latest)
                 latest, late = peaks[-1], parsed.time < peaks
                 if not scan.first_disorder and late.any():
-                    scan.first_disorder = int(parsed.places[late][0])
+                    bad_rows = scan.done.bad_rows
+                    part = f" of {bad_rows.name}" if self.input.parts[1:] else ""
+                    scan.first_disorder = f"{bad_rows.place_name} {parsed.places[late][0]}{part}"
                 scan.kept.add(parsed)
         return scan
 

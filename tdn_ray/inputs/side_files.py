@@ -8,13 +8,13 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from tdn_ray.inputs.bad_rows import BadRows, quoted
-from tdn_ray.inputs.meaning.labels import check_labels
+from tdn_ray.inputs.meaning.labels import check_labels, tidied
 from tdn_ray.inputs.meaning.times import as_text
 from tdn_ray.inputs.meaning.weights import decimal_marks, decimals_of, parse_weight
 from tdn_ray.inputs.options import ListOptions, ReadOptions
 from tdn_ray.inputs.source import InputSource
 from tdn_ray.inputs.table import Table
-from tdn_ray.inputs.tables.layout import Layout
+from tdn_ray.inputs.tables.layout import LayoutFinder
 from tdn_ray.inputs.tables.list_layouts import (
     NODE_NAMES,
     WEIGHT_NAMES,
@@ -54,16 +54,20 @@ class _SideFile:
 
     def rows(
         self,
-        layout_of: Callable[[list[str]], Layout],
+        layout_of: LayoutFinder,
         columns_of: Callable[[Table, str], list[int]],
     ) -> list[_Row]:
         source = InputSource(self._data, ReadOptions(encoding=self._own_encoding()), layout_of)
+        if source.parts != [source]:
+            raise InputError(f"--{self._option} takes one file, and {source.name} is not one.")
         rows: list[_Row] = []
         with ExitStack() as exits:
             table = source.open(self.bad_rows, exits)
             columns = columns_of(table, self.bad_rows.name) if table.sample else _ONE_COLUMN
             for piece in filter(None, table.pieces(columns) if table.width else ()):
-                labels = check_labels(piece.cells[columns[0]], "node", piece.places, self.bad_rows)
+                cells = piece.cells[columns[0]]
+                cells = tidied(cells) if source.is_file and not table.has_tidy_labels else cells
+                labels = check_labels(cells, "node", piece.places, self.bad_rows)
                 texts = (as_text(cells).to_pylist() for cells in (labels, piece.cells[columns[1]]))
                 rows += map(_Row, piece.places.tolist(), *texts)
         self.bad_rows.raise_first()

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tdn_ray.inputs.reader import Reader
+from tdn_ray.inputs.table import rows_within
 from tdn_ray.model.durations import parse_amount
 from tdn_ray.model.interactions import (
     NO_INTERACTIONS,
@@ -31,19 +32,23 @@ class Summary(NamedTuple):
 
 
 def summarise(reader: Reader) -> Summary:
-    nodes: set[Label] = set()
+    nodes: set[int] = set()  # their hashes, since labels may be long
     first_rows: list[str] = []
     interactions = self_loops = 0
     ends, scale = np.empty(0, np.int64), TimeScale()
     busiest = latest = NO_INTERACTIONS
     for rows in filter(None, reader.batches()):
         kept, scale = rows.without_self_loops(), rows.scale
-        latest = concatenate([latest, kept])[-_SAMPLE_ROWS:]
-        if len(busiest) < _SAMPLE_ROWS or np.ptp(latest.time) < np.ptp(busiest.time):
+        latest = concatenate([latest, kept])
+        room = rows_within(
+            _SAMPLE_ROWS, len(latest), latest.source.keys.size + latest.target.keys.size
+        )
+        latest = latest[-room:]
+        if len(busiest) < room or np.ptp(latest.time) < np.ptp(busiest.time):
             busiest = latest
         interactions, self_loops = interactions + len(kept), self_loops + len(rows) - len(kept)
         if len(nodes) < _MOST_NODES:
-            nodes.update(kept.source, kept.target)
+            nodes.update(*(map(hash, end.keys.to_list()) for end in (kept.source, kept.target)))
         shown = kept[: _FIRST_ROWS - len(first_rows)]
         lines = zip(shown.source, shown.target, time_texts(shown.time, scale.is_date), strict=True)
         first_rows += [f"{source} influenced {target} at {time}" for source, target, time in lines]

@@ -7,11 +7,23 @@ from typing import NamedTuple, TypeAlias
 import pyarrow as pa
 
 from tdn_ray.model.arrays import Array
+from tdn_ray.model.interactions import Interactions
 
 SAMPLE_ROWS = 200
 PIECE_ROWS = 1 << 15
+_BYTES_A_ROW = 128  # of labels. Longer ones make a row count as several, wherever rows are held.
 
 Cells: TypeAlias = pa.Array | Array  # numpy only for Python objects
+
+
+def bulk_of(rows: Interactions) -> int:
+    """How many rows of the usual size would take as much room."""
+    return max(len(rows), (rows.source.keys.size + rows.target.keys.size) // _BYTES_A_ROW)
+
+
+def rows_within(bulk: int, rows: int, size: int) -> int:
+    """How many rows make up this bulk, if so many take `size` bytes."""
+    return max(1, min(bulk, bulk * _BYTES_A_ROW * rows // max(1, size)))
 
 
 class TablePiece(NamedTuple):
@@ -24,6 +36,8 @@ class Table(ABC):
     sample: list[list[str]]  # the first rows as text, all of one width
     width: int
     preamble: tuple[str, ...] = ()  # the lines above the table
+    is_undirected = False
+    has_tidy_labels = False  # their spaces are trimmed and their accents composed
 
     @abstractmethod
     def describe(self) -> str:

@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 from functools import partial
 
-from tdn_ray.model.checks import check_whole
 from tdn_ray.model.options import AnyPath, option
 
 output_option = partial(option, "Output")
@@ -11,9 +10,9 @@ output_option = partial(option, "Output")
 
 @dataclass
 class OutputOptions:
-    every: int | None = output_option(
+    every: int | str | None = output_option(
         None,
-        "Answer at every Nth step and at the last.",
+        "Answer at every Nth step and at the last. With --step, N may be a duration (1d).",
         "N",
         default_in_words="the last step for a table, else 1",
     )
@@ -35,7 +34,3 @@ class OutputOptions:
     stats: AnyPath | None = output_option(
         None, "Write the run's counts and timings here, as JSON.", "FILE"
     )
-
-    def __post_init__(self) -> None:
-        if self.every is not None:
-            self.every = check_whole("--every", self.every, 1)

@@ -7,6 +7,7 @@ from contextlib import ExitStack, closing
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from tdn_ray.algorithms.settings import Settings
 from tdn_ray.inputs.source import InputSource
 from tdn_ray.model.answers import AnswerBlock
 from tdn_ray.model.edges import as_label
@@ -29,10 +30,10 @@ class RunOutputs:
     def __init__(
         self,
         options: OutputOptions,
+        settings: Settings,
         source: InputSource,
         is_followed: bool,
         checkpoint: Path | None,
-        side_files: dict[str, Path],
     ) -> None:
         output, report, stats = map(as_path, (options.output, options.report, options.stats))
         self._output, self._report, self._stats = output, report, stats
@@ -42,9 +43,10 @@ class RunOutputs:
             check_graph_format(self._graph)
         self._format = choose_format(options.format, output)
         self._changes_only, self._title = options.changes_only, Path(source.name).name
+        every = None if options.every is None else settings.steps_in(options.every)
         has_records = self._format != "table"
-        self._shows_every = bool(options.every or self._changes_only or is_followed or has_records)
-        self.every = options.every or (1 if self._shows_every or report else None)
+        self._shows_every = bool(every or self._changes_only or is_followed or has_records)
+        self.every = every or (1 if self._shows_every or report else None)
         # The report is made from a run file: the output if that is one, or else a copy.
         is_file = output and (output.is_file() or not output.exists())
         has_every_answer = has_records and not (self._changes_only or self._per_seed)
@@ -58,7 +60,8 @@ class RunOutputs:
         written = {"--output": output, "--stats": stats, "--report": report, "--graph": self._graph}
         kept = {"the input": source.path, "the checkpoint": checkpoint}
         check_distinct(kept | written, source.is_standard_input)
-        for role, path in side_files.items():  # one by one, since they may be one file
+        read = [(f"the --{name} file", path) for name, path in settings.node_lists.files.items()]
+        for role, path in read + [("the input", path) for path in source.paths]:  # two may be one
             check_distinct({role: path} | written)
         for each in filter(None, written.values()):
             check_writable(each)

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tdn_ray.algorithms.settings import Settings
+from tdn_ray.inputs.table import bulk_of
 from tdn_ray.model.arrays import Array
 from tdn_ray.model.interactions import NO_INTERACTIONS, Interactions, concatenate
 from tdn_ray.model.pieces import ARRIVAL, Piece
@@ -41,6 +42,10 @@ class Backlog:
     @property
     def rows(self) -> int:
         return len(self._arrivals)
+
+    @property
+    def bulk(self) -> int:
+        return bulk_of(self._completed.rows)
 
     @property
     def last_step(self) -> int:

@@ -10,6 +10,7 @@ from functools import partial
 from typing import TypeVar
 
 from tdn_ray.engines.execution import Execution
+from tdn_ray.inputs.table import bulk_of
 from tdn_ray.model.answers import Answer, AnswerBlock
 from tdn_ray.model.interactions import NO_INTERACTIONS, Interactions, concatenate
 from tdn_ray.model.notices import InputError, RunError
@@ -110,7 +111,7 @@ class Lookahead:
         self._session.feed(rows)
         if self._can_replay and rows:
             self._rows.append(rows)
-            self._held += len(rows)
+            self._held += bulk_of(rows)
 
     @property
     def _holds_too_much(self) -> bool:

@@ -49,8 +49,9 @@ class Run:
         if self._folder:
             settings.check_small_state("--checkpoint")
         checkpoint = self._folder and self._folder / NAME_IN_FOLDER
-        kept = {f"the --{name} file": path for name, path in settings.node_lists.files.items()}
-        self._outputs = RunOutputs(output, reader.input, reader.options.follow, checkpoint, kept)
+        self._outputs = RunOutputs(
+            output, settings, reader.input, reader.options.follow, checkpoint
+        )
 
     def execute(self) -> RunSummary:
         with ExitStack() as exits:

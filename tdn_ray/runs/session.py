@@ -235,7 +235,7 @@ class Session:
 
     @property
     def _has_piece(self) -> bool:
-        is_too_small = self._awaits_input and self._backlog.rows < self._engine.least_piece
+        is_too_small = self._awaits_input and self._backlog.bulk < self._engine.least_piece
         return self.position.step < self._backlog.last_step and not is_too_small
 
     @property

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tdn_ray.algorithms.settings import Settings
+from tdn_ray.inputs.meaning.instants import Instant, parse_instant
 from tdn_ray.model.arrays import Array
 from tdn_ray.model.durations import Amount
 from tdn_ray.model.interactions import Interactions, TimeScale, concatenate
@@ -82,18 +83,20 @@ class CountedSteps(StepSplitter):
 
 
 class TimedSteps(StepSplitter):
-    """Steps are slices of time, aligned to multiples of `width`."""
+    """Steps are slices of time, aligned to multiples of `width` from an instant, or from 0."""
 
-    def __init__(self, start: int, width: Amount, origin: int | None) -> None:
+    def __init__(
+        self, start: int, width: Amount, origin: int | None, aligned_to: Instant | None
+    ) -> None:
         super().__init__(start)
-        self._width = width
+        self._width, self._aligned_to = width, aligned_to
         self.origin = origin  # if None, the first row settles it
 
     def step_seconds(self, scale: TimeScale) -> Fraction | None:
         return scale.in_ticks(self._width) * scale.known_tick()
 
     def _number(self, rows: Interactions) -> tuple[Array, int]:
-        slices = _slices(rows.time, rows.scale.in_ticks(self._width))
+        slices = _slices(rows.time - self._offset(rows.scale), rows.scale.in_ticks(self._width))
         if self.origin is None:
             self.origin = int(slices[0]) - self._closed - 1
         if int(slices[-1]) - self.origin >= FOREVER:
@@ -108,16 +111,23 @@ class TimedSteps(StepSplitter):
 
     def times_of(self, steps: Array, completed: CompletedSteps) -> Array:
         width = completed.rows.scale.in_ticks(self._width)
-        slices = steps + (self.origin or 0)
+        slices, offset = steps + (self.origin or 0), self._offset(completed.rows.scale)
         if width.denominator == 1:
-            return slices * width.numerator
-        starts = slices * float(width.numerator) / width.denominator
+            return slices * width.numerator + offset
+        starts = slices * float(width.numerator) / width.denominator + offset
         return starts.astype(np.int64) if completed.rows.scale.is_date else starts
+
+    def _offset(self, scale: TimeScale) -> float:
+        if self._aligned_to is None:
+            return 0
+        offset = self._aligned_to.in_ticks(scale) % scale.in_ticks(self._width)
+        return int(offset) if offset.denominator == 1 or scale.is_date else float(offset)
 
 
 def splitter_for(settings: Settings, position: Position) -> StepSplitter:
     if width := settings.step_width:
-        return TimedSteps(position.step, width, position.origin)
+        instant = None if settings.origin is None else parse_instant(settings.origin, "--origin")
+        return TimedSteps(position.step, width, position.origin, instant)
     return CountedSteps(position.step, settings.batch or 1)
 
 

@@ -5,21 +5,27 @@ import gzip
 import io
 import json
 import lzma
+import struct
 import tarfile
+import uuid
 import zipfile
-from datetime import UTC, datetime
+from datetime import UTC, date, datetime, time, timedelta
+from decimal import Decimal
 
 import networkx as nx
 import numpy as np
+import openpyxl
 import pandas as pd
 import polars as pl
 import pyarrow as pa
+import pyarrow.feather
 import pyarrow.parquet as pq
 import pytest
 from support.command import records
 
 from tdn_ray import InputError, read_interactions
 from tdn_ray.inputs.bytes import archives
+from tdn_ray.inputs.bytes.compression import zstd
 
 ROWS = [("zoë", "bob", 1), ("bob", "007", 2), ("NA", "zoë", 2), ("#ai", "bob", 5)]
 NAMES = ["source", "target", "time"]
@@ -49,9 +55,43 @@ def konect_download():
     return buffer.getvalue()
 
 
-def parquet():
-    pq.write_table(pa.table(COLUMNS), buffer := io.BytesIO())
+def saved(write, data, **options):
+    write(data, buffer := io.BytesIO(), **options)
     return buffer.getvalue()
+
+
+def arrow_stream(table, file):
+    with pa.ipc.new_stream(file, table.schema) as writer:
+        writer.write_table(table, max_chunksize=3)
+
+
+def workbook(**sheets):
+    book = openpyxl.Workbook()  # its first sheet stays empty
+    for name, rows in sheets.items():
+        sheet = book.create_sheet(name)
+        for row in rows:
+            sheet.append(row)
+    return saved(openpyxl.Workbook.save, book)
+
+
+def in_two(compress, between=b""):
+    return compress(text().encode()[:30]) + between + compress(text().encode()[30:])
+
+
+def long_zstd():
+    """With no size given in advance, the frame asks for its whole window."""
+    frame = bytearray((packer := zstd.ZstdCompressor()).compress(text().encode()) + packer.flush())
+    frame[5] = (31 - 10) << 3
+    return bytes(frame)
+
+
+def pzstd_frame(data):
+    frame = zstd.compress(data)
+    return struct.pack("<3I", 0x184D2A50, 4, len(frame)) + frame
+
+
+GRAPH = nx.MultiDiGraph([(u, v, {"time": t}) for u, v, t in ROWS])
+UNTIDY = COLUMNS | {"source": [" zoe\u0308", "bob\t", "NA", "#ai"]}
 
 
 TEXTS = {
@@ -85,6 +125,16 @@ TEXTS = {
     "pandas": pd.DataFrame(COLUMNS).to_csv(),
     "pandas without names": pd.DataFrame(ROWS).to_csv(),
     "JSON Lines": "".join(json.dumps(dict(zip(NAMES, row, strict=True))) + "\n" for row in ROWS),
+    "JSON Lines, untidy": "".join(json.dumps(row) + "\n" for row in pa.table(UNTIDY).to_pylist()),
+    "a JSON list": json.dumps(pa.table(COLUMNS).to_pylist(), indent=1),
+    "a JSON list of lists": json.dumps(ROWS),
+    "R": '"from" "to" "time"\n'
+    + "".join(f'"{n}" "{u}" "{v}" {t}\n' for n, (u, v, t) in enumerate(ROWS, 1)),
+    "networkx": text("{} {} {{'weight': 0.5, 'time': {}}}\n", ""),
+    "words in names": text("{1},{0},{2}\n", "to_address,fromAddress,time\n"),
+    "commas in a tab-separated file": text(
+        "{}\t{}\t{}\t1,2,3,4,5\n", "SOURCE_SUB\tTARGET_SUB\tTIME\tX\n"
+    ),
     "JSON lists": "".join(json.dumps(row) + "\n" for row in ROWS),
 }
 ARCHIVES = {
@@ -94,7 +144,18 @@ ARCHIVES = {
     "zstd": pa.compress(text().encode(), "zstd", asbytes=True),
     "zip": zipped("edges.csv", "__MACOSX/._edges.csv"),
     "tar": konect_download(),
-    "Parquet": parquet(),
+    "xz, padded between two streams": in_two(lzma.compress, bytes(8)),
+    "bz2 in two streams": in_two(bz2.compress),
+    "zstd --long=31": long_zstd(),
+    "pzstd": in_two(pzstd_frame),
+    "zip with notes": zipped("README.txt", "x/edges.csv", "LICENSE", "paper.pdf"),
+    "Parquet": saved(pq.write_table, pa.table(COLUMNS)),
+    "Parquet, untidy": saved(pq.write_table, pa.table(UNTIDY)),
+    "Feather": saved(pa.feather.write_feather, pa.table(COLUMNS)),
+    "Arrow stream": gzip.compress(saved(arrow_stream, pa.table(COLUMNS))),
+    "workbook": workbook(edges=[[], [None, "A title"], *([None, *row] for row in [NAMES, *ROWS])]),
+    "GEXF": saved(nx.write_gexf, nx.DiGraph([(u, v, {"start": t}) for u, v, t in ROWS])),
+    "GraphML": saved(nx.write_graphml_xml, GRAPH),
 }
 ENCODINGS = ("utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252")
 FILES = {name: content.encode() for name, content in TEXTS.items()} | ARCHIVES
@@ -114,7 +175,10 @@ LOADERS = {
     "tuples": lambda: ROWS,
     "an iterator": lambda: iter(ROWS),
     "dicts": lambda: pa.table(COLUMNS).to_pylist(),
-    "networkx": lambda: nx.MultiDiGraph([(u, v, {"time": t}) for u, v, t in ROWS]),
+    "networkx": lambda: GRAPH,
+    "a dict of lists": lambda: COLUMNS,
+    "an open text file": lambda: io.StringIO(text()),
+    "an open binary file": lambda: io.BytesIO(ARCHIVES["zip"]),
 }
 
 
@@ -156,8 +220,13 @@ def test_a_cut_off_archive_is_an_error(name, tmp_path):
     ("content", "message"),
     [
         (zipped("a.csv", "b.csv"), "holds 2 files"),
-        (b'[{"u": 1, "v": 2}]', "JSON Lines"),
-        (zipped("[Content_Types].xml"), "Save the sheet as CSV"),
+        (workbook(one=ROWS, two=ROWS), "holds 2 sheets. Choose with --member from 'one', 'two'"),
+        (b'{\n "edges": []\n}', "JSON Lines"),
+        (b'[{"u": 1, "v": 2}', "cut off"),
+        (zipped("[Content_Types].xml"), "damaged"),
+        (in_two(bz2.compress, b"X"), "damaged"),
+        (in_two(lzma.compress, b"not a stream at all"), "damaged"),
+        (b"%%MatrixMarket matrix array real general\n1 1\n5\n", "sparse"),
         ("a,b,1\nБорис,b,2\n".encode("cp1251"), "line 2: .*--encoding"),
         ("é,b,1\n".encode() + "é,b,2\n".encode("cp1252"), "line 2: .*--encoding"),
     ],
@@ -188,3 +257,99 @@ def test_typed_columns_keep_their_meaning():
 def test_what_is_no_label_in_a_frame(label):
     with pytest.raises(InputError, match="row 2: the target"):
         list(read_interactions(pd.DataFrame([("a", "b", 1), ("a", label, 2)], columns=NAMES)))
+
+
+def test_choosing_a_member(tmp_path):
+    for content, member in [
+        (zipped("a.csv", "x/b.csv"), "b.csv"),
+        (workbook(a=[[1, 2]], b=ROWS), "b"),
+    ]:
+        (tmp_path / "edges").write_bytes(content)
+        assert list(read_interactions(tmp_path / "edges", member=member)) == ROWS
+        with pytest.raises(InputError, match=r"has no \w+ 'c'. Choose"):
+            list(read_interactions(tmp_path / "edges", member="c"))
+    with pytest.raises(InputError, match="Leave out --member"):
+        list(read_interactions(io.StringIO(text()), member="c"))
+
+
+def test_parquets_checksums_are_verified():
+    content = saved(pq.write_table, pa.table(COLUMNS), compression="none", write_page_checksum=True)
+    with pytest.raises(InputError, match="damaged"):
+        list(read_interactions(io.BytesIO(content.replace(b"\0bob", b"\0rob", 1))))
+
+
+def test_an_open_file_is_read_from_where_it_stands_sorted_and_left_open():
+    file = io.StringIO("not this\nb,c,2\na,b,1\n")
+    file.readline()
+    assert list(read_interactions(file)) == [("a", "b", 1), ("b", "c", 2)]
+    assert not file.closed
+
+
+def test_a_workbooks_dates_and_numbers():
+    content = workbook(edges=[NAMES, [7, 100000, datetime(2024, 3, 1, 9, 30)], [1, None, 5]])
+    with pytest.raises(InputError, match="row 3"):
+        list(read_interactions(io.BytesIO(content)))
+    rows = list(read_interactions(io.BytesIO(content), skip_bad_rows=True))
+    assert rows == [("7", "100000", datetime(2024, 3, 1, 9, 30, tzinfo=UTC))]
+
+
+def times_of(data):
+    return [row[2] for row in read_interactions(data)]
+
+
+def test_periods_durations_and_old_times():
+    ends, day = {"src": ["a", "b"], "dst": ["b", "c"]}, timedelta(days=1)
+    for frequency, second in (("D", datetime(2024, 3, 2)), ("M", datetime(2024, 4, 1))):
+        frame = pd.DataFrame(
+            ends | {"time": pd.period_range("2024-03-01", periods=2, freq=frequency)}
+        )
+        stored = io.BytesIO(saved(pd.DataFrame.to_parquet, frame))
+        for data in (frame, frame.set_index("time").rename_axis(None), stored):
+            assert times_of(data) == [datetime(2024, 3, 1, tzinfo=UTC), second.replace(tzinfo=UTC)]
+    for library in (pd, pl):
+        assert times_of(library.DataFrame(ends | {"time": [day / 2, 3 * day]})) == [43_200, 259_200]
+        assert times_of(library.DataFrame(ends | {"time": [time(9), time(9, 0, 0, 500_000)]})) == [
+            32_400,
+            32_400.5,
+        ]
+    old = [datetime(1600, 1, 1, tzinfo=UTC), datetime(2400, 1, 1, tzinfo=UTC)]
+    stored = saved(
+        pq.write_table, pa.table(ends | {"time": old}), use_deprecated_int96_timestamps=True
+    )
+    assert times_of(io.BytesIO(stored)) == old
+
+
+def test_periods_in_a_file_read_without_pandas(tmp_path):
+    frame = pd.DataFrame(
+        {"src": ["a"], "dst": ["b"], "time": pd.period_range("2024-03", periods=1, freq="M")}
+    )
+    frame.to_parquet(tmp_path / "in.parquet")
+    with (tmp_path / "in.parquet").open("rb") as file:
+        assert records("-", stdin=file)[0]["time"] == "2024-03-01T00:00:00Z"
+
+
+def test_an_unused_column_may_be_of_any_type():
+    odd = {
+        "wait": pa.array([1] * 4, pa.duration("ns")),
+        "clock": pa.array([1] * 4, pa.time64("ns")),
+        "expires": pa.array([2**30] * 4, pa.date32()),
+        "nested": [{"on": date(2024, 1, 1)}] * 4,
+    }
+    assert list(read_interactions(pa.table(COLUMNS | odd))) == ROWS
+    wide = pl.DataFrame(COLUMNS).with_columns(hash=pl.lit(2**100, pl.Int128))
+    assert list(read_interactions(wide)) == ROWS
+
+
+def test_decimal_and_binary_ids():
+    key = uuid.UUID(int=2**127 + 5)
+    table = pa.table({"src": [Decimal(10**25), Decimal(7)], "dst": [b"bob", key.bytes]})
+    for data in (table, io.BytesIO(saved(pq.write_table, table))):
+        assert list(read_interactions(data)) == [(10**25, "bob", 1), (7, key.hex, 2)]
+
+
+def test_lists_of_targets():
+    rows = [{"from": "a", "to": ["b", "c"], "t": 1}, {"from": "b", "to": [], "t": 2}]
+    lines = io.StringIO("".join(json.dumps(row) + "\n" for row in rows))
+    stored = io.BytesIO(saved(pq.write_table, pa.Table.from_pylist(rows)))
+    for data in (rows, lines, stored, pl.DataFrame(rows), pd.DataFrame(rows)):
+        assert list(read_interactions(data)) == [("a", "b", 1), ("a", "c", 1)]

@@ -1,55 +1,66 @@
 """The bytes of a file or a pipe, unpacked. What a file is, is told by its first bytes."""
 
-import bz2
-import gzip
 import io
-import lzma
+import re
 import shutil
 import tarfile
 import tempfile
 import zipfile
-import zlib
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
-from pathlib import Path, PurePosixPath
-from typing import Any
-
-import pyarrow as pa
+from pathlib import Path
+from typing import IO, Any
 
 from tdn_ray.inputs.bytes.arriving import followed_blocks, piped_blocks
+from tdn_ray.inputs.bytes.compression import DAMAGE, compression_of
+from tdn_ray.inputs.bytes.members import choose_member, data_files
 from tdn_ray.model.notices import InputError
 
 BLOCK_BYTES = 1 << 20
-_UNPACKERS: dict[bytes, tuple[str, Callable[[Any], Any]]] = {
-    b"\x1f\x8b": ("gzip", lambda file: gzip.GzipFile(fileobj=file)),
-    b"\xfd7zXZ\x00": ("xz", lzma.LZMAFile),
-    b"\x28\xb5\x2f\xfd": ("zstd", lambda file: _buffered(pa.CompressedInputStream(file, "zstd"))),
-    **{b"BZh%d1AY&SY" % level: ("bz2", bz2.BZ2File) for level in range(1, 10)},
+_HEAD_BYTES, _MOST_WRAPPERS = 4096, 4
+_ZIP = b"PK\x03\x04"
+_XML = rb"(?s)(?:\xef\xbb\xbf)?\s*(?:<[?!].*?>\s*){0,9}<"
+# The formats that are not read a line at a time, by how they begin.
+_FORMATS = {
+    "Parquet": rb"PAR1\x15",
+    "Arrow file": rb"ARROW1\x00",
+    "Arrow stream": rb"\xff\xff\xff\xff",
+    "workbook": rb"\xd0\xcf\x11\xe0",  # the newer ones are zip files
+    "GEXF": _XML + rb"gexf\b",
+    "GraphML": _XML + rb"graphml\b",
+    "JSON list": rb'(?:\xef\xbb\xbf)?\s*\[\s*(?:\{\s*"|\[\s*["\d-][^]]*,)',
 }
-_DAMAGE = (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, tarfile.TarError)
-_ZIP, _PARQUET, _OLD_EXCEL = b"PK\x03\x04", b"PAR1", b"\xd0\xcf\x11\xe0"
-_SPREADSHEET = "is a spreadsheet. Save the sheet as CSV."
 
 
 class ByteSource:
-    """An open input, with its wrappers taken off. `path` is None for standard input."""
+    """An open input, with its wrappers taken off. `origin` is None for standard input."""
 
-    def __init__(self, path: Path | None, name: str, exits: ExitStack, follow: bool) -> None:
+    def __init__(
+        self,
+        origin: Path | IO[Any] | None,
+        name: str,
+        exits: ExitStack,
+        follow: bool,
+        member: str | None = None,
+    ) -> None:
         self._name, self._exits = name, exits
+        self.member = member  # until an archive has used it
         self.wrappers: list[str] = []
-        self._is_pipe = path is None or not path.is_file()
+        self.format: str | None = None  # None for lines of text
+        path = origin if isinstance(origin, Path) else None
+        self._is_pipe = origin is None or bool(path and not path.is_file())
+        self._can_seek = bool(path and path.is_file())
         try:
-            self.file: Any = exits.enter_context(_open(path))
+            self.file: Any = exits.enter_context(_open(origin))
         except OSError as error:
             raise InputError(f"Cannot read {name}: {error.strerror}. Check the path.") from None
         self._raw, self._followed = self.file, path if follow and not self._is_pipe else None
         with self.reading():
             self._unpack()
-            self.is_parquet = self._head().startswith(_PARQUET + b"\x15")
-            if self.is_parquet and (self._is_pipe or self.wrappers):
-                self._spool()
-        if self._followed and (self.wrappers or self.is_parquet):
-            raise InputError(f"--follow needs plain text, and {name} is packed. Leave it out.")
+        if self._followed and (self.wrappers or self.format):
+            raise InputError(f"--follow needs plain lines of text, unlike {name}. Leave it out.")
+        if self.member is not None and self.format != "workbook":
+            raise InputError(f"{name} is no archive or workbook. Leave out --member.")
 
     def blocks(self) -> Iterator[bytes]:
         """The bytes as they come. An empty block says that the next one will be waited for."""
@@ -62,69 +73,94 @@ class ByteSource:
                 yield from iter(lambda: self.file.read(BLOCK_BYTES), b"")
 
     @contextmanager
-    def reading(self) -> Iterator[None]:
+    def reading(self, *damage: type[Exception]) -> Iterator[None]:
+        """Give what else the library in use raises for a damaged file."""
+        damage += (*DAMAGE, zipfile.BadZipFile, tarfile.TarError)
         try:
             yield
-        except _DAMAGE as error:
+        except damage as error:
             raise InputError(
                 f"{self._name} is cut off or damaged ({error}). Download or export it again."
             ) from None
 
-    def _head(self) -> bytes:
-        return self.file.peek(512)[:512]
-
     def _unpack(self) -> None:
-        if self._head().startswith(_OLD_EXCEL):
-            raise InputError(f"{self._name} {_SPREADSHEET}")
-        if self._head().startswith(_ZIP):
-            self._open_zip()
-        for magic, (wrapper, unpack) in _UNPACKERS.items():
-            if self._head().startswith(magic):
-                self.file = self._exits.enter_context(unpack(self.file))
-                self.wrappers.append(wrapper)
-        if self._head()[257:263] in (b"ustar\x00", b"ustar "):
-            self._open_tar()
+        while not self.format:
+            head = self.file.peek(_HEAD_BYTES)[:_HEAD_BYTES]
+            if len(self.wrappers) > _MOST_WRAPPERS:
+                raise InputError(f"{self._name} is packed many times over. Unpack it first.")
+            if compression := compression_of(head):
+                self._go_into(compression.name, compression.open(self.file))
+            elif head.startswith(_ZIP):
+                self._open_zip()
+            elif head[257:263] in (b"ustar\x00", b"ustar "):
+                self._open_tar()
+            else:
+                self.format = next(
+                    (name for name in _FORMATS if re.match(_FORMATS[name], head)), None
+                )
+                break
+        if self.format:
+            self._make_seekable()
+
+    def _go_into(self, wrapper: str, file: Any) -> None:
+        self.file, self._can_seek = self._exits.enter_context(file), False
+        self.wrappers.append(wrapper)
 
     def _open_zip(self) -> None:
-        if self._is_pipe:
-            self._spool()
+        self._make_seekable()
         archive = self._exits.enter_context(zipfile.ZipFile(self.file))
         names = [each.filename for each in archive.infolist() if not each.is_dir()]
         if "[Content_Types].xml" in names or "mimetype" in names:
-            raise InputError(f"{self._name} {_SPREADSHEET}")
+            self.format = "workbook"
+            self.file.seek(0)
+            return
+        chosen = self._chosen(names)
         try:
-            self.file = self._exits.enter_context(archive.open(self._only(names)))
+            self._go_into("zip", archive.open(chosen))
         except RuntimeError as error:  # a password, or a method that Python lacks
             raise InputError(f"Cannot unzip {self._name} ({error}). Unpack it first.") from None
-        self.wrappers.append("zip")
 
     def _open_tar(self) -> None:
-        self._spool()
+        self._make_seekable()
         archive = self._exits.enter_context(tarfile.TarFile(fileobj=self.file))
-        self.file = archive.extractfile(
-            self._only([each.name for each in archive if each.isfile()])
-        )
-        self.wrappers.append("tar")
+        names = [each.name for each in archive if each.isfile()]
+        self._go_into("tar", archive.extractfile(self._chosen(names)))
 
-    def _only(self, names: list[str]) -> str:
-        """The one member that holds the data. KONECT's comes with notes, and is named `out.*`."""
-        names = [name for name in names if not PurePosixPath(name).name.startswith(".")]
-        names = [name for name in names if PurePosixPath(name).name.startswith("out.")] or names
-        if len(names) != 1:
-            raise InputError(f"{self._name} holds {len(names)} files. Unpack it, and give one.")
-        return names[0]
+    def _chosen(self, names: list[str]) -> str:
+        wanted, self.member = self.member, None
+        return choose_member(names, data_files(names), wanted, self._name, "file")
 
-    def _spool(self) -> None:
+    def _make_seekable(self) -> None:
         """Go on from a copy, for formats that cannot be read from front to back."""
-        copy = self._exits.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
-        shutil.copyfileobj(self.file, copy)
-        copy.seek(0)
-        self.file, self._is_pipe = copy, False
+        if not self._can_seek:
+            copy = self._exits.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
+            shutil.copyfileobj(self.file, copy)
+            copy.seek(0)
+            self.file, self._is_pipe, self._can_seek = copy, False, True
 
 
-def _open(path: Path | None) -> Any:
-    return path.open("rb", BLOCK_BYTES) if path else open(0, "rb", BLOCK_BYTES, closefd=False)
+class _ProgramsFile(io.RawIOBase):
+    """A file that a program has opened, and that stays open. Its text is given as UTF-8."""
+
+    def __init__(self, file: IO[Any]) -> None:
+        self._file = file
+
+    def readable(self) -> bool:
+        return True
+
+    def readinto(self, buffer: Any) -> int:
+        try:
+            data = self._file.read(max(1, len(buffer) // 4))  # a character takes up to four bytes
+            data = data.encode() if isinstance(data, str) else data
+        except ValueError as error:
+            raise InputError(f"Cannot read the open file ({error}). Give its path.") from None
+        buffer[: len(data)] = data
+        return len(data)
 
 
-def _buffered(stream: Any) -> Any:
-    return io.BufferedReader(stream, BLOCK_BYTES)
+def _open(origin: Path | IO[Any] | None) -> Any:
+    if origin is None:
+        return open(0, "rb", BLOCK_BYTES, closefd=False)
+    if isinstance(origin, Path):
+        return origin.open("rb", BLOCK_BYTES)
+    return io.BufferedReader(_ProgramsFile(origin), 4 * BLOCK_BYTES)

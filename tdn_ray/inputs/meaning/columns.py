@@ -5,10 +5,12 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from tdn_ray.inputs.meaning import vocabulary as words
+from tdn_ray.inputs.meaning.conventions import conventions_of
 from tdn_ray.inputs.meaning.dates import looks_like_date
 from tdn_ray.inputs.options import ReadOptions
 from tdn_ray.inputs.table import Table
 from tdn_ray.model.notices import InputError
+from tdn_ray.model.sentinels import NONE
 
 
 class ColumnRoles(NamedTuple):
@@ -18,11 +20,16 @@ class ColumnRoles(NamedTuple):
     lifetime: int | None
     undirected: bool
     target_prefix: str  # keeps targets apart from sources, where they are different things
+    direction: int | None = None  # a column that says Directed or Undirected
+    has_timeset: bool = False
+    is_swapped: bool = False  # `source` is the column that the table has for targets
+    doubts: tuple[str, ...] = ()  # where the table could be read another way
 
     @property
     def columns(self) -> list[int]:
         lifetime = [] if self.lifetime is None else [self.lifetime]
-        return [self.source, self.target, *self.time, *lifetime]
+        direction = [] if self.direction is None else [self.direction]
+        return [self.source, self.target, *self.time, *direction, *lifetime]
 
 
 def column_name(table: Table, column: int) -> str:
@@ -40,44 +47,90 @@ class _Columns:
     def __init__(self, table: Table, options: ReadOptions) -> None:
         self._table, self._options = table, options
         self._free = list(range(table.width))
-        konect = re.match(r"%\s*(a?sym|bip)\b", table.preamble[0]) if table.preamble else None
-        self._konect_kind = konect[1] if konect else None
-        self._preset = options.preset or ("konect" if konect else None)
+        self._conventions = conventions_of(table)
+        self._preset = options.preset or self._conventions.preset
+        self._doubts: list[str] = []
 
     def roles(self, needs_lifetimes: bool) -> ColumnRoles:
-        options = self._options
+        options, conventions = self._options, self._conventions
         if self._table.width < 2:
             raise InputError("only one column was found. Say how they are parted with --delimiter.")
-        source, target = (
-            self._given(options.source, "source"),
-            self._given(options.target, "target"),
-        )
+        source = self._given(options.source, "source")
+        target = self._given(options.target, "target")
         is_given = source is not None or target is not None
         time = self._given_time()
         lifetime = self._given(options.lifetime_column, "lifetime-column")
         if self._preset == "checkins" and not self._table.names and self._table.width == 5:
             source, target = self._or(source, 0), self._or(target, 4)  # SNAP's own layout
-        source = self._named("source") if source is None else source
-        target = self._named("target") if target is None else target
+        source, target = self._named_ends(source, target)
         if lifetime is None and needs_lifetimes:
             lifetime = self._lifetime()
         if time is None:
             time = self._with_clock(self._time(ends_unknown=[source, target].count(None)))
         source, target = self._ends(source, target)
-        # These datasets list the one who acts first, and it is the other who has the influence.
-        lists_actor_first = self._preset in ("higgs", "stackexchange", "checkins") and not is_given
-        if options.reverse != (lists_actor_first and options.project is None):
+        is_bipartite = options.bipartite or self._preset == "checkins" or conventions.is_bipartite
+        self._note_doubts(source, target, is_given, is_bipartite)
+        if is_swapped := options.reverse != self._lists_actor_first(source, target, is_given):
             source, target = target, source
-        is_bipartite = options.bipartite or self._preset == "checkins" or self._konect_kind == "bip"
         prefix = "user:" if self._preset == "checkins" and not options.reverse else "target:"
         return ColumnRoles(
             source,
             target,
             time,
             lifetime,
-            undirected=options.undirected or self._konect_kind == "sym",
+            undirected=options.undirected or conventions.is_undirected,
             target_prefix=prefix if is_bipartite and options.project is None else "",
+            direction=None if options.undirected else conventions.direction,
+            has_timeset=time == (conventions.timeset,),
+            is_swapped=is_swapped,
+            doubts=tuple(self._doubts),
         )
+
+    def _lists_actor_first(self, source: int, target: int, is_given: bool) -> bool:
+        """These datasets list the one who acts first, and it is the other who has the influence."""
+        if self._options.project is not None:
+            return False
+        if self._preset == "checkins" and is_given:
+            return self._is_named("user", source) or self._is_named("item", target)
+        return self._preset in ("higgs", "stackexchange", "checkins") and not is_given
+
+    def _note_doubts(self, source: int, target: int, is_given: bool, is_bipartite: bool) -> None:
+        names = [column_name(self._table, each).lower() for each in (source, target)]
+        if names == ["'head'", "'tail'"] and not (is_given or self._options.reverse):
+            self._doubts.append(
+                "'head' is taken to influence 'tail'. In graph theory and in statnet an edge runs "
+                "from tail to head: for that, give --reverse."
+            )
+        has_both = all(
+            self._is_named(role, source) or self._is_named(role, target)
+            for role in ("user", "item")
+        )
+        if has_both and not is_bipartite and self._options.project is None:
+            self._doubts.append(
+                "the columns seem to be users and items, and a user and an item with one id are "
+                "taken for one node. Give --bipartite to keep them apart, or --project."
+            )
+
+    def _is_named(self, role: str, column: int) -> bool:
+        return column in words.columns_named(role, self._table.names or [])
+
+    def _named_ends(self, source: int | None, target: int | None) -> tuple[int | None, int | None]:
+        """The first rule that speaks wins: usual names, words in names, and users with items."""
+        names = self._table.names or []
+        source = self._named("source") if source is None else source
+        target = self._named("target") if target is None else target
+        if source is not None and target is None and names[source : source + 2] == ["u", "i"]:
+            return source, self._take(source + 1) if source + 1 in self._free else None  # TGN's
+        if source is not None or target is not None:
+            return source, target
+        users, items = (words.columns_named(role, names) for role in ("user", "item"))
+        user_and_item = (0, 1) if {*users[:1], *items[:1]} == {0, 1} else None
+        ends = words.ends_by_words(names) or user_and_item
+        if not ends or any(
+            each not in self._free or self._is(each, looks_like_date) for each in ends
+        ):
+            return None, None
+        return self._take(ends[0]), self._take(ends[1])
 
     def _take(self, column: int) -> int:
         if column not in self._free:
@@ -155,21 +208,30 @@ class _Columns:
                     "join them as in --time date+time --time-format '%Y%m%d %H%M'."
                 )
             return named
+        if self._conventions.has_no_times:
+            return None
+        if self._conventions.timeset in self._free:
+            return self._take(self._conventions.timeset)
         if self._preset == "konect":
             return self._take(3) if self._table.width > 3 else None
         unclaimed = self._unclaimed()
         leading, later = unclaimed[:ends_unknown], unclaimed[ends_unknown:]
+        later = [each for each in later if not self._is_named("id", each)]
         if not later:
             return None
         dates = [each for each in unclaimed if self._is(each, looks_like_date)]
         moments = dates or [each for each in later if self._is(each, words.is_moment)]
         if len(moments) == 1:
             return self._take(moments[0])
+        if not moments and (usual := self._year_or_onset()) in later:
+            return self._take(usual)
         numbers = [each for each in later if self._is(each, words.is_number)]
         early = [each for each in leading if self._is(each, words.is_moment) and self._rises(each)]
         has_times_first = (
             len(early) == 1 and len(self._table.sample) > 2 and not any(map(self._rises, numbers))
         )
+        if not (moments or early) and self._may_start_with_times(leading, later):
+            early, has_times_first = leading[:1], True
         is_usual = not self._table.names and (len(later) == 1 or self._preset or not numbers)
         if not (moments or has_times_first):
             if (
@@ -185,6 +247,29 @@ class _Columns:
             "it is not clear which column is the time, and which a weight or a label. "
             f"Give {choices}, or --time none to go by the order of the rows."
         )
+
+    def _year_or_onset(self) -> int:
+        """A year with no month or day beside it, or the start of statnet's spells. Else NONE."""
+        names = [name.lower() for name in self._table.names or []]
+        if [names[each] for each in words.columns_named("calendar", names)] == ["year"]:
+            return names.index("year")
+        return names.index("onset") if {"onset", "terminus"} <= set(names) else NONE
+
+    def _may_start_with_times(self, leading: list[int], later: list[int]) -> bool:
+        """As in SocioPatterns' `t i j`. An edge list in order of source looks much the same."""
+        if self._table.names or self._preset or len(leading) < 2 or len(self._table.sample) < 3:
+            return False
+        if not self._is(0, words.is_number) or not self._rises(0) or self._rises(later[0]):
+            return False
+        first, second, third = (
+            {row[each] for row in self._table.sample} for each in (*leading, later[0])
+        )
+        if 2 * len(second & third) > len(third) and 2 * len(second & first) < len(first):
+            return True
+        self._doubts.append(
+            "column 1 rises and column 3 does not. If it is the time, give --time 1."
+        )
+        return False
 
     def _with_clock(self, column: int | None) -> tuple[int, ...]:
         """The time column, and the time of day that goes with it if it has only dates."""

@@ -22,7 +22,8 @@ _CLOCK = (
     "(?:[ \xa0\u202f]?(?P<half>[ap])[.]?m[.]?)?"
 )
 _ZONE = r"(?: ?(?:z|utc|gmt))?(?: ?(?P<sign>[-+])(?P<zone_hour>\d\d)(?::?(?P<zone_minute>\d\d))?)?"
-_TIME = rf"(?:(?:t|:|,? +){_CLOCK}{_ZONE})?"
+_REMARK = r"(?: \([a-z ]+\))?"  # mail names the zone after its offset
+_TIME = rf"(?:(?:t|:|,? +){_CLOCK}{_ZONE}{_REMARK})?"
 _WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? +)?"
 _NAME, _DAY, _YEAR = r"(?P<name>[a-z]{3})[a-z]*\.?", r"(?P<day>\d\d?)", r"(?P<year>\d{4}|\d\d)"
 _SPELLINGS = [

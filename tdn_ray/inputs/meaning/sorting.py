@@ -7,7 +7,7 @@ from typing import IO
 
 import numpy as np
 
-from tdn_ray.inputs.table import PIECE_ROWS
+from tdn_ray.inputs.table import PIECE_ROWS, bulk_of, rows_within
 from tdn_ray.model.interactions import Interactions, concatenate
 from tdn_ray.model.notices import RunError
 
@@ -22,7 +22,7 @@ def sorted_by_time(batches: Iterable[Interactions]) -> Iterator[Interactions]:
         held: list[Interactions] = []
         for batch in batches:
             held.append(batch)
-            if sum(map(len, held)) >= RUN_ROWS:
+            if sum(map(bulk_of, held)) >= RUN_ROWS:
                 runs.append(_spilled(_sorted(held), spill))
                 held = []
         for rows in _merged([*runs, _blocks(_sorted(held), _BLOCK_ROWS if runs else RUN_ROWS)]):
@@ -34,7 +34,8 @@ def _sorted(batches: list[Interactions]) -> Interactions:
     return rows[np.argsort(rows.time, kind="stable")]
 
 
-def _blocks(rows: Interactions, size: int) -> Iterator[Interactions]:
+def _blocks(rows: Interactions, bulk: int) -> Iterator[Interactions]:
+    size = rows_within(bulk, len(rows), rows.source.keys.size + rows.target.keys.size)
     return (rows[first : first + size] for first in range(0, len(rows), size))
 
 
@@ -70,6 +71,6 @@ def _merged(runs: list[Iterator[Interactions]]) -> Iterator[Interactions]:
                 ready.append(block[:cut])
                 heads[number] = block[cut:] or next(runs[number], block[:0])
         heads = {number: block for number, block in heads.items() if block}
-        if not heads or sum(map(len, ready)) >= PIECE_ROWS:
+        if not heads or sum(map(bulk_of, ready)) >= PIECE_ROWS:
             yield _sorted(ready)
             ready = []

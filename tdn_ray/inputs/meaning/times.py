@@ -9,7 +9,7 @@ import pyarrow.compute as pc
 
 from tdn_ray.inputs.bad_rows import BadRows, quoted
 from tdn_ray.inputs.meaning import dates
-from tdn_ray.inputs.meaning.vocabulary import NUMBER, mostly
+from tdn_ray.inputs.meaning.vocabulary import NUMBER, is_clock, mostly
 from tdn_ray.inputs.options import ReadOptions
 from tdn_ray.inputs.table import Cells
 from tdn_ray.model.arrays import Array
@@ -29,6 +29,7 @@ _UNIT_NAMES = {
 _LOOKALIKES = {
     "spreadsheet day numbers (--time-unit d)": (30_000, 60_000),
     "dates written as digits (--time-format %Y%m%d)": (19_000_101, 21_000_101),
+    "dates written as digits (--time-format %Y%m%d%H%M)": (190_001_010_000, 210_001_010_000),
 }
 
 
@@ -93,15 +94,19 @@ class TimeParser:
         self._has_dates = bool(options.time_format) or mostly(
             dates.looks_like_date(text) for text in sample if text
         )
+        self._has_clocks = not self._has_dates and mostly(is_clock(text) for text in sample if text)
+        self._stated_unit = options.time_unit
         self._first_in_unit: dict[str, str] = {}
         self._least, self._most = np.inf, -np.inf
 
     def parse(self, cells: Cells, places: Array, bad_rows: BadRows) -> tuple[Array, Array]:
         """The times, and which of them are good."""
-        if (times := self._parse_dates(cells)) is None:
-            times, is_bad = _checked_numbers(cells, places, bad_rows)
+        if (seconds := self._parse_seconds(cells)) is not None:
+            times, is_bad, self._stated_unit = seconds, np.isnan(seconds), "s"
+        elif (moments := self._parse_dates(cells)) is not None:
+            times, is_bad = moments, moments == dates.NOT_A_DATE
         else:
-            is_bad = times == dates.NOT_A_DATE
+            times, is_bad = _checked_numbers(cells, places, bad_rows)
         bad_rows.add(
             places, is_bad, lambda row: self._cause(as_text(cells[row : row + 1])[0].as_py())
         )
@@ -127,12 +132,12 @@ class TimeParser:
 
     @property
     def has_mixed_units(self) -> bool:
-        return len(self._first_in_unit) > 1 and not self._options.time_unit
+        return len(self._first_in_unit) > 1 and not self._stated_unit
 
     @property
     def doubt(self) -> str | None:
         """Why the unit of these numbers cannot be inferred, if it cannot."""
-        if self._options.time_unit:
+        if self._stated_unit:
             return None
         if self.has_mixed_units:
             cases = (
@@ -152,7 +157,7 @@ class TimeParser:
             return f"dates{order}, UTC unless they say otherwise"
         if self.doubt:
             return "numbers in an unknown unit"
-        if self._options.time_unit:
+        if self._stated_unit:
             return _UNIT_NAMES[self._unit]
         if self._first_in_unit:
             return f"epoch {_UNIT_NAMES[self._unit]} (inferred)"
@@ -160,7 +165,20 @@ class TimeParser:
 
     @property
     def _unit(self) -> str:
-        return self._options.time_unit or next(iter(self._first_in_unit), "s")
+        return self._stated_unit or next(iter(self._first_in_unit), "s")
+
+    def _parse_seconds(self, cells: Cells) -> Array | None:
+        """For durations and times of day, with NaN where there is none. Otherwise None."""
+        if isinstance(cells, pa.Array) and pa.types.is_duration(cells.type):
+            counts = cells.cast(pa.int64()).to_numpy(zero_copy_only=False)
+            seconds = counts / SECONDS_IN[cells.type.unit].denominator
+        elif self._has_clocks:
+            texts = pc.binary_join_element_wise("1970-01-01", as_text(cells), " ")
+            micros = dates.parse_dates(texts, None)
+            seconds = np.where(micros == dates.NOT_A_DATE, np.nan, micros / 10**6)
+        else:
+            return None
+        return seconds.astype(np.int64) if (seconds == np.floor(seconds)).all() else seconds
 
     def _parse_dates(self, cells: Cells) -> Array | None:
         """None if the column holds numbers."""
@@ -187,6 +205,8 @@ class TimeParser:
         wanted = (
             f"one of this column's {self.describe().split(', UTC')[0]}"
             if self._has_dates
+            else "a time of day"
+            if self._has_clocks
             else "a number"
         )
         return f"the time {quoted(text)} is not {wanted}. Mend it, or see --time and --time-format."

@@ -13,9 +13,17 @@ _NAMES = {
     "time": "timestamp datetime ts time date t unixtime unixts epoch createdat created eventtime "
     "sentat when day step",
     "calendar": "date year month day",
+    "id": "id idx edgeid key",
+    "user": "user userid username customer reviewer",
+    "item": "item movie product book song track artist business venue place loc location poi",
     "lifetime": "lifetime life ttl",
     "other": "weight w rating score count amount value sign type kind label index unnamed0",
 }
+_SOURCE_WORDS, _TARGET_WORDS = (
+    {"source", "src", "from", "sender"},
+    {"target", "dst", "dest", "destination", "tgt", "to", "receiver", "recipient"},
+)
+_TIME_WORDS = {"date", "time", "valid", "year", "day", "ts"}
 _SUFFIX = re.compile("(?:id|name|user|userid|utc|ms|us|ns)$")
 _MISSING = {"", "nan", "na", "n/a", "nat", "null", "none", "inf", "-inf", "#n/a", "-", "?"}
 NUMBER = r"[-+]?(?:\d+[.,]?\d*|[.,]\d+)(?:[eE][-+]?\d+)?"
@@ -33,6 +41,18 @@ def columns_named(role: str, names: Iterable[str]) -> list[int]:
             # By suffix, so that `source_id` goes with `target_id` and not with `target_name`.
             ranked.append((1, usual.index(stem), plain, column))
     return [column for *_, column in sorted(ranked)]
+
+
+def ends_by_words(names: list[str]) -> tuple[int, int] | None:
+    """The source's and the target's columns, if one name alone has a word for each: `src_ip`."""
+    sources, targets = [], []
+    for column, name in enumerate(names):
+        words = {word.lower() for word in re.findall("[A-Z]?[a-z]+|[A-Z]+(?![a-z])", name)}
+        if not words & _TIME_WORDS and not re.search(r"[^\w .-]", name):
+            sources += [column] if words & _SOURCE_WORDS else []
+            targets += [column] if words & _TARGET_WORDS else []
+    is_clear = len(sources) == len(targets) == 1 and sources != targets
+    return (sources[0], targets[0]) if is_clear else None
 
 
 def is_number(text: str) -> bool:

@@ -14,12 +14,11 @@ from tdn_ray.inputs.bad_rows import BadRows
 from tdn_ray.inputs.bytes.decoding import LONGEST_LINE, Lines
 from tdn_ray.inputs.options import DELIMITERS, WHITESPACE
 from tdn_ray.inputs.table import Table, TablePiece
-from tdn_ray.inputs.tables.layout import Layout
+from tdn_ray.inputs.tables.layout import COMMENT, DOUBLE_COLON, Layout
 from tdn_ray.model.arrays import Array
 from tdn_ray.model.notices import counted
 
 _SWALLOWED = "a stray quote has made one label of several rows. Double it, in a quoted field."
-COMMENT = r"^(?:[#%]+(?:\s|$)|```)"  # among the rows, `##tag` is a label
 _UNCLOSED = "a quote opens and is never closed. Close it, or double it inside a quoted field."
 
 
@@ -31,12 +30,15 @@ class _Split(NamedTuple):
 
 
 class DelimitedText(Table):
+    has_tidy_labels = True
+
     def __init__(
         self, layout: Layout, above: list[str], body: Iterator[Lines], bad_rows: BadRows
     ) -> None:
         self.names, self.width, self.preamble = layout.names, layout.width, tuple(above)
         self.sample = [(row + [""] * self.width)[: self.width] for row in layout.rows]
         self._delimiter, self._body, self._bad_rows = layout.delimiter, body, bad_rows
+        self._is_ragged = layout.is_ragged
         self._unfinished = Lines("", 0)  # a quoted row that goes on in the next lines
 
     def describe(self) -> str:
@@ -48,7 +50,7 @@ class DelimitedText(Table):
         for lines in self._body:
             if not lines.text:
                 yield None
-            elif self._unfinished.text or '"' in lines.text:
+            elif self._unfinished.text or ('"' in lines.text and self._delimiter != DOUBLE_COLON):
                 yield self._piece(self._split_quoted(lines, is_last=False), columns)
             else:
                 yield self._piece(self._split_plain(lines), columns)
@@ -105,7 +107,7 @@ class DelimitedText(Table):
         filled = np.concatenate(([0], np.cumsum(pc.binary_length(fields).to_numpy() > 0)))
         is_row = filled[offsets[1:]] > filled[starts]
         has_more = filled[offsets[1:]] > filled[starts + np.minimum(counts, self.width)]
-        misfits = is_row & ((counts < self.width) | has_more)
+        misfits = is_row & ((counts < self.width) | (has_more & (not self._is_ragged)))
         comments = np.zeros_like(is_row)
         firsts = fields.take(starts[is_row])
         comments[is_row] = pc.match_substring_regex(firsts, COMMENT).to_numpy(zero_copy_only=False)

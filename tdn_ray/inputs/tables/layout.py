@@ -3,14 +3,25 @@
 import csv
 import re
 from collections import Counter
-from typing import NamedTuple
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from typing import NamedTuple, TypeAlias
 
-from tdn_ray.inputs.meaning.vocabulary import columns_named, is_missing, is_time, mostly
+from tdn_ray.inputs.meaning.vocabulary import (
+    columns_named,
+    ends_by_words,
+    is_missing,
+    is_time,
+    mostly,
+)
 from tdn_ray.inputs.options import DELIMITERS, WHITESPACE, ReadOptions
+from tdn_ray.model.notices import InputError
 
 _MOST_TITLE_LINES = 30
 # A mark that stands apart begins a comment. One that is joined to a word may be a hashtag.
-_COMMENT = r"^(?:[#%]+(?:\s|$)|[#%]{2}|```)"
+COMMENT = r"^(?:[#%]+(?:\s|$)|```)"
+_MOST_LINES_A_RECORD = 100
+DOUBLE_COLON = "::"
 
 
 class Layout(NamedTuple):
@@ -19,6 +30,10 @@ class Layout(NamedTuple):
     start: int  # how many lines come before the first row
     rows: list[list[str]]
     width: int
+    is_ragged: bool = False  # the last column may run on over more fields
+
+
+LayoutFinder: TypeAlias = Callable[[list[str], ReadOptions], Layout]
 
 
 def split_line(line: str, delimiter: str) -> list[str]:
@@ -44,8 +59,58 @@ def without_hint(lines: list[str]) -> tuple[list[str], str | None]:
 def find_layout(lines: list[str], options: ReadOptions) -> Layout:
     lines, hinted = without_hint(lines)
     given = options.delimiter or hinted
+    for rule in (_matrix_market, _movielens, _jodie):
+        if not given and (layout := rule(lines)):
+            return layout
     delimiters = [given] if given else DELIMITERS.values()
     return max((_layout(lines, each, options) for each in delimiters), key=_merit)
+
+
+def _matrix_market(lines: list[str]) -> Layout | None:
+    """The first line that is no comment gives the matrix's size."""
+    if not lines or not lines[0].lower().startswith("%%matrixmarket"):
+        return None
+    if "coordinate" not in lines[0].lower():
+        raise InputError("This Matrix Market file is a dense array. Save it as a sparse matrix.")
+    numbers = [number for number, line in enumerate(lines) if line.strip()[:1] not in "%"]
+    rows = [lines[number].split() for number in numbers[1:]]
+    start = numbers[0] + 1 if numbers else len(lines)
+    return Layout(WHITESPACE, None, start, rows, len(rows[0]) if rows else 0)
+
+
+def _movielens(lines: list[str]) -> Layout | None:
+    if not mostly(bool(re.fullmatch(r"\d+(?:::[\d.]+){2,}", line)) for line in lines):
+        return None
+    rows = [line.split(DOUBLE_COLON) for line in lines if line]
+    return Layout(DOUBLE_COLON, None, 0, rows, max(map(len, rows)))
+
+
+def _jodie(lines: list[str]) -> Layout | None:
+    if not lines or not lines[0].endswith(",comma_separated_list_of_features"):
+        return None
+    names, *rows = (line.split(",") for line in lines if line)
+    return Layout(",", names, 1, rows, len(names), is_ragged=True)
+
+
+def _records(lines: list[str], delimiter: str) -> Iterator[tuple[int, str]]:
+    """Each with its first line's number. A quoted field may run over several lines."""
+    number = 0
+    while number < len(lines):
+        length = 1
+        if not re.match(COMMENT, lines[number].lstrip()):
+            if '"' in lines[number]:
+                length = _lines_in_record(lines[number : number + _MOST_LINES_A_RECORD], delimiter)
+            yield number, "\n".join(lines[number : number + length])
+        number += length
+
+
+def _lines_in_record(lines: list[str], delimiter: str) -> int:
+    texts = (f"{line.expandtabs(1) if delimiter == WHITESPACE else line}\n" for line in lines)
+    reader = csv.reader(texts, delimiter=delimiter, skipinitialspace=True, strict=True)
+    with suppress(csv.Error):  # a quote that is never closed, which reading the row will report
+        next(reader)
+        return reader.line_num
+    return 1
 
 
 def _merit(layout: Layout) -> tuple[bool, bool, bool, int]:
@@ -57,11 +122,8 @@ def _merit(layout: Layout) -> tuple[bool, bool, bool, int]:
 
 
 def _layout(lines: list[str], delimiter: str, options: ReadOptions) -> Layout:
-    table = {
-        number: fields
-        for number, line in enumerate(lines)
-        if not re.match(_COMMENT, line.lstrip()) and (fields := split_line(line, delimiter))
-    }
+    texts = dict(_records(lines, delimiter))
+    table = {number: row for number, text in texts.items() if (row := split_line(text, delimiter))}
     widths = Counter(len(fields) for fields in reversed(table.values()))
     width = max(widths, key=lambda each: (widths[each], each), default=0)
     header = None if options.header is False else _named_header(table, width, options)
@@ -72,8 +134,9 @@ def _layout(lines: list[str], delimiter: str, options: ReadOptions) -> Layout:
             header = start if rows else None
     if header is not None:
         rows = [fields for number, fields in table.items() if number > header]
-        names = split_line(lines[header].lstrip("#% "), delimiter)
-        return Layout(delimiter, names, header + 1, rows, len(names))
+        names = split_line(texts[header].lstrip("#% "), delimiter)
+        names = ["", *names] if _has_row_names(names, rows, texts[header]) else names
+        return Layout(delimiter, names, header + texts[header].count("\n") + 1, rows, len(names))
     # numpy and SNAP write the header as the last comment.
     above = split_line(lines[start - 1].lstrip("#% "), delimiter) if start else []
     is_header = options.header is None and len(above) == width and _names_both_ends(above)
@@ -81,13 +144,19 @@ def _layout(lines: list[str], delimiter: str, options: ReadOptions) -> Layout:
 
 
 def _names_both_ends(fields: list[str]) -> bool:
-    return bool(columns_named("source", fields) and columns_named("target", fields))
+    are_usual = columns_named("source", fields) and columns_named("target", fields)
+    return bool(are_usual or ends_by_words(fields))
+
+
+def _has_row_names(names: list[str], rows: list[list[str]], header: str) -> bool:
+    """R's `write.table` quotes its header, and numbers the rows in a column that has no name."""
+    numbers = {row[0] for row in rows if len(row) == len(names) + 1 and row[0].isdigit()}
+    return header.startswith('"') and 0 < len(rows) == len(numbers)
 
 
 def _named_header(table: dict[int, list[str]], width: int, options: ReadOptions) -> int | None:
     """The line above the data that has names we know, or names that the user has given."""
-    given = (options.source, options.target, options.time, options.lifetime_column)
-    wanted = {str(name).casefold() for name in given if name and not str(name).isdigit()} - {"none"}
+    wanted = {name.casefold() for name in options.column_names()}
     has_times = any(is_time(field) for fields in table.values() for field in fields)
     for number, fields in list(table.items())[:_MOST_TITLE_LINES]:
         if any(map(is_time, fields)):

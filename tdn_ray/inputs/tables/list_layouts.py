@@ -3,18 +3,18 @@
 import re
 
 from tdn_ray.inputs.meaning.vocabulary import is_missing, is_number
-from tdn_ray.inputs.options import DELIMITERS
-from tdn_ray.inputs.tables.delimited import COMMENT
-from tdn_ray.inputs.tables.layout import Layout, split_line, without_hint
+from tdn_ray.inputs.options import DELIMITERS, ReadOptions
+from tdn_ray.inputs.tables.layout import COMMENT, Layout, split_line, without_hint
 
 NODE_NAMES = ("node", "label", "id", "name", "user", "account")
 WEIGHT_NAMES = ("weight", "weights", "w")
 _NO_DELIMITER = "\x1f"
 
 
-def weights_layout(lines: list[str]) -> Layout:
+def weights_layout(lines: list[str], options: ReadOptions) -> Layout:
     lines, hinted = without_hint(lines)
-    tables = {each: _rows(lines, each) for each in ([hinted] if hinted else DELIMITERS.values())}
+    given = options.delimiter or hinted
+    tables = {each: _rows(lines, each) for each in ([given] if given else DELIMITERS.values())}
     delimiter = max(tables, key=lambda each: _merit(list(tables[each].values())))
     numbers, rows = list(tables[delimiter]), list(tables[delimiter].values())
     # Lines with one cell are a title only above a header. Otherwise they are bad rows.
@@ -24,12 +24,12 @@ def weights_layout(lines: list[str]) -> Layout:
     return Layout(delimiter, None, int(bool(hinted)), rows, 2)
 
 
-def labels_layout(lines: list[str]) -> Layout:
+def labels_layout(lines: list[str], options: ReadOptions) -> Layout:
     """A label may hold any delimiter, unless one ends every line, as a spreadsheet's can."""
     lines, hinted = without_hint(lines)
     filled = [line.strip() for line in lines if line.strip()]
     trailing = (each for each in ",;" if filled and all(line.endswith(each) for line in filled))
-    delimiter = hinted or next(trailing, _NO_DELIMITER)
+    delimiter = options.delimiter or hinted or next(trailing, _NO_DELIMITER)
     return Layout(delimiter, None, int(bool(hinted)), list(_rows(lines, delimiter).values()), 1)
 
 

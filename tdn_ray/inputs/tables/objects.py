@@ -1,39 +1,53 @@
-"""Tables whose rows are Python objects: JSON Lines, tuples, dicts and the edges of graphs."""
+"""Tables whose rows are Python objects: JSON Lines, tuples, dicts and networkx's edges."""
 
+import ast
 import itertools
 import json
 import re
-from collections.abc import Iterable, Iterator, Mapping
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
 
 from tdn_ray.inputs.bad_rows import BadRows, quoted
 from tdn_ray.inputs.bytes.decoding import Lines
+from tdn_ray.inputs.meaning.vocabulary import mostly
 from tdn_ray.inputs.table import PIECE_ROWS, SAMPLE_ROWS, Table, TablePiece
 from tdn_ray.model.notices import InputError
 
 Numbered: TypeAlias = list[tuple[int, Any]]  # rows with their places; none means idle
 
 # Numbers stay as they were written: a long id would not survive being a float.
-_JSON = json.JSONDecoder(parse_int=str, parse_float=str, parse_constant=str)
+JSON = json.JSONDecoder(parse_int=str, parse_float=str, parse_constant=str)
 _BLANK_OR_COMMENT = re.compile(r"\s*(?:$|#|//|```)")
+_NETWORKX_EDGE = re.compile(r"([^\s,]+)[ \t,]([^\s,]+)[ \t,](\{(?:'.*)?\})\s*")
 
 
 class ObjectRows(Table):
     """Rows that are all mappings, whose keys name the columns, or all sequences."""
 
-    def __init__(self, batches: Iterator[Numbered], description: str, bad_rows: BadRows) -> None:
+    def __init__(
+        self,
+        batches: Iterator[Numbered],
+        description: str,
+        bad_rows: BadRows,
+        wanted: Sequence[str] = (),
+    ) -> None:
+        """`wanted` are keys that count as columns even if none of the first rows has them."""
         first = next(filter(None, batches), [])
         self._batches = itertools.chain([first], batches)
         self._description, self._bad_rows = description, bad_rows
         rows = [row for _, row in first[:SAMPLE_ROWS]]
         if rows and hasattr(rows[0], "_fields"):
             self.names = list(rows[0]._fields)
-        elif rows and isinstance(rows[0], Mapping):
-            keys = (key for row in rows if isinstance(row, Mapping) for key in _flat(row))
+        elif mostly(isinstance(row, Mapping) for row in rows):
+            keys = [key for row in rows if isinstance(row, Mapping) for key in _flat(row)]
+            known = {key.casefold() for key in keys}
+            keys += [key for key in wanted if key.casefold() not in known]
             self.names = list(dict.fromkeys(keys))
-        self.width = len(self.names or (rows and _is_sequence(rows[0]) and rows[0]) or ())
+        lengths = Counter(len(row) for row in rows if _is_sequence(row))
+        self.width = len(self.names or ()) or max(lengths, key=lengths.__getitem__, default=0)
         if rows and not self.width:
             self.width = 2  # so that reading the row says what is wrong with it
         fields = (self._fields(row) for row in rows)
@@ -93,24 +107,50 @@ def graph_rows(graph: Any) -> Iterator[dict[str, Any]]:
 
 
 def json_rows(body: Iterable[Lines], bad_rows: BadRows) -> Iterator[Numbered]:
+    return _parsed_lines(body, JSON.decode, "JSON. Give one object to a line.", bad_rows)
+
+
+def networkx_rows(body: Iterable[Lines], bad_rows: BadRows) -> Iterator[Numbered]:
+    def parse(line: str) -> dict[str, Any]:
+        if not (edge := _NETWORKX_EDGE.fullmatch(line)):
+            raise ValueError
+        return {**ast.literal_eval(edge[3]), "source": edge[1], "target": edge[2]}
+
+    return _parsed_lines(body, parse, "two nodes and a dict of plain values. Mend it.", bad_rows)
+
+
+def _parsed_lines(
+    body: Iterable[Lines], parse: Callable[[str], Any], expected: str, bad_rows: BadRows
+) -> Iterator[Numbered]:
     for lines in body:
         batch = []
         for number, line in enumerate(lines.text.split("\n"), lines.first):
             try:
-                batch.append((number, _JSON.decode(line)))
-            except (ValueError, RecursionError):
+                batch.append((number, parse(line)))
+            except (ValueError, SyntaxError, TypeError, RecursionError):
                 if not _BLANK_OR_COMMENT.match(line):
-                    bad_rows.add_one(
-                        number, f"{quoted(line)} is not JSON. Give one object to a line."
-                    )
+                    bad_rows.add_one(number, f"{quoted(line)} is not {expected}")
         yield batch
 
 
 def is_json(lines: list[str], name: str) -> bool:
-    first = next((line.strip() for line in lines if not _BLANK_OR_COMMENT.match(line)), "")
-    if first in ("[", "{") or re.match(r'\[\s*(\{"|\[[^]]*,)', first):
+    """Going by the first line, or else by most of them."""
+    sample = _sample(lines)
+    if sample[:1] in (["["], ["{"]) and not mostly(map(_is_json_row, sample)):
         raise InputError(f"{name} is one JSON document. Give JSON Lines, as jq -c '.[]' writes.")
+    return any(map(_is_json_row, sample[:1])) or mostly(map(_is_json_row, sample))
+
+
+def is_networkx_edge_list(lines: list[str]) -> bool:
+    return mostly(bool(_NETWORKX_EDGE.fullmatch(line)) for line in _sample(lines))
+
+
+def _sample(lines: list[str]) -> list[str]:
+    return [line.strip() for line in lines if not _BLANK_OR_COMMENT.match(line)][:SAMPLE_ROWS]
+
+
+def _is_json_row(line: str) -> bool:
     try:
-        return isinstance(json.loads(first), dict | list)
+        return isinstance(json.loads(line), dict | list)
     except (ValueError, RecursionError):
-        return first.startswith('{"')
+        return line.startswith('{"')

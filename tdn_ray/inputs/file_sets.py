@@ -1,0 +1,55 @@
+"""Inputs that are several files: a list of paths, a folder or a glob."""
+
+import glob
+import os
+import re
+from pathlib import Path
+from typing import Any
+
+from tdn_ray.inputs.bytes.members import data_files
+from tdn_ray.model.notices import InputError
+
+
+def files_in(data: Any) -> list[Path] | None:
+    """None if the input is not such a set. Its order settles only rows of equal time."""
+    if isinstance(data, list | tuple) and data and all(map(_is_path, data)):
+        if "-" in data:
+            raise InputError("Standard input cannot be read along with files. Give it alone.")
+        files = [file for each in data for file in files_in(each) or [Path(each).expanduser()]]
+        if len({file.resolve() for file in files}) < len(files):
+            raise InputError("A file is given twice, so its rows would count twice. Give it once.")
+        return files
+    if not _is_path(data):
+        return None
+    if (path := Path(data).expanduser()).is_dir():
+        if files := _data_in(path):
+            return files
+        raise InputError(f"Cannot read {path}: the folder has no data files. Check the path.")
+    if path.exists() or not re.search(r"[*?\[]", str(path)):
+        return None
+    matches = sorted(glob.glob(str(path), recursive=True), key=_in_natural_order)  # noqa: PTH207
+    files = [
+        file
+        for each in map(Path, matches)
+        for file in (_data_in(each) if each.is_dir() else [each])
+    ]
+    return list(dict.fromkeys(files)) or None
+
+
+def _is_path(value: object) -> bool:
+    return isinstance(value, str | os.PathLike)
+
+
+def _data_in(folder: Path) -> list[Path]:
+    """Spark and its like keep their own records under names that start with `_` or a dot."""
+    names = [
+        str(file)
+        for file in folder.rglob("*")
+        if file.is_file() and not any(part[0] in "._" for part in file.relative_to(folder).parts)
+    ]
+    return [Path(name) for name in sorted(data_files(names), key=_in_natural_order)]
+
+
+def _in_natural_order(name: str) -> list[str]:
+    """So that part-2 comes before part-10."""
+    return [part.zfill(40) if part.isdecimal() else part for part in re.split(r"(\d+)", name)]

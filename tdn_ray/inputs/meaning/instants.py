@@ -1,0 +1,76 @@
+"""Instants that options name, and the span of time that `--since` and `--until` keep."""
+
+import math
+from collections.abc import Iterable, Iterator
+from fractions import Fraction
+from typing import NamedTuple
+
+import pyarrow as pa
+
+from tdn_ray.inputs.meaning import dates
+from tdn_ray.inputs.meaning.vocabulary import is_number
+from tdn_ray.model.arrays import Array
+from tdn_ray.model.durations import Amount
+from tdn_ray.model.interactions import Interactions, TimeScale
+from tdn_ray.model.notices import InputError, SettingsError, log
+from tdn_ray.model.sentinels import FOREVER
+
+
+class Instant(NamedTuple):
+    option: str
+    since_zero: Amount  # a duration since 1970, for a date
+
+    def in_ticks(self, scale: TimeScale) -> Fraction:
+        if self.since_zero.is_duration and scale.tick is None:
+            raise InputError(f"{self.option} is a date, but {scale.doubt}. Give a number instead.")
+        return scale.in_ticks(self.since_zero)
+
+
+def parse_instant(value: object, option: str) -> Instant:
+    if is_number(text := str(value).strip()) and "," not in text and abs(float(text)) < FOREVER:
+        return Instant(option, Amount(Fraction(text), is_duration=False))
+    try:
+        texts = pa.array([text])
+        micros = int(dates.parse_dates(texts, dates.shows_day_first(texts))[0])
+    except dates.UndecidedDatesError:
+        micros = dates.NOT_A_DATE
+    if micros == dates.NOT_A_DATE:
+        raise SettingsError(
+            f"{option} needs a number, or a date such as 2024-03-31 or 2024-03-31T09:00+02:00, "
+            f"not {value!r}."
+        )
+    return Instant(option, Amount(Fraction(micros, 10**6), is_duration=True))
+
+
+class TimeSpan:
+    def __init__(self, since: object, until: object) -> None:
+        self._since = None if since is None else parse_instant(since, "--since")
+        self._until = None if until is None else parse_instant(until, "--until")
+        self.is_whole = since is None and until is None
+
+    def holds(self, times: Array, scale: TimeScale) -> Array:
+        since = self._bound(self._since, times, scale, -FOREVER)
+        return (times >= since) & (times < self._bound(self._until, times, scale, FOREVER))
+
+    def kept(self, batches: Iterable[Interactions]) -> Iterator[Interactions]:
+        """They are in time order, so the first row past its end ends the stream."""
+        has_any = False
+        for rows in batches:
+            if not rows:
+                yield rows
+                continue
+            if (held := self.holds(rows.time, rows.scale)).any():
+                has_any = True
+                yield rows if held.all() else rows[held]
+            if rows.time[-1] >= self._bound(self._until, rows.time, rows.scale, FOREVER):
+                break
+        if not has_any:
+            log.warning("No row lies between --since and --until. See `inspect` for the time span.")
+
+    @staticmethod
+    def _bound(instant: Instant | None, times: Array, scale: TimeScale, default: int) -> float:
+        """Whole times are compared exactly: a float would lose their nanoseconds."""
+        if instant is None:
+            return default
+        ticks = max(Fraction(-FOREVER), min(instant.in_ticks(scale), Fraction(FOREVER)))
+        return math.ceil(ticks) if times.dtype.kind == "i" else float(ticks)

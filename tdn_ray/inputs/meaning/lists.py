@@ -1,0 +1,44 @@
+"""Cells that hold several values. Each value gets a row of its own, with the same place."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from tdn_ray.inputs.table import Cells, TablePiece
+from tdn_ray.model.arrays import Array
+
+_LISTS = (list, np.ndarray)  # a tuple is more likely to be one node's name
+
+
+def with_targets_apart(piece: TablePiece, column: int, separator: str | None) -> TablePiece:
+    def targets_in(cell: Any) -> list[Any]:
+        if isinstance(cell, _LISTS):
+            return list(cell)
+        if separator and isinstance(cell, str):
+            return [part.strip() for part in cell.split(separator) if part.strip()] or [None]
+        return [cell]
+
+    has_several = separator or _has_lists(piece.cells[column])
+    return expanded(piece, column, targets_in) if has_several else piece
+
+
+def expanded(piece: TablePiece, column: int, values_in: Callable[[Any], list[Any]]) -> TablePiece:
+    lists = list(map(values_in, piece.cells[column].tolist()))
+    rows = np.repeat(np.arange(len(lists)), np.fromiter(map(len, lists), np.int64))
+    cells = {each: _taken(values, rows) for each, values in piece.cells.items() if each != column}
+    cells[column] = np.fromiter((value for values in lists for value in values), object)
+    return TablePiece(cells, piece.places[rows])
+
+
+def _has_lists(cells: Cells) -> bool:
+    if isinstance(cells, pa.Array):
+        return "List" in type(cells.type).__name__
+    return any(issubclass(kind, _LISTS) for kind in set(map(type, cells)))
+
+
+def _taken(cells: Cells, rows: Array) -> Cells:
+    if isinstance(cells, pa.Array) and pa.types.is_string_view(cells.type):
+        cells = cells.cast(pa.string())  # Arrow cannot take from a view
+    return cells.take(rows)
