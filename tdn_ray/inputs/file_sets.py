@@ -9,6 +9,9 @@ from typing import Any
 from tdn_ray.inputs.bytes.members import data_files
 from tdn_ray.model.notices import InputError
 
+# Spark and its like keep their own records under the first two. The others are a checkpoint's.
+_NOT_DATA = re.compile(r"[._]|lock$|state\.tdn")
+
 
 def files_in(data: Any) -> list[Path] | None:
     """None if the input is not such a set. Its order settles only rows of equal time."""
@@ -27,7 +30,8 @@ def files_in(data: Any) -> list[Path] | None:
         raise InputError(f"Cannot read {path}: the folder has no data files. Check the path.")
     if path.exists() or not re.search(r"[*?\[]", str(path)):
         return None
-    matches = sorted(glob.glob(str(path), recursive=True), key=_in_natural_order)  # noqa: PTH207
+    found = data_files(glob.glob(str(path), recursive=True))  # noqa: PTH207
+    matches = sorted(found, key=_in_natural_order)
     files = [
         file
         for each in map(Path, matches)
@@ -41,12 +45,12 @@ def _is_path(value: object) -> bool:
 
 
 def _data_in(folder: Path) -> list[Path]:
-    """Spark and its like keep their own records under names that start with `_` or a dot."""
-    names = [
-        str(file)
-        for file in folder.rglob("*")
-        if file.is_file() and not any(part[0] in "._" for part in file.relative_to(folder).parts)
-    ]
+    names, seen = [], set()
+    for parent, folders, files in os.walk(folder, followlinks=True):
+        is_new = (real := Path(parent).resolve()) not in seen
+        seen.add(real)
+        folders[:] = [name for name in folders if is_new and name[0] not in "._"]
+        names += [str(Path(parent, name)) for name in files if is_new and not _NOT_DATA.match(name)]
     return [Path(name) for name in sorted(data_files(names), key=_in_natural_order)]
 
 

@@ -4,7 +4,7 @@ from contextlib import ExitStack
 
 from tdn_ray.inputs.bad_rows import BadRows
 from tdn_ray.inputs.meaning.columns import ColumnRoles, column_name, find_roles
-from tdn_ray.inputs.meaning.conventions import preset_of, times_in_set
+from tdn_ray.inputs.meaning.conventions import conventions_of, preset_of, times_in_set
 from tdn_ray.inputs.options import ReadOptions
 from tdn_ray.inputs.source import InputSource
 from tdn_ray.model.notices import InputError
@@ -49,6 +49,13 @@ class OpenedTable:
     def sample_of_times(self) -> list[str]:
         sample = [" ".join(row[each] for each in self.roles.time) for row in self.table.sample]
         return [times_in_set(cell)[0] for cell in sample] if self.roles.has_timeset else sample
+
+    def check_length(self, rows: int) -> None:
+        if (stated := conventions_of(self.table).stated_rows) not in (None, rows):
+            raise InputError(
+                f"{self.source.name} says that it has {stated:,} entries, and it has {rows:,}. It "
+                "may be cut off. Download or export it again."
+            )
 
     def check_like(self, first: "OpenedTable") -> None:
         """The files of one input must mean the same."""

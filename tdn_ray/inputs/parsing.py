@@ -15,7 +15,7 @@ from tdn_ray.inputs.meaning.columns import ColumnRoles
 from tdn_ray.inputs.meaning.conventions import times_in_set
 from tdn_ray.inputs.meaning.label_doubts import LabelDoubts
 from tdn_ray.inputs.meaning.labels import check_labels, label_column, tidied, without
-from tdn_ray.inputs.meaning.lists import expanded, with_targets_apart
+from tdn_ray.inputs.meaning.lists import expanded, with_both_directions, with_targets_apart
 from tdn_ray.inputs.meaning.times import TimeParser, as_text, parse_numbers
 from tdn_ray.inputs.opened_table import OpenedTable
 from tdn_ray.inputs.options import ReadOptions
@@ -145,11 +145,13 @@ class ParsePass:
         for part in self._parts:
             if part is not self._parts[0]:
                 self._open(part)
+            before = self.rows + self.bad_rows.skipped
             yield from self._current.table.pieces(self._roles.columns)
             if checks_ends:
                 self._count_bad_rows()
                 self.bad_rows.raise_first()
                 self._last_line.check_characters()
+                self._current.check_length(self.rows + self.bad_rows.skipped - before)
 
     def _open(self, part: InputSource) -> None:
         self._part_exits.close()
@@ -185,11 +187,11 @@ class ParsePass:
         piece = with_targets_apart(piece, self._column_of_targets, self._options.split_targets)
         if roles.has_timeset:
             piece = expanded(piece, roles.time[0], lambda cell: times_in_set(str(cell)))
+        if roles.direction is not None:
+            piece = self._with_directions(piece, roles.direction)
         places = piece.places
         source = self._labels(piece.cells[roles.source], "source", places)
         target = self._labels(piece.cells[roles.target], "target", places)
-        if roles.direction is not None:
-            self._check_directions(piece.cells[roles.direction], places)
         if roles.target_prefix:
             self._check_prefix(source, places)
         time = self._parse_times(piece)
@@ -220,14 +222,15 @@ class ParsePass:
             cells = without(cells, str(self._options.missing))
         return check_labels(cells, role, places, self.bad_rows)
 
-    def _check_directions(self, cells: Cells, places: Array) -> None:
-        are_undirected = pc.equal(pc.utf8_lower(as_text(cells)), "undirected")
-        differs = are_undirected.to_numpy(zero_copy_only=False) != self._roles.undirected
-        cause = (
-            "the table mixes Directed and Undirected rows. Write each undirected one as two "
-            "directed ones, or give --undirected to make them all so."
-        )
-        self.bad_rows.add(places, differs, lambda _: cause)
+    def _with_directions(self, piece: TablePiece, column: int) -> TablePiece:
+        kinds = pc.utf8_lower(as_text(piece.cells[column]))
+        are_undirected = pc.equal(kinds, "undirected").to_numpy(zero_copy_only=False)
+        if self._roles.undirected:
+            cause = "the first rows are all Undirected, and this is not. Put a Directed row first."
+            self.bad_rows.add(piece.places, ~are_undirected, lambda _: cause)
+        elif are_undirected.any():
+            return with_both_directions(piece, self._current.ends, are_undirected)
+        return piece
 
     def _check_prefix(self, sources: Cells, places: Array) -> None:
         prefix = self._roles.target_prefix

@@ -20,7 +20,7 @@ from tdn_ray.inputs.meaning.vocabulary import is_time
 from tdn_ray.inputs.options import ReadOptions
 from tdn_ray.inputs.synthetic import SyntheticFrame
 from tdn_ray.inputs.table import SAMPLE_ROWS, Table
-from tdn_ray.inputs.tables import documents, frames, objects
+from tdn_ray.inputs.tables import documents, frames, graph_files, objects
 from tdn_ray.inputs.tables.delimited import DelimitedText
 from tdn_ray.inputs.tables.layout import LayoutFinder, find_layout
 from tdn_ray.model.notices import InputError, SettingsError, counted
@@ -109,7 +109,7 @@ class InputSource:
             return frames.pandas_table(data)
         if isinstance(data, np.ndarray):
             return frames.numpy_table(data)
-        if isinstance(data, Mapping):
+        if isinstance(data, Mapping) and not isinstance(next(iter(data), None), tuple):
             return frames.mapping_table(data)
         if hasattr(data, "__arrow_c_stream__") and not hasattr(data, "dtype"):  # not one column
             return frames.arrow_table(data)
@@ -148,7 +148,7 @@ class InputSource:
             lines = Decoder("utf-8", bad_rows).lines(documents.sheet_as_text(source, self.name))
             return self._text_table(lines, bad_rows, delimiter="\t")
         if source.format in ("GEXF", "GraphML"):
-            return documents.graph_table(source, self.name, bad_rows)
+            return graph_files.graph_table(source, self.name, bad_rows)
         if source.format == "JSON list":
             return documents.json_list_table(source, self.name, bad_rows, self._sparse_keys)
         return frames.arrow_file_table(source)

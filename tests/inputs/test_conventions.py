@@ -38,7 +38,7 @@ GEPHI = "Source,Target,Type,Id,Label,timeset,Weight"
         (f"{GEPHI} / a,b,Undirected,0,,<[2005.0]>,1", "a>b@2005.0 b>a@2005.0"),
         (f'{GEPHI} / a,b,Directed,0,,"<[3, 1]>",1 / c,d,Directed,1,,<[2]>,1', "a>b@1 c>d@2 a>b@3"),
         (f"{GEPHI} / a,b,Directed,7,,,1 / c,d,Directed,9,,,1", "a>b@1 c>d@2"),
-        (f"{GEPHI} / a,b,Directed,0,,,1 / c,d,Undirected,1,,,1", InputError),
+        (f"{GEPHI} / a,b,Directed,0,,,1 / c,d,Undirected,1,,,1", "a>b@1 c>d@2 d>c@3"),
         (
             "user_id,item_id,timestamp,comma_separated_list_of_features / 1,2,5,.1,.2",
             "1>2@5",
@@ -48,6 +48,11 @@ GEPHI = "Source,Target,Type,Id,Label,timeset,Weight"
         ("source,target,year,posted / a,b,2003,1700000000", "a>b@1700000000"),
         ("onset,terminus,tail,head / 1,5,a,b / 2,6,a,c", "b>a@1 c>a@2"),
         ("1 2 3 / 1 3 1 / 2 1 2", "1>3@1 2>1@2 1>2@3"),
+        ("##Nodes: 4 / 1 2 / 3 4", "1>2@1 3>4@2"),
+        ("payer,payee,ts,from_bank,to_bank / a,b,1,c,d", InputError),
+        ("from to time / 1 10 20 5 / 2 30 40 6", "10>20@5 30>40@6"),
+        (f'{GEPHI} / a,b,Directed,0,,"<[1, 3]; [5, 9]>",1', "a>b@1 a>b@5"),
+        (f"{MATRIX} pattern general / 3 3 5 / 2 1 / 3 1", InputError),
         ("1::20::5::978300760 / 2::20::4::978301968", "1>20@978300760 2>20@978301968"),
         ("fe80::1 fe80::2", "fe80::1>fe80::2@1"),
         ("a b {} / b c {}", "a>b@1 b>c@2"),
@@ -114,6 +119,7 @@ def test_a_place_influences_its_visitors_however_they_are_named(ends):
         ),
         ("a,NA,1 / a,b,2", "--missing 'NA'", {"missing": "NA", "skip_bad_rows": True}, "a>b@2"),
         ("\\N,a,1 / a,b,2", "--missing", {"missing": "\\N", "skip_bad_rows": True}, "a>b@2"),
+        ("u,v,id / a,b,1700000009", "--time 3", {"time": 3}, "a>b@1700000009"),
         ("1 7 5 / 2 8 3 / 3 9 4", "--time 1", {"time": 1}, "7>5@1 8>3@2 9>4@3"),
     ],
 )

@@ -344,7 +344,7 @@ def test_decimal_and_binary_ids():
     key = uuid.UUID(int=2**127 + 5)
     table = pa.table({"src": [Decimal(10**25), Decimal(7)], "dst": [b"bob", key.bytes]})
     for data in (table, io.BytesIO(saved(pq.write_table, table))):
-        assert list(read_interactions(data)) == [(10**25, "bob", 1), (7, key.hex, 2)]
+        assert list(read_interactions(data)) == [(10**25, "bob", 1), (7, f"0x{key.hex}", 2)]
 
 
 def test_lists_of_targets():
@@ -353,3 +353,37 @@ def test_lists_of_targets():
     stored = io.BytesIO(saved(pq.write_table, pa.Table.from_pylist(rows)))
     for data in (rows, lines, stored, pl.DataFrame(rows), pd.DataFrame(rows)):
         assert list(read_interactions(data)) == [("a", "b", 1), ("a", "c", 1)]
+
+
+def test_a_dict_keyed_by_edges_and_a_sheets_hashes():
+    assert list(read_interactions({("a", "b"): 7})) == [("a", "b", 1)]
+    sheet = workbook(edges=[NAMES, ["a", "b", 1], ["# c", "d", timedelta(hours=30)]])
+    assert list(read_interactions(io.BytesIO(sheet))) == [("a", "b", 1), ("# c", "d", 108_000)]
+
+
+@pytest.mark.parametrize(
+    ("attributes", "expected"),
+    [
+        ((">", ">", ">"), [("c", "b", 1), ("a", "b", 2), ("a", "b", 3)]),
+        (
+            (
+                'timestamp="5">',
+                'start="9">',
+                '><spells><spell start="1"/><spell start="7"/></spells>',
+            ),
+            [("a", "b", 1), ("c", "b", 5), ("a", "b", 7), ("a", "b", 9)],
+        ),
+    ],
+)
+def test_gexf_keeps_every_edge_with_its_order_and_times(attributes, expected):
+    edges = (
+        f'<edge id="0" source="{u}" target="b" {x}</edge>'
+        for u, x in zip("caa", attributes, strict=True)
+    )
+    content = (
+        '<gexf xmlns="http://gexf.net/1.3" version="1.3"><graph defaultedgetype="directed">'
+        f"<edges>{''.join(edges)}</edges></graph></gexf>"
+    )
+    assert list(read_interactions(io.StringIO(content))) == expected
+    with pytest.raises(InputError, match="2 graphs"):
+        list(read_interactions(io.StringIO(content.replace("</gexf>", "<graph/></gexf>"))))

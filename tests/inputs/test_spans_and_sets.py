@@ -26,7 +26,7 @@ def days(tmp_path):
     (folder / "part-10.gz").write_bytes(gzip.compress(b"time;to;from\n2;c;b\n3;e;d\n"))
     (folder / "part-99.csv").write_text("source,target\n")
     pd.DataFrame(ROWS[4:], columns=["src", "dst", "ts"]).to_parquet(folder / "later/part-11")
-    for name in ("_SUCCESS", ".part-2.csv.crc", "README.md"):
+    for name in ("_SUCCESS", ".part-2.csv.crc", "README.md", "state.tdn"):
         (folder / name).write_text("not data")
     return folder
 
@@ -151,3 +151,17 @@ def test_inspect_recognises_a_presets_file(name, row, preset, tmp_path):
     shown = tdn_ray("inspect", tmp_path / name).stdout
     assert f"--preset {preset}" in shown.splitlines()[-1]
     assert records(*shown.splitlines()[-1].split()[2:])[0]["seeds"] == ["2"]
+
+
+def test_a_glob_passes_over_notes_and_mixed_ids_get_a_notice(tmp_path, caplog):
+    (tmp_path / "README.md").write_text("Some notes here")
+    (tmp_path / "1.csv").write_text("1,2,1\n")
+    pd.DataFrame({"src": [2], "dst": [3], "ts": [2]}).to_parquet(tmp_path / "2.parquet")
+    assert list(read_interactions(f"{tmp_path}/*")) == [("1", "2", 1), (2, 3, 2)]
+    assert "as two nodes" in caplog.text
+
+
+@pytest.mark.parametrize(("time", "since"), [("2024-05-01", "2024"), ("2024", "2024-01-01")])
+def test_a_year_is_not_taken_for_seconds(time, since):
+    with pytest.raises(InputError, match="--since"):
+        list(read_interactions(io.StringIO(f"a,b,{time}\n"), since=since))

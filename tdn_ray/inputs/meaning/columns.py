@@ -4,6 +4,7 @@ import re
 from collections.abc import Callable
 from typing import NamedTuple
 
+from tdn_ray.inputs.bad_rows import quoted
 from tdn_ray.inputs.meaning import vocabulary as words
 from tdn_ray.inputs.meaning.conventions import conventions_of
 from tdn_ray.inputs.meaning.dates import looks_like_date
@@ -101,6 +102,12 @@ class _Columns:
                 "'head' is taken to influence 'tail'. In graph theory and in statnet an edge runs "
                 "from tail to head: for that, give --reverse."
             )
+        first = self._table.sample[0][0] if self._table.sample else ""
+        if first.startswith(("##", "%%")):
+            self._doubts.append(
+                f"{quoted(first)} is taken for a label. If it begins a comment, put a space after "
+                "the marks."
+            )
         has_both = all(
             self._is_named(role, source) or self._is_named(role, target)
             for role in ("user", "item")
@@ -129,6 +136,10 @@ class _Columns:
         if not ends or any(
             each not in self._free or self._is(each, looks_like_date) for each in ends
         ):
+            return None, None
+        # After other labels, such a pair describes the ends: `payer,payee,from_bank,to_bank`.
+        before = (each for each in self._unclaimed() if each < max(ends) and each not in ends)
+        if not all(self._is_named("time", each) or self._is_named("id", each) for each in before):
             return None, None
         return self._take(ends[0]), self._take(ends[1])
 
@@ -216,7 +227,13 @@ class _Columns:
             return self._take(3) if self._table.width > 3 else None
         unclaimed = self._unclaimed()
         leading, later = unclaimed[:ends_unknown], unclaimed[ends_unknown:]
-        later = [each for each in later if not self._is_named("id", each)]
+        ids = [each for each in later if self._is_named("id", each)]
+        later = [each for each in later if each not in ids]
+        if not later and ids and self._is(ids[0], words.is_moment):
+            name = column_name(self._table, ids[0])
+            self._doubts.append(
+                f"{name} is not taken for the time. If it is, give --time {ids[0] + 1}."
+            )
         if not later:
             return None
         dates = [each for each in unclaimed if self._is(each, looks_like_date)]

@@ -12,6 +12,7 @@ class Conventions(NamedTuple):
     is_undirected: bool = False
     is_bipartite: bool = False
     has_no_times: bool = False
+    stated_rows: int | None = None
     direction: int | None = None  # a column that says Directed or Undirected
     timeset: int | None = None  # a column of cells like <[2001.0, 2005.0]>
 
@@ -21,8 +22,13 @@ def conventions_of(table: Table) -> Conventions:
     if konect := re.match(r"%\s*(a?sym|bip)\b", first):
         return Conventions("konect", konect[1] == "sym", konect[1] == "bip")
     if first.startswith("%%matrixmarket"):
-        rows_and_columns = set(table.preamble[-1].split()[:2])
-        return Conventions(None, "general" not in first, len(rows_and_columns) > 1, True)
+        *shape, entries = table.preamble[-1].split() or [""]
+        return Conventions(
+            is_undirected="general" not in first,
+            is_bipartite=len(set(shape)) > 1,
+            has_no_times=True,
+            stated_rows=int(entries) if entries.isdecimal() else None,
+        )
     return _gephi(table)
 
 
@@ -56,5 +62,6 @@ def preset_of(table: Table, name: str) -> str | None:
 
 
 def times_in_set(cell: str) -> list[str]:
-    """An empty set gives one empty time, so that its row is not lost in silence."""
-    return re.findall(r"[^\s<>()\[\];,][^<>()\[\];,]*", cell) or [""]
+    """Of several intervals, their starts. An empty set gives an empty time, which is reported."""
+    groups = [re.findall(r"[^\s<>()\[\],][^<>()\[\],]*", group) for group in cell.split(";")]
+    return (groups[0] if len(groups) == 1 else [each[0] for each in groups if each]) or [""]

@@ -15,6 +15,8 @@ from tdn_ray.model.interactions import Interactions, TimeScale
 from tdn_ray.model.notices import InputError, SettingsError, log
 from tdn_ray.model.sentinels import FOREVER
 
+_LEAST_EPOCH_SECONDS = 1e8  # a smaller number is more likely a year, or a date in digits
+
 
 class Instant(NamedTuple):
     option: str
@@ -23,6 +25,11 @@ class Instant(NamedTuple):
     def in_ticks(self, scale: TimeScale) -> Fraction:
         if self.since_zero.is_duration and scale.tick is None:
             raise InputError(f"{self.option} is a date, but {scale.doubt}. Give a number instead.")
+        size, is_date = self.since_zero
+        if scale.is_date and not is_date and 0 < size < _LEAST_EPOCH_SECONDS:
+            raise InputError(
+                f"The times are dates, and {self.option} is not. Write it as 2024-01-31."
+            )
         return scale.in_ticks(self.since_zero)
 
 
@@ -72,5 +79,8 @@ class TimeSpan:
         """Whole times are compared exactly: a float would lose their nanoseconds."""
         if instant is None:
             return default
+        is_date = instant.since_zero.is_duration
+        if is_date and scale.tick and not scale.counts_from_1970(times.max(keepdims=True)):
+            raise InputError(f"{instant.option} is a date, and the times are not. Give a number.")
         ticks = max(Fraction(-FOREVER), min(instant.in_ticks(scale), Fraction(FOREVER)))
         return math.ceil(ticks) if times.dtype.kind == "i" else float(ticks)

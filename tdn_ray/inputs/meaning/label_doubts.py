@@ -12,6 +12,8 @@ from tdn_ray.inputs.table import Cells
 from tdn_ray.model import byte_strings
 from tdn_ray.model.arrays import Array
 
+_TYPE_SAMPLE = 200  # of each piece's rows, since each file of several may have its own types
+
 
 class _Doubt(NamedTuple):
     telltales: tuple[bytes, ...]  # looking for these bytes first is far quicker than the pattern
@@ -43,6 +45,7 @@ class LabelDoubts:
     def __init__(self, options: ReadOptions, bad_rows: BadRows, are_apart: bool) -> None:
         """Sources and targets `are_apart` if they name different things."""
         self._bad_rows, self._checks_types = bad_rows, not are_apart
+        self._has_integers, self._digits = False, ""
         self._open = [_AS_FLOAT]
         self._open += [] if options.missing is not None else [_AS_MISSING]
         self._open += [] if options.split_targets else [_AS_SEVERAL]
@@ -69,12 +72,14 @@ class LabelDoubts:
             self._bad_rows.warn(places[row], doubt.notice.format(quoted(texts[row].as_py())))
 
     def _check_types(self, source: Cells, target: Cells, places: Array) -> None:
-        self._checks_types, labels = False, [*source[:1000].tolist(), *target[:1000].tolist()]
-        has_integers = any(isinstance(label, int) for label in labels)
-        digits = next((x for x in labels if isinstance(x, str) and x.isdecimal()), None)
-        if has_integers and digits:
+        labels = [*source[:_TYPE_SAMPLE].tolist(), *target[:_TYPE_SAMPLE].tolist()]
+        self._has_integers |= any(isinstance(label, int) for label in labels)
+        digits = next((x for x in labels if isinstance(x, str) and x.isdecimal()), self._digits)
+        self._digits = digits
+        if self._has_integers and digits:
+            self._checks_types = False
             self._bad_rows.warn(
                 places[0],
                 f"some labels are integers and some are text, such as {quoted(digits)}. One id "
-                "spelled both ways counts as two nodes. Give both columns one type.",
+                "spelled both ways counts as two nodes. Give all ids one type.",
             )

@@ -90,7 +90,7 @@ def _tidy(value: object) -> object:
 def _text_of(data: bytes) -> str:
     """Bytes that are no text, such as a hash, are given in hexadecimal."""
     text = data.decode(errors="surrogateescape")
-    return text if text.isprintable() else data.hex()
+    return text if text.isprintable() else f"0x{data.hex()}"
 
 
 def _decoded(cells: pa.Array) -> pa.Array:

@@ -32,6 +32,16 @@ def expanded(piece: TablePiece, column: int, values_in: Callable[[Any], list[Any
     return TablePiece(cells, piece.places[rows])
 
 
+def with_both_directions(piece: TablePiece, ends: list[int], are_undirected: Array) -> TablePiece:
+    """Each undirected row is followed by its reverse."""
+    rows = np.repeat(np.arange(len(are_undirected)), 1 + are_undirected)
+    is_reverse = np.diff(rows, prepend=-1) == 0
+    cells = {each: _taken(values, rows) for each, values in piece.cells.items()}
+    source, target = (np.fromiter(cells[each].tolist(), object) for each in ends)
+    cells[ends[0]], cells[ends[1]] = np.where(is_reverse, [target, source], [source, target])
+    return TablePiece(cells, piece.places[rows])
+
+
 def _has_lists(cells: Cells) -> bool:
     if isinstance(cells, pa.Array):
         return "List" in type(cells.type).__name__

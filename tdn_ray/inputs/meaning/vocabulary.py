@@ -44,14 +44,16 @@ def columns_named(role: str, names: Iterable[str]) -> list[int]:
 
 
 def ends_by_words(names: list[str]) -> tuple[int, int] | None:
-    """The source's and the target's columns, if one name alone has a word for each: `src_ip`."""
-    sources, targets = [], []
+    """The source's and the target's columns, if just two names differ by such words: `src_ip`."""
+    sources, targets, rests = [], [], set()
     for column, name in enumerate(names):
         words = {word.lower() for word in re.findall("[A-Z]?[a-z]+|[A-Z]+(?![a-z])", name)}
         if not words & _TIME_WORDS and not re.search(r"[^\w .-]", name):
             sources += [column] if words & _SOURCE_WORDS else []
             targets += [column] if words & _TARGET_WORDS else []
-    is_clear = len(sources) == len(targets) == 1 and sources != targets
+            if column in sources + targets:
+                rests.add(frozenset(words - _SOURCE_WORDS - _TARGET_WORDS))
+    is_clear = len(sources) == len(targets) == len(rests) == 1 and sources != targets
     return (sources[0], targets[0]) if is_clear else None
 
 

@@ -1,15 +1,15 @@
-"""Files that a library reads whole: workbooks, graph files and JSON lists."""
+"""Files that a library reads whole: workbooks and JSON lists."""
 
 import csv
 import io
 from collections.abc import Iterator
-from typing import Any
+from datetime import timedelta
 
 from tdn_ray.inputs.bad_rows import BadRows
 from tdn_ray.inputs.bytes.archives import ByteSource
 from tdn_ray.inputs.bytes.members import choose_member
 from tdn_ray.inputs.table import Table
-from tdn_ray.inputs.tables.objects import JSON, ObjectRows, graph_rows, numbered
+from tdn_ray.inputs.tables.objects import JSON, ObjectRows, numbered
 from tdn_ray.model.notices import InputError
 
 _ROWS_A_BLOCK = 10_000
@@ -28,40 +28,16 @@ def sheet_as_text(source: ByteSource, name: str) -> Iterator[bytes]:
     margin = sheet.start[1] if sheet.start else 0
     for first in range(0, len(rows), _ROWS_A_BLOCK):
         cells = (map(_cell_text, row[margin:]) for row in rows[first : first + _ROWS_A_BLOCK])
-        csv.writer(text := io.StringIO(), delimiter="\t", lineterminator="\n").writerows(cells)
+        csv.writer(
+            text := io.StringIO(), delimiter="\t", lineterminator="\n", quoting=csv.QUOTE_ALL
+        ).writerows(cells)
         yield text.getvalue().encode()
 
 
 def _cell_text(value: object) -> str:
+    value = value.total_seconds() if isinstance(value, timedelta) else value
     is_whole = isinstance(value, float) and value.is_integer()
     return f"{value:.0f}" if is_whole else str(value)
-
-
-def graph_table(source: ByteSource, name: str, bad_rows: BadRows) -> Table:
-    import networkx
-
-    try:
-        with source.reading(SyntaxError):  # that of the XML
-            if source.format == "GEXF":
-                graph = networkx.read_gexf(source.file)
-            else:
-                graph = networkx.read_graphml(source.file, force_multigraph=True)
-    except InputError:
-        raise
-    except (networkx.NetworkXException, ValueError, KeyError, TypeError) as error:
-        raise InputError(f"Cannot read {name} ({error}). Export its edges as CSV.") from None
-    rows = (timed for row in graph_rows(graph) for timed in _at_each_start(row))
-    table = ObjectRows(numbered(rows), str(source.format), bad_rows)
-    table.is_undirected = not graph.is_directed()
-    return table
-
-
-def _at_each_start(edge: dict[str, Any]) -> Iterator[dict[str, Any]]:
-    """A GEXF edge begins at its `start`, or at that of each of its spells."""
-    starts = [start for start, _ in edge.get("spells", ())] or [edge.get("start")]
-    rest = {key: value for key, value in edge.items() if key not in ("start", "end", "spells")}
-    for start in starts:
-        yield rest if start is None else {"time": start} | rest
 
 
 def json_list_table(source: ByteSource, name: str, bad_rows: BadRows, wanted: list[str]) -> Table:

@@ -149,9 +149,10 @@ def _names_both_ends(fields: list[str]) -> bool:
 
 
 def _has_row_names(names: list[str], rows: list[list[str]], header: str) -> bool:
-    """R's `write.table` quotes its header, and numbers the rows in a column that has no name."""
-    numbers = {row[0] for row in rows if len(row) == len(names) + 1 and row[0].isdigit()}
-    return header.startswith('"') and 0 < len(rows) == len(numbers)
+    """R's `write.table` numbers the rows in a column that has no name. A subset skips some."""
+    numbers = [row[0] for row in rows if len(row) == len(names) + 1 and row[0].isdigit()]
+    is_counting = len(rows) > 1 and numbers == [str(each + 1) for each in range(len(rows))]
+    return is_counting or (header.startswith('"') and 0 < len(rows) == len(set(numbers)))
 
 
 def _named_header(table: dict[int, list[str]], width: int, options: ReadOptions) -> int | None:
@@ -177,6 +178,10 @@ def _first_row(table: dict[int, list[str]], width: int, default: int) -> int:
     for position, fields in enumerate(rows[:_MOST_TITLE_LINES]):
         if fields[0].startswith(("#", "%")) and (len(fields) != width or _heads(rows[position:])):
             continue
+        if fields[0].startswith(("##", "%%")) and mostly(
+            row[0].isdigit() for row in rows[position:]
+        ):
+            continue  # among numbers, it is no hashtag
         following = next((p for p in range(position, len(rows)) if len(rows[p]) == width), position)
         # Without a header below it, a line of another width is a bad row and not a title.
         return numbers[following if _heads(rows[following:]) else position]
