@@ -5,6 +5,11 @@ import pytest
 from support.command import tdn_ray
 
 
+def pytest_make_parametrize_id(val, argname):
+    """An archive's bytes hold the time, and every process must give a test the same name."""
+    return argname if isinstance(val, bytes) else None
+
+
 @pytest.fixture(scope="session")
 def data():
     folder = Path(os.environ.get("TDN_RAY_DATA", "not set"))
