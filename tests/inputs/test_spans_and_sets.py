@@ -165,3 +165,10 @@ def test_a_glob_passes_over_notes_and_mixed_ids_get_a_notice(tmp_path, caplog):
 def test_a_year_is_not_taken_for_seconds(time, since):
     with pytest.raises(InputError, match="--since"):
         list(read_interactions(io.StringIO(f"a,b,{time}\n"), since=since))
+
+
+def test_a_file_named_out_hides_only_its_own_notes(tmp_path):
+    for name, text in {"day.csv": "a,b,1", "out.net": "b,c,2", "meta.net": "name: a net"}.items():
+        (tmp_path / name).write_text(text)
+    for data in (tmp_path, f"{tmp_path}/*"):
+        assert list(read_interactions(data)) == ROWS[:2]

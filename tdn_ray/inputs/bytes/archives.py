@@ -13,7 +13,7 @@ from typing import IO, Any
 
 from tdn_ray.inputs.bytes.arriving import followed_blocks, piped_blocks
 from tdn_ray.inputs.bytes.compression import DAMAGE, compression_of
-from tdn_ray.inputs.bytes.members import choose_member, data_files
+from tdn_ray.inputs.bytes.members import choose_member, likely_members
 from tdn_ray.model.notices import InputError
 
 BLOCK_BYTES = 1 << 20
@@ -128,7 +128,7 @@ class ByteSource:
 
     def _chosen(self, names: list[str]) -> str:
         wanted, self.member = self.member, None
-        return choose_member(names, data_files(names), wanted, self._name, "file")
+        return choose_member(names, likely_members(names), wanted, self._name, "file")
 
     def _make_seekable(self) -> None:
         """Go on from a copy, for formats that cannot be read from front to back."""

@@ -14,11 +14,19 @@ _SHOWN = 10
 
 
 def data_files(names: list[str]) -> list[str]:
-    """Less hidden files and notes. KONECT's data is named `out.*`."""
+    """Less hidden files and notes, among which are those beside KONECT's `out.NAME`."""
     bases = {name: PurePosixPath(name).name for name in names}
     visible = [name for name in names if not bases[name].startswith(".")]
-    konect = [name for name in visible if bases[name].startswith("out.")]
-    return konect or [name for name in visible if not _NOTES.fullmatch(bases[name])] or visible
+    konect = (base.removeprefix("out.") for base in bases.values() if base.startswith("out."))
+    konect_notes = tuple(f"{kind}.{network}" for network in konect for kind in ("meta", "ent"))
+    data = [name for name in visible if not bases[name].startswith(konect_notes)]
+    return [name for name in data if not _NOTES.fullmatch(bases[name])] or visible
+
+
+def likely_members(names: list[str]) -> list[str]:
+    """An archive gives one file, and KONECT names that `out.*`."""
+    data = data_files(names)
+    return [name for name in data if PurePosixPath(name).name.startswith("out.")] or data
 
 
 def choose_member(
