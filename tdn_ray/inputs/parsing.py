@@ -114,7 +114,7 @@ class ParsePass:
 
     def find_day_first(self) -> bool | None:
         """Use this pass to search the whole time column for a date that settles it."""
-        pieces = filter(None, self._table_pieces(checks_ends=False))
+        pieces = filter(None, self._table_pieces(checks_each_file=False))
         verdicts = (dates.shows_day_first(as_text(self._time_cells(piece))) for piece in pieces)
         return next((verdict for verdict in verdicts if verdict is not None), None)
 
@@ -141,13 +141,13 @@ class ParsePass:
     def _roles(self) -> ColumnRoles:
         return self._current.roles
 
-    def _table_pieces(self, checks_ends: bool = True) -> Iterator[TablePiece | None]:
+    def _table_pieces(self, checks_each_file: bool = True) -> Iterator[TablePiece | None]:
         for part in self._parts:
             if part is not self._parts[0]:
                 self._open(part)
             before = self.rows + self.bad_rows.skipped
             yield from self._current.table.pieces(self._roles.columns)
-            if checks_ends:
+            if checks_each_file:
                 self._count_bad_rows()
                 self.bad_rows.raise_first()
                 self._last_line.check_characters()

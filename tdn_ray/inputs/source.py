@@ -74,7 +74,7 @@ class InputSource:
 
     @property
     def is_standard_input(self) -> bool:
-        return self.is_file and isinstance(self._data, str) and self._data == "-"
+        return isinstance(self._data, str) and self._data == "-"
 
     @property
     def paths(self) -> list[Path]:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tdn_ray.inputs.reader import Reader
-from tdn_ray.inputs.table import rows_within
+from tdn_ray.inputs.table import label_bytes, rows_within
 from tdn_ray.model.durations import parse_amount
 from tdn_ray.model.interactions import (
     NO_INTERACTIONS,
@@ -40,9 +40,7 @@ def summarise(reader: Reader) -> Summary:
     for rows in filter(None, reader.batches()):
         kept, scale = rows.without_self_loops(), rows.scale
         latest = concatenate([latest, kept])
-        room = rows_within(
-            _SAMPLE_ROWS, len(latest), latest.source.keys.size + latest.target.keys.size
-        )
+        room = rows_within(_SAMPLE_ROWS, len(latest), label_bytes(latest))
         latest = latest[-room:]
         if len(busiest) < room or np.ptp(latest.time) < np.ptp(busiest.time):
             busiest = latest

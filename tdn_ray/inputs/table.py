@@ -16,9 +16,13 @@ _BYTES_A_ROW = 128  # of labels. Longer ones make a row count as several, wherev
 Cells: TypeAlias = pa.Array | Array  # numpy only for Python objects
 
 
+def label_bytes(rows: Interactions) -> int:
+    return rows.source.keys.size + rows.target.keys.size
+
+
 def bulk_of(rows: Interactions) -> int:
     """How many rows of the usual size would take as much room."""
-    return max(len(rows), (rows.source.keys.size + rows.target.keys.size) // _BYTES_A_ROW)
+    return max(len(rows), label_bytes(rows) // _BYTES_A_ROW)
 
 
 def rows_within(bulk: int, rows: int, size: int) -> int:

@@ -1,13 +1,13 @@
 """All that a run writes: its answers, the final table, its statistics, graph and report."""
 
 import sys
-import unicodedata
 from collections.abc import Callable
 from contextlib import ExitStack, closing
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from tdn_ray.algorithms.settings import Settings
+from tdn_ray.inputs.meaning.labels import tidy_label
 from tdn_ray.inputs.source import InputSource
 from tdn_ray.model.answers import AnswerBlock
 from tdn_ray.model.edges import as_label
@@ -38,7 +38,7 @@ class RunOutputs:
         output, report, stats = map(as_path, (options.output, options.report, options.stats))
         self._output, self._report, self._stats = output, report, stats
         self._graph, self._per_seed = as_path(options.graph), options.per_seed
-        self._explained = None if options.explain is None else _label_to_explain(options.explain)
+        self._explained = None if options.explain is None else as_label(tidy_label(options.explain))
         if self._graph:
             check_graph_format(self._graph)
         self._format = choose_format(options.format, output)
@@ -125,10 +125,3 @@ class RunOutputs:
             from tdn_ray.outputs.report.page import write_report
 
             write_report(self._run_file, self._report, self._title)
-
-
-def _label_to_explain(value: object) -> Label:
-    """Text is taken as a file's labels are."""
-    return as_label(
-        unicodedata.normalize("NFC", value.strip()) if isinstance(value, str) else value
-    )

@@ -23,9 +23,9 @@ class Instant(NamedTuple):
     since_zero: Amount  # a duration since 1970, for a date
 
     def in_ticks(self, scale: TimeScale) -> Fraction:
-        if self.since_zero.is_duration and scale.tick is None:
-            raise InputError(f"{self.option} is a date, but {scale.doubt}. Give a number instead.")
         size, is_date = self.since_zero
+        if is_date and scale.tick is None:
+            raise InputError(f"{self.option} is a date, but {scale.doubt}. Give a number instead.")
         if scale.is_date and not is_date and 0 < size < _LEAST_EPOCH_SECONDS:
             raise InputError(
                 f"The times are dates, and {self.option} is not. Write it as 2024-01-31."

@@ -62,6 +62,7 @@ class LabelDoubts:
             data = byte_strings.from_arrow(texts).used_bytes().tobytes()
             for doubt in list(self._open):
                 applies = doubt is not _AS_SEVERAL or cells is target
+                # A search for one byte is the quickest of all, so it comes first.
                 if applies and any(sign[:1] in data and sign in data for sign in doubt.telltales):
                     self._look_for(doubt, texts, places)
 

@@ -32,8 +32,8 @@ def tidied(cells: Cells) -> Cells:
         cells = pc.utf8_trim_whitespace(cells.cast(pa.string()))
         if pc.all(pc.string_is_ascii(cells)).as_py() is not False:
             return cells
-        return pa.array(map(_tidy, cells.tolist()), pa.string())
-    return np.fromiter(map(_tidy, cells), object, len(cells))
+        return pa.array(map(tidy_label, cells.tolist()), pa.string())
+    return np.fromiter(map(tidy_label, cells), object, len(cells))
 
 
 def without(cells: Cells, missing: str) -> Cells:
@@ -82,7 +82,7 @@ def label_column(cells: Cells, prefix: str) -> LabelColumn:
     return LabelColumn.of([f"{prefix}{label}" for label in cells] if prefix else cells)
 
 
-def _tidy(value: object) -> object:
+def tidy_label(value: object) -> object:
     value = _text_of(value) if isinstance(value, bytes) else value
     return unicodedata.normalize("NFC", value.strip()) if isinstance(value, str) else value
 

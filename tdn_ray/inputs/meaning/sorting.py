@@ -7,7 +7,7 @@ from typing import IO
 
 import numpy as np
 
-from tdn_ray.inputs.table import PIECE_ROWS, bulk_of, rows_within
+from tdn_ray.inputs.table import PIECE_ROWS, bulk_of, label_bytes, rows_within
 from tdn_ray.model.interactions import Interactions, concatenate
 from tdn_ray.model.notices import RunError
 
@@ -35,7 +35,7 @@ def _sorted(batches: list[Interactions]) -> Interactions:
 
 
 def _blocks(rows: Interactions, bulk: int) -> Iterator[Interactions]:
-    size = rows_within(bulk, len(rows), rows.source.keys.size + rows.target.keys.size)
+    size = rows_within(bulk, len(rows), label_bytes(rows))
     return (rows[first : first + size] for first in range(0, len(rows), size))
 
 
