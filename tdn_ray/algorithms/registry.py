@@ -26,6 +26,7 @@ class Traits(NamedTuple):
     has_small_state: bool = True  # it can be rebuilt from the live graph and what it exports
     skips_ahead: bool = False  # it works only at answers, and any state that it has can be planned
     optimises_cascades: bool = False  # and not the measure by which it is scored
+    is_random: bool = False  # its seeds may change while the graph does not
     heavier_work: str = "keep Ray for larger graphs"  # advice for a run that is too light for Ray
 
     def load(self) -> type["Algorithm"]:
@@ -48,8 +49,12 @@ ALGORITHMS = {
     ),
     "anchored": Traits(".anchored:Anchored", skips_ahead=True),
     "greedy": Traits(".baselines.greedy:Greedy", skips_ahead=True),
-    "random": Traits(".baselines.random_seeds:RandomSeeds", skips_ahead=True),
-    "imm": Traits(".baselines.imm:IMM", skips_ahead=True, optimises_cascades=True),
-    "tim": Traits(".baselines.tim:TIMPlus", skips_ahead=True, optimises_cascades=True),
-    "dim": Traits(".baselines.dim:DIM", has_small_state=False, optimises_cascades=True),
+    "random": Traits(".baselines.random_seeds:RandomSeeds", skips_ahead=True, is_random=True),
+    "imm": Traits(".baselines.imm:IMM", skips_ahead=True, is_random=True, optimises_cascades=True),
+    "tim": Traits(
+        ".baselines.tim:TIMPlus", skips_ahead=True, is_random=True, optimises_cascades=True
+    ),
+    "dim": Traits(
+        ".baselines.dim:DIM", has_small_state=False, is_random=True, optimises_cascades=True
+    ),
 }

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass, field
-from datetime import datetime
+from datetime import datetime, timedelta
 from fractions import Fraction
 from functools import partial
 from numbers import Real
@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 from tdn_ray.algorithms.registry import ALGORITHMS, Instances, Traits
 from tdn_ray.model.checks import check_choice, check_whole
-from tdn_ray.model.durations import Amount, parse_amount
+from tdn_ray.model.durations import Amount, amount_as_text, parse_amount
 from tdn_ray.model.node_lists import NO_LISTS, NodeLists
 from tdn_ray.model.notices import SettingsError, counted
 from tdn_ray.model.options import option, options_in
@@ -48,7 +48,7 @@ class Settings:
         True, "hist answers from its first instance as it stands: no guarantee."
     )
     batch: int | None = _time(None, "How many interactions make a step.", "N", default_in_words="1")
-    step: str | float | None = _time(
+    step: str | float | timedelta | None = _time(
         None, "Instead, steps are slices of time this wide: a number or a duration (15m).", "WIDTH"
     )
     origin: str | float | datetime | None = _time(
@@ -110,8 +110,9 @@ class Settings:
             return False
         return parse_amount(argument, f"{kind}:").is_duration
 
-    def steps_in(self, every: int | str) -> int:
+    def steps_in(self, every: int | str | timedelta) -> int:
         """The steps between answers, from a number of them or a duration."""
+        every = amount_as_text(every) if isinstance(every, timedelta) else every
         if not isinstance(every, str) or every.removeprefix("-").isdecimal():
             return check_whole("--every", int(every) if isinstance(every, str) else every, 1)
         period, width = parse_amount(every, "--every"), self.step_width
@@ -170,7 +171,7 @@ class Settings:
             raise SettingsError("--batch and --step both say what a step is. Give one of them.")
         else:
             parse_amount(self.step, "--step")
-            self.step = str(self.step)
+            self.step = amount_as_text(self.step)
 
     def _check_lifetime(self) -> None:
         if self.lifetime is None:

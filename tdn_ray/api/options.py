@@ -14,41 +14,50 @@ from typing import Any, Concatenate, ParamSpec, TypeVar, cast
 from tdn_ray.algorithms.settings import Settings
 from tdn_ray.engines.execution import Execution
 from tdn_ray.experiments.options import Contenders, ExperimentOptions, Sweep
-from tdn_ray.inputs.options import ListOptions, ReadOptions
+from tdn_ray.inputs.options import EventOptions, ListOptions, ReadOptions
 from tdn_ray.model.options import Help, options_in
 from tdn_ray.outputs.options import OutputOptions
-from tdn_ray.runs.options import CheckpointOptions, Limit
+from tdn_ray.runs.options import CheckpointOptions, HealthOptions, Limit
 
 Keywords = ParamSpec("Keywords")
 Result = TypeVar("Result")
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+_ONLY_FOR_TRACK = ("follow", "rotated")
+
 
 @dataclass
-class TrackerOptions(Execution, ListOptions, Settings):
+class TrackerOptions(Execution, EventOptions, ListOptions, Settings):
     pass
 
 
 @dataclass
 class TrackOptions(
-    CheckpointOptions, Execution, OutputOptions, Limit, ListOptions, Settings, ReadOptions
+    HealthOptions,
+    CheckpointOptions,
+    Execution,
+    OutputOptions,
+    Limit,
+    ListOptions,
+    Settings,
+    ReadOptions,
 ):
     pass
 
 
 @dataclass
 class InspectOptions(ReadOptions):
-    omitted = ("follow",)
+    omitted = _ONLY_FOR_TRACK
 
 
 @dataclass
 class CompareOptions(ExperimentOptions, Limit, ListOptions, Settings, Contenders, ReadOptions):
-    omitted = ("algorithm", "follow")
+    omitted = ("algorithm", *_ONLY_FOR_TRACK)
 
 
 @dataclass
 class ScaleOptions(ExperimentOptions, Sweep, Limit, ListOptions, Settings, ReadOptions):
-    omitted = ("follow",)
+    omitted = _ONLY_FOR_TRACK
 
 
 def takes_options(

@@ -1,13 +1,13 @@
 """`read_interactions`: the reader's face to Python programs."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import replace
+from dataclasses import asdict, replace
 from datetime import datetime
 from typing import Any
 
 from tdn_ray.algorithms.settings import Settings
 from tdn_ray.api.options import takes_options
-from tdn_ray.inputs.options import ListOptions, ReadOptions
+from tdn_ray.inputs.options import EventOptions, ListOptions, ReadOptions
 from tdn_ray.inputs.reader import Reader
 from tdn_ray.inputs.side_files import read_node_lists
 from tdn_ray.model.interactions import python_times
@@ -53,9 +53,10 @@ def read_interactions(data: Any, /, **options: Any) -> InteractionStream:
     return InteractionStream(Reader(data, ReadOptions(**options)))
 
 
-def reader_for_tracker(data: Any, lifetime: str | None) -> Reader:
+def reader_for_tracker(data: Any, lifetime: str | None, ordering: EventOptions) -> Reader:
     """The reader of a stream, or of anything that `read_interactions` takes."""
-    reader = data._reader if isinstance(data, InteractionStream) else Reader(data, ReadOptions())
+    is_stream = isinstance(data, InteractionStream)
+    reader = data._reader if is_stream else Reader(data, ReadOptions(**asdict(ordering)))
     if conflict := _lifetime_conflict(reader.options, lifetime):
         log.warning(f"{conflict} The column is used.")
     return reader.with_lifetimes() if lifetime == "column" else reader

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from datetime import datetime, timedelta
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self, TypeVar
 
@@ -10,6 +11,8 @@ from tdn_ray.api.options import TrackerOptions, takes_options, with_keywords
 from tdn_ray.api.reading import reader_for_tracker, settings_from
 from tdn_ray.engines.capacity import check_machine
 from tdn_ray.engines.execution import Execution
+from tdn_ray.inputs.event_times import looks_like_times
+from tdn_ray.inputs.options import EventOptions
 from tdn_ray.inputs.reader import Reader
 from tdn_ray.model.answers import Answer, Explanation, RankedSeed
 from tdn_ray.model.edges import as_label, one_step
@@ -21,6 +24,7 @@ from tdn_ray.runs.advice import advise_on_settings
 from tdn_ray.runs.checkpoints.file import CheckpointFile
 from tdn_ray.runs.checkpoints.format import Checkpoint, decode, encode
 from tdn_ray.runs.checkpoints.loading import load_session
+from tdn_ray.runs.event_feed import EventFeed
 from tdn_ray.runs.exclusive import ExclusiveCalls
 from tdn_ray.runs.lookahead import Lookahead
 from tdn_ray.runs.session import Session
@@ -30,7 +34,7 @@ if TYPE_CHECKING:
 
 Result = TypeVar("Result")
 _NODES_BEFORE_A_CHECK = 500  # that the lists of nodes match any of them
-_OWN_ATTRIBUTES = ("_session", "_exclusively", "_run", "_has_noted_spelling")
+_OWN_ATTRIBUTES = ("_session", "_exclusively", "_run", "_events")
 
 
 class Tracker:
@@ -60,13 +64,59 @@ class Tracker:
     (['alice'], 3)
     """
 
+    _has_noted_spelling = _has_noted_times = False
+
     @takes_options(TrackerOptions)
     def __init__(self, **options: Any) -> None:
         """Memory follows the live edges: their mean lifetime times the interactions in a step."""
         settings, execution = settings_from(options), group_from(Execution, options)
         check_machine(settings, execution)
         advise_on_settings(settings)
-        self._hold(Session(settings, execution), options.get("lifetime"))
+        ordering = group_from(EventOptions, options)
+        session = Session(settings, execution)
+        self._hold(session, EventFeed(session, ordering), options.get("lifetime"))
+
+    def add(
+        self, source: Label, target: Label, time: float | datetime, lifetime: float | None = None
+    ) -> list[Answer]:
+        """Take one event, and return the answers of the steps that it completes.
+
+        The answers are those that `run` gives on the same rows. An event waits until its step is
+        complete, and until then `top` and the other questions do not see it. `save` keeps it.
+
+        An event that is out of order goes by `lateness` and `late`. An `InputError` leaves the
+        tracker as it was. With `skip_bad_rows`, a bad event is logged and left out instead, and
+        so is one whose time leaps far ahead of the events around it.
+
+        >>> tracker = Tracker(k=1, step="1m", lifetime="window:1h")
+        >>> tracker.add("alice", "bob", 1_700_000_000), tracker.add("bob", "carol", 1_700_000_010)
+        ([], [])
+        >>> [(each.seeds, each.spread) for each in tracker.add("dave", "erin", 1_700_000_070)]
+        [(['alice'], 3)]
+        """
+        with self._exclusively.lock:
+            if self._run:
+                self._exclusively(self._end_run)
+            is_due = self._events.add(source, target, time, lifetime)
+            return self._exclusively(self._events.complete) if is_due else []
+
+    def advance(self, time: float | datetime | None = None) -> list[Answer]:
+        """Move the clock with no event, and return the answers of the steps that this completes.
+
+        It acts as an event at that time would, so it too allows for `lateness`. With no time, it
+        completes every step that has an event waiting, as the end of a stream does.
+
+        >>> tracker = Tracker(step=10, lifetime="window:2")
+        >>> tracker.add("alice", "bob", 5)
+        []
+        >>> [(answer.time, answer.spread) for answer in tracker.advance(30)]
+        [(0, 2), (10, 2), (20, 0)]
+        """
+        with self._exclusively.lock:
+            self._exclusively(self._end_run)
+            if time is None:
+                return self._exclusively(lambda: self._events.complete(is_last=True))
+            return self._exclusively(self._events.complete) if self._events.advance(time) else []
 
     def update(self, edges: Iterable[Sequence[object]]) -> None:
         """Take one step's (source, target) or (source, target, lifetime) tuples.
@@ -81,22 +131,29 @@ class Tracker:
         [3]
         """
         rows = one_step(edges)
-        self._exclusively(lambda: self._without_run().take_step(rows))
+        if not self._has_noted_times and looks_like_times(rows.lifetime):
+            self._has_noted_times = True
+            log.warning(
+                "update() takes an edge's third item for its lifetime, and this one looks like a "
+                "time. For events with times, use add()."
+            )
+        self._exclusively(lambda: self._between_streams().take_step(rows))
 
-    def run(self, interactions: Any, every: int | str = 1) -> Iterator[Answer]:
+    def run(self, interactions: Any, every: int | str | timedelta = 1) -> Iterator[Answer]:
         """Take a stream as you iterate, with an answer at every `every`th step and at the last.
 
         With `step`, `every` may be a duration.
 
         `interactions` is from `read_interactions`, or is anything that it takes. In a tuple the
-        third item is the time. This is far faster than an `update` for each step. Inside the loop,
-        and after leaving it early, the tracker stands at the answer that it last gave.
+        third item is the time. Inside the loop, and after leaving it early, the tracker stands at
+        the answer that it last gave. It reads thousands of rows ahead: for live events, use `add`.
 
         >>> rows = [("alice", "bob", 10), ("bob", "carol", 20), ("dave", "alice", 30)]
         >>> [(answer.time, answer.spread) for answer in Tracker().run(rows, every=2)]
         [(20, 3), (30, 4)]
         """
-        reader = reader_for_tracker(interactions, self._stated_lifetime)
+        reader = reader_for_tracker(interactions, self._stated_lifetime, self._events.queue.options)
+        reader.serve(self._session.settings)
         return self._answers(reader, self._session.settings.steps_in(every))
 
     def top(self) -> Answer:
@@ -175,14 +232,14 @@ class Tracker:
         """
         self._session.settings.check_small_state("save")
         with self._exclusively.lock, (file := CheckpointFile(Path(path))).unless_in_use():
-            self._ask(lambda session: file.save(Checkpoint(session.save())))
+            self._ask(lambda session: file.save(self._checkpoint(session)))
 
     @classmethod
     @with_keywords(Execution)
     def load(cls, path: str | os.PathLike[str], **options: Any) -> Self:
         """Carry on from a file that `save` wrote, or a `checkpoint` folder, on any engine."""
         tracker = cls.__new__(cls)
-        tracker._hold_saved(load_session(Path(path), Execution(**options)))
+        tracker._hold_saved(*load_session(Path(path), Execution(**options)))
         return tracker
 
     def close(self) -> None:
@@ -200,28 +257,31 @@ class Tracker:
         """The kernels' arrays point at each other, so a twin is rebuilt from a checkpoint."""
         self._session.settings.check_small_state("pickle or copy")
         others = {name: value for name, value in vars(self).items() if name not in _OWN_ATTRIBUTES}
-        return encode(Checkpoint(self._ask(Session.save))), others
+        return self._ask(lambda session: encode(self._checkpoint(session))), others
 
     def __setstate__(self, state: tuple[bytes, dict[str, Any]]) -> None:
-        saved = decode(state[0], "The pickled tracker").session
-        self._hold_saved(Session(saved.settings, Execution(), saved))
+        saved, _, events = decode(state[0], "The pickled tracker")
+        self._hold_saved(Session(saved.settings, Execution(), saved), events)
         vars(self).update(state[1])
 
-    def _hold(self, session: Session, stated_lifetime: str | None) -> None:
-        self._session, self._stated_lifetime = session, stated_lifetime
+    def _hold(self, session: Session, events: EventFeed, stated_lifetime: str | None) -> None:
+        self._session, self._events, self._stated_lifetime = session, events, stated_lifetime
         self._exclusively = ExclusiveCalls()
         self._run: Lookahead | None = None
-        self._has_noted_spelling = False
 
-    def _hold_saved(self, session: Session) -> None:
+    def _hold_saved(self, session: Session, events: dict[str, Any] | None) -> None:
         lifetime, algorithm = session.settings.lifetime, session.settings.algorithm
         is_default = lifetime == Settings(algorithm=algorithm).lifetime
-        self._hold(session, None if is_default else lifetime)
+        self._hold(session, EventFeed.restored(session, events), None if is_default else lifetime)
+
+    def _checkpoint(self, session: Session) -> Checkpoint:
+        return Checkpoint(session.save(), events=self._events.stored())
 
     def _ask(self, question: Callable[[Session], Result]) -> Result:
         """Put a question to the session as it stands at the last step or answer."""
 
         def ask() -> Result:
+            self._events.settle()
             session = self._run.session_at_answer() if self._run else self._session
             session.settle()
             return question(session)
@@ -250,15 +310,19 @@ class Tracker:
         rows = reader.expected_rows
 
         def begin() -> Lookahead:
-            self._run = Lookahead(self._without_run(), every, rows, self._exclusively)
+            self._run = Lookahead(self._between_streams(), every, rows, self._exclusively)
             return self._run
 
         yield from self._exclusively(begin).answers(reader.batches())
 
-    def _without_run(self) -> Session:
-        """The session, left at the last answer of a run that was broken off."""
+    def _end_run(self) -> None:
+        """Leave the session at the last answer of a run that was broken off."""
         if self._run:
             self._run.break_off()
             self._run = None
+
+    def _between_streams(self) -> Session:
+        self._end_run()
+        self._events.close()
         self._session.settle()
         return self._session

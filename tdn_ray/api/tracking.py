@@ -7,7 +7,7 @@ from tdn_ray.api.reading import reader_for_run, settings_from
 from tdn_ray.engines.execution import Execution
 from tdn_ray.model.options import group_from
 from tdn_ray.outputs.options import OutputOptions
-from tdn_ray.runs.options import CheckpointOptions, Limit
+from tdn_ray.runs.options import CheckpointOptions, HealthOptions, Limit
 from tdn_ray.runs.run import Run
 from tdn_ray.runs.summary import RunSummary
 
@@ -19,7 +19,7 @@ def track(data: Any, /, **options: Any) -> RunSummary:
     `data` is from `read_interactions`, or is anything that it takes.
 
     With `checkpoint` and `output`, a program that is killed at any moment and run again writes the
-    same bytes as one that was left alone. On Ctrl-C or SIGTERM the run saves and cleans up. The
+    same bytes as one that was left alone. On Ctrl-C, SIGTERM or SIGHUP it saves and cleans up. The
     signal then has its usual effect, so Ctrl-C raises KeyboardInterrupt. If the program's own
     handler returns instead, the summary says that the run was `stopped`.
 
@@ -41,5 +41,6 @@ def track(data: Any, /, **options: Any) -> RunSummary:
         group_from(Execution, options),
         group_from(OutputOptions, options),
         group_from(CheckpointOptions, options),
+        group_from(HealthOptions, options),
         group_from(Limit, options).limit,
     ).execute()

@@ -5,6 +5,7 @@ import io
 import logging
 import signal
 import sys
+from contextlib import suppress
 from typing import Annotated, NoReturn
 
 import typer
@@ -19,6 +20,7 @@ from tdn_ray.cli.scale import scale
 from tdn_ray.cli.synthetic import demo, generate
 from tdn_ray.cli.track import track
 from tdn_ray.model.notices import RunError, TdnRayError, log
+from tdn_ray.model.signals import STOP_SIGNALS
 from tdn_ray.outputs.text_safety import printable
 
 app = typer.Typer(
@@ -46,7 +48,9 @@ class _Notices(logging.Handler):
     """Looks up standard error each time, since a progress bar stands in for it while it shows."""
 
     def emit(self, record: logging.LogRecord) -> None:
-        print(*map(printable, record.getMessage().split("\n")), sep="\n", file=sys.stderr)
+        lines = "".join(f"{printable(line)}\n" for line in record.getMessage().split("\n"))
+        with suppress(OSError):  # the terminal may have gone, and the run must still be saved
+            sys.stderr.write(lines)
 
 
 def main() -> NoReturn:
@@ -55,8 +59,9 @@ def main() -> NoReturn:
     log.propagate = False
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # for labels under an ASCII locale
-    for number in (signal.SIGINT, signal.SIGTERM):
-        signal.signal(number, signal.default_int_handler)
+    for number in STOP_SIGNALS:
+        if number != signal.SIGHUP or signal.getsignal(number) != signal.SIG_IGN:  # as under nohup
+            signal.signal(number, signal.default_int_handler)
     try:
         sys.exit(app(prog_name="tdn-ray", standalone_mode=False))
     except (KeyboardInterrupt, typer.Abort):

@@ -52,6 +52,10 @@ class AutomaticEngine(Engine):
     def is_oversized(self) -> bool:
         return self.current.is_oversized
 
+    @property
+    def recoveries(self) -> int:
+        return self.current.recoveries
+
     def expect(self, arrivals: int | None) -> None:
         if self._advisor:
             self._advisor.expect(arrivals)

@@ -67,6 +67,11 @@ class Engine(ABC):
         """Whether restoring its snapshot would give back much memory."""
         return self.store.is_oversized
 
+    @property
+    def recoveries(self) -> int:
+        """How often it has started afresh after losing an actor."""
+        return 0
+
     def describe(self) -> str:
         return "in this process"
 

@@ -23,7 +23,7 @@ class BadRows:
     remedy = " To leave such rows out, pass --skip-bad-rows."
 
     def __init__(self, name: str, skip: bool, quiet: bool = False) -> None:
-        self.name, self._skip, self._quiet = name, skip, quiet
+        self.name, self.skips, self._quiet = name, skip, quiet
         self.place_name = "line"
         self.skipped = 0
         self._places: list[Array] = []
@@ -52,7 +52,7 @@ class BadRows:
         """Which of the piece's rows to pass on before `raise_first`, or None for all."""
         if not self._places:
             return None
-        if self._skip:
+        if self.skips:
             return ~np.isin(places, np.concatenate(self._places))
         return places < min(self._causes, default=FOREVER)
 
@@ -71,7 +71,7 @@ class BadRows:
 
     def count_skipped(self) -> None:
         """If bad rows are skipped, count the piece's, and show the input's first few."""
-        if not (self._skip and self._places):
+        if not (self.skips and self._places):
             return
         bad, causes = np.unique(np.concatenate(self._places)), self._causes
         self._places, self._causes = [], {}
@@ -79,7 +79,19 @@ class BadRows:
             log.warning(f"Skipped {self.at(place, causes[place])}")
         self.skipped += len(bad)
 
+    def reject(self, description: str) -> None:
+        """For one row that has been found bad after its piece was passed on."""
+        if not self.skips:
+            raise InputError(description + self.remedy)
+        if self.skipped < _SHOWN and not self._quiet:
+            log.warning(f"Skipped {description}")
+        self.skipped += 1
+
+    @property
+    def must_stop(self) -> bool:
+        return bool(self._causes) and not self.skips
+
     def raise_first(self) -> None:
-        if self._causes and not self._skip:
+        if self.must_stop:
             message = self.at(*min(self._causes.items()))
             raise InputError(message + self.remedy)

@@ -7,6 +7,7 @@ from tdn_ray.inputs.meaning.columns import ColumnRoles, column_name, find_roles
 from tdn_ray.inputs.meaning.conventions import conventions_of, preset_of, times_in_set
 from tdn_ray.inputs.options import ReadOptions
 from tdn_ray.inputs.source import InputSource
+from tdn_ray.inputs.text_input import TextPosition
 from tdn_ray.model.notices import InputError
 
 _NOTHING_TO_READ = ColumnRoles(0, 1, (), None, False, "")
@@ -20,10 +21,11 @@ class OpenedTable:
         needs_lifetimes: bool,
         bad_rows: BadRows,
         exits: ExitStack,
+        start: TextPosition | None,
     ) -> None:
         bad_rows.name, bad_rows.place_name = source.name, "line"
         self.source, self._options = source, options
-        self.table = table = source.open(bad_rows, exits)
+        self.table = table = source.open(bad_rows, exits, start)
         self.roles = _NOTHING_TO_READ
         preset = None if options.states_direction else preset_of(table, source.name)
         hints = (

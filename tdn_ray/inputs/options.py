@@ -3,25 +3,58 @@
 import codecs
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from datetime import datetime
+from datetime import datetime, timedelta
 from functools import partial
 from typing import Any
 
 from tdn_ray.model.checks import check_choice, check_whole
-from tdn_ray.model.durations import parse_amount
+from tdn_ray.model.durations import Amount, amount_as_text, parse_amount
 from tdn_ray.model.notices import SettingsError
-from tdn_ray.model.options import AnyPath, option
+from tdn_ray.model.options import AnyPath, option, options_in
 
 PRESETS = ("higgs", "stackexchange", "checkins", "konect")
 TIME_UNITS = ("d", "s", "ms", "us", "ns")
 WHITESPACE = " "  # as a delimiter: any run of spaces and tabs
 DELIMITERS = {"tab": "\t", "semicolon": ";", "pipe": "|", "comma": ",", "whitespace": WHITESPACE}
+# These may be changed in the middle of an input, to get past a fault in it.
+_ABOUT_FAULTS = (
+    *("late", "lateness", "skip_bad_rows", "encoding", "time_format", "time_unit"),
+    *("follow", "rotated"),
+)
 
 _input = partial(option, "Input")
 
 
 @dataclass
-class ReadOptions:
+class EventOptions:
+    """Those that apply to single events from a program too."""
+
+    time_unit: str | None = _input(None, "Of times that are numbers: d, s, ms, us or ns.", "UNIT")
+    late: str = _input(
+        "error", "For a live row that is out of order: error, drop or now.", "POLICY"
+    )
+    lateness: str | float | timedelta | None = _input(
+        None, "Hold live rows until one that is this much later has come, and sort them.", "D"
+    )
+    skip_bad_rows: bool = _input(False, "Count bad rows and go on.")
+
+    def __post_init__(self) -> None:
+        check_choice("--late policy", self.late, ("error", "drop", "now"))
+        if self.time_unit is not None:
+            check_choice("time unit", self.time_unit, TIME_UNITS)
+        if self.lateness is not None:
+            self.lateness = amount_as_text(self.lateness)
+            parse_amount(self.lateness, "--lateness", may_be_zero=True)
+
+    @property
+    def delay(self) -> Amount | None:
+        """The `lateness`, unless that is nothing."""
+        amount = parse_amount(self.lateness or 0, "--lateness", may_be_zero=True)
+        return amount if amount.size else None
+
+
+@dataclass
+class ReadOptions(EventOptions):
     preset: str | None = _input(None, "higgs, stackexchange, checkins or konect.", "NAME")
     source: str | int | None = _input(
         None, "Who has the influence: a name, or a number from 1.", "COLUMN"
@@ -36,7 +69,7 @@ class ReadOptions:
     reverse: bool = _input(False, "The target influences the source.")
     undirected: bool = _input(False, "Each influences the other.")
     bipartite: bool = _input(False, "The two columns name different things.")
-    project: str | float | None = _input(
+    project: str | float | timedelta | None = _input(
         None,
         "Rows are (user, item, time). Users influence those who adopt an item within this time "
         "after them.",
@@ -52,19 +85,23 @@ class ReadOptions:
     missing: str | None = _input(None, "This label, such as NA, is an empty cell.", "TEXT")
     header: bool | None = _input(None, "Whether the first row names the columns.")
     time_format: str | None = _input(None, "As for strptime: %d/%m/%Y.", "FORMAT")
-    time_unit: str | None = _input(None, "Of numbers: d, s, ms, us or ns.", "UNIT")
     since: str | float | datetime | None = option(
         "Time", None, "Take only rows from this time on: a number, or a date in UTC.", "T"
     )
     until: str | float | datetime | None = option(
         "Time", None, "Take only rows before this time.", "T"
     )
-    late: str = _input("error", "For a row out of order on a pipe: error, drop or now.", "POLICY")
-    skip_bad_rows: bool = _input(False, "Count bad rows and go on.")
     follow: bool = option("Long streams", False, "Wait for the file to grow, as tail -f does.")
+    rotated: str | None = option(
+        "Long streams", None, "With --follow: where rotation puts the log's earlier parts.", "GLOB"
+    )
 
     def __post_init__(self) -> None:
-        check_choice("--late policy", self.late, ("error", "drop", "now"))
+        super().__post_init__()
+        if self.rotated is not None:
+            self.rotated = str(self.rotated)
+            if not self.follow:
+                raise SettingsError("--rotated goes with --follow. Give that too.")
         check_whole("--project-cap", self.project_cap, 1)
         if self.split_targets is not None and not (
             isinstance(self.split_targets, str) and self.split_targets
@@ -72,8 +109,6 @@ class ReadOptions:
             raise SettingsError("--split-targets takes the text between targets, such as a comma.")
         if self.preset is not None:
             check_choice("preset", self.preset, PRESETS)
-        if self.time_unit is not None:
-            check_choice("time unit", self.time_unit, TIME_UNITS)
         if self.project is not None:
             parse_amount(self.project, "--project")
         if self.delimiter is not None:
@@ -94,6 +129,16 @@ class ReadOptions:
     def states_direction(self) -> bool:
         given = (self.preset, self.source, self.target, self.project)
         return self.reverse or self.undirected or any(each is not None for each in given)
+
+    def sparse_keys(self) -> list[str]:
+        """If bad rows are skipped, a key may first appear after any number of them."""
+        names = self.column_names() if self.skip_bad_rows else []
+        return [name for name in names if "+" not in name]  # that joins two
+
+    def meaning(self) -> dict[str, str]:
+        """The options that decide which interactions a good row gives."""
+        names = (each.name for each in options_in(self) if each.name not in _ABOUT_FAULTS)
+        return {name: str(getattr(self, name)) for name in names}
 
     def column_names(self) -> list[str]:
         """Those that are asked for by name."""

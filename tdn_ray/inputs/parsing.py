@@ -16,11 +16,12 @@ from tdn_ray.inputs.meaning.conventions import times_in_set
 from tdn_ray.inputs.meaning.label_doubts import LabelDoubts
 from tdn_ray.inputs.meaning.labels import check_labels, label_column, tidied, without
 from tdn_ray.inputs.meaning.lists import expanded, with_both_directions, with_targets_apart
-from tdn_ray.inputs.meaning.times import TimeParser, as_text, parse_numbers
+from tdn_ray.inputs.meaning.times import TimeFindings, TimeParser, as_text, parse_numbers
 from tdn_ray.inputs.opened_table import OpenedTable
 from tdn_ray.inputs.options import ReadOptions
 from tdn_ray.inputs.source import InputSource
 from tdn_ray.inputs.table import Cells, TablePiece
+from tdn_ray.inputs.text_input import TextPosition
 from tdn_ray.model.arrays import Array
 from tdn_ray.model.interactions import NO_TIME_COLUMN, Interactions, TimeScale
 from tdn_ray.model.notices import InputError, counted, log
@@ -52,6 +53,15 @@ class Parsed(NamedTuple):
         return Parsed(source, target, self.time[rows], lifetime, self.places[rows])
 
 
+class PassState(NamedTuple):
+    """Where a pass stands between two pieces. With no `text` it is at the top of the input."""
+
+    text: TextPosition | None = None
+    times: TimeFindings = TimeFindings()
+    rows: int = 0
+    bad_rows: int = 0
+
+
 class AmbiguousDatesError(InputError):
     """No date so far has shown whether days or months come first."""
 
@@ -67,16 +77,17 @@ class ParsePass:
         *,
         needs_lifetimes: bool,
         may_grow: bool,
-        day_first: bool | None,
+        start: PassState,
         quiet: bool,
     ) -> None:
         self._parts, self._options, self._name = source.parts, options, source.name
         self._needs_lifetimes, self._is_quiet = needs_lifetimes, quiet
-        self._may_grow, self._day_first = may_grow and len(source.parts) == 1, day_first
+        self._may_grow, self._start = may_grow and len(source.parts) == 1, start
+        self._is_live = not source.can_reread
         self.bad_rows = BadRows(source.name, options.skip_bad_rows, quiet)
         self._part_exits = exits.enter_context(ExitStack())
         self._doubts_told: set[str] = set()
-        self.rows = 0
+        self.rows, self.bad_rows.skipped = start.rows, start.bad_rows
         self._open(self._parts[0])
 
     @property
@@ -94,6 +105,23 @@ class ParsePass:
     @property
     def has_header(self) -> bool:
         return bool(self._first.table.names)
+
+    @property
+    def state(self) -> PassState | None:
+        """After the last piece, if a later run could start there."""
+        text = self._current.source.position
+        is_clean = self._current.table.is_between_rows and not self.bad_rows.must_stop
+        if not (text and is_clean and self._current.table.sample) or self._parts[1:]:
+            return None
+        return PassState(text, self.times.findings, self.rows, self.bad_rows.skipped)
+
+    def reject(self, place: int, cause: str) -> None:
+        """Take back a row that was given as good."""
+        self.bad_rows.reject(self.bad_rows.at(place, cause))
+        self.rows -= 1
+
+    def learn_unit(self, times: Array, places: Array) -> None:
+        self.times.infer_unit(times, places, self.bad_rows.place_name)
 
     def pieces(self) -> Iterator[Parsed | None]:
         """The good rows. Those before a bad one are delivered before it is reported."""
@@ -145,7 +173,7 @@ class ParsePass:
         for part in self._parts:
             if part is not self._parts[0]:
                 self._open(part)
-            before = self.rows + self.bad_rows.skipped
+            before = 0 if self._start.text else self.rows + self.bad_rows.skipped
             yield from self._current.table.pieces(self._roles.columns)
             if checks_each_file:
                 self._count_bad_rows()
@@ -157,13 +185,13 @@ class ParsePass:
         self._part_exits.close()
         options, bad_rows = self._options, self.bad_rows
         self._current = OpenedTable(
-            part, options, self._needs_lifetimes, bad_rows, self._part_exits
+            part, options, self._needs_lifetimes, bad_rows, self._part_exits, self._start.text
         )
         self._last_line = LastLine(
             part.decoder,
             bad_rows,
             may_grow=self._may_grow and not part.wrappers,
-            must_be_on_time=part.can_reread or options.late == "error",
+            must_be_on_time=part.can_reread or (options.late == "error" and not options.delay),
         )
         for doubt in self._current.doubts:
             if not self._is_quiet and doubt not in self._doubts_told:
@@ -172,7 +200,7 @@ class ParsePass:
         if part is self._parts[0] or not self._first.table.sample:
             # Later files share these, so that times are read alike and each notice comes once.
             self._first = self._current
-            self.times = TimeParser(options, self._first.sample_of_times(), self._day_first)
+            self.times = TimeParser(options, self._first.sample_of_times(), self._start.times)
             are_apart = bool(self.target_prefix) or options.project is not None
             self._label_doubts = LabelDoubts(options, bad_rows, are_apart)
         elif self._current.table.sample:
@@ -260,7 +288,8 @@ class ParsePass:
                 self.bad_rows.at(piece.places[doubt.position], cause)
             ) from None
         good &= ~self._last_line.has_cut_time(times, good, piece.places)
-        self.times.infer_unit(times[good], piece.places[good], self.bad_rows.place_name)
+        if not self._is_live:  # a live row's time may yet prove to be a fault
+            self.learn_unit(times[good], piece.places[good])
         return times
 
     def _parse_lifetimes(self, cells: Cells, places: Array) -> Array:

@@ -1,11 +1,9 @@
 """Telling what kind of input we have been given, and opening it as a table."""
 
 import io
-import itertools
 import os
-from collections.abc import Iterable, Iterator, Mapping
-from contextlib import ExitStack
-from dataclasses import replace
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import Any
 
@@ -13,29 +11,35 @@ import numpy as np
 
 from tdn_ray.inputs.bad_rows import BadRows
 from tdn_ray.inputs.bytes.archives import ByteSource
-from tdn_ray.inputs.bytes.decoding import Decoder, Lines
+from tdn_ray.inputs.bytes.decoding import Decoder
+from tdn_ray.inputs.bytes.rotated_log import RotatedLog
 from tdn_ray.inputs.file_sets import files_in
 from tdn_ray.inputs.meaning.conventions import preset_of
-from tdn_ray.inputs.meaning.vocabulary import is_time
 from tdn_ray.inputs.options import ReadOptions
+from tdn_ray.inputs.rotated_lines import RotatedLines
 from tdn_ray.inputs.synthetic import SyntheticFrame
-from tdn_ray.inputs.table import SAMPLE_ROWS, Table
+from tdn_ray.inputs.table import Table
 from tdn_ray.inputs.tables import documents, frames, graph_files, objects
-from tdn_ray.inputs.tables.delimited import DelimitedText
 from tdn_ray.inputs.tables.layout import LayoutFinder, find_layout
+from tdn_ray.inputs.text_input import TextFormat, TextPosition
 from tdn_ray.model.notices import InputError, SettingsError, counted
-
-_MOST_SAMPLE_CHARACTERS = 1 << 22
 
 
 class InputSource:
+    may_have_gap = False  # whether to go on when part of a rotated log is missing
+
     def __init__(
         self,
         data: Any,
         options: ReadOptions,
         layout_of: LayoutFinder = find_layout,
+        opening_time: Callable[[bytes], float | None] = lambda _: None,
     ) -> None:
-        """`layout_of` is for a text that holds something other than interactions."""
+        """`layout_of` is for a text that holds something other than interactions.
+
+        `opening_time` reads the time of a text's first rows, to put a rotated log's parts in order.
+        """
+        self._opening_time = opening_time
         self._data, self._options = data, options
         self._layout_of = layout_of
         is_named = isinstance(data, str | os.PathLike)
@@ -47,6 +51,7 @@ class InputSource:
         self.is_file = is_named or self._is_open_file
         self.wrappers: list[str] = []
         self.decoder: Decoder | None = None
+        self._bytes: ByteSource | RotatedLines | None = None
         self.path = Path(data).expanduser() if is_named and data != "-" else None
         self.name = str(self.path or "standard input") if is_named else "the input"
         if isinstance(data, SyntheticFrame):
@@ -54,13 +59,19 @@ class InputSource:
         self.parts = [self]  # the tables to read, one after another
         if files := files_in(data):
             self._become_a_set_of(files)
-        elif self.path and not self.path.exists():
+        elif self.path and not (self.path.exists() or options.rotated):
             raise InputError(f"Cannot read {self.name}: there is no such file. Check the path.")
+        if options.rotated and not (self.path and (self.path.is_file() or self._is_to_come)):
+            raise SettingsError(f"--rotated is for a log file, and {self.name} is not one.")
         if not (self.is_file or isinstance(data, Iterable) or hasattr(data, "__arrow_c_stream__")):
             raise InputError(
                 f"Cannot read interactions from {type(data).__name__}. Give a path, a frame, an "
                 "array, tuples or a graph."
             )
+
+    @property
+    def _is_to_come(self) -> bool:
+        return bool(self.path and not self.path.exists() and self.path.parent.is_dir())
 
     @property
     def can_reread(self) -> bool:
@@ -80,6 +91,12 @@ class InputSource:
     def paths(self) -> list[Path]:
         return [part.path for part in self.parts if part.path]
 
+    def check_not_a_part(self, path: Path, role: str) -> None:
+        """A file that the run writes must not be taken for a part of its log."""
+        pattern = self._options.rotated
+        if pattern and path.absolute().match(str(Path(pattern).expanduser().absolute())):
+            raise SettingsError(f"--rotated {pattern} also matches {role}. Narrow it.")
+
     def likely_preset(self) -> str | None:
         """It takes a look of its own, so an input that cannot be read twice gets none."""
         if not self.can_reread:
@@ -96,13 +113,31 @@ class InputSource:
         guess = " (a guess: see --encoding)" if decoder.is_guess else ""
         return [*self.wrappers, decoder.encoding + guess]
 
-    def open(self, bad_rows: BadRows, exits: ExitStack) -> Table:
+    @property
+    def position(self) -> TextPosition | None:
+        """After the lines that its table has taken, if a later run could start there."""
+        decoder, file = self.decoder, self._bytes and self._bytes.position
+        if not (decoder and file) or decoder.unended_last_line or decoder.undecodable_last_line:
+            return None
+        return TextPosition(file, decoder.state, self._text.head)
+
+    def can_start_at(self, position: TextPosition) -> bool:
+        """A rotated log must: it looks for the place among its parts as it goes."""
+        if self._options.rotated:
+            return True
+        if self.parts != [self] or not (self.path and self.path.is_file()):
+            return False
+        with suppress(OSError), self.path.open("rb") as file:
+            return bool(position.file.read.length) and position.file.read.begins(file.fileno())
+        return False
+
+    def open(self, bad_rows: BadRows, exits: ExitStack, start: TextPosition | None = None) -> Table:
         if self.is_file:
-            return self._file_table(bad_rows, exits)
+            return self._file_table(bad_rows, exits, start)
         data, bad_rows.place_name = self._data, "row"
         if self._is_graph:
             rows = objects.numbered(objects.graph_rows(data))
-            table = objects.ObjectRows(rows, "a graph", bad_rows, self._sparse_keys)
+            table = objects.ObjectRows(rows, "a graph", bad_rows, self._options.sparse_keys())
             table.is_undirected = not data.is_directed()
             return table
         if hasattr(data, "iloc") and data.ndim == 2:
@@ -113,7 +148,9 @@ class InputSource:
             return frames.mapping_table(data)
         if hasattr(data, "__arrow_c_stream__") and not hasattr(data, "dtype"):  # not one column
             return frames.arrow_table(data)
-        return objects.ObjectRows(objects.numbered(data), "rows", bad_rows, self._sparse_keys)
+        return objects.ObjectRows(
+            objects.numbered(data), "rows", bad_rows, self._options.sparse_keys()
+        )
 
     def _become_a_set_of(self, files: list[Path]) -> None:
         if self._options.follow:
@@ -126,66 +163,42 @@ class InputSource:
                 else str(files[0])
             )
 
-    @property
-    def _sparse_keys(self) -> list[str]:
-        """If bad rows are skipped, a key may first appear after any number of them."""
-        names = self._options.column_names() if self._options.skip_bad_rows else []
-        return [name for name in names if "+" not in name]  # that joins two
-
-    def _file_table(self, bad_rows: BadRows, exits: ExitStack) -> Table:
+    def _file_table(self, bad_rows: BadRows, exits: ExitStack, start: TextPosition | None) -> Table:
         options, origin = self._options, self._data if self._is_open_file else self.path
+        is_text = self._is_open_file and isinstance(self._data, io.TextIOBase)
+        encoding, is_live = "utf-8" if is_text else options.encoding, not self.can_reread
+        decoder = Decoder(encoding, bad_rows, is_live, start and start.decoder)
+        self._text = text = TextFormat(options, self._layout_of, bad_rows, is_live)
+        if self.path and options.rotated:
+            log = RotatedLog(
+                self.path,
+                options.rotated,
+                start and start.file,
+                self._opening_time,
+                self.may_have_gap,
+            )
+            self.decoder, self._bytes = decoder, RotatedLines(log, decoder, bad_rows)
+            self._bytes.table = text.table(iter(self._bytes), start and start.head)
+            return self._bytes.table
         if self._start is not None:
             self._data.seek(self._start)
         source = ByteSource(origin, self.name, exits, options.follow, options.member)
-        self.wrappers = source.wrappers
+        self.wrappers, self._bytes = source.wrappers, source
         if source.format is None:
-            is_text = self._is_open_file and isinstance(self._data, io.TextIOBase)
-            self.decoder = Decoder("utf-8" if is_text else options.encoding, bad_rows)
-            return self._text_table(self.decoder.lines(source.blocks()), bad_rows)
+            if start:
+                source.go_to(start.file)
+            self.decoder = decoder
+            return text.table(decoder.lines(source.blocks()), start and start.head)
         bad_rows.place_name = "row"
         if source.format == "workbook":
             self.wrappers.append("a workbook's sheet")
             lines = Decoder("utf-8", bad_rows).lines(documents.sheet_as_text(source, self.name))
-            return self._text_table(lines, bad_rows, delimiter="\t")
+            return text.table(lines, None, delimiter="\t")
         if source.format in ("GEXF", "GraphML"):
             return graph_files.graph_table(source, self.name, bad_rows)
         if source.format == "JSON list":
-            return documents.json_list_table(source, self.name, bad_rows, self._sparse_keys)
+            return documents.json_list_table(source, self.name, bad_rows, options.sparse_keys())
         return frames.arrow_file_table(source)
-
-    def _shows_a_row(self, head: list[str]) -> bool:
-        """A live input must not wait for a sample, but a lone line of words may be a header."""
-        if objects.is_json(head, self.name):
-            return True
-        layout = self._layout_of(head, self._options)
-        may_be_header = len(layout.rows) == 1 and not layout.names and self._options.header is None
-        if may_be_header and layout.width > 2 and self._options.time != "none":
-            return any(map(is_time, layout.rows[0]))
-        return bool(layout.rows)
-
-    def _text_table(
-        self, body: Iterator[Lines], bad_rows: BadRows, delimiter: str | None = None
-    ) -> Table:
-        text, head, is_idle = "", [], False
-        for lines in body:
-            text += lines.text
-            head, is_idle = text.split("\n", 10 * SAMPLE_ROWS)[:-1], not lines.text
-            is_enough = len(head) >= 10 * SAMPLE_ROWS or len(text) > _MOST_SAMPLE_CHARACTERS
-            if is_enough or (is_idle and self._shows_a_row(head)):
-                break
-        rest = itertools.chain([Lines("", 0)] if is_idle else [], body)
-        whole = itertools.chain([Lines(text, 1)], rest)
-        if objects.is_json(head, self.name):
-            rows = objects.json_rows(whole, bad_rows)
-            return objects.ObjectRows(rows, "JSON Lines", bad_rows, self._sparse_keys)
-        if objects.is_networkx_edge_list(head):
-            rows = objects.networkx_rows(whole, bad_rows)
-            return objects.ObjectRows(rows, "a networkx edge list", bad_rows, self._sparse_keys)
-        options = replace(self._options, delimiter=delimiter or self._options.delimiter)
-        comments = sum(1 for _ in itertools.takewhile(lambda line: line[:1] in "#%", head))
-        layout = self._layout_of(head[: comments + SAMPLE_ROWS], options)
-        first = Lines(text.split("\n", layout.start)[-1], layout.start + 1)
-        return DelimitedText(layout, head[: layout.start], itertools.chain([first], rest), bad_rows)
 
 
 def _position_in(file: Any) -> int | None:

@@ -43,6 +43,17 @@ class Table(ABC):
     is_undirected = False
     has_tidy_labels = False  # their spaces are trimmed and their accents composed
 
+    @property
+    def is_between_rows(self) -> bool:
+        """Whether the pieces so far hold every line that it has taken."""
+        return True
+
+    def is_whole_row(self, line: str) -> bool:
+        return False
+
+    def is_other_header(self, line: str) -> bool:
+        return False
+
     @abstractmethod
     def describe(self) -> str:
         """The format that was detected, in a few words."""

@@ -1,6 +1,7 @@
 """Amounts that may be written as a plain number or as a duration such as `15m`."""
 
 import re
+from datetime import timedelta
 from fractions import Fraction
 from typing import NamedTuple
 
@@ -25,11 +26,20 @@ class Amount(NamedTuple):
     is_duration: bool
 
 
-def parse_amount(text: object, setting: str) -> Amount:
-    match = _AMOUNT.fullmatch(str(text))
-    if not match or (match[2] and match[2] not in SECONDS_IN) or not Fraction(match[1]):
-        raise SettingsError(
-            f"{setting} needs a positive number or a duration such as 30s, 15m, 1h, 7d or 2w, "
-            f"not {text!r}."
-        )
-    return Amount(Fraction(match[1]) * SECONDS_IN.get(match[2], 1), bool(match[2]))
+def amount_as_text(amount: object) -> str:
+    """A `timedelta` is written in the largest unit that divides it."""
+    if not isinstance(amount, timedelta):
+        return str(amount)
+    seconds = Fraction(amount // timedelta(microseconds=1), 10**6)
+    unit = next(x for x in ("d", "h", "m", "s", "ms", "us") if not seconds % SECONDS_IN[x])
+    return f"{seconds / SECONDS_IN[unit]}{unit}"
+
+
+def parse_amount(text: object, setting: str, may_be_zero: bool = False) -> Amount:
+    match = _AMOUNT.fullmatch(amount_as_text(text))
+    if match and match[2] in ("", *SECONDS_IN) and (may_be_zero or Fraction(match[1])):
+        return Amount(Fraction(match[1]) * SECONDS_IN.get(match[2], 1), bool(match[2]))
+    raise SettingsError(
+        f"{setting} needs a positive number or a duration such as 30s, 15m, 1h, 7d or 2w, "
+        f"not {text!r}."
+    )

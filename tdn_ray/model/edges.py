@@ -1,6 +1,7 @@
 """Checking the labels and lifetimes that programs hand us."""
 
 from collections.abc import Iterable, Sequence
+from datetime import date
 from numbers import Integral, Real
 
 import numpy as np
@@ -28,7 +29,10 @@ def as_lifetime(value: object) -> int:
             return FOREVER
         if float(value).is_integer():
             return int(float(value))
-    raise InputError(f"{value!r} is not a lifetime. Use a whole number of steps from 1, or inf.")
+    hint = " For events with times, use add()." * isinstance(value, date | np.datetime64)
+    raise InputError(
+        f"{value!r} is not a lifetime. Use a whole number of steps from 1, or inf.{hint}"
+    )
 
 
 def one_step(edges: Iterable[Sequence[object]]) -> Interactions:

@@ -94,6 +94,12 @@ def concatenate(batches: Iterable[Interactions]) -> Interactions:
     )
 
 
+def in_time_order(batches: Iterable[Interactions]) -> Interactions:
+    """Rows of equal time keep their order."""
+    rows = concatenate(batches)
+    return rows[np.argsort(rows.time, kind="stable")]
+
+
 def python_times(times: Array, are_dates: bool) -> list[int | float | datetime]:
     if are_dates:
         return [EPOCH + timedelta(microseconds=time) for time in times.tolist()]

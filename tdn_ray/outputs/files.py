@@ -1,6 +1,7 @@
 """Checking and opening the files that a run writes."""
 
 import codecs
+import errno
 import io
 import os
 import sys
@@ -23,11 +24,29 @@ def check_distinct(files: dict[str, Path | None], reads_standard_input: bool = F
             raise SettingsError(f"{role} would overwrite {roles[identity]}. Choose another path.")
 
 
+def is_regular(path: Path | None) -> bool:
+    """Whether it is a file on disk, or will be once it is written."""
+    return path is not None and (path.is_file() or not path.exists())
+
+
 def check_writable(path: Path) -> None:
     """Find out now, and without touching the file, what would otherwise end a long run."""
     if path.is_dir() or not os.access(path if path.exists() else path.parent, os.W_OK):
         cause = "it is a folder" if path.is_dir() else "it or its folder is missing or read-only"
         raise SettingsError(f"Cannot write {path}: {cause}. Choose another path.")
+
+
+def sync_folder(folder: Path) -> None:
+    """Make its names durable. Some network filesystems refuse, and need no such call."""
+    try:
+        descriptor = os.open(folder, os.O_RDONLY)
+        try:
+            os.fsync(descriptor)
+        finally:
+            os.close(descriptor)
+    except OSError as error:
+        if error.errno in (errno.EIO, errno.ENOSPC, errno.EDQUOT):
+            raise
 
 
 class _ReplacedStandardOutput(io.RawIOBase):

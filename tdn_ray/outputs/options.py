@@ -1,6 +1,7 @@
 """What a user can say about what a run writes."""
 
 from dataclasses import dataclass
+from datetime import timedelta
 from functools import partial
 
 from tdn_ray.model.options import AnyPath, option
@@ -10,7 +11,7 @@ output_option = partial(option, "Output")
 
 @dataclass
 class OutputOptions:
-    every: int | str | None = output_option(
+    every: int | str | timedelta | None = output_option(
         None,
         "Answer at every Nth step and at the last. With --step, N may be a duration (1d).",
         "N",
@@ -21,6 +22,9 @@ class OutputOptions:
     )
     output: AnyPath | None = output_option(
         None, "Write answers here, not to standard output.", "FILE", short_flag="-o"
+    )
+    split_output: str | float | timedelta | None = output_option(
+        None, "Begin a new --output file for each D of the stream's time, such as 1d.", "D"
     )
     changes_only: bool = output_option(False, "Write an answer only when the set of seeds changes.")
     per_seed: bool = output_option(False, "Write a record for each seed, with its own figures.")

@@ -8,17 +8,21 @@ from typing import TYPE_CHECKING, Any
 
 from tdn_ray.algorithms.settings import Settings
 from tdn_ray.inputs.meaning.labels import tidy_label
+from tdn_ray.inputs.meaning.slices import TimeSlices
 from tdn_ray.inputs.source import InputSource
 from tdn_ray.model.answers import AnswerBlock
+from tdn_ray.model.durations import amount_as_text, parse_amount
 from tdn_ray.model.edges import as_label
 from tdn_ray.model.labels import Label
 from tdn_ray.model.notices import SettingsError, log
 from tdn_ray.model.options import as_path
 from tdn_ray.model.temporary import TemporaryFolder
-from tdn_ray.outputs.files import check_distinct, check_writable, open_for_writing
+from tdn_ray.outputs.files import check_distinct, check_writable, is_regular, open_for_writing
+from tdn_ray.outputs.formats import choose_format, format_named
 from tdn_ray.outputs.graphs import check_graph_format, write_graph
 from tdn_ray.outputs.options import OutputOptions
-from tdn_ray.outputs.writer import AnswerWriter, choose_format
+from tdn_ray.outputs.split_files import SplitFiles, check_can_split
+from tdn_ray.outputs.writer import AnswerWriter, Destination, Mark, SingleFile
 
 if TYPE_CHECKING:
     import networkx
@@ -43,19 +47,27 @@ class RunOutputs:
             check_graph_format(self._graph)
         self._format = choose_format(options.format, output)
         self._changes_only, self._title = options.changes_only, Path(source.name).name
+        self._split = options.split_output and amount_as_text(options.split_output)
+        self._slices: TimeSlices | None = None
+        if options.split_output is not None:
+            width = parse_amount(options.split_output, "--split-output")
+            self._slices = TimeSlices(width, settings.origin, "--split-output")
+            check_can_split(output, source.paths)
         every = None if options.every is None else settings.steps_in(options.every)
         has_records = self._format != "table"
-        self._shows_every = bool(every or self._changes_only or is_followed or has_records)
+        self._shows_every = bool(
+            every or self._changes_only or is_followed or has_records or self._slices
+        )
         self.every = every or (1 if self._shows_every or report else None)
         # The report is made from a run file: the output if that is one, or else a copy.
-        is_file = output and (output.is_file() or not output.exists())
+        is_file = is_regular(output) and not self._slices
         has_every_answer = has_records and not (self._changes_only or self._per_seed)
         self._run_file = output if has_every_answer and is_file else None
-        self._copy: AnswerWriter | None = None
+        self._copy: SingleFile | None = None
         if report and checkpoint and not self._run_file:
             raise SettingsError(
                 "With --checkpoint, --report needs an --output file in jsonl or csv, "
-                "without --changes-only or --per-seed."
+                "without --changes-only, --per-seed or --split-output."
             )
         written = {"--output": output, "--stats": stats, "--report": report, "--graph": self._graph}
         kept = {"the input": source.path, "the checkpoint": checkpoint}
@@ -63,8 +75,10 @@ class RunOutputs:
         read = [(f"the --{name} file", path) for name, path in settings.node_lists.files.items()]
         for role, path in read + [("the input", path) for path in source.paths]:  # two may be one
             check_distinct({role: path} | written)
-        for each in filter(None, written.values()):
-            check_writable(each)
+        for role, each in written.items():
+            if each:
+                check_writable(each)
+                source.check_not_a_part(each, role)
 
     def layout(self) -> dict[str, Any]:
         """What must stay the same for a resumed run's output to carry on as it began."""
@@ -73,21 +87,31 @@ class RunOutputs:
             "format": self._format,
             "changes_only": self._changes_only,
             "per_seed": self._per_seed,
+            "split_output": self._split,
         }
 
-    def open(self, exits: ExitStack, mark: dict[str, Any] | None) -> None:
-        writer = AnswerWriter(self._output, self._format, self._changes_only, mark, self._per_seed)
-        self.writer = exits.enter_context(closing(writer))
+    def open(self, exits: ExitStack, mark: Mark | None) -> None:
+        destination = (
+            SplitFiles(self._output, self._slices, self._open_file, mark)
+            if self._output and self._slices
+            else self._open_file(self._output, mark)
+        )
+        self._destination = exits.enter_context(closing(destination))
+        self.writer = AnswerWriter(destination, self._changes_only, mark)
         if self._report and not self._run_file:
             folder = exits.enter_context(closing(TemporaryFolder("tdn-ray-")))
             self._run_file = folder.path / "run.jsonl"
-            copy = AnswerWriter(self._run_file, "jsonl", False, None)
+            copy = SingleFile(self._run_file, format_named("jsonl", per_seed=False), None)
             self._copy = exits.enter_context(closing(copy))
 
     @property
     def shows_progress(self) -> bool:
         """Answers that stream to the terminal show progress themselves, and would tear a bar."""
-        return self._shows_every and self.writer.is_terminal
+        return self._shows_every and self._destination.is_terminal
+
+    @property
+    def wants_only_changes(self) -> bool:
+        return self._changes_only
 
     @property
     def ranks_every_answer(self) -> bool:
@@ -96,16 +120,16 @@ class RunOutputs:
     def write(self, block: AnswerBlock) -> None:
         if self._shows_every:
             self.writer.write(block)
-        if self._copy:
+        if self._copy and block:
             self._copy.write(block)
 
     def finish(self, final_table: Callable[[], bytes], explain: Callable[[Label], bytes]) -> None:
         explanation = b"" if self._explained is None else explain(self._explained)
         if self._format == "table":
             ending = b"\n".join(filter(None, (final_table(), explanation)))
-            self.writer.finish(b"\n" + ending if self._shows_every else ending, has_header=False)
+            self._destination.finish(b"\n" + ending if self._shows_every else ending)
             return
-        self.writer.finish()
+        self._destination.finish()
         # Prose has no place among records.
         print(explanation.decode(), end="", file=sys.stdout if self._output else sys.stderr)
 
@@ -125,3 +149,6 @@ class RunOutputs:
             from tdn_ray.outputs.report.page import write_report
 
             write_report(self._run_file, self._report, self._title)
+
+    def _open_file(self, path: Path | None, mark: Mark | None) -> Destination:
+        return SingleFile(path, format_named(self._format, self._per_seed), mark)

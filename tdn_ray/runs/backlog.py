@@ -9,14 +9,16 @@ from tdn_ray.algorithms.settings import Settings
 from tdn_ray.inputs.table import bulk_of
 from tdn_ray.model.arrays import Array
 from tdn_ray.model.interactions import NO_INTERACTIONS, Interactions, concatenate
+from tdn_ray.model.notices import log
 from tdn_ray.model.pieces import ARRIVAL, Piece
 from tdn_ray.model.sentinels import FOREVER
-from tdn_ray.runs.schedule import answer_steps
+from tdn_ray.runs.schedule import Schedule
 from tdn_ray.runs.session_state import Position
 from tdn_ray.runs.steps import CompletedSteps, StepSplitter
 
 _MOST_SEEDS_A_PIECE = 1 << 22
 _MOST_ROWS_TO_AN_ANSWER = 1 << 14
+_NOTICEABLE_GAP = 1_000_000  # answers
 
 
 class LabelledPiece(NamedTuple):
@@ -30,11 +32,9 @@ class LabelledPiece(NamedTuple):
 
 
 class Backlog:
-    def __init__(
-        self, settings: Settings, splitter: StepSplitter, every: int | None, most_answers: int
-    ) -> None:
-        self._splitter, self._every = splitter, every
-        self._most_answers = min(most_answers, _MOST_SEEDS_A_PIECE // settings.k)
+    def __init__(self, settings: Settings, splitter: StepSplitter, schedule: Schedule) -> None:
+        self._splitter, self._schedule = splitter, schedule
+        self._most_answers = min(schedule.most_answers, _MOST_SEEDS_A_PIECE // settings.k)
         self._works_only_at_answers = settings.traits.skips_ahead
         self._completed = CompletedSteps(NO_INTERACTIONS, np.empty(0, np.int64), 0)
         self._arrivals = np.empty(0, ARRIVAL)
@@ -51,17 +51,20 @@ class Backlog:
     def last_step(self) -> int:
         return self._completed.until
 
-    def add(self, completed: CompletedSteps, arrivals: Array) -> None:
+    def add(self, completed: CompletedSteps, arrivals: Array, position: Position) -> None:
+        before = self.rows
         if self.rows:
             rows, steps, _ = self._completed
             rows = concatenate([rows, completed.rows])
             completed = CompletedSteps(rows, np.append(steps, completed.steps), completed.until)
             arrivals = np.concatenate((self._arrivals, arrivals))
         self._completed, self._arrivals = completed, arrivals
+        if self._schedule.every and completed.until - position.step > _NOTICEABLE_GAP:
+            self._tell_of_gaps(position, before)
 
     def cut(self, position: Position, until: int, size: int) -> LabelledPiece:
         """Whole steps after `position` and up to `until`, with about `size` rows at most."""
-        completed, arrivals, every = self._completed, self._arrivals, self._every
+        completed, arrivals, every = self._completed, self._arrivals, self._schedule.every
         end = self._end_of(size)
         if self._works_only_at_answers:  # a piece with no answer would keep no actor busy
             next_answer = (position.step // every + 1) * every if every else FOREVER
@@ -70,7 +73,7 @@ class Backlog:
         if every:
             most = max(1, min(size, self._most_answers))
             coming = arrivals[: np.searchsorted(completed.steps, until, "right")]
-            answers = answer_steps(coming, position.horizon, position.step, until, every, most)
+            answers = self._schedule.answer_steps(coming, position, until, most)
             until = int(answers[-1]) if len(answers) == most else until
         times = self._splitter.times_of(np.append(answers, until), completed)
         count = int(np.searchsorted(completed.steps, until, "right"))
@@ -79,6 +82,17 @@ class Backlog:
         )
         self._arrivals, piece = arrivals[count:], Piece(arrivals[:count], answers)
         return LabelledPiece(completed.rows[:count], piece, times[:-1], until, times[-1].item())
+
+    def _tell_of_gaps(self, position: Position, first: int) -> None:
+        """Of those from this row on, the longest, if it has very many answers."""
+        firsts, counts = self._schedule.spans(self._arrivals, position, self.last_step)
+        gap = first + int(counts[first:].argmax())
+        if counts[gap] > _NOTICEABLE_GAP:
+            log.warning(
+                f"From step {firsts[gap] * self._schedule.every:,} there is a gap in the input, in "
+                f"which edges are still live. It has {counts[gap]:,} answers. For fewer, give a "
+                "larger --every or --step, or --changes-only."
+            )
 
     def _end_of(self, size: int) -> int:
         """The last step of the first piece, if all are alike and have at most this many rows."""

@@ -16,8 +16,11 @@ def arrivals_of(
 ) -> Array:
     """These steps' edges, with their ends left blank. `first` interactions came before them."""
     lifetimes = completed.rows.lifetime
-    _check_given(lifetimes, settings, rule)
-    if not lifetimes.all():
+    if len(given := lifetimes[lifetimes > 0]):
+        check_lifetime(int(given.max()), settings)
+        check_lifetime(int(given.min()), settings)
+    if len(given) < len(lifetimes):
+        check_lifetime(0, settings)
         drawn = rule.draw(settings.seed, first, len(lifetimes))
         lifetimes = np.where(lifetimes > 0, lifetimes, drawn)
     arrivals = np.empty(len(lifetimes), ARRIVAL)
@@ -26,15 +29,16 @@ def arrivals_of(
     return arrivals
 
 
-def _check_given(given: Array, settings: Settings, rule: LifetimeRule) -> None:
-    if (longest := given.max(initial=0)) > (settings.stated_limit or FOREVER):
+def check_lifetime(lifetime: int, settings: Settings) -> None:
+    """0 leaves it to the rule."""
+    if lifetime > (settings.stated_limit or FOREVER):
         raise InputError(
-            f"An interaction has the lifetime {'inf' if longest == FOREVER else longest}, above "
+            f"An interaction has the lifetime {'inf' if lifetime == FOREVER else lifetime}, above "
             f"the --max-lifetime of {settings.stated_limit}. Raise that, or leave it out."
         )
-    if not settings.traits.expires_edges and ((given > 0) & (given < FOREVER)).any():
+    if 0 < lifetime < FOREVER and not settings.traits.expires_edges:
         raise InputError(
             f"{settings.algorithm} never forgets an edge. Give no lifetimes, or use hist."
         )
-    if rule.kind == "column" and not given.all():
+    if not lifetime and settings.lifetime == "column":
         raise InputError("With the lifetime rule 'column', every interaction needs a lifetime.")

@@ -17,6 +17,7 @@ from tdn_ray.model.notices import InputError, RunError
 from tdn_ray.model.sentinels import FOREVER
 from tdn_ray.runs.exclusive import ExclusiveCalls
 from tdn_ray.runs.row_filter import RowFilter
+from tdn_ray.runs.schedule import Schedule
 from tdn_ray.runs.session import Session
 
 _LEAST_ROWS_BETWEEN_SNAPSHOTS = 1 << 17
@@ -36,7 +37,8 @@ class Lookahead:
         self._answered_step = session.position.step
         self._has_ended = False
         self._can_replay = session.settings.traits.has_small_state
-        session.open_stream(every, rows, FOREVER if self._can_replay else 1)  # so, never ahead
+        most_answers = FOREVER if self._can_replay else 1  # so, never ahead
+        session.open_stream(Schedule(every, most_answers), rows)
         if self._can_replay:
             self._start_from_here(NO_INTERACTIONS)
 
@@ -80,7 +82,7 @@ class Lookahead:
 
     def _release(self) -> None:
         self._has_ended, self._replay = True, None
-        self._session.open_stream(None, rows=0)
+        self._session.open_stream(Schedule(), rows=0)
         self._rows: list[Interactions] = []
 
     def _in_turn(self, action: Callable[[], Result]) -> Result:

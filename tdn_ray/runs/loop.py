@@ -14,6 +14,8 @@ from tdn_ray.outputs.table import explanation_text, final_table
 from tdn_ray.runs import queries
 from tdn_ray.runs.advice import AnswerAdvice
 from tdn_ray.runs.checkpoints.checkpointer import Checkpointer
+from tdn_ray.runs.health.status import StatusSource
+from tdn_ray.runs.schedule import Schedule
 from tdn_ray.runs.session import Session
 from tdn_ray.runs.stopping import StopSignals
 
@@ -25,10 +27,11 @@ class Loop:
         outputs: RunOutputs,
         checkpointer: Checkpointer | None,
         signals: StopSignals,
+        status: StatusSource,
     ) -> None:
         self._session, self._outputs = session, outputs
         self._checkpointer, self._signals = checkpointer, signals
-        self._advice = AnswerAdvice(session)
+        self._advice, self._status = AnswerAdvice(session), status
 
     def run(
         self,
@@ -41,7 +44,8 @@ class Loop:
         The last step stays open, so that an input that grows can add to it.
         """
         session, checkpointer = self._session, self._checkpointer
-        session.open_stream(self._outputs.every, rows_left)
+        can_skip = self._outputs.wants_only_changes and not session.settings.traits.is_random
+        session.open_stream(Schedule(self._outputs.every, skips_standstills=can_skip), rows_left)
         if self._outputs.ranks_every_answer:
             session.rank_every_answer()
         batches = chain(batches, [NO_INTERACTIONS])  # so that nothing waits for more
@@ -65,7 +69,7 @@ class Loop:
         """Write what no checkpoint may hold, because more input could change it."""
         session, outputs = self._session, self._outputs
         if self._checkpointer:
-            self._feed(self._checkpointer.cursor.held_back)
+            self._feed(self._checkpointer.cursor.held_back())
             self._write(session.ready_blocks())
         session.end_stream()
         self._write(session.ready_blocks())
@@ -101,6 +105,7 @@ class Loop:
             raise
 
     def _feed(self, rows: Interactions) -> None:
+        self._status.note_rows(rows)
         try:
             self._session.feed(rows)
         except InputError:
@@ -124,3 +129,4 @@ class Loop:
         for block in blocks:
             with self._signals.writing():
                 self._outputs.write(block)
+            self._status.note_answers(block)

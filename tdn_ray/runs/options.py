@@ -35,3 +35,20 @@ class CheckpointOptions:
             )
         if self.continues and self.checkpoint is None:
             raise SettingsError("--continues needs the --checkpoint to continue from.")
+
+
+@dataclass
+class HealthOptions:
+    metrics: str | int | None = _long(
+        None, "Serve Prometheus metrics here, on loopback unless a host is given.", "[HOST:]PORT"
+    )
+
+    def __post_init__(self) -> None:
+        self.metrics_address = None if self.metrics is None else _parse_address(str(self.metrics))
+
+
+def _parse_address(text: str) -> tuple[str, int]:
+    host, _, port = text.rpartition(":")
+    if not (port.isascii() and port.isdecimal() and int(port) < 2**16):
+        raise SettingsError(f"--metrics takes a port or HOST:PORT, such as 9464, not {text!r}.")
+    return host.strip("[]") or "127.0.0.1", int(port)

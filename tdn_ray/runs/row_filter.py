@@ -17,6 +17,13 @@ class RowFilter:
     def is_full(self) -> bool:
         return not self._room
 
+    def has_room_for(self, interactions: int) -> bool:
+        return interactions <= self._room
+
+    def skip(self, interactions: int, self_loops: int) -> None:
+        """Count rows that an earlier run has read."""
+        self._room, self.self_loops = self._room - interactions, self.self_loops + self_loops
+
     def kept(self, batches: Iterable[Interactions]) -> Iterator[Interactions]:
         for rows in batches if self._room else ():
             kept = np.flatnonzero(rows.source.differs_from(rows.target))[: self._room]

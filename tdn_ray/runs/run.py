@@ -3,6 +3,7 @@
 import time
 from collections.abc import Iterator
 from contextlib import ExitStack, closing
+from typing import TYPE_CHECKING
 
 from tdn_ray.algorithms.settings import Settings
 from tdn_ray.engines.capacity import check_machine
@@ -19,12 +20,17 @@ from tdn_ray.outputs.run_outputs import RunOutputs
 from tdn_ray.runs.advice import advise_on_prefix, advise_on_settings
 from tdn_ray.runs.checkpoints.checkpointer import Checkpointer
 from tdn_ray.runs.checkpoints.file import NAME_IN_FOLDER, folder_to_ourselves
+from tdn_ray.runs.health.status import StatusSource
+from tdn_ray.runs.health.status_log import logging_status
 from tdn_ray.runs.loop import Loop
-from tdn_ray.runs.options import CheckpointOptions
+from tdn_ray.runs.options import CheckpointOptions, HealthOptions
 from tdn_ray.runs.row_filter import RowFilter
 from tdn_ray.runs.session import Session
 from tdn_ray.runs.stopping import StopSignals
 from tdn_ray.runs.summary import RunSummary, statistics_json
+
+if TYPE_CHECKING:
+    from tdn_ray.runs.health.metrics import RunMetrics
 
 
 class Run:
@@ -37,6 +43,7 @@ class Run:
         execution: Execution,
         output: OutputOptions,
         checkpointing: CheckpointOptions,
+        health: HealthOptions,
         limit: int | None,
     ) -> None:
         self._started = time.perf_counter()
@@ -44,7 +51,8 @@ class Run:
         self._checkpointing, self._folder = checkpointing, as_path(checkpointing.checkpoint)
         self._limit, self._row_filter = limit, RowFilter(limit)
         self._checkpointer: Checkpointer | None = None
-        self._signals = StopSignals()
+        self._signals, self._health = StopSignals(), health
+        reader.serve(settings)
         check_machine(settings, execution)
         if self._folder:
             settings.check_small_state("--checkpoint")
@@ -56,12 +64,20 @@ class Run:
     def execute(self) -> RunSummary:
         with ExitStack() as exits:
             self._open_checkpoint(exits)
+            metrics = self._serve_metrics(exits)
             launch = self._launch_ray(exits)
             # Nothing is written until the input has shown itself to be the checkpoint's.
             batches, rows = self._unread_batches(), self._reader.expected_rows
             session = self._open_session(exits, launch)
-            ready = time.perf_counter()
-            self._track(session, batches, rows)
+            ready, source = (
+                time.perf_counter(),
+                StatusSource(self._reader, session, self._checkpointer),
+            )
+            if metrics:
+                metrics.status = source.status
+            if not self._reader.input.can_reread:
+                exits.enter_context(logging_status(source.status, self._reader.options.late))
+            self._track(session, source, batches, rows)
             summary = self._summarise(session, ready)
             self._outputs.write_statistics(statistics_json(summary))
             self._outputs.write_report(has_answers=session.position.last_answer > 0)
@@ -75,6 +91,13 @@ class Run:
             self._checkpointer = Checkpointer(
                 self._folder, seconds, self._settings, layout, self._reader
             )
+
+    def _serve_metrics(self, exits: ExitStack) -> "RunMetrics | None":
+        if not (address := self._health.metrics_address):
+            return None
+        from tdn_ray.runs.health.metrics import serving_metrics  # it takes a while to import
+
+        return exits.enter_context(serving_metrics(*address))
 
     def _launch_ray(self, exits: ExitStack) -> RayLaunch | None:
         """Ray starts while the input is being checked."""
@@ -98,7 +121,13 @@ class Run:
             log.info(f"Resuming after {self._place(session)}.")
         return session
 
-    def _track(self, session: Session, batches: Iterator[Interactions], rows: int | None) -> None:
+    def _track(
+        self,
+        session: Session,
+        status: StatusSource,
+        batches: Iterator[Interactions],
+        rows: int | None,
+    ) -> None:
         total = min(filter(None, (rows, self._limit)), default=None)
 
         def rows_done() -> int:
@@ -107,7 +136,7 @@ class Run:
 
         is_new_input = self._checkpointer and self._checkpointer.cursor.new_input
         taken = 0 if is_new_input else session.position.interactions
-        loop = Loop(session, self._outputs, self._checkpointer, self._signals)
+        loop = Loop(session, self._outputs, self._checkpointer, self._signals, status)
         with progress_bar(total, "rows", not self._outputs.shows_progress) as show, self._signals:
             loop.run(batches, rows and total and max(0, total - taken), lambda: show(rows_done()))
         if not self._signals.received:

@@ -4,7 +4,6 @@ from collections import deque
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from dataclasses import replace
-from fractions import Fraction
 from functools import partial
 from typing import NamedTuple
 
@@ -19,8 +18,9 @@ from tdn_ray.engines.starting import start_engine
 from tdn_ray.kernels.graph.ranking import SeedRanker
 from tdn_ray.model.answers import AnswerBlock, distinct_sets
 from tdn_ray.model.arrays import Array
-from tdn_ray.model.interactions import NO_INTERACTIONS, Interactions
+from tdn_ray.model.interactions import NO_INTERACTIONS, Interactions, TimeScale
 from tdn_ray.model.labels import LabelColumn
+from tdn_ray.model.lifetimes import LifetimeRule
 from tdn_ray.model.notices import InputError
 from tdn_ray.model.pieces import ARRIVAL, Piece
 from tdn_ray.model.sentinels import FOREVER
@@ -30,6 +30,7 @@ from tdn_ray.runs.expiries import arrivals_of
 from tdn_ray.runs.labels import LabelTable
 from tdn_ray.runs.listed_nodes import ListedNodes
 from tdn_ray.runs.row_filter import RowFilter
+from tdn_ray.runs.schedule import Schedule, last_changes
 from tdn_ray.runs.session_state import Position, SessionState, nothing_taken, with_labels
 from tdn_ray.runs.steps import CompletedSteps, splitter_for
 
@@ -83,11 +84,9 @@ class Session:
             old.close()
         return self._engine
 
-    def open_stream(
-        self, every: int | None, rows: int | None = None, most_answers: int = FOREVER
-    ) -> None:
-        """Answers will be due at every `every`th step, if given. `rows` is its length, if known."""
-        self._reset_stream(every, most_answers)
+    def open_stream(self, schedule: Schedule, rows: int | None = None) -> None:
+        """`rows` is its length, if that is known."""
+        self._reset_stream(schedule)
         self._engine.expect(rows)
 
     def rank_every_answer(self) -> None:
@@ -104,6 +103,18 @@ class Session:
             self._add_to_backlog(self._splitter.add(rows))
         else:
             self._engine.note_idle()
+
+    def feed_completed(self, rows: Interactions, until: float | None) -> int:
+        """Take the rows whose steps are over at this time, or all. Returns how many that is."""
+        self._add_to_backlog(completed := self._splitter.complete(rows, until))
+        return len(completed.rows) if completed else 0
+
+    def next_slice(self, scale: TimeScale) -> tuple[float, float] | None:
+        return self._splitter.next_slice(scale)
+
+    def lifetime_rule(self, scale: TimeScale) -> LifetimeRule:
+        self._rule = self._rule or self.settings.lifetime_rule(self._splitter.step_seconds(scale))
+        return self._rule
 
     def end_stream(self, first_step: int = 0) -> None:
         """Complete the last step. It gets an answer if it is after `first_step`."""
@@ -127,7 +138,7 @@ class Session:
     ) -> Iterator[AnswerBlock]:
         """Take a whole stream, with an answer at every `every`th step and at the last."""
         first_step = self.position.step
-        self.open_stream(every)
+        self.open_stream(Schedule(every))
         try:
             for rows in RowFilter(limit).kept(batches):
                 self.feed(rows)
@@ -181,6 +192,10 @@ class Session:
         self._pending.clear()
 
     @property
+    def recoveries(self) -> int:
+        return self._engine.recoveries
+
+    @property
     def is_drained(self) -> bool:
         return not self._pending
 
@@ -205,7 +220,7 @@ class Session:
 
     def _collected_position(self) -> Position:
         before = self._pending[0].before if self._pending else self.position
-        submitted = ("step", "time", "interactions", "horizon")
+        submitted = ("step", "time", "interactions", "horizon", "last_change")
         return replace(self.position, **{name: getattr(before, name) for name in submitted})
 
     def _snapshot_of(self, saved: SessionState) -> Snapshot:
@@ -226,11 +241,11 @@ class Session:
         self.position = replace(saved.position)
         self.labels = LabelTable(saved.labels, saved.snapshot.graph.arrivals)
         self._latest: AnswerBlock | None = None
-        self._reset_stream(None, FOREVER)
+        self._reset_stream(Schedule())
 
-    def _reset_stream(self, every: int | None, most_answers: int) -> None:
+    def _reset_stream(self, schedule: Schedule) -> None:
         self._splitter = splitter_for(self.settings, self.position)
-        self._backlog = Backlog(self.settings, self._splitter, every, most_answers)
+        self._backlog = Backlog(self.settings, self._splitter, schedule)
         self._awaits_input, self._answers_after = False, FOREVER
 
     @property
@@ -244,19 +259,17 @@ class Session:
 
     def _add_to_backlog(self, completed: CompletedSteps | None) -> None:
         if completed:
-            self._backlog.add(completed, self._arrivals(completed, self._backlog.rows))
+            self._backlog.add(
+                completed, self._arrivals(completed, self._backlog.rows), self.position
+            )
             is_date, tick, _ = completed.rows.scale
             self.position.has_dates, self.position.tick = is_date, str(tick) if tick else None
             self.position.origin = self._splitter.origin
 
     def _arrivals(self, completed: CompletedSteps, waiting: int = 0) -> Array:
         """`waiting` rows come between the position and these."""
-        if self._rule is None:
-            step_seconds = self._splitter.step_seconds(completed.rows.scale)
-            self._rule = self.settings.lifetime_rule(step_seconds)
-        return arrivals_of(
-            completed, self.settings, self._rule, self.position.interactions + waiting
-        )
+        rule, first = self.lifetime_rule(completed.rows.scale), self.position.interactions + waiting
+        return arrivals_of(completed, self.settings, rule, first)
 
     def _submit(self, labelled: LabelledPiece) -> None:
         """Give the piece's edges their label ids, and send it."""
@@ -275,6 +288,7 @@ class Session:
         position.step, position.time = labelled.last_step, labelled.last_time
         position.interactions += len(rows)
         position.horizon = int(arrivals["expiry"].max(initial=position.horizon))
+        position.last_change = int(last_changes(arrivals).max(initial=position.last_change))
 
     def _collect(self) -> AnswerBlock:
         outcome, pending = self.engine.collect(), self._pending.popleft()
@@ -296,7 +310,7 @@ class Session:
             members,
             labels,
             decimals=self.settings.node_lists.decimals,
-            tick=Fraction(position.tick) if position.tick else None,
+            tick=position.scale.tick,
             ranked=self._ranker.rank(pending.piece, outcome) if self._ranker else None,
         )
         if block:

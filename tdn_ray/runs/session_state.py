@@ -1,6 +1,8 @@
 """A run between two steps, in a form that any engine can take up."""
 
 from dataclasses import dataclass
+from fractions import Fraction
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -9,9 +11,12 @@ from tdn_ray.algorithms.settings import Settings
 from tdn_ray.algorithms.state import Nodes, renumbered
 from tdn_ray.engines.engine import BEGINNING, Snapshot
 from tdn_ray.kernels.graph.store import GraphSnapshot
+from tdn_ray.model.interactions import TimeScale
 from tdn_ray.model.labels import Label
 from tdn_ray.model.sentinels import NONE
 from tdn_ray.runs.labels import LabelTable
+
+_fraction = cache(Fraction)  # parsing one takes longer than a small step
 
 
 @dataclass
@@ -24,10 +29,15 @@ class Position:
     tick: str | None = None  # the seconds in a unit of time, as a fraction, where that is known
     origin: int | None = None  # the slice of time that would be step 0
     horizon: int = 0  # the latest expiry so far
+    last_change: int = 0  # the last step at which an edge arrives or, as far as is known, expires
     last_answer: int = 0
     interactions: int = 0
     oracle_calls: int = 0
     traversals: int = 0
+
+    @property
+    def scale(self) -> TimeScale:
+        return TimeScale(self.has_dates, _fraction(self.tick) if self.tick else None)
 
 
 class SessionState(NamedTuple):

@@ -7,9 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from tdn_ray.algorithms.settings import Settings
-from tdn_ray.inputs.meaning.instants import Instant, parse_instant
+from tdn_ray.inputs.meaning.slices import TimeSlices
 from tdn_ray.model.arrays import Array
-from tdn_ray.model.durations import Amount
 from tdn_ray.model.interactions import Interactions, TimeScale, concatenate
 from tdn_ray.model.notices import InputError
 from tdn_ray.model.sentinels import FOREVER
@@ -45,6 +44,14 @@ class StepSplitter(ABC):
         """Complete the step that is still open, if there is one."""
         return self._close(int(self._open_steps[-1][-1])) if self._open else None
 
+    @abstractmethod
+    def complete(self, rows: Interactions, until: float | None) -> CompletedSteps | None:
+        """The steps that are over at this time, or all that the rows are in. It keeps no row."""
+
+    def next_slice(self, scale: TimeScale) -> tuple[float, float] | None:
+        """When the first step that is not complete starts and ends, if that is known."""
+        return None
+
     def step_seconds(self, scale: TimeScale) -> Fraction | None:
         return None
 
@@ -78,25 +85,51 @@ class CountedSteps(StepSplitter):
         self._count += len(rows)
         return steps, self._start + self._count // self._size
 
+    def complete(self, rows: Interactions, until: float | None) -> CompletedSteps | None:
+        if not (rows := rows if until is None else rows[: len(rows) - len(rows) % self._size]):
+            return None
+        steps, _ = self._number(rows)
+        self._start = self._closed = int(steps[-1])
+        self._count = 0
+        return CompletedSteps(rows, steps, self._closed)
+
     def times_of(self, steps: Array, completed: CompletedSteps) -> Array:
         return completed.rows.time[np.searchsorted(completed.steps, steps, "right") - 1]
 
 
 class TimedSteps(StepSplitter):
-    """Steps are slices of time, aligned to multiples of `width` from an instant, or from 0."""
+    """Steps are slices of time."""
 
-    def __init__(
-        self, start: int, width: Amount, origin: int | None, aligned_to: Instant | None
-    ) -> None:
+    def __init__(self, start: int, slices: TimeSlices, origin: int | None) -> None:
         super().__init__(start)
-        self._width, self._aligned_to = width, aligned_to
+        self._slices = slices
         self.origin = origin  # if None, the first row settles it
 
+    def complete(self, rows: Interactions, until: float | None) -> CompletedSteps | None:
+        steps = self._number(rows)[0] if rows else np.empty(0, np.int64)
+        last = int(steps.max(initial=0))
+        if until is not None:
+            last = (
+                int(self._slices.numbers(np.array([until]), rows.scale)[0]) - (self.origin or 0) - 1
+            )
+        if last <= self._closed:
+            return None
+        self._closed, count = last, int(steps.searchsorted(last, "right"))
+        return CompletedSteps(rows[:count], steps[:count], last)
+
+    def next_slice(self, scale: TimeScale) -> tuple[float, float] | None:
+        if self.origin is None:
+            return None
+        start, end = self._slices.starts(
+            np.array([1, 2]) + self.origin + self._closed, scale
+        ).tolist()
+        return start, end
+
     def step_seconds(self, scale: TimeScale) -> Fraction | None:
-        return scale.in_ticks(self._width) * scale.known_tick()
+        return scale.in_ticks(self._slices.width) * scale.known_tick()
 
     def _number(self, rows: Interactions) -> tuple[Array, int]:
-        slices = _slices(rows.time - self._offset(rows.scale), rows.scale.in_ticks(self._width))
+        slices = self._slices.numbers(rows.time, rows.scale)
         if self.origin is None:
             self.origin = int(slices[0]) - self._closed - 1
         if int(slices[-1]) - self.origin >= FOREVER:
@@ -110,34 +143,10 @@ class TimedSteps(StepSplitter):
         return steps, int(steps[-1]) - 1
 
     def times_of(self, steps: Array, completed: CompletedSteps) -> Array:
-        width = completed.rows.scale.in_ticks(self._width)
-        slices, offset = steps + (self.origin or 0), self._offset(completed.rows.scale)
-        if width.denominator == 1:
-            return slices * width.numerator + offset
-        starts = slices * float(width.numerator) / width.denominator + offset
-        return starts.astype(np.int64) if completed.rows.scale.is_date else starts
-
-    def _offset(self, scale: TimeScale) -> float:
-        if self._aligned_to is None:
-            return 0
-        offset = self._aligned_to.in_ticks(scale) % scale.in_ticks(self._width)
-        return int(offset) if offset.denominator == 1 or scale.is_date else float(offset)
+        return self._slices.starts(steps + (self.origin or 0), completed.rows.scale)
 
 
 def splitter_for(settings: Settings, position: Position) -> StepSplitter:
     if width := settings.step_width:
-        instant = None if settings.origin is None else parse_instant(settings.origin, "--origin")
-        return TimedSteps(position.step, width, position.origin, instant)
+        return TimedSteps(position.step, TimeSlices(width, settings.origin), position.origin)
     return CountedSteps(position.step, settings.batch or 1)
-
-
-def _slices(times: Array, width: Fraction) -> Array:
-    if width >= FOREVER:
-        raise InputError("The step is wider than any time can be. Give a narrower --step.")
-    if times.dtype.kind == "i" and width.denominator == 1:
-        return times // width.numerator
-    quotients = times * float(width.denominator) / float(width.numerator)
-    if np.abs(quotients).max() >= 2.0**53:
-        raise InputError("The step is too narrow for times this large. Give a wider --step.")
-    # In binary, 0.57 / 0.01 falls just short of 57.
-    return np.floor(quotients + 2 * np.spacing(np.abs(quotients))).astype(np.int64)

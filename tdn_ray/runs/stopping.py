@@ -1,4 +1,4 @@
-"""Ctrl-C and SIGTERM: the first asks a run to stop between pieces, and a second insists."""
+"""Ctrl-C, SIGTERM and SIGHUP: the first asks a run to stop between pieces, and a second insists."""
 
 import signal
 import threading
@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from typing import Self
 
 from tdn_ray.model.notices import log
-from tdn_ray.model.signals import Stopped, is_main_thread, stop_request
+from tdn_ray.model.signals import STOP_SIGNALS, Stopped, is_main_thread, stop_request
 
 _ECHO_SECONDS = 0.5  # a wrapper such as `timeout` passes on a signal that we have had already
 _LONGEST_WRITE_SECONDS = 5  # once a stop has been asked for
@@ -24,7 +24,7 @@ class StopSignals:
         self._has_ended = threading.Event()
 
     def __enter__(self) -> Self:
-        numbers = (signal.SIGINT, signal.SIGTERM) if is_main_thread() else ()
+        numbers = STOP_SIGNALS if is_main_thread() else ()
         self._handlers = {
             number: signal.signal(number, self._receive)
             for number in numbers

@@ -1,9 +1,11 @@
 """Checkpoints from Python: the format, damage, and carrying on."""
 
 import errno
+import fcntl
 import hashlib
 import os
 import random
+import stat
 from pathlib import Path
 
 import msgpack
@@ -11,7 +13,7 @@ import pytest
 from support import FIXTURES
 from support.streams import as_input, in_one_run, random_stream, settings_for, step_by_step
 
-from tdn_ray import InputError, RunError, Tracker
+from tdn_ray import InputError, RunError, Tracker, track
 from tdn_ray.algorithms.registry import ALGORITHMS
 from tdn_ray.runs import lookahead
 
@@ -126,3 +128,26 @@ def test_visit_stamps_may_wrap_around(algorithm, stamp):
     with Tracker(k=3, **settings_for(algorithm, STREAM)[0]) as tracker:
         tracker._session.engine._algorithm.workspace.scratch.tally["stamp"] = stamp
         assert list(tracker.run(as_input(STREAM))) == in_one_run(algorithm, STREAM, k=3)
+
+
+def test_a_network_filesystem_that_refuses_locks_and_folder_syncs(folder, monkeypatch, caplog):
+    def refuse(code):
+        raise OSError(code, os.strerror(code))
+
+    def sync_files_only(descriptor):
+        if stat.S_ISDIR(os.fstat(descriptor).st_mode):
+            refuse(errno.EINVAL)
+
+    monkeypatch.setattr(os, "fsync", sync_files_only)
+    monkeypatch.setattr(fcntl, "flock", lambda *_: refuse(errno.ENOLCK))
+    track("in.csv", checkpoint="saved", output="out.jsonl", limit=100)
+    assert "refuses locks (No locks available)" in caplog.text
+    assert Tracker.load("saved").top().step == 100
+
+
+@pytest.mark.parametrize("most_bytes", [10, 300])
+def test_a_graph_too_large_for_the_format_is_refused(path, monkeypatch, most_bytes):
+    monkeypatch.setattr("tdn_ray.runs.checkpoints.format.MOST_BYTES", most_bytes)
+    with pytest.raises(RunError, match="2 live edges do not fit"):
+        Tracker.load(path).save(path)
+    assert Tracker.load(path).top().step == 2

@@ -20,12 +20,12 @@ def test_a_pipe_is_replayed_or_continued(folder, rows, steps):
     assert (folder / "out.jsonl").read_text() == undisturbed(*steps)
 
 
-def test_a_continuation_may_state_the_time_unit_that_was_inferred(folder):
+def test_a_continuation_keeps_the_time_unit_that_was_inferred(folder):
     options, later = ("--step", "1h", "--continues"), "b,c,40000\nc,d,50000\n"
     track(*options[:2], source="-", input="a,b,1\n")
-    assert "--time-unit" in track(*options, source="-", input=later, status=2).stderr
     refusal = track(*options, "--time-unit", "ms", source="-", input=later, status=2)
     assert "time-unit s (now ms)" in refusal.stderr
+    track(*options, source="-", input=later)  # alone, these could be a spreadsheet's days
     track(*options, "--time-unit", "s", source="-", input=later)
     assert json.loads((folder / "out.jsonl").read_text().splitlines()[-1])["step"] == 14
 

@@ -1,12 +1,13 @@
 """Pipes and followed files: answers come at once, and rotating a file loses no row unnoticed."""
 
 import json
+import shutil
 import signal
 import subprocess
 from contextlib import contextmanager
 
 import pytest
-from support.command import start, track, undisturbed, wait_until
+from support.command import start, tdn_ray, track, undisturbed, wait_until
 
 from tdn_ray import InputError
 from tdn_ray.inputs.bytes import arriving
@@ -27,7 +28,7 @@ def wait_for_answers(folder, count):
     wait_until(lambda: output.exists() and output.read_text().count("\n") == count)
 
 
-@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGHUP])
 def test_following_a_file_until_a_signal(folder, rows, number):
     (folder / "in.csv").write_text("".join(rows[:101]) + rows[101][:-3])
     with following("--skip-bad-rows", "--stats", "stats.json") as process:
@@ -69,18 +70,24 @@ def test_changes_only(folder):
 
 def test_a_rotation_by_the_steps_that_its_message_gives(folder, rows):
     expected, log = undisturbed("--limit", 400), folder / "in.csv"
+    (folder / "in.2").write_text("from,before,0\n")
     log.write_text("".join(rows[:101]))
     with following() as process, log.open("a", buffering=1) as writer:
         wait_for_answers(folder, 100)
         log.rename("in.1")
         log.write_text("".join(rows[301:401]))
         writer.writelines(rows[101:201])
-        assert "run on the old file under its new name" in process.stderr.read()
+        assert "run again with --rotated" in process.stderr.read()
         assert "does not begin with" in track("--follow", status=2).stderr
         writer.writelines(rows[201:301])
-    track(source="in.1")
-    track("--continues")
+    shutil.copytree("saved", "also")
+    shutil.copy("out.jsonl", "also")
+    with following("--rotated", "in.*"):
+        wait_for_answers(folder, 400)
     assert (folder / "out.jsonl").read_text() == expected
+    for part in (("in.1",), ("in.csv", "--continues")):
+        tdn_ray("track", *part, "--checkpoint", "also", "-o", "also/out.jsonl")
+    assert (folder / "also/out.jsonl").read_text() == expected
 
 
 @pytest.mark.parametrize("rewritten", [b"", b"c,d\n", b"c,d\ne,f\n"])

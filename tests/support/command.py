@@ -7,6 +7,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from contextlib import contextmanager
 from pathlib import Path
 
 COMMAND = [sys.executable, "-m", "tdn_ray"]
@@ -22,9 +23,23 @@ def _main_on_files(arguments, folder):
     from tdn_ray.cli.main import main
 
     for descriptor in range(3):
-        os.dup2(os.open(folder / str(descriptor), os.O_RDWR | os.O_CREAT), descriptor)
+        flags = os.O_RDWR | os.O_CREAT | os.O_APPEND
+        os.dup2(os.open(folder / str(descriptor), flags), descriptor)
     sys.argv[1:] = arguments
     main()
+
+
+@contextmanager
+def service(*arguments):
+    """`track`, running until it is killed. What it says gathers in the file `2`."""
+    arguments = ["track", *map(str, arguments)]
+    process = FORKS.Process(target=_main_on_files, args=(arguments, Path.cwd()))
+    process.start()
+    try:
+        yield process
+    finally:
+        process.kill()
+        process.join()
 
 
 def _forked(arguments, input=""):

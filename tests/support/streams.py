@@ -77,7 +77,7 @@ def as_input(stream, size=10**9):
     reader = SimpleNamespace(
         batches=lambda: iter(as_batches(stream, size)), options=ReadOptions(), expected_rows=None
     )
-    reader.with_lifetimes = lambda: reader
+    reader.with_lifetimes, reader.serve = lambda: reader, lambda settings: None
     return InteractionStream(reader)
 
 

@@ -71,6 +71,7 @@ class RayEngine(Engine):
         self.workload, self._load_check = Workload(), LoadCheck(settings, execution, is_flexible)
         self._flights: deque[Flight] = deque()
         self._arrivals_left: int | None = None
+        self._recoveries = 0
         self._stand_at(snapshot)
         with ExitStack() as exits:
             cpus = actors_at_start(settings, execution)
@@ -122,6 +123,10 @@ class RayEngine(Engine):
     @property
     def is_oversized(self) -> bool:
         return self._history.is_oversized
+
+    @property
+    def recoveries(self) -> int:
+        return self._recoveries
 
     def describe(self) -> str:
         return self._actors.execution.describe_place(self._settings)
@@ -231,6 +236,7 @@ class RayEngine(Engine):
                     raise error.cause from None  # type: ignore[union-attr]
                 cause = _summary(error)
                 if restarts < MOST_RESTARTS:
+                    self._recoveries += 1
                     log.warning(f"Lost a Ray actor ({cause}). Recovering from step {self.now}.")
         raise RunError(
             f"Ray actors failed {MOST_RESTARTS + 1} times in a row after step {self.now} "

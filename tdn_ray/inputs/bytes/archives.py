@@ -14,6 +14,7 @@ from typing import IO, Any
 from tdn_ray.inputs.bytes.arriving import followed_blocks, piped_blocks
 from tdn_ray.inputs.bytes.compression import DAMAGE, compression_of
 from tdn_ray.inputs.bytes.members import choose_member, likely_members
+from tdn_ray.inputs.bytes.prefix import FilePosition
 from tdn_ray.model.notices import InputError
 
 BLOCK_BYTES = 1 << 20
@@ -57,20 +58,31 @@ class ByteSource:
         self._raw, self._followed = self.file, path if follow and not self._is_pipe else None
         with self.reading():
             self._unpack()
+        is_plain_file = path and not (self._is_pipe or self.wrappers or self.format)
+        self.position = FilePosition() if is_plain_file else None  # after the last block
         if self._followed and (self.wrappers or self.format):
             raise InputError(f"--follow needs plain lines of text, unlike {name}. Leave it out.")
         if self.member is not None and self.format != "workbook":
             raise InputError(f"{name} is no archive or workbook. Leave out --member.")
 
+    def go_to(self, start: FilePosition) -> None:
+        """For a plain file that begins with what was read before."""
+        self.position = start
+        self.file.seek(start.read.length)
+
     def blocks(self) -> Iterator[bytes]:
         """The bytes as they come. An empty block says that the next one will be waited for."""
+        if self._is_pipe:
+            blocks = piped_blocks(self.file, self._raw, BLOCK_BYTES)
+        elif self._followed:
+            blocks = followed_blocks(self.file, self._followed, BLOCK_BYTES)
+        else:
+            blocks = iter(lambda: self.file.read(BLOCK_BYTES), b"")
         with self.reading():
-            if self._is_pipe:
-                yield from piped_blocks(self.file, self._raw, BLOCK_BYTES)
-            elif self._followed:
-                yield from followed_blocks(self.file, self._followed, BLOCK_BYTES)
-            else:
-                yield from iter(lambda: self.file.read(BLOCK_BYTES), b"")
+            for block in blocks:
+                if self.position and block:
+                    self.position = self.position._replace(read=self.position.read.after(block))
+                yield block
 
     @contextmanager
     def reading(self, *damage: type[Exception]) -> Iterator[None]:

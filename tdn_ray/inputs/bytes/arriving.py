@@ -14,13 +14,13 @@ from typing import Any
 
 from tdn_ray.model.notices import InputError
 
-_IDLE_SECONDS = 1
-_POLL_SECONDS = 0.02
+IDLE_SECONDS = 1
+POLL_SECONDS = 0.02
 _PARTING_SECONDS = 3
 _TAIL_BYTES = 4096
 _AFTER_ROTATION = (
-    "To go on from a --checkpoint, run on the old file under its new name, without --follow, in "
-    "case it has more rows. Then run on the new one with --continues."
+    "To follow it across rotation, run again with --rotated and a quoted glob for its earlier "
+    "parts, such as 'edges.log.*'."
 )
 
 
@@ -38,7 +38,7 @@ def piped_blocks(file: Any, pipe: Any, size: int) -> Iterator[bytes]:
         yield block
         if not is_ready():
             yield b""
-            while file is pipe and not is_ready(_IDLE_SECONDS):  # an unpacker may still hold some
+            while file is pipe and not is_ready(IDLE_SECONDS):  # an unpacker may still hold some
                 yield b""
 
 
@@ -53,7 +53,8 @@ def _widen(pipe: Any, size: int) -> None:
 
 
 def followed_blocks(file: Any, path: Path, size: int) -> Iterator[bytes]:
-    tail, last_needed = b"", time.monotonic()
+    start, last_needed = file.tell(), time.monotonic()
+    tail = os.pread(file.fileno(), min(start, _TAIL_BYTES), max(0, start - _TAIL_BYTES))
     while True:
         # A writer goes on with a renamed file until it is told of the new one.
         if not _is_replaced(file, path):
@@ -68,9 +69,9 @@ def followed_blocks(file: Any, path: Path, size: int) -> Iterator[bytes]:
         elif is_left:
             raise InputError(f"{path} has been moved or replaced. {_AFTER_ROTATION}")
         yield block
-        deadline = time.monotonic() + _IDLE_SECONDS
+        deadline = time.monotonic() + IDLE_SECONDS
         while not block and time.monotonic() < deadline and not file.peek(1):
-            time.sleep(_POLL_SECONDS)
+            time.sleep(POLL_SECONDS)
 
 
 def _is_replaced(file: Any, path: Path) -> bool:

@@ -1,24 +1,19 @@
 """From bytes as they were saved to numbered lines of text."""
 
 import codecs
-import re
 import unicodedata
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple, NoReturn
 
 from tdn_ray.inputs.bad_rows import BadRows
+from tdn_ray.inputs.bytes.encodings import GUESS, NOT_WESTERN, detect_encoding
 from tdn_ray.model.notices import InputError
 
 LONGEST_LINE = 1_000_000
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-    codecs.BOM_UTF8: "utf-8",
-}
-# Read as cp1252, other alphabets come out as runs of accented letters, or as rare signs.
-_NOT_WESTERN = re.compile("[À-ÿ]{3}|[^\x00-\x7fÀ-ÿŠšŽžŒœ€£°ºª´«»¿¡‘’“”–—…\xa0]")
+_TOO_LONG = f"the line is over {LONGEST_LINE:,} characters long. Give one row to a line."
+_UNDECODABLE = "\udcff"  # stands for bytes that are no text. No decoder gives it otherwise.
+_MARKING = "tdn_ray.mark"
+codecs.register_error(_MARKING, lambda error: (_UNDECODABLE, error.end))
 
 
 class Lines(NamedTuple):
@@ -28,93 +23,142 @@ class Lines(NamedTuple):
     first: int  # the number of the first
 
 
+IDLE = Lines("", 0)
+
+
+class DecoderState(NamedTuple):
+    """Where a decoder stands between two blocks."""
+
+    encoding: str | None = None
+    is_guess: bool = False
+    line: int = 1
+    partial: str = ""  # of that line
+    is_after_return: bool = False  # the line feed that goes with it may come much later
+    is_in_long_line: bool = False
+    codec: tuple[bytes, int] | None = None
+
+
 class Decoder:
-    def __init__(self, encoding: str | None, bad_rows: BadRows) -> None:
-        self.encoding, self._bad_rows = encoding, bad_rows
-        self.is_guess = False
+    """A line that is too long, or is no text, is reported as a bad row and given as a blank."""
+
+    def __init__(
+        self,
+        encoding: str | None,
+        bad_rows: BadRows,
+        is_live: bool = False,
+        state: DecoderState | None = None,
+    ) -> None:
+        self._bad_rows, self._is_live, self._is_start = bad_rows, is_live, state is None
+        state = state or DecoderState()
+        if encoding not in (None, state.encoding):
+            state = state._replace(encoding=encoding, is_guess=False, codec=None)
+        self.encoding, self.is_guess = state.encoding, state.is_guess
+        self._line, self._partial = state.line, state.partial
+        self._is_after_return, self._is_in_long_line = state.is_after_return, state.is_in_long_line
+        self._codec = self._new_codec()
+        if self._codec and state.codec:
+            self._codec.setstate(state.codec)
         self.unended_last_line: int | None = None  # it is given, with a line end added
         self.undecodable_last_line: int | None = None  # it stops in mid-character, and is not given
-        self._line = 1
-        self._partial = ""
 
     def lines(self, blocks: Iterable[bytes]) -> Iterator[Lines]:
-        after_return = False
-        for text in self._texts(blocks):
-            # A carriage return ends its line at once; the line feed after it may come much later.
-            whole = text.removeprefix("\n") if after_return else text
-            after_return = text.endswith("\r") if text else after_return
-            if "\r" in whole:
-                whole = whole.replace("\r\n", "\n").replace("\r", "\n")
-            whole = (self._partial + whole).replace("\n\ufeff", "\n").removeprefix("\ufeff")
-            end = whole.rfind("\n") + 1
-            self._check_length(whole)
-            self._partial = whole[end:]
-            if end or not text:
-                yield Lines(_composed(whole[:end]), self._line)
-                self._line += whole.count("\n")
-        if last := self._partial.rstrip("\x1a"):  # the end-of-file mark of DOS tools
-            self.unended_last_line = self._line
-            yield Lines(_composed(last) + "\n", self._line)
-
-    def _texts(self, blocks: Iterable[bytes]) -> Iterator[str]:
-        decoder, is_start = None, True
         for block in blocks:
-            if block and not self.encoding:
-                self.encoding = self._detect(block, is_start)
-                is_start = False
-            if not self.encoding:
-                yield block.decode("ascii")
-                continue
-            decoder = decoder or codecs.getincrementaldecoder(self.encoding)()
-            try:
-                text = decoder.decode(block)
-            except UnicodeError as error:
-                self._refuse(block[: getattr(error, "start", 0)], self.encoding)
-            if self.is_guess and _NOT_WESTERN.search(text):
-                self._refuse(block[: len(_NOT_WESTERN.split(text)[0])], "utf-8")
-            yield text
-        if decoder and decoder.getstate()[0]:
-            self._partial, self.undecodable_last_line = "", self._line
+            if (lines := self.decode(block)).text or not block:
+                yield lines
+        if self._codec and self._codec.getstate()[0]:
+            self.undecodable_last_line = self._line
+        elif last := self._partial.rstrip("\x1a"):  # the end-of-file mark of DOS tools
+            self.unended_last_line = self._line
+            yield self.checked(last + "\n", self._line)
 
-    def _detect(self, block: bytes, is_start: bool) -> str | None:
-        """The encoding, or None for as long as all is ASCII and it makes no difference."""
-        if is_start:
-            for mark, encoding in _MARKS.items():
-                if block.startswith(mark):
-                    return encoding
-            even, odd = block[0:400:2], block[1:400:2]
-            if 3 * abs(odd.count(0) - even.count(0)) > len(even):
-                return "utf-16-le" if odd.count(0) > even.count(0) else "utf-16-be"
-        if block.isascii():
-            return None
-        # Any valid sequence shows that this is UTF-8, whatever stray bytes it may have too.
-        decoded = codecs.getincrementaldecoder("utf-8")("ignore").decode(block)
-        self.is_guess = decoded.isascii() and not block[:-3].isascii()
-        return "cp1252" if self.is_guess else "utf-8"
+    def decode(self, block: bytes) -> Lines:
+        """The lines that this block completes."""
+        text = self._text_of(block)
+        whole = text.removeprefix("\n") if self._is_after_return else text
+        self._is_after_return = text.endswith("\r") if text else self._is_after_return
+        if "\r" in whole:
+            whole = whole.replace("\r\n", "\n").replace("\r", "\n")
+        if self._is_in_long_line:
+            _, ending, whole = whole.partition("\n")
+            self._is_in_long_line = not ending
+        whole = (self._partial + whole).replace("\n\ufeff", "\n").removeprefix("\ufeff")
+        end = whole.rfind("\n") + 1
+        if len(whole) - end > LONGEST_LINE:  # it may never end, so it is reported now
+            whole, end, self._is_in_long_line = whole + "\n", len(whole) + 1, True
+        self._partial, first = whole[end:], self._line
+        self._line += whole.count("\n")
+        return self.checked(whole[:end], first)
 
-    def _refuse(self, before: bytes, encoding: str) -> NoReturn:
-        text = before.decode(encoding, "replace").replace("\r\n", "\n").replace("\r", "\n")
-        name = "utf-8" if self.is_guess else encoding
-        raise InputError(
-            self._bad_rows.at(
-                self._line + text.count("\n"),
-                f"this is not {name} text. Give its encoding, such as --encoding cp1252, cp1251, "
-                "gbk or cp932, or save it as UTF-8.",
+    def checked(self, text: str, first: int) -> Lines:
+        if _UNDECODABLE in text or _has_long_line(text):
+            lines = text.split("\n")
+            for index, line in enumerate(lines):
+                if _UNDECODABLE in line or len(line) > LONGEST_LINE:
+                    cause = _not_text(str(self.encoding)) if _UNDECODABLE in line else _TOO_LONG
+                    self._bad_rows.add_one(first + index, cause)
+                    lines[index] = ""
+            text = "\n".join(lines)
+        # An accent may be stored apart from its letter, and must not make a second node.
+        return Lines(unicodedata.normalize("NFC", text), first)
+
+    def begin_file(self) -> tuple[str, int]:
+        """Count lines from 1 again. Returns the last file's unended line, and its number."""
+        unended = self._partial, self._line
+        self._partial, self._line, self._is_in_long_line = "", 1, False
+        return unended
+
+    @property
+    def state(self) -> DecoderState:
+        return DecoderState(
+            self.encoding,
+            self.is_guess,
+            self._line,
+            self._partial,
+            self._is_after_return,
+            self._is_in_long_line,
+            self._codec.getstate() if self._codec else None,
+        )
+
+    def _new_codec(self) -> codecs.IncrementalDecoder | None:
+        errors = "strict" if self.is_guess else _MARKING
+        return codecs.getincrementaldecoder(self.encoding)(errors) if self.encoding else None
+
+    def _text_of(self, block: bytes) -> str:
+        if block and not self.encoding:
+            self.encoding = detect_encoding(
+                block, self._is_start, self._is_live, self._bad_rows.skips
             )
-        ) from None
+            self.is_guess, self._is_start = self.encoding == GUESS, False
+            self._codec = self._new_codec()
+        if not self._codec:
+            return block.decode("ascii")
+        if self.is_guess and self._is_live:  # its opening was evidence enough
+            return NOT_WESTERN.sub(_UNDECODABLE, block.decode(GUESS, "replace"))
+        try:
+            text = self._codec.decode(block)
+        except UnicodeError as error:
+            self._refuse(block[: getattr(error, "start", 0)])
+        if self.is_guess and NOT_WESTERN.search(text):
+            self._refuse(block[: len(NOT_WESTERN.split(text)[0])])
+        return text
 
-    def _check_length(self, text: str) -> None:
-        start = 0
-        while len(text) - start > LONGEST_LINE:
-            end = text.rfind("\n", start, start + LONGEST_LINE + 1)
-            if end < 0:
-                cause = (
-                    f"the line is over {LONGEST_LINE:,} characters long. Give one row to a line."
-                )
-                raise InputError(self._bad_rows.at(self._line + text.count("\n", 0, start), cause))
-            start = end + 1
+    def _refuse(self, before: bytes) -> NoReturn:
+        """For a fault of the whole text, which skipping rows would only hide."""
+        text = before.decode("latin-1").replace("\r\n", "\n").replace("\r", "\n")
+        cause = _not_text("utf-8" if self.is_guess else str(self.encoding))
+        raise InputError(self._bad_rows.at(self._line + text.count("\n"), cause)) from None
 
 
-def _composed(text: str) -> str:
-    """An accent may be stored apart from its letter, and must not make a second node."""
-    return unicodedata.normalize("NFC", text)
+def _not_text(encoding: str) -> str:
+    return (
+        f"this is not {encoding} text. Give its encoding, such as --encoding cp1252, cp1251, "
+        "gbk or cp932, or save it as UTF-8."
+    )
+
+
+def _has_long_line(text: str) -> bool:
+    start = 0
+    while len(text) - start > LONGEST_LINE:
+        if not (start := text.rfind("\n", start, start + LONGEST_LINE + 1) + 1):
+            return True
+    return False

@@ -59,9 +59,8 @@ class TimeSpan:
         since = self._bound(self._since, times, scale, -FOREVER)
         return (times >= since) & (times < self._bound(self._until, times, scale, FOREVER))
 
-    def kept(self, batches: Iterable[Interactions]) -> Iterator[Interactions]:
+    def kept(self, batches: Iterable[Interactions], has_any: bool) -> Iterator[Interactions]:
         """They are in time order, so the first row past its end ends the stream."""
-        has_any = False
         for rows in batches:
             if not rows:
                 yield rows

@@ -3,6 +3,7 @@
 from collections import OrderedDict
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
+from itertools import dropwhile
 
 import numpy as np
 
@@ -12,51 +13,60 @@ from tdn_ray.model.labels import Label, LabelColumn
 from tdn_ray.model.notices import log
 
 
-def projected(batches: Iterable[Interactions], window: Amount, cap: int) -> Iterator[Interactions]:
-    """Turn (user, item, time) rows into interactions between users.
+class Projection:
+    """Turns (user, item, time) rows into interactions between users.
 
     A row gives an edge from each of the last `cap` other users who adopted its item at an earlier
     time, at most `window` before.
     """
-    # Both levels are in order of latest adoption, so whatever has aged out is at the front.
-    adopters: OrderedDict[Label, dict[Label, float]] = OrderedDict()
-    simultaneous: list[tuple[Label, Label]] = []
-    now, capped = -np.inf, 0
-    for rows in batches:
-        width = float(rows.scale.in_ticks(window)) if len(rows) else 0
+
+    def __init__(self, window: Amount, cap: int, keeps_recent: bool) -> None:
+        self._window, self._cap, self._keeps_recent = window, cap, keeps_recent
+        self.recent: tuple[Interactions, ...] = ()  # enough rows to come to this state again
+        # Both levels are in order of latest adoption, so whatever has aged out is at the front.
+        self._adopters: OrderedDict[Label, dict[Label, float]] = OrderedDict()
+        self._simultaneous: list[tuple[Label, Label]] = []
+        self._now, self._capped = -np.inf, 0
+
+    def batches(self, adoptions: Iterable[Interactions]) -> Iterator[Interactions]:
+        yield from map(self.of, adoptions)
+        if self._capped:
+            log.info(
+                f"{self._capped:,} rows had more earlier adopters than the --project-cap of "
+                f"{self._cap}."
+            )
+
+    def of(self, rows: Interactions) -> Interactions:
+        if not rows:
+            return rows
+        width, cap = float(rows.scale.in_ticks(self._window)), self._cap
         sources, origins = [], []
         for row, (user, item, time) in enumerate(
             zip(rows.source, rows.target, rows.time.tolist(), strict=True)
         ):
-            if time > now:
-                _remember(adopters, simultaneous, now, cap)
-                now, simultaneous = time, []
-                while adopters and now - max(next(iter(adopters.values())).values()) > width:
-                    adopters.popitem(last=False)
-            recent = adopters.get(item, {})
-            others = [
-                other for other, then in recent.items() if other != user and now - then <= width
-            ]
-            capped += len(others) > cap
+            if time > self._now:
+                self._move_to(time, width)
+            earlier = self._adopters.get(item, {}).items()
+            others = [other for other, then in earlier if other != user and time - then <= width]
+            self._capped += len(others) > cap
             sources += others[-cap:]
             origins += [row] * len(others[-cap:])
-            simultaneous.append((user, item))
+            self._simultaneous.append((user, item))
+        if self._keeps_recent:
+            kept = dropwhile(lambda old: self._now - old.time[-1] > width, self.recent)
+            self.recent = (*kept, rows)
         adoptions = rows[np.array(origins, np.int64)]
-        yield replace(adoptions, source=LabelColumn.of(sources), target=adoptions.source)
-    if capped:
-        log.info(f"{capped:,} rows had more earlier adopters than the --project-cap of {cap}.")
+        return replace(adoptions, source=LabelColumn.of(sources), target=adoptions.source)
 
-
-def _remember(
-    adopters: OrderedDict[Label, dict[Label, float]],
-    adoptions: list[tuple[Label, Label]],
-    time: float,
-    cap: int,
-) -> None:
-    for user, item in adoptions:
-        recent = adopters.setdefault(item, {})
-        adopters.move_to_end(item)
-        recent.pop(user, None)
-        recent[user] = time
-        if len(recent) > cap + 2:  # one may be the next adopter, and one shows that the cap bites
-            del recent[next(iter(recent))]
+    def _move_to(self, time: float, width: float) -> None:
+        adopters = self._adopters
+        for user, item in self._simultaneous:
+            users = adopters.setdefault(item, {})
+            adopters.move_to_end(item)
+            users.pop(user, None)
+            users[user] = self._now
+            if len(users) > self._cap + 2:  # one may adopt next, and one shows that the cap bites
+                del users[next(iter(users))]
+        self._now, self._simultaneous = time, []
+        while adopters and time - max(next(iter(adopters.values())).values()) > width:
+            adopters.popitem(last=False)

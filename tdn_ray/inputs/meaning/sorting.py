@@ -8,7 +8,7 @@ from typing import IO
 import numpy as np
 
 from tdn_ray.inputs.table import PIECE_ROWS, bulk_of, label_bytes, rows_within
-from tdn_ray.model.interactions import Interactions, concatenate
+from tdn_ray.model.interactions import Interactions, in_time_order
 from tdn_ray.model.notices import RunError
 
 RUN_ROWS = 500_000
@@ -23,15 +23,12 @@ def sorted_by_time(batches: Iterable[Interactions]) -> Iterator[Interactions]:
         for batch in batches:
             held.append(batch)
             if sum(map(bulk_of, held)) >= RUN_ROWS:
-                runs.append(_spilled(_sorted(held), spill))
+                runs.append(_spilled(in_time_order(held), spill))
                 held = []
-        for rows in _merged([*runs, _blocks(_sorted(held), _BLOCK_ROWS if runs else RUN_ROWS)]):
+        for rows in _merged(
+            [*runs, _blocks(in_time_order(held), _BLOCK_ROWS if runs else RUN_ROWS)]
+        ):
             yield from _blocks(rows, PIECE_ROWS)
-
-
-def _sorted(batches: list[Interactions]) -> Interactions:
-    rows = concatenate(batches)
-    return rows[np.argsort(rows.time, kind="stable")]
 
 
 def _blocks(rows: Interactions, bulk: int) -> Iterator[Interactions]:
@@ -72,5 +69,5 @@ def _merged(runs: list[Iterator[Interactions]]) -> Iterator[Interactions]:
                 heads[number] = block[cut:] or next(runs[number], block[:0])
         heads = {number: block for number, block in heads.items() if block}
         if not heads or sum(map(bulk_of, ready)) >= PIECE_ROWS:
-            yield _sorted(ready)
+            yield in_time_order(ready)
             ready = []

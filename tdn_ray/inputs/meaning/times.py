@@ -2,6 +2,7 @@
 
 from contextlib import suppress
 from fractions import Fraction
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -86,18 +87,36 @@ def _grouped_in_thousands(texts: pa.Array) -> Array:
     return np.zeros_like(has_comma)
 
 
+class TimeFindings(NamedTuple):
+    """What has been learnt about a column."""
+
+    day_first: bool | None = None
+    least: float = np.inf
+    most: float = -np.inf
+    first_in_unit: tuple[tuple[str, str], ...] = ()
+
+    def for_next_input(self) -> "TimeFindings":
+        """Its unit is told anew, so that a change is noticed. But it is no spreadsheet's days."""
+        return TimeFindings(self.day_first, self.least)
+
+
 class TimeParser:
     """Parses one piece after another, and keeps what it learns about the column."""
 
-    def __init__(self, options: ReadOptions, sample: list[str], day_first: bool | None) -> None:
-        self._options, self.day_first = options, day_first
+    def __init__(self, options: ReadOptions, sample: list[str], found: TimeFindings) -> None:
+        self._options, self.day_first = options, found.day_first
         self._has_dates = bool(options.time_format) or mostly(
             dates.looks_like_date(text) for text in sample if text
         )
         self._has_clocks = not self._has_dates and mostly(is_clock(text) for text in sample if text)
         self._stated_unit = options.time_unit
-        self._first_in_unit: dict[str, str] = {}
-        self._least, self._most = np.inf, -np.inf
+        self._first_in_unit = dict(found.first_in_unit)
+        self._least, self._most = found.least, found.most
+
+    @property
+    def findings(self) -> TimeFindings:
+        span = float(self._least), float(self._most)
+        return TimeFindings(self.day_first, *span, tuple(self._first_in_unit.items()))
 
     def parse(self, cells: Cells, places: Array, bad_rows: BadRows) -> tuple[Array, Array]:
         """The times, and which of them are good."""
@@ -129,6 +148,12 @@ class TimeParser:
         if doubt := self.doubt:
             return TimeScale(doubt=doubt)
         return TimeScale(tick=SECONDS_IN[self._unit])
+
+    def scale_near(self, time: float) -> TimeScale:
+        """Going by this time alone, where only its size can tell the unit."""
+        if self._has_dates or self._stated_unit:
+            return self.scale
+        return TimeScale(tick=epoch_tick(time) or SECONDS_IN["s"])
 
     @property
     def has_mixed_units(self) -> bool:

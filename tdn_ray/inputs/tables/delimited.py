@@ -4,6 +4,7 @@ import csv
 import itertools
 import re
 from collections.abc import Iterator
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -11,10 +12,11 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from tdn_ray.inputs.bad_rows import BadRows
-from tdn_ray.inputs.bytes.decoding import LONGEST_LINE, Lines
+from tdn_ray.inputs.bytes.decoding import IDLE, LONGEST_LINE, Lines
+from tdn_ray.inputs.meaning.vocabulary import is_time, mostly
 from tdn_ray.inputs.options import DELIMITERS, WHITESPACE
 from tdn_ray.inputs.table import Table, TablePiece
-from tdn_ray.inputs.tables.layout import COMMENT, DOUBLE_COLON, Layout
+from tdn_ray.inputs.tables.layout import COMMENT, DOUBLE_COLON, Layout, split_line
 from tdn_ray.model.arrays import Array
 from tdn_ray.model.notices import counted
 
@@ -33,18 +35,42 @@ class DelimitedText(Table):
     has_tidy_labels = True
 
     def __init__(
-        self, layout: Layout, above: list[str], body: Iterator[Lines], bad_rows: BadRows
+        self,
+        layout: Layout,
+        above: list[str],
+        body: Iterator[Lines],
+        bad_rows: BadRows,
+        is_live: bool,
     ) -> None:
         self.names, self.width, self.preamble = layout.names, layout.width, tuple(above)
         self.sample = [(row + [""] * self.width)[: self.width] for row in layout.rows]
         self._delimiter, self._body, self._bad_rows = layout.delimiter, body, bad_rows
-        self._is_ragged = layout.is_ragged
-        self._unfinished = Lines("", 0)  # a quoted row that goes on in the next lines
+        self._is_ragged, self._is_live = layout.is_ragged, is_live
+        self._unfinished = IDLE  # a quoted row that goes on in the next lines
 
     def describe(self) -> str:
         known = (name for name, each in DELIMITERS.items() if each == self._delimiter)
         header = "a header" if self.names else "no header"
         return f"{next(known, repr(self._delimiter))}-separated text with {header}"
+
+    @property
+    def is_between_rows(self) -> bool:
+        return not self._unfinished.text
+
+    def is_whole_row(self, line: str) -> bool:
+        if line.count('"') % 2:
+            return False
+        fields = line.split(self._delimiter)
+        if len(fields) != self.width or '"' in line:
+            fields = [] if self._delimiter == DOUBLE_COLON else split_line(line, self._delimiter)
+        is_wide = len(fields) == self.width or (self._is_ragged and len(fields) > self.width)
+        return is_wide and (not self._times or is_time(fields[self._times[-1]].strip()))
+
+    def is_other_header(self, line: str) -> bool:
+        if not self.names:
+            return False
+        fields = split_line(line.lstrip("#% "), self._delimiter)
+        return fields != self.names and len(set(fields) & set(self.names)) > 1
 
     def pieces(self, columns: list[int]) -> Iterator[TablePiece | None]:
         for lines in self._body:
@@ -55,7 +81,7 @@ class DelimitedText(Table):
             else:
                 yield self._piece(self._split_plain(lines), columns)
         if self._unfinished.text:
-            yield self._piece(self._split_quoted(Lines("", 0), is_last=True), columns)
+            yield self._piece(self._split_quoted(IDLE, is_last=True), columns)
 
     def _split_plain(self, lines: Lines) -> _Split:
         texts = pc.split_pattern(pa.array([lines.text[:-1]]), "\n").flatten()
@@ -69,7 +95,7 @@ class DelimitedText(Table):
     def _split_quoted(self, lines: Lines, is_last: bool) -> _Split:
         text = self._unfinished.text + lines.text
         first = self._unfinished.first if self._unfinished.text else lines.first
-        self._unfinished = Lines("", 0)
+        self._unfinished = IDLE
         if self._delimiter == WHITESPACE:
             text = text.replace("\t", " ")
         # The csv module allows spaces before a quoted field, but not after it.
@@ -82,12 +108,15 @@ class DelimitedText(Table):
             reader = csv.reader(rest, delimiter=self._delimiter, skipinitialspace=True, strict=True)
             try:
                 for row in reader:
+                    if self._swallows_rows(texts[start + 1 : skipped + reader.line_num]):
+                        raise csv.Error
                     rows.append(row)
                     places.append(first + start)
                     start = skipped + reader.line_num
             except csv.Error as error:
                 tail = "".join(texts[start:]) if "end of data" in str(error) else ""
-                if tail and not is_last and len(tail) < LONGEST_LINE:
+                may_close = tail and not is_last and len(tail) < LONGEST_LINE
+                if may_close and not self._swallows_rows(texts[start + 1 :]):
                     self._unfinished = Lines(tail, first + start)
                     break
                 self._bad_rows.add_one(first + start, _UNCLOSED)
@@ -98,6 +127,19 @@ class DelimitedText(Table):
             np.array([texts[place - first].lstrip().startswith('"') for place in places], bool),
             has_quotes=True,
         )
+
+    def _swallows_rows(self, lines: list[str]) -> bool:
+        """Whether a quote that is open over these lines is a stray. A live input cannot wait."""
+        if not (lines and self._is_live):
+            return False
+        rows = (line for line in lines if self.is_whole_row(line[:-1]))
+        return next(itertools.islice(rows, 0 if self._times else 2, None), None) is not None
+
+    @cached_property
+    def _times(self) -> list[int]:
+        """The columns that hold numbers or dates."""
+        columns = enumerate(zip(*self.sample, strict=True))
+        return [column for column, cells in columns if mostly(map(is_time, cells))]
 
     def _piece(self, split: _Split, columns: list[int]) -> TablePiece:
         rows, places, opens_with_quote, has_quotes = split

@@ -6,13 +6,14 @@ import json
 import re
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
 from tdn_ray.inputs.bad_rows import BadRows, quoted
 from tdn_ray.inputs.bytes.decoding import Lines
 from tdn_ray.inputs.meaning.vocabulary import mostly
+from tdn_ray.inputs.options import ReadOptions
 from tdn_ray.inputs.table import PIECE_ROWS, SAMPLE_ROWS, Table, TablePiece
 from tdn_ray.model.notices import InputError
 
@@ -33,11 +34,13 @@ class ObjectRows(Table):
         description: str,
         bad_rows: BadRows,
         wanted: Sequence[str] = (),
+        first: Numbered | None = None,
     ) -> None:
-        """`wanted` are keys that count as columns even if none of the first rows has them."""
-        first = next(filter(None, batches), [])
-        self._batches = itertools.chain([first], batches)
-        self._description, self._bad_rows = description, bad_rows
+        """`wanted` are keys that count as columns even if none of the `first` rows has them."""
+        if not first:
+            first = next(filter(None, batches), [])
+            batches = itertools.chain([first], batches)
+        self._batches, self._description, self._bad_rows = batches, description, bad_rows
         rows = [row for _, row in first[:SAMPLE_ROWS]]
         if rows and hasattr(rows[0], "_fields"):
             self.names = list(rows[0]._fields)
@@ -106,31 +109,55 @@ def graph_rows(graph: Any) -> Iterator[dict[str, Any]]:
         yield {**attributes, "source": source, "target": target}
 
 
-def json_rows(body: Iterable[Lines], bad_rows: BadRows) -> Iterator[Numbered]:
-    return _parsed_lines(body, JSON.decode, "JSON. Give one object to a line.", bad_rows)
+class LineFormat(NamedTuple):
+    name: str
+    parse: Callable[[str], Any]
+    expected: str  # ends the message about a line that cannot be parsed
 
 
-def networkx_rows(body: Iterable[Lines], bad_rows: BadRows) -> Iterator[Numbered]:
-    def parse(line: str) -> dict[str, Any]:
-        if not (edge := _NETWORKX_EDGE.fullmatch(line)):
-            raise ValueError
-        return {**ast.literal_eval(edge[3]), "source": edge[1], "target": edge[2]}
+class ObjectLines(ObjectRows):
+    """A text with an object on each line."""
 
-    return _parsed_lines(body, parse, "two nodes and a dict of plain values. Mend it.", bad_rows)
+    def __init__(
+        self,
+        line_format: LineFormat,
+        head: list[str],
+        body: Iterable[Lines],
+        bad_rows: BadRows,
+        options: ReadOptions,
+    ) -> None:
+        self._format = line_format
+        first = self._parsed(Lines("\n".join(head), 1), BadRows("", skip=True))
+        batches = (self._parsed(lines, bad_rows) for lines in body)
+        super().__init__(batches, line_format.name, bad_rows, options.sparse_keys(), first)
 
+    def is_whole_row(self, line: str) -> bool:
+        return bool(self._parsed(Lines(line, 1), BadRows("", skip=True)))
 
-def _parsed_lines(
-    body: Iterable[Lines], parse: Callable[[str], Any], expected: str, bad_rows: BadRows
-) -> Iterator[Numbered]:
-    for lines in body:
-        batch = []
+    def _parsed(self, lines: Lines, bad_rows: BadRows) -> Numbered:
+        batch, (_, parse, expected) = [], self._format
         for number, line in enumerate(lines.text.split("\n"), lines.first):
             try:
                 batch.append((number, parse(line)))
             except (ValueError, SyntaxError, TypeError, RecursionError):
                 if not _BLANK_OR_COMMENT.match(line):
                     bad_rows.add_one(number, f"{quoted(line)} is not {expected}")
-        yield batch
+        return batch
+
+
+def line_format_of(lines: list[str], name: str) -> LineFormat | None:
+    if is_json(lines, name):
+        return LineFormat("JSON Lines", JSON.decode, "JSON. Give one object to a line.")
+    if mostly(bool(_NETWORKX_EDGE.fullmatch(line)) for line in _sample(lines)):
+        expected = "two nodes and a dict of plain values. Mend it."
+        return LineFormat("a networkx edge list", _networkx_edge, expected)
+    return None
+
+
+def _networkx_edge(line: str) -> dict[str, Any]:
+    if not (edge := _NETWORKX_EDGE.fullmatch(line)):
+        raise ValueError
+    return {**ast.literal_eval(edge[3]), "source": edge[1], "target": edge[2]}
 
 
 def is_json(lines: list[str], name: str) -> bool:
@@ -139,10 +166,6 @@ def is_json(lines: list[str], name: str) -> bool:
     if sample[:1] in (["["], ["{"]) and not mostly(map(_is_json_row, sample)):
         raise InputError(f"{name} is one JSON document. Give JSON Lines, as jq -c '.[]' writes.")
     return any(map(_is_json_row, sample[:1])) or mostly(map(_is_json_row, sample))
-
-
-def is_networkx_edge_list(lines: list[str]) -> bool:
-    return mostly(bool(_NETWORKX_EDGE.fullmatch(line)) for line in _sample(lines))
 
 
 def _sample(lines: list[str]) -> list[str]:

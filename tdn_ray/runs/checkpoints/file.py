@@ -7,6 +7,7 @@ from contextlib import AbstractContextManager, contextmanager, nullcontext, supp
 from pathlib import Path
 
 from tdn_ray.model.notices import InputError, RunError, SettingsError, log
+from tdn_ray.outputs.files import sync_folder
 from tdn_ray.runs.checkpoints.format import Checkpoint, decode, encode, is_whole
 
 NAME_IN_FOLDER = "state.tdn"
@@ -51,7 +52,7 @@ class CheckpointFile:
             if self._is_worth_keeping():
                 self.path.replace(self._previous)
             self._unfinished.replace(self.path)
-            _sync_folder(self.path.parent)
+            sync_folder(self.path.parent)
         except OSError as error:
             with suppress(OSError):
                 self._unfinished.unlink()
@@ -87,12 +88,9 @@ def folder_to_ourselves(folder: Path) -> Iterator[None]:
             raise SettingsError(
                 f"Another tdn-ray is using {folder}. Stop it, or give this run a folder of its own."
             ) from None
+        except OSError as error:
+            log.warning(
+                f"The filesystem of {folder} refuses locks ({error.strerror}), as some network "
+                "filesystems do. Going on without one: never start two runs on this folder."
+            )
         yield
-
-
-def _sync_folder(folder: Path) -> None:
-    descriptor = os.open(folder, os.O_RDONLY)
-    try:
-        os.fsync(descriptor)
-    finally:
-        os.close(descriptor)

@@ -1,4 +1,4 @@
-"""The checkpoint format, which docs/long-streams.md describes. It holds no pickle."""
+"""The checkpoint format, which docs/checkpoint-format.md describes. It holds no pickle."""
 
 import hashlib
 from dataclasses import asdict
@@ -14,11 +14,12 @@ from tdn_ray.kernels.graph.store import GraphSnapshot
 from tdn_ray.model.interactions import Interactions, TimeScale
 from tdn_ray.model.labels import LabelColumn
 from tdn_ray.model.node_lists import NodeLists
-from tdn_ray.model.notices import InputError
+from tdn_ray.model.notices import InputError, RunError
 from tdn_ray.model.pieces import ARRIVAL
 from tdn_ray.runs.session_state import Position, SessionState
 
 VERSION = 2
+MOST_BYTES = 2**32 - 1  # of the body: msgpack has no longer string of bytes
 _NAME = "tdn-ray checkpoint"
 _EDGE_COLUMNS = {"source": "<i4", "target": "<i4", "born": "<i8", "expiry": "<i8"}
 _ROW_COLUMNS = ("source", "target", "time", "lifetime")
@@ -33,15 +34,18 @@ class RunState(NamedTuple):
     input: dict[str, Any]
     output: dict[str, Any]
     ends: list[int] | None = None  # the columns of the source and the target
+    times: dict[str, Any] | None = None  # what has been learnt about the time column
+    resume: dict[str, Any] | None = None  # a place in a plain file to read on from
 
 
 class Checkpoint(NamedTuple):
     session: SessionState
     run: RunState | None = None
+    events: dict[str, Any] | None = None  # what `Tracker.add` has in hand
 
 
 def encode(checkpoint: Checkpoint) -> bytes:
-    saved, run = checkpoint
+    saved, run, events = checkpoint
     graph, state = saved.snapshot
     edges = {
         name: graph.arrivals[name].astype(kind).tobytes() for name, kind in _EDGE_COLUMNS.items()
@@ -55,8 +59,16 @@ def encode(checkpoint: Checkpoint) -> bytes:
         "edges": edges,
         "state": state,
         "run": run and run._asdict(),
+        "events": events,
     }
-    body = msgpack.packb(content, default=_pack_long_integer, unicode_errors="surrogatepass")
+    body = b""
+    if sum(map(len, edges.values())) <= MOST_BYTES:
+        body = msgpack.packb(content, default=_pack_long_integer, unicode_errors="surrogatepass")
+    if not 0 < len(body) <= MOST_BYTES:
+        raise RunError(
+            f"The {len(graph.arrivals):,} live edges do not fit in a checkpoint, which holds at "
+            "most 4 GiB. Any earlier one is whole. Use shorter lifetimes, or no checkpoint."
+        )
     return msgpack.packb(
         {"format": _NAME, "version": VERSION, "sha256": _checksum(VERSION, body), "body": body}
     )
@@ -95,26 +107,34 @@ def decode(data: bytes, name: str) -> Checkpoint:
     settings = Settings(**content["settings"], node_lists=lists)
     position = _decode_position(content["position"])
     session = SessionState(settings, position, labels, Snapshot(graph, content["state"]))
-    return Checkpoint(session, content["run"] and RunState(**content["run"]))
+    run = content["run"] and RunState(**content["run"])
+    return Checkpoint(session, run, content.get("events"))
 
 
 def encode_rows(rows: Interactions) -> dict[str, Any]:
-    is_date, tick, doubt = rows.scale
     columns = {name: getattr(rows, name).tolist() for name in _ROW_COLUMNS}
-    return columns | {"scale": [is_date, tick and str(tick), doubt], "undirected": rows.undirected}
+    return columns | {"scale": encode_scale(rows.scale), "undirected": rows.undirected}
 
 
 def decode_rows(content: dict[str, Any]) -> Interactions:
     source, target, time, lifetime = (content[name] for name in _ROW_COLUMNS)
-    is_date, tick, doubt = content["scale"]
     return Interactions(
         LabelColumn.of(source),
         LabelColumn.of(target),
-        np.array(time),
+        np.array(time, None if time else np.int64),
         np.array(lifetime, np.int64),
-        TimeScale(is_date, tick and Fraction(tick), doubt),
+        decode_scale(content["scale"]),
         content["undirected"],
     )
+
+
+def encode_scale(scale: TimeScale) -> list[Any]:
+    return [scale.is_date, scale.tick and str(scale.tick), scale.doubt]
+
+
+def decode_scale(content: list[Any]) -> TimeScale:
+    is_date, tick, doubt = content
+    return TimeScale(is_date, tick and Fraction(tick), doubt)
 
 
 def _encode_position(position: Position) -> dict[str, Any]:
@@ -123,6 +143,7 @@ def _encode_position(position: Position) -> dict[str, Any]:
 
 def _decode_position(stored: dict[str, Any]) -> Position:
     names = {stored_name: name for name, stored_name in _STORED_NAMES.items()}
+    stored = {"last_change": stored["horizon"]} | stored  # version 1 has none
     return Position(**{names.get(name, name): value for name, value in stored.items()})
 
 

@@ -2,33 +2,38 @@
 
 from collections import deque
 from pathlib import Path
+from typing import Any
 
 from tdn_ray.engines.capacity import check_machine
 from tdn_ray.engines.execution import Execution
-from tdn_ray.inputs.meaning.late import LateRows
 from tdn_ray.model.interactions import NO_INTERACTIONS
 from tdn_ray.model.notices import InputError, log
 from tdn_ray.runs.checkpoints.file import CheckpointFile
-from tdn_ray.runs.checkpoints.input_cursor import InputCursor
+from tdn_ray.runs.checkpoints.format import decode_rows
 from tdn_ray.runs.session import Session
 
 
-def load_session(path: Path, execution: Execution) -> Session:
+def load_session(path: Path, execution: Execution) -> tuple[Session, dict[str, Any] | None]:
+    """The session, and what `Tracker.add` had in hand."""
     if not (found := CheckpointFile(path).load()):
         raise InputError(f"There is no checkpoint at {path}. Check the path.")
-    saved, run = found
+    saved, run, events = found
     check_machine(saved.settings, execution)
     session = Session(saved.settings, execution, saved)
     if run:
-        taken = saved.position.interactions
-        cursor = InputCursor(run.input, taken, str(path), LateRows("error"))
-        if cursor.has_provisional_rows:  # they can no longer change
-            session.feed(cursor.waiting(taken))
-            session.feed(NO_INTERACTIONS)
-            deque(session.ready_blocks(), maxlen=0)
-        if left := cursor.interactions_read - session.position.interactions:
-            log.warning(
-                f"The tracker stands at step {session.position.step:,}. The {left:,} interactions "
-                f"after it in {path} are not in it: only track carries on with those."
-            )
-    return session
+        _take_last_rows(session, run.input, path)
+    return session, events
+
+
+def _take_last_rows(session: Session, stored: dict[str, Any], path: Path) -> None:
+    waiting, carried = decode_rows(stored["waiting"]), stored.get("carried", {"time": ()})["time"]
+    read = session.position.interactions + len(waiting) + len(carried)
+    if "unfinished" in stored and not (stored.get("was_stopped") or carried):
+        session.feed(waiting)  # the input ended with them, and they can no longer change
+        session.feed(NO_INTERACTIONS)
+        deque(session.ready_blocks(), maxlen=0)
+    if left := read - session.position.interactions:
+        log.warning(
+            f"The tracker stands at step {session.position.step:,}. The {left:,} interactions "
+            f"after it in {path} are not in it: only track carries on with those."
+        )

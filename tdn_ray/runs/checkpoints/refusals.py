@@ -64,6 +64,11 @@ def check_same_ends(ends: list[int] | None, reader: Reader) -> None:
 def remedy_for_other_input(reader: Reader, row_filter: RowFilter, continues: bool) -> str:
     if row_filter.is_full:
         return "--limit counts from the top of the input. Raise it."
+    if reader.options.rotated:
+        return (
+            "If the checkpoint is from before --rotated was given, run once without that on the "
+            "file that was being read. If not, give the same log, or another --checkpoint folder."
+        )
     if "order" in reader.findings:
         return (
             "Sorting may have put new rows among the old. If so, read it as it comes, from "

@@ -1,0 +1,53 @@
+"""`--continues`: putting an input's first rows in order with the last of the input before it."""
+
+import numpy as np
+
+from tdn_ray.inputs.meaning.late import running_peaks
+from tdn_ray.inputs.meaning.leaps import leap_cause
+from tdn_ray.inputs.reader import Reader
+from tdn_ray.model.interactions import NO_TIME_COLUMN, Interactions, in_time_order
+from tdn_ray.model.notices import InputError
+
+
+class Continuation:
+    def __init__(self, reader: Reader, carried: Interactions) -> None:
+        self._reader, self._name = reader, reader.input.name
+        self.carried = carried  # rows that were still held for --lateness when their input ended
+
+    def check_follows(self, rows: Interactions, last: Interactions) -> None:
+        ticks = {last.scale.tick, rows.scale.tick} - {None}
+        kinds = {(each.scale.is_date, each.undirected) for each in (last, rows)}
+        if len(ticks) > 1 or len(kinds) > 1:
+            raise InputError(
+                f"{self._name} differs from the input before it in its kind of time, or in "
+                "direction. Write and read them the same way."
+            )
+
+    def without_leaps(self, held: Interactions, following: Interactions) -> Interactions:
+        """The last input ended before anything could confirm a leap. This one's start decides."""
+        if not held or following.scale == NO_TIME_COLUMN or following.scale.tick is None:
+            return held
+        start = following.time[0].item()
+        limit = start + self._reader.leap_rule.longest_gap(following.scale, start)
+        kept = int(np.searchsorted(held.time, limit, "right"))
+        for row in range(kept, len(held)):
+            cause = leap_cause(held.time[row:], held.scale)
+            self._reader.reject(f"the input before {self._name}, near its end: {cause}")
+        return held[:kept]
+
+    def on_time(self, rows: Interactions, last: Interactions) -> Interactions:
+        """Each input is in order, so only the first rows of a continuation can be late."""
+        if not last or rows.scale == NO_TIME_COLUMN or rows.time[0] >= last.time[0]:
+            return rows
+        cause = f"{self._name} begins before the checkpoint's input ended."
+        peaks = running_peaks(rows.time, last.time[0])
+        [rows] = self._reader.late_rows.on_time(rows, peaks, lambda _: cause, "give later rows")
+        return rows
+
+    def with_carried(self, rows: Interactions) -> Interactions:
+        """These rows, and the carried ones that are due with them."""
+        if not (rows and self.carried):
+            return rows
+        due = int(np.searchsorted(self.carried.time, rows.time[-1], "right"))
+        rows, self.carried = in_time_order([self.carried[:due], rows]), self.carried[due:]
+        return rows

@@ -1,0 +1,1 @@
+"""Signs of a run's health: metrics for Prometheus, and a status line."""

@@ -1,0 +1,88 @@
+"""`--split-output`, and gaps that would have very many records."""
+
+import json
+import subprocess
+from datetime import UTC, datetime, timedelta
+from pathlib import Path
+
+import pytest
+from support.command import start, tdn_ray, undisturbed
+from support.logs import clean_text, events
+
+import tdn_ray as library
+
+STEPS = {"step": "1m", "lifetime": "window:2m", "algorithm": "greedy", "k": 2}
+ROWS = events(8, 5000)
+
+
+def parts(pattern="out-*"):
+    return {path.name: path.read_text() for path in sorted(Path().glob(pattern))}
+
+
+def test_each_file_has_the_answers_of_its_hour(folder):
+    library.track(ROWS, output="whole.jsonl", **STEPS)
+    library.track(ROWS, output="out.jsonl", split_output=timedelta(hours=1), **STEPS)
+    expected = {}
+    for text in Path("whole.jsonl").read_text().splitlines(True):
+        name = (
+            f"out-{datetime.fromtimestamp(json.loads(text)['time'], UTC):%Y-%m-%dT%H}-00-00.jsonl"
+        )
+        expected[name] = expected.get(name, "") + text
+    assert parts() == expected
+    assert len(expected) > 3
+
+
+def test_names_and_headers(folder):
+    library.track(ROWS, output="day.csv", split_output="1d", **STEPS)
+    assert list(parts("day*")) == ["day-2023-11-14.csv", "day-2023-11-15.csv"]
+    assert all(text.startswith("step,") for text in parts("day*").values())
+    library.track("in.csv", output="out.csv", split_output=2000)
+    assert list(parts()) == ["out-0.csv", "out-2000.csv"]
+    with pytest.raises(library.SettingsError, match="needs an --output"):
+        library.track("in.csv", split_output=2000)
+    with pytest.raises(library.SettingsError, match="could overwrite"):
+        library.track("out-0.csv", output="out.csv", split_output=2000)
+
+
+@pytest.mark.parametrize("is_taken_away", [False, True])
+def test_a_checkpoint_that_is_several_files_behind(folder, is_taken_away):
+    options = {"split_output": "1h", "changes_only": True, **STEPS}
+    library.track(ROWS, output="whole.csv", **options)
+    options |= {"output": "out.csv", "checkpoint": "saved"}
+    Path("in.csv").write_bytes(clean_text(ROWS))
+    library.track("in.csv", limit=1500, **options)
+    saved, behind = Path("saved/state.tdn").read_bytes(), list(parts())[-1]
+    library.track("in.csv", limit=4000, **options)
+    Path("saved/state.tdn").write_bytes(saved)
+    if is_taken_away:
+        Path(behind).rename("away")
+    library.track("in.csv", **options)
+    if is_taken_away:
+        assert not Path(behind).exists()
+        Path("away").rename(behind)
+    assert list(parts().values()) == list(parts("whole-*").values())
+
+
+GAP = ("--step", 1, "--lifetime", "infinite", "--every", 1)
+
+
+@pytest.mark.parametrize("algorithm", ["hist", "sieve", "anchored", "greedy"])
+def test_a_vast_gap_takes_no_time_if_only_changes_are_written(folder, algorithm):
+    Path("in.csv").write_text(f"a,b,1\nc,d,{10**12}\ne,f,{2 * 10**12}\n")
+    lines = undisturbed(*GAP, "--changes-only", "--algorithm", algorithm).splitlines()
+    assert [json.loads(line)["step"] for line in lines] == [1, 10**12, 2 * 10**12]
+
+
+def test_an_expiry_in_a_vast_gap_is_still_a_change(folder):
+    Path("in.csv").write_text(f"a,b,1,inf\nc,d,1,30000\ne,f,{10**12},1\n")
+    options = ("--step", 1, "--lifetime", "column", "--changes-only", "--algorithm", "greedy")
+    output = tdn_ray("track", "in.csv", *options, "--format", "jsonl").stdout
+    assert [json.loads(line)["step"] for line in output.splitlines()] == [1, 30001, 10**12]
+
+
+def test_otherwise_it_says_how_many_records_are_coming(folder):
+    Path("in.csv").write_text(f"a,b,1\nc,d,{10**12 + 1}\n")
+    with start("track", "in.csv", *GAP, "-o", "/dev/null", stderr=subprocess.PIPE) as process:
+        notice = next(line for line in process.stderr if b"gap" in line)
+        process.kill()
+    assert b"1,000,000,000,000 answers" in notice

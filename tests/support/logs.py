@@ -1,0 +1,80 @@
+"""A log's writer, with the habits of real ones, and the faults of real feeds."""
+
+import gzip
+import random
+import shutil
+from pathlib import Path
+
+HEADER = b"source,target,time\n"
+START = 1_700_000_000
+BAD_ROWS = {
+    "future": lambda time: b"x,y,4070908800\n",
+    "milliseconds": lambda time: b"x,y,%d\n" % (1000 * time),
+    "byte": lambda time: b"caf\xe9,y,%d\n" % time,
+    "long": lambda time: b"x" * 1_200_000 + b",y,%d\n" % time,
+    "quote": lambda time: b'x,"y,%d\n' % time,
+    "fields": lambda time: b"junk\n",
+}
+
+
+def events(seed, count, jitter=0, silence_at=None):
+    """(source, target, time) in order of arrival. None is more than `jitter` behind another."""
+    rng, clock, rows = random.Random(seed), START, []
+    for number in range(count):
+        clock += rng.choice((0, 1, 2, 9)) + 40 * 86_400 * (number == silence_at)
+        source, target = int(60 * rng.random() ** 2), rng.randrange(60)
+        rows.append((f"u{source}", f"u{target}", clock - rng.randint(0, jitter)))
+    return rows
+
+
+def line(event):
+    return ",".join(map(str, event)).encode() + b"\n"
+
+
+def in_order(rows):
+    return sorted(rows, key=lambda row: row[2])
+
+
+def clean_text(rows):
+    return HEADER + b"".join(map(line, in_order(rows)))
+
+
+class LogWriter:
+    """As under logrotate, the newest part is `.1`, and the older ones move up."""
+
+    def __init__(self, path, repeats_header=True):
+        self.path, self._parts, self._header = Path(path), 0, HEADER * repeats_header
+        self._file = self.path.open("ab", buffering=0)
+        self.write(HEADER)
+
+    def write(self, data):
+        self._file.write(data)
+
+    def rename(self):
+        self.path.rename(self._make_room())
+        self._file.close()
+        self._file = self.path.open("ab", buffering=0)
+        self.write(self._header)
+
+    def copy_and_truncate(self):
+        shutil.copy(self.path, self._make_room())
+        self._file.truncate(0)
+        self.write(self._header)
+
+    def compress(self, newest=1):
+        for number in range(newest, self._parts + 1):
+            if (part := self._part(number)).exists():
+                with gzip.open(f"{part}.gz", "wb") as file:
+                    file.write(part.read_bytes())
+                part.unlink()
+
+    def _part(self, number, suffix=""):
+        return Path(f"{self.path}.{number}{suffix}")
+
+    def _make_room(self):
+        for number in range(self._parts, 0, -1):
+            for suffix in ("", ".gz"):
+                if self._part(number, suffix).exists():
+                    self._part(number, suffix).rename(self._part(number + 1, suffix))
+        self._parts += 1
+        return self._part(1)
