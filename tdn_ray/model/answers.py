@@ -15,6 +15,7 @@ from tdn_ray.model.sentinels import FOREVER
 
 # A seed in a ranking. `place` is its place in the answer's seeds.
 RANKED = fields(place=np.int64, direct=np.int64, reach=np.int64, adds=np.int64)
+_COUNTS = ("step", "spread", "upper_bound", "live_nodes", "live_edges", "oracle_calls")
 
 
 @dataclass(frozen=True, slots=True)
@@ -112,12 +113,12 @@ class AnswerBlock:
 
     def __iter__(self) -> Iterator[Answer]:
         names, starts = self._names(), self.set_starts.tolist()
-        counts = ["step", "spread", "upper_bound", "live_nodes", "live_edges", "oracle_calls"]
         times = (
             [None] * len(self) if self.times is None else python_times(self.times, self.has_dates)
         )
-        rows = zip(self.records[counts].tolist(), times, self.set_of_answer.tolist(), strict=True)
-        for (step, spread, bound, nodes, edges, calls), time, which in rows:
+        columns = (self.records[name].tolist() for name in _COUNTS)
+        rows = zip(*columns, times, self.set_of_answer.tolist(), strict=True)
+        for step, spread, bound, nodes, edges, calls, time, which in rows:
             seeds = names[starts[which] : starts[which + 1]]
             proven = None if bound == FOREVER else bound
             if self.decimals:
@@ -145,7 +146,9 @@ class AnswerBlock:
 
 def distinct_sets(seeds: Array, sizes: Array) -> tuple[Array, Array, Array]:
     """Collapse runs of equal rows. Returns each row's run, and the runs' starts and members."""
+    if len(sizes) == 1:
+        return np.zeros(1, np.int64), np.array([0, sizes[0]]), seeds[0, : sizes[0]]
     changed = np.ones(len(sizes), bool)
     changed[1:] = (sizes[1:] != sizes[:-1]) | (seeds[1:] != seeds[:-1]).any(axis=1)
     members = seeds[changed][np.arange(seeds.shape[1]) < sizes[changed, None]]
-    return np.cumsum(changed) - 1, np.concatenate(([0], np.cumsum(sizes[changed]))), members
+    return changed.cumsum() - 1, np.concatenate(([0], sizes[changed].cumsum())), members

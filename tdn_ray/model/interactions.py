@@ -67,6 +67,8 @@ class Interactions:
         return len(self.time)
 
     def __getitem__(self, rows: slice | Array) -> "Interactions":
+        if isinstance(rows, slice) and rows.indices(len(self.time)) == (0, len(self.time), 1):
+            return self
         columns = (self.source[rows], self.target[rows], self.time[rows], self.lifetime[rows])
         return Interactions(*columns, self.scale, self.undirected, self.is_provisional)
 

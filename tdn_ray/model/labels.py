@@ -24,7 +24,12 @@ class LabelColumn:
 
     @classmethod
     def of(cls, labels: Iterable[Label]) -> Self:
-        return cls(byte_strings.from_list([*map(_key_of, labels)]))
+        labels = labels if isinstance(labels, Sequence) else [*labels]
+        try:
+            keys = [*map(str.encode, labels)]  # type: ignore[arg-type]
+        except (TypeError, UnicodeError):  # the usual labels need no call of ours
+            keys = [*map(_key_of, labels)]
+        return cls(byte_strings.from_list(keys))
 
     @classmethod
     def from_arrow(cls, cells: pa.Array, prefix: str = "") -> Self:

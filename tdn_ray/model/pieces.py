@@ -24,6 +24,8 @@ ANSWER = fields(
     oracle_calls=np.int64,  # since the start of the piece
     wanted=np.bool_,  # false where another actor gives this answer
 )
+_BLANK_ANSWER = np.zeros(1, ANSWER)
+_BLANK_ANSWER[["score", "threshold", "upper_bound", "wanted"]] = NONE, NONE, FOREVER, True
 
 
 class Piece(NamedTuple):
@@ -62,15 +64,12 @@ class Outcome(NamedTuple):
 
 def label_count(edges: Array) -> int:
     """Every label id in these edges is below this."""
-    return int(max(edges[end].max(initial=NONE) for end in ("source", "target"))) + 1
+    return int(np.maximum(edges["source"], edges["target"]).max(initial=NONE)) + 1
 
 
 def blank_answers(steps: Array) -> Array:
-    answers = np.zeros(len(steps), ANSWER)
+    answers = _BLANK_ANSWER.repeat(len(steps))
     answers["step"] = steps
-    answers["score"] = answers["threshold"] = NONE
-    answers["upper_bound"] = FOREVER
-    answers["wanted"] = True
     return answers
 
 

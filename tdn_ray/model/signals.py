@@ -1,5 +1,6 @@
 """Signals: the request to stop waiting that they make, and putting off their handlers."""
 
+import _signal  # `signal` turns each result into an enum, which takes longer than a small step
 import signal
 import threading
 from collections.abc import Iterator
@@ -38,7 +39,7 @@ def is_main_thread() -> bool:
 def signals_deferred() -> Iterator[None]:
     """Run the program's handlers after the block. Within it, a signal only sets `stop_request`."""
     numbers: tuple[int, ...] = _DEFERRED if is_main_thread() else ()
-    handlers = {each: handler for each in numbers if callable(handler := signal.getsignal(each))}
+    handlers = {each: handler for each in numbers if callable(handler := _signal.getsignal(each))}
     was_made, is_working, is_deferring = stop_request.is_made, True, True
     arrived: list[int] = []
 
@@ -51,13 +52,13 @@ def signals_deferred() -> Iterator[None]:
 
     try:
         for number in handlers:
-            signal.signal(number, defer)
+            _signal.signal(number, defer)
         yield
     finally:
         is_working, stop_request.is_made = False, was_made
         try:
             for number, handler in handlers.items():
-                signal.signal(number, handler)
+                _signal.signal(number, handler)
         finally:
             is_deferring = False
         for number in arrived:

@@ -72,13 +72,13 @@ class Backlog:
         until, answers = min(until, end), np.empty(0, np.int64)
         if every:
             most = max(1, min(size, self._most_answers))
-            coming = arrivals[: np.searchsorted(completed.steps, until, "right")]
+            coming = arrivals[: completed.steps.searchsorted(until, "right")]
             answers = self._schedule.answer_steps(coming, position, until, most)
             until = int(answers[-1]) if len(answers) == most else until
-        times = self._splitter.times_of(np.append(answers, until), completed)
-        count = int(np.searchsorted(completed.steps, until, "right"))
-        self._completed = completed._replace(
-            rows=completed.rows[count:], steps=completed.steps[count:]
+        times = self._splitter.times_of(np.concatenate((answers, (until,))), completed)
+        count = int(completed.steps.searchsorted(until, "right"))
+        self._completed = CompletedSteps(
+            completed.rows[count:], completed.steps[count:], completed.until
         )
         self._arrivals, piece = arrivals[count:], Piece(arrivals[:count], answers)
         return LabelledPiece(completed.rows[:count], piece, times[:-1], until, times[-1].item())

@@ -34,6 +34,7 @@ class EventFeed:
         self._answers: list[Answer] = []  # that have not been returned
         self.is_open = False  # whether the session's stream is ours
         self._next_unit = math.inf
+        self._unchecked_until = -math.inf  # a whole time before this can have no fault
         self._due_at = -math.inf  # no slice of time is complete before this
 
     def add(self, source: Any, target: Any, time: Any, lifetime: Any) -> bool:
@@ -57,13 +58,12 @@ class EventFeed:
 
     def complete(self, is_last: bool = False) -> list[Answer]:
         """If it raises `Stopped`, nothing is lost, and it can be called again."""
-        self.settle()
         if is_last:
             self.queue.finish()
         if self._scale:
             self._open()
             self._hand_over(self._scale, is_last)
-            self.settle()
+        self.settle()
         answers, self._answers = self._answers, []
         return answers
 
@@ -101,6 +101,8 @@ class EventFeed:
         return self.queue.watermark >= self._due_at or bool(self._answers)
 
     def _checked(self, time: Any, is_trusted: bool = False) -> float:
+        if time.__class__ is int and -FOREVER < time < self._unchecked_until:
+            return time
         is_plain = time.__class__ in (int, float) and -FOREVER < time < FOREVER
         ticks, is_date = (time, False) if is_plain else as_ticks(time)
         if not (scale := self._scale):
@@ -117,6 +119,10 @@ class EventFeed:
             self._open()
             if is_trusted or not self.queue.is_leap(ticks):
                 self._check_gap(ticks)
+        elif not is_date:
+            self._unchecked_until = min(
+                self._next_unit, FOREVER if self._settings.batch else self._due_at
+            )
         return ticks
 
     def _first_scale(self, time: float, is_date: bool) -> TimeScale:

@@ -16,13 +16,14 @@ def arrivals_of(
 ) -> Array:
     """These steps' edges, with their ends left blank. `first` interactions came before them."""
     lifetimes = completed.rows.lifetime
-    if len(given := lifetimes[lifetimes > 0]):
+    if np.count_nonzero(lifetimes):
+        given = lifetimes[lifetimes > 0]
         check_lifetime(int(given.max()), settings)
         check_lifetime(int(given.min()), settings)
-    if len(given) < len(lifetimes):
+    if np.count_nonzero(lifetimes) < len(lifetimes):
         check_lifetime(0, settings)
         drawn = rule.draw(settings.seed, first, len(lifetimes))
-        lifetimes = np.where(lifetimes > 0, lifetimes, drawn)
+        lifetimes = np.where(lifetimes, lifetimes, drawn)
     arrivals = np.empty(len(lifetimes), ARRIVAL)
     arrivals["born"] = completed.steps
     arrivals["expiry"] = np.minimum(completed.steps - 1 + lifetimes, FOREVER)

@@ -69,7 +69,7 @@ class LabelTable:
 
     def decode(self, ids: Array) -> LabelColumn:
         offsets = np.zeros(len(ids) + 1, np.int64)
-        np.cumsum(self._index.keys["length"][ids], out=offsets[1:])
+        self._index.keys["length"][ids].cumsum(out=offsets[1:])
         gather(self._index, ids.astype(np.int32), data := np.empty(offsets[-1], np.uint8))
         return LabelColumn(byte_strings(offsets, data))
 

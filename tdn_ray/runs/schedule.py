@@ -35,6 +35,9 @@ class Schedule(NamedTuple):
 
     def answer_steps(self, arrivals: Array, position: Position, until: int, most: int) -> Array:
         """The first `most` after the position and up to `until`, where these `arrivals` lie."""
+        if self.every and until <= position.horizon and not self.skips_standstills:
+            first = (position.step // self.every + 1) * self.every  # something is live throughout
+            return np.arange(first, min(until + 1, first + most * self.every), self.every)
         firsts, counts = self.spans(arrivals, position, until)
         totals = np.minimum(np.minimum(counts, most).cumsum(), most)
         before = np.concatenate(([0], totals[:-1]))

@@ -168,8 +168,8 @@ class Session:
         """The answer at the current step."""
         self.settle()
         position = self.position
-        if self._latest and self._latest.records["step"][0] == position.step:
-            return self._latest
+        if self._latest and position.last_answer == position.step:
+            return self._latest[-1:]
         self.engine.submit(piece := Piece(np.empty(0, ARRIVAL), np.array([position.step])))
         times = None if position.time is None else np.array([position.time])
         is_repeat = position.last_answer == position.step
@@ -284,11 +284,14 @@ class Session:
             arrivals["source"][1::2], arrivals["target"][1::2] = targets, sources
         attributes = self.listed_nodes.attributes_of((rows.source, sources), (rows.target, targets))
         engine.submit(piece := Piece(arrivals, answers, attributes))
-        self._pending.append(_Pending(piece, labelled.answer_times, replace(position)))
+        self._pending.append(_Pending(piece, labelled.answer_times, Position(**vars(position))))
         position.step, position.time = labelled.last_step, labelled.last_time
         position.interactions += len(rows)
-        position.horizon = int(arrivals["expiry"].max(initial=position.horizon))
-        position.last_change = int(last_changes(arrivals).max(initial=position.last_change))
+        position.horizon = int(expiries.max(initial=position.horizon))
+        if position.horizon < FOREVER:
+            position.last_change = position.horizon + 1
+        else:
+            position.last_change = int(last_changes(arrivals).max(initial=position.last_change))
 
     def _collect(self) -> AnswerBlock:
         outcome, pending = self.engine.collect(), self._pending.popleft()
@@ -299,7 +302,9 @@ class Session:
         position.oracle_calls += outcome.oracle_calls
         position.traversals += outcome.traversals
         set_of_answer, starts, members = distinct_sets(outcome.seeds, answers["size"])
-        ids, members = np.unique(members, return_inverse=True)
+        ids, members = members, np.arange(len(members))
+        if len(starts) > 2:
+            ids, members = np.unique(ids, return_inverse=True)
         times, labels = pending.answer_times, self.labels.decode(ids).tolist()
         block = AnswerBlock(
             answers,
@@ -314,7 +319,7 @@ class Session:
             ranked=self._ranker.rank(pending.piece, outcome) if self._ranker else None,
         )
         if block:
-            self._latest, position.last_answer = block[-1:], int(answers["step"][-1])
+            self._latest, position.last_answer = block, int(answers["step"][-1])
         if self._can_shrink and self.is_drained:
             self._shrink()
         return block

@@ -26,7 +26,7 @@ class PieceCursor(NamedTuple):
 
 def new_cursor(piece: Piece, most_seeds: int) -> PieceCursor:
     # Arrays from Ray's object store are read-only, which numba would compile for separately.
-    arrivals = np.require(piece.arrivals, requirements=["C", "A", "W"])
+    arrivals = piece.arrivals if piece.arrivals.flags.carray else piece.arrivals.copy()
     answers = blank_answers(piece.answer_steps)
     seeds = np.zeros((len(answers), most_seeds), np.int32)
     return PieceCursor(arrivals, answers, seeds, new_record(UPCOMING))

@@ -105,8 +105,12 @@ class GraphStore:
         if most_nodes > self.node_room:
             self._nodes = grown(self._nodes, _room_for(most_nodes))
             self._free_nodes = grown(self._free_nodes, len(self._nodes))
-        graph = self.updater.graph._replace(nodes=self._nodes)
-        self.updater = self._updater_for(graph, self.updater.longest_edge)
+        old = self.updater
+        is_same = old.graph.nodes is self._nodes and old.node_of_label is self._node_of_label
+        if not is_same or old.attributes is not self._attributes.by_label:
+            self.updater = self._updater_for(
+                old.graph._replace(nodes=self._nodes), old.longest_edge
+            )
         if self._counts["logged"] + coming > self.edge_room:
             self._load(self.snapshot(), coming)
 
