@@ -6,25 +6,24 @@ import shlex
 
 from support import ROOT
 from support.command import tdn_ray
+from support.docs import blocks
 
 README = (ROOT / "README.md").read_text(encoding="utf-8")
-
-
-def blocks(language):
-    return re.findall(rf"```{language}\n(.*?)```", README, re.DOTALL)
 
 
 def test_commands_and_python(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     lines = [
-        shlex.split(line, comments=True) for block in blocks("sh") for line in block.splitlines()
+        shlex.split(line, comments=True)
+        for block in blocks("README.md", "sh")
+        for line in block.splitlines()
     ]
     printed = [tdn_ray(*words[1:]).stdout for words in lines if words[0] == "scripts/run"]
     assert len(printed) >= 4
-    [shown] = blocks("text")
+    [shown] = blocks("README.md", "text")
     assert shown in printed[0]
     assert (tmp_path / "report.html").exists()
-    [session] = blocks("pycon")
+    [session] = blocks("README.md", "pycon")
     examples = doctest.DocTestParser().get_doctest(session, {}, "README", None, 0)
     assert doctest.DocTestRunner().run(examples) == (0, len(examples.examples))
 

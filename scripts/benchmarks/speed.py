@@ -5,6 +5,7 @@ import json
 import os
 import tempfile
 import time
+from collections.abc import Callable
 from pathlib import Path
 from statistics import mean
 from typing import NamedTuple
@@ -15,6 +16,7 @@ from growth import time_growth
 from harness import describe_machine, measure, print_header, print_row, warm_up
 from measures import time_measures
 from parallel import time_workers
+from service import time_service
 from streams import C2Q, HEADER, HIGGS, read_whole, write_rows
 from yardstick import greedy_spread
 
@@ -117,24 +119,26 @@ def time_streams(data: Path) -> None:
                 time_case(case, data, Path(scratch))
 
 
+PARTS: dict[str, Callable[[Path], None]] = {
+    "streams": time_streams,
+    "growth": lambda _: time_growth(ALGORITHMS),
+    "measures": time_measures,
+    "service": time_service,
+    "workers": time_workers,
+}
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     folder = os.environ.get("TDN_RAY_DATA", ".")
     parser.add_argument("--data", type=Path, default=folder, help="a folder of SNAP downloads")
-    parser.add_argument(
-        "--only", choices=("streams", "growth", "measures", "workers"), help="run just this part"
-    )
+    parser.add_argument("--only", choices=PARTS, help="run just this part")
     options = parser.parse_args()
     print(describe_machine())
     warm_up(ALGORITHMS)
-    if options.only in (None, "streams"):
-        time_streams(options.data)
-    if options.only in (None, "growth"):
-        time_growth(ALGORITHMS)
-    if options.only in (None, "measures"):
-        time_measures(options.data)
-    if options.only in (None, "workers"):
-        time_workers(options.data)
+    for name, time_part in PARTS.items():
+        if options.only in (None, name):
+            time_part(options.data)
 
 
 if __name__ == "__main__":

@@ -1,0 +1,72 @@
+"""The systemd unit and the consumer loop of docs/long-streams.md."""
+
+import shutil
+import subprocess
+import sys
+from collections import namedtuple
+from pathlib import Path
+
+import pytest
+from support.command import service, tdn_ray, wait_until
+from support.docs import blocks
+from support.logs import LogWriter, clean_text, events, in_order, line
+
+from tdn_ray import Tracker
+
+[UNIT] = blocks("docs/long-streams.md", "ini")
+[CONSUMER] = blocks("docs/long-streams.md", "python")
+Event = namedtuple("Event", "source target time")
+
+
+def setting(name):
+    lines = UNIT.replace("\\\n", "").splitlines()
+    return next(each.removeprefix(f"{name}=") for each in lines if each.startswith(f"{name}="))
+
+
+def test_the_units_command_survives_a_stop_and_a_rotation(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    command = setting("ExecStart").replace("/var/log/app/", "").replace("9464", "0").split()
+    rows = events(1, 4000, jitter=5)
+    rows += [("end", "of it", rows[-1][2] + later) for later in (120, 240)]
+    Path("clean.csv").write_bytes(clean_text(rows[:-1]))
+    options = command[command.index("--algorithm") : command.index("--output")]
+    expected = tdn_ray("track", "clean.csv", *options, "--format", "jsonl").stdout.splitlines()
+
+    def written():
+        files = sorted(Path().glob("answers-*.jsonl"))
+        return "".join(each.read_text() for each in files).splitlines()
+
+    writer = LogWriter("edges.log")
+    for part, answers in ((rows[:2000], 50), (rows[2000:], len(expected) - 1)):
+        writer.rename()
+        writer.write(b"".join(map(line, part)))
+        with service(*command[2:]) as process:
+            wait_until(lambda: len(written()) >= answers)  # noqa: B023
+            process.terminate()
+            process.join()
+            assert process.exitcode == int(setting("SuccessExitStatus"))
+    assert written() == expected[:-1]
+    assert len(list(Path().glob("answers-*.jsonl"))) == 2
+
+
+@pytest.mark.skipif(not shutil.which("systemd-analyze"), reason="systemd is not installed")
+def test_systemd_accepts_the_unit(tmp_path):
+    unit = tmp_path / "tdn-ray.service"
+    unit.write_text(UNIT.replace("/opt/tdn-ray/bin/tdn-ray", sys.executable))
+    verdict = subprocess.run(["systemd-analyze", "verify", unit], capture_output=True, text=True)
+    assert verdict.returncode == 0
+    assert "tdn-ray.service" not in verdict.stderr
+
+
+def test_the_consumer_loop_goes_on_after_a_restart(tmp_path):
+    exec(CONSUMER, names := {})
+    rows, published, commits = events(2, 900, jitter=5), [], []
+    polls = [[Event(*row) for row in rows[first : first + 100]] for first in range(0, 900, 100)]
+    for session in ([*polls[:4], None], [*polls[4:], [], None]):
+        poll, saved = iter(session).__next__, tmp_path / "state.tdn"
+        names["consume"](poll, lambda: commits.append(1), published.append, saved)
+    whole = Tracker(algorithm="anchored", step="1m", lifetime="window:1h").run(in_order(rows))
+    expected = list(whole)
+    assert published[: len(expected)] == expected
+    assert published[-1].live_nodes == 0
+    assert len(commits) == 10
