@@ -11,11 +11,11 @@ from streams import HIGGS, read_whole
 from tdn_ray import Tracker
 
 STEPS: tuple[tuple[dict[str, Any], int | None], ...] = (
-    ({"step": "15m"}, None),
-    ({"step": "1m"}, None),
-    ({"batch": 100}, None),
-    ({"step": "1s"}, 50_000),
-    ({"batch": 1}, 50_000),
+    ({"step": "15m", "lifetime": "window:1h"}, None),
+    ({"step": "1m", "lifetime": "window:1h"}, None),
+    ({"batch": 100, "lifetime": "window:100"}, None),
+    ({"step": "1s", "lifetime": "window:1h"}, 50_000),
+    ({"batch": 1, "lifetime": "window:1000"}, 50_000),
 )
 LENGTHS = (1_000_000, 10_000_000)
 
@@ -27,14 +27,14 @@ def time_events(data: Path) -> None:
         part = whole[:limit]
         rows = list(zip(part.source, part.target, part.time.tolist(), strict=True))
         started = time.perf_counter()
-        expected = list(Tracker(**steps).run(rows))
-        middle, tracker, answers = time.perf_counter(), Tracker(**steps), []
+        expected = list(Tracker(algorithm="anchored", **steps).run(rows))
+        middle, tracker, answers = time.perf_counter(), Tracker(algorithm="anchored", **steps), []
         for row in rows:
             answers += tracker.add(*row)
         answers += tracker.advance()
         run, add = len(rows) / (middle - started), len(rows) / (time.perf_counter() - middle)
         assert answers == expected
-        [(name, value)] = steps.items()
+        name, value = next(iter(steps.items()))
         rates = f"{run:,.0f}", f"{add:,.0f}", f"{add / run:.2f}"
         print_row(f"`{name}={value!r}`", f"{len(rows) / len(answers):,.1f}", *rates)
 
