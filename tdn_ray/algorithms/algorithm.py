@@ -52,7 +52,7 @@ class StatePlanner:
 class Algorithm(ABC):
     """Follows pieces of a stream on a live graph of its own."""
 
-    undo_depth: ClassVar[int] = 0  # how many undo logs it may have open at once
+    undo_depth: ClassVar[int] = 1  # how many undo logs it may have open at once
     keeps_repeats: ClassVar[bool] = False  # whether it counts a pair's live interactions
     planner: ClassVar[type[StatePlanner]] = StatePlanner  # used if its traits say `skips_ahead`
 

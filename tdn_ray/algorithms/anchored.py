@@ -25,7 +25,7 @@ from tdn_ray.kernels import heap
 from tdn_ray.kernels.bits import bit_length
 from tdn_ray.kernels.compiler.by_reference import by_reference
 from tdn_ray.kernels.compiler.jit import entry, inline, kernel
-from tdn_ray.kernels.graph.adjacency import list_expiring
+from tdn_ray.kernels.graph.adjacency import Graph
 from tdn_ray.kernels.graph.piece_cursor import (
     PieceCursor,
     close_answer,
@@ -34,10 +34,12 @@ from tdn_ray.kernels.graph.piece_cursor import (
     play_until,
 )
 from tdn_ray.kernels.graph.store import CatchUp
+from tdn_ray.kernels.graph.views import list_expiring
 from tdn_ray.kernels.sieve.admission import admit, extend_cover, offer, propose_best
 from tdn_ray.kernels.sieve.bounds import raise_bounds, recompute_bounds
 from tdn_ray.kernels.sieve.greedy import GREEDY, answer_greedily, pick_greedily
-from tdn_ray.kernels.sieve.state import begin_undoable, copy_sets, open_set, sieve_at, undo
+from tdn_ray.kernels.sieve.rows import copy_sets
+from tdn_ray.kernels.sieve.state import Sieve, begin_undoable, in_layer, open_set, sieve_at, undo
 from tdn_ray.kernels.sieve.workspace import Workspace, resize
 from tdn_ray.model.arrays import Array, Record, fields, new_record
 from tdn_ray.model.sentinels import FOREVER, NONE
@@ -164,11 +166,26 @@ def _descend(workspace: Workspace, tree: Tree, top: int) -> None:
         sieve.head.born_by = _first_step(block, graph.counts.now, height)
         sieve.head.until, sieve.head.effort = sieve.head.born_by + (1 << height) - 1, 0
         extend_cover(graph, sieve, scratch, batch[:size])
-        if raise_bounds(graph, sieve, scratch, batch[:size]) == NONE:
+        gainful = _keep_gainful(graph, sieve, batch[:size])
+        if raise_bounds(graph, sieve, scratch, batch[:gainful]) == NONE:
             recompute_bounds(graph, sieve, scratch)
         offer(graph, sieve, scratch, batch[:size])
         if height >= uncounted:
             scratch.tally.oracle_calls = calls
+
+
+@inline
+def _keep_gainful(graph: Graph, sieve: Sieve, batch: Array) -> int:
+    """Move the edges that can raise a gain to the front, and count them.
+
+    No set opens after the anchor, so bounds may leave out what every open set reaches already.
+    """
+    layer, count = in_layer(graph, 0, max(graph.counts.hops - 1, 0)), 0
+    for position in range(len(batch)):
+        index = batch[position]
+        batch[position], batch[count] = batch[count], index
+        count += sieve.head.open & ~sieve.marks[layer + graph.edges[index].target].cover != 0
+    return count
 
 
 @inline

@@ -92,8 +92,6 @@ def _row(grid: Grid, slot: int, shard: int) -> int:
 class HistApprox(Algorithm):
     """Every shard of every instance, in this process."""
 
-    undo_depth = 1
-
     def _resume(self, state: State) -> None:
         self._grid = new_grid(self.settings.k, self.settings.epsilon, self.assignment.shards)
         instances = state.get("instances", [])

@@ -3,16 +3,14 @@
 from tdn_ray.algorithms.sieve_adn import feed, feed_logged, start
 from tdn_ray.kernels import heap
 from tdn_ray.kernels.compiler.jit import entry, inline
-from tdn_ray.kernels.graph.adjacency import list_expiring
 from tdn_ray.kernels.graph.piece_cursor import PieceCursor
+from tdn_ray.kernels.graph.views import list_expiring, list_lasting
 from tdn_ray.kernels.sieve.admission import best_set, extend_cover, propose, propose_best
 from tdn_ray.kernels.sieve.grid import Grid
+from tdn_ray.kernels.sieve.rows import copy_seeds, copy_sets, copy_sieve
 from tdn_ray.kernels.sieve.state import (
     Sieve,
     begin_undoable,
-    copy_marks,
-    copy_seeds,
-    copy_sets,
     overlay,
     sieve_at,
     undo,
@@ -51,12 +49,13 @@ def fork(
     sieve = sieve_at(pool, target)
     if source == NONE:
         start(graph, sieve, workspace.scratch, grid, shard)
+        listed = list_lasting(graph, stops[0].expiry, batch)
     else:
-        copy_sets(pool, source, target)
-        copy_seeds(pool, source, target)
-        copy_marks(graph, pool, source, target)
+        copy_sieve(graph, pool, workspace.scratch, source, target)
+        listed = list_expiring(graph, sieve.head.until, batch)
+    workspace.scratch.tally.work += listed
     size = 0
-    for position in range(list_expiring(graph, sieve.head.until, batch)):
+    for position in range(listed):
         expiry = graph.edges[batch[position]].expiry
         if expiry >= stops[0].expiry:
             heap.put(ranking[size], -expiry, 0, batch[position])

@@ -18,7 +18,8 @@ from tdn_ray.kernels.graph.piece_cursor import (
 from tdn_ray.kernels.sieve.admission import extend_cover, offer, propose_best
 from tdn_ray.kernels.sieve.delta import follow_delta, raise_delta
 from tdn_ray.kernels.sieve.grid import Grid, new_grid
-from tdn_ray.kernels.sieve.state import Scratch, Sieve, clear, sieve_at
+from tdn_ray.kernels.sieve.rows import clear, note_touched
+from tdn_ray.kernels.sieve.state import Scratch, Sieve, sieve_at
 from tdn_ray.kernels.sieve.workspace import Workspace, resize
 from tdn_ray.model.arrays import Array
 from tdn_ray.model.sentinels import FOREVER, NONE
@@ -27,14 +28,15 @@ from tdn_ray.model.sentinels import FOREVER, NONE
 @inline
 def start(graph: Graph, sieve: Sieve, scratch: Scratch, grid: Grid, shard: int) -> None:
     """Begin an instance's shard with an empty view."""
-    clear(graph, sieve)
-    sieve.head.shard = shard
+    clear(graph, sieve, scratch)
+    sieve.head.shard, sieve.head.touched = shard, 0
     raise_delta(graph, sieve, scratch, grid, 1)
 
 
 @kernel
 def feed(graph: Graph, sieve: Sieve, scratch: Scratch, grid: Grid, batch: Array) -> None:
     """One round of Algorithm 1, for the edges that have just joined the sieve's view."""
+    note_touched(graph, sieve, batch)
     extend_cover(graph, sieve, scratch, batch)
     follow_delta(graph, sieve, scratch, grid, batch)  # lines 4 to 7
     offer(graph, sieve, scratch, batch)  # lines 8 to 11

@@ -15,7 +15,8 @@ from tdn_ray.kernels.graph.store import GraphStore
 from tdn_ray.kernels.sieve.admission import admit
 from tdn_ray.kernels.sieve.delta import raise_delta, recompute_delta
 from tdn_ray.kernels.sieve.grid import Grid, bit_of
-from tdn_ray.kernels.sieve.state import clear, sieve_at
+from tdn_ray.kernels.sieve.rows import clear
+from tdn_ray.kernels.sieve.state import sieve_at
 from tdn_ray.kernels.sieve.workspace import Workspace
 from tdn_ray.model.arrays import Array
 from tdn_ray.model.thresholds import SETS_PER_SHARD
@@ -76,7 +77,7 @@ def _restore(
         sieve_at(workspace.pool, row),
         workspace.scratch,
     )
-    clear(graph, sieve)
+    clear(graph, sieve, scratch)
     sieve.head.shard, sieve.head.until = shard, expiry
     raise_delta(graph, sieve, scratch, grid, delta)
     for pick in range(len(picks)):

@@ -28,7 +28,6 @@ from tdn_ray.kernels.graph.adjacency import (
     Graph,
     GraphUpdater,
     interactions_of,
-    list_expiring,
     tick,
 )
 from tdn_ray.kernels.graph.piece_cursor import (
@@ -38,6 +37,7 @@ from tdn_ray.kernels.graph.piece_cursor import (
     next_step,
     play_until,
 )
+from tdn_ray.kernels.graph.views import list_expiring
 from tdn_ray.kernels.rng import new_rng, reseed, uniform
 from tdn_ray.kernels.sieve.scoring import answer_with
 from tdn_ray.kernels.sieve.workspace import Workspace

@@ -29,6 +29,7 @@ NODE = fields(
     rank=np.int64,  # order of joining the live graph; it settles every tie
     weight=np.int64,  # what it adds to a spread
     label=np.int32,  # its id in the label table
+    edges_in=np.int32,
     is_candidate=np.bool_,  # it may be a seed
 )
 LINK = fields(source=np.int32, target=np.int32, next=np.int32)
@@ -43,6 +44,7 @@ GRAPH_COUNTS = fields(
     candidates=np.int64,  # among them
     hops=np.int64,  # how far a seed reaches; 0 for no limit
     slots=np.int64,  # every live node is below this
+    longest_life=np.int64,  # no edge's expiry is further than this from its birth
     joined=np.int64,  # nodes that have joined so far
     keeps_repeats=np.bool_,  # even those that do not extend their pair's life
 )
@@ -50,7 +52,7 @@ GRAPH_COUNTS = fields(
 
 @by_reference
 class Graph(NamedTuple):
-    """What a traversal needs. Adjacency lists hold exactly the edges live at `counts.now`."""
+    """What a traversal needs. Adjacency lists hold exactly the live edges, newest first."""
 
     edges: Array  # a log in order of arrival; expired edges stay until it is compacted
     nodes: Array
@@ -88,7 +90,7 @@ def join(updater: GraphUpdater, label: int) -> int:
         counts.slots += 1
     record = updater.graph.nodes[node]
     record.first_out = record.first_in = NONE
-    record.rank, record.label = counts.joined, label
+    record.rank, record.label, record.edges_in = counts.joined, label, 0
     record.weight, record.is_candidate = 1, True
     if len(updater.attributes):
         given = updater.attributes[label]
@@ -167,6 +169,8 @@ def add_edge(updater: GraphUpdater, source: int, target: int, born: int, expiry:
     if edge.next_in != NONE:
         edges[edge.next_in].previous_in = index
     nodes[source].first_out = nodes[target].first_in = index
+    nodes[target].edges_in += 1
+    counts.longest_life = max(counts.longest_life, expiry - born)
     counts.edges = heap.push(expiring, counts.edges, expiry, index, index)
 
 
@@ -197,6 +201,7 @@ def tick(updater: GraphUpdater, step: int) -> None:
             nodes[edge.target].first_in = edge.next_in
         if edge.next_in != NONE:
             edges[edge.next_in].previous_in = edge.previous_in
+        nodes[edge.target].edges_in -= 1
         _leave_if_isolated(updater, edge.source)
         _leave_if_isolated(updater, edge.target)
 
@@ -206,27 +211,7 @@ def load(updater: GraphUpdater, labels: Array, arrivals: Array) -> None:
     """Fill an empty edge log with live edges. Nodes that are new join in the order of `labels`."""
     for label in labels:
         node = updater.graph.nodes[join(updater, label)]
-        node.first_out = node.first_in = NONE
+        node.first_out, node.first_in, node.edges_in = NONE, NONE, 0
     for arrival in arrivals:
         source, target = join(updater, arrival.source), join(updater, arrival.target)
         add_edge(updater, source, target, arrival.born, arrival.expiry)
-
-
-@kernel
-def list_expiring(graph: Graph, before: int, found: Array) -> int:
-    """Put the live edges with expiry < `before` in `found`, and return how many there are."""
-    expiring, size = graph.expiring, graph.counts.edges
-    count = 0
-    if size and expiring[0].key < before:
-        found[0] = 0
-        count = 1
-    # Such edges form the top of the heap. `found` holds positions until each has been expanded.
-    done = 0
-    while done < count:
-        position = found[done]
-        for child in range(2 * position + 1, min(2 * position + 3, size)):
-            found[count] = child
-            count += expiring[child].key < before
-        found[done] = expiring[position].item
-        done += 1
-    return count

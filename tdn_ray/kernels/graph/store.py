@@ -142,7 +142,7 @@ class GraphStore:
     def _load(self, snapshot: GraphSnapshot, coming: int) -> None:
         """Start a new edge log. Live nodes keep their slots, to which trackers refer."""
         room = _room_for(len(snapshot.arrivals) + coming)
-        for count in ("logged", "edges", "pairs"):
+        for count in ("logged", "edges", "pairs", "longest_life"):
             self._counts[count] = 0
         graph = Graph(
             np.empty(room, EDGE),

@@ -5,10 +5,27 @@ from tdn_ray.kernels.bits import bit_count, lowest_bit
 from tdn_ray.kernels.compiler.jit import inline, kernel
 from tdn_ray.kernels.graph.adjacency import Graph
 from tdn_ray.kernels.graph.piece_cursor import PieceCursor
-from tdn_ray.kernels.sieve.bounds import own_bound, through_pivot
-from tdn_ray.kernels.sieve.reach import cover, first_distance_end, in_view, measure_gains, saturated
-from tdn_ray.kernels.sieve.state import BELOW, Scratch, Sieve, edit, in_layer
-from tdn_ray.model.arrays import Array, Record
+from tdn_ray.kernels.graph.views import in_view
+from tdn_ray.kernels.sieve.hubs import enlist_beyond_hubs, is_hub
+from tdn_ray.kernels.sieve.reach import (
+    cancel_credit,
+    cover,
+    first_distance_end,
+    measure_gains,
+    saturated,
+    view_of,
+)
+from tdn_ray.kernels.sieve.state import (
+    BELOW,
+    Scratch,
+    Sieve,
+    edit,
+    in_layer,
+    own_bound,
+    slack_of,
+    through_pivot,
+)
+from tdn_ray.model.arrays import Array
 from tdn_ray.model.sentinels import NONE
 
 
@@ -48,7 +65,7 @@ def offer(graph: Graph, sieve: Sieve, scratch: Scratch, batch: Array) -> None:
 
 @inline
 def _may_qualify(graph: Graph, sieve: Sieve, node: int, bits: int) -> bool:
-    if sieve.marks[node].slack > through_pivot(sieve, node) or not graph.nodes[node].is_candidate:
+    if slack_of(sieve, node) > 0 or not graph.nodes[node].is_candidate:
         return False
     bits &= sieve.head.open & ~saturated(graph, sieve, node)
     own, pivot, with_pivot = _gain_bounds(graph, sieve, node)
@@ -86,6 +103,7 @@ def _try_node(graph: Graph, sieve: Sieve, scratch: Scratch, node: int) -> None:
         admitted |= (shortfall <= 0) << bit
         slack = min(slack, shortfall if shortfall > 0 else slack)
         doubtful &= doubtful - 1
+    cancel_credit(sieve.marks, scratch, node)
     edit(sieve.marks, scratch, node).slack = max(slack, 0) + through_pivot(sieve, node)
     if admitted:
         admit(graph, sieve, scratch, node, admitted)
@@ -120,7 +138,7 @@ def _gather_affected(graph: Graph, sieve: Sieve, scratch: Scratch, batch: Array)
         for spare in range(farthest + 1):
             bits = head.open & ~sieve.marks[in_layer(graph, edge.target, spare)].cover
             count = _enlist_ancestors(
-                graph, head, scratch, edge.source, bits, farthest - spare, count
+                graph, sieve, scratch, edge.source, bits, farthest - spare, count
             )
     # Only now: the walks above take a listed node's ancestors to be listed too.
     if head.open & head.unit or graph.counts.heaviest > 1:
@@ -129,33 +147,33 @@ def _gather_affected(graph: Graph, sieve: Sieve, scratch: Scratch, batch: Array)
                 bits = _admitting(sieve, graph.nodes[node].weight) & ~sieve.marks[node].cover
                 if bits:
                     count = _enlist(graph, scratch, node, bits, 0, count)
-    return count
+    # Credit differs from engine to engine, so the nodes beyond hubs are not counted as calls.
+    return enlist_beyond_hubs(graph, sieve, scratch, count) if count else 0
 
 
 @inline
 def _enlist_ancestors(
-    graph: Graph, view: Record, scratch: Scratch, start: int, bits: int, spare: int, count: int
+    graph: Graph, sieve: Sieve, scratch: Scratch, start: int, bits: int, spare: int, count: int
 ) -> int:
-    """Under a hop limit, only those within `spare` hops of `start`. Returns the new count."""
+    """Stop at hubs, or under a hop limit `spare` hops from `start`. Returns the new count."""
     visits, queue, layer = scratch.visits, scratch.queue, in_layer(graph, 0, spare)
     if not bits & ~visits[layer + start].offered:
         return count
     count = _enlist(graph, scratch, start, bits, spare, count)
+    born_from, born_by, until = view_of(graph, sieve)
     queue[0], done, queued, distance_end = start, 0, 1, first_distance_end(graph)
     while done < queued:
         if done == distance_end:
             if not spare:
                 break
             spare, distance_end, layer = spare - 1, queued, in_layer(graph, 0, spare - 1)
-        index = graph.nodes[queue[done]].first_in
+        index = NONE if is_hub(graph, queue[done]) else graph.nodes[queue[done]].first_in
         done += 1
-        while index != NONE:
+        while index != NONE and graph.edges[index].born >= born_from:
+            scratch.tally.work += 1
             edge = graph.edges[index]
             index = edge.next_in
-            if (
-                in_view(edge, view.born_by, view.until)
-                and bits & ~visits[layer + edge.source].offered
-            ):
+            if in_view(edge, born_by, until) and bits & ~visits[layer + edge.source].offered:
                 count = _enlist(graph, scratch, edge.source, bits, spare, count)
                 queue[queued] = edge.source
                 queued += 1

@@ -7,32 +7,27 @@ bound only on what it adds.
 
 from tdn_ray.kernels.compiler.jit import inline, kernel
 from tdn_ray.kernels.graph.adjacency import Graph
+from tdn_ray.kernels.graph.views import is_listed_within
 from tdn_ray.kernels.sieve.components import find_components
 from tdn_ray.kernels.sieve.hop_bounds import raise_hop_bounds, recompute_hop_bounds
+from tdn_ray.kernels.sieve.hubs import LEAST_HUB_DEGREE, grant_credit, raise_bound
 from tdn_ray.kernels.sieve.reach import list_ancestors
-from tdn_ray.kernels.sieve.state import ABOVE, BELOW, PIVOT, Scratch, Sieve, edit
+from tdn_ray.kernels.sieve.state import (
+    ABOVE,
+    BELOW,
+    HAS_CREDIT,
+    PIVOT,
+    Scratch,
+    Sieve,
+    edit,
+    note_lead,
+    spread_bound,
+)
 from tdn_ray.model.arrays import Array
 from tdn_ray.model.sentinels import FOREVER, NONE
 
-_EFFORT_PER_PIVOT = 12  # in visits for each live edge
-
-
-@inline
-def own_bound(graph: Graph, sieve: Sieve, node: int) -> int:
-    """A bound on a node's spread, less the pivot's if it reaches the pivot."""
-    mark = sieve.marks[node]
-    is_with_pivot = mark.cover & (ABOVE | BELOW) == ABOVE | BELOW
-    return 0 if is_with_pivot else mark.others + graph.nodes[node].weight
-
-
-@inline
-def through_pivot(sieve: Sieve, node: int) -> int:
-    return sieve.sets[PIVOT].value if sieve.marks[node].cover & ABOVE else 0
-
-
-@inline
-def spread_bound(graph: Graph, sieve: Sieve, node: int) -> int:
-    return own_bound(graph, sieve, node) + through_pivot(sieve, node)
+_EFFORT_PER_PIVOT = 12  # in visits for each edge that choosing one looks at
+_SHORT_WALK = 8  # nodes; a pivot could not make it cheaper
 
 
 @inline
@@ -41,15 +36,12 @@ def tighten(graph: Graph, sieve: Sieve, scratch: Scratch, node: int, own: int) -
 
 
 @inline
-def note_lead(graph: Graph, sieve: Sieve, node: int) -> None:
-    if sieve.marks[node].cover & ABOVE and graph.nodes[node].is_candidate:
-        sieve.head.lead = max(sieve.head.lead, own_bound(graph, sieve, node))
-
-
-@inline
 def needs_new_pivot(graph: Graph, sieve: Sieve) -> bool:
     """Whether keeping bounds has cost so much that choosing a new pivot would be cheap."""
-    return sieve.head.effort > _EFFORT_PER_PIVOT * graph.counts.edges and not graph.counts.hops
+    affordable = sieve.head.effort // _EFFORT_PER_PIVOT
+    if affordable < _SHORT_WALK or graph.counts.hops:
+        return False
+    return is_listed_within(graph, sieve.head.until, affordable)
 
 
 @kernel
@@ -65,29 +57,31 @@ def raise_bounds(graph: Graph, sieve: Sieve, scratch: Scratch, batch: Array) -> 
     for index in batch:
         edge = graph.edges[index]
         if marks[edge.target].cover & ~marks[edge.source].cover & ABOVE:
-            for position in range(list_ancestors(graph, sieve, scratch, edge.source, ABOVE, queue)):
-                mark = edit(marks, scratch, queue[position])
+            count = list_ancestors(graph, sieve, scratch, edge.source, ABOVE, FOREVER, queue)
+            for node in queue[:count]:
+                mark = edit(marks, scratch, node)
                 mark.cover, mark.slack = mark.cover | ABOVE, 0
-                note_lead(graph, sieve, queue[position])
-    suspects, watch, total = 0, head.watch, graph.counts.weight
+                note_lead(graph, sieve, node)
+    suspects, watch = 0, head.watch
     for index in batch:
         edge = graph.edges[index]
         barrier = ABOVE if marks[edge.target].cover & BELOW else 0
         rise = marks[edge.target].others + graph.nodes[edge.target].weight
-        count = list_ancestors(graph, sieve, scratch, edge.source, barrier, queue)
-        for position in range(count):
-            node = queue[position]
+        count = list_ancestors(graph, sieve, scratch, edge.source, barrier, rise, queue)
+        for node in queue[:count]:
             before = spread_bound(graph, sieve, node)
-            mark = edit(marks, scratch, node)
-            mark.others, mark.slack = min(mark.others + rise, total), max(mark.slack - rise, 0)
+            raise_bound(sieve, scratch, node, rise)
             if before < watch <= spread_bound(graph, sieve, node):
                 scratch.found[suspects] = node
                 suspects += graph.nodes[node].is_candidate
             else:
                 note_lead(graph, sieve, node)
-        head.effort += count >> 3 << 3  # short walks are as cheap as a pivot could make them
-        if needs_new_pivot(graph, sieve):
-            return NONE
+        if count > LEAST_HUB_DEGREE:
+            grant_credit(graph, sieve, scratch, queue[:count], barrier, rise)
+        if count >= _SHORT_WALK:
+            head.effort += count
+            if needs_new_pivot(graph, sieve):
+                return NONE
     return suspects
 
 
@@ -120,8 +114,9 @@ def recompute_bounds(graph: Graph, sieve: Sieve, scratch: Scratch) -> int:
     for node in scratch.found[:count]:
         leader, weight = components[components[node].leader], graph.nodes[node].weight
         mark = edit(marks, scratch, node)
-        mark.cover = mark.cover & ~(ABOVE | BELOW) | leader.side
+        mark.cover = mark.cover & ~(ABOVE | BELOW | HAS_CREDIT) | leader.side
         mark.others, mark.slack = leader.reach - weight, 0
+        note_lead(graph, sieve, node)
         below += weight * (leader.side & BELOW != 0)
     sieve.sets[PIVOT].value = below
     return count

@@ -5,7 +5,8 @@ Most nodes lack edges in or edges out, and so are on no cycle. The search sees o
 
 from tdn_ray.kernels.compiler.jit import inline, kernel
 from tdn_ray.kernels.graph.adjacency import Graph
-from tdn_ray.kernels.sieve.reach import in_view, new_stamp
+from tdn_ray.kernels.graph.views import list_links, listing_cost
+from tdn_ray.kernels.sieve.reach import new_stamp
 from tdn_ray.kernels.sieve.state import Scratch
 from tdn_ray.model.arrays import Array, Record
 from tdn_ray.model.sentinels import NONE
@@ -44,12 +45,9 @@ def find_components(graph: Graph, view: Record, scratch: Scratch) -> tuple[int, 
 @inline
 def _list_view(graph: Graph, view: Record, scratch: Scratch, listed: Array) -> tuple[int, int, int]:
     """List its edges and its nodes, and make each node a component."""
-    born_by, until, stamp = view.born_by, view.until, new_stamp(scratch)
-    components, edge_count = scratch.components, 0
-    for position in range(graph.counts.edges):
-        edge = graph.edges[graph.expiring[position].item]
-        listed[edge_count].source, listed[edge_count].target = edge.source, edge.target
-        edge_count += in_view(edge, born_by, until)
+    components, stamp = scratch.components, new_stamp(scratch)
+    edge_count = list_links(graph, view.born_by, view.until, listed)
+    scratch.tally.work += listing_cost(graph, view.until)
     node_count = weight = 0
     for link in listed[:edge_count]:
         for node in (link.source, link.target):

@@ -5,25 +5,24 @@ from tdn_ray.kernels.graph.adjacency import Graph
 from tdn_ray.kernels.sieve.bounds import (
     is_contender,
     needs_new_pivot,
-    note_lead,
-    own_bound,
     raise_bounds,
     recompute_bounds,
-    spread_bound,
-    through_pivot,
     tighten,
 )
 from tdn_ray.kernels.sieve.grid import Grid, bit_of
 from tdn_ray.kernels.sieve.reach import forget_counted, list_ancestors, measure_gains, weigh_reach
+from tdn_ray.kernels.sieve.rows import clear_bit
 from tdn_ray.kernels.sieve.state import (
     ABOVE,
     BELOW,
     PIVOT,
     Scratch,
     Sieve,
-    edit,
-    in_layer,
+    note_lead,
     open_set,
+    own_bound,
+    spread_bound,
+    through_pivot,
 )
 from tdn_ray.model.arrays import Array
 from tdn_ray.model.sentinels import FOREVER, NONE
@@ -45,20 +44,11 @@ def raise_delta(graph: Graph, sieve: Sieve, scratch: Scratch, grid: Grid, delta:
         if head.beyond % grid.shards == head.shard:
             bit = _bit_of(grid, head.beyond)
             if head.used >> bit & 1:
-                _wipe(graph, sieve, scratch, bit)
+                clear_bit(graph, sieve, scratch, bit)
             open_set(sieve, bit, grid.least_gain[head.beyond], head.beyond)
         head.beyond += 1
     head.delta = delta
     head.watch = min(grid.outgrown_at[head.lowest], grid.least_gain[head.beyond])
-
-
-@inline
-def _wipe(graph: Graph, sieve: Sieve, scratch: Scratch, bit: int) -> None:
-    for node in range(graph.counts.slots):
-        if sieve.marks[node].cover >> bit & 1:
-            for layer in range(graph.counts.hops + 1):
-                edit(sieve.marks, scratch, in_layer(graph, node, layer)).cover &= ~(1 << bit)
-    sieve.head.used &= ~(1 << bit)
 
 
 @macro
@@ -100,6 +90,7 @@ def recompute_delta(graph: Graph, sieve: Sieve, scratch: Scratch, grid: Grid) ->
         node = scratch.found[position]
         if is_contender(graph, scratch, node) and spread_bound(graph, sieve, node) >= head.watch:
             _measure(graph, sieve, scratch, grid, node)
+    head.lead = -FOREVER
     for position in range(count):
         node = scratch.found[position]
         excess = spread_bound(graph, sieve, node) - (head.watch - 1)
@@ -148,7 +139,7 @@ def _measure_lead(graph: Graph, sieve: Sieve, scratch: Scratch, grid: Grid) -> N
     """Find the largest spread among the candidates that reach the pivot."""
     head = sieve.head
     head.lead = -FOREVER
-    count = list_ancestors(graph, sieve, scratch, head.pivot, 0, scratch.found)
+    count = list_ancestors(graph, sieve, scratch, head.pivot, 0, FOREVER, scratch.found)
     for position in range(count - 1, -1, -1):  # the farthest first: they tend to reach the most
         node = scratch.found[position]
         if own_bound(graph, sieve, node) > head.lead and graph.nodes[node].is_candidate:

@@ -5,9 +5,10 @@ from tdn_ray.kernels.compiler.jit import inline, kernel
 from tdn_ray.kernels.graph.adjacency import Graph
 from tdn_ray.kernels.graph.piece_cursor import PieceCursor
 from tdn_ray.kernels.sieve.admission import admit, propose
-from tdn_ray.kernels.sieve.bounds import is_contender, recompute_bounds, spread_bound
+from tdn_ray.kernels.sieve.bounds import is_contender, recompute_bounds
 from tdn_ray.kernels.sieve.reach import measure_gains
-from tdn_ray.kernels.sieve.state import ABOVE, BELOW, PIVOT, Scratch, Sieve, clear, open_set
+from tdn_ray.kernels.sieve.rows import clear
+from tdn_ray.kernels.sieve.state import ABOVE, BELOW, PIVOT, Scratch, Sieve, open_set, spread_bound
 from tdn_ray.model.arrays import Array
 from tdn_ray.model.sentinels import FOREVER
 
@@ -23,7 +24,7 @@ def pick_greedily(
     Each round takes the candidate with the largest gain, the eldest of equals, until none gains
     anything. Those that another outdoes are left out. The rest start from bounds on their spreads.
     """
-    clear(graph, sieve)
+    clear(graph, sieve, scratch)
     sieve.head.born_by, sieve.head.until = born_by, until
     open_set(sieve, GREEDY, 1, 0)
     count = recompute_bounds(graph, sieve, scratch)

@@ -7,10 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from tdn_ray.model.arrays import Array
-from tdn_ray.model.sentinels import FOREVER
+from tdn_ray.model.sentinels import FOREVER, MOST_SPREAD
 from tdn_ray.model.thresholds import SETS_PER_SHARD
-
-_MOST_SPREAD = 2**61
 
 
 class Grid(NamedTuple):
@@ -23,7 +21,7 @@ class Grid(NamedTuple):
 
 @lru_cache(maxsize=1)
 def new_grid(k: int, epsilon: float, shards: int) -> Grid:
-    length = math.ceil(math.log(2 * k * _MOST_SPREAD) / math.log1p(epsilon)) + 1
+    length = math.ceil(math.log(2 * k * MOST_SPREAD) / math.log1p(epsilon)) + 1
     powers = np.array([(1 + epsilon) ** index for index in range(length)])
     least_gain = np.minimum(np.ceil(powers / (2 * k)), FOREVER).astype(np.int64)
     return Grid(least_gain, np.minimum(powers, FOREVER).astype(np.int64) + 1, shards)

@@ -6,12 +6,13 @@ since a node that reaches it does not reach all that it does.
 
 from tdn_ray.kernels.compiler.jit import inline, kernel
 from tdn_ray.kernels.graph.adjacency import Graph
-from tdn_ray.kernels.sieve.reach import in_view, new_stamp
+from tdn_ray.kernels.graph.views import in_view, is_listed_within, list_links, listing_cost
+from tdn_ray.kernels.sieve.reach import new_stamp, view_of
 from tdn_ray.kernels.sieve.state import Scratch, Sieve, edit, in_layer
 from tdn_ray.model.arrays import Array
 from tdn_ray.model.sentinels import NONE
 
-_MOST_EFFORT = 12  # in visits for each live edge, beyond which starting afresh is cheaper
+_MOST_EFFORT = 12  # in visits for each edge of the view, beyond which starting afresh is cheaper
 
 
 @inline
@@ -22,6 +23,7 @@ def _bound(graph: Graph, sieve: Sieve, node: int, spare: int) -> int:
 @kernel
 def raise_hop_bounds(graph: Graph, sieve: Sieve, scratch: Scratch, batch: Array) -> int:
     head, visits, queue, hops = sieve.head, scratch.visits, scratch.queue, graph.counts.hops
+    born_from, born_by, until = view_of(graph, sieve)
     suspects = effort = 0
     for index in batch:
         edge = graph.edges[index]
@@ -38,14 +40,15 @@ def raise_hop_bounds(graph: Graph, sieve: Sieve, scratch: Scratch, batch: Array)
                 scratch.found[suspects] = node
                 suspects += graph.nodes[node].is_candidate
             earlier = graph.nodes[node].first_in if distance < hops else NONE
-            while earlier != NONE:
+            while earlier != NONE and graph.edges[earlier].born >= born_from:
+                scratch.tally.work += 1
                 link = graph.edges[earlier]
                 earlier = link.next_in
-                if in_view(link, head.born_by, head.until) and visits[link.source].stamp != stamp:
+                if in_view(link, born_by, until) and visits[link.source].stamp != stamp:
                     visits[link.source].stamp, queue[count] = stamp, link.source
                     count += 1
         effort += count
-        if effort > _MOST_EFFORT * graph.counts.edges:
+        if effort > _MOST_EFFORT and is_listed_within(graph, until, effort // _MOST_EFFORT):
             return NONE
     return suspects
 
@@ -65,14 +68,10 @@ def _raise_by(
 @kernel
 def recompute_hop_bounds(graph: Graph, sieve: Sieve, scratch: Scratch) -> int:
     head, links, stamp = sieve.head, graph.links[0], new_stamp(scratch)
-    count = link_count = total = 0
-    for position in range(graph.counts.edges):
-        edge = graph.edges[graph.expiring[position].item]
-        if not in_view(edge, head.born_by, head.until) or edge.extends >= head.until:
-            continue  # in the second case an earlier edge of the view stands for its pair
-        links[link_count].source, links[link_count].target = edge.source, edge.target
-        link_count += 1
-        for node in (edge.source, edge.target):
+    link_count, count, total = list_links(graph, head.born_by, head.until, links), 0, 0
+    scratch.tally.work += listing_cost(graph, head.until)
+    for link in links[:link_count]:
+        for node in (link.source, link.target):
             if scratch.visits[node].stamp != stamp:
                 scratch.visits[node].stamp, scratch.found[count] = stamp, node
                 scratch.components[node].is_outdone = False

@@ -6,14 +6,23 @@ They go breadth first, so that under a hop limit each node is met first with the
 from tdn_ray.kernels.bits import lowest_bit
 from tdn_ray.kernels.compiler.jit import inline, kernel
 from tdn_ray.kernels.graph.adjacency import Graph
-from tdn_ray.kernels.sieve.state import Scratch, Sieve, edit, in_layer
+from tdn_ray.kernels.graph.views import earliest_birth, in_view
+from tdn_ray.kernels.sieve.state import HAS_CREDIT, Scratch, Sieve, credit_of, edit, in_layer
 from tdn_ray.model.arrays import Array, Record
 from tdn_ray.model.sentinels import NONE
 
 
 @inline
-def in_view(edge: Record, born_by: int, until: int) -> bool:
-    return (edge.expiry >= until) & (edge.born <= born_by)
+def view_of(graph: Graph, sieve: Sieve) -> tuple[int, int, int]:
+    """The first and the last step at which its edges can be born, and their least expiry."""
+    return earliest_birth(graph, sieve.head.until), sieve.head.born_by, sieve.head.until
+
+
+@inline
+def cancel_credit(marks: Array, scratch: Scratch, node: int) -> None:
+    """For a node whose reach is being measured, since the result leaves its credit out."""
+    if marks[node].cover & HAS_CREDIT:
+        edit(marks, scratch, node).cover ^= HAS_CREDIT
 
 
 @inline
@@ -23,14 +32,14 @@ def new_stamp(scratch: Scratch) -> int:
 
 
 @inline
-def _credit_sets(sets: Array, bits: int, amount: int) -> None:
+def _add_to_values(sets: Array, bits: int, amount: int) -> None:
     while bits:
         sets[lowest_bit(bits)].value += amount
         bits &= bits - 1
 
 
 @inline
-def _credit_gains(gains: Array, bits: int, amount: int) -> None:
+def _add_to_gains(gains: Array, bits: int, amount: int) -> None:
     while bits:
         gains[lowest_bit(bits)] += amount
         bits &= bits - 1
@@ -61,8 +70,8 @@ def _add_cover(
 def cover(graph: Graph, sieve: Sieve, scratch: Scratch, start: int, bits: int, spare: int) -> None:
     """Let the sets in `bits` reach `start` with `spare` hops left, and so all that it reaches."""
     edges, nodes, marks, queue = graph.edges, graph.nodes, sieve.marks, scratch.queue
-    born_by, until = sieve.head.born_by, sieve.head.until
-    # Neighbours tend to be new to the same sets, so values are credited a run at a time.
+    born_from, born_by, until = view_of(graph, sieve)
+    # Neighbours tend to be new to the same sets, so values are raised a run at a time.
     run_bits, run_weight = bits & ~marks[start].cover, nodes[start].weight
     _add_cover(graph, marks, scratch, start, bits, spare)
     queue[0], done, count, distance_end, layer = start, 0, 1, first_distance_end(graph), 0
@@ -73,7 +82,8 @@ def cover(graph: Graph, sieve: Sieve, scratch: Scratch, start: int, bits: int, s
             spare, distance_end, layer = spare - 1, count, in_layer(graph, 0, spare - 1)
         index = nodes[queue[done]].first_out
         done += 1
-        while index != NONE:
+        while index != NONE and edges[index].born >= born_from:
+            scratch.tally.work += 1
             edge = edges[index]
             index = edge.next_out
             if bits & ~marks[layer + edge.target].cover and in_view(edge, born_by, until):
@@ -82,10 +92,10 @@ def cover(graph: Graph, sieve: Sieve, scratch: Scratch, start: int, bits: int, s
                 queue[count] = edge.target
                 count += 1
                 if new != run_bits:
-                    _credit_sets(sieve.sets, run_bits, run_weight)
+                    _add_to_values(sieve.sets, run_bits, run_weight)
                     run_bits, run_weight = new, 0
                 run_weight += nodes[edge.target].weight
-    _credit_sets(sieve.sets, run_bits, run_weight)
+    _add_to_values(sieve.sets, run_bits, run_weight)
 
 
 @kernel
@@ -96,7 +106,8 @@ def measure_gains(graph: Graph, sieve: Sieve, scratch: Scratch, start: int, bits
     """
     edges, nodes, marks = graph.edges, graph.nodes, sieve.marks
     visits, queue = scratch.visits, scratch.queue
-    born_by, until, spare = sieve.head.born_by, sieve.head.until, graph.counts.hops
+    born_from, born_by, until = view_of(graph, sieve)
+    spare = graph.counts.hops
     scratch.tally.traversals += 1
     remaining = bits
     while remaining:
@@ -112,9 +123,11 @@ def measure_gains(graph: Graph, sieve: Sieve, scratch: Scratch, start: int, bits
             if not spare:
                 break
             spare, distance_end, layer = spare - 1, count, in_layer(graph, 0, spare - 1)
+        cancel_credit(marks, scratch, queue[done])
         index = nodes[queue[done]].first_out
         done += 1
-        while index != NONE:
+        while index != NONE and edges[index].born >= born_from:
+            scratch.tally.work += 1
             edge = edges[index]
             index = edge.next_out
             lacking = bits & ~marks[layer + edge.target].cover
@@ -124,10 +137,10 @@ def measure_gains(graph: Graph, sieve: Sieve, scratch: Scratch, start: int, bits
                 count += 1
                 new = bits & ~marks[edge.target].cover
                 if new != run_bits:
-                    _credit_gains(scratch.gains, run_bits, run_weight)
+                    _add_to_gains(scratch.gains, run_bits, run_weight)
                     run_bits, run_weight = new, 0
                 run_weight += nodes[edge.target].weight
-    _credit_gains(scratch.gains, run_bits, run_weight)
+    _add_to_gains(scratch.gains, run_bits, run_weight)
     return count
 
 
@@ -141,17 +154,19 @@ def weigh_reach(
     from which those were counted.
     """
     edges, marks, visits, queue = graph.edges, sieve.marks, scratch.visits, scratch.queue
-    born_by, until = sieve.head.born_by, sieve.head.until
+    born_from, born_by, until = view_of(graph, sieve)
     scratch.tally.traversals += 1
     if marks[start].cover & barrier or visits[start].stamp == counted.stamp:
         return 0, 0, start == counted.start
     stamp = visits[start].stamp = new_stamp(scratch)
     queue[0], done, count, weight, meets = start, 0, 1, 0, False
     while done < count:
+        cancel_credit(marks, scratch, queue[done])
         index = graph.nodes[queue[done]].first_out
         weight += graph.nodes[queue[done]].weight
         done += 1
-        while index != NONE:
+        while index != NONE and edges[index].born >= born_from:
+            scratch.tally.work += 1
             edge = edges[index]
             index = edge.next_out
             if in_view(edge, born_by, until):
@@ -176,22 +191,24 @@ def forget_counted(scratch: Scratch) -> None:
 
 @inline
 def list_ancestors(
-    graph: Graph, sieve: Sieve, scratch: Scratch, start: int, barrier: int, found: Array
+    graph: Graph, sieve: Sieve, scratch: Scratch, start: int, barrier: int, rise: int, found: Array
 ) -> int:
     """Put `start` and the nodes that reach it in `found`, and return how many there are.
 
-    The walk does not enter nodes that carry a bit of `barrier`.
+    The walk does not enter nodes that carry a bit of `barrier`. Nor does it go beyond a hub
+    whose credit is more than `rise`.
     """
     marks, visits = sieve.marks, scratch.visits
-    born_by, until = sieve.head.born_by, sieve.head.until
+    born_from, born_by, until = view_of(graph, sieve)
     if marks[start].cover & barrier:
         return 0
     stamp = visits[start].stamp = new_stamp(scratch)
     found[0], done, count = start, 0, 1
     while done < count:
-        index = graph.nodes[found[done]].first_in
+        index = NONE if credit_of(sieve, found[done]) > rise else graph.nodes[found[done]].first_in
         done += 1
-        while index != NONE:
+        while index != NONE and graph.edges[index].born >= born_from:
+            scratch.tally.work += 1
             edge = graph.edges[index]
             index = edge.next_in
             if not in_view(edge, born_by, until) or marks[edge.source].cover & barrier:

@@ -5,9 +5,10 @@ from tdn_ray.kernels.graph.adjacency import Graph
 from tdn_ray.kernels.graph.piece_cursor import PieceCursor
 from tdn_ray.kernels.sieve.admission import admit, propose
 from tdn_ray.kernels.sieve.reach import new_stamp
-from tdn_ray.kernels.sieve.state import Scratch, clear, open_set, sieve_at
+from tdn_ray.kernels.sieve.state import Scratch, begin_undoable, open_set, sieve_at, undo
 from tdn_ray.kernels.sieve.workspace import Workspace
 from tdn_ray.model.arrays import Array
+from tdn_ray.model.sentinels import FOREVER
 
 
 @entry
@@ -40,9 +41,10 @@ def keep_candidates(graph: Graph, nodes: Array) -> int:
 def answer_with(workspace: Workspace, seeds: Array, cursor: PieceCursor) -> None:
     """Give the answer that is due with these seeds and their spread in the live graph."""
     graph, sieve = workspace.updater.graph, sieve_at(workspace.pool, 0)
-    clear(graph, sieve)
-    sieve.head.until = graph.counts.now
+    sieve.head.born_by, sieve.head.until = FOREVER, graph.counts.now
+    point = begin_undoable(workspace.scratch)
     open_set(sieve, 0, 1, 0)
     for node in seeds:
         admit(graph, sieve, workspace.scratch, node, 1)
     propose(graph, sieve, 0, sieve.sets[0].value, cursor)
+    undo(sieve.marks, workspace.scratch, point)

@@ -4,20 +4,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tdn_ray.kernels.bits import lowest_bit
 from tdn_ray.kernels.compiler.by_reference import by_reference, reference_to
-from tdn_ray.kernels.compiler.jit import inline, kernel, macro
-from tdn_ray.kernels.compiler.memory_copy import copy_items
+from tdn_ray.kernels.compiler.jit import inline, macro
 from tdn_ray.kernels.graph.adjacency import Graph
 from tdn_ray.kernels.heap import ENTRY
 from tdn_ray.model.arrays import Array, Record, fields, new_record, zeros_on_small_pages
-from tdn_ray.model.sentinels import FOREVER, NONE
 from tdn_ray.model.thresholds import SETS_PER_SHARD
 
 # Bit j of a node's `cover` says that set j reaches it. The bits above the sets' have other uses.
 PIVOT = SETS_PER_SHARD  # a set of one well-connected node, there only to bound spreads
 BELOW = 1 << PIVOT  # the pivot reaches this node
 ABOVE = BELOW << 1  # this node reaches the pivot
+HAS_CREDIT = ABOVE << 1  # this hub's slack holds for its ancestors too: see `hubs`
 
 # With a limit of H hops, each node has a mark in each of the layers 0 to H, and there is no pivot.
 # A mark in layer i speaks of reaching with i hops to spare, so layer 0 means the same either way.
@@ -51,6 +49,7 @@ HEAD = fields(
     pivot=np.int64,
     lead=np.int64,  # a bound on how many more than the pivot any candidate ABOVE reaches
     effort=np.int64,  # nodes visited for the sake of bounds since the pivot was chosen
+    touched=np.int64,  # how many nodes are listed as touched; FOREVER if they are not listed
 )
 
 
@@ -65,6 +64,7 @@ class Sieve(NamedTuple):
     sets: Array
     seeds: Array  # [set, order of admission]
     marks: Array  # one for each node slot, layer after layer; zero outside the view
+    touched: Array  # while the view is small, its nodes, with repeats
 
 
 @by_reference
@@ -75,6 +75,7 @@ class Pool(NamedTuple):
     sets: Array
     seeds: Array
     marks: Array
+    touched: Array
 
 
 VISIT = fields(
@@ -107,6 +108,7 @@ TALLY = fields(
     undo_size=np.int64,
     oracle_calls=np.int64,
     traversals=np.int64,
+    work=np.int64,  # edges and marks looked at, by which tests see how cost grows
 )
 
 
@@ -137,6 +139,7 @@ def new_pool(rows: int, layers: int, nodes: int, k: int) -> Pool:
         np.zeros((rows, PIVOT + 1), SEED_SET),
         np.zeros((rows, SETS_PER_SHARD, min(k, nodes)), np.int32),
         zeros_on_small_pages((rows, layers * nodes), MARK),
+        zeros_on_small_pages((rows, nodes // 2), np.dtype(np.int32)),
     )
 
 
@@ -166,9 +169,8 @@ def sieve_at(pool: Pool, row: int) -> Sieve:
 @macro
 def overlay(pool: Pool, row: int, marks_row: int) -> Sieve:
     """The sets of one row on the marks of another: a cheap copy, until the next `undo`."""
-    return reference_to(
-        Sieve(pool.heads[row], pool.sets[row], pool.seeds[row], pool.marks[marks_row])
-    )
+    marks, touched = pool.marks[marks_row], pool.touched[marks_row]
+    return reference_to(Sieve(pool.heads[row], pool.sets[row], pool.seeds[row], marks, touched))
 
 
 @inline
@@ -177,18 +179,38 @@ def in_layer(graph: Graph, node: int, layer: int) -> int:
     return layer * len(graph.nodes) + node
 
 
-@kernel
-def clear(graph: Graph, sieve: Sieve) -> None:
-    """Leave a sieve with no sets and an empty view."""
-    head = sieve.head
-    head.born_by, head.until, head.watch, head.pivot = FOREVER, FOREVER + 1, FOREVER, NONE
-    head.active = head.open = head.unit = head.used = 0
-    head.delta = head.lowest = head.beyond = head.lead = head.effort = 0
-    sieve.sets[PIVOT].value = 0
-    for layer in range(graph.counts.hops + 1):
-        for node in range(graph.counts.slots):
-            mark = sieve.marks[in_layer(graph, node, layer)]
-            mark.cover = mark.others = mark.slack = 0
+@inline
+def own_bound(graph: Graph, sieve: Sieve, node: int) -> int:
+    """A bound on a node's spread, less the pivot's if it reaches the pivot."""
+    mark = sieve.marks[node]
+    is_with_pivot = mark.cover & (ABOVE | BELOW) == ABOVE | BELOW
+    return 0 if is_with_pivot else mark.others + graph.nodes[node].weight
+
+
+@inline
+def through_pivot(sieve: Sieve, node: int) -> int:
+    return sieve.sets[PIVOT].value if sieve.marks[node].cover & ABOVE else 0
+
+
+@inline
+def spread_bound(graph: Graph, sieve: Sieve, node: int) -> int:
+    return own_bound(graph, sieve, node) + through_pivot(sieve, node)
+
+
+@inline
+def slack_of(sieve: Sieve, node: int) -> int:
+    return sieve.marks[node].slack - through_pivot(sieve, node)
+
+
+@inline
+def credit_of(sieve: Sieve, node: int) -> int:
+    return slack_of(sieve, node) if sieve.marks[node].cover & HAS_CREDIT else 0
+
+
+@inline
+def note_lead(graph: Graph, sieve: Sieve, node: int) -> None:
+    if sieve.marks[node].cover & ABOVE and graph.nodes[node].is_candidate:
+        sieve.head.lead = max(sieve.head.lead, own_bound(graph, sieve, node))
 
 
 @inline
@@ -199,33 +221,6 @@ def open_set(sieve: Sieve, bit: int, threshold: int, index: int) -> None:
     head.active |= 1 << bit
     head.open |= 1 << bit
     head.unit = head.unit & ~(1 << bit) | (threshold <= 1) << bit
-
-
-@inline
-def copy_sets(pool: Pool, source: int, target: int) -> None:
-    """Copy a row's head and counters."""
-    pool.heads[target] = pool.heads[source]
-    bits = pool.heads[source].active | BELOW
-    while bits:
-        pool.sets[target, lowest_bit(bits)] = pool.sets[source, lowest_bit(bits)]
-        bits &= bits - 1
-
-
-@kernel
-def copy_seeds(pool: Pool, source: int, target: int) -> None:
-    bits = pool.heads[source].active
-    while bits:
-        bit = lowest_bit(bits)
-        for position in range(pool.sets[source, bit].size):
-            pool.seeds[target, bit, position] = pool.seeds[source, bit, position]
-        bits &= bits - 1
-
-
-@inline
-def copy_marks(graph: Graph, pool: Pool, source: int, target: int) -> None:
-    for layer in range(graph.counts.hops + 1):
-        first = in_layer(graph, 0, layer)
-        copy_items(pool.marks[target], first, pool.marks[source], first, graph.counts.slots)
 
 
 @inline

@@ -13,6 +13,7 @@ from tdn_ray.kernels.sieve.state import (
     new_pool,
     new_scratch,
 )
+from tdn_ray.model.sentinels import FOREVER
 
 
 @by_reference
@@ -42,6 +43,8 @@ def resize(workspace: Workspace, store: GraphStore, rows: int = 0) -> Workspace:
         slots = min(old_nodes, store.updater.graph.counts["slots"])
         size = workspace.pool.sets["size"].max()
         pool.heads[:old_rows], pool.sets[:old_rows] = workspace.pool.heads, workspace.pool.sets
+        touched = pool.heads["touched"]
+        touched[touched > 0] = FOREVER  # their lists are not copied
         pool.seeds[:old_rows, :, :size] = workspace.pool.seeds[:, :, :size]
         for layer, marks in enumerate(workspace.pool.marks.reshape(-1, old_nodes)[:, :slots]):
             if any(marks[field].any() for field in marks.dtype.names):
