@@ -6,7 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tdn_ray.inputs.meaning.late import LateRows, delay_in_ticks, lateness_cause, running_peaks
+from tdn_ray.inputs.meaning.late import (
+    LateRows,
+    delay_in_ticks,
+    lateness_cause,
+    lateness_remedy,
+    running_peaks,
+)
 from tdn_ray.inputs.meaning.leaps import LeapRule, judge, leap_cause
 from tdn_ray.inputs.options import ReadOptions
 from tdn_ray.inputs.parsing import ParsePass
@@ -73,11 +79,12 @@ class LiveOrder:
         while rows:
             clock, first = self.state.clock, rows.time[0].item()
             time = first if clock is None else clock
-            gap = self._rule.longest_gap(reading.times.scale_near(time), time)
+            limit = self._rule.limit(reading.times.scale_near(time), time)
             since = clock if self._rule.doubts_first_row else time
-            accepted, is_next_bad = judge(rows.time, since, gap, is_last)
+            accepted, is_next_bad = judge(rows.time, since, limit, is_last)
             if accepted:
-                yield self._accepted(rows[:accepted], places[:accepted], gap), places[:accepted]
+                where = places[:accepted]
+                yield self._accepted(rows[:accepted], where, limit.gap), where
             rows, places = rows[accepted:], places[accepted:]
             if not is_next_bad:
                 break
@@ -97,9 +104,13 @@ class LiveOrder:
     def _released(self, rows: Interactions, places: Array) -> Iterator[Interactions]:
         delay = delay_in_ticks(self._options.delay, rows.scale)
         marks = running_peaks(rows.time - delay, self.state.watermark)
-        cause, remedy = lateness_cause(delay and self._options.lateness)
-        at = self._reading.bad_rows.at
-        for on_time in self._late_rows.on_time(rows, marks, lambda x: at(places[x], cause), remedy):
+        lateness = delay and self._options.lateness
+
+        def cause(row: int) -> str:
+            text = lateness_cause(lateness, rows.time[row], marks[row] + delay, rows.scale)
+            return self._reading.bad_rows.at(places[row], text)
+
+        for on_time in self._late_rows.on_time(rows, marks, cause, lateness_remedy(lateness)):
             is_stopped = self._late_rows.policy == "error" and len(on_time) < len(rows)
             watermark = marks[len(on_time) if is_stopped else -1].item()
             if delay or self.state.held:

@@ -154,7 +154,10 @@ class InputSource:
 
     def _become_a_set_of(self, files: list[Path]) -> None:
         if self._options.follow:
-            raise SettingsError("--follow reads one file. Give just the one that grows.")
+            raise SettingsError(
+                "--follow reads one file. Give just the one that grows, and put quotes round any "
+                "pattern after --rotated."
+            )
         self.parts = [InputSource(file, self._options, self._layout_of) for file in files]
         if not self.path:
             self.name = (

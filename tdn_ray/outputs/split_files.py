@@ -11,7 +11,7 @@ from tdn_ray.inputs.meaning.slices import TimeSlices
 from tdn_ray.model.answers import AnswerBlock
 from tdn_ray.model.arrays import Array
 from tdn_ray.model.interactions import TimeScale, date_column, time_texts
-from tdn_ray.model.notices import SettingsError
+from tdn_ray.model.notices import SettingsError, log
 from tdn_ray.outputs.writer import Destination, Mark
 
 _DAY = 86_400
@@ -32,6 +32,7 @@ class SplitFiles:
         self._file: Destination | None = None
         self._slice: int | None = mark["slice"] if mark else None
         self._stamp: str | None = mark["stamp"] if mark else None
+        self._later: list[str] = []  # the stamps of files that the checkpoint does not know
         if mark and self._stamp:
             self._resume(self._stamp, mark)
 
@@ -62,22 +63,27 @@ class SplitFiles:
             self._file.close()
 
     def _resume(self, stamp: str, mark: Mark) -> None:
-        """Files that were begun after the checkpoint are written again."""
-        later = [path for other, path in self._existing().items() if _is_after(other, stamp)]
-        # Once the next file is there, a user may take a file away. Its answers are all in it.
-        is_taken_away = mark["length"] is None or (later and not self._path_for(stamp).exists())
-        if not is_taken_away:
+        """Files that were begun after the checkpoint are written again, if they are still here."""
+        self._later = [other for other in self._existing() if _is_after(other, stamp)]
+        if mark["length"] is not None and not self._is_taken_away(stamp):
             self._file = self._open_file(self._path_for(stamp), mark)
-            for path in later:
-                path.unlink()
+
+    def _is_taken_away(self, stamp: str) -> bool:
+        """Once a later file is there, a user may take a file away. Its answers are all in it."""
+        is_followed = any(_is_after(other, stamp) for other in self._later)
+        if is_followed and not (path := self._path_for(stamp)).exists():
+            log.warning(f"{path} is not written again, because a later file shows it was finished.")
+            return True
+        return False
 
     def _begin(self, number: int, scale: TimeScale) -> None:
         if self._file:
             self._file.mark()
             self._file.finish()
             self._file.close()
-        self._slice, self._stamp = number, self._stamp_of(number, scale)
-        self._file = self._open_file(self._path_for(self._stamp), None)
+        self._slice, self._stamp, self._file = number, self._stamp_of(number, scale), None
+        if not self._is_taken_away(self._stamp):
+            self._file = self._open_file(self._path_for(self._stamp), None)
 
     def _stamp_of(self, number: int, scale: TimeScale) -> str:
         start = self._slices.starts(np.array([number]), scale)
@@ -89,9 +95,9 @@ class SplitFiles:
     def _path_for(self, stamp: str) -> Path:
         return self._path.with_stem(f"{self._path.stem}-{stamp}")
 
-    def _existing(self) -> dict[str, Path]:
-        matches = ((stamp_in(each, self._path), each) for each in self._path.parent.iterdir())
-        return {stamp: path for stamp, path in matches if stamp}
+    def _existing(self) -> list[str]:
+        stamps = (stamp_in(each, self._path) for each in self._path.parent.iterdir())
+        return [stamp for stamp in stamps if stamp]
 
 
 def stamp_in(file: Path, output: Path) -> str | None:

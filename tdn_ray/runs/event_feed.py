@@ -31,6 +31,7 @@ class EventFeed:
         self.queue = EventQueue(session.settings, options)
         self._needs_lifetimes = session.settings.lifetime == "column"
         self._scale: TimeScale | None = None
+        self._is_scale_in_doubt = False  # it is from a first event that may yet prove bad
         self._answers: list[Answer] = []  # that have not been returned
         self.is_open = False  # whether the session's stream is ours
         self._next_unit = math.inf
@@ -50,16 +51,20 @@ class EventFeed:
             self.queue.bad_rows.reject(f"an event: {error}")
             return False
         self.queue.add(source, target, time, lifetime or 0)
+        if self._is_scale_in_doubt:
+            self._confirm_scale()
         return self._is_due
 
     def advance(self, time: Any) -> bool:
         self.queue.advance(self._checked(time, is_trusted=True))
+        self._confirm_scale()
         return self._is_due
 
     def complete(self, is_last: bool = False) -> list[Answer]:
         """If it raises `Stopped`, nothing is lost, and it can be called again."""
         if is_last:
             self.queue.finish()
+            self._confirm_scale()
         if self._scale:
             self._open()
             self._hand_over(self._scale, is_last)
@@ -91,7 +96,7 @@ class EventFeed:
         if stored:
             feed.queue.restore(stored)
             if stored["scale"]:
-                feed._use_scale(decode_scale(stored["scale"]), feed.queue.clock)
+                feed._use_scale(decode_scale(stored["scale"]), feed.queue.nearby_time)
         return feed
 
     @property
@@ -128,6 +133,7 @@ class EventFeed:
     def _first_scale(self, time: float, is_date: bool) -> TimeScale:
         position = self._session.position
         if position.tick:
+            self.queue.doubts_first = False
             return position.scale
         return scale_of(time, is_date, self.queue.options.time_unit)
 
@@ -136,10 +142,15 @@ class EventFeed:
         self._width = float(scale.in_ticks(width)) if width else math.inf
         self._longest_life = self._session.lifetime_rule(scale).limit
         self.queue.use_scale(scale, time)
-        if not (scale.is_date or self.queue.options.time_unit):
+        self._is_scale_in_doubt = self.queue.doubts_first and not self.queue.has_clock
+        if not (scale.is_date or self.queue.options.time_unit or self._is_scale_in_doubt):
             self._next_unit = start_of_next_unit(time)
         self._scale = scale
         return scale
+
+    def _confirm_scale(self) -> None:
+        if self._is_scale_in_doubt:
+            self._use_scale(self.queue.scale, self.queue.nearby_time)
 
     def _check_gap(self, time: float) -> None:
         since = max(self.queue.clock, self.queue.watermark)

@@ -13,10 +13,11 @@ import numpy as np
 
 from tdn_ray.algorithms.settings import Settings
 from tdn_ray.inputs.bad_rows import BadRows
-from tdn_ray.inputs.meaning.late import LateRows, delay_in_ticks, lateness_cause
-from tdn_ray.inputs.meaning.leaps import LeapRule, is_silence, leap_cause
+from tdn_ray.inputs.event_times import scale_of
+from tdn_ray.inputs.meaning.late import LateRows, delay_in_ticks, lateness_cause, lateness_remedy
+from tdn_ray.inputs.meaning.leaps import LeapLimit, LeapRule, is_silence, leap_cause
 from tdn_ray.inputs.options import EventOptions
-from tdn_ray.model.interactions import TimeScale, time_texts
+from tdn_ray.model.interactions import TimeScale
 from tdn_ray.model.labels import Label
 
 Event: TypeAlias = tuple[float, int, Label, Label, int]  # time, number, source, target, lifetime
@@ -34,19 +35,28 @@ class EventQueue:
         self.ready: list[Event] = []  # up to the watermark, in time order
         self._held: list[Event] = []  # after it, as a heap
         self._doubted: list[Event] = []  # a leap, and those that have come since
-        self._scale, self._delay, self._longest_gap = TimeScale(), 0.0, math.inf
+        self.scale, self._delay, self._limit = TimeScale(), 0.0, LeapLimit(math.inf)
+        self.doubts_first = options.skip_bad_rows and self._rule.doubts_first_row
 
     def __len__(self) -> int:
         return len(self.ready) + len(self._held) + len(self._doubted)
 
+    @property
+    def has_clock(self) -> bool:
+        return self.clock > -math.inf
+
+    @property
+    def nearby_time(self) -> float:
+        return self._doubted[0][0] if self._doubted and not self.has_clock else self.clock
+
     def use_scale(self, scale: TimeScale, time: float) -> None:
         """A leap is doubted only if it could be skipped. No later call could refuse it."""
-        self._scale, self._delay = scale, delay_in_ticks(self.options.delay, scale)
+        self.scale, self._delay = scale, delay_in_ticks(self.options.delay, scale)
         if self.options.skip_bad_rows and scale.tick:
-            self._longest_gap = self._rule.longest_gap(scale, time)
+            self._limit = self._rule.limit(scale, time)
 
     def is_leap(self, time: float) -> bool:
-        return math.inf > time - self.clock > self._longest_gap
+        return time - self.clock > self._limit.gap and (self.has_clock or self.doubts_first)
 
     def add(self, source: Label, target: Label, time: float, lifetime: int) -> None:
         event = time, self.count, source, target, lifetime
@@ -61,7 +71,7 @@ class EventQueue:
         """The program vouches for this time, so it settles any leap."""
         while self._doubted:
             event = self._doubted.pop(0)
-            if event[0] > max(time, self.clock) + self._longest_gap:
+            if event[0] > max(time, self.clock) + self._limit.gap:
                 self._reject(event)
             else:
                 self._accept(event)
@@ -90,8 +100,11 @@ class EventQueue:
     def _accept(self, event: Event) -> None:
         time = event[0]
         if time < self.watermark:
-            cause, remedy = lateness_cause(self._delay and self.options.lateness, "event")
-            self._late_rows.note(1, f"At time {self._text(time)}: {cause}", remedy)
+            lateness = self._delay and self.options.lateness
+            cause = lateness_cause(
+                lateness, time, self.watermark + self._delay, self.scale, "event"
+            )
+            self._late_rows.note(1, f"T{cause[1:]}", lateness_remedy(lateness, "event"))
             if self._late_rows.policy == "drop":
                 return
             time = self.watermark
@@ -112,14 +125,14 @@ class EventQueue:
         while doubted := self._doubted:
             time, *following = (event[0] for event in doubted)
             is_real = not self.is_leap(time) or is_silence(
-                self.clock, time, following, self._longest_gap, has_ended
+                self.clock, time, following, self._limit, has_ended
             )
             if is_real is None:
                 return
             (self._accept if is_real else self._reject)(doubted.pop(0))
 
     def _reject(self, event: Event) -> None:
-        self.bad_rows.reject(f"an event: {leap_cause(np.array(event[:1]), self._scale)}")
-
-    def _text(self, time: float) -> str:
-        return time_texts(np.array([time]), self._scale.is_date)[0]
+        self.bad_rows.reject(f"an event: {leap_cause(np.array(event[:1]), self.scale)}")
+        if self._doubted and not self.has_clock:  # the unit was taken from that event
+            time = self.nearby_time
+            self.use_scale(scale_of(time, self.scale.is_date, self.options.time_unit), time)

@@ -117,8 +117,8 @@ class Run:
         log.info(f"{settings.describe()}, {self._execution.describe_place(settings)}.")
         advise_on_settings(settings)
         session = exits.enter_context(closing(Session(settings, self._execution, saved, launch)))
-        if saved:
-            log.info(f"Resuming after {self._place(session)}.")
+        if checkpointer and saved:
+            log.info(f"Resuming after {_place(session, checkpointer.cursor.read_before)}.")
         return session
 
     def _track(
@@ -148,8 +148,10 @@ class Run:
         seconds, is_stopped = time.perf_counter() - ready, bool(self._signals.received)
         reader.conclude()
         if is_stopped:
-            verb = "Stopped and saved" if self._checkpointer else "Stopped"
-            log.info(f"{verb} after {self._place(session)}.")
+            verb, read = "Stopped", position.interactions
+            if self._checkpointer:
+                verb, read = "Stopped and saved", self._checkpointer.cursor.interactions_read
+            log.info(f"{verb} after {_place(session, read)}.")
         else:
             log.info(
                 f"{position.interactions:,} interactions in {position.step:,} steps, "
@@ -174,7 +176,6 @@ class Run:
             answer=None if is_stopped else session.answer().last,
         )
 
-    def _place(self, session: Session) -> str:
-        checkpointer, position = self._checkpointer, session.position
-        read = checkpointer.cursor.interactions_read if checkpointer else position.interactions
-        return f"step {position.step:,} with {read:,} interactions read"
+
+def _place(session: Session, read: int) -> str:
+    return f"step {session.position.step:,} with {read:,} interactions read"

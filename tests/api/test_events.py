@@ -104,6 +104,17 @@ def test_bad_events_can_be_skipped(caplog):
     assert caplog.text.count("Skipped an event") == 3
 
 
+@pytest.mark.parametrize(("scale", "bad"), [(1, 4 * 10**9), (1, 1000 * START), (1000, START)])
+@pytest.mark.parametrize("saved_after", [1, 2, 3])
+def test_a_bad_first_event_costs_one_event(scale, bad, saved_after):
+    good = [(source, target, scale * time) for source, target, time in events(3, 99, jitter=5)]
+    rows, options = [("x", "y", bad), *good], {"lateness": "5s", "skip_bad_rows": True, **TIMED}
+    answers = added(tracker := Tracker(k=3, **options), rows[:saved_after])
+    tracker = pickle.loads(pickle.dumps(tracker))
+    answers += added(tracker, rows[saved_after:]) + tracker.advance()
+    assert answers == by_run(in_order(good), **TIMED)
+
+
 def test_a_gap_with_more_answers_than_memory_holds():
     tracker = Tracker(step=1, lifetime="infinite")
     tracker.add("a", "b", 1)

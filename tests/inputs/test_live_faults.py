@@ -72,6 +72,19 @@ def test_a_leap_anywhere(live, kind, places):
     assert list(answers(stream)) == list(answers(ROWS))
 
 
+def test_no_number_of_rows_in_another_unit_moves_the_clock(live):
+    data = with_bad_rows(ROWS, [(70, "milliseconds")] * 9)
+    for options in ({}, {"time_unit": "s"}):
+        assert list(answers(live(data, skip_bad_rows=True, **options))) == list(answers(ROWS))
+
+
+def test_with_lateness_a_wrong_time_zone_is_a_leap(live):
+    rows = [*ROWS[:70], ("x", "y", ROWS[70][2] + 3600), *ROWS[70:]]
+    stream = live(HEADER + b"".join(map(line, rows)), lateness="5s", skip_bad_rows=True)
+    lifetime = {"lifetime": "halflife:6h"}
+    assert list(answers(stream, **lifetime)) == list(answers(ROWS, **lifetime))
+
+
 def test_a_leap_where_steps_are_counted(live):
     stream = live(with_bad_rows(ROWS, [(70, "future")]), skip_bad_rows=True, late="drop")
     assert list(stream) == ROWS
@@ -129,5 +142,5 @@ def test_lateness_against_a_plain_loop(live, late, lateness):
 
 def test_a_row_that_is_later_than_the_lateness():
     rows = iter([("a", "b", 10), ("b", "c", 8), ("c", "d", 7)])
-    with pytest.raises(InputError, match=r"row 3: this row is more than 2s .* raise --lateness"):
+    with pytest.raises(InputError, match=r"row 3: .* than 2s .*7 after 10.* raise --lateness"):
         list(read_interactions(rows, lateness="2s"))

@@ -44,22 +44,24 @@ def test_names_and_headers(folder):
         library.track("out-0.csv", output="out.csv", split_output=2000)
 
 
-@pytest.mark.parametrize("is_taken_away", [False, True])
-def test_a_checkpoint_that_is_several_files_behind(folder, is_taken_away):
+@pytest.mark.parametrize("taken_away", [0, 1, 2])
+def test_a_checkpoint_that_is_several_files_behind(folder, taken_away):
     options = {"split_output": "1h", "changes_only": True, **STEPS}
     library.track(ROWS, output="whole.csv", **options)
     options |= {"output": "out.csv", "checkpoint": "saved"}
     Path("in.csv").write_bytes(clean_text(ROWS))
     library.track("in.csv", limit=1500, **options)
-    saved, behind = Path("saved/state.tdn").read_bytes(), list(parts())[-1]
-    library.track("in.csv", limit=4000, **options)
+    saved, behind = Path("saved/state.tdn").read_bytes(), len(parts()) - 1
+    library.track("in.csv", limit=4900, **options)
     Path("saved/state.tdn").write_bytes(saved)
-    if is_taken_away:
-        Path(behind).rename("away")
+    assert len(parts()) > behind + 2
+    moved = list(parts())[behind : behind + taken_away]
+    for name in moved:
+        Path(name).rename(f"away-{name}")
     library.track("in.csv", **options)
-    if is_taken_away:
-        assert not Path(behind).exists()
-        Path("away").rename(behind)
+    for name in moved:
+        assert not Path(name).exists()
+        Path(f"away-{name}").rename(name)
     assert list(parts().values()) == list(parts("whole-*").values())
 
 

@@ -62,11 +62,10 @@ def test_the_consumer_loop_goes_on_after_a_restart(tmp_path):
     exec(CONSUMER, names := {})
     rows, published, commits = events(2, 900, jitter=5), [], []
     polls = [[Event(*row) for row in rows[first : first + 100]] for first in range(0, 900, 100)]
-    for session in ([*polls[:4], None], [*polls[4:], [], None]):
+    for session in ([*polls[:4], None], [[], *polls[4:], None]):
         poll, saved = iter(session).__next__, tmp_path / "state.tdn"
         names["consume"](poll, lambda: commits.append(1), published.append, saved)
     whole = Tracker(algorithm="anchored", step="1m", lifetime="window:1h").run(in_order(rows))
-    expected = list(whole)
-    assert published[: len(expected)] == expected
-    assert published[-1].live_nodes == 0
+    watermark = max(time for *_, time in rows) - 5
+    assert published == [answer for answer in whole if answer.time + 60 <= watermark]
     assert len(commits) == 10

@@ -8,7 +8,7 @@ import numpy as np
 
 from tdn_ray.model.arrays import Array
 from tdn_ray.model.durations import Amount
-from tdn_ray.model.interactions import Interactions, TimeScale
+from tdn_ray.model.interactions import Interactions, TimeScale, time_texts
 from tdn_ray.model.notices import InputError, log
 from tdn_ray.model.sentinels import FOREVER
 
@@ -30,7 +30,8 @@ class LateRows:
         if self.policy == "error":
             raise InputError(f"{cause} Pass --late drop or --late now, or {other_remedy}.")
         if not self.count:
-            log.warning(f"{cause} Such rows are counted, and go by --late {self.policy}.")
+            fate = "left out" if self.policy == "drop" else "given the earliest time still open"
+            log.warning(f"{cause} Such rows are counted, and {fate}.")
         self.count += count
 
     def on_time(
@@ -56,14 +57,15 @@ def delay_in_ticks(lateness: Amount | None, scale: TimeScale) -> float:
     return min(int(ticks), FOREVER) if ticks.denominator == 1 or scale.is_date else float(ticks)
 
 
-def lateness_cause(lateness: object, noun: str = "row") -> tuple[str, str]:
-    """Why a row is late, and a remedy besides the policy."""
-    if lateness:
-        return (
-            f"this {noun} is more than {lateness} earlier than one before it.",
-            "raise --lateness",
-        )
-    return (
-        f"this {noun} is earlier than one before it, and a stream cannot be sorted.",
-        f"give --lateness to wait for such {noun}s",
-    )
+def lateness_cause(
+    lateness: object, time: float, clock: float, scale: TimeScale, noun: str = "row"
+) -> str:
+    """It gives both times, since the one at fault may be the one that set the clock."""
+    own, latest = time_texts(np.array([time, clock]), scale.is_date)
+    how_much = f"more than {lateness} " if lateness else ""
+    return f"this {noun} is {how_much}earlier than one before it ({own} after {latest})."
+
+
+def lateness_remedy(lateness: object, noun: str = "row") -> str:
+    """Besides the policy."""
+    return "raise --lateness" if lateness else f"give --lateness to wait for such {noun}s"

@@ -4,6 +4,7 @@ The verdict depends on the rows alone, and never on when or in what blocks they 
 """
 
 from collections.abc import Sequence
+from fractions import Fraction
 from typing import NamedTuple
 
 import numpy as np
@@ -22,21 +23,33 @@ _LEAST_STEPS, _MOST_STEPS, _LEAST_SECONDS = 50, 10_000, 600
 _SECONDS_WITHOUT_SLICES = 30 * SECONDS_IN["d"]
 
 
+class LeapLimit(NamedTuple):
+    gap: float  # the most that a time may be ahead of the clock and be taken at its word
+    tick: Fraction | None = None  # the unit, if times count from 1970 and steps depend on it
+
+    def is_other_unit(self, time: float) -> bool:
+        return self.tick is not None and epoch_tick(time) not in (None, self.tick)
+
+
 class LeapRule(NamedTuple):
     settings: Settings | None = None
     lateness: Amount | None = None
 
-    def longest_gap(self, scale: TimeScale, time: float) -> float:
-        """The most that a time may be ahead of this one and be taken at its word."""
-        if not (settings := self.settings) or not (width := settings.step_width):
-            gap = _SECONDS_WITHOUT_SLICES / scale.known_tick()
-        else:
-            step = scale.in_ticks(width)
-            lifetime = settings.lifetime_rule(step * scale.known_tick()).limit
+    def limit(self, scale: TimeScale, time: float) -> LeapLimit:
+        """For a stream whose clock is near this time."""
+        tick, settings = scale.known_tick(), self.settings
+        step = scale.in_ticks(settings.step_width) if settings and settings.step_width else 0
+        is_epoch = scale.counts_from_1970(np.array([time]))
+        if self.lateness and is_epoch:  # the user has said how much disorder is ordinary
+            gap = step
+        elif settings and step:
+            lifetime = settings.lifetime_rule(step * tick).limit
             gap = step * min(max(lifetime, _LEAST_STEPS), _MOST_STEPS)
-            if scale.counts_from_1970(np.array([time])):
-                gap = max(gap, _LEAST_SECONDS / scale.known_tick())
-        return float(gap + (2 * scale.in_ticks(self.lateness) if self.lateness else 0))
+        else:
+            gap = _SECONDS_WITHOUT_SLICES / tick
+        gap = max(gap, _LEAST_SECONDS / tick if is_epoch else 0)
+        gap += 2 * scale.in_ticks(self.lateness) if self.lateness else 0
+        return LeapLimit(float(gap), tick if step and epoch_tick(time) == tick else None)
 
     @property
     def doubts_first_row(self) -> bool:
@@ -49,23 +62,28 @@ class Verdict(NamedTuple):
     is_next_bad: bool  # if not, the rest must wait for more rows
 
 
-def judge(times: Array, clock: float | None, gap: float, has_ended: bool = False) -> Verdict:
+def judge(times: Array, clock: float | None, limit: LeapLimit, has_ended: bool = False) -> Verdict:
     """`clock` is the latest time accepted so far. Without one, the first row is in doubt too."""
     before = np.append(-np.inf if clock is None else clock, running_peaks(times, clock)[:-1])
-    for row in np.flatnonzero(times - before > gap).tolist():
+    for row in np.flatnonzero(times - before > limit.gap).tolist():
         following = times[row + 1 : row + 1 + WITNESSES].tolist()
-        if not (is_real := is_silence(before[row], times[row], following, gap, has_ended)):
+        if not (is_real := is_silence(before[row], times[row], following, limit, has_ended)):
             return Verdict(row, is_real is not None)
     return Verdict(len(times), False)
 
 
 def is_silence(
-    clock: float, leap: float, following: Sequence[float], gap: float, has_ended: bool
+    clock: float, leap: float, following: Sequence[float], limit: LeapLimit, has_ended: bool
 ) -> bool | None:
     """Whether the stream has really moved from `clock` to `leap`, or None if that is not known."""
     has_clock, with_it, against_it = clock > -np.inf, 0, 0
+    if limit.is_other_unit(leap):
+        return False
     for time in following:
-        is_against = clock - gap <= time < (clock + leap) / 2 if has_clock else time < leap - gap
+        if has_clock:
+            is_against = clock - limit.gap <= time < (clock + leap) / 2
+        else:
+            is_against = time < leap - limit.gap or limit.is_other_unit(time)
         with_it, against_it = with_it + (not is_against), against_it + is_against
         if _VOTES in (with_it, against_it) or (with_it and not has_clock):
             return against_it < _VOTES

@@ -28,11 +28,11 @@ class Continuation:
         if not held or following.scale == NO_TIME_COLUMN or following.scale.tick is None:
             return held
         start = following.time[0].item()
-        limit = start + self._reader.leap_rule.longest_gap(following.scale, start)
+        limit = start + self._reader.leap_rule.limit(following.scale, start).gap
         kept = int(np.searchsorted(held.time, limit, "right"))
         for row in range(kept, len(held)):
             cause = leap_cause(held.time[row:], held.scale)
-            self._reader.reject(f"the input before {self._name}, near its end: {cause}")
+            self._reader.reject(f"one of the last rows of the previous input: {cause}")
         return held[:kept]
 
     def on_time(self, rows: Interactions, last: Interactions) -> Interactions:

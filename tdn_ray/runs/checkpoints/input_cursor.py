@@ -42,6 +42,7 @@ class InputCursor:
         self._provisional: tuple[ReadProgress, int] | None = None
         if stored and (unfinished := stored.get("unfinished")):
             self._provisional = ReadProgress.decoded(unfinished), unfinished["rows"]
+        self.read_before = self.interactions_read  # by the runs before this one
 
     @property
     def progress(self) -> ReadProgress:
