@@ -2,12 +2,20 @@
 
 from tdn_ray.algorithms.sieve_adn import feed, feed_logged, start
 from tdn_ray.kernels import heap
+from tdn_ray.kernels.bits import bit_count
 from tdn_ray.kernels.compiler.jit import entry, inline
 from tdn_ray.kernels.graph.piece_cursor import PieceCursor
 from tdn_ray.kernels.graph.views import list_expiring, list_lasting
-from tdn_ray.kernels.sieve.admission import best_set, extend_cover, propose, propose_best
+from tdn_ray.kernels.sieve.admission import best_set, propose, propose_best
 from tdn_ray.kernels.sieve.grid import Grid
-from tdn_ray.kernels.sieve.rows import copy_seeds, copy_sets, copy_sieve
+from tdn_ray.kernels.sieve.reach import extend_cover
+from tdn_ray.kernels.sieve.rows import (
+    clear_dropped,
+    copy_seeds,
+    copy_sets,
+    copy_sieve,
+    dropped_bits,
+)
 from tdn_ray.kernels.sieve.state import (
     Sieve,
     begin_undoable,
@@ -20,6 +28,7 @@ from tdn_ray.model.arrays import Array
 from tdn_ray.model.sentinels import NONE
 
 COPY_ROW = 0  # holds the copy from which an answer is given
+_MOST_DROPPED = 16  # bits left on an instance's marks; a copy might have to clear them each time
 
 
 @inline
@@ -84,12 +93,15 @@ def answer_from(
     count towards the spread of the set that was best without them.
     """
     graph, pool, scratch = workspace.updater.graph, workspace.pool, workspace.scratch
+    instance = sieve_at(pool, row)
+    if bit_count(dropped_bits(instance)) > _MOST_DROPPED:
+        clear_dropped(graph, instance, scratch)
     copy_sets(pool, row, COPY_ROW)
     copy_seeds(pool, row, COPY_ROW)
     copy = overlay(pool, COPY_ROW, row)
     batch = workspace.edge_scratch.batch
     unseen = batch[: list_expiring(graph, copy.head.until, batch)]
-    copy.head.until, copy.head.effort = graph.counts.now, 0
+    copy.head.until, copy.head.effort, copy.head.is_final = graph.counts.now, 0, True
     point = begin_undoable(scratch)
     if refine:
         feed(graph, copy, scratch, grid, unseen)
@@ -99,4 +111,4 @@ def answer_from(
         extend_cover(graph, copy, scratch, unseen)
         propose(graph, copy, best, value, cursor)
     undo(copy.marks, scratch, point)
-    pool.heads[row].effort += copy.head.effort  # a new pivot lasts only if the instance picks it
+    instance.head.effort += copy.head.effort  # a new pivot lasts only if the instance picks it

@@ -104,7 +104,7 @@ class EventQueue:
             cause = lateness_cause(
                 lateness, time, self.watermark + self._delay, self.scale, "event"
             )
-            self._late_rows.note(1, f"T{cause[1:]}", lateness_remedy(lateness, "event"))
+            self._late_rows.note(1, f"In add(): {cause}", lateness_remedy(lateness, "event"))
             if self._late_rows.policy == "drop":
                 return
             time = self.watermark

@@ -6,17 +6,17 @@ from tdn_ray.kernels.compiler.jit import inline, kernel
 from tdn_ray.kernels.graph.adjacency import Graph
 from tdn_ray.kernels.graph.piece_cursor import PieceCursor
 from tdn_ray.kernels.graph.views import in_view
-from tdn_ray.kernels.sieve.hubs import enlist_beyond_hubs, is_hub
+from tdn_ray.kernels.sieve.hubs import enlist_beyond_hubs, is_hub, sole_hub_after
 from tdn_ray.kernels.sieve.reach import (
     cancel_credit,
     cover,
     first_distance_end,
+    known_spread,
     measure_gains,
     saturated,
     view_of,
 )
 from tdn_ray.kernels.sieve.state import (
-    BELOW,
     Scratch,
     Sieve,
     edit,
@@ -26,21 +26,7 @@ from tdn_ray.kernels.sieve.state import (
     through_pivot,
 )
 from tdn_ray.model.arrays import Array
-from tdn_ray.model.sentinels import NONE
-
-
-@inline
-def extend_cover(graph: Graph, sieve: Sieve, scratch: Scratch, batch: Array) -> None:
-    """Let every set reach on through the edges in `batch`, which have just joined the view."""
-    marks, tracked = sieve.marks, sieve.head.active | BELOW
-    used = min(graph.counts.hops, 1)  # of a set's spare hops, by one edge
-    for index in batch:
-        edge = graph.edges[index]
-        for spare in range(graph.counts.hops - used, -1, -1):
-            bits = marks[in_layer(graph, edge.source, spare + used)].cover & tracked
-            bits &= ~marks[in_layer(graph, edge.target, spare)].cover
-            if bits:
-                cover(graph, sieve, scratch, edge.target, bits, spare)
+from tdn_ray.model.sentinels import FOREVER, NONE
 
 
 @kernel
@@ -60,7 +46,11 @@ def offer(graph: Graph, sieve: Sieve, scratch: Scratch, batch: Array) -> None:
         node, bits = ranking[0].item, ranking[0].tie
         size = heap.pop(ranking, size)
         if _may_qualify(graph, sieve, node, bits):
-            _try_node(graph, sieve, scratch, node)
+            bits = _try_node(graph, sieve, scratch, node)
+            if bits and sieve.head.is_final and not size:
+                _admit_last(sieve, scratch, node, bits)
+            elif bits:
+                admit(graph, sieve, scratch, node, bits)
 
 
 @inline
@@ -85,34 +75,83 @@ def _gain_bounds(graph: Graph, sieve: Sieve, node: int) -> tuple[int, int, int]:
 
 
 @inline
-def _try_node(graph: Graph, sieve: Sieve, scratch: Scratch, node: int) -> None:
-    """Admit a node wherever its gain is enough, and note how far it falls short elsewhere."""
+def _try_node(graph: Graph, sieve: Sieve, scratch: Scratch, node: int) -> int:
+    """The sets for which a node's gain is enough.
+
+    Of the many nodes that lead only to one hub, none gains more than its weight over the hub.
+    """
+    hub, weight, bits = (
+        sole_hub_after(graph, sieve, node),
+        graph.nodes[node].weight,
+        sieve.head.open,
+    )
+    slack = FOREVER
+    if hub != NONE and bits & ~sieve.marks[hub].cover:
+        if slack_of(sieve, hub) <= weight:
+            _assess(graph, sieve, scratch, hub, bits, FOREVER, max(weight, 1))
+        if slack_of(sieve, hub) > weight:
+            bits, slack = bits & sieve.marks[hub].cover, slack_of(sieve, hub) - weight
+    return _assess(graph, sieve, scratch, node, bits, slack, 0)
+
+
+@kernel
+def _assess(
+    graph: Graph, sieve: Sieve, scratch: Scratch, node: int, bits: int, slack: int, extra: int
+) -> int:
+    """Find the sets among `bits` that would admit a node, and note how far it falls short.
+
+    `slack` is its slack for the other sets. With `extra`, it is not about to be admitted, and
+    bounds are trusted only where they leave more than that.
+    """
     own, pivot, with_pivot = _gain_bounds(graph, sieve, node)
-    slack = sieve.head.watch - own - pivot  # any set that opens later will ask for at least `watch`
-    bits, doubtful, admitted = sieve.head.open & ~saturated(graph, sieve, node), 0, 0
+    slack = min(slack, sieve.head.watch - own - pivot)  # a later set will ask for at least `watch`
+    bits, doubtful, enough = bits & ~saturated(graph, sieve, node), 0, 0
     while bits:
         bit = lowest_bit(bits)
         shortfall = sieve.sets[bit].threshold - own - (0 if with_pivot >> bit & 1 else pivot)
-        doubtful |= (shortfall <= 0) << bit
-        slack = min(slack, shortfall if shortfall > 0 else slack)
+        doubtful |= (shortfall <= extra) << bit
+        slack = min(slack, shortfall if shortfall > extra else slack)
         bits &= bits - 1
-    measure_gains(graph, sieve, scratch, node, doubtful)
+    _find_gains(graph, sieve, scratch, node, doubtful)
     while doubtful:
         bit = lowest_bit(doubtful)
         shortfall = sieve.sets[bit].threshold - scratch.gains[bit]
-        admitted |= (shortfall <= 0) << bit
-        slack = min(slack, shortfall if shortfall > 0 else slack)
+        enough |= (shortfall <= 0) << bit
+        slack = min(slack, shortfall if shortfall > 0 or extra else slack)
         doubtful &= doubtful - 1
     cancel_credit(sieve.marks, scratch, node)
     edit(sieve.marks, scratch, node).slack = max(slack, 0) + through_pivot(sieve, node)
-    if admitted:
-        admit(graph, sieve, scratch, node, admitted)
+    return enough
+
+
+@inline
+def _find_gains(graph: Graph, sieve: Sieve, scratch: Scratch, node: int, bits: int) -> None:
+    spread = known_spread(graph, sieve, node)
+    empty = bits & ~sieve.head.used if spread != NONE else 0
+    measure_gains(graph, sieve, scratch, node, bits & ~empty)
+    while empty:
+        scratch.gains[lowest_bit(empty)] = spread
+        empty &= empty - 1
 
 
 @inline
 def admit(graph: Graph, sieve: Sieve, scratch: Scratch, node: int, bits: int) -> None:
     """Make `node` a seed of the sets in `bits`."""
     cover(graph, sieve, scratch, node, bits, graph.counts.hops)
+    _add_seed(sieve, node, bits)
+
+
+@inline
+def _admit_last(sieve: Sieve, scratch: Scratch, node: int, bits: int) -> None:
+    """Its gains have just been found, and no one will ask what it covers."""
+    _add_seed(sieve, node, bits)
+    while bits:
+        sieve.sets[lowest_bit(bits)].value += scratch.gains[lowest_bit(bits)]
+        bits &= bits - 1
+
+
+@inline
+def _add_seed(sieve: Sieve, node: int, bits: int) -> None:
     sieve.head.used |= bits
     while bits:
         bit = lowest_bit(bits)

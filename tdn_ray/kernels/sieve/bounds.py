@@ -5,13 +5,14 @@ so one node of it is the pivot: its reach is kept exactly, and a node that reach
 bound only on what it adds.
 """
 
+from tdn_ray.kernels import heap
 from tdn_ray.kernels.compiler.jit import inline, kernel
 from tdn_ray.kernels.graph.adjacency import Graph
 from tdn_ray.kernels.graph.views import is_listed_within
 from tdn_ray.kernels.sieve.components import find_components
 from tdn_ray.kernels.sieve.hop_bounds import raise_hop_bounds, recompute_hop_bounds
-from tdn_ray.kernels.sieve.hubs import LEAST_HUB_DEGREE, grant_credit, raise_bound
-from tdn_ray.kernels.sieve.reach import list_ancestors
+from tdn_ray.kernels.sieve.hubs import hub_to_renew, pay_part, raise_bound, renew_credit
+from tdn_ray.kernels.sieve.reach import list_ancestors, new_stamp
 from tdn_ray.kernels.sieve.state import (
     ABOVE,
     BELOW,
@@ -24,7 +25,7 @@ from tdn_ray.kernels.sieve.state import (
     spread_bound,
 )
 from tdn_ray.model.arrays import Array
-from tdn_ray.model.sentinels import FOREVER, NONE
+from tdn_ray.model.sentinels import FOREVER, MOST_SPREAD, NONE
 
 _EFFORT_PER_PIVOT = 12  # in visits for each edge that choosing one looks at
 _SHORT_WALK = 8  # nodes; a pivot could not make it cheaper
@@ -53,7 +54,52 @@ def raise_bounds(graph: Graph, sieve: Sieve, scratch: Scratch, batch: Array) -> 
     """
     if graph.counts.hops:
         return raise_hop_bounds(graph, sieve, scratch, batch)
-    head, marks, queue = sieve.head, sieve.marks, scratch.queue
+    if sieve.head.pivot != NONE:
+        _mark_above(graph, sieve, scratch, batch)
+    suspects = 0
+    for growth in scratch.ranking[: _sum_by_source(graph, sieve, scratch, batch)]:
+        for barrier, rise in ((0, growth.key), (ABOVE, growth.tie)):
+            if rise:
+                suspects = _raise_from(graph, sieve, scratch, growth.item, barrier, rise, suspects)
+                if suspects == NONE:
+                    return NONE
+    return suspects
+
+
+@inline
+def _raise_from(
+    graph: Graph,
+    sieve: Sieve,
+    scratch: Scratch,
+    source: int,
+    barrier: int,
+    rise: int,
+    suspects: int,
+) -> int:
+    """Raise the bounds of a source and its ancestors, short of `barrier`."""
+    head, queue = sieve.head, scratch.queue
+    rise, unused = pay_part(sieve, scratch, source, rise)
+    walked = queue[: list_ancestors(graph, sieve, scratch, source, barrier, rise, queue)]
+    hub = hub_to_renew(graph, sieve, walked, barrier, rise)
+    for node in walked:
+        before = spread_bound(graph, sieve, node)
+        raise_bound(sieve, scratch, node, rise)
+        if before < head.watch <= spread_bound(graph, sieve, node):
+            scratch.found[suspects] = node
+            suspects += graph.nodes[node].is_candidate
+        else:
+            note_lead(graph, sieve, node)
+    if hub != NONE:
+        renew_credit(graph, sieve, scratch, walked, hub, unused if hub == source else 0)
+    if len(walked) < _SHORT_WALK:
+        return suspects
+    head.effort += len(walked)
+    return NONE if needs_new_pivot(graph, sieve) else suspects
+
+
+@inline
+def _mark_above(graph: Graph, sieve: Sieve, scratch: Scratch, batch: Array) -> None:
+    marks, queue = sieve.marks, scratch.queue
     for index in batch:
         edge = graph.edges[index]
         if marks[edge.target].cover & ~marks[edge.source].cover & ABOVE:
@@ -62,27 +108,28 @@ def raise_bounds(graph: Graph, sieve: Sieve, scratch: Scratch, batch: Array) -> 
                 mark = edit(marks, scratch, node)
                 mark.cover, mark.slack = mark.cover | ABOVE, 0
                 note_lead(graph, sieve, node)
-    suspects, watch = 0, head.watch
+
+
+@inline
+def _sum_by_source(graph: Graph, sieve: Sieve, scratch: Scratch, batch: Array) -> int:
+    """List the sources in `scratch.ranking`, and count them.
+
+    An entry's key bounds what its new targets reached before. Its tie does so for targets BELOW.
+    """
+    entry_of, stamp, count = scratch.queue, new_stamp(scratch), 0
     for index in batch:
-        edge = graph.edges[index]
-        barrier = ABOVE if marks[edge.target].cover & BELOW else 0
-        rise = marks[edge.target].others + graph.nodes[edge.target].weight
-        count = list_ancestors(graph, sieve, scratch, edge.source, barrier, rise, queue)
-        for node in queue[:count]:
-            before = spread_bound(graph, sieve, node)
-            raise_bound(sieve, scratch, node, rise)
-            if before < watch <= spread_bound(graph, sieve, node):
-                scratch.found[suspects] = node
-                suspects += graph.nodes[node].is_candidate
-            else:
-                note_lead(graph, sieve, node)
-        if count > LEAST_HUB_DEGREE:
-            grant_credit(graph, sieve, scratch, queue[:count], barrier, rise)
-        if count >= _SHORT_WALK:
-            head.effort += count
-            if needs_new_pivot(graph, sieve):
-                return NONE
-    return suspects
+        source, target = graph.edges[index].source, graph.edges[index].target
+        if scratch.visits[source].stamp != stamp:
+            scratch.visits[source].stamp, entry_of[source] = stamp, count
+            heap.put(scratch.ranking[count], 0, 0, source)
+            count += 1
+        growth = scratch.ranking[entry_of[source]]
+        rise = sieve.marks[target].others + graph.nodes[target].weight
+        if sieve.marks[target].cover & BELOW:
+            growth.tie = min(growth.tie + rise, MOST_SPREAD)
+        else:
+            growth.key = min(growth.key + rise, MOST_SPREAD)
+    return count
 
 
 @kernel
@@ -97,6 +144,7 @@ def recompute_bounds(graph: Graph, sieve: Sieve, scratch: Scratch) -> int:
     head, marks, components = sieve.head, sieve.marks, scratch.components
     count, link_count, total = find_components(graph, head, scratch)
     head.pivot, head.lead, head.effort = _choose_pivot(graph, scratch, count), -FOREVER, 0
+    head.used &= ~HAS_CREDIT
     if head.pivot != NONE:
         components[components[head.pivot].leader].side = ABOVE | BELOW
     links, below = graph.links[0], 0

@@ -10,8 +10,14 @@ from tdn_ray.kernels.sieve.bounds import (
     tighten,
 )
 from tdn_ray.kernels.sieve.grid import Grid, bit_of
-from tdn_ray.kernels.sieve.reach import forget_counted, list_ancestors, measure_gains, weigh_reach
-from tdn_ray.kernels.sieve.rows import clear_bit
+from tdn_ray.kernels.sieve.reach import (
+    forget_counted,
+    known_spread,
+    list_ancestors,
+    measure_gains,
+    weigh_reach,
+)
+from tdn_ray.kernels.sieve.rows import clear_dropped
 from tdn_ray.kernels.sieve.state import (
     ABOVE,
     BELOW,
@@ -44,7 +50,7 @@ def raise_delta(graph: Graph, sieve: Sieve, scratch: Scratch, grid: Grid, delta:
         if head.beyond % grid.shards == head.shard:
             bit = _bit_of(grid, head.beyond)
             if head.used >> bit & 1:
-                clear_bit(graph, sieve, scratch, bit)
+                clear_dropped(graph, sieve, scratch)
             open_set(sieve, bit, grid.least_gain[head.beyond], head.beyond)
         head.beyond += 1
     head.delta = delta
@@ -102,7 +108,10 @@ def recompute_delta(graph: Graph, sieve: Sieve, scratch: Scratch, grid: Grid) ->
 @kernel
 def _measure(graph: Graph, sieve: Sieve, scratch: Scratch, grid: Grid, node: int) -> int:
     """Bring a candidate's bound below `watch`, or else make it exact. Returns the nodes visited."""
-    if graph.counts.hops:  # there is no pivot, so its set is empty and a gain over it is a spread
+    spread = known_spread(graph, sieve, node)
+    if spread != NONE:
+        visited, own = 0, spread - through_pivot(sieve, node)
+    elif graph.counts.hops:  # there is no pivot, so its set is empty and a gain over it is a spread
         visited = measure_gains(graph, sieve, scratch, node, BELOW)
         own = scratch.gains[PIVOT]
     else:

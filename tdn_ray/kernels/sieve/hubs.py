@@ -12,7 +12,7 @@ from tdn_ray.kernels.bits import lowest_bit
 from tdn_ray.kernels.compiler.jit import inline, kernel
 from tdn_ray.kernels.graph.adjacency import Graph
 from tdn_ray.kernels.graph.views import in_view
-from tdn_ray.kernels.sieve.reach import new_stamp, view_of
+from tdn_ray.kernels.sieve.reach import cancel_credit, new_stamp, view_of
 from tdn_ray.kernels.sieve.state import (
     ABOVE,
     BELOW,
@@ -20,6 +20,7 @@ from tdn_ray.kernels.sieve.state import (
     PIVOT,
     Scratch,
     Sieve,
+    can_pay,
     credit_of,
     edit,
     note_lead,
@@ -31,7 +32,6 @@ from tdn_ray.model.arrays import Array
 from tdn_ray.model.sentinels import FOREVER, MOST_SPREAD, NONE
 
 LEAST_HUB_DEGREE = 128  # live edges into it
-_MARGIN_PER_CREDIT = 4  # the rest is left for other hubs, and for loose bounds
 
 
 @inline
@@ -40,52 +40,79 @@ def is_hub(graph: Graph, node: int) -> bool:
 
 
 @inline
+def sole_hub_after(graph: Graph, sieve: Sieve, node: int) -> int:
+    """The hub to which all of a node's edges in the view lead, or NONE."""
+    index, hub = graph.nodes[node].first_out, NONE
+    while index != NONE and is_hub(graph, graph.edges[index].target):
+        edge = graph.edges[index]
+        index = edge.next_out
+        if in_view(edge, sieve.head.born_by, sieve.head.until):
+            if hub != NONE and edge.target != hub:
+                return NONE
+            hub = edge.target
+    return hub if index == NONE else NONE
+
+
+@inline
 def raise_bound(sieve: Sieve, scratch: Scratch, node: int, rise: int) -> None:
     """Allow for a node's reach to grow by `rise`, out of its credit if that is enough."""
     mark = edit(sieve.marks, scratch, node)
-    if credit_of(sieve, node) <= rise:
+    if not can_pay(sieve, node, rise):
         mark.cover, mark.others = mark.cover & ~HAS_CREDIT, min(mark.others + rise, MOST_SPREAD)
     mark.slack = max(mark.slack - rise, 0)
 
 
-@kernel
-def grant_credit(
-    graph: Graph, sieve: Sieve, scratch: Scratch, walked: Array, barrier: int, rise: int
-) -> None:
-    """After a walk that raised bounds by `rise`, spare the next ones at its first hub."""
-    hub = NONE
-    for node in walked:
-        if is_hub(graph, node) and credit_of(sieve, node) <= 0:
-            hub = node
-            break
-    if hub == NONE or (barrier and not sieve.marks[hub].cover & BELOW):
-        return  # in the second case the walk left out ancestors that would have to allow for it
-    margin = _least_margin(graph, sieve, walked, sieve.head.open & ~sieve.marks[hub].cover, rise)
-    credit = min(margin // _MARGIN_PER_CREDIT, graph.counts.weight)
-    if credit > rise:
+@inline
+def pay_part(sieve: Sieve, scratch: Scratch, node: int, rise: int) -> tuple[int, int]:
+    """Close a credit that cannot pay for a rise. Returns what is left of the rise, and of it."""
+    credit = credit_of(sieve, node)
+    if credit <= 0 or can_pay(sieve, node, rise):
+        return rise, 0
+    cancel_credit(sieve.marks, scratch, node)
+    paid = min(credit, rise - 1)
+    return rise - paid, credit - paid
+
+
+@inline
+def hub_to_renew(graph: Graph, sieve: Sieve, walked: Array, barrier: int, rise: int) -> int:
+    """The first hub that a long walk went through, if it left out none of the hub's ancestors."""
+    if len(walked) > LEAST_HUB_DEGREE:
         for node in walked:
-            raise_bound(sieve, scratch, node, credit)
+            if is_hub(graph, node) and not can_pay(sieve, node, rise):
+                return node if not barrier or sieve.marks[node].cover & BELOW else NONE
+    return NONE
+
+
+@kernel
+def renew_credit(
+    graph: Graph, sieve: Sieve, scratch: Scratch, walked: Array, hub: int, unused: int
+) -> None:
+    """Add to the credit that a hub had `unused`, and leave its ancestors as much again in hand."""
+    margin = _least_margin(graph, sieve, walked, sieve.head.open & ~sieve.marks[hub].cover)
+    credit = min(margin, (margin + unused) // 2, graph.counts.weight)
+    if credit > unused:
+        for node in walked:
+            raise_bound(sieve, scratch, node, credit - unused)
             note_lead(graph, sieve, node)
+    if credit > 0:
+        sieve.head.used |= HAS_CREDIT
         mark = edit(sieve.marks, scratch, hub)
         mark.cover, mark.slack = mark.cover | HAS_CREDIT, credit + through_pivot(sieve, hub)
 
 
 @inline
-def _least_margin(graph: Graph, sieve: Sieve, nodes: Array, bits: int, rise: int) -> int:
-    """How far they can all grow before one changes delta or might join a set in `bits`.
-
-    It stops at the first margin that is too small to give more credit than `rise`.
-    """
+def _least_margin(graph: Graph, sieve: Sieve, nodes: Array, bits: int) -> int:
+    """How far they can all grow before one changes delta or might join a set in `bits`."""
     threshold, beyond_pivot = _least_thresholds(sieve, bits)
     margin = FOREVER
     for node in nodes:
         own, pivot = own_bound(graph, sieve, node), through_pivot(sieve, node)
         if credit_of(sieve, node) > 0:
-            margin = min(margin, credit_of(sieve, node))
-        elif graph.nodes[node].is_candidate:
+            margin = min(margin, credit_of(sieve, node) // 3)  # so that it can pay for this credit
+        elif graph.nodes[node].is_candidate or is_hub(graph, node):  # its slack may be inherited
             shortfall = max((beyond_pivot if pivot else threshold) - own, slack_of(sieve, node))
             margin = min(margin, shortfall, sieve.head.watch - own - pivot)
-        if margin // _MARGIN_PER_CREDIT <= rise:
+        if margin <= 0:
             break
     return margin
 

@@ -7,9 +7,19 @@ from tdn_ray.kernels.bits import lowest_bit
 from tdn_ray.kernels.compiler.jit import inline, kernel
 from tdn_ray.kernels.graph.adjacency import Graph
 from tdn_ray.kernels.graph.views import earliest_birth, in_view
-from tdn_ray.kernels.sieve.state import HAS_CREDIT, Scratch, Sieve, credit_of, edit, in_layer
+from tdn_ray.kernels.sieve.state import (
+    BELOW,
+    HAS_CREDIT,
+    Scratch,
+    Sieve,
+    can_pay,
+    edit,
+    in_layer,
+    spread_bound,
+)
 from tdn_ray.model.arrays import Array, Record
 from tdn_ray.model.sentinels import NONE
+from tdn_ray.model.thresholds import SETS_PER_SHARD
 
 
 @inline
@@ -96,6 +106,45 @@ def cover(graph: Graph, sieve: Sieve, scratch: Scratch, start: int, bits: int, s
                     run_bits, run_weight = new, 0
                 run_weight += nodes[edge.target].weight
     _add_to_values(sieve.sets, run_bits, run_weight)
+
+
+@kernel
+def extend_cover(graph: Graph, sieve: Sieve, scratch: Scratch, batch: Array) -> None:
+    """Let every set reach on through the edges in `batch`, which have just joined the view."""
+    marks, tracked = sieve.marks, sieve.head.active | BELOW
+    used = min(graph.counts.hops, 1)  # of a set's spare hops, by one edge
+    run_bits = run_weight = 0
+    for index in batch:
+        source, target = graph.edges[index].source, graph.edges[index].target
+        for spare in range(graph.counts.hops - used, -1, -1):
+            bits = marks[in_layer(graph, source, spare + used)].cover & tracked
+            bits &= ~marks[in_layer(graph, target, spare)].cover
+            if bits and graph.nodes[target].first_out != NONE:
+                cover(graph, sieve, scratch, target, bits, spare)
+            elif bits:  # most targets lead nowhere
+                if bits & ~marks[target].cover != run_bits:
+                    _add_to_values(sieve.sets, run_bits, run_weight)
+                    run_bits, run_weight = bits & ~marks[target].cover, 0
+                run_weight += graph.nodes[target].weight
+                _add_cover(graph, marks, scratch, target, bits, spare)
+    _add_to_values(sieve.sets, run_bits, run_weight)
+
+
+@inline
+def known_spread(graph: Graph, sieve: Sieve, node: int) -> int:
+    """The value of a set that has this seed alone, or NONE. A small one is not looked for.
+
+    While any hub may have credit there is none, since only a traversal would cancel that.
+    """
+    head = sieve.head
+    is_worth_it = spread_bound(graph, sieve, node) > SETS_PER_SHARD and not head.used & HAS_CREDIT
+    bits = head.active if is_worth_it else 0
+    while bits:
+        bit = lowest_bit(bits)
+        if sieve.sets[bit].size == 1 and sieve.seeds[bit, 0] == node:
+            return sieve.sets[bit].value
+        bits &= bits - 1
+    return NONE
 
 
 @kernel
@@ -196,7 +245,7 @@ def list_ancestors(
     """Put `start` and the nodes that reach it in `found`, and return how many there are.
 
     The walk does not enter nodes that carry a bit of `barrier`. Nor does it go beyond a hub
-    whose credit is more than `rise`.
+    that can pay for `rise`.
     """
     marks, visits = sieve.marks, scratch.visits
     born_from, born_by, until = view_of(graph, sieve)
@@ -205,7 +254,7 @@ def list_ancestors(
     stamp = visits[start].stamp = new_stamp(scratch)
     found[0], done, count = start, 0, 1
     while done < count:
-        index = NONE if credit_of(sieve, found[done]) > rise else graph.nodes[found[done]].first_in
+        index = NONE if can_pay(sieve, found[done], rise) else graph.nodes[found[done]].first_in
         done += 1
         while index != NONE and graph.edges[index].born >= born_from:
             scratch.tally.work += 1

@@ -44,19 +44,25 @@ def clear(graph: Graph, sieve: Sieve, scratch: Scratch) -> None:
     head = sieve.head
     head.born_by, head.until, head.watch, head.pivot = FOREVER, FOREVER + 1, FOREVER, NONE
     head.active = head.open = head.unit = head.used = 0
-    head.delta = head.lowest = head.beyond = head.lead = head.effort = 0
+    head.delta = head.lowest = head.beyond = head.lead = head.effort = head.is_final = 0
     head.touched, sieve.sets[PIVOT].value = FOREVER, 0
 
 
 @inline
-def clear_bit(graph: Graph, sieve: Sieve, scratch: Scratch, bit: int) -> None:
-    """Take a set's bit off every mark."""
+def dropped_bits(sieve: Sieve) -> int:
+    """Those of sets that are gone, which marks may still carry."""
+    return sieve.head.used & ~sieve.head.active & (BELOW - 1)
+
+
+@kernel
+def clear_dropped(graph: Graph, sieve: Sieve, scratch: Scratch) -> None:
+    bits = dropped_bits(sieve)
     for position in range(_touched_count(graph, sieve, scratch)):
         node = _touched_node(sieve, position)
-        if sieve.marks[node].cover >> bit & 1:
+        if sieve.marks[node].cover & bits:
             for layer in range(graph.counts.hops + 1):
-                edit(sieve.marks, scratch, in_layer(graph, node, layer)).cover &= ~(1 << bit)
-    sieve.head.used &= ~(1 << bit)
+                edit(sieve.marks, scratch, in_layer(graph, node, layer)).cover &= ~bits
+    sieve.head.used &= ~bits
 
 
 @inline

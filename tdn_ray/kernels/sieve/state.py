@@ -50,6 +50,7 @@ HEAD = fields(
     lead=np.int64,  # a bound on how many more than the pivot any candidate ABOVE reaches
     effort=np.int64,  # nodes visited for the sake of bounds since the pivot was chosen
     touched=np.int64,  # how many nodes are listed as touched; FOREVER if they are not listed
+    is_final=np.bool_,  # no edges follow this feed, so its marks need not end up complete
 )
 
 
@@ -205,6 +206,15 @@ def slack_of(sieve: Sieve, node: int) -> int:
 @inline
 def credit_of(sieve: Sieve, node: int) -> int:
     return slack_of(sieve, node) if sieve.marks[node].cover & HAS_CREDIT else 0
+
+
+@inline
+def can_pay(sieve: Sieve, node: int, rise: int) -> bool:
+    """Whether its credit covers this rise, and leaves enough for the smaller ones that follow.
+
+    Under `anchored` those are undone and repeated, and so would be a walk that one of them caused.
+    """
+    return credit_of(sieve, node) // 3 >= rise
 
 
 @inline
