@@ -6,7 +6,7 @@ from tdn_ray.kernels.compiler.jit import inline, kernel
 from tdn_ray.kernels.graph.adjacency import Graph
 from tdn_ray.kernels.graph.piece_cursor import PieceCursor
 from tdn_ray.kernels.graph.views import in_view
-from tdn_ray.kernels.sieve.hubs import enlist_beyond_hubs, is_hub, sole_hub_after
+from tdn_ray.kernels.sieve.hubs import enlist_beyond_hubs, is_hub, least_thresholds, sole_hub_after
 from tdn_ray.kernels.sieve.reach import (
     cancel_credit,
     cover,
@@ -23,20 +23,24 @@ from tdn_ray.kernels.sieve.state import (
     in_layer,
     own_bound,
     slack_of,
+    spread_bound,
     through_pivot,
 )
 from tdn_ray.model.arrays import Array
 from tdn_ray.model.sentinels import FOREVER, NONE
 
+_FEW = 4  # nodes, which are sooner checked against each threshold than against the least
+
 
 @kernel
 def offer(graph: Graph, sieve: Sieve, scratch: Scratch, batch: Array) -> None:
     """Offer the candidates whose gain `batch` may have raised to the open sets, eldest first."""
-    ranking, size = scratch.ranking, 0
-    for position in range(_gather_affected(graph, sieve, scratch, batch)):
-        node = scratch.found[position]
-        if _may_qualify(graph, sieve, node, scratch.visits[node].offered):
-            heap.put(ranking[size], graph.nodes[node].rank, scratch.visits[node].offered, node)
+    ranking, size, count = scratch.ranking, 0, _gather_affected(graph, sieve, scratch, batch)
+    least = least_thresholds(sieve, sieve.head.open)[0] if count > _FEW else 0
+    for node in scratch.found[:count]:
+        bits = scratch.visits[node].offered
+        if spread_bound(graph, sieve, node) >= least and _may_qualify(graph, sieve, node, bits):
+            heap.put(ranking[size], graph.nodes[node].rank, bits, node)
             size += 1
         scratch.visits[node].offered = 0
         for layer in range(1, graph.counts.hops):

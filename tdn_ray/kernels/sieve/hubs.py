@@ -103,7 +103,7 @@ def renew_credit(
 @inline
 def _least_margin(graph: Graph, sieve: Sieve, nodes: Array, bits: int) -> int:
     """How far they can all grow before one changes delta or might join a set in `bits`."""
-    threshold, beyond_pivot = _least_thresholds(sieve, bits)
+    threshold, beyond_pivot = least_thresholds(sieve, bits)
     margin = FOREVER
     for node in nodes:
         own, pivot = own_bound(graph, sieve, node), through_pivot(sieve, node)
@@ -118,7 +118,7 @@ def _least_margin(graph: Graph, sieve: Sieve, nodes: Array, bits: int) -> int:
 
 
 @inline
-def _least_thresholds(sieve: Sieve, bits: int) -> tuple[int, int]:
+def least_thresholds(sieve: Sieve, bits: int) -> tuple[int, int]:
     """The least `own_bound` that one of these sets might admit: in general, and of a node ABOVE."""
     with_pivot, least, beyond_pivot = sieve.marks[max(sieve.head.pivot, 0)].cover, FOREVER, FOREVER
     while bits:
@@ -168,5 +168,5 @@ def _is_settled(sieve: Sieve, hub: int, bits: int) -> bool:
     side, has_credit = sieve.marks[hub].cover & (ABOVE | BELOW), credit_of(sieve, hub) > 0
     if has_credit and not side & BELOW:
         return True
-    none_above = sieve.head.lead < _least_thresholds(sieve, bits)[1]
+    none_above = sieve.head.lead < least_thresholds(sieve, bits)[1]
     return none_above and (has_credit or side & ABOVE != 0)
