@@ -37,7 +37,7 @@ from tdn_ray.kernels.graph.store import CatchUp
 from tdn_ray.kernels.graph.views import list_expiring
 from tdn_ray.kernels.sieve.admission import admit, offer, propose_best
 from tdn_ray.kernels.sieve.bounds import raise_bounds, recompute_bounds
-from tdn_ray.kernels.sieve.greedy import GREEDY, answer_greedily, pick_greedily
+from tdn_ray.kernels.sieve.greedy import GREEDY, answer_greedily, greedy_bound, pick_greedily
 from tdn_ray.kernels.sieve.reach import extend_cover
 from tdn_ray.kernels.sieve.rows import copy_sets
 from tdn_ray.kernels.sieve.state import Sieve, begin_undoable, in_layer, open_set, sieve_at, undo
@@ -52,6 +52,7 @@ PATH = fields(
     leaf=np.int64,  # the step whose view the sieves have; NONE before greedy has run in this block
     depth=np.int64,  # frames in use
     epsilon=np.float64,
+    root_bound=np.int64,  # greedy's, on the optimum of the root's view
 )
 FRAME = fields(height=np.int64, undo_point=np.int64)  # a tree node at which edges were fed
 
@@ -94,6 +95,8 @@ def _answer(workspace: Workspace, tree: Tree, cursor: PieceCursor) -> None:
         workspace.scratch.tally.undo_scope = 0
         fallback = sieve_at(workspace.pool, _FALLBACK_ROW)
         answer_greedily(graph, fallback, workspace.scratch, tree.gains, cursor)
+    if not tree.path.depth:  # the root's view is the live graph
+        answer.upper_bound = min(answer.upper_bound, tree.path.root_bound)
 
 
 @kernel
@@ -110,7 +113,7 @@ def _anchor(workspace: Workspace, tree: Tree) -> None:
     pick_greedily(graph, sieve, scratch, block.start, last_step, tree.gains)
     if block.last_answer >= block.start:  # this work has been counted once already
         scratch.tally.oracle_calls = calls
-    picks = sieve.sets[GREEDY]
+    picks, tree.path.root_bound = sieve.sets[GREEDY], greedy_bound(graph, sieve, tree.gains)
     # Up to the last pick's gain, a sieve would be greedy's set again.
     threshold = tree.gains[k - 1] + 1 if picks.size == k else 2
     threshold = max(threshold, picks.value // (2 * k))

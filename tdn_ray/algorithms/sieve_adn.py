@@ -7,7 +7,7 @@ from tdn_ray.algorithms.algorithm import Algorithm
 from tdn_ray.algorithms.small_state import InstanceState, export_shard, join_shards, restore_shard
 from tdn_ray.algorithms.state import State
 from tdn_ray.kernels.compiler.jit import entry, inline, kernel
-from tdn_ray.kernels.graph.adjacency import Graph
+from tdn_ray.kernels.graph.adjacency import Graph, is_first_of_pair
 from tdn_ray.kernels.graph.piece_cursor import (
     PieceCursor,
     close_answer,
@@ -51,7 +51,7 @@ def feed_logged(workspace: Workspace, grid: Grid, sieve: Sieve, first: int, beyo
     graph, batch, count = workspace.updater.graph, workspace.edge_scratch.batch, 0
     for index in range(first, beyond):
         batch[count] = index
-        count += graph.edges[index].extends < sieve.head.until <= graph.edges[index].expiry
+        count += is_first_of_pair(graph, graph.edges[index], sieve.head.until)
     if count:
         feed(graph, sieve, workspace.scratch, grid, batch[:count])
 

@@ -11,6 +11,7 @@ from tdn_ray.engines.execution import Execution
 from tdn_ray.engines.launch import RayLaunch
 from tdn_ray.engines.local import LocalEngine, all_shards
 from tdn_ray.kernels.graph.store import GraphStore
+from tdn_ray.kernels.sieve.state import Scratch
 from tdn_ray.model.notices import TdnRayError, log
 from tdn_ray.model.pieces import Outcome, Piece
 
@@ -43,6 +44,10 @@ class AutomaticEngine(Engine):
     @property
     def store(self) -> GraphStore:
         return self.current.store
+
+    @property
+    def scratch(self) -> Scratch | None:
+        return self.current.scratch
 
     @property
     def now(self) -> int:

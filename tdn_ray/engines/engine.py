@@ -7,6 +7,7 @@ from tdn_ray.algorithms.algorithm import Algorithm, ShardAssignment
 from tdn_ray.algorithms.settings import Settings
 from tdn_ray.algorithms.state import State
 from tdn_ray.kernels.graph.store import EMPTY_GRAPH, GraphSnapshot, GraphStore
+from tdn_ray.kernels.sieve.state import Scratch
 from tdn_ray.model.pieces import Outcome, Piece
 
 
@@ -56,6 +57,11 @@ class Engine(ABC):
     @abstractmethod
     def store(self) -> GraphStore:
         """The graph after the last piece collected."""
+
+    @property
+    def scratch(self) -> Scratch | None:
+        """Room for a search of that graph, if it has some to lend between pieces."""
+        return None
 
     @property
     def now(self) -> int:

@@ -12,6 +12,7 @@ from tdn_ray.engines.engine import BEGINNING, Engine, Snapshot, algorithm_at
 from tdn_ray.engines.execution import Execution
 from tdn_ray.engines.piece_sizer import PieceSizer
 from tdn_ray.kernels.graph.store import GraphStore
+from tdn_ray.kernels.sieve.state import Scratch
 from tdn_ray.model.pieces import ARRIVAL, Outcome, Piece
 from tdn_ray.model.sentinels import FOREVER
 
@@ -41,6 +42,10 @@ class LocalEngine(Engine):
     @property
     def store(self) -> GraphStore:
         return self._algorithm.store
+
+    @property
+    def scratch(self) -> Scratch:
+        return self._algorithm.workspace.scratch
 
     def submit(self, piece: Piece) -> None:
         self._pieces.append(piece)

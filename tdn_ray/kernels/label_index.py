@@ -25,7 +25,7 @@ INDEX_COUNTS = fields(free=np.int64, data_used=np.int64, seed=np.int64)
 class LabelIndex(NamedTuple):
     keys: Array  # by id
     data: Array
-    cells: Array  # open addressing, at most half full
+    cells: Array  # open addressing, at most two thirds full
     free_ids: Array  # a stack
     counts: Record
 

@@ -1,15 +1,17 @@
 """Arrays and records: the forms in which state is shared with the compiled kernels."""
 
+import ctypes
 import math
 import mmap
 from contextlib import suppress
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, cast
 
 import numpy as np
 from numpy.typing import NDArray
 
 Array: TypeAlias = NDArray[Any]
 Record: TypeAlias = Any  # one element of a structured array; writes go through to the array
+_MOVED_AT_ONCE = 1 << 23  # bytes
 
 
 def fields(**types: type) -> np.dtype[Any]:
@@ -21,12 +23,34 @@ def new_record(layout: np.dtype[Any]) -> Record:
     return np.zeros(1, layout)[0]
 
 
-def zeros_on_small_pages(shape: tuple[int, ...], layout: np.dtype[Any]) -> Array:
-    """For room that is reserved and barely touched. On numpy's huge pages it costs all its size."""
+def zeros_on_own_pages(
+    shape: tuple[int, ...], layout: np.dtype[Any], advice: str = "MADV_HUGEPAGE"
+) -> Array:
     pages = mmap.mmap(-1, math.prod(shape) * layout.itemsize, mmap.MAP_PRIVATE)
     with suppress(AttributeError, OSError):  # the system has no huge pages
-        pages.madvise(mmap.MADV_NOHUGEPAGE)
+        pages.madvise(getattr(mmap, advice))
     return np.ndarray(shape, layout, pages)
+
+
+def zeros_on_small_pages(shape: tuple[int, ...], layout: np.dtype[Any]) -> Array:
+    """For room that is reserved and barely touched. On huge pages it would cost all its size."""
+    return zeros_on_own_pages(shape, layout, "MADV_NOHUGEPAGE")
+
+
+def moved(array: Array, length: int) -> Array:
+    """`grown`, for an array on its own pages. They are given back as they are copied."""
+    longer, pages = zeros_on_own_pages((length,), array.dtype), cast(mmap.mmap, array.base)
+    for first in range(0, array.nbytes, _MOVED_AT_ONCE):
+        beyond = min(first + _MOVED_AT_ONCE, array.nbytes)
+        longer.view(np.uint8)[first:beyond] = array.view(np.uint8)[first:beyond]
+        pages.madvise(mmap.MADV_DONTNEED, first, beyond - first)
+    return longer
+
+
+def release_freed_memory() -> None:
+    """The C library would keep the gaps that outgrown arrays leave."""
+    with suppress(AttributeError, OSError):  # only glibc has it
+        ctypes.CDLL(None).malloc_trim(0)
 
 
 def grown(array: Array, length: int, fill: Any = 0) -> Array:

@@ -1,6 +1,7 @@
 """Advice on a run's answers, where they are exact and yet likely to mislead. Each is given once."""
 
 from dataclasses import replace
+from time import monotonic
 
 import numpy as np
 
@@ -19,6 +20,8 @@ from tdn_ray.model.pieces import ARRIVAL, Piece
 from tdn_ray.runs.queries import ranking
 from tdn_ray.runs.session import Session
 
+_SECONDS_TO_JUDGE, _LONG_MINUTES = 3, 2
+
 
 def advise_on_settings(settings: Settings) -> None:
     lists = settings.node_lists
@@ -35,6 +38,27 @@ def advise_on_prefix(settings: Settings, prefix: str) -> None:
         log.warning(
             f"The weights are all for sources. To weigh a target, put {prefix!r} before its label."
         )
+
+
+class SpeedAdvice:
+    """Tells the user of a long run of `hist` that there is a faster way to the same guarantee."""
+
+    def __init__(self, settings: Settings, rows: int | None, done: int) -> None:
+        is_wanted = settings.traits.instances is Instances.HISTOGRAM and settings.refine
+        self._rows = rows if is_wanted else None
+        self._since = monotonic(), done
+
+    def note(self, done: int) -> None:
+        """It goes by the latest rate, since a run slows down as its graph grows."""
+        seconds, rows = monotonic() - self._since[0], done - self._since[1]
+        if self._rows and rows and seconds >= _SECONDS_TO_JUDGE:
+            self._since = monotonic(), done
+            if (minutes := (self._rows - done) / rows * seconds / 60) >= _LONG_MINUTES:
+                self._rows = None
+                log.warning(
+                    f"At this rate hist needs about {minutes:,.0f} more minutes. --algorithm "
+                    "anchored has the same guarantee, and is usually much faster on a large graph."
+                )
 
 
 class AnswerAdvice:
@@ -66,7 +90,7 @@ class AnswerAdvice:
         if answer.live_nodes < LEAST_CORE:
             return
         store = self._session.engine.store
-        if len(core := core_of(store)) < LEAST_CORE:
+        if len(core := core_of(store, self._session.engine.scratch)) < LEAST_CORE:
             return
         graph, seeds = GraphQueries(store), self._session.labels.find(answer.seeds)
         through_core = graph.spread(core)

@@ -78,13 +78,13 @@ class LabelTable:
         keys, counts = self._index.keys, self._index.counts
         kept = np.flatnonzero(keys["last_expiry"] >= now).astype(np.int32)
         offsets, data = self.decode(kept).keys
-        keys = grown(keys, max(len(keys), 3 * len(kept) // 2 + 2 * count, _LEAST_IDS))
+        keys = grown(keys, max(len(keys), 5 * len(kept) // 4 + 2 * count, _LEAST_IDS))
         is_free = np.ones(len(keys), bool)
         is_free[kept] = False
         keys["start"][kept], keys["last_expiry"][is_free] = offsets[:-1], NONE
         free_ids = np.flatnonzero(is_free)[::-1].astype(np.int32)
         counts["free"], counts["data_used"] = len(free_ids), len(data)
-        cells = np.full(1 << (2 * len(keys) - 1).bit_length(), NONE, np.int64).view(CELL)
+        cells = np.full(1 << (3 * len(keys) // 2).bit_length(), NONE, np.int64).view(CELL)
         data = grown(data, max(2 * (len(data) + size), _LEAST_BYTES))
         self._index = LabelIndex(keys, data, cells, free_ids, counts)
         fill_cells(self._index, kept)

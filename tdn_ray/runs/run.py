@@ -17,7 +17,7 @@ from tdn_ray.model.options import as_path
 from tdn_ray.outputs.options import OutputOptions
 from tdn_ray.outputs.progress import progress_bar
 from tdn_ray.outputs.run_outputs import RunOutputs
-from tdn_ray.runs.advice import advise_on_prefix, advise_on_settings
+from tdn_ray.runs.advice import SpeedAdvice, advise_on_prefix, advise_on_settings
 from tdn_ray.runs.checkpoints.checkpointer import Checkpointer
 from tdn_ray.runs.checkpoints.file import NAME_IN_FOLDER, folder_to_ourselves
 from tdn_ray.runs.health.status import StatusSource
@@ -134,11 +134,16 @@ class Run:
             skipped = 0 if total == self._limit else self._row_filter.self_loops
             return session.position.interactions + skipped
 
+        def show_progress() -> None:
+            show(rows_done())
+            advice.note(rows_done())
+
+        advice = SpeedAdvice(self._settings, total, rows_done())
         is_new_input = self._checkpointer and self._checkpointer.cursor.new_input
         taken = 0 if is_new_input else session.position.interactions
         loop = Loop(session, self._outputs, self._checkpointer, self._signals, status)
         with progress_bar(total, "rows", not self._outputs.shows_progress) as show, self._signals:
-            loop.run(batches, rows and total and max(0, total - taken), lambda: show(rows_done()))
+            loop.run(batches, rows and total and max(0, total - taken), show_progress)
         if not self._signals.received:
             loop.finish(self._reader.target_prefix)
             advise_on_prefix(self._settings, self._reader.target_prefix)

@@ -3,7 +3,7 @@
 import random
 
 import pytest
-from support import reference
+from support import reference, shapes
 from support.streams import hidden_chain, in_one_run, random_stream, step_by_step
 
 from tdn_ray.algorithms.blocks import SMALL_GRAPH
@@ -71,3 +71,13 @@ def test_answers_do_not_depend_on_how_they_are_asked_for():
     greedy = in_one_run("greedy", stream, k=4)
     assert whole[-1].oracle_calls < greedy[-1].oracle_calls / 3
     assert sum(a.spread for a in whole) > 0.97 * sum(a.spread for a in greedy)
+
+
+def test_where_greedy_has_seen_every_edge_its_bound_is_used():
+    rows = shapes.lists(6000, hubs=30, crossing=0.02)
+    settings = {"k": 5, "batch": 1000, "lifetime": "window:1"}
+    ours, greedys = (
+        [each.upper_bound for each in Tracker(algorithm=name, **settings).run(rows)]
+        for name in ("anchored", "greedy")
+    )
+    assert all(our <= their for our, their in zip(ours, greedys, strict=True))

@@ -1,5 +1,7 @@
 """Advice comes where answers would mislead, once, and nowhere else."""
 
+import itertools
+
 import pytest
 from support.command import tdn_ray as command
 
@@ -52,3 +54,14 @@ def test_predicting_who_is_influenced_next():
     assert {row["mean"] for row in tdn_ray.compare(edges, k=1, predict=40, exclude=["hub"])} == {0}
     with pytest.raises(tdn_ray.InputError, match="needs 450"):
         tdn_ray.compare(edges, predict=300)
+
+
+@pytest.mark.parametrize(
+    ("options", "seconds", "notices"),
+    [({}, 100, 1), ({}, 0.01, 0), ({"refine": False}, 100, 0), ({"algorithm": "anchored"}, 100, 0)],
+)
+def test_a_long_run_of_hist_hears_of_anchored_once(options, seconds, notices, caplog, monkeypatch):
+    monkeypatch.setattr("tdn_ray.runs.advice.monotonic", itertools.count(0, seconds).__next__)
+    edges = [(f"u{i % 91}", f"v{i % 53}") for i in range(20_000)]
+    tdn_ray.track(edges, lifetime="window:50", every=100, **options)
+    assert caplog.text.count("more minutes. --algorithm anchored") == notices

@@ -28,6 +28,7 @@ from tdn_ray.kernels.graph.adjacency import (
     Graph,
     GraphUpdater,
     interactions_of,
+    is_outlived,
     tick,
 )
 from tdn_ray.kernels.graph.piece_cursor import (
@@ -165,7 +166,7 @@ def _remove_last(index: Index) -> None:
 def _reweigh(graph: Graph, index: Index, node: int) -> None:
     weight, link, member = 1, graph.nodes[node].first_in, index.members[node]
     while link != NONE:
-        weight += not graph.edges[link].outlived
+        weight += not is_outlived(graph.edges[link])
         link = graph.edges[link].next_in
     index.counts.weight += member.count * (weight - member.weight)
     member.weight = weight

@@ -12,7 +12,7 @@ import numpy as np
 
 from tdn_ray.kernels.compiler.by_reference import by_reference
 from tdn_ray.kernels.compiler.jit import entry, inline, kernel
-from tdn_ray.kernels.graph.adjacency import Graph
+from tdn_ray.kernels.graph.adjacency import Graph, is_outlived
 from tdn_ray.kernels.rng import below, hashed_uniform, random_word
 from tdn_ray.model.arrays import Array, Record, fields, new_record
 from tdn_ray.model.notices import RunError
@@ -138,7 +138,7 @@ def draw(graph: Graph, index: Index, sketch: int) -> None:
         while link != NONE:
             edge = graph.edges[link]
             link = edge.next_in
-            if edge.outlived:  # its pair is stood for by the edge that lives longest
+            if is_outlived(edge):  # its pair is stood for by the edge that lives longest
                 continue
             record.width += 1
             is_new = members[edge.source].stamp != counts.stamp

@@ -13,15 +13,15 @@ from tdn_ray.model.sentinels import NONE
 EDGE = fields(
     born=np.int64,
     expiry=np.int64,  # the last step at which it is live
-    extends=np.int64,  # the expiry that its pair had when it arrived
     source=np.int32,
     target=np.int32,
     next_out=np.int32,
     next_in=np.int32,
     previous_out=np.int32,
     previous_in=np.int32,
-    interactions=np.int32,  # of its pair, where repeats are kept and it is not outlived
-    outlived=np.bool_,  # another edge keeps its pair live after it
+    rival=np.int32,  # its pair's last edge to expire when it arrived, or NONE
+    # Its pair's live interactions, where repeats are kept. It is 0 if another edge outlives it.
+    interactions=np.int32,
 )
 NODE = fields(
     first_out=np.int32,
@@ -32,7 +32,11 @@ NODE = fields(
     edges_in=np.int32,
     is_candidate=np.bool_,  # it may be a seed
 )
-LINK = fields(source=np.int32, target=np.int32, next=np.int32)
+LINK = fields(source=np.int32, target=np.int32)
+# A heap entry in half the room. An edge's place in the log is both the item and the tie.
+EXPIRY_ENTRY = np.dtype(
+    {"names": ["key", "tie", "item"], "formats": ["i8", "i4", "i4"], "offsets": [0, 8, 8]}
+)
 GRAPH_COUNTS = fields(
     now=np.int64,
     logged=np.int64,  # edges in the log, live or not
@@ -59,6 +63,7 @@ class Graph(NamedTuple):
     expiring: Array  # a heap of the live edges, by expiry
     counts: Record
     links: Array  # scratch: two rows, with a LINK for each live edge
+    next_links: Array  # scratch: by link, the next with the same source
 
 
 @by_reference
@@ -134,6 +139,17 @@ def pair_cell(table: Array, edges: Array, source: int, target: int) -> int:
 
 
 @inline
+def is_outlived(edge: Record) -> bool:
+    return edge.interactions == 0
+
+
+@inline
+def is_first_of_pair(graph: Graph, edge: Record, until: int) -> bool:
+    """Whether it lives until this step, and no earlier edge of its pair does."""
+    return edge.expiry >= until and (edge.rival == NONE or graph.edges[edge.rival].expiry < until)
+
+
+@inline
 def interactions_of(updater: GraphUpdater, source: int, target: int) -> int:
     longest, graph = updater.longest_edge[_pair_cell(updater, source, target)], updater.graph
     is_live = longest != NONE and graph.edges[longest].expiry >= graph.counts.now
@@ -154,14 +170,14 @@ def add_edge(updater: GraphUpdater, source: int, target: int, born: int, expiry:
     counts.logged += 1
     edge = edges[index]
     edge.source, edge.target, edge.born, edge.expiry = source, target, born, expiry
-    edge.extends, edge.outlived, edge.interactions = extends, expiry <= extends, 1
+    edge.rival, edge.interactions, interactions = rival, 0, 1
     if extends >= counts.now:
-        edges[rival].outlived = not edge.outlived
-        edges[rival].interactions = edge.interactions = edges[rival].interactions + 1
+        interactions, edges[rival].interactions = edges[rival].interactions + 1, 0
     else:
         counts.pairs += 1
-    if not edge.outlived:
+    if expiry > extends:
         updater.longest_edge[cell] = index
+    edges[updater.longest_edge[cell]].interactions = interactions
     edge.next_out, edge.next_in = nodes[source].first_out, nodes[target].first_in
     edge.previous_out = edge.previous_in = NONE
     if edge.next_out != NONE:
@@ -183,12 +199,11 @@ def tick(updater: GraphUpdater, step: int) -> None:
     while counts.edges and expiring[0].key < step:
         edge = edges[expiring[0].item]
         counts.edges = heap.pop(expiring, counts.edges)
-        if not edge.outlived:
+        if not is_outlived(edge):
             counts.pairs -= 1
         elif counts.keeps_repeats:
-            edges[
-                updater.longest_edge[_pair_cell(updater, edge.source, edge.target)]
-            ].interactions -= 1
+            longest = edges[updater.longest_edge[_pair_cell(updater, edge.source, edge.target)]]
+            longest.interactions -= 1
         if edge.previous_out != NONE:
             edges[edge.previous_out].next_out = edge.next_out
         else:
@@ -208,10 +223,22 @@ def tick(updater: GraphUpdater, step: int) -> None:
 
 @entry
 def load(updater: GraphUpdater, labels: Array, arrivals: Array) -> None:
-    """Fill an empty edge log with live edges. Nodes that are new join in the order of `labels`."""
+    """Fill an empty graph. Nodes join in the order of `labels`."""
     for label in labels:
-        node = updater.graph.nodes[join(updater, label)]
-        node.first_out, node.first_in, node.edges_in = NONE, NONE, 0
+        join(updater, label)
     for arrival in arrivals:
         source, target = join(updater, arrival.source), join(updater, arrival.target)
         add_edge(updater, source, target, arrival.born, arrival.expiry)
+
+
+@entry
+def compact(updater: GraphUpdater) -> None:
+    """Drop the expired edges from the log, and fill an empty `longest_edge` and `expiring`."""
+    graph, counts = updater.graph, updater.graph.counts
+    logged = counts.logged
+    counts.logged = counts.edges = counts.pairs = counts.longest_life = 0
+    for node in graph.nodes[: counts.slots]:
+        node.first_out, node.first_in, node.edges_in = NONE, NONE, 0
+    for edge in graph.edges[:logged]:  # each is added again at its own place or an earlier one
+        if edge.expiry >= counts.now:
+            add_edge(updater, edge.source, edge.target, edge.born, edge.expiry)

@@ -33,11 +33,11 @@ class GraphQueries:
 
     def shortest_path(self, source: int, target: int) -> Array:
         """With both its ends. It is empty if there is none within the hop limit."""
-        path, node = [], self._node(target)
-        if node in self._nodes_reached(np.array([source])):
-            while node != NONE:
-                path.append(node)
-                node = int(self._search.sightings["parent"][node])
+        found, path = self._nodes_reached(np.array([source])), []
+        place = next(iter(np.flatnonzero(found == self._node(target))), NONE)
+        while place != NONE:
+            path.append(found[place])
+            place = self._search.parents[place]
         return self._store.labels_of(np.array(path[::-1], np.int32))
 
     def _node(self, label: int) -> int:

@@ -7,14 +7,13 @@ import numpy as np
 from tdn_ray.kernels import heap
 from tdn_ray.kernels.compiler.by_reference import by_reference
 from tdn_ray.kernels.compiler.jit import entry, inline
-from tdn_ray.kernels.graph.adjacency import Graph
+from tdn_ray.kernels.graph.adjacency import Graph, is_outlived
 from tdn_ray.model.arrays import Array, Record, fields, new_record
 from tdn_ray.model.sentinels import NONE
 
 SIGHTING = fields(
     stamp=np.int64,  # of the last search that found it
     claim=np.int64,  # of the last ranking in which a seed reached it
-    parent=np.int32,  # the node before it on a shortest path; NONE for a start
 )
 _STAMPS = fields(latest=np.int64)
 
@@ -22,14 +21,16 @@ _STAMPS = fields(latest=np.int64)
 @by_reference
 class Search(NamedTuple):
     sightings: Array
+    parents: Array  # by place in `found`: the place of the node before it on a shortest path
     found: Array  # by the last search, nearest first
     ranking: Array  # a heap of seeds
     stamps: Record
 
 
 def new_search(nodes: int) -> Search:
-    arrays = np.zeros(nodes, SIGHTING), np.empty(nodes, np.int32), np.empty(nodes, heap.ENTRY)
-    return Search(*arrays, new_record(_STAMPS))
+    parents, found = np.empty((2, nodes), np.int32)
+    ranking = np.empty(nodes, heap.ENTRY)
+    return Search(np.zeros(nodes, SIGHTING), parents, found, ranking, new_record(_STAMPS))
 
 
 @inline
@@ -44,7 +45,7 @@ def search_from(graph: Graph, search: Search, starts: Array, barrier: int) -> in
     sightings, found, stamp, count = search.sightings, search.found, new_stamp(search), 0
     for node in starts:
         if node != NONE and sightings[node].stamp != stamp and sightings[node].claim != barrier:
-            sightings[node].stamp, sightings[node].parent, found[count] = stamp, NONE, node
+            sightings[node].stamp, search.parents[count], found[count] = stamp, NONE, node
             count += 1
     done, distance_end, distance = 0, count, 0
     while done < count:
@@ -52,13 +53,13 @@ def search_from(graph: Graph, search: Search, starts: Array, barrier: int) -> in
             distance_end, distance = count, distance + 1
             if distance == graph.counts.hops:
                 break
-        node, index = found[done], graph.nodes[found[done]].first_out
+        index = graph.nodes[found[done]].first_out
         done += 1
         while index != NONE:
             edge = graph.edges[index]
             index, sighting = edge.next_out, sightings[edge.target]
             if sighting.stamp != stamp and sighting.claim != barrier:
-                sighting.stamp, sighting.parent, found[count] = stamp, node, edge.target
+                sighting.stamp, search.parents[count], found[count] = stamp, done - 1, edge.target
                 count += 1
     return count
 
@@ -68,6 +69,6 @@ def audience(graph: Graph, node: int) -> int:
     """The number of distinct nodes one live edge away."""
     count, index = 0, graph.nodes[node].first_out
     while index != NONE:
-        count += not graph.edges[index].outlived
+        count += not is_outlived(graph.edges[index])
         index = graph.edges[index].next_out
     return count

@@ -6,23 +6,32 @@ import numpy as np
 
 from tdn_ray.kernels.graph.adjacency import (
     EDGE,
+    EXPIRY_ENTRY,
     GRAPH_COUNTS,
     LINK,
     NODE,
     Graph,
     GraphUpdater,
+    compact,
     load,
     new_pair_table,
 )
 from tdn_ray.kernels.graph.attributes import AttributeTable
 from tdn_ray.kernels.graph.history import jump
-from tdn_ray.kernels.heap import ENTRY
-from tdn_ray.model.arrays import Array, grown, new_record
+from tdn_ray.model.arrays import (
+    Array,
+    grown,
+    moved,
+    new_record,
+    release_freed_memory,
+    zeros_on_own_pages,
+)
 from tdn_ray.model.pieces import ARRIVAL, NO_ATTRIBUTES, label_count
 from tdn_ray.model.sentinels import NONE
 
 LEAST_ROOM = 1024
 _USUAL_PIECE = 1 << 15  # edges; the changing size of pieces is no burst
+_LARGE_LOG = 1 << 18  # edges
 BURST = 8  # times the usual size
 
 
@@ -64,7 +73,10 @@ class GraphStore:
         self._free_nodes = np.zeros(len(self._nodes), np.int32)
         self._node_of_label = np.full(snapshot.labels.max(initial=0) + 1, NONE, np.int32)
         self._edges_needed = self._most_edges_needed = len(snapshot.arrivals)
-        self._load(snapshot, coming=0)
+        room = _edge_room_for(len(snapshot.arrivals))
+        graph = self._graph_with(zeros_on_own_pages((room,), EDGE))
+        self.updater = self._updater_for(graph, new_pair_table(room))
+        load(self.updater, snapshot.labels.copy(), snapshot.arrivals.copy())
 
     @property
     def now(self) -> int:
@@ -112,7 +124,7 @@ class GraphStore:
                 old.graph._replace(nodes=self._nodes), old.longest_edge
             )
         if self._counts["logged"] + coming > self.edge_room:
-            self._load(self.snapshot(), coming)
+            self._compact(coming)
 
     def apply(self, catch_up: CatchUp) -> None:
         missing = np.require(catch_up.missing, requirements=["C", "A", "W"])
@@ -139,20 +151,23 @@ class GraphStore:
         known = labels < len(self._node_of_label)
         return np.where(known, self._node_of_label[labels * known], NONE)
 
-    def _load(self, snapshot: GraphSnapshot, coming: int) -> None:
-        """Start a new edge log. Live nodes keep their slots, to which trackers refer."""
-        room = _room_for(len(snapshot.arrivals) + coming)
-        for count in ("logged", "edges", "pairs", "longest_life"):
-            self._counts[count] = 0
-        graph = Graph(
-            np.empty(room, EDGE),
-            self._nodes,
-            np.empty(room, ENTRY),
-            self._counts,
-            np.empty((2, room), LINK),
-        )
-        self.updater = self._updater_for(graph, new_pair_table(room))
-        load(self.updater, snapshot.labels.copy(), snapshot.arrivals.copy())
+    def _compact(self, coming: int) -> None:
+        """Live nodes keep their slots, to which trackers refer."""
+        graph, table = self.updater.graph, self.updater.longest_edge
+        room = _edge_room_for(int(self._counts["edges"]) + coming)
+        if room > self.edge_room + self.edge_room // 16:
+            edges = moved(graph.edges, room)
+            self.updater = self._updater_for(self._graph_with(edges), new_pair_table(room))
+        else:
+            table.fill(NONE)
+        compact(self.updater)
+        if room > 2 * _LARGE_LOG:
+            release_freed_memory()
+
+    def _graph_with(self, edges: Array) -> Graph:
+        room = len(edges)
+        expiring, links = np.empty(room, EXPIRY_ENTRY), np.empty((2, room), LINK)
+        return Graph(edges, self._nodes, expiring, self._counts, links, np.empty(room, np.int32))
 
     def _updater_for(self, graph: Graph, pair_table: Array) -> GraphUpdater:
         attributes = self._attributes.by_label
@@ -161,3 +176,8 @@ class GraphStore:
 
 def _room_for(count: int) -> int:
     return max(LEAST_ROOM, 2 * count)
+
+
+def _edge_room_for(count: int) -> int:
+    """The log fills all its room before it is compacted, so a large one gets less to spare."""
+    return max(LEAST_ROOM, count + min(count, max(count // 3, _LARGE_LOG)))

@@ -1,7 +1,7 @@
 """Views of the live graph: the edges born by one step that live until another."""
 
 from tdn_ray.kernels.compiler.jit import inline, kernel
-from tdn_ray.kernels.graph.adjacency import Graph
+from tdn_ray.kernels.graph.adjacency import Graph, is_first_of_pair
 from tdn_ray.model.arrays import Array, Record
 
 
@@ -78,7 +78,7 @@ def list_links(graph: Graph, born_by: int, until: int, links: Array) -> int:
     for position in range(cost):
         edge = graph.edges[_listed(graph, cost, position)]
         links[count].source, links[count].target = edge.source, edge.target
-        count += in_view(edge, born_by, until) & (edge.extends < until)
+        count += (edge.born <= born_by) & is_first_of_pair(graph, edge, until)
     return count
 
 

@@ -146,26 +146,28 @@ def recompute_bounds(graph: Graph, sieve: Sieve, scratch: Scratch) -> int:
     head.pivot, head.lead, head.effort = _choose_pivot(graph, scratch, count), -FOREVER, 0
     head.used &= ~HAS_CREDIT
     if head.pivot != NONE:
-        components[components[head.pivot].leader].side = ABOVE | BELOW
+        leader = components[components[head.pivot].leader]
+        leader.is_above = leader.is_below = True
     links, below = graph.links[0], 0
     for position in range(link_count - 1, -1, -1):
         source, target = components[links[position].source], components[links[position].target]
-        target.side |= source.side & BELOW
+        target.is_below |= source.is_below
         target.is_outdone |= source.outdoes
         target.outdoes |= source.outdoes
     for link in links[:link_count]:
-        components[link.source].side |= components[link.target].side & ABOVE
+        components[link.source].is_above |= components[link.target].is_above
     for link in links[:link_count]:
         source, target = components[link.source], components[link.target]
-        is_counted_apart = (source.side & ABOVE != 0) & (target.side & BELOW != 0)
+        is_counted_apart = source.is_above & target.is_below
         source.reach = min(source.reach + (0 if is_counted_apart else target.reach), total)
     for node in scratch.found[:count]:
         leader, weight = components[components[node].leader], graph.nodes[node].weight
         mark = edit(marks, scratch, node)
-        mark.cover = mark.cover & ~(ABOVE | BELOW | HAS_CREDIT) | leader.side
+        side = leader.is_above * ABOVE | leader.is_below * BELOW
+        mark.cover = mark.cover & ~(ABOVE | BELOW | HAS_CREDIT) | side
         mark.others, mark.slack = leader.reach - weight, 0
         note_lead(graph, sieve, node)
-        below += weight * (leader.side & BELOW != 0)
+        below += weight * leader.is_below
     sieve.sets[PIVOT].value = below
     return count
 

@@ -29,7 +29,7 @@ def find_components(graph: Graph, view: Record, scratch: Scratch) -> tuple[int, 
         is_last = (source.edges_in == 0) & (not is_first)
         links[first] = links[last] = link
         first, last = first + is_first, last - is_last
-        link.next = source.next_link
+        graph.next_links[index] = source.next_link
         source.next_link = source.next_link if is_first | is_last else index
     for node in scratch.found[:node_count]:
         if components[node].next_link != NONE:
@@ -51,12 +51,13 @@ def _list_view(graph: Graph, view: Record, scratch: Scratch, listed: Array) -> t
     node_count = weight = 0
     for link in listed[:edge_count]:
         for node in (link.source, link.target):
-            record = components[node]
-            if record.stamp != stamp:
-                record.stamp, scratch.found[node_count] = stamp, node
+            if scratch.visits[node].stamp != stamp:
+                record = components[node]
+                scratch.visits[node].stamp, scratch.found[node_count] = stamp, node
                 record.leader, record.size, record.reach = node, 1, graph.nodes[node].weight
                 record.outdoes = graph.nodes[node].is_candidate & (record.reach > 0)
-                record.edges_in = record.edges_out = record.is_outdone = record.side = 0
+                record.edges_in = record.edges_out = 0
+                record.is_outdone = record.is_above = record.is_below = False
                 record.entered = record.next_link = NONE
                 node_count, weight = node_count + 1, weight + record.reach
         components[link.source].edges_out += 1
@@ -84,7 +85,7 @@ def _search(graph: Graph, scratch: Scratch, start: int, followed: int) -> int:
                 return followed
             node, target = here.parent, node
         else:
-            target, here.next_link = listed[here.next_link].target, listed[here.next_link].next
+            target, here.next_link = listed[here.next_link].target, graph.next_links[here.next_link]
             if components[target].entered == NONE:
                 node, stacked = target, _enter(scratch, target, node, stacked)
                 continue

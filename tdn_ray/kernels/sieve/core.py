@@ -9,9 +9,9 @@ from tdn_ray.model.arrays import Array, Record, new_record
 from tdn_ray.model.sentinels import FOREVER
 
 
-def core_of(store: GraphStore) -> Array:
+def core_of(store: GraphStore, scratch: Scratch | None) -> Array:
     """The label ids of its nodes. Of equals, it is the one with the eldest leader."""
-    view, scratch = new_record(HEAD), new_scratch(1, store.node_room, undo_depth=0)
+    view, scratch = new_record(HEAD), scratch or new_scratch(1, store.node_room, undo_depth=0)
     view["born_by"], view["until"] = FOREVER, store.now
     nodes = scratch.found[: _find(store.updater.graph, view, scratch)]
     sizes, leaders = (scratch.components[name][nodes] for name in ("size", "leader"))

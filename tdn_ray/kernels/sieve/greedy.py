@@ -64,12 +64,17 @@ def answer_greedily(
 ) -> None:
     """Give the answer that is due with greedy's picks on the live graph."""
     pick_greedily(graph, sieve, scratch, FOREVER, graph.counts.now, gains)
-    picks, answer = sieve.sets[GREEDY], cursor.answers[cursor.upcoming.answer]
-    propose(graph, sieve, GREEDY, picks.value, cursor)
-    # Before each pick, no k nodes could add more than k times that pick's gain.
-    k, total, value = sieve.head.k, graph.counts.weight, 0
-    bound = min(answer.upper_bound, total if picks.size == k else picks.value)
+    propose(graph, sieve, GREEDY, sieve.sets[GREEDY].value, cursor)
+    answer = cursor.answers[cursor.upcoming.answer]
+    answer.upper_bound = min(answer.upper_bound, greedy_bound(graph, sieve, gains))
+
+
+@inline
+def greedy_bound(graph: Graph, sieve: Sieve, gains: Array) -> int:
+    """A bound on the view's optimum: before a pick, k nodes add at most k times its gain."""
+    picks, k, total, value = sieve.sets[GREEDY], sieve.head.k, graph.counts.weight, 0
+    bound = total if picks.size == k else picks.value
     for position in range(picks.size):
         bound = min(bound, value + k * min(gains[position], total // k + 1))
         value += gains[position]
-    answer.upper_bound = bound
+    return bound

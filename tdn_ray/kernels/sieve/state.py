@@ -85,9 +85,7 @@ VISIT = fields(
     saved=np.int64,  # the last undo scope whose log has its mark
 )
 COMPONENT = fields(
-    stamp=np.int64,  # of the last search that listed the node
     reach=np.int64,  # its component's weight, and later a bound on all that it reaches
-    side=np.int64,  # ABOVE and BELOW, as a leader
     entered=np.int32,  # its place on Tarjan's stack; NONE before that
     low=np.int32,  # the lowest place that it is known to reach
     parent=np.int32,
@@ -96,6 +94,8 @@ COMPONENT = fields(
     size=np.int32,  # of its component
     edges_in=np.int32,
     edges_out=np.int32,
+    is_above=np.bool_,  # as a leader: its component reaches the pivot
+    is_below=np.bool_,
     is_outdone=np.bool_,  # another candidate always gains more, or as much and is the elder
     outdoes=np.bool_,  # as a leader: so is all that its component reaches
 )

@@ -1,0 +1,32 @@
+"""The work of an interaction, counted in edges and marks looked at, stays flat as graphs grow."""
+
+import pytest
+from support import shapes
+
+from tdn_ray import Tracker
+
+
+def work_per_row(algorithm, shape, rows, window, every):
+    with Tracker(algorithm=algorithm, lifetime=f"window:{window}") as tracker:
+        assert list(tracker.run(shape(rows), every=every))
+        return tracker._session.engine.scratch.tally["work"] / rows
+
+
+@pytest.mark.parametrize("shape", [shapes.pairs, shapes.star, shapes.lists])
+def test_hist_under_a_window(shape):
+    small, large = (work_per_row("hist", shape, 30_000, window, 30_000) for window in (500, 15_000))
+    assert large < 3 * small
+
+
+def test_refining_a_star_looks_only_at_the_unseen_edges():
+    assert work_per_row("hist", shapes.star, 12_000, 4000, 1) < 4000 / 10
+
+
+@pytest.mark.parametrize("shape", [shapes.lists, shapes.star, shapes.thread])
+def test_anchored_on_a_graph_eight_times_as_large(shape):
+    small, large = (work_per_row("anchored", shape, 4 * size, size, 1) for size in (4000, 32_000))
+    assert large < 2.5 * small
+
+
+def test_random_looks_only_at_what_its_seeds_reach():
+    assert work_per_row("random", shapes.pairs, 20_000, 10_000, 1) < 30
