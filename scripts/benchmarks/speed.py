@@ -18,6 +18,7 @@ from measures import time_measures
 from parallel import time_workers
 from service import time_service
 from streams import C2Q, HEADER, HIGGS, read_whole, write_rows
+from windows import time_windows
 from yardstick import greedy_spread
 
 from tdn_ray.inputs.synthetic import synthetic_stream
@@ -122,6 +123,7 @@ def time_streams(data: Path) -> None:
 PARTS: dict[str, Callable[[Path], None]] = {
     "streams": time_streams,
     "growth": lambda _: time_growth(ALGORITHMS),
+    "windows": time_windows,
     "measures": time_measures,
     "service": time_service,
     "workers": time_workers,

@@ -14,7 +14,7 @@ ROWS_IN_MEMORY, BYTES_IN_MEMORY = 1_000_000, 1 << 26
 
 
 class KeptRows:
-    """The first are kept in memory and the rest on disk. If the disk has no room, none are kept."""
+    """A few are kept in memory, and more on disk. If the disk has no room, none are kept."""
 
     def __init__(self) -> None:
         self.is_whole = True
@@ -25,12 +25,13 @@ class KeptRows:
 
     def add(self, parsed: Parsed) -> None:
         self._rows, self._bytes = self._rows + len(parsed.time), self._bytes + parsed.label_bytes
-        if self._rows <= ROWS_IN_MEMORY and self._bytes <= BYTES_IN_MEMORY:
-            self._in_memory.append(parsed)
-        elif self.is_whole and not self._has_spilled(pickle.dumps(parsed, pickle.HIGHEST_PROTOCOL)):
-            self.is_whole, self._in_memory = False, []
-            if self._spill:
-                self._spill.close()
+        self._in_memory += [parsed] if self.is_whole else []
+        if self._rows > ROWS_IN_MEMORY or self._bytes > BYTES_IN_MEMORY:
+            moving, self._in_memory = self._in_memory, []
+            if not all(map(self._has_spilled, moving)):
+                self.is_whole = False
+                if self._spill:
+                    self._spill.close()
 
     def __iter__(self) -> Iterator[Parsed]:
         yield from self._in_memory
@@ -40,7 +41,8 @@ class KeptRows:
             yield pickle.loads(os.pread(self._spill.fileno(), size, offset))
             offset += size
 
-    def _has_spilled(self, data: bytes) -> bool:
+    def _has_spilled(self, parsed: Parsed) -> bool:
+        data = pickle.dumps(parsed, pickle.HIGHEST_PROTOCOL)
         try:
             if not self._spill:
                 # The file has no name, so nothing else can touch what is pickled there.

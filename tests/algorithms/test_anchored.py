@@ -6,6 +6,7 @@ import pytest
 from support import reference, shapes
 from support.streams import hidden_chain, in_one_run, random_stream, step_by_step
 
+from tdn_ray import Tracker
 from tdn_ray.algorithms.blocks import SMALL_GRAPH
 
 

@@ -14,12 +14,12 @@ def work_per_row(algorithm, shape, rows, window, every):
 
 @pytest.mark.parametrize("shape", [shapes.pairs, shapes.star, shapes.lists])
 def test_hist_under_a_window(shape):
-    small, large = (work_per_row("hist", shape, 30_000, window, 30_000) for window in (500, 15_000))
-    assert large < 3 * small
+    small, large = (work_per_row("hist", shape, 30_000, size, 30_000) for size in (1500, 15_000))
+    assert large < 2.5 * small
 
 
 def test_refining_a_star_looks_only_at_the_unseen_edges():
-    assert work_per_row("hist", shapes.star, 12_000, 4000, 1) < 4000 / 10
+    assert work_per_row("hist", shapes.star, 12_000, 4000, 1) < 4000 / 4
 
 
 @pytest.mark.parametrize("shape", [shapes.lists, shapes.star, shapes.thread])

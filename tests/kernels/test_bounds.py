@@ -37,10 +37,10 @@ def test_the_sieves_invariant_on_larger_graphs(seed):
                 check_invariant(tracker, k, epsilon)
 
 
-@pytest.mark.parametrize(("k", "crossing"), [(1, 0), (2, 0.01), (3, 0.1)])
+@pytest.mark.parametrize(("k", "crossing"), [(1, 0), (2, 0.001), (5, 0.002)])
 def test_a_hubs_credit_changes_no_answer(k, crossing):
     """A tracker that has just been loaded has no credit, and its bounds are fresh."""
-    rows, had_credit = shapes.lists(1800, 3, crossing, seed=k), False
+    rows, had_credit = shapes.lists(2400, 4, crossing, seed=k), False
     steady, reloaded = (Tracker(k, 0.1, algorithm="sieve") for _ in range(2))
     for first in range(0, len(rows), 6):
         assert steady.update(rows[first : first + 6]) == reloaded.update(rows[first : first + 6])
@@ -56,10 +56,8 @@ def test_a_hubs_credit_changes_no_answer(k, crossing):
 def test_around_hubs_answers_do_not_depend_on_how_often_they_are_given(algorithm, crossing):
     rows, settings = shapes.lists(8000, 4, crossing), {"k": 2, "lifetime": "window:3000"}
     often, seldom = (
-        [
-            (each.seeds, each.spread)
-            for each in Tracker(algorithm=algorithm, **settings).run(rows, every=every)
-        ]
+        [(each.seeds, each.spread) for each in tracker.run(rows, every=every)]
         for every in (1, 37)
+        for tracker in [Tracker(algorithm=algorithm, **settings)]
     )
     assert often[36::37] == seldom[: len(often) // 37]
