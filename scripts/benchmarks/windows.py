@@ -25,11 +25,11 @@ def _time_real_streams(data: Path, answers: Path) -> None:
         print_row(f"`window:{window}`", f"{rate:,.0f}")
     print_header("`hist --every 1000`", "`window:10000`", "`geometric:0.0001`", "Ratio")
     for name, stream in (("Higgs", higgs), ("c2q", (data / C2Q, "--preset", "stackexchange"))):
-        window, geometric = (
+        windowed, geometric = (
             _rate(*stream, "--every", 1000, "--lifetime", lifetime, tries=1)
             for lifetime in ("window:10000", "geometric:0.0001")
         )
-        print_row(name, f"{window:,.0f}", f"{geometric:,.0f}", f"{geometric / window:.1f}")
+        print_row(name, f"{windowed:,.0f}", f"{geometric:,.0f}", f"{geometric / windowed:.1f}")
     print_header("Higgs, k = 1, every step", "Answers a second")
     for algorithm in ("random", "anchored"):
         rate = _rate(*higgs, "-k", 1, "--algorithm", algorithm, "--output", answers)

@@ -1,6 +1,5 @@
 """A process's memory, as the system sees it."""
 
-import ctypes
 import re
 import resource
 from pathlib import Path
@@ -12,9 +11,3 @@ def peak_megabytes() -> float:
     if status.exists() and (found := re.search(r"VmHWM:\s*(\d+) kB", status.read_text())):
         return round(int(found[1]) / 2**10, 1)
     return round(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20, 1)
-
-
-def return_free_memory() -> None:
-    """glibc keeps what is freed from the middle of its heap until it is asked for it."""
-    if trim := getattr(ctypes.CDLL(None), "malloc_trim", None):
-        trim(0)

@@ -47,10 +47,10 @@ def moved(array: Array, length: int) -> Array:
     return longer
 
 
-def release_freed_memory() -> None:
-    """The C library would keep the gaps that outgrown arrays leave."""
-    with suppress(AttributeError, OSError):  # only glibc has it
-        ctypes.CDLL(None).malloc_trim(0)
+def return_free_memory() -> None:
+    """glibc keeps what is freed from the middle of its heap until it is asked for it."""
+    if trim := getattr(ctypes.CDLL(None), "malloc_trim", None):
+        trim(0)
 
 
 def grown(array: Array, length: int, fill: Any = 0) -> Array:

@@ -13,11 +13,10 @@ from tdn_ray.algorithms.settings import Settings
 from tdn_ray.engines.engine import Engine, Snapshot, store_for
 from tdn_ray.engines.execution import Execution
 from tdn_ray.engines.launch import RayLaunch
-from tdn_ray.engines.memory import return_free_memory
 from tdn_ray.engines.starting import start_engine
 from tdn_ray.kernels.graph.ranking import SeedRanker
 from tdn_ray.model.answers import AnswerBlock, distinct_sets
-from tdn_ray.model.arrays import Array
+from tdn_ray.model.arrays import Array, return_free_memory
 from tdn_ray.model.interactions import NO_INTERACTIONS, Interactions, TimeScale
 from tdn_ray.model.labels import LabelColumn
 from tdn_ray.model.lifetimes import LifetimeRule

@@ -11,11 +11,11 @@ from tdn_ray.algorithms.settings import Settings
 from tdn_ray.engines.costs import Costs
 from tdn_ray.engines.engine import Snapshot
 from tdn_ray.engines.execution import Execution
-from tdn_ray.engines.memory import return_free_memory
 from tdn_ray.engines.ray.actor_pool import ActorPool, PooledActor
 from tdn_ray.engines.ray.cluster import ActorBudget
 from tdn_ray.engines.ray.histogram_router import HistogramRouter
 from tdn_ray.engines.ray.plan import ActorLayout, PieceResult
+from tdn_ray.model.arrays import return_free_memory
 
 
 class Coordinator:

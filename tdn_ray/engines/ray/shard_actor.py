@@ -11,8 +11,8 @@ from tdn_ray.algorithms.algorithm import Algorithm, ShardAssignment
 from tdn_ray.algorithms.settings import Settings
 from tdn_ray.engines.engine import Snapshot, algorithm_at, store_for
 from tdn_ray.engines.local import compile_kernels
-from tdn_ray.engines.memory import return_free_memory
 from tdn_ray.engines.ray.instance_host import InstanceHost, compile_host_kernels
+from tdn_ray.model.arrays import return_free_memory
 
 # A method of the actor or its host, and its arguments. Those in the object store are fetched.
 Task: TypeAlias = tuple[str, tuple[Any, ...]]

@@ -23,7 +23,7 @@ from tdn_ray.model.arrays import (
     grown,
     moved,
     new_record,
-    release_freed_memory,
+    return_free_memory,
     zeros_on_own_pages,
 )
 from tdn_ray.model.pieces import ARRIVAL, NO_ATTRIBUTES, label_count
@@ -162,7 +162,7 @@ class GraphStore:
             table.fill(NONE)
         compact(self.updater)
         if room > 2 * _LARGE_LOG:
-            release_freed_memory()
+            return_free_memory()
 
     def _graph_with(self, edges: Array) -> Graph:
         room = len(edges)

@@ -27,7 +27,7 @@ from tdn_ray.kernels.sieve.state import (
 from tdn_ray.model.arrays import Array
 from tdn_ray.model.sentinels import FOREVER, MOST_SPREAD, NONE
 
-_EFFORT_PER_PIVOT = 12  # in visits for each edge that choosing one looks at
+_EFFORT_PER_PIVOT = 4  # in visits for each edge that choosing one looks at
 _SHORT_WALK = 8  # nodes; a pivot could not make it cheaper
 
 
