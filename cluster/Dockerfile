@@ -6,7 +6,7 @@ FROM python:3.11-slim
 RUN apt-get update && apt-get install -y --no-install-recommends wget && rm -rf /var/lib/apt/lists/*
 COPY pyproject.toml README.md /source/
 COPY tdn_ray /source/tdn_ray
-RUN pip install --no-cache-dir /source "ray[default]==2.61.0" && useradd --create-home ray
+RUN pip install --no-cache-dir /source "ray[default]==2.61.0" && useradd --uid 1000 --create-home ray
 USER ray
 WORKDIR /home/ray
 ENV RAY_USAGE_STATS_ENABLED=0

@@ -2,7 +2,8 @@
 #   python -m build --wheel
 #   ray up cluster/launcher.yaml
 #   ray rsync-up cluster/launcher.yaml edges.csv edges.csv
-#   ray exec cluster/launcher.yaml '~/tdn/bin/tdn-ray track edges.csv --address auto --workers 16'
+#   ray exec cluster/launcher.yaml \
+#     '~/tdn/bin/tdn-ray track edges.csv --address auto --workers 16 --wait 900'
 #   ray down cluster/launcher.yaml
 cluster_name: tdn-ray
 auth_mode: token
@@ -22,23 +23,32 @@ available_node_types:
     resources: {CPU: 0} # leaves its cores to the driver and the coordinator
     node_config:
       InstanceType: m7i.xlarge
+      # Canonical's current Ubuntu 24.04 in any region. The launcher's own default is too old.
+      ImageId: &image resolve:ssm:/aws/service/canonical/ubuntu/server/24.04/stable/current/amd64/hvm/ebs-gp3/ami-id
+      BlockDeviceMappings: &disk
+        - {DeviceName: /dev/sda1, Ebs: {VolumeSize: 40}}
   worker:
-    # tdn-ray asks for its CPUs at the start and does not wait for the autoscaler.
-    min_workers: 2
+    min_workers: 0 # a run asks the autoscaler for its CPUs
     max_workers: 2
-    resources: {}
+    resources: {CPU: 8}
     node_config:
       InstanceType: c7i.2xlarge
+      ImageId: *image
+      BlockDeviceMappings: *disk
 
 file_mounts:
   "~/wheels": ./dist
 
-# The machine image must have Python 3.11 or later.
 setup_commands:
+  - cloud-init status --wait || true
+  - sudo apt-get update && sudo apt-get -o DPkg::Lock::Timeout=300 install -y python3-venv
   - python3 -m venv ~/tdn && ~/tdn/bin/pip install ~/wheels/tdn_ray-*.whl "ray[default]==2.61.0" boto3
   - echo 'export PATH=$HOME/tdn/bin:$PATH' >> ~/.bashrc
 
+# Without the first of each pair, a second `ray up` would find the port taken.
 head_start_ray_commands:
+  - ray stop
   - ray start --head --port=6379 --disable-usage-stats --autoscaling-config=~/ray_bootstrap_config.yaml
 worker_start_ray_commands:
+  - ray stop
   - ray start --address=$RAY_HEAD_IP:6379

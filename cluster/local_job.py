@@ -6,7 +6,7 @@ import signal
 import subprocess
 import sys
 
-from tdn_ray.engines.ray.runtime import local_cluster
+from tdn_ray.engines.ray.local_cluster import local_cluster
 
 
 def main() -> int:
@@ -20,7 +20,8 @@ def main() -> int:
         parser.error("--nodes and --cpus must be at least 1")
     name, *arguments = options.command[options.command[:1] == ["--"] :] or ["demo"]
     signal.signal(signal.SIGTERM, signal.default_int_handler)
-    with local_cluster(options.nodes, options.cpus) as (nodes, environment):
+    with local_cluster(options.nodes, options.cpus) as cluster:
+        nodes, environment = cluster.nodes, cluster.environment
         print(
             f"A head and {options.nodes} worker nodes are up at {nodes.address}.", file=sys.stderr
         )

@@ -1,4 +1,5 @@
-# For KubeRay. Push the image of cluster/Dockerfile, name it below, then:
+# For KubeRay 1.6.0 or later. `authOptions` came in 1.5.1, but Ray's guide now asks for 1.6.0.
+# Push the image of cluster/Dockerfile, name it below, then:
 #   kubectl apply -f cluster/rayjob.yaml
 # The claim `tdn-ray-data` holds the input and gets the answers. Only the head mounts it.
 apiVersion: ray.io/v1
@@ -8,7 +9,8 @@ metadata:
 spec:
   entrypoint: >-
     tdn-ray track /data/edges.csv --algorithm anchored --address auto --workers 8
-    --output /data/answers.jsonl
+    --output /data/answers.jsonl --checkpoint /data/saved
+  backoffLimit: 3 # each retry gets a new cluster, and goes on from the checkpoint
   shutdownAfterJobFinishes: true
   rayClusterSpec:
     rayVersion: "2.61.0"
@@ -19,6 +21,8 @@ spec:
         num-cpus: "0" # leaves its cores to the driver and the coordinator
       template:
         spec:
+          securityContext:
+            fsGroup: 1000 # the image's user, who must be able to write the volume
           containers:
             - name: ray-head
               image: &image tdn-ray:0.1.0

@@ -23,7 +23,7 @@ class Measurement(NamedTuple):
     megabytes: float  # its peak resident memory
     stats: dict[str, Any]
     cpu: float  # seconds of processor time in every process, start-up included
-    serial_cpu: float  # of that, the driver's and the coordinator's
+    serial_cpu: float  # of that, the driver's, the gateway's and the coordinator's
 
 
 def measure(*arguments: object, counts_cpu: bool = False) -> Measurement:
@@ -50,7 +50,10 @@ def _processor_time(driver: psutil.Process) -> tuple[float, float]:
             family, listed_at = [driver, *driver.children(recursive=True)], time.monotonic()
             for each in family:
                 with suppress(psutil.Error):
-                    serial |= {each} if each.name().startswith("ray::Coord") else set()
+                    is_gateway = "gateway_process" in " ".join(each.cmdline())
+                    serial |= (
+                        {each} if is_gateway or each.name().startswith("ray::Coord") else set()
+                    )
         for each in family:
             with suppress(psutil.Error):
                 used[each] = sum(each.cpu_times()[:2])

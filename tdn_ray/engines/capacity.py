@@ -3,11 +3,10 @@
 import math
 import sys
 
-import psutil
-
 from tdn_ray.algorithms.registry import Instances
 from tdn_ray.algorithms.settings import Settings
 from tdn_ray.engines.execution import Execution
+from tdn_ray.engines.memory import available_bytes
 from tdn_ray.model.notices import SettingsError
 from tdn_ray.model.sentinels import FOREVER
 
@@ -46,7 +45,7 @@ def actors_expected(settings: Settings, execution: Execution) -> int:
 
 def actors_that_fit(memory: float | None = None) -> int:
     """How many shard actors this much memory holds; by default, what this machine has free."""
-    free = psutil.virtual_memory().available if memory is None else memory
+    free = available_bytes() if memory is None else memory
     return max(1, int(0.8 * free // ACTOR_BYTES))
 
 
@@ -69,5 +68,9 @@ def check_machine(settings: Settings, execution: Execution) -> None:
 
 def uses_cluster(execution: Execution) -> bool:
     """Whether Ray would be one that we join, or the program's own."""
-    is_running = getattr(sys.modules.get("ray"), "is_initialized", lambda: False)
-    return execution.address is not None or is_running()
+    return execution.address is not None or is_ray_running()
+
+
+def is_ray_running() -> bool:
+    """Whether the program has started or joined one itself."""
+    return getattr(sys.modules.get("ray"), "is_initialized", lambda: False)()

@@ -1,7 +1,9 @@
 """Where and how a run is carried out. None of this changes an answer."""
 
 from dataclasses import dataclass
+from datetime import timedelta
 from functools import partial
+from numbers import Real
 
 from tdn_ray.algorithms.registry import Instances
 from tdn_ray.algorithms.settings import MOST_THRESHOLDS, Settings
@@ -22,6 +24,7 @@ class ClusterAddress:
     address: str | None = parallel_option(
         None, "Join this Ray cluster, not start a local one.", "HOST:PORT"
     )
+    wait: float = parallel_option(300, "How long to wait for a cluster's CPUs.", "SECONDS")
 
 
 @dataclass
@@ -39,6 +42,10 @@ class Execution(ClusterAddress):
 
     def __post_init__(self) -> None:
         self.shards = check_whole("--shards", self.shards, 1, MOST_THRESHOLDS)
+        if isinstance(self.wait, timedelta):
+            self.wait = self.wait.total_seconds()
+        if isinstance(self.wait, bool) or not isinstance(self.wait, Real) or not self.wait >= 0:
+            raise SettingsError(f"--wait takes 0 or more seconds, not {self.wait!r}.")
         check_choice("placement", self.placement, PLACEMENTS)
         if self.workers == AUTO:
             if self.placement == "dedicated":

@@ -5,6 +5,7 @@ from tdn_ray.engines.automatic import AutomaticEngine
 from tdn_ray.engines.engine import Engine, Snapshot
 from tdn_ray.engines.execution import AUTO, Execution
 from tdn_ray.engines.local import LocalEngine, compile_kernels
+from tdn_ray.engines.ray.engine import RayEngine
 
 
 def start_engine(settings: Settings, execution: Execution, snapshot: Snapshot) -> Engine:
@@ -13,6 +14,4 @@ def start_engine(settings: Settings, execution: Execution, snapshot: Snapshot) -
         return AutomaticEngine(settings, execution, snapshot)
     if not execution.worker_count:
         return LocalEngine(settings, execution, snapshot)
-    from tdn_ray.engines.ray.engine import RayEngine
-
     return RayEngine(settings, execution, snapshot)

@@ -64,7 +64,13 @@ class Sweep(ClusterAddress):
         for shards, placement in product(_counts(self.shards, "--shards"), placements):
             sizes = sorted({1, *counts}) if placement in shared else [1]
             executions += [
-                Execution(workers=size, shards=shards, placement=placement, address=self.address)
+                Execution(
+                    workers=size,
+                    shards=shards,
+                    placement=placement,
+                    address=self.address,
+                    wait=self.wait,
+                )
                 for size in sizes
             ]
         return executions

@@ -9,6 +9,7 @@ from typing import NamedTuple, cast
 
 from tdn_ray.algorithms.settings import Settings
 from tdn_ray.engines.execution import Execution
+from tdn_ray.engines.ray.engine import RayEngine
 from tdn_ray.engines.workload import Workload
 from tdn_ray.model.interactions import Interactions
 from tdn_ray.outputs.records import jsonl_lines
@@ -62,17 +63,19 @@ def measure_run(
     """Track the stream, formatting every answer as a run that writes them would."""
     launched, digest = time.perf_counter(), hashlib.sha256()
     with closing(Session(settings, execution)) as session:
-        started, cpu = time.perf_counter(), time.process_time()
+        engine = cast(RayEngine, session.engine) if execution.worker_count else None
+
+        def driver_cpu() -> float:
+            return time.process_time() + (engine.gateway_cpu if engine else 0)
+
+        started, cpu = time.perf_counter(), driver_cpu()
         for block in filter(None, session.follow(stream(), every, limit)):
             digest.update(jsonl_lines(block))
-        seconds, cpu = time.perf_counter() - started, time.process_time() - cpu
+        seconds, cpu = time.perf_counter() - started, driver_cpu() - cpu
         shards, times = execution.shard_count(settings), (started - launched, seconds)
         timing = Timing(0, shards, "in process", *times, seconds, 0, 0, digest.hexdigest(), cpu)
-        if not execution.worker_count:
+        if not engine:
             return Measurement(timing, cpu, Workload())
-        from tdn_ray.engines.ray.engine import RayEngine
-
-        engine = cast(RayEngine, session.engine)
         work, timing.placement = engine.workload, execution.placement
         timing.workers = len(engine.layout().actors)
         timing.compute = work.actor_busy / timing.workers

@@ -3,8 +3,9 @@
 import _signal  # `signal` turns each result into an enum, which takes longer than a small step
 import signal
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import partial
 from types import FrameType
 
 STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
@@ -19,9 +20,13 @@ _DEFERRED = (
 
 
 class _StopRequest(threading.local):
-    """Handlers run in the main thread, so work in other threads is never asked to stop."""
+    """Handlers run in the main thread, so a signal never asks work in other threads to stop."""
 
     is_made = False
+
+    def maker(self) -> Callable[[], None]:
+        """A function with which any thread can make this thread's request."""
+        return partial(vars(self).update, is_made=True)
 
 
 stop_request = _StopRequest()

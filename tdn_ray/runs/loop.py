@@ -1,9 +1,10 @@
 """The loop of a run: read, advance, write, save."""
 
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from itertools import chain
 
+from tdn_ray.engines.ray.failures import RayFailedError
 from tdn_ray.model.answers import AnswerBlock
 from tdn_ray.model.interactions import NO_INTERACTIONS, Interactions
 from tdn_ray.model.labels import Label
@@ -51,7 +52,7 @@ class Loop:
         batches = chain(batches, [NO_INTERACTIONS])  # so that nothing waits for more
         if checkpointer:
             session.feed(checkpointer.cursor.waiting(session.position.interactions))
-        with suppress(Stopped):
+        with self._saving_if_ray_fails(), suppress(Stopped):
             while not stop_request.is_made:
                 if (block := session.advance()) is not None:
                     self._write([block])
@@ -63,7 +64,8 @@ class Loop:
                     break
                 if checkpointer and checkpointer.is_due(session):
                     self._save()
-        self._save()
+        with self._saving_if_ray_fails():
+            self._save()
 
     def finish(self, target_prefix: str) -> None:
         """Write what no checkpoint may hold, because more input could change it."""
@@ -91,6 +93,16 @@ class Loop:
             as_target = queries.explain(session, f"{target_prefix}{label}")
             explanation = as_target if as_target.is_live else explanation
         return explanation_text(explanation, session.settings)
+
+    @contextmanager
+    def _saving_if_ray_fails(self) -> Iterator[None]:
+        """Every answer that has been collected is written by then."""
+        try:
+            yield
+        except RayFailedError:
+            self._session.abandon_pending()
+            self._save()
+            raise
 
     def _read(self, batches: Iterator[Interactions]) -> Interactions | None:
         try:

@@ -12,10 +12,10 @@ import pytest
 import ray
 import yaml
 from support import ROOT
-from support.command import records, tdn_ray
+from support.command import records, start, tdn_ray
 
 from tdn_ray import __version__
-from tdn_ray.engines.ray.runtime import local_cluster
+from tdn_ray.engines.ray.local_cluster import local_cluster
 
 CLUSTER = ROOT / "cluster"
 # Run as a program of its own, since a process can have only one Ray.
@@ -36,6 +36,13 @@ with Tracker(algorithm="anchored", workers=2) as tracker:
             for process in [raylet, *raylet.children(recursive=True)]:
                 process.kill()
 assert ray.is_initialized()
+"""
+COUNT_DEMAND = """
+import sys
+from ray.autoscaler.v2.sdk import get_cluster_status
+
+groups = get_cluster_status(sys.argv[1]).resource_demands.placement_group_demand
+print(sum(each.count for group in groups for each in group.bundles_by_count))
 """
 
 
@@ -58,7 +65,20 @@ def run_script(cluster, script, *arguments):
 
 
 def test_too_few_cpus(cluster):
-    assert "needs 3 CPUs" in join(cluster, "--workers", 3, status=2)
+    notices = join(cluster, "--workers", 3, "--wait", 3, status=1)
+    assert "needs 3 CPUs, and the Ray cluster has 2 free of 2. Waiting up to 3 s" in notices
+    assert "After 3 s, this still needs 3 CPUs" in notices
+
+
+def test_an_autoscaler_sees_the_demand_for_as_long_as_the_run_waits(cluster):
+    environment = os.environ | dict(cluster.environment)
+    options = ("--address", cluster.nodes.address, "--workers", 5)
+    with start("demo", *options, env=environment, stderr=subprocess.PIPE) as process:
+        next(line for line in process.stderr if b"Waiting up to 300 s" in line)
+        assert run_script(cluster, COUNT_DEMAND, cluster.nodes.address).stdout == "5\n"
+        process.terminate()
+        assert process.wait(20) == 130
+    assert run_script(cluster, COUNT_DEMAND, cluster.nodes.address).stdout == "0\n"
 
 
 def test_a_missing_token(cluster, tmp_path):
@@ -95,12 +115,18 @@ def test_the_launcher_config_fits_rays_schema():
     config = yaml.safe_load((CLUSTER / "launcher.yaml").read_text())
     jsonschema.validate(config, schema)
     assert config["head_node_type"] in config["available_node_types"]
+    assert all(each["node_config"]["ImageId"] for each in config["available_node_types"].values())
+    assert config["head_start_ray_commands"][0] == config["worker_start_ray_commands"][0]
 
 
 def test_the_ray_job_names_the_image_and_the_cpus_that_it_needs():
     job = yaml.safe_load((CLUSTER / "rayjob.yaml").read_text())["spec"]
     [group] = job["rayClusterSpec"]["workerGroupSpecs"]
     [container] = group["template"]["spec"]["containers"]
+    head = job["rayClusterSpec"]["headGroupSpec"]["template"]["spec"]
+    assert f"--uid {head['securityContext']['fsGroup']} " in (CLUSTER / "Dockerfile").read_text()
+    assert job["backoffLimit"] > 0
+    assert "--checkpoint /data/" in job["entrypoint"]
     assert container["image"] == f"tdn-ray:{__version__}"
     assert (
         f"--workers {group['replicas'] * int(container['resources']['limits']['cpu'])}"

@@ -4,7 +4,7 @@ import os
 import sys
 
 import pytest
-import ray
+from support.actors import ask_workers
 from support.streams import in_one_run, random_stream, settings_for
 
 from tdn_ray import Tracker
@@ -37,12 +37,8 @@ def test_actors_get_only_live_edges_and_no_heavy_modules():
     with Tracker(algorithm="greedy", lifetime="window:100", workers=2) as tracker:
         [answer] = tracker.run(rows, every=len(rows))
         engine = tracker._session.engine
-        calls = [
-            each.__ray_call__.remote(lambda _: set(sys.modules))
-            for each in engine._actors.pool().handles()
-        ]
         heavy = {"pyarrow.compute", "pandas", "networkx", "matplotlib", "tdn_ray.inputs"}
-        assert not set.union(*ray.get(calls)) & heavy
+        assert not set.union(*ask_workers(engine, lambda _: set(sys.modules))) & heavy
         assert engine.workload.missing_edges <= answer.live_edges == 100
 
 

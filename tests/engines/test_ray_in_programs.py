@@ -33,12 +33,17 @@ def output_of(body):
 
 def test_a_tracker_whose_ray_has_gone_never_starts_another():
     body = """
+    from tdn_ray.engines.ray.home import new_home
+    from tdn_ray.engines.ray.private import start_alone
+
     with new_tracker() as tracker:
-        home = os.path.dirname(ray._private.worker.global_worker.node.get_temp_dir_path())
+        home = tracker._session.engine._actors.ray._process.args[-1]
         print(oct(os.stat(home).st_mode & 0o777), os.path.exists(f"{home}/.ray/auth_token"))
     print(spread_after(tracker, "b", "c"), ray.is_initialized(), os.path.exists(home))
-    tracker = new_tracker()
-    ray.shutdown()
+    with new_home() as home:
+        start_alone(1, home)  # the program's own
+        tracker = new_tracker()
+        ray.shutdown()
     print(spread_after(tracker, "b", "c"), ray.is_initialized())
     """
     assert output_of(body) == ["0o700", "True", "3", "False", "False", "3", "False"]
@@ -77,3 +82,18 @@ def test_nothing_is_imported_from_the_working_folder(folder):
     on_ray = subprocess.run([script, *options, "--workers", "1"], capture_output=True, text=True)
     assert on_ray.stdout == tdn_ray(*options, cwd=folder).stdout
     assert not (folder / "imported").exists()
+
+
+def test_a_program_outlives_its_ray():
+    body = """
+    import psutil
+    try:
+        with new_tracker() as tracker:
+            for name, edge in (("raylet", "bc"), ("python", "cd")):
+                family = psutil.Process().children(recursive=True)
+                next(each for each in family if each.name().startswith(name)).kill()
+                print(spread_after(tracker, *edge))
+    finally:
+        print("finally", len(psutil.Process().children(recursive=True)))
+    """
+    assert run_program(PRELUDE + body, timeout=200).stdout.split() == ["3", "4", "finally", "0"]

@@ -12,7 +12,11 @@ from pathlib import Path
 import psutil
 import pytest
 from support import ROOT
+from support.actors import descendants
 from support.command import COMMAND, tdn_ray, wait_until
+
+from tdn_ray import Tracker
+from tdn_ray.engines.ray.home import new_home
 
 ON_RAY = ("--algorithm", "greedy", "--workers", "1", "--format", "jsonl")
 
@@ -97,6 +101,93 @@ def test_ctrl_c_while_ray_is_starting(launch):
     wait_until(lambda: len(run.family()) > 1)
     run.process.send_signal(signal.SIGINT)
     run.assert_ends_clean(130)
+
+
+def saving_run(launch, folder):
+    run = launch(*COMMAND, "track", "-", *ON_RAY, "--checkpoint", folder)
+    assert run.ask("a,b,1")["spread"] == 2
+    return run
+
+
+def saved_spread(folder):
+    with Tracker.load(folder) as tracker:
+        return tracker.top().spread
+
+
+@pytest.mark.parametrize("name", ["raylet", "gcs_server"])
+def test_a_frozen_ray_does_not_hold_up_a_stop(launch, name, tmp_path):
+    run = saving_run(launch, tmp_path)
+    [frozen], [actor] = (descendants(each, run.process.pid) for each in (name, "ray::Shard"))
+    frozen.suspend()
+    actor.kill()  # so that the next answer needs both of Ray's servers
+    print("b,c,2", file=run.process.stdin, flush=True)
+    with pytest.raises(subprocess.TimeoutExpired):
+        run.process.wait(2)
+    run.process.terminate()
+    run.process.wait(100)
+    _, notices = run.assert_ends_clean(130)
+    assert "Stopped and saved after step 1 with 2 interactions read" in notices
+    assert "no answer for" not in notices  # it did not sit out the wait for a frozen Ray
+    assert saved_spread(tmp_path) == 2
+
+
+@pytest.mark.parametrize("name", ["raylet", "gcs_server"])
+def test_the_run_carries_on_when_its_ray_dies(launch, name, tmp_path):
+    run = saving_run(launch, tmp_path)
+    [server], [actor] = (descendants(each, run.process.pid) for each in (name, "ray::Shard"))
+    server.kill()
+    actor.kill()
+    assert run.ask("b,c,2")["spread"] == 3
+    assert "Recovering from step 1." in run.assert_ends_clean(0)[1]
+
+
+@pytest.mark.parametrize("driver_first", [False, True])
+def test_sigterm_to_every_process_at_once(launch, driver_first, tmp_path):
+    run = saving_run(launch, tmp_path)
+    driver = psutil.Process(run.process.pid)
+    for process in [*driver.children(recursive=True), driver][:: -1 if driver_first else 1]:
+        with suppress(psutil.Error):
+            process.terminate()
+    run.process.wait(100)
+    assert "Stopped and saved" in run.assert_ends_clean(130)[1]
+    assert saved_spread(tmp_path) == 2
+
+
+def test_sigterm_to_every_process_while_ray_is_starting(launch):
+    run = launch()
+    print("a,b,1", file=run.process.stdin, flush=True)
+    wait_until(lambda: descendants("raylet", run.process.pid))
+    for process in run.family():
+        with suppress(psutil.Error):
+            process.terminate()
+    run.process.wait(100)
+    run.assert_ends_clean(130)
+
+
+def test_a_driver_that_is_killed_leaves_nothing(launch):
+    run = launch()
+    run.ask("a,b,1")
+    run.process.kill()
+    run.assert_ends_clean(-signal.SIGKILL)
+
+
+def test_a_start_clears_the_folders_of_dead_runs_only(launch, monkeypatch):
+    dead = launch()
+    dead.ask("a,b,1")
+    monkeypatch.setattr(tempfile, "tempdir", dead.folder)
+    [home] = Path(dead.folder).iterdir()
+    (stranger := home.with_name("tdn-12345678")).mkdir()
+    with new_home():
+        assert home.exists()
+    family = dead.family()
+    for action in (psutil.Process.suspend, psutil.Process.kill):
+        for process in family:
+            with suppress(psutil.Error):
+                action(process)
+    dead.process.communicate()
+    assert home.exists()
+    with new_home() as own:
+        assert set(Path(dead.folder).iterdir()) == {own, stranger}
 
 
 def test_the_local_cluster_script(launch):

@@ -1,17 +1,23 @@
 """Whatever dies in mid-stream, the answers are the undisturbed run's."""
 
+import math
 import os
 import signal
+import time
+from types import SimpleNamespace
 
+import numba
 import pytest
-import ray
+from support.actors import ask_coordinator, ask_workers
 from support.streams import as_batches, as_input, in_one_run, random_stream, settings_for
 
 from tdn_ray import RunError, Tracker
+from tdn_ray.engines.ray import load_check, waiting
 from tdn_ray.engines.ray.actor_pool import TaskResult
 from tdn_ray.engines.ray.balancer import Balancer
 from tdn_ray.engines.ray.engine import MOST_RESTARTS, RayEngine
-from tdn_ray.engines.ray.shard_actor import OutOfStepError, ShardActor
+from tdn_ray.engines.ray.protocol import OutOfStepError
+from tdn_ray.engines.ray.shard_actor import ShardActor
 
 pytestmark = pytest.mark.usefixtures("local_ray")
 STREAM = random_stream(8, steps=110, nodes=300, longest=60, widest=16)
@@ -25,12 +31,22 @@ def kill_the_coordinator(engine):
     os.kill(engine.layout().coordinator, signal.SIGKILL)
 
 
+def freeze_a_shard_actor(engine):
+    if engine.layout().coordinator:
+        ask_coordinator(engine, lambda _: setattr(waiting, "SILENT_SECONDS", 5))
+    os.kill(engine.layout().actors[0][1], signal.SIGSTOP)
+
+
+def freeze_the_coordinator(engine):
+    os.kill(engine.layout().coordinator, signal.SIGSTOP)
+
+
 def kill_between_work_and_reply(engine):
     def arm(actor):
         process = actor._host.process
         actor._host.process = lambda *arguments: (process(*arguments), os._exit(1))
 
-    ray.get([handle.__ray_call__.remote(arm) for handle in engine._actors.pool().handles()])
+    ask_workers(engine, arm)
 
 
 @pytest.mark.parametrize(
@@ -39,11 +55,15 @@ def kill_between_work_and_reply(engine):
         ("hist", "packed", kill_a_shard_actor),
         ("hist", "packed", kill_the_coordinator),
         ("hist", "replicated", kill_a_shard_actor),
+        ("hist", "replicated", freeze_a_shard_actor),
+        ("hist", "packed", freeze_a_shard_actor),
+        ("hist", "packed", freeze_the_coordinator),
         ("sieve", "packed", kill_between_work_and_reply),
         ("anchored", "auto", kill_between_work_and_reply),
     ],
 )
-def test_answers_survive(algorithm, placement, disturb, caplog):
+def test_answers_survive(algorithm, placement, disturb, caplog, monkeypatch):
+    monkeypatch.setattr(waiting, "SILENT_SECONDS", 5)
     settings, stream = settings_for(algorithm, STREAM)
 
     def batches():
@@ -56,6 +76,45 @@ def test_answers_survive(algorithm, placement, disturb, caplog):
         answers = [answer for block in tracker._session.follow(batches(), 1) for answer in block]
     assert caplog.text.count("Recovering") == 1
     assert answers == in_one_run(algorithm, STREAM, k=3)
+
+
+def test_a_long_kernel_does_not_starve_the_heartbeat(monkeypatch, caplog):
+    def slow_down(actor):
+        process = actor._host.process
+
+        @numba.njit(nogil=True)
+        def spin(rounds):
+            return sum([math.sin(each) for each in range(rounds)])
+
+        def process_slowly(*arguments):
+            deadline = time.monotonic() + 7
+            while time.monotonic() < deadline:
+                spin(10**7)
+            return process(*arguments)
+
+        actor._host.process = process_slowly
+
+    monkeypatch.setattr(waiting, "SILENT_SECONDS", 3)
+    with Tracker(algorithm="greedy", workers=1) as tracker:
+        ask_workers(tracker._session.engine, slow_down)
+        assert list(tracker.run([("a", "b")]))[-1].seeds == ["a"]
+    assert "Recovering" not in caplog.text
+
+
+def test_time_spent_recovering_does_not_count_as_idle(monkeypatch):
+    clock, new_plan = [0.0], RayEngine._new_plan
+
+    def new_plan_after_a_minute(engine):
+        clock[0] += 60
+        return new_plan(engine)
+
+    monkeypatch.setattr(load_check, "time", SimpleNamespace(perf_counter=lambda: clock[0]))
+    monkeypatch.setattr(RayEngine, "_new_plan", new_plan_after_a_minute)
+    with Tracker(algorithm="greedy", workers=1) as tracker:
+        tracker.update([("a", "b")])
+        kill_a_shard_actor(engine := tracker._session.engine)
+        assert tracker.top().seeds == ["a"]
+        assert (clock[0], engine.recoveries, engine._load_check._seconds) == (120, 1, 0)
 
 
 def test_repeated_failure_ends_in_an_error(monkeypatch):
@@ -103,7 +162,7 @@ def test_moves_change_no_answer():
 
     settings, stream = settings_for("hist", STREAM)
     with Tracker(k=3, **settings, workers=2, shards=2, placement="packed") as tracker:
-        call = tracker._session.engine._actors.coordinator().__ray_call__
-        ray.get(call.remote(move_every_shard_at_every_step))
+        engine = tracker._session.engine
+        ask_coordinator(engine, move_every_shard_at_every_step)
         assert list(tracker.run(as_input(stream))) == in_one_run("hist", STREAM, k=3)
-        assert ray.get(call.remote(lambda coordinator: coordinator.moves)) > 100
+        assert ask_coordinator(engine, lambda coordinator: coordinator.moves) > 100

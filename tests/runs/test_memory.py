@@ -4,7 +4,7 @@ import os
 import random
 
 import pytest
-import ray
+from support.actors import ask_coordinator, ask_workers
 from support.streams import as_batches, random_stream, settings_for
 
 from tdn_ray import Tracker
@@ -80,13 +80,14 @@ def test_every_actor_gives_its_room_back(algorithm, placement):
 
     stream = burst_amid_calm(SPREAD_OUT)
     answers, session = follow(algorithm, stream, workers=2, shards=2, placement=placement)
-    actors = session.engine._actors
-    calls = [handle.__ray_call__.remote(node_room) for handle in actors.pool().handles()]
+    engine = session.engine
+    rooms = [
+        *ask_workers(engine, node_room),
+        session.labels.capacity,
+        len(engine._history._history.edges),
+    ]
     if placement == "packed":
-        calls.append(
-            actors.coordinator().__ray_call__.remote(lambda it: it._router._store.node_room)
-        )
-    rooms = [*ray.get(calls), session.labels.capacity, len(session.engine._history._history.edges)]
+        rooms.append(ask_coordinator(engine, lambda it: it._router._store.node_room))
     session.close()
     assert answers == never_shrinking(algorithm, stream)
     assert max(rooms) < 2000

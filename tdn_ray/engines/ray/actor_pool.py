@@ -3,19 +3,24 @@
 import time
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
-
-import ray
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from tdn_ray.engines.capacity import check_fit
 from tdn_ray.engines.cores import usable_cores
-from tdn_ray.engines.ray.cluster import START_SECONDS, ActorBudget, check_version
-from tdn_ray.engines.ray.shard_actor import SET_UP_TASKS, ShardActor, Task
-from tdn_ray.engines.ray.waiting import results_of
+from tdn_ray.engines.ray.cluster import check_version, start_deadline
+from tdn_ray.engines.ray.protocol import SET_UP_TASKS, Task
+from tdn_ray.engines.ray.waiting import Heartbeat, results_of
 from tdn_ray.engines.workload import Workload
-from tdn_ray.model.notices import RunError
+
+if TYPE_CHECKING:
+    from tdn_ray.engines.ray.calls import RayCalls
 
 _START_TOGETHER = 8  # or one for each core. More would starve one another.
+
+
+class ActorBudget(NamedTuple):
+    cpus_each: float
+    most_actors: int
 
 
 @dataclass
@@ -54,12 +59,15 @@ class Call(NamedTuple):
 
 class ActorPool:
     def __init__(
-        self, algorithm: str, budget: ActorBudget, actors: Iterable[PooledActor] = ()
+        self,
+        ray: "RayCalls",
+        algorithm: str,
+        budget: ActorBudget,
+        actors: Iterable[PooledActor] = (),
     ) -> None:
-        self.actors, self.workload = list(actors), Workload()
+        self.ray, self.actors, self.workload = ray, list(actors), Workload()
         self._algorithm, self._budget = algorithm, budget
         self._starting: list[tuple[Any, Any, Any]] = []  # a handle, and two calls to it
-        self._deadline = 0.0
 
     def grow_to(self, count: int, meanwhile: Callable[[], None] = lambda: None) -> None:
         """Start more actors, and wait until they are ready. It can be called again if stopped."""
@@ -77,15 +85,19 @@ class ActorPool:
         calls = []
         for actor in self.actors:
             if actor.tasks:
-                reply = actor.handle.execute.remote(actor.calls, actor.tasks)
+                reply = self.ray.call(actor.handle, "execute", actor.calls, actor.tasks)
                 calls.append(Call(reply, actor, actor.results))
                 actor.calls, actor.tasks, actor.results = actor.calls + 1, [], []
         return calls
 
     def receive(self, calls: list[Call]) -> None:
         """Wait for the calls, and fill in their results."""
-        workload = self.workload
-        for call, reply in zip(calls, results_of([call.reply for call in calls]), strict=True):
+        workload, heartbeat = (
+            self.workload,
+            Heartbeat(self.ray, [call.actor.handle for call in calls]),
+        )
+        replies = results_of(self.ray, [call.reply for call in calls], heartbeat)
+        for call, reply in zip(calls, replies, strict=True):
             for result, (value, seconds, cpu) in zip(call.results, reply.results, strict=True):
                 result.value, result.seconds, result.cpu_seconds = value, seconds, cpu
                 if result.method not in SET_UP_TASKS:
@@ -114,29 +126,18 @@ class ActorPool:
         return [*(actor.handle for actor in self.actors), *(each[0] for each in self._starting)]
 
     def _launch(self, count: int) -> None:
-        # Ray never restarts these actors: a new one would answer from an empty graph.
-        actor_class = ray.remote(
-            num_cpus=self._budget.cpus_each, scheduling_strategy="SPREAD", enable_task_events=False
-        )(ShardActor)
-        for handle in [actor_class.remote() for _ in range(count)]:
-            calls = handle.identify.remote(), handle.identify.remote(self._algorithm)
+        ray = self.ray
+        for handle in [ray.start_shard_actor(self._budget.cpus_each) for _ in range(count)]:
+            calls = ray.call(handle, "identify"), ray.call(handle, "identify", self._algorithm)
             self._starting.append((handle, *calls))
-        self._deadline = time.monotonic() + START_SECONDS
 
     def _await_starting(self, meanwhile: Callable[[], None]) -> None:
-        def check_deadline() -> None:
-            meanwhile()
-            if time.monotonic() > self._deadline:
-                raise RunError(
-                    f"Shard actors did not start within {START_SECONDS} s. Check that the cluster "
-                    "has free CPUs and memory, or use fewer workers."
-                )
-
         handles, started, loaded = map(list, zip(*self._starting, strict=True))
-        identities = results_of(started, check_deadline)
+        identities = results_of(self.ray, started, meanwhile, start_deadline("a Ray actor"))
         for identity in identities:
             check_version(identity.version, f"node {identity.node_id[:8]}")
-        results_of(loaded, meanwhile)  # with no deadline, since a node may have to compile
+        # With no deadline, since a node may have to compile.
+        results_of(self.ray, loaded, meanwhile, Heartbeat(self.ray, handles))
         for handle, identity in zip(handles, identities, strict=True):
             self.actors.append(PooledActor(handle, identity.process_id, identity.node_id))
         self._starting = []

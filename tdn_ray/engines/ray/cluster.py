@@ -1,59 +1,79 @@
-"""What a cluster has room for, and whether its nodes run the same tdn-ray as the driver."""
+"""Getting CPUs from a cluster, and checking that its nodes run the same tdn-ray as the driver."""
 
 import time
-from typing import NamedTuple
-
-import ray
-from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
+from collections.abc import Callable
+from contextlib import suppress
+from typing import TYPE_CHECKING
 
 from tdn_ray import __version__
-from tdn_ray.algorithms.settings import Settings
-from tdn_ray.engines.capacity import actors_expected, actors_that_fit, check_fit
-from tdn_ray.engines.execution import Execution
-from tdn_ray.model.notices import RunError, SettingsError
+from tdn_ray.engines.ray.failures import LostError
+from tdn_ray.engines.ray.waiting import POLL_SECONDS, heed_stop, results_of
+from tdn_ray.model.notices import RunError, log
+
+if TYPE_CHECKING:
+    from tdn_ray.engines.ray.calls import RayCalls
 
 START_SECONDS = 60  # for an actor to be placed and to import its modules
-CPU_WAIT_SECONDS = 10  # for CPUs that actors which have just ended still hold
-_DEDICATED_CPUS = 0.01  # they outnumber the cores by design, but belong on nodes that have some
+_RELEASE_SECONDS = 10  # for CPUs that actors which have just ended still hold
+_QUIET_SECONDS = 2  # for a request that the cluster can meet at once
 
 
-class ActorBudget(NamedTuple):
-    cpus_each: float
-    most_actors: int
+def wait_for_cpus(ray: "RayCalls", count: int, cpus_each: float, seconds: float) -> None:
+    """Ask the cluster, and so any autoscaler, for room for this many actors."""
+    if ray.resources().free_cpus >= count * cpus_each:
+        return
 
-
-def budget_for(settings: Settings, execution: Execution, is_private: bool) -> ActorBudget:
-    """On a cluster that others share, an actor holds what it uses. Raises if that is not free."""
-    if is_private:
-        return ActorBudget(0, actors_that_fit())
-    actors = actors_expected(settings, execution)
-    most = actors_that_fit(ray.cluster_resources().get("memory", 0))
-    check_fit(actors, most)
-    cpus_each = _DEDICATED_CPUS if execution.placement == "dedicated" else 1
-    if (free := free_cpus(actors * cpus_each)) < actors * cpus_each:
-        raise SettingsError(
-            f"This needs {actors * cpus_each:g} CPUs, and the Ray cluster has {free:g} free of "
-            f"{total_cpus():g}. Use fewer workers, or add nodes."
+    def shortage() -> str:
+        now = ray.resources()
+        return (
+            f"needs {count * cpus_each:g} CPUs, and the Ray cluster has {now.free_cpus:g} free of "
+            f"{now.cpus:g}"
         )
-    return ActorBudget(cpus_each, most)
+
+    request, left = ray.request_cpus(count, cpus_each), seconds - _QUIET_SECONDS
+    try:
+        if _comes_true(lambda: ray.is_granted(request), _QUIET_SECONDS):
+            return
+        if left > 0:
+            log.warning(f"This {shortage()}. Waiting up to {seconds:g} s for more.")
+        if not _comes_true(lambda: ray.is_granted(request), left):
+            raise RunError(
+                f"After {seconds:g} s, this still {shortage()}. Use fewer workers, add nodes, or "
+                "raise --wait."
+            )
+    finally:
+        with suppress(LostError):
+            ray.withdraw(request)
 
 
-def free_cpus(wanted: float) -> float:
-    """The free CPUs, after a short wait if there may soon be as many as are `wanted`."""
-    deadline = time.monotonic() + CPU_WAIT_SECONDS
-    while (free := ray.available_resources().get("CPU", 0)) < wanted <= total_cpus():
+def free_cpus(ray: "RayCalls", wanted: int) -> int:
+    """How many of those `wanted` are free, after a short wait if there may soon be more."""
+
+    def is_settled() -> bool:
+        now = ray.resources()
+        return now.free_cpus >= min(wanted, now.cpus)
+
+    _comes_true(is_settled, _RELEASE_SECONDS)
+    return min(wanted, int(ray.resources().free_cpus))
+
+
+def _comes_true(condition: Callable[[], bool], seconds: float) -> bool:
+    deadline = time.monotonic() + seconds
+    while not (is_true := condition()) and time.monotonic() < deadline:
+        heed_stop()
+        time.sleep(POLL_SECONDS)
+    return is_true
+
+
+def start_deadline(what: str) -> Callable[[], None]:
+    """A check for a wait that may be on a node that has gone, unknown to Ray as yet."""
+    deadline = time.monotonic() + START_SECONDS
+
+    def check() -> None:
         if time.monotonic() > deadline:
-            break
-        time.sleep(0.1)
-    return free
+            raise LostError(f"{what}, which did not start within {START_SECONDS} s")
 
-
-def total_cpus() -> float:
-    return ray.cluster_resources().get("CPU", 0)
-
-
-def on_node(node_id: str, soft: bool) -> NodeAffinitySchedulingStrategy:
-    return NodeAffinitySchedulingStrategy(node_id, soft=soft)
+    return check
 
 
 def check_version(version: str | None, node: str) -> None:
@@ -64,24 +84,10 @@ def check_version(version: str | None, node: str) -> None:
         )
 
 
-def check_nodes() -> None:
-    def installed_version() -> str | None:  # nested, so that it travels by value
-        try:
-            import tdn_ray
-        except ImportError:
-            return None
-        return tdn_ray.__version__
-
-    nodes = [node for node in ray.nodes() if node["Alive"] and node["Resources"].get("CPU")]
-    probes = [
-        ray.remote(num_cpus=0, scheduling_strategy=on_node(node["NodeID"], soft=False))(
-            installed_version
-        ).remote()
-        for node in nodes
-    ]
-    try:
-        versions = ray.get(probes, timeout=START_SECONDS)
-    except ray.exceptions.RayError as error:
-        raise RunError(f"The Ray cluster's nodes did not all answer: {error}") from None
-    for node, version in zip(nodes, versions, strict=True):
-        check_version(version, f"node {node['NodeID'][:8]} at {node['NodeManagerAddress']}")
+def check_nodes(ray: "RayCalls") -> None:
+    nodes = ray.worker_nodes()
+    probes = [ray.ask_version(node.node_id) for node in nodes]
+    for node, version in zip(
+        nodes, results_of(ray, probes, start_deadline("a node's worker")), strict=True
+    ):
+        check_version(version, f"node {node.node_id[:8]} at {node.address}")

@@ -11,8 +11,8 @@ from tdn_ray.algorithms.settings import Settings
 from tdn_ray.engines.costs import Costs
 from tdn_ray.engines.engine import Snapshot
 from tdn_ray.engines.execution import Execution
-from tdn_ray.engines.ray.actor_pool import ActorPool, PooledActor
-from tdn_ray.engines.ray.cluster import ActorBudget
+from tdn_ray.engines.ray.actor_pool import ActorBudget, ActorPool, PooledActor
+from tdn_ray.engines.ray.calls import RayCalls
 from tdn_ray.engines.ray.histogram_router import HistogramRouter
 from tdn_ray.engines.ray.plan import ActorLayout, PieceResult
 from tdn_ray.model.arrays import return_free_memory
@@ -28,7 +28,7 @@ class Coordinator:
     ) -> None:
         """It borrows the driver's actors, and starts more if each shard needs its own."""
         self._settings, self._execution = settings, execution
-        self._pool = ActorPool(settings.algorithm, budget, actors)
+        self._pool = ActorPool(RayCalls(), settings.algorithm, budget, actors)
 
     def restore(self, snapshot: Snapshot) -> None:
         self._router = HistogramRouter(self._pool, self._settings, self._execution, snapshot)

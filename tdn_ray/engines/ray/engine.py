@@ -4,8 +4,8 @@ The driver keeps the stream's recent history, and each result brings the algorit
 So it always holds a snapshot, and the pieces since. Whatever dies, it starts all actors afresh
 from that snapshot and sends those pieces again. A change of plan starts from the snapshot too.
 
-Nor does a stop depend on Ray, whose processes a service manager ends along with ours. No call to
-Ray is made once a stop has been asked for, and the snapshot is what gets saved.
+Nor does a stop depend on Ray, whose processes a service manager ends along with ours. No piece is
+sent once a stop has been asked for, and the snapshot is what gets saved.
 """
 
 import weakref
@@ -15,8 +15,6 @@ from contextlib import ExitStack, suppress
 from dataclasses import replace
 from typing import TypeVar
 
-import ray
-
 from tdn_ray.algorithms.registry import Instances
 from tdn_ray.algorithms.settings import Settings
 from tdn_ray.algorithms.state import State
@@ -24,8 +22,9 @@ from tdn_ray.engines.capacity import actors_at_start
 from tdn_ray.engines.engine import BEGINNING, Engine, Snapshot, store_for
 from tdn_ray.engines.execution import Execution
 from tdn_ray.engines.piece_sizer import PieceSizer
-from tdn_ray.engines.ray.actors import Actors, NodeLostError
+from tdn_ray.engines.ray.actors import Actors
 from tdn_ray.engines.ray.coordinated import CoordinatedPlan
+from tdn_ray.engines.ray.failures import LostError, RayFailedError
 from tdn_ray.engines.ray.load_check import LoadCheck
 from tdn_ray.engines.ray.partitioner import Partitioner
 from tdn_ray.engines.ray.placement import PlacementChooser
@@ -71,7 +70,7 @@ class RayEngine(Engine):
         self.workload, self._load_check = Workload(), LoadCheck(settings, execution, is_flexible)
         self._flights: deque[Flight] = deque()
         self._arrivals_left: int | None = None
-        self._recoveries = 0
+        self._recoveries, self._can_grow, self._needs_new_actors = 0, False, False
         self._stand_at(snapshot)
         with ExitStack() as exits:
             cpus = actors_at_start(settings, execution)
@@ -89,7 +88,8 @@ class RayEngine(Engine):
         if not self._flights:
             return True
         plan, is_changing = self._plan, self._placement != self._chooser.placement
-        return plan is not None and len(self._flights) < plan.depth and not is_changing
+        is_ending = is_changing or self._can_grow
+        return plan is not None and len(self._flights) < plan.depth and not is_ending
 
     @property
     def piece_size(self) -> int:
@@ -145,7 +145,12 @@ class RayEngine(Engine):
             states = (before, self._planned)
         self._flights.append(Flight(piece, start, self._history.latest, states))
         if self._plan and not stop_request.is_made:
-            self._send_unsent(self._plan)
+            try:
+                self._send_unsent(self._plan)
+            except LostError as error:
+                self._note_loss(error)
+            except Stopped:
+                self._drop_plan()
 
     def collect(self) -> Outcome:
         result = self._with_retries(lambda plan: plan.receive())
@@ -162,6 +167,10 @@ class RayEngine(Engine):
         if self._placement != self._chooser.placement and not self._flights:
             log.info(f"Moving to {self._chooser.placement} placement after step {self.now:,}.")
             self._drop_plan()
+        self._can_grow = self._can_grow or self._actors.can_grow()
+        if self._can_grow and not self._flights:
+            log.info(f"The cluster has CPUs for more workers after step {self.now:,}.")
+            self._abandon_actors()
         return result.outcome
 
     def snapshot(self) -> Snapshot:
@@ -169,7 +178,7 @@ class RayEngine(Engine):
 
     def restore(self, snapshot: Snapshot) -> None:
         self._stand_at(snapshot)
-        with suppress(Stopped):  # the next call will do it
+        with suppress(Stopped, RayFailedError):  # the next call will do it
             self._with_retries(lambda _: None)  # now, so that idle actors give memory back
 
     def layout(self) -> ActorLayout:
@@ -177,7 +186,12 @@ class RayEngine(Engine):
 
     def time_calls(self) -> tuple[float, float]:
         """The seconds of one of the coordinator's calls to an actor, and of them on its CPU."""
-        return results_of([self._actors.coordinator().time_calls.remote()])[0]
+        coordinator, ray = self._actors.coordinator(), self._actors.ray
+        return results_of(ray, [ray.call(coordinator, "time_calls")])[0]
+
+    @property
+    def gateway_cpu(self) -> float:
+        return self._connection.gateway_cpu
 
     def close(self) -> None:
         if self.is_usable and not self._flights:
@@ -208,9 +222,12 @@ class RayEngine(Engine):
         self._sizer = PieceSizer(self.largest_piece, self._piece_seconds)
 
     def _new_plan(self) -> Plan:
+        if self._needs_new_actors:
+            self._needs_new_actors = False
+            self._actors.dismiss()
         pool = self._actors.pool()
         if self._needs_coordinator:
-            return CoordinatedPlan(self._actors.coordinator(), self.snapshot())
+            return CoordinatedPlan(pool.ray, self._actors.coordinator(), self.snapshot())
         execution = replace(self._actors.execution, placement=self._placement)
         return Partitioner(pool, self._settings, execution, self._history, self._state)
 
@@ -221,29 +238,39 @@ class RayEngine(Engine):
 
     def _with_retries(self, action: Callable[[Plan], Result]) -> Result:
         """Do something with the plan, starting it and the actors first if need be."""
-        for restarts in range(MOST_RESTARTS + 1):
+        restarts = 0
+        while True:
             try:
                 heed_stop()
                 if self._plan is None:
                     self._plan = self._new_plan()
+                    self._send_unsent(self._plan)
+                    self._plan.wait_until_ready()
+                    self._load_check.resume()  # starting again says nothing of the load
                 self._send_unsent(self._plan)
                 return action(self._plan)
-            except (ray.exceptions.RayError, NodeLostError) as error:
+            except LostError as error:
                 heed_stop()
-                self._actors.dismiss()
-                self._drop_plan()
-                if isinstance(getattr(error, "cause", None), TdnRayError):
-                    raise error.cause from None  # type: ignore[union-attr]
-                cause = _summary(error)
-                if restarts < MOST_RESTARTS:
-                    self._recoveries += 1
-                    log.warning(f"Lost a Ray actor ({cause}). Recovering from step {self.now}.")
-        raise RunError(
-            f"Ray actors failed {MOST_RESTARTS + 1} times in a row after step {self.now} "
-            f"({cause}). Check the nodes' memory and Ray's logs."
-        )
+                if restarts == MOST_RESTARTS:
+                    self._abandon_actors()
+                    raise RayFailedError(
+                        f"Ray failed {MOST_RESTARTS + 1} times in a row after step {self.now:,}, "
+                        f"and last lost {error}. Check the nodes' memory and Ray's logs."
+                    ) from None
+                restarts += 1
+                self._note_loss(error)
+            except RunError as error:
+                self._abandon_actors()
+                raise RayFailedError(*error.args) from None
+            except TdnRayError:
+                self._abandon_actors()
+                raise
 
+    def _note_loss(self, error: LostError) -> None:
+        self._abandon_actors()
+        self._recoveries += 1
+        log.warning(f"Lost {error}. Recovering from step {self.now:,}.")
 
-def _summary(error: BaseException) -> str:
-    cause = getattr(error, "cause", None) or error
-    return (str(cause).strip() or type(cause).__name__).splitlines()[0].rstrip(".")
+    def _abandon_actors(self) -> None:
+        self._needs_new_actors, self._can_grow = True, False
+        self._drop_plan()

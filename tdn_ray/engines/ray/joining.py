@@ -3,18 +3,13 @@
 import logging
 import os
 import re
-import signal
 import socket
-from collections.abc import Iterator
-from contextlib import contextmanager
-from unittest import mock
 
 import ray
 from ray._private import ray_constants
 
 from tdn_ray.engines.ray.job_config import IsolatedJob
 from tdn_ray.model.notices import RunError, SettingsError
-from tdn_ray.model.signals import is_main_thread
 
 _REACH_SECONDS = 5
 
@@ -25,18 +20,14 @@ def join(address: str) -> None:
     # Given anything else, such as "local", `ray.init` might start a head with its defaults.
     if address != "auto":
         _check_reachable(address)
+    ray_constants.NUM_REDIS_GET_RETRIES, ray_constants.RAY_ENABLE_UV_RUN_RUNTIME_ENV = 1, False
     try:
-        with (
-            mock.patch.object(ray_constants, "NUM_REDIS_GET_RETRIES", 1),
-            mock.patch.object(ray_constants, "RAY_ENABLE_UV_RUN_RUNTIME_ENV", False),
-            _sigterm_handler_kept(),
-        ):
-            ray.init(
-                address=address,
-                job_config=IsolatedJob(),
-                log_to_driver=False,
-                logging_level=logging.CRITICAL,
-            )
+        ray.init(
+            address=address,
+            job_config=IsolatedJob(),
+            log_to_driver=False,
+            logging_level=logging.CRITICAL,
+        )
     except ray.exceptions.AuthenticationError:
         raise RunError(
             f"The Ray cluster at {address} needs its token, which is missing or wrong here. Put "
@@ -57,14 +48,3 @@ def _check_reachable(address: str) -> None:
             f"Cannot reach a Ray cluster at {address}: {error.strerror or error}. Check that its "
             "head is running, and that no firewall is in the way."
         ) from None
-
-
-@contextmanager
-def _sigterm_handler_kept() -> Iterator[None]:
-    """`ray.init` replaces the program's handler."""
-    handler = signal.getsignal(signal.SIGTERM)
-    try:
-        yield
-    finally:
-        if handler is not None and is_main_thread():
-            signal.signal(signal.SIGTERM, handler)

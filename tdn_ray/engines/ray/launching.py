@@ -1,7 +1,6 @@
 """How a private Ray's processes are launched: which of them, and in what environment."""
 
 import os
-import site
 from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
@@ -11,7 +10,7 @@ from unittest import mock
 from ray import _raylet
 from ray._private import node, services
 
-from tdn_ray.kernels.compiler.cache import CACHE_VARIABLE, cache_root
+from tdn_ray.engines.ray.home import private_environment, token_path
 
 # Each is a Python process that takes half a second to start and 80 MB, and that we never use.
 _UNUSED_HELPERS = ("start_api_server", "start_log_monitor", "start_monitor")
@@ -22,30 +21,6 @@ _AGENT_PORTS = (
     _raylet.METRICS_EXPORT_PORT_NAME,
     _raylet.RUNTIME_ENV_AGENT_PORT_NAME,
 )
-
-
-def token_path(home: Path) -> Path:
-    return home / ".ray" / "auth_token"
-
-
-def private_environment(home: Path) -> Mapping[str, str]:
-    """The variables that keep Ray's processes on loopback and out of the user's home."""
-    return {
-        "HOME": str(home),
-        "RAY_TMPDIR": str(home),
-        "RAY_USAGE_STATS_ENABLED": "0",
-        "RAY_USAGE_STATS_REPORT_URL": "http://127.0.0.1:9/",
-        "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",  # despite its name, it keeps Linux on loopback
-        "RAY_ENABLE_UV_RUN_RUNTIME_ENV": "0",
-        # Status reports, which would add over 100 MB a day to the folder, come once a day.
-        # Not -1, which is said to turn them off: Ray's GCS then writes them without a pause.
-        "RAY_event_stats_print_interval_ms": "86400000",
-        "AUTOSCALER_UPDATE_INTERVAL_S": "86400",
-        "OPENBLAS_NUM_THREADS": "1",  # or each actor starts a thread for every core
-        # These two would otherwise be looked for under the new home.
-        CACHE_VARIABLE: str(cache_root()),
-        "PYTHONUSERBASE": site.getuserbase(),
-    }
 
 
 @contextmanager

@@ -10,7 +10,6 @@ from collections import deque
 from typing import Any, NamedTuple
 
 import numpy as np
-import ray
 
 from tdn_ray.algorithms.algorithm import ShardAssignment
 from tdn_ray.algorithms.registry import Instances
@@ -22,7 +21,7 @@ from tdn_ray.engines.engine import BEGINNING, Snapshot
 from tdn_ray.engines.execution import Execution
 from tdn_ray.engines.ray.actor_pool import ActorPool, Call, PooledActor, TaskResult
 from tdn_ray.engines.ray.plan import ActorLayout, Flight, PieceResult, Plan
-from tdn_ray.engines.ray.shard_actor import OutOfStepError
+from tdn_ray.engines.ray.protocol import OutOfStepError
 from tdn_ray.kernels.graph.history_store import HistoryStore
 from tdn_ray.model.arrays import Array
 from tdn_ray.model.pieces import merge
@@ -73,7 +72,7 @@ class Partitioner(Plan):
         sent = _Sent(flight, [], [], [], [])
         if len(piece.answer_steps) or (len(piece.arrivals) and not skips):
             is_for_one = skips and len(self._groups) == 1 and not self._is_dedicated
-            stored = piece if is_for_one else ray.put(piece)
+            stored = piece if is_for_one else self._pool.ray.put(piece)
             for group in self._groups:
                 self._assign(group, sent, stored)
             sent.calls.extend(self._pool.send())
@@ -133,19 +132,17 @@ class Partitioner(Plan):
 
     def _backlogs(self) -> dict[PooledActor, int]:
         """The size of the pieces that each actor has yet to answer."""
-        answering = {
-            call.reply: (call.actor, sent.flight.piece.size)
+        answering = [
+            (call, sent.flight.piece.size)
             for sent in self._sent
             for call in sent.calls
             if any(result.method == "process" for result in call.results)
-        }
+        ]
         backlogs = dict.fromkeys(self._pool.actors, 0)
         if answering:
-            _, unfinished = ray.wait(
-                list(answering), num_returns=len(answering), timeout=0, fetch_local=False
-            )
-            for actor, size in map(answering.__getitem__, unfinished):
-                backlogs[actor] += size
+            ended = self._pool.ray.have_ended([call.reply for call, _ in answering])
+            for (call, size), has_ended in zip(answering, ended, strict=True):
+                backlogs[call.actor] += 0 if has_ended else size
         return backlogs
 
     def _state_after(self, sent: _Sent) -> State | None:

@@ -2,7 +2,6 @@
 
 import os
 import time
-from typing import Any, NamedTuple, TypeAlias
 
 import ray
 
@@ -12,26 +11,8 @@ from tdn_ray.algorithms.settings import Settings
 from tdn_ray.engines.engine import Snapshot, algorithm_at, store_for
 from tdn_ray.engines.local import compile_kernels
 from tdn_ray.engines.ray.instance_host import InstanceHost, compile_host_kernels
+from tdn_ray.engines.ray.protocol import SET_UP_TASKS, Identity, OutOfStepError, Reply, Task
 from tdn_ray.model.arrays import return_free_memory
-
-# A method of the actor or its host, and its arguments. Those in the object store are fetched.
-Task: TypeAlias = tuple[str, tuple[Any, ...]]
-SET_UP_TASKS = ("host_algorithm", "host_instances")
-
-
-class Identity(NamedTuple):
-    version: str
-    node_id: str
-    process_id: int
-
-
-class Reply(NamedTuple):
-    results: list[tuple[Any, float, float]]  # each task's, and its seconds by clock and processor
-    process_cpu: float  # the whole actor's processor time since its last reply
-
-
-class OutOfStepError(RuntimeError):
-    """An actor was sent a call other than the one after its last."""
 
 
 class ShardActor:

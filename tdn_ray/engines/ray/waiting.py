@@ -1,14 +1,17 @@
-"""Waiting for Ray in a way that a request to stop can end."""
+"""Waiting for Ray in a way that a request to stop, or a silent actor, can end."""
 
 from collections.abc import Callable
-from contextlib import suppress
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-import ray
-
+from tdn_ray.engines.ray.failures import LostError
 from tdn_ray.model.signals import Stopped, stop_request
 
-_POLL_SECONDS = 0.1
+if TYPE_CHECKING:
+    from tdn_ray.engines.ray.calls import RayCalls
+
+POLL_SECONDS = 0.1
+SILENT_SECONDS = 20  # after which an actor, or Ray itself, is taken to be frozen
+_POLLS_A_BEAT = 10
 
 
 def heed_stop() -> None:
@@ -16,11 +19,32 @@ def heed_stop() -> None:
         raise Stopped
 
 
-def results_of(calls: list[Any], meanwhile: Callable[[], None] = lambda: None) -> list[Any]:
-    """`meanwhile` is called now and again, and may raise to give up."""
+def results_of(ray: "RayCalls", calls: list[Any], *checks: Callable[[], None]) -> list[Any]:
+    """The `checks` are made at each poll, and may raise to give up."""
     while calls:
-        with suppress(ray.exceptions.GetTimeoutError):
-            return ray.get(calls, timeout=_POLL_SECONDS)
+        if (results := ray.get(calls, POLL_SECONDS)) is not None:
+            return results
         heed_stop()
-        meanwhile()
+        for check in checks:
+            check()
     return []
+
+
+class Heartbeat:
+    """A check that tells a frozen actor from a busy one, which still answers a ping.
+
+    It counts polls and not the clock, since this process may itself have been suspended.
+    """
+
+    def __init__(self, ray: "RayCalls", actors: list[Any]) -> None:
+        self._ray, self._actors, self._polls = ray, actors, 0
+        self._pings: list[Any] = []
+
+    def __call__(self) -> None:
+        self._polls += 1
+        if self._polls % _POLLS_A_BEAT:
+            return
+        if not self._pings or all(self._ray.have_ended(self._pings)):
+            self._pings, self._polls = [self._ray.ping(actor) for actor in self._actors], 0
+        elif self._polls * POLL_SECONDS >= SILENT_SECONDS:
+            raise LostError(f"a Ray actor, which gave no sign of life for {SILENT_SECONDS} s")

@@ -2,8 +2,6 @@
 
 import hashlib
 import inspect
-import os
-import tempfile
 from collections.abc import Callable
 from functools import cache
 from pathlib import Path
@@ -13,30 +11,10 @@ import llvmlite.binding
 import numba
 from numba.core import caching, codegen
 
+from tdn_ray.model.cache_folder import CACHE_VARIABLE, cache_root
 from tdn_ray.model.notices import log
-from tdn_ray.model.temporary import TemporaryFolder
 
-CACHE_VARIABLE = "TDN_RAY_CACHE"
 _PACKAGE = Path(__file__).parents[2]
-
-
-@cache
-def cache_root() -> Path:
-    """The folder for compiled kernels: the user's cache if it is writable, else a temporary one."""
-    caches = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache")
-    root = Path(os.environ.get(CACHE_VARIABLE) or caches / "tdn-ray").absolute()
-    try:
-        root.mkdir(parents=True, exist_ok=True)
-        tempfile.TemporaryFile(dir=root).close()
-    except OSError:
-        log.warning(f"Cannot write to {root}, so each run compiles anew. Set {CACHE_VARIABLE}.")
-        return _folder_for_this_run().path
-    return root
-
-
-@cache
-def _folder_for_this_run() -> TemporaryFolder:
-    return TemporaryFolder("tdn-ray-cache-")
 
 
 @cache

@@ -1,0 +1,51 @@
+#!/usr/bin/env bash
+# Runs a tdn-ray command on a Ray cluster made of a Slurm job's nodes. Submit it from a shared
+# folder, with the virtual environment active:
+#   sbatch cluster/job.slurm track edges.csv --algorithm anchored -o answers.jsonl --checkpoint saved
+# When time runs out, the run saves. Submit the same command again to go on.
+#SBATCH --job-name=tdn-ray
+#SBATCH --nodes=2
+#SBATCH --ntasks-per-node=1
+#SBATCH --cpus-per-task=8
+#SBATCH --mem-per-cpu=1G
+#SBATCH --time=04:00:00
+#SBATCH --signal=B:TERM@60
+set -euo pipefail
+
+mapfile -t nodes < <(scontrol show hostnames "$SLURM_JOB_NODELIST") # this script runs on the first
+address_of() { getent ahostsv4 "$1" | awk 'NR == 1 { print $1 }'; }
+port=$((20000 + SLURM_JOB_ID % 10000))
+head=$(address_of "${nodes[0]}"):$port
+
+# Ray gets a home of its own. The file in it keeps Ray from probing cloud metadata addresses.
+ray_home=$(mktemp -d "$PWD/ray-home.XXXXXX")
+echo '{}' >"$ray_home/ray_bootstrap_config.yaml"
+RAY_AUTH_TOKEN=$(od -An -N32 -tx1 /dev/urandom | tr -d ' \n')
+export RAY_AUTH_TOKEN RAY_AUTH_MODE=token
+export RAY_USAGE_STATS_ENABLED=0 RAY_USAGE_STATS_REPORT_URL=http://127.0.0.1:9/
+export TDN_RAY_CACHE=${TDN_RAY_CACHE:-$HOME/.cache/tdn-ray}
+
+steps=()
+trap 'kill "${steps[@]}" || true; wait; rm -rf "$ray_home"' EXIT
+start_ray() {
+  srun --nodes=1 --ntasks=1 --cpus-per-task="$SLURM_CPUS_PER_TASK" --nodelist="$1" \
+    env HOME="$ray_home" ray start --block --node-ip-address="$(address_of "$1")" \
+    --object-store-memory=1000000000 "${@:2}" >&2 &
+  steps+=($!)
+}
+
+# One of the first node's cores is left to the driver.
+start_ray "${nodes[0]}" --head --port="$port" --include-dashboard=false --disable-usage-stats \
+  --temp-dir="/tmp/ray-$SLURM_JOB_ID" --num-cpus=$((SLURM_CPUS_PER_TASK - 1))
+until (exec 3<>"/dev/tcp/${head/://}") 2>/dev/null; do
+  kill -0 "${steps[0]}"
+  sleep 1
+done
+for node in "${nodes[@]:1}"; do
+  start_ray "$node" --address="$head" --num-cpus="$SLURM_CPUS_PER_TASK"
+done
+
+tdn-ray "$@" --address "$head" --workers $((${#nodes[@]} * SLURM_CPUS_PER_TASK - 1)) &
+run=$!
+trap 'kill "$run"; wait "$run"' TERM
+wait "$run"

@@ -1,0 +1,11 @@
+"""The ways in which Ray fails."""
+
+from tdn_ray.model.notices import RunError
+
+
+class LostError(Exception):
+    """An actor, a node or all of Ray has died or frozen. The message says what was lost."""
+
+
+class RayFailedError(RunError):
+    """The engine cannot go on. Its snapshot is still good."""

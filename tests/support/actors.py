@@ -1,0 +1,41 @@
+"""Looking inside a Ray engine's actors and processes."""
+
+import pickle
+from contextlib import suppress
+
+import psutil
+from ray import cloudpickle
+
+from tdn_ray.engines.ray.waiting import results_of
+
+
+class _ByValue:
+    def __init__(self, function):
+        self._pickled = cloudpickle.dumps(function)
+
+    def __reduce__(self):
+        return pickle.loads, (self._pickled,)
+
+
+def ask(engine, actors, function):
+    """What the function returns when each of these actors is its argument."""
+    ray = engine._actors.ray
+    return results_of(
+        ray, [ray.call(actor, "__ray_call__", _ByValue(function)) for actor in actors]
+    )
+
+
+def ask_workers(engine, function):
+    return ask(engine, engine._actors.pool().handles(), function)
+
+
+def ask_coordinator(engine, function):
+    return ask(engine, [engine._actors.coordinator()], function)[0]
+
+
+def descendants(name, of=None):
+    found = []
+    for process in psutil.Process(of).children(recursive=True):
+        with suppress(psutil.Error):
+            found += [process] if process.name().startswith(name) else []
+    return found
