@@ -1,4 +1,4 @@
-# For Ray's cluster launcher, on AWS. Build the wheel first, from the repository's root:
+# For Ray's cluster launcher, on AWS. Fill in ImageId below. Then, from the repository's root:
 #   python -m build --wheel
 #   ray up cluster/launcher.yaml
 #   ray rsync-up cluster/launcher.yaml edges.csv edges.csv
@@ -23,8 +23,10 @@ available_node_types:
     resources: {CPU: 0} # leaves its cores to the driver and the coordinator
     node_config:
       InstanceType: m7i.xlarge
-      # Canonical's current Ubuntu 24.04 in any region. The launcher's own default is too old.
-      ImageId: &image resolve:ssm:/aws/service/canonical/ubuntu/server/24.04/stable/current/amd64/hvm/ebs-gp3/ami-id
+      # Put the id of your region's Ubuntu 24.04 here. The launcher's default has too old a Python.
+      #   aws ssm get-parameter --region us-west-2 --query Parameter.Value --name \
+      #     /aws/service/canonical/ubuntu/server/24.04/stable/current/amd64/hvm/ebs-gp3/ami-id
+      ImageId: &image ami-of-ubuntu-24.04
       BlockDeviceMappings: &disk
         - {DeviceName: /dev/sda1, Ebs: {VolumeSize: 40}}
   worker:

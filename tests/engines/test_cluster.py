@@ -8,6 +8,7 @@ import sys
 from pathlib import Path
 
 import jsonschema
+import psutil
 import pytest
 import ray
 import yaml
@@ -135,4 +136,25 @@ def test_the_ray_job_names_the_image_and_the_cpus_that_it_needs():
     assert (
         f"ray[default]=={job['rayClusterSpec']['rayVersion']}"
         in (CLUSTER / "Dockerfile").read_text()
+    )
+
+
+def test_losing_the_head_leaves_a_current_checkpoint(tmp_path):
+    with local_cluster(worker_nodes=1, cpus_each=1) as own:
+        options = ("--address", own.nodes.address, "--checkpoint", tmp_path, "--format", "jsonl")
+        pipes = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.PIPE)
+        environment = os.environ | dict(own.environment)
+        process = start("track", "-", "--algorithm", "greedy", *options, env=environment, **pipes)
+        process.stdin.write(b"a,b,1\n")
+        process.stdin.flush()
+        assert json.loads(process.stdout.readline())["step"] == 1
+    [gateway] = psutil.Process(process.pid).children()
+    gateway.kill()  # as Ray does after a minute
+    notices = process.communicate(b"b,c,2\n", timeout=200)[1].decode()
+    assert (process.returncode, "Cannot reach a Ray cluster" in notices) == (1, True)
+    assert (
+        "with 2 interactions read"
+        in tdn_ray(
+            "track", "-", "--algorithm", "greedy", *options[2:], "--continues", input="c,d,3\n"
+        ).stderr
     )

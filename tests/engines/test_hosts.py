@@ -1,23 +1,30 @@
 """A cluster made by the real `ray start`, on hosts that have a bridge and no route out."""
 
+import os
 import shutil
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 from support import ROOT
-from support.command import COMMAND, undisturbed
+from support.command import COMMAND, tdn_ray, undisturbed
+
+from tdn_ray.model.cache_folder import cache_root
 
 # When the first process of a process namespace ends, Linux kills the rest, however stubborn.
 ISOLATE = ["unshare", "--map-root-user", "--net", "--mount-proc", "--pid", "--fork", "--kill-child"]
 OPTIONS = ("--algorithm", "anchored", "--lifetime", "window:200")
 
 
-def test_a_job_waits_for_nodes_loses_one_and_grows_back(folder):
-    probe = "mount -t tmpfs none /run && ip link add switch type bridge && ip netns add host"
+def skip_unless_isolated(set_up):
     tools = shutil.which("unshare") and shutil.which("ip")
-    if not tools or subprocess.run([*ISOLATE, "sh", "-c", probe], capture_output=True).returncode:
+    if not tools or subprocess.run([*ISOLATE, "sh", "-c", set_up], capture_output=True).returncode:
         pytest.skip("needs iproute2 and the right to make namespaces")
+
+
+def test_a_job_waits_for_nodes_loses_one_and_grows_back(folder):
+    skip_unless_isolated("mount -t tmpfs none /run && ip link add a type bridge && ip netns add b")
     expected = undisturbed(*OPTIONS)
     script = [sys.executable, "-P", ROOT / "tests/support/hosts.py", "in.csv"]
     job = [*COMMAND, "track", "-", "--format", "jsonl", *OPTIONS]
@@ -29,3 +36,32 @@ def test_a_job_waits_for_nodes_loses_one_and_grows_back(folder):
     assert "the Ray cluster has 0 free of 0" in done.stderr
     assert done.stderr.rpartition("Going on with ")[2].startswith("2 of 2 workers")
     assert (folder / "out.jsonl").read_text() == expected
+
+
+def test_the_slurm_script_with_stand_ins_for_slurm(tmp_path):
+    """Its one node is a network namespace with no route out."""
+    stand_ins = {"scontrol": "echo 10.77.0.1", "srun": 'shift 4; exec "$@"'}
+    for name, body in stand_ins.items():
+        (tmp_path / name).write_text(f"#!/bin/sh\n{body}\n")
+        (tmp_path / name).chmod(0o755)
+    network = (
+        "ip link set lo up && ip link add out type veth peer name nowhere && "
+        "ip address add 10.77.0.1/24 dev out && ip link set out up && ip link set nowhere up"
+    )
+    skip_unless_isolated(network)
+    job = ("demo", "--algorithm", "greedy", "--limit", "400", "--format", "csv")
+    environment = {
+        **{name: value for name, value in os.environ.items() if not name.startswith("RAY_")},
+        "PATH": f"{tmp_path}:{Path(sys.executable).parent}:{os.environ['PATH']}",
+        "TDN_RAY_CACHE": str(cache_root()),
+        "SLURM_JOB_ID": str(os.getpid()),
+        "SLURM_JOB_NODELIST": "one",
+        "SLURM_CPUS_PER_TASK": "2",
+    }
+    command = [*ISOLATE, "sh", "-c", f"{network} && {ROOT}/cluster/job.slurm {' '.join(job)}"]
+    done = subprocess.run(
+        command, env=environment, cwd=tmp_path, capture_output=True, text=True, timeout=300
+    )
+    shutil.rmtree(f"/tmp/ray-{os.getpid()}", ignore_errors=True)
+    assert (done.returncode, done.stdout) == (0, tdn_ray(*job).stdout), done.stderr
+    assert sorted(each.name for each in tmp_path.iterdir()) == list(stand_ins)

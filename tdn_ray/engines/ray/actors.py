@@ -72,7 +72,7 @@ class Actors:
         """End them all. Those that the coordinator started end with it."""
         handles = [self._coordinator, *(self._pool.handles() if self._pool else [])]
         requests, self._requests, self._pool, self._coordinator = self._requests, [], None, None
-        with suppress(LostError):
+        with suppress(LostError, Stopped):  # then they have ended with the gateway
             for handle in filter(None, handles):
                 self.ray.kill(handle)
             for request in requests:
@@ -81,8 +81,7 @@ class Actors:
     def close(self) -> None:
         """Actors end with the connection, if that is about to end."""
         if self._connection.is_open and self._connection.outlives_last_user:
-            with suppress(Stopped):
-                self.dismiss()
+            self.dismiss()
 
     def _claim_cpus(self) -> ActorBudget:
         """On a cluster that others share, an actor holds what it uses."""

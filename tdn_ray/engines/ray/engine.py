@@ -70,7 +70,7 @@ class RayEngine(Engine):
         self.workload, self._load_check = Workload(), LoadCheck(settings, execution, is_flexible)
         self._flights: deque[Flight] = deque()
         self._arrivals_left: int | None = None
-        self._recoveries, self._can_grow, self._needs_new_actors = 0, False, False
+        self._recoveries, self._can_grow = 0, False
         self._stand_at(snapshot)
         with ExitStack() as exits:
             cpus = actors_at_start(settings, execution)
@@ -170,7 +170,7 @@ class RayEngine(Engine):
         self._can_grow = self._can_grow or self._actors.can_grow()
         if self._can_grow and not self._flights:
             log.info(f"The cluster has CPUs for more workers after step {self.now:,}.")
-            self._abandon_actors()
+            self._drop_actors()
         return result.outcome
 
     def snapshot(self) -> Snapshot:
@@ -222,9 +222,6 @@ class RayEngine(Engine):
         self._sizer = PieceSizer(self.largest_piece, self._piece_seconds)
 
     def _new_plan(self) -> Plan:
-        if self._needs_new_actors:
-            self._needs_new_actors = False
-            self._actors.dismiss()
         pool = self._actors.pool()
         if self._needs_coordinator:
             return CoordinatedPlan(pool.ray, self._actors.coordinator(), self.snapshot())
@@ -252,25 +249,28 @@ class RayEngine(Engine):
             except LostError as error:
                 heed_stop()
                 if restarts == MOST_RESTARTS:
-                    self._abandon_actors()
+                    self._drop_actors()
                     raise RayFailedError(
                         f"Ray failed {MOST_RESTARTS + 1} times in a row after step {self.now:,}, "
                         f"and last lost {error}. Check the nodes' memory and Ray's logs."
                     ) from None
+                if restarts:  # new actors were not enough
+                    self._connection.disconnect()
                 restarts += 1
                 self._note_loss(error)
             except RunError as error:
-                self._abandon_actors()
+                self._drop_actors()
                 raise RayFailedError(*error.args) from None
             except TdnRayError:
-                self._abandon_actors()
+                self._drop_actors()
                 raise
 
     def _note_loss(self, error: LostError) -> None:
-        self._abandon_actors()
+        self._drop_actors()
         self._recoveries += 1
         log.warning(f"Lost {error}. Recovering from step {self.now:,}.")
 
-    def _abandon_actors(self) -> None:
-        self._needs_new_actors, self._can_grow = True, False
+    def _drop_actors(self) -> None:
+        self._can_grow = False
         self._drop_plan()
+        self._actors.dismiss()

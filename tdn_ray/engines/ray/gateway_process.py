@@ -12,7 +12,7 @@ import traceback
 from pathlib import Path
 
 import ray
-from ray._private import auto_init_hook
+from ray._private import auto_init_hook, worker
 
 from tdn_ray.engines.ray.calls import RayCalls
 from tdn_ray.engines.ray.channel import Channel, Request, Response, handles, kill_session
@@ -34,6 +34,7 @@ class _GatewayCalls(RayCalls):
         (importing := threading.Thread(target=importlib.import_module, args=[actors])).start()
         if address is None:
             start_alone(cpus, self._home)
+            threading.Thread(target=_end_with_rays_servers).start()
         else:
             join(address)
         importing.join()
@@ -62,6 +63,13 @@ def _respond(calls: _GatewayCalls, channel: Channel) -> Response:
         handles[request.number] = value
         return Response(is_held=True)
     return Response(value)
+
+
+def _end_with_rays_servers() -> None:
+    """Ray itself can take a minute to notice. The driver will start a new one."""
+    while not worker.global_worker.node.dead_processes():
+        time.sleep(POLL_SECONDS)
+    os._exit(1)
 
 
 def _clear_up_after(driver: int, home: Path) -> None:

@@ -29,7 +29,7 @@ class Connection:
         self._exits = ExitStack()
         if self.is_ours:
             self._gateway = Gateway(cpus, address)
-            self._exits.callback(lambda: self._gateway.close())
+            self._exits.callback(self.disconnect)
         else:
             # Otherwise any call after a shutdown would start Ray again, with its defaults.
             hook = "ray._private.auto_init_hook.enable_auto_connect"
@@ -47,6 +47,11 @@ class Connection:
                 self._gateway = Gateway(self._cpus, self.address)
             self._gateway.wait_until_started()
             return cast("RayCalls", self._gateway)
+
+    def disconnect(self) -> None:
+        """End or leave a Ray of ours, until it is next asked for."""
+        if self.is_ours:
+            self._gateway.close()
 
     @property
     def gateway_cpu(self) -> float:
