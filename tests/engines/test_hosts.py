@@ -49,7 +49,7 @@ def test_the_slurm_script_with_stand_ins_for_slurm(tmp_path):
         "ip address add 10.77.0.1/24 dev out && ip link set out up && ip link set nowhere up"
     )
     skip_unless_isolated(network)
-    job = ("demo", "--algorithm", "greedy", "--limit", "400", "--format", "csv")
+    job = ("demo", "--algorithm", "greedy", "--limit", "400", "--batch", "9", "--format", "csv")
     environment = {
         **{name: value for name, value in os.environ.items() if not name.startswith("RAY_")},
         "PATH": f"{tmp_path}:{Path(sys.executable).parent}:{os.environ['PATH']}",
