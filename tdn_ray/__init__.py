@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from tdn_ray.api.experiments import compare, scale
     from tdn_ray.api.frames import to_frame
     from tdn_ray.api.reading import InteractionStream, read_interactions
+    from tdn_ray.api.reporting import report
     from tdn_ray.api.tracker import Tracker
     from tdn_ray.api.tracking import track
     from tdn_ray.model.answers import Answer, Explanation, RankedSeed
@@ -31,6 +32,7 @@ __all__ = [
     "Tracker",
     "compare",
     "read_interactions",
+    "report",
     "scale",
     "to_frame",
     "track",
@@ -46,6 +48,7 @@ _HOMES = {
     "Tracker": "api.tracker",
     "compare": "api.experiments",
     "read_interactions": "api.reading",
+    "report": "api.reporting",
     "scale": "api.experiments",
     "to_frame": "api.frames",
     "track": "api.tracking",

@@ -21,6 +21,7 @@ class Traits(NamedTuple):
     """What must be known of an algorithm before its kernels are loaded."""
 
     implementation: str  # "module:Class", with the module relative to this package
+    summary: str = ""  # one line for --help
     instances: Instances = Instances.NONE
     expires_edges: bool = True
     has_small_state: bool = True  # it can be rebuilt from the live graph and what it exports
@@ -37,24 +38,58 @@ class Traits(NamedTuple):
 ALGORITHMS = {
     "hist": Traits(
         ".hist_approx:HistApprox",
+        "The paper's HistApprox, and the default.",
         Instances.HISTOGRAM,
         heavier_work="ask for answers more often, or give larger steps with --batch or --step",
     ),
-    "basic": Traits(".basic_reduction:BasicReduction", Instances.EACH_LIFETIME, skips_ahead=True),
+    "basic": Traits(
+        ".basic_reduction:BasicReduction",
+        "The paper's BasicReduction. It is slow, and splits evenly.",
+        Instances.EACH_LIFETIME,
+        skips_ahead=True,
+    ),
     "sieve": Traits(
         ".sieve_adn:SieveADN",
+        "The paper's SieveADN, for interactions that never expire.",
         Instances.ONE,
         expires_edges=False,
         heavier_work="use a smaller --epsilon and as many --shards as workers",
     ),
-    "anchored": Traits(".anchored:Anchored", skips_ahead=True),
-    "greedy": Traits(".baselines.greedy:Greedy", skips_ahead=True),
-    "random": Traits(".baselines.random_seeds:RandomSeeds", skips_ahead=True, is_random=True),
-    "imm": Traits(".baselines.imm:IMM", skips_ahead=True, is_random=True, optimises_cascades=True),
+    "anchored": Traits(
+        ".anchored:Anchored",
+        "The fastest, with about greedy's quality. Best for your own data.",
+        skips_ahead=True,
+    ),
+    "greedy": Traits(
+        ".baselines.greedy:Greedy",
+        "Lazy greedy, afresh for each answer. Good for rare answers.",
+        skips_ahead=True,
+    ),
+    "random": Traits(
+        ".baselines.random_seeds:RandomSeeds",
+        "A baseline: seeds drawn at random.",
+        skips_ahead=True,
+        is_random=True,
+    ),
+    "imm": Traits(
+        ".baselines.imm:IMM",
+        "A baseline: IMM, for independent cascades.",
+        skips_ahead=True,
+        is_random=True,
+        optimises_cascades=True,
+    ),
     "tim": Traits(
-        ".baselines.tim:TIMPlus", skips_ahead=True, is_random=True, optimises_cascades=True
+        ".baselines.tim:TIMPlus",
+        "A baseline: TIM+, for independent cascades.",
+        skips_ahead=True,
+        is_random=True,
+        optimises_cascades=True,
     ),
     "dim": Traits(
-        ".baselines.dim:DIM", has_small_state=False, is_random=True, optimises_cascades=True
+        ".baselines.dim:DIM",
+        "A baseline: DIM, for independent cascades.",
+        has_small_state=False,
+        is_random=True,
+        optimises_cascades=True,
     ),
 }

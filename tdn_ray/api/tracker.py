@@ -19,6 +19,7 @@ from tdn_ray.model.edges import as_label, one_step
 from tdn_ray.model.labels import Label
 from tdn_ray.model.notices import InputError, log
 from tdn_ray.model.options import group_from
+from tdn_ray.outputs.progress import progress_bar
 from tdn_ray.runs import queries
 from tdn_ray.runs.advice import advise_on_settings
 from tdn_ray.runs.checkpoints.file import CheckpointFile
@@ -139,10 +140,13 @@ class Tracker:
             )
         self._exclusively(lambda: self._between_streams().take_step(rows))
 
-    def run(self, interactions: Any, every: int | str | timedelta = 1) -> Iterator[Answer]:
+    def run(
+        self, interactions: Any, every: int | str | timedelta = 1, *, progress: bool = False
+    ) -> Iterator[Answer]:
         """Take a stream as you iterate, with an answer at every `every`th step and at the last.
 
-        With `step`, `every` may be a duration.
+        With `step`, `every` may be a duration. `progress` shows how far it has come, on standard
+        error.
 
         `interactions` is from `read_interactions`, or is anything that it takes. In a tuple the
         third item is the time. Inside the loop, and after leaving it early, the tracker stands at
@@ -154,7 +158,7 @@ class Tracker:
         """
         reader = reader_for_tracker(interactions, self._stated_lifetime, self._events.queue.options)
         reader.serve(self._session.settings)
-        return self._answers(reader, self._session.settings.steps_in(every))
+        return self._answers(reader, self._session.settings.steps_in(every), progress)
 
     def top(self) -> Answer:
         """The answer at the current step."""
@@ -247,6 +251,11 @@ class Tracker:
         self._exclusively(self._session.close)
         self._session.listed_nodes.check_matches()
 
+    def __repr__(self) -> str:
+        session = self._session
+        step = self._run.step if self._run else session.position.step
+        return f"<Tracker at step {step:,}: {session.settings.describe()}>"
+
     def __enter__(self) -> Self:
         return self
 
@@ -306,14 +315,22 @@ class Tracker:
 
         return self._ask(ask)
 
-    def _answers(self, reader: Reader, every: int) -> Iterator[Answer]:
+    def _answers(self, reader: Reader, every: int, progress: bool) -> Iterator[Answer]:
         rows = reader.expected_rows
 
         def begin() -> Lookahead:
             self._run = Lookahead(self._between_streams(), every, rows, self._exclusively)
             return self._run
 
-        yield from self._exclusively(begin).answers(reader.batches())
+        answers = self._exclusively(begin).answers(reader.batches())
+        first = self._session.position.interactions
+        if not progress:
+            yield from answers
+            return
+        with progress_bar(rows, "rows", anywhere=True) as show:
+            for answer in answers:
+                show(self._session.position.interactions - first)
+                yield answer
 
     def _end_run(self) -> None:
         """Leave the session at the last answer of a run that was broken off."""

@@ -7,6 +7,7 @@ from typing import Any
 
 from typer.core import TyperCommand
 
+from tdn_ray.algorithms.registry import ALGORITHMS
 from tdn_ray.model.notices import RunError
 
 
@@ -35,6 +36,9 @@ class Command(TyperCommand):
         for title, records in sections.items():
             with formatter.section(title):
                 formatter.write_dl(records)
+        if any(parameter.name == "algorithm" for parameter in self.params):
+            with formatter.section("Algorithms"):
+                formatter.write_dl([(name, each.summary) for name, each in ALGORITHMS.items()])
 
 
 class _NoPandas:

@@ -27,7 +27,7 @@ _PREDICTION_COLUMNS = (
 
 @with_flags(CompareOptions, output=RESULTS)
 def compare(input: Input, **options: Any) -> None:
-    """Compare algorithms on one stream with the same lifetimes: quality, calls, speed, memory."""
+    """Compare algorithms on one stream. All get the same lifetimes."""
     rows = tdn_ray.compare(as_data(input), **options)
     if "predict" in options:
         print_table(_PREDICTION_COLUMNS, rows)

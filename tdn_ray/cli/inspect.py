@@ -13,7 +13,7 @@ from tdn_ray.outputs.text_safety import printable
 
 @with_flags(InspectOptions)
 def inspect(input: Input, **options: Any) -> None:
-    """Show how a file would be read, and a `track` command to start from."""
+    """Show how a file would be read, and suggest how to track it."""
     from tdn_ray.inputs.reader import Reader
     from tdn_ray.inputs.summary import summarise
 

@@ -23,8 +23,11 @@ from tdn_ray.model.notices import RunError, TdnRayError, log
 from tdn_ray.model.signals import STOP_SIGNALS
 from tdn_ray.outputs.text_safety import printable
 
+_NUMBERS = {
+    "valid integer": "a whole number, in digits alone, such as 1000",
+    "valid number": "a number with no unit, such as 30 or 0.5",
+}
 app = typer.Typer(
-    add_completion=False,
     rich_markup_mode=None,  # rich takes longer to draw the help than all else takes to start
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
@@ -67,8 +70,7 @@ def main() -> NoReturn:
     except (KeyboardInterrupt, typer.Abort):
         sys.exit(130)
     except typer.TyperException as error:
-        message = getattr(error, "format_message", error.__str__)()
-        _fail(f"{message.rstrip('.')}. See --help.", 2)
+        _fail(f"{_usage_message(error).rstrip('.')}. See --help.", 2)
     except TdnRayError as error:
         _fail(str(error), 1 if isinstance(error, RunError) else 2)
     except OSError as error:
@@ -77,6 +79,15 @@ def main() -> NoReturn:
         _fail("Out of memory. Shorter lifetimes or a larger epsilon need less.", 1)
     finally:
         gc.freeze()  # or leaving would first sweep all that numba has imported
+
+
+def _usage_message(error: Exception) -> str:
+    message = getattr(error, "format_message", error.__str__)()
+    parameter = getattr(error, "param", None)
+    for kind, wanted in _NUMBERS.items():
+        if parameter and kind in message:
+            return f"{parameter.opts[0]} needs {wanted}"
+    return message
 
 
 def _fail(message: str, status: int) -> NoReturn:

@@ -5,10 +5,12 @@ from typing import Annotated
 
 import typer
 
+import tdn_ray
+
 
 def report(
     run: Annotated[
-        Path, typer.Argument(help="Answers that track wrote as jsonl or csv.", metavar="RUN")
+        Path, typer.Argument(help="Answers that track wrote as records.", metavar="RUN")
     ],
     output: Annotated[
         Path | None,
@@ -17,10 +19,9 @@ def report(
         ),
     ] = None,
 ) -> None:
-    """Turn a run into one HTML page: who mattered, when, and how much."""
+    """Turn a run into one HTML page about who mattered, and when."""
     from tdn_ray.outputs.files import check_distinct
-    from tdn_ray.outputs.report.page import write_report
 
     page = output or run.parent / f"{run.stem}.html"
     check_distinct({"the run": run, "--output": page})
-    write_report(run, page, run.name)
+    tdn_ray.report(run).save(page)

@@ -20,7 +20,7 @@ _COLUMNS = (
 
 @with_flags(ScaleOptions, output=RESULTS)
 def scale(input: Input, **options: Any) -> None:
-    """Measure the speed-up on Ray over workers, shards and placements, and project it."""
+    """Measure the speed-up on Ray. It varies workers, shards and placements, and projects it."""
     rows = tdn_ray.scale(as_data(input), **options)
     print("Measured. All answers agree. Start-up is not part of the seconds or the speed-up.")
     print_table(_COLUMNS, rows)

@@ -57,7 +57,7 @@ def generate(
         Path | None, typer.Option("--output", "-o", help="Write here, not to standard output.")
     ] = None,
 ) -> None:
-    """Write a seeded synthetic stream of any length, as source,target,time."""
+    """Write a made-up stream of any length, as source,target,time."""
     from tdn_ray.outputs.files import open_for_writing
     from tdn_ray.outputs.synthetic import write_synthetic
 

@@ -11,6 +11,7 @@ from tdn_ray.algorithms.settings import Settings
 from tdn_ray.engines.engine import BEGINNING, Engine, Snapshot, algorithm_at
 from tdn_ray.engines.execution import Execution
 from tdn_ray.engines.piece_sizer import PieceSizer
+from tdn_ray.kernels.compiler.jit import compiling_for
 from tdn_ray.kernels.graph.store import GraphStore
 from tdn_ray.kernels.sieve.state import Scratch
 from tdn_ray.model.pieces import ARRIVAL, Outcome, Piece
@@ -71,7 +72,8 @@ def all_shards(settings: Settings, execution: Execution) -> ShardAssignment:
 @cache
 def compile_kernels(algorithm: str) -> None:
     """Put an algorithm's kernels in the cache, or load them from it, by running it on one edge."""
-    engine = LocalEngine(Settings(k=1, algorithm=algorithm), Execution(), BEGINNING)
-    engine.submit(ONE_EDGE)
-    engine.collect()
-    engine.restore(engine.snapshot())
+    with compiling_for(algorithm):
+        engine = LocalEngine(Settings(k=1, algorithm=algorithm), Execution(), BEGINNING)
+        engine.submit(ONE_EDGE)
+        engine.collect()
+        engine.restore(engine.snapshot())

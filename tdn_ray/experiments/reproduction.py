@@ -1,6 +1,7 @@
 """Running the paper's experiments into a folder: a CSV file and a figure for each."""
 
 import csv
+import html
 import json
 import math
 from pathlib import Path
@@ -14,6 +15,19 @@ from tdn_ray.model.notices import InputError, log
 from tdn_ray.outputs.progress import progress_bar
 
 _MOST_MARKED_POINTS = 12
+_INDEX_HEAD = """<!doctype html>
+<html lang="en">
+<meta charset="utf-8">
+<meta name="viewport" content="width=device-width, initial-scale=1">
+<title>The paper's experiments</title>
+<style>
+  body { font: 15px/1.5 system-ui, sans-serif; max-width: 1180px; margin: auto; padding: 1rem; }
+  img { max-width: 100%; }
+</style>
+<h1>The paper's experiments</h1>
+<p>They are those of Zhao, Shang, Wang, Lui and Zhang, "Tracking Influential Nodes in Time-Decaying
+Dynamic Interaction Networks". A dataset marked as a stand-in is not the paper's own.</p>
+"""
 _COLOURS = {
     "Greedy": "black",
     "Random": "0.6",
@@ -38,7 +52,19 @@ def reproduce_paper(data: Path, folder: Path, is_quick: bool) -> None:
         for done, name in enumerate(EXPERIMENTS, 1):
             reproduce_part(name, datasets, QUICK if is_quick else FULL, folder)
             show(done)
-    log.info(f"The results are in {folder}.")
+        write_index(QUICK if is_quick else FULL, folder)
+    log.info(f"The results are in {folder}. Open index.html there to see them all.")
+
+
+def write_index(size: Size, folder: Path) -> None:
+    sections = []
+    for name, experiment in EXPERIMENTS.items():
+        title = html.escape(experiment.title.format(**size._asdict()))
+        content = f'<img src="{name}.png" alt="{title}"><p><a href="{name}.csv">As CSV</a>'
+        if not (folder / f"{name}.done").exists():
+            content = "<p>This was skipped, for want of its datasets."
+        sections.append(f"<h2>{title}</h2>\n{content}</p>\n")
+    (folder / "index.html").write_text(_INDEX_HEAD + "".join(sections), encoding="utf-8")
 
 
 def reproduce_part(name: str, datasets: list[Dataset], size: Size, folder: Path) -> None:
@@ -87,6 +113,7 @@ def _draw(title: str, x_name: str, results: dict[str, list[Point]], path: Path) 
                 label=series,
                 linewidth=1.2,
                 markersize=4,
+                zorder=1.5 if series == "Random" else 2,
             )
         panel.set(title=label, xlabel=x_name, ylabel=measure)
         panel.set_yscale("log" if measure in LOGARITHMIC else "linear")

@@ -136,6 +136,14 @@ class AnswerBlock:
             before = seeds
         return self[np.array(changes, np.int64)]
 
+    def ranked_seeds(self) -> tuple[Array, Array, Array, Array]:
+        """For each answer's seeds: the row, the rank from 0, a RANKED, the place in `labels`."""
+        assert self.ranked is not None
+        rows, ranks = np.nonzero(np.arange(self.ranked.shape[1]) < self.records["size"][:, None])
+        seeds = self.ranked[rows, ranks]
+        members = self.members[self.set_starts[self.set_of_answer[rows]] + seeds["place"]]
+        return rows, ranks, seeds, members
+
     @property
     def last(self) -> Answer:
         return next(iter(self[-1:]))

@@ -110,15 +110,23 @@ def python_times(times: Array, are_dates: bool) -> list[int | float | datetime]:
 
 def date_column(times: Array, has_dates: bool, tick: Fraction | None) -> pa.Array:
     """Times as ISO 8601 text, and null where they do not count from 1970."""
+    dates = timestamp_column(times, has_dates, tick)
+    texts = time_column(dates.cast(pa.int64()).fill_null(0).to_numpy(), True)
+    return pc.if_else(dates.is_valid(), texts, pa.scalar(None, pa.string()))
+
+
+def timestamp_column(times: Array, has_dates: bool, tick: Fraction | None) -> pa.Array:
+    """Null where they do not count from 1970."""
+    kind = pa.timestamp("us", "UTC")
     if has_dates or tick is None:
-        return time_column(times, True) if has_dates else pa.nulls(len(times), pa.string())
+        return pa.array(times, kind) if has_dates else pa.nulls(len(times), kind)
     are_dates, scale = _are_likely_dates(times * float(tick)), tick * 10**6
     micros = np.where(are_dates, times, 0) * scale.numerator
     if times.dtype.kind == "f":
         micros = np.round(micros / scale.denominator).astype(np.int64)
     else:
         micros //= scale.denominator
-    return pc.if_else(are_dates, time_column(micros, True), pa.scalar(None, pa.string()))
+    return pa.array(micros, kind, mask=~are_dates)
 
 
 def _are_likely_dates(seconds: Any) -> Any:

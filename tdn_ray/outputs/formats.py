@@ -1,36 +1,64 @@
 """The formats in which answers are written."""
 
-from collections.abc import Callable
+import shutil
+import sys
+from functools import partial
 from pathlib import Path
-from typing import NamedTuple
 
-from tdn_ray.model.answers import AnswerBlock
 from tdn_ray.model.checks import check_choice
-from tdn_ray.outputs.records import CSV_HEADER, csv_lines, jsonl_lines
-from tdn_ray.outputs.seed_records import SEED_CSV_HEADER, seed_csv_lines, seed_jsonl_lines
-from tdn_ray.outputs.table import SEED_TABLE_HEADER, TABLE_HEADER, seed_table_lines, table_lines
-
-
-class Format(NamedTuple):
-    header: bytes
-    encode: Callable[[AnswerBlock], bytes | memoryview]
-
+from tdn_ray.model.notices import log
+from tdn_ray.outputs import records, seed_records, table
+from tdn_ray.outputs.arrow_records import answer_table, seed_table
+from tdn_ray.outputs.parquet_file import ParquetFile
+from tdn_ray.outputs.writer import Destination, Mark, TextFile, TextFormat
 
 # For a record to an answer, and for a record to a seed.
-_FORMATS = {
-    "table": (Format(TABLE_HEADER, table_lines), Format(SEED_TABLE_HEADER, seed_table_lines)),
-    "jsonl": (Format(b"", jsonl_lines), Format(b"", seed_jsonl_lines)),
-    "csv": (Format(CSV_HEADER, csv_lines), Format(SEED_CSV_HEADER, seed_csv_lines)),
+_TEXT_FORMATS = {
+    "table": (
+        TextFormat(table.TABLE_HEADER, table.table_lines),
+        TextFormat(table.SEED_TABLE_HEADER, table.seed_table_lines),
+    ),
+    "jsonl": (TextFormat(b"", records.jsonl_lines), TextFormat(b"", seed_records.seed_jsonl_lines)),
+    "csv": (
+        TextFormat(records.CSV_HEADER, records.csv_lines),
+        TextFormat(seed_records.SEED_CSV_HEADER, seed_records.seed_csv_lines),
+    ),
+    "tsv": (
+        TextFormat(records.TSV_HEADER, records.tsv_lines),
+        TextFormat(seed_records.SEED_TSV_HEADER, seed_records.seed_tsv_lines),
+    ),
 }
-_BY_EXTENSION = {".jsonl": "jsonl", ".ndjson": "jsonl", ".json": "jsonl", ".csv": "csv"}
+_BY_EXTENSION = {
+    **dict.fromkeys((".jsonl", ".ndjson", ".json"), "jsonl"),
+    **dict.fromkeys(("", ".txt", ".text", ".log", ".out"), "table"),
+    **{f".{name}": name for name in ("csv", "tsv", "parquet")},
+}
+_OTHER_OPTIONS = {".gexf": "--graph", ".graphml": "--graph", ".html": "--report"}
+_RECORDS_HINT = "For records, end the name in .csv, .tsv, .jsonl or .parquet."
 
 
 def choose_format(name: str | None, path: Path | None) -> str:
-    if name is None:
-        return _BY_EXTENSION.get(path.suffix.lower(), "table") if path else "table"
-    check_choice("format", name, _FORMATS)
-    return name
+    """It gives a notice if the file's name would suggest another."""
+    extension = path.suffix.lower() if path else ""
+    if name is not None:
+        check_choice("format", name, [*_TEXT_FORMATS, "parquet"])
+        return name
+    if extension == ".json":
+        log.warning(f"{path} gets JSON Lines: an object on each line, and not one JSON document.")
+    elif extension not in _BY_EXTENSION and extension[1:2].isalpha():
+        option = _OTHER_OPTIONS.get(extension)
+        log.warning(
+            f"{path} gets a plain text table, in spite of its name. "
+            + (f"For {extension}, give {option} instead of --output." if option else _RECORDS_HINT)
+        )
+    return _BY_EXTENSION.get(extension, "table")
 
 
-def format_named(name: str, per_seed: bool) -> Format:
-    return _FORMATS[name][per_seed]
+def open_answers(name: str, per_seed: bool, path: Path | None, mark: Mark | None) -> Destination:
+    if name == "parquet":
+        return ParquetFile(path, seed_table if per_seed else answer_table, mark)
+    form = _TEXT_FORMATS[name][per_seed]
+    if form.encode is table.table_lines and path is None and sys.stdout.isatty():
+        width = shutil.get_terminal_size().columns
+        form = form._replace(encode=partial(table.table_lines, width=width))
+    return TextFile(path, form, mark)

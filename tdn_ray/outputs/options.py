@@ -18,7 +18,10 @@ class OutputOptions:
         default_in_words="the last step for a table, else 1",
     )
     format: str | None = output_option(
-        None, "table, jsonl or csv.", "NAME", default_in_words="by extension, else table"
+        None,
+        "table, jsonl, csv, tsv or parquet.",
+        "NAME",
+        default_in_words="by extension, else table",
     )
     output: AnyPath | None = output_option(
         None, "Write answers here, not to standard output.", "FILE", short_flag="-o"

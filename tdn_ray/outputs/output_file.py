@@ -61,10 +61,7 @@ class OutputFile:
                 os.truncate(path, length)
                 self.header = b""
                 return
-        raise SettingsError(
-            f"{path} does not hold the answers that the checkpoint's run wrote. Give the same "
-            "--output, or start afresh with another --checkpoint folder."
-        )
+        raise not_the_checkpoints(path)
 
     @contextmanager
     def _writing(self) -> Iterator[None]:
@@ -79,3 +76,10 @@ class OutputFile:
             raise RunError(
                 f"Cannot write {self._path or 'the answers'}: {error.strerror}."
             ) from None
+
+
+def not_the_checkpoints(path: Path) -> SettingsError:
+    return SettingsError(
+        f"{path} does not hold the answers that the checkpoint's run wrote. Give the same "
+        "--output, or start afresh with another --checkpoint folder."
+    )

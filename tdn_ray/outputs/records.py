@@ -1,4 +1,4 @@
-"""Answers as JSON Lines or CSV."""
+"""Answers as JSON Lines, CSV or TSV."""
 
 from typing import NamedTuple
 
@@ -21,6 +21,7 @@ FIELDS = (
     "oracle_calls",
 )
 CSV_HEADER = (",".join(FIELDS) + "\n").encode()
+TSV_HEADER = CSV_HEADER.replace(b",", b"\t")
 
 
 class _Style(NamedTuple):
@@ -39,6 +40,7 @@ _JSONL = _Style(
 )
 # The seeds' cell is a JSON list: it starts with a bracket, so no label becomes a formula.
 _CSV = _Style('$,$,"[$]",$,$,$,$,$\n', missing="", date_quote="", quote='""')
+_TSV = _Style("$\t$\t[$]\t$\t$\t$\t$\t$\n", missing="", date_quote="", quote='"')
 
 
 def jsonl_lines(block: AnswerBlock) -> memoryview:
@@ -47,6 +49,10 @@ def jsonl_lines(block: AnswerBlock) -> memoryview:
 
 def csv_lines(block: AnswerBlock) -> memoryview:
     return _lines(block, _CSV)
+
+
+def tsv_lines(block: AnswerBlock) -> memoryview:
+    return _lines(block, _TSV)
 
 
 def _lines(block: AnswerBlock, style: _Style) -> memoryview:

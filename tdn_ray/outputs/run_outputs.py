@@ -3,26 +3,31 @@
 import sys
 from collections.abc import Callable
 from contextlib import ExitStack, closing
+from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 from tdn_ray.algorithms.settings import Settings
 from tdn_ray.inputs.meaning.labels import tidy_label
 from tdn_ray.inputs.meaning.slices import TimeSlices
 from tdn_ray.inputs.source import InputSource
 from tdn_ray.model.answers import AnswerBlock
+from tdn_ray.model.drawing import Drawing
 from tdn_ray.model.durations import amount_as_text, parse_amount
 from tdn_ray.model.edges import as_label
 from tdn_ray.model.labels import Label
 from tdn_ray.model.notices import SettingsError, log
 from tdn_ray.model.options import as_path
-from tdn_ray.model.temporary import TemporaryFolder
 from tdn_ray.outputs.files import check_distinct, check_writable, is_regular, open_for_writing
-from tdn_ray.outputs.formats import choose_format, format_named
+from tdn_ray.outputs.formats import choose_format, open_answers
 from tdn_ray.outputs.graphs import check_graph_format, write_graph
 from tdn_ray.outputs.options import OutputOptions
+from tdn_ray.outputs.parquet_file import check_can_hold_parquet
+from tdn_ray.outputs.report.history import HistoryBuilder
+from tdn_ray.outputs.report.page import Report
+from tdn_ray.outputs.report.run_files import read_history
 from tdn_ray.outputs.split_files import SplitFiles, check_can_split
-from tdn_ray.outputs.writer import AnswerWriter, Destination, Mark, SingleFile
+from tdn_ray.outputs.writer import AnswerWriter, Mark
 
 if TYPE_CHECKING:
     import networkx
@@ -59,15 +64,15 @@ class RunOutputs:
             every or self._changes_only or is_followed or has_records or self._slices
         )
         self.every = every or (1 if self._shows_every or report else None)
-        # The report is made from a run file: the output if that is one, or else a copy.
-        is_file = is_regular(output) and not self._slices
-        has_every_answer = has_records and not (self._changes_only or self._per_seed)
-        self._run_file = output if has_every_answer and is_file else None
-        self._copy: SingleFile | None = None
-        if report and checkpoint and not self._run_file:
+        if self._format == "parquet":
+            check_can_hold_parquet(output, checkpoint is not None)
+        self._settings, self._history = settings, HistoryBuilder() if report else None
+        # A resumed run reads its earlier answers back from the output.
+        has_every_answer = has_records and not (self._changes_only or self._slices)
+        if report and checkpoint and not (has_every_answer and is_regular(output)):
             raise SettingsError(
-                "With --checkpoint, --report needs an --output file in jsonl or csv, "
-                "without --changes-only, --per-seed or --split-output."
+                "With --checkpoint, --report needs an --output file of records, without "
+                "--changes-only or --split-output."
             )
         written = {"--output": output, "--stats": stats, "--report": report, "--graph": self._graph}
         kept = {"the input": source.path, "the checkpoint": checkpoint}
@@ -91,18 +96,15 @@ class RunOutputs:
         }
 
     def open(self, exits: ExitStack, mark: Mark | None) -> None:
+        open_file = partial(open_answers, self._format, self._per_seed)
         destination = (
-            SplitFiles(self._output, self._slices, self._open_file, mark)
+            SplitFiles(self._output, self._slices, open_file, mark)
             if self._output and self._slices
-            else self._open_file(self._output, mark)
+            else open_file(self._output, mark)
         )
         self._destination = exits.enter_context(closing(destination))
         self.writer = AnswerWriter(destination, self._changes_only, mark)
-        if self._report and not self._run_file:
-            folder = exits.enter_context(closing(TemporaryFolder("tdn-ray-")))
-            self._run_file = folder.path / "run.jsonl"
-            copy = SingleFile(self._run_file, format_named("jsonl", per_seed=False), None)
-            self._copy = exits.enter_context(closing(copy))
+        self._history = None if mark else self._history
 
     @property
     def shows_progress(self) -> bool:
@@ -114,14 +116,18 @@ class RunOutputs:
         return self._changes_only
 
     @property
+    def wants_drawings(self) -> bool:
+        return self._report is not None
+
+    @property
     def ranks_every_answer(self) -> bool:
         return self._per_seed and self._shows_every
 
     def write(self, block: AnswerBlock) -> None:
         if self._shows_every:
             self.writer.write(block)
-        if self._copy and block:
-            self._copy.write(block)
+        if self._history and block:
+            self._history.add_block(block)
 
     def finish(self, final_table: Callable[[], bytes], explain: Callable[[Label], bytes]) -> None:
         explanation = b"" if self._explained is None else explain(self._explained)
@@ -142,13 +148,13 @@ class RunOutputs:
             with open_for_writing(self._stats) as file:
                 file.write(content)
 
-    def write_report(self, has_answers: bool) -> None:
+    def write_report(self, has_answers: bool, drawings: list[Drawing]) -> None:
+        """Call it last."""
         if self._report and not has_answers:
             log.warning("There are no answers, so there is no report.")
-        elif self._report and self._run_file:
-            from tdn_ray.outputs.report.page import write_report
-
-            write_report(self._run_file, self._report, self._title)
-
-    def _open_file(self, path: Path | None, mark: Mark | None) -> Destination:
-        return SingleFile(path, format_named(self._format, self._per_seed), mark)
+        elif self._report:
+            self._destination.close()
+            history = (
+                self._history.finish() if self._history else read_history(cast(Path, self._output))
+            )
+            Report(history, self._title, self._settings, drawings).save(self._report)

@@ -1,7 +1,6 @@
-"""`--per-seed`: a record for each seed of each answer, as JSON Lines or CSV."""
+"""`--per-seed`: a record for each seed of each answer, as JSON Lines, CSV or TSV."""
 
 from collections.abc import Callable
-from typing import cast
 
 import numpy as np
 import pyarrow as pa
@@ -11,10 +10,11 @@ from tdn_ray.model import byte_strings
 from tdn_ray.model.answers import AnswerBlock
 from tdn_ray.model.arrays import Array
 from tdn_ray.model.interactions import date_column, time_column
-from tdn_ray.outputs.text_safety import csv_cell, json_string
+from tdn_ray.outputs.text_safety import csv_cell, json_string, tsv_cell
 
 SEED_FIELDS = ("step", "time", "date", "rank", "seed", "direct", "reach", "adds", "spread")
 SEED_CSV_HEADER = (",".join(SEED_FIELDS) + "\n").encode()
+SEED_TSV_HEADER = SEED_CSV_HEADER.replace(b",", b"\t")
 
 
 def seed_jsonl_lines(block: AnswerBlock) -> memoryview:
@@ -26,20 +26,25 @@ def seed_jsonl_lines(block: AnswerBlock) -> memoryview:
 
 
 def seed_csv_lines(block: AnswerBlock) -> memoryview:
-    parts = [part for texts in seed_columns(block, csv_cell).values() for part in (",", texts)]
+    return _delimited(seed_columns(block, csv_cell), ",")
+
+
+def seed_tsv_lines(block: AnswerBlock) -> memoryview:
+    return _delimited(seed_columns(block, tsv_cell), "\t")
+
+
+def _delimited(columns: dict[str, pa.Array], delimiter: str) -> memoryview:
+    parts = [part for texts in columns.values() for part in (delimiter, texts)]
     return _lines(*parts[1:], "\n", missing="")
 
 
 def seed_columns(block: AnswerBlock, show_label: Callable[[str], str]) -> dict[str, pa.Array]:
     """Each of SEED_FIELDS as text, or null."""
-    records, ranked = block.records, cast(Array, block.ranked)
-    answers, ranks = np.nonzero(np.arange(ranked.shape[1]) < records["size"][:, None])
-    seeds = ranked[answers, ranks]
+    records, (answers, ranks, seeds, members) = block.records, block.ranked_seeds()
     times = dates = pa.nulls(len(block), pa.string())
     if block.times is not None:
         times = time_column(block.times, block.has_dates)
         dates = date_column(block.times, block.has_dates, block.tick)
-    members = block.members[block.set_starts[block.set_of_answer[answers]] + seeds["place"]]
     labels = pa.array([show_label(str(label)) for label in block.labels], pa.string())
     columns = (
         _amounts(records["step"][answers]),

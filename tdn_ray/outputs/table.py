@@ -3,11 +3,12 @@
 from decimal import Decimal
 
 import pyarrow as pa
+from rich.cells import cell_len
 
 from tdn_ray.algorithms.registry import Instances
 from tdn_ray.algorithms.settings import Settings
 from tdn_ray.model.answers import Answer, AnswerBlock, Explanation, RankedSeed
-from tdn_ray.model.interactions import time_texts
+from tdn_ray.model.interactions import date_column, time_column
 from tdn_ray.model.notices import counted
 from tdn_ray.outputs.seed_records import SEED_FIELDS, seed_columns
 from tdn_ray.outputs.text_safety import printable
@@ -15,26 +16,44 @@ from tdn_ray.outputs.text_safety import printable
 # Rows are written as they come, so the columns have fixed widths.
 _ROW = "{:>9}  {:>20}  {:>8}  {:>11}  {:>10}  {}\n"
 TABLE_HEADER = _ROW.format("step", "time", "spread", "upper bound", "live nodes", "seeds").encode()
+_INDENT = " " * 11
 _SEED_ROW = (
     "{step:>9}  {time:>20}  {rank:>4}  {direct:>8}  {reach:>8}  {adds:>8}  {spread:>8}  {seed}\n"
 )
 SEED_TABLE_HEADER = _SEED_ROW.format(**{name: name for name in SEED_FIELDS}).encode()
 
 
-def table_lines(block: AnswerBlock) -> bytes:
-    times = ["-"] * len(block) if block.times is None else time_texts(block.times, block.has_dates)
-    return "".join(
-        _ROW.format(
-            answer.step,
-            time,
-            _amount(answer.spread),
-            "-" if answer.upper_bound is None else _amount(answer.upper_bound),
-            answer.live_nodes,
-            ", ".join(printable(str(seed)) for seed in answer.seeds)
-            or ("(no seeds)" if answer.live_nodes else "(nothing is live)"),
-        )
-        for answer, time in zip(block, times, strict=True)
-    ).encode()
+def table_lines(block: AnswerBlock, width: int | None = None) -> bytes:
+    """Given a terminal's `width`, seeds that do not fit go on lines of their own."""
+    lines = []
+    for answer, time in zip(block, _times(block), strict=True):
+        bound = "-" if answer.upper_bound is None else _amount(answer.upper_bound)
+        figures = answer.step, time, _amount(answer.spread), bound, answer.live_nodes
+        seeds = [printable(str(seed)) for seed in answer.seeds]
+        none = "(no seeds)" if answer.live_nodes else "(nothing is live)"
+        line = _ROW.format(*figures, ", ".join(seeds) or none)
+        if width and seeds and cell_len(line) > width:
+            line = _ROW.format(*figures, "").rstrip() + "\n" + _wrapped(seeds, width)
+        lines.append(line)
+    return "".join(lines).encode()
+
+
+def _wrapped(labels: list[str], width: int) -> str:
+    lines = [_INDENT + labels[0]]
+    for label in labels[1:]:
+        if cell_len(f"{lines[-1]}, {label},") <= width:
+            lines[-1] += f", {label}"
+        else:
+            lines[-1:] = [f"{lines[-1]},", _INDENT + label]
+    return "".join(f"{line}\n" for line in lines)
+
+
+def _times(block: AnswerBlock) -> list[str]:
+    """As dates, where they count from 1970."""
+    if block.times is None:
+        return ["-"] * len(block)
+    dates = date_column(block.times, block.has_dates, block.tick)
+    return dates.fill_null(time_column(block.times, block.has_dates)).to_pylist()
 
 
 def seed_table_lines(block: AnswerBlock) -> bytes:
@@ -48,9 +67,7 @@ def final_table(block: AnswerBlock, ranking: list[RankedSeed], settings: Setting
     answer = block.last
     if not answer.step:
         return b"There were no interactions.\n"
-    time = (
-        "" if block.times is None else f" (time {time_texts(block.times[-1:], block.has_dates)[0]})"
-    )
+    time = "" if block.times is None else f" (time {_times(block[-1:])[0]})"
     if not answer.live_nodes:
         return f"At step {answer.step:,}{time} nothing is live.\n".encode()
     if not ranking:

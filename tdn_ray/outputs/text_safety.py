@@ -21,6 +21,12 @@ def csv_cell(text: str) -> str:
     return '"{}"'.format(text.replace('"', '""'))
 
 
+def tsv_cell(text: str) -> str:
+    """As `csv_cell`, but with quotes only where a reader could take the label for quoted."""
+    cell = csv_cell(text)
+    return cell if text.startswith('"') else cell[1:-1].replace('""', '"')
+
+
 def json_string(text: str) -> str:
     """A JSON string that keeps readable characters readable and can do nothing to a terminal."""
     return json.dumps(text, ensure_ascii=not text.isprintable())

@@ -1,10 +1,10 @@
 """Writing answers: which of them, and to one file."""
 
+from collections.abc import Callable
 from pathlib import Path
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 from tdn_ray.model.answers import AnswerBlock
-from tdn_ray.outputs.formats import Format
 from tdn_ray.outputs.output_file import OutputFile
 
 Mark = dict[str, Any]  # where the output ended at a checkpoint
@@ -24,8 +24,13 @@ class Destination(Protocol):
     def close(self) -> None: ...
 
 
-class SingleFile:
-    def __init__(self, path: Path | None, form: Format, mark: Mark | None) -> None:
+class TextFormat(NamedTuple):
+    header: bytes
+    encode: Callable[[AnswerBlock], bytes | memoryview]
+
+
+class TextFile:
+    def __init__(self, path: Path | None, form: TextFormat, mark: Mark | None) -> None:
         self._file, self._encode = OutputFile(path, form.header, mark), form.encode
         self.is_terminal = self._file.is_terminal
 

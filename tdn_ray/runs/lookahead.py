@@ -58,6 +58,11 @@ class Lookahead:
         self._in_turn(self._release)
         self._session.listed_nodes.check_matches()
 
+    @property
+    def step(self) -> int:
+        """Where the tracker is seen to stand."""
+        return self._session.position.step if self._has_ended else self._answered_step
+
     def session_at_answer(self) -> Session:
         if self._has_ended or not self._can_replay:
             return self._session

@@ -49,6 +49,8 @@ class Loop:
         session.open_stream(Schedule(self._outputs.every, skips_standstills=can_skip), rows_left)
         if self._outputs.ranks_every_answer:
             session.rank_every_answer()
+        if self._outputs.wants_drawings:
+            session.draw_peaks()
         batches = chain(batches, [NO_INTERACTIONS])  # so that nothing waits for more
         if checkpointer:
             session.feed(checkpointer.cursor.waiting(session.position.interactions))

@@ -80,7 +80,9 @@ class Run:
             self._track(session, source, batches, rows)
             summary = self._summarise(session, ready)
             self._outputs.write_statistics(statistics_json(summary))
-            self._outputs.write_report(has_answers=session.position.last_answer > 0)
+            self._outputs.write_report(
+                has_answers=session.position.last_answer > 0, drawings=session.drawings
+            )
         self._signals.pass_on()
         return summary
 

@@ -15,8 +15,10 @@ from tdn_ray.engines.execution import Execution
 from tdn_ray.engines.launch import RayLaunch
 from tdn_ray.engines.starting import start_engine
 from tdn_ray.kernels.graph.ranking import SeedRanker
+from tdn_ray.kernels.graph.store import GraphStore
 from tdn_ray.model.answers import AnswerBlock, distinct_sets
 from tdn_ray.model.arrays import Array, return_free_memory
+from tdn_ray.model.drawing import Drawing
 from tdn_ray.model.interactions import NO_INTERACTIONS, Interactions, TimeScale
 from tdn_ray.model.labels import LabelColumn
 from tdn_ray.model.lifetimes import LifetimeRule
@@ -28,6 +30,7 @@ from tdn_ray.runs.backlog import Backlog, LabelledPiece
 from tdn_ray.runs.expiries import arrivals_of
 from tdn_ray.runs.labels import LabelTable
 from tdn_ray.runs.listed_nodes import ListedNodes
+from tdn_ray.runs.peak_drawer import PeakDrawer
 from tdn_ray.runs.row_filter import RowFilter
 from tdn_ray.runs.schedule import Schedule, last_changes
 from tdn_ray.runs.session_state import Position, SessionState, nothing_taken, with_labels
@@ -68,6 +71,7 @@ class Session:
         self._rule = None if settings.rule_awaits_input else settings.lifetime_rule()
         self.listed_nodes = ListedNodes(settings.node_lists, not saved.position.step)
         self._ranker: SeedRanker | None = None
+        self._drawer: PeakDrawer | None = None
         self._stand_at(saved)
         start = launch.engine_at if launch else partial(start_engine, settings, execution)
         self._engine = start(self._snapshot_of(saved))
@@ -90,7 +94,15 @@ class Session:
 
     def rank_every_answer(self) -> None:
         """From now on, blocks have their seeds `ranked`. It must be drained."""
-        self._ranker = SeedRanker(store_for(self.settings, self.engine.snapshot().graph))
+        self._ranker = SeedRanker(self._copy_of_graph())
+
+    def draw_peaks(self) -> None:
+        """From now on, keep `drawings` of the best moments. It must be drained."""
+        self._drawer = PeakDrawer(self._copy_of_graph(), self.drawings)
+
+    @property
+    def drawings(self) -> list[Drawing]:
+        return self._drawer.drawings if self._drawer else []
 
     def feed(self, rows: Interactions) -> None:
         """Give it rows, with no self-loops, whenever `advance` returns None.
@@ -235,6 +247,11 @@ class Session:
         self.engine.restore(self._snapshot_of(saved))
         if self._ranker:
             self.rank_every_answer()
+        if self._drawer:
+            self.draw_peaks()
+
+    def _copy_of_graph(self) -> GraphStore:
+        return store_for(self.settings, self.engine.snapshot().graph)
 
     def _stand_at(self, saved: SessionState) -> None:
         self.position = replace(saved.position)
@@ -317,6 +334,8 @@ class Session:
             tick=position.scale.tick,
             ranked=self._ranker.rank(pending.piece, outcome) if self._ranker else None,
         )
+        if self._drawer:
+            self._drawer.follow(pending.piece, block, self.labels)
         if block:
             self._latest, position.last_answer = block, int(answers["step"][-1])
         if self._can_shrink and self.is_drained:

@@ -84,7 +84,7 @@ def test_help_loads_nothing_heavy():
 
 def test_only_the_first_run_compiles(tmp_path):
     options = {"env": os.environ | {"TDN_RAY_CACHE": str(tmp_path)}}
-    assert "Compiling" in tdn_ray("demo", "--algorithm", "random", **options).stderr
+    assert "the kernels of random" in tdn_ray("demo", "--algorithm", "random", **options).stderr
     assert "Compiling" not in tdn_ray("demo", "--algorithm", "random", **options).stderr
 
 
@@ -112,3 +112,18 @@ def test_a_terminal_gets_a_progress_bar(figure_2):
     os.close(ours)
     assert b"20,000 rows" in shown
     assert b"left" in shown
+
+
+def test_help_has_examples_and_whole_summaries():
+    environment = os.environ | {"COLUMNS": "80"}
+    overview = tdn_ray("--help", env=environment).stdout.partition("Options:")[2]
+    assert "..." not in overview
+    assert "--install-completion" in overview
+    text = tdn_ray("track", "--help").stdout
+    assert text.count("tdn-ray track edges.") == 2
+    assert "The paper's HistApprox" in text.partition("Algorithms:")[2]
+
+
+@pytest.mark.parametrize(("flag", "wanted"), [("-k", "a whole number"), ("--wait", "a number")])
+def test_a_value_that_is_no_number(flag, wanted):
+    assert f"{flag} needs {wanted}" in tdn_ray("track", "-", flag, "1x", status=2).stderr

@@ -3,6 +3,7 @@
 import csv
 import json
 import logging
+import re
 
 import numpy as np
 import pytest
@@ -10,7 +11,7 @@ from support.command import records, tdn_ray
 
 from tdn_ray.experiments.datasets import find_datasets
 from tdn_ray.experiments.paper import EXPERIMENTS, Size
-from tdn_ray.experiments.reproduction import reproduce_part
+from tdn_ray.experiments.reproduction import reproduce_part, write_index
 
 
 @pytest.fixture(scope="module")
@@ -46,6 +47,9 @@ def test_every_experiment_runs_once_and_labels_stand_ins(tmp_path, generated, ca
     assert (
         caplog.text.count("already done") == len(list(tmp_path.glob("*.png"))) == len(EXPERIMENTS)
     )
+    write_index(size, tmp_path)
+    linked = re.findall(r'(?:src|href)="(.*?)"', (tmp_path / "index.html").read_text())
+    assert sum((tmp_path / name).exists() for name in linked) == 2 * len(EXPERIMENTS)
     rows = list(csv.DictReader((tmp_path / "value-ratios.csv").read_text().splitlines()))
     assert {row["dataset"] for row in rows} == {"Gowalla sample (stand-in)", "Twitter-Higgs"}
     assert all(0.3 < float(row["value"]) < 1.1 for row in rows)

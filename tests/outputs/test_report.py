@@ -5,11 +5,12 @@ import os
 import re
 import shutil
 
+import networkx as nx
 import pytest
 from support.command import tdn_ray
+from support.logs import events
 
-from tdn_ray import InputError
-from tdn_ray.outputs.report.page import write_report
+from tdn_ray import InputError, Tracker, report, track
 
 HOSTILE = "</script><img src=x>"
 
@@ -71,6 +72,19 @@ def test_in_a_browser(hand_over, browser, tmp_path):
             plot, -plot.size["width"] // 4, 0
         ).perform()
         WebDriverWait(browser, 30).until(lambda _: find("#seeds")[0].text == HOSTILE)
+    assert "window:1" in find("#settings")[0].text
+    buttons = find("#choices button")
+    assert [each.text for each in buttons][2:] == ["2012-07-03", "2012-07-04 (peak)"]
+    assert (len(find("#drawing .seed")), len(find("#drawing line"))) == (1, 4)
+    buttons[1].click()
+    assert [cell.text for cell in find("#ranking td")] == [f"1. {HOSTILE}", "2", "3", "3"]
+    assert len(find("#drawing line")) == 2
+    narrow = {"width": 390, "height": 800, "deviceScaleFactor": 1, "mobile": False}
+    browser.execute_cdp_cmd("Emulation.setDeviceMetricsOverride", narrow)
+    browser.refresh()
+    WebDriverWait(browser, 30).until(lambda _: find(".hm image"))
+    assert browser.execute_script("return document.documentElement.scrollWidth") <= 390
+    assert find("#nodes td")[0].size["height"] < 40
     assert not find("img")
     assert browser.get_log("browser") == []
     events = [json.loads(entry["message"])["message"] for entry in browser.get_log("performance")]
@@ -82,16 +96,63 @@ def test_in_a_browser(hand_over, browser, tmp_path):
     }
 
 
-def test_either_kind_of_run_file_gives_the_same_page(hand_over, tmp_path):
-    tdn_ray("track", *hand_over, "--output", tmp_path / "a.csv", "--report", tmp_path / "a.html")
+def shown_from_answers(page):
+    return data_in(page) | dict.fromkeys(("title", "settings", "measure", "drawings"))
+
+
+def test_every_kind_of_run_file_gives_the_same_page(hand_over, tmp_path):
+    tdn_ray("track", *hand_over, "--report", tmp_path / "a.html")
     changes = ("--changes-only", "--output", tmp_path / "c.csv", "--report", tmp_path / "c.html")
     tdn_ray("track", *hand_over, *changes)
     assert data_in(tmp_path / "c.html") == data_in(tmp_path / "a.html")
-    tdn_ray("track", *hand_over, "--output", tmp_path / "b.jsonl")
-    tdn_ray("report", tmp_path / "b.jsonl")
-    first, second = (data_in(tmp_path / name) | {"title": ""} for name in ("a.html", "b.html"))
-    assert first == second
-    assert first["timeline"]["percent"] == [[100] * 375 + [0] * 125, [0] * 375 + [100] * 125]
+    expected = shown_from_answers(tmp_path / "a.html")
+    assert expected["timeline"]["percent"] == [[100] * 375 + [0] * 125, [0] * 375 + [100] * 125]
+    for name in ("b.jsonl", "b.csv", "b.tsv", "b.parquet"):
+        tdn_ray("track", *hand_over, "--output", tmp_path / name)
+        report(tmp_path / name).save(tmp_path / "b.html")
+        assert shown_from_answers(tmp_path / "b.html") == expected
+
+
+@pytest.mark.parametrize("name", ["seeds.jsonl", "seeds.csv", "seeds.parquet"])
+def test_a_nodes_own_figures(hand_over, tmp_path, name):
+    options = ("--per-seed", "--output", tmp_path / name, "--report", tmp_path / "a.html")
+    tdn_ray("track", *hand_over, *options)
+    report(tmp_path / name).save(tmp_path / "seeds.html")
+    for page in ("a.html", "seeds.html"):
+        assert [each["own"] for each in data_in(tmp_path / page)["table"]] == [[3, 4, 4], [4, 5, 5]]
+
+
+def test_drawings_against_networkx(tmp_path):
+    rows, settings = events(4, 3000), {"k": 4, "algorithm": "greedy", "lifetime": "window:30"}
+    track(rows, report=tmp_path / "a.html", **settings)
+    data = data_in(tmp_path / "a.html")
+    drawings, tracker = {each["step"]: each for each in data["drawings"]}, Tracker(**settings)
+    assert 3 <= len(drawings) <= 6
+    assert max(each["spread"] for each in drawings.values()) == data["peak"]["spread"]
+    assert any(each["overlaps"] for each in drawings.values())
+    for answer in tracker.run(rows):
+        if drawing := drawings.get(answer.step):
+            graph, seeds = tracker.to_networkx(), [each["label"] for each in drawing["seeds"]]
+            assert seeds == [each.label for each in tracker.ranking()]
+            for node, pointing in drawing["audience"]:
+                assert pointing == [i for i, seed in enumerate(seeds) if graph.has_edge(seed, node)]
+            reach = [nx.descendants(graph, seed) | {seed} for seed in seeds]
+            both = [[i, j, len(reach[i] & reach[j])] for i in range(4) for j in range(i + 1, 4)]
+            assert drawing["overlaps"] == [each for each in both if each[2]]
+
+
+def test_in_a_notebook(hand_over, browser, tmp_path, capsys):
+    tracker = Tracker(k=1, step="1d", lifetime="window:1")
+    answers = list(tracker.run(hand_over[0], progress=True))
+    assert capsys.readouterr().err.endswith("\r10 of 10 rows\n")
+    assert repr(tracker).startswith("<Tracker at step 4: hist, k = 1,")
+    (tmp_path / "cell.html").write_text(report(answers)._repr_html_(), encoding="utf-8")
+    browser.get((tmp_path / "cell.html").as_uri())
+    browser.switch_to.frame(0)
+    browser.implicitly_wait(30)
+    assert browser.find_element("css selector", "#nodes td").text == HOSTILE
+    with pytest.raises(InputError, match="one run"):
+        report(answers * 2)
 
 
 def test_half_a_million_records_fit_with_their_peaks(tmp_path):
@@ -103,7 +164,7 @@ def test_half_a_million_records_fit_with_their_peaks(tmp_path):
                 f'{{"step": {step}, "time": {1341100000 + step}, "seeds": ["{seeds}"], "spread": '
                 f'{peaks.get(step, 50 + step % 7)}, "upper_bound": null, "live_nodes": 9999}}\n'
             )
-    write_report(tmp_path / "run.jsonl", tmp_path / "run.html", "run")
+    report(tmp_path / "run.jsonl").save(tmp_path / "run.html")
     assert (tmp_path / "run.html").stat().st_size < 6_000_000
     data = data_in(tmp_path / "run.html")
     assert (
@@ -119,4 +180,4 @@ def test_half_a_million_records_fit_with_their_peaks(tmp_path):
 def test_what_is_no_run(tmp_path, text, message):
     (tmp_path / "run").write_text(text)
     with pytest.raises(InputError, match=message):
-        write_report(tmp_path / "run", tmp_path / "run.html", "run")
+        report(tmp_path / "run")

@@ -3,7 +3,9 @@
 Kernels avoid `:=`, which numba fails to type inside loops.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import Any, TypeVar, cast
 
 from numba.core import event, types
@@ -56,15 +58,30 @@ def _compile(function: Function, **options: object) -> Function:
     return cast(Function, _Dispatcher(function, common | not_inherited | options))
 
 
-class _CompileNotice(event.Listener):  # type: ignore[misc]
-    """Explains the pause, once, when one of our kernels is missing from the cache."""
+_subject = ContextVar("subject", default="the kernels that all algorithms share")
 
-    given = False
+
+@contextmanager
+def compiling_for(algorithm: str) -> Iterator[None]:
+    """Name the algorithm in any notice that its kernels are being compiled."""
+    token = _subject.set(f"the kernels of {algorithm}, which can take half a minute")
+    try:
+        yield
+    finally:
+        _subject.reset(token)
+
+
+class _CompileNotice(event.Listener):  # type: ignore[misc]
+    """Explains the pause when our kernels are missing from the cache, once for each subject."""
+
+    def __init__(self) -> None:
+        self._explained: set[str] = set()
 
     def on_start(self, happening: Any) -> None:
-        if not self.given and happening.data["dispatcher"].__module__.startswith("tdn_ray."):
-            self.given = True
-            log.info("Compiling the kernels, which can take half a minute. Later runs reuse them.")
+        is_ours = happening.data["dispatcher"].__module__.startswith("tdn_ray.")
+        if is_ours and _subject.get() not in self._explained:
+            self._explained.add(_subject.get())
+            log.info(f"Compiling {_subject.get()}. Later runs reuse them.")
 
     def on_end(self, happening: Any) -> None:
         """Nothing to add."""

@@ -25,6 +25,9 @@ class GraphQueries:
     def spread(self, seeds: Array) -> int:
         return int(self._graph.nodes["weight"][self._nodes_reached(seeds)].sum())
 
+    def weight(self, labels: Array) -> int:
+        return int(self._graph.nodes["weight"][self._store.nodes_of(labels)].sum())
+
     def audience(self, label: int) -> int:
         return audience(self._graph, self._node(label))
 

@@ -1,23 +1,26 @@
-"""A run file read back: its figures over time, and when each node was a seed."""
+"""A run's figures over time, and when each node was a seed."""
 
-import csv
-import json
 from array import array
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
-from contextlib import ExitStack
+from collections.abc import Sequence
 from datetime import datetime
-from itertools import chain
-from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from tdn_ray.inputs.bytes.archives import ByteSource
 from tdn_ray.inputs.meaning.times import epoch_tick
+from tdn_ray.model.answers import AnswerBlock
 from tdn_ray.model.arrays import Array
-from tdn_ray.model.notices import InputError
-from tdn_ray.outputs.records import FIELDS
+from tdn_ray.model.labels import Label
+from tdn_ray.model.sentinels import FOREVER
+
+
+class OwnFigures(NamedTuple):
+    """The highest that a node had while it was a seed."""
+
+    direct: float
+    reach: float
+    adds: float
 
 
 class History(NamedTuple):
@@ -28,9 +31,10 @@ class History(NamedTuple):
     has_dates: bool
     spreads: Array
     upper_bounds: Array  # NaN where there is none
-    live_nodes: Array
+    live_nodes: Array  # NaN in a file with a record for each seed
     changes: Array  # the records at which the seeds change
     seeds: list[tuple[str, ...]]  # from each of those on
+    own_figures: dict[str, OwnFigures]  # if the run ranked every answer
 
     def terms(self) -> dict[str, Array]:
         """Each node's terms as a seed, as rows of (first record, record after the last)."""
@@ -44,60 +48,64 @@ class History(NamedTuple):
         return {label: np.array(ends[label]).reshape(-1, 2) for label in sorted(ends)}
 
 
-def read_history(path: Path) -> History:
-    figures, changes, has_dates = array("d"), [], False
-    seeds: list[tuple[str, ...]] = []
-    labels: dict[str, str] = {}  # so that each is held once
-    latest, latest_step = None, 0
-    with ExitStack() as exits:
-        source = ByteSource(path, str(path), exits, follow=False)
-        exits.enter_context(source.reading())
-        for count, (line, record) in enumerate(_records(source.file, path)):
-            try:
-                step, time, bound = record["step"], record["time"], record["upper_bound"]
-                if has_dates := isinstance(time, str):
-                    time = datetime.fromisoformat(time).timestamp() * 1000
-                time, bound = step if time is None else time, np.nan if bound is None else bound
-                figures.extend((step, time, record["spread"], bound, record["live_nodes"]))
-                if record["seeds"] != latest:
-                    latest = record["seeds"]
-                    changes.append(count)
-                    seeds.append(tuple(labels.setdefault(each, str(each)) for each in latest))
-            except (KeyError, TypeError, ValueError):
-                raise _not_a_run(path, line) from None
-            if step <= latest_step:
-                raise InputError(f"{path}, line {line}: the steps start again. Give one run.")
-            latest_step = step
-    if not changes:
-        raise InputError(f"{path} has no answers to report. Give a run over some interactions.")
-    steps, times, spreads, bounds, nodes = np.frombuffer(figures).reshape(-1, 5).T
-    if not has_dates and (tick := epoch_tick(times[0])) and tick == epoch_tick(times[-1]):
-        times, has_dates = times * float(tick * 1000), True
-    return History(steps, times, has_dates, spreads, bounds, nodes, np.array(changes), seeds)
+class HistoryBuilder:
+    def __init__(self) -> None:
+        self._figures, self._changes = array("d"), array("q")  # five figures to a record
+        self._seeds: list[tuple[str, ...]] = []
+        self._labels: dict[Label, str] = {}  # so that each is held once
+        self._own_figures: dict[str, OwnFigures] = {}
+        self._has_dates, self.records, self.last_step = False, 0, 0
 
+    def add(
+        self,
+        step: int,
+        time: float | datetime | None,
+        seeds: Sequence[Label],
+        spread: float,
+        upper_bound: float | None,
+        live_nodes: float | None,
+    ) -> None:
+        if isinstance(time, datetime):
+            time, self._has_dates = time.timestamp() * 1000, True
+        others = (np.nan if each is None else each for each in (upper_bound, live_nodes))
+        self._figures.extend((step, step if time is None else time, spread, *others))
+        self._note_seeds(self.records, seeds)
+        self.records, self.last_step = self.records + 1, step
 
-def _records(file: Iterable[bytes], path: Path) -> Iterator[tuple[int, Any]]:
-    lines, line = (each.decode("utf-8-sig", "replace") for each in file), 0
-    first = next(lines, "")
-    try:
-        if first.startswith(",".join(FIELDS)):
-            csv.field_size_limit(2**31 - 1)
-            for line, row in enumerate(csv.reader(lines), 2):
-                yield line, dict(zip(FIELDS, map(_cell, row), strict=False))
-        else:
-            for line, text in enumerate(chain([first], lines), 1):
-                if text.strip():
-                    yield line, json.loads(text)
-    except (ValueError, csv.Error):
-        raise _not_a_run(path, line) from None
+    def add_block(self, block: AnswerBlock) -> None:
+        records, unit, starts = block.records, 10**block.decimals, block.set_starts
+        times = records["step"] if block.times is None else block.times
+        self._has_dates = block.has_dates and block.times is not None
+        times = times / 1000 if self._has_dates else times
+        bounds = np.where(records["upper_bound"] == FOREVER, np.nan, records["upper_bound"] / unit)
+        columns = records["step"], times, records["spread"] / unit, bounds, records["live_nodes"]
+        self._figures.frombytes(np.column_stack(columns).tobytes())
+        for which, row in zip(*np.unique(block.set_of_answer, return_index=True), strict=True):
+            members = block.members[starts[which] : starts[which + 1]].tolist()
+            self._note_seeds(self.records + row, [block.labels[each] for each in members])
+        self.records, self.last_step = self.records + len(block), int(records["step"][-1])
+        if block.ranked is not None:
+            _, _, seeds, members = block.ranked_seeds()
+            highest = np.zeros((len(block.labels), len(OwnFigures._fields)))
+            figures = seeds["direct"], seeds["reach"] / unit, seeds["adds"] / unit
+            np.maximum.at(highest, members, np.column_stack(figures))
+            for member in np.unique(members):
+                self.note_own_figures(block.labels[member], OwnFigures(*highest[member]))
 
+    def note_own_figures(self, label: Label, figures: OwnFigures) -> None:
+        before = self._own_figures.get(str(label), figures)
+        self._own_figures[str(label)] = OwnFigures(*map(max, before, figures))
 
-def _cell(text: str) -> Any:
-    return text if text.endswith("Z") else json.loads(text or "null")
+    def finish(self) -> History:
+        steps, times, spreads, bounds, nodes = np.frombuffer(self._figures).reshape(-1, 5).T
+        has_dates, changes = self._has_dates, np.array(self._changes)
+        if not has_dates and (tick := epoch_tick(times[0])) and tick == epoch_tick(times[-1]):
+            times, has_dates = times * float(tick * 1000), True
+        figures = steps, times, has_dates, spreads, bounds, nodes
+        return History(*figures, changes, self._seeds, self._own_figures)
 
-
-def _not_a_run(path: Path, line: int) -> InputError:
-    return InputError(
-        f"{path}, line {line}: this is not a whole answer. Give a file that tdn-ray track wrote as "
-        "jsonl or csv, without --per-seed."
-    )
+    def _note_seeds(self, record: int, seeds: Sequence[Label]) -> None:
+        names = tuple(self._labels.setdefault(each, str(each)) for each in seeds)
+        if not self._seeds or names != self._seeds[-1]:
+            self._changes.append(record)
+            self._seeds.append(names)

@@ -1,4 +1,3 @@
-"use strict";
 
 const run = JSON.parse(document.getElementById("data").textContent);
 const { moments, timeline } = run;
@@ -8,6 +7,7 @@ const count = (number) => number.toLocaleString("en-US", { maximumFractionDigits
 // Given numbers, Plotly would show dates in the reader's own time zone.
 const onAxis = (time) => (run.hasDates ? new Date(time).toISOString().slice(0, -1) : time);
 const when = (time) => (run.hasDates ? onAxis(time).slice(0, 19).replace("T", " ") : String(time));
+const shortened = (label, length) => (label.length > length ? `${label.slice(0, length - 1)}\u2026` : label);
 // Plotly reads some HTML in its labels.
 const asText = (label) => label.replace(/[&<>]/g, (sign) => `&#${sign.charCodeAt(0)};`);
 
@@ -20,11 +20,12 @@ function element(tag, text) {
 }
 
 function showMoment(index) {
-  const bound = moments.upperBound[index];
+  const [bound, nodes] = [moments.upperBound[index], moments.liveNodes[index]];
   fill(
     "figures",
     `${when(moments.time[index])}, step ${count(moments.step[index])}: ` +
-      `with ${count(moments.liveNodes[index])} live nodes, the seeds reach ${count(moments.spread[index])}` +
+      (nodes === null ? "" : `with ${count(nodes)} live nodes, `) +
+      `the seeds reach ${count(moments.spread[index])}` +
       (bound === null ? "." : `, and none could reach more than ${count(bound)}.`),
   );
   const labels = moments.seeds[index].map((place) => moments.labels[place]);
@@ -43,24 +44,65 @@ function showHeading() {
       `${run.hasDates ? " UTC" : ""}, with ${count(run.seedsEver)} different seeds. ` +
       `The spread peaked at ${count(run.peak.spread)}, at ${when(run.peak.time)}.`,
   );
+  fill("settings", `The spread is ${run.measure}. ${run.settings ? `Settings: ${run.settings}.` : ""}`);
+}
+
+function addRow(id, cells) {
+  const row = document.getElementById(id).insertRow();
+  row.append(...cells.map((cell) => element("td", cell)));
+  return row;
+}
+
+function showDrawing(drawing, button) {
+  for (const each of button.parentNode.children) each.setAttribute("aria-pressed", each === button);
+  document.getElementById("drawing").replaceChildren(...drawingOf(drawing));
+  const left = drawing.size - drawing.seeds.length;
+  fill(
+    "caption",
+    `At step ${count(drawing.step)} the seeds reach ${count(drawing.spread)}.` +
+      (left ? ` These are the first ${drawing.seeds.length} of ${count(drawing.size)}.` : ""),
+  );
+  fill("ranking", "");
+  drawing.seeds.forEach(({ label, direct, reach, adds }, seed) => {
+    const row = addRow("ranking", [`${seed + 1}. ${label}`, ...[direct, reach, adds].map(count)]);
+    row.cells[0].style.color = COLOURS[seed];
+  });
+}
+
+function showChoices() {
+  document.getElementById("why").hidden = !run.drawings.length;
+  document.getElementById("undrawn").hidden = run.drawings.length > 0;
+  const best = run.drawings.reduce((one, other) => (other.spread > one.spread ? other : one), run.drawings[0]);
+  for (const drawing of run.drawings) {
+    const isPeak = drawing === best && drawing.spread === run.peak.spread;
+    const button = element("button", `${when(drawing.time).replace(/ 00:00:00|:00$/, "")}${isPeak ? " (peak)" : ""}`);
+    button.onclick = () => showDrawing(drawing, button);
+    document.getElementById("choices").append(button);
+  }
+  document.getElementById("choices").children[run.drawings.indexOf(best)]?.click();
 }
 
 function showTable() {
+  const hasOwn = run.table.some((node) => node.own);
+  const figures = hasOwn ? ["Its highest direct", "Its highest reach", "Most that it added"] : [];
+  const headings = ["Node", "Share of the time", ...figures, "Terms", "First", "Last", "Best spread of all the seeds then"];
+  document.getElementById("headings").append(...headings.map((heading) => element("th", heading)));
   for (const node of run.table) {
-    const share = `${(100 * node.share).toFixed(1)}%`;
-    const cells = [node.label, share, count(node.terms), when(node.first), when(node.last), count(node.peak)];
-    document.getElementById("nodes").insertRow().append(...cells.map((cell) => element("td", cell)));
+    const [share, own] = [`${(100 * node.share).toFixed(1)}%`, (node.own ?? []).map(count)];
+    addRow("nodes", [node.label, share, ...own, count(node.terms), when(node.first), when(node.last), count(node.peak)]);
   }
   const more = run.seedsEver - run.table.length;
   fill("more", more ? `${count(more)} more were seeds for less time.` : "");
 }
 
 function line(name, y, style, more) {
-  const mode = moments.time.length > 1 ? "lines" : "markers";
-  return { name, x: moments.time.map(onAxis), y, mode, line: { shape: "hv", ...style }, ...more };
+  // The last answer holds for a step, as the others do.
+  const x = [...moments.time, run.end].map(onAxis);
+  return { name, x, y: [...y, y.at(-1)], mode: "lines", line: { shape: "hv", ...style }, ...more };
 }
 
 function drawCharts() {
+  const isNarrow = window.innerWidth < 600;
   const rows = timeline.labels.map((_, row) => row);
   const heights = { spread: 300, gap: 30, timeline: 30 + 15 * rows.length };
   const total = heights.spread + heights.gap + heights.timeline;
@@ -86,7 +128,7 @@ function drawCharts() {
   }
   const layout = {
     height: total + 90,
-    margin: { t: 40, b: 50, l: 70, r: 10 },
+    margin: { t: 40, b: 50, l: isNarrow ? 45 : 70, r: 10 },
     font: { family: "system-ui, sans-serif" },
     legend: { orientation: "h", y: 1, yanchor: "bottom" },
     hovermode: "x",
@@ -101,9 +143,9 @@ function drawCharts() {
     yaxis: { domain: [1 - heights.spread / total, 1], title: { text: "spread" }, rangemode: "tozero" },
     yaxis2: {
       domain: [0, heights.timeline / total],
-      title: { text: "among the seeds" },
+      title: { text: isNarrow ? "" : "among the seeds" },
       tickvals: rows,
-      ticktext: timeline.labels.map((label) => asText(label.slice(0, 30))),
+      ticktext: timeline.labels.map((label) => asText(shortened(label, isNarrow ? 12 : 30))),
       tickfont: { size: 11 },
       ticks: "",
       autorange: "reversed",
@@ -116,7 +158,7 @@ function drawCharts() {
   const config = { responsive: true, displayModeBar: false };
   Plotly.newPlot("charts", traces, layout, config).then((charts) =>
     charts.on("plotly_hover", ({ points: [point] }) => {
-      if (point.data.type !== "heatmap") return showMoment(point.pointIndex);
+      if (point.data.type !== "heatmap") return showMoment(Math.min(point.pointIndex, moments.time.length - 1));
       const time = timeline.time[point.pointIndex[1]];
       showMoment(Math.max(0, moments.time.findLastIndex((each) => each <= time)));
     }),
@@ -125,5 +167,6 @@ function drawCharts() {
 
 showHeading();
 showMoment(moments.spread.indexOf(run.peak.spread));
+showChoices();
 showTable();
 drawCharts();

@@ -1,36 +1,82 @@
 """One self-contained page. Users' text reaches it only as JSON, and is shown only as text."""
 
+import html
 import json
+import os
+from collections.abc import Sequence
 from importlib.resources import files
 from pathlib import Path
 from string import Template
 
-from plotly.offline import get_plotlyjs
-
-from tdn_ray.model.notices import RunError, log
+from tdn_ray.algorithms.settings import Settings
+from tdn_ray.model.drawing import Drawing
+from tdn_ray.model.notices import RunError, counted, log
 from tdn_ray.outputs.files import open_for_writing
-from tdn_ray.outputs.report.history import read_history
-from tdn_ray.outputs.report.page_data import page_data
+from tdn_ray.outputs.report.history import History
+from tdn_ray.outputs.report.page_data import drawings_data, page_data
 from tdn_ray.outputs.text_safety import printable
 
 _MOST_BYTES = 5_900_000
 _SLICES = (1500, 700, 300, 100, 30)  # many seeds with long labels leave room for fewer moments
 
 
-def write_report(run: Path, page: Path, title: str) -> None:
-    history, assets = read_history(run), files(__package__)
-    template = Template((assets / "page.html").read_text("utf-8"))
-    scripts = {"plotly": get_plotlyjs(), "script": (assets / "page.js").read_text("utf-8")}
-    for slices in _SLICES:
-        data = json.dumps(
-            page_data(history, slices) | {"title": printable(title)}, separators=(",", ":")
+class Report:
+    """A page about a run. A notebook shows it, and `save` writes it."""
+
+    def __init__(
+        self,
+        history: History,
+        title: str,
+        settings: Settings | None = None,
+        drawings: Sequence[Drawing] = (),
+    ) -> None:
+        self._history = history
+        self._about = {
+            "title": printable(title),
+            "settings": settings and printable(settings.describe()),
+            "measure": _measure(settings),
+            "drawings": drawings_data(history, drawings),
+        }
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write it as one HTML file, which needs no network."""
+        content = self._page()
+        try:
+            with open_for_writing(Path(path)) as file:
+                file.write(content)
+        except OSError as error:
+            raise RunError(f"Cannot write {path}: {error.strerror}.") from None
+        log.info(f"Wrote {path}. Open it in a browser.")
+
+    def __repr__(self) -> str:
+        return f"<Report on {counted(len(self._history.steps), 'answer')}; .save(path) writes it>"
+
+    def _repr_html_(self) -> str:
+        return (
+            '<iframe title="tdn-ray report" sandbox="allow-scripts" width="100%" height="900" '
+            f'style="border: 0; background: white" srcdoc="{html.escape(self._page().decode())}">'
+            "</iframe>"
         )
-        content = template.substitute(scripts, data=data.replace("<", "\\u003c")).encode()
-        if len(content) <= _MOST_BYTES:
-            break
-    try:
-        with open_for_writing(page) as file:
-            file.write(content)
-    except OSError as error:
-        raise RunError(f"Cannot write {page}: {error.strerror}.") from None
-    log.info(f"Wrote {page}. Open it in a browser.")
+
+    def _page(self) -> bytes:
+        from plotly.offline import get_plotlyjs
+
+        def asset(name: str) -> str:
+            return (files(__package__) / name).read_text("utf-8")
+
+        template = Template(asset("page.html"))
+        scripts = {"plotly": get_plotlyjs(), "script": asset("drawing.js") + asset("page.js")}
+        for slices in _SLICES:
+            data = json.dumps(page_data(self._history, slices) | self._about, separators=(",", ":"))
+            content = template.substitute(scripts, data=data.replace("<", "\\u003c")).encode()
+            if len(content) <= _MOST_BYTES:
+                break
+        return content
+
+
+def _measure(settings: Settings | None) -> str:
+    if not settings:
+        return "how many nodes the seeds reach together, or their weight if the run had weights"
+    what = "the total weight of the" if settings.node_lists.has_weights else "the number of"
+    how = f"within {counted(settings.hops, 'hop')}" if settings.hops else "by paths of any length"
+    return f"{what} nodes that the seeds reach together, {how}"

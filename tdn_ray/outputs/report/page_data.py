@@ -1,11 +1,14 @@
 """What the page shows of a history: a few thousand moments, a timeline and a table."""
 
+from collections.abc import Sequence
+from dataclasses import asdict
 from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
 from tdn_ray.model.arrays import Array
+from tdn_ray.model.drawing import Drawing
 from tdn_ray.outputs.report.history import History
 from tdn_ray.outputs.text_safety import printable
 
@@ -26,6 +29,7 @@ def page_data(history: History, slices: int) -> dict[str, Any]:
     return {
         "hasDates": history.has_dates,
         "records": len(history.steps),
+        "end": edges[-1],
         "seedsEver": len(terms),
         "peak": {"time": history.times[peak], "spread": history.spreads[peak]},
         "moments": _moments(history, _kept_records(history, edges, slices)),
@@ -38,10 +42,28 @@ def page_data(history: History, slices: int) -> dict[str, Any]:
                 "first": edges[terms[label][0, 0]],
                 "last": edges[terms[label][-1, 1] - 1],
                 "peak": max(history.spreads[first:beyond].max() for first, beyond in terms[label]),
+                "own": history.own_figures.get(label),
             }
             for label in by_time[:_TABLE_ROWS]
         ],
     }
+
+
+def drawings_data(history: History, drawings: Sequence[Drawing]) -> list[dict[str, Any]]:
+    rows = np.searchsorted(history.steps, [each.step for each in drawings])
+    return [
+        {
+            "step": drawing.step,
+            "time": history.times[row],
+            "spread": drawing.spread,
+            "size": len(history.seeds[np.searchsorted(history.changes, row, "right") - 1]),
+            "seeds": [asdict(seed) | {"label": _shown(str(seed.label))} for seed in drawing.seeds],
+            "audience": [[_shown(str(label)), seeds] for label, seeds in drawing.audience],
+            "overlaps": drawing.overlaps,
+        }
+        for row, drawing in zip(rows, drawings, strict=True)
+        if row < len(history.steps)  # a run that was stopped may not have written it
+    ]
 
 
 def _shown(label: str) -> str:

@@ -1,0 +1,37 @@
+"""`report`: a page about a run."""
+
+import os
+from collections.abc import Iterable
+from pathlib import Path
+
+from tdn_ray.model.answers import Answer
+from tdn_ray.model.notices import InputError
+from tdn_ray.outputs.report.history import HistoryBuilder
+from tdn_ray.outputs.report.page import Report
+from tdn_ray.outputs.report.run_files import read_history
+
+
+def report(answers: Iterable[Answer] | str | os.PathLike[str], title: str | None = None) -> Report:
+    """A page about these answers, or about a file of them. A notebook shows it.
+
+    Answers do not hold the graph, so only `track(..., report=FILE)` draws the seeds' audiences.
+
+    >>> from tdn_ray import Tracker
+    >>> report(Tracker(k=1).run([("alice", "bob"), ("bob", "carol")]))
+    <Report on 2 answers; .save(path) writes it>
+
+    Raises:
+        InputError: if there are no answers, or they are not those of one run.
+    """
+    if isinstance(answers, str | os.PathLike):
+        return Report(read_history(Path(answers)), title or Path(answers).name)
+    history = HistoryBuilder()
+    for each in answers:
+        if not isinstance(each, Answer) or (history.records and each.step <= history.last_step):
+            raise InputError("Give the answers of one run, in order, as Tracker.run yields them.")
+        history.add(
+            each.step, each.time, each.seeds, each.spread, each.upper_bound, each.live_nodes
+        )
+    if not history.records:
+        raise InputError("There are no answers to report. Give a run over some interactions.")
+    return Report(history.finish(), title or "this run")
