@@ -1,36 +1,62 @@
-"""The README's commands work, and print what it shows."""
+"""The commands of the README and the tutorial work, and print what those pages show."""
 
 import doctest
+import gzip
+import os
 import re
 import shlex
+from pathlib import Path
 
+import pytest
 from support import ROOT
 from support.command import tdn_ray
 from support.docs import blocks
 
-README = (ROOT / "README.md").read_text(encoding="utf-8")
+HIGGS = "higgs-activity_time.txt.gz"
 
 
-def test_commands_and_python(tmp_path, monkeypatch):
+def write_stand_in(path):
+    """A week in the download's layout, with the accounts that the pages ask about."""
+    rows = []
+    for day in range(7):
+        pairs = [(28951, 88), (1988, 28951), *((1000 + i, (88, 677, 5)[i % 3]) for i in range(40))]
+        rows += [f"{who} {whom} {1341100972 + 86400 * day} RT\n" for who, whom in pairs]
+    path.write_bytes(gzip.compress("".join(rows).encode()))
+
+
+@pytest.mark.parametrize("page", ["README.md", "docs/tutorial.md"])
+@pytest.mark.parametrize("is_real", [False, True], ids=["generated", "downloaded"])
+def test_commands_and_python(page, is_real, tmp_path, monkeypatch, request):
     monkeypatch.chdir(tmp_path)
-    lines = [
-        shlex.split(line, comments=True)
-        for block in blocks("README.md", "sh")
-        for line in block.splitlines()
+    if is_real:
+        os.symlink(request.getfixturevalue("data").resolve() / HIGGS, HIGGS)
+    else:
+        write_stand_in(Path(HIGGS))
+    script = "".join(blocks(page, "sh")).replace("\\\n", "")
+    commands = [shlex.split(line, comments=True) for line in script.splitlines()]
+    printed = [
+        tdn_ray(*rest).stdout for name, *rest in commands if name in ("tdn-ray", "scripts/run")
     ]
-    printed = [tdn_ray(*words[1:]).stdout for words in lines if words[0] == "scripts/run"]
-    assert len(printed) >= 4
-    [shown] = blocks("README.md", "text")
-    assert shown in printed[0]
+    assert len(printed) >= 5
     assert (tmp_path / "report.html").exists()
-    [session] = blocks("README.md", "pycon")
-    examples = doctest.DocTestParser().get_doctest(session, {}, "README", None, 0)
-    assert doctest.DocTestRunner().run(examples) == (0, len(examples.examples))
+    [session] = blocks(page, "pycon")
+    examples = doctest.DocTestParser().get_doctest(session, {}, page, None, 0)
+    if is_real or HIGGS not in session:
+        assert doctest.DocTestRunner().run(examples) == (0, len(examples.examples))
+    else:
+        exec("".join(example.source for example in examples.examples), {})
+    for shown in blocks(page, "text") if is_real else ():
+        assert shown in "".join(printed)
 
 
 def test_links_lead_somewhere():
-    pages = [ROOT / "README.md", *(ROOT / "docs").glob("*.md")]
-    for page in pages:
-        for target in re.findall(r"\]\((?!https?:)([^)#]+)", page.read_text(encoding="utf-8")):
-            assert (page.parent / target).exists(), f"{page.name} links to {target}"
-    assert all(f"docs/{page.name}" in README for page in pages[1:])
+    readme, pages = ROOT / "README.md", list((ROOT / "docs").glob("*.md"))
+    for page in [readme, *pages]:
+        links = re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", page.read_text(encoding="utf-8"))
+        for name, anchor in links:
+            assert (target := page.parent / name if name else page).exists(), (page.name, name)
+            if anchor:
+                headings = re.findall(r"(?m)^#+ (.*)", target.read_text(encoding="utf-8").lower())
+                anchors = [re.sub(r"[^\w -]", "", each).replace(" ", "-") for each in headings]
+                assert anchor in anchors, (page.name, name, anchor)
+    assert all(f"docs/{page.name}" in readme.read_text(encoding="utf-8") for page in pages)

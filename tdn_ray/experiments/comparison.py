@@ -17,7 +17,7 @@ from tdn_ray.inputs.reader import Reader
 from tdn_ray.model.checks import check_choice
 from tdn_ray.model.interactions import Interactions
 from tdn_ray.model.node_lists import NodeLists
-from tdn_ray.model.notices import InputError, log
+from tdn_ray.model.notices import InputError, counted, log
 from tdn_ray.model.options import as_path, group_from
 from tdn_ray.model.temporary import TemporaryFolder
 from tdn_ray.runs.advice import advise_on_settings
@@ -66,7 +66,7 @@ def run_comparison(
 
             write_json(folder / "compare.json", {"every": every, "results": rows})
             name, k = Path(reader.input.name).name, contenders[YARDSTICK].k
-            title = f"{name}, k = {k}, an answer every {every} step(s)"
+            title = f"{name}, k = {k}, an answer every {counted(every, 'step')}"
             plot_comparison(title, rows, trials, folder / "compare.png")
             log.info(f"Wrote compare.json and compare.png in {folder}.")
     return rows

@@ -57,6 +57,8 @@ def serve(folder_name: str) -> None:
     settings, every = pickle.loads((folder / "request").read_bytes())
     reply: object
     try:
+        # Loading the kernels would take longer than a short trial does.
+        run_trial(in_process(settings), _stored_stream(folder), every, limit=1)
         reply = run_trial(in_process(settings), _stored_stream(folder), every), peak_megabytes()
     except (TdnRayError, MemoryError) as error:
         reply = error

@@ -18,6 +18,7 @@ from support.command import records, start, tdn_ray
 from tdn_ray import __version__
 from tdn_ray.engines.ray.local_cluster import local_cluster
 
+pytestmark = pytest.mark.failures
 CLUSTER = ROOT / "cluster"
 # Run as a program of its own, since a process can have only one Ray.
 LOSE_A_NODE = """

@@ -12,6 +12,7 @@ from support.command import COMMAND, tdn_ray, undisturbed
 
 from tdn_ray.model.cache_folder import cache_root
 
+pytestmark = pytest.mark.failures
 # When the first process of a process namespace ends, Linux kills the rest, however stubborn.
 ISOLATE = ["unshare", "--map-root-user", "--net", "--mount-proc", "--pid", "--fork", "--kill-child"]
 OPTIONS = ("--algorithm", "anchored", "--lifetime", "window:200")
@@ -24,7 +25,8 @@ def skip_unless_isolated(set_up):
 
 
 def test_a_job_waits_for_nodes_loses_one_and_grows_back(folder):
-    skip_unless_isolated("mount -t tmpfs none /run && ip link add a type bridge && ip netns add b")
+    bridge = "ip link add switch type bridge"
+    skip_unless_isolated(f"mount -t tmpfs none /run && {bridge} && ip netns add host")
     expected = undisturbed(*OPTIONS)
     script = [sys.executable, "-P", ROOT / "tests/support/hosts.py", "in.csv"]
     job = [*COMMAND, "track", "-", "--format", "jsonl", *OPTIONS]

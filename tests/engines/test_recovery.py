@@ -19,7 +19,7 @@ from tdn_ray.engines.ray.engine import MOST_RESTARTS, RayEngine
 from tdn_ray.engines.ray.protocol import OutOfStepError
 from tdn_ray.engines.ray.shard_actor import ShardActor
 
-pytestmark = pytest.mark.usefixtures("local_ray")
+pytestmark = [pytest.mark.failures, pytest.mark.usefixtures("local_ray")]
 STREAM = random_stream(8, steps=110, nodes=300, longest=60, widest=16)
 
 
