@@ -2,7 +2,6 @@
 
 import doctest
 import gzip
-import os
 import re
 import shlex
 from pathlib import Path
@@ -29,7 +28,7 @@ def write_stand_in(path):
 def test_commands_and_python(page, is_real, tmp_path, monkeypatch, request):
     monkeypatch.chdir(tmp_path)
     if is_real:
-        os.symlink(request.getfixturevalue("data").resolve() / HIGGS, HIGGS)
+        Path(HIGGS).symlink_to(request.getfixturevalue("data").resolve() / HIGGS)
     else:
         write_stand_in(Path(HIGGS))
     script = "".join(blocks(page, "sh")).replace("\\\n", "")
@@ -54,7 +53,8 @@ def test_links_lead_somewhere():
     for page in [readme, *pages]:
         links = re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", page.read_text(encoding="utf-8"))
         for name, anchor in links:
-            assert (target := page.parent / name if name else page).exists(), (page.name, name)
+            target = page.parent / name if name else page
+            assert target.exists(), (page.name, name)
             if anchor:
                 headings = re.findall(r"(?m)^#+ (.*)", target.read_text(encoding="utf-8").lower())
                 anchors = [re.sub(r"[^\w -]", "", each).replace(" ", "-") for each in headings]

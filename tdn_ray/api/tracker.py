@@ -331,6 +331,8 @@ class Tracker:
             for answer in answers:
                 show(self._session.position.interactions - first)
                 yield answer
+            if rows:
+                show(rows)  # with its self-loops
 
     def _end_run(self) -> None:
         """Leave the session at the last answer of a run that was broken off."""

@@ -1,5 +1,8 @@
 """Answers as Arrow tables, with the fields of the text records and real types."""
 
+from collections.abc import Callable
+from typing import NamedTuple
+
 import numpy as np
 import pyarrow as pa
 
@@ -13,7 +16,7 @@ from tdn_ray.outputs.seed_records import SEED_FIELDS
 _SEEDS = pa.list_(pa.field("element", pa.string()))  # as Parquet gives it back
 
 
-def answer_table(block: AnswerBlock) -> pa.Table:
+def _answer_table(block: AnswerBlock) -> pa.Table:
     records, bounds = block.records, block.records["upper_bound"]
     sets = pa.ListArray.from_arrays(block.set_starts, _labels(block).take(block.members), _SEEDS)
     columns = (
@@ -27,7 +30,7 @@ def answer_table(block: AnswerBlock) -> pa.Table:
     return pa.table(list(columns), names=FIELDS)
 
 
-def seed_table(block: AnswerBlock) -> pa.Table:
+def _seed_table(block: AnswerBlock) -> pa.Table:
     rows, ranks, seeds, members = block.ranked_seeds()
     times = np.zeros(len(block), np.int64) if block.times is None else block.times
     columns = (
@@ -57,3 +60,17 @@ def _times(block: AnswerBlock) -> pa.Array:
 
 def _amounts(units: Array, decimals: int = 0, missing: Array | None = None) -> pa.Array:
     return pa.array(units / 10**decimals if decimals else units.astype(np.int64), mask=missing)
+
+
+class ArrowFormat(NamedTuple):
+    as_table: Callable[[AnswerBlock], pa.Table]
+    fields: tuple[str, ...]
+
+    @property
+    def usual_schema(self) -> pa.Schema:
+        """For a file with no records to go by."""
+        kinds = {"seeds": _SEEDS, "seed": pa.string(), "date": pa.timestamp("us", "UTC")}
+        return pa.schema((name, kinds.get(name, pa.int64())) for name in self.fields)
+
+
+BY_ANSWER, BY_SEED = ArrowFormat(_answer_table, FIELDS), ArrowFormat(_seed_table, SEED_FIELDS)

@@ -8,7 +8,7 @@ from pathlib import Path
 from tdn_ray.model.checks import check_choice
 from tdn_ray.model.notices import log
 from tdn_ray.outputs import records, seed_records, table
-from tdn_ray.outputs.arrow_records import answer_table, seed_table
+from tdn_ray.outputs.arrow_records import BY_ANSWER, BY_SEED
 from tdn_ray.outputs.parquet_file import ParquetFile
 from tdn_ray.outputs.writer import Destination, Mark, TextFile, TextFormat
 
@@ -56,7 +56,7 @@ def choose_format(name: str | None, path: Path | None) -> str:
 
 def open_answers(name: str, per_seed: bool, path: Path | None, mark: Mark | None) -> Destination:
     if name == "parquet":
-        return ParquetFile(path, seed_table if per_seed else answer_table, mark)
+        return ParquetFile(path, BY_SEED if per_seed else BY_ANSWER, mark)
     form = _TEXT_FORMATS[name][per_seed]
     if form.encode is table.table_lines and path is None and sys.stdout.isatty():
         width = shutil.get_terminal_size().columns

@@ -4,9 +4,11 @@ So they gather in a spool, FILE.part, from which the file is written when the ru
 resumed run fills a new spool from the old one if a crash left that, and otherwise from the file.
 """
 
+import json
 import os
+import shutil
 import sys
-from collections.abc import Callable, Generator
+from collections.abc import Generator
 from contextlib import closing, suppress
 from pathlib import Path
 from typing import BinaryIO
@@ -16,25 +18,23 @@ import pyarrow as pa
 from tdn_ray.model.answers import AnswerBlock
 from tdn_ray.model.notices import RunError, SettingsError
 from tdn_ray.model.temporary import TemporaryFolder
+from tdn_ray.outputs.arrow_records import ArrowFormat
 from tdn_ray.outputs.files import is_regular, open_for_writing, sync_folder
 from tdn_ray.outputs.output_file import OutputFile, not_the_checkpoints
 from tdn_ray.outputs.writer import Mark
 
 _ROWS_A_GROUP = 1 << 17
-_NO_RECORDS = pa.schema([("step", pa.int64())])
 
 
 class ParquetFile:
     is_terminal = _is_closed = False
 
-    def __init__(
-        self, path: Path | None, as_table: Callable[[AnswerBlock], pa.Table], mark: Mark | None
-    ) -> None:
-        self._path, self._as_table = path, as_table
+    def __init__(self, path: Path | None, form: ArrowFormat, mark: Mark | None) -> None:
+        self._path, self._form = path, form
         self._folder = None if is_regular(path) else TemporaryFolder("tdn-ray-")
         beside = self._folder.path / "answers" if self._folder else Path(str(path)).resolve()
         self._spool_path = beside.with_name(f"{beside.name}.part")
-        self._rows, self._last_step, self._is_wanted = 0, 0, False
+        self._rows, self._tail, self._is_wanted = 0, "", False
         self._schema: pa.Schema | None = None
         if mark and mark["length"]:
             self._resume(beside, mark)
@@ -42,14 +42,14 @@ class ParquetFile:
             self._spool = OutputFile(self._spool_path, b"", None)
 
     def write(self, block: AnswerBlock) -> None:
-        self._add(self._as_table(block))
+        self._add(self._form.as_table(block))
 
     def finish(self, ending: bytes | None = None) -> None:
         self._is_wanted = True
 
     def mark(self) -> Mark:
         self._spool.mark()
-        return {"length": self._rows, "last_step": self._last_step}
+        return {"length": self._rows, "tail": self._tail}
 
     def close(self) -> None:
         """A run that failed before its first answer leaves an earlier file alone."""
@@ -78,7 +78,8 @@ class ParquetFile:
             True,
         )
         self._rows += len(table)
-        self._last_step = table["step"][-1].as_py() if len(table) else self._last_step
+        if len(table):  # by which a resumed run knows its output
+            self._tail = json.dumps(table[-1:].drop_columns("time").to_pylist(), default=str)
 
     def _resume(self, path: Path, mark: Mark) -> None:
         has_spool = self._spool_path.exists()
@@ -87,7 +88,7 @@ class ParquetFile:
         with suppress(pa.ArrowInvalid, OSError, KeyError), closing(tables):
             while self._rows < mark["length"] and (table := next(tables, None)) is not None:
                 self._add(table[: mark["length"] - self._rows])
-        if self.mark() != {name: mark.get(name) for name in ("length", "last_step")}:
+        if self.mark() != {name: mark.get(name) for name in ("length", "tail")}:
             self._spool.close()
             fresh.unlink()
             raise not_the_checkpoints(path)
@@ -103,6 +104,8 @@ class ParquetFile:
             self._write_groups(file)
             file.flush()
             os.fsync(file.fileno())
+        with suppress(FileNotFoundError):
+            shutil.copymode(self._spool_path.with_suffix(""), fresh)
         fresh.replace(self._spool_path.with_suffix(""))
         sync_folder(fresh.parent)
 
@@ -110,7 +113,7 @@ class ParquetFile:
         """Groups have a fixed size, so that the bytes do not depend on how the answers came."""
         from pyarrow import parquet
 
-        schema, waiting, rows = self._schema or _NO_RECORDS, [], 0
+        schema, waiting, rows = self._schema or self._form.usual_schema, [], 0
         with parquet.ParquetWriter(file, schema, compression="zstd") as writer:
             for table in _spooled(self._spool_path) if self._rows else ():
                 waiting.append(table.cast(schema, safe=False))

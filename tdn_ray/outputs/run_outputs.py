@@ -68,11 +68,13 @@ class RunOutputs:
             check_can_hold_parquet(output, checkpoint is not None)
         self._settings, self._history = settings, HistoryBuilder() if report else None
         # A resumed run reads its earlier answers back from the output.
-        has_every_answer = has_records and not (self._changes_only or self._slices)
+        has_every_answer = has_records and not (
+            self._changes_only or self._per_seed or self._slices
+        )
         if report and checkpoint and not (has_every_answer and is_regular(output)):
             raise SettingsError(
                 "With --checkpoint, --report needs an --output file of records, without "
-                "--changes-only or --split-output."
+                "--changes-only, --per-seed or --split-output."
             )
         written = {"--output": output, "--stats": stats, "--report": report, "--graph": self._graph}
         kept = {"the input": source.path, "the checkpoint": checkpoint}
@@ -137,7 +139,11 @@ class RunOutputs:
             return
         self._destination.finish()
         # Prose has no place among records.
-        print(explanation.decode(), end="", file=sys.stdout if self._output else sys.stderr)
+        print(
+            explanation.decode(),
+            end="",
+            file=sys.stdout if is_regular(self._output) else sys.stderr,
+        )
 
     def write_graph(self, live_graph: Callable[[], "networkx.DiGraph"]) -> None:
         if self._graph:

@@ -196,3 +196,9 @@ def test_the_local_cluster_script(launch):
     job = ("demo", "--algorithm", "anchored", "--batch", "1", "--format", "csv")
     output, _ = launch(sys.executable, script, "--nodes", "2", *job).assert_ends_clean(0)
     assert output == tdn_ray(*job).stdout
+
+
+def test_why_ray_did_not_start(tmp_path):
+    (tmp_path / "ray.py").write_text("raise ImportError('a library is missing')")
+    environment = os.environ | {"PYTHONPATH": str(tmp_path)}
+    assert "a library is missing" in tdn_ray("demo", *ON_RAY, status=1, env=environment).stderr

@@ -1,5 +1,6 @@
 """Whatever dies in mid-stream, the answers are the undisturbed run's."""
 
+import gc
 import math
 import os
 import signal
@@ -15,6 +16,7 @@ from tdn_ray import RunError, Tracker
 from tdn_ray.engines.ray import load_check, waiting
 from tdn_ray.engines.ray.actor_pool import TaskResult
 from tdn_ray.engines.ray.balancer import Balancer
+from tdn_ray.engines.ray.channel import Channel
 from tdn_ray.engines.ray.engine import MOST_RESTARTS, RayEngine
 from tdn_ray.engines.ray.protocol import OutOfStepError
 from tdn_ray.engines.ray.shard_actor import ShardActor
@@ -131,6 +133,20 @@ def test_repeated_failure_ends_in_an_error(monkeypatch):
             patch.setattr(RayEngine, "_new_plan", lose_the_actor)
             with pytest.raises(RunError, match=f"{MOST_RESTARTS + 1} times in a row"):
                 tracker.top()
+        assert tracker.top().seeds == ["a"]
+
+
+def test_a_forgotten_tracker_may_be_collected_in_the_middle_of_a_call(monkeypatch, no_actor_fails):
+    forgotten, receive = [Tracker(algorithm="greedy", workers=1)], Channel.receive
+
+    def collect_and_receive(*arguments):
+        forgotten.clear()
+        gc.collect()
+        return receive(*arguments)
+
+    with Tracker(algorithm="greedy", workers=1) as tracker:
+        monkeypatch.setattr(Channel, "receive", collect_and_receive)
+        tracker.update([("a", "b")])
         assert tracker.top().seeds == ["a"]
 
 

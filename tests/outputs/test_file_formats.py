@@ -50,10 +50,17 @@ def test_a_resumed_parquet_file_has_the_same_bytes(folder, monkeypatch):
     for limit in (700, 1900, None):
         track("in.csv", output="out.parquet", algorithm="greedy", checkpoint="saved", limit=limit)
     assert Path("out.parquet").read_bytes() == Path("whole.parquet").read_bytes()
-    track("in.csv", output="out.parquet", algorithm="greedy", limit=9)
+    track("in.csv", output="out.parquet", algorithm="greedy", k=1)
     with pytest.raises(SettingsError, match="does not hold the answers"):
         track("in.csv", output="out.parquet", algorithm="greedy", checkpoint="saved")
-    assert len(parquet.read_table("out.parquet")) == 9
+    assert len(parquet.read_table("out.parquet")["seeds"][-1]) == 1
+
+
+def test_parquet_with_no_answers_has_its_columns_and_a_file_keeps_its_mode(folder):
+    Path("out.parquet").touch(0o600)
+    track("in.csv", output="out.parquet", algorithm="greedy", since=10**6)
+    assert parquet.read_table("out.parquet").column_names == list(json_records()[0])
+    assert Path("out.parquet").stat().st_mode & 0o777 == 0o600
 
 
 def test_parquet_after_a_crash(folder):

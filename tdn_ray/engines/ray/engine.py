@@ -252,7 +252,7 @@ class RayEngine(Engine):
                     self._drop_actors()
                     raise RayFailedError(
                         f"Ray failed {MOST_RESTARTS + 1} times in a row after step {self.now:,}, "
-                        f"and last lost {error}. Check the nodes' memory and Ray's logs."
+                        f"and last lost {error}. Check that the nodes are up and have memory to spare."
                     ) from None
                 if restarts:  # new actors were not enough
                     self._connection.disconnect()
@@ -260,6 +260,7 @@ class RayEngine(Engine):
                 self._note_loss(error)
             except RunError as error:
                 self._drop_actors()
+                heed_stop()
                 raise RayFailedError(*error.args) from None
             except TdnRayError:
                 self._drop_actors()

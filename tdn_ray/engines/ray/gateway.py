@@ -56,6 +56,8 @@ class Gateway:
         """It joins the cluster at `address`, or else starts a private Ray."""
         self._lock, self._owner, self._is_private = threading.RLock(), os.getpid(), address is None
         self._released: deque[int] = deque()
+        self._postponed: deque[tuple[str, tuple[Any, ...], float]] = deque()
+        self._is_busy, self._last_words = False, ""
         self._exits, self.is_alive, self._has_started = ExitStack(), True, False
         with self._ending_on_failure(), signals_deferred():
             self._launch(self._exits.enter_context(new_home()))
@@ -72,7 +74,7 @@ class Gateway:
                 if error := self._channel.receive(lambda: None).error:
                     raise error
         except LostError as lost:
-            raise RunError(f"Could not start or join Ray: lost {lost}.") from None
+            raise RunError(f"Could not start or join {lost}. {self._last_words}".rstrip()) from None
         self._has_started = True
 
     def __getattr__(self, method: str) -> Any:
@@ -107,19 +109,30 @@ class Gateway:
                 pass_fds=[theirs.fileno()],
                 start_new_session=True,
             )
+        self._exits.callback(self._note_last_words, home / "gateway.log")
         self._exits.callback(self._process.wait)
         self._exits.callback(kill_session, self._process.pid)
 
+    def _note_last_words(self, log: Path) -> None:
+        with suppress(OSError):
+            self._last_words = log.read_text(errors="replace").strip().rpartition("\n")[2]
+
     def _exchange(self, method: str, arguments: tuple[Any, ...], seconds: float) -> Any:
-        check_patience = _patience(seconds, _SECONDS_AFTER_A_STOP)
         with self._lock:
             if not (self.is_alive and self._has_started):
                 raise LostError(_ENDED)
+            if self._is_busy:  # a finalizer has cut in, to end a forgotten engine's actors
+                return self._postponed.append((method, arguments, seconds))
             released = [self._released.popleft() for _ in range(len(self._released))]
             request = Request(method, arguments, next(self._numbers), released)
+            check_patience, self._is_busy = _patience(seconds, _SECONDS_AFTER_A_STOP), True
             with self._ending_on_failure():
                 self._channel.send(request, check_patience)
                 response = self._channel.receive(check_patience)
+            self._is_busy = False
+            while self._postponed:
+                with suppress(LostError):
+                    self._exchange(*self._postponed.popleft())
         if response.error:
             raise response.error
         return _Handle(request.number, self._released) if response.is_held else response.value
