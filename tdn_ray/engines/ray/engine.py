@@ -252,7 +252,7 @@ class RayEngine(Engine):
                     self._drop_actors()
                     raise RayFailedError(
                         f"Ray failed {MOST_RESTARTS + 1} times in a row after step {self.now:,}, "
-                        f"and last lost {error}. Check that the nodes are up and have memory to spare."
+                        f"and last lost {error}. Check the nodes and their memory."
                     ) from None
                 if restarts:  # new actors were not enough
                     self._connection.disconnect()
