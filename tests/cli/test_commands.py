@@ -56,7 +56,7 @@ def test_an_empty_stream(tmp_path):
     ("options", "message"),
     [
         ("-k 0", "k must be at least 1"),
-        ("-k many", "integer"),
+        ("-k many", "whole number"),
         ("--epsilon 1", "Epsilon must be"),
         ("--epsilon 1e-7", "thresholds"),
         ("--algorithm best", "Unknown algorithm"),
