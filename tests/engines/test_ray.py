@@ -4,9 +4,11 @@ import os
 import sys
 
 import pytest
+from support import shapes
 from support.actors import ask_workers
 from support.streams import in_one_run, random_stream, settings_for
 
+from tdn_ray.engines.ray.engine import RayEngine
 from tdn_ray import Tracker
 from tdn_ray.algorithms.registry import ALGORITHMS, Instances
 
@@ -66,3 +68,11 @@ def test_dedicated_hist_starts_actors_in_mid_piece():
     stream = random_stream(2, steps=30, longest=4)
     expected = in_one_run("hist", stream, k=2, refine=False)
     assert in_one_run("hist", stream, k=2, refine=False, placement="dedicated") == expected
+
+
+@pytest.mark.parametrize("algorithm", ["hist", "anchored"])
+def test_around_hubs_even_the_oracle_calls_are_the_same(algorithm, monkeypatch):
+    monkeypatch.setattr(RayEngine, "largest_piece", 300)
+    rows, settings = shapes.lists(5000, 3, 0.002), {"algorithm": algorithm, "lifetime": "window:2000"}
+    with Tracker(2, workers=2, **settings) as tracker:
+        assert list(tracker.run(rows, every=3)) == list(Tracker(2, **settings).run(rows, every=3))

@@ -43,7 +43,9 @@ def test_a_hubs_credit_changes_no_answer(k, crossing):
     rows, had_credit = shapes.lists(2400, 4, crossing, seed=k), False
     steady, reloaded = (Tracker(k, 0.1, algorithm="sieve") for _ in range(2))
     for first in range(0, len(rows), 6):
-        assert steady.update(rows[first : first + 6]) == reloaded.update(rows[first : first + 6])
+        for tracker in (steady, reloaded):
+            tracker.update(rows[first : first + 6])
+        assert steady.top() == reloaded.top()
         reloaded = pickle.loads(pickle.dumps(reloaded))
         heads = steady._session.engine._algorithm.workspace.pool.heads
         had_credit |= bool(heads["used"][0] & HAS_CREDIT)
