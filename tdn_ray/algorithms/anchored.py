@@ -35,9 +35,10 @@ from tdn_ray.kernels.graph.piece_cursor import (
 )
 from tdn_ray.kernels.graph.store import CatchUp
 from tdn_ray.kernels.graph.views import list_expiring
-from tdn_ray.kernels.sieve.admission import admit, offer, propose_best
+from tdn_ray.kernels.sieve.admission import admit, offer
 from tdn_ray.kernels.sieve.bounds import raise_bounds, recompute_bounds
 from tdn_ray.kernels.sieve.greedy import GREEDY, answer_greedily, greedy_bound, pick_greedily
+from tdn_ray.kernels.sieve.proposals import propose_best
 from tdn_ray.kernels.sieve.reach import extend_cover
 from tdn_ray.kernels.sieve.rows import copy_sets
 from tdn_ray.kernels.sieve.state import Sieve, begin_undoable, in_layer, open_set, sieve_at, undo

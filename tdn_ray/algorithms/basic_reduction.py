@@ -12,8 +12,8 @@ from tdn_ray.algorithms.sieve_adn import feed_logged, start
 from tdn_ray.algorithms.state import State
 from tdn_ray.kernels.compiler.jit import entry
 from tdn_ray.kernels.graph.piece_cursor import PieceCursor, next_wanted_answer
-from tdn_ray.kernels.sieve.admission import propose_best
 from tdn_ray.kernels.sieve.grid import Grid, new_grid
+from tdn_ray.kernels.sieve.proposals import propose_best
 from tdn_ray.kernels.sieve.state import sieve_at
 from tdn_ray.kernels.sieve.workspace import Workspace
 from tdn_ray.model.arrays import Array

@@ -6,8 +6,8 @@ from tdn_ray.kernels.bits import bit_count
 from tdn_ray.kernels.compiler.jit import entry, inline
 from tdn_ray.kernels.graph.piece_cursor import PieceCursor
 from tdn_ray.kernels.graph.views import list_expiring, list_lasting
-from tdn_ray.kernels.sieve.admission import best_set, propose, propose_best
 from tdn_ray.kernels.sieve.grid import Grid
+from tdn_ray.kernels.sieve.proposals import best_set, propose, propose_best
 from tdn_ray.kernels.sieve.reach import extend_cover
 from tdn_ray.kernels.sieve.rows import (
     clear_dropped,

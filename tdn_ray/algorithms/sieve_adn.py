@@ -15,9 +15,10 @@ from tdn_ray.kernels.graph.piece_cursor import (
     next_step,
     play_until,
 )
-from tdn_ray.kernels.sieve.admission import offer, propose_best
+from tdn_ray.kernels.sieve.admission import offer
 from tdn_ray.kernels.sieve.delta import follow_delta, raise_delta
 from tdn_ray.kernels.sieve.grid import Grid, new_grid
+from tdn_ray.kernels.sieve.proposals import propose_best
 from tdn_ray.kernels.sieve.reach import extend_cover
 from tdn_ray.kernels.sieve.rows import clear, note_touched
 from tdn_ray.kernels.sieve.state import Scratch, Sieve, sieve_at

@@ -8,9 +8,9 @@ from support import shapes
 from support.actors import ask_workers
 from support.streams import in_one_run, random_stream, settings_for
 
-from tdn_ray.engines.ray.engine import RayEngine
 from tdn_ray import Tracker
 from tdn_ray.algorithms.registry import ALGORITHMS, Instances
+from tdn_ray.engines.ray.engine import RayEngine
 
 SHARDED_ALGORITHMS = [name for name, row in ALGORITHMS.items() if row.instances != Instances.NONE]
 pytestmark = pytest.mark.usefixtures("local_ray", "no_actor_fails")
@@ -73,6 +73,9 @@ def test_dedicated_hist_starts_actors_in_mid_piece():
 @pytest.mark.parametrize("algorithm", ["hist", "anchored"])
 def test_around_hubs_even_the_oracle_calls_are_the_same(algorithm, monkeypatch):
     monkeypatch.setattr(RayEngine, "largest_piece", 300)
-    rows, settings = shapes.lists(5000, 3, 0.002), {"algorithm": algorithm, "lifetime": "window:2000"}
+    rows, settings = (
+        shapes.lists(5000, 3, 0.002),
+        {"algorithm": algorithm, "lifetime": "window:2000"},
+    )
     with Tracker(2, workers=2, **settings) as tracker:
         assert list(tracker.run(rows, every=3)) == list(Tracker(2, **settings).run(rows, every=3))

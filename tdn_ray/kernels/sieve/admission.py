@@ -1,20 +1,17 @@
 """Filtering nodes by thresholds: the heart of SieveADN, for all of a shard's sets at once."""
 
 from tdn_ray.kernels import heap
-from tdn_ray.kernels.bits import bit_count, lowest_bit
+from tdn_ray.kernels.bits import lowest_bit
 from tdn_ray.kernels.compiler.jit import inline, kernel
 from tdn_ray.kernels.graph.adjacency import Graph
-from tdn_ray.kernels.graph.piece_cursor import PieceCursor
-from tdn_ray.kernels.graph.views import in_view
-from tdn_ray.kernels.sieve.hubs import enlist_beyond_hubs, is_hub, least_thresholds, sole_hub_after
+from tdn_ray.kernels.sieve.affected import gather_affected
+from tdn_ray.kernels.sieve.hubs import least_thresholds, sole_hub_after
 from tdn_ray.kernels.sieve.reach import (
     cancel_credit,
     cover,
-    first_distance_end,
     known_spread,
     measure_gains,
     saturated,
-    view_of,
 )
 from tdn_ray.kernels.sieve.state import (
     Scratch,
@@ -35,7 +32,7 @@ _FEW = 4  # nodes, which are sooner checked against each threshold than against 
 @kernel
 def offer(graph: Graph, sieve: Sieve, scratch: Scratch, batch: Array) -> None:
     """Offer the candidates whose gain `batch` may have raised to the open sets, eldest first."""
-    ranking, size, count = scratch.ranking, 0, _gather_affected(graph, sieve, scratch, batch)
+    ranking, size, count = scratch.ranking, 0, gather_affected(graph, sieve, scratch, batch)
     least = least_thresholds(sieve, sieve.head.open)[0] if count > _FEW else 0
     for node in scratch.found[:count]:
         bits = scratch.visits[node].offered
@@ -165,132 +162,3 @@ def _add_seed(sieve: Sieve, node: int, bits: int) -> None:
         if seed_set.size == sieve.head.k:
             sieve.head.open &= ~(1 << bit)
         bits &= bits - 1
-
-
-@inline
-def _gather_affected(graph: Graph, sieve: Sieve, scratch: Scratch, batch: Array) -> int:
-    """List the nodes to offer in `scratch.found`, each with the sets that it is `offered` to.
-
-    An edge raises gains only for sets that miss its target, and only of its source's ancestors.
-    Besides, either of its ends may be a new node, which gains its own weight.
-    """
-    head, farthest, count = sieve.head, max(graph.counts.hops - 1, 0), 0
-    for index in batch:
-        edge = graph.edges[index]
-        # The farther back an ancestor is, the fewer hops it has to spare at the target.
-        for spare in range(farthest + 1):
-            bits = head.open & ~sieve.marks[in_layer(graph, edge.target, spare)].cover
-            count = _enlist_ancestors(
-                graph, sieve, scratch, edge.source, bits, farthest - spare, count
-            )
-    # Only now: the walks above take a listed node's ancestors to be listed too.
-    if head.open & head.unit or graph.counts.heaviest > 1:
-        for index in batch:
-            for node in (graph.edges[index].source, graph.edges[index].target):
-                bits = _admitting(sieve, graph.nodes[node].weight) & ~sieve.marks[node].cover
-                if bits:
-                    count = _enlist(graph, scratch, node, bits, 0, count)
-    # Credit differs from engine to engine, so the nodes beyond hubs are not counted as calls.
-    return enlist_beyond_hubs(graph, sieve, scratch, count) if count else 0
-
-
-@inline
-def _enlist_ancestors(
-    graph: Graph, sieve: Sieve, scratch: Scratch, start: int, bits: int, spare: int, count: int
-) -> int:
-    """Stop at hubs, or under a hop limit `spare` hops from `start`. Returns the new count."""
-    visits, queue, layer = scratch.visits, scratch.queue, in_layer(graph, 0, spare)
-    if not bits & ~visits[layer + start].offered:
-        return count
-    count = _enlist(graph, scratch, start, bits, spare, count)
-    born_from, born_by, until = view_of(graph, sieve)
-    queue[0], done, queued, distance_end = start, 0, 1, first_distance_end(graph)
-    while done < queued:
-        if done == distance_end:
-            if not spare:
-                break
-            spare, distance_end, layer = spare - 1, queued, in_layer(graph, 0, spare - 1)
-        index = NONE if is_hub(graph, queue[done]) else graph.nodes[queue[done]].first_in
-        done += 1
-        while index != NONE and graph.edges[index].born >= born_from:
-            scratch.tally.work += 1
-            edge = graph.edges[index]
-            index = edge.next_in
-            if in_view(edge, born_by, until) and bits & ~visits[layer + edge.source].offered:
-                count = _enlist(graph, scratch, edge.source, bits, spare, count)
-                queue[queued] = edge.source
-                queued += 1
-    return count
-
-
-@inline
-def _admitting(sieve: Sieve, gain: int) -> int:
-    """The open sets for which this gain is enough."""
-    if gain <= 1:
-        return sieve.head.open & sieve.head.unit if gain else 0
-    bits, found = sieve.head.open, 0
-    while bits:
-        found |= (sieve.sets[lowest_bit(bits)].threshold <= gain) << lowest_bit(bits)
-        bits &= bits - 1
-    return found
-
-
-@inline
-def _enlist(graph: Graph, scratch: Scratch, node: int, bits: int, spare: int, count: int) -> int:
-    visit = scratch.visits[node]
-    scratch.tally.oracle_calls += bit_count(bits & ~visit.offered) * graph.nodes[node].is_candidate
-    if not visit.offered:
-        scratch.found[count] = node
-        count += 1
-    visit.offered |= bits
-    for layer in range(1, spare + 1):
-        scratch.visits[in_layer(graph, node, layer)].offered |= bits
-    return count
-
-
-@inline
-def best_set(sieve: Sieve) -> int:
-    """The bit of the set with the highest value and then the highest threshold, or NONE."""
-    best, merit, bits = NONE, (NONE, NONE), sieve.head.active
-    while bits:
-        seed_set = sieve.sets[lowest_bit(bits)]
-        if (seed_set.value, seed_set.index) > merit:
-            best, merit = lowest_bit(bits), (seed_set.value, seed_set.index)
-        bits &= bits - 1
-    return best
-
-
-@inline
-def optimum_bound(graph: Graph, sieve: Sieve) -> int:
-    """A bound on the optimum, for a sieve whose view is the live graph.
-
-    No candidate gains as much as an open set's threshold, so k add at most k (threshold - 1).
-    """
-    head, total = sieve.head, graph.counts.weight
-    enough = total // head.k + 1  # k times any more would say nothing, and might overflow
-    bound, bits = min(total, head.k * min(head.watch - 1, enough)), head.open
-    while bits:
-        seed_set = sieve.sets[lowest_bit(bits)]
-        bound = min(bound, seed_set.value + head.k * min(seed_set.threshold - 1, enough))
-        bits &= bits - 1
-    return bound
-
-
-@kernel
-def propose(graph: Graph, sieve: Sieve, bit: int, score: int, cursor: PieceCursor) -> None:
-    """Make a set the answer that is due, unless that has a better one."""
-    answer, seed_set = cursor.answers[cursor.upcoming.answer], sieve.sets[bit]
-    if bit != NONE and (score, seed_set.index) > (answer.score, answer.threshold):
-        answer.score, answer.threshold = score, seed_set.index
-        answer.size, answer.spread = seed_set.size, seed_set.value
-        for position in range(seed_set.size):
-            label = graph.nodes[sieve.seeds[bit, position]].label
-            cursor.seeds[cursor.upcoming.answer, position] = label
-
-
-@inline
-def propose_best(graph: Graph, sieve: Sieve, cursor: PieceCursor) -> None:
-    """Give the answer that is due from a sieve whose view is the live graph."""
-    best, answer = best_set(sieve), cursor.answers[cursor.upcoming.answer]
-    propose(graph, sieve, best, sieve.sets[best].value, cursor)
-    answer.upper_bound = min(answer.upper_bound, optimum_bound(graph, sieve))

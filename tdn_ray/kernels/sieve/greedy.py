@@ -4,8 +4,9 @@ from tdn_ray.kernels import heap
 from tdn_ray.kernels.compiler.jit import inline, kernel
 from tdn_ray.kernels.graph.adjacency import Graph
 from tdn_ray.kernels.graph.piece_cursor import PieceCursor
-from tdn_ray.kernels.sieve.admission import admit, propose
+from tdn_ray.kernels.sieve.admission import admit
 from tdn_ray.kernels.sieve.bounds import is_contender, recompute_bounds
+from tdn_ray.kernels.sieve.proposals import propose
 from tdn_ray.kernels.sieve.reach import measure_gains
 from tdn_ray.kernels.sieve.rows import clear
 from tdn_ray.kernels.sieve.state import ABOVE, BELOW, PIVOT, Scratch, Sieve, open_set, spread_bound

@@ -3,7 +3,8 @@
 from tdn_ray.kernels.compiler.jit import entry
 from tdn_ray.kernels.graph.adjacency import Graph
 from tdn_ray.kernels.graph.piece_cursor import PieceCursor
-from tdn_ray.kernels.sieve.admission import admit, propose
+from tdn_ray.kernels.sieve.admission import admit
+from tdn_ray.kernels.sieve.proposals import propose
 from tdn_ray.kernels.sieve.reach import new_stamp
 from tdn_ray.kernels.sieve.state import Scratch, begin_undoable, open_set, sieve_at, undo
 from tdn_ray.kernels.sieve.workspace import Workspace
