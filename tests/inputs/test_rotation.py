@@ -3,6 +3,7 @@
 import gzip
 import random
 import shutil
+from contextlib import closing
 from pathlib import Path
 
 import pytest
@@ -10,6 +11,7 @@ from support.logs import HEADER, LogWriter, events, line
 
 from tdn_ray import InputError, SettingsError
 from tdn_ray.inputs.bytes import rotated_log
+from tdn_ray.inputs.bytes.log_parts import OpenPart
 from tdn_ray.inputs.bytes.prefix import Prefix
 from tdn_ray.inputs.options import ReadOptions
 from tdn_ray.inputs.reader import Reader
@@ -173,3 +175,11 @@ def test_a_prefix_does_not_depend_on_the_blocks(length):
         file.seek(length // 2)
         file.write(bytes(length // 100))
         assert prefix.begins(file.fileno()) == (not length)
+
+
+def test_a_log_that_was_emptied_and_has_the_same_bytes_at_our_place(tmp_path):
+    (path := tmp_path / "log").write_bytes(before := b"a,b,1\n" + b"x" * 999)
+    with closing(OpenPart(path)) as part:
+        assert part.still_has(read := Prefix().after(before))
+        path.write_bytes(b"c,d,2\n" + b"x" * 9999)
+        assert not part.still_has(read)

@@ -31,9 +31,12 @@ class Prefix(NamedTuple):
         return Prefix(length, head, tail, stride, tuple(checksums))
 
     def ends_alike(self, descriptor: int, base: int = 0) -> bool:
-        """`base` is where the content starts in the file."""
-        offset = base + self.length - len(self.tail)
-        return os.pread(descriptor, len(self.tail), offset) == self.tail
+        """At both ends, since a long run of one byte could end another file too.
+
+        `base` is where the content starts in the file.
+        """
+        ends = (self.head, base), (self.tail, base + self.length - len(self.tail))
+        return all(os.pread(descriptor, len(end), offset) == end for end, offset in ends)
 
     def begins(self, descriptor: int, base: int = 0) -> bool:
         starts = range(0, self.length, self.stride)
