@@ -5,6 +5,7 @@ feed, and one for the values of the new indices. Other tasks travel with the nex
 """
 
 import itertools
+from statistics import fmean
 from typing import Any
 
 import numpy as np
@@ -80,6 +81,8 @@ class HistogramRouter:
         updater, cursor = self._store.updater, new_cursor(piece, 0)
         counts, answers, due = updater.graph.counts, cursor.answers, 0
         for step in np.union1d(piece.arrivals["born"], piece.answer_steps).tolist():
+            if not self._is_dedicated:
+                self._rebalance(step)
             first = cursor.upcoming["arrival"]
             play_until(updater, cursor, step)
             policy.shift(self._histogram, step)
@@ -104,8 +107,8 @@ class HistogramRouter:
         if feeds:
             self._pool.synchronize()
             fed["value"] = [max(feeds[slot, s].value for s in self._shards) for slot in slots]
-        if not self._is_dedicated:
-            self._rebalance(feeds)
+            seconds = [fmean(feeds[slot, s].cpu_seconds for s in self._shards) for slot in slots]
+            self._balancer.note_feeds(fed["expiry"] - self._store.now + 1, seconds)
         if probes := self._fork(policy.plan_new_indices(self._histogram, arrivals)):
             self._pool.synchronize()
             for stops, result in probes:
@@ -114,18 +117,21 @@ class HistogramRouter:
         policy.drop_unwanted(self._histogram)
         self._release_dropped()
 
-    def _rebalance(self, feeds: dict[Key, TaskResult]) -> None:
-        """Move shards, by their small state, from busy actors to idle ones."""
+    def _rebalance(self, step: int) -> None:
+        """Move shards, by their small state, from busy actors to idle ones.
+
+        The adoptions travel with the feeds of `step`, so they use time that would be spent waiting.
+        """
         expiries = dict(self._indices[["slot", "expiry"]].tolist())
-        steps_left = {key: expiries[key[0]] - self._store.now for key in self._owners}
-        moves = self._balancer.plan(self._pool.actors, self._owners, feeds, steps_left)
-        if moves:
+        indices = {key: expiries[key[0]] - step + 1 for key in self._owners}
+        if moves := self._balancer.plan(self._pool.actors, self._owners, indices):
             states = {key: self._assign(key, "export") for key in moves}
             self._pool.synchronize()
             for key, owner in moves.items():
                 self._owners[key].assign("release", key)
                 self._owners[key] = owner
-                self._balancer.note_move(self._assign(key, "adopt", states[key].value))
+            adoptions = [self._assign(key, "adopt", states[key].value) for key in moves]
+            self._balancer.note_adoptions(adoptions)
 
     def _fork(self, count: int) -> list[tuple[Array, TaskResult]]:
         """Assign the forks that the policy has listed. Returns each one's stops and values."""
