@@ -43,12 +43,13 @@ class Balancer(Generic[Actor]):
         self._learn_price()
         if not owners or self._seconds.sum() < _BARRIER_SECONDS:
             return {}
-        keys, moves = list(owners), {}
+        keys = list(owners)
         places = np.array([actors.index(owners[key]) for key in keys])
         feeds = self._forecast(np.array([indices[key] for key in keys]))
         arrivals = feeds.copy()  # the cost to a new owner, which must first adopt the shard
         arrivals[:, 0] *= 1 + self._feeds_per_adoption
         loads = np.array([feeds[places == place].sum(axis=0) for place in range(len(actors))])
+        moves: dict[Key, Actor] = {}
         self._moved_seconds = 0.0
         while True:
             busiest, idlest = (loads @ _DISCOUNTS).argmax(), (loads @ _DISCOUNTS).argmin()

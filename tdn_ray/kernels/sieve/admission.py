@@ -5,14 +5,9 @@ from tdn_ray.kernels.bits import lowest_bit
 from tdn_ray.kernels.compiler.jit import inline, kernel
 from tdn_ray.kernels.graph.adjacency import Graph
 from tdn_ray.kernels.sieve.affected import gather_affected
+from tdn_ray.kernels.sieve.gains import find_gains, forget_measured
 from tdn_ray.kernels.sieve.hubs import least_thresholds, sole_hub_after
-from tdn_ray.kernels.sieve.reach import (
-    cancel_credit,
-    cover,
-    known_spread,
-    measure_gains,
-    saturated,
-)
+from tdn_ray.kernels.sieve.reach import cancel_credit, cover, saturated
 from tdn_ray.kernels.sieve.state import (
     Scratch,
     Sieve,
@@ -43,6 +38,7 @@ def offer(graph: Graph, sieve: Sieve, scratch: Scratch, batch: Array) -> None:
         for layer in range(1, graph.counts.hops):
             scratch.visits[in_layer(graph, node, layer)].offered = 0
     heap.heapify(ranking, size)
+    forget_measured(scratch)
     while size:
         node, bits = ranking[0].item, ranking[0].tie
         size = heap.pop(ranking, size)
@@ -81,12 +77,8 @@ def _try_node(graph: Graph, sieve: Sieve, scratch: Scratch, node: int) -> int:
 
     Of the many nodes that lead only to one hub, none gains more than its weight over the hub.
     """
-    hub, weight, bits = (
-        sole_hub_after(graph, sieve, node),
-        graph.nodes[node].weight,
-        sieve.head.open,
-    )
-    slack = FOREVER
+    hub, weight = sole_hub_after(graph, sieve, node), graph.nodes[node].weight
+    bits, slack = sieve.head.open, FOREVER
     if hub != NONE and bits & ~sieve.marks[hub].cover:
         if slack_of(sieve, hub) <= weight:
             _assess(graph, sieve, scratch, hub, bits, FOREVER, max(weight, 1))
@@ -113,7 +105,7 @@ def _assess(
         doubtful |= (shortfall <= extra) << bit
         slack = min(slack, shortfall if shortfall > extra else slack)
         bits &= bits - 1
-    _find_gains(graph, sieve, scratch, node, doubtful)
+    find_gains(graph, sieve, scratch, node, doubtful, extra)
     while doubtful:
         bit = lowest_bit(doubtful)
         shortfall = sieve.sets[bit].threshold - scratch.gains[bit]
@@ -123,16 +115,6 @@ def _assess(
     cancel_credit(sieve.marks, scratch, node)
     edit(sieve.marks, scratch, node).slack = max(slack, 0) + through_pivot(sieve, node)
     return enough
-
-
-@inline
-def _find_gains(graph: Graph, sieve: Sieve, scratch: Scratch, node: int, bits: int) -> None:
-    spread = known_spread(graph, sieve, node)
-    empty = bits & ~sieve.head.used if spread != NONE else 0
-    measure_gains(graph, sieve, scratch, node, bits & ~empty)
-    while empty:
-        scratch.gains[lowest_bit(empty)] = spread
-        empty &= empty - 1
 
 
 @inline

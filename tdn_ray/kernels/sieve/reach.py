@@ -147,11 +147,22 @@ def known_spread(graph: Graph, sieve: Sieve, node: int) -> int:
     return NONE
 
 
-@kernel
+@inline
 def measure_gains(graph: Graph, sieve: Sieve, scratch: Scratch, start: int, bits: int) -> int:
     """Put in `scratch.gains` what `start` would add to each set in `bits`.
 
     Returns the number of nodes visited.
+    """
+    return measure_gains_short_of(graph, sieve, scratch, start, bits, NONE)[0]
+
+
+@kernel
+def measure_gains_short_of(
+    graph: Graph, sieve: Sieve, scratch: Scratch, start: int, bits: int, skipped: int
+) -> tuple[int, int]:
+    """`measure_gains`, without the nodes that have the stamp `skipped` and what lies behind them.
+
+    Also returns the sets for which that left something out.
     """
     edges, nodes, marks = graph.edges, graph.nodes, sieve.marks
     visits, queue = scratch.visits, scratch.queue
@@ -162,9 +173,9 @@ def measure_gains(graph: Graph, sieve: Sieve, scratch: Scratch, start: int, bits
     while remaining:
         scratch.gains[lowest_bit(remaining)] = 0
         remaining &= remaining - 1
-    if not bits & ~saturated(graph, sieve, start):
-        return 0
-    run_bits, run_weight = bits & ~marks[start].cover, nodes[start].weight
+    if not bits & ~saturated(graph, sieve, start) or visits[start].stamp == skipped:
+        return 0, bits & ~saturated(graph, sieve, start)
+    run_bits, run_weight, left_out = bits & ~marks[start].cover, nodes[start].weight, 0
     stamp = visits[start].stamp = new_stamp(scratch)
     queue[0], done, count, distance_end, layer = start, 0, 1, first_distance_end(graph), 0
     while done < count:
@@ -181,6 +192,9 @@ def measure_gains(graph: Graph, sieve: Sieve, scratch: Scratch, start: int, bits
             index = edge.next_out
             lacking = bits & ~marks[layer + edge.target].cover
             if in_view(edge, born_by, until) and lacking and visits[edge.target].stamp != stamp:
+                if visits[edge.target].stamp == skipped:
+                    left_out |= lacking
+                    continue
                 visits[edge.target].stamp = stamp
                 queue[count] = edge.target
                 count += 1
@@ -190,7 +204,7 @@ def measure_gains(graph: Graph, sieve: Sieve, scratch: Scratch, start: int, bits
                     run_bits, run_weight = new, 0
                 run_weight += nodes[edge.target].weight
     _add_to_gains(scratch.gains, run_bits, run_weight)
-    return count
+    return count, left_out
 
 
 @kernel

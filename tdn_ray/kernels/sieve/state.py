@@ -103,6 +103,8 @@ UNDO = fields(cover=np.int64, others=np.int64, slack=np.int64, place=np.int64)
 # The last large set of nodes that was counted: those that still carry `stamp`. A hub's many
 # ancestors then need only count what they add to it.
 COUNTED = fields(stamp=np.int64, start=np.int64, weight=np.int64, barrier=np.int64)
+# The last large traversal that measured gains, for the same purpose.
+MEASURED = fields(stamp=np.int64, bits=np.int64, visited=np.int64)
 TALLY = fields(
     stamp=np.int64,
     undo_scope=np.int64,  # 0 when changes are for good
@@ -123,6 +125,8 @@ class Scratch(NamedTuple):
     gains: Array  # by set
     undo: Array
     counted: Record
+    measured: Record
+    measured_gains: Array  # by set
     tally: Record
 
 
@@ -154,6 +158,8 @@ def new_scratch(layers: int, nodes: int, undo_depth: int) -> Scratch:
         gains=np.zeros(64, np.int64),
         undo=zeros_on_small_pages((layers * nodes * undo_depth + 1,), UNDO),
         counted=new_record(COUNTED),
+        measured=new_record(MEASURED),
+        measured_gains=np.zeros(64, np.int64),
         tally=new_record(TALLY),
     )
 
