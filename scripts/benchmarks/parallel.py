@@ -7,6 +7,7 @@ from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from itertools import islice
 from pathlib import Path
+from statistics import fmean
 from typing import NamedTuple
 
 from harness import Measurement, generate, measure, print_header, print_row, warm_up
@@ -107,6 +108,16 @@ def print_processor_time(runs: Runs) -> None:
     print_row(f"{MANY_WORKERS.name}, 8 workers", f"{seconds:.1f} s", *shares)
 
 
+def print_crowding(runs: Runs) -> None:
+    """What sharing the cores and their caches costs, with no Ray and no repeated work."""
+    options = (*runs.options_for(CEILING), "--format", "jsonl", "-o", os.devnull)
+    run = partial(measure, runs.input, *options, counts_cpu=True)
+    alone = run().cpu
+    with ThreadPoolExecutor(8) as pool:
+        crowded = fmean(each.cpu for each in pool.map(lambda _: run(), range(8)))
+    print_row("Each of eight separate runs at once", f"{alone:.1f} s", "", f"{crowded / alone:.3f}")
+
+
 def print_automatic(runs: Runs) -> None:
     print_header("Whole process", "In process", "--workers auto", "Speed-up")
     for case in WHOLE_PROCESS:
@@ -131,5 +142,6 @@ def time_workers(data: Path) -> None:
 
         print_header("Processor time", "In process", "Driver and coordinator", "All processes")
         print_processor_time(runs)
+        print_crowding(runs)
 
         print_automatic(runs)

@@ -1,5 +1,6 @@
 """What `auto` chooses, given measurements. The clock is made up, so nothing here is timed."""
 
+from collections import defaultdict
 from types import SimpleNamespace
 
 import numpy as np
@@ -10,7 +11,9 @@ from tdn_ray.algorithms.settings import Settings
 from tdn_ray.engines import advisor, cores
 from tdn_ray.engines.costs import Costs
 from tdn_ray.engines.execution import Execution
+from tdn_ray.engines.ray import load_check
 from tdn_ray.engines.ray.placement import PlacementChooser
+from tdn_ray.engines.workload import Workload
 from tdn_ray.model.pieces import ARRIVAL, Piece
 
 LIGHT_STEPS = Costs(following=0.3, answering=0.9, steps=50_000)
@@ -40,6 +43,19 @@ def test_a_placement_that_was_asked_for_stays():
     chooser = PlacementChooser(Settings(), Execution(workers=2, placement="replicated"))
     chooser.note(HEAVY_STEPS, 2, workers=2)
     assert chooser.placement == "replicated"
+
+
+@pytest.mark.parametrize(("cores_busy", "is_light"), [(1.9, False), (0.3, True)])
+def test_only_idle_actors_are_called_idle(monkeypatch, caplog, cores_busy, is_light):
+    """The driver compiles after the first piece, and the early pieces are too small to count."""
+    clock = SimpleNamespace(now=0.0, perf_counter=lambda: clock.now)
+    monkeypatch.setattr(load_check, "time", clock)
+    check = load_check.LoadCheck(Settings(), Execution(workers=8), is_off=False)
+    for seconds, cpu in [(0.1, 0), (20, 0), *[(0.2, 0)] * 34, *[(0.2, 0.2 * cores_busy)] * 99]:
+        clock.now += seconds
+        check.note(Workload(task_cpu=defaultdict(float, process=cpu)), most_in_flight=18)
+    check.conclude()
+    assert caplog.text.count("too light for Ray") == is_light
 
 
 @pytest.fixture

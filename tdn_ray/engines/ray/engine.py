@@ -153,12 +153,12 @@ class RayEngine(Engine):
                 self._drop_plan()
 
     def collect(self) -> Outcome:
-        result = self._with_retries(lambda plan: plan.receive())
+        result, depth = self._with_retries(lambda plan: (plan.receive(), plan.depth))
         flight, self._sent = self._flights.popleft(), self._sent - 1
         self._history.forget_before(flight.end)
         self._state = self._state if result.state is None else result.state
         self.workload.add(result.workload)
-        self._load_check.note(result.workload, result.seconds)
+        self._load_check.note(result.workload, depth)
         # Catching up takes processor time, so waiting for a core must not make pieces smaller.
         seconds = result.costs.total if self._settings.traits.skips_ahead else result.seconds
         self._sizer.note(flight.piece.size, seconds)

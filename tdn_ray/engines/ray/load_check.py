@@ -9,7 +9,7 @@ from tdn_ray.engines.workload import Workload
 from tdn_ray.model.notices import log
 
 _AFTER_SECONDS = 3
-_AFTER_PIECES = 8  # the work on pieces that are still in flight has not been counted
+_AFTER_ROUNDS = 5  # of pieces in flight together, whose work is counted only once they are back
 _LEAST_LOAD = 0.6  # cores
 
 
@@ -21,15 +21,20 @@ class LoadCheck:
         if settings.traits.instances is Instances.HISTOGRAM and execution.placement == "packed":
             self._remedy = "leave out --placement"
         self._seconds = self._cpu = self._since = 0.0
+        self._pieces = 0
 
     def resume(self) -> None:
         self._since = time.perf_counter()
 
-    def note(self, workload: Workload, piece_seconds: float) -> None:
+    def note(self, workload: Workload, most_in_flight: int) -> None:
+        """Give the work of each piece that is collected."""
         self._seconds += time.perf_counter() - self._since
         self._cpu += workload.useful_cpu
+        self._pieces += 1
         self.resume()
-        if self._seconds > max(_AFTER_SECONDS, _AFTER_PIECES * piece_seconds):
+        if self._pieces == most_in_flight:  # until now the driver was loading its own kernels
+            self._seconds = self._cpu = 0.0
+        if self._seconds > _AFTER_SECONDS and self._pieces > _AFTER_ROUNDS * most_in_flight:
             self.conclude()
 
     def conclude(self) -> None:
