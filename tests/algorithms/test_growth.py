@@ -28,5 +28,15 @@ def test_anchored_on_a_graph_eight_times_as_large(shape):
     assert large < 2.5 * small
 
 
+def test_candidates_of_one_step_do_not_each_walk_the_audience_that_they_share():
+    def work_per_writer(count):
+        rows = shapes.shared_audience(count)
+        with Tracker(algorithm="hist", batch=len(rows), lifetime="window:5") as tracker:
+            assert list(tracker.run(rows))
+            return tracker._session.engine.scratch.tally["work"] / count
+
+    assert work_per_writer(8000) < 1.5 * work_per_writer(1000)
+
+
 def test_random_looks_only_at_what_its_seeds_reach():
     assert work_per_row("random", shapes.pairs, 20_000, 10_000, 1) < 30

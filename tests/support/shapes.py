@@ -25,5 +25,13 @@ def thread(count):
     return [(f"post{max(0, i - rng.randrange(80))}", f"post{i + 1}") for i in range(count)]
 
 
+def shared_audience(count):
+    """Many nodes have three paths into one thread, which is too short to make a seed of any."""
+    rows = [("hub", f"reader{i}") for i in range(30 * count)]
+    rows += [(f"post{i}", f"post{i + 1}") for i in range(count)]
+    rows += [(f"writer{i}", f"post{i + j}") for i in range(count // 2) for j in (0, 1, 2)]
+    return rows
+
+
 def pairs(count):
     return [(f"writer{i // 3}", f"reader{i}") for i in range(count)]

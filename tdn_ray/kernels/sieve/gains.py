@@ -17,7 +17,7 @@ LEAST_REMEMBERED = 32  # nodes visited
 @inline
 def forget_measured(scratch: Scratch) -> None:
     """For when the view has changed. Admissions only lower gains, so they need no forgetting."""
-    scratch.measured.stamp, scratch.measured.visited = NONE, 0
+    scratch.measured.stamp, scratch.measured.allowance = NONE, 0
 
 
 @inline
@@ -31,9 +31,10 @@ def find_gains(
     visited, left_out = measure_gains_short_of(graph, sieve, scratch, node, bits, measured.stamp)
     if left_out and not _add_measured(sieve, scratch, left_out, margin):
         visited, left_out = measure_gains(graph, sieve, scratch, node, bits), 0
-    is_large = visited >= max(LEAST_REMEMBERED, measured.visited // 2)
-    if is_large and not left_out and not graph.counts.hops:
-        _remember(scratch, bits, visited)
+    if visited >= LEAST_REMEMBERED and not left_out and not graph.counts.hops:
+        measured.allowance -= visited
+        if measured.allowance <= 0:
+            _remember(scratch, bits, visited)
     while empty:
         scratch.gains[lowest_bit(empty)] = spread
         empty &= empty - 1
@@ -54,7 +55,7 @@ def _add_measured(sieve: Sieve, scratch: Scratch, bits: int, margin: int) -> boo
 @inline
 def _remember(scratch: Scratch, bits: int, visited: int) -> None:
     measured = scratch.measured
-    measured.stamp, measured.bits, measured.visited = scratch.tally.stamp, bits, visited
+    measured.stamp, measured.bits, measured.allowance = scratch.tally.stamp, bits, visited // 2
     while bits:
         scratch.measured_gains[lowest_bit(bits)] = scratch.gains[lowest_bit(bits)]
         bits &= bits - 1

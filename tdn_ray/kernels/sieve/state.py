@@ -103,8 +103,9 @@ UNDO = fields(cover=np.int64, others=np.int64, slack=np.int64, place=np.int64)
 # The last large set of nodes that was counted: those that still carry `stamp`. A hub's many
 # ancestors then need only count what they add to it.
 COUNTED = fields(stamp=np.int64, start=np.int64, weight=np.int64, barrier=np.int64)
-# The last large traversal that measured gains, for the same purpose.
-MEASURED = fields(stamp=np.int64, bits=np.int64, visited=np.int64)
+# The last large traversal that measured gains, for the same purpose. It is replaced once the
+# traversals that it did not spare have visited `allowance` nodes.
+MEASURED = fields(stamp=np.int64, bits=np.int64, allowance=np.int64)
 TALLY = fields(
     stamp=np.int64,
     undo_scope=np.int64,  # 0 when changes are for good
