@@ -76,10 +76,8 @@ def time_case(case: Case, data: Path, folder: Path) -> None:
     for algorithm in ALGORITHMS:
         options = ("--step", 1, "--lifetime", "column", "--algorithm", algorithm, "-k", K)
         if algorithm == "greedy" and case.greedy_every > 1:
-            sampled, idle = (
-                measure(stream, *options, "--every", case.greedy_every),
-                measure(stream, *options),
-            )
+            sampled = measure(stream, *options, "--every", case.greedy_every)
+            idle = measure(stream, *options)
             rate = steps / (idle.seconds + case.greedy_every * (sampled.seconds - idle.seconds))
             name = f"greedy (1 step in {case.greedy_every})"
             print_row(

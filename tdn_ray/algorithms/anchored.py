@@ -103,11 +103,8 @@ def _answer(workspace: Workspace, tree: Tree, cursor: PieceCursor) -> None:
 @kernel
 def _anchor(workspace: Workspace, tree: Tree) -> None:
     """Run greedy at the root. Its picks with gain >= a threshold are a sieve for that threshold."""
-    graph, sieve, scratch = (
-        workspace.updater.graph,
-        sieve_at(workspace.pool, _WORKING_ROW),
-        workspace.scratch,
-    )
+    graph, scratch = workspace.updater.graph, workspace.scratch
+    sieve = sieve_at(workspace.pool, _WORKING_ROW)
     block, k, calls = tree.block, sieve.head.k, scratch.tally.oracle_calls
     scratch.tally.undo_scope = scratch.tally.undo_size = tree.path.depth = 0
     last_step = block.start + (1 << block.height) - 1
@@ -149,11 +146,8 @@ def _ascend(workspace: Workspace, tree: Tree) -> int:
 @kernel
 def _descend(workspace: Workspace, tree: Tree, top: int) -> None:
     """Feed the live edges that do not live through this step's tree node of height `top`."""
-    graph, sieve, scratch = (
-        workspace.updater.graph,
-        sieve_at(workspace.pool, _WORKING_ROW),
-        workspace.scratch,
-    )
+    graph, scratch = workspace.updater.graph, workspace.scratch
+    sieve = sieve_at(workspace.pool, _WORKING_ROW)
     block, batch, waiting = tree.block, workspace.edge_scratch.batch, workspace.edge_scratch.ranking
     count, heights = _list_waiting(workspace, block, top)
     uncounted = _shared_height(block, block.last_answer, graph.counts.now)
@@ -196,11 +190,8 @@ def _keep_gainful(graph: Graph, sieve: Sieve, batch: Array) -> int:
 @inline
 def _list_waiting(workspace: Workspace, block: Record, top: int) -> tuple[int, int]:
     """List those edges with the height at which each is fed. Returns a count and a bit a height."""
-    graph, found, now = (
-        workspace.updater.graph,
-        workspace.edge_scratch.batch,
-        workspace.updater.graph.counts.now,
-    )
+    graph, found = workspace.updater.graph, workspace.edge_scratch.batch
+    now = graph.counts.now
     first = _first_step(block, now, top)
     last = first + (1 << top) - 1
     count, heights = list_expiring(graph, last, found), 0

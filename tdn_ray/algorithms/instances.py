@@ -16,13 +16,7 @@ from tdn_ray.kernels.sieve.rows import (
     copy_sieve,
     dropped_bits,
 )
-from tdn_ray.kernels.sieve.state import (
-    Sieve,
-    begin_undoable,
-    overlay,
-    sieve_at,
-    undo,
-)
+from tdn_ray.kernels.sieve.state import Sieve, begin_undoable, overlay, sieve_at, undo
 from tdn_ray.kernels.sieve.workspace import Workspace
 from tdn_ray.model.arrays import Array
 from tdn_ray.model.sentinels import NONE

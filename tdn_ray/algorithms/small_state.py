@@ -30,11 +30,9 @@ class InstanceState(TypedDict):
 
 
 def export_shard(workspace: Workspace, store: GraphStore, row: int) -> InstanceState:
-    head, sets, seeds = (
-        workspace.pool.heads[row],
-        workspace.pool.sets[row],
-        workspace.pool.seeds[row],
-    )
+    head = workspace.pool.heads[row]
+    sets = workspace.pool.sets[row]
+    seeds = workspace.pool.seeds[row]
     active, indices, sizes = int(head["active"]), sets["index"].tolist(), sets["size"].tolist()
     bits = [bit for bit in range(SETS_PER_SHARD) if active >> bit & 1]
     return {
@@ -72,11 +70,8 @@ def restore_shard(
 def _restore(
     workspace: Workspace, grid: Grid, row: int, shard: int, expiry: int, delta: int, picks: Array
 ) -> None:
-    graph, sieve, scratch = (
-        workspace.updater.graph,
-        sieve_at(workspace.pool, row),
-        workspace.scratch,
-    )
+    graph, scratch = workspace.updater.graph, workspace.scratch
+    sieve = sieve_at(workspace.pool, row)
     clear(graph, sieve, scratch)
     sieve.head.shard, sieve.head.until = shard, expiry
     raise_delta(graph, sieve, scratch, grid, delta)

@@ -73,10 +73,8 @@ class ParquetFile:
             stream.write_table(table)
         self._spool.write(memoryview(sink.getvalue()).cast("B"))
         schemas = [self._schema or table.schema, table.schema]
-        self._schema, self._is_wanted = (
-            pa.unify_schemas(schemas, promote_options="permissive"),
-            True,
-        )
+        self._schema = pa.unify_schemas(schemas, promote_options="permissive")
+        self._is_wanted = True
         self._rows += len(table)
         if len(table):  # by which a resumed run knows its output
             self._tail = json.dumps(table[-1:].drop_columns("time").to_pylist(), default=str)

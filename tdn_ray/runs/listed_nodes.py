@@ -97,10 +97,8 @@ def _index_of(lists: NodeLists) -> _Index:
     table = LabelTable([*listed], np.empty(0, ARRIVAL))
     ids = {option: table.find([*labels]) for option, labels in by_option.items()}
     attributes = np.zeros(len(listed) + 1, ATTRIBUTES)
-    attributes["weight"], attributes["is_candidate"] = (
-        lists.default_weight,
-        lists.candidates is None,
-    )
+    attributes["weight"] = lists.default_weight
+    attributes["is_candidate"] = lists.candidates is None
     nobody = np.empty(0, np.int32)
     attributes["weight"][ids.get("weights", nobody)] = list(lists.weights.values())
     attributes["is_candidate"][ids.get("candidates", nobody)] = True

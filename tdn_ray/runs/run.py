@@ -69,10 +69,8 @@ class Run:
             # Nothing is written until the input has shown itself to be the checkpoint's.
             batches, rows = self._unread_batches(), self._reader.expected_rows
             session = self._open_session(exits, launch)
-            ready, source = (
-                time.perf_counter(),
-                StatusSource(self._reader, session, self._checkpointer),
-            )
+            ready = time.perf_counter()
+            source = StatusSource(self._reader, session, self._checkpointer)
             if metrics:
                 metrics.status = source.status
             if not self._reader.input.can_reread:

@@ -66,9 +66,8 @@ class StepSplitter(ABC):
     def _close(self, until: int) -> CompletedSteps:
         rows, steps = concatenate(self._open), np.concatenate(self._open_steps)
         cut = int(np.searchsorted(steps, until, "right"))
-        self._open, self._open_steps = (
-            ([rows[cut:]], [steps[cut:]]) if cut < len(rows) else ([], [])
-        )
+        self._open = [rows[cut:]] if cut < len(rows) else []
+        self._open_steps = [steps[cut:]] if cut < len(rows) else []
         self._closed = until
         return CompletedSteps(rows[:cut], steps[:cut], until)
 

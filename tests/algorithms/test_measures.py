@@ -63,10 +63,8 @@ def test_same_seeds_with_a_giant_component(name):
 def test_guarantee_and_upper_bound_against_brute_force(algorithm, name):
     seed = NAMES.index(name)
     k, epsilon, options = 1 + seed % 3, (0.05, 0.2, 0.4)[seed // 4], measures(18, seed)[name]
-    stream, measure = (
-        random_stream(50 + seed, nodes=18, longest=LONGEST),
-        reference.Measure(**options),
-    )
+    stream = random_stream(50 + seed, nodes=18, longest=LONGEST)
+    measure = reference.Measure(**options)
     answers = step_by_step(algorithm, stream, k=k, epsilon=epsilon, **options)
     for graph, answer in with_graphs(algorithm, stream, answers):
         assert_exact(answer, graph, measure)

@@ -39,10 +39,8 @@ def random_pieces(rng, nodes, longest, answers):
 def test_any_copy_can_take_any_piece(algorithm, nodes, longest):
     rng, settings = random.Random(nodes), Settings(k=3, algorithm=algorithm)
     whole, *copies = (algorithm_at(settings, ShardAssignment(1, (0,)), BEGINNING) for _ in range(4))
-    history, planner = (
-        HistoryStore(BEGINNING.graph, whole.keeps_repeats),
-        whole.planner(BEGINNING.graph.arrivals, {}),
-    )
+    history = HistoryStore(BEGINNING.graph, whole.keeps_repeats)
+    planner = whole.planner(BEGINNING.graph.arrivals, {})
     state, stands_at = {}, dict.fromkeys(copies, NONE)
     for piece in random_pieces(rng, nodes, longest, 30 if algorithm == "anchored" else 3):
         start, added, copy = history.latest, history.add(piece), rng.choice(copies)

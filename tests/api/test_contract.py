@@ -69,10 +69,8 @@ def test_a_whole_life_on_each_engine(algorithm, workers):
         assert sorted(ranked) == sorted(answer.seeds)
         assert ranked == sorted(ranked, key=lambda seed: -reference.spread(graph, [seed]))
         for place, seed in enumerate(tracker.ranking()):
-            above, own = (
-                reference.reach(graph, ranked[:place]),
-                reference.reach(graph, [seed.label]),
-            )
+            above = reference.reach(graph, ranked[:place])
+            own = reference.reach(graph, [seed.label])
             assert (seed.reach, seed.adds) == (len(own), len(own - above))
 
 

@@ -73,9 +73,7 @@ def test_dedicated_hist_starts_actors_in_mid_piece():
 @pytest.mark.parametrize("algorithm", ["hist", "anchored"])
 def test_around_hubs_even_the_oracle_calls_are_the_same(algorithm, monkeypatch):
     monkeypatch.setattr(RayEngine, "largest_piece", 300)
-    rows, settings = (
-        shapes.lists(5000, 3, 0.002),
-        {"algorithm": algorithm, "lifetime": "window:2000"},
-    )
+    rows = shapes.lists(5000, 3, 0.002)
+    settings = {"algorithm": algorithm, "lifetime": "window:2000"}
     with Tracker(2, workers=2, **settings) as tracker:
         assert list(tracker.run(rows, every=3)) == list(Tracker(2, **settings).run(rows, every=3))

@@ -24,13 +24,7 @@ from tdn_ray.algorithms.baselines.sketches import (
 )
 from tdn_ray.algorithms.state import State
 from tdn_ray.kernels.compiler.jit import entry, inline, kernel
-from tdn_ray.kernels.graph.adjacency import (
-    Graph,
-    GraphUpdater,
-    interactions_of,
-    is_outlived,
-    tick,
-)
+from tdn_ray.kernels.graph.adjacency import Graph, GraphUpdater, interactions_of, is_outlived, tick
 from tdn_ray.kernels.graph.piece_cursor import (
     PieceCursor,
     close_answer,
@@ -55,11 +49,9 @@ def weight_for(nodes: int, pairs: int) -> int:
 
 @entry
 def _track(workspace: Workspace, index: Index, stale: Array, cursor: PieceCursor) -> None:
-    updater, graph, changed = (
-        workspace.updater,
-        workspace.updater.graph,
-        workspace.edge_scratch.batch,
-    )
+    updater = workspace.updater
+    graph = workspace.updater.graph
+    changed = workspace.edge_scratch.batch
     while next_step(cursor) != FOREVER:
         step = next_step(cursor)
         # An expiry at a time, so that the index does not depend on when we answer.
@@ -90,11 +82,9 @@ def _add_nodes(graph: Graph, index: Index, fresh: Array) -> None:
         for node in (graph.edges[link].source, graph.edges[link].target):
             member = index.members[node]
             if member.position == NONE:
-                member.position, member.key, member.weight = (
-                    counts.population,
-                    graph.nodes[node].rank,
-                    1,
-                )
+                member.position = counts.population
+                member.key = graph.nodes[node].rank
+                member.weight = 1
                 index.population[counts.population] = node
                 counts.population += 1
     for position in range(max(known, 1), counts.population):

@@ -120,12 +120,10 @@ def has_room(index: Index) -> bool:
 @kernel
 def draw(graph: Graph, index: Index, sketch: int) -> None:
     """Fill an empty sketch with the nodes whose influence gets through to its target."""
-    members, queue, counts, record = (
-        index.members,
-        index.queue,
-        index.counts,
-        index.sketches[sketch],
-    )
+    members = index.members
+    queue = index.queue
+    counts = index.counts
+    record = index.sketches[sketch]
     counts.stamp += 1
     counts.drawn += 1
     members[record.target].stamp, queue[0] = counts.stamp, record.target

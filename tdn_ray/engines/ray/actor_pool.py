@@ -92,10 +92,8 @@ class ActorPool:
 
     def receive(self, calls: list[Call]) -> None:
         """Wait for the calls, and fill in their results."""
-        workload, heartbeat = (
-            self.workload,
-            Heartbeat(self.ray, [call.actor.handle for call in calls]),
-        )
+        workload = self.workload
+        heartbeat = Heartbeat(self.ray, [call.actor.handle for call in calls])
         replies = results_of(self.ray, [call.reply for call in calls], heartbeat)
         for call, reply in zip(calls, replies, strict=True):
             for result, (value, seconds, cpu) in zip(call.results, reply.results, strict=True):

@@ -112,9 +112,8 @@ class Actors:
 
     def _ask_for_missing_cpus(self) -> None:
         if self._wanted and not self._requests:
-            wanted, started = (
-                actors_at_start(self._settings, x) for x in (self._wanted, self.execution)
-            )
+            wanted = actors_at_start(self._settings, self._wanted)
+            started = actors_at_start(self._settings, self.execution)
             self._requests = [self.ray.request_cpus(1, 1) for _ in range(wanted - started)]
 
     def _check_nodes(self) -> None:

@@ -19,10 +19,8 @@ _NAMES = {
     "lifetime": "lifetime life ttl",
     "other": "weight w rating score count amount value sign type kind label index unnamed0",
 }
-_SOURCE_WORDS, _TARGET_WORDS = (
-    {"source", "src", "from", "sender"},
-    {"target", "dst", "dest", "destination", "tgt", "to", "receiver", "recipient"},
-)
+_SOURCE_WORDS = {"source", "src", "from", "sender"}
+_TARGET_WORDS = {"target", "dst", "dest", "destination", "tgt", "to", "receiver", "recipient"}
 _TIME_WORDS = {"date", "time", "valid", "year", "day", "ts"}
 _SUFFIX = re.compile("(?:id|name|user|userid|utc|ms|us|ns)$")
 _MISSING = {"", "nan", "na", "n/a", "nat", "null", "none", "inf", "-inf", "#n/a", "-", "?"}

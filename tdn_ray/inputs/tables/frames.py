@@ -22,10 +22,8 @@ class Columns(Table):
         self, names: list[str] | None, batches: Iterator[Sequence[Cells]], description: str
     ) -> None:
         first = next(batches, [])
-        self._batches, self._description = (
-            itertools.chain([first] if first else [], batches),
-            description,
-        )
+        self._batches = itertools.chain([first] if first else [], batches)
+        self._description = description
         self.names, self.width = names, len(names or first)
         texts = [_as_text(column[:SAMPLE_ROWS]) for column in first]
         self.sample = [list(row) for row in zip(*texts, strict=True)]

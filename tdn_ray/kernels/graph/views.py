@@ -23,9 +23,7 @@ def earliest_birth(graph: Graph, until: int) -> int:
 def log_position(graph: Graph, born: int) -> int:
     """Where the edges born at this step or later begin in the log. The search starts at its end."""
     beyond, stride = graph.counts.logged, 1
-    while (
-        stride <= beyond and graph.edges[beyond - stride].born >= born
-    ):  # it is often near the end
+    while stride <= beyond and graph.edges[beyond - stride].born >= born:
         beyond, stride = beyond - stride, 2 * stride
     first = max(beyond - stride + 1, 0)
     while first < beyond:
@@ -47,10 +45,9 @@ def listing_cost(graph: Graph, until: int) -> int:
 @inline
 def is_listed_within(graph: Graph, until: int, cost: int) -> bool:
     """Whether `listing_cost` is below `cost`, without a search."""
-    counts = graph.counts
-    return cost > counts.edges or graph.edges[counts.logged - cost].born < earliest_birth(
-        graph, until
-    )
+    if cost > graph.counts.edges:
+        return True
+    return graph.edges[graph.counts.logged - cost].born < earliest_birth(graph, until)
 
 
 @inline

@@ -5,15 +5,8 @@ from tdn_ray.kernels.compiler.jit import inline
 from tdn_ray.kernels.graph.adjacency import Graph
 from tdn_ray.kernels.graph.views import in_view
 from tdn_ray.kernels.sieve.hubs import enlist_beyond_hubs, is_hub
-from tdn_ray.kernels.sieve.reach import (
-    first_distance_end,
-    view_of,
-)
-from tdn_ray.kernels.sieve.state import (
-    Scratch,
-    Sieve,
-    in_layer,
-)
+from tdn_ray.kernels.sieve.reach import first_distance_end, view_of
+from tdn_ray.kernels.sieve.state import Scratch, Sieve, in_layer
 from tdn_ray.model.arrays import Array
 from tdn_ray.model.sentinels import NONE
 

@@ -68,12 +68,10 @@ def _list_view(graph: Graph, view: Record, scratch: Scratch, listed: Array) -> t
 @inline
 def _search(graph: Graph, scratch: Scratch, start: int, followed: int) -> int:
     """Tarjan's search. Links go to `graph.links[0]` from `followed` on. Returns where they end."""
-    components, stack, links, listed = (
-        scratch.components,
-        scratch.queue,
-        graph.links[0],
-        graph.links[1],
-    )
+    components = scratch.components
+    stack = scratch.queue
+    links = graph.links[0]
+    listed = graph.links[1]
     node, stacked = start, _enter(scratch, start, NONE, 0)
     while True:
         here = components[node]
