@@ -50,7 +50,7 @@ def weight_for(nodes: int, pairs: int) -> int:
 @entry
 def _track(workspace: Workspace, index: Index, stale: Array, cursor: PieceCursor) -> None:
     updater = workspace.updater
-    graph = workspace.updater.graph
+    graph = updater.graph
     changed = workspace.edge_scratch.batch
     while next_step(cursor) != FOREVER:
         step = next_step(cursor)
