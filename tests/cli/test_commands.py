@@ -86,6 +86,9 @@ def test_only_the_first_run_compiles(tmp_path):
     options = {"env": os.environ | {"TDN_RAY_CACHE": str(tmp_path)}}
     assert "the kernels of random" in tdn_ray("demo", "--algorithm", "random", **options).stderr
     assert "Compiling" not in tdn_ray("demo", "--algorithm", "random", **options).stderr
+    notices = tdn_ray("demo", "--algorithm", "random", "--format", "csv", **options).stderr
+    compiled = [line for line in notices.splitlines() if "Compiling" in line]
+    assert compiled == ["Compiling the kernels that write records. Later runs reuse them."]
 
 
 def test_generate_is_seeded_and_demo_tracks_the_same_stream(tmp_path):

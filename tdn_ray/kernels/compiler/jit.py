@@ -58,7 +58,16 @@ def _compile(function: Function, **options: object) -> Function:
     return cast(Function, _Dispatcher(function, common | not_inherited | options))
 
 
-_subject = ContextVar("subject", default="the kernels that all algorithms share")
+_subject = ContextVar("subject", default="")
+# For kernels that are no algorithm's own, by how the name of their module begins.
+_PURPOSES = {
+    "tdn_ray.kernels.label_index": "look up labels",
+    "tdn_ray.kernels.graph.ranking": "rank the seeds",
+    "tdn_ray.kernels.graph.search": "measure a node's reach",
+    "tdn_ray.kernels.sieve.core": "find the live graph's core",
+    "tdn_ray.outputs": "write records",
+    "tdn_ray.": "keep the live graph",
+}
 
 
 @contextmanager
@@ -76,15 +85,20 @@ class _CompileNotice(event.Listener):  # type: ignore[misc]
 
     def __init__(self) -> None:
         self._explained: set[str] = set()
+        self._depth = 0  # a kernel's compilation includes that of the kernels it calls
 
     def on_start(self, happening: Any) -> None:
-        is_ours = happening.data["dispatcher"].__module__.startswith("tdn_ray.")
-        if is_ours and _subject.get() not in self._explained:
-            self._explained.add(_subject.get())
-            log.info(f"Compiling {_subject.get()}. Later runs reuse them.")
+        self._depth += 1
+        module = happening.data["dispatcher"].__module__
+        if self._depth == 1 and module.startswith("tdn_ray."):
+            purpose = next(text for start, text in _PURPOSES.items() if module.startswith(start))
+            subject = _subject.get() or f"the kernels that {purpose}"
+            if subject not in self._explained:
+                self._explained.add(subject)
+                log.info(f"Compiling {subject}. Later runs reuse them.")
 
     def on_end(self, happening: Any) -> None:
-        """Nothing to add."""
+        self._depth -= 1
 
 
 event.register("numba:compile", _CompileNotice())
