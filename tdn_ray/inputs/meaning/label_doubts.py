@@ -1,5 +1,6 @@
 """Labels that are read as they stand, and yet probably mean something else."""
 
+import shlex
 from typing import NamedTuple
 
 import pyarrow as pa
@@ -18,24 +19,25 @@ _TYPE_SAMPLE = 200  # of each piece's rows, since each file of several may have 
 class _Doubt(NamedTuple):
     telltales: tuple[bytes, ...]  # looking for these bytes first is far quicker than the pattern
     pattern: str
-    notice: str  # with {} for the label
+    notice: str  # with {label}, and {argument} for the label as a shell takes it
 
 
 _AS_FLOAT = _Doubt(
     (b".0", b"e+", b"E+"),
     r"^-?\d+(?:\.0+|(?:\.\d+)?[eE]\+\d+)$",
-    "the label {} looks like a whole number that was saved as a float. One id may be spelled two "
-    "ways here, and so count as two nodes. Export the ids as text.",
+    "the label {label} looks like a whole number that was saved as a float. One id may be spelled "
+    "two ways here, and so count as two nodes. Export the ids as text.",
 )
 _AS_MISSING = _Doubt(
     (b"N", b"null", b"nan"),
     r"^(?:NA|N/A|#N/A|<NA>|\\N|NULL|null|NaN|nan|None)$",
-    "{0} is acting as a node. If it marks an empty cell, give --missing {0} --skip-bad-rows.",
+    "{label} is acting as a node. If it marks an empty cell, give --missing {argument} "
+    "--skip-bad-rows.",
 )
 _AS_SEVERAL = _Doubt(
     (b",", b";"),
     r"@[^,;]*[,;].*@|^[^\s,;]+(?:[,;][^\s,;]+)+$|[,;].*[,;]",
-    "the target {} may be several. If so, say what parts them, as in --split-targets ,",
+    "the target {label} may be several. If so, say what parts them, as in --split-targets ,",
 )
 
 
@@ -70,7 +72,9 @@ class LabelDoubts:
         row = pc.index(pc.match_substring_regex(texts, doubt.pattern), True).as_py()
         if row >= 0:
             self._open.remove(doubt)
-            self._bad_rows.warn(places[row], doubt.notice.format(quoted(texts[row].as_py())))
+            label = texts[row].as_py()
+            notice = doubt.notice.format(label=quoted(label), argument=shlex.quote(label))
+            self._bad_rows.warn(places[row], notice)
 
     def _check_types(self, source: Cells, target: Cells, places: Array) -> None:
         labels = [*source[:_TYPE_SAMPLE].tolist(), *target[:_TYPE_SAMPLE].tolist()]
