@@ -82,9 +82,8 @@ def _trial(dataset: Dataset, steps: int, series: str, every: int = 1, **settings
 
 def _over_time(measure: str, series: str, trial: Trial, values: Any) -> Iterator[Point]:
     stride = max(1, len(values) // _POINTS_OVER_TIME)
-    for step, value in list(zip(trial.steps.tolist(), values.tolist(), strict=True))[
-        stride - 1 :: stride
-    ]:
+    kept = slice(stride - 1, None, stride)
+    for step, value in zip(trial.steps[kept].tolist(), values[kept].tolist(), strict=True):
         yield Point(measure, series, step, value)
 
 
@@ -141,10 +140,8 @@ def _baselines_over(setting: str, unit: int) -> Callable[[Dataset, Size], Iterat
         for x in (unit * multiple for multiple in size.multiples):
             greedy = _trial(dataset, len(rows), "Greedy", **{setting: x})
             for series in ("Greedy", *_OURS, *_SLOW):
-                every, window = (
-                    (size.slow_every, size.slow_window) if series in _SLOW else (1, size.steps)
-                )
-                window = min(window, len(rows) // 2)
+                every = size.slow_every if series in _SLOW else 1
+                window = min(size.slow_window if series in _SLOW else size.steps, len(rows) // 2)
                 session = in_process(_settings(series, epsilon=0.3, **{setting: x}))
                 early = run_trial(session, [rows[:-window]], every)
                 timed = run_trial(session, [rows[-window:]], 1)
@@ -164,9 +161,8 @@ def _pruning(dataset: Dataset, size: Size) -> Iterator[Point]:
     for step, (source, target) in enumerate(zip(rows.source, rows.target, strict=True), 1):
         new = {source, target} - set(graph)
         graph.add_nodes_from(new)
-        changed = new | ({source} | nx.ancestors(graph, source)) - {target} - nx.ancestors(
-            graph, target
-        )
+        reach_source, reach_target = ({end} | nx.ancestors(graph, end) for end in (source, target))
+        changed = new | (reach_source - reach_target)
         graph.add_edge(source, target)
         session.take_step(rows[step - 1 : step])
         [instance] = session.engine.snapshot().state["instances"]

@@ -5,7 +5,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from tdn_ray.model.notices import RunError, SettingsError
+from tdn_ray.model.notices import SettingsError
+from tdn_ray.outputs.files import writing_to
 
 
 @contextmanager
@@ -18,12 +19,8 @@ def results_in(folder: Path | None) -> Iterator[None]:
         folder.mkdir(parents=True, exist_ok=True)
     except OSError as error:
         raise SettingsError(f"Cannot make {folder}: {error.strerror}. Choose another.") from None
-    try:
+    with writing_to(f"in {folder}"):
         yield
-    except BrokenPipeError:
-        raise
-    except OSError as error:
-        raise RunError(f"Cannot write in {folder}: {error.strerror}.") from None
 
 
 def write_json(path: Path, content: object) -> None:

@@ -47,4 +47,4 @@ def start_of_next_unit(time: float) -> float:
 
 def looks_like_times(lifetimes: Array) -> bool:
     longest = int(lifetimes.max(initial=0))
-    return 10**8 < longest < FOREVER and epoch_tick(longest) is not None
+    return longest < FOREVER and epoch_tick(longest) is not None

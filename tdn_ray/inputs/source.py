@@ -21,7 +21,7 @@ from tdn_ray.inputs.synthetic import SyntheticFrame
 from tdn_ray.inputs.table import Table
 from tdn_ray.inputs.tables import documents, frames, graph_files, objects
 from tdn_ray.inputs.tables.layout import LayoutFinder, find_layout
-from tdn_ray.inputs.text_input import TextFormat, TextPosition
+from tdn_ray.inputs.text_input import TextInput, TextPosition
 from tdn_ray.model.notices import InputError, SettingsError, counted
 
 
@@ -171,7 +171,7 @@ class InputSource:
         is_text = self._is_open_file and isinstance(self._data, io.TextIOBase)
         encoding, is_live = "utf-8" if is_text else options.encoding, not self.can_reread
         decoder = Decoder(encoding, bad_rows, is_live, start and start.decoder)
-        self._text = text = TextFormat(options, self._layout_of, bad_rows, is_live)
+        self._text = text = TextInput(options, self._layout_of, bad_rows, is_live)
         if self.path and options.rotated:
             log = RotatedLog(
                 self.path,

@@ -24,7 +24,7 @@ class TextPosition(NamedTuple):
     head: str  # the lines by which the format was told, so that it is told alike again
 
 
-class TextFormat:
+class TextInput:
     def __init__(
         self, options: ReadOptions, layout_of: LayoutFinder, bad_rows: BadRows, is_live: bool
     ) -> None:

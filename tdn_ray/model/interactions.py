@@ -16,6 +16,7 @@ from tdn_ray.model.labels import LabelColumn
 from tdn_ray.model.notices import InputError
 
 EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+LEAST_EPOCH_SECONDS = 1e8  # a smaller number is more likely a count, a year or a date in digits
 
 
 class TimeScale(NamedTuple):
@@ -130,7 +131,7 @@ def timestamp_column(times: Array, has_dates: bool, tick: Fraction | None) -> pa
 
 
 def _are_likely_dates(seconds: Any) -> Any:
-    return (seconds >= 1e8) & (seconds < 1e10)
+    return (seconds >= LEAST_EPOCH_SECONDS) & (seconds < 1e10)
 
 
 def time_texts(times: Array, has_dates: bool) -> list[str]:

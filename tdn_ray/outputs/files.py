@@ -5,10 +5,12 @@ import errno
 import io
 import os
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, BinaryIO, Literal
 
-from tdn_ray.model.notices import SettingsError
+from tdn_ray.model.notices import RunError, SettingsError
 
 
 def check_distinct(files: dict[str, Path | None], reads_standard_input: bool = False) -> None:
@@ -34,6 +36,17 @@ def check_writable(path: Path) -> None:
     if path.is_dir() or not os.access(path if path.exists() else path.parent, os.W_OK):
         cause = "it is a folder" if path.is_dir() else "it or its folder is missing or read-only"
         raise SettingsError(f"Cannot write {path}: {cause}. Choose another path.")
+
+
+@contextmanager
+def writing_to(name: object) -> Iterator[None]:
+    """Name the file if a write fails. A broken pipe only means that the reader has had enough."""
+    try:
+        yield
+    except BrokenPipeError:
+        raise
+    except OSError as error:
+        raise RunError(f"Cannot write {name}: {error.strerror or error}.") from None
 
 
 def sync_folder(folder: Path) -> None:

@@ -5,8 +5,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from tdn_ray.model.labels import Label
-from tdn_ray.model.notices import RunError, SettingsError
-from tdn_ray.outputs.files import open_for_writing
+from tdn_ray.model.notices import SettingsError
+from tdn_ray.outputs.files import open_for_writing, writing_to
 
 if TYPE_CHECKING:
     import networkx
@@ -32,11 +32,8 @@ def write_graph(graph: "networkx.DiGraph", path: Path) -> None:
     for source, target, expiry in graph.edges(data="expiry"):
         stored.add_edge(names[source], names[target], expiry=float(expiry))
     is_gexf = path.suffix.lower() == ".gexf"
-    try:
-        with open_for_writing(path) as file:
-            (networkx.write_gexf if is_gexf else networkx.write_graphml_xml)(stored, file)
-    except OSError as error:
-        raise RunError(f"Cannot write {path}: {error.strerror}.") from None
+    with writing_to(path), open_for_writing(path) as file:
+        (networkx.write_gexf if is_gexf else networkx.write_graphml_xml)(stored, file)
 
 
 def _names(graph: "networkx.DiGraph") -> dict[Label, str]:

@@ -7,8 +7,8 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, cast
 
-from tdn_ray.model.notices import RunError, SettingsError
-from tdn_ray.outputs.files import is_regular, open_for_writing, sync_folder
+from tdn_ray.model.notices import SettingsError
+from tdn_ray.outputs.files import is_regular, open_for_writing, sync_folder, writing_to
 
 _TAIL_BYTES = 256  # by which a resumed run knows its output
 
@@ -65,17 +65,11 @@ class OutputFile:
 
     @contextmanager
     def _writing(self) -> Iterator[None]:
-        try:
+        with writing_to(self._path or "the answers"):
             if self._is_stale:
                 self._file.seek(self._file.truncate(0))
                 self._is_stale = False
             yield
-        except BrokenPipeError:
-            raise
-        except OSError as error:
-            raise RunError(
-                f"Cannot write {self._path or 'the answers'}: {error.strerror}."
-            ) from None
 
 
 def not_the_checkpoints(path: Path) -> SettingsError:

@@ -16,10 +16,10 @@ from typing import BinaryIO
 import pyarrow as pa
 
 from tdn_ray.model.answers import AnswerBlock
-from tdn_ray.model.notices import RunError, SettingsError
+from tdn_ray.model.notices import SettingsError
 from tdn_ray.model.temporary import TemporaryFolder
 from tdn_ray.outputs.arrow_records import ArrowFormat
-from tdn_ray.outputs.files import is_regular, open_for_writing, sync_folder
+from tdn_ray.outputs.files import is_regular, open_for_writing, sync_folder, writing_to
 from tdn_ray.outputs.output_file import OutputFile, not_the_checkpoints
 from tdn_ray.outputs.writer import Mark
 
@@ -58,13 +58,8 @@ class ParquetFile:
         self._is_closed = True
         self._spool.close()
         if self._is_wanted:
-            try:
+            with writing_to(self._path or "the answers"):
                 self._write_whole()
-            except BrokenPipeError:
-                raise
-            except OSError as error:
-                cause = error.strerror or error
-                raise RunError(f"Cannot write {self._path or 'the answers'}: {cause}.") from None
         self._spool_path.unlink(missing_ok=True)
 
     def _add(self, table: pa.Table) -> None:

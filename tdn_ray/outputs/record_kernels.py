@@ -18,7 +18,7 @@ _MINUS, _POINT, _ZERO = b"-.0"
 
 
 @by_reference
-class Columns(NamedTuple):
+class RecordColumns(NamedTuple):
     records: Array
     whole_times: Array  # empty unless the times are integers
     time_texts: ByteStrings  # empty unless they are something else
@@ -31,7 +31,7 @@ class Columns(NamedTuple):
 
 
 @entry
-def write_records(columns: Columns, text: Array) -> int:
+def write_records(columns: RecordColumns, text: Array) -> int:
     """Returns how much of `text` they take."""
     marks, at = columns.punctuation, 0
     last_set, seeds_at, seeds_length = NONE, 0, 0
@@ -66,7 +66,7 @@ def write_records(columns: Columns, text: Array) -> int:
 
 
 @inline
-def _seeds(text: Array, at: int, columns: Columns, which: int) -> int:
+def _seeds(text: Array, at: int, columns: RecordColumns, which: int) -> int:
     first = columns.set_starts[which]
     for member in range(first, columns.set_starts[which + 1]):
         if member > first:

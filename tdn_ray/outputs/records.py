@@ -7,7 +7,7 @@ import numpy as np
 from tdn_ray.model import byte_strings
 from tdn_ray.model.answers import AnswerBlock
 from tdn_ray.model.interactions import time_column
-from tdn_ray.outputs.record_kernels import LONGEST_NUMBER, Columns, write_records
+from tdn_ray.outputs.record_kernels import LONGEST_NUMBER, RecordColumns, write_records
 from tdn_ray.outputs.text_safety import json_string
 
 FIELDS = (
@@ -67,7 +67,7 @@ def _lines(block: AnswerBlock, style: _Style) -> memoryview:
     punctuation, labels = (
         byte_strings.from_list([text.encode() for text in texts]) for texts in (marks, names)
     )
-    columns = Columns(
+    columns = RecordColumns(
         np.require(block.records, requirements=["C", "W"]),
         whole_times,
         time_texts,
@@ -82,7 +82,7 @@ def _lines(block: AnswerBlock, style: _Style) -> memoryview:
     return text.data[: write_records(columns, text)]
 
 
-def _most_bytes(columns: Columns) -> int:
+def _most_bytes(columns: RecordColumns) -> int:
     members = np.diff(columns.labels.offsets)[columns.members] + len(", ")
     sets = np.diff(np.concatenate(([0], np.cumsum(members)))[columns.set_starts])
     fixed = columns.punctuation.size + len(FIELDS) * LONGEST_NUMBER

@@ -38,7 +38,8 @@ class TextFile:
         self._file.write(self._encode(block))
 
     def finish(self, ending: bytes | None = None) -> None:
-        self._file.header *= ending is None
+        if ending is not None:
+            self._file.header = b""
         self._file.write(ending or b"")
 
     def mark(self) -> Mark:

@@ -17,11 +17,9 @@ from tdn_ray.model.sentinels import NONE
 
 @entry
 def _track(workspace: Workspace, gains: Array, cursor: PieceCursor) -> None:
-    sieve = sieve_at(workspace.pool, 0)
-    while (
-        next_wanted_answer(workspace.updater, cursor, workspace.scratch.tally.oracle_calls) != NONE
-    ):
-        answer_greedily(workspace.updater.graph, sieve, workspace.scratch, gains, cursor)
+    updater, scratch, sieve = workspace.updater, workspace.scratch, sieve_at(workspace.pool, 0)
+    while next_wanted_answer(updater, cursor, scratch.tally.oracle_calls) != NONE:
+        answer_greedily(updater.graph, sieve, scratch, gains, cursor)
 
 
 class Greedy(Algorithm):

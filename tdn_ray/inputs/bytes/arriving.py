@@ -57,7 +57,7 @@ def followed_blocks(file: Any, path: Path, size: int) -> Iterator[bytes]:
     tail = os.pread(file.fileno(), min(start, _TAIL_BYTES), max(0, start - _TAIL_BYTES))
     while True:
         # A writer goes on with a renamed file until it is told of the new one.
-        if not _is_replaced(file, path):
+        if is_at(file, path):
             last_needed = time.monotonic()
         is_left = time.monotonic() > last_needed + _PARTING_SECONDS
         offset, block = file.tell() - len(tail), file.read(size)
@@ -74,8 +74,9 @@ def followed_blocks(file: Any, path: Path, size: int) -> Iterator[bytes]:
             time.sleep(POLL_SECONDS)
 
 
-def _is_replaced(file: Any, path: Path) -> bool:
+def is_at(file: Any, path: Path) -> bool:
+    """Whether the path still leads to this open file."""
     try:
-        return not os.path.samestat(path.stat(), os.fstat(file.fileno()))
+        return os.path.samestat(path.stat(), os.fstat(file.fileno()))
     except OSError:
-        return True
+        return False

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from tdn_ray.inputs.bytes.archives import BLOCK_BYTES, ByteSource
+from tdn_ray.inputs.bytes.arriving import is_at
 from tdn_ray.inputs.bytes.prefix import HEAD_BYTES, Prefix
 from tdn_ray.model.notices import InputError
 
@@ -59,10 +60,7 @@ class OpenPart:
         return self.is_packed or read.ends_alike(self._source.file.fileno(), self._base)
 
     def is_at(self, path: Path) -> bool:
-        try:
-            return os.path.samestat(path.stat(), os.fstat(self._source.file.fileno()))
-        except OSError:
-            return False
+        return is_at(self._source.file, path)
 
     @property
     def size(self) -> int | None:

@@ -39,12 +39,12 @@ def column_name(table: Table, column: int) -> str:
 
 def find_roles(table: Table, options: ReadOptions, name: str, needs_lifetimes: bool) -> ColumnRoles:
     try:
-        return _Columns(table, options).roles(needs_lifetimes)
+        return _RoleFinder(table, options).roles(needs_lifetimes)
     except InputError as error:
         raise InputError(f"{name}: {error}") from None
 
 
-class _Columns:
+class _RoleFinder:
     def __init__(self, table: Table, options: ReadOptions) -> None:
         self._table, self._options = table, options
         self._free = list(range(table.width))

@@ -11,11 +11,9 @@ from tdn_ray.inputs.meaning import dates
 from tdn_ray.inputs.meaning.vocabulary import is_number
 from tdn_ray.model.arrays import Array
 from tdn_ray.model.durations import Amount
-from tdn_ray.model.interactions import Interactions, TimeScale
+from tdn_ray.model.interactions import LEAST_EPOCH_SECONDS, Interactions, TimeScale
 from tdn_ray.model.notices import InputError, SettingsError, log
 from tdn_ray.model.sentinels import FOREVER
-
-_LEAST_EPOCH_SECONDS = 1e8  # a smaller number is more likely a year, or a date in digits
 
 
 class Instant(NamedTuple):
@@ -26,7 +24,7 @@ class Instant(NamedTuple):
         size, is_date = self.since_zero
         if is_date and scale.tick is None:
             raise InputError(f"{self.option} is a date, but {scale.doubt}. Give a number instead.")
-        if scale.is_date and not is_date and 0 < size < _LEAST_EPOCH_SECONDS:
+        if scale.is_date and not is_date and 0 < size < LEAST_EPOCH_SECONDS:
             raise InputError(
                 f"The times are dates, and {self.option} is not. Write it as 2024-01-31."
             )

@@ -227,11 +227,7 @@ class TimeParser:
             return "the time is empty. Fill it in."
         if self._options.time_format:
             return f"the time {quoted(text)} does not fit --time-format. Mend one or the other."
-        wanted = (
-            f"one of this column's {self.describe().split(', UTC')[0]}"
-            if self._has_dates
-            else "a time of day"
-            if self._has_clocks
-            else "a number"
-        )
+        wanted = "a time of day" if self._has_clocks else "a number"
+        if self._has_dates:
+            wanted = f"one of this column's {self.describe().split(', UTC')[0]}"
         return f"the time {quoted(text)} is not {wanted}. Mend it, or see --time and --time-format."

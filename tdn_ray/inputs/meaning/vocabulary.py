@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterable
 
 from tdn_ray.inputs.meaning.dates import CLOCK_ONLY, looks_like_date
+from tdn_ray.model.interactions import LEAST_EPOCH_SECONDS
 
 # Earlier names win, where a table has several.
 _NAMES = {
@@ -69,7 +70,7 @@ def is_time(text: str) -> bool:
 
 def is_moment(text: str) -> bool:
     """Whether it is a date, or a number large enough to count from 1970."""
-    return looks_like_date(text) or (is_number(text) and as_number(text) >= 1e8)
+    return looks_like_date(text) or (is_number(text) and as_number(text) >= LEAST_EPOCH_SECONDS)
 
 
 def is_missing(text: str) -> bool:

@@ -17,7 +17,7 @@ from tdn_ray.model.notices import InputError
 _PERIOD_UNITS = {"Y-DEC": "Y", "A-DEC": "Y", "M": "M", "D": "D", "h": "h", "min": "m", "s": "s"}
 
 
-class Columns(Table):
+class TypedColumns(Table):
     def __init__(
         self, names: list[str] | None, batches: Iterator[Sequence[Cells]], description: str
     ) -> None:
@@ -81,7 +81,7 @@ def arrow_file_table(source: ByteSource) -> Table:
                 batch.validate(full=True)
                 yield batch
 
-    return Columns(schema.names, _columns_of(checked()), str(source.format))
+    return TypedColumns(schema.names, _columns_of(checked()), str(source.format))
 
 
 def arrow_table(frame: Any) -> Table:
@@ -90,7 +90,7 @@ def arrow_table(frame: Any) -> Table:
         wide = [name for name, kind in frame.schema.items() if str(kind).endswith("Int128")]
         frame = frame.cast(dict.fromkeys(wide, str))
     reader = pa.RecordBatchReader.from_stream(frame)
-    return Columns(reader.schema.names, _columns_of(reader), "a frame")
+    return TypedColumns(reader.schema.names, _columns_of(reader), "a frame")
 
 
 def _columns_of(batches: Iterable[pa.RecordBatch]) -> Iterator[Sequence[Cells]]:
@@ -127,7 +127,7 @@ def mapping_table(columns: Mapping[Any, Any]) -> Table:
         else np.fromiter(each, object)
         for each in values
     ]
-    return Columns([str(name) for name in columns], _sliced(cells), "a dict of lists")
+    return TypedColumns([str(name) for name in columns], _sliced(cells), "a dict of lists")
 
 
 def pandas_table(frame: Any) -> Table:
@@ -136,7 +136,7 @@ def pandas_table(frame: Any) -> Table:
         frame = frame.reset_index(names=levels, drop=not set(levels).isdisjoint(frame.columns))
     unnamed = list(frame.columns) == list(range(frame.shape[1]))
     names = None if unnamed else [str(name) for name in frame.columns]
-    return Columns(names, _sliced([_cells(column) for _, column in frame.items()]), "a frame")
+    return TypedColumns(names, _sliced([_cells(column) for _, column in frame.items()]), "a frame")
 
 
 def numpy_table(array: Any) -> Table:
@@ -146,7 +146,7 @@ def numpy_table(array: Any) -> Table:
         names, columns = None, list(array.T)
     else:
         raise InputError(f"An array of shape {array.shape} is no table. Give a row an interaction.")
-    return Columns(names, _sliced([_cells(column) for column in columns]), "an array")
+    return TypedColumns(names, _sliced([_cells(column) for column in columns]), "an array")
 
 
 def _are_periods(column: Any) -> bool:

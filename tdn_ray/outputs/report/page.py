@@ -10,8 +10,8 @@ from string import Template
 
 from tdn_ray.algorithms.settings import Settings
 from tdn_ray.model.drawing import Drawing
-from tdn_ray.model.notices import RunError, counted, log
-from tdn_ray.outputs.files import open_for_writing
+from tdn_ray.model.notices import counted, log
+from tdn_ray.outputs.files import open_for_writing, writing_to
 from tdn_ray.outputs.report.history import History
 from tdn_ray.outputs.report.page_data import drawings_data, page_data
 from tdn_ray.outputs.text_safety import printable
@@ -41,11 +41,8 @@ class Report:
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write it as one HTML file, which needs no network."""
         content = self._page()
-        try:
-            with open_for_writing(Path(path)) as file:
-                file.write(content)
-        except OSError as error:
-            raise RunError(f"Cannot write {path}: {error.strerror}.") from None
+        with writing_to(path), open_for_writing(Path(path)) as file:
+            file.write(content)
         log.info(f"Wrote {path}. Open it in a browser.")
 
     def __repr__(self) -> str:
