@@ -1,5 +1,6 @@
 """The look that all our figures share. They are drawn without pyplot, so no display is needed."""
 
+import textwrap
 from pathlib import Path
 from typing import Any
 
@@ -7,10 +8,13 @@ from matplotlib.figure import Figure
 
 from tdn_ray.model.arrays import Array
 
+_CHARACTERS_AN_INCH = 10  # of a title
+
 
 def new_figure(title: str, rows: int, columns: int) -> tuple[Figure, list[Any]]:
     figure = Figure(figsize=(max(4.2 * columns, 8), 3.1 * rows + 0.9), layout="constrained")
-    figure.suptitle(title, wrap=True, parse_math=False)
+    line = int(_CHARACTERS_AN_INCH * figure.get_figwidth())
+    figure.suptitle(textwrap.fill(title, line), parse_math=False)
     panels = list(figure.subplots(rows, columns, squeeze=False).flat)
     for panel in panels:
         panel.grid(alpha=0.3)

@@ -116,6 +116,7 @@ def _draw(title: str, x_name: str, results: dict[str, list[Point]], path: Path) 
                 zorder=1.5 if series == "Random" else 2,
             )
         panel.set(title=label, xlabel=x_name, ylabel=measure)
+        panel.locator_params(axis="x", nbins=6)
         panel.set_yscale("log" if measure in LOGARITHMIC else "linear")
     for unused in axes[len(panels) :]:
         unused.remove()

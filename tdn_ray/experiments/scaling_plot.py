@@ -47,7 +47,7 @@ def plot_scaling(
         (efficiency, "speed-up for each core"),
     ):
         panel.set_xscale("log", base=2)
-        panel.set(xlabel="workers", ylabel=name, ylim=(0, None))
+        panel.set(xlabel="workers", ylabel=name, ylim=(0, 1.08 * panel.dataLim.y1))
         panel.xaxis.set_major_formatter("{x:g}")
     names = [
         f"{run.workers} x {run.shards} {run.placement}" if run.workers else run.placement
