@@ -17,9 +17,7 @@ class Schedule(NamedTuple):
 
     every: int | None = None
     most_answers: int = FOREVER  # in a piece
-    skips_standstills: bool = (
-        False  # long spans in which the graph, and so the seeds, stay the same
-    )
+    skips_standstills: bool = False  # long spans in which the graph stays the same
 
     def spans(self, arrivals: Array, position: Position, until: int) -> tuple[Array, Array]:
         """From each arrival to the next, the first multiple that is due and how many are."""

@@ -108,9 +108,8 @@ class TimedSteps(StepSplitter):
         steps = self._number(rows)[0] if rows else np.empty(0, np.int64)
         last = int(steps.max(initial=0))
         if until is not None:
-            last = (
-                int(self._slices.numbers(np.array([until]), rows.scale)[0]) - (self.origin or 0) - 1
-            )
+            open_slice = int(self._slices.numbers(np.array([until]), rows.scale)[0])
+            last = open_slice - (self.origin or 0) - 1
         if last <= self._closed:
             return None
         self._closed, count = last, int(steps.searchsorted(last, "right"))
@@ -119,9 +118,8 @@ class TimedSteps(StepSplitter):
     def next_slice(self, scale: TimeScale) -> tuple[float, float] | None:
         if self.origin is None:
             return None
-        start, end = self._slices.starts(
-            np.array([1, 2]) + self.origin + self._closed, scale
-        ).tolist()
+        first = self.origin + self._closed + 1
+        start, end = self._slices.starts(np.array([first, first + 1]), scale).tolist()
         return start, end
 
     def step_seconds(self, scale: TimeScale) -> Fraction | None:
