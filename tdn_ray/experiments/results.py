@@ -19,7 +19,7 @@ def results_in(folder: Path | None) -> Iterator[None]:
         folder.mkdir(parents=True, exist_ok=True)
     except OSError as error:
         raise SettingsError(f"Cannot make {folder}: {error.strerror}. Choose another.") from None
-    with writing_to(f"in {folder}"):
+    with writing_to(f"in {folder}", reader_may_stop=True):
         yield
 
 

@@ -10,7 +10,7 @@ from tdn_ray.inputs.bad_rows import quoted
 from tdn_ray.inputs.meaning.times import TimeFindings, TimeParser, epoch_tick
 from tdn_ray.inputs.options import ReadOptions
 from tdn_ray.model.arrays import Array
-from tdn_ray.model.interactions import DATES, EPOCH, TimeScale
+from tdn_ray.model.interactions import DATES, EPOCH, LEAST_EPOCH_SECONDS, TimeScale
 from tdn_ray.model.notices import InputError
 from tdn_ray.model.sentinels import FOREVER
 
@@ -47,4 +47,4 @@ def start_of_next_unit(time: float) -> float:
 
 def looks_like_times(lifetimes: Array) -> bool:
     longest = int(lifetimes.max(initial=0))
-    return longest < FOREVER and epoch_tick(longest) is not None
+    return LEAST_EPOCH_SECONDS < longest < FOREVER and epoch_tick(longest) is not None

@@ -39,13 +39,16 @@ def check_writable(path: Path) -> None:
 
 
 @contextmanager
-def writing_to(name: object) -> Iterator[None]:
-    """Name the file if a write fails. A broken pipe only means that the reader has had enough."""
+def writing_to(name: object, *, reader_may_stop: bool = False) -> Iterator[None]:
+    """Name the file if a write fails.
+
+    If the `reader_may_stop` early, as `head` does, a broken pipe is passed on and is no failure.
+    """
     try:
         yield
-    except BrokenPipeError:
-        raise
     except OSError as error:
+        if reader_may_stop and isinstance(error, BrokenPipeError):
+            raise
         raise RunError(f"Cannot write {name}: {error.strerror or error}.") from None
 
 

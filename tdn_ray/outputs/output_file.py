@@ -65,7 +65,7 @@ class OutputFile:
 
     @contextmanager
     def _writing(self) -> Iterator[None]:
-        with writing_to(self._path or "the answers"):
+        with writing_to(self._path or "the answers", reader_may_stop=True):
             if self._is_stale:
                 self._file.seek(self._file.truncate(0))
                 self._is_stale = False

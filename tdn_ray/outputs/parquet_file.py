@@ -58,7 +58,7 @@ class ParquetFile:
         self._is_closed = True
         self._spool.close()
         if self._is_wanted:
-            with writing_to(self._path or "the answers"):
+            with writing_to(self._path or "the answers", reader_may_stop=True):
                 self._write_whole()
         self._spool_path.unlink(missing_ok=True)
 

@@ -136,6 +136,7 @@ def test_add_and_run_take_turns():
 def test_update_notices_a_time_given_for_a_lifetime(caplog):
     tracker = Tracker()
     tracker.update([("a", "b", 5000), ("b", "c", float("inf"))])
+    tracker.update([("a", "b", 10**8)])
     assert not caplog.text
     for _ in range(2):
         tracker.update([("a", "b", START)])

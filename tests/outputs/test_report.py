@@ -4,13 +4,14 @@ import json
 import os
 import re
 import shutil
+import threading
 
 import networkx as nx
 import pytest
 from support.command import tdn_ray
 from support.logs import events
 
-from tdn_ray import InputError, Tracker, report, track
+from tdn_ray import InputError, RunError, Tracker, report, track
 
 HOSTILE = "</script><img src=x>"
 
@@ -181,3 +182,12 @@ def test_what_is_no_run(tmp_path, text, message):
     (tmp_path / "run").write_text(text)
     with pytest.raises(InputError, match=message):
         report(tmp_path / "run")
+
+
+@pytest.mark.parametrize("option, name", [("report", "page.html"), ("graph", "live.gexf")])
+def test_a_page_or_graph_that_its_reader_cuts_short_is_an_error(tmp_path, option, name):
+    os.mkfifo(pipe := tmp_path / name)
+    threading.Thread(target=lambda: pipe.open("rb").close(), daemon=True).start()
+    rows = [("hub", f"reader{i}", i) for i in range(3000)]  # more than a pipe holds
+    with pytest.raises(RunError, match=f"Cannot write .*{name}: Broken pipe"):
+        track(rows, algorithm="anchored", lifetime="infinite", **{option: pipe})
