@@ -15,7 +15,7 @@ from tdn_ray.model.cache_folder import cache_root
 pytestmark = pytest.mark.failures
 # When the first process of a process namespace ends, Linux kills the rest, however stubborn.
 ISOLATE = ["unshare", "--map-root-user", "--net", "--mount-proc", "--pid", "--fork", "--kill-child"]
-OPTIONS = ("--algorithm", "anchored", "--lifetime", "window:200")
+OPTIONS = ("--algorithm", "hist", "--lifetime", "window:200")
 
 
 def skip_unless_isolated(set_up):
@@ -29,7 +29,8 @@ def test_a_job_waits_for_nodes_loses_one_and_grows_back(folder):
     skip_unless_isolated(f"mount -t tmpfs none /run && {bridge} && ip netns add host")
     expected = undisturbed(*OPTIONS)
     script = [sys.executable, "-P", ROOT / "tests/support/hosts.py", "in.csv"]
-    job = [*COMMAND, "track", "-", "--format", "jsonl", *OPTIONS]
+    # Every replica gets every row. Otherwise the actor that is cut off may be idle, and not missed.
+    job = [*COMMAND, "track", "-", "--format", "jsonl", "--placement", "replicated", *OPTIONS]
     with (folder / "out.jsonl").open("w") as output:
         done = subprocess.run(
             [*ISOLATE, *script, *job], stdout=output, stderr=subprocess.PIPE, text=True, timeout=400
