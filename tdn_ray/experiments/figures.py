@@ -13,8 +13,8 @@ _CHARACTERS_AN_INCH = 10  # of a title
 
 def new_figure(title: str, rows: int, columns: int) -> tuple[Figure, list[Any]]:
     figure = Figure(figsize=(max(4.2 * columns, 8), 3.1 * rows + 0.9), layout="constrained")
-    line = int(_CHARACTERS_AN_INCH * figure.get_figwidth())
-    figure.suptitle(textwrap.fill(title, line), parse_math=False)
+    line_length = int(_CHARACTERS_AN_INCH * figure.get_figwidth())
+    figure.suptitle(textwrap.fill(title, line_length), parse_math=False)
     panels = list(figure.subplots(rows, columns, squeeze=False).flat)
     for panel in panels:
         panel.grid(alpha=0.3)

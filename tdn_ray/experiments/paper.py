@@ -161,8 +161,9 @@ def _pruning(dataset: Dataset, size: Size) -> Iterator[Point]:
     for step, (source, target) in enumerate(zip(rows.source, rows.target, strict=True), 1):
         new = {source, target} - set(graph)
         graph.add_nodes_from(new)
-        reach_source, reach_target = ({end} | nx.ancestors(graph, end) for end in (source, target))
-        changed = new | (reach_source - reach_target)
+        reaching_source = {source} | nx.ancestors(graph, source)
+        reaching_target = {target} | nx.ancestors(graph, target)
+        changed = new | (reaching_source - reaching_target)
         graph.add_edge(source, target)
         session.take_step(rows[step - 1 : step])
         [instance] = session.engine.snapshot().state["instances"]

@@ -35,7 +35,7 @@ def run_prediction(
     starts = np.unique(np.linspace(0, total - needed, MOMENTS).round().astype(int)).tolist()
     scores: dict[str, list[float]] = {}
     with results_in(folder):
-        for rows in _windows(RowFilter(limit).kept(stream()), starts, needed):
+        for rows in _row_ranges(RowFilter(limit).kept(stream()), starts, needed):
             later = _pairs(rows[window:])
             for name, seeds in _choices(rows[:window], settings).items():
                 influenced = {target for source, target in later if source in seeds}
@@ -51,7 +51,7 @@ def run_prediction(
     return table
 
 
-def _windows(
+def _row_ranges(
     batches: Iterable[Interactions], starts: list[int], length: int
 ) -> Iterator[Interactions]:
     """The `length` rows from each start. Only those that are still wanted are held."""
