@@ -6,7 +6,7 @@ The names in `__all__` are the public interface. Every submodule is private and 
 from importlib import import_module
 from typing import TYPE_CHECKING
 
-from tdn_ray.model.notices import InputError, RunError, SettingsError, TdnRayError
+from tdn_ray.system.notices import InputError, RunError, SettingsError, TdnRayError
 
 if TYPE_CHECKING:
     from tdn_ray.api.experiments import compare, scale

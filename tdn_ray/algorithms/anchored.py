@@ -22,8 +22,8 @@ from tdn_ray.algorithms.blocks import (
 )
 from tdn_ray.algorithms.state import State
 from tdn_ray.kernels import heap
-from tdn_ray.kernels.bits import bit_length
 from tdn_ray.kernels.compiler.by_reference import by_reference
+from tdn_ray.kernels.compiler.intrinsics import bit_length
 from tdn_ray.kernels.compiler.jit import entry, inline, kernel
 from tdn_ray.kernels.graph.adjacency import Graph
 from tdn_ray.kernels.graph.piece_cursor import (
@@ -44,8 +44,7 @@ from tdn_ray.kernels.sieve.rows import copy_sets
 from tdn_ray.kernels.sieve.state import Sieve, begin_undoable, in_layer, open_set, sieve_at, undo
 from tdn_ray.kernels.sieve.workspace import Workspace, resize
 from tdn_ray.model.arrays import Array, Record, fields, new_record
-from tdn_ray.model.sentinels import FOREVER, NONE
-from tdn_ray.model.thresholds import SETS_PER_SHARD
+from tdn_ray.model.constants import FOREVER, NONE, SETS_PER_SHARD
 
 _WORKING_ROW, _FALLBACK_ROW, _FIRST_SAVED_ROW = 0, 1, 2
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from tdn_ray.algorithms.algorithm import StatePlanner
 from tdn_ray.algorithms.state import State
-from tdn_ray.kernels.bits import bit_length
+from tdn_ray.kernels.compiler.intrinsics import bit_length
 from tdn_ray.kernels.compiler.jit import entry, inline, kernel
 from tdn_ray.model.arrays import Array, Record, fields, grown, new_record
 from tdn_ray.model.pieces import Piece

@@ -30,7 +30,7 @@ from tdn_ray.kernels.graph.piece_cursor import (
 from tdn_ray.kernels.sieve.grid import Grid, new_grid
 from tdn_ray.kernels.sieve.workspace import Workspace, resize
 from tdn_ray.model.arrays import Array
-from tdn_ray.model.sentinels import FOREVER, NONE
+from tdn_ray.model.constants import FOREVER, NONE
 
 
 @entry

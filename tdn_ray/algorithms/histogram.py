@@ -14,7 +14,7 @@ from tdn_ray.kernels import heap
 from tdn_ray.kernels.compiler.by_reference import by_reference
 from tdn_ray.kernels.compiler.jit import entry, inline, kernel
 from tdn_ray.model.arrays import Array, Record, fields, grown, new_record
-from tdn_ray.model.sentinels import NONE
+from tdn_ray.model.constants import NONE
 
 INDEX = fields(
     expiry=np.int64,  # the paper's index, as the step at which it will be 1

@@ -2,7 +2,7 @@
 
 from tdn_ray.algorithms.sieve_adn import feed, feed_logged, start
 from tdn_ray.kernels import heap
-from tdn_ray.kernels.bits import bit_count
+from tdn_ray.kernels.compiler.intrinsics import bit_count
 from tdn_ray.kernels.compiler.jit import entry, inline
 from tdn_ray.kernels.graph.piece_cursor import PieceCursor
 from tdn_ray.kernels.graph.views import list_expiring, list_lasting
@@ -19,7 +19,7 @@ from tdn_ray.kernels.sieve.rows import (
 from tdn_ray.kernels.sieve.state import Sieve, begin_undoable, overlay, sieve_at, undo
 from tdn_ray.kernels.sieve.workspace import Workspace
 from tdn_ray.model.arrays import Array
-from tdn_ray.model.sentinels import NONE
+from tdn_ray.model.constants import NONE
 
 COPY_ROW = 0  # holds the copy from which an answer is given
 _MOST_DROPPED = 16  # bits left on an instance's marks; a copy might have to clear them each time

@@ -9,16 +9,15 @@ from numbers import Real
 from typing import TYPE_CHECKING, Any
 
 from tdn_ray.algorithms.registry import ALGORITHMS, Instances, Traits
-from tdn_ray.model.checks import check_choice, check_whole
+from tdn_ray.model.constants import FOREVER, SETS_PER_SHARD
 from tdn_ray.model.durations import Amount, amount_as_text, parse_amount
 from tdn_ray.model.node_lists import NO_LISTS, NodeLists
-from tdn_ray.model.notices import SettingsError, counted
-from tdn_ray.model.options import option, options_in
-from tdn_ray.model.sentinels import FOREVER
-from tdn_ray.model.thresholds import threshold_count
+from tdn_ray.model.options import check_choice, check_whole, option, options_in
+from tdn_ray.system.notices import SettingsError, counted
 
 if TYPE_CHECKING:
     from tdn_ray.model.lifetimes import LifetimeRule
+
 
 MOST_SEEDS = 1_000_000
 MOST_THRESHOLDS = 10_000
@@ -194,3 +193,12 @@ class Settings:
                 f"{self.algorithm} has an instance for each lifetime, so lifetimes need a finite "
                 "bound. Give one, or use --algorithm hist."
             )
+
+
+def threshold_count(k: int, epsilon: float) -> int:
+    """The most thresholds that an instance uses at once."""
+    return math.floor(math.log(2 * k) / math.log1p(epsilon) + 1e-9) + 1
+
+
+def least_shards(k: int, epsilon: float) -> int:
+    return math.ceil(threshold_count(k, epsilon) / SETS_PER_SHARD)

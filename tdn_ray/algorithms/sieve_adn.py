@@ -24,7 +24,7 @@ from tdn_ray.kernels.sieve.rows import clear, note_touched
 from tdn_ray.kernels.sieve.state import Scratch, Sieve, sieve_at
 from tdn_ray.kernels.sieve.workspace import Workspace, resize
 from tdn_ray.model.arrays import Array
-from tdn_ray.model.sentinels import FOREVER, NONE
+from tdn_ray.model.constants import FOREVER, NONE
 
 
 @inline

@@ -19,7 +19,7 @@ from tdn_ray.kernels.sieve.rows import clear
 from tdn_ray.kernels.sieve.state import sieve_at
 from tdn_ray.kernels.sieve.workspace import Workspace
 from tdn_ray.model.arrays import Array
-from tdn_ray.model.thresholds import SETS_PER_SHARD
+from tdn_ray.model.constants import SETS_PER_SHARD
 
 
 class InstanceState(TypedDict):

@@ -8,9 +8,9 @@ from tdn_ray.experiments.comparison import contenders_for, run_comparison
 from tdn_ray.experiments.options import Contenders, ExperimentOptions, Sweep
 from tdn_ray.experiments.prediction import run_prediction
 from tdn_ray.experiments.sweep import run_sweep
-from tdn_ray.model.notices import SettingsError
 from tdn_ray.model.options import as_path, group_from
 from tdn_ray.runs.options import Limit
+from tdn_ray.system.notices import SettingsError
 
 _NOT_FOR_PREDICTION = ("algorithms", "lifetime", "max_lifetime", "batch", "step", "every")
 

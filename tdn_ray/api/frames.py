@@ -9,9 +9,9 @@ from typing import Any
 
 from tdn_ray.inputs.meaning.times import epoch_tick
 from tdn_ray.model.answers import Answer, RankedSeed, Ranking
-from tdn_ray.model.checks import check_choice
 from tdn_ray.model.interactions import EPOCH
-from tdn_ray.model.notices import InputError
+from tdn_ray.model.options import check_choice
+from tdn_ray.system.notices import InputError
 
 _RANKING = ("label", "direct", "reach", "adds")
 

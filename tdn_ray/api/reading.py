@@ -13,8 +13,8 @@ from tdn_ray.inputs.side_files import read_node_lists
 from tdn_ray.model.interactions import python_times
 from tdn_ray.model.labels import Label
 from tdn_ray.model.node_lists import NodeLists
-from tdn_ray.model.notices import SettingsError, log
 from tdn_ray.model.options import group_from, options_in
+from tdn_ray.system.notices import SettingsError, log
 
 
 class InteractionStream:

@@ -5,10 +5,10 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from tdn_ray.model.answers import Answer
-from tdn_ray.model.notices import InputError
 from tdn_ray.outputs.report.history import HistoryBuilder
 from tdn_ray.outputs.report.page import Report
 from tdn_ray.outputs.report.run_files import read_history
+from tdn_ray.system.notices import InputError
 
 
 def report(answers: Iterable[Answer] | str | os.PathLike[str], title: str | None = None) -> Report:

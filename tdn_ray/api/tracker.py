@@ -11,13 +11,11 @@ from tdn_ray.api.options import TrackerOptions, takes_options, with_keywords
 from tdn_ray.api.reading import reader_for_tracker, settings_from
 from tdn_ray.engines.capacity import check_machine
 from tdn_ray.engines.execution import Execution
-from tdn_ray.inputs.event_times import looks_like_times
 from tdn_ray.inputs.options import EventOptions
 from tdn_ray.inputs.reader import Reader
+from tdn_ray.inputs.values import as_label, looks_like_times, one_step
 from tdn_ray.model.answers import Answer, Explanation, RankedSeed
-from tdn_ray.model.edges import as_label, one_step
 from tdn_ray.model.labels import Label
-from tdn_ray.model.notices import InputError, log
 from tdn_ray.model.options import group_from
 from tdn_ray.outputs.progress import progress_bar
 from tdn_ray.runs import queries
@@ -29,6 +27,7 @@ from tdn_ray.runs.event_feed import EventFeed
 from tdn_ray.runs.exclusive import ExclusiveCalls
 from tdn_ray.runs.lookahead import Lookahead
 from tdn_ray.runs.session import Session
+from tdn_ray.system.notices import InputError, log
 
 if TYPE_CHECKING:
     import networkx

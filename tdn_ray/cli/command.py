@@ -8,7 +8,7 @@ from typing import Any
 from typer.core import TyperCommand
 
 from tdn_ray.algorithms.registry import ALGORITHMS
-from tdn_ray.model.notices import RunError
+from tdn_ray.system.notices import RunError
 
 
 class Command(TyperCommand):

@@ -6,7 +6,7 @@ import tdn_ray
 from tdn_ray.api.options import CompareOptions
 from tdn_ray.cli.options import RESULTS, Input, as_data, with_flags
 from tdn_ray.cli.tables import Column, print_table
-from tdn_ray.model.notices import log
+from tdn_ray.system.notices import log
 
 _COLUMNS = (
     Column("algorithm", "algorithm"),

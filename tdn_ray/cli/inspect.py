@@ -7,8 +7,8 @@ from typing import Any
 from tdn_ray.api.options import InspectOptions
 from tdn_ray.cli.options import Input, as_arguments, as_data, with_flags
 from tdn_ray.inputs.options import ReadOptions
-from tdn_ray.model.notices import log
 from tdn_ray.outputs.text_safety import printable
+from tdn_ray.system.notices import log
 
 
 @with_flags(InspectOptions)

@@ -19,9 +19,9 @@ from tdn_ray.cli.reproduce import reproduce
 from tdn_ray.cli.scale import scale
 from tdn_ray.cli.synthetic import demo, generate
 from tdn_ray.cli.track import track
-from tdn_ray.model.notices import RunError, TdnRayError, log
-from tdn_ray.model.signals import STOP_SIGNALS
 from tdn_ray.outputs.text_safety import printable
+from tdn_ray.system.notices import RunError, TdnRayError, log
+from tdn_ray.system.signals import STOP_SIGNALS
 
 _NUMBERS = {
     "valid integer": "a whole number, in digits alone, such as 1000",

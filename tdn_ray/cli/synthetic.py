@@ -10,10 +10,10 @@ from tdn_ray.algorithms.settings import Settings
 from tdn_ray.cli.options import with_flags
 from tdn_ray.engines.execution import Execution
 from tdn_ray.inputs.options import ListOptions
-from tdn_ray.model.notices import log
 from tdn_ray.model.options import group_from
 from tdn_ray.outputs.options import OutputOptions
 from tdn_ray.runs.options import Limit
+from tdn_ray.system.notices import log
 
 _NODES, _TENURE = 5_000, 20_000
 _DEMO_INTERACTIONS, _DEMO_ROWS = 20_000, 5

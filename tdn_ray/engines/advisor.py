@@ -6,10 +6,10 @@ from typing import NamedTuple
 from tdn_ray.algorithms.registry import Instances
 from tdn_ray.algorithms.settings import Settings
 from tdn_ray.engines.capacity import actors_that_fit, uses_cluster
-from tdn_ray.engines.cores import usable_cores
 from tdn_ray.engines.costs import Costs
 from tdn_ray.engines.execution import Execution
 from tdn_ray.model.pieces import Piece
+from tdn_ray.system.machine import usable_cores
 
 _WINDOW_SECONDS = 0.5  # of work, between two looks at it
 _READY_SECONDS = 3  # until Ray can take over. Work goes on here meanwhile.

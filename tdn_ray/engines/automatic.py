@@ -12,8 +12,8 @@ from tdn_ray.engines.launch import RayLaunch
 from tdn_ray.engines.local import LocalEngine, all_shards
 from tdn_ray.kernels.graph.store import GraphStore
 from tdn_ray.kernels.sieve.state import Scratch
-from tdn_ray.model.notices import TdnRayError, log
 from tdn_ray.model.pieces import Outcome, Piece
+from tdn_ray.system.notices import TdnRayError, log
 
 
 class AutomaticEngine(Engine):

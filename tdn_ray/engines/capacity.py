@@ -6,9 +6,9 @@ import sys
 from tdn_ray.algorithms.registry import Instances
 from tdn_ray.algorithms.settings import Settings
 from tdn_ray.engines.execution import Execution
-from tdn_ray.engines.memory import available_bytes
-from tdn_ray.model.notices import SettingsError
-from tdn_ray.model.sentinels import FOREVER
+from tdn_ray.model.constants import FOREVER
+from tdn_ray.system.machine import available_bytes
+from tdn_ray.system.notices import SettingsError
 
 ACTOR_BYTES = 200 << 20  # a Python process with Ray, numba and the kernels loaded
 _USUAL_VALUE = 100  # of hist's first instance, for an estimate of how many there will be

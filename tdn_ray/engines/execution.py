@@ -6,11 +6,9 @@ from functools import partial
 from numbers import Real
 
 from tdn_ray.algorithms.registry import Instances
-from tdn_ray.algorithms.settings import MOST_THRESHOLDS, Settings
-from tdn_ray.model.checks import check_choice, check_whole
-from tdn_ray.model.notices import SettingsError
-from tdn_ray.model.options import option
-from tdn_ray.model.thresholds import least_shards
+from tdn_ray.algorithms.settings import MOST_THRESHOLDS, Settings, least_shards
+from tdn_ray.model.options import check_choice, check_whole, option
+from tdn_ray.system.notices import SettingsError
 
 AUTO = "auto"
 PLACEMENTS = (AUTO, "packed", "replicated", "dedicated")

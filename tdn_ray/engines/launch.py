@@ -9,7 +9,7 @@ from tdn_ray.engines.engine import BEGINNING, Engine, Snapshot
 from tdn_ray.engines.execution import Execution
 from tdn_ray.engines.local import compile_kernels
 from tdn_ray.engines.ray.engine import RayEngine
-from tdn_ray.model.signals import stop_request
+from tdn_ray.system.signals import stop_request
 
 _LONGEST_WAIT_SECONDS = 5  # for the start of a Ray that is no longer wanted to be given up
 

@@ -14,8 +14,8 @@ from tdn_ray.engines.piece_sizer import PieceSizer
 from tdn_ray.kernels.compiler.jit import compiling_for
 from tdn_ray.kernels.graph.store import GraphStore
 from tdn_ray.kernels.sieve.state import Scratch
+from tdn_ray.model.constants import FOREVER
 from tdn_ray.model.pieces import ARRIVAL, Outcome, Piece
-from tdn_ray.model.sentinels import FOREVER
 
 ONE_EDGE = Piece(np.array([(1, FOREVER, 0, 1)], ARRIVAL), np.array([1]))
 _PIECE_SECONDS = 0.25

@@ -7,8 +7,8 @@ from typing import NamedTuple
 from tdn_ray.inputs.options import ReadOptions
 from tdn_ray.inputs.reader import Reader
 from tdn_ray.model.interactions import Interactions, concatenate
-from tdn_ray.model.notices import log
 from tdn_ray.runs.row_filter import RowFilter
+from tdn_ray.system.notices import log
 
 _SNAP = "https://snap.stanford.edu/data"
 

@@ -11,10 +11,10 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from tdn_ray.algorithms.settings import Settings
-from tdn_ray.engines.memory import peak_megabytes
 from tdn_ray.experiments.trials import Trial, in_process, run_trial
 from tdn_ray.model.interactions import Interactions
-from tdn_ray.model.notices import RunError, TdnRayError
+from tdn_ray.system.machine import peak_megabytes
+from tdn_ray.system.notices import RunError, TdnRayError
 
 # It leaves Ctrl-C to its parent, and imports from where its parent does.
 _PROGRAM = f"""

@@ -5,10 +5,9 @@ from dataclasses import dataclass
 from itertools import product
 
 from tdn_ray.engines.execution import AUTO, ClusterAddress, Execution, parallel_option
-from tdn_ray.model.checks import check_whole
-from tdn_ray.model.notices import SettingsError
-from tdn_ray.model.options import AnyPath, option
+from tdn_ray.model.options import AnyPath, check_whole, option
 from tdn_ray.outputs.options import output_option
+from tdn_ray.system.notices import SettingsError
 
 YARDSTICK = "greedy"  # quality is an algorithm's spread over this one's
 

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from tdn_ray.model.notices import SettingsError
 from tdn_ray.outputs.files import writing_to
+from tdn_ray.system.notices import SettingsError
 
 
 @contextmanager

@@ -5,8 +5,8 @@ from collections.abc import Callable
 import numpy as np
 
 from tdn_ray.model.arrays import Array
-from tdn_ray.model.notices import InputError, log
-from tdn_ray.model.sentinels import FOREVER
+from tdn_ray.model.constants import FOREVER
+from tdn_ray.system.notices import InputError, log
 
 _SHOWN = 5
 

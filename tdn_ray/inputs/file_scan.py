@@ -6,7 +6,7 @@ from contextlib import ExitStack
 from tdn_ray.inputs.kept_rows import KeptRows
 from tdn_ray.inputs.meaning.late import running_peaks
 from tdn_ray.inputs.parsing import Parsed, ParsePass, PassState
-from tdn_ray.model.notices import InputError
+from tdn_ray.system.notices import InputError
 
 PassMaker = Callable[[ExitStack, PassState, bool], ParsePass]  # the last says to give no notices
 

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from tdn_ray.inputs.bytes.members import data_files
-from tdn_ray.model.notices import InputError
+from tdn_ray.system.notices import InputError
 
 # Spark and its like keep their own records under the first two. The others are a checkpoint's.
 _NOT_DATA = re.compile(r"[._]|lock$|state\.tdn")

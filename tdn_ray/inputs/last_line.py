@@ -9,7 +9,7 @@ import numpy as np
 from tdn_ray.inputs.bad_rows import BadRows
 from tdn_ray.inputs.bytes.decoding import Decoder
 from tdn_ray.model.arrays import Array
-from tdn_ray.model.notices import InputError
+from tdn_ray.system.notices import InputError
 
 
 class LastLine:

@@ -24,7 +24,7 @@ from tdn_ray.model.interactions import (
     concatenate,
     in_time_order,
 )
-from tdn_ray.model.notices import InputError
+from tdn_ray.system.notices import InputError
 
 
 class OrderState(NamedTuple):

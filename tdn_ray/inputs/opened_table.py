@@ -8,7 +8,7 @@ from tdn_ray.inputs.meaning.conventions import conventions_of, preset_of, times_
 from tdn_ray.inputs.options import ReadOptions
 from tdn_ray.inputs.source import InputSource
 from tdn_ray.inputs.text_input import TextPosition
-from tdn_ray.model.notices import InputError
+from tdn_ray.system.notices import InputError
 
 _NOTHING_TO_READ = ColumnRoles(0, 1, (), None, False, "")
 

@@ -7,10 +7,9 @@ from datetime import datetime, timedelta
 from functools import partial
 from typing import Any
 
-from tdn_ray.model.checks import check_choice, check_whole
 from tdn_ray.model.durations import Amount, amount_as_text, parse_amount
-from tdn_ray.model.notices import SettingsError
-from tdn_ray.model.options import AnyPath, option, options_in
+from tdn_ray.model.options import AnyPath, check_choice, check_whole, option, options_in
+from tdn_ray.system.notices import SettingsError
 
 PRESETS = ("higgs", "stackexchange", "checkins", "konect")
 TIME_UNITS = ("d", "s", "ms", "us", "ns")

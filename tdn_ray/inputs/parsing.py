@@ -23,9 +23,9 @@ from tdn_ray.inputs.source import InputSource
 from tdn_ray.inputs.table import Cells, TablePiece
 from tdn_ray.inputs.text_input import TextPosition
 from tdn_ray.model.arrays import Array
+from tdn_ray.model.constants import FOREVER
 from tdn_ray.model.interactions import NO_TIME_COLUMN, Interactions, TimeScale
-from tdn_ray.model.notices import InputError, counted, log
-from tdn_ray.model.sentinels import FOREVER
+from tdn_ray.system.notices import InputError, counted, log
 
 
 class Parsed(NamedTuple):

@@ -24,7 +24,7 @@ from tdn_ray.inputs.parsing import AmbiguousDatesError, ParsePass, PassState
 from tdn_ray.inputs.source import InputSource
 from tdn_ray.model.durations import parse_amount
 from tdn_ray.model.interactions import NO_INTERACTIONS, NO_TIME_COLUMN, Interactions
-from tdn_ray.model.notices import InputError, log
+from tdn_ray.system.notices import InputError, log
 
 _OPENING_ROWS = 9  # their middle time is safe from a few bad ones
 

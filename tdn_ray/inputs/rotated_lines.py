@@ -7,7 +7,7 @@ from tdn_ray.inputs.bytes.decoding import Decoder, Lines
 from tdn_ray.inputs.bytes.prefix import FilePosition
 from tdn_ray.inputs.bytes.rotated_log import RotatedLog
 from tdn_ray.inputs.table import Table
-from tdn_ray.model.notices import InputError
+from tdn_ray.system.notices import InputError
 
 
 class RotatedLines:

@@ -23,7 +23,7 @@ from tdn_ray.inputs.tables.list_layouts import (
     weights_layout,
 )
 from tdn_ray.model.node_lists import MOST_DEFAULT_WEIGHT, MOST_LISTED_WEIGHT, NodeLists
-from tdn_ray.model.notices import InputError, SettingsError, counted, log
+from tdn_ray.system.notices import InputError, SettingsError, counted, log
 
 _STANDARD_INPUT = ("-", "/dev/stdin", "/dev/fd/0")
 _ONE_COLUMN = [0, 0]  # a table gives its columns in twos

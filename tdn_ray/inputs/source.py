@@ -22,7 +22,7 @@ from tdn_ray.inputs.table import Table
 from tdn_ray.inputs.tables import documents, frames, graph_files, objects
 from tdn_ray.inputs.tables.layout import LayoutFinder, find_layout
 from tdn_ray.inputs.text_input import TextInput, TextPosition
-from tdn_ray.model.notices import InputError, SettingsError, counted
+from tdn_ray.system.notices import InputError, SettingsError, counted
 
 
 class InputSource:

@@ -5,11 +5,11 @@ from typing import NamedTuple
 import numpy as np
 
 from tdn_ray.kernels.compiler.by_reference import by_reference
+from tdn_ray.kernels.compiler.intrinsics import copy_items
 from tdn_ray.kernels.compiler.jit import entry, inline
-from tdn_ray.kernels.compiler.memory_copy import copy_items
 from tdn_ray.model.arrays import Array, Record, fields
 from tdn_ray.model.byte_strings import ByteStrings
-from tdn_ray.model.sentinels import NONE
+from tdn_ray.model.constants import NONE
 
 KEY = fields(
     last_expiry=np.int64,  # of its edges; NONE for an id that is free

@@ -1,1 +1,1 @@
-"""The data types that all layers share: interactions, lifetimes, pieces and answers."""
+"""The data types that all layers share: interactions, lifetimes, pieces, answers and options."""

@@ -4,14 +4,15 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from datetime import datetime
 from fractions import Fraction
+from typing import NamedTuple
 
 import numpy as np
 
 from tdn_ray.model.arrays import Array, fields
+from tdn_ray.model.constants import FOREVER
 from tdn_ray.model.interactions import python_times
 from tdn_ray.model.labels import Label
 from tdn_ray.model.node_lists import amount
-from tdn_ray.model.sentinels import FOREVER
 
 # A seed in a ranking. `place` is its place in the answer's seeds.
 RANKED = fields(place=np.int64, direct=np.int64, reach=np.int64, adds=np.int64)
@@ -160,3 +161,13 @@ def distinct_sets(seeds: Array, sizes: Array) -> tuple[Array, Array, Array]:
     changed[1:] = (sizes[1:] != sizes[:-1]) | (seeds[1:] != seeds[:-1]).any(axis=1)
     members = seeds[changed][np.arange(seeds.shape[1]) < sizes[changed, None]]
     return changed.cumsum() - 1, np.concatenate(([0], sizes[changed].cumsum())), members
+
+
+class Drawing(NamedTuple):
+    """Seeds are named by their places in `seeds`."""
+
+    step: int
+    spread: int | float
+    seeds: list[RankedSeed]  # the highest in rank
+    audience: list[tuple[Label, list[int]]]  # some nodes one edge away, with the seeds that point
+    overlaps: list[tuple[int, int, int | float]]  # two seeds, and the spread that both reach

@@ -1,6 +1,5 @@
 """Arrays and records: the forms in which state is shared with the compiled kernels."""
 
-import ctypes
 import math
 import mmap
 from contextlib import suppress
@@ -45,12 +44,6 @@ def moved(array: Array, length: int) -> Array:
         longer.view(np.uint8)[first:beyond] = array.view(np.uint8)[first:beyond]
         pages.madvise(mmap.MADV_DONTNEED, first, beyond - first)
     return longer
-
-
-def return_free_memory() -> None:
-    """glibc keeps what is freed from the middle of its heap until it is asked for it."""
-    if trim := getattr(ctypes.CDLL(None), "malloc_trim", None):
-        trim(0)
 
 
 def grown(array: Array, length: int, fill: Any = 0) -> Array:

@@ -5,7 +5,7 @@ from datetime import timedelta
 from fractions import Fraction
 from typing import NamedTuple
 
-from tdn_ray.model.notices import SettingsError
+from tdn_ray.system.notices import SettingsError
 
 SECONDS_IN = {
     "ns": Fraction(1, 10**9),

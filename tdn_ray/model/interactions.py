@@ -13,7 +13,7 @@ import pyarrow.compute as pc
 from tdn_ray.model.arrays import Array
 from tdn_ray.model.durations import Amount
 from tdn_ray.model.labels import LabelColumn
-from tdn_ray.model.notices import InputError
+from tdn_ray.system.notices import InputError
 
 EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 LEAST_EPOCH_SECONDS = 1e8  # a smaller number is more likely a count, a year or a date in digits

@@ -8,10 +8,10 @@ from functools import cache
 import numpy as np
 
 from tdn_ray.model.arrays import Array
+from tdn_ray.model.constants import FOREVER
 from tdn_ray.model.durations import parse_amount
-from tdn_ray.model.notices import SettingsError
 from tdn_ray.model.randomness import uniforms
-from tdn_ray.model.sentinels import FOREVER
+from tdn_ray.system.notices import SettingsError
 
 RULES = "geometric:P, window:W, halflife:H, power:ALPHA, infinite or column"
 _LIMIT_WITHOUT_MEAN = 10_000  # for a power law with no finite mean; the paper's usual L

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from tdn_ray.model.notices import counted
+from tdn_ray.system.notices import counted
 
 MOST_DECIMALS = 6
 # In units. With a thousand million nodes of the default weight, four times a spread fits 64 bits.

@@ -5,10 +5,14 @@ heavy, so that `--help` is quick.
 """
 
 import os
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import Field, field, fields
+from numbers import Integral
 from pathlib import Path
 from typing import Any, NamedTuple, TypeAlias, TypeVar
+
+from tdn_ray.model.constants import FOREVER
+from tdn_ray.system.notices import SettingsError
 
 AnyPath: TypeAlias = str | os.PathLike[str]
 Group = TypeVar("Group")
@@ -50,3 +54,18 @@ def group_from(group: type[Group], options: Mapping[str, Any]) -> Group:
 
 def as_path(path: AnyPath | None) -> Path | None:
     return None if path is None else Path(path).expanduser()
+
+
+def check_whole(name: str, value: object, least: int, most: int = FOREVER) -> int:
+    if isinstance(value, bool) or not isinstance(value, Integral):
+        raise SettingsError(f"{name} must be a whole number, not {value!r}.")
+    if int(value) < least:
+        raise SettingsError(f"{name} must be at least {least}, not {value}.")
+    if int(value) > most:
+        raise SettingsError(f"{name} must be at most {most:,}, not {value}.")
+    return int(value)
+
+
+def check_choice(name: str, value: object, choices: Collection[str]) -> None:
+    if not isinstance(value, str) or value not in choices:
+        raise SettingsError(f"Unknown {name} {value!r}. Choose from {', '.join(choices)}.")

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tdn_ray.model.arrays import Array, fields
-from tdn_ray.model.sentinels import FOREVER, NONE
+from tdn_ray.model.constants import FOREVER, NONE
 
 ARRIVAL = fields(born=np.int64, expiry=np.int64, source=np.int32, target=np.int32)
 # What the measure says of a node. Under the plain measure there are no such records.

@@ -8,8 +8,8 @@ import pyarrow as pa
 
 from tdn_ray.model.answers import AnswerBlock
 from tdn_ray.model.arrays import Array
+from tdn_ray.model.constants import FOREVER
 from tdn_ray.model.interactions import timestamp_column
-from tdn_ray.model.sentinels import FOREVER
 from tdn_ray.outputs.records import FIELDS
 from tdn_ray.outputs.seed_records import SEED_FIELDS
 

@@ -10,7 +10,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, BinaryIO, Literal
 
-from tdn_ray.model.notices import RunError, SettingsError
+from tdn_ray.system.notices import RunError, SettingsError
 
 
 def check_distinct(files: dict[str, Path | None], reads_standard_input: bool = False) -> None:

@@ -5,12 +5,12 @@ import sys
 from functools import partial
 from pathlib import Path
 
-from tdn_ray.model.checks import check_choice
-from tdn_ray.model.notices import log
+from tdn_ray.model.options import check_choice
 from tdn_ray.outputs import records, seed_records, table
 from tdn_ray.outputs.arrow_records import BY_ANSWER, BY_SEED
 from tdn_ray.outputs.parquet_file import ParquetFile
 from tdn_ray.outputs.writer import Destination, Mark, TextFile, TextFormat
+from tdn_ray.system.notices import log
 
 # For a record to an answer, and for a record to a seed.
 _TEXT_FORMATS = {

@@ -5,8 +5,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from tdn_ray.model.labels import Label
-from tdn_ray.model.notices import SettingsError
 from tdn_ray.outputs.files import open_for_writing, writing_to
+from tdn_ray.system.notices import SettingsError
 
 if TYPE_CHECKING:
     import networkx

@@ -7,8 +7,8 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, cast
 
-from tdn_ray.model.notices import SettingsError
 from tdn_ray.outputs.files import is_regular, open_for_writing, sync_folder, writing_to
+from tdn_ray.system.notices import SettingsError
 
 _TAIL_BYTES = 256  # by which a resumed run knows its output
 

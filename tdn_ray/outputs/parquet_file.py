@@ -16,12 +16,12 @@ from typing import BinaryIO
 import pyarrow as pa
 
 from tdn_ray.model.answers import AnswerBlock
-from tdn_ray.model.notices import SettingsError
-from tdn_ray.model.temporary import TemporaryFolder
 from tdn_ray.outputs.arrow_records import ArrowFormat
 from tdn_ray.outputs.files import is_regular, open_for_writing, sync_folder, writing_to
 from tdn_ray.outputs.output_file import OutputFile, not_the_checkpoints
 from tdn_ray.outputs.writer import Mark
+from tdn_ray.system.folders import TemporaryFolder
+from tdn_ray.system.notices import SettingsError
 
 _ROWS_A_GROUP = 1 << 17
 

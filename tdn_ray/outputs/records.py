@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from tdn_ray.kernels.record_text import LONGEST_NUMBER, RecordColumns, write_records
 from tdn_ray.model import byte_strings
 from tdn_ray.model.answers import AnswerBlock
 from tdn_ray.model.interactions import time_column
-from tdn_ray.outputs.record_kernels import LONGEST_NUMBER, RecordColumns, write_records
 from tdn_ray.outputs.text_safety import json_string
 
 FIELDS = (

@@ -11,12 +11,10 @@ from tdn_ray.algorithms.settings import Settings
 from tdn_ray.inputs.meaning.labels import tidy_label
 from tdn_ray.inputs.meaning.slices import TimeSlices
 from tdn_ray.inputs.source import InputSource
-from tdn_ray.model.answers import AnswerBlock
-from tdn_ray.model.drawing import Drawing
+from tdn_ray.inputs.values import as_label
+from tdn_ray.model.answers import AnswerBlock, Drawing
 from tdn_ray.model.durations import amount_as_text, parse_amount
-from tdn_ray.model.edges import as_label
 from tdn_ray.model.labels import Label
-from tdn_ray.model.notices import SettingsError, log
 from tdn_ray.model.options import as_path
 from tdn_ray.outputs.files import check_distinct, check_writable, is_regular, open_for_writing
 from tdn_ray.outputs.formats import choose_format, open_answers
@@ -28,6 +26,7 @@ from tdn_ray.outputs.report.page import Report
 from tdn_ray.outputs.report.run_files import read_history
 from tdn_ray.outputs.split_files import SplitFiles, check_can_split
 from tdn_ray.outputs.writer import AnswerWriter, Mark
+from tdn_ray.system.notices import SettingsError, log
 
 if TYPE_CHECKING:
     import networkx

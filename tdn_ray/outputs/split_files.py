@@ -11,8 +11,8 @@ from tdn_ray.inputs.meaning.slices import TimeSlices
 from tdn_ray.model.answers import AnswerBlock
 from tdn_ray.model.arrays import Array
 from tdn_ray.model.interactions import TimeScale, date_column, time_texts
-from tdn_ray.model.notices import SettingsError, log
 from tdn_ray.outputs.writer import Destination, Mark
+from tdn_ray.system.notices import SettingsError, log
 
 _DAY = 86_400
 _STAMP = r"(\d{4}-\d\d-\d\d(?:T[\d.-]+)?|-?\d[\d.e+-]*)"

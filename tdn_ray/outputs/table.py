@@ -9,9 +9,9 @@ from tdn_ray.algorithms.registry import Instances
 from tdn_ray.algorithms.settings import Settings
 from tdn_ray.model.answers import Answer, AnswerBlock, Explanation, RankedSeed
 from tdn_ray.model.interactions import date_column, time_column
-from tdn_ray.model.notices import counted
 from tdn_ray.outputs.seed_records import SEED_FIELDS, seed_columns
 from tdn_ray.outputs.text_safety import printable
+from tdn_ray.system.notices import counted
 
 # Rows are written as they come, so the columns have fixed widths.
 _ROW = "{:>9}  {:>20}  {:>8}  {:>11}  {:>10}  {}\n"

@@ -15,10 +15,10 @@ from tdn_ray.kernels.graph.queries import GraphQueries
 from tdn_ray.kernels.sieve.core import core_of
 from tdn_ray.model.answers import AnswerBlock
 from tdn_ray.model.node_lists import amount_text
-from tdn_ray.model.notices import log
 from tdn_ray.model.pieces import ARRIVAL, Piece
 from tdn_ray.runs.queries import ranking
 from tdn_ray.runs.session import Session
+from tdn_ray.system.notices import log
 
 _SECONDS_TO_JUDGE, _LONG_MINUTES = 3, 2
 

@@ -8,13 +8,13 @@ import numpy as np
 from tdn_ray.algorithms.settings import Settings
 from tdn_ray.inputs.table import bulk_of
 from tdn_ray.model.arrays import Array
+from tdn_ray.model.constants import FOREVER
 from tdn_ray.model.interactions import NO_INTERACTIONS, Interactions, concatenate
-from tdn_ray.model.notices import log
 from tdn_ray.model.pieces import ARRIVAL, Piece
-from tdn_ray.model.sentinels import FOREVER
 from tdn_ray.runs.schedule import Schedule
 from tdn_ray.runs.session_state import Position
 from tdn_ray.runs.steps import CompletedSteps, StepSplitter
+from tdn_ray.system.notices import log
 
 _MOST_SEEDS_A_PIECE = 1 << 22
 _MOST_ROWS_TO_AN_ANSWER = 1 << 14

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import TypeVar
 
-from tdn_ray.model.signals import Stopped, signals_deferred, stop_request
+from tdn_ray.system.signals import Stopped, signals_deferred, stop_request
 
 Result = TypeVar("Result")
 

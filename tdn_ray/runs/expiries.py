@@ -4,11 +4,11 @@ import numpy as np
 
 from tdn_ray.algorithms.settings import Settings
 from tdn_ray.model.arrays import Array
+from tdn_ray.model.constants import FOREVER
 from tdn_ray.model.lifetimes import LifetimeRule
-from tdn_ray.model.notices import InputError
 from tdn_ray.model.pieces import ARRIVAL
-from tdn_ray.model.sentinels import FOREVER
 from tdn_ray.runs.steps import CompletedSteps
+from tdn_ray.system.notices import InputError
 
 
 def arrivals_of(

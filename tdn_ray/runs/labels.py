@@ -16,8 +16,8 @@ from tdn_ray.kernels.label_index import (
 )
 from tdn_ray.model.arrays import Array, grown, new_record
 from tdn_ray.model.byte_strings import byte_strings
+from tdn_ray.model.constants import NONE
 from tdn_ray.model.labels import Label, LabelColumn
-from tdn_ray.model.sentinels import NONE
 
 _LEAST_IDS, _LEAST_BYTES = 1024, 1 << 14
 

@@ -11,9 +11,9 @@ from tdn_ray.model.arrays import Array
 from tdn_ray.model.interactions import Interactions
 from tdn_ray.model.labels import LabelColumn
 from tdn_ray.model.node_lists import NodeLists
-from tdn_ray.model.notices import counted, log
 from tdn_ray.model.pieces import ARRIVAL, ATTRIBUTES, NO_ATTRIBUTES
 from tdn_ray.runs.labels import LabelTable
+from tdn_ray.system.notices import counted, log
 
 _FEW = 0.5  # of a list's labels
 _EARLY_LOOK = 200_000  # edges' ends. A live stream may never end, so a list with no match is told.

@@ -12,13 +12,13 @@ from typing import TypeVar
 from tdn_ray.engines.execution import Execution
 from tdn_ray.inputs.table import bulk_of
 from tdn_ray.model.answers import Answer, AnswerBlock
+from tdn_ray.model.constants import FOREVER
 from tdn_ray.model.interactions import NO_INTERACTIONS, Interactions, concatenate
-from tdn_ray.model.notices import InputError, RunError
-from tdn_ray.model.sentinels import FOREVER
 from tdn_ray.runs.exclusive import ExclusiveCalls
 from tdn_ray.runs.row_filter import RowFilter
 from tdn_ray.runs.schedule import Schedule
 from tdn_ray.runs.session import Session
+from tdn_ray.system.notices import InputError, RunError
 
 _LEAST_ROWS_BETWEEN_SNAPSHOTS = 1 << 17
 

@@ -8,8 +8,6 @@ from tdn_ray.engines.ray.failures import RayFailedError
 from tdn_ray.model.answers import AnswerBlock
 from tdn_ray.model.interactions import NO_INTERACTIONS, Interactions
 from tdn_ray.model.labels import Label
-from tdn_ray.model.notices import InputError
-from tdn_ray.model.signals import Stopped, stop_request
 from tdn_ray.outputs.run_outputs import RunOutputs
 from tdn_ray.outputs.table import explanation_text, final_table
 from tdn_ray.runs import queries
@@ -18,7 +16,8 @@ from tdn_ray.runs.checkpoints.checkpointer import Checkpointer
 from tdn_ray.runs.health.status import StatusSource
 from tdn_ray.runs.schedule import Schedule
 from tdn_ray.runs.session import Session
-from tdn_ray.runs.stopping import StopSignals
+from tdn_ray.system.notices import InputError
+from tdn_ray.system.signals import Stopped, StopSignals, stop_request
 
 
 class Loop:

@@ -4,9 +4,8 @@ from dataclasses import dataclass
 from functools import partial
 from numbers import Real
 
-from tdn_ray.model.checks import check_whole
-from tdn_ray.model.notices import SettingsError
-from tdn_ray.model.options import AnyPath, option
+from tdn_ray.model.options import AnyPath, check_whole, option
+from tdn_ray.system.notices import SettingsError
 
 _long = partial(option, "Long streams")
 

@@ -8,9 +8,8 @@ from tdn_ray.kernels.graph.piece_cursor import new_cursor, play_until
 from tdn_ray.kernels.graph.queries import GraphQueries
 from tdn_ray.kernels.graph.ranking import rank_seeds
 from tdn_ray.kernels.graph.store import GraphStore
-from tdn_ray.model.answers import Answer, AnswerBlock, RankedSeed
+from tdn_ray.model.answers import Answer, AnswerBlock, Drawing, RankedSeed
 from tdn_ray.model.arrays import Array
-from tdn_ray.model.drawing import Drawing
 from tdn_ray.model.node_lists import amount
 from tdn_ray.model.pieces import Piece
 from tdn_ray.runs.labels import LabelTable

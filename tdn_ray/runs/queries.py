@@ -9,9 +9,9 @@ import numpy as np
 from tdn_ray.kernels.graph.queries import GraphQueries
 from tdn_ray.kernels.graph.ranking import rank_seeds
 from tdn_ray.model.answers import Explanation, RankedSeed, Ranking
+from tdn_ray.model.constants import FOREVER, NONE
 from tdn_ray.model.labels import Label, other_spelling
 from tdn_ray.model.node_lists import amount
-from tdn_ray.model.sentinels import FOREVER, NONE
 from tdn_ray.runs.session import Session
 
 if TYPE_CHECKING:

@@ -4,8 +4,8 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
+from tdn_ray.model.constants import FOREVER
 from tdn_ray.model.interactions import Interactions
-from tdn_ray.model.sentinels import FOREVER
 
 
 class RowFilter:

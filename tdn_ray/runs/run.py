@@ -9,10 +9,8 @@ from tdn_ray.algorithms.settings import Settings
 from tdn_ray.engines.capacity import check_machine
 from tdn_ray.engines.execution import Execution
 from tdn_ray.engines.launch import RayLaunch
-from tdn_ray.engines.memory import peak_megabytes
 from tdn_ray.inputs.reader import Reader
 from tdn_ray.model.interactions import Interactions
-from tdn_ray.model.notices import log
 from tdn_ray.model.options import as_path
 from tdn_ray.outputs.options import OutputOptions
 from tdn_ray.outputs.progress import progress_bar
@@ -26,8 +24,10 @@ from tdn_ray.runs.loop import Loop
 from tdn_ray.runs.options import CheckpointOptions, HealthOptions
 from tdn_ray.runs.row_filter import RowFilter
 from tdn_ray.runs.session import Session
-from tdn_ray.runs.stopping import StopSignals
 from tdn_ray.runs.summary import RunSummary, statistics_json
+from tdn_ray.system.machine import peak_megabytes
+from tdn_ray.system.notices import log
+from tdn_ray.system.signals import StopSignals
 
 if TYPE_CHECKING:
     from tdn_ray.runs.health.metrics import RunMetrics

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tdn_ray.model.arrays import Array
-from tdn_ray.model.sentinels import FOREVER
+from tdn_ray.model.constants import FOREVER
 from tdn_ray.runs.session_state import Position
 
 # A shorter standstill gets every answer, so that its records count the same oracle calls.

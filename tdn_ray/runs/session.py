@@ -16,16 +16,13 @@ from tdn_ray.engines.launch import RayLaunch
 from tdn_ray.engines.starting import start_engine
 from tdn_ray.kernels.graph.ranking import SeedRanker
 from tdn_ray.kernels.graph.store import GraphStore
-from tdn_ray.model.answers import AnswerBlock, distinct_sets
-from tdn_ray.model.arrays import Array, return_free_memory
-from tdn_ray.model.drawing import Drawing
+from tdn_ray.model.answers import AnswerBlock, Drawing, distinct_sets
+from tdn_ray.model.arrays import Array
+from tdn_ray.model.constants import FOREVER
 from tdn_ray.model.interactions import NO_INTERACTIONS, Interactions, TimeScale
 from tdn_ray.model.labels import LabelColumn
 from tdn_ray.model.lifetimes import LifetimeRule
-from tdn_ray.model.notices import InputError
 from tdn_ray.model.pieces import ARRIVAL, Piece
-from tdn_ray.model.sentinels import FOREVER
-from tdn_ray.model.signals import Stopped
 from tdn_ray.runs.backlog import Backlog, LabelledPiece
 from tdn_ray.runs.expiries import arrivals_of
 from tdn_ray.runs.labels import LabelTable
@@ -35,6 +32,9 @@ from tdn_ray.runs.row_filter import RowFilter
 from tdn_ray.runs.schedule import Schedule, last_changes
 from tdn_ray.runs.session_state import Position, SessionState, nothing_taken, with_labels
 from tdn_ray.runs.steps import CompletedSteps, splitter_for
+from tdn_ray.system.machine import return_free_memory
+from tdn_ray.system.notices import InputError
+from tdn_ray.system.signals import Stopped
 
 _NO_STEPS = np.empty(0, np.int64)
 

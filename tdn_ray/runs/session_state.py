@@ -11,9 +11,9 @@ from tdn_ray.algorithms.settings import Settings
 from tdn_ray.algorithms.state import Nodes, renumbered
 from tdn_ray.engines.engine import BEGINNING, Snapshot
 from tdn_ray.kernels.graph.store import GraphSnapshot
+from tdn_ray.model.constants import NONE
 from tdn_ray.model.interactions import TimeScale
 from tdn_ray.model.labels import Label
-from tdn_ray.model.sentinels import NONE
 from tdn_ray.runs.labels import LabelTable
 
 _fraction = cache(Fraction)  # parsing one takes longer than a small step

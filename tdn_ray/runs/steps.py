@@ -9,10 +9,10 @@ import numpy as np
 from tdn_ray.algorithms.settings import Settings
 from tdn_ray.inputs.meaning.slices import TimeSlices
 from tdn_ray.model.arrays import Array
+from tdn_ray.model.constants import FOREVER
 from tdn_ray.model.interactions import Interactions, TimeScale, concatenate
-from tdn_ray.model.notices import InputError
-from tdn_ray.model.sentinels import FOREVER
 from tdn_ray.runs.session_state import Position
+from tdn_ray.system.notices import InputError
 
 
 class CompletedSteps(NamedTuple):

@@ -4,7 +4,7 @@ import pytest
 from support import reference
 from support.streams import hidden_chain, random_stream, settings_for, step_by_step
 
-from tdn_ray.model.thresholds import threshold_count
+from tdn_ray.algorithms.settings import threshold_count
 
 LONGEST = 12
 REFERENCES = {

@@ -10,8 +10,8 @@ from tdn_ray.algorithms.registry import ALGORITHMS
 from tdn_ray.algorithms.settings import Settings
 from tdn_ray.engines.engine import BEGINNING, algorithm_at
 from tdn_ray.kernels.graph.history_store import HistoryStore
+from tdn_ray.model.constants import NONE
 from tdn_ray.model.pieces import ARRIVAL, Piece
-from tdn_ray.model.sentinels import NONE
 
 SKIPPING = [name for name, traits in ALGORITHMS.items() if traits.skips_ahead]
 

@@ -8,13 +8,14 @@ import pytest
 
 from tdn_ray import SettingsError, Tracker
 from tdn_ray.algorithms.settings import Settings
-from tdn_ray.engines import advisor, cores
+from tdn_ray.engines import advisor
 from tdn_ray.engines.costs import Costs
 from tdn_ray.engines.execution import Execution
 from tdn_ray.engines.ray import load_check
 from tdn_ray.engines.ray.placement import PlacementChooser
 from tdn_ray.engines.workload import Workload
 from tdn_ray.model.pieces import ARRIVAL, Piece
+from tdn_ray.system import machine
 
 LIGHT_STEPS = Costs(following=0.3, answering=0.9, steps=50_000)
 HEAVY_STEPS = Costs(following=1.9, answering=0.1, steps=2)
@@ -129,10 +130,10 @@ def test_cores_in_a_container(tmp_path, monkeypatch, membership, files, expected
     }.items():
         (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
         (tmp_path / name).write_text(text + "\n")
-    monkeypatch.setattr(cores, "_MEMBERSHIPS", tmp_path / "cgroup")
-    monkeypatch.setattr(cores, "_CGROUPS", tmp_path)
-    monkeypatch.setattr(cores.os, "sched_getaffinity", lambda _: set(range(16)), raising=False)
-    assert cores.usable_cores() == expected
+    monkeypatch.setattr(machine, "_MEMBERSHIPS", tmp_path / "cgroup")
+    monkeypatch.setattr(machine, "_CGROUPS", tmp_path)
+    monkeypatch.setattr(machine.os, "sched_getaffinity", lambda _: set(range(16)), raising=False)
+    assert machine.usable_cores() == expected
 
 
 @pytest.mark.parametrize(
@@ -161,7 +162,7 @@ def test_memory_in_a_container(tmp_path, monkeypatch, membership, files):
     for name, text in {"cgroup": membership, **files}.items():
         (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
         (tmp_path / name).write_text(text.format(limit=900 << 20, used=500 << 20, cache=200 << 20))
-    monkeypatch.setattr(cores, "_MEMBERSHIPS", tmp_path / "cgroup")
-    monkeypatch.setattr(cores, "_CGROUPS", tmp_path)
+    monkeypatch.setattr(machine, "_MEMBERSHIPS", tmp_path / "cgroup")
+    monkeypatch.setattr(machine, "_CGROUPS", tmp_path)
     with pytest.raises(SettingsError, match=r"needs 3 actors .* there is memory for 2"):
         Tracker(workers=3)

@@ -10,7 +10,7 @@ import pytest
 from support import ROOT
 from support.command import COMMAND, tdn_ray, undisturbed
 
-from tdn_ray.model.cache_folder import cache_root
+from tdn_ray.system.folders import cache_root
 
 pytestmark = pytest.mark.failures
 # When the first process of a process namespace ends, Linux kills the rest, however stubborn.

@@ -3,10 +3,10 @@ import json
 import pytest
 from support.command import tdn_ray
 
-from tdn_ray.engines.cores import usable_cores
 from tdn_ray.engines.workload import Workload
 from tdn_ray.experiments.projection import LARGEST_ERROR, modelled_seconds, project
 from tdn_ray.experiments.scaling import Measurement, Timing
+from tdn_ray.system.machine import usable_cores
 
 
 def test_scale_measures_projects_and_plots(tmp_path):

@@ -5,7 +5,7 @@ import pytest
 
 from tdn_ray import SettingsError
 from tdn_ray.algorithms.settings import Settings
-from tdn_ray.model.sentinels import FOREVER
+from tdn_ray.model.constants import FOREVER
 
 DRAWS = 200_000
 

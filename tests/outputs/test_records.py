@@ -11,8 +11,8 @@ import numpy as np
 import pytest
 
 from tdn_ray.model.answers import AnswerBlock, distinct_sets
+from tdn_ray.model.constants import FOREVER
 from tdn_ray.model.pieces import blank_answers
-from tdn_ray.model.sentinels import FOREVER
 from tdn_ray.outputs.records import csv_lines, jsonl_lines
 
 LABELS = ["a", 7, 'say "hi", \\', "é😀", "it's $5", "=1+1", "x" * 999]

@@ -6,7 +6,7 @@ from tdn_ray.algorithms.algorithm import Algorithm
 from tdn_ray.algorithms.state import Nodes
 from tdn_ray.kernels.graph.piece_cursor import next_wanted_answer
 from tdn_ray.kernels.sieve.scoring import answer_with, list_nodes
-from tdn_ray.model.sentinels import NONE
+from tdn_ray.model.constants import NONE
 
 
 class Sticky(Algorithm):

@@ -37,7 +37,7 @@ from tdn_ray.kernels.rng import new_rng, reseed, uniform
 from tdn_ray.kernels.sieve.scoring import answer_with
 from tdn_ray.kernels.sieve.workspace import Workspace
 from tdn_ray.model.arrays import Array
-from tdn_ray.model.sentinels import FOREVER, NONE
+from tdn_ray.model.constants import FOREVER, NONE
 
 BETA = 32
 

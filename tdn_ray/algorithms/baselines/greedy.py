@@ -12,7 +12,7 @@ from tdn_ray.kernels.sieve.greedy import answer_greedily
 from tdn_ray.kernels.sieve.state import sieve_at
 from tdn_ray.kernels.sieve.workspace import Workspace
 from tdn_ray.model.arrays import Array
-from tdn_ray.model.sentinels import NONE
+from tdn_ray.model.constants import NONE
 
 
 @entry

@@ -9,12 +9,12 @@ from typing import NamedTuple
 import numpy as np
 
 from tdn_ray.kernels import heap
-from tdn_ray.kernels.bits import bit_length
 from tdn_ray.kernels.compiler.by_reference import by_reference
+from tdn_ray.kernels.compiler.intrinsics import bit_length
 from tdn_ray.kernels.compiler.jit import inline, kernel
 from tdn_ray.kernels.graph.adjacency import Graph
 from tdn_ray.model.arrays import Array, Record, fields, new_record
-from tdn_ray.model.sentinels import NONE
+from tdn_ray.model.constants import NONE
 
 _COUNTS = fields(edges=np.int64, firsts=np.int64)  # taken from the log so far, and in the heap
 

@@ -10,7 +10,7 @@ from tdn_ray.kernels.sieve.scoring import answer_with
 from tdn_ray.kernels.sieve.state import Scratch
 from tdn_ray.kernels.sieve.workspace import Workspace
 from tdn_ray.model.arrays import Record
-from tdn_ray.model.sentinels import NONE
+from tdn_ray.model.constants import NONE
 
 
 @entry

@@ -13,7 +13,7 @@ from tdn_ray.kernels.graph.piece_cursor import PieceCursor, next_wanted_answer
 from tdn_ray.kernels.rng import new_rng, reseed
 from tdn_ray.kernels.sieve.scoring import answer_with, keep_candidates, list_nodes
 from tdn_ray.model.arrays import Array
-from tdn_ray.model.sentinels import NONE
+from tdn_ray.model.constants import NONE
 
 EPSILON = 0.3  # as in the paper's experiments, whatever the sieves' epsilon is
 

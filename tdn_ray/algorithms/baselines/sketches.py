@@ -15,8 +15,8 @@ from tdn_ray.kernels.compiler.jit import entry, inline, kernel
 from tdn_ray.kernels.graph.adjacency import Graph, is_outlived
 from tdn_ray.kernels.rng import below, hashed_uniform, random_word
 from tdn_ray.model.arrays import Array, Record, fields, new_record
-from tdn_ray.model.notices import RunError
-from tdn_ray.model.sentinels import NONE
+from tdn_ray.model.constants import NONE
+from tdn_ray.system.notices import RunError
 
 _CERTAIN_FROM = 200  # interactions; the probability is then 1 to the last digit
 _PROBABILITIES = 2 / (1 + np.exp(-0.2 * np.arange(_CERTAIN_FROM + 1))) - 1

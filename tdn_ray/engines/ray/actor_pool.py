@@ -6,11 +6,11 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from tdn_ray.engines.capacity import check_fit
-from tdn_ray.engines.cores import usable_cores
 from tdn_ray.engines.ray.cluster import check_version, start_deadline
 from tdn_ray.engines.ray.protocol import SET_UP_TASKS, Task
 from tdn_ray.engines.ray.waiting import Heartbeat, results_of
 from tdn_ray.engines.workload import Workload
+from tdn_ray.system.machine import usable_cores
 
 if TYPE_CHECKING:
     from tdn_ray.engines.ray.calls import RayCalls

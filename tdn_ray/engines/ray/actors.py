@@ -12,8 +12,8 @@ from tdn_ray.engines.ray import cluster
 from tdn_ray.engines.ray.actor_pool import ActorBudget, ActorPool
 from tdn_ray.engines.ray.failures import LostError
 from tdn_ray.engines.ray.runtime import Connection
-from tdn_ray.model.notices import counted, log
-from tdn_ray.model.signals import Stopped
+from tdn_ray.system.notices import counted, log
+from tdn_ray.system.signals import Stopped
 
 if TYPE_CHECKING:
     from tdn_ray.engines.ray.calls import RayCalls

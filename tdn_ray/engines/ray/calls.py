@@ -14,7 +14,7 @@ from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 
 from tdn_ray.engines.ray.failures import LostError
 from tdn_ray.engines.ray.protocol import ClusterNode, Resources
-from tdn_ray.model.notices import TdnRayError
+from tdn_ray.system.notices import TdnRayError
 
 Method = TypeVar("Method", bound=Callable[..., Any])
 _HEARTBEAT = "heartbeat"  # a thread of its own, which runs while a kernel does

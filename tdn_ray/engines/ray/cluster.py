@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 from tdn_ray import __version__
 from tdn_ray.engines.ray.failures import LostError
 from tdn_ray.engines.ray.waiting import POLL_SECONDS, heed_stop, results_of
-from tdn_ray.model.notices import RunError, log
+from tdn_ray.system.notices import RunError, log
 
 if TYPE_CHECKING:
     from tdn_ray.engines.ray.calls import RayCalls

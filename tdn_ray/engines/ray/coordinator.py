@@ -15,7 +15,7 @@ from tdn_ray.engines.ray.actor_pool import ActorBudget, ActorPool, PooledActor
 from tdn_ray.engines.ray.calls import RayCalls
 from tdn_ray.engines.ray.histogram_router import HistogramRouter
 from tdn_ray.engines.ray.plan import ActorLayout, PieceResult
-from tdn_ray.model.arrays import return_free_memory
+from tdn_ray.system.machine import return_free_memory
 
 
 class Coordinator:

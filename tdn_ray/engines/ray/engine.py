@@ -34,11 +34,11 @@ from tdn_ray.engines.ray.waiting import heed_stop, results_of
 from tdn_ray.engines.workload import Workload
 from tdn_ray.kernels.graph.history_store import HistoryStore
 from tdn_ray.kernels.graph.store import GraphStore
+from tdn_ray.model.constants import NONE
 from tdn_ray.model.node_lists import NO_LISTS
-from tdn_ray.model.notices import RunError, TdnRayError, log
 from tdn_ray.model.pieces import Outcome, Piece
-from tdn_ray.model.sentinels import NONE
-from tdn_ray.model.signals import Stopped, stop_request
+from tdn_ray.system.notices import RunError, TdnRayError, log
+from tdn_ray.system.signals import Stopped, stop_request
 
 MOST_RESTARTS = 3  # in a row, with no piece collected in between
 _WARM_DEDICATED_ACTORS = 8

@@ -1,6 +1,6 @@
 """The ways in which Ray fails."""
 
-from tdn_ray.model.notices import RunError
+from tdn_ray.system.notices import RunError
 
 
 class LostError(Exception):

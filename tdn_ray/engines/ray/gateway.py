@@ -24,9 +24,9 @@ from tdn_ray.engines.ray.channel import Channel, Request, held_handle, kill_sess
 from tdn_ray.engines.ray.failures import LostError
 from tdn_ray.engines.ray.home import new_home, private_environment
 from tdn_ray.engines.ray.waiting import POLL_SECONDS, SILENT_SECONDS, heed_stop
-from tdn_ray.model.notices import RunError
-from tdn_ray.model.sentinels import NONE
-from tdn_ray.model.signals import Stopped, signals_deferred
+from tdn_ray.model.constants import NONE
+from tdn_ray.system.notices import RunError
+from tdn_ray.system.signals import Stopped, signals_deferred
 
 _ENDED = "Ray, which has ended"
 _START_SECONDS = 120

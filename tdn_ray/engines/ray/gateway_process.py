@@ -20,8 +20,8 @@ from tdn_ray.engines.ray.failures import LostError
 from tdn_ray.engines.ray.joining import join
 from tdn_ray.engines.ray.private import start_alone
 from tdn_ray.engines.ray.waiting import POLL_SECONDS
-from tdn_ray.model.notices import TdnRayError
-from tdn_ray.model.signals import STOP_SIGNALS
+from tdn_ray.system.notices import TdnRayError
+from tdn_ray.system.signals import STOP_SIGNALS
 
 
 class _GatewayCalls(RayCalls):

@@ -23,8 +23,8 @@ from tdn_ray.engines.ray.instance_host import Key
 from tdn_ray.kernels.graph.piece_cursor import new_cursor, play_until
 from tdn_ray.kernels.graph.store import GraphStore
 from tdn_ray.model.arrays import Array
+from tdn_ray.model.constants import NONE
 from tdn_ray.model.pieces import Outcome, Piece, merge
-from tdn_ray.model.sentinels import NONE
 
 
 class HistogramRouter:

@@ -10,8 +10,7 @@ from collections.abc import Iterator, Mapping
 from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 
-from tdn_ray.model.cache_folder import CACHE_VARIABLE, cache_root
-from tdn_ray.model.temporary import TemporaryFolder
+from tdn_ray.system.folders import CACHE_VARIABLE, TemporaryFolder, cache_root
 
 _PREFIX, _LOCK = "tdn-", "tdn-ray.lock"
 _LONGEST_TEMP_DIR = 35  # bytes; Ray puts Unix sockets under it, and their paths are short

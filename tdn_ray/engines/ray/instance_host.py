@@ -15,8 +15,8 @@ from tdn_ray.kernels.graph.piece_cursor import play_until
 from tdn_ray.kernels.graph.store import GraphStore
 from tdn_ray.kernels.sieve.grid import new_grid
 from tdn_ray.kernels.sieve.workspace import new_workspace, resize
+from tdn_ray.model.constants import FOREVER, NONE
 from tdn_ray.model.pieces import Outcome, Piece
-from tdn_ray.model.sentinels import FOREVER, NONE
 
 Key: TypeAlias = tuple[int, int]  # an instance's slot in the histogram, and a threshold shard
 

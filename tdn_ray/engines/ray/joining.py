@@ -9,7 +9,7 @@ import ray
 from ray._private import ray_constants
 
 from tdn_ray.engines.ray.job_config import IsolatedJob
-from tdn_ray.model.notices import RunError, SettingsError
+from tdn_ray.system.notices import RunError, SettingsError
 
 _REACH_SECONDS = 5
 

@@ -6,7 +6,7 @@ from tdn_ray.algorithms.registry import Instances
 from tdn_ray.algorithms.settings import Settings
 from tdn_ray.engines.execution import Execution
 from tdn_ray.engines.workload import Workload
-from tdn_ray.model.notices import log
+from tdn_ray.system.notices import log
 
 _AFTER_SECONDS = 3
 _AFTER_ROUNDS = 5  # of pieces in flight together, whose work is counted only once they are back

@@ -11,7 +11,7 @@ from ray.cluster_utils import Cluster
 
 from tdn_ray.engines.ray.home import new_home, private_environment, temp_dir
 from tdn_ray.engines.ray.private import starting_privately
-from tdn_ray.model.signals import signals_deferred
+from tdn_ray.system.signals import signals_deferred
 
 
 class LocalCluster(NamedTuple):

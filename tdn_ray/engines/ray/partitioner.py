@@ -24,8 +24,8 @@ from tdn_ray.engines.ray.plan import ActorLayout, Flight, PieceResult, Plan
 from tdn_ray.engines.ray.protocol import OutOfStepError
 from tdn_ray.kernels.graph.history_store import HistoryStore
 from tdn_ray.model.arrays import Array
+from tdn_ray.model.constants import FOREVER, NONE
 from tdn_ray.model.pieces import merge
-from tdn_ray.model.sentinels import FOREVER, NONE
 
 
 class _Sent(NamedTuple):

@@ -15,7 +15,7 @@ from ray._private import auto_init_hook, ray_constants
 from tdn_ray.engines.ray.home import temp_dir
 from tdn_ray.engines.ray.job_config import IsolatedJob
 from tdn_ray.engines.ray.launching import launching_from, without_helpers
-from tdn_ray.model.notices import RunError
+from tdn_ray.system.notices import RunError
 
 _OBJECT_STORE_BYTES_AN_ACTOR, _LEAST_ACTORS = 1 << 26, 8  # for pieces in flight, and outcomes
 

@@ -13,7 +13,7 @@ from unittest import mock
 
 from tdn_ray.engines.capacity import is_ray_running
 from tdn_ray.engines.ray.gateway import Gateway
-from tdn_ray.model.notices import RunError, SettingsError
+from tdn_ray.system.notices import RunError, SettingsError
 
 if TYPE_CHECKING:
     from tdn_ray.engines.ray.calls import RayCalls

@@ -12,7 +12,7 @@ from tdn_ray.engines.engine import Snapshot, algorithm_at, store_for
 from tdn_ray.engines.local import compile_kernels
 from tdn_ray.engines.ray.instance_host import InstanceHost, compile_host_kernels
 from tdn_ray.engines.ray.protocol import SET_UP_TASKS, Identity, OutOfStepError, Reply, Task
-from tdn_ray.model.arrays import return_free_memory
+from tdn_ray.system.machine import return_free_memory
 
 
 class ShardActor:

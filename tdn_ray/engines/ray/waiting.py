@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
 from tdn_ray.engines.ray.failures import LostError
-from tdn_ray.model.signals import Stopped, stop_request
+from tdn_ray.system.signals import Stopped, stop_request
 
 if TYPE_CHECKING:
     from tdn_ray.engines.ray.calls import RayCalls

@@ -15,7 +15,7 @@ from tdn_ray.inputs.bytes.arriving import followed_blocks, piped_blocks
 from tdn_ray.inputs.bytes.compression import DAMAGE, compression_of
 from tdn_ray.inputs.bytes.members import choose_member, likely_members
 from tdn_ray.inputs.bytes.prefix import FilePosition
-from tdn_ray.model.notices import InputError
+from tdn_ray.system.notices import InputError
 
 BLOCK_BYTES = 1 << 20
 _HEAD_BYTES, _MOST_WRAPPERS = 4096, 4

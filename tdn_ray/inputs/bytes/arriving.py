@@ -12,7 +12,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from tdn_ray.model.notices import InputError
+from tdn_ray.system.notices import InputError
 
 IDLE_SECONDS = 1
 POLL_SECONDS = 0.02

@@ -7,7 +7,7 @@ from typing import NamedTuple, NoReturn
 
 from tdn_ray.inputs.bad_rows import BadRows
 from tdn_ray.inputs.bytes.encodings import GUESS, NOT_WESTERN, detect_encoding
-from tdn_ray.model.notices import InputError
+from tdn_ray.system.notices import InputError
 
 LONGEST_LINE = 1_000_000
 _TOO_LONG = f"the line is over {LONGEST_LINE:,} characters long. Give one row to a line."

@@ -11,7 +11,7 @@ from typing import NamedTuple
 from tdn_ray.inputs.bytes.archives import BLOCK_BYTES, ByteSource
 from tdn_ray.inputs.bytes.arriving import is_at
 from tdn_ray.inputs.bytes.prefix import HEAD_BYTES, Prefix
-from tdn_ray.model.notices import InputError
+from tdn_ray.system.notices import InputError
 
 
 class FileStatus(NamedTuple):

@@ -4,7 +4,7 @@ import re
 from pathlib import PurePosixPath
 
 from tdn_ray.inputs.bad_rows import quoted
-from tdn_ray.model.notices import InputError, counted
+from tdn_ray.system.notices import InputError, counted
 
 _NOTES = re.compile(
     r"(?i)(?:read_?me|licen[cs]e|copying|changelog|citation|_success)(?:\..*)?"

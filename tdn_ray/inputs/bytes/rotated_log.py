@@ -20,7 +20,7 @@ from tdn_ray.inputs.bytes.log_parts import (
     status_of,
 )
 from tdn_ray.inputs.bytes.prefix import HEAD_BYTES, FilePosition, Prefix
-from tdn_ray.model.notices import InputError, log
+from tdn_ray.system.notices import InputError, log
 
 PATIENCE_SECONDS = 5  # for a rotation that is under way, before a fault is taken to be real
 _PARTING_SECONDS = 1  # a writer goes on with a renamed file until it is told of the new one

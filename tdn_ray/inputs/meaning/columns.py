@@ -10,8 +10,8 @@ from tdn_ray.inputs.meaning.conventions import conventions_of
 from tdn_ray.inputs.meaning.dates import looks_like_date
 from tdn_ray.inputs.options import ReadOptions
 from tdn_ray.inputs.table import Table
-from tdn_ray.model.notices import InputError
-from tdn_ray.model.sentinels import NONE
+from tdn_ray.model.constants import NONE
+from tdn_ray.system.notices import InputError
 
 
 class ColumnRoles(NamedTuple):

@@ -10,10 +10,10 @@ import pyarrow as pa
 from tdn_ray.inputs.meaning import dates
 from tdn_ray.inputs.meaning.vocabulary import is_number
 from tdn_ray.model.arrays import Array
+from tdn_ray.model.constants import FOREVER
 from tdn_ray.model.durations import Amount
 from tdn_ray.model.interactions import LEAST_EPOCH_SECONDS, Interactions, TimeScale
-from tdn_ray.model.notices import InputError, SettingsError, log
-from tdn_ray.model.sentinels import FOREVER
+from tdn_ray.system.notices import InputError, SettingsError, log
 
 
 class Instant(NamedTuple):

@@ -11,10 +11,10 @@ import pyarrow.compute as pc
 from tdn_ray.inputs.bad_rows import BadRows, quoted
 from tdn_ray.inputs.meaning.times import as_text
 from tdn_ray.inputs.table import Cells
+from tdn_ray.inputs.values import as_label
 from tdn_ray.model.arrays import Array
-from tdn_ray.model.edges import as_label
 from tdn_ray.model.labels import Label, LabelColumn
-from tdn_ray.model.notices import InputError
+from tdn_ray.system.notices import InputError
 
 LONGEST_LABEL = 10_000  # bytes
 

@@ -7,10 +7,10 @@ from fractions import Fraction
 import numpy as np
 
 from tdn_ray.model.arrays import Array
+from tdn_ray.model.constants import FOREVER
 from tdn_ray.model.durations import Amount
 from tdn_ray.model.interactions import Interactions, TimeScale, time_texts
-from tdn_ray.model.notices import InputError, log
-from tdn_ray.model.sentinels import FOREVER
+from tdn_ray.system.notices import InputError, log
 
 
 def running_peaks(times: Array, latest: float | None) -> Array:

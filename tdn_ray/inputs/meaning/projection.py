@@ -10,7 +10,7 @@ import numpy as np
 from tdn_ray.model.durations import Amount
 from tdn_ray.model.interactions import Interactions
 from tdn_ray.model.labels import Label, LabelColumn
-from tdn_ray.model.notices import log
+from tdn_ray.system.notices import log
 
 
 class Projection:

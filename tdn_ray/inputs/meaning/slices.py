@@ -6,10 +6,10 @@ import numpy as np
 
 from tdn_ray.inputs.meaning.instants import parse_instant
 from tdn_ray.model.arrays import Array
+from tdn_ray.model.constants import FOREVER
 from tdn_ray.model.durations import Amount
 from tdn_ray.model.interactions import TimeScale
-from tdn_ray.model.notices import InputError
-from tdn_ray.model.sentinels import FOREVER
+from tdn_ray.system.notices import InputError
 
 
 class TimeSlices:

@@ -9,7 +9,7 @@ import numpy as np
 
 from tdn_ray.inputs.table import PIECE_ROWS, bulk_of, label_bytes, rows_within
 from tdn_ray.model.interactions import Interactions, in_time_order
-from tdn_ray.model.notices import RunError
+from tdn_ray.system.notices import RunError
 
 RUN_ROWS = 500_000
 _BLOCK_ROWS = 2048  # a merge holds one block of each run

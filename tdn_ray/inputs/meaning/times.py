@@ -14,9 +14,9 @@ from tdn_ray.inputs.meaning.vocabulary import NUMBER, is_clock, mostly
 from tdn_ray.inputs.options import ReadOptions
 from tdn_ray.inputs.table import Cells
 from tdn_ray.model.arrays import Array
+from tdn_ray.model.constants import FOREVER
 from tdn_ray.model.durations import SECONDS_IN
 from tdn_ray.model.interactions import DATES, TimeScale
-from tdn_ray.model.sentinels import FOREVER
 
 # A count since 1970 is taken to be in the unit that puts it between 1973 and 2191.
 _LEAST_COUNT = {"s": 1e8, "ms": 1e11, "us": 1e14, "ns": 1e17}

@@ -18,7 +18,7 @@ from tdn_ray.inputs.options import DELIMITERS, WHITESPACE
 from tdn_ray.inputs.table import Table, TablePiece
 from tdn_ray.inputs.tables.layout import COMMENT, DOUBLE_COLON, Layout, split_line
 from tdn_ray.model.arrays import Array
-from tdn_ray.model.notices import counted
+from tdn_ray.system.notices import counted
 
 _SWALLOWED = "a stray quote has made one label of several rows. Double it, in a quoted field."
 _UNCLOSED = "a quote opens and is never closed. Close it, or double it inside a quoted field."

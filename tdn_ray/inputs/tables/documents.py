@@ -10,7 +10,7 @@ from tdn_ray.inputs.bytes.archives import ByteSource
 from tdn_ray.inputs.bytes.members import choose_member
 from tdn_ray.inputs.table import Table
 from tdn_ray.inputs.tables.objects import JSON, ObjectRows, numbered
-from tdn_ray.model.notices import InputError
+from tdn_ray.system.notices import InputError
 
 _ROWS_A_BLOCK = 10_000
 

@@ -11,7 +11,7 @@ import pyarrow as pa
 
 from tdn_ray.inputs.bytes.archives import ByteSource
 from tdn_ray.inputs.table import PIECE_ROWS, SAMPLE_ROWS, Cells, Table, TablePiece, rows_within
-from tdn_ray.model.notices import InputError
+from tdn_ray.system.notices import InputError
 
 # pandas stores a period as a count since 1970. These are numpy's units for its frequencies.
 _PERIOD_UNITS = {"Y-DEC": "Y", "A-DEC": "Y", "M": "M", "D": "D", "h": "h", "min": "m", "s": "s"}

@@ -10,7 +10,7 @@ from tdn_ray.inputs.bytes.archives import ByteSource
 from tdn_ray.inputs.meaning.conventions import times_in_set
 from tdn_ray.inputs.table import Table
 from tdn_ray.inputs.tables.objects import ObjectRows, numbered
-from tdn_ray.model.notices import InputError
+from tdn_ray.system.notices import InputError
 
 
 def graph_table(source: ByteSource, name: str, bad_rows: BadRows) -> Table:

@@ -15,7 +15,7 @@ from tdn_ray.inputs.meaning.vocabulary import (
     mostly,
 )
 from tdn_ray.inputs.options import DELIMITERS, WHITESPACE, ReadOptions
-from tdn_ray.model.notices import InputError
+from tdn_ray.system.notices import InputError
 
 _MOST_TITLE_LINES = 30
 # A mark that stands apart begins a comment. One that is joined to a word may be a hashtag.

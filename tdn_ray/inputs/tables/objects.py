@@ -15,7 +15,7 @@ from tdn_ray.inputs.bytes.decoding import Lines
 from tdn_ray.inputs.meaning.vocabulary import mostly
 from tdn_ray.inputs.options import ReadOptions
 from tdn_ray.inputs.table import PIECE_ROWS, SAMPLE_ROWS, Table, TablePiece
-from tdn_ray.model.notices import InputError
+from tdn_ray.system.notices import InputError
 
 Numbered: TypeAlias = list[tuple[int, Any]]  # rows with their places; none means idle
 

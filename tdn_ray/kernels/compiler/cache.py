@@ -11,8 +11,8 @@ import llvmlite.binding
 import numba
 from numba.core import caching, codegen
 
-from tdn_ray.model.cache_folder import CACHE_VARIABLE, cache_root
-from tdn_ray.model.notices import log
+from tdn_ray.system.folders import CACHE_VARIABLE, cache_root
+from tdn_ray.system.notices import log
 
 _PACKAGE = Path(__file__).parents[2]
 

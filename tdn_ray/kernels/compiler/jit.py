@@ -12,7 +12,7 @@ from numba.core import event, types
 from numba.core.registry import CPUDispatcher
 
 from tdn_ray.kernels.compiler.cache import KernelCache
-from tdn_ray.model.notices import log
+from tdn_ray.system.notices import log
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -65,7 +65,7 @@ _PURPOSES = {
     "tdn_ray.kernels.graph.ranking": "rank the seeds",
     "tdn_ray.kernels.graph.search": "measure a node's reach",
     "tdn_ray.kernels.sieve.core": "find the live graph's core",
-    "tdn_ray.outputs": "write records",
+    "tdn_ray.kernels.record_text": "write records",
     "tdn_ray.": "keep the live graph",
 }
 

@@ -8,7 +8,7 @@ from tdn_ray.kernels import heap
 from tdn_ray.kernels.compiler.by_reference import by_reference
 from tdn_ray.kernels.compiler.jit import entry, inline, kernel
 from tdn_ray.model.arrays import Array, Record, fields
-from tdn_ray.model.sentinels import NONE
+from tdn_ray.model.constants import NONE
 
 EDGE = fields(
     born=np.int64,

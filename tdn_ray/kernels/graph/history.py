@@ -11,7 +11,7 @@ from tdn_ray.kernels.compiler.by_reference import by_reference
 from tdn_ray.kernels.compiler.jit import entry, inline
 from tdn_ray.kernels.graph.adjacency import GraphUpdater, add_edge, join, pair_cell, tick
 from tdn_ray.model.arrays import Array, Record, fields
-from tdn_ray.model.sentinels import NONE
+from tdn_ray.model.constants import NONE
 
 RANKED_EDGE = fields(
     born=np.int64,

@@ -6,7 +6,6 @@ from typing import NamedTuple
 import numpy as np
 
 from tdn_ray.kernels.graph.adjacency import new_pair_table
-from tdn_ray.kernels.graph.attributes import AttributeTable
 from tdn_ray.kernels.graph.history import (
     HISTORY_COUNTS,
     LIFE,
@@ -16,10 +15,10 @@ from tdn_ray.kernels.graph.history import (
     index_pairs,
     record,
 )
-from tdn_ray.kernels.graph.store import BURST, LEAST_ROOM, CatchUp, GraphSnapshot
+from tdn_ray.kernels.graph.store import BURST, LEAST_ROOM, AttributeTable, CatchUp, GraphSnapshot
 from tdn_ray.model.arrays import Array, grown, new_record
+from tdn_ray.model.constants import NONE
 from tdn_ray.model.pieces import ARRIVAL, Piece, label_count
-from tdn_ray.model.sentinels import NONE
 
 _SCANS_A_PIECE, _SCANS_AN_ARRIVAL = 1 << 15, 8  # of edges, to count the live ones
 

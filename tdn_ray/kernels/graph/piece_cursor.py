@@ -8,8 +8,8 @@ from tdn_ray.kernels.compiler.by_reference import by_reference
 from tdn_ray.kernels.compiler.jit import entry, inline, macro
 from tdn_ray.kernels.graph.adjacency import GraphUpdater, add_edge, join, tick
 from tdn_ray.model.arrays import Array, Record, fields, new_record
+from tdn_ray.model.constants import FOREVER, NONE
 from tdn_ray.model.pieces import Piece, blank_answers
-from tdn_ray.model.sentinels import FOREVER, NONE
 
 UPCOMING = fields(arrival=np.int64, answer=np.int64, open=np.bool_)
 

@@ -5,7 +5,7 @@ import numpy as np
 from tdn_ray.kernels.graph.search import audience, new_search, search_from
 from tdn_ray.kernels.graph.store import GraphStore
 from tdn_ray.model.arrays import Array
-from tdn_ray.model.sentinels import NONE
+from tdn_ray.model.constants import NONE
 
 
 class GraphQueries:

@@ -10,8 +10,8 @@ from tdn_ray.kernels.graph.search import Search, audience, new_search, new_stamp
 from tdn_ray.kernels.graph.store import GraphStore
 from tdn_ray.model.answers import RANKED
 from tdn_ray.model.arrays import Array
+from tdn_ray.model.constants import NONE
 from tdn_ray.model.pieces import Outcome, Piece
-from tdn_ray.model.sentinels import NONE
 
 
 def rank_seeds(store: GraphStore, seeds: Array) -> Array:

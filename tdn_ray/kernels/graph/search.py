@@ -9,7 +9,7 @@ from tdn_ray.kernels.compiler.by_reference import by_reference
 from tdn_ray.kernels.compiler.jit import entry, inline
 from tdn_ray.kernels.graph.adjacency import Graph, is_outlived
 from tdn_ray.model.arrays import Array, Record, fields, new_record
-from tdn_ray.model.sentinels import NONE
+from tdn_ray.model.constants import NONE
 
 SIGHTING = fields(
     stamp=np.int64,  # of the last search that found it

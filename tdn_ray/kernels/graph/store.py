@@ -16,23 +16,39 @@ from tdn_ray.kernels.graph.adjacency import (
     load,
     new_pair_table,
 )
-from tdn_ray.kernels.graph.attributes import AttributeTable
 from tdn_ray.kernels.graph.history import jump
-from tdn_ray.model.arrays import (
-    Array,
-    grown,
-    moved,
-    new_record,
-    return_free_memory,
-    zeros_on_own_pages,
-)
+from tdn_ray.model.arrays import Array, grown, moved, new_record, zeros_on_own_pages
+from tdn_ray.model.constants import NONE
 from tdn_ray.model.pieces import ARRIVAL, NO_ATTRIBUTES, label_count
-from tdn_ray.model.sentinels import NONE
+from tdn_ray.system.machine import return_free_memory
 
 LEAST_ROOM = 1024
 _USUAL_PIECE = 1 << 15  # edges; the changing size of pieces is no burst
 _LARGE_LOG = 1 << 18  # edges
 BURST = 8  # times the usual size
+
+
+class AttributeTable:
+    """Nodes' weights, and whether they may be seeds. Under the plain measure it stays empty.
+
+    Attributes travel with the edges that need them. An id passes to another label only after its
+    last edge has expired, so a piece's attributes can be taken in before any of it is played.
+    """
+
+    def __init__(self) -> None:
+        self.by_label, self.heaviest = NO_ATTRIBUTES, 1
+
+    def update(self, attributes: Array) -> None:
+        if len(attributes):
+            if (needed := int(attributes["label"].max()) + 1) > len(self.by_label):
+                self.by_label = grown(self.by_label, 2 * needed)
+            self.by_label[attributes["label"]] = attributes
+            self.heaviest = max(self.heaviest, int(attributes["weight"].max()))
+
+    def of(self, *labels: Array) -> Array:
+        if not len(self.by_label):
+            return NO_ATTRIBUTES
+        return self.by_label[np.concatenate(labels)]
 
 
 class GraphSnapshot(NamedTuple):

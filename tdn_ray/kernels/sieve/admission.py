@@ -1,7 +1,7 @@
 """Filtering nodes by thresholds: the heart of SieveADN, for all of a shard's sets at once."""
 
 from tdn_ray.kernels import heap
-from tdn_ray.kernels.bits import lowest_bit
+from tdn_ray.kernels.compiler.intrinsics import lowest_bit
 from tdn_ray.kernels.compiler.jit import inline, kernel
 from tdn_ray.kernels.graph.adjacency import Graph
 from tdn_ray.kernels.sieve.affected import gather_affected
@@ -19,7 +19,7 @@ from tdn_ray.kernels.sieve.state import (
     through_pivot,
 )
 from tdn_ray.model.arrays import Array
-from tdn_ray.model.sentinels import FOREVER, NONE
+from tdn_ray.model.constants import FOREVER, NONE
 
 _FEW = 4  # nodes, which are sooner checked against each threshold than against the least
 

@@ -1,6 +1,6 @@
 """Finding the nodes whose gains new edges may have raised."""
 
-from tdn_ray.kernels.bits import bit_count, lowest_bit
+from tdn_ray.kernels.compiler.intrinsics import bit_count, lowest_bit
 from tdn_ray.kernels.compiler.jit import inline
 from tdn_ray.kernels.graph.adjacency import Graph
 from tdn_ray.kernels.graph.views import in_view
@@ -8,7 +8,7 @@ from tdn_ray.kernels.sieve.hubs import enlist_beyond_hubs, is_hub
 from tdn_ray.kernels.sieve.reach import first_distance_end, view_of
 from tdn_ray.kernels.sieve.state import Scratch, Sieve, in_layer
 from tdn_ray.model.arrays import Array
-from tdn_ray.model.sentinels import NONE
+from tdn_ray.model.constants import NONE
 
 
 @inline

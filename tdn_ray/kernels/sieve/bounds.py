@@ -25,7 +25,7 @@ from tdn_ray.kernels.sieve.state import (
     spread_bound,
 )
 from tdn_ray.model.arrays import Array
-from tdn_ray.model.sentinels import FOREVER, MOST_SPREAD, NONE
+from tdn_ray.model.constants import FOREVER, MOST_SPREAD, NONE
 
 _EFFORT_PER_PIVOT = 4  # in visits for each edge that choosing one looks at
 _SHORT_WALK = 8  # nodes; a pivot could not make it cheaper

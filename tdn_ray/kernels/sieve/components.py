@@ -9,7 +9,7 @@ from tdn_ray.kernels.graph.views import list_links, listing_cost
 from tdn_ray.kernels.sieve.reach import new_stamp
 from tdn_ray.kernels.sieve.state import Scratch
 from tdn_ray.model.arrays import Array, Record
-from tdn_ray.model.sentinels import NONE
+from tdn_ray.model.constants import NONE
 
 
 @kernel

@@ -6,7 +6,7 @@ from tdn_ray.kernels.graph.store import GraphStore
 from tdn_ray.kernels.sieve.components import find_components
 from tdn_ray.kernels.sieve.state import HEAD, Scratch, new_scratch
 from tdn_ray.model.arrays import Array, Record, new_record
-from tdn_ray.model.sentinels import FOREVER
+from tdn_ray.model.constants import FOREVER
 
 
 def core_of(store: GraphStore, scratch: Scratch | None) -> Array:

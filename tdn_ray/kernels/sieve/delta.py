@@ -31,7 +31,7 @@ from tdn_ray.kernels.sieve.state import (
     through_pivot,
 )
 from tdn_ray.model.arrays import Array
-from tdn_ray.model.sentinels import FOREVER, NONE
+from tdn_ray.model.constants import FOREVER, NONE
 
 _bit_of = inline(bit_of)
 

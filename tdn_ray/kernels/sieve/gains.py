@@ -4,12 +4,12 @@ Many candidates may lead into the same large part of the view. None of them gain
 the one that was measured did, so most can be refused after a short traversal.
 """
 
-from tdn_ray.kernels.bits import lowest_bit
+from tdn_ray.kernels.compiler.intrinsics import lowest_bit
 from tdn_ray.kernels.compiler.jit import inline
 from tdn_ray.kernels.graph.adjacency import Graph
 from tdn_ray.kernels.sieve.reach import known_spread, measure_gains, measure_gains_short_of
 from tdn_ray.kernels.sieve.state import Scratch, Sieve
-from tdn_ray.model.sentinels import NONE
+from tdn_ray.model.constants import NONE
 
 LEAST_REMEMBERED = 32  # nodes visited
 

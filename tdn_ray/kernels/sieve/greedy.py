@@ -11,7 +11,7 @@ from tdn_ray.kernels.sieve.reach import measure_gains
 from tdn_ray.kernels.sieve.rows import clear
 from tdn_ray.kernels.sieve.state import ABOVE, BELOW, PIVOT, Scratch, Sieve, open_set, spread_bound
 from tdn_ray.model.arrays import Array
-from tdn_ray.model.sentinels import FOREVER
+from tdn_ray.model.constants import FOREVER
 
 GREEDY = 0  # the bit of greedy's set
 

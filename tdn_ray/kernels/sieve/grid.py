@@ -7,8 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tdn_ray.model.arrays import Array
-from tdn_ray.model.sentinels import FOREVER, MOST_SPREAD
-from tdn_ray.model.thresholds import SETS_PER_SHARD
+from tdn_ray.model.constants import FOREVER, MOST_SPREAD, SETS_PER_SHARD
 
 
 class Grid(NamedTuple):

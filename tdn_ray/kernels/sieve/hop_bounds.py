@@ -10,7 +10,7 @@ from tdn_ray.kernels.graph.views import in_view, is_listed_within, list_links, l
 from tdn_ray.kernels.sieve.reach import new_stamp, view_of
 from tdn_ray.kernels.sieve.state import Scratch, Sieve, edit, in_layer
 from tdn_ray.model.arrays import Array
-from tdn_ray.model.sentinels import NONE
+from tdn_ray.model.constants import NONE
 
 _MOST_EFFORT = 12  # in visits for each edge of the view, beyond which starting afresh is cheaper
 

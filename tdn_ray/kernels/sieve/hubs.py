@@ -8,7 +8,7 @@ allow for the credit of a hub BELOW it, since the pivot's spread is kept exactly
 There is no credit under a hop limit.
 """
 
-from tdn_ray.kernels.bits import lowest_bit
+from tdn_ray.kernels.compiler.intrinsics import lowest_bit
 from tdn_ray.kernels.compiler.jit import inline, kernel
 from tdn_ray.kernels.graph.adjacency import Graph
 from tdn_ray.kernels.graph.views import in_view
@@ -29,7 +29,7 @@ from tdn_ray.kernels.sieve.state import (
     through_pivot,
 )
 from tdn_ray.model.arrays import Array
-from tdn_ray.model.sentinels import FOREVER, MOST_SPREAD, NONE
+from tdn_ray.model.constants import FOREVER, MOST_SPREAD, NONE
 
 LEAST_HUB_DEGREE = 128  # live edges into it
 

@@ -1,11 +1,11 @@
 """Answering from a sieve: its best set, and a bound on the optimum."""
 
-from tdn_ray.kernels.bits import lowest_bit
+from tdn_ray.kernels.compiler.intrinsics import lowest_bit
 from tdn_ray.kernels.compiler.jit import inline, kernel
 from tdn_ray.kernels.graph.adjacency import Graph
 from tdn_ray.kernels.graph.piece_cursor import PieceCursor
 from tdn_ray.kernels.sieve.state import Sieve
-from tdn_ray.model.sentinels import NONE
+from tdn_ray.model.constants import NONE
 
 
 @inline

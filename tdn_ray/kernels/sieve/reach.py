@@ -3,7 +3,7 @@
 They go breadth first, so that under a hop limit each node is met first with the most hops to spare.
 """
 
-from tdn_ray.kernels.bits import lowest_bit
+from tdn_ray.kernels.compiler.intrinsics import lowest_bit
 from tdn_ray.kernels.compiler.jit import inline, kernel
 from tdn_ray.kernels.graph.adjacency import Graph
 from tdn_ray.kernels.graph.views import earliest_birth, in_view
@@ -18,8 +18,7 @@ from tdn_ray.kernels.sieve.state import (
     spread_bound,
 )
 from tdn_ray.model.arrays import Array, Record
-from tdn_ray.model.sentinels import NONE
-from tdn_ray.model.thresholds import SETS_PER_SHARD
+from tdn_ray.model.constants import NONE, SETS_PER_SHARD
 
 
 @inline

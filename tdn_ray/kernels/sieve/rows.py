@@ -1,12 +1,11 @@
 """Clearing and copying whole sieves, at a cost that follows their views and not the live graph."""
 
-from tdn_ray.kernels.bits import lowest_bit
+from tdn_ray.kernels.compiler.intrinsics import copy_items, lowest_bit
 from tdn_ray.kernels.compiler.jit import inline, kernel
-from tdn_ray.kernels.compiler.memory_copy import copy_items
 from tdn_ray.kernels.graph.adjacency import Graph
 from tdn_ray.kernels.sieve.state import BELOW, PIVOT, Pool, Scratch, Sieve, edit, in_layer, sieve_at
 from tdn_ray.model.arrays import Array
-from tdn_ray.model.sentinels import FOREVER, NONE
+from tdn_ray.model.constants import FOREVER, NONE
 
 
 @inline

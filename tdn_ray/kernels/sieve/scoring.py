@@ -9,7 +9,7 @@ from tdn_ray.kernels.sieve.reach import new_stamp
 from tdn_ray.kernels.sieve.state import Scratch, begin_undoable, open_set, sieve_at, undo
 from tdn_ray.kernels.sieve.workspace import Workspace
 from tdn_ray.model.arrays import Array
-from tdn_ray.model.sentinels import FOREVER
+from tdn_ray.model.constants import FOREVER
 
 
 @entry

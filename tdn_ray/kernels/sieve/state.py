@@ -9,7 +9,7 @@ from tdn_ray.kernels.compiler.jit import inline, macro
 from tdn_ray.kernels.graph.adjacency import Graph
 from tdn_ray.kernels.heap import ENTRY
 from tdn_ray.model.arrays import Array, Record, fields, new_record, zeros_on_small_pages
-from tdn_ray.model.thresholds import SETS_PER_SHARD
+from tdn_ray.model.constants import SETS_PER_SHARD
 
 # Bit j of a node's `cover` says that set j reaches it. The bits above the sets' have other uses.
 PIVOT = SETS_PER_SHARD  # a set of one well-connected node, there only to bound spreads

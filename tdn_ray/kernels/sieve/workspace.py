@@ -13,7 +13,7 @@ from tdn_ray.kernels.sieve.state import (
     new_pool,
     new_scratch,
 )
-from tdn_ray.model.sentinels import FOREVER
+from tdn_ray.model.constants import FOREVER
 
 
 @by_reference

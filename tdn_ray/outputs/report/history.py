@@ -11,8 +11,8 @@ import numpy as np
 from tdn_ray.inputs.meaning.times import epoch_tick
 from tdn_ray.model.answers import AnswerBlock
 from tdn_ray.model.arrays import Array
+from tdn_ray.model.constants import FOREVER
 from tdn_ray.model.labels import Label
-from tdn_ray.model.sentinels import FOREVER
 
 
 class OwnFigures(NamedTuple):

@@ -9,12 +9,12 @@ from pathlib import Path
 from string import Template
 
 from tdn_ray.algorithms.settings import Settings
-from tdn_ray.model.drawing import Drawing
-from tdn_ray.model.notices import counted, log
+from tdn_ray.model.answers import Drawing
 from tdn_ray.outputs.files import open_for_writing, writing_to
 from tdn_ray.outputs.report.history import History
 from tdn_ray.outputs.report.page_data import drawings_data, page_data
 from tdn_ray.outputs.text_safety import printable
+from tdn_ray.system.notices import counted, log
 
 _MOST_BYTES = 5_900_000
 _SLICES = (1500, 700, 300, 100, 30)  # many seeds with long labels leave room for fewer moments

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from tdn_ray.model.answers import Drawing
 from tdn_ray.model.arrays import Array
-from tdn_ray.model.drawing import Drawing
 from tdn_ray.outputs.report.history import History
 from tdn_ray.outputs.text_safety import printable
 

@@ -10,8 +10,8 @@ from pathlib import Path
 from typing import IO, Any
 
 from tdn_ray.inputs.bytes.archives import ByteSource
-from tdn_ray.model.notices import InputError
 from tdn_ray.outputs.report.history import History, HistoryBuilder, OwnFigures
+from tdn_ray.system.notices import InputError
 
 Records = Iterator[tuple[str, Any]]  # each with its place in the file
 

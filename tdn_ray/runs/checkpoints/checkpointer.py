@@ -9,7 +9,6 @@ from tdn_ray.algorithms.settings import Settings
 from tdn_ray.inputs.meaning.times import TimeFindings
 from tdn_ray.inputs.reader import Reader, ReaderState
 from tdn_ray.model.interactions import Interactions
-from tdn_ray.model.notices import InputError, SettingsError, log
 from tdn_ray.outputs.writer import AnswerWriter
 from tdn_ray.runs.checkpoints import refusals
 from tdn_ray.runs.checkpoints.file import CheckpointFile
@@ -19,6 +18,7 @@ from tdn_ray.runs.checkpoints.resume_point import ResumePoint, decode_times
 from tdn_ray.runs.row_filter import RowFilter
 from tdn_ray.runs.session import Session
 from tdn_ray.runs.session_state import Position
+from tdn_ray.system.notices import InputError, SettingsError, log
 
 _ADDED_OPTIONS = {"per_seed": False, "split_output": None}  # as a run had them before they existed
 

@@ -6,7 +6,7 @@ from tdn_ray.inputs.meaning.late import running_peaks
 from tdn_ray.inputs.meaning.leaps import leap_cause
 from tdn_ray.inputs.reader import Reader
 from tdn_ray.model.interactions import NO_TIME_COLUMN, Interactions, in_time_order
-from tdn_ray.model.notices import InputError
+from tdn_ray.system.notices import InputError
 
 
 class Continuation:

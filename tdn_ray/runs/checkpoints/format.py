@@ -14,9 +14,9 @@ from tdn_ray.kernels.graph.store import GraphSnapshot
 from tdn_ray.model.interactions import Interactions, TimeScale
 from tdn_ray.model.labels import LabelColumn
 from tdn_ray.model.node_lists import NodeLists
-from tdn_ray.model.notices import InputError, RunError
 from tdn_ray.model.pieces import ARRIVAL
 from tdn_ray.runs.session_state import Position, SessionState
+from tdn_ray.system.notices import InputError, RunError
 
 VERSION = 2
 MOST_BYTES = 2**32 - 1  # of the body: msgpack has no longer string of bytes

@@ -7,10 +7,10 @@ from typing import Any
 from tdn_ray.engines.capacity import check_machine
 from tdn_ray.engines.execution import Execution
 from tdn_ray.model.interactions import NO_INTERACTIONS
-from tdn_ray.model.notices import InputError, log
 from tdn_ray.runs.checkpoints.file import CheckpointFile
 from tdn_ray.runs.checkpoints.format import decode_rows
 from tdn_ray.runs.session import Session
+from tdn_ray.system.notices import InputError, log
 
 
 def load_session(path: Path, execution: Execution) -> tuple[Session, dict[str, Any] | None]:

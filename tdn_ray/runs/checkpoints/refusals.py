@@ -6,9 +6,9 @@ from typing import Any
 from tdn_ray.algorithms.settings import Settings
 from tdn_ray.inputs.reader import Reader
 from tdn_ray.model.interactions import NO_TIME_COLUMN, Interactions
-from tdn_ray.model.notices import InputError, SettingsError
 from tdn_ray.runs.row_filter import RowFilter
 from tdn_ray.runs.session_state import SessionState
+from tdn_ray.system.notices import InputError, SettingsError
 
 
 def check_same_options(then: dict[str, Any], now: dict[str, Any], path: Path) -> None:

@@ -7,8 +7,8 @@ from prometheus_client import CollectorRegistry, ProcessCollector, start_http_se
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
-from tdn_ray.model.notices import SettingsError, log
 from tdn_ray.runs.health.status import Status
+from tdn_ray.system.notices import SettingsError, log
 
 _COUNTERS = {
     "rows_read": "Rows read from the input, whether or not they were used.",

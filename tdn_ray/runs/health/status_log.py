@@ -6,8 +6,8 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from datetime import UTC, datetime
 
-from tdn_ray.model.notices import counted, log
 from tdn_ray.runs.health.status import Status
+from tdn_ray.system.notices import counted, log
 
 INTERVAL_SECONDS = 60
 

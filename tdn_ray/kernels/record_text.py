@@ -5,11 +5,11 @@ from typing import NamedTuple
 import numpy as np
 
 from tdn_ray.kernels.compiler.by_reference import by_reference
+from tdn_ray.kernels.compiler.intrinsics import copy_items
 from tdn_ray.kernels.compiler.jit import entry, inline
-from tdn_ray.kernels.compiler.memory_copy import copy_items
 from tdn_ray.model.arrays import Array
 from tdn_ray.model.byte_strings import ByteStrings
-from tdn_ray.model.sentinels import FOREVER, NONE
+from tdn_ray.model.constants import FOREVER, NONE
 
 # Places in `punctuation`. The text before each field comes first, in the order of the fields.
 _LINE_END, _MISSING, _BETWEEN_SEEDS = 8, 9, 10

@@ -1,14 +1,31 @@
-"""Where compiled kernels are kept. Finding that out needs no numba."""
+"""Folders of our own: temporary ones, and the cache of compiled kernels."""
 
 import os
+import shutil
 import tempfile
+import weakref
 from functools import cache
 from pathlib import Path
 
-from tdn_ray.model.notices import log
-from tdn_ray.model.temporary import TemporaryFolder
+from tdn_ray.system.notices import log
 
 CACHE_VARIABLE = "TDN_RAY_CACHE"
+
+
+class TemporaryFolder:
+    """A folder that only this user can open. Only the process that made it removes it.
+
+    The standard library's would be removed by the first forked child to exit.
+    """
+
+    def __init__(self, prefix: str, parent: str | None = None) -> None:
+        self.path = Path(tempfile.mkdtemp(prefix=prefix, dir=parent))
+        self.close = weakref.finalize(self, _remove, self.path, os.getpid())
+
+
+def _remove(path: Path, owner: int) -> None:
+    if os.getpid() == owner:
+        shutil.rmtree(path, ignore_errors=True)
 
 
 @cache

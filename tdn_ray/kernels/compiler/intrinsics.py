@@ -1,9 +1,29 @@
-"""`memcpy` for kernels. numba's own slice assignment needs to allocate, and its loops are slow."""
+"""Operations that numba lacks: on the bits of a word, and copying memory."""
 
 from typing import Any
 
 from numba.core import cgutils, types
+from numba.cpython.unsafe.numbers import leading_zeros, trailing_zeros
 from numba.extending import intrinsic
+
+from tdn_ray.kernels.compiler.jit import inline
+
+
+@inline
+def lowest_bit(word: int) -> int:
+    return trailing_zeros(word)
+
+
+@inline
+def bit_length(word: int) -> int:
+    return 64 - leading_zeros(word)
+
+
+def _population_count(_context: Any, word: Any) -> Any:
+    return types.int64(word), lambda _context, builder, _signature, words: builder.ctpop(words[0])
+
+
+bit_count = intrinsic(_population_count)
 
 
 def _copy_items(_context: Any, target: Any, _at: Any, source: Any, _first: Any, _count: Any) -> Any:

@@ -1,0 +1,1 @@
+"""What the operating system gives and takes: signals, files, memory, cores and the log."""
