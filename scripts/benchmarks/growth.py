@@ -26,7 +26,7 @@ def steady_state(algorithm: str, live: int, k: int) -> str:
     """
     settings = Settings(k=k, algorithm=algorithm, lifetime=f"geometric:{1 / live}", step=1)
     session, steps = Session(settings, Execution()), 0
-    stream = synthetic_stream(live + 10**7, nodes=5 * live, tenure=20 * live, seed=0)
+    stream = synthetic_stream(live + 10**7, nodes=5 * live, tenure=20 * live, random_seed=0)
     timed = (replace(rows, time=np.maximum(rows.time, live)) for rows in stream)
     blocks = session.follow(timed, every=1)
     next(blocks)

@@ -52,7 +52,7 @@ def write_case(case: Case, data: Path, path: Path) -> tuple[int, dict[int, nx.Di
     if case.file:
         rows = read_whole(data / case.file, case.preset)[: case.limit]
     else:
-        rows = concatenate(synthetic_stream(case.limit or 0, 5_000, 20_000, seed=0))
+        rows = concatenate(synthetic_stream(case.limit or 0, 5_000, 20_000, random_seed=0))
     with path.open("w") as file:
         file.write(HEADER)
         steps, lifetimes = np.arange(1, len(rows) + 1), write_rows(file, rows, case.p)

@@ -50,7 +50,7 @@ class StatePlanner:
 
 
 class Algorithm(ABC):
-    """Follows pieces of a stream on a live graph of its own."""
+    """Plays pieces of a stream on a live graph of its own."""
 
     undo_depth: ClassVar[int] = 1  # how many undo logs it may have open at once
     keeps_repeats: ClassVar[bool] = False  # whether it counts a pair's live interactions
@@ -71,7 +71,7 @@ class Algorithm(ABC):
         self._run(cursor)
         return end_piece(self.workspace, cursor)
 
-    def follow(self, piece: Piece) -> None:
+    def keep_up(self, piece: Piece) -> None:
         """Play a piece that another actor answers."""
         self.process(piece.without_answers())
 

@@ -53,7 +53,7 @@ class Settings:
     origin: str | float | datetime | None = _time(
         None, "Slices of time are aligned to this instant, such as a Monday's midnight.", "T"
     )
-    seed: int = _tracking(0, "The random seed, for lifetimes and the random baselines.", "N")
+    seed: int = _tracking(0, "The seed of the random lifetimes, and of the random baselines.", "N")
     hops: int | None = option(
         "What counts as influence",
         None,
@@ -80,6 +80,11 @@ class Settings:
     @property
     def traits(self) -> Traits:
         return ALGORITHMS[self.algorithm]
+
+    @property
+    def random_seed(self) -> int:
+        """The option is called `seed`, but elsewhere a seed is a node."""
+        return self.seed
 
     def as_options(self) -> dict[str, Any]:
         """All but the `node_lists`, which are no option."""

@@ -16,7 +16,7 @@ from tdn_ray.kernels.graph.piece_cursor import (
     play_until,
 )
 from tdn_ray.kernels.sieve.admission import offer
-from tdn_ray.kernels.sieve.delta import follow_delta, raise_delta
+from tdn_ray.kernels.sieve.delta import raise_delta, update_delta
 from tdn_ray.kernels.sieve.grid import Grid, new_grid
 from tdn_ray.kernels.sieve.proposals import propose_best
 from tdn_ray.kernels.sieve.reach import extend_cover
@@ -40,9 +40,9 @@ def feed(graph: Graph, sieve: Sieve, scratch: Scratch, grid: Grid, batch: Array)
     """One round of Algorithm 1, for the edges that have just joined the sieve's view."""
     note_touched(graph, sieve, batch)
     extend_cover(graph, sieve, scratch, batch)
-    follow_delta(graph, sieve, scratch, grid, batch)  # lines 4 to 7
+    update_delta(graph, sieve, scratch, grid, batch)  # lines 4 to 7
     offer(graph, sieve, scratch, batch)  # lines 8 to 11
-    if sieve.head.shard == 0:  # every shard follows delta, but it is the instance's one question
+    if sieve.head.shard == 0:  # every shard tracks delta, but it is the instance's one question
         scratch.tally.oracle_calls += len(batch)
 
 

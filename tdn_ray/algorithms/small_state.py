@@ -40,8 +40,7 @@ def export_shard(workspace: Workspace, store: GraphStore, row: int) -> InstanceS
         "delta": int(head["delta"]),
         "value": int(sets["value"][bits].max(initial=0)),
         "sets": [
-            (indices[bit], Nodes(store.labels_of(seeds[bit, : sizes[bit]]).tolist()))
-            for bit in bits
+            (indices[bit], Nodes(store.ids_of(seeds[bit, : sizes[bit]]).tolist())) for bit in bits
         ],
     }
 
@@ -60,7 +59,9 @@ def restore_shard(
         if index % grid.shards == shard:
             for pick in enumerate(seeds):
                 bits_of[pick] |= 1 << bit_of(grid, index)
-    picks = np.array([(label, bits) for (_, label), bits in sorted(bits_of.items())], np.int64)
+    picks = np.array(
+        [(label_id, bits) for (_, label_id), bits in sorted(bits_of.items())], np.int64
+    )
     picks = picks.reshape(-1, 2)
     picks[:, 0] = store.nodes_of(picks[:, 0])
     _restore(workspace, grid, row, shard, state["expiry"], state["delta"], picks)

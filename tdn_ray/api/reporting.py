@@ -5,9 +5,9 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from tdn_ray.model.answers import Answer
-from tdn_ray.outputs.report.history import HistoryBuilder
 from tdn_ray.outputs.report.page import Report
-from tdn_ray.outputs.report.run_files import read_history
+from tdn_ray.outputs.report.run_files import read_series
+from tdn_ray.outputs.report.series import SeriesBuilder
 from tdn_ray.system.notices import InputError
 
 
@@ -24,14 +24,12 @@ def report(answers: Iterable[Answer] | str | os.PathLike[str], title: str | None
         InputError: if there are no answers, or they are not those of one run.
     """
     if isinstance(answers, str | os.PathLike):
-        return Report(read_history(Path(answers)), title or Path(answers).name)
-    history = HistoryBuilder()
+        return Report(read_series(Path(answers)), title or Path(answers).name)
+    series = SeriesBuilder()
     for each in answers:
-        if not isinstance(each, Answer) or (history.records and each.step <= history.last_step):
+        if not isinstance(each, Answer) or (series.records and each.step <= series.last_step):
             raise InputError("Give the answers of one run, in order, as Tracker.run yields them.")
-        history.add(
-            each.step, each.time, each.seeds, each.spread, each.upper_bound, each.live_nodes
-        )
-    if not history.records:
+        series.add(each.step, each.time, each.seeds, each.spread, each.upper_bound, each.live_nodes)
+    if not series.records:
         raise InputError("There are no answers to report. Give a run over some interactions.")
-    return Report(history.finish(), title or "this run")
+    return Report(series.finish(), title or "this run")

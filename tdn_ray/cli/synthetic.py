@@ -34,7 +34,7 @@ def demo(**options: Any) -> None:
     if not options.keys() & {"every", "report", "changes_only", "format", "output"}:
         options["every"] = max(1, count // options.get("batch", 1) // _DEMO_ROWS)
     log.info(f"A generated stream of {count:,} interactions, in which fame comes and goes.")
-    tdn_ray.track(SyntheticFrame(count, _NODES, _TENURE, settings.seed), **options)
+    tdn_ray.track(SyntheticFrame(count, _NODES, _TENURE, settings.random_seed), **options)
 
 
 def generate(

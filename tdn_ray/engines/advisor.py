@@ -34,7 +34,7 @@ class Advisor:
             self.reason_to_stay = f"{settings.algorithm} gains little from more cores"
         elif self._cores < 2:
             self._can_move, self.reason_to_stay = False, "there is one core to use"
-        self._following_share: float | None = None
+        self._upkeep_share: float | None = None
         self._next_probe, self._probe_gap = 0.0, 2.0
         self.wants_probe = False
         self.expect(0)
@@ -47,9 +47,9 @@ class Advisor:
         self._behind_since = time.perf_counter()
         self._start_window()
 
-    def note_probe(self, following_seconds: float, seconds: float) -> None:
+    def note_probe(self, upkeep_seconds: float, seconds: float) -> None:
         """Give a piece's time with no answers, and with them."""
-        self._following_share, self.wants_probe = min(1, following_seconds / seconds), False
+        self._upkeep_share, self.wants_probe = min(1, upkeep_seconds / seconds), False
         self._probe_gap *= 2
         self._next_probe = time.perf_counter() + self._probe_gap
         self._start_window()
@@ -89,7 +89,7 @@ class Advisor:
 
     def _costs(self) -> Costs | None:
         """None until a probe has shown how hist's time is divided."""
-        share = 0.0 if self._traits.skips_ahead else self._following_share
+        share = 0.0 if self._traits.skips_ahead else self._upkeep_share
         if not self._answers:
             share = 1.0
         elif not self._traits.skips_ahead:

@@ -79,12 +79,12 @@ class AutomaticEngine(Engine):
 
     def collect(self) -> Outcome:
         advisor, piece = self._advisor, self._pieces[0]
-        following = self._probe(piece) if advisor and advisor.wants_probe else None
+        upkeep = self._probe(piece) if advisor and advisor.wants_probe else None
         started, outcome = time.perf_counter(), self.current.collect()
         seconds = time.perf_counter() - started
         self._pieces.popleft()
-        if advisor and following is not None:
-            advisor.note_probe(following, seconds)
+        if advisor and upkeep is not None:
+            advisor.note_probe(upkeep, seconds)
         elif advisor and (advice := advisor.advice_after(piece, seconds)):
             log.info(f"Starting Ray, since {advice.reason}.")
             execution = replace(self._execution, workers=advice.workers)
@@ -112,7 +112,7 @@ class AutomaticEngine(Engine):
         assignment = all_shards(self._settings, self._execution)
         twin = algorithm_at(self._settings, assignment, self.snapshot())
         started = time.perf_counter()
-        twin.follow(piece)
+        twin.keep_up(piece)
         return time.perf_counter() - started
 
     def _hand_over(self, launch: RayLaunch) -> None:

@@ -11,24 +11,24 @@ _IMBALANCE = 1.2
 class Costs:
     """Processor seconds, if one process did the work."""
 
-    following: float = 0.0  # keeping the algorithm's state up to date
+    upkeep: float = 0.0  # keeping the algorithm's state up to date
     answering: float = 0.0
     steps: int = 0  # with arrivals
 
     @property
     def total(self) -> float:
-        return self.following + self.answering
+        return self.upkeep + self.answering
 
     def add(self, other: "Costs") -> None:
-        self.following += other.following
+        self.upkeep += other.upkeep
         self.answering += other.answering
         self.steps += other.steps
 
     def replicated_seconds(self, workers: int) -> float:
-        """Every worker follows, and they share the answers."""
-        return self.following + self.answering / workers
+        """Every worker does the upkeep, and they share the answers."""
+        return self.upkeep + self.answering / workers
 
     def packed_seconds(self, workers: int) -> float:
-        """The workers share the following, and the one with the first instance answers."""
-        following = self.following * min(1, _IMBALANCE / min(workers, _MOST_BUSY_WORKERS))
-        return following + self.answering + self.steps * _STEP_SECONDS
+        """The workers share the upkeep, and the one with the first instance answers."""
+        upkeep = self.upkeep * min(1, _IMBALANCE / min(workers, _MOST_BUSY_WORKERS))
+        return upkeep + self.answering + self.steps * _STEP_SECONDS

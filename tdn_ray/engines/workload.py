@@ -10,7 +10,7 @@ import numpy as np
 from tdn_ray.model.arrays import Array
 
 WORKER_COUNTS = np.arange(1, 257)
-_REPEATED_TASKS = ("advance", "follow", "skip_to")  # keeping an actor's own graph up to date
+_REPEATED_TASKS = ("play_until", "keep_up", "skip_to")  # keeping an actor's own graph up to date
 
 
 def _for_each_worker_count() -> Array:

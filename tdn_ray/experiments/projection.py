@@ -62,7 +62,7 @@ def _repeats(run: Measurement, workers: Array | int) -> Array | float:
     if work.barriers:
         return workers * 1.0  # each plays every edge
     if not work.missing_edges:
-        return workers - 1.0  # all but one follow each piece
+        return workers - 1.0  # all but one keep up with each piece
     # An actor lacks what came while the others had their turns, but at most the live graph.
     lacking = min(1, work.missing_edges / max(1, work.live_edges))
     return 1 - (1 - lacking) ** (workers - 1)

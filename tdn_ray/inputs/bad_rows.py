@@ -18,7 +18,7 @@ def quoted(value: object) -> str:
 
 
 class BadRows:
-    """Collects a piece's bad rows from every stage, so that the earliest is the one reported."""
+    """Collects a chunk's bad rows from every stage, so that the earliest is the one reported."""
 
     remedy = " To leave such rows out, pass --skip-bad-rows."
 
@@ -44,12 +44,12 @@ class BadRows:
         self.add(np.array([place]), np.array([True]), lambda _: cause)
 
     def skipped_before(self, places: Array) -> Array:
-        """How many bad rows come before each of these places of the piece."""
+        """How many bad rows come before each of these places of the chunk."""
         bad = np.unique(np.concatenate([places[:0], *self._places]))
         return self.skipped + np.searchsorted(bad, places)
 
     def usable(self, places: Array) -> Array | None:
-        """Which of the piece's rows to pass on before `raise_first`, or None for all."""
+        """Which of the chunk's rows to pass on before `raise_first`, or None for all."""
         if not self._places:
             return None
         if self.skips:
@@ -70,7 +70,7 @@ class BadRows:
             log.warning(self.at(place, text))
 
     def count_skipped(self) -> None:
-        """If bad rows are skipped, count the piece's, and show the input's first few."""
+        """If bad rows are skipped, count the chunk's, and show the input's first few."""
         if not (self.skips and self._places):
             return
         bad, causes = np.unique(np.concatenate(self._places)), self._causes
@@ -80,7 +80,7 @@ class BadRows:
         self.skipped += len(bad)
 
     def reject(self, description: str) -> None:
-        """For one row that has been found bad after its piece was passed on."""
+        """For one row that has been found bad after its chunk was passed on."""
         if not self.skips:
             raise InputError(description + self.remedy)
         if self.skipped < _SHOWN and not self._quiet:

@@ -21,7 +21,7 @@ class FileScan:
         self.states: dict[int, PassState] = {}  # where a later run could start, by the rows before
         with ExitStack() as exits:
             self.done = done = new_pass(exits, start, False)
-            for parsed in done.pieces():
+            for parsed in done.chunks():
                 if parsed is not None and len(parsed.time):
                     peaks = running_peaks(parsed.time, latest)
                     latest, late = peaks[-1], parsed.places[parsed.time < peaks]
@@ -32,7 +32,7 @@ class FileScan:
                 if state := done.state:
                     self.states[state.rows] = state
 
-    def pieces(self) -> Iterator[Parsed]:
+    def chunks(self) -> Iterator[Parsed]:
         """The rows that were checked, and none that have been added since."""
         if self.kept.is_whole:
             yield from self.kept
@@ -42,7 +42,7 @@ class FileScan:
             again = self._new_pass(
                 exits, self._start._replace(times=self.done.times.findings), True
             )
-            for parsed in filter(None, again.pieces()):
+            for parsed in filter(None, again.chunks()):
                 yield parsed.part(slice(left))
                 left -= len(parsed.time)
                 if left <= 0:

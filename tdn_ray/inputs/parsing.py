@@ -20,7 +20,7 @@ from tdn_ray.inputs.meaning.times import TimeFindings, TimeParser, as_text, pars
 from tdn_ray.inputs.opened_table import OpenedTable
 from tdn_ray.inputs.options import ReadOptions
 from tdn_ray.inputs.source import InputSource
-from tdn_ray.inputs.table import Cells, TablePiece
+from tdn_ray.inputs.table import Cells, Chunk
 from tdn_ray.inputs.text_input import TextPosition
 from tdn_ray.model.arrays import Array
 from tdn_ray.model.constants import FOREVER
@@ -54,7 +54,7 @@ class Parsed(NamedTuple):
 
 
 class PassState(NamedTuple):
-    """Where a pass stands between two pieces. With no `text` it is at the top of the input."""
+    """Where a pass stands between two chunks. With no `text` it is at the top of the input."""
 
     text: TextPosition | None = None
     times: TimeFindings = TimeFindings()
@@ -108,7 +108,7 @@ class ParsePass:
 
     @property
     def state(self) -> PassState | None:
-        """After the last piece, if a later run could start there."""
+        """After the last chunk, if a later run could start there."""
         text = self._current.source.position
         is_clean = self._current.table.is_between_rows and not self.bad_rows.must_stop
         if not (text and is_clean and self._current.table.sample) or self._parts[1:]:
@@ -123,11 +123,11 @@ class ParsePass:
     def learn_unit(self, times: Array, places: Array) -> None:
         self.times.infer_unit(times, places, self.bad_rows.place_name)
 
-    def pieces(self) -> Iterator[Parsed | None]:
+    def chunks(self) -> Iterator[Parsed | None]:
         """The good rows. Those before a bad one are delivered before it is reported."""
-        for piece in self._table_pieces():
-            parsed = piece and self._parse(piece)
-            self._count_bad_rows()  # now, in case no one asks for the next piece
+        for chunk in self._table_chunks():
+            parsed = chunk and self._parse(chunk)
+            self._count_bad_rows()  # now, in case no one asks for the next chunk
             if parsed and self._last_line.is_among(parsed.places):
                 if before := int(np.searchsorted(parsed.places, parsed.places[-1])):
                     yield parsed.part(slice(before))
@@ -142,8 +142,8 @@ class ParsePass:
 
     def find_day_first(self) -> bool | None:
         """Use this pass to search the whole time column for a date that settles it."""
-        pieces = filter(None, self._table_pieces(checks_each_file=False))
-        verdicts = (dates.shows_day_first(as_text(self._time_cells(piece))) for piece in pieces)
+        chunks = filter(None, self._table_chunks(checks_each_file=False))
+        verdicts = (dates.shows_day_first(as_text(self._time_cells(chunk))) for chunk in chunks)
         return next((verdict for verdict in verdicts if verdict is not None), None)
 
     def interactions(self, parsed: Parsed) -> Interactions:
@@ -169,12 +169,12 @@ class ParsePass:
     def _roles(self) -> ColumnRoles:
         return self._current.roles
 
-    def _table_pieces(self, checks_each_file: bool = True) -> Iterator[TablePiece | None]:
+    def _table_chunks(self, checks_each_file: bool = True) -> Iterator[Chunk | None]:
         for part in self._parts:
             if part is not self._parts[0]:
                 self._open(part)
             before = 0 if self._start.text else self.rows + self.bad_rows.skipped
-            yield from self._current.table.pieces(self._roles.columns)
+            yield from self._current.table.chunks(self._roles.columns)
             if checks_each_file:
                 self._count_bad_rows()
                 self.bad_rows.raise_first()
@@ -210,23 +210,23 @@ class ParsePass:
         self._last_line.excuse_if_bad()
         self.bad_rows.count_skipped()
 
-    def _parse(self, piece: TablePiece) -> Parsed:
+    def _parse(self, chunk: Chunk) -> Parsed:
         roles = self._roles
-        piece = with_targets_apart(piece, self._column_of_targets, self._options.split_targets)
+        chunk = with_targets_apart(chunk, self._column_of_targets, self._options.split_targets)
         if roles.has_timeset:
-            piece = expanded(piece, roles.time[0], lambda cell: times_in_set(str(cell)))
+            chunk = expanded(chunk, roles.time[0], lambda cell: times_in_set(str(cell)))
         if roles.direction is not None:
-            piece = self._with_directions(piece, roles.direction)
-        places = piece.places
-        source = self._labels(piece.cells[roles.source], "source", places)
-        target = self._labels(piece.cells[roles.target], "target", places)
+            chunk = self._with_directions(chunk, roles.direction)
+        places = chunk.places
+        source = self._labels(chunk.cells[roles.source], "source", places)
+        target = self._labels(chunk.cells[roles.target], "target", places)
         if roles.target_prefix:
             self._check_prefix(source, places)
-        time = self._parse_times(piece)
+        time = self._parse_times(chunk)
         lifetime = (
             None
             if roles.lifetime is None
-            else self._parse_lifetimes(piece.cells[roles.lifetime], places)
+            else self._parse_lifetimes(chunk.cells[roles.lifetime], places)
         )
         parsed = Parsed(source, target, time, lifetime, places)
         if (usable := self.bad_rows.usable(places)) is not None:
@@ -250,15 +250,15 @@ class ParsePass:
             cells = without(cells, str(self._options.missing))
         return check_labels(cells, role, places, self.bad_rows)
 
-    def _with_directions(self, piece: TablePiece, column: int) -> TablePiece:
-        kinds = pc.utf8_lower(as_text(piece.cells[column]))
+    def _with_directions(self, chunk: Chunk, column: int) -> Chunk:
+        kinds = pc.utf8_lower(as_text(chunk.cells[column]))
         are_undirected = pc.equal(kinds, "undirected").to_numpy(zero_copy_only=False)
         if self._roles.undirected:
             cause = "the first rows are all Undirected, and this is not. Put a Directed row first."
-            self.bad_rows.add(piece.places, ~are_undirected, lambda _: cause)
+            self.bad_rows.add(chunk.places, ~are_undirected, lambda _: cause)
         elif are_undirected.any():
-            return with_both_directions(piece, self._current.ends, are_undirected)
-        return piece
+            return with_both_directions(chunk, self._current.ends, are_undirected)
+        return chunk
 
     def _check_prefix(self, sources: Cells, places: Array) -> None:
         prefix = self._roles.target_prefix
@@ -266,18 +266,18 @@ class ParsePass:
         cause = f"the source begins with {prefix!r}, which marks targets here. Rename it."
         self.bad_rows.add(places, clashes, lambda _: cause)
 
-    def _time_cells(self, piece: TablePiece) -> Cells:
-        parts = [piece.cells[column] for column in self._roles.time]
+    def _time_cells(self, chunk: Chunk) -> Cells:
+        parts = [chunk.cells[column] for column in self._roles.time]
         return (
             parts[0] if len(parts) == 1 else pc.binary_join_element_wise(*map(as_text, parts), " ")
         )
 
-    def _parse_times(self, piece: TablePiece) -> Array:
+    def _parse_times(self, chunk: Chunk) -> Array:
         if not self._roles.time:
-            return np.zeros(len(piece.places), np.int64)  # numbered once the bad rows are known
-        cells = self._time_cells(piece)
+            return np.zeros(len(chunk.places), np.int64)  # numbered once the bad rows are known
+        cells = self._time_cells(chunk)
         try:
-            times, good = self.times.parse(cells, piece.places, self.bad_rows)
+            times, good = self.times.parse(cells, chunk.places, self.bad_rows)
         except dates.UndecidedDatesError as doubt:
             text = as_text(cells)[doubt.position].as_py()
             cause = (
@@ -285,11 +285,11 @@ class ParsePass:
                 "--time-format, such as '%d/%m/%Y %H:%M' or '%m/%d/%Y'."
             )
             raise AmbiguousDatesError(
-                self.bad_rows.at(piece.places[doubt.position], cause)
+                self.bad_rows.at(chunk.places[doubt.position], cause)
             ) from None
-        good &= ~self._last_line.has_cut_time(times, good, piece.places)
+        good &= ~self._last_line.has_cut_time(times, good, chunk.places)
         if not self._is_live:  # a live row's time may yet prove to be a fault
-            self.learn_unit(times[good], piece.places[good])
+            self.learn_unit(times[good], chunk.places[good])
         return times
 
     def _parse_lifetimes(self, cells: Cells, places: Array) -> Array:

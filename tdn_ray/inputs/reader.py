@@ -212,7 +212,7 @@ class Reader:
 
     def _from_file(self) -> Iterator[Interactions]:
         scan, count = self._scan, self._start.reading.rows
-        batches = map(scan.done.interactions, scan.pieces())
+        batches = map(scan.done.interactions, scan.chunks())
         if scan.first_disorder:
             yield from sorted_by_time(batches)
             return
@@ -229,7 +229,7 @@ class Reader:
                 reading, self.options, self.leap_rule, self.late_rows, self._start.order
             )
             last, last_places = NO_INTERACTIONS, np.empty(0, np.int64)
-            for parsed in reading.pieces():
+            for parsed in reading.chunks():
                 if parsed is None or not len(parsed.time):
                     yield NO_INTERACTIONS
                 elif (rows := reading.interactions(parsed)).is_provisional:
@@ -276,7 +276,7 @@ def _opening_time(options: ReadOptions, head: bytes) -> float | None:
             start=PassState(),
             quiet=True,
         )
-        parsed = next(reading.pieces(), None)
+        parsed = next(reading.chunks(), None)
         if parsed and len(parsed.time) and reading.scale != NO_TIME_COLUMN:
             times = np.sort(parsed.time[:_OPENING_ROWS])
             return times[(len(times) - 1) // 2].item()

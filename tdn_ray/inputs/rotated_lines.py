@@ -22,17 +22,17 @@ class RotatedLines:
         return None if self._unended else self._log.position
 
     def __iter__(self) -> Iterator[Lines]:
-        for block in self._log.blocks():
+        for buffer in self._log.buffers():
             if self._log.begins_file:
                 unended, line = self._decoder.begin_file()
                 self._unended += unended
                 self._unended_line = line
             if not self._unended:
                 self._bad_rows.name = self._log.name
-            lines = self._decoder.decode(block)
+            lines = self._decoder.decode(buffer)
             if lines.text and self._unended:
                 yield from self._with_unended_line(lines)
-            elif lines.text or not block:
+            elif lines.text or not buffer:
                 yield self._without_header(lines)
 
     def _with_unended_line(self, lines: Lines) -> Iterator[Lines]:

@@ -60,12 +60,12 @@ class _SideFile:
         with ExitStack() as exits:
             table = source.open(self.bad_rows, exits)
             columns = columns_of(table, self.bad_rows.name) if table.sample else _ONE_COLUMN
-            for piece in filter(None, table.pieces(columns) if table.width else ()):
-                cells = piece.cells[columns[0]]
+            for chunk in filter(None, table.chunks(columns) if table.width else ()):
+                cells = chunk.cells[columns[0]]
                 cells = tidied(cells) if source.is_file and not table.has_tidy_labels else cells
-                labels = check_labels(cells, "node", piece.places, self.bad_rows)
-                texts = (as_text(cells).to_pylist() for cells in (labels, piece.cells[columns[1]]))
-                rows += map(_Row, piece.places.tolist(), *texts)
+                labels = check_labels(cells, "node", chunk.places, self.bad_rows)
+                texts = (as_text(cells).to_pylist() for cells in (labels, chunk.cells[columns[1]]))
+                rows += map(_Row, chunk.places.tolist(), *texts)
         self.bad_rows.raise_first()
         if source.decoder and (line := source.decoder.undecodable_last_line):
             raise InputError(self.bad_rows.at(line, "it ends in mid-character. Save it as UTF-8."))
@@ -89,7 +89,7 @@ class _SideFile:
         try:
             with ExitStack() as exits:
                 source = InputSource(self.path, ReadOptions(), labels_layout)
-                for _ in source.open(BadRows("", skip=True), exits).pieces(_ONE_COLUMN):
+                for _ in source.open(BadRows("", skip=True), exits).chunks(_ONE_COLUMN):
                     pass
         except InputError:
             return self._encoding

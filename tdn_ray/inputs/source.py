@@ -191,7 +191,7 @@ class InputSource:
             if start:
                 source.go_to(start.file)
             self.decoder = decoder
-            return text.table(decoder.lines(source.blocks()), start and start.head)
+            return text.table(decoder.lines(source.buffers()), start and start.head)
         bad_rows.place_name = "row"
         if source.format == "workbook":
             self.wrappers.append("a workbook's sheet")

@@ -16,7 +16,7 @@ _BATCH = 1 << 15
 
 
 def synthetic_columns(
-    count: int, nodes: int, tenure: int, seed: int
+    count: int, nodes: int, tenure: int, random_seed: int
 ) -> Iterator[tuple[Array, Array, Array]]:
     """Batches of source, target and time, with one interaction at each time from 1 to `count`.
 
@@ -25,7 +25,7 @@ def synthetic_columns(
     """
     for first in range(0, count, _BATCH):
         times = np.arange(first, min(first + _BATCH, count)) + 1
-        draws = uniforms(~seed, 2 * first, 2 * len(times))  # not the lifetimes' sequence
+        draws = uniforms(~random_seed, 2 * first, 2 * len(times))  # not the lifetimes' sequence
         sources = ((nodes + 1) ** draws[0::2]).astype(np.int64) - 1
         targets = (nodes * draws[1::2] ** 1.5).astype(np.int64)
         targets = np.where(targets == sources, (targets + 1) % nodes, targets)
@@ -39,8 +39,10 @@ def _holder(ranks: Array, times: Array, nodes: int, tenure: int) -> Array:
     return ranks + nodes * ((times + phases) // tenure)
 
 
-def synthetic_stream(count: int, nodes: int, tenure: int, seed: int) -> Iterator[Interactions]:
-    for sources, targets, times in synthetic_columns(count, nodes, tenure, seed):
+def synthetic_stream(
+    count: int, nodes: int, tenure: int, random_seed: int
+) -> Iterator[Interactions]:
+    for sources, targets, times in synthetic_columns(count, nodes, tenure, random_seed):
         ends = (LabelColumn.from_arrow(pa.array(each), "u") for each in (sources, targets))
         yield Interactions(next(ends), next(ends), times, np.zeros_like(times))
 
@@ -52,14 +54,14 @@ class SyntheticFrame:
     count: int
     nodes: int
     tenure: int
-    seed: int
+    random_seed: int
 
     def __arrow_c_stream__(self, requested_schema: object = None) -> object:
         def labels(numbers: Array) -> pa.Array:
             return pc.binary_join_element_wise("u", pa.array(numbers).cast(pa.string()), "")
 
         schema = pa.schema({"source": pa.string(), "target": pa.string(), "time": pa.int64()})
-        columns = synthetic_columns(self.count, self.nodes, self.tenure, self.seed)
+        columns = synthetic_columns(self.count, self.nodes, self.tenure, self.random_seed)
         batches = (
             pa.record_batch([labels(sources), labels(targets), times], schema=schema)
             for sources, targets, times in columns

@@ -1,4 +1,4 @@
-"""What every input format comes down to: a table, read a piece at a time."""
+"""What every input format comes down to: a table, read a chunk at a time."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
@@ -10,7 +10,7 @@ from tdn_ray.model.arrays import Array
 from tdn_ray.model.interactions import Interactions
 
 SAMPLE_ROWS = 200
-PIECE_ROWS = 1 << 15
+CHUNK_ROWS = 1 << 15
 _BYTES_A_ROW = 128  # of labels. Longer ones make a row count as several, wherever rows are held.
 
 Cells: TypeAlias = pa.Array | Array  # numpy only for Python objects
@@ -30,7 +30,7 @@ def rows_within(bulk: int, rows: int, size: int) -> int:
     return max(1, min(bulk, bulk * _BYTES_A_ROW * rows // max(1, size)))
 
 
-class TablePiece(NamedTuple):
+class Chunk(NamedTuple):
     cells: dict[int, Cells]  # by column
     places: Array  # each row's line or row number
 
@@ -45,7 +45,7 @@ class Table(ABC):
 
     @property
     def is_between_rows(self) -> bool:
-        """Whether the pieces so far hold every line that it has taken."""
+        """Whether the chunks so far hold every line that it has taken."""
         return True
 
     def is_whole_row(self, line: str) -> bool:
@@ -59,5 +59,5 @@ class Table(ABC):
         """The format that was detected, in a few words."""
 
     @abstractmethod
-    def pieces(self, columns: list[int]) -> Iterator[TablePiece | None]:
+    def chunks(self, columns: list[int]) -> Iterator[Chunk | None]:
         """These columns, once through. None means that the input is idle."""

@@ -18,7 +18,7 @@ KEY = fields(
     hash=np.int32,
 )
 CELL = fields(hash=np.int32, id=np.int32)
-INDEX_COUNTS = fields(free=np.int64, data_used=np.int64, seed=np.int64)
+INDEX_COUNTS = fields(free=np.int64, data_used=np.int64, salt=np.int64)
 
 
 @by_reference
@@ -37,7 +37,7 @@ def insert(index: LabelIndex, strings: ByteStrings, expiries: Array, ids: Array)
     for row in range(len(ids)):
         first = strings.offsets[row]
         length = strings.offsets[row + 1] - first
-        hashed = _hash(counts.seed, strings.data, first, length)
+        hashed = _hash(counts.salt, strings.data, first, length)
         cell = _cell_for(index, hashed, strings.data, first, length)
         if cell.id == NONE:
             counts.free -= 1
@@ -57,7 +57,7 @@ def look_up(index: LabelIndex, strings: ByteStrings, ids: Array) -> None:
     for row in range(len(ids)):
         first = strings.offsets[row]
         length = strings.offsets[row + 1] - first
-        hashed = _hash(index.counts.seed, strings.data, first, length)
+        hashed = _hash(index.counts.salt, strings.data, first, length)
         ids[row] = _cell_for(index, hashed, strings.data, first, length).id
 
 
@@ -82,9 +82,9 @@ def fill_cells(index: LabelIndex, ids: Array) -> None:
 
 
 @inline
-def _hash(seed: int, data: Array, first: int, length: int) -> int:
+def _hash(salt: int, data: Array, first: int, length: int) -> int:
     """FNV-1a, with its high bits mixed down. It gives 31 bits."""
-    value = seed
+    value = salt
     for position in range(first, first + length):
         value = (value ^ data[position]) * 0x100000001B3
     return ((value ^ value >> 29) * 0x2545F4914F6CDD1D >> 33) & 0x7FFFFFFF

@@ -6,21 +6,21 @@ from tdn_ray.kernels.compiler.jit import entry, inline
 from tdn_ray.model.arrays import Record, fields, new_record
 from tdn_ray.model.randomness import STRIDE, scramble
 
-RNG_STATE = fields(seed=np.int64, word=np.uint64)
+RNG_STATE = fields(random_seed=np.int64, word=np.uint64)
 
 _scramble = inline(scramble)
 
 
-def new_rng(seed: int) -> Record:
+def new_rng(random_seed: int) -> Record:
     rng = new_record(RNG_STATE)
-    rng["seed"] = seed
+    rng["random_seed"] = random_seed
     return rng
 
 
 @entry
 def reseed(rng: Record, counter: int) -> None:
     """Make the draws that follow depend on the seed and `counter` alone."""
-    rng.word = _scramble(_scramble(np.uint64(rng.seed)) + np.uint64(counter) * STRIDE)
+    rng.word = _scramble(_scramble(np.uint64(rng.random_seed)) + np.uint64(counter) * STRIDE)
 
 
 @inline

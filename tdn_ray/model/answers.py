@@ -1,4 +1,4 @@
-"""Answers: one at a time for programs, and in blocks of columns for writers."""
+"""Answers: one at a time for programs, and many together, in columns, for sinks."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
@@ -89,7 +89,7 @@ class Explanation:
 
 
 @dataclass(frozen=True)
-class AnswerBlock:
+class Answers:
     """Consecutive answers. Seeds change rarely, so each run of equal ones is stored once."""
 
     records: Array  # of ANSWER; here `oracle_calls` counts from the start of the stream
@@ -106,7 +106,7 @@ class AnswerBlock:
     def __len__(self) -> int:
         return len(self.records)
 
-    def __getitem__(self, rows: slice | Array) -> "AnswerBlock":
+    def __getitem__(self, rows: slice | Array) -> "Answers":
         times = None if self.times is None else self.times[rows]
         ranked = None if self.ranked is None else self.ranked[rows]
         records, sets = self.records[rows], self.set_of_answer[rows]
@@ -127,7 +127,7 @@ class AnswerBlock:
                 proven = None if proven is None else amount(proven, self.decimals)
             yield Answer(step, time, seeds, spread, proven, nodes, edges, calls)
 
-    def only_changes(self, before: frozenset[Label] | None) -> "AnswerBlock":
+    def only_changes(self, before: frozenset[Label] | None) -> "Answers":
         """The answers whose set of seeds is not that of the answer before."""
         names, starts = self._names(), self.set_starts.tolist()
         changes = []

@@ -26,13 +26,13 @@ class LifetimeRule:
     parameter: float
     limit: int  # the paper's L, or FOREVER
 
-    def draw(self, seed: int, first: int, count: int) -> Array:
+    def draw(self, random_seed: int, first: int, count: int) -> Array:
         """The lifetimes of the stream's interactions `first` to `first + count`."""
         if self.kind in ("window", "infinite"):
             return np.full(count, self.limit, np.int64)
         invert = _invert_geometric if self.kind == "geometric" else _invert_power
         with np.errstate(divide="ignore", over="ignore"):
-            lifetimes = invert(uniforms(seed, first, count), self.parameter, self.limit)
+            lifetimes = invert(uniforms(random_seed, first, count), self.parameter, self.limit)
         return np.clip(lifetimes, 1, self.limit).astype(np.int64)
 
 

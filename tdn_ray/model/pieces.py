@@ -10,7 +10,7 @@ from tdn_ray.model.constants import FOREVER, NONE
 
 ARRIVAL = fields(born=np.int64, expiry=np.int64, source=np.int32, target=np.int32)
 # What the measure says of a node. Under the plain measure there are no such records.
-ATTRIBUTES = fields(weight=np.int64, label=np.int32, is_candidate=np.bool_)
+ATTRIBUTES = fields(weight=np.int64, label_id=np.int32, is_candidate=np.bool_)
 NO_ATTRIBUTES = np.empty(0, ATTRIBUTES)
 ANSWER = fields(
     step=np.int64,
@@ -62,7 +62,7 @@ class Outcome(NamedTuple):
     traversals: int
 
 
-def label_count(edges: Array) -> int:
+def id_count(edges: Array) -> int:
     """Every label id in these edges is below this."""
     return int(np.maximum(edges["source"], edges["target"]).max(initial=NONE)) + 1
 

@@ -16,8 +16,8 @@ def scramble(word: Any) -> Any:
     return word ^ (word >> np.uint64(31))
 
 
-def uniforms(seed: int, first: int, count: int) -> Array:
+def uniforms(random_seed: int, first: int, count: int) -> Array:
     """Numbers `first` to `first + count` of the seed's sequence in (0, 1)."""
-    key = scramble(np.array([seed % 2**64], np.uint64) + STRIDE)
+    key = scramble(np.array([random_seed % 2**64], np.uint64) + STRIDE)
     words = scramble(key + np.arange(first + 1, first + count + 1, dtype=np.uint64) * STRIDE)
     return ((words >> np.uint64(12)) + 0.5) / 2.0**52

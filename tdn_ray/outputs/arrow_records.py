@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from tdn_ray.model.answers import AnswerBlock
+from tdn_ray.model.answers import Answers
 from tdn_ray.model.arrays import Array
 from tdn_ray.model.constants import FOREVER
 from tdn_ray.model.interactions import timestamp_column
@@ -16,46 +16,52 @@ from tdn_ray.outputs.seed_records import SEED_FIELDS
 _SEEDS = pa.list_(pa.field("element", pa.string()))  # as Parquet gives it back
 
 
-def _answer_table(block: AnswerBlock) -> pa.Table:
-    records, bounds = block.records, block.records["upper_bound"]
-    sets = pa.ListArray.from_arrays(block.set_starts, _labels(block).take(block.members), _SEEDS)
+def _answer_table(answers: Answers) -> pa.Table:
+    records, bounds = answers.records, answers.records["upper_bound"]
+    sets = pa.ListArray.from_arrays(
+        answers.set_starts, _labels(answers).take(answers.members), _SEEDS
+    )
     columns = (
         _amounts(records["step"]),
-        _times(block),
-        sets.take(block.set_of_answer),
-        _amounts(records["spread"], block.decimals),
-        _amounts(bounds, block.decimals, missing=bounds == FOREVER),
+        _times(answers),
+        sets.take(answers.set_of_answer),
+        _amounts(records["spread"], answers.decimals),
+        _amounts(bounds, answers.decimals, missing=bounds == FOREVER),
         *(_amounts(records[name]) for name in FIELDS[5:]),
     )
     return pa.table(list(columns), names=FIELDS)
 
 
-def _seed_table(block: AnswerBlock) -> pa.Table:
-    rows, ranks, seeds, members = block.ranked_seeds()
-    times = np.zeros(len(block), np.int64) if block.times is None else block.times
+def _seed_table(answers: Answers) -> pa.Table:
+    rows, ranks, seeds, members = answers.ranked_seeds()
+    times = np.zeros(len(answers), np.int64) if answers.times is None else answers.times
     columns = (
-        _amounts(block.records["step"][rows]),
-        _times(block).take(rows),
-        timestamp_column(times, block.has_dates, block.tick).take(rows),
+        _amounts(answers.records["step"][rows]),
+        _times(answers).take(rows),
+        timestamp_column(times, answers.has_dates, answers.tick).take(rows),
         _amounts(ranks + 1),
-        _labels(block).take(members),
+        _labels(answers).take(members),
         _amounts(seeds["direct"]),
-        _amounts(seeds["reach"], block.decimals),
-        _amounts(seeds["adds"], block.decimals),
-        _amounts(block.records["spread"][rows], block.decimals),
+        _amounts(seeds["reach"], answers.decimals),
+        _amounts(seeds["adds"], answers.decimals),
+        _amounts(answers.records["spread"][rows], answers.decimals),
     )
     return pa.table(list(columns), names=SEED_FIELDS)
 
 
-def _labels(block: AnswerBlock) -> pa.Array:
-    texts = (str(label).encode(errors="backslashreplace") for label in block.labels)
+def _labels(answers: Answers) -> pa.Array:
+    texts = (str(label).encode(errors="backslashreplace") for label in answers.labels)
     return pa.array(texts, pa.string())
 
 
-def _times(block: AnswerBlock) -> pa.Array:
-    if block.times is None:
-        return pa.nulls(len(block))
-    return timestamp_column(block.times, True, None) if block.has_dates else pa.array(block.times)
+def _times(answers: Answers) -> pa.Array:
+    if answers.times is None:
+        return pa.nulls(len(answers))
+    return (
+        timestamp_column(answers.times, True, None)
+        if answers.has_dates
+        else pa.array(answers.times)
+    )
 
 
 def _amounts(units: Array, decimals: int = 0, missing: Array | None = None) -> pa.Array:
@@ -63,7 +69,7 @@ def _amounts(units: Array, decimals: int = 0, missing: Array | None = None) -> p
 
 
 class ArrowFormat(NamedTuple):
-    as_table: Callable[[AnswerBlock], pa.Table]
+    as_table: Callable[[Answers], pa.Table]
     fields: tuple[str, ...]
 
     @property

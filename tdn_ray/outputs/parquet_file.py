@@ -15,7 +15,7 @@ from typing import BinaryIO
 
 import pyarrow as pa
 
-from tdn_ray.model.answers import AnswerBlock
+from tdn_ray.model.answers import Answers
 from tdn_ray.outputs.arrow_records import ArrowFormat
 from tdn_ray.outputs.files import is_regular, open_for_writing, sync_folder, writing_to
 from tdn_ray.outputs.output_file import OutputFile, not_the_checkpoints
@@ -41,8 +41,8 @@ class ParquetFile:
         else:
             self._spool = OutputFile(self._spool_path, b"", None)
 
-    def write(self, block: AnswerBlock) -> None:
-        self._add(self._form.as_table(block))
+    def write(self, answers: Answers) -> None:
+        self._add(self._form.as_table(answers))
 
     def finish(self, ending: bytes | None = None) -> None:
         self._is_wanted = True

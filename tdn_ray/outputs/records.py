@@ -6,7 +6,7 @@ import numpy as np
 
 from tdn_ray.kernels.record_text import LONGEST_NUMBER, RecordColumns, write_records
 from tdn_ray.model import byte_strings
-from tdn_ray.model.answers import AnswerBlock
+from tdn_ray.model.answers import Answers
 from tdn_ray.model.interactions import time_column
 from tdn_ray.outputs.text_safety import json_string
 
@@ -43,40 +43,42 @@ _CSV = _Style('$,$,"[$]",$,$,$,$,$\n', missing="", date_quote="", quote='""')
 _TSV = _Style("$\t$\t[$]\t$\t$\t$\t$\t$\n", missing="", date_quote="", quote='"')
 
 
-def jsonl_lines(block: AnswerBlock) -> memoryview:
-    return _lines(block, _JSONL)
+def jsonl_lines(answers: Answers) -> memoryview:
+    return _lines(answers, _JSONL)
 
 
-def csv_lines(block: AnswerBlock) -> memoryview:
-    return _lines(block, _CSV)
+def csv_lines(answers: Answers) -> memoryview:
+    return _lines(answers, _CSV)
 
 
-def tsv_lines(block: AnswerBlock) -> memoryview:
-    return _lines(block, _TSV)
+def tsv_lines(answers: Answers) -> memoryview:
+    return _lines(answers, _TSV)
 
 
-def _lines(block: AnswerBlock, style: _Style) -> memoryview:
+def _lines(answers: Answers, style: _Style) -> memoryview:
     whole_times, time_texts = np.empty(0, np.int64), byte_strings.from_list([])
-    if block.times is not None and block.times.dtype.kind == "i" and not block.has_dates:
-        whole_times = block.times.astype(np.int64)
-    elif block.times is not None:
-        time_texts = byte_strings.from_arrow(time_column(block.times, block.has_dates))
-    line = style.line.replace("'", style.date_quote * (block.has_dates and block.times is not None))
+    if answers.times is not None and answers.times.dtype.kind == "i" and not answers.has_dates:
+        whole_times = answers.times.astype(np.int64)
+    elif answers.times is not None:
+        time_texts = byte_strings.from_arrow(time_column(answers.times, answers.has_dates))
+    line = style.line.replace(
+        "'", style.date_quote * (answers.has_dates and answers.times is not None)
+    )
     marks = [*line.split("$"), style.missing, ", "]
-    names = [json_string(str(label)).replace('"', style.quote) for label in block.labels]
+    names = [json_string(str(label)).replace('"', style.quote) for label in answers.labels]
     punctuation, labels = (
         byte_strings.from_list([text.encode() for text in texts]) for texts in (marks, names)
     )
     columns = RecordColumns(
-        np.require(block.records, requirements=["C", "W"]),
+        np.require(answers.records, requirements=["C", "W"]),
         whole_times,
         time_texts,
-        np.ascontiguousarray(block.set_of_answer),
-        block.set_starts,
-        block.members,
+        np.ascontiguousarray(answers.set_of_answer),
+        answers.set_starts,
+        answers.members,
         labels,
         punctuation,
-        10**block.decimals,
+        10**answers.decimals,
     )
     text = np.empty(_most_bytes(columns), np.uint8)
     return text.data[: write_records(columns, text)]

@@ -12,7 +12,7 @@ from tdn_ray.inputs.meaning.labels import tidy_label
 from tdn_ray.inputs.meaning.slices import TimeSlices
 from tdn_ray.inputs.source import InputSource
 from tdn_ray.inputs.values import as_label
-from tdn_ray.model.answers import AnswerBlock, Drawing
+from tdn_ray.model.answers import Answers, Drawing
 from tdn_ray.model.durations import amount_as_text, parse_amount
 from tdn_ray.model.labels import Label
 from tdn_ray.model.options import as_path
@@ -21,9 +21,9 @@ from tdn_ray.outputs.formats import choose_format, open_answers
 from tdn_ray.outputs.graphs import check_graph_format, write_graph
 from tdn_ray.outputs.options import OutputOptions
 from tdn_ray.outputs.parquet_file import check_can_hold_parquet
-from tdn_ray.outputs.report.history import HistoryBuilder
 from tdn_ray.outputs.report.page import Report
-from tdn_ray.outputs.report.run_files import read_history
+from tdn_ray.outputs.report.run_files import read_series
+from tdn_ray.outputs.report.series import SeriesBuilder
 from tdn_ray.outputs.split_files import SplitFiles, check_can_split
 from tdn_ray.outputs.writer import AnswerWriter, Mark
 from tdn_ray.system.notices import SettingsError, log
@@ -65,7 +65,7 @@ class RunOutputs:
         self.every = every or (1 if self._shows_every or report else None)
         if self._format == "parquet":
             check_can_hold_parquet(output, checkpoint is not None)
-        self._settings, self._history = settings, HistoryBuilder() if report else None
+        self._settings, self._series = settings, SeriesBuilder() if report else None
         # A resumed run reads its earlier answers back from the output.
         has_every_answer = has_records and not (
             self._changes_only or self._per_seed or self._slices
@@ -105,7 +105,7 @@ class RunOutputs:
         )
         self._destination = exits.enter_context(closing(destination))
         self.writer = AnswerWriter(destination, self._changes_only, mark)
-        self._history = None if mark else self._history
+        self._series = None if mark else self._series
 
     @property
     def shows_progress(self) -> bool:
@@ -124,11 +124,11 @@ class RunOutputs:
     def ranks_every_answer(self) -> bool:
         return self._per_seed and self._shows_every
 
-    def write(self, block: AnswerBlock) -> None:
+    def write(self, block: Answers) -> None:
         if self._shows_every:
             self.writer.write(block)
-        if self._history and block:
-            self._history.add_block(block)
+        if self._series and block:
+            self._series.add_answers(block)
 
     def finish(self, final_table: Callable[[], bytes], explain: Callable[[Label], bytes]) -> None:
         explanation = b"" if self._explained is None else explain(self._explained)
@@ -159,7 +159,7 @@ class RunOutputs:
             log.warning("There are no answers, so there is no report.")
         elif self._report:
             self._destination.close()
-            history = (
-                self._history.finish() if self._history else read_history(cast(Path, self._output))
+            series = (
+                self._series.finish() if self._series else read_series(cast(Path, self._output))
             )
-            Report(history, self._title, self._settings, drawings).save(self._report)
+            Report(series, self._title, self._settings, drawings).save(self._report)

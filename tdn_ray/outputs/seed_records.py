@@ -7,7 +7,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from tdn_ray.model import byte_strings
-from tdn_ray.model.answers import AnswerBlock
+from tdn_ray.model.answers import Answers
 from tdn_ray.model.arrays import Array
 from tdn_ray.model.interactions import date_column, time_column
 from tdn_ray.outputs.text_safety import csv_cell, json_string, tsv_cell
@@ -17,20 +17,20 @@ SEED_CSV_HEADER = (",".join(SEED_FIELDS) + "\n").encode()
 SEED_TSV_HEADER = SEED_CSV_HEADER.replace(b",", b"\t")
 
 
-def seed_jsonl_lines(block: AnswerBlock) -> memoryview:
-    columns = seed_columns(block, json_string)
-    for name in ("date", "time") if block.has_dates else ("date",):
+def seed_jsonl_lines(answers: Answers) -> memoryview:
+    columns = seed_columns(answers, json_string)
+    for name in ("date", "time") if answers.has_dates else ("date",):
         columns[name] = _joined('"', columns[name], '"')
     parts = [part for name, texts in columns.items() for part in (f', "{name}": ', texts)]
     return _lines('{"step": ', *parts[1:], "}\n", missing="null")
 
 
-def seed_csv_lines(block: AnswerBlock) -> memoryview:
-    return _delimited(seed_columns(block, csv_cell), ",")
+def seed_csv_lines(answers: Answers) -> memoryview:
+    return _delimited(seed_columns(answers, csv_cell), ",")
 
 
-def seed_tsv_lines(block: AnswerBlock) -> memoryview:
-    return _delimited(seed_columns(block, tsv_cell), "\t")
+def seed_tsv_lines(answers: Answers) -> memoryview:
+    return _delimited(seed_columns(answers, tsv_cell), "\t")
 
 
 def _delimited(columns: dict[str, pa.Array], delimiter: str) -> memoryview:
@@ -38,24 +38,24 @@ def _delimited(columns: dict[str, pa.Array], delimiter: str) -> memoryview:
     return _lines(*parts[1:], "\n", missing="")
 
 
-def seed_columns(block: AnswerBlock, show_label: Callable[[str], str]) -> dict[str, pa.Array]:
+def seed_columns(answers: Answers, show_label: Callable[[str], str]) -> dict[str, pa.Array]:
     """Each of SEED_FIELDS as text, or null."""
-    records, (answers, ranks, seeds, members) = block.records, block.ranked_seeds()
-    times = dates = pa.nulls(len(block), pa.string())
-    if block.times is not None:
-        times = time_column(block.times, block.has_dates)
-        dates = date_column(block.times, block.has_dates, block.tick)
-    labels = pa.array([show_label(str(label)) for label in block.labels], pa.string())
+    records, (rows, ranks, seeds, members) = answers.records, answers.ranked_seeds()
+    times = dates = pa.nulls(len(answers), pa.string())
+    if answers.times is not None:
+        times = time_column(answers.times, answers.has_dates)
+        dates = date_column(answers.times, answers.has_dates, answers.tick)
+    labels = pa.array([show_label(str(label)) for label in answers.labels], pa.string())
     columns = (
-        _amounts(records["step"][answers]),
-        times.take(answers),
-        dates.take(answers),
+        _amounts(records["step"][rows]),
+        times.take(rows),
+        dates.take(rows),
         _amounts(ranks + 1),
         labels.cast(pa.large_string()).take(members),
         _amounts(seeds["direct"]),
-        _amounts(seeds["reach"], block.decimals),
-        _amounts(seeds["adds"], block.decimals),
-        _amounts(records["spread"][answers], block.decimals),
+        _amounts(seeds["reach"], answers.decimals),
+        _amounts(seeds["adds"], answers.decimals),
+        _amounts(records["spread"][rows], answers.decimals),
     )
     return dict(zip(SEED_FIELDS, columns, strict=True))
 

@@ -8,7 +8,7 @@ from typing import cast
 import numpy as np
 
 from tdn_ray.inputs.meaning.slices import TimeSlices
-from tdn_ray.model.answers import AnswerBlock
+from tdn_ray.model.answers import Answers
 from tdn_ray.model.arrays import Array
 from tdn_ray.model.interactions import TimeScale, date_column, time_texts
 from tdn_ray.outputs.writer import Destination, Mark
@@ -36,9 +36,9 @@ class SplitFiles:
         if mark and self._stamp:
             self._resume(self._stamp, mark)
 
-    def write(self, block: AnswerBlock) -> None:
-        scale = TimeScale(block.has_dates, block.tick, "the input's times have no known unit")
-        numbers = self._slices.numbers(cast(Array, block.times), scale)
+    def write(self, answers: Answers) -> None:
+        scale = TimeScale(answers.has_dates, answers.tick, "the input's times have no known unit")
+        numbers = self._slices.numbers(cast(Array, answers.times), scale)
         # Row numbers, which stand in for times, start again with each input.
         numbers = np.maximum.accumulate(
             np.maximum(numbers, numbers[0] if self._slice is None else self._slice)
@@ -48,7 +48,7 @@ class SplitFiles:
             if number != self._slice:
                 self._begin(int(number), scale)
             if self._file:
-                self._file.write(block[first:beyond])
+                self._file.write(answers[first:beyond])
 
     def finish(self, ending: bytes | None = None) -> None:
         if self._file:

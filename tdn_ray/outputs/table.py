@@ -7,7 +7,7 @@ from rich.cells import cell_len
 
 from tdn_ray.algorithms.registry import Instances
 from tdn_ray.algorithms.settings import Settings
-from tdn_ray.model.answers import Answer, AnswerBlock, Explanation, RankedSeed
+from tdn_ray.model.answers import Answer, Answers, Explanation, RankedSeed
 from tdn_ray.model.interactions import date_column, time_column
 from tdn_ray.outputs.seed_records import SEED_FIELDS, seed_columns
 from tdn_ray.outputs.text_safety import printable
@@ -23,10 +23,10 @@ _SEED_ROW = (
 SEED_TABLE_HEADER = _SEED_ROW.format(**{name: name for name in SEED_FIELDS}).encode()
 
 
-def table_lines(block: AnswerBlock, width: int | None = None) -> bytes:
+def table_lines(answers: Answers, width: int | None = None) -> bytes:
     """Given a terminal's `width`, seeds that do not fit go on lines of their own."""
     lines = []
-    for answer, time in zip(block, _times(block), strict=True):
+    for answer, time in zip(answers, _times(answers), strict=True):
         bound = "-" if answer.upper_bound is None else _amount(answer.upper_bound)
         figures = answer.step, time, _amount(answer.spread), bound, answer.live_nodes
         seeds = [printable(str(seed)) for seed in answer.seeds]
@@ -48,26 +48,26 @@ def _wrapped(labels: list[str], width: int) -> str:
     return "".join(f"{line}\n" for line in lines)
 
 
-def _times(block: AnswerBlock) -> list[str]:
+def _times(answers: Answers) -> list[str]:
     """As dates, where they count from 1970."""
-    if block.times is None:
-        return ["-"] * len(block)
-    dates = date_column(block.times, block.has_dates, block.tick)
-    return dates.fill_null(time_column(block.times, block.has_dates)).to_pylist()
+    if answers.times is None:
+        return ["-"] * len(answers)
+    dates = date_column(answers.times, answers.has_dates, answers.tick)
+    return dates.fill_null(time_column(answers.times, answers.has_dates)).to_pylist()
 
 
-def seed_table_lines(block: AnswerBlock) -> bytes:
-    columns = seed_columns(block, printable)
+def seed_table_lines(answers: Answers) -> bytes:
+    columns = seed_columns(answers, printable)
     columns["time"] = columns["date"].fill_null(columns["time"]).fill_null("-")
     return "".join(map(_SEED_ROW.format_map, pa.table(columns).to_pylist())).encode()
 
 
-def final_table(block: AnswerBlock, ranking: list[RankedSeed], settings: Settings) -> bytes:
+def final_table(answers: Answers, ranking: list[RankedSeed], settings: Settings) -> bytes:
     """The last answer's seeds in rank, each with its own reach and what it adds to those above."""
-    answer = block.last
+    answer = answers.last
     if not answer.step:
         return b"There were no interactions.\n"
-    time = "" if block.times is None else f" (time {_times(block[-1:])[0]})"
+    time = "" if answers.times is None else f" (time {_times(answers[-1:])[0]})"
     if not answer.live_nodes:
         return f"At step {answer.step:,}{time} nothing is live.\n".encode()
     if not ranking:

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any, NamedTuple, Protocol
 
-from tdn_ray.model.answers import AnswerBlock
+from tdn_ray.model.answers import Answers
 from tdn_ray.outputs.output_file import OutputFile
 
 Mark = dict[str, Any]  # where the output ended at a checkpoint
@@ -13,7 +13,7 @@ Mark = dict[str, Any]  # where the output ended at a checkpoint
 class Destination(Protocol):
     is_terminal: bool
 
-    def write(self, block: AnswerBlock) -> None: ...
+    def write(self, block: Answers) -> None: ...
 
     def finish(self, ending: bytes | None = None) -> None:
         """An `ending` is text for people, which needs no header above it."""
@@ -26,7 +26,7 @@ class Destination(Protocol):
 
 class TextFormat(NamedTuple):
     header: bytes
-    encode: Callable[[AnswerBlock], bytes | memoryview]
+    encode: Callable[[Answers], bytes | memoryview]
 
 
 class TextFile:
@@ -34,7 +34,7 @@ class TextFile:
         self._file, self._encode = OutputFile(path, form.header, mark), form.encode
         self.is_terminal = self._file.is_terminal
 
-    def write(self, block: AnswerBlock) -> None:
+    def write(self, block: Answers) -> None:
         self._file.write(self._encode(block))
 
     def finish(self, ending: bytes | None = None) -> None:
@@ -54,7 +54,7 @@ class AnswerWriter:
         self._destination, self._changes_only = destination, changes_only
         self._last_seeds = mark and mark["last_seeds"]
 
-    def write(self, block: AnswerBlock) -> None:
+    def write(self, block: Answers) -> None:
         if block and self._changes_only:
             block = block.only_changes(
                 None if self._last_seeds is None else frozenset(self._last_seeds)

@@ -13,7 +13,7 @@ from tdn_ray.engines.local import LocalEngine
 from tdn_ray.inputs.summary import LEAST_CORE
 from tdn_ray.kernels.graph.queries import GraphQueries
 from tdn_ray.kernels.sieve.core import core_of
-from tdn_ray.model.answers import AnswerBlock
+from tdn_ray.model.answers import Answers
 from tdn_ray.model.node_lists import amount_text
 from tdn_ray.model.pieces import ARRIVAL, Piece
 from tdn_ray.runs.queries import ranking
@@ -67,7 +67,7 @@ class AnswerAdvice:
         self._looks_for_core = not session.settings.hops
         self._spread_at_last_look = 0
 
-    def note(self, block: AnswerBlock) -> None:
+    def note(self, block: Answers) -> None:
         """A look takes a pass over the graph, so there is one only when the spread has doubled."""
         if block and self._looks_for_core:
             step, spread = block.records[["step", "spread"]][-1].tolist()
@@ -85,7 +85,7 @@ class AnswerAdvice:
             if len(seeds) < self._settings.k or not all(seed.adds for seed in seeds):
                 self._compare_with_anchored(block)
 
-    def _look_for_core(self, block: AnswerBlock) -> None:
+    def _look_for_core(self, block: Answers) -> None:
         answer, spread = block.last, int(block.records["spread"][-1])
         if answer.live_nodes < LEAST_CORE:
             return
@@ -102,7 +102,7 @@ class AnswerAdvice:
                 "points at it gets the credit. To find who is influential, try --hops 2."
             )
 
-    def _compare_with_anchored(self, block: AnswerBlock) -> None:
+    def _compare_with_anchored(self, block: Answers) -> None:
         """Its blocks depend on the whole stream, so greedy, on which it is built, stands in."""
         graph, settings = self._session.engine.snapshot().graph, self._settings
         greedy = replace(settings, algorithm="greedy", refine=True)

@@ -22,7 +22,7 @@ def arrivals_of(
         check_lifetime(int(given.min()), settings)
     if np.count_nonzero(lifetimes) < len(lifetimes):
         check_lifetime(0, settings)
-        drawn = rule.draw(settings.seed, first, len(lifetimes))
+        drawn = rule.draw(settings.random_seed, first, len(lifetimes))
         lifetimes = np.where(lifetimes, lifetimes, drawn)
     arrivals = np.empty(len(lifetimes), ARRIVAL)
     arrivals["born"] = completed.steps

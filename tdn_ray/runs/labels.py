@@ -28,7 +28,7 @@ class LabelTable:
     def __init__(self, labels: list[Label], arrivals: Array) -> None:
         """Begin with these labels as ids 0, 1, 2 and so on, and the edges that keep them."""
         counts = new_record(INDEX_COUNTS)
-        counts["seed"] = secrets.randbits(63)  # so that no input can aim at collisions
+        counts["salt"] = secrets.randbits(63)  # so that no input can aim at collisions
         keys, data, cells, free_ids = (
             np.empty(0, each) for each in (KEY, np.uint8, CELL, np.int32)
         )

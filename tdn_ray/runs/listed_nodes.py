@@ -44,7 +44,7 @@ class ListedNodes:
             return NO_ATTRIBUTES
         rows = np.concatenate([self._index.labels.look_up(each.as_text()) for each, _ in columns])
         attributes = self._index.attributes[rows]
-        attributes["label"] = np.concatenate([ids for _, ids in columns])
+        attributes["label_id"] = np.concatenate([ids for _, ids in columns])
         self._has_occurred[rows] = True
         self._ends_seen += len(rows)
         if self._ends_seen >= _EARLY_LOOK:

@@ -11,7 +11,7 @@ from typing import TypeVar
 
 from tdn_ray.engines.execution import Execution
 from tdn_ray.inputs.table import bulk_of
-from tdn_ray.model.answers import Answer, AnswerBlock
+from tdn_ray.model.answers import Answer, Answers
 from tdn_ray.model.constants import FOREVER
 from tdn_ray.model.interactions import NO_INTERACTIONS, Interactions, concatenate
 from tdn_ray.runs.exclusive import ExclusiveCalls
@@ -28,7 +28,7 @@ Result = TypeVar("Result")
 class Lookahead:
     """One `Tracker.run`. All but `answers` must be called through `exclusively`."""
 
-    _replay: tuple[Session, Iterator[AnswerBlock]] | None
+    _replay: tuple[Session, Iterator[Answers]] | None
 
     def __init__(
         self, session: Session, every: int, rows: int | None, exclusively: ExclusiveCalls

@@ -5,7 +5,7 @@ from contextlib import contextmanager, suppress
 from itertools import chain
 
 from tdn_ray.engines.ray.failures import RayFailedError
-from tdn_ray.model.answers import AnswerBlock
+from tdn_ray.model.answers import Answers
 from tdn_ray.model.interactions import NO_INTERACTIONS, Interactions
 from tdn_ray.model.labels import Label
 from tdn_ray.outputs.run_outputs import RunOutputs
@@ -138,7 +138,7 @@ class Loop:
         if self._checkpointer:
             self._checkpointer.save(self._session, self._outputs.writer)
 
-    def _write(self, blocks: Iterable[AnswerBlock]) -> None:
+    def _write(self, blocks: Iterable[Answers]) -> None:
         for block in blocks:
             with self._signals.writing():
                 self._outputs.write(block)

@@ -8,7 +8,7 @@ from tdn_ray.kernels.graph.piece_cursor import new_cursor, play_until
 from tdn_ray.kernels.graph.queries import GraphQueries
 from tdn_ray.kernels.graph.ranking import rank_seeds
 from tdn_ray.kernels.graph.store import GraphStore
-from tdn_ray.model.answers import Answer, AnswerBlock, Drawing, RankedSeed
+from tdn_ray.model.answers import Answer, Answers, Drawing, RankedSeed
 from tdn_ray.model.arrays import Array
 from tdn_ray.model.node_lists import amount
 from tdn_ray.model.pieces import Piece
@@ -26,7 +26,7 @@ class PeakDrawer:
     def __init__(self, store: GraphStore, drawings: list[Drawing]) -> None:
         self._store, self.drawings, self._part_steps = store, drawings, 1
 
-    def follow(self, piece: Piece, block: AnswerBlock, labels: LabelTable) -> None:
+    def follow(self, piece: Piece, block: Answers, labels: LabelTable) -> None:
         store, steps, spreads = self._store, block.records["step"], block.records["spread"]
         store.reserve(piece.arrivals, piece.attributes)
         cursor = new_cursor(piece, 0)

@@ -16,7 +16,7 @@ from tdn_ray.engines.launch import RayLaunch
 from tdn_ray.engines.starting import start_engine
 from tdn_ray.kernels.graph.ranking import SeedRanker
 from tdn_ray.kernels.graph.store import GraphStore
-from tdn_ray.model.answers import AnswerBlock, Drawing, distinct_sets
+from tdn_ray.model.answers import Answers, Drawing, distinct_sets
 from tdn_ray.model.arrays import Array
 from tdn_ray.model.constants import FOREVER
 from tdn_ray.model.interactions import NO_INTERACTIONS, Interactions, TimeScale
@@ -132,7 +132,7 @@ class Session:
         self._awaits_input, self._answers_after = False, first_step
         self._add_to_backlog(self._splitter.finish())
 
-    def advance(self) -> AnswerBlock | None:
+    def advance(self) -> Answers | None:
         """The next piece's answers, which may be none. Returns None when it needs input."""
         position = self.position
         while self._has_piece and self._has_room:
@@ -146,7 +146,7 @@ class Session:
 
     def follow(
         self, batches: Iterable[Interactions], every: int | None, limit: int | None = None
-    ) -> Iterator[AnswerBlock]:
+    ) -> Iterator[Answers]:
         """Take a whole stream, with an answer at every `every`th step and at the last."""
         first_step = self.position.step
         self.open_stream(Schedule(every))
@@ -161,7 +161,7 @@ class Session:
         self.end_stream(first_step)
         yield from self.ready_blocks()
 
-    def ready_blocks(self) -> Iterator[AnswerBlock]:
+    def ready_blocks(self) -> Iterator[Answers]:
         """`advance`, until it needs input."""
         while (block := self.advance()) is not None:
             yield block
@@ -175,7 +175,7 @@ class Session:
         with suppress(Stopped):  # the step is taken, and the next call collects it
             self._collect()
 
-    def answer(self) -> AnswerBlock:
+    def answer(self) -> Answers:
         """The answer at the current step."""
         self.settle()
         position = self.position
@@ -187,7 +187,7 @@ class Session:
         self._pending.append(_Pending(piece, times, replace(position), is_repeat))
         return self._collect()
 
-    def drain(self) -> Iterator[AnswerBlock]:
+    def drain(self) -> Iterator[Answers]:
         """The answers of the pieces that the engine has been sent."""
         while self._pending:
             yield self._collect()
@@ -238,7 +238,7 @@ class Session:
         graph, state = saved.snapshot
         if not self.settings.node_lists.is_plain:
             attributes = self.listed_nodes.attributes_of(
-                (LabelColumn.of(saved.labels), graph.labels)
+                (LabelColumn.of(saved.labels), graph.label_ids)
             )
             graph = graph._replace(attributes=attributes)
         return Snapshot(graph, state)
@@ -256,7 +256,7 @@ class Session:
     def _stand_at(self, saved: SessionState) -> None:
         self.position = replace(saved.position)
         self.labels = LabelTable(saved.labels, saved.snapshot.graph.arrivals)
-        self._latest: AnswerBlock | None = None
+        self._latest: Answers | None = None
         self._reset_stream(Schedule())
 
     def _reset_stream(self, schedule: Schedule) -> None:
@@ -309,7 +309,7 @@ class Session:
         else:
             position.last_change = int(last_changes(arrivals).max(initial=position.last_change))
 
-    def _collect(self) -> AnswerBlock:
+    def _collect(self) -> Answers:
         outcome, pending = self.engine.collect(), self._pending.popleft()
         answers, position = outcome.answers.copy(), self.position
         position.oracle_calls -= outcome.oracle_calls * pending.is_repeat
@@ -322,7 +322,7 @@ class Session:
         if len(starts) > 2:
             ids, members = np.unique(ids, return_inverse=True)
         times, labels = pending.answer_times, self.labels.decode(ids).tolist()
-        block = AnswerBlock(
+        block = Answers(
             answers,
             times,
             position.has_dates,

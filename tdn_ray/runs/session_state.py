@@ -56,9 +56,9 @@ def with_labels(
 ) -> SessionState:
     """Free a snapshot from the table whose ids it uses."""
     graph, state = snapshot
-    places = np.arange(len(graph.labels), dtype=np.int32)
+    places = np.arange(len(graph.label_ids), dtype=np.int32)
     place_of = np.full(table.capacity, NONE, np.int32)
-    place_of[graph.labels] = places
+    place_of[graph.label_ids] = places
     arrivals = graph.arrivals.copy()
     for end in ("source", "target"):
         arrivals[end] = place_of[arrivals[end]]
@@ -69,4 +69,4 @@ def with_labels(
         return found
 
     freed = Snapshot(GraphSnapshot(graph.now, places, arrivals), renumbered(state, places_of))
-    return SessionState(settings, position, table.decode(graph.labels).tolist(), freed)
+    return SessionState(settings, position, table.decode(graph.label_ids).tolist(), freed)

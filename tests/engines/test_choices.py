@@ -17,8 +17,8 @@ from tdn_ray.engines.workload import Workload
 from tdn_ray.model.pieces import ARRIVAL, Piece
 from tdn_ray.system import machine
 
-LIGHT_STEPS = Costs(following=0.3, answering=0.9, steps=50_000)
-HEAVY_STEPS = Costs(following=1.9, answering=0.1, steps=2)
+LIGHT_STEPS = Costs(upkeep=0.3, answering=0.9, steps=50_000)
+HEAVY_STEPS = Costs(upkeep=1.9, answering=0.1, steps=2)
 
 
 def test_placement_follows_the_weight_of_the_steps():
@@ -36,7 +36,7 @@ def test_a_packed_placement_that_disappoints_is_tried_again_only_on_heavier_step
         chooser.note(HEAVY_STEPS, 3 if chooser.placement == "packed" else 2, workers=2)
         placements.append(chooser.placement)
     assert placements == ["packed"] + ["replicated"] * 49
-    chooser.note(Costs(following=19, answering=1, steps=2), 20, workers=2)
+    chooser.note(Costs(upkeep=19, answering=1, steps=2), 20, workers=2)
     assert chooser.placement == "packed"
 
 
@@ -63,7 +63,7 @@ def test_only_idle_actors_are_called_idle(monkeypatch, caplog, cores_busy, is_li
 def advice(monkeypatch):
     """Plays pieces of 1,000 rows in 0.25 s each. Returns the advice, and when it came."""
 
-    def play(algorithm, rows, cores=2, following=0.2, has_answers=True, is_idle=False):
+    def play(algorithm, rows, cores=2, upkeep=0.2, has_answers=True, is_idle=False):
         clock = SimpleNamespace(now=0.0, perf_counter=lambda: clock.now)
         monkeypatch.setattr(advisor, "time", clock)
         monkeypatch.setattr(advisor, "usable_cores", lambda: cores)
@@ -77,7 +77,7 @@ def advice(monkeypatch):
         for _ in range((rows or 400_000) // 1000):
             clock.now += 0.25
             if adviser.wants_probe:
-                adviser.note_probe(following * 0.24, 0.24)
+                adviser.note_probe(upkeep * 0.24, 0.24)
             elif given := adviser.advice_after(piece, 0.24):
                 return given.workers, clock.now
             if is_idle:
@@ -97,12 +97,12 @@ def test_only_work_that_repays_the_start_up_moves_to_ray(advice):
 
 def test_hist_moves_if_its_answers_are_most_of_its_work(advice):
     assert advice("hist", 400_000) == (2, 1.25)
-    assert advice("hist", 400_000, following=0.95) is None
+    assert advice("hist", 400_000, upkeep=0.95) is None
 
 
 def test_no_more_workers_than_will_help(advice):
     assert 20 <= advice("anchored", 400_000, cores=64)[0] <= 25  # the driver has 4% of the work
-    assert advice("hist", 400_000, cores=64, following=0.5)[0] < 20
+    assert advice("hist", 400_000, cores=64, upkeep=0.5)[0] < 20
 
 
 def test_a_live_input_moves_only_if_it_stays_ahead(advice):

@@ -28,10 +28,10 @@ def test_scale_measures_projects_and_plots(tmp_path):
     assert (tmp_path / "scale.png").read_bytes().startswith(b"\x89PNG")
 
 
-def measurement(workers, driver_cpu, each_actor, following=0, **more):
+def measurement(workers, driver_cpu, each_actor, upkeep=0, **more):
     work = Workload(**more)
     work.actor_cpu |= dict.fromkeys(range(workers), each_actor)
-    work.task_cpu["follow"] = following * (workers - 1)
+    work.task_cpu["keep_up"] = upkeep * (workers - 1)
     timing = Timing(workers, 1, "auto", 0, 1, 0, 0, 0, "", driver_cpu + workers * each_actor)
     return Measurement(timing, driver_cpu, work, round_trip=0.1)
 
@@ -44,7 +44,7 @@ def test_the_model_is_held_up_by_the_longest_task_and_by_barriers():
 
 def test_a_projection_is_shown_only_if_runs_on_more_workers_bear_it_out():
     """Of 100 s, each replica repeats 20, which by Amdahl's law caps the speed-up at 5."""
-    alone, base = measurement(0, 100, 0), measurement(2, 0, 60, following=20)
+    alone, base = measurement(0, 100, 0), measurement(2, 0, 60, upkeep=20)
     speed_ups, error = project(alone, base, {4: measurement(4, 0, 40), 8: measurement(8, 0, 30)})
     assert (speed_ups[4], error) == pytest.approx((2.5, 0))
     assert speed_ups[256] == pytest.approx(1 / (0.2 + 0.8 / 256))

@@ -159,7 +159,7 @@ def test_random_tables_in_random_dialects(seed, monkeypatch):
         lineterminator=rng.choice(["\n", "\r\n"]),
     )
     writer.writerows([("source", "target", "time")] * has_header + rows)
-    monkeypatch.setattr(archives, "BLOCK_BYTES", rng.choice([7, 64, 1 << 20]))
+    monkeypatch.setattr(archives, "BUFFER_BYTES", rng.choice([7, 64, 1 << 20]))
     stream = read_interactions(io.BytesIO(text.getvalue().encode()))
     if any("\n" in end and delimiter in end for row in rows for end in row[:2]):
         with pytest.raises(

@@ -193,7 +193,7 @@ def test_wherever_a_read_ends(name, tmp_path, monkeypatch):
     (tmp_path / "edges").write_bytes(FILES[name])
     monkeypatch.setattr("tdn_ray.inputs.text_input.SAMPLE_ROWS", 3)
     for size in range(5, 30):
-        monkeypatch.setattr(archives, "BLOCK_BYTES", size)
+        monkeypatch.setattr(archives, "BUFFER_BYTES", size)
         assert list(read_interactions(tmp_path / "edges")) == ROWS
 
 

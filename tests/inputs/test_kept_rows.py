@@ -13,7 +13,7 @@ ROWS = [(f"a{number}", f"b{number}", number) for number in range(3000)]
 
 @pytest.fixture
 def path(tmp_path, monkeypatch):
-    monkeypatch.setattr(archives, "BLOCK_BYTES", 4096)
+    monkeypatch.setattr(archives, "BUFFER_BYTES", 4096)
     monkeypatch.setattr(kept_rows, "ROWS_IN_MEMORY", 500)
     (tmp_path / "in.csv").write_text("".join(f"{u},{v},{time}\n" for u, v, time in ROWS))
     return tmp_path / "in.csv"

@@ -30,7 +30,7 @@ def live(request, monkeypatch):
 
     def read(data, **options):
         size = max(request.param, len(data) // 300)
-        monkeypatch.setattr(archives, "BLOCK_BYTES", size)
+        monkeypatch.setattr(archives, "BUFFER_BYTES", size)
         return read_interactions(Feed(data, size), **options)
 
     return read

@@ -145,7 +145,7 @@ def test_offsets_that_name_one_instant_make_one_step(track):
 
 
 def test_day_or_month_first_comes_from_the_whole_column(read, monkeypatch):
-    monkeypatch.setattr(archives, "BLOCK_BYTES", 4096)
+    monkeypatch.setattr(archives, "BUFFER_BYTES", 4096)
     early = "a,b,01/02/2024 / " * 3000
     assert read(early + "a,b,13/02/2024")[0][2].month == 2
     assert read(early + "a,b,02/13/2024")[0][2].month == 1
@@ -179,7 +179,7 @@ def test_steps_and_durations_in_the_columns_own_unit(track):
 
 
 def test_a_step_on_both_sides_of_a_read_is_one_step(track, monkeypatch):
-    monkeypatch.setattr(archives, "BLOCK_BYTES", 4096)
+    monkeypatch.setattr(archives, "BUFFER_BYTES", 4096)
     answers = track(
         " / ".join(f"a,n{i},{i // 2500}" for i in range(5000)), step=1, lifetime="window:1"
     )
@@ -189,7 +189,7 @@ def test_a_step_on_both_sides_of_a_read_is_one_step(track, monkeypatch):
 @pytest.mark.parametrize("spills", [False, True])
 def test_a_file_is_sorted_stably(read, spills, monkeypatch, caplog):
     if spills:
-        monkeypatch.setattr(archives, "BLOCK_BYTES", 4096)
+        monkeypatch.setattr(archives, "BUFFER_BYTES", 4096)
         monkeypatch.setattr(kept_rows, "ROWS_IN_MEMORY", 100)
         monkeypatch.setattr(sorting, "RUN_ROWS", 4500)
     rng = random.Random(0)
@@ -281,17 +281,17 @@ def test_inspect_gives_a_command_that_runs(file):
     assert records(*shown.splitlines()[-1].split()[2:])[0]["seeds"] == ["b"]
 
 
-@pytest.mark.parametrize("block", [100, 1000, 1 << 20])
+@pytest.mark.parametrize("buffer", [100, 1000, 1 << 20])
 @pytest.mark.parametrize("has_time", [False, True])
-def test_where_the_blocks_fall_changes_no_row(read, monkeypatch, block, has_time):
+def test_where_the_buffers_fall_changes_no_row(read, monkeypatch, buffer, has_time):
     """On a pipe they fall anywhere, and a resumed run must read what the first one did."""
-    rng, lines, expected, number = random.Random(block), ["source,target,time"], [], 0
+    rng, lines, expected, number = random.Random(buffer), ["source,target,time"], [], 0
     for nanoseconds in range(1_700_000_000_000_000_001, 1_700_000_000_000_002_501):
         kind = rng.choices(["a", '"# a"', "# a", "", "too,many", "late"], [60, 1, 1, 1, 1, 1])[0]
         lines.append(f"{kind},b,{'soon' if kind == 'late' else nanoseconds}")
         number += kind != "# a"
         if kind in ("a", '"# a"') or (kind == "late" and not has_time):
             expected.append((kind.strip('"'), "b", nanoseconds if has_time else number))
-    monkeypatch.setattr(archives, "BLOCK_BYTES", block)
+    monkeypatch.setattr(archives, "BUFFER_BYTES", buffer)
     options = {"skip_bad_rows": True, "time": "time" if has_time else "none"}
     assert read("\n".join(lines), **options) == expected

@@ -163,7 +163,7 @@ def test_it_needs_a_followed_file():
 
 
 @pytest.mark.parametrize("length", [0, 5000, 2**20, 5_000_001])
-def test_a_prefix_does_not_depend_on_the_blocks(length):
+def test_a_prefix_does_not_depend_on_the_buffers(length):
     rng = random.Random(length)
     Path("log").write_bytes((data := rng.randbytes(length)) + b"more")
     prefix, cuts = Prefix(), sorted(rng.randint(0, length) for _ in range(40))

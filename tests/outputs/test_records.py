@@ -10,7 +10,7 @@ from datetime import datetime
 import numpy as np
 import pytest
 
-from tdn_ray.model.answers import AnswerBlock, distinct_sets
+from tdn_ray.model.answers import Answers, distinct_sets
 from tdn_ray.model.constants import FOREVER
 from tdn_ray.model.pieces import blank_answers
 from tdn_ray.outputs.records import csv_lines, jsonl_lines
@@ -34,7 +34,7 @@ def random_block(kind):
     seeds = np.array([rng.sample(range(len(LABELS)), 3) for _ in range(count // 4)]).repeat(4, 0)
     sets = distinct_sets(seeds, np.array(rng.choices(range(4), k=count // 2)).repeat(2))
     times = TIMES[kind] and np.array(rng.choices(TIMES[kind], k=count))
-    return AnswerBlock(records, times, kind == "dates", *sets, LABELS)
+    return Answers(records, times, kind == "dates", *sets, LABELS)
 
 
 def expected_fields(answer):
@@ -48,12 +48,12 @@ def expected_fields(answer):
 
 @pytest.mark.parametrize("kind", TIMES)
 def test_both_formats(kind):
-    block = random_block(kind)[3:]
-    rows, table = [*map(expected_fields, block)], io.StringIO()
+    answers = random_block(kind)[3:]
+    rows, table = [*map(expected_fields, answers)], io.StringIO()
     lines = "".join(json.dumps(row, ensure_ascii=False) + "\n" for row in rows)
-    assert bytes(jsonl_lines(block)).decode() == lines
+    assert bytes(jsonl_lines(answers)).decode() == lines
     for row in rows:
         cells = row | {"seeds": json.dumps(row["seeds"], ensure_ascii=False)}
         csv.writer(table).writerow(cells.values())
-    written = bytes(csv_lines(block)).decode()
+    written = bytes(csv_lines(answers)).decode()
     assert list(csv.reader(written.splitlines())) == list(csv.reader(table.getvalue().splitlines()))

@@ -94,17 +94,17 @@ def test_a_rotation_by_the_steps_that_its_message_gives(folder, rows):
 def test_a_followed_file_that_is_written_anew(tmp_path, rewritten):
     (path := tmp_path / "in.csv").write_bytes(b"a,b\n")
     with path.open("rb") as file:
-        blocks = arriving.followed_blocks(file, path, 100)
-        assert next(blocks) == b"a,b\n"
+        buffers = arriving.followed_buffers(file, path, 100)
+        assert next(buffers) == b"a,b\n"
         path.write_bytes(rewritten)
         with pytest.raises(InputError, match="cut short or rewritten"):
-            next(blocks)
+            next(buffers)
 
 
 def test_a_renamed_file_is_read_until_its_writer_has_left_it(tmp_path):
     with (path := tmp_path / "in.csv").open("wb", buffering=0) as writer, path.open("rb") as file:
-        blocks = arriving.followed_blocks(file, path, 100)
+        buffers = arriving.followed_buffers(file, path, 100)
         path.rename(tmp_path / "in.1")
-        assert next(blocks) == b""
+        assert next(buffers) == b""
         writer.write(b"a,b\n")
-        assert next(blocks) == b"a,b\n"
+        assert next(buffers) == b"a,b\n"

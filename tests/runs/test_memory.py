@@ -10,7 +10,7 @@ from support.streams import as_batches, random_stream, settings_for
 from tdn_ray import Tracker
 from tdn_ray.algorithms.settings import Settings
 from tdn_ray.engines.execution import Execution
-from tdn_ray.inputs.bytes.arriving import piped_blocks
+from tdn_ray.inputs.bytes.arriving import piped_buffers
 from tdn_ray.inputs.synthetic import synthetic_stream
 from tdn_ray.kernels.graph.store import GraphStore
 from tdn_ray.runs.session import Session
@@ -43,7 +43,7 @@ def test_labels_and_nodes_are_released():
     session = Session(Settings(algorithm="greedy", lifetime="window:200"), Execution())
     sizes = [
         (len(session.labels), session.engine.store.node_room)
-        for _ in session.follow(synthetic_stream(600_000, 1000, 100, seed=0), every=None)
+        for _ in session.follow(synthetic_stream(600_000, 1000, 100, random_seed=0), every=None)
     ]
     assert max(map(max, sizes)) < 150_000  # of over a million labels
 
@@ -94,12 +94,12 @@ def test_every_actor_gives_its_room_back(algorithm, placement):
 
 
 @pytest.mark.skipif(not hasattr(os, "splice"), reason="only Linux can widen a pipe")
-def test_a_fast_writer_gives_whole_blocks():
+def test_a_fast_writer_gives_whole_buffers():
     size, (read_end, write_end) = 1 << 18, os.pipe()
     os.set_blocking(write_end, False)
     with os.fdopen(read_end, "rb") as pipe, os.fdopen(write_end, "wb", buffering=0) as writer:
-        blocks = filter(None, piped_blocks(pipe, pipe, size))
+        buffers = filter(None, piped_buffers(pipe, pipe, size))
         writer.write(b"x")
-        assert next(blocks) == b"x"
+        assert next(buffers) == b"x"
         assert writer.write(bytes(2 * size)) == size
-        assert len(next(blocks)) == size
+        assert len(next(buffers)) == size

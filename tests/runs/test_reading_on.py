@@ -41,12 +41,12 @@ def as_json(rows):
     ids=["csv", "utf-16", "json", "no times", "projected", "since"],
 )
 def test_only_the_new_bytes_are_decoded(folder, monkeypatch, lines, encoding, options):
-    monkeypatch.setattr(archives, "BLOCK_BYTES", 1001)
+    monkeypatch.setattr(archives, "BUFFER_BYTES", 1001)
     whole, decoded, decode = "\r\n".join([*lines, ""]).encode(encoding), [], decoding.Decoder.decode
     monkeypatch.setattr(
         decoding.Decoder,
         "decode",
-        lambda it, block: decoded.append(len(block)) or decode(it, block),
+        lambda it, data: decoded.append(len(data)) or decode(it, data),
     )
     options |= {"algorithm": "greedy", "k": 2, "batch": 7}
     for length in (len(whole) * 3 // 4, len(whole) * 7 // 8, len(whole)):

@@ -19,7 +19,7 @@ class Sticky(Algorithm):
         updater, scratch = self.workspace.updater, self.workspace.scratch
         while next_wanted_answer(updater, cursor, 0) != NONE:
             nodes = scratch.found[: list_nodes(updater.graph, scratch, scratch.found)]
-            live = self.store.labels_of(nodes).tolist()
+            live = self.store.ids_of(nodes).tolist()
             kept = [seed for seed in self._seeds if seed in live]
             self._seeds = list(dict.fromkeys(kept + live[::-1]))[: self.settings.k]
             answer_with(self.workspace, self.store.nodes_of(np.array(self._seeds, int)), cursor)

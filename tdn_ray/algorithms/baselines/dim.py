@@ -192,7 +192,7 @@ class DIM(Algorithm):
     keeps_repeats = True
 
     def _resume(self, state: State) -> None:
-        self.index = new_index(new_rng(self.settings.seed))
+        self.index = new_index(new_rng(self.settings.random_seed))
         reseed(self.index.rng, 0)
 
     def _run(self, cursor: PieceCursor) -> None:

@@ -42,4 +42,4 @@ class RandomSeeds(Algorithm):
     def _run(self, cursor: PieceCursor) -> None:
         edges = int(self.store.updater.graph.counts["logged"]) + len(cursor.arrivals)
         order = new_order(edges, self.store.node_room)
-        _track(self.workspace, order, new_rng(self.settings.seed), cursor)
+        _track(self.workspace, order, new_rng(self.settings.random_seed), cursor)

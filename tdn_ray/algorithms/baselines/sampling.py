@@ -21,8 +21,8 @@ EPSILON = 0.3  # as in the paper's experiments, whatever the sieves' epsilon is
 class Sample:
     """A growing collection of reverse-reachable sets of one graph."""
 
-    def __init__(self, seed: int) -> None:
-        self._index = new_index(new_rng(seed))
+    def __init__(self, random_seed: int) -> None:
+        self._index = new_index(new_rng(random_seed))
 
     def start(self, graph: Graph, nodes: Array) -> None:
         self._graph, self.nodes, self.pairs = graph, len(nodes), int(graph.counts["pairs"])
@@ -70,7 +70,7 @@ class SamplingAlgorithm(Algorithm):
     keeps_repeats = True
 
     def _resume(self, state: State) -> None:
-        self._sample = Sample(self.settings.seed)
+        self._sample = Sample(self.settings.random_seed)
 
     def _run(self, cursor: PieceCursor) -> None:
         updater, scratch, k = self.workspace.updater, self.workspace.scratch, self.settings.k

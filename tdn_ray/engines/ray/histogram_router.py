@@ -186,5 +186,5 @@ class HistogramRouter:
     def _at_now(self, actor: PooledActor) -> PooledActor:
         if self._steps.get(actor) != self._store.now:
             self._steps[actor] = self._store.now
-            actor.assign("advance", self._store.now)
+            actor.assign("play_until", self._store.now)
         return actor

@@ -37,7 +37,7 @@ class InstanceHost:
         played = np.searchsorted(piece.arrivals["born"], self._store.now, "right")
         self._cursor.upcoming["arrival"] = played
 
-    def advance(self, step: int) -> None:
+    def play_until(self, step: int) -> None:
         self._close_answers_before(step)
         self._first_fresh = play_until(self._workspace.updater, self._cursor, step)
 
@@ -94,7 +94,7 @@ def compile_host_kernels() -> None:
     """Load or compile all that a host calls, by using one."""
     host, key = InstanceHost(Settings(), GraphStore(), ShardAssignment(1, ())), (0, 0)
     host.begin(ONE_EDGE)
-    host.advance(1)
+    host.play_until(1)
     host.fork(None, key, [FOREVER])
     host.adopt(key, host.export(key))
     host.feed(key)

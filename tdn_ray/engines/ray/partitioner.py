@@ -2,7 +2,7 @@
 
 A group of actors holds the same threshold shards, and one of them answers each piece. If the
 algorithm skips ahead, that actor is first sent the live edges that it lacks, and the others hear
-nothing of the piece. Otherwise they all follow it.
+nothing of the piece. Otherwise they all play it.
 """
 
 import time
@@ -33,7 +33,7 @@ class _Sent(NamedTuple):
     calls: list[Call]
     outcomes: list[TaskResult]
     states: list[TaskResult]
-    follows: list[TaskResult]
+    upkeep: list[TaskResult]
 
 
 class Partitioner(Plan):
@@ -112,7 +112,7 @@ class Partitioner(Plan):
                 if not flight.states:
                     sent.states.append(actor.assign("export"))
             elif not flight.states and len(flight.piece.arrivals):
-                sent.follows.append(actor.assign("follow", stored))
+                sent.upkeep.append(actor.assign("keep_up", stored))
 
     def _skip_to(self, actor: PooledActor, flight: Flight, state: State) -> None:
         catch_up = self._history.catch_up(self._steps[actor], flight.start)
@@ -157,5 +157,5 @@ class Partitioner(Plan):
 
 def _costs(sent: _Sent) -> Costs:
     total = sum(each.cpu_seconds for each in sent.outcomes)
-    following = sum(each.cpu_seconds for each in sent.follows) / max(1, len(sent.follows))
-    return Costs(following, max(0, total - following), sent.flight.piece.arrival_steps)
+    upkeep = sum(each.cpu_seconds for each in sent.upkeep) / max(1, len(sent.upkeep))
+    return Costs(upkeep, max(0, total - upkeep), sent.flight.piece.arrival_steps)

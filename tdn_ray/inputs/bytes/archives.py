@@ -11,13 +11,13 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import IO, Any
 
-from tdn_ray.inputs.bytes.arriving import followed_blocks, piped_blocks
+from tdn_ray.inputs.bytes.arriving import followed_buffers, piped_buffers
 from tdn_ray.inputs.bytes.compression import DAMAGE, compression_of
 from tdn_ray.inputs.bytes.members import choose_member, likely_members
 from tdn_ray.inputs.bytes.prefix import FilePosition
 from tdn_ray.system.notices import InputError
 
-BLOCK_BYTES = 1 << 20
+BUFFER_BYTES = 1 << 20
 _HEAD_BYTES, _MOST_WRAPPERS = 4096, 4
 _ZIP = b"PK\x03\x04"
 _XML = rb"(?s)(?:\xef\xbb\xbf)?\s*(?:<[?!].*?>\s*){0,9}<"
@@ -59,7 +59,7 @@ class ByteSource:
         with self.reading():
             self._unpack()
         is_plain_file = path and not (self._is_pipe or self.wrappers or self.format)
-        self.position = FilePosition() if is_plain_file else None  # after the last block
+        self.position = FilePosition() if is_plain_file else None  # after the last buffer
         if self._followed and (self.wrappers or self.format):
             raise InputError(f"--follow needs plain lines of text, unlike {name}. Leave it out.")
         if self.member is not None and self.format != "workbook":
@@ -70,19 +70,19 @@ class ByteSource:
         self.position = start
         self.file.seek(start.read.length)
 
-    def blocks(self) -> Iterator[bytes]:
-        """The bytes as they come. An empty block says that the next one will be waited for."""
+    def buffers(self) -> Iterator[bytes]:
+        """The bytes as they come. An empty buffer says that the next one will be waited for."""
         if self._is_pipe:
-            blocks = piped_blocks(self.file, self._raw, BLOCK_BYTES)
+            buffers = piped_buffers(self.file, self._raw, BUFFER_BYTES)
         elif self._followed:
-            blocks = followed_blocks(self.file, self._followed, BLOCK_BYTES)
+            buffers = followed_buffers(self.file, self._followed, BUFFER_BYTES)
         else:
-            blocks = iter(lambda: self.file.read(BLOCK_BYTES), b"")
+            buffers = iter(lambda: self.file.read(BUFFER_BYTES), b"")
         with self.reading():
-            for block in blocks:
-                if self.position and block:
-                    self.position = self.position._replace(read=self.position.read.after(block))
-                yield block
+            for buffer in buffers:
+                if self.position and buffer:
+                    self.position = self.position._replace(read=self.position.read.after(buffer))
+                yield buffer
 
     @contextmanager
     def reading(self, *damage: type[Exception]) -> Iterator[None]:
@@ -172,7 +172,7 @@ class _ProgramsFile(io.RawIOBase):
 
 def _open(origin: Path | IO[Any] | None) -> Any:
     if origin is None:
-        return open(0, "rb", BLOCK_BYTES, closefd=False)
+        return open(0, "rb", BUFFER_BYTES, closefd=False)
     if isinstance(origin, Path):
-        return origin.open("rb", BLOCK_BYTES)
-    return io.BufferedReader(_ProgramsFile(origin), 4 * BLOCK_BYTES)
+        return origin.open("rb", BUFFER_BYTES)
+    return io.BufferedReader(_ProgramsFile(origin), 4 * BUFFER_BYTES)

@@ -1,6 +1,6 @@
 """Bytes that are still arriving, on a pipe or in a growing file.
 
-An empty block says that there is nothing for now. One comes at once, and then now and again.
+An empty buffer says that there is nothing for now. One comes at once, and then now and again.
 """
 
 import fcntl
@@ -24,18 +24,18 @@ _AFTER_ROTATION = (
 )
 
 
-def piped_blocks(file: Any, pipe: Any, size: int) -> Iterator[bytes]:
+def piped_buffers(file: Any, pipe: Any, size: int) -> Iterator[bytes]:
     """`file` is the pipe itself, or what unpacks it."""
 
     def is_ready(seconds: float = 0) -> bool:
         return bool(select.select([pipe], [], [], seconds)[0])
 
     _widen(pipe, size)
-    while block := file.read1(size):
-        # A read may give little, so gather what is ready into a block worth parsing.
-        while len(block) < size and is_ready() and (more := file.read1(size - len(block))):
-            block += more
-        yield block
+    while buffer := file.read1(size):
+        # A read may give little, so gather what is ready into a buffer worth parsing.
+        while len(buffer) < size and is_ready() and (more := file.read1(size - len(buffer))):
+            buffer += more
+        yield buffer
         if not is_ready():
             yield b""
             while file is pipe and not is_ready(IDLE_SECONDS):  # an unpacker may still hold some
@@ -43,16 +43,16 @@ def piped_blocks(file: Any, pipe: Any, size: int) -> Iterator[bytes]:
 
 
 def _widen(pipe: Any, size: int) -> None:
-    """Let the writer get a whole block ahead, where the system allows it.
+    """Let the writer get a whole buffer ahead, where the system allows it.
 
-    Otherwise the size of each block, and with it speed and memory, hangs on a race with the writer.
+    Otherwise each buffer's size, and with it speed and memory, hangs on a race with the writer.
     """
     with suppress(OSError, AttributeError):
         if fcntl.fcntl(pipe, fcntl.F_GETPIPE_SZ) < size:
             fcntl.fcntl(pipe, fcntl.F_SETPIPE_SZ, size)
 
 
-def followed_blocks(file: Any, path: Path, size: int) -> Iterator[bytes]:
+def followed_buffers(file: Any, path: Path, size: int) -> Iterator[bytes]:
     start, last_needed = file.tell(), time.monotonic()
     tail = os.pread(file.fileno(), min(start, _TAIL_BYTES), max(0, start - _TAIL_BYTES))
     while True:
@@ -60,17 +60,17 @@ def followed_blocks(file: Any, path: Path, size: int) -> Iterator[bytes]:
         if is_at(file, path):
             last_needed = time.monotonic()
         is_left = time.monotonic() > last_needed + _PARTING_SECONDS
-        offset, block = file.tell() - len(tail), file.read(size)
+        offset, buffer = file.tell() - len(tail), file.read(size)
         # Its size would not show a file that was emptied and has since grown past our place.
         if os.pread(file.fileno(), len(tail), offset) != tail:
             raise InputError(f"{path} has been cut short or rewritten. {_AFTER_ROTATION}")
-        if block:
-            tail, last_needed = (tail + block[-_TAIL_BYTES:])[-_TAIL_BYTES:], time.monotonic()
+        if buffer:
+            tail, last_needed = (tail + buffer[-_TAIL_BYTES:])[-_TAIL_BYTES:], time.monotonic()
         elif is_left:
             raise InputError(f"{path} has been moved or replaced. {_AFTER_ROTATION}")
-        yield block
+        yield buffer
         deadline = time.monotonic() + IDLE_SECONDS
-        while not block and time.monotonic() < deadline and not file.peek(1):
+        while not buffer and time.monotonic() < deadline and not file.peek(1):
             time.sleep(POLL_SECONDS)
 
 

@@ -27,7 +27,7 @@ IDLE = Lines("", 0)
 
 
 class DecoderState(NamedTuple):
-    """Where a decoder stands between two blocks."""
+    """Where a decoder stands between two buffers."""
 
     encoding: str | None = None
     is_guess: bool = False
@@ -61,9 +61,9 @@ class Decoder:
         self.unended_last_line: int | None = None  # it is given, with a line end added
         self.undecodable_last_line: int | None = None  # it stops in mid-character, and is not given
 
-    def lines(self, blocks: Iterable[bytes]) -> Iterator[Lines]:
-        for block in blocks:
-            if (lines := self.decode(block)).text or not block:
+    def lines(self, buffers: Iterable[bytes]) -> Iterator[Lines]:
+        for buffer in buffers:
+            if (lines := self.decode(buffer)).text or not buffer:
                 yield lines
         if self._codec and self._codec.getstate()[0]:
             self.undecodable_last_line = self._line
@@ -71,9 +71,9 @@ class Decoder:
             self.unended_last_line = self._line
             yield self.checked(last + "\n", self._line)
 
-    def decode(self, block: bytes) -> Lines:
-        """The lines that this block completes."""
-        text = self._text_of(block)
+    def decode(self, buffer: bytes) -> Lines:
+        """The lines that this buffer completes."""
+        text = self._text_of(buffer)
         whole = text.removeprefix("\n") if self._is_after_return else text
         self._is_after_return = text.endswith("\r") if text else self._is_after_return
         if "\r" in whole:
@@ -123,23 +123,23 @@ class Decoder:
         errors = "strict" if self.is_guess else _MARKING
         return codecs.getincrementaldecoder(self.encoding)(errors) if self.encoding else None
 
-    def _text_of(self, block: bytes) -> str:
-        if block and not self.encoding:
+    def _text_of(self, buffer: bytes) -> str:
+        if buffer and not self.encoding:
             self.encoding = detect_encoding(
-                block, self._is_start, self._is_live, self._bad_rows.skips
+                buffer, self._is_start, self._is_live, self._bad_rows.skips
             )
             self.is_guess, self._is_start = self.encoding == GUESS, False
             self._codec = self._new_codec()
         if not self._codec:
-            return block.decode("ascii")
+            return buffer.decode("ascii")
         if self.is_guess and self._is_live:  # its opening was evidence enough
-            return NOT_WESTERN.sub(_UNDECODABLE, block.decode(GUESS, "replace"))
+            return NOT_WESTERN.sub(_UNDECODABLE, buffer.decode(GUESS, "replace"))
         try:
-            text = self._codec.decode(block)
+            text = self._codec.decode(buffer)
         except UnicodeError as error:
-            self._refuse(block[: getattr(error, "start", 0)])
+            self._refuse(buffer[: getattr(error, "start", 0)])
         if self.is_guess and NOT_WESTERN.search(text):
-            self._refuse(block[: len(NOT_WESTERN.split(text)[0])])
+            self._refuse(buffer[: len(NOT_WESTERN.split(text)[0])])
         return text
 
     def _refuse(self, before: bytes) -> NoReturn:

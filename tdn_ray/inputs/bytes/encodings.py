@@ -17,32 +17,32 @@ _OPENING_LINES = 200
 
 
 def detect_encoding(
-    block: bytes, is_start: bool, is_live: bool, expects_faults: bool
+    buffer: bytes, is_start: bool, is_live: bool, expects_faults: bool
 ) -> str | None:
     """The encoding, or None for as long as all is ASCII and it makes no difference."""
     if is_start:
         for mark, encoding in _MARKS.items():
-            if block.startswith(mark):
+            if buffer.startswith(mark):
                 return encoding
-        even, odd = block[0:400:2], block[1:400:2]
+        even, odd = buffer[0:400:2], buffer[1:400:2]
         if 3 * abs(odd.count(0) - even.count(0)) > len(even):
             return "utf-16-le" if odd.count(0) > even.count(0) else "utf-16-be"
-    if block.isascii():
+    if buffer.isascii():
         return None
     # Any valid sequence shows that this is UTF-8, whatever stray bytes it may have too.
-    decoded = codecs.getincrementaldecoder("utf-8")("ignore").decode(block)
-    if not decoded.isascii() or block[:-3].isascii():
+    decoded = codecs.getincrementaldecoder("utf-8")("ignore").decode(buffer)
+    if not decoded.isascii() or buffer[:-3].isascii():
         return "utf-8"
     return (
         GUESS
-        if not is_live or (is_start and _opens_with_accents(block, expects_faults))
+        if not is_live or (is_start and _opens_with_accents(buffer, expects_faults))
         else "utf-8"
     )
 
 
-def _opens_with_accents(block: bytes, expects_faults: bool) -> bool:
+def _opens_with_accents(buffer: bytes, expects_faults: bool) -> bool:
     """In a live input, one stray byte must not decide how months of later rows are read."""
-    lines = block.split(b"\n", _OPENING_LINES)[:_OPENING_LINES]
+    lines = buffer.split(b"\n", _OPENING_LINES)[:_OPENING_LINES]
     accented = sum(not line.isascii() for line in lines)
     if NOT_WESTERN.search(b"\n".join(lines).decode(GUESS, "replace")):
         return False

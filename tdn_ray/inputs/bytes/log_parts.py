@@ -8,7 +8,7 @@ from contextlib import ExitStack, closing, suppress
 from pathlib import Path
 from typing import NamedTuple
 
-from tdn_ray.inputs.bytes.archives import BLOCK_BYTES, ByteSource
+from tdn_ray.inputs.bytes.archives import BUFFER_BYTES, ByteSource
 from tdn_ray.inputs.bytes.arriving import is_at
 from tdn_ray.inputs.bytes.prefix import HEAD_BYTES, Prefix
 from tdn_ray.system.notices import InputError
@@ -36,7 +36,7 @@ class OpenPart:
                 self._base += len(source.file.read(len(ahead) - len(ahead.lstrip(b"\0"))))
             self._exits = exits.pop_all()
 
-    def read(self, size: int = BLOCK_BYTES) -> bytes:
+    def read(self, size: int = BUFFER_BYTES) -> bytes:
         with self._source.reading():
             return self._source.file.read(size)
 
@@ -51,8 +51,8 @@ class OpenPart:
             file.seek(self._base + length)
             return known
         skipped = Prefix()
-        while block := self.read(min(BLOCK_BYTES, length - skipped.length)):
-            skipped = skipped.after(block)
+        while buffer := self.read(min(BUFFER_BYTES, length - skipped.length)):
+            skipped = skipped.after(buffer)
         return skipped
 
     def still_has(self, read: Prefix) -> bool:

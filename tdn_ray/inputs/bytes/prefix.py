@@ -17,17 +17,17 @@ class Prefix(NamedTuple):
     stride: int = _PAGE_BYTES  # between the starts of the sampled pages
     checksums: tuple[int, ...] = ()  # of those pages. The last may be of a part of one.
 
-    def after(self, block: bytes) -> "Prefix":
-        """The result does not depend on how the bytes come in blocks."""
-        length, stride, checksums = self.length + len(block), self.stride, list(self.checksums)
+    def after(self, buffer: bytes) -> "Prefix":
+        """The result does not depend on how the bytes come in buffers."""
+        length, stride, checksums = self.length + len(buffer), self.stride, list(self.checksums)
         while length > stride * _MOST_PAGES:
             stride, checksums = 2 * stride, checksums[::2]
         for start in range(self.length // stride * stride, length, stride):
-            page = block[max(0, start - self.length) : max(0, start + _PAGE_BYTES - self.length)]
+            page = buffer[max(0, start - self.length) : max(0, start + _PAGE_BYTES - self.length)]
             so_far = checksums.pop() if start < self.length else 0
             checksums.append(zlib.crc32(page, so_far))
-        head = self.head + block[: HEAD_BYTES - len(self.head)]
-        tail = (self.tail + block[-_TAIL_BYTES:])[-_TAIL_BYTES:]
+        head = self.head + buffer[: HEAD_BYTES - len(self.head)]
+        tail = (self.tail + buffer[-_TAIL_BYTES:])[-_TAIL_BYTES:]
         return Prefix(length, head, tail, stride, tuple(checksums))
 
     def ends_alike(self, descriptor: int, base: int = 0) -> bool:

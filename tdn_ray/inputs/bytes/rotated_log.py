@@ -42,15 +42,15 @@ class RotatedLog:
         self._is_first_listing = bool(start) and finished is None
         self._may_have_gap = may_have_gap
         self._parts: dict[FileStatus, Part] = {}  # the rotated ones, when we last looked
-        self.name = str(path)  # of the file that the last block came from
-        self.begins_file = False  # whether that block was its first
+        self.name = str(path)  # of the file that the last buffer came from
+        self.begins_file = False  # whether that buffer was its first
 
     @property
     def position(self) -> FilePosition:
         return FilePosition(self._read, self._finished)
 
-    def blocks(self) -> Iterator[bytes]:
-        """An empty block says that there is nothing for now, or that a part has ended."""
+    def buffers(self) -> Iterator[bytes]:
+        """An empty buffer says that there is nothing for now, or that a part has ended."""
         fault_since, files_at_fault = 0.0, None
         if not self._path.exists():
             log.info(f"Waiting for {self._path} to appear.")
@@ -171,40 +171,40 @@ class RotatedLog:
         return True
 
     def _read_out(self, file: OpenPart) -> Iterator[bytes]:
-        while block := file.read():
-            yield self._taken(block)
+        while buffer := file.read():
+            yield self._taken(buffer)
         self._leave_part()
 
     def _follow(self, file: OpenPart) -> Iterator[bytes]:
         listed_at = idle_at = last_needed = time.monotonic()
         while True:
             now, is_the_log = time.monotonic(), file.is_at(self._path)
-            block = file.read()
-            if not file.still_has(self._read) or (block[:1] == b"\0" and not self._read.length):
+            buffer = file.read()
+            if not file.still_has(self._read) or (buffer[:1] == b"\0" and not self._read.length):
                 return
             # A log that had hardly begun may have been copied and emptied without our noticing.
-            is_young = self._read.length < HEAD_BYTES and bool(block)
+            is_young = self._read.length < HEAD_BYTES and bool(buffer)
             may_pause = is_the_log and self._read.tail[-1:] in b"\n"
             if is_young or (may_pause and now > listed_at + IDLE_SECONDS):
                 if self._rotated() != self._parts.keys():
                     return
                 listed_at = now
-            if block or is_the_log:
+            if buffer or is_the_log:
                 last_needed = now
             elif now > last_needed + _PARTING_SECONDS:
                 return self._leave_part()
-            if block:
+            if buffer:
                 idle_at = now
-                yield self._taken(block)
+                yield self._taken(buffer)
             elif now >= idle_at:
                 idle_at, self.begins_file = now + IDLE_SECONDS, False
                 yield b""
             else:
                 time.sleep(POLL_SECONDS)
 
-    def _taken(self, block: bytes) -> bytes:
-        self.begins_file, self._read = not self._read.length, self._read.after(block)
-        return block
+    def _taken(self, buffer: bytes) -> bytes:
+        self.begins_file, self._read = not self._read.length, self._read.after(buffer)
+        return buffer
 
     def _leave_part(self) -> None:
         self._note_finished(self._read.length, self._read.head)

@@ -13,7 +13,7 @@ from tdn_ray.inputs.table import Cells
 from tdn_ray.model import byte_strings
 from tdn_ray.model.arrays import Array
 
-_TYPE_SAMPLE = 200  # of each piece's rows, since each file of several may have its own types
+_TYPE_SAMPLE = 200  # of each chunk's rows, since each file of several may have its own types
 
 
 class _Doubt(NamedTuple):

@@ -1,6 +1,6 @@
 """Times that leap far ahead. The next rows show whether that was a real silence or a fault.
 
-The verdict depends on the rows alone, and never on when or in what blocks they came.
+The verdict depends on the rows alone, and never on when or in what buffers they came.
 """
 
 from collections.abc import Sequence

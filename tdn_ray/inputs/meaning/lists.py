@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from tdn_ray.inputs.table import Cells, TablePiece
+from tdn_ray.inputs.table import Cells, Chunk
 from tdn_ray.model.arrays import Array
 
 _LISTS = (list, np.ndarray)  # a tuple is more likely to be one node's name
 
 
-def with_targets_apart(piece: TablePiece, column: int, separator: str | None) -> TablePiece:
+def with_targets_apart(chunk: Chunk, column: int, separator: str | None) -> Chunk:
     def targets_in(cell: Any) -> list[Any]:
         if isinstance(cell, _LISTS):
             return list(cell)
@@ -20,26 +20,26 @@ def with_targets_apart(piece: TablePiece, column: int, separator: str | None) ->
             return [part.strip() for part in cell.split(separator) if part.strip()] or [None]
         return [cell]
 
-    has_several = separator or _has_lists(piece.cells[column])
-    return expanded(piece, column, targets_in) if has_several else piece
+    has_several = separator or _has_lists(chunk.cells[column])
+    return expanded(chunk, column, targets_in) if has_several else chunk
 
 
-def expanded(piece: TablePiece, column: int, values_in: Callable[[Any], list[Any]]) -> TablePiece:
-    lists = list(map(values_in, piece.cells[column].tolist()))
+def expanded(chunk: Chunk, column: int, values_in: Callable[[Any], list[Any]]) -> Chunk:
+    lists = list(map(values_in, chunk.cells[column].tolist()))
     rows = np.repeat(np.arange(len(lists)), np.fromiter(map(len, lists), np.int64))
-    cells = {each: _taken(values, rows) for each, values in piece.cells.items() if each != column}
+    cells = {each: _taken(values, rows) for each, values in chunk.cells.items() if each != column}
     cells[column] = np.fromiter((value for values in lists for value in values), object)
-    return TablePiece(cells, piece.places[rows])
+    return Chunk(cells, chunk.places[rows])
 
 
-def with_both_directions(piece: TablePiece, ends: list[int], are_undirected: Array) -> TablePiece:
+def with_both_directions(chunk: Chunk, ends: list[int], are_undirected: Array) -> Chunk:
     """Each undirected row is followed by its reverse."""
     rows = np.repeat(np.arange(len(are_undirected)), 1 + are_undirected)
     is_reverse = np.diff(rows, prepend=-1) == 0
-    cells = {each: _taken(values, rows) for each, values in piece.cells.items()}
+    cells = {each: _taken(values, rows) for each, values in chunk.cells.items()}
     source, target = (np.fromiter(cells[each].tolist(), object) for each in ends)
     cells[ends[0]], cells[ends[1]] = np.where(is_reverse, [target, source], [source, target])
-    return TablePiece(cells, piece.places[rows])
+    return Chunk(cells, chunk.places[rows])
 
 
 def _has_lists(cells: Cells) -> bool:

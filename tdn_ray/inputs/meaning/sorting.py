@@ -7,12 +7,12 @@ from typing import IO
 
 import numpy as np
 
-from tdn_ray.inputs.table import PIECE_ROWS, bulk_of, label_bytes, rows_within
+from tdn_ray.inputs.table import CHUNK_ROWS, bulk_of, label_bytes, rows_within
 from tdn_ray.model.interactions import Interactions, in_time_order
 from tdn_ray.system.notices import RunError
 
 RUN_ROWS = 500_000
-_BLOCK_ROWS = 2048  # a merge holds one block of each run
+_CHUNK_ROWS = 2048  # a merge holds one chunk of each run
 
 
 def sorted_by_time(batches: Iterable[Interactions]) -> Iterator[Interactions]:
@@ -26,12 +26,12 @@ def sorted_by_time(batches: Iterable[Interactions]) -> Iterator[Interactions]:
                 runs.append(_spilled(in_time_order(held), spill))
                 held = []
         for rows in _merged(
-            [*runs, _blocks(in_time_order(held), _BLOCK_ROWS if runs else RUN_ROWS)]
+            [*runs, _chunks(in_time_order(held), _CHUNK_ROWS if runs else RUN_ROWS)]
         ):
-            yield from _blocks(rows, PIECE_ROWS)
+            yield from _chunks(rows, CHUNK_ROWS)
 
 
-def _blocks(rows: Interactions, bulk: int) -> Iterator[Interactions]:
+def _chunks(rows: Interactions, bulk: int) -> Iterator[Interactions]:
     size = rows_within(bulk, len(rows), label_bytes(rows))
     return (rows[first : first + size] for first in range(0, len(rows), size))
 
@@ -43,9 +43,9 @@ def _spilled(rows: Interactions, spill: IO[bytes]) -> Iterator[Interactions]:
 
     offsets = []
     try:
-        for block in _blocks(rows, _BLOCK_ROWS):
+        for chunk in _chunks(rows, _CHUNK_ROWS):
             offsets.append(spill.tell())
-            pickle.dump(block, spill)
+            pickle.dump(chunk, spill)
         spill.flush()
     except OSError as error:
         raise RunError(
@@ -56,18 +56,18 @@ def _spilled(rows: Interactions, spill: IO[bytes]) -> Iterator[Interactions]:
 
 
 def _merged(runs: list[Iterator[Interactions]]) -> Iterator[Interactions]:
-    heads = {number: block for number, run in enumerate(runs) if (block := next(run, None))}
+    heads = {number: chunk for number, run in enumerate(runs) if (chunk := next(run, None))}
     ready: list[Interactions] = []
     while heads:
-        # Nothing unread can come before the block that ends first. Of equal times, the earlier
+        # Nothing unread can come before the chunk that ends first. Of equal times, the earlier
         # run's go first.
-        end, ending = min((block.time[-1], number) for number, block in heads.items())
-        for number, block in list(heads.items()):
-            cut = int(np.searchsorted(block.time, end, "right" if number <= ending else "left"))
+        end, ending = min((chunk.time[-1], number) for number, chunk in heads.items())
+        for number, chunk in list(heads.items()):
+            cut = int(np.searchsorted(chunk.time, end, "right" if number <= ending else "left"))
             if cut:
-                ready.append(block[:cut])
-                heads[number] = block[cut:] or next(runs[number], block[:0])
-        heads = {number: block for number, block in heads.items() if block}
-        if not heads or sum(map(bulk_of, ready)) >= PIECE_ROWS:
+                ready.append(chunk[:cut])
+                heads[number] = chunk[cut:] or next(runs[number], chunk[:0])
+        heads = {number: chunk for number, chunk in heads.items() if chunk}
+        if not heads or sum(map(bulk_of, ready)) >= CHUNK_ROWS:
             yield in_time_order(ready)
             ready = []

@@ -101,7 +101,7 @@ class TimeFindings(NamedTuple):
 
 
 class TimeParser:
-    """Parses one piece after another, and keeps what it learns about the column."""
+    """Parses one chunk after another, and keeps what it learns about the column."""
 
     def __init__(self, options: ReadOptions, sample: list[str], found: TimeFindings) -> None:
         self._options, self.day_first = options, found.day_first

@@ -15,7 +15,7 @@ from tdn_ray.inputs.bad_rows import BadRows
 from tdn_ray.inputs.bytes.decoding import IDLE, LONGEST_LINE, Lines
 from tdn_ray.inputs.meaning.vocabulary import is_time, mostly
 from tdn_ray.inputs.options import DELIMITERS, WHITESPACE
-from tdn_ray.inputs.table import Table, TablePiece
+from tdn_ray.inputs.table import Chunk, Table
 from tdn_ray.inputs.tables.layout import COMMENT, DOUBLE_COLON, Layout, split_line
 from tdn_ray.model.arrays import Array
 from tdn_ray.system.notices import counted
@@ -72,16 +72,16 @@ class DelimitedText(Table):
         fields = split_line(line.lstrip("#% "), self._delimiter)
         return fields != self.names and len(set(fields) & set(self.names)) > 1
 
-    def pieces(self, columns: list[int]) -> Iterator[TablePiece | None]:
+    def chunks(self, columns: list[int]) -> Iterator[Chunk | None]:
         for lines in self._body:
             if not lines.text:
                 yield None
             elif self._unfinished.text or ('"' in lines.text and self._delimiter != DOUBLE_COLON):
-                yield self._piece(self._split_quoted(lines, is_last=False), columns)
+                yield self._chunk(self._split_quoted(lines, is_last=False), columns)
             else:
-                yield self._piece(self._split_plain(lines), columns)
+                yield self._chunk(self._split_plain(lines), columns)
         if self._unfinished.text:
-            yield self._piece(self._split_quoted(IDLE, is_last=True), columns)
+            yield self._chunk(self._split_quoted(IDLE, is_last=True), columns)
 
     def _split_plain(self, lines: Lines) -> _Split:
         texts = pc.split_pattern(pa.array([lines.text[:-1]]), "\n").flatten()
@@ -141,7 +141,7 @@ class DelimitedText(Table):
         columns = enumerate(zip(*self.sample, strict=True))
         return [column for column, cells in columns if mostly(map(is_time, cells))]
 
-    def _piece(self, split: _Split, columns: list[int]) -> TablePiece:
+    def _chunk(self, split: _Split, columns: list[int]) -> Chunk:
         rows, places, opens_with_quote, has_quotes = split
         fields, offsets = pc.utf8_trim_whitespace(rows.values), rows.offsets.to_numpy()
         starts, counts = offsets[:-1], np.diff(offsets)
@@ -178,4 +178,4 @@ class DelimitedText(Table):
             repeats = pc.and_(*(pc.equal(cells[each], self.names[each]) for each in columns[:2]))
             cause = "the header again. Remove it from the middle of the file."
             self._bad_rows.add(places, repeats.to_numpy(zero_copy_only=False), lambda _: cause)
-        return TablePiece(cells, places)
+        return Chunk(cells, places)

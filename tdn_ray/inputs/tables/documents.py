@@ -12,7 +12,7 @@ from tdn_ray.inputs.table import Table
 from tdn_ray.inputs.tables.objects import JSON, ObjectRows, numbered
 from tdn_ray.system.notices import InputError
 
-_ROWS_A_BLOCK = 10_000
+_ROWS_A_CHUNK = 10_000
 
 
 def sheet_as_text(source: ByteSource, name: str) -> Iterator[bytes]:
@@ -26,8 +26,8 @@ def sheet_as_text(source: ByteSource, name: str) -> Iterator[bytes]:
     sheet = sheets[choose_member(list(sheets), filled, source.member, name, "sheet")]
     rows = sheet.to_python(skip_empty_area=False)  # so that a line's number is its row's
     margin = sheet.start[1] if sheet.start else 0
-    for first in range(0, len(rows), _ROWS_A_BLOCK):
-        cells = (map(_cell_text, row[margin:]) for row in rows[first : first + _ROWS_A_BLOCK])
+    for first in range(0, len(rows), _ROWS_A_CHUNK):
+        cells = (map(_cell_text, row[margin:]) for row in rows[first : first + _ROWS_A_CHUNK])
         csv.writer(
             text := io.StringIO(), delimiter="\t", lineterminator="\n", quoting=csv.QUOTE_ALL
         ).writerows(cells)

@@ -10,7 +10,7 @@ import numpy as np
 import pyarrow as pa
 
 from tdn_ray.inputs.bytes.archives import ByteSource
-from tdn_ray.inputs.table import PIECE_ROWS, SAMPLE_ROWS, Cells, Table, TablePiece, rows_within
+from tdn_ray.inputs.table import CHUNK_ROWS, SAMPLE_ROWS, Cells, Chunk, Table, rows_within
 from tdn_ray.system.notices import InputError
 
 # pandas stores a period as a count since 1970. These are numpy's units for its frequencies.
@@ -31,11 +31,11 @@ class TypedColumns(Table):
     def describe(self) -> str:
         return self._description
 
-    def pieces(self, columns: list[int]) -> Iterator[TablePiece]:
+    def chunks(self, columns: list[int]) -> Iterator[Chunk]:
         done = 0
         for batch in self._batches:
             places = done + 1 + np.arange(len(batch[0]))
-            yield TablePiece({column: batch[column] for column in columns}, places)
+            yield Chunk({column: batch[column] for column in columns}, places)
             done += len(places)
 
 
@@ -66,7 +66,7 @@ def arrow_file_table(source: ByteSource) -> Table:
                 coerce_int96_timestamp_unit="us",  # nanoseconds go back only to 1677
             )
             sample = next(file.iter_batches(SAMPLE_ROWS), None)
-            rows = rows_within(PIECE_ROWS, len(sample), sample.nbytes) if sample else PIECE_ROWS
+            rows = rows_within(CHUNK_ROWS, len(sample), sample.nbytes) if sample else CHUNK_ROWS
             schema, batches = file.schema_arrow, file.iter_batches(rows)
         elif source.format == "Arrow file":
             file = pa.ipc.open_file(source.file)
@@ -166,5 +166,5 @@ def _cells(column: Any) -> Cells:
 
 
 def _sliced(columns: Sequence[Cells]) -> Iterator[Sequence[Cells]]:
-    for first in range(0, len(columns[0]) if columns else 0, PIECE_ROWS):
-        yield [column[first : first + PIECE_ROWS] for column in columns]
+    for first in range(0, len(columns[0]) if columns else 0, CHUNK_ROWS):
+        yield [column[first : first + CHUNK_ROWS] for column in columns]

@@ -14,7 +14,7 @@ from tdn_ray.inputs.bad_rows import BadRows, quoted
 from tdn_ray.inputs.bytes.decoding import Lines
 from tdn_ray.inputs.meaning.vocabulary import mostly
 from tdn_ray.inputs.options import ReadOptions
-from tdn_ray.inputs.table import PIECE_ROWS, SAMPLE_ROWS, Table, TablePiece
+from tdn_ray.inputs.table import CHUNK_ROWS, SAMPLE_ROWS, Chunk, Table
 from tdn_ray.system.notices import InputError
 
 Numbered: TypeAlias = list[tuple[int, Any]]  # rows with their places; none means idle
@@ -59,7 +59,7 @@ class ObjectRows(Table):
     def describe(self) -> str:
         return self._description
 
-    def pieces(self, columns: list[int]) -> Iterator[TablePiece | None]:
+    def chunks(self, columns: list[int]) -> Iterator[Chunk | None]:
         for batch in self._batches:
             if not batch:
                 yield None
@@ -73,7 +73,7 @@ class ObjectRows(Table):
                     cause = f"{quoted(row)} is not a row of {self.width} fields. Mend it."
                     self._bad_rows.add_one(place, cause)
             cells = {each: np.fromiter((row[each] for row in rows), object) for each in columns}
-            yield TablePiece(cells, np.array(places, np.int64))
+            yield Chunk(cells, np.array(places, np.int64))
 
     def _fields(self, row: Any) -> list[Any] | None:
         if _is_sequence(row):
@@ -100,7 +100,7 @@ def _flat(row: Mapping[Any, Any]) -> dict[str, Any]:
 
 def numbered(rows: Iterable[Any]) -> Iterator[Numbered]:
     counted = enumerate(rows, 1)
-    while batch := list(itertools.islice(counted, PIECE_ROWS)):
+    while batch := list(itertools.islice(counted, CHUNK_ROWS)):
         yield batch
 
 

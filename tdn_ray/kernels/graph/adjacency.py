@@ -28,7 +28,7 @@ NODE = fields(
     first_in=np.int32,
     rank=np.int64,  # order of joining the live graph; it settles every tie
     weight=np.int64,  # what it adds to a spread
-    label=np.int32,  # its id in the label table
+    label_id=np.int32,
     edges_in=np.int32,
     is_candidate=np.bool_,  # it may be a seed
 )
@@ -71,7 +71,7 @@ class GraphUpdater(NamedTuple):
     """The graph with the tables that keep it up to date."""
 
     graph: Graph
-    node_of_label: Array
+    node_of_id: Array
     attributes: Array  # by label id. If there are none, every node is a candidate of weight 1.
     free_nodes: Array  # a stack of the `slots - nodes` unused slots
     longest_edge: Array  # open addressing: (source, target) -> the pair's last edge to expire
@@ -82,9 +82,9 @@ def new_pair_table(edges: int) -> Array:
 
 
 @kernel
-def join(updater: GraphUpdater, label: int) -> int:
-    """The node with this label, created if it is not live."""
-    node = updater.node_of_label[label]
+def join(updater: GraphUpdater, label_id: int) -> int:
+    """The node with this label id, created if it is not live."""
+    node = updater.node_of_id[label_id]
     if node != NONE:
         return node
     counts = updater.graph.counts
@@ -95,17 +95,17 @@ def join(updater: GraphUpdater, label: int) -> int:
         counts.slots += 1
     record = updater.graph.nodes[node]
     record.first_out = record.first_in = NONE
-    record.rank, record.label, record.edges_in = counts.joined, label, 0
+    record.rank, record.label_id, record.edges_in = counts.joined, label_id, 0
     record.weight, record.is_candidate = 1, True
     if len(updater.attributes):
-        given = updater.attributes[label]
+        given = updater.attributes[label_id]
         record.weight, record.is_candidate = given.weight, given.is_candidate
     counts.joined += 1
     counts.nodes += 1
     counts.weight += record.weight
     counts.heaviest = max(counts.heaviest, record.weight)
     counts.candidates += record.is_candidate
-    updater.node_of_label[label] = node
+    updater.node_of_id[label_id] = node
     return node
 
 
@@ -113,7 +113,7 @@ def join(updater: GraphUpdater, label: int) -> int:
 def _leave_if_isolated(updater: GraphUpdater, node: int) -> None:
     record, counts = updater.graph.nodes[node], updater.graph.counts
     if record.first_out == NONE and record.first_in == NONE:
-        updater.node_of_label[record.label] = NONE
+        updater.node_of_id[record.label_id] = NONE
         updater.free_nodes[counts.slots - counts.nodes] = node
         counts.nodes -= 1
         counts.weight -= record.weight
@@ -222,10 +222,10 @@ def tick(updater: GraphUpdater, step: int) -> None:
 
 
 @entry
-def load(updater: GraphUpdater, labels: Array, arrivals: Array) -> None:
-    """Fill an empty graph. Nodes join in the order of `labels`."""
-    for label in labels:
-        join(updater, label)
+def load(updater: GraphUpdater, label_ids: Array, arrivals: Array) -> None:
+    """Fill an empty graph. Nodes join in the order of `label_ids`."""
+    for label_id in label_ids:
+        join(updater, label_id)
     for arrival in arrivals:
         source, target = join(updater, arrival.source), join(updater, arrival.target)
         add_edge(updater, source, target, arrival.born, arrival.expiry)

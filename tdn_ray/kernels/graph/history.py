@@ -51,8 +51,8 @@ def record(history: History, arrivals: Array) -> None:
 
 
 @inline
-def _rank(history: History, label: int, arrival: Record) -> int:
-    life = history.lives[label]
+def _rank(history: History, label_id: int, arrival: Record) -> int:
+    life = history.lives[label_id]
     if life.last_expiry < arrival.born:
         life.rank = history.counts.joined
         history.counts.joined += 1

@@ -18,7 +18,7 @@ from tdn_ray.kernels.graph.history import (
 from tdn_ray.kernels.graph.store import BURST, LEAST_ROOM, AttributeTable, CatchUp, GraphSnapshot
 from tdn_ray.model.arrays import Array, grown, new_record
 from tdn_ray.model.constants import NONE
-from tdn_ray.model.pieces import ARRIVAL, Piece, label_count
+from tdn_ray.model.pieces import ARRIVAL, Piece, id_count
 
 _SCANS_A_PIECE, _SCANS_AN_ARRIVAL = 1 << 15, 8  # of edges, to count the live ones
 
@@ -34,12 +34,19 @@ class HistoryStore:
     """It can give the live graph at any moment from `earliest` to `latest`."""
 
     def __init__(self, snapshot: GraphSnapshot, keeps_repeats: bool) -> None:
-        counts, labels, arrivals = new_record(HISTORY_COUNTS), snapshot.labels, snapshot.arrivals
-        counts["joined"], counts["keeps_repeats"] = len(labels), keeps_repeats
-        lives = np.zeros(labels.max(initial=0) + 1, LIFE)
-        lives["rank"][labels], lives["last_expiry"][labels] = np.arange(len(labels)), snapshot.now
+        counts, label_ids, arrivals = (
+            new_record(HISTORY_COUNTS),
+            snapshot.label_ids,
+            snapshot.arrivals,
+        )
+        counts["joined"], counts["keeps_repeats"] = len(label_ids), keeps_repeats
+        lives = np.zeros(label_ids.max(initial=0) + 1, LIFE)
+        lives["rank"][label_ids], lives["last_expiry"][label_ids] = (
+            np.arange(len(label_ids)),
+            snapshot.now,
+        )
         self._history = History(np.empty(0, RANKED_EDGE), lives, new_pair_table(0), counts)
-        self.earliest = self.latest = Moment(snapshot.now, len(labels))
+        self.earliest = self.latest = Moment(snapshot.now, len(label_ids))
         self.live_edges = self._most_live_edges = len(arrivals)  # at a recent `earliest`
         self._allowance = 0  # of scans, so that counting stays cheap beside the pieces
         self._attributes = AttributeTable()
@@ -81,9 +88,11 @@ class HistoryStore:
         edges = self.catch_up(NONE, self.earliest).missing
         ranks = np.concatenate((edges["source_rank"], edges["target_rank"]))
         _, eldest_first = np.unique(ranks, return_index=True)
-        labels = np.concatenate((edges["source"], edges["target"]))[eldest_first]
+        label_ids = np.concatenate((edges["source"], edges["target"]))[eldest_first]
         arrivals = edges[["born", "expiry", "source", "target"]].astype(ARRIVAL)
-        return GraphSnapshot(self.earliest.step, labels, arrivals, self._attributes.of(labels))
+        return GraphSnapshot(
+            self.earliest.step, label_ids, arrivals, self._attributes.of(label_ids)
+        )
 
     @property
     def _edges(self) -> Array:
@@ -95,8 +104,8 @@ class HistoryStore:
 
     def _reserve(self, arrivals: Array) -> None:
         history = self._history
-        if (labels := label_count(arrivals)) > len(history.lives):
-            history = history._replace(lives=grown(history.lives, 2 * labels))
+        if (label_ids := id_count(arrivals)) > len(history.lives):
+            history = history._replace(lives=grown(history.lives, 2 * label_ids))
         if len(old := self._edges) + len(arrivals) > len(history.edges):
             live = int(np.count_nonzero(old["expiry"] >= self.earliest.step))
             edges = np.empty(max(LEAST_ROOM, 2 * (live + len(arrivals))), RANKED_EDGE)

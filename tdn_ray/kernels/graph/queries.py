@@ -15,24 +15,24 @@ class GraphQueries:
         self._store, self._graph = store, store.updater.graph
         self._search = new_search(store.node_room)
 
-    def live(self, labels: Array) -> Array:
-        return labels[self._store.nodes_of(labels) != NONE]
+    def live(self, label_ids: Array) -> Array:
+        return label_ids[self._store.nodes_of(label_ids) != NONE]
 
     def reached(self, seeds: Array) -> Array:
         """Nearest first."""
-        return self._store.labels_of(self._nodes_reached(seeds))
+        return self._store.ids_of(self._nodes_reached(seeds))
 
     def spread(self, seeds: Array) -> int:
         return int(self._graph.nodes["weight"][self._nodes_reached(seeds)].sum())
 
-    def weight(self, labels: Array) -> int:
-        return int(self._graph.nodes["weight"][self._store.nodes_of(labels)].sum())
+    def weight(self, label_ids: Array) -> int:
+        return int(self._graph.nodes["weight"][self._store.nodes_of(label_ids)].sum())
 
-    def audience(self, label: int) -> int:
-        return audience(self._graph, self._node(label))
+    def audience(self, label_id: int) -> int:
+        return audience(self._graph, self._node(label_id))
 
-    def is_candidate(self, label: int) -> bool:
-        return bool(self._graph.nodes["is_candidate"][self._node(label)])
+    def is_candidate(self, label_id: int) -> bool:
+        return bool(self._graph.nodes["is_candidate"][self._node(label_id)])
 
     def shortest_path(self, source: int, target: int) -> Array:
         """With both its ends. It is empty if there is none within the hop limit."""
@@ -41,10 +41,10 @@ class GraphQueries:
         while place != NONE:
             path.append(found[place])
             place = self._search.parents[place]
-        return self._store.labels_of(np.array(path[::-1], np.int32))
+        return self._store.ids_of(np.array(path[::-1], np.int32))
 
-    def _node(self, label: int) -> int:
-        return int(self._store.nodes_of(np.array([label]))[0])
+    def _node(self, label_id: int) -> int:
+        return int(self._store.nodes_of(np.array([label_id]))[0])
 
     def _nodes_reached(self, seeds: Array) -> Array:
         count = search_from(self._graph, self._search, self._store.nodes_of(seeds), NONE)

@@ -46,7 +46,7 @@ def _rank_each(updater: GraphUpdater, search: Search, cursor: PieceCursor, ranke
         answer = cursor.upcoming.answer
         seeds = cursor.seeds[answer][: cursor.answers[answer].size]
         for place in range(len(seeds)):
-            seeds[place] = updater.node_of_label[seeds[place]]
+            seeds[place] = updater.node_of_id[seeds[place]]
         _rank(updater, search, seeds, ranked[answer])
 
 

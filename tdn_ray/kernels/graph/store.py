@@ -19,7 +19,7 @@ from tdn_ray.kernels.graph.adjacency import (
 from tdn_ray.kernels.graph.history import jump
 from tdn_ray.model.arrays import Array, grown, moved, new_record, zeros_on_own_pages
 from tdn_ray.model.constants import NONE
-from tdn_ray.model.pieces import ARRIVAL, NO_ATTRIBUTES, label_count
+from tdn_ray.model.pieces import ARRIVAL, NO_ATTRIBUTES, id_count
 from tdn_ray.system.machine import return_free_memory
 
 LEAST_ROOM = 1024
@@ -36,26 +36,26 @@ class AttributeTable:
     """
 
     def __init__(self) -> None:
-        self.by_label, self.heaviest = NO_ATTRIBUTES, 1
+        self.by_id, self.heaviest = NO_ATTRIBUTES, 1
 
     def update(self, attributes: Array) -> None:
         if len(attributes):
-            if (needed := int(attributes["label"].max()) + 1) > len(self.by_label):
-                self.by_label = grown(self.by_label, 2 * needed)
-            self.by_label[attributes["label"]] = attributes
+            if (needed := int(attributes["label_id"].max()) + 1) > len(self.by_id):
+                self.by_id = grown(self.by_id, 2 * needed)
+            self.by_id[attributes["label_id"]] = attributes
             self.heaviest = max(self.heaviest, int(attributes["weight"].max()))
 
-    def of(self, *labels: Array) -> Array:
-        if not len(self.by_label):
+    def of(self, *label_ids: Array) -> Array:
+        if not len(self.by_id):
             return NO_ATTRIBUTES
-        return self.by_label[np.concatenate(labels)]
+        return self.by_id[np.concatenate(label_ids)]
 
 
 class GraphSnapshot(NamedTuple):
     """The live graph at step `now`, in terms of label ids."""
 
     now: int
-    labels: Array  # of the live nodes, eldest first
+    label_ids: Array  # of the live nodes, eldest first
     arrivals: Array  # the live edges, in order of arrival
     attributes: Array = NO_ATTRIBUTES  # of the live nodes
 
@@ -85,14 +85,14 @@ class GraphStore:
         self._counts["hops"] = self.hops = hops
         self._attributes = AttributeTable()
         self._attributes.update(snapshot.attributes)
-        self._nodes = np.zeros(_room_for(len(snapshot.labels)), NODE)
+        self._nodes = np.zeros(_room_for(len(snapshot.label_ids)), NODE)
         self._free_nodes = np.zeros(len(self._nodes), np.int32)
-        self._node_of_label = np.full(snapshot.labels.max(initial=0) + 1, NONE, np.int32)
+        self._node_of_id = np.full(snapshot.label_ids.max(initial=0) + 1, NONE, np.int32)
         self._edges_needed = self._most_edges_needed = len(snapshot.arrivals)
         room = _edge_room_for(len(snapshot.arrivals))
         graph = self._graph_with(zeros_on_own_pages((room,), EDGE))
         self.updater = self._updater_for(graph, new_pair_table(room))
-        load(self.updater, snapshot.labels.copy(), snapshot.arrivals.copy())
+        load(self.updater, snapshot.label_ids.copy(), snapshot.arrivals.copy())
 
     @property
     def now(self) -> int:
@@ -124,18 +124,18 @@ class GraphStore:
 
     def reserve(self, arrivals: Array, attributes: Array) -> None:
         self._attributes.update(attributes)
-        coming, labels = len(arrivals), label_count(arrivals)
+        coming, label_ids = len(arrivals), id_count(arrivals)
         self._edges_needed = int(self._counts["edges"]) + coming
         self._most_edges_needed = max(self._most_edges_needed, self._edges_needed)
-        if labels > len(self._node_of_label):
-            self._node_of_label = grown(self._node_of_label, 2 * labels, NONE)
-        most_nodes = min(self.node_count + 2 * coming, len(self._node_of_label))
+        if label_ids > len(self._node_of_id):
+            self._node_of_id = grown(self._node_of_id, 2 * label_ids, NONE)
+        most_nodes = min(self.node_count + 2 * coming, len(self._node_of_id))
         if most_nodes > self.node_room:
             self._nodes = grown(self._nodes, _room_for(most_nodes))
             self._free_nodes = grown(self._free_nodes, len(self._nodes))
         old = self.updater
-        is_same = old.graph.nodes is self._nodes and old.node_of_label is self._node_of_label
-        if not is_same or old.attributes is not self._attributes.by_label:
+        is_same = old.graph.nodes is self._nodes and old.node_of_id is self._node_of_id
+        if not is_same or old.attributes is not self._attributes.by_id:
             self.updater = self._updater_for(
                 old.graph._replace(nodes=self._nodes), old.longest_edge
             )
@@ -154,18 +154,18 @@ class GraphStore:
         for name in ("born", "expiry"):
             arrivals[name] = edges[name][kept]
         for end in ("source", "target"):
-            arrivals[end] = self.labels_of(edges[end][kept])
-        nodes = self._node_of_label[self._node_of_label != NONE]
-        eldest_first = self.labels_of(nodes[np.argsort(self._nodes["rank"][nodes])])
+            arrivals[end] = self.ids_of(edges[end][kept])
+        nodes = self._node_of_id[self._node_of_id != NONE]
+        eldest_first = self.ids_of(nodes[np.argsort(self._nodes["rank"][nodes])])
         return GraphSnapshot(self.now, eldest_first, arrivals, self._attributes.of(eldest_first))
 
-    def labels_of(self, nodes: Array) -> Array:
-        return self._nodes["label"][nodes]
+    def ids_of(self, nodes: Array) -> Array:
+        return self._nodes["label_id"][nodes]
 
-    def nodes_of(self, labels: Array) -> Array:
+    def nodes_of(self, label_ids: Array) -> Array:
         """The node of each label id, or NONE."""
-        known = labels < len(self._node_of_label)
-        return np.where(known, self._node_of_label[labels * known], NONE)
+        known = label_ids < len(self._node_of_id)
+        return np.where(known, self._node_of_id[label_ids * known], NONE)
 
     def _compact(self, coming: int) -> None:
         """Live nodes keep their slots, to which trackers refer."""
@@ -186,8 +186,8 @@ class GraphStore:
         return Graph(edges, self._nodes, expiring, self._counts, links, np.empty(room, np.int32))
 
     def _updater_for(self, graph: Graph, pair_table: Array) -> GraphUpdater:
-        attributes = self._attributes.by_label
-        return GraphUpdater(graph, self._node_of_label, attributes, self._free_nodes, pair_table)
+        attributes = self._attributes.by_id
+        return GraphUpdater(graph, self._node_of_id, attributes, self._free_nodes, pair_table)
 
 
 def _room_for(count: int) -> int:

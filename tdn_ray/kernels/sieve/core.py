@@ -19,7 +19,7 @@ def core_of(store: GraphStore, scratch: Scratch | None) -> Array:
     if not len(largest):
         return largest
     eldest = largest[store.updater.graph.nodes["rank"][largest].argmin()]
-    return store.labels_of(nodes[leaders == eldest])
+    return store.ids_of(nodes[leaders == eldest])
 
 
 @entry

@@ -1,4 +1,4 @@
-"""Following delta, the largest spread of a candidate, closely enough to know the thresholds."""
+"""Tracking delta, the largest spread of a candidate, closely enough to know the thresholds."""
 
 from tdn_ray.kernels.compiler.jit import inline, kernel, macro
 from tdn_ray.kernels.graph.adjacency import Graph
@@ -58,11 +58,11 @@ def raise_delta(graph: Graph, sieve: Sieve, scratch: Scratch, grid: Grid, delta:
 
 
 @macro
-def follow_delta(graph: Graph, sieve: Sieve, scratch: Scratch, grid: Grid, batch: Array) -> None:
+def update_delta(graph: Graph, sieve: Sieve, scratch: Scratch, grid: Grid, batch: Array) -> None:
     """Update the thresholds for new edges. Afterwards every candidate's bound is below `watch`."""
     head = sieve.head
     if graph.counts.heaviest >= head.watch:
-        _follow_weights(graph, sieve, scratch, grid, batch)
+        _update_by_weights(graph, sieve, scratch, grid, batch)
     suspects = raise_bounds(graph, sieve, scratch, batch)
     forget_counted(scratch)
     settled = 0
@@ -79,7 +79,9 @@ def follow_delta(graph: Graph, sieve: Sieve, scratch: Scratch, grid: Grid, batch
 
 
 @kernel
-def _follow_weights(graph: Graph, sieve: Sieve, scratch: Scratch, grid: Grid, batch: Array) -> None:
+def _update_by_weights(
+    graph: Graph, sieve: Sieve, scratch: Scratch, grid: Grid, batch: Array
+) -> None:
     """A new node may reach `watch` by its own weight."""
     for index in batch:
         for end in (graph.edges[index].source, graph.edges[index].target):

@@ -44,8 +44,8 @@ def propose(graph: Graph, sieve: Sieve, bit: int, score: int, cursor: PieceCurso
         answer.score, answer.threshold = score, seed_set.index
         answer.size, answer.spread = seed_set.size, seed_set.value
         for position in range(seed_set.size):
-            label = graph.nodes[sieve.seeds[bit, position]].label
-            cursor.seeds[cursor.upcoming.answer, position] = label
+            label_id = graph.nodes[sieve.seeds[bit, position]].label_id
+            cursor.seeds[cursor.upcoming.answer, position] = label_id
 
 
 @inline

@@ -11,8 +11,8 @@ from string import Template
 from tdn_ray.algorithms.settings import Settings
 from tdn_ray.model.answers import Drawing
 from tdn_ray.outputs.files import open_for_writing, writing_to
-from tdn_ray.outputs.report.history import History
 from tdn_ray.outputs.report.page_data import drawings_data, page_data
+from tdn_ray.outputs.report.series import Series
 from tdn_ray.outputs.text_safety import printable
 from tdn_ray.system.notices import counted, log
 
@@ -25,17 +25,17 @@ class Report:
 
     def __init__(
         self,
-        history: History,
+        series: Series,
         title: str,
         settings: Settings | None = None,
         drawings: Sequence[Drawing] = (),
     ) -> None:
-        self._history = history
+        self._series = series
         self._about = {
             "title": printable(title),
             "settings": settings and printable(settings.describe()),
             "measure": _measure(settings),
-            "drawings": drawings_data(history, drawings),
+            "drawings": drawings_data(series, drawings),
         }
 
     def save(self, path: str | os.PathLike[str]) -> None:
@@ -46,7 +46,7 @@ class Report:
         log.info(f"Wrote {path}. Open it in a browser.")
 
     def __repr__(self) -> str:
-        return f"<Report on {counted(len(self._history.steps), 'answer')}; .save(path) writes it>"
+        return f"<Report on {counted(len(self._series.steps), 'answer')}; .save(path) writes it>"
 
     def _repr_html_(self) -> str:
         return (
@@ -64,7 +64,7 @@ class Report:
         template = Template(asset("page.html"))
         scripts = {"plotly": get_plotlyjs(), "script": asset("drawing.js") + asset("page.js")}
         for slices in _SLICES:
-            data = json.dumps(page_data(self._history, slices) | self._about, separators=(",", ":"))
+            data = json.dumps(page_data(self._series, slices) | self._about, separators=(",", ":"))
             content = template.substitute(scripts, data=data.replace("<", "\\u003c")).encode()
             if len(content) <= _MOST_BYTES:
                 break

@@ -1,4 +1,4 @@
-"""What the page shows of a history: a few thousand moments, a timeline and a table."""
+"""What the page shows of a run: a few thousand moments, a timeline and a table."""
 
 from collections.abc import Sequence
 from dataclasses import asdict
@@ -9,31 +9,31 @@ import numpy as np
 
 from tdn_ray.model.answers import Drawing
 from tdn_ray.model.arrays import Array
-from tdn_ray.outputs.report.history import History
+from tdn_ray.outputs.report.series import Series
 from tdn_ray.outputs.text_safety import printable
 
 _TIMELINE_ROWS, _TIMELINE_COLUMNS, _TABLE_ROWS = 30, 500, 200
 _SEEDS_SHOWN, _LABEL_LENGTH = 20, 80
 
 
-def page_data(history: History, slices: int) -> dict[str, Any]:
+def page_data(series: Series, slices: int) -> dict[str, Any]:
     """`slices` is how finely to cut time. Each slice keeps its highest and lowest answers."""
     # Where record i begins and ends. The last is given the length of the average step.
-    span = history.times[-1] - history.times[0]
-    pace = span / (history.steps[-1] - history.steps[0]) if span > 0 else 1
-    edges = np.append(np.maximum.accumulate(history.times), history.times.max() + pace)
-    terms = history.terms()
+    span = series.times[-1] - series.times[0]
+    pace = span / (series.steps[-1] - series.steps[0]) if span > 0 else 1
+    edges = np.append(np.maximum.accumulate(series.times), series.times.max() + pace)
+    terms = series.terms()
     served = _totals(terms, edges)
     by_time = sorted(terms, key=lambda label: -served[label])
-    peak = int(history.spreads.argmax())
+    peak = int(series.spreads.argmax())
     return {
-        "hasDates": history.has_dates,
-        "records": len(history.steps),
+        "hasDates": series.has_dates,
+        "records": len(series.steps),
         "end": edges[-1],
         "seedsEver": len(terms),
-        "peak": {"time": history.times[peak], "spread": history.spreads[peak]},
-        "moments": _moments(history, _kept_records(history, edges, slices)),
-        "timeline": _timeline(history, edges, terms, by_time),
+        "peak": {"time": series.times[peak], "spread": series.spreads[peak]},
+        "moments": _moments(series, _kept_records(series, edges, slices)),
+        "timeline": _timeline(series, edges, terms, by_time),
         "table": [
             {
                 "label": _shown(label),
@@ -41,28 +41,28 @@ def page_data(history: History, slices: int) -> dict[str, Any]:
                 "terms": len(terms[label]),
                 "first": edges[terms[label][0, 0]],
                 "last": edges[terms[label][-1, 1] - 1],
-                "peak": max(history.spreads[first:beyond].max() for first, beyond in terms[label]),
-                "own": history.own_figures.get(label),
+                "peak": max(series.spreads[first:beyond].max() for first, beyond in terms[label]),
+                "own": series.own_figures.get(label),
             }
             for label in by_time[:_TABLE_ROWS]
         ],
     }
 
 
-def drawings_data(history: History, drawings: Sequence[Drawing]) -> list[dict[str, Any]]:
-    rows = np.searchsorted(history.steps, [each.step for each in drawings])
+def drawings_data(series: Series, drawings: Sequence[Drawing]) -> list[dict[str, Any]]:
+    rows = np.searchsorted(series.steps, [each.step for each in drawings])
     return [
         {
             "step": drawing.step,
-            "time": history.times[row],
+            "time": series.times[row],
             "spread": drawing.spread,
-            "size": len(history.seeds[np.searchsorted(history.changes, row, "right") - 1]),
+            "size": len(series.seeds[np.searchsorted(series.changes, row, "right") - 1]),
             "seeds": [asdict(seed) | {"label": _shown(str(seed.label))} for seed in drawing.seeds],
             "audience": [[_shown(str(label)), seeds] for label, seeds in drawing.audience],
             "overlaps": drawing.overlaps,
         }
         for row, drawing in zip(rows, drawings, strict=True)
-        if row < len(history.steps)  # a run that was stopped may not have written it
+        if row < len(series.steps)  # a run that was stopped may not have written it
     ]
 
 
@@ -75,14 +75,14 @@ def _totals(terms: dict[str, Array], running: Array) -> dict[str, float]:
     return {label: float(np.diff(running[each]).sum()) for label, each in terms.items()}
 
 
-def _kept_records(history: History, edges: Array, slices: int) -> Array:
-    count = len(history.steps)
+def _kept_records(series: Series, edges: Array, slices: int) -> Array:
+    count = len(series.steps)
     if count <= 3 * slices:
         return np.arange(count)
     cuts = np.searchsorted(edges[:-1], np.linspace(edges[0], edges[-1], slices + 1))
-    kept, bounds = [0, count - 1], np.nan_to_num(history.upper_bounds)
+    kept, bounds = [0, count - 1], np.nan_to_num(series.upper_bounds)
     for first, beyond in pairwise(np.unique([0, *cuts, count])):
-        spreads = history.spreads[first:beyond]
+        spreads = series.spreads[first:beyond]
         kept += [
             first + each
             for each in (spreads.argmax(), spreads.argmin(), bounds[first:beyond].argmax())
@@ -90,18 +90,18 @@ def _kept_records(history: History, edges: Array, slices: int) -> Array:
     return np.unique(kept)
 
 
-def _moments(history: History, records: Array) -> dict[str, Any]:
+def _moments(series: Series, records: Array) -> dict[str, Any]:
     places: dict[str, int] = {}
-    seeds = [history.seeds[each] for each in np.searchsorted(history.changes, records, "right") - 1]
+    seeds = [series.seeds[each] for each in np.searchsorted(series.changes, records, "right") - 1]
     members = [
         [places.setdefault(label, len(places)) for label in each[:_SEEDS_SHOWN]] for each in seeds
     ]
     return {
-        "time": history.times[records].tolist(),
-        "step": _numbers(history.steps[records]),
-        "spread": _numbers(history.spreads[records]),
-        "upperBound": _numbers(history.upper_bounds[records]),
-        "liveNodes": _numbers(history.live_nodes[records]),
+        "time": series.times[records].tolist(),
+        "step": _numbers(series.steps[records]),
+        "spread": _numbers(series.spreads[records]),
+        "upperBound": _numbers(series.upper_bounds[records]),
+        "liveNodes": _numbers(series.live_nodes[records]),
         "size": list(map(len, seeds)),
         "seeds": members,
         "labels": list(map(_shown, places)),
@@ -114,13 +114,13 @@ def _numbers(values: Array) -> list[float | None]:
 
 
 def _timeline(
-    history: History, edges: Array, terms: dict[str, Array], by_time: list[str]
+    series: Series, edges: Array, terms: dict[str, Array], by_time: list[str]
 ) -> dict[str, Any]:
     """Rows for those who served longest, and for those who served when the spread was high.
 
     They are in the order of the middle of their service, so that a hand-over is a step down.
     """
-    weight = _totals(terms, np.append(0, np.cumsum(np.diff(edges) * history.spreads)))
+    weight = _totals(terms, np.append(0, np.cumsum(np.diff(edges) * series.spreads)))
     by_weight = sorted(terms, key=lambda label: -weight[label])
     labels = list(dict.fromkeys([*by_time[: _TIMELINE_ROWS // 2], *by_weight]))[:_TIMELINE_ROWS]
     columns = np.linspace(edges[0], edges[-1], _TIMELINE_COLUMNS + 1)

@@ -10,29 +10,29 @@ from pathlib import Path
 from typing import IO, Any
 
 from tdn_ray.inputs.bytes.archives import ByteSource
-from tdn_ray.outputs.report.history import History, HistoryBuilder, OwnFigures
+from tdn_ray.outputs.report.series import OwnFigures, Series, SeriesBuilder
 from tdn_ray.system.notices import InputError
 
 Records = Iterator[tuple[str, Any]]  # each with its place in the file
 
 
-def read_history(path: Path) -> History:
-    history, place = HistoryBuilder(), "line 1"
+def read_series(path: Path) -> Series:
+    series, place = SeriesBuilder(), "line 1"
     with ExitStack() as exits:
         try:
             for _, group in groupby(_records(path, exits), _answer_of):
                 places, records = zip(*group, strict=True)
                 place = places[0]
-                if records[0]["step"] <= history.last_step:
+                if records[0]["step"] <= series.last_step:
                     raise InputError(f"{path}, {place}: the steps start again. Give one run.")
-                _add(history, records)
+                _add(series, records)
         except InputError:
             raise
         except (KeyError, TypeError, ValueError):
             raise _not_a_run(path, place) from None
-    if not history.records:
+    if not series.records:
         raise InputError(f"{path} has no answers to report. Give a run over some interactions.")
-    return history.finish()
+    return series.finish()
 
 
 def _answer_of(entry: tuple[str, Any]) -> object:
@@ -41,20 +41,18 @@ def _answer_of(entry: tuple[str, Any]) -> object:
     return record.get("step") if isinstance(record, dict) and "rank" in record else place
 
 
-def _add(history: HistoryBuilder, records: tuple[Any, ...]) -> None:
+def _add(series: SeriesBuilder, records: tuple[Any, ...]) -> None:
     step, time, spread = (records[0][name] for name in ("step", "time", "spread"))
     time = datetime.fromisoformat(time) if isinstance(time, str) else time
     if "rank" in records[0]:
-        history.add(step, time, [each["seed"] for each in records], spread, None, None)
+        series.add(step, time, [each["seed"] for each in records], spread, None, None)
         for each in records:
-            history.note_own_figures(
+            series.note_own_figures(
                 each["seed"], OwnFigures(*map(each.__getitem__, OwnFigures._fields))
             )
     else:
         [record] = records
-        history.add(
-            step, time, record["seeds"], spread, record["upper_bound"], record["live_nodes"]
-        )
+        series.add(step, time, record["seeds"], spread, record["upper_bound"], record["live_nodes"])
 
 
 def _records(path: Path, exits: ExitStack) -> Records:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tdn_ray.inputs.reader import Reader
-from tdn_ray.model.answers import Answer, AnswerBlock
+from tdn_ray.model.answers import Answer, Answers
 from tdn_ray.model.interactions import Interactions, TimeScale
 from tdn_ray.runs.checkpoints.checkpointer import Checkpointer
 from tdn_ray.runs.session import Session
@@ -32,14 +32,14 @@ class Status(NamedTuple):
 class StatusSource:
     def __init__(self, reader: Reader, session: Session, checkpointer: Checkpointer | None) -> None:
         self._reader, self._session, self._checkpointer = reader, session, checkpointer
-        self._block: AnswerBlock | None = None
+        self._block: Answers | None = None
         self._newest: float | None = None
 
     def note_rows(self, rows: Interactions) -> None:
         if rows:
             self._newest = rows.time[-1].item()
 
-    def note_answers(self, block: AnswerBlock) -> None:
+    def note_answers(self, block: Answers) -> None:
         self._block = block or self._block
 
     def status(self) -> Status:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tdn_ray.inputs.meaning.times import epoch_tick
-from tdn_ray.model.answers import AnswerBlock
+from tdn_ray.model.answers import Answers
 from tdn_ray.model.arrays import Array
 from tdn_ray.model.constants import FOREVER
 from tdn_ray.model.labels import Label
@@ -23,7 +23,7 @@ class OwnFigures(NamedTuple):
     adds: float
 
 
-class History(NamedTuple):
+class Series(NamedTuple):
     """One entry for each record. A record holds until the next."""
 
     steps: Array
@@ -48,7 +48,7 @@ class History(NamedTuple):
         return {label: np.array(ends[label]).reshape(-1, 2) for label in sorted(ends)}
 
 
-class HistoryBuilder:
+class SeriesBuilder:
     def __init__(self) -> None:
         self._figures, self._changes = array("d"), array("q")  # five figures to a record
         self._seeds: list[tuple[str, ...]] = []
@@ -72,37 +72,37 @@ class HistoryBuilder:
         self._note_seeds(self.records, seeds)
         self.records, self.last_step = self.records + 1, step
 
-    def add_block(self, block: AnswerBlock) -> None:
-        records, unit, starts = block.records, 10**block.decimals, block.set_starts
-        times = records["step"] if block.times is None else block.times
-        self._has_dates = block.has_dates and block.times is not None
+    def add_answers(self, answers: Answers) -> None:
+        records, unit, starts = answers.records, 10**answers.decimals, answers.set_starts
+        times = records["step"] if answers.times is None else answers.times
+        self._has_dates = answers.has_dates and answers.times is not None
         times = times / 1000 if self._has_dates else times
         bounds = np.where(records["upper_bound"] == FOREVER, np.nan, records["upper_bound"] / unit)
         columns = records["step"], times, records["spread"] / unit, bounds, records["live_nodes"]
         self._figures.frombytes(np.column_stack(columns).tobytes())
-        for which, row in zip(*np.unique(block.set_of_answer, return_index=True), strict=True):
-            members = block.members[starts[which] : starts[which + 1]].tolist()
-            self._note_seeds(self.records + row, [block.labels[each] for each in members])
-        self.records, self.last_step = self.records + len(block), int(records["step"][-1])
-        if block.ranked is not None:
-            _, _, seeds, members = block.ranked_seeds()
-            highest = np.zeros((len(block.labels), len(OwnFigures._fields)))
+        for which, row in zip(*np.unique(answers.set_of_answer, return_index=True), strict=True):
+            members = answers.members[starts[which] : starts[which + 1]].tolist()
+            self._note_seeds(self.records + row, [answers.labels[each] for each in members])
+        self.records, self.last_step = self.records + len(answers), int(records["step"][-1])
+        if answers.ranked is not None:
+            _, _, seeds, members = answers.ranked_seeds()
+            highest = np.zeros((len(answers.labels), len(OwnFigures._fields)))
             figures = seeds["direct"], seeds["reach"] / unit, seeds["adds"] / unit
             np.maximum.at(highest, members, np.column_stack(figures))
             for member in np.unique(members):
-                self.note_own_figures(block.labels[member], OwnFigures(*highest[member]))
+                self.note_own_figures(answers.labels[member], OwnFigures(*highest[member]))
 
     def note_own_figures(self, label: Label, figures: OwnFigures) -> None:
         before = self._own_figures.get(str(label), figures)
         self._own_figures[str(label)] = OwnFigures(*map(max, before, figures))
 
-    def finish(self) -> History:
+    def finish(self) -> Series:
         steps, times, spreads, bounds, nodes = np.frombuffer(self._figures).reshape(-1, 5).T
         has_dates, changes = self._has_dates, np.array(self._changes)
         if not has_dates and (tick := epoch_tick(times[0])) and tick == epoch_tick(times[-1]):
             times, has_dates = times * float(tick * 1000), True
         figures = steps, times, has_dates, spreads, bounds, nodes
-        return History(*figures, changes, self._seeds, self._own_figures)
+        return Series(*figures, changes, self._seeds, self._own_figures)
 
     def _note_seeds(self, record: int, seeds: Sequence[Label]) -> None:
         names = tuple(self._labels.setdefault(each, str(each)) for each in seeds)
