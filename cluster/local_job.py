@@ -6,7 +6,7 @@ import signal
 import subprocess
 import sys
 
-from tdn_ray.engines.ray.local_cluster import local_cluster
+from tdn_ray.engines.ray.runtime.local_cluster import local_cluster
 
 
 def main() -> int:

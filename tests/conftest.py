@@ -21,7 +21,7 @@ def data():
 @pytest.fixture(scope="module")
 def local_ray():
     """One private Ray for a module's trackers to share."""
-    from tdn_ray.engines.ray.runtime import using_ray
+    from tdn_ray.engines.ray.runtime.connection import using_ray
 
     with using_ray(cpus=4):
         yield

@@ -11,8 +11,8 @@ from harness import print_header, print_row
 
 from tdn_ray.algorithms.settings import Settings
 from tdn_ray.engines.execution import Execution
-from tdn_ray.inputs.synthetic import synthetic_stream
 from tdn_ray.runs.session import Session
+from tdn_ray.sources.synthetic import synthetic_stream
 from tdn_ray.system.machine import peak_megabytes
 
 SIZES_AND_KS = ((10**3, 10), (10**4, 10), (10**5, 10), (10**6, 10), (10**4, 30), (10**4, 100))

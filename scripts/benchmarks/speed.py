@@ -21,8 +21,8 @@ from streams import C2Q, HEADER, HIGGS, read_whole, write_rows
 from windows import time_windows
 from yardstick import greedy_spread
 
-from tdn_ray.inputs.synthetic import synthetic_stream
 from tdn_ray.model.interactions import concatenate
+from tdn_ray.sources.synthetic import synthetic_stream
 
 K = 10
 SAMPLES = 12

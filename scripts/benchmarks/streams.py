@@ -5,10 +5,10 @@ from pathlib import Path
 from typing import TextIO
 
 from tdn_ray.algorithms.settings import Settings
-from tdn_ray.inputs.options import ReadOptions
-from tdn_ray.inputs.reader import Reader
 from tdn_ray.model.arrays import Array
 from tdn_ray.model.interactions import Interactions, concatenate
+from tdn_ray.sources.options import ReadOptions
+from tdn_ray.sources.reading.reader import Reader
 
 HIGGS, C2Q = "higgs-activity_time.txt.gz", "sx-mathoverflow-c2q.txt.gz"
 C2A = "sx-mathoverflow-c2a.txt.gz"

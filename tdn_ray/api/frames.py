@@ -7,10 +7,10 @@ from fractions import Fraction
 from importlib import import_module
 from typing import Any
 
-from tdn_ray.inputs.meaning.times import epoch_tick
 from tdn_ray.model.answers import Answer, RankedSeed, Ranking
 from tdn_ray.model.interactions import EPOCH
 from tdn_ray.model.options import check_choice
+from tdn_ray.sources.meaning.times import epoch_tick
 from tdn_ray.system.notices import InputError
 
 _RANKING = ("label", "direct", "reach", "adds")

@@ -14,10 +14,10 @@ from typing import Any, Concatenate, ParamSpec, TypeVar, cast
 from tdn_ray.algorithms.settings import Settings
 from tdn_ray.engines.execution import Execution
 from tdn_ray.experiments.options import Contenders, ExperimentOptions, Sweep
-from tdn_ray.inputs.options import EventOptions, ListOptions, ReadOptions
 from tdn_ray.model.options import Help, options_in
-from tdn_ray.outputs.options import OutputOptions
 from tdn_ray.runs.options import CheckpointOptions, HealthOptions, Limit
+from tdn_ray.sinks.options import OutputOptions
+from tdn_ray.sources.options import EventOptions, ListOptions, ReadOptions
 
 Keywords = ParamSpec("Keywords")
 Result = TypeVar("Result")

@@ -5,9 +5,9 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from tdn_ray.model.answers import Answer
-from tdn_ray.outputs.report.page import Report
-from tdn_ray.outputs.report.run_files import read_series
-from tdn_ray.outputs.report.series import SeriesBuilder
+from tdn_ray.sinks.report.page import Report
+from tdn_ray.sinks.report.run_files import read_series
+from tdn_ray.sinks.report.series import SeriesBuilder
 from tdn_ray.system.notices import InputError
 
 

@@ -11,13 +11,9 @@ from tdn_ray.api.options import TrackerOptions, takes_options, with_keywords
 from tdn_ray.api.reading import reader_for_tracker, settings_from
 from tdn_ray.engines.capacity import check_machine
 from tdn_ray.engines.execution import Execution
-from tdn_ray.inputs.options import EventOptions
-from tdn_ray.inputs.reader import Reader
-from tdn_ray.inputs.values import as_label, looks_like_times, one_step
 from tdn_ray.model.answers import Answer, Explanation, RankedSeed
 from tdn_ray.model.labels import Label
 from tdn_ray.model.options import group_from
-from tdn_ray.outputs.progress import progress_bar
 from tdn_ray.runs import queries
 from tdn_ray.runs.advice import advise_on_settings
 from tdn_ray.runs.checkpoints.file import CheckpointFile
@@ -27,6 +23,10 @@ from tdn_ray.runs.event_feed import EventFeed
 from tdn_ray.runs.exclusive import ExclusiveCalls
 from tdn_ray.runs.lookahead import Lookahead
 from tdn_ray.runs.session import Session
+from tdn_ray.sinks.progress import progress_bar
+from tdn_ray.sources.options import EventOptions
+from tdn_ray.sources.reading.reader import Reader
+from tdn_ray.sources.values import as_label, looks_like_times, one_step
 from tdn_ray.system.notices import InputError, log
 
 if TYPE_CHECKING:

@@ -6,16 +6,16 @@ from typing import Any
 
 from tdn_ray.api.options import InspectOptions
 from tdn_ray.cli.options import Input, as_arguments, as_data, with_flags
-from tdn_ray.inputs.options import ReadOptions
-from tdn_ray.outputs.text_safety import printable
+from tdn_ray.sinks.text_safety import printable
+from tdn_ray.sources.options import ReadOptions
 from tdn_ray.system.notices import log
 
 
 @with_flags(InspectOptions)
 def inspect(input: Input, **options: Any) -> None:
     """Show how a file would be read, and suggest how to track it."""
-    from tdn_ray.inputs.reader import Reader
-    from tdn_ray.inputs.summary import summarise
+    from tdn_ray.sources.reading.reader import Reader
+    from tdn_ray.sources.summary import summarise
 
     log.setLevel(logging.WARNING)  # what the reader announces is the result here
     reader = Reader(as_data(input), ReadOptions(**options))

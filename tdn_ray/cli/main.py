@@ -19,7 +19,7 @@ from tdn_ray.cli.reproduce import reproduce
 from tdn_ray.cli.scale import scale
 from tdn_ray.cli.synthetic import demo, generate
 from tdn_ray.cli.track import track
-from tdn_ray.outputs.text_safety import printable
+from tdn_ray.sinks.text_safety import printable
 from tdn_ray.system.notices import RunError, TdnRayError, log
 from tdn_ray.system.signals import STOP_SIGNALS
 

@@ -20,7 +20,7 @@ def report(
     ] = None,
 ) -> None:
     """Turn a run into one HTML page about who mattered, and when."""
-    from tdn_ray.outputs.files import check_distinct
+    from tdn_ray.sinks.files import check_distinct
 
     page = output or run.parent / f"{run.stem}.html"
     check_distinct({"the run": run, "--output": page})

@@ -9,10 +9,10 @@ import tdn_ray
 from tdn_ray.algorithms.settings import Settings
 from tdn_ray.cli.options import with_flags
 from tdn_ray.engines.execution import Execution
-from tdn_ray.inputs.options import ListOptions
 from tdn_ray.model.options import group_from
-from tdn_ray.outputs.options import OutputOptions
 from tdn_ray.runs.options import Limit
+from tdn_ray.sinks.options import OutputOptions
+from tdn_ray.sources.options import ListOptions
 from tdn_ray.system.notices import log
 
 _NODES, _TENURE = 5_000, 20_000
@@ -22,7 +22,7 @@ _DEMO_INTERACTIONS, _DEMO_ROWS = 20_000, 5
 @with_flags(Settings, ListOptions, Limit, OutputOptions, Execution)
 def demo(**options: Any) -> None:
     """Run `track` on a generated stream."""
-    from tdn_ray.inputs.synthetic import SyntheticFrame
+    from tdn_ray.sources.synthetic import SyntheticFrame
 
     count = Limit(limit=options.pop("limit", _DEMO_INTERACTIONS)).limit or 0
     settings = group_from(Settings, options)
@@ -58,8 +58,8 @@ def generate(
     ] = None,
 ) -> None:
     """Write a made-up stream of any length, as source,target,time."""
-    from tdn_ray.outputs.files import open_for_writing
-    from tdn_ray.outputs.synthetic import write_synthetic
+    from tdn_ray.sinks.files import open_for_writing
+    from tdn_ray.sources.synthetic import write_synthetic
 
     with open_for_writing(output) as file:
         write_synthetic(file, count, nodes, tenure, seed)

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
-from tdn_ray.outputs.text_safety import printable
+from tdn_ray.sinks.text_safety import printable
 
 
 class Column(NamedTuple):

@@ -5,11 +5,11 @@ from collections import deque
 from dataclasses import replace
 
 from tdn_ray.algorithms.settings import Settings
-from tdn_ray.engines.advisor import Advisor
 from tdn_ray.engines.engine import Engine, Snapshot, algorithm_at
 from tdn_ray.engines.execution import Execution
-from tdn_ray.engines.launch import RayLaunch
+from tdn_ray.engines.forecast import Forecast
 from tdn_ray.engines.local import LocalEngine, all_shards
+from tdn_ray.engines.ray.background import BackgroundStart
 from tdn_ray.kernels.graph.store import GraphStore
 from tdn_ray.kernels.sieve.state import Scratch
 from tdn_ray.model.pieces import Outcome, Piece
@@ -20,8 +20,8 @@ class AutomaticEngine(Engine):
     def __init__(self, settings: Settings, execution: Execution, snapshot: Snapshot) -> None:
         self._settings, self._execution = settings, execution
         self.current: Engine = LocalEngine(settings, execution, snapshot)
-        self._advisor: Advisor | None = Advisor(settings, execution)  # until it has been heeded
-        self._launch: RayLaunch | None = None
+        self._forecast: Forecast | None = Forecast(settings, execution)  # until it has been heeded
+        self._launch: BackgroundStart | None = None
         self._pieces: deque[Piece] = deque()
         self._arrivals_left: int | None = None
 
@@ -62,14 +62,14 @@ class AutomaticEngine(Engine):
         return self.current.recoveries
 
     def expect(self, arrivals: int | None) -> None:
-        if self._advisor:
-            self._advisor.expect(arrivals)
+        if self._forecast:
+            self._forecast.expect(arrivals)
         self._arrivals_left = arrivals
         self.current.expect(arrivals)
 
     def note_idle(self) -> None:
-        if self._advisor:
-            self._advisor.note_idle()
+        if self._forecast:
+            self._forecast.note_idle()
 
     def submit(self, piece: Piece) -> None:
         self.current.submit(piece)
@@ -78,17 +78,17 @@ class AutomaticEngine(Engine):
         self._pieces.append(piece)
 
     def collect(self) -> Outcome:
-        advisor, piece = self._advisor, self._pieces[0]
-        upkeep = self._probe(piece) if advisor and advisor.wants_probe else None
+        forecast, piece = self._forecast, self._pieces[0]
+        upkeep = self._probe(piece) if forecast and forecast.wants_probe else None
         started, outcome = time.perf_counter(), self.current.collect()
         seconds = time.perf_counter() - started
         self._pieces.popleft()
-        if advisor and upkeep is not None:
-            advisor.note_probe(upkeep, seconds)
-        elif advisor and (advice := advisor.advice_after(piece, seconds)):
-            log.info(f"Starting Ray, since {advice.reason}.")
-            execution = replace(self._execution, workers=advice.workers)
-            self._advisor, self._launch = None, RayLaunch(self._settings, execution, True)
+        if forecast and upkeep is not None:
+            forecast.note_probe(upkeep, seconds)
+        elif forecast and (move := forecast.move_after(piece, seconds)):
+            log.info(f"Starting Ray, since {move.reason}.")
+            execution = replace(self._execution, workers=move.workers)
+            self._forecast, self._launch = None, BackgroundStart(self._settings, execution, True)
         if self._launch and self._launch.is_done and not self._pieces:
             self._hand_over(self._launch)
         return outcome
@@ -100,9 +100,9 @@ class AutomaticEngine(Engine):
         self.current.restore(snapshot)
 
     def close(self) -> None:
-        advisor, launch, self._advisor, self._launch = self._advisor, self._launch, None, None
-        if advisor:
-            log.info(f"Ray was not started: {advisor.reason_to_stay}.")
+        forecast, launch, self._forecast, self._launch = self._forecast, self._launch, None, None
+        if forecast:
+            log.info(f"Ray was not started: {forecast.reason_to_stay}.")
         if launch:
             launch.close()
         self.current.close()
@@ -115,7 +115,7 @@ class AutomaticEngine(Engine):
         twin.keep_up(piece)
         return time.perf_counter() - started
 
-    def _hand_over(self, launch: RayLaunch) -> None:
+    def _hand_over(self, launch: BackgroundStart) -> None:
         self._launch = None
         try:
             self.current = launch.engine_at(self.snapshot())

@@ -10,6 +10,8 @@ from tdn_ray.kernels.graph.store import EMPTY_GRAPH, GraphSnapshot, GraphStore
 from tdn_ray.kernels.sieve.state import Scratch
 from tdn_ray.model.pieces import Outcome, Piece
 
+_FASTEST_GROWTH = 4
+
 
 class Snapshot(NamedTuple):
     """Enough to carry on from, on any engine."""
@@ -104,3 +106,15 @@ class Engine(ABC):
 
     def close(self) -> None:  # noqa: B027 (only Ray has anything to release)
         pass
+
+
+class PieceSizer:
+    def __init__(self, largest: int, seconds: float) -> None:
+        self._seconds = seconds
+        self.size, self._largest = 16, largest  # in arrivals or answers, whichever are more
+
+    def note(self, size: int, seconds: float) -> None:
+        # A piece that the input cut short says nothing about a full one, unless it was slow.
+        if _FASTEST_GROWTH * size >= self.size or seconds > self._seconds:
+            growth = min(_FASTEST_GROWTH, self._seconds / max(seconds, 1e-9))
+            self.size = int(min(max(min(size, self.size) * growth, 4), self._largest))

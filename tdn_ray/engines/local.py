@@ -8,9 +8,8 @@ import numpy as np
 
 from tdn_ray.algorithms.algorithm import ShardAssignment
 from tdn_ray.algorithms.settings import Settings
-from tdn_ray.engines.engine import BEGINNING, Engine, Snapshot, algorithm_at
+from tdn_ray.engines.engine import BEGINNING, Engine, PieceSizer, Snapshot, algorithm_at
 from tdn_ray.engines.execution import Execution
-from tdn_ray.engines.piece_sizer import PieceSizer
 from tdn_ray.kernels.compiler.jit import compiling_for
 from tdn_ray.kernels.graph.store import GraphStore
 from tdn_ray.kernels.sieve.state import Scratch

@@ -13,13 +13,13 @@ from tdn_ray.experiments.isolation import store_stream, trial_in_new_process
 from tdn_ray.experiments.options import YARDSTICK, ExperimentOptions
 from tdn_ray.experiments.results import results_in, write_json
 from tdn_ray.experiments.trials import Trial
-from tdn_ray.inputs.reader import Reader
 from tdn_ray.model.interactions import Interactions
 from tdn_ray.model.node_lists import NodeLists
 from tdn_ray.model.options import as_path, check_choice, group_from
 from tdn_ray.runs.advice import advise_on_settings
 from tdn_ray.runs.listed_nodes import with_lists_checked
 from tdn_ray.runs.row_filter import RowFilter
+from tdn_ray.sources.reading.reader import Reader
 from tdn_ray.system.folders import TemporaryFolder
 from tdn_ray.system.notices import InputError, counted, log
 

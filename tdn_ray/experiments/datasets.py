@@ -4,10 +4,10 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
 
-from tdn_ray.inputs.options import ReadOptions
-from tdn_ray.inputs.reader import Reader
 from tdn_ray.model.interactions import Interactions, concatenate
 from tdn_ray.runs.row_filter import RowFilter
+from tdn_ray.sources.options import ReadOptions
+from tdn_ray.sources.reading.reader import Reader
 from tdn_ray.system.notices import log
 
 _SNAP = "https://snap.stanford.edu/data"

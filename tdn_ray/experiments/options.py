@@ -6,7 +6,7 @@ from itertools import product
 
 from tdn_ray.engines.execution import AUTO, ClusterAddress, Execution, parallel_option
 from tdn_ray.model.options import AnyPath, check_whole, option
-from tdn_ray.outputs.options import output_option
+from tdn_ray.sinks.options import output_option
 from tdn_ray.system.notices import SettingsError
 
 YARDSTICK = "greedy"  # quality is an algorithm's spread over this one's

@@ -12,12 +12,12 @@ import numpy as np
 from tdn_ray.algorithms.settings import Settings
 from tdn_ray.experiments.results import results_in, write_json
 from tdn_ray.experiments.trials import in_process
-from tdn_ray.inputs.reader import Reader
 from tdn_ray.model.interactions import Interactions, concatenate
 from tdn_ray.model.labels import Label
 from tdn_ray.model.node_lists import NodeLists, amount
 from tdn_ray.runs.listed_nodes import with_lists_checked
 from tdn_ray.runs.row_filter import RowFilter
+from tdn_ray.sources.reading.reader import Reader
 from tdn_ray.system.notices import InputError, counted, log
 
 MOMENTS = 10

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tdn_ray.engines.workload import WORKER_COUNTS
+from tdn_ray.engines.costs import WORKER_COUNTS
 from tdn_ray.experiments.scaling import Measurement
 from tdn_ray.model.arrays import Array
 

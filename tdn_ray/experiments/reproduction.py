@@ -11,7 +11,7 @@ from tdn_ray.experiments.datasets import Dataset, find_datasets
 from tdn_ray.experiments.figures import new_figure, save_figure
 from tdn_ray.experiments.paper import EXPERIMENTS, FULL, LOGARITHMIC, QUICK, Point, Size
 from tdn_ray.experiments.results import results_in
-from tdn_ray.outputs.progress import progress_bar
+from tdn_ray.sinks.progress import progress_bar
 from tdn_ray.system.notices import InputError, log
 
 _MOST_MARKED_POINTS = 12

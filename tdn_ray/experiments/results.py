@@ -1,11 +1,11 @@
-"""An experiment's folder of results."""
+"""An experiment's folder of results, and the files in it."""
 
 import json
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from tdn_ray.outputs.files import writing_to
+from tdn_ray.sinks.files import writing_to
 from tdn_ray.system.notices import SettingsError
 
 

@@ -8,12 +8,12 @@ from dataclasses import dataclass
 from typing import NamedTuple, cast
 
 from tdn_ray.algorithms.settings import Settings
+from tdn_ray.engines.costs import Workload
 from tdn_ray.engines.execution import Execution
 from tdn_ray.engines.ray.engine import RayEngine
-from tdn_ray.engines.workload import Workload
 from tdn_ray.model.interactions import Interactions
-from tdn_ray.outputs.records import jsonl_lines
 from tdn_ray.runs.session import Session
+from tdn_ray.sinks.records.answer_lines import jsonl_lines
 
 
 @dataclass

@@ -11,8 +11,8 @@ from tdn_ray.experiments.options import ExperimentOptions, Sweep
 from tdn_ray.experiments.projection import CHECK_WORKERS, MODEL_WORKERS, Projection, project
 from tdn_ray.experiments.results import results_in, write_json
 from tdn_ray.experiments.scaling import Measurement, measure_run
-from tdn_ray.inputs.reader import Reader
 from tdn_ray.model.options import as_path
+from tdn_ray.sources.reading.reader import Reader
 from tdn_ray.system.machine import usable_cores
 from tdn_ray.system.notices import RunError, SettingsError, log
 

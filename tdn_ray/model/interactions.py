@@ -19,6 +19,9 @@ EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 LEAST_EPOCH_SECONDS = 1e8  # a smaller number is more likely a count, a year or a date in digits
 
 
+_BYTES_A_ROW = 128  # of labels. Longer ones make a row count as several, wherever rows are held.
+
+
 class TimeScale(NamedTuple):
     """What a stream's times mean."""
 
@@ -149,3 +152,17 @@ def time_column(times: Array, has_dates: bool) -> pa.Array:
         # Out there Arrow and Python choose differently when to write an exponent.
         return pa.array([repr(time).removesuffix(".0") for time in times.tolist()])
     return pa.array(times).cast(pa.string())
+
+
+def label_bytes(rows: Interactions) -> int:
+    return rows.source.keys.size + rows.target.keys.size
+
+
+def bulk_of(rows: Interactions) -> int:
+    """How many rows of the usual size would take as much room."""
+    return max(len(rows), label_bytes(rows) // _BYTES_A_ROW)
+
+
+def rows_within(bulk: int, rows: int, size: int) -> int:
+    """How many rows make up this bulk, if so many take `size` bytes."""
+    return max(1, min(bulk, bulk * _BYTES_A_ROW * rows // max(1, size)))

@@ -10,7 +10,6 @@ from tdn_ray.algorithms.settings import Settings
 from tdn_ray.engines.engine import Snapshot
 from tdn_ray.engines.execution import Execution
 from tdn_ray.engines.local import LocalEngine
-from tdn_ray.inputs.summary import LEAST_CORE
 from tdn_ray.kernels.graph.queries import GraphQueries
 from tdn_ray.kernels.sieve.core import core_of
 from tdn_ray.model.answers import Answers
@@ -18,6 +17,7 @@ from tdn_ray.model.node_lists import amount_text
 from tdn_ray.model.pieces import ARRIVAL, Piece
 from tdn_ray.runs.queries import ranking
 from tdn_ray.runs.session import Session
+from tdn_ray.sources.summary import LEAST_CORE
 from tdn_ray.system.notices import log
 
 _SECONDS_TO_JUDGE, _LONG_MINUTES = 3, 2

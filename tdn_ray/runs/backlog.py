@@ -6,10 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from tdn_ray.algorithms.settings import Settings
-from tdn_ray.inputs.table import bulk_of
 from tdn_ray.model.arrays import Array
 from tdn_ray.model.constants import FOREVER
-from tdn_ray.model.interactions import NO_INTERACTIONS, Interactions, concatenate
+from tdn_ray.model.interactions import NO_INTERACTIONS, Interactions, bulk_of, concatenate
 from tdn_ray.model.pieces import ARRIVAL, Piece
 from tdn_ray.runs.schedule import Schedule
 from tdn_ray.runs.session_state import Position

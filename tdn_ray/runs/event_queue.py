@@ -12,13 +12,13 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from tdn_ray.algorithms.settings import Settings
-from tdn_ray.inputs.bad_rows import BadRows
-from tdn_ray.inputs.meaning.late import LateRows, delay_in_ticks, lateness_cause, lateness_remedy
-from tdn_ray.inputs.meaning.leaps import LeapLimit, LeapRule, is_silence, leap_cause
-from tdn_ray.inputs.options import EventOptions
-from tdn_ray.inputs.values import scale_of
 from tdn_ray.model.interactions import TimeScale
 from tdn_ray.model.labels import Label
+from tdn_ray.sources.bad_rows import BadRows
+from tdn_ray.sources.meaning.late import LateRows, delay_in_ticks, lateness_cause, lateness_remedy
+from tdn_ray.sources.meaning.leaps import LeapLimit, LeapRule, is_silence, leap_cause
+from tdn_ray.sources.options import EventOptions
+from tdn_ray.sources.values import scale_of
 
 Event: TypeAlias = tuple[float, int, Label, Label, int]  # time, number, source, target, lifetime
 _STORED = ("count", "clock", "watermark", "reached", "ready", "_held", "_doubted")

@@ -10,10 +10,9 @@ from functools import partial
 from typing import TypeVar
 
 from tdn_ray.engines.execution import Execution
-from tdn_ray.inputs.table import bulk_of
 from tdn_ray.model.answers import Answer, Answers
 from tdn_ray.model.constants import FOREVER
-from tdn_ray.model.interactions import NO_INTERACTIONS, Interactions, concatenate
+from tdn_ray.model.interactions import NO_INTERACTIONS, Interactions, bulk_of, concatenate
 from tdn_ray.runs.exclusive import ExclusiveCalls
 from tdn_ray.runs.row_filter import RowFilter
 from tdn_ray.runs.schedule import Schedule

@@ -4,18 +4,18 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from itertools import chain
 
-from tdn_ray.engines.ray.failures import RayFailedError
+from tdn_ray.engines.ray.runtime.failures import RayFailedError
 from tdn_ray.model.answers import Answers
 from tdn_ray.model.interactions import NO_INTERACTIONS, Interactions
 from tdn_ray.model.labels import Label
-from tdn_ray.outputs.run_outputs import RunOutputs
-from tdn_ray.outputs.table import explanation_text, final_table
 from tdn_ray.runs import queries
 from tdn_ray.runs.advice import AnswerAdvice
 from tdn_ray.runs.checkpoints.checkpointer import Checkpointer
 from tdn_ray.runs.health.status import StatusSource
 from tdn_ray.runs.schedule import Schedule
 from tdn_ray.runs.session import Session
+from tdn_ray.sinks.records.table import explanation_text, final_table
+from tdn_ray.sinks.run_outputs import RunOutputs
 from tdn_ray.system.notices import InputError
 from tdn_ray.system.signals import Stopped, StopSignals, stop_request
 

@@ -8,13 +8,9 @@ from typing import TYPE_CHECKING
 from tdn_ray.algorithms.settings import Settings
 from tdn_ray.engines.capacity import check_machine
 from tdn_ray.engines.execution import Execution
-from tdn_ray.engines.launch import RayLaunch
-from tdn_ray.inputs.reader import Reader
+from tdn_ray.engines.ray.background import BackgroundStart
 from tdn_ray.model.interactions import Interactions
 from tdn_ray.model.options import as_path
-from tdn_ray.outputs.options import OutputOptions
-from tdn_ray.outputs.progress import progress_bar
-from tdn_ray.outputs.run_outputs import RunOutputs
 from tdn_ray.runs.advice import SpeedAdvice, advise_on_prefix, advise_on_settings
 from tdn_ray.runs.checkpoints.checkpointer import Checkpointer
 from tdn_ray.runs.checkpoints.file import NAME_IN_FOLDER, folder_to_ourselves
@@ -25,6 +21,10 @@ from tdn_ray.runs.options import CheckpointOptions, HealthOptions
 from tdn_ray.runs.row_filter import RowFilter
 from tdn_ray.runs.session import Session
 from tdn_ray.runs.summary import RunSummary, statistics_json
+from tdn_ray.sinks.options import OutputOptions
+from tdn_ray.sinks.progress import progress_bar
+from tdn_ray.sinks.run_outputs import RunOutputs
+from tdn_ray.sources.reading.reader import Reader
 from tdn_ray.system.machine import peak_megabytes
 from tdn_ray.system.notices import log
 from tdn_ray.system.signals import StopSignals
@@ -99,18 +99,18 @@ class Run:
 
         return exits.enter_context(serving_metrics(*address))
 
-    def _launch_ray(self, exits: ExitStack) -> RayLaunch | None:
+    def _launch_ray(self, exits: ExitStack) -> BackgroundStart | None:
         """Ray starts while the input is being checked."""
         if not self._execution.worker_count:
             return None
-        return exits.enter_context(closing(RayLaunch(self._settings, self._execution)))
+        return exits.enter_context(closing(BackgroundStart(self._settings, self._execution)))
 
     def _unread_batches(self) -> Iterator[Interactions]:
         if self._checkpointer:
             return self._checkpointer.unread(self._row_filter, self._checkpointing.continues)
         return self._row_filter.kept(self._reader.batches())
 
-    def _open_session(self, exits: ExitStack, launch: RayLaunch | None) -> Session:
+    def _open_session(self, exits: ExitStack, launch: BackgroundStart | None) -> Session:
         checkpointer, settings = self._checkpointer, self._settings
         saved = checkpointer.saved if checkpointer else None
         self._outputs.open(exits, checkpointer.output_mark if checkpointer else None)

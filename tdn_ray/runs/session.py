@@ -10,10 +10,10 @@ from typing import NamedTuple
 import numpy as np
 
 from tdn_ray.algorithms.settings import Settings
+from tdn_ray.engines.choice import start_engine
 from tdn_ray.engines.engine import Engine, Snapshot, store_for
 from tdn_ray.engines.execution import Execution
-from tdn_ray.engines.launch import RayLaunch
-from tdn_ray.engines.starting import start_engine
+from tdn_ray.engines.ray.background import BackgroundStart
 from tdn_ray.kernels.graph.ranking import SeedRanker
 from tdn_ray.kernels.graph.store import GraphStore
 from tdn_ray.model.answers import Answers, Drawing, distinct_sets
@@ -62,7 +62,7 @@ class Session:
         settings: Settings,
         execution: Execution,
         saved: SessionState | None = None,
-        launch: RayLaunch | None = None,
+        launch: BackgroundStart | None = None,
     ) -> None:
         """Give a `launch` if the engine has been started already."""
         saved = saved or nothing_taken(settings)

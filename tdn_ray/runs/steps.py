@@ -7,11 +7,11 @@ from typing import NamedTuple
 import numpy as np
 
 from tdn_ray.algorithms.settings import Settings
-from tdn_ray.inputs.meaning.slices import TimeSlices
 from tdn_ray.model.arrays import Array
 from tdn_ray.model.constants import FOREVER
 from tdn_ray.model.interactions import Interactions, TimeScale, concatenate
 from tdn_ray.runs.session_state import Position
+from tdn_ray.sources.meaning.instants import TimeSlices
 from tdn_ray.system.notices import InputError
 
 

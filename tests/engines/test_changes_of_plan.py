@@ -9,11 +9,11 @@ import pytest
 from support.command import undisturbed
 
 import tdn_ray
-from tdn_ray.engines.advisor import Advice, Advisor
-from tdn_ray.engines.launch import RayLaunch
+from tdn_ray.engines.forecast import Forecast, Move
 from tdn_ray.engines.local import LocalEngine
+from tdn_ray.engines.ray.background import BackgroundStart
 from tdn_ray.engines.ray.engine import RayEngine
-from tdn_ray.engines.ray.placement import PlacementChooser
+from tdn_ray.engines.ray.plans.placement import PlacementChooser
 
 pytestmark = pytest.mark.usefixtures("local_ray", "folder")
 OPTIONS = {"k": 3, "batch": 10, "lifetime": "geometric:0.03", "shards": 2}
@@ -44,11 +44,11 @@ def move_after(monkeypatch, *steps):
 
 
 def hand_over_after(monkeypatch, step):
-    def advice_after(_advisor, piece, _seconds):
-        return Advice(2, "the test says so") if piece.last_step >= step else None
+    def move_after(_forecast, piece, _seconds):
+        return Move(2, "the test says so") if piece.last_step >= step else None
 
-    monkeypatch.setattr(Advisor, "advice_after", advice_after)
-    monkeypatch.setattr(RayLaunch, "is_done", True)  # so the hand-over waits for it
+    monkeypatch.setattr(Forecast, "move_after", move_after)
+    monkeypatch.setattr(BackgroundStart, "is_done", True)  # so the hand-over waits for it
 
 
 def kill_in_plan(monkeypatch, number, victim):

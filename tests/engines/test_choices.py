@@ -8,12 +8,11 @@ import pytest
 
 from tdn_ray import SettingsError, Tracker
 from tdn_ray.algorithms.settings import Settings
-from tdn_ray.engines import advisor
-from tdn_ray.engines.costs import Costs
+from tdn_ray.engines import forecast
+from tdn_ray.engines.costs import Costs, Workload
 from tdn_ray.engines.execution import Execution
-from tdn_ray.engines.ray import load_check
-from tdn_ray.engines.ray.placement import PlacementChooser
-from tdn_ray.engines.workload import Workload
+from tdn_ray.engines.ray.plans import placement
+from tdn_ray.engines.ray.plans.placement import PlacementChooser
 from tdn_ray.model.pieces import ARRIVAL, Piece
 from tdn_ray.system import machine
 
@@ -50,8 +49,8 @@ def test_a_placement_that_was_asked_for_stays():
 def test_only_idle_actors_are_called_idle(monkeypatch, caplog, cores_busy, is_light):
     """The driver compiles after the first piece, and the early pieces are too small to count."""
     clock = SimpleNamespace(now=0.0, perf_counter=lambda: clock.now)
-    monkeypatch.setattr(load_check, "time", clock)
-    check = load_check.LoadCheck(Settings(), Execution(workers=8), is_off=False)
+    monkeypatch.setattr(placement, "time", clock)
+    check = placement.LoadCheck(Settings(), Execution(workers=8), is_off=False)
     for seconds, cpu in [(0.1, 0), (20, 0), *[(0.2, 0)] * 34, *[(0.2, 0.2 * cores_busy)] * 99]:
         clock.now += seconds
         check.note(Workload(task_cpu=defaultdict(float, process=cpu)), most_in_flight=18)
@@ -65,23 +64,23 @@ def advice(monkeypatch):
 
     def play(algorithm, rows, cores=2, upkeep=0.2, has_answers=True, is_idle=False):
         clock = SimpleNamespace(now=0.0, perf_counter=lambda: clock.now)
-        monkeypatch.setattr(advisor, "time", clock)
-        monkeypatch.setattr(advisor, "usable_cores", lambda: cores)
-        monkeypatch.setattr(advisor, "actors_that_fit", lambda: 100)
-        monkeypatch.setattr(advisor, "uses_cluster", lambda _: False)
+        monkeypatch.setattr(forecast, "time", clock)
+        monkeypatch.setattr(forecast, "usable_cores", lambda: cores)
+        monkeypatch.setattr(forecast, "actors_that_fit", lambda: 100)
+        monkeypatch.setattr(forecast, "uses_cluster", lambda _: False)
         arrivals = np.zeros(1000, ARRIVAL)
         arrivals["born"] = np.arange(1000)
         piece = Piece(arrivals, np.arange(1000 * has_answers))
-        adviser = advisor.Advisor(Settings(algorithm=algorithm), Execution(workers="auto"))
-        adviser.expect(rows)
+        ours = forecast.Forecast(Settings(algorithm=algorithm), Execution(workers="auto"))
+        ours.expect(rows)
         for _ in range((rows or 400_000) // 1000):
             clock.now += 0.25
-            if adviser.wants_probe:
-                adviser.note_probe(upkeep * 0.24, 0.24)
-            elif given := adviser.advice_after(piece, 0.24):
+            if ours.wants_probe:
+                ours.note_probe(upkeep * 0.24, 0.24)
+            elif given := ours.move_after(piece, 0.24):
                 return given.workers, clock.now
             if is_idle:
-                adviser.note_idle()
+                ours.note_idle()
         return None
 
     return play

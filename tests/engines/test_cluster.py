@@ -16,7 +16,7 @@ from support import ROOT
 from support.command import records, start, tdn_ray
 
 from tdn_ray import __version__
-from tdn_ray.engines.ray.local_cluster import local_cluster
+from tdn_ray.engines.ray.runtime.local_cluster import local_cluster
 
 pytestmark = pytest.mark.failures
 CLUSTER = ROOT / "cluster"

@@ -39,7 +39,7 @@ def test_actors_get_only_live_edges_and_no_heavy_modules():
     with Tracker(algorithm="greedy", lifetime="window:100", workers=2) as tracker:
         [answer] = tracker.run(rows, every=len(rows))
         engine = tracker._session.engine
-        heavy = {"pyarrow.compute", "pandas", "networkx", "matplotlib", "tdn_ray.inputs"}
+        heavy = {"pyarrow.compute", "pandas", "networkx", "matplotlib", "tdn_ray.sources"}
         assert not set.union(*ask_workers(engine, lambda _: set(sys.modules))) & heavy
         assert engine.workload.missing_edges <= answer.live_edges == 100
 

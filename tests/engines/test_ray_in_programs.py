@@ -33,11 +33,11 @@ def output_of(body):
 
 def test_a_tracker_whose_ray_has_gone_never_starts_another():
     body = """
-    from tdn_ray.engines.ray.home import new_home
-    from tdn_ray.engines.ray.private import start_alone
+    from tdn_ray.engines.ray.runtime.home import new_home
+    from tdn_ray.engines.ray.runtime.start import start_alone
 
     with new_tracker() as tracker:
-        home = tracker._session.engine._actors.ray._process.args[-1]
+        home = tracker._session.engine._supervisor.ray._process.args[-1]
         print(oct(os.stat(home).st_mode & 0o777), os.path.exists(f"{home}/.ray/auth_token"))
     print(spread_after(tracker, "b", "c"), ray.is_initialized(), os.path.exists(home))
     with new_home() as home:

@@ -16,7 +16,7 @@ from support.actors import descendants
 from support.command import COMMAND, tdn_ray, wait_until
 
 from tdn_ray import Tracker
-from tdn_ray.engines.ray.home import new_home
+from tdn_ray.engines.ray.runtime.home import new_home
 
 pytestmark = pytest.mark.failures
 ON_RAY = ("--algorithm", "greedy", "--workers", "1", "--format", "jsonl")

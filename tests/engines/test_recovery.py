@@ -14,13 +14,14 @@ from support.actors import ask_coordinator, ask_workers
 from support.streams import as_batches, as_input, in_one_run, random_stream, settings_for
 
 from tdn_ray import RunError, Tracker
-from tdn_ray.engines.ray import load_check, waiting
-from tdn_ray.engines.ray.actor_pool import TaskResult
-from tdn_ray.engines.ray.balancer import Balancer
-from tdn_ray.engines.ray.channel import Channel
+from tdn_ray.engines.ray.actors.balancer import Balancer
+from tdn_ray.engines.ray.actors.pool import TaskResult
+from tdn_ray.engines.ray.actors.protocol import OutOfStepError
+from tdn_ray.engines.ray.actors.shard_actor import ShardActor
 from tdn_ray.engines.ray.engine import MOST_RESTARTS, RayEngine
-from tdn_ray.engines.ray.protocol import OutOfStepError
-from tdn_ray.engines.ray.shard_actor import ShardActor
+from tdn_ray.engines.ray.plans import placement
+from tdn_ray.engines.ray.runtime import waiting
+from tdn_ray.engines.ray.runtime.channel import Channel
 
 pytestmark = [pytest.mark.failures, pytest.mark.usefixtures("local_ray")]
 STREAM = random_stream(8, steps=110, nodes=300, longest=60, widest=16)
@@ -111,7 +112,7 @@ def test_time_spent_recovering_does_not_count_as_idle(monkeypatch):
         clock[0] += 60
         return new_plan(engine)
 
-    monkeypatch.setattr(load_check, "time", SimpleNamespace(perf_counter=lambda: clock[0]))
+    monkeypatch.setattr(placement, "time", SimpleNamespace(perf_counter=lambda: clock[0]))
     monkeypatch.setattr(RayEngine, "_new_plan", new_plan_after_a_minute)
     with Tracker(algorithm="greedy", workers=1) as tracker:
         tracker.update([("a", "b")])
@@ -124,7 +125,7 @@ def test_repeated_failure_ends_in_an_error(monkeypatch):
     new_plan = RayEngine._new_plan
 
     def lose_the_actor(engine):
-        os.kill(engine._actors.pool().actors[0].process_id, signal.SIGKILL)
+        os.kill(engine._supervisor.pool().actors[0].process_id, signal.SIGKILL)
         return new_plan(engine)
 
     with Tracker(algorithm="greedy", workers=1) as tracker:

@@ -3,7 +3,7 @@ import json
 import pytest
 from support.command import tdn_ray
 
-from tdn_ray.engines.workload import Workload
+from tdn_ray.engines.costs import Workload
 from tdn_ray.experiments.projection import LARGEST_ERROR, modelled_seconds, project
 from tdn_ray.experiments.scaling import Measurement, Timing
 from tdn_ray.system.machine import usable_cores

@@ -10,10 +10,10 @@ from support.streams import as_batches, random_stream, settings_for
 from tdn_ray import Tracker
 from tdn_ray.algorithms.settings import Settings
 from tdn_ray.engines.execution import Execution
-from tdn_ray.inputs.bytes.arriving import piped_buffers
-from tdn_ray.inputs.synthetic import synthetic_stream
 from tdn_ray.kernels.graph.store import GraphStore
 from tdn_ray.runs.session import Session
+from tdn_ray.sources.bytes.arriving import piped_buffers
+from tdn_ray.sources.synthetic import synthetic_stream
 
 SPREAD_OUT = [(f"s{i // 9}", f"t{i}", 2) for i in range(20_000)]
 

@@ -6,7 +6,7 @@ from contextlib import suppress
 import psutil
 from ray import cloudpickle
 
-from tdn_ray.engines.ray.waiting import results_of
+from tdn_ray.engines.ray.runtime.waiting import results_of
 
 
 class _ByValue:
@@ -19,18 +19,18 @@ class _ByValue:
 
 def ask(engine, actors, function):
     """What the function returns when each of these actors is its argument."""
-    ray = engine._actors.ray
+    ray = engine._supervisor.ray
     return results_of(
         ray, [ray.call(actor, "__ray_call__", _ByValue(function)) for actor in actors]
     )
 
 
 def ask_workers(engine, function):
-    return ask(engine, engine._actors.pool().handles(), function)
+    return ask(engine, engine._supervisor.pool().handles(), function)
 
 
 def ask_coordinator(engine, function):
-    return ask(engine, [engine._actors.coordinator()], function)[0]
+    return ask(engine, [engine._supervisor.coordinator()], function)[0]
 
 
 def descendants(name, of=None):

@@ -13,7 +13,7 @@ from pathlib import Path
 
 import psutil
 
-from tdn_ray.engines.ray.home import new_home, private_environment, temp_dir
+from tdn_ray.engines.ray.runtime.home import new_home, private_environment, temp_dir
 
 RAY = Path(sys.executable).with_name("ray")
 HEAD = "10.77.0.1:6379"

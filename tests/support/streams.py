@@ -7,9 +7,9 @@ import numpy as np
 
 from tdn_ray import Tracker
 from tdn_ray.api.reading import InteractionStream
-from tdn_ray.inputs.options import ReadOptions
 from tdn_ray.model.interactions import Interactions
 from tdn_ray.model.labels import LabelColumn
+from tdn_ray.sources.options import ReadOptions
 
 # The edges of the paper's Figure 2, by their numbers there.
 E = {

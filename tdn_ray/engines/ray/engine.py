@@ -19,19 +19,17 @@ from tdn_ray.algorithms.registry import Instances
 from tdn_ray.algorithms.settings import Settings
 from tdn_ray.algorithms.state import State
 from tdn_ray.engines.capacity import actors_at_start
-from tdn_ray.engines.engine import BEGINNING, Engine, Snapshot, store_for
+from tdn_ray.engines.costs import Workload
+from tdn_ray.engines.engine import BEGINNING, Engine, PieceSizer, Snapshot, store_for
 from tdn_ray.engines.execution import Execution
-from tdn_ray.engines.piece_sizer import PieceSizer
-from tdn_ray.engines.ray.actors import Actors
-from tdn_ray.engines.ray.coordinated import CoordinatedPlan
-from tdn_ray.engines.ray.failures import LostError, RayFailedError
-from tdn_ray.engines.ray.load_check import LoadCheck
-from tdn_ray.engines.ray.partitioner import Partitioner
-from tdn_ray.engines.ray.placement import PlacementChooser
-from tdn_ray.engines.ray.plan import ActorLayout, Flight, Plan
-from tdn_ray.engines.ray.runtime import using_ray
-from tdn_ray.engines.ray.waiting import heed_stop, results_of
-from tdn_ray.engines.workload import Workload
+from tdn_ray.engines.ray.actors.protocol import ActorLayout
+from tdn_ray.engines.ray.plans.coordinated import CoordinatedPlan
+from tdn_ray.engines.ray.plans.partitioned import PartitionedPlan
+from tdn_ray.engines.ray.plans.placement import LoadCheck, PlacementChooser
+from tdn_ray.engines.ray.plans.plan import Flight, Plan
+from tdn_ray.engines.ray.runtime.connection import using_ray
+from tdn_ray.engines.ray.runtime.failures import LostError, RayFailedError
+from tdn_ray.engines.ray.runtime.waiting import heed_stop, results_of
 from tdn_ray.kernels.graph.history_store import HistoryStore
 from tdn_ray.kernels.graph.store import GraphStore
 from tdn_ray.model.constants import NONE
@@ -78,8 +76,8 @@ class RayEngine(Engine):
                 cpus = min(cpus, _WARM_DEDICATED_ACTORS)
             cpus += self._needs_coordinator
             self._connection = exits.enter_context(using_ray(cpus, execution.address))
-            self._actors = Actors(settings, execution, self._connection, is_flexible)
-            exits.callback(self._actors.close)
+            self._supervisor = Supervisor(settings, execution, self._connection, is_flexible)
+            exits.callback(self._supervisor.close)
             self._with_retries(lambda plan: plan.wait_until_ready())
             self._close = weakref.finalize(self, exits.pop_all().close)
 
@@ -95,7 +93,7 @@ class RayEngine(Engine):
     def piece_size(self) -> int:
         size = self._sizer.size
         if self._arrivals_left is not None:  # smaller towards the end, so that all finish together
-            share = self._arrivals_left // (2 * self._actors.execution.worker_count)
+            share = self._arrivals_left // (2 * self._supervisor.execution.worker_count)
             size = min(size, max(share, size // _MOST_TAPERING))
         return max(size, self._planner.least_piece, 1)
 
@@ -129,7 +127,7 @@ class RayEngine(Engine):
         return self._recoveries
 
     def describe(self) -> str:
-        return self._actors.execution.describe_place(self._settings)
+        return self._supervisor.execution.describe_place(self._settings)
 
     def expect(self, arrivals: int | None) -> None:
         self._arrivals_left = arrivals
@@ -163,11 +161,13 @@ class RayEngine(Engine):
         seconds = result.costs.total if self._settings.traits.skips_ahead else result.seconds
         self._sizer.note(flight.piece.size, seconds)
         if self._placement == self._chooser.placement:
-            self._chooser.note(result.costs, result.seconds, self._actors.execution.worker_count)
+            self._chooser.note(
+                result.costs, result.seconds, self._supervisor.execution.worker_count
+            )
         if self._placement != self._chooser.placement and not self._flights:
             log.info(f"Moving to {self._chooser.placement} placement after step {self.now:,}.")
             self._drop_plan()
-        self._can_grow = self._can_grow or self._actors.can_grow()
+        self._can_grow = self._can_grow or self._supervisor.can_grow()
         if self._can_grow and not self._flights:
             log.info(f"The cluster has CPUs for more workers after step {self.now:,}.")
             self._drop_actors()
@@ -186,7 +186,7 @@ class RayEngine(Engine):
 
     def time_calls(self) -> tuple[float, float]:
         """The seconds of one of the coordinator's calls to an actor, and of them on its CPU."""
-        coordinator, ray = self._actors.coordinator(), self._actors.ray
+        coordinator, ray = self._supervisor.coordinator(), self._supervisor.ray
         return results_of(ray, [ray.call(coordinator, "time_calls")])[0]
 
     @property
@@ -222,11 +222,11 @@ class RayEngine(Engine):
         self._sizer = PieceSizer(self.largest_piece, self._piece_seconds)
 
     def _new_plan(self) -> Plan:
-        pool = self._actors.pool()
+        pool = self._supervisor.pool()
         if self._needs_coordinator:
-            return CoordinatedPlan(pool.ray, self._actors.coordinator(), self.snapshot())
-        execution = replace(self._actors.execution, placement=self._placement)
-        return Partitioner(pool, self._settings, execution, self._history, self._state)
+            return CoordinatedPlan(pool.ray, self._supervisor.coordinator(), self.snapshot())
+        execution = replace(self._supervisor.execution, placement=self._placement)
+        return PartitionedPlan(pool, self._settings, execution, self._history, self._state)
 
     def _send_unsent(self, plan: Plan) -> None:
         while self._sent < len(self._flights):
@@ -274,4 +274,4 @@ class RayEngine(Engine):
     def _drop_actors(self) -> None:
         self._can_grow = False
         self._drop_plan()
-        self._actors.dismiss()
+        self._supervisor.dismiss()

@@ -6,10 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from tdn_ray.algorithms.settings import Settings
-from tdn_ray.inputs.meaning.times import TimeFindings
-from tdn_ray.inputs.reader import Reader, ReaderState
 from tdn_ray.model.interactions import Interactions
-from tdn_ray.outputs.writer import AnswerWriter
 from tdn_ray.runs.checkpoints import refusals
 from tdn_ray.runs.checkpoints.file import CheckpointFile
 from tdn_ray.runs.checkpoints.format import Checkpoint, RunState
@@ -18,6 +15,9 @@ from tdn_ray.runs.checkpoints.resume_point import ResumePoint, decode_times
 from tdn_ray.runs.row_filter import RowFilter
 from tdn_ray.runs.session import Session
 from tdn_ray.runs.session_state import Position
+from tdn_ray.sinks.records.output_file import AnswerWriter
+from tdn_ray.sources.meaning.times import TimeFindings
+from tdn_ray.sources.reading.reader import Reader, ReaderState
 from tdn_ray.system.notices import InputError, SettingsError, log
 
 _ADDED_OPTIONS = {"per_seed": False, "split_output": None}  # as a run had them before they existed

@@ -6,8 +6,8 @@ from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from pathlib import Path
 
-from tdn_ray.outputs.files import sync_folder
 from tdn_ray.runs.checkpoints.format import Checkpoint, decode, encode, is_whole
+from tdn_ray.sinks.files import sync_folder
 from tdn_ray.system.notices import InputError, RunError, SettingsError, log
 
 NAME_IN_FOLDER = "state.tdn"

@@ -5,14 +5,14 @@ from collections.abc import Iterator
 from itertools import chain
 from typing import Any
 
-from tdn_ray.inputs.live_order import OrderState
-from tdn_ray.inputs.reader import Reader
 from tdn_ray.model.durations import SECONDS_IN
 from tdn_ray.model.interactions import NO_INTERACTIONS, Interactions, concatenate, in_time_order
 from tdn_ray.runs.checkpoints.continuation import Continuation
 from tdn_ray.runs.checkpoints.fingerprint import NOTHING_YET, Fingerprint, agree, extended
 from tdn_ray.runs.checkpoints.format import decode_rows, encode_rows
 from tdn_ray.runs.checkpoints.read_progress import ReadProgress
+from tdn_ray.sources.reading.live_order import OrderState
+from tdn_ray.sources.reading.reader import Reader
 from tdn_ray.system.notices import InputError, log
 
 _NOTICEABLE_SKIP = 1_000_000  # interactions

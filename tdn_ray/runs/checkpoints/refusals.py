@@ -4,10 +4,10 @@ from pathlib import Path
 from typing import Any
 
 from tdn_ray.algorithms.settings import Settings
-from tdn_ray.inputs.reader import Reader
 from tdn_ray.model.interactions import NO_TIME_COLUMN, Interactions
 from tdn_ray.runs.row_filter import RowFilter
 from tdn_ray.runs.session_state import SessionState
+from tdn_ray.sources.reading.reader import Reader
 from tdn_ray.system.notices import InputError, SettingsError
 
 

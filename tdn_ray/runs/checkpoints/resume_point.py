@@ -2,16 +2,17 @@
 
 from typing import Any, NamedTuple, Self
 
-from tdn_ray.inputs.bytes.decoding import DecoderState
-from tdn_ray.inputs.bytes.prefix import FilePosition, Prefix
-from tdn_ray.inputs.live_order import OrderState
-from tdn_ray.inputs.meaning.times import TimeFindings
-from tdn_ray.inputs.parsing import PassState
-from tdn_ray.inputs.reader import ReaderState
-from tdn_ray.inputs.text_input import TextPosition
 from tdn_ray.model.interactions import concatenate
 from tdn_ray.runs.checkpoints.fingerprint import Fingerprint
 from tdn_ray.runs.checkpoints.format import decode_rows, encode_rows
+from tdn_ray.sources.bytes.archives import FilePosition
+from tdn_ray.sources.bytes.decoding import DecoderState
+from tdn_ray.sources.meaning.times import TimeFindings
+from tdn_ray.sources.reading.live_order import OrderState
+from tdn_ray.sources.reading.parsing import PassState
+from tdn_ray.sources.reading.reader import ReaderState
+from tdn_ray.sources.reading.text_input import TextPosition
+from tdn_ray.system.prefix import Prefix
 
 
 class ResumePoint(NamedTuple):

@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tdn_ray.inputs.reader import Reader
 from tdn_ray.model.answers import Answer, Answers
 from tdn_ray.model.interactions import Interactions, TimeScale
 from tdn_ray.runs.checkpoints.checkpointer import Checkpointer
 from tdn_ray.runs.session import Session
+from tdn_ray.sources.reading.reader import Reader
 
 
 class Status(NamedTuple):

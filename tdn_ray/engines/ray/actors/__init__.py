@@ -1,0 +1,1 @@
+"""The actors, and the code that starts and calls them."""

@@ -1,0 +1,1 @@
+"""Ways to share a piece's work among the actors, and the choice between them."""

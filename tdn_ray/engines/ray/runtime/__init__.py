@@ -1,0 +1,1 @@
+"""Ray itself: starting or joining one, calling it, and outliving it."""

@@ -1,0 +1,93 @@
+"""Getting CPUs from a cluster, and checking that its nodes run the same tdn-ray as the driver."""
+
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from typing import TYPE_CHECKING
+
+from tdn_ray import __version__
+from tdn_ray.engines.ray.runtime.failures import LostError
+from tdn_ray.engines.ray.runtime.waiting import POLL_SECONDS, heed_stop, results_of
+from tdn_ray.system.notices import RunError, log
+
+if TYPE_CHECKING:
+    from tdn_ray.engines.ray.runtime.calls import RayCalls
+
+START_SECONDS = 60  # for an actor to be placed and to import its modules
+_RELEASE_SECONDS = 10  # for CPUs that actors which have just ended still hold
+_QUIET_SECONDS = 2  # for a request that the cluster can meet at once
+
+
+def wait_for_cpus(ray: "RayCalls", count: int, cpus_each: float, seconds: float) -> None:
+    """Ask the cluster, and so any autoscaler, for room for this many actors."""
+    if ray.resources().free_cpus >= count * cpus_each:
+        return
+
+    def shortage() -> str:
+        now = ray.resources()
+        return (
+            f"needs {count * cpus_each:g} CPUs, and the Ray cluster has {now.free_cpus:g} free of "
+            f"{now.cpus:g}"
+        )
+
+    request, left = ray.request_cpus(count, cpus_each), seconds - _QUIET_SECONDS
+    try:
+        if _comes_true(lambda: ray.is_granted(request), _QUIET_SECONDS):
+            return
+        if left > 0:
+            log.warning(f"This {shortage()}. Waiting up to {seconds:g} s for more.")
+        if not _comes_true(lambda: ray.is_granted(request), left):
+            raise RunError(
+                f"After {seconds:g} s, this still {shortage()}. Use fewer workers, add nodes, or "
+                "raise --wait."
+            )
+    finally:
+        with suppress(LostError):
+            ray.withdraw(request)
+
+
+def free_cpus(ray: "RayCalls", wanted: int) -> int:
+    """How many of those `wanted` are free, after a short wait if there may soon be more."""
+
+    def is_settled() -> bool:
+        now = ray.resources()
+        return now.free_cpus >= min(wanted, now.cpus)
+
+    _comes_true(is_settled, _RELEASE_SECONDS)
+    return min(wanted, int(ray.resources().free_cpus))
+
+
+def _comes_true(condition: Callable[[], bool], seconds: float) -> bool:
+    deadline = time.monotonic() + seconds
+    while not (is_true := condition()) and time.monotonic() < deadline:
+        heed_stop()
+        time.sleep(POLL_SECONDS)
+    return is_true
+
+
+def start_deadline(what: str) -> Callable[[], None]:
+    """A check for a wait that may be on a node that has gone, unknown to Ray as yet."""
+    deadline = time.monotonic() + START_SECONDS
+
+    def check() -> None:
+        if time.monotonic() > deadline:
+            raise LostError(f"{what}, which did not start within {START_SECONDS} s")
+
+    return check
+
+
+def check_version(version: str | None, node: str) -> None:
+    if version != __version__:
+        found = f"tdn-ray {version}" if version else "no tdn-ray"
+        raise RunError(
+            f"Ray {node} has {found}, and this is {__version__}. Install the same on every node."
+        )
+
+
+def check_nodes(ray: "RayCalls") -> None:
+    nodes = ray.worker_nodes()
+    probes = [ray.ask_version(node.node_id) for node in nodes]
+    for node, version in zip(
+        nodes, results_of(ray, probes, start_deadline("a node's worker")), strict=True
+    ):
+        check_version(version, f"node {node.node_id[:8]} at {node.address}")

@@ -1,0 +1,50 @@
+"""The live graph as a file for Gephi, Cytoscape and the like."""
+
+import re
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from tdn_ray.model.labels import Label
+from tdn_ray.sinks.files import open_for_writing, writing_to
+from tdn_ray.system.notices import SettingsError
+
+if TYPE_CHECKING:
+    import networkx
+
+_EXTENSIONS = (".gexf", ".graphml")
+_NOT_IN_XML = re.compile("[\x00-\x1f\ud800-\udfff\ufffe\uffff]")
+
+
+def check_graph_format(path: Path) -> None:
+    if path.suffix.lower() not in _EXTENSIONS:
+        raise SettingsError(f"--graph writes {' or '.join(_EXTENSIONS)}. Give {path} one of those.")
+
+
+def write_graph(graph: "networkx.DiGraph", path: Path) -> None:
+    """Its nodes have `seed` and `reached_by`, and its edges `expiry`."""
+    import networkx
+
+    names, stored = _names(graph), networkx.DiGraph()
+    for node, marks in graph.nodes(data=True):
+        stored.add_node(
+            names[node], seed=marks["seed"], reached_by=names.get(marks["reached_by"], "")
+        )
+    for source, target, expiry in graph.edges(data="expiry"):
+        stored.add_edge(names[source], names[target], expiry=float(expiry))
+    is_gexf = path.suffix.lower() == ".gexf"
+    with writing_to(path), open_for_writing(path) as file:
+        (networkx.write_gexf if is_gexf else networkx.write_graphml_xml)(stored, file)
+
+
+def _names(graph: "networkx.DiGraph") -> dict[Label, str]:
+    """What XML cannot hold is spelled out. Labels that then look alike still stay apart."""
+    taken = {node for node in graph if isinstance(node, str) and not _NOT_IN_XML.search(node)}
+    names: dict[Label, str] = {node: node for node in taken}
+    for node in graph:
+        if node not in names:
+            name = _NOT_IN_XML.sub(lambda found: ascii(found[0])[1:-1], str(node))
+            while name in taken:
+                name += "'"
+            names[node] = name
+            taken.add(name)
+    return names

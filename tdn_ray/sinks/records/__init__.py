@@ -1,0 +1,1 @@
+"""Records of answers: their formats, and the files that hold them."""

@@ -1,0 +1,158 @@
+"""Answers as tables for people."""
+
+from decimal import Decimal
+
+import pyarrow as pa
+from rich.cells import cell_len
+
+from tdn_ray.algorithms.registry import Instances
+from tdn_ray.algorithms.settings import Settings
+from tdn_ray.model.answers import Answer, Answers, Explanation, RankedSeed
+from tdn_ray.model.interactions import date_column, time_column
+from tdn_ray.sinks.records.seed_lines import SEED_FIELDS, seed_columns
+from tdn_ray.sinks.text_safety import printable
+from tdn_ray.system.notices import counted
+
+# Rows are written as they come, so the columns have fixed widths.
+_ROW = "{:>9}  {:>20}  {:>8}  {:>11}  {:>10}  {}\n"
+TABLE_HEADER = _ROW.format("step", "time", "spread", "upper bound", "live nodes", "seeds").encode()
+_INDENT = " " * 11
+_SEED_ROW = (
+    "{step:>9}  {time:>20}  {rank:>4}  {direct:>8}  {reach:>8}  {adds:>8}  {spread:>8}  {seed}\n"
+)
+SEED_TABLE_HEADER = _SEED_ROW.format(**{name: name for name in SEED_FIELDS}).encode()
+
+
+def table_lines(answers: Answers, width: int | None = None) -> bytes:
+    """Given a terminal's `width`, seeds that do not fit go on lines of their own."""
+    lines = []
+    for answer, time in zip(answers, _times(answers), strict=True):
+        bound = "-" if answer.upper_bound is None else _amount(answer.upper_bound)
+        figures = answer.step, time, _amount(answer.spread), bound, answer.live_nodes
+        seeds = [printable(str(seed)) for seed in answer.seeds]
+        none = "(no seeds)" if answer.live_nodes else "(nothing is live)"
+        line = _ROW.format(*figures, ", ".join(seeds) or none)
+        if width and seeds and cell_len(line) > width:
+            line = _ROW.format(*figures, "").rstrip() + "\n" + _wrapped(seeds, width)
+        lines.append(line)
+    return "".join(lines).encode()
+
+
+def _wrapped(labels: list[str], width: int) -> str:
+    lines = [_INDENT + labels[0]]
+    for label in labels[1:]:
+        if cell_len(f"{lines[-1]}, {label},") <= width:
+            lines[-1] += f", {label}"
+        else:
+            lines[-1:] = [f"{lines[-1]},", _INDENT + label]
+    return "".join(f"{line}\n" for line in lines)
+
+
+def _times(answers: Answers) -> list[str]:
+    """As dates, where they count from 1970."""
+    if answers.times is None:
+        return ["-"] * len(answers)
+    dates = date_column(answers.times, answers.has_dates, answers.tick)
+    return dates.fill_null(time_column(answers.times, answers.has_dates)).to_pylist()
+
+
+def seed_table_lines(answers: Answers) -> bytes:
+    columns = seed_columns(answers, printable)
+    columns["time"] = columns["date"].fill_null(columns["time"]).fill_null("-")
+    return "".join(map(_SEED_ROW.format_map, pa.table(columns).to_pylist())).encode()
+
+
+def final_table(answers: Answers, ranking: list[RankedSeed], settings: Settings) -> bytes:
+    """The last answer's seeds in rank, each with its own reach and what it adds to those above."""
+    answer = answers.last
+    if not answer.step:
+        return b"There were no interactions.\n"
+    time = "" if answers.times is None else f" (time {_times(answers[-1:])[0]})"
+    if not answer.live_nodes:
+        return f"At step {answer.step:,}{time} nothing is live.\n".encode()
+    if not ranking:
+        has_weights = settings.node_lists.has_weights
+        cause = "no candidate reaches any weight" if has_weights else "no candidate is live"
+        return f"At step {answer.step:,}{time} there are no seeds: {cause}.\n".encode()
+    lists, spread = settings.node_lists, _amount(answer.spread, ",")
+    reach = f"a weight of {spread}, among" if lists.has_weights else f"{spread} of"
+    lines = [
+        f"At step {answer.step:,}{time} the seeds reach {reach} {answer.live_nodes:,} live nodes"
+        f"{_within(settings)}."
+    ]
+    if answer.upper_bound is not None:
+        who = "candidates" if lists.limits_seeds else "nodes"
+        lines.append(f"No {settings.k} {who} reach more than {_amount(answer.upper_bound, ',')}.")
+    lines += ["", *_ranking_lines(ranking)]
+    if not all(seed.adds for seed in ranking):
+        lines += ["", "A seed that adds 0 reaches nothing that those above it do not."]
+    if len(ranking) < settings.k:
+        why = _why_fewer(answer, settings)
+        lines += ["", f"There are fewer than k = {settings.k} seeds: {why}"]
+    return _text(lines)
+
+
+def explanation_text(explanation: Explanation, settings: Settings) -> bytes:
+    name = printable(str(explanation.label))
+    if not explanation.is_live:
+        return _text([f"{name} has no live edge at this step. If it should, check its spelling."])
+    lines = [
+        f"{name}: direct {explanation.direct:,}, reach {_amount(explanation.reach, ',')}"
+        f"{_within(settings)}."
+    ]
+    if explanation.is_seed:
+        lines.append("It is a seed.")
+    else:
+        kind = "a seed" if explanation.is_candidate else "a candidate"
+        adds = _amount(explanation.adds, ",")
+        lines.append(f"It is not {kind}. It would add {adds} to the seeds' spread.")
+    if not explanation.paths:
+        other = "other " * explanation.is_seed
+        lines.append(f"No {other}seed reaches it{_within(settings)}.")
+    for seed, path in explanation.paths.items():
+        route = " -> ".join(printable(str(node)) for node in path)
+        lines.append(
+            f"Seed {printable(str(seed))} reaches it in {counted(len(path) - 1, 'hop')}: {route}"
+        )
+    return _text(lines)
+
+
+def _ranking_lines(ranking: list[RankedSeed]) -> list[str]:
+    rows = [("rank", "seed", "direct", "reaches", "adds")]
+    for rank, seed in enumerate(ranking, 1):
+        direct, reach, adds = (_amount(each, ",") for each in (seed.direct, seed.reach, seed.adds))
+        rows.append((str(rank), printable(str(seed.label)), direct, reach, adds))
+    width = min(max(len(row[1]) for row in rows), 40)
+    room = max(9, *(len(cell) for row in rows for cell in row[2:]))
+    return [
+        "  ".join([rank.rjust(4), label.ljust(width), *(each.rjust(room) for each in figures)])
+        for rank, label, *figures in rows
+    ]
+
+
+def _why_fewer(answer: Answer, settings: Settings) -> str:
+    if answer.spread == answer.live_nodes and not settings.node_lists.has_weights:
+        return "these already reach every live node."
+    if answer.spread == answer.upper_bound:
+        return "no other would add anything."
+    if answer.upper_bound is None and settings.traits.instances is Instances.NONE:
+        return "no other candidate is live."
+    return (
+        "a sieve admits only nodes that add at least its\n"
+        "threshold, and no other did. --algorithm greedy fills every place."
+    )
+
+
+def _within(settings: Settings) -> str:
+    return f" within {counted(settings.hops, 'hop')}" if settings.hops else ""
+
+
+def _amount(value: int | float, separator: str = "") -> str:
+    """With no exponent, and no zeros at the end of a fraction."""
+    if isinstance(value, int):
+        return f"{value:{separator}}"
+    return f"{Decimal(repr(value)).normalize():{separator}f}"
+
+
+def _text(lines: list[str]) -> bytes:
+    return "".join(f"{line}\n" for line in lines).encode()

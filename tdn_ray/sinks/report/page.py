@@ -1,0 +1,79 @@
+"""One self-contained page. Users' text reaches it only as JSON, and is shown only as text."""
+
+import html
+import json
+import os
+from collections.abc import Sequence
+from importlib.resources import files
+from pathlib import Path
+from string import Template
+
+from tdn_ray.algorithms.settings import Settings
+from tdn_ray.model.answers import Drawing
+from tdn_ray.sinks.files import open_for_writing, writing_to
+from tdn_ray.sinks.report.page_data import drawings_data, page_data
+from tdn_ray.sinks.report.series import Series
+from tdn_ray.sinks.text_safety import printable
+from tdn_ray.system.notices import counted, log
+
+_MOST_BYTES = 5_900_000
+_SLICES = (1500, 700, 300, 100, 30)  # many seeds with long labels leave room for fewer moments
+
+
+class Report:
+    """A page about a run. A notebook shows it, and `save` writes it."""
+
+    def __init__(
+        self,
+        series: Series,
+        title: str,
+        settings: Settings | None = None,
+        drawings: Sequence[Drawing] = (),
+    ) -> None:
+        self._series = series
+        self._about = {
+            "title": printable(title),
+            "settings": settings and printable(settings.describe()),
+            "measure": _measure(settings),
+            "drawings": drawings_data(series, drawings),
+        }
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write it as one HTML file, which needs no network."""
+        content = self._page()
+        with writing_to(path), open_for_writing(Path(path)) as file:
+            file.write(content)
+        log.info(f"Wrote {path}. Open it in a browser.")
+
+    def __repr__(self) -> str:
+        return f"<Report on {counted(len(self._series.steps), 'answer')}; .save(path) writes it>"
+
+    def _repr_html_(self) -> str:
+        return (
+            '<iframe title="tdn-ray report" sandbox="allow-scripts" width="100%" height="900" '
+            f'style="border: 0; background: white" srcdoc="{html.escape(self._page().decode())}">'
+            "</iframe>"
+        )
+
+    def _page(self) -> bytes:
+        from plotly.offline import get_plotlyjs
+
+        def asset(name: str) -> str:
+            return (files(__package__) / name).read_text("utf-8")
+
+        template = Template(asset("page.html"))
+        scripts = {"plotly": get_plotlyjs(), "script": asset("drawing.js") + asset("page.js")}
+        for slices in _SLICES:
+            data = json.dumps(page_data(self._series, slices) | self._about, separators=(",", ":"))
+            content = template.substitute(scripts, data=data.replace("<", "\\u003c")).encode()
+            if len(content) <= _MOST_BYTES:
+                break
+        return content
+
+
+def _measure(settings: Settings | None) -> str:
+    if not settings:
+        return "how many nodes the seeds reach together, or their weight if the run had weights"
+    what = "the total weight of the" if settings.node_lists.has_weights else "the number of"
+    how = f"within {counted(settings.hops, 'hop')}" if settings.hops else "by paths of any length"
+    return f"{what} nodes that the seeds reach together, {how}"

@@ -1,0 +1,103 @@
+"""Reading back a file of answers, in any format that `track` writes."""
+
+import csv
+import json
+from collections.abc import Iterator
+from contextlib import ExitStack
+from datetime import datetime
+from itertools import chain, groupby
+from pathlib import Path
+from typing import IO, Any
+
+from tdn_ray.sinks.report.series import OwnFigures, Series, SeriesBuilder
+from tdn_ray.sources.bytes.archives import ByteSource
+from tdn_ray.system.notices import InputError
+
+Records = Iterator[tuple[str, Any]]  # each with its place in the file
+
+
+def read_series(path: Path) -> Series:
+    series, place = SeriesBuilder(), "line 1"
+    with ExitStack() as exits:
+        try:
+            for _, group in groupby(_records(path, exits), _answer_of):
+                places, records = zip(*group, strict=True)
+                place = places[0]
+                if records[0]["step"] <= series.last_step:
+                    raise InputError(f"{path}, {place}: the steps start again. Give one run.")
+                _add(series, records)
+        except InputError:
+            raise
+        except (KeyError, TypeError, ValueError):
+            raise _not_a_run(path, place) from None
+    if not series.records:
+        raise InputError(f"{path} has no answers to report. Give a run over some interactions.")
+    return series.finish()
+
+
+def _answer_of(entry: tuple[str, Any]) -> object:
+    """The records of one answer's seeds belong together."""
+    place, record = entry
+    return record.get("step") if isinstance(record, dict) and "rank" in record else place
+
+
+def _add(series: SeriesBuilder, records: tuple[Any, ...]) -> None:
+    step, time, spread = (records[0][name] for name in ("step", "time", "spread"))
+    time = datetime.fromisoformat(time) if isinstance(time, str) else time
+    if "rank" in records[0]:
+        series.add(step, time, [each["seed"] for each in records], spread, None, None)
+        for each in records:
+            series.note_own_figures(
+                each["seed"], OwnFigures(*map(each.__getitem__, OwnFigures._fields))
+            )
+    else:
+        [record] = records
+        series.add(step, time, record["seeds"], spread, record["upper_bound"], record["live_nodes"])
+
+
+def _records(path: Path, exits: ExitStack) -> Records:
+    source = ByteSource(path, str(path), exits, follow=False)
+    exits.enter_context(source.reading())
+    if path.is_file():
+        with path.open("rb") as file:
+            if file.read(4) == b"PAR1":
+                return _parquet_records(path)
+    return _text_records(source.file, path)
+
+
+def _parquet_records(path: Path) -> Records:
+    from pyarrow import parquet
+
+    rows = (row for batch in parquet.ParquetFile(path).iter_batches() for row in batch.to_pylist())
+    return ((f"row {number}", row) for number, row in enumerate(rows, 1))
+
+
+def _text_records(file: IO[bytes], path: Path) -> Records:
+    lines, line = (each.decode("utf-8-sig", "replace") for each in file), 0
+    first = next(lines, "")
+    try:
+        if first.startswith(("step,time,", "step\ttime\t")):
+            csv.field_size_limit(2**31 - 1)
+            names = first.rstrip().split(delimiter := first[len("step")])
+            for line, row in enumerate(csv.reader(lines, delimiter=delimiter), 2):
+                cells = zip(names, row, strict=False)
+                yield f"line {line}", {name: _cell(name, text) for name, text in cells}
+        else:
+            for line, text in enumerate(chain([first], lines), 1):
+                if text.strip():
+                    yield f"line {line}", json.loads(text)
+    except (ValueError, csv.Error):
+        raise _not_a_run(path, f"line {line}") from None
+
+
+def _cell(name: str, text: str) -> Any:
+    if name == "seed":
+        return text.removeprefix("'")  # which kept spreadsheets from running it
+    return text if text.endswith("Z") else json.loads(text or "null")
+
+
+def _not_a_run(path: Path, place: str) -> InputError:
+    return InputError(
+        f"{path}, {place}: this is not a whole answer. Give a file that tdn-ray track wrote as "
+        "jsonl, csv, tsv or parquet."
+    )

@@ -1,0 +1,111 @@
+"""A run's figures over time, and when each node was a seed."""
+
+from array import array
+from collections import defaultdict
+from collections.abc import Sequence
+from datetime import datetime
+from typing import NamedTuple
+
+import numpy as np
+
+from tdn_ray.model.answers import Answers
+from tdn_ray.model.arrays import Array
+from tdn_ray.model.constants import FOREVER
+from tdn_ray.model.labels import Label
+from tdn_ray.sources.meaning.times import epoch_tick
+
+
+class OwnFigures(NamedTuple):
+    """The highest that a node had while it was a seed."""
+
+    direct: float
+    reach: float
+    adds: float
+
+
+class Series(NamedTuple):
+    """One entry for each record. A record holds until the next."""
+
+    steps: Array
+    times: Array  # milliseconds since 1970 if `has_dates`; the steps if the run has no times
+    has_dates: bool
+    spreads: Array
+    upper_bounds: Array  # NaN where there is none
+    live_nodes: Array  # NaN in a file with a record for each seed
+    changes: Array  # the records at which the seeds change
+    seeds: list[tuple[str, ...]]  # from each of those on
+    own_figures: dict[str, OwnFigures]  # if the run ranked every answer
+
+    def terms(self) -> dict[str, Array]:
+        """Each node's terms as a seed, as rows of (first record, record after the last)."""
+        ends: defaultdict[str, list[int]] = defaultdict(list)
+        before: set[str] = set()
+        final = len(self.steps)
+        for record, seeds in zip([*self.changes.tolist(), final], [*self.seeds, ()], strict=True):
+            for label in before.symmetric_difference(seeds):
+                ends[label].append(record)
+            before = set(seeds)
+        return {label: np.array(ends[label]).reshape(-1, 2) for label in sorted(ends)}
+
+
+class SeriesBuilder:
+    def __init__(self) -> None:
+        self._figures, self._changes = array("d"), array("q")  # five figures to a record
+        self._seeds: list[tuple[str, ...]] = []
+        self._labels: dict[Label, str] = {}  # so that each is held once
+        self._own_figures: dict[str, OwnFigures] = {}
+        self._has_dates, self.records, self.last_step = False, 0, 0
+
+    def add(
+        self,
+        step: int,
+        time: float | datetime | None,
+        seeds: Sequence[Label],
+        spread: float,
+        upper_bound: float | None,
+        live_nodes: float | None,
+    ) -> None:
+        if isinstance(time, datetime):
+            time, self._has_dates = time.timestamp() * 1000, True
+        others = (np.nan if each is None else each for each in (upper_bound, live_nodes))
+        self._figures.extend((step, step if time is None else time, spread, *others))
+        self._note_seeds(self.records, seeds)
+        self.records, self.last_step = self.records + 1, step
+
+    def add_answers(self, answers: Answers) -> None:
+        records, unit, starts = answers.records, 10**answers.decimals, answers.set_starts
+        times = records["step"] if answers.times is None else answers.times
+        self._has_dates = answers.has_dates and answers.times is not None
+        times = times / 1000 if self._has_dates else times
+        bounds = np.where(records["upper_bound"] == FOREVER, np.nan, records["upper_bound"] / unit)
+        columns = records["step"], times, records["spread"] / unit, bounds, records["live_nodes"]
+        self._figures.frombytes(np.column_stack(columns).tobytes())
+        for which, row in zip(*np.unique(answers.set_of_answer, return_index=True), strict=True):
+            members = answers.members[starts[which] : starts[which + 1]].tolist()
+            self._note_seeds(self.records + row, [answers.labels[each] for each in members])
+        self.records, self.last_step = self.records + len(answers), int(records["step"][-1])
+        if answers.ranked is not None:
+            _, _, seeds, members = answers.ranked_seeds()
+            highest = np.zeros((len(answers.labels), len(OwnFigures._fields)))
+            figures = seeds["direct"], seeds["reach"] / unit, seeds["adds"] / unit
+            np.maximum.at(highest, members, np.column_stack(figures))
+            for member in np.unique(members):
+                self.note_own_figures(answers.labels[member], OwnFigures(*highest[member]))
+
+    def note_own_figures(self, label: Label, figures: OwnFigures) -> None:
+        before = self._own_figures.get(str(label), figures)
+        self._own_figures[str(label)] = OwnFigures(*map(max, before, figures))
+
+    def finish(self) -> Series:
+        steps, times, spreads, bounds, nodes = np.frombuffer(self._figures).reshape(-1, 5).T
+        has_dates, changes = self._has_dates, np.array(self._changes)
+        if not has_dates and (tick := epoch_tick(times[0])) and tick == epoch_tick(times[-1]):
+            times, has_dates = times * float(tick * 1000), True
+        figures = steps, times, has_dates, spreads, bounds, nodes
+        return Series(*figures, changes, self._seeds, self._own_figures)
+
+    def _note_seeds(self, record: int, seeds: Sequence[Label]) -> None:
+        names = tuple(self._labels.setdefault(each, str(each)) for each in seeds)
+        if not self._seeds or names != self._seeds[-1]:
+            self._changes.append(record)
+            self._seeds.append(names)

@@ -1,0 +1,67 @@
+"""What a table says of itself, by the conventions of KONECT, Matrix Market and Gephi."""
+
+import re
+from pathlib import PurePath
+from typing import NamedTuple
+
+from tdn_ray.sources.table import Table
+
+
+class Conventions(NamedTuple):
+    preset: str | None = None
+    is_undirected: bool = False
+    is_bipartite: bool = False
+    has_no_times: bool = False
+    stated_rows: int | None = None
+    direction: int | None = None  # a column that says Directed or Undirected
+    timeset: int | None = None  # a column of cells like <[2001.0, 2005.0]>
+
+
+def conventions_of(table: Table) -> Conventions:
+    first = table.preamble[0].lower() if table.preamble else ""
+    if konect := re.match(r"%\s*(a?sym|bip)\b", first):
+        return Conventions("konect", konect[1] == "sym", konect[1] == "bip")
+    if first.startswith("%%matrixmarket"):
+        *shape, entries = table.preamble[-1].split() or [""]
+        return Conventions(
+            is_undirected="general" not in first,
+            is_bipartite=len(set(shape)) > 1,
+            has_no_times=True,
+            stated_rows=int(entries) if entries.isdecimal() else None,
+        )
+    return _gephi(table)
+
+
+def _gephi(table: Table) -> Conventions:
+    names = [name.casefold() for name in table.names or []]
+
+    def values(name: str) -> set[str]:
+        return {row[names.index(name)].lower() for row in table.sample} if name in names else set()
+
+    kinds = values("type")
+    has_kinds = bool(kinds) and kinds <= {"directed", "undirected"}
+    has_timeset = any(cell.startswith("<") for cell in values("timeset"))
+    return Conventions(
+        is_undirected=kinds == {"undirected"},
+        direction=names.index("type") if has_kinds else None,
+        timeset=names.index("timeset") if has_timeset else None,
+    )
+
+
+def preset_of(table: Table, name: str) -> str | None:
+    """The preset for one of SNAP's files, which say nothing of their direction themselves."""
+    if table.names or not table.sample:
+        return None
+    if table.width == 4 and all(row[3] in ("RT", "MT", "RE") for row in table.sample):
+        return "higgs"
+    if table.width == 3 and PurePath(name).name.startswith("sx-"):
+        return "stackexchange"
+    return (
+        "checkins" if table.width in (3, 5) and "checkins" in PurePath(name).name.lower() else None
+    )
+
+
+def times_in_set(cell: str) -> list[str]:
+    """Of several intervals, their starts. An empty set gives an empty time, which is reported."""
+    groups = [re.findall(r"[^\s<>()\[\],][^<>()\[\],]*", group) for group in cell.split(";")]
+    return (groups[0] if len(groups) == 1 else [each[0] for each in groups if each]) or [""]

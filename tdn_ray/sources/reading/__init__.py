@@ -1,0 +1,1 @@
+"""One pass over an input: opening it, parsing its rows and putting them in time order."""

@@ -1,0 +1,100 @@
+"""One table of an input, opened, with the roles of its columns."""
+
+from contextlib import ExitStack
+
+from tdn_ray.sources.bad_rows import BadRows
+from tdn_ray.sources.meaning.columns import ColumnRoles, column_name, find_roles
+from tdn_ray.sources.meaning.conventions import conventions_of, preset_of, times_in_set
+from tdn_ray.sources.options import ReadOptions
+from tdn_ray.sources.reading.input import Input
+from tdn_ray.sources.reading.text_input import TextPosition
+from tdn_ray.system.notices import InputError
+
+_NOTHING_TO_READ = ColumnRoles(0, 1, (), None, False, "")
+
+
+class OpenedTable:
+    def __init__(
+        self,
+        source: Input,
+        options: ReadOptions,
+        needs_lifetimes: bool,
+        bad_rows: BadRows,
+        exits: ExitStack,
+        start: TextPosition | None,
+    ) -> None:
+        bad_rows.name, bad_rows.place_name = source.name, "line"
+        self.source, self._options = source, options
+        self.table = table = source.open(bad_rows, exits, start)
+        self.roles = _NOTHING_TO_READ
+        preset = None if options.states_direction else preset_of(table, source.name)
+        hints = (
+            [f"it looks like a SNAP file for --preset {preset}, which sets its direction."]
+            if preset
+            else []
+        )
+        if table.width and (table.sample or table.names):
+            try:
+                self.roles = find_roles(table, options, source.name, needs_lifetimes)
+            except InputError as error:
+                raise InputError(" Or ".join([str(error), *hints])) from None
+        self.doubts = [*hints, *self.roles.doubts]
+
+    @property
+    def is_undirected(self) -> bool:
+        return self.roles.undirected or self.table.is_undirected
+
+    @property
+    def ends(self) -> list[int]:
+        return [self.roles.source, self.roles.target]
+
+    def sample_of_times(self) -> list[str]:
+        sample = [" ".join(row[each] for each in self.roles.time) for row in self.table.sample]
+        return [times_in_set(cell)[0] for cell in sample] if self.roles.has_timeset else sample
+
+    def check_length(self, rows: int) -> None:
+        if (stated := conventions_of(self.table).stated_rows) not in (None, rows):
+            raise InputError(
+                f"{self.source.name} says that it has {stated:,} entries, and it has {rows:,}. It "
+                "may be cut off. Download or export it again."
+            )
+
+    def check_like(self, first: "OpenedTable") -> None:
+        """The files of one input must mean the same."""
+        name, other = self.source.name, first.source.name
+        if self._kind != first._kind:
+            raise InputError(
+                f"{name} differs from {other} in whether it has times, is undirected or is "
+                "bipartite. Give files of one kind, or name the column with --time."
+            )
+        if self.ends != first.ends and first.table.names and not self.table.names:
+            raise InputError(
+                f"{name} has no header, and {other} has its columns in an unusual order. Give "
+                "--source and --target as numbers."
+            )
+
+    def findings(self, kind_of_times: str) -> dict[str, str]:
+        """What has been detected, by topic."""
+        table, roles = self.table, self.roles
+        if not table.width:
+            return {"format": "empty"}
+        source, target, *_ = names = [column_name(table, each) for each in roles.columns]
+        found = {"format": ", ".join([*self.source.packaging(), table.describe()])}
+        if sum(bool(line.strip()) for line in table.preamble) > bool(table.names):
+            found["format"] += f", rows from line {len(table.preamble) + 1}"
+        found["meaning"] = f"{source} influences {target}"
+        if self._options.project is not None:
+            found["meaning"] = f"{source} adopts {target}, and influences its later adopters"
+        if self.is_undirected:
+            found["meaning"] += ", and the other way round"
+        if roles.target_prefix:
+            found["meaning"] += f", whose labels get the prefix {roles.target_prefix!r}"
+        when = " and ".join(names[2 : 2 + len(roles.time)])
+        found["time"] = f"{when}, {kind_of_times}" if when else "none, so the order of the rows"
+        if roles.lifetime is not None:
+            found["lifetime"] = names[-1]
+        return found
+
+    @property
+    def _kind(self) -> tuple[bool, bool, str]:
+        return bool(self.roles.time), self.is_undirected, self.roles.target_prefix

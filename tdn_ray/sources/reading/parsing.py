@@ -1,0 +1,312 @@
+"""One pass over an input: its rows checked, and turned into labels, times and lifetimes."""
+
+from collections.abc import Iterator
+from contextlib import ExitStack
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from tdn_ray.model.arrays import Array
+from tdn_ray.model.constants import FOREVER
+from tdn_ray.model.interactions import NO_TIME_COLUMN, Interactions, TimeScale
+from tdn_ray.sources.bad_rows import BadRows, quoted
+from tdn_ray.sources.meaning import dates
+from tdn_ray.sources.meaning.columns import ColumnRoles
+from tdn_ray.sources.meaning.conventions import times_in_set
+from tdn_ray.sources.meaning.label_doubts import LabelDoubts
+from tdn_ray.sources.meaning.labels import check_labels, label_column, tidied, without
+from tdn_ray.sources.meaning.lists import expanded, with_both_directions, with_targets_apart
+from tdn_ray.sources.meaning.times import TimeFindings, TimeParser, as_text, parse_numbers
+from tdn_ray.sources.options import ReadOptions
+from tdn_ray.sources.reading.input import Input
+from tdn_ray.sources.reading.last_line import LastLine
+from tdn_ray.sources.reading.opened_table import OpenedTable
+from tdn_ray.sources.reading.text_input import TextPosition
+from tdn_ray.sources.table import Cells, Chunk
+from tdn_ray.system.notices import InputError, counted, log
+
+
+class Parsed(NamedTuple):
+    """Good rows, with their places in the input."""
+
+    source: Cells
+    target: Cells
+    time: Array
+    lifetime: Array | None
+    places: Array
+
+    @property
+    def label_bytes(self) -> int:
+        """Near enough. A column of Python objects is judged by its first few."""
+        return sum(
+            cells.nbytes
+            if isinstance(cells, pa.Array)
+            else len(cells) * len("".join(map(str, cells[:8]))) // 8
+            for cells in (self.source, self.target)
+        )
+
+    def part(self, rows: slice) -> "Parsed":
+        lifetime = None if self.lifetime is None else self.lifetime[rows]
+        source, target = self.source[rows], self.target[rows]
+        return Parsed(source, target, self.time[rows], lifetime, self.places[rows])
+
+
+class PassState(NamedTuple):
+    """Where a pass stands between two chunks. With no `text` it is at the top of the input."""
+
+    text: TextPosition | None = None
+    times: TimeFindings = TimeFindings()
+    rows: int = 0
+    bad_rows: int = 0
+
+
+class AmbiguousDatesError(InputError):
+    """No date so far has shown whether days or months come first."""
+
+
+class ParsePass:
+    _first: OpenedTable  # that has rows
+
+    def __init__(
+        self,
+        source: Input,
+        options: ReadOptions,
+        exits: ExitStack,
+        *,
+        needs_lifetimes: bool,
+        may_grow: bool,
+        start: PassState,
+        quiet: bool,
+    ) -> None:
+        self._parts, self._options, self._name = source.parts, options, source.name
+        self._needs_lifetimes, self._is_quiet = needs_lifetimes, quiet
+        self._may_grow, self._start = may_grow and len(source.parts) == 1, start
+        self._is_live = not source.can_reread
+        self.bad_rows = BadRows(source.name, options.skip_bad_rows, quiet)
+        self._part_exits = exits.enter_context(ExitStack())
+        self._doubts_told: set[str] = set()
+        self.rows, self.bad_rows.skipped = start.rows, start.bad_rows
+        self._open(self._parts[0])
+
+    @property
+    def scale(self) -> TimeScale:
+        return self.times.scale if self._first.roles.time else NO_TIME_COLUMN
+
+    @property
+    def ends(self) -> list[int]:
+        return self._first.ends
+
+    @property
+    def target_prefix(self) -> str:
+        return self._first.roles.target_prefix
+
+    @property
+    def has_header(self) -> bool:
+        return bool(self._first.table.names)
+
+    @property
+    def state(self) -> PassState | None:
+        """After the last chunk, if a later run could start there."""
+        text = self._current.source.position
+        is_clean = self._current.table.is_between_rows and not self.bad_rows.must_stop
+        if not (text and is_clean and self._current.table.sample) or self._parts[1:]:
+            return None
+        return PassState(text, self.times.findings, self.rows, self.bad_rows.skipped)
+
+    def reject(self, place: int, cause: str) -> None:
+        """Take back a row that was given as good."""
+        self.bad_rows.reject(self.bad_rows.at(place, cause))
+        self.rows -= 1
+
+    def learn_unit(self, times: Array, places: Array) -> None:
+        self.times.infer_unit(times, places, self.bad_rows.place_name)
+
+    def chunks(self) -> Iterator[Parsed | None]:
+        """The good rows. Those before a bad one are delivered before it is reported."""
+        for chunk in self._table_chunks():
+            parsed = chunk and self._parse(chunk)
+            self._count_bad_rows()  # now, in case no one asks for the next chunk
+            if parsed and self._last_line.is_among(parsed.places):
+                if before := int(np.searchsorted(parsed.places, parsed.places[-1])):
+                    yield parsed.part(slice(before))
+                parsed = parsed.part(slice(before, None))
+            yield parsed
+            self.bad_rows.raise_first()
+        if self.bad_rows.skipped and not self.rows:
+            raise InputError(
+                f"{self._name} has {counted(self.bad_rows.skipped, 'bad row')} and no good "
+                "one. Leave out --skip-bad-rows to see what is wrong with the first."
+            )
+
+    def find_day_first(self) -> bool | None:
+        """Use this pass to search the whole time column for a date that settles it."""
+        chunks = filter(None, self._table_chunks(checks_each_file=False))
+        verdicts = (dates.shows_day_first(as_text(self._time_cells(chunk))) for chunk in chunks)
+        return next((verdict for verdict in verdicts if verdict is not None), None)
+
+    def interactions(self, parsed: Parsed) -> Interactions:
+        return Interactions(
+            label_column(parsed.source, ""),
+            label_column(parsed.target, self.target_prefix),
+            parsed.time,
+            np.zeros(len(parsed.time), np.int64) if parsed.lifetime is None else parsed.lifetime,
+            self.scale,
+            self._first.is_undirected,
+            is_provisional=self._last_line.is_among(parsed.places),
+        )
+
+    def findings(self) -> dict[str, str]:
+        found = self._first.findings(self.times.describe())
+        return (
+            {"files": f"{len(self._parts):,}, of which this is the first"} | found
+            if self._parts[1:]
+            else found
+        )
+
+    @property
+    def _roles(self) -> ColumnRoles:
+        return self._current.roles
+
+    def _table_chunks(self, checks_each_file: bool = True) -> Iterator[Chunk | None]:
+        for part in self._parts:
+            if part is not self._parts[0]:
+                self._open(part)
+            before = 0 if self._start.text else self.rows + self.bad_rows.skipped
+            yield from self._current.table.chunks(self._roles.columns)
+            if checks_each_file:
+                self._count_bad_rows()
+                self.bad_rows.raise_first()
+                self._last_line.check_characters()
+                self._current.check_length(self.rows + self.bad_rows.skipped - before)
+
+    def _open(self, part: Input) -> None:
+        self._part_exits.close()
+        options, bad_rows = self._options, self.bad_rows
+        self._current = OpenedTable(
+            part, options, self._needs_lifetimes, bad_rows, self._part_exits, self._start.text
+        )
+        self._last_line = LastLine(
+            part.decoder,
+            bad_rows,
+            may_grow=self._may_grow and not part.wrappers,
+            must_be_on_time=part.can_reread or (options.late == "error" and not options.delay),
+        )
+        for doubt in self._current.doubts:
+            if not self._is_quiet and doubt not in self._doubts_told:
+                self._doubts_told.add(doubt)
+                log.warning(f"{part.name}: {doubt}")
+        if part is self._parts[0] or not self._first.table.sample:
+            # Later files share these, so that times are read alike and each notice comes once.
+            self._first = self._current
+            self.times = TimeParser(options, self._first.sample_of_times(), self._start.times)
+            are_apart = bool(self.target_prefix) or options.project is not None
+            self._label_doubts = LabelDoubts(options, bad_rows, are_apart)
+        elif self._current.table.sample:
+            self._current.check_like(self._first)
+
+    def _count_bad_rows(self) -> None:
+        self._last_line.excuse_if_bad()
+        self.bad_rows.count_skipped()
+
+    def _parse(self, chunk: Chunk) -> Parsed:
+        roles = self._roles
+        chunk = with_targets_apart(chunk, self._column_of_targets, self._options.split_targets)
+        if roles.has_timeset:
+            chunk = expanded(chunk, roles.time[0], lambda cell: times_in_set(str(cell)))
+        if roles.direction is not None:
+            chunk = self._with_directions(chunk, roles.direction)
+        places = chunk.places
+        source = self._labels(chunk.cells[roles.source], "source", places)
+        target = self._labels(chunk.cells[roles.target], "target", places)
+        if roles.target_prefix:
+            self._check_prefix(source, places)
+        time = self._parse_times(chunk)
+        lifetime = (
+            None
+            if roles.lifetime is None
+            else self._parse_lifetimes(chunk.cells[roles.lifetime], places)
+        )
+        parsed = Parsed(source, target, time, lifetime, places)
+        if (usable := self.bad_rows.usable(places)) is not None:
+            parsed = Parsed(*(_filtered(column, usable) for column in parsed))
+        if not roles.time:
+            numbers = self.rows + 1 + np.arange(len(parsed.places))
+            parsed = parsed._replace(time=numbers + self.bad_rows.skipped_before(parsed.places))
+        self._label_doubts.check(parsed.source, parsed.target, parsed.places)
+        self.rows += len(parsed.places)
+        return parsed
+
+    @property
+    def _column_of_targets(self) -> int:
+        """As the table has them, whichever way the influence then runs."""
+        return self._roles.source if self._roles.is_swapped else self._roles.target
+
+    def _labels(self, cells: Cells, role: str, places: Array) -> Cells:
+        if self._current.source.is_file and not self._current.table.has_tidy_labels:
+            cells = tidied(cells)
+        if self._options.missing is not None:
+            cells = without(cells, str(self._options.missing))
+        return check_labels(cells, role, places, self.bad_rows)
+
+    def _with_directions(self, chunk: Chunk, column: int) -> Chunk:
+        kinds = pc.utf8_lower(as_text(chunk.cells[column]))
+        are_undirected = pc.equal(kinds, "undirected").to_numpy(zero_copy_only=False)
+        if self._roles.undirected:
+            cause = "the first rows are all Undirected, and this is not. Put a Directed row first."
+            self.bad_rows.add(chunk.places, ~are_undirected, lambda _: cause)
+        elif are_undirected.any():
+            return with_both_directions(chunk, self._current.ends, are_undirected)
+        return chunk
+
+    def _check_prefix(self, sources: Cells, places: Array) -> None:
+        prefix = self._roles.target_prefix
+        clashes = pc.starts_with(as_text(sources), prefix).to_numpy(zero_copy_only=False)
+        cause = f"the source begins with {prefix!r}, which marks targets here. Rename it."
+        self.bad_rows.add(places, clashes, lambda _: cause)
+
+    def _time_cells(self, chunk: Chunk) -> Cells:
+        parts = [chunk.cells[column] for column in self._roles.time]
+        return (
+            parts[0] if len(parts) == 1 else pc.binary_join_element_wise(*map(as_text, parts), " ")
+        )
+
+    def _parse_times(self, chunk: Chunk) -> Array:
+        if not self._roles.time:
+            return np.zeros(len(chunk.places), np.int64)  # numbered once the bad rows are known
+        cells = self._time_cells(chunk)
+        try:
+            times, good = self.times.parse(cells, chunk.places, self.bad_rows)
+        except dates.UndecidedDatesError as doubt:
+            text = as_text(cells)[doubt.position].as_py()
+            cause = (
+                f"{quoted(text)} could have its day or its month first. Say which with "
+                "--time-format, such as '%d/%m/%Y %H:%M' or '%m/%d/%Y'."
+            )
+            raise AmbiguousDatesError(
+                self.bad_rows.at(chunk.places[doubt.position], cause)
+            ) from None
+        good &= ~self._last_line.has_cut_time(times, good, chunk.places)
+        if not self._is_live:  # a live row's time may yet prove to be a fault
+            self.learn_unit(times[good], chunk.places[good])
+        return times
+
+    def _parse_lifetimes(self, cells: Cells, places: Array) -> Array:
+        steps = np.minimum(parse_numbers(cells), FOREVER)
+        good = (steps >= 1) & (steps == np.floor(steps))
+        self.bad_rows.add(
+            places,
+            ~good,
+            lambda row: (
+                f"the lifetime {quoted(as_text(cells)[row].as_py())} is not a whole "
+                "number of steps from 1, or inf. Mend it."
+            ),
+        )
+        return np.where(good, steps, 1).astype(np.int64)
+
+
+def _filtered(column: Cells | None, keep: Array) -> Cells:
+    if column is None:
+        return None
+    return column.filter(keep) if isinstance(column, pa.Array) else column[keep]

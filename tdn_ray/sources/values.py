@@ -1,0 +1,94 @@
+"""Checking the labels, lifetimes and times that a program hands us one by one."""
+
+import math
+from collections.abc import Iterable, Sequence
+from datetime import UTC, date, datetime, timedelta
+from numbers import Integral, Real
+
+import numpy as np
+
+from tdn_ray.model.arrays import Array
+from tdn_ray.model.constants import FOREVER
+from tdn_ray.model.interactions import DATES, EPOCH, LEAST_EPOCH_SECONDS, Interactions, TimeScale
+from tdn_ray.model.labels import Label, LabelColumn
+from tdn_ray.sources.bad_rows import quoted
+from tdn_ray.sources.meaning.times import TimeFindings, TimeParser, epoch_tick
+from tdn_ray.sources.options import ReadOptions
+from tdn_ray.system.notices import InputError
+
+_MICROSECOND = timedelta(microseconds=1)
+
+
+def as_label(value: object) -> Label:
+    if isinstance(value, str) and value:
+        return str(value)
+    if isinstance(value, Integral) and not isinstance(value, bool):
+        return int(value)
+    raise InputError(f"{value!r} is not a label. Use non-empty strings, or integers.")
+
+
+def as_lifetime(value: object) -> int:
+    """0 stands for None, which leaves the lifetime to the rule."""
+    if value is None:
+        return 0
+    if isinstance(value, Real) and not isinstance(value, bool) and float(value) >= 1:
+        if float(value) >= FOREVER:
+            return FOREVER
+        if float(value).is_integer():
+            return int(float(value))
+    hint = " For events with times, use add()." * isinstance(value, date | np.datetime64)
+    raise InputError(
+        f"{value!r} is not a lifetime. Use a whole number of steps from 1, or inf.{hint}"
+    )
+
+
+def one_step(edges: Iterable[Sequence[object]]) -> Interactions:
+    """The rows of (source, target) and (source, target, lifetime) tuples, less self-loops."""
+    sources, targets, lifetimes = [], [], []
+    for edge in edges:
+        if not isinstance(edge, tuple | list | np.ndarray) or len(edge) not in (2, 3):
+            raise InputError(
+                f"{edge!r} is not an edge. Give a list of (source, target) or "
+                "(source, target, lifetime) tuples."
+            )
+        source, target = as_label(edge[0]), as_label(edge[1])
+        lifetime = as_lifetime(edge[2]) if len(edge) == 3 else 0
+        if source != target:
+            sources.append(source)
+            targets.append(target)
+            lifetimes.append(lifetime)
+    times, given = np.zeros(len(sources), np.int64), np.array(lifetimes, np.int64)
+    return Interactions(LabelColumn.of(sources), LabelColumn.of(targets), times, given)
+
+
+def as_ticks(time: object) -> tuple[float, bool]:
+    """The time as a number, and whether it is a date. One with no zone is in UTC."""
+    if isinstance(time, np.datetime64):
+        time = time.astype("datetime64[us]").item()
+    if isinstance(time, date) and time == time:  # pandas's "not a time" is a datetime
+        moment = time if isinstance(time, datetime) else datetime(time.year, time.month, time.day)
+        moment = moment if moment.tzinfo else moment.replace(tzinfo=UTC)
+        return (moment - EPOCH) // _MICROSECOND, True
+    if isinstance(time, Real) and not isinstance(time, bool) and abs(time) < FOREVER:  # type: ignore[operator]
+        return int(time) if isinstance(time, Integral) else float(time), False
+    raise InputError(f"{quoted(time)} is not a time. Give a number or a datetime.")
+
+
+def scale_of(time: float, is_date: bool, unit: str | None) -> TimeScale:
+    """As a reader would find it in an input that has only this time."""
+    if is_date:
+        return DATES
+    parser = TimeParser(ReadOptions(time_unit=unit), [], TimeFindings())
+    parser.infer_unit(np.array([time]), np.array([1]), "event")
+    return parser.scale
+
+
+def start_of_next_unit(time: float) -> float:
+    """From here on, a number is likelier to count a smaller unit than to follow this time."""
+    tick = epoch_tick(time)
+    return float(10**11 / tick) if tick else math.inf
+
+
+def looks_like_times(lifetimes: Array) -> bool:
+    longest = int(lifetimes.max(initial=0))
+    return LEAST_EPOCH_SECONDS < longest < FOREVER and epoch_tick(longest) is not None

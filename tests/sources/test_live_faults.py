@@ -1,0 +1,146 @@
+"""In a live input, however the bytes come, a bad row costs one row and late rows are sorted."""
+
+import io
+import random
+
+import pytest
+from support.logs import BAD_ROWS, HEADER, START, clean_text, events, in_order, line
+
+from tdn_ray import InputError, Tracker, read_interactions
+
+ROWS = events(1, 400)
+
+
+class Feed(io.RawIOBase):
+    """A pipe that gives so many bytes at a time."""
+
+    def __init__(self, data, size):
+        self._data, self._size = io.BytesIO(data), size
+
+    def read(self, size=-1):
+        return self._data.read(min(size, self._size))
+
+
+@pytest.fixture(params=[37, 10**7], ids=["trickle", "flood"])
+def live(request, monkeypatch):
+    from tdn_ray.sources.bytes import archives
+    from tdn_ray.sources.reading import text_input
+
+    monkeypatch.setattr(text_input, "_MOST_SAMPLE_CHARACTERS", request.param)
+
+    def read(data, **options):
+        size = max(request.param, len(data) // 300)
+        monkeypatch.setattr(archives, "BUFFER_BYTES", size)
+        return read_interactions(Feed(data, size), **options)
+
+    return read
+
+
+def answers(stream, **settings):
+    settings = {"step": "1m", "lifetime": "window:1h", "algorithm": "greedy", "k": 2} | settings
+    return Tracker(**settings).run(stream)
+
+
+def with_bad_rows(rows, bad):
+    lines = [line(row) for row in rows]
+    for place, kind in sorted(bad, reverse=True):
+        lines.insert(place, BAD_ROWS[kind](START + place))
+    return HEADER + b"".join(lines)
+
+
+@pytest.mark.parametrize("kind", BAD_ROWS)
+@pytest.mark.parametrize("late", ["drop", "error"])
+def test_one_bad_row_costs_one_row(live, kind, late, caplog):
+    stream = live(with_bad_rows(ROWS, [(250, kind)]), late=late, skip_bad_rows=True)
+    assert list(answers(stream)) == list(answers(ROWS))
+    assert "Skipped the input, line 252: " in caplog.text
+    assert "Bad rows skipped in the input: 1." in caplog.text
+
+
+@pytest.mark.parametrize("kind", BAD_ROWS)
+def test_unless_it_is_skipped_the_run_stops_before_it(live, kind):
+    given = []
+    with pytest.raises(InputError, match=r"line 252: .* pass --skip-bad-rows"):
+        given.extend(answers(live(with_bad_rows(ROWS, [(250, kind)]), late="drop")))
+    assert given == list(answers(ROWS[:250]))[:-1]
+
+
+@pytest.mark.parametrize("kind", ["future", "milliseconds"])
+@pytest.mark.parametrize("places", [[0], [1], [70, 70], [70, 71], [399]])
+def test_a_leap_anywhere(live, kind, places):
+    stream = live(with_bad_rows(ROWS, [(place, kind) for place in places]), skip_bad_rows=True)
+    assert list(answers(stream)) == list(answers(ROWS))
+
+
+def test_no_number_of_rows_in_another_unit_moves_the_clock(live):
+    data = with_bad_rows(ROWS, [(70, "milliseconds")] * 9)
+    for options in ({}, {"time_unit": "s"}):
+        assert list(answers(live(data, skip_bad_rows=True, **options))) == list(answers(ROWS))
+
+
+def test_with_lateness_a_wrong_time_zone_is_a_leap(live):
+    rows = [*ROWS[:70], ("x", "y", ROWS[70][2] + 3600), *ROWS[70:]]
+    stream = live(HEADER + b"".join(map(line, rows)), lateness="5s", skip_bad_rows=True)
+    lifetime = {"lifetime": "halflife:6h"}
+    assert list(answers(stream, **lifetime)) == list(answers(ROWS, **lifetime))
+
+
+def test_a_leap_where_steps_are_counted(live):
+    stream = live(with_bad_rows(ROWS, [(70, "future")]), skip_bad_rows=True, late="drop")
+    assert list(stream) == ROWS
+
+
+@pytest.mark.parametrize("silence_at", [1, 200, 398, 399])
+def test_a_real_silence_passes(live, silence_at):
+    rows = events(2, 400, silence_at=silence_at)
+    assert list(answers(live(clean_text(rows)))) == list(answers(rows))
+
+
+def test_a_time_in_a_larger_unit_is_only_late(live):
+    rows = [(source, target, 1000 * time) for source, target, time in ROWS]
+    stream = live(HEADER + b"".join(map(line, [*rows[:9], ROWS[9], *rows[9:]])), late="drop")
+    assert list(answers(stream)) == list(answers(rows))
+
+
+def test_a_stray_byte_does_not_change_how_later_accents_are_read(live):
+    data = HEADER + b"a,b,1\ncaf\xe9,b,2\n" + b"a,b,3\n" * 300_000 + "zoë,b,4\n".encode()
+    assert list(live(data, skip_bad_rows=True))[-1] == ("zoë", "b", 4)
+
+
+def test_a_pipe_that_is_plainly_western_european_is_still_read():
+    data = "source,target\nJosé,Zoë\nann,bob\nZoë,ann\n".encode("cp1252")
+    assert next(iter(read_interactions(Feed(data, 999)))) == ("José", "Zoë", 1)
+
+
+def test_quoted_text_may_still_run_over_lines(live):
+    data = (
+        b'source,target,text,time\na,b,hi,1\nb,c,"one,\ntwo, three, four, five\nsix",2\nc,d,x,3\n'
+    )
+    assert list(live(data)) == [("a", "b", 1), ("b", "c", 2), ("c", "d", 3)]
+
+
+@pytest.mark.parametrize("kind", ["byte", "long"])
+def test_in_a_file_too_it_is_a_bad_row(tmp_path, kind):
+    rows = [("zoë", "bob", START), *ROWS]
+    (tmp_path / "in.csv").write_bytes(with_bad_rows(rows, [(9, kind)]))
+    assert list(read_interactions(tmp_path / "in.csv", skip_bad_rows=True)) == rows
+
+
+@pytest.mark.parametrize("late", ["drop", "now"])
+@pytest.mark.parametrize("lateness", [0, 2, "2500ms", "5s"])
+def test_lateness_against_a_plain_loop(live, late, lateness):
+    rows, delay = events(random.Random(lateness).random(), 400, jitter=5), lateness
+    delay, newest, kept = {"2500ms": 2.5, "5s": 5}.get(delay, delay), 0, []
+    for source, target, time in rows:
+        newest = max(newest, time)
+        if time >= newest - delay or late == "now":
+            kept.append((source, target, max(time, newest - delay)))
+    data = HEADER + b"".join(map(line, rows))
+    assert list(live(data, late=late, lateness=lateness)) == in_order(kept)
+    assert (kept == rows) == (delay == 5)
+
+
+def test_a_row_that_is_later_than_the_lateness():
+    rows = iter([("a", "b", 10), ("b", "c", 8), ("c", "d", 7)])
+    with pytest.raises(InputError, match=r"row 3: .* than 2s .*7 after 10.* raise --lateness"):
+        list(read_interactions(rows, lateness="2s"))
