@@ -1,5 +1,5 @@
 # One image for the head, the workers and the job. From the repository's root:
-#   docker build -f cluster/Dockerfile -t tdn-ray:0.1.0 .
+#   docker build -f cluster/Dockerfile -t tdn-ray:0.2.0 .
 FROM python:3.11-slim
 
 # KubeRay probes a node's health with wget. `ray job submit` needs ray[default].

@@ -25,7 +25,7 @@ spec:
             fsGroup: 1000 # the image's user, who must be able to write the volume
           containers:
             - name: ray-head
-              image: &image tdn-ray:0.1.0
+              image: &image tdn-ray:0.2.0
               resources:
                 limits: {cpu: "2", memory: 4Gi}
               volumeMounts:

@@ -7,6 +7,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 from tdn_ray.system.notices import InputError, RunError, SettingsError, TdnRayError
+from tdn_ray.system.version import VERSION
 
 if TYPE_CHECKING:
     from tdn_ray.api.experiments import compare, scale
@@ -18,7 +19,7 @@ if TYPE_CHECKING:
     from tdn_ray.model.answers import Answer, Explanation, RankedSeed
     from tdn_ray.runs.summary import RunSummary
 
-__version__ = "0.1.0"
+__version__ = VERSION
 __all__ = [
     "Answer",
     "Explanation",

@@ -1,6 +1,7 @@
 """What every algorithm offers to the engines."""
 
 from abc import ABC, abstractmethod
+from importlib import import_module
 from typing import ClassVar, NamedTuple
 
 from tdn_ray.algorithms.settings import Settings
@@ -90,3 +91,9 @@ class Algorithm(ABC):
     @abstractmethod
     def _run(self, cursor: PieceCursor) -> None:
         """Play the whole piece, and fill in the wanted answers."""
+
+
+def class_of(settings: Settings) -> type[Algorithm]:
+    """It is imported only now, so that a run loads no other algorithm's kernels."""
+    module, _, name = settings.traits.implementation.partition(":")
+    return getattr(import_module(module, __package__), name)

@@ -1,11 +1,7 @@
 """The table of algorithms. No other code tests an algorithm's name."""
 
 from enum import Enum, auto
-from importlib import import_module
-from typing import TYPE_CHECKING, NamedTuple
-
-if TYPE_CHECKING:
-    from tdn_ray.algorithms.algorithm import Algorithm
+from typing import NamedTuple
 
 
 class Instances(Enum):
@@ -29,10 +25,6 @@ class Traits(NamedTuple):
     optimises_cascades: bool = False  # and not the measure by which it is scored
     is_random: bool = False  # its seeds may change while the graph does not
     heavier_work: str = "keep Ray for larger graphs"  # advice for a run that is too light for Ray
-
-    def load(self) -> type["Algorithm"]:
-        module, _, name = self.implementation.partition(":")
-        return getattr(import_module(module, __package__), name)
 
 
 ALGORITHMS = {

@@ -12,7 +12,7 @@ from tdn_ray.api.reading import reader_for_tracker, settings_from
 from tdn_ray.engines.capacity import check_machine
 from tdn_ray.engines.execution import Execution
 from tdn_ray.model.answers import Answer, Explanation, RankedSeed
-from tdn_ray.model.labels import Label
+from tdn_ray.model.labels import Label, as_label
 from tdn_ray.model.options import group_from
 from tdn_ray.runs import queries
 from tdn_ray.runs.advice import advise_on_settings
@@ -26,7 +26,7 @@ from tdn_ray.runs.session import Session
 from tdn_ray.sinks.progress import progress_bar
 from tdn_ray.sources.options import EventOptions
 from tdn_ray.sources.reading.reader import Reader
-from tdn_ray.sources.values import as_label, looks_like_times, one_step
+from tdn_ray.sources.values import looks_like_times, one_step
 from tdn_ray.system.notices import InputError, log
 
 if TYPE_CHECKING:

@@ -12,13 +12,8 @@ import typer
 
 from tdn_ray import __version__
 from tdn_ray.cli.command import Command
-from tdn_ray.cli.compare import compare
-from tdn_ray.cli.inspect import inspect
-from tdn_ray.cli.report import report
-from tdn_ray.cli.reproduce import reproduce
-from tdn_ray.cli.scale import scale
-from tdn_ray.cli.synthetic import demo, generate
-from tdn_ray.cli.track import track
+from tdn_ray.cli.experiments import compare, reproduce, scale
+from tdn_ray.cli.tracking import demo, generate, inspect, report, track
 from tdn_ray.sinks.text_safety import printable
 from tdn_ray.system.notices import RunError, TdnRayError, log
 from tdn_ray.system.signals import STOP_SIGNALS

@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from typing import NamedTuple
 
-from tdn_ray.algorithms.algorithm import Algorithm, ShardAssignment
+from tdn_ray.algorithms.algorithm import Algorithm, ShardAssignment, class_of
 from tdn_ray.algorithms.settings import Settings
 from tdn_ray.algorithms.state import State
 from tdn_ray.kernels.graph.store import EMPTY_GRAPH, GraphSnapshot, GraphStore
@@ -24,12 +24,12 @@ BEGINNING = Snapshot(EMPTY_GRAPH, {})
 
 
 def store_for(settings: Settings, snapshot: GraphSnapshot) -> GraphStore:
-    return GraphStore(snapshot, settings.traits.load().keeps_repeats, settings.hops or 0)
+    return GraphStore(snapshot, class_of(settings).keeps_repeats, settings.hops or 0)
 
 
 def algorithm_at(settings: Settings, assignment: ShardAssignment, snapshot: Snapshot) -> Algorithm:
     store = store_for(settings, snapshot.graph)
-    return settings.traits.load()(settings, store, assignment, snapshot.state)
+    return class_of(settings)(settings, store, assignment, snapshot.state)
 
 
 class Engine(ABC):

@@ -6,13 +6,13 @@ import json
 import math
 from pathlib import Path
 
-from tdn_ray import __version__
 from tdn_ray.experiments.datasets import Dataset, find_datasets
 from tdn_ray.experiments.figures import new_figure, save_figure
 from tdn_ray.experiments.paper import EXPERIMENTS, FULL, LOGARITHMIC, QUICK, Point, Size
 from tdn_ray.experiments.results import results_in
 from tdn_ray.sinks.progress import progress_bar
 from tdn_ray.system.notices import InputError, log
+from tdn_ray.system.version import VERSION
 
 _MOST_MARKED_POINTS = 12
 _INDEX_HEAD = """<!doctype html>
@@ -72,9 +72,7 @@ def reproduce_part(name: str, datasets: list[Dataset], size: Size, folder: Path)
     experiment = EXPERIMENTS[name]
     datasets = [each for each in datasets if each.role in (experiment.roles or [each.role])]
     table, figure, receipt = (folder / f"{name}.{kind}" for kind in ("csv", "png", "done"))
-    inputs = json.dumps(
-        [__version__, size, [(d.path.name, d.path.stat().st_size) for d in datasets]]
-    )
+    inputs = json.dumps([VERSION, size, [(d.path.name, d.path.stat().st_size) for d in datasets]])
     if not datasets:
         log.warning(f"{name}: skipped, for want of its datasets.")
     elif all(map(Path.exists, (table, figure, receipt))) and receipt.read_text() == inputs:

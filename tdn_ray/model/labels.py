@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable, Iterator, Sequence
+from numbers import Integral
 from typing import Any, Self, TypeAlias
 
 import pyarrow as pa
@@ -10,6 +11,7 @@ import pyarrow.compute as pc
 from tdn_ray.model import byte_strings
 from tdn_ray.model.arrays import Array
 from tdn_ray.model.byte_strings import ByteStrings
+from tdn_ray.system.notices import InputError
 
 Label: TypeAlias = str | int
 
@@ -96,3 +98,11 @@ def _label_of(key: bytes) -> Label:
 
 def _unpickled(offsets: Array, data: Array) -> LabelColumn:
     return LabelColumn(byte_strings.byte_strings(offsets.copy(), data))
+
+
+def as_label(value: object) -> Label:
+    if isinstance(value, str) and value:
+        return str(value)
+    if isinstance(value, Integral) and not isinstance(value, bool):
+        return int(value)
+    raise InputError(f"{value!r} is not a label. Use non-empty strings, or integers.")

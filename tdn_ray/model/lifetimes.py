@@ -2,8 +2,10 @@
 
 import math
 from dataclasses import dataclass
+from datetime import date
 from fractions import Fraction
 from functools import cache
+from numbers import Real
 
 import numpy as np
 
@@ -11,7 +13,7 @@ from tdn_ray.model.arrays import Array
 from tdn_ray.model.constants import FOREVER
 from tdn_ray.model.durations import parse_amount
 from tdn_ray.model.randomness import uniforms
-from tdn_ray.system.notices import SettingsError
+from tdn_ray.system.notices import InputError, SettingsError
 
 RULES = "geometric:P, window:W, halflife:H, power:ALPHA, infinite or column"
 _LIMIT_WITHOUT_MEAN = 10_000  # for a power law with no finite mean; the paper's usual L
@@ -133,3 +135,18 @@ def _power_mass(alpha: float, limit: int) -> float:
     if alpha == 1:
         return float(sums[-1]) + math.log(end / start)
     return float(sums[-1] + (end ** (1 - alpha) - start ** (1 - alpha)) / (1 - alpha))
+
+
+def as_lifetime(value: object) -> int:
+    """0 stands for None, which leaves the lifetime to the rule."""
+    if value is None:
+        return 0
+    if isinstance(value, Real) and not isinstance(value, bool) and float(value) >= 1:
+        if float(value) >= FOREVER:
+            return FOREVER
+        if float(value).is_integer():
+            return int(float(value))
+    hint = " For events with times, use add()." * isinstance(value, date | np.datetime64)
+    raise InputError(
+        f"{value!r} is not a lifetime. Use a whole number of steps from 1, or inf.{hint}"
+    )

@@ -8,14 +8,15 @@ import numpy as np
 from tdn_ray.model.answers import Answer
 from tdn_ray.model.constants import FOREVER
 from tdn_ray.model.interactions import Interactions, TimeScale
-from tdn_ray.model.labels import LabelColumn
+from tdn_ray.model.labels import LabelColumn, as_label
+from tdn_ray.model.lifetimes import as_lifetime
 from tdn_ray.runs.checkpoints.format import decode_scale, encode_scale
 from tdn_ray.runs.event_queue import EventQueue
 from tdn_ray.runs.expiries import check_lifetime
 from tdn_ray.runs.schedule import Schedule
 from tdn_ray.runs.session import Session
 from tdn_ray.sources.options import EventOptions
-from tdn_ray.sources.values import as_label, as_lifetime, as_ticks, scale_of, start_of_next_unit
+from tdn_ray.sources.values import as_ticks, scale_of, start_of_next_unit
 from tdn_ray.system.notices import InputError, counted
 
 _MOST_ANSWERS = 10_000_000  # from one call

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any, cast
 from tdn_ray.algorithms.settings import Settings
 from tdn_ray.model.answers import Answers, Drawing
 from tdn_ray.model.durations import amount_as_text, parse_amount
-from tdn_ray.model.labels import Label
+from tdn_ray.model.labels import Label, as_label
 from tdn_ray.model.options import as_path
 from tdn_ray.sinks.files import check_distinct, check_writable, is_regular, open_for_writing
 from tdn_ray.sinks.graph_file import check_graph_format, write_graph
@@ -25,7 +25,6 @@ from tdn_ray.sinks.report.series import SeriesBuilder
 from tdn_ray.sources.meaning.instants import TimeSlices
 from tdn_ray.sources.meaning.labels import tidy_label
 from tdn_ray.sources.reading.input import Input
-from tdn_ray.sources.values import as_label
 from tdn_ray.system.notices import SettingsError, log
 
 if TYPE_CHECKING:

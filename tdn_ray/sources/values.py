@@ -10,36 +10,14 @@ import numpy as np
 from tdn_ray.model.arrays import Array
 from tdn_ray.model.constants import FOREVER
 from tdn_ray.model.interactions import DATES, EPOCH, LEAST_EPOCH_SECONDS, Interactions, TimeScale
-from tdn_ray.model.labels import Label, LabelColumn
+from tdn_ray.model.labels import LabelColumn, as_label
+from tdn_ray.model.lifetimes import as_lifetime
 from tdn_ray.sources.bad_rows import quoted
 from tdn_ray.sources.meaning.times import TimeFindings, TimeParser, epoch_tick
 from tdn_ray.sources.options import ReadOptions
 from tdn_ray.system.notices import InputError
 
 _MICROSECOND = timedelta(microseconds=1)
-
-
-def as_label(value: object) -> Label:
-    if isinstance(value, str) and value:
-        return str(value)
-    if isinstance(value, Integral) and not isinstance(value, bool):
-        return int(value)
-    raise InputError(f"{value!r} is not a label. Use non-empty strings, or integers.")
-
-
-def as_lifetime(value: object) -> int:
-    """0 stands for None, which leaves the lifetime to the rule."""
-    if value is None:
-        return 0
-    if isinstance(value, Real) and not isinstance(value, bool) and float(value) >= 1:
-        if float(value) >= FOREVER:
-            return FOREVER
-        if float(value).is_integer():
-            return int(float(value))
-    hint = " For events with times, use add()." * isinstance(value, date | np.datetime64)
-    raise InputError(
-        f"{value!r} is not a lifetime. Use a whole number of steps from 1, or inf.{hint}"
-    )
 
 
 def one_step(edges: Iterable[Sequence[object]]) -> Interactions:

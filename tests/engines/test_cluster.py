@@ -2,6 +2,8 @@
 
 import json
 import os
+import re
+import shutil
 import socket
 import subprocess
 import sys
@@ -84,14 +86,17 @@ def test_an_autoscaler_sees_the_demand_for_as_long_as_the_run_waits(cluster):
 
 
 def test_a_missing_token(cluster, tmp_path):
-    assert "RAY_AUTH_TOKEN" in join(cluster, status=1, HOME=str(tmp_path))
+    assert "RAY_AUTH_TOKEN" in join(cluster, status=1, HOME=str(tmp_path), RAY_AUTH_TOKEN_PATH="")
 
 
-def test_another_version_on_the_nodes(cluster):
-    script = "import tdn_ray; tdn_ray.__version__ = '99'; from tdn_ray.cli.main import main; main()"
-    done = run_script(cluster, script, "demo", "--address", cluster.nodes.address)
-    assert f"has tdn-ray {__version__}, and this is 99" in done.stderr
-    assert done.returncode == 1
+def test_other_code_of_the_same_version_on_the_nodes(cluster, tmp_path):
+    shutil.copytree(ROOT / "tdn_ray", tmp_path / "tdn_ray")
+    with (tmp_path / "tdn_ray/engines/ray/actors/protocol.py").open("a") as protocol:
+        protocol.write("SET_UP_TASKS += ('host_more',)\n")
+    notices = join(cluster, status=1, PYTHONPATH=str(tmp_path))
+    theirs, ours = re.search(r"has tdn-ray (\S+), and this is (\S+)\. Install", notices).groups()
+    assert theirs != ours
+    assert theirs.split("+")[0] == ours.split("+")[0] == __version__
 
 
 def test_losing_a_node_of_a_programs_own_ray(cluster, tmp_path):

@@ -15,6 +15,7 @@ from contextlib import ExitStack, suppress
 from dataclasses import replace
 from typing import TypeVar
 
+from tdn_ray.algorithms.algorithm import class_of
 from tdn_ray.algorithms.registry import Instances
 from tdn_ray.algorithms.settings import Settings
 from tdn_ray.algorithms.state import State
@@ -23,6 +24,7 @@ from tdn_ray.engines.costs import Workload
 from tdn_ray.engines.engine import BEGINNING, Engine, PieceSizer, Snapshot, store_for
 from tdn_ray.engines.execution import Execution
 from tdn_ray.engines.ray.actors.protocol import ActorLayout
+from tdn_ray.engines.ray.actors.supervisor import Supervisor
 from tdn_ray.engines.ray.plans.coordinated import CoordinatedPlan
 from tdn_ray.engines.ray.plans.partitioned import PartitionedPlan
 from tdn_ray.engines.ray.plans.placement import LoadCheck, PlacementChooser
@@ -209,7 +211,7 @@ class RayEngine(Engine):
         return 1.0 if self._settings.traits.skips_ahead else 0.5
 
     def _stand_at(self, snapshot: Snapshot) -> None:
-        algorithm = self._settings.traits.load()
+        algorithm = class_of(self._settings)
         self._history = HistoryStore(snapshot.graph, algorithm.keeps_repeats)
         self._planner = algorithm.planner(snapshot.graph.arrivals, snapshot.state)
         self._state = self._planned = snapshot.state

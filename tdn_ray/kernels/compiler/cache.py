@@ -4,7 +4,6 @@ import hashlib
 import inspect
 from collections.abc import Callable
 from functools import cache
-from pathlib import Path
 from typing import Any, Self
 
 import llvmlite.binding
@@ -13,8 +12,7 @@ from numba.core import caching, codegen
 
 from tdn_ray.system.folders import CACHE_VARIABLE, cache_root
 from tdn_ray.system.notices import log
-
-_PACKAGE = Path(__file__).parents[2]
+from tdn_ray.system.version import source_digest
 
 
 @cache
@@ -26,11 +24,10 @@ def _cache_key(layer: str) -> str:
     """
     cpu = numba.config.CPU_NAME or llvmlite.binding.get_host_cpu_name()
     features = numba.config.CPU_FEATURES or codegen.get_host_cpu_features()
-    digest = hashlib.sha256(f"{numba.__version__} {cpu} {features}".encode())
-    for folder in sorted({layer, "kernels", "model"}):
-        for path in sorted((_PACKAGE / folder).rglob("*.py")):
-            digest.update(path.read_bytes())
-    return digest.hexdigest()[:16]
+    source = source_digest(*sorted({layer, "kernels", "model"}))
+    return hashlib.sha256(f"{numba.__version__} {cpu} {features} {source}".encode()).hexdigest()[
+        :16
+    ]
 
 
 class _Locator(caching.UserProvidedCacheLocator):  # type: ignore[misc]

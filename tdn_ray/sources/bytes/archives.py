@@ -40,6 +40,12 @@ _NOTES = re.compile(
 _SHOWN = 10
 
 
+class FilePosition(NamedTuple):
+    read: Prefix = Prefix()
+    # Of a rotated log's other parts: how much was read of each, and the checksum of its head.
+    finished: tuple[tuple[int, int], ...] | None = None
+
+
 class ByteSource:
     """An open input, with its wrappers taken off. `origin` is None for standard input."""
 
@@ -220,9 +226,3 @@ def choose_member(
         else f"holds {counted(len(choices), noun)}"
     )
     raise InputError(f"{holder} {fault}. Choose with --member from {shown}.")
-
-
-class FilePosition(NamedTuple):
-    read: Prefix = Prefix()
-    # Of a rotated log's other parts: how much was read of each, and the checksum of its head.
-    finished: tuple[tuple[int, int], ...] | None = None

@@ -9,11 +9,10 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from tdn_ray.model.arrays import Array
-from tdn_ray.model.labels import Label, LabelColumn
+from tdn_ray.model.labels import Label, LabelColumn, as_label
 from tdn_ray.sources.bad_rows import BadRows, quoted
 from tdn_ray.sources.meaning.times import as_text
 from tdn_ray.sources.table import Cells
-from tdn_ray.sources.values import as_label
 from tdn_ray.system.notices import InputError
 
 LONGEST_LABEL = 10_000  # bytes

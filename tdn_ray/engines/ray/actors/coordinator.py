@@ -13,12 +13,12 @@ from tdn_ray.engines.engine import Snapshot
 from tdn_ray.engines.execution import Execution
 from tdn_ray.engines.ray.actors.histogram_router import HistogramRouter
 from tdn_ray.engines.ray.actors.pool import ActorBudget, ActorPool, PooledActor
-from tdn_ray.engines.ray.actors.protocol import ActorLayout, PieceResult
+from tdn_ray.engines.ray.actors.protocol import ActorLayout, PieceResult, Pingable
 from tdn_ray.engines.ray.runtime.calls import RayCalls
 from tdn_ray.system.machine import return_free_memory
 
 
-class Coordinator:
+class Coordinator(Pingable):
     def __init__(
         self,
         settings: Settings,

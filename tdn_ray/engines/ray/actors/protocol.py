@@ -11,6 +11,11 @@ Task: TypeAlias = tuple[str, tuple[Any, ...]]
 SET_UP_TASKS = ("host_algorithm", "host_instances")
 
 
+class Pingable:
+    def ping(self) -> None:
+        """It has a thread of its own, so a busy actor answers and a frozen one does not."""
+
+
 class Identity(NamedTuple):
     version: str
     node_id: str

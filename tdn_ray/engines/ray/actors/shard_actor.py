@@ -5,17 +5,24 @@ import time
 
 import ray
 
-from tdn_ray import __version__
 from tdn_ray.algorithms.algorithm import Algorithm, ShardAssignment
 from tdn_ray.algorithms.settings import Settings
 from tdn_ray.engines.engine import Snapshot, algorithm_at, store_for
 from tdn_ray.engines.local import compile_kernels
 from tdn_ray.engines.ray.actors.instance_host import InstanceHost, compile_host_kernels
-from tdn_ray.engines.ray.actors.protocol import SET_UP_TASKS, Identity, OutOfStepError, Reply, Task
+from tdn_ray.engines.ray.actors.protocol import (
+    SET_UP_TASKS,
+    Identity,
+    OutOfStepError,
+    Pingable,
+    Reply,
+    Task,
+)
 from tdn_ray.system.machine import return_free_memory
+from tdn_ray.system.version import exact_version
 
 
-class ShardActor:
+class ShardActor(Pingable):
     """Holds a copy of the live graph, and its share of the work on it."""
 
     def __init__(self) -> None:
@@ -27,7 +34,7 @@ class ShardActor:
         if algorithm:
             compile_kernels(algorithm)
         self._cpu = time.process_time()
-        return Identity(__version__, ray.get_runtime_context().get_node_id(), os.getpid())
+        return Identity(exact_version(), ray.get_runtime_context().get_node_id(), os.getpid())
 
     def execute(self, number: int, tasks: list[Task]) -> Reply:
         """Calls are numbered from each set-up."""

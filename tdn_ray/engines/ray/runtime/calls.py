@@ -5,6 +5,7 @@ The results of those that `refer` are Ray's own handles, which are good only as 
 """
 
 import functools
+import pkgutil
 from collections.abc import Callable
 from contextlib import suppress
 from typing import Any, NamedTuple, TypeVar, cast
@@ -16,6 +17,9 @@ from tdn_ray.engines.ray.runtime.failures import LostError
 from tdn_ray.system.notices import TdnRayError
 
 Method = TypeVar("Method", bound=Callable[..., Any])
+# By name, since the actors make calls of their own through this module.
+SHARD_ACTOR = "tdn_ray.engines.ray.actors.shard_actor:ShardActor"
+_COORDINATOR = "tdn_ray.engines.ray.actors.coordinator:Coordinator"
 _HEARTBEAT = "heartbeat"  # a thread of its own, which runs while a kernel does
 
 
@@ -53,18 +57,14 @@ def _refers(method: Method) -> Method:
 class RayCalls:
     @_refers
     def start_shard_actor(self, cpus: float) -> Any:
-        from tdn_ray.engines.ray.actors.shard_actor import ShardActor
-
-        return _actor_class(ShardActor, cpus, "SPREAD").remote()
+        return _actor_class(SHARD_ACTOR, cpus, "SPREAD").remote()
 
     @_refers
     def start_coordinator(self, *arguments: Any) -> Any:
-        from tdn_ray.engines.ray.actors.coordinator import Coordinator
-
         beside_us = NodeAffinitySchedulingStrategy(
             ray.get_runtime_context().get_node_id(), soft=True
         )
-        return _actor_class(Coordinator, 0, beside_us).remote(*arguments)
+        return _actor_class(_COORDINATOR, 0, beside_us).remote(*arguments)
 
     @_refers
     def call(self, actor: Any, method: str, *arguments: Any) -> Any:
@@ -72,7 +72,7 @@ class RayCalls:
 
     @_refers
     def ping(self, actor: Any) -> Any:
-        return actor.__ray_ready__.options(concurrency_group=_HEARTBEAT).remote()
+        return actor.ping.options(concurrency_group=_HEARTBEAT).remote()
 
     @_refers
     def put(self, value: Any) -> Any:
@@ -113,11 +113,11 @@ class RayCalls:
     @_refers
     def ask_version(self, node_id: str) -> Any:
         def installed_version() -> str | None:  # nested, so that it travels by value
-            try:
-                import tdn_ray
-            except ImportError:
-                return None
-            return tdn_ray.__version__
+            with suppress(ImportError):
+                return pkgutil.resolve_name("tdn_ray.system.version:exact_version")()
+            with suppress(ImportError):  # 0.1.0 has no exact version
+                return pkgutil.resolve_name("tdn_ray:__version__")
+            return None
 
         there = NodeAffinitySchedulingStrategy(node_id, soft=False)
         return ray.remote(num_cpus=0, scheduling_strategy=there)(installed_version).remote()
@@ -136,11 +136,11 @@ class RayCalls:
         ray.util.remove_placement_group(request)
 
 
-def _actor_class(kind: type, cpus: float, strategy: object) -> Any:
+def _actor_class(name: str, cpus: float, strategy: object) -> Any:
     """Ray never restarts these actors: a new one would answer from an empty graph."""
     return ray.remote(
         num_cpus=cpus,
         scheduling_strategy=strategy,
         concurrency_groups={_HEARTBEAT: 1},
         enable_task_events=False,
-    )(kind)
+    )(pkgutil.resolve_name(name))

@@ -5,10 +5,10 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import TYPE_CHECKING
 
-from tdn_ray import __version__
 from tdn_ray.engines.ray.runtime.failures import LostError
 from tdn_ray.engines.ray.runtime.waiting import POLL_SECONDS, heed_stop, results_of
 from tdn_ray.system.notices import RunError, log
+from tdn_ray.system.version import exact_version
 
 if TYPE_CHECKING:
     from tdn_ray.engines.ray.runtime.calls import RayCalls
@@ -77,10 +77,11 @@ def start_deadline(what: str) -> Callable[[], None]:
 
 
 def check_version(version: str | None, node: str) -> None:
-    if version != __version__:
+    if version != exact_version():
         found = f"tdn-ray {version}" if version else "no tdn-ray"
         raise RunError(
-            f"Ray {node} has {found}, and this is {__version__}. Install the same on every node."
+            f"Ray {node} has {found}, and this is {exact_version()}. Install the same on every "
+            "node."
         )
 
 

@@ -1,6 +1,6 @@
 """The one way to a Ray: the program's own, a cluster that we join, or a private one.
 
-Ray is never started with its defaults, which `private.py` says more about.
+Ray is never started with its defaults, which `start.py` says more about.
 """
 
 import os
@@ -8,8 +8,7 @@ import sys
 import threading
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
-from typing import TYPE_CHECKING, Any, cast
-from unittest import mock
+from typing import TYPE_CHECKING, cast
 
 from tdn_ray.engines.capacity import is_ray_running
 from tdn_ray.engines.ray.runtime.gateway import Gateway
@@ -31,10 +30,10 @@ class Connection:
             self._gateway = Gateway(cpus, address)
             self._exits.callback(self.disconnect)
         else:
-            # Otherwise any call after a shutdown would start Ray again, with its defaults.
-            hook = "ray._private.auto_init_hook.enable_auto_connect"
-            self._exits.enter_context(mock.patch(hook, False))
-            self._node = _programs_node()
+            from tdn_ray.engines.ray.runtime.internals import forbid_automatic_start
+
+            self._exits.callback(forbid_automatic_start())
+            self._job = _programs_job()
 
     def ray(self) -> "RayCalls":
         """If ours has been lost, it is first started or joined again."""
@@ -64,7 +63,7 @@ class Connection:
     @property
     def is_open(self) -> bool:
         """False if the program has shut its own Ray down, even if it has since started another."""
-        is_same = self.is_ours or (is_ray_running() and _programs_node() is self._node)
+        is_same = self.is_ours or (is_ray_running() and _programs_job() == self._job)
         return is_same and not self.is_inherited
 
     @property
@@ -75,8 +74,10 @@ class Connection:
         self._exits.close()
 
 
-def _programs_node() -> Any:
-    return sys.modules["ray._private.worker"].global_worker.node
+def _programs_job() -> tuple[str, str]:
+    """A new Ray has a new node, and joining the same one again makes a new job."""
+    context = sys.modules["ray"].get_runtime_context()
+    return context.get_node_id(), context.get_job_id()
 
 
 _lock = threading.RLock()

@@ -19,14 +19,14 @@ from typing import Any
 
 import psutil
 
-import tdn_ray
 from tdn_ray.engines.ray.runtime.channel import Channel, Request, held_handle, kill_session
 from tdn_ray.engines.ray.runtime.failures import LostError
-from tdn_ray.engines.ray.runtime.home import new_home, private_environment
+from tdn_ray.engines.ray.runtime.home import NO_UPLOAD, new_home, private_environment
 from tdn_ray.engines.ray.runtime.waiting import POLL_SECONDS, SILENT_SECONDS, heed_stop
 from tdn_ray.model.constants import NONE
 from tdn_ray.system.notices import RunError
 from tdn_ray.system.signals import Stopped, signals_deferred
+from tdn_ray.system.version import PACKAGE
 
 _ENDED = "Ray, which has ended"
 _START_SECONDS = 120
@@ -93,9 +93,9 @@ class Gateway:
     def _launch(self, home: Path) -> None:
         # It and a private Ray's actors run this very copy of the package, even if not installed.
         (home / "path").mkdir()
-        (home / "path" / tdn_ray.__name__).symlink_to(Path(tdn_ray.__file__).resolve().parent)
+        (home / "path" / PACKAGE.name).symlink_to(PACKAGE)
         path = os.pathsep.join(filter(None, (str(home / "path"), os.environ.get("PYTHONPATH"))))
-        private = private_environment(home) if self._is_private else {}
+        private = private_environment(home) if self._is_private else NO_UPLOAD
         ours, theirs = socket.socketpair()
         self._channel = Channel(self._exits.enter_context(ours))
         with theirs, (home / "gateway.log").open("wb") as log:

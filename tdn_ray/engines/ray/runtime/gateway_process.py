@@ -1,7 +1,7 @@
 """The gateway's own side: it starts or joins Ray, and makes calls until its driver has gone."""
 
-import importlib
 import os
+import pkgutil
 import shutil
 import signal
 import socket
@@ -12,11 +12,11 @@ import traceback
 from pathlib import Path
 
 import ray
-from ray._private import auto_init_hook, worker
 
-from tdn_ray.engines.ray.runtime.calls import RayCalls
+from tdn_ray.engines.ray.runtime.calls import SHARD_ACTOR, RayCalls
 from tdn_ray.engines.ray.runtime.channel import Channel, Request, Response, handles, kill_session
 from tdn_ray.engines.ray.runtime.failures import LostError
+from tdn_ray.engines.ray.runtime.internals import has_lost_a_server
 from tdn_ray.engines.ray.runtime.start import join, start_alone
 from tdn_ray.engines.ray.runtime.waiting import POLL_SECONDS
 from tdn_ray.system.notices import TdnRayError
@@ -28,9 +28,8 @@ class _GatewayCalls(RayCalls):
         self._home = home
 
     def start(self, cpus: int, address: str | None) -> None:
-        auto_init_hook.enable_auto_connect = False  # or a call could start Ray with its defaults
-        actors = f"{__package__}.shard_actor"  # numba is imported while we wait for Ray
-        (importing := threading.Thread(target=importlib.import_module, args=[actors])).start()
+        # numba is imported while we wait for Ray.
+        (importing := threading.Thread(target=pkgutil.resolve_name, args=[SHARD_ACTOR])).start()
         if address is None:
             start_alone(cpus, self._home)
             threading.Thread(target=_end_with_rays_servers).start()
@@ -65,8 +64,8 @@ def _respond(calls: _GatewayCalls, channel: Channel) -> Response:
 
 
 def _end_with_rays_servers() -> None:
-    """Ray itself can take a minute to notice. The driver will start a new one."""
-    while not worker.global_worker.node.dead_processes():
+    """The driver will start a new one."""
+    while not has_lost_a_server():
         time.sleep(POLL_SECONDS)
     os._exit(1)
 

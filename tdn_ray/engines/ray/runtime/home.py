@@ -12,6 +12,7 @@ from pathlib import Path
 
 from tdn_ray.system.folders import CACHE_VARIABLE, TemporaryFolder, cache_root
 
+NO_UPLOAD = {"RAY_ENABLE_UV_RUN_RUNTIME_ENV": "0"}  # of the working folder, under `uv run`
 _PREFIX, _LOCK = "tdn-", "tdn-ray.lock"
 _LONGEST_TEMP_DIR = 35  # bytes; Ray puts Unix sockets under it, and their paths are short
 
@@ -64,10 +65,11 @@ def private_environment(home: Path) -> Mapping[str, str]:
     return {
         "HOME": str(home),
         "RAY_TMPDIR": str(home),
+        "RAY_AUTH_TOKEN_PATH": str(token_path(home)),
         "RAY_USAGE_STATS_ENABLED": "0",
         "RAY_USAGE_STATS_REPORT_URL": "http://127.0.0.1:9/",
         "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",  # despite its name, it keeps Linux on loopback
-        "RAY_ENABLE_UV_RUN_RUNTIME_ENV": "0",
+        **NO_UPLOAD,
         # Status reports, which would add over 100 MB a day to the folder, come once a day.
         # Not -1, which is said to turn them off: Ray's GCS then writes them without a pause.
         "RAY_event_stats_print_interval_ms": "86400000",

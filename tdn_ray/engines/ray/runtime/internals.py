@@ -1,17 +1,11 @@
-"""How a private Ray's processes are launched: which of them, and in what environment."""
+"""Every private name of Ray's that we use. tests/engines/test_ray_internals.py checks each one."""
 
-import os
-from collections.abc import Iterator, Mapping
-from contextlib import ExitStack, contextmanager
-from pathlib import Path
+from collections.abc import Callable
 from typing import Any
-from unittest import mock
 
 from ray import _raylet
-from ray._private import node, services
+from ray._private import auto_init_hook, node, ray_constants, services, worker
 from ray.job_config import JobConfig
-
-from tdn_ray.engines.ray.runtime.home import private_environment, token_path
 
 # Each is a Python process that takes half a second to start and 80 MB, and that we never use.
 _UNUSED_HELPERS = ("start_api_server", "start_log_monitor", "start_monitor")
@@ -24,36 +18,56 @@ _AGENT_PORTS = (
 )
 
 
-@contextmanager
-def launching_from(home: Path) -> Iterator[None]:
-    """Ray's processes get the private environment. This one, which may be busy, keeps its HOME."""
-    theirs = {**private_environment(home), "RAY_AUTH_TOKEN_PATH": str(token_path(home))}
-    ours = {name: value for name, value in theirs.items() if name.startswith("RAY_")}
-    launch = services.start_ray_process
+class IsolatedJob(JobConfig):  # type: ignore[misc]
+    """A job whose actors import nothing from the driver's working folder or its script's folder.
 
-    def launch_privately(*arguments: Any, **options: Any) -> Any:
-        variables = theirs | (options.pop("env_updates", None) or {})
-        return launch(*arguments, env_updates=variables, **options)
+    Ray puts both first on their path, unless the job says that it has a working folder of its own.
+    """
 
-    with _variables_set(ours), mock.patch.object(services, "start_ray_process", launch_privately):
-        yield
+    def _runtime_env_has_working_dir(self) -> bool:
+        return True
 
 
-@contextmanager
-def without_helpers() -> Iterator[None]:
-    """Launch only the GCS, the raylet and its workers. That more than halves the start-up."""
+def forbid_automatic_start() -> Callable[[], None]:
+    """Or any call after a shutdown would start Ray with its defaults. Returns the undoing."""
+    before, auto_init_hook.enable_auto_connect = auto_init_hook.enable_auto_connect, False
+    return lambda: setattr(auto_init_hook, "enable_auto_connect", before)
+
+
+def stay_on_loopback() -> None:
+    """For a process that imported Ray before it had the variable that says so."""
+    ray_constants.ENABLE_RAY_CLUSTER = False
+
+
+def give_up_joining_at_once() -> None:
+    """Ray would try twenty times, even with a token that is wrong."""
+    ray_constants.NUM_REDIS_GET_RETRIES = 1
+
+
+def folder_option(folder: str) -> dict[str, str]:
+    """The argument of `ray.init` that says where Ray keeps its sockets and logs."""
+    return {"_temp_dir": folder}
+
+
+def has_lost_a_server() -> bool:
+    """Of a Ray that this process has started. Ray itself can take a minute to notice."""
+    return bool(worker.global_worker.node.dead_processes())
+
+
+def forget_token() -> None:
+    _raylet.AuthenticationTokenLoader.instance().reset_cache()
+
+
+def leave_out_helpers() -> None:
+    """From now on this process launches only Ray's GCS and raylet. That halves the start-up."""
     launch = services.start_ray_process
 
     def launch_without_agents(command: list[str], *arguments: Any, **options: Any) -> Any:
         return launch(_with_idle_agents(command), *arguments, **options)
 
-    with ExitStack() as patches:
-        patches.enter_context(
-            mock.patch.object(services, "start_ray_process", launch_without_agents)
-        )
-        for helper in _UNUSED_HELPERS:
-            patches.enter_context(mock.patch.object(node.Node, helper, lambda *_, **__: None))
-        yield
+    services.start_ray_process = launch_without_agents
+    for helper in _UNUSED_HELPERS:
+        setattr(node.Node, helper, lambda *_, **__: None)
 
 
 def _with_idle_agents(command: list[str]) -> list[str]:
@@ -65,26 +79,3 @@ def _with_idle_agents(command: list[str]) -> list[str]:
         _raylet.persist_port(flags["--session_dir"], flags["--node_id"], name, -1)
     kept = [argument for argument in command if not argument.startswith(_AGENT_FLAGS)]
     return kept + [f"{flag}=cat" for flag in _AGENT_FLAGS]
-
-
-@contextmanager
-def _variables_set(variables: Mapping[str, str]) -> Iterator[None]:
-    """Unlike `mock.patch.dict`, it leaves the others alone, which other threads may be using."""
-    before = {name: os.environ[name] for name in variables if name in os.environ}
-    os.environ.update(variables)
-    try:
-        yield
-    finally:
-        for name in variables.keys() - before.keys():
-            os.environ.pop(name, None)
-        os.environ.update(before)
-
-
-class IsolatedJob(JobConfig):  # type: ignore[misc]
-    """A job whose actors import nothing from the driver's working folder or its script's folder.
-
-    Ray puts both first on their path, unless the job says that it has a working folder of its own.
-    """
-
-    def _runtime_env_has_working_dir(self) -> bool:
-        return True

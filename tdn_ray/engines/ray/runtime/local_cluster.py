@@ -6,10 +6,10 @@ from pathlib import Path
 from typing import NamedTuple
 
 import psutil
-from ray._raylet import AuthenticationTokenLoader
 from ray.cluster_utils import Cluster
 
 from tdn_ray.engines.ray.runtime.home import new_home, private_environment, temp_dir
+from tdn_ray.engines.ray.runtime.internals import forget_token
 from tdn_ray.engines.ray.runtime.start import starting_privately
 from tdn_ray.system.signals import signals_deferred
 
@@ -57,4 +57,4 @@ def _stop(home: Path) -> None:
         with suppress(psutil.Error):
             process.kill()
     psutil.wait_procs(started, timeout=5)
-    AuthenticationTokenLoader.instance().reset_cache()  # the next cluster will have another token
+    forget_token()  # the next cluster will have another

@@ -1,7 +1,7 @@
-"""A private Ray: processes that contact nothing, listen on loopback and end when we say.
+"""Starting a private Ray, or joining a cluster.
 
 Left to its defaults, a Ray head asks cloud metadata services where it is running and listens on
-the routable interface.
+the routable interface. A private one contacts nothing, listens on loopback and ends when we say.
 """
 
 import logging
@@ -13,45 +13,50 @@ from contextlib import contextmanager
 from pathlib import Path
 
 import ray
-from ray._private import auto_init_hook, ray_constants
 
-from tdn_ray.engines.ray.runtime.home import temp_dir
-from tdn_ray.engines.ray.runtime.internals import IsolatedJob, launching_from, without_helpers
+from tdn_ray.engines.ray.runtime import internals
+from tdn_ray.engines.ray.runtime.home import private_environment, temp_dir
 from tdn_ray.system.notices import RunError, SettingsError
 
 _OBJECT_STORE_BYTES_AN_ACTOR, _LEAST_ACTORS = 1 << 26, 8  # for pieces in flight, and outcomes
-
-
 _REACH_SECONDS = 5
 
 
 @contextmanager
 def starting_privately(home: Path) -> Iterator[None]:
-    """The only block in which Ray may be started. Linux ends it when this thread ends."""
-    # Otherwise any call after a shutdown would start Ray again, with its defaults.
-    auto_init_hook.enable_auto_connect = False
-    # `import ray` has already read these two variables, so their constants are set too.
-    ray_constants.ENABLE_RAY_CLUSTER = ray_constants.RAY_ENABLE_UV_RUN_RUNTIME_ENV = False
+    """The only block in which Ray may be started. Linux ends it when this thread ends.
+
+    Ray's processes inherit this one's environment, so that is the private one within the block.
+    """
+    internals.forbid_automatic_start()
+    internals.stay_on_loopback()
+    private = private_environment(home)
+    before = {name: os.environ[name] for name in private if name in os.environ}
+    os.environ.update(private)
     try:
-        with launching_from(home):
-            yield
+        yield
     except Exception as error:
         raise RunError(f"Ray did not start: {error}") from error
+    finally:
+        for name in private:
+            os.environ.pop(name, None)
+        os.environ.update(before)
 
 
 def start_alone(cpus: int, home: Path) -> None:
-    with starting_privately(home), without_helpers():
+    internals.leave_out_helpers()
+    os.environ.pop("RAY_RUNTIME_ENV_HOOK", None)  # a runtime environment would need an agent
+    with starting_privately(home):
         ray.init(
             address="local",
             include_dashboard=False,
             num_cpus=cpus,
             num_gpus=0,
             object_store_memory=max(cpus, _LEAST_ACTORS) * _OBJECT_STORE_BYTES_AN_ACTOR,
-            job_config=IsolatedJob(),
+            job_config=internals.IsolatedJob(),
             log_to_driver=False,
             logging_level=logging.ERROR,
-            _temp_dir=temp_dir(home),
-            _skip_env_hook=True,  # it could ask for a runtime environment, which needs an agent
+            **internals.folder_option(temp_dir(home)),
         )
 
 
@@ -61,11 +66,12 @@ def join(address: str) -> None:
     # Given anything else, such as "local", `ray.init` might start a head with its defaults.
     if address != "auto":
         _check_reachable(address)
-    ray_constants.NUM_REDIS_GET_RETRIES, ray_constants.RAY_ENABLE_UV_RUN_RUNTIME_ENV = 1, False
+    internals.forbid_automatic_start()
+    internals.give_up_joining_at_once()
     try:
         ray.init(
             address=address,
-            job_config=IsolatedJob(),
+            job_config=internals.IsolatedJob(),
             log_to_driver=False,
             logging_level=logging.CRITICAL,
         )

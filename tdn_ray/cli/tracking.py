@@ -1,0 +1,129 @@
+"""`tdn-ray track`, and the commands around it: `inspect`, `report`, `demo` and `generate`."""
+
+import logging
+import shlex
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+import tdn_ray
+from tdn_ray.algorithms.settings import Settings
+from tdn_ray.api.options import InspectOptions, TrackOptions
+from tdn_ray.cli.options import Input, as_arguments, as_data, with_flags
+from tdn_ray.engines.execution import Execution
+from tdn_ray.model.options import group_from
+from tdn_ray.runs.options import Limit
+from tdn_ray.sinks.options import OutputOptions
+from tdn_ray.sinks.text_safety import printable
+from tdn_ray.sources.options import ListOptions, ReadOptions
+from tdn_ray.system.notices import log
+
+_NODES, _TENURE = 5_000, 20_000
+_DEMO_INTERACTIONS, _DEMO_ROWS = 20_000, 5
+
+
+@with_flags(TrackOptions)
+def track(input: Input, **options: Any) -> None:
+    """Track the most influential nodes of a stream of interactions.
+
+    \b
+    The five accounts that mattered most on each day, and a page about them:
+      tdn-ray track edges.csv -k 5 --algorithm anchored --hops 2 \\
+        --step 1d --lifetime window:1d --every 1d --report report.html
+
+    \b
+    A growing log, with an answer each minute, safe to stop and start again:
+      tdn-ray track edges.log --follow --algorithm anchored --step 1m \\
+        --lifetime window:1h --output answers.jsonl --checkpoint saved
+    """
+    tdn_ray.track(as_data(input), **options)
+
+
+@with_flags(InspectOptions)
+def inspect(input: Input, **options: Any) -> None:
+    """Show how a file would be read, and suggest how to track it."""
+    from tdn_ray.sources.reading.reader import Reader
+    from tdn_ray.sources.summary import summarise
+
+    log.setLevel(logging.WARNING)  # what the reader announces is the result here
+    reader = Reader(as_data(input), ReadOptions(**options))
+    recognised = {}
+    if not reader.options.states_direction and (preset := reader.input.likely_preset()):
+        options["preset"], recognised["recognised"] = preset, f"as a file for --preset {preset}"
+        reader = Reader(as_data(input), ReadOptions(**options))
+    summary = summarise(reader)
+    facts = {"file": reader.input.name, "order": "in time order"} | recognised
+    facts |= reader.findings | summary.facts
+    facts["order"] = facts.pop("order")
+    for topic, fact in facts.items():
+        print(f"{topic + ':':14}{printable(fact)}")
+    if summary.first_rows:
+        print("\nFirst rows:", *map(printable, summary.first_rows), sep="\n  ")
+    command = ["tdn-ray", "track", *input, *as_arguments(options), *summary.suggested_options]
+    print(f"\nTo start from:\n  {printable(shlex.join(command))}")
+
+
+def report(
+    run: Annotated[
+        Path, typer.Argument(help="Answers that track wrote as records.", metavar="RUN")
+    ],
+    output: Annotated[
+        Path | None,
+        typer.Option(
+            "--output", "-o", help="The page.", metavar="FILE", show_default="RUN as .html"
+        ),
+    ] = None,
+) -> None:
+    """Turn a run into one HTML page about who mattered, and when."""
+    from tdn_ray.sinks.files import check_distinct
+
+    page = output or run.parent / f"{run.stem}.html"
+    check_distinct({"the run": run, "--output": page})
+    tdn_ray.report(run).save(page)
+
+
+@with_flags(Settings, ListOptions, Limit, OutputOptions, Execution)
+def demo(**options: Any) -> None:
+    """Run `track` on a generated stream."""
+    from tdn_ray.sources.synthetic import SyntheticFrame
+
+    count = Limit(limit=options.pop("limit", _DEMO_INTERACTIONS)).limit or 0
+    settings = group_from(Settings, options)
+    if group_from(Execution, options).workers and not options.keys() & {"batch", "step"}:
+        # A round of calls for each single interaction would show Ray at its worst.
+        options["batch"] = 200
+        if settings.traits.expires_edges:
+            options.setdefault("lifetime", "geometric:0.2")
+    if not options.keys() & {"every", "report", "changes_only", "format", "output"}:
+        options["every"] = max(1, count // options.get("batch", 1) // _DEMO_ROWS)
+    log.info(f"A generated stream of {count:,} interactions, in which fame comes and goes.")
+    tdn_ray.track(SyntheticFrame(count, _NODES, _TENURE, settings.random_seed), **options)
+
+
+def generate(
+    count: Annotated[
+        int, typer.Option("--interactions", "--limit", "-n", min=0, help="How many to write.")
+    ] = 100_000,
+    nodes: Annotated[
+        int, typer.Option(min=2, max=2**31, help="How many nodes are active at a time.")
+    ] = _NODES,
+    tenure: Annotated[
+        int,
+        typer.Option(
+            min=0,
+            max=2**60,
+            help="Interactions before a new label takes a node's place; 0 for never.",
+        ),
+    ] = _TENURE,
+    seed: Annotated[int, typer.Option(help="The random seed.")] = 0,
+    output: Annotated[
+        Path | None, typer.Option("--output", "-o", help="Write here, not to standard output.")
+    ] = None,
+) -> None:
+    """Write a made-up stream of any length, as source,target,time."""
+    from tdn_ray.sinks.files import open_for_writing
+    from tdn_ray.sources.synthetic import write_synthetic
+
+    with open_for_writing(output) as file:
+        write_synthetic(file, count, nodes, tenure, seed)

@@ -1,0 +1,23 @@
+"""Which tdn-ray this is."""
+
+import hashlib
+from functools import cache
+from pathlib import Path
+
+VERSION = "0.2.0"
+PACKAGE = Path(__file__).resolve().parents[1]
+
+
+@cache
+def exact_version() -> str:
+    """It changes with any of the source, so a cluster's nodes cannot differ in protocol unseen."""
+    return f"{VERSION}+{source_digest('')[:8]}"
+
+
+def source_digest(*folders: str) -> str:
+    """Of the Python files under these folders of the package."""
+    digest = hashlib.sha256()
+    for folder in folders:
+        for path in sorted((PACKAGE / folder).rglob("*.py")):
+            digest.update(path.read_bytes())
+    return digest.hexdigest()
