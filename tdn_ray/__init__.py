@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from tdn_ray.api.tracker import Tracker
     from tdn_ray.api.tracking import track
     from tdn_ray.model.answers import Answer, Explanation, RankedSeed
-    from tdn_ray.runs.summary import RunSummary
+    from tdn_ray.run.summary import RunSummary
 
 __version__ = VERSION
 __all__ = [
@@ -45,7 +45,7 @@ _HOMES = {
     "Explanation": "model.answers",
     "InteractionStream": "api.reading",
     "RankedSeed": "model.answers",
-    "RunSummary": "runs.summary",
+    "RunSummary": "run.summary",
     "Tracker": "api.tracker",
     "compare": "api.experiments",
     "read_interactions": "api.reading",

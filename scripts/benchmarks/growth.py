@@ -11,7 +11,8 @@ from harness import print_header, print_row
 
 from tdn_ray.algorithms.settings import Settings
 from tdn_ray.engines.execution import Execution
-from tdn_ray.runs.session import Session
+from tdn_ray.run.loop import answers_to
+from tdn_ray.session.session import Session
 from tdn_ray.sources.synthetic import synthetic_stream
 from tdn_ray.system.machine import peak_megabytes
 
@@ -28,11 +29,11 @@ def steady_state(algorithm: str, live: int, k: int) -> str:
     session, steps = Session(settings, Execution()), 0
     stream = synthetic_stream(live + 10**7, nodes=5 * live, tenure=20 * live, random_seed=0)
     timed = (replace(rows, time=np.maximum(rows.time, live)) for rows in stream)
-    blocks = session.follow(timed, every=1)
-    next(blocks)
+    answers = answers_to(timed, session, every=1)
+    next(answers)
     started = time.perf_counter()
     while time.perf_counter() < started + SECONDS:
-        steps += len(next(blocks))
+        steps += len(next(answers))
     return f"{(time.perf_counter() - started) / steps * 1e6:,.1f} us, {peak_megabytes():,.0f} MB"
 
 

@@ -4,6 +4,8 @@ from abc import ABC, abstractmethod
 from importlib import import_module
 from typing import ClassVar, NamedTuple
 
+import numpy as np
+
 from tdn_ray.algorithms.settings import Settings
 from tdn_ray.algorithms.state import State
 from tdn_ray.kernels.graph.piece_cursor import PieceCursor, new_cursor
@@ -26,15 +28,16 @@ def begin_piece(
     """Make room for a piece, and start counting its work."""
     store.reserve(piece.arrivals, piece.attributes)
     workspace.scratch.tally["oracle_calls"] = workspace.scratch.tally["traversals"] = 0
-    return resize(workspace, store), new_cursor(
-        piece, min(workspace.pool.heads["k"][0], store.node_room)
-    )
+    most_seeds = min(workspace.pool.heads["k"][0], store.node_room)
+    return resize(workspace, store), new_cursor(piece, most_seeds, store.node_room)
 
 
 def end_piece(workspace: Workspace, cursor: PieceCursor) -> Outcome:
     tally, answers = workspace.scratch.tally, cursor.answers
-    seeds = cursor.seeds[:, : answers["size"].max(initial=0)]
-    return Outcome(answers, seeds, int(tally["oracle_calls"]), int(tally["traversals"]))
+    used = np.s_[:, : answers["size"].max(initial=0)]
+    counts = int(tally["oracle_calls"]), int(tally["traversals"])
+    ranked = cursor.ranked[used] if len(cursor.ranked) else None
+    return Outcome(answers, cursor.seeds[used], *counts, ranked)
 
 
 class StatePlanner:

@@ -3,7 +3,6 @@
 import math
 from dataclasses import dataclass, field
 from datetime import datetime, timedelta
-from fractions import Fraction
 from functools import partial
 from numbers import Real
 from typing import TYPE_CHECKING, Any
@@ -13,9 +12,10 @@ from tdn_ray.model.constants import FOREVER, SETS_PER_SHARD
 from tdn_ray.model.durations import Amount, amount_as_text, parse_amount
 from tdn_ray.model.node_lists import NO_LISTS, NodeLists
 from tdn_ray.model.options import check_choice, check_whole, option, options_in
-from tdn_ray.system.notices import SettingsError, counted
+from tdn_ray.system.notices import InputError, SettingsError, counted
 
 if TYPE_CHECKING:
+    from tdn_ray.model.interactions import TimeScale
     from tdn_ray.model.lifetimes import LifetimeRule
 
 
@@ -75,7 +75,7 @@ class Settings:
             )
         self._check_epsilon()
         self._check_steps()
-        self._check_lifetime()
+        self._check_rule()
 
     @property
     def traits(self) -> Traits:
@@ -98,12 +98,15 @@ class Settings:
     def stated_limit(self) -> int | None:
         return None if self.max_lifetime is None else int(min(self.max_lifetime, FOREVER))
 
-    def lifetime_rule(self, step_seconds: Fraction | None = None) -> "LifetimeRule":
-        """The rule in steps. `step_seconds` is needed where `rule_awaits_input` is true."""
+    def lifetime_rule(self, scale: "TimeScale | None" = None) -> "LifetimeRule":
+        """The rule in steps. The input's `scale` is needed where `rule_awaits_input` is true."""
         from tdn_ray.model.lifetimes import parse_rule  # it needs numpy, and `--help` does not
 
-        if (width := self.step_width) and width.is_duration:
+        width, step_seconds = self.step_width, None
+        if width and width.is_duration:
             step_seconds = width.size
+        elif width and scale and self.rule_awaits_input:
+            step_seconds = scale.in_ticks(width) * scale.known_tick()
         return parse_rule(str(self.lifetime), self.stated_limit, step_seconds)
 
     @property
@@ -154,6 +157,20 @@ class Settings:
                 f"{use}. Leave that out, or choose another algorithm."
             )
 
+    def check_lifetime(self, lifetime: int) -> None:
+        """Of one interaction. 0 leaves it to the rule."""
+        if lifetime > (self.stated_limit or FOREVER):
+            raise InputError(
+                f"An interaction has the lifetime {'inf' if lifetime == FOREVER else lifetime}, "
+                f"above the --max-lifetime of {self.stated_limit}. Raise that, or leave it out."
+            )
+        if 0 < lifetime < FOREVER and not self.traits.expires_edges:
+            raise InputError(
+                f"{self.algorithm} never forgets an edge. Give no lifetimes, or use hist."
+            )
+        if not lifetime and self.lifetime == "column":
+            raise InputError("With the lifetime rule 'column', every interaction needs a lifetime.")
+
     def _check_epsilon(self) -> None:
         if not isinstance(self.epsilon, Real) or not 0 < float(self.epsilon) < 1:
             raise SettingsError(f"Epsilon must be above 0 and below 1, not {self.epsilon!r}.")
@@ -177,7 +194,7 @@ class Settings:
             parse_amount(self.step, "--step")
             self.step = amount_as_text(self.step)
 
-    def _check_lifetime(self) -> None:
+    def _check_rule(self) -> None:
         if self.lifetime is None:
             self.lifetime = "geometric:0.001" if self.traits.expires_edges else "infinite"
         limit = self.max_lifetime

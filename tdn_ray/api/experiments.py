@@ -9,7 +9,7 @@ from tdn_ray.experiments.options import Contenders, ExperimentOptions, Sweep
 from tdn_ray.experiments.prediction import run_prediction
 from tdn_ray.experiments.sweep import run_sweep
 from tdn_ray.model.options import as_path, group_from
-from tdn_ray.runs.options import Limit
+from tdn_ray.run.options import Limit
 from tdn_ray.system.notices import SettingsError
 
 _NOT_FOR_PREDICTION = ("algorithms", "lifetime", "max_lifetime", "batch", "step", "every")

@@ -15,7 +15,7 @@ from tdn_ray.algorithms.settings import Settings
 from tdn_ray.engines.execution import Execution
 from tdn_ray.experiments.options import Contenders, ExperimentOptions, Sweep
 from tdn_ray.model.options import Help, options_in
-from tdn_ray.runs.options import CheckpointOptions, HealthOptions, Limit
+from tdn_ray.run.options import CheckpointOptions, HealthOptions, Limit
 from tdn_ray.sinks.options import OutputOptions
 from tdn_ray.sources.options import EventOptions, ListOptions, ReadOptions
 

@@ -9,23 +9,18 @@ from typing import TYPE_CHECKING, Any, Self, TypeVar
 from tdn_ray.algorithms.settings import Settings
 from tdn_ray.api.options import TrackerOptions, takes_options, with_keywords
 from tdn_ray.api.reading import reader_for_tracker, settings_from
-from tdn_ray.engines.capacity import check_machine
 from tdn_ray.engines.execution import Execution
 from tdn_ray.model.answers import Answer, Explanation, RankedSeed
 from tdn_ray.model.labels import Label, as_label
 from tdn_ray.model.options import group_from
-from tdn_ray.runs import queries
-from tdn_ray.runs.advice import advise_on_settings
-from tdn_ray.runs.checkpoints.file import CheckpointFile
-from tdn_ray.runs.checkpoints.format import Checkpoint, decode, encode
-from tdn_ray.runs.checkpoints.loading import load_session
-from tdn_ray.runs.event_feed import EventFeed
-from tdn_ray.runs.exclusive import ExclusiveCalls
-from tdn_ray.runs.lookahead import Lookahead
-from tdn_ray.runs.session import Session
-from tdn_ray.sinks.progress import progress_bar
+from tdn_ray.run.checkpoint_format import decode, encode
+from tdn_ray.run.held_session import HeldSession
+from tdn_ray.session.live_graph import LiveGraph
+from tdn_ray.session.session import Session
+from tdn_ray.sinks.advice import advise_on_settings
+from tdn_ray.sources.events import EventSource
 from tdn_ray.sources.options import EventOptions
-from tdn_ray.sources.reading.reader import Reader
+from tdn_ray.sources.source import InputSource
 from tdn_ray.sources.values import looks_like_times, one_step
 from tdn_ray.system.notices import InputError, log
 
@@ -34,7 +29,6 @@ if TYPE_CHECKING:
 
 Result = TypeVar("Result")
 _NODES_BEFORE_A_CHECK = 500  # that the lists of nodes match any of them
-_OWN_ATTRIBUTES = ("_session", "_exclusively", "_run", "_events")
 
 
 class Tracker:
@@ -56,6 +50,7 @@ class Tracker:
     Raises:
         SettingsError: for a setting that is out of range or does not go with another.
         InputError: for a weight or a listed label that cannot be used.
+        RunError: from any call, if memory runs out. It says whether the tracker can go on.
 
     >>> with Tracker(k=1, lifetime="window:2") as tracker:
     ...     tracker.update([("alice", "bob"), ("bob", "carol")])
@@ -70,11 +65,10 @@ class Tracker:
     def __init__(self, **options: Any) -> None:
         """Memory follows the live edges: their mean lifetime times the interactions in a step."""
         settings, execution = settings_from(options), group_from(Execution, options)
-        check_machine(settings, execution)
         advise_on_settings(settings)
-        ordering = group_from(EventOptions, options)
-        session = Session(settings, execution)
-        self._hold(session, EventFeed(session, ordering), options.get("lifetime"))
+        events = EventSource(settings, group_from(EventOptions, options))
+        self._held = HeldSession(settings, execution, events)
+        self._stated_lifetime: str | None = options.get("lifetime")
 
     def add(
         self, source: Label, target: Label, time: float | datetime, lifetime: float | None = None
@@ -94,11 +88,7 @@ class Tracker:
         >>> [(each.seeds, each.spread) for each in tracker.add("dave", "erin", 1_700_000_070)]
         [(['alice'], 3)]
         """
-        with self._exclusively.lock:
-            if self._run:
-                self._exclusively(self._end_run)
-            is_due = self._events.add(source, target, time, lifetime)
-            return self._exclusively(self._events.complete) if is_due else []
+        return self._held.add(source, target, time, lifetime)
 
     def advance(self, time: float | datetime | None = None) -> list[Answer]:
         """Move the clock with no event, and return the answers of the steps that this completes.
@@ -112,11 +102,7 @@ class Tracker:
         >>> [(answer.time, answer.spread) for answer in tracker.advance(30)]
         [(0, 2), (10, 2), (20, 0)]
         """
-        with self._exclusively.lock:
-            self._exclusively(self._end_run)
-            if time is None:
-                return self._exclusively(lambda: self._events.complete(is_last=True))
-            return self._exclusively(self._events.complete) if self._events.advance(time) else []
+        return self._held.advance(time)
 
     def update(self, edges: Iterable[Sequence[object]]) -> None:
         """Take one step's (source, target) or (source, target, lifetime) tuples.
@@ -137,7 +123,7 @@ class Tracker:
                 "update() takes an edge's third item for its lifetime, and this one looks like a "
                 "time. For events with times, use add()."
             )
-        self._exclusively(lambda: self._between_streams().take_step(rows))
+        self._held.update(rows)
 
     def run(
         self, interactions: Any, every: int | str | timedelta = 1, *, progress: bool = False
@@ -155,15 +141,15 @@ class Tracker:
         >>> [(answer.time, answer.spread) for answer in Tracker().run(rows, every=2)]
         [(20, 3), (30, 4)]
         """
-        reader = reader_for_tracker(interactions, self._stated_lifetime, self._events.queue.options)
-        reader.serve(self._session.settings)
-        return self._answers(reader, self._session.settings.steps_in(every), progress)
+        settings = self._held.session.settings
+        reader = reader_for_tracker(interactions, self._stated_lifetime, self._held.events.options)
+        return self._held.run(InputSource(reader, settings), settings.steps_in(every), progress)
 
     def top(self) -> Answer:
         """The answer at the current step."""
-        answer = self._ask(Session.answer).last
+        answer = self._held.ask(Session.answer).last
         if answer.live_nodes >= _NODES_BEFORE_A_CHECK or (answer.live_nodes and not answer.seeds):
-            self._session.listed_nodes.check_early()
+            self._held.session.listed_nodes.check_early()
         return answer
 
     def ranking(self) -> list[RankedSeed]:
@@ -174,7 +160,7 @@ class Tracker:
         >>> [(seed.label, seed.direct, seed.reach, seed.adds) for seed in tracker.ranking()]
         [('a', 2, 3, 3), ('b', 1, 2, 1)]
         """
-        return self._ask(queries.ranking)
+        return self._ask_with_seeds(LiveGraph.ranking)
 
     def reached(self, seeds: Iterable[Label]) -> set[Label]:
         """The live nodes that these reach, within any hop limit, themselves included if live.
@@ -184,7 +170,7 @@ class Tracker:
         >>> sorted(tracker.reached(["bob", "a stranger"])), tracker.spread(["bob"])
         (['bob', 'carol'], 2)
         """
-        return self._ask_about(seeds, queries.reached)
+        return self._ask_about(seeds, LiveGraph.reached)
 
     def spread(self, seeds: Iterable[Label]) -> int | float:
         """How many nodes are `reached` from these, or with `weights` their total weight.
@@ -194,7 +180,7 @@ class Tracker:
         >>> tracker.spread(["alice"])
         3.5
         """
-        return self._ask_about(seeds, queries.spread)
+        return self._ask_about(seeds, LiveGraph.spread)
 
     def explain(self, node: Label) -> Explanation:
         """A node's own figures, what it would add to the seeds, and how they reach it.
@@ -205,7 +191,10 @@ class Tracker:
         >>> why.direct, why.reach, why.adds, why.paths
         (1, 2, 0, {'alice': ['alice', 'bob', 'carol']})
         """
-        return self._ask_about([node], lambda session, labels: queries.explain(session, labels[0]))
+        label = as_label(node)
+        return self._ask_with_seeds(
+            lambda graph, seeds: self._with_spelling_noted(graph, [label]).explain(label, seeds)
+        )
 
     def to_networkx(self, *, seeds: bool = False) -> "networkx.DiGraph":
         """A copy of the live graph. An edge's `expiry` is its last live step, or inf.
@@ -220,7 +209,9 @@ class Tracker:
         >>> tracker.to_networkx(seeds=True).nodes["bob"]
         {'seed': False, 'reached_by': 'alice'}
         """
-        return self._ask(lambda session: queries.live_graph(session, seeds))
+        if seeds:
+            return self._ask_with_seeds(LiveGraph.to_networkx)
+        return self._held.ask(lambda session: session.graph().to_networkx())
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write a checkpoint, atomically. One that is there already is kept as `PATH.previous`.
@@ -233,27 +224,23 @@ class Tracker:
         ...     Tracker.load(f"{folder}/state.tdn").top().seeds
         ['alice']
         """
-        self._session.settings.check_small_state("save")
-        with self._exclusively.lock, (file := CheckpointFile(Path(path))).unless_in_use():
-            self._ask(lambda session: file.save(self._checkpoint(session)))
+        self._held.session.settings.check_small_state("save")
+        self._held.save(Path(path))
 
     @classmethod
     @with_keywords(Execution)
     def load(cls, path: str | os.PathLike[str], **options: Any) -> Self:
         """Carry on from a file that `save` wrote, or a `checkpoint` folder, on any engine."""
         tracker = cls.__new__(cls)
-        tracker._hold_saved(*load_session(Path(path), Execution(**options)))
+        tracker._hold_saved(HeldSession.load(Path(path), Execution(**options)))
         return tracker
 
     def close(self) -> None:
         """End its actors, and the Ray that was started for them. It then works in process."""
-        self._exclusively(self._session.close)
-        self._session.listed_nodes.check_matches()
+        self._held.close()
 
     def __repr__(self) -> str:
-        session = self._session
-        step = self._run.step if self._run else session.position.step
-        return f"<Tracker at step {step:,}: {session.settings.describe()}>"
+        return f"<Tracker at step {self._held.step:,}: {self._held.session.settings.describe()}>"
 
     def __enter__(self) -> Self:
         return self
@@ -263,84 +250,41 @@ class Tracker:
 
     def __getstate__(self) -> tuple[bytes, dict[str, Any]]:
         """The kernels' arrays point at each other, so a twin is rebuilt from a checkpoint."""
-        self._session.settings.check_small_state("pickle or copy")
-        others = {name: value for name, value in vars(self).items() if name not in _OWN_ATTRIBUTES}
-        return self._ask(lambda session: encode(self._checkpoint(session))), others
+        self._held.session.settings.check_small_state("pickle or copy")
+        others = {name: value for name, value in vars(self).items() if name != "_held"}
+        return encode(self._held.checkpoint()), others
 
     def __setstate__(self, state: tuple[bytes, dict[str, Any]]) -> None:
-        saved, _, events = decode(state[0], "The pickled tracker")
-        self._hold_saved(Session(saved.settings, Execution(), saved), events)
+        self._hold_saved(HeldSession.restored(decode(state[0], "The pickled tracker"), Execution()))
         vars(self).update(state[1])
 
-    def _hold(self, session: Session, events: EventFeed, stated_lifetime: str | None) -> None:
-        self._session, self._events, self._stated_lifetime = session, events, stated_lifetime
-        self._exclusively = ExclusiveCalls()
-        self._run: Lookahead | None = None
+    def _hold_saved(self, held: HeldSession) -> None:
+        settings = held.session.settings
+        is_default = settings.lifetime == Settings(algorithm=settings.algorithm).lifetime
+        self._held, self._stated_lifetime = held, None if is_default else settings.lifetime
 
-    def _hold_saved(self, session: Session, events: dict[str, Any] | None) -> None:
-        lifetime, algorithm = session.settings.lifetime, session.settings.algorithm
-        is_default = lifetime == Settings(algorithm=algorithm).lifetime
-        self._hold(session, EventFeed.restored(session, events), None if is_default else lifetime)
+    def _ask_with_seeds(self, question: Callable[[LiveGraph, list[Label]], Result]) -> Result:
+        def ask(session: Session) -> Result:
+            seeds = session.answer().last.seeds
+            return question(session.graph(), seeds)
 
-    def _checkpoint(self, session: Session) -> Checkpoint:
-        return Checkpoint(session.save(), events=self._events.stored())
-
-    def _ask(self, question: Callable[[Session], Result]) -> Result:
-        """Put a question to the session as it stands at the last step or answer."""
-
-        def ask() -> Result:
-            self._events.settle()
-            session = self._run.session_at_answer() if self._run else self._session
-            session.settle()
-            return question(session)
-
-        return self._exclusively(ask)
+        return self._held.ask(ask)
 
     def _ask_about(
-        self, nodes: Iterable[Label], question: Callable[[Session, list[Label]], Result]
+        self, nodes: Iterable[Label], question: Callable[[LiveGraph, list[Label]], Result]
     ) -> Result:
         if isinstance(nodes, str) or not isinstance(nodes, Iterable):
             raise InputError(f"Give the seeds as a list, such as [{nodes!r}].")
         labels = [as_label(node) for node in nodes]
+        return self._held.ask(
+            lambda session: question(self._with_spelling_noted(session.graph(), labels), labels)
+        )
 
-        def ask(session: Session) -> Result:
-            if not self._has_noted_spelling and (meant := queries.live_spellings(session, labels)):
-                self._has_noted_spelling, (given, live) = True, meant.popitem()
-                log.warning(
-                    f"{given!r} is not a live node, but {live!r} is. Text and integers are "
-                    "different labels: a text file gives text, and a frame may give integers."
-                )
-            return question(session, labels)
-
-        return self._ask(ask)
-
-    def _answers(self, reader: Reader, every: int, progress: bool) -> Iterator[Answer]:
-        rows = reader.expected_rows
-
-        def begin() -> Lookahead:
-            self._run = Lookahead(self._between_streams(), every, rows, self._exclusively)
-            return self._run
-
-        answers = self._exclusively(begin).answers(reader.batches())
-        first = self._session.position.interactions
-        if not progress:
-            yield from answers
-            return
-        with progress_bar(rows, "rows", anywhere=True) as show:
-            for answer in answers:
-                show(self._session.position.interactions - first)
-                yield answer
-            if rows:
-                show(rows)  # with its self-loops
-
-    def _end_run(self) -> None:
-        """Leave the session at the last answer of a run that was broken off."""
-        if self._run:
-            self._run.break_off()
-            self._run = None
-
-    def _between_streams(self) -> Session:
-        self._end_run()
-        self._events.close()
-        self._session.settle()
-        return self._session
+    def _with_spelling_noted(self, graph: LiveGraph, labels: list[Label]) -> LiveGraph:
+        if not self._has_noted_spelling and (meant := graph.live_spellings(labels)):
+            self._has_noted_spelling, (given, live) = True, meant.popitem()
+            log.warning(
+                f"{given!r} is not a live node, but {live!r} is. Text and integers are "
+                "different labels: a text file gives text, and a frame may give integers."
+            )
+        return graph

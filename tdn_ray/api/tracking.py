@@ -6,9 +6,9 @@ from tdn_ray.api.options import TrackOptions, takes_options
 from tdn_ray.api.reading import reader_for_run, settings_from
 from tdn_ray.engines.execution import Execution
 from tdn_ray.model.options import group_from
-from tdn_ray.runs.options import CheckpointOptions, HealthOptions, Limit
-from tdn_ray.runs.run import Run
-from tdn_ray.runs.summary import RunSummary
+from tdn_ray.run.options import CheckpointOptions, HealthOptions, Limit
+from tdn_ray.run.run import Run
+from tdn_ray.run.summary import RunSummary
 from tdn_ray.sinks.options import OutputOptions
 
 

@@ -24,7 +24,7 @@ class Command(TyperCommand):
         except EOFError as error:  # typer would take it for Ctrl-D, and end in silence
             raise RunError(f"A file ended too soon: {error}.") from error
         except BrokenPipeError:
-            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # Python flushes on exit
+            pass
 
     def format_options(self, ctx: Any, formatter: Any) -> None:
         """Give each group of options a section of the help."""

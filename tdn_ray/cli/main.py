@@ -3,9 +3,9 @@
 import gc
 import io
 import logging
+import os
 import signal
 import sys
-from contextlib import suppress
 from typing import Annotated, NoReturn
 
 import typer
@@ -14,6 +14,7 @@ from tdn_ray import __version__
 from tdn_ray.cli.command import Command
 from tdn_ray.cli.experiments import compare, reproduce, scale
 from tdn_ray.cli.tracking import demo, generate, inspect, report, track
+from tdn_ray.sinks.files import no_standard_output, tell
 from tdn_ray.sinks.text_safety import printable
 from tdn_ray.system.notices import RunError, TdnRayError, log
 from tdn_ray.system.signals import STOP_SIGNALS
@@ -46,12 +47,36 @@ class _Notices(logging.Handler):
     """Looks up standard error each time, since a progress bar stands in for it while it shows."""
 
     def emit(self, record: logging.LogRecord) -> None:
-        lines = "".join(f"{printable(line)}\n" for line in record.getMessage().split("\n"))
-        with suppress(OSError):  # the terminal may have gone, and the run must still be saved
-            sys.stderr.write(lines)
+        tell("".join(f"{printable(line)}\n" for line in record.getMessage().split("\n")))
+
+
+class _ClosedOutput(io.TextIOBase):
+    """Python has None for a closed standard output, and then `print` loses results in silence."""
+
+    closed = True
+
+    def write(self, text: str) -> int:
+        raise no_standard_output()
+
+    def flush(self) -> None:
+        pass
+
+    def isatty(self) -> bool:
+        return False
+
+
+def _stand_in_for_closed_streams() -> None:
+    """Or the first file that we open would take a closed one's number, and get what was its."""
+    for descriptor in range(3):
+        try:
+            os.fstat(descriptor)
+        except OSError:  # the wrong way round, so that using it still fails
+            os.open(os.devnull, os.O_WRONLY if descriptor == 0 else os.O_RDONLY)
+    sys.stdout = sys.stdout or _ClosedOutput()
 
 
 def main() -> NoReturn:
+    _stand_in_for_closed_streams()
     log.addHandler(_Notices())
     log.setLevel(logging.INFO)
     log.propagate = False
@@ -71,9 +96,19 @@ def main() -> NoReturn:
     except OSError as error:
         _fail(f"{error.strerror or error}{f': {error.filename}' * bool(error.filename)}.", 1)
     except MemoryError:
-        _fail("Out of memory. Shorter lifetimes or a larger epsilon need less.", 1)
+        _fail("Out of memory. Give less input, or shorter lifetimes.", 1)
     finally:
+        _drop_unwritten_output()
         gc.freeze()  # or leaving would first sweep all that numba has imported
+
+
+def _drop_unwritten_output() -> None:
+    """Python would try again as it exits, and then complain and change the exit status."""
+    for stream in filter(None, (sys.stdout, sys.stderr)):
+        try:
+            stream.flush()
+        except OSError:
+            os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
 
 
 def _usage_message(error: Exception) -> str:
@@ -86,5 +121,5 @@ def _usage_message(error: Exception) -> str:
 
 
 def _fail(message: str, status: int) -> NoReturn:
-    print(f"tdn-ray: {printable(message)}", file=sys.stderr)
+    tell(f"tdn-ray: {printable(message)}\n")
     sys.exit(status)

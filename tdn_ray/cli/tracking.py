@@ -13,10 +13,11 @@ from tdn_ray.api.options import InspectOptions, TrackOptions
 from tdn_ray.cli.options import Input, as_arguments, as_data, with_flags
 from tdn_ray.engines.execution import Execution
 from tdn_ray.model.options import group_from
-from tdn_ray.runs.options import Limit
+from tdn_ray.run.options import Limit
 from tdn_ray.sinks.options import OutputOptions
 from tdn_ray.sinks.text_safety import printable
 from tdn_ray.sources.options import ListOptions, ReadOptions
+from tdn_ray.system.files import check_not_in_use, writing_to
 from tdn_ray.system.notices import log
 
 _NODES, _TENURE = 5_000, 20_000
@@ -125,5 +126,7 @@ def generate(
     from tdn_ray.sinks.files import open_for_writing
     from tdn_ray.sources.synthetic import write_synthetic
 
-    with open_for_writing(output) as file:
+    if output:
+        check_not_in_use(output)
+    with writing_to(output or "the stream", reader_may_stop=True), open_for_writing(output) as file:
         write_synthetic(file, count, nodes, tenure, seed)

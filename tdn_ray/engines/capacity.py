@@ -11,7 +11,7 @@ from tdn_ray.system.machine import available_bytes
 from tdn_ray.system.notices import SettingsError
 
 ACTOR_BYTES = 200 << 20  # a Python process with Ray, numba and the kernels loaded
-_USUAL_VALUE = 100  # of hist's first instance, for an estimate of how many there will be
+_USUAL_VALUE = 100  # of hist's first instance
 
 
 def actors_at_start(settings: Settings, execution: Execution) -> int:
@@ -38,9 +38,13 @@ def actors_expected(settings: Settings, execution: Execution) -> int:
     actors = actors_at_start(settings, execution)
     if execution.placement != "dedicated" or settings.traits.instances is not Instances.HISTOGRAM:
         return actors
-    instances = math.ceil(math.log(_USUAL_VALUE) / -math.log1p(-settings.epsilon))
     longest = FOREVER if settings.rule_awaits_input else settings.lifetime_rule().limit
-    return actors * min(instances, longest)
+    return actors * min(usual_instances(settings.epsilon), longest)
+
+
+def usual_instances(epsilon: float) -> int:
+    """A low estimate of how many hist keeps."""
+    return math.ceil(math.log(_USUAL_VALUE) / -math.log1p(-epsilon))
 
 
 def actors_that_fit(memory: float | None = None) -> int:

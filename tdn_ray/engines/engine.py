@@ -1,4 +1,4 @@
-"""What a session needs from an engine."""
+"""What a session needs from an engine, and what all engines share."""
 
 from abc import ABC, abstractmethod
 from typing import NamedTuple
@@ -8,9 +8,12 @@ from tdn_ray.algorithms.settings import Settings
 from tdn_ray.algorithms.state import State
 from tdn_ray.kernels.graph.store import EMPTY_GRAPH, GraphSnapshot, GraphStore
 from tdn_ray.kernels.sieve.state import Scratch
+from tdn_ray.measures.measure import Measure
+from tdn_ray.measures.reach import Reach
+from tdn_ray.model.arrays import Array
 from tdn_ray.model.pieces import Outcome, Piece
 
-_FASTEST_GROWTH = 4
+_FASTEST_GROWTH = 4  # of a piece's size
 
 
 class Snapshot(NamedTuple):
@@ -23,92 +26,68 @@ class Snapshot(NamedTuple):
 BEGINNING = Snapshot(EMPTY_GRAPH, {})
 
 
-def store_for(settings: Settings, snapshot: GraphSnapshot) -> GraphStore:
-    return GraphStore(snapshot, class_of(settings).keeps_repeats, settings.hops or 0)
+class Demand(NamedTuple):
+    """The size of the piece that an engine wants next, in edges or in answers."""
+
+    most: int  # large enough to hide a piece's overhead, and small enough to feel responsive
+    least: int = 0  # fewer edges are worth holding back, while more are on their way
 
 
-def algorithm_at(settings: Settings, assignment: ShardAssignment, snapshot: Snapshot) -> Algorithm:
-    store = store_for(settings, snapshot.graph)
-    return class_of(settings)(settings, store, assignment, snapshot.state)
+class Outlook(NamedTuple):
+    """What is to come after a piece. Engines plan by it, and it changes no answer."""
+
+    edges_left: int | None = None  # if that is known
+    busy_since: float = 0.0  # when the input last had nothing to give, by `time.perf_counter`
 
 
 class Engine(ABC):
-    """Takes pieces in order and gives back their outcomes in the same order."""
+    """Takes pieces in order and gives back their outcomes in the same order.
 
-    @property
-    @abstractmethod
-    def has_room(self) -> bool:
-        """Whether it wants another piece before one is collected."""
+    All that it says of its graph is as of the last piece collected.
+    """
 
-    @property
-    @abstractmethod
-    def piece_size(self) -> int:
-        """Large enough to hide a piece's overhead, and small enough to feel responsive."""
-
-    @property
-    def least_piece(self) -> int:
-        """Fewer arrivals than this are worth holding back, while more are on their way."""
-        return 0
-
-    @property
-    def is_usable(self) -> bool:
-        """If not, it can only give its `snapshot`, and be closed."""
-        return True
-
-    @property
-    @abstractmethod
-    def store(self) -> GraphStore:
-        """The graph after the last piece collected."""
-
-    @property
-    def scratch(self) -> Scratch | None:
-        """Room for a search of that graph, if it has some to lend between pieces."""
-        return None
-
-    @property
-    def now(self) -> int:
-        """That graph's step."""
-        return self.store.now
-
-    @property
-    def is_oversized(self) -> bool:
-        """Whether restoring its snapshot would give back much memory."""
-        return self.store.is_oversized
-
-    @property
-    def recoveries(self) -> int:
-        """How often it has started afresh after losing an actor."""
-        return 0
-
-    def describe(self) -> str:
-        return "in this process"
-
-    def expect(self, arrivals: int | None) -> None:  # noqa: B027 (most engines do not plan ahead)
-        """A stream begins, with this many arrivals if that is known."""
-
-    def note_idle(self) -> None:  # noqa: B027
-        """The input has nothing more for now."""
+    recoveries = 0  # from lost actors
 
     @abstractmethod
-    def submit(self, piece: Piece) -> None: ...
+    def demand(self) -> Demand | None:
+        """None if a piece must be collected first."""
+
+    @abstractmethod
+    def submit(self, piece: Piece, outlook: Outlook) -> None: ...
 
     @abstractmethod
     def collect(self) -> Outcome:
         """If it raises `Stopped`, the piece is still in hand."""
 
     @abstractmethod
-    def snapshot(self) -> Snapshot:
-        """The graph and the algorithm's state after the last piece collected."""
+    def measure(self) -> Measure: ...
+
+    @abstractmethod
+    def edges_at(self, step: int) -> Array:
+        """The live edges at a step of the piece just collected, which asked for drawings."""
+
+    @abstractmethod
+    def is_oversized(self) -> bool:
+        """Whether restoring its snapshot would give back much memory."""
+
+    @abstractmethod
+    def snapshot(self) -> Snapshot: ...
 
     @abstractmethod
     def restore(self, snapshot: Snapshot) -> None:
-        """Start afresh from a snapshot. No piece may be in hand."""
+        """Start afresh. Any pieces in hand are dropped."""
+
+    def successor(self) -> "Engine":
+        """The engine to carry on with: itself, or one that has taken over its graph and pieces."""
+        return self
 
     def close(self) -> None:  # noqa: B027 (only Ray has anything to release)
         pass
 
 
 class PieceSizer:
+    """How large a piece to send, going by how long the last ones took."""
+
     def __init__(self, largest: int, seconds: float) -> None:
         self._seconds = seconds
         self.size, self._largest = 16, largest  # in arrivals or answers, whichever are more
@@ -118,3 +97,17 @@ class PieceSizer:
         if _FASTEST_GROWTH * size >= self.size or seconds > self._seconds:
             growth = min(_FASTEST_GROWTH, self._seconds / max(seconds, 1e-9))
             self.size = int(min(max(min(size, self.size) * growth, 4), self._largest))
+
+
+def store_for(settings: Settings, snapshot: GraphSnapshot) -> GraphStore:
+    return GraphStore(snapshot, class_of(settings).keeps_repeats, settings.hops or 0)
+
+
+def algorithm_at(settings: Settings, assignment: ShardAssignment, snapshot: Snapshot) -> Algorithm:
+    store = store_for(settings, snapshot.graph)
+    return class_of(settings)(settings, store, assignment, snapshot.state)
+
+
+def measure_on(store: GraphStore, scratch: Scratch | None = None) -> Measure:
+    """The one place where a measure is chosen."""
+    return Reach(store, scratch)

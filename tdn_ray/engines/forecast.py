@@ -7,6 +7,7 @@ from tdn_ray.algorithms.registry import Instances
 from tdn_ray.algorithms.settings import Settings
 from tdn_ray.engines.capacity import actors_that_fit, uses_cluster
 from tdn_ray.engines.costs import Costs
+from tdn_ray.engines.engine import Outlook
 from tdn_ray.engines.execution import Execution
 from tdn_ray.model.pieces import Piece
 from tdn_ray.system.machine import usable_cores
@@ -37,44 +38,36 @@ class Forecast:
         self._upkeep_share: float | None = None
         self._next_probe, self._probe_gap = 0.0, 2.0
         self.wants_probe = False
-        self.expect(0)
-
-    def expect(self, arrivals: int | None) -> None:
-        self._arrivals_left = arrivals
-        self.note_idle()
-
-    def note_idle(self) -> None:
-        self._behind_since = time.perf_counter()
-        self._start_window()
+        self._start_window(time.perf_counter())
 
     def note_probe(self, upkeep_seconds: float, seconds: float) -> None:
         """Give a piece's time with no answers, and with them."""
         self._upkeep_share, self.wants_probe = min(1, upkeep_seconds / seconds), False
         self._probe_gap *= 2
         self._next_probe = time.perf_counter() + self._probe_gap
-        self._start_window()
+        self._start_window(time.perf_counter())
 
-    def move_after(self, piece: Piece, seconds: float) -> Move | None:
-        if self._arrivals_left == 0 or not self._can_move:
+    def move_after(self, piece: Piece, seconds: float, outlook: Outlook) -> Move | None:
+        if outlook.edges_left == 0 or not self._can_move:
             return None
-        if self._arrivals_left is not None:
-            self._arrivals_left = max(0, self._arrivals_left - len(piece.arrivals))
+        if outlook.busy_since > self._window_start:  # waiting for input is no work
+            self._start_window(outlook.busy_since)
         self._arrivals += len(piece.arrivals)
         self._answers += len(piece.answer_steps)
         self._steps += piece.arrival_steps
         self._engine_seconds += seconds
         if (elapsed := time.perf_counter() - self._window_start) < _WINDOW_SECONDS:
             return None
-        move = self._move(elapsed)
-        self._start_window()
+        move = self._move(elapsed, outlook)
+        self._start_window(time.perf_counter())
         return move
 
-    def _move(self, elapsed: float) -> Move | None:
-        if self._arrivals_left is None:  # the longer it has lasted, the longer it is likely to
-            left = time.perf_counter() - self._behind_since
+    def _move(self, elapsed: float, outlook: Outlook) -> Move | None:
+        if outlook.edges_left is None:  # the longer it has lasted, the longer it is likely to
+            left = time.perf_counter() - outlook.busy_since
             reason = f"the input has been ahead of the answers for {left:,.0f} s"
         else:
-            left = self._arrivals_left * elapsed / max(1, self._arrivals)
+            left = outlook.edges_left * elapsed / max(1, self._arrivals)
             reason = f"about {left:,.0f} s of work is left"
         if left < _READY_SECONDS + _LEAST_SAVING_SECONDS or not (costs := self._costs()):
             return None
@@ -107,6 +100,6 @@ class Forecast:
         driver = elapsed - costs.total
         return _OVERHEAD * max(driver, actors, (driver + workers * actors) / self._cores)
 
-    def _start_window(self) -> None:
-        self._window_start, self._engine_seconds = time.perf_counter(), 0.0
+    def _start_window(self, moment: float) -> None:
+        self._window_start, self._engine_seconds = moment, 0.0
         self._arrivals = self._answers = self._steps = 0

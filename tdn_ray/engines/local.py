@@ -2,17 +2,27 @@
 
 import time
 from collections import deque
+from collections.abc import Callable
 from functools import cache
 
 import numpy as np
 
-from tdn_ray.algorithms.algorithm import ShardAssignment
+from tdn_ray.algorithms.algorithm import Algorithm, ShardAssignment
 from tdn_ray.algorithms.settings import Settings
-from tdn_ray.engines.engine import BEGINNING, Engine, PieceSizer, Snapshot, algorithm_at
+from tdn_ray.engines.engine import (
+    BEGINNING,
+    Demand,
+    Engine,
+    Outlook,
+    PieceSizer,
+    Snapshot,
+    algorithm_at,
+    measure_on,
+)
 from tdn_ray.engines.execution import Execution
 from tdn_ray.kernels.compiler.jit import compiling_for
-from tdn_ray.kernels.graph.store import GraphStore
-from tdn_ray.kernels.sieve.state import Scratch
+from tdn_ray.measures.measure import Measure
+from tdn_ray.model.arrays import Array
 from tdn_ray.model.constants import FOREVER
 from tdn_ray.model.pieces import ARRIVAL, Outcome, Piece
 
@@ -25,41 +35,47 @@ class LocalEngine(Engine):
 
     largest_piece = 1 << 14
 
+    _algorithm: Algorithm
+    _pieces: deque[Piece]
+    _earlier_edges: Callable[[int], Array]  # than the last piece that asked for drawings
+    _arrivals: Array  # of that piece
+
     def __init__(self, settings: Settings, execution: Execution, snapshot: Snapshot) -> None:
         self._settings, self._assignment = settings, all_shards(settings, execution)
-        self._pieces: deque[Piece] = deque()
         self._sizer = PieceSizer(self.largest_piece, _PIECE_SECONDS)
         self.restore(snapshot)
 
-    @property
-    def has_room(self) -> bool:
-        return not self._pieces
+    def demand(self) -> Demand | None:
+        return None if self._pieces else Demand(self._sizer.size)
 
-    @property
-    def piece_size(self) -> int:
-        return self._sizer.size
-
-    @property
-    def store(self) -> GraphStore:
-        return self._algorithm.store
-
-    @property
-    def scratch(self) -> Scratch:
-        return self._algorithm.workspace.scratch
-
-    def submit(self, piece: Piece) -> None:
+    def submit(self, piece: Piece, outlook: Outlook) -> None:
         self._pieces.append(piece)
 
     def collect(self) -> Outcome:
-        started, piece = time.perf_counter(), self._pieces.popleft()
+        started, piece, store = time.perf_counter(), self._pieces.popleft(), self._algorithm.store
+        if piece.figures.drawings and len(piece.answer_steps):
+            store.reserve(piece.arrivals, piece.attributes)  # now, since it may move the log
+            self._earlier_edges, self._arrivals = store.survivors(), piece.arrivals
         outcome = self._algorithm.process(piece)
         self._sizer.note(piece.size, time.perf_counter() - started)
         return outcome
 
+    def measure(self) -> Measure:
+        return measure_on(self._algorithm.store, self._algorithm.workspace.scratch)
+
+    def edges_at(self, step: int) -> Array:
+        is_live = (self._arrivals["born"] <= step) & (step <= self._arrivals["expiry"])
+        return np.concatenate((self._earlier_edges(step), self._arrivals[is_live]))
+
+    def is_oversized(self) -> bool:
+        return self._algorithm.store.is_oversized
+
     def snapshot(self) -> Snapshot:
-        return Snapshot(self.store.snapshot(), self._algorithm.export())
+        return Snapshot(self._algorithm.store.snapshot(), self._algorithm.export())
 
     def restore(self, snapshot: Snapshot) -> None:
+        self._pieces, self._arrivals = deque(), np.empty(0, ARRIVAL)
+        self._earlier_edges = lambda _: np.empty(0, ARRIVAL)  # so the old graph can be freed
         self._algorithm = algorithm_at(self._settings, self._assignment, snapshot)
 
 
@@ -73,6 +89,6 @@ def compile_kernels(algorithm: str) -> None:
     """Put an algorithm's kernels in the cache, or load them from it, by running it on one edge."""
     with compiling_for(algorithm):
         engine = LocalEngine(Settings(k=1, algorithm=algorithm), Execution(), BEGINNING)
-        engine.submit(ONE_EDGE)
+        engine.submit(ONE_EDGE, Outlook())
         engine.collect()
         engine.restore(engine.snapshot())

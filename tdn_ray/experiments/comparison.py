@@ -11,15 +11,15 @@ from tdn_ray.algorithms.settings import Settings
 from tdn_ray.engines.local import compile_kernels
 from tdn_ray.experiments.isolation import store_stream, trial_in_new_process
 from tdn_ray.experiments.options import YARDSTICK, ExperimentOptions
-from tdn_ray.experiments.results import results_in, write_json
 from tdn_ray.experiments.trials import Trial
 from tdn_ray.model.interactions import Interactions
 from tdn_ray.model.node_lists import NodeLists
 from tdn_ray.model.options import as_path, check_choice, group_from
-from tdn_ray.runs.advice import advise_on_settings
-from tdn_ray.runs.listed_nodes import with_lists_checked
-from tdn_ray.runs.row_filter import RowFilter
+from tdn_ray.session.listed_nodes import with_lists_checked
+from tdn_ray.sinks.advice import advise_on_settings
+from tdn_ray.sinks.files import results_in, write_json
 from tdn_ray.sources.reading.reader import Reader
+from tdn_ray.sources.source import RowSource
 from tdn_ray.system.folders import TemporaryFolder
 from tdn_ray.system.notices import InputError, counted, log
 
@@ -54,7 +54,7 @@ def run_comparison(
     folder, every = as_path(options.output), contenders[YARDSTICK].steps_in(options.every)
     lists = contenders[YARDSTICK].node_lists.summary()
     with results_in(folder):
-        trials, memory = _run_each(RowFilter(limit).kept(reader.batches()), contenders, every)
+        trials, memory = _run_each(RowSource(reader.batches(), limit), contenders, every)
         rows = [
             _row(name, trial, trials[YARDSTICK])
             | {"peak_megabytes": memory[name], "settings": contenders[name].as_options() | lists}

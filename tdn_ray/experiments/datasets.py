@@ -5,9 +5,9 @@ from pathlib import Path
 from typing import NamedTuple
 
 from tdn_ray.model.interactions import Interactions, concatenate
-from tdn_ray.runs.row_filter import RowFilter
 from tdn_ray.sources.options import ReadOptions
 from tdn_ray.sources.reading.reader import Reader
+from tdn_ray.sources.source import RowSource
 from tdn_ray.system.notices import log
 
 _SNAP = "https://snap.stanford.edu/data"
@@ -63,7 +63,7 @@ class Dataset(NamedTuple):
     def first(self, count: int) -> Interactions:
         # SNAP's check-ins have a few rows with no time.
         reader = Reader(self.path, ReadOptions(preset=self.preset, skip_bad_rows=True))
-        return concatenate(list(RowFilter(count).kept(reader.batches())))
+        return concatenate(RowSource(reader.batches(), count))
 
 
 def find_datasets(folder: Path) -> Iterator[Dataset]:

@@ -7,6 +7,7 @@ from typing import Any
 from matplotlib.figure import Figure
 
 from tdn_ray.model.arrays import Array
+from tdn_ray.sinks.files import writing_whole
 
 _CHARACTERS_AN_INCH = 10  # of a title
 
@@ -37,4 +38,5 @@ def save_figure(figure: Figure, path: Path) -> None:
     if entries:
         handles, labels = list(entries.values()), list(entries)
         figure.legend(handles, labels, loc="outside lower center", ncols=4, frameon=False)
-    figure.savefig(path, dpi=110)
+    with writing_whole(path) as file:
+        figure.savefig(file, format="png", dpi=110)

@@ -14,6 +14,7 @@ from tdn_ray.algorithms.settings import Settings
 from tdn_ray.experiments.datasets import Dataset
 from tdn_ray.experiments.trials import Trial, in_process, run_trial
 from tdn_ray.model.interactions import Interactions
+from tdn_ray.run.loop import take_step
 
 HIST, REFINED, ANCHORED = "HistApprox", "HistApprox refined", "anchored"
 _SERIES: dict[str, dict[str, Any]] = {
@@ -165,7 +166,7 @@ def _pruning(dataset: Dataset, size: Size) -> Iterator[Point]:
         reaching_target = {target} | nx.ancestors(graph, target)
         changed = new | (reaching_source - reaching_target)
         graph.add_edge(source, target)
-        session.take_step(rows[step - 1 : step])
+        take_step(rows[step - 1 : step], session)
         [instance] = session.engine.snapshot().state["instances"]
         as_printed += len(changed) * (1 + sum(len(seeds) < 10 for _, seeds in instance["sets"]))
         if step % 20 == 0:

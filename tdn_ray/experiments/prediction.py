@@ -10,14 +10,15 @@ from typing import Any
 import numpy as np
 
 from tdn_ray.algorithms.settings import Settings
-from tdn_ray.experiments.results import results_in, write_json
 from tdn_ray.experiments.trials import in_process
 from tdn_ray.model.interactions import Interactions, concatenate
 from tdn_ray.model.labels import Label
 from tdn_ray.model.node_lists import NodeLists, amount
-from tdn_ray.runs.listed_nodes import with_lists_checked
-from tdn_ray.runs.row_filter import RowFilter
+from tdn_ray.run.loop import take_step
+from tdn_ray.session.listed_nodes import with_lists_checked
+from tdn_ray.sinks.files import results_in, write_json
 from tdn_ray.sources.reading.reader import Reader
+from tdn_ray.sources.source import RowSource
 from tdn_ray.system.notices import InputError, counted, log
 
 MOMENTS = 10
@@ -27,7 +28,7 @@ def run_prediction(
     reader: Reader, settings: Settings, window: int, folder: Path | None, limit: int | None
 ) -> list[dict[str, Any]]:
     stream, lists = reader.repeatable(), settings.node_lists
-    total = sum(map(len, with_lists_checked(RowFilter(limit).kept(stream()), lists)))
+    total = sum(map(len, with_lists_checked(RowSource(stream(), limit), lists)))
     if total < (needed := window + window // 2):
         raise InputError(
             f"--predict {window} needs {needed:,} interactions, and there are {total:,}. Give less."
@@ -35,7 +36,7 @@ def run_prediction(
     starts = np.unique(np.linspace(0, total - needed, MOMENTS).round().astype(int)).tolist()
     scores: dict[str, list[float]] = {}
     with results_in(folder):
-        for rows in _row_ranges(RowFilter(limit).kept(stream()), starts, needed):
+        for rows in _row_ranges(RowSource(stream(), limit), starts, needed):
             later = _pairs(rows[window:])
             for name, seeds in _choices(rows[:window], settings).items():
                 influenced = {target for source, target in later if source in seeds}
@@ -74,7 +75,7 @@ def _choices(rows: Interactions, settings: Settings) -> dict[str, set[Label]]:
             settings.k, algorithm="greedy", lifetime="infinite", hops=hops, node_lists=lists
         )
         with closing(in_process(greedy)) as session:
-            session.take_step(replace(rows, lifetime=np.zeros(len(rows), np.int64)))
+            take_step(replace(rows, lifetime=np.zeros(len(rows), np.int64)), session)
             seeds = set(session.answer().last.seeds)
         choices[counted(hops, "hop") if hops else "unlimited reach"] = seeds
     audiences = Counter(source for source, _ in _pairs(rows))

@@ -1,5 +1,6 @@
 """Running the paper's experiments into a folder: a CSV file and a figure for each."""
 
+import codecs
 import csv
 import html
 import json
@@ -9,7 +10,7 @@ from pathlib import Path
 from tdn_ray.experiments.datasets import Dataset, find_datasets
 from tdn_ray.experiments.figures import new_figure, save_figure
 from tdn_ray.experiments.paper import EXPERIMENTS, FULL, LOGARITHMIC, QUICK, Point, Size
-from tdn_ray.experiments.results import results_in
+from tdn_ray.sinks.files import results_in, writing_whole
 from tdn_ray.sinks.progress import progress_bar
 from tdn_ray.system.notices import InputError, log
 from tdn_ray.system.version import VERSION
@@ -64,7 +65,8 @@ def write_index(size: Size, folder: Path) -> None:
         if not (folder / f"{name}.done").exists():
             content = "<p>This was skipped, for want of its datasets."
         sections.append(f"<h2>{title}</h2>\n{content}</p>\n")
-    (folder / "index.html").write_text(_INDEX_HEAD + "".join(sections), encoding="utf-8")
+    with writing_whole(folder / "index.html") as file:
+        file.write((_INDEX_HEAD + "".join(sections)).encode())
 
 
 def reproduce_part(name: str, datasets: list[Dataset], size: Size, folder: Path) -> None:
@@ -83,8 +85,8 @@ def reproduce_part(name: str, datasets: list[Dataset], size: Size, folder: Path)
         for dataset in datasets:
             log.info(f"{name}: {dataset.label}")
             results[dataset.label] = list(experiment.points(dataset, size))
-        with table.open("w", newline="", encoding="utf-8") as file:
-            writer = csv.writer(file, lineterminator="\n")
+        with writing_whole(table) as file:
+            writer = csv.writer(codecs.getwriter("utf-8")(file), lineterminator="\n")
             writer.writerow(["dataset", "measure", "series", experiment.x_name, "value"])
             writer.writerows(
                 (label, *point) for label, points in results.items() for point in points

@@ -12,7 +12,8 @@ from tdn_ray.engines.costs import Workload
 from tdn_ray.engines.execution import Execution
 from tdn_ray.engines.ray.engine import RayEngine
 from tdn_ray.model.interactions import Interactions
-from tdn_ray.runs.session import Session
+from tdn_ray.run.loop import answers_to
+from tdn_ray.session.session import Session
 from tdn_ray.sinks.records.answer_lines import jsonl_lines
 
 
@@ -69,8 +70,8 @@ def measure_run(
             return time.process_time() + (engine.gateway_cpu if engine else 0)
 
         started, cpu = time.perf_counter(), driver_cpu()
-        for block in filter(None, session.follow(stream(), every, limit)):
-            digest.update(jsonl_lines(block))
+        for answers in answers_to(stream(), session, every, limit):
+            digest.update(jsonl_lines(answers))
         seconds, cpu = time.perf_counter() - started, driver_cpu() - cpu
         shards, times = execution.shard_count(settings), (started - launched, seconds)
         timing = Timing(0, shards, "in process", *times, seconds, 0, 0, digest.hexdigest(), cpu)

@@ -9,9 +9,9 @@ from tdn_ray.engines.capacity import actors_at_start, check_machine
 from tdn_ray.engines.execution import Execution
 from tdn_ray.experiments.options import ExperimentOptions, Sweep
 from tdn_ray.experiments.projection import CHECK_WORKERS, MODEL_WORKERS, Projection, project
-from tdn_ray.experiments.results import results_in, write_json
 from tdn_ray.experiments.scaling import Measurement, measure_run
 from tdn_ray.model.options import as_path
+from tdn_ray.sinks.files import results_in, write_json
 from tdn_ray.sources.reading.reader import Reader
 from tdn_ray.system.machine import usable_cores
 from tdn_ray.system.notices import RunError, SettingsError, log

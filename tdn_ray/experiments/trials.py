@@ -11,7 +11,8 @@ from tdn_ray.engines.execution import Execution
 from tdn_ray.model.arrays import Array
 from tdn_ray.model.interactions import Interactions
 from tdn_ray.model.pieces import ANSWER
-from tdn_ray.runs.session import Session
+from tdn_ray.run.loop import answers_to
+from tdn_ray.session.session import Session
 
 
 class Trial(NamedTuple):
@@ -32,9 +33,9 @@ def run_trial(
     session: Session, batches: Iterable[Interactions], every: int | None, limit: int | None = None
 ) -> Trial:
     before, started = session.position.interactions, time.perf_counter()
-    blocks = [block.records for block in session.follow(batches, every, limit)]
+    parts = [answers.records for answers in answers_to(batches, session, every, limit)]
     seconds, position = time.perf_counter() - started, session.position
-    records = np.concatenate([np.empty(0, ANSWER), *blocks])
+    records = np.concatenate([np.empty(0, ANSWER), *parts])
     columns = (records[name].copy() for name in ("step", "spread", "oracle_calls"))
     steps, spreads, calls = columns
     if decimals := session.settings.node_lists.decimals:

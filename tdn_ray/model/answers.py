@@ -8,14 +8,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tdn_ray.model.arrays import Array, fields
+from tdn_ray.model.arrays import Array
 from tdn_ray.model.constants import FOREVER
 from tdn_ray.model.interactions import python_times
 from tdn_ray.model.labels import Label
 from tdn_ray.model.node_lists import amount
 
-# A seed in a ranking. `place` is its place in the answer's seeds.
-RANKED = fields(place=np.int64, direct=np.int64, reach=np.int64, adds=np.int64)
 _COUNTS = ("step", "spread", "upper_bound", "live_nodes", "live_edges", "oracle_calls")
 
 
@@ -88,6 +86,16 @@ class Explanation:
     paths: dict[Label, list[Label]] = field(default_factory=dict)
 
 
+class Drawing(NamedTuple):
+    """What the report draws of one answer. Seeds are named by their places in `seeds`."""
+
+    step: int
+    spread: int | float
+    seeds: list[RankedSeed]  # the highest in rank
+    audience: list[tuple[Label, list[int]]]  # some nodes one edge away, with the seeds that point
+    overlaps: list[tuple[int, int, int | float]]  # two seeds, and the spread that both reach
+
+
 @dataclass(frozen=True)
 class Answers:
     """Consecutive answers. Seeds change rarely, so each run of equal ones is stored once."""
@@ -102,6 +110,7 @@ class Answers:
     decimals: int = 0  # of the unit in which weights and spreads are counted
     tick: Fraction | None = None  # the seconds in a unit of `times`, where that is known
     ranked: Array | None = None  # if asked for: each row starts with a RANKED for each seed
+    drawings: tuple[Drawing, ...] = ()  # if asked for: of the best moments so far
 
     def __len__(self) -> int:
         return len(self.records)
@@ -161,13 +170,3 @@ def distinct_sets(seeds: Array, sizes: Array) -> tuple[Array, Array, Array]:
     changed[1:] = (sizes[1:] != sizes[:-1]) | (seeds[1:] != seeds[:-1]).any(axis=1)
     members = seeds[changed][np.arange(seeds.shape[1]) < sizes[changed, None]]
     return changed.cumsum() - 1, np.concatenate(([0], sizes[changed].cumsum())), members
-
-
-class Drawing(NamedTuple):
-    """Seeds are named by their places in `seeds`."""
-
-    step: int
-    spread: int | float
-    seeds: list[RankedSeed]  # the highest in rank
-    audience: list[tuple[Label, list[int]]]  # some nodes one edge away, with the seeds that point
-    overlaps: list[tuple[int, int, int | float]]  # two seeds, and the spread that both reach

@@ -25,7 +25,10 @@ def new_record(layout: np.dtype[Any]) -> Record:
 def zeros_on_own_pages(
     shape: tuple[int, ...], layout: np.dtype[Any], advice: str = "MADV_HUGEPAGE"
 ) -> Array:
-    pages = mmap.mmap(-1, math.prod(shape) * layout.itemsize, mmap.MAP_PRIVATE)
+    try:
+        pages = mmap.mmap(-1, math.prod(shape) * layout.itemsize, mmap.MAP_PRIVATE)
+    except OSError as error:
+        raise MemoryError from error  # as numpy would
     with suppress(AttributeError, OSError):  # the system has no huge pages
         pages.madvise(getattr(mmap, advice))
     return np.ndarray(shape, layout, pages)

@@ -1,7 +1,7 @@
 """Batches of interactions, as readers deliver them."""
 
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
 from datetime import UTC, datetime, timedelta
 from fractions import Fraction
 from typing import Any, NamedTuple
@@ -12,7 +12,7 @@ import pyarrow.compute as pc
 
 from tdn_ray.model.arrays import Array
 from tdn_ray.model.durations import Amount
-from tdn_ray.model.labels import LabelColumn
+from tdn_ray.model.labels import Label, LabelColumn
 from tdn_ray.system.notices import InputError
 
 EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
@@ -76,14 +76,28 @@ class Interactions:
         columns = (self.source[rows], self.target[rows], self.time[rows], self.lifetime[rows])
         return Interactions(*columns, self.scale, self.undirected, self.is_provisional)
 
+    @property
+    def edges_a_row(self) -> int:
+        return 2 if self.undirected else 1
+
     def without_self_loops(self) -> "Interactions":
         differs = self.source.differs_from(self.target)
         return self if differs.all() else self[differs]
 
 
-NO_INTERACTIONS = Interactions(
-    LabelColumn.of([]), LabelColumn.of([]), np.empty(0, np.int64), np.empty(0, np.int64)
-)
+def rows_of(
+    sources: Sequence[Label],
+    targets: Sequence[Label],
+    times: Sequence[float],
+    lifetimes: Sequence[int],
+    scale: TimeScale,
+) -> Interactions:
+    """From columns of Python's own values."""
+    numbers = np.array(times, None if times else np.int64), np.array(lifetimes, np.int64)
+    return Interactions(LabelColumn.of(sources), LabelColumn.of(targets), *numbers, scale)
+
+
+NO_INTERACTIONS = rows_of([], [], [], [], TimeScale())
 
 
 def concatenate(batches: Iterable[Interactions]) -> Interactions:
@@ -166,3 +180,26 @@ def bulk_of(rows: Interactions) -> int:
 def rows_within(bulk: int, rows: int, size: int) -> int:
     """How many rows make up this bulk, if so many take `size` bytes."""
     return max(1, min(bulk, bulk * _BYTES_A_ROW * rows // max(1, size)))
+
+
+def encode_rows(rows: Interactions) -> dict[str, Any]:
+    """As a checkpoint stores them."""
+    columns = {
+        name: getattr(rows, name).tolist() for name in ("source", "target", "time", "lifetime")
+    }
+    return columns | {"scale": encode_scale(rows.scale), "undirected": rows.undirected}
+
+
+def decode_rows(stored: dict[str, Any]) -> Interactions:
+    ends = stored["source"], stored["target"]
+    rows = rows_of(*ends, stored["time"], stored["lifetime"], decode_scale(stored["scale"]))
+    return replace(rows, undirected=stored["undirected"])
+
+
+def encode_scale(scale: TimeScale) -> list[Any]:
+    return [scale.is_date, scale.tick and str(scale.tick), scale.doubt]
+
+
+def decode_scale(stored: list[Any]) -> TimeScale:
+    is_date, tick, doubt = stored
+    return TimeScale(is_date, tick and Fraction(tick), doubt)

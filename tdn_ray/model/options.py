@@ -69,3 +69,9 @@ def check_whole(name: str, value: object, least: int, most: int = FOREVER) -> in
 def check_choice(name: str, value: object, choices: Collection[str]) -> None:
     if not isinstance(value, str) or value not in choices:
         raise SettingsError(f"Unknown {name} {value!r}. Choose from {', '.join(choices)}.")
+
+
+def changed_options(then: Mapping[str, Any], now: Mapping[str, Any]) -> list[str]:
+    """Each named as its flag is, with both its values as they were given."""
+    changed = (name for name in then if then[name] != now[name])
+    return [f"{name.replace('_', '-')} {then[name]} (now {now[name]})" for name in changed]

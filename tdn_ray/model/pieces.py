@@ -24,8 +24,18 @@ ANSWER = fields(
     oracle_calls=np.int64,  # since the start of the piece
     wanted=np.bool_,  # false where another actor gives this answer
 )
+# A seed in a ranking. `place` is its place in the answer's seeds.
+RANKED = fields(place=np.int64, direct=np.int64, reach=np.int64, adds=np.int64)
+
 _BLANK_ANSWER = np.zeros(1, ANSWER)
 _BLANK_ANSWER[["score", "threshold", "upper_bound", "wanted"]] = NONE, NONE, FOREVER, True
+
+
+class Figures(NamedTuple):
+    """What is asked for with the answers, because it needs the graph as it was at each."""
+
+    rankings: bool = False  # each seed's own figures, for every answer
+    drawings: bool = False  # of the best answers
 
 
 class Piece(NamedTuple):
@@ -34,6 +44,7 @@ class Piece(NamedTuple):
     arrivals: Array
     answer_steps: Array
     attributes: Array = NO_ATTRIBUTES  # of the edges' ends
+    figures: Figures = Figures()
 
     @property
     def size(self) -> int:
@@ -60,6 +71,7 @@ class Outcome(NamedTuple):
     seeds: Array
     oracle_calls: int
     traversals: int
+    ranked: Array | None = None  # if asked for: row `i` starts with a RANKED for each of those
 
 
 def id_count(edges: Array) -> int:
@@ -82,6 +94,8 @@ def merge(outcomes: Sequence[Outcome]) -> Outcome:
         return outcomes[0] if outcomes else NO_OUTCOME
     answers = outcomes[0].answers.copy()
     seeds = np.zeros((len(answers), max(each.seeds.shape[1] for each in outcomes)), np.int32)
+    is_ranked = any(each.ranked is not None for each in outcomes)
+    ranked = np.zeros(seeds.shape, RANKED) if is_ranked else None
     answers["score"], answers["oracle_calls"] = NONE, 0
     for outcome in outcomes:
         rival = outcome.answers
@@ -91,7 +105,9 @@ def merge(outcomes: Sequence[Outcome]) -> Outcome:
         for name in ("score", "threshold", "size", "spread"):
             np.copyto(answers[name], rival[name], where=wins)
         np.copyto(seeds[:, : outcome.seeds.shape[1]], outcome.seeds, where=wins[:, None])
+        if ranked is not None and outcome.ranked is not None:
+            ranked[wins, : outcome.seeds.shape[1]] = outcome.ranked[wins]
         answers["upper_bound"] = np.minimum(answers["upper_bound"], rival["upper_bound"])
         answers["oracle_calls"] += rival["oracle_calls"]
     calls = sum(outcome.oracle_calls for outcome in outcomes)
-    return Outcome(answers, seeds, calls, sum(outcome.traversals for outcome in outcomes))
+    return Outcome(answers, seeds, calls, sum(outcome.traversals for outcome in outcomes), ranked)

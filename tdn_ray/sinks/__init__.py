@@ -1,1 +1,1 @@
-"""Writing answers: records, tables and the report."""
+"""Where answers go: records, the report, a graph file, advice, progress and metrics."""

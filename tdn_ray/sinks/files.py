@@ -1,16 +1,17 @@
 """Checking and opening the files that a run writes."""
 
 import codecs
-import errno
 import io
+import json
 import os
 import sys
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any, BinaryIO, Literal
+from typing import Any, BinaryIO, Literal, TextIO
 
-from tdn_ray.system.notices import RunError, SettingsError
+from tdn_ray.system.files import check_not_in_use, replacing, writing_to
+from tdn_ray.system.notices import SettingsError
 
 
 def check_distinct(files: dict[str, Path | None], reads_standard_input: bool = False) -> None:
@@ -36,33 +37,29 @@ def check_writable(path: Path) -> None:
     if path.is_dir() or not os.access(path if path.exists() else path.parent, os.W_OK):
         cause = "it is a folder" if path.is_dir() else "it or its folder is missing or read-only"
         raise SettingsError(f"Cannot write {path}: {cause}. Choose another path.")
+    check_not_in_use(path)
 
 
-@contextmanager
-def writing_to(name: object, *, reader_may_stop: bool = False) -> Iterator[None]:
-    """Name the file if a write fails.
-
-    If the `reader_may_stop` early, as `head` does, a broken pipe is passed on and is no failure.
-    """
-    try:
-        yield
-    except OSError as error:
-        if reader_may_stop and isinstance(error, BrokenPipeError):
-            raise
-        raise RunError(f"Cannot write {name}: {error.strerror or error}.") from None
+def is_terminal(stream: TextIO | None) -> bool:
+    return stream is not None and not stream.closed and stream.isatty()
 
 
-def sync_folder(folder: Path) -> None:
-    """Make its names durable. Some network filesystems refuse, and need no such call."""
-    try:
-        descriptor = os.open(folder, os.O_RDONLY)
-        try:
-            os.fsync(descriptor)
-        finally:
-            os.close(descriptor)
-    except OSError as error:
-        if error.errno in (errno.EIO, errno.ENOSPC, errno.EDQUOT):
-            raise
+def standard_output() -> TextIO:
+    if sys.stdout is None or sys.stdout.closed:
+        raise no_standard_output()
+    return sys.stdout
+
+
+def no_standard_output() -> SettingsError:
+    return SettingsError("Standard output is closed. Open it, or send the results to a file.")
+
+
+def tell(text: str) -> None:
+    """Write to standard error, unless that is closed or has gone. A run does not depend on it."""
+    if sys.stderr is not None:
+        with suppress(OSError, ValueError):
+            sys.stderr.write(text)
+            sys.stderr.flush()
 
 
 class _ReplacedStandardOutput(io.RawIOBase):
@@ -83,7 +80,7 @@ class _ReplacedStandardOutput(io.RawIOBase):
 def open_for_writing(path: Path | None, mode: Literal["wb", "ab"] = "wb") -> BinaryIO:
     """A file, or for None standard output, which closing leaves open."""
     if path is None:
-        sys.stdout.flush()
+        standard_output().flush()
         is_replaced = sys.stdout is not sys.__stdout__
         if is_replaced:
             return io.BufferedWriter(_ReplacedStandardOutput())
@@ -94,3 +91,31 @@ def open_for_writing(path: Path | None, mode: Literal["wb", "ab"] = "wb") -> Bin
         raise SettingsError(
             f"Cannot write {path}: {error.strerror}. Choose another path."
         ) from None
+
+
+@contextmanager
+def writing_whole(path: Path) -> Iterator[BinaryIO]:
+    """A write that fails leaves any earlier file as it was, unless the folder is read-only."""
+    check_writable(path)
+    can_replace = is_regular(path) and os.access(path.resolve().parent, os.W_OK)
+    with writing_to(path), replacing(path) if can_replace else open_for_writing(path) as file:
+        yield file
+
+
+def write_json(path: Path, content: object) -> None:
+    with writing_whole(path) as file:
+        file.write(json.dumps(content, indent=2).encode() + b"\n")
+
+
+@contextmanager
+def results_in(folder: Path | None) -> Iterator[None]:
+    """Make an experiment's folder first, so that a bad path does not cost the work."""
+    if folder is None:
+        yield
+        return
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise SettingsError(f"Cannot make {folder}: {error.strerror}. Choose another.") from None
+    with writing_to(f"in {folder}", reader_may_stop=True):
+        yield

@@ -5,7 +5,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from tdn_ray.model.labels import Label
-from tdn_ray.sinks.files import open_for_writing, writing_to
+from tdn_ray.sinks.files import writing_whole
+from tdn_ray.sinks.sink import Ending, Sink
 from tdn_ray.system.notices import SettingsError
 
 if TYPE_CHECKING:
@@ -15,13 +16,20 @@ _EXTENSIONS = (".gexf", ".graphml")
 _NOT_IN_XML = re.compile("[\x00-\x1f\ud800-\udfff\ufffe\uffff]")
 
 
-def check_graph_format(path: Path) -> None:
-    if path.suffix.lower() not in _EXTENSIONS:
-        raise SettingsError(f"--graph writes {' or '.join(_EXTENSIONS)}. Give {path} one of those.")
+class GraphSink(Sink):
+    """The last step's graph. Its nodes have `seed` and `reached_by`, and its edges `expiry`."""
+
+    def __init__(self, path: Path) -> None:
+        if path.suffix.lower() not in _EXTENSIONS:
+            kinds = " or ".join(_EXTENSIONS)
+            raise SettingsError(f"--graph writes {kinds}. Give {path} one of those.")
+        self._path = path
+
+    def finish(self, ending: Ending) -> None:
+        _write(ending.graph.to_networkx(ending.seeds), self._path)
 
 
-def write_graph(graph: "networkx.DiGraph", path: Path) -> None:
-    """Its nodes have `seed` and `reached_by`, and its edges `expiry`."""
+def _write(graph: "networkx.DiGraph", path: Path) -> None:
     import networkx
 
     names, stored = _names(graph), networkx.DiGraph()
@@ -32,7 +40,7 @@ def write_graph(graph: "networkx.DiGraph", path: Path) -> None:
     for source, target, expiry in graph.edges(data="expiry"):
         stored.add_edge(names[source], names[target], expiry=float(expiry))
     is_gexf = path.suffix.lower() == ".gexf"
-    with writing_to(path), open_for_writing(path) as file:
+    with writing_whole(path) as file:
         (networkx.write_gexf if is_gexf else networkx.write_graphml_xml)(stored, file)
 
 

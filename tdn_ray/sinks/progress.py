@@ -3,21 +3,51 @@
 import sys
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
+from typing import Any, Self
+
+from tdn_ray.model.answers import Answers
+from tdn_ray.session.session import Session
+from tdn_ray.sinks.files import is_terminal, tell
+from tdn_ray.sinks.sink import Ending, Sink
 
 _SECONDS_A_LINE = 0.5
 
 
+class Progress(Sink):
+    """It must come before any sink that writes to the terminal at the end."""
+
+    def __init__(self, session: Session, total: int | None, anywhere: bool = False) -> None:
+        """Unless it is wanted `anywhere`, it shows only on a terminal."""
+        self._session, self._total, self._exits = session, total, ExitStack()
+        self._before = session.position.interactions if anywhere else 0
+        self._display = _line if anywhere and not is_terminal(sys.stderr) else progress_bar
+
+    def __enter__(self) -> Self:
+        self._show = self._exits.enter_context(self._display(self._total))
+        return self
+
+    def write(self, answers: Answers) -> None:
+        self._show(self._done)
+
+    def finish(self, ending: Ending) -> None:
+        self._exits.close()
+
+    def __exit__(self, *exception: Any) -> None:
+        with self._exits:
+            self._show(self._done)
+
+    @property
+    def _done(self) -> int:
+        if self._total and (left := self._session.rows_left) is not None:
+            return max(0, self._total - left)
+        return self._session.position.interactions - self._before
+
+
 @contextmanager
-def progress_bar(
-    total: int | None, unit: str, wanted: bool = True, anywhere: bool = False
-) -> Iterator[Callable[[int], None]]:
+def progress_bar(total: int | None, unit: str = "rows") -> Iterator[Callable[[int], None]]:
     """Yields a function to call with the amount done so far."""
-    if anywhere and not sys.stderr.isatty():
-        with _progress_line(total, unit) as show_line:
-            yield show_line
-        return
-    if not (wanted and sys.stderr.isatty()):
+    if not is_terminal(sys.stderr):
         yield lambda done: None
         return
     from rich import progress
@@ -44,13 +74,13 @@ def progress_bar(
 
 
 @contextmanager
-def _progress_line(total: int | None, unit: str) -> Iterator[Callable[[int], None]]:
+def _line(total: int | None) -> Iterator[Callable[[int], None]]:
     """A notebook is no terminal, but it does let a line be written over."""
     latest, next_line = 0, 0.0
 
     def write(end: str) -> None:
         of_all = f" of {total:,}" if total else ""
-        print(f"\r{latest:,}{of_all} {unit}", end=end, file=sys.stderr, flush=True)
+        tell(f"\r{latest:,}{of_all} rows{end}")
 
     def show(done: int) -> None:
         nonlocal latest, next_line

@@ -1,5 +1,5 @@
-"""From whatever users have to interactions in time order.
+"""Where interactions come from, and how far they have been read. `source.py` has the interface.
 
-`bytes` gives lines, `tables` splits them into cells, and `meaning` says what those are. `reader`
-puts the three together.
+A `Reader` in `reading` takes lines from `bytes`, cells from `tables`, and what those are from
+`meaning`.
 """

@@ -9,8 +9,15 @@ import numpy as np
 
 from tdn_ray.model.arrays import Array
 from tdn_ray.model.constants import FOREVER
-from tdn_ray.model.interactions import DATES, EPOCH, LEAST_EPOCH_SECONDS, Interactions, TimeScale
-from tdn_ray.model.labels import LabelColumn, as_label
+from tdn_ray.model.interactions import (
+    DATES,
+    EPOCH,
+    LEAST_EPOCH_SECONDS,
+    Interactions,
+    TimeScale,
+    rows_of,
+)
+from tdn_ray.model.labels import as_label
 from tdn_ray.model.lifetimes import as_lifetime
 from tdn_ray.sources.bad_rows import quoted
 from tdn_ray.sources.meaning.times import TimeFindings, TimeParser, epoch_tick
@@ -35,8 +42,7 @@ def one_step(edges: Iterable[Sequence[object]]) -> Interactions:
             sources.append(source)
             targets.append(target)
             lifetimes.append(lifetime)
-    times, given = np.zeros(len(sources), np.int64), np.array(lifetimes, np.int64)
-    return Interactions(LabelColumn.of(sources), LabelColumn.of(targets), times, given)
+    return rows_of(sources, targets, [0] * len(sources), lifetimes, TimeScale())
 
 
 def as_ticks(time: object) -> tuple[float, bool]:

@@ -2,7 +2,7 @@
 
 import os
 import zlib
-from typing import NamedTuple
+from typing import Any, NamedTuple, Self
 
 HEAD_BYTES = 1 << 14
 _PAGE_BYTES, _MOST_PAGES, _TAIL_BYTES = 4096, 256, 256
@@ -17,7 +17,11 @@ class Prefix(NamedTuple):
     stride: int = _PAGE_BYTES  # between the starts of the sampled pages
     checksums: tuple[int, ...] = ()  # of those pages. The last may be of a part of one.
 
-    def after(self, buffer: bytes) -> "Prefix":
+    @classmethod
+    def decoded(cls, stored: dict[str, Any]) -> Self:
+        return cls(**stored)._replace(checksums=tuple(stored["checksums"]))
+
+    def after(self, buffer: bytes | memoryview) -> "Prefix":
         """The result does not depend on how the bytes come in buffers."""
         length, stride, checksums = self.length + len(buffer), self.stride, list(self.checksums)
         while length > stride * _MOST_PAGES:

@@ -5,10 +5,10 @@ import signal
 import threading
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import partial
 from types import FrameType
-from typing import Self
+from typing import Any, Self, TypeVar
 
 from tdn_ray.system.notices import log
 
@@ -26,11 +26,15 @@ _DEFERRED = (
 _ECHO_SECONDS = 0.5  # a wrapper such as `timeout` passes on a signal that we have had already
 _LONGEST_WRITE_SECONDS = 5  # once a stop has been asked for
 
+Result = TypeVar("Result")
+
 
 class _StopRequest(threading.local):
     """Handlers run in the main thread, so a signal never asks work in other threads to stop."""
 
     is_made = False
+    is_interruptible = False  # whether a signal may raise `Stopped` at once
+    writing_since: float | None = None
 
     def maker(self) -> Callable[[], None]:
         """A function with which any thread can make this thread's request."""
@@ -46,6 +50,32 @@ class Stopped(BaseException):
 
 def is_main_thread() -> bool:
     return threading.current_thread() is threading.main_thread()
+
+
+def heed_stop() -> None:
+    if stop_request.is_made:
+        raise Stopped
+
+
+@contextmanager
+def interruptible() -> Iterator[None]:
+    """For a wait that may never end, such as that for input: a signal raises `Stopped`."""
+    before, stop_request.is_interruptible = stop_request.is_interruptible, True
+    try:
+        heed_stop()
+        yield
+    finally:
+        stop_request.is_interruptible = before
+
+
+@contextmanager
+def watched_write() -> Iterator[None]:
+    """A write that its reader holds up must not hold up a stop for ever."""
+    stop_request.writing_since = time.monotonic()
+    try:
+        yield
+    finally:
+        stop_request.writing_since = None
 
 
 @contextmanager
@@ -79,12 +109,11 @@ def signals_deferred() -> Iterator[None]:
 
 
 class StopSignals:
-    """Within its block, a signal sets `stop_request`."""
+    """Within its block, Ctrl-C, SIGTERM or SIGHUP makes the `stop_request`. A second insists."""
 
     def __init__(self) -> None:
         self.received: int | None = None
-        self._received_at, self._is_waiting = 0.0, False
-        self._writing_since: float | None = None
+        self._received_at = 0.0
         self._has_ended = threading.Event()
 
     def __enter__(self) -> Self:
@@ -107,26 +136,6 @@ class StopSignals:
         if self.received:
             signal.raise_signal(self.received)
 
-    @contextmanager
-    def waiting(self) -> Iterator[None]:
-        """For a wait that may never end, such as that for input: a signal raises `Stopped`."""
-        self._is_waiting = True
-        try:
-            if stop_request.is_made:
-                raise Stopped
-            yield
-        finally:
-            self._is_waiting = False
-
-    @contextmanager
-    def writing(self) -> Iterator[None]:
-        """A write that its reader holds up must not hold up a stop for ever."""
-        self._writing_since = time.monotonic()
-        try:
-            yield
-        finally:
-            self._writing_since = None
-
     def _receive(self, number: int, _frame: object) -> None:
         if self.received:
             if time.monotonic() < self._received_at + _ECHO_SECONDS:
@@ -134,14 +143,29 @@ class StopSignals:
             raise KeyboardInterrupt
         self.received, self._received_at = number, time.monotonic()
         stop_request.is_made = True
-        threading.Thread(target=self._watch_writes, args=(number,), daemon=True).start()
-        if self._is_waiting:
+        arguments = number, vars(stop_request)
+        threading.Thread(target=self._watch_writes, args=arguments, daemon=True).start()
+        if stop_request.is_interruptible:
             raise Stopped
 
-    def _watch_writes(self, number: int) -> None:
+    def _watch_writes(self, number: int, main_thread: dict[str, Any]) -> None:
         while not self._has_ended.wait(1):
-            since = self._writing_since
+            since = main_thread.get("writing_since")
             if since is not None and time.monotonic() > since + _LONGEST_WRITE_SECONDS:
                 log.warning("Nothing is taking the answers, so the run stops without saving again.")
                 signal.pthread_kill(threading.main_thread().ident or 0, number)
                 return
+
+
+class ExclusiveCalls:
+    """Calls take turns, and no signal handler runs in the middle of one."""
+
+    def __init__(self) -> None:
+        self.lock = threading.RLock()
+
+    def __call__(self, action: Callable[[], Result]) -> Result:
+        """A wait for Ray gives way to a handler. If that returns, `action` is called again."""
+        while True:
+            with self.lock, signals_deferred(), suppress(Stopped):
+                return action()
+            heed_stop()  # of a caller further out

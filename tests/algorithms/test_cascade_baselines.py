@@ -9,6 +9,7 @@ import networkx as nx
 import numpy as np
 import pytest
 from support import reference
+from support.inside import algorithm_of, session_of
 from support.streams import random_stream
 
 from tdn_ray import SettingsError, Tracker
@@ -53,15 +54,13 @@ def tracker_on(pairs, algorithm, **settings):
 
 
 def node_of(tracker, labels):
-    return tracker._session.engine.store.nodes_of(tracker._session.labels.find(list(labels)))
+    return algorithm_of(tracker).store.nodes_of(session_of(tracker).labels.find(list(labels)))
 
 
 def fresh_sample(tracker, sets):
     tracker.top()
-    sample = Sample(seed=1)
-    sample.start(
-        tracker._session.engine.store.updater.graph, node_of(tracker, tracker.to_networkx())
-    )
+    sample = Sample(random_seed=1)
+    sample.start(algorithm_of(tracker).store.updater.graph, node_of(tracker, tracker.to_networkx()))
     sample.grow_to(sets)
     return sample
 
@@ -101,7 +100,7 @@ def test_after_many_updates_dim_is_like_an_index_built_afresh(seed):
     for edges in stream:
         tracker.update([edge for edge in edges for _ in range(1 + edge[2] % 4)])
     graph, sample = tracker.to_networkx(), fresh_sample(tracker, 200_000)
-    sketches = list(sketch_members(tracker._session.engine._algorithm.index))
+    sketches = list(sketch_members(algorithm_of(tracker).index))
     label_of = dict(zip(node_of(tracker, graph).tolist(), graph, strict=True))
     weights = [sum(1 + graph.in_degree(label_of[node]) for node in each) for each in sketches]
     assert (
@@ -118,9 +117,9 @@ def test_after_many_updates_dim_is_like_an_index_built_afresh(seed):
 def test_an_update_touches_few_of_dims_sketches():
     tracker = Tracker(algorithm="dim", lifetime="infinite")
     tracker.update([(i, i + 1) for i in range(500)])
-    built = tracker._session.position.traversals
+    built = session_of(tracker).position.traversals
     tracker.update([(7, "new")])
-    assert 0 < tracker._session.position.traversals - built < built / 50
+    assert 0 < session_of(tracker).position.traversals - built < built / 50
 
 
 def test_dim_says_what_it_cannot_use(tmp_path):

@@ -2,6 +2,7 @@
 
 import pytest
 from support import shapes
+from support.inside import algorithm_of
 
 from tdn_ray import Tracker
 
@@ -9,7 +10,7 @@ from tdn_ray import Tracker
 def work_per_row(algorithm, shape, rows, window, every):
     with Tracker(algorithm=algorithm, lifetime=f"window:{window}") as tracker:
         assert list(tracker.run(shape(rows), every=every))
-        return tracker._session.engine.scratch.tally["work"] / rows
+        return algorithm_of(tracker).workspace.scratch.tally["work"] / rows
 
 
 @pytest.mark.parametrize("shape", [shapes.pairs, shapes.star, shapes.lists])
@@ -33,7 +34,7 @@ def test_candidates_of_one_step_do_not_each_walk_the_audience_that_they_share():
         rows = shapes.shared_audience(count)
         with Tracker(algorithm="hist", batch=len(rows), lifetime="window:5") as tracker:
             assert list(tracker.run(rows))
-            return tracker._session.engine.scratch.tally["work"] / count
+            return algorithm_of(tracker).workspace.scratch.tally["work"] / count
 
     assert work_per_writer(8000) < 1.5 * work_per_writer(1000)
 

@@ -44,7 +44,7 @@ def move_after(monkeypatch, *steps):
 
 
 def hand_over_after(monkeypatch, step):
-    def move_after(_forecast, piece, _seconds):
+    def move_after(_forecast, piece, _seconds, _outlook):
         return Move(2, "the test says so") if piece.last_step >= step else None
 
     monkeypatch.setattr(Forecast, "move_after", move_after)

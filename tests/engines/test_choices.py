@@ -10,6 +10,7 @@ from tdn_ray import SettingsError, Tracker
 from tdn_ray.algorithms.settings import Settings
 from tdn_ray.engines import forecast
 from tdn_ray.engines.costs import Costs, Workload
+from tdn_ray.engines.engine import Outlook
 from tdn_ray.engines.execution import Execution
 from tdn_ray.engines.ray.plans import placement
 from tdn_ray.engines.ray.plans.placement import PlacementChooser
@@ -72,15 +73,13 @@ def advice(monkeypatch):
         arrivals["born"] = np.arange(1000)
         piece = Piece(arrivals, np.arange(1000 * has_answers))
         ours = forecast.Forecast(Settings(algorithm=algorithm), Execution(workers="auto"))
-        ours.expect(rows)
-        for _ in range((rows or 400_000) // 1000):
+        for done in range(1000, rows or 400_000, 1000):
+            outlook = Outlook(rows and rows - done, busy_since=clock.now * is_idle)
             clock.now += 0.25
             if ours.wants_probe:
                 ours.note_probe(upkeep * 0.24, 0.24)
-            elif given := ours.move_after(piece, 0.24):
+            elif given := ours.move_after(piece, 0.24, outlook):
                 return given.workers, clock.now
-            if is_idle:
-                ours.note_idle()
         return None
 
     return play

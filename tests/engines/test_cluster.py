@@ -33,7 +33,7 @@ with Tracker(algorithm="anchored", workers=2) as tracker:
     for answer in tracker.run(sys.argv[2], every=100):
         print(json.dumps([answer.step, answer.seeds, answer.oracle_calls]))
         if answer.step == 100:
-            actors = tracker._session.engine.layout().actors
+            actors = tracker._held.session.engine.layout().actors
             assert len({node for node, _ in actors}) == 2
             raylet = psutil.Process(actors[0][1]).parent()
             assert raylet.name() == "raylet" and raylet.ppid() == psutil.Process().ppid()

@@ -6,6 +6,7 @@ import sys
 import pytest
 from support import shapes
 from support.actors import ask_workers
+from support.inside import engine_of
 from support.streams import in_one_run, random_stream, settings_for
 
 from tdn_ray import Tracker
@@ -38,7 +39,7 @@ def test_actors_get_only_live_edges_and_no_heavy_modules():
     rows = [(f"a{n % 50}", f"b{n}", n) for n in range(100_000)]
     with Tracker(algorithm="greedy", lifetime="window:100", workers=2) as tracker:
         [answer] = tracker.run(rows, every=len(rows))
-        engine = tracker._session.engine
+        engine = engine_of(tracker)
         heavy = {"pyarrow.compute", "pandas", "networkx", "matplotlib", "tdn_ray.sources"}
         assert not set.union(*ask_workers(engine, lambda _: set(sys.modules))) & heavy
         assert engine.workload.missing_edges <= answer.live_edges == 100
@@ -56,7 +57,7 @@ def test_dedicated_gives_each_shard_of_each_instance_a_process(algorithm):
             local.update(edges)
             dedicated.update(edges)
             assert dedicated.top() == local.top()
-            layout = dedicated._session.engine.layout().owners
+            layout = engine_of(dedicated).layout().owners
             expiries = {expiry for expiry, _ in layout}
             assert set(layout) == {(expiry, shard) for expiry in expiries for shard in (0, 1)}
             assert len(set(layout.values()) - {os.getpid()}) == len(layout)

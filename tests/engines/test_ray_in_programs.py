@@ -37,7 +37,7 @@ def test_a_tracker_whose_ray_has_gone_never_starts_another():
     from tdn_ray.engines.ray.runtime.start import start_alone
 
     with new_tracker() as tracker:
-        home = tracker._session.engine._supervisor.ray._process.args[-1]
+        home = tracker._held.session.engine._supervisor.ray._process.args[-1]
         print(oct(os.stat(home).st_mode & 0o777), os.path.exists(f"{home}/.ray/auth_token"))
     print(spread_after(tracker, "b", "c"), ray.is_initialized(), os.path.exists(home))
     with new_home() as home:
@@ -56,7 +56,7 @@ def test_ray_outlives_the_thread_that_started_it_and_a_fork():
     thread.start()
     thread.join()
     [tracker] = made
-    actors = tracker._session.engine.layout().actors
+    actors = tracker._held.session.engine.layout().actors
     print(spread_after(tracker, "b", "c"), flush=True)
     if not os.fork():
         with tracker:
@@ -69,7 +69,7 @@ def test_ray_outlives_the_thread_that_started_it_and_a_fork():
     if not os.fork():
         sys.exit(0)
     print(os.wait()[1], spread_after(tracker, "c", "d"))
-    print(tracker._session.engine.layout().actors == actors)
+    print(tracker._held.session.engine.layout().actors == actors)
     """
     assert output_of(body) == ["3", "4", "7", "0", "4", "True"]
 

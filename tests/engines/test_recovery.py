@@ -11,7 +11,15 @@ import numba
 import numpy as np
 import pytest
 from support.actors import ask_coordinator, ask_workers
-from support.streams import as_batches, as_input, in_one_run, random_stream, settings_for
+from support.inside import engine_of
+from support.streams import (
+    as_batches,
+    as_input,
+    from_batches,
+    in_one_run,
+    random_stream,
+    settings_for,
+)
 
 from tdn_ray import RunError, Tracker
 from tdn_ray.engines.ray.actors.balancer import Balancer
@@ -73,11 +81,11 @@ def test_answers_survive(algorithm, placement, disturb, caplog, monkeypatch):
     def batches():
         for number, rows in enumerate(as_batches(stream, size=60)):
             if number == 6:  # pieces are in flight, and more are to come
-                disturb(tracker._session.engine)
+                disturb(engine_of(tracker))
             yield rows
 
     with Tracker(k=3, **settings, workers=2, shards=2, placement=placement) as tracker:
-        answers = [answer for block in tracker._session.follow(batches(), 1) for answer in block]
+        answers = list(tracker.run(from_batches(batches)))
     assert caplog.text.count("Recovering") == 1
     assert answers == in_one_run(algorithm, STREAM, k=3)
 
@@ -100,7 +108,7 @@ def test_a_long_kernel_does_not_starve_the_heartbeat(monkeypatch, caplog):
 
     monkeypatch.setattr(waiting, "SILENT_SECONDS", 3)
     with Tracker(algorithm="greedy", workers=1) as tracker:
-        ask_workers(tracker._session.engine, slow_down)
+        ask_workers(engine_of(tracker), slow_down)
         assert list(tracker.run([("a", "b")]))[-1].seeds == ["a"]
     assert "Recovering" not in caplog.text
 
@@ -116,7 +124,7 @@ def test_time_spent_recovering_does_not_count_as_idle(monkeypatch):
     monkeypatch.setattr(RayEngine, "_new_plan", new_plan_after_a_minute)
     with Tracker(algorithm="greedy", workers=1) as tracker:
         tracker.update([("a", "b")])
-        kill_a_shard_actor(engine := tracker._session.engine)
+        kill_a_shard_actor(engine := engine_of(tracker))
         assert tracker.top().seeds == ["a"]
         assert (clock[0], engine.recoveries, engine._load_check._seconds) == (120, 1, 0)
 
@@ -130,7 +138,7 @@ def test_repeated_failure_ends_in_an_error(monkeypatch):
 
     with Tracker(algorithm="greedy", workers=1) as tracker:
         tracker.update([("a", "b")])
-        kill_a_shard_actor(tracker._session.engine)
+        kill_a_shard_actor(engine_of(tracker))
         with monkeypatch.context() as patch:
             patch.setattr(RayEngine, "_new_plan", lose_the_actor)
             with pytest.raises(RunError, match=f"{MOST_RESTARTS + 1} times in a row"):
@@ -198,7 +206,7 @@ def test_moves_change_no_answer():
 
     settings, stream = settings_for("hist", STREAM)
     with Tracker(k=3, **settings, workers=2, shards=2, placement="packed") as tracker:
-        engine = tracker._session.engine
+        engine = engine_of(tracker)
         ask_coordinator(engine, move_every_shard_at_every_step)
         assert list(tracker.run(as_input(stream))) == in_one_run("hist", STREAM, k=3)
         assert ask_coordinator(engine, lambda coordinator: coordinator.moves) > 100

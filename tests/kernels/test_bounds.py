@@ -6,6 +6,7 @@ import networkx as nx
 import numpy as np
 import pytest
 from support import shapes
+from support.inside import algorithm_of, session_of
 from support.streams import random_stream, without_lifetimes
 
 from tdn_ray import Tracker
@@ -13,7 +14,7 @@ from tdn_ray.kernels.sieve.state import HAS_CREDIT
 
 
 def check_invariant(tracker, k, epsilon):
-    graph, session = tracker.to_networkx(), tracker._session
+    graph, session = tracker.to_networkx(), session_of(tracker)
     reach = {node: nx.descendants(graph, node) | {node} for node in graph}
     delta = max(map(len, reach.values()))
     [instance] = session.engine.snapshot().state["instances"]
@@ -33,7 +34,7 @@ def test_the_sieves_invariant_on_larger_graphs(seed):
     with Tracker(k, epsilon, algorithm="sieve") as tracker:
         for edges in filter(None, stream):
             tracker.update(edges)
-            if not tracker._session.position.step % 4:
+            if not session_of(tracker).position.step % 4:
                 check_invariant(tracker, k, epsilon)
 
 
@@ -47,7 +48,7 @@ def test_a_hubs_credit_changes_no_answer(k, crossing):
             tracker.update(rows[first : first + 6])
         assert steady.top() == reloaded.top()
         reloaded = pickle.loads(pickle.dumps(reloaded))
-        heads = steady._session.engine._algorithm.workspace.pool.heads
+        heads = algorithm_of(steady).workspace.pool.heads
         had_credit |= bool(heads["used"][0] & HAS_CREDIT)
     assert had_credit
     check_invariant(steady, k, 0.1)

@@ -41,7 +41,7 @@ def test_tsv(folder):
         for name in ("out.tsv", "seeds.tsv")
     )
     assert [{key: json.loads(row[key]) for key in row} for row in answers] == json_records()
-    assert (seeds[-1]["seed"], seeds[-1]["direct"]) == ("'=a\\t\"b", "70")
+    assert (seeds[-1]["seed"], seeds[-1]["direct"]) == ("'=a\t\"b", "70")
 
 
 def test_a_resumed_parquet_file_has_the_same_bytes(folder, monkeypatch):

@@ -9,14 +9,22 @@ import tempfile
 import time
 from contextlib import contextmanager
 from pathlib import Path
+from unittest import mock
 
 COMMAND = [sys.executable, "-m", "tdn_ray"]
 TIMEOUT = 500
+_WITH_SUPPORT = os.pathsep.join([str(Path(__file__).parents[1]), *sys.path])
 
-# Imports are most of a small run's time, so plain `track` runs are forked from a process that has
-# made them. Those on Ray, or with an environment or streams of their own, start from nothing.
+# Imports and loading kernels are most of a small run's time, so runs are forked from a process that
+# has done both. Those with an environment or streams of their own start from nothing.
 FORKS = multiprocessing.get_context("forkserver")
-FORKS.set_forkserver_preload(["tdn_ray.cli.main", "tdn_ray.api.tracking"])
+FORKS.set_forkserver_preload(["support.warm"])
+
+
+def _fork(arguments, folder):
+    with mock.patch.dict(os.environ, PYTHONPATH=_WITH_SUPPORT):  # for the server, if this starts it
+        (process := FORKS.Process(target=_main_on_files, args=(arguments, folder))).start()
+    return process
 
 
 def _main_on_files(arguments, folder):
@@ -32,9 +40,7 @@ def _main_on_files(arguments, folder):
 @contextmanager
 def service(*arguments):
     """`track`, running until it is killed. What it says gathers in the file `2`."""
-    arguments = ["track", *map(str, arguments)]
-    process = FORKS.Process(target=_main_on_files, args=(arguments, Path.cwd()))
-    process.start()
+    process = _fork(["track", *map(str, arguments)], Path.cwd())
     try:
         yield process
     finally:
@@ -45,8 +51,7 @@ def service(*arguments):
 def _forked(arguments, input=""):
     with tempfile.TemporaryDirectory() as name:
         (folder := Path(name)).joinpath("0").write_text(input)
-        process = FORKS.Process(target=_main_on_files, args=(arguments, folder))
-        process.start()
+        process = _fork(arguments, folder)
         process.join(TIMEOUT)
         process.kill()
         texts = ((folder / descriptor).read_text() for descriptor in "12")
@@ -55,7 +60,7 @@ def _forked(arguments, input=""):
 
 def tdn_ray(*arguments, status=0, **options):
     arguments = list(map(str, arguments))
-    if arguments[0] == "track" and "--workers" not in arguments and options.keys() <= {"input"}:
+    if options.keys() <= {"input"}:
         done = _forked(arguments, **options)
     else:
         done = subprocess.run(

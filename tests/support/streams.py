@@ -74,9 +74,11 @@ def as_batches(stream, size=10**9):
 
 def as_input(stream, size=10**9):
     """The stream for `Tracker.run`, to be read `size` rows at a time."""
-    reader = SimpleNamespace(
-        batches=lambda: iter(as_batches(stream, size)), options=ReadOptions(), expected_rows=None
-    )
+    return from_batches(lambda: as_batches(stream, size))
+
+
+def from_batches(batches):
+    reader = SimpleNamespace(batches=batches, options=ReadOptions(), expected_rows=None)
     reader.with_lifetimes, reader.serve = lambda: reader, lambda settings: None
     return InteractionStream(reader)
 

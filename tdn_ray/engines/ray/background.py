@@ -5,7 +5,7 @@ from collections.abc import Callable
 from concurrent.futures import Future
 
 from tdn_ray.algorithms.settings import Settings
-from tdn_ray.engines.engine import BEGINNING, Engine, Snapshot
+from tdn_ray.engines.engine import BEGINNING, Snapshot
 from tdn_ray.engines.execution import Execution
 from tdn_ray.engines.local import compile_kernels
 from tdn_ray.engines.ray.engine import RayEngine
@@ -20,7 +20,7 @@ class BackgroundStart:
     def __init__(self, settings: Settings, execution: Execution, is_flexible: bool = False) -> None:
         """If it `is_flexible`, it takes fewer workers when a cluster has no more to give."""
         compile_kernels(settings.algorithm)  # here, where Ctrl-C can interrupt it
-        self._engine: Future[Engine] = Future()
+        self._engine: Future[RayEngine] = Future()
         self._is_taken = False
         self._cancel: Future[Callable[[], None]] = Future()
         arguments = (settings, execution, is_flexible)
@@ -31,7 +31,7 @@ class BackgroundStart:
     def is_done(self) -> bool:
         return self._engine.done()
 
-    def engine_at(self, snapshot: Snapshot) -> Engine:
+    def engine_at(self, snapshot: Snapshot) -> RayEngine:
         """Wait for the engine. It is then the caller's to close."""
         engine = self._engine.result()
         engine.restore(snapshot)
@@ -52,6 +52,6 @@ class BackgroundStart:
             self._engine.set_exception(error)
 
 
-def _close_if_started(engine: Future[Engine]) -> None:
+def _close_if_started(engine: Future[RayEngine]) -> None:
     if not engine.exception():
         engine.result().close()

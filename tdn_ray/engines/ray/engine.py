@@ -21,8 +21,18 @@ from tdn_ray.algorithms.settings import Settings
 from tdn_ray.algorithms.state import State
 from tdn_ray.engines.capacity import actors_at_start
 from tdn_ray.engines.costs import Workload
-from tdn_ray.engines.engine import BEGINNING, Engine, PieceSizer, Snapshot, store_for
+from tdn_ray.engines.engine import (
+    BEGINNING,
+    Demand,
+    Engine,
+    Outlook,
+    PieceSizer,
+    Snapshot,
+    measure_on,
+    store_for,
+)
 from tdn_ray.engines.execution import Execution
+from tdn_ray.engines.local import LocalEngine
 from tdn_ray.engines.ray.actors.protocol import ActorLayout
 from tdn_ray.engines.ray.actors.supervisor import Supervisor
 from tdn_ray.engines.ray.plans.coordinated import CoordinatedPlan
@@ -31,14 +41,16 @@ from tdn_ray.engines.ray.plans.placement import LoadCheck, PlacementChooser
 from tdn_ray.engines.ray.plans.plan import Flight, Plan
 from tdn_ray.engines.ray.runtime.connection import using_ray
 from tdn_ray.engines.ray.runtime.failures import LostError, RayFailedError
-from tdn_ray.engines.ray.runtime.waiting import heed_stop, results_of
+from tdn_ray.engines.ray.runtime.waiting import results_of
 from tdn_ray.kernels.graph.history_store import HistoryStore
 from tdn_ray.kernels.graph.store import GraphStore
+from tdn_ray.measures.measure import Measure
+from tdn_ray.model.arrays import Array
 from tdn_ray.model.constants import NONE
 from tdn_ray.model.node_lists import NO_LISTS
 from tdn_ray.model.pieces import Outcome, Piece
 from tdn_ray.system.notices import RunError, TdnRayError, log
-from tdn_ray.system.signals import Stopped, stop_request
+from tdn_ray.system.signals import Stopped, heed_stop, stop_request
 
 MOST_RESTARTS = 3  # in a row, with no piece collected in between
 _WARM_DEDICATED_ACTORS = 8
@@ -52,7 +64,8 @@ class RayEngine(Engine):
 
     _state: State  # after the last piece collected
     _planned: State  # after the last piece submitted, if the algorithm skips ahead
-    _store: GraphStore | None
+    _store: GraphStore | None  # it is kept only once someone has asked a question
+    _flights: deque[Flight]
     _plan: Plan | None
     _sent: int  # how many of the flights the plan has been sent
     _sizer: PieceSizer
@@ -68,9 +81,7 @@ class RayEngine(Engine):
         settings = replace(settings, node_lists=NO_LISTS)  # pieces bring what actors need of these
         self._settings, self._chooser = settings, PlacementChooser(settings, execution)
         self.workload, self._load_check = Workload(), LoadCheck(settings, execution, is_flexible)
-        self._flights: deque[Flight] = deque()
-        self._arrivals_left: int | None = None
-        self._recoveries, self._can_grow = 0, False
+        self._outlook, self._can_grow = Outlook(), False
         self._stand_at(snapshot)
         with ExitStack() as exits:
             cpus = actors_at_start(settings, execution)
@@ -84,59 +95,27 @@ class RayEngine(Engine):
             self._close = weakref.finalize(self, exits.pop_all().close)
 
     @property
-    def has_room(self) -> bool:
-        if not self._flights:
-            return True
-        plan, is_changing = self._plan, self._placement != self._chooser.placement
-        is_ending = is_changing or self._can_grow
-        return plan is not None and len(self._flights) < plan.depth and not is_ending
-
-    @property
-    def piece_size(self) -> int:
-        size = self._sizer.size
-        if self._arrivals_left is not None:  # smaller towards the end, so that all finish together
-            share = self._arrivals_left // (2 * self._supervisor.execution.worker_count)
-            size = min(size, max(share, size // _MOST_TAPERING))
-        return max(size, self._planner.least_piece, 1)
-
-    @property
-    def least_piece(self) -> int:
-        """A file's rows are never far off, so its pieces need not be cut short."""
-        return self._planner.least_piece if self._arrivals_left is None else 2 * self.piece_size
-
-    @property
-    def is_usable(self) -> bool:
-        return self._close.alive and self._connection.is_open
-
-    @property
-    def store(self) -> GraphStore:
-        """It is kept only once someone has asked, and brought up to date only when they do."""
-        since = self._store.now if self._store else NONE
-        self._store = self._store or store_for(self._settings, BEGINNING.graph)
-        self._store.apply(self._history.catch_up(since, self._history.earliest))
-        return self._store
-
-    @property
     def now(self) -> int:
         return self._history.earliest.step
-
-    @property
-    def is_oversized(self) -> bool:
-        return self._history.is_oversized
-
-    @property
-    def recoveries(self) -> int:
-        return self._recoveries
 
     def describe(self) -> str:
         return self._supervisor.execution.describe_place(self._settings)
 
-    def expect(self, arrivals: int | None) -> None:
-        self._arrivals_left = arrivals
+    def demand(self) -> Demand | None:
+        is_plan_ending = self._placement != self._chooser.placement or self._can_grow
+        depth = self._plan.depth if self._plan and not is_plan_ending else 1
+        if len(self._flights) >= depth:
+            return None
+        size, least, left = self._sizer.size, self._planner.least_piece, self._outlook.edges_left
+        if left is None:
+            return Demand(max(size, least), least)
+        # Pieces get smaller towards the end, so that all the actors finish together.
+        share = left // (2 * self._supervisor.execution.worker_count)
+        size = max(min(size, max(share, size // _MOST_TAPERING)), least, 1)
+        return Demand(size, 2 * size)  # a file's rows are never far off, so none need be cut short
 
-    def submit(self, piece: Piece) -> None:
-        if self._arrivals_left is not None:
-            self._arrivals_left = max(0, self._arrivals_left - len(piece.arrivals))
+    def submit(self, piece: Piece, outlook: Outlook) -> None:
+        self._outlook = outlook
         if not self._flights:
             self._load_check.resume()
         start, added, states = self._history.latest, self._history.add(piece), None
@@ -175,6 +154,18 @@ class RayEngine(Engine):
             self._drop_actors()
         return result.outcome
 
+    def measure(self) -> Measure:
+        since = self._store.now if self._store else NONE
+        self._store = self._store or store_for(self._settings, BEGINNING.graph)
+        self._store.apply(self._history.catch_up(since, self._history.earliest))
+        return measure_on(self._store)
+
+    def edges_at(self, step: int) -> Array:
+        return self._history.edges_at(step)
+
+    def is_oversized(self) -> bool:
+        return self._history.is_oversized
+
     def snapshot(self) -> Snapshot:
         return Snapshot(self._history.snapshot(), self._state)
 
@@ -182,6 +173,17 @@ class RayEngine(Engine):
         self._stand_at(snapshot)
         with suppress(Stopped, RayFailedError):  # the next call will do it
             self._with_retries(lambda _: None)  # now, so that idle actors give memory back
+
+    def successor(self) -> Engine:
+        """Once it is closed, or its Ray has gone, the work moves into this process."""
+        if self._is_usable:
+            return self
+        in_process = Execution(shards=self._supervisor.execution.shards)
+        engine = LocalEngine(self._settings, in_process, self.snapshot())
+        for flight in self._flights:
+            engine.submit(flight.piece, self._outlook)
+        self.close()
+        return engine
 
     def layout(self) -> ActorLayout:
         return self._with_retries(lambda plan: plan.layout(self.now))
@@ -196,9 +198,13 @@ class RayEngine(Engine):
         return self._connection.gateway_cpu
 
     def close(self) -> None:
-        if self.is_usable and not self._flights:
+        if self._is_usable and not self._flights:
             self._load_check.conclude()
         self._close()
+
+    @property
+    def _is_usable(self) -> bool:
+        return self._close.alive and self._connection.is_open
 
     @property
     def _needs_coordinator(self) -> bool:
@@ -215,7 +221,7 @@ class RayEngine(Engine):
         self._history = HistoryStore(snapshot.graph, algorithm.keeps_repeats)
         self._planner = algorithm.planner(snapshot.graph.arrivals, snapshot.state)
         self._state = self._planned = snapshot.state
-        self._store = None
+        self._store, self._flights = None, deque()
         self._drop_plan()
 
     def _drop_plan(self) -> None:
@@ -270,7 +276,7 @@ class RayEngine(Engine):
 
     def _note_loss(self, error: LostError) -> None:
         self._drop_actors()
-        self._recoveries += 1
+        self.recoveries += 1
         log.warning(f"Lost {error}. Recovering from step {self.now:,}.")
 
     def _drop_actors(self) -> None:

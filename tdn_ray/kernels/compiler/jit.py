@@ -62,7 +62,7 @@ _subject = ContextVar("subject", default="")
 # For kernels that are no algorithm's own, by how the name of their module begins.
 _PURPOSES = {
     "tdn_ray.kernels.label_index": "look up labels",
-    "tdn_ray.kernels.graph.ranking": "rank the seeds",
+    "tdn_ray.kernels.graph.surroundings": "draw the seeds",
     "tdn_ray.kernels.graph.search": "measure a node's reach",
     "tdn_ray.kernels.sieve.core": "find the live graph's core",
     "tdn_ray.kernels.record_text": "write records",

@@ -83,13 +83,18 @@ class HistoryStore:
         missing = missing[: copy_live(born, moment.step, missing)]
         return CatchUp(*moment, missing, self._attributes.of(missing["source"], missing["target"]))
 
+    def edges_at(self, step: int) -> Array:
+        """The step may be before `earliest`, if nothing has been added since that moved."""
+        born = self._born_by(step)
+        return _as_arrivals(born[born["expiry"] >= step])
+
     def snapshot(self) -> GraphSnapshot:
         """The live graph at `earliest`."""
         edges = self.catch_up(NONE, self.earliest).missing
         ranks = np.concatenate((edges["source_rank"], edges["target_rank"]))
         _, eldest_first = np.unique(ranks, return_index=True)
         label_ids = np.concatenate((edges["source"], edges["target"]))[eldest_first]
-        arrivals = edges[["born", "expiry", "source", "target"]].astype(ARRIVAL)
+        arrivals = _as_arrivals(edges)
         return GraphSnapshot(
             self.earliest.step, label_ids, arrivals, self._attributes.of(label_ids)
         )
@@ -113,3 +118,7 @@ class HistoryStore:
             history = history._replace(edges=edges, longest_edge=new_pair_table(len(edges)))
             index_pairs(history)
         self._history = history
+
+
+def _as_arrivals(edges: Array) -> Array:
+    return edges[["born", "expiry", "source", "target"]].astype(ARRIVAL)

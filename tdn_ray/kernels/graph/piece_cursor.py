@@ -7,11 +7,13 @@ import numpy as np
 from tdn_ray.kernels.compiler.by_reference import by_reference
 from tdn_ray.kernels.compiler.jit import entry, inline, macro
 from tdn_ray.kernels.graph.adjacency import GraphUpdater, add_edge, join, tick
+from tdn_ray.kernels.graph.search import Search, new_search, rank
 from tdn_ray.model.arrays import Array, Record, fields, new_record
 from tdn_ray.model.constants import FOREVER, NONE
-from tdn_ray.model.pieces import Piece, blank_answers
+from tdn_ray.model.pieces import RANKED, Piece, blank_answers
 
 UPCOMING = fields(arrival=np.int64, answer=np.int64, open=np.bool_)
+_NO_RANKINGS, _NO_SEARCH = np.empty((0, 0), RANKED), new_search(0)
 
 
 @by_reference
@@ -21,15 +23,20 @@ class PieceCursor(NamedTuple):
     arrivals: Array
     answers: Array
     seeds: Array
+    ranked: Array  # it has no rows unless rankings are asked for
+    search: Search  # for those
     upcoming: Record  # the first arrival and the first answer still to come
 
 
-def new_cursor(piece: Piece, most_seeds: int) -> PieceCursor:
+def new_cursor(piece: Piece, most_seeds: int, node_room: int = 0) -> PieceCursor:
     # Arrays from Ray's object store are read-only, which numba would compile for separately.
     arrivals = piece.arrivals if piece.arrivals.flags.carray else piece.arrivals.copy()
     answers = blank_answers(piece.answer_steps)
     seeds = np.zeros((len(answers), most_seeds), np.int32)
-    return PieceCursor(arrivals, answers, seeds, new_record(UPCOMING))
+    ranked, search = _NO_RANKINGS, _NO_SEARCH
+    if piece.figures.rankings:
+        ranked, search = np.zeros(seeds.shape, RANKED), new_search(node_room)
+    return PieceCursor(arrivals, answers, seeds, ranked, search, new_record(UPCOMING))
 
 
 @inline
@@ -81,7 +88,19 @@ def close_answer(updater: GraphUpdater, cursor: PieceCursor, oracle_calls: int) 
     answer, counts = cursor.answers[cursor.upcoming.answer], updater.graph.counts
     answer.live_nodes, answer.live_edges = counts.nodes, counts.pairs
     answer.oracle_calls = oracle_calls
+    if len(cursor.ranked):
+        rank_answer(updater, cursor)
     cursor.upcoming.answer += 1
+
+
+@entry
+def rank_answer(updater: GraphUpdater, cursor: PieceCursor) -> None:
+    """Work out each seed's own figures, while the graph still stands at the answer that is due."""
+    index = cursor.upcoming.answer
+    nodes = cursor.search.seeds[: cursor.answers[index].size]
+    for place in range(len(nodes)):
+        nodes[place] = updater.node_of_id[cursor.seeds[index, place]]
+    rank(updater.graph, cursor.search, nodes, cursor.ranked[index])
 
 
 @entry

@@ -23,14 +23,15 @@ class Search(NamedTuple):
     sightings: Array
     parents: Array  # by place in `found`: the place of the node before it on a shortest path
     found: Array  # by the last search, nearest first
-    ranking: Array  # a heap of seeds
+    seeds: Array  # the nodes that are being ranked
+    ranking: Array  # a heap of those
     stamps: Record
 
 
 def new_search(nodes: int) -> Search:
-    parents, found = np.empty((2, nodes), np.int32)
+    parents, found, seeds = np.empty((3, nodes), np.int32)
     ranking = np.empty(nodes, heap.ENTRY)
-    return Search(np.zeros(nodes, SIGHTING), parents, found, ranking, new_record(_STAMPS))
+    return Search(np.zeros(nodes, SIGHTING), parents, found, seeds, ranking, new_record(_STAMPS))
 
 
 @inline
@@ -72,3 +73,26 @@ def audience(graph: Graph, node: int) -> int:
         count += not is_outlived(graph.edges[index])
         index = graph.edges[index].next_out
     return count
+
+
+@entry
+def rank(graph: Graph, search: Search, seeds: Array, ranked: Array) -> None:
+    """Order these nodes by their own reach, with what each adds to those above it."""
+    ranking, size = search.ranking, len(seeds)
+    for place in range(size):
+        reach = 0
+        for node in search.found[: search_from(graph, search, seeds[place : place + 1], NONE)]:
+            reach += graph.nodes[node].weight
+        heap.put(ranking[place], -reach, place, place)
+    heap.heapify(ranking, size)
+    claim = new_stamp(search)
+    # Under a hop limit, a node that is claimed may still lead to some that are not.
+    barrier = NONE if graph.counts.hops else claim
+    for seed in ranked[: len(seeds)]:
+        place = ranking[0].item
+        seed.place, seed.reach, seed.adds = place, -ranking[0].key, 0
+        seed.direct = audience(graph, seeds[place])
+        size = heap.pop(ranking, size)
+        for node in search.found[: search_from(graph, search, seeds[place : place + 1], barrier)]:
+            seed.adds += graph.nodes[node].weight * (search.sightings[node].claim != claim)
+            search.sightings[node].claim = claim

@@ -1,5 +1,7 @@
 """The owner of the live graph's arrays: it sizes them, compacts them and takes snapshots."""
 
+from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -147,14 +149,16 @@ class GraphStore:
         self.reserve(missing, catch_up.attributes)
         jump(self.updater, catch_up.now, catch_up.joined, missing)
 
+    def survivors(self) -> Callable[[int], Array]:
+        """A function that lists those of the edges so far that live until a step from now on.
+
+        It is good until the next `reserve`, whatever is played meanwhile: an expired edge stays in
+        the log, and only the slots of its ends may pass to other nodes.
+        """
+        return partial(_living_until, self._log, self._nodes["label_id"].copy())
+
     def snapshot(self) -> GraphSnapshot:
-        edges = self.updater.graph.edges[: self._counts["logged"]]
-        kept = np.flatnonzero(edges["expiry"] >= self.now)
-        arrivals = np.empty(len(kept), ARRIVAL)
-        for name in ("born", "expiry"):
-            arrivals[name] = edges[name][kept]
-        for end in ("source", "target"):
-            arrivals[end] = self.ids_of(edges[end][kept])
+        arrivals = _living_until(self._log, self._nodes["label_id"], self.now)
         nodes = self._node_of_id[self._node_of_id != NONE]
         eldest_first = self.ids_of(nodes[np.argsort(self._nodes["rank"][nodes])])
         return GraphSnapshot(self.now, eldest_first, arrivals, self._attributes.of(eldest_first))
@@ -166,6 +170,10 @@ class GraphStore:
         """The node of each label id, or NONE."""
         known = label_ids < len(self._node_of_id)
         return np.where(known, self._node_of_id[label_ids * known], NONE)
+
+    @property
+    def _log(self) -> Array:
+        return self.updater.graph.edges[: self._counts["logged"]]
 
     def _compact(self, coming: int) -> None:
         """Live nodes keep their slots, to which trackers refer."""
@@ -188,6 +196,16 @@ class GraphStore:
     def _updater_for(self, graph: Graph, pair_table: Array) -> GraphUpdater:
         attributes = self._attributes.by_id
         return GraphUpdater(graph, self._node_of_id, attributes, self._free_nodes, pair_table)
+
+
+def _living_until(log: Array, ids: Array, step: int) -> Array:
+    kept = np.flatnonzero(log["expiry"] >= step)
+    arrivals = np.empty(len(kept), ARRIVAL)
+    for name in ("born", "expiry"):
+        arrivals[name] = log[name][kept]
+    for end in ("source", "target"):
+        arrivals[end] = ids[log[end][kept]]
+    return arrivals
 
 
 def _room_for(count: int) -> int:

@@ -2,14 +2,18 @@
 
 import shutil
 import sys
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
+from tdn_ray.model.answers import Answers
 from tdn_ray.model.options import check_choice
+from tdn_ray.sinks.files import is_terminal
 from tdn_ray.sinks.records import answer_lines, seed_lines, table
 from tdn_ray.sinks.records.arrow_tables import BY_ANSWER, BY_SEED
-from tdn_ray.sinks.records.output_file import Destination, Mark, TextFile, TextFormat
+from tdn_ray.sinks.records.output_file import Mark, RecordFile, TextFile, TextFormat
 from tdn_ray.sinks.records.parquet_file import ParquetFile
+from tdn_ray.sinks.text_safety import printable
 from tdn_ray.system.notices import log
 
 # For a record to an answer, and for a record to a seed.
@@ -57,11 +61,15 @@ def choose_format(name: str | None, path: Path | None) -> str:
     return _BY_EXTENSION.get(extension, "table")
 
 
-def open_answers(name: str, per_seed: bool, path: Path | None, mark: Mark | None) -> Destination:
+def open_answers(name: str, per_seed: bool, path: Path | None, mark: Mark | None) -> RecordFile:
     if name == "parquet":
         return ParquetFile(path, BY_SEED if per_seed else BY_ANSWER, mark)
     form = _TEXT_FORMATS[name][per_seed]
-    if form.encode is table.table_lines and path is None and sys.stdout.isatty():
-        width = shutil.get_terminal_size().columns
-        form = form._replace(encode=partial(table.table_lines, width=width))
+    if path is None and is_terminal(sys.stdout):
+        on_terminal: dict[object, Callable[[Answers], bytes | memoryview]] = {
+            table.table_lines: partial(table.table_lines, width=shutil.get_terminal_size().columns),
+            seed_lines.seed_csv_lines: partial(seed_lines.seed_csv_lines, shown=printable),
+            seed_lines.seed_tsv_lines: partial(seed_lines.seed_tsv_lines, shown=printable),
+        }
+        form = form._replace(encode=on_terminal.get(form.encode, form.encode))
     return TextFile(path, form, mark)

@@ -2,98 +2,41 @@
 
 import io
 import os
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any, NamedTuple, Protocol, cast
+from typing import Any, NamedTuple, TypeAlias, cast
 
 from tdn_ray.model.answers import Answers
-from tdn_ray.sinks.files import is_regular, open_for_writing, sync_folder, writing_to
-from tdn_ray.system.notices import SettingsError
+from tdn_ray.sinks.files import is_regular, open_for_writing
+from tdn_ray.system.files import is_at, lock, sync_folder, writing_to
+from tdn_ray.system.notices import RunError, SettingsError, log
+from tdn_ray.system.prefix import Prefix
+from tdn_ray.system.signals import watched_write
 
-_TAIL_BYTES = 256  # by which a resumed run knows its output
-
-
-Mark = dict[str, Any]  # where the output ended at a checkpoint
-
-
-class OutputFile:
-    """Writes through at once, so that a reader downstream never waits on a buffer."""
-
-    def __init__(self, path: Path | None, header: bytes, mark: dict[str, Any] | None) -> None:
-        """Given a `mark`, it carries on from there, and what was written after it is cut off."""
-        self._path, self.header, self._tail = path, header, b""
-        self._is_file = self._has_new_name = is_regular(path)
-        if mark and self._is_file != (mark["length"] is not None):
-            then = "a stream" if self._is_file else "an --output file"
-            raise SettingsError(f"The checkpoint's run wrote to {then}, and so must this one.")
-        # An earlier run's file is left alone until there is something to put in its place.
-        self._is_stale = self._is_file and not (mark and mark["length"])
-        if path and mark and mark["length"]:
-            self._cut_back(path, mark)
-        self._file = open_for_writing(path, "ab" if self._is_file else "wb")
-        self.is_terminal = self._file.isatty()
-
-    def write(self, data: bytes | memoryview) -> None:
-        if self.header:
-            data, self.header = self.header + data, b""
-        with self._writing():
-            self._file.write(data)
-            self._file.flush()
-        self._tail = (self._tail + data[-_TAIL_BYTES:])[-_TAIL_BYTES:]
-
-    def mark(self) -> dict[str, Any]:
-        """Make all that has been written durable, and say where it ends."""
-        if self._path and self._is_file:
-            with self._writing():
-                os.fsync(self._file.fileno())
-                if self._has_new_name:
-                    sync_folder(self._path.parent)
-                    self._has_new_name = False
-        return {"length": self._file.tell() if self._is_file else None, "tail": self._tail}
-
-    def close(self) -> None:
-        # Only a write that failed or was given up leaves anything in the buffer, so none is sent.
-        with suppress(OSError):
-            cast(io.BufferedWriter, self._file).raw.close()
-
-    def _cut_back(self, path: Path, mark: dict[str, Any]) -> None:
-        length, self._tail = mark["length"], mark["tail"]
-        with suppress(OSError), path.open("rb") as file:
-            file.seek(length - len(self._tail))
-            if file.read(len(self._tail)) == self._tail:
-                os.truncate(path, length)
-                self.header = b""
-                return
-        raise not_the_checkpoints(path)
-
-    @contextmanager
-    def _writing(self) -> Iterator[None]:
-        with writing_to(self._path or "the answers", reader_may_stop=True):
-            if self._is_stale:
-                self._file.seek(self._file.truncate(0))
-                self._is_stale = False
-            yield
+Mark: TypeAlias = dict[str, Any]  # where the output ended at a checkpoint
+_READ_BYTES = 1 << 20
 
 
-def not_the_checkpoints(path: Path) -> SettingsError:
-    return SettingsError(
-        f"{path} does not hold the answers that the checkpoint's run wrote. Give the same "
-        "--output, or start afresh with another --checkpoint folder."
-    )
+class RecordFile(ABC):
+    """Where records go: text, Parquet, or a file of either for each slice of time."""
 
+    @abstractmethod
+    def write(self, answers: Answers) -> None: ...
 
-class Destination(Protocol):
-    is_terminal: bool
-
-    def write(self, block: Answers) -> None: ...
-
+    @abstractmethod
     def finish(self, ending: bytes | None = None) -> None:
         """An `ending` is text for people, which needs no header above it."""
 
+    def sync(self) -> None:  # noqa: B027
+        """Make it durable, if closing would not."""
+
+    @abstractmethod
     def mark(self) -> Mark:
         """Make all that has been written durable, and say where it ends."""
 
+    @abstractmethod
     def close(self) -> None: ...
 
 
@@ -102,18 +45,21 @@ class TextFormat(NamedTuple):
     encode: Callable[[Answers], bytes | memoryview]
 
 
-class TextFile:
+class TextFile(RecordFile):
     def __init__(self, path: Path | None, form: TextFormat, mark: Mark | None) -> None:
-        self._file, self._encode = OutputFile(path, form.header, mark), form.encode
-        self.is_terminal = self._file.is_terminal
+        self._file, self._encode = OutputFile(path, mark), form.encode
+        self._header = b"" if mark and mark["length"] else form.header
 
-    def write(self, block: Answers) -> None:
-        self._file.write(self._encode(block))
+    def write(self, answers: Answers) -> None:
+        data = self._encode(answers)
+        self._file.write(self._header + data if self._header else data)
+        self._header = b""
 
     def finish(self, ending: bytes | None = None) -> None:
-        if ending is not None:
-            self._file.header = b""
-        self._file.write(ending or b"")
+        self._file.write(self._header if ending is None else ending)
+
+    def sync(self) -> None:
+        self._file.sync()
 
     def mark(self) -> Mark:
         return self._file.mark()
@@ -122,19 +68,103 @@ class TextFile:
         self._file.close()
 
 
-class AnswerWriter:
-    def __init__(self, destination: Destination, changes_only: bool, mark: Mark | None) -> None:
-        self._destination, self._changes_only = destination, changes_only
-        self._last_seeds = mark and mark["last_seeds"]
+class OutputFile:
+    """Writes through at once, so that a reader downstream never waits on a buffer.
 
-    def write(self, block: Answers) -> None:
-        if block and self._changes_only:
-            block = block.only_changes(
-                None if self._last_seeds is None else frozenset(self._last_seeds)
-            )
-            self._last_seeds = block.last.seeds if block else self._last_seeds
-        if block:
-            self._destination.write(block)
+    A file on disk is locked against other runs. Other programs ignore that, so it is watched too.
+    """
+
+    has_changed = False  # by another hand
+
+    def __init__(self, path: Path | None, mark: Mark | None) -> None:
+        """Given a `mark`, it carries on from there, and what was written after it is cut off."""
+        self._name = path or "the answers"
+        self._path = path if is_regular(path) else None
+        if mark and (self._path is None) != (mark["length"] is None):
+            then = "a stream" if self._path else "an --output file"
+            raise SettingsError(f"The checkpoint's run wrote to {then}, and so must this one.")
+        self._written = _written_by(self._path, mark) if self._path and mark else Prefix()
+        self._file = open_for_writing(path, "ab" if self._path else "wb")
+        self._is_cut, self._has_new_name = self._path is None, True
+        try:
+            if self._path:
+                lock(self._file, path)
+            if self._written.length:  # else an earlier run's file stays until it can be replaced
+                self.sync()
+        except BaseException:
+            self.close()
+            raise
+
+    def write(self, data: bytes | memoryview) -> None:
+        with self._writing(), watched_write():
+            self._file.write(data)
+            self._file.flush()
+        if self._path:
+            self._written = self._written.after(data)
+
+    def sync(self) -> None:
+        if self._path:
+            with self._writing():
+                os.fsync(self._file.fileno())
+                if self._has_new_name:
+                    sync_folder(self._path.parent)
+                    self._has_new_name = False
 
     def mark(self) -> Mark:
-        return self._destination.mark() | {"last_seeds": self._last_seeds}
+        """No checkpoint may vouch for a file that has changed."""
+        self.sync()
+        if self.has_changed:
+            raise RunError(
+                f"{self._name} has been changed by another program, so the run cannot go on. Put "
+                "it back as it was, or start afresh with another --checkpoint folder."
+            )
+        return self._written._asdict() if self._path else {"length": None}
+
+    def close(self) -> None:
+        # Only a write that failed or was given up leaves anything in the buffer, so none is sent.
+        with suppress(OSError):
+            cast(io.BufferedWriter, self._file).raw.close()
+
+    @contextmanager
+    def _writing(self) -> Iterator[None]:
+        with writing_to(self._name, reader_may_stop=True):
+            if not self._is_cut:
+                self._file.truncate(self._written.length)
+                self._is_cut = True
+            if self._path and not self.has_changed:
+                self._look_for_changes(self._path)
+            yield
+
+    def _look_for_changes(self, path: Path) -> None:
+        is_as_written = os.fstat(self._file.fileno()).st_size == self._written.length
+        if not (is_as_written and is_at(self._file, path)):
+            self.has_changed = True
+            log.warning(
+                f"Another program has changed, moved or removed {path}, so it no longer holds just "
+                "this run's answers. To rotate an output, use --split-output."
+            )
+
+
+def _written_by(path: Path, mark: Mark) -> Prefix:
+    """Raises unless the file begins with what the checkpoint's run wrote."""
+    if not mark["length"]:
+        return Prefix()
+    with suppress(OSError), path.open("rb") as file:
+        if "checksums" in mark:
+            written = Prefix.decoded({name: mark[name] for name in Prefix._fields})
+            if written.begins(file.fileno()):
+                return written
+        else:  # checkpoints before version 3 know a file by its end alone
+            written = Prefix()
+            while data := file.read(min(_READ_BYTES, mark["length"] - written.length)):
+                written = written.after(data)
+            if written.length == mark["length"] and written.tail.endswith(mark["tail"]):
+                return written
+    raise not_the_checkpoints(path)
+
+
+def not_the_checkpoints(path: Path) -> SettingsError:
+    return SettingsError(
+        f"{path} does not hold the answers that the checkpoint's run wrote. Give the same "
+        "--output, or start afresh with another --checkpoint folder."
+    )

@@ -5,101 +5,108 @@ resumed run fills a new spool from the old one if a crash left that, and otherwi
 """
 
 import json
-import os
-import shutil
 import sys
 from collections.abc import Generator
-from contextlib import closing, suppress
+from contextlib import ExitStack, closing
 from pathlib import Path
 from typing import BinaryIO
 
 import pyarrow as pa
 
 from tdn_ray.model.answers import Answers
-from tdn_ray.sinks.files import is_regular, open_for_writing, sync_folder, writing_to
+from tdn_ray.sinks.files import is_regular, is_terminal, open_for_writing
 from tdn_ray.sinks.records.arrow_tables import ArrowFormat
-from tdn_ray.sinks.records.output_file import Mark, OutputFile, not_the_checkpoints
+from tdn_ray.sinks.records.output_file import Mark, OutputFile, RecordFile, not_the_checkpoints
+from tdn_ray.system.files import replacing, reserved, writing_to
 from tdn_ray.system.folders import TemporaryFolder
-from tdn_ray.system.notices import SettingsError
+from tdn_ray.system.notices import RunError, SettingsError
+from tdn_ray.system.prefix import Prefix
 
+SPOOL_SUFFIX = ".part"
 _ROWS_A_GROUP = 1 << 17
 
 
-class ParquetFile:
-    is_terminal = _is_closed = False
-
+class ParquetFile(RecordFile):
     def __init__(self, path: Path | None, form: ArrowFormat, mark: Mark | None) -> None:
-        self._path, self._form = path, form
-        self._folder = None if is_regular(path) else TemporaryFolder("tdn-ray-")
-        beside = self._folder.path / "answers" if self._folder else Path(str(path)).resolve()
-        self._spool_path = beside.with_name(f"{beside.name}.part")
-        self._rows, self._tail, self._is_wanted = 0, "", False
+        self._path, self._form, self._is_on_disk = path, form, is_regular(path)
+        self._rows, self._tail = 0, ""
         self._schema: pa.Schema | None = None
-        if mark and mark["length"]:
-            self._resume(beside, mark)
-        else:
-            self._spool = OutputFile(self._spool_path, b"", None)
+        self._is_wanted = False  # a run that fails before its first answer leaves an earlier file
+        self._is_marked = mark is not None  # a checkpoint counts on the spool
+        with ExitStack() as exits, writing_to(path):
+            if path and self._is_on_disk:
+                exits.enter_context(reserved(path))
+                self._spool_path = spool_for(path)
+            else:
+                folder = exits.enter_context(closing(TemporaryFolder("tdn-ray-")))
+                self._spool_path = folder.path / "answers"
+            spooled = self._resume(path, mark) if path and mark and mark["length"] else None
+            self._spool = OutputFile(self._spool_path, spooled)
+            self._exits = exits.pop_all()
 
     def write(self, answers: Answers) -> None:
-        self._add(self._form.as_table(answers))
+        self._is_wanted = False  # a write that fails leaves part of a table in the spool
+        self._spool.write(self._spooled_form(self._form.as_table(answers)))
+        self._is_wanted = True
 
     def finish(self, ending: bytes | None = None) -> None:
         self._is_wanted = True
 
     def mark(self) -> Mark:
         self._spool.mark()
+        self._is_marked = True
         return {"length": self._rows, "tail": self._tail}
 
     def close(self) -> None:
-        """A run that failed before its first answer leaves an earlier file alone."""
-        if self._is_closed:
-            return
-        self._is_closed = True
-        self._spool.close()
-        if self._is_wanted:
-            with writing_to(self._path or "the answers", reader_may_stop=True):
-                self._write_whole()
-        self._spool_path.unlink(missing_ok=True)
+        """The spool stays only if a checkpoint counts on it, and the file could not be written."""
+        is_needed = self._is_marked and self._rows
+        with self._exits, closing(self._spool):
+            try:
+                if self._is_wanted:
+                    self._write_whole()
+                    is_needed = False
+            finally:
+                if not is_needed:
+                    self._spool_path.unlink(missing_ok=True)
 
-    def _add(self, table: pa.Table) -> None:
+    def _spooled_form(self, table: pa.Table) -> memoryview:
         """Each table is an Arrow stream of its own, since whole times may give way to fractions."""
         with pa.ipc.new_stream(sink := pa.BufferOutputStream(), table.schema) as stream:
             stream.write_table(table)
-        self._spool.write(memoryview(sink.getvalue()).cast("B"))
         schemas = [self._schema or table.schema, table.schema]
         self._schema = pa.unify_schemas(schemas, promote_options="permissive")
-        self._is_wanted = True
         self._rows += len(table)
         if len(table):  # by which a resumed run knows its output
             self._tail = json.dumps(table[-1:].drop_columns("time").to_pylist(), default=str)
+        return memoryview(sink.getvalue()).cast("B")
 
-    def _resume(self, path: Path, mark: Mark) -> None:
-        has_spool = self._spool_path.exists()
-        tables = _spooled(self._spool_path) if has_spool else _stored(path)
-        self._spool = OutputFile(fresh := path.with_name(f"{path.name}.new"), b"", None)
-        with suppress(pa.ArrowInvalid, OSError, KeyError), closing(tables):
-            while self._rows < mark["length"] and (table := next(tables, None)) is not None:
-                self._add(table[: mark["length"] - self._rows])
-        if self.mark() != {name: mark.get(name) for name in ("length", "tail")}:
-            self._spool.close()
-            fresh.unlink()
-            raise not_the_checkpoints(path)
-        fresh.replace(self._spool_path)
-        sync_folder(path.parent)
+    def _resume(self, path: Path, mark: Mark) -> Mark:
+        """Returns the mark of the new spool."""
+        tables = _spooled(self._spool_path) if self._spool_path.exists() else _stored(path)
+        written = Prefix()
+        with replacing(self._spool_path) as spool, closing(tables):
+            while self._rows < mark["length"]:
+                try:
+                    data = self._spooled_form(next(tables)[: mark["length"] - self._rows])
+                except (StopIteration, pa.ArrowInvalid, OSError, KeyError):
+                    raise not_the_checkpoints(path) from None
+                spool.write(data)
+                written = written.after(data)
+            if self._tail != mark["tail"]:
+                raise not_the_checkpoints(path)
+        self._is_wanted = True
+        return written._asdict()
 
     def _write_whole(self) -> None:
-        if self._folder:
-            with open_for_writing(self._path) as file:
-                self._write_groups(file)
-            return
-        with (fresh := self._spool_path.with_suffix(".new")).open("wb") as file:
+        self._spool.sync()  # which looks for changes
+        if self._spool.has_changed:
+            raise RunError(f"Cannot write {self._path} without {self._spool_path}. Run again.")
+        path = self._path if self._is_on_disk else None
+        with (
+            writing_to(self._path or "the answers", reader_may_stop=True),
+            replacing(path) if path else open_for_writing(self._path) as file,
+        ):
             self._write_groups(file)
-            file.flush()
-            os.fsync(file.fileno())
-        with suppress(FileNotFoundError):
-            shutil.copymode(self._spool_path.with_suffix(""), fresh)
-        fresh.replace(self._spool_path.with_suffix(""))
-        sync_folder(fresh.parent)
 
     def _write_groups(self, file: BinaryIO) -> None:
         """Groups have a fixed size, so that the bytes do not depend on how the answers came."""
@@ -118,8 +125,13 @@ class ParquetFile:
                 writer.write_table(pa.concat_tables(waiting).combine_chunks())
 
 
+def spool_for(path: Path) -> Path:
+    path = path.resolve()
+    return path.with_name(path.name + SPOOL_SUFFIX)
+
+
 def check_can_hold_parquet(path: Path | None, has_checkpoint: bool) -> None:
-    if not is_regular(path) and (has_checkpoint or (path is None and sys.stdout.isatty())):
+    if not is_regular(path) and (has_checkpoint or (path is None and is_terminal(sys.stdout))):
         raise SettingsError("Here Parquet must go to a file. Give --output FILE.")
 
 

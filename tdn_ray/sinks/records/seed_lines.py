@@ -10,7 +10,7 @@ from tdn_ray.model import byte_strings
 from tdn_ray.model.answers import Answers
 from tdn_ray.model.arrays import Array
 from tdn_ray.model.interactions import date_column, time_column
-from tdn_ray.sinks.text_safety import csv_cell, json_string, tsv_cell
+from tdn_ray.sinks.text_safety import csv_cell, json_string, tsv_cell, without_controls
 
 SEED_FIELDS = ("step", "time", "date", "rank", "seed", "direct", "reach", "adds", "spread")
 SEED_CSV_HEADER = (",".join(SEED_FIELDS) + "\n").encode()
@@ -25,12 +25,12 @@ def seed_jsonl_lines(answers: Answers) -> memoryview:
     return _lines('{"step": ', *parts[1:], "}\n", missing="null")
 
 
-def seed_csv_lines(answers: Answers) -> memoryview:
-    return _delimited(seed_columns(answers, csv_cell), ",")
+def seed_csv_lines(answers: Answers, shown: Callable[[str], str] = without_controls) -> memoryview:
+    return _delimited(seed_columns(answers, lambda label: csv_cell(shown(label))), ",")
 
 
-def seed_tsv_lines(answers: Answers) -> memoryview:
-    return _delimited(seed_columns(answers, tsv_cell), "\t")
+def seed_tsv_lines(answers: Answers, shown: Callable[[str], str] = without_controls) -> memoryview:
+    return _delimited(seed_columns(answers, lambda label: tsv_cell(shown(label))), "\t")
 
 
 def _delimited(columns: dict[str, pa.Array], delimiter: str) -> memoryview:

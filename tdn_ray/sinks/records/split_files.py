@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable
+from contextlib import ExitStack, closing
 from pathlib import Path
 from typing import cast
 
@@ -10,31 +11,34 @@ import numpy as np
 from tdn_ray.model.answers import Answers
 from tdn_ray.model.arrays import Array
 from tdn_ray.model.interactions import TimeScale, date_column, time_texts
-from tdn_ray.sinks.records.output_file import Destination, Mark
+from tdn_ray.sinks.records.output_file import Mark, RecordFile
+from tdn_ray.sinks.records.parquet_file import SPOOL_SUFFIX
 from tdn_ray.sources.meaning.instants import TimeSlices
+from tdn_ray.system.files import reserved, writing_to
 from tdn_ray.system.notices import SettingsError, log
 
 _DAY = 86_400
 _STAMP = r"(\d{4}-\d\d-\d\d(?:T[\d.-]+)?|-?\d[\d.e+-]*)"
 
 
-class SplitFiles:
-    is_terminal = False
-
+class SplitFiles(RecordFile):
     def __init__(
         self,
         path: Path,
         slices: TimeSlices,
-        open_file: Callable[[Path, Mark | None], Destination],
+        open_file: Callable[[Path, Mark | None], RecordFile],
         mark: Mark | None,
     ) -> None:
         self._path, self._slices, self._open_file = path, slices, open_file
-        self._file: Destination | None = None
+        self._file: RecordFile | None = None
         self._slice: int | None = mark["slice"] if mark else None
         self._stamp: str | None = mark["stamp"] if mark else None
         self._later: list[str] = []  # the stamps of files that the checkpoint does not know
-        if mark and self._stamp:
-            self._resume(self._stamp, mark)
+        with ExitStack() as exits, writing_to(path):
+            exits.enter_context(reserved(path))
+            if mark and self._stamp:
+                self._resume(self._stamp, mark)
+            self._exits = exits.pop_all()
 
     def write(self, answers: Answers) -> None:
         scale = TimeScale(answers.has_dates, answers.tick, "the input's times have no known unit")
@@ -59,8 +63,9 @@ class SplitFiles:
         return ending | {"slice": self._slice, "stamp": self._stamp}
 
     def close(self) -> None:
-        if self._file:
-            self._file.close()
+        with self._exits:
+            if self._file:
+                self._file.close()
 
     def _resume(self, stamp: str, mark: Mark) -> None:
         """Files that were begun after the checkpoint are written again, if they are still here."""
@@ -77,11 +82,12 @@ class SplitFiles:
         return False
 
     def _begin(self, number: int, scale: TimeScale) -> None:
-        if self._file:
-            self._file.mark()
-            self._file.finish()
-            self._file.close()
-        self._slice, self._stamp, self._file = number, self._stamp_of(number, scale), None
+        finished, self._file = self._file, None
+        if finished:
+            with closing(finished):
+                finished.finish()
+                finished.sync()
+        self._slice, self._stamp = number, self._stamp_of(number, scale)
         if not self._is_taken_away(self._stamp):
             self._file = self._open_file(self._path_for(self._stamp), None)
 
@@ -107,11 +113,13 @@ def stamp_in(file: Path, output: Path) -> str | None:
     return found[1] if found and file.parent.resolve() == output.parent.resolve() else None
 
 
-def check_can_split(output: Path | None, inputs: list[Path]) -> None:
+def check_can_split(output: Path | None, others: list[Path]) -> None:
+    """`others` are the files that the run reads or writes."""
     if output is None or (output.exists() and not output.is_file()):
         raise SettingsError("--split-output needs an --output file, after which to name its files.")
-    for each in inputs:
-        if stamp_in(each, output):
+    for each in others:
+        names = (each, each.resolve())
+        if any(stamp_in(x.parent / x.name.removesuffix(SPOOL_SUFFIX), output) for x in names):
             raise SettingsError(f"--split-output could overwrite {each}. Choose another --output.")
 
 

@@ -10,7 +10,7 @@ from string import Template
 
 from tdn_ray.algorithms.settings import Settings
 from tdn_ray.model.answers import Drawing
-from tdn_ray.sinks.files import open_for_writing, writing_to
+from tdn_ray.sinks.files import writing_whole
 from tdn_ray.sinks.report.page_data import drawings_data, page_data
 from tdn_ray.sinks.report.series import Series
 from tdn_ray.sinks.text_safety import printable
@@ -41,12 +41,12 @@ class Report:
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write it as one HTML file, which needs no network."""
         content = self._page()
-        with writing_to(path), open_for_writing(Path(path)) as file:
+        with writing_whole(Path(path)) as file:
             file.write(content)
         log.info(f"Wrote {path}. Open it in a browser.")
 
     def __repr__(self) -> str:
-        return f"<Report on {counted(len(self._series.steps), 'answer')}; .save(path) writes it>"
+        return f"<Report on {counted(self._series.records, 'answer')}; .save(path) writes it>"
 
     def _repr_html_(self) -> str:
         return (

@@ -28,7 +28,7 @@ def page_data(series: Series, slices: int) -> dict[str, Any]:
     peak = int(series.spreads.argmax())
     return {
         "hasDates": series.has_dates,
-        "records": len(series.steps),
+        "records": series.records,
         "end": edges[-1],
         "seedsEver": len(terms),
         "peak": {"time": series.times[peak], "spread": series.spreads[peak]},

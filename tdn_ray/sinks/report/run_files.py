@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import IO, Any
 
 from tdn_ray.sinks.report.series import OwnFigures, Series, SeriesBuilder
+from tdn_ray.sinks.text_safety import label_in
 from tdn_ray.sources.bytes.archives import ByteSource
 from tdn_ray.system.notices import InputError
 
@@ -73,14 +74,14 @@ def _parquet_records(path: Path) -> Records:
 
 
 def _text_records(file: IO[bytes], path: Path) -> Records:
-    lines, line = (each.decode("utf-8-sig", "replace") for each in file), 0
-    first = next(lines, "")
+    lines, line = (each.decode(errors="replace") for each in file), 0
+    first = next(lines, "").removeprefix("\ufeff")
     try:
         if first.startswith(("step,time,", "step\ttime\t")):
             csv.field_size_limit(2**31 - 1)
             names = first.rstrip().split(delimiter := first[len("step")])
-            for line, row in enumerate(csv.reader(lines, delimiter=delimiter), 2):
-                cells = zip(names, row, strict=False)
+            for row in (rows := csv.reader(lines, delimiter=delimiter)):
+                line, cells = rows.line_num + 1, zip(names, row, strict=False)
                 yield f"line {line}", {name: _cell(name, text) for name, text in cells}
         else:
             for line, text in enumerate(chain([first], lines), 1):
@@ -92,7 +93,7 @@ def _text_records(file: IO[bytes], path: Path) -> Records:
 
 def _cell(name: str, text: str) -> Any:
     if name == "seed":
-        return text.removeprefix("'")  # which kept spreadsheets from running it
+        return label_in(text)
     return text if text.endswith("Z") else json.loads(text or "null")
 
 

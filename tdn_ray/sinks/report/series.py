@@ -1,5 +1,6 @@
 """A run's figures over time, and when each node was a seed."""
 
+import sys
 from array import array
 from collections import defaultdict
 from collections.abc import Sequence
@@ -14,6 +15,8 @@ from tdn_ray.model.constants import FOREVER
 from tdn_ray.model.labels import Label
 from tdn_ray.sources.meaning.times import epoch_tick
 
+_MOST_RECORDS, _LEAST_SPANS = 1 << 20, 1 << 14
+
 
 class OwnFigures(NamedTuple):
     """The highest that a node had while it was a seed."""
@@ -24,8 +27,9 @@ class OwnFigures(NamedTuple):
 
 
 class Series(NamedTuple):
-    """One entry for each record. A record holds until the next."""
+    """An entry for each record, or in a long run for some. Each holds until the next."""
 
+    records: int  # in the run
     steps: Array
     times: Array  # milliseconds since 1970 if `has_dates`; the steps if the run has no times
     has_dates: bool
@@ -49,12 +53,24 @@ class Series(NamedTuple):
 
 
 class SeriesBuilder:
+    """Its memory follows the changes of seeds, and not the number of answers.
+
+    Beyond a million records it cuts the steps into some thousands of spans. Of a span's records
+    with the same seeds, it keeps the first, the last and the extremes.
+    """
+
     def __init__(self) -> None:
         self._figures, self._changes = array("d"), array("q")  # five figures to a record
         self._seeds: list[tuple[str, ...]] = []
         self._labels: dict[Label, str] = {}  # so that each is held once
         self._own_figures: dict[str, OwnFigures] = {}
         self._has_dates, self.records, self.last_step = False, 0, 0
+        self._room = _MOST_RECORDS
+
+    @property
+    def size(self) -> int:
+        """About how many bytes it holds."""
+        return 8 * len(self._figures) + sum(map(sys.getsizeof, self._seeds))
 
     def add(
         self,
@@ -68,9 +84,9 @@ class SeriesBuilder:
         if isinstance(time, datetime):
             time, self._has_dates = time.timestamp() * 1000, True
         others = (np.nan if each is None else each for each in (upper_bound, live_nodes))
+        self._note_seeds(self._kept, seeds)
         self._figures.extend((step, step if time is None else time, spread, *others))
-        self._note_seeds(self.records, seeds)
-        self.records, self.last_step = self.records + 1, step
+        self._count(1, step)
 
     def add_answers(self, answers: Answers) -> None:
         records, unit, starts = answers.records, 10**answers.decimals, answers.set_starts
@@ -79,11 +95,11 @@ class SeriesBuilder:
         times = times / 1000 if self._has_dates else times
         bounds = np.where(records["upper_bound"] == FOREVER, np.nan, records["upper_bound"] / unit)
         columns = records["step"], times, records["spread"] / unit, bounds, records["live_nodes"]
-        self._figures.frombytes(np.column_stack(columns).tobytes())
         for which, row in zip(*np.unique(answers.set_of_answer, return_index=True), strict=True):
             members = answers.members[starts[which] : starts[which + 1]].tolist()
-            self._note_seeds(self.records + row, [answers.labels[each] for each in members])
-        self.records, self.last_step = self.records + len(answers), int(records["step"][-1])
+            self._note_seeds(self._kept + row, [answers.labels[each] for each in members])
+        self._figures.frombytes(np.column_stack(columns).tobytes())
+        self._count(len(answers), int(records["step"][-1]))
         if answers.ranked is not None:
             _, _, seeds, members = answers.ranked_seeds()
             highest = np.zeros((len(answers.labels), len(OwnFigures._fields)))
@@ -97,12 +113,39 @@ class SeriesBuilder:
         self._own_figures[str(label)] = OwnFigures(*map(max, before, figures))
 
     def finish(self) -> Series:
+        if self.records > _MOST_RECORDS:
+            self._thin()
         steps, times, spreads, bounds, nodes = np.frombuffer(self._figures).reshape(-1, 5).T
         has_dates, changes = self._has_dates, np.array(self._changes)
         if not has_dates and (tick := epoch_tick(times[0])) and tick == epoch_tick(times[-1]):
             times, has_dates = times * float(tick * 1000), True
         figures = steps, times, has_dates, spreads, bounds, nodes
-        return Series(*figures, changes, self._seeds, self._own_figures)
+        return Series(self.records, *figures, changes, self._seeds, self._own_figures)
+
+    @property
+    def _kept(self) -> int:
+        return len(self._figures) // 5
+
+    def _count(self, records: int, last_step: int) -> None:
+        self.records, self.last_step = self.records + records, last_step
+        if self._kept > self._room:
+            self._thin()
+            self._room = _MOST_RECORDS + 2 * self._kept
+
+    def _thin(self) -> None:
+        """Spans only ever merge, so the result does not depend on when this was done before."""
+        figures, changes = np.frombuffer(self._figures).reshape(-1, 5), np.array(self._changes)
+        steps, _, spreads, bounds, _ = figures.T
+        spans = (steps.astype(np.int64) - 1) >> (self.last_step // _LEAST_SPANS >> 1).bit_length()
+        firsts = np.union1d(changes, np.flatnonzero(np.diff(spans)) + 1)
+        sizes = np.diff(firsts, append=len(steps))
+        kept = [firsts, firsts + sizes - 1]
+        for values in (spreads, -spreads, np.nan_to_num(bounds)):
+            highest = np.flatnonzero(values == np.maximum.reduceat(values, firsts).repeat(sizes))
+            kept.append(highest[highest.searchsorted(firsts)])
+        rows = np.unique(np.concatenate(kept))
+        self._figures = array("d", figures[rows].tobytes())
+        self._changes = array("q", rows.searchsorted(changes).tobytes())
 
     def _note_seeds(self, record: int, seeds: Sequence[Label]) -> None:
         names = tuple(self._labels.setdefault(each, str(each)) for each in seeds)

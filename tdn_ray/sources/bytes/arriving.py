@@ -12,6 +12,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+from tdn_ray.system.files import is_at
 from tdn_ray.system.notices import InputError
 
 IDLE_SECONDS = 1
@@ -72,11 +73,3 @@ def followed_buffers(file: Any, path: Path, size: int) -> Iterator[bytes]:
         deadline = time.monotonic() + IDLE_SECONDS
         while not buffer and time.monotonic() < deadline and not file.peek(1):
             time.sleep(POLL_SECONDS)
-
-
-def is_at(file: Any, path: Path) -> bool:
-    """Whether the path still leads to this open file."""
-    try:
-        return os.path.samestat(path.stat(), os.fstat(file.fileno()))
-    except OSError:
-        return False

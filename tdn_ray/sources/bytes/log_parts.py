@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from tdn_ray.sources.bytes.archives import BUFFER_BYTES, ByteSource
-from tdn_ray.sources.bytes.arriving import is_at
+from tdn_ray.system.files import is_at
 from tdn_ray.system.notices import InputError
 from tdn_ray.system.prefix import HEAD_BYTES, Prefix
 

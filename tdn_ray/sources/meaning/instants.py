@@ -104,6 +104,13 @@ class TimeSlices:
         # In binary, 0.57 / 0.01 falls just short of 57.
         return np.floor(quotients + 2 * np.spacing(np.abs(quotients))).astype(np.int64)
 
+    def number(self, time: float, scale: TimeScale) -> int:
+        """`numbers`, for one time. A whole one needs no array."""
+        width, offset = self._grid_in(scale)
+        if isinstance(time, int) and isinstance(offset, int) and width.denominator == 1:
+            return (time - offset) // width.numerator
+        return int(self.numbers(np.array([time]), scale)[0])
+
     def starts(self, numbers: Array, scale: TimeScale) -> Array:
         width, offset = self._grid_in(scale)
         if width.denominator == 1:

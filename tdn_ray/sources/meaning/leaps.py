@@ -43,7 +43,7 @@ class LeapRule(NamedTuple):
         if self.lateness and is_epoch:  # the user has said how much disorder is ordinary
             gap = step
         elif settings and step:
-            lifetime = settings.lifetime_rule(step * tick).limit
+            lifetime = settings.lifetime_rule(scale).limit
             gap = step * min(max(lifetime, _LEAST_STEPS), _MOST_STEPS)
         else:
             gap = _SECONDS_WITHOUT_SLICES / tick

@@ -11,7 +11,7 @@ from tdn_ray.algorithms.instances import COPY_ROW, answer_from, feed_fresh, fork
 from tdn_ray.algorithms.settings import Settings
 from tdn_ray.algorithms.small_state import InstanceState, export_shard, restore_shard
 from tdn_ray.engines.local import ONE_EDGE
-from tdn_ray.kernels.graph.piece_cursor import play_until
+from tdn_ray.kernels.graph.piece_cursor import play_until, rank_answer
 from tdn_ray.kernels.graph.store import GraphStore
 from tdn_ray.kernels.sieve.grid import new_grid
 from tdn_ray.kernels.sieve.workspace import new_workspace, resize
@@ -60,6 +60,8 @@ class InstanceHost:
         answer_from(
             self._workspace, self._grid, self._rows[key], self._settings.refine, self._cursor
         )
+        if len(self._cursor.ranked):
+            rank_answer(self._workspace.updater, self._cursor)
 
     def export(self, key: Key) -> InstanceState:
         return export_shard(self._workspace, self._store, self._rows[key])

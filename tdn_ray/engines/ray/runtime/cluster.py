@@ -6,8 +6,9 @@ from contextlib import suppress
 from typing import TYPE_CHECKING
 
 from tdn_ray.engines.ray.runtime.failures import LostError
-from tdn_ray.engines.ray.runtime.waiting import POLL_SECONDS, heed_stop, results_of
+from tdn_ray.engines.ray.runtime.waiting import POLL_SECONDS, results_of
 from tdn_ray.system.notices import RunError, log
+from tdn_ray.system.signals import heed_stop
 from tdn_ray.system.version import exact_version
 
 if TYPE_CHECKING:

@@ -22,10 +22,10 @@ import psutil
 from tdn_ray.engines.ray.runtime.channel import Channel, Request, held_handle, kill_session
 from tdn_ray.engines.ray.runtime.failures import LostError
 from tdn_ray.engines.ray.runtime.home import NO_UPLOAD, new_home, private_environment
-from tdn_ray.engines.ray.runtime.waiting import POLL_SECONDS, SILENT_SECONDS, heed_stop
+from tdn_ray.engines.ray.runtime.waiting import POLL_SECONDS, SILENT_SECONDS
 from tdn_ray.model.constants import NONE
 from tdn_ray.system.notices import RunError
-from tdn_ray.system.signals import Stopped, signals_deferred
+from tdn_ray.system.signals import Stopped, heed_stop, signals_deferred
 from tdn_ray.system.version import PACKAGE
 
 _ENDED = "Ray, which has ended"

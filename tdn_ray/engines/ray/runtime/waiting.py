@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
 from tdn_ray.engines.ray.runtime.failures import LostError
-from tdn_ray.system.signals import Stopped, stop_request
+from tdn_ray.system.signals import heed_stop
 
 if TYPE_CHECKING:
     from tdn_ray.engines.ray.runtime.calls import RayCalls
@@ -13,11 +13,6 @@ if TYPE_CHECKING:
 POLL_SECONDS = 0.1
 SILENT_SECONDS = 20  # after which an actor, or Ray itself, is taken to be frozen
 _POLLS_A_BEAT = 10
-
-
-def heed_stop() -> None:
-    if stop_request.is_made:
-        raise Stopped
 
 
 def results_of(ray: "RayCalls", calls: list[Any], *checks: Callable[[], None]) -> list[Any]:

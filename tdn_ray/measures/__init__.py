@@ -1,0 +1,1 @@
+"""What seeds are worth. Rankings, explanations, queries and drawings all ask a `Measure`."""

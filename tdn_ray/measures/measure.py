@@ -1,0 +1,47 @@
+"""What every measure offers."""
+
+from abc import ABC, abstractmethod
+
+import numpy as np
+
+from tdn_ray.kernels.graph.store import GraphStore
+from tdn_ray.model.arrays import Array
+from tdn_ray.model.constants import NONE
+
+
+class Measure(ABC):
+    """It speaks in label ids and units of weight, and is good until its graph changes.
+
+    Ids that are not live reach nothing.
+    """
+
+    def __init__(self, store: GraphStore) -> None:
+        self.store = store
+
+    @abstractmethod
+    def spread(self, seeds: Array) -> int: ...
+
+    @abstractmethod
+    def reached(self, seeds: Array) -> Array:
+        """The nodes that count towards that spread."""
+
+    @abstractmethod
+    def rank(self, seeds: Array) -> Array:
+        """A RANKED for each of these live nodes, in rank."""
+
+    @abstractmethod
+    def path(self, source: int, target: int) -> Array:
+        """The one that best shows how the target is reached, with both its ends, or nothing."""
+
+    def core(self) -> Array:
+        """The most nodes that all reach each other, if that can make this measure mislead."""
+        return np.empty(0, np.int32)
+
+    def live(self, nodes: Array) -> Array:
+        return nodes[self.store.nodes_of(nodes) != NONE]
+
+    def is_candidate(self, node: int) -> bool:
+        return bool(self.store.updater.graph.nodes["is_candidate"][self._slot(node)])
+
+    def _slot(self, node: int) -> int:
+        return int(self.store.nodes_of(np.array([node]))[0])

@@ -1,0 +1,47 @@
+"""The paper's measure: the weight of the nodes that live edges lead to, within any hop limit."""
+
+import numpy as np
+
+from tdn_ray.kernels.graph.search import new_search, rank, search_from
+from tdn_ray.kernels.graph.store import GraphStore
+from tdn_ray.kernels.sieve.core import core_of
+from tdn_ray.kernels.sieve.state import Scratch
+from tdn_ray.measures.measure import Measure
+from tdn_ray.model.arrays import Array
+from tdn_ray.model.constants import NONE
+from tdn_ray.model.pieces import RANKED
+
+
+class Reach(Measure):
+    def __init__(self, store: GraphStore, scratch: Scratch | None = None) -> None:
+        """An algorithm may lend its `scratch`, which spares memory in looking for a core."""
+        super().__init__(store)
+        self._graph, self._scratch = store.updater.graph, scratch
+        self._search = new_search(store.node_room)
+
+    def spread(self, seeds: Array) -> int:
+        return int(self._graph.nodes["weight"][self._slots_reached(seeds)].sum())
+
+    def reached(self, seeds: Array) -> Array:
+        return self.store.ids_of(self._slots_reached(seeds))
+
+    def rank(self, seeds: Array) -> Array:
+        ranked = np.empty(len(seeds), RANKED)
+        rank(self._graph, self._search, self.store.nodes_of(seeds), ranked)
+        return ranked
+
+    def path(self, source: int, target: int) -> Array:
+        """A shortest one."""
+        found, path = self._slots_reached(np.array([source])), []
+        place = next(iter(np.flatnonzero(found == self._slot(target))), NONE)
+        while place != NONE:
+            path.append(found[place])
+            place = self._search.parents[place]
+        return self.store.ids_of(np.array(path[::-1], np.int32))
+
+    def core(self) -> Array:
+        return super().core() if self.store.hops else core_of(self.store, self._scratch)
+
+    def _slots_reached(self, seeds: Array) -> Array:
+        count = search_from(self._graph, self._search, self.store.nodes_of(seeds), NONE)
+        return self._search.found[:count]

@@ -1,0 +1,115 @@
+"""Keeping checkpoints on disk, so that a crash at any moment leaves a whole one."""
+
+import os
+import time
+from collections.abc import Iterator
+from contextlib import AbstractContextManager, contextmanager, nullcontext
+from pathlib import Path
+
+from tdn_ray.run.checkpoint_format import Checkpoint, decode, encode, is_whole
+from tdn_ray.run.loop import Loop
+from tdn_ray.sources.source import Source
+from tdn_ray.system.files import keep_copy, lock, replacing
+from tdn_ray.system.notices import InputError, RunError, SettingsError, log
+
+NAME_IN_FOLDER = "state.tdn"
+_LOCK = "lock"
+
+
+class CheckpointFile:
+    """The latest checkpoint, with the one before it alongside."""
+
+    def __init__(self, path: Path) -> None:
+        path = path.expanduser()
+        self.path = path / NAME_IN_FOLDER if path.is_dir() else path
+        self._previous = self.path.with_name(f"{self.path.name}.previous")
+
+    def load(self) -> Checkpoint | None:
+        """The newest whole checkpoint, or None if none was ever written."""
+        found = [path for path in (self.path, self._previous) if path.exists()]
+        for path in found:
+            try:
+                data = path.read_bytes()
+            except OSError as error:
+                raise InputError(f"Cannot read {path}: {error.strerror}.") from None
+            if is_whole(data):
+                if path != self.path:
+                    log.warning(f"{self.path} is damaged or missing. Using the one before it.")
+                return decode(data, str(path))
+        if found:
+            raise InputError(
+                f"{found[0]} is damaged or is no checkpoint, and there is no whole one before it. "
+                f"Restore a copy, or remove {' and '.join(map(str, found))} to start afresh."
+            )
+        return None
+
+    def save(self, checkpoint: Checkpoint) -> None:
+        """Once the path has held a whole checkpoint, it holds one at every moment."""
+        data = encode(checkpoint)
+        try:
+            with replacing(self.path) as file:
+                file.write(data)
+                file.flush()
+                os.fsync(file.fileno())  # a full disk must not cost the one before
+                if self._is_worth_keeping():
+                    keep_copy(self.path, self._previous)
+        except OSError as error:
+            raise RunError(
+                f"Cannot write the checkpoint {self.path}: {error.strerror}. Any earlier one is "
+                "whole. Make room or mend the path, and run again."
+            ) from None
+
+    def unless_in_use(self) -> AbstractContextManager[None]:
+        """For a writer other than `track`, whose folder this may be."""
+        is_a_runs = self.path.name == NAME_IN_FOLDER and self.path.with_name(_LOCK).exists()
+        return folder_to_ourselves(self.path.parent) if is_a_runs else nullcontext()
+
+    def _is_worth_keeping(self) -> bool:
+        """A damaged checkpoint must not take the place of the whole one before it."""
+        if not self.path.exists():
+            return False
+        return not self._previous.exists() or is_whole(self.path.read_bytes())
+
+
+class Checkpointer:
+    """Saves a run every so often, unless it has not moved."""
+
+    def __init__(self, file: CheckpointFile, seconds: float, source: Source, step: int) -> None:
+        """The file holds this source and step, or else they are at their start."""
+        self._file, self._seconds, self._source = file, seconds, source
+        self._saved_place, self._tried_at = (step, source.snapshot()), time.monotonic()
+        self.written_at = file.path.stat().st_mtime if file.path.exists() else None
+        self.seconds_spent = 0.0
+
+    @property
+    def is_due(self) -> bool:
+        return time.monotonic() >= self._tried_at + self._seconds
+
+    def save(self, loop: Loop, step: int) -> None:
+        started, place = time.monotonic(), (step, self._source.snapshot())
+        if place != self._saved_place and (checkpoint := loop.checkpoint()):
+            self._file.save(checkpoint)
+            self._saved_place, self.written_at = place, time.time()
+        self._tried_at = time.monotonic()
+        self.seconds_spent += self._tried_at - started
+
+
+@contextmanager
+def folder_to_ourselves(folder: Path) -> Iterator[None]:
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        file = (folder / _LOCK).open("a")
+    except OSError as error:
+        raise SettingsError(f"Cannot use {folder} for checkpoints: {error.strerror}.") from None
+    with file:
+        if refusal := lock(file, folder):
+            log.warning(
+                f"The filesystem of {folder} refuses locks ({refusal.strerror}), as some network "
+                "filesystems do. Going on without one: never start two runs on this folder."
+            )
+        yield
+
+
+def files_in_folder(folder: Path) -> list[Path]:
+    """Those that a run with this checkpoint folder writes."""
+    return [folder / name for name in (NAME_IN_FOLDER, f"{NAME_IN_FOLDER}.previous", _LOCK)]

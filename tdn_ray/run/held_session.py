@@ -1,0 +1,212 @@
+"""The session behind a `Tracker`, which a program feeds in three ways and questions in between."""
+
+from collections import deque
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from functools import partial
+from pathlib import Path
+from typing import Any, Self, TypeVar
+
+from tdn_ray.algorithms.settings import Settings
+from tdn_ray.engines.capacity import check_machine
+from tdn_ray.engines.execution import Execution
+from tdn_ray.model.answers import Answer
+from tdn_ray.model.interactions import NO_INTERACTIONS, Interactions
+from tdn_ray.run.checkpoint_format import Checkpoint
+from tdn_ray.run.checkpoints import CheckpointFile
+from tdn_ray.run.lookahead import Lookahead
+from tdn_ray.run.loop import Loop
+from tdn_ray.run.memory import out_of_memory
+from tdn_ray.session.backlog import check_lifetimes
+from tdn_ray.session.schedule import Schedule
+from tdn_ray.session.session import CANNOT_GO_ON, Session
+from tdn_ray.session.state import SessionState
+from tdn_ray.sinks.progress import Progress
+from tdn_ray.sinks.sink import Collected, Sink
+from tdn_ray.sources import resumable
+from tdn_ray.sources.events import EventSource
+from tdn_ray.sources.source import END, Batch, GivenBatches, InputSource
+from tdn_ray.system.notices import InputError, RunError, counted, log
+from tdn_ray.system.signals import ExclusiveCalls, Stopped
+
+Result = TypeVar("Result")
+
+
+class HeldSession:
+    """Calls take turns, and no signal handler runs in the middle of one.
+
+    A call that is refused changes nothing, so each checks all that it can before it acts.
+    """
+
+    def __init__(
+        self,
+        settings: Settings,
+        execution: Execution,
+        events: EventSource,
+        saved: SessionState | None = None,
+    ) -> None:
+        check_machine(settings, execution)
+        try:
+            self.session = session = Session(settings, execution, saved)
+        except MemoryError:
+            raise out_of_memory(settings, None) from None
+        self.events, self._calls = events, ExclusiveCalls()
+        self._answers = Collected()  # to events, until a call returns them
+        self._steps: deque[Batch] = deque()
+        self._event_loop = Loop(events, session, self._answers)
+        self._step_loop = Loop(GivenBatches(self._steps), session, Sink())
+        self._feeder: Loop | Lookahead | None = None  # whose stream the session is in
+
+    @classmethod
+    def restored(cls, checkpoint: Checkpoint, execution: Execution) -> Self:
+        settings = checkpoint.session.settings
+        events = EventSource.restored(settings, checkpoint.source)
+        return cls(settings, execution, events, checkpoint.session)
+
+    @classmethod
+    def load(cls, path: Path, execution: Execution) -> Self:
+        if not (checkpoint := CheckpointFile(path).load()):
+            raise InputError(f"There is no checkpoint at {path}. Check the path.")
+        held = cls.restored(checkpoint, execution)
+        if checkpoint.source["kind"] == resumable.KIND:
+            held._take_last_rows(checkpoint, path)
+        return held
+
+    @property
+    def step(self) -> int:
+        feeder = self._feeder
+        return feeder.step if isinstance(feeder, Lookahead) else self.session.position.step
+
+    def add(self, source: Any, target: Any, time: Any, lifetime: Any) -> list[Answer]:
+        with self._calls.lock:
+            if self._feeder is self._event_loop:  # most events need no session, and are quick
+                self.events.add(source, target, time, lifetime)
+            else:
+                self._turn_to_events(partial(self.events.add, source, target, time, lifetime))
+            is_due = self.events.is_due or self._answers.waiting or self.session.is_broken
+            return self._exclusively(self._answers_due) if is_due else []
+
+    def advance(self, time: Any) -> list[Answer]:
+        with self._calls.lock:
+            self._turn_to_events(lambda: None if time is None else self.events.advance(time))
+            return self._exclusively(partial(self._answers_due, is_last=time is None))
+
+    def update(self, rows: Interactions) -> None:
+        def take_step() -> None:
+            check_lifetimes(rows, self.session.settings)
+            self._check_no_events()
+            if rows and self.session.settings.rule_awaits_input:
+                self.session.settings.lifetime_rule(self._at_last_answer().position.scale)
+            self._turn_to(self._step_loop, Schedule(has_given_steps=True))
+            self._steps.append(Batch(rows, END, rows_to_come=0))
+            with suppress(Stopped):  # the step is taken, and the next call collects it
+                self._step_loop.run()
+
+        self._exclusively(take_step)
+
+    def run(self, source: InputSource, every: int, shows_progress: bool) -> Iterator[Answer]:
+        def begin() -> Lookahead:
+            self._check_no_events()
+            self._turn_to(None, Schedule())
+            self._feeder = Lookahead(source, self.session, every, self._calls)
+            return self._feeder
+
+        try:
+            source.open()
+            run = self._exclusively(begin)
+            progress = Progress(self.session, source.total, anywhere=True)
+            with progress if shows_progress else Sink() as sink:
+                yield from run.answers(sink)
+        except MemoryError:
+            raise self._out_of_memory() from None
+
+    def ask(self, question: Callable[[Session], Result]) -> Result:
+        """Put a question to the session as it stands at the last step or answer."""
+        return self._exclusively(lambda: question(self._at_last_answer()))
+
+    def checkpoint(self) -> Checkpoint:
+        def take(session: Session) -> Checkpoint:
+            """Any rows that wait are those that a `run` has read ahead."""
+            saved = session.snapshot()._replace(waiting=NO_INTERACTIONS)
+            return Checkpoint(self.events.snapshot(), saved, {})
+
+        return self.ask(take)
+
+    def save(self, path: Path) -> None:
+        with self._calls.lock, (file := CheckpointFile(path)).unless_in_use():
+            self._exclusively(lambda: file.save(self.checkpoint()))
+
+    def close(self) -> None:
+        self._exclusively(self.session.close)
+        self.session.listed_nodes.check_matches()
+
+    def _exclusively(self, action: Callable[[], Result]) -> Result:
+        try:
+            return self._calls(action)
+        except MemoryError:
+            raise self._out_of_memory() from None
+
+    def _out_of_memory(self) -> RunError:
+        error = out_of_memory(self.session.settings, self.session)
+        return RunError(f"{error} {CANNOT_GO_ON}") if self.session.is_broken else error
+
+    def _at_last_answer(self) -> Session:
+        """First it finishes any steps that a signal cut short."""
+        if isinstance(self._feeder, Lookahead):
+            return self._feeder.session_at_answer()
+        if self._feeder:
+            self._feeder.run()
+        return self.session
+
+    def _answers_due(self, is_last: bool = False) -> list[Answer]:
+        """If it raises `Stopped`, nothing is lost, and it can be called again."""
+        self._event_loop.run()
+        if is_last:
+            self._event_loop.end_input()
+            self._event_loop.run()
+        return [answer for answers in self._answers.take() for answer in answers]
+
+    def _check_no_events(self) -> None:
+        if self._feeder is self._event_loop:
+            self._event_loop.run()
+        if waiting := len(self.events):
+            raise InputError(
+                f"The open step has {counted(waiting, 'event')} from add(). Call advance() first."
+            )
+
+    def _turn_to_events(self, give: Callable[[], None]) -> None:
+        def turn() -> None:
+            if self._feeder is not self._event_loop:
+                position = self._settled().position
+                self.events.begin_at(position.scale if position.tick else None, position.open_slice)
+            give()
+            self._turn_to(self._event_loop, Schedule(every=1))
+
+        self._exclusively(turn)
+
+    def _settled(self) -> Session:
+        """With no answer on its way, not even to a question that a signal cut short."""
+        if (session := self._at_last_answer()).is_ahead:
+            session.answer()
+        return session
+
+    def _turn_to(self, feeder: Loop | None, schedule: Schedule) -> None:
+        if feeder and feeder is self._feeder:
+            return
+        self._settled()
+        if isinstance(self._feeder, Lookahead):
+            self._feeder.break_off()
+        self.session.begin(schedule)
+        self._feeder = feeder
+
+    def _take_last_rows(self, checkpoint: Checkpoint, path: Path) -> None:
+        """A run's input will not grow here, so rows that waited for that can be taken."""
+        session, (last, read) = self.session, resumable.without_its_input(checkpoint.source)
+        if last:
+            batches = (Batch(rows, rows_to_come=0) for rows in (checkpoint.session.waiting, last))
+            Loop(GivenBatches(deque(batches)), session, Sink()).run()
+        if left := read - session.position.interactions:
+            log.warning(
+                f"The tracker stands at step {session.position.step:,}. The {left:,} interactions "
+                f"after it in {path} are not in it: only track carries on with those."
+            )

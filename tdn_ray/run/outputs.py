@@ -1,0 +1,80 @@
+"""The files that a run writes: their sinks, and the checks that none would harm another file."""
+
+from pathlib import Path
+
+from tdn_ray.algorithms.settings import Settings
+from tdn_ray.model.options import as_path
+from tdn_ray.model.pieces import Figures
+from tdn_ray.run.checkpoint_format import Checkpoint
+from tdn_ray.run.checkpoints import files_in_folder
+from tdn_ray.session.schedule import Schedule
+from tdn_ray.sinks.files import check_distinct, check_writable
+from tdn_ray.sinks.graph_file import GraphSink
+from tdn_ray.sinks.options import OutputOptions
+from tdn_ray.sinks.records.sink import RecordSink
+from tdn_ray.sinks.records.split_files import check_can_split
+from tdn_ray.sinks.report.sink import ReportSink
+from tdn_ray.sinks.sink import Sinks
+from tdn_ray.sources.reading.reader import Reader
+from tdn_ray.system.notices import SettingsError
+
+
+class Outputs(Sinks):
+    """Making one checks the paths, and touches no file."""
+
+    def __init__(
+        self, options: OutputOptions, settings: Settings, reader: Reader, checkpoints: Path | None
+    ) -> None:
+        report, graph, self.stats = map(as_path, (options.report, options.graph, options.stats))
+        self.records = records = RecordSink(options, settings, reader, checkpoints is not None)
+        self.report = ReportSink(report, Path(reader.input.name).name, settings) if report else None
+        sinks = (records, GraphSink(graph) if graph else None, self.report)
+        super().__init__(*filter(None, sinks))
+        if report and checkpoints and not records.keeps_every_answer:
+            raise SettingsError(
+                "With --checkpoint, --report needs an --output file of records, without "
+                "--changes-only, --per-seed or --split-output."
+            )
+        only_changes_matter = options.changes_only or not records.writes_records
+        self.schedule = Schedule(
+            records.every,
+            last_if_after=0,
+            figures=Figures(options.per_seed and records.writes_records, report is not None),
+            skips_standstills=only_changes_matter and not settings.traits.is_random,
+        )
+        beside = {"--stats": self.stats, "--report": report, "--graph": graph}
+        written = {"--output": records.path, "the spool of --output": records.spool, **beside}
+        kept = _kept_files(settings, reader, checkpoints)
+        if options.split_output is not None:
+            others = [*(path for _, path in kept), *filter(None, beside.values())]
+            check_can_split(records.path, others)
+        _check_paths(written, kept, reader)
+
+    def resume(self, saved: Checkpoint) -> list[str]:
+        """Returns the options that differ from the checkpoint's, and must not."""
+        if self.report and self.records.path and saved.session.position.last_answer:
+            self.report.resume(self.records.path)
+        return self.records.resume(saved.sinks)
+
+
+def _kept_files(settings: Settings, reader: Reader, folder: Path | None) -> list[tuple[str, Path]]:
+    """Those that no output may be, each with its role."""
+    read = [(f"the --{name} file", path) for name, path in settings.node_lists.files.items()]
+    read += [("the input", path) for path in reader.input.paths]
+    saved = [("the checkpoint", path) for path in (files_in_folder(folder) if folder else ())]
+    for role, path in read:
+        for _, other in saved:
+            check_distinct({role: path, "the checkpoint": other})
+    return read + saved
+
+
+def _check_paths(
+    written: dict[str, Path | None], kept: list[tuple[str, Path]], reader: Reader
+) -> None:
+    check_distinct(written, reader.input.is_standard_input)
+    for role, path in kept:  # one by one, since two of these may be one file
+        check_distinct({role: path} | written)
+    for role, each in written.items():
+        if each:
+            check_writable(each)
+            reader.input.check_not_a_part(each, role)

@@ -1,0 +1,211 @@
+"""A whole run of `track`: from its checks, through its loop, to its summary."""
+
+import time
+from contextlib import ExitStack, closing, suppress
+from typing import TYPE_CHECKING
+
+from tdn_ray.algorithms.settings import Settings
+from tdn_ray.engines.capacity import check_machine
+from tdn_ray.engines.execution import Execution
+from tdn_ray.engines.ray.background import BackgroundStart
+from tdn_ray.engines.ray.runtime.failures import RayFailedError
+from tdn_ray.model.options import as_path, changed_options
+from tdn_ray.run.checkpoint_format import Checkpoint
+from tdn_ray.run.checkpoints import Checkpointer, CheckpointFile, folder_to_ourselves
+from tdn_ray.run.loop import Loop
+from tdn_ray.run.memory import out_of_memory
+from tdn_ray.run.options import CheckpointOptions, HealthOptions
+from tdn_ray.run.outputs import Outputs
+from tdn_ray.run.summary import RunSummary, write_statistics
+from tdn_ray.session.session import Session
+from tdn_ray.session.state import Position
+from tdn_ray.sinks.advice import AnswerAdvice, SpeedAdvice, advise_on_settings
+from tdn_ray.sinks.options import OutputOptions
+from tdn_ray.sinks.progress import Progress
+from tdn_ray.sinks.sink import Ending, Sink, Sinks
+from tdn_ray.sinks.status import StatusSink
+from tdn_ray.sources import resumable
+from tdn_ray.sources.reading.reader import Reader
+from tdn_ray.sources.resumable import ResumableSource
+from tdn_ray.sources.source import Batch, InputSource
+from tdn_ray.system.machine import peak_megabytes
+from tdn_ray.system.notices import InputError, SettingsError, log
+from tdn_ray.system.signals import Stopped, StopSignals, stop_request
+
+if TYPE_CHECKING:
+    from tdn_ray.sinks.metrics import RunMetrics
+
+
+class Run:
+    """Making one checks all that can be checked without heavy work."""
+
+    _session: Session | None = None
+    _checkpointer: Checkpointer | None = None
+
+    def __init__(
+        self,
+        reader: Reader,
+        settings: Settings,
+        execution: Execution,
+        output: OutputOptions,
+        checkpointing: CheckpointOptions,
+        health: HealthOptions,
+        limit: int | None,
+    ) -> None:
+        self._started, self._signals = time.perf_counter(), StopSignals()
+        self._reader, self._settings, self._execution = reader, settings, execution
+        self._checkpointing, self._folder = checkpointing, as_path(checkpointing.checkpoint)
+        self._health, self._limit = health, limit
+        check_machine(settings, execution)
+        if self._folder:
+            settings.check_small_state("--checkpoint")
+        self._outputs = Outputs(output, settings, reader, self._folder)
+
+    def execute(self) -> RunSummary:
+        try:
+            with ExitStack() as exits:
+                summary = self._execute(exits)
+        except MemoryError:
+            report = self._outputs.report
+            size = report.series.size if report else 0
+            raise out_of_memory(self._settings, self._session, size) from None
+        self._signals.pass_on()
+        return summary
+
+    def _execute(self, exits: ExitStack) -> RunSummary:
+        settings, execution = self._settings, self._execution
+        source, saved = self._source(exits)
+        place = saved and _place(saved.session.position, source)
+        metrics = self._serve_metrics(exits)
+        engine_at = None
+        if execution.worker_count:  # Ray starts while the input is being checked
+            engine_at = exits.enter_context(closing(BackgroundStart(settings, execution))).engine_at
+        source.open()  # nothing is written until the input has shown itself to be the checkpoint's
+        exits.enter_context(self._outputs)
+        log.info(f"{settings.describe()}, {execution.describe_place(settings)}.")
+        advise_on_settings(settings)
+        session = Session(settings, execution, saved and saved.session, engine_at)
+        self._session = exits.enter_context(closing(session))
+        session.begin(self._outputs.schedule)
+        if saved:
+            log.info(f"Resuming after {place}.")
+            session.feed(Batch(saved.session.waiting))
+        ready, checkpointer = time.perf_counter(), self._checkpointer
+        status = StatusSink(
+            source, session, lambda: checkpointer.written_at if checkpointer else None
+        )
+        exits.enter_context(status)
+        if metrics:
+            metrics.status = status.status
+        # Answers that stream to the terminal show progress themselves, and would tear a bar.
+        total = source.total or self._limit
+        with Sink() if self._outputs.records.fills_terminal else Progress(session, total) as bar:
+            advice = SpeedAdvice(session), AnswerAdvice(session, self._reader)
+            self._track(source, session, Sinks(bar, self._outputs, status, *advice))
+        summary = self._summarise(source, session, ready)
+        if self._outputs.stats:
+            write_statistics(summary, self._outputs.stats)
+        return summary
+
+    def _source(self, exits: ExitStack) -> tuple[InputSource, Checkpoint | None]:
+        reader, settings, options = self._reader, self._settings, self._checkpointing
+        if not self._folder:
+            return InputSource(reader, settings, self._limit), None
+        exits.enter_context(folder_to_ourselves(self._folder))
+        saved = (file := CheckpointFile(self._folder)).load()
+        if saved and saved.source["kind"] != resumable.KIND:
+            raise SettingsError(f"{file.path} is from Tracker.save. Open it with Tracker.load.")
+        if options.continues and not (saved or reader.options.rotated):
+            raise SettingsError(
+                f"{self._folder} has no checkpoint to continue. Leave out --continues."
+            )
+        stored = saved.source if saved else None
+        source = ResumableSource(reader, settings, self._limit, stored, options.continues)
+        if saved:
+            changes = [*self._outputs.resume(saved), *source.changed_options()]
+            _check_same(saved.session.settings, settings, changes, file)
+        step = saved.session.position.step if saved else 0
+        self._checkpointer = Checkpointer(file, options.checkpoint_every, source, step)
+        return source, saved
+
+    def _serve_metrics(self, exits: ExitStack) -> "RunMetrics | None":
+        if not (address := self._health.metrics_address):
+            return None
+        from tdn_ray.sinks.metrics import serving_metrics  # it takes a while to import
+
+        return exits.enter_context(serving_metrics(*address))
+
+    def _track(self, source: InputSource, session: Session, sinks: Sink) -> None:
+        """The last step is completed after the last save, so that a longer input can add to it."""
+        loop, checkpointer = Loop(source, session, sinks), self._checkpointer
+
+        def save() -> None:
+            if checkpointer:
+                checkpointer.save(loop, session.position.step)
+
+        with self._signals:
+            try:
+                with suppress(Stopped):
+                    while not stop_request.is_made and loop.turn():
+                        if checkpointer and checkpointer.is_due:
+                            save()
+            except (InputError, RayFailedError):
+                save()
+                raise
+            save()
+        if not self._signals.received:
+            loop.end_input()
+            loop.run()
+            sinks.finish(Ending(session.answer(), session.graph()))
+
+    def _summarise(self, source: InputSource, session: Session, ready: float) -> RunSummary:
+        reader, position = self._reader, session.position
+        seconds, is_stopped = time.perf_counter() - ready, bool(self._signals.received)
+        reader.conclude()
+        if is_stopped:
+            verb = "Stopped and saved" if self._checkpointer else "Stopped"
+            log.info(f"{verb} after {_place(position, source)}.")
+        else:
+            log.info(
+                f"{position.interactions:,} interactions in {position.step:,} steps, "
+                f"{source.self_loops:,} self-loops skipped, {seconds:.1f} s."
+            )
+        saving = 0.0
+        if self._checkpointer and isinstance(source, ResumableSource):
+            saving = self._checkpointer.seconds_spent + source.seconds_spent
+        return RunSummary(
+            stopped=is_stopped,
+            rows=position.interactions + source.self_loops if source.is_full else reader.rows_read,
+            bad_rows=reader.bad_row_count,
+            late_rows=reader.late_rows.count,
+            interactions=position.interactions,
+            self_loops=source.self_loops,
+            steps=position.step,
+            oracle_calls=position.oracle_calls,
+            traversals=position.traversals,
+            start_up_seconds=round(ready - self._started, 3),
+            tracking_seconds=round(seconds, 3),
+            checkpoint_seconds=round(saving, 3),
+            peak_megabytes=peak_megabytes(),
+            answer=None if is_stopped else session.answer().last,
+        )
+
+
+def _check_same(then: Settings, now: Settings, others: list[str], file: CheckpointFile) -> None:
+    """`others` are the changes of options that are no settings."""
+    changes = ", ".join([*changed_options(then.as_options(), now.as_options()), *others])
+    if not changes and (lists := then.node_lists.differences(now.node_lists)):
+        had = then.node_lists.describe().removeprefix(", ") or "no weights or lists of nodes"
+        changes = f"other {' and '.join(lists)}: it has {had}"
+    if changes:
+        raise SettingsError(
+            f"{file.path} was made with {changes}. Use the same, or another --checkpoint folder."
+        )
+
+
+def _place(position: Position, source: InputSource) -> str:
+    """Without a checkpoint, what was read and not tracked is of no use to anyone."""
+    read = (
+        source.interactions_read if isinstance(source, ResumableSource) else position.interactions
+    )
+    return f"step {position.step:,} with {read:,} interactions read"

@@ -1,1 +1,0 @@
-"""Taking a stream through an engine: steps, labels, the loop, stopping and checkpoints."""

@@ -1,1 +1,0 @@
-"""Checkpoints: their format, keeping them safe on disk, and resuming from them."""

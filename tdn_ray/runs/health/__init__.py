@@ -1,1 +1,0 @@
-"""Signs of a run's health: metrics for Prometheus, and a status line."""

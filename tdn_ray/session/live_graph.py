@@ -1,0 +1,93 @@
+"""Questions about a session's live graph, asked and answered in labels."""
+
+import math
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from tdn_ray.measures.measure import Measure
+from tdn_ray.model.answers import Explanation, RankedSeed, Ranking
+from tdn_ray.model.constants import FOREVER
+from tdn_ray.model.labels import Label, other_spelling
+from tdn_ray.model.node_lists import amount
+from tdn_ray.session.labels import LabelTable
+
+if TYPE_CHECKING:
+    import networkx
+
+
+class LiveGraph:
+    """A view and no copy, so it is good only until the session moves."""
+
+    def __init__(self, measure: Measure, labels: LabelTable, decimals: int) -> None:
+        self.measure, self._labels, self._decimals = measure, labels, decimals
+
+    def spread(self, seeds: list[Label]) -> int | float:
+        return amount(self.measure.spread(self._labels.find(seeds)), self._decimals)
+
+    def reached(self, seeds: list[Label]) -> set[Label]:
+        return set(self._labels.decode(self.measure.reached(self._labels.find(seeds))))
+
+    def ranking(self, seeds: list[Label]) -> list[RankedSeed]:
+        """The seeds must be live."""
+        decimals = self._decimals
+        return Ranking(
+            RankedSeed(seeds[place], amount(reach, decimals), amount(adds, decimals), direct)
+            for place, direct, reach, adds in self.measure.rank(self._labels.find(seeds)).tolist()
+        )
+
+    def explain(self, label: Label, seeds: list[Label]) -> Explanation:
+        measure = self.measure
+        if not len(own := measure.live(self._labels.find([label]))):
+            return Explanation(label)
+        ids = self._labels.find([seed.label for seed in self.ranking(seeds)])
+        node, [figures] = int(own[0]), self.ranking([label])
+        paths = (measure.path(seed, node) for seed in ids.tolist() if seed != node)
+        labelled = [self._labels.decode(path).tolist() for path in paths if len(path)]
+        return Explanation(
+            label,
+            is_live=True,
+            is_candidate=measure.is_candidate(node),
+            is_seed=label in seeds,
+            direct=figures.direct,
+            reach=figures.reach,
+            adds=amount(measure.spread(np.append(ids, own)) - measure.spread(ids), self._decimals),
+            paths={path[0]: path for path in labelled},
+        )
+
+    def core_reached_by(self, seeds: list[Label], least: int) -> tuple[int, int] | None:
+        """The size of a core of at least so many nodes, and its spread in units of weight."""
+        core = self.measure.core()
+        if len(core) < least or core[0] not in self.measure.reached(self._labels.find(seeds)):
+            return None
+        return len(core), self.measure.spread(core)
+
+    def live_spellings(self, labels: list[Label]) -> dict[Label, Label]:
+        """For each label that is not live, its digits as text or as an integer, if that is live."""
+        others = {each: other for each in labels if (other := other_spelling(each)) is not None}
+        if not others:
+            return {}
+        ids = self.measure.live(self._labels.find([*others, *others.values()]))
+        live = set(self._labels.decode(ids))
+        return {each: other for each, other in others.items() if each not in live and other in live}
+
+    def to_networkx(self, seeds: list[Label] | None = None) -> "networkx.DiGraph":
+        """Given `seeds`, a node is `reached_by` the highest of them in rank that reaches it."""
+        import networkx
+
+        graph = networkx.DiGraph()
+        graph.add_weighted_edges_from(self._edges(), weight="expiry")
+        if seeds is not None:
+            graph.add_nodes_from(list(graph), seed=False, reached_by=None)
+            graph.add_nodes_from(seeds, seed=True)
+            for seed in reversed(self.ranking(seeds)):
+                graph.add_nodes_from(self.reached([seed.label]), reached_by=seed.label)
+        return graph
+
+    def _edges(self) -> list[tuple[Label, Label, float]]:
+        """Each as (source, target, expiry), by expiry. So a pair's last edge gives the pair's."""
+        edges = self.measure.store.snapshot().arrivals
+        edges = edges[edges["expiry"].argsort(kind="stable")]
+        expiries = [math.inf if each == FOREVER else each for each in edges["expiry"].tolist()]
+        sources, targets = (self._labels.decode(edges[end]) for end in ("source", "target"))
+        return list(zip(sources, targets, expiries, strict=True))

@@ -1,0 +1,110 @@
+"""A session between two steps, in a form that any engine can take up."""
+
+from dataclasses import dataclass
+from fractions import Fraction
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+
+from tdn_ray.algorithms.settings import Settings
+from tdn_ray.algorithms.state import Nodes, renumbered
+from tdn_ray.engines.engine import BEGINNING, Snapshot
+from tdn_ray.kernels.graph.store import GraphSnapshot
+from tdn_ray.model.arrays import Array
+from tdn_ray.model.constants import FOREVER, NONE
+from tdn_ray.model.interactions import NO_INTERACTIONS, Interactions, TimeScale
+from tdn_ray.model.labels import Label
+from tdn_ray.session.labels import LabelTable
+
+_fraction = cache(Fraction)  # parsing one takes longer than a small step
+
+
+class Frontier(NamedTuple):
+    """Where a stream stands after a piece. A `Position` has these fields too."""
+
+    step: int
+    time: float | None
+    interactions: int
+    horizon: int
+    last_change: int
+
+    @classmethod
+    def of(cls, position: "Position") -> "Frontier":
+        return cls(*(getattr(position, name) for name in cls._fields))
+
+    def after(self, arrivals: Array, step: int, time: float | None) -> "Frontier":
+        horizon = int(arrivals["expiry"].max(initial=self.horizon))
+        last_change = horizon + 1
+        if horizon == FOREVER:
+            last_change = int(last_changes(arrivals).max(initial=self.last_change))
+        return Frontier(step, time, self.interactions + len(arrivals), horizon, last_change)
+
+
+def last_changes(arrivals: Array) -> Array:
+    """The last step at which each edge changes the graph."""
+    return np.where(arrivals["expiry"] < FOREVER, arrivals["expiry"] + 1, arrivals["born"])
+
+
+@dataclass
+class Position:
+    """How far a stream has been taken. Checkpoints store these fields by name."""
+
+    step: int = 0
+    time: float | None = None  # of that step
+    has_dates: bool = False
+    tick: str | None = None  # the seconds in a unit of time, as a fraction, where that is known
+    origin: int | None = None  # the slice of time that would be step 0
+    horizon: int = 0  # the latest expiry so far
+    last_change: int = 0  # the last step at which an edge arrives or, as far as is known, expires
+    last_answer: int = 0
+    interactions: int = 0
+    oracle_calls: int = 0
+    traversals: int = 0
+
+    @property
+    def scale(self) -> TimeScale:
+        return TimeScale(self.has_dates, _fraction(self.tick) if self.tick else None)
+
+    @property
+    def open_slice(self) -> int | None:
+        """The slice of time of the next step, once that is settled."""
+        return None if self.origin is None else self.origin + self.step + 1
+
+    def move_to(self, end: Frontier, scale: TimeScale, origin: int | None) -> None:
+        self.step, self.time, self.interactions, self.horizon, self.last_change = end
+        self.has_dates, self.tick = scale.is_date, str(scale.tick) if scale.tick else None
+        self.origin = origin
+
+
+class SessionState(NamedTuple):
+    settings: Settings
+    position: Position
+    labels: list[Label]  # of the live nodes, eldest first. The snapshot's ids are places in it.
+    snapshot: Snapshot  # with no attributes, since the settings give those
+    waiting: Interactions = NO_INTERACTIONS  # that it has been fed, and are after its position
+
+
+def nothing_taken(settings: Settings) -> SessionState:
+    return SessionState(settings, Position(), [], BEGINNING)
+
+
+def with_labels(
+    settings: Settings, position: Position, table: LabelTable, snapshot: Snapshot
+) -> SessionState:
+    """Free a snapshot from the table whose ids it uses."""
+    graph, state = snapshot
+    places = np.arange(len(graph.label_ids), dtype=np.int32)
+    place_of = np.full(table.capacity, NONE, np.int32)
+    place_of[graph.label_ids] = places
+    arrivals = graph.arrivals.copy()
+    for end in ("source", "target"):
+        arrivals[end] = place_of[arrivals[end]]
+
+    def places_of(nodes: Nodes) -> list[int]:
+        if NONE in (found := place_of[nodes].tolist()):
+            raise RuntimeError(f"The state of {settings.algorithm} holds a node that is not live.")
+        return found
+
+    freed = Snapshot(GraphSnapshot(graph.now, places, arrivals), renumbered(state, places_of))
+    return SessionState(settings, position, table.decode(graph.label_ids).tolist(), freed)

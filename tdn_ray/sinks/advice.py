@@ -1,0 +1,118 @@
+"""Advice on a run's answers, where they are exact and yet likely to mislead. Each is given once."""
+
+from dataclasses import replace
+from time import monotonic
+
+import numpy as np
+
+from tdn_ray.algorithms.registry import Instances
+from tdn_ray.algorithms.settings import Settings
+from tdn_ray.engines.engine import Outlook, Snapshot
+from tdn_ray.engines.execution import Execution
+from tdn_ray.engines.local import LocalEngine
+from tdn_ray.model.answers import Answers
+from tdn_ray.model.node_lists import amount_text
+from tdn_ray.model.pieces import ARRIVAL, Piece
+from tdn_ray.session.live_graph import LiveGraph
+from tdn_ray.session.session import Session
+from tdn_ray.sinks.sink import Ending, Sink
+from tdn_ray.sources.reading.reader import Reader
+from tdn_ray.sources.summary import LEAST_CORE
+from tdn_ray.system.notices import log
+
+_SECONDS_TO_JUDGE, _LONG_MINUTES = 3, 2
+
+
+def advise_on_settings(settings: Settings) -> None:
+    lists = settings.node_lists
+    if settings.traits.optimises_cascades and (settings.hops or not lists.is_plain):
+        log.warning(
+            f"{settings.algorithm} picks seeds for independent cascades. It keeps to the "
+            "candidates and is scored by your measure, but it does not optimise that measure."
+        )
+
+
+class SpeedAdvice(Sink):
+    """Tells the user of a long run of `hist` that there is a faster way to the same guarantee."""
+
+    def __init__(self, session: Session) -> None:
+        settings = session.settings
+        self._is_due = settings.traits.instances is Instances.HISTOGRAM and settings.refine
+        self._session, self._since = session, (monotonic(), session.position.interactions)
+
+    def write(self, answers: Answers) -> None:
+        """It goes by the latest rate, since a run slows down as its graph grows."""
+        if not (self._is_due and (left := self._session.rows_left)):
+            return
+        done = self._session.position.interactions
+        seconds, rows = monotonic() - self._since[0], done - self._since[1]
+        if rows and seconds >= _SECONDS_TO_JUDGE:
+            self._since = monotonic(), done
+            if (minutes := left / rows * seconds / 60) >= _LONG_MINUTES:
+                self._is_due = False
+                log.warning(
+                    f"At this rate hist needs about {minutes:,.0f} more minutes. --algorithm "
+                    "anchored has the same guarantee, and is usually much faster on a large graph."
+                )
+
+
+class AnswerAdvice(Sink):
+    def __init__(self, session: Session, reader: Reader) -> None:
+        self._session, self._settings, self._reader = session, session.settings, reader
+        self._looks_for_core = not session.settings.hops
+        self._spread_at_last_look = 0
+
+    def write(self, answers: Answers) -> None:
+        """A look takes a pass over the graph, so there is one only when the spread has doubled."""
+        if answers and self._looks_for_core:
+            step, spread = answers.records[["step", "spread"]][-1].tolist()
+            if spread > 2 * self._spread_at_last_look and step == self._session.position.step:
+                self._spread_at_last_look = spread
+                self._look_for_core(answers, self._session.graph())
+
+    def finish(self, ending: Ending) -> None:
+        self._session.listed_nodes.check_matches()
+        if self._looks_for_core:
+            self._look_for_core(ending.answers, ending.graph)
+        if self._settings.traits.instances is Instances.HISTOGRAM and ending.seeds:
+            seeds = ending.graph.ranking(ending.seeds)
+            if len(seeds) < self._settings.k or not all(seed.adds for seed in seeds):
+                self._compare_with_anchored(ending)
+        prefix, weights = self._reader.target_prefix, self._settings.node_lists.weights
+        if prefix and weights and not any(label.startswith(prefix) for label in weights):
+            log.warning(
+                f"The weights are all for sources. To weigh a target, put {prefix!r} before its "
+                "label."
+            )
+
+    def _look_for_core(self, answers: Answers, graph: LiveGraph) -> None:
+        answer, spread = answers.last, int(answers.records["spread"][-1])
+        core = answer.live_nodes >= LEAST_CORE and graph.core_reached_by(answer.seeds, LEAST_CORE)
+        size, through_core = core or (0, 0)
+        if 2 * through_core > spread:
+            self._looks_for_core = False
+            log.warning(
+                f"At step {answer.step:,}, {through_core / spread:.0%} of the spread comes through "
+                f"one core of {size:,} nodes that all reach each other, and any node that "
+                "points at it gets the credit. To find who is influential, try --hops 2."
+            )
+
+    def _compare_with_anchored(self, ending: Ending) -> None:
+        """Its blocks depend on the whole stream, so greedy, on which it is built, stands in."""
+        graph, settings, answers = (
+            ending.graph.measure.store.snapshot(),
+            self._settings,
+            ending.answers,
+        )
+        greedy = replace(settings, algorithm="greedy", refine=True)
+        engine = LocalEngine(greedy, Execution(), Snapshot(graph, {}))
+        engine.submit(Piece(np.empty(0, ARRIVAL), np.array([graph.now])), Outlook())
+        theirs, ours = (
+            int(each["spread"][0]) for each in (engine.collect().answers, answers.records)
+        )
+        if theirs > ours:
+            theirs_text, ours_text = (amount_text(x, answers.decimals, ",") for x in (theirs, ours))
+            log.warning(
+                f"{settings.algorithm} did not put all {settings.k:,} seeds to use. At the last "
+                f"step, --algorithm anchored would reach about {theirs_text}, against {ours_text}."
+            )

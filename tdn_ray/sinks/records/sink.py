@@ -1,0 +1,136 @@
+"""The sink for `--output`, or standard output: records as they come, and at the end a table."""
+
+import sys
+from functools import partial
+from pathlib import Path
+from typing import Any, Self
+
+from tdn_ray.algorithms.settings import Settings
+from tdn_ray.model.answers import Answers
+from tdn_ray.model.durations import amount_as_text, parse_amount
+from tdn_ray.model.labels import Label, as_label
+from tdn_ray.model.options import as_path, changed_options
+from tdn_ray.sinks.files import is_regular, is_terminal, standard_output, tell
+from tdn_ray.sinks.options import OutputOptions
+from tdn_ray.sinks.records.formats import choose_format, open_answers
+from tdn_ray.sinks.records.output_file import Mark, RecordFile
+from tdn_ray.sinks.records.parquet_file import check_can_hold_parquet, spool_for
+from tdn_ray.sinks.records.split_files import SplitFiles
+from tdn_ray.sinks.records.table import explanation_text, final_table
+from tdn_ray.sinks.sink import Ending, Sink
+from tdn_ray.sources.meaning.instants import TimeSlices
+from tdn_ray.sources.meaning.labels import tidy_label
+from tdn_ray.sources.reading.reader import Reader
+
+
+class RecordSink(Sink):
+    """Making one checks its options, and touches no file."""
+
+    _file: RecordFile
+
+    def __init__(
+        self, options: OutputOptions, settings: Settings, reader: Reader, has_checkpoint: bool
+    ) -> None:
+        self._options, self._settings, self._reader = options, settings, reader
+        self.path = path = as_path(options.output)
+        self._explained = None if options.explain is None else as_label(tidy_label(options.explain))
+        self._format, self._slices = choose_format(options.format, path), None
+        if options.split_output is not None:
+            width = parse_amount(options.split_output, "--split-output")
+            self._slices = TimeSlices(width, settings.origin, "--split-output")
+        if self._format == "parquet":
+            check_can_hold_parquet(path, has_checkpoint)
+        if path is None or self._explains_on_standard_output:
+            standard_output()
+        every = None if options.every is None else settings.steps_in(options.every)
+        streams = (options.changes_only, reader.options.follow, self._slices)
+        self.writes_records = bool(every or self._format != "table" or any(streams))
+        self.every = every or (1 if self.writes_records or options.report else None)
+        self._mark: Mark | None = None
+        self._last_seeds: list[Label] | None = None
+
+    @property
+    def spool(self) -> Path | None:
+        """A file that it writes besides its own."""
+        has_one = self._format == "parquet" and is_regular(self.path)
+        return spool_for(self.path) if self.path and has_one else None
+
+    @property
+    def keeps_every_answer(self) -> bool:
+        """Whether they can all be read back from its file."""
+        leaves_out = self._options.changes_only or self._options.per_seed or self._slices
+        return self._format != "table" and is_regular(self.path) and not leaves_out
+
+    @property
+    def fills_terminal(self) -> bool:
+        return self.writes_records and not is_regular(self.path) and is_terminal(sys.stdout)
+
+    def resume(self, snapshot: dict[str, Any]) -> list[str]:
+        """Go on from there, once it is entered. Returns the options that differ, and must not."""
+        stored = snapshot["records"]
+        self._mark, self._last_seeds = stored["mark"], stored["last_seeds"]
+        return changed_options(stored["options"], self._layout())
+
+    def __enter__(self) -> Self:
+        open_file = partial(open_answers, self._format, self._options.per_seed)
+        self._file = (
+            SplitFiles(self.path, self._slices, open_file, self._mark)
+            if self.path and self._slices
+            else open_file(self.path, self._mark)
+        )
+        return self
+
+    def write(self, answers: Answers) -> None:
+        if answers and self._options.changes_only:
+            before = None if self._last_seeds is None else frozenset(self._last_seeds)
+            if answers := answers.only_changes(before):
+                self._last_seeds = answers.last.seeds
+        if answers and self.writes_records:
+            self._file.write(answers)
+
+    def finish(self, ending: Ending) -> None:
+        explanation = b"" if self._explained is None else self._explain(self._explained, ending)
+        if self._format == "table":
+            table = final_table(ending.answers, ending.graph.ranking(ending.seeds), self._settings)
+            text = b"\n".join(filter(None, (table, explanation)))
+            self._file.finish(b"\n" + text if self.writes_records else text)
+            return
+        self._file.finish()
+        if self._explains_on_standard_output:
+            standard_output().write(explanation.decode())
+        else:
+            tell(explanation.decode())  # prose has no place among records
+
+    def snapshot(self) -> dict[str, Any]:
+        mark = self._file.mark()
+        return {
+            "records": {"options": self._layout(), "mark": mark, "last_seeds": self._last_seeds}
+        }
+
+    def __exit__(self, *exception: Any) -> None:
+        self._file.close()
+
+    @property
+    def _explains_on_standard_output(self) -> bool:
+        return self._explained is not None and self._format != "table" and is_regular(self.path)
+
+    def _layout(self) -> dict[str, Any]:
+        """What must stay the same for a resumed run's output to carry on as it began."""
+        split = self._options.split_output
+        return {
+            "every": self.every,
+            "format": self._format,
+            "changes_only": self._options.changes_only,
+            "per_seed": self._options.per_seed,
+            "split_output": split and amount_as_text(split),
+        }
+
+    def _explain(self, label: Label, ending: Ending) -> bytes:
+        """A command line has only text, and a frame or a Parquet file may have integers."""
+        graph, prefix = ending.graph, self._reader.target_prefix
+        label = graph.live_spellings([label]).get(label, label)
+        explanation = graph.explain(label, ending.seeds)
+        if prefix and not explanation.is_live:
+            as_target = graph.explain(f"{prefix}{label}", ending.seeds)
+            explanation = as_target if as_target.is_live else explanation
+        return explanation_text(explanation, self._settings)

@@ -1,0 +1,148 @@
+"""Events that a program gives one at a time, waiting in time order until their step is complete.
+
+This is the order of a live input, kept with no array until a step is due: an event costs about a
+microsecond.
+"""
+
+import heapq
+import math
+from dataclasses import asdict
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from tdn_ray.algorithms.settings import Settings
+from tdn_ray.model.interactions import TimeScale
+from tdn_ray.model.labels import Label
+from tdn_ray.sources.bad_rows import BadRows
+from tdn_ray.sources.meaning.late import LateRows, delay_in_ticks, lateness_cause, lateness_remedy
+from tdn_ray.sources.meaning.leaps import LeapLimit, LeapRule, is_silence, leap_cause
+from tdn_ray.sources.options import EventOptions
+from tdn_ray.sources.values import scale_of
+
+Event: TypeAlias = tuple[float, int, Label, Label, int]  # time, number, source, target, lifetime
+_STORED = ("count", "clock", "watermark", "reached", "ready", "_held", "_doubted")
+
+
+class EventOrder:
+    def __init__(self, settings: Settings, options: EventOptions) -> None:
+        self.options, self._rule = options, LeapRule(settings, options.delay)
+        self.bad_rows, self._late_rows = BadRows("", options.skip_bad_rows), LateRows(options.late)
+        self.count = 0
+        self.clock = -math.inf  # the latest time accepted
+        self.watermark = -math.inf  # an event before it is late
+        self.reached = -math.inf  # the latest time of an interaction, or given to `advance`
+        self.ready: list[Event] = []  # up to the watermark, in time order
+        self._held: list[Event] = []  # after it, as a heap
+        self._doubted: list[Event] = []  # a leap, and those that have come since
+        self.scale, self._delay, self._limit = TimeScale(), 0.0, LeapLimit(math.inf)
+        self.doubts_first = options.skip_bad_rows and self._rule.doubts_first_row
+
+    def __len__(self) -> int:
+        return len(self.ready) + len(self._held) + len(self._doubted)
+
+    @property
+    def has_clock(self) -> bool:
+        return self.clock > -math.inf
+
+    @property
+    def nearby_time(self) -> float:
+        return self._doubted[0][0] if self._doubted and not self.has_clock else self.clock
+
+    def use_scale(self, scale: TimeScale, time: float) -> None:
+        """A leap is doubted only if it could be skipped. No later call could refuse it."""
+        self.scale, self._delay = scale, delay_in_ticks(self.options.delay, scale)
+        if self.options.skip_bad_rows and scale.tick:
+            self._limit = self._rule.limit(scale, time)
+
+    def is_leap(self, time: float) -> bool:
+        return time - self.clock > self._limit.gap and (self.has_clock or self.doubts_first)
+
+    def add(self, source: Label, target: Label, time: float, lifetime: int) -> None:
+        """If it raises, nothing has changed."""
+        if time < self.watermark and self._late_rows.policy == "error":
+            self._note_late(time)
+        event = time, self.count, source, target, lifetime
+        self.count += 1
+        if self._doubted or self.is_leap(time):
+            self._doubted.append(event)
+            self._settle_doubts(has_ended=False)
+        else:
+            self._accept(event)
+
+    def advance(self, time: float) -> None:
+        """The program vouches for this time, so it settles any leap."""
+        while self._doubted:
+            event = self._doubted.pop(0)
+            if event[0] > max(time, self.clock) + self._limit.gap:
+                self._reject(event)
+            else:
+                self._accept(event)
+        self.clock, self.reached = max(self.clock, time), max(self.reached, time)
+        self.release(time - self._delay)
+
+    def finish(self) -> None:
+        self._settle_doubts(has_ended=True)
+        self.release(self.clock)
+
+    def release(self, watermark: float) -> None:
+        self.watermark = watermark = max(self.watermark, watermark)
+        held = self._held
+        while held and held[0][0] <= watermark:
+            self.ready.append(heapq.heappop(held))
+
+    def stored(self) -> dict[str, Any]:
+        state = {name.lstrip("_"): getattr(self, name) for name in _STORED}
+        return state | {"options": asdict(self.options)}
+
+    def restore(self, stored: dict[str, Any]) -> None:
+        for name in _STORED:
+            value = stored[name.lstrip("_")]
+            setattr(self, name, list(map(tuple, value)) if isinstance(value, list) else value)
+
+    def _accept(self, event: Event) -> None:
+        time = event[0]
+        if time < self.watermark:
+            if self._late_rows.policy == "error":  # it was in doubt, and its call has returned
+                self.bad_rows.reject(f"an event: {self._lateness_cause(time)}")
+                return
+            self._note_late(time)
+            if self._late_rows.policy == "drop":
+                return
+            time = self.watermark
+            event = (time, *event[1:])
+        if time > self.clock:
+            self.clock = time
+        if event[2] != event[3]:  # a self-loop moves the watermark, as in a live input
+            if time > self.reached:
+                self.reached = time
+            if not self._delay:
+                self.ready.append(event)
+                self.watermark = time
+                return
+            heapq.heappush(self._held, event)
+        self.release(time - self._delay)
+
+    def _note_late(self, time: float) -> None:
+        remedy = lateness_remedy(self._delay, "event")
+        self._late_rows.note(1, f"In add(): {self._lateness_cause(time)}", remedy)
+
+    def _lateness_cause(self, time: float) -> str:
+        lateness, clock = self._delay and self.options.lateness, self.watermark + self._delay
+        return lateness_cause(lateness, time, clock, self.scale, "event")
+
+    def _settle_doubts(self, has_ended: bool) -> None:
+        while doubted := self._doubted:
+            time, *following = (event[0] for event in doubted)
+            is_real = not self.is_leap(time) or is_silence(
+                self.clock, time, following, self._limit, has_ended
+            )
+            if is_real is None:
+                return
+            (self._accept if is_real else self._reject)(doubted.pop(0))
+
+    def _reject(self, event: Event) -> None:
+        self.bad_rows.reject(f"an event: {leap_cause(np.array(event[:1]), self.scale)}")
+        if self._doubted and not self.has_clock:  # the unit was taken from that event
+            time = self.nearby_time
+            self.use_scale(scale_of(time, self.scale.is_date, self.options.time_unit), time)

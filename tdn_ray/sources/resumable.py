@@ -1,0 +1,284 @@
+"""The source of a run with `--checkpoint`: it keeps its place in an input, and finds it again."""
+
+import time
+from collections import deque
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+from tdn_ray.algorithms.settings import Settings
+from tdn_ray.model.durations import SECONDS_IN
+from tdn_ray.model.interactions import (
+    NO_INTERACTIONS,
+    Interactions,
+    concatenate,
+    decode_rows,
+    encode_rows,
+    in_time_order,
+)
+from tdn_ray.model.options import changed_options
+from tdn_ray.sources.continuation import Continuation
+from tdn_ray.sources.meaning.times import TimeFindings
+from tdn_ray.sources.place import (
+    NOTHING_YET,
+    Fingerprint,
+    ReadProgress,
+    ResumePoint,
+    agree,
+    decode_times,
+    extended,
+)
+from tdn_ray.sources.reading.live_order import OrderState
+from tdn_ray.sources.reading.reader import Reader, ReaderState
+from tdn_ray.sources.source import END, Batch, InputSource
+from tdn_ray.system.notices import InputError, SettingsError, log
+
+KIND = "input"  # of its snapshots
+_NOTICEABLE_SKIP = 1_000_000  # interactions
+
+
+class _Provisional(NamedTuple):
+    """Rows that may read differently once the input has grown. They wait for the last batch.
+
+    They are an unended last line, or rows that a live input still held. If the same input comes
+    again, they are read anew.
+    """
+
+    rows: Interactions
+    before: ReadProgress
+
+
+class ResumableSource(InputSource):
+    def __init__(
+        self,
+        reader: Reader,
+        settings: Settings,
+        limit: int | None,
+        stored: dict[str, Any] | None,
+        continues: bool,
+    ) -> None:
+        """If it `continues`, the input may hold only what came after the `stored` snapshot's."""
+        super().__init__(reader, settings, limit)
+        self._stored, self._continues = stored, continues and not reader.options.rotated
+        self._given, self._progress = 0, ReadProgress()  # of all inputs, and of the latest
+        self._provisional: _Provisional | None = None
+        self._continuation = Continuation(reader, is_timed=settings.step is not None)
+        self._ends: list[int] | None = None
+        self._times = TimeFindings()
+        self._point: ResumePoint | None = None
+        if stored:
+            self._restore(stored)
+        self._read_ahead: deque[Batch] = deque()  # in finding its place
+        self._order = OrderState()  # the reader's, after the last batch. A signal may cut it short.
+        self._has_given = self._is_new_input = self._carried_rows_are_due = False
+        self.seconds_spent = 0.0  # in keeping its place
+        reader.input.may_have_gap, reader.on_state = continues, self._note_state
+
+    @property
+    def interactions_read(self) -> int:
+        """Of every input so far."""
+        kept = self._continuation.carried, self._provisional_rows, self._held_by_reader()
+        return self._given + sum(map(len, kept))
+
+    def changed_options(self) -> list[str]:
+        """Those that differ from the snapshot's, and must not."""
+        options, changes = self.reader.options, []
+        if self._stored:
+            unit = self._stored["time_unit"]
+            if options.time_unit and not unit:  # later rows may need what the first ones showed
+                tick = self._progress.last.scale.tick
+                unit = next((name for name, seconds in SECONDS_IN.items() if seconds == tick), None)
+            changes = changed_options({"time_unit": unit}, {"time_unit": options.time_unit})
+        if self._point and options.rotated:  # its top may be long gone
+            changes += changed_options(self._point.options, options.meaning())
+        return changes
+
+    def open(self) -> None:
+        """Go past what was read. Raises unless the input is the snapshot's, or follows it."""
+        reader, point = self.reader, self._point
+        if self._continues and reader.options.project is not None:
+            raise SettingsError("--project needs the earlier rows too. Give the whole input again.")
+        is_usable = point and point.options == reader.options.meaning()
+        is_within_limit = self._progress.interactions <= self._limit
+        if point and is_usable and is_within_limit and reader.start_at(point.reader):
+            super().open()
+            self.interactions, self.self_loops = point.interactions, point.self_loops
+            self._skip_read(point.interactions, point.fingerprint)
+            return
+        self._point = None
+        reader.assume(self._times.for_next_input())
+        super().open()
+        if not self._progress.interactions:
+            return
+        finished = self._provisional.before if self._provisional else self._progress
+        begins_alike = self._begins_with(finished.first or self._progress.first)
+        if begins_alike or not (finished.interactions or self._continues):
+            self._skip_read(0, NOTHING_YET)
+        elif not self._continues:
+            raise self._other_input()
+        elif self._read_ahead:
+            self._go_on_with(self._read_ahead[0].rows)
+
+    def next_batch(self) -> Batch | None:
+        if self._carried_rows_are_due:
+            batch, self._carried_rows_are_due = Batch(self._continuation.carried), False
+            self._continuation.carried = NO_INTERACTIONS
+        elif (read := self._next_read()) is None:
+            return None
+        else:
+            started = time.perf_counter()
+            batch = read._replace(rows=self._accept(read.rows))
+            self.seconds_spent += time.perf_counter() - started
+        self._given += len(batch.rows)
+        return batch
+
+    def last_batch(self) -> Batch:
+        carried, provisional = self._continuation.carried, self._provisional_rows
+        return Batch(in_time_order([carried, provisional]) if carried else provisional, END, 0)
+
+    def snapshot(self) -> dict[str, Any]:
+        progress, provisional = self._progress, self._provisional
+        if held := self._held_by_reader():  # a pipe cannot give them again
+            progress, provisional = progress.after(held, held), _Provisional(held, progress)
+        return {
+            "kind": KIND,
+            "given": self._given,
+            "progress": progress.encoded(),
+            "provisional": provisional
+            and {"rows": encode_rows(provisional.rows), "before": provisional.before.encoded()},
+            "was_stopped": bool(held),
+            "carried": encode_rows(self._continuation.carried),
+            "ends": self._ends,
+            "time_unit": self.reader.options.time_unit,
+            "times": self._times._asdict(),
+            "resume": self._point and self._point.encoded(),
+        }
+
+    def _restore(self, stored: dict[str, Any]) -> None:
+        self._given, self._progress = stored["given"], ReadProgress.decoded(stored["progress"])
+        if provisional := stored["provisional"]:
+            before = ReadProgress.decoded(provisional["before"])
+            self._provisional = _Provisional(decode_rows(provisional["rows"]), before)
+        self._continuation.carried = decode_rows(stored["carried"])
+        self._ends, self._times = stored["ends"], decode_times(stored["times"])
+        self._point = ResumePoint.decoded(stored["resume"]) if stored["resume"] else None
+
+    @property
+    def _provisional_rows(self) -> Interactions:
+        return self._provisional.rows if self._provisional else NO_INTERACTIONS
+
+    def _held_by_reader(self) -> Interactions:
+        if self._provisional or self._is_new_input:
+            return NO_INTERACTIONS
+        return self.reader.held_rows(self._order).without_self_loops()
+
+    def _next_read(self) -> Batch | None:
+        return self._read_ahead.popleft() if self._read_ahead else super().next_batch()
+
+    def _accept(self, read: Interactions) -> Interactions:
+        """Note the next rows of the input, and return what is to be tracked of them for now."""
+        self._order, self._has_given = self.reader.order, True
+        if not read:
+            return read
+        before = ReadProgress(last=self._progress.last) if self._is_new_input else self._progress
+        rows = self._continuation.on_time(read, self._progress.last)
+        if not read.is_provisional:
+            rows = self._continuation.with_carried(rows)
+        self._progress, self._is_new_input = before.after(read, rows), False
+        self._provisional = _Provisional(rows, before) if read.is_provisional else None
+        self._ends, self._times = self.reader.ends, self.reader.time_findings
+        return NO_INTERACTIONS if read.is_provisional else rows
+
+    def _note_state(self, state: ReaderState) -> None:
+        """Until a batch is given, the reader is behind our place or ahead of it."""
+        if not self._has_given or self._provisional:
+            return
+        if not self._point or self._point.reader.reading.text != state.reading.text:
+            count, fingerprint, *_ = self._progress
+            options = self.reader.options.meaning()
+            self._point = ResumePoint(state, options, count, fingerprint, self.self_loops)
+
+    def _begins_with(self, opening: Interactions) -> bool:
+        """Read just enough to tell, as far as the input goes."""
+        batches: Iterator[Batch] = iter(super().next_batch, None)
+        for batch in (each for each in batches if each.rows):
+            self._read_ahead.append(batch)
+            shared = concatenate(each.rows[: len(opening)] for each in self._read_ahead)
+            shared = shared[: len(opening)]
+            prints = extended(NOTHING_YET, shared), extended(NOTHING_YET, opening[: len(shared)])
+            if not agree(*prints, opening.scale):
+                return False
+            if len(shared) == len(opening):
+                break
+        return bool(self._read_ahead)
+
+    def _skip_read(self, skipped: int, seen: Fingerprint) -> None:
+        """The input is the same as before, and the reader has `skipped` its first interactions."""
+        if self._provisional:
+            self._progress, self._provisional = self._provisional.before, None
+        count = left = self._progress.interactions - skipped
+        has_told, rest = False, Batch()
+        while left and (batch := self._next_read()) is not None:
+            is_waiting = not batch.rows and batch.rows_to_come is None
+            if not has_told and (count > _NOTICEABLE_SKIP or is_waiting):
+                log.info(f"Waiting to check the {count:,} interactions that were read before.")
+                has_told = True
+            seen, rest = extended(seen, batch.rows[:left]), batch._replace(rows=batch.rows[left:])
+            left -= len(batch.rows[:left])
+        if left or not agree(seen, self._progress.fingerprint, self._progress.first.scale):
+            raise self._other_input()
+        self._read_ahead.appendleft(rest)
+
+    def _go_on_with(self, opening: Interactions) -> None:
+        """The last input is over, so its provisional rows will not change."""
+        continuation, last = self._continuation, self._progress.last
+        continuation.check_follows(opening, last, self._ends)
+        if self._provisional:
+            (rows, before), self._provisional = self._provisional, None
+            held, last = continuation.without_leaps(rows, opening), before.last
+            continuation.carried = in_time_order([continuation.carried, held])
+        if continuation.carried and not self.reader.options.delay:
+            self._carried_rows_are_due, last = True, continuation.carried[-1:]
+        if self.reader.late_rows.policy == "error":
+            continuation.on_time(opening, last)
+        self._progress, self._is_new_input = self._progress._replace(last=last), True
+        log.info(f"Taking {self.reader.input.name} as a new input, which follows the last.")
+
+    def _other_input(self) -> InputError:
+        return InputError(
+            f"{self.reader.input.name} does not begin with the {self._progress.interactions:,} "
+            f"interactions that the checkpoint's run read. {self._remedy_for_other_input()}"
+        )
+
+    def _remedy_for_other_input(self) -> str:
+        if self.is_full:
+            return "--limit counts from the top of the input. Raise it."
+        if self.reader.options.rotated:
+            return (
+                "If the checkpoint is from before --rotated was given, run once without that on "
+                "the file that was being read. If not, give the same log, or another --checkpoint "
+                "folder."
+            )
+        if "order" in self.reader.findings:
+            return (
+                "Sorting may have put new rows among the old. If so, read it as it comes, from "
+                "a pipe or with --follow, and pass --late drop or --late now. If not, give "
+                "the same input, or another --checkpoint folder."
+            )
+        if self._continues:
+            return (
+                "It opens as that input did, so it cannot be one that continues it. Give that "
+                "input whole, or only the rows that came after it."
+            )
+        return (
+            "Give the same input, read the same way; or --continues, if it holds only what came "
+            "after them; or another --checkpoint folder."
+        )
+
+
+def without_its_input(stored: dict[str, Any]) -> tuple[Interactions, int]:
+    """Of a snapshot: the rows that ended its input, and how many interactions it had read."""
+    provisional = stored["provisional"]
+    last = decode_rows(provisional["rows"]) if provisional else NO_INTERACTIONS
+    carried = decode_rows(stored["carried"])
+    has_ended = not (stored["was_stopped"] or carried)
+    return last if has_ended else NO_INTERACTIONS, stored["given"] + len(last) + len(carried)

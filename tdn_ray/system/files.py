@@ -1,0 +1,147 @@
+"""Writing files so that a crash, a full disk or a second run never leaves a damaged one."""
+
+import errno
+import fcntl
+import os
+import shutil
+from collections.abc import Iterator
+from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
+from pathlib import Path
+from typing import IO, Any, BinaryIO
+
+from tdn_ray.system.notices import RunError, SettingsError
+
+_LONGEST_STEM = 200  # bytes, which leaves room in a name for what we add
+
+
+@contextmanager
+def writing_to(name: object, *, reader_may_stop: bool = False) -> Iterator[None]:
+    """Name the file if a write fails.
+
+    If the `reader_may_stop` early, as `head` does, a broken pipe is passed on and is no failure.
+    """
+    try:
+        yield
+    except OSError as error:
+        if reader_may_stop and isinstance(error, BrokenPipeError):
+            raise
+        is_full = error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+        remedy = " Make room, and run again." * is_full
+        raise RunError(f"Cannot write {name}: {error.strerror or error}.{remedy}") from None
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[BinaryIO]:
+    """What is written takes the file's place at the end of the block, at once or not at all.
+
+    Two writers take turns. A link stays a link, and the file keeps its mode.
+    """
+    path = path.resolve()
+    with _own_file(_beside(path, "unfinished")) as file:
+        file.truncate(0)
+        with suppress(OSError):
+            shutil.copymode(path, file.name)
+        yield file
+        file.flush()
+        os.fsync(file.fileno())
+        Path(file.name).replace(path)
+    sync_folder(path.parent)
+
+
+def keep_copy(path: Path, copy: Path) -> None:
+    """The file never leaves its place, and the copy is never seen half made."""
+    link = _beside(copy, "link")
+    try:
+        link.unlink(missing_ok=True)
+        link.hardlink_to(path.resolve())
+    except OSError:  # some filesystems have no hard links
+        with path.open("rb") as original, replacing(copy) as file:
+            shutil.copyfileobj(original, file)
+    else:
+        link.replace(copy)
+        link.unlink(missing_ok=True)  # it stays if the two were one file already
+
+
+def lock(file: IO[Any], name: object) -> OSError | None:
+    """Refuse to go on if another run has it. Returns the cause if the filesystem has no locks.
+
+    The lock goes with the process, so a crash never leaves a stale one.
+    """
+    try:
+        fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except BlockingIOError:
+        raise SettingsError(
+            f"Another tdn-ray is using {name}. Stop it, or give this run one of its own."
+        ) from None
+    except OSError as error:
+        return error
+    return None
+
+
+def reserved(path: Path) -> AbstractContextManager[object]:
+    """Keep other runs from a name that has no one file to lock."""
+    return _own_file(_beside(path.resolve(), "lock"), path)
+
+
+def check_not_in_use(path: Path) -> None:
+    """Refuse a path that another run has locked or reserved."""
+    for each in filter(Path.is_file, (path, _beside(path.resolve(), "lock"))):
+        with suppress(OSError), each.open("rb") as file:
+            lock(file, path)
+
+
+def is_at(file: IO[Any], path: Path) -> bool:
+    """Whether the path still leads to this open file."""
+    try:
+        return os.path.samestat(path.stat(), os.fstat(file.fileno()))
+    except OSError:
+        return False
+
+
+def sync_folder(folder: Path) -> None:
+    """Make its names durable. Some network filesystems refuse, and need no such call."""
+    try:
+        descriptor = os.open(folder, os.O_RDONLY)
+        try:
+            os.fsync(descriptor)
+        finally:
+            os.close(descriptor)
+    except OSError as error:
+        if error.errno in (errno.EIO, errno.ENOSPC, errno.EDQUOT):
+            raise
+
+
+def _beside(path: Path, purpose: str) -> Path:
+    """A hidden name that no file of the user's has."""
+    stem = os.fsdecode(os.fsencode(path.name)[:_LONGEST_STEM])
+    return path.with_name(f".{stem}.tdn-ray-{purpose}")
+
+
+@contextmanager
+def _own_file(path: Path, name: Path | None = None) -> Iterator[BinaryIO]:
+    """A locked file, which is removed at the end of the block unless it has been renamed.
+
+    If another has it, this waits. Given the `name` that it stands for, it refuses instead.
+    """
+    with ExitStack() as exits:
+        while True:
+            exits.callback(_close_quietly, file := path.open("ab"))
+            if name:
+                lock(file, name)
+            else:
+                with suppress(OSError):
+                    fcntl.flock(file, fcntl.LOCK_EX)
+            if is_at(file, path):
+                break
+            exits.close()  # its last owner took it away meanwhile
+        try:
+            yield file
+        finally:
+            with suppress(OSError):
+                if is_at(file, path):
+                    path.unlink()
+
+
+def _close_quietly(file: BinaryIO) -> None:
+    with suppress(OSError):  # a write that has failed is still in its buffer
+        file.close()

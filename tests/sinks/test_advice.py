@@ -1,0 +1,67 @@
+"""Advice comes where answers would mislead, once, and nowhere else."""
+
+import itertools
+
+import pytest
+from support.command import tdn_ray as command
+
+import tdn_ray
+
+RING = [(f"r{i}", f"r{(i + 1) % 30}") for i in range(30)]
+STAR = [("hub", f"s{i}") for i in range(100)]
+FOREVER = {"lifetime": "infinite", "algorithm": "anchored"}
+
+
+@pytest.mark.parametrize(
+    ("edges", "options", "notices"),
+    [
+        ([("passer-by", "r0"), *RING], {}, 1),
+        ([*RING, *((f"r{i % 30}", f"leaf{i}") for i in range(900))], {"every": 1}, 1),
+        (RING, {"hops": 2}, 0),
+        (RING + STAR, {}, 0),
+        (STAR, {}, 0),
+    ],
+)
+def test_a_core_that_accounts_for_most_of_the_spread(edges, options, notices, caplog):
+    tdn_ray.track(edges, k=2, **FOREVER, **options)
+    assert caplog.text.count("core of 30 nodes") == caplog.text.count("--hops 2") == notices
+
+
+def test_what_anchored_would_reach(caplog):
+    edges = [*STAR, ("a", "b"), ("c", "d")]
+    theirs = tdn_ray.track(edges, k=3, batch=200, **FOREVER).answer
+    assert not caplog.text
+    ours = tdn_ray.track(edges, k=3, batch=200).answer
+    assert (len(ours.seeds), ours.spread, theirs.spread) == (1, 101, 105)
+    assert caplog.text.count("--algorithm anchored would reach about 105, against 101") == 1
+    caplog.clear()
+    tdn_ray.track(STAR, k=3, batch=200)
+    assert not caplog.text
+
+
+@pytest.mark.parametrize(("edges", "hops"), [(RING, " --hops 2"), (STAR, "")])
+def test_inspect_suggests_anchored_and_for_dense_data_hops(edges, hops, tmp_path):
+    (tmp_path / "in.csv").write_text("".join(f"{u},{v},{t}\n" for t, (u, v) in enumerate(edges)))
+    assert command("inspect", tmp_path / "in.csv").stdout.endswith(f"--algorithm anchored{hops}\n")
+
+
+def test_predicting_who_is_influenced_next():
+    """In every window a passer-by points at the hub, which then goes on to new nodes."""
+    edges = [(f"p{t}", "hub") if t % 10 == 0 else ("hub", f"s{t}") for t in range(400)]
+    rows = tdn_ray.compare(edges, k=1, predict=40)
+    means = {row["seeds"]: row["mean"] for row in rows}
+    assert means == {"unlimited reach": 0, "2 hops": 0, "1 hop": 18, "top 1 by audience": 18}
+    assert {row["mean"] for row in tdn_ray.compare(edges, k=1, predict=40, exclude=["hub"])} == {0}
+    with pytest.raises(tdn_ray.InputError, match="needs 450"):
+        tdn_ray.compare(edges, predict=300)
+
+
+@pytest.mark.parametrize(
+    ("options", "seconds", "notices"),
+    [({}, 100, 1), ({}, 0.01, 0), ({"refine": False}, 100, 0), ({"algorithm": "anchored"}, 100, 0)],
+)
+def test_a_long_run_of_hist_hears_of_anchored_once(options, seconds, notices, caplog, monkeypatch):
+    monkeypatch.setattr("tdn_ray.sinks.advice.monotonic", itertools.count(0, seconds).__next__)
+    edges = [(f"u{i % 91}", f"v{i % 53}") for i in range(20_000)]
+    tdn_ray.track(edges, lifetime="window:50", every=100, **options)
+    assert caplog.text.count("more minutes. --algorithm anchored") == notices

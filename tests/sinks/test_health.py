@@ -1,0 +1,87 @@
+"""Metrics, and the status line of a live run."""
+
+import json
+import logging
+import re
+import socket
+import time
+from pathlib import Path
+from urllib.request import ProxyHandler, build_opener
+
+import psutil
+from prometheus_client.parser import text_string_to_metric_families
+from support.command import service, tdn_ray, wait_until
+from support.logs import START, clean_text, events
+
+import tdn_ray as library
+from tdn_ray.sinks import status
+
+
+def scrape(url):
+    with build_opener(ProxyHandler({})).open(url) as response:
+        families = text_string_to_metric_families(response.read().decode())
+    return {each.name.removeprefix("tdn_ray_"): each.value for f in families for each in f.samples}
+
+
+def test_metrics_have_the_runs_figures(folder):
+    rows = events(1, 500)
+    newest = rows[-1][2] + 100
+    Path("log").write_bytes(clean_text(rows) + b"junk\n" * 3 + b"a,b,%d\n" * 2 % (START, newest))
+    options = ("--step", "1m", "--late", "drop", "--skip-bad-rows", "--lateness", "30s")
+    saving = ("--checkpoint", "saved", "--checkpoint-every", 0, "-o", "out.jsonl")
+    started, last_step = time.time(), rows[-1][2] // 60 - rows[0][2] // 60
+    with service("log", "--follow", *options, *saving, "--metrics", 0) as process:
+        wait_until(lambda: Path("2").exists() and "/metrics" in Path("2").read_text())
+        url = re.search(r"http://\S+", Path("2").read_text())[0]
+        wait_until(lambda: Path("out.jsonl").exists())
+        wait_until(lambda: Path("out.jsonl").read_text().count("\n") == last_step)
+        answer = json.loads(Path("out.jsonl").read_text().splitlines()[-1])
+        wait_until(lambda: scrape(url).get("live_edges") == answer["live_edges"])
+        wait_until(lambda: "checkpoint_age_seconds" in scrape(url))
+        before, metrics, after = time.time(), scrape(url), time.time()
+        sockets = psutil.Process(process.pid).net_connections()
+    assert {each.laddr.ip for each in sockets} == {"127.0.0.1"}
+    end = answer["time"] + 60
+    expected = {name: answer[name] for name in ("step", "live_nodes", "live_edges", "spread")} | {
+        "rows_read_total": 505,
+        "rows_skipped_total": 3,
+        "rows_late_total": 1,
+        "interactions_total": sum(a != b and time < end for a, b, time in rows),
+        "recoveries_total": 0,
+        "stream_lag_seconds": newest - end,
+    }
+    assert {name: metrics[name] for name in expected} == expected
+    assert before <= end + metrics["clock_lag_seconds"] <= after
+    assert 0 <= metrics["checkpoint_age_seconds"] <= after - started
+
+
+def test_an_address_that_cannot_be_used(folder):
+    assert "HOST:PORT" in tdn_ray("track", "in.csv", "--metrics", "web", status=2).stderr
+    with socket.create_server(("127.0.0.1", 0)) as taken:
+        refusal = tdn_ray("track", "in.csv", "--metrics", taken.getsockname()[1], status=2)
+    assert "already in use" in refusal.stderr
+
+
+def test_the_status_line_and_the_warning_that_repeats(folder, monkeypatch, caplog):
+    monkeypatch.setattr(status, "INTERVAL_SECONDS", 0.02)
+    monkeypatch.setattr("tdn_ray.sources.tables.objects.CHUNK_ROWS", 2)
+    caplog.set_level(logging.INFO, "tdn_ray")
+
+    def feed():
+        for count in (1, 2):
+            yield from (("a", "b", START + 60 * count), ("late", "b", START))
+            wait_until(lambda count=count: caplog.text.count("1 late row dropped") == count)
+        seen = caplog.text.count("4 rows read, 0 of them new")
+        wait_until(lambda: caplog.text.count("4 rows read, 0 of them new") > seen + 2)
+
+    library.track(feed(), late="drop", output="out.jsonl")
+    assert caplog.text.count("late row dropped") == 2
+    line = r"\d{4}-\d\d-\d\dT[\d:]{8}Z step 2, 4 rows read, 0 of them new, live edges 1, spread 2"
+    assert re.search(line, caplog.text)
+
+
+def test_a_file_gets_no_status_line(folder, monkeypatch, caplog):
+    monkeypatch.setattr(status, "INTERVAL_SECONDS", 0.001)
+    caplog.set_level(logging.INFO, "tdn_ray")
+    library.track("in.csv", output="out.jsonl")
+    assert "rows read" not in caplog.text
