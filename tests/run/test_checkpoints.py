@@ -6,6 +6,8 @@ import hashlib
 import os
 import random
 import stat
+import sys
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import msgpack
@@ -152,3 +154,39 @@ def test_a_graph_too_large_for_the_format_is_refused(path, monkeypatch, most_byt
     with pytest.raises(RunError, match="2 live edges do not fit"):
         Tracker.load(path).save(path)
     assert Tracker.load(path).top().step == 2
+
+
+@pytest.mark.parametrize("has_links", [True, False])
+def test_the_path_holds_a_whole_checkpoint_at_every_moment_of_a_save(path, has_links, monkeypatch):
+    """A kill leaves the files as they are between two of the save's calls."""
+
+    def look(_frame, event, _call):
+        if event == "c_return":
+            seen.add(path.read_bytes() if path.exists() else None)
+
+    def refuse(*_arguments, **_options):
+        raise OSError(errno.EPERM, os.strerror(errno.EPERM))
+
+    if not has_links:
+        monkeypatch.setattr(os, "link", refuse)
+    tracker, before, seen = Tracker.load(path), path.read_bytes(), set()
+    tracker.update([("c", "d")])
+    sys.setprofile(look)
+    try:
+        tracker.save(path)
+    finally:
+        sys.setprofile(None)
+    assert seen == {before, path.read_bytes()}
+    assert [Tracker.load(each).top().step for each in sorted(path.parent.iterdir())] == [3, 2]
+
+
+def test_trackers_that_save_to_one_path_take_turns(path):
+    def keep_saving(size):
+        (tracker := Tracker()).update((node, -1) for node in range(size))
+        for _ in range(30):
+            tracker.save(path)
+            assert Tracker.load(path).top().live_edges in sizes
+
+    sizes = (10, 300, 9000)
+    with ThreadPoolExecutor(3) as pool:
+        list(pool.map(keep_saving, sizes))
