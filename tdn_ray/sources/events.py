@@ -37,6 +37,7 @@ class EventSource(Source):
         self._scale: TimeScale | None = None
         self._is_scale_in_doubt = False  # it is from a first event that may yet prove bad
         self._next_unit = math.inf
+        self._has_news = False  # since `last_batch`, which completes no step that has no event
         self.begin_at(None, None)
 
     @classmethod
@@ -59,7 +60,7 @@ class EventSource(Source):
         """Whether it may have a batch."""
         if batch := self._settings.batch:
             return len(self._order.ready) >= batch
-        return self._order.watermark >= self._due_at
+        return self._has_news and self._order.watermark >= self._due_at
 
     def begin_at(self, scale: TimeScale | None, open_slice: int | None) -> None:
         """Carry on from steps that came from elsewhere, with their scale and after them."""
@@ -89,11 +90,13 @@ class EventSource(Source):
             if not had_scale:
                 self._forget_scale()
             raise
+        self._has_news = True
         if self._is_scale_in_doubt:
             self._confirm_scale()
 
     def advance(self, time: Any) -> None:
         self._order.advance(self._checked(time, is_trusted=True))
+        self._has_news = True
         self._confirm_scale()
 
     def next_batch(self) -> Batch | None:
@@ -117,6 +120,7 @@ class EventSource(Source):
     def last_batch(self) -> Batch:
         """It completes every step that has an event. More may come after it."""
         self._order.finish()
+        self._has_news = False
         self._confirm_scale()
         if not self._order.ready:
             return super().last_batch()
