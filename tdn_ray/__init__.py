@@ -10,14 +10,12 @@ from tdn_ray.system.notices import InputError, RunError, SettingsError, TdnRayEr
 from tdn_ray.system.version import VERSION
 
 if TYPE_CHECKING:
-    from tdn_ray.api.experiments import compare, scale
+    from tdn_ray.api.commands import compare, report, scale, track
     from tdn_ray.api.frames import to_frame
     from tdn_ray.api.reading import InteractionStream, read_interactions
-    from tdn_ray.api.reporting import report
     from tdn_ray.api.tracker import Tracker
-    from tdn_ray.api.tracking import track
     from tdn_ray.model.answers import Answer, Explanation, RankedSeed
-    from tdn_ray.run.summary import RunSummary
+    from tdn_ray.run.run import RunSummary
 
 __version__ = VERSION
 __all__ = [
@@ -45,14 +43,14 @@ _HOMES = {
     "Explanation": "model.answers",
     "InteractionStream": "api.reading",
     "RankedSeed": "model.answers",
-    "RunSummary": "run.summary",
+    "RunSummary": "run.run",
     "Tracker": "api.tracker",
-    "compare": "api.experiments",
+    "compare": "api.commands",
     "read_interactions": "api.reading",
-    "report": "api.reporting",
-    "scale": "api.experiments",
+    "report": "api.commands",
+    "scale": "api.commands",
     "to_frame": "api.frames",
-    "track": "api.tracking",
+    "track": "api.commands",
 }
 
 

@@ -8,12 +8,12 @@ from dataclasses import replace
 
 import numpy as np
 from harness import print_header, print_row
+from streams import synthetic_stream
 
 from tdn_ray.algorithms.settings import Settings
 from tdn_ray.engines.execution import Execution
 from tdn_ray.run.loop import answers_to
 from tdn_ray.session.session import Session
-from tdn_ray.sources.synthetic import synthetic_stream
 from tdn_ray.system.machine import peak_megabytes
 
 SIZES_AND_KS = ((10**3, 10), (10**4, 10), (10**5, 10), (10**6, 10), (10**4, 30), (10**4, 100))
@@ -27,7 +27,7 @@ def steady_state(algorithm: str, live: int, k: int) -> str:
     """
     settings = Settings(k=k, algorithm=algorithm, lifetime=f"geometric:{1 / live}", step=1)
     session, steps = Session(settings, Execution()), 0
-    stream = synthetic_stream(live + 10**7, nodes=5 * live, tenure=20 * live, random_seed=0)
+    stream = synthetic_stream(live + 10**7, nodes=5 * live, tenure=20 * live)
     timed = (replace(rows, time=np.maximum(rows.time, live)) for rows in stream)
     answers = answers_to(timed, session, every=1)
     next(answers)

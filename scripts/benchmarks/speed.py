@@ -17,12 +17,11 @@ from harness import describe_machine, measure, print_header, print_row, warm_up
 from measures import time_measures
 from parallel import time_workers
 from service import time_service
-from streams import C2Q, HEADER, HIGGS, read_whole, write_rows
+from streams import C2Q, HEADER, HIGGS, read_whole, synthetic_stream, write_rows
 from windows import time_windows
 from yardstick import greedy_spread
 
 from tdn_ray.model.interactions import concatenate
-from tdn_ray.sources.synthetic import synthetic_stream
 
 K = 10
 SAMPLES = 12
@@ -52,7 +51,7 @@ def write_case(case: Case, data: Path, path: Path) -> tuple[int, dict[int, nx.Di
     if case.file:
         rows = read_whole(data / case.file, case.preset)[: case.limit]
     else:
-        rows = concatenate(synthetic_stream(case.limit or 0, 5_000, 20_000, random_seed=0))
+        rows = concatenate(synthetic_stream(case.limit or 0, 5_000, 20_000))
     with path.open("w") as file:
         file.write(HEADER)
         steps, lifetimes = np.arange(1, len(rows) + 1), write_rows(file, rows, case.p)

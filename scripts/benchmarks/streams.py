@@ -1,14 +1,20 @@
 """Input files for the benchmarks, with one interaction a step and a column of lifetimes."""
 
+from collections.abc import Iterator
 from functools import cache
 from pathlib import Path
 from typing import TextIO
 
+import numpy as np
+import pyarrow as pa
+
 from tdn_ray.algorithms.settings import Settings
 from tdn_ray.model.arrays import Array
 from tdn_ray.model.interactions import Interactions, concatenate
+from tdn_ray.model.labels import LabelColumn
 from tdn_ray.sources.options import ReadOptions
 from tdn_ray.sources.reading.reader import Reader
+from tdn_ray.sources.synthetic import synthetic_columns
 
 HIGGS, C2Q = "higgs-activity_time.txt.gz", "sx-mathoverflow-c2q.txt.gz"
 C2A = "sx-mathoverflow-c2a.txt.gz"
@@ -41,3 +47,9 @@ def write_repeated(higgs: Path, path: Path, p: float, repeats: int, longest: int
         file.write(HEADER)
         for repeat in range(repeats):
             write_rows(file, read_whole(higgs, "higgs"), p, longest, repeat)
+
+
+def synthetic_stream(count: int, nodes: int, tenure: int) -> Iterator[Interactions]:
+    for sources, targets, times in synthetic_columns(count, nodes, tenure, random_seed=0):
+        ends = (LabelColumn.from_arrow(pa.array(each), "u") for each in (sources, targets))
+        yield Interactions(next(ends), next(ends), times, np.zeros_like(times))

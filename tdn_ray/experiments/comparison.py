@@ -9,9 +9,8 @@ from typing import Any
 from tdn_ray.algorithms.registry import ALGORITHMS, Instances
 from tdn_ray.algorithms.settings import Settings
 from tdn_ray.engines.local import compile_kernels
-from tdn_ray.experiments.isolation import store_stream, trial_in_new_process
 from tdn_ray.experiments.options import YARDSTICK, ExperimentOptions
-from tdn_ray.experiments.trials import Trial
+from tdn_ray.experiments.trials import Trial, store_stream, trial_in_new_process
 from tdn_ray.model.interactions import Interactions
 from tdn_ray.model.node_lists import NodeLists
 from tdn_ray.model.options import as_path, check_choice, group_from
@@ -61,7 +60,7 @@ def run_comparison(
             for name, trial in trials.items()
         ]
         if folder:
-            from tdn_ray.experiments.comparison_plot import plot_comparison
+            from tdn_ray.experiments.plots import plot_comparison
 
             write_json(folder / "compare.json", {"every": every, "results": rows})
             name, k = Path(reader.input.name).name, contenders[YARDSTICK].k

@@ -8,8 +8,8 @@ import math
 from pathlib import Path
 
 from tdn_ray.experiments.datasets import Dataset, find_datasets
-from tdn_ray.experiments.figures import new_figure, save_figure
 from tdn_ray.experiments.paper import EXPERIMENTS, FULL, LOGARITHMIC, QUICK, Point, Size
+from tdn_ray.experiments.plots import new_figure, save_figure
 from tdn_ray.sinks.files import results_in, writing_whole
 from tdn_ray.sinks.progress import progress_bar
 from tdn_ray.system.notices import InputError, log

@@ -8,8 +8,14 @@ from tdn_ray.algorithms.settings import Settings
 from tdn_ray.engines.capacity import actors_at_start, check_machine
 from tdn_ray.engines.execution import Execution
 from tdn_ray.experiments.options import ExperimentOptions, Sweep
-from tdn_ray.experiments.projection import CHECK_WORKERS, MODEL_WORKERS, Projection, project
-from tdn_ray.experiments.scaling import Measurement, measure_run
+from tdn_ray.experiments.scaling import (
+    CHECK_WORKERS,
+    MODEL_WORKERS,
+    Measurement,
+    Projection,
+    measure_run,
+    project,
+)
 from tdn_ray.model.options import as_path
 from tdn_ray.sinks.files import results_in, write_json
 from tdn_ray.sources.reading.reader import Reader
@@ -36,7 +42,7 @@ def run_sweep(
                 projections[shards] = runs.projection(execution)
         rows = list(map(asdict, timings))
         if folder:
-            from tdn_ray.experiments.scaling_plot import plot_scaling
+            from tdn_ray.experiments.plots import plot_scaling
 
             results = {
                 "settings": settings.as_options() | settings.node_lists.summary(),

@@ -1,7 +1,16 @@
-"""One algorithm's run on a stream, reduced to the figures that experiments compare."""
+"""One algorithm's run on a stream, reduced to the figures that experiments compare.
 
+A trial can have a process of its own, so that its peak memory is its own too. That is not through
+`multiprocessing`, whose children would import the user's script again.
+"""
+
+import pickle
+import signal
+import subprocess
+import sys
 import time
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +22,17 @@ from tdn_ray.model.interactions import Interactions
 from tdn_ray.model.pieces import ANSWER
 from tdn_ray.run.loop import answers_to
 from tdn_ray.session.session import Session
+from tdn_ray.system.machine import peak_megabytes
+from tdn_ray.system.notices import RunError, TdnRayError
+
+# It leaves Ctrl-C to its parent, and imports from where its parent does.
+_PROGRAM = f"""
+import signal, sys
+signal.signal(signal.SIGINT, signal.SIG_IGN)
+folder, sys.path[:] = sys.argv[1], sys.argv[2:]
+from {__name__} import serve
+serve(folder)
+"""
 
 
 class Trial(NamedTuple):
@@ -49,3 +69,48 @@ def in_process(settings: Settings) -> Session:
     session = Session(settings, Execution())
     session.listed_nodes.stop_checking()  # an experiment does that once, for all its trials
     return session
+
+
+def store_stream(batches: Iterable[Interactions], folder: Path) -> int:
+    """Returns the number of interactions."""
+    count = 0
+    with (folder / "stream").open("wb") as file:
+        for batch in batches:
+            pickle.dump(batch, file)
+            count += len(batch)
+    return count
+
+
+def trial_in_new_process(folder: Path, settings: Settings, every: int) -> tuple[Trial, float]:
+    """A trial on the stream in this folder, and its peak memory in MB."""
+    (folder / "request").write_bytes(pickle.dumps((settings, every)))
+    command = [sys.executable, "-P", "-c", _PROGRAM, *map(str, [folder, *sys.path])]
+    if status := subprocess.run(command, stdin=subprocess.DEVNULL).returncode:
+        end = f"was killed ({signal.strsignal(-status)})" if status < 0 else "failed"
+        raise RunError(
+            f"The process that ran {settings.algorithm} {end}. If memory ran out, give a --limit "
+            "or shorter lifetimes."
+        )
+    reply = pickle.loads((folder / "reply").read_bytes())
+    if isinstance(reply, BaseException):
+        raise reply
+    return reply
+
+
+def serve(folder_name: str) -> None:
+    folder = Path(folder_name)
+    settings, every = pickle.loads((folder / "request").read_bytes())
+    reply: object
+    try:
+        # Loading the kernels would take longer than a short trial does.
+        run_trial(in_process(settings), _stored_stream(folder), every, limit=1)
+        reply = run_trial(in_process(settings), _stored_stream(folder), every), peak_megabytes()
+    except (TdnRayError, MemoryError) as error:
+        reply = error
+    (folder / "reply").write_bytes(pickle.dumps(reply))
+
+
+def _stored_stream(folder: Path) -> Iterator[Interactions]:
+    with (folder / "stream").open("rb") as file:
+        while file.peek(1):
+            yield pickle.load(file)

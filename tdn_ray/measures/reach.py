@@ -4,7 +4,7 @@ import numpy as np
 
 from tdn_ray.kernels.graph.search import new_search, rank, search_from
 from tdn_ray.kernels.graph.store import GraphStore
-from tdn_ray.kernels.sieve.core import core_of
+from tdn_ray.kernels.sieve.components import core_of
 from tdn_ray.kernels.sieve.state import Scratch
 from tdn_ray.measures.measure import Measure
 from tdn_ray.model.arrays import Array

@@ -1,5 +1,6 @@
 """The one loop: from a source, through a session, to a sink."""
 
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from functools import partial
 from typing import Any
@@ -10,7 +11,7 @@ from tdn_ray.run.checkpoint_format import Checkpoint
 from tdn_ray.session.schedule import Schedule
 from tdn_ray.session.session import Session
 from tdn_ray.sinks.sink import Collected, Sink
-from tdn_ray.sources.source import Batch, RowSource, Source, one_step_of
+from tdn_ray.sources.source import END, Batch, GivenBatches, RowSource, Source
 from tdn_ray.system.notices import InputError
 
 
@@ -93,4 +94,4 @@ def answers_to(
 def take_step(rows: Interactions, session: Session) -> None:
     """Make these interactions, however many, the next step. None may be a self-loop."""
     session.begin(Schedule(has_given_steps=True))
-    Loop(one_step_of(rows), session, Sink()).run()
+    Loop(GivenBatches(deque([Batch(rows, END, rows_to_come=0)])), session, Sink()).run()

@@ -2,13 +2,16 @@
 
 import time
 from contextlib import ExitStack, closing, suppress
+from dataclasses import dataclass, fields
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 from tdn_ray.algorithms.settings import Settings
 from tdn_ray.engines.capacity import check_machine
 from tdn_ray.engines.execution import Execution
-from tdn_ray.engines.ray.background import BackgroundStart
+from tdn_ray.engines.ray.engine import BackgroundStart
 from tdn_ray.engines.ray.runtime.failures import RayFailedError
+from tdn_ray.model.answers import Answer
 from tdn_ray.model.options import as_path, changed_options
 from tdn_ray.run.checkpoint_format import Checkpoint
 from tdn_ray.run.checkpoints import Checkpointer, CheckpointFile, folder_to_ourselves
@@ -16,10 +19,10 @@ from tdn_ray.run.loop import Loop
 from tdn_ray.run.memory import out_of_memory
 from tdn_ray.run.options import CheckpointOptions, HealthOptions
 from tdn_ray.run.outputs import Outputs
-from tdn_ray.run.summary import RunSummary, write_statistics
 from tdn_ray.session.session import Session
 from tdn_ray.session.state import Position
 from tdn_ray.sinks.advice import AnswerAdvice, SpeedAdvice, advise_on_settings
+from tdn_ray.sinks.files import write_json
 from tdn_ray.sinks.options import OutputOptions
 from tdn_ray.sinks.progress import Progress
 from tdn_ray.sinks.sink import Ending, Sink, Sinks
@@ -34,6 +37,42 @@ from tdn_ray.system.signals import Stopped, StopSignals, stop_request
 
 if TYPE_CHECKING:
     from tdn_ray.sinks.metrics import RunMetrics
+
+
+@dataclass(frozen=True, kw_only=True)
+class RunSummary:
+    """What `track` returns. The `stats` file holds the same counts and timings.
+
+    Attributes:
+        answer: at the last step. None if the run was stopped.
+        stopped: whether a signal ended the run before the input did.
+        rows: read from this input, whether or not they were used.
+        bad_rows: skipped because they could not be read.
+        late_rows: dropped or moved by the `late` policy.
+        interactions: tracked. This and the three counts after `self_loops` include earlier runs
+            with the same checkpoint.
+        self_loops: skipped.
+    """
+
+    answer: Answer | None
+    stopped: bool
+    rows: int
+    bad_rows: int
+    late_rows: int
+    interactions: int
+    self_loops: int
+    steps: int
+    oracle_calls: int
+    traversals: int
+    start_up_seconds: float
+    tracking_seconds: float
+    checkpoint_seconds: float
+    peak_megabytes: float
+
+
+def write_statistics(summary: RunSummary, path: Path) -> None:
+    names = (field.name for field in fields(summary) if field.name not in ("answer", "stopped"))
+    write_json(path, {name: getattr(summary, name) for name in names})
 
 
 class Run:

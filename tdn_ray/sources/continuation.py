@@ -3,8 +3,7 @@
 import numpy as np
 
 from tdn_ray.model.interactions import NO_INTERACTIONS, NO_TIME_COLUMN, Interactions, in_time_order
-from tdn_ray.sources.meaning.late import running_peaks
-from tdn_ray.sources.meaning.leaps import leap_cause
+from tdn_ray.sources.meaning.disorder import leap_cause, running_peaks
 from tdn_ray.sources.reading.reader import Reader
 from tdn_ray.system.notices import InputError
 

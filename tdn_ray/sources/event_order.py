@@ -15,8 +15,16 @@ from tdn_ray.algorithms.settings import Settings
 from tdn_ray.model.interactions import TimeScale
 from tdn_ray.model.labels import Label
 from tdn_ray.sources.bad_rows import BadRows
-from tdn_ray.sources.meaning.late import LateRows, delay_in_ticks, lateness_cause, lateness_remedy
-from tdn_ray.sources.meaning.leaps import LeapLimit, LeapRule, is_silence, leap_cause
+from tdn_ray.sources.meaning.disorder import (
+    LateRows,
+    LeapLimit,
+    LeapRule,
+    delay_in_ticks,
+    is_silence,
+    lateness_cause,
+    lateness_remedy,
+    leap_cause,
+)
 from tdn_ray.sources.options import EventOptions
 from tdn_ray.sources.values import scale_of
 

@@ -18,7 +18,6 @@ from tdn_ray.sources.source import END, Batch, Source
 from tdn_ray.sources.values import as_ticks, scale_of, start_of_next_unit
 from tdn_ray.system.notices import InputError, TdnRayError
 
-KIND = "events"  # of its snapshots
 _MOST_ANSWERS = 10_000_000  # from one call
 _MOST_STEPS = 2**52
 
@@ -131,7 +130,7 @@ class EventSource(Source):
 
     def snapshot(self) -> dict[str, Any]:
         scale = self._scale and encode_scale(self._scale)
-        return {"kind": KIND, **self._order.stored(), "scale": scale}
+        return {"kind": "events", **self._order.stored(), "scale": scale}
 
     def _checked(self, time: Any, is_trusted: bool = False) -> float:
         is_plain = time.__class__ in (int, float) and -FOREVER < time < FOREVER

@@ -1,17 +1,23 @@
 """Reading weights, candidates and exclusions, from files or from Python."""
 
 import os
+import re
 from collections.abc import Callable, Iterable, Mapping
 from contextlib import ExitStack
-from decimal import Decimal
+from decimal import Context, Decimal
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from tdn_ray.model.node_lists import MOST_DEFAULT_WEIGHT, MOST_LISTED_WEIGHT, NodeLists
+from tdn_ray.model.node_lists import (
+    MOST_DECIMALS,
+    MOST_DEFAULT_WEIGHT,
+    MOST_LISTED_WEIGHT,
+    NodeLists,
+)
 from tdn_ray.sources.bad_rows import BadRows, quoted
 from tdn_ray.sources.meaning.labels import check_labels, tidied
 from tdn_ray.sources.meaning.times import as_text
-from tdn_ray.sources.meaning.weights import decimal_marks, decimals_of, parse_weight
+from tdn_ray.sources.meaning.vocabulary import is_missing, is_number
 from tdn_ray.sources.options import ListOptions, ReadOptions
 from tdn_ray.sources.reading.input import Input
 from tdn_ray.sources.table import Table
@@ -27,6 +33,10 @@ from tdn_ray.system.notices import InputError, SettingsError, counted, log
 
 _STANDARD_INPUT = ("-", "/dev/stdin", "/dev/fd/0")
 _ONE_COLUMN = [0, 0]  # a table gives its columns in twos
+
+
+_FLOAT_DIGITS = Context(prec=15)  # beyond these, a fraction is noise: 0.30000000000000004
+_MAY_BE_THOUSANDS = re.compile(r"[1-9]\d{0,2}([.,])\d{3}")
 
 
 class _Row(NamedTuple):
@@ -206,3 +216,36 @@ def _check_size(lists: NodeLists) -> None:
                 f"{name} can be at most {most // 10**lists.decimals:,} when weights have "
                 f"{lists.decimals} decimals. Use a larger unit, or fewer decimals."
             )
+
+
+def decimal_marks(texts: Iterable[str]) -> set[str]:
+    """The marks that these numbers use where they cannot be parting thousands."""
+    clear = (text for text in texts if not _MAY_BE_THOUSANDS.fullmatch(text))
+    return {mark for text in clear for mark in ".," if mark in text}
+
+
+def parse_weight(text: str, known_marks: Iterable[str] = ".") -> Decimal:
+    """A ValueError's text is the end of a sentence about it."""
+    if not is_number(text := text.strip()):
+        shown = f" ({text})" if text else ""
+        is_absent = is_missing(text) and "inf" not in text.lower()
+        cause = f"is missing{shown}" if is_absent else f"is {quoted(text)}, not a plain number"
+        raise ValueError(f"{cause}. Give a number, 0 or more.")
+    if (doubt := _MAY_BE_THOUSANDS.fullmatch(text)) and doubt[1] not in known_marks:
+        raise ValueError(
+            f"is {text}, which can be read two ways. Write {text.replace(doubt[1], '')} or {text}0."
+        )
+    weight = Decimal(text.replace(",", "."))
+    if weight < 0:
+        raise ValueError(f"is {text}, which is negative. Give 0 or more.")
+    if weight > MOST_LISTED_WEIGHT:
+        raise ValueError(f"is {quoted(text)}, which is over 10^17. Use a larger unit.")
+    if decimals_of(weight) > MOST_DECIMALS:
+        weight = _FLOAT_DIGITS.plus(weight)
+    if decimals_of(weight) > MOST_DECIMALS:
+        raise ValueError(f"is {quoted(text)}. Round it to {MOST_DECIMALS} decimals at most.")
+    return weight
+
+
+def decimals_of(weight: Decimal) -> int:
+    return max(0, -int(weight.normalize().as_tuple().exponent))

@@ -52,10 +52,6 @@ class GivenBatches(Source):
         return self._batches.popleft() if self._batches else None
 
 
-def one_step_of(rows: Interactions) -> Source:
-    return GivenBatches(deque([Batch(rows, END, rows_to_come=0)]))
-
-
 class RowSource(Source):
     """The rows that count as interactions: no self-loops, and none past a limit."""
 

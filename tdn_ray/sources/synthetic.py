@@ -10,8 +10,6 @@ import pyarrow.compute as pc
 
 from tdn_ray.model.arrays import Array
 from tdn_ray.model.byte_strings import from_arrow
-from tdn_ray.model.interactions import Interactions
-from tdn_ray.model.labels import LabelColumn
 from tdn_ray.model.randomness import scramble, uniforms
 
 _BATCH = 1 << 15
@@ -39,14 +37,6 @@ def _holder(ranks: Array, times: Array, nodes: int, tenure: int) -> Array:
         return ranks
     phases = (scramble(ranks.astype(np.uint64) + np.uint64(1)) % np.uint64(tenure)).astype(np.int64)
     return ranks + nodes * ((times + phases) // tenure)
-
-
-def synthetic_stream(
-    count: int, nodes: int, tenure: int, random_seed: int
-) -> Iterator[Interactions]:
-    for sources, targets, times in synthetic_columns(count, nodes, tenure, random_seed):
-        ends = (LabelColumn.from_arrow(pa.array(each), "u") for each in (sources, targets))
-        yield Interactions(next(ends), next(ends), times, np.zeros_like(times))
 
 
 @dataclass(frozen=True)

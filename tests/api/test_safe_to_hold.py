@@ -8,6 +8,7 @@ from contextlib import suppress
 from itertools import count, islice
 
 import pytest
+from support.actors import worker_processes
 from support.inside import engine_of
 from support.interrupts import handling, signal_at_call
 from support.streams import as_input, in_one_run, random_stream, settings_for, step_by_step
@@ -139,12 +140,12 @@ def test_a_closed_tracker_carries_on(workers):
 
 def test_a_run_that_was_broken_off_keeps_its_actors(local_ray):
     with Tracker(**SETTINGS, workers=1) as tracker:
-        actors = engine_of(tracker).layout().actors
+        actors = worker_processes(engine_of(tracker))
         run = tracker.run(as_input(STREAM))
         for edges in STREAM[next(run).step :]:
             tracker.update(edges)
         assert tracker.top().seeds == in_one_run("hist", STREAM, k=3)[-1].seeds
-        assert engine_of(tracker).layout().actors == actors
+        assert worker_processes(engine_of(tracker)) == actors
     with pytest.raises(RunError, match="has ended"):
         next(run)
 

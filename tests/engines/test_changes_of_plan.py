@@ -6,17 +6,17 @@ import signal
 from pathlib import Path
 
 import pytest
+from support.actors import coordinator_process, worker_processes
 from support.command import undisturbed
 
 import tdn_ray
-from tdn_ray.engines.forecast import Forecast, Move
+from tdn_ray.engines.choice import Forecast, Move
 from tdn_ray.engines.local import LocalEngine
-from tdn_ray.engines.ray.background import BackgroundStart
-from tdn_ray.engines.ray.engine import RayEngine
-from tdn_ray.engines.ray.plans.placement import PlacementChooser
+from tdn_ray.engines.ray.engine import BackgroundStart, RayEngine
+from tdn_ray.engines.ray.placement import PlacementChooser
 
 pytestmark = pytest.mark.usefixtures("local_ray", "folder")
-OPTIONS = {"k": 3, "batch": 10, "lifetime": "geometric:0.03", "shards": 2}
+OPTIONS = {"k": 3, "batch": 10, "lifetime": "geometric:0.1", "shards": 2, "limit": 1000}
 FLAGS = [text for name, value in OPTIONS.items() for text in (f"--{name}", value)]
 
 
@@ -58,32 +58,30 @@ def kill_in_plan(monkeypatch, number, victim):
     def new_plan_and_kill(engine):
         plan = new_plan(engine)
         if next(numbers) == number:
-            layout = plan.layout(engine.now)
-            os.kill(
-                layout.coordinator if victim == "coordinator" else layout.actors[0][1],
-                signal.SIGKILL,
-            )
+            is_actor = victim == "actor"
+            pid = worker_processes(engine)[0] if is_actor else coordinator_process(engine)
+            os.kill(pid, signal.SIGKILL)
         return plan
 
     monkeypatch.setattr(RayEngine, "_new_plan", new_plan_and_kill)
 
 
 def test_between_placements(monkeypatch, caplog):
-    move_after(monkeypatch, 1, 2, 40, 41, 150, 270)
+    move_after(monkeypatch, 1, 2, 20, 21, 50, 85)
     assert tracked(workers=2) == undisturbed(*FLAGS)
     assert (caplog.text.count("to packed"), caplog.text.count("to replicated")) == (3, 3)
 
 
 @pytest.mark.parametrize(("plan", "victim"), [(3, "actor"), (3, "coordinator"), (4, "actor")])
 def test_losing_an_actor_between_placements(monkeypatch, caplog, plan, victim):
-    move_after(monkeypatch, 60, 90)
+    move_after(monkeypatch, 20, 35)
     kill_in_plan(monkeypatch, plan, victim)  # the first two are the launch's and the run's
     assert tracked(workers=2) == undisturbed(*FLAGS)
     assert caplog.text.index("Moving to") < caplog.text.index("Recovering")
 
 
 @pytest.mark.parametrize(
-    ("algorithm", "step"), [("hist", 2), ("hist", 120), ("anchored", 77), ("basic", 299)]
+    ("algorithm", "step"), [("hist", 2), ("hist", 70), ("anchored", 27), ("basic", 99)]
 )
 def test_from_this_process_to_ray(monkeypatch, caplog, algorithm, step):
     hand_over_after(monkeypatch, step)
@@ -95,18 +93,18 @@ def test_from_this_process_to_ray(monkeypatch, caplog, algorithm, step):
 
 @pytest.mark.parametrize("algorithm", ["hist", "anchored"])
 def test_losing_an_actor_on_the_way_to_ray(monkeypatch, caplog, algorithm):
-    hand_over_after(monkeypatch, 100)
+    hand_over_after(monkeypatch, 60)
     kill_in_plan(monkeypatch, 2, "actor")
     assert tracked(workers="auto", algorithm=algorithm) == undisturbed(
         *FLAGS, "--algorithm", algorithm
     )
-    assert "Recovering from step 100" in caplog.text
+    assert "Recovering from step 60" in caplog.text
 
 
 def test_every_change_and_then_a_resume(monkeypatch, caplog):
-    hand_over_after(monkeypatch, 50)
-    move_after(monkeypatch, 30)
-    tracked(workers="auto", checkpoint="saved", checkpoint_every=0.05, limit=1505)
+    hand_over_after(monkeypatch, 20)
+    move_after(monkeypatch, 15)
+    tracked(workers="auto", checkpoint="saved", checkpoint_every=0.05, limit=555)
     assert "to packed" in caplog.text
     assert tracked(workers=2, placement="replicated", checkpoint="saved") == undisturbed(*FLAGS)
 

@@ -6,14 +6,14 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from tdn_ray import SettingsError, Tracker
+from tdn_ray import SettingsError, Tracker, track
 from tdn_ray.algorithms.settings import Settings
-from tdn_ray.engines import forecast
+from tdn_ray.engines import choice
 from tdn_ray.engines.costs import Costs, Workload
 from tdn_ray.engines.engine import Outlook
 from tdn_ray.engines.execution import Execution
-from tdn_ray.engines.ray.plans import placement
-from tdn_ray.engines.ray.plans.placement import PlacementChooser
+from tdn_ray.engines.ray import placement
+from tdn_ray.engines.ray.placement import PlacementChooser
 from tdn_ray.model.pieces import ARRIVAL, Piece
 from tdn_ray.system import machine
 
@@ -65,14 +65,14 @@ def advice(monkeypatch):
 
     def play(algorithm, rows, cores=2, upkeep=0.2, has_answers=True, is_idle=False):
         clock = SimpleNamespace(now=0.0, perf_counter=lambda: clock.now)
-        monkeypatch.setattr(forecast, "time", clock)
-        monkeypatch.setattr(forecast, "usable_cores", lambda: cores)
-        monkeypatch.setattr(forecast, "actors_that_fit", lambda: 100)
-        monkeypatch.setattr(forecast, "uses_cluster", lambda _: False)
+        monkeypatch.setattr(choice, "time", clock)
+        monkeypatch.setattr(choice, "usable_cores", lambda: cores)
+        monkeypatch.setattr(choice, "actors_that_fit", lambda: 100)
+        monkeypatch.setattr(choice, "uses_cluster", lambda _: False)
         arrivals = np.zeros(1000, ARRIVAL)
         arrivals["born"] = np.arange(1000)
         piece = Piece(arrivals, np.arange(1000 * has_answers))
-        ours = forecast.Forecast(Settings(algorithm=algorithm), Execution(workers="auto"))
+        ours = choice.Forecast(Settings(algorithm=algorithm), Execution(workers="auto"))
         for done in range(1000, rows or 400_000, 1000):
             outlook = Outlook(rows and rows - done, busy_since=clock.now * is_idle)
             clock.now += 0.25
@@ -83,6 +83,22 @@ def advice(monkeypatch):
         return None
 
     return play
+
+
+@pytest.mark.parametrize("undirected", [False, True])
+def test_the_work_left_is_counted_in_edges(undirected, monkeypatch):
+    """A self-loop is no work, and an undirected row is two edges."""
+    seen = []
+
+    def note(_forecast, piece, _seconds, outlook):
+        seen.append((len(piece.arrivals), outlook.edges_left))
+
+    monkeypatch.setattr(choice.Forecast, "move_after", note)
+    rows = [(time % 50, time % 40, time) for time in range(3000)]
+    track(rows, algorithm="greedy", workers="auto", undirected=undirected, every=10, limit=2000)
+    sizes, left = np.array(seen).T
+    assert len(seen) > 3
+    assert (left == 2000 * (1 + undirected) - sizes.cumsum()).all()
 
 
 def test_only_work_that_repays_the_start_up_moves_to_ray(advice):

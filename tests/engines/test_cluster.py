@@ -14,11 +14,12 @@ import psutil
 import pytest
 import ray
 import yaml
+from local_job import local_cluster
+from ray._raylet import AuthenticationTokenLoader
 from support import ROOT
 from support.command import records, start, tdn_ray
 
 from tdn_ray import __version__
-from tdn_ray.engines.ray.runtime.local_cluster import local_cluster
 
 pytestmark = pytest.mark.failures
 CLUSTER = ROOT / "cluster"
@@ -33,9 +34,9 @@ with Tracker(algorithm="anchored", workers=2) as tracker:
     for answer in tracker.run(sys.argv[2], every=100):
         print(json.dumps([answer.step, answer.seeds, answer.oracle_calls]))
         if answer.step == 100:
-            actors = tracker._held.session.engine.layout().actors
-            assert len({node for node, _ in actors}) == 2
-            raylet = psutil.Process(actors[0][1]).parent()
+            family = psutil.Process().parent().children(recursive=True)
+            actors = [each for each in family if each.name().startswith("ray::Shard")]
+            raylet, _ = {actor.parent() for actor in actors}
             assert raylet.name() == "raylet" and raylet.ppid() == psutil.Process().ppid()
             for process in [raylet, *raylet.children(recursive=True)]:
                 process.kill()
@@ -52,6 +53,7 @@ print(sum(each.count for group in groups for each in group.bundles_by_count))
 
 @pytest.fixture(scope="module")
 def cluster():
+    AuthenticationTokenLoader.instance().reset_cache()
     with local_cluster(worker_nodes=2, cpus_each=1) as started:
         yield started
 
@@ -146,6 +148,7 @@ def test_the_ray_job_names_the_image_and_the_cpus_that_it_needs():
 
 
 def test_losing_the_head_leaves_a_current_checkpoint(tmp_path):
+    AuthenticationTokenLoader.instance().reset_cache()  # this cluster has another token
     with local_cluster(worker_nodes=1, cpus_each=1) as own:
         options = ("--address", own.nodes.address, "--checkpoint", tmp_path, "--format", "jsonl")
         pipes = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.PIPE)

@@ -1,11 +1,10 @@
 """The Ray engine, on real Ray."""
 
-import os
 import sys
 
 import pytest
 from support import shapes
-from support.actors import ask_workers
+from support.actors import ask_coordinator, ask_workers
 from support.inside import engine_of
 from support.streams import in_one_run, random_stream, settings_for
 
@@ -45,6 +44,21 @@ def test_actors_get_only_live_edges_and_no_heavy_modules():
         assert engine.workload.missing_edges <= answer.live_edges == 100
 
 
+def shards_held(engine, algorithm):
+    """For each actor, the number of each threshold shard that it says it has."""
+    if algorithm != "hist":
+        return ask_workers(engine, lambda actor: actor._host.assignment.mine)
+
+    def ask_its_actors(coordinator):
+        def held(actor):
+            return [shard for _, shard in actor._host._rows]
+
+        calls = [actor.handle.__ray_call__.remote(held) for actor in coordinator._pool.actors]
+        return sys.modules["ray"].get(calls)
+
+    return ask_coordinator(engine, ask_its_actors)
+
+
 @pytest.mark.parametrize("algorithm", SHARDED_ALGORITHMS)
 def test_dedicated_gives_each_shard_of_each_instance_a_process(algorithm):
     settings, stream = settings_for(algorithm, random_stream(1, 25, longest=3, widest=8), 3)
@@ -52,17 +66,17 @@ def test_dedicated_gives_each_shard_of_each_instance_a_process(algorithm):
         Tracker(k=2, **settings) as local,
         Tracker(k=2, **settings, placement="dedicated", shards=2) as dedicated,
     ):
-        most_instances = 0
+        most_shards = 0
         for edges in stream:
             local.update(edges)
             dedicated.update(edges)
             assert dedicated.top() == local.top()
-            layout = engine_of(dedicated).layout().owners
-            expiries = {expiry for expiry, _ in layout}
-            assert set(layout) == {(expiry, shard) for expiry in expiries for shard in (0, 1)}
-            assert len(set(layout.values()) - {os.getpid()}) == len(layout)
-            most_instances = max(most_instances, len(expiries))
-    assert most_instances == (1 if algorithm == "sieve" else 3)
+            held = shards_held(engine_of(dedicated), algorithm)
+            assert max(map(len, held)) <= 1
+            shards = sorted(shard for each in held for shard in each)
+            assert shards == sorted([0, 1] * (len(shards) // 2))
+            most_shards = max(most_shards, len(shards))
+    assert most_shards == 2 * (1 if algorithm == "sieve" else 3)
 
 
 def test_dedicated_hist_starts_actors_in_mid_piece():

@@ -9,7 +9,7 @@ from support.programs import run_program
 
 # If anything asks Ray to start with its defaults, the program ends there instead.
 PRELUDE = """
-    import os, sys, threading, ray, tdn_ray
+    import os, sys, threading, psutil, ray, tdn_ray
     start = ray.init
     ray.init = lambda **options: start(**options) if options else os._exit(99)
 
@@ -56,7 +56,10 @@ def test_ray_outlives_the_thread_that_started_it_and_a_fork():
     thread.start()
     thread.join()
     [tracker] = made
-    actors = tracker._held.session.engine.layout().actors
+    def actors():
+        family = psutil.Process().children(recursive=True)
+        return [each.pid for each in family if each.name().startswith("ray::Shard")]
+    [actor] = actors()
     print(spread_after(tracker, "b", "c"), flush=True)
     if not os.fork():
         with tracker:
@@ -69,7 +72,7 @@ def test_ray_outlives_the_thread_that_started_it_and_a_fork():
     if not os.fork():
         sys.exit(0)
     print(os.wait()[1], spread_after(tracker, "c", "d"))
-    print(tracker._held.session.engine.layout().actors == actors)
+    print(actors() == [actor])
     """
     assert output_of(body) == ["3", "4", "7", "0", "4", "True"]
 
@@ -86,7 +89,6 @@ def test_nothing_is_imported_from_the_working_folder(folder):
 
 def test_a_program_outlives_its_ray():
     body = """
-    import psutil
     try:
         with new_tracker() as tracker:
             for name, edge in (("raylet", "bc"), ("python", "cd")):

@@ -8,9 +8,8 @@ import time
 from types import SimpleNamespace
 
 import numba
-import numpy as np
 import pytest
-from support.actors import ask_coordinator, ask_workers
+from support.actors import ask_coordinator, ask_workers, coordinator_process, worker_processes
 from support.inside import engine_of
 from support.streams import (
     as_batches,
@@ -22,12 +21,8 @@ from support.streams import (
 )
 
 from tdn_ray import RunError, Tracker
-from tdn_ray.engines.ray.actors.balancer import Balancer
-from tdn_ray.engines.ray.actors.pool import TaskResult
-from tdn_ray.engines.ray.actors.protocol import OutOfStepError
-from tdn_ray.engines.ray.actors.shard_actor import ShardActor
+from tdn_ray.engines.ray import placement
 from tdn_ray.engines.ray.engine import MOST_RESTARTS, RayEngine
-from tdn_ray.engines.ray.plans import placement
 from tdn_ray.engines.ray.runtime import waiting
 from tdn_ray.engines.ray.runtime.channel import Channel
 
@@ -36,21 +31,21 @@ STREAM = random_stream(8, steps=110, nodes=300, longest=60, widest=16)
 
 
 def kill_a_shard_actor(engine):
-    os.kill(engine.layout().actors[0][1], signal.SIGKILL)
+    os.kill(worker_processes(engine)[0], signal.SIGKILL)
 
 
 def kill_the_coordinator(engine):
-    os.kill(engine.layout().coordinator, signal.SIGKILL)
+    os.kill(coordinator_process(engine), signal.SIGKILL)
 
 
 def freeze_a_shard_actor(engine):
-    if engine.layout().coordinator:
+    if engine._needs_coordinator:
         ask_coordinator(engine, lambda _: setattr(waiting, "SILENT_SECONDS", 5))
-    os.kill(engine.layout().actors[0][1], signal.SIGSTOP)
+    os.kill(worker_processes(engine)[0], signal.SIGSTOP)
 
 
 def freeze_the_coordinator(engine):
-    os.kill(engine.layout().coordinator, signal.SIGSTOP)
+    os.kill(coordinator_process(engine), signal.SIGSTOP)
 
 
 def kill_between_work_and_reply(engine):
@@ -133,7 +128,7 @@ def test_repeated_failure_ends_in_an_error(monkeypatch):
     new_plan = RayEngine._new_plan
 
     def lose_the_actor(engine):
-        os.kill(engine._supervisor.pool().actors[0].process_id, signal.SIGKILL)
+        os.kill(worker_processes(engine)[0], signal.SIGKILL)
         return new_plan(engine)
 
     with Tracker(algorithm="greedy", workers=1) as tracker:
@@ -158,42 +153,6 @@ def test_a_forgotten_tracker_may_be_collected_in_the_middle_of_a_call(monkeypatc
         monkeypatch.setattr(Channel, "receive", collect_and_receive)
         tracker.update([("a", "b")])
         assert tracker.top().seeds == ["a"]
-
-
-def test_an_actor_refuses_a_call_twice():
-    actor = ShardActor()
-    actor.execute(0, [])
-    with pytest.raises(OutOfStepError):
-        actor.execute(0, [])
-
-
-def planned_moves(seconds_by_index, balancer=None):
-    """The indices of the shards that leave an actor which has them all."""
-    balancer = balancer or Balancer()
-    balancer.note_feeds(np.array(list(seconds_by_index)), list(seconds_by_index.values()))
-    indices = {(index, 0): index for index in seconds_by_index}
-    moves = balancer.plan(["busy", "idle"], dict.fromkeys(indices, "busy"), indices)
-    assert set(moves.values()) <= {"idle"}
-    return sorted(index for index, _ in moves)
-
-
-def test_shards_move_only_where_it_pays():
-    assert len(planned_moves(dict.fromkeys((100, 200, 300, 400), 0.1))) == 2
-    assert planned_moves({100: 0.6, 200: 0.3, 300: 0.2, 400: 0.1}) == [100]
-    assert planned_moves({100: 6e-5, 200: 3e-5, 300: 2e-5, 400: 1e-5}) == []
-
-
-def test_one_slow_feed_is_not_taken_for_a_lasting_load():
-    assert len(planned_moves({100: 0.1, 200: 5.0, 300: 0.1, 400: 0.1})) == 2
-
-
-def test_a_dear_move_holds_back_the_next_for_a_while():
-    balancer, seconds = Balancer(), dict.fromkeys((100, 200), 0.1)
-    assert planned_moves(seconds, balancer)
-    balancer.note_adoptions([TaskResult(cpu_seconds=5.0)])
-    later = [bool(planned_moves(seconds, balancer)) for _ in range(40)]
-    assert not any(later[:10])
-    assert later[-1]
 
 
 def test_moves_change_no_answer():

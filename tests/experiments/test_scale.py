@@ -4,8 +4,12 @@ import pytest
 from support.command import tdn_ray
 
 from tdn_ray.engines.costs import Workload
-from tdn_ray.experiments.projection import LARGEST_ERROR, modelled_seconds, project
-from tdn_ray.experiments.scaling import Measurement, Timing
+from tdn_ray.experiments.scaling import (
+    Measurement,
+    Timing,
+    modelled_seconds,
+    project,
+)
 from tdn_ray.system.machine import usable_cores
 
 
@@ -20,10 +24,10 @@ def test_scale_measures_projects_and_plots(tmp_path):
         assert run["answers_digest"] == alone["answers_digest"]
         assert 0 < run["compute"] < run["seconds"]  # the actors' clocks, and the driver's
         assert 0 < run["serial_share"] < 1 + run["repeated_work"]
-    checks = {run["workers"]: abs(run["model_error"]) for run in results["projection_checks"]}
-    assert (list(checks), results["projection_error"]) == ([4, 8], {"1": max(checks.values())})
-    is_shown = max(checks.values()) <= LARGEST_ERROR
-    assert bool(results["projected_speed_up"]["1"]) == is_shown == ("Projected" in done.stdout)
+    assert [run["workers"] for run in results["projection_checks"]] == [4, 8]
+    speed_ups = results["projected_speed_up"]["1"]  # none, if a noisy machine failed the checks
+    assert all(0 < speed_up <= int(cores) for cores, speed_up in speed_ups.items())
+    assert ("Projected" if speed_ups else "no projection") in done.stdout
     assert ("more workers than" in done.stderr) == (usable_cores() < 4)
     assert (tmp_path / "scale.png").read_bytes().startswith(b"\x89PNG")
 

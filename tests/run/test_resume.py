@@ -1,6 +1,7 @@
 """`--checkpoint`: however a run ends, running it again leaves an undisturbed run's output."""
 
 import json
+import os
 import random
 import shutil
 import signal
@@ -11,7 +12,7 @@ from contextlib import suppress
 import psutil
 import pytest
 from support import FIXTURES
-from support.command import start, tdn_ray, track, undisturbed, wait_until
+from support.command import WITH_SUPPORT, start, tdn_ray, track, undisturbed, wait_until
 
 from tdn_ray import SettingsError, Tracker
 from tdn_ray.run.checkpoints import folder_to_ourselves
@@ -20,12 +21,11 @@ from tdn_ray.run.checkpoints import folder_to_ourselves
 # fork gets SIGKILL at its nth write, sync or rename of an answer or a checkpoint.
 CRASHES = """
 import io, os, signal, sys
-from tdn_ray.api import tracking
+import support.warm
 from tdn_ray.cli import main
 from tdn_ray.engines import local
 
 crash_points, sys.argv[1:] = sys.argv[1].split(), sys.argv[2:]
-local.compile_kernels(sys.argv[-1])
 local.LocalEngine.largest_piece = 60
 
 def changes_a_file(call):
@@ -56,7 +56,10 @@ def test_sigkill_at_many_points(folder, algorithm):
     crash_points = random.Random(algorithm).sample(range(1, 25), 12)
     command = ["track", "in.csv", "--checkpoint", "saved", "--checkpoint-every", 0, "-o", "out.csv"]
     crashes = [sys.executable, "-c", CRASHES, " ".join(map(str, crash_points)), *command, *options]
-    done = subprocess.run(list(map(str, crashes)), capture_output=True, text=True, timeout=300)
+    environment = os.environ | {"PYTHONPATH": WITH_SUPPORT}
+    done = subprocess.run(
+        list(map(str, crashes)), env=environment, capture_output=True, text=True, timeout=300
+    )
     assert done.returncode == 0, done.stderr
     assert "Resuming" in track(*options, output="out.csv").stderr
     assert (folder / "out.csv").read_text() == undisturbed(*options, form="csv")

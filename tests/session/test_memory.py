@@ -4,9 +4,10 @@ import os
 import random
 from itertools import chain
 
+import numpy as np
 import pytest
 from support.actors import ask_coordinator, ask_workers
-from support.inside import session_of
+from support.inside import algorithm_of, session_of
 from support.streams import as_batches, random_stream, settings_for
 
 from tdn_ray import Tracker
@@ -16,7 +17,6 @@ from tdn_ray.kernels.graph.store import GraphStore
 from tdn_ray.run.loop import answers_to
 from tdn_ray.session.session import Session
 from tdn_ray.sources.bytes.arriving import piped_buffers
-from tdn_ray.sources.synthetic import synthetic_stream
 
 SPREAD_OUT = [(f"s{i // 9}", f"t{i}", 2) for i in range(20_000)]
 
@@ -42,10 +42,11 @@ def never_shrinking(algorithm, stream):
 
 
 def test_labels_and_nodes_are_released():
-    session = Session(Settings(algorithm="greedy", lifetime="window:200"), Execution())
+    tracker = Tracker(algorithm="greedy", lifetime="window:200")
+    rows = np.arange(1_200_000).reshape(-1, 2)
     sizes = [
-        (len(session.labels), session.graph().measure.store.node_room)
-        for _ in answers_to(synthetic_stream(600_000, 1000, 100, random_seed=0), session, 10_000)
+        (len(session_of(tracker).labels), algorithm_of(tracker).store.node_room)
+        for _ in tracker.run(rows, every=10_000)
     ]
     assert max(map(max, sizes)) < 150_000  # of over a million labels
 

@@ -3,6 +3,7 @@
 import csv
 import json
 import shutil
+import sys
 from datetime import UTC, datetime
 from pathlib import Path
 
@@ -12,7 +13,7 @@ from support.command import service, tdn_ray, wait_until
 from support.logs import START, clean_text, events
 
 from tdn_ray import InputError, SettingsError, Tracker, to_frame, track
-from tdn_ray.sinks.records import formats, parquet_file
+from tdn_ray.sinks.records import parquet_file
 
 ROWS = [*events(5, 600), *(('=a\t"b', f"x{i}", START + 9000) for i in range(70))]
 OPTIONS = {"k": 3, "algorithm": "greedy", "step": "1m", "lifetime": "window:5m"}
@@ -92,7 +93,7 @@ def test_a_name_that_suggests_another_format(folder, caplog, name, notice):
 
 def test_a_table_has_dates_and_keeps_labels_whole(capsys, monkeypatch):
     labels = [f"account number {i}" for i in range(9)]
-    monkeypatch.setattr(formats.sys.stdout, "isatty", lambda: True)
+    monkeypatch.setattr(sys.stdout, "isatty", lambda: True)
     monkeypatch.setenv("COLUMNS", "80")
     track([(label, f"{label}!", START) for label in labels], algorithm="greedy", step=1, every=1)
     answers, final = capsys.readouterr().out.split("\n\n", 1)

@@ -128,7 +128,7 @@ def test_a_full_disk_leaves_the_earlier_file(folder, option, name):
 
 def test_parquet_is_resumed_after_a_full_disk(folder):
     options = {"output": "out.parquet", "checkpoint": "saved", "checkpoint_every": 0, **QUICK}
-    with room_for(100_000), pytest.raises(RunError, match="too large. Make room"):
+    with room_for(100_000), pytest.raises(RunError, match=r"too large\. Make room"):
         track("in.csv", lifetime="window:9", **options)
     assert 0 < Tracker.load("saved").top().step < 3000
     track("in.csv", lifetime="window:9", **options)

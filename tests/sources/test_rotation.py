@@ -11,7 +11,7 @@ from support.logs import HEADER, LogWriter, events, line
 
 from tdn_ray import InputError, SettingsError
 from tdn_ray.sources.bytes import rotated_log
-from tdn_ray.sources.bytes.log_parts import OpenPart
+from tdn_ray.sources.bytes.rotated_log import OpenPart
 from tdn_ray.sources.options import ReadOptions
 from tdn_ray.sources.reading.reader import Reader
 from tdn_ray.system.prefix import Prefix

@@ -1,5 +1,6 @@
 """Looking inside a Ray engine's actors and processes."""
 
+import os
 import pickle
 from contextlib import suppress
 
@@ -31,6 +32,14 @@ def ask_workers(engine, function):
 
 def ask_coordinator(engine, function):
     return ask(engine, [engine._supervisor.coordinator()], function)[0]
+
+
+def worker_processes(engine):
+    return ask_workers(engine, lambda _: os.getpid())
+
+
+def coordinator_process(engine):
+    return ask_coordinator(engine, lambda _: os.getpid())
 
 
 def descendants(name, of=None):

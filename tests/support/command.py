@@ -13,7 +13,7 @@ from unittest import mock
 
 COMMAND = [sys.executable, "-m", "tdn_ray"]
 TIMEOUT = 500
-_WITH_SUPPORT = os.pathsep.join([str(Path(__file__).parents[1]), *sys.path])
+WITH_SUPPORT = os.pathsep.join([str(Path(__file__).parents[1]), *sys.path])
 
 # Imports and loading kernels are most of a small run's time, so runs are forked from a process that
 # has done both. Those with an environment or streams of their own start from nothing.
@@ -22,7 +22,7 @@ FORKS.set_forkserver_preload(["support.warm"])
 
 
 def _fork(arguments, folder):
-    with mock.patch.dict(os.environ, PYTHONPATH=_WITH_SUPPORT):  # for the server, if this starts it
+    with mock.patch.dict(os.environ, PYTHONPATH=WITH_SUPPORT):  # for the server, if this starts it
         (process := FORKS.Process(target=_main_on_files, args=(arguments, folder))).start()
     return process
 

@@ -1,12 +1,12 @@
-"""Imported by the process from which commands are forked, so that their kernels are loaded."""
+"""Imported by a process from which commands are forked, so that they start with all loaded."""
 
-import contextlib
+import gc
 import io
+from contextlib import redirect_stderr, redirect_stdout
 
-import tdn_ray.cli.main
+from tdn_ray.cli.main import app
 
-with contextlib.redirect_stdout(io.StringIO()):
-    for algorithm in ("hist", "anchored", "greedy"):
-        options = {"algorithm": algorithm, "k": 1, "format": "jsonl", "explain": 1}
-        with contextlib.redirect_stderr(io.StringIO()):
-            tdn_ray.track([(node, (node + 1) % 12) for node in range(12)], **options)
+with redirect_stdout(io.StringIO()), redirect_stderr(io.StringIO()):
+    for options in ("hist", "sieve", "basic", "anchored --format csv", "greedy --every 9"):
+        app(f"demo --limit 60 --algorithm {options}".split(), standalone_mode=False)
+gc.freeze()  # so that no fork copies it all in order to collect

@@ -8,9 +8,11 @@ Nor does a stop depend on Ray, whose processes a service manager ends along with
 sent once a stop has been asked for, and the snapshot is what gets saved.
 """
 
+import threading
 import weakref
 from collections import deque
 from collections.abc import Callable
+from concurrent.futures import Future
 from contextlib import ExitStack, suppress
 from dataclasses import replace
 from typing import TypeVar
@@ -32,13 +34,10 @@ from tdn_ray.engines.engine import (
     store_for,
 )
 from tdn_ray.engines.execution import Execution
-from tdn_ray.engines.local import LocalEngine
-from tdn_ray.engines.ray.actors.protocol import ActorLayout
+from tdn_ray.engines.local import LocalEngine, compile_kernels
 from tdn_ray.engines.ray.actors.supervisor import Supervisor
-from tdn_ray.engines.ray.plans.coordinated import CoordinatedPlan
-from tdn_ray.engines.ray.plans.partitioned import PartitionedPlan
-from tdn_ray.engines.ray.plans.placement import LoadCheck, PlacementChooser
-from tdn_ray.engines.ray.plans.plan import Flight, Plan
+from tdn_ray.engines.ray.placement import LoadCheck, PlacementChooser
+from tdn_ray.engines.ray.plans import CoordinatedPlan, Flight, PartitionedPlan, Plan
 from tdn_ray.engines.ray.runtime.connection import using_ray
 from tdn_ray.engines.ray.runtime.failures import LostError, RayFailedError
 from tdn_ray.engines.ray.runtime.waiting import results_of
@@ -57,6 +56,9 @@ _WARM_DEDICATED_ACTORS = 8
 _MOST_TAPERING = 8
 
 Result = TypeVar("Result")
+
+
+_LONGEST_WAIT_SECONDS = 5  # for the start of a Ray that is no longer wanted to be given up
 
 
 class RayEngine(Engine):
@@ -185,9 +187,6 @@ class RayEngine(Engine):
         self.close()
         return engine
 
-    def layout(self) -> ActorLayout:
-        return self._with_retries(lambda plan: plan.layout(self.now))
-
     def time_calls(self) -> tuple[float, float]:
         """The seconds of one of the coordinator's calls to an actor, and of them on its CPU."""
         coordinator, ray = self._supervisor.coordinator(), self._supervisor.ray
@@ -283,3 +282,46 @@ class RayEngine(Engine):
         self._can_grow = False
         self._drop_plan()
         self._supervisor.dismiss()
+
+
+class BackgroundStart:
+    """A Ray engine that is being made in a thread of its own."""
+
+    def __init__(self, settings: Settings, execution: Execution, is_flexible: bool = False) -> None:
+        """If it `is_flexible`, it takes fewer workers when a cluster has no more to give."""
+        compile_kernels(settings.algorithm)  # here, where Ctrl-C can interrupt it
+        self._engine: Future[RayEngine] = Future()
+        self._is_taken = False
+        self._cancel: Future[Callable[[], None]] = Future()
+        arguments = (settings, execution, is_flexible)
+        self._thread = threading.Thread(target=self._start, args=arguments, daemon=True)
+        self._thread.start()
+
+    @property
+    def is_done(self) -> bool:
+        return self._engine.done()
+
+    def engine_at(self, snapshot: Snapshot) -> RayEngine:
+        """Wait for the engine. It is then the caller's to close."""
+        engine = self._engine.result()
+        engine.restore(snapshot)
+        self._is_taken = True
+        return engine
+
+    def close(self) -> None:
+        if not self._is_taken:
+            self._cancel.result()()
+            self._engine.add_done_callback(_close_if_started)
+            self._thread.join(_LONGEST_WAIT_SECONDS)
+
+    def _start(self, settings: Settings, execution: Execution, is_flexible: bool) -> None:
+        self._cancel.set_result(stop_request.maker())
+        try:
+            self._engine.set_result(RayEngine(settings, execution, BEGINNING, is_flexible))
+        except BaseException as error:
+            self._engine.set_exception(error)
+
+
+def _close_if_started(engine: Future[RayEngine]) -> None:
+    if not engine.exception():
+        engine.result().close()

@@ -3,13 +3,14 @@
 Most nodes lack edges in or edges out, and so are on no cycle. The search sees only the rest.
 """
 
-from tdn_ray.kernels.compiler.jit import inline, kernel
+from tdn_ray.kernels.compiler.jit import entry, inline, kernel
 from tdn_ray.kernels.graph.adjacency import Graph
+from tdn_ray.kernels.graph.store import GraphStore
 from tdn_ray.kernels.graph.views import list_links, listing_cost
 from tdn_ray.kernels.sieve.reach import new_stamp
-from tdn_ray.kernels.sieve.state import Scratch
-from tdn_ray.model.arrays import Array, Record
-from tdn_ray.model.constants import NONE
+from tdn_ray.kernels.sieve.state import HEAD, Scratch, new_scratch
+from tdn_ray.model.arrays import Array, Record, new_record
+from tdn_ray.model.constants import FOREVER, NONE
 
 
 @kernel
@@ -115,3 +116,21 @@ def _merge(graph: Graph, scratch: Scratch, members: Array) -> None:
         record.is_outdone = node != leader
         record.outdoes = graph.nodes[leader].is_candidate & (weight > 0)
         record.low = len(scratch.queue)  # above the stack, so that it lowers no other's
+
+
+def core_of(store: GraphStore, scratch: Scratch | None) -> Array:
+    """The label ids of its nodes. Of equals, it is the one with the eldest leader."""
+    view, scratch = new_record(HEAD), scratch or new_scratch(1, store.node_room, undo_depth=0)
+    view["born_by"], view["until"] = FOREVER, store.now
+    nodes = scratch.found[: _find(store.updater.graph, view, scratch)]
+    sizes, leaders = (scratch.components[name][nodes] for name in ("size", "leader"))
+    largest = leaders[sizes == sizes.max(initial=0)]
+    if not len(largest):
+        return largest
+    eldest = largest[store.updater.graph.nodes["rank"][largest].argmin()]
+    return store.ids_of(nodes[leaders == eldest])
+
+
+@entry
+def _find(graph: Graph, view: Record, scratch: Scratch) -> int:
+    return find_components(graph, view, scratch)[0]

@@ -1,6 +1,8 @@
 """The sink for `--output`, or standard output: records as they come, and at the end a table."""
 
+import shutil
 import sys
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 from typing import Any, Self
@@ -9,18 +11,84 @@ from tdn_ray.algorithms.settings import Settings
 from tdn_ray.model.answers import Answers
 from tdn_ray.model.durations import amount_as_text, parse_amount
 from tdn_ray.model.labels import Label, as_label
-from tdn_ray.model.options import as_path, changed_options
+from tdn_ray.model.options import as_path, changed_options, check_choice
 from tdn_ray.sinks.files import is_regular, is_terminal, standard_output, tell
 from tdn_ray.sinks.options import OutputOptions
-from tdn_ray.sinks.records.formats import choose_format, open_answers
-from tdn_ray.sinks.records.output_file import Mark, RecordFile
-from tdn_ray.sinks.records.parquet_file import check_can_hold_parquet, spool_for
+from tdn_ray.sinks.records import answer_lines, seed_lines, table
+from tdn_ray.sinks.records.output_file import Mark, RecordFile, TextFile, TextFormat
+from tdn_ray.sinks.records.parquet_file import (
+    BY_ANSWER,
+    BY_SEED,
+    ParquetFile,
+    check_can_hold_parquet,
+    spool_for,
+)
 from tdn_ray.sinks.records.split_files import SplitFiles
 from tdn_ray.sinks.records.table import explanation_text, final_table
 from tdn_ray.sinks.sink import Ending, Sink
+from tdn_ray.sinks.text_safety import printable
 from tdn_ray.sources.meaning.instants import TimeSlices
 from tdn_ray.sources.meaning.labels import tidy_label
 from tdn_ray.sources.reading.reader import Reader
+from tdn_ray.system.notices import log
+
+# For a record to an answer, and for a record to a seed.
+_TEXT_FORMATS = {
+    "table": (
+        TextFormat(table.TABLE_HEADER, table.table_lines),
+        TextFormat(table.SEED_TABLE_HEADER, table.seed_table_lines),
+    ),
+    "jsonl": (
+        TextFormat(b"", answer_lines.jsonl_lines),
+        TextFormat(b"", seed_lines.seed_jsonl_lines),
+    ),
+    "csv": (
+        TextFormat(answer_lines.CSV_HEADER, answer_lines.csv_lines),
+        TextFormat(seed_lines.SEED_CSV_HEADER, seed_lines.seed_csv_lines),
+    ),
+    "tsv": (
+        TextFormat(answer_lines.TSV_HEADER, answer_lines.tsv_lines),
+        TextFormat(seed_lines.SEED_TSV_HEADER, seed_lines.seed_tsv_lines),
+    ),
+}
+_BY_EXTENSION = {
+    **dict.fromkeys((".jsonl", ".ndjson", ".json"), "jsonl"),
+    **dict.fromkeys(("", ".txt", ".text", ".log", ".out"), "table"),
+    **{f".{name}": name for name in ("csv", "tsv", "parquet")},
+}
+_OTHER_OPTIONS = {".gexf": "--graph", ".graphml": "--graph", ".html": "--report"}
+_RECORDS_HINT = "For records, end the name in .csv, .tsv, .jsonl or .parquet."
+
+
+def choose_format(name: str | None, path: Path | None) -> str:
+    """It gives a notice if the file's name would suggest another."""
+    extension = path.suffix.lower() if path else ""
+    if name is not None:
+        check_choice("format", name, [*_TEXT_FORMATS, "parquet"])
+        return name
+    if extension == ".json":
+        log.warning(f"{path} gets JSON Lines: an object on each line, and not one JSON document.")
+    elif extension not in _BY_EXTENSION and extension[1:2].isalpha():
+        option = _OTHER_OPTIONS.get(extension)
+        log.warning(
+            f"{path} gets a plain text table, in spite of its name. "
+            + (f"For {extension}, give {option} instead of --output." if option else _RECORDS_HINT)
+        )
+    return _BY_EXTENSION.get(extension, "table")
+
+
+def open_answers(name: str, per_seed: bool, path: Path | None, mark: Mark | None) -> RecordFile:
+    if name == "parquet":
+        return ParquetFile(path, BY_SEED if per_seed else BY_ANSWER, mark)
+    form = _TEXT_FORMATS[name][per_seed]
+    if path is None and is_terminal(sys.stdout):
+        on_terminal: dict[object, Callable[[Answers], bytes | memoryview]] = {
+            table.table_lines: partial(table.table_lines, width=shutil.get_terminal_size().columns),
+            seed_lines.seed_csv_lines: partial(seed_lines.seed_csv_lines, shown=printable),
+            seed_lines.seed_tsv_lines: partial(seed_lines.seed_tsv_lines, shown=printable),
+        }
+        form = form._replace(encode=on_terminal.get(form.encode, form.encode))
+    return TextFile(path, form, mark)
 
 
 class RecordSink(Sink):

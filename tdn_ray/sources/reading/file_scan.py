@@ -12,7 +12,7 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack
 from typing import IO
 
-from tdn_ray.sources.meaning.late import running_peaks
+from tdn_ray.sources.meaning.disorder import running_peaks
 from tdn_ray.sources.reading.parsing import Parsed, ParsePass, PassState
 from tdn_ray.system.notices import InputError
 

@@ -21,7 +21,7 @@ from tdn_ray.sources.reading.rotated_lines import RotatedLines
 from tdn_ray.sources.reading.text_input import TextInput, TextPosition
 from tdn_ray.sources.synthetic import SyntheticFrame
 from tdn_ray.sources.table import Table
-from tdn_ray.sources.tables import documents, frames, graph_files, objects
+from tdn_ray.sources.tables import documents, frames, objects
 from tdn_ray.sources.tables.layout import LayoutFinder, find_layout
 from tdn_ray.system.notices import InputError, SettingsError, counted
 
@@ -202,7 +202,7 @@ class Input:
             lines = Decoder("utf-8", bad_rows).lines(documents.sheet_as_text(source, self.name))
             return text.table(lines, None, delimiter="\t")
         if source.format in ("GEXF", "GraphML"):
-            return graph_files.graph_table(source, self.name, bad_rows)
+            return documents.graph_table(source, self.name, bad_rows)
         if source.format == "JSON list":
             return documents.json_list_table(source, self.name, bad_rows, options.sparse_keys())
         return frames.arrow_file_table(source)

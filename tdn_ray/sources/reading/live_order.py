@@ -14,14 +14,16 @@ from tdn_ray.model.interactions import (
     concatenate,
     in_time_order,
 )
-from tdn_ray.sources.meaning.late import (
+from tdn_ray.sources.meaning.disorder import (
     LateRows,
+    LeapRule,
     delay_in_ticks,
+    judge,
     lateness_cause,
     lateness_remedy,
+    leap_cause,
     running_peaks,
 )
-from tdn_ray.sources.meaning.leaps import LeapRule, judge, leap_cause
 from tdn_ray.sources.options import ReadOptions
 from tdn_ray.sources.reading.parsing import ParsePass
 from tdn_ray.system.notices import InputError

@@ -15,8 +15,7 @@ from tdn_ray.sources.bad_rows import BadRows, quoted
 from tdn_ray.sources.meaning import dates
 from tdn_ray.sources.meaning.columns import ColumnRoles
 from tdn_ray.sources.meaning.conventions import times_in_set
-from tdn_ray.sources.meaning.label_doubts import LabelDoubts
-from tdn_ray.sources.meaning.labels import check_labels, label_column, tidied, without
+from tdn_ray.sources.meaning.labels import LabelDoubts, check_labels, label_column, tidied, without
 from tdn_ray.sources.meaning.lists import expanded, with_both_directions, with_targets_apart
 from tdn_ray.sources.meaning.times import TimeFindings, TimeParser, as_text, parse_numbers
 from tdn_ray.sources.options import ReadOptions

@@ -13,9 +13,8 @@ import numpy as np
 from tdn_ray.algorithms.settings import Settings
 from tdn_ray.model.durations import parse_amount
 from tdn_ray.model.interactions import NO_INTERACTIONS, NO_TIME_COLUMN, Interactions
+from tdn_ray.sources.meaning.disorder import LateRows, LeapRule
 from tdn_ray.sources.meaning.instants import TimeSpan
-from tdn_ray.sources.meaning.late import LateRows
-from tdn_ray.sources.meaning.leaps import LeapRule
 from tdn_ray.sources.meaning.projection import Projection
 from tdn_ray.sources.meaning.sorting import sorted_by_time
 from tdn_ray.sources.meaning.times import TimeFindings

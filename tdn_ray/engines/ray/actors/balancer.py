@@ -10,8 +10,8 @@ from typing import Generic, TypeVar
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from tdn_ray.engines.ray.actors.instance_host import Key
 from tdn_ray.engines.ray.actors.pool import TaskResult
+from tdn_ray.engines.ray.actors.shard_actor import Key
 from tdn_ray.model.arrays import Array
 
 _STEPS_AHEAD = np.arange(16)

@@ -37,8 +37,6 @@ class TaskResult:
 @dataclass(eq=False)
 class PooledActor:
     handle: Any
-    process_id: int
-    node_id: str
     calls: int = 0
     tasks: list[Task] = field(default_factory=list)
     results: list[TaskResult] = field(default_factory=list)
@@ -136,6 +134,5 @@ class ActorPool:
             check_version(identity.version, f"node {identity.node_id[:8]}")
         # With no deadline, since a node may have to compile.
         results_of(self.ray, loaded, meanwhile, Heartbeat(self.ray, handles))
-        for handle, identity in zip(handles, identities, strict=True):
-            self.actors.append(PooledActor(handle, identity.process_id, identity.node_id))
+        self.actors += map(PooledActor, handles)
         self._starting = []

@@ -19,7 +19,6 @@ class Pingable:
 class Identity(NamedTuple):
     version: str
     node_id: str
-    process_id: int
 
 
 class Reply(NamedTuple):
@@ -37,9 +36,3 @@ class PieceResult(NamedTuple):
     seconds: float  # that it kept its actors busy
     costs: Costs
     workload: Workload
-
-
-class ActorLayout(NamedTuple):
-    coordinator: int | None  # process ids
-    actors: list[tuple[str, int]]  # with each one's node
-    owners: dict[tuple[int, int], int]  # of each (instance's expiry, shard)

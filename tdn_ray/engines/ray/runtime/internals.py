@@ -54,10 +54,6 @@ def has_lost_a_server() -> bool:
     return bool(worker.global_worker.node.dead_processes())
 
 
-def forget_token() -> None:
-    _raylet.AuthenticationTokenLoader.instance().reset_cache()
-
-
 def leave_out_helpers() -> None:
     """From now on this process launches only Ray's GCS and raylet. That halves the start-up."""
     launch = services.start_ray_process

@@ -1,31 +1,56 @@
-"""The plan for actors that never wait for each other: each answers a share of the stream.
-
-A group of actors holds the same threshold shards, and one of them answers each piece. If the
-algorithm skips ahead, that actor is first sent the live edges that it lacks, and the others hear
-nothing of the piece. Otherwise they all play it.
-"""
+"""Plans: the two ways in which the driver gets a piece's work done by the actors."""
 
 import time
+from abc import ABC, abstractmethod
 from collections import deque
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from tdn_ray.algorithms.algorithm import ShardAssignment
-from tdn_ray.algorithms.registry import Instances
 from tdn_ray.algorithms.settings import Settings
 from tdn_ray.algorithms.small_state import join_shards
 from tdn_ray.algorithms.state import State
-from tdn_ray.engines.costs import Costs
+from tdn_ray.engines.costs import Costs, Workload
 from tdn_ray.engines.engine import BEGINNING, Snapshot
 from tdn_ray.engines.execution import Execution
 from tdn_ray.engines.ray.actors.pool import ActorPool, Call, PooledActor, TaskResult
-from tdn_ray.engines.ray.actors.protocol import ActorLayout, OutOfStepError, PieceResult
-from tdn_ray.engines.ray.plans.plan import Flight, Plan
-from tdn_ray.kernels.graph.history_store import HistoryStore
+from tdn_ray.engines.ray.actors.protocol import OutOfStepError, PieceResult
+from tdn_ray.engines.ray.runtime.waiting import Heartbeat, results_of
+from tdn_ray.kernels.graph.history_store import HistoryStore, Moment
 from tdn_ray.model.arrays import Array
-from tdn_ray.model.constants import FOREVER, NONE
-from tdn_ray.model.pieces import merge
+from tdn_ray.model.constants import NONE
+from tdn_ray.model.pieces import NO_OUTCOME, Piece, merge
+
+if TYPE_CHECKING:
+    from tdn_ray.engines.ray.runtime.calls import RayCalls
+
+
+class Flight(NamedTuple):
+    """A piece that has been submitted and not collected."""
+
+    piece: Piece
+    start: Moment
+    end: Moment
+    states: tuple[State, State] | None  # before and after it, if a planner has worked them out
+
+
+class Plan(ABC):
+    """It starts from a snapshot. No plan outlasts a restore or the loss of an actor."""
+
+    depth: int  # how many pieces keep its actors busy
+
+    @abstractmethod
+    def wait_until_ready(self) -> None:
+        """Until the actors are set up. Pieces may be sent before that."""
+
+    @abstractmethod
+    def send(self, flight: Flight) -> None:
+        """It does not wait."""
+
+    @abstractmethod
+    def receive(self) -> PieceResult:
+        """For the earliest piece sent. If it raises `Stopped`, it can be called again."""
 
 
 class _Sent(NamedTuple):
@@ -37,6 +62,13 @@ class _Sent(NamedTuple):
 
 
 class PartitionedPlan(Plan):
+    """For actors that never wait for each other: each answers a share of the stream.
+
+    A group of actors holds the same threshold shards, and one of them answers each piece. If the
+    algorithm skips ahead, that actor is first sent the live edges that it lacks, and the others
+    hear nothing of the piece. Otherwise they all play it.
+    """
+
     def __init__(
         self,
         pool: ActorPool,
@@ -89,17 +121,6 @@ class PartitionedPlan(Plan):
         seconds = max((each.seconds for each in sent.outcomes), default=0)
         state, workload = self._state_after(sent), self._pool.take_workload()
         return PieceResult(outcome, state, seconds, _costs(sent), workload)
-
-    def layout(self, now: int) -> ActorLayout:
-        """Its owners are for as many instances as a group has actors."""
-        owners: dict[tuple[int, int], int] = {}
-        for group, assignment in zip(self._groups, self._assignments, strict=True):
-            has_one = self._traits.instances is Instances.ONE
-            for expiry in [FOREVER] if has_one else range(now, now + len(group)):
-                process = group[expiry % len(group)].process_id
-                owners |= {(expiry, shard): process for shard in assignment.mine}
-        actors = [(actor.node_id, actor.process_id) for actor in self._pool.actors]
-        return ActorLayout(None, actors, owners)
 
     def _assign(self, group: list[PooledActor], sent: _Sent, stored: Any) -> None:
         flight, shares = sent.flight, self._shares(group, sent.flight.piece.answer_steps)
@@ -159,3 +180,36 @@ def _costs(sent: _Sent) -> Costs:
     total = sum(each.cpu_seconds for each in sent.outcomes)
     upkeep = sum(each.cpu_seconds for each in sent.upkeep) / max(1, len(sent.upkeep))
     return Costs(upkeep, max(0, total - upkeep), sent.flight.piece.arrival_steps)
+
+
+class CoordinatedPlan(Plan):
+    """For packed and dedicated HistApprox: the coordinator takes every piece."""
+
+    depth = 2
+
+    def __init__(self, ray: "RayCalls", coordinator: Any, snapshot: Snapshot) -> None:
+        self._ray, self._coordinator = ray, coordinator
+        self._set_up = ray.call(coordinator, "restore", snapshot)
+        self._calls: deque[Any] = deque()
+
+    def send(self, flight: Flight) -> None:
+        ray, piece = self._ray, flight.piece
+        call = ray.call(self._coordinator, "process", [ray.put(piece)]) if piece.size else None
+        self._calls.append(call)
+
+    def wait_until_ready(self) -> None:
+        if self._set_up is not None:
+            self._result_of(self._set_up)
+            self._set_up = None
+
+    def receive(self) -> PieceResult:
+        self.wait_until_ready()
+        result = PieceResult(NO_OUTCOME, None, 0, Costs(), Workload())
+        if self._calls[0] is not None:
+            result = self._result_of(self._calls[0])
+        self._calls.popleft()
+        return result
+
+    def _result_of(self, call: Any) -> Any:
+        """The coordinator keeps its own watch on the shard actors."""
+        return results_of(self._ray, [call], Heartbeat(self._ray, [self._coordinator]))[0]

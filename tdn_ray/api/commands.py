@@ -1,0 +1,122 @@
+"""`track`, `report`, `compare` and `scale`: all that the commands of those names do."""
+
+import os
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+from tdn_ray.api.options import CompareOptions, ScaleOptions, TrackOptions, takes_options
+from tdn_ray.api.reading import node_lists_from, reader_for_run, settings_from
+from tdn_ray.engines.execution import Execution
+from tdn_ray.experiments.comparison import contenders_for, run_comparison
+from tdn_ray.experiments.options import Contenders, ExperimentOptions, Sweep
+from tdn_ray.experiments.prediction import run_prediction
+from tdn_ray.experiments.sweep import run_sweep
+from tdn_ray.model.answers import Answer
+from tdn_ray.model.options import as_path, group_from
+from tdn_ray.run.options import CheckpointOptions, HealthOptions, Limit
+from tdn_ray.run.run import Run, RunSummary
+from tdn_ray.sinks.options import OutputOptions
+from tdn_ray.sinks.report.page import Report
+from tdn_ray.sinks.report.run_files import read_series
+from tdn_ray.sinks.report.series import SeriesBuilder
+from tdn_ray.system.notices import InputError, SettingsError
+
+_NOT_FOR_PREDICTION = ("algorithms", "lifetime", "max_lifetime", "batch", "step", "every")
+
+
+@takes_options(TrackOptions)
+def track(data: Any, /, **options: Any) -> RunSummary:
+    """Track a whole input and write its answers, as `tdn-ray track` does.
+
+    `data` is from `read_interactions`, or is anything that it takes.
+
+    With `checkpoint` and `output`, a program that is killed at any moment and run again writes the
+    same bytes as one that was left alone. On Ctrl-C, SIGTERM or SIGHUP it saves and cleans up. The
+    signal then has its usual effect, so Ctrl-C raises KeyboardInterrupt. If the program's own
+    handler returns instead, the summary says that the run was `stopped`.
+
+    >>> run = track([("alice", "bob", 1), ("bob", "carol", 2)], k=1)  # doctest: +ELLIPSIS
+    At step 2 (time 2) the seeds reach 3 of 3 live nodes.
+    ...
+    >>> run.interactions, run.answer.seeds
+    (2, ['alice'])
+
+    Raises:
+        SettingsError: for an option that is out of range or does not go with another.
+        InputError: naming the line, the cause and the remedy.
+        RunError: if a disk or a cluster fails. It is worth running again.
+    """
+    reader, options = reader_for_run(data, options)
+    return Run(
+        reader,
+        settings_from(options, reader),
+        group_from(Execution, options),
+        group_from(OutputOptions, options),
+        group_from(CheckpointOptions, options),
+        group_from(HealthOptions, options),
+        group_from(Limit, options).limit,
+    ).execute()
+
+
+def report(answers: Iterable[Answer] | str | os.PathLike[str], title: str | None = None) -> Report:
+    """A page about these answers, or about a file of them. A notebook shows it.
+
+    Answers do not hold the graph, so only `track(..., report=FILE)` draws the seeds' audiences.
+
+    >>> from tdn_ray import Tracker
+    >>> report(Tracker(k=1).run([("alice", "bob"), ("bob", "carol")]))
+    <Report on 2 answers; .save(path) writes it>
+
+    Raises:
+        InputError: if there are no answers, or they are not those of one run.
+    """
+    if isinstance(answers, str | os.PathLike):
+        return Report(read_series(Path(answers)), title or Path(answers).name)
+    series = SeriesBuilder()
+    for each in answers:
+        if not isinstance(each, Answer) or (series.records and each.step <= series.last_step):
+            raise InputError("Give the answers of one run, in order, as Tracker.run yields them.")
+        series.add(each.step, each.time, each.seeds, each.spread, each.upper_bound, each.live_nodes)
+    if not series.records:
+        raise InputError("There are no answers to report. Give a run over some interactions.")
+    return Report(series.finish(), title or "this run")
+
+
+@takes_options(CompareOptions)
+def compare(data: Any, /, **options: Any) -> list[dict[str, Any]]:
+    """Run several algorithms on one stream with the same lifetimes, as `tdn-ray compare` does.
+
+    Returns a row for each: its `algorithm`, its `mean_quality` and `least_quality` (its spread
+    over greedy's), `oracle_calls`, `traversals`, `interactions_a_second`, `peak_megabytes` and
+    `settings`. With `output`, it also writes compare.json and compare.png.
+
+    With `predict`, it compares measures instead. At ten moments it chooses k `seeds` on that many
+    interactions, by each measure and by audience, and counts whom they influence directly in the
+    next half as many. A row has the `mean`, `least` and `most` of those counts.
+    """
+    reader, options = reader_for_run(data, options)
+    experiment, limit = group_from(ExperimentOptions, options), group_from(Limit, options).limit
+    if (chosen := group_from(Contenders, options)).predict:
+        if unused := [name for name in _NOT_FOR_PREDICTION if options.get(name) is not None]:
+            flags = ", ".join(f"--{name.replace('_', '-')}" for name in unused)
+            raise SettingsError(f"--predict runs greedy on whole windows. Leave out {flags}.")
+        settings, folder = settings_from(options, reader), as_path(experiment.output)
+        return run_prediction(reader, settings, chosen.predict, folder, limit)
+    contenders = contenders_for(chosen.names(), options, node_lists_from(options, reader))
+    return run_comparison(reader, contenders, experiment, limit)
+
+
+@takes_options(ScaleOptions)
+def scale(data: Any, /, **options: Any) -> list[dict[str, Any]]:
+    """Measure the speed-up on Ray over workers, shards and placements, as `tdn-ray scale` does.
+
+    Returns a row for each run, with the one in process first: its `placement`, `workers`,
+    `shards`, `seconds`, `speed_up`, `serial_share`, `repeated_work` and more.
+    `projected_speed_up` maps numbers of cores to what a model expects. It is empty if the
+    `projection_error` is large. With `output`, it also writes scale.json and scale.png.
+    """
+    reader, options = reader_for_run(data, options)
+    settings, sweep = settings_from(options, reader), group_from(Sweep, options)
+    experiment, limit = group_from(ExperimentOptions, options), group_from(Limit, options).limit
+    return run_sweep(reader, settings, sweep, experiment, limit)
