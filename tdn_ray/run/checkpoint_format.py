@@ -40,7 +40,7 @@ def encode(checkpoint: Checkpoint) -> bytes:
         body = msgpack.packb(content, default=_pack_long_integer, unicode_errors="surrogatepass")
     if not 0 < len(body) <= MOST_BYTES:
         raise RunError(
-            f"The {len(checkpoint.session.snapshot.graph.arrivals):,} live edges do not fit in a "
+            f"The {len(checkpoint.session.engine.graph.arrivals):,} live edges do not fit in a "
             "checkpoint, which holds at most 4 GiB. Any earlier one is whole. Use shorter "
             "lifetimes, or no checkpoint."
         )
@@ -75,7 +75,7 @@ def decode(data: bytes, name: str) -> Checkpoint:
 
 
 def _encode_session(saved: SessionState) -> dict[str, Any]:
-    graph, state = saved.snapshot
+    graph, state = saved.engine
     columns = _EDGE_COLUMNS.items()
     return {
         "settings": saved.settings.as_options(),

@@ -92,7 +92,7 @@ class HeldSession:
             return self._exclusively(partial(self._answers_due, is_last=time is None))
 
     def update(self, rows: Interactions) -> None:
-        def take_step() -> None:
+        def take() -> None:
             check_lifetimes(rows, self.session.settings)
             self._check_no_events()
             if rows and self.session.settings.rule_awaits_input:
@@ -102,7 +102,7 @@ class HeldSession:
             with suppress(Stopped):  # the step is taken, and the next call collects it
                 self._step_loop.run()
 
-        self._exclusively(take_step)
+        self._exclusively(take)
 
     def run(self, source: InputSource, every: int, shows_progress: bool) -> Iterator[Answer]:
         def begin() -> Lookahead:

@@ -16,7 +16,7 @@ from tdn_ray.system.notices import InputError
 
 
 class Loop:
-    """It holds nothing between two turns, so it may be left after any, and taken up again."""
+    """It holds no rows or answers between two turns, so it may be left after any."""
 
     def __init__(
         self,

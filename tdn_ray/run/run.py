@@ -133,14 +133,16 @@ class Run:
         status = StatusSink(
             source, session, lambda: checkpointer.written_at if checkpointer else None
         )
-        exits.enter_context(status)
         if metrics:
             metrics.status = status.status
         # Answers that stream to the terminal show progress themselves, and would tear a bar.
         total = source.total or self._limit
-        with Sink() if self._outputs.records.fills_terminal else Progress(session, total) as bar:
-            advice = SpeedAdvice(session), AnswerAdvice(session, self._reader)
-            self._track(source, session, Sinks(bar, self._outputs, status, *advice))
+        bar = Sink() if self._outputs.records.fills_terminal else Progress(session, total)
+        with (
+            bar,
+            Sinks(status, SpeedAdvice(session), AnswerAdvice(session, self._reader)) as others,
+        ):
+            self._track(source, session, Sinks(bar, self._outputs, others))
         summary = self._summarise(source, session, ready)
         if self._outputs.stats:
             write_statistics(summary, self._outputs.stats)

@@ -187,7 +187,7 @@ class Session:
 
     def _stand_at(self, saved: SessionState) -> Snapshot:
         """Returns the snapshot for the engine."""
-        graph, state = saved.snapshot
+        graph, state = saved.engine
         self.position, self._played = replace(saved.position), graph.now
         self.labels = LabelTable(saved.labels, graph.arrivals)
         self._pending: deque[_Pending] = deque()

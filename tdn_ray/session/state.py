@@ -80,8 +80,8 @@ class Position:
 class SessionState(NamedTuple):
     settings: Settings
     position: Position
-    labels: list[Label]  # of the live nodes, eldest first. The snapshot's ids are places in it.
-    snapshot: Snapshot  # with no attributes, since the settings give those
+    labels: list[Label]  # of the live nodes, eldest first. The engine's ids are places in it.
+    engine: Snapshot  # with no attributes, since the settings give those
     waiting: Interactions = NO_INTERACTIONS  # that it has been fed, and are after its position
 
 

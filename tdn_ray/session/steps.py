@@ -107,8 +107,8 @@ class TimedSteps(StepSplitter):
                 )
             self.origin, self.scale, until = origin, rows.scale, int(steps[-1]) - 1
         if watermark is not None and watermark != END and self.origin is not None:
-            self.scale = rows.scale
-            until = self._slices.number(watermark, rows.scale) - self.origin - 1
+            self.scale = rows.scale if rows.scale.tick else self.scale
+            until = self._slices.number(watermark, self.scale) - self.origin - 1
         return steps, until
 
 

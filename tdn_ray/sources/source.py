@@ -31,14 +31,18 @@ class Source(ABC):
 
     @abstractmethod
     def next_batch(self) -> Batch | None:
-        """None if it has no more to give or to wait for. It is idle before it waits or ends."""
+        """None if it has no more to give or to wait for.
+
+        Before it ends, and every so often while it waits, it gives an empty batch. That lets out
+        the answers in hand, and lets the run save. A long wait must be `interruptible`.
+        """
 
     def last_batch(self) -> Batch:
         """What more input could have changed. No checkpoint is taken after it."""
         return Batch(watermark=END, rows_to_come=0)
 
     def snapshot(self) -> dict[str, Any]:
-        """All that it needs to go on after the last batch, in a form that msgpack can store."""
+        """What its constructor needs to go on from here, with its `kind`, in msgpack's types."""
         return {}
 
 

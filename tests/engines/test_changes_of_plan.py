@@ -67,7 +67,7 @@ def kill_in_plan(monkeypatch, number, victim):
 
 
 def test_between_placements(monkeypatch, caplog):
-    move_after(monkeypatch, 1, 2, 20, 21, 50, 85)
+    move_after(monkeypatch, 1, 2, 15, 16, 35, 55)
     assert tracked(workers=2) == undisturbed(*FLAGS)
     assert (caplog.text.count("to packed"), caplog.text.count("to replicated")) == (3, 3)
 

@@ -91,11 +91,12 @@ def test_a_missing_token(cluster, tmp_path):
     assert "RAY_AUTH_TOKEN" in join(cluster, status=1, HOME=str(tmp_path), RAY_AUTH_TOKEN_PATH="")
 
 
-def test_other_code_of_the_same_version_on_the_nodes(cluster, tmp_path):
+def test_other_code_of_the_same_version_on_the_nodes(cluster, tmp_path, monkeypatch):
     shutil.copytree(ROOT / "tdn_ray", tmp_path / "tdn_ray")
     with (tmp_path / "tdn_ray/engines/ray/actors/protocol.py").open("a") as protocol:
         protocol.write("SET_UP_TASKS += ('host_more',)\n")
-    notices = join(cluster, status=1, PYTHONPATH=str(tmp_path))
+    monkeypatch.chdir(tmp_path)  # from which `python -m` takes the package
+    notices = join(cluster, status=1)
     theirs, ours = re.search(r"has tdn-ray (\S+), and this is (\S+)\. Install", notices).groups()
     assert theirs != ours
     assert theirs.split("+")[0] == ours.split("+")[0] == __version__

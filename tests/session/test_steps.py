@@ -1,9 +1,20 @@
 """The time-decaying network: steps, repeats, expiry and the release of labels."""
 
+from collections import deque
+from fractions import Fraction
+
 import pytest
 from support.streams import as_input, in_one_run
 
 from tdn_ray import Tracker
+from tdn_ray.algorithms.settings import Settings
+from tdn_ray.engines.execution import Execution
+from tdn_ray.model.interactions import TimeScale, rows_of
+from tdn_ray.run.loop import Loop
+from tdn_ray.session.schedule import Schedule
+from tdn_ray.session.session import Session
+from tdn_ray.sinks.sink import Collected
+from tdn_ray.sources.source import Batch, GivenBatches
 
 
 def test_a_repeat_extends_a_pair_and_never_shortens_it():
@@ -28,3 +39,11 @@ def test_slices_are_aligned_to_multiples_of_their_width():
     stream = [*[[]] * 6, [("a", "b")], [], [("b", "c")], [("c", "d")]]
     answers = Tracker(step=5, lifetime="window:1").run(as_input(stream))
     assert [(each.step, each.time, each.spread) for each in answers] == [(1, 5, 3), (2, 10, 2)]
+
+
+def test_a_watermark_alone_completes_a_step():
+    session, answers = Session(Settings(step="1m"), Execution()), Collected()
+    rows = rows_of(["a"], ["b"], [30], [0], TimeScale(tick=Fraction(1)))
+    session.begin(Schedule(every=1))
+    Loop(GivenBatches(deque([Batch(rows), Batch(watermark=125)])), session, answers).run()
+    assert [answer.time for each in answers.take() for answer in each] == [0, 60]

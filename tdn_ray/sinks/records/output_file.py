@@ -26,8 +26,8 @@ class RecordFile(ABC):
     def write(self, answers: Answers) -> None: ...
 
     @abstractmethod
-    def finish(self, ending: bytes | None = None) -> None:
-        """An `ending` is text for people, which needs no header above it."""
+    def finish(self, last_words: bytes | None = None) -> None:
+        """Any `last_words` are text for people, which needs no header above it."""
 
     def sync(self) -> None:  # noqa: B027
         """Make it durable, if closing would not."""
@@ -55,8 +55,8 @@ class TextFile(RecordFile):
         self._file.write(self._header + data if self._header else data)
         self._header = b""
 
-    def finish(self, ending: bytes | None = None) -> None:
-        self._file.write(self._header if ending is None else ending)
+    def finish(self, last_words: bytes | None = None) -> None:
+        self._file.write(self._header if last_words is None else last_words)
 
     def sync(self) -> None:
         self._file.sync()

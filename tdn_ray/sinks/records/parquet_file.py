@@ -123,7 +123,7 @@ class ParquetFile(RecordFile):
         self._spool.write(self._spooled_form(self._form.as_table(answers)))
         self._is_wanted = True
 
-    def finish(self, ending: bytes | None = None) -> None:
+    def finish(self, last_words: bytes | None = None) -> None:
         self._is_wanted = True
 
     def mark(self) -> Mark:

@@ -54,13 +54,13 @@ class SplitFiles(RecordFile):
             if self._file:
                 self._file.write(answers[first:beyond])
 
-    def finish(self, ending: bytes | None = None) -> None:
+    def finish(self, last_words: bytes | None = None) -> None:
         if self._file:
-            self._file.finish(ending)
+            self._file.finish(last_words)
 
     def mark(self) -> Mark:
-        ending = self._file.mark() if self._file else {"length": None}
-        return ending | {"slice": self._slice, "stamp": self._stamp}
+        mark = self._file.mark() if self._file else {"length": None}
+        return mark | {"slice": self._slice, "stamp": self._stamp}
 
     def close(self) -> None:
         with self._exits:
