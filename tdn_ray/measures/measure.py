@@ -1,6 +1,7 @@
 """What every measure offers."""
 
 from abc import ABC, abstractmethod
+from itertools import combinations
 
 import numpy as np
 
@@ -32,6 +33,14 @@ class Measure(ABC):
     @abstractmethod
     def path(self, source: int, target: int) -> Array:
         """The one that best shows how the target is reached, with both its ends, or nothing."""
+
+    def overlaps(self, seeds: Array) -> list[int]:
+        """For each pair of these, in the order of `combinations`, the spread that both have."""
+        alone = {seed: self.spread(np.array([seed])) for seed in seeds.tolist()}
+        return [
+            alone[one] + alone[other] - self.spread(np.array([one, other]))
+            for one, other in combinations(alone, 2)
+        ]
 
     def core(self) -> Array:
         """The most nodes that all reach each other, if that can make this measure mislead."""

@@ -1,5 +1,7 @@
 """The paper's measure: the weight of the nodes that live edges lead to, within any hop limit."""
 
+from itertools import combinations
+
 import numpy as np
 
 from tdn_ray.kernels.graph.search import new_search, rank, search_from
@@ -38,6 +40,17 @@ class Reach(Measure):
             path.append(found[place])
             place = self._search.parents[place]
         return self.store.ids_of(np.array(path[::-1], np.int32))
+
+    def overlaps(self, seeds: Array) -> list[int]:
+        """With one search for each seed, and none for each pair."""
+        slots = int(self._graph.counts["slots"])
+        are_reached, weights = (
+            np.zeros((len(seeds), slots), bool),
+            self._graph.nodes["weight"][:slots],
+        )
+        for place, row in enumerate(are_reached):
+            row[self._slots_reached(seeds[[place]])] = True
+        return [int(weights[one & other].sum()) for one, other in combinations(are_reached, 2)]
 
     def core(self) -> Array:
         return super().core() if self.store.hops else core_of(self.store, self._scratch)

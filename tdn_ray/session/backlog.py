@@ -19,6 +19,7 @@ from tdn_ray.system.notices import log
 
 _MOST_SEEDS_A_PIECE = 1 << 22
 _MOST_ROWS_TO_AN_ANSWER = 1 << 14
+_LEAST_DRAWS = 256  # of lifetimes at once, which takes little longer than one
 _NOTICEABLE_GAP = 1_000_000  # answers
 
 
@@ -42,6 +43,7 @@ class Backlog:
         self._completed = CompletedSteps(NO_INTERACTIONS, NO_STEPS, position.step)
         self._arrivals = np.empty(0, ARRIVAL)
         self._rule: LifetimeRule | None = None
+        self._first_drawn, self._drawn = 0, np.empty(0, np.int64)
 
     def __len__(self) -> int:
         return len(self._arrivals) + self.splitter.open_count
@@ -109,7 +111,13 @@ class Backlog:
         if np.count_nonzero(rows.lifetime) == len(rows):
             return rows.lifetime
         first = self._start.interactions + len(self._arrivals)
-        drawn = rule.draw(self._settings.random_seed, first, len(rows))
+        if first + len(rows) > self._first_drawn + len(self._drawn):
+            count = max(len(rows), _LEAST_DRAWS)
+            self._first_drawn, self._drawn = (
+                first,
+                rule.draw(self._settings.random_seed, first, count),
+            )
+        drawn = self._drawn[first - self._first_drawn :][: len(rows)]
         return np.where(rows.lifetime, rows.lifetime, drawn)
 
     def _tell_of_gaps(self, first: int) -> None:

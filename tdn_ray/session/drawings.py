@@ -44,10 +44,8 @@ def draw(answer: Answer, measure: Measure, labels: LabelTable, decimals: int) ->
     """The measure's graph must have all that the seeds reached at that answer."""
     seeds = LiveGraph(measure, labels, decimals).ranking(answer.seeds)[:_MOST_SEEDS]
     ids = labels.find([seed.label for seed in seeds])
-    alone, overlaps = [measure.spread(ids[[place]]) for place in range(len(ids))], []
-    for one, other in combinations(range(len(ids)), 2):
-        if (shared := alone[one] + alone[other] - measure.spread(ids[[one, other]])) > 0:
-            overlaps.append((one, other, amount(shared, decimals)))
+    pairs = zip(combinations(range(len(ids)), 2), measure.overlaps(ids), strict=True)
+    overlaps = [(*pair, amount(shared, decimals)) for pair, shared in pairs if shared > 0]
     newest_first = measure.store.snapshot().arrivals[::-1]
     targets = (newest_first["target"][newest_first["source"] == seed] for seed in ids)
     sample = _sample([each[np.sort(np.unique(each, return_index=True)[1])] for each in targets])

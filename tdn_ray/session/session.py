@@ -19,7 +19,7 @@ from tdn_ray.model.answers import Answer, Answers, Drawing, distinct_sets
 from tdn_ray.model.arrays import Array
 from tdn_ray.model.constants import FOREVER
 from tdn_ray.model.interactions import NO_INTERACTIONS, concatenate
-from tdn_ray.model.pieces import ARRIVAL, NO_ATTRIBUTES, Outcome, Piece
+from tdn_ray.model.pieces import ANSWER, ARRIVAL, NO_ATTRIBUTES, Outcome, Piece
 from tdn_ray.session.backlog import Backlog, Cut
 from tdn_ray.session.drawings import Peaks, draw
 from tdn_ray.session.labels import LabelTable
@@ -27,6 +27,7 @@ from tdn_ray.session.listed_nodes import ListedNodes
 from tdn_ray.session.live_graph import LiveGraph
 from tdn_ray.session.schedule import Schedule
 from tdn_ray.session.state import Frontier, SessionState, nothing_taken, with_labels
+from tdn_ray.session.steps import NO_STEPS
 from tdn_ray.sources.source import END, Batch
 from tdn_ray.system.machine import return_free_memory
 from tdn_ray.system.notices import RunError
@@ -35,6 +36,8 @@ CANNOT_GO_ON = (
     "This tracker was in the middle of a step, and cannot go on. Load the last one that was saved, "
     "or make a new one."
 )
+
+_NO_ANSWERS = Answers(np.empty(0, ANSWER), None, False, NO_STEPS, NO_STEPS, NO_STEPS, [])
 
 Method = TypeVar("Method", bound=Callable[..., Any])
 
@@ -121,7 +124,7 @@ class Session:
         if not self._pending or (self._awaits_input and demand):
             return None
         is_scheduled, answers = self._pending[0].is_scheduled, self._collect()
-        return answers if is_scheduled else answers[:0]
+        return answers if is_scheduled else _NO_ANSWERS
 
     @_moves
     def answer(self) -> Answers:
@@ -132,7 +135,7 @@ class Session:
         while self._pending:
             self._collect()
         assert self._latest
-        return self._latest[-1:]
+        return self._latest if len(self._latest) == 1 else self._latest[-1:]
 
     def graph(self) -> LiveGraph:
         """The live graph at its position."""
@@ -248,6 +251,8 @@ class Session:
         return answers
 
     def _labelled(self, outcome: Outcome, times: Array | None) -> Answers:
+        if not len(outcome.answers):
+            return _NO_ANSWERS
         records, position = outcome.answers.copy(), self.position
         records["oracle_calls"] += position.oracle_calls
         records["upper_bound"][records["live_nodes"] == 0] = 0
@@ -272,7 +277,7 @@ class Session:
         """The engine's graph has moved on, so what the seeds reached is put together again."""
         seeds, hops = self.labels.find(answer.seeds), self.settings.hops or 0
         edges = surroundings(self.engine.edges_at(answer.step), seeds, hops)
-        ids = np.unique(np.concatenate((seeds, edges["source"], edges["target"])))
+        ids = np.flatnonzero(np.bincount(np.append(seeds, edges["target"]))).astype(np.int32)
         graph = self._with_attributes(GraphSnapshot(answer.step, ids, edges))
         measure = measure_on(store_for(self.settings, graph))
         return draw(answer, measure, self.labels, self.settings.node_lists.decimals)
