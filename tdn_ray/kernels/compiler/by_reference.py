@@ -4,6 +4,9 @@ numba passes a tuple member by member, seven words to an array. For our state th
 words a call, which costs more than many kernels' work and doubles the time to compile them.
 """
 
+from collections.abc import Callable
+from functools import wraps
+from inspect import isfunction
 from typing import Any, TypeVar
 
 from numba.core import cgutils, types
@@ -13,12 +16,16 @@ from numba.extending import (
     intrinsic,
     lower_getattr_generic,
     models,
+    overload_method,
     register_model,
     typeof_impl,
     unbox,
 )
 
+from tdn_ray.kernels.compiler.jit import COMMON_OPTIONS
+
 Bundle = TypeVar("Bundle", bound=type)
+_method_names: set[str] = set()
 
 
 class _Reference(types.Type):  # type: ignore[misc]
@@ -38,14 +45,32 @@ class _Reference(types.Type):  # type: ignore[misc]
 
 
 def by_reference(named_tuple: Bundle) -> Bundle:
-    """Make kernels take this class by reference. They can read its fields, but not unpack it."""
+    """Make kernels take this class by reference. They can read its fields, but not unpack it.
+
+    They can call its public methods too, so one kernel serves classes with the same methods.
+    """
 
     def type_of(value: Any, context: Any) -> _Reference:
         members = [typeof_impl(member, context) for member in value]
         return _Reference(types.NamedTuple(members, named_tuple))
 
     typeof_impl.register(named_tuple)(type_of)
+    for name, member in vars(named_tuple).items():
+        if isfunction(member) and not name.startswith("_") and name not in _method_names:
+            _add_method(member)
     return named_tuple
+
+
+def _add_method(method: Callable[..., Any]) -> None:
+    """numba takes one definition for a name, so that one finds each class's own."""
+    name = method.__name__
+
+    @wraps(method)  # numba binds the arguments by this signature
+    def find(reference: _Reference, *_arguments: Any) -> Any:
+        return getattr(reference.target.instance_class, name)
+
+    _method_names.add(name)
+    overload_method(_Reference, name, strict=False, jit_options=COMMON_OPTIONS)(find)
 
 
 def _reference_to(_context: Any, bundle: Any) -> Any:

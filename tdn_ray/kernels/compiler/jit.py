@@ -16,6 +16,15 @@ from tdn_ray.system.notices import log
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+COMMON_OPTIONS = {
+    # Without its runtime numba counts no references, which would dominate these short loops.
+    # The price is that kernels cannot allocate: Python hands them every array.
+    "_nrt": False,
+    "no_cfunc_wrapper": True,
+    "error_model": "numpy",
+    "forceinline": False,  # or a kernel would take it from its first caller
+}
+
 
 def entry(function: Function) -> Function:
     """Compile a function that both Python and other kernels call."""
@@ -51,11 +60,7 @@ class _Dispatcher(CPUDispatcher):  # type: ignore[misc]
 
 
 def _compile(function: Function, **options: object) -> Function:
-    # Without its runtime numba counts no references, which would dominate these short loops.
-    # The price is that kernels cannot allocate: Python hands them every array.
-    common = {"nopython": True, "_nrt": False, "no_cfunc_wrapper": True, "error_model": "numpy"}
-    not_inherited = {"forceinline": False}  # or a kernel would take it from its first caller
-    return cast(Function, _Dispatcher(function, common | not_inherited | options))
+    return cast(Function, _Dispatcher(function, {"nopython": True} | COMMON_OPTIONS | options))
 
 
 _subject = ContextVar("subject", default="")
@@ -64,6 +69,7 @@ _PURPOSES = {
     "tdn_ray.kernels.label_index": "look up labels",
     "tdn_ray.kernels.graph.surroundings": "draw the seeds",
     "tdn_ray.kernels.graph.search": "measure a node's reach",
+    "tdn_ray.kernels.measures": "measure a node's reach",
     "tdn_ray.kernels.sieve.components": "find the live graph's core",
     "tdn_ray.kernels.record_text": "write records",
     "tdn_ray.": "keep the live graph",
