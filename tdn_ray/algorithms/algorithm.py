@@ -97,6 +97,11 @@ class Algorithm(ABC):
 
 
 def class_of(settings: Settings) -> type[Algorithm]:
+    traits = settings.traits
+    return class_named(traits.with_details if settings.needs_details else traits.implementation)
+
+
+def class_named(implementation: str) -> type[Algorithm]:
     """It is imported only now, so that a run loads no other algorithm's kernels."""
-    module, _, name = settings.traits.implementation.partition(":")
+    module, _, name = implementation.partition(":")
     return getattr(import_module(module, __package__), name)

@@ -24,8 +24,11 @@ class Traits(NamedTuple):
     skips_ahead: bool = False  # it works only at answers, and any state that it has can be planned
     optimises_cascades: bool = False  # and not the measure by which it is scored
     is_random: bool = False  # its seeds may change while the graph does not
+    with_details: str = ""  # the implementation under a chance or paths in time order, if any
     heavier_work: str = "keep Ray for larger graphs"  # advice for a run that is too light for Ray
 
+
+_RESCORED = ".measured:Rescored"
 
 ALGORITHMS = {
     "hist": Traits(
@@ -56,18 +59,21 @@ ALGORITHMS = {
         ".baselines.greedy:Greedy",
         "Lazy greedy, afresh for each answer. Good for rare answers.",
         skips_ahead=True,
+        with_details=".measured:MeasuredGreedy",
     ),
     "random": Traits(
         ".baselines.random_seeds:RandomSeeds",
         "A baseline: seeds drawn at random.",
         skips_ahead=True,
         is_random=True,
+        with_details=_RESCORED,
     ),
     "imm": Traits(
         ".baselines.imm:IMM",
         "A baseline: IMM, for independent cascades.",
         skips_ahead=True,
         is_random=True,
+        with_details=_RESCORED,
         optimises_cascades=True,
     ),
     "tim": Traits(
@@ -75,6 +81,7 @@ ALGORITHMS = {
         "A baseline: TIM+, for independent cascades.",
         skips_ahead=True,
         is_random=True,
+        with_details=_RESCORED,
         optimises_cascades=True,
     ),
     "dim": Traits(
@@ -82,6 +89,7 @@ ALGORITHMS = {
         "A baseline: DIM, for independent cascades.",
         has_small_state=False,
         is_random=True,
+        with_details=_RESCORED,
         optimises_cascades=True,
     ),
 }

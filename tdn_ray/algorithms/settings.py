@@ -1,16 +1,18 @@
 """The settings that decide the answers. They are checked when they are made."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from datetime import datetime, timedelta
 from functools import partial
 from numbers import Real
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple, cast
 
 from tdn_ray.algorithms.registry import ALGORITHMS, Instances, Traits
+from tdn_ray.model.chances import ChanceRule, chance_rule, describe_chance
 from tdn_ray.model.constants import FOREVER, SETS_PER_SHARD
 from tdn_ray.model.durations import Amount, amount_as_text, parse_amount
-from tdn_ray.model.node_lists import NO_LISTS, NodeLists
+from tdn_ray.model.node_lists import MOST_DECIMALS, NO_LISTS, NodeLists
 from tdn_ray.model.options import check_choice, check_whole, option, options_in
 from tdn_ray.system.notices import InputError, SettingsError, counted
 
@@ -24,6 +26,15 @@ MOST_THRESHOLDS = 10_000
 MOST_HOPS = 100  # each costs every sieve a mark for each node
 
 _tracking, _time = partial(option, "Tracking"), partial(option, "Time")
+_measure = partial(option, "What counts as influence")
+
+
+class KernelSet(NamedTuple):
+    """The settings that decide which kernels run."""
+
+    algorithm: str
+    chance: float | None = None
+    time_respecting: bool = False
 
 
 @dataclass
@@ -32,16 +43,24 @@ class Settings:
     epsilon: float = _tracking(
         0.2, "Between 0 and 1. Smaller is more accurate and slower.", "X", is_positional=True
     )
-    algorithm: str = _tracking("hist", f"One of {', '.join(ALGORITHMS)}.", "NAME")
+    algorithm: str = _tracking(
+        None,
+        f"One of {', '.join(ALGORITHMS)}.",
+        "NAME",
+        default_in_words="hist; greedy with a chance, fade or --time-respecting",
+    )
     lifetime: str | None = _time(
         None,
-        "geometric:P, window:W, halflife:H, power:ALPHA, infinite or column. W and H are steps, or "
-        "durations (7d) if steps are slices of time.",
+        "geometric:P, window:W, halflife:H, fade:H, power:ALPHA, infinite or column. W and H are "
+        "steps, or durations (7d) if steps are slices of time. fade halves each chance every H.",
         "RULE",
         default_in_words="geometric:0.001; infinite for sieve",
     )
     max_lifetime: float | None = _time(
-        None, "The longest drawn lifetime, or inf.", "L", default_in_words="10 times the mean"
+        None,
+        "The longest drawn or fading lifetime, or inf.",
+        "L",
+        default_in_words="10 times the mean; 10 H for fade",
     )
     refine: bool = _tracking(
         True, "hist answers from its first instance as it stands: no guarantee."
@@ -54,13 +73,19 @@ class Settings:
         None, "Slices of time are aligned to this instant, such as a Monday's midnight.", "T"
     )
     seed: int = _tracking(0, "The seed of the random lifetimes, and of the random baselines.", "N")
-    hops: int | None = option(
-        "What counts as influence",
+    hops: int | None = _measure(
         None,
         "A seed reaches nodes at most H live edges away. 1 is its direct audience.",
         "H",
-        default_in_words="no limit",
+        default_in_words="no limit; 2 with a chance or fade",
     )
+    chance: float | str | Mapping[Any, float] | list[str] | None = _measure(
+        None,
+        "Each interaction passes influence on with this chance, and spread is the exact mean. Or "
+        "VALUE=P, for each kind of row in the chance column.",
+        "P",
+    )
+    time_respecting: bool = _measure(False, "A path counts only if its times strictly increase.")
     node_lists: NodeLists = field(default=NO_LISTS, kw_only=True, repr=False)
 
     def __post_init__(self) -> None:
@@ -68,7 +93,10 @@ class Settings:
         self.seed = check_whole("The seed", self.seed, -(2**63), 2**63 - 1)
         if self.hops is not None:
             self.hops = check_whole("--hops", self.hops, 1, MOST_HOPS)
+        if self.algorithm is None:
+            self.algorithm = "greedy" if self.needs_details else "hist"
         check_choice("algorithm", self.algorithm, ALGORITHMS)
+        self._check_measure()
         if not self.refine and self.traits.instances is not Instances.HISTOGRAM:
             raise SettingsError(
                 f"--no-refine is for hist only, not {self.algorithm}. Leave it out."
@@ -80,6 +108,37 @@ class Settings:
     @property
     def traits(self) -> Traits:
         return ALGORITHMS[self.algorithm]
+
+    @property
+    def fades(self) -> bool:
+        return str(self.lifetime).startswith("fade:")
+
+    @property
+    def has_chances(self) -> bool:
+        return self.chance is not None or self.fades
+
+    @property
+    def chance_rule(self) -> ChanceRule | None:
+        """Under a fade, chances start at 1 unless they are given."""
+        return 1.0 if self.chance is None and self.fades else cast(ChanceRule | None, self.chance)
+
+    @property
+    def needs_details(self) -> bool:
+        """Whether the measure depends on each interaction, and not on pairs alone."""
+        return self.has_chances or self.time_respecting
+
+    @property
+    def decimals(self) -> int:
+        """Of the unit in which spreads are counted."""
+        return self.node_lists.finest_decimals if self.has_chances else self.node_lists.decimals
+
+    @property
+    def direct_decimals(self) -> int:
+        return MOST_DECIMALS if self.has_chances else 0
+
+    @property
+    def kernel_set(self) -> KernelSet:
+        return KernelSet(self.algorithm, 1.0 if self.has_chances else None, self.time_respecting)
 
     @property
     def random_seed(self) -> int:
@@ -113,7 +172,7 @@ class Settings:
     def rule_awaits_input(self) -> bool:
         """Whether the lifetime is a duration and only the input's time unit gives a step's."""
         width, (kind, _, argument) = self.step_width, str(self.lifetime).partition(":")
-        if not width or width.is_duration or kind not in ("window", "halflife"):
+        if not width or width.is_duration or kind not in ("window", "halflife", "fade"):
             return False
         return parse_amount(argument, f"{kind}:").is_duration
 
@@ -139,15 +198,17 @@ class Settings:
         lifetime = str(self.lifetime)
         if not self.rule_awaits_input:
             rule = self.lifetime_rule()
-            if rule.kind in ("geometric", "power") and rule.limit < FOREVER:
+            if (rule.is_drawn or self.fades) and rule.limit < FOREVER:
                 lifetime += f" up to {rule.limit:,} steps"
         steps = f"steps of {self.step}" if self.step else f"batch {self.batch}"
         steps += f" from {self.origin}" if self.origin else ""
         hops = f", within {counted(self.hops, 'hop')}" if self.hops else ""
+        chance = f", {describe_chance(self.chance_rule)}" if self.chance_rule is not None else ""
+        order = ", in time order" * self.time_respecting
         return (
             f"{self.algorithm}{'' if self.refine else ' unrefined'}, k = {self.k}, "
             f"epsilon = {self.epsilon:g}, lifetime {lifetime}, {steps}, seed {self.seed}"
-            f"{hops}{self.node_lists.describe()}"
+            f"{hops}{chance}{order}{self.node_lists.describe()}"
         )
 
     def check_small_state(self, use: str) -> None:
@@ -170,6 +231,29 @@ class Settings:
             )
         if not lifetime and self.lifetime == "column":
             raise InputError("With the lifetime rule 'column', every interaction needs a lifetime.")
+
+    def _check_measure(self) -> None:
+        measure = "--chance" if self.chance is not None else f"--lifetime {self.lifetime}"
+        if self.chance is not None:
+            self.chance = chance_rule(self.chance)
+        if self.has_chances:
+            if self.time_respecting:
+                raise SettingsError(
+                    f"--time-respecting does not go with {measure}: no exact mean is known for "
+                    "both. Leave one out. To forget old paths, use --lifetime window:W."
+                )
+            if (self.hops or 2) > 2:
+                raise SettingsError(
+                    f"With {measure} the mean is exact for two hops at most, not {self.hops}. "
+                    "Give --hops 1 or 2."
+                )
+            self.hops = self.hops or 2
+        if self.needs_details and not self.traits.with_details:
+            raise SettingsError(
+                f"{self.algorithm} cannot track the measure of "
+                f"{'--time-respecting' if self.time_respecting else measure}. "
+                "Use --algorithm greedy."
+            )
 
     def _check_epsilon(self) -> None:
         if not isinstance(self.epsilon, Real) or not 0 < float(self.epsilon) < 1:

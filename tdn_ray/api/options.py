@@ -47,7 +47,7 @@ class TrackOptions(
 
 @dataclass
 class InspectOptions(ReadOptions):
-    omitted = _ONLY_FOR_TRACK
+    omitted = ("chance_column", *_ONLY_FOR_TRACK)
 
 
 @dataclass

@@ -7,6 +7,7 @@ from typing import Any
 
 from tdn_ray.algorithms.settings import Settings
 from tdn_ray.api.options import takes_options
+from tdn_ray.model.chances import FROM_COLUMN, ChanceRule, chance_rule
 from tdn_ray.model.interactions import python_times
 from tdn_ray.model.labels import Label
 from tdn_ray.model.node_lists import NodeLists
@@ -53,17 +54,29 @@ def read_interactions(data: Any, /, **options: Any) -> InteractionStream:
     return InteractionStream(Reader(data, ReadOptions(**options)))
 
 
-def reader_for_tracker(data: Any, lifetime: str | None, ordering: EventOptions) -> Reader:
+def reader_for_tracker(
+    data: Any, lifetime: str | None, chance: ChanceRule | None, defaults: EventOptions
+) -> Reader:
     """The reader of a stream, or of anything that `read_interactions` takes."""
-    is_stream = isinstance(data, InteractionStream)
-    reader = data._reader if is_stream else Reader(data, ReadOptions(**asdict(ordering)))
-    if conflict := _lifetime_conflict(reader.options, lifetime):
+    reader = data._reader if isinstance(data, InteractionStream) else None
+    reading = reader.options if reader else ReadOptions(**asdict(defaults))
+    if conflict := _lifetime_conflict(reading, lifetime):
         log.warning(f"{conflict} The column is used.")
-    return reader.with_lifetimes() if lifetime == "column" else reader
+    if reading.chance_column is None:
+        reading = replace(reading, chance_column=defaults.chance_column)
+    if reading.chance_column is not None and chance is None:
+        raise SettingsError(
+            "This stream has chances, and the tracker's measure has none. Make the tracker with "
+            "chance='column', or leave out chance_column."
+        )
+    kinds, needs_lifetimes = _kinds_in(chance, reading), lifetime == "column"
+    if reader:
+        return reader.reading_as(reading, needs_lifetimes, kinds)
+    return Reader(data, reading, needs_lifetimes=needs_lifetimes, kinds=kinds)
 
 
 def reader_for_run(data: Any, options: Mapping[str, Any]) -> tuple[Reader, dict[str, Any]]:
-    """The reader, and the options with the lifetime rule that its columns imply."""
+    """The reader, and the options with the lifetime rule and chance that its columns imply."""
     reading, lifetime = group_from(ReadOptions, options), options.get("lifetime")
     if isinstance(data, InteractionStream):
         if given := [each.name for each in options_in(ReadOptions) if each.name in options]:
@@ -74,13 +87,16 @@ def reader_for_run(data: Any, options: Mapping[str, Any]) -> tuple[Reader, dict[
     if reading.lifetime_column is not None:
         lifetime = "column"
     may_grow = options.get("checkpoint") is not None
-    reader = Reader(data, reading, needs_lifetimes=lifetime == "column", may_grow=may_grow)
-    return reader, {**options, "lifetime": lifetime}
+    chance = _chance_from(options.get("chance"), reading.chance_column)
+    kinds, needs_lifetimes = _kinds_in(chance, reading), lifetime == "column"
+    reader = Reader(data, reading, needs_lifetimes=needs_lifetimes, may_grow=may_grow, kinds=kinds)
+    return reader, {**options, "lifetime": lifetime, "chance": chance}
 
 
 def settings_from(options: Mapping[str, Any], reader: Reader | None = None) -> Settings:
     """The settings, with their side files read."""
-    settings = group_from(Settings, options)
+    chance = _chance_from(options.get("chance"), options.get("chance_column"))
+    settings = group_from(Settings, {**options, "chance": chance})
     return replace(settings, node_lists=node_lists_from(options, reader))
 
 
@@ -93,3 +109,22 @@ def _lifetime_conflict(reading: ReadOptions, lifetime: str | None) -> str | None
     if reading.lifetime_column is None or lifetime in (None, "column"):
         return None
     return f"--lifetime-column goes with --lifetime column only, not with {lifetime}."
+
+
+def _chance_from(given: Any, column: str | int | None) -> ChanceRule | None:
+    if given is None:
+        return None if column is None else FROM_COLUMN
+    if isinstance(rule := chance_rule(given), float) and column is not None:
+        raise SettingsError(
+            f"--chance {rule:g} and --chance-column both give each row's chance. Leave one out, "
+            "or give --chance VALUE=P for each kind in that column."
+        )
+    return rule
+
+
+def _kinds_in(chance: ChanceRule | None, reading: ReadOptions) -> Mapping[str, float] | None:
+    if isinstance(chance, str | Mapping) and reading.chance_column is None:
+        raise SettingsError(
+            "Each row needs a chance or a kind of its own. Say where it is with --chance-column."
+        )
+    return chance if isinstance(chance, Mapping) else None

@@ -40,6 +40,8 @@ class Tracker:
 
     `hops`, `weights`, `candidates` and `exclude` change what counts as influence, and keep that
     guarantee. `weights` may also be a mapping or a Series, and the last two collections of labels.
+    With a `chance` or a fading lifetime, spread is an exact mean. With `time_respecting`, paths
+    must run forward in time. Greedy then gives at least (1 - 1/e) of the best.
 
     Threads may share a tracker: their calls take turns. Ctrl-C never leaves a step half taken.
     `pickle` and `copy` give an independent twin, which runs in process.
@@ -71,12 +73,19 @@ class Tracker:
         self._stated_lifetime: str | None = options.get("lifetime")
 
     def add(
-        self, source: Label, target: Label, time: float | datetime, lifetime: float | None = None
+        self,
+        source: Label,
+        target: Label,
+        time: float | datetime,
+        lifetime: float | None = None,
+        *,
+        chance: float | str | None = None,
     ) -> list[Answer]:
         """Take one event, and return the answers of the steps that it completes.
 
         The answers are those that `run` gives on the same rows. An event waits until its step is
         complete, and until then `top` and the other questions do not see it. `save` keeps it.
+        If the measure has chances, `chance` is the event's own, or its kind.
 
         An event that is out of order goes by `lateness` and `late`. An `InputError` leaves the
         tracker as it was. With `skip_bad_rows`, a bad event is logged and left out instead, and
@@ -88,7 +97,7 @@ class Tracker:
         >>> [(each.seeds, each.spread) for each in tracker.add("dave", "erin", 1_700_000_070)]
         [(['alice'], 3)]
         """
-        return self._held.add(source, target, time, lifetime)
+        return self._held.add(source, target, time, lifetime, chance)
 
     def advance(self, time: float | datetime | None = None) -> list[Answer]:
         """Move the clock with no event, and return the answers of the steps that this completes.
@@ -108,6 +117,8 @@ class Tracker:
         """Take one step's (source, target) or (source, target, lifetime) tuples.
 
         Labels are strings or integers. A lifetime, in steps, overrides the rule for its edge.
+        If the measure has chances, a fourth item is the edge's own, or its kind; its lifetime may
+        then be None. With `time_respecting`, each edge comes after the one before it.
         With no edges, a step passes. An `InputError` leaves the tracker as it was.
 
         >>> tracker = Tracker()
@@ -116,7 +127,7 @@ class Tracker:
         >>> tracker.top().seeds
         [3]
         """
-        rows = one_step(edges)
+        rows = one_step(edges, self._held.session.settings.chance_rule)
         if not self._has_noted_times and looks_like_times(rows.lifetime):
             self._has_noted_times = True
             log.warning(
@@ -142,7 +153,9 @@ class Tracker:
         [(20, 3), (30, 4)]
         """
         settings = self._held.session.settings
-        reader = reader_for_tracker(interactions, self._stated_lifetime, self._held.events.options)
+        reader = reader_for_tracker(
+            interactions, self._stated_lifetime, settings.chance_rule, self._held.events.options
+        )
         return self._held.run(InputSource(reader, settings), settings.steps_in(every), progress)
 
     def top(self) -> Answer:
@@ -175,6 +188,8 @@ class Tracker:
     def spread(self, seeds: Iterable[Label]) -> int | float:
         """How many nodes are `reached` from these, or with `weights` their total weight.
 
+        Under a chance it is the mean of that.
+
         >>> tracker = Tracker(hops=1, weights={"bob": 2.5})
         >>> tracker.update([("alice", "bob"), ("bob", "carol")])
         >>> tracker.spread(["alice"])
@@ -198,6 +213,9 @@ class Tracker:
 
     def to_networkx(self, *, seeds: bool = False) -> "networkx.DiGraph":
         """A copy of the live graph. An edge's `expiry` is its last live step, or inf.
+
+        Under a chance, an edge has the `chance` that any of its pair's interactions works now. With
+        `time_respecting`, it has their `times`.
 
         With `seeds`, each node has `seed`, which says if it is one, and `reached_by`: the highest
         seed in the ranking that reaches it, or None.

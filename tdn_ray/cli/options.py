@@ -84,6 +84,7 @@ def _as_flag(option: Field[Any], defaults: Mapping[str, Any]) -> inspect.Paramet
     described: Help = option.metadata["help"]
     kinds = get_args(option.type) or (option.type,)
     kind, default = str if str in kinds else kinds[0], defaults.get(option.name, option.default)
+    kind = list[str] if list[str] in kinds else kind  # its flag may be repeated
     flag = _flag(option.name)
     if default is True:
         flag, default = _flag(option.name, False), False

@@ -167,7 +167,7 @@ class AutomaticEngine(LocalEngine):
 
 
 def start_engine(settings: Settings, execution: Execution, snapshot: Snapshot) -> Engine:
-    compile_kernels(settings.algorithm)  # before any actor starts, so that they find the cache
+    compile_kernels(settings.kernel_set)  # before any actor starts, so that they find the cache
     if execution.workers == AUTO:
         return AutomaticEngine(settings, execution, snapshot)
     if not execution.worker_count:

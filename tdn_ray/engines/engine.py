@@ -100,7 +100,9 @@ class PieceSizer:
 
 
 def store_for(settings: Settings, snapshot: GraphSnapshot) -> GraphStore:
-    return GraphStore(snapshot, class_of(settings).keeps_repeats, settings.hops or 0)
+    return GraphStore(
+        snapshot, class_of(settings).keeps_repeats, settings.hops or 0, settings.needs_details
+    )
 
 
 def algorithm_at(settings: Settings, assignment: ShardAssignment, snapshot: Snapshot) -> Algorithm:
@@ -108,6 +110,9 @@ def algorithm_at(settings: Settings, assignment: ShardAssignment, snapshot: Snap
     return class_of(settings)(settings, store, assignment, snapshot.state)
 
 
-def measure_on(store: GraphStore, scratch: Scratch | None = None) -> Measure:
-    """The one place where a measure is chosen."""
-    return Reach(store, scratch)
+def measure_on(settings: Settings, store: GraphStore, scratch: Scratch | None = None) -> Measure:
+    if not settings.needs_details:
+        return Reach(store, scratch)
+    from tdn_ray.algorithms.measured import detailed_measure_on  # other runs need not load it
+
+    return detailed_measure_on(settings, store)

@@ -8,7 +8,7 @@ from functools import cache
 import numpy as np
 
 from tdn_ray.algorithms.algorithm import Algorithm, ShardAssignment
-from tdn_ray.algorithms.settings import Settings
+from tdn_ray.algorithms.settings import KernelSet, Settings
 from tdn_ray.engines.engine import (
     BEGINNING,
     Demand,
@@ -24,7 +24,7 @@ from tdn_ray.kernels.compiler.jit import compiling_for
 from tdn_ray.measures.measure import Measure
 from tdn_ray.model.arrays import Array
 from tdn_ray.model.constants import FOREVER
-from tdn_ray.model.pieces import ARRIVAL, Outcome, Piece
+from tdn_ray.model.pieces import ARRIVAL, Outcome, Piece, edge_layout
 
 ONE_EDGE = Piece(np.array([(1, FOREVER, 0, 1)], ARRIVAL), np.array([1]))
 _PIECE_SECONDS = 0.25
@@ -61,7 +61,7 @@ class LocalEngine(Engine):
         return outcome
 
     def measure(self) -> Measure:
-        return measure_on(self._algorithm.store, self._algorithm.workspace.scratch)
+        return measure_on(self._settings, self._algorithm.store, self._algorithm.workspace.scratch)
 
     def edges_at(self, step: int) -> Array:
         is_live = (self._arrivals["born"] <= step) & (step <= self._arrivals["expiry"])
@@ -85,10 +85,13 @@ def all_shards(settings: Settings, execution: Execution) -> ShardAssignment:
 
 
 @cache
-def compile_kernels(algorithm: str) -> None:
+def compile_kernels(kernels: KernelSet) -> None:
     """Put an algorithm's kernels in the cache, or load them from it, by running it on one edge."""
-    with compiling_for(algorithm):
-        engine = LocalEngine(Settings(k=1, algorithm=algorithm), Execution(), BEGINNING)
-        engine.submit(ONE_EDGE, Outlook())
+    settings = Settings(k=1, **kernels._asdict())
+    edge = np.zeros(1, edge_layout(ARRIVAL, settings.needs_details))
+    edge[list(ARRIVAL.names or ())] = ONE_EDGE.arrivals
+    with compiling_for(settings.algorithm):
+        engine = LocalEngine(settings, Execution(), BEGINNING)
+        engine.submit(ONE_EDGE._replace(arrivals=edge), Outlook())
         engine.collect()
         engine.restore(engine.snapshot())

@@ -82,7 +82,7 @@ def _run_each(
         for name, settings in contenders.items():
             log.info(f"Running {settings.describe()}.")
             advise_on_settings(settings)
-            compile_kernels(settings.algorithm)  # here, where it counts towards no one's memory
+            compile_kernels(settings.kernel_set)  # here, where it counts towards no one's memory
             trials[name], memory[name] = trial_in_new_process(folder.path, settings, every)
             if not trials[YARDSTICK].spreads.any():
                 raise InputError("No answer has any spread. Check the weights and the candidates.")

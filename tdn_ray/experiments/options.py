@@ -29,7 +29,8 @@ class Contenders:
     algorithms: str | Iterable[str] = option(
         "Tracking",
         "hist,anchored,random",
-        "As for track, or hist-unrefined. greedy is always run.",
+        "As for track, or hist-unrefined. greedy is always run. With a chance, fade or "
+        "--time-respecting the default is random alone.",
         "A,B",
     )
 

@@ -1,9 +1,11 @@
 """Measures side by side: how well the seeds that each picks foretell who is influenced next."""
 
+import math
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from contextlib import closing
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -11,10 +13,12 @@ import numpy as np
 
 from tdn_ray.algorithms.settings import Settings
 from tdn_ray.experiments.trials import in_process
+from tdn_ray.model.chances import USUAL_CHANCE, describe_chance
+from tdn_ray.model.constants import FOREVER
 from tdn_ray.model.interactions import Interactions, concatenate
 from tdn_ray.model.labels import Label
 from tdn_ray.model.node_lists import NodeLists, amount
-from tdn_ray.run.loop import take_step
+from tdn_ray.run.loop import answers_to
 from tdn_ray.session.listed_nodes import with_lists_checked
 from tdn_ray.sinks.files import results_in, write_json
 from tdn_ray.sources.reading.reader import Reader
@@ -22,6 +26,7 @@ from tdn_ray.sources.source import RowSource
 from tdn_ray.system.notices import InputError, counted, log
 
 MOMENTS = 10
+_HALF_LIVES = 4  # in a window, unless the user gives a fade
 
 
 def run_prediction(
@@ -70,14 +75,11 @@ def _row_ranges(
 
 def _choices(rows: Interactions, settings: Settings) -> dict[str, set[Label]]:
     choices, lists = {}, settings.node_lists
-    for hops in dict.fromkeys([None, settings.hops, 2, 1]):
-        greedy = Settings(
-            settings.k, algorithm="greedy", lifetime="infinite", hops=hops, node_lists=lists
-        )
-        with closing(in_process(greedy)) as session:
-            take_step(replace(rows, lifetime=np.zeros(len(rows), np.int64)), session)
-            seeds = set(session.answer().last.seeds)
-        choices[counted(hops, "hop") if hops else "unlimited reach"] = seeds
+    for measure in _measures(settings, len(rows)):
+        ageless = replace(rows, lifetime=np.zeros(len(rows), np.int64))
+        with closing(in_process(measure)) as session:
+            *_, answers = filter(None, answers_to([ageless], session, every=FOREVER))
+        choices[_name(measure)] = set(answers.last.seeds)
     audiences = Counter(source for source, _ in _pairs(rows))
     allowed, excluded = lists.candidates and set(lists.candidates), set(lists.exclude)
     largest = [
@@ -86,6 +88,28 @@ def _choices(rows: Interactions, settings: Settings) -> dict[str, set[Label]]:
         if str(node) not in excluded and (not allowed or str(node) in allowed)
     ]
     return choices | {f"top {settings.k} by audience": set(largest[: settings.k])}
+
+
+def _measures(settings: Settings, window: int) -> list[Settings]:
+    """The usual ones, and the user's own. Only a fade tells a window's rows apart by age."""
+    greedy = partial(Settings, settings.k, algorithm="greedy", node_lists=settings.node_lists)
+    whole = partial(greedy, lifetime="infinite", batch=window)
+    measures = [whole(hops=hops) for hops in dict.fromkeys([None, settings.hops, 2, 1])]
+    if settings.fades:
+        return [*measures, settings]
+    if settings.needs_details:
+        own = {name: getattr(settings, name) for name in ("hops", "chance", "time_respecting")}
+        measures.append(whole(**own))
+    chance = USUAL_CHANCE if settings.chance is None else settings.chance
+    return [*measures, greedy(chance=chance, lifetime=f"fade:{math.ceil(window / _HALF_LIVES)}")]
+
+
+def _name(measure: Settings) -> str:
+    parts = [counted(measure.hops, "hop") if measure.hops else "unlimited reach"]
+    if measure.chance_rule is not None:
+        parts.append(describe_chance(measure.chance_rule))
+    parts += [str(measure.lifetime)] * measure.fades + ["in time order"] * measure.time_respecting
+    return ", ".join(parts)
 
 
 def _pairs(rows: Interactions) -> list[tuple[Label, Label]]:

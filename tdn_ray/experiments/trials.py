@@ -58,7 +58,7 @@ def run_trial(
     records = np.concatenate([np.empty(0, ANSWER), *parts])
     columns = (records[name].copy() for name in ("step", "spread", "oracle_calls"))
     steps, spreads, calls = columns
-    if decimals := session.settings.node_lists.decimals:
+    if decimals := session.settings.decimals:
         spreads = spreads / 10**decimals
     return Trial(
         steps, spreads, calls, position.interactions - before, position.traversals, seconds

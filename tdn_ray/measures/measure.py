@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from itertools import combinations
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,8 +11,14 @@ from tdn_ray.model.arrays import Array
 from tdn_ray.model.constants import NONE
 
 
+class Path(NamedTuple):
+    nodes: Array  # with both its ends
+    chance: float | None = None  # that all of it works
+    times: list[float | None] | None = None  # of its interactions
+
+
 class Measure(ABC):
-    """It speaks in label ids and units of weight, and is good until its graph changes.
+    """It speaks in label ids and the unit of spreads, and is good until its graph changes.
 
     Ids that are not live reach nothing.
     """
@@ -31,8 +38,12 @@ class Measure(ABC):
         """A RANKED for each of these live nodes, in rank."""
 
     @abstractmethod
-    def path(self, source: int, target: int) -> Array:
-        """The one that best shows how the target is reached, with both its ends, or nothing."""
+    def path(self, source: int, target: int) -> Path | None:
+        """The one that best shows how the target is reached."""
+
+    def pair_chances(self) -> list[tuple[int, int, float]]:
+        """Each live pair with its chance of passing influence on, if the measure has chances."""
+        return []
 
     def overlaps(self, seeds: Array) -> list[int]:
         """For each pair of these, in the order of `combinations`, the spread that both have."""

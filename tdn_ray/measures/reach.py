@@ -8,7 +8,7 @@ from tdn_ray.kernels.graph.search import new_search, rank, search_from
 from tdn_ray.kernels.graph.store import GraphStore
 from tdn_ray.kernels.sieve.components import core_of
 from tdn_ray.kernels.sieve.state import Scratch
-from tdn_ray.measures.measure import Measure
+from tdn_ray.measures.measure import Measure, Path
 from tdn_ray.model.arrays import Array
 from tdn_ray.model.constants import NONE
 from tdn_ray.model.pieces import RANKED
@@ -32,14 +32,14 @@ class Reach(Measure):
         rank(self._graph, self._search, self.store.nodes_of(seeds), ranked)
         return ranked
 
-    def path(self, source: int, target: int) -> Array:
+    def path(self, source: int, target: int) -> Path | None:
         """A shortest one."""
         found, path = self._slots_reached(np.array([source])), []
         place = next(iter(np.flatnonzero(found == self._slot(target))), NONE)
         while place != NONE:
             path.append(found[place])
             place = self._search.parents[place]
-        return self.store.ids_of(np.array(path[::-1], np.int32))
+        return Path(self.store.ids_of(np.array(path[::-1], np.int32))) if path else None
 
     def overlaps(self, seeds: Array) -> list[int]:
         """With one search for each seed, and none for each pair."""

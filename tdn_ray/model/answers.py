@@ -27,7 +27,8 @@ class Answer:
             step given to `Tracker.update`.
         seeds: at most k labels, in the order in which they were chosen.
         spread: how many live nodes the seeds reach, themselves included, or with `weights`
-            their total weight. It is exact, and an int unless a weight has decimals.
+            their total weight. It is exact, and an int unless a weight has decimals. Under a
+            chance it is the mean, to six decimals.
         upper_bound: no k candidates reach more than this. None if the algorithm proves no bound.
         live_nodes: the nodes with a live edge.
         live_edges: the distinct (source, target) pairs with a live interaction.
@@ -51,13 +52,14 @@ class RankedSeed:
     Attributes:
         reach: its own spread.
         adds: the part of that which no seed above it reaches.
-        direct: how many distinct nodes are one live edge away. It plays no part in `==`.
+        direct: how many distinct nodes are one live edge away, or under a chance the mean number
+            that it reaches in one hop. It plays no part in `==`.
     """
 
     label: Label
     reach: int | float
     adds: int | float
-    direct: int = field(default=0, compare=False)
+    direct: int | float = field(default=0, compare=False)
 
 
 class Ranking(list[RankedSeed]):
@@ -70,20 +72,26 @@ class Explanation:
 
     Attributes:
         is_candidate: whether it is live and may be a seed.
-        direct: how many distinct nodes are one live edge away.
+        direct: as for a `RankedSeed`.
         reach: its own spread.
         adds: what it would add to the seeds' spread.
         paths: a shortest path to it from each other seed that reaches it, by seed, in rank.
+            Under a chance it is the likeliest, and with `time_respecting` it is in time order.
+        chances: under a chance, that of each of those paths working, by seed.
+        times: with `time_respecting`, those of each path's interactions, by seed. One that was
+            given to `Tracker.update` has None.
     """
 
     label: Label
     is_live: bool = False
     is_candidate: bool = False
     is_seed: bool = False
-    direct: int = 0
+    direct: int | float = 0
     reach: int | float = 0
     adds: int | float = 0
     paths: dict[Label, list[Label]] = field(default_factory=dict)
+    chances: dict[Label, float] = field(default_factory=dict)
+    times: dict[Label, list[float | datetime | None]] = field(default_factory=dict)
 
 
 class Drawing(NamedTuple):
@@ -108,6 +116,7 @@ class Answers:
     members: Array  # positions in `labels`
     labels: list[Label]
     decimals: int = 0  # of the unit in which weights and spreads are counted
+    direct_decimals: int = 0  # of that of a seed's `direct`
     tick: Fraction | None = None  # the seconds in a unit of `times`, where that is known
     ranked: Array | None = None  # if asked for: each row starts with a RANKED for each seed
     drawings: tuple[Drawing, ...] = ()  # if asked for: of the best moments so far

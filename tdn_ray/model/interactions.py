@@ -66,6 +66,7 @@ class Interactions:
     scale: TimeScale = TimeScale()
     undirected: bool = False  # each row is two edges, with one step and one lifetime
     is_provisional: bool = False  # it ends the input, and may read differently once that has grown
+    chance: Array | None = None  # float64; NaN, or no column, leaves it to the settings
 
     def __len__(self) -> int:
         return len(self.time)
@@ -74,11 +75,17 @@ class Interactions:
         if isinstance(rows, slice) and rows.indices(len(self.time)) == (0, len(self.time), 1):
             return self
         columns = (self.source[rows], self.target[rows], self.time[rows], self.lifetime[rows])
-        return Interactions(*columns, self.scale, self.undirected, self.is_provisional)
+        chance = None if self.chance is None else self.chance[rows]
+        return Interactions(*columns, self.scale, self.undirected, self.is_provisional, chance)
 
     @property
     def edges_a_row(self) -> int:
         return 2 if self.undirected else 1
+
+    def chances_or(self, default: float) -> Array:
+        if self.chance is None:
+            return np.full(len(self), default)
+        return np.where(np.isnan(self.chance), default, self.chance)
 
     def without_self_loops(self) -> "Interactions":
         differs = self.source.differs_from(self.target)
@@ -91,10 +98,14 @@ def rows_of(
     times: Sequence[float],
     lifetimes: Sequence[int],
     scale: TimeScale,
+    chances: Sequence[float | None] = (),
 ) -> Interactions:
     """From columns of Python's own values."""
     numbers = np.array(times, None if times else np.int64), np.array(lifetimes, np.int64)
-    return Interactions(LabelColumn.of(sources), LabelColumn.of(targets), *numbers, scale)
+    chance = np.array(chances, float) if chances.count(None) < len(chances) else None
+    return Interactions(
+        LabelColumn.of(sources), LabelColumn.of(targets), *numbers, scale, chance=chance
+    )
 
 
 NO_INTERACTIONS = rows_of([], [], [], [], TimeScale())
@@ -104,6 +115,7 @@ def concatenate(batches: Iterable[Interactions]) -> Interactions:
     filled = [batch for batch in batches if len(batch)]
     if len(filled) < 2:
         return filled[0] if filled else NO_INTERACTIONS
+    has_chances = any(batch.chance is not None for batch in filled)
     return Interactions(
         LabelColumn.concatenated([batch.source for batch in filled]),
         LabelColumn.concatenated([batch.target for batch in filled]),
@@ -111,6 +123,9 @@ def concatenate(batches: Iterable[Interactions]) -> Interactions:
         np.concatenate([batch.lifetime for batch in filled]),
         filled[-1].scale,
         filled[-1].undirected,
+        chance=np.concatenate([each.chances_or(np.nan) for each in filled])
+        if has_chances
+        else None,
     )
 
 
@@ -151,6 +166,12 @@ def _are_likely_dates(seconds: Any) -> Any:
     return (seconds >= LEAST_EPOCH_SECONDS) & (seconds < 1e10)
 
 
+def time_text(time: float | datetime | None) -> str:
+    if isinstance(time, datetime):
+        return time.isoformat().replace("+00:00", "Z")
+    return "-" if time is None else str(time)
+
+
 def time_texts(times: Array, has_dates: bool) -> list[str]:
     return time_column(times, has_dates).to_pylist()
 
@@ -187,12 +208,15 @@ def encode_rows(rows: Interactions) -> dict[str, Any]:
     columns = {
         name: getattr(rows, name).tolist() for name in ("source", "target", "time", "lifetime")
     }
+    if rows.chance is not None:
+        columns["chance"] = rows.chance.tolist()
     return columns | {"scale": encode_scale(rows.scale), "undirected": rows.undirected}
 
 
 def decode_rows(stored: dict[str, Any]) -> Interactions:
     ends = stored["source"], stored["target"]
-    rows = rows_of(*ends, stored["time"], stored["lifetime"], decode_scale(stored["scale"]))
+    scale, chances = decode_scale(stored["scale"]), stored.get("chance", ())
+    rows = rows_of(*ends, stored["time"], stored["lifetime"], scale, chances)
     return replace(rows, undirected=stored["undirected"])
 
 

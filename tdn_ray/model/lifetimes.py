@@ -15,22 +15,26 @@ from tdn_ray.model.durations import parse_amount
 from tdn_ray.model.randomness import uniforms
 from tdn_ray.system.notices import InputError, SettingsError
 
-RULES = "geometric:P, window:W, halflife:H, power:ALPHA, infinite or column"
+RULES = "geometric:P, window:W, halflife:H, fade:H, power:ALPHA, infinite or column"
 _LIMIT_WITHOUT_MEAN = 10_000  # for a power law with no finite mean; the paper's usual L
 _EXACT_TERMS = 1 << 16  # beyond these, a power law's sum is taken to be its integral
 
 
 @dataclass(frozen=True)
 class LifetimeRule:
-    """A rule in terms of steps. A half-life is a geometric rule."""
+    """A rule in terms of steps. `halflife` is a geometric rule. A fade's parameter is its H."""
 
     kind: str
     parameter: float
     limit: int  # the paper's L, or FOREVER
 
+    @property
+    def is_drawn(self) -> bool:
+        return self.kind in ("geometric", "power")
+
     def draw(self, random_seed: int, first: int, count: int) -> Array:
         """The lifetimes of the stream's interactions `first` to `first + count`."""
-        if self.kind in ("window", "infinite"):
+        if not self.is_drawn:
             return np.full(count, self.limit, np.int64)
         invert = _invert_geometric if self.kind == "geometric" else _invert_power
         with np.errstate(divide="ignore", over="ignore"):
@@ -55,6 +59,9 @@ def parse_rule(text: str, limit: int | None, step_seconds: Fraction | None) -> L
     if kind == "halflife":
         steps = _in_steps(kind, argument, step_seconds)
         return _geometric(-math.expm1(-math.log(2) / steps), limit)
+    if kind == "fade":
+        steps = _in_steps(kind, argument, step_seconds)
+        return LifetimeRule(kind, float(steps), limit or min(math.ceil(10 * steps), FOREVER))
     if kind == "geometric":
         return _geometric(_number(text, argument, 1, "a probability above 0 and up to 1"), limit)
     if kind == "power":

@@ -1,7 +1,8 @@
 """The user's lists of nodes: what each weighs, and which may be seeds."""
 
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -38,13 +39,33 @@ class NodeLists:
     def is_plain(self) -> bool:
         return not (self.has_weights or self.limits_seeds)
 
+    @cached_property
+    def finest_decimals(self) -> int:
+        """The most that a mean of these weights can have, with the same room as a spread."""
+        listed, default = sum(self.weights.values()), self.default_weight
+        return next(
+            (
+                self.decimals + more
+                for more in range(MOST_DECIMALS - self.decimals, 0, -1)
+                if listed * 10**more <= MOST_LISTED_WEIGHT
+                and default * 10**more <= MOST_DEFAULT_WEIGHT
+            ),
+            self.decimals,
+        )
+
+    def without_labels(self) -> "NodeLists":
+        """Small, and with the same units."""
+        return NodeLists({"": sum(self.weights.values())}, self.default_weight, self.decimals)
+
     def labels_by_option(self) -> dict[str, Collection[str]]:
         lists = {"weights": self.weights, "candidates": self.candidates, "exclude": self.exclude}
         return {option: labels for option, labels in lists.items() if labels}
 
     def stored(self) -> dict[str, Any]:
         """The arguments that make these lists again."""
-        return {name: value for name, value in vars(self).items() if name != "files"}
+        return {
+            each.name: getattr(self, each.name) for each in fields(self) if each.name != "files"
+        }
 
     def differences(self, other: "NodeLists") -> list[str]:
         """The options in which they differ. The order of a list does not matter."""

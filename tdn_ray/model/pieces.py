@@ -1,7 +1,9 @@
 """Pieces: the parts of a stream that engines take, and the answers that they give back."""
 
+import math
 from collections.abc import Sequence
-from typing import NamedTuple
+from functools import cache
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -9,6 +11,13 @@ from tdn_ray.model.arrays import Array, fields
 from tdn_ray.model.constants import FOREVER, NONE
 
 ARRIVAL = fields(born=np.int64, expiry=np.int64, source=np.int32, target=np.int32)
+# What some measures need of each interaction. Only for those do edges have these fields too.
+DETAILS = fields(
+    chance=np.float64,
+    half_life=np.float64,  # of that, in steps; 0 if it does not fade
+    whole_time=np.int64,
+    time_fraction=np.float64,  # NaN if it has no time, and so ties with no other
+)
 # What the measure says of a node. Under the plain measure there are no such records.
 ATTRIBUTES = fields(weight=np.int64, label_id=np.int32, is_candidate=np.bool_)
 NO_ATTRIBUTES = np.empty(0, ATTRIBUTES)
@@ -72,6 +81,32 @@ class Outcome(NamedTuple):
     oracle_calls: int
     traversals: int
     ranked: Array | None = None  # if asked for: row `i` starts with a RANKED for each of those
+
+
+@cache
+def edge_layout(layout: np.dtype[Any], has_details: bool) -> np.dtype[Any]:
+    return np.dtype(layout.descr + DETAILS.descr, align=True) if has_details else layout
+
+
+def has_details(edges: Array) -> bool:
+    return "chance" in (edges.dtype.names or ())
+
+
+def copy_details(target: Array, source: Array) -> None:
+    for name in DETAILS.names or () if has_details(source) else ():
+        target[name] = source[name]
+
+
+def for_kernels(arrivals: Array) -> Array:
+    """numba would compile again for details, and for the read-only arrays that Ray gives."""
+    if has_details(arrivals):
+        return arrivals[list(ARRIVAL.names or ())].astype(ARRIVAL)
+    return arrivals if arrivals.flags.carray else arrivals.copy()
+
+
+def times_in(details: Array) -> list[float | None]:
+    parts = zip(details["whole_time"].tolist(), details["time_fraction"].tolist(), strict=True)
+    return [None if math.isnan(part) else whole + part if part else whole for whole, part in parts]
 
 
 def id_count(edges: Array) -> int:

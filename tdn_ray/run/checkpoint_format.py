@@ -12,7 +12,7 @@ from tdn_ray.engines.engine import Snapshot
 from tdn_ray.kernels.graph.store import GraphSnapshot
 from tdn_ray.model.interactions import NO_INTERACTIONS, decode_rows, encode_rows
 from tdn_ray.model.node_lists import NodeLists
-from tdn_ray.model.pieces import ARRIVAL
+from tdn_ray.model.pieces import ARRIVAL, edge_layout, has_details
 from tdn_ray.session.state import Position, SessionState
 from tdn_ray.sources.meaning.times import TimeFindings
 from tdn_ray.system.notices import InputError, RunError
@@ -22,6 +22,7 @@ MOST_BYTES = 2**32 - 1  # of the body: msgpack has no longer string of bytes
 
 _NAME = "tdn-ray checkpoint"
 _EDGE_COLUMNS = {"source": "<i4", "target": "<i4", "born": "<i8", "expiry": "<i8"}
+_DETAIL_COLUMNS = {"chance": "<f8", "half_life": "<f8", "whole_time": "<i8", "time_fraction": "<f8"}
 _LONG_INTEGER = 1  # a msgpack extension type: the decimal digits of an integer beyond 64 bits
 
 
@@ -76,7 +77,7 @@ def decode(data: bytes, name: str) -> Checkpoint:
 
 def _encode_session(saved: SessionState) -> dict[str, Any]:
     graph, state = saved.engine
-    columns = _EDGE_COLUMNS.items()
+    columns = _edge_columns(has_details(graph.arrivals)).items()
     return {
         "settings": saved.settings.as_options(),
         "node_lists": saved.settings.node_lists.stored(),
@@ -91,13 +92,17 @@ def _encode_session(saved: SessionState) -> dict[str, Any]:
 
 def _decode_session(stored: dict[str, Any]) -> SessionState:
     labels, edges = stored["labels"], stored["edges"]
-    arrivals = np.empty(len(edges["born"]) // 8, ARRIVAL)
-    for name, kind in _EDGE_COLUMNS.items():
+    arrivals = np.empty(len(edges["born"]) // 8, edge_layout(ARRIVAL, "chance" in edges))
+    for name, kind in _edge_columns("chance" in edges).items():
         arrivals[name] = np.frombuffer(edges[name], kind)
     graph = GraphSnapshot(stored["now"], np.arange(len(labels), dtype=np.int32), arrivals)
     settings = Settings(**stored["settings"], node_lists=NodeLists(**stored["node_lists"]))
     position, snapshot = Position(**stored["position"]), Snapshot(graph, stored["state"])
     return SessionState(settings, position, labels, snapshot, decode_rows(stored["waiting"]))
+
+
+def _edge_columns(with_details: bool) -> dict[str, str]:
+    return _EDGE_COLUMNS | _DETAIL_COLUMNS if with_details else _EDGE_COLUMNS
 
 
 def _from_version_2(old: dict[str, Any]) -> dict[str, Any]:
@@ -107,11 +112,10 @@ def _from_version_2(old: dict[str, Any]) -> dict[str, Any]:
     position["last_answer"] = position.pop("last_report")
     session = {"node_lists": {}, "waiting": no_rows} | old | {"position": position}
     if not run:
-        return {
-            "source": {"kind": "events"} | (old.get("events") or {}),
-            "session": session,
-            "sinks": {},
-        }
+        events = {"kind": "events"} | (old.get("events") or {})
+        for name in ("ready", "held", "doubted") if "ready" in events else ():
+            events[name] = [[*event, None] for event in events[name]]  # with no chance
+        return {"source": events, "session": session, "sinks": {}}
 
     # The input kept the waiting rows, with any provisional ones last.
     read, waiting = run["input"], decode_rows(run["input"]["waiting"])

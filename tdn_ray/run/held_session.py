@@ -77,12 +77,14 @@ class HeldSession:
         feeder = self._feeder
         return feeder.step if isinstance(feeder, Lookahead) else self.session.position.step
 
-    def add(self, source: Any, target: Any, time: Any, lifetime: Any) -> list[Answer]:
+    def add(self, source: Any, target: Any, time: Any, lifetime: Any, chance: Any) -> list[Answer]:
         with self._calls.lock:
             if self._feeder is self._event_loop:  # most events need no session, and are quick
-                self.events.add(source, target, time, lifetime)
+                self.events.add(source, target, time, lifetime, chance)
             else:
-                self._turn_to_events(partial(self.events.add, source, target, time, lifetime))
+                self._turn_to_events(
+                    partial(self.events.add, source, target, time, lifetime, chance)
+                )
             is_due = self.events.is_due or self._answers.waiting or self.session.is_broken
             return self._exclusively(self._answers_due) if is_due else []
 

@@ -10,7 +10,7 @@ from tdn_ray.model.arrays import Array
 from tdn_ray.model.constants import FOREVER
 from tdn_ray.model.interactions import NO_INTERACTIONS, Interactions, bulk_of, concatenate
 from tdn_ray.model.lifetimes import LifetimeRule
-from tdn_ray.model.pieces import ARRIVAL
+from tdn_ray.model.pieces import ARRIVAL, edge_layout
 from tdn_ray.session.schedule import Schedule
 from tdn_ray.session.state import Frontier, Position
 from tdn_ray.session.steps import NO_STEPS, CompletedSteps, GivenSteps, splitter_for
@@ -41,7 +41,8 @@ class Backlog:
         self._start = Frontier.of(position)
         self._most_answers = min(schedule.most_answers, _MOST_SEEDS_A_PIECE // settings.k)
         self._completed = CompletedSteps(NO_INTERACTIONS, NO_STEPS, position.step)
-        self._arrivals = np.empty(0, ARRIVAL)
+        self.layout = edge_layout(ARRIVAL, settings.needs_details)
+        self._arrivals = np.empty(0, self.layout)
         self._rule: LifetimeRule | None = None
         self._first_drawn, self._drawn = 0, np.empty(0, np.int64)
 
@@ -66,12 +67,14 @@ class Backlog:
             rule = rule or self._settings.lifetime_rule(scale)
         if not (completed := self.splitter.add(batch)):
             return
-        before, arrivals = len(self._arrivals), np.empty(len(completed.steps), ARRIVAL)
+        before, arrivals = len(self._arrivals), np.empty(len(completed.steps), self.layout)
         if len(arrivals):
             self._rule = rule or self._settings.lifetime_rule(self.splitter.scale)
             lifetimes = self._lifetimes(completed.rows, self._rule)
             arrivals["born"] = completed.steps
             arrivals["expiry"] = np.minimum(completed.steps - 1 + lifetimes, FOREVER)
+            if self._settings.needs_details:
+                self._fill_details(arrivals, completed.rows, self._rule)
         if before:
             rows, steps, _ = self._completed
             rows = concatenate([rows, completed.rows])
@@ -119,6 +122,14 @@ class Backlog:
             )
         drawn = self._drawn[first - self._first_drawn :][: len(rows)]
         return np.where(rows.lifetime, rows.lifetime, drawn)
+
+    def _fill_details(self, arrivals: Array, rows: Interactions, rule: LifetimeRule) -> None:
+        default = self._settings.chance_rule
+        arrivals["chance"] = rows.chances_or(default if isinstance(default, float) else 1.0)
+        arrivals["half_life"] = rule.parameter if self._settings.fades else 0
+        arrivals["whole_time"] = rows.time
+        fractions = rows.time - arrivals["whole_time"]
+        arrivals["time_fraction"] = np.nan if self._schedule.has_given_steps else fractions
 
     def _tell_of_gaps(self, first: int) -> None:
         """Of those from this row on, the longest, if it has very many answers."""

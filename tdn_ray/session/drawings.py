@@ -5,7 +5,6 @@ from itertools import combinations
 
 import numpy as np
 
-from tdn_ray.measures.measure import Measure
 from tdn_ray.model.answers import Answer, Answers, Drawing
 from tdn_ray.model.arrays import Array
 from tdn_ray.model.node_lists import amount
@@ -40,9 +39,9 @@ class Peaks:
         return (step - 1) // self._part_steps
 
 
-def draw(answer: Answer, measure: Measure, labels: LabelTable, decimals: int) -> Drawing:
-    """The measure's graph must have all that the seeds reached at that answer."""
-    seeds = LiveGraph(measure, labels, decimals).ranking(answer.seeds)[:_MOST_SEEDS]
+def draw(answer: Answer, graph: LiveGraph, labels: LabelTable, decimals: int) -> Drawing:
+    """The graph must have all that the seeds reached at that answer."""
+    seeds, measure = graph.ranking(answer.seeds)[:_MOST_SEEDS], graph.measure
     ids = labels.find([seed.label for seed in seeds])
     pairs = zip(combinations(range(len(ids)), 2), measure.overlaps(ids), strict=True)
     overlaps = [(*pair, amount(shared, decimals)) for pair, shared in pairs if shared > 0]

@@ -1,15 +1,19 @@
 """Questions about a session's live graph, asked and answered in labels."""
 
 import math
+from datetime import datetime, timedelta
 from typing import TYPE_CHECKING
 
 import numpy as np
 
+from tdn_ray.algorithms.settings import Settings
 from tdn_ray.measures.measure import Measure
 from tdn_ray.model.answers import Explanation, RankedSeed, Ranking
 from tdn_ray.model.constants import FOREVER
+from tdn_ray.model.interactions import EPOCH
 from tdn_ray.model.labels import Label, other_spelling
 from tdn_ray.model.node_lists import amount
+from tdn_ray.model.pieces import times_in
 from tdn_ray.session.labels import LabelTable
 
 if TYPE_CHECKING:
@@ -19,8 +23,11 @@ if TYPE_CHECKING:
 class LiveGraph:
     """A view and no copy, so it is good only until the session moves."""
 
-    def __init__(self, measure: Measure, labels: LabelTable, decimals: int) -> None:
-        self.measure, self._labels, self._decimals = measure, labels, decimals
+    def __init__(
+        self, measure: Measure, labels: LabelTable, settings: Settings, has_dates: bool
+    ) -> None:
+        self.measure, self._labels, self._settings = measure, labels, settings
+        self._decimals, self._has_dates = settings.decimals, has_dates
 
     def spread(self, seeds: list[Label]) -> int | float:
         return amount(self.measure.spread(self._labels.find(seeds)), self._decimals)
@@ -30,9 +37,14 @@ class LiveGraph:
 
     def ranking(self, seeds: list[Label]) -> list[RankedSeed]:
         """The seeds must be live."""
-        decimals = self._decimals
+        decimals, direct_decimals = self._decimals, self._settings.direct_decimals
         return Ranking(
-            RankedSeed(seeds[place], amount(reach, decimals), amount(adds, decimals), direct)
+            RankedSeed(
+                seeds[place],
+                amount(reach, decimals),
+                amount(adds, decimals),
+                amount(direct, direct_decimals),
+            )
             for place, direct, reach, adds in self.measure.rank(self._labels.find(seeds)).tolist()
         )
 
@@ -42,8 +54,8 @@ class LiveGraph:
             return Explanation(label)
         ids = self._labels.find([seed.label for seed in self.ranking(seeds)])
         node, [figures] = int(own[0]), self.ranking([label])
-        paths = (measure.path(seed, node) for seed in ids.tolist() if seed != node)
-        labelled = [self._labels.decode(path).tolist() for path in paths if len(path)]
+        found = (measure.path(seed, node) for seed in ids.tolist() if seed != node)
+        paths = {self._labels.decode(path.nodes).tolist()[0]: path for path in found if path}
         return Explanation(
             label,
             is_live=True,
@@ -52,7 +64,9 @@ class LiveGraph:
             direct=figures.direct,
             reach=figures.reach,
             adds=amount(measure.spread(np.append(ids, own)) - measure.spread(ids), self._decimals),
-            paths={path[0]: path for path in labelled},
+            paths={seed: self._labels.decode(path.nodes).tolist() for seed, path in paths.items()},
+            chances={seed: _shown(path.chance) for seed, path in paths.items() if path.chance},
+            times={seed: self._times(path.times) for seed, path in paths.items() if path.times},
         )
 
     def core_reached_by(self, seeds: list[Label], least: int) -> tuple[int, int] | None:
@@ -77,12 +91,29 @@ class LiveGraph:
 
         graph = networkx.DiGraph()
         graph.add_weighted_edges_from(self._edges(), weight="expiry")
+        if chances := self.measure.pair_chances():
+            *ends, values = map(np.array, zip(*chances, strict=True))
+            pairs = zip(*map(self._labels.decode, ends), map(_shown, values), strict=True)
+            graph.add_weighted_edges_from(pairs, weight="chance")
+        if self._settings.time_respecting:
+            self._add_times(graph)
         if seeds is not None:
             graph.add_nodes_from(list(graph), seed=False, reached_by=None)
             graph.add_nodes_from(seeds, seed=True)
             for seed in reversed(self.ranking(seeds)):
                 graph.add_nodes_from(self.reached([seed.label]), reached_by=seed.label)
         return graph
+
+    def _add_times(self, graph: "networkx.DiGraph") -> None:
+        edges = self.measure.store.snapshot().arrivals
+        ends = (self._labels.decode(edges[end]) for end in ("source", "target"))
+        for source, target, time in zip(*ends, self._times(times_in(edges)), strict=True):
+            graph.edges[source, target].setdefault("times", []).append(time)
+
+    def _times(self, times: list[float | None]) -> list[float | datetime | None]:
+        if not self._has_dates:
+            return [*times]
+        return [None if each is None else EPOCH + timedelta(microseconds=each) for each in times]
 
     def _edges(self) -> list[tuple[Label, Label, float]]:
         """Each as (source, target, expiry), by expiry. So a pair's last edge gives the pair's."""
@@ -91,3 +122,8 @@ class LiveGraph:
         expiries = [math.inf if each == FOREVER else each for each in edges["expiry"].tolist()]
         sources, targets = (self._labels.decode(edges[end]) for end in ("source", "target"))
         return list(zip(sources, targets, expiries, strict=True))
+
+
+def _shown(chance: float) -> float:
+    """Without the last digits, which are those of rounding."""
+    return float(f"{chance:.12g}")

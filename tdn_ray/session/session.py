@@ -15,11 +15,12 @@ from tdn_ray.engines.engine import Demand, Engine, Outlook, Snapshot, measure_on
 from tdn_ray.engines.execution import Execution
 from tdn_ray.kernels.graph.store import GraphSnapshot
 from tdn_ray.kernels.graph.surroundings import surroundings
+from tdn_ray.measures.measure import Measure
 from tdn_ray.model.answers import Answer, Answers, Drawing, distinct_sets
 from tdn_ray.model.arrays import Array
 from tdn_ray.model.constants import FOREVER
 from tdn_ray.model.interactions import NO_INTERACTIONS, concatenate
-from tdn_ray.model.pieces import ANSWER, ARRIVAL, NO_ATTRIBUTES, Outcome, Piece
+from tdn_ray.model.pieces import ANSWER, NO_ATTRIBUTES, Outcome, Piece
 from tdn_ray.session.backlog import Backlog, Cut
 from tdn_ray.session.drawings import Peaks, draw
 from tdn_ray.session.labels import LabelTable
@@ -142,7 +143,7 @@ class Session:
         self._check_whole()
         if self._played < self.position.step:
             self.answer()  # steps with no edge and no answer have not been played
-        return LiveGraph(self.engine.measure(), self.labels, self.settings.node_lists.decimals)
+        return self._in_labels(self.engine.measure())
 
     def snapshot(self) -> SessionState:
         """It waits for nothing: the rows of the pieces on their way are among those `waiting`."""
@@ -183,6 +184,9 @@ class Session:
     @property
     def _can_shrink(self) -> bool:
         return self.engine.is_oversized() and self.settings.traits.has_small_state
+
+    def _in_labels(self, measure: Measure) -> LiveGraph:
+        return LiveGraph(measure, self.labels, self.settings, self.position.has_dates)
 
     def _check_whole(self) -> None:
         if self.is_broken:
@@ -228,7 +232,8 @@ class Session:
     def _ask_for_answer(self, is_scheduled: bool) -> None:
         here = Frontier.of(self.position)
         times = None if here.time is None else np.array([here.time])
-        cut = Cut(NO_INTERACTIONS, np.empty(0, ARRIVAL), np.array([here.step]), times, here)
+        no_arrivals = np.empty(0, self._backlog.layout)
+        cut = Cut(NO_INTERACTIONS, no_arrivals, np.array([here.step]), times, here)
         self._submit(cut, is_scheduled)
 
     def _collect(self) -> Answers:
@@ -268,7 +273,8 @@ class Session:
             starts,
             members,
             self.labels.decode(ids).tolist(),
-            decimals=self.settings.node_lists.decimals,
+            decimals=self.settings.decimals,
+            direct_decimals=self.settings.direct_decimals,
             tick=position.scale.tick,
             ranked=outcome.ranked,
         )
@@ -279,8 +285,8 @@ class Session:
         edges = surroundings(self.engine.edges_at(answer.step), seeds, hops)
         ids = np.flatnonzero(np.bincount(np.append(seeds, edges["target"]))).astype(np.int32)
         graph = self._with_attributes(GraphSnapshot(answer.step, ids, edges))
-        measure = measure_on(store_for(self.settings, graph))
-        return draw(answer, measure, self.labels, self.settings.node_lists.decimals)
+        measure = measure_on(self.settings, store_for(self.settings, graph))
+        return draw(answer, self._in_labels(measure), self.labels, self.settings.decimals)
 
     def _shrink(self) -> None:
         """Give back the room that a burst took, here and in every actor, by resuming in place."""

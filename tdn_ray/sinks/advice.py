@@ -25,7 +25,9 @@ _SECONDS_TO_JUDGE, _LONG_MINUTES = 3, 2
 
 def advise_on_settings(settings: Settings) -> None:
     lists = settings.node_lists
-    if settings.traits.optimises_cascades and (settings.hops or not lists.is_plain):
+    if settings.traits.optimises_cascades and (
+        settings.hops or settings.needs_details or not lists.is_plain
+    ):
         log.warning(
             f"{settings.algorithm} picks seeds for independent cascades. It keeps to the "
             "candidates and is scored by your measure, but it does not optimise that measure."
@@ -59,7 +61,7 @@ class SpeedAdvice(Sink):
 class AnswerAdvice(Sink):
     def __init__(self, session: Session, reader: Reader) -> None:
         self._session, self._settings, self._reader = session, session.settings, reader
-        self._looks_for_core = not session.settings.hops
+        self._looks_for_core = not (self._settings.hops or self._settings.needs_details)
         self._spread_at_last_look = 0
 
     def write(self, answers: Answers) -> None:
@@ -78,11 +80,24 @@ class AnswerAdvice(Sink):
             seeds = ending.graph.ranking(ending.seeds)
             if len(seeds) < self._settings.k or not all(seed.adds for seed in seeds):
                 self._compare_with_anchored(ending)
+        if self._settings.hops and ending.seeds:
+            self._tell_of_draws()
         prefix, weights = self._reader.target_prefix, self._settings.node_lists.weights
         if prefix and weights and not any(label.startswith(prefix) for label in weights):
             log.warning(
                 f"The weights are all for sources. To weigh a target, put {prefix!r} before its "
                 "label."
+            )
+
+    def _tell_of_draws(self) -> None:
+        settings = self._settings
+        if settings.lifetime_rule(self._session.position.scale).is_drawn:
+            remedy = "fade:H, which takes the exact mean over such draws"
+            if settings.time_respecting or (settings.hops or 0) > 2:
+                remedy = "window:W, or measure two hops with fade:H"
+            log.warning(
+                "These seeds rest on lifetimes that were drawn at random, so another --seed gives "
+                f"other names. To be free of that, give --lifetime {remedy}."
             )
 
     def _look_for_core(self, answers: Answers, graph: LiveGraph) -> None:

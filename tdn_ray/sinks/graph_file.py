@@ -4,6 +4,7 @@ import re
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from tdn_ray.model.interactions import time_text
 from tdn_ray.model.labels import Label
 from tdn_ray.sinks.files import writing_whole
 from tdn_ray.sinks.sink import Ending, Sink
@@ -17,7 +18,7 @@ _NOT_IN_XML = re.compile("[\x00-\x1f\ud800-\udfff\ufffe\uffff]")
 
 
 class GraphSink(Sink):
-    """The last step's graph. Its nodes have `seed` and `reached_by`, and its edges `expiry`."""
+    """The last step's graph, with the attributes of `LiveGraph.to_networkx`."""
 
     def __init__(self, path: Path) -> None:
         if path.suffix.lower() not in _EXTENSIONS:
@@ -37,8 +38,11 @@ def _write(graph: "networkx.DiGraph", path: Path) -> None:
         stored.add_node(
             names[node], seed=marks["seed"], reached_by=names.get(marks["reached_by"], "")
         )
-    for source, target, expiry in graph.edges(data="expiry"):
-        stored.add_edge(names[source], names[target], expiry=float(expiry))
+    for source, target, marks in graph.edges(data=True):
+        marks["expiry"] = float(marks["expiry"])
+        if "times" in marks:  # GraphML has no lists
+            marks["times"] = " ".join(map(time_text, marks["times"]))
+        stored.add_edge(names[source], names[target], **marks)
     is_gexf = path.suffix.lower() == ".gexf"
     with writing_whole(path) as file:
         (networkx.write_gexf if is_gexf else networkx.write_graphml_xml)(stored, file)

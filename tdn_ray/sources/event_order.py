@@ -28,7 +28,8 @@ from tdn_ray.sources.meaning.disorder import (
 from tdn_ray.sources.options import EventOptions
 from tdn_ray.sources.values import scale_of
 
-Event: TypeAlias = tuple[float, int, Label, Label, int]  # time, number, source, target, lifetime
+# time, number, source, target, lifetime, chance
+Event: TypeAlias = tuple[float, int, Label, Label, int, float | None]
 _STORED = ("count", "clock", "watermark", "reached", "ready", "_held", "_doubted")
 
 
@@ -66,11 +67,13 @@ class EventOrder:
     def is_leap(self, time: float) -> bool:
         return time - self.clock > self._limit.gap and (self.has_clock or self.doubts_first)
 
-    def add(self, source: Label, target: Label, time: float, lifetime: int) -> None:
+    def add(
+        self, source: Label, target: Label, time: float, lifetime: int, chance: float | None
+    ) -> None:
         """If it raises, nothing has changed."""
         if time < self.watermark and self._late_rows.policy == "error":
             self._note_late(time)
-        event = time, self.count, source, target, lifetime
+        event = time, self.count, source, target, lifetime, chance
         self.count += 1
         if self._doubted or self.is_leap(time):
             self._doubted.append(event)

@@ -2,11 +2,13 @@
 
 import math
 from bisect import bisect_left
+from collections.abc import Mapping
 from typing import Any, Self
 
 import numpy as np
 
 from tdn_ray.algorithms.settings import Settings
+from tdn_ray.model.chances import as_chance
 from tdn_ray.model.constants import FOREVER
 from tdn_ray.model.interactions import Interactions, TimeScale, decode_scale, encode_scale, rows_of
 from tdn_ray.model.labels import as_label
@@ -31,6 +33,8 @@ class EventSource(Source):
     def __init__(self, settings: Settings, options: EventOptions) -> None:
         self._settings, self._order = settings, EventOrder(settings, options)
         self.options, self._needs_lifetimes = options, settings.lifetime == "column"
+        self._chance_rule = settings.chance_rule
+        self._needs_chances = isinstance(self._chance_rule, str | Mapping)
         width = settings.step_width
         self._slices = TimeSlices(width, settings.origin) if width else None
         self._scale: TimeScale | None = None
@@ -69,13 +73,15 @@ class EventSource(Source):
         if self._scale and open_slice is not None:
             self._open(open_slice)
 
-    def add(self, source: Any, target: Any, time: Any, lifetime: Any) -> None:
+    def add(self, source: Any, target: Any, time: Any, lifetime: Any, chance: Any) -> None:
         had_scale = self._scale
         try:
             source = source if source.__class__ is str and source else as_label(source)
             target = target if target.__class__ is str and target else as_label(target)
             if lifetime is not None or self._needs_lifetimes:
                 self._settings.check_lifetime(lifetime := as_lifetime(lifetime))
+            if chance is not None or self._needs_chances:
+                chance = as_chance(chance, self._chance_rule)
             if not (time.__class__ is int and -FOREVER < time < self._unchecked_until):
                 time = self._checked(time)
         except InputError as error:
@@ -84,7 +90,7 @@ class EventSource(Source):
             self._order.bad_rows.reject(f"an event: {error}")
             return
         try:
-            self._order.add(source, target, time, lifetime or 0)
+            self._order.add(source, target, time, lifetime or 0, chance)
         except InputError:
             if not had_scale:
                 self._forget_scale()
@@ -220,7 +226,8 @@ class EventSource(Source):
     def _take(self, count: int) -> Interactions:
         assert self._scale
         ready = self._order.ready
-        times, _, sources, targets, lifetimes = [*zip(*ready[:count], strict=True)] or [()] * 5
-        rows = rows_of(sources, targets, times, lifetimes, self._scale)
+        columns = [*zip(*ready[:count], strict=True)] or [()] * 6
+        times, _, sources, targets, lifetimes, chances = columns
+        rows = rows_of(sources, targets, times, lifetimes, self._scale, chances)
         del ready[:count]
         return rows

@@ -36,6 +36,12 @@ class EventOptions:
         None, "Hold live rows until one that is this much later has come, and sort them.", "D"
     )
     skip_bad_rows: bool = _input(False, "Count bad rows and go on.")
+    chance_column: str | int | None = option(
+        "What counts as influence",
+        None,
+        "Each row's own chance, or with --chance VALUE=P its kind.",
+        "COLUMN",
+    )
 
     def __post_init__(self) -> None:
         check_choice("--late policy", self.late, ("error", "drop", "now"))
@@ -141,7 +147,7 @@ class ReadOptions(EventOptions):
 
     def column_names(self) -> list[str]:
         """Those that are asked for by name."""
-        given = (self.source, self.target, self.time, self.lifetime_column)
+        given = (self.source, self.target, self.time, self.lifetime_column, self.chance_column)
         return [str(name) for name in given if name and not str(name).isdigit() and name != "none"]
 
 

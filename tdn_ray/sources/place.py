@@ -58,6 +58,8 @@ def extended(fingerprint: Fingerprint, rows: Interactions) -> Fingerprint:
     if not len(rows):
         return fingerprint
     lifetimes = (-rows.lifetime - 1 if rows.undirected else rows.lifetime).astype("<i8")
+    if rows.chance is not None:
+        lifetimes = np.column_stack((lifetimes, rows.chance.astype("<f8").view("<i8")))
     columns = (
         _joined(rows.source),
         _joined(rows.target),

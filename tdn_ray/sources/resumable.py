@@ -97,7 +97,7 @@ class ResumableSource(InputSource):
         reader, point = self.reader, self._point
         if self._continues and reader.options.project is not None:
             raise SettingsError("--project needs the earlier rows too. Give the whole input again.")
-        is_usable = point and point.options == reader.options.meaning()
+        is_usable = point and not changed_options(point.options, reader.options.meaning())
         is_within_limit = self._progress.interactions <= self._limit
         if point and is_usable and is_within_limit and reader.start_at(point.reader):
             super().open()

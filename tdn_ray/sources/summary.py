@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from tdn_ray.model.chances import USUAL_CHANCE
 from tdn_ray.model.durations import parse_amount
 from tdn_ray.model.interactions import (
     NO_INTERACTIONS,
@@ -69,14 +70,14 @@ def summarise(reader: Reader) -> Summary:
             dates = time_texts((ends * float(scale.tick)).astype(np.int64) * 10**6, has_dates=True)
             facts["time span"] += f" ({' to '.join(dates)})"
         step, half_life = _step_and_half_life(float(ends[1] - ends[0]) * scale.tick)
-        options += ["--step", step, "--lifetime", f"halflife:{half_life}"]
+        options = ["--step", step, "--lifetime", f"fade:{half_life}", "--chance", f"{USUAL_CHANCE}"]
         span = float(parse_amount(half_life, "half-life").size / scale.tick)
         busiest = _fullest(busiest, span)
     else:
         busiest = busiest[-_DEFAULT_LIVE_ROWS:]
     if core := _large_core(busiest):
         facts["density"] = f"high: in {len(busiest):,} rows, {core:,} nodes all reach each other"
-        options += ["--hops", "2"]
+        options += [] if "--chance" in options else ["--hops", "2"]
     return Summary(facts, first_rows, options)
 
 

@@ -1,4 +1,4 @@
-"""Checking the labels, lifetimes and times that a program hands us one by one."""
+"""Checking the labels, lifetimes, chances and times that a program hands us one by one."""
 
 import math
 from collections.abc import Iterable, Sequence
@@ -8,6 +8,7 @@ from numbers import Integral, Real
 import numpy as np
 
 from tdn_ray.model.arrays import Array
+from tdn_ray.model.chances import ChanceRule, as_chance
 from tdn_ray.model.constants import FOREVER
 from tdn_ray.model.interactions import (
     DATES,
@@ -27,22 +28,25 @@ from tdn_ray.system.notices import InputError
 _MICROSECOND = timedelta(microseconds=1)
 
 
-def one_step(edges: Iterable[Sequence[object]]) -> Interactions:
-    """The rows of (source, target) and (source, target, lifetime) tuples, less self-loops."""
-    sources, targets, lifetimes = [], [], []
+def one_step(edges: Iterable[Sequence[object]], chance_rule: ChanceRule | None) -> Interactions:
+    """The rows of (source, target, lifetime, chance) tuples or shorter ones, less self-loops."""
+    sources, targets, lifetimes, chances = [], [], [], []
+    lengths = (2, 3) if chance_rule is None else (2, 3, 4)
     for edge in edges:
-        if not isinstance(edge, tuple | list | np.ndarray) or len(edge) not in (2, 3):
+        if not isinstance(edge, tuple | list | np.ndarray) or len(edge) not in lengths:
             raise InputError(
                 f"{edge!r} is not an edge. Give a list of (source, target) or "
                 "(source, target, lifetime) tuples."
             )
         source, target = as_label(edge[0]), as_label(edge[1])
-        lifetime = as_lifetime(edge[2]) if len(edge) == 3 else 0
+        lifetime = as_lifetime(edge[2]) if len(edge) > 2 else 0
         if source != target:
             sources.append(source)
             targets.append(target)
             lifetimes.append(lifetime)
-    return rows_of(sources, targets, [0] * len(sources), lifetimes, TimeScale())
+            if chance_rule is not None:
+                chances.append(as_chance(edge[3] if len(edge) > 3 else None, chance_rule))
+    return rows_of(sources, targets, [0] * len(sources), lifetimes, TimeScale(), chances)
 
 
 def as_ticks(time: object) -> tuple[float, bool]:

@@ -79,7 +79,7 @@ def as_input(stream, size=10**9):
 
 def from_batches(batches):
     reader = SimpleNamespace(batches=batches, options=ReadOptions(), expected_rows=None)
-    reader.with_lifetimes, reader.serve = lambda: reader, lambda settings: None
+    reader.reading_as, reader.serve = lambda *_: reader, lambda settings: None
     return InteractionStream(reader)
 
 

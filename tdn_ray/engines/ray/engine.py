@@ -46,7 +46,6 @@ from tdn_ray.kernels.graph.store import GraphStore
 from tdn_ray.measures.measure import Measure
 from tdn_ray.model.arrays import Array
 from tdn_ray.model.constants import NONE
-from tdn_ray.model.node_lists import NO_LISTS
 from tdn_ray.model.pieces import Outcome, Piece
 from tdn_ray.system.notices import RunError, TdnRayError, log
 from tdn_ray.system.signals import Stopped, heed_stop, stop_request
@@ -80,7 +79,8 @@ class RayEngine(Engine):
         is_flexible: bool = False,
     ) -> None:
         """If it `is_flexible`, it takes fewer workers when a cluster has no more to give."""
-        settings = replace(settings, node_lists=NO_LISTS)  # pieces bring what actors need of these
+        # Pieces bring the rest of what actors need of the lists.
+        settings = replace(settings, node_lists=settings.node_lists.without_labels())
         self._settings, self._chooser = settings, PlacementChooser(settings, execution)
         self.workload, self._load_check = Workload(), LoadCheck(settings, execution, is_flexible)
         self._outlook, self._can_grow = Outlook(), False
@@ -160,7 +160,7 @@ class RayEngine(Engine):
         since = self._store.now if self._store else NONE
         self._store = self._store or store_for(self._settings, BEGINNING.graph)
         self._store.apply(self._history.catch_up(since, self._history.earliest))
-        return measure_on(self._store)
+        return measure_on(self._settings, self._store)
 
     def edges_at(self, step: int) -> Array:
         return self._history.edges_at(step)
@@ -217,7 +217,9 @@ class RayEngine(Engine):
 
     def _stand_at(self, snapshot: Snapshot) -> None:
         algorithm = class_of(self._settings)
-        self._history = HistoryStore(snapshot.graph, algorithm.keeps_repeats)
+        self._history = HistoryStore(
+            snapshot.graph, algorithm.keeps_repeats, self._settings.needs_details
+        )
         self._planner = algorithm.planner(snapshot.graph.arrivals, snapshot.state)
         self._state = self._planned = snapshot.state
         self._store, self._flights = None, deque()
@@ -289,7 +291,7 @@ class BackgroundStart:
 
     def __init__(self, settings: Settings, execution: Execution, is_flexible: bool = False) -> None:
         """If it `is_flexible`, it takes fewer workers when a cluster has no more to give."""
-        compile_kernels(settings.algorithm)  # here, where Ctrl-C can interrupt it
+        compile_kernels(settings.kernel_set)  # here, where Ctrl-C can interrupt it
         self._engine: Future[RayEngine] = Future()
         self._is_taken = False
         self._cancel: Future[Callable[[], None]] = Future()

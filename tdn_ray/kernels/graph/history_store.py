@@ -18,7 +18,15 @@ from tdn_ray.kernels.graph.history import (
 from tdn_ray.kernels.graph.store import BURST, LEAST_ROOM, AttributeTable, CatchUp, GraphSnapshot
 from tdn_ray.model.arrays import Array, grown, new_record
 from tdn_ray.model.constants import NONE
-from tdn_ray.model.pieces import ARRIVAL, Piece, id_count
+from tdn_ray.model.pieces import (
+    ARRIVAL,
+    Piece,
+    copy_details,
+    edge_layout,
+    for_kernels,
+    has_details,
+    id_count,
+)
 
 _SCANS_A_PIECE, _SCANS_AN_ARRIVAL = 1 << 15, 8  # of edges, to count the live ones
 
@@ -33,7 +41,10 @@ class Moment(NamedTuple):
 class HistoryStore:
     """It can give the live graph at any moment from `earliest` to `latest`."""
 
-    def __init__(self, snapshot: GraphSnapshot, keeps_repeats: bool) -> None:
+    def __init__(
+        self, snapshot: GraphSnapshot, keeps_repeats: bool, keeps_details: bool = False
+    ) -> None:
+        """Details need repeats kept."""
         counts, label_ids, arrivals = (
             new_record(HISTORY_COUNTS),
             snapshot.label_ids,
@@ -45,7 +56,8 @@ class HistoryStore:
             np.arange(len(label_ids)),
             snapshot.now,
         )
-        self._history = History(np.empty(0, RANKED_EDGE), lives, new_pair_table(0), counts)
+        edges = np.empty(0, edge_layout(RANKED_EDGE, keeps_details))
+        self._history = History(edges, lives, new_pair_table(0), counts)
         self.earliest = self.latest = Moment(snapshot.now, len(label_ids))
         self.live_edges = self._most_live_edges = len(arrivals)  # at a recent `earliest`
         self._allowance = 0  # of scans, so that counting stays cheap beside the pieces
@@ -62,7 +74,8 @@ class HistoryStore:
         self._reserve(piece.arrivals)
         self._attributes.update(piece.attributes)
         counts, first = self._history.counts, len(self._edges)
-        record(self._history, np.require(piece.arrivals, requirements=["C", "A", "W"]))
+        record(self._history, for_kernels(piece.arrivals))
+        copy_details(self._edges[first:], piece.arrivals)
         self.latest = Moment(max(self.latest.step, piece.last_step), int(counts["joined"]))
         return self._edges[first:]
 
@@ -113,7 +126,7 @@ class HistoryStore:
             history = history._replace(lives=grown(history.lives, 2 * label_ids))
         if len(old := self._edges) + len(arrivals) > len(history.edges):
             live = int(np.count_nonzero(old["expiry"] >= self.earliest.step))
-            edges = np.empty(max(LEAST_ROOM, 2 * (live + len(arrivals))), RANKED_EDGE)
+            edges = np.empty(max(LEAST_ROOM, 2 * (live + len(arrivals))), old.dtype)
             history.counts["logged"] = copy_live(old, self.earliest.step, edges)
             history = history._replace(edges=edges, longest_edge=new_pair_table(len(edges)))
             index_pairs(history)
@@ -121,4 +134,5 @@ class HistoryStore:
 
 
 def _as_arrivals(edges: Array) -> Array:
-    return edges[["born", "expiry", "source", "target"]].astype(ARRIVAL)
+    layout = edge_layout(ARRIVAL, has_details(edges))
+    return edges[list(layout.names or ())].astype(layout)

@@ -10,7 +10,7 @@ from tdn_ray.kernels.graph.adjacency import GraphUpdater, add_edge, join, tick
 from tdn_ray.kernels.graph.search import Search, new_search, rank
 from tdn_ray.model.arrays import Array, Record, fields, new_record
 from tdn_ray.model.constants import FOREVER, NONE
-from tdn_ray.model.pieces import RANKED, Piece, blank_answers
+from tdn_ray.model.pieces import RANKED, Piece, blank_answers, for_kernels
 
 UPCOMING = fields(arrival=np.int64, answer=np.int64, open=np.bool_)
 _NO_RANKINGS, _NO_SEARCH = np.empty((0, 0), RANKED), new_search(0)
@@ -29,14 +29,18 @@ class PieceCursor(NamedTuple):
 
 
 def new_cursor(piece: Piece, most_seeds: int, node_room: int = 0) -> PieceCursor:
-    # Arrays from Ray's object store are read-only, which numba would compile for separately.
-    arrivals = piece.arrivals if piece.arrivals.flags.carray else piece.arrivals.copy()
+    arrivals = for_kernels(piece.arrivals)
     answers = blank_answers(piece.answer_steps)
     seeds = np.zeros((len(answers), most_seeds), np.int32)
     ranked, search = _NO_RANKINGS, _NO_SEARCH
     if piece.figures.rankings:
         ranked, search = np.zeros(seeds.shape, RANKED), new_search(node_room)
     return PieceCursor(arrivals, answers, seeds, ranked, search, new_record(UPCOMING))
+
+
+def without_rankings(cursor: PieceCursor) -> PieceCursor:
+    """For a player that ranks the seeds by a measure of its own."""
+    return cursor._replace(ranked=_NO_RANKINGS)
 
 
 @inline

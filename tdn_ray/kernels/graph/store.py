@@ -21,7 +21,16 @@ from tdn_ray.kernels.graph.adjacency import (
 from tdn_ray.kernels.graph.history import jump
 from tdn_ray.model.arrays import Array, grown, moved, new_record, zeros_on_own_pages
 from tdn_ray.model.constants import NONE
-from tdn_ray.model.pieces import ARRIVAL, NO_ATTRIBUTES, id_count
+from tdn_ray.model.pieces import (
+    ARRIVAL,
+    DETAILS,
+    NO_ATTRIBUTES,
+    copy_details,
+    edge_layout,
+    for_kernels,
+    has_details,
+    id_count,
+)
 from tdn_ray.system.machine import return_free_memory
 
 LEAST_ROOM = 1024
@@ -80,8 +89,13 @@ class GraphStore:
     updater: GraphUpdater
 
     def __init__(
-        self, snapshot: GraphSnapshot = EMPTY_GRAPH, keeps_repeats: bool = False, hops: int = 0
+        self,
+        snapshot: GraphSnapshot = EMPTY_GRAPH,
+        keeps_repeats: bool = False,
+        hops: int = 0,
+        keeps_details: bool = False,
     ) -> None:
+        """Details need repeats kept: then each edge's place in the log is known in advance."""
         self._counts = new_record(GRAPH_COUNTS)
         self._counts["now"], self._counts["keeps_repeats"] = snapshot.now, keeps_repeats
         self._counts["hops"] = self.hops = hops
@@ -94,7 +108,9 @@ class GraphStore:
         room = _edge_room_for(len(snapshot.arrivals))
         graph = self._graph_with(zeros_on_own_pages((room,), EDGE))
         self.updater = self._updater_for(graph, new_pair_table(room))
-        load(self.updater, snapshot.label_ids.copy(), snapshot.arrivals.copy())
+        self.details = np.empty(room * keeps_details, DETAILS)  # by place in the log
+        self._keep_details(snapshot.arrivals)
+        load(self.updater, snapshot.label_ids.copy(), for_kernels(snapshot.arrivals))
 
     @property
     def now(self) -> int:
@@ -143,6 +159,8 @@ class GraphStore:
             )
         if self._counts["logged"] + coming > self.edge_room:
             self._compact(coming)
+        if len(self.details):
+            self._keep_details(arrivals)
 
     def apply(self, catch_up: CatchUp) -> None:
         missing = np.require(catch_up.missing, requirements=["C", "A", "W"])
@@ -155,10 +173,10 @@ class GraphStore:
         It is good until the next `reserve`, whatever is played meanwhile: an expired edge stays in
         the log, and only the slots of its ends may pass to other nodes.
         """
-        return partial(_living_until, self._log, self._nodes["label_id"].copy())
+        return partial(_living_until, self._log, self.details, self._nodes["label_id"].copy())
 
     def snapshot(self) -> GraphSnapshot:
-        arrivals = _living_until(self._log, self._nodes["label_id"], self.now)
+        arrivals = _living_until(self._log, self.details, self._nodes["label_id"], self.now)
         nodes = self._node_of_id[self._node_of_id != NONE]
         eldest_first = self.ids_of(nodes[np.argsort(self._nodes["rank"][nodes])])
         return GraphSnapshot(self.now, eldest_first, arrivals, self._attributes.of(eldest_first))
@@ -175,10 +193,17 @@ class GraphStore:
     def _log(self) -> Array:
         return self.updater.graph.edges[: self._counts["logged"]]
 
+    def _keep_details(self, coming: Array) -> None:
+        if has_details(coming):
+            copy_details(self.details[self._counts["logged"] :][: len(coming)], coming)
+
     def _compact(self, coming: int) -> None:
         """Live nodes keep their slots, to which trackers refer."""
         graph, table = self.updater.graph, self.updater.longest_edge
         room = _edge_room_for(int(self._counts["edges"]) + coming)
+        if len(self.details):
+            live = self.details[: len(self._log)][self._log["expiry"] >= self.now]
+            self.details = grown(live, max(room, self.edge_room))
         if room > self.edge_room + self.edge_room // 16:
             edges = moved(graph.edges, room)
             self.updater = self._updater_for(self._graph_with(edges), new_pair_table(room))
@@ -198,9 +223,11 @@ class GraphStore:
         return GraphUpdater(graph, self._node_of_id, attributes, self._free_nodes, pair_table)
 
 
-def _living_until(log: Array, ids: Array, step: int) -> Array:
+def _living_until(log: Array, details: Array, ids: Array, step: int) -> Array:
     kept = np.flatnonzero(log["expiry"] >= step)
-    arrivals = np.empty(len(kept), ARRIVAL)
+    arrivals = np.empty(len(kept), edge_layout(ARRIVAL, len(details) > 0))
+    if len(details):
+        copy_details(arrivals, details[kept])
     for name in ("born", "expiry"):
         arrivals[name] = log[name][kept]
     for end in ("source", "target"):

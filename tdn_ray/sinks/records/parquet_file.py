@@ -59,7 +59,7 @@ def _seed_table(answers: Answers) -> pa.Table:
         timestamp_column(times, answers.has_dates, answers.tick).take(rows),
         _amounts(ranks + 1),
         _labels(answers).take(members),
-        _amounts(seeds["direct"]),
+        _amounts(seeds["direct"], answers.direct_decimals),
         _amounts(seeds["reach"], answers.decimals),
         _amounts(seeds["adds"], answers.decimals),
         _amounts(answers.records["spread"][rows], answers.decimals),

@@ -52,7 +52,7 @@ def seed_columns(answers: Answers, show_label: Callable[[str], str]) -> dict[str
         dates.take(rows),
         _amounts(ranks + 1),
         labels.cast(pa.large_string()).take(members),
-        _amounts(seeds["direct"]),
+        _amounts(seeds["direct"], answers.direct_decimals),
         _amounts(seeds["reach"], answers.decimals),
         _amounts(seeds["adds"], answers.decimals),
         _amounts(records["spread"][rows], answers.decimals),

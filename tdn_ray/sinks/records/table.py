@@ -8,7 +8,8 @@ from rich.cells import cell_len
 from tdn_ray.algorithms.registry import Instances
 from tdn_ray.algorithms.settings import Settings
 from tdn_ray.model.answers import Answer, Answers, Explanation, RankedSeed
-from tdn_ray.model.interactions import date_column, time_column
+from tdn_ray.model.interactions import date_column, time_column, time_text
+from tdn_ray.model.labels import Label
 from tdn_ray.sinks.records.seed_lines import SEED_FIELDS, seed_columns
 from tdn_ray.sinks.text_safety import printable
 from tdn_ray.system.notices import counted
@@ -76,6 +77,7 @@ def final_table(answers: Answers, ranking: list[RankedSeed], settings: Settings)
         return f"At step {answer.step:,}{time} there are no seeds: {cause}.\n".encode()
     lists, spread = settings.node_lists, _amount(answer.spread, ",")
     reach = f"a weight of {spread}, among" if lists.has_weights else f"{spread} of"
+    reach = f"{'on average ' * settings.has_chances}{reach}"
     lines = [
         f"At step {answer.step:,}{time} the seeds reach {reach} {answer.live_nodes:,} live nodes"
         f"{_within(settings)}."
@@ -96,10 +98,8 @@ def explanation_text(explanation: Explanation, settings: Settings) -> bytes:
     name = printable(str(explanation.label))
     if not explanation.is_live:
         return _text([f"{name} has no live edge at this step. If it should, check its spelling."])
-    lines = [
-        f"{name}: direct {explanation.direct:,}, reach {_amount(explanation.reach, ',')}"
-        f"{_within(settings)}."
-    ]
+    direct, reach = _amount(explanation.direct, ","), _amount(explanation.reach, ",")
+    lines = [f"{name}: direct {direct}, reach {reach}{_within(settings)}."]
     if explanation.is_seed:
         lines.append("It is a seed.")
     else:
@@ -113,8 +113,17 @@ def explanation_text(explanation: Explanation, settings: Settings) -> bytes:
         route = " -> ".join(printable(str(node)) for node in path)
         lines.append(
             f"Seed {printable(str(seed))} reaches it in {counted(len(path) - 1, 'hop')}: {route}"
+            f"{_path_details(explanation, seed)}"
         )
     return _text(lines)
+
+
+def _path_details(explanation: Explanation, seed: Label) -> str:
+    if seed in explanation.chances:
+        return f", with chance {explanation.chances[seed]:.6g}"
+    if seed in explanation.times:
+        return f", at {' then '.join(map(time_text, explanation.times[seed]))}"
+    return ""
 
 
 def _ranking_lines(ranking: list[RankedSeed]) -> list[str]:
@@ -133,7 +142,7 @@ def _ranking_lines(ranking: list[RankedSeed]) -> list[str]:
 def _why_fewer(answer: Answer, settings: Settings) -> str:
     if answer.spread == answer.live_nodes and not settings.node_lists.has_weights:
         return "these already reach every live node."
-    if answer.spread == answer.upper_bound:
+    if answer.spread == answer.upper_bound or (settings.needs_details and answer.upper_bound):
         return "no other would add anything."
     if answer.upper_bound is None and settings.traits.instances is Instances.NONE:
         return "no other candidate is live."
@@ -144,7 +153,8 @@ def _why_fewer(answer: Answer, settings: Settings) -> str:
 
 
 def _within(settings: Settings) -> str:
-    return f" within {counted(settings.hops, 'hop')}" if settings.hops else ""
+    hops = f" within {counted(settings.hops, 'hop')}" if settings.hops else ""
+    return hops + " by paths in time order" * settings.time_respecting
 
 
 def _amount(value: int | float, separator: str = "") -> str:

@@ -83,8 +83,10 @@ class Report:
 def _measure(settings: Settings | None) -> str:
     if not settings:
         return "how many nodes the seeds reach together, or their weight if the run had weights"
-    what = "the total weight of the" if settings.node_lists.has_weights else "the number of"
+    what = "total weight of the" if settings.node_lists.has_weights else "number of"
+    what = f"the {'mean ' * settings.has_chances}{what}"
     how = f"within {counted(settings.hops, 'hop')}" if settings.hops else "by paths of any length"
+    how += ", in time order" * settings.time_respecting
     return f"{what} nodes that the seeds reach together, {how}"
 
 

@@ -103,7 +103,8 @@ class SeriesBuilder:
         if answers.ranked is not None:
             _, _, seeds, members = answers.ranked_seeds()
             highest = np.zeros((len(answers.labels), len(OwnFigures._fields)))
-            figures = seeds["direct"], seeds["reach"] / unit, seeds["adds"] / unit
+            direct = seeds["direct"] / 10**answers.direct_decimals
+            figures = direct, seeds["reach"] / unit, seeds["adds"] / unit
             np.maximum.at(highest, members, np.column_stack(figures))
             for member in np.unique(members):
                 self.note_own_figures(answers.labels[member], OwnFigures(*highest[member]))

@@ -25,12 +25,12 @@ class ColumnRoles(NamedTuple):
     has_timeset: bool = False
     is_swapped: bool = False  # `source` is the column that the table has for targets
     doubts: tuple[str, ...] = ()  # where the table could be read another way
+    chance: int | None = None
 
     @property
     def columns(self) -> list[int]:
-        lifetime = [] if self.lifetime is None else [self.lifetime]
-        direction = [] if self.direction is None else [self.direction]
-        return [self.source, self.target, *self.time, *direction, *lifetime]
+        others = (each for each in (self.direction, self.lifetime, self.chance) if each is not None)
+        return [self.source, self.target, *self.time, *others]
 
 
 def column_name(table: Table, column: int) -> str:
@@ -61,6 +61,7 @@ class _RoleFinder:
         is_given = source is not None or target is not None
         time = self._given_time()
         lifetime = self._given(options.lifetime_column, "lifetime-column")
+        chance = self._given(options.chance_column, "chance-column")
         if self._preset == "checkins" and not self._table.names and self._table.width == 5:
             source, target = self._or(source, 0), self._or(target, 4)  # SNAP's own layout
         source, target = self._named_ends(source, target)
@@ -85,6 +86,7 @@ class _RoleFinder:
             has_timeset=time == (conventions.timeset,),
             is_swapped=is_swapped,
             doubts=tuple(self._doubts),
+            chance=chance,
         )
 
     def _lists_actor_first(self, source: int, target: int, is_given: bool) -> bool:

@@ -91,8 +91,9 @@ class OpenedTable:
             found["meaning"] += f", whose labels get the prefix {roles.target_prefix!r}"
         when = " and ".join(names[2 : 2 + len(roles.time)])
         found["time"] = f"{when}, {kind_of_times}" if when else "none, so the order of the rows"
-        if roles.lifetime is not None:
-            found["lifetime"] = names[-1]
+        for topic, column in (("lifetime", roles.lifetime), ("chance", roles.chance)):
+            if column is not None:
+                found[topic] = column_name(table, column)
         return found
 
     @property

@@ -1,6 +1,6 @@
-"""One pass over an input: its rows checked, and turned into labels, times and lifetimes."""
+"""One pass over an input: its rows checked, and turned into labels, times and numbers."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import ExitStack
 from typing import NamedTuple
 
@@ -9,7 +9,6 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from tdn_ray.model.arrays import Array
-from tdn_ray.model.constants import FOREVER
 from tdn_ray.model.interactions import NO_TIME_COLUMN, Interactions, TimeScale
 from tdn_ray.sources.bad_rows import BadRows, quoted
 from tdn_ray.sources.meaning import dates
@@ -17,7 +16,8 @@ from tdn_ray.sources.meaning.columns import ColumnRoles
 from tdn_ray.sources.meaning.conventions import times_in_set
 from tdn_ray.sources.meaning.labels import LabelDoubts, check_labels, label_column, tidied, without
 from tdn_ray.sources.meaning.lists import expanded, with_both_directions, with_targets_apart
-from tdn_ray.sources.meaning.times import TimeFindings, TimeParser, as_text, parse_numbers
+from tdn_ray.sources.meaning.numbers import parse_chances, parse_lifetimes
+from tdn_ray.sources.meaning.times import TimeFindings, TimeParser, as_text
 from tdn_ray.sources.options import ReadOptions
 from tdn_ray.sources.reading.input import Input
 from tdn_ray.sources.reading.last_line import LastLine
@@ -35,6 +35,7 @@ class Parsed(NamedTuple):
     time: Array
     lifetime: Array | None
     places: Array
+    chance: Array | None = None
 
     @property
     def label_bytes(self) -> int:
@@ -47,9 +48,7 @@ class Parsed(NamedTuple):
         )
 
     def part(self, rows: slice) -> "Parsed":
-        lifetime = None if self.lifetime is None else self.lifetime[rows]
-        source, target = self.source[rows], self.target[rows]
-        return Parsed(source, target, self.time[rows], lifetime, self.places[rows])
+        return Parsed(*(_sliced(column, rows) for column in self))
 
 
 class PassState(NamedTuple):
@@ -78,9 +77,10 @@ class ParsePass:
         may_grow: bool,
         start: PassState,
         quiet: bool,
+        kinds: Mapping[str, float] | None = None,
     ) -> None:
         self._parts, self._options, self._name = source.parts, options, source.name
-        self._needs_lifetimes, self._is_quiet = needs_lifetimes, quiet
+        self._needs_lifetimes, self._kinds, self._is_quiet = needs_lifetimes, kinds, quiet
         self._may_grow, self._start = may_grow and len(source.parts) == 1, start
         self._is_live = not source.can_reread
         self.bad_rows = BadRows(source.name, options.skip_bad_rows, quiet)
@@ -154,6 +154,7 @@ class ParsePass:
             self.scale,
             self._first.is_undirected,
             is_provisional=self._last_line.is_among(parsed.places),
+            chance=parsed.chance,
         )
 
     def findings(self) -> dict[str, str]:
@@ -222,12 +223,12 @@ class ParsePass:
         if roles.target_prefix:
             self._check_prefix(source, places)
         time = self._parse_times(chunk)
-        lifetime = (
-            None
-            if roles.lifetime is None
-            else self._parse_lifetimes(chunk.cells[roles.lifetime], places)
-        )
-        parsed = Parsed(source, target, time, lifetime, places)
+        lifetime = chance = None
+        if roles.lifetime is not None:
+            lifetime = parse_lifetimes(chunk.cells[roles.lifetime], places, self.bad_rows)
+        if roles.chance is not None:
+            chance = parse_chances(chunk.cells[roles.chance], places, self.bad_rows, self._kinds)
+        parsed = Parsed(source, target, time, lifetime, places, chance)
         if (usable := self.bad_rows.usable(places)) is not None:
             parsed = Parsed(*(_filtered(column, usable) for column in parsed))
         if not roles.time:
@@ -291,18 +292,9 @@ class ParsePass:
             self.learn_unit(times[good], chunk.places[good])
         return times
 
-    def _parse_lifetimes(self, cells: Cells, places: Array) -> Array:
-        steps = np.minimum(parse_numbers(cells), FOREVER)
-        good = (steps >= 1) & (steps == np.floor(steps))
-        self.bad_rows.add(
-            places,
-            ~good,
-            lambda row: (
-                f"the lifetime {quoted(as_text(cells)[row].as_py())} is not a whole "
-                "number of steps from 1, or inf. Mend it."
-            ),
-        )
-        return np.where(good, steps, 1).astype(np.int64)
+
+def _sliced(column: Cells | None, rows: slice) -> Cells:
+    return None if column is None else column[rows]
 
 
 def _filtered(column: Cells | None, keep: Array) -> Cells:

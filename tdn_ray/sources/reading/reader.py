@@ -2,7 +2,7 @@
 
 import io
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import ExitStack, suppress
 from dataclasses import replace
 from functools import cached_property, partial
@@ -51,9 +51,13 @@ class Reader:
         *,
         needs_lifetimes: bool = False,
         may_grow: bool = False,
+        kinds: Mapping[str, float] | None = None,
     ) -> None:
-        """`may_grow` says that a later run may read on where this one ends."""
-        self._needs_lifetimes, self._may_grow = needs_lifetimes, may_grow
+        """`may_grow` says that a later run may read on where this one ends.
+
+        `kinds` gives a chance for each value in the chance column, if those are not chances.
+        """
+        self._needs_lifetimes, self._may_grow, self._kinds = needs_lifetimes, may_grow, kinds
         self.data, self.options = data, options
         self.input = Input(data, options, opening_time=partial(_opening_time, options))
         self.findings: dict[str, str] = {}
@@ -95,8 +99,13 @@ class Reader:
     def time_findings(self) -> TimeFindings:
         return self._reading.times.findings if self._reading else self._start.reading.times
 
-    def with_lifetimes(self) -> "Reader":
-        return Reader(self.data, self.options, needs_lifetimes=True, may_grow=self._may_grow)
+    def reading_as(
+        self, options: ReadOptions, needs_lifetimes: bool, kinds: Mapping[str, float] | None
+    ) -> "Reader":
+        """Itself if nothing differs, so that what it has checked is not checked again."""
+        if (options, needs_lifetimes, kinds) == (self.options, self._needs_lifetimes, self._kinds):
+            return self
+        return Reader(self.data, options, needs_lifetimes=needs_lifetimes, kinds=kinds)
 
     def serve(self, settings: Settings) -> None:
         """Steps and lifetimes decide how far a live row's time may leap before it is doubted."""
@@ -180,6 +189,7 @@ class Reader:
             may_grow=self._may_grow,
             start=start,
             quiet=quiet,
+            kinds=self._kinds,
         )
 
     @cached_property
@@ -262,7 +272,7 @@ class Reader:
 
 def _opening_time(options: ReadOptions, head: bytes) -> float | None:
     """About when a text that begins with these bytes begins, if its rows say."""
-    options = replace(options, follow=False, rotated=None, skip_bad_rows=True)
+    options = replace(options, follow=False, rotated=None, skip_bad_rows=True, chance_column=None)
     text = head[: head.rfind(b"\n") + 1].decode(options.encoding or "utf-8", "replace")
     source = Input(io.StringIO(text), options)
     with suppress(InputError), ExitStack() as exits:

@@ -199,7 +199,7 @@ class Coordinator(Pingable):
     ) -> None:
         """It borrows the driver's actors, and starts more if each shard needs its own."""
         self._settings, self._execution = settings, execution
-        self._pool = ActorPool(RayCalls(), settings.algorithm, budget, actors)
+        self._pool = ActorPool(RayCalls(), settings.kernel_set, budget, actors)
 
     def restore(self, snapshot: Snapshot) -> None:
         self._router = HistogramRouter(self._pool, self._settings, self._execution, snapshot)

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, NamedTuple
 
+from tdn_ray.algorithms.settings import KernelSet
 from tdn_ray.engines.capacity import check_fit
 from tdn_ray.engines.costs import Workload
 from tdn_ray.engines.ray.actors.protocol import SET_UP_TASKS, Task
@@ -59,12 +60,12 @@ class ActorPool:
     def __init__(
         self,
         ray: "RayCalls",
-        algorithm: str,
+        kernels: KernelSet,
         budget: ActorBudget,
         actors: Iterable[PooledActor] = (),
     ) -> None:
         self.ray, self.actors, self.workload = ray, list(actors), Workload()
-        self._algorithm, self._budget = algorithm, budget
+        self._kernels, self._budget = kernels, budget
         self._starting: list[tuple[Any, Any, Any]] = []  # a handle, and two calls to it
 
     def grow_to(self, count: int, meanwhile: Callable[[], None] = lambda: None) -> None:
@@ -124,7 +125,7 @@ class ActorPool:
     def _launch(self, count: int) -> None:
         ray = self.ray
         for handle in [ray.start_shard_actor(self._budget.cpus_each) for _ in range(count)]:
-            calls = ray.call(handle, "identify"), ray.call(handle, "identify", self._algorithm)
+            calls = ray.call(handle, "identify"), ray.call(handle, "identify", self._kernels)
             self._starting.append((handle, *calls))
 
     def _await_starting(self, meanwhile: Callable[[], None]) -> None:

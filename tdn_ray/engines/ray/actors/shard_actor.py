@@ -10,7 +10,7 @@ import ray
 from tdn_ray.algorithms.algorithm import Algorithm, ShardAssignment, begin_piece, end_piece
 from tdn_ray.algorithms.histogram import INDEX
 from tdn_ray.algorithms.instances import COPY_ROW, answer_from, feed_fresh, fork
-from tdn_ray.algorithms.settings import Settings
+from tdn_ray.algorithms.settings import KernelSet, Settings
 from tdn_ray.algorithms.small_state import InstanceState, export_shard, restore_shard
 from tdn_ray.engines.engine import Snapshot, algorithm_at, store_for
 from tdn_ray.engines.local import ONE_EDGE, compile_kernels
@@ -123,10 +123,10 @@ class ShardActor(Pingable):
         self._calls, self._cpu = 0, 0.0
         self._host: Algorithm | InstanceHost | None = None
 
-    def identify(self, algorithm: str | None = None) -> Identity:
+    def identify(self, kernels: KernelSet | None = None) -> Identity:
         """Kernels are loaded here, so that loading them is never taken for a piece's work."""
-        if algorithm:
-            compile_kernels(algorithm)
+        if kernels:
+            compile_kernels(kernels)
         self._cpu = time.process_time()
         return Identity(exact_version(), ray.get_runtime_context().get_node_id())
 

@@ -46,7 +46,7 @@ class Supervisor:
                 self._budget = self._claim_cpus()
             elif not self._has_started:
                 self._budget = ActorBudget(0, actors_that_fit())
-            self._pool = ActorPool(self.ray, self._settings.algorithm, self._budget)
+            self._pool = ActorPool(self.ray, self._settings.kernel_set, self._budget)
         self._pool.grow_to(actors_at_start(self._settings, self.execution), self._check_nodes)
         self._has_started = True
         self._ask_for_missing_cpus()

@@ -1,0 +1,39 @@
+"""The weight reached along paths whose interactions' times strictly increase."""
+
+import numpy as np
+
+from tdn_ray.kernels.graph.store import GraphStore
+from tdn_ray.kernels.measures.objective import spread_of
+from tdn_ray.kernels.measures.temporal import ROUTE, Timeline, find_routes, new_timeline
+from tdn_ray.measures.detailed import DetailedMeasure
+from tdn_ray.measures.measure import Path
+from tdn_ray.model.arrays import Array
+from tdn_ray.model.constants import NONE
+from tdn_ray.model.pieces import times_in
+
+
+class TimeRespecting(DetailedMeasure[Timeline]):
+    def __init__(self, store: GraphStore) -> None:
+        super().__init__(store, new_timeline(store.node_room, store.edge_room))
+
+    def path(self, source: int, target: int) -> Path | None:
+        """Of those with the fewest hops, the first to arrive."""
+        start, end = self._nodes_of(np.array([source, target])).tolist()
+        network = self._loaded.network
+        last_links = np.empty(network.counts["nodes"], np.int32)
+        routes = np.empty(network.counts["links"], ROUTE)
+        find_routes(self._loaded, start, last_links, routes)
+        places, place = [], last_links[end]
+        while place != NONE:
+            places.append(place)
+            place = routes["before"][place]
+        if not places:
+            return None
+        links = network.links[places[::-1]]
+        times = times_in(self.store.details[links["edge"]])
+        return Path(self._ids_of([start, *links["target"]]), times=times)
+
+    def _reached(self, nodes: Array) -> Array:
+        timeline = self._loaded
+        spread_of(timeline, self._sorter, nodes)
+        return np.flatnonzero(timeline.words[: timeline.network.counts["nodes"]])

@@ -1,0 +1,64 @@
+"""Chances: how likely an interaction is to pass influence on."""
+
+from collections.abc import Iterable, Mapping
+from numbers import Real
+from typing import Any, TypeAlias
+
+from tdn_ray.system.notices import InputError, SettingsError
+
+# One for all, `FROM_COLUMN` if each interaction has its own, or one for each kind of interaction.
+ChanceRule: TypeAlias = float | str | Mapping[str, float]
+FROM_COLUMN = "column"
+USUAL_CHANCE = 0.1  # what we suggest to a user who knows of no better one
+
+
+def chance_rule(given: Any) -> ChanceRule:
+    """From a number, a mapping, or what the command line has: one P or several VALUE=P."""
+    if isinstance(given, str) or not isinstance(given, Iterable):
+        given = [given]
+    if hasattr(given, "items"):
+        kinds = list(given.items())
+    elif len(given := list(given)) == 1 and "=" not in str(given[0]):
+        return FROM_COLUMN if given[0] == FROM_COLUMN else _stated(given[0])
+    else:
+        kinds = [str(each).rpartition("=")[::2] for each in given]
+    rule = {str(kind).strip(): chance for kind, chance in kinds}
+    if not rule or "" in rule or len(rule) < len(kinds):
+        raise SettingsError("Give --chance one number, or VALUE=P once for each kind of row.")
+    return {kind: _stated(rule[kind]) for kind in sorted(rule)}
+
+
+def describe_chance(rule: ChanceRule) -> str:
+    if isinstance(rule, Mapping):
+        return "chances " + " ".join(f"{kind}={chance:g}" for kind, chance in rule.items())
+    return "chances from a column" if isinstance(rule, str) else f"chance {rule:g}"
+
+
+def as_chance(value: object, rule: ChanceRule | None) -> float:
+    """Of one interaction. It is a number or a kind, and None leaves it to the rule."""
+    if rule is None:
+        raise InputError(
+            "This tracker's measure has no chances. Make it with chance=P or chance='column'."
+        )
+    if isinstance(rule, Mapping) and not isinstance(value, float) and str(value) in rule:
+        return rule[str(value)]
+    if value is None and isinstance(rule, float):
+        return rule
+    if _is_chance(value):
+        return float(value)  # type: ignore[arg-type]
+    kinds = f", or one of the kinds {', '.join(rule)}" if isinstance(rule, Mapping) else ""
+    fault = "An interaction has no chance" if value is None else f"{value!r} is not a chance"
+    raise InputError(f"{fault}. Give a number from 0 to 1{kinds}.")
+
+
+def _stated(value: Any) -> float:
+    try:
+        if _is_chance(float(value) if isinstance(value, str) else value):
+            return float(value)
+    except ValueError:
+        pass
+    raise SettingsError(f"--chance must be a number from 0 to 1, not {value!r}.")
+
+
+def _is_chance(value: object) -> bool:
+    return isinstance(value, Real) and not isinstance(value, bool) and 0 <= float(value) <= 1
