@@ -38,8 +38,8 @@ class MeanSpread(DetailedMeasure[Cascade]):
 
     @property
     def _pairs(self) -> Array:
-        return self._loaded.pairs[: self._loaded.network.counts["pairs"]]
+        return self._loaded.table.pairs[: self._loaded.network.counts["pairs"]]
 
     def _chances_from(self, node: int) -> dict[int, float]:
-        first, beyond = self._loaded.starts[node : node + 2]
+        first, beyond = self._loaded.table.starts[node : node + 2]
         return dict(self._pairs[first:beyond][["target", "chance"]].tolist())

@@ -248,3 +248,11 @@ def test_real_streams(data, name, options, kind):
     for answer in Tracker(lifetime="window:3000", **kind).run(stream, every=7000):
         live = rows[each * (answer.step - 3000) : each * answer.step]
         assert answer.spread == near(spread(live, answer.seeds, measure))
+
+
+@pytest.mark.parametrize("chance", [0.3, 1])
+def test_those_who_read_and_write_to_a_hub_are_not_all_measured(chance):
+    pairs = [pair[::way] for pair in shapes.lists(3000) for way in (1, -1)]
+    tracker = Tracker(chance=chance, exclude=[f"list{number}" for number in range(5)])
+    tracker.update(pairs)
+    assert tracker.top().oracle_calls < 500

@@ -13,18 +13,16 @@ import numpy as np
 from tdn_ray.kernels.compiler.by_reference import by_reference
 from tdn_ray.kernels.compiler.jit import inline, kernel
 from tdn_ray.kernels.graph.adjacency import Graph
+from tdn_ray.kernels.measures.cascade_bounds import bound_by_paths, bound_where_paths_meet, share_of
 from tdn_ray.kernels.measures.network import Network, new_network
 from tdn_ray.kernels.measures.objective import new_terms
-from tdn_ray.model.arrays import Array, Record, fields
+from tdn_ray.kernels.measures.pairs import PairTable, fill_pairs, new_pairs, pairs_of
+from tdn_ray.model.arrays import Array, Record, fields, new_record
 from tdn_ray.model.node_lists import MOST_DECIMALS
 
-_PAIR = fields(source=np.int32, target=np.int32, chance=np.float64)
 _TRIAL = fields(missed=np.float64, stamp=np.int64)
-_CURVE = fields(squares=np.float64, steepest=np.float64, exposure=np.float64)
 _AUDIENCE_UNIT = 10**MOST_DECIMALS
-_TINY = 1e-300
-_CROWDED = 0.2  # of the weight still missed. A bound this large mostly counts nodes twice.
-_SQUARINGS = 10
+_DENSE = 8  # pairs a node
 
 
 @by_reference
@@ -33,19 +31,16 @@ class Cascade(NamedTuple):
 
     network: Network
     terms: Record
-    pairs: Array  # by source. `chance` is that of any of its interactions working.
-    starts: Array  # by node: where its pairs begin
-    unsorted: Array  # the pairs, as the network numbers them
+    table: PairTable
     missed: Array  # by node: its weight, times the chance that the seeds miss it
     idle: Array  # by node: the chance that it is not yet active when the last round begins
+    shares: Array  # by pair: its `share_of`, where its source may be active
     trials: Array  # by node: `missed` with one more seed, good if the stamp is the latest
-    stamp: Array
-    onward: Array  # scratch, by node: what it would gain the seeds by being active in time
-    curves: Array  # scratch, by node
+    state: Record
+    sums: Array  # scratch for bounds: two rows, by node
 
     def load(self, graph: Graph, details: Array) -> None:
-        _merge_pairs(self, graph, details)
-        _sort_pairs(self)
+        fill_pairs(self.table, self.network, graph, details)
 
     def clear(self) -> None:
         self.terms.spread = self.terms.work = 0
@@ -61,22 +56,17 @@ class Cascade(NamedTuple):
             gains[place] = _gain(self, nodes[place], False)
 
     def bound_gains(self, bounds: Array) -> None:
-        """A sum over paths, which is the gain itself where no two of them meet."""
-        counts, onward, missed = self.network.counts, self.onward, self.missed
-        pairs = self.pairs[: counts.pairs]
-        onward[: counts.nodes] = 0
-        for pair in pairs:
-            onward[pair.source] += missed[pair.target] * _share(pair, self.idle[pair.source])
-        for node in range(counts.nodes):
-            bounds[node] = missed[node] + onward[node]
-        if counts.hops == 2:
-            for pair in pairs:
-                bounds[pair.source] += pair.chance * onward[pair.target]
-            _allow_for_crowding(self, bounds)
+        network, table, counts = self.network, self.table, self.network.counts
+        if counts.hops == 2 and counts.pairs >= _DENSE * counts.nodes:
+            bound_where_paths_meet(network, table, self.missed, self.idle, self.sums, bounds)
+        else:  # a second call shows that the first bounds were too loose
+            bound_by_paths(
+                network, table, self.missed, self.idle, self.sums[0], self.terms.work > 0, bounds
+            )
 
     def audience(self, node: int) -> int:
         mean = 0.0
-        for pair in self.pairs[self.starts[node] : self.starts[node + 1]]:
+        for pair in pairs_of(self.table, node):
             mean += pair.chance
         return int(mean * _AUDIENCE_UNIT + 0.5)
 
@@ -88,62 +78,26 @@ def new_cascade(nodes: int, edges: int, scale: int) -> Cascade:
     return Cascade(
         new_network(nodes, edges),
         new_terms(np.float64, batch=1, tolerance=1e-9, scale=scale),
-        pairs=np.empty(edges, _PAIR),
-        starts=np.empty(nodes + 2, np.int32),
-        unsorted=np.empty(edges, _PAIR),
+        new_pairs(nodes, edges),
         missed=np.empty(nodes),
         idle=np.empty(nodes),
+        shares=np.empty(edges),
         trials=np.zeros(nodes, _TRIAL),
-        stamp=np.zeros(1, np.int64),
-        onward=np.empty(nodes),
-        curves=np.empty(nodes, _CURVE),
+        state=new_record(fields(stamp=np.int64)),
+        sums=np.empty((2, nodes)),
     )
-
-
-@inline
-def _merge_pairs(cascade: Cascade, graph: Graph, details: Array) -> None:
-    network, pairs, born, faded = cascade.network, 0, graph.counts.now, 1.0
-    for link in network.links[: network.counts.links]:
-        given, pair = details[link.edge], cascade.unsorted[link.pair]
-        if given.half_life and graph.edges[link.edge].born != born:
-            born = graph.edges[link.edge].born
-            faded = np.exp2((born - graph.counts.now) / given.half_life)
-        before = pair.chance if link.pair < pairs else 0.0
-        pair.source, pair.target = link.source, link.target
-        pair.chance = before + (1 - before) * (given.chance * faded)
-        pairs = max(pairs, link.pair + 1)
-
-
-@inline
-def _sort_pairs(cascade: Cascade) -> None:
-    """By counting, which keeps the order of each source's pairs."""
-    counts, starts = cascade.network.counts, cascade.starts
-    starts[: counts.nodes + 2] = 0
-    for pair in cascade.unsorted[: counts.pairs]:
-        starts[pair.source + 2] += 1
-    for node in range(counts.nodes):
-        starts[node + 2] += starts[node + 1]
-    for pair in cascade.unsorted[: counts.pairs]:
-        cascade.pairs[starts[pair.source + 1]] = pair
-        starts[pair.source + 1] += 1
-
-
-@inline
-def _share(pair: Record, idle: float) -> float:
-    """The share of its target's `missed` that goes if its source is surely active in time."""
-    return pair.chance * idle / max(1 - pair.chance + pair.chance * idle, _TINY)
 
 
 @kernel
 def _gain(cascade: Cascade, node: int, is_kept: bool) -> float:
-    cascade.stamp[0] += 1
+    cascade.state.stamp += 1
     gain, trial = cascade.missed[node], cascade.trials[node]
-    trial.missed, trial.stamp = 0, cascade.stamp[0]
+    trial.missed, trial.stamp = 0, cascade.state.stamp
     if is_kept:
         cascade.missed[node] = 0
     gain += _activate(cascade, node, 1.0, is_kept)
     if cascade.network.counts.hops == 2:
-        for pair in cascade.pairs[cascade.starts[node] : cascade.starts[node + 1]]:
+        for pair in pairs_of(cascade.table, node):
             gain += _activate(cascade, pair.target, pair.chance, is_kept)
     return gain
 
@@ -151,57 +105,21 @@ def _gain(cascade: Cascade, node: int, is_kept: bool) -> float:
 @inline
 def _activate(cascade: Cascade, node: int, chance: float, is_kept: bool) -> float:
     """The gain from one more chance that a node is active in time to pass influence on."""
-    idle, stamp, gain = cascade.idle[node], cascade.stamp[0], 0.0
+    idle, stamp, gain = cascade.idle[node], cascade.state.stamp, 0.0
     if idle == 0:
         return gain
-    pairs = cascade.pairs[cascade.starts[node] : cascade.starts[node + 1]]
+    pairs, shares = pairs_of(cascade.table, node), cascade.shares[cascade.table.starts[node] :]
     cascade.terms.work += 1 + len(pairs)
-    for pair in pairs:
+    for place in range(len(pairs)):
+        pair = pairs[place]
         trial, before = cascade.trials[pair.target], cascade.missed[pair.target]
         missed = trial.missed if trial.stamp == stamp else before
-        reached = missed * (chance * _share(pair, idle))
+        reached = missed * (chance * (pair.chance if idle == 1 else shares[place]))
         trial.missed, trial.stamp = missed - reached, stamp
         gain += reached
         if is_kept:
             cascade.missed[pair.target] = trial.missed
+            shares[place] = share_of(pair, idle * (1 - chance))
     if is_kept:
         cascade.idle[node] = idle * (1 - chance)
     return gain
-
-
-@kernel
-def _allow_for_crowding(cascade: Cascade, bounds: Array) -> None:
-    """Tighten the bounds in a dense graph, where a node's paths often meet.
-
-    Paths that take shares y of a node's `missed` leave exp(-z) of it, where z sums -log(1 - y).
-    By Jensen's inequality the gain is largest if that exposure is spread evenly over all nodes.
-    """
-    counts, curves, total, largest = cascade.network.counts, cascade.curves, 0.0, 0.0
-    for node in range(counts.nodes):
-        total, largest = total + cascade.missed[node], max(largest, bounds[node])
-    if largest <= _CROWDED * total:
-        return
-    for curve in curves[: counts.nodes]:
-        curve.squares = curve.steepest = 0
-    for pair in cascade.pairs[: counts.pairs]:
-        curve, share = curves[pair.source], _share(pair, cascade.idle[pair.source])
-        curve.squares += cascade.missed[pair.target] * share * share
-        curve.steepest = max(curve.steepest, share)
-    for node in range(counts.nodes):
-        curves[node].exposure = _exposure(cascade, node, 1.0)
-    for pair in cascade.pairs[: counts.pairs]:
-        curves[pair.source].exposure += _exposure(cascade, pair.target, pair.chance)
-    for node in range(counts.nodes):
-        if bounds[node] > _CROWDED * total:
-            left = max(0.0, 1 - curves[node].exposure / total / (1 << _SQUARINGS))
-            for _ in range(_SQUARINGS):  # just under exp(-z), and the same on every machine
-                left *= left
-            bounds[node] = min(bounds[node], total, cascade.missed[node] + total * (1 - left))
-
-
-@inline
-def _exposure(cascade: Cascade, node: int, chance: float) -> float:
-    """It uses -log(1 - y) <= y + y^2 / (2 (1 - y))."""
-    curve = cascade.curves[node]
-    bend = chance * curve.squares / max(2 * (1 - chance * curve.steepest), _TINY)
-    return chance * (cascade.onward[node] + bend)

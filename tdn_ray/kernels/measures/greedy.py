@@ -26,7 +26,7 @@ _COUNTS = fields(
     size=np.int64,
     length=np.int64,  # how many it takes when it is filled
     seeds=np.int64,  # picked so far
-    bounded_at=np.int64,  # the seeds there were when the bounds were worked out
+    bounded_at=np.int64,  # the seeds there were when the bounds were last worked out afresh
 )
 
 
@@ -108,7 +108,7 @@ def _begin(objective: Objective, shortlist: Shortlist, k: int) -> None:
     for node in range(network.counts.nodes):
         shortlist.bounds[node] *= network.are_candidates[node]
         shortlist.measured_at[node] = NONE
-    counts.seeds = counts.bounded_at = 0
+    counts.seeds, counts.bounded_at = 0, NONE
     counts.length = _LEAST_LENGTH + 2 * (k + objective.terms.batch)
     _fill(shortlist, network.counts.nodes)
 
@@ -135,7 +135,9 @@ def _bring_best_first(objective: Objective, shortlist: Shortlist, tally: Record)
         node = shortlist.entries[0].item
         if node != NONE and shortlist.measured_at[node] == counts.seeds:
             return True
-        is_wasteful = objective.terms.work > _PASSES_TO_BOUND * network.counts.pairs
+        # Bounds that went stale in the last round are likely to have done so again.
+        passes = _PASSES_TO_BOUND / (8 if NONE != counts.bounded_at == counts.seeds - 1 else 1)
+        is_wasteful = objective.terms.work > passes * network.counts.pairs
         if counts.bounded_at != counts.seeds and (node == NONE or is_wasteful):
             objective.bound_gains(shortlist.amounts)
             for each in range(network.counts.nodes):

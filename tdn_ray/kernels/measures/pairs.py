@@ -1,0 +1,94 @@
+"""A network's pairs by source, each with the chance that any of its interactions works."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from tdn_ray.kernels.compiler.by_reference import by_reference
+from tdn_ray.kernels.compiler.jit import inline, kernel, macro
+from tdn_ray.kernels.graph.adjacency import Graph
+from tdn_ray.kernels.measures.network import Network
+from tdn_ray.model.arrays import Array, Record, fields, new_record
+from tdn_ray.model.constants import NONE
+
+_PAIR = fields(source=np.int32, target=np.int32, chance=np.float64)
+
+
+@by_reference
+class PairTable(NamedTuple):
+    pairs: Array
+    starts: Array  # by node: where its pairs begin
+    reverses: Array  # by pair, after `find_reverses`: the one that runs the other way, or NONE
+    unsorted: Array  # scratch: the pairs, as the network numbers them
+    next_in: Array  # scratch, by pair: the next with its target
+    first_in: Array  # scratch, by node
+    from_node: Array  # scratch, by node: a pair that starts at it
+    state: Record
+
+
+def new_pairs(nodes: int, edges: int) -> PairTable:
+    (pairs, unsorted), (reverses, next_in) = (
+        np.empty((2, edges), _PAIR),
+        np.empty((2, edges), np.int32),
+    )
+    starts, first_in, from_node = np.empty((3, nodes + 2), np.int32)
+    state = new_record(fields(has_reverses=np.bool_))
+    return PairTable(pairs, starts, reverses, unsorted, next_in, first_in, from_node, state)
+
+
+@kernel
+def fill_pairs(table: PairTable, network: Network, graph: Graph, details: Array) -> None:
+    _merge_pairs(table, network, graph, details)
+    _sort_pairs(table, network)
+    table.state.has_reverses = False
+
+
+@inline
+def _merge_pairs(table: PairTable, network: Network, graph: Graph, details: Array) -> None:
+    pairs, born, faded = 0, graph.counts.now, 1.0
+    for link in network.links[: network.counts.links]:
+        given, pair = details[link.edge], table.unsorted[link.pair]
+        if given.half_life and graph.edges[link.edge].born != born:
+            born = graph.edges[link.edge].born
+            faded = np.exp2((born - graph.counts.now) / given.half_life)
+        before = pair.chance if link.pair < pairs else 0.0
+        pair.source, pair.target = link.source, link.target
+        pair.chance = before + (1 - before) * (given.chance * faded)
+        pairs = max(pairs, link.pair + 1)
+
+
+@inline
+def _sort_pairs(table: PairTable, network: Network) -> None:
+    """By counting, which keeps the order of each source's pairs."""
+    counts, starts = network.counts, table.starts
+    starts[: counts.nodes + 2] = 0
+    for pair in table.unsorted[: counts.pairs]:
+        starts[pair.source + 2] += 1
+    for node in range(counts.nodes):
+        starts[node + 2] += starts[node + 1]
+    for pair in table.unsorted[: counts.pairs]:
+        table.pairs[starts[pair.source + 1]] = pair
+        starts[pair.source + 1] += 1
+
+
+@macro
+def pairs_of(table: PairTable, node: int) -> Array:
+    return table.pairs[table.starts[node] : table.starts[node + 1]]
+
+
+@inline
+def find_reverses(table: PairTable, network: Network) -> None:
+    if table.state.has_reverses:
+        return
+    counts, pairs, first_in = network.counts, table.pairs, table.first_in
+    first_in[: counts.nodes] = table.from_node[: counts.nodes] = NONE
+    for place in range(counts.pairs):
+        table.next_in[place], first_in[pairs[place].target] = first_in[pairs[place].target], place
+    for node in range(counts.nodes):
+        place = first_in[node]
+        while place != NONE:
+            table.from_node[pairs[place].source], place = place, table.next_in[place]
+        for place in range(table.starts[node], table.starts[node + 1]):
+            back = table.from_node[pairs[place].target]
+            table.reverses[place] = back if back != NONE and pairs[back].target == node else NONE
+    table.state.has_reverses = True
