@@ -26,7 +26,7 @@ from tdn_ray.sources.source import RowSource
 from tdn_ray.system.notices import InputError, counted, log
 
 MOMENTS = 10
-_HALF_LIVES = 4  # in a window, unless the user gives a fade
+_HALF_LIVES = 2  # in a window, unless the user gives a fade
 
 
 def run_prediction(

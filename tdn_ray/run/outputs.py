@@ -40,7 +40,8 @@ class Outputs(Sinks):
             records.every,
             last_if_after=0,
             figures=Figures(options.per_seed and records.writes_records, report is not None),
-            skips_standstills=only_changes_matter and not settings.traits.is_random,
+            skips_standstills=only_changes_matter
+            and not (settings.traits.is_random or settings.fades),
         )
         beside = {"--stats": self.stats, "--report": report, "--graph": graph}
         written = {"--output": records.path, "the spool of --output": records.spool, **beside}

@@ -214,11 +214,11 @@ def test_compare_scores_by_the_measure(folder):
 @pytest.mark.parametrize(
     ("options", "names"),
     [
-        ({}, ["2 hops, chance 0.1, fade:100"]),
+        ({}, ["2 hops, chance 0.1, fade:200"]),
         ({"chance": 0.2, "lifetime": "fade:9"}, ["2 hops, chance 0.2, fade:9"]),
         (
             {"time_respecting": True},
-            ["unlimited reach, in time order", "2 hops, chance 0.1, fade:100"],
+            ["unlimited reach, in time order", "2 hops, chance 0.1, fade:200"],
         ),
     ],
 )
@@ -226,3 +226,17 @@ def test_predict_has_a_row_for_a_fade_and_for_the_measure_given(folder, options,
     table = library.compare("in.csv", predict=400, **options)
     assert [row["seeds"] for row in table[3:-1]] == names
     assert all(row["mean"] > table[-1]["mean"] / 2 for row in table[3:-1])
+
+
+def test_seeds_change_as_chances_fade_in_a_long_silence(folder):
+    """A chain gains with the square of the chance, so in the end the larger audience wins."""
+    rows = [("chain", "x"), *(("x", f"y{i}") for i in range(9)), ("star", "u"), ("star", "v")]
+    text = "".join(f"{source},{target},1\n" for source, target in rows)
+    (folder / "in.csv").write_text(f"source,target,time\n{text}p,q,40000\n")
+    (folder / "c.txt").write_text("chain\nstar\n")
+    options = "--step 1 --lifetime fade:5000 --max-lifetime inf --candidates c.txt --changes-only"
+    changes = records("in.csv", "-k", 1, *options.split())
+    assert [(each["step"], each["seeds"]) for each in changes] == [
+        (1, ["chain"]),
+        (15851, ["star"]),
+    ]

@@ -68,26 +68,25 @@ def answer_greedily(
     while next_wanted_answer(updater, cursor, tally.oracle_calls) != NONE:
         index = cursor.upcoming.answer
         load(objective, graph, details)
-        bound = _pick(objective, shortlist, k, tally)
+        bound = _pick(objective, shortlist, k, float(graph.counts.weight), tally)
         answer, picks = cursor.answers[index], shortlist.picks[: shortlist.counts.seeds]
         for place in range(len(picks)):
             cursor.seeds[index, place] = graph.nodes[objective.network.slots[picks[place]]].label_id
         answer.size = len(picks)
         answer.score = answer.spread = spread_of(objective, sorter, picks)
         scale = objective.terms.scale
-        most = graph.counts.weight * scale
-        outwards = math.ceil(min(bound * scale * _OUTWARDS - _SLACK, 2.0 * most))
-        answer.upper_bound = max(answer.spread, min(most, outwards))
+        outwards = math.ceil(bound * scale * _OUTWARDS - _SLACK)
+        answer.upper_bound = max(answer.spread, min(graph.counts.weight * scale, outwards))
         if len(ranked):
             rank(objective, sorter, picks, answer.spread, ranked[index])
 
 
 @inline
-def _pick(objective: Objective, shortlist: Shortlist, k: int, tally: Record) -> float:
+def _pick(objective: Objective, shortlist: Shortlist, k: int, total: float, tally: Record) -> float:
     """Returns the bound: the optimum is at most any seeds' spread plus their k largest gains."""
     counts, terms = shortlist.counts, objective.terms
     _begin(objective, shortlist, k)
-    bound = _largest_gains(objective, shortlist, k, tally)
+    bound = min(total, _largest_gains(objective, shortlist, k, total, tally))
     while counts.seeds < k and _bring_best_first(objective, shortlist, tally):
         node, gain = shortlist.entries[0].item, -shortlist.entries[0].key
         if not objective.rounded(gain):
@@ -97,7 +96,8 @@ def _pick(objective: Objective, shortlist: Shortlist, k: int, tally: Record) -> 
         shortlist.bounds[node], shortlist.picks[counts.seeds] = 0, node
         objective.add_seeds(shortlist.picks[counts.seeds : counts.seeds + 1])
         counts.seeds, terms.work = counts.seeds + 1, 0
-    return min(bound, terms.spread + _largest_gains(objective, shortlist, k, tally))
+    gains = _largest_gains(objective, shortlist, k, max(bound - terms.spread, 0.0), tally)
+    return min(bound, terms.spread + gains)
 
 
 @inline
@@ -114,10 +114,12 @@ def _begin(objective: Objective, shortlist: Shortlist, k: int) -> None:
 
 
 @kernel
-def _largest_gains(objective: Objective, shortlist: Shortlist, k: int, tally: Record) -> float:
-    """The sum of k of them."""
+def _largest_gains(
+    objective: Objective, shortlist: Shortlist, k: int, enough: float, tally: Record
+) -> float:
+    """The sum of k of them, or of fewer if that is more than `enough`."""
     entries, counts, total, count = shortlist.entries, shortlist.counts, 0.0, 0
-    while count < k and _bring_best_first(objective, shortlist, tally):
+    while count < k and total <= enough and _bring_best_first(objective, shortlist, tally):
         shortlist.taken[count], shortlist.bounds[entries[0].item] = entries[0], 0
         total, count = total - entries[0].key, count + 1
         counts.size = heap.pop(entries, counts.size)
