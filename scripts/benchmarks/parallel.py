@@ -35,6 +35,10 @@ SPEED_UPS = (
     Case("`anchored`, large, 4 times", Stream(LARGE, 4, 200_000), "--algorithm anchored"),
     Case("`basic`, small, L = 1000", Stream(SMALL, longest=1000), "--algorithm basic"),
 )
+MEASURES = (
+    Case("Mean spread", Stream(LARGE, 1, 200_000), "--chance 0.1 --every 50"),
+    Case("Time order", Stream(LARGE, 1, 200_000), "--time-respecting --every 200"),
+)
 HEAVY_STEPS = "--batch 20000 --lifetime geometric:0.1"
 CEILING = Case("Two separate runs at once", Stream(LARGE, 1, 200_000), "--algorithm anchored")
 MANY_WORKERS = Case("`anchored`, large, 8 times", Stream(LARGE, 8, 200_000), "--algorithm anchored")
@@ -123,6 +127,34 @@ def print_automatic(runs: Runs) -> None:
     for case in WHOLE_PROCESS:
         alone, automatic = (run.seconds for run in runs.compare(runs.options_for(case), "auto"))
         print_row(case.name, f"{alone:.1f} s", f"{automatic:.1f} s", f"{alone / automatic:.2f}")
+
+
+def time_workers_on_measures(data: Path) -> None:
+    """Each round times one run, two workers and two separate runs, so they meet one machine."""
+    if not (data / HIGGS).exists():
+        print(f"\nWorkers are not timed: {HIGGS} is not in --data.")
+        return
+    columns = "In process", "2 workers gain", "Two runs gain", "Share", "Range of three"
+    print_header("After start-up", *columns)
+    with tempfile.TemporaryDirectory() as scratch:
+        runs = Runs(data, Path(scratch))
+        for case in MEASURES:
+            warm_up(["greedy"], *case.options.split()[:-2], "--workers", "2")
+            options = runs.options_for(case)
+            rounds = [_gains(runs, options) for _ in range(3)]
+            rounds.sort(key=lambda each: each[1] / each[2])
+            least, middle, most = (f"{workers / apart:.2f}" for _, workers, apart in rounds)
+            seconds, *gains = rounds[1]
+            cells = f"{seconds:.1f} s", *(f"{each:.2f}" for each in gains)
+            print_row(case.name, *cells, middle, f"{least} to {most}")
+
+
+def _gains(runs: Runs, options: list[str]) -> tuple[float, float, float]:
+    alone, on_ray = (run.stats["tracking_seconds"] for run in runs.compare(options, 2))
+    run = partial(measure, runs.input, *options, "--format", "jsonl", "-o", os.devnull)
+    with ThreadPoolExecutor() as pool:
+        together = fmean(each.stats["tracking_seconds"] for each in pool.map(lambda _: run(), "ab"))
+    return alone, alone / on_ray, 2 * alone / together
 
 
 def time_workers(data: Path) -> None:

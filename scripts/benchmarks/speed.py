@@ -12,10 +12,11 @@ from typing import NamedTuple
 
 import networkx as nx
 import numpy as np
+from detailed import time_peers, time_shapes
 from growth import time_growth
 from harness import describe_machine, measure, print_header, print_row, warm_up
 from measures import time_measures
-from parallel import time_workers
+from parallel import time_workers, time_workers_on_measures
 from service import time_service
 from streams import C2Q, HEADER, HIGGS, read_whole, synthetic_stream, write_rows
 from windows import time_windows
@@ -122,8 +123,11 @@ PARTS: dict[str, Callable[[Path], None]] = {
     "growth": lambda _: time_growth(ALGORITHMS),
     "windows": time_windows,
     "measures": time_measures,
+    "peers": time_peers,
+    "shapes": lambda _: time_shapes(),
     "service": time_service,
     "workers": time_workers,
+    "measure-workers": time_workers_on_measures,
 }
 
 
