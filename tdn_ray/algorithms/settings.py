@@ -233,7 +233,7 @@ class Settings:
             raise InputError("With the lifetime rule 'column', every interaction needs a lifetime.")
 
     def _check_measure(self) -> None:
-        measure = "--chance" if self.chance is not None else f"--lifetime {self.lifetime}"
+        measure = "a chance" if self.chance is not None else f"--lifetime {self.lifetime}"
         if self.chance is not None:
             self.chance = chance_rule(self.chance)
         if self.has_chances:

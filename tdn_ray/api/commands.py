@@ -96,7 +96,7 @@ def compare(data: Any, /, **options: Any) -> list[dict[str, Any]]:
     With `predict`, it compares measures instead. At ten moments it chooses k `seeds` on that many
     interactions, by each measure and by audience, and counts whom they influence directly in the
     next half as many. A row has the `mean`, `least` and `most` of those counts. The
-    measures are reach, two hops with a chance and a fade, and any that the options describe.
+    measures are reach and any that the options describe. A `chance` is tried with a fade too.
     """
     reader, options = reader_for_run(data, options)
     experiment, limit = group_from(ExperimentOptions, options), group_from(Limit, options).limit

@@ -85,7 +85,7 @@ class Tracker:
 
         The answers are those that `run` gives on the same rows. An event waits until its step is
         complete, and until then `top` and the other questions do not see it. `save` keeps it.
-        If the measure has chances, `chance` is the event's own, or its kind.
+        If the measure has chances, `chance` is the event's own, or its kind if there are kinds.
 
         An event that is out of order goes by `lateness` and `late`. An `InputError` leaves the
         tracker as it was. With `skip_bad_rows`, a bad event is logged and left out instead, and

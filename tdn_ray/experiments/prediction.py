@@ -39,6 +39,8 @@ def run_prediction(
             f"--predict {window} needs {needed:,} interactions, and there are {total:,}. Give less."
         )
     starts = np.unique(np.linspace(0, total - needed, MOMENTS).round().astype(int)).tolist()
+    if not settings.needs_details:
+        log.info(f"To try two hops with a chance and a fade too, add --chance {USUAL_CHANCE}.")
     scores: dict[str, list[float]] = {}
     with results_in(folder):
         for rows in _row_ranges(RowSource(stream(), limit), starts, needed):
@@ -100,8 +102,9 @@ def _measures(settings: Settings, window: int) -> list[Settings]:
     if settings.needs_details:
         own = {name: getattr(settings, name) for name in ("hops", "chance", "time_respecting")}
         measures.append(whole(**own))
-    chance = USUAL_CHANCE if settings.chance is None else settings.chance
-    return [*measures, greedy(chance=chance, lifetime=f"fade:{math.ceil(window / _HALF_LIVES)}")]
+        if settings.has_chances:
+            measures.append(greedy(lifetime=f"fade:{math.ceil(window / _HALF_LIVES)}", **own))
+    return measures
 
 
 def _name(measure: Settings) -> str:

@@ -22,7 +22,7 @@ def chance_rule(given: Any) -> ChanceRule:
         return FROM_COLUMN if given[0] == FROM_COLUMN else _stated(given[0])
     else:
         kinds = [str(each).rpartition("=")[::2] for each in given]
-    rule = {str(kind).strip(): chance for kind, chance in kinds}
+    rule = {_kind_text(kind): chance for kind, chance in kinds}
     if not rule or "" in rule or len(rule) < len(kinds):
         raise SettingsError("Give --chance one number, or VALUE=P once for each kind of row.")
     return {kind: _stated(rule[kind]) for kind in sorted(rule)}
@@ -35,20 +35,31 @@ def describe_chance(rule: ChanceRule) -> str:
 
 
 def as_chance(value: object, rule: ChanceRule | None) -> float:
-    """Of one interaction. It is a number or a kind, and None leaves it to the rule."""
+    """Of one interaction. It is a kind if the rule has kinds, and None leaves it to the rule."""
     if rule is None:
         raise InputError(
             "This tracker's measure has no chances. Make it with chance=P or chance='column'."
         )
-    if isinstance(rule, Mapping) and not isinstance(value, float) and str(value) in rule:
-        return rule[str(value)]
+    if isinstance(rule, Mapping):  # kinds may be numbers, so no number is taken for a chance
+        if value is None or (kind := _kind_text(value)) not in rule:
+            raise InputError(
+                f"The chance must be one of the kinds {', '.join(rule)}, not {value!r}."
+            )
+        return rule[kind]
     if value is None and isinstance(rule, float):
         return rule
     if _is_chance(value):
         return float(value)  # type: ignore[arg-type]
-    kinds = f", or one of the kinds {', '.join(rule)}" if isinstance(rule, Mapping) else ""
     fault = "An interaction has no chance" if value is None else f"{value!r} is not a chance"
-    raise InputError(f"{fault}. Give a number from 0 to 1{kinds}.")
+    raise InputError(f"{fault}. Give a number from 0 to 1.")
+
+
+def _kind_text(kind: object) -> str:
+    """As Arrow spells a cell of a typed column."""
+    text = str(kind).strip()
+    if isinstance(kind, str):
+        return text
+    return text.lower() if text in ("True", "False") else text.removesuffix(".0")
 
 
 def _stated(value: Any) -> float:

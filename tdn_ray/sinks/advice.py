@@ -96,8 +96,8 @@ class AnswerAdvice(Sink):
             if settings.time_respecting or (settings.hops or 0) > 2:
                 remedy = "window:W, or measure two hops with fade:H"
             log.warning(
-                "These seeds rest on lifetimes that were drawn at random, so another --seed gives "
-                f"other names. To be free of that, give --lifetime {remedy}."
+                "These seeds rest on lifetimes that were drawn at random, so another --seed can "
+                f"give other names. To avoid that, use --lifetime {remedy}."
             )
 
     def _look_for_core(self, answers: Answers, graph: LiveGraph) -> None:

@@ -85,6 +85,22 @@ def test_answers_survive(algorithm, placement, disturb, caplog, monkeypatch):
     assert answers == in_one_run(algorithm, STREAM, k=3)
 
 
+@pytest.mark.parametrize("measure", [{"chance": 0.3}, {"time_respecting": True}])
+def test_each_interactions_details_survive(measure, caplog):
+    settings, stream = settings_for("greedy", STREAM)
+
+    def batches():
+        for number, rows in enumerate(as_batches(stream, size=60)):
+            if number == 6:
+                kill_between_work_and_reply(engine_of(tracker))
+            yield rows
+
+    with Tracker(k=3, **settings, **measure, workers=2) as tracker:
+        answers = list(tracker.run(from_batches(batches)))
+    assert caplog.text.count("Recovering") == 1
+    assert answers == in_one_run("greedy", STREAM, k=3, **measure)
+
+
 def test_a_long_kernel_does_not_starve_the_heartbeat(monkeypatch, caplog):
     def slow_down(actor):
         process = actor._host.process

@@ -6,6 +6,7 @@ import re
 from datetime import UTC, datetime
 
 import networkx as nx
+import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 from support.command import records, tdn_ray, track, undisturbed
@@ -146,12 +147,12 @@ def test_a_bad_chance_names_its_line(chain, cell):
 
 
 def test_chances_from_a_program():
-    tracker = Tracker(k=1, chance={"RT": 0.5, 1: 0.25}, lifetime="infinite")
-    for chance in (None, "MT", 2, True):
-        with pytest.raises(InputError, match="kinds 1, RT"):
+    tracker = Tracker(k=1, chance={"RT": 0.5, 2: 0.25, 3.0: 0.125}, lifetime="infinite")
+    for chance in (None, "MT", 1, 0.5, True):
+        with pytest.raises(InputError, match="kinds 2, 3, RT"):
             tracker.add("a", "b", 1, chance=chance)
     tracker.add("a", "b", 1, chance="RT")
-    tracker.update([("a", "c", None, 1), ("a", "d", None, 0.125)])
+    tracker.update([("a", "c", None, 2.0), ("a", "d", None, 3)])
     assert (tracker.top().step, tracker.top().spread) == (2, 1.875)
     with pytest.raises(SettingsError, match="chance-column"):
         tracker.run([("a", "b", 3)])
@@ -159,6 +160,13 @@ def test_chances_from_a_program():
         Tracker().add("a", "b", 1, chance=0.5)
     with pytest.raises(SettingsError, match="has none"):
         Tracker().run(read_interactions(as_table(ROWS), chance_column="chance"))
+
+
+@pytest.mark.parametrize("kinds", [[True, False], [1.0, 2.5], [7, 0]])
+def test_kinds_in_a_typed_column(kinds):
+    frame = pa.table({"source": ["a", "a"], "target": ["b", "c"], "time": [1, 2], "kind": kinds})
+    tracker = Tracker(k=1, chance_column="kind", chance=dict(zip(kinds, (0.5, 0.25), strict=True)))
+    assert [answer.spread for answer in tracker.run(frame)] == [1.5, 1.75]
 
 
 def test_what_people_read_under_a_chance(chain):
@@ -214,11 +222,11 @@ def test_compare_scores_by_the_measure(folder):
 @pytest.mark.parametrize(
     ("options", "names"),
     [
-        ({}, ["2 hops, chance 0.1, fade:200"]),
+        ({"chance": 0.1}, ["2 hops, chance 0.1", "2 hops, chance 0.1, fade:200"]),
         ({"chance": 0.2, "lifetime": "fade:9"}, ["2 hops, chance 0.2, fade:9"]),
         (
             {"time_respecting": True},
-            ["unlimited reach, in time order", "2 hops, chance 0.1, fade:200"],
+            ["unlimited reach, in time order"],
         ),
     ],
 )

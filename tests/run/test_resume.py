@@ -48,11 +48,12 @@ for calls_left in map(int, crash_points):
 """
 
 
-@pytest.mark.parametrize("algorithm", ["hist", "basic", "sieve", "anchored", "greedy"])
+@pytest.mark.parametrize("algorithm", ["hist", "basic", "sieve", "anchored", "greedy", "fade"])
 def test_sigkill_at_many_points(folder, algorithm):
     options = {"hist": ("--step", 3), "sieve": ("--batch", 7, "--every", 2)}.get(algorithm, ())
     options += ("--changes-only",) if algorithm == "greedy" else ()
-    options += ("--algorithm", algorithm)
+    fade = ("--lifetime", "fade:30", "--chance", 0.2)
+    options += fade if algorithm == "fade" else ("--algorithm", algorithm)
     crash_points = random.Random(algorithm).sample(range(1, 25), 12)
     command = ["track", "in.csv", "--checkpoint", "saved", "--checkpoint-every", 0, "-o", "out.csv"]
     crashes = [sys.executable, "-c", CRASHES, " ".join(map(str, crash_points)), *command, *options]

@@ -278,7 +278,8 @@ def test_inspect_gives_a_command_that_runs(file):
     for expected in ("semicolon", "day first", "b influenced a at 2024-01-13T00:00:00Z"):
         assert expected in shown
     assert "--reverse" in shown.splitlines()[-1]
-    assert records(*shown.splitlines()[-1].split()[2:])[0]["seeds"] == ["b"]
+    assert records(*shown.splitlines()[-1].split()[2:])[0]["seeds"][0] == "b"
+    assert "--lifetime fade:30m --chance 0.1" in shown
 
 
 @pytest.mark.parametrize("buffer", [100, 1000, 1 << 20])

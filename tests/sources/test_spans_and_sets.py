@@ -150,7 +150,7 @@ def test_inspect_recognises_a_presets_file(name, row, preset, tmp_path):
     (tmp_path / name).write_text(f"{row}\n")
     shown = tdn_ray("inspect", tmp_path / name).stdout
     assert f"--preset {preset}" in shown.splitlines()[-1]
-    assert records(*shown.splitlines()[-1].split()[2:])[0]["seeds"] == ["2"]
+    assert records(*shown.splitlines()[-1].split()[2:])[0]["seeds"][0] == "2"
 
 
 def test_a_glob_passes_over_notes_and_mixed_ids_get_a_notice(tmp_path, caplog):
