@@ -14,7 +14,8 @@ from typing import Any, NamedTuple
 
 import psutil
 
-COMMAND = [sys.executable, "-m", "tdn_ray"]
+ROOT = Path(__file__).resolve().parents[2]
+COMMAND = [sys.executable, "-P", "-m", "tdn_ray"]  # -P: the current folder chooses no package
 _SAMPLE_SECONDS, _LISTING_SECONDS = 0.05, 1
 
 
@@ -26,12 +27,17 @@ class Measurement(NamedTuple):
     serial_cpu: float  # of that, the driver's, the gateway's and the coordinator's
 
 
-def measure(*arguments: object, counts_cpu: bool = False) -> Measurement:
+def measure(*arguments: object, counts_cpu: bool = False, checkout: Path = ROOT) -> Measurement:
     """Run `tdn-ray track` to its end. Counting processor time takes some, so it is optional."""
     with tempfile.NamedTemporaryFile() as stats, tempfile.TemporaryFile() as notices:
         command = [*COMMAND, "track", *map(str, arguments), "--stats", stats.name]
         started = time.perf_counter()
-        with subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=notices) as process:
+        with subprocess.Popen(
+            command,
+            stdout=subprocess.DEVNULL,
+            stderr=notices,
+            env={**os.environ, "PYTHONPATH": str(checkout)},
+        ) as process:
             cpu, serial_cpu = _processor_time(psutil.Process(process.pid)) if counts_cpu else (0, 0)
         seconds = time.perf_counter() - started
         if process.returncode:

@@ -6,6 +6,9 @@ import os
 import tempfile
 import time
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+from itertools import product
 from pathlib import Path
 from statistics import mean
 from typing import NamedTuple
@@ -14,9 +17,9 @@ import networkx as nx
 import numpy as np
 from detailed import time_peers, time_shapes
 from growth import time_growth
-from harness import describe_machine, measure, print_header, print_row, warm_up
+from harness import ROOT, describe_machine, measure, print_header, print_row, warm_up
 from measures import time_measures
-from parallel import time_workers, time_workers_on_measures
+from parallel import BY_COLUMN, time_workers, time_workers_on_measures
 from service import time_service
 from streams import C2Q, HEADER, HIGGS, read_whole, synthetic_stream, write_rows
 from windows import time_windows
@@ -74,7 +77,7 @@ def time_case(case: Case, data: Path, folder: Path) -> None:
     del graphs
     print_row(case.name, live_edges, "networkx greedy", f"{yardstick:.3g}", 1, "1", "")
     for algorithm in ALGORITHMS:
-        options = ("--step", 1, "--lifetime", "column", "--algorithm", algorithm, "-k", K)
+        options = (*BY_COLUMN, "--algorithm", algorithm, "-k", K)
         if algorithm == "greedy" and case.greedy_every > 1:
             sampled = measure(stream, *options, "--every", case.greedy_every)
             idle = measure(stream, *options)
@@ -118,6 +121,33 @@ def time_streams(data: Path) -> None:
                 time_case(case, data, Path(scratch))
 
 
+def time_beside(other: Path, data: Path) -> None:
+    """One core may be a third slower than the next, so the two take turns on the same one."""
+    print_header("Stream", "p", "Algorithm", "This checkout", "The other", "Ratio on two cores")
+    cores = sorted(os.sched_getaffinity(0))[:2]
+    with tempfile.TemporaryDirectory() as scratch, ThreadPoolExecutor(4) as pool:
+        stream = Path(scratch) / "stream.csv"
+
+        def processor_seconds(options: tuple[object, ...], place: tuple[int, Path]) -> float:
+            os.sched_setaffinity(0, place[:1])  # of this thread, and so of the run that it starts
+            with tempfile.NamedTemporaryFile(suffix=".jsonl") as run:
+                return measure(*options, "-o", run.name, counts_cpu=True, checkout=place[1]).cpu
+
+        for case, algorithm in product(CASES, ALGORITHMS):
+            if case.file and not (data / case.file).exists():
+                continue
+            write_case(case, data, stream)
+            every = case.greedy_every if algorithm == "greedy" else 1
+            options = (stream, *BY_COLUMN, "--algorithm", algorithm, "-k", K, "--every", every)
+            for limit in (("--limit", 100), ()):  # the first compiles
+                run = partial(processor_seconds, (*options, *limit))
+                seconds = list(pool.map(run, product(cores, (ROOT, other))))
+            ours, theirs = seconds[::2], seconds[1::2]
+            ratios = ", ".join(f"{one / two:.2f}" for one, two in zip(ours, theirs, strict=True))
+            times = (f"{mean(each):.2f} s" for each in (ours, theirs))
+            print_row(case.name, case.p, algorithm, *times, ratios)
+
+
 PARTS: dict[str, Callable[[Path], None]] = {
     "streams": time_streams,
     "growth": lambda _: time_growth(ALGORITHMS),
@@ -136,8 +166,12 @@ def main() -> None:
     folder = os.environ.get("TDN_RAY_DATA", ".")
     parser.add_argument("--data", type=Path, default=folder, help="a folder of SNAP downloads")
     parser.add_argument("--only", choices=PARTS, help="run just this part")
+    parser.add_argument("--beside", type=Path, help="time the streams beside another checkout")
     options = parser.parse_args()
     print(describe_machine())
+    if options.beside:
+        time_beside(options.beside.resolve(), options.data)
+        return
     warm_up(ALGORITHMS)
     for name, time_part in PARTS.items():
         if options.only in (None, name):
