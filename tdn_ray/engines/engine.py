@@ -95,8 +95,10 @@ class PieceSizer:
     def note(self, size: int, seconds: float) -> None:
         # A piece that the input cut short says nothing about a full one, unless it was slow.
         if _FASTEST_GROWTH * size >= self.size or seconds > self._seconds:
-            growth = min(_FASTEST_GROWTH, self._seconds / max(seconds, 1e-9))
-            self.size = int(min(max(min(size, self.size) * growth, 4), self._largest))
+            # From the piece's own size, or several slow ones in flight would each shrink it again.
+            fitting = size * self._seconds / max(seconds, 1e-9)
+            most = min(_FASTEST_GROWTH * min(size, self.size), self._largest)
+            self.size = int(max(min(fitting, most), 4))
 
 
 def store_for(settings: Settings, snapshot: GraphSnapshot) -> GraphStore:
