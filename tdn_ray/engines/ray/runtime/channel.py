@@ -16,6 +16,7 @@ from tdn_ray.engines.ray.runtime.failures import LostError
 from tdn_ray.engines.ray.runtime.waiting import POLL_SECONDS
 
 _LENGTH = struct.Struct("Q")
+_LARGE_BYTES = 1 << 16
 handles: dict[int, Any] = {}  # in the gateway: Ray's, by the number of the request that made each
 
 
@@ -54,8 +55,18 @@ class Channel:
         end.settimeout(POLL_SECONDS)
 
     def send(self, message: object, meanwhile: Callable[[], None]) -> None:
-        data = pickle.dumps(message, pickle.HIGHEST_PROTOCOL)
-        self._transfer(self._socket.send, _LENGTH.pack(len(data)) + data, meanwhile)
+        """Large arrays follow its pickle, straight from where they lie."""
+        arrays: list[memoryview] = []
+
+        def is_in_band(buffer: pickle.PickleBuffer) -> bool:
+            if not (is_small := buffer.raw().nbytes < _LARGE_BYTES):
+                arrays.append(buffer.raw())
+            return is_small
+
+        data = pickle.dumps(message, pickle.HIGHEST_PROTOCOL, buffer_callback=is_in_band)
+        lengths = [len(arrays) + 1, len(data), *map(len, arrays)]
+        for part in (b"".join([*map(_LENGTH.pack, lengths), data]), *arrays):
+            self._transfer(self._socket.send, part, meanwhile)
 
     def wait(self, meanwhile: Callable[[], None]) -> None:
         """Until a message begins to come. Giving up here loses nothing."""
@@ -64,16 +75,18 @@ class Channel:
         )
 
     def receive(self, meanwhile: Callable[[], None]) -> Any:
-        self._transfer(self._socket.recv_into, header := bytearray(_LENGTH.size), meanwhile)
-        self._transfer(
-            self._socket.recv_into, data := bytearray(*_LENGTH.unpack(header)), meanwhile
-        )
-        return pickle.loads(data)
+        def read(length: int) -> bytearray:
+            self._transfer(self._socket.recv_into, part := bytearray(length), meanwhile)
+            return part
+
+        [parts] = _LENGTH.unpack(read(_LENGTH.size))
+        data, *arrays = (read(*each) for each in _LENGTH.iter_unpack(read(parts * _LENGTH.size)))
+        return pickle.loads(data, buffers=arrays)
 
     def _transfer(
         self,
         move: Callable[[memoryview], int],
-        data: bytes | bytearray,
+        data: bytes | bytearray | memoryview,
         meanwhile: Callable[[], None],
     ) -> None:
         left = memoryview(data)
