@@ -111,7 +111,7 @@ class Settings:
 
     @property
     def fades(self) -> bool:
-        return str(self.lifetime).startswith("fade:")
+        return is_fade(self.lifetime)
 
     @property
     def has_chances(self) -> bool:
@@ -299,6 +299,10 @@ class Settings:
                 f"{self.algorithm} has an instance for each lifetime, so lifetimes need a finite "
                 "bound. Give one, or use --algorithm hist."
             )
+
+
+def is_fade(lifetime: str | None) -> bool:
+    return str(lifetime).startswith("fade:")
 
 
 def threshold_count(k: int, epsilon: float) -> int:

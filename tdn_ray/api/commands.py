@@ -5,12 +5,12 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
-from tdn_ray.algorithms.settings import Settings
+from tdn_ray.algorithms.settings import is_fade
 from tdn_ray.api.options import CompareOptions, ScaleOptions, TrackOptions, takes_options
 from tdn_ray.api.reading import node_lists_from, reader_for_run, settings_from
 from tdn_ray.engines.execution import Execution
 from tdn_ray.experiments.comparison import contenders_for, run_comparison
-from tdn_ray.experiments.options import YARDSTICK, Contenders, ExperimentOptions, Sweep
+from tdn_ray.experiments.options import Contenders, ExperimentOptions, Sweep
 from tdn_ray.experiments.prediction import run_prediction
 from tdn_ray.experiments.sweep import run_sweep
 from tdn_ray.model.answers import Answer
@@ -23,7 +23,6 @@ from tdn_ray.sinks.report.run_files import read_series
 from tdn_ray.sinks.report.series import SeriesBuilder
 from tdn_ray.system.notices import InputError, SettingsError
 
-_YARDSTICK = {"algorithm": YARDSTICK, "refine": True}
 _ABOUT_AGE = ("lifetime", "max_lifetime", "batch", "step")
 
 
@@ -101,16 +100,13 @@ def compare(data: Any, /, **options: Any) -> list[dict[str, Any]]:
     reader, options = reader_for_run(data, options)
     experiment, limit = group_from(ExperimentOptions, options), group_from(Limit, options).limit
     if (chosen := group_from(Contenders, options)).predict:
-        fades = str(options["lifetime"]).startswith("fade:")
-        refused = ("algorithms", *(() if fades else _ABOUT_AGE), "every")
+        refused = ("algorithms", *(() if is_fade(options["lifetime"]) else _ABOUT_AGE), "every")
         if unused := [name for name in refused if options.get(name) is not None]:
             flags = ", ".join(f"--{name.replace('_', '-')}" for name in unused)
             raise SettingsError(f"--predict runs greedy on whole windows. Leave out {flags}.")
         settings, folder = settings_from(options, reader), as_path(experiment.output)
         return run_prediction(reader, settings, chosen.predict, folder, limit)
-    if "algorithms" not in options and group_from(Settings, options | _YARDSTICK).needs_details:
-        chosen = Contenders(algorithms="random")  # of the usual ones, the only one that can run
-    contenders = contenders_for(chosen.names(), options, node_lists_from(options, reader))
+    contenders = contenders_for(chosen, options, node_lists_from(options, reader))
     return run_comparison(reader, contenders, experiment, limit)
 
 

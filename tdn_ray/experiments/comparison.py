@@ -9,7 +9,7 @@ from typing import Any
 from tdn_ray.algorithms.registry import ALGORITHMS, Instances
 from tdn_ray.algorithms.settings import Settings
 from tdn_ray.engines.local import compile_kernels
-from tdn_ray.experiments.options import YARDSTICK, ExperimentOptions
+from tdn_ray.experiments.options import YARDSTICK, Contenders, ExperimentOptions
 from tdn_ray.experiments.trials import Trial, store_stream, trial_in_new_process
 from tdn_ray.model.interactions import Interactions
 from tdn_ray.model.node_lists import NodeLists
@@ -26,9 +26,13 @@ _UNREFINED = "-unrefined"
 
 
 def contenders_for(
-    names: list[str], options: Mapping[str, Any], lists: NodeLists
+    chosen: Contenders, options: Mapping[str, Any], lists: NodeLists
 ) -> dict[str, Settings]:
     """Each one's settings. One seed and one rule give them all the same lifetimes."""
+    names = chosen.names()
+    yardstick = {**options, "algorithm": YARDSTICK, "refine": True}
+    if "algorithms" not in options and group_from(Settings, yardstick).needs_details:
+        names = [name for name in names if ALGORITHMS[name].with_details]
     refining = [name for name, row in ALGORITHMS.items() if row.instances is Instances.HISTOGRAM]
     for name in names:
         check_choice("algorithm", name, [*ALGORITHMS, *(each + _UNREFINED for each in refining)])

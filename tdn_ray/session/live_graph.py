@@ -55,7 +55,7 @@ class LiveGraph:
         ids = self._labels.find([seed.label for seed in self.ranking(seeds)])
         node, [figures] = int(own[0]), self.ranking([label])
         found = (measure.path(seed, node) for seed in ids.tolist() if seed != node)
-        paths = {self._labels.decode(path.nodes).tolist()[0]: path for path in found if path}
+        paths = [(self._labels.decode(path.nodes).tolist(), path) for path in found if path]
         return Explanation(
             label,
             is_live=True,
@@ -64,9 +64,9 @@ class LiveGraph:
             direct=figures.direct,
             reach=figures.reach,
             adds=amount(measure.spread(np.append(ids, own)) - measure.spread(ids), self._decimals),
-            paths={seed: self._labels.decode(path.nodes).tolist() for seed, path in paths.items()},
-            chances={seed: _shown(path.chance) for seed, path in paths.items() if path.chance},
-            times={seed: self._times(path.times) for seed, path in paths.items() if path.times},
+            paths={nodes[0]: nodes for nodes, _ in paths},
+            chances={nodes[0]: _shown(path.chance) for nodes, path in paths if path.chance},
+            times={nodes[0]: self._times(path.times) for nodes, path in paths if path.times},
         )
 
     def core_reached_by(self, seeds: list[Label], least: int) -> tuple[int, int] | None:
