@@ -13,6 +13,7 @@ from tdn_ray.model.labels import Label
 from tdn_ray.model.node_lists import NodeLists
 from tdn_ray.model.options import group_from, options_in
 from tdn_ray.sources.options import EventOptions, ListOptions, ReadOptions
+from tdn_ray.sources.reading.parsing import Needs
 from tdn_ray.sources.reading.reader import Reader
 from tdn_ray.sources.side_files import read_node_lists
 from tdn_ray.system.notices import SettingsError, log
@@ -69,10 +70,8 @@ def reader_for_tracker(
             "This stream has chances, and the tracker's measure has none. Make the tracker with "
             "chance='column', or leave out chance_column."
         )
-    kinds, needs_lifetimes = _kinds_in(chance, reading), lifetime == "column"
-    if reader:
-        return reader.reading_as(reading, needs_lifetimes, kinds)
-    return Reader(data, reading, needs_lifetimes=needs_lifetimes, kinds=kinds)
+    needs = Needs(lifetime == "column", _kinds_in(chance, reading))
+    return reader.reading_as(reading, needs) if reader else Reader(data, reading, needs)
 
 
 def reader_for_run(data: Any, options: Mapping[str, Any]) -> tuple[Reader, dict[str, Any]]:
@@ -86,11 +85,10 @@ def reader_for_run(data: Any, options: Mapping[str, Any]) -> tuple[Reader, dict[
         raise SettingsError(f"{conflict} Leave one of them out.")
     if reading.lifetime_column is not None:
         lifetime = "column"
-    may_grow = options.get("checkpoint") is not None
+    may_grow, continues = options.get("checkpoint") is not None, bool(options.get("continues"))
     chance = _chance_from(options.get("chance"), reading.chance_column)
-    kinds, needs_lifetimes = _kinds_in(chance, reading), lifetime == "column"
-    reader = Reader(data, reading, needs_lifetimes=needs_lifetimes, may_grow=may_grow, kinds=kinds)
-    return reader, {**options, "lifetime": lifetime, "chance": chance}
+    needs = Needs(lifetime == "column", _kinds_in(chance, reading), may_grow, continues)
+    return Reader(data, reading, needs), {**options, "lifetime": lifetime, "chance": chance}
 
 
 def settings_from(options: Mapping[str, Any], reader: Reader | None = None) -> Settings:

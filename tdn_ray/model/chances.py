@@ -22,7 +22,7 @@ def chance_rule(given: Any) -> ChanceRule:
         return FROM_COLUMN if given[0] == FROM_COLUMN else _stated(given[0])
     else:
         kinds = [str(each).rpartition("=")[::2] for each in given]
-    rule = {_kind_text(kind): chance for kind, chance in kinds}
+    rule = {kind_text(kind): chance for kind, chance in kinds}
     if not rule or "" in rule or len(rule) < len(kinds):
         raise SettingsError("Give --chance one number, or VALUE=P once for each kind of row.")
     return {kind: _stated(rule[kind]) for kind in sorted(rule)}
@@ -41,7 +41,7 @@ def as_chance(value: object, rule: ChanceRule | None) -> float:
             "This tracker's measure has no chances. Make it with chance=P or chance='column'."
         )
     if isinstance(rule, Mapping):  # kinds may be numbers, so no number is taken for a chance
-        if value is None or (kind := _kind_text(value)) not in rule:
+        if value is None or (kind := kind_text(value)) not in rule:
             raise InputError(
                 f"The chance must be one of the kinds {', '.join(rule)}, not {value!r}."
             )
@@ -54,7 +54,7 @@ def as_chance(value: object, rule: ChanceRule | None) -> float:
     raise InputError(f"{fault}. Give a number from 0 to 1.")
 
 
-def _kind_text(kind: object) -> str:
+def kind_text(kind: object) -> str:
     """As Arrow spells a cell of a typed column."""
     text = str(kind).strip()
     if isinstance(kind, str):

@@ -7,6 +7,7 @@ from datetime import datetime, timedelta
 from functools import partial
 from typing import Any
 
+from tdn_ray.model.conditions import conditions_in
 from tdn_ray.model.durations import Amount, amount_as_text, parse_amount
 from tdn_ray.model.options import AnyPath, check_choice, check_whole, option, options_in
 from tdn_ray.system.notices import SettingsError
@@ -71,6 +72,12 @@ class ReadOptions(EventOptions):
     lifetime_column: str | int | None = _input(
         None, "Lifetimes in steps, for the lifetime rule column.", "COLUMN"
     )
+    where: str | Mapping[Any, Any] | list[str] | None = _input(
+        None,
+        "Take only such rows. COLUMN!=VALUE leaves them out. If it is repeated, a row needs one of "
+        "each column's values.",
+        "COLUMN=VALUE",
+    )
     reverse: bool = _input(False, "The target influences the source.")
     undirected: bool = _input(False, "Each influences the other.")
     bipartite: bool = _input(False, "The two columns name different things.")
@@ -107,6 +114,7 @@ class ReadOptions(EventOptions):
             self.rotated = str(self.rotated)
             if not self.follow:
                 raise SettingsError("--rotated goes with --follow. Give that too.")
+        self.conditions = conditions_in(self.where)
         check_whole("--project-cap", self.project_cap, 1)
         if self.split_targets is not None and not (
             isinstance(self.split_targets, str) and self.split_targets
@@ -143,12 +151,14 @@ class ReadOptions(EventOptions):
     def meaning(self) -> dict[str, str]:
         """The options that decide which interactions a good row gives."""
         names = (each.name for each in options_in(self) if each.name not in _ABOUT_FAULTS)
-        return {name: str(getattr(self, name)) for name in names}
+        where = " ".join(sorted(map(str, self.conditions))) or "None"
+        return {name: str(getattr(self, name)) for name in names} | {"where": where}
 
     def column_names(self) -> list[str]:
         """Those that are asked for by name."""
         given = (self.source, self.target, self.time, self.lifetime_column, self.chance_column)
-        return [str(name) for name in given if name and not str(name).isdigit() and name != "none"]
+        named = (*given, *(each.column for each in self.conditions))
+        return [str(name) for name in named if name and not str(name).isdigit() and name != "none"]
 
 
 _measure = partial(option, "What counts as influence")

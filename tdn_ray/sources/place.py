@@ -18,6 +18,7 @@ from tdn_ray.model.labels import INTEGER_MARK, LabelColumn
 from tdn_ray.sources.bytes.archives import FilePosition
 from tdn_ray.sources.bytes.decoding import DecoderState
 from tdn_ray.sources.meaning.times import TimeFindings
+from tdn_ray.sources.options import ReadOptions
 from tdn_ray.sources.reading.live_order import OrderState
 from tdn_ray.sources.reading.parsing import PassState
 from tdn_ray.sources.reading.reader import ReaderState
@@ -124,7 +125,8 @@ class ResumePoint(NamedTuple):
         order = OrderState(**_frozen(stored["order"] | held))
         reader = ReaderState(reading, order, late_rows, (decode_rows(stored["adoptions"]),))
         fingerprint = tuple(stored["fingerprint"])
-        return cls(reader, stored["options"], stored["count"], fingerprint, self_loops)
+        options = ReadOptions().meaning() | stored["options"]  # an earlier release had fewer
+        return cls(reader, options, stored["count"], fingerprint, self_loops)
 
 
 def decode_times(stored: dict[str, Any]) -> TimeFindings:

@@ -37,11 +37,23 @@ def column_name(table: Table, column: int) -> str:
     return repr(table.names[column]) if table.names else f"column {column + 1}"
 
 
-def find_roles(table: Table, options: ReadOptions, name: str, needs_lifetimes: bool) -> ColumnRoles:
-    try:
-        return _RoleFinder(table, options).roles(needs_lifetimes)
-    except InputError as error:
-        raise InputError(f"{name}: {error}") from None
+def find_column(table: Table, wanted: str | int, option: str) -> int:
+    names, text = table.names or [], str(wanted).strip()
+    if text.isdecimal() and 1 <= int(text) <= table.width:
+        return int(text) - 1
+    for spelling in (names, [name.casefold() for name in names]):
+        for each in (text, text.casefold()):
+            if each in spelling:
+                return spelling.index(each)
+    choices = f", or one of {', '.join(map(repr, names[:20]))}" if names else ""
+    raise InputError(
+        f"there is no column {text!r} for --{option}. Give a number from 1 to "
+        f"{table.width}{choices}."
+    )
+
+
+def find_roles(table: Table, options: ReadOptions, needs_lifetimes: bool) -> ColumnRoles:
+    return _RoleFinder(table, options).roles(needs_lifetimes)
 
 
 class _RoleFinder:
@@ -158,20 +170,7 @@ class _RoleFinder:
         return self._take(default) if column is None else column
 
     def _given(self, wanted: str | int | None, option: str) -> int | None:
-        if wanted is None:
-            return None
-        names, text = self._table.names or [], str(wanted).strip()
-        if text.isdecimal() and 1 <= int(text) <= self._table.width:
-            return self._take(int(text) - 1)
-        for spelling in (names, [name.casefold() for name in names]):
-            for each in (text, text.casefold()):
-                if each in spelling:
-                    return self._take(spelling.index(each))
-        choices = f", or one of {', '.join(map(repr, names[:20]))}" if names else ""
-        raise InputError(
-            f"there is no column {text!r} for --{option}. Give a number from 1 to "
-            f"{self._table.width}{choices}."
-        )
+        return None if wanted is None else self._take(find_column(self._table, wanted, option))
 
     def _given_time(self) -> tuple[int, ...] | None:
         wanted = self._options.time

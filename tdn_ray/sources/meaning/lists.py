@@ -14,20 +14,22 @@ _LISTS = (list, np.ndarray)  # a tuple is more likely to be one node's name
 
 def with_targets_apart(chunk: Chunk, column: int, separator: str | None) -> Chunk:
     def targets_in(cell: Any) -> list[Any]:
-        if isinstance(cell, _LISTS):
-            return list(cell)
         if separator and isinstance(cell, str):
             return [part.strip() for part in cell.split(separator) if part.strip()] or [None]
-        return [cell]
+        return values_in(cell)
 
-    has_several = separator or _has_lists(chunk.cells[column])
+    has_several = separator or has_lists(chunk.cells[column])
     return expanded(chunk, column, targets_in) if has_several else chunk
 
 
-def expanded(chunk: Chunk, column: int, values_in: Callable[[Any], list[Any]]) -> Chunk:
-    lists = list(map(values_in, chunk.cells[column].tolist()))
+def values_in(cell: Any) -> list[Any]:
+    return list(cell) if isinstance(cell, _LISTS) else [cell]
+
+
+def expanded(chunk: Chunk, column: int, split: Callable[[Any], list[Any]]) -> Chunk:
+    lists = list(map(split, chunk.cells[column].tolist()))
     rows = np.repeat(np.arange(len(lists)), np.fromiter(map(len, lists), np.int64))
-    cells = {each: _taken(values, rows) for each, values in chunk.cells.items() if each != column}
+    cells = {each: taken(values, rows) for each, values in chunk.cells.items() if each != column}
     cells[column] = np.fromiter((value for values in lists for value in values), object)
     return Chunk(cells, chunk.places[rows])
 
@@ -36,19 +38,22 @@ def with_both_directions(chunk: Chunk, ends: list[int], are_undirected: Array) -
     """Each undirected row is followed by its reverse."""
     rows = np.repeat(np.arange(len(are_undirected)), 1 + are_undirected)
     is_reverse = np.diff(rows, prepend=-1) == 0
-    cells = {each: _taken(values, rows) for each, values in chunk.cells.items()}
+    cells = {each: taken(values, rows) for each, values in chunk.cells.items()}
     source, target = (np.fromiter(cells[each].tolist(), object) for each in ends)
     cells[ends[0]], cells[ends[1]] = np.where(is_reverse, [target, source], [source, target])
     return Chunk(cells, chunk.places[rows])
 
 
-def _has_lists(cells: Cells) -> bool:
+def has_lists(cells: Cells) -> bool:
     if isinstance(cells, pa.Array):
         return "List" in type(cells.type).__name__
     return any(issubclass(kind, _LISTS) for kind in set(map(type, cells)))
 
 
-def _taken(cells: Cells, rows: Array) -> Cells:
+def taken(cells: Cells, rows: Array) -> Cells:
     if isinstance(cells, pa.Array) and pa.types.is_string_view(cells.type):
         cells = cells.cast(pa.string())  # Arrow cannot take from a view
-    return cells.take(rows)
+    try:
+        return cells.take(rows)
+    except pa.ArrowNotImplementedError:  # nor from a list of views
+        return np.fromiter(cells.tolist(), object)[rows]

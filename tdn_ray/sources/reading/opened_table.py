@@ -3,8 +3,9 @@
 from contextlib import ExitStack
 
 from tdn_ray.sources.bad_rows import BadRows
-from tdn_ray.sources.meaning.columns import ColumnRoles, column_name, find_roles
+from tdn_ray.sources.meaning.columns import ColumnRoles, column_name, find_column, find_roles
 from tdn_ray.sources.meaning.conventions import conventions_of, preset_of, times_in_set
+from tdn_ray.sources.meaning.kinds import narrow_sample
 from tdn_ray.sources.options import ReadOptions
 from tdn_ray.sources.reading.input import Input
 from tdn_ray.sources.reading.text_input import TextPosition
@@ -27,6 +28,7 @@ class OpenedTable:
         self.source, self._options = source, options
         self.table = table = source.open(bad_rows, exits, start)
         self.roles = _NOTHING_TO_READ
+        self.tested: list[int] = []  # the column of each condition of --where
         preset = None if options.states_direction else preset_of(table, source.name)
         hints = (
             [f"it looks like a SNAP file for --preset {preset}, which sets its direction."]
@@ -35,9 +37,11 @@ class OpenedTable:
         )
         if table.width and (table.sample or table.names):
             try:
-                self.roles = find_roles(table, options, source.name, needs_lifetimes)
+                self.tested = [find_column(table, x.column, "where") for x in options.conditions]
+                narrow_sample(table, options.conditions, self.tested)
+                self.roles = find_roles(table, options, needs_lifetimes)
             except InputError as error:
-                raise InputError(" Or ".join([str(error), *hints])) from None
+                raise InputError(" Or ".join([f"{source.name}: {error}", *hints])) from None
         self.doubts = [*hints, *self.roles.doubts]
 
     @property
@@ -47,6 +51,15 @@ class OpenedTable:
     @property
     def ends(self) -> list[int]:
         return [self.roles.source, self.roles.target]
+
+    def spare_columns(self) -> dict[int, str]:
+        """Those with no role, each with what an option would call it."""
+        names, used = self.table.names or [], self.roles.columns
+        return {
+            column: names[column] if _can_name(names, column) else str(column + 1)
+            for column in range(self.table.width)
+            if column not in used
+        }
 
     def sample_of_times(self) -> list[str]:
         sample = [" ".join(row[each] for each in self.roles.time) for row in self.table.sample]
@@ -94,8 +107,15 @@ class OpenedTable:
         for topic, column in (("lifetime", roles.lifetime), ("chance", roles.chance)):
             if column is not None:
                 found[topic] = column_name(table, column)
+        if self._options.conditions:
+            found["where"] = ", ".join(map(str, self._options.conditions))
         return found
 
     @property
     def _kind(self) -> tuple[bool, bool, str]:
         return bool(self.roles.time), self.is_undirected, self.roles.target_prefix
+
+
+def _can_name(names: list[str], column: int) -> bool:
+    name = names[column] if names else ""
+    return names.count(name) == 1 and name[:1].isalpha() and not {"=", "!"} & set(name)

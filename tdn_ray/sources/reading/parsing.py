@@ -14,6 +14,7 @@ from tdn_ray.sources.bad_rows import BadRows, quoted
 from tdn_ray.sources.meaning import dates
 from tdn_ray.sources.meaning.columns import ColumnRoles
 from tdn_ray.sources.meaning.conventions import times_in_set
+from tdn_ray.sources.meaning.kinds import KindCounts, RowFilter
 from tdn_ray.sources.meaning.labels import LabelDoubts, check_labels, label_column, tidied, without
 from tdn_ray.sources.meaning.lists import expanded, with_both_directions, with_targets_apart
 from tdn_ray.sources.meaning.numbers import parse_chances, parse_lifetimes
@@ -25,6 +26,8 @@ from tdn_ray.sources.reading.opened_table import OpenedTable
 from tdn_ray.sources.reading.text_input import TextPosition
 from tdn_ray.sources.table import Cells, Chunk
 from tdn_ray.system.notices import InputError, counted, log
+
+_ROWS_BEFORE_A_NOTICE = 10_000  # that a value of --where has not come in a live input
 
 
 class Parsed(NamedTuple):
@@ -60,6 +63,16 @@ class PassState(NamedTuple):
     bad_rows: int = 0
 
 
+class Needs(NamedTuple):
+    """What a run needs of its reader, beyond the user's options for reading."""
+
+    lifetimes: bool = False
+    kinds: Mapping[str, float] | None = None  # a chance for each value in the chance column
+    may_grow: bool = False  # a later run may read on where this one ends
+    continues: bool = False  # the input may be just the latest part of the stream
+    counts_kinds: bool = False  # in the columns that have no role
+
+
 class AmbiguousDatesError(InputError):
     """No date so far has shown whether days or months come first."""
 
@@ -72,16 +85,15 @@ class ParsePass:
         source: Input,
         options: ReadOptions,
         exits: ExitStack,
-        *,
-        needs_lifetimes: bool,
-        may_grow: bool,
+        needs: Needs,
         start: PassState,
         quiet: bool,
-        kinds: Mapping[str, float] | None = None,
     ) -> None:
         self._parts, self._options, self._name = source.parts, options, source.name
-        self._needs_lifetimes, self._kinds, self._is_quiet = needs_lifetimes, kinds, quiet
-        self._may_grow, self._start = may_grow and len(source.parts) == 1, start
+        self._needs, self._is_quiet = needs, quiet
+        self._filter, self.kind_counts = RowFilter(options.conditions), KindCounts()
+        self._awaits_matches = not (quiet or start.text)  # earlier rows may have had them
+        self._may_grow, self._start = needs.may_grow and len(source.parts) == 1, start
         self._is_live = not source.can_reread
         self.bad_rows = BadRows(source.name, options.skip_bad_rows, quiet)
         self._part_exits = exits.enter_context(ExitStack())
@@ -133,6 +145,9 @@ class ParsePass:
                 parsed = parsed.part(slice(before, None))
             yield parsed
             self.bad_rows.raise_first()
+            if self._is_live and (not chunk or self._rows_seen > _ROWS_BEFORE_A_NOTICE):
+                self._check_matches()
+        self._check_matches()
         if self.bad_rows.skipped and not self.rows:
             raise InputError(
                 f"{self._name} has {counted(self.bad_rows.skipped, 'bad row')} and no good "
@@ -169,23 +184,46 @@ class ParsePass:
     def _roles(self) -> ColumnRoles:
         return self._current.roles
 
+    @property
+    def _rows_seen(self) -> int:
+        return self.rows + self.bad_rows.skipped + self._filter.left_out
+
     def _table_chunks(self, checks_each_file: bool = True) -> Iterator[Chunk | None]:
         for part in self._parts:
             if part is not self._parts[0]:
                 self._open(part)
-            before = 0 if self._start.text else self.rows + self.bad_rows.skipped
-            yield from self._current.table.chunks(self._roles.columns)
+            before = 0 if self._start.text else self._rows_seen
+            yield from self._kept_chunks()
             if checks_each_file:
                 self._count_bad_rows()
                 self.bad_rows.raise_first()
                 self._last_line.check_characters()
-                self._current.check_length(self.rows + self.bad_rows.skipped - before)
+                if not (self._start.text and self._options.conditions):
+                    self._current.check_length(self._rows_seen - before)
+
+    def _kept_chunks(self) -> Iterator[Chunk | None]:
+        current = self._current
+        spare = current.spare_columns() if self._needs.counts_kinds else {}
+        for chunk in current.table.chunks([*self._roles.columns, *current.tested, *spare]):
+            kept = chunk and self._filter.kept(chunk, current.tested, current.table.has_tidy_labels)
+            for column, name in spare.items():
+                if kept:
+                    self.kind_counts.add(name, kept.cells[column])
+            yield kept
+
+    def _check_matches(self) -> None:
+        if not (self._awaits_matches and (complaint := self._filter.complaint())):
+            return
+        self._awaits_matches = False
+        if not (self._is_live or self._needs.continues):
+            raise InputError(f"{self._name}: {complaint}")
+        log.warning(f"{self._name}: so far {complaint}")
 
     def _open(self, part: Input) -> None:
         self._part_exits.close()
         options, bad_rows = self._options, self.bad_rows
         self._current = OpenedTable(
-            part, options, self._needs_lifetimes, bad_rows, self._part_exits, self._start.text
+            part, options, self._needs.lifetimes, bad_rows, self._part_exits, self._start.text
         )
         self._last_line = LastLine(
             part.decoder,
@@ -227,7 +265,8 @@ class ParsePass:
         if roles.lifetime is not None:
             lifetime = parse_lifetimes(chunk.cells[roles.lifetime], places, self.bad_rows)
         if roles.chance is not None:
-            chance = parse_chances(chunk.cells[roles.chance], places, self.bad_rows, self._kinds)
+            cells = chunk.cells[roles.chance]
+            chance = parse_chances(cells, places, self.bad_rows, self._needs.kinds)
         parsed = Parsed(source, target, time, lifetime, places, chance)
         if (usable := self.bad_rows.usable(places)) is not None:
             parsed = Parsed(*(_filtered(column, usable) for column in parsed))

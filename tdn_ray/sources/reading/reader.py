@@ -1,8 +1,8 @@
 """Reading an input in time order: sorted if it is a file, and policed if it is live."""
 
 import io
-from collections import deque
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections import Counter, deque
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, suppress
 from dataclasses import replace
 from functools import cached_property, partial
@@ -22,7 +22,7 @@ from tdn_ray.sources.options import ReadOptions
 from tdn_ray.sources.reading.file_scan import FileScan
 from tdn_ray.sources.reading.input import Input
 from tdn_ray.sources.reading.live_order import LiveOrder, OrderState
-from tdn_ray.sources.reading.parsing import AmbiguousDatesError, ParsePass, PassState
+from tdn_ray.sources.reading.parsing import AmbiguousDatesError, Needs, ParsePass, PassState
 from tdn_ray.system.notices import InputError, log
 
 _OPENING_ROWS = 9  # their middle time is safe from a few bad ones
@@ -44,21 +44,8 @@ class Reader:
     way of writing dates are known before any answer is given. A pipe is taken as it comes.
     """
 
-    def __init__(
-        self,
-        data: Any,
-        options: ReadOptions,
-        *,
-        needs_lifetimes: bool = False,
-        may_grow: bool = False,
-        kinds: Mapping[str, float] | None = None,
-    ) -> None:
-        """`may_grow` says that a later run may read on where this one ends.
-
-        `kinds` gives a chance for each value in the chance column, if those are not chances.
-        """
-        self._needs_lifetimes, self._may_grow, self._kinds = needs_lifetimes, may_grow, kinds
-        self.data, self.options = data, options
+    def __init__(self, data: Any, options: ReadOptions, needs: Needs | None = None) -> None:
+        self.data, self.options, self._needs = data, options, needs or Needs()
         self.input = Input(data, options, opening_time=partial(_opening_time, options))
         self.findings: dict[str, str] = {}
         self.leap_rule = LeapRule(lateness=options.delay)
@@ -99,13 +86,14 @@ class Reader:
     def time_findings(self) -> TimeFindings:
         return self._reading.times.findings if self._reading else self._start.reading.times
 
-    def reading_as(
-        self, options: ReadOptions, needs_lifetimes: bool, kinds: Mapping[str, float] | None
-    ) -> "Reader":
+    @property
+    def kind_counts(self) -> dict[str, Counter[str]]:
+        return self._reading.kind_counts.found() if self._reading else {}
+
+    def reading_as(self, options: ReadOptions, needs: Needs) -> "Reader":
         """Itself if nothing differs, so that what it has checked is not checked again."""
-        if (options, needs_lifetimes, kinds) == (self.options, self._needs_lifetimes, self._kinds):
-            return self
-        return Reader(self.data, options, needs_lifetimes=needs_lifetimes, kinds=kinds)
+        is_same = (options, needs) == (self.options, self._needs)
+        return self if is_same else Reader(self.data, options, needs)
 
     def serve(self, settings: Settings) -> None:
         """Steps and lifetimes decide how far a live row's time may leap before it is doubted."""
@@ -181,16 +169,7 @@ class Reader:
             log.warning(f"Late rows in {self.input.name}: {self.late_rows.count:,}.")
 
     def _new_pass(self, exits: ExitStack, start: PassState, quiet: bool) -> ParsePass:
-        return ParsePass(
-            self.input,
-            self.options,
-            exits,
-            needs_lifetimes=self._needs_lifetimes,
-            may_grow=self._may_grow,
-            start=start,
-            quiet=quiet,
-            kinds=self._kinds,
-        )
+        return ParsePass(self.input, self.options, exits, self._needs, start, quiet)
 
     @cached_property
     def _scan(self) -> FileScan:
@@ -249,7 +228,7 @@ class Reader:
                 self._offer(reading.state, order.state)
             for ready in order.take(last, last_places, is_last=True):
                 if ready:  # more input could have changed their order, or the verdict on a leap
-                    ready = replace(ready, is_provisional=self._may_grow)
+                    ready = replace(ready, is_provisional=self._needs.may_grow)
                     yield self._given(reading, ready, order.state)
             self.conclude()
 
@@ -272,19 +251,12 @@ class Reader:
 
 def _opening_time(options: ReadOptions, head: bytes) -> float | None:
     """About when a text that begins with these bytes begins, if its rows say."""
-    options = replace(options, follow=False, rotated=None, skip_bad_rows=True, chance_column=None)
+    options = replace(options, follow=False, rotated=None, skip_bad_rows=True)
+    options = replace(options, chance_column=None, where=None)
     text = head[: head.rfind(b"\n") + 1].decode(options.encoding or "utf-8", "replace")
     source = Input(io.StringIO(text), options)
     with suppress(InputError), ExitStack() as exits:
-        reading = ParsePass(
-            source,
-            options,
-            exits,
-            needs_lifetimes=False,
-            may_grow=False,
-            start=PassState(),
-            quiet=True,
-        )
+        reading = ParsePass(source, options, exits, Needs(), PassState(), quiet=True)
         parsed = next(reading.chunks(), None)
         if parsed and len(parsed.time) and reading.scale != NO_TIME_COLUMN:
             times = np.sort(parsed.time[:_OPENING_ROWS])

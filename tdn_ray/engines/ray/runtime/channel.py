@@ -65,7 +65,7 @@ class Channel:
 
         data = pickle.dumps(message, pickle.HIGHEST_PROTOCOL, buffer_callback=is_in_band)
         lengths = [len(arrays) + 1, len(data), *map(len, arrays)]
-        for part in (b"".join([*map(_LENGTH.pack, lengths), data]), *arrays):
+        for part in (memoryview(b"".join([*map(_LENGTH.pack, lengths), data])), *arrays):
             self._transfer(self._socket.send, part, meanwhile)
 
     def wait(self, meanwhile: Callable[[], None]) -> None:
@@ -86,7 +86,7 @@ class Channel:
     def _transfer(
         self,
         move: Callable[[memoryview], int],
-        data: bytes | bytearray | memoryview,
+        data: bytearray | memoryview,
         meanwhile: Callable[[], None],
     ) -> None:
         left = memoryview(data)

@@ -1,0 +1,146 @@
+"""Columns that say what kind of row it is: choosing rows by them, and counting their values."""
+
+from collections import Counter, defaultdict
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from tdn_ray.model.arrays import Array
+from tdn_ray.model.chances import kind_text
+from tdn_ray.model.conditions import Condition
+from tdn_ray.sources.bad_rows import quoted
+from tdn_ray.sources.meaning.labels import tidy_label
+from tdn_ray.sources.meaning.lists import expanded, has_lists, taken, values_in
+from tdn_ray.sources.table import SAMPLE_ROWS, Cells, Chunk, Table
+
+_MOST_KINDS = 12
+_COUNTED_ROWS, _KEPT_VALUES, _SHOWN_VALUES = 2000, 50, 8  # for a value that matches nothing
+_ROWS_TO_JUDGE_BY = 20
+
+
+class _Values(NamedTuple):
+    """A column as text. A cell that is a list has an entry for each of its values."""
+
+    texts: pa.Array
+    codes: Array | None = None  # each entry's place in `texts`, unless those are the entries
+    rows: Array | None = None  # each entry's row, if any cell is a list
+
+    def rows_with(self, value: str, count: int) -> Array:
+        matches = pc.equal(self.texts, value).to_numpy(zero_copy_only=False)
+        matches = matches if self.codes is None else matches.take(self.codes)
+        return matches if self.rows is None else np.bincount(self.rows[matches], None, count) > 0
+
+    def counted(self, first: int | None = None) -> Counter[str]:
+        entries = self.texts[:first] if self.codes is None else self.texts.take(self.codes[:first])
+        values, counts = pc.value_counts(entries).flatten()
+        return Counter(dict(zip(values.tolist(), counts.tolist(), strict=True)))
+
+
+def _values_of(cells: Cells, is_tidy: bool) -> _Values:
+    if has_lists(cells):
+        apart = expanded(Chunk({0: cells}, np.arange(len(cells))), 0, values_in)
+        return _as_text(apart.cells[0])._replace(rows=apart.places)
+    return _Values(cells) if is_tidy else _as_text(cells)
+
+
+def _as_text(cells: Cells) -> _Values:
+    """Each distinct value is spelled only once, since most such columns have few."""
+    try:
+        typed = cells if isinstance(cells, pa.Array) else pa.array(cells, pa.string())
+        coded = typed.dictionary_encode()
+        texts = pc.utf8_trim_whitespace(coded.dictionary.cast(pa.string())).fill_null("")
+    except (pa.ArrowException, UnicodeError):
+        return _Values(pa.array(map(_text, cells.tolist()), pa.string()))
+    if pc.all(pc.string_is_ascii(texts)).as_py() is False:
+        texts = pa.array(map(tidy_label, texts.tolist()), pa.string())
+    codes = coded.indices.cast(pa.int64()).fill_null(len(texts)).to_numpy()
+    return _Values(pa.concat_arrays([texts, pa.array([""])]), codes)
+
+
+def _text(cell: object) -> str:
+    if cell is None or (isinstance(cell, float) and np.isnan(cell)):
+        return ""
+    return kind_text(tidy_label(cell)).encode(errors="backslashreplace").decode()
+
+
+class RowFilter:
+    """`--where`. Each table of an input gives its own `columns`, one for each condition."""
+
+    def __init__(self, conditions: list[Condition]) -> None:
+        self._conditions, self.left_out = conditions, 0
+        # To leave out empty cells is no slip, even where there are none.
+        self._unmatched = [each for each in conditions if each.value or each.is_wanted]
+        self._commonest: defaultdict[str, Counter[str]] = defaultdict(Counter)
+
+    def kept(self, chunk: Chunk, columns: list[int], is_tidy: bool) -> Chunk:
+        if not self._conditions:
+            return chunk
+        count = len(chunk.places)
+        wanted: dict[int, Array] = {}  # by column
+        values = {column: _values_of(chunk.cells[column], is_tidy) for column in set(columns)}
+        keep = np.ones(count, bool)
+        for condition, column in zip(self._conditions, columns, strict=True):
+            matches = values[column].rows_with(condition.value, count)
+            if condition in self._unmatched:
+                self._note(condition, matches, values[column])
+            if condition.is_wanted:
+                wanted[column] = wanted.get(column, False) | matches
+            else:
+                keep &= ~matches
+        rows = np.flatnonzero(np.logical_and.reduce([keep, *wanted.values()]))
+        self.left_out += count - len(rows)
+        if len(rows) == count:
+            return chunk
+        cells = {column: taken(each, rows) for column, each in chunk.cells.items()}
+        return Chunk(cells, chunk.places[rows])
+
+    def complaint(self) -> str | None:
+        """About the first value that none of the rows so far has, if there have been any."""
+        if not (self._unmatched and self._commonest):
+            return None
+        condition = self._unmatched[0]
+        commonest = self._commonest[condition.column].most_common(_SHOWN_VALUES)
+        return (
+            f"no row has {quoted(condition.value)} in column {condition.column}, for --where "
+            f"{condition}. Its commonest values are {', '.join(quoted(x) for x, _ in commonest)}."
+        )
+
+    def _note(self, condition: Condition, matches: Array, values: _Values) -> None:
+        if matches.any():
+            self._unmatched = [each for each in self._unmatched if each != condition]
+        elif len(matches):
+            counts = self._commonest[condition.column] + values.counted(_COUNTED_ROWS)
+            self._commonest[condition.column] = Counter(dict(counts.most_common(_KEPT_VALUES)))
+
+
+def narrow_sample(table: Table, conditions: list[Condition], columns: list[int]) -> None:
+    """So that the rows that are kept say what the columns are, if there are enough of them."""
+    if not (conditions and table.sample):
+        return
+    cells = {each: np.array([row[each] for row in table.sample], object) for each in columns}
+    chunk = Chunk(cells, np.arange(len(table.sample)))
+    rows = RowFilter(conditions).kept(chunk, columns, is_tidy=False).places
+    if len(rows) >= (_ROWS_TO_JUDGE_BY if len(table.sample) >= SAMPLE_ROWS else 1):
+        table.sample = [table.sample[row] for row in rows]
+
+
+class KindCounts:
+    """The values of the columns that have few, by what an option would call each column."""
+
+    def __init__(self) -> None:
+        self._counts: dict[str, Counter[str] | None] = {}  # None once it has too many
+
+    def add(self, name: str, cells: Cells) -> None:
+        if (counts := self._counts.setdefault(name, Counter())) is not None:
+            counts.update(_values_of(cells, is_tidy=False).counted())
+            self._counts[name] = counts if len(counts) <= _MOST_KINDS else None
+
+    def found(self) -> dict[str, Counter[str]]:
+        """Those with several values, which mostly repeat."""
+        return {
+            name: counts
+            for name, counts in self._counts.items()
+            if counts and 1 < len(counts) <= counts.total() / 2
+        }
