@@ -13,8 +13,9 @@ if TYPE_CHECKING:
     from tdn_ray.api.commands import compare, report, scale, track
     from tdn_ray.api.frames import to_frame
     from tdn_ray.api.reading import InteractionStream, read_interactions
+    from tdn_ray.api.top import top
     from tdn_ray.api.tracker import Tracker
-    from tdn_ray.model.answers import Answer, Explanation, RankedSeed
+    from tdn_ray.model.answers import Answer, Explanation, RankedSeed, SeedRecord
     from tdn_ray.run.run import RunSummary
 
 __version__ = VERSION
@@ -26,6 +27,7 @@ __all__ = [
     "RankedSeed",
     "RunError",
     "RunSummary",
+    "SeedRecord",
     "SettingsError",
     "TdnRayError",
     "Tracker",
@@ -34,6 +36,7 @@ __all__ = [
     "report",
     "scale",
     "to_frame",
+    "top",
     "track",
 ]
 
@@ -44,12 +47,14 @@ _HOMES = {
     "InteractionStream": "api.reading",
     "RankedSeed": "model.answers",
     "RunSummary": "run.run",
+    "SeedRecord": "model.answers",
     "Tracker": "api.tracker",
     "compare": "api.commands",
     "read_interactions": "api.reading",
     "report": "api.commands",
     "scale": "api.commands",
     "to_frame": "api.frames",
+    "top": "api.top",
     "track": "api.commands",
 }
 

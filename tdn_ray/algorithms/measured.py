@@ -54,6 +54,7 @@ class Rescored(Algorithm):
             tally["oracle_calls"] += outcome.oracle_calls
             tally["traversals"] += outcome.traversals
             if len(outcome.answers):
+                outcome.answers["is_ranked"] = cursor.answers["is_ranked"][due]
                 cursor.answers[due] = outcome.answers
                 cursor.answers["oracle_calls"][index] = tally["oracle_calls"]
                 self._score(cursor, index, outcome.seeds[0])
@@ -63,5 +64,5 @@ class Rescored(Algorithm):
             measure, answer = detailed_measure_on(self.settings, self.store), cursor.answers[index]
             cursor.seeds[index, : len(seeds)] = seeds
             answer["score"] = answer["spread"] = measure.spread(seeds)
-            if len(cursor.ranked):
+            if answer["is_ranked"]:
                 cursor.ranked[index, : len(seeds)] = measure.rank(seeds)

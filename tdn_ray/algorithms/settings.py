@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from tdn_ray.model.lifetimes import LifetimeRule
 
 
+LAST = "last"  # for --every
 MOST_SEEDS = 1_000_000
 MOST_THRESHOLDS = 10_000
 MOST_HOPS = 100  # each costs every sieve a mark for each node
@@ -178,6 +179,8 @@ class Settings:
 
     def steps_in(self, every: int | str | timedelta) -> int:
         """The steps between answers, from a number of them or a duration."""
+        if every == LAST:
+            return FOREVER
         every = amount_as_text(every) if isinstance(every, timedelta) else every
         if not isinstance(every, str) or every.removeprefix("-").isdecimal():
             return check_whole("--every", int(every) if isinstance(every, str) else every, 1)

@@ -1,7 +1,7 @@
 """`track`, `report`, `compare` and `scale`: all that the commands of those names do."""
 
 import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -16,11 +16,14 @@ from tdn_ray.experiments.sweep import run_sweep
 from tdn_ray.model.answers import Answer
 from tdn_ray.model.options import as_path, group_from
 from tdn_ray.run.options import CheckpointOptions, HealthOptions, Limit
+from tdn_ray.run.outputs import RecordSinkMaker
 from tdn_ray.run.run import Run, RunSummary
 from tdn_ray.sinks.options import OutputOptions
+from tdn_ray.sinks.records.sink import RecordSink
 from tdn_ray.sinks.report.page import Report
 from tdn_ray.sinks.report.run_files import read_series
 from tdn_ray.sinks.report.series import SeriesBuilder
+from tdn_ray.sources.reading.reader import Reader
 from tdn_ray.system.notices import InputError, SettingsError
 
 _ABOUT_AGE = ("lifetime", "max_lifetime", "batch", "step")
@@ -48,7 +51,12 @@ def track(data: Any, /, **options: Any) -> RunSummary:
         InputError: naming the line, the cause and the remedy.
         RunError: if a disk or a cluster fails. It is worth running again.
     """
-    reader, options = reader_for_run(data, options)
+    return run_for(*reader_for_run(data, options)).execute()
+
+
+def run_for(
+    reader: Reader, options: Mapping[str, Any], record_sink: RecordSinkMaker = RecordSink
+) -> Run:
     return Run(
         reader,
         settings_from(options, reader),
@@ -57,7 +65,8 @@ def track(data: Any, /, **options: Any) -> RunSummary:
         group_from(CheckpointOptions, options),
         group_from(HealthOptions, options),
         group_from(Limit, options).limit,
-    ).execute()
+        record_sink,
+    )
 
 
 def report(answers: Iterable[Answer] | str | os.PathLike[str], title: str | None = None) -> Report:

@@ -1,28 +1,49 @@
-"""Answers, or a ranking, as a data frame."""
+"""Answers, their seeds or a ranking, as a data frame."""
 
 from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import fields
 from datetime import datetime, timedelta
 from fractions import Fraction
 from importlib import import_module
-from typing import Any
+from importlib.util import find_spec
+from typing import Any, TypeAlias
 
-from tdn_ray.model.answers import Answer, RankedSeed, Ranking
+import pyarrow as pa
+
+from tdn_ray.algorithms.settings import Settings
+from tdn_ray.model.answers import Answer, RankedSeed, Ranking, SeedRecord, SeedRecords
 from tdn_ray.model.interactions import EPOCH
+from tdn_ray.model.labels import other_spelling
 from tdn_ray.model.options import check_choice
 from tdn_ray.sources.meaning.times import epoch_tick
 from tdn_ray.system.notices import InputError
 
-_RANKING = ("label", "direct", "reach", "adds")
+Columns: TypeAlias = dict[str, list[Any]]
+
+_LIBRARIES = ("pandas", "polars", "pyarrow")
+_DATE = pa.timestamp("us", "UTC")
+# For a column with no values to go by. The others hold whole numbers.
+_USUAL_TYPES = {
+    "seeds": pa.list_(pa.string()),
+    "seed": pa.string(),
+    "label": pa.string(),
+    "date": _DATE,
+}
 
 
 def to_frame(
-    answers: Iterable[Answer] | Iterable[RankedSeed],
+    answers: Iterable[Answer] | Iterable[SeedRecord] | Iterable[RankedSeed],
     library: str = "pandas",
     *,
     dates: bool = False,
+    per_seed: bool = False,
 ) -> Any:
     """A frame with a row for each answer and a column for each of its fields.
+
+    `Tracker.run(..., per_seed=True)` gives a row for each seed of each answer, with its rank and
+    its own figures. Plain answers do not hold those, so `per_seed` here gives rows of just `step`,
+    `time`, `date`, `seed` and `spread`.
 
     A `Tracker.ranking` gives a row for each seed: `rank`, `label`, `direct`, `reach` and `adds`.
 
@@ -36,34 +57,95 @@ def to_frame(
     >>> to_frame(answers, "pyarrow").select(["step", "seeds", "spread"]).to_pylist()
     [{'step': 1, 'seeds': ['alice'], 'spread': 2}, {'step': 2, 'seeds': ['alice'], 'spread': 3}]
     """
-    check_choice("library", library, ("pandas", "polars", "pyarrow"))
-    try:
-        module = import_module(library)
-    except ImportError:
-        raise ImportError(f"Install {library}, or ask for library='pyarrow'.") from None
-    rows = list(answers)
-    is_ranking = isinstance(rows[0], RankedSeed) if rows else isinstance(answers, Ranking)
-    names = _RANKING if is_ranking else [field.name for field in fields(Answer)]
-    columns: dict[str, list[Any]] = {"rank": [*range(1, len(rows) + 1)]} if is_ranking else {}
-    columns |= {name: [getattr(row, name) for row in rows] for name in names}
-    if dates and not is_ranking:
-        columns["time"] = _as_datetimes(columns["time"])
+    check_choice("library", library, _LIBRARIES)
+    if not find_spec(library):
+        raise ImportError(f"Install {library}, or ask for library='pyarrow'.")
+    rows: list[Any] = list(answers)
+    if isinstance(rows[0], RankedSeed) if rows else isinstance(answers, Ranking):
+        columns = _columns(rows, ("label", "direct", "reach", "adds"))
+        return _frame({"rank": [*range(1, len(rows) + 1)]} | columns, library, {})
+    if isinstance(rows[0], SeedRecord) if rows else isinstance(answers, SeedRecords):
+        columns = _columns(rows, (field.name for field in fields(SeedRecord)))
+    else:
+        columns = _seeds_of(rows) if per_seed else _columns(rows, (x.name for x in fields(Answer)))
+    if dates:
+        if (moments := _as_datetimes(columns["time"])) is None:
+            raise InputError("These times do not seem to count from 1970. Leave out `dates`.")
+        columns["time"] = moments
+    return _frame(columns, library, {"time": _DATE} if dates else {})
+
+
+def library_like(data: Any) -> str:
+    """That of this frame, or else the first that is installed."""
+    own = type(data).__module__.partition(".")[0]
+    return own if own in _LIBRARIES else next(filter(find_spec, _LIBRARIES))
+
+
+def seed_frame(
+    records: list[SeedRecord], library: str, has_integer_ids: bool, settings: Settings
+) -> Any:
+    """If it `has_integer_ids`, they have been read as text, and are made integers again."""
+    columns = _columns(records, (field.name for field in fields(SeedRecord)))
+    if has_integer_ids:
+        numbers = [other_spelling(seed) for seed in columns["seed"]]
+        columns["seed"] = columns["seed"] if None in numbers else numbers
+    means = ("direct", "reach", "adds", "spread") if settings.has_chances else ()
+    return _frame(columns, library, dict.fromkeys(means, pa.float64()))
+
+
+def _columns(rows: list[Any], names: Iterable[str]) -> Columns:
+    return {name: [getattr(row, name) for row in rows] for name in names}
+
+
+def _seeds_of(answers: list[Answer]) -> Columns:
+    repeated = _columns([each for each in answers for _ in each.seeds], ("step", "time", "spread"))
+    step, time, spread = repeated.values()
+    date, seed = _as_datetimes(time), [seed for each in answers for seed in each.seeds]
+    return {
+        "step": step,
+        "time": time,
+        "date": date or [None] * len(time),
+        "seed": seed,
+        "spread": spread,
+    }
+
+
+def _frame(columns: Columns, library: str, types: dict[str, pa.DataType]) -> Any:
+    """`types` are for the columns that have no values, in place of the usual ones."""
+    types, module = _USUAL_TYPES | types, import_module(library)
+    blank = {
+        name: pa.nulls(len(values), types.get(name, pa.int64()))
+        for name, values in columns.items()
+        if not values or (name == "date" and not any(values))
+    }
     if library == "pandas":
-        return module.DataFrame(columns)
-    if len(set(map(type, columns.get("label", ())))) > 1:
-        columns["label"] = list(map(str, columns["label"]))
-    if len({type(label) for seeds in columns.get("seeds", ()) for label in seeds}) > 1:
-        columns["seeds"] = [list(map(str, seeds)) for seeds in columns["seeds"]]
-    table = import_module("pyarrow").table(columns)
+        return module.DataFrame(columns | {name: x.to_pandas() for name, x in blank.items()})
+    table = pa.table(
+        {
+            name: blank[name] if name in blank else _typed(name, values)
+            for name, values in columns.items()
+        }
+    )
     return module.from_arrow(table) if library == "polars" else table
 
 
-def _as_datetimes(times: list[Any]) -> list[datetime | None]:
+def _typed(name: str, values: list[Any]) -> pa.Array:
+    """Labels that have no one type become text."""
+    if name not in ("seed", "label", "seeds"):
+        return pa.array(values)
+    for kind in (pa.string(), pa.int64(), pa.uint64()):
+        with suppress(pa.ArrowException, OverflowError):
+            return pa.array(values, pa.list_(kind) if name == "seeds" else kind)
+    return pa.array([[*map(str, each)] if name == "seeds" else str(each) for each in values])
+
+
+def _as_datetimes(times: list[Any]) -> list[datetime | None] | None:
+    """None if they do not seem to count from 1970."""
     ticks = {epoch_tick(time) for time in times if isinstance(time, int | float)}
     if not ticks:
         return times
     if len(ticks) > 1 or not (tick := ticks.pop()):
-        raise InputError("These times do not seem to count from 1970. Leave out `dates`.")
+        return None
     return [
         time and EPOCH + timedelta(microseconds=round(Fraction(time) * tick * 10**6))
         for time in times

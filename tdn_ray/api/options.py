@@ -46,6 +46,20 @@ class TrackOptions(
 
 
 @dataclass
+class TopOptions(Execution, OutputOptions, Limit, ListOptions, Settings, ReadOptions):
+    omitted = _ONLY_FOR_TRACK
+    defaults_in_words = (
+        ("algorithm", "greedy"),
+        ("hops", "2"),
+        ("chance", "0.1"),
+        ("lifetime", "fade:H, with H about a tenth of the data's span"),
+        ("batch", "none, unless the rows have no times"),
+        ("step", "fitted to the data"),
+        ("every", "last"),
+    )
+
+
+@dataclass
 class InspectOptions(ReadOptions):
     omitted = ("chance_column", *_ONLY_FOR_TRACK)
 

@@ -13,6 +13,7 @@ from tdn_ray.model.labels import Label
 from tdn_ray.model.node_lists import NodeLists
 from tdn_ray.model.options import group_from, options_in
 from tdn_ray.sources.options import EventOptions, ListOptions, ReadOptions
+from tdn_ray.sources.reading.input import Input
 from tdn_ray.sources.reading.parsing import Needs
 from tdn_ray.sources.reading.reader import Reader
 from tdn_ray.sources.side_files import read_node_lists
@@ -89,6 +90,14 @@ def reader_for_run(data: Any, options: Mapping[str, Any]) -> tuple[Reader, dict[
     chance = _chance_from(options.get("chance"), reading.chance_column)
     needs = Needs(lifetime == "column", _kinds_in(chance, reading), may_grow, continues)
     return Reader(data, reading, needs), {**options, "lifetime": lifetime, "chance": chance}
+
+
+def recognised_preset(data: Any, options: Mapping[str, Any]) -> str | None:
+    """For one of SNAP's files, unless the options say which way its rows run."""
+    reading = group_from(ReadOptions, options)
+    if isinstance(data, InteractionStream) or reading.states_direction:
+        return None
+    return Input(data, reading).likely_preset()
 
 
 def settings_from(options: Mapping[str, Any], reader: Reader | None = None) -> Settings:

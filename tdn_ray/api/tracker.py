@@ -4,15 +4,16 @@ import os
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from datetime import datetime, timedelta
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Self, TypeVar
+from typing import TYPE_CHECKING, Any, Literal, Self, TypeAlias, TypeVar, overload
 
 from tdn_ray.algorithms.settings import Settings
 from tdn_ray.api.options import TrackerOptions, takes_options, with_keywords
 from tdn_ray.api.reading import reader_for_tracker, settings_from
 from tdn_ray.engines.execution import Execution
-from tdn_ray.model.answers import Answer, Explanation, RankedSeed
+from tdn_ray.model.answers import Answer, Explanation, RankedSeed, SeedRecord, SeedRecords
 from tdn_ray.model.labels import Label, as_label
 from tdn_ray.model.options import group_from
+from tdn_ray.model.pieces import Figures
 from tdn_ray.run.checkpoint_format import decode, encode
 from tdn_ray.run.held_session import HeldSession
 from tdn_ray.session.live_graph import LiveGraph
@@ -28,6 +29,7 @@ if TYPE_CHECKING:
     import networkx
 
 Result = TypeVar("Result")
+Every: TypeAlias = int | str | timedelta
 _NODES_BEFORE_A_CHECK = 500  # that the lists of nodes match any of them
 
 
@@ -136,13 +138,33 @@ class Tracker:
             )
         self._held.update(rows)
 
+    @overload
     def run(
-        self, interactions: Any, every: int | str | timedelta = 1, *, progress: bool = False
-    ) -> Iterator[Answer]:
+        self,
+        interactions: Any,
+        every: Every = 1,
+        *,
+        progress: bool = False,
+        per_seed: Literal[False] = False,
+    ) -> Iterator[Answer]: ...
+
+    @overload
+    def run(
+        self,
+        interactions: Any,
+        every: Every = 1,
+        *,
+        progress: bool = False,
+        per_seed: Literal[True],
+    ) -> Iterator[SeedRecord]: ...
+
+    def run(
+        self, interactions: Any, every: Every = 1, *, progress: bool = False, per_seed: bool = False
+    ) -> Iterator[Answer] | Iterator[SeedRecord]:
         """Take a stream as you iterate, with an answer at every `every`th step and at the last.
 
         With `step`, `every` may be a duration. `progress` shows how far it has come, on standard
-        error.
+        error. With `per_seed` it gives a `SeedRecord` for each seed of each answer, in rank.
 
         `interactions` is from `read_interactions`, or is anything that it takes. In a tuple the
         third item is the time. Inside the loop, and after leaving it early, the tracker stands at
@@ -156,7 +178,9 @@ class Tracker:
         reader = reader_for_tracker(
             interactions, self._stated_lifetime, settings.chance_rule, self._held.events.options
         )
-        return self._held.run(InputSource(reader, settings), settings.steps_in(every), progress)
+        source, steps = InputSource(reader, settings), settings.steps_in(every)
+        given = self._held.run(source, steps, Figures(rankings=per_seed), progress)
+        return SeedRecords(given) if per_seed else given
 
     def top(self) -> Answer:
         """The answer at the current step."""

@@ -15,7 +15,7 @@ from typer.core import TyperCommand
 from tdn_ray import __version__
 from tdn_ray.algorithms.registry import ALGORITHMS
 from tdn_ray.cli.experiments import compare, reproduce, scale
-from tdn_ray.cli.tracking import demo, generate, inspect, report, track
+from tdn_ray.cli.tracking import demo, generate, inspect, report, top, track
 from tdn_ray.sinks.files import no_standard_output, tell
 from tdn_ray.sinks.text_safety import printable
 from tdn_ray.system.notices import RunError, TdnRayError, log
@@ -77,7 +77,7 @@ def _keep_arrow_from_pandas() -> None:
     sys.meta_path.remove(finder)
 
 
-for command in (track, inspect, report, demo, generate, compare, scale, reproduce):
+for command in (top, track, inspect, report, demo, generate, compare, scale, reproduce):
     app.command(cls=Command)(command)
 
 

@@ -8,7 +8,7 @@ from typing import Annotated, Any, TypeAlias, get_args
 
 import typer
 
-from tdn_ray.model.options import Help, options_in
+from tdn_ray.model.options import Help, flag_of, options_in
 
 Command: TypeAlias = Callable[..., None]
 Input = Annotated[
@@ -62,22 +62,10 @@ def as_data(inputs: list[str]) -> str | list[str]:
     return inputs if inputs[1:] else inputs[0]
 
 
-def as_arguments(options: Mapping[str, Any]) -> list[str]:
-    arguments = []
-    for name, value in options.items():
-        is_switch = isinstance(value, bool)
-        arguments += [_flag(name, value)] if is_switch else [_flag(name), str(value)]
-    return arguments
-
-
 def _as_typed(option: Field[Any]) -> object:
     """Its default as a command gets it: as text, if the option takes text."""
     is_text = str in get_args(option.type) and option.default is not None
     return str(option.default) if is_text else option.default
-
-
-def _flag(name: str, is_on: bool = True) -> str:
-    return f"--{'' if is_on else 'no-'}{name.replace('_', '-')}"
 
 
 def _as_flag(option: Field[Any], defaults: Mapping[str, Any]) -> inspect.Parameter:
@@ -85,11 +73,11 @@ def _as_flag(option: Field[Any], defaults: Mapping[str, Any]) -> inspect.Paramet
     kinds = get_args(option.type) or (option.type,)
     kind, default = str if str in kinds else kinds[0], defaults.get(option.name, option.default)
     kind = list[str] if list[str] in kinds else kind  # its flag may be repeated
-    flag = _flag(option.name)
+    flag = flag_of(option.name)
     if default is True:
-        flag, default = _flag(option.name, False), False
+        flag, default = flag_of(option.name, False), False
     elif kind is bool and default is None:
-        flag += f"/{_flag(option.name, False)}"
+        flag += f"/{flag_of(option.name, False)}"
     declared = typer.Option(
         *filter(None, (described.short_flag, flag)),
         help=described.text,

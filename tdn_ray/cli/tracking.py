@@ -1,7 +1,8 @@
-"""`tdn-ray track`, and the commands around it: `inspect`, `report`, `demo` and `generate`."""
+"""`tdn-ray track` and `top`, and those around them: `inspect`, `report`, `demo` and `generate`."""
 
 import logging
 import shlex
+from collections import Counter
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -9,10 +10,11 @@ import typer
 
 import tdn_ray
 from tdn_ray.algorithms.settings import Settings
-from tdn_ray.api.options import InspectOptions, TrackOptions
-from tdn_ray.cli.options import Input, as_arguments, as_data, with_flags
+from tdn_ray.api.options import InspectOptions, TopOptions, TrackOptions
+from tdn_ray.cli.options import Input, as_data, with_flags
 from tdn_ray.engines.execution import Execution
-from tdn_ray.model.options import group_from
+from tdn_ray.model.chances import USUAL_CHANCE
+from tdn_ray.model.options import as_arguments, group_from
 from tdn_ray.run.options import Limit
 from tdn_ray.sinks.options import OutputOptions
 from tdn_ray.sinks.text_safety import printable
@@ -22,6 +24,24 @@ from tdn_ray.system.notices import log
 
 _NODES, _TENURE = 5_000, 20_000
 _DEMO_INTERACTIONS, _DEMO_ROWS = 20_000, 5
+
+
+@with_flags(TopOptions)
+def top(input: Input, **options: Any) -> None:
+    """Say who matters in a file of interactions. It needs no options.
+
+    \b
+    Who matters at the end of the data, and who did on each day:
+      tdn-ray top edges.csv
+      tdn-ray top edges.csv -k 3 --every 1d --output seeds.csv
+
+    \b
+    Among retweets only, as of a date:
+      tdn-ray top tweets.csv --where kind=RT --until 2024-03-01
+    """
+    from tdn_ray.api.top import print_top
+
+    print_top(input, options)
 
 
 @with_flags(TrackOptions)
@@ -44,15 +64,16 @@ def track(input: Input, **options: Any) -> None:
 @with_flags(InspectOptions)
 def inspect(input: Input, **options: Any) -> None:
     """Show how a file would be read, and suggest how to track it."""
+    from tdn_ray.api.reading import recognised_preset
+    from tdn_ray.sources.reading.parsing import Needs
     from tdn_ray.sources.reading.reader import Reader
     from tdn_ray.sources.summary import summarise
 
     log.setLevel(logging.WARNING)  # what the reader announces is the result here
-    reader = Reader(as_data(input), ReadOptions(**options))
     recognised = {}
-    if not reader.options.states_direction and (preset := reader.input.likely_preset()):
+    if preset := recognised_preset(as_data(input), options):
         options["preset"], recognised["recognised"] = preset, f"as a file for --preset {preset}"
-        reader = Reader(as_data(input), ReadOptions(**options))
+    reader = Reader(as_data(input), ReadOptions(**options), Needs(counts_kinds=True))
     summary = summarise(reader)
     facts = {"file": reader.input.name, "order": "in time order"} | recognised
     facts |= reader.findings | summary.facts
@@ -61,8 +82,27 @@ def inspect(input: Input, **options: Any) -> None:
         print(f"{topic + ':':14}{printable(fact)}")
     if summary.first_rows:
         print("\nFirst rows:", *map(printable, summary.first_rows), sep="\n  ")
-    command = ["tdn-ray", "track", *input, *as_arguments(options), *summary.suggested_options]
-    print(f"\nTo start from:\n  {printable(shlex.join(command))}")
+    for column, counts in summary.kinds.items():
+        _print_kinds(column, counts)
+    for heading, command, chosen in (
+        ("To see who matters", "top", {}),
+        ("To follow that step by step", "track", summary.fitted_options),
+    ):
+        words = ["tdn-ray", command, *input, *as_arguments(options | chosen)]
+        print(f"\n{heading}:\n  {printable(shlex.join(words))}")
+
+
+def _print_kinds(column: str, counts: Counter[str]) -> None:
+    kinds = [kind for kind, _ in counts.most_common()]
+    one = {"where": f"{column}={kinds[0]}"}
+    each = {"chance_column": column, "chance": [f"{kind}={USUAL_CHANCE}" for kind in kinds]}
+    lines = [
+        f"Column {column} has few values, which may be kinds of interaction:",
+        "  " + ", ".join(f"{kind or 'empty'} {counts[kind]:,}" for kind in kinds),
+        f"  To take just one kind, add {shlex.join(as_arguments(one))}",
+        f"  To give each a chance of its own, add {shlex.join(as_arguments(each))}",
+    ]
+    print("", *map(printable, lines[: 3 if "" in kinds else 4]), sep="\n")
 
 
 def report(

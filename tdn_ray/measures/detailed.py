@@ -9,12 +9,12 @@ import numpy as np
 from tdn_ray.kernels.graph.piece_cursor import PieceCursor, without_rankings
 from tdn_ray.kernels.graph.store import GraphStore
 from tdn_ray.kernels.measures.greedy import Shortlist, answer_greedily, new_shortlist
-from tdn_ray.kernels.measures.objective import Objective, load, new_sorter, rank, spread_of
+from tdn_ray.kernels.measures.objective import TrackedObjective, load, new_sorter, rank, spread_of
 from tdn_ray.measures.measure import Measure
 from tdn_ray.model.arrays import Array, Record
 from tdn_ray.model.pieces import RANKED
 
-Kind = TypeVar("Kind", bound=Objective)
+Kind = TypeVar("Kind", bound=TrackedObjective)
 
 
 class DetailedMeasure(Measure, Generic[Kind]):
@@ -47,6 +47,9 @@ class DetailedMeasure(Measure, Generic[Kind]):
         ranked = np.empty(len(seeds), RANKED)
         rank(self._loaded, self._sorter, self._nodes_of(seeds), self.spread(seeds), ranked)
         return ranked
+
+    def _as_objective(self) -> Kind:
+        return self._loaded
 
     @abstractmethod
     def _reached(self, nodes: Array) -> Array:

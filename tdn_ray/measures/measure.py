@@ -7,6 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from tdn_ray.kernels.graph.store import GraphStore
+from tdn_ray.kernels.measures.greedy import best_alone, new_shortlist, new_tally
+from tdn_ray.kernels.measures.objective import Objective
 from tdn_ray.model.arrays import Array
 from tdn_ray.model.constants import NONE
 
@@ -41,6 +43,14 @@ class Measure(ABC):
     def path(self, source: int, target: int) -> Path | None:
         """The one that best shows how the target is reached."""
 
+    def best_alone(self, k: int) -> Array:
+        """The k candidates with the largest spreads of their own, of those that have any."""
+        objective = self._as_objective()
+        network, amount = objective.network, type(objective.terms["spread"])
+        shortlist = new_shortlist(self.store.node_room, amount)
+        best = shortlist.taken["item"][: best_alone(objective, shortlist, k, new_tally())]
+        return self.store.ids_of(network.slots[best])
+
     def pair_chances(self) -> list[tuple[int, int, float]]:
         """Each live pair with its chance of passing influence on, if the measure has chances."""
         return []
@@ -62,6 +72,10 @@ class Measure(ABC):
 
     def is_candidate(self, node: int) -> bool:
         return bool(self.store.updater.graph.nodes["is_candidate"][self._slot(node)])
+
+    @abstractmethod
+    def _as_objective(self) -> Objective:
+        """On the graph as it stands, which must have a live edge."""
 
     def _slot(self, node: int) -> int:
         return int(self.store.nodes_of(np.array([node]))[0])

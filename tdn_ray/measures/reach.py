@@ -6,6 +6,8 @@ import numpy as np
 
 from tdn_ray.kernels.graph.search import new_search, rank, search_from
 from tdn_ray.kernels.graph.store import GraphStore
+from tdn_ray.kernels.measures.objective import Objective
+from tdn_ray.kernels.measures.reachability import new_reachability
 from tdn_ray.kernels.sieve.components import core_of
 from tdn_ray.kernels.sieve.state import Scratch
 from tdn_ray.measures.measure import Measure, Path
@@ -54,6 +56,9 @@ class Reach(Measure):
 
     def core(self) -> Array:
         return super().core() if self.store.hops else core_of(self.store, self._scratch)
+
+    def _as_objective(self) -> Objective:
+        return new_reachability(self.store, self._scratch)
 
     def _slots_reached(self, seeds: Array) -> Array:
         count = search_from(self._graph, self._search, self.store.nodes_of(seeds), NONE)

@@ -1,16 +1,17 @@
 """Answers: one at a time for programs, and many together, in columns, for sinks."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field, replace
-from datetime import datetime
+from datetime import datetime, timedelta
 from fractions import Fraction
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
 
 from tdn_ray.model.arrays import Array
 from tdn_ray.model.constants import FOREVER
-from tdn_ray.model.interactions import python_times
+from tdn_ray.model.interactions import EPOCH, python_times, timestamp_column
 from tdn_ray.model.labels import Label
 from tdn_ray.model.node_lists import amount
 
@@ -67,6 +68,37 @@ class Ranking(list[RankedSeed]):
 
 
 @dataclass(frozen=True, slots=True)
+class SeedRecord:
+    """One seed of one answer, as `--per-seed` writes it.
+
+    Attributes:
+        date: the answer's `time` in UTC, if that counts from 1970.
+        rank: from 1, by `reach`. That, `direct` and `adds` are as for a `RankedSeed`.
+        spread: of the whole answer.
+    """
+
+    step: int
+    time: int | float | datetime | None
+    date: datetime | None
+    rank: int
+    seed: Label
+    direct: int | float
+    reach: int | float
+    adds: int | float
+    spread: int | float
+
+
+class SeedRecords(Iterator[SeedRecord]):
+    """An iterator that is known for one of these even when it gives none."""
+
+    def __init__(self, by_answer: Iterable[list[SeedRecord]]) -> None:
+        self._records = chain.from_iterable(by_answer)
+
+    def __next__(self) -> SeedRecord:
+        return next(self._records)
+
+
+@dataclass(frozen=True, slots=True)
 class Explanation:
     """How one node stands to the seeds. One that is not live has zeros and no paths.
 
@@ -99,7 +131,7 @@ class Drawing(NamedTuple):
 
     step: int
     spread: int | float
-    seeds: list[RankedSeed]  # the highest in rank
+    seeds: list[RankedSeed]  # only the highest in rank have an audience and overlaps
     audience: list[tuple[Label, list[int]]]  # some nodes one edge away, with the seeds that point
     overlaps: list[tuple[int, int, int | float]]  # two seeds, and the spread that both reach
 
@@ -118,7 +150,7 @@ class Answers:
     decimals: int = 0  # of the unit in which weights and spreads are counted
     direct_decimals: int = 0  # of that of a seed's `direct`
     tick: Fraction | None = None  # the seconds in a unit of `times`, where that is known
-    ranked: Array | None = None  # if asked for: each row starts with a RANKED for each seed
+    ranked: Array | None = None  # a ranked answer's row starts with a RANKED for each seed
     drawings: tuple[Drawing, ...] = ()  # if asked for: of the best moments so far
 
     def __len__(self) -> int:
@@ -156,12 +188,39 @@ class Answers:
         return self[np.array(changes, np.int64)]
 
     def ranked_seeds(self) -> tuple[Array, Array, Array, Array]:
-        """For each answer's seeds: the row, the rank from 0, a RANKED, the place in `labels`."""
+        """For ranked answers' seeds: the row, the rank from 0, a RANKED, the place in `labels`."""
         assert self.ranked is not None
-        rows, ranks = np.nonzero(np.arange(self.ranked.shape[1]) < self.records["size"][:, None])
+        rows = np.flatnonzero(self.records["is_ranked"])
+        places, ranks = np.nonzero(
+            np.arange(self.ranked.shape[1]) < self.records["size"][rows, None]
+        )
+        rows = rows[places]
         seeds = self.ranked[rows, ranks]
         members = self.members[self.set_starts[self.set_of_answer[rows]] + seeds["place"]]
         return rows, ranks, seeds, members
+
+    def seed_records(self) -> list[list[SeedRecord]]:
+        """For each answer. All must be ranked."""
+        answers, times = list(self), np.zeros(len(self)) if self.times is None else self.times
+        dates = timestamp_column(times, self.has_dates, self.tick).cast("int64").to_pylist()
+        records: list[list[SeedRecord]] = [[] for _ in answers]
+        columns = (each.tolist() for each in self.ranked_seeds())
+        for row, rank, (_, direct, reach, adds), member in zip(*columns, strict=True):
+            answer, micros = answers[row], dates[row]
+            records[row].append(
+                SeedRecord(
+                    answer.step,
+                    answer.time,
+                    None if micros is None else EPOCH + timedelta(microseconds=micros),
+                    rank + 1,
+                    self.labels[member],
+                    amount(direct, self.direct_decimals),
+                    amount(reach, self.decimals),
+                    amount(adds, self.decimals),
+                    answer.spread,
+                )
+            )
+        return records
 
     @property
     def last(self) -> Answer:

@@ -18,6 +18,18 @@ SECONDS_IN = {
     "d": Fraction(86400),
     "w": Fraction(604800),
 }
+_WORDS = {
+    "": "step",
+    "s": "second",
+    "m": "minute",
+    "min": "minute",
+    "h": "hour",
+    "d": "day",
+    "w": "week",
+    "ms": "millisecond",
+    "us": "microsecond",
+    "ns": "nanosecond",
+}
 _AMOUNT = re.compile(r"\s*((?:\d{1,30}\.?\d{0,30}|\.\d{1,30})(?:[eE][-+]?\d{1,2})?)\s*([a-z]*)\s*")
 
 
@@ -27,12 +39,16 @@ class Amount(NamedTuple):
 
 
 def amount_as_text(amount: object) -> str:
-    """A `timedelta` is written in the largest unit that divides it."""
     if not isinstance(amount, timedelta):
         return str(amount)
-    seconds = Fraction(amount // timedelta(microseconds=1), 10**6)
-    unit = next(x for x in ("d", "h", "m", "s", "ms", "us") if not seconds % SECONDS_IN[x])
-    return f"{seconds / SECONDS_IN[unit]}{unit}"
+    return duration_text(Fraction(amount // timedelta(microseconds=1), 10**6))
+
+
+def duration_text(seconds: Fraction) -> str:
+    """In the largest unit that divides it."""
+    units = (x for x in ("d", "h", "m", "s", "ms", "us") if not seconds % SECONDS_IN[x])
+    unit = next(units, "ns")
+    return f"{round(seconds / SECONDS_IN[unit])}{unit}"
 
 
 def parse_amount(text: object, setting: str, may_be_zero: bool = False) -> Amount:
@@ -43,3 +59,10 @@ def parse_amount(text: object, setting: str, may_be_zero: bool = False) -> Amoun
         f"{setting} needs a positive number or a duration such as 30s, 15m, 1h, 7d or 2w, "
         f"not {text!r}."
     )
+
+
+def duration_in_words(text: str) -> str:
+    """Such as "day" for 1d, and "90 minutes" for 90m."""
+    match = _AMOUNT.fullmatch(text)
+    assert match
+    return _WORDS[match[2]] if match[1] == "1" else f"{match[1]} {_WORDS[match[2]]}s"

@@ -176,6 +176,12 @@ def time_texts(times: Array, has_dates: bool) -> list[str]:
     return time_column(times, has_dates).to_pylist()
 
 
+def moment_texts(times: Array, scale: TimeScale) -> list[str]:
+    """As dates, where they count from 1970."""
+    dates = date_column(times, scale.is_date, scale.tick)
+    return dates.fill_null(time_column(times, scale.is_date)).to_pylist()
+
+
 def time_column(times: Array, has_dates: bool) -> pa.Array:
     """Times as text. A whole time reads the same whether or not those around it have fractions."""
     if has_dates:

@@ -74,6 +74,15 @@ class LabelColumn:
         keys = pc.replace_substring(self.keys.to_arrow(), INTEGER_MARK, b"")
         return LabelColumn(byte_strings.from_arrow(keys))
 
+    def spells_integers(self) -> bool:
+        """Whether each is the text of a 64-bit integer, just as that would be written."""
+        keys = self.keys.to_arrow()
+        try:
+            spelled = keys.cast(pa.large_string()).cast(pa.int64()).cast(pa.large_string())
+        except pa.ArrowInvalid:
+            return False
+        return bool(spelled.cast(keys.type).equals(keys))
+
     def differs_from(self, other: "LabelColumn") -> Array:
         differs = pc.not_equal(self.keys.to_arrow(), other.keys.to_arrow())
         return differs.to_numpy(zero_copy_only=False)

@@ -6,9 +6,11 @@ heavy, so that `--help` is quick.
 
 import os
 from collections.abc import Collection, Mapping
+from copy import copy
 from dataclasses import Field, field, fields
 from numbers import Integral
 from pathlib import Path
+from types import MappingProxyType
 from typing import Any, NamedTuple, TypeAlias, TypeVar
 
 from tdn_ray.model.constants import FOREVER
@@ -41,9 +43,16 @@ def option(
 
 
 def options_in(group: Any) -> list[Field[Any]]:
-    """A group's options, less those that it inherits and lists as `omitted`."""
-    omitted = getattr(group, "omitted", ())
-    return [each for each in fields(group) if each.metadata and each.name not in omitted]
+    """A group's options, less any that it has `omitted`, and with its own `defaults_in_words`."""
+    omitted, reworded = getattr(group, "omitted", ()), dict(getattr(group, "defaults_in_words", ()))
+    options = (each for each in fields(group) if each.metadata and each.name not in omitted)
+    return [_with_default(x, reworded[x.name]) if x.name in reworded else x for x in options]
+
+
+def _with_default(declared: Field[Any], words: str) -> Field[Any]:
+    changed, described = copy(declared), declared.metadata["help"]
+    changed.metadata = MappingProxyType({"help": described._replace(default_in_words=words)})
+    return changed
 
 
 def group_from(group: type[Group], options: Mapping[str, Any]) -> Group:
@@ -69,6 +78,23 @@ def check_whole(name: str, value: object, least: int, most: int = FOREVER) -> in
 def check_choice(name: str, value: object, choices: Collection[str]) -> None:
     if not isinstance(value, str) or value not in choices:
         raise SettingsError(f"Unknown {name} {value!r}. Choose from {', '.join(choices)}.")
+
+
+def as_arguments(options: Mapping[str, Any]) -> list[str]:
+    """As a command line would give them."""
+    arguments = []
+    for name, value in options.items():
+        if isinstance(value, bool):
+            arguments.append(flag_of(name, value))
+        else:
+            flag = f"-{name}" if len(name) == 1 else flag_of(name)
+            for each in value if isinstance(value, list) else [value]:
+                arguments += [flag, str(each)]
+    return arguments
+
+
+def flag_of(name: str, is_on: bool = True) -> str:
+    return f"--{'' if is_on else 'no-'}{name.replace('_', '-')}"
 
 
 def changed_options(then: Mapping[str, Any], now: Mapping[str, Any]) -> list[str]:

@@ -32,10 +32,12 @@ ANSWER = fields(
     live_edges=np.int64,
     oracle_calls=np.int64,  # since the start of the piece
     wanted=np.bool_,  # false where another actor gives this answer
+    is_ranked=np.bool_,  # it comes with each seed's own figures
 )
 # A seed in a ranking. `place` is its place in the answer's seeds.
 RANKED = fields(place=np.int64, direct=np.int64, reach=np.int64, adds=np.int64)
 
+_SAMPLING_BITS = 10
 _BLANK_ANSWER = np.zeros(1, ANSWER)
 _BLANK_ANSWER[["score", "threshold", "upper_bound", "wanted"]] = NONE, NONE, FOREVER, True
 
@@ -45,6 +47,18 @@ class Figures(NamedTuple):
 
     rankings: bool = False  # each seed's own figures, for every answer
     drawings: bool = False  # of the best answers
+    sample_of: int = 0  # rankings for a sample of the answers, which are so many steps apart
+
+    def are_ranked(self, steps: Array) -> Array | bool:
+        if self.rankings or not self.sample_of:
+            return self.rankings
+        return sampling_span(steps) != sampling_span(np.maximum(steps - self.sample_of, 0))
+
+
+def sampling_span(steps: Array) -> Array:
+    """The first step of each one's span. However long a run is, it is 512 or more of its last."""
+    coarseness = np.maximum(np.frexp(steps)[1] - _SAMPLING_BITS, 0)
+    return steps >> coarseness << coarseness
 
 
 class Piece(NamedTuple):
@@ -80,7 +94,7 @@ class Outcome(NamedTuple):
     seeds: Array
     oracle_calls: int
     traversals: int
-    ranked: Array | None = None  # if asked for: row `i` starts with a RANKED for each of those
+    ranked: Array | None = None  # if answer `i` is ranked, its row has a RANKED for each of those
 
 
 @cache

@@ -12,6 +12,7 @@ from tdn_ray.engines.capacity import check_machine
 from tdn_ray.engines.execution import Execution
 from tdn_ray.model.answers import Answer
 from tdn_ray.model.interactions import NO_INTERACTIONS, Interactions
+from tdn_ray.model.pieces import Figures
 from tdn_ray.run.checkpoint_format import Checkpoint
 from tdn_ray.run.checkpoints import CheckpointFile
 from tdn_ray.run.lookahead import Lookahead
@@ -106,11 +107,15 @@ class HeldSession:
 
         self._exclusively(take)
 
-    def run(self, source: InputSource, every: int, shows_progress: bool) -> Iterator[Answer]:
+    def run(
+        self, source: InputSource, every: int, figures: Figures, shows_progress: bool
+    ) -> Iterator[Any]:
+        """Each answer, or if rankings are asked for, its seeds' records."""
+
         def begin() -> Lookahead:
             self._check_no_events()
             self._turn_to(None, Schedule())
-            self._feeder = Lookahead(source, self.session, every, self._calls)
+            self._feeder = Lookahead(source, self.session, every, figures, self._calls)
             return self._feeder
 
         try:

@@ -6,13 +6,14 @@ since a recent snapshot are kept, and that step is reached again from them if an
 """
 
 from collections import deque
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import TypeVar
 
 from tdn_ray.engines.execution import Execution
-from tdn_ray.model.answers import Answer
+from tdn_ray.model.answers import Answer, SeedRecord
 from tdn_ray.model.constants import FOREVER
 from tdn_ray.model.interactions import bulk_of
+from tdn_ray.model.pieces import Figures
 from tdn_ray.run.loop import Loop
 from tdn_ray.session.schedule import Schedule
 from tdn_ray.session.session import Session
@@ -35,26 +36,35 @@ class Lookahead(Source):
     _replay: tuple[Session, Loop] | None = None
 
     def __init__(
-        self, source: Source, session: Session, every: int, exclusively: ExclusiveCalls
+        self,
+        source: Source,
+        session: Session,
+        every: int,
+        figures: Figures,
+        exclusively: ExclusiveCalls,
     ) -> None:
         self._source, self._session, self._exclusively = source, session, exclusively
         self._answered_step, self._has_ended = session.position.step, False
         self._can_replay = session.settings.traits.has_small_state
         most_answers = FOREVER if self._can_replay else 1  # so, never ahead
-        self._schedule = Schedule(every, session.position.step, most_answers=most_answers)
+        self._schedule = Schedule(every, session.position.step, figures, most_answers)
         session.begin(self._schedule)
         if self._can_replay:
             self._start_from_here()
 
-    def answers(self, sink: Sink) -> Iterator[Answer]:
+    def answers(self, sink: Sink) -> Iterator[Answer | list[SeedRecord]]:
         """Other threads get their turns while it waits for input, and between any two answers."""
         collected = Collected()
         for _ in Loop(self, self._session, Sinks(sink, collected), self._in_turn).to_the_end():
-            for answer in (answer for answers in collected.take() for answer in answers):
-                with self._exclusively.lock:
-                    self._check_not_ended()
-                    self._answered_step = answer.step
-                yield answer
+            for answers in collected.take():
+                given: Iterable[Answer | list[SeedRecord]] = (
+                    answers.seed_records() if self._schedule.figures.rankings else answers
+                )
+                for step, answer in zip(answers.records["step"].tolist(), given, strict=True):
+                    with self._exclusively.lock:
+                        self._check_not_ended()
+                        self._answered_step = step
+                    yield answer
         self._in_turn(self._release)
         self._session.listed_nodes.check_matches()
 

@@ -1,5 +1,6 @@
 """The files that a run writes: their sinks, and the checks that none would harm another file."""
 
+from collections.abc import Callable
 from pathlib import Path
 
 from tdn_ray.algorithms.settings import Settings
@@ -18,15 +19,22 @@ from tdn_ray.sinks.sink import Sinks
 from tdn_ray.sources.reading.reader import Reader
 from tdn_ray.system.notices import SettingsError
 
+RecordSinkMaker = Callable[[OutputOptions, Settings, Reader, bool], RecordSink]
+
 
 class Outputs(Sinks):
     """Making one checks the paths, and touches no file."""
 
     def __init__(
-        self, options: OutputOptions, settings: Settings, reader: Reader, checkpoints: Path | None
+        self,
+        options: OutputOptions,
+        settings: Settings,
+        reader: Reader,
+        checkpoints: Path | None,
+        record_sink: RecordSinkMaker,
     ) -> None:
         report, graph, self.stats = map(as_path, (options.report, options.graph, options.stats))
-        self.records = records = RecordSink(options, settings, reader, checkpoints is not None)
+        self.records = records = record_sink(options, settings, reader, checkpoints is not None)
         self.report = ReportSink(report, Path(reader.input.name).name, settings) if report else None
         sinks = (records, GraphSink(graph) if graph else None, self.report)
         super().__init__(*filter(None, sinks))
@@ -39,7 +47,7 @@ class Outputs(Sinks):
         self.schedule = Schedule(
             records.every,
             last_if_after=0,
-            figures=Figures(options.per_seed and records.writes_records, report is not None),
+            figures=Figures(records.needs_rankings, bool(report), (report and records.every) or 0),
             skips_standstills=only_changes_matter
             and not (settings.traits.is_random or settings.fades),
         )

@@ -18,13 +18,14 @@ from tdn_ray.run.checkpoints import Checkpointer, CheckpointFile, folder_to_ours
 from tdn_ray.run.loop import Loop
 from tdn_ray.run.memory import out_of_memory
 from tdn_ray.run.options import CheckpointOptions, HealthOptions
-from tdn_ray.run.outputs import Outputs
+from tdn_ray.run.outputs import Outputs, RecordSinkMaker
 from tdn_ray.session.session import Session
 from tdn_ray.session.state import Position
 from tdn_ray.sinks.advice import AnswerAdvice, SpeedAdvice, advise_on_settings
 from tdn_ray.sinks.files import write_json
 from tdn_ray.sinks.options import OutputOptions
 from tdn_ray.sinks.progress import Progress
+from tdn_ray.sinks.records.sink import RecordSink
 from tdn_ray.sinks.sink import Ending, Sink, Sinks
 from tdn_ray.sinks.status import StatusSink
 from tdn_ray.sources import resumable
@@ -90,6 +91,7 @@ class Run:
         checkpointing: CheckpointOptions,
         health: HealthOptions,
         limit: int | None,
+        record_sink: RecordSinkMaker = RecordSink,
     ) -> None:
         self._started, self._signals = time.perf_counter(), StopSignals()
         self._reader, self._settings, self._execution = reader, settings, execution
@@ -98,7 +100,7 @@ class Run:
         check_machine(settings, execution)
         if self._folder:
             settings.check_small_state("--checkpoint")
-        self._outputs = Outputs(output, settings, reader, self._folder)
+        self._outputs = Outputs(output, settings, reader, self._folder, record_sink)
 
     def execute(self) -> RunSummary:
         try:

@@ -11,7 +11,8 @@ from tdn_ray.model.node_lists import amount
 from tdn_ray.session.labels import LabelTable
 from tdn_ray.session.live_graph import LiveGraph
 
-_MOST_PARTS, _MOST_SEEDS, _AUDIENCE_EACH, _MOST_SHARED = 6, 8, 11, 24
+DRAWN_SEEDS = 8
+_MOST_PARTS, _AUDIENCE_EACH, _MOST_SHARED = 6, 11, 24
 
 
 class Peaks:
@@ -41,8 +42,8 @@ class Peaks:
 
 def draw(answer: Answer, graph: LiveGraph, labels: LabelTable, decimals: int) -> Drawing:
     """The graph must have all that the seeds reached at that answer."""
-    seeds, measure = graph.ranking(answer.seeds)[:_MOST_SEEDS], graph.measure
-    ids = labels.find([seed.label for seed in seeds])
+    seeds, measure = graph.ranking(answer.seeds), graph.measure
+    ids = labels.find([seed.label for seed in seeds[:DRAWN_SEEDS]])
     pairs = zip(combinations(range(len(ids)), 2), measure.overlaps(ids), strict=True)
     overlaps = [(*pair, amount(shared, decimals)) for pair, shared in pairs if shared > 0]
     newest_first = measure.store.snapshot().arrivals[::-1]

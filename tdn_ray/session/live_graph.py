@@ -48,6 +48,11 @@ class LiveGraph:
             for place, direct, reach, adds in self.measure.rank(self._labels.find(seeds)).tolist()
         )
 
+    def best_alone(self) -> list[RankedSeed]:
+        """The k candidates that reach most by themselves. Something must be live."""
+        best = self._labels.decode(self.measure.best_alone(self._settings.k))
+        return self.ranking(best.tolist())
+
     def explain(self, label: Label, seeds: list[Label]) -> Explanation:
         measure = self.measure
         if not len(own := measure.live(self._labels.find([label]))):

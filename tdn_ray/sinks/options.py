@@ -13,7 +13,8 @@ output_option = partial(option, "Output")
 class OutputOptions:
     every: int | str | timedelta | None = output_option(
         None,
-        "Answer at every Nth step and at the last. With --step, N may be a duration (1d).",
+        "Answer at every Nth step and at the last. With --step, N may be a duration (1d). "
+        "last gives just the last.",
         "N",
         default_in_words="the last step for a table, else 1",
     )

@@ -25,6 +25,7 @@ class Table(ABC):
     width: int
     preamble: tuple[str, ...] = ()  # the lines above the table
     is_undirected = False
+    has_types = False  # if not, 7 and "7" are one
     has_tidy_labels = False  # their spaces are trimmed and their accents composed
 
     @property

@@ -39,10 +39,10 @@ def test_what_anchored_would_reach(caplog):
     assert not caplog.text
 
 
-@pytest.mark.parametrize(("edges", "hops"), [(RING, " --hops 2"), (STAR, "")])
-def test_inspect_suggests_anchored_and_for_dense_data_hops(edges, hops, tmp_path):
-    (tmp_path / "in.csv").write_text("".join(f"{u},{v},{t}\n" for t, (u, v) in enumerate(edges)))
-    assert command("inspect", tmp_path / "in.csv").stdout.endswith(f"--algorithm anchored{hops}\n")
+@pytest.mark.parametrize(("edges", "is_dense"), [(RING, True), (STAR, False)])
+def test_inspect_tells_of_a_core(edges, is_dense, tmp_path):
+    (tmp_path / "in.csv").write_text("".join(f"{u},{v}\n" for u, v in edges))
+    assert ("all reach each other" in command("inspect", tmp_path / "in.csv").stdout) == is_dense
 
 
 def test_predicting_who_is_influenced_next():

@@ -65,7 +65,15 @@ def test_in_a_browser(hand_over, browser, tmp_path):
     WebDriverWait(browser, 30).until(lambda _: find(".hm image"))
     assert len(find(".scatterlayer .js-line")) == 2
     assert [tick.text for tick in find(".y2tick")] == [HOSTILE, "<b>bob</b>"]
-    assert [cell.text for cell in find("#nodes td")[:2]] == [HOSTILE, "75.0%"]
+    assert find("#title")[0].text == f"{HOSTILE} and <b>bob</b> mattered most in in.csv"
+    cells = [cell.text for cell in find("#nodes td")[:6]]
+    assert cells == [HOSTILE, "2.25", "4", "3", "4", "75.0%"]
+    assert "Times it became a seed" in find("#headings")[0].text.replace("\n", " ")
+    assert [tick.text for tick in find(".colorbar .xtick, .colorbar [class$=tick]")][::2] == [
+        "2",
+        "5",
+    ]
+    assert "shows" not in find("#shown")[0].text
     assert "2012-07-04 00:00:00" in find("#figures")[0].text
     for plot in find(".nsewdrag"):
         browser.execute_script("showMoment(3)")
@@ -80,6 +88,7 @@ def test_in_a_browser(hand_over, browser, tmp_path):
     buttons[1].click()
     assert [cell.text for cell in find("#ranking td")] == [f"1. {HOSTILE}", "2", "3", "3"]
     assert len(find("#drawing line")) == 2
+    assert [name.text for name in find("#drawing .name")] == ["</script><img s\u2026"]
     narrow = {"width": 390, "height": 800, "deviceScaleFactor": 1, "mobile": False}
     browser.execute_cdp_cmd("Emulation.setDeviceMetricsOverride", narrow)
     browser.refresh()
@@ -97,8 +106,45 @@ def test_in_a_browser(hand_over, browser, tmp_path):
     }
 
 
+def test_a_browser_ranks_chips_as_the_table_and_says_how_many_are_shown(browser, tmp_path):
+    """Greedy picks each day's `wide` before `twin`, which reaches more."""
+    audiences = {"star": range(9), "wide": range(9, 14), "twin": [*range(6), 20, 21]}
+    rows = [
+        (f"{name}{day}", f"fan{fan}", day)
+        for day in range(1, 13)
+        for name, fans in audiences.items()
+        for fan in fans
+    ]
+    options = {"k": 3, "algorithm": "greedy", "step": 1, "lifetime": "window:1"}
+    run = track(rows, report=tmp_path / "a.html", **options)
+    assert run.answer.seeds == ["star12", "wide12", "twin12"]
+    browser.get((tmp_path / "a.html").as_uri())
+
+    def texts(selector):
+        return [each.text for each in browser.find_elements("css selector", selector)]
+
+    assert texts("#ranking td:first-child") == ["1. star1", "2. twin1", "3. wide1"]
+    assert texts("#seeds span") == texts("#drawing .name") == ["star1", "twin1", "wide1"]
+    browser.execute_script("showMoment(11)")
+    assert texts("#seeds span") == ["star12", "twin12", "wide12"]
+    assert [name[:4] for name in texts("#nodes td:first-child")][::12] == ["star", "twin", "wide"]
+    assert texts("#shown")[0].startswith("The timeline shows 30 of the 36 nodes")
+
+
+def test_a_long_run_ranks_a_sample_of_its_answers(tmp_path):
+    rows, options = events(4, 6000), {"k": 2, "algorithm": "anchored", "lifetime": "window:300"}
+    track(rows, report=tmp_path / "a.html", **options)
+    records = list(Tracker(**options).run(rows, per_seed=True))
+    for node in data_in(tmp_path / "a.html")["table"][:3]:
+        reaches = [each.reach for each in records if each.seed == node["label"]]
+        assert node["meanReach"] == pytest.approx(sum(reaches) / records[-1].step, rel=0.1)
+
+
 def shown_from_answers(page):
-    return data_in(page) | dict.fromkeys(("title", "settings", "measure", "drawings"))
+    """A file of whole answers does not hold each seed's own figures."""
+    data = data_in(page) | dict.fromkeys(("title", "settings", "measure", "drawings"))
+    data["table"] = [each | {"own": None, "meanReach": None} for each in data["table"]]
+    return data | {"timeline": data["timeline"] | {"reach": None}}
 
 
 def test_every_kind_of_run_file_gives_the_same_page(hand_over, tmp_path):
@@ -121,6 +167,8 @@ def test_a_nodes_own_figures(hand_over, tmp_path, name):
     report(tmp_path / name).save(tmp_path / "seeds.html")
     for page in ("a.html", "seeds.html"):
         assert [each["own"] for each in data_in(tmp_path / page)["table"]] == [[3, 4, 4], [4, 5, 5]]
+        first = data_in(tmp_path / page)["timeline"]["reach"][0]
+        assert first == [2] * 125 + [3] * 125 + [4] * 125 + [None] * 125
 
 
 def test_drawings_against_networkx(tmp_path):

@@ -279,7 +279,7 @@ def test_inspect_gives_a_command_that_runs(file):
         assert expected in shown
     assert "--reverse" in shown.splitlines()[-1]
     assert records(*shown.splitlines()[-1].split()[2:])[0]["seeds"][0] == "b"
-    assert "--lifetime fade:30m --chance 0.1" in shown
+    assert "--chance 0.1" in shown
 
 
 @pytest.mark.parametrize("buffer", [100, 1000, 1 << 20])

@@ -33,7 +33,8 @@ def new_cursor(piece: Piece, most_seeds: int, node_room: int = 0) -> PieceCursor
     answers = blank_answers(piece.answer_steps)
     seeds = np.zeros((len(answers), most_seeds), np.int32)
     ranked, search = _NO_RANKINGS, _NO_SEARCH
-    if piece.figures.rankings:
+    answers["is_ranked"] = are_ranked = piece.figures.are_ranked(piece.answer_steps)
+    if are_ranked is not False:
         ranked, search = np.zeros(seeds.shape, RANKED), new_search(node_room)
     return PieceCursor(arrivals, answers, seeds, ranked, search, new_record(UPCOMING))
 
@@ -92,7 +93,7 @@ def close_answer(updater: GraphUpdater, cursor: PieceCursor, oracle_calls: int) 
     answer, counts = cursor.answers[cursor.upcoming.answer], updater.graph.counts
     answer.live_nodes, answer.live_edges = counts.nodes, counts.pairs
     answer.oracle_calls = oracle_calls
-    if len(cursor.ranked):
+    if answer.is_ranked and len(cursor.ranked):
         rank_answer(updater, cursor)
     cursor.upcoming.answer += 1
 

@@ -14,7 +14,15 @@ from tdn_ray.kernels.compiler.by_reference import by_reference
 from tdn_ray.kernels.compiler.jit import entry, inline, kernel
 from tdn_ray.kernels.graph.adjacency import GraphUpdater
 from tdn_ray.kernels.graph.piece_cursor import PieceCursor, next_wanted_answer
-from tdn_ray.kernels.measures.objective import Objective, Sorter, load, rank, spread_of
+from tdn_ray.kernels.measures.objective import (
+    Objective,
+    Sorter,
+    TrackedObjective,
+    load,
+    rank,
+    spread_of,
+)
+from tdn_ray.kernels.sieve.state import TALLY
 from tdn_ray.model.arrays import Array, Record, fields, new_record
 from tdn_ray.model.constants import NONE
 
@@ -26,6 +34,7 @@ _COUNTS = fields(
     size=np.int64,
     length=np.int64,  # how many it takes when it is filled
     seeds=np.int64,  # picked so far
+    taken=np.int64,  # by the last search for the largest gains
     bounded_at=np.int64,  # the seeds there were when the bounds were last worked out afresh
 )
 
@@ -42,6 +51,11 @@ class Shortlist(NamedTuple):
     counts: Record
 
 
+def new_tally() -> Record:
+    """For work that counts towards no answer's oracle calls."""
+    return new_record(TALLY)
+
+
 def new_shortlist(nodes: int, amount: type) -> Shortlist:
     entries, taken = np.empty((2, nodes), fields(key=amount, tie=np.int32, item=np.int32))
     bounds: Array = np.empty(nodes, amount)
@@ -54,7 +68,7 @@ def new_shortlist(nodes: int, amount: type) -> Shortlist:
 
 @entry
 def answer_greedily(
-    objective: Objective,
+    objective: TrackedObjective,
     shortlist: Shortlist,
     sorter: Sorter,
     updater: GraphUpdater,
@@ -77,14 +91,24 @@ def answer_greedily(
         scale = objective.terms.scale
         outwards = math.ceil(bound * scale * _OUTWARDS - _SLACK)
         answer.upper_bound = max(answer.spread, min(graph.counts.weight * scale, outwards))
-        if len(ranked):
+        if answer.is_ranked:
             rank(objective, sorter, picks, answer.spread, ranked[index])
+
+
+@entry
+def best_alone(objective: Objective, shortlist: Shortlist, k: int, tally: Record) -> int:
+    """Put the k nodes with the largest spreads of their own in `taken`. Returns how many."""
+    objective.clear()
+    _begin(objective, shortlist, k)
+    _largest_gains(objective, shortlist, k, math.inf, tally)
+    return shortlist.counts.taken
 
 
 @inline
 def _pick(objective: Objective, shortlist: Shortlist, k: int, total: float, tally: Record) -> float:
     """Returns the bound: the optimum is at most any seeds' spread plus their k largest gains."""
     counts, terms = shortlist.counts, objective.terms
+    objective.clear()
     _begin(objective, shortlist, k)
     bound = min(total, _largest_gains(objective, shortlist, k, total, tally))
     while counts.seeds < k and _bring_best_first(objective, shortlist, tally):
@@ -100,10 +124,9 @@ def _pick(objective: Objective, shortlist: Shortlist, k: int, total: float, tall
     return min(bound, terms.spread + gains)
 
 
-@inline
+@kernel
 def _begin(objective: Objective, shortlist: Shortlist, k: int) -> None:
     network, counts = objective.network, shortlist.counts
-    objective.clear()
     objective.bound_gains(shortlist.bounds)
     for node in range(network.counts.nodes):
         shortlist.bounds[node] *= network.are_candidates[node]
@@ -126,6 +149,7 @@ def _largest_gains(
     for each in shortlist.taken[:count]:
         shortlist.bounds[each.item] = -each.key
         counts.size = heap.push(entries, counts.size, each.key, each.tie, each.item)
+    counts.taken = count
     return total
 
 

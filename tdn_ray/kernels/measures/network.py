@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tdn_ray.kernels.compiler.by_reference import by_reference
-from tdn_ray.kernels.compiler.jit import inline, kernel
+from tdn_ray.kernels.compiler.jit import entry, inline
 from tdn_ray.kernels.graph.adjacency import Graph, is_first_of_pair
 from tdn_ray.model.arrays import Array, Record, fields, new_record
 from tdn_ray.model.constants import NONE
@@ -20,7 +20,7 @@ _COUNTS = fields(nodes=np.int64, links=np.int64, pairs=np.int64, hops=np.int64)
 
 @by_reference
 class Network(NamedTuple):
-    links: Array  # one for each live interaction, in order. `edge` is its place in the log.
+    links: Array  # one for each live edge, in order. `edge` is its place in the log.
     slots: Array  # by node: its slot in the graph
     weights: Array
     are_candidates: Array
@@ -41,9 +41,8 @@ def new_network(nodes: int, edges: int) -> Network:
     )
 
 
-@kernel
+@entry
 def gather(graph: Graph, network: Network) -> None:
-    """The graph must keep repeats."""
     edges, now, node_of_slot = graph.edges, graph.counts.now, network.node_of_slot
     node_of_slot[: graph.counts.slots] = NONE
     nodes = links = pairs = 0

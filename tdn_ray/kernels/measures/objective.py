@@ -25,9 +25,6 @@ class Objective(Protocol):
     def terms(self) -> Record:
         """From `new_terms`."""
 
-    def load(self, graph: Graph, details: Array) -> None:
-        """The network has just been gathered."""
-
     def clear(self) -> None:
         """Start again with no seeds."""
 
@@ -39,11 +36,18 @@ class Objective(Protocol):
     def bound_gains(self, bounds: Array) -> None:
         """For every node, with a few passes over the network."""
 
-    def audience(self, node: int) -> int:
-        """A seed's `direct`."""
-
     def rounded(self, amount: Any) -> int:
         """In the unit of an answer's spread."""
+
+
+class TrackedObjective(Objective, Protocol):
+    """One that greedy follows from answer to answer."""
+
+    def load(self, graph: Graph, details: Array) -> None:
+        """The network has just been gathered."""
+
+    def audience(self, node: int) -> int:
+        """A seed's `direct`."""
 
 
 def new_terms(amount: type, batch: int, tolerance: float = 0, scale: int = 1) -> Record:
@@ -74,7 +78,7 @@ def new_sorter(nodes: int, amount: type) -> Sorter:
 
 
 @entry
-def load(objective: Objective, graph: Graph, details: Array) -> None:
+def load(objective: TrackedObjective, graph: Graph, details: Array) -> None:
     gather(graph, objective.network)
     objective.load(graph, details)
 
@@ -95,7 +99,9 @@ def spread_of(objective: Objective, sorter: Sorter, seeds: Array) -> int:
 
 
 @entry
-def rank(objective: Objective, sorter: Sorter, seeds: Array, spread: int, ranked: Array) -> None:
+def rank(
+    objective: TrackedObjective, sorter: Sorter, seeds: Array, spread: int, ranked: Array
+) -> None:
     """Order them by their own reach. What each adds is rounded so that the sum is their spread."""
     entries, size, before = sorter.entries, len(seeds), 0
     objective.clear()

@@ -9,15 +9,20 @@ from typing import NamedTuple
 import numpy as np
 
 from tdn_ray.kernels.compiler.by_reference import by_reference
-from tdn_ray.kernels.compiler.intrinsics import lowest_bit
 from tdn_ray.kernels.compiler.jit import entry, inline, kernel
 from tdn_ray.kernels.graph.adjacency import Graph
+from tdn_ray.kernels.measures.bits import (
+    WORD_BITS,
+    bit_of,
+    new_byte_weights,
+    take_reached,
+    weigh_bits,
+)
 from tdn_ray.kernels.measures.network import Network, new_network
 from tdn_ray.kernels.measures.objective import new_terms
 from tdn_ray.model.arrays import Array, Record, fields, new_record
 from tdn_ray.model.constants import MOST_SPREAD, NONE
 
-_WORD_BITS, _WORD_BYTES = 64, 8
 _LINK = fields(source=np.int32, target=np.int32, pair=np.int32, instant=np.int32)
 ROUTE = fields(hops=np.int32, before=np.int32)  # of a path that ends with a link
 
@@ -65,18 +70,16 @@ class Timeline(NamedTuple):
     def add_seeds(self, nodes: Array) -> None:
         """Afterwards `words` is not 0 for the nodes that these are the first to reach."""
         _scan(self, nodes)
-        for node in range(self.network.counts.nodes):
-            reached = self.missed[node] * (self.words[node] != 0)
-            self.terms.spread += reached
-            self.missed[node] -= reached
+        self.terms.spread += take_reached(self.words[: self.network.counts.nodes], self.missed)
         if not self.network.counts.hops:
             _drop_travelled_links(self)
 
     def measure_gains(self, nodes: Array, gains: Array) -> None:
-        for first in range(0, len(nodes), _WORD_BITS):
-            batch = nodes[first : first + _WORD_BITS]
+        words = self.words[: self.network.counts.nodes]
+        for first in range(0, len(nodes), WORD_BITS):
+            batch = nodes[first : first + WORD_BITS]
             _scan(self, batch)
-            _weigh_bits(self, gains[first : first + len(batch)])
+            weigh_bits(words, self.missed, self.weights_by_byte, gains[first:][: len(batch)])
             self.terms.work += self.network.counts.pairs
 
     def bound_gains(self, bounds: Array) -> None:
@@ -100,7 +103,7 @@ class Timeline(NamedTuple):
 def new_timeline(nodes: int, edges: int) -> Timeline:
     return Timeline(
         new_network(nodes, edges),
-        new_terms(np.int64, batch=_WORD_BITS),
+        new_terms(np.int64, batch=WORD_BITS),
         instants=np.empty(edges, np.int32),
         audiences=np.empty(nodes, np.int32),
         links=np.empty(edges, _LINK),
@@ -110,7 +113,7 @@ def new_timeline(nodes: int, edges: int) -> Timeline:
         carried=np.empty((2, edges), np.int64),
         counted=np.empty(edges, np.int64),
         suffix_weights=np.empty(edges, np.int64),
-        weights_by_byte=np.zeros((_WORD_BYTES, 256), np.int64),
+        weights_by_byte=new_byte_weights(),
     )
 
 
@@ -141,7 +144,7 @@ def _scan(timeline: Timeline, starts: Array) -> None:
 def _mark_starts(timeline: Timeline, starts: Array) -> None:
     timeline.words[: timeline.network.counts.nodes] = 0
     for place in range(len(starts)):
-        timeline.words[starts[place]] = 1 << (place % _WORD_BITS)
+        timeline.words[starts[place]] = bit_of(place)
 
 
 @inline
@@ -152,25 +155,6 @@ def _drop_travelled_links(timeline: Timeline) -> None:
         timeline.links[kept] = timeline.links[place]
         kept += timeline.carried[0, place] == 0
     timeline.counts.links = kept
-
-
-@inline
-def _weigh_bits(timeline: Timeline, gains: Array) -> None:
-    """A byte at a time, so that a node costs the same however many reach it."""
-    weights = timeline.weights_by_byte
-    for node in range(timeline.network.counts.nodes):
-        word, missed = timeline.words[node], timeline.missed[node]
-        if word and missed:
-            for place in range(_WORD_BYTES):
-                weights[place, word >> 8 * place & 255] += missed
-    gains[:] = 0
-    for place in range(_WORD_BYTES):
-        for byte in range(256):
-            weight, weights[place, byte] = weights[place, byte], 0
-            bits = byte if weight else 0
-            while bits:
-                gains[8 * place + lowest_bit(bits)] += weight
-                bits &= bits - 1
 
 
 @inline

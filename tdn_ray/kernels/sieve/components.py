@@ -3,7 +3,7 @@
 Most nodes lack edges in or edges out, and so are on no cycle. The search sees only the rest.
 """
 
-from tdn_ray.kernels.compiler.jit import entry, inline, kernel
+from tdn_ray.kernels.compiler.jit import entry, inline
 from tdn_ray.kernels.graph.adjacency import Graph
 from tdn_ray.kernels.graph.store import GraphStore
 from tdn_ray.kernels.graph.views import list_links, listing_cost
@@ -13,7 +13,7 @@ from tdn_ray.model.arrays import Array, Record, new_record
 from tdn_ray.model.constants import FOREVER, NONE
 
 
-@kernel
+@entry
 def find_components(graph: Graph, view: Record, scratch: Scratch) -> tuple[int, int, int]:
     """Fill in `scratch.components`. Returns the view's nodes, links and weight, as numbers.
 
@@ -120,10 +120,8 @@ def _merge(graph: Graph, scratch: Scratch, members: Array) -> None:
 
 def core_of(store: GraphStore, scratch: Scratch | None) -> Array:
     """The label ids of its nodes. Of equals, it is the one with the eldest leader."""
-    view, scratch = new_record(HEAD), scratch or new_scratch(1, store.node_room, undo_depth=0)
-    view["born_by"], view["until"] = FOREVER, store.now
-    nodes = scratch.found[: _find(store.updater.graph, view, scratch)]
-    sizes, leaders = (scratch.components[name][nodes] for name in ("size", "leader"))
+    components, nodes, _ = _in_live_graph(store, scratch)
+    sizes, leaders = (components[name][nodes] for name in ("size", "leader"))
     largest = leaders[sizes == sizes.max(initial=0)]
     if not len(largest):
         return largest
@@ -131,6 +129,14 @@ def core_of(store: GraphStore, scratch: Scratch | None) -> Array:
     return store.ids_of(nodes[leaders == eldest])
 
 
-@entry
-def _find(graph: Graph, view: Record, scratch: Scratch) -> int:
-    return find_components(graph, view, scratch)[0]
+def condensed(store: GraphStore, scratch: Scratch | None) -> tuple[Array, Array]:
+    """Each live node's leader, and the links between leaders, as `find_components` orders them."""
+    components, _, links = _in_live_graph(store, scratch)
+    return components["leader"], links
+
+
+def _in_live_graph(store: GraphStore, scratch: Scratch | None) -> tuple[Array, Array, Array]:
+    view, scratch = new_record(HEAD), scratch or new_scratch(1, store.node_room, undo_depth=0)
+    view["born_by"], view["until"] = FOREVER, store.now
+    nodes, links, _ = find_components(graph := store.updater.graph, view, scratch)
+    return scratch.components, scratch.found[:nodes], graph.links[0, :links]

@@ -60,6 +60,11 @@ _OTHER_OPTIONS = {".gexf": "--graph", ".graphml": "--graph", ".html": "--report"
 _RECORDS_HINT = "For records, end the name in .csv, .tsv, .jsonl or .parquet."
 
 
+def gives_records(name: str | None, path: Path | None) -> bool:
+    """As opposed to a table for people."""
+    return (name or _BY_EXTENSION.get(path.suffix.lower() if path else "", "table")) != "table"
+
+
 def choose_format(name: str | None, path: Path | None) -> str:
     """It gives a notice if the file's name would suggest another."""
     extension = path.suffix.lower() if path else ""
@@ -130,6 +135,10 @@ class RecordSink(Sink):
         return self._format != "table" and is_regular(self.path) and not leaves_out
 
     @property
+    def needs_rankings(self) -> bool:
+        return self._options.per_seed and self.writes_records
+
+    @property
     def fills_terminal(self) -> bool:
         return self.writes_records and not is_regular(self.path) and is_terminal(sys.stdout)
 
@@ -154,13 +163,12 @@ class RecordSink(Sink):
             if answers := answers.only_changes(before):
                 self._last_seeds = answers.last.seeds
         if answers and self.writes_records:
-            self._file.write(answers)
+            self._write(answers)
 
     def finish(self, ending: Ending) -> None:
         explanation = b"" if self._explained is None else self._explain(self._explained, ending)
         if self._format == "table":
-            table = final_table(ending.answers, ending.graph.ranking(ending.seeds), self._settings)
-            text = b"\n".join(filter(None, (table, explanation)))
+            text = b"\n".join(filter(None, (self._conclusion(ending), explanation)))
             self._file.finish(b"\n" + text if self.writes_records else text)
             return
         self._file.finish()
@@ -181,6 +189,12 @@ class RecordSink(Sink):
     @property
     def _explains_on_standard_output(self) -> bool:
         return self._explained is not None and self._format != "table" and is_regular(self.path)
+
+    def _write(self, answers: Answers) -> None:
+        self._file.write(answers)
+
+    def _conclusion(self, ending: Ending) -> bytes:
+        return final_table(ending.answers, ending.graph.ranking(ending.seeds), self._settings)
 
     def _layout(self) -> dict[str, Any]:
         """What must stay the same for a resumed run's output to carry on as it began."""

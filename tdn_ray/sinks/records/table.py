@@ -8,7 +8,7 @@ from rich.cells import cell_len
 from tdn_ray.algorithms.registry import Instances
 from tdn_ray.algorithms.settings import Settings
 from tdn_ray.model.answers import Answer, Answers, Explanation, RankedSeed
-from tdn_ray.model.interactions import date_column, time_column, time_text
+from tdn_ray.model.interactions import TimeScale, moment_texts, time_text
 from tdn_ray.model.labels import Label
 from tdn_ray.sinks.records.seed_lines import SEED_FIELDS, seed_columns
 from tdn_ray.sinks.text_safety import printable
@@ -53,8 +53,7 @@ def _times(answers: Answers) -> list[str]:
     """As dates, where they count from 1970."""
     if answers.times is None:
         return ["-"] * len(answers)
-    dates = date_column(answers.times, answers.has_dates, answers.tick)
-    return dates.fill_null(time_column(answers.times, answers.has_dates)).to_pylist()
+    return moment_texts(answers.times, TimeScale(answers.has_dates, answers.tick))
 
 
 def seed_table_lines(answers: Answers) -> bytes:
@@ -80,7 +79,7 @@ def final_table(answers: Answers, ranking: list[RankedSeed], settings: Settings)
     reach = f"{'on average ' * settings.has_chances}{reach}"
     lines = [
         f"At step {answer.step:,}{time} the seeds reach {reach} {answer.live_nodes:,} live nodes"
-        f"{_within(settings)}."
+        f"{how_far(settings)}."
     ]
     if answer.upper_bound is not None:
         who = "candidates" if lists.limits_seeds else "nodes"
@@ -99,7 +98,7 @@ def explanation_text(explanation: Explanation, settings: Settings) -> bytes:
     if not explanation.is_live:
         return _text([f"{name} has no live edge at this step. If it should, check its spelling."])
     direct, reach = _amount(explanation.direct, ","), _amount(explanation.reach, ",")
-    lines = [f"{name}: direct {direct}, reach {reach}{_within(settings)}."]
+    lines = [f"{name}: direct {direct}, reach {reach}{how_far(settings)}."]
     if explanation.is_seed:
         lines.append("It is a seed.")
     else:
@@ -108,7 +107,7 @@ def explanation_text(explanation: Explanation, settings: Settings) -> bytes:
         lines.append(f"It is not {kind}. It would add {adds} to the seeds' spread.")
     if not explanation.paths:
         other = "other " * explanation.is_seed
-        lines.append(f"No {other}seed reaches it{_within(settings)}.")
+        lines.append(f"No {other}seed reaches it{how_far(settings)}.")
     for seed, path in explanation.paths.items():
         route = " -> ".join(printable(str(node)) for node in path)
         lines.append(
@@ -131,6 +130,23 @@ def _ranking_lines(ranking: list[RankedSeed]) -> list[str]:
     for rank, seed in enumerate(ranking, 1):
         direct, reach, adds = (_amount(each, ",") for each in (seed.direct, seed.reach, seed.adds))
         rows.append((str(rank), printable(str(seed.label)), direct, reach, adds))
+    return _aligned(rows)
+
+
+def alone_text(nodes: list[RankedSeed], seeds: list[Label]) -> bytes:
+    """The nodes that reach most by themselves, whether or not they are seeds."""
+    rows = [("rank", "node", "direct", "reaches", "a seed")]
+    for rank, node in enumerate(nodes, 1):
+        figures = _amount(node.direct, ","), _amount(node.reach, ",")
+        is_seed = "yes" if node.label in seeds else "no"
+        rows.append((str(rank), printable(str(node.label)), *figures, is_seed))
+    if {node.label for node in nodes} == set(seeds):
+        return _text(["No other node reaches more alone than these seeds do."])
+    note = "One that is no seed mostly reaches those whom the seeds reach already."
+    return _text(["These reach most alone:", "", *_aligned(rows), "", note])
+
+
+def _aligned(rows: list[tuple[str, str, str, str, str]]) -> list[str]:
     width = min(max(len(row[1]) for row in rows), 40)
     room = max(9, *(len(cell) for row in rows for cell in row[2:]))
     return [
@@ -152,7 +168,7 @@ def _why_fewer(answer: Answer, settings: Settings) -> str:
     )
 
 
-def _within(settings: Settings) -> str:
+def how_far(settings: Settings) -> str:
     hops = f" within {counted(settings.hops, 'hop')}" if settings.hops else ""
     return hops + " by paths in time order" * settings.time_respecting
 

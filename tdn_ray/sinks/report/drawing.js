@@ -40,11 +40,12 @@ function drawingOf({ seeds, audience, overlaps, spread }) {
       dots.push(shape("circle", { cx, cy, r: 4, fill: from.length > 1 ? "#1c2430" : COLOURS[from[0]] }, label));
     });
   }
-  const circles = seeds.flatMap(({ label, reach }, seed) => {
-    const [[x, y], r] = [centres[seed], 11 + 15 * Math.sqrt(reach / spread)];
-    const rank = shape("text", { x, y, dy: "0.35em", fill: "white", "text-anchor": "middle", "pointer-events": "none" });
-    rank.append(seed + 1);
-    return [shape("circle", { class: "seed", cx: x, cy: y, r, fill: COLOURS[seed] }, label), rank];
+  const [circles, names] = [[], []];
+  seeds.forEach(({ label, reach }, seed) => {
+    const [[x, y], r] = [centres[seed], 8 + 16 * Math.sqrt(reach / spread)];
+    circles.push(shape("circle", { class: "seed", cx: x, cy: y, r, fill: COLOURS[seed] }, label));
+    names.push(shape("text", { class: "name", x, y: y + r + 14, fill: COLOURS[seed] }));
+    names.at(-1).append(shortened(label, seeds.length > 6 ? 12 : 16));
   });
-  return [...bands, ...edges, ...dots, ...circles];
+  return [...bands, ...edges, ...dots, ...circles, ...names];
 }

@@ -3,7 +3,8 @@ const run = JSON.parse(document.getElementById("data").textContent);
 const { moments, timeline } = run;
 const BLUE = "#1f5fa8";
 
-const count = (number) => number.toLocaleString("en-US", { maximumFractionDigits: 6 });
+const count = (number) =>
+  number.toLocaleString("en-US", Math.abs(number) < 1 ? { maximumSignificantDigits: 2 } : { maximumFractionDigits: 2 });
 // Given numbers, Plotly would show dates in the reader's own time zone.
 const onAxis = (time) => (run.hasDates ? new Date(time).toISOString().slice(0, -1) : time);
 const when = (time) => (run.hasDates ? onAxis(time).slice(0, 19).replace("T", " ") : String(time));
@@ -36,7 +37,9 @@ function showMoment(index) {
 }
 
 function showHeading() {
-  document.title = `Who mattered in ${run.title}`;
+  const names = run.table.slice(0, 3).map((node) => shortened(node.label, 40));
+  const who = names.length ? `${new Intl.ListFormat("en-GB").format(names)} mattered most` : "Nobody was a seed";
+  document.title = `${who} in ${run.title}`;
   fill("title", document.title);
   fill(
     "summary",
@@ -44,7 +47,7 @@ function showHeading() {
       `${run.hasDates ? " UTC" : ""}, with ${count(run.seedsEver)} different seeds. ` +
       `The spread peaked at ${count(run.peak.spread)}, at ${when(run.peak.time)}.`,
   );
-  fill("settings", `The spread is ${run.measure}. ${run.settings ? `Settings: ${run.settings}.` : ""}`);
+  fill("settings", `Seeds are the nodes that an answer names. The spread is ${run.measure}. ${run.settings ? `Settings: ${run.settings}.` : ""}`);
 }
 
 function addRow(id, cells) {
@@ -83,17 +86,83 @@ function showChoices() {
 }
 
 function showTable() {
-  const hasOwn = run.table.some((node) => node.own);
-  const figures = hasOwn ? ["Its highest direct", "Its highest reach", "Most that it added"] : [];
-  const headings = ["Node", "Share of the time", ...figures, "Terms", "First", "Last", "Best spread of all the seeds then"];
-  document.getElementById("headings").append(...headings.map((heading) => element("th", heading)));
-  for (const node of run.table) {
-    const [share, own] = [`${(100 * node.share).toFixed(1)}%`, (node.own ?? []).map(count)];
-    addRow("nodes", [node.label, share, ...own, count(node.terms), when(node.first), when(node.last), count(node.peak)]);
-  }
+  const highest = (figure) => (node) => (node.own ? count(node.own[figure]) : "");
+  const own = {
+    "Average reach": (node) => (node.meanReach === null ? "" : count(node.meanReach)),
+    "Highest reach": highest(1),
+    "Largest direct audience": highest(0),
+    "Most that it added": highest(2),
+  };
+  const columns = Object.entries({
+    Node: (node) => node.label,
+    ...(timeline.reach ? own : {}),
+    "Share of the time as a seed": (node) => `${(100 * node.share).toFixed(1)}%`,
+    "Times it became a seed": (node) => count(node.terms),
+    "First a seed": (node) => when(node.first),
+    "Last a seed": (node) => when(node.last),
+    "Most reached with the other seeds": (node) => count(node.peak),
+  });
+  document.getElementById("headings").append(...columns.map(([heading]) => element("th", heading)));
+  for (const node of run.table) addRow("nodes", columns.map(([, cell]) => cell(node)));
+  fill(
+    "order",
+    timeline.reach
+      ? "They are ranked by their own reach, as an average over the whole run. It counts as 0 while a node is no seed."
+      : "They are ranked by how long they were seeds, and by how much the seeds then reached.",
+  );
   const more = run.seedsEver - run.table.length;
-  fill("more", more ? `${count(more)} more were seeds for less time.` : "");
+  fill("more", more ? `${count(more)} more were seeds too.` : "");
 }
+
+function showTimelineNote() {
+  const [shown, all] = [timeline.labels.length, run.seedsEver];
+  fill(
+    "shown",
+    (shown < all ? `The timeline shows ${shown} of the ${count(all)} nodes that were ever seeds. ` : "") +
+      (timeline.reach
+        ? "A row is filled while its node is a seed, and is darker the more that node reaches by itself."
+        : "A row is darker the more of the time its node was a seed."),
+  );
+}
+
+// Reaches differ by powers of ten, so their colours go by the logarithm.
+function shadesOfReach(chartsHeight, isNarrow) {
+  const inWords = (reach) => (reach === null ? "no seed" : reach ? `reaches about ${count(reach)}` : "a seed");
+  const known = timeline.reach.flat().filter((reach) => reach);
+  const [least, most] = [Math.min(...known), Math.max(...known)];
+  const ticks = [...new Set([least, Number(Math.sqrt(least * most).toPrecision(1)), most])].filter(
+    (tick) => tick >= least && tick <= most,
+  );
+  return {
+    z: timeline.reach.map((row) => row.map((reach) => (reach === null ? null : Math.log(reach || least)))),
+    zmin: Math.log(least) - (least < most ? 0 : 1),
+    zmax: Math.log(most),
+    colorscale: [[0, "#c9dbf0"], [0.5, "#4d8fd6"], [1, "#0b2545"]],
+    customdata: timeline.reach.map((row) => row.map(inWords)),
+    hovertemplate: "%{customdata}<extra></extra>",
+    colorbar: {
+      title: { text: "a seed's own reach", side: "top", font: { size: 12 } },
+      orientation: "h",
+      thickness: 10,
+      len: isNarrow ? 0.9 : 0.35,
+      y: -45 / chartsHeight,
+      yanchor: "top",
+      outlinewidth: 0,
+      tickvals: ticks.map(Math.log),
+      ticktext: ticks.map(count),
+      tickangle: 0,
+    },
+  };
+}
+
+const SHADES_OF_TIME = {
+  z: timeline.percent,
+  zmin: 0,
+  zmax: 100,
+  colorscale: [[0, "#f6f8fb"], [0.01, "#c9dbf0"], [1, BLUE]],
+  showscale: false,
+  hoverinfo: "none",
+};
 
 function line(name, y, style, more) {
   // The last answer holds for a step, as the others do.
@@ -114,21 +183,17 @@ function drawCharts() {
       yaxis: "y2",
       x: timeline.time.map(onAxis),
       y: rows,
-      z: timeline.percent,
-      zmin: 0,
-      zmax: 100,
       ygap: 2,
-      colorscale: [[0, "#f6f8fb"], [0.01, "#c9dbf0"], [1, BLUE]],
-      showscale: false,
-      hoverinfo: "none",
+      ...(timeline.reach ? shadesOfReach(total, isNarrow) : SHADES_OF_TIME),
     },
   ];
   if (moments.upperBound.some((bound) => bound)) {
     traces.push(line("upper bound", moments.upperBound, { color: "#d9822b", width: 1 }));
   }
+  const bottom = timeline.reach ? 120 : 50;
   const layout = {
-    height: total + 90,
-    margin: { t: 40, b: 50, l: isNarrow ? 45 : 70, r: 10 },
+    height: total + 40 + bottom,
+    margin: { t: 40, b: bottom, l: isNarrow ? 45 : 70, r: 10 },
     font: { family: "system-ui, sans-serif" },
     legend: { orientation: "h", y: 1, yanchor: "bottom" },
     hovermode: "x",
@@ -169,4 +234,5 @@ showHeading();
 showMoment(moments.spread.indexOf(run.peak.spread));
 showChoices();
 showTable();
+showTimelineNote();
 drawCharts();

@@ -46,11 +46,9 @@ def _add(series: SeriesBuilder, records: tuple[Any, ...]) -> None:
     step, time, spread = (records[0][name] for name in ("step", "time", "spread"))
     time = datetime.fromisoformat(time) if isinstance(time, str) else time
     if "rank" in records[0]:
-        series.add(step, time, [each["seed"] for each in records], spread, None, None)
-        for each in records:
-            series.note_own_figures(
-                each["seed"], OwnFigures(*map(each.__getitem__, OwnFigures._fields))
-            )
+        series.add(step, time, seeds := [each["seed"] for each in records], spread, None, None)
+        figures = (OwnFigures(*map(each.__getitem__, OwnFigures._fields)) for each in records)
+        series.add_ranking(step, dict(zip(seeds, figures, strict=True)))
     else:
         [record] = records
         series.add(step, time, record["seeds"], spread, record["upper_bound"], record["live_nodes"])

@@ -13,6 +13,7 @@ from tdn_ray.model.answers import Answers
 from tdn_ray.model.arrays import Array
 from tdn_ray.model.constants import FOREVER
 from tdn_ray.model.labels import Label
+from tdn_ray.model.pieces import sampling_span
 from tdn_ray.sources.meaning.times import epoch_tick
 
 _MOST_RECORDS, _LEAST_SPANS = 1 << 20, 1 << 14
@@ -24,6 +25,18 @@ class OwnFigures(NamedTuple):
     direct: float
     reach: float
     adds: float
+
+
+class Reaches(NamedTuple):
+    """A node's own reach, at those of a sample of the steps at which it was a seed."""
+
+    steps: list[int]
+    reaches: list[float]
+
+    def near(self, steps: Array) -> Array:
+        """At the nearest step of the sample to each of these."""
+        known = np.array(self.steps)
+        return np.array(self.reaches)[((known[:-1] + known[1:]) / 2).searchsorted(steps)]
 
 
 class Series(NamedTuple):
@@ -38,7 +51,8 @@ class Series(NamedTuple):
     live_nodes: Array  # NaN in a file with a record for each seed
     changes: Array  # the records at which the seeds change
     seeds: list[tuple[str, ...]]  # from each of those on
-    own_figures: dict[str, OwnFigures]  # if the run ranked every answer
+    own_figures: dict[str, OwnFigures]  # of the answers that the run ranked
+    reaches: dict[str, Reaches]  # of a sample of those
 
     def terms(self) -> dict[str, Array]:
         """Each node's terms as a seed, as rows of (first record, record after the last)."""
@@ -64,6 +78,8 @@ class SeriesBuilder:
         self._seeds: list[tuple[str, ...]] = []
         self._labels: dict[Label, str] = {}  # so that each is held once
         self._own_figures: dict[str, OwnFigures] = {}
+        self._reaches: defaultdict[str, Reaches] = defaultdict(lambda: Reaches([], []))
+        self._sampled_span = -1
         self._has_dates, self.records, self.last_step = False, 0, 0
         self._room = _MOST_RECORDS
 
@@ -101,17 +117,23 @@ class SeriesBuilder:
         self._figures.frombytes(np.column_stack(columns).tobytes())
         self._count(len(answers), int(records["step"][-1]))
         if answers.ranked is not None:
-            _, _, seeds, members = answers.ranked_seeds()
+            rows, _, seeds, members = answers.ranked_seeds()
             highest = np.zeros((len(answers.labels), len(OwnFigures._fields)))
             direct = seeds["direct"] / 10**answers.direct_decimals
             figures = direct, seeds["reach"] / unit, seeds["adds"] / unit
             np.maximum.at(highest, members, np.column_stack(figures))
             for member in np.unique(members):
-                self.note_own_figures(answers.labels[member], OwnFigures(*highest[member]))
+                self._note_highest(answers.labels[member], OwnFigures(*highest[member]))
+            steps = records["step"][rows]
+            for seed in np.flatnonzero(self._sample(steps)).tolist():
+                self._note_reach(answers.labels[members[seed]], steps[seed], figures[1][seed])
 
-    def note_own_figures(self, label: Label, figures: OwnFigures) -> None:
-        before = self._own_figures.get(str(label), figures)
-        self._own_figures[str(label)] = OwnFigures(*map(max, before, figures))
+    def add_ranking(self, step: int, seeds: dict[Label, OwnFigures]) -> None:
+        is_sampled = self._sample(np.array([step]))[0]
+        for label, figures in seeds.items():
+            self._note_highest(label, figures)
+            if is_sampled:
+                self._note_reach(label, step, figures.reach)
 
     def finish(self) -> Series:
         if self.records > _MOST_RECORDS:
@@ -121,7 +143,9 @@ class SeriesBuilder:
         if not has_dates and (tick := epoch_tick(times[0])) and tick == epoch_tick(times[-1]):
             times, has_dates = times * float(tick * 1000), True
         figures = steps, times, has_dates, spreads, bounds, nodes
-        return Series(self.records, *figures, changes, self._seeds, self._own_figures)
+        return Series(
+            self.records, *figures, changes, self._seeds, self._own_figures, dict(self._reaches)
+        )
 
     @property
     def _kept(self) -> int:
@@ -147,6 +171,21 @@ class SeriesBuilder:
         rows = np.unique(np.concatenate(kept))
         self._figures = array("d", figures[rows].tobytes())
         self._changes = array("q", rows.searchsorted(changes).tobytes())
+
+    def _sample(self, steps: Array) -> Array:
+        """Which of these steps, which may repeat, are the first of their spans."""
+        spans, before = sampling_span(steps), self._sampled_span
+        self._sampled_span = spans.max(initial=before)
+        return (steps == steps[spans.searchsorted(spans)]) & (spans > before)
+
+    def _note_highest(self, label: Label, figures: OwnFigures) -> None:
+        before = self._own_figures.get(str(label), figures)
+        self._own_figures[str(label)] = OwnFigures(*map(max, before, figures))
+
+    def _note_reach(self, label: Label, step: int, reach: float) -> None:
+        known = self._reaches[str(label)]
+        known.steps.append(int(step))
+        known.reaches.append(float(reach))
 
     def _note_seeds(self, record: int, seeds: Sequence[Label]) -> None:
         names = tuple(self._labels.setdefault(each, str(each)) for each in seeds)

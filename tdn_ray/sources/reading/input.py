@@ -106,6 +106,8 @@ class Input:
         if not self.can_reread:
             return None
         with ExitStack() as exits:
+            if self._start is not None:
+                exits.callback(self._data.seek, self._start)
             first = self.parts[0]
             return preset_of(first.open(BadRows(first.name, skip=True), exits), first.name)
 

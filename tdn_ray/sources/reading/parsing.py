@@ -118,6 +118,10 @@ class ParsePass:
         return bool(self._first.table.names)
 
     @property
+    def has_types(self) -> bool:
+        return self._first.table.has_types or not self._first.source.is_file
+
+    @property
     def state(self) -> PassState | None:
         """After the last chunk, if a later run could start there."""
         text = self._current.source.position

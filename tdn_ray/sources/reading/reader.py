@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, suppress
 from dataclasses import replace
 from functools import cached_property, partial
+from itertools import tee
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -57,6 +58,7 @@ class Reader:
         self._projection: Projection | None = None
         self._reading: ParsePass | None = None  # the pass that counts: the first whole one
         self._has_concluded = False
+        self._remembered: Iterator[Interactions] | None = None
 
     @property
     def bad_row_count(self) -> int:
@@ -81,6 +83,11 @@ class Reader:
         """Whether neither a header nor an option has said which those are."""
         is_given = self.options.source is not None or self.options.target is not None
         return not (is_given or (self._reading and self._reading.has_header))
+
+    @property
+    def has_types(self) -> bool:
+        """Whether the input tells integers from text, once a row has been read."""
+        return bool(self._reading and self._reading.has_types)
 
     @property
     def time_findings(self) -> TimeFindings:
@@ -129,6 +136,9 @@ class Reader:
         return self._start.reading.rows + int(sum(held))
 
     def batches(self) -> Iterator[Interactions]:
+        if self._remembered:
+            self._remembered, again = tee(self._remembered)
+            return again
         batches = self._from_file() if self.input.can_reread else self._from_live_input()
         if not self._span.is_whole:
             batches = self._span.kept(batches, has_any=bool(self._start.reading.rows))
@@ -151,10 +161,9 @@ class Reader:
 
     def repeatable(self) -> Callable[[], Iterable[Interactions]]:
         """`batches`, for those who call it several times. A pipe is kept in memory for them."""
-        if self.expected_rows is not None:
-            return self.batches
-        kept = list(filter(None, self.batches()))
-        return lambda: kept
+        if not (self.expected_rows or self._remembered):
+            self._remembered = filter(None, self.batches())
+        return self.batches
 
     def conclude(self) -> None:
         """Give the totals, once. A reading that is broken off must ask for them."""

@@ -19,6 +19,8 @@ _PERIOD_UNITS = {"Y-DEC": "Y", "A-DEC": "Y", "M": "M", "D": "D", "h": "h", "min"
 
 
 class TypedColumns(Table):
+    has_types = True
+
     def __init__(
         self, names: list[str] | None, batches: Iterator[Sequence[Cells]], description: str
     ) -> None:

@@ -73,7 +73,7 @@ class InstanceHost:
         answer_from(
             self._workspace, self._grid, self._rows[key], self._settings.refine, self._cursor
         )
-        if len(self._cursor.ranked):
+        if self._cursor.answers["is_ranked"][self._cursor.upcoming["answer"]]:
             rank_answer(self._workspace.updater, self._cursor)
 
     def export(self, key: Key) -> InstanceState:
