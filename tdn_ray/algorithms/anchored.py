@@ -38,6 +38,7 @@ from tdn_ray.kernels.graph.views import list_expiring
 from tdn_ray.kernels.sieve.admission import admit, offer
 from tdn_ray.kernels.sieve.bounds import raise_bounds, recompute_bounds
 from tdn_ray.kernels.sieve.greedy import GREEDY, answer_greedily, greedy_bound, pick_greedily
+from tdn_ray.kernels.sieve.hop_bounds import sum_paths
 from tdn_ray.kernels.sieve.proposals import propose_best
 from tdn_ray.kernels.sieve.reach import extend_cover
 from tdn_ray.kernels.sieve.rows import copy_sets
@@ -126,6 +127,8 @@ def _anchor(workspace: Workspace, tree: Tree) -> None:
             bits ^= 1 << (bit_length(bits) - 1)
         if bits:
             admit(graph, sieve, scratch, sieve.seeds[GREEDY, position], bits)
+    if graph.counts.hops:  # for these sets, and no longer for greedy's
+        sum_paths(graph, sieve, scratch)
 
 
 @inline

@@ -9,6 +9,7 @@ from tdn_ray.kernels.sieve.gains import find_gains, forget_measured
 from tdn_ray.kernels.sieve.hubs import least_thresholds, sole_hub_after
 from tdn_ray.kernels.sieve.reach import cancel_credit, cover, saturated
 from tdn_ray.kernels.sieve.state import (
+    HAS_CREDIT,
     Scratch,
     Sieve,
     edit,
@@ -58,10 +59,21 @@ def _may_qualify(graph: Graph, sieve: Sieve, node: int, bits: int) -> bool:
     own, pivot, with_pivot = _gain_bounds(graph, sieve, node)
     while bits:
         bit = lowest_bit(bits)
-        if own + (0 if with_pivot >> bit & 1 else pivot) >= sieve.sets[bit].threshold:
+        if _shortfall(graph, sieve, bit, own + (0 if with_pivot >> bit & 1 else pivot)) <= 0:
             return True
         bits &= bits - 1
     return False
+
+
+@inline
+def _shortfall(graph: Graph, sieve: Sieve, bit: int, bound: int) -> int:
+    """By how much a gain within this bound must miss a set's threshold.
+
+    Under a hop limit, sums over paths often come to more than all that the set has left to gain.
+    """
+    if graph.counts.hops and not sieve.head.used & HAS_CREDIT:
+        bound = min(bound, graph.counts.weight - sieve.sets[bit].value)
+    return sieve.sets[bit].threshold - bound
 
 
 @inline
@@ -101,7 +113,7 @@ def _assess(
     bits, doubtful, enough = bits & ~saturated(graph, sieve, node), 0, 0
     while bits:
         bit = lowest_bit(bits)
-        shortfall = sieve.sets[bit].threshold - own - (0 if with_pivot >> bit & 1 else pivot)
+        shortfall = _shortfall(graph, sieve, bit, own + (0 if with_pivot >> bit & 1 else pivot))
         doubtful |= (shortfall <= extra) << bit
         slack = min(slack, shortfall if shortfall > extra else slack)
         bits &= bits - 1
@@ -112,7 +124,8 @@ def _assess(
         enough |= (shortfall <= 0) << bit
         slack = min(slack, shortfall if shortfall > 0 or extra else slack)
         doubtful &= doubtful - 1
-    cancel_credit(sieve.marks, scratch, node)
+    if not graph.counts.hops:  # its credit is kept in its slack
+        cancel_credit(sieve.marks, scratch, node)
     edit(sieve.marks, scratch, node).slack = max(slack, 0) + through_pivot(sieve, node)
     return enough
 

@@ -6,6 +6,7 @@ from tdn_ray.kernels.graph.adjacency import Graph
 from tdn_ray.kernels.graph.piece_cursor import PieceCursor
 from tdn_ray.kernels.sieve.admission import admit
 from tdn_ray.kernels.sieve.bounds import is_contender, recompute_bounds
+from tdn_ray.kernels.sieve.hop_bounds import sum_paths
 from tdn_ray.kernels.sieve.proposals import propose
 from tdn_ray.kernels.sieve.reach import measure_gains
 from tdn_ray.kernels.sieve.rows import clear
@@ -14,6 +15,10 @@ from tdn_ray.model.arrays import Array
 from tdn_ray.model.constants import FOREVER
 
 GREEDY = 0  # the bit of greedy's set
+_LEAST_TRIES, _LINKS_A_TRY = (
+    8,
+    1024,
+)  # of gains measured in vain, before bounds are worked out afresh
 
 
 @kernel
@@ -37,7 +42,12 @@ def pick_greedily(
             heap.put(ranking[size], -spread_bound(graph, sieve, node), graph.nodes[node].rank, node)
             size += 1
     heap.heapify(ranking, size)
+    tries, patience = 0, _LEAST_TRIES + scratch.tally.view_links // _LINKS_A_TRY
     while size and sieve.head.open and ranking[0].key:
+        tries += 1
+        if tries == patience and graph.counts.hops and sieve.sets[GREEDY].size:
+            size = _bound_afresh(graph, sieve, scratch, size)
+            continue
         node = ranking[0].item
         gain = _gain(graph, sieve, scratch, node)
         if gain != -ranking[0].key:
@@ -46,7 +56,22 @@ def pick_greedily(
         if gain and ranking[0].item == node:
             gains[sieve.sets[GREEDY].size] = gain
             admit(graph, sieve, scratch, node, 1 << GREEDY)
-            size = heap.pop(ranking, size)
+            size, tries = heap.pop(ranking, size), 0
+
+
+@inline
+def _bound_afresh(graph: Graph, sieve: Sieve, scratch: Scratch, size: int) -> int:
+    """Lower the heap's stale bounds all at once. Returns its new size."""
+    sum_paths(graph, sieve, scratch)
+    ranking, kept = scratch.ranking, 0
+    for each in ranking[:size]:
+        is_missed = not sieve.marks[each.item].cover >> GREEDY & 1
+        own = graph.nodes[each.item].weight * is_missed
+        each.key = max(each.key, -sieve.marks[each.item].others - own)
+        ranking[kept] = each
+        kept += each.key != 0
+    heap.heapify(ranking, kept)
+    return kept
 
 
 @inline

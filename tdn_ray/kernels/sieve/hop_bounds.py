@@ -2,85 +2,202 @@
 
 A node reaches at most what its successors reach with a hop more to spare. A pivot would not help,
 since a node that reaches it does not reach all that it does.
+
+A hub's credit, as in `hubs`, is the slack of its mark in layer 1. Its ancestors' bounds allow for
+that, and its own do not.
 """
 
 from tdn_ray.kernels.compiler.jit import inline, kernel
 from tdn_ray.kernels.graph.adjacency import Graph
 from tdn_ray.kernels.graph.views import in_view, is_listed_within, list_links, listing_cost
-from tdn_ray.kernels.sieve.reach import new_stamp, view_of
-from tdn_ray.kernels.sieve.state import Scratch, Sieve, edit, in_layer
+from tdn_ray.kernels.sieve.hubs import is_hub, least_thresholds
+from tdn_ray.kernels.sieve.reach import cancel_credit, new_stamp, view_of
+from tdn_ray.kernels.sieve.state import HAS_CREDIT, Scratch, Sieve, edit, in_layer, own_bound
 from tdn_ray.model.arrays import Array
-from tdn_ray.model.constants import NONE
+from tdn_ray.model.constants import FOREVER, MOST_SPREAD, NONE
 
 _MOST_EFFORT = 12  # in visits for each edge of the view, beyond which starting afresh is cheaper
+_RESERVE = 3  # a credit pays for a rise only if it is so many times that: see `can_pay`
+
+
+@inline
+def _weight(graph: Graph, sieve: Sieve, node: int) -> int:
+    """If no set will ever open, bounds are for gains alone, and leave out what none can gain."""
+    counts = (sieve.head.watch != FOREVER) | (sieve.head.open & ~sieve.marks[node].cover != 0)
+    return graph.nodes[node].weight * counts
 
 
 @inline
 def _bound(graph: Graph, sieve: Sieve, node: int, spare: int) -> int:
-    return sieve.marks[in_layer(graph, node, spare)].others + graph.nodes[node].weight
+    return sieve.marks[in_layer(graph, node, spare)].others + _weight(graph, sieve, node)
+
+
+@inline
+def _credit(graph: Graph, sieve: Sieve, node: int) -> int:
+    has_any = sieve.marks[node].cover & HAS_CREDIT
+    return sieve.marks[in_layer(graph, node, 1)].slack if has_any else 0
+
+
+@inline
+def _rise_from(graph: Graph, sieve: Sieve, target: int, used: int) -> int:
+    """What a new path to this target may add, if it has `used` so many hops."""
+    credit = _credit(graph, sieve, target) if used < graph.counts.hops else 0
+    return min(_bound(graph, sieve, target, used) + credit, MOST_SPREAD)
 
 
 @kernel
 def raise_hop_bounds(graph: Graph, sieve: Sieve, scratch: Scratch, batch: Array) -> int:
-    head, visits, queue, hops = sieve.head, scratch.visits, scratch.queue, graph.counts.hops
-    born_from, born_by, until = view_of(graph, sieve)
-    suspects = effort = 0
+    """Walks stop at hubs. What their ancestors are due is added up, and settled at the end."""
+    dues, distances, hops = scratch.sums[0], scratch.sums[1], graph.counts.hops
+    batch_stamp, suspects, effort, hubs = new_stamp(scratch), 0, 0, 0
     for index in batch:
-        edge = graph.edges[index]
-        stamp = visits[edge.source].stamp = new_stamp(scratch)
-        queue[0], done, count, distance_end, distance = edge.source, 0, 1, 1, 1
-        while done < count:
-            if done == distance_end:
-                distance_end, distance = count, distance + 1
-            node = queue[done]
-            done += 1
+        target = graph.edges[index].target
+        count = _list_within(graph, sieve, scratch, graph.edges[index].source, True)
+        for place in range(count):
+            node, distance = scratch.queue[place], distances[place] + 1
             before = _bound(graph, sieve, node, 0)
-            _raise_by(graph, sieve, scratch, node, edge.target, distance)
-            if before < head.watch <= _bound(graph, sieve, node, 0):
-                scratch.found[suspects] = node
-                suspects += graph.nodes[node].is_candidate
-            earlier = graph.nodes[node].first_in if distance < hops else NONE
-            while earlier != NONE and graph.edges[earlier].born >= born_from:
-                scratch.tally.work += 1
-                link = graph.edges[earlier]
-                earlier = link.next_in
-                if in_view(link, born_by, until) and visits[link.source].stamp != stamp:
-                    visits[link.source].stamp, queue[count] = stamp, link.source
-                    count += 1
+            for spare in range(hops - distance + 1):
+                rise = _rise_from(graph, sieve, target, spare + distance)
+                _raise(graph, sieve, scratch, node, spare, rise)
+            suspects = _note_suspect(graph, sieve, scratch, node, before, suspects)
+            if distance < hops and is_hub(graph, node):
+                visit = scratch.visits[in_layer(graph, node, 1)]
+                if visit.stamp != batch_stamp:
+                    visit.stamp, dues[node], scratch.ranking[hubs].item = batch_stamp, 0, node
+                    hubs += 1
+                rise = _rise_from(graph, sieve, target, distance + 1)
+                dues[node] = min(dues[node] + rise, MOST_SPREAD)
         effort += count
-        if effort > _MOST_EFFORT and is_listed_within(graph, until, effort // _MOST_EFFORT):
+        if effort > _MOST_EFFORT and is_listed_within(
+            graph, sieve.head.until, effort // _MOST_EFFORT
+        ):
             return NONE
+    for hub in scratch.ranking[:hubs]:
+        suspects = _settle(graph, sieve, scratch, hub.item, dues[hub.item], suspects)
+    return suspects
+
+
+@kernel
+def _list_within(
+    graph: Graph, sieve: Sieve, scratch: Scratch, start: int, stops_at_hubs: bool
+) -> int:
+    """Queue `start` and the nodes that reach it with a hop to spare, and count them.
+
+    Their distances go in `scratch.sums[1]`, by place.
+    """
+    visits, queue, distances = scratch.visits, scratch.queue, scratch.sums[1]
+    born_from, born_by, until = view_of(graph, sieve)
+    stamp = visits[start].stamp = new_stamp(scratch)
+    queue[0], distances[0], done, count = start, 0, 0, 1
+    while done < count and distances[done] + 1 < graph.counts.hops:
+        stops = stops_at_hubs and is_hub(graph, queue[done])
+        index = NONE if stops else graph.nodes[queue[done]].first_in
+        while index != NONE and graph.edges[index].born >= born_from:
+            scratch.tally.work += 1
+            edge = graph.edges[index]
+            index = edge.next_in
+            if in_view(edge, born_by, until) and visits[edge.source].stamp != stamp:
+                visits[edge.source].stamp = stamp
+                queue[count], distances[count] = edge.source, distances[done] + 1
+                count += 1
+        done += 1
+    return count
+
+
+@inline
+def _raise(graph: Graph, sieve: Sieve, scratch: Scratch, node: int, spare: int, rise: int) -> None:
+    mark = edit(sieve.marks, scratch, in_layer(graph, node, spare))
+    most = MOST_SPREAD if sieve.head.used & HAS_CREDIT else graph.counts.weight
+    mark.others = min(mark.others + rise, most)
+    if not spare:
+        mark.slack = max(mark.slack - rise, 0)
+
+
+@inline
+def _note_suspect(
+    graph: Graph, sieve: Sieve, scratch: Scratch, node: int, before: int, suspects: int
+) -> int:
+    if not before < sieve.head.watch <= _bound(graph, sieve, node, 0):
+        return suspects
+    scratch.found[suspects] = node
+    return suspects + graph.nodes[node].is_candidate
+
+
+@kernel
+def _settle(graph: Graph, sieve: Sieve, scratch: Scratch, hub: int, due: int, suspects: int) -> int:
+    """Pay what a hub's ancestors are due out of its credit, or else raise them and renew that."""
+    head, credit = sieve.head, _credit(graph, sieve, hub)
+    account = edit(sieve.marks, scratch, in_layer(graph, hub, 1))
+    account.slack = max(credit - due, 0)
+    if credit // _RESERVE >= due:
+        return suspects
+    ancestors = scratch.queue[1 : _list_within(graph, sieve, scratch, hub, False)]
+    bits = head.open & ~sieve.marks[in_layer(graph, hub, graph.counts.hops - 1)].cover
+    threshold, margin = least_thresholds(sieve, bits)[0], MOST_SPREAD
+    for place in range(len(ancestors)):
+        node = ancestors[place]
+        before = _bound(graph, sieve, node, 0)
+        _raise_behind(graph, sieve, scratch, place + 1, max(due - credit, 0))
+        if before < head.watch:
+            _sum_afresh(graph, sieve, node)
+        suspects = _note_suspect(graph, sieve, scratch, node, before, suspects)
+        if graph.nodes[node].is_candidate:  # how far it can grow and neither join nor change delta
+            own = own_bound(graph, sieve, node)
+            margin = min(margin, max(threshold - own, sieve.marks[node].slack), head.watch - own)
+    if margin <= 0:
+        cancel_credit(sieve.marks, scratch, hub)
+        return suspects
+    granted = min(margin // 2, graph.counts.weight)
+    head.used, account.slack = head.used | HAS_CREDIT, account.slack + granted
+    edit(sieve.marks, scratch, hub).cover |= HAS_CREDIT
+    for place in range(len(ancestors) if granted else 0):
+        _raise_behind(graph, sieve, scratch, place + 1, granted)
     return suspects
 
 
 @inline
-def _raise_by(
-    graph: Graph, sieve: Sieve, scratch: Scratch, node: int, target: int, distance: int
-) -> None:
-    """Allow for a new path of this length."""
-    for spare in range(graph.counts.hops - distance + 1):
-        rise = _bound(graph, sieve, target, spare + distance)
-        mark = edit(sieve.marks, scratch, in_layer(graph, node, spare))
-        mark.others = min(mark.others + rise, graph.counts.weight)
-        mark.slack = max(mark.slack - rise, 0)
+def _raise_behind(graph: Graph, sieve: Sieve, scratch: Scratch, place: int, rise: int) -> None:
+    """Raise the node at this place in the queue, for growth just beyond the first."""
+    for spare in range(graph.counts.hops - scratch.sums[1, place]):
+        _raise(graph, sieve, scratch, scratch.queue[place], spare, rise)
+
+
+@inline
+def _sum_afresh(graph: Graph, sieve: Sieve, node: int) -> None:
+    """Rid a node that has one edge out of any cancelled credit. Its mark is being edited."""
+    edge, mark = graph.edges[graph.nodes[node].first_out], sieve.marks[node]
+    if edge.next_out == NONE:
+        mark.others = min(mark.others, _rise_from(graph, sieve, edge.target, 1))
 
 
 @kernel
 def recompute_hop_bounds(graph: Graph, sieve: Sieve, scratch: Scratch) -> int:
     head, links, stamp = sieve.head, graph.links[0], new_stamp(scratch)
-    link_count, count, total = list_links(graph, head.born_by, head.until, links), 0, 0
+    link_count, count = list_links(graph, head.born_by, head.until, links), 0
     scratch.tally.work += listing_cost(graph, head.until)
     for link in links[:link_count]:
         for node in (link.source, link.target):
             if scratch.visits[node].stamp != stamp:
                 scratch.visits[node].stamp, scratch.found[count] = stamp, node
                 scratch.components[node].is_outdone = False
-                count, total = count + 1, total + graph.nodes[node].weight
+                count += 1
+    scratch.tally.view_nodes, scratch.tally.view_links = count, link_count
+    sum_paths(graph, sieve, scratch)
+    return count
+
+
+@kernel
+def sum_paths(graph: Graph, sieve: Sieve, scratch: Scratch) -> None:
+    """Bound afresh, on the view that `recompute_hop_bounds` last listed."""
+    nodes, total = scratch.found[: scratch.tally.view_nodes], 0
+    sieve.head.used &= ~HAS_CREDIT
+    for node in nodes:
+        total += _weight(graph, sieve, node)
     for spare in range(graph.counts.hops - 1, -1, -1):
-        for node in scratch.found[:count]:
+        for node in nodes:
             mark = edit(sieve.marks, scratch, in_layer(graph, node, spare))
-            mark.others = mark.slack = 0
-        for link in links[:link_count]:
+            mark.cover, mark.others, mark.slack = mark.cover & ~HAS_CREDIT, 0, 0
+        for link in graph.links[0, : scratch.tally.view_links]:
             mark = sieve.marks[in_layer(graph, link.source, spare)]
             mark.others = min(mark.others + _bound(graph, sieve, link.target, spare + 1), total)
-    return count
+        scratch.tally.work += scratch.tally.view_links

@@ -182,7 +182,8 @@ def measure_gains_short_of(
             if not spare:
                 break
             spare, distance_end, layer = spare - 1, count, in_layer(graph, 0, spare - 1)
-        cancel_credit(marks, scratch, queue[done])
+        if done or not graph.counts.hops:  # under a hop limit, a credit is only its ancestors'
+            cancel_credit(marks, scratch, queue[done])
         index = nodes[queue[done]].first_out
         done += 1
         while index != NONE and edges[index].born >= born_from:

@@ -112,6 +112,8 @@ TALLY = fields(
     undo_size=np.int64,
     oracle_calls=np.int64,
     traversals=np.int64,
+    view_nodes=np.int64,  # under a hop limit: of the view that was last listed
+    view_links=np.int64,
     work=np.int64,  # edges and marks looked at, by which tests see how cost grows
 )
 
@@ -123,6 +125,7 @@ class Scratch(NamedTuple):
     found: Array  # nodes collected over several traversals
     ranking: Array  # a heap of nodes
     components: Array
+    sums: Array  # two rows, for bounds under a hop limit
     gains: Array  # by set
     undo: Array
     counted: Record
@@ -156,6 +159,7 @@ def new_scratch(layers: int, nodes: int, undo_depth: int) -> Scratch:
         found=np.empty(nodes, np.int32),
         ranking=np.empty(nodes, ENTRY),
         components=np.zeros(nodes, COMPONENT),
+        sums=np.empty((2, nodes), np.int64),
         gains=np.zeros(64, np.int64),
         undo=zeros_on_small_pages((layers * nodes * undo_depth + 1,), UNDO),
         counted=new_record(COUNTED),
