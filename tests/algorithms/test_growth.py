@@ -7,8 +7,8 @@ from support.inside import algorithm_of
 from tdn_ray import Tracker
 
 
-def work_per_row(algorithm, shape, rows, window, every):
-    with Tracker(algorithm=algorithm, lifetime=f"window:{window}") as tracker:
+def work_per_row(algorithm, shape, rows, window, every, hops=None):
+    with Tracker(algorithm=algorithm, lifetime=f"window:{window}", hops=hops) as tracker:
         assert list(tracker.run(shape(rows), every=every))
         return algorithm_of(tracker).workspace.scratch.tally["work"] / rows
 
@@ -24,8 +24,11 @@ def test_refining_a_star_looks_only_at_the_unseen_edges():
 
 
 @pytest.mark.parametrize("shape", [shapes.lists, shapes.star, shapes.thread])
-def test_anchored_on_a_graph_eight_times_as_large(shape):
-    small, large = (work_per_row("anchored", shape, 4 * size, size, 1) for size in (4000, 32_000))
+@pytest.mark.parametrize("hops", [None, 2])
+def test_anchored_on_a_graph_eight_times_as_large(shape, hops):
+    small, large = (
+        work_per_row("anchored", shape, 4 * size, size, 1, hops) for size in (4000, 32_000)
+    )
     assert large < 2.5 * small
 
 

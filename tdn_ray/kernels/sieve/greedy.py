@@ -15,10 +15,8 @@ from tdn_ray.model.arrays import Array
 from tdn_ray.model.constants import FOREVER
 
 GREEDY = 0  # the bit of greedy's set
-_LEAST_TRIES, _LINKS_A_TRY = (
-    8,
-    1024,
-)  # of gains measured in vain, before bounds are worked out afresh
+# Under a hop limit, all bounds are worked out afresh once so many gains have been measured in vain.
+_LEAST_TRIES, _NODES_A_TRY = 4, 512
 
 
 @kernel
@@ -42,7 +40,7 @@ def pick_greedily(
             heap.put(ranking[size], -spread_bound(graph, sieve, node), graph.nodes[node].rank, node)
             size += 1
     heap.heapify(ranking, size)
-    tries, patience = 0, _LEAST_TRIES + scratch.tally.view_links // _LINKS_A_TRY
+    tries, patience = 0, _LEAST_TRIES + count // _NODES_A_TRY
     while size and sieve.head.open and ranking[0].key:
         tries += 1
         if tries == patience and graph.counts.hops and sieve.sets[GREEDY].size:

@@ -200,4 +200,7 @@ def sum_paths(graph: Graph, sieve: Sieve, scratch: Scratch) -> None:
         for link in graph.links[0, : scratch.tally.view_links]:
             mark = sieve.marks[in_layer(graph, link.source, spare)]
             mark.others = min(mark.others + _bound(graph, sieve, link.target, spare + 1), total)
+        for node in nodes:
+            mark = sieve.marks[in_layer(graph, node, spare)]
+            mark.others = min(mark.others, total - _weight(graph, sieve, node))
         scratch.tally.work += scratch.tally.view_links

@@ -158,8 +158,10 @@ def enlist_beyond_hubs(graph: Graph, sieve: Sieve, scratch: Scratch, count: int)
             scratch.found[count] = node
             count += 1
         visits[node].offered |= bits
-        is_last = graph.counts.hops > 0 and not spare
-        stops = is_last or (is_hub(graph, node) and _is_settled(graph, sieve, node, bits))
+        if graph.counts.hops:  # a hub's credit does not pay for what comes through another hub
+            stops = not spare
+        else:
+            stops = is_hub(graph, node) and _is_settled(graph, sieve, node, bits)
         index = NONE if stops else graph.nodes[node].first_in
         while index != NONE and graph.edges[index].born >= born_from:
             scratch.tally.work += 1
