@@ -6,12 +6,13 @@ from typing import ClassVar, NamedTuple
 
 import numpy as np
 
+from tdn_ray.algorithms.measure_choice import measure_on
 from tdn_ray.algorithms.settings import Settings
 from tdn_ray.algorithms.state import State
-from tdn_ray.kernels.graph.piece_cursor import PieceCursor, new_cursor
+from tdn_ray.kernels.graph.piece_cursor import PieceCursor, new_cursor, parts_up_to_answers
 from tdn_ray.kernels.graph.store import CatchUp, GraphStore
 from tdn_ray.kernels.sieve.workspace import Workspace, new_workspace, resize
-from tdn_ray.model.arrays import Array
+from tdn_ray.model.arrays import Array, Record
 from tdn_ray.model.pieces import Outcome, Piece
 
 
@@ -72,7 +73,10 @@ class Algorithm(ABC):
         self.workspace, cursor = begin_piece(self.workspace, self.store, piece)
         if wanted is not None:
             cursor.answers["wanted"] = wanted
-        self._run(cursor)
+        if self.settings.certify and 0 in self.assignment.mine:
+            self._run_certified(cursor)
+        else:
+            self._run(cursor)
         return end_piece(self.workspace, cursor)
 
     def keep_up(self, piece: Piece) -> None:
@@ -88,12 +92,24 @@ class Algorithm(ABC):
         """What it knows beyond the live graph. That must not depend on which answers it gave."""
         return {}
 
+    def _run_certified(self, cursor: PieceCursor) -> None:
+        for part in parts_up_to_answers(cursor):
+            self._run(part)
+            if len(part.answers) and part.answers["wanted"][-1]:
+                certify(self.settings, self.store, part.answers[-1])
+
     def _resume(self, state: State) -> None:  # noqa: B027 (most algorithms have no state)
         """Take up from `state`, with the live graph as it was when that was exported."""
 
     @abstractmethod
     def _run(self, cursor: PieceCursor) -> None:
         """Play the whole piece, and fill in the wanted answers."""
+
+
+def certify(settings: Settings, store: GraphStore, answer: Record) -> None:
+    """Tighten the bound of the answer at which the store stands. One shard's host does this."""
+    bound = measure_on(settings, store).tight_bound(settings.k)
+    answer["upper_bound"] = min(answer["upper_bound"], bound)
 
 
 def class_of(settings: Settings) -> type[Algorithm]:

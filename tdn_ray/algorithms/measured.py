@@ -1,25 +1,17 @@
 """Algorithms under a measure that depends on each interaction's details."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from tdn_ray.algorithms.algorithm import Algorithm, class_named
-from tdn_ray.algorithms.settings import Settings
+from tdn_ray.algorithms.measure_choice import detailed_measure_on
 from tdn_ray.algorithms.state import State
 from tdn_ray.kernels.graph.piece_cursor import PieceCursor
-from tdn_ray.kernels.graph.store import GraphStore
 from tdn_ray.measures.detailed import DetailedMeasure
-from tdn_ray.measures.mean_spread import MeanSpread
-from tdn_ray.measures.time_respecting import TimeRespecting
 from tdn_ray.model.arrays import Array
 from tdn_ray.model.pieces import Piece
-
-
-def detailed_measure_on(settings: Settings, store: GraphStore) -> DetailedMeasure[Any]:
-    if settings.time_respecting:
-        return TimeRespecting(store)
-    return MeanSpread(store, 10 ** (settings.decimals - settings.node_lists.decimals))
 
 
 class MeasuredGreedy(Algorithm):
@@ -41,7 +33,8 @@ class Rescored(Algorithm):
 
     def _resume(self, state: State) -> None:
         baseline = class_named(self.settings.traits.implementation)
-        self._baseline = baseline(self.settings, self.store, self.assignment, state)
+        settings = replace(self.settings, certify=False)  # that is done here, once
+        self._baseline = baseline(settings, self.store, self.assignment, state)
 
     def _run(self, cursor: PieceCursor) -> None:
         steps, tally = cursor.answers["step"], self.workspace.scratch.tally

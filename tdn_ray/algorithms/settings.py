@@ -36,6 +36,7 @@ class KernelSet(NamedTuple):
     algorithm: str
     chance: float | None = None
     time_respecting: bool = False
+    certify: bool = False
 
 
 @dataclass
@@ -87,6 +88,7 @@ class Settings:
         "P",
     )
     time_respecting: bool = _measure(False, "A path counts only if its times strictly increase.")
+    certify: bool = _tracking(False, "Work for a tight upper bound at every answer. It is slower.")
     node_lists: NodeLists = field(default=NO_LISTS, kw_only=True, repr=False)
 
     def __post_init__(self) -> None:
@@ -98,6 +100,8 @@ class Settings:
             self.algorithm = "greedy" if self.needs_details else "hist"
         check_choice("algorithm", self.algorithm, ALGORITHMS)
         self._check_measure()
+        if self.certify:
+            self.check_can_certify()
         if not self.refine and self.traits.instances is not Instances.HISTOGRAM:
             raise SettingsError(
                 f"--no-refine is for hist only, not {self.algorithm}. Leave it out."
@@ -139,7 +143,8 @@ class Settings:
 
     @property
     def kernel_set(self) -> KernelSet:
-        return KernelSet(self.algorithm, 1.0 if self.has_chances else None, self.time_respecting)
+        chance = 1.0 if self.has_chances else None
+        return KernelSet(self.algorithm, chance, self.time_respecting, self.certify)
 
     @property
     def random_seed(self) -> int:
@@ -211,7 +216,7 @@ class Settings:
         return (
             f"{self.algorithm}{'' if self.refine else ' unrefined'}, k = {self.k}, "
             f"epsilon = {self.epsilon:g}, lifetime {lifetime}, {steps}, seed {self.seed}"
-            f"{hops}{chance}{order}{self.node_lists.describe()}"
+            f"{hops}{chance}{order}{', certified' * self.certify}{self.node_lists.describe()}"
         )
 
     def check_small_state(self, use: str) -> None:
@@ -219,6 +224,13 @@ class Settings:
             raise SettingsError(
                 f"{self.algorithm} keeps one large index that changes in place, so it cannot use "
                 f"{use}. Leave that out, or choose another algorithm."
+            )
+
+    def check_can_certify(self) -> None:
+        if self.has_chances:
+            raise SettingsError(
+                "--certify does not go with a chance or a fade, for which no tighter bound is "
+                "known. Leave it out: every answer has the bound from the k largest gains."
             )
 
     def check_lifetime(self, lifetime: int) -> None:

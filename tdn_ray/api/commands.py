@@ -99,7 +99,8 @@ def compare(data: Any, /, **options: Any) -> list[dict[str, Any]]:
 
     Returns a row for each: its `algorithm`, its `mean_quality` and `least_quality` (its spread
     over greedy's), `oracle_calls`, `traversals`, `interactions_a_second`, `peak_megabytes` and
-    `settings`. With `output`, it also writes compare.json and compare.png.
+    `settings`. With `certify`, `mean_of_optimum` and `least_of_optimum` are its spread over a tight
+    bound on the best possible. With `output`, it also writes compare.json and compare.png.
 
     With `predict`, it compares measures instead. At ten moments it chooses k `seeds` on that many
     interactions, by each measure and by audience, and counts whom they influence directly in the
@@ -109,8 +110,13 @@ def compare(data: Any, /, **options: Any) -> list[dict[str, Any]]:
     reader, options = reader_for_run(data, options)
     experiment, limit = group_from(ExperimentOptions, options), group_from(Limit, options).limit
     if (chosen := group_from(Contenders, options)).predict:
-        refused = ("algorithms", *(() if is_fade(options["lifetime"]) else _ABOUT_AGE), "every")
-        if unused := [name for name in refused if options.get(name) is not None]:
+        refused = (
+            "algorithms",
+            *(() if is_fade(options["lifetime"]) else _ABOUT_AGE),
+            "every",
+            "certify",
+        )
+        if unused := [name for name in refused if options.get(name) not in (None, False)]:
             flags = ", ".join(f"--{name.replace('_', '-')}" for name in unused)
             raise SettingsError(f"--predict runs greedy on whole windows. Leave out {flags}.")
         settings, folder = settings_from(options, reader), as_path(experiment.output)

@@ -182,9 +182,22 @@ class Tracker:
         given = self._held.run(source, steps, Figures(rankings=per_seed), progress)
         return SeedRecords(given) if per_seed else given
 
-    def top(self) -> Answer:
-        """The answer at the current step."""
-        answer = self._held.ask(Session.answer).last
+    def top(self, *, certify: bool = False) -> Answer:
+        """The answer at the current step. With `certify`, it works for a tight `upper_bound`.
+
+        >>> tracker = Tracker(k=2, algorithm="greedy")
+        >>> tracker.update([(hub, fan) for hub in "ab" for fan in range(9)] + [("c", 9), ("d", 10)])
+        >>> tracker.top().spread, tracker.top().upper_bound, tracker.top(certify=True).upper_bound
+        (12, 14, 12)
+        """
+
+        def ask(session: Session) -> Answer:
+            answer = session.answer().last
+            return session.graph().certified(answer) if certify else answer
+
+        if certify:
+            self._held.session.settings.check_can_certify()
+        answer = self._held.ask(ask)
         if answer.live_nodes >= _NODES_BEFORE_A_CHECK or (answer.live_nodes and not answer.seeds):
             self._held.session.listed_nodes.check_early()
         return answer

@@ -36,6 +36,8 @@ _COMPARISON_COLUMNS = (
     Column("algorithm", "algorithm"),
     Column("quality", "mean_quality", ".3f"),
     Column("least", "least_quality", ".3f"),
+    Column("of optimum", "mean_of_optimum", ".3f"),
+    Column("least", "least_of_optimum", ".3f"),
     Column("oracle calls", "oracle_calls", ","),
     Column("traversals", "traversals", ","),
     Column("interactions/s", "interactions_a_second", ",.0f"),
@@ -59,8 +61,9 @@ def compare(input: Input, **options: Any) -> None:
             "Each is whom the seeds influence directly in the next half window, over 10 moments."
         )
     else:
-        print_table(_COMPARISON_COLUMNS, rows)
-        log.info("Quality is spread over greedy's.")
+        print_table([each for each in _COMPARISON_COLUMNS if each.key in rows[0]], rows)
+        proven = " The share of the optimum is proven: it is spread over a bound on that."
+        log.info(f"Quality is spread over greedy's.{proven * ('certify' in options)}")
 
 
 _SCALE_COLUMNS = (

@@ -7,9 +7,7 @@ from tdn_ray.algorithms.algorithm import Algorithm, ShardAssignment, class_of
 from tdn_ray.algorithms.settings import Settings
 from tdn_ray.algorithms.state import State
 from tdn_ray.kernels.graph.store import EMPTY_GRAPH, GraphSnapshot, GraphStore
-from tdn_ray.kernels.sieve.state import Scratch
 from tdn_ray.measures.measure import Measure
-from tdn_ray.measures.reach import Reach
 from tdn_ray.model.arrays import Array
 from tdn_ray.model.pieces import Outcome, Piece
 
@@ -110,11 +108,3 @@ def store_for(settings: Settings, snapshot: GraphSnapshot) -> GraphStore:
 def algorithm_at(settings: Settings, assignment: ShardAssignment, snapshot: Snapshot) -> Algorithm:
     store = store_for(settings, snapshot.graph)
     return class_of(settings)(settings, store, assignment, snapshot.state)
-
-
-def measure_on(settings: Settings, store: GraphStore, scratch: Scratch | None = None) -> Measure:
-    if not settings.needs_details:
-        return Reach(store, scratch)
-    from tdn_ray.algorithms.measured import detailed_measure_on  # other runs need not load it
-
-    return detailed_measure_on(settings, store)

@@ -8,6 +8,7 @@ from functools import cache
 import numpy as np
 
 from tdn_ray.algorithms.algorithm import Algorithm, ShardAssignment
+from tdn_ray.algorithms.measure_choice import measure_on
 from tdn_ray.algorithms.settings import KernelSet, Settings
 from tdn_ray.engines.engine import (
     BEGINNING,
@@ -17,7 +18,6 @@ from tdn_ray.engines.engine import (
     PieceSizer,
     Snapshot,
     algorithm_at,
-    measure_on,
 )
 from tdn_ray.engines.execution import Execution
 from tdn_ray.kernels.compiler.jit import compiling_for

@@ -23,6 +23,7 @@ from tdn_ray.system.folders import TemporaryFolder
 from tdn_ray.system.notices import InputError, counted, log
 
 _UNREFINED = "-unrefined"
+_CERTIFIED = "certified"  # a further run of the yardstick, so that its own speed stays as it is
 
 
 def contenders_for(
@@ -56,10 +57,15 @@ def run_comparison(
 ) -> list[dict[str, Any]]:
     folder, every = as_path(options.output), contenders[YARDSTICK].steps_in(options.every)
     lists = contenders[YARDSTICK].node_lists.summary()
+    runs = {name: replace(settings, certify=False) for name, settings in contenders.items()}
+    if contenders[YARDSTICK].certify:
+        runs[_CERTIFIED] = contenders[YARDSTICK]
     with results_in(folder):
-        trials, memory = _run_each(RowSource(reader.batches(), limit), contenders, every)
+        trials, memory = _run_each(RowSource(reader.batches(), limit), runs, every)
+        certified = trials.pop(_CERTIFIED, None)
         rows = [
             _row(name, trial, trials[YARDSTICK])
+            | (_against_optimum(trial, certified) if certified else {})
             | {"peak_megabytes": memory[name], "settings": contenders[name].as_options() | lists}
             for name, trial in trials.items()
         ]
@@ -91,6 +97,11 @@ def _run_each(
             if not trials[YARDSTICK].spreads.any():
                 raise InputError("No answer has any spread. Check the weights and the candidates.")
     return trials, memory
+
+
+def _against_optimum(trial: Trial, certified: Trial) -> dict[str, float]:
+    shares = trial.quality_against(certified, by_bounds=True)
+    return {"mean_of_optimum": float(shares.mean()), "least_of_optimum": float(shares.min())}
 
 
 def _row(name: str, trial: Trial, yardstick: Trial) -> dict[str, Any]:

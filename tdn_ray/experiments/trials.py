@@ -38,14 +38,17 @@ serve(folder)
 class Trial(NamedTuple):
     steps: Array  # of the answers
     spreads: Array
+    upper_bounds: Array
     oracle_calls: Array  # so far, at each
     interactions: int
     traversals: int
     seconds: float
 
-    def quality_against(self, best: "Trial") -> Array:
-        """Each spread over the other's at the same step, where anything was live."""
-        theirs = best.spreads[np.searchsorted(best.steps, self.steps)]
+    def quality_against(self, best: "Trial", by_bounds: bool = False) -> Array:
+        """Each spread over the other's at the same step, or its bound, where anything was live."""
+        theirs = (best.upper_bounds if by_bounds else best.spreads)[
+            np.searchsorted(best.steps, self.steps)
+        ]
         return self.spreads[theirs > 0] / theirs[theirs > 0]
 
 
@@ -56,12 +59,12 @@ def run_trial(
     parts = [answers.records for answers in answers_to(batches, session, every, limit)]
     seconds, position = time.perf_counter() - started, session.position
     records = np.concatenate([np.empty(0, ANSWER), *parts])
-    columns = (records[name].copy() for name in ("step", "spread", "oracle_calls"))
-    steps, spreads, calls = columns
+    columns = (records[name].copy() for name in ("step", "spread", "upper_bound", "oracle_calls"))
+    steps, spreads, bounds, calls = columns
     if decimals := session.settings.decimals:
-        spreads = spreads / 10**decimals
+        spreads, bounds = spreads / 10**decimals, bounds / 10**decimals
     return Trial(
-        steps, spreads, calls, position.interactions - before, position.traversals, seconds
+        steps, spreads, bounds, calls, position.interactions - before, position.traversals, seconds
     )
 
 

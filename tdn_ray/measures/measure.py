@@ -10,7 +10,7 @@ from tdn_ray.kernels.graph.store import GraphStore
 from tdn_ray.kernels.measures.greedy import best_alone, new_shortlist, new_tally
 from tdn_ray.kernels.measures.objective import Objective
 from tdn_ray.model.arrays import Array
-from tdn_ray.model.constants import NONE
+from tdn_ray.model.constants import FOREVER, NONE
 
 
 class Path(NamedTuple):
@@ -50,6 +50,10 @@ class Measure(ABC):
         shortlist = new_shortlist(self.store.node_room, amount)
         best = shortlist.taken["item"][: best_alone(objective, shortlist, k, new_tally())]
         return self.store.ids_of(network.slots[best])
+
+    def tight_bound(self, k: int) -> int:
+        """No k candidates have a larger spread. It is FOREVER if the measure proves none."""
+        return FOREVER
 
     def pair_chances(self) -> list[tuple[int, int, float]]:
         """Each live pair with its chance of passing influence on, if the measure has chances."""

@@ -6,8 +6,8 @@ import numpy as np
 
 from tdn_ray.kernels.graph.search import new_search, rank, search_from
 from tdn_ray.kernels.graph.store import GraphStore
-from tdn_ray.kernels.measures.objective import Objective
-from tdn_ray.kernels.measures.reachability import new_reachability
+from tdn_ray.kernels.measures.certificate import tight_bound
+from tdn_ray.kernels.measures.reachability import Reachability, drop_outdone, new_reachability
 from tdn_ray.kernels.sieve.components import core_of
 from tdn_ray.kernels.sieve.state import Scratch
 from tdn_ray.measures.measure import Measure, Path
@@ -54,10 +54,16 @@ class Reach(Measure):
             row[self._slots_reached(seeds[[place]])] = True
         return [int(weights[one & other].sum()) for one, other in combinations(are_reached, 2)]
 
+    def tight_bound(self, k: int) -> int:
+        if not self.store.node_count:
+            return 0
+        drop_outdone(reachability := self._as_objective())
+        return tight_bound(reachability, k)
+
     def core(self) -> Array:
         return super().core() if self.store.hops else core_of(self.store, self._scratch)
 
-    def _as_objective(self) -> Objective:
+    def _as_objective(self) -> Reachability:
         return new_reachability(self.store, self._scratch)
 
     def _slots_reached(self, seeds: Array) -> Array:

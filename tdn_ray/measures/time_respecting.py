@@ -3,6 +3,7 @@
 import numpy as np
 
 from tdn_ray.kernels.graph.store import GraphStore
+from tdn_ray.kernels.measures.certificate import tight_bound
 from tdn_ray.kernels.measures.objective import spread_of
 from tdn_ray.kernels.measures.temporal import ROUTE, Timeline, find_routes, new_timeline
 from tdn_ray.measures.detailed import DetailedMeasure
@@ -32,6 +33,9 @@ class TimeRespecting(DetailedMeasure[Timeline]):
         links = network.links[places[::-1]]
         times = times_in(self.store.details[links["edge"]])
         return Path(self._ids_of([start, *links["target"]]), times=times)
+
+    def tight_bound(self, k: int) -> int:
+        return tight_bound(self._loaded, k) if self.store.node_count else 0
 
     def _reached(self, nodes: Array) -> Array:
         timeline = self._loaded

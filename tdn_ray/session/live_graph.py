@@ -1,6 +1,7 @@
 """Questions about a session's live graph, asked and answered in labels."""
 
 import math
+from dataclasses import replace
 from datetime import datetime, timedelta
 from typing import TYPE_CHECKING
 
@@ -8,7 +9,7 @@ import numpy as np
 
 from tdn_ray.algorithms.settings import Settings
 from tdn_ray.measures.measure import Measure
-from tdn_ray.model.answers import Explanation, RankedSeed, Ranking
+from tdn_ray.model.answers import Answer, Explanation, RankedSeed, Ranking
 from tdn_ray.model.constants import FOREVER
 from tdn_ray.model.interactions import EPOCH
 from tdn_ray.model.labels import Label, other_spelling
@@ -47,6 +48,16 @@ class LiveGraph:
             )
             for place, direct, reach, adds in self.measure.rank(self._labels.find(seeds)).tolist()
         )
+
+    def certified(self, answer: Answer) -> Answer:
+        """The answer at this graph's step, with as tight a bound as can be had."""
+        if self._settings.certify or answer.spread == answer.upper_bound:
+            return answer
+        if (units := self.measure.tight_bound(self._settings.k)) == FOREVER:
+            return answer
+        bound = amount(units, self._decimals)
+        known = bound if answer.upper_bound is None else answer.upper_bound
+        return replace(answer, upper_bound=min(bound, known))
 
     def best_alone(self) -> list[RankedSeed]:
         """The k candidates that reach most by themselves. Something must be live."""

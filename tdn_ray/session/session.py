@@ -9,9 +9,10 @@ from typing import Any, NamedTuple, TypeVar, cast
 
 import numpy as np
 
+from tdn_ray.algorithms.measure_choice import measure_on
 from tdn_ray.algorithms.settings import Settings
 from tdn_ray.engines.choice import start_engine
-from tdn_ray.engines.engine import Demand, Engine, Outlook, Snapshot, measure_on, store_for
+from tdn_ray.engines.engine import Demand, Engine, Outlook, Snapshot, store_for
 from tdn_ray.engines.execution import Execution
 from tdn_ray.kernels.graph.store import GraphSnapshot
 from tdn_ray.kernels.graph.surroundings import surroundings

@@ -18,6 +18,7 @@ from dataclasses import replace
 from typing import TypeVar
 
 from tdn_ray.algorithms.algorithm import class_of
+from tdn_ray.algorithms.measure_choice import measure_on
 from tdn_ray.algorithms.registry import Instances
 from tdn_ray.algorithms.settings import Settings
 from tdn_ray.algorithms.state import State
@@ -30,7 +31,6 @@ from tdn_ray.engines.engine import (
     Outlook,
     PieceSizer,
     Snapshot,
-    measure_on,
     store_for,
 )
 from tdn_ray.engines.execution import Execution

@@ -69,6 +69,7 @@ _PURPOSES = {
     "tdn_ray.kernels.label_index": "look up labels",
     "tdn_ray.kernels.graph.surroundings": "draw the seeds",
     "tdn_ray.kernels.graph.search": "measure a node's reach",
+    "tdn_ray.kernels.measures.certificate": "bound the best spread",
     "tdn_ray.kernels.measures": "measure a node's reach",
     "tdn_ray.kernels.sieve.components": "find the live graph's core",
     "tdn_ray.kernels.record_text": "write records",

@@ -1,5 +1,7 @@
 """Playing a piece of the stream into the live graph, step by step."""
 
+from collections.abc import Iterator
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -37,6 +39,19 @@ def new_cursor(piece: Piece, most_seeds: int, node_room: int = 0) -> PieceCursor
     if are_ranked is not False:
         ranked, search = np.zeros(seeds.shape, RANKED), new_search(node_room)
     return PieceCursor(arrivals, answers, seeds, ranked, search, new_record(UPCOMING))
+
+
+def parts_up_to_answers(cursor: PieceCursor) -> Iterator[PieceCursor]:
+    """Each but the last ends with a wanted answer. They write into the whole piece's arrays."""
+    arrivals, answers, seeds, ranked, search, _ = cursor
+    wanted = np.flatnonzero(answers["wanted"])
+    arrival_ends = arrivals["born"].searchsorted(answers["step"][wanted], "right")
+    cuts = [(0, 0), *zip(arrival_ends, wanted + 1, strict=True), (len(arrivals), len(answers))]
+    for (first_arrival, first), (beyond_arrivals, beyond) in pairwise(cuts):
+        rows = answers[first:beyond], seeds[first:beyond], ranked[first:beyond]
+        yield PieceCursor(
+            arrivals[first_arrival:beyond_arrivals], *rows, search, new_record(UPCOMING)
+        )
 
 
 def without_rankings(cursor: PieceCursor) -> PieceCursor:

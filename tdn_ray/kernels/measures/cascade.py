@@ -27,7 +27,7 @@ _DENSE = 8  # pairs a node
 
 @by_reference
 class Cascade(NamedTuple):
-    """An `Objective`."""
+    """A `TrackedObjective`."""
 
     network: Network
     terms: Record

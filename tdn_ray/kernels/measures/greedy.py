@@ -24,7 +24,7 @@ from tdn_ray.kernels.measures.objective import (
 )
 from tdn_ray.kernels.sieve.state import TALLY
 from tdn_ray.model.arrays import Array, Record, fields, new_record
-from tdn_ray.model.constants import NONE
+from tdn_ray.model.constants import FOREVER, NONE
 
 _LEAST_LENGTH = 64  # of the shortlist
 _PASSES_TO_BOUND = 2  # over the pairs: about what fresh bounds cost
@@ -34,6 +34,7 @@ _COUNTS = fields(
     size=np.int64,
     length=np.int64,  # how many it takes when it is filled
     seeds=np.int64,  # picked so far
+    scans=np.int64,  # how many more batches it may measure. After that, bounds stand for gains.
     taken=np.int64,  # by the last search for the largest gains
     bounded_at=np.int64,  # the seeds there were when the bounds were last worked out afresh
 )
@@ -61,6 +62,7 @@ def new_shortlist(nodes: int, amount: type) -> Shortlist:
     bounds: Array = np.empty(nodes, amount)
     measured_at, batch, picks = np.empty((3, nodes), np.int32)
     counts = new_record(_COUNTS)
+    counts["scans"] = FOREVER
     return Shortlist(
         entries, bounds, measured_at, np.empty_like(bounds), batch, taken, picks, counts
     )
@@ -99,8 +101,8 @@ def answer_greedily(
 def best_alone(objective: Objective, shortlist: Shortlist, k: int, tally: Record) -> int:
     """Put the k nodes with the largest spreads of their own in `taken`. Returns how many."""
     objective.clear()
-    _begin(objective, shortlist, k)
-    _largest_gains(objective, shortlist, k, math.inf, tally)
+    begin(objective, shortlist, k)
+    largest_gains(objective, shortlist, k, math.inf, tally)
     return shortlist.counts.taken
 
 
@@ -109,23 +111,30 @@ def _pick(objective: Objective, shortlist: Shortlist, k: int, total: float, tall
     """Returns the bound: the optimum is at most any seeds' spread plus their k largest gains."""
     counts, terms = shortlist.counts, objective.terms
     objective.clear()
-    _begin(objective, shortlist, k)
-    bound = min(total, _largest_gains(objective, shortlist, k, total, tally))
-    while counts.seeds < k and _bring_best_first(objective, shortlist, tally):
-        node, gain = shortlist.entries[0].item, -shortlist.entries[0].key
+    begin(objective, shortlist, k)
+    bound = min(total, largest_gains(objective, shortlist, k, total, tally))
+    while counts.seeds < k and bring_best_first(objective, shortlist, tally):
+        gain = -shortlist.entries[0].key
         if not objective.rounded(gain):
             break
         bound = min(bound, terms.spread + k * float(gain))
-        counts.size = heap.pop(shortlist.entries, counts.size)
-        shortlist.bounds[node], shortlist.picks[counts.seeds] = 0, node
-        objective.add_seeds(shortlist.picks[counts.seeds : counts.seeds + 1])
-        counts.seeds, terms.work = counts.seeds + 1, 0
-    gains = _largest_gains(objective, shortlist, k, max(bound - terms.spread, 0.0), tally)
+        pick_first(objective, shortlist)
+    gains = largest_gains(objective, shortlist, k, max(bound - terms.spread, 0.0), tally)
     return min(bound, terms.spread + gains)
 
 
+@inline
+def pick_first(objective: Objective, shortlist: Shortlist) -> None:
+    counts, node = shortlist.counts, shortlist.entries[0].item
+    counts.size = heap.pop(shortlist.entries, counts.size)
+    shortlist.bounds[node], shortlist.picks[counts.seeds] = 0, node
+    objective.add_seeds(shortlist.picks[counts.seeds : counts.seeds + 1])
+    counts.seeds, objective.terms.work = counts.seeds + 1, 0
+
+
 @kernel
-def _begin(objective: Objective, shortlist: Shortlist, k: int) -> None:
+def begin(objective: Objective, shortlist: Shortlist, k: int) -> None:
+    """List the candidates by bounds on their gains."""
     network, counts = objective.network, shortlist.counts
     objective.bound_gains(shortlist.bounds)
     for node in range(network.counts.nodes):
@@ -137,12 +146,12 @@ def _begin(objective: Objective, shortlist: Shortlist, k: int) -> None:
 
 
 @kernel
-def _largest_gains(
+def largest_gains(
     objective: Objective, shortlist: Shortlist, k: int, enough: float, tally: Record
 ) -> float:
     """The sum of k of them, or of fewer if that is more than `enough`."""
     entries, counts, total, count = shortlist.entries, shortlist.counts, 0.0, 0
-    while count < k and total <= enough and _bring_best_first(objective, shortlist, tally):
+    while count < k and total <= enough and bring_best_first(objective, shortlist, tally):
         shortlist.taken[count], shortlist.bounds[entries[0].item] = entries[0], 0
         total, count = total - entries[0].key, count + 1
         counts.size = heap.pop(entries, counts.size)
@@ -154,12 +163,12 @@ def _largest_gains(
 
 
 @kernel
-def _bring_best_first(objective: Objective, shortlist: Shortlist, tally: Record) -> bool:
+def bring_best_first(objective: Objective, shortlist: Shortlist, tally: Record) -> bool:
     """Put the node with the largest gain at the top of the heap, if any node gains."""
     counts, network = shortlist.counts, objective.network
     while counts.size:
         node = shortlist.entries[0].item
-        if node != NONE and shortlist.measured_at[node] == counts.seeds:
+        if node != NONE and (shortlist.measured_at[node] == counts.seeds or counts.scans <= 0):
             return True
         # Bounds that went stale in the last round are likely to have done so again.
         passes = _PASSES_TO_BOUND / (8 if NONE != counts.bounded_at == counts.seeds - 1 else 1)
@@ -187,6 +196,7 @@ def _measure_first(objective: Objective, shortlist: Shortlist, tally: Record) ->
     objective.measure_gains(shortlist.batch[:count], shortlist.amounts)
     tally.oracle_calls += count
     tally.traversals += 1
+    counts.scans -= 1
     for place in range(count):
         node, gain = shortlist.batch[place], shortlist.amounts[place]
         # Or else rounding would have every one of many equal nodes measured.

@@ -50,6 +50,21 @@ class TrackedObjective(Objective, Protocol):
         """A seed's `direct`."""
 
 
+class Coverage(Objective, Protocol):
+    """One whose value is the weight of the nodes that any seed reaches. Its amounts are whole."""
+
+    @property
+    def missed(self) -> Array:
+        """By node: what reaching it would gain."""
+
+    @property
+    def words(self) -> Array:
+        """By node, after `scan`."""
+
+    def scan(self, starts: Array) -> None:
+        """Give each start a bit, and leave in `words` those that reach each node."""
+
+
 def new_terms(amount: type, batch: int, tolerance: float = 0, scale: int = 1) -> Record:
     terms = new_record(
         fields(

@@ -1,4 +1,4 @@
-"""The paper's measure as an `Objective`, for the questions that need many nodes' reach at once.
+"""The paper's measure as a `Coverage`, for the questions that need many nodes' reach at once.
 
 A scan carries a bit for each of 64 nodes along the arcs. Under a hop limit those are the live
 pairs, and it takes a pass for each hop. With no limit they run between the leaders of strongly
@@ -47,12 +47,15 @@ class Reachability(NamedTuple):
         for node in range(len(self.missed)):
             self.missed[node] = self.network.weights[node]
 
+    def scan(self, starts: Array) -> None:
+        _scan(self, starts)
+
     def add_seeds(self, nodes: Array) -> None:
-        scan(self, nodes)
+        _scan(self, nodes)
         self.terms.spread += take_reached(self.words, self.missed)
 
     def measure_gains(self, nodes: Array, gains: Array) -> None:
-        scan(self, nodes)
+        _scan(self, nodes)
         weigh_bits(self.words, self.missed, self.weights_by_byte, gains[: len(nodes)])
         self.terms.work += self.network.counts.pairs
 
@@ -95,14 +98,22 @@ def new_reachability(store: GraphStore, scratch: Scratch | None) -> Reachability
         network, terms, arcs, leaders, below_core, missed, words, earlier, new_byte_weights()
     )
     if core != NONE:
-        scan(made, np.array([core], np.int32))
+        _scan(made, np.array([core], np.int32))
         below_core[:] = made.words
     return made
 
 
+def drop_outdone(reachability: Reachability) -> None:
+    """With no hop limit, the best seeds need not include one that another candidate reaches."""
+    network, arcs = reachability.network, reachability.arcs
+    if not network.counts["hops"]:
+        are_candidates = network.are_candidates[: len(reachability.words)]
+        _scan(reachability, np.flatnonzero(are_candidates).astype(np.int32))
+        are_candidates[arcs["target"][reachability.words[arcs["source"]] != 0]] = False
+
+
 @entry
-def scan(reachability: Reachability, starts: Array) -> None:
-    """Give each start a bit, and leave in `words` those that reach each node."""
+def _scan(reachability: Reachability, starts: Array) -> None:
     words, earlier = reachability.words, reachability.earlier
     words[:] = 0
     for place in range(len(starts)):

@@ -29,7 +29,7 @@ ROUTE = fields(hops=np.int32, before=np.int32)  # of a path that ends with a lin
 
 @by_reference
 class Timeline(NamedTuple):
-    """An `Objective`."""
+    """A `Coverage`, and a `TrackedObjective`."""
 
     network: Network
     terms: Record
@@ -66,6 +66,9 @@ class Timeline(NamedTuple):
             link, given = self.links[place], network.links[place]
             link.source, link.target, link.pair = given.source, given.target, given.pair
             link.instant = self.instants[place]
+
+    def scan(self, starts: Array) -> None:
+        _scan(self, starts)
 
     def add_seeds(self, nodes: Array) -> None:
         """Afterwards `words` is not 0 for the nodes that these are the first to reach."""
@@ -119,7 +122,6 @@ def new_timeline(nodes: int, edges: int) -> Timeline:
 
 @kernel
 def _scan(timeline: Timeline, starts: Array) -> None:
-    """Give each start a bit, and leave in `words` those that reach each node."""
     links, words = timeline.links[: timeline.counts.links], timeline.words
     hops = timeline.network.counts.hops
     _mark_starts(timeline, starts)

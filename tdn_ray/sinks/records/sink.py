@@ -194,7 +194,7 @@ class RecordSink(Sink):
         self._file.write(answers)
 
     def _conclusion(self, ending: Ending) -> bytes:
-        return final_table(ending.answers, ending.graph.ranking(ending.seeds), self._settings)
+        return final_table(ending, self._settings)
 
     def _layout(self) -> dict[str, Any]:
         """What must stay the same for a resumed run's output to carry on as it began."""

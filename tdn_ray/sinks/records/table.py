@@ -1,6 +1,8 @@
 """Answers as tables for people."""
 
+import math
 from decimal import Decimal
+from fractions import Fraction
 
 import pyarrow as pa
 from rich.cells import cell_len
@@ -11,6 +13,7 @@ from tdn_ray.model.answers import Answer, Answers, Explanation, RankedSeed
 from tdn_ray.model.interactions import TimeScale, moment_texts, time_text
 from tdn_ray.model.labels import Label
 from tdn_ray.sinks.records.seed_lines import SEED_FIELDS, seed_columns
+from tdn_ray.sinks.sink import Ending
 from tdn_ray.sinks.text_safety import printable
 from tdn_ray.system.notices import counted
 
@@ -62,9 +65,13 @@ def seed_table_lines(answers: Answers) -> bytes:
     return "".join(map(_SEED_ROW.format_map, pa.table(columns).to_pylist())).encode()
 
 
-def final_table(answers: Answers, ranking: list[RankedSeed], settings: Settings) -> bytes:
+def final_table(ending: Ending, settings: Settings) -> bytes:
     """The last answer's seeds in rank, each with its own reach and what it adds to those above."""
-    answer = answers.last
+    answers, answer, ranking = (
+        ending.answers,
+        ending.answers.last,
+        ending.graph.ranking(ending.seeds),
+    )
     if not answer.step:
         return b"There were no interactions.\n"
     time = "" if answers.times is None else f" (time {_times(answers[-1:])[0]})"
@@ -81,9 +88,8 @@ def final_table(answers: Answers, ranking: list[RankedSeed], settings: Settings)
         f"At step {answer.step:,}{time} the seeds reach {reach} {answer.live_nodes:,} live nodes"
         f"{how_far(settings)}."
     ]
-    if answer.upper_bound is not None:
-        who = "candidates" if lists.limits_seeds else "nodes"
-        lines.append(f"No {settings.k} {who} reach more than {_amount(answer.upper_bound, ',')}.")
+    if (bound := ending.graph.certified(answer).upper_bound) is not None:
+        lines.append(_verdict(answer, bound, settings))
     lines += ["", *_ranking_lines(ranking)]
     if not all(seed.adds for seed in ranking):
         lines += ["", "A seed that adds 0 reaches nothing that those above it do not."]
@@ -91,6 +97,21 @@ def final_table(answers: Answers, ranking: list[RankedSeed], settings: Settings)
         why = _why_fewer(answer, settings)
         lines += ["", f"There are fewer than k = {settings.k} seeds: {why}"]
     return _text(lines)
+
+
+def _verdict(answer: Answer, bound: int | float, settings: Settings) -> str:
+    k, who = settings.k, "candidate" if settings.node_lists.limits_seeds else "node"
+    subject = f"No {who} reaches" if k == 1 else f"No {k} {who}s reach"
+    limit, these = (
+        f"{subject} more than {_amount(bound, ',')}",
+        "this is" if k == 1 else "these are",
+    )
+    if answer.spread == bound:
+        count = f" {k}" if k == len(answer.seeds) > 1 else ""
+        return f"{limit}. {these.capitalize()} the best possible{count}."
+    tenths = math.ceil(1000 * (1 - Fraction(answer.spread) / Fraction(bound)))
+    percent = f"{tenths / 10:g}" if tenths < 100 else math.ceil(tenths / 10)
+    return f"{limit}, so {these} within {percent}% of the best possible."
 
 
 def explanation_text(explanation: Explanation, settings: Settings) -> bytes:

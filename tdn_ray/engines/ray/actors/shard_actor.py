@@ -7,7 +7,7 @@ from typing import TypeAlias
 import numpy as np
 import ray
 
-from tdn_ray.algorithms.algorithm import Algorithm, ShardAssignment, begin_piece, end_piece
+from tdn_ray.algorithms.algorithm import Algorithm, ShardAssignment, begin_piece, certify, end_piece
 from tdn_ray.algorithms.histogram import INDEX
 from tdn_ray.algorithms.instances import COPY_ROW, answer_from, feed_fresh, fork
 from tdn_ray.algorithms.settings import KernelSet, Settings
@@ -73,8 +73,11 @@ class InstanceHost:
         answer_from(
             self._workspace, self._grid, self._rows[key], self._settings.refine, self._cursor
         )
-        if self._cursor.answers["is_ranked"][self._cursor.upcoming["answer"]]:
+        answer = self._cursor.answers[self._cursor.upcoming["answer"]]
+        if answer["is_ranked"]:
             rank_answer(self._workspace.updater, self._cursor)
+        if self._settings.certify and key[1] == 0:
+            certify(self._settings, self._store, answer)
 
     def export(self, key: Key) -> InstanceState:
         return export_shard(self._workspace, self._store, self._rows[key])
