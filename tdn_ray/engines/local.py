@@ -20,7 +20,6 @@ from tdn_ray.engines.engine import (
     algorithm_at,
 )
 from tdn_ray.engines.execution import Execution
-from tdn_ray.kernels.compiler.jit import compiling_for
 from tdn_ray.measures.measure import Measure
 from tdn_ray.model.arrays import Array
 from tdn_ray.model.constants import FOREVER
@@ -84,14 +83,22 @@ def all_shards(settings: Settings, execution: Execution) -> ShardAssignment:
     return ShardAssignment(shards, tuple(range(shards)))
 
 
-@cache
-def compile_kernels(kernels: KernelSet) -> None:
-    """Put an algorithm's kernels in the cache, or load them from it, by running it on one edge."""
-    settings = Settings(k=1, **kernels._asdict())
+def one_edge_for(settings: Settings) -> Array:
     edge = np.zeros(1, edge_layout(ARRIVAL, settings.needs_details))
     edge[list(ARRIVAL.names or ())] = ONE_EDGE.arrivals
-    with compiling_for(settings.algorithm):
-        engine = LocalEngine(settings, Execution(), BEGINNING)
-        engine.submit(ONE_EDGE._replace(arrivals=edge), Outlook())
-        engine.collect()
-        engine.restore(engine.snapshot())
+    return edge
+
+
+@cache
+def compile_kernels(kernels: KernelSet) -> None:
+    """Put an algorithm's kernels in the cache, or load them from it, by using them."""
+    engine = run_on_one_edge(kernels)
+    engine.restore(engine.snapshot())
+
+
+def run_on_one_edge(kernels: KernelSet) -> Engine:
+    settings = Settings(k=1, **kernels._asdict())
+    engine = LocalEngine(settings, Execution(), BEGINNING)
+    engine.submit(ONE_EDGE._replace(arrivals=one_edge_for(settings)), Outlook())
+    engine.collect()
+    return engine

@@ -1,13 +1,11 @@
 """One algorithm's run on a stream, reduced to the figures that experiments compare.
 
-A trial can have a process of its own, so that its peak memory is its own too. That is not through
-`multiprocessing`, whose children would import the user's script again.
+A trial can have a process of its own, so that its peak memory is its own too.
 """
 
 import pickle
 import signal
 import subprocess
-import sys
 import time
 from collections.abc import Iterable, Iterator
 from pathlib import Path
@@ -24,15 +22,7 @@ from tdn_ray.run.loop import answers_to
 from tdn_ray.session.session import Session
 from tdn_ray.system.machine import peak_megabytes
 from tdn_ray.system.notices import RunError, TdnRayError
-
-# It leaves Ctrl-C to its parent, and imports from where its parent does.
-_PROGRAM = f"""
-import signal, sys
-signal.signal(signal.SIGINT, signal.SIG_IGN)
-folder, sys.path[:] = sys.argv[1], sys.argv[2:]
-from {__name__} import serve
-serve(folder)
-"""
+from tdn_ray.system.programs import python_calling
 
 
 class Trial(NamedTuple):
@@ -87,7 +77,7 @@ def store_stream(batches: Iterable[Interactions], folder: Path) -> int:
 def trial_in_new_process(folder: Path, settings: Settings, every: int) -> tuple[Trial, float]:
     """A trial on the stream in this folder, and its peak memory in MB."""
     (folder / "request").write_bytes(pickle.dumps((settings, every)))
-    command = [sys.executable, "-P", "-c", _PROGRAM, *map(str, [folder, *sys.path])]
+    command = python_calling(serve, str(folder))
     if status := subprocess.run(command, stdin=subprocess.DEVNULL).returncode:
         end = f"was killed ({signal.strsignal(-status)})" if status < 0 else "failed"
         raise RunError(

@@ -15,6 +15,7 @@ from tdn_ray.model.answers import Answer
 from tdn_ray.model.options import as_path, changed_options
 from tdn_ray.run.checkpoint_format import Checkpoint
 from tdn_ray.run.checkpoints import Checkpointer, CheckpointFile, folder_to_ourselves
+from tdn_ray.run.first_run import prepare_kernels
 from tdn_ray.run.loop import Loop
 from tdn_ray.run.memory import out_of_memory
 from tdn_ray.run.options import CheckpointOptions, HealthOptions
@@ -120,11 +121,13 @@ class Run:
         metrics = self._serve_metrics(exits)
         engine_at = None
         if execution.worker_count:  # Ray starts while the input is being checked
+            prepare_kernels(settings.kernel_set)
             engine_at = exits.enter_context(closing(BackgroundStart(settings, execution))).engine_at
         source.open()  # nothing is written until the input has shown itself to be the checkpoint's
         exits.enter_context(self._outputs)
         log.info(f"{settings.describe()}, {execution.describe_place(settings)}.")
         advise_on_settings(settings)
+        prepare_kernels(settings.kernel_set)
         session = Session(settings, execution, saved and saved.session, engine_at)
         self._session = exits.enter_context(closing(session))
         session.begin(self._outputs.schedule)

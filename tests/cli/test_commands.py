@@ -84,11 +84,11 @@ def test_help_loads_nothing_heavy():
 
 def test_only_the_first_run_compiles(tmp_path):
     options = {"env": os.environ | {"TDN_RAY_CACHE": str(tmp_path)}}
-    assert "the kernels of random" in tdn_ray("demo", "--algorithm", "random", **options).stderr
+    assert tdn_ray("demo", "--algorithm", "random", **options).stderr.count("Compiling") == 1
     assert "Compiling" not in tdn_ray("demo", "--algorithm", "random", **options).stderr
-    notices = tdn_ray("demo", "--algorithm", "random", "--format", "csv", **options).stderr
-    compiled = [line for line in notices.splitlines() if "Compiling" in line]
-    assert compiled == ["Compiling the kernels that write records. Later runs reuse them."]
+    if len(os.sched_getaffinity(0)) > 1:  # a second process has compiled these meanwhile
+        more = ("--format", "csv", "--report", tmp_path / "a.html")
+        assert "Compiling" not in tdn_ray("demo", "--algorithm", "random", *more, **options).stderr
 
 
 def test_generate_is_seeded_and_demo_tracks_the_same_stream(tmp_path):

@@ -39,10 +39,10 @@ def run(tmp_path):
     return run
 
 
-@pytest.mark.parametrize(("suffix", "kept"), [("nbi", 0), ("nbi", 40), ("nbc", 0)])
-def test_a_damaged_file_is_a_miss_and_is_replaced(run, tmp_path, suffix, kept):
+@pytest.mark.parametrize("kept", [0, 40, 1000])
+def test_a_damaged_file_is_a_miss_and_is_replaced(run, tmp_path, kept):
     first = run()
-    files = list(tmp_path.rglob(f"*.{suffix}"))
+    files = list(tmp_path.rglob("kernels.*"))
     assert files
     for path in files:
         os.truncate(path, kept)
@@ -59,10 +59,10 @@ def test_a_failed_write_is_one_warning(run):
 
 def test_each_cpu_has_folders_of_its_own(run, tmp_path):
     run()
-    ours = {path: path.read_bytes() for path in tmp_path.rglob("*.nb?")}
+    ours = {path: path.read_bytes() for path in tmp_path.rglob("kernels.*")}
     run(NUMBA_CPU_NAME="generic")
     assert {path: path.read_bytes() for path in ours} == ours
-    assert len(list(tmp_path.rglob("*.nb?"))) == 2 * len(ours)
+    assert len(list(tmp_path.rglob("kernels.*"))) == 2 * len(ours)
 
 
 def test_an_edit_at_any_depth_is_noticed_and_a_move_is_not(run, tmp_path):

@@ -5,27 +5,25 @@ words a call, which costs more than many kernels' work and doubles the time to c
 """
 
 from collections.abc import Callable
-from functools import wraps
 from inspect import isfunction
 from typing import Any, TypeVar
 
 from numba.core import cgutils, types
-from numba.core.typing.templates import AttributeTemplate, infer_getattr
+from numba.core.typing.templates import AbstractTemplate, AttributeTemplate, infer_getattr
 from numba.extending import (
     NativeValue,
     intrinsic,
     lower_getattr_generic,
     models,
-    overload_method,
     register_model,
     typeof_impl,
     unbox,
 )
 
-from tdn_ray.kernels.compiler.jit import COMMON_OPTIONS
+from tdn_ray.kernels.compiler.jit import kernel
 
 Bundle = TypeVar("Bundle", bound=type)
-_method_names: set[str] = set()
+_methods: dict[tuple[type, str], type] = {}
 
 
 class _Reference(types.Type):  # type: ignore[misc]
@@ -56,21 +54,22 @@ def by_reference(named_tuple: Bundle) -> Bundle:
 
     typeof_impl.register(named_tuple)(type_of)
     for name, member in vars(named_tuple).items():
-        if isfunction(member) and not name.startswith("_") and name not in _method_names:
-            _add_method(member)
+        if isfunction(member) and not name.startswith("_"):
+            _methods[named_tuple, name] = _method_template(member)
     return named_tuple
 
 
-def _add_method(method: Callable[..., Any]) -> None:
-    """numba takes one definition for a name, so that one finds each class's own."""
-    name = method.__name__
+def _method_template(method: Callable[..., Any]) -> type:
+    compiled: Any = kernel(method)
 
-    @wraps(method)  # numba binds the arguments by this signature
-    def find(reference: _Reference, *_arguments: Any) -> Any:
-        return getattr(reference.target.instance_class, name)
+    class Method(AbstractTemplate):  # type: ignore[misc]
+        key = staticmethod(method)
 
-    _method_names.add(name)
-    overload_method(_Reference, name, strict=False, jit_options=COMMON_OPTIONS)(find)
+        def generic(self, arguments: Any, keywords: Any) -> Any:
+            called = types.Dispatcher(compiled)
+            return called.get_call_type(self.context, (self.this, *arguments), keywords).as_method()
+
+    return Method
 
 
 def _reference_to(_context: Any, bundle: Any) -> Any:
@@ -94,6 +93,8 @@ class _Fields(AttributeTemplate):  # type: ignore[misc]
 
     def generic_resolve(self, reference: _Reference, name: str) -> Any:
         target = reference.target
+        if method := _methods.get((target.instance_class, name)):
+            return types.BoundFunction(method, reference)
         return target[target.fields.index(name)] if name in target.fields else None
 
 

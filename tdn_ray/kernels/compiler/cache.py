@@ -1,14 +1,21 @@
-"""The cache of compiled kernels. Whatever is wrong with it costs a compilation, and no more."""
+"""The cache of compiled kernels. Whatever is wrong with it costs a compilation, and no more.
+
+Each version of a kernel has a file of its own, so any number of processes can fill it at once.
+"""
 
 import hashlib
-import inspect
+import pickle
+import secrets
+import sys
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cache
-from typing import Any, Self
+from pathlib import Path
+from typing import Any
 
 import llvmlite.binding
 import numba
-from numba.core import caching, codegen
+from numba.core import codegen, serialize
 
 from tdn_ray.system.folders import CACHE_VARIABLE, cache_root
 from tdn_ray.system.notices import log
@@ -16,57 +23,41 @@ from tdn_ray.system.version import source_digest
 
 
 @cache
-def _cache_key(layer: str) -> str:
-    """A digest of all that the machine code of a kernel in this top-level package depends on.
-
-    numba notices edits to a function's own file only. It does tell CPUs apart, but it numbers
-    their files as they come, so machines that share a cache could overwrite each other's.
-    """
+def cache_folder(layer: str) -> Path:
+    """Named by all that the machine code of a kernel in this top-level package depends on."""
     cpu = numba.config.CPU_NAME or llvmlite.binding.get_host_cpu_name()
     features = numba.config.CPU_FEATURES or codegen.get_host_cpu_features()
     source = source_digest(*sorted({layer, "kernels", "model"}))
-    return hashlib.sha256(f"{numba.__version__} {cpu} {features} {source}".encode()).hexdigest()[
-        :16
-    ]
+    return cache_root() / digest(f"{sys.version} {numba.__version__} {cpu} {features} {source}")
 
 
-class _Locator(caching.UserProvidedCacheLocator):  # type: ignore[misc]
-    """Files a kernel under its key and its package, wherever tdn-ray is installed."""
-
-    def __init__(self, function: Callable[..., Any]) -> None:
-        super().__init__(function, inspect.getfile(function))
-        package = function.__module__.split(".")[1:-1]
-        self._cache_path = str(cache_root() / _cache_key(package[0]) / ".".join(package))
-
-    @classmethod
-    def from_function(cls, function: Callable[..., Any], _file: str) -> Self:
-        return cls(function)
+def digest(text: str) -> str:
+    return hashlib.sha256(text.encode()).hexdigest()[:16]
 
 
-class _Storage(caching.CompileResultCacheImpl):  # type: ignore[misc]
-    _locator_classes = (_Locator,)
+def path_for(function: Callable[..., Any], types: tuple[Any, ...], suffix: str) -> Path:
+    _, layer, *_ = module = function.__module__.split(".")
+    name = ".".join([*module[1:], function.__qualname__, digest(str(types)), suffix])
+    return cache_folder(layer) / name
 
 
-class KernelCache(caching.FunctionCache):  # type: ignore[misc]
-    _impl_class = _Storage
-    _is_damaged = False
+def load(path: Path, rebuild: Callable[[Any], Any]) -> Any:
+    """None if it is not there, or is damaged."""
+    with suppress(Exception):  # unpickling a damaged file can raise anything
+        return rebuild(pickle.loads(path.read_bytes()))
+    return None
 
-    def load_overload(self, signature: Any, context: Any) -> Any:
-        try:
-            # numba's own method first imports all that it needs to compile, in half a second.
-            return self._load_overload(signature, context)
-        except Exception:  # unpickling a damaged file can raise anything
-            self._is_damaged = True
-            return None
 
-    def save_overload(self, signature: Any, compiled: Any) -> None:
-        try:
-            if self._is_damaged:
-                self.flush()  # saving would read the old index first
-                self._is_damaged = False
-            super().save_overload(signature, compiled)
-        except OSError as error:
-            _warn_of_failed_write(error.strerror)
+def save(path: Path, content: object) -> None:
+    unfinished = path.with_name(f"{path.name}.{secrets.token_hex(4)}")
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        unfinished.write_bytes(serialize.dumps(content))
+        unfinished.replace(path)
+    except OSError as error:
+        with suppress(OSError):
+            unfinished.unlink()
+        _warn_of_failed_write(error.strerror)
 
 
 @cache

@@ -3,20 +3,27 @@
 Kernels avoid `:=`, which numba fails to type inside loops.
 """
 
+import gc
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from contextvars import ContextVar
 from typing import Any, TypeVar, cast
 
-from numba.core import event, types
+from numba.core import compiler, types, typing
 from numba.core.registry import CPUDispatcher
 
-from tdn_ray.kernels.compiler.cache import KernelCache
+from tdn_ray.kernels.compiler import cache
+from tdn_ray.kernels.compiler.fragments import (
+    Fragment,
+    NamingCompiler,
+    new_fragment,
+    stored_fragment,
+)
 from tdn_ray.system.notices import log
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-COMMON_OPTIONS = {
+_OPTIONS = {
+    "nopython": True,
     # Without its runtime numba counts no references, which would dominate these short loops.
     # The price is that kernels cannot allocate: Python hands them every array.
     "_nrt": False,
@@ -46,66 +53,91 @@ def macro(function: Function) -> Function:
     return _compile(function, inline="always")
 
 
+class CompileProgress:
+    """What this process has had to compile."""
+
+    def __init__(self) -> None:
+        self.kernels = 0
+        self.on_kernel: Callable[[], None] = lambda: None
+        self._has_told = False
+
+    def tell(self) -> None:
+        if not self._has_told:
+            self._has_told = True
+            log.info("Compiling for this machine, in up to half a minute. Later runs reuse it.")
+
+    @contextmanager
+    def of_one_kernel(self) -> Iterator[None]:
+        """Collecting garbage meanwhile would take a tenth of the time, and free little."""
+        self.tell()
+        was_collecting = gc.isenabled()
+        gc.disable()
+        try:
+            yield
+        finally:
+            if was_collecting:
+                gc.enable()
+        self.kernels += 1
+        self.on_kernel()
+
+
+progress = CompileProgress()
+
+
+class _EntryCache:
+    """What a dispatcher needs of a cache."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self._function = function
+
+    def load_overload(self, types: tuple[Any, ...], context: Any) -> Any:
+        path = cache.path_for(self._function, types, "entry")
+        return cache.load(path, lambda stored: compiler.CompileResult._rebuild(context, *stored))
+
+    def save_overload(self, types: tuple[Any, ...], compiled: Any) -> None:
+        cache.save(cache.path_for(self._function, types, "entry"), compiled._reduce())
+
+
 class _Dispatcher(CPUDispatcher):  # type: ignore[misc]
+    """Python calls its machine code, and other kernels link its fragments."""
+
     def __init__(self, function: Callable[..., Any], options: dict[str, object]) -> None:
-        super().__init__(function, targetoptions=options)
-        self._cache = KernelCache(function)
+        super().__init__(function, targetoptions=options, pipeline_class=NamingCompiler)
+        self._cache = _EntryCache(function)
+        self._fragments: dict[tuple[Any, ...], Fragment] = {}
+        compile_entry = self._compiler.compile
+
+        def counted(*signature: Any) -> Any:
+            with progress.of_one_kernel():
+                return compile_entry(*signature)
+
+        self._compiler.compile = counted
 
     def get_call_template(self, args: Any, kws: Any) -> Any:
-        # numba would compile a copy of a kernel for each width of integer, and for each literal.
-        def widened(kind: Any) -> Any:
-            return types.int64 if isinstance(kind, types.Integer) and kind.signed else kind
+        pysig, args = self._compiler.fold_argument_types(tuple(map(_widened, args)), kws)
+        if (args := tuple(args)) not in self._fragments:
+            self._fragments[args] = fragment = self._fragment_for(args)
+            self.targetctx.insert_user_function(
+                self.py_func, fragment.descriptor, [fragment.library]
+            )
+        name, signature = self.py_func.__name__, self._fragments[args].signature
+        return typing.make_concrete_template(name, name, [signature]), pysig, args, {}
 
-        return super().get_call_template(tuple(map(widened, args)), kws)
+    def get_overload(self, _signature: Any) -> Any:
+        """The key under which its fragments are known."""
+        return self.py_func
+
+    def _fragment_for(self, args: tuple[Any, ...]) -> Fragment:
+        if stored := stored_fragment(self.py_func, args):
+            return stored
+        with progress.of_one_kernel():
+            return new_fragment(self.py_func, args, self.targetoptions)
+
+
+def _widened(kind: Any) -> Any:
+    """numba would compile a copy of a kernel for each width of integer, and for each literal."""
+    return types.int64 if isinstance(kind, types.Integer) and kind.signed else types.unliteral(kind)
 
 
 def _compile(function: Function, **options: object) -> Function:
-    return cast(Function, _Dispatcher(function, {"nopython": True} | COMMON_OPTIONS | options))
-
-
-_subject = ContextVar("subject", default="")
-# For kernels that are no algorithm's own, by how the name of their module begins.
-_PURPOSES = {
-    "tdn_ray.kernels.label_index": "look up labels",
-    "tdn_ray.kernels.graph.surroundings": "draw the seeds",
-    "tdn_ray.kernels.graph.search": "measure a node's reach",
-    "tdn_ray.kernels.measures.certificate": "bound the best spread",
-    "tdn_ray.kernels.measures": "measure a node's reach",
-    "tdn_ray.kernels.sieve.components": "find the live graph's core",
-    "tdn_ray.kernels.record_text": "write records",
-    "tdn_ray.": "keep the live graph",
-}
-
-
-@contextmanager
-def compiling_for(algorithm: str) -> Iterator[None]:
-    """Name the algorithm in any notice that its kernels are being compiled."""
-    token = _subject.set(f"the kernels of {algorithm}, which can take half a minute")
-    try:
-        yield
-    finally:
-        _subject.reset(token)
-
-
-class _CompileNotice(event.Listener):  # type: ignore[misc]
-    """Explains the pause when our kernels are missing from the cache, once for each subject."""
-
-    def __init__(self) -> None:
-        self._explained: set[str] = set()
-        self._depth = 0  # a kernel's compilation includes that of the kernels it calls
-
-    def on_start(self, happening: Any) -> None:
-        self._depth += 1
-        module = happening.data["dispatcher"].__module__
-        if self._depth == 1 and module.startswith("tdn_ray."):
-            purpose = next(text for start, text in _PURPOSES.items() if module.startswith(start))
-            subject = _subject.get() or f"the kernels that {purpose}"
-            if subject not in self._explained:
-                self._explained.add(subject)
-                log.info(f"Compiling {subject}. Later runs reuse them.")
-
-    def on_end(self, happening: Any) -> None:
-        self._depth -= 1
-
-
-event.register("numba:compile", _CompileNotice())
+    return cast(Function, _Dispatcher(function, _OPTIONS | options))

@@ -141,7 +141,11 @@ def _settle(graph: Graph, sieve: Sieve, scratch: Scratch, hub: int, due: int, su
         if before < head.watch:
             _sum_afresh(graph, sieve, node)
         suspects = _note_suspect(graph, sieve, scratch, node, before, suspects)
-        if graph.nodes[node].is_candidate:  # how far it can grow and neither join nor change delta
+        if scratch.sums[1, place + 1] + 1 < graph.counts.hops and is_hub(graph, node):
+            margin = 0  # a credit, once cancelled, would stay in the bounds of all behind that hub
+        elif graph.nodes[
+            node
+        ].is_candidate:  # how far it can grow and neither join nor change delta
             own = own_bound(graph, sieve, node)
             margin = min(margin, max(threshold - own, sieve.marks[node].slack), head.watch - own)
     if margin <= 0:

@@ -1,0 +1,70 @@
+"""Compiling a kernel for other kernels to call, and no further than they need.
+
+numba would optimise each function together with all that it calls, and make machine code of it. So
+the deepest kernels would be compiled again at every level above them, which took most of a first
+run. A fragment stays as LLVM's own code. Only an entry is optimised, once, with all its fragments.
+"""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import llvmlite.binding
+from numba.core import codegen, compiler
+from numba.core.registry import cpu_target
+
+from tdn_ray.kernels.compiler import cache
+
+
+class Fragment(NamedTuple):
+    signature: Any
+    descriptor: Any  # numba's, of the function
+    library: Any
+
+
+class _Library(codegen.JITCodeLibrary):  # type: ignore[misc]
+    def _optimize_final_module(self) -> None:
+        pass
+
+    def _finalize_final_module(self) -> None:
+        self._finalized = True
+
+
+class NamingCompiler(compiler.Compiler):  # type: ignore[misc]
+    """numba numbers functions as they come, so two processes could give one name two meanings."""
+
+    def _compile_bytecode(self) -> Any:
+        state = self.state
+        kind = f"{state.flags.no_cpython_wrapper} {state.args}"
+        state.func_id.unique_id = int(cache.digest(kind), 16)
+        return super()._compile_bytecode()
+
+
+def stored_fragment(function: Callable[..., Any], types: tuple[Any, ...]) -> Fragment | None:
+    def rebuild(stored: Any) -> Fragment:
+        signature, descriptor, bitcode = stored
+        library = _new_library(function)
+        library._final_module, library._finalized = llvmlite.binding.parse_bitcode(bitcode), True
+        return Fragment(signature, descriptor, library)
+
+    return cache.load(cache.path_for(function, types, "fragment"), rebuild)
+
+
+def new_fragment(
+    function: Callable[..., Any], types: tuple[Any, ...], options: dict[str, object]
+) -> Fragment:
+    flags, library = compiler.Flags(), _new_library(function)
+    cpu_target.options.parse_as_flags(flags, options | {"no_cpython_wrapper": True})
+    flags.no_compile = True
+    contexts = cpu_target.typing_context, cpu_target.target_context
+    result = compiler.compile_extra(
+        *contexts, function, types, None, flags, {}, library, NamingCompiler
+    )
+    library._ensure_finalized()
+    result.fndesc.typemap = result.fndesc.calltypes = None  # they cannot be pickled
+    stored = result.signature, result.fndesc, library._final_module.as_bitcode()
+    cache.save(cache.path_for(function, types, "fragment"), stored)
+    return Fragment(result.signature, result.fndesc, library)
+
+
+def _new_library(function: Callable[..., Any]) -> Any:
+    return _Library(cpu_target.target_context.codegen(), function.__qualname__)

@@ -1,0 +1,71 @@
+"""The first run of an algorithm on a machine: all its kernels are compiled before it starts.
+
+A second process compiles those that are not the algorithm's own meanwhile, if it can have a core.
+"""
+
+import pickle
+import subprocess
+from contextlib import ExitStack
+
+import numpy as np
+
+from tdn_ray.algorithms.measure_choice import measure_on
+from tdn_ray.algorithms.settings import KernelSet, Settings
+from tdn_ray.engines.engine import store_for
+from tdn_ray.engines.local import one_edge_for, run_on_one_edge
+from tdn_ray.kernels.compiler import cache
+from tdn_ray.kernels.compiler.jit import progress
+from tdn_ray.kernels.graph.store import GraphSnapshot
+from tdn_ray.kernels.graph.surroundings import surroundings
+from tdn_ray.model.answers import Answers, distinct_sets
+from tdn_ray.model.labels import LabelColumn
+from tdn_ray.model.pieces import NO_ATTRIBUTES, blank_answers
+from tdn_ray.session.labels import LabelTable
+from tdn_ray.sinks.progress import progress_bar
+from tdn_ray.sinks.records.answer_lines import jsonl_lines
+from tdn_ray.system.machine import usable_cores
+from tdn_ray.system.programs import python_calling
+
+
+def prepare_kernels(kernels: KernelSet) -> None:
+    """Any that this misses are still compiled when they are first needed."""
+    marker = cache.cache_folder("algorithms") / f"ready.{cache.digest(repr(kernels))}"
+    if marker.exists():
+        return
+    progress.tell()
+    with ExitStack() as exits:
+        helper = None
+        if usable_cores() > 1:
+            command = python_calling(_compile_for_another, pickle.dumps(kernels).hex())
+            quiet = subprocess.DEVNULL
+            helper = subprocess.Popen(command, stdin=quiet, stdout=quiet, stderr=quiet)
+            exits.enter_context(helper)
+            exits.callback(helper.kill)
+        show = exits.enter_context(progress_bar(None, "kernels"))
+        progress.on_kernel = lambda: show(progress.kernels)
+        exits.callback(setattr, progress, "on_kernel", lambda: None)
+        run_on_one_edge(kernels._replace(certify=False))
+        if helper:
+            helper.wait()
+    cache.save(marker, None)
+
+
+def _compile_for_another(stored_kernels: str) -> None:
+    """Use each of the kernels that a run needs beside its algorithm's, on one edge."""
+    settings = Settings(k=1, **pickle.loads(bytes.fromhex(stored_kernels))._asdict())
+    edge, ids = one_edge_for(settings), np.arange(2, dtype=np.int32)
+    labels = LabelTable(["a", "b"], edge)
+    labels.encode(LabelColumn.of(["a"]), edge["expiry"].copy(), 0)
+    labels.decode(labels.find(["a"]))
+    store = store_for(settings, GraphSnapshot(1, ids, edge))
+    store.reserve(edge.repeat(store.edge_room), NO_ATTRIBUTES)  # so many that it is compacted
+    measure = measure_on(settings, store)
+    measure.rank(ids)
+    measure.spread(ids)
+    measure.core()
+    measure.tight_bound(1)
+    measure.best_alone(1)
+    records = blank_answers(np.array([1]))
+    sets, starts, _ = distinct_sets(ids[None], records["size"])
+    jsonl_lines(Answers(records, None, False, sets, starts, np.arange(0), []))
+    surroundings(edge, ids, 0)
