@@ -48,6 +48,7 @@ from tdn_ray.model.arrays import Array, Record, fields, new_record
 from tdn_ray.model.constants import FOREVER, NONE, SETS_PER_SHARD
 
 _WORKING_ROW, _FALLBACK_ROW, _FIRST_SAVED_ROW = 0, 1, 2
+_DENSE = 2  # links a node, under a hop limit
 
 PATH = fields(
     leaf=np.int64,  # the step whose view the sieves have; NONE before greedy has run in this block
@@ -108,7 +109,7 @@ def _anchor(workspace: Workspace, tree: Tree) -> None:
     block, k, calls = tree.block, sieve.head.k, scratch.tally.oracle_calls
     scratch.tally.undo_scope = scratch.tally.undo_size = tree.path.depth = 0
     last_step = block.start + (1 << block.height) - 1
-    pick_greedily(graph, sieve, scratch, block.start, last_step, tree.gains)
+    has_own_bounds = pick_greedily(graph, sieve, scratch, block.start, last_step, tree.gains)
     if block.last_answer >= block.start:  # this work has been counted once already
         scratch.tally.oracle_calls = calls
     picks, tree.path.root_bound = sieve.sets[GREEDY], greedy_bound(graph, sieve, tree.gains)
@@ -127,7 +128,8 @@ def _anchor(workspace: Workspace, tree: Tree) -> None:
             bits ^= 1 << (bit_length(bits) - 1)
         if bits:
             admit(graph, sieve, scratch, sieve.seeds[GREEDY, position], bits)
-    if graph.counts.hops:  # for these sets, and no longer for greedy's
+    is_dense = scratch.tally.view_links > _DENSE * scratch.tally.view_nodes
+    if has_own_bounds or is_dense:  # bounds for these sets, which leave out what they all reach
         sum_paths(graph, sieve, scratch)
 
 

@@ -57,7 +57,7 @@ def test_a_hubs_credit_changes_no_answer(k, crossing, hops):
 
 
 @pytest.mark.parametrize("algorithm", ["hist", "anchored"])
-@pytest.mark.parametrize(("crossing", "hops"), [(0, None), (0.02, None), (0, 2), (0.02, 3)])
+@pytest.mark.parametrize(("crossing", "hops"), [(0, None), (0.02, None), (0, 2), (0.02, 2)])
 def test_around_hubs_answers_do_not_depend_on_how_often_they_are_given(algorithm, crossing, hops):
     rows = shapes.lists(8000, 4, crossing)
     settings = {"k": 2, "lifetime": "window:3000", "hops": hops}

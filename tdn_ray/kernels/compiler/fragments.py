@@ -29,11 +29,22 @@ class _Library(codegen.JITCodeLibrary):  # type: ignore[misc]
         self._finalized = True
 
 
-class NamingCompiler(compiler.Compiler):  # type: ignore[misc]
-    """numba numbers functions as they come, so two processes could give one name two meanings."""
+class _EntryLibrary(codegen.JITCodeLibrary):  # type: ignore[misc]
+    def _optimize_final_module(self) -> None:
+        """LLVM may change how a function is called only if it knows that it sees every caller."""
+        for function in self._final_module.functions:
+            if function.linkage == llvmlite.binding.Linkage.linkonce_odr:
+                function.linkage = "internal"
+        super()._optimize_final_module()
 
+
+class KernelCompiler(compiler.Compiler):  # type: ignore[misc]
     def _compile_bytecode(self) -> Any:
         state = self.state
+        if state.library is None:
+            state.library = _EntryLibrary(state.targetctx.codegen(), state.func_id.func_qualname)
+            state.library.enable_object_caching()
+        # numba numbers functions as they come, so two processes could give one name two meanings.
         kind = f"{state.flags.no_cpython_wrapper} {state.args}"
         state.func_id.unique_id = int(cache.digest(kind), 16)
         return super()._compile_bytecode()
@@ -57,7 +68,7 @@ def new_fragment(
     flags.no_compile = True
     contexts = cpu_target.typing_context, cpu_target.target_context
     result = compiler.compile_extra(
-        *contexts, function, types, None, flags, {}, library, NamingCompiler
+        *contexts, function, types, None, flags, {}, library, KernelCompiler
     )
     library._ensure_finalized()
     result.fndesc.typemap = result.fndesc.calltypes = None  # they cannot be pickled

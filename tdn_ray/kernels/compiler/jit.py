@@ -14,7 +14,7 @@ from numba.core.registry import CPUDispatcher
 from tdn_ray.kernels.compiler import cache
 from tdn_ray.kernels.compiler.fragments import (
     Fragment,
-    NamingCompiler,
+    KernelCompiler,
     new_fragment,
     stored_fragment,
 )
@@ -102,7 +102,7 @@ class _Dispatcher(CPUDispatcher):  # type: ignore[misc]
     """Python calls its machine code, and other kernels link its fragments."""
 
     def __init__(self, function: Callable[..., Any], options: dict[str, object]) -> None:
-        super().__init__(function, targetoptions=options, pipeline_class=NamingCompiler)
+        super().__init__(function, targetoptions=options, pipeline_class=KernelCompiler)
         self._cache = _EntryCache(function)
         self._fragments: dict[tuple[Any, ...], Fragment] = {}
         compile_entry = self._compiler.compile

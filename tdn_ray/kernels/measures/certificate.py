@@ -13,9 +13,9 @@ import math
 
 import numpy as np
 
+from tdn_ray.kernels.bits import WORD_BITS
 from tdn_ray.kernels.compiler.intrinsics import bit_count
 from tdn_ray.kernels.compiler.jit import entry, inline
-from tdn_ray.kernels.measures.bits import WORD_BITS
 from tdn_ray.kernels.measures.greedy import (
     Shortlist,
     begin,

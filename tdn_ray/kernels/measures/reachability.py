@@ -9,17 +9,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tdn_ray.kernels.compiler.by_reference import by_reference
-from tdn_ray.kernels.compiler.jit import entry, inline
-from tdn_ray.kernels.graph.adjacency import LINK
-from tdn_ray.kernels.graph.store import GraphStore
-from tdn_ray.kernels.measures.bits import (
+from tdn_ray.kernels.bits import (
     WORD_BITS,
     bit_of,
     new_byte_weights,
     take_reached,
     weigh_bits,
 )
+from tdn_ray.kernels.compiler.by_reference import by_reference
+from tdn_ray.kernels.compiler.jit import entry, inline
+from tdn_ray.kernels.graph.adjacency import LINK
+from tdn_ray.kernels.graph.store import GraphStore
 from tdn_ray.kernels.measures.network import Network, gather, new_network
 from tdn_ray.kernels.measures.objective import new_terms
 from tdn_ray.kernels.sieve.components import condensed

@@ -8,16 +8,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tdn_ray.kernels.compiler.by_reference import by_reference
-from tdn_ray.kernels.compiler.jit import entry, inline, kernel
-from tdn_ray.kernels.graph.adjacency import Graph
-from tdn_ray.kernels.measures.bits import (
+from tdn_ray.kernels.bits import (
     WORD_BITS,
     bit_of,
     new_byte_weights,
     take_reached,
     weigh_bits,
 )
+from tdn_ray.kernels.compiler.by_reference import by_reference
+from tdn_ray.kernels.compiler.jit import entry, inline, kernel
+from tdn_ray.kernels.graph.adjacency import Graph
 from tdn_ray.kernels.measures.network import Network, new_network
 from tdn_ray.kernels.measures.objective import new_terms
 from tdn_ray.model.arrays import Array, Record, fields, new_record

@@ -6,7 +6,7 @@ from tdn_ray.kernels.graph.adjacency import Graph
 from tdn_ray.kernels.graph.views import in_view
 from tdn_ray.kernels.sieve.hubs import enlist_beyond_hubs, is_hub
 from tdn_ray.kernels.sieve.reach import first_distance_end, view_of
-from tdn_ray.kernels.sieve.state import Scratch, Sieve, in_layer
+from tdn_ray.kernels.sieve.state import HAS_CREDIT, Scratch, Sieve, in_layer
 from tdn_ray.model.arrays import Array
 from tdn_ray.model.constants import NONE
 
@@ -35,7 +35,22 @@ def gather_affected(graph: Graph, sieve: Sieve, scratch: Scratch, batch: Array) 
                 if bits:
                     count = _enlist(graph, scratch, node, bits, 0, count)
     # Credit differs from engine to engine, so the nodes beyond hubs are not counted as calls.
+    if count and graph.counts.hops:
+        return _enlist_hops_beyond_hubs(graph, sieve, scratch, count)
     return enlist_beyond_hubs(graph, sieve, scratch, count) if count else 0
+
+
+@inline
+def _enlist_hops_beyond_hubs(graph: Graph, sieve: Sieve, scratch: Scratch, count: int) -> int:
+    """Go on from each hub with the hops that it has to spare, unless it has credit."""
+    calls = scratch.tally.oracle_calls
+    for hub in scratch.found[:count]:
+        if is_hub(graph, hub) and not sieve.marks[hub].cover & HAS_CREDIT:
+            for spare in range(graph.counts.hops - 1, 0, -1):
+                bits = scratch.visits[in_layer(graph, hub, spare)].offered
+                count = _walk_back(graph, sieve, scratch, hub, bits, spare, count, False)
+    scratch.tally.oracle_calls = calls
+    return count
 
 
 @inline
@@ -43,18 +58,33 @@ def _enlist_ancestors(
     graph: Graph, sieve: Sieve, scratch: Scratch, start: int, bits: int, spare: int, count: int
 ) -> int:
     """Stop at hubs, or under a hop limit `spare` hops from `start`. Returns the new count."""
-    visits, queue, layer = scratch.visits, scratch.queue, in_layer(graph, 0, spare)
-    if not bits & ~visits[layer + start].offered:
+    if not bits & ~scratch.visits[in_layer(graph, start, spare)].offered:
         return count
     count = _enlist(graph, scratch, start, bits, spare, count)
+    return _walk_back(graph, sieve, scratch, start, bits, spare, count, True)
+
+
+@inline
+def _walk_back(
+    graph: Graph,
+    sieve: Sieve,
+    scratch: Scratch,
+    start: int,
+    bits: int,
+    spare: int,
+    count: int,
+    stops_at_hubs: bool,
+) -> int:
+    visits, queue, layer = scratch.visits, scratch.queue, in_layer(graph, 0, spare)
     born_from, born_by, until = view_of(graph, sieve)
-    queue[0], done, queued, distance_end = start, 0, 1, first_distance_end(graph)
+    queue[0], done, queued, distance_end = start, 0, 1 if bits else 0, first_distance_end(graph)
     while done < queued:
         if done == distance_end:
             if not spare:
                 break
             spare, distance_end, layer = spare - 1, queued, in_layer(graph, 0, spare - 1)
-        index = NONE if is_hub(graph, queue[done]) else graph.nodes[queue[done]].first_in
+        stops = stops_at_hubs and is_hub(graph, queue[done])
+        index = NONE if stops else graph.nodes[queue[done]].first_in
         done += 1
         while index != NONE and graph.edges[index].born >= born_from:
             scratch.tally.work += 1

@@ -17,6 +17,7 @@ from tdn_ray.model.arrays import Array
 from tdn_ray.model.constants import FOREVER, MOST_SPREAD, NONE
 
 _MOST_EFFORT = 12  # in visits for each edge of the view, beyond which starting afresh is cheaper
+_FEW_LASTING = 8  # one in so many of a hub's ancestors
 _RESERVE = 3  # a credit pays for a rise only if it is so many times that: see `can_pay`
 
 
@@ -47,8 +48,11 @@ def _rise_from(graph: Graph, sieve: Sieve, target: int, used: int) -> int:
 
 @kernel
 def raise_hop_bounds(graph: Graph, sieve: Sieve, scratch: Scratch, batch: Array) -> int:
-    """Walks stop at hubs. What their ancestors are due is added up, and settled at the end."""
-    dues, distances, hops = scratch.sums[0], scratch.sums[1], graph.counts.hops
+    """Walks stop at hubs. What their ancestors are due is added up, and settled at the end.
+
+    Row i of `scratch.sums` has what is due to a path that has used i hops to come to the hub.
+    """
+    dues, distances, hops = scratch.sums, scratch.sums[0], graph.counts.hops
     batch_stamp, suspects, effort, hubs = new_stamp(scratch), 0, 0, 0
     for index in batch:
         target = graph.edges[index].target
@@ -63,29 +67,30 @@ def raise_hop_bounds(graph: Graph, sieve: Sieve, scratch: Scratch, batch: Array)
             if distance < hops and is_hub(graph, node):
                 visit = scratch.visits[in_layer(graph, node, 1)]
                 if visit.stamp != batch_stamp:
-                    visit.stamp, dues[node], scratch.ranking[hubs].item = batch_stamp, 0, node
-                    hubs += 1
-                rise = _rise_from(graph, sieve, target, distance + 1)
-                dues[node] = min(dues[node] + rise, MOST_SPREAD)
+                    visit.stamp, scratch.ranking[hubs].item, hubs = batch_stamp, node, hubs + 1
+                    dues[1:hops, node] = 0
+                for used in range(1, hops - distance + 1):
+                    rise = _rise_from(graph, sieve, target, distance + used)
+                    dues[used, node] = min(dues[used, node] + rise, MOST_SPREAD)
         effort += count
         if effort > _MOST_EFFORT and is_listed_within(
             graph, sieve.head.until, effort // _MOST_EFFORT
         ):
             return NONE
     for hub in scratch.ranking[:hubs]:
-        suspects = _settle(graph, sieve, scratch, hub.item, dues[hub.item], suspects)
+        suspects = _settle(graph, sieve, scratch, hub.item, suspects)
     return suspects
 
 
-@kernel
+@inline
 def _list_within(
     graph: Graph, sieve: Sieve, scratch: Scratch, start: int, stops_at_hubs: bool
 ) -> int:
     """Queue `start` and the nodes that reach it with a hop to spare, and count them.
 
-    Their distances go in `scratch.sums[1]`, by place.
+    Their distances go in `scratch.sums[0]`, by place.
     """
-    visits, queue, distances = scratch.visits, scratch.queue, scratch.sums[1]
+    visits, queue, distances = scratch.visits, scratch.queue, scratch.sums[0]
     born_from, born_by, until = view_of(graph, sieve)
     stamp = visits[start].stamp = new_stamp(scratch)
     queue[0], distances[0], done, count = start, 0, 0, 1
@@ -124,54 +129,54 @@ def _note_suspect(
 
 
 @kernel
-def _settle(graph: Graph, sieve: Sieve, scratch: Scratch, hub: int, due: int, suspects: int) -> int:
+def _settle(graph: Graph, sieve: Sieve, scratch: Scratch, hub: int, suspects: int) -> int:
     """Pay what a hub's ancestors are due out of its credit, or else raise them and renew that."""
-    head, credit = sieve.head, _credit(graph, sieve, hub)
+    head, credit, due = sieve.head, _credit(graph, sieve, hub), scratch.sums[1, hub]
     account = edit(sieve.marks, scratch, in_layer(graph, hub, 1))
     account.slack = max(credit - due, 0)
     if credit // _RESERVE >= due:
         return suspects
     ancestors = scratch.queue[1 : _list_within(graph, sieve, scratch, hub, False)]
     bits = head.open & ~sieve.marks[in_layer(graph, hub, graph.counts.hops - 1)].cover
-    threshold, margin = least_thresholds(sieve, bits)[0], MOST_SPREAD
+    limit = min(least_thresholds(sieve, bits)[0], head.watch)
+    margin, has_slack, lasting = MOST_SPREAD, True, 0
     for place in range(len(ancestors)):
         node = ancestors[place]
         before = _bound(graph, sieve, node, 0)
-        _raise_behind(graph, sieve, scratch, place + 1, max(due - credit, 0))
-        if before < head.watch:
-            _sum_afresh(graph, sieve, node)
+        distance = scratch.sums[0, place + 1]
+        for spare in range(graph.counts.hops - distance):
+            rise = max(scratch.sums[distance + spare, hub] - credit, 0)
+            _raise(graph, sieve, scratch, node, spare, rise)
+        lasting += not (before < head.watch and _sum_afresh(graph, sieve, node, hub))
         suspects = _note_suspect(graph, sieve, scratch, node, before, suspects)
-        if scratch.sums[1, place + 1] + 1 < graph.counts.hops and is_hub(graph, node):
-            margin = 0  # a credit, once cancelled, would stay in the bounds of all behind that hub
-        elif graph.nodes[
-            node
-        ].is_candidate:  # how far it can grow and neither join nor change delta
+        if distance + 1 < graph.counts.hops and is_hub(graph, node):
+            cancel_credit(sieve.marks, scratch, node)  # its ancestors are raised past it
+        if graph.nodes[node].is_candidate:
             own = own_bound(graph, sieve, node)
-            margin = min(margin, max(threshold - own, sieve.marks[node].slack), head.watch - own)
-    if margin <= 0:
+            margin = min(margin, limit - own)
+            has_slack &= own < limit or (own < head.watch and sieve.marks[node].slack > 0)
+    if not has_slack:
         cancel_credit(sieve.marks, scratch, hub)
         return suspects
-    granted = min(margin // 2, graph.counts.weight)
+    # A cancelled credit stays in some bounds. If in many, it would cost more searches than it saves.
+    is_worth_it = margin > 0 and lasting * _FEW_LASTING <= len(ancestors)
+    granted = min(margin // 2, graph.counts.weight) if is_worth_it else 0
     head.used, account.slack = head.used | HAS_CREDIT, account.slack + granted
     edit(sieve.marks, scratch, hub).cover |= HAS_CREDIT
     for place in range(len(ancestors) if granted else 0):
-        _raise_behind(graph, sieve, scratch, place + 1, granted)
+        for spare in range(graph.counts.hops - scratch.sums[0, place + 1]):
+            _raise(graph, sieve, scratch, ancestors[place], spare, granted)
     return suspects
 
 
 @inline
-def _raise_behind(graph: Graph, sieve: Sieve, scratch: Scratch, place: int, rise: int) -> None:
-    """Raise the node at this place in the queue, for growth just beyond the first."""
-    for spare in range(graph.counts.hops - scratch.sums[1, place]):
-        _raise(graph, sieve, scratch, scratch.queue[place], spare, rise)
-
-
-@inline
-def _sum_afresh(graph: Graph, sieve: Sieve, node: int) -> None:
-    """Rid a node that has one edge out of any cancelled credit. Its mark is being edited."""
+def _sum_afresh(graph: Graph, sieve: Sieve, node: int, hub: int) -> bool:
+    """If a node's bound is just the hub's, rid it of cancelled credit. Its mark is being edited."""
     edge, mark = graph.edges[graph.nodes[node].first_out], sieve.marks[node]
-    if edge.next_out == NONE:
-        mark.others = min(mark.others, _rise_from(graph, sieve, edge.target, 1))
+    afresh = _rise_from(graph, sieve, hub, 1)
+    is_the_hubs = edge.target == hub and edge.next_out == NONE and afresh <= mark.others
+    mark.others = afresh if is_the_hubs else mark.others
+    return is_the_hubs
 
 
 @kernel
@@ -193,18 +198,20 @@ def recompute_hop_bounds(graph: Graph, sieve: Sieve, scratch: Scratch) -> int:
 @kernel
 def sum_paths(graph: Graph, sieve: Sieve, scratch: Scratch) -> None:
     """Bound afresh, on the view that `recompute_hop_bounds` last listed."""
-    nodes, total = scratch.found[: scratch.tally.view_nodes], 0
+    nodes, weights, total = scratch.found[: scratch.tally.view_nodes], scratch.sums[0], 0
     sieve.head.used &= ~HAS_CREDIT
     for node in nodes:
-        total += _weight(graph, sieve, node)
+        weights[node] = _weight(graph, sieve, node)
+        total += weights[node]
     for spare in range(graph.counts.hops - 1, -1, -1):
         for node in nodes:
             mark = edit(sieve.marks, scratch, in_layer(graph, node, spare))
             mark.cover, mark.others, mark.slack = mark.cover & ~HAS_CREDIT, 0, 0
+        marks, onward = sieve.marks[in_layer(graph, 0, spare) :], len(graph.nodes)
         for link in graph.links[0, : scratch.tally.view_links]:
-            mark = sieve.marks[in_layer(graph, link.source, spare)]
-            mark.others = min(mark.others + _bound(graph, sieve, link.target, spare + 1), total)
-        for node in nodes:
-            mark = sieve.marks[in_layer(graph, node, spare)]
-            mark.others = min(mark.others, total - _weight(graph, sieve, node))
+            mark, rise = (
+                marks[link.source],
+                marks[onward + link.target].others + weights[link.target],
+            )
+            mark.others = min(mark.others + rise, total - weights[link.source])
         scratch.tally.work += scratch.tally.view_links

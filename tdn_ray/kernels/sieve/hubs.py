@@ -5,14 +5,14 @@ further successor of that weight. New edges use the credit up, and only then is 
 The sieve's invariant holds with these imagined successors too. A node ABOVE the pivot does not
 allow for the credit of a hub BELOW it, since the pivot's spread is kept exactly.
 
-Under a hop limit, `hop_bounds` keeps the credit.
+Under a hop limit, `hop_bounds` keeps the credit, and `affected` goes beyond the hubs.
 """
 
 from tdn_ray.kernels.compiler.intrinsics import lowest_bit
 from tdn_ray.kernels.compiler.jit import inline, kernel
 from tdn_ray.kernels.graph.adjacency import Graph
 from tdn_ray.kernels.graph.views import in_view
-from tdn_ray.kernels.sieve.reach import cancel_credit, first_distance_end, new_stamp, view_of
+from tdn_ray.kernels.sieve.reach import cancel_credit, new_stamp, view_of
 from tdn_ray.kernels.sieve.state import (
     ABOVE,
     BELOW,
@@ -23,7 +23,6 @@ from tdn_ray.kernels.sieve.state import (
     can_pay,
     credit_of,
     edit,
-    in_layer,
     note_lead,
     own_bound,
     slack_of,
@@ -138,31 +137,21 @@ def enlist_beyond_hubs(graph: Graph, sieve: Sieve, scratch: Scratch, count: int)
     Returns the new count.
     """
     visits, queue, stamp, bits, queued = scratch.visits, scratch.queue, new_stamp(scratch), 0, 0
-    onward = in_layer(
-        graph, 0, min(graph.counts.hops, 1)
-    )  # it is offered there with a hop to spare
     for node in scratch.found[:count]:
-        if is_hub(graph, node):
-            offered = visits[onward + node].offered
-            if offered and not _is_settled(graph, sieve, node, offered):
-                visits[node].stamp, queue[queued] = stamp, node
-                bits, queued = bits | offered, queued + 1
+        if is_hub(graph, node) and not _is_settled(sieve, node, visits[node].offered):
+            visits[node].stamp, queue[queued] = stamp, node
+            bits, queued = bits | visits[node].offered, queued + 1
     born_from, born_by, until = view_of(graph, sieve)
-    done, spare, distance_end = 0, graph.counts.hops, first_distance_end(graph)
+    done = 0
     while done < queued:
-        if done == distance_end:
-            spare, distance_end = spare - 1, queued
         node = queue[done]
         done += 1
         if not visits[node].offered:
             scratch.found[count] = node
             count += 1
         visits[node].offered |= bits
-        if graph.counts.hops:  # a hub's credit does not pay for what comes through another hub
-            stops = not spare
-        else:
-            stops = is_hub(graph, node) and _is_settled(graph, sieve, node, bits)
-        index = NONE if stops else graph.nodes[node].first_in
+        is_settled = is_hub(graph, node) and _is_settled(sieve, node, bits)
+        index = NONE if is_settled else graph.nodes[node].first_in
         while index != NONE and graph.edges[index].born >= born_from:
             scratch.tally.work += 1
             edge = graph.edges[index]
@@ -174,10 +163,8 @@ def enlist_beyond_hubs(graph: Graph, sieve: Sieve, scratch: Scratch, count: int)
 
 
 @inline
-def _is_settled(graph: Graph, sieve: Sieve, hub: int, bits: int) -> bool:
+def _is_settled(sieve: Sieve, hub: int, bits: int) -> bool:
     """Whether it is known that none of its ancestors can join these sets."""
-    if graph.counts.hops:
-        return sieve.marks[hub].cover & HAS_CREDIT != 0
     side, has_credit = sieve.marks[hub].cover & (ABOVE | BELOW), credit_of(sieve, hub) > 0
     if has_credit and not side & BELOW:
         return True

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from tdn_ray.kernels.bits import new_byte_weights
 from tdn_ray.kernels.compiler.by_reference import by_reference, reference_to
 from tdn_ray.kernels.compiler.jit import inline, macro
 from tdn_ray.kernels.graph.adjacency import Graph
@@ -125,7 +126,8 @@ class Scratch(NamedTuple):
     found: Array  # nodes collected over several traversals
     ranking: Array  # a heap of nodes
     components: Array
-    sums: Array  # two rows, for bounds under a hop limit
+    sums: Array  # in layers, for bounds under a hop limit
+    weights_by_byte: Array  # for many gains at once, under a hop limit
     gains: Array  # by set
     undo: Array
     counted: Record
@@ -159,7 +161,8 @@ def new_scratch(layers: int, nodes: int, undo_depth: int) -> Scratch:
         found=np.empty(nodes, np.int32),
         ranking=np.empty(nodes, ENTRY),
         components=np.zeros(nodes, COMPONENT),
-        sums=np.empty((2, nodes), np.int64),
+        sums=np.empty((layers, nodes), np.int64),
+        weights_by_byte=new_byte_weights(),
         gains=np.zeros(64, np.int64),
         undo=zeros_on_small_pages((layers * nodes * undo_depth + 1,), UNDO),
         counted=new_record(COUNTED),

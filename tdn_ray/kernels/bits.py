@@ -20,12 +20,23 @@ def bit_of(place: int) -> int:
 
 @kernel
 def weigh_bits(words: Array, weights: Array, by_byte: Array, totals: Array) -> None:
-    """Each bit's total. It goes by bytes, so that a node costs the same however many reach it."""
+    """The total weight of the nodes that have each bit."""
     for node in range(len(words)):
-        word, weight = words[node], weights[node]
-        if word and weight:
-            for place in range(_WORD_BYTES):
-                by_byte[place, word >> 8 * place & 255] += weight
+        add_weight(by_byte, words[node], weights[node])
+    total_by_bit(by_byte, totals)
+
+
+@inline
+def add_weight(by_byte: Array, word: int, weight: int) -> None:
+    """It goes by bytes, so that a node costs the same however many reach it."""
+    if word and weight:
+        for place in range(_WORD_BYTES):
+            by_byte[place, word >> 8 * place & 255] += weight
+
+
+@kernel
+def total_by_bit(by_byte: Array, totals: Array) -> None:
+    """It leaves `by_byte` empty."""
     totals[:] = 0
     for place in range(_WORD_BYTES):
         for byte in range(256):
