@@ -5,6 +5,7 @@ import tempfile
 from pathlib import Path
 
 from harness import measure, print_header, print_row
+from shapes import SHAPES, write_shape
 from streams import C2A, HIGGS
 
 STREAMS = (("Higgs", HIGGS, "higgs"), ("MathOverflow c2a", C2A, "stackexchange"))
@@ -35,3 +36,20 @@ def time_measures(data: Path) -> None:
                 times = f"{plain:.1f} s", f"{limited:.1f} s", f"{limited / plain:.1f}"
                 shares = f"{sum(quality) / len(quality):.3f}, {min(quality):.2f}"
                 print_row(name, f"`{lifetime}`", *times, shares)
+        print_header("`anchored --hops 2`", "20,000 rows", "200,000 rows", "Ratio")
+        for name, draw in SHAPES.items():
+            seconds = []
+            for rows in (20_000, 200_000):
+                write_shape(stream := Path(scratch) / "shape.csv", draw, rows)
+                options = (
+                    "--algorithm",
+                    "anchored",
+                    "--hops",
+                    2,
+                    "--lifetime",
+                    f"window:{rows // 4}",
+                )
+                seconds.append(measure(stream, *options, "-o", output).stats["tracking_seconds"])
+            print_row(
+                name, *(f"{each:.2f} s" for each in seconds), f"{seconds[1] / seconds[0]:.1f}"
+            )

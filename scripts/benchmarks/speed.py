@@ -15,7 +15,10 @@ from typing import NamedTuple
 
 import networkx as nx
 import numpy as np
+from certificates import time_certificates
 from detailed import time_peers, time_shapes
+from first_run import time_first_runs
+from group_degree import time_group_degree
 from growth import time_growth
 from harness import ROOT, describe_machine, measure, print_header, print_row, warm_up
 from measures import time_measures
@@ -154,6 +157,9 @@ PARTS: dict[str, Callable[[Path], None]] = {
     "windows": time_windows,
     "measures": time_measures,
     "peers": time_peers,
+    "group-degree": time_group_degree,
+    "certificates": time_certificates,
+    "first-run": lambda _: time_first_runs(),
     "shapes": lambda _: time_shapes(),
     "service": time_service,
     "workers": time_workers,
@@ -166,11 +172,16 @@ def main() -> None:
     folder = os.environ.get("TDN_RAY_DATA", ".")
     parser.add_argument("--data", type=Path, default=folder, help="a folder of SNAP downloads")
     parser.add_argument("--only", choices=PARTS, help="run just this part")
-    parser.add_argument("--beside", type=Path, help="time the streams beside another checkout")
+    parser.add_argument(
+        "--beside", type=Path, help="time the streams and first runs beside another checkout"
+    )
     options = parser.parse_args()
     print(describe_machine())
     if options.beside:
-        time_beside(options.beside.resolve(), options.data)
+        if options.only != "first-run":
+            time_beside(options.beside.resolve(), options.data)
+        if options.only != "streams":
+            time_first_runs(options.beside.resolve())
         return
     warm_up(ALGORITHMS)
     for name, time_part in PARTS.items():

@@ -13,10 +13,9 @@ from tdn_ray import Tracker
 from tdn_ray.kernels.sieve.state import HAS_CREDIT
 
 
-def check_invariant(tracker, k, epsilon, hops=None, barred=()):
+def check_invariant(tracker, k, epsilon, hops=None):
     graph, session = tracker.to_networkx(), session_of(tracker)
     reach = {node: set(nx.single_source_shortest_path(graph, node, hops)) for node in graph}
-    reach = {node: nodes for node, nodes in reach.items() if node not in barred}
     delta = max(map(len, reach.values()))
     [instance] = session.engine.snapshot().state["instances"]
     in_range = [i for i in range(200) if delta <= (1 + epsilon) ** i <= 2 * k * delta]
@@ -39,7 +38,7 @@ def test_the_sieves_invariant_on_larger_graphs(seed):
                 check_invariant(tracker, k, epsilon)
 
 
-@pytest.mark.parametrize("hops", [None, 2, 3])
+@pytest.mark.parametrize("hops", [None, 2])
 @pytest.mark.parametrize(("k", "crossing"), [(1, 0), (2, 0.001), (5, 0.002)])
 def test_a_hubs_credit_changes_no_answer(k, crossing, hops):
     """A tracker that has just been loaded has no credit, and its bounds are fresh."""
@@ -67,17 +66,3 @@ def test_around_hubs_answers_do_not_depend_on_how_often_they_are_given(algorithm
         for tracker in [Tracker(algorithm=algorithm, **settings)]
     )
     assert often[36::37] == seldom[: len(often) // 37]
-
-
-def test_a_hub_with_credit_behind_one_that_has_none():
-    """`near` grows until the writers of `far`, two hops behind it, must be admitted."""
-    rows = [("giant", f"fan{i}") for i in range(900)]
-    rows += [(f"{hub} writer{i}", hub) for hub in ("far", "near") for i in range(130)]
-    rows += [("far", "near"), *(("far", f"reader{i}") for i in range(20))]
-    with Tracker(3, 0.1, algorithm="sieve", hops=3, exclude=["far", "near"]) as tracker:
-        for row in rows:
-            tracker.update([row])
-        for reader in range(400):
-            tracker.update([("near", f"newcomer{reader}")])
-            if not reader % 40:
-                check_invariant(tracker, 3, 0.1, hops=3, barred={"far", "near"})

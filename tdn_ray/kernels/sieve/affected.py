@@ -42,13 +42,12 @@ def gather_affected(graph: Graph, sieve: Sieve, scratch: Scratch, batch: Array) 
 
 @inline
 def _enlist_hops_beyond_hubs(graph: Graph, sieve: Sieve, scratch: Scratch, count: int) -> int:
-    """Go on from each hub with the hops that it has to spare, unless it has credit."""
+    """Go on from each hub that has a hop to spare, unless it has credit."""
     calls = scratch.tally.oracle_calls
     for hub in scratch.found[:count]:
         if is_hub(graph, hub) and not sieve.marks[hub].cover & HAS_CREDIT:
-            for spare in range(graph.counts.hops - 1, 0, -1):
-                bits = scratch.visits[in_layer(graph, hub, spare)].offered
-                count = _walk_back(graph, sieve, scratch, hub, bits, spare, count, False)
+            bits = scratch.visits[in_layer(graph, hub, 1)].offered
+            count = _walk_back(graph, sieve, scratch, hub, bits, 1, count, False)
     scratch.tally.oracle_calls = calls
     return count
 

@@ -84,7 +84,7 @@ def _bound_afresh(graph: Graph, sieve: Sieve, scratch: Scratch, size: int) -> in
 
 @kernel
 def _measure_many(graph: Graph, sieve: Sieve, scratch: Scratch, size: int) -> int:
-    """Make the heap's first bounds exact, with a pass over the view for each hop. Returns its size."""
+    """Make the heap's first bounds exact, by a pass over the view a hop. Returns its size."""
     ranking, tally = scratch.ranking, scratch.tally
     nodes, words, earlier = scratch.found[: tally.view_nodes], scratch.sums[0], scratch.sums[1]
     count = min(size, WORD_BITS)

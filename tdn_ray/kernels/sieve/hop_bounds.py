@@ -3,8 +3,8 @@
 A node reaches at most what its successors reach with a hop more to spare. A pivot would not help,
 since a node that reaches it does not reach all that it does.
 
-A hub's credit, as in `hubs`, is the slack of its mark in layer 1. Its ancestors' bounds allow for
-that, and its own do not.
+With two hops, a hub's credit, as in `hubs`, is the slack of its mark in layer 1. Its ancestors'
+bounds allow for that, and its own do not.
 """
 
 from tdn_ray.kernels.compiler.jit import inline, kernel
@@ -48,15 +48,13 @@ def _rise_from(graph: Graph, sieve: Sieve, target: int, used: int) -> int:
 
 @kernel
 def raise_hop_bounds(graph: Graph, sieve: Sieve, scratch: Scratch, batch: Array) -> int:
-    """Walks stop at hubs. What their ancestors are due is added up, and settled at the end.
-
-    Row i of `scratch.sums` has what is due to a path that has used i hops to come to the hub.
-    """
-    dues, distances, hops = scratch.sums, scratch.sums[0], graph.counts.hops
+    """No walk goes beyond a hub. What its ancestors are due is added up, and settled at the end."""
+    distances, dues, hops = scratch.sums[0], scratch.sums[1], graph.counts.hops
     batch_stamp, suspects, effort, hubs = new_stamp(scratch), 0, 0, 0
     for index in batch:
-        target = graph.edges[index].target
-        count = _list_within(graph, sieve, scratch, graph.edges[index].source, True)
+        source, target = graph.edges[index].source, graph.edges[index].target
+        is_deferred = hops == 2 and is_hub(graph, source)
+        count = _list_within(graph, sieve, scratch, source, 0 if is_deferred else hops - 1)
         for place in range(count):
             node, distance = scratch.queue[place], distances[place] + 1
             before = _bound(graph, sieve, node, 0)
@@ -64,39 +62,31 @@ def raise_hop_bounds(graph: Graph, sieve: Sieve, scratch: Scratch, batch: Array)
                 rise = _rise_from(graph, sieve, target, spare + distance)
                 _raise(graph, sieve, scratch, node, spare, rise)
             suspects = _note_suspect(graph, sieve, scratch, node, before, suspects)
-            if distance < hops and is_hub(graph, node):
-                visit = scratch.visits[in_layer(graph, node, 1)]
-                if visit.stamp != batch_stamp:
-                    visit.stamp, scratch.ranking[hubs].item, hubs = batch_stamp, node, hubs + 1
-                    dues[1:hops, node] = 0
-                for used in range(1, hops - distance + 1):
-                    rise = _rise_from(graph, sieve, target, distance + used)
-                    dues[used, node] = min(dues[used, node] + rise, MOST_SPREAD)
+        if is_deferred:
+            visit = scratch.visits[in_layer(graph, source, 1)]
+            if visit.stamp != batch_stamp:
+                visit.stamp, scratch.ranking[hubs].item, dues[source] = batch_stamp, source, 0
+                hubs += 1
+            dues[source] += _weight(graph, sieve, target)
         effort += count
         if effort > _MOST_EFFORT and is_listed_within(
             graph, sieve.head.until, effort // _MOST_EFFORT
         ):
             return NONE
     for hub in scratch.ranking[:hubs]:
-        suspects = _settle(graph, sieve, scratch, hub.item, suspects)
+        suspects = _settle(graph, sieve, scratch, hub.item, dues[hub.item], suspects)
     return suspects
 
 
 @inline
-def _list_within(
-    graph: Graph, sieve: Sieve, scratch: Scratch, start: int, stops_at_hubs: bool
-) -> int:
-    """Queue `start` and the nodes that reach it with a hop to spare, and count them.
-
-    Their distances go in `scratch.sums[0]`, by place.
-    """
+def _list_within(graph: Graph, sieve: Sieve, scratch: Scratch, start: int, hops: int) -> int:
+    """Queue and count the nodes that reach `start` in so many hops, with distances in `sums[0]`."""
     visits, queue, distances = scratch.visits, scratch.queue, scratch.sums[0]
     born_from, born_by, until = view_of(graph, sieve)
     stamp = visits[start].stamp = new_stamp(scratch)
     queue[0], distances[0], done, count = start, 0, 0, 1
-    while done < count and distances[done] + 1 < graph.counts.hops:
-        stops = stops_at_hubs and is_hub(graph, queue[done])
-        index = NONE if stops else graph.nodes[queue[done]].first_in
+    while done < count and distances[done] < hops:
+        index = graph.nodes[queue[done]].first_in
         while index != NONE and graph.edges[index].born >= born_from:
             scratch.tally.work += 1
             edge = graph.edges[index]
@@ -129,28 +119,21 @@ def _note_suspect(
 
 
 @kernel
-def _settle(graph: Graph, sieve: Sieve, scratch: Scratch, hub: int, suspects: int) -> int:
+def _settle(graph: Graph, sieve: Sieve, scratch: Scratch, hub: int, due: int, suspects: int) -> int:
     """Pay what a hub's ancestors are due out of its credit, or else raise them and renew that."""
-    head, credit, due = sieve.head, _credit(graph, sieve, hub), scratch.sums[1, hub]
+    head, credit = sieve.head, _credit(graph, sieve, hub)
     account = edit(sieve.marks, scratch, in_layer(graph, hub, 1))
     account.slack = max(credit - due, 0)
     if credit // _RESERVE >= due:
         return suspects
-    ancestors = scratch.queue[1 : _list_within(graph, sieve, scratch, hub, False)]
-    bits = head.open & ~sieve.marks[in_layer(graph, hub, graph.counts.hops - 1)].cover
-    limit = min(least_thresholds(sieve, bits)[0], head.watch)
+    ancestors = scratch.queue[1 : _list_within(graph, sieve, scratch, hub, 1)]
+    limit = min(least_thresholds(sieve, head.open & ~account.cover)[0], head.watch)
     margin, has_slack, lasting = MOST_SPREAD, True, 0
-    for place in range(len(ancestors)):
-        node = ancestors[place]
+    for node in ancestors:
         before = _bound(graph, sieve, node, 0)
-        distance = scratch.sums[0, place + 1]
-        for spare in range(graph.counts.hops - distance):
-            rise = max(scratch.sums[distance + spare, hub] - credit, 0)
-            _raise(graph, sieve, scratch, node, spare, rise)
+        _raise(graph, sieve, scratch, node, 0, max(due - credit, 0))
         lasting += not (before < head.watch and _sum_afresh(graph, sieve, node, hub))
         suspects = _note_suspect(graph, sieve, scratch, node, before, suspects)
-        if distance + 1 < graph.counts.hops and is_hub(graph, node):
-            cancel_credit(sieve.marks, scratch, node)  # its ancestors are raised past it
         if graph.nodes[node].is_candidate:
             own = own_bound(graph, sieve, node)
             margin = min(margin, limit - own)
@@ -158,14 +141,13 @@ def _settle(graph: Graph, sieve: Sieve, scratch: Scratch, hub: int, suspects: in
     if not has_slack:
         cancel_credit(sieve.marks, scratch, hub)
         return suspects
-    # A cancelled credit stays in some bounds. If in many, it would cost more searches than it saves.
+    # A cancelled credit stays in some bounds. If in many, it costs more searches than it saves.
     is_worth_it = margin > 0 and lasting * _FEW_LASTING <= len(ancestors)
     granted = min(margin // 2, graph.counts.weight) if is_worth_it else 0
     head.used, account.slack = head.used | HAS_CREDIT, account.slack + granted
     edit(sieve.marks, scratch, hub).cover |= HAS_CREDIT
-    for place in range(len(ancestors) if granted else 0):
-        for spare in range(graph.counts.hops - scratch.sums[0, place + 1]):
-            _raise(graph, sieve, scratch, ancestors[place], spare, granted)
+    for node in ancestors[: len(ancestors) if granted else 0]:
+        _raise(graph, sieve, scratch, node, 0, granted)
     return suspects
 
 

@@ -5,7 +5,8 @@ further successor of that weight. New edges use the credit up, and only then is 
 The sieve's invariant holds with these imagined successors too. A node ABOVE the pivot does not
 allow for the credit of a hub BELOW it, since the pivot's spread is kept exactly.
 
-Under a hop limit, `hop_bounds` keeps the credit, and `affected` goes beyond the hubs.
+With two hops, `hop_bounds` keeps the credit, and `affected` goes beyond the hubs. With more there
+are no hubs: paths through several of them made the bounds so loose that it cost more than it saved.
 """
 
 from tdn_ray.kernels.compiler.intrinsics import lowest_bit
@@ -36,7 +37,7 @@ LEAST_HUB_DEGREE = 128  # live edges into it
 
 @inline
 def is_hub(graph: Graph, node: int) -> bool:
-    return graph.nodes[node].edges_in >= LEAST_HUB_DEGREE
+    return graph.nodes[node].edges_in >= LEAST_HUB_DEGREE and graph.counts.hops <= 2
 
 
 @inline

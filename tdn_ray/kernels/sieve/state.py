@@ -126,7 +126,7 @@ class Scratch(NamedTuple):
     found: Array  # nodes collected over several traversals
     ranking: Array  # a heap of nodes
     components: Array
-    sums: Array  # in layers, for bounds under a hop limit
+    sums: Array  # two rows, for bounds under a hop limit
     weights_by_byte: Array  # for many gains at once, under a hop limit
     gains: Array  # by set
     undo: Array
@@ -161,7 +161,7 @@ def new_scratch(layers: int, nodes: int, undo_depth: int) -> Scratch:
         found=np.empty(nodes, np.int32),
         ranking=np.empty(nodes, ENTRY),
         components=np.zeros(nodes, COMPONENT),
-        sums=np.empty((layers, nodes), np.int64),
+        sums=np.empty((2, nodes), np.int64),
         weights_by_byte=new_byte_weights(),
         gains=np.zeros(64, np.int64),
         undo=zeros_on_small_pages((layers * nodes * undo_depth + 1,), UNDO),
