@@ -12,6 +12,8 @@ from harness import measure, print_header, print_row, warm_up
 from parallel import BY_COLUMN
 from streams import C2A, HEADER, HIGGS, read_whole, write_rows
 
+from tdn_ray.model.labels import Label
+
 K, SAMPLES = 10, 40
 CASES = (
     ("Higgs", HIGGS, "higgs", 0.001),
@@ -20,11 +22,11 @@ CASES = (
 )
 
 
-def group_degree(pairs: set[tuple[object, object]]) -> tuple[float, int]:
+def group_degree(pairs: set[tuple[Label, Label]]) -> tuple[float, int]:
     """The seconds of one answer, and its spread. Building the graph is not timed."""
     import networkit
 
-    numbers: dict[object, int] = {}
+    numbers: dict[Label, int] = {}
     edges = [[numbers.setdefault(end, len(numbers)) for end in pair] for pair in sorted(pairs)]
     graph = networkit.Graph(len(numbers), directed=True)
     for source, target in edges:

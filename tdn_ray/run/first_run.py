@@ -14,9 +14,12 @@ from tdn_ray.algorithms.settings import KernelSet, Settings
 from tdn_ray.engines.engine import store_for
 from tdn_ray.engines.local import one_edge_for, run_on_one_edge
 from tdn_ray.kernels.compiler import cache
-from tdn_ray.kernels.compiler.jit import progress
+from tdn_ray.kernels.compiler.jit import compile_ahead, progress
 from tdn_ray.kernels.graph.store import GraphSnapshot
 from tdn_ray.kernels.graph.surroundings import surroundings
+from tdn_ray.kernels.sieve.admission import offer
+from tdn_ray.kernels.sieve.state import Sieve
+from tdn_ray.kernels.sieve.workspace import new_workspace
 from tdn_ray.model.answers import Answers, distinct_sets
 from tdn_ray.model.labels import LabelColumn
 from tdn_ray.model.pieces import NO_ATTRIBUTES, blank_answers
@@ -54,10 +57,11 @@ def _compile_for_another(stored_kernels: str) -> None:
     """Use each of the kernels that a run needs beside its algorithm's, on one edge."""
     settings = Settings(k=1, **pickle.loads(bytes.fromhex(stored_kernels))._asdict())
     edge, ids = one_edge_for(settings), np.arange(2, dtype=np.int32)
-    labels = LabelTable(["a", "b"], edge)
-    labels.encode(LabelColumn.of(["a"]), edge["expiry"].copy(), 0)
-    labels.decode(labels.find(["a"]))
     store = store_for(settings, GraphSnapshot(1, ids, edge))
+    if not settings.needs_details:  # the first process comes to this last
+        _, pool, scratch, edges = new_workspace(store, rows=1, k=1, undo_depth=1)
+        sieve = Sieve(*(rows[0] for rows in pool))
+        compile_ahead(offer, store.updater.graph, sieve, scratch, edges.batch)
     store.reserve(edge.repeat(store.edge_room), NO_ATTRIBUTES)  # so many that it is compacted
     measure = measure_on(settings, store)
     measure.rank(ids)
@@ -69,3 +73,6 @@ def _compile_for_another(stored_kernels: str) -> None:
     sets, starts, _ = distinct_sets(ids[None], records["size"])
     jsonl_lines(Answers(records, None, False, sets, starts, np.arange(0), []))
     surroundings(edge, ids, 0)
+    labels = LabelTable(["a", "b"], edge)
+    labels.encode(LabelColumn.of(["a"]), edge["expiry"].copy(), 0)
+    labels.decode(labels.find(["a"]))

@@ -22,6 +22,13 @@ class Fragment(NamedTuple):
 
 
 class _Library(codegen.JITCodeLibrary):  # type: ignore[misc]
+    def _optimize_functions(self, module: Any) -> None:
+        """numba would set up its passes for each function that is only declared, too."""
+        module.data_layout = self._codegen._data_layout
+        for function in (each for each in module.functions if not each.is_declaration):
+            passes, builder = self._codegen._function_pass_manager()
+            passes.run(function, builder)
+
     def _optimize_final_module(self) -> None:
         pass
 

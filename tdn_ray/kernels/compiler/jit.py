@@ -8,7 +8,9 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any, TypeVar, cast
 
+from numba import typeof
 from numba.core import compiler, types, typing
+from numba.core.compiler_lock import global_compiler_lock
 from numba.core.registry import CPUDispatcher
 
 from tdn_ray.kernels.compiler import cache
@@ -28,6 +30,7 @@ _OPTIONS = {
     # The price is that kernels cannot allocate: Python hands them every array.
     "_nrt": False,
     "no_cfunc_wrapper": True,
+    "no_rewrites": True,  # they are for whole-array expressions, and take time to find none
     "error_model": "numpy",
     "forceinline": False,  # or a kernel would take it from its first caller
 }
@@ -132,6 +135,14 @@ class _Dispatcher(CPUDispatcher):  # type: ignore[misc]
             return stored
         with progress.of_one_kernel():
             return new_fragment(self.py_func, args, self.targetoptions)
+
+
+def compile_ahead(function: Any, *arguments: Any) -> None:
+    """Put a kernel in the cache, as other kernels will call it with arguments like these."""
+    function.typingctx.refresh()
+    function.targetctx.refresh()
+    with global_compiler_lock:
+        function.get_call_template(tuple(map(typeof, arguments)), {})
 
 
 def _widened(kind: Any) -> Any:

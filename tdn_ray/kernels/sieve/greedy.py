@@ -17,7 +17,7 @@ from tdn_ray.model.constants import FOREVER
 
 GREEDY = 0  # the bit of greedy's set
 _SEARCHES_A_SCAN = 16  # under a hop limit, a scan for 64 pays if so many would visit every node
-_VISITS_A_TRY = 4  # what a search costs beside its nodes
+_VISITS_A_TRY = 16  # what a search costs beside its nodes
 
 
 @kernel
