@@ -88,7 +88,16 @@ def test_an_autoscaler_sees_the_demand_for_as_long_as_the_run_waits(cluster):
 
 
 def test_a_missing_token(cluster, tmp_path):
-    assert "RAY_AUTH_TOKEN" in join(cluster, status=1, HOME=str(tmp_path), RAY_AUTH_TOKEN_PATH="")
+    notices = join(cluster, status=1, HOME=str(tmp_path), RAY_AUTH_TOKEN_PATH="")
+    assert "RAY_AUTH_TOKEN" in notices
+    assert "If it has no authentication, set RAY_AUTH_MODE=disabled." in notices
+
+
+def test_another_version_of_ray(cluster, tmp_path):
+    (tmp_path / "sitecustomize.py").write_text("import ray; ray.__version__ = '2.99.0'\n")
+    path = os.pathsep.join([str(tmp_path), *sys.path])
+    notices = join(cluster, status=1, PYTHONPATH=path)
+    assert re.search(rf"runs Ray {ray.__version__} on Python 3.*this is Ray 2\.99\.0 on", notices)
 
 
 def test_other_code_of_the_same_version_on_the_nodes(cluster, tmp_path, monkeypatch):

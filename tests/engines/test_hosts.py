@@ -15,7 +15,7 @@ from tdn_ray.system.folders import cache_root
 pytestmark = pytest.mark.failures
 # When the first process of a process namespace ends, Linux kills the rest, however stubborn.
 ISOLATE = ["unshare", "--map-root-user", "--net", "--mount-proc", "--pid", "--fork", "--kill-child"]
-OPTIONS = ("--algorithm", "hist", "--lifetime", "window:200")
+OPTIONS = ("--algorithm", "anchored", "--lifetime", "window:200")
 
 
 def skip_unless_isolated(set_up):
@@ -29,14 +29,14 @@ def test_a_job_waits_for_nodes_loses_one_and_grows_back(folder):
     skip_unless_isolated(f"mount -t tmpfs none /run && {bridge} && ip netns add host")
     expected = undisturbed(*OPTIONS)
     script = [sys.executable, "-P", ROOT / "tests/support/hosts.py", "in.csv"]
-    # Every replica gets every row. Otherwise the actor that is cut off may be idle, and not missed.
-    job = [*COMMAND, "track", "-", "--format", "jsonl", "--placement", "replicated", *OPTIONS]
+    job = [*COMMAND, "track", "-", "--format", "jsonl", *OPTIONS]
     with (folder / "out.jsonl").open("w") as output:
         done = subprocess.run(
             [*ISOLATE, *script, *job], stdout=output, stderr=subprocess.PIPE, text=True, timeout=400
         )
     assert done.returncode == 0, done.stderr
     assert "the Ray cluster has 0 free of 0" in done.stderr
+    assert "did not start" not in done.stderr  # as it would on the node that is cut off
     assert done.stderr.rpartition("Going on with ")[2].startswith("2 of 2 workers")
     assert (folder / "out.jsonl").read_text() == expected
 

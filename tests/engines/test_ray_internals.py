@@ -8,6 +8,9 @@ import re
 import pytest
 from support import ROOT
 
+from tdn_ray import SettingsError
+from tdn_ray.engines.ray.runtime.start import starting_privately
+
 INTERNALS = ROOT / "tdn_ray/engines/ray/runtime/internals.py"
 NAMES = [
     "ray._private.auto_init_hook:enable_auto_connect",
@@ -52,3 +55,10 @@ def test_no_other_file_uses_a_private_name_or_a_mock():
     for path in set((ROOT / "tdn_ray").rglob("*.py")) - {INTERNALS}:
         code = ast.unparse(ast.parse(path.read_text()))
         assert not re.search(r"\bray\._|from ray import _|__ray_|unittest", code), path
+
+
+def test_a_ray_that_cannot_be_kept_private_is_not_started(monkeypatch, tmp_path):
+    monkeypatch.delattr("ray._private.ray_constants.ENABLE_RAY_CLUSTER")
+    refusal = r"Ray 2\.\d+\S* cannot be kept from the network.*--address"
+    with pytest.raises(SettingsError, match=refusal), starting_privately(tmp_path):
+        pytest.fail("it would have been started")

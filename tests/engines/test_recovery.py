@@ -10,6 +10,7 @@ from types import SimpleNamespace
 import numba
 import pytest
 from support.actors import ask_coordinator, ask_workers, coordinator_process, worker_processes
+from support.command import wait_until
 from support.inside import engine_of
 from support.streams import (
     as_batches,
@@ -185,3 +186,12 @@ def test_moves_change_no_answer():
         ask_coordinator(engine, move_every_shard_at_every_step)
         assert list(tracker.run(as_input(stream))) == in_one_run("hist", STREAM, k=3)
         assert ask_coordinator(engine, lambda coordinator: coordinator.moves) > 100
+
+
+def test_an_actor_is_missed_while_it_has_no_work():
+    with Tracker(algorithm="greedy", workers=2) as tracker:
+        tracker.update([("a", "b")])
+        tracker.top()
+        kill_a_shard_actor(engine := engine_of(tracker))
+        wait_until(lambda: tracker.top() and engine.recoveries)
+        assert tracker.top().seeds == ["a"]

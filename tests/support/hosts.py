@@ -18,7 +18,6 @@ from tdn_ray.engines.ray.runtime.home import new_home, private_environment, temp
 RAY = Path(sys.executable).with_name("ray")
 HEAD = "10.77.0.1:6379"
 # Ray would take over a minute to give a node up.
-QUICK_CHECKS = {"RAY_health_check_period_ms": "1000", "RAY_health_check_timeout_ms": "3000"}
 
 
 def shell(command):
@@ -79,7 +78,7 @@ def main(stream, *command):
     assert [name for _, name in socket.if_nameindex() if name.startswith(("eth", "en"))] == []
     shell("mount -t tmpfs none /run && ip link add switch type bridge && ip link set switch up")
     with new_home() as home:
-        environment = os.environ | dict(private_environment(home)) | QUICK_CHECKS
+        environment = os.environ | dict(private_environment(home))
         del environment["RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER"]
         head = ("--head", "--include-dashboard=false", f"--temp-dir={temp_dir(home)}")
         start_host(1, environment, *head, "--num-cpus=0")

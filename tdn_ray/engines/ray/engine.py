@@ -179,6 +179,7 @@ class RayEngine(Engine):
     def successor(self) -> Engine:
         """Once it is closed, or its Ray has gone, the work moves into this process."""
         if self._is_usable:
+            self._replace_lost_actors()
             return self
         in_process = Execution(shards=self._supervisor.execution.shards)
         engine = LocalEngine(self._settings, in_process, self.snapshot())
@@ -274,6 +275,14 @@ class RayEngine(Engine):
             except TdnRayError:
                 self._drop_actors()
                 raise
+
+    def _replace_lost_actors(self) -> None:
+        try:
+            if self._plan and not stop_request.is_made:
+                self._supervisor.check_actors()
+        except LostError as error:
+            self._note_loss(error)
+            self._with_retries(lambda _: None)
 
     def _note_loss(self, error: LostError) -> None:
         self._drop_actors()

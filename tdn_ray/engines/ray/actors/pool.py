@@ -22,6 +22,7 @@ _START_TOGETHER = 8  # or one for each core. More would starve one another.
 class ActorBudget(NamedTuple):
     cpus_each: float
     most_actors: int
+    avoided_nodes: tuple[str, ...] = ()  # they are silent, and Ray has not yet given them up
 
 
 @dataclass
@@ -124,7 +125,8 @@ class ActorPool:
 
     def _launch(self, count: int) -> None:
         ray = self.ray
-        for handle in [ray.start_shard_actor(self._budget.cpus_each) for _ in range(count)]:
+        cpus, _, avoided = self._budget
+        for handle in [ray.start_shard_actor(cpus, avoided) for _ in range(count)]:
             calls = ray.call(handle, "identify"), ray.call(handle, "identify", self._kernels)
             self._starting.append((handle, *calls))
 

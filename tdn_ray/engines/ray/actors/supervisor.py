@@ -12,6 +12,7 @@ from tdn_ray.engines.ray.actors.pool import ActorBudget, ActorPool
 from tdn_ray.engines.ray.runtime import cluster
 from tdn_ray.engines.ray.runtime.connection import Connection
 from tdn_ray.engines.ray.runtime.failures import LostError
+from tdn_ray.engines.ray.runtime.waiting import Heartbeat
 from tdn_ray.system.notices import counted, log
 from tdn_ray.system.signals import Stopped
 
@@ -34,6 +35,7 @@ class Supervisor:
         self._wanted = None if is_flexible else execution  # a flexible run wants what it first gets
         self._pool: ActorPool | None = None
         self._coordinator: Any = None
+        self._heartbeat: Heartbeat | None = None
         self._requests: list[Any] = []  # for a CPU each
         self._cpus_at_start = self._next_look = 0.0
         self._has_started = False
@@ -57,8 +59,15 @@ class Supervisor:
         if self._coordinator is None:
             actors = self.pool().actors
             arguments = (self._settings, self.execution, self._budget, actors)
-            self._coordinator = self.ray.start_coordinator(*arguments)
+            self._coordinator, self._heartbeat = self.ray.start_coordinator(*arguments), None
         return self._coordinator
+
+    def check_actors(self) -> None:
+        """Raises `LostError` if one has gone, even one that has had no work. It does not wait."""
+        if self._pool:
+            handles = [*filter(None, (self._coordinator, *self._pool.handles()))]
+            self._heartbeat = self._heartbeat or Heartbeat(self.ray, handles)
+            self._heartbeat()
 
     def can_grow(self) -> bool:
         if not self._requests or time.monotonic() < self._next_look:
@@ -72,6 +81,7 @@ class Supervisor:
         """End them all. Those that the coordinator started end with it."""
         handles = [self._coordinator, *(self._pool.handles() if self._pool else [])]
         requests, self._requests, self._pool, self._coordinator = self._requests, [], None, None
+        self._heartbeat = None
         with suppress(LostError, Stopped):  # then they have ended with the gateway
             for handle in filter(None, handles):
                 self.ray.kill(handle)
@@ -90,21 +100,22 @@ class Supervisor:
         cpus_each = _DEDICATED_CPUS if is_dedicated else 1
         if is_dedicated or (self._wanted and not self._has_started):
             count = actors_expected(settings, self.execution)
-            cluster.wait_for_cpus(ray, count, cpus_each, seconds)
         else:
-            cluster.wait_for_cpus(ray, 1, cpus_each, seconds)
-            self._take_free_cpus()
+            count = 0
+        cluster.wait_for_cpus(ray, count or 1, cpus_each, seconds)
+        avoided = cluster.check_nodes(ray, after_a_loss=self._has_started)
+        if not count:
+            self._take_free_cpus(avoided)
         # Counted first, and checked again later: a dead node's CPUs may vanish at any moment.
-        resources = ray.resources()
+        resources = ray.resources(avoided)
         self._cpus_at_start, most = resources.cpus, actors_that_fit(resources.memory)
         check_fit(actors_expected(settings, self.execution), most)
-        cluster.check_nodes(ray)
-        return ActorBudget(cpus_each, most)
+        return ActorBudget(cpus_each, most, avoided)
 
-    def _take_free_cpus(self) -> None:
+    def _take_free_cpus(self, avoided_nodes: tuple[str, ...]) -> None:
         before = actors_at_start(self._settings, self.execution)
         wanted = actors_at_start(self._settings, self._wanted or self.execution)
-        workers = max(1, cluster.free_cpus(self.ray, wanted))
+        workers = max(1, cluster.free_cpus(self.ray, wanted, avoided_nodes))
         self.execution = replace(self.execution, workers=workers)
         self._wanted = self._wanted or self.execution
         if self._has_started and workers != before:
@@ -118,5 +129,7 @@ class Supervisor:
 
     def _check_nodes(self) -> None:
         """Ray takes a while to notice a dead node, and we may have counted on its CPUs."""
-        if not self._connection.is_private and self.ray.resources().cpus < self._cpus_at_start:
+        if self._connection.is_private:
+            return
+        if self.ray.resources(self._budget.avoided_nodes).cpus < self._cpus_at_start:
             raise LostError("a node of the cluster")

@@ -32,6 +32,7 @@ class Resources(NamedTuple):
 class ClusterNode(NamedTuple):
     node_id: str
     address: str
+    cpus: float
 
 
 def _translated(method: Method) -> Method:
@@ -56,8 +57,9 @@ def _refers(method: Method) -> Method:
 
 class RayCalls:
     @_refers
-    def start_shard_actor(self, cpus: float) -> Any:
-        return _actor_class(SHARD_ACTOR, cpus, "SPREAD").remote()
+    def start_shard_actor(self, cpus: float, avoided_nodes: tuple[str, ...]) -> Any:
+        selector = {"ray.io/node-id": f"!in({','.join(avoided_nodes)})"} if avoided_nodes else None
+        return _actor_class(SHARD_ACTOR, cpus, "SPREAD").options(label_selector=selector).remote()
 
     @_refers
     def start_coordinator(self, *arguments: Any) -> Any:
@@ -97,15 +99,19 @@ class RayCalls:
             ray.kill(actor)
 
     @_translated
-    def resources(self) -> Resources:
+    def resources(self, avoided_nodes: tuple[str, ...] = ()) -> Resources:
+        """Ray does not say whose CPUs are free, so some that are counted may be avoided ones."""
         total = ray.cluster_resources()
-        free = ray.available_resources().get("CPU", 0)
-        return Resources(total.get("CPU", 0), free, total.get("memory", 0))
+        cpus, free = total.get("CPU", 0), ray.available_resources().get("CPU", 0)
+        if avoided_nodes:
+            nodes = self.worker_nodes()
+            cpus = sum(node.cpus for node in nodes if node.node_id not in avoided_nodes)
+        return Resources(cpus, min(free, cpus), total.get("memory", 0))
 
     @_translated
     def worker_nodes(self) -> list[ClusterNode]:
         return [
-            ClusterNode(node["NodeID"], node["NodeManagerAddress"])
+            ClusterNode(node["NodeID"], node["NodeManagerAddress"], node["Resources"]["CPU"])
             for node in ray.nodes()
             if node["Alive"] and node["Resources"].get("CPU")
         ]

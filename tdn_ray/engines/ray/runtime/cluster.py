@@ -3,6 +3,7 @@
 import time
 from collections.abc import Callable
 from contextlib import suppress
+from itertools import compress
 from typing import TYPE_CHECKING
 
 from tdn_ray.engines.ray.runtime.failures import LostError
@@ -15,6 +16,7 @@ if TYPE_CHECKING:
     from tdn_ray.engines.ray.runtime.calls import RayCalls
 
 START_SECONDS = 60  # for an actor to be placed and to import its modules
+_ANSWER_SECONDS = 5  # for a node that is well to say which version it has
 _RELEASE_SECONDS = 10  # for CPUs that actors which have just ended still hold
 _QUIET_SECONDS = 2  # for a request that the cluster can meet at once
 
@@ -47,15 +49,15 @@ def wait_for_cpus(ray: "RayCalls", count: int, cpus_each: float, seconds: float)
             ray.withdraw(request)
 
 
-def free_cpus(ray: "RayCalls", wanted: int) -> int:
+def free_cpus(ray: "RayCalls", wanted: int, avoided_nodes: tuple[str, ...]) -> int:
     """How many of those `wanted` are free, after a short wait if there may soon be more."""
 
     def is_settled() -> bool:
-        now = ray.resources()
+        now = ray.resources(avoided_nodes)
         return now.free_cpus >= min(wanted, now.cpus)
 
     _comes_true(is_settled, _RELEASE_SECONDS)
-    return min(wanted, int(ray.resources().free_cpus))
+    return min(wanted, int(ray.resources(avoided_nodes).free_cpus))
 
 
 def _comes_true(condition: Callable[[], bool], seconds: float) -> bool:
@@ -86,10 +88,18 @@ def check_version(version: str | None, node: str) -> None:
         )
 
 
-def check_nodes(ray: "RayCalls") -> None:
+def check_nodes(ray: "RayCalls", after_a_loss: bool) -> tuple[str, ...]:
+    """Returns the nodes that are silent after a loss. Ray takes a minute to give one up."""
     nodes = ray.worker_nodes()
-    probes = [ray.ask_version(node.node_id) for node in nodes]
-    for node, version in zip(
-        nodes, results_of(ray, probes, start_deadline("a node's worker")), strict=True
-    ):
+    probes, deadline = (
+        [ray.ask_version(node.node_id) for node in nodes],
+        start_deadline("a node's worker"),
+    )
+    are_heard = [True] * len(nodes)
+    if after_a_loss and probes:
+        _comes_true(lambda: all(ray.have_ended(probes)), _ANSWER_SECONDS)
+        are_heard = heard if any(heard := ray.have_ended(probes)) else are_heard
+    versions = results_of(ray, [*compress(probes, are_heard)], deadline)
+    for node, version in zip(compress(nodes, are_heard), versions, strict=True):
         check_version(version, f"node {node.node_id[:8]} at {node.address}")
+    return tuple(x.node_id for x, is_heard in zip(nodes, are_heard, strict=True) if not is_heard)

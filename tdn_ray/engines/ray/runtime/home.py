@@ -65,6 +65,7 @@ def private_environment(home: Path) -> Mapping[str, str]:
     return {
         "HOME": str(home),
         "RAY_TMPDIR": str(home),
+        "RAY_AUTH_MODE": "token",  # whatever the user has set for a cluster of their own
         "RAY_AUTH_TOKEN_PATH": str(token_path(home)),
         "RAY_USAGE_STATS_ENABLED": "0",
         "RAY_USAGE_STATS_REPORT_URL": "http://127.0.0.1:9/",

@@ -28,6 +28,7 @@ def starting_privately(home: Path) -> Iterator[None]:
 
     Ray's processes inherit this one's environment, so that is the private one within the block.
     """
+    internals.check_can_start_privately()
     internals.forbid_automatic_start()
     internals.stay_on_loopback()
     private = private_environment(home)
@@ -44,6 +45,7 @@ def starting_privately(home: Path) -> Iterator[None]:
 
 
 def start_alone(cpus: int, home: Path) -> None:
+    internals.check_can_start_privately()
     internals.leave_out_helpers()
     os.environ.pop("RAY_RUNTIME_ENV_HOOK", None)  # a runtime environment would need an agent
     with starting_privately(home):
@@ -77,11 +79,23 @@ def join(address: str) -> None:
         )
     except ray.exceptions.AuthenticationError:
         raise RunError(
-            f"The Ray cluster at {address} needs its token, which is missing or wrong here. Put "
-            "it in RAY_AUTH_TOKEN or in ~/.ray/auth_token."
+            f"Cannot authenticate with the Ray cluster at {address}. If it has a token, put it in "
+            "RAY_AUTH_TOKEN or in ~/.ray/auth_token, and set RAY_AUTH_MODE=token. If it has no "
+            "authentication, set RAY_AUTH_MODE=disabled."
         ) from None
     except (OSError, RuntimeError, ValueError, ray.exceptions.RayError) as error:
-        raise RunError(f"Cannot join the Ray cluster at {address}: {error}") from None
+        raise RunError(f"Cannot join the Ray cluster at {address}: {_in_brief(error)}") from None
+
+
+def _in_brief(error: Exception) -> str:
+    versions = re.findall(r"Ray: (\S+)\s+Python: (\S+)", str(error))
+    if len(versions) != 2:
+        return str(error)
+    theirs, ours = (f"Ray {each} on Python {python}" for each, python in versions)
+    return (
+        f"it runs {theirs}, and this is {ours}. Both must be the same. Install tdn-ray in the "
+        "cluster's own Python, and run it from there."
+    )
 
 
 def _check_reachable(address: str) -> None:

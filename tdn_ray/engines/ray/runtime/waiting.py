@@ -1,5 +1,6 @@
 """Waiting for Ray in a way that a request to stop, or a silent actor, can end."""
 
+import time
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
@@ -11,8 +12,8 @@ if TYPE_CHECKING:
 
 
 POLL_SECONDS = 0.1
-SILENT_SECONDS = 20  # after which an actor, or Ray itself, is taken to be frozen
-_POLLS_A_BEAT = 10
+SILENT_SECONDS = 15  # after which an actor, or Ray itself, is taken to be frozen
+_BEAT_SECONDS = 1
 
 
 def results_of(ray: "RayCalls", calls: list[Any], *checks: Callable[[], None]) -> list[Any]:
@@ -27,20 +28,21 @@ def results_of(ray: "RayCalls", calls: list[Any], *checks: Callable[[], None]) -
 
 
 class Heartbeat:
-    """A check that tells a frozen actor from a busy one, which still answers a ping.
+    """A check that tells a dead or frozen actor from a busy one, which still answers a ping.
 
-    It counts polls and not the clock, since this process may itself have been suspended.
+    It counts beats and not the clock, since this process may itself have been suspended.
     """
 
     def __init__(self, ray: "RayCalls", actors: list[Any]) -> None:
-        self._ray, self._actors, self._polls = ray, actors, 0
+        self._ray, self._actors, self._missed = ray, actors, 0
         self._pings: list[Any] = []
+        self._next_beat = time.monotonic() + _BEAT_SECONDS
 
     def __call__(self) -> None:
-        self._polls += 1
-        if self._polls % _POLLS_A_BEAT:
+        if time.monotonic() < self._next_beat:
             return
-        if not self._pings or all(self._ray.have_ended(self._pings)):
-            self._pings, self._polls = [self._ray.ping(actor) for actor in self._actors], 0
-        elif self._polls * POLL_SECONDS >= SILENT_SECONDS:
+        self._next_beat, self._missed = time.monotonic() + _BEAT_SECONDS, self._missed + 1
+        if not self._pings or self._ray.get(self._pings, 0) is not None:
+            self._pings, self._missed = [self._ray.ping(actor) for actor in self._actors], 0
+        elif self._missed * _BEAT_SECONDS >= SILENT_SECONDS:
             raise LostError(f"a Ray actor, which gave no sign of life for {SILENT_SECONDS} s")
