@@ -27,6 +27,11 @@ class Traits(NamedTuple):
     with_details: str = ""  # the implementation under a chance or paths in time order, if any
     heavier_work: str = "keep Ray for larger graphs"  # advice for a run that is too light for Ray
 
+    @property
+    def seeks_spread(self) -> bool:
+        """The other algorithms are only scored by the measure."""
+        return self.with_details != _RESCORED
+
 
 _RESCORED = ".measured:Rescored"
 

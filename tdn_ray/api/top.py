@@ -38,10 +38,10 @@ def top(data: Any, /, **options: Any) -> Any:
     fades. The half-life and the step are fitted to the data, and any option overrides its choice.
     What was measured, and who reaches most alone, go to the `tdn_ray` logger at the level INFO.
 
-    The rows are for the last step, and with `every` for others too. The columns are those of a
-    `SeedRecord`. A polars or Arrow frame gives one of its own kind. All else gives pandas, or if
-    that is not installed, polars or Arrow. Integer ids stay integers, and so do a text file's if
-    all of them are integers.
+    The rows are for the last step, and with `every` or `report` for others too. The columns are
+    those of a `SeedRecord`. A polars or Arrow frame gives one of its own kind. All else gives
+    pandas, or if that is not installed, polars or Arrow. Integer ids stay integers, and so do a
+    text file's if all of them are integers.
 
     >>> import pyarrow
     >>> rows = pyarrow.table({"source": [1, 1, 2], "target": [2, 3, 4]})

@@ -59,10 +59,12 @@ class LiveGraph:
         known = bound if answer.upper_bound is None else answer.upper_bound
         return replace(answer, upper_bound=min(bound, known))
 
-    def best_alone(self) -> list[RankedSeed]:
-        """The k candidates that reach most by themselves. Something must be live."""
-        best = self._labels.decode(self.measure.best_alone(self._settings.k))
-        return self.ranking(best.tolist())
+    def best_alone(self, seeds: list[Label]) -> list[RankedSeed]:
+        """The k candidates that reach most by themselves, with ties going to the seeds."""
+        k = self._settings.k
+        best = self._labels.decode(self.measure.best_alone(k)).tolist()
+        nodes = self.ranking(list(dict.fromkeys([*seeds, *best])))
+        return sorted(nodes, key=lambda node: (-node.reach, node.label not in seeds))[:k]
 
     def explain(self, label: Label, seeds: list[Label]) -> Explanation:
         measure = self.measure

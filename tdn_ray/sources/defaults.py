@@ -53,9 +53,10 @@ _NUMBERS = _RoundSizes(_numbers(1, 5), _numbers(1, 2, 5))
 def fitted_options(activity: Activity, given: Mapping[str, Any]) -> dict[str, Any]:
     """Those to add to the `given` ones. None of them contradicts those."""
     given = {name: value for name, value in given.items() if value is not None}
-    traits = ALGORITHMS.get(given.get("algorithm", "greedy"), ALGORITHMS["greedy"])
+    traits = ALGORITHMS.get(str(given.get("algorithm")), ALGORITHMS["greedy"])
     is_in_time, hops = given.get("time_respecting"), given.get("hops", 2)
-    can_fade = bool(traits.with_details) and not is_in_time and hops in (1, 2)
+    can_fade = bool(traits.with_details) and hops in (1, 2)
+    can_fade &= not (is_in_time or given.get("certify"))
     chosen: dict[str, Any] = {} if is_in_time else {"hops": 2}
     if not can_fade:
         chosen["algorithm"] = "greedy"
@@ -81,7 +82,9 @@ class _Fit:
 
     def options(self, can_fade: bool) -> dict[str, Any]:
         given, activity = self._given, self._activity
-        if "lifetime" in given and not (self._lifetime or self._every):
+        if given.get("lifetime") == "infinite":
+            return {"step": self._step(self._half_life())} if self._every else {}
+        if "lifetime" in given and not self._lifetime:
             return {}  # it counts steps, so those must be what they are for `track`
         if not (activity.span or self._lifetime or self._every):
             has_steps = given.keys() & {"step", "every"}

@@ -25,7 +25,7 @@ def test_a_killed_process_is_an_error(folder):
     def kill_a_trial():
         for child in psutil.Process().children():
             with suppress(psutil.Error):
-                if "import serve" in " ".join(child.cmdline()):
+                if "serve" in child.cmdline():
                     child.kill()
                     return True
         return False

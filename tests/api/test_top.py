@@ -56,6 +56,8 @@ def file(tmp_path):
         ("--hops 3", "--algorithm greedy --step 1h --lifetime window:4d"),
         ("--algorithm anchored", "--hops 2 --step 1h --lifetime window:4d"),
         ("--algorithm sieve", "--hops 2"),
+        ("--certify", "--hops 2 --algorithm greedy --step 1h --lifetime window:4d"),
+        ("--lifetime infinite --every 1d", "--hops 2 --chance 0.1 --step 1d"),
         ("--time none", "--hops 2 --chance 0.1 --lifetime infinite --batch 50"),
     ],
 )
@@ -75,7 +77,7 @@ def test_the_table_says_what_was_measured_and_who_reaches_most_alone():
     pairs += [("small", f"friend{i}") for i in range(3)]
     rows = text_of((*pair, START + place) for place, pair in enumerate(pairs))
     done = command("top", "-", "-k", 2, "--chance", 1, "--lifetime", "window:1h", input=rows)
-    sentence, table, alone = re.split(r"\n\n(?=At step|These reach)", done.stdout)
+    sentence, table, alone = re.split(r"\n\n(?=At step|These nodes)", done.stdout)
     assert sentence.startswith("As of 2023-11-15T00:00:19Z, these seeds")
     assert sentence.endswith("100% of the time, counting the interactions of the last hour.")
     assert f"{table}\n" == command(*track_command(done), input=rows).stdout
@@ -97,6 +99,40 @@ def test_who_reaches_most_alone_against_networkx(hops, caplog):
     last_table = caplog.text.split("rank ")[-1]
     shown = [int(reach) for reach in re.findall(r"(?m)^ +\d+  \d+ +\d+ +(\d+)", last_table)]
     assert shown == sorted(map(len, within), reverse=True)[:12]
+
+
+def test_a_lifetime_in_steps_never_gets_a_fitted_step(file):
+    with pytest.raises(tdn_ray.SettingsError, match="--step"):
+        tdn_ray.top(file, lifetime="window:5", every="7d")
+
+
+@pytest.mark.parametrize(
+    ("options", "words"),
+    [
+        ({"exclude": ["a"]}, "No other candidate reaches more alone"),
+        ({"algorithm": "random"}, "come from --algorithm random, and are scored"),
+        ({"step": 0.5, "lifetime": "fade:20"}, "halves every 20 steps of 0.5."),
+        ({"step": 1, "max_lifetime": 5}, "None counts for more than 5 steps of 1."),
+    ],
+)
+def test_the_words_follow_the_options(options, words, caplog):
+    caplog.set_level(logging.INFO)
+    tdn_ray.top([("a", "b", 1), ("b", "c", 2), ("a", "d", 3)], k=1, **options)
+    assert words in caplog.text
+
+
+def test_a_tie_for_reaching_most_alone_goes_to_the_seed(caplog):
+    caplog.set_level(logging.INFO)
+    ring = [(node, (node + 1) % 4) for node in range(4)]
+    for seed in range(4):
+        caplog.clear()
+        tdn_ray.top(ring, k=1, algorithm="random", seed=seed)
+        assert "No other node reaches more alone" in caplog.text
+
+
+def test_an_algorithm_that_is_no_name(file):
+    with pytest.raises(tdn_ray.SettingsError):
+        tdn_ray.top(file, algorithm=["greedy"])
 
 
 def test_a_peak_long_before_the_end_and_how_to_ask_about_it():

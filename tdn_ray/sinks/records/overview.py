@@ -5,7 +5,7 @@ from typing import Any, Self
 
 from tdn_ray.algorithms.settings import Settings
 from tdn_ray.model.answers import Answers, SeedRecord
-from tdn_ray.model.durations import duration_in_words
+from tdn_ray.model.durations import amount_as_text, duration_in_words, parse_amount
 from tdn_ray.sinks.options import OutputOptions
 from tdn_ray.sinks.records.output_file import Mark, RecordFile
 from tdn_ray.sinks.records.sink import RecordSink
@@ -69,17 +69,21 @@ class OverviewSink(RecordSink):
         return b"\n".join((f"{self._sentence()}\n".encode(), table, self._alone(ending)))
 
     def _alone(self, ending: Ending) -> bytes:
-        return alone_text(ending.graph.best_alone(), ending.seeds)
+        return alone_text(ending.graph.best_alone(ending.seeds), ending.seeds, self._settings)
 
     def _sentence(self) -> str:
         settings = self._settings
         when = f"As of {self._as_of}" if self._as_of else "Over the whole input"
         what = "weight" if settings.node_lists.has_weights else "others"
         chance = f", if {_chance_in_words(settings.chance_rule)}" if settings.has_chances else ""
-        return (
-            f"{when}, these seeds are chosen to reach the most {what} together"
-            f"{how_far(settings)}{chance}{_age_in_words(settings)}."
-        )
+        aim = f"are chosen to reach the most {what}"
+        if not settings.traits.seeks_spread:
+            aim = f"come from --algorithm {settings.algorithm}, and are scored by what they reach"
+        sentence = f"{when}, these seeds {aim} together{how_far(settings)}{chance}"
+        sentence += f"{_age_in_words(settings)}."
+        if limit := settings.stated_limit:
+            sentence += f" None counts for more than {_length_in_words(str(limit), settings)}."
+        return sentence
 
 
 class _NoticeFile(RecordFile):
@@ -105,12 +109,20 @@ def _chance_in_words(rule: Any) -> str:
     return f"each interaction passes influence on with {whose} chance"
 
 
+def _length_in_words(length: str, settings: Settings) -> str:
+    """A number of steps says little without their width."""
+    words, width = duration_in_words(length), settings.step_width
+    if width and not parse_amount(length, "").is_duration:
+        return f"{words} of {amount_as_text(settings.step)}"
+    return words
+
+
 def _age_in_words(settings: Settings) -> str:
     kind, _, length = str(settings.lifetime).partition(":")
     if kind == "fade":
-        return f" and that chance halves every {duration_in_words(length)}"
+        return f" and that chance halves every {_length_in_words(length, settings)}"
     if kind == "window":
-        return f", counting the interactions of the last {duration_in_words(length)}"
+        return f", counting the interactions of the last {_length_in_words(length, settings)}"
     if kind == "infinite":
         return ", counting old and new interactions alike"
     return f", counting those that are live under the lifetime rule {settings.lifetime}"

@@ -154,17 +154,20 @@ def _ranking_lines(ranking: list[RankedSeed]) -> list[str]:
     return _aligned(rows)
 
 
-def alone_text(nodes: list[RankedSeed], seeds: list[Label]) -> bytes:
+def alone_text(nodes: list[RankedSeed], seeds: list[Label], settings: Settings) -> bytes:
     """The nodes that reach most by themselves, whether or not they are seeds."""
     rows = [("rank", "node", "direct", "reaches", "a seed")]
     for rank, node in enumerate(nodes, 1):
         figures = _amount(node.direct, ","), _amount(node.reach, ",")
         is_seed = "yes" if node.label in seeds else "no"
         rows.append((str(rank), printable(str(node.label)), *figures, is_seed))
+    kind = "candidate" if settings.node_lists.limits_seeds else "node"
     if {node.label for node in nodes} == set(seeds):
-        return _text(["No other node reaches more alone than these seeds do."])
-    note = "One that is no seed mostly reaches those whom the seeds reach already."
-    return _text(["These reach most alone:", "", *_aligned(rows), "", note])
+        return _text([f"No other {kind} reaches more alone than these seeds do."])
+    lines = [f"These {kind}s reach most alone:", "", *_aligned(rows)]
+    if settings.traits.seeks_spread:
+        lines += ["", "One that is no seed mostly reaches those whom the seeds reach already."]
+    return _text(lines)
 
 
 def _aligned(rows: list[tuple[str, str, str, str, str]]) -> list[str]:
