@@ -6,7 +6,7 @@
 #     '~/tdn/bin/tdn-ray track edges.csv --address auto --workers 16 --wait 900'
 #   ray down cluster/launcher.yaml
 cluster_name: tdn-ray
-auth_mode: token
+auth_mode: token # the launcher of Ray 2.58 does not know this, and refuses the file
 max_workers: 2
 
 provider:

@@ -22,6 +22,7 @@ NAMES = [
     "ray._private.ray_constants:NUM_REDIS_GET_RETRIES",
     "ray._private.services:start_ray_process",
     "ray._private.worker:global_worker.node",
+    "ray._raylet:Config.initialize",
     "ray._raylet:DASHBOARD_AGENT_LISTEN_PORT_NAME",
     "ray._raylet:METRICS_AGENT_PORT_NAME",
     "ray._raylet:METRICS_EXPORT_PORT_NAME",

@@ -30,7 +30,7 @@ _FOR_A_PRIVATE_START = (
     "ray._private.services:start_ray_process",
     "ray._private.worker:global_worker.node",
     *(f"ray._private.node:Node.{name}" for name in ("dead_processes", *_UNUSED_HELPERS)),
-    *(f"ray._raylet:{name}" for name in ("persist_port", *_AGENT_PORTS)),
+    *(f"ray._raylet:{name}" for name in ("Config.initialize", "persist_port", *_AGENT_PORTS)),
 )
 _TESTED = "tdn-ray is tested with Ray 2.58 to 2.61"
 
@@ -71,9 +71,10 @@ def forbid_automatic_start() -> Callable[[], None]:
     return lambda: setattr(auto_init_hook, "enable_auto_connect", before)
 
 
-def stay_on_loopback() -> None:
-    """For a process that imported Ray before it had the variable that says so."""
+def adopt_private_environment() -> None:
+    """For a process that imported Ray before it had the variables for loopback and the token."""
     _module("_private.ray_constants").ENABLE_RAY_CLUSTER = False
+    _module("_raylet").Config.initialize("")
 
 
 def give_up_joining_at_once() -> None:

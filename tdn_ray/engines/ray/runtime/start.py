@@ -30,11 +30,11 @@ def starting_privately(home: Path) -> Iterator[None]:
     """
     internals.check_can_start_privately()
     internals.forbid_automatic_start()
-    internals.stay_on_loopback()
     private = private_environment(home)
     before = {name: os.environ[name] for name in private if name in os.environ}
     os.environ.update(private)
     try:
+        internals.adopt_private_environment()
         yield
     except Exception as error:
         raise RunError(f"Ray did not start: {error}") from error
