@@ -14,7 +14,7 @@ from tdn_ray.experiments.options import Contenders, ExperimentOptions, Sweep
 from tdn_ray.experiments.prediction import run_prediction
 from tdn_ray.experiments.sweep import run_sweep
 from tdn_ray.model.answers import Answer
-from tdn_ray.model.options import as_path, group_from
+from tdn_ray.model.options import as_path, flag_of, group_from
 from tdn_ray.run.options import CheckpointOptions, HealthOptions, Limit
 from tdn_ray.run.outputs import RecordSinkMaker
 from tdn_ray.run.run import Run, RunSummary
@@ -117,7 +117,7 @@ def compare(data: Any, /, **options: Any) -> list[dict[str, Any]]:
             "certify",
         )
         if unused := [name for name in refused if options.get(name) not in (None, False)]:
-            flags = ", ".join(f"--{name.replace('_', '-')}" for name in unused)
+            flags = ", ".join(map(flag_of, unused))
             raise SettingsError(f"--predict runs greedy on whole windows. Leave out {flags}.")
         settings, folder = settings_from(options, reader), as_path(experiment.output)
         return run_prediction(reader, settings, chosen.predict, folder, limit)

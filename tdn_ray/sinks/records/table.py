@@ -100,7 +100,7 @@ def final_table(ending: Ending, settings: Settings) -> bytes:
 
 
 def _verdict(answer: Answer, bound: int | float, settings: Settings) -> str:
-    k, who = settings.k, "candidate" if settings.node_lists.limits_seeds else "node"
+    k, who = settings.k, _possible_seed(settings)
     subject = f"No {who} reaches" if k == 1 else f"No {k} {who}s reach"
     limit, these = (
         f"{subject} more than {_amount(bound, ',')}",
@@ -161,7 +161,7 @@ def alone_text(nodes: list[RankedSeed], seeds: list[Label], settings: Settings) 
         figures = _amount(node.direct, ","), _amount(node.reach, ",")
         is_seed = "yes" if node.label in seeds else "no"
         rows.append((str(rank), printable(str(node.label)), *figures, is_seed))
-    kind = "candidate" if settings.node_lists.limits_seeds else "node"
+    kind = _possible_seed(settings)
     if {node.label for node in nodes} == set(seeds):
         return _text([f"No other {kind} reaches more alone than these seeds do."])
     lines = [f"These {kind}s reach most alone:", "", *_aligned(rows)]
@@ -190,6 +190,10 @@ def _why_fewer(answer: Answer, settings: Settings) -> str:
         "a sieve admits only nodes that add at least its\n"
         "threshold, and no other did. --algorithm greedy fills every place."
     )
+
+
+def _possible_seed(settings: Settings) -> str:
+    return "candidate" if settings.node_lists.limits_seeds else "node"
 
 
 def how_far(settings: Settings) -> str:

@@ -98,13 +98,11 @@ class Supervisor:
         ray, settings, seconds = self.ray, self._settings, self.execution.wait
         is_dedicated = self.execution.placement == "dedicated"
         cpus_each = _DEDICATED_CPUS if is_dedicated else 1
-        if is_dedicated or (self._wanted and not self._has_started):
-            count = actors_expected(settings, self.execution)
-        else:
-            count = 0
-        cluster.wait_for_cpus(ray, count or 1, cpus_each, seconds)
+        needs_all = is_dedicated or (self._wanted and not self._has_started)
+        count = actors_expected(settings, self.execution) if needs_all else 1
+        cluster.wait_for_cpus(ray, count, cpus_each, seconds)
         avoided = cluster.check_nodes(ray, after_a_loss=self._has_started)
-        if not count:
+        if not needs_all:
             self._take_free_cpus(avoided)
         # Counted first, and checked again later: a dead node's CPUs may vanish at any moment.
         resources = ray.resources(avoided)
