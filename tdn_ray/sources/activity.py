@@ -17,7 +17,7 @@ class Peak(NamedTuple):
 
 
 class Activity:
-    """It keeps the time of every so manyth interaction."""
+    """It keeps the times of an evenly spaced sample of the interactions."""
 
     def __init__(self) -> None:
         self.count, self.scale = 0, TimeScale()

@@ -16,6 +16,6 @@ getattr(importlib.import_module(module), name)(argument)
 
 
 def python_calling(function: Callable[[str], None], argument: str) -> list[str]:
-    """The command."""
+    """The command line of a Python that calls `function(argument)`."""
     names = function.__module__, function.__name__
     return [sys.executable, "-P", "-c", _PROGRAM, *names, argument, *map(str, sys.path)]
