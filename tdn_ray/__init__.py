@@ -15,13 +15,22 @@ if TYPE_CHECKING:
     from tdn_ray.api.reading import InteractionStream, read_interactions
     from tdn_ray.api.top import top
     from tdn_ray.api.tracker import Tracker
-    from tdn_ray.model.answers import Answer, Explanation, RankedSeed, SeedRecord
+    from tdn_ray.model.answers import (
+        Answer,
+        Explanation,
+        GroupAnswer,
+        GroupSeedRecord,
+        RankedSeed,
+        SeedRecord,
+    )
     from tdn_ray.run.run import RunSummary
 
 __version__ = VERSION
 __all__ = [
     "Answer",
     "Explanation",
+    "GroupAnswer",
+    "GroupSeedRecord",
     "InputError",
     "InteractionStream",
     "RankedSeed",
@@ -44,6 +53,8 @@ __all__ = [
 _HOMES = {
     "Answer": "model.answers",
     "Explanation": "model.answers",
+    "GroupAnswer": "model.answers",
+    "GroupSeedRecord": "model.answers",
     "InteractionStream": "api.reading",
     "RankedSeed": "model.answers",
     "RunSummary": "run.run",

@@ -25,7 +25,7 @@ from tdn_ray.engines.execution import Execution
 from tdn_ray.model.interactions import Interactions, TimeScale, rows_of
 from tdn_ray.model.labels import Label
 from tdn_ray.run.loop import answers_to
-from tdn_ray.session.session import Session
+from tdn_ray.session.single import SingleSession
 from tdn_ray.system.machine import peak_megabytes
 
 K, CHANCE, LIVE, FIRST_ROW = 10, 0.1, 50_000, 100_000
@@ -37,7 +37,7 @@ SECONDS, TRIES, SIMULATIONS = 0.4, 3, 20_000
 
 def time_answers(rows: Interactions, live: int, **measure: Any) -> tuple[float, list[Label]]:
     """Fill a window, and answer after each later row. Returns the seconds, and the first seeds."""
-    session = Session(Settings(K, lifetime=f"window:{live}", **measure), Execution())
+    session = SingleSession(Settings(K, lifetime=f"window:{live}", **measure), Execution())
     *_, filled = filter(None, answers_to([rows[:live]], session, every=live))
     first, count, paces = live, 1, []
     for _ in range(1 + TRIES):  # the first says how many answers to time

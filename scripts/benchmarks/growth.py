@@ -13,7 +13,7 @@ from streams import synthetic_stream
 from tdn_ray.algorithms.settings import Settings
 from tdn_ray.engines.execution import Execution
 from tdn_ray.run.loop import answers_to
-from tdn_ray.session.session import Session
+from tdn_ray.session.single import SingleSession
 from tdn_ray.system.machine import peak_megabytes
 
 SIZES_AND_KS = ((10**3, 10), (10**4, 10), (10**5, 10), (10**6, 10), (10**4, 30), (10**4, 100))
@@ -26,7 +26,7 @@ def steady_state(algorithm: str, live: int, k: int) -> str:
     Geometric lifetimes have no memory, so that is the graph of a stream that has run for long.
     """
     settings = Settings(k=k, algorithm=algorithm, lifetime=f"geometric:{1 / live}", step=1)
-    session, steps = Session(settings, Execution()), 0
+    session, steps = SingleSession(settings, Execution()), 0
     stream = synthetic_stream(live + 10**7, nodes=5 * live, tenure=20 * live)
     timed = (replace(rows, time=np.maximum(rows.time, live)) for rows in stream)
     answers = answers_to(timed, session, every=1)

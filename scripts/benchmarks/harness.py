@@ -25,6 +25,7 @@ class Measurement(NamedTuple):
     stats: dict[str, Any]
     cpu: float  # seconds of processor time in every process, start-up included
     serial_cpu: float  # of that, the driver's, the gateway's and the coordinator's
+    actor_megabytes: float  # the largest of the shard actors' peaks
 
 
 def measure(*arguments: object, counts_cpu: bool = False, checkout: Path = ROOT) -> Measurement:
@@ -38,18 +39,19 @@ def measure(*arguments: object, counts_cpu: bool = False, checkout: Path = ROOT)
             stderr=notices,
             env={**os.environ, "PYTHONPATH": str(checkout)},
         ) as process:
-            cpu, serial_cpu = _processor_time(psutil.Process(process.pid)) if counts_cpu else (0, 0)
+            sampled = _sample(psutil.Process(process.pid)) if counts_cpu else (0, 0, 0)
         seconds = time.perf_counter() - started
         if process.returncode:
             notices.seek(0)
             sys.exit(notices.read().decode())
         counts = json.loads(Path(stats.name).read_text())
-    return Measurement(seconds, counts["peak_megabytes"], counts, cpu, serial_cpu)
+    return Measurement(seconds, counts["peak_megabytes"], counts, *sampled)
 
 
-def _processor_time(driver: psutil.Process) -> tuple[float, float]:
+def _sample(driver: psutil.Process) -> tuple[float, float, float]:
     """Sample a process and its descendants until it ends. A sample stands for any that is gone."""
     used, serial, family, listed_at = {}, {driver}, [driver], 0.0
+    actor_bytes = 0
     while True:
         has_ended = driver.status() == psutil.STATUS_ZOMBIE
         if not has_ended and time.monotonic() > listed_at + _LISTING_SECONDS:
@@ -63,8 +65,10 @@ def _processor_time(driver: psutil.Process) -> tuple[float, float]:
         for each in family:
             with suppress(psutil.Error):
                 used[each] = sum(each.cpu_times()[:2])
+                if each.name().startswith("ray::Shard"):
+                    actor_bytes = max(actor_bytes, each.memory_info().rss)
         if has_ended:
-            return sum(used.values()), sum(used.get(each, 0) for each in serial)
+            return sum(used.values()), sum(used.get(x, 0) for x in serial), actor_bytes / 2**20
         time.sleep(_SAMPLE_SECONDS)
 
 

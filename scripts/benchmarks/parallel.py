@@ -39,6 +39,7 @@ MEASURES = (
     Case("Mean spread", Stream(LARGE, 1, 200_000), "--chance 0.1 --every 50"),
     Case("Time order", Stream(LARGE, 1, 200_000), "--time-respecting --every 200"),
 )
+SHARE_COLUMNS = "In process", "2 workers gain", "Two runs gain", "Share", "Range of three"
 HEAVY_STEPS = "--batch 20000 --lifetime geometric:0.1"
 CEILING = Case("Two separate runs at once", Stream(LARGE, 1, 200_000), "--algorithm anchored")
 MANY_WORKERS = Case("`anchored`, large, 8 times", Stream(LARGE, 8, 200_000), "--algorithm anchored")
@@ -130,23 +131,23 @@ def print_automatic(runs: Runs) -> None:
 
 
 def time_workers_on_measures(data: Path) -> None:
-    """Each round times one run, two workers and two separate runs, so they meet one machine."""
     if not (data / HIGGS).exists():
         print(f"\nWorkers are not timed: {HIGGS} is not in --data.")
         return
-    columns = "In process", "2 workers gain", "Two runs gain", "Share", "Range of three"
-    print_header("After start-up", *columns)
+    print_header("After start-up", *SHARE_COLUMNS)
     with tempfile.TemporaryDirectory() as scratch:
         runs = Runs(data, Path(scratch))
         for case in MEASURES:
             warm_up(["greedy"], *case.options.split()[:-2], "--workers", "2")
-            options = runs.options_for(case)
-            rounds = [_gains(runs, options) for _ in range(3)]
-            rounds.sort(key=lambda each: each[1] / each[2])
-            least, middle, most = (f"{workers / apart:.2f}" for _, workers, apart in rounds)
-            seconds, *gains = rounds[1]
-            cells = f"{seconds:.1f} s", *(f"{each:.2f}" for each in gains)
-            print_row(case.name, *cells, middle, f"{least} to {most}")
+            print_share(case.name, runs, runs.options_for(case))
+
+
+def print_share(name: str, runs: Runs, options: list[str]) -> None:
+    """Each round times one run, two workers and two separate runs, so they meet one machine."""
+    rounds = sorted((_gains(runs, options) for _ in range(3)), key=lambda each: each[1] / each[2])
+    least, middle, most = (f"{workers / apart:.2f}" for _, workers, apart in rounds)
+    seconds, *gains = rounds[1]
+    print_row(name, f"{seconds:.1f} s", *(f"{x:.2f}" for x in gains), middle, f"{least} to {most}")
 
 
 def _gains(runs: Runs, options: list[str]) -> tuple[float, float, float]:

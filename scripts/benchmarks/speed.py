@@ -19,6 +19,7 @@ from certificates import time_certificates
 from detailed import time_peers, time_shapes
 from first_run import time_first_runs
 from group_degree import time_group_degree
+from groups import time_groups
 from growth import time_growth
 from harness import ROOT, describe_machine, measure, print_header, print_row, warm_up
 from measures import time_measures
@@ -161,6 +162,7 @@ PARTS: dict[str, Callable[[Path], None]] = {
     "certificates": time_certificates,
     "first-run": lambda _: time_first_runs(),
     "shapes": lambda _: time_shapes(),
+    "groups": time_groups,
     "service": time_service,
     "workers": time_workers,
     "measure-workers": time_workers_on_measures,

@@ -108,8 +108,9 @@ class Algorithm(ABC):
 
 def certify(settings: Settings, store: GraphStore, answer: Record) -> None:
     """Tighten the bound of the answer at which the store stands. One shard's host does this."""
-    bound = measure_on(settings, store).tight_bound(settings.k)
-    answer["upper_bound"] = min(answer["upper_bound"], bound)
+    if answer["spread"] < answer["upper_bound"]:
+        bound = measure_on(settings, store).tight_bound(settings.k)
+        answer["upper_bound"] = min(answer["upper_bound"], bound)
 
 
 def class_of(settings: Settings) -> type[Algorithm]:

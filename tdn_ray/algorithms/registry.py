@@ -24,6 +24,7 @@ class Traits(NamedTuple):
     skips_ahead: bool = False  # it works only at answers, and any state that it has can be planned
     optimises_cascades: bool = False  # and not the measure by which it is scored
     is_random: bool = False  # its seeds may change while the graph does not
+    is_memoryless: bool = False  # an answer depends on nothing but the live graph
     with_details: str = ""  # the implementation under a chance or paths in time order, if any
     heavier_work: str = "keep Ray for larger graphs"  # advice for a run that is too light for Ray
 
@@ -64,6 +65,7 @@ ALGORITHMS = {
         ".baselines.greedy:Greedy",
         "Lazy greedy, afresh for each answer. Good for rare answers.",
         skips_ahead=True,
+        is_memoryless=True,
         with_details=".measured:MeasuredGreedy",
     ),
     "random": Traits(

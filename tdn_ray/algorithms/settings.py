@@ -90,6 +90,7 @@ class Settings:
     time_respecting: bool = _measure(False, "A path counts only if its times strictly increase.")
     certify: bool = _tracking(False, "Work for a tight upper bound at every answer. It is slower.")
     node_lists: NodeLists = field(default=NO_LISTS, kw_only=True, repr=False)
+    is_grouped: bool = field(default=False, kw_only=True, repr=False)  # as `--by` makes it
 
     def __post_init__(self) -> None:
         self.k = check_whole("k", self.k, 1, MOST_SEEDS)
@@ -152,7 +153,7 @@ class Settings:
         return self.seed
 
     def as_options(self) -> dict[str, Any]:
-        """All but the `node_lists`, which are no option."""
+        """All but `node_lists` and `is_grouped`, which are no options."""
         return {each.name: getattr(self, each.name) for each in options_in(self)}
 
     @property
@@ -217,6 +218,7 @@ class Settings:
             f"{self.algorithm}{'' if self.refine else ' unrefined'}, k = {self.k}, "
             f"epsilon = {self.epsilon:g}, lifetime {lifetime}, {steps}, seed {self.seed}"
             f"{hops}{chance}{order}{', certified' * self.certify}{self.node_lists.describe()}"
+            f"{', for each group' * self.is_grouped}"
         )
 
     def check_small_state(self, use: str) -> None:

@@ -20,11 +20,11 @@ from tdn_ray.run.outputs import RecordSinkMaker
 from tdn_ray.run.run import Run, RunSummary
 from tdn_ray.sinks.options import OutputOptions
 from tdn_ray.sinks.records.sink import RecordSink
+from tdn_ray.sinks.report.groups import series_of
 from tdn_ray.sinks.report.page import Report
-from tdn_ray.sinks.report.run_files import read_series
-from tdn_ray.sinks.report.series import SeriesBuilder
+from tdn_ray.sinks.report.run_files import read_run
 from tdn_ray.sources.reading.reader import Reader
-from tdn_ray.system.notices import InputError, SettingsError
+from tdn_ray.system.notices import SettingsError
 
 _ABOUT_AGE = ("lifetime", "max_lifetime", "batch", "step")
 
@@ -82,15 +82,8 @@ def report(answers: Iterable[Answer] | str | os.PathLike[str], title: str | None
         InputError: if there are no answers, or they are not those of one run.
     """
     if isinstance(answers, str | os.PathLike):
-        return Report(read_series(Path(answers)), title or Path(answers).name)
-    series = SeriesBuilder()
-    for each in answers:
-        if not isinstance(each, Answer) or (series.records and each.step <= series.last_step):
-            raise InputError("Give the answers of one run, in order, as Tracker.run yields them.")
-        series.add(each.step, each.time, each.seeds, each.spread, each.upper_bound, each.live_nodes)
-    if not series.records:
-        raise InputError("There are no answers to report. Give a run over some interactions.")
-    return Report(series.finish(), title or "this run")
+        return Report(read_run(Path(answers)), title or Path(answers).name)
+    return Report(series_of(answers), title or "this run")
 
 
 @takes_options(CompareOptions)
@@ -108,6 +101,8 @@ def compare(data: Any, /, **options: Any) -> list[dict[str, Any]]:
     measures are reach and any that the options describe. A `chance` is tried with a fade too.
     """
     reader, options = reader_for_run(data, options)
+    if reader.options.by is not None:
+        raise SettingsError("compare takes one group at a time. Give where, in place of by.")
     experiment, limit = group_from(ExperimentOptions, options), group_from(Limit, options).limit
     if (chosen := group_from(Contenders, options)).predict:
         refused = (
@@ -116,7 +111,10 @@ def compare(data: Any, /, **options: Any) -> list[dict[str, Any]]:
             "every",
             "certify",
         )
-        if unused := [name for name in refused if options.get(name) not in (None, False)]:
+        given = {
+            name for name, value in options.items() if value is not None and value is not False
+        }
+        if unused := [name for name in refused if name in given]:
             flags = ", ".join(map(flag_of, unused))
             raise SettingsError(f"--predict runs greedy on whole windows. Leave out {flags}.")
         settings, folder = settings_from(options, reader), as_path(experiment.output)

@@ -12,7 +12,15 @@ from typing import Any, TypeAlias
 import pyarrow as pa
 
 from tdn_ray.algorithms.settings import Settings
-from tdn_ray.model.answers import Answer, RankedSeed, Ranking, SeedRecord, SeedRecords
+from tdn_ray.model.answers import (
+    Answer,
+    GroupAnswer,
+    GroupSeedRecord,
+    RankedSeed,
+    Ranking,
+    SeedRecord,
+    SeedRecords,
+)
 from tdn_ray.model.interactions import EPOCH
 from tdn_ray.model.labels import other_spelling
 from tdn_ray.model.options import check_choice
@@ -28,6 +36,7 @@ _USUAL_TYPES = {
     "seeds": pa.list_(pa.string()),
     "seed": pa.string(),
     "label": pa.string(),
+    "group": pa.string(),
     "date": _DATE,
 }
 
@@ -65,9 +74,9 @@ def to_frame(
         columns = _columns(rows, ("label", "direct", "reach", "adds"))
         return _frame({"rank": [*range(1, len(rows) + 1)]} | columns, library, {})
     if isinstance(rows[0], SeedRecord) if rows else isinstance(answers, SeedRecords):
-        columns = _columns(rows, (field.name for field in fields(SeedRecord)))
+        columns = _fields_of(rows, SeedRecord)
     else:
-        columns = _seeds_of(rows) if per_seed else _columns(rows, (x.name for x in fields(Answer)))
+        columns = _seeds_of(rows) if per_seed else _fields_of(rows, Answer)
     if dates:
         if (moments := _as_datetimes(columns["time"])) is None:
             raise InputError("These times do not seem to count from 1970. Leave out `dates`.")
@@ -85,7 +94,7 @@ def seed_frame(
     records: list[SeedRecord], library: str, has_integer_ids: bool, settings: Settings
 ) -> Any:
     """If it `has_integer_ids`, they have been read as text, and are made integers again."""
-    columns = _columns(records, (field.name for field in fields(SeedRecord)))
+    columns = _fields_of(records, GroupSeedRecord if settings.is_grouped else SeedRecord)
     if has_integer_ids:
         numbers = [other_spelling(seed) for seed in columns["seed"]]
         columns["seed"] = columns["seed"] if None in numbers else numbers
@@ -97,9 +106,16 @@ def _columns(rows: list[Any], names: Iterable[str]) -> Columns:
     return {name: [getattr(row, name) for row in rows] for name in names}
 
 
+def _fields_of(rows: list[Any], usual: Any) -> Columns:
+    """Those of the first row's own kind, which may have a group."""
+    kind = type(rows[0]) if rows and isinstance(rows[0], usual) else usual
+    return _columns(rows, (field.name for field in fields(kind)))
+
+
 def _seeds_of(answers: list[Answer]) -> Columns:
-    repeated = _columns([each for each in answers for _ in each.seeds], ("step", "time", "spread"))
-    step, time, spread = repeated.values()
+    repeated = [each for each in answers for _ in each.seeds]
+    step, time, spread = _columns(repeated, ("step", "time", "spread")).values()
+    has_groups = bool(answers) and isinstance(answers[0], GroupAnswer)
     date, seed = _as_datetimes(time), [seed for each in answers for seed in each.seeds]
     return {
         "step": step,
@@ -107,7 +123,7 @@ def _seeds_of(answers: list[Answer]) -> Columns:
         "date": date or [None] * len(time),
         "seed": seed,
         "spread": spread,
-    }
+    } | _columns(repeated, ["group"] * has_groups)
 
 
 def _frame(columns: Columns, library: str, types: dict[str, pa.DataType]) -> Any:

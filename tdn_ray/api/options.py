@@ -23,7 +23,7 @@ Keywords = ParamSpec("Keywords")
 Result = TypeVar("Result")
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-_ONLY_FOR_TRACK = ("follow", "rotated")
+_ONLY_FOR_TRACK, _GROUPS = ("follow", "rotated"), ("by", "split_groups")
 
 
 @dataclass
@@ -61,12 +61,12 @@ class TopOptions(Execution, OutputOptions, Limit, ListOptions, Settings, ReadOpt
 
 @dataclass
 class InspectOptions(ReadOptions):
-    omitted = ("chance_column", *_ONLY_FOR_TRACK)
+    omitted = ("chance_column", *_ONLY_FOR_TRACK, *_GROUPS)
 
 
 @dataclass
 class CompareOptions(ExperimentOptions, Limit, ListOptions, Settings, Contenders, ReadOptions):
-    omitted = ("algorithm", *_ONLY_FOR_TRACK)
+    omitted = ("algorithm", *_ONLY_FOR_TRACK, *_GROUPS)
 
 
 @dataclass

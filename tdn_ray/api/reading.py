@@ -57,13 +57,22 @@ def read_interactions(data: Any, /, **options: Any) -> InteractionStream:
 
 
 def reader_for_tracker(
-    data: Any, lifetime: str | None, chance: ChanceRule | None, defaults: EventOptions
+    data: Any, lifetime: str | None, settings: Settings, defaults: EventOptions
 ) -> Reader:
     """The reader of a stream, or of anything that `read_interactions` takes."""
     reader = data._reader if isinstance(data, InteractionStream) else None
     reading = reader.options if reader else ReadOptions(**asdict(defaults))
     if conflict := _lifetime_conflict(reading, lifetime):
         log.warning(f"{conflict} The column is used.")
+    if reading.by is None:
+        reading = replace(reading, by=defaults.by, split_groups=defaults.split_groups)
+    if (reading.by is not None) != settings.is_grouped:
+        raise SettingsError(
+            "This tracker has groups. Say which column has them, as in read_interactions(by=...)."
+            if settings.is_grouped
+            else "This stream has groups, and the tracker has none. Make it with by=COLUMN too."
+        )
+    chance = settings.chance_rule
     if reading.chance_column is None:
         reading = replace(reading, chance_column=defaults.chance_column)
     if reading.chance_column is not None and chance is None:
@@ -104,7 +113,8 @@ def settings_from(options: Mapping[str, Any], reader: Reader | None = None) -> S
     """The settings, with their side files read."""
     chance = _chance_from(options.get("chance"), options.get("chance_column"))
     settings = group_from(Settings, {**options, "chance": chance})
-    return replace(settings, node_lists=node_lists_from(options, reader))
+    by = reader.options.by if reader else options.get("by")
+    return replace(settings, node_lists=node_lists_from(options, reader), is_grouped=by is not None)
 
 
 def node_lists_from(options: Mapping[str, Any], reader: Reader | None) -> NodeLists:

@@ -3,7 +3,7 @@
 import math
 import shlex
 from collections.abc import Mapping
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from functools import partial
 from typing import Any
 
@@ -41,7 +41,7 @@ def top(data: Any, /, **options: Any) -> Any:
     The rows are for the last step, and with `every` or `report` for others too. The columns are
     those of a `SeedRecord`. A polars or Arrow frame gives one of its own kind. All else gives
     pandas, or if that is not installed, polars or Arrow. Integer ids stay integers, and so do a
-    text file's if all of them are integers.
+    text file's if all of them are integers. With `by`, each group has its rows and a `group`.
 
     >>> import pyarrow
     >>> rows = pyarrow.table({"source": [1, 1, 2], "target": [2, 3, 4]})
@@ -85,7 +85,8 @@ class _TopRun:
         self.has_integer_ids = are_integers and not self._reader.has_types
         self.chosen |= fitted_options(self._activity, given | asdict(self._reader.options))
         self._options = implied | self.chosen
-        self.settings = group_from(Settings, self._options)
+        is_grouped = self._reader.options.by is not None
+        self.settings = replace(group_from(Settings, self._options), is_grouped=is_grouped)
 
     def execute(self, gathered: list[SeedRecord] | None) -> None:
         activity, as_of = self._activity, None

@@ -1,7 +1,7 @@
 """The Tracker: tdn-ray's face to Python programs."""
 
 import os
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from datetime import datetime, timedelta
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal, Self, TypeAlias, TypeVar, overload
@@ -11,6 +11,7 @@ from tdn_ray.api.options import TrackerOptions, takes_options, with_keywords
 from tdn_ray.api.reading import reader_for_tracker, settings_from
 from tdn_ray.engines.execution import Execution
 from tdn_ray.model.answers import Answer, Explanation, RankedSeed, SeedRecord, SeedRecords
+from tdn_ray.model.group_names import as_group, not_grouped
 from tdn_ray.model.labels import Label, as_label
 from tdn_ray.model.options import group_from
 from tdn_ray.model.pieces import Figures
@@ -22,7 +23,7 @@ from tdn_ray.sinks.advice import advise_on_settings
 from tdn_ray.sources.events import EventSource
 from tdn_ray.sources.options import EventOptions
 from tdn_ray.sources.source import InputSource
-from tdn_ray.sources.values import looks_like_times, one_step
+from tdn_ray.sources.values import Edges, looks_like_times, one_step
 from tdn_ray.system.notices import InputError, log
 
 if TYPE_CHECKING:
@@ -44,6 +45,9 @@ class Tracker:
     guarantee. `weights` may also be a mapping or a Series, and the last two collections of labels.
     With a `chance` or a fading lifetime, spread is an exact mean. With `time_respecting`, paths
     must run forward in time. Greedy then gives at least (1 - 1/e) of the best.
+
+    With `by`, each group is tracked apart, and every question needs a `group`. `by` names the
+    column that `run` takes the groups from. For `add` and `update`, any name will do.
 
     Threads may share a tracker: their calls take turns. Ctrl-C never leaves a step half taken.
     `pickle` and `copy` give an independent twin, which runs in process.
@@ -82,12 +86,14 @@ class Tracker:
         lifetime: float | None = None,
         *,
         chance: float | str | None = None,
+        group: Label | Iterable[Label] | None = None,
     ) -> list[Answer]:
         """Take one event, and return the answers of the steps that it completes.
 
         The answers are those that `run` gives on the same rows. An event waits until its step is
         complete, and until then `top` and the other questions do not see it. `save` keeps it.
         If the measure has chances, `chance` is the event's own, or its kind if there are kinds.
+        With `by`, it needs a `group` or a list of them, and each group gives a `GroupAnswer`.
 
         An event that is out of order goes by `lateness` and `late`. An `InputError` leaves the
         tracker as it was. With `skip_bad_rows`, a bad event is logged and left out instead, and
@@ -99,7 +105,7 @@ class Tracker:
         >>> [(each.seeds, each.spread) for each in tracker.add("dave", "erin", 1_700_000_070)]
         [(['alice'], 3)]
         """
-        return self._held.add(source, target, time, lifetime, chance)
+        return self._held.add(source, target, time, lifetime, chance, group)
 
     def advance(self, time: float | datetime | None = None) -> list[Answer]:
         """Move the clock with no event, and return the answers of the steps that this completes.
@@ -115,12 +121,13 @@ class Tracker:
         """
         return self._held.advance(time)
 
-    def update(self, edges: Iterable[Sequence[object]]) -> None:
+    def update(self, edges: Edges | Mapping[Any, Edges]) -> None:
         """Take one step's (source, target) or (source, target, lifetime) tuples.
 
         Labels are strings or integers. A lifetime, in steps, overrides the rule for its edge.
         If the measure has chances, a fourth item is the edge's own, or its kind; its lifetime may
         then be None. With `time_respecting`, each edge comes after the one before it.
+        With `by`, give a mapping from each group to its edges.
         With no edges, a step passes. An `InputError` leaves the tracker as it was.
 
         >>> tracker = Tracker()
@@ -129,7 +136,7 @@ class Tracker:
         >>> tracker.top().seeds
         [3]
         """
-        rows = one_step(edges, self._held.session.settings.chance_rule)
+        rows = one_step(edges, self._held.session.settings)
         if not self._has_noted_times and looks_like_times(rows.lifetime):
             self._has_noted_times = True
             log.warning(
@@ -176,13 +183,13 @@ class Tracker:
         """
         settings = self._held.session.settings
         reader = reader_for_tracker(
-            interactions, self._stated_lifetime, settings.chance_rule, self._held.events.options
+            interactions, self._stated_lifetime, settings, self._held.events.options
         )
         source, steps = InputSource(reader, settings), settings.steps_in(every)
         given = self._held.run(source, steps, Figures(rankings=per_seed), progress)
         return SeedRecords(given) if per_seed else given
 
-    def top(self, *, certify: bool = False) -> Answer:
+    def top(self, *, certify: bool = False, group: Label | None = None) -> Answer:
         """The answer at the current step. With `certify`, it works for a tight `upper_bound`.
 
         >>> tracker = Tracker(k=2, algorithm="greedy")
@@ -192,9 +199,10 @@ class Tracker:
         """
 
         def ask(session: Session) -> Answer:
-            answer = session.answer().last
-            return session.graph().certified(answer) if certify else answer
+            answer = session.answer_of(name)
+            return session.graph(name).certified(answer) if certify else answer
 
+        name = _name_of(group)
         if certify:
             self._held.session.settings.check_can_certify()
         answer = self._held.ask(ask)
@@ -202,7 +210,19 @@ class Tracker:
             self._held.session.listed_nodes.check_early()
         return answer
 
-    def ranking(self) -> list[RankedSeed]:
+    def groups(self) -> list[str]:
+        """Those that have a live edge, with the largest first.
+
+        >>> tracker = Tracker(by="topic", algorithm="greedy", k=1)
+        >>> tracker.update({"maths": [("ada", "bob")], "physics": [("bob", "cy"), ("cy", "di")]})
+        >>> tracker.groups(), tracker.top(group="physics").seeds
+        (['physics', 'maths'], ['bob'])
+        """
+        if not self._held.session.settings.is_grouped:
+            raise not_grouped()
+        return [*map(str, self._held.ask(Session.answer).largest_first().group_names())]
+
+    def ranking(self, *, group: Label | None = None) -> list[RankedSeed]:
         """The current seeds by their own reach, each with what it adds to those above it.
 
         >>> tracker = Tracker(k=2, algorithm="greedy")
@@ -210,9 +230,9 @@ class Tracker:
         >>> [(seed.label, seed.direct, seed.reach, seed.adds) for seed in tracker.ranking()]
         [('a', 2, 3, 3), ('b', 1, 2, 1)]
         """
-        return self._ask_with_seeds(LiveGraph.ranking)
+        return self._ask_with_seeds(LiveGraph.ranking, group)
 
-    def reached(self, seeds: Iterable[Label]) -> set[Label]:
+    def reached(self, seeds: Iterable[Label], *, group: Label | None = None) -> set[Label]:
         """The live nodes that these reach, within any hop limit, themselves included if live.
 
         >>> tracker = Tracker()
@@ -220,9 +240,9 @@ class Tracker:
         >>> sorted(tracker.reached(["bob", "a stranger"])), tracker.spread(["bob"])
         (['bob', 'carol'], 2)
         """
-        return self._ask_about(seeds, LiveGraph.reached)
+        return self._ask_about(seeds, LiveGraph.reached, group)
 
-    def spread(self, seeds: Iterable[Label]) -> int | float:
+    def spread(self, seeds: Iterable[Label], *, group: Label | None = None) -> int | float:
         """How many nodes are `reached` from these, or with `weights` their total weight.
 
         Under a chance it is the mean of that.
@@ -232,9 +252,9 @@ class Tracker:
         >>> tracker.spread(["alice"])
         3.5
         """
-        return self._ask_about(seeds, LiveGraph.spread)
+        return self._ask_about(seeds, LiveGraph.spread, group)
 
-    def explain(self, node: Label) -> Explanation:
+    def explain(self, node: Label, *, group: Label | None = None) -> Explanation:
         """A node's own figures, what it would add to the seeds, and how they reach it.
 
         >>> tracker = Tracker(k=1)
@@ -245,10 +265,11 @@ class Tracker:
         """
         label = as_label(node)
         return self._ask_with_seeds(
-            lambda graph, seeds: self._with_spelling_noted(graph, [label]).explain(label, seeds)
+            lambda graph, seeds: self._with_spelling_noted(graph, [label]).explain(label, seeds),
+            group,
         )
 
-    def to_networkx(self, *, seeds: bool = False) -> "networkx.DiGraph":
+    def to_networkx(self, *, seeds: bool = False, group: Label | None = None) -> "networkx.DiGraph":
         """A copy of the live graph. An edge's `expiry` is its last live step, or inf.
 
         Under a chance, an edge has the `chance` that any of its pair's interactions works now. With
@@ -265,8 +286,8 @@ class Tracker:
         {'seed': False, 'reached_by': 'alice'}
         """
         if seeds:
-            return self._ask_with_seeds(LiveGraph.to_networkx)
-        return self._held.ask(lambda session: session.graph().to_networkx())
+            return self._ask_with_seeds(LiveGraph.to_networkx, group)
+        return self._held.ask(lambda session: session.graph(_name_of(group)).to_networkx())
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write a checkpoint, atomically. One that is there already is kept as `PATH.previous`.
@@ -318,21 +339,26 @@ class Tracker:
         is_default = settings.lifetime == Settings(algorithm=settings.algorithm).lifetime
         self._held, self._stated_lifetime = held, None if is_default else settings.lifetime
 
-    def _ask_with_seeds(self, question: Callable[[LiveGraph, list[Label]], Result]) -> Result:
+    def _ask_with_seeds(
+        self, question: Callable[[LiveGraph, list[Label]], Result], group: Label | None
+    ) -> Result:
         def ask(session: Session) -> Result:
-            seeds = session.answer().last.seeds
-            return question(session.graph(), seeds)
+            seeds = session.answer_of(name := _name_of(group)).seeds
+            return question(session.graph(name), seeds)
 
         return self._held.ask(ask)
 
     def _ask_about(
-        self, nodes: Iterable[Label], question: Callable[[LiveGraph, list[Label]], Result]
+        self,
+        nodes: Iterable[Label],
+        question: Callable[[LiveGraph, list[Label]], Result],
+        group: Label | None,
     ) -> Result:
         if isinstance(nodes, str) or not isinstance(nodes, Iterable):
             raise InputError(f"Give the seeds as a list, such as [{nodes!r}].")
-        labels = [as_label(node) for node in nodes]
+        labels, name = [as_label(node) for node in nodes], _name_of(group)
         return self._held.ask(
-            lambda session: question(self._with_spelling_noted(session.graph(), labels), labels)
+            lambda session: question(self._with_spelling_noted(session.graph(name), labels), labels)
         )
 
     def _with_spelling_noted(self, graph: LiveGraph, labels: list[Label]) -> LiveGraph:
@@ -343,3 +369,7 @@ class Tracker:
                 "different labels: a text file gives text, and a frame may give integers."
             )
         return graph
+
+
+def _name_of(group: Label | None) -> str | None:
+    return None if group is None else as_group(group)

@@ -26,6 +26,7 @@ _SECTIONS = (
     "Input",
     "Output",
     "Parallel runs",
+    "Groups",
     "Long streams",
 )
 

@@ -100,9 +100,10 @@ def _print_kinds(column: str, counts: Counter[str]) -> None:
         f"Column {column} has few values, which may be kinds of interaction:",
         "  " + ", ".join(f"{kind or 'empty'} {counts[kind]:,}" for kind in kinds),
         f"  To take just one kind, add {shlex.join(as_arguments(one))}",
+        f"  To see who matters in each, add {shlex.join(as_arguments({'by': column}))}",
         f"  To give each a chance of its own, add {shlex.join(as_arguments(each))}",
     ]
-    print("", *map(printable, lines[: 3 if "" in kinds else 4]), sep="\n")
+    print("", *map(printable, lines[: 3 if "" in kinds else None]), sep="\n")
 
 
 def report(

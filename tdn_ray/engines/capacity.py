@@ -5,16 +5,19 @@ import sys
 
 from tdn_ray.algorithms.registry import Instances
 from tdn_ray.algorithms.settings import Settings
-from tdn_ray.engines.execution import Execution
+from tdn_ray.engines.execution import AUTO, Execution
 from tdn_ray.model.constants import FOREVER
 from tdn_ray.system.machine import available_bytes
-from tdn_ray.system.notices import SettingsError
+from tdn_ray.system.notices import RunError, SettingsError
 
 ACTOR_BYTES = 200 << 20  # a Python process with Ray, numba and the kernels loaded
+_GROUP_BYTES = 500_000  # of a tracker with a few edges
 _USUAL_VALUE = 100  # of hist's first instance
 
 
 def actors_at_start(settings: Settings, execution: Execution) -> int:
+    if settings.is_grouped:
+        return execution.worker_count
     shards, instances = execution.shard_count(settings), settings.traits.instances
     if execution.placement != "dedicated":
         has_only_shards = instances is Instances.ONE and execution.placement != "replicated"
@@ -63,11 +66,29 @@ def check_fit(actors: int, most: int) -> None:
 
 def check_machine(settings: Settings, execution: Execution) -> None:
     """Refuse a local Ray run that this machine cannot hold."""
+    if settings.is_grouped and execution.placement not in (AUTO, "packed"):
+        raise SettingsError("Under --by, each worker has whole groups. Leave out --placement.")
     if execution.worker_count:
         settings.check_small_state("--workers")
         actors = actors_expected(settings, execution)
         if not uses_cluster(execution):
             check_fit(actors, actors_that_fit())
+
+
+def bytes_for_groups(count: int) -> int:
+    """At least, if each has a tracker of its own."""
+    return count * _GROUP_BYTES
+
+
+def check_room_for_groups(settings: Settings, count: int, made: int = 0) -> None:
+    """So many are to be live at once, and some of them have been `made` already."""
+    if bytes_for_groups(count - made) > (room := 0.8 * available_bytes()):
+        raise (RunError if made else SettingsError)(
+            f"{settings.algorithm} keeps a tracker of about {_GROUP_BYTES / 1e6:g} MB for each "
+            f"group, and {made or count:,} groups are live at once. There is memory for about "
+            f"{made + int(room) // _GROUP_BYTES:,}. Use --algorithm greedy, which needs no "
+            "tracker for a small group."
+        )
 
 
 def uses_cluster(execution: Execution) -> bool:

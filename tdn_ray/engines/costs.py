@@ -61,6 +61,7 @@ class Workload:
     transfer: float = 0.0  # storing, sending and fetching, where nothing else goes on meanwhile
     missing_edges: int = 0  # sent to actors that skipped ahead
     live_edges: int = 0  # at those moments
+    indivisible_cpu: float = 0.0  # under --by: of the group that took longest, in each piece
     barriers: int = 0  # rounds of calls for which the coordinator had to wait
     barrier_cpu: float = 0.0  # of the busiest actor in each
     # What those rounds would take on each of WORKER_COUNTS actors, with tasks evenly spread.

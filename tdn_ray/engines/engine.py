@@ -1,17 +1,24 @@
 """What a session needs from an engine, and what all engines share."""
 
 from abc import ABC, abstractmethod
-from typing import NamedTuple
+from typing import Any, Generic, NamedTuple, TypeVar
+
+import numpy as np
 
 from tdn_ray.algorithms.algorithm import Algorithm, ShardAssignment, class_of
 from tdn_ray.algorithms.settings import Settings
-from tdn_ray.algorithms.state import State
+from tdn_ray.algorithms.state import Nodes, State, renumbered
 from tdn_ray.kernels.graph.store import EMPTY_GRAPH, GraphSnapshot, GraphStore
 from tdn_ray.measures.measure import Measure
 from tdn_ray.model.arrays import Array
+from tdn_ray.model.constants import NONE
 from tdn_ray.model.pieces import Outcome, Piece
 
 _FASTEST_GROWTH = 4  # of a piece's size
+
+PieceT = TypeVar("PieceT")
+OutcomeT = TypeVar("OutcomeT")
+SnapshotT = TypeVar("SnapshotT")
 
 
 class Snapshot(NamedTuple):
@@ -38,7 +45,7 @@ class Outlook(NamedTuple):
     busy_since: float = 0.0  # when the input last had nothing to give, by `time.perf_counter`
 
 
-class Engine(ABC):
+class Engine(ABC, Generic[PieceT, OutcomeT, SnapshotT]):
     """Takes pieces in order and gives back their outcomes in the same order.
 
     All that it says of its graph is as of the last piece collected.
@@ -51,11 +58,29 @@ class Engine(ABC):
         """None if a piece must be collected first."""
 
     @abstractmethod
-    def submit(self, piece: Piece, outlook: Outlook) -> None: ...
+    def submit(self, piece: PieceT, outlook: Outlook) -> None: ...
 
     @abstractmethod
-    def collect(self) -> Outcome:
+    def collect(self) -> OutcomeT:
         """If it raises `Stopped`, the piece is still in hand."""
+
+    @abstractmethod
+    def snapshot(self) -> SnapshotT: ...
+
+    @abstractmethod
+    def restore(self, snapshot: SnapshotT) -> None:
+        """Start afresh. Any pieces in hand are dropped."""
+
+    def successor(self) -> Any:
+        """The engine to carry on with: itself, or one that has taken over its graph and pieces."""
+        return self
+
+    def close(self) -> None:
+        pass
+
+
+class GraphEngine(Engine[Piece, Outcome, Snapshot]):
+    """One that holds a single graph."""
 
     @abstractmethod
     def measure(self) -> Measure: ...
@@ -67,20 +92,6 @@ class Engine(ABC):
     @abstractmethod
     def is_oversized(self) -> bool:
         """Whether restoring its snapshot would give back much memory."""
-
-    @abstractmethod
-    def snapshot(self) -> Snapshot: ...
-
-    @abstractmethod
-    def restore(self, snapshot: Snapshot) -> None:
-        """Start afresh. Any pieces in hand are dropped."""
-
-    def successor(self) -> "Engine":
-        """The engine to carry on with: itself, or one that has taken over its graph and pieces."""
-        return self
-
-    def close(self) -> None:  # noqa: B027 (only Ray has anything to release)
-        pass
 
 
 class PieceSizer:
@@ -97,6 +108,24 @@ class PieceSizer:
             fitting = size * self._seconds / max(seconds, 1e-9)
             most = min(_FASTEST_GROWTH * min(size, self.size), self._largest)
             self.size = int(max(min(fitting, most), 4))
+
+
+def with_own_ids(snapshot: Snapshot) -> tuple[GraphSnapshot, State]:
+    """Its graph and state, in which each node's id is now its place among the live ones."""
+    graph, state = snapshot
+    places = np.arange(len(graph.label_ids), dtype=np.int32)
+    place_of = np.full(graph.label_ids.max(initial=0) + 2, NONE, np.int32)
+    place_of[graph.label_ids] = places
+    arrivals = graph.arrivals.copy()
+    for end in ("source", "target"):
+        arrivals[end] = place_of[arrivals[end]]
+
+    def places_of(nodes: Nodes) -> list[int]:
+        if NONE in (found := place_of.take(nodes, mode="clip").tolist()):
+            raise RuntimeError("An algorithm's state holds a node that is not live.")
+        return found
+
+    return GraphSnapshot(graph.now, places, arrivals), renumbered(state, places_of)
 
 
 def store_for(settings: Settings, snapshot: GraphSnapshot) -> GraphStore:

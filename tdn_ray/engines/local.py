@@ -13,7 +13,7 @@ from tdn_ray.algorithms.settings import KernelSet, Settings
 from tdn_ray.engines.engine import (
     BEGINNING,
     Demand,
-    Engine,
+    GraphEngine,
     Outlook,
     PieceSizer,
     Snapshot,
@@ -26,10 +26,10 @@ from tdn_ray.model.constants import FOREVER
 from tdn_ray.model.pieces import ARRIVAL, Outcome, Piece, edge_layout
 
 ONE_EDGE = Piece(np.array([(1, FOREVER, 0, 1)], ARRIVAL), np.array([1]))
-_PIECE_SECONDS = 0.25
+PIECE_SECONDS = 0.25
 
 
-class LocalEngine(Engine):
+class LocalEngine(GraphEngine):
     """Runs an algorithm on the calling thread."""
 
     largest_piece = 1 << 14
@@ -41,7 +41,7 @@ class LocalEngine(Engine):
 
     def __init__(self, settings: Settings, execution: Execution, snapshot: Snapshot) -> None:
         self._settings, self._assignment = settings, all_shards(settings, execution)
-        self._sizer = PieceSizer(self.largest_piece, _PIECE_SECONDS)
+        self._sizer = PieceSizer(self.largest_piece, PIECE_SECONDS)
         self.restore(snapshot)
 
     def demand(self) -> Demand | None:
@@ -96,7 +96,7 @@ def compile_kernels(kernels: KernelSet) -> None:
     engine.restore(engine.snapshot())
 
 
-def run_on_one_edge(kernels: KernelSet) -> Engine:
+def run_on_one_edge(kernels: KernelSet) -> GraphEngine:
     settings = Settings(k=1, **kernels._asdict())
     engine = LocalEngine(settings, Execution(), BEGINNING)
     engine.submit(ONE_EDGE._replace(arrivals=one_edge_for(settings)), Outlook())

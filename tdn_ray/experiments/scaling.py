@@ -16,7 +16,7 @@ from tdn_ray.engines.ray.engine import RayEngine
 from tdn_ray.model.arrays import Array
 from tdn_ray.model.interactions import Interactions
 from tdn_ray.run.loop import answers_to
-from tdn_ray.session.session import Session
+from tdn_ray.session.opening import open_session
 from tdn_ray.sinks.records.answer_lines import jsonl_lines
 
 PROJECTED_CORES = (4, 8, 16, 32, 64, 128, 256)
@@ -70,7 +70,7 @@ def measure_run(
 ) -> Measurement:
     """Track the stream, formatting every answer as a run that writes them would."""
     launched, digest = time.perf_counter(), hashlib.sha256()
-    with closing(Session(settings, execution)) as session:
+    with closing(open_session(settings, execution)) as session:
         engine = cast(RayEngine, session.engine) if execution.worker_count else None
 
         def driver_cpu() -> float:
@@ -129,7 +129,7 @@ def modelled_seconds(run: Measurement) -> Array:
     actors_cpu = sum(work.actor_cpu.values()) - work.repeated_cpu + repeated
     extra_calls = np.maximum(work.calls - work.calls[measured - 1], 0)
     coordinator = work.coordinator_cpu + extra_calls * run.call_cpu
-    actors = actors_cpu / workers
+    actors = np.maximum(actors_cpu / workers, work.indivisible_cpu)
     if work.barriers:  # the coordinator and its actors take turns
         actors = work.critical_path + repeated / workers + coordinator + _latency(run)
     crowded = (actors_cpu + coordinator + run.driver_cpu) / np.maximum(WORKER_COUNTS, 2)

@@ -26,6 +26,8 @@ class RecordColumns(NamedTuple):
     set_starts: Array
     members: Array
     labels: ByteStrings  # quoted and escaped
+    group_of_answer: Array  # empty unless there are groups
+    groups: ByteStrings  # each with the punctuation before it
     punctuation: ByteStrings
     unit: int  # how many of a spread's units make 1
 
@@ -61,6 +63,8 @@ def write_records(columns: RecordColumns, text: Array) -> int:
         at = _number(text, _string(text, at, marks, 5), record.live_nodes)
         at = _number(text, _string(text, at, marks, 6), record.live_edges)
         at = _number(text, _string(text, at, marks, 7), record.oracle_calls)
+        if len(columns.group_of_answer):
+            at = _string(text, at, columns.groups, columns.group_of_answer[row])
         at = _string(text, at, marks, _LINE_END)
     return at
 

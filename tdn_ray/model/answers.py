@@ -1,15 +1,16 @@
 """Answers: one at a time for programs, and many together, in columns, for sinks."""
 
+from bisect import bisect_left
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from datetime import datetime, timedelta
 from fractions import Fraction
 from itertools import chain
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from tdn_ray.model.arrays import Array
+from tdn_ray.model.arrays import Array, ranges
 from tdn_ray.model.constants import FOREVER
 from tdn_ray.model.interactions import EPOCH, python_times, timestamp_column
 from tdn_ray.model.labels import Label
@@ -44,6 +45,13 @@ class Answer:
     live_nodes: int
     live_edges: int
     oracle_calls: int
+
+
+@dataclass(frozen=True, slots=True)
+class GroupAnswer(Answer):
+    """An `Answer` for one group, under `by`. Its `oracle_calls` are those of all the groups."""
+
+    group: str
 
 
 @dataclass(frozen=True, slots=True)
@@ -86,6 +94,13 @@ class SeedRecord:
     reach: int | float
     adds: int | float
     spread: int | float
+
+
+@dataclass(frozen=True, slots=True)
+class GroupSeedRecord(SeedRecord):
+    """A `SeedRecord` for one group, under `by`."""
+
+    group: str
 
 
 class SeedRecords(Iterator[SeedRecord]):
@@ -136,6 +151,16 @@ class Drawing(NamedTuple):
     overlaps: list[tuple[int, int, int | float]]  # two seeds, and the spread that both reach
 
 
+class Rankings(NamedTuple):
+    seeds: Array  # of RANKED
+    firsts: Array  # by answer: where its seeds begin, if it is ranked
+
+
+class Groups(NamedTuple):
+    names: list[str]  # sorted
+    of_answer: Array  # places in `names`
+
+
 @dataclass(frozen=True)
 class Answers:
     """Consecutive answers. Seeds change rarely, so each run of equal ones is stored once."""
@@ -150,52 +175,80 @@ class Answers:
     decimals: int = 0  # of the unit in which weights and spreads are counted
     direct_decimals: int = 0  # of that of a seed's `direct`
     tick: Fraction | None = None  # the seconds in a unit of `times`, where that is known
-    ranked: Array | None = None  # a ranked answer's row starts with a RANKED for each seed
+    ranked: Rankings | None = None
     drawings: tuple[Drawing, ...] = ()  # if asked for: of the best moments so far
+    groups: Groups | None = None  # under --by. A step then has any number of answers.
 
     def __len__(self) -> int:
         return len(self.records)
 
     def __getitem__(self, rows: slice | Array) -> "Answers":
         times = None if self.times is None else self.times[rows]
-        ranked = None if self.ranked is None else self.ranked[rows]
+        ranked = self.ranked and self.ranked._replace(firsts=self.ranked.firsts[rows])
+        groups = self.groups and self.groups._replace(of_answer=self.groups.of_answer[rows])
         records, sets = self.records[rows], self.set_of_answer[rows]
-        return replace(self, records=records, times=times, set_of_answer=sets, ranked=ranked)
+        return replace(
+            self, records=records, times=times, set_of_answer=sets, ranked=ranked, groups=groups
+        )
 
     def __iter__(self) -> Iterator[Answer]:
-        names, starts = self._names(), self.set_starts.tolist()
         times = (
             [None] * len(self) if self.times is None else python_times(self.times, self.has_dates)
         )
         columns = (self.records[name].tolist() for name in _COUNTS)
-        rows = zip(*columns, times, self.set_of_answer.tolist(), strict=True)
-        for step, spread, bound, nodes, edges, calls, time, which in rows:
-            seeds = names[starts[which] : starts[which + 1]]
+        rows = zip(*columns, times, self.seed_lists(), self.group_names(), strict=True)
+        for step, spread, bound, nodes, edges, calls, time, seeds, group in rows:
             proven = None if bound == FOREVER else bound
             if self.decimals:
                 spread = amount(spread, self.decimals)
                 proven = None if proven is None else amount(proven, self.decimals)
-            yield Answer(step, time, seeds, spread, proven, nodes, edges, calls)
+            if group is None:
+                yield Answer(step, time, seeds, spread, proven, nodes, edges, calls)
+            else:
+                yield GroupAnswer(step, time, seeds, spread, proven, nodes, edges, calls, group)
 
-    def only_changes(self, before: frozenset[Label] | None) -> "Answers":
-        """The answers whose set of seeds is not that of the answer before."""
-        names, starts = self._names(), self.set_starts.tolist()
-        changes = []
-        for which, first in zip(*np.unique(self.set_of_answer, return_index=True), strict=True):
-            seeds = frozenset(names[starts[which] : starts[which + 1]])
-            changes += [first] if seeds != before else []
-            before = seeds
-        return self[np.array(changes, np.int64)]
+    def seed_lists(self) -> Iterator[list[Label]]:
+        """Each answer's. The cost follows these answers, and not those that they were cut from."""
+        if not len(self):
+            return iter(())
+        sets = self.set_of_answer
+        low, high = self.set_starts[sets.min()], self.set_starts[sets.max() + 1]
+        names = [*map(self.labels.__getitem__, self.members[low:high].tolist())]
+        firsts, beyonds = ((self.set_starts[each] - low).tolist() for each in (sets, sets + 1))
+        return map(names.__getitem__, map(slice, firsts, beyonds))
+
+    def group_names(self) -> list[str] | list[None]:
+        """Each answer's."""
+        if not self.groups:
+            return [None] * len(self)
+        return [*map(self.groups.names.__getitem__, self.groups.of_answer.tolist())]
+
+    def at_step(self, step: int) -> "Answers":
+        """No answer may be after it."""
+        first = self.records["step"].searchsorted(step) if len(self) > 1 or self.groups else 0
+        return self[first:] if first else self
+
+    def of_group(self, name: str) -> "Answers":
+        assert self.groups
+        names, place = self.groups.names, bisect_left(self.groups.names, name)
+        return self[
+            np.flatnonzero(
+                self.groups.of_answer == place if name in names[place : place + 1] else []
+            )
+        ]
+
+    def largest_first(self) -> "Answers":
+        """Those that have a live edge, by how many they have, and then in their own order."""
+        edges = self.records["live_edges"]
+        return self[np.argsort(-edges, kind="stable")[: np.count_nonzero(edges)]]
 
     def ranked_seeds(self) -> tuple[Array, Array, Array, Array]:
         """For ranked answers' seeds: the row, the rank from 0, a RANKED, the place in `labels`."""
         assert self.ranked is not None
         rows = np.flatnonzero(self.records["is_ranked"])
-        places, ranks = np.nonzero(
-            np.arange(self.ranked.shape[1]) < self.records["size"][rows, None]
-        )
-        rows = rows[places]
-        seeds = self.ranked[rows, ranks]
+        sizes = self.records["size"][rows]
+        rows, ranks = rows.repeat(sizes), ranges(0 * sizes, sizes)
+        seeds = self.ranked.seeds[self.ranked.firsts[rows] + ranks]
         members = self.members[self.set_starts[self.set_of_answer[rows]] + seeds["place"]]
         return rows, ranks, seeds, members
 
@@ -204,11 +257,12 @@ class Answers:
         answers, times = list(self), np.zeros(len(self)) if self.times is None else self.times
         dates = timestamp_column(times, self.has_dates, self.tick).cast("int64").to_pylist()
         records: list[list[SeedRecord]] = [[] for _ in answers]
+        kind: Any = GroupSeedRecord if self.groups else SeedRecord
         columns = (each.tolist() for each in self.ranked_seeds())
         for row, rank, (_, direct, reach, adds), member in zip(*columns, strict=True):
             answer, micros = answers[row], dates[row]
             records[row].append(
-                SeedRecord(
+                kind(
                     answer.step,
                     answer.time,
                     None if micros is None else EPOCH + timedelta(microseconds=micros),
@@ -218,6 +272,7 @@ class Answers:
                     amount(reach, self.decimals),
                     amount(adds, self.decimals),
                     answer.spread,
+                    *([answer.group] if isinstance(answer, GroupAnswer) else []),
                 )
             )
         return records
@@ -225,9 +280,6 @@ class Answers:
     @property
     def last(self) -> Answer:
         return next(iter(self[-1:]))
-
-    def _names(self) -> list[Label]:
-        return [*map(self.labels.__getitem__, self.members.tolist())]
 
 
 def distinct_sets(seeds: Array, sizes: Array) -> tuple[Array, Array, Array]:

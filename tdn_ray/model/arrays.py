@@ -49,6 +49,16 @@ def moved(array: Array, length: int) -> Array:
     return longer
 
 
+def ranges(firsts: Array, counts: Array) -> Array:
+    """So many consecutive numbers from each of these firsts, all in one array."""
+    return (firsts - (counts.cumsum() - counts)).repeat(counts) + np.arange(counts.sum())
+
+
+def starts_of(counts: Array) -> Array:
+    """Where each of these runs begins if they follow each other, and then where the last ends."""
+    return np.concatenate(([0], counts.cumsum()))
+
+
 def grown(array: Array, length: int, fill: Any = 0) -> Array:
     """A copy of `array` padded to `length`."""
     longer = np.full(length, fill, array.dtype) if fill else np.zeros(length, array.dtype)

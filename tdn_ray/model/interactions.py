@@ -67,6 +67,7 @@ class Interactions:
     undirected: bool = False  # each row is two edges, with one step and one lifetime
     is_provisional: bool = False  # it ends the input, and may read differently once that has grown
     chance: Array | None = None  # float64; NaN, or no column, leaves it to the settings
+    group: LabelColumn | None = None  # under --by, as `group_names` has it
 
     def __len__(self) -> int:
         return len(self.time)
@@ -76,7 +77,9 @@ class Interactions:
             return self
         columns = (self.source[rows], self.target[rows], self.time[rows], self.lifetime[rows])
         chance = None if self.chance is None else self.chance[rows]
-        return Interactions(*columns, self.scale, self.undirected, self.is_provisional, chance)
+        group = None if self.group is None else self.group[rows]
+        kind = self.scale, self.undirected, self.is_provisional
+        return Interactions(*columns, *kind, chance, group)
 
     @property
     def edges_a_row(self) -> int:
@@ -99,13 +102,14 @@ def rows_of(
     lifetimes: Sequence[int],
     scale: TimeScale,
     chances: Sequence[float | None] = (),
+    groups: Sequence[str | None] = (),
 ) -> Interactions:
     """From columns of Python's own values."""
     numbers = np.array(times, None if times else np.int64), np.array(lifetimes, np.int64)
     chance = np.array(chances, float) if chances.count(None) < len(chances) else None
-    return Interactions(
-        LabelColumn.of(sources), LabelColumn.of(targets), *numbers, scale, chance=chance
-    )
+    group = LabelColumn.of(filter(None, groups)) if any(groups[:1]) else None
+    ends = LabelColumn.of(sources), LabelColumn.of(targets)
+    return Interactions(*ends, *numbers, scale, chance=chance, group=group)
 
 
 NO_INTERACTIONS = rows_of([], [], [], [], TimeScale())
@@ -116,6 +120,7 @@ def concatenate(batches: Iterable[Interactions]) -> Interactions:
     if len(filled) < 2:
         return filled[0] if filled else NO_INTERACTIONS
     has_chances = any(batch.chance is not None for batch in filled)
+    groups = [batch.group for batch in filled if batch.group]
     return Interactions(
         LabelColumn.concatenated([batch.source for batch in filled]),
         LabelColumn.concatenated([batch.target for batch in filled]),
@@ -126,6 +131,7 @@ def concatenate(batches: Iterable[Interactions]) -> Interactions:
         chance=np.concatenate([each.chances_or(np.nan) for each in filled])
         if has_chances
         else None,
+        group=LabelColumn.concatenated(groups) if groups else None,
     )
 
 
@@ -196,7 +202,9 @@ def time_column(times: Array, has_dates: bool) -> pa.Array:
 
 
 def label_bytes(rows: Interactions) -> int:
-    return rows.source.keys.size + rows.target.keys.size
+    return (
+        rows.source.keys.size + rows.target.keys.size + (rows.group.keys.size if rows.group else 0)
+    )
 
 
 def bulk_of(rows: Interactions) -> int:
@@ -214,15 +222,16 @@ def encode_rows(rows: Interactions) -> dict[str, Any]:
     columns = {
         name: getattr(rows, name).tolist() for name in ("source", "target", "time", "lifetime")
     }
-    if rows.chance is not None:
-        columns["chance"] = rows.chance.tolist()
+    for name, column in (("chance", rows.chance), ("group", rows.group)):
+        if column is not None:
+            columns[name] = column.tolist()
     return columns | {"scale": encode_scale(rows.scale), "undirected": rows.undirected}
 
 
 def decode_rows(stored: dict[str, Any]) -> Interactions:
     ends = stored["source"], stored["target"]
-    scale, chances = decode_scale(stored["scale"]), stored.get("chance", ())
-    rows = rows_of(*ends, stored["time"], stored["lifetime"], scale, chances)
+    scale, others = decode_scale(stored["scale"]), (stored.get(x, ()) for x in ("chance", "group"))
+    rows = rows_of(*ends, stored["time"], stored["lifetime"], scale, *others)
     return replace(rows, undirected=stored["undirected"])
 
 

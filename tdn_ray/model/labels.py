@@ -74,6 +74,16 @@ class LabelColumn:
         keys = pc.replace_substring(self.keys.to_arrow(), INTEGER_MARK, b"")
         return LabelColumn(byte_strings.from_arrow(keys))
 
+    def followed_by(self, other: "LabelColumn") -> "LabelColumn":
+        """Each key with the other's straight after it."""
+        keys = self.keys.to_arrow(), other.keys.to_arrow(), pa.scalar(b"", pa.large_binary())
+        return LabelColumn(byte_strings.from_arrow(pc.binary_join_element_wise(*keys)))
+
+    def without_first(self, count: int) -> "LabelColumn":
+        """Each key, less so many bytes."""
+        rest = pc.binary_replace_slice(self.keys.to_arrow(), 0, count, b"")
+        return LabelColumn(byte_strings.from_arrow(rest))
+
     def spells_integers(self) -> bool:
         """Whether each is the text of a 64-bit integer, just as that would be written."""
         keys = self.keys.to_arrow()

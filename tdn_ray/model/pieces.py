@@ -78,11 +78,6 @@ class Piece(NamedTuple):
         """Where the clock stands once it is played; 0 if it is empty."""
         return int(max([0, *self.arrivals["born"][-1:], *self.answer_steps[-1:]]))
 
-    @property
-    def arrival_steps(self) -> int:
-        """At how many steps edges arrive."""
-        return int(np.count_nonzero(np.diff(self.arrivals["born"], prepend=NONE)))
-
     def without_answers(self) -> "Piece":
         return self._replace(answer_steps=self.answer_steps[:0])
 
@@ -111,6 +106,24 @@ def copy_details(target: Array, source: Array) -> None:
         target[name] = source[name]
 
 
+def pack_records(records: Array) -> dict[str, bytes]:
+    """As a checkpoint stores them: each field's values together, with their low bytes first."""
+    columns = {name: records[name] for name in records.dtype.names or ()}
+    return {name: x.astype(x.dtype.newbyteorder("<")).tobytes() for name, x in columns.items()}
+
+
+def unpack_records(stored: dict[str, bytes], layout: np.dtype[Any]) -> Array:
+    columns = {x: np.frombuffer(stored[x], layout[x].newbyteorder("<")) for x in layout.names or ()}
+    records = np.empty(min(map(len, columns.values())), layout)
+    for name, values in columns.items():
+        records[name] = values
+    return records
+
+
+def unpack_edges(stored: dict[str, bytes]) -> Array:
+    return unpack_records(stored, edge_layout(ARRIVAL, "chance" in stored))
+
+
 def for_kernels(arrivals: Array) -> Array:
     """numba would compile again for details, and for the read-only arrays that Ray gives."""
     if has_details(arrivals):
@@ -121,6 +134,11 @@ def for_kernels(arrivals: Array) -> Array:
 def times_in(details: Array) -> list[float | None]:
     parts = zip(details["whole_time"].tolist(), details["time_fraction"].tolist(), strict=True)
     return [None if math.isnan(part) else whole + part if part else whole for whole, part in parts]
+
+
+def arrival_steps(arrivals: Array) -> int:
+    """At how many steps these edges arrive."""
+    return int(np.count_nonzero(np.diff(arrivals["born"], prepend=NONE)))
 
 
 def id_count(edges: Array) -> int:

@@ -9,10 +9,12 @@ import numpy as np
 
 from tdn_ray.algorithms.settings import Settings
 from tdn_ray.engines.engine import Snapshot
+from tdn_ray.engines.groups.packing import GroupsSnapshot
 from tdn_ray.kernels.graph.store import GraphSnapshot
 from tdn_ray.model.interactions import NO_INTERACTIONS, decode_rows, encode_rows
+from tdn_ray.model.labels import LabelColumn
 from tdn_ray.model.node_lists import NodeLists
-from tdn_ray.model.pieces import ARRIVAL, edge_layout, has_details
+from tdn_ray.model.pieces import pack_records, unpack_edges
 from tdn_ray.session.state import Position, SessionState
 from tdn_ray.sources.meaning.times import TimeFindings
 from tdn_ray.system.notices import InputError, RunError
@@ -21,8 +23,6 @@ VERSION = 3
 MOST_BYTES = 2**32 - 1  # of the body: msgpack has no longer string of bytes
 
 _NAME = "tdn-ray checkpoint"
-_EDGE_COLUMNS = {"source": "<i4", "target": "<i4", "born": "<i8", "expiry": "<i8"}
-_DETAIL_COLUMNS = {"chance": "<f8", "half_life": "<f8", "whole_time": "<i8", "time_fraction": "<f8"}
 _LONG_INTEGER = 1  # a msgpack extension type: the decimal digits of an integer beyond 64 bits
 
 
@@ -40,8 +40,9 @@ def encode(checkpoint: Checkpoint) -> bytes:
     if sum(map(len, content["session"]["edges"].values())) <= MOST_BYTES:
         body = msgpack.packb(content, default=_pack_long_integer, unicode_errors="surrogatepass")
     if not 0 < len(body) <= MOST_BYTES:
+        count = len(checkpoint.session.engine.graph.arrivals)
         raise RunError(
-            f"The {len(checkpoint.session.engine.graph.arrivals):,} live edges do not fit in a "
+            f"The {f'{count:,} ' * bool(count)}live edges do not fit in a "
             "checkpoint, which holds at most 4 GiB. Any earlier one is whole. Use shorter "
             "lifetimes, or no checkpoint."
         )
@@ -77,32 +78,36 @@ def decode(data: bytes, name: str) -> Checkpoint:
 
 def _encode_session(saved: SessionState) -> dict[str, Any]:
     graph, state = saved.engine
-    columns = _edge_columns(has_details(graph.arrivals)).items()
     return {
         "settings": saved.settings.as_options(),
         "node_lists": saved.settings.node_lists.stored(),
         "position": asdict(saved.position),
         "labels": saved.labels,
         "now": graph.now,
-        "edges": {name: graph.arrivals[name].astype(kind).tobytes() for name, kind in columns},
+        "edges": pack_records(graph.arrivals),
         "state": state,
         "waiting": encode_rows(saved.waiting),
+        "groups": _encode_groups(saved) if saved.settings.is_grouped else None,
     }
 
 
+def _encode_groups(saved: SessionState) -> dict[str, Any]:
+    _, parts, pieces = saved.groups
+    listed = saved.listed_groups.tolist()
+    return {"saved": [*map(bytes, parts)], "pieces": [*map(bytes, pieces)], "listed": listed}
+
+
 def _decode_session(stored: dict[str, Any]) -> SessionState:
-    labels, edges = stored["labels"], stored["edges"]
-    arrivals = np.empty(len(edges["born"]) // 8, edge_layout(ARRIVAL, "chance" in edges))
-    for name, kind in _edge_columns("chance" in edges).items():
-        arrivals[name] = np.frombuffer(edges[name], kind)
+    labels, arrivals = stored["labels"], unpack_edges(stored["edges"])
     graph = GraphSnapshot(stored["now"], np.arange(len(labels), dtype=np.int32), arrivals)
-    settings = Settings(**stored["settings"], node_lists=NodeLists(**stored["node_lists"]))
+    lists, groups = NodeLists(**stored["node_lists"]), stored.get("groups")
+    settings = Settings(**stored["settings"], node_lists=lists, is_grouped=bool(groups))
     position, snapshot = Position(**stored["position"]), Snapshot(graph, stored["state"])
-    return SessionState(settings, position, labels, snapshot, decode_rows(stored["waiting"]))
-
-
-def _edge_columns(with_details: bool) -> dict[str, str]:
-    return _EDGE_COLUMNS | _DETAIL_COLUMNS if with_details else _EDGE_COLUMNS
+    saved = SessionState(settings, position, labels, snapshot, decode_rows(stored["waiting"]))
+    if not groups:
+        return saved
+    parts = GroupsSnapshot(graph.now, tuple(groups["saved"]), tuple(groups["pieces"]))
+    return saved._replace(groups=parts, listed_groups=LabelColumn.of(groups["listed"]))
 
 
 def _from_version_2(old: dict[str, Any]) -> dict[str, Any]:
@@ -114,7 +119,7 @@ def _from_version_2(old: dict[str, Any]) -> dict[str, Any]:
     if not run:
         events = {"kind": "events"} | (old.get("events") or {})
         for name in ("ready", "held", "doubted") if "ready" in events else ():
-            events[name] = [[*event, None] for event in events[name]]  # with no chance
+            events[name] = [[*event, None, None] for event in events[name]]  # no chance or group
         return {"source": events, "session": session, "sinks": {}}
 
     # The input kept the waiting rows, with any provisional ones last.

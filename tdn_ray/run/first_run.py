@@ -17,13 +17,13 @@ from tdn_ray.kernels.compiler import cache
 from tdn_ray.kernels.compiler.jit import compile_ahead, progress
 from tdn_ray.kernels.graph.store import GraphSnapshot
 from tdn_ray.kernels.graph.surroundings import surroundings
+from tdn_ray.kernels.label_table import LabelTable
 from tdn_ray.kernels.sieve.admission import offer
 from tdn_ray.kernels.sieve.state import Sieve
 from tdn_ray.kernels.sieve.workspace import new_workspace
 from tdn_ray.model.answers import Answers, distinct_sets
 from tdn_ray.model.labels import LabelColumn
 from tdn_ray.model.pieces import NO_ATTRIBUTES, blank_answers
-from tdn_ray.session.labels import LabelTable
 from tdn_ray.sinks.progress import progress_bar
 from tdn_ray.sinks.records.answer_lines import jsonl_lines
 from tdn_ray.system.machine import usable_cores

@@ -19,6 +19,7 @@ from tdn_ray.run.lookahead import Lookahead
 from tdn_ray.run.loop import Loop
 from tdn_ray.run.memory import out_of_memory
 from tdn_ray.session.backlog import check_lifetimes
+from tdn_ray.session.opening import open_session
 from tdn_ray.session.schedule import Schedule
 from tdn_ray.session.session import CANNOT_GO_ON, Session
 from tdn_ray.session.state import SessionState
@@ -48,7 +49,7 @@ class HeldSession:
     ) -> None:
         check_machine(settings, execution)
         try:
-            self.session = session = Session(settings, execution, saved)
+            self.session = session = open_session(settings, execution, saved)
         except MemoryError:
             raise out_of_memory(settings, None) from None
         self.events, self._calls = events, ExclusiveCalls()
@@ -78,14 +79,13 @@ class HeldSession:
         feeder = self._feeder
         return feeder.step if isinstance(feeder, Lookahead) else self.session.position.step
 
-    def add(self, source: Any, target: Any, time: Any, lifetime: Any, chance: Any) -> list[Answer]:
+    def add(self, *event: Any) -> list[Answer]:
+        """The arguments are those of `EventSource.add`."""
         with self._calls.lock:
             if self._feeder is self._event_loop:  # most events need no session, and are quick
-                self.events.add(source, target, time, lifetime, chance)
+                self.events.add(*event)
             else:
-                self._turn_to_events(
-                    partial(self.events.add, source, target, time, lifetime, chance)
-                )
+                self._turn_to_events(partial(self.events.add, *event))
             is_due = self.events.is_due or self._answers.waiting or self.session.is_broken
             return self._exclusively(self._answers_due) if is_due else []
 

@@ -15,6 +15,7 @@ from tdn_ray.model.constants import FOREVER
 from tdn_ray.model.interactions import bulk_of
 from tdn_ray.model.pieces import Figures
 from tdn_ray.run.loop import Loop
+from tdn_ray.session.opening import open_session
 from tdn_ray.session.schedule import Schedule
 from tdn_ray.session.session import Session
 from tdn_ray.sinks.sink import Collected, Sink, Sinks
@@ -69,7 +70,7 @@ class Lookahead(Source):
         self._session.listed_nodes.check_matches()
 
     def next_batch(self) -> Batch | None:
-        most = max(_LEAST_ROWS_BETWEEN_SNAPSHOTS, 4 * len(self._session.labels))
+        most = max(_LEAST_ROWS_BETWEEN_SNAPSHOTS, 4 * self._session.size)
         if self._can_replay and self._held > most:
             self._in_turn(self._start_from_here)
         batch = self._source.next_batch()
@@ -90,7 +91,7 @@ class Lookahead(Source):
         if self._session.position.step == step and not self._session.is_ahead:
             return self._session
         if self._replay is None:
-            session = Session(self._saved.settings, Execution(), self._saved)
+            session = open_session(self._saved.settings, Execution(), self._saved)
             session.listed_nodes.stop_checking()  # the one that is ahead has seen more
             session.begin(self._schedule)
             self._replay = session, Loop(GivenBatches(self._batches), session, Sink())

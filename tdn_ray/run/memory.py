@@ -1,20 +1,39 @@
-"""What to tell a user whose run is out of memory."""
+"""What to tell a user whose run is out of memory, or is going to be."""
+
+from itertools import chain
+
+import numpy as np
 
 from tdn_ray.algorithms.registry import Instances
 from tdn_ray.algorithms.settings import Settings, least_shards
-from tdn_ray.engines.capacity import usual_instances
+from tdn_ray.engines.capacity import (
+    bytes_for_groups,
+    check_room_for_groups,
+    uses_cluster,
+    usual_instances,
+)
+from tdn_ray.engines.execution import Execution
+from tdn_ray.kernels.label_table import LabelTable
 from tdn_ray.kernels.sieve.state import MARK
-from tdn_ray.model.constants import SETS_PER_SHARD
+from tdn_ray.model.constants import FOREVER, SETS_PER_SHARD
+from tdn_ray.model.group_names import memberships_in
+from tdn_ray.model.pieces import ARRIVAL
+from tdn_ray.session.backlog import Backlog
+from tdn_ray.session.schedule import Schedule
 from tdn_ray.session.session import Session
-from tdn_ray.system.notices import RunError
+from tdn_ray.session.state import Position
+from tdn_ray.sources.reading.reader import Reader
+from tdn_ray.sources.source import RowSource
+from tdn_ray.system.notices import RunError, log
 
 _BYTES_AN_EDGE = 250
 _USUAL_EPSILON = 0.2
+_MANY_GROUPS = 1000
 
 
 def out_of_memory(settings: Settings, session: Session | None, report_bytes: int = 0) -> RunError:
     """It names the setting whose cost, at the size that the graph had come to, is the largest."""
-    nodes = max(1, len(session.labels)) if session else 1
+    nodes = max(1, session.size) if session else 1
     sieves, usual = _sieves(settings, settings.epsilon), _sieves(settings, _USUAL_EPSILON)
     hops, layer = settings.hops or 0, nodes * MARK.itemsize  # in each sieve, for each hop
     seeds = sieves * SETS_PER_SHARD * min(settings.k, nodes) * 4
@@ -26,8 +45,46 @@ def out_of_memory(settings: Settings, session: Session | None, report_bytes: int
         "The sets of seeds take the most, so give a smaller -k": seeds,
         "--report keeps every change of seeds, so give a larger --every or --step": report_bytes,
     }
+    if settings.is_grouped and not settings.traits.is_memoryless:
+        costs["Each group has a tracker of its own, so give --algorithm greedy"] = FOREVER
     step = f" after step {session.position.step:,}" if session else ""
     return RunError(f"Out of memory{step}. {max(costs, key=costs.__getitem__)}.")
+
+
+def check_groups_fit(
+    reader: Reader, settings: Settings, execution: Execution, limit: int | None
+) -> None:
+    """Where each group needs a tracker, a file is read once more to count them in advance."""
+    is_costly = settings.is_grouped and not settings.traits.is_memoryless
+    if not (is_costly and reader.input.can_reread):
+        return
+    count = _most_live_groups(RowSource(reader.batches(), limit), settings)
+    if not uses_cluster(execution):
+        check_room_for_groups(settings, count)
+    if count >= _MANY_GROUPS:
+        log.warning(
+            f"{settings.algorithm} keeps a tracker for each group, and {count:,} are live at once. "
+            f"That takes {bytes_for_groups(count) / 1e6:,.0f} MB or more. --algorithm greedy is "
+            "far lighter and faster for many small groups."
+        )
+
+
+def _most_live_groups(source: RowSource, settings: Settings) -> int:
+    """At the end of any batch."""
+    backlog, names, most = (
+        Backlog(settings, Position(), Schedule()),
+        LabelTable([], np.empty(0, ARRIVAL)),
+        0,
+    )
+    for batch in chain(iter(source.next_batch, None), [source.last_batch()]):
+        backlog.add(batch)
+        while backlog.has_piece(0):
+            rows, arrivals, *_ = backlog.cut(FOREVER, FOREVER, FOREVER)
+            if rows.group:
+                places, groups, own = memberships_in(rows.group)
+                names.encode(own[groups], arrivals["expiry"][places], now := arrivals["born"][-1])
+                most = max(most, names.count_needed(now))
+    return most
 
 
 def _sieves(settings: Settings, epsilon: float) -> int:

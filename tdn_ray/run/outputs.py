@@ -34,6 +34,11 @@ class Outputs(Sinks):
         record_sink: RecordSinkMaker,
     ) -> None:
         report, graph, self.stats = map(as_path, (options.report, options.graph, options.stats))
+        if settings.is_grouped and (graph or options.explain is not None):
+            raise SettingsError(
+                f"{'--graph' if graph else '--explain'} is for one graph, and --by makes many. "
+                "Choose one with --where COLUMN=VALUE, in place of --by."
+            )
         self.records = records = record_sink(options, settings, reader, checkpoints is not None)
         self.report = ReportSink(report, Path(reader.input.name).name, settings) if report else None
         sinks = (records, GraphSink(graph) if graph else None, self.report)

@@ -9,17 +9,18 @@ from typing import TYPE_CHECKING
 from tdn_ray.algorithms.settings import Settings
 from tdn_ray.engines.capacity import check_machine
 from tdn_ray.engines.execution import Execution
-from tdn_ray.engines.ray.engine import BackgroundStart
+from tdn_ray.engines.ray.background import BackgroundStart
 from tdn_ray.engines.ray.runtime.failures import RayFailedError
-from tdn_ray.model.answers import Answer
+from tdn_ray.model.answers import Answer, Answers
 from tdn_ray.model.options import as_path, changed_options
 from tdn_ray.run.checkpoint_format import Checkpoint
 from tdn_ray.run.checkpoints import Checkpointer, CheckpointFile, folder_to_ourselves
 from tdn_ray.run.first_run import prepare_kernels
 from tdn_ray.run.loop import Loop
-from tdn_ray.run.memory import out_of_memory
+from tdn_ray.run.memory import check_groups_fit, out_of_memory
 from tdn_ray.run.options import CheckpointOptions, HealthOptions
 from tdn_ray.run.outputs import Outputs, RecordSinkMaker
+from tdn_ray.session.opening import open_session
 from tdn_ray.session.session import Session
 from tdn_ray.session.state import Position
 from tdn_ray.sinks.advice import AnswerAdvice, SpeedAdvice, advise_on_settings
@@ -46,7 +47,8 @@ class RunSummary:
     """What `track` returns. The `stats` file holds the same counts and timings.
 
     Attributes:
-        answer: at the last step. None if the run was stopped.
+        answer: at the last step. None if the run was stopped. Under `by` it is the largest
+            group's, or None if nothing is live.
         stopped: whether a signal ended the run before the input did.
         rows: read from this input, whether or not they were used.
         bad_rows: skipped because they could not be read.
@@ -109,7 +111,7 @@ class Run:
                 summary = self._execute(exits)
         except MemoryError:
             report = self._outputs.report
-            size = report.series.size if report else 0
+            size = report.size if report else 0
             raise out_of_memory(self._settings, self._session, size) from None
         self._signals.pass_on()
         return summary
@@ -124,11 +126,12 @@ class Run:
             prepare_kernels(settings.kernel_set)
             engine_at = exits.enter_context(closing(BackgroundStart(settings, execution))).engine_at
         source.open()  # nothing is written until the input has shown itself to be the checkpoint's
+        check_groups_fit(self._reader, settings, execution, self._limit)
         exits.enter_context(self._outputs)
         log.info(f"{settings.describe()}, {execution.describe_place(settings)}.")
         advise_on_settings(settings)
         prepare_kernels(settings.kernel_set)
-        session = Session(settings, execution, saved and saved.session, engine_at)
+        session = open_session(settings, execution, saved and saved.session, engine_at)
         self._session = exits.enter_context(closing(session))
         session.begin(self._outputs.schedule)
         if saved:
@@ -202,7 +205,7 @@ class Run:
         if not self._signals.received:
             loop.end_input()
             loop.run()
-            sinks.finish(Ending(session.answer(), session.graph()))
+            sinks.finish(Ending(session.answer(), session.position.step, session.graph))
 
     def _summarise(self, source: InputSource, session: Session, ready: float) -> RunSummary:
         reader, position = self._reader, session.position
@@ -233,13 +236,19 @@ class Run:
             tracking_seconds=round(seconds, 3),
             checkpoint_seconds=round(saving, 3),
             peak_megabytes=peak_megabytes(),
-            answer=None if is_stopped else session.answer().last,
+            answer=None if is_stopped else _final_answer(session.answer()),
         )
+
+
+def _final_answer(answers: Answers) -> Answer | None:
+    return next(iter(answers.largest_first()[:1] if answers.groups else answers), None)
 
 
 def _check_same(then: Settings, now: Settings, others: list[str], file: CheckpointFile) -> None:
     """`others` are the changes of options that are no settings."""
     changes = ", ".join([*changed_options(then.as_options(), now.as_options()), *others])
+    if then.is_grouped != now.is_grouped:
+        changes = "--by" if then.is_grouped else "no --by"
     if not changes and (lists := then.node_lists.differences(now.node_lists)):
         had = then.node_lists.describe().removeprefix(", ") or "no weights or lists of nodes"
         changes = f"other {' and '.join(lists)}: it has {had}"

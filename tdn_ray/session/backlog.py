@@ -84,7 +84,7 @@ class Backlog:
         if self._schedule.every and completed.until - self._start.step > _NOTICEABLE_GAP:
             self._tell_of_gaps(before)
 
-    def cut(self, size: int, pause_at: int) -> Cut:
+    def cut(self, size: int, most_answers: int, pause_at: int) -> Cut:
         """The next whole steps, with about `size` edges at most, and not across `pause_at`."""
         completed, arrivals, start = self._completed, self._arrivals, self._start
         until, every = (
@@ -96,7 +96,7 @@ class Backlog:
             until = max(until, min(next_answer, self._end_of(_MOST_ROWS_TO_AN_ANSWER)))
         until, answers = min(until, pause_at) if start.step < pause_at else until, NO_STEPS
         if every:
-            most = max(1, min(size, self._most_answers))
+            most = max(1, min(size, most_answers, self._most_answers))
             coming = arrivals[: completed.steps.searchsorted(until, "right")]
             answers = self._schedule.answer_steps(coming, start, until, most)
             until = int(answers[-1]) if len(answers) == most else until

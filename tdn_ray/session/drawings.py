@@ -8,7 +8,6 @@ import numpy as np
 from tdn_ray.model.answers import Answer, Answers, Drawing
 from tdn_ray.model.arrays import Array
 from tdn_ray.model.node_lists import amount
-from tdn_ray.session.labels import LabelTable
 from tdn_ray.session.live_graph import LiveGraph
 
 DRAWN_SEEDS = 8
@@ -40,9 +39,10 @@ class Peaks:
         return (step - 1) // self._part_steps
 
 
-def draw(answer: Answer, graph: LiveGraph, labels: LabelTable, decimals: int) -> Drawing:
+def draw(answer: Answer, graph: LiveGraph) -> Drawing:
     """The graph must have all that the seeds reached at that answer."""
     seeds, measure = graph.ranking(answer.seeds), graph.measure
+    labels, decimals = graph.labels, graph.decimals
     ids = labels.find([seed.label for seed in seeds[:DRAWN_SEEDS]])
     pairs = zip(combinations(range(len(ids)), 2), measure.overlaps(ids), strict=True)
     overlaps = [(*pair, amount(shared, decimals)) for pair, shared in pairs if shared > 0]

@@ -6,12 +6,12 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
+from tdn_ray.kernels.label_table import LabelTable
 from tdn_ray.model.arrays import Array
 from tdn_ray.model.interactions import Interactions
 from tdn_ray.model.labels import LabelColumn
 from tdn_ray.model.node_lists import NodeLists
 from tdn_ray.model.pieces import ARRIVAL, ATTRIBUTES, NO_ATTRIBUTES
-from tdn_ray.session.labels import LabelTable
 from tdn_ray.sources.bad_rows import quoted
 from tdn_ray.system.notices import counted, log
 

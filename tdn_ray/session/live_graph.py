@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from tdn_ray.algorithms.settings import Settings
+from tdn_ray.kernels.label_table import LabelTable
 from tdn_ray.measures.measure import Measure
 from tdn_ray.model.answers import Answer, Explanation, RankedSeed, Ranking
 from tdn_ray.model.constants import FOREVER
@@ -15,7 +16,6 @@ from tdn_ray.model.interactions import EPOCH
 from tdn_ray.model.labels import Label, other_spelling
 from tdn_ray.model.node_lists import amount
 from tdn_ray.model.pieces import times_in
-from tdn_ray.session.labels import LabelTable
 
 if TYPE_CHECKING:
     import networkx
@@ -27,18 +27,18 @@ class LiveGraph:
     def __init__(
         self, measure: Measure, labels: LabelTable, settings: Settings, has_dates: bool
     ) -> None:
-        self.measure, self._labels, self._settings = measure, labels, settings
-        self._decimals, self._has_dates = settings.decimals, has_dates
+        self.measure, self.labels, self._settings = measure, labels, settings
+        self.decimals, self._has_dates = settings.decimals, has_dates
 
     def spread(self, seeds: list[Label]) -> int | float:
-        return amount(self.measure.spread(self._labels.find(seeds)), self._decimals)
+        return amount(self.measure.spread(self.labels.find(seeds)), self.decimals)
 
     def reached(self, seeds: list[Label]) -> set[Label]:
-        return set(self._labels.decode(self.measure.reached(self._labels.find(seeds))))
+        return set(self.labels.decode(self.measure.reached(self.labels.find(seeds))))
 
     def ranking(self, seeds: list[Label]) -> list[RankedSeed]:
         """The seeds must be live."""
-        decimals, direct_decimals = self._decimals, self._settings.direct_decimals
+        decimals, direct_decimals = self.decimals, self._settings.direct_decimals
         return Ranking(
             RankedSeed(
                 seeds[place],
@@ -46,7 +46,7 @@ class LiveGraph:
                 amount(adds, decimals),
                 amount(direct, direct_decimals),
             )
-            for place, direct, reach, adds in self.measure.rank(self._labels.find(seeds)).tolist()
+            for place, direct, reach, adds in self.measure.rank(self.labels.find(seeds)).tolist()
         )
 
     def certified(self, answer: Answer) -> Answer:
@@ -55,25 +55,25 @@ class LiveGraph:
             return answer
         if (units := self.measure.tight_bound(self._settings.k)) == FOREVER:
             return answer
-        bound = amount(units, self._decimals)
+        bound = amount(units, self.decimals)
         known = bound if answer.upper_bound is None else answer.upper_bound
         return replace(answer, upper_bound=min(bound, known))
 
     def best_alone(self, seeds: list[Label]) -> list[RankedSeed]:
         """The k candidates that reach most by themselves, with ties going to the seeds."""
         k = self._settings.k
-        best = self._labels.decode(self.measure.best_alone(k)).tolist()
+        best = self.labels.decode(self.measure.best_alone(k)).tolist()
         nodes = self.ranking(list(dict.fromkeys([*seeds, *best])))
         return sorted(nodes, key=lambda node: (-node.reach, node.label not in seeds))[:k]
 
     def explain(self, label: Label, seeds: list[Label]) -> Explanation:
         measure = self.measure
-        if not len(own := measure.live(self._labels.find([label]))):
+        if not len(own := measure.live(self.labels.find([label]))):
             return Explanation(label)
-        ids = self._labels.find([seed.label for seed in self.ranking(seeds)])
+        ids = self.labels.find([seed.label for seed in self.ranking(seeds)])
         node, [figures] = int(own[0]), self.ranking([label])
         found = (measure.path(seed, node) for seed in ids.tolist() if seed != node)
-        paths = [(self._labels.decode(path.nodes).tolist(), path) for path in found if path]
+        paths = [(self.labels.decode(path.nodes).tolist(), path) for path in found if path]
         return Explanation(
             label,
             is_live=True,
@@ -81,7 +81,7 @@ class LiveGraph:
             is_seed=label in seeds,
             direct=figures.direct,
             reach=figures.reach,
-            adds=amount(measure.spread(np.append(ids, own)) - measure.spread(ids), self._decimals),
+            adds=amount(measure.spread(np.append(ids, own)) - measure.spread(ids), self.decimals),
             paths={nodes[0]: nodes for nodes, _ in paths},
             chances={nodes[0]: _shown(path.chance) for nodes, path in paths if path.chance},
             times={nodes[0]: self._times(path.times) for nodes, path in paths if path.times},
@@ -90,7 +90,7 @@ class LiveGraph:
     def core_reached_by(self, seeds: list[Label], least: int) -> tuple[int, int] | None:
         """The size of a core of at least so many nodes, and its spread in units of weight."""
         core = self.measure.core()
-        if len(core) < least or core[0] not in self.measure.reached(self._labels.find(seeds)):
+        if len(core) < least or core[0] not in self.measure.reached(self.labels.find(seeds)):
             return None
         return len(core), self.measure.spread(core)
 
@@ -99,8 +99,8 @@ class LiveGraph:
         others = {each: other for each in labels if (other := other_spelling(each)) is not None}
         if not others:
             return {}
-        ids = self.measure.live(self._labels.find([*others, *others.values()]))
-        live = set(self._labels.decode(ids))
+        ids = self.measure.live(self.labels.find([*others, *others.values()]))
+        live = set(self.labels.decode(ids))
         return {each: other for each, other in others.items() if each not in live and other in live}
 
     def to_networkx(self, seeds: list[Label] | None = None) -> "networkx.DiGraph":
@@ -111,7 +111,7 @@ class LiveGraph:
         graph.add_weighted_edges_from(self._edges(), weight="expiry")
         if chances := self.measure.pair_chances():
             *ends, values = map(np.array, zip(*chances, strict=True))
-            pairs = zip(*map(self._labels.decode, ends), map(_shown, values), strict=True)
+            pairs = zip(*map(self.labels.decode, ends), map(_shown, values), strict=True)
             graph.add_weighted_edges_from(pairs, weight="chance")
         if self._settings.time_respecting:
             self._add_times(graph)
@@ -124,7 +124,7 @@ class LiveGraph:
 
     def _add_times(self, graph: "networkx.DiGraph") -> None:
         edges = self.measure.store.snapshot().arrivals
-        ends = (self._labels.decode(edges[end]) for end in ("source", "target"))
+        ends = (self.labels.decode(edges[end]) for end in ("source", "target"))
         for source, target, time in zip(*ends, self._times(times_in(edges)), strict=True):
             graph.edges[source, target].setdefault("times", []).append(time)
 
@@ -138,7 +138,7 @@ class LiveGraph:
         edges = self.measure.store.snapshot().arrivals
         edges = edges[edges["expiry"].argsort(kind="stable")]
         expiries = [math.inf if each == FOREVER else each for each in edges["expiry"].tolist()]
-        sources, targets = (self._labels.decode(edges[end]) for end in ("source", "target"))
+        sources, targets = (self.labels.decode(edges[end]) for end in ("source", "target"))
         return list(zip(sources, targets, expiries, strict=True))
 
 

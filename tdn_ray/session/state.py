@@ -8,14 +8,13 @@ from typing import NamedTuple
 import numpy as np
 
 from tdn_ray.algorithms.settings import Settings
-from tdn_ray.algorithms.state import Nodes, renumbered
 from tdn_ray.engines.engine import BEGINNING, Snapshot
-from tdn_ray.kernels.graph.store import GraphSnapshot
+from tdn_ray.engines.groups.packing import GroupsSnapshot
 from tdn_ray.model.arrays import Array
-from tdn_ray.model.constants import FOREVER, NONE
+from tdn_ray.model.constants import FOREVER
+from tdn_ray.model.groups import NO_LABELS
 from tdn_ray.model.interactions import NO_INTERACTIONS, Interactions, TimeScale
-from tdn_ray.model.labels import Label
-from tdn_ray.session.labels import LabelTable
+from tdn_ray.model.labels import Label, LabelColumn
 
 _fraction = cache(Fraction)  # parsing one takes longer than a small step
 
@@ -83,28 +82,9 @@ class SessionState(NamedTuple):
     labels: list[Label]  # of the live nodes, eldest first. The engine's ids are places in it.
     engine: Snapshot  # with no attributes, since the settings give those
     waiting: Interactions = NO_INTERACTIONS  # that it has been fed, and are after its position
+    groups: GroupsSnapshot = GroupsSnapshot()  # under --by. The engine's graph is then empty.
+    listed_groups: LabelColumn = NO_LABELS  # those that had a live edge at the last answer
 
 
 def nothing_taken(settings: Settings) -> SessionState:
     return SessionState(settings, Position(), [], BEGINNING)
-
-
-def with_labels(
-    settings: Settings, position: Position, table: LabelTable, snapshot: Snapshot
-) -> SessionState:
-    """Free a snapshot from the table whose ids it uses."""
-    graph, state = snapshot
-    places = np.arange(len(graph.label_ids), dtype=np.int32)
-    place_of = np.full(table.capacity, NONE, np.int32)
-    place_of[graph.label_ids] = places
-    arrivals = graph.arrivals.copy()
-    for end in ("source", "target"):
-        arrivals[end] = place_of[arrivals[end]]
-
-    def places_of(nodes: Nodes) -> list[int]:
-        if NONE in (found := place_of[nodes].tolist()):
-            raise RuntimeError(f"The state of {settings.algorithm} holds a node that is not live.")
-        return found
-
-    freed = Snapshot(GraphSnapshot(graph.now, places, arrivals), renumbered(state, places_of))
-    return SessionState(settings, position, table.decode(graph.label_ids).tolist(), freed)

@@ -61,7 +61,8 @@ class SpeedAdvice(Sink):
 class AnswerAdvice(Sink):
     def __init__(self, session: Session, reader: Reader) -> None:
         self._session, self._settings, self._reader = session, session.settings, reader
-        self._looks_for_core = not (self._settings.hops or self._settings.needs_details)
+        settings = session.settings
+        self._looks_for_core = not (settings.hops or settings.needs_details or settings.is_grouped)
         self._spread_at_last_look = 0
 
     def write(self, answers: Answers) -> None:
@@ -76,11 +77,15 @@ class AnswerAdvice(Sink):
         self._session.listed_nodes.check_matches()
         if self._looks_for_core:
             self._look_for_core(ending.answers, ending.graph)
-        if self._settings.traits.instances is Instances.HISTOGRAM and ending.seeds:
+        has_seeds, is_hist = (
+            ending.answers.records["size"].any(),
+            self._settings.traits.instances is Instances.HISTOGRAM,
+        )
+        if is_hist and has_seeds and not self._settings.is_grouped:
             seeds = ending.graph.ranking(ending.seeds)
             if len(seeds) < self._settings.k or not all(seed.adds for seed in seeds):
                 self._compare_with_anchored(ending)
-        if self._settings.hops and ending.seeds:
+        if self._settings.hops and has_seeds:
             self._tell_of_draws()
         prefix, weights = self._reader.target_prefix, self._settings.node_lists.weights
         if prefix and weights and not any(label.startswith(prefix) for label in weights):

@@ -1,18 +1,27 @@
 """What takes a session's answers."""
 
+from collections.abc import Callable
 from contextlib import AbstractContextManager, ExitStack
-from typing import Any, NamedTuple, Self
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Self
 
 from tdn_ray.model.answers import Answers
 from tdn_ray.model.labels import Label
 from tdn_ray.session.live_graph import LiveGraph
 
 
-class Ending(NamedTuple):
-    """The last step of a stream that has ended."""
+@dataclass(frozen=True)
+class Ending:
+    """The last step of a stream that has ended. Under `--by` it has no one `graph` or `seeds`."""
 
     answers: Answers  # just that step's
-    graph: LiveGraph
+    step: int
+    graph_of: Callable[[str | None], LiveGraph]  # a group
+
+    @cached_property
+    def graph(self) -> LiveGraph:
+        return self.graph_of(None)
 
     @property
     def seeds(self) -> list[Label]:

@@ -9,8 +9,9 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from tdn_ray.model.answers import Answer, Answers
+from tdn_ray.model.answers import Answers
 from tdn_ray.model.interactions import TimeScale
+from tdn_ray.model.node_lists import amount
 from tdn_ray.session.session import Session
 from tdn_ray.sinks.files import is_terminal
 from tdn_ray.sinks.sink import Sink
@@ -63,8 +64,7 @@ class StatusSink(Sink):
 
     def status(self) -> Status:
         reader, position = self._reader, self._session.position
-        answer: Answer | None = self._answers.last if self._answers else None
-        saved_at = self._saved_at()
+        saved_at, (live_nodes, live_edges, spread) = self._saved_at(), _totals(self._answers)
         return Status(
             reader.rows_read,
             reader.bad_row_count,
@@ -73,9 +73,9 @@ class StatusSink(Sink):
             self._session.engine.recoveries,
             position.step,
             *self._lags(position.time, position.scale),
-            answer.live_nodes if answer else None,
-            answer.live_edges if answer else None,
-            answer.spread if answer else None,
+            live_nodes,
+            live_edges,
+            spread,
             time.time() - saved_at if saved_at else None,
         )
 
@@ -99,6 +99,17 @@ class StatusSink(Sink):
             if losses := _losses(now, before, self._reader.options.late):
                 log.warning(f"{stamp} In the last minute: {losses}.")
             before = now
+
+
+def _totals(answers: Answers | None) -> tuple[int | None, int | None, float | None]:
+    """At the last step, over all its groups."""
+    if not answers:
+        return None, None, None
+    records = answers.at_step(answers.records["step"][-1]).records
+    nodes, edges, spread = (
+        sum(records[x].tolist()) for x in ("live_nodes", "live_edges", "spread")
+    )
+    return nodes, edges, amount(spread, answers.decimals)
 
 
 def _describe(now: Status, before: Status) -> str:

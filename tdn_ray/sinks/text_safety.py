@@ -1,7 +1,7 @@
 """Showing users' text so that it stays text."""
 
-import json
 import re
+from json.encoder import encode_basestring, encode_basestring_ascii
 
 _FORMULA_START = re.compile(r"\s*[=+@'-]")
 _NEEDS_QUOTES_IN_TSV = re.compile(r'^"|[\t\n\r]')
@@ -28,7 +28,7 @@ def without_controls(text: str) -> str:
     def spell(found: re.Match[str]) -> str:
         return 2 * found[1] + ascii(found[2])[1:-1] if found[2] else 2 * found[3]
 
-    return _TO_SPELL.sub(spell, text)
+    return text if text.isprintable() and "\\" not in text else _TO_SPELL.sub(spell, text)
 
 
 def csv_cell(text: str) -> str:
@@ -56,4 +56,4 @@ def label_in(cell: str) -> str:
 
 def json_string(text: str) -> str:
     """A JSON string that keeps readable characters readable and can do nothing to a terminal."""
-    return json.dumps(text, ensure_ascii=not text.isprintable())
+    return encode_basestring(text) if text.isprintable() else encode_basestring_ascii(text)

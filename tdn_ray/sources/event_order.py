@@ -28,8 +28,8 @@ from tdn_ray.sources.meaning.disorder import (
 from tdn_ray.sources.options import EventOptions
 from tdn_ray.sources.values import scale_of
 
-# time, number, source, target, lifetime, chance
-Event: TypeAlias = tuple[float, int, Label, Label, int, float | None]
+# time, number, source, target, lifetime, chance, groups
+Event: TypeAlias = tuple[float, int, Label, Label, int, float | None, str | None]
 _STORED = ("count", "clock", "watermark", "reached", "ready", "_held", "_doubted")
 
 
@@ -68,12 +68,18 @@ class EventOrder:
         return time - self.clock > self._limit.gap and (self.has_clock or self.doubts_first)
 
     def add(
-        self, source: Label, target: Label, time: float, lifetime: int, chance: float | None
+        self,
+        source: Label,
+        target: Label,
+        time: float,
+        lifetime: int,
+        chance: float | None,
+        groups: str | None,
     ) -> None:
         """If it raises, nothing has changed."""
         if time < self.watermark and self._late_rows.policy == "error":
             self._note_late(time)
-        event = time, self.count, source, target, lifetime, chance
+        event = time, self.count, source, target, lifetime, chance, groups
         self.count += 1
         if self._doubted or self.is_leap(time):
             self._doubted.append(event)

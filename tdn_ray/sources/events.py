@@ -10,6 +10,7 @@ import numpy as np
 from tdn_ray.algorithms.settings import Settings
 from tdn_ray.model.chances import as_chance
 from tdn_ray.model.constants import FOREVER
+from tdn_ray.model.group_names import as_groups, not_grouped
 from tdn_ray.model.interactions import Interactions, TimeScale, decode_scale, encode_scale, rows_of
 from tdn_ray.model.labels import as_label
 from tdn_ray.model.lifetimes import as_lifetime
@@ -73,7 +74,11 @@ class EventSource(Source):
         if self._scale and open_slice is not None:
             self._open(open_slice)
 
-    def add(self, source: Any, target: Any, time: Any, lifetime: Any, chance: Any) -> None:
+    def add(
+        self, source: Any, target: Any, time: Any, lifetime: Any, chance: Any, group: Any
+    ) -> None:
+        if group is not None and not self._settings.is_grouped:
+            raise not_grouped()
         had_scale = self._scale
         try:
             source = source if source.__class__ is str and source else as_label(source)
@@ -82,6 +87,8 @@ class EventSource(Source):
                 self._settings.check_lifetime(lifetime := as_lifetime(lifetime))
             if chance is not None or self._needs_chances:
                 chance = as_chance(chance, self._chance_rule)
+            if self._settings.is_grouped:
+                group = as_groups(group, self.options.split_groups)
             if not (time.__class__ is int and -FOREVER < time < self._unchecked_until):
                 time = self._checked(time)
         except InputError as error:
@@ -90,7 +97,7 @@ class EventSource(Source):
             self._order.bad_rows.reject(f"an event: {error}")
             return
         try:
-            self._order.add(source, target, time, lifetime or 0, chance)
+            self._order.add(source, target, time, lifetime or 0, chance, group)
         except InputError:
             if not had_scale:
                 self._forget_scale()
@@ -226,8 +233,8 @@ class EventSource(Source):
     def _take(self, count: int) -> Interactions:
         assert self._scale
         ready = self._order.ready
-        columns = [*zip(*ready[:count], strict=True)] or [()] * 6
-        times, _, sources, targets, lifetimes, chances = columns
-        rows = rows_of(sources, targets, times, lifetimes, self._scale, chances)
+        columns = [*zip(*ready[:count], strict=True)] or [()] * 7
+        times, _, sources, targets, lifetimes, chances, groups = columns
+        rows = rows_of(sources, targets, times, lifetimes, self._scale, chances, groups)
         del ready[:count]
         return rows

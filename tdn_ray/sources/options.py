@@ -22,7 +22,7 @@ _ABOUT_FAULTS = (
     *("follow", "rotated"),
 )
 
-_input = partial(option, "Input")
+_input, _groups = partial(option, "Input"), partial(option, "Groups")
 
 
 @dataclass
@@ -43,8 +43,17 @@ class EventOptions:
         "Each row's own chance, or with --chance VALUE=P its kind.",
         "COLUMN",
     )
+    by: str | int | None = _groups(
+        None, "Track each value of this column apart, such as each hashtag.", "COLUMN"
+    )
+    split_groups: str | None = _groups(
+        None, "A cell holds several groups, with this between.", "SEP"
+    )
 
     def __post_init__(self) -> None:
+        _check_separator("groups", self.split_groups)
+        if self.split_groups and self.by is None:
+            raise SettingsError("--split-groups goes with --by. Give that too.")
         check_choice("--late policy", self.late, ("error", "drop", "now"))
         if self.time_unit is not None:
             check_choice("time unit", self.time_unit, TIME_UNITS)
@@ -116,10 +125,7 @@ class ReadOptions(EventOptions):
                 raise SettingsError("--rotated goes with --follow. Give that too.")
         self.conditions = conditions_in(self.where)
         check_whole("--project-cap", self.project_cap, 1)
-        if self.split_targets is not None and not (
-            isinstance(self.split_targets, str) and self.split_targets
-        ):
-            raise SettingsError("--split-targets takes the text between targets, such as a comma.")
+        _check_separator("targets", self.split_targets)
         if self.preset is not None:
             check_choice("preset", self.preset, PRESETS)
         if self.project is not None:
@@ -157,8 +163,13 @@ class ReadOptions(EventOptions):
     def column_names(self) -> list[str]:
         """Those that are asked for by name."""
         given = (self.source, self.target, self.time, self.lifetime_column, self.chance_column)
-        named = (*given, *(each.column for each in self.conditions))
+        named = (*given, self.by, *(each.column for each in self.conditions))
         return [str(name) for name in named if name and not str(name).isdigit() and name != "none"]
+
+
+def _check_separator(what: str, given: object) -> None:
+    if given is not None and not (isinstance(given, str) and given):
+        raise SettingsError(f"--split-{what} takes the text between {what}, such as a comma.")
 
 
 _measure = partial(option, "What counts as influence")

@@ -63,7 +63,7 @@ def extended(fingerprint: Fingerprint, rows: Interactions) -> Fingerprint:
         lifetimes = np.column_stack((lifetimes, rows.chance.astype("<f8").view("<i8")))
     columns = (
         _joined(rows.source),
-        _joined(rows.target),
+        _joined(rows.target.followed_by(rows.group) if rows.group else rows.target),
         rows.time.astype("<f8").tobytes(),
         lifetimes.tobytes(),
     )

@@ -1,34 +1,52 @@
 """Checking the labels, lifetimes, chances and times that a program hands us one by one."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from datetime import UTC, date, datetime, timedelta
 from numbers import Integral, Real
+from typing import Any, TypeAlias
 
 import numpy as np
 
+from tdn_ray.algorithms.settings import Settings
 from tdn_ray.model.arrays import Array
 from tdn_ray.model.chances import ChanceRule, as_chance
 from tdn_ray.model.constants import FOREVER
+from tdn_ray.model.group_names import as_group
 from tdn_ray.model.interactions import (
     DATES,
     EPOCH,
     LEAST_EPOCH_SECONDS,
     Interactions,
     TimeScale,
+    concatenate,
     rows_of,
 )
-from tdn_ray.model.labels import as_label
+from tdn_ray.model.labels import LabelColumn, as_label
 from tdn_ray.model.lifetimes import as_lifetime
 from tdn_ray.sources.bad_rows import quoted
 from tdn_ray.sources.meaning.times import TimeFindings, TimeParser, epoch_tick
 from tdn_ray.sources.options import ReadOptions
 from tdn_ray.system.notices import InputError
 
+Edges: TypeAlias = Iterable[Sequence[object]]
 _MICROSECOND = timedelta(microseconds=1)
 
 
-def one_step(edges: Iterable[Sequence[object]], chance_rule: ChanceRule | None) -> Interactions:
+def one_step(edges: Edges | Mapping[Any, Edges], settings: Settings) -> Interactions:
+    if not settings.is_grouped:
+        return _rows_of_edges(edges, settings.chance_rule)
+    if not isinstance(edges, Mapping) and edges != []:
+        raise InputError("This tracker has groups. Give each its edges, as {'physics': [...]}.")
+    parts = []
+    for group, own in edges.items() if isinstance(edges, Mapping) else ():
+        rows = _rows_of_edges(own, settings.chance_rule)
+        parts.append(replace(rows, group=LabelColumn.of([as_group(group)] * len(rows))))
+    return concatenate(parts)
+
+
+def _rows_of_edges(edges: Iterable[Any], chance_rule: ChanceRule | None) -> Interactions:
     """The rows of (source, target, lifetime, chance) tuples or shorter ones, less self-loops."""
     sources, targets, lifetimes, chances = [], [], [], []
     lengths = (2, 3) if chance_rule is None else (2, 3, 4)

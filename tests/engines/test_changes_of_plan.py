@@ -12,7 +12,8 @@ from support.command import undisturbed
 import tdn_ray
 from tdn_ray.engines.choice import Forecast, Move
 from tdn_ray.engines.local import LocalEngine
-from tdn_ray.engines.ray.engine import BackgroundStart, RayEngine
+from tdn_ray.engines.ray.background import BackgroundStart
+from tdn_ray.engines.ray.engine import RayEngine
 from tdn_ray.engines.ray.placement import PlacementChooser
 
 pytestmark = pytest.mark.usefixtures("local_ray", "folder")

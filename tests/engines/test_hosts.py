@@ -24,12 +24,18 @@ def skip_unless_isolated(set_up):
         pytest.skip("needs iproute2 and the right to make namespaces")
 
 
-def test_a_job_waits_for_nodes_loses_one_and_grows_back(folder):
+@pytest.mark.parametrize("is_grouped", [False, True])
+def test_a_job_waits_for_nodes_loses_one_and_grows_back(folder, rows, is_grouped):
+    options = (*OPTIONS, "--by", "topic", "--every", "5") if is_grouped else OPTIONS
+    topics = ["topic", *(f"t{number % 7}" for number in range(len(rows)))]
+    (folder / "in.csv").write_text(
+        "".join(f"{x.strip()},{y}\n" for x, y in zip(rows, topics, strict=False))
+    )
     bridge = "ip link add switch type bridge"
     skip_unless_isolated(f"mount -t tmpfs none /run && {bridge} && ip netns add host")
-    expected = undisturbed(*OPTIONS)
+    expected = undisturbed(*options)
     script = [sys.executable, "-P", ROOT / "tests/support/hosts.py", "in.csv"]
-    job = [*COMMAND, "track", "-", "--format", "jsonl", *OPTIONS]
+    job = [*COMMAND, "track", "-", "--format", "jsonl", *options]
     with (folder / "out.jsonl").open("w") as output:
         done = subprocess.run(
             [*ISOLATE, *script, *job], stdout=output, stderr=subprocess.PIPE, text=True, timeout=400

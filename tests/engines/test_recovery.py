@@ -23,7 +23,8 @@ from support.streams import (
 
 from tdn_ray import RunError, Tracker
 from tdn_ray.engines.ray import placement
-from tdn_ray.engines.ray.engine import MOST_RESTARTS, RayEngine
+from tdn_ray.engines.ray.engine import RayEngine
+from tdn_ray.engines.ray.recovery import MOST_RESTARTS
 from tdn_ray.engines.ray.runtime import waiting
 from tdn_ray.engines.ray.runtime.channel import Channel
 

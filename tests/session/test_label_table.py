@@ -7,9 +7,9 @@ import numpy as np
 import pyarrow as pa
 import pytest
 
+from tdn_ray.kernels.label_table import LabelTable
 from tdn_ray.model.labels import LabelColumn
 from tdn_ray.model.pieces import ARRIVAL
-from tdn_ray.session.labels import LabelTable
 
 AWKWARD = [1, "1", -1, "-1", 2**70, "ÿ1", "a\0b", "a", "\ud800", "😀", "x" * 20_000]
 

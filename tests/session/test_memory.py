@@ -15,7 +15,7 @@ from tdn_ray.algorithms.settings import Settings
 from tdn_ray.engines.execution import Execution
 from tdn_ray.kernels.graph.store import GraphStore
 from tdn_ray.run.loop import answers_to
-from tdn_ray.session.session import Session
+from tdn_ray.session.single import SingleSession
 from tdn_ray.sources.bytes.arriving import piped_buffers
 
 SPREAD_OUT = [(f"s{i // 9}", f"t{i}", 2) for i in range(20_000)]
@@ -29,7 +29,7 @@ def burst_amid_calm(burst):
 def follow(algorithm, stream, **execution):
     """Returns the answers, and the session, which is still open."""
     settings, stream = settings_for(algorithm, stream)
-    session = Session(Settings(k=3, **settings), Execution(**execution))
+    session = SingleSession(Settings(k=3, **settings), Execution(**execution))
     return [*chain.from_iterable(answers_to(as_batches(stream, 20), session, every=1))], session
 
 

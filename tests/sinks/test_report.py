@@ -3,7 +3,6 @@
 import json
 import os
 import re
-import shutil
 import threading
 
 import networkx as nx
@@ -30,26 +29,6 @@ def hand_over(tmp_path):
     ]
     (tmp_path / "in.csv").write_text("".join(rows))
     return tmp_path / "in.csv", "--step", "1d", "--lifetime", "window:1", "-k", 1
-
-
-@pytest.fixture
-def browser(tmp_path):
-    chromium, driver = shutil.which("chromium"), shutil.which("chromedriver")
-    if not (chromium and driver):
-        pytest.skip("needs chromium and chromedriver on the PATH")
-    from selenium import webdriver
-
-    options = webdriver.ChromeOptions()
-    options.binary_location = chromium
-    options.set_capability("goog:loggingPrefs", {"browser": "ALL", "performance": "ALL"})
-    quiet = "headless disable-gpu disable-quic no-first-run disable-background-networking"
-    for flag in f"{quiet} disable-component-update disable-sync window-size=1200,1000".split():
-        options.add_argument(f"--{flag}")
-    options.add_argument("--host-resolver-rules=MAP * ~NOTFOUND")
-    if os.geteuid() == 0:
-        options.add_argument("--no-sandbox")
-    with webdriver.Chrome(options, webdriver.ChromeService(driver)) as chrome:
-        yield chrome
 
 
 def test_in_a_browser(hand_over, browser, tmp_path):

@@ -17,7 +17,6 @@ from tdn_ray.engines.ray.runtime.home import new_home, private_environment, temp
 
 RAY = Path(sys.executable).with_name("ray")
 HEAD = "10.77.0.1:6379"
-# Ray would take over a minute to give a node up.
 
 
 def shell(command):

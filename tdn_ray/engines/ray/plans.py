@@ -3,7 +3,7 @@
 import time
 from abc import ABC, abstractmethod
 from collections import deque
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any, Generic, NamedTuple, TypeAlias, TypeVar
 
 import numpy as np
 
@@ -20,10 +20,14 @@ from tdn_ray.engines.ray.runtime.waiting import Heartbeat, results_of
 from tdn_ray.kernels.graph.history_store import HistoryStore, Moment
 from tdn_ray.model.arrays import Array
 from tdn_ray.model.constants import NONE
-from tdn_ray.model.pieces import NO_OUTCOME, Piece, merge
+from tdn_ray.model.pieces import NO_OUTCOME, Piece, arrival_steps, merge
 
 if TYPE_CHECKING:
     from tdn_ray.engines.ray.runtime.calls import RayCalls
+
+
+FlightT = TypeVar("FlightT")
+ResultT = TypeVar("ResultT")
 
 
 class Flight(NamedTuple):
@@ -35,7 +39,7 @@ class Flight(NamedTuple):
     states: tuple[State, State] | None  # before and after it, if a planner has worked them out
 
 
-class Plan(ABC):
+class Plan(ABC, Generic[FlightT, ResultT]):
     """It starts from a snapshot. No plan outlasts a restore or the loss of an actor."""
 
     depth: int  # how many pieces keep its actors busy
@@ -45,12 +49,15 @@ class Plan(ABC):
         """Until the actors are set up. Pieces may be sent before that."""
 
     @abstractmethod
-    def send(self, flight: Flight) -> None:
+    def send(self, flight: FlightT) -> None:
         """It does not wait."""
 
     @abstractmethod
-    def receive(self) -> PieceResult:
+    def receive(self) -> ResultT:
         """For the earliest piece sent. If it raises `Stopped`, it can be called again."""
+
+
+GraphPlan: TypeAlias = Plan[Flight, PieceResult]
 
 
 class _Sent(NamedTuple):
@@ -61,7 +68,7 @@ class _Sent(NamedTuple):
     upkeep: list[TaskResult]
 
 
-class PartitionedPlan(Plan):
+class PartitionedPlan(GraphPlan):
     """For actors that never wait for each other: each answers a share of the stream.
 
     A group of actors holds the same threshold shards, and one of them answers each piece. If the
@@ -179,10 +186,10 @@ class PartitionedPlan(Plan):
 def _costs(sent: _Sent) -> Costs:
     total = sum(each.cpu_seconds for each in sent.outcomes)
     upkeep = sum(each.cpu_seconds for each in sent.upkeep) / max(1, len(sent.upkeep))
-    return Costs(upkeep, max(0, total - upkeep), sent.flight.piece.arrival_steps)
+    return Costs(upkeep, max(0, total - upkeep), arrival_steps(sent.flight.piece.arrivals))
 
 
-class CoordinatedPlan(Plan):
+class CoordinatedPlan(GraphPlan):
     """For packed and dedicated HistApprox: the coordinator takes every piece."""
 
     depth = 2

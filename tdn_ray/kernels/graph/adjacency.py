@@ -51,6 +51,7 @@ GRAPH_COUNTS = fields(
     longest_life=np.int64,  # no edge's expiry is further than this from its birth
     joined=np.int64,  # nodes that have joined so far
     keeps_repeats=np.bool_,  # even those that do not extend their pair's life
+    ranks_by_id=np.bool_,  # label ids are in order of rank, whatever the order of joining
 )
 
 
@@ -95,7 +96,8 @@ def join(updater: GraphUpdater, label_id: int) -> int:
         counts.slots += 1
     record = updater.graph.nodes[node]
     record.first_out = record.first_in = NONE
-    record.rank, record.label_id, record.edges_in = counts.joined, label_id, 0
+    record.rank = label_id if counts.ranks_by_id else counts.joined
+    record.label_id, record.edges_in = label_id, 0
     record.weight, record.is_candidate = 1, True
     if len(updater.attributes):
         given = updater.attributes[label_id]

@@ -37,8 +37,8 @@ class History(NamedTuple):
 def record(history: History, arrivals: Array) -> None:
     edges, counts = history.edges, history.counts
     for arrival in arrivals:
-        source_rank = _rank(history, arrival.source, arrival)
-        target_rank = _rank(history, arrival.target, arrival)
+        source_rank = _rank(history.lives, counts, arrival.source, arrival)
+        target_rank = _rank(history.lives, counts, arrival.target, arrival)
         cell = pair_cell(history.longest_edge, edges, arrival.source, arrival.target)
         rival = history.longest_edge[cell]
         if counts.keeps_repeats or rival == NONE or edges[rival].expiry < arrival.expiry:
@@ -50,12 +50,21 @@ def record(history: History, arrivals: Array) -> None:
             counts.logged += 1
 
 
+@entry
+def rank_ends(lives: Array, counts: Record, arrivals: Array, ranks: Array) -> None:
+    """Put the ranks of each edge's source and target in a row of `ranks`."""
+    for index in range(len(arrivals)):
+        arrival = arrivals[index]
+        ranks[index, 0] = _rank(lives, counts, arrival.source, arrival)
+        ranks[index, 1] = _rank(lives, counts, arrival.target, arrival)
+
+
 @inline
-def _rank(history: History, label_id: int, arrival: Record) -> int:
-    life = history.lives[label_id]
+def _rank(lives: Array, counts: Record, label_id: int, arrival: Record) -> int:
+    life = lives[label_id]
     if life.last_expiry < arrival.born:
-        life.rank = history.counts.joined
-        history.counts.joined += 1
+        life.rank = counts.joined
+        counts.joined += 1
     life.last_expiry = max(life.last_expiry, arrival.expiry)
     return life.rank
 

@@ -121,6 +121,10 @@ class GraphStore:
         return int(self._counts["nodes"])
 
     @property
+    def edge_count(self) -> int:
+        return int(self._counts["edges"])
+
+    @property
     def node_room(self) -> int:
         return len(self._nodes)
 
@@ -139,6 +143,10 @@ class GraphStore:
         spare_nodes = int(self._counts["slots"]) > BURST * _room_for(self.node_count)
         spare_edges = self._most_edges_needed > BURST * max(self._edges_needed, _USUAL_PIECE)
         return spare_nodes or spare_edges
+
+    def rank_by_id(self) -> None:
+        """From now on, a lower label id makes a node the elder."""
+        self._counts["ranks_by_id"] = True
 
     def reserve(self, arrivals: Array, attributes: Array) -> None:
         self._attributes.update(attributes)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tdn_ray.kernels.compiler.by_reference import by_reference
-from tdn_ray.kernels.compiler.jit import inline, kernel, macro
+from tdn_ray.kernels.compiler.jit import entry, inline, kernel, macro
 from tdn_ray.kernels.graph.adjacency import Graph
 from tdn_ray.kernels.measures.network import Network
 from tdn_ray.model.arrays import Array, Record, fields, new_record
@@ -50,11 +50,23 @@ def _merge_pairs(table: PairTable, network: Network, graph: Graph, details: Arra
         given, pair = details[link.edge], table.unsorted[link.pair]
         if given.half_life and graph.edges[link.edge].born != born:
             born = graph.edges[link.edge].born
-            faded = np.exp2((born - graph.counts.now) / given.half_life)
+            faded = _fading(graph.counts.now - born, given.half_life)
         before = pair.chance if link.pair < pairs else 0.0
         pair.source, pair.target = link.source, link.target
         pair.chance = before + (1 - before) * (given.chance * faded)
         pairs = max(pairs, link.pair + 1)
+
+
+@inline
+def _fading(age: int, half_life: float) -> float:
+    return np.exp2(-age / half_life)
+
+
+@entry
+def fade(chances: Array, ages: Array, half_life: float) -> None:
+    """To the last bit as in a graph. numpy's own powers may be rounded another way."""
+    for index in range(len(chances)):
+        chances[index] *= _fading(ages[index], half_life)
 
 
 @inline

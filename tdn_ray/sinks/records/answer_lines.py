@@ -1,5 +1,6 @@
 """Answers as JSON Lines, CSV or TSV."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -8,7 +9,7 @@ from tdn_ray.kernels.record_text import LONGEST_NUMBER, RecordColumns, write_rec
 from tdn_ray.model import byte_strings
 from tdn_ray.model.answers import Answers
 from tdn_ray.model.interactions import time_column
-from tdn_ray.sinks.text_safety import json_string
+from tdn_ray.sinks.text_safety import csv_cell, json_string, tsv_cell, without_controls
 
 FIELDS = (
     "step",
@@ -29,6 +30,8 @@ class _Style(NamedTuple):
     missing: str
     date_quote: str
     quote: str  # what a quote among the seeds is written as
+    before_group: str
+    show_group: Callable[[str], str]
 
 
 _JSONL = _Style(
@@ -37,25 +40,42 @@ _JSONL = _Style(
     missing="null",
     date_quote='"',
     quote='"',
+    before_group=', "group": ',
+    show_group=json_string,
 )
 # The seeds' cell is a JSON list: it starts with a bracket, so no label becomes a formula.
-_CSV = _Style('$,$,"[$]",$,$,$,$,$\n', missing="", date_quote="", quote='""')
-_TSV = _Style("$\t$\t[$]\t$\t$\t$\t$\t$\n", missing="", date_quote="", quote='"')
+_CSV = _Style(
+    '$,$,"[$]",$,$,$,$,$\n',
+    missing="",
+    date_quote="",
+    quote='""',
+    before_group=",",
+    show_group=csv_cell,
+)
+_TSV = _Style(
+    "$\t$\t[$]\t$\t$\t$\t$\t$\n",
+    missing="",
+    date_quote="",
+    quote='"',
+    before_group="\t",
+    show_group=tsv_cell,
+)
 
 
 def jsonl_lines(answers: Answers) -> memoryview:
-    return _lines(answers, _JSONL)
+    return _lines(answers, _JSONL, str)
 
 
-def csv_lines(answers: Answers) -> memoryview:
-    return _lines(answers, _CSV)
+def csv_lines(answers: Answers, shown: Callable[[str], str] = without_controls) -> memoryview:
+    return _lines(answers, _CSV, shown)
 
 
-def tsv_lines(answers: Answers) -> memoryview:
-    return _lines(answers, _TSV)
+def tsv_lines(answers: Answers, shown: Callable[[str], str] = without_controls) -> memoryview:
+    return _lines(answers, _TSV, shown)
 
 
-def _lines(answers: Answers, style: _Style) -> memoryview:
+def _lines(answers: Answers, style: _Style, shown: Callable[[str], str]) -> memoryview:
+    """A group's name is first `shown`."""
     whole_times, time_texts = np.empty(0, np.int64), byte_strings.from_list([])
     if answers.times is not None and answers.times.dtype.kind == "i" and not answers.has_dates:
         whole_times = answers.times.astype(np.int64)
@@ -66,8 +86,10 @@ def _lines(answers: Answers, style: _Style) -> memoryview:
     )
     marks = [*line.split("$"), style.missing, ", "]
     names = [json_string(str(label)).replace('"', style.quote) for label in answers.labels]
-    punctuation, labels = (
-        byte_strings.from_list([text.encode() for text in texts]) for texts in (marks, names)
+    groups, group_of_answer = answers.groups or ([], np.empty(0, np.int64))
+    groups = [style.before_group + style.show_group(shown(name)) for name in groups]
+    punctuation, labels, group_texts = (
+        byte_strings.from_list([*map(str.encode, texts)]) for texts in (marks, names, groups)
     )
     columns = RecordColumns(
         np.require(answers.records, requirements=["C", "W"]),
@@ -77,6 +99,8 @@ def _lines(answers: Answers, style: _Style) -> memoryview:
         answers.set_starts,
         answers.members,
         labels,
+        np.ascontiguousarray(group_of_answer),
+        group_texts,
         punctuation,
         10**answers.decimals,
     )
@@ -89,4 +113,5 @@ def _most_bytes(columns: RecordColumns) -> int:
     sets = np.diff(np.concatenate(([0], np.cumsum(members)))[columns.set_starts])
     fixed = columns.punctuation.size + len(FIELDS) * LONGEST_NUMBER
     varying = int(sets[columns.set_of_answer].sum()) + columns.time_texts.size
-    return len(columns.records) * fixed + varying
+    groups = int(np.diff(columns.groups.offsets)[columns.group_of_answer].sum())
+    return len(columns.records) * fixed + varying + groups

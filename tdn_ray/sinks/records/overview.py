@@ -51,8 +51,8 @@ class OverviewSink(RecordSink):
         if not self.writes_records:
             self._gather(ending.answers)
         super().finish(ending)
-        if self._format != "table" and ending.seeds:
-            log.info(f"{self._sentence()}\n{self._alone(ending).decode().rstrip()}")
+        if self._format != "table" and ending.answers.records["size"].any():
+            log.info(f"{self._sentence()}\n{self._alone(ending).decode()}".rstrip())
 
     def _write(self, answers: Answers) -> None:
         super()._write(answers)
@@ -64,11 +64,14 @@ class OverviewSink(RecordSink):
 
     def _conclusion(self, ending: Ending) -> bytes:
         table = super()._conclusion(ending)
-        if not ending.seeds:
+        if not ending.answers.records["size"].any():
             return table
-        return b"\n".join((f"{self._sentence()}\n".encode(), table, self._alone(ending)))
+        parts = f"{self._sentence()}\n".encode(), table, self._alone(ending)
+        return b"\n".join(filter(None, parts))
 
     def _alone(self, ending: Ending) -> bytes:
+        if self._settings.is_grouped:
+            return b""
         return alone_text(ending.graph.best_alone(ending.seeds), ending.seeds, self._settings)
 
     def _sentence(self) -> str:
@@ -79,7 +82,8 @@ class OverviewSink(RecordSink):
         aim = f"are chosen to reach the most {what}"
         if not settings.traits.seeks_spread:
             aim = f"come from --algorithm {settings.algorithm}, and are scored by what they reach"
-        sentence = f"{when}, these seeds {aim} together{how_far(settings)}{chance}"
+        whose = "each group's" if settings.is_grouped else "these"
+        sentence = f"{when}, {whose} seeds {aim} together{how_far(settings)}{chance}"
         sentence += f"{_age_in_words(settings)}."
         if limit := settings.stated_limit:
             sentence += f" None counts for more than {_length_in_words(str(limit), settings)}."

@@ -47,7 +47,7 @@ def _answer_table(answers: Answers) -> pa.Table:
         _amounts(bounds, answers.decimals, missing=bounds == FOREVER),
         *(_amounts(records[name]) for name in FIELDS[5:]),
     )
-    return pa.table(list(columns), names=FIELDS)
+    return _with_groups(pa.table(list(columns), names=FIELDS), answers, slice(None))
 
 
 def _seed_table(answers: Answers) -> pa.Table:
@@ -64,7 +64,14 @@ def _seed_table(answers: Answers) -> pa.Table:
         _amounts(seeds["adds"], answers.decimals),
         _amounts(answers.records["spread"][rows], answers.decimals),
     )
-    return pa.table(list(columns), names=SEED_FIELDS)
+    return _with_groups(pa.table(list(columns), names=SEED_FIELDS), answers, rows)
+
+
+def _with_groups(table: pa.Table, answers: Answers, rows: Array | slice) -> pa.Table:
+    if not answers.groups:
+        return table
+    names, places = answers.groups
+    return table.append_column("group", pa.array(names, pa.string()).take(places[rows]))
 
 
 def _labels(answers: Answers) -> pa.Array:
@@ -93,7 +100,12 @@ class ArrowFormat(NamedTuple):
     @property
     def usual_schema(self) -> pa.Schema:
         """For a file with no records to go by."""
-        kinds = {"seeds": _SEEDS, "seed": pa.string(), "date": pa.timestamp("us", "UTC")}
+        kinds = {
+            "seeds": _SEEDS,
+            "seed": pa.string(),
+            "group": pa.string(),
+            "date": pa.timestamp("us", "UTC"),
+        }
         return pa.schema((name, kinds.get(name, pa.int64())) for name in self.fields)
 
 

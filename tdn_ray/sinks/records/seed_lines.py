@@ -39,7 +39,7 @@ def _delimited(columns: dict[str, pa.Array], delimiter: str) -> memoryview:
 
 
 def seed_columns(answers: Answers, show_label: Callable[[str], str]) -> dict[str, pa.Array]:
-    """Each of SEED_FIELDS as text, or null."""
+    """Each of SEED_FIELDS, and any group, as text or null."""
     records, (rows, ranks, seeds, members) = answers.records, answers.ranked_seeds()
     times = dates = pa.nulls(len(answers), pa.string())
     if answers.times is not None:
@@ -57,7 +57,11 @@ def seed_columns(answers: Answers, show_label: Callable[[str], str]) -> dict[str
         _amounts(seeds["adds"], answers.decimals),
         _amounts(records["spread"][rows], answers.decimals),
     )
-    return dict(zip(SEED_FIELDS, columns, strict=True))
+    named = dict(zip(SEED_FIELDS, columns, strict=True))
+    if answers.groups:
+        names = pa.array(map(show_label, answers.groups.names), pa.large_string())
+        named["group"] = names.take(answers.groups.of_answer[rows])
+    return named
 
 
 def _amounts(units: Array, decimals: int = 0) -> pa.Array:

@@ -15,6 +15,7 @@ from tdn_ray.model.options import as_path, changed_options, check_choice
 from tdn_ray.sinks.files import is_regular, is_terminal, standard_output, tell
 from tdn_ray.sinks.options import OutputOptions
 from tdn_ray.sinks.records import answer_lines, seed_lines, table
+from tdn_ray.sinks.records.changes import SeedChanges
 from tdn_ray.sinks.records.output_file import Mark, RecordFile, TextFile, TextFormat
 from tdn_ray.sinks.records.parquet_file import (
     BY_ANSWER,
@@ -24,7 +25,7 @@ from tdn_ray.sinks.records.parquet_file import (
     spool_for,
 )
 from tdn_ray.sinks.records.split_files import SplitFiles
-from tdn_ray.sinks.records.table import explanation_text, final_table
+from tdn_ray.sinks.records.table import explanation_text, final_table, groups_table
 from tdn_ray.sinks.sink import Ending, Sink
 from tdn_ray.sinks.text_safety import printable
 from tdn_ray.sources.meaning.instants import TimeSlices
@@ -51,6 +52,10 @@ _TEXT_FORMATS = {
         TextFormat(seed_lines.SEED_TSV_HEADER, seed_lines.seed_tsv_lines),
     ),
 }
+_WITH_PLAIN_TEXT = (
+    *(answer_lines.csv_lines, answer_lines.tsv_lines),
+    *(seed_lines.seed_csv_lines, seed_lines.seed_tsv_lines),
+)
 _BY_EXTENSION = {
     **dict.fromkeys((".jsonl", ".ndjson", ".json"), "jsonl"),
     **dict.fromkeys(("", ".txt", ".text", ".log", ".out"), "table"),
@@ -82,15 +87,24 @@ def choose_format(name: str | None, path: Path | None) -> str:
     return _BY_EXTENSION.get(extension, "table")
 
 
-def open_answers(name: str, per_seed: bool, path: Path | None, mark: Mark | None) -> RecordFile:
+def open_answers(
+    name: str, per_seed: bool, is_grouped: bool, path: Path | None, mark: Mark | None
+) -> RecordFile:
     if name == "parquet":
-        return ParquetFile(path, BY_SEED if per_seed else BY_ANSWER, mark)
+        columns = BY_SEED if per_seed else BY_ANSWER
+        return ParquetFile(
+            path, columns._replace(fields=columns.fields + ("group",) * is_grouped), mark
+        )
     form = _TEXT_FORMATS[name][per_seed]
+    if is_grouped and name == "table":
+        form = form._replace(header=table.with_group_heading(form.header))
+    elif is_grouped:
+        delimiter = b"," if name == "csv" else b"\t"
+        form = form._replace(header=form.header.replace(b"\n", delimiter + b"group\n"))
     if path is None and is_terminal(sys.stdout):
         on_terminal: dict[object, Callable[[Answers], bytes | memoryview]] = {
             table.table_lines: partial(table.table_lines, width=shutil.get_terminal_size().columns),
-            seed_lines.seed_csv_lines: partial(seed_lines.seed_csv_lines, shown=printable),
-            seed_lines.seed_tsv_lines: partial(seed_lines.seed_tsv_lines, shown=printable),
+            **{each: partial(each, shown=printable) for each in _WITH_PLAIN_TEXT},
         }
         form = form._replace(encode=on_terminal.get(form.encode, form.encode))
     return TextFile(path, form, mark)
@@ -120,7 +134,7 @@ class RecordSink(Sink):
         self.writes_records = bool(every or self._format != "table" or any(streams))
         self.every = every or (1 if self.writes_records or options.report else None)
         self._mark: Mark | None = None
-        self._last_seeds: list[Label] | None = None
+        self._changes = SeedChanges()
 
     @property
     def spool(self) -> Path | None:
@@ -145,11 +159,14 @@ class RecordSink(Sink):
     def resume(self, snapshot: dict[str, Any]) -> list[str]:
         """Go on from there, once it is entered. Returns the options that differ, and must not."""
         stored = snapshot["records"]
-        self._mark, self._last_seeds = stored["mark"], stored["last_seeds"]
+        self._mark = stored["mark"]
+        self._changes.restore(stored)
         return changed_options(stored["options"], self._layout())
 
     def __enter__(self) -> Self:
-        open_file = partial(open_answers, self._format, self._options.per_seed)
+        open_file = partial(
+            open_answers, self._format, self._options.per_seed, self._settings.is_grouped
+        )
         self._file = (
             SplitFiles(self.path, self._slices, open_file, self._mark)
             if self.path and self._slices
@@ -159,9 +176,7 @@ class RecordSink(Sink):
 
     def write(self, answers: Answers) -> None:
         if answers and self._options.changes_only:
-            before = None if self._last_seeds is None else frozenset(self._last_seeds)
-            if answers := answers.only_changes(before):
-                self._last_seeds = answers.last.seeds
+            answers = self._changes.among(answers)
         if answers and self.writes_records:
             self._write(answers)
 
@@ -179,9 +194,7 @@ class RecordSink(Sink):
 
     def snapshot(self) -> dict[str, Any]:
         mark = self._file.mark()
-        return {
-            "records": {"options": self._layout(), "mark": mark, "last_seeds": self._last_seeds}
-        }
+        return {"records": {"options": self._layout(), "mark": mark, **self._changes.stored()}}
 
     def __exit__(self, *exception: Any) -> None:
         self._file.close()
@@ -194,7 +207,7 @@ class RecordSink(Sink):
         self._file.write(answers)
 
     def _conclusion(self, ending: Ending) -> bytes:
-        return final_table(ending, self._settings)
+        return (groups_table if self._settings.is_grouped else final_table)(ending, self._settings)
 
     def _layout(self) -> dict[str, Any]:
         """What must stay the same for a resumed run's output to carry on as it began."""

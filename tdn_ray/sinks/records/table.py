@@ -9,7 +9,7 @@ from rich.cells import cell_len
 
 from tdn_ray.algorithms.registry import Instances
 from tdn_ray.algorithms.settings import Settings
-from tdn_ray.model.answers import Answer, Answers, Explanation, RankedSeed
+from tdn_ray.model.answers import Answer, Answers, Explanation, GroupAnswer, RankedSeed
 from tdn_ray.model.interactions import TimeScale, moment_texts, time_text
 from tdn_ray.model.labels import Label
 from tdn_ray.sinks.records.seed_lines import SEED_FIELDS, seed_columns
@@ -20,7 +20,8 @@ from tdn_ray.system.notices import counted
 # Rows are written as they come, so the columns have fixed widths.
 _ROW = "{:>9}  {:>20}  {:>8}  {:>11}  {:>10}  {}\n"
 TABLE_HEADER = _ROW.format("step", "time", "spread", "upper bound", "live nodes", "seeds").encode()
-_INDENT = " " * 11
+_INDENT, _GROUP_WIDTH = " " * 11, 12
+_GROUPS_SHOWN = 20
 _SEED_ROW = (
     "{step:>9}  {time:>20}  {rank:>4}  {direct:>8}  {reach:>8}  {adds:>8}  {spread:>8}  {seed}\n"
 )
@@ -33,13 +34,24 @@ def table_lines(answers: Answers, width: int | None = None) -> bytes:
     for answer, time in zip(answers, _times(answers), strict=True):
         bound = "-" if answer.upper_bound is None else _amount(answer.upper_bound)
         figures = answer.step, time, _amount(answer.spread), bound, answer.live_nodes
+        group = _group_cell(printable(answer.group)) if isinstance(answer, GroupAnswer) else ""
         seeds = [printable(str(seed)) for seed in answer.seeds]
         none = "(no seeds)" if answer.live_nodes else "(nothing is live)"
-        line = _ROW.format(*figures, ", ".join(seeds) or none)
+        line = _ROW.format(*figures, group + (", ".join(seeds) or none))
         if width and seeds and cell_len(line) > width:
-            line = _ROW.format(*figures, "").rstrip() + "\n" + _wrapped(seeds, width)
+            line = _ROW.format(*figures, group).rstrip() + "\n" + _wrapped(seeds, width)
         lines.append(line)
     return "".join(lines).encode()
+
+
+def with_group_heading(header: bytes) -> bytes:
+    """It goes before the last column, which has the seeds."""
+    figures, _, seeds = header.rpartition(b"  ")
+    return figures + b"  " + _group_cell("group").encode() + seeds
+
+
+def _group_cell(name: str) -> str:
+    return name + " " * max(0, _GROUP_WIDTH - cell_len(name)) + "  "
 
 
 def _wrapped(labels: list[str], width: int) -> str:
@@ -62,7 +74,10 @@ def _times(answers: Answers) -> list[str]:
 def seed_table_lines(answers: Answers) -> bytes:
     columns = seed_columns(answers, printable)
     columns["time"] = columns["date"].fill_null(columns["time"]).fill_null("-")
-    return "".join(map(_SEED_ROW.format_map, pa.table(columns).to_pylist())).encode()
+    rows = pa.table(columns).to_pylist()
+    for row in rows if answers.groups else ():
+        row["seed"] = _group_cell(row["group"]) + row["seed"]
+    return "".join(map(_SEED_ROW.format_map, rows)).encode()
 
 
 def final_table(ending: Ending, settings: Settings) -> bytes:
@@ -96,6 +111,45 @@ def final_table(ending: Ending, settings: Settings) -> bytes:
     if len(ranking) < settings.k:
         why = _why_fewer(answer, settings)
         lines += ["", f"There are fewer than k = {settings.k} seeds: {why}"]
+    return _text(lines)
+
+
+def groups_table(ending: Ending, settings: Settings) -> bytes:
+    """The largest groups at the last step, each with its seeds in rank."""
+    answers = ending.answers.largest_first()
+    if not ending.step:
+        return b"There were no interactions.\n"
+    if not answers:
+        return f"At step {ending.step:,} nothing is live.\n".encode()
+    rows, shown = (
+        [("group", "live nodes", "spread", "upper bound", "seeds, in rank")],
+        answers[:_GROUPS_SHOWN],
+    )
+    for group, answer in zip(shown.group_names(), shown, strict=True):
+        graph = ending.graph_of(group)
+        seeds = ", ".join(printable(str(each.label)) for each in graph.ranking(answer.seeds))
+        bound = graph.certified(answer).upper_bound
+        proven = "-" if bound is None else _amount(bound, ",")
+        counts = f"{answer.live_nodes:,}", _amount(answer.spread, ",")
+        rows.append((printable(str(group)), *counts, proven, seeds or "(no seeds)"))
+    widths = [min(max(map(cell_len, column)), 40) for column in zip(*rows, strict=True)]
+    time = "" if answers.times is None else f" (time {_times(answers[:1])[0]})"
+    what = "the weight that" if settings.node_lists.has_weights else "how many nodes"
+    how = " on average" * settings.has_chances + how_far(settings)
+    lines = [
+        f"At step {ending.step:,}{time}, {counted(len(answers), 'group')} "
+        f"{'has' if len(answers) == 1 else 'have'} live edges. The largest come first.",
+        f"A spread is {what} the seeds reach{how}. No seeds could pass the upper bound.",
+        "",
+    ]
+    for name, *figures, seeds in rows:
+        padding = " " * (widths[0] - cell_len(name))
+        lines.append("  ".join([name + padding, *map(str.rjust, figures, widths[1:]), seeds]))
+    if more := len(answers) - len(shown):
+        lines += [
+            "",
+            f"And {counted(more, 'more group')}. For all of them, give --output FILE.csv.",
+        ]
     return _text(lines)
 
 

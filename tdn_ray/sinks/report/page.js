@@ -1,6 +1,6 @@
 
-const run = JSON.parse(document.getElementById("data").textContent);
-const { moments, timeline } = run;
+const whole = JSON.parse(document.getElementById("data").textContent);
+let run, moments, timeline; // of the group that is shown
 const BLUE = "#1f5fa8";
 
 const count = (number) =>
@@ -39,7 +39,7 @@ function showMoment(index) {
 function showHeading() {
   const names = run.table.slice(0, 3).map((node) => shortened(node.label, 40));
   const who = names.length ? `${new Intl.ListFormat("en-GB").format(names)} mattered most` : "Nobody was a seed";
-  document.title = `${who} in ${run.title}`;
+  document.title = `${who} in ${run.group ? `${shortened(run.group, 60)}, of ` : ""}${run.title}`;
   fill("title", document.title);
   fill(
     "summary",
@@ -75,6 +75,7 @@ function showDrawing(drawing, button) {
 function showChoices() {
   document.getElementById("why").hidden = !run.drawings.length;
   document.getElementById("undrawn").hidden = run.drawings.length > 0;
+  if (run.group) fill("undrawn", "A group is drawn by tdn-ray track --report, if it has seeds at the last step.");
   const best = run.drawings.reduce((one, other) => (other.spread > one.spread ? other : one), run.drawings[0]);
   for (const drawing of run.drawings) {
     const isPeak = drawing === best && drawing.spread === run.peak.spread;
@@ -155,14 +156,14 @@ function shadesOfReach(chartsHeight, isNarrow) {
   };
 }
 
-const SHADES_OF_TIME = {
+const shadesOfTime = () => ({
   z: timeline.percent,
   zmin: 0,
   zmax: 100,
   colorscale: [[0, "#f6f8fb"], [0.01, "#c9dbf0"], [1, BLUE]],
   showscale: false,
   hoverinfo: "none",
-};
+});
 
 function line(name, y, style, more) {
   // The last answer holds for a step, as the others do.
@@ -184,7 +185,7 @@ function drawCharts() {
       x: timeline.time.map(onAxis),
       y: rows,
       ygap: 2,
-      ...(timeline.reach ? shadesOfReach(total, isNarrow) : SHADES_OF_TIME),
+      ...(timeline.reach ? shadesOfReach(total, isNarrow) : shadesOfTime()),
     },
   ];
   if (moments.upperBound.some((bound) => bound)) {
@@ -230,9 +231,25 @@ function drawCharts() {
   );
 }
 
-showHeading();
-showMoment(moments.spread.indexOf(run.peak.spread));
-showChoices();
-showTable();
-showTimelineNote();
-drawCharts();
+function show(chosen) {
+  run = { ...whole, ...chosen };
+  ({ moments, timeline } = run);
+  for (const id of ["choices", "headings", "nodes"]) fill(id, "");
+  showHeading();
+  showMoment(moments.spread.indexOf(run.peak.spread));
+  showChoices();
+  showTable();
+  showTimelineNote();
+  drawCharts();
+}
+
+function showPicker() {
+  const [groups, select] = [[whole, ...whole.others], document.getElementById("group")];
+  select.append(...groups.map(({ group }) => element("option", shortened(group, 80))));
+  select.onchange = () => show(groups[select.selectedIndex]);
+  fill("groups", groups.length < whole.groupCount ? `These are the ${groups.length} largest of ${count(whole.groupCount)}.` : "");
+  document.getElementById("picker").hidden = false;
+}
+
+show(whole);
+if (whole.groupCount) showPicker();

@@ -3,7 +3,7 @@
 import html
 import json
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from importlib.resources import files
 from pathlib import Path
 from string import Template
@@ -11,12 +11,12 @@ from string import Template
 from tdn_ray.algorithms.settings import Settings
 from tdn_ray.model.answers import Drawing
 from tdn_ray.sinks.files import writing_whole
+from tdn_ray.sinks.report.groups import RunSeries
 from tdn_ray.sinks.report.page_data import PageData
-from tdn_ray.sinks.report.series import Series
 from tdn_ray.sinks.text_safety import printable
 from tdn_ray.system.notices import counted, log
 
-_MOST_BYTES = 5_900_000
+_MOST_BYTES, _BYTES_A_GROUP = 5_900_000, 300_000
 _SLICES = (1500, 700, 300, 100, 30)  # many seeds with long labels leave room for fewer moments
 
 
@@ -25,16 +25,17 @@ class Report:
 
     def __init__(
         self,
-        series: Series,
+        run: RunSeries,
         title: str,
         settings: Settings | None = None,
-        drawings: Sequence[Drawing] = (),
+        drawings: Mapping[str | None, Sequence[Drawing]] | None = None,
     ) -> None:
-        self._series, self._drawings = series, drawings
+        self._run, self._drawings = run, drawings or {}
         self._about = {
             "title": printable(title),
             "settings": settings and printable(settings.describe()),
             "measure": _measure(settings),
+            "groupCount": run.group_count,
         }
 
     def save(self, path: str | os.PathLike[str]) -> None:
@@ -45,7 +46,9 @@ class Report:
         log.info(f"Wrote {path}. Open it in a browser.")
 
     def __repr__(self) -> str:
-        return f"<Report on {counted(self._series.records, 'answer')}; .save(path) writes it>"
+        by_group, count = self._run
+        what = counted(count, "group") if count else counted(by_group[None].records, "answer")
+        return f"<Report on {what}; .save(path) writes it>"
 
     def _repr_html_(self) -> str:
         return (
@@ -62,11 +65,18 @@ class Report:
 
         template = Template(asset("page.html"))
         scripts = {"plotly": get_plotlyjs(), "script": asset("drawing.js") + asset("page.js")}
-        page_data = PageData(self._series, self._drawings)
+        pages = {
+            name: PageData(x, self._drawings.get(name, ()))
+            for name, x in self._run.by_group.items()
+        }
         for slices in _SLICES:
-            data = json.dumps(page_data.cut_into(slices) | self._about, separators=(",", ":"))
+            runs = [
+                x.cut_into(slices) | {"group": name and printable(name)}
+                for name, x in pages.items()
+            ]
+            data = json.dumps(runs[0] | self._about | {"others": runs[1:]}, separators=(",", ":"))
             content = template.substitute(scripts, data=data.replace("<", "\\u003c")).encode()
-            if len(content) <= _MOST_BYTES:
+            if len(content) <= _MOST_BYTES + _BYTES_A_GROUP * (len(runs) - 1):
                 break
         return content
 

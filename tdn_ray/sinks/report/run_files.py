@@ -2,14 +2,15 @@
 
 import csv
 import json
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import ExitStack
 from datetime import datetime
 from itertools import chain, groupby
 from pathlib import Path
 from typing import IO, Any
 
-from tdn_ray.sinks.report.series import OwnFigures, Series, SeriesBuilder
+from tdn_ray.sinks.report.groups import GroupSizes, RunSeries
+from tdn_ray.sinks.report.series import OwnFigures, SeriesBuilder
 from tdn_ray.sinks.text_safety import label_in
 from tdn_ray.sources.bytes.archives import ByteSource
 from tdn_ray.system.notices import InputError
@@ -17,29 +18,47 @@ from tdn_ray.system.notices import InputError
 Records = Iterator[tuple[str, Any]]  # each with its place in the file
 
 
-def read_series(path: Path) -> Series:
-    series, place = SeriesBuilder(), "line 1"
+def read_run(path: Path) -> RunSeries:
+    """One with groups is read twice, since the first reading finds the largest."""
+    sizes, builders = GroupSizes(), {None: SeriesBuilder()}
+    _read(path, builders, sizes)
+    if sizes.count:
+        groups: dict[str | None, SeriesBuilder] = {
+            name: SeriesBuilder() for name in sizes.largest()
+        }
+        _read(path, groups, GroupSizes())
+        return RunSeries.of(groups, sizes.count)
+    if not builders[None].records:
+        raise InputError(f"{path} has no answers to report. Give a run over some interactions.")
+    return RunSeries.of({None: builders[None]})
+
+
+def _read(path: Path, builders: Mapping[Any, SeriesBuilder], sizes: GroupSizes) -> None:
+    place, last = "line 1", (0, "")
     with ExitStack() as exits:
         try:
-            for _, group in groupby(_records(path, exits), _answer_of):
-                places, records = zip(*group, strict=True)
-                place = places[0]
-                if records[0]["step"] <= series.last_step:
+            for _, entries in groupby(_records(path, exits), _answer_of):
+                places, records = zip(*entries, strict=True)
+                place, first = places[0], records[0]
+                step, group = first["step"], first.get("group")
+                if (step, group or "") <= last:
                     raise InputError(f"{path}, {place}: the steps start again. Give one run.")
-                _add(series, records)
+                last = step, group or ""
+                if group is not None:
+                    sizes.note([group], [first.get("live_edges", first["spread"])])
+                if group in builders:
+                    _add(builders[group], records)
         except InputError:
             raise
         except (KeyError, TypeError, ValueError):
             raise _not_a_run(path, place) from None
-    if not series.records:
-        raise InputError(f"{path} has no answers to report. Give a run over some interactions.")
-    return series.finish()
 
 
 def _answer_of(entry: tuple[str, Any]) -> object:
     """The records of one answer's seeds belong together."""
     place, record = entry
-    return record.get("step") if isinstance(record, dict) and "rank" in record else place
+    is_of_a_seed = isinstance(record, dict) and "rank" in record
+    return (record.get("step"), record.get("group")) if is_of_a_seed else place
 
 
 def _add(series: SeriesBuilder, records: tuple[Any, ...]) -> None:
@@ -90,7 +109,7 @@ def _text_records(file: IO[bytes], path: Path) -> Records:
 
 
 def _cell(name: str, text: str) -> Any:
-    if name == "seed":
+    if name in ("seed", "group"):
         return label_in(text)
     return text if text.endswith("Z") else json.loads(text or "null")
 

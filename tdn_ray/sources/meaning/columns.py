@@ -26,11 +26,12 @@ class ColumnRoles(NamedTuple):
     is_swapped: bool = False  # `source` is the column that the table has for targets
     doubts: tuple[str, ...] = ()  # where the table could be read another way
     chance: int | None = None
+    group: int | None = None  # it may have another role too
 
     @property
     def columns(self) -> list[int]:
-        others = (each for each in (self.direction, self.lifetime, self.chance) if each is not None)
-        return [self.source, self.target, *self.time, *others]
+        others = self.direction, self.lifetime, self.chance, self.group
+        return [self.source, self.target, *self.time, *(x for x in others if x is not None)]
 
 
 def column_name(table: Table, column: int) -> str:
@@ -74,9 +75,12 @@ class _RoleFinder:
         time = self._given_time()
         lifetime = self._given(options.lifetime_column, "lifetime-column")
         chance = self._given(options.chance_column, "chance-column")
+        group = None if options.by is None else find_column(self._table, options.by, "by")
         if self._preset == "checkins" and not self._table.names and self._table.width == 5:
             source, target = self._or(source, 0), self._or(target, 4)  # SNAP's own layout
         source, target = self._named_ends(source, target)
+        if group in self._free:
+            self._take(group)
         if lifetime is None and needs_lifetimes:
             lifetime = self._lifetime()
         if time is None:
@@ -99,6 +103,7 @@ class _RoleFinder:
             is_swapped=is_swapped,
             doubts=tuple(self._doubts),
             chance=chance,
+            group=group,
         )
 
     def _lists_actor_first(self, source: int, target: int, is_given: bool) -> bool:

@@ -1,5 +1,6 @@
-"""Columns that say what kind of row it is: choosing rows by them, and counting their values."""
+"""Columns that say what kind of row it is: choosing and grouping rows, and counting kinds."""
 
+import shlex
 from collections import Counter, defaultdict
 from typing import NamedTuple
 
@@ -10,9 +11,11 @@ import pyarrow.compute as pc
 from tdn_ray.model.arrays import Array
 from tdn_ray.model.chances import kind_text
 from tdn_ray.model.conditions import Condition
-from tdn_ray.sources.bad_rows import quoted
+from tdn_ray.model.group_names import joined_by_row
+from tdn_ray.sources.bad_rows import BadRows, quoted
 from tdn_ray.sources.meaning.labels import tidy_label
 from tdn_ray.sources.meaning.lists import expanded, has_lists, taken, values_in
+from tdn_ray.sources.options import ReadOptions
 from tdn_ray.sources.table import SAMPLE_ROWS, Cells, Chunk, Table
 
 _MOST_KINDS = 12
@@ -32,9 +35,11 @@ class _Values(NamedTuple):
         matches = matches if self.codes is None else matches.take(self.codes)
         return matches if self.rows is None else np.bincount(self.rows[matches], None, count) > 0
 
+    def entries(self, first: int | None = None) -> pa.Array:
+        return self.texts[:first] if self.codes is None else self.texts.take(self.codes[:first])
+
     def counted(self, first: int | None = None) -> Counter[str]:
-        entries = self.texts[:first] if self.codes is None else self.texts.take(self.codes[:first])
-        values, counts = pc.value_counts(entries).flatten()
+        values, counts = pc.value_counts(self.entries(first)).flatten()
         return Counter(dict(zip(values.tolist(), counts.tolist(), strict=True)))
 
 
@@ -63,6 +68,26 @@ def _text(cell: object) -> str:
     if cell is None or (isinstance(cell, float) and np.isnan(cell)):
         return ""
     return kind_text(tidy_label(cell)).encode(errors="backslashreplace").decode()
+
+
+def parse_groups(
+    cells: Cells, is_tidy: bool, options: ReadOptions, places: Array, bad_rows: BadRows
+) -> pa.Array:
+    """`--by`. Each row's groups as one key. They are spelled as `--where` would match them."""
+    values = _values_of(cells, is_tidy)
+    names, rows = values.entries().fill_null(""), values.rows
+    if options.split_groups:
+        parts = pc.split_pattern(names, options.split_groups)
+        names, entries = pc.utf8_trim_whitespace(parts.flatten()), pc.list_parent_indices(parts)
+        rows = entries.to_numpy() if rows is None else rows[entries.to_numpy()]
+    if options.missing is not None:
+        names = pc.if_else(pc.equal(names, str(options.missing)), "", names)
+    if rows is not None:
+        are_named = pc.binary_length(names).to_numpy() > 0
+        names = joined_by_row(names.filter(are_named), rows[are_named], len(places))
+    cause = f"the row has no group. Fill it in, or give --where {shlex.quote(f'{options.by}!=')}."
+    bad_rows.add(places, pc.binary_length(names).to_numpy() == 0, lambda _: cause)
+    return names.cast(pa.binary())
 
 
 class RowFilter:

@@ -104,7 +104,8 @@ class OpenedTable:
             found["meaning"] += f", whose labels get the prefix {roles.target_prefix!r}"
         when = " and ".join(names[2 : 2 + len(roles.time)])
         found["time"] = f"{when}, {kind_of_times}" if when else "none, so the order of the rows"
-        for topic, column in (("lifetime", roles.lifetime), ("chance", roles.chance)):
+        others = {"lifetime": roles.lifetime, "chance": roles.chance, "group": roles.group}
+        for topic, column in others.items():
             if column is not None:
                 found[topic] = column_name(table, column)
         if self._options.conditions:

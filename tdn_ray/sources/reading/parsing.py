@@ -9,12 +9,14 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from tdn_ray.model.arrays import Array
+from tdn_ray.model.byte_strings import from_arrow
 from tdn_ray.model.interactions import NO_TIME_COLUMN, Interactions, TimeScale
+from tdn_ray.model.labels import LabelColumn
 from tdn_ray.sources.bad_rows import BadRows, quoted
 from tdn_ray.sources.meaning import dates
 from tdn_ray.sources.meaning.columns import ColumnRoles
 from tdn_ray.sources.meaning.conventions import times_in_set
-from tdn_ray.sources.meaning.kinds import KindCounts, RowFilter
+from tdn_ray.sources.meaning.kinds import KindCounts, RowFilter, parse_groups
 from tdn_ray.sources.meaning.labels import LabelDoubts, check_labels, label_column, tidied, without
 from tdn_ray.sources.meaning.lists import expanded, with_both_directions, with_targets_apart
 from tdn_ray.sources.meaning.numbers import parse_chances, parse_lifetimes
@@ -39,6 +41,7 @@ class Parsed(NamedTuple):
     lifetime: Array | None
     places: Array
     chance: Array | None = None
+    group: pa.Array | None = None
 
     @property
     def label_bytes(self) -> int:
@@ -47,7 +50,8 @@ class Parsed(NamedTuple):
             cells.nbytes
             if isinstance(cells, pa.Array)
             else len(cells) * len("".join(map(str, cells[:8]))) // 8
-            for cells in (self.source, self.target)
+            for cells in (self.source, self.target, self.group)
+            if cells is not None
         )
 
     def part(self, rows: slice) -> "Parsed":
@@ -174,6 +178,7 @@ class ParsePass:
             self._first.is_undirected,
             is_provisional=self._last_line.is_among(parsed.places),
             chance=parsed.chance,
+            group=None if parsed.group is None else LabelColumn(from_arrow(parsed.group)),
         )
 
     def findings(self) -> dict[str, str]:
@@ -265,13 +270,17 @@ class ParsePass:
         if roles.target_prefix:
             self._check_prefix(source, places)
         time = self._parse_times(chunk)
-        lifetime = chance = None
+        lifetime = chance = group = None
         if roles.lifetime is not None:
             lifetime = parse_lifetimes(chunk.cells[roles.lifetime], places, self.bad_rows)
         if roles.chance is not None:
             cells = chunk.cells[roles.chance]
             chance = parse_chances(cells, places, self.bad_rows, self._needs.kinds)
-        parsed = Parsed(source, target, time, lifetime, places, chance)
+        if roles.group is not None:
+            cells, is_tidy = chunk.cells[roles.group], self._current.table.has_tidy_labels
+            is_tidy &= isinstance(cells, pa.Array)
+            group = parse_groups(cells, is_tidy, self._options, places, self.bad_rows)
+        parsed = Parsed(source, target, time, lifetime, places, chance, group)
         if (usable := self.bad_rows.usable(places)) is not None:
             parsed = Parsed(*(_filtered(column, usable) for column in parsed))
         if not roles.time:

@@ -261,7 +261,7 @@ class Reader:
 def _opening_time(options: ReadOptions, head: bytes) -> float | None:
     """About when a text that begins with these bytes begins, if its rows say."""
     options = replace(options, follow=False, rotated=None, skip_bad_rows=True)
-    options = replace(options, chance_column=None, where=None)
+    options = replace(options, chance_column=None, where=None, by=None, split_groups=None)
     text = head[: head.rfind(b"\n") + 1].decode(options.encoding or "utf-8", "replace")
     source = Input(io.StringIO(text), options)
     with suppress(InputError), ExitStack() as exits:

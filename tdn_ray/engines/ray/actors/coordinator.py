@@ -30,7 +30,7 @@ from tdn_ray.kernels.graph.piece_cursor import new_cursor, play_until
 from tdn_ray.kernels.graph.store import GraphStore
 from tdn_ray.model.arrays import Array
 from tdn_ray.model.constants import NONE
-from tdn_ray.model.pieces import Outcome, Piece, merge
+from tdn_ray.model.pieces import Outcome, Piece, arrival_steps, merge
 from tdn_ray.system.machine import return_free_memory
 
 
@@ -214,7 +214,7 @@ class Coordinator(Pingable):
         workload, before, self._cpu = self._pool.take_workload(), self._cpu, time.process_time()
         workload.coordinator_cpu = self._cpu - before
         tasks = workload.task_cpu
-        costs = Costs(tasks["feed"] + tasks["fork"], tasks["answer"], piece.arrival_steps)
+        costs = Costs(tasks["feed"] + tasks["fork"], tasks["answer"], arrival_steps(piece.arrivals))
         return PieceResult(outcome, state, time.perf_counter() - started, costs, workload)
 
     def time_calls(self) -> tuple[float, float]:

@@ -8,7 +8,7 @@ from tdn_ray.model.pieces import Outcome
 
 # A method of the actor or its host, and its arguments. Those in the object store are fetched.
 Task: TypeAlias = tuple[str, tuple[Any, ...]]
-SET_UP_TASKS = ("host_algorithm", "host_instances")
+SET_UP_TASKS = ("host_algorithm", "host_instances", "host_groups")
 
 
 class Pingable:

@@ -7,7 +7,7 @@ from typing import TypeAlias
 import numpy as np
 import ray
 
-from tdn_ray.algorithms.algorithm import Algorithm, ShardAssignment, begin_piece, certify, end_piece
+from tdn_ray.algorithms.algorithm import ShardAssignment, begin_piece, certify, end_piece
 from tdn_ray.algorithms.histogram import INDEX
 from tdn_ray.algorithms.instances import COPY_ROW, answer_from, feed_fresh, fork
 from tdn_ray.algorithms.settings import KernelSet, Settings
@@ -120,11 +120,11 @@ def compile_host_kernels() -> None:
 
 
 class ShardActor(Pingable):
-    """Holds a copy of the live graph, and its share of the work on it."""
+    """Holds a copy of the live graph and its share of the work on it, or else some groups."""
 
     def __init__(self) -> None:
         self._calls, self._cpu = 0, 0.0
-        self._host: Algorithm | InstanceHost | None = None
+        self._host: object = None
 
     def identify(self, kernels: KernelSet | None = None) -> Identity:
         """Kernels are loaded here, so that loading them is never taken for a piece's work."""
@@ -156,6 +156,15 @@ class ShardActor(Pingable):
         self, settings: Settings, assignment: ShardAssignment, snapshot: Snapshot
     ) -> None:
         self._host = algorithm_at(settings, assignment, snapshot)
+        return_free_memory()
+
+    def host_groups(self, settings: Settings, assignment: ShardAssignment) -> None:
+        # Only now, since labels need Arrow, which would make every actor larger.
+        from tdn_ray.engines.groups.buckets import BucketHost
+        from tdn_ray.engines.groups.engine import compile_group_kernels
+
+        compile_group_kernels(settings.kernel_set)
+        self._host = BucketHost(settings, assignment)
         return_free_memory()
 
     def host_instances(

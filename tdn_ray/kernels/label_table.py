@@ -1,6 +1,7 @@
 """The table between users' labels and the dense ids that kernels use."""
 
 import secrets
+from collections.abc import Iterable
 
 import numpy as np
 
@@ -25,7 +26,7 @@ _LEAST_IDS, _LEAST_BYTES = 1024, 1 << 14
 class LabelTable:
     """A label keeps its id until its last edge has expired and the table needs the room."""
 
-    def __init__(self, labels: list[Label], arrivals: Array) -> None:
+    def __init__(self, labels: Iterable[Label], arrivals: Array) -> None:
         """Begin with these labels as ids 0, 1, 2 and so on, and the edges that keep them."""
         counts = new_record(INDEX_COUNTS)
         counts["salt"] = secrets.randbits(63)  # so that no input can aim at collisions
@@ -34,7 +35,8 @@ class LabelTable:
         )
         self._index = LabelIndex(keys, data, cells, free_ids, counts)
         self._make_room(0, 0, now=0)
-        self.encode(LabelColumn.of(labels), np.zeros(len(labels), np.int64), now=0)
+        column = labels if isinstance(labels, LabelColumn) else LabelColumn.of(labels)
+        self.encode(column, np.zeros(len(column), np.int64), now=0)
         for end in ("source", "target"):
             np.maximum.at(self._index.keys["last_expiry"], arrivals[end], arrivals["expiry"])
 
@@ -56,6 +58,13 @@ class LabelTable:
             self._make_room(len(labels), size, now)
         insert(self._index, labels.keys, expiries, ids := np.empty(len(labels), np.int32))
         return ids
+
+    def count_needed(self, now: int) -> int:
+        return int(np.count_nonzero(self._index.keys["last_expiry"] >= now))
+
+    def release(self, ids: Array) -> None:
+        """They are no longer needed, though their edges have not expired."""
+        self._index.keys["last_expiry"][ids] = NONE
 
     def find(self, labels: list[Label]) -> Array:
         """The ids of those labels that have one."""

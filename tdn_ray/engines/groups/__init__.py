@@ -1,0 +1,1 @@
+"""Tracking many groups at once, each on a graph of its own."""

@@ -1,0 +1,86 @@
+"""Groups and their pieces as bytes, for checkpoints and for recovery. They hold no pickle."""
+
+from typing import Any, NamedTuple, SupportsBytes
+
+import msgpack
+import numpy as np
+
+from tdn_ray.model.arrays import starts_of
+from tdn_ray.model.byte_strings import byte_strings
+from tdn_ray.model.groups import GROUP_HEAD, GroupPiece, LabelledEdges, SavedGroups
+from tdn_ray.model.labels import LabelColumn
+from tdn_ray.model.pieces import ATTRIBUTES, pack_records, unpack_edges, unpack_records
+
+
+class GroupsSnapshot(NamedTuple):
+    """The groups as they were saved at some step, and the pieces from there until `now`.
+
+    So it can be taken with no word from the actors, and its parts may stay on disk.
+    """
+
+    now: int = 0
+    saved: tuple[SupportsBytes, ...] = ()
+    pieces: tuple[SupportsBytes, ...] = ()
+
+
+def pack_groups(saved: SavedGroups) -> bytes:
+    return msgpack.packb(
+        {
+            "names": _pack_labels(saved.names),
+            "heads": pack_records(saved.heads),
+            "states": saved.states,
+            "labels": _pack_labels(saved.labels),
+            "attributes": pack_records(saved.attributes),
+            "edges": pack_records(saved.arrivals),
+        }
+    )
+
+
+def unpack_groups(packed: SupportsBytes) -> SavedGroups:
+    stored = msgpack.unpackb(bytes(packed))
+    return SavedGroups(
+        _unpack_labels(stored["names"]),
+        unpack_records(stored["heads"], GROUP_HEAD),
+        stored["states"],
+        _unpack_labels(stored["labels"]),
+        unpack_records(stored["attributes"], ATTRIBUTES),
+        unpack_edges(stored["edges"]),
+    )
+
+
+def pack_piece(piece: GroupPiece) -> bytes:
+    """With no answers, since those have been given."""
+    edges = piece.edges
+    return msgpack.packb(
+        {
+            "names": _pack_labels(piece.names),
+            "groups": piece.groups.astype("<i4").tobytes(),
+            "sources": _pack_labels(edges.sources),
+            "targets": _pack_labels(edges.targets),
+            "attributes": pack_records(edges.attributes),
+            "edges": pack_records(edges.arrivals),
+            "last_step": piece.last_step,
+        }
+    )
+
+
+def unpack_piece(packed: SupportsBytes) -> GroupPiece:
+    stored = msgpack.unpackb(bytes(packed))
+    edges = LabelledEdges(
+        _unpack_labels(stored["sources"]),
+        _unpack_labels(stored["targets"]),
+        unpack_edges(stored["edges"]),
+        unpack_records(stored["attributes"], ATTRIBUTES).reshape(-1, 2),
+    )
+    names, groups = _unpack_labels(stored["names"]), np.frombuffer(stored["groups"], "<i4")
+    return GroupPiece(names, groups, edges, np.empty(0, np.int64), stored["last_step"])
+
+
+def _pack_labels(labels: LabelColumn) -> dict[str, Any]:
+    lengths = np.diff(labels.keys.offsets).astype("<i4")
+    return {"lengths": lengths.tobytes(), "data": labels.keys.used_bytes().data}
+
+
+def _unpack_labels(stored: dict[str, Any]) -> LabelColumn:
+    offsets = starts_of(np.frombuffer(stored["lengths"], "<i4"))
+    return LabelColumn(byte_strings(offsets, np.frombuffer(stored["data"], np.uint8)))
