@@ -22,7 +22,11 @@ def write_tagged(higgs: Path, path: Path) -> None:
     odds = 1 / np.arange(1, TAGS + 1)
     tags = np.append(np.arange(TAGS), rng.choice(TAGS, len(rows) - TAGS, p=odds / odds.sum()))
     columns = {"source": rows.source.tolist(), "target": rows.target.tolist(), "time": rows.time}
-    csv.write_csv(pa.table(columns | {"tag": [f"tag{x}" for x in rng.permutation(tags)]}), path)
+    _write(pa.table(columns | {"tag": [f"tag{x}" for x in rng.permutation(tags)]}), path)
+
+
+def _write(table: pa.Table, path: Path) -> None:
+    csv.write_csv(table, path, csv.WriteOptions(quoting_style="none", quoting_header="none"))
 
 
 def time_many_tags(higgs: Path, path: Path) -> None:
@@ -42,13 +46,13 @@ def time_many_tags(higgs: Path, path: Path) -> None:
 def write_even(path: Path, count: int) -> None:
     generate(path, f"-n {count} --nodes 1000000 --tenure 0")
     table = csv.read_csv(path)
-    csv.write_csv(table.append_column("tag", pa.array(np.arange(count) % EVEN_GROUPS)), path)
+    _write(table.append_column("tag", pa.array(np.arange(count) % EVEN_GROUPS)), path)
 
 
 def print_growth(path: Path, options: list[str]) -> None:
-    """Growth is a process's peak, less its peak on a few rows."""
+    """Growth is a process's peak, less its peak on a few rows. The last input stays."""
     print_header("Growth in MB", "One process", "The largest of 4 actors", "The driver")
-    cases = {"": 1000, "As the graph fills": LIVE, "Twice as long": 2 * LIVE}
+    cases = {"": 1000, "For twice as long": 2 * LIVE, "Until the graph is full": LIVE}
     peaks = {}
     for name, count in cases.items():
         write_even(path, count)

@@ -67,7 +67,11 @@ class LabelColumn:
         return _unpickled, tuple(byte_strings.concatenated([self.keys]))
 
     def tolist(self) -> list[Label]:
-        return [*map(_label_of, self.keys.to_list())]
+        keys = self.keys.to_list()
+        try:
+            return [*map(bytes.decode, keys)]
+        except UnicodeError:  # the usual labels need no call of ours
+            return [*map(_label_of, keys)]
 
     def as_text(self) -> "LabelColumn":
         """With each integer as its digits."""

@@ -54,6 +54,11 @@ def label_in(cell: str) -> str:
     return _SPELLED.sub(restore, cell.removeprefix("'"))
 
 
+def json_strings(texts: list[str]) -> list[str]:
+    are_printable = all(map(str.isprintable, texts))
+    return [*map(encode_basestring if are_printable else json_string, texts)]
+
+
 def json_string(text: str) -> str:
     """A JSON string that keeps readable characters readable and can do nothing to a terminal."""
     return encode_basestring(text) if text.isprintable() else encode_basestring_ascii(text)

@@ -25,9 +25,11 @@ from tdn_ray.model.constants import NONE
 from tdn_ray.model.groups import GROUP_HEAD, GroupAnswers, GroupOutcome, GroupPiece, SavedGroups
 from tdn_ray.model.labels import LabelColumn
 from tdn_ray.model.pieces import ARRIVAL, Figures, Piece, edge_layout, for_kernels
+from tdn_ray.system.machine import return_free_memory
 
 _ID_BYTES = 4
 _EDGES_AT_ONCE, _SEEDS_AT_ONCE, _LOOKS_AT_ONCE = 1 << 13, 1 << 17, 1 << 19
+_MANY_EDGES = 1 << 17
 _ENDS = ("source", "target")
 
 
@@ -81,6 +83,8 @@ class SmallGroups:
             )
             parts.append(answers)
             traversals += work
+        if parts and self.edge_count > _MANY_EDGES:  # answering has left gaps all over the heap
+            return_free_memory()
         self.now = max(self.now, piece.last_step)
         if self.edge_count + 64 * len(self._parts) > 2 * self._last_count + LEAST_ROOM:
             self._live()
@@ -181,16 +185,18 @@ class SmallGroups:
             return
         arrivals, groups, ranks = self._live()
         order = groups.argsort(kind="stable")
-        arrivals, groups = arrivals.take(order), groups[order]
-        nodes, places = _by_rank(arrivals, ranks.take(order, 0))
-        arrivals["source"], arrivals["target"] = places.T
         count = max(1, _LOOKS_AT_ONCE // max(1, len(groups)))
         for first in range(0, len(steps), count):
             due = steps[first : first + count, None]
-            which, rows = np.nonzero((arrivals["born"] <= due) & (due <= arrivals["expiry"]))
+            are_live = (arrivals["born"] <= due) & (due <= arrivals["expiry"])
+            which, rows = np.nonzero(are_live[:, order])
+            rows = order[rows]
             runs = np.flatnonzero(np.diff(which << 32 | groups[rows], prepend=NONE))
             for starts in self._in_portions(np.append(runs, len(rows))):
-                heads, edges = starts[:-1], arrivals.take(rows[starts[0] : starts[-1]])
+                own, heads = rows[starts[0] : starts[-1]], starts[:-1]
+                edges = arrivals.take(own)
+                nodes, places = _by_rank(edges, ranks.take(own, 0))
+                edges["source"], edges["target"] = places.T
                 at = due[which[heads], 0]
                 yield self._play(edges, np.diff(starts), at, groups[rows[heads]], nodes, figures)
 
@@ -216,9 +222,8 @@ class SmallGroups:
             edges["chance"], edges["half_life"] = chances, 0
         made_up = self._greedy.store.now + 1 + np.arange(len(sizes))
         edges["born"] = edges["expiry"] = made_up.repeat(sizes)
-        ends = np.concatenate([edges[end] for end in _ENDS])
-        attributes = self._attributes.of(nodes[ends])
-        attributes["label_id"] = ends[: len(attributes)]
+        attributes = self._attributes.of(nodes)
+        attributes["label_id"] = np.arange(len(attributes))
         are_ranked = figures.are_ranked(steps)
         piece = Piece(edges, made_up, attributes, Figures(rankings=are_ranked is not False))
         records = (outcome := self._greedy.process(piece)).answers

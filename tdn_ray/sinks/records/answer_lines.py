@@ -9,7 +9,13 @@ from tdn_ray.kernels.record_text import LONGEST_NUMBER, RecordColumns, write_rec
 from tdn_ray.model import byte_strings
 from tdn_ray.model.answers import Answers
 from tdn_ray.model.interactions import time_column
-from tdn_ray.sinks.text_safety import csv_cell, json_string, tsv_cell, without_controls
+from tdn_ray.sinks.text_safety import (
+    csv_cell,
+    json_string,
+    json_strings,
+    tsv_cell,
+    without_controls,
+)
 
 FIELDS = (
     "step",
@@ -85,7 +91,9 @@ def _lines(answers: Answers, style: _Style, shown: Callable[[str], str]) -> memo
         "'", style.date_quote * (answers.has_dates and answers.times is not None)
     )
     marks = [*line.split("$"), style.missing, ", "]
-    names = [json_string(str(label)).replace('"', style.quote) for label in answers.labels]
+    names = json_strings([*map(str, answers.labels)])
+    if style.quote != '"':
+        names = [name.replace('"', style.quote) for name in names]
     groups, group_of_answer = answers.groups or ([], np.empty(0, np.int64))
     groups = [style.before_group + style.show_group(shown(name)) for name in groups]
     punctuation, labels, group_texts = (
