@@ -11,6 +11,7 @@ from tdn_ray.system.version import VERSION
 
 if TYPE_CHECKING:
     from tdn_ray.api.commands import compare, report, scale, track
+    from tdn_ray.api.events import SeedEvents
     from tdn_ray.api.frames import to_frame
     from tdn_ray.api.reading import InteractionStream, read_interactions
     from tdn_ray.api.top import top
@@ -23,6 +24,7 @@ if TYPE_CHECKING:
         RankedSeed,
         SeedRecord,
     )
+    from tdn_ray.model.seed_events import SeedEvent
     from tdn_ray.run.run import RunSummary
 
 __version__ = VERSION
@@ -36,6 +38,8 @@ __all__ = [
     "RankedSeed",
     "RunError",
     "RunSummary",
+    "SeedEvent",
+    "SeedEvents",
     "SeedRecord",
     "SettingsError",
     "TdnRayError",
@@ -58,6 +62,8 @@ _HOMES = {
     "InteractionStream": "api.reading",
     "RankedSeed": "model.answers",
     "RunSummary": "run.run",
+    "SeedEvent": "model.seed_events",
+    "SeedEvents": "api.events",
     "SeedRecord": "model.answers",
     "Tracker": "api.tracker",
     "compare": "api.commands",

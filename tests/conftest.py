@@ -62,7 +62,7 @@ def browser():
     quiet = "headless disable-gpu disable-quic no-first-run disable-background-networking"
     for flag in f"{quiet} disable-component-update disable-sync window-size=1200,1000".split():
         options.add_argument(f"--{flag}")
-    options.add_argument("--host-resolver-rules=MAP * ~NOTFOUND")
+    options.add_argument("--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1")
     if os.geteuid() == 0:
         options.add_argument("--no-sandbox")
     with webdriver.Chrome(options, webdriver.ChromeService(driver)) as chrome:

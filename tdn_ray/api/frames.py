@@ -24,6 +24,7 @@ from tdn_ray.model.answers import (
 from tdn_ray.model.interactions import EPOCH
 from tdn_ray.model.labels import other_spelling
 from tdn_ray.model.options import check_choice
+from tdn_ray.model.seed_events import SeedEvent
 from tdn_ray.sources.meaning.times import epoch_tick
 from tdn_ray.system.notices import InputError
 
@@ -42,7 +43,7 @@ _USUAL_TYPES = {
 
 
 def to_frame(
-    answers: Iterable[Answer] | Iterable[SeedRecord] | Iterable[RankedSeed],
+    answers: Iterable[Answer] | Iterable[SeedRecord] | Iterable[RankedSeed] | Iterable[SeedEvent],
     library: str = "pandas",
     *,
     dates: bool = False,
@@ -55,6 +56,7 @@ def to_frame(
     `time`, `date`, `seed` and `spread`.
 
     A `Tracker.ranking` gives a row for each seed: `rank`, `label`, `direct`, `reach` and `adds`.
+    A list of `SeedEvent`s gives a row for each.
 
     With `dates`, times that count from 1970 become datetimes in UTC. Their size tells their unit.
 
@@ -73,12 +75,15 @@ def to_frame(
     if isinstance(rows[0], RankedSeed) if rows else isinstance(answers, Ranking):
         columns = _columns(rows, ("label", "direct", "reach", "adds"))
         return _frame({"rank": [*range(1, len(rows) + 1)]} | columns, library, {})
-    if isinstance(rows[0], SeedRecord) if rows else isinstance(answers, SeedRecords):
+    if rows and isinstance(rows[0], SeedEvent):
+        names = [field.name for field in fields(SeedEvent)]
+        columns = _columns(rows, names[:-1] if rows[0].group is None else names)
+    elif isinstance(rows[0], SeedRecord) if rows else isinstance(answers, SeedRecords):
         columns = _fields_of(rows, SeedRecord)
     else:
         columns = _seeds_of(rows) if per_seed else _fields_of(rows, Answer)
     if dates:
-        if (moments := _as_datetimes(columns["time"])) is None:
+        if (moments := as_datetimes(columns["time"])) is None:
             raise InputError("These times do not seem to count from 1970. Leave out `dates`.")
         columns["time"] = moments
     return _frame(columns, library, {"time": _DATE} if dates else {})
@@ -116,7 +121,7 @@ def _seeds_of(answers: list[Answer]) -> Columns:
     repeated = [each for each in answers for _ in each.seeds]
     step, time, spread = _columns(repeated, ("step", "time", "spread")).values()
     has_groups = bool(answers) and isinstance(answers[0], GroupAnswer)
-    date, seed = _as_datetimes(time), [seed for each in answers for seed in each.seeds]
+    date, seed = as_datetimes(time), [seed for each in answers for seed in each.seeds]
     return {
         "step": step,
         "time": time,
@@ -155,7 +160,7 @@ def _typed(name: str, values: list[Any]) -> pa.Array:
     return pa.array([[*map(str, each)] if name == "seeds" else str(each) for each in values])
 
 
-def _as_datetimes(times: list[Any]) -> list[datetime | None] | None:
+def as_datetimes(times: list[Any]) -> list[datetime | None] | None:
     """None if they do not seem to count from 1970."""
     ticks = {epoch_tick(time) for time in times if isinstance(time, int | float)}
     if not ticks:

@@ -23,7 +23,7 @@ Keywords = ParamSpec("Keywords")
 Result = TypeVar("Result")
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-_ONLY_FOR_TRACK, _GROUPS = ("follow", "rotated"), ("by", "split_groups")
+_ONLY_FOR_TRACK, _GROUPS = ("follow", "rotated", "realtime"), ("by", "split_groups")
 
 
 @dataclass

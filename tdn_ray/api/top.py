@@ -104,7 +104,7 @@ def _for_records(given: Mapping[str, Any]) -> dict[str, Any]:
     """`track` would write every step's answer whole."""
     if not gives_records(given.get("format"), as_path(given.get("output"))):
         return {}
-    wants_steps = any(map(given.get, ("every", "report", "changes_only", "split_output")))
+    wants_steps = any(map(given.get, ("every", "report", "events", "changes_only", "split_output")))
     return {"per_seed": True} | ({} if wants_steps else {"every": LAST})
 
 

@@ -223,6 +223,16 @@ class Answers:
             return [None] * len(self)
         return [*map(self.groups.names.__getitem__, self.groups.of_answer.tolist())]
 
+    def runs(self) -> Iterator[tuple[int, int, str | None, list[Label], bool]]:
+        """Of answers with the same seeds: the first row, how many, the group, the seeds, and
+        whether anything is live."""
+        rows = np.flatnonzero(np.diff(self.set_of_answer, prepend=-1))
+        firsts, counts = self[rows], np.diff(rows, append=len(self)).tolist()
+        are_live = (firsts.records["live_nodes"] > 0).tolist()
+        return zip(
+            rows.tolist(), counts, firsts.group_names(), firsts.seed_lists(), are_live, strict=True
+        )
+
     def at_step(self, step: int) -> "Answers":
         """No answer may be after it."""
         first = self.records["step"].searchsorted(step) if len(self) > 1 or self.groups else 0

@@ -48,11 +48,17 @@ class Figures(NamedTuple):
     rankings: bool = False  # each seed's own figures, for every answer
     drawings: bool = False  # of the best answers
     sample_of: int = 0  # rankings for a sample of the answers, which are so many steps apart
+    ranks_latest: bool = False  # a ranking for the last answer of each piece
+    latest: int = 0  # its step, once there is a piece
+
+    def for_piece(self, steps: Array) -> "Figures":
+        return self._replace(latest=int(steps[-1])) if self.ranks_latest and len(steps) else self
 
     def are_ranked(self, steps: Array) -> Array | bool:
-        if self.rankings or not self.sample_of:
+        if self.rankings or not (self.sample_of or self.latest):
             return self.rankings
-        return sampling_span(steps) != sampling_span(np.maximum(steps - self.sample_of, 0))
+        earlier = np.maximum(steps - self.sample_of, 0)
+        return (sampling_span(steps) != sampling_span(earlier)) | (steps == self.latest)
 
 
 def sampling_span(steps: Array) -> Array:

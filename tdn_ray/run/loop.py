@@ -3,6 +3,7 @@
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from functools import partial
+from time import monotonic
 from typing import Any
 
 from tdn_ray.model.answers import Answers
@@ -18,6 +19,8 @@ from tdn_ray.system.notices import InputError
 class Loop:
     """It holds no rows or answers between two turns, so it may be left after any."""
 
+    busy_since: float | None = None  # by `time.monotonic`. None while it waits for the source.
+
     def __init__(
         self,
         source: Source,
@@ -32,6 +35,7 @@ class Loop:
 
     def turn(self) -> bool:
         """Write the next answers, or else feed the next batch. False if there is neither."""
+        self.busy_since = monotonic()
         if (answers := self._guarded(self._session.poll)) is not None:
             self._has_lost_answers = True
             self._sink.write(answers)
@@ -41,7 +45,9 @@ class Loop:
             error, self._bad_input = self._bad_input, None
             raise error
         try:
-            if (batch := self._source.next_batch()) is None:
+            self.busy_since = None
+            batch, self.busy_since = self._source.next_batch(), monotonic()
+            if batch is None:
                 return False
             self._feed(batch)
         except InputError as error:  # the answers before a bad row stand, so they come first

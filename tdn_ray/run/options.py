@@ -41,13 +41,19 @@ class HealthOptions:
     metrics: str | int | None = _long(
         None, "Serve Prometheus metrics here, on loopback unless a host is given.", "[HOST:]PORT"
     )
+    serve: str | int | None = _long(
+        None, "Serve a live page, /top, /metrics and /healthz here. It has no login.", "[HOST:]PORT"
+    )
 
     def __post_init__(self) -> None:
-        self.metrics_address = None if self.metrics is None else _parse_address(str(self.metrics))
+        self.metrics_address = _parse_address(self.metrics, "--metrics")
+        self.serve_address = _parse_address(self.serve, "--serve")
 
 
-def _parse_address(text: str) -> tuple[str, int]:
-    host, _, port = text.rpartition(":")
+def _parse_address(given: object, flag: str) -> tuple[str, int] | None:
+    if given is None:
+        return None
+    host, _, port = (text := str(given)).rpartition(":")
     if not (port.isascii() and port.isdecimal() and int(port) < 2**16):
-        raise SettingsError(f"--metrics takes a port or HOST:PORT, such as 9464, not {text!r}.")
+        raise SettingsError(f"{flag} takes a port or HOST:PORT, such as 9464, not {text!r}.")
     return host.strip("[]") or "127.0.0.1", int(port)

@@ -12,6 +12,7 @@ from tdn_ray.session.schedule import Schedule
 from tdn_ray.sinks.files import check_distinct, check_writable
 from tdn_ray.sinks.graph_file import GraphSink
 from tdn_ray.sinks.options import OutputOptions
+from tdn_ray.sinks.records.events import EventSink
 from tdn_ray.sinks.records.sink import RecordSink
 from tdn_ray.sinks.records.split_files import check_can_split
 from tdn_ray.sinks.report.sink import ReportSink
@@ -32,6 +33,7 @@ class Outputs(Sinks):
         reader: Reader,
         checkpoints: Path | None,
         record_sink: RecordSinkMaker,
+        is_served: bool,
     ) -> None:
         report, graph, self.stats = map(as_path, (options.report, options.graph, options.stats))
         if settings.is_grouped and (graph or options.explain is not None):
@@ -41,7 +43,11 @@ class Outputs(Sinks):
             )
         self.records = records = record_sink(options, settings, reader, checkpoints is not None)
         self.report = ReportSink(report, Path(reader.input.name).name, settings) if report else None
-        sinks = (records, GraphSink(graph) if graph else None, self.report)
+        events = as_path(options.events)
+        self.events = EventSink(events, options.hold) if events or is_served else None
+        if options.hold != 1 and not self.events:
+            raise SettingsError("--hold goes with --events or --serve. Give one of those too.")
+        sinks = (records, self.events, GraphSink(graph) if graph else None, self.report)
         super().__init__(*filter(None, sinks))
         if report and checkpoints and not records.keeps_every_answer:
             raise SettingsError(
@@ -49,14 +55,17 @@ class Outputs(Sinks):
                 "--changes-only, --per-seed or --split-output."
             )
         only_changes_matter = options.changes_only or not records.writes_records
+        sample_of = (report and records.every) or 0
         self.schedule = Schedule(
-            records.every,
+            records.every or (1 if is_served else None),
             last_if_after=0,
-            figures=Figures(records.needs_rankings, bool(report), (report and records.every) or 0),
+            figures=Figures(records.needs_rankings, bool(report), sample_of, is_served),
             skips_standstills=only_changes_matter
             and not (settings.traits.is_random or settings.fades),
+            # Or those who were seeds before a long silence would not leave until it ended.
+            empty_answers=options.hold if reader.options.realtime else 1,
         )
-        beside = {"--stats": self.stats, "--report": report, "--graph": graph}
+        beside = {"--stats": self.stats, "--report": report, "--graph": graph, "--events": events}
         written = {"--output": records.path, "the spool of --output": records.spool, **beside}
         kept = _kept_files(settings, reader, checkpoints)
         if options.split_output is not None:
@@ -68,7 +77,10 @@ class Outputs(Sinks):
         """Returns the options that differ from the checkpoint's, and must not."""
         if self.report and self.records.path and saved.session.position.last_answer:
             self.report.resume(self.records.path)
-        return self.records.resume(saved.sinks)
+        changes, events = self.records.resume(saved.sinks), saved.sinks.get("events")
+        if events and events["mark"] and not (self.events and self.events.path):
+            return [*changes, "--events"]
+        return changes + (self.events.resume(events) if self.events and events else [])
 
 
 def _kept_files(settings: Settings, reader: Reader, folder: Path | None) -> list[tuple[str, Path]]:

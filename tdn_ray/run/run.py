@@ -4,7 +4,6 @@ import time
 from contextlib import ExitStack, closing, suppress
 from dataclasses import dataclass, fields
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from tdn_ray.algorithms.settings import Settings
 from tdn_ray.engines.capacity import check_machine
@@ -20,6 +19,7 @@ from tdn_ray.run.loop import Loop
 from tdn_ray.run.memory import check_groups_fit, out_of_memory
 from tdn_ray.run.options import CheckpointOptions, HealthOptions
 from tdn_ray.run.outputs import Outputs, RecordSinkMaker
+from tdn_ray.run.servers import Servers
 from tdn_ray.session.opening import open_session
 from tdn_ray.session.session import Session
 from tdn_ray.session.state import Position
@@ -37,9 +37,6 @@ from tdn_ray.sources.source import Batch, InputSource
 from tdn_ray.system.machine import peak_megabytes
 from tdn_ray.system.notices import InputError, SettingsError, log
 from tdn_ray.system.signals import Stopped, StopSignals, stop_request
-
-if TYPE_CHECKING:
-    from tdn_ray.sinks.metrics import RunMetrics
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -103,7 +100,9 @@ class Run:
         check_machine(settings, execution)
         if self._folder:
             settings.check_small_state("--checkpoint")
-        self._outputs = Outputs(output, settings, reader, self._folder, record_sink)
+        self._outputs = Outputs(
+            output, settings, reader, self._folder, record_sink, health.serve is not None
+        )
 
     def execute(self) -> RunSummary:
         try:
@@ -120,7 +119,8 @@ class Run:
         settings, execution = self._settings, self._execution
         source, saved = self._source(exits)
         place = saved and _place(saved.session.position, source)
-        metrics = self._serve_metrics(exits)
+        title = Path(self._reader.input.name).name
+        servers = Servers(self._health, title, settings, self._outputs.events, exits)
         engine_at = None
         if execution.worker_count:  # Ray starts while the input is being checked
             prepare_kernels(settings.kernel_set)
@@ -136,13 +136,12 @@ class Run:
         session.begin(self._outputs.schedule)
         if saved:
             log.info(f"Resuming after {place}.")
+            servers.recall(session)
             session.feed(Batch(saved.session.waiting))
         ready, checkpointer = time.perf_counter(), self._checkpointer
         status = StatusSink(
             source, session, lambda: checkpointer.written_at if checkpointer else None
         )
-        if metrics:
-            metrics.status = status.status
         # Answers that stream to the terminal show progress themselves, and would tear a bar.
         total = source.total or self._limit
         bar = Sink() if self._outputs.records.fills_terminal else Progress(session, total)
@@ -150,7 +149,9 @@ class Run:
             bar,
             Sinks(status, SpeedAdvice(session), AnswerAdvice(session, self._reader)) as others,
         ):
-            self._track(source, session, Sinks(bar, self._outputs, others))
+            sinks = Sinks(bar, self._outputs, servers.sink, others)
+            servers.watch(status.status, loop := Loop(source, session, sinks))
+            self._track(loop, session, sinks)
         summary = self._summarise(source, session, ready)
         if self._outputs.stats:
             write_statistics(summary, self._outputs.stats)
@@ -177,16 +178,9 @@ class Run:
         self._checkpointer = Checkpointer(file, options.checkpoint_every, source, step)
         return source, saved
 
-    def _serve_metrics(self, exits: ExitStack) -> "RunMetrics | None":
-        if not (address := self._health.metrics_address):
-            return None
-        from tdn_ray.sinks.metrics import serving_metrics  # it takes a while to import
-
-        return exits.enter_context(serving_metrics(*address))
-
-    def _track(self, source: InputSource, session: Session, sinks: Sink) -> None:
+    def _track(self, loop: Loop, session: Session, sinks: Sink) -> None:
         """The last step is completed after the last save, so that a longer input can add to it."""
-        loop, checkpointer = Loop(source, session, sinks), self._checkpointer
+        checkpointer = self._checkpointer
 
         def save() -> None:
             if checkpointer:

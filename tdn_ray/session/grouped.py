@@ -101,7 +101,14 @@ class GroupedSession(Session):
         if rows.undirected:
             edges, groups = _both_ways(edges), groups.repeat(2)
         last_step = int(max([0, *cut.arrivals["born"][-1:], *cut.answer_steps[-1:]]))
-        return GroupPiece(names, groups, edges, cut.answer_steps, last_step, self._schedule.figures)
+        return GroupPiece(
+            names,
+            groups,
+            edges,
+            cut.answer_steps,
+            last_step,
+            self._schedule.figures.for_piece(cut.answer_steps),
+        )
 
     def _labelled(self, outcome: GroupOutcome, pending: Pending) -> Answers:
         given, steps, times = outcome.answers, pending.cut.answer_steps, pending.cut.answer_times
@@ -114,7 +121,8 @@ class GroupedSession(Session):
         ended = np.setdiff1d(np.append(before, keys + count), keys, assume_unique=True)
         empty = blank_answers(steps[(ended := ended[ended < len(steps) * count]) // count])
         empty["upper_bound"] = 0
-        empty["is_ranked"] = self._schedule.figures.are_ranked(empty["step"])
+        figures = self._schedule.figures.for_piece(steps)
+        empty["is_ranked"] = figures.are_ranked(empty["step"])
         records, keys = (
             np.concatenate((given.records, empty), dtype=empty.dtype),
             np.append(keys, ended),
@@ -126,7 +134,7 @@ class GroupedSession(Session):
             self._listed = names[groups[(moments == len(steps) - 1) & (records["live_nodes"] > 0)]]
         self._live_edges, seeds = outcome.live_edges, ranges(firsts[order], records["size"])
         sets = np.arange(len(records)), starts_of(records["size"]), given.seeds[seeds]
-        is_ranked = self._schedule.figures.are_ranked(steps) is not False
+        is_ranked = figures.are_ranked(steps) is not False
         ranked = Rankings(given.ranked, firsts[order]) if is_ranked else None
         times = None if times is None else times[moments]
         answers = self._answers_of(records, times, sets, given.labels.tolist(), ranked)

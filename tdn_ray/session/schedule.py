@@ -14,7 +14,7 @@ _ANSWERS_IN_A_STANDSTILL = 10_000
 
 
 class Schedule(NamedTuple):
-    """Of the multiples of `every` in a span with nothing live, only the first gets an answer."""
+    """Of the multiples of `every` in a span with nothing live, only the first few get an answer."""
 
     every: int | None = None
     last_if_after: int = FOREVER  # the stream's last step gets an answer too, if it is after this
@@ -22,6 +22,7 @@ class Schedule(NamedTuple):
     most_answers: int = FOREVER  # in a piece
     skips_standstills: bool = False  # long spans in which the graph stays the same
     has_given_steps: bool = False  # each batch is a step, whatever the settings say
+    empty_answers: int = 1  # how many those are
 
     def spans(self, arrivals: Array, start: Frontier, until: int) -> tuple[Array, Array]:
         """From each arrival to the next, the first multiple that is due and how many are."""
@@ -29,7 +30,10 @@ class Schedule(NamedTuple):
         starts = np.concatenate(([start.step + 1], arrivals["born"]))
         ends = np.concatenate((arrivals["born"] - 1, [until]))
         horizons = np.maximum.accumulate(np.concatenate(([start.horizon], arrivals["expiry"])))
-        firsts, lasts = -(-starts // every), np.minimum(ends // every, horizons // every + 1)
+        firsts, lasts = (
+            -(-starts // every),
+            np.minimum(ends // every, horizons // every + self.empty_answers),
+        )
         if self.skips_standstills:
             changes = np.maximum.accumulate(np.append(start.last_change, last_changes(arrivals)))
             lasts = np.minimum(lasts, changes // every + _ANSWERS_IN_A_STANDSTILL)

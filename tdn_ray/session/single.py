@@ -89,7 +89,12 @@ class SingleSession(Session):
                 arrivals["source"][1::2], arrivals["target"][1::2] = targets, sources
             ends = (rows.source, sources), (rows.target, targets)
             attributes = self.listed_nodes.attributes_of(*ends)
-        return Piece(arrivals, cut.answer_steps, attributes, self._schedule.figures)
+        return Piece(
+            arrivals,
+            cut.answer_steps,
+            attributes,
+            self._schedule.figures.for_piece(cut.answer_steps),
+        )
 
     def _collect(self) -> Answers:
         answers = super()._collect()

@@ -32,6 +32,12 @@ class OutputOptions:
     )
     changes_only: bool = output_option(False, "Write an answer only when the set of seeds changes.")
     per_seed: bool = output_option(False, "Write a record for each seed, with its own figures.")
+    events: AnyPath | None = output_option(
+        None, "Write who enters the seeds and who leaves them here, as JSON Lines.", "FILE"
+    )
+    hold: int = output_option(
+        1, "A node enters or leaves only after N answers in a row agree.", "N"
+    )
     explain: str | int | None = output_option(
         None, "At the end, show what this node reaches and which seeds reach it.", "NODE"
     )

@@ -61,7 +61,7 @@ class Continuation:
 
     def on_time(self, rows: Interactions, last: Interactions) -> Interactions:
         """Each input is in order, so only the first rows of a continuation can be late."""
-        if not last or rows.scale == NO_TIME_COLUMN or rows.time[0] >= last.time[0]:
+        if not (last and rows) or rows.scale == NO_TIME_COLUMN or rows.time[0] >= last.time[0]:
             return rows
         cause = f"{self._name} begins before the checkpoint's input ended."
         peaks = running_peaks(rows.time, last.time[0])

@@ -19,7 +19,7 @@ DELIMITERS = {"tab": "\t", "semicolon": ";", "pipe": "|", "comma": ",", "whitesp
 # These may be changed in the middle of an input, to get past a fault in it.
 _ABOUT_FAULTS = (
     *("late", "lateness", "skip_bad_rows", "encoding", "time_format", "time_unit"),
-    *("follow", "rotated"),
+    *("follow", "rotated", "realtime"),
 )
 
 _input, _groups = partial(option, "Input"), partial(option, "Groups")
@@ -116,6 +116,12 @@ class ReadOptions(EventOptions):
     rotated: str | None = option(
         "Long streams", None, "With --follow: where rotation puts the log's earlier parts.", "GLOB"
     )
+    realtime: bool = option(
+        "Long streams",
+        False,
+        "While a live input is quiet, the wall clock moves the stream's. Answers then depend on "
+        "when rows arrive.",
+    )
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -123,6 +129,8 @@ class ReadOptions(EventOptions):
             self.rotated = str(self.rotated)
             if not self.follow:
                 raise SettingsError("--rotated goes with --follow. Give that too.")
+        if self.realtime and self.until is not None:
+            raise SettingsError("--realtime has no end, so it cannot take --until. Leave one out.")
         self.conditions = conditions_in(self.where)
         check_whole("--project-cap", self.project_cap, 1)
         _check_separator("targets", self.split_targets)

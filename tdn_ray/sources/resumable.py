@@ -5,6 +5,8 @@ from collections import deque
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from tdn_ray.algorithms.settings import Settings
 from tdn_ray.model.durations import SECONDS_IN
 from tdn_ray.model.interactions import (
@@ -65,6 +67,7 @@ class ResumableSource(InputSource):
         self._ends: list[int] | None = None
         self._times = TimeFindings()
         self._point: ResumePoint | None = None
+        self._moved_to: float | None = None  # by the wall clock, in this run or an earlier one
         if stored:
             self._restore(stored)
         self._read_ahead: deque[Batch] = deque()  # in finding its place
@@ -94,6 +97,11 @@ class ResumableSource(InputSource):
 
     def open(self) -> None:
         """Go past what was read. Raises unless the input is the snapshot's, or follows it."""
+        self.reader.follows_wall_clock = False  # it would make the rows that come again late
+        self._find_place()
+        self.reader.follows_wall_clock = self.reader.options.realtime
+
+    def _find_place(self) -> None:
         reader, point = self.reader, self._point
         if self._continues and reader.options.project is not None:
             raise SettingsError("--project needs the earlier rows too. Give the whole input again.")
@@ -127,6 +135,8 @@ class ResumableSource(InputSource):
         else:
             started = time.perf_counter()
             batch = read._replace(rows=self._accept(read.rows))
+            if batch.watermark is not None:
+                self._moved_to = max(batch.watermark, self._moved_to or 0)
             self.seconds_spent += time.perf_counter() - started
         self._given += len(batch.rows)
         return batch
@@ -150,6 +160,7 @@ class ResumableSource(InputSource):
             "ends": self._ends,
             "time_unit": self.reader.options.time_unit,
             "times": self._times._asdict(),
+            "moved_to": self._moved_to,
             "resume": self._point and self._point.encoded(),
         }
 
@@ -160,6 +171,7 @@ class ResumableSource(InputSource):
             self._provisional = _Provisional(decode_rows(provisional["rows"]), before)
         self._continuation.carried = decode_rows(stored["carried"])
         self._ends, self._times = stored["ends"], decode_times(stored["times"])
+        self._moved_to = stored.get("moved_to")
         self._point = ResumePoint.decoded(stored["resume"]) if stored["resume"] else None
 
     @property
@@ -180,7 +192,7 @@ class ResumableSource(InputSource):
         if not read:
             return read
         before = ReadProgress(last=self._progress.last) if self._is_new_input else self._progress
-        rows = self._continuation.on_time(read, self._progress.last)
+        rows = self._continuation.on_time(self._after_the_clock(read), self._progress.last)
         if not read.is_provisional:
             rows = self._continuation.with_carried(rows)
         self._progress, self._is_new_input = before.after(read, rows), False
@@ -188,11 +200,26 @@ class ResumableSource(InputSource):
         self._ends, self._times = self.reader.ends, self.reader.time_findings
         return NO_INTERACTIONS if read.is_provisional else rows
 
+    def _after_the_clock(self, rows: Interactions) -> Interactions:
+        """A reader that starts afresh does not know how far an earlier run's clock had come."""
+        if self._moved_to is None or rows.time[0] >= self._moved_to:
+            return rows
+        cause = (
+            f"{self.reader.input.name} has a row from before the time that --realtime had reached."
+        )
+        earliest = np.full(len(rows), self._moved_to)
+        [rows] = self.reader.late_rows.on_time(rows, earliest, lambda _: cause, "give later rows")
+        return rows
+
     def _note_state(self, state: ReaderState) -> None:
         """Until a batch is given, the reader is behind our place or ahead of it."""
         if not self._has_given or self._provisional:
             return
-        if not self._point or self._point.reader.reading.text != state.reading.text:
+        known = self._point and (
+            self._point.reader.reading.text,
+            self._point.reader.order.watermark,
+        )
+        if known != (state.reading.text, state.order.watermark):
             count, fingerprint, *_ = self._progress
             options = self.reader.options.meaning()
             self._point = ResumePoint(state, options, count, fingerprint, self.self_loops)

@@ -113,5 +113,11 @@ class InputSource(RowSource):
         """Check all that can be checked before the first answer."""
         self._expected_rows = self.reader.expected_rows
 
+    def next_batch(self) -> Batch | None:
+        batch = super().next_batch()
+        if batch and not batch.rows and self.reader.options.realtime:
+            return batch._replace(watermark=self.reader.moved_to)
+        return batch
+
     def _read(self) -> Iterator[Interactions]:
         yield from self.reader.batches()

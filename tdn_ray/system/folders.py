@@ -31,8 +31,14 @@ def _remove(path: Path, owner: int) -> None:
 @cache
 def cache_root() -> Path:
     """The folder for compiled kernels: the user's cache if it is writable, else a temporary one."""
-    caches = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache")
-    root = Path(os.environ.get(CACHE_VARIABLE) or caches / "tdn-ray").absolute()
+    caches = os.environ.get("XDG_CACHE_HOME") or "~/.cache"
+    try:
+        root = Path(
+            os.environ.get(CACHE_VARIABLE) or Path(caches, "tdn-ray").expanduser()
+        ).absolute()
+    except RuntimeError:
+        log.warning(f"There is no home folder, so each run compiles anew. Set {CACHE_VARIABLE}.")
+        return _folder_for_this_run().path
     try:
         root.mkdir(parents=True, exist_ok=True)
         tempfile.TemporaryFile(dir=root).close()

@@ -15,15 +15,12 @@ class SeedChanges:
         self._last: dict[str | None, frozenset[Label]] = {}  # by group
 
     def among(self, answers: Answers) -> Answers:
-        rows = np.flatnonzero(np.diff(answers.set_of_answer, prepend=-1))
-        firsts, last, changes = answers[rows], self._last, []
-        columns = rows.tolist(), firsts.group_names(), map(frozenset, firsts.seed_lists())
-        have_ended = (firsts.records["live_nodes"] == 0).tolist()
-        for row, group, seeds, has_ended in zip(*columns, have_ended, strict=True):
-            if seeds != last.get(group):
+        last, changes = self._last, []
+        for row, _, group, seeds, is_live in answers.runs():
+            if (chosen := frozenset(seeds)) != last.get(group):
                 changes.append(row)
-                last[group] = seeds
-            if has_ended and group is not None:
+                last[group] = chosen
+            if group is not None and not is_live:
                 del last[group]
         return answers[np.array(changes, np.int64)]
 

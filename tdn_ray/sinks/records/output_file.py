@@ -76,14 +76,14 @@ class OutputFile:
 
     has_changed = False  # by another hand
 
-    def __init__(self, path: Path | None, mark: Mark | None) -> None:
+    def __init__(self, path: Path | None, mark: Mark | None, option: str = "--output") -> None:
         """Given a `mark`, it carries on from there, and what was written after it is cut off."""
         self._name = path or "the answers"
         self._path = path if is_regular(path) else None
         if mark and (self._path is None) != (mark["length"] is None):
-            then = "a stream" if self._path else "an --output file"
+            then = "a stream" if self._path else f"an {option} file"
             raise SettingsError(f"The checkpoint's run wrote to {then}, and so must this one.")
-        self._written = _written_by(self._path, mark) if self._path and mark else Prefix()
+        self._written = _written_by(self._path, mark, option) if self._path and mark else Prefix()
         self._file = open_for_writing(path, "ab" if self._path else "wb")
         self._is_cut, self._has_new_name = self._path is None, True
         try:
@@ -145,7 +145,7 @@ class OutputFile:
             )
 
 
-def _written_by(path: Path, mark: Mark) -> Prefix:
+def _written_by(path: Path, mark: Mark, option: str) -> Prefix:
     """Raises unless the file begins with what the checkpoint's run wrote."""
     if not mark["length"]:
         return Prefix()
@@ -160,11 +160,11 @@ def _written_by(path: Path, mark: Mark) -> Prefix:
                 written = written.after(data)
             if written.length == mark["length"] and written.tail.endswith(mark["tail"]):
                 return written
-    raise not_the_checkpoints(path)
+    raise not_the_checkpoints(path, option)
 
 
-def not_the_checkpoints(path: Path) -> SettingsError:
+def not_the_checkpoints(path: Path, option: str = "--output") -> SettingsError:
     return SettingsError(
         f"{path} does not hold the answers that the checkpoint's run wrote. Give the same "
-        "--output, or start afresh with another --checkpoint folder."
+        f"{option}, or start afresh with another --checkpoint folder."
     )

@@ -41,10 +41,7 @@ def _delimited(columns: dict[str, pa.Array], delimiter: str) -> memoryview:
 def seed_columns(answers: Answers, show_label: Callable[[str], str]) -> dict[str, pa.Array]:
     """Each of SEED_FIELDS, and any group, as text or null."""
     records, (rows, ranks, seeds, members) = answers.records, answers.ranked_seeds()
-    times = dates = pa.nulls(len(answers), pa.string())
-    if answers.times is not None:
-        times = time_column(answers.times, answers.has_dates)
-        dates = date_column(answers.times, answers.has_dates, answers.tick)
+    times, dates = _times_and_dates(answers)
     labels = pa.array([show_label(str(label)) for label in answers.labels], pa.string())
     columns = (
         _amounts(records["step"][rows]),
@@ -62,6 +59,23 @@ def seed_columns(answers: Answers, show_label: Callable[[str], str]) -> dict[str
         names = pa.array(map(show_label, answers.groups.names), pa.large_string())
         named["group"] = names.take(answers.groups.of_answer[rows])
     return named
+
+
+def json_moments(answers: Answers) -> list[str]:
+    """Each one's step, time and date, as members of a JSON object."""
+    times, dates = _times_and_dates(answers)
+    times = _joined('"', times, '"') if answers.has_dates else times
+    parts = '"step": ', _amounts(answers.records["step"]), ', "time": ', times, ', "date": '
+    return _joined(
+        *parts, _joined('"', dates, '"'), null_handling="replace", null_replacement="null"
+    ).to_pylist()
+
+
+def _times_and_dates(answers: Answers) -> tuple[pa.Array, pa.Array]:
+    if answers.times is None:
+        return pa.nulls(len(answers), pa.string()), pa.nulls(len(answers), pa.string())
+    times, has_dates = answers.times, answers.has_dates
+    return time_column(times, has_dates), date_column(times, has_dates, answers.tick)
 
 
 def _amounts(units: Array, decimals: int = 0) -> pa.Array:

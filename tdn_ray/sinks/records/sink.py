@@ -132,7 +132,9 @@ class RecordSink(Sink):
         every = None if options.every is None else settings.steps_in(options.every)
         streams = (options.changes_only, reader.options.follow, self._slices)
         self.writes_records = bool(every or self._format != "table" or any(streams))
-        self.every = every or (1 if self.writes_records or options.report else None)
+        self.every = every or (
+            1 if self.writes_records or options.report or options.events else None
+        )
         self._mark: Mark | None = None
         self._changes = SeedChanges()
 

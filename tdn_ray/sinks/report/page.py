@@ -1,16 +1,14 @@
-"""One self-contained page. Users' text reaches it only as JSON, and is shown only as text."""
+"""The report: a page about a whole run."""
 
 import html
-import json
 import os
 from collections.abc import Mapping, Sequence
-from importlib.resources import files
 from pathlib import Path
-from string import Template
 
 from tdn_ray.algorithms.settings import Settings
 from tdn_ray.model.answers import Drawing
 from tdn_ray.sinks.files import writing_whole
+from tdn_ray.sinks.pages.templates import about, filled
 from tdn_ray.sinks.report.groups import RunSeries
 from tdn_ray.sinks.report.page_data import PageData
 from tdn_ray.sinks.text_safety import printable
@@ -31,12 +29,7 @@ class Report:
         drawings: Mapping[str | None, Sequence[Drawing]] | None = None,
     ) -> None:
         self._run, self._drawings = run, drawings or {}
-        self._about = {
-            "title": printable(title),
-            "settings": settings and printable(settings.describe()),
-            "measure": _measure(settings),
-            "groupCount": run.group_count,
-        }
+        self._about = about(title, settings) | {"groupCount": run.group_count}
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write it as one HTML file, which needs no network."""
@@ -60,11 +53,7 @@ class Report:
     def _page(self) -> bytes:
         from plotly.offline import get_plotlyjs
 
-        def asset(name: str) -> str:
-            return (files(__package__) / name).read_text("utf-8")
-
-        template = Template(asset("page.html"))
-        scripts = {"plotly": get_plotlyjs(), "script": asset("drawing.js") + asset("page.js")}
+        plotly = get_plotlyjs()
         pages = {
             name: PageData(x, self._drawings.get(name, ()))
             for name, x in self._run.by_group.items()
@@ -74,18 +63,7 @@ class Report:
                 x.cut_into(slices) | {"group": name and printable(name)}
                 for name, x in pages.items()
             ]
-            data = json.dumps(runs[0] | self._about | {"others": runs[1:]}, separators=(",", ":"))
-            content = template.substitute(scripts, data=data.replace("<", "\\u003c")).encode()
+            content = filled("report", runs[0] | self._about | {"others": runs[1:]}, plotly=plotly)
             if len(content) <= _MOST_BYTES + _BYTES_A_GROUP * (len(runs) - 1):
                 break
         return content
-
-
-def _measure(settings: Settings | None) -> str:
-    if not settings:
-        return "how many nodes the seeds reach together, or their weight if the run had weights"
-    what = "total weight of the" if settings.node_lists.has_weights else "number of"
-    what = f"the {'mean ' * settings.has_chances}{what}"
-    how = f"within {counted(settings.hops, 'hop')}" if settings.hops else "by paths of any length"
-    how += ", in time order" * settings.time_respecting
-    return f"{what} nodes that the seeds reach together, {how}"

@@ -145,6 +145,7 @@ class RotatedLog:
         self._parts: dict[FileStatus, Part] = {}  # the rotated ones, when we last looked
         self.name = str(path)  # of the file that the last buffer came from
         self.begins_file = False  # whether that buffer was its first
+        self.is_caught_up = False  # whether an empty buffer meant that no part has any more
 
     @property
     def position(self) -> FilePosition:
@@ -173,13 +174,14 @@ class RotatedLog:
 
     def _read_next_file(self) -> Iterator[bytes]:
         """Read on in one file, for as long as it is the right one."""
-        files, status = self._rotated(), status_of(self._path)
+        files, status, self.is_caught_up = self._rotated(), status_of(self._path), False
         self._parts = {each: self._parts.get(each) or examine(each) for each in files}
         current = examine(status) if status else None
         if _names(self._rotated()) != _names(files):  # a part may have slipped past the listing
             return
         self._check_nothing_is_lost(current)
         if not (part := self._earliest_unread() or current):
+            self.is_caught_up = True
             time.sleep(10 * POLL_SECONDS)
             return
         with closing(OpenPart(part.status.path)) as file:
@@ -299,7 +301,9 @@ class RotatedLog:
                 yield self._taken(buffer)
             elif now >= idle_at:
                 idle_at, self.begins_file = now + IDLE_SECONDS, False
+                self.is_caught_up = is_the_log and self._rotated() == self._parts.keys()
                 yield b""
+                self.is_caught_up = False
             else:
                 time.sleep(POLL_SECONDS)
 

@@ -71,12 +71,17 @@ def delay_in_ticks(lateness: Amount | None, scale: TimeScale) -> float:
 
 
 def lateness_cause(
-    lateness: object, time: float, clock: float, scale: TimeScale, noun: str = "row"
+    lateness: object,
+    time: float,
+    clock: float,
+    scale: TimeScale,
+    noun: str = "row",
+    before: str = "one before it",
 ) -> str:
     """It gives both times, since the one at fault may be the one that set the clock."""
     own, latest = time_texts(np.array([time, clock]), scale.is_date)
     how_much = f"more than {lateness} " if lateness else ""
-    return f"this {noun} is {how_much}earlier than one before it ({own} after {latest})."
+    return f"this {noun} is {how_much}earlier than {before} ({own} after {latest})."
 
 
 def lateness_remedy(lateness: object, noun: str = "row") -> str:

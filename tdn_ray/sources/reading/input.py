@@ -88,6 +88,11 @@ class Input:
         return not (isinstance(self._data, Iterator) or hasattr(self._data, "read_next_batch"))
 
     @property
+    def has_other_parts_waiting(self) -> bool:
+        """A rotated log pauses between its parts too, and not only at its end."""
+        return isinstance(self._bytes, RotatedLines) and not self._bytes.is_caught_up
+
+    @property
     def is_standard_input(self) -> bool:
         return isinstance(self._data, str) and self._data == "-"
 

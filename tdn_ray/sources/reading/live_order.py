@@ -1,7 +1,9 @@
 """Putting a live input in time order: doubting leaps, and waiting for late rows."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import replace
+from fractions import Fraction
 from typing import NamedTuple
 
 import numpy as np
@@ -56,6 +58,8 @@ class LiveOrder:
 
     def take(self, rows: Interactions, places: Array, is_last: bool) -> Iterator[Interactions]:
         """Yields one batch, of the rows that are ready. After it, an error may be raised."""
+        if self._options.realtime and rows and self.state.clock is None:
+            self._check_dates(rows, places)
         if rows.scale == NO_TIME_COLUMN:
             yield rows
             return
@@ -70,6 +74,37 @@ class LiveOrder:
             ready.append(self.state.held)
             self.state = self.state._replace(held=NO_INTERACTIONS)
         yield concatenate(ready)
+
+    def vouch_for(self, seconds: float) -> Iterator[Interactions]:
+        """The wall clock, at so many seconds since 1970, settles any leap. As `take` otherwise."""
+        rows, places = self.state.doubted, self.state.doubted_places
+        if not rows:
+            return
+        scale = self._reading.times.scale_near(first := rows.time[0].item())
+        now = seconds / float(scale.known_tick())
+        is_near = rows.time <= now + self._rule.limit(scale, first).gap
+        for row in np.flatnonzero(~is_near).tolist():
+            self._reading.reject(places[row], leap_cause(rows.time[row:], rows.scale))
+        rows, kept = rows[is_near], np.array(places, np.int64)[is_near]
+        self.state = self.state._replace(doubted=NO_INTERACTIONS, doubted_places=())
+        if rows:
+            yield from self._released(self._accepted(rows, kept, math.inf), kept)
+
+    def advance(self, seconds: float) -> None:
+        """Move the watermark as a row at that time would. Until one has come, it stays unset."""
+        clock, watermark, *_ = self.state
+        if clock is not None and watermark is not None:
+            scale = self._reading.scale
+            now = math.floor(Fraction(seconds) / scale.known_tick())
+            watermark = max(watermark, now - delay_in_ticks(self._options.delay, scale))
+            self.state = self.state._replace(clock=max(clock, now), watermark=watermark)
+
+    def due_rows(self) -> Interactions:
+        """Give up those that are held, and no longer need be."""
+        held = self.state.held
+        due = int(np.searchsorted(held.time, self.state.watermark or 0, "right"))
+        self.state = self.state._replace(held=held[due:])
+        return held[:due]
 
     def _without_leaps(
         self, rows: Interactions, places: Array, is_last: bool
@@ -95,6 +130,18 @@ class LiveOrder:
         if rows:
             self.state = self.state._replace(doubted=rows, doubted_places=tuple(places.tolist()))
 
+    def _check_dates(self, rows: Interactions, places: Array) -> None:
+        """By their middle time, which is safe from a few bad ones."""
+        middle = np.sort(rows.time)[len(rows) // 2 :][:1]
+        scale = (
+            rows.scale
+            if rows.scale == NO_TIME_COLUMN
+            else self._reading.times.scale_near(middle[0].item())
+        )
+        if not scale.counts_from_1970(middle):
+            cause = "--realtime needs times that are dates, or that count from 1970. Leave it out."
+            raise InputError(self._reading.bad_rows.at(places[0], cause))
+
     def _accepted(self, rows: Interactions, places: Array, gap: float) -> Interactions:
         """Only now do their times count as evidence of the unit, and none that is far behind."""
         peaks = running_peaks(rows.time, self.state.clock)
@@ -109,7 +156,10 @@ class LiveOrder:
         lateness = delay and self._options.lateness
 
         def cause(row: int) -> str:
-            text = lateness_cause(lateness, rows.time[row], marks[row] + delay, rows.scale)
+            before = "the stream's clock" if self._options.realtime else "one before it"
+            text = lateness_cause(
+                lateness, rows.time[row], marks[row] + delay, rows.scale, before=before
+            )
             return self._reading.bad_rows.at(places[row], text)
 
         for on_time in self._late_rows.on_time(rows, marks, cause, lateness_remedy(lateness)):

@@ -1,6 +1,8 @@
 """Reading an input in time order: sorted if it is a file, and policed if it is live."""
 
 import io
+import math
+import time
 from collections import Counter, deque
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, suppress
@@ -24,8 +26,9 @@ from tdn_ray.sources.reading.file_scan import FileScan
 from tdn_ray.sources.reading.input import Input
 from tdn_ray.sources.reading.live_order import LiveOrder, OrderState
 from tdn_ray.sources.reading.parsing import AmbiguousDatesError, Needs, ParsePass, PassState
-from tdn_ray.system.notices import InputError, log
+from tdn_ray.system.notices import InputError, SettingsError, log
 
+_QUIET_SECONDS = 0.5  # a shorter pause may be a writer's, in the middle of a backlog
 _OPENING_ROWS = 9  # their middle time is safe from a few bad ones
 
 
@@ -52,6 +55,8 @@ class Reader:
         self.leap_rule = LeapRule(lateness=options.delay)
         self.late_rows = LateRows(options.late)
         self.order = OrderState()  # of a live input, after the last batch
+        self.follows_wall_clock = options.realtime
+        self.moved_to: float | None = None  # by that clock. All earlier rows have been given.
         # Called between batches, whenever all that has been read is in them or in the state.
         self.on_state: Callable[[ReaderState], None] | None = None
         self._span, self._start = TimeSpan(options.since, options.until), ReaderState()
@@ -105,6 +110,12 @@ class Reader:
     def serve(self, settings: Settings) -> None:
         """Steps and lifetimes decide how far a live row's time may leap before it is doubted."""
         self.leap_rule = self.leap_rule._replace(settings=settings)
+        if self.options.realtime and not settings.step:
+            raise SettingsError(
+                "--realtime needs steps that are slices of time, such as --step 1m."
+            )
+        if self.options.realtime and self.input.can_reread:
+            raise SettingsError("--realtime is for a live input. Give --follow, or a pipe.")
 
     def assume(self, times: TimeFindings) -> None:
         """Start from the top, with what an earlier run learnt about the times."""
@@ -226,7 +237,15 @@ class Reader:
                 reading, self.options, self.leap_rule, self.late_rows, self._start.order
             )
             last, last_places = NO_INTERACTIONS, np.empty(0, np.int64)
+            quiet_since = math.inf
             for parsed in reading.chunks():
+                if parsed is not None and len(parsed.time):
+                    quiet_since = math.inf
+                if parsed is None and self.follows_wall_clock:
+                    now = math.inf if self.input.has_other_parts_waiting else time.time()
+                    if quiet_since + _QUIET_SECONDS <= now < math.inf:
+                        yield from self._move_clock(reading, order, now - _QUIET_SECONDS)
+                    quiet_since = min(quiet_since, now)
                 if parsed is None or not len(parsed.time):
                     yield NO_INTERACTIONS
                 elif (rows := reading.interactions(parsed)).is_provisional:
@@ -240,6 +259,18 @@ class Reader:
                     ready = replace(ready, is_provisional=self._needs.may_grow)
                     yield self._given(reading, ready, order.state)
             self.conclude()
+
+    def _move_clock(
+        self, reading: ParsePass, order: LiveOrder, seconds: float
+    ) -> Iterator[Interactions]:
+        for rows in order.vouch_for(seconds):
+            yield self._given(reading, rows, order.state)
+        reading.bad_rows.raise_first()
+        order.advance(seconds)
+        self._offer(reading.state, order.state)  # first, so that a resume judges later rows alike
+        if rows := order.due_rows():
+            yield self._given(reading, rows, order.state)
+        self.moved_to = order.state.watermark
 
     def _given(self, reading: ParsePass, rows: Interactions, order: OrderState) -> Interactions:
         if rows and not self.findings:
@@ -260,7 +291,7 @@ class Reader:
 
 def _opening_time(options: ReadOptions, head: bytes) -> float | None:
     """About when a text that begins with these bytes begins, if its rows say."""
-    options = replace(options, follow=False, rotated=None, skip_bad_rows=True)
+    options = replace(options, follow=False, rotated=None, realtime=False, skip_bad_rows=True)
     options = replace(options, chance_column=None, where=None, by=None, split_groups=None)
     text = head[: head.rfind(b"\n") + 1].decode(options.encoding or "utf-8", "replace")
     source = Input(io.StringIO(text), options)

@@ -21,6 +21,10 @@ class RotatedLines:
     def position(self) -> FilePosition | None:
         return None if self._unended else self._log.position
 
+    @property
+    def is_caught_up(self) -> bool:
+        return self._log.is_caught_up
+
     def __iter__(self) -> Iterator[Lines]:
         for buffer in self._log.buffers():
             if self._log.begins_file:

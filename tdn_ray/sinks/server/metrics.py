@@ -7,8 +7,9 @@ from prometheus_client import CollectorRegistry, ProcessCollector, start_http_se
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
+from tdn_ray.sinks.server.http import listening_on, url_of
 from tdn_ray.sinks.status import Status
-from tdn_ray.system.notices import SettingsError, log
+from tdn_ray.system.notices import log
 
 _COUNTERS = {
     "rows_read": "Rows read from the input, whether or not they were used.",
@@ -38,22 +39,20 @@ class RunMetrics(Collector):
                 yield family(f"tdn_ray_{name}", (_COUNTERS | _GAUGES)[name], value)
 
 
-@contextmanager
-def serving_metrics(host: str, port: int) -> Iterator[RunMetrics]:
+def registry_of(metrics: RunMetrics) -> CollectorRegistry:
     registry = CollectorRegistry()
-    registry.register(metrics := RunMetrics())
+    registry.register(metrics)
     ProcessCollector(registry=registry)
+    return registry
+
+
+@contextmanager
+def serving_metrics(host: str, port: int, metrics: RunMetrics) -> Iterator[None]:
+    with listening_on(host, port, "--metrics"):
+        server, _ = start_http_server(port, host, registry_of(metrics))
+    log.info(f"Metrics are at {url_of(host, server.server_port)}metrics")
     try:
-        server, _ = start_http_server(port, host, registry)
-    except OSError as error:
-        raise SettingsError(
-            f"Cannot serve metrics on {host}:{port}: {error.strerror}. Choose another --metrics."
-        ) from None
-    log.info(
-        f"Metrics are at http://{f'[{host}]' if ':' in host else host}:{server.server_port}/metrics"
-    )
-    try:
-        yield metrics
+        yield
     finally:
         server.shutdown()
         server.server_close()

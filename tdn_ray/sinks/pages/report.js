@@ -1,24 +1,10 @@
-
-const whole = JSON.parse(document.getElementById("data").textContent);
 let run, moments, timeline; // of the group that is shown
-const BLUE = "#1f5fa8";
 
-const count = (number) =>
-  number.toLocaleString("en-US", Math.abs(number) < 1 ? { maximumSignificantDigits: 2 } : { maximumFractionDigits: 2 });
 // Given numbers, Plotly would show dates in the reader's own time zone.
 const onAxis = (time) => (run.hasDates ? new Date(time).toISOString().slice(0, -1) : time);
 const when = (time) => (run.hasDates ? onAxis(time).slice(0, 19).replace("T", " ") : String(time));
-const shortened = (label, length) => (label.length > length ? `${label.slice(0, length - 1)}\u2026` : label);
 // Plotly reads some HTML in its labels.
 const asText = (label) => label.replace(/[&<>]/g, (sign) => `&#${sign.charCodeAt(0)};`);
-
-function fill(id, text) {
-  document.getElementById(id).textContent = text;
-}
-
-function element(tag, text) {
-  return Object.assign(document.createElement(tag), { textContent: text });
-}
 
 function showMoment(index) {
   const [bound, nodes] = [moments.upperBound[index], moments.liveNodes[index]];
@@ -48,12 +34,6 @@ function showHeading() {
       `The spread peaked at ${count(run.peak.spread)}, at ${when(run.peak.time)}.`,
   );
   fill("settings", `Seeds are the nodes that an answer names. The spread is ${run.measure}. ${run.settings ? `Settings: ${run.settings}.` : ""}`);
-}
-
-function addRow(id, cells) {
-  const row = document.getElementById(id).insertRow();
-  row.append(...cells.map((cell) => element("td", cell)));
-  return row;
 }
 
 function showDrawing(drawing, button) {

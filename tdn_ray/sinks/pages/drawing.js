@@ -1,18 +1,8 @@
-"use strict";
-
 // The drawing of one answer: seeds on a ring, their own audiences outside it, and shared ones inside.
 const COLOURS = ["#1f5fa8", "#d9822b", "#2e8b57", "#b8403c", "#7b5aa6", "#8c6239", "#c2559b", "#2a8f9e"];
 const RING = 112;
 
 const polar = (angle, radius, [x, y] = [0, 0]) => [x + radius * Math.sin(angle), y - radius * Math.cos(angle)];
-
-function shape(tag, attributes, title) {
-  const create = (name) => document.createElementNS("http://www.w3.org/2000/svg", name);
-  const made = create(tag);
-  for (const [name, value] of Object.entries(attributes)) made.setAttribute(name, value);
-  if (title) made.append(Object.assign(create("title"), { textContent: title }));
-  return made;
-}
 
 function stroke([x1, y1], [x2, y2], colour, width, opacity, title) {
   return shape("line", { x1, y1, x2, y2, stroke: colour, "stroke-width": width, "stroke-opacity": opacity }, title);

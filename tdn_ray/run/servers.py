@@ -1,0 +1,52 @@
+"""A run's `--metrics` and `--serve`. They listen from its start, before it has anything to say."""
+
+from collections.abc import Callable
+from contextlib import ExitStack
+
+from tdn_ray.algorithms.settings import Settings
+from tdn_ray.run.loop import Loop
+from tdn_ray.run.options import HealthOptions
+from tdn_ray.session.session import Session
+from tdn_ray.sinks.records.events import EventSink
+from tdn_ray.sinks.sink import Sink
+from tdn_ray.sinks.status import Status
+
+
+class Servers:
+    sink = Sink()  # it must be given the answers after the events' sink is
+
+    def __init__(
+        self,
+        options: HealthOptions,
+        title: str,
+        settings: Settings,
+        events: EventSink | None,
+        exits: ExitStack,
+    ) -> None:
+        self._metrics = self._site = None
+        if not (options.metrics_address or options.serve_address):
+            return
+        # These take a while to import.
+        from tdn_ray.sinks.server.http import serving
+        from tdn_ray.sinks.server.latest import LatestSink
+        from tdn_ray.sinks.server.metrics import RunMetrics, serving_metrics
+        from tdn_ray.sinks.server.site import Site
+
+        self._metrics = RunMetrics()
+        if options.metrics_address:
+            exits.enter_context(serving_metrics(*options.metrics_address, self._metrics))
+        if options.serve_address and events:
+            self.sink = latest = LatestSink(events)
+            self._site = Site(title, settings, latest, self._metrics)
+            exits.enter_context(serving(*options.serve_address, self._site.respond))
+
+    def recall(self, session: Session) -> None:
+        """A resumed run need not wait for its next answer. To ask at any other step would count."""
+        if self._site and 0 < session.position.last_answer == session.position.step:
+            self.sink.write(session.answer())
+
+    def watch(self, status: Callable[[], Status], loop: Loop) -> None:
+        if self._metrics:
+            self._metrics.status = status
+        if self._site:
+            self._site.busy_since = lambda: loop.busy_since

@@ -1,0 +1,77 @@
+"""The sink for `--events`: who has entered the seeds, and who has left them."""
+
+from collections import deque
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+
+from tdn_ray.model.answers import Answers
+from tdn_ray.model.seed_events import Rosters
+from tdn_ray.sinks.records.output_file import Mark, OutputFile
+from tdn_ray.sinks.records.seed_lines import json_moments
+from tdn_ray.sinks.sink import Ending, Sink
+from tdn_ray.sinks.text_safety import json_string
+
+_RECENT = 200
+
+
+class EventSink(Sink):
+    """With no file, it only keeps the `recent` lines, for the page of `--serve`."""
+
+    _file: OutputFile | None = None
+
+    def __init__(self, path: Path | None, hold: int) -> None:
+        self.path, self._hold, self._rosters = path, hold, Rosters(hold)
+        self.recent: deque[str] = deque(maxlen=_RECENT)
+        self._mark: Mark | None = None
+
+    def resume(self, stored: dict[str, Any]) -> list[str]:
+        """Returns the options that differ from the checkpoint's, and must not."""
+        self._mark = stored["mark"]
+        if self._mark or not self.path:  # a new file must tell of the seeds that there are
+            self._rosters.restore(stored["rosters"])
+            self.recent.extend(stored["recent"])
+        is_changed = self._mark and stored["hold"] != self._hold
+        return [f"hold {stored['hold']} (now {self._hold})"] if is_changed else []
+
+    def __enter__(self) -> Self:
+        self._file = OutputFile(self.path, self._mark, "--events") if self.path else None
+        return self
+
+    def write(self, answers: Answers) -> None:
+        found = [
+            (row + offset, event, seed, group)
+            for row, count, group, seeds, is_live in (answers.runs() if answers else ())
+            for offset, event, seed in self._rosters.changes(group, seeds, count, is_live)
+        ]
+        if not found:
+            return
+        moments, lines = json_moments(answers[np.array([each[0] for each in found])]), []
+        for moment, (_, event, seed, group) in zip(moments, found, strict=True):
+            end = "" if group is None else f', "group": {json_string(group)}'
+            lines.append(
+                f'{{{moment}, "event": "{event}", "seed": {json_string(str(seed))}{end}}}\n'
+            )
+        if self._file:
+            self._file.write("".join(lines).encode())
+        self.recent.extend(lines)
+
+    def finish(self, ending: Ending) -> None:
+        if self._file:
+            self._file.write(b"")  # so that no earlier run's events stay
+
+    def snapshot(self) -> dict[str, Any]:
+        mark, rosters = self._file and self._file.mark(), self._rosters.stored()
+        return {
+            "events": {
+                "hold": self._hold,
+                "mark": mark,
+                "rosters": rosters,
+                "recent": [*self.recent],
+            }
+        }
+
+    def __exit__(self, *exception: Any) -> None:
+        if self._file:
+            self._file.close()
