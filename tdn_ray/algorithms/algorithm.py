@@ -1,6 +1,7 @@
 """What every algorithm offers to the engines."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from importlib import import_module
 from typing import ClassVar, NamedTuple
 
@@ -104,6 +105,20 @@ class Algorithm(ABC):
     @abstractmethod
     def _run(self, cursor: PieceCursor) -> None:
         """Play the whole piece, and fill in the wanted answers."""
+
+
+class Replayable(Algorithm):
+    """One that plays a piece with a single call to a kernel."""
+
+    @abstractmethod
+    def player(self, cursor: PieceCursor) -> Callable[[], object]:
+        """That call, to be made each time the cursor is refilled. Room must have been made.
+
+        If it returns something true, it lacked room after all, and the rest is for `finish`.
+        """
+
+    def finish(self, cursor: PieceCursor) -> None:
+        self._run(cursor)
 
 
 def certify(settings: Settings, store: GraphStore, answer: Record) -> None:

@@ -6,11 +6,12 @@ steps, each at the highest node that it lives through, and undone on the way up.
 is the live graph. docs/algorithms.md has the argument for the bound.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
-from tdn_ray.algorithms.algorithm import Algorithm
+from tdn_ray.algorithms.algorithm import Replayable
 from tdn_ray.algorithms.blocks import (
     TALLEST,
     BlockPlanner,
@@ -24,7 +25,7 @@ from tdn_ray.algorithms.state import State
 from tdn_ray.kernels import heap
 from tdn_ray.kernels.compiler.by_reference import by_reference
 from tdn_ray.kernels.compiler.intrinsics import bit_length
-from tdn_ray.kernels.compiler.jit import entry, inline, kernel
+from tdn_ray.kernels.compiler.jit import bound, entry, inline, kernel
 from tdn_ray.kernels.graph.adjacency import Graph
 from tdn_ray.kernels.graph.piece_cursor import (
     PieceCursor,
@@ -226,7 +227,7 @@ def _first_step(block: Record, step: int, height: int) -> int:
     return block.start + ((step - block.start) >> height << height)
 
 
-class Anchored(Algorithm):
+class Anchored(Replayable):
     """Its state is the block alone: the sieves are rebuilt from the live edges."""
 
     undo_depth, planner = TALLEST, BlockPlanner
@@ -244,10 +245,16 @@ class Anchored(Algorithm):
             self._path["leaf"] = NONE
         self._block = block_from(state)
 
+    def player(self, cursor: PieceCursor) -> Callable[[], object]:
+        return bound(_track, *self._arguments(cursor))
+
     def _run(self, cursor: PieceCursor) -> None:
+        _track(*self._arguments(cursor))
+
+    def _arguments(self, cursor: PieceCursor) -> tuple[Workspace, Tree, Array, PieceCursor]:
         gains = np.empty(cursor.seeds.shape[1], np.int64)
         tree = Tree(self._block, self._path, self._frames, gains)
-        _track(self.workspace, tree, self.store.updater.graph.expiring["key"], cursor)
+        return self.workspace, tree, self.store.updater.graph.expiring["key"], cursor
 
     def export(self) -> State:
         return state_of(self._block)

@@ -4,7 +4,9 @@ Refined, as the paper's closing remark suggests, it keeps (1/2 - epsilon) of the
 policy is in `histogram`, and the work on instances in `instances`.
 """
 
-from tdn_ray.algorithms.algorithm import Algorithm
+from collections.abc import Callable
+
+from tdn_ray.algorithms.algorithm import Replayable
 from tdn_ray.algorithms.histogram import (
     Histogram,
     drop_unwanted,
@@ -18,7 +20,7 @@ from tdn_ray.algorithms.histogram import (
 from tdn_ray.algorithms.instances import COPY_ROW, answer_from, feed_fresh, fork
 from tdn_ray.algorithms.small_state import export_shard, join_shards, restore_shard
 from tdn_ray.algorithms.state import State
-from tdn_ray.kernels.compiler.jit import entry, macro
+from tdn_ray.kernels.compiler.jit import bound, entry, macro
 from tdn_ray.kernels.graph.piece_cursor import (
     PieceCursor,
     arrivals_at,
@@ -89,7 +91,7 @@ def _row(grid: Grid, slot: int, shard: int) -> int:
     return COPY_ROW + 1 + slot * grid.shards + shard
 
 
-class HistApprox(Algorithm):
+class HistApprox(Replayable):
     """Every shard of every instance, in this process."""
 
     def _resume(self, state: State) -> None:
@@ -100,6 +102,12 @@ class HistApprox(Algorithm):
         for slot, instance in enumerate(instances):
             for shard, row in enumerate(self._rows(slot)):
                 restore_shard(self.workspace, self.store, self._grid, row, shard, instance)
+
+    def player(self, cursor: PieceCursor) -> Callable[[], object]:
+        self._make_room(len(cursor.arrivals))
+        return bound(
+            _track, self.workspace, self._grid, self._histogram, self.settings.refine, cursor
+        )
 
     def _run(self, cursor: PieceCursor) -> None:
         groups = 1

@@ -3,10 +3,12 @@
 It keeps at least (1/2 - epsilon) of the optimum. BasicReduction and HistApprox are built from it.
 """
 
-from tdn_ray.algorithms.algorithm import Algorithm
+from collections.abc import Callable
+
+from tdn_ray.algorithms.algorithm import Replayable
 from tdn_ray.algorithms.small_state import InstanceState, export_shard, join_shards, restore_shard
 from tdn_ray.algorithms.state import State
-from tdn_ray.kernels.compiler.jit import entry, inline, kernel
+from tdn_ray.kernels.compiler.jit import bound, entry, inline, kernel
 from tdn_ray.kernels.graph.adjacency import Graph, is_first_of_pair
 from tdn_ray.kernels.graph.piece_cursor import (
     PieceCursor,
@@ -71,7 +73,7 @@ def _track(workspace: Workspace, grid: Grid, cursor: PieceCursor) -> None:
             close_answer(updater, cursor, workspace.scratch.tally.oracle_calls)
 
 
-class SieveADN(Algorithm):
+class SieveADN(Replayable):
     """One instance, whose view is every edge. Each of our shards has a row."""
 
     def _resume(self, state: State) -> None:
@@ -82,6 +84,9 @@ class SieveADN(Algorithm):
         )
         for row, shard in enumerate(self.assignment.mine):
             restore_shard(self.workspace, self.store, self._grid, row, shard, instance)
+
+    def player(self, cursor: PieceCursor) -> Callable[[], object]:
+        return bound(_track, self.workspace, self._grid, cursor)
 
     def _run(self, cursor: PieceCursor) -> None:
         _track(self.workspace, self._grid, cursor)

@@ -34,7 +34,7 @@ class LocalEngine(GraphEngine):
 
     largest_piece = 1 << 14
 
-    _algorithm: Algorithm
+    algorithm: Algorithm
     _pieces: deque[Piece]
     _earlier_edges: Callable[[int], Array]  # than the last piece that asked for drawings
     _arrivals: Array  # of that piece
@@ -51,31 +51,31 @@ class LocalEngine(GraphEngine):
         self._pieces.append(piece)
 
     def collect(self) -> Outcome:
-        started, piece, store = time.perf_counter(), self._pieces.popleft(), self._algorithm.store
+        started, piece, store = time.perf_counter(), self._pieces.popleft(), self.algorithm.store
         if piece.figures.drawings and len(piece.answer_steps):
             store.reserve(piece.arrivals, piece.attributes)  # now, since it may move the log
             self._earlier_edges, self._arrivals = store.survivors(), piece.arrivals
-        outcome = self._algorithm.process(piece)
+        outcome = self.algorithm.process(piece)
         self._sizer.note(piece.size, time.perf_counter() - started)
         return outcome
 
     def measure(self) -> Measure:
-        return measure_on(self._settings, self._algorithm.store, self._algorithm.workspace.scratch)
+        return measure_on(self._settings, self.algorithm.store, self.algorithm.workspace.scratch)
 
     def edges_at(self, step: int) -> Array:
         is_live = (self._arrivals["born"] <= step) & (step <= self._arrivals["expiry"])
         return np.concatenate((self._earlier_edges(step), self._arrivals[is_live]))
 
     def is_oversized(self) -> bool:
-        return self._algorithm.store.is_oversized
+        return self.algorithm.store.is_oversized
 
     def snapshot(self) -> Snapshot:
-        return Snapshot(self._algorithm.store.snapshot(), self._algorithm.export())
+        return Snapshot(self.algorithm.store.snapshot(), self.algorithm.export())
 
     def restore(self, snapshot: Snapshot) -> None:
         self._pieces, self._arrivals = deque(), np.empty(0, ARRIVAL)
         self._earlier_edges = lambda _: np.empty(0, ARRIVAL)  # so the old graph can be freed
-        self._algorithm = algorithm_at(self._settings, self._assignment, snapshot)
+        self.algorithm = algorithm_at(self._settings, self._assignment, snapshot)
 
 
 def all_shards(settings: Settings, execution: Execution) -> ShardAssignment:

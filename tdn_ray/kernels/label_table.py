@@ -5,6 +5,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from tdn_ray.kernels.compiler.jit import bound
 from tdn_ray.kernels.label_index import (
     CELL,
     INDEX_COUNTS,
@@ -20,7 +21,7 @@ from tdn_ray.model.byte_strings import byte_strings
 from tdn_ray.model.constants import NONE
 from tdn_ray.model.labels import Label, LabelColumn
 
-_LEAST_IDS, _LEAST_BYTES = 1024, 1 << 14
+_LEAST_IDS, _LEAST_BYTES, _BYTES_A_PAIR = 1024, 1 << 14, 128
 
 
 class LabelTable:
@@ -58,6 +59,13 @@ class LabelTable:
             self._make_room(len(labels), size, now)
         insert(self._index, labels.keys, expiries, ids := np.empty(len(labels), np.int32))
         return ids
+
+    def pair_encoder(self, pairs: int, least_bytes: int, now: int) -> "PairEncoder":
+        """For so many pairs. It is good until labels are next encoded in any other way."""
+        counts, size = self._index.counts, max(least_bytes, pairs * _BYTES_A_PAIR)
+        if 2 * pairs > counts["free"] or counts["data_used"] + size > len(self._index.data):
+            self._make_room(2 * pairs, size, now)
+        return PairEncoder(self._index, size)
 
     def count_needed(self, now: int) -> int:
         return int(np.count_nonzero(self._index.keys["last_expiry"] >= now))
@@ -97,3 +105,25 @@ class LabelTable:
         data = grown(data, max(2 * (len(data) + size), _LEAST_BYTES))
         self._index = LabelIndex(keys, data, cells, free_ids, counts)
         fill_cells(self._index, kept)
+
+
+class PairEncoder:
+    """`encode` for one edge's two ends, with no array made for them."""
+
+    def __init__(self, index: LabelIndex, size: int) -> None:
+        self.bytes_left = size  # for keys
+        offsets, data = np.zeros(3, np.int64), np.empty(size, np.uint8)
+        expiries, ids = np.empty(2, np.int64), np.empty(2, np.int32)
+        self._insert = bound(insert, index, byte_strings(offsets, data[:]), expiries, ids)
+        self._offsets, self._data, self._expiries, self._ids = (
+            x.data for x in (offsets, data, expiries, ids)
+        )
+
+    def __call__(self, source: bytes, target: bytes, expiry: int) -> list[int]:
+        self._offsets[1] = len(source)
+        self._offsets[2] = size = len(source) + len(target)
+        self._data[:size] = source + target
+        self._expiries[0] = self._expiries[1] = expiry
+        self.bytes_left -= size
+        self._insert()
+        return self._ids.tolist()

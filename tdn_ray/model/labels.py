@@ -30,7 +30,7 @@ class LabelColumn:
         try:
             keys = [*map(str.encode, labels)]  # type: ignore[arg-type]
         except (TypeError, UnicodeError):  # the usual labels need no call of ours
-            keys = [*map(_key_of, labels)]
+            keys = [*map(key_of, labels)]
         return cls(byte_strings.from_list(keys))
 
     @classmethod
@@ -109,7 +109,7 @@ def other_spelling(label: Label) -> Label | None:
     return int(label) if re.fullmatch("0|-?[1-9][0-9]{0,99}", label) else None
 
 
-def _key_of(label: Label) -> bytes:
+def key_of(label: Label) -> bytes:
     if isinstance(label, str):
         return label.encode(errors="surrogatepass")
     return b"%s%d" % (INTEGER_MARK, label)

@@ -167,6 +167,13 @@ class HeldSession:
 
     def _answers_due(self, is_last: bool = False) -> list[Answer]:
         """If it raises `Stopped`, nothing is lost, and it can be called again."""
+        events, is_simple = self.events, not (is_last or self._answers.waiting)
+        if (
+            is_simple
+            and events.has_small_steps
+            and (answers := self.session.small_steps(events.small_steps)) is not None
+        ):
+            return answers
         self._event_loop.run()
         if is_last:
             self._event_loop.end_input()

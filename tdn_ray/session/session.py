@@ -25,6 +25,7 @@ from tdn_ray.session.live_graph import LiveGraph
 from tdn_ray.session.schedule import Schedule
 from tdn_ray.session.state import Frontier, Position, SessionState, nothing_taken
 from tdn_ray.session.steps import NO_STEPS
+from tdn_ray.sources.events import SmallStep
 from tdn_ray.sources.source import END, Batch
 from tdn_ray.system.notices import RunError
 
@@ -46,7 +47,7 @@ class Pending(NamedTuple):
     is_scheduled: bool = True  # if not, it answers a question, and `poll` must not give it
 
 
-def _moves(method: Method) -> Method:
+def moves(method: Method) -> Method:
     """Memory may run out in the middle of a step, which then can be neither finished nor undone."""
 
     @wraps(method)
@@ -96,7 +97,7 @@ class Session(ABC):
         self._awaits_input = self._has_ended = False
         self._busy_since = time.perf_counter()
 
-    @_moves
+    @moves
     def feed(self, batch: Batch) -> None:
         self._backlog.add(batch)
         self._awaits_input = bool(batch.rows) and batch.rows_to_come != 0
@@ -106,7 +107,15 @@ class Session(ABC):
         if not batch.rows:
             self._busy_since = time.perf_counter()
 
-    @_moves
+    def small_steps(self, take: Callable[[], list[SmallStep]]) -> list[Answer] | None:
+        """A short cut for `feed` and `poll`, with an answer at every step. None if there is none.
+
+        It calls `take` only if it can play the steps that this gives. Some steps of the same
+        stream must have gone the usual way.
+        """
+        return None
+
+    @moves
     def poll(self) -> Answers | None:
         """The next piece's answers, of which there may be none. None if it needs input."""
         self.engine = self.engine.successor()
@@ -122,7 +131,7 @@ class Session(ABC):
         is_scheduled, answers = self._pending[0].is_scheduled, self._collect()
         return answers if is_scheduled else NO_ANSWERS
 
-    @_moves
+    @moves
     def answer(self) -> Answers:
         """The answer at its position, or each group's. No scheduled answer may be on its way."""
         self.engine = self.engine.successor()
@@ -147,7 +156,7 @@ class Session(ABC):
         waiting = concatenate([*(each.cut.rows for each in self._pending), *self._backlog.rows])
         return self._state_at(replace(self.position))._replace(waiting=waiting)
 
-    @_moves
+    @moves
     def restore(self, saved: SessionState) -> None:
         """Carry on from elsewhere, on the same engine. The stream ends."""
         self.engine = self.engine.successor()

@@ -1,13 +1,16 @@
 """A session with one graph."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
+from tdn_ray.algorithms.algorithm import Replayable
 from tdn_ray.algorithms.measure_choice import measure_on
 from tdn_ray.engines.choice import start_engine
 from tdn_ray.engines.engine import Demand, GraphEngine, Snapshot, store_for, with_own_ids
 from tdn_ray.engines.execution import Execution
+from tdn_ray.engines.local import LocalEngine
 from tdn_ray.kernels.graph.store import GraphSnapshot
 from tdn_ray.kernels.graph.surroundings import surroundings
 from tdn_ray.kernels.label_table import LabelTable
@@ -19,8 +22,11 @@ from tdn_ray.session.backlog import Cut
 from tdn_ray.session.drawings import Peaks, draw
 from tdn_ray.session.live_graph import LiveGraph
 from tdn_ray.session.schedule import Schedule
-from tdn_ray.session.session import Pending, Session
+from tdn_ray.session.session import Pending, Session, moves
+from tdn_ray.session.small_steps import SmallSteps
 from tdn_ray.session.state import Position, SessionState
+from tdn_ray.sources.events import SmallStep
+from tdn_ray.sources.source import Batch
 from tdn_ray.system.machine import return_free_memory
 
 
@@ -28,10 +34,31 @@ class SingleSession(Session):
     """The label table is here, and the engine knows nodes by their ids in it."""
 
     engine: GraphEngine
+    _small: SmallSteps | None = None
+    _is_backlog_behind = False  # small steps have gone past it
+
+    @moves
+    def small_steps(self, take: Callable[[], list[SmallStep]]) -> list[Answer] | None:
+        """It leaves the giving back of memory to the usual way."""
+        if not (small := self._small or self._new_small_steps()) or small.is_oversized:
+            return None
+        steps = take()
+        answers = [answer for step in steps if (answer := small.take(*step))]
+        self._is_backlog_behind = True
+        if answers:
+            self._played, self._latest = answers[-1].step, None
+        return answers
+
+    def feed(self, batch: Batch) -> None:
+        if self._is_backlog_behind:
+            self.begin(self._schedule)
+        super().feed(batch)
 
     def answer_of(self, group: str | None) -> Answer:
         if group is not None:
             raise not_grouped()
+        if self._small and (last := self._small.last) and last.step == self.position.step:
+            return replace(last, seeds=self._small.last_seeds())
         return self.answer().last
 
     def graph(self, group: str | None = None) -> LiveGraph:
@@ -44,7 +71,7 @@ class SingleSession(Session):
 
     def begin(self, schedule: Schedule) -> None:
         super().begin(schedule)
-        self._peaks = Peaks()
+        self._peaks, self._is_backlog_behind = Peaks(), False
 
     @property
     def size(self) -> int:
@@ -54,11 +81,20 @@ class SingleSession(Session):
     def _can_shrink(self) -> bool:
         return self.engine.is_oversized() and self.settings.traits.has_small_state
 
+    def _new_small_steps(self) -> SmallSteps | None:
+        settings, position = self.settings, self.position
+        algorithm = self.engine.algorithm if isinstance(self.engine, LocalEngine) else None
+        is_plain = settings.node_lists.is_plain and not settings.certify
+        is_settled = not (self._pending or len(self._backlog) or self._backlog.has_piece(0))
+        if is_plain and is_settled and isinstance(algorithm, Replayable):
+            self._small = SmallSteps(algorithm, self.labels, position)
+        return self._small
+
     def _start_engine(self, execution: Execution, snapshot: Snapshot) -> GraphEngine:
         return start_engine(self.settings, execution, snapshot)
 
     def _take_up(self, saved: SessionState) -> Snapshot:
-        graph, state = saved.engine
+        (graph, state), self._small = saved.engine, None
         self.labels = LabelTable(saved.labels, graph.arrivals)
         return Snapshot(self._with_attributes(graph), state)
 
@@ -79,7 +115,7 @@ class SingleSession(Session):
 
     def _piece_of(self, cut: Cut) -> Piece:
         rows, arrivals, expiries = cut.rows, cut.arrivals, cut.arrivals["expiry"].copy()
-        attributes = NO_ATTRIBUTES
+        attributes, self._small = NO_ATTRIBUTES, None
         if rows:
             sources = self.labels.encode(rows.source, expiries, self._played)
             targets = self.labels.encode(rows.target, expiries, self._played)

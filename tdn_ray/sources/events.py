@@ -3,7 +3,7 @@
 import math
 from bisect import bisect_left
 from collections.abc import Mapping
-from typing import Any, Self
+from typing import Any, Self, TypeAlias
 
 import numpy as np
 
@@ -14,7 +14,7 @@ from tdn_ray.model.group_names import as_groups, not_grouped
 from tdn_ray.model.interactions import Interactions, TimeScale, decode_scale, encode_scale, rows_of
 from tdn_ray.model.labels import as_label
 from tdn_ray.model.lifetimes import as_lifetime
-from tdn_ray.sources.event_order import EventOrder
+from tdn_ray.sources.event_order import Event, EventOrder
 from tdn_ray.sources.meaning.instants import TimeSlices
 from tdn_ray.sources.options import EventOptions
 from tdn_ray.sources.source import END, Batch, Source
@@ -23,6 +23,10 @@ from tdn_ray.system.notices import InputError, TdnRayError
 
 _MOST_ANSWERS = 10_000_000  # from one call
 _MOST_STEPS = 2**52
+FEW_EVENTS, _FEW_STEPS = 16, 8  # for more, a batch is quicker
+_BATCHES_TO_A_HABIT = 4  # it takes a while to turn from batches to small steps
+
+SmallStep: TypeAlias = tuple[float, list[Event]]  # its time and its events
 
 
 class EventSource(Source):
@@ -69,6 +73,7 @@ class EventSource(Source):
     def begin_at(self, scale: TimeScale | None, open_slice: int | None) -> None:
         """Carry on from steps that came from elsewhere, with their scale and after them."""
         self._earlier_scale, self._open_slice = scale, open_slice
+        self._small_batches = 0  # in a row
         self._due_at = -math.inf  # no slice of time is complete before this
         self._unchecked_until = -math.inf  # a whole time before this can have no fault
         if self._scale and open_slice is not None:
@@ -116,6 +121,7 @@ class EventSource(Source):
         if not (self._scale and self.is_due):
             return None
         if batch := self._settings.batch:
+            self._note_batch(len(order.ready), 1)
             return Batch(self._take(len(order.ready) // batch * batch), rows_to_come=0)
         if self._open_slice is None and order.ready:  # the first interaction makes the first step
             self._open(self._slice_of(order.ready[0][0]))
@@ -126,8 +132,36 @@ class EventSource(Source):
             return None
         count = bisect_left(order.ready, open_slice, key=lambda event: self._slice_of(event[0]))
         rows = self._take(count)
+        self._note_batch(count, open_slice - self._open_slice)
         self._open(open_slice)
         return Batch(rows, watermark, rows_to_come=0)
+
+    @property
+    def has_small_steps(self) -> bool:
+        """Whether only a few are due, as in the last batches, with only a few events."""
+        if len(self._order.ready) > FEW_EVENTS or self._small_batches < _BATCHES_TO_A_HABIT:
+            return False
+        return self._open_slice is None or (
+            self.is_due and 0 < self._due_slice - self._open_slice <= _FEW_STEPS
+        )
+
+    def small_steps(self) -> list[SmallStep]:
+        """In place of `next_batch`, if it `has_small_steps`."""
+        ready, slices, scale, first = self._order.ready, self._slices, self._scale, self._open_slice
+        if batch := self._settings.batch:
+            count = len(ready) // batch * batch
+            steps = [
+                (ready[x + batch - 1][0], ready[x : x + batch]) for x in range(0, count, batch)
+            ]
+            del ready[:count]
+            return steps
+        assert slices and scale and first is not None
+        open_slice = self._due_slice
+        steps = [(slices.start(number, scale), []) for number in range(first, open_slice)]
+        while ready and (number := self._slice_of(ready[0][0])) < open_slice:
+            steps[number - first][1].append(ready.pop(0))
+        self._open(open_slice)
+        return steps
 
     def last_batch(self) -> Batch:
         """It completes every step that has an event. More may come after it."""
@@ -144,6 +178,15 @@ class EventSource(Source):
     def snapshot(self) -> dict[str, Any]:
         scale = self._scale and encode_scale(self._scale)
         return {"kind": "events", **self._order.stored(), "scale": scale}
+
+    @property
+    def _due_slice(self) -> int:
+        """Those before it are complete."""
+        return self._slice_of(min(self._order.watermark, self._order.reached))
+
+    def _note_batch(self, events: int, steps: int) -> None:
+        is_small = events <= FEW_EVENTS and steps <= _FEW_STEPS
+        self._small_batches = self._small_batches + 1 if is_small else 0
 
     def _checked(self, time: Any, is_trusted: bool = False) -> float:
         is_plain = time.__class__ in (int, float) and -FOREVER < time < FOREVER
@@ -224,7 +267,10 @@ class EventSource(Source):
     def _open(self, number: int) -> None:
         """Every slice before this one is complete, so an event in one of those is late."""
         assert self._slices and self._scale
-        start, end = self._slices.starts(np.array([number, number + 1]), self._scale).tolist()
+        start, end = (
+            self._slices.start(number, self._scale),
+            self._slices.start(number + 1, self._scale),
+        )
         self._order.release(start)
         # In binary, a time may fall just short of the slice that it belongs to.
         self._due_at = end - 8 * math.ulp(end) if isinstance(end, float) else end

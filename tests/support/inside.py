@@ -11,4 +11,4 @@ def engine_of(tracker):
 
 def algorithm_of(tracker):
     """Of one that runs in process."""
-    return engine_of(tracker)._algorithm
+    return engine_of(tracker).algorithm

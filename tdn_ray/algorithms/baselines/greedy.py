@@ -3,10 +3,12 @@
 It keeps at least (1 - 1/e) of the optimum, and does no work between answers.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 
-from tdn_ray.algorithms.algorithm import Algorithm
-from tdn_ray.kernels.compiler.jit import entry
+from tdn_ray.algorithms.algorithm import Replayable
+from tdn_ray.kernels.compiler.jit import bound, entry
 from tdn_ray.kernels.graph.piece_cursor import PieceCursor, next_wanted_answer
 from tdn_ray.kernels.sieve.greedy import answer_greedily
 from tdn_ray.kernels.sieve.state import sieve_at
@@ -22,6 +24,9 @@ def _track(workspace: Workspace, gains: Array, cursor: PieceCursor) -> None:
         answer_greedily(updater.graph, sieve, scratch, gains, cursor)
 
 
-class Greedy(Algorithm):
+class Greedy(Replayable):
+    def player(self, cursor: PieceCursor) -> Callable[[], object]:
+        return bound(_track, self.workspace, np.empty(cursor.seeds.shape[1], np.int64), cursor)
+
     def _run(self, cursor: PieceCursor) -> None:
         _track(self.workspace, np.empty(cursor.seeds.shape[1], np.int64), cursor)

@@ -6,9 +6,11 @@ Kernels avoid `:=`, which numba fails to type inside loops.
 import gc
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import partial
 from typing import Any, TypeVar, cast
 
 from numba import typeof
+from numba._dispatcher import compute_fingerprint
 from numba.core import compiler, types, typing
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.registry import CPUDispatcher
@@ -85,6 +87,7 @@ class CompileProgress:
 
 
 progress = CompileProgress()
+_machine_code: dict[tuple[Any, bytes], Callable[..., Any]] = {}  # by entry and arguments' types
 
 
 class _EntryCache:
@@ -135,6 +138,13 @@ class _Dispatcher(CPUDispatcher):  # type: ignore[misc]
             return stored
         with progress.of_one_kernel():
             return new_fragment(self.py_func, args, self.targetoptions)
+
+
+def bound(function: Any, *arguments: Any) -> Callable[[], Any]:
+    """An entry with its arguments. To work out their types takes longer than a small step."""
+    if (key := (function, compute_fingerprint(arguments))) not in _machine_code:
+        _machine_code[key] = function.compile(tuple(map(function.typeof_pyval, arguments)))
+    return partial(_machine_code[key], *arguments)
 
 
 def compile_ahead(function: Any, *arguments: Any) -> None:

@@ -118,6 +118,13 @@ class TimeSlices:
         starts = numbers * float(width.numerator) / width.denominator + offset
         return starts.astype(np.int64) if scale.is_date else starts
 
+    def start(self, number: int, scale: TimeScale) -> float:
+        """`starts`, for one slice. A whole width needs no array."""
+        width, offset = self._grid_in(scale)
+        if width.denominator == 1:
+            return number * width.numerator + offset
+        return self.starts(np.array([number]), scale).item()
+
     def _grid_in(self, scale: TimeScale) -> tuple[Fraction, float]:
         """The width and the offset in the stream's unit. Fractions are slow, so they are kept."""
         if scale is not self._scale:
