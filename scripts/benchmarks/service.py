@@ -1,11 +1,19 @@
-"""What a service pays: events given one at a time, and restarts on a long file."""
+"""What a service pays: events given one at a time, restarts on a long file, and clients."""
 
+import filecmp
+import json
+import multiprocessing
+import socket
+import subprocess
 import tempfile
 import time
+from contextlib import suppress
+from http.client import HTTPConnection, HTTPException
+from multiprocessing.synchronize import Event
 from pathlib import Path
 from typing import Any
 
-from harness import measure, print_header, print_row
+from harness import COMMAND, measure, print_header, print_row
 from streams import HIGGS, read_whole
 
 from tdn_ray import Tracker
@@ -17,6 +25,7 @@ STEPS: tuple[tuple[dict[str, Any], int | None], ...] = (
     ({"step": "1s", "lifetime": "window:1h"}, 50_000),
     ({"batch": 1, "lifetime": "window:1000"}, 50_000),
 )
+SERVED = ("--algorithm hist", "--chance 0.1 --step 2m --lifetime fade:1h")
 LENGTHS = (1_000_000, 10_000_000)
 
 
@@ -54,7 +63,79 @@ def time_restarts() -> None:
             print_row(f"{length:,}", f"{min(seconds[1:]):.2f}")
 
 
+def _poll(port: int, stop: Event, count: Any) -> None:
+    """Flat out, beside twenty connections that never finish their requests."""
+    stalled: list[socket.socket] = []
+    with suppress(OSError, HTTPException):
+        while not stop.is_set():
+            if count.value % 1000 == 0:  # the server closes them after a while
+                stalled = [socket.create_connection(("127.0.0.1", port)) for _ in range(20)]
+                for each in stalled:
+                    each.sendall(b"GET /top HT")
+            connection = HTTPConnection("127.0.0.1", port)
+            connection.request("GET", "/top")
+            connection.getresponse().read()
+            count.value += 1
+
+
+def _served(command: list[str], has_clients: bool) -> tuple[float, int]:
+    """The seconds of tracking, and the requests that were answered."""
+    stop, count = multiprocessing.Event(), multiprocessing.Value("q", 0)
+    with tempfile.NamedTemporaryFile() as stats:
+        with subprocess.Popen(
+            [*command, "--stats", stats.name], stderr=subprocess.PIPE, text=True
+        ) as run:
+            assert run.stderr
+            client = None
+            if has_clients:
+                port = int(run.stderr.readline().rstrip("/\n").rpartition(":")[2])
+                (client := multiprocessing.Process(target=_poll, args=(port, stop, count))).start()
+            run.communicate()
+        stop.set()
+        if client:
+            client.join()
+        return json.loads(Path(stats.name).read_text())["tracking_seconds"], count.value
+
+
+def time_clients(data: Path) -> None:
+    print_header(
+        "With `--serve` and clients",
+        "With neither",
+        "With both",
+        "Requests",
+        "Speed kept",
+        "Range of three",
+    )
+    for options in SERVED:
+        with tempfile.TemporaryDirectory() as scratch:
+            plain, served = Path(scratch) / "plain.jsonl", Path(scratch) / "served.jsonl"
+            command = [
+                *COMMAND,
+                "track",
+                str(data / HIGGS),
+                "--preset",
+                "higgs",
+                *options.split(),
+                "-o",
+            ]
+            rounds = []
+            for _ in range(3):
+                alone, _ = _served([*command, str(plain)], has_clients=False)
+                seconds, requests = _served(
+                    [*command, str(served), "--serve", "0"], has_clients=True
+                )
+                if not filecmp.cmp(plain, served, shallow=False):
+                    raise SystemExit("The answers with clients differ from those without.")
+                rounds.append((alone / seconds, alone, seconds, requests))
+        (least, *_), (middle, alone, seconds, requests), (most, *_) = sorted(rounds)
+        times = f"{alone:.1f} s", f"{seconds:.1f} s"
+        print_row(
+            f"`{options}`", *times, f"{requests:,}", f"{middle:.2f}", f"{least:.2f} to {most:.2f}"
+        )
+
+
 def time_service(data: Path) -> None:
     if (data / HIGGS).exists():
         time_events(data)
+        time_clients(data)
     time_restarts()

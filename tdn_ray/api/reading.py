@@ -64,7 +64,7 @@ def reader_for_tracker(
     reading = reader.options if reader else ReadOptions(**asdict(defaults))
     if conflict := _lifetime_conflict(reading, lifetime):
         log.warning(f"{conflict} The column is used.")
-    if reading.by is None:
+    if reading.by is None and defaults.by is not None:
         reading = replace(reading, by=defaults.by, split_groups=defaults.split_groups)
     if (reading.by is not None) != settings.is_grouped:
         raise SettingsError(

@@ -1,5 +1,6 @@
 """The groups of rows under `--by`. A row's are held as one label: their names, joined."""
 
+import unicodedata
 from collections.abc import Iterable
 from typing import NamedTuple
 
@@ -42,8 +43,10 @@ def joined_by_row(names: pa.Array, rows: Array, count: int) -> pa.Array:
 
 
 def as_group(value: object) -> str:
+    """As it would be read from a table."""
     try:
-        return str(as_label(value)).encode().decode()
+        name = unicodedata.normalize("NFC", str(as_label(value)).strip())
+        return str(as_label(name.encode().decode()))
     except (InputError, UnicodeError):
         raise InputError(f"{value!r} is not a group. Use non-empty text, or an integer.") from None
 

@@ -17,6 +17,7 @@ from tdn_ray.kernels.label_table import LabelTable
 from tdn_ray.kernels.sieve.state import MARK
 from tdn_ray.model.constants import FOREVER, SETS_PER_SHARD
 from tdn_ray.model.group_names import memberships_in
+from tdn_ray.model.groups import NO_LABELS
 from tdn_ray.model.pieces import ARRIVAL
 from tdn_ray.session.backlog import Backlog
 from tdn_ray.session.schedule import Schedule
@@ -28,7 +29,7 @@ from tdn_ray.system.notices import RunError, log
 
 _BYTES_AN_EDGE = 250
 _USUAL_EPSILON = 0.2
-_MANY_GROUPS = 1000
+_MANY_GROUPS, _ROWS_A_LOOK = 1000, 256
 
 
 def out_of_memory(settings: Settings, session: Session | None, report_bytes: int = 0) -> RunError:
@@ -70,7 +71,7 @@ def check_groups_fit(
 
 
 def _most_live_groups(source: RowSource, settings: Settings) -> int:
-    """At the end of any batch."""
+    """Near enough: it looks every few hundred rows, or more rarely where there are many."""
     backlog, names, most = (
         Backlog(settings, Position(), Schedule()),
         LabelTable([], np.empty(0, ARRIVAL)),
@@ -80,9 +81,11 @@ def _most_live_groups(source: RowSource, settings: Settings) -> int:
         backlog.add(batch)
         while backlog.has_piece(0):
             rows, arrivals, *_ = backlog.cut(FOREVER, FOREVER, FOREVER)
-            if rows.group:
-                places, groups, own = memberships_in(rows.group)
-                names.encode(own[groups], arrivals["expiry"][places], now := arrivals["born"][-1])
+            size = max(_ROWS_A_LOOK, len(names) // 16)
+            for first in range(0, len(rows), size):
+                edges, part = arrivals[first : first + size], rows[first : first + size]
+                places, groups, own = memberships_in(part.group or NO_LABELS)
+                names.encode(own[groups], edges["expiry"][places], now := edges["born"][-1])
                 most = max(most, names.count_needed(now))
     return most
 

@@ -52,8 +52,8 @@ class EventOptions:
 
     def __post_init__(self) -> None:
         _check_separator("groups", self.split_groups)
-        if self.split_groups and self.by is None:
-            raise SettingsError("--split-groups goes with --by. Give that too.")
+        if self.split_groups and self.by is None and not getattr(self, "where", None):
+            raise SettingsError("--split-groups goes with --by or --where. Give one of those too.")
         check_choice("--late policy", self.late, ("error", "drop", "now"))
         if self.time_unit is not None:
             check_choice("time unit", self.time_unit, TIME_UNITS)

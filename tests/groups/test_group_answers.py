@@ -170,6 +170,8 @@ def test_a_tracker_asks_for_a_group_where_it_needs_one():
             call()
     with pytest.raises(SettingsError, match="the tracker has none"):
         Tracker().run(read_interactions(as_table(tagged_rows(0)), by="tags"))
+    tracker.update({"e\u0301 ": [("a", "b")]})
+    assert tracker.top(group="é").seeds == ["a"]
     tracker.update([])
     assert tracker.groups() == []
 
@@ -194,6 +196,13 @@ def test_sieves_refuse_more_groups_than_would_fit(monkeypatch):
     rows = [("a", "b", time, f"group {time}") for time in range(300)]
     with pytest.raises(SettingsError, match=r"300 groups are live at once.*--algorithm greedy"):
         written(rows, by=4, lifetime="infinite", every="last")
-    assert len(parsed(written(rows, by=4, lifetime="window:3", every="last"))) == 3
+    for algorithm in ("hist", "anchored"):
+        assert (
+            len(parsed(written(rows, by=4, lifetime="window:3", every="last", algorithm=algorithm)))
+            == 3
+        )
+    burst = [(*row[:2], 0, row[3]) for row in rows] + [("a", "b", 99, "x"), ("a", "b", 100, "x")]
+    with pytest.raises(SettingsError, match="groups are live at once"):
+        written(burst, by=4, step=1, lifetime="window:5")
     with pytest.raises(RunError, match="128 groups are live at once"):
         written(iter(rows), by=4, lifetime="infinite", every="last")

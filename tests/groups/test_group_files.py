@@ -39,6 +39,7 @@ def test_cells_of_every_kind_name_groups_as_where_would():
     for cells, expected in (
         ([" x", "x ", "e\u0301"], {"x": 2, "é": 1}),
         ([1.0, 1.0, 2.5], {"1": 2, "2.5": 1}),
+        ([12345678901.0, 7.0, 7.0], {"12345678901": 1, "7": 2}),
         ([True, False, True], {"true": 2, "false": 1}),
         ([["x", "y", "x"], ["y", None], ["y"]], {"x": 1, "y": 3}),
         (pa.array(["x", "y", "x"]).dictionary_encode(), {"x": 2, "y": 1}),
@@ -60,6 +61,20 @@ def test_a_row_with_no_group_is_a_bad_row(cell):
     with pytest.raises(InputError, match="line 3: the row has no group"):
         groups_in("in.csv", **options)
     assert groups_in("in.csv", **options, skip_bad_rows=True) == {"x": 2}
+
+
+@pytest.mark.parametrize(
+    ("cells", "options"),
+    [
+        ([["x", ""], [], None, [None, "x"], ["y"]], {}),
+        (["x|", "|", "NA", "NA| x", "y"], {"split_groups": "|", "missing": "NA"}),
+        (["x", "", "NA", "x", "y"], {"missing": "NA"}),
+    ],
+)
+def test_where_sees_the_groups_that_by_sees(cells, options):
+    table = pa.table({"source": [*"abcde"], "target": [*"vwxyz"], "tag": cells})
+    assert groups_in(table, by="tag", where="tag!=", **options) == {"x": 2, "y": 1}
+    assert track(table, where="tag=x", **options).interactions == 2
 
 
 def test_rows_keep_their_groups_when_they_are_sorted_or_late():

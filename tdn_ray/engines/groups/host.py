@@ -71,6 +71,8 @@ class GroupHost:
             arrivals[names[place]] = edges[starts[place] : starts[place + 1]]
         for name, own in arrivals.items():
             outcomes += self._play(name, own, piece)
+            if self._trackers[name].horizon < piece.last_step:  # a piece may see thousands end
+                del self._trackers[name]
         self._let_go(piece.last_step, arrivals)
         held = (small.edge_count if small else 0) + sum(
             x.edge_count for x in self._trackers.values()

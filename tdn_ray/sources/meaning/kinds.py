@@ -31,12 +31,32 @@ class _Values(NamedTuple):
     rows: Array | None = None  # each entry's row, if any cell is a list
 
     def rows_with(self, value: str, count: int) -> Array:
+        """A list is empty if all its entries are."""
+        if not value and self.rows is not None:
+            return np.bincount(self.rows[self._have_text()], None, count) == 0
         matches = pc.equal(self.texts, value).to_numpy(zero_copy_only=False)
         matches = matches if self.codes is None else matches.take(self.codes)
         return matches if self.rows is None else np.bincount(self.rows[matches], None, count) > 0
 
     def entries(self, first: int | None = None) -> pa.Array:
         return self.texts[:first] if self.codes is None else self.texts.take(self.codes[:first])
+
+    def as_groups(self, options: ReadOptions) -> "_Values":
+        """With an entry for each name in a cell, and none that is empty if a cell has several."""
+        names, rows = self.entries().fill_null(""), self.rows
+        if options.split_groups:
+            parts = pc.split_pattern(names, options.split_groups)
+            names, entries = pc.utf8_trim_whitespace(parts.flatten()), pc.list_parent_indices(parts)
+            rows = entries.to_numpy() if rows is None else rows[entries.to_numpy()]
+        if options.missing is not None:
+            names = pc.if_else(pc.equal(names, str(options.missing)), "", names)
+        if rows is None:
+            return _Values(names)
+        are_named = _Values(names)._have_text()
+        return _Values(names.filter(are_named), rows=rows[are_named])
+
+    def _have_text(self) -> Array:
+        return pc.binary_length(self.entries()).to_numpy() > 0
 
     def counted(self, first: int | None = None) -> Counter[str]:
         values, counts = pc.value_counts(self.entries(first)).flatten()
@@ -55,7 +75,10 @@ def _as_text(cells: Cells) -> _Values:
     try:
         typed = cells if isinstance(cells, pa.Array) else pa.array(cells, pa.string())
         coded = typed.dictionary_encode()
-        texts = pc.utf8_trim_whitespace(coded.dictionary.cast(pa.string())).fill_null("")
+        distinct = coded.dictionary
+        if pa.types.is_floating(distinct.type):  # as a column of ids with a gap in it is
+            distinct = pa.array(map(_text, distinct.tolist()), pa.string())
+        texts = pc.utf8_trim_whitespace(distinct.cast(pa.string())).fill_null("")
     except (pa.ArrowException, UnicodeError):
         return _Values(pa.array(map(_text, cells.tolist()), pa.string()))
     if pc.all(pc.string_is_ascii(texts)).as_py() is False:
@@ -74,17 +97,9 @@ def parse_groups(
     cells: Cells, is_tidy: bool, options: ReadOptions, places: Array, bad_rows: BadRows
 ) -> pa.Array:
     """`--by`. Each row's groups as one key. They are spelled as `--where` would match them."""
-    values = _values_of(cells, is_tidy)
-    names, rows = values.entries().fill_null(""), values.rows
-    if options.split_groups:
-        parts = pc.split_pattern(names, options.split_groups)
-        names, entries = pc.utf8_trim_whitespace(parts.flatten()), pc.list_parent_indices(parts)
-        rows = entries.to_numpy() if rows is None else rows[entries.to_numpy()]
-    if options.missing is not None:
-        names = pc.if_else(pc.equal(names, str(options.missing)), "", names)
+    names, _, rows = _values_of(cells, is_tidy).as_groups(options)
     if rows is not None:
-        are_named = pc.binary_length(names).to_numpy() > 0
-        names = joined_by_row(names.filter(are_named), rows[are_named], len(places))
+        names = joined_by_row(names, rows, len(places))
     cause = f"the row has no group. Fill it in, or give --where {shlex.quote(f'{options.by}!=')}."
     bad_rows.add(places, pc.binary_length(names).to_numpy() == 0, lambda _: cause)
     return names.cast(pa.binary())
@@ -93,18 +108,22 @@ def parse_groups(
 class RowFilter:
     """`--where`. Each table of an input gives its own `columns`, one for each condition."""
 
-    def __init__(self, conditions: list[Condition]) -> None:
-        self._conditions, self.left_out = conditions, 0
+    def __init__(self, options: ReadOptions) -> None:
+        self._options, self._conditions, self.left_out = options, options.conditions, 0
         # To leave out empty cells is no slip, even where there are none.
-        self._unmatched = [each for each in conditions if each.value or each.is_wanted]
+        self._unmatched = [each for each in self._conditions if each.value or each.is_wanted]
         self._commonest: defaultdict[str, Counter[str]] = defaultdict(Counter)
 
-    def kept(self, chunk: Chunk, columns: list[int], is_tidy: bool) -> Chunk:
+    def kept(self, chunk: Chunk, columns: list[int], is_tidy: bool, group: int | None) -> Chunk:
+        """The `group` column is read as `--by` reads it. With none, `--split-groups` is for all."""
         if not self._conditions:
             return chunk
         count = len(chunk.places)
         wanted: dict[int, Array] = {}  # by column
         values = {column: _values_of(chunk.cells[column], is_tidy) for column in set(columns)}
+        for column in values:
+            if column == group or (group is None and self._options.split_groups):
+                values[column] = values[column].as_groups(self._options)
         keep = np.ones(count, bool)
         for condition, column in zip(self._conditions, columns, strict=True):
             matches = values[column].rows_with(condition.value, count)
@@ -140,13 +159,13 @@ class RowFilter:
             self._commonest[condition.column] = Counter(dict(counts.most_common(_KEPT_VALUES)))
 
 
-def narrow_sample(table: Table, conditions: list[Condition], columns: list[int]) -> None:
+def narrow_sample(table: Table, options: ReadOptions, columns: list[int]) -> None:
     """So that the rows that are kept say what the columns are, if there are enough of them."""
-    if not (conditions and table.sample):
+    if not (columns and table.sample):
         return
     cells = {each: np.array([row[each] for row in table.sample], object) for each in columns}
     chunk = Chunk(cells, np.arange(len(table.sample)))
-    rows = RowFilter(conditions).kept(chunk, columns, is_tidy=False).places
+    rows = RowFilter(options).kept(chunk, columns, is_tidy=False, group=None).places
     if len(rows) >= (_ROWS_TO_JUDGE_BY if len(table.sample) >= SAMPLE_ROWS else 1):
         table.sample = [table.sample[row] for row in rows]
 

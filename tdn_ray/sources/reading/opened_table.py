@@ -38,7 +38,7 @@ class OpenedTable:
         if table.width and (table.sample or table.names):
             try:
                 self.tested = [find_column(table, x.column, "where") for x in options.conditions]
-                narrow_sample(table, options.conditions, self.tested)
+                narrow_sample(table, options, self.tested)
                 self.roles = find_roles(table, options, needs_lifetimes)
             except InputError as error:
                 raise InputError(" Or ".join([f"{source.name}: {error}", *hints])) from None

@@ -95,7 +95,7 @@ class ParsePass:
     ) -> None:
         self._parts, self._options, self._name = source.parts, options, source.name
         self._needs, self._is_quiet = needs, quiet
-        self._filter, self.kind_counts = RowFilter(options.conditions), KindCounts()
+        self._filter, self.kind_counts = RowFilter(options), KindCounts()
         self._awaits_matches = not (quiet or start.text)  # earlier rows may have had them
         self._may_grow, self._start = needs.may_grow and len(source.parts) == 1, start
         self._is_live = not source.can_reread
@@ -214,7 +214,8 @@ class ParsePass:
         current = self._current
         spare = current.spare_columns() if self._needs.counts_kinds else {}
         for chunk in current.table.chunks([*self._roles.columns, *current.tested, *spare]):
-            kept = chunk and self._filter.kept(chunk, current.tested, current.table.has_tidy_labels)
+            is_tidy = current.table.has_tidy_labels
+            kept = chunk and self._filter.kept(chunk, current.tested, is_tidy, self._roles.group)
             for column, name in spare.items():
                 if kept:
                     self.kind_counts.add(name, kept.cells[column])
