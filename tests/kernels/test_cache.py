@@ -10,6 +10,7 @@ from pathlib import Path
 import pytest
 
 import tdn_ray
+from tdn_ray.system.folders import cache_root
 
 # Seeding the generator is the quickest kernel to compile.
 PROGRAM = """
@@ -72,3 +73,14 @@ def test_an_edit_at_any_depth_is_noticed_and_a_move_is_not(run, tmp_path):
     (copy / "kernels/deep/down").mkdir(parents=True)
     (copy / "kernels/deep/down/callee.py").write_text("STEP = 2\n")
     assert "Compiling" in run().stderr
+
+
+@pytest.mark.parametrize("is_set", [False, True])
+def test_a_user_with_no_home_folder(is_set, tmp_path, monkeypatch, caplog):
+    for name in ("HOME", "XDG_CACHE_HOME", "TDN_RAY_CACHE"):
+        monkeypatch.delenv(name, raising=False)
+    monkeypatch.setattr("pwd.getpwuid", {}.__getitem__)
+    if is_set:
+        monkeypatch.setenv("TDN_RAY_CACHE", str(tmp_path))
+    assert (cache_root.__wrapped__() == tmp_path) == is_set
+    assert ("no home folder" in caplog.text) != is_set

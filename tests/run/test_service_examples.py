@@ -1,4 +1,4 @@
-"""The systemd unit and the consumer loop of docs/long-streams.md."""
+"""The systemd unit and the consumer loop of docs/service.md."""
 
 import shutil
 import subprocess
@@ -13,8 +13,8 @@ from support.logs import LogWriter, clean_text, events, in_order, line
 
 from tdn_ray import Tracker
 
-[UNIT] = blocks("docs/long-streams.md", "ini")
-[CONSUMER] = blocks("docs/long-streams.md", "python")
+[UNIT] = blocks("docs/service.md", "ini")
+[CONSUMER] = blocks("docs/service.md", "python")
 Event = namedtuple("Event", "source target time")
 
 
@@ -25,11 +25,12 @@ def setting(name):
 
 def test_the_units_command_survives_a_stop_and_a_rotation(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    command = setting("ExecStart").replace("/var/log/app/", "").replace("9464", "0").split()
+    command = setting("ExecStart").replace("/var/log/app/", "").replace("8080", "0").split()
+    command.remove("--realtime")  # these rows are years old
     rows = events(1, 4000, jitter=5)
     rows += [("end", "of it", rows[-1][2] + later) for later in (120, 240)]
     Path("clean.csv").write_bytes(clean_text(rows[:-1]))
-    options = command[command.index("--algorithm") : command.index("--output")]
+    options = command[command.index("--chance") : command.index("--output")]
     expected = tdn_ray("track", "clean.csv", *options, "--format", "jsonl").stdout.splitlines()
 
     def written():
@@ -39,6 +40,8 @@ def test_the_units_command_survives_a_stop_and_a_rotation(tmp_path, monkeypatch)
     writer = LogWriter("edges.log")
     for part, answers in ((rows[:2000], 50), (rows[2000:], len(expected) - 1)):
         writer.rename()
+        if Path("edges.log.1").exists() and answers > 50:  # as logrotate's dateext names it
+            Path("edges.log.1").rename("edges.log-20231115")
         writer.write(b"".join(map(line, part)))
         with service(*command[2:]) as process:
             wait_until(lambda: len(written()) >= answers)  # noqa: B023
