@@ -1,5 +1,6 @@
 """The live graph as a file for Gephi, Cytoscape and the like."""
 
+import math
 import re
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -39,13 +40,18 @@ def _write(graph: "networkx.DiGraph", path: Path) -> None:
             names[node], seed=marks["seed"], reached_by=names.get(marks["reached_by"], "")
         )
     for source, target, marks in graph.edges(data=True):
-        marks["expiry"] = float(marks["expiry"])
+        if (expiry := marks.pop("expiry")) < math.inf:  # Gephi cannot read an infinite one
+            marks = {"expiry": float(expiry)} | marks
         if "times" in marks:  # GraphML has no lists
             marks["times"] = " ".join(map(time_text, marks["times"]))
         stored.add_edge(names[source], names[target], **marks)
-    is_gexf = path.suffix.lower() == ".gexf"
     with writing_whole(path) as file:
-        (networkx.write_gexf if is_gexf else networkx.write_graphml_xml)(stored, file)
+        if path.suffix.lower() == ".graphml":
+            networkx.write_graphml_xml(stored, file)
+            return
+        writer = networkx.readwrite.gexf.GEXFWriter(stored)
+        writer.graph_element.attrib.pop("name", None)  # the format has no such thing
+        writer.write(file)
 
 
 def _names(graph: "networkx.DiGraph") -> dict[Label, str]:

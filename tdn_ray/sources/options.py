@@ -1,6 +1,7 @@
 """What a user can say about how to read an input."""
 
 import codecs
+import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from datetime import datetime, timedelta
@@ -18,7 +19,7 @@ WHITESPACE = " "  # as a delimiter: any run of spaces and tabs
 DELIMITERS = {"tab": "\t", "semicolon": ";", "pipe": "|", "comma": ",", "whitespace": WHITESPACE}
 # These may be changed in the middle of an input, to get past a fault in it.
 _ABOUT_FAULTS = (
-    *("late", "lateness", "skip_bad_rows", "encoding", "time_format", "time_unit"),
+    *("late", "lateness", "skip_bad_rows", "encoding", "time_format", "time_unit", "zone"),
     *("follow", "rotated", "realtime"),
 )
 
@@ -98,14 +99,19 @@ class ReadOptions(EventOptions):
     )
     project_cap: int = _input(10, "The most earlier adopters for a row.", "N")
     delimiter: str | None = _input(None, "A character, tab or whitespace.", "X")
+    quote: str | None = _input(None, "The character that quotes a field, or none.", "CHAR")
     encoding: str | None = _input(None, "Such as utf-8 or cp1251.", "NAME")
     member: str | None = _input(None, "The file in an archive, or the sheet in a workbook.", "NAME")
+    node_labels: bool = _input(False, "Name a graph file's nodes by their labels, not their ids.")
     split_targets: str | None = _input(
         None, "A cell holds several targets, with this between.", "SEP"
     )
     missing: str | None = _input(None, "This label, such as NA, is an empty cell.", "TEXT")
     header: bool | None = _input(None, "Whether the first row names the columns.")
     time_format: str | None = _input(None, "As for strptime: %d/%m/%Y.", "FORMAT")
+    zone: str | list[str] | None = _input(
+        None, "What a zone's name in the times means, as in CST=-06:00.", "NAME=OFFSET"
+    )
     since: str | float | datetime | None = option(
         "Time", None, "Take only rows from this time on: a number, or a date in UTC.", "T"
     )
@@ -143,6 +149,13 @@ class ReadOptions(EventOptions):
             self.delimiter = names.get(self.delimiter, self.delimiter)
             if len(self.delimiter) != 1 or self.delimiter in '"\r\n':
                 raise SettingsError(f"--delimiter takes one character, or {', '.join(DELIMITERS)}.")
+        if self.quote not in (None, "none") and not re.fullmatch(r"[^\w\s]", str(self.quote)):
+            raise SettingsError("--quote takes one character, such as ', or none.")
+        if self.quote is not None and self.quote == self.delimiter:
+            raise SettingsError("--quote and --delimiter must differ. Change one of them.")
+        self.zones = dict(
+            map(_zone, [self.zone] if isinstance(self.zone, str) else self.zone or ())
+        )
         if self.encoding is not None:
             try:
                 "a".encode(self.encoding)
@@ -173,6 +186,13 @@ class ReadOptions(EventOptions):
         given = (self.source, self.target, self.time, self.lifetime_column, self.chance_column)
         named = (*given, self.by, *(each.column for each in self.conditions))
         return [str(name) for name in named if name and not str(name).isdigit() and name != "none"]
+
+
+def _zone(text: str) -> tuple[str, int]:
+    """Its name, and the minutes that it is ahead of UTC."""
+    if not (found := re.fullmatch(r"([A-Za-z]{3,5})=([-+])([01]\d):?([0-5]\d)?", str(text))):
+        raise SettingsError(f"--zone takes a name and an offset, as in CST=-06:00, not {text!r}.")
+    return found[1].upper(), int(f"{found[2]}1") * (60 * int(found[3]) + int(found[4] or 0))
 
 
 def _check_separator(what: str, given: object) -> None:

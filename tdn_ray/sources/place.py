@@ -106,6 +106,7 @@ class ResumePoint(NamedTuple):
             "count": self.interactions,
             "fingerprint": self.fingerprint,
             "counts": [reading.rows, reading.bad_rows, late_rows, self.self_loops],
+            "has_both_kinds": reading.has_both_kinds,
             "read": file.read._asdict(),
             "finished": file.finished,
             "decoder": decoder._asdict(),
@@ -120,7 +121,8 @@ class ResumePoint(NamedTuple):
         rows, bad_rows, late_rows, self_loops = stored["counts"]
         file = FilePosition(Prefix.decoded(stored["read"]), _frozen(stored["finished"]))
         text = TextPosition(file, DecoderState(**_frozen(stored["decoder"])), stored["head"])
-        reading = PassState(text, decode_times(stored["times"]), rows, bad_rows)
+        times, has_both_kinds = decode_times(stored["times"]), stored.get("has_both_kinds", False)
+        reading = PassState(text, times, rows, bad_rows, has_both_kinds)
         held = {name: decode_rows(stored["order"][name]) for name in ("held", "doubted")}
         order = OrderState(**_frozen(stored["order"] | held))
         reader = ReaderState(reading, order, late_rows, (decode_rows(stored["adoptions"]),))

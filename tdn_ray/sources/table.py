@@ -1,7 +1,7 @@
 """What every input format comes down to: a table, read a chunk at a time."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from typing import NamedTuple, TypeAlias
 
 import pyarrow as pa
@@ -24,6 +24,9 @@ class Table(ABC):
     sample: list[list[str]]  # the first rows as text, all of one width
     width: int
     preamble: tuple[str, ...] = ()  # the lines above the table
+    doubts: tuple[str, ...] = ()  # where it could be read another way
+    added_columns = 0  # the last ones, which get a role only where the others leave it open
+    rounded_numbers: Collection[str] = ()  # cells that have lost their last digits
     is_undirected = False
     has_types = False  # if not, 7 and "7" are one
     has_tidy_labels = False  # their spaces are trimmed and their accents composed

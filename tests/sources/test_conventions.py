@@ -69,7 +69,7 @@ def test_layouts(text, expected):
 
 def test_times_in_the_first_column_are_asked_about():
     text = "20 1 2 / 20 1 3 / 40 2 3 / 60 3 1"
-    with pytest.raises(InputError, match="--time 1 or --time 3"):
+    with pytest.raises(InputError, match=r"--time 1 \(20, 40, 60\), or --time 3 \("):
         read(text)
     assert edges(text, time=1) == "1>2@20 1>3@20 2>3@40 3>1@60"
 

@@ -11,7 +11,6 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path, PurePosixPath
 from typing import IO, Any, NamedTuple
 
-from tdn_ray.sources.bad_rows import quoted
 from tdn_ray.sources.bytes.arriving import followed_buffers, piped_buffers
 from tdn_ray.sources.bytes.compression import DAMAGE, compression_of
 from tdn_ray.system.notices import InputError, counted
@@ -120,6 +119,7 @@ class ByteSource:
             elif head[257:263] in (b"ustar\x00", b"ustar "):
                 self._open_tar()
             else:
+                head = _in_utf_8(head)
                 self.format = next(
                     (name for name in _FORMATS if re.match(_FORMATS[name], head)), None
                 )
@@ -183,6 +183,14 @@ class _ProgramsFile(io.RawIOBase):
         return len(data)
 
 
+def _in_utf_8(head: bytes) -> bytes:
+    """If it is XML in UTF-16."""
+    for encoding in ("utf-16-le", "utf-16-be"):
+        if (text := head.decode(encoding, "ignore").lstrip("\ufeff \r\n")).startswith("<"):
+            return text.encode()
+    return head
+
+
 def _open(origin: Path | IO[Any] | None) -> Any:
     if origin is None:
         return open(0, "rb", BUFFER_BYTES, closefd=False)
@@ -219,7 +227,7 @@ def choose_member(
     choices = likely or names
     if not choices:
         raise InputError(f"{holder} holds no {noun}. Export it again.")
-    shown = ", ".join(map(quoted, choices[:_SHOWN])) + (" and more" if choices[_SHOWN:] else "")
+    shown = ", ".join(map(repr, choices[:_SHOWN])) + (" and more" if choices[_SHOWN:] else "")
     fault = (
         f"has no {noun} {wanted!r}"
         if wanted and not likely

@@ -64,7 +64,7 @@ def _streams_of(new_decompressor: Callable[[], Any]) -> Callable[[Any], Any]:
 
 
 _COMPRESSIONS = (
-    Compression("gzip", rb"\x1f\x8b", lambda file: gzip.GzipFile(fileobj=file)),
+    Compression("gzip", rb"\x1f\x8b", lambda file: gzip.GzipFile(fileobj=file, mode="rb")),
     Compression("xz", rb"\xfd7zXZ\x00", _streams_of(lzma.LZMADecompressor)),
     Compression("bz2", rb"BZh[1-9]1AY&SY", _streams_of(bz2.BZ2Decompressor)),
     Compression(

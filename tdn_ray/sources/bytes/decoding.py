@@ -11,6 +11,7 @@ from tdn_ray.system.notices import InputError
 
 LONGEST_LINE = 1_000_000
 _TOO_LONG = f"the line is over {LONGEST_LINE:,} characters long. Give one row to a line."
+_MOST_PASSED_OVER = 50 * LONGEST_LINE  # of one line. A file with more is no table at all.
 _UNDECODABLE = "\udcff"  # stands for bytes that are no text. No decoder gives it otherwise.
 _MARKING = "tdn_ray.mark"
 
@@ -70,7 +71,7 @@ class Decoder:
         self.encoding, self.is_guess = state.encoding, state.is_guess
         self._line, self._partial = state.line, state.partial
         self._is_after_return, self._is_in_long_line = state.is_after_return, state.is_in_long_line
-        self._codec = self._new_codec()
+        self._codec, self._passed_over = self._new_codec(), 0
         if self._codec and state.codec:
             self._codec.setstate(state.codec)
         self.unended_last_line: int | None = None  # it is given, with a line end added
@@ -96,6 +97,9 @@ class Decoder:
         if self._is_in_long_line:
             _, ending, whole = whole.partition("\n")
             self._is_in_long_line = not ending
+            self._passed_over = 0 if ending else self._passed_over + len(text)
+            if self._passed_over > _MOST_PASSED_OVER and not self._is_live:
+                raise InputError(self._bad_rows.at(self._line - 1, _TOO_LONG))
         whole = (self._partial + whole).replace("\n\ufeff", "\n").removeprefix("\ufeff")
         end = whole.rfind("\n") + 1
         if len(whole) - end > LONGEST_LINE:  # it may never end, so it is reported now

@@ -9,6 +9,7 @@ from tdn_ray.sources.bad_rows import quoted
 from tdn_ray.sources.meaning import vocabulary as words
 from tdn_ray.sources.meaning.conventions import conventions_of
 from tdn_ray.sources.meaning.dates import looks_like_date
+from tdn_ray.sources.meaning.questions import which_columns, which_time
 from tdn_ray.sources.options import ReadOptions
 from tdn_ray.sources.table import Table
 from tdn_ray.system.notices import InputError
@@ -23,6 +24,7 @@ class ColumnRoles(NamedTuple):
     target_prefix: str  # keeps targets apart from sources, where they are different things
     direction: int | None = None  # a column that says Directed or Undirected
     has_timeset: bool = False
+    has_intervals: bool | None = None  # in that
     is_swapped: bool = False  # `source` is the column that the table has for targets
     doubts: tuple[str, ...] = ()  # where the table could be read another way
     chance: int | None = None
@@ -61,6 +63,7 @@ class _RoleFinder:
     def __init__(self, table: Table, options: ReadOptions) -> None:
         self._table, self._options = table, options
         self._free = list(range(table.width))
+        self._added = range(table.width - table.added_columns, table.width)
         self._conventions = conventions_of(table)
         self._preset = options.preset or self._conventions.preset
         self._doubts: list[str] = []
@@ -76,6 +79,8 @@ class _RoleFinder:
         lifetime = self._given(options.lifetime_column, "lifetime-column")
         chance = self._given(options.chance_column, "chance-column")
         group = None if options.by is None else find_column(self._table, options.by, "by")
+        added = [each for each in self._free if each in self._added]
+        self._free = [each for each in self._free if each not in added]
         if self._preset == "checkins" and not self._table.names and self._table.width == 5:
             source, target = self._or(source, 0), self._or(target, 4)  # SNAP's own layout
         source, target = self._named_ends(source, target)
@@ -85,6 +90,12 @@ class _RoleFinder:
             lifetime = self._lifetime()
         if time is None:
             time = self._with_clock(self._time(ends_unknown=[source, target].count(None)))
+            time = time or self._added_time(added)
+        if time == (conventions.timeset,) and conventions.has_intervals is None:
+            self._doubts.append(
+                "each pair in the timeset is taken for two interactions. If the pairs are "
+                "intervals, name the column Interval."
+            )
         source, target = self._ends(source, target)
         is_bipartite = options.bipartite or self._preset == "checkins" or conventions.is_bipartite
         self._note_doubts(source, target, is_given, is_bipartite)
@@ -100,6 +111,7 @@ class _RoleFinder:
             target_prefix=prefix if is_bipartite and options.project is None else "",
             direction=None if options.undirected else conventions.direction,
             has_timeset=time == (conventions.timeset,),
+            has_intervals=conventions.has_intervals,
             is_swapped=is_swapped,
             doubts=tuple(self._doubts),
             chance=chance,
@@ -140,6 +152,9 @@ class _RoleFinder:
     def _is_named(self, role: str, column: int) -> bool:
         return column in words.columns_named(role, self._table.names or [])
 
+    def _says(self, kind: str, column: int) -> bool:
+        return bool(self._table.names and words.says(kind, self._table.names[column]))
+
     def _named_ends(self, source: int | None, target: int | None) -> tuple[int | None, int | None]:
         """The first rule that speaks wins: usual names, words in names, and users with items."""
         names = self._table.names or []
@@ -151,14 +166,16 @@ class _RoleFinder:
             return source, target
         users, items = (words.columns_named(role, names) for role in ("user", "item"))
         user_and_item = (0, 1) if {*users[:1], *items[:1]} == {0, 1} else None
-        ends = words.ends_by_words(names) or user_and_item
+        ends = words.ends_by_words(names) or user_and_item or words.numbered_ends(names)
         if not ends or any(
             each not in self._free or self._is(each, looks_like_date) for each in ends
         ):
             return None, None
         # After other labels, such a pair describes the ends: `payer,payee,from_bank,to_bank`.
         before = (each for each in self._unclaimed() if each < max(ends) and each not in ends)
-        if not all(self._is_named("time", each) or self._is_named("id", each) for each in before):
+        before = (x for x in before if not (self._is_named("time", x) or self._is_named("id", x)))
+        labels = [x for x in before if not (self._says("time", x) or self._says("serial", x))]
+        if labels[1:] or not all(self._says("id", each) for each in labels):
             return None, None
         return self._take(ends[0]), self._take(ends[1])
 
@@ -191,15 +208,19 @@ class _RoleFinder:
         if role == "time":  # a time of day goes with a date, and is nothing alone
             columns.sort(key=lambda each: self._is(each, words.is_clock))
         if len(columns) > 1 and names[columns[0]].casefold() == names[columns[1]].casefold():
-            raise InputError(
-                f"two columns are named {names[columns[0]]!r}. Give --{role} a number."
-            )
+            doubt = f"two columns are named {names[columns[0]]!r}."
+            if role == "time":
+                raise which_time(self._table, doubt, columns)
+            raise which_columns(self._table, doubt, f"--{role}", columns)
         return self._take(columns[0]) if columns else None
 
     def _lifetime(self) -> int:
         named = self._named("lifetime")
         if named is None and (self._table.width != 4 or 3 not in self._free):
-            raise InputError("no column of lifetimes was found. Name it with --lifetime-column.")
+            doubt = "no column of lifetimes was found."
+            raise which_columns(
+                self._table, doubt, "--lifetime-column", self._free or range(self._table.width)
+            )
         return self._or(named, 3)
 
     def _is(self, column: int, test: Callable[[str], bool]) -> bool:
@@ -220,9 +241,11 @@ class _RoleFinder:
         if (named := self._named("time")) is not None:
             others = set(words.columns_named("calendar", self._table.names or [])) & set(self._free)
             if others and not self._is(named, words.is_moment):
-                raise InputError(
-                    "the time seems to be spread over several columns. Give one with --time, or "
-                    "join them as in --time date+time --time-format '%Y%m%d %H%M'."
+                raise which_time(
+                    self._table,
+                    "the time seems to be spread over several columns.",
+                    [named, *sorted(others)],
+                    " Or join them, as in --time date+time --time-format '%Y%m%d %H%M'.",
                 )
             return named
         if self._conventions.has_no_times:
@@ -233,8 +256,9 @@ class _RoleFinder:
             return self._take(3) if self._table.width > 3 else None
         unclaimed = self._unclaimed()
         leading, later = unclaimed[:ends_unknown], unclaimed[ends_unknown:]
-        ids = [each for each in later if self._is_named("id", each)]
-        later = [each for each in later if each not in ids]
+        ids = [each for each in later if self._is_named("id", each) or self._says("id", each)]
+        ids = [each for each in ids if not self._is(each, looks_like_date)]
+        later = [each for each in later if each not in ids and not self._says("amount", each)]
         if not later and ids and self._is(ids[0], words.is_moment):
             name = column_name(self._table, ids[0])
             self._doubts.append(
@@ -244,8 +268,9 @@ class _RoleFinder:
             return None
         dates = [each for each in unclaimed if self._is(each, looks_like_date)]
         moments = dates or [each for each in later if self._is(each, words.is_moment)]
-        if len(moments) == 1:
-            return self._take(moments[0])
+        if len(likely := [x for x in moments if self._says("time", x)] or moments) == 1:
+            self._doubt_unless_shown(likely[0], is_date=bool(dates))
+            return self._take(likely[0])
         if not moments and (usual := self._year_or_onset()) in later:
             return self._take(usual)
         numbers = [each for each in later if self._is(each, words.is_number)]
@@ -265,11 +290,36 @@ class _RoleFinder:
                 return self._take(later[0])
             if not numbers:
                 return None
-        choices = " or ".join(f"--time {each + 1}" for each in moments or early + numbers)
-        raise InputError(
-            "it is not clear which column is the time, and which a weight or a label. "
-            f"Give {choices}, or --time none to go by the order of the rows."
+        doubt = "it is not clear which column is the time, and which a weight or a label."
+        raise which_time(
+            self._table, doubt, sorted(moments or early + numbers, key=self._unlikeliness)
         )
+
+    def _unlikeliness(self, column: int) -> tuple[bool, bool, bool]:
+        """Of its being the time."""
+        is_negative = self._is(column, lambda text: text.startswith("-"))
+        return not self._says("time", column), not self._rises(column), is_negative
+
+    def _doubt_unless_shown(self, column: int, is_date: bool) -> None:
+        """Large numbers are no evidence by themselves, under a name that does not say time."""
+        if self._table.names and not (is_date or self._says("time", column) or self._rises(column)):
+            self._doubts.append(
+                f"{column_name(self._table, column)} is taken for the time, only because its "
+                "numbers are large. If it is not, give --time none."
+            )
+
+    def _added_time(self, added: list[int]) -> tuple[int, ...]:
+        """Such as a date in the names of a file's folders."""
+        if dates := [each for each in added if self._is(each, looks_like_date)]:
+            return (min(dates, key=self._unlikeliness),)
+        if parts := [
+            x for x in added if self._is_named("calendar", x) or self._is_named("time", x)
+        ]:
+            more = " Or join them, as in --time year+month --time-format '%Y %m'." * bool(parts[1:])
+            raise which_time(
+                self._table, "only the folders' names seem to have a time.", parts, more
+            )
+        return ()
 
     def _year_or_onset(self) -> int:
         """A year with no month or day beside it, or the start of statnet's spells. Else NONE."""
@@ -305,12 +355,13 @@ class _RoleFinder:
 
     def _ends(self, source: int | None, target: int | None) -> tuple[int, int]:
         left, missing = self._unclaimed(), [source, target].count(None)
+        if len(labels := [x for x in left if not self._says("amount", x)]) >= missing:
+            left = labels
         # Without names the first two will do, unless something else, such as a time, parts them.
         is_plain = not self._table.names and (missing == 1 or left[:2] in ([0, 1], [1, 2]))
         if missing and (len(left) < missing or (len(left) > missing and not is_plain)):
-            raise InputError(
-                "it is not clear which columns are the source and the target. Give --source and "
-                f"--target, from {', '.join(column_name(self._table, c) for c in self._free[:20])}."
-            )
+            doubt = "it is not clear which columns are the source and the target."
+            choices = [*sorted(self._free, key=lambda each: each not in left), *self._added]
+            raise which_columns(self._table, doubt, "--source and --target", choices)
         source = left.pop(0) if source is None else source
         return source, left.pop(0) if target is None else target

@@ -5,6 +5,25 @@ from pathlib import PurePath
 from typing import NamedTuple
 
 from tdn_ray.sources.table import Table
+from tdn_ray.system.notices import InputError
+
+_TIMESETS = ("timeset", "interval", "time interval")
+MATRIX_MARKET = r"(?i)%+ ?matrixmarket"
+_OTHER_FORMATS = {
+    "GDF": r"(?:node|edge)def>",
+    "Pajek": r"\*(?:network|vertices|arcs|edges)\b",
+    "Netdraw VNA": r"\*(?:node|tie) (?:data|properties)",
+    "GML": r"(?:(?:creator|version)\b.*\n)*graph\s*\[",
+    "Graphviz DOT": r'(?:strict\s+)?(?:di)?graph(?:\s+(?:\w+|".*"))?\s*\{',
+    "UCINET DL": r"dl[\s,]+(?:n[rcm]?|format)\s*=",
+    "Tulip": r"\(tlp\b",
+    "DIMACS": r"(?:c\b.*\n)*p (?:edge|col|sp|max|min) \d+ \d+\s",
+    "XML or HTML": r"<(?:\?xml|!doctype|html)\b",
+}
+
+
+class OtherFormatError(InputError):
+    """Its words are to follow the file's name."""
 
 
 class Conventions(NamedTuple):
@@ -15,14 +34,30 @@ class Conventions(NamedTuple):
     stated_rows: int | None = None
     direction: int | None = None  # a column that says Directed or Undirected
     timeset: int | None = None  # a column of cells like <[2001.0, 2005.0]>
+    has_intervals: bool | None = None  # there, and not separate times. None if nothing shows.
+
+
+def refuse_other_formats(lines: list[str]) -> None:
+    """These would pass for tables, with their lists of nodes taken for edges."""
+    text = "".join(
+        f"{x.strip()}\n"
+        for x in lines[:100]
+        if x.strip() and not re.match(r"\s*(?:[#%]|//|/\*)", x)
+    )
+    for name, opening in _OTHER_FORMATS.items():
+        if re.match(opening, text, re.IGNORECASE):
+            raise OtherFormatError(
+                f"is a {name} file, which tdn-ray does not read. Export its edges as CSV, GEXF or "
+                "GraphML, as Gephi can."
+            )
 
 
 def conventions_of(table: Table) -> Conventions:
     first = table.preamble[0].lower() if table.preamble else ""
     if konect := re.match(r"%\s*(a?sym|bip)\b", first):
         return Conventions("konect", konect[1] == "sym", konect[1] == "bip")
-    if first.startswith("%%matrixmarket"):
-        *shape, entries = table.preamble[-1].split() or [""]
+    if re.match(MATRIX_MARKET, first):
+        *shape, entries = table.preamble[-1].lstrip("%").split() or [""]
         return Conventions(
             is_undirected="general" not in first,
             is_bipartite=len(set(shape)) > 1,
@@ -40,12 +75,20 @@ def _gephi(table: Table) -> Conventions:
 
     kinds = values("type")
     has_kinds = bool(kinds) and kinds <= {"directed", "undirected"}
-    has_timeset = any(cell.startswith("<") for cell in values("timeset"))
+    name = next((x for x in _TIMESETS if any(re.match(r"[<\[(]", y) for y in values(x))), None)
     return Conventions(
         is_undirected=kinds == {"undirected"},
         direction=names.index("type") if has_kinds else None,
-        timeset=names.index("timeset") if has_timeset else None,
+        timeset=names.index(name) if name else None,
+        has_intervals=_has_intervals(values(name)) if name == "timeset" else True,
     )
+
+
+def _has_intervals(cells: set[str]) -> bool | None:
+    """Gephi writes one interval just as it writes two separate times."""
+    if any(re.search(r"[;()]|inf|^\[", cell) for cell in cells):
+        return True
+    return None if all(cell.count(",") == 1 for cell in cells if cell) else False
 
 
 def preset_of(table: Table, name: str) -> str | None:
@@ -61,7 +104,9 @@ def preset_of(table: Table, name: str) -> str | None:
     )
 
 
-def times_in_set(cell: str) -> list[str]:
-    """Of several intervals, their starts. An empty set gives an empty time, which is reported."""
+def times_in_set(cell: str, has_intervals: bool | None) -> list[str]:
+    """Of intervals, their starts. An empty set gives an empty time, which is reported."""
     groups = [re.findall(r"[^\s<>()\[\],][^<>()\[\],]*", group) for group in cell.split(";")]
-    return (groups[0] if len(groups) == 1 else [each[0] for each in groups if each]) or [""]
+    if has_intervals or groups[1:] or "inf" in cell.lower():
+        return [each[0] for each in groups if each] or [""]
+    return groups[0] or [""]

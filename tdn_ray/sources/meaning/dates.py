@@ -4,7 +4,7 @@ Month names are English. The machine's time zone and locale play no part.
 """
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from datetime import UTC, datetime, timedelta
 
@@ -22,6 +22,32 @@ _CLOCK = (
     "(?:[ \xa0\u202f]?(?P<half>[ap])[.]?m[.]?)?"
 )
 _ZONE = r"(?: ?(?:z|utc|gmt))?(?: ?(?P<sign>[-+])(?P<zone_hour>\d\d)(?::?(?P<zone_minute>\d\d))?)?"
+_ZONE += r"(?: (?P<zone>[a-z]{3,5}))?"
+# In hours ahead of UTC. Names with several meanings, such as CST, IST and BST, are left out.
+_NAMED_ZONES = {
+    -10: "HST",
+    -9: "AKST",
+    -8: "PST AKDT",
+    -7: "MST PDT",
+    -6: "MDT",
+    -5: "EST CDT",
+    -4: "EDT",
+    -3: "BRT ADT",
+    0: "UTC GMT WET",
+    1: "CET MEZ WEST WAT",
+    2: "CEST MESZ EET SAST CAT",
+    3: "EEST EAT",
+    7: "WIB ICT",
+    8: "HKT SGT AWST",
+    9: "JST KST",
+    9.5: "ACST",
+    10: "AEST",
+    10.5: "ACDT",
+    11: "AEDT",
+    12: "NZST",
+    13: "NZDT",
+}
+ZONES = {name: int(60 * hours) for hours, names in _NAMED_ZONES.items() for name in names.split()}
 _REMARK = r"(?: \([a-z ]+\))?"  # mail names the zone after its offset
 _TIME = rf"(?:(?:t|:|,? +){_CLOCK}{_ZONE}{_REMARK})?"
 _WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? +)?"
@@ -61,7 +87,7 @@ def shows_day_first(texts: pa.Array) -> bool | None:
     return None
 
 
-def parse_dates(texts: pa.Array, day_first: bool | None) -> Array:
+def parse_dates(texts: pa.Array, day_first: bool | None, zones: Mapping[str, int] = ZONES) -> Array:
     """NOT_A_DATE stands where a text is none."""
     for iso in (pa.timestamp("us"), pa.timestamp("us", "UTC")):
         with suppress(pa.ArrowInvalid):
@@ -82,8 +108,58 @@ def parse_dates(texts: pa.Array, day_first: bool | None) -> Array:
             day, month = _whole(fields, "day"), found.to_numpy() + 1
         else:
             day, month = _whole(fields, "day"), _whole(fields, "month")
-        times[positions] = _assemble(fields, month, day)
+        times[positions] = _assemble(fields, month, day, zones)
     return times
+
+
+def unknown_zone(text: str, zones: Mapping[str, int]) -> str | None:
+    """The name that keeps this from being a date, if that is its fault."""
+    for _, fields in _matches(pa.array([text]), _SPELLINGS):
+        if (name := fields["zone"][0].as_py().upper()) and name not in zones:
+            return name
+    return None
+
+
+def with_year_first(texts: pa.Array) -> pa.Array:
+    """A year of two digits at the start gets its century, and is then read as a year."""
+    for years, century in ((r"69|[7-9]\d", "19"), (r"\d\d", "20")):
+        pattern = rf"^({years})([-/.]\d\d?[-/.]\d\d?(?:\D|$))"
+        texts = pc.replace_substring_regex(texts, pattern, rf"{century}\1\2")
+    return texts
+
+
+class YearFirstEvidence:
+    """Whether dates such as 23/05/30, which are being read with the year last, have it first."""
+
+    def __init__(self, example: str) -> None:
+        self.example, self._all_fit = example, True
+        # With the year last, and then first: the earliest, the latest and the last time read.
+        self._marks = [np.empty(0, np.int64), np.empty(0, np.int64)]
+        self._turns: list[set[int]] = [set(), set()]  # the signs of the steps between times
+
+    @property
+    def is_possible(self) -> bool:
+        """The year first must fit every date, and must not spread them further."""
+        last, first = (int(np.ptp(each)) if len(each) else -1 for each in self._marks)
+        return self._all_fit and 0 <= first <= last
+
+    @property
+    def is_shown(self) -> bool:
+        """Only with the year first are they in order."""
+        is_mixed, is_mixed_if_first = ({-1, 1} <= each for each in self._turns)
+        return is_mixed and not is_mixed_if_first
+
+    def add(self, texts: pa.Array, times: Array) -> None:
+        if not (self._all_fit and (are_dates := times != NOT_A_DATE).any()):
+            return
+        texts = texts.filter(are_dates)
+        turned = with_year_first(texts)
+        others = parse_dates(turned, day_first=True)
+        self._all_fit = not (pc.any(pc.equal(turned, texts)).as_py() or NOT_A_DATE in others)
+        for place, read in enumerate((times[are_dates], others) if self._all_fit else ()):
+            self._turns[place] |= {*np.sign(np.diff(np.append(self._marks[place][-1:], read)))}
+            known = np.append(self._marks[place], read)
+            self._marks[place] = np.array([known.min(), known.max(), known[-1]])
 
 
 def parse_with_format(texts: pa.Array, time_format: str) -> Array:
@@ -124,7 +200,9 @@ def _equals(fields: dict[str, pa.Array], name: str, text: str) -> Array:
     return pc.equal(pc.ascii_lower(fields[name]), text).to_numpy(zero_copy_only=False)
 
 
-def _assemble(fields: dict[str, pa.Array], month: Array, day: Array) -> Array:
+def _assemble(
+    fields: dict[str, pa.Array], month: Array, day: Array, zones: Mapping[str, int]
+) -> Array:
     year, hour, minute, second = (_whole(fields, n) for n in ("year", "hour", "minute", "second"))
     is_short = pc.binary_length(fields["year"]).to_numpy() == 2
     year = year + is_short * np.where(year < 69, 2000, 1900)  # as POSIX has it
@@ -138,6 +216,10 @@ def _assemble(fields: dict[str, pa.Array], month: Array, day: Array) -> Array:
     valid &= offset < 24 * 60
     minutes = (days.astype(np.int64) * 24 + hour) * 60 + minute
     minutes += np.where(_equals(fields, "sign", "-"), offset, -offset)
+    places = pc.index_in(pc.ascii_upper(fields["zone"]), pa.array(["", *zones])).fill_null(-1)
+    places = np.where(_equals(fields, "sign", ""), places.to_numpy(), 0)  # an offset says it all
+    minutes -= np.array([0, *zones.values()])[places]
+    valid &= places >= 0
     if "fraction" in fields:
         fields["fraction"] = pc.ascii_rpad(
             pc.utf8_slice_codeunits(fields["fraction"], 0, 6), 6, "0"

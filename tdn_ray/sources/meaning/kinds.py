@@ -14,7 +14,7 @@ from tdn_ray.model.conditions import Condition
 from tdn_ray.model.group_names import joined_by_row
 from tdn_ray.sources.bad_rows import BadRows, quoted
 from tdn_ray.sources.meaning.labels import tidy_label
-from tdn_ray.sources.meaning.lists import expanded, has_lists, taken, values_in
+from tdn_ray.sources.meaning.lists import expanded, has_lists, taken, values_in, with_lists_read
 from tdn_ray.sources.options import ReadOptions
 from tdn_ray.sources.table import SAMPLE_ROWS, Cells, Chunk, Table
 
@@ -64,7 +64,7 @@ class _Values(NamedTuple):
 
 
 def _values_of(cells: Cells, is_tidy: bool) -> _Values:
-    if has_lists(cells):
+    if has_lists(cells := with_lists_read(cells)):
         apart = expanded(Chunk({0: cells}, np.arange(len(cells))), 0, values_in)
         return _as_text(apart.cells[0])._replace(rows=apart.places)
     return _Values(cells) if is_tidy else _as_text(cells)

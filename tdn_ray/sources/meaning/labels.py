@@ -2,6 +2,7 @@
 
 import shlex
 import unicodedata
+from collections.abc import Collection
 from decimal import Decimal
 from typing import NamedTuple
 from uuid import UUID
@@ -150,6 +151,12 @@ _AS_SEVERAL = _Doubt(
 )
 
 
+_ROUNDED = (
+    "the label {label} was saved as a number, of which a spreadsheet keeps only 15 digits. Two ids "
+    "may have become one node. Export the ids again as text."
+)
+
+
 class LabelDoubts:
     """Each kind gets one notice."""
 
@@ -157,7 +164,7 @@ class LabelDoubts:
         """Sources and targets `are_apart` if they name different things."""
         self._bad_rows, self._checks_types = bad_rows, not are_apart
         self._has_integers, self._digits = False, ""
-        self._open = [_AS_FLOAT]
+        self._open, self._checks_rounding = [_AS_FLOAT], True
         self._open += [] if options.missing is not None else [_AS_MISSING]
         self._open += [] if options.split_targets else [_AS_SEVERAL]
 
@@ -176,6 +183,16 @@ class LabelDoubts:
                 # A search for one byte is the quickest of all, so it comes first.
                 if applies and any(sign[:1] in data and sign in data for sign in doubt.telltales):
                     self._look_for(doubt, texts, places)
+
+    def check_rounding(
+        self, source: Cells, target: Cells, places: Array, rounded: Collection[str]
+    ) -> None:
+        labels = zip(source.tolist(), target.tolist(), strict=True) if self._checks_rounding else ()
+        for place, ends in zip(places, labels, strict=False):
+            if label := next((each for each in ends if each in rounded), None):
+                self._checks_rounding = False
+                self._bad_rows.warn(place, _ROUNDED.format(label=quoted(label)))
+                return
 
     def _look_for(self, doubt: _Doubt, texts: pa.Array, places: Array) -> None:
         row = pc.index(pc.match_substring_regex(texts, doubt.pattern), True).as_py()

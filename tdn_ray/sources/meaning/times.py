@@ -1,6 +1,8 @@
 """The time column: numbers or dates, and in what unit."""
 
+import re
 from contextlib import suppress
+from datetime import datetime
 from fractions import Fraction
 from typing import NamedTuple
 
@@ -16,7 +18,7 @@ from tdn_ray.sources.bad_rows import BadRows, quoted
 from tdn_ray.sources.meaning import dates
 from tdn_ray.sources.meaning.vocabulary import NUMBER, is_clock, mostly
 from tdn_ray.sources.options import ReadOptions
-from tdn_ray.sources.table import Cells
+from tdn_ray.sources.table import SAMPLE_ROWS, Cells
 
 # A count since 1970 is taken to be in the unit that puts it between 1973 and 2191.
 _LEAST_COUNT = {"s": 1e8, "ms": 1e11, "us": 1e14, "ns": 1e17}
@@ -32,6 +34,16 @@ _LOOKALIKES = {
     "dates written as digits (--time-format %Y%m%d)": (19_000_101, 21_000_101),
     "dates written as digits (--time-format %Y%m%d%H%M)": (190_001_010_000, 210_001_010_000),
 }
+# Times since 1970 are as large as these, so their digits must make dates too.
+_DIGIT_FORMATS = {10: "%Y%m%d%H", 12: "%y%m%d%H%M%S"}
+
+
+def _spells(time: float, length: int, digits: str) -> bool:
+    text = f"{time:.0f}"
+    with suppress(ValueError):
+        moment = datetime.strptime(text, digits)
+        return len(text) == length and moment.strftime(digits) == text and 1950 < moment.year < 2100
+    return False
 
 
 def epoch_tick(time: float) -> Fraction | None:
@@ -94,10 +106,11 @@ class TimeFindings(NamedTuple):
     least: float = np.inf
     most: float = -np.inf
     first_in_unit: tuple[tuple[str, str], ...] = ()
+    year_first: bool = False  # where it has two digits
 
     def for_next_input(self) -> "TimeFindings":
         """Its unit is told anew, so that a change is noticed. But it is no spreadsheet's days."""
-        return TimeFindings(self.day_first, self.least)
+        return TimeFindings(self.day_first, self.least, year_first=self.year_first)
 
 
 class TimeParser:
@@ -108,7 +121,12 @@ class TimeParser:
         self._has_dates = bool(options.time_format) or mostly(
             dates.looks_like_date(text) for text in sample if text
         )
+        self._has_kind = self._has_dates or any(sample)  # a field inside a cell has no sample
         self._has_clocks = not self._has_dates and mostly(is_clock(text) for text in sample if text)
+        self._year_first, self._zones = found.year_first, dates.ZONES | options.zones
+        example = next(filter(re.compile(r"\d\d[-/.]\d\d?[-/.]\d\d?\b").match, sample), None)
+        is_open = example and self._has_dates and not (found.year_first or options.time_format)
+        self.years = dates.YearFirstEvidence(str(example)) if is_open else None
         self._stated_unit = options.time_unit
         self._first_in_unit = dict(found.first_in_unit)
         self._least, self._most = found.least, found.most
@@ -116,7 +134,9 @@ class TimeParser:
     @property
     def findings(self) -> TimeFindings:
         span = float(self._least), float(self._most)
-        return TimeFindings(self.day_first, *span, tuple(self._first_in_unit.items()))
+        return TimeFindings(
+            self.day_first, *span, tuple(self._first_in_unit.items()), self._year_first
+        )
 
     def parse(self, cells: Cells, places: Array, bad_rows: BadRows) -> tuple[Array, Array]:
         """The times, and which of them are good."""
@@ -156,6 +176,14 @@ class TimeParser:
         return TimeScale(tick=epoch_tick(time) or SECONDS_IN["s"])
 
     @property
+    def notice(self) -> str | None:
+        """For a doubt that matters even where no duration is used."""
+        doubt = self.doubt or ""
+        if self.has_mixed_units:
+            return f"Note that {doubt}."
+        return f"The times are taken for plain numbers, but {doubt}." if "digits" in doubt else None
+
+    @property
     def has_mixed_units(self) -> bool:
         return len(self._first_in_unit) > 1 and not self._stated_unit
 
@@ -174,11 +202,15 @@ class TimeParser:
         for what, (least, most) in _LOOKALIKES.items():
             if least <= self._least <= self._most <= most:
                 return f"they may be {what}"
+        for length, digits in _DIGIT_FORMATS.items():
+            if all(_spells(time, length, digits) for time in (self._least, self._most)):
+                return f"they may be dates written as digits (--time-format {digits})"
         return None
 
     def describe(self) -> str:
         if self._has_dates:
             order = {None: "", True: ", day first", False: ", month first"}[self.day_first]
+            order = ", year first" if self._year_first else order
             return f"dates{order}, UTC unless they say otherwise"
         if self.doubt:
             return "numbers in an unknown unit"
@@ -216,17 +248,31 @@ class TimeParser:
             return micros.fill_null(dates.NOT_A_DATE).to_numpy()
         if self._options.time_format:
             return dates.parse_with_format(as_text(cells), self._options.time_format)
+        if not self._has_kind and (first := as_text(cells[:SAMPLE_ROWS]).to_pylist()):
+            self._has_kind, self._has_dates = (
+                True,
+                mostly(map(dates.looks_like_date, filter(None, first))),
+            )
         if not self._has_dates:
             return None
+        texts = dates.with_year_first(as_text(cells)) if self._year_first else as_text(cells)
         if self.day_first is None:
-            self.day_first = dates.shows_day_first(as_text(cells))
-        return dates.parse_dates(as_text(cells), self.day_first)
+            self.day_first = dates.shows_day_first(texts)
+        times = dates.parse_dates(texts, self.day_first, self._zones)
+        if self.years:
+            self.years.add(texts, times)
+        return times
 
     def _cause(self, text: str) -> str:
         if not text:
             return "the time is empty. Fill it in."
         if self._options.time_format:
             return f"the time {quoted(text)} does not fit --time-format. Mend one or the other."
+        if self._has_dates and (zone := dates.unknown_zone(text, self._zones)):
+            return (
+                f"the zone {zone} has several meanings, or none that is known. Say which it has, "
+                f"as in --zone {zone}=+05:30."
+            )
         wanted = "a time of day" if self._has_clocks else "a number"
         if self._has_dates:
             wanted = f"one of this column's {self.describe().split(', UTC')[0]}"

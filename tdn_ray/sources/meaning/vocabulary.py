@@ -23,6 +23,15 @@ _NAMES = {
 _SOURCE_WORDS = {"source", "src", "from", "sender"}
 _TARGET_WORDS = {"target", "dst", "dest", "destination", "tgt", "to", "receiver", "recipient"}
 _TIME_WORDS = {"date", "time", "valid", "year", "day", "ts"}
+# What a word anywhere in a name says of its column.
+_WORDS = {
+    "time": "time timestamp datetime date ts epoch unix unixtime utc created posted sent at when",
+    "id": "id ids uuid guid key",
+    "serial": "hash nonce index idx number num block",
+    "amount": "weight rating score count amount value price gas fee size bytes rssi",
+}
+_NODE_WORDS = "user vertex node person actor author member account participant character id name"
+_END_IN_ID = {"paid", "valid", "invalid", "grid", "mid"}
 _SUFFIX = re.compile("(?:id|name|user|userid|utc|ms|us|ns)$")
 _MISSING = {"", "nan", "na", "n/a", "nat", "null", "none", "inf", "-inf", "#n/a", "-", "?"}
 NUMBER = r"[-+]?(?:\d+[.,]?\d*|[.,]\d+)(?:[eE][-+]?\d+)?"
@@ -42,11 +51,32 @@ def columns_named(role: str, names: Iterable[str]) -> list[int]:
     return [column for *_, column in sorted(ranked)]
 
 
+def words_in(name: str) -> list[str]:
+    return [word.lower() for word in re.findall("[A-Z]?[a-z]+|[A-Z]+(?![a-z])", name)]
+
+
+def says(kind: str, name: str) -> bool:
+    """The last word that tells a kind decides: `block_time` is a time, and `date_id` is an id."""
+    words = ["id" if x.endswith("id") and x not in _END_IN_ID else x for x in words_in(name)]
+    kinds = [each for word in words for each in _WORDS if word in _WORDS[each].split()]
+    return kinds[-1:] == [kind]
+
+
+def numbered_ends(names: list[str]) -> tuple[int, int] | None:
+    """Such as `Vertex 1` and `Vertex 2`, or `user_a` and `user_b`."""
+    plain = [re.sub("[^a-z0-9]", "", name.lower()) for name in names]
+    stems = (
+        (word + one, word + other) for word in _NODE_WORDS.split() for one, other in ("12", "ab")
+    )
+    pairs = [(plain.index(x), plain.index(y)) for x, y in stems if x in plain and y in plain]
+    return pairs[0] if len(pairs) == 1 else None
+
+
 def ends_by_words(names: list[str]) -> tuple[int, int] | None:
     """The source's and the target's columns, if just two names differ by such words: `src_ip`."""
     sources, targets, rests = [], [], set()
     for column, name in enumerate(names):
-        words = {word.lower() for word in re.findall("[A-Z]?[a-z]+|[A-Z]+(?![a-z])", name)}
+        words = set(words_in(name))
         if not words & _TIME_WORDS and not re.search(r"[^\w .-]", name):
             sources += [column] if words & _SOURCE_WORDS else []
             targets += [column] if words & _TARGET_WORDS else []

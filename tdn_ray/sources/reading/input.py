@@ -6,13 +6,14 @@ import os
 import re
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import ExitStack, suppress
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from tdn_ray.sources.bad_rows import BadRows
-from tdn_ray.sources.bytes.archives import ByteSource, data_files
+from tdn_ray.sources.bytes.archives import BUFFER_BYTES, ByteSource, data_files
 from tdn_ray.sources.bytes.decoding import Decoder
 from tdn_ray.sources.bytes.rotated_log import RotatedLog
 from tdn_ray.sources.meaning.conventions import preset_of
@@ -21,8 +22,9 @@ from tdn_ray.sources.reading.rotated_lines import RotatedLines
 from tdn_ray.sources.reading.text_input import TextInput, TextPosition
 from tdn_ray.sources.synthetic import SyntheticFrame
 from tdn_ray.sources.table import Table
-from tdn_ray.sources.tables import documents, frames, objects
+from tdn_ray.sources.tables import frames, graph_files, objects, workbooks
 from tdn_ray.sources.tables.layout import LayoutFinder, find_layout
+from tdn_ray.sources.tables.more_columns import partitions_of
 from tdn_ray.system.notices import InputError, SettingsError, counted
 
 # Spark and its like keep their own records under the first two. The others are a checkpoint's.
@@ -31,6 +33,7 @@ _NOT_DATA = re.compile(r"[._]|lock$|state\.tdn")
 
 class Input:
     may_have_gap = False  # whether to go on when part of a rotated log is missing
+    is_graph_file = False  # once it has been opened
 
     def __init__(
         self,
@@ -60,6 +63,7 @@ class Input:
         self.name = str(self.path or "standard input") if is_named else "the input"
         if isinstance(data, SyntheticFrame):
             self.name = "a generated stream"
+        self.partitions: dict[str, str] = {}  # the columns that its folders' names give
         self.parts = [self]  # the tables to read, one after another
         if files := files_in(data):
             self._become_a_set_of(files)
@@ -170,6 +174,8 @@ class Input:
                 "pattern after --rotated."
             )
         self.parts = [Input(file, self._options, self._layout_of) for file in files]
+        for part, file in zip(self.parts, files, strict=True):
+            part.partitions = partitions_of(file, self.path)
         if not self.path:
             self.name = (
                 f"{files[0]} and {counted(len(files) - 1, 'other file')}"
@@ -206,12 +212,18 @@ class Input:
         bad_rows.place_name = "row"
         if source.format == "workbook":
             self.wrappers.append("a workbook's sheet")
-            lines = Decoder("utf-8", bad_rows).lines(documents.sheet_as_text(source, self.name))
-            return text.table(lines, None, delimiter="\t")
+            sheet = workbooks.read_sheet(source, self.name)
+            buffers = iter(partial(io.BytesIO(sheet.text).read, BUFFER_BYTES), b"")
+            table = text.table(
+                Decoder("utf-8", bad_rows).lines(buffers), None, delimiter="\t", quote='"'
+            )
+            table.rounded_numbers = sheet.rounded_numbers
+            return table
         if source.format in ("GEXF", "GraphML"):
-            return documents.graph_table(source, self.name, bad_rows)
+            self.is_graph_file = True
+            return graph_files.graph_table(source, self.name, bad_rows, options.node_labels)
         if source.format == "JSON list":
-            return documents.json_list_table(source, self.name, bad_rows, options.sparse_keys())
+            return objects.json_list_table(source, self.name, bad_rows, options.sparse_keys())
         return frames.arrow_file_table(source)
 
 

@@ -1,14 +1,17 @@
 """One table of an input, opened, with the roles of its columns."""
 
+import re
 from contextlib import ExitStack
 
 from tdn_ray.sources.bad_rows import BadRows
 from tdn_ray.sources.meaning.columns import ColumnRoles, column_name, find_column, find_roles
 from tdn_ray.sources.meaning.conventions import conventions_of, preset_of, times_in_set
 from tdn_ray.sources.meaning.kinds import narrow_sample
+from tdn_ray.sources.meaning.vocabulary import mostly
 from tdn_ray.sources.options import ReadOptions
 from tdn_ray.sources.reading.input import Input
 from tdn_ray.sources.reading.text_input import TextPosition
+from tdn_ray.sources.tables.more_columns import with_more_columns
 from tdn_ray.system.notices import InputError
 
 _NOTHING_TO_READ = ColumnRoles(0, 1, (), None, False, "")
@@ -26,7 +29,11 @@ class OpenedTable:
     ) -> None:
         bad_rows.name, bad_rows.place_name = source.name, "line"
         self.source, self._options = source, options
-        self.table = table = source.open(bad_rows, exits, start)
+        self.table = table = with_more_columns(
+            source.open(bad_rows, exits, start), options.column_names(), source.partitions
+        )
+        if options.node_labels and not source.is_graph_file:
+            raise InputError(f"{source.name} is no GEXF or GraphML file. Leave out --node-labels.")
         self.roles = _NOTHING_TO_READ
         self.tested: list[int] = []  # the column of each condition of --where
         preset = None if options.states_direction else preset_of(table, source.name)
@@ -42,7 +49,12 @@ class OpenedTable:
                 self.roles = find_roles(table, options, needs_lifetimes)
             except InputError as error:
                 raise InputError(" Or ".join([f"{source.name}: {error}", *hints])) from None
-        self.doubts = [*hints, *self.roles.doubts]
+        self.doubts = [*hints, *table.doubts, *self.roles.doubts]
+        # Where both ends are such lists as [0, 1], those are the names of nodes.
+        self.has_coordinates = table.width > 1 and mostly(
+            all(re.fullmatch(r"\[[-\d., ]+\]", row[end]) for end in self.ends)
+            for row in table.sample
+        )
 
     @property
     def is_undirected(self) -> bool:
@@ -63,7 +75,9 @@ class OpenedTable:
 
     def sample_of_times(self) -> list[str]:
         sample = [" ".join(row[each] for each in self.roles.time) for row in self.table.sample]
-        return [times_in_set(cell)[0] for cell in sample] if self.roles.has_timeset else sample
+        return (
+            [times_in_set(cell, True)[0] for cell in sample] if self.roles.has_timeset else sample
+        )
 
     def check_length(self, rows: int) -> None:
         if (stated := conventions_of(self.table).stated_rows) not in (None, rows):

@@ -18,7 +18,12 @@ from tdn_ray.sources.meaning.columns import ColumnRoles
 from tdn_ray.sources.meaning.conventions import times_in_set
 from tdn_ray.sources.meaning.kinds import KindCounts, RowFilter, parse_groups
 from tdn_ray.sources.meaning.labels import LabelDoubts, check_labels, label_column, tidied, without
-from tdn_ray.sources.meaning.lists import expanded, with_both_directions, with_targets_apart
+from tdn_ray.sources.meaning.lists import (
+    expanded,
+    with_both_directions,
+    with_lists_read,
+    with_values_apart,
+)
 from tdn_ray.sources.meaning.numbers import parse_chances, parse_lifetimes
 from tdn_ray.sources.meaning.times import TimeFindings, TimeParser, as_text
 from tdn_ray.sources.options import ReadOptions
@@ -65,6 +70,7 @@ class PassState(NamedTuple):
     times: TimeFindings = TimeFindings()
     rows: int = 0
     bad_rows: int = 0
+    has_both_kinds: bool = False  # of edge, directed and not, though the first rows do not show it
 
 
 class Needs(NamedTuple):
@@ -79,6 +85,13 @@ class Needs(NamedTuple):
 
 class AmbiguousDatesError(InputError):
     """No date so far has shown whether days or months come first."""
+
+
+class MisreadError(Exception):
+    """Later rows have shown that the first were misread. A pass from `start` will do better."""
+
+    def __init__(self, start: PassState) -> None:
+        self.start = start
 
 
 class ParsePass:
@@ -132,7 +145,8 @@ class ParsePass:
         is_clean = self._current.table.is_between_rows and not self.bad_rows.must_stop
         if not (text and is_clean and self._current.table.sample) or self._parts[1:]:
             return None
-        return PassState(text, self.times.findings, self.rows, self.bad_rows.skipped)
+        counts = self.rows, self.bad_rows.skipped
+        return PassState(text, self.times.findings, *counts, self._start.has_both_kinds)
 
     def reject(self, place: int, cause: str) -> None:
         """Take back a row that was given as good."""
@@ -155,7 +169,10 @@ class ParsePass:
             self.bad_rows.raise_first()
             if self._is_live and (not chunk or self._rows_seen > _ROWS_BEFORE_A_NOTICE):
                 self._check_matches()
+            if self._is_live:
+                self._check_years()
         self._check_matches()
+        self._check_years()
         if self.bad_rows.skipped and not self.rows:
             raise InputError(
                 f"{self._name} has {counted(self.bad_rows.skipped, 'bad row')} and no good "
@@ -194,6 +211,10 @@ class ParsePass:
         return self._current.roles
 
     @property
+    def _may_start_again(self) -> bool:
+        return not (self._is_live or self._start.text)
+
+    @property
     def _rows_seen(self) -> int:
         return self.rows + self.bad_rows.skipped + self._filter.left_out
 
@@ -229,12 +250,28 @@ class ParsePass:
             raise InputError(f"{self._name}: {complaint}")
         log.warning(f"{self._name}: so far {complaint}")
 
+    def _check_years(self) -> None:
+        if not (evidence := self.times.years) or not evidence.is_possible:
+            return
+        if evidence.is_shown and self._may_start_again:
+            raise MisreadError(
+                self._start._replace(times=self._start.times._replace(year_first=True))
+            )
+        self.times.years = None
+        if not self._is_quiet:
+            log.warning(
+                f"{self._name}: dates such as {quoted(evidence.example)} are read with the year "
+                "last. If it comes first, give a --time-format such as '%y/%m/%d'."
+            )
+
     def _open(self, part: Input) -> None:
         self._part_exits.close()
         options, bad_rows = self._options, self.bad_rows
         self._current = OpenedTable(
             part, options, self._needs.lifetimes, bad_rows, self._part_exits, self._start.text
         )
+        if self._start.has_both_kinds and not options.undirected:
+            self._current.roles = self._current.roles._replace(undirected=False)
         self._last_line = LastLine(
             part.decoder,
             bad_rows,
@@ -260,9 +297,17 @@ class ParsePass:
 
     def _parse(self, chunk: Chunk) -> Parsed:
         roles = self._roles
-        chunk = with_targets_apart(chunk, self._column_of_targets, self._options.split_targets)
+        for column in self._current.ends:
+            if not self._current.has_coordinates:
+                chunk.cells[column] = with_lists_read(chunk.cells[column])
+            is_targets = column == self._column_of_targets
+            chunk = with_values_apart(
+                chunk, column, self._options.split_targets if is_targets else None
+            )
         if roles.has_timeset:
-            chunk = expanded(chunk, roles.time[0], lambda cell: times_in_set(str(cell)))
+            chunk = expanded(
+                chunk, roles.time[0], lambda cell: times_in_set(str(cell), roles.has_intervals)
+            )
         if roles.direction is not None:
             chunk = self._with_directions(chunk, roles.direction)
         places = chunk.places
@@ -288,6 +333,8 @@ class ParsePass:
             numbers = self.rows + 1 + np.arange(len(parsed.places))
             parsed = parsed._replace(time=numbers + self.bad_rows.skipped_before(parsed.places))
         self._label_doubts.check(parsed.source, parsed.target, parsed.places)
+        if rounded := self._current.table.rounded_numbers:
+            self._label_doubts.check_rounding(parsed.source, parsed.target, parsed.places, rounded)
         self.rows += len(parsed.places)
         return parsed
 
@@ -307,6 +354,8 @@ class ParsePass:
         kinds = pc.utf8_lower(as_text(chunk.cells[column]))
         are_undirected = pc.equal(kinds, "undirected").to_numpy(zero_copy_only=False)
         if self._roles.undirected:
+            if self._may_start_again and pc.any(pc.equal(kinds, "directed")).as_py():
+                raise MisreadError(self._start._replace(has_both_kinds=True))
             cause = "the first rows are all Undirected, and this is not. Put a Directed row first."
             self.bad_rows.add(chunk.places, ~are_undirected, lambda _: cause)
         elif are_undirected.any():

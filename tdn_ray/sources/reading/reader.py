@@ -25,7 +25,13 @@ from tdn_ray.sources.options import ReadOptions
 from tdn_ray.sources.reading.file_scan import FileScan
 from tdn_ray.sources.reading.input import Input
 from tdn_ray.sources.reading.live_order import LiveOrder, OrderState
-from tdn_ray.sources.reading.parsing import AmbiguousDatesError, Needs, ParsePass, PassState
+from tdn_ray.sources.reading.parsing import (
+    AmbiguousDatesError,
+    MisreadError,
+    Needs,
+    ParsePass,
+    PassState,
+)
 from tdn_ray.system.notices import InputError, SettingsError, log
 
 _QUIET_SECONDS = 0.5  # a shorter pause may be a writer's, in the middle of a backlog
@@ -181,8 +187,8 @@ class Reader:
         if self._has_concluded or not self._reading:
             return
         self._has_concluded = True
-        if self._reading.times.has_mixed_units:
-            log.warning(f"Note that {self._reading.times.doubt}.")
+        if notice := self._reading.times.notice:
+            log.warning(notice)
         if self.bad_row_count:
             log.warning(f"Bad rows skipped in {self.input.name}: {self.bad_row_count:,}.")
         if self.late_rows.count:
@@ -197,15 +203,17 @@ class Reader:
 
     def _scan_from(self, state: ReaderState) -> FileScan:
         start, latest, has_parts = state.reading, state.order.clock, bool(self.input.parts[1:])
-        try:
-            return FileScan(self._new_pass, start, latest, has_parts)
-        except AmbiguousDatesError:
-            with ExitStack() as exits:
-                day_first = self._new_pass(exits, start, quiet=True).find_day_first()
-            if day_first is None:
-                raise
-        start = start._replace(times=start.times._replace(day_first=day_first))
-        return FileScan(self._new_pass, start, latest, has_parts)
+        while True:
+            try:
+                return FileScan(self._new_pass, start, latest, has_parts)
+            except MisreadError as error:
+                start = error.start
+            except AmbiguousDatesError:
+                with ExitStack() as exits:
+                    day_first = self._new_pass(exits, start, quiet=True).find_day_first()
+                if day_first is None:
+                    raise
+                start = start._replace(times=start.times._replace(day_first=day_first))
 
     def _adopt(self, scan: FileScan) -> FileScan:
         self._reading, self._has_concluded = scan.done, False

@@ -3,17 +3,19 @@
 import itertools
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from tdn_ray.sources.bad_rows import BadRows
 from tdn_ray.sources.bytes.archives import FilePosition
 from tdn_ray.sources.bytes.decoding import IDLE, DecoderState, Lines
+from tdn_ray.sources.meaning.conventions import OtherFormatError
 from tdn_ray.sources.meaning.vocabulary import is_time
 from tdn_ray.sources.options import ReadOptions
 from tdn_ray.sources.table import SAMPLE_ROWS, Table
 from tdn_ray.sources.tables import objects
 from tdn_ray.sources.tables.delimited import DelimitedText
 from tdn_ray.sources.tables.layout import LayoutFinder
+from tdn_ray.system.notices import InputError
 
 _MOST_SAMPLE_CHARACTERS = 1 << 22
 
@@ -32,7 +34,7 @@ class TextInput:
         self._bad_rows, self._is_live = bad_rows, is_live
         self.head = ""
 
-    def table(self, body: Iterator[Lines], head: str | None, delimiter: str | None = None) -> Table:
+    def table(self, body: Iterator[Lines], head: str | None, **dialect: Any) -> Table:
         """Give the `head` of an earlier reading, if these lines do not start at the top."""
         text, body = ("", body) if head else self._opening(body)
         lines, name = _first_lines(head or text), self._bad_rows.name
@@ -42,8 +44,11 @@ class TextInput:
         if line_format := objects.line_format_of(lines, name):
             body = itertools.chain([Lines(text, 1)], body)
             return objects.ObjectLines(line_format, lines, body, self._bad_rows, self._options)
-        options = replace(self._options, delimiter=delimiter or self._options.delimiter)
-        layout = self._layout_of(lines, options)
+        options = replace(self._options, **dialect)
+        try:
+            layout = self._layout_of(lines, options)
+        except OtherFormatError as error:
+            raise InputError(f"{name} {error}") from None
         if text:
             first = Lines(text.split("\n", layout.start)[-1], layout.start + 1)
             body = itertools.chain([first], body)
@@ -57,6 +62,8 @@ class TextInput:
             head = _first_lines(text)
             if len(head) >= 10 * SAMPLE_ROWS or len(text) > _MOST_SAMPLE_CHARACTERS:
                 break
+            if self._bad_rows.must_stop:  # the line at fault may be endless
+                break
             if not lines.text and self._shows_a_row(head):
                 return text, itertools.chain([IDLE], body)
         return text, body
@@ -65,7 +72,10 @@ class TextInput:
         """A live input must not wait for a sample, but a lone line of words may be a header."""
         if objects.is_json(head, self._bad_rows.name):
             return True
-        layout = self._layout_of(head, self._options)
+        try:
+            layout = self._layout_of(head, self._options)
+        except OtherFormatError:
+            return True
         may_be_header = len(layout.rows) == 1 and not layout.names and self._options.header is None
         if may_be_header and layout.width > 2 and self._options.time != "none":
             return any(map(is_time, layout.rows[0]))

@@ -2,8 +2,7 @@
 
 import csv
 import itertools
-import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from functools import cached_property
 from typing import NamedTuple
 
@@ -17,11 +16,20 @@ from tdn_ray.sources.bytes.decoding import IDLE, LONGEST_LINE, Lines
 from tdn_ray.sources.meaning.vocabulary import is_time, mostly
 from tdn_ray.sources.options import DELIMITERS, WHITESPACE
 from tdn_ray.sources.table import Chunk, Table
-from tdn_ray.sources.tables.layout import COMMENT, DOUBLE_COLON, Layout, split_line
+from tdn_ray.sources.tables.layout import COMMENT, Layout
 from tdn_ray.system.notices import counted
 
+_WITNESSES = 3
 _SWALLOWED = "a stray quote has made one label of several rows. Double it, in a quoted field."
-_UNCLOSED = "a quote opens and is never closed. Close it, or double it inside a quoted field."
+_UNCLOSED = (
+    "a quote opens and is never closed. Close it, or double it inside a quoted field. If quotes "
+    "are just text here, give --quote none."
+)
+_LIKE_A_ROW = "this is taken for a comment. If it is a row, put quotes round its first field."
+_LIKE_ROWS = (
+    "a quoted field holds lines that look like rows. If quotes are just text here, give --quote "
+    "none."
+)
 
 
 class _Split(NamedTuple):
@@ -44,7 +52,10 @@ class DelimitedText(Table):
     ) -> None:
         self.names, self.width, self.preamble = layout.names, layout.width, tuple(above)
         self.sample = [(row + [""] * self.width)[: self.width] for row in layout.rows]
-        self._delimiter, self._body, self._bad_rows = layout.delimiter, body, bad_rows
+        self._dialect, self._body, self._bad_rows = layout.dialect, body, bad_rows
+        self._delimiter, self.doubts = layout.dialect.delimiter, layout.doubts
+        self._doubts_comments = True
+        self._doubts_quotes = layout.dialect.stated_quote is None  # until it has said so once
         self._is_ragged, self._is_live = layout.is_ragged, is_live
         self._unfinished = IDLE  # a quoted row that goes on in the next lines
 
@@ -58,25 +69,22 @@ class DelimitedText(Table):
         return not self._unfinished.text
 
     def is_whole_row(self, line: str) -> bool:
-        if line.count('"') % 2:
-            return False
-        fields = line.split(self._delimiter)
-        if len(fields) != self.width or '"' in line:
-            fields = [] if self._delimiter == DOUBLE_COLON else split_line(line, self._delimiter)
-        is_wide = len(fields) == self.width or (self._is_ragged and len(fields) > self.width)
-        return is_wide and (not self._times or is_time(fields[self._times[-1]].strip()))
+        if not self._dialect.has_quotes(line):
+            return self._is_row(self._plain_fields(line))
+        is_even = line.count(self._dialect.quote) % 2 == 0
+        return self._is_unquoted_row(line) or (is_even and self._is_row(self._dialect.split(line)))
 
     def is_other_header(self, line: str) -> bool:
         if not self.names:
             return False
-        fields = split_line(line.lstrip("#% "), self._delimiter)
+        fields = self._dialect.split(line.lstrip("#% "))
         return fields != self.names and len(set(fields) & set(self.names)) > 1
 
     def chunks(self, columns: list[int]) -> Iterator[Chunk | None]:
         for lines in self._body:
             if not lines.text:
                 yield None
-            elif self._unfinished.text or ('"' in lines.text and self._delimiter != DOUBLE_COLON):
+            elif self._unfinished.text or self._dialect.has_quotes(lines.text):
                 yield self._chunk(self._split_quoted(lines, is_last=False), columns)
             else:
                 yield self._chunk(self._split_plain(lines), columns)
@@ -98,42 +106,97 @@ class DelimitedText(Table):
         self._unfinished = IDLE
         if self._delimiter == WHITESPACE:
             text = text.replace("\t", " ")
-        # The csv module allows spaces before a quoted field, but not after it.
-        text = re.sub(rf'" +(?=[{re.escape(self._delimiter)}\n])', '"', text)
-        texts = [line + "\n" for line in text.split("\n")[:-1]]
+        texts = [line + "\n" for line in self._dialect.tightened(text).split("\n")[:-1]]
         csv.field_size_limit(max(csv.field_size_limit(), 3 * LONGEST_LINE))
         rows, places, start = [], [], 0
         while start < len(texts):
-            rest, skipped = itertools.islice(texts, start, None), start
-            reader = csv.reader(rest, delimiter=self._delimiter, skipinitialspace=True, strict=True)
+            reader, skipped = self._dialect.reader(_from(texts, start)), start
             try:
                 for row in reader:
-                    if self._swallows_rows(texts[start + 1 : skipped + reader.line_num]):
-                        raise csv.Error
+                    beyond = skipped + reader.line_num
+                    if beyond > start + 1 or len(row) != self.width:
+                        self._check_quotes(texts[start:beyond], first + start, len(row))
                     rows.append(row)
                     places.append(first + start)
-                    start = skipped + reader.line_num
+                    start = beyond
             except csv.Error as error:
-                tail = "".join(texts[start:]) if "end of data" in str(error) else ""
-                may_close = tail and not is_last and len(tail) < LONGEST_LINE
-                if may_close and not self._swallows_rows(texts[start + 1 :]):
+                is_open = "end of data" in str(error) and not is_last
+                if (
+                    is_open
+                    and not self._is_stray(texts[start], _from(texts, start + 1), is_closed=False)
+                    and len(tail := "".join(texts[start:])) < LONGEST_LINE
+                ):
                     self._unfinished = Lines(tail, first + start)
                     break
-                self._bad_rows.add_one(first + start, _UNCLOSED)
+                if self._is_unquoted_row(texts[start], needs_time=False):
+                    rows.append(self._plain_fields(texts[start]))
+                    places.append(first + start)
+                else:
+                    self._bad_rows.add_one(first + start, _UNCLOSED)
                 start += 1
         return _Split(
             pa.array(rows, pa.list_(pa.string())),
             np.array(places, np.int64),
-            np.array([texts[place - first].lstrip().startswith('"') for place in places], bool),
+            np.array(
+                [texts[place - first].lstrip().startswith(self._dialect.quote) for place in places],
+                bool,
+            ),
             has_quotes=True,
         )
 
-    def _swallows_rows(self, lines: list[str]) -> bool:
-        """Whether a quote that is open over these lines is a stray. A live input cannot wait."""
-        if not (lines and self._is_live):
+    def _is_comment(self, fields: list[str], place: int, columns: list[int]) -> bool:
+        """For a line that begins as one, and has a row's width. Free text may begin with a mark."""
+        if not self._is_row(fields[: self.width]):
+            return True
+        if self.names and 0 not in (*columns, *self._times):
             return False
-        rows = (line for line in lines if self.is_whole_row(line[:-1]))
-        return next(itertools.islice(rows, 0 if self._times else 2, None), None) is not None
+        if self._doubts_comments and self._times:
+            self._doubts_comments = False
+            self._bad_rows.warn(place, _LIKE_A_ROW)
+        return True
+
+    def _check_quotes(self, lines: list[str], place: int, width: int) -> None:
+        """Raises `csv.Error` unless these lines are one record, as their quotes have it."""
+        first, *others = lines
+        if self._is_stray(first, others, is_closed=True) or (
+            width != self.width and self._is_unquoted_row(first)
+        ):
+            raise csv.Error
+        is_wide = self._doubts_quotes and len(self._plain_fields(first)) >= self.width
+        if is_wide and any(self._is_row(self._plain_fields(line)) for line in others):
+            self._doubts_quotes = False
+            self._bad_rows.warn(place, _LIKE_ROWS)
+
+    def _is_stray(self, first: str, others: Iterable[str], is_closed: bool) -> bool:
+        """Whether a quote that is open over these lines quotes nothing.
+
+        The next few settle that, since a live input cannot wait.
+        """
+        if self._is_unquoted_row(first, needs_time=False):
+            witnesses = [*itertools.islice(filter(str.strip, others), _WITNESSES)]
+            is_enough = is_closed or len(witnesses) == _WITNESSES
+            return is_enough and bool(witnesses) and all(map(self._is_unquoted_row, witnesses))
+        rows = filter(self.is_whole_row, others) if self._is_live else ()
+        return (
+            next(itertools.islice(rows, 0 if self._times else _WITNESSES - 1, None), None)
+            is not None
+        )
+
+    def _is_unquoted_row(self, line: str, needs_time: bool = True) -> bool:
+        if not self._dialect.may_be_unquoted:
+            return False
+        fields = self._plain_fields(line)
+        return self._is_row(fields) if needs_time else len(fields) == self.width
+
+    def _plain_fields(self, line: str) -> list[str]:
+        fields = line.split() if self._delimiter == WHITESPACE else line.split(self._delimiter)
+        while len(fields) > self.width and not fields[-1].strip():
+            fields.pop()
+        return fields
+
+    def _is_row(self, fields: list[str]) -> bool:
+        is_wide = len(fields) == self.width or (self._is_ragged and len(fields) > self.width)
+        return is_wide and (not self._times or is_time(fields[self._times[-1]].strip()))
 
     @cached_property
     def _times(self) -> list[int]:
@@ -153,8 +216,9 @@ class DelimitedText(Table):
         comments = np.zeros_like(is_row)
         firsts = fields.take(starts[is_row])
         comments[is_row] = pc.match_substring_regex(firsts, COMMENT).to_numpy(zero_copy_only=False)
-        if self._delimiter != WHITESPACE:
-            comments &= misfits | ~opens_with_quote  # or it is a label that was quoted to keep it
+        comments &= misfits | ~opens_with_quote  # or it is a label that was quoted to keep it
+        for row in np.flatnonzero(comments & ~misfits).tolist():
+            comments[row] = self._is_comment(rows[row].as_py(), places[row], columns)
         is_row &= ~comments
         self._bad_rows.add(
             places,
@@ -179,3 +243,8 @@ class DelimitedText(Table):
             cause = "the header again. Remove it from the middle of the file."
             self._bad_rows.add(places, repeats.to_numpy(zero_copy_only=False), lambda _: cause)
         return Chunk(cells, places)
+
+
+def _from(lines: list[str], first: int) -> Iterator[str]:
+    """With no copy, and no walk past the earlier ones."""
+    return map(lines.__getitem__, range(first, len(lines)))

@@ -1,12 +1,11 @@
 """Finding the table in the first lines of a text: its delimiter, its header and where it starts."""
 
-import csv
 import re
 from collections import Counter
 from collections.abc import Callable, Iterator
-from contextlib import suppress
 from typing import NamedTuple, TypeAlias
 
+from tdn_ray.sources.meaning.conventions import MATRIX_MARKET, refuse_other_formats
 from tdn_ray.sources.meaning.vocabulary import (
     columns_named,
     ends_by_words,
@@ -15,6 +14,7 @@ from tdn_ray.sources.meaning.vocabulary import (
     mostly,
 )
 from tdn_ray.sources.options import DELIMITERS, WHITESPACE, ReadOptions
+from tdn_ray.sources.tables.dialect import Dialect
 from tdn_ray.system.notices import InputError
 
 _MOST_TITLE_LINES = 30
@@ -25,29 +25,16 @@ DOUBLE_COLON = "::"
 
 
 class Layout(NamedTuple):
-    delimiter: str
+    dialect: Dialect
     names: list[str] | None
     start: int  # how many lines come before the first row
     rows: list[list[str]]
     width: int
     is_ragged: bool = False  # the last column may run on over more fields
+    doubts: tuple[str, ...] = ()
 
 
 LayoutFinder: TypeAlias = Callable[[list[str], ReadOptions], Layout]
-
-
-def split_line(line: str, delimiter: str) -> list[str]:
-    """A line's fields, less any empty ones at its end."""
-    if delimiter == WHITESPACE:
-        line = line.replace("\t", " ").strip()
-    try:
-        fields = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
-    except csv.Error:  # an enormous field; reading the row will say so
-        fields = line.split(delimiter)
-    fields = [field.strip() for field in fields]
-    while fields and not fields[-1]:
-        fields.pop()
-    return fields
 
 
 def without_hint(lines: list[str]) -> tuple[list[str], str | None]:
@@ -58,59 +45,55 @@ def without_hint(lines: list[str]) -> tuple[list[str], str | None]:
 
 def find_layout(lines: list[str], options: ReadOptions) -> Layout:
     lines, hinted = without_hint(lines)
+    refuse_other_formats(lines)
     given = options.delimiter or hinted
     for rule in (_matrix_market, _movielens, _jodie):
         if not given and (layout := rule(lines)):
             return layout
     delimiters = [given] if given else DELIMITERS.values()
-    return max((_layout(lines, each, options) for each in delimiters), key=_merit)
+    return max(
+        (_layout(lines, Dialect(each, options.quote), options) for each in delimiters), key=_merit
+    )
 
 
 def _matrix_market(lines: list[str]) -> Layout | None:
     """The first line that is no comment gives the matrix's size."""
-    if not lines or not lines[0].lower().startswith("%%matrixmarket"):
+    if not lines or not re.match(MATRIX_MARKET, lines[0]):
         return None
     if "coordinate" not in lines[0].lower():
         raise InputError("This Matrix Market file is a dense array. Save it as a sparse matrix.")
     numbers = [number for number, line in enumerate(lines) if line.strip()[:1] not in "%"]
+    if numbers and len(lines[numbers[0]].split()) == 2:  # some have it as their last comment
+        numbers.insert(0, numbers[0] - 1)
     rows = [lines[number].split() for number in numbers[1:]]
     start = numbers[0] + 1 if numbers else len(lines)
-    return Layout(WHITESPACE, None, start, rows, len(rows[0]) if rows else 0)
+    return Layout(Dialect(WHITESPACE), None, start, rows, len(rows[0]) if rows else 0)
 
 
 def _movielens(lines: list[str]) -> Layout | None:
     if not mostly(bool(re.fullmatch(r"\d+(?:::[\d.]+){2,}", line)) for line in lines):
         return None
     rows = [line.split(DOUBLE_COLON) for line in lines if line]
-    return Layout(DOUBLE_COLON, None, 0, rows, max(map(len, rows)))
+    return Layout(Dialect(DOUBLE_COLON, "none"), None, 0, rows, max(map(len, rows)))
 
 
 def _jodie(lines: list[str]) -> Layout | None:
     if not lines or not lines[0].endswith(",comma_separated_list_of_features"):
         return None
     names, *rows = (line.split(",") for line in lines if line)
-    return Layout(",", names, 1, rows, len(names), is_ragged=True)
+    return Layout(Dialect(","), names, 1, rows, len(names), is_ragged=True)
 
 
-def _records(lines: list[str], delimiter: str) -> Iterator[tuple[int, str]]:
+def _records(lines: list[str], dialect: Dialect) -> Iterator[tuple[int, str]]:
     """Each with its first line's number. A quoted field may run over several lines."""
     number = 0
     while number < len(lines):
         length = 1
         if not re.match(COMMENT, lines[number].lstrip()):
-            if '"' in lines[number]:
-                length = _lines_in_record(lines[number : number + _MOST_LINES_A_RECORD], delimiter)
+            if dialect.has_quotes(lines[number]):
+                length = dialect.lines_in_record(lines[number : number + _MOST_LINES_A_RECORD])
             yield number, "\n".join(lines[number : number + length])
         number += length
-
-
-def _lines_in_record(lines: list[str], delimiter: str) -> int:
-    texts = (f"{line.expandtabs(1) if delimiter == WHITESPACE else line}\n" for line in lines)
-    reader = csv.reader(texts, delimiter=delimiter, skipinitialspace=True, strict=True)
-    with suppress(csv.Error):  # a quote that is never closed, which reading the row will report
-        next(reader)
-        return reader.line_num
-    return 1
 
 
 def _merit(layout: Layout) -> tuple[bool, bool, bool, int]:
@@ -121,26 +104,50 @@ def _merit(layout: Layout) -> tuple[bool, bool, bool, int]:
     return layout.width > 1, is_named, has_time, len(rows) + (layout.names is not None)
 
 
-def _layout(lines: list[str], delimiter: str, options: ReadOptions) -> Layout:
-    texts = dict(_records(lines, delimiter))
-    table = {number: row for number, text in texts.items() if (row := split_line(text, delimiter))}
+def _layout(lines: list[str], dialect: Dialect, options: ReadOptions) -> Layout:
+    texts = dict(_records(lines, dialect))
+    table = {number: row for number, text in texts.items() if (row := dialect.split(text))}
     widths = Counter(len(fields) for fields in reversed(table.values()))
     width = max(widths, key=lambda each: (widths[each], each), default=0)
     header = None if options.header is False else _named_header(table, width, options)
     if header is None:
         start = _first_row(table, width, default=len(lines))
         rows = [fields for number, fields in table.items() if number >= start]
-        if options.header or (options.header is None and _heads(rows)):
+        is_short = _has_numbered_ends(options) and rows and 1 < len(rows[0]) < width
+        cut = [row[: len(rows[0])] for row in rows] if is_short else rows
+        if options.header or (options.header is None and _heads(cut)):
             header = start if rows else None
     if header is not None:
         rows = [fields for number, fields in table.items() if number > header]
-        names = split_line(texts[header].lstrip("#% "), delimiter)
+        names = dialect.split(texts[header].lstrip("#% "))
         names = ["", *names] if _has_row_names(names, rows, texts[header]) else names
-        return Layout(delimiter, names, header + texts[header].count("\n") + 1, rows, len(names))
+        layout = Layout(dialect, names, header + texts[header].count("\n") + 1, rows, len(names))
+        return _with_short_header(layout, width, options) if len(names) < width else layout
     # numpy and SNAP write the header as the last comment.
-    above = split_line(lines[start - 1].lstrip("#% "), delimiter) if start else []
-    is_header = options.header is None and len(above) == width and _names_both_ends(above)
-    return Layout(delimiter, above if is_header else None, start, rows, width)
+    above = dialect.split(lines[start - 1].lstrip("#% ")) if start else []
+    is_header = options.header is None and len(above) == width and _names_columns(above, dialect)
+    return Layout(dialect, above if is_header else None, start, rows, width)
+
+
+def _with_short_header(layout: Layout, width: int, options: ReadOptions) -> Layout:
+    """Nothing shows which columns lack a name, so the ends must be given by number."""
+    names = layout.names or []
+    if _has_numbered_ends(options):
+        doubt = "its names are taken for those of the first columns."
+        layout = layout._replace(names=names + [""] * (width - len(names)), width=width)
+    else:
+        doubt = "to read such rows, give --source and --target as numbers."
+    return layout._replace(doubts=(f"the header is shorter than the rows, so {doubt}",))
+
+
+def _has_numbered_ends(options: ReadOptions) -> bool:
+    return all(str(each).isdecimal() for each in (options.source, options.target))
+
+
+def _names_columns(comment: list[str], dialect: Dialect) -> bool:
+    """Any sentence has spaces, so with those the name of a time is not evidence enough."""
+    has_time = dialect.delimiter != WHITESPACE and columns_named("time", comment)
+    return _names_both_ends(comment) or (bool(has_time) and not any(map(is_time, comment)))
 
 
 def _names_both_ends(fields: list[str]) -> bool:

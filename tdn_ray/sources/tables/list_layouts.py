@@ -4,7 +4,8 @@ import re
 
 from tdn_ray.sources.meaning.vocabulary import is_missing, is_number
 from tdn_ray.sources.options import DELIMITERS, ReadOptions
-from tdn_ray.sources.tables.layout import COMMENT, Layout, split_line, without_hint
+from tdn_ray.sources.tables.dialect import Dialect
+from tdn_ray.sources.tables.layout import COMMENT, Layout, without_hint
 
 NODE_NAMES = ("node", "label", "id", "name", "user", "account")
 WEIGHT_NAMES = ("weight", "weights", "w")
@@ -20,8 +21,10 @@ def weights_layout(lines: list[str], options: ReadOptions) -> Layout:
     # Lines with one cell are a title only above a header. Otherwise they are bad rows.
     top = next((position for position, row in enumerate(rows) if len(row) > 1), None)
     if top is not None and _is_header(rows[top]) and (not top or has_usual_name(rows[top])):
-        return Layout(delimiter, rows[top], numbers[top] + 1, rows[top + 1 :], len(rows[top]))
-    return Layout(delimiter, None, int(bool(hinted)), rows, 2)
+        return Layout(
+            Dialect(delimiter), rows[top], numbers[top] + 1, rows[top + 1 :], len(rows[top])
+        )
+    return Layout(Dialect(delimiter), None, int(bool(hinted)), rows, 2)
 
 
 def labels_layout(lines: list[str], options: ReadOptions) -> Layout:
@@ -30,14 +33,16 @@ def labels_layout(lines: list[str], options: ReadOptions) -> Layout:
     filled = [line.strip() for line in lines if line.strip()]
     trailing = (each for each in ",;" if filled and all(line.endswith(each) for line in filled))
     delimiter = options.delimiter or hinted or next(trailing, _NO_DELIMITER)
-    return Layout(delimiter, None, int(bool(hinted)), list(_rows(lines, delimiter).values()), 1)
+    return Layout(
+        Dialect(delimiter), None, int(bool(hinted)), list(_rows(lines, delimiter).values()), 1
+    )
 
 
 def _rows(lines: list[str], delimiter: str) -> dict[int, list[str]]:
     return {
         number: fields
         for number, line in enumerate(lines)
-        if not re.match(COMMENT, line.lstrip()) and (fields := split_line(line, delimiter))
+        if not re.match(COMMENT, line.lstrip()) and (fields := Dialect(delimiter).split(line))
     }
 
 

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 
 from tdn_ray.sources.bad_rows import BadRows, quoted
+from tdn_ray.sources.bytes.archives import ByteSource
 from tdn_ray.sources.bytes.decoding import Lines
 from tdn_ray.sources.meaning.vocabulary import mostly
 from tdn_ray.sources.options import ReadOptions
@@ -47,7 +48,8 @@ class ObjectRows(Table):
         elif mostly(isinstance(row, Mapping) for row in rows):
             keys = [key for row in rows if isinstance(row, Mapping) for key in _flat(row)]
             known = {key.casefold() for key in keys}
-            keys += [key for key in wanted if key.casefold() not in known]
+            inner = tuple(f"{key}." for key in keys)  # those are found inside the cells
+            keys += [x for x in wanted if x.casefold() not in known and not x.startswith(inner)]
             self.names = list(dict.fromkeys(keys))
         lengths = Counter(len(row) for row in rows if _is_sequence(row))
         self.width = len(self.names or ()) or max(lengths, key=lengths.__getitem__, default=0)
@@ -102,6 +104,17 @@ def numbered(rows: Iterable[Any]) -> Iterator[Numbered]:
     counted = enumerate(rows, 1)
     while batch := list(itertools.islice(counted, CHUNK_ROWS)):
         yield batch
+
+
+def json_list_table(source: ByteSource, name: str, bad_rows: BadRows, wanted: list[str]) -> Table:
+    try:
+        with source.reading():
+            rows = JSON.decode(source.file.read().decode("utf-8-sig"))
+    except InputError:
+        raise
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{name} is cut off or is not JSON in UTF-8 ({error}). Mend it.") from None
+    return ObjectRows(numbered(rows), "a JSON list", bad_rows, wanted)
 
 
 def graph_rows(graph: Any) -> Iterator[dict[str, Any]]:

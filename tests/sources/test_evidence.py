@@ -1,0 +1,351 @@
+"""Files as people really have them: each is read rightly, or a question is asked."""
+
+import csv
+import gzip
+import io
+import random
+import zipfile
+from datetime import UTC, datetime
+from pathlib import Path
+from xml.etree import ElementTree
+
+import numpy as np
+import openpyxl
+import pandas as pd
+import pyarrow as pa
+import pytest
+from pyarrow import parquet
+from support.groups import parsed, written
+
+from tdn_ray import InputError, read_interactions, track
+from tdn_ray.sources.bytes import archives, decoding
+
+
+@pytest.fixture(autouse=True)
+def in_a_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+def edges(data, **options):
+    """Text is a file's, with ` / ` between its lines."""
+    if isinstance(data, str):
+        Path("in.txt").write_text(data.replace(" / ", "\n") + "\n")
+        data = "in.txt"
+
+    def when(time):
+        return f"{time:%Y-%m-%d %H}".removesuffix(" 00") if isinstance(time, datetime) else time
+
+    return " ".join(f"{a}>{b}@{when(time)}" for a, b, time in read_interactions(data, **options))
+
+
+GEPHI = "Source,Target,Type,timeset"
+TWEETS = '{"by": "b", "refs": [{"by": "a"}, {"by": "c"}]} / {"by": "d"} / {"by": "e", "refs": []}'
+
+
+@pytest.mark.parametrize(
+    ("text", "options", "expected"),
+    [
+        ('u\tv\tt\tx / a\tb\t1\t"so / b\tc\t2\tok / c\td\t3\tend"', {}, "a>b@1 b>c@2 c>d@3"),
+        ('u\tv\tt\tx / a\tb\t1\t"wow" she said / b\tc\t2\t"', {}, "a>b@1 b>c@2"),
+        ('u|v|x|y|t / a|b|"one|two"|1 / b|c|x|y|2', {}, "a>b@1 b>c@2"),
+        ('u\tv\tt\tx / a\tb\t1\t"two / lines" / b\tc\t2\tok', {}, "a>b@1 b>c@2"),
+        ('u,v,t,x / a,b,1,"so / b,c,2,end"', {"quote": "none"}, "a>b@1 b>c@2"),
+        ('u\tv\tt\tx / a\tb\t1\t"so / b\tc\t2\tend"', {"quote": '"'}, "a>b@1"),
+        ("u,v,t / 'a, b',\"c,1", {"quote": "'"}, 'a, b>"c@1'),
+        ("note,u,v,t / # 1 fan,a,b,1 / #,b,c,2", {}, "a>b@1 b>c@2"),
+        ("u,v,statusId / a,b,1609459200000000000", {}, "a>b@1"),
+        ("u,v,tweet_id,posted / a,b,1609459200000000000,1700000000", {}, "a>b@1700000000"),
+        ("u,v,followers,sent_unix / a,b,1700000009,1700000000", {}, "a>b@1700000000"),
+        (
+            """u,v,t / a,"['b', ""c'd""]",1 / b,[],2 / c,['x' 'y'],3""",
+            {},
+            "a>b@1 a>c'd@1 c>x@3 c>y@3",
+        ),
+        ('u,v,t / a,"[1, 2]",1 / [deleted],"[""\\u00e9""]",2', {}, "a>1@1 a>2@1 [deleted]>é@2"),
+        ('u,v,t / "[0, 1]","[1, 1]",1', {}, "[0, 1]>[1, 1]@1"),
+        (
+            "u,v,t / a,b,23/05/30 / b,c,23/05/31 / c,d,23/06/01",
+            {},
+            "a>b@2023-05-30 b>c@2023-05-31 c>d@2023-06-01",
+        ),
+        (
+            "u,v,t / a,b,30/05/23 / b,c,31/05/23 / c,d,01/06/23",
+            {},
+            "a>b@2023-05-30 b>c@2023-05-31 c>d@2023-06-01",
+        ),
+        ("%MatrixMarket matrix coordinate real symmetric / 3 3 1 / 2 1 7", {}, "2>1@1 1>2@1"),
+        (
+            "%MatrixMarket matrix coordinate pattern general / % 3 3 2 / 2 1 / 3 1",
+            {},
+            "2>1@1 3>1@2",
+        ),
+        (f'{GEPHI} / a,b,Directed,"[3, 9]" / b,c,Directed,"(1, 2]"', {}, "b>c@1 a>b@3"),
+        (f'{GEPHI} / a,b,Directed,"<[3, Infinity]>" / b,c,Directed,"<[1, 2]>"', {}, "b>c@1 a>b@3"),
+        (TWEETS, {"source": "refs.by", "target": "by"}, "a>b@1 c>b@2"),
+        (TWEETS, {"source": "refs.by", "target": "by", "skip_bad_rows": True}, "a>b@1 c>b@2"),
+        (
+            "u,v,t / a,b,13.08.2016 10:00 CEST / b,c,13.12.2016 10:00 cet",
+            {},
+            "a>b@2016-08-13 08 b>c@2016-12-13 09",
+        ),
+        ("u,v,t / a,b,Mon Aug 15 10:00:00 CST 2016", {"zone": "CST=-06:00"}, "a>b@2016-08-15 16"),
+        ("u,v,t / a,b,2016-08-15 10:00:00 +0800 CST", {}, "a>b@2016-08-15 02"),
+        ("x,y,when,more / a,b,1,.5,.2 / b,c,2,.7,.5", {"source": 1, "target": 2}, "a>b@1 b>c@2"),
+        (
+            "hash,nonce,from_address,to_address,gas_price,block_timestamp / "
+            "0x1,6,a,b,88000000000,1600000000",
+            {},
+            "a>b@1600000000",
+        ),
+        ("# timestamp, user_a, user_b, rssi / 0,1,5,-80 / 300,2,7,-70", {}, "1>5@0 2>7@300"),
+        ("Vertex 1,Vertex 2,Edge Weight / a,b,3 / b,c,5", {}, "a>b@1 b>c@2"),
+    ],
+)
+def test_read_rightly(text, options, expected):
+    assert edges(text, **options) == expected
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        (
+            'u,v,t,x / a,b,1,"so / b,c,2,end"',
+            "line 2: a quoted field holds lines that look like rows",
+        ),
+        ("u,v,tweet_id / a,b,1609459200000000000", "'tweet_id' is not taken for the time"),
+        ("u,v,t / a,b,1 / # b,c,2", "line 3: this is taken for a comment"),
+        ("u,v,phone / a,b,1700000009 / b,c,1600000000", "only because its numbers are large"),
+        ("u,v,t / a,b,23/05/30 / b,c,23/05/31", "are read with the year last"),
+        ("u,v,t / a,b,2021033123 / b,c,2021040100", "--time-format %Y%m%d%H)"),
+        (f'{GEPHI} / a,b,Directed,"<[1, 2]>"', "If the pairs are intervals"),
+        ("u,v,t / a,b,13/05/23 / b,c,14/05/23", ""),
+        ("u,v,t / a,b,2021039923 / b,c,2021040100", ""),
+    ],
+)
+def test_read_with_a_notice_where_there_is_doubt(text, words, caplog):
+    assert edges(text)
+    assert words in caplog.text if words else not caplog.text
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        (
+            "nodedef>name VARCHAR,label VARCHAR / n1,a / edgedef>node1,node2 / n1,n1",
+            "is a GDF file",
+        ),
+        ('% a note / *Vertices 2 / 1 "a" / 2 "b" / *Arcs / 1 2 1', "is a Pajek file.*Export"),
+        ('Creator "x" / graph / [ / node [ id 1 ] / ]', "is a GML file"),
+        ("digraph G { / a -> b; / }", "Graphviz"),
+        ("u,v,t / a,b,2016-08-15 10:00 IST", "line 2: the zone IST.*--zone IST="),
+        (
+            "u,v,signal,tick / a,b,-5,1 / b,c,-7,2",
+            r"--time 4 \('tick': 1, 2\), or --time 3 \('signal': -5, -7\), or --time none",
+        ),
+        ("t,p,q,r / 1,a,b,c / 2,d,e,f", r"--source and --target, .* from 2 \('p': a, d\), 3"),
+        ("u,v,year,month,day / a,b,2020,1,2", r"--time 5 \('day': 2\).*--time none"),
+    ],
+)
+def test_asked_about_or_refused_by_name(text, words):
+    with pytest.raises(InputError, match=f"in.txt.*{words}"):
+        edges(text)
+
+
+def test_lists_as_pandas_writes_them_name_targets_and_groups():
+    cells = [["b", "c"], np.array(["d", "e"]), [np.int64(7)], []]
+    pd.DataFrame({"u": "a", "v": cells, "tags": [["x", "y"], ["y"], ["y"], ["x"]]}).to_csv("in.csv")
+    records = parsed(written("in.csv", by="tags", every="last", lifetime="infinite"))
+    assert {each["group"]: each["live_edges"] for each in records} == {"x": 2, "y": 5}
+
+
+def test_a_gephi_table_that_turns_directed_late():
+    rows = [f"a{n},b{n},Undirected" for n in range(300)]
+    read = edges(" / ".join(["Source,Target,Type", *rows, "y,z,Directed"])).split()
+    assert (len(read), read[1], read[-1]) == (601, "b0>a0@2", "y>z@601")
+
+
+def gexf(body, graph='defaultedgetype="directed"', nodes='<node id="a"/><node id="b"/>'):
+    opening = '<gexf xmlns="http://www.gexf.net/1.3" version="1.3">'
+    return f"{opening}<graph {graph}><nodes>{nodes}</nodes><edges>{body}</edges></graph></gexf>"
+
+
+AB, BC = '<edge source="a" target="b"', '<edge source="b" target="c"'
+ODD_ATTRIBUTES = (
+    '<attributes class="edge"><attribute id="0" title="time" type="short"><default/></attribute>'
+    '<attribute id="1" title="tags" type="liststring"/></attributes><nodes>'
+)
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        (gexf(f'{AB}/>{BC} type="undirected"/>'), "a>b@1 b>c@2 c>b@3"),
+        (gexf(f"{AB}/>", graph=""), "a>b@1 b>a@1"),
+        (
+            gexf(f'{AB} intervals="&lt;[30, 40]; (50, 60]&gt;"/>{BC} startopen="10"/>'),
+            "b>c@10 a>b@30 a>b@50",
+        ),
+        (
+            gexf(f'{AB} timestamps="&lt;[3, 5]&gt;"/>{BC} start="-Infinity" end="9"/>'),
+            "a>b@3 b>c@3 a>b@5",
+        ),
+        (gexf(f"{AB}/>", nodes='<node id="a" start="9"/><node id="b" start="10"/>'), "a>b@10"),
+        (
+            gexf(
+                f'{AB} start="2024-01-01T10:00:00"/>{BC} start="2024-07-01T10:00:00"/>',
+                'defaultedgetype="directed" timezone="America/Los_Angeles"',
+            ),
+            "a>b@2024-01-01 18 b>c@2024-07-01 17",
+        ),
+        (
+            gexf(
+                f'{AB}><attvalues><attvalue for="0" value="4"/>'
+                '<attvalue for="1" value="[x, y]"/></attvalues></edge>'
+            ).replace("<nodes>", ODD_ATTRIBUTES),
+            "a>b@4",
+        ),
+    ],
+)
+def test_gexf(text, expected):
+    assert edges(text) == expected
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-16", "utf-16-be"])
+def test_graphml_with_labels_defaults_and_both_kinds_of_edge(encoding, caplog):
+    nodes = {"1": "Zoë", "2": "Al", "3": "Al"}
+    text = (
+        f'<?xml version="1.0" encoding="{encoding[:6]}"?><graphml>'
+        '<key id="n" for="node" attr.name="Label"/>'
+        '<key id="t" for="edge" attr.name="time"><default>9</default></key>'
+        '<graph edgedefault="directed">'
+        '<edge source="1" target="2"><data key="t">4</data></edge>'
+        '<edge source="3" target="4" directed="false"/>'
+        + "".join(f'<node id="{x}"><data key="n">{y}</data></node>' for x, y in nodes.items())
+        + "</graph></graphml>"
+    )
+    (path := Path("in.graphml")).write_bytes(text.encode(encoding))
+    assert edges(path) == "1>2@4 3>4@9 4>3@9"
+    assert "such as 'Zoë'. To name them" in caplog.text
+    assert edges(path, node_labels=True) == "Zoë>Al (2)@4 Al (3)>4@9 4>Al (3)@9"
+    with pytest.raises(InputError, match="Leave out --node-labels"):
+        edges("a,b", node_labels=True)
+
+
+def test_no_entity_is_expanded():
+    with pytest.raises(InputError, match="declares an entity"):
+        edges('<!DOCTYPE gexf [<!ENTITY a "b">]>' + gexf('<edge source="&a;" target="c"/>'))
+
+
+@pytest.mark.parametrize("name", ["out.gexf", "out.graphml"])
+def test_a_written_graph_has_nothing_that_gephi_refuses(name):
+    track([("a", "b")], lifetime="infinite", graph=name)
+    root = ElementTree.parse(name).getroot()
+    assert "name" not in root.find("{*}graph").attrib
+    assert "inf" not in Path(name).read_text().lower()
+    assert edges(Path(name)) == "a>b@1"
+
+
+def workbook(rows, **strays):
+    sheet = (book := openpyxl.Workbook()).active
+    for row in rows:
+        sheet.append(row)
+    for place, value in strays.items():
+        sheet[place] = value
+    book.save("in.xlsx")
+    return Path("in.xlsx")
+
+
+def test_ids_that_a_spreadsheet_has_rounded(caplog):
+    assert edges(workbook([("u", "v", "t"), (str(10**18 + 1), "b", 17 * 10**17)]))
+    assert not caplog.text
+    edges(workbook([("u", "v", "t"), ("a", "b", 1), (1.609459200000001e18, "b", 2)]))
+    assert "row 3: the label '160945920000000" in caplog.text
+
+
+def test_a_stray_cell_does_not_take_all_memory():
+    with pytest.raises(InputError, match="stray cell far from its table"):
+        edges(workbook([("a", "b", 1)], CQ1048576="x"))
+
+
+@pytest.mark.parametrize("skips", [False, True])
+def test_an_endless_line_is_not_read_to_its_end(skips, monkeypatch):
+    monkeypatch.setattr(decoding, "_MOST_PASSED_OVER", 3 << 20)
+    Path("in.gz").write_bytes(gzip.compress(b"a" * (1 << 20)) * 9 + b"never reached")
+    with pytest.raises(InputError, match="line 1: the line is over"):
+        edges(Path("in.gz"), skip_bad_rows=skips)
+
+
+def test_a_file_gzipped_twice():
+    Path("in.gz.gz").write_bytes(gzip.compress(gzip.compress(b"a,b,7\n")))
+    assert edges(Path("in.gz.gz")) == "a>b@7"
+
+
+def test_long_names_of_members_are_shown_whole():
+    names = [f"{'export/' * 12}part-{number}.csv" for number in (1, 2)]
+    with zipfile.ZipFile("in.zip", "w") as archive:
+        for name in names:
+            archive.writestr(name, "a,b\n")
+    with pytest.raises(InputError, match=f"'{names[0]}', '{names[1]}'"):
+        edges(Path("in.zip"))
+
+
+def test_folders_in_hives_layout_give_columns():
+    table = {
+        "source": ["a", "b"],
+        "target": ["b", "c"],
+        "date": ["2024-01-02", "2024-01-01"],
+        "lang": ["e/n", "fr"],
+    }
+    parquet.write_to_dataset(pa.table(table), "plain", ["date", "lang"])
+    assert edges(Path("plain")) == "b>c@2024-01-01 a>b@2024-01-02"
+    assert edges(Path("plain"), where="lang=e/n") == "a>b@2024-01-02"
+    parquet.write_to_dataset(pa.table(table | {"created_at": [5, 6]}), "timed", ["date"])
+    assert edges(Path("timed")) == "a>b@5 b>c@6"
+
+
+def test_fields_of_structs_and_of_lists_of_them():
+    moment = datetime(2024, 1, 1, tzinfo=UTC)
+    rows = [{"by": {"id": 1, "at": moment}, "to": [{"who": {"id": 2}}, {"who": {"id": 3}}]}]
+    table = pa.Table.from_pylist([*rows, {"by": {"id": 4, "at": moment}, "to": None}])
+    parquet.write_table(table, "in.parquet")
+    for data in (Path("in.parquet"), table.to_pandas()):
+        read = edges(data, source="by.id", target="to.who.id", time="by.at")
+        assert read == "1>2@2024-01-01 1>3@2024-01-01"
+
+
+AWKWARD = ['"', '""', '"so', 'end"', "'", ",", ";", "|", "\t", " ", "\n", "#", "\\", "é", "7", "x"]
+DIALECTS = [
+    *((each, quoting) for each in ",;|\t " for quoting in (csv.QUOTE_MINIMAL, csv.QUOTE_ALL)),
+    *((each, csv.QUOTE_NONE) for each in ",;|\t"),
+]
+
+
+@pytest.mark.parametrize(("delimiter", "quoting"), DIALECTS)
+def test_awkward_text_gives_every_row_back_or_a_message(delimiter, quoting, monkeypatch, caplog):
+    outcomes = []
+    for seed in range(60):
+        rng = random.Random(f"{seed} {delimiter} {quoting}")
+        monkeypatch.setattr(archives, "BUFFER_BYTES", rng.choice([50, 1 << 20]))
+        signs = [x for x in AWKWARD if quoting != csv.QUOTE_NONE or x not in (delimiter, "\n")]
+        signs = [x for x in signs if x != "\t" or delimiter != " "]  # there it is a delimiter too
+        names, text, rows = ["source", "target", "time", "note", "bio"], io.StringIO(), []
+        rng.shuffle(names)
+        writer = csv.writer(text, delimiter=delimiter, quoting=quoting or csv.QUOTE_MINIMAL)
+        for number in range(-1, rng.randint(2, 12)):
+            row = {"source": f"u{number}", "target": f"v{number}", "time": 1_700_000_000 + number}
+            row |= {x: "".join(rng.choices(signs, k=rng.randint(1, 3))) for x in ("note", "bio")}
+            cells = [str(row[name]) for name in names] if number >= 0 else names
+            rows += [(row["source"], row["target"], row["time"])] * (number >= 0)
+            if quoting == csv.QUOTE_NONE:
+                text.write(delimiter.join(cells) + "\n")
+            else:
+                writer.writerow(cells)
+        caplog.clear()
+        try:
+            is_right = list(read_interactions(io.BytesIO(text.getvalue().encode()))) == rows
+        except InputError:
+            is_right = None
+        assert is_right is not False or caplog.text, text.getvalue()
+        outcomes.append(is_right)
+    if quoting != csv.QUOTE_NONE or delimiter in "|\t":
+        assert outcomes.count(True) >= 57
