@@ -3,7 +3,7 @@
 An edge's expiry is known when it arrives, so nothing is ever deleted. Greedy runs on the edges
 that live through a whole block. The rest are fed on the way down a binary tree over the block's
 steps, each at the highest node that it lives through, and undone on the way up. At a leaf the view
-is the live graph. docs/algorithms.md has the argument for the bound.
+is the live graph. docs/explanation/algorithms.md has the argument for the bound.
 """
 
 from collections.abc import Callable

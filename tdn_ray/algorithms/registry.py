@@ -58,12 +58,12 @@ ALGORITHMS = {
     ),
     "anchored": Traits(
         ".anchored:Anchored",
-        "The fastest, with about greedy's quality. Best for your own data.",
+        "The fastest, with about greedy's quality. Use it with --hops.",
         skips_ahead=True,
     ),
     "greedy": Traits(
         ".baselines.greedy:Greedy",
-        "Lazy greedy, afresh for each answer. Good for rare answers.",
+        "Lazy greedy, afresh for each answer. Use it with a chance or in time order.",
         skips_ahead=True,
         is_memoryless=True,
         with_details=".measured:MeasuredGreedy",

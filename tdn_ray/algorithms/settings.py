@@ -25,6 +25,15 @@ LAST = "last"  # for --every
 MOST_SEEDS = 1_000_000
 MOST_THRESHOLDS = 10_000
 MOST_HOPS = 100  # each costs every sieve a mark for each node
+LIFETIME_RULES = {
+    "fade:H": "An interaction's chance halves every H. It suits most questions.",
+    "window:W": "An interaction counts in full for W, and then not at all.",
+    "infinite": "Every interaction counts for ever.",
+    "column": "Each row gives its own lifetime, in steps.",
+    "geometric:P": "At each step, an interaction is dropped with the chance P, as in the paper.",
+    "halflife:H": "The same, with half of the interactions dropped within H.",
+    "power:ALPHA": "Lifetimes are drawn at random, from a power law with this exponent.",
+}
 
 _tracking, _time = partial(option, "Tracking"), partial(option, "Time")
 _measure = partial(option, "What counts as influence")
@@ -41,7 +50,9 @@ class KernelSet(NamedTuple):
 
 @dataclass
 class Settings:
-    k: int = _tracking(10, "The most seeds in an answer.", "N", short_flag="-k", is_positional=True)
+    k: int = _tracking(
+        10, "The most nodes, or seeds, in an answer.", "N", short_flag="-k", is_positional=True
+    )
     epsilon: float = _tracking(
         0.2, "Between 0 and 1. Smaller is more accurate and slower.", "X", is_positional=True
     )
@@ -53,8 +64,8 @@ class Settings:
     )
     lifetime: str | None = _time(
         None,
-        "geometric:P, window:W, halflife:H, fade:H, power:ALPHA, infinite or column. W and H are "
-        "steps, or durations (7d) if steps are slices of time. fade halves each chance every H.",
+        "How long an interaction counts: one of the lifetime rules, such as fade:7d or window:100. "
+        "A number counts steps. A duration needs --step.",
         "RULE",
         default_in_words="geometric:0.001; infinite for sieve",
     )
@@ -67,14 +78,21 @@ class Settings:
     refine: bool = _tracking(
         True, "hist answers from its first instance as it stands: no guarantee."
     )
-    batch: int | None = _time(None, "How many interactions make a step.", "N", default_in_words="1")
+    batch: int | None = _time(
+        None, "Without --step, how many interactions make a step.", "N", default_in_words="1"
+    )
     step: str | float | timedelta | None = _time(
-        None, "Instead, steps are slices of time this wide: a number or a duration (15m).", "WIDTH"
+        None, "Time moves in steps this wide: a duration (15m), or a number of its units.", "WIDTH"
     )
     origin: str | float | datetime | None = _time(
         None, "Slices of time are aligned to this instant, such as a Monday's midnight.", "T"
     )
-    seed: int = _tracking(0, "The seed of the random lifetimes, and of the random baselines.", "N")
+    seed: int = _tracking(
+        0,
+        "Fixes the random numbers, for drawn lifetimes and baselines. It is not one of the seeds, "
+        "which are the nodes in an answer.",
+        "N",
+    )
     hops: int | None = _measure(
         None,
         "A seed reaches nodes at most H live edges away. 1 is its direct audience.",

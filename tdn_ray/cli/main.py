@@ -6,15 +6,14 @@ import logging
 import os
 import signal
 import sys
-from collections import defaultdict
 from typing import Annotated, Any, NoReturn
 
 import typer
 from typer.core import TyperCommand
 
 from tdn_ray import __version__
-from tdn_ray.algorithms.registry import ALGORITHMS
 from tdn_ray.cli.experiments import compare, reproduce, scale
+from tdn_ray.cli.help import sections
 from tdn_ray.cli.tracking import demo, generate, inspect, report, top, track
 from tdn_ray.sinks.files import no_standard_output, tell
 from tdn_ray.sinks.text_safety import printable
@@ -48,18 +47,9 @@ class Command(TyperCommand):
             pass
 
     def format_options(self, ctx: Any, formatter: Any) -> None:
-        """Give each group of options a section of the help."""
-        sections = defaultdict(list)
-        for parameter in self.get_params(ctx):
-            if record := parameter.get_help_record(ctx):
-                fallback = f"{parameter.param_type_name.title()}s"
-                sections[getattr(parameter, "rich_help_panel", None) or fallback].append(record)
-        for title, records in sections.items():
+        for title, records in sections(self.get_params(ctx), ctx).items():
             with formatter.section(title):
                 formatter.write_dl(records)
-        if any(parameter.name == "algorithm" for parameter in self.params):
-            with formatter.section("Algorithms"):
-                formatter.write_dl([(name, each.summary) for name, each in ALGORITHMS.items()])
 
 
 class _NoPandas:
@@ -86,7 +76,13 @@ def _overview(
     context: typer.Context,
     version: Annotated[bool, typer.Option("--version", help="Show the version.")] = False,
 ) -> None:
-    """Track the k nodes that together reach the most others, in a stream of fading interactions."""
+    """Track the k nodes that together reach the most others, in a stream of fading interactions.
+
+    \b
+    Check how a file is read, and then see who matters in it:
+      tdn-ray inspect edges.csv
+      tdn-ray top edges.csv
+    """
     if version or context.invoked_subcommand is None:
         print(f"tdn-ray {__version__}" if version else context.get_help())
         raise typer.Exit

@@ -50,13 +50,17 @@ def track(input: Input, **options: Any) -> None:
 
     \b
     The five accounts that mattered most on each day, and a page about them:
-      tdn-ray track edges.csv -k 5 --algorithm anchored --hops 2 \\
-        --step 1d --lifetime window:1d --every 1d --report report.html
+      tdn-ray track edges.csv -k 5 --chance 0.1 --step 1d \\
+        --lifetime window:1d --every 1d --report report.html
 
     \b
     A growing log, with an answer each minute, safe to stop and start again:
-      tdn-ray track edges.log --follow --algorithm anchored --step 1m \\
-        --lifetime window:1h --output answers.jsonl --checkpoint saved
+      tdn-ray track edges.log --follow --chance 0.1 --step 1m \\
+        --lifetime fade:1d --output answers.jsonl --checkpoint saved --serve 8080
+
+    \b
+    The paper's algorithm and measure, which are the defaults, on two cores:
+      tdn-ray track edges.csv --workers 2 --output answers.jsonl
     """
     tdn_ray.track(as_data(input), **options)
 

@@ -28,7 +28,9 @@ class ClusterAddress:
 @dataclass
 class Execution(ClusterAddress):
     workers: int | str = parallel_option(
-        0, "Shard actors on Ray. 0 runs in this process, and auto moves to Ray if that pays.", "N"
+        0,
+        "Processes that share the work, on Ray. 0 is none, and auto starts them if that pays.",
+        "N",
     )
     shards: int = parallel_option(1, "Threshold shards for each instance.", "S")
     placement: str = parallel_option(

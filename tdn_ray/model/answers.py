@@ -27,7 +27,7 @@ class Answer:
         step: counts from 1; 0 before the first step.
         time: the start of the step's slice of time, else its last interaction's time. None for a
             step given to `Tracker.update`.
-        seeds: at most k labels, in the order in which they were chosen.
+        seeds: at most k labels, in the order in which they were chosen, which is not their rank.
         spread: how many live nodes the seeds reach, themselves included, or with `weights`
             their total weight. It is exact, and an int unless a weight has decimals. Under a
             chance it is the mean, to six decimals.

@@ -1,4 +1,4 @@
-"""The checkpoint format, which docs/checkpoint-format.md describes. It holds no pickle."""
+"""The checkpoint format, as in docs/reference/checkpoint-format.md. It holds no pickle."""
 
 import hashlib
 from dataclasses import asdict

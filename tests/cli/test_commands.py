@@ -123,7 +123,11 @@ def test_help_has_examples_and_whole_summaries():
     assert "..." not in overview
     assert "--install-completion" in overview
     text = tdn_ray("track", "--help").stdout
-    assert text.count("tdn-ray track edges.") == 2
+    assert text.count("tdn-ray track edges.") == 3
+    assert text.index("tdn-ray track edges.") < text.index("Main options:") < text.index("Input:")
+    assert "--lifetime RULE" in text.partition("Main options:")[2].partition("\n\n")[0]
+    assert text.count("--lifetime RULE") == 1
+    assert "halves every H" in text.partition("Lifetime rules:")[2]
     assert "The paper's HistApprox" in text.partition("Algorithms:")[2]
 
 

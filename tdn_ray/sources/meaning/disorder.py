@@ -98,6 +98,13 @@ class LeapLimit(NamedTuple):
 
 
 class LeapRule(NamedTuple):
+    """How far a time must jump ahead to be doubted.
+
+    With a lateness and times since 1970, it is more than a step. Otherwise it must outlast the
+    longest lifetime, within bounds, or a fixed time if steps are not slices of time. Times since
+    1970 are always allowed some minutes, and twice any lateness is added.
+    """
+
     settings: Settings | None = None
     lateness: Amount | None = None
 
