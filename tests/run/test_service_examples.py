@@ -1,4 +1,4 @@
-"""The systemd unit and the consumer loop of docs/service.md."""
+"""The systemd unit and the consumer loop of the guides."""
 
 import shutil
 import subprocess
@@ -13,8 +13,8 @@ from support.logs import LogWriter, clean_text, events, in_order, line
 
 from tdn_ray import Tracker
 
-[UNIT] = blocks("docs/service.md", "ini")
-[CONSUMER] = blocks("docs/service.md", "python")
+[UNIT] = blocks("docs/guides/service.md", "ini")
+[CONSUMER] = blocks("docs/guides/from-python.md", "python")
 Event = namedtuple("Event", "source target time")
 
 

@@ -1,6 +1,6 @@
 """Algorithms 1 to 3 in plain sets and networkx, to be read beside the paper. Slow on purpose.
 
-Where the paper leaves a choice, these follow docs/algorithms.md: nodes are offered eldest first,
+Where the paper leaves a choice, these follow the manual: nodes are offered eldest first,
 and of two sets with one value the higher threshold wins.
 """
 

@@ -1,4 +1,4 @@
-"""A tracker written by the recipe in docs/architecture.md, whose state holds nodes."""
+"""A tracker written by the recipe in the manual's Architecture, whose state holds nodes."""
 
 import numpy as np
 

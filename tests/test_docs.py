@@ -1,8 +1,9 @@
-"""The commands of the README and the tutorial work, and print what those pages show."""
+"""The commands of the README and the manual work, and print what those pages show."""
 
 import doctest
 import gzip
 import re
+import runpy
 import shlex
 from pathlib import Path
 
@@ -18,7 +19,7 @@ def write_stand_in(path):
     """A week in the download's layout, with the accounts that the pages ask about."""
     rows = []
     for day in range(7):
-        pairs = [(28951, 88), (1988, 28951), *((1000 + i, (88, 677, 5)[i % 3]) for i in range(40))]
+        pairs = [(28951, 88), (3998, 28951), *((1000 + i, (88, 677, 5)[i % 3]) for i in range(40))]
         rows += [f"{who} {whom} {1341100972 + 86400 * day} RT\n" for who, whom in pairs]
     path.write_bytes(gzip.compress("".join(rows).encode()))
 
@@ -48,9 +49,17 @@ def test_commands_and_python(page, is_real, tmp_path, monkeypatch, request):
         assert shown in "".join(printed)
 
 
+def test_the_worked_script(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    write_stand_in(tmp_path / HIGGS)
+    seeds = runpy.run_path(str(ROOT / "docs/guides/seeds_over_time.py"))["seeds"]
+    assert seeds[seeds["step"] == 1]["seed"].tolist() in ([88, 677, 5], [88, 5, 677])
+    assert (tmp_path / "seeds.png").read_bytes().startswith(b"\x89PNG")
+
+
 def test_links_lead_somewhere():
-    readme, pages = ROOT / "README.md", list((ROOT / "docs").glob("*.md"))
-    for page in [readme, *pages]:
+    docs = ROOT / "docs"
+    for page in [ROOT / "README.md", *docs.rglob("*.md")]:
         links = re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", page.read_text(encoding="utf-8"))
         for name, anchor in links:
             target = page.parent / name if name else page
@@ -59,4 +68,6 @@ def test_links_lead_somewhere():
                 headings = re.findall(r"(?m)^#+ (.*)", target.read_text(encoding="utf-8").lower())
                 anchors = [re.sub(r"[^\w -]", "", each).replace(" ", "-") for each in headings]
                 assert anchor in anchors, (page.name, name, anchor)
-    assert all(f"docs/{page.name}" in readme.read_text(encoding="utf-8") for page in pages)
+    for listing in (docs / "index.md", ROOT / "zensical.toml"):
+        text = listing.read_text(encoding="utf-8")
+        assert all(str(page.relative_to(docs)) in text for page in docs.glob("*/*.md"))
