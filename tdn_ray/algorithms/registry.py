@@ -39,9 +39,9 @@ _RESCORED = ".measured:Rescored"
 ALGORITHMS = {
     "hist": Traits(
         ".hist_approx:HistApprox",
-        "The paper's HistApprox, and the default.",
+        "The paper's HistApprox, and track's default.",
         Instances.HISTOGRAM,
-        heavier_work="ask for answers more often, or give larger steps with --batch or --step",
+        heavier_work="give it more to do, with longer lifetimes or larger steps",
     ),
     "basic": Traits(
         ".basic_reduction:BasicReduction",

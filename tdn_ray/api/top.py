@@ -127,6 +127,7 @@ def _tell_of_peak(activity: Activity, settings: Settings) -> None:
         after = slices.starts(np.array([slices.number(peak.time, scale) + 1]), scale)
         until = moment_texts(after, scale)[0].removesuffix("T00:00:00Z")
         log.warning(
-            f"\nActivity peaked just before {until}, at about {math.floor(peak.ratio):,} times its "
-            f"last rate. To see who mattered then, give --until {until}."
+            f"\nRecent activity, as this lifetime counts it, peaked just before {until}, at about "
+            f"{math.floor(peak.ratio):,} times its last level. To see who mattered then, give "
+            f"--until {until}."
         )

@@ -86,6 +86,8 @@ def inspect(input: Input, **options: Any) -> None:
         print(f"{topic + ':':14}{printable(fact)}")
     if summary.first_rows:
         print("\nFirst rows:", *map(printable, summary.first_rows), sep="\n  ")
+        if not reader.options.states_direction:
+            print("If that is the wrong way round, use --reverse. Contacts need --undirected.")
     for column, counts in summary.kinds.items():
         _print_kinds(column, counts)
     for heading, command, chosen in (

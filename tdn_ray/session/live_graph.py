@@ -60,11 +60,11 @@ class LiveGraph:
         return replace(answer, upper_bound=min(bound, known))
 
     def best_alone(self, seeds: list[Label]) -> list[RankedSeed]:
-        """The k candidates that reach most by themselves, with ties going to the seeds."""
-        k = self._settings.k
-        best = self.labels.decode(self.measure.best_alone(k)).tolist()
+        """The k + 1 candidates that reach most by themselves, with ties going to the seeds."""
+        count = self._settings.k + 1
+        best = self.labels.decode(self.measure.best_alone(count)).tolist()
         nodes = self.ranking(list(dict.fromkeys([*seeds, *best])))
-        return sorted(nodes, key=lambda node: (-node.reach, node.label not in seeds))[:k]
+        return sorted(nodes, key=lambda node: (-node.reach, node.label not in seeds))[:count]
 
     def explain(self, label: Label, seeds: list[Label]) -> Explanation:
         measure = self.measure

@@ -209,7 +209,11 @@ def _ranking_lines(ranking: list[RankedSeed]) -> list[str]:
 
 
 def alone_text(nodes: list[RankedSeed], seeds: list[Label], settings: Settings) -> bytes:
-    """The nodes that reach most by themselves, whether or not they are seeds."""
+    """The nodes that reach most by themselves, whether or not they are seeds.
+
+    One more than k of them shows whether the last place is tied.
+    """
+    nodes, next_best = nodes[: settings.k], nodes[settings.k :]
     rows = [("rank", "node", "direct", "reaches", "a seed")]
     for rank, node in enumerate(nodes, 1):
         figures = _amount(node.direct, ","), _amount(node.reach, ",")
@@ -217,10 +221,14 @@ def alone_text(nodes: list[RankedSeed], seeds: list[Label], settings: Settings) 
         rows.append((str(rank), printable(str(node.label)), *figures, is_seed))
     kind = _possible_seed(settings)
     if {node.label for node in nodes} == set(seeds):
-        return _text([f"No other {kind} reaches more alone than these seeds do."])
-    lines = [f"These {kind}s reach most alone:", "", *_aligned(rows)]
-    if settings.traits.seeks_spread:
-        lines += ["", "One that is no seed mostly reaches those whom the seeds reach already."]
+        lines = [f"No other {kind} reaches more alone than these seeds do."]
+    else:
+        lines = [f"These {kind}s reach most alone:", "", *_aligned(rows)]
+        if settings.traits.seeks_spread:
+            lines += ["", 'One marked "no" adds little: the seeds reach most of its audience.']
+    if next_best and next_best[0].reach == nodes[-1].reach:
+        label = printable(str(next_best[0].label))
+        lines.append(f"There is a tie: {label} reaches as much alone as the last of these.")
     return _text(lines)
 
 
