@@ -1,5 +1,6 @@
 """Groups on Ray: wherever they are, and whatever is lost, the bytes are the same."""
 
+import copy
 import logging
 import os
 import signal
@@ -122,3 +123,18 @@ def test_a_lost_actor_changes_no_byte(algorithm, monkeypatch, caplog):
     monkeypatch.setattr(RayGroupEngine, "collect", kill_and_collect)
     assert written(as_table(ROWS), **OPTIONS, algorithm=algorithm, workers=2) == expected
     assert caplog.text.count("Recovering") == 2
+
+
+def test_a_snapshot_remembers_which_work_has_been_counted():
+    """A group with no new edge is answered from the anchor that it had at the answer before."""
+
+    def answers(tracker, steps):
+        for step in steps:
+            tracker.update({f"t{step % 7}": [(f"u{step % 13}", f"v{step}")]})
+            yield tracker.top(group="t1")
+
+    options = {"by": "topic", "algorithm": "anchored", "lifetime": "window:200"}
+    expected = list(answers(Tracker(**options), range(1, 51)))
+    with Tracker(**options, workers=2) as tracker:
+        assert list(answers(tracker, range(1, 41))) == expected[:40]
+        assert list(answers(copy.copy(tracker), range(41, 51))) == expected[40:]

@@ -49,7 +49,6 @@ def unpack_groups(packed: SupportsBytes) -> SavedGroups:
 
 
 def pack_piece(piece: GroupPiece) -> bytes:
-    """With no answers, since those have been given."""
     edges = piece.edges
     return msgpack.packb(
         {
@@ -59,6 +58,7 @@ def pack_piece(piece: GroupPiece) -> bytes:
             "targets": _pack_labels(edges.targets),
             "attributes": pack_records(edges.attributes),
             "edges": pack_records(edges.arrivals),
+            "answer_steps": piece.answer_steps.tolist(),
             "last_step": piece.last_step,
         }
     )
@@ -73,7 +73,8 @@ def unpack_piece(packed: SupportsBytes) -> GroupPiece:
         unpack_records(stored["attributes"], ATTRIBUTES).reshape(-1, 2),
     )
     names, groups = _unpack_labels(stored["names"]), np.frombuffer(stored["groups"], "<i4")
-    return GroupPiece(names, groups, edges, np.empty(0, np.int64), stored["last_step"])
+    steps = np.array(stored["answer_steps"], np.int64)
+    return GroupPiece(names, groups, edges, steps, stored["last_step"])
 
 
 def _pack_labels(labels: LabelColumn) -> dict[str, Any]:

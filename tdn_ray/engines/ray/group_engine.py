@@ -55,7 +55,7 @@ class RayGroupEngine(
         outcome, seconds, workload = self._with_retries(GroupPlan.receive)
         piece, stored = self._land(workload, GroupPlan.depth)
         self._now, self._live_edges = max(self._now, piece.last_step), outcome.live_edges
-        if piece.edges:
+        if stored:
             self._pieces.append(stored)
             self._stored_edges += len(piece.edges) + _EDGES_A_PIECE
             self._unsaved_seconds += seconds
@@ -90,7 +90,12 @@ class RayGroupEngine(
         self._unsaved_seconds = float("inf") if snapshot.saved or snapshot.pieces else 0
 
     def _flight_for(self, piece: GroupPiece) -> GroupFlight:
-        return GroupFlight(piece, self._spool.add(pack_piece(piece)) if piece.edges else b"")
+        """Its answers need not be given again, but an algorithm may remember when the last was."""
+        steps = (
+            piece.answer_steps[:0] if self._settings.traits.is_memoryless else piece.answer_steps
+        )
+        kept = piece._replace(answer_steps=steps[-1:])
+        return GroupFlight(piece, self._spool.add(pack_piece(kept)) if kept.size else b"")
 
     def _new_plan(self) -> GroupPlan:
         pool, execution = self._supervisor.pool(), self._supervisor.execution
