@@ -1,17 +1,18 @@
 """A GEXF or GraphML file as a table, with a row for each time that an edge begins."""
 
+import re
 from collections import Counter
 from collections.abc import Iterator
 from contextlib import suppress
-from datetime import datetime, tzinfo
+from datetime import UTC, datetime, timedelta, timezone, tzinfo
 from typing import Any
 from zoneinfo import ZoneInfo
 
 from tdn_ray.sources.bad_rows import BadRows, quoted
 from tdn_ray.sources.bytes.archives import ByteSource
-from tdn_ray.sources.meaning.vocabulary import as_number, is_number
+from tdn_ray.sources.meaning.vocabulary import as_number, columns_named, is_number
 from tdn_ray.sources.table import Table
-from tdn_ray.sources.tables.graph_xml import Element, GraphXml
+from tdn_ray.sources.tables.graph_xml import ALWAYS, Element, GraphXml
 from tdn_ray.sources.tables.objects import ObjectRows, numbered
 from tdn_ray.system.notices import InputError, counted
 
@@ -21,7 +22,10 @@ def graph_table(source: ByteSource, name: str, bad_rows: BadRows, uses_labels: b
     with source.reading():
         xml = GraphXml(source.file, name)
     doubts: list[str] = []
-    names, times = _names_of_nodes(xml, uses_labels, doubts), _times_of_edges(xml, doubts)
+    keys = [*dict.fromkeys(key for edge in xml.edges for key in edge.values)]
+    has_time_column = bool(columns_named("time", [*keys, *xml.defaults]))
+    names = _names_of_nodes(xml, uses_labels, doubts)
+    times = _times_of_edges(xml, has_time_column, doubts)
     zone = _zone_named(xml.zone, name) if xml.zone else None
     is_undirected = all(edge.is_undirected for edge in xml.edges)
 
@@ -33,8 +37,7 @@ def graph_table(source: ByteSource, name: str, bad_rows: BadRows, uses_labels: b
                 for source, target in pairs:
                     yield (xml.defaults | edge.values | time | {"source": source, "target": target})
 
-    keys = dict.fromkeys(key for edge in xml.edges for key in edge.values)
-    table = ObjectRows(numbered(rows()), str(source.format), bad_rows, [*keys])
+    table = ObjectRows(numbered(rows()), str(source.format), bad_rows, keys)
     table.is_undirected, table.doubts = is_undirected, (*doubts,)
     return table
 
@@ -57,36 +60,41 @@ def _names_of_nodes(xml: GraphXml, uses_labels: bool, doubts: list[str]) -> dict
     return {x: f"{y} ({x})" if counts[y] > 1 else y for x, y in labels.items() if uses_labels}
 
 
-def _times_of_edges(xml: GraphXml, doubts: list[str]) -> list[list[str]]:
+def _times_of_edges(xml: GraphXml, has_time_column: bool, doubts: list[str]) -> list[list[str]]:
     """An edge with no time of its own is there once both its nodes are, or else from the start."""
+    if has_time_column and not any(any(edge.times) for edge in xml.edges):
+        return [[]] * len(xml.edges)
 
     def starts_of(edge: Element) -> list[str]:
-        if own := edge.times or [*dict.fromkeys(edge.value_times)]:
-            return own
+        for own in (edge.times, [*dict.fromkeys(edge.value_times)]):
+            if any(own):
+                return own
         ends = (xml.nodes.get(edge.values[end]) for end in ("source", "target"))
         firsts = [min(node.times, key=_order) for node in ends if node and node.times]
-        return [max(firsts, key=_order)] if firsts else []
+        return [xml.moment or max(firsts, key=_order, default=ALWAYS)]
 
     times = [*map(starts_of, xml.edges)]
-    if any(times) and (untimed := times.count([])):
-        first = min(xml.graph.times or (time for each in times for time in each), key=_order)
+    if not (known := [time for each in times for time in each if time != ALWAYS]):
+        return [[]] * len(xml.edges)
+    first = min([*filter(None, xml.graph.times)] or known, key=_order)
+    if untimed := sum(ALWAYS in each for each in times):
         doubts.append(
-            f"the first time, {first}, is given to {counted(untimed, 'edge')} that had none."
+            f"the first time, {first}, is given to {counted(untimed, 'edge')} with no start."
         )
-        return [each or [first] for each in times]
-    return times
+    return [[*dict.fromkeys(time or first for time in each)] for each in times]
 
 
-def _order(time: str) -> tuple[float, str]:
+def _order(time: str) -> tuple[bool, float, str]:
     """Dates are in ISO 8601, so their text sorts them."""
-    return (as_number(time), "") if is_number(time) else (0, time)
+    return (True, as_number(time), "") if is_number(time) else (time != ALWAYS, 0, time)
 
 
-def _zone_named(text: str, name: str) -> tzinfo | None:
-    with suppress(ValueError):
-        return datetime.strptime(text.removeprefix("UTC").removeprefix("GMT") or "Z", "%z").tzinfo
+def _zone_named(text: str, name: str) -> tzinfo:
     try:
-        return ZoneInfo(text)
+        if offset := re.fullmatch(r"(?:UTC|GMT)?([-+])(\d\d?):?(\d\d)?", text):
+            minutes = 60 * int(offset[2]) + int(offset[3] or 0)
+            return timezone(timedelta(minutes=int(f"{offset[1]}{minutes}")))
+        return UTC if text in ("Z", "UTC", "GMT") else ZoneInfo(text)
     except (KeyError, ValueError, OSError):
         raise InputError(
             f"{name} has the unknown time zone {quoted(text)}. Write it as +02:00."

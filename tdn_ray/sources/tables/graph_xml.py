@@ -13,7 +13,10 @@ from tdn_ray.system.notices import InputError
 
 _STARTS = ("start", "startopen", "timestamp", "timestamps", "intervals")
 _LABEL_NAMES = ("label", "name")
-_MARKS = ("weight", "label", "kind")  # of a GEXF edge, beside its attributes
+_MARKS = ("weight", "label", "kind", "type")  # of a GEXF edge, beside its attributes
+_IS_UNDIRECTED = {"directed": False, "undirected": True, "mutual": True}  # by an edge's type
+_IS_UNDIRECTED |= {"true": False, "false": True}  # by GraphML's `directed`
+ALWAYS = ""  # as the time at which something begins
 
 
 @dataclass(slots=True)
@@ -23,19 +26,21 @@ class Element:
     values: dict[str, str] = field(default_factory=dict)
     times: list[str] = field(default_factory=list)  # at which it begins
     value_times: list[str] = field(default_factory=list)  # at which one of its values does
-    is_undirected: bool = False
+    is_undirected: bool = False  # of a node or the graph: whether the edges in it are, by default
+    has_spells: bool = False
 
 
 class GraphXml:
     def __init__(self, file: IO[bytes], name: str) -> None:
         self.graph, self.zone = Element(), ""
+        self.moment: str | None = None  # if the whole graph is one slice of time
         self.nodes: dict[str, Element] = {}
         self.edges: list[Element] = []
         self.defaults: dict[str, str] = {}  # of the edges' attributes, by name
         self._name, self._graphs, self._owner = name, 0, "edge"
         self._titles: dict[tuple[str, str], str] = {}  # of attributes, by owner and id
         self._declared: str | None = None  # the edge attribute whose default may come next
-        self._open: list[tuple[str, Element]] = []  # GEXF's nodes may hold others
+        self._open: list[tuple[str, Element]] = []  # nodes may hold others
         self._text: list[str] = []
         self._take_text: Callable[[str], object] | None = None
         self._parser = parser = expat.ParserCreate()
@@ -58,19 +63,19 @@ class GraphXml:
         return next(filter(None, (values.get(name, "").strip() for name in _LABEL_NAMES)), node)
 
     def _start(self, tag: str, given: dict[str, str]) -> None:
-        tag, (owner, element) = (
-            tag.rpartition(":")[2],
-            self._open[-1] if self._open else ("", Element()),
-        )
-        self._text.clear()
+        tag = tag.rpartition(":")[2]
+        owner, element = self._open[-1] if self._open else ("", self.graph)
+        self._end_text()
         if tag == "graph":
-            self._graphs, self.zone = self._graphs + 1, given.get("timezone", "")
             kind = given.get("defaultedgetype") or given.get("edgedefault")
-            self.graph = Element(times=_starts_in(given), is_undirected=kind != "directed")
-        elif tag in ("node", "edge"):
-            self._open.append(
-                (tag, self._new_node(given) if tag == "node" else self._new_edge(given))
-            )
+            element.is_undirected = kind != "directed"
+            if not owner:
+                self._graphs, self.zone = self._graphs + 1, given.get("timezone", "")
+                element.times, self.moment = _starts_in(given), given.get("timestamp")
+        elif tag == "node":
+            self._open.append((tag, self._new_node(given, element)))
+        elif tag == "edge":
+            self._open.append((tag, self._new_edge(given, element)))
         elif tag == "hyperedge":
             self._refuse("it has a hyperedge")
         elif tag == "attributes":
@@ -80,7 +85,9 @@ class GraphXml:
         elif tag == "default" and (name := self._declared):
             self._take_text = lambda text: self.defaults.update({name: text})
         elif tag in ("spell", "slice"):
-            element.times += _starts_in(given)
+            if not element.has_spells:  # they take the place of its own start
+                element.times, element.has_spells = [], True
+            element.times += _starts_in(given) or [ALWAYS]
         elif tag == "attvalue":
             title = self._title(owner, given.get("for") or given.get("id", ""))
             element.values.setdefault(title, given.get("value", ""))
@@ -90,12 +97,16 @@ class GraphXml:
             self._take_text = lambda text: element.values.setdefault(title, text)
 
     def _end(self, tag: str) -> None:
+        self._end_text()
+        if tag.rpartition(":")[2] in ("node", "edge"):
+            self._open.pop()
+
+    def _end_text(self) -> None:
+        """An element's text is what comes before its first child."""
         if self._take_text:
             self._take_text("".join(self._text).strip())
         self._take_text = None
         self._text.clear()
-        if tag.rpartition(":")[2] in ("node", "edge"):
-            self._open.pop()
 
     def _declare(self, owner: str, given: dict[str, str]) -> None:
         key = given.get("id", "")
@@ -108,19 +119,21 @@ class GraphXml:
     def _title(self, owner: str, key: str) -> str:
         return self._titles.get((owner, key), key)
 
-    def _new_node(self, given: dict[str, str]) -> Element:
+    def _new_node(self, given: dict[str, str], parent: Element) -> Element:
         labels = {"label": given["label"]} if "label" in given else {}
-        node = self.nodes[given.get("id", "")] = Element(values=labels, times=_starts_in(given))
+        node = Element(labels, _starts_in(given), is_undirected=parent.is_undirected)
+        self.nodes[given.get("id", "")] = node
         return node
 
-    def _new_edge(self, given: dict[str, str]) -> Element:
-        kind = given.get("type") or {"true": "directed", "false": "undirected"}.get(
-            given.get("directed", "")
-        )
+    def _new_edge(self, given: dict[str, str], parent: Element) -> Element:
+        """networkx writes an attribute named `type` where the direction belongs."""
+        kind = (given.get("type") or given.get("directed", "")).lower()
         values = {end: given.get(end, "") for end in ("source", "target")}
         values |= {name: given[name] for name in _MARKS if name in given}
+        if kind in _IS_UNDIRECTED:
+            values.pop("type", None)
         edge = Element(values, _starts_in(given))
-        edge.is_undirected = kind.lower() != "directed" if kind else self.graph.is_undirected
+        edge.is_undirected = _IS_UNDIRECTED.get(kind, parent.is_undirected)
         self.edges.append(edge)
         return edge
 
@@ -134,4 +147,4 @@ class GraphXml:
 def _starts_in(given: dict[str, str]) -> list[str]:
     cells = ((given[key], key == "intervals") for key in _STARTS if given.get(key))
     times = (time.strip() for cell in cells for time in times_in_set(*cell))
-    return [time for time in times if time and "inf" not in time.lower()]
+    return [ALWAYS if "inf" in time.lower() else time for time in times]

@@ -22,7 +22,12 @@ from tdn_ray.system.notices import InputError
 from tdn_ray.system.programs import python_calling
 
 _LEAST_ROOM, _ROOM_A_BYTE = 250 << 20, 300  # of the file
+_LEAST_CELLS, _CELLS_A_BYTE = 10**6, 50  # that may be empty
 _EXACT_NUMBERS = 10**15  # a spreadsheet keeps 15 digits
+_STRAY_CELL = (
+    "has a stray cell far from its table. Delete the rows and columns beyond the table, or save "
+    "the sheet as CSV."
+)
 
 
 class Sheet(NamedTuple):
@@ -32,12 +37,11 @@ class Sheet(NamedTuple):
 
 def read_sheet(source: ByteSource, name: str) -> Sheet:
     command = python_calling(_write_sheet, json.dumps([name, source.member]))
-    done = subprocess.run(command, stdin=source.file, capture_output=True, check=False)
+    # With no memory left, the library would hang as it tried to print a backtrace.
+    quiet = os.environ | {"RUST_BACKTRACE": "0"}
+    done = subprocess.run(command, stdin=source.file, capture_output=True, env=quiet, check=False)
     if done.returncode:
-        raise InputError(
-            f"{name} is damaged, or has a stray cell far from its table. Delete the rows and "
-            "columns beyond the table, or save the sheet as CSV."
-        )
+        raise InputError(f"{name} is damaged, or {_STRAY_CELL}")
     opening, _, text = done.stdout.partition(b"\n")
     fault, rounded = json.loads(opening)
     if fault:
@@ -50,9 +54,8 @@ def _write_sheet(arguments: str) -> None:
     from python_calamine import CalamineError, CalamineWorkbook
 
     (name, member), file = json.loads(arguments), sys.stdin.buffer
-    room = (
-        psutil.Process().memory_info().vms + _LEAST_ROOM + _ROOM_A_BYTE * file.seek(0, os.SEEK_END)
-    )
+    size = file.seek(0, os.SEEK_END)
+    room = psutil.Process().memory_info().vms + _LEAST_ROOM + _ROOM_A_BYTE * size
     with suppress(ValueError, OSError):  # there is a lower limit already
         resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
         resource.setrlimit(resource.RLIMIT_AS, (room, room))
@@ -60,11 +63,15 @@ def _write_sheet(arguments: str) -> None:
     fault, text = None, ""
     rounded: set[str] = set()
     try:
-        text = _text_of(_chosen_sheet(CalamineWorkbook.from_filelike(file), name, member), rounded)
+        sheet = _chosen_sheet(CalamineWorkbook.from_filelike(file), name, member)
+        if sheet.height * sheet.width > _LEAST_CELLS + _CELLS_A_BYTE * size:
+            raise InputError(f"{name} {_STRAY_CELL}")
+        text = _text_of(sheet, rounded)
     except InputError as error:
         fault = str(error)
     except CalamineError as error:
-        fault = f"{name} is cut off or damaged ({error}). Download or export it again."
+        damage = f"is cut off or damaged ({error}). Download or export it again."
+        fault = f"{name} {_STRAY_CELL if 'Cell limit' in str(error) else damage}"
     sys.stdout.buffer.write(f"{json.dumps([fault, [*rounded]])}\n{text}".encode())
 
 
