@@ -40,6 +40,7 @@ def edges(data, **options):
 
 GEPHI = "Source,Target,Type,timeset"
 TWEETS = '{"by": "b", "refs": [{"by": "a"}, {"by": "c"}]} / {"by": "d"} / {"by": "e", "refs": []}'
+KINDS = '{"by": "b", "refs": [{"by": "a", "kind": "rt"}, {"by": "c", "kind": "quote"}]}'
 
 
 @pytest.mark.parametrize(
@@ -99,6 +100,35 @@ TWEETS = '{"by": "b", "refs": [{"by": "a"}, {"by": "c"}]} / {"by": "d"} / {"by":
         ),
         ("# timestamp, user_a, user_b, rssi / 0,1,5,-80 / 300,2,7,-70", {}, "1>5@0 2>7@300"),
         ("Vertex 1,Vertex 2,Edge Weight / a,b,3 / b,c,5", {}, "a>b@1 b>c@2"),
+        ("Vertex 1,Vertex 2,Relationship / a,b,Replies / b,c,Mentions", {}, "a>b@1 b>c@2"),
+        ("user1,user2 / user3,user4", {}, "user1>user2@1 user3>user4@2"),
+        ("# timestamp user_a user_b rssi / 0 1 5 -80 / 300 2 7 -70", {}, "1>5@0 2>7@300"),
+        ("# Exported from the lab, date, unknown / 1,2,5 / 2,3,6", {}, "1>2@5 2>3@6"),
+        ("u,v,date_of_rating / a,b,2024-01-03", {}, "a>b@2024-01-03"),
+        ("u,v,timestamp_value / a,b,1700000000", {}, "a>b@1700000000"),
+        ("u,v,tweetIDs / a,b,1609459200000000000", {}, "a>b@1"),
+        (
+            'u\tv\tt\tlikes\tx / a\tb\t1\t3\t"so / b\tc\t2\t\tend" / '
+            "c\td\t3\tNULL\tok / d\te\t4\t5\tok",
+            {},
+            "a>b@1 b>c@2 c>d@3 d>e@4",
+        ),
+        ("u,v,t / a,b,1 / [],[007],2 / c,d,3", {}, "a>b@1 []>[007]@2 c>d@3"),
+        ('u,v,t / a,"[b, c]",1 / b,[],2 / c,[d],3', {}, "a>b@1 a>c@1 c>d@3"),
+        ("u,v,t / a,{'b'},1 / b,set(),2", {}, "a>b@1"),
+        ('u,v,t / a,"c(""b"", ""c"")",1 / b,character(0),2 / c,d,3', {}, "a>b@1 a>c@1 c>d@3"),
+        ('u,v,t / a,"[b, c]",1 / a,[d],2', {"where": "v=d"}, "a>d@2"),
+        ("u,v,t / a,\"[{'id': 1}, {'id': 2}]\",1 / b,[],2", {"target": "v.id"}, "a>1@1 a>2@1"),
+        (KINDS, {"source": "refs.by", "target": "by", "where": "refs.kind=rt"}, "a>b@1"),
+        (KINDS, {"source": "refs.by", "target": "by", "where": "refs.kind!=rt"}, "c>b@1"),
+        (KINDS, {"source": "refs.by", "target": "refs.kind"}, "a>rt@1 c>quote@2"),
+        (f'{GEPHI} / a,b,Directed,"[1, 2, 3]"', {}, "a>b@1 a>b@2 a>b@3"),
+        ("Source,Target,Type / a,b,Undirected / b,c,", {}, "a>b@1 b>a@2 b>c@3"),
+        (
+            "%MatrixMarket matrix coordinate real general / 3 3 1 / 2 1 7",
+            {"delimiter": "whitespace"},
+            "2>1@1",
+        ),
     ],
 )
 def test_read_rightly(text, options, expected):
@@ -118,6 +148,10 @@ def test_read_rightly(text, options, expected):
         ("u,v,t / a,b,23/05/30 / b,c,23/05/31", "are read with the year last"),
         ("u,v,t / a,b,2021033123 / b,c,2021040100", "--time-format %Y%m%d%H)"),
         (f'{GEPHI} / a,b,Directed,"<[1, 2]>"', "If the pairs are intervals"),
+        ("u,v,tweet / a,b,1609459200000000000", "only because its numbers are large"),
+        ("u,v,retweets / a,b,0 / b,c,5", "only because its numbers rise"),
+        ('u\tv\tt\tx / a\tb\t1\t"so / b\tc\t2\tend"', "line 2: a quote is taken for text"),
+        ("u,v,t / a,[{'id': 1}],1", "looks like an object"),
         ("u,v,t / a,b,13/05/23 / b,c,14/05/23", ""),
         ("u,v,t / a,b,2021039923 / b,c,2021040100", ""),
     ],
@@ -137,7 +171,8 @@ def test_read_with_a_notice_where_there_is_doubt(text, words, caplog):
         ('% a note / *Vertices 2 / 1 "a" / 2 "b" / *Arcs / 1 2 1', "is a Pajek file.*Export"),
         ('Creator "x" / graph / [ / node [ id 1 ] / ]', "is a GML file"),
         ("digraph G { / a -> b; / }", "Graphviz"),
-        ("u,v,t / a,b,2016-08-15 10:00 IST", "line 2: the zone IST.*--zone IST="),
+        ("u,v,t / a,b,2016-08-15 10:00 IST", r"line 2: the zone IST.*IST=\+05:30 for India"),
+        ("1 ana / 2 bo / # / 1 2", "is a TGF file"),
         (
             "u,v,signal,tick / a,b,-5,1 / b,c,-7,2",
             r"--time 4 \('tick': 1, 2\), or --time 3 \('signal': -5, -7\), or --time none",
@@ -204,6 +239,26 @@ ODD_ATTRIBUTES = (
             ).replace("<nodes>", ODD_ATTRIBUTES),
             "a>b@4",
         ),
+        (gexf(f'{AB} type="retweet"/>'), "a>b@1"),
+        (
+            gexf(
+                f'{AB}><attvalues><attvalue for="0" value="4"/></attvalues></edge>',
+                nodes='<node id="a" start="1"/>',
+            ).replace("<nodes>", ODD_ATTRIBUTES),
+            "a>b@4",
+        ),
+        (gexf(f'{AB} start="4"><spells><spell start="5"/></spells></edge>'), "a>b@5"),
+        (
+            gexf(
+                f'{AB}><spells><spell end="3"/><spell start="5"/></spells></edge>{BC} start="2"/>'
+            ),
+            "a>b@2 b>c@2 a>b@5",
+        ),
+        (gexf(f"{AB}/>", 'defaultedgetype="directed" mode="slice" timestamp="2007"'), "a>b@2007"),
+        (
+            gexf(f'{AB} start="2024-01-01T10:00"/>', 'defaultedgetype="directed" timezone="GMT-2"'),
+            "a>b@2024-01-01 12",
+        ),
     ],
 )
 def test_gexf(text, expected):
@@ -229,6 +284,18 @@ def test_graphml_with_labels_defaults_and_both_kinds_of_edge(encoding, caplog):
     assert edges(path, node_labels=True) == "Zoë>Al (2)@4 Al (3)>4@9 4>Al (3)@9"
     with pytest.raises(InputError, match="Leave out --node-labels"):
         edges("a,b", node_labels=True)
+
+
+def test_graphml_as_yed_writes_it():
+    label = "<data key='d'><y:NodeLabel>ana<y:LabelModel/></y:NodeLabel></data>"
+    inner = (
+        f"<graph edgedefault='undirected'><node id='1'>{label}</node><edge source='1' target='2'/>"
+    )
+    text = (
+        f"<graphml><graph edgedefault='directed'><node id='g'>{inner}</graph></node>"
+        "<edge source='2' target='3'/></graph></graphml>"
+    )
+    assert edges(text, node_labels=True) == "ana>2@1 2>ana@2 2>3@3"
 
 
 def test_no_entity_is_expanded():
@@ -262,9 +329,11 @@ def test_ids_that_a_spreadsheet_has_rounded(caplog):
     assert "row 3: the label '160945920000000" in caplog.text
 
 
-def test_a_stray_cell_does_not_take_all_memory():
+@pytest.mark.parametrize("place", ["D1048576", "G1048576", "CQ1048576", "XFD1048576"])
+def test_a_stray_cell_does_not_take_all_memory(place, monkeypatch):
+    monkeypatch.setenv("RUST_BACKTRACE", "1")
     with pytest.raises(InputError, match="stray cell far from its table"):
-        edges(workbook([("a", "b", 1)], CQ1048576="x"))
+        edges(workbook([("a", "b", 1)], **{place: "x"}))
 
 
 @pytest.mark.parametrize("skips", [False, True])
@@ -301,6 +370,30 @@ def test_folders_in_hives_layout_give_columns():
     assert edges(Path("plain"), where="lang=e/n") == "a>b@2024-01-02"
     parquet.write_to_dataset(pa.table(table | {"created_at": [5, 6]}), "timed", ["date"])
     assert edges(Path("timed")) == "a>b@5 b>c@6"
+
+
+@pytest.mark.parametrize(
+    ("more", "expected"),
+    [
+        ({"likes": [1, 2, 3]}, "c>d@2024-01-01 a>b@2024-01-02 b>c@2024-01-02"),
+        (
+            {"time": ["09:00", "08:00", "10:00"]},
+            "c>d@2024-01-01 10 b>c@2024-01-02 08 a>b@2024-01-02 09",
+        ),
+    ],
+)
+def test_a_folders_date_is_better_than_a_guess_and_joins_a_clock(more, expected):
+    dates = ["2024-01-02", "2024-01-02", "2024-01-01"]
+    table = pa.table({"source": [*"abc"], "target": [*"bcd"], "date": dates} | more)
+    parquet.write_to_dataset(table, "in", ["date"])
+    assert edges(Path("in")) == expected
+
+
+def test_a_folders_date_in_digits_is_asked_about():
+    table = pa.table({"source": ["a"], "target": ["b"], "dt": [20240103]})
+    parquet.write_to_dataset(table, "in", ["dt"])
+    with pytest.raises(InputError, match=r"--time 3 \('dt': 20240103\)"):
+        edges(Path("in"))
 
 
 def test_fields_of_structs_and_of_lists_of_them():

@@ -89,8 +89,11 @@ class _RoleFinder:
         if lifetime is None and needs_lifetimes:
             lifetime = self._lifetime()
         if time is None:
-            time = self._with_clock(self._time(ends_unknown=[source, target].count(None)))
-            time = time or self._added_time(added)
+            dates = [each for each in added if self._is(each, looks_like_date)]
+            own = self._time([source, target].count(None), may_guess=not dates)
+            time = self._with_folders_date(own, dates) if dates else self._with_clock(own)
+            if not time:
+                self._check_no_time_in(added)
         if time == (conventions.timeset,) and conventions.has_intervals is None:
             self._doubts.append(
                 "each pair in the timeset is taken for two interactions. If the pairs are "
@@ -237,7 +240,7 @@ class _RoleFinder:
         others = {*words.columns_named("other", names), *words.columns_named("lifetime", names)}
         return [each for each in self._free if each not in others and (not names or names[each])]
 
-    def _time(self, ends_unknown: int) -> int | None:
+    def _time(self, ends_unknown: int, may_guess: bool) -> int | None:
         if (named := self._named("time")) is not None:
             others = set(words.columns_named("calendar", self._table.names or [])) & set(self._free)
             if others and not self._is(named, words.is_moment):
@@ -258,7 +261,7 @@ class _RoleFinder:
         leading, later = unclaimed[:ends_unknown], unclaimed[ends_unknown:]
         ids = [each for each in later if self._is_named("id", each) or self._says("id", each)]
         ids = [each for each in ids if not self._is(each, looks_like_date)]
-        later = [each for each in later if each not in ids and not self._says("amount", each)]
+        later = [each for each in later if each not in ids and not self._is_amount(each)]
         if not later and ids and self._is(ids[0], words.is_moment):
             name = column_name(self._table, ids[0])
             self._doubts.append(
@@ -269,8 +272,11 @@ class _RoleFinder:
         dates = [each for each in unclaimed if self._is(each, looks_like_date)]
         moments = dates or [each for each in later if self._is(each, words.is_moment)]
         if len(likely := [x for x in moments if self._says("time", x)] or moments) == 1:
-            self._doubt_unless_shown(likely[0], is_date=bool(dates))
+            if not dates:
+                self._doubt_unless_named(likely[0], "are large")
             return self._take(likely[0])
+        if not (moments or may_guess):
+            return None
         if not moments and (usual := self._year_or_onset()) in later:
             return self._take(usual)
         numbers = [each for each in later if self._is(each, words.is_number)]
@@ -282,11 +288,10 @@ class _RoleFinder:
             early, has_times_first = leading[:1], True
         is_usual = not self._table.names and (len(later) == 1 or self._preset or not numbers)
         if not (moments or has_times_first):
-            if (
-                is_usual
-                or self._options.time_format
-                or (numbers == later[:1] and self._rises(later[0]))
-            ):
+            if is_usual or self._options.time_format:
+                return self._take(later[0])
+            if numbers == later[:1] and self._rises(later[0]):
+                self._doubt_unless_named(later[0], "rise")
                 return self._take(later[0])
             if not numbers:
                 return None
@@ -300,26 +305,38 @@ class _RoleFinder:
         is_negative = self._is(column, lambda text: text.startswith("-"))
         return not self._says("time", column), not self._rises(column), is_negative
 
-    def _doubt_unless_shown(self, column: int, is_date: bool) -> None:
-        """Large numbers are no evidence by themselves, under a name that does not say time."""
-        if self._table.names and not (is_date or self._says("time", column) or self._rises(column)):
+    def _mentions_time(self, column: int) -> bool:
+        return bool(self._table.names and "time" in words.kinds_in(self._table.names[column]))
+
+    def _is_amount(self, column: int) -> bool:
+        """Its values may show that it is none, as for `date_of_rating`."""
+        test = words.is_moment if self._mentions_time(column) else looks_like_date
+        return self._says("amount", column) and not self._is(column, test)
+
+    def _doubt_unless_named(self, column: int, reason: str) -> None:
+        """Ids are large too, and counts rise."""
+        if self._table.names and not self._mentions_time(column):
             self._doubts.append(
                 f"{column_name(self._table, column)} is taken for the time, only because its "
-                "numbers are large. If it is not, give --time none."
+                f"numbers {reason}. If it is not, give --time none."
             )
 
-    def _added_time(self, added: list[int]) -> tuple[int, ...]:
-        """Such as a date in the names of a file's folders."""
-        if dates := [each for each in added if self._is(each, looks_like_date)]:
-            return (min(dates, key=self._unlikeliness),)
-        if parts := [
-            x for x in added if self._is_named("calendar", x) or self._is_named("time", x)
-        ]:
+    def _with_folders_date(self, own: int | None, dates: list[int]) -> tuple[int, ...]:
+        """A date in the folders' names yields to a table's own time, unless that is a clock's."""
+        if own is not None and not self._is(own, words.is_clock):
+            return self._with_clock(own)
+        date = min(dates, key=self._unlikeliness)
+        return self._with_clock(date) if own is None else (date, own)
+
+    def _check_no_time_in(self, added: list[int]) -> None:
+        """The folders' names may have parts of a date, or one such as 20240131."""
+        named = (x for x in added if self._is_named("calendar", x) or self._is_named("time", x))
+        compact = (x for x in added if self._is(x, words.is_compact_date))
+        if parts := sorted({*named, *compact}):
             more = " Or join them, as in --time year+month --time-format '%Y %m'." * bool(parts[1:])
             raise which_time(
                 self._table, "only the folders' names seem to have a time.", parts, more
             )
-        return ()
 
     def _year_or_onset(self) -> int:
         """A year with no month or day beside it, or the start of statnet's spells. Else NONE."""

@@ -44,12 +44,19 @@ def refuse_other_formats(lines: list[str]) -> None:
         for x in lines[:100]
         if x.strip() and not re.match(r"\s*(?:[#%]|//|/\*)", x)
     )
-    for name, opening in _OTHER_FORMATS.items():
-        if re.match(opening, text, re.IGNORECASE):
-            raise OtherFormatError(
-                f"is a {name} file, which tdn-ray does not read. Export its edges as CSV, GEXF or "
-                "GraphML, as Gephi can."
-            )
+    names = (x for x, opening in _OTHER_FORMATS.items() if re.match(opening, text, re.IGNORECASE))
+    if name := next(names, "TGF" if _is_tgf(lines) else None):
+        raise OtherFormatError(
+            f"is a {name} file, which tdn-ray does not read. Export its edges as CSV, GEXF or "
+            "GraphML, as Gephi can."
+        )
+
+
+def _is_tgf(lines: list[str]) -> bool:
+    """It numbers and names its nodes, and a lone # parts them from the edges."""
+    nodes = [line.split() for line in lines[: lines.index("#")]] if "#" in lines else []
+    are_numbered = all(node[:1] == [str(number)] for number, node in enumerate(nodes, 1))
+    return len(nodes) > 1 and are_numbered and not any(x[-1].isdigit() for x in nodes if x[1:])
 
 
 def conventions_of(table: Table) -> Conventions:
@@ -74,7 +81,7 @@ def _gephi(table: Table) -> Conventions:
         return {row[names.index(name)].lower() for row in table.sample} if name in names else set()
 
     kinds = values("type")
-    has_kinds = bool(kinds) and kinds <= {"directed", "undirected"}
+    has_kinds = any(kinds) and kinds <= {"directed", "undirected", ""}
     name = next((x for x in _TIMESETS if any(re.match(r"[<\[(]", y) for y in values(x))), None)
     return Conventions(
         is_undirected=kinds == {"undirected"},
@@ -107,6 +114,6 @@ def preset_of(table: Table, name: str) -> str | None:
 def times_in_set(cell: str, has_intervals: bool | None) -> list[str]:
     """Of intervals, their starts. An empty set gives an empty time, which is reported."""
     groups = [re.findall(r"[^\s<>()\[\],][^<>()\[\],]*", group) for group in cell.split(";")]
-    if has_intervals or groups[1:] or "inf" in cell.lower():
+    if len(groups[0]) <= 2 and (has_intervals or groups[1:] or "inf" in cell.lower()):
         return [each[0] for each in groups if each] or [""]
     return groups[0] or [""]

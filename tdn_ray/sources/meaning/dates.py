@@ -23,8 +23,14 @@ _CLOCK = (
 )
 _ZONE = r"(?: ?(?:z|utc|gmt))?(?: ?(?P<sign>[-+])(?P<zone_hour>\d\d)(?::?(?P<zone_minute>\d\d))?)?"
 _ZONE += r"(?: (?P<zone>[a-z]{3,5}))?"
-# In hours ahead of UTC. Names with several meanings, such as CST, IST and BST, are left out.
-_NAMED_ZONES = {
+ZONE_MEANINGS = {
+    "CST": {"-06:00": "North America", "+08:00": "China"},
+    "IST": {"+05:30": "India", "+01:00": "Ireland", "+02:00": "Israel"},
+    "BST": {"+01:00": "Britain", "+06:00": "Bangladesh"},
+    "AST": {"-04:00": "the Atlantic", "+03:00": "Arabia"},
+    "MSK": {"+03:00": "Moscow", "+04:00": "Moscow from 2011 to 2014"},
+}
+_NAMED_ZONES = {  # the names with one meaning, by their hours ahead of UTC
     -10: "HST",
     -9: "AKST",
     -8: "PST AKDT",

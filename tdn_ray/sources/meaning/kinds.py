@@ -67,7 +67,7 @@ def _values_of(cells: Cells, is_tidy: bool) -> _Values:
     if has_lists(cells := with_lists_read(cells)):
         apart = expanded(Chunk({0: cells}, np.arange(len(cells))), 0, values_in)
         return _as_text(apart.cells[0])._replace(rows=apart.places)
-    return _Values(cells) if is_tidy else _as_text(cells)
+    return _Values(cells) if is_tidy and isinstance(cells, pa.Array) else _as_text(cells)
 
 
 def _as_text(cells: Cells) -> _Values:

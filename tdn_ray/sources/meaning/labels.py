@@ -149,8 +149,12 @@ _AS_SEVERAL = _Doubt(
     r"@[^,;]*[,;].*@|^[^\s,;]+(?:[,;][^\s,;]+)+$|[,;].*[,;]",
     "the target {label} may be several. If so, say what parts them, as in --split-targets ,",
 )
-
-
+_AS_OBJECT = _Doubt(
+    (b"{",),
+    r"""^\[?\{ ?['"].*['"] ?:""",
+    "the label {label} looks like an object. To take one of its fields, add that to the column's "
+    "name, as in --target mentions.id",
+)
 _ROUNDED = (
     "the label {label} was saved as a number, of which a spreadsheet keeps only 15 digits. Two ids "
     "may have become one node. Export the ids again as text."
@@ -164,7 +168,7 @@ class LabelDoubts:
         """Sources and targets `are_apart` if they name different things."""
         self._bad_rows, self._checks_types = bad_rows, not are_apart
         self._has_integers, self._digits = False, ""
-        self._open, self._checks_rounding = [_AS_FLOAT], True
+        self._open, self._checks_rounding = [_AS_FLOAT, _AS_OBJECT], True
         self._open += [] if options.missing is not None else [_AS_MISSING]
         self._open += [] if options.split_targets else [_AS_SEVERAL]
 

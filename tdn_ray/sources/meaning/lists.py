@@ -6,6 +6,7 @@ import re
 import warnings
 from collections.abc import Callable
 from contextlib import suppress
+from enum import Enum, auto
 from typing import Any
 
 import numpy as np
@@ -14,15 +15,54 @@ import pyarrow as pa
 from tdn_ray.model.arrays import Array
 from tdn_ray.model.byte_strings import from_arrow
 from tdn_ray.sources.meaning.labels import tidy_label
+from tdn_ray.sources.meaning.vocabulary import mostly
 from tdn_ray.sources.table import Cells, Chunk
 
 _LISTS = (list, np.ndarray)  # a tuple is more likely to be one node's name
-
-
+_UNREADABLE = (ValueError, SyntaxError, TypeError, RecursionError, MemoryError)
 _ITEM = r"""u?'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*"|-?\d+(?:\.\d+)?|None|null|nan"""
 _NUMPY_ITEM = re.compile(rf"np\.\w+\(({_ITEM})\)")
-# As Python, JSON and numpy write one. The last has no commas.
-_WRITTEN_LIST = re.compile(rf"[\[{{]\s*(?:(?:{_ITEM})(?:\s*,\s*|\s+|(?=[\]}}])))*[\]}}]")
+# As Python, JSON, R and numpy write one. The last has no commas.
+_WRITTEN_LIST = re.compile(
+    rf"(?:[\[{{]|c\()\s*(?:(?:{_ITEM})(?:\s*,\s*|\s+|(?=[\]}})])))*[\]}})]|set\(\)|character\(0\)"
+)
+_BARE_LIST = re.compile(r"""\[[^][{}'"]*\]""")
+_COORDINATES = re.compile(r"\[[-\d., ]+\]")
+
+
+class Lists(Enum):
+    """Which texts in a column are lists."""
+
+    NONE = auto()
+    CLEAR = auto()  # those with quotes or several numbers. `[]` or `[007]` may be someone's name.
+    ALL = auto()
+    BARE = auto()  # even `[bo, cy]` and `[di]`, as Spark writes them
+
+    @classmethod
+    def in_sample(cls, cells: list[str]) -> "Lists":
+        cells = [*filter(None, cells)]
+        if mostly(bool(_BARE_LIST.fullmatch(x)) for x in cells) and any(
+            ", " in x and cls.ALL.items_in(x) is None for x in cells
+        ):
+            return cls.BARE
+        are_lists = mostly(cls.ALL.items_in(x) is not None for x in cells)
+        return cls.ALL if are_lists or any(map(cls.CLEAR.items_in, cells)) else cls.CLEAR
+
+    def items_in(self, cell: object) -> list[object] | None:
+        if not (isinstance(cell, str) and cell.endswith(("]", "}", ")")) and cell != "{}"):
+            return None
+        if _WRITTEN_LIST.fullmatch(text := _NUMPY_ITEM.sub(r"\1", cell)):
+            found = [] if text == "character(0)" else re.findall(_ITEM, text)
+            is_clear = len(found) > 1 or "'" in text or '"' in text
+            return [*map(_item, found)] if is_clear or self != Lists.CLEAR else None
+        if self == Lists.BARE and _BARE_LIST.fullmatch(cell):
+            return [*map(tidy_label, cell[1:-1].split(","))]
+        return None
+
+
+def are_coordinates(ends: list[list[str]]) -> bool:
+    """Where both ends of the rows are such lists as [0, 1], those are the names of nodes."""
+    return mostly(all(map(_COORDINATES.fullmatch, pair)) for pair in ends)
 
 
 def with_values_apart(chunk: Chunk, column: int, separator: str | None) -> Chunk:
@@ -35,43 +75,44 @@ def with_values_apart(chunk: Chunk, column: int, separator: str | None) -> Chunk
     return expanded(chunk, column, values) if has_several else chunk
 
 
-def is_written_list(cell: object) -> bool:
-    is_bracketed = isinstance(cell, str) and cell[:1] + cell[-1:] in ("[]", "{}") and cell != "{}"
-    return is_bracketed and bool(_WRITTEN_LIST.fullmatch(_NUMPY_ITEM.sub(r"\1", str(cell))))
-
-
-def with_lists_read(cells: Cells) -> Cells:
+def with_lists_read(cells: Cells, lists: Lists = Lists.ALL) -> Cells:
     """Text that spells a list becomes one."""
+    if lists == Lists.NONE:
+        return cells
     if isinstance(cells, pa.Array):
         is_text = str(cells.type) in ("string", "large_string", "string_view")
         if not (is_text and _may_have_brackets(cells)):
             return cells
-    elif not any(cell.__class__ is str and cell[:1] in "[{" for cell in cells):
+    elif not any(cell.__class__ is str and cell[-1:] in "]})" for cell in cells):
         return cells
-    if not any(are_lists := [*map(is_written_list, values := cells.tolist())]):
+    found = [*map(lists.items_in, values := cells.tolist())]
+    if found.count(None) == len(found):
         return cells
-    read = (_items_in(x) if is_list else x for x, is_list in zip(values, are_lists, strict=True))
+    read = (cell if items is None else items for cell, items in zip(values, found, strict=True))
     return np.fromiter(read, object, len(values))
 
 
 def _may_have_brackets(texts: pa.Array) -> bool:
     """A look at the bytes is quickest."""
     data = from_arrow(texts.cast(pa.large_string())).used_bytes().tobytes()
-    return b"[" in data or b"{" in data
-
-
-def _items_in(text: str) -> list[object]:
-    return [*map(_item, re.findall(_ITEM, _NUMPY_ITEM.sub(r"\1", text)))]
+    has_calls = b"(" in data and any(x in data for x in (b"c(", b"set()", b"character(0)"))
+    return has_calls or b"[" in data or b"{" in data
 
 
 def _item(text: str) -> object:
     if text[-1] not in "'\"":
         return text if text[-1].isdigit() else None  # a number stays as it is written
     inside = text.removeprefix("u")[1:-1]
-    for read in (json.loads, ast.literal_eval) if "\\" in inside else ():
-        with suppress(ValueError, SyntaxError), warnings.catch_warnings(action="ignore"):
-            return tidy_label(read(text))
-    return tidy_label(inside)
+    read = as_written(text) if "\\" in inside else text
+    return tidy_label(inside if read is text else read)
+
+
+def as_written(text: str) -> object:
+    """The value that JSON or Python wrote as this text, or else the text."""
+    for read in (json.loads, ast.literal_eval):
+        with suppress(*_UNREADABLE), warnings.catch_warnings(action="ignore"):
+            return read(text)
+    return text
 
 
 def values_in(cell: Any) -> list[Any]:

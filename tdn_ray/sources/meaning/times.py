@@ -269,10 +269,10 @@ class TimeParser:
         if self._options.time_format:
             return f"the time {quoted(text)} does not fit --time-format. Mend one or the other."
         if self._has_dates and (zone := dates.unknown_zone(text, self._zones)):
-            return (
-                f"the zone {zone} has several meanings, or none that is known. Say which it has, "
-                f"as in --zone {zone}=+05:30."
-            )
+            meanings = dates.ZONE_MEANINGS.get(zone, {"+HH:MM": "its offset from UTC"})
+            choices = (f"--zone {zone}={offset} for {place}" for offset, place in meanings.items())
+            fault = "has several meanings" if zone in dates.ZONE_MEANINGS else "is not known"
+            return f"the zone {zone} {fault}. Give {', or '.join(choices)}."
         wanted = "a time of day" if self._has_clocks else "a number"
         if self._has_dates:
             wanted = f"one of this column's {self.describe().split(', UTC')[0]}"

@@ -31,7 +31,7 @@ _WORDS = {
     "amount": "weight rating score count amount value price gas fee size bytes rssi",
 }
 _NODE_WORDS = "user vertex node person actor author member account participant character id name"
-_END_IN_ID = {"paid", "valid", "invalid", "grid", "mid"}
+_NO_IDS = r"(?:un|pre|in)?(?:[lprs]?aid|bid|kid|mid|grid|valid|covid|android|hybrid|liquid|rapid)s?"
 _SUFFIX = re.compile("(?:id|name|user|userid|utc|ms|us|ns)$")
 _MISSING = {"", "nan", "na", "n/a", "nat", "null", "none", "inf", "-inf", "#n/a", "-", "?"}
 NUMBER = r"[-+]?(?:\d+[.,]?\d*|[.,]\d+)(?:[eE][-+]?\d+)?"
@@ -52,14 +52,18 @@ def columns_named(role: str, names: Iterable[str]) -> list[int]:
 
 
 def words_in(name: str) -> list[str]:
-    return [word.lower() for word in re.findall("[A-Z]?[a-z]+|[A-Z]+(?![a-z])", name)]
+    return [word.lower() for word in re.findall("IDs|[A-Z]?[a-z]+|[A-Z]+(?![a-z])", name)]
 
 
 def says(kind: str, name: str) -> bool:
     """The last word that tells a kind decides: `block_time` is a time, and `date_id` is an id."""
-    words = ["id" if x.endswith("id") and x not in _END_IN_ID else x for x in words_in(name)]
-    kinds = [each for word in words for each in _WORDS if word in _WORDS[each].split()]
-    return kinds[-1:] == [kind]
+    return kinds_in(name)[-1:] == [kind]
+
+
+def kinds_in(name: str) -> list[str]:
+    words = words_in(name)
+    words = ["id" if re.search("ids?$", x) and not re.fullmatch(_NO_IDS, x) else x for x in words]
+    return [kind for word in words for kind in _WORDS if word in _WORDS[kind].split()]
 
 
 def numbered_ends(names: list[str]) -> tuple[int, int] | None:
@@ -92,6 +96,10 @@ def is_number(text: str) -> bool:
 
 def is_clock(text: str) -> bool:
     return bool(re.fullmatch(CLOCK_ONLY, text))
+
+
+def is_compact_date(text: str) -> bool:
+    return bool(re.fullmatch(r"(?:19|20)\d\d[01]\d[0-3]\d(?:\d\d)?", text))
 
 
 def is_time(text: str) -> bool:

@@ -1,13 +1,13 @@
 """One table of an input, opened, with the roles of its columns."""
 
-import re
 from contextlib import ExitStack
+from functools import cached_property
 
 from tdn_ray.sources.bad_rows import BadRows
 from tdn_ray.sources.meaning.columns import ColumnRoles, column_name, find_column, find_roles
 from tdn_ray.sources.meaning.conventions import conventions_of, preset_of, times_in_set
 from tdn_ray.sources.meaning.kinds import narrow_sample
-from tdn_ray.sources.meaning.vocabulary import mostly
+from tdn_ray.sources.meaning.lists import Lists, are_coordinates
 from tdn_ray.sources.options import ReadOptions
 from tdn_ray.sources.reading.input import Input
 from tdn_ray.sources.reading.text_input import TextPosition
@@ -29,9 +29,8 @@ class OpenedTable:
     ) -> None:
         bad_rows.name, bad_rows.place_name = source.name, "line"
         self.source, self._options = source, options
-        self.table = table = with_more_columns(
-            source.open(bad_rows, exits, start), options.column_names(), source.partitions
-        )
+        table = source.open(bad_rows, exits, start)
+        self.table = table = with_more_columns(table, options, source.partitions)
         if options.node_labels and not source.is_graph_file:
             raise InputError(f"{source.name} is no GEXF or GraphML file. Leave out --node-labels.")
         self.roles = _NOTHING_TO_READ
@@ -50,11 +49,8 @@ class OpenedTable:
             except InputError as error:
                 raise InputError(" Or ".join([f"{source.name}: {error}", *hints])) from None
         self.doubts = [*hints, *table.doubts, *self.roles.doubts]
-        # Where both ends are such lists as [0, 1], those are the names of nodes.
-        self.has_coordinates = table.width > 1 and mostly(
-            all(re.fullmatch(r"\[[-\d., ]+\]", row[end]) for end in self.ends)
-            for row in table.sample
-        )
+        if source.partitions and table.sample and not table.names:
+            self.doubts.append("with no header, its folders' names are not read as columns.")
 
     @property
     def is_undirected(self) -> bool:
@@ -63,6 +59,16 @@ class OpenedTable:
     @property
     def ends(self) -> list[int]:
         return [self.roles.source, self.roles.target]
+
+    @cached_property
+    def lists(self) -> dict[int, Lists]:
+        """For each column that may have several values in a cell."""
+        sample, group = self.table.sample, self.roles.group
+        columns = {*self.ends, *self.tested, *(() if group is None else (group,))}
+        lists = {each: Lists.in_sample([row[each] for row in sample]) for each in columns}
+        if are_coordinates([[row[end] for end in self.ends] for row in sample]):
+            lists |= dict.fromkeys(self.ends, Lists.NONE)
+        return lists
 
     def spare_columns(self) -> dict[int, str]:
         """Those with no role, each with what an option would call it."""

@@ -235,6 +235,9 @@ class ParsePass:
         current = self._current
         spare = current.spare_columns() if self._needs.counts_kinds else {}
         for chunk in current.table.chunks([*self._roles.columns, *current.tested, *spare]):
+            if chunk:
+                for column, lists in current.lists.items():
+                    chunk.cells[column] = with_lists_read(chunk.cells[column], lists)
             is_tidy = current.table.has_tidy_labels
             kept = chunk and self._filter.kept(chunk, current.tested, is_tidy, self._roles.group)
             for column, name in spare.items():
@@ -298,8 +301,6 @@ class ParsePass:
     def _parse(self, chunk: Chunk) -> Parsed:
         roles = self._roles
         for column in self._current.ends:
-            if not self._current.has_coordinates:
-                chunk.cells[column] = with_lists_read(chunk.cells[column])
             is_targets = column == self._column_of_targets
             chunk = with_values_apart(
                 chunk, column, self._options.split_targets if is_targets else None
@@ -324,7 +325,6 @@ class ParsePass:
             chance = parse_chances(cells, places, self.bad_rows, self._needs.kinds)
         if roles.group is not None:
             cells, is_tidy = chunk.cells[roles.group], self._current.table.has_tidy_labels
-            is_tidy &= isinstance(cells, pa.Array)
             group = parse_groups(cells, is_tidy, self._options, places, self.bad_rows)
         parsed = Parsed(source, target, time, lifetime, places, chance, group)
         if (usable := self.bad_rows.usable(places)) is not None:
@@ -384,7 +384,7 @@ class ParsePass:
             text = as_text(cells)[doubt.position].as_py()
             cause = (
                 f"{quoted(text)} could have its day or its month first. Say which with "
-                "--time-format, such as '%d/%m/%Y %H:%M' or '%m/%d/%Y'."
+                "--time-format, such as '%d/%m/%Y %H:%M', '%m/%d/%Y' or '%y/%m/%d'."
             )
             raise AmbiguousDatesError(
                 self.bad_rows.at(chunk.places[doubt.position], cause)

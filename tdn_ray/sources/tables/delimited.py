@@ -13,7 +13,7 @@ import pyarrow.compute as pc
 from tdn_ray.model.arrays import Array
 from tdn_ray.sources.bad_rows import BadRows
 from tdn_ray.sources.bytes.decoding import IDLE, LONGEST_LINE, Lines
-from tdn_ray.sources.meaning.vocabulary import is_time, mostly
+from tdn_ray.sources.meaning.vocabulary import is_missing, is_time, mostly
 from tdn_ray.sources.options import DELIMITERS, WHITESPACE
 from tdn_ray.sources.table import Chunk, Table
 from tdn_ray.sources.tables.layout import COMMENT, Layout
@@ -29,6 +29,10 @@ _LIKE_A_ROW = "this is taken for a comment. If it is a row, put quotes round its
 _LIKE_ROWS = (
     "a quoted field holds lines that look like rows. If quotes are just text here, give --quote "
     "none."
+)
+_NO_QUOTE = (
+    "a quote is taken for text, since the lines after it are whole rows. If it opens a field of "
+    "several lines, give --quote '\"'."
 )
 
 
@@ -158,14 +162,20 @@ class DelimitedText(Table):
     def _check_quotes(self, lines: list[str], place: int, width: int) -> None:
         """Raises `csv.Error` unless these lines are one record, as their quotes have it."""
         first, *others = lines
-        if self._is_stray(first, others, is_closed=True) or (
-            width != self.width and self._is_unquoted_row(first)
-        ):
+        if width != self.width and self._is_unquoted_row(first):
+            raise csv.Error
+        if self._is_stray(first, others, is_closed=True):
+            if self._dialect.may_be_unquoted and width == self.width:  # it reads both ways
+                self._doubt_quotes(place, _NO_QUOTE)
             raise csv.Error
         is_wide = self._doubts_quotes and len(self._plain_fields(first)) >= self.width
-        if is_wide and any(self._is_row(self._plain_fields(line)) for line in others):
+        if is_wide and any(self._is_row(self._plain_fields(x), has_gaps=True) for x in others):
+            self._doubt_quotes(place, _LIKE_ROWS)
+
+    def _doubt_quotes(self, place: int, notice: str) -> None:
+        if self._doubts_quotes:
             self._doubts_quotes = False
-            self._bad_rows.warn(place, _LIKE_ROWS)
+            self._bad_rows.warn(place, notice)
 
     def _is_stray(self, first: str, others: Iterable[str], is_closed: bool) -> bool:
         """Whether a quote that is open over these lines quotes nothing.
@@ -186,7 +196,7 @@ class DelimitedText(Table):
         if not self._dialect.may_be_unquoted:
             return False
         fields = self._plain_fields(line)
-        return self._is_row(fields) if needs_time else len(fields) == self.width
+        return self._is_row(fields, has_gaps=True) if needs_time else len(fields) == self.width
 
     def _plain_fields(self, line: str) -> list[str]:
         fields = line.split() if self._delimiter == WHITESPACE else line.split(self._delimiter)
@@ -194,9 +204,13 @@ class DelimitedText(Table):
             fields.pop()
         return fields
 
-    def _is_row(self, fields: list[str]) -> bool:
-        is_wide = len(fields) == self.width or (self._is_ragged and len(fields) > self.width)
-        return is_wide and (not self._times or is_time(fields[self._times[-1]].strip()))
+    def _is_row(self, fields: list[str], has_gaps: bool = False) -> bool:
+        """By its width and its last number or date. With gaps, that is the last that is there."""
+        if not (len(fields) == self.width or (self._is_ragged and len(fields) > self.width)):
+            return False
+        cells = (fields[each].strip() for each in reversed(self._times))
+        last = next((cell for cell in cells if not (has_gaps and is_missing(cell))), "")
+        return not self._times or is_time(last)
 
     @cached_property
     def _times(self) -> list[int]:

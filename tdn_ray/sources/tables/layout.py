@@ -12,6 +12,7 @@ from tdn_ray.sources.meaning.vocabulary import (
     is_missing,
     is_time,
     mostly,
+    numbered_ends,
 )
 from tdn_ray.sources.options import DELIMITERS, WHITESPACE, ReadOptions
 from tdn_ray.sources.tables.dialect import Dialect
@@ -47,8 +48,8 @@ def find_layout(lines: list[str], options: ReadOptions) -> Layout:
     lines, hinted = without_hint(lines)
     refuse_other_formats(lines)
     given = options.delimiter or hinted
-    for rule in (_matrix_market, _movielens, _jodie):
-        if not given and (layout := rule(lines)):
+    for rule in (_matrix_market,) if given else (_matrix_market, _movielens, _jodie):
+        if layout := rule(lines):
             return layout
     delimiters = [given] if given else DELIMITERS.values()
     return max(
@@ -100,7 +101,7 @@ def _merit(layout: Layout) -> tuple[bool, bool, bool, int]:
     """Of equals the first wins, and whitespace, which splits names and dates, is the last."""
     rows = [row for row in layout.rows if len(row) == layout.width]
     has_time = layout.width > 2 and mostly(any(map(is_time, row)) for row in rows)
-    is_named = _names_both_ends(layout.names or [])
+    is_named = _names_both_ends(layout.names or [], layout.rows)
     return layout.width > 1, is_named, has_time, len(rows) + (layout.names is not None)
 
 
@@ -125,7 +126,8 @@ def _layout(lines: list[str], dialect: Dialect, options: ReadOptions) -> Layout:
         return _with_short_header(layout, width, options) if len(names) < width else layout
     # numpy and SNAP write the header as the last comment.
     above = dialect.split(lines[start - 1].lstrip("#% ")) if start else []
-    is_header = options.header is None and len(above) == width and _names_columns(above, dialect)
+    is_header = len(above) == width and _names_columns(above, rows, dialect)
+    is_header &= options.header is None
     return Layout(dialect, above if is_header else None, start, rows, width)
 
 
@@ -144,13 +146,19 @@ def _has_numbered_ends(options: ReadOptions) -> bool:
     return all(str(each).isdecimal() for each in (options.source, options.target))
 
 
-def _names_columns(comment: list[str], dialect: Dialect) -> bool:
-    """Any sentence has spaces, so with those the name of a time is not evidence enough."""
-    has_time = dialect.delimiter != WHITESPACE and columns_named("time", comment)
-    return _names_both_ends(comment) or (bool(has_time) and not any(map(is_time, comment)))
+def _names_columns(comment: list[str], rows: list[list[str]], dialect: Dialect) -> bool:
+    """A sentence too may have the name of a time, among words or phrases."""
+    is_list = dialect.delimiter != WHITESPACE and all(len(each.split()) < 3 for each in comment)
+    has_time = is_list and columns_named("time", comment) and not any(map(is_time, comment))
+    return _names_both_ends(comment, rows) or bool(has_time)
 
 
-def _names_both_ends(fields: list[str]) -> bool:
+def _names_both_ends(fields: list[str], rows: list[list[str]]) -> bool:
+    """Above such rows as `user2,user3`, the fields `user1,user2` are a row too."""
+    if ends := numbered_ends(fields):
+        stem = fields[ends[0]][:-1].lower()
+        if not any(cell.lower().startswith(stem) for row in rows for cell in row):
+            return bool(rows)
     are_usual = columns_named("source", fields) and columns_named("target", fields)
     return bool(are_usual or ends_by_words(fields))
 
@@ -170,7 +178,7 @@ def _named_header(table: dict[int, list[str]], width: int, options: ReadOptions)
         if any(map(is_time, fields)):
             if len(fields) >= max(width, 3):
                 break
-        elif _names_both_ends(fields) or (
+        elif _names_both_ends(fields, [y for x, y in table.items() if x > number]) or (
             len(fields) > 1 and wanted & {f.casefold() for f in fields}
         ):
             return number
