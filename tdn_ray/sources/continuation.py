@@ -72,6 +72,10 @@ class Continuation:
         """These rows, and the carried ones that are due with them."""
         if not (rows and self.carried):
             return rows
-        due = int(np.searchsorted(self.carried.time, rows.time[-1], "right"))
-        rows, self.carried = in_time_order([self.carried[:due], rows]), self.carried[due:]
+        return in_time_order([self.carried_until(rows.time[-1]), rows])
+
+    def carried_until(self, time: float) -> Interactions:
+        """It carries them no longer."""
+        due = int(np.searchsorted(self.carried.time, time, "right"))
+        rows, self.carried = self.carried[:due], self.carried[due:]
         return rows

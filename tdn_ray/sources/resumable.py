@@ -29,7 +29,7 @@ from tdn_ray.sources.place import (
     decode_times,
     extended,
 )
-from tdn_ray.sources.reading.live_order import OrderState
+from tdn_ray.sources.reading.live_order import OrderState, WallClock
 from tdn_ray.sources.reading.reader import Reader, ReaderState
 from tdn_ray.sources.source import END, Batch, InputSource
 from tdn_ray.system.notices import InputError, SettingsError, log
@@ -97,22 +97,24 @@ class ResumableSource(InputSource):
 
     def open(self) -> None:
         """Go past what was read. Raises unless the input is the snapshot's, or follows it."""
-        self.reader.follows_wall_clock = False  # it would make the rows that come again late
-        self._find_place()
-        self.reader.follows_wall_clock = self.reader.options.realtime
+        clock = self.reader.wall_clock or WallClock()
+        clock.last_read = (self._stored or {}).get("wall_clock")
+        self._find_place(clock)
+        clock.is_stopped, clock.moves_stream = False, True
 
-    def _find_place(self) -> None:
+    def _find_place(self, clock: WallClock) -> None:
         reader, point = self.reader, self._point
         if self._continues and reader.options.project is not None:
             raise SettingsError("--project needs the earlier rows too. Give the whole input again.")
         is_usable = point and not changed_options(point.options, reader.options.meaning())
         is_within_limit = self._progress.interactions <= self._limit
         if point and is_usable and is_within_limit and reader.start_at(point.reader):
+            clock.is_stopped = True
             super().open()
             self.interactions, self.self_loops = point.interactions, point.self_loops
             self._skip_read(point.interactions, point.fingerprint)
             return
-        self._point = None
+        self._point, clock.moves_stream = None, False  # or the rows that come again would be late
         reader.assume(self._times.for_next_input())
         super().open()
         if not self._progress.interactions:
@@ -137,6 +139,7 @@ class ResumableSource(InputSource):
             batch = read._replace(rows=self._accept(read.rows))
             if batch.watermark is not None:
                 self._moved_to = max(batch.watermark, self._moved_to or 0)
+                batch = batch._replace(rows=self._continuation.carried_until(batch.watermark))
             self.seconds_spent += time.perf_counter() - started
         self._given += len(batch.rows)
         return batch
@@ -161,6 +164,7 @@ class ResumableSource(InputSource):
             "time_unit": self.reader.options.time_unit,
             "times": self._times._asdict(),
             "moved_to": self._moved_to,
+            "wall_clock": self.reader.wall_clock and self.reader.wall_clock.last_read,
             "resume": self._point and self._point.encoded(),
         }
 

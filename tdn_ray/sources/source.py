@@ -115,8 +115,8 @@ class InputSource(RowSource):
 
     def next_batch(self) -> Batch | None:
         batch = super().next_batch()
-        if batch and not batch.rows and self.reader.options.realtime:
-            return batch._replace(watermark=self.reader.moved_to)
+        if batch and not batch.rows and self.reader.wall_clock:
+            return batch._replace(watermark=self.reader.wall_clock.watermark)
         return batch
 
     def _read(self) -> Iterator[Interactions]:

@@ -1,5 +1,6 @@
 """`--realtime`: the wall clock moves a quiet stream on."""
 
+import shutil
 import time
 from datetime import UTC, datetime
 from pathlib import Path
@@ -7,6 +8,9 @@ from pathlib import Path
 import pytest
 from support.command import service, tdn_ray, wait_until
 from support.live import append, lines_in, served
+
+from tdn_ray import track
+from tdn_ray.run.checkpoints import Checkpointer
 
 FOLLOWING = (
     "log",
@@ -96,11 +100,62 @@ def test_a_row_that_the_clock_has_passed_goes_by_the_policy_even_after_a_resume(
     assert any("late" in each["seeds"] for each in lines_in("out.jsonl")) == (policy == "now")
 
 
+def test_rows_from_the_future_make_no_other_row_late():
+    options = ("--lifetime", "window:2s", "--lateness", "2s", "--events", "events.jsonl")
+    with service(*FOLLOWING, *options, "--skip-bad-rows"):
+        append(("ada", "bob"))
+        wait_until(story)
+        append(*[("tomorrow", "x")] * 3, age=-86_400)
+        append(("far", "x"), age=-500)
+        append(("soon", "x"), age=-4)
+        append(("cy", "di"))
+        wait_until(lambda: ("entered", "soon") in story())
+    assert [seed for event, seed in story() if event == "entered"] == ["ada", "cy", "soon"]
+    assert Path("2").read_text().count("far ahead of this machine's clock") == 3
+
+
+@pytest.mark.parametrize(("noise", "age"), [(("x", "x"), 0), (("x", "y"), 999), (("x", "y"), -99)])
+def test_a_flow_of_rows_that_count_for_nothing_does_not_stop_the_clock(noise, age):
+    options = ("--lifetime", "window:1s", "--late", "drop", "--events", "events.jsonl")
+    append(("ada", "bob"), ("ada", "cy"))
+    with service(*FOLLOWING, *options):
+        wait_until(lambda: append(noise, age=age) or len(story()) == 2, 60)
+    assert story() == [("entered", "ada"), ("left", "ada")]
+
+
+@pytest.mark.parametrize("lateness", [0, "1s"])
+def test_a_resume_needs_no_new_row_wherever_the_save_fell(lateness, monkeypatch):
+    """Each turn's checkpoint is kept, and those that differ in what was read are resumed."""
+    options = {"algorithm": "greedy", "step": "1s", "lifetime": "window:1s", "lateness": lateness}
+    options |= {"follow": True, "realtime": True, "checkpoint_every": 0, "format": "jsonl"}
+    save, places = Checkpointer.save, {}
+
+    def save_and_copy(checkpointer, loop, step):
+        save(checkpointer, loop, step)
+        given = loop.checkpoint().source["given"]
+        if given and given not in places:
+            places[given] = shutil.copytree("saved", f"saved-{given}")
+        if given == 2:
+            raise InterruptedError
+
+    append(("ada", "bob"))
+    append(("cy", "di"), age=-2)
+    monkeypatch.setattr(Checkpointer, "save", save_and_copy)
+    with pytest.raises(InterruptedError):
+        track("log", checkpoint="saved", **options)
+    for folder in places.values():
+        Path("1").write_text("")
+        flags = ("--format", "jsonl", "--lifetime", "window:1s", "--lateness", lateness)
+        with service(*FOLLOWING[:-2], *flags, "--checkpoint", folder):
+            wait_until(lambda: '"cy"' in Path("1").read_text(), 60)
+
+
 @pytest.mark.parametrize(
     ("options", "rows", "complaint"),
     [
         (("-", "--step", 1), "a,b,1\nb,c,2\n", "line 1: --realtime needs times that are dates"),
         (("-", "--step", 1), "a,b\nb,c\n", "needs times that are dates"),
+        (("-", "--step", 1, "--time-format", "%H:%M"), "a,b,10:00\n", "needs times that are dates"),
         (("-", "--batch", 5), "", "slices of time"),
         (("log", "--step", "1s"), "", "Give --follow"),
         (("-", "--step", "1s", "--until", "2030-01-01"), "", "has no end"),

@@ -21,7 +21,7 @@ _PARTING_SECONDS = 3
 _TAIL_BYTES = 4096
 _AFTER_ROTATION = (
     "To follow it across rotation, run again with --rotated and a quoted glob for its earlier "
-    "parts, such as 'edges.log.*'."
+    "parts, such as 'edges.log?*'."
 )
 
 

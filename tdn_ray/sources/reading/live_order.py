@@ -2,8 +2,9 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from fractions import Fraction
+from time import time as time_of_day
 from typing import NamedTuple
 
 import numpy as np
@@ -13,8 +14,10 @@ from tdn_ray.model.interactions import (
     NO_INTERACTIONS,
     NO_TIME_COLUMN,
     Interactions,
+    TimeScale,
     concatenate,
     in_time_order,
+    time_texts,
 )
 from tdn_ray.sources.meaning.disorder import (
     LateRows,
@@ -44,6 +47,21 @@ class OrderState(NamedTuple):
         return in_time_order([self.held, self.doubted]) if self.doubted else self.held
 
 
+@dataclass
+class WallClock:
+    """The time of day as `--realtime` uses it, in seconds since 1970."""
+
+    last_read: float | None = None
+    is_stopped: bool = False  # at `last_read`, so that an earlier run's rows are judged alike
+    moves_stream: bool = True
+    watermark: float | None = None  # when the input was last idle. All earlier rows were given.
+
+    def read(self) -> float:
+        if not (self.is_stopped and self.last_read):
+            self.last_read = time_of_day()
+        return self.last_read
+
+
 class LiveOrder:
     def __init__(
         self,
@@ -52,14 +70,22 @@ class LiveOrder:
         rule: LeapRule,
         late_rows: LateRows,
         state: OrderState,
+        wall_clock: WallClock | None,
     ) -> None:
         self._reading, self._options, self._rule = reading, options, rule
-        self._late_rows, self.state = late_rows, state
+        self._late_rows, self.state, self._wall_clock = late_rows, state, wall_clock
+        self._past_rows = 0  # that were not ahead of the wall clock
+
+    @property
+    def timely_rows(self) -> int:
+        """It grows with the rows that could be a backlog's: those neither late nor early."""
+        return self._past_rows - self._late_rows.count
 
     def take(self, rows: Interactions, places: Array, is_last: bool) -> Iterator[Interactions]:
         """Yields one batch, of the rows that are ready. After it, an error may be raised."""
-        if self._options.realtime and rows and self.state.clock is None:
-            self._check_dates(rows, places)
+        if self._wall_clock and rows:
+            rows, places = self._hold_early(rows, places, self._wall_clock.read())
+            self._past_rows += len(rows)
         if rows.scale == NO_TIME_COLUMN:
             yield rows
             return
@@ -75,29 +101,23 @@ class LiveOrder:
             self.state = self.state._replace(held=NO_INTERACTIONS)
         yield concatenate(ready)
 
-    def vouch_for(self, seconds: float) -> Iterator[Interactions]:
-        """The wall clock, at so many seconds since 1970, settles any leap. As `take` otherwise."""
-        rows, places = self.state.doubted, self.state.doubted_places
-        if not rows:
-            return
-        scale = self._reading.times.scale_near(first := rows.time[0].item())
-        now = seconds / float(scale.known_tick())
-        is_near = rows.time <= now + self._rule.limit(scale, first).gap
-        for row in np.flatnonzero(~is_near).tolist():
-            self._reading.reject(places[row], leap_cause(rows.time[row:], rows.scale))
-        rows, kept = rows[is_near], np.array(places, np.int64)[is_near]
+    def believe_leap(self) -> Iterator[Interactions]:
+        """No row in doubt is ahead of the wall clock, so a silence settles it. As `take` does."""
+        rows, places = self.state.doubted, np.array(self.state.doubted_places, np.int64)
         self.state = self.state._replace(doubted=NO_INTERACTIONS, doubted_places=())
         if rows:
-            yield from self._released(self._accepted(rows, kept, math.inf), kept)
+            yield from self._released(self._accepted(rows, places, math.inf), places)
 
     def advance(self, seconds: float) -> None:
         """Move the watermark as a row at that time would. Until one has come, it stays unset."""
-        clock, watermark, *_ = self.state
-        if clock is not None and watermark is not None:
+        clock, watermark, held, *_ = self.state
+        if held or watermark is not None:
             scale = self._reading.scale
             now = math.floor(Fraction(seconds) / scale.known_tick())
-            watermark = max(watermark, now - delay_in_ticks(self._options.delay, scale))
-            self.state = self.state._replace(clock=max(clock, now), watermark=watermark)
+            mark = now - delay_in_ticks(self._options.delay, scale)
+            self.state = self.state._replace(
+                clock=max(clock or now, now), watermark=max(watermark or mark, mark)
+            )
 
     def due_rows(self) -> Interactions:
         """Give up those that are held, and no longer need be."""
@@ -130,17 +150,39 @@ class LiveOrder:
         if rows:
             self.state = self.state._replace(doubted=rows, doubted_places=tuple(places.tolist()))
 
-    def _check_dates(self, rows: Interactions, places: Array) -> None:
-        """By their middle time, which is safe from a few bad ones."""
-        middle = np.sort(rows.time)[len(rows) // 2 :][:1]
-        scale = (
-            rows.scale
-            if rows.scale == NO_TIME_COLUMN
-            else self._reading.times.scale_near(middle[0].item())
-        )
-        if not scale.counts_from_1970(middle):
+    def _hold_early(
+        self, rows: Interactions, places: Array, now: float
+    ) -> tuple[Interactions, Array]:
+        """Rows that are ahead of the wall clock wait for their time, or are bad. Returns the rest.
+
+        They never move the stream's clock, or else the rows with the right time would be late.
+        """
+        scale, time = self._scale_of_dates(rows, places)
+        tick = float(scale.known_tick())
+        if not (are_early := rows.time > now / tick).any():
+            return rows, places
+        are_bad = rows.time > time_of_day() / tick + self._rule.limit(scale, time).gap
+        for row in np.flatnonzero(are_bad).tolist():
+            [text] = time_texts(rows.time[row : row + 1], scale.is_date)
+            self._reading.reject(
+                places[row],
+                f"the time {text} is far ahead of this machine's clock. Check its unit and its "
+                "zone: a date that has none is taken as UTC.",
+            )
+        if early := rows[are_early & ~are_bad]:
+            self._reading.learn_unit(early.time, places[are_early & ~are_bad])
+            held = in_time_order([self.state.held, replace(early, scale=self._reading.scale)])
+            self.state = self.state._replace(held=held)
+        return rows[~are_early], places[~are_early]
+
+    def _scale_of_dates(self, rows: Interactions, places: Array) -> tuple[TimeScale, float]:
+        """With the time that shows it. At first that is the middle one, which is seldom bad."""
+        time = self.state.clock or np.sort(rows.time)[(len(rows) - 1) // 2].item()
+        scale = rows.scale if rows.scale == NO_TIME_COLUMN else self._reading.times.scale_near(time)
+        if time <= 0 or not scale.counts_from_1970(np.array([time])):
             cause = "--realtime needs times that are dates, or that count from 1970. Leave it out."
             raise InputError(self._reading.bad_rows.at(places[0], cause))
+        return scale, time
 
     def _accepted(self, rows: Interactions, places: Array, gap: float) -> Interactions:
         """Only now do their times count as evidence of the unit, and none that is far behind."""

@@ -24,7 +24,7 @@ from tdn_ray.sources.meaning.times import TimeFindings
 from tdn_ray.sources.options import ReadOptions
 from tdn_ray.sources.reading.file_scan import FileScan
 from tdn_ray.sources.reading.input import Input
-from tdn_ray.sources.reading.live_order import LiveOrder, OrderState
+from tdn_ray.sources.reading.live_order import LiveOrder, OrderState, WallClock
 from tdn_ray.sources.reading.parsing import (
     AmbiguousDatesError,
     MisreadError,
@@ -61,8 +61,7 @@ class Reader:
         self.leap_rule = LeapRule(lateness=options.delay)
         self.late_rows = LateRows(options.late)
         self.order = OrderState()  # of a live input, after the last batch
-        self.follows_wall_clock = options.realtime
-        self.moved_to: float | None = None  # by that clock. All earlier rows have been given.
+        self.wall_clock = WallClock() if options.realtime else None
         # Called between batches, whenever all that has been read is in them or in the state.
         self.on_state: Callable[[ReaderState], None] | None = None
         self._span, self._start = TimeSpan(options.since, options.until), ReaderState()
@@ -242,18 +241,26 @@ class Reader:
             reading = self._new_pass(exits, self._start.reading, quiet=False)
             self._reading, self._has_concluded, self.findings = reading, False, {}
             order = LiveOrder(
-                reading, self.options, self.leap_rule, self.late_rows, self._start.order
+                reading,
+                self.options,
+                self.leap_rule,
+                self.late_rows,
+                self._start.order,
+                self.wall_clock,
             )
             last, last_places = NO_INTERACTIONS, np.empty(0, np.int64)
-            quiet_since = math.inf
+            clock, quiet_since, timely_rows = self.wall_clock, math.inf, order.timely_rows
+            # An earlier run may have moved the clock past some that it held.
+            if clock and (rows := order.due_rows()):
+                yield self._given(reading, rows, order.state)
             for parsed in reading.chunks():
-                if parsed is not None and len(parsed.time):
-                    quiet_since = math.inf
-                if parsed is None and self.follows_wall_clock:
-                    now = math.inf if self.input.has_other_parts_waiting else time.time()
+                if parsed is None and clock:
+                    if timely_rows != order.timely_rows:
+                        quiet_since, timely_rows = math.inf, order.timely_rows
+                    now = math.inf if self.input.has_other_parts_waiting else time.monotonic()
                     if quiet_since + _QUIET_SECONDS <= now < math.inf:
-                        yield from self._move_clock(reading, order, now - _QUIET_SECONDS)
-                    quiet_since = min(quiet_since, now)
+                        yield from self._move_clock(reading, order, clock)
+                    quiet_since, clock.watermark = min(quiet_since, now), order.state.watermark
                 if parsed is None or not len(parsed.time):
                     yield NO_INTERACTIONS
                 elif (rows := reading.interactions(parsed)).is_provisional:
@@ -269,16 +276,16 @@ class Reader:
             self.conclude()
 
     def _move_clock(
-        self, reading: ParsePass, order: LiveOrder, seconds: float
+        self, reading: ParsePass, order: LiveOrder, clock: WallClock
     ) -> Iterator[Interactions]:
-        for rows in order.vouch_for(seconds):
+        seconds = clock.read() - _QUIET_SECONDS  # before any wait, in which more rows may come
+        for rows in order.believe_leap():
             yield self._given(reading, rows, order.state)
-        reading.bad_rows.raise_first()
-        order.advance(seconds)
+        if clock.moves_stream:
+            order.advance(seconds)
         self._offer(reading.state, order.state)  # first, so that a resume judges later rows alike
         if rows := order.due_rows():
             yield self._given(reading, rows, order.state)
-        self.moved_to = order.state.watermark
 
     def _given(self, reading: ParsePass, rows: Interactions, order: OrderState) -> Interactions:
         if rows and not self.findings:
