@@ -11,6 +11,7 @@ from tdn_ray.api.options import CompareOptions, ScaleOptions
 from tdn_ray.cli.options import RESULTS, Input, as_data, with_flags
 from tdn_ray.experiments.options import ResultsFolder
 from tdn_ray.sinks.text_safety import printable
+from tdn_ray.system.folders import with_home
 from tdn_ray.system.notices import log
 
 
@@ -110,4 +111,4 @@ def reproduce(
     """Run the paper's experiments, into CSV files and figures. Finished parts are skipped."""
     from tdn_ray.experiments.reproduction import reproduce_paper
 
-    reproduce_paper(data, Path(options["output"]).expanduser(), quick)
+    reproduce_paper(data, with_home(options["output"]), quick)

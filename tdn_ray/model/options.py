@@ -14,6 +14,7 @@ from types import MappingProxyType
 from typing import Any, NamedTuple, TypeAlias, TypeVar
 
 from tdn_ray.model.constants import FOREVER
+from tdn_ray.system.folders import with_home
 from tdn_ray.system.notices import SettingsError
 
 AnyPath: TypeAlias = str | os.PathLike[str]
@@ -62,7 +63,7 @@ def group_from(group: type[Group], options: Mapping[str, Any]) -> Group:
 
 
 def as_path(path: AnyPath | None) -> Path | None:
-    return None if path is None else Path(path).expanduser()
+    return None if path is None else with_home(path)
 
 
 def check_whole(name: str, value: object, least: int, most: int = FOREVER) -> int:

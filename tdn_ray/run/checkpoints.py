@@ -10,6 +10,7 @@ from tdn_ray.run.checkpoint_format import Checkpoint, decode, encode, is_whole
 from tdn_ray.run.loop import Loop
 from tdn_ray.sources.source import Source
 from tdn_ray.system.files import keep_copy, lock, replacing
+from tdn_ray.system.folders import with_home
 from tdn_ray.system.notices import InputError, RunError, SettingsError, log
 
 NAME_IN_FOLDER = "state.tdn"
@@ -20,7 +21,7 @@ class CheckpointFile:
     """The latest checkpoint, with the one before it alongside."""
 
     def __init__(self, path: Path) -> None:
-        path = path.expanduser()
+        path = with_home(path)
         self.path = path / NAME_IN_FOLDER if path.is_dir() else path
         self._previous = self.path.with_name(f"{self.path.name}.previous")
 

@@ -9,6 +9,7 @@ from tdn_ray.model.pieces import Figures
 from tdn_ray.run.checkpoint_format import Checkpoint
 from tdn_ray.run.checkpoints import files_in_folder
 from tdn_ray.session.schedule import Schedule
+from tdn_ray.sinks.advice import VolumeAdvice
 from tdn_ray.sinks.files import check_distinct, check_writable
 from tdn_ray.sinks.graph_file import GraphSink
 from tdn_ray.sinks.options import OutputOptions
@@ -48,7 +49,8 @@ class Outputs(Sinks):
         if options.hold != 1 and not self.events:
             raise SettingsError("--hold goes with --events or --serve. Give one of those too.")
         sinks = (records, self.events, GraphSink(graph) if graph else None, self.report)
-        super().__init__(*filter(None, sinks))
+        writes_all = settings.is_grouped and records.writes_records and not options.changes_only
+        super().__init__(*filter(None, sinks), *[VolumeAdvice()] * writes_all)
         if report and checkpoints and not records.keeps_every_answer:
             raise SettingsError(
                 "With --checkpoint, --report needs an --output file of records, without "
@@ -80,7 +82,9 @@ class Outputs(Sinks):
         changes, events = self.records.resume(saved.sinks), saved.sinks.get("events")
         if events and events["mark"] and not (self.events and self.events.path):
             return [*changes, "--events"]
-        return changes + (self.events.resume(events) if self.events and events else [])
+        if self.events and events:
+            self.events.resume(events)
+        return changes
 
 
 def _kept_files(settings: Settings, reader: Reader, folder: Path | None) -> list[tuple[str, Path]]:

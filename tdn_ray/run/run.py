@@ -120,7 +120,8 @@ class Run:
         source, saved = self._source(exits)
         place = saved and _place(saved.session.position, source)
         title = Path(self._reader.input.name).name
-        servers = Servers(self._health, title, settings, self._outputs.events, exits)
+        saved_sinks = saved.sinks if saved else {}
+        servers = Servers(self._health, title, settings, self._outputs.events, saved_sinks, exits)
         engine_at = None
         if execution.worker_count:  # Ray starts while the input is being checked
             prepare_kernels(settings.kernel_set)
@@ -136,12 +137,12 @@ class Run:
         session.begin(self._outputs.schedule)
         if saved:
             log.info(f"Resuming after {place}.")
-            servers.recall(session)
             session.feed(Batch(saved.session.waiting))
         ready, checkpointer = time.perf_counter(), self._checkpointer
         status = StatusSink(
             source, session, lambda: checkpointer.written_at if checkpointer else None
         )
+        status.write(servers.recalled)
         # Answers that stream to the terminal show progress themselves, and would tear a bar.
         total = source.total or self._limit
         bar = Sink() if self._outputs.records.fills_terminal else Progress(session, total)

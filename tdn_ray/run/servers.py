@@ -2,11 +2,12 @@
 
 from collections.abc import Callable
 from contextlib import ExitStack
+from typing import Any
 
 from tdn_ray.algorithms.settings import Settings
 from tdn_ray.run.loop import Loop
 from tdn_ray.run.options import HealthOptions
-from tdn_ray.session.session import Session
+from tdn_ray.session.session import NO_ANSWERS
 from tdn_ray.sinks.records.events import EventSink
 from tdn_ray.sinks.sink import Sink
 from tdn_ray.sinks.status import Status
@@ -14,6 +15,7 @@ from tdn_ray.sinks.status import Status
 
 class Servers:
     sink = Sink()  # it must be given the answers after the events' sink is
+    recalled = NO_ANSWERS  # the last answer before a resume
 
     def __init__(
         self,
@@ -21,6 +23,7 @@ class Servers:
         title: str,
         settings: Settings,
         events: EventSink | None,
+        saved_sinks: dict[str, Any],
         exits: ExitStack,
     ) -> None:
         self._metrics = self._site = None
@@ -36,14 +39,10 @@ class Servers:
         if options.metrics_address:
             exits.enter_context(serving_metrics(*options.metrics_address, self._metrics))
         if options.serve_address and events:
-            self.sink = latest = LatestSink(events)
+            self.sink = latest = LatestSink(events, saved_sinks.get("latest"))
+            self.recalled = latest.latest.answers
             self._site = Site(title, settings, latest, self._metrics)
             exits.enter_context(serving(*options.serve_address, self._site.respond))
-
-    def recall(self, session: Session) -> None:
-        """A resumed run need not wait for its next answer. To ask at any other step would count."""
-        if self._site and 0 < session.position.last_answer == session.position.step:
-            self.sink.write(session.answer())
 
     def watch(self, status: Callable[[], Status], loop: Loop) -> None:
         if self._metrics:

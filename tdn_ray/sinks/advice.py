@@ -21,6 +21,7 @@ from tdn_ray.sources.summary import LEAST_CORE
 from tdn_ray.system.notices import log
 
 _SECONDS_TO_JUDGE, _LONG_MINUTES = 3, 2
+_MANY_RECORDS, _MANY_GROUPS = 1_000_000, 10
 
 
 def advise_on_settings(settings: Settings) -> None:
@@ -56,6 +57,24 @@ class SpeedAdvice(Sink):
                     f"At this rate hist needs about {minutes:,.0f} more minutes. --algorithm "
                     "anchored has the same guarantee, and is usually much faster on a large graph."
                 )
+
+
+class VolumeAdvice(Sink):
+    """Under `--by`, each answer has a record for every live group, changed or not."""
+
+    def __init__(self) -> None:
+        self._records = self._steps = 0
+
+    def write(self, answers: Answers) -> None:
+        if self._records >= _MANY_RECORDS:
+            return
+        self._records += len(answers)
+        self._steps += len(np.unique(answers.records["step"]))
+        if self._records >= max(_MANY_RECORDS, _MANY_GROUPS * self._steps):
+            log.warning(
+                f"{self._records:,} records so far: one for each live group at each answer. For "
+                "fewer, give a larger --every, or --changes-only."
+            )
 
 
 class AnswerAdvice(Sink):

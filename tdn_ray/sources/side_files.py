@@ -5,7 +5,6 @@ import re
 from collections.abc import Callable, Iterable, Mapping
 from contextlib import ExitStack
 from decimal import Context, Decimal
-from pathlib import Path
 from typing import Any, NamedTuple
 
 from tdn_ray.model.node_lists import (
@@ -29,6 +28,7 @@ from tdn_ray.sources.tables.list_layouts import (
     labels_layout,
     weights_layout,
 )
+from tdn_ray.system.folders import with_home
 from tdn_ray.system.notices import InputError, SettingsError, counted, log
 
 _STANDARD_INPUT = ("-", "/dev/stdin", "/dev/fd/0")
@@ -53,7 +53,7 @@ class _SideFile:
         if is_file and str(data) in _STANDARD_INPUT:
             raise SettingsError(f"--{option} cannot come from standard input. Give a file.")
         self._option, self._data, self._encoding = option, data, encoding
-        self.path = Path(data).expanduser() if is_file else None
+        self.path = with_home(data) if is_file else None
         self.bad_rows = BadRows(str(self.path or option), skip=False)
         self.bad_rows.remedy = ""
         self.has_semicolons = False

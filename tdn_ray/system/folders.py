@@ -1,4 +1,4 @@
-"""Folders of our own: temporary ones, and the cache of compiled kernels."""
+"""Folders: the home folder, temporary ones, and the cache of compiled kernels."""
 
 import os
 import shutil
@@ -26,6 +26,11 @@ class TemporaryFolder:
 def _remove(path: Path, owner: int) -> None:
     if os.getpid() == owner:
         shutil.rmtree(path, ignore_errors=True)
+
+
+def with_home(path: str | os.PathLike[str]) -> Path:
+    """As in a shell, a `~` that names no home folder stays as it is."""
+    return Path(os.path.expanduser(path))  # noqa: PTH111 (pathlib would raise)
 
 
 @cache

@@ -76,7 +76,6 @@ def test_each_event_is_written_once_across_resumes(grouping):
         written(write_rows("in.csv", ROWS[:count]), **options)
     assert Path("events.jsonl").read_text() == Path("expected.jsonl").read_text()
     for other, complaint in (
-        ({"hold": 2}, r"hold 3 \(now 2\)"),
         ({"events": None, "hold": 1}, "made with --events"),
         ({"events": "other.jsonl"}, "Give the same --events"),
     ):
@@ -84,11 +83,20 @@ def test_each_event_is_written_once_across_resumes(grouping):
             written("in.csv", **options | other)
 
 
+def test_the_hold_may_change_at_a_resume():
+    options = {"k": 1, "lifetime": "infinite", "checkpoint": "saved", "events": "events.jsonl"}
+    written([("a", n) for n in range(3)], hold=100, **options)
+    written([("a", n) for n in range(9)], hold=5, **options)
+    assert [(x["step"], x["event"]) for x in lines_in("events.jsonl")] == [(5, "entered")]
+
+
 @pytest.mark.parametrize(
     ("options", "complaint"),
     [
         ({"hold": 2}, "goes with --events"),
         ({"events": "e.jsonl", "hold": 0}, "at least 1"),
+        ({"events": "-"}, "needs a file"),
+        ({"events": "~nobody-at-all/e"}, "nobody-at-all"),
         ({"events": "out.jsonl"}, "would overwrite --output"),
     ],
 )

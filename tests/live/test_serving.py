@@ -56,6 +56,26 @@ def test_top_is_the_last_answer_in_rank_even_after_a_resume():
     assert lines_in("out.jsonl") == records("log", *OPTIONS)[:2]
 
 
+@pytest.mark.parametrize("group", [None, "é"])
+def test_a_resume_between_two_answers_keeps_the_last_and_its_history(group):
+    Path("log").write_text("source,target,time,tag\n")
+    options = (*FOLLOWING, "--checkpoint", "saved", "--every", 2, "--chance", 0.5)
+    options += ("--by", "tag") if group else ()
+    recent = "/recent?group=e%CC%81" if group else "/recent"
+    append(*(("ada", n, START + 60 * n, "é") for n in range(6)))
+    with served(*options) as client:
+        wait_until(lambda: "tdn_ray_step 5.0" in client.request("/metrics")[1])
+        before = client.get(recent)
+        client.process.terminate()
+        client.process.join()
+    with served(*options) as client:
+        wait_until(lambda: "tdn_ray_spread 2.5" in client.request("/metrics")[1])
+        after = client.get(recent)
+    assert (before["top"]["step"], len(before["history"])) == (4, 2)
+    assert after.pop("seconds_since_answer") > before.pop("seconds_since_answer")
+    assert after == before
+
+
 def test_what_it_refuses_and_whom_it_outlasts():
     with served(*FOLLOWING) as client, ExitStack() as exits:
         for path in ("/nothing", "/top/", "/../log", "/groups"):

@@ -12,6 +12,7 @@ from tdn_ray.sinks.records.output_file import Mark, OutputFile
 from tdn_ray.sinks.records.seed_lines import json_moments
 from tdn_ray.sinks.sink import Ending, Sink
 from tdn_ray.sinks.text_safety import json_string
+from tdn_ray.system.notices import SettingsError
 
 _RECENT = 200
 
@@ -22,18 +23,18 @@ class EventSink(Sink):
     _file: OutputFile | None = None
 
     def __init__(self, path: Path | None, hold: int) -> None:
-        self.path, self._hold, self._rosters = path, hold, Rosters(hold)
+        if str(path) == "-":
+            raise SettingsError("--events needs a file. For standard output, give /dev/stdout.")
+        self.path, self._rosters = path, Rosters(hold)
         self.recent: deque[str] = deque(maxlen=_RECENT)
         self._mark: Mark | None = None
 
-    def resume(self, stored: dict[str, Any]) -> list[str]:
-        """Returns the options that differ from the checkpoint's, and must not."""
+    def resume(self, stored: dict[str, Any]) -> None:
+        """The hold may have changed. The answers in a row so far then count towards the new one."""
         self._mark = stored["mark"]
         if self._mark or not self.path:  # a new file must tell of the seeds that there are
             self._rosters.restore(stored["rosters"])
             self.recent.extend(stored["recent"])
-        is_changed = self._mark and stored["hold"] != self._hold
-        return [f"hold {stored['hold']} (now {self._hold})"] if is_changed else []
 
     def __enter__(self) -> Self:
         self._file = OutputFile(self.path, self._mark, "--events") if self.path else None
@@ -63,14 +64,7 @@ class EventSink(Sink):
 
     def snapshot(self) -> dict[str, Any]:
         mark, rosters = self._file and self._file.mark(), self._rosters.stored()
-        return {
-            "events": {
-                "hold": self._hold,
-                "mark": mark,
-                "rosters": rosters,
-                "recent": [*self.recent],
-            }
-        }
+        return {"events": {"mark": mark, "rosters": rosters, "recent": [*self.recent]}}
 
     def __exit__(self, *exception: Any) -> None:
         if self._file:

@@ -78,7 +78,7 @@ class OutputFile:
 
     def __init__(self, path: Path | None, mark: Mark | None, option: str = "--output") -> None:
         """Given a `mark`, it carries on from there, and what was written after it is cut off."""
-        self._name = path or "the answers"
+        self._name, self._option = path or "the answers", option
         self._path = path if is_regular(path) else None
         if mark and (self._path is None) != (mark["length"] is None):
             then = "a stream" if self._path else f"an {option} file"
@@ -139,9 +139,11 @@ class OutputFile:
         is_as_written = os.fstat(self._file.fileno()).st_size == self._written.length
         if not (is_as_written and is_at(self._file, path)):
             self.has_changed = True
+            remedy = "To rotate an output, use --split-output."
+            remedy = remedy if self._option == "--output" else "Do not rotate it."
             log.warning(
                 f"Another program has changed, moved or removed {path}, so it no longer holds just "
-                "this run's answers. To rotate an output, use --split-output."
+                f"this run's answers. {remedy}"
             )
 
 

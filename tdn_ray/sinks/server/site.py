@@ -2,6 +2,7 @@
 
 import json
 import time
+import unicodedata
 from collections.abc import Callable
 from http import HTTPStatus
 from typing import Any
@@ -38,6 +39,7 @@ class Site:
 
     def respond(self, path: str, query: dict[str, str]) -> Response:
         latest, group = self._sink.latest, query.get("group")
+        group = group and unicodedata.normalize("NFC", group.strip())  # as the reader spells it
         if path == "/":
             return Response(self._page, "text/html; charset=utf-8")
         if path == "/metrics":
@@ -71,7 +73,7 @@ class Site:
         return {
             "status": self._health,
             "top": _top(latest.answers, group),
-            "seconds_since_answer": latest.answered_at and time.monotonic() - latest.answered_at,
+            "seconds_since_answer": latest.answered_at and time.time() - latest.answered_at,
             "history": [] if history is None else history.tolist(),
             "history_has_dates": latest.has_dates,
             "events": [x for x in map(json.loads, latest.events) if x.get("group") == group],

@@ -25,6 +25,7 @@ from tdn_ray.sources.table import Table
 from tdn_ray.sources.tables import frames, graph_files, objects, workbooks
 from tdn_ray.sources.tables.layout import LayoutFinder, find_layout
 from tdn_ray.sources.tables.more_columns import partitions_of
+from tdn_ray.system.folders import with_home
 from tdn_ray.system.notices import InputError, SettingsError, counted
 
 # Spark and its like keep their own records under the first two. The others are a checkpoint's.
@@ -59,7 +60,7 @@ class Input:
         self.wrappers: list[str] = []
         self.decoder: Decoder | None = None
         self._bytes: ByteSource | RotatedLines | None = None
-        self.path = Path(data).expanduser() if is_named and data != "-" else None
+        self.path = with_home(data) if is_named and data != "-" else None
         self.name = str(self.path or "standard input") if is_named else "the input"
         if isinstance(data, SyntheticFrame):
             self.name = "a generated stream"
@@ -107,7 +108,7 @@ class Input:
     def check_not_a_part(self, path: Path, role: str) -> None:
         """A file that the run writes must not be taken for a part of its log."""
         pattern = self._options.rotated
-        if pattern and path.absolute().match(str(Path(pattern).expanduser().absolute())):
+        if pattern and path.absolute().match(str(with_home(pattern).absolute())):
             raise SettingsError(f"--rotated {pattern} also matches {role}. Narrow it.")
 
     def likely_preset(self) -> str | None:
@@ -240,13 +241,13 @@ def files_in(data: Any) -> list[Path] | None:
     if isinstance(data, list | tuple) and data and all(map(_is_path, data)):
         if "-" in data:
             raise InputError("Standard input cannot be read along with files. Give it alone.")
-        files = [file for each in data for file in files_in(each) or [Path(each).expanduser()]]
+        files = [file for each in data for file in files_in(each) or [with_home(each)]]
         if len({file.resolve() for file in files}) < len(files):
             raise InputError("A file is given twice, so its rows would count twice. Give it once.")
         return files
     if not _is_path(data):
         return None
-    if (path := Path(data).expanduser()).is_dir():
+    if (path := with_home(data)).is_dir():
         if files := _data_in(path):
             return files
         raise InputError(f"Cannot read {path}: the folder has no data files. Check the path.")
