@@ -80,13 +80,18 @@ def bytes_for_groups(count: int) -> int:
     return count * _GROUP_BYTES
 
 
+class TooManyGroupsError(RunError):
+    """It comes in the middle of a step, as a `MemoryError` would."""
+
+
 def check_room_for_groups(settings: Settings, count: int, made: int = 0) -> None:
     """So many are to be live at once, and some of them have been `made` already."""
     if bytes_for_groups(count - made) > (room := 0.8 * available_bytes()):
-        raise (RunError if made else SettingsError)(
+        fits = f"There is memory for about {int(room) // _GROUP_BYTES:,}"
+        raise (TooManyGroupsError if made else SettingsError)(
             f"{settings.algorithm} keeps a tracker of about {_GROUP_BYTES / 1e6:g} MB for each "
-            f"group, and {made or count:,} groups are live at once. There is memory for about "
-            f"{made + int(room) // _GROUP_BYTES:,}. Use --algorithm greedy, which needs no "
+            f"group, and {made or count:,} groups are live at once. "
+            f"{'Memory is nearly full' if made else fits}. Use --algorithm greedy, which needs no "
             "tracker for a small group."
         )
 

@@ -53,10 +53,11 @@ def as_group(value: object) -> str:
 
 def as_groups(value: object, separator: str | None) -> str:
     """Of one event, from a name or several."""
-    if isinstance(value, str) and separator:
-        value = [name for part in value.split(separator) if (name := part.strip())]
     is_several = isinstance(value, Iterable) and not isinstance(value, str | bytes)
     names = [*value] if is_several else [] if value is None else [value]  # type: ignore[misc]
+    if separator:
+        parts = (x.split(separator) if isinstance(x, str) else [x] for x in names)
+        names = [name for each in parts for name in each if str(name).strip()]
     if not names:
         raise InputError("An interaction has no group. Give it one, as in group='physics'.")
     return BETWEEN_GROUPS.join(dict.fromkeys(map(as_group, names)))

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple, TypeVar, cast
 import numpy as np
 
 from tdn_ray.algorithms.settings import Settings
+from tdn_ray.engines.capacity import TooManyGroupsError
 from tdn_ray.engines.engine import Demand, Engine, Outlook
 from tdn_ray.engines.execution import Execution
 from tdn_ray.model.answers import Answer, Answers, Rankings
@@ -55,7 +56,7 @@ def moves(method: Method) -> Method:
         session._check_whole()
         try:
             return method(session, *arguments)
-        except MemoryError:
+        except (MemoryError, TooManyGroupsError):
             session.is_broken = True
             raise
 

@@ -11,7 +11,9 @@ from pyarrow import parquet
 from support.command import records, service, tdn_ray, wait_until
 from support.groups import READING, as_table, parsed, tagged_rows, write_rows, written
 
-from tdn_ray import InputError, SettingsError, Tracker, report, track
+from tdn_ray import InputError, RunError, SettingsError, Tracker, report, track
+from tdn_ray.engines import capacity
+from tdn_ray.sinks import advice
 
 FLAGS = ("--by", "tags", "--split-groups", "|", "--step", 1, "--lifetime", "column", "-k", 2)
 OPTIONS = READING | {"lifetime": "column", "k": 2, "algorithm": "greedy"}
@@ -193,3 +195,36 @@ def test_the_report_lets_its_reader_pick_a_group(browser):
     assert not browser.get_log("browser")
     report(Tracker(by=4, step=1, lifetime="infinite").run(rows)).save("again.html")
     assert page_data("again.html")["peak"] == page_data("page.html")["peak"]
+
+
+def test_tuples_sets_and_lists_of_texts_are_groups_for_run_as_for_add():
+    cells = [("a", "b"), {"b"}, ["c,d"]]
+    table = {"source": [1, 2, 3], "target": [2, 3, 4], "tags": cells}
+    assert groups_in(table, by="tags", split_groups=",") == {"a": 1, "b": 2, "c": 1, "d": 1}
+    tracker = Tracker(by="tags", split_groups=",", lifetime="infinite")
+    for time, cell in enumerate(cells):
+        tracker.add(time, time + 1, time, group=cell)
+    assert sorted(tracker.groups()) == [*"abcd"]
+
+
+def test_the_time_column_may_name_the_groups_too():
+    Path("days.csv").write_text("source,target,date\na,b,2024-01-01\nb,c,2024-01-05\n")
+    last = parsed(written("days.csv", by="date", step="1d", lifetime="window:2d", every="last"))
+    assert [(each["step"], each["group"]) for each in last] == [(5, "2024-01-05")]
+
+
+def test_a_tracker_that_ran_out_of_room_for_groups_says_that_it_cannot_go_on(monkeypatch):
+    tracker = Tracker(by="tag", lifetime="infinite", k=1)
+    monkeypatch.setattr(capacity, "available_bytes", lambda: 50e6)
+    with pytest.raises(RunError, match=r"128 groups are live at once\. Memory is nearly full"):
+        tracker.update({number: [(1, 2)] for number in range(200)})
+    with pytest.raises(RunError, match="cannot go on"):
+        tracker.groups()
+
+
+@pytest.mark.parametrize("changes_only", [False, True])
+def test_very_many_records_get_one_piece_of_advice(changes_only, monkeypatch, caplog):
+    monkeypatch.setattr(advice, "_MANY_RECORDS", 100)
+    table = {"source": ["a"] * 50, "target": ["b"] * 50, "tag": [f"t{n}" for n in range(50)]}
+    written(table, by="tag", algorithm="greedy", lifetime="infinite", changes_only=changes_only)
+    assert caplog.text.count("give a larger --every") == (not changes_only)

@@ -84,7 +84,7 @@ class _RoleFinder:
         if self._preset == "checkins" and not self._table.names and self._table.width == 5:
             source, target = self._or(source, 0), self._or(target, 4)  # SNAP's own layout
         source, target = self._named_ends(source, target)
-        if group in self._free:
+        if group in self._free and not self._may_be_time(group):
             self._take(group)
         if lifetime is None and needs_lifetimes:
             lifetime = self._lifetime()
@@ -94,6 +94,8 @@ class _RoleFinder:
             time = self._with_folders_date(own, dates) if dates else self._with_clock(own)
             if not time:
                 self._check_no_time_in(added)
+        if group in self._free:
+            self._take(group)
         if time == (conventions.timeset,) and conventions.has_intervals is None:
             self._doubts.append(
                 "each pair in the timeset is taken for two interactions. If the pairs are "
@@ -304,6 +306,11 @@ class _RoleFinder:
         """Of its being the time."""
         is_negative = self._is(column, lambda text: text.startswith("-"))
         return not self._says("time", column), not self._rises(column), is_negative
+
+    def _may_be_time(self, column: int) -> bool:
+        return self._is(
+            column, words.is_time if self._is_named("time", column) else looks_like_date
+        )
 
     def _mentions_time(self, column: int) -> bool:
         return bool(self._table.names and "time" in words.kinds_in(self._table.names[column]))

@@ -14,7 +14,14 @@ from tdn_ray.model.conditions import Condition
 from tdn_ray.model.group_names import joined_by_row
 from tdn_ray.sources.bad_rows import BadRows, quoted
 from tdn_ray.sources.meaning.labels import tidy_label
-from tdn_ray.sources.meaning.lists import expanded, has_lists, taken, values_in, with_lists_read
+from tdn_ray.sources.meaning.lists import (
+    expanded,
+    has_lists,
+    taken,
+    values_in,
+    with_collections_as_lists,
+    with_lists_read,
+)
 from tdn_ray.sources.options import ReadOptions
 from tdn_ray.sources.table import SAMPLE_ROWS, Cells, Chunk, Table
 
@@ -64,7 +71,7 @@ class _Values(NamedTuple):
 
 
 def _values_of(cells: Cells, is_tidy: bool) -> _Values:
-    if has_lists(cells := with_lists_read(cells)):
+    if has_lists(cells := with_lists_read(with_collections_as_lists(cells))):
         apart = expanded(Chunk({0: cells}, np.arange(len(cells))), 0, values_in)
         return _as_text(apart.cells[0])._replace(rows=apart.places)
     return _Values(cells) if is_tidy and isinstance(cells, pa.Array) else _as_text(cells)

@@ -92,6 +92,14 @@ def with_lists_read(cells: Cells, lists: Lists = Lists.ALL) -> Cells:
     return np.fromiter(read, object, len(values))
 
 
+def with_collections_as_lists(cells: Cells) -> Cells:
+    """For a column of kinds or groups, which no tuple or set would name."""
+    kinds = (tuple, set, frozenset)
+    if isinstance(cells, pa.Array) or not any(issubclass(x, kinds) for x in set(map(type, cells))):
+        return cells
+    return np.fromiter(([*x] if isinstance(x, kinds) else x for x in cells), object, len(cells))
+
+
 def _may_have_brackets(texts: pa.Array) -> bool:
     """A look at the bytes is quickest."""
     data = from_arrow(texts.cast(pa.large_string())).used_bytes().tobytes()
