@@ -98,6 +98,7 @@ def check_nodes(ray: "RayCalls", after_a_loss: bool) -> tuple[str, ...]:
     are_heard = [True] * len(nodes)
     if after_a_loss and probes:
         _comes_true(lambda: all(ray.have_ended(probes)), _ANSWER_SECONDS)
+        _comes_true(lambda: any(ray.have_ended(probes)), START_SECONDS)  # a sound one may be slow
         are_heard = heard if any(heard := ray.have_ended(probes)) else are_heard
     versions = results_of(ray, [*compress(probes, are_heard)], deadline)
     for node, version in zip(compress(nodes, are_heard), versions, strict=True):
