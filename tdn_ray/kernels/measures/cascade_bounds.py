@@ -5,9 +5,8 @@ A node's `onward` is what the seeds would gain from its being active in time for
 
 from tdn_ray.kernels.compiler.jit import inline, kernel
 from tdn_ray.kernels.measures.network import Network
-from tdn_ray.kernels.measures.pairs import PairTable, find_reverses, pairs_of
+from tdn_ray.kernels.measures.pairs import PairTable, pairs_of, two_way_pairs
 from tdn_ray.model.arrays import Array, Record
-from tdn_ray.model.constants import NONE
 
 _TINY = 1e-200  # in place of a divisor of 0, where a chance is 1
 _CROWDED = 0.01  # of the weight missed. Below that, rounding could spoil what little is gained.
@@ -53,12 +52,10 @@ def _drop_return_paths(
     network: Network, table: PairTable, missed: Array, idle: Array, bounds: Array
 ) -> None:
     """Or else all who both read and write to a hub would seem to gain more than they do."""
-    find_reverses(table, network)
-    for place in range(network.counts.pairs):
-        if table.reverses[place] != NONE:
-            pair, back = table.pairs[place], table.pairs[table.reverses[place]]
-            returned = missed[pair.source] * share_of(back, idle[back.source])
-            bounds[pair.source] -= pair.chance * returned
+    for each in two_way_pairs(table, network):
+        pair, back = table.pairs[each.there], table.pairs[each.back]
+        returned = missed[pair.source] * share_of(back, idle[back.source])
+        bounds[pair.source] -= pair.chance * returned
 
 
 @kernel

@@ -32,7 +32,7 @@ class Network(NamedTuple):
 def new_network(nodes: int, edges: int) -> Network:
     return Network(
         np.empty(edges, _LINK),
-        np.empty(nodes, np.int32),
+        np.empty(nodes + 1, np.int32),
         np.empty(nodes, np.int64),
         np.empty(nodes, bool),
         np.empty(nodes, np.int32),
@@ -85,7 +85,7 @@ def _numbered(network: Network, slot: int, count: int) -> tuple[int, int]:
     """The slot's node, and the count of nodes. A branch here would mostly be mispredicted."""
     known = network.node_of_slot[slot]
     node = count if known == NONE else known
-    network.node_of_slot[slot], network.slots[node] = node, slot
+    network.node_of_slot[slot], network.slots[count] = node, slot
     return node, count + (known == NONE)
 
 
