@@ -29,7 +29,7 @@ HISTORY_COUNTS = fields(logged=np.int64, joined=np.int64, keeps_repeats=np.bool_
 class History(NamedTuple):
     edges: Array  # those that a graph would add, in order of arrival
     lives: Array  # by label id
-    longest_edge: Array  # as in a GraphUpdater, but by label ids
+    longest_edge: Array  # as in a GraphUpdater, but by label ids. Unused if repeats are kept.
     counts: Record
 
 
@@ -39,15 +39,23 @@ def record(history: History, arrivals: Array) -> None:
     for arrival in arrivals:
         source_rank = _rank(history.lives, counts, arrival.source, arrival)
         target_rank = _rank(history.lives, counts, arrival.target, arrival)
-        cell = pair_cell(history.longest_edge, edges, arrival.source, arrival.target)
-        rival = history.longest_edge[cell]
-        if counts.keeps_repeats or rival == NONE or edges[rival].expiry < arrival.expiry:
+        if counts.keeps_repeats or _takes_over_pair(history, arrival):
             edge = edges[counts.logged]
             edge.born, edge.expiry = arrival.born, arrival.expiry
             edge.source, edge.source_rank = arrival.source, source_rank
             edge.target, edge.target_rank = arrival.target, target_rank
-            history.longest_edge[cell] = counts.logged
             counts.logged += 1
+
+
+@inline
+def _takes_over_pair(history: History, arrival: Record) -> bool:
+    """If it outlives its pair's edges, the next place in the log becomes the pair's longest."""
+    cell = pair_cell(history.longest_edge, history.edges, arrival.source, arrival.target)
+    rival = history.longest_edge[cell]
+    if rival != NONE and history.edges[rival].expiry >= arrival.expiry:
+        return False
+    history.longest_edge[cell] = history.counts.logged
+    return True
 
 
 @entry

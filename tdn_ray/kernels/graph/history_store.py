@@ -128,8 +128,10 @@ class HistoryStore:
             live = int(np.count_nonzero(old["expiry"] >= self.earliest.step))
             edges = np.empty(max(LEAST_ROOM, 2 * (live + len(arrivals))), old.dtype)
             history.counts["logged"] = copy_live(old, self.earliest.step, edges)
-            history = history._replace(edges=edges, longest_edge=new_pair_table(len(edges)))
-            index_pairs(history)
+            history = history._replace(edges=edges)
+            if not history.counts["keeps_repeats"]:
+                history = history._replace(longest_edge=new_pair_table(len(edges)))
+                index_pairs(history)
         self._history = history
 
 
