@@ -236,7 +236,8 @@ def start_group_engine(
 
 
 def start_engine(settings: Settings, execution: Execution, snapshot: Snapshot) -> GraphEngine:
-    compile_kernels(settings.kernel_set)  # before any actor starts, so that they find the cache
+    # Before any actor starts, so that they find the cache. One process seldom restores a state.
+    compile_kernels(settings.kernel_set, may_restore=bool(execution.workers))
     if execution.workers == AUTO:
         return AutomaticEngine(settings, execution, snapshot)
     if not execution.worker_count:

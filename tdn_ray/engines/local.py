@@ -90,15 +90,11 @@ def one_edge_for(settings: Settings) -> Array:
 
 
 @cache
-def compile_kernels(kernels: KernelSet) -> None:
+def compile_kernels(kernels: KernelSet, may_restore: bool = True) -> None:
     """Put an algorithm's kernels in the cache, or load them from it, by using them."""
-    engine = run_on_one_edge(kernels)
-    engine.restore(engine.snapshot())
-
-
-def run_on_one_edge(kernels: KernelSet) -> GraphEngine:
     settings = Settings(k=1, **kernels._asdict())
     engine = LocalEngine(settings, Execution(), BEGINNING)
     engine.submit(ONE_EDGE._replace(arrivals=one_edge_for(settings)), Outlook())
     engine.collect()
-    return engine
+    if may_restore:
+        engine.restore(engine.snapshot())

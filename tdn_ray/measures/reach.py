@@ -6,7 +6,7 @@ import numpy as np
 
 from tdn_ray.kernels.graph.search import new_search, rank, search_from
 from tdn_ray.kernels.graph.store import GraphStore
-from tdn_ray.kernels.measures.certificate import tight_bound
+from tdn_ray.kernels.measures.certificate import greedy_spread, tight_bound
 from tdn_ray.kernels.measures.reachability import Reachability, drop_outdone, new_reachability
 from tdn_ray.kernels.sieve.components import core_of
 from tdn_ray.kernels.sieve.state import Scratch
@@ -59,6 +59,10 @@ class Reach(Measure):
             return 0
         drop_outdone(reachability := self._as_objective())
         return tight_bound(reachability, k)
+
+    def greedy_spread(self, k: int) -> int:
+        """There must be a live edge."""
+        return greedy_spread(self._as_objective(), k)
 
     def core(self) -> Array:
         return super().core() if self.store.hops else core_of(self.store, self._scratch)

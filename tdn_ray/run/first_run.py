@@ -12,7 +12,7 @@ import numpy as np
 from tdn_ray.algorithms.measure_choice import measure_on
 from tdn_ray.algorithms.settings import KernelSet, Settings
 from tdn_ray.engines.engine import store_for
-from tdn_ray.engines.local import one_edge_for, run_on_one_edge
+from tdn_ray.engines.local import compile_kernels, one_edge_for
 from tdn_ray.kernels.compiler import cache
 from tdn_ray.kernels.compiler.jit import compile_ahead, progress
 from tdn_ray.kernels.graph.store import GraphSnapshot
@@ -47,7 +47,7 @@ def prepare_kernels(kernels: KernelSet) -> None:
         show = exits.enter_context(progress_bar(None, "kernels"))
         progress.on_kernel = lambda: show(progress.kernels)
         exits.callback(setattr, progress, "on_kernel", lambda: None)
-        run_on_one_edge(kernels._replace(certify=False))
+        compile_kernels(kernels._replace(certify=False), may_restore=False)
         if helper:
             helper.wait()
     cache.save(marker, None)

@@ -1,18 +1,14 @@
 """Advice on a run's answers, where they are exact and yet likely to mislead. Each is given once."""
 
-from dataclasses import replace
 from time import monotonic
 
 import numpy as np
 
 from tdn_ray.algorithms.registry import Instances
 from tdn_ray.algorithms.settings import Settings
-from tdn_ray.engines.engine import Outlook, Snapshot
-from tdn_ray.engines.execution import Execution
-from tdn_ray.engines.local import LocalEngine
+from tdn_ray.measures.reach import Reach
 from tdn_ray.model.answers import Answers
 from tdn_ray.model.node_lists import amount_text
-from tdn_ray.model.pieces import ARRIVAL, Piece
 from tdn_ray.session.live_graph import LiveGraph
 from tdn_ray.session.session import Session
 from tdn_ray.sinks.sink import Ending, Sink
@@ -138,17 +134,9 @@ class AnswerAdvice(Sink):
 
     def _compare_with_anchored(self, ending: Ending) -> None:
         """Its blocks depend on the whole stream, so greedy, on which it is built, stands in."""
-        graph, settings, answers = (
-            ending.graph.measure.store.snapshot(),
-            self._settings,
-            ending.answers,
-        )
-        greedy = replace(settings, algorithm="greedy", refine=True)
-        engine = LocalEngine(greedy, Execution(), Snapshot(graph, {}))
-        engine.submit(Piece(np.empty(0, ARRIVAL), np.array([graph.now])), Outlook())
-        theirs, ours = (
-            int(each["spread"][0]) for each in (engine.collect().answers, answers.records)
-        )
+        measure, settings, answers = ending.graph.measure, self._settings, ending.answers
+        assert isinstance(measure, Reach)  # hist takes no other
+        theirs, ours = measure.greedy_spread(settings.k), int(answers.records["spread"][0])
         if theirs > ours:
             theirs_text, ours_text = (amount_text(x, answers.decimals, ",") for x in (theirs, ours))
             log.warning(

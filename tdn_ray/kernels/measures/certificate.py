@@ -39,6 +39,15 @@ _FIRST_PACE, _SLOWING, _PATIENCE = 1.5, 0.6, 3  # it slows after so many steps t
 
 def tight_bound(coverage: Coverage, k: int) -> int:
     """No k candidates reach more. The work is counted and limited, so the result repeats."""
+    return _optimum_between(coverage, k, _MOST_STEPS)[1]
+
+
+def greedy_spread(coverage: Coverage, k: int) -> int:
+    """What greedy reaches, or on a very large graph what it reaches within that limit."""
+    return _optimum_between(coverage, k, steps=0)[0]
+
+
+def _optimum_between(coverage: Coverage, k: int, steps: int) -> tuple[int, int]:
     counts = coverage.network.counts
     nodes, links, hops = (int(counts[name]) for name in ("nodes", "links", "hops"))
     total = int(coverage.network.weights[:nodes].sum())
@@ -46,7 +55,8 @@ def tight_bound(coverage: Coverage, k: int) -> int:
     shortlist.counts["scans"] = max(_WORK // ((nodes + links) * max(hops, 1)), _LEAST_SCANS)
     unit = max(1, min(_FINEST_UNIT, _MOST_UNITS // max(total, 1)))
     shares, reachers = np.empty(nodes), np.empty(nodes, np.int64)
-    return _descend(coverage, shortlist, min(k, nodes), total, unit, shares, reachers, new_tally())
+    k, tally = min(k, nodes), new_tally()
+    return _descend(coverage, shortlist, k, steps, total, unit, shares, reachers, tally)
 
 
 @entry
@@ -54,20 +64,21 @@ def _descend(
     coverage: Coverage,
     shortlist: Shortlist,
     k: int,
+    steps: int,
     total: int,
     unit: int,
     shares: Array,
     reachers: Array,
     tally: Record,
-) -> int:
-    """Each price is a share of the node's weight. `attained` is the best spread seen so far."""
+) -> tuple[int, int]:
+    """Returns the best spread that it has seen, and the bound. A price is a share of a weight."""
     weights, counts = coverage.network.weights, shortlist.counts
     attained = _run_greedy(coverage, shortlist, k, tally)
     for node in range(len(shares)):
         shares[node] = 1.0 if coverage.missed[node] else _FIRST_PRICE
     coverage.clear()
     best, pace, stalled = total * unit, _FIRST_PACE, 0
-    for _ in range(_MOST_STEPS):
+    for _ in range(steps):
         bound = _bound_at(coverage, shortlist, k, total, unit, shares, tally)
         stalled = 0 if bound < best else stalled + 1
         best, counts.scans = min(best, bound), counts.scans - _SCANS_A_STEP
@@ -84,7 +95,7 @@ def _descend(
         step = pace * (bound / unit - attained) / max(steepness, 1.0)  # Polyak's
         for node in range(len(shares)):
             shares[node] = min(max(shares[node] - step * (reachers[node] - 1), 0.0), 1.0)
-    return best // unit
+    return attained, best // unit
 
 
 @inline
