@@ -30,7 +30,9 @@ function showTop(top, secondsSince) {
   fill("freshness", top.step ? `This answer was given ${ago(secondsSince)}.${age}` : "");
   fill("ranking", "");
   for (const { rank, seed, direct, reach, adds } of top.seeds.slice(0, SEEDS_SHOWN)) {
-    addRow("ranking", [`${rank}. ${printable(seed)}`, ...[direct, reach, adds].map(count)]).title = printable(seed);
+    const row = addRow("ranking", [printable(seed), ...[direct, reach, adds].map(count)]);
+    row.title = printable(seed);
+    row.cells[0].prepend(Object.assign(element("span", `${rank}.`), { className: "rank" }), " ");
   }
 }
 
