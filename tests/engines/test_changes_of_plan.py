@@ -73,6 +73,7 @@ def test_between_placements(monkeypatch, caplog):
     assert (caplog.text.count("to packed"), caplog.text.count("to replicated")) == (3, 3)
 
 
+@pytest.mark.failures
 @pytest.mark.parametrize(("plan", "victim"), [(3, "actor"), (3, "coordinator"), (4, "actor")])
 def test_losing_an_actor_between_placements(monkeypatch, caplog, plan, victim):
     move_after(monkeypatch, 20, 35)
@@ -92,6 +93,7 @@ def test_from_this_process_to_ray(monkeypatch, caplog, algorithm, step):
     assert f"After step {step}, the work is done on Ray (workers 2" in caplog.text
 
 
+@pytest.mark.failures
 @pytest.mark.parametrize("algorithm", ["hist", "anchored"])
 def test_losing_an_actor_on_the_way_to_ray(monkeypatch, caplog, algorithm):
     hand_over_after(monkeypatch, 60)

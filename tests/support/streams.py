@@ -79,6 +79,7 @@ def as_input(stream, size=10**9):
 
 def from_batches(batches):
     reader = SimpleNamespace(batches=batches, options=ReadOptions(), expected_rows=None)
+    reader.wall_clock = None
     reader.reading_as, reader.serve = lambda *_: reader, lambda settings: None
     return InteractionStream(reader)
 
