@@ -127,7 +127,7 @@ def _tell_of_peak(activity: Activity, settings: Settings) -> None:
         after = slices.starts(np.array([slices.number(peak.time, scale) + 1]), scale)
         until = moment_texts(after, scale)[0].removesuffix("T00:00:00Z")
         log.warning(
-            f"\nRecent activity, as this lifetime counts it, peaked just before {until}, at about "
-            f"{math.floor(peak.ratio):,} times its last level. To see who mattered then, give "
-            f"--until {until}."
+            f"\nActivity peaked just before {until}, when interactions were about "
+            f"{math.floor(peak.ratio):,} times as frequent as at the end. To see who mattered "
+            f"then, give --until {until}."
         )

@@ -80,7 +80,7 @@ _SCALE_COLUMNS = (
 
 @with_flags(ScaleOptions, output=RESULTS)
 def scale(input: Input, **options: Any) -> None:
-    """Measure the speed-up on Ray. It varies workers, shards and placements, and projects it."""
+    """Measure the speed-up on Ray. Runs on 4 and 8 workers then check a forecast for more cores."""
     rows = tdn_ray.scale(as_data(input), **options)
     print("Measured. All answers agree. Start-up is not part of the seconds or the speed-up.")
     print_table(_SCALE_COLUMNS, rows)
@@ -93,7 +93,7 @@ def _print_projection(shards: int, speed_ups: dict[Any, float], error: float | N
     if error is None:
         print(f"\nShards {shards}: no projection, since no run on more workers could check it.")
         return
-    check = f"On more workers, by processor time, the model was off by up to {error:.0%}."
+    check = f"The forecast missed the processor times of runs on more workers by up to {error:.0%}."
     if not speed_ups:
         print(f"\nShards {shards}: no projection. {check}")
         return

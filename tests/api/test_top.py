@@ -128,11 +128,13 @@ def test_a_tie_for_reaching_most_alone_goes_to_the_seed(caplog):
         caplog.clear()
         tdn_ray.top(ring, k=1, algorithm="random", seed=seed)
         assert "No other node reaches more alone" in caplog.text
-        assert "There is a tie" in caplog.text
+        assert "There is a tie for the lead, among at least 2 nodes" in caplog.text
     caplog.clear()
     tdn_ray.top(ring[:-1], k=1, hops=3, time="none")
     assert "No other node reaches more alone" in caplog.text
     assert "There is a tie" not in caplog.text
+    tdn_ray.top([("a", 1), ("a", 2), ("b", 3), ("c", 4)], k=2, hops=3, time="none")
+    assert "There is a tie: c reaches as much alone as the last" in caplog.text
 
 
 def test_an_algorithm_that_is_no_name(file):

@@ -139,7 +139,7 @@ def groups_table(ending: Ending, settings: Settings) -> bytes:
     lines = [
         f"At step {ending.step:,}{time}, {counted(len(answers), 'group')} "
         f"{'has' if len(answers) == 1 else 'have'} live edges. The largest come first.",
-        f"A spread is {what} the seeds reach{how}. No seeds could pass the upper bound.",
+        f"A spread is {what} the seeds reach{how}. No choice has one above the upper bound.",
         "",
     ]
     for name, *figures, seeds in rows:
@@ -225,8 +225,13 @@ def alone_text(nodes: list[RankedSeed], seeds: list[Label], settings: Settings) 
     else:
         lines = [f"These {kind}s reach most alone:", "", *_aligned(rows)]
         if settings.traits.seeks_spread:
-            lines += ["", 'One marked "no" adds little: the seeds reach most of its audience.']
-    if next_best and next_best[0].reach == nodes[-1].reach:
+            lines += ["", 'A node marked "no" adds little: the seeds reach most of its audience.']
+    if next_best and next_best[0].reach == nodes[0].reach:
+        lines.append(
+            f"There is a tie for the lead, among at least {len(nodes) + 1:,} {kind}s, so the "
+            "choice is arbitrary. A shorter window, or a small --chance, may tell them apart."
+        )
+    elif next_best and next_best[0].reach == nodes[-1].reach:
         label = printable(str(next_best[0].label))
         lines.append(f"There is a tie: {label} reaches as much alone as the last of these.")
     return _text(lines)

@@ -37,7 +37,7 @@ class OpenedTable:
         self.tested: list[int] = []  # the column of each condition of --where
         preset = None if options.states_direction else preset_of(table, source.name)
         hints = (
-            [f"it looks like a SNAP file for --preset {preset}, which sets its direction."]
+            [f"it looks like a SNAP file. To read it the right way round, add --preset {preset}."]
             if preset
             else []
         )
