@@ -53,8 +53,7 @@ class Run:
         output, notices = self.process.communicate(last_input, timeout=200)
         assert self.process.returncode == status, notices
         assert "Traceback" not in notices
-        wait_until(lambda: not self.family(), seconds=10)
-        assert not list(Path(self.folder).iterdir())
+        wait_until(lambda: not (self.family() or list(Path(self.folder).iterdir())), seconds=10)
         return output, notices
 
 
@@ -168,6 +167,9 @@ def test_sigterm_to_every_process_while_ray_is_starting(launch):
 def test_a_driver_that_is_killed_leaves_nothing(launch):
     run = launch()
     run.ask("a,b,1")
+    [home] = Path(run.folder).iterdir()
+    for number in range(20_000):  # so that Ray is seen to have gone before the folder has
+        (home / str(number)).mkdir()
     run.process.kill()
     run.assert_ends_clean(-signal.SIGKILL)
 

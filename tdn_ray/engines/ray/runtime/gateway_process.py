@@ -22,6 +22,8 @@ from tdn_ray.engines.ray.runtime.waiting import POLL_SECONDS
 from tdn_ray.system.notices import TdnRayError
 from tdn_ray.system.signals import STOP_SIGNALS
 
+_ending = threading.Lock()  # never released: no thread may end the process while one is clearing up
+
 
 class _GatewayCalls(RayCalls):
     def __init__(self, home: Path) -> None:
@@ -67,6 +69,11 @@ def _end_with_rays_servers() -> None:
     """The driver will start a new one."""
     while not has_lost_a_server():
         time.sleep(POLL_SECONDS)
+    _fail()
+
+
+def _fail() -> None:
+    _ending.acquire()
     os._exit(1)
 
 
@@ -74,6 +81,7 @@ def _clear_up_after(driver: int, home: Path) -> None:
     """A driver that is killed cannot do this itself."""
     while os.getppid() == driver:
         time.sleep(POLL_SECONDS)
+    _ending.acquire()
     kill_session(os.getpid())
     shutil.rmtree(home, ignore_errors=True)
     os._exit(0)
@@ -89,7 +97,7 @@ def main(descriptor: str, driver: str, home: str) -> None:
     except (EOFError, OSError):
         threading.Event().wait()  # for the driver or the other thread to end this process
     finally:
-        os._exit(1)
+        _fail()
 
 
 if __name__ == "__main__":
