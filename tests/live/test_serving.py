@@ -65,6 +65,7 @@ def test_a_resume_between_two_answers_keeps_the_last_and_its_history(group):
     append(*(("ada", n, START + 60 * n, "é") for n in range(6)))
     with served(*options) as client:
         wait_until(lambda: "tdn_ray_step 5.0" in client.request("/metrics")[1])
+        wait_until(lambda: client.get(recent)["top"]["step"] == 4)  # the metrics may be ahead
         before = client.get(recent)
         client.process.terminate()
         client.process.join()
