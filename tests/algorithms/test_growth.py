@@ -27,7 +27,7 @@ def test_refining_a_star_looks_only_at_the_unseen_edges():
 @pytest.mark.parametrize("hops", [None, 2])
 def test_anchored_on_a_graph_eight_times_as_large(shape, hops):
     small, large = (
-        work_per_row("anchored", shape, 4 * size, size, 1, hops) for size in (4000, 32_000)
+        work_per_row("anchored", shape, 4 * size, size, 1, hops) for size in (2500, 20_000)
     )
     assert large < 2.5 * small
 

@@ -39,6 +39,7 @@ def test_a_tracker_says_that_it_cannot_go_on_and_keeps_what_it_saved(tmp_path):
     assert seeds == "['a']"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("options", "remedy"),
     [

@@ -82,6 +82,7 @@ def test_help_loads_nothing_heavy():
     assert not imported & {"numpy", "numba", "pyarrow", "ray"}
 
 
+@pytest.mark.slow
 def test_only_the_first_run_compiles(tmp_path):
     options = {"env": os.environ | {"TDN_RAY_CACHE": str(tmp_path)}}
     assert tdn_ray("demo", "--algorithm", "random", **options).stderr.count("Compiling") == 1

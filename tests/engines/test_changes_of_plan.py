@@ -16,7 +16,7 @@ from tdn_ray.engines.ray.background import BackgroundStart
 from tdn_ray.engines.ray.engine import RayEngine
 from tdn_ray.engines.ray.placement import PlacementChooser
 
-pytestmark = pytest.mark.usefixtures("local_ray", "folder")
+pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("local_ray", "folder")]
 OPTIONS = {"k": 3, "batch": 10, "lifetime": "geometric:0.1", "shards": 2, "limit": 1000}
 FLAGS = [text for name, value in OPTIONS.items() for text in (f"--{name}", value)]
 
@@ -73,7 +73,6 @@ def test_between_placements(monkeypatch, caplog):
     assert (caplog.text.count("to packed"), caplog.text.count("to replicated")) == (3, 3)
 
 
-@pytest.mark.failures
 @pytest.mark.parametrize(("plan", "victim"), [(3, "actor"), (3, "coordinator"), (4, "actor")])
 def test_losing_an_actor_between_placements(monkeypatch, caplog, plan, victim):
     move_after(monkeypatch, 20, 35)
@@ -93,7 +92,6 @@ def test_from_this_process_to_ray(monkeypatch, caplog, algorithm, step):
     assert f"After step {step}, the work is done on Ray (workers 2" in caplog.text
 
 
-@pytest.mark.failures
 @pytest.mark.parametrize("algorithm", ["hist", "anchored"])
 def test_losing_an_actor_on_the_way_to_ray(monkeypatch, caplog, algorithm):
     hand_over_after(monkeypatch, 60)

@@ -21,7 +21,7 @@ from support.command import records, start, tdn_ray
 
 from tdn_ray import __version__
 
-pytestmark = pytest.mark.failures
+pytestmark = pytest.mark.slow
 CLUSTER = ROOT / "cluster"
 # Run as a program of its own, since a process can have only one Ray.
 LOSE_A_NODE = """

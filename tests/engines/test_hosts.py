@@ -12,7 +12,7 @@ from support.command import COMMAND, tdn_ray, undisturbed
 
 from tdn_ray.system.folders import cache_root
 
-pytestmark = pytest.mark.failures
+pytestmark = pytest.mark.slow
 # When the first process of a process namespace ends, Linux kills the rest, however stubborn.
 ISOLATE = ["unshare", "--map-root-user", "--net", "--mount-proc", "--pid", "--fork", "--kill-child"]
 OPTIONS = ("--algorithm", "anchored", "--lifetime", "window:200")

@@ -59,6 +59,7 @@ def shards_held(engine, algorithm):
     return ask_coordinator(engine, ask_its_actors)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("algorithm", SHARDED_ALGORITHMS)
 def test_dedicated_gives_each_shard_of_each_instance_a_process(algorithm):
     settings, stream = settings_for(algorithm, random_stream(1, 25, longest=3, widest=8), 3)

@@ -4,8 +4,11 @@ import subprocess
 import sys
 from pathlib import Path
 
+import pytest
 from support.command import tdn_ray
 from support.programs import run_program
+
+pytestmark = pytest.mark.slow
 
 # If anything asks Ray to start with its defaults, the program ends there instead.
 PRELUDE = """

@@ -18,7 +18,7 @@ from support.command import COMMAND, tdn_ray, wait_until
 from tdn_ray import Tracker
 from tdn_ray.engines.ray.runtime.home import new_home
 
-pytestmark = pytest.mark.failures
+pytestmark = pytest.mark.slow
 ON_RAY = ("--algorithm", "greedy", "--workers", "1", "--format", "jsonl")
 
 

@@ -28,7 +28,7 @@ from tdn_ray.engines.ray.recovery import MOST_RESTARTS
 from tdn_ray.engines.ray.runtime import waiting
 from tdn_ray.engines.ray.runtime.channel import Channel
 
-pytestmark = [pytest.mark.failures, pytest.mark.usefixtures("local_ray")]
+pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("local_ray")]
 STREAM = random_stream(8, steps=110, nodes=300, longest=60, widest=16)
 
 

@@ -13,6 +13,7 @@ from tdn_ray.experiments.scaling import (
 from tdn_ray.system.machine import usable_cores
 
 
+@pytest.mark.slow
 def test_scale_measures_projects_and_plots(tmp_path):
     tdn_ray("generate", "-n", 1500, "--output", tmp_path / "in.csv")
     options = ("--algorithm", "basic", "--workers", 4, "--output", tmp_path)

@@ -58,6 +58,7 @@ def test_the_same_bytes_as_in_process(kind, caplog, no_actor_fails):
     assert "Moving groups" in caplog.text
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", KINDS[:2])
 def test_a_resume_on_another_number_of_workers(kind, no_actor_fails):
     expected = written(write_rows("in.csv", ROWS), "whole.jsonl", **OPTIONS, **kind)
@@ -109,7 +110,7 @@ def test_measured_work_moves_groups_and_an_even_load_does_not(restless):
     assert sorted(shares.better_owners()[buckets[owners == 0]]) == [0, 1]
 
 
-@pytest.mark.failures
+@pytest.mark.slow
 @pytest.mark.parametrize("algorithm", ["greedy", "hist"])
 def test_a_lost_actor_changes_no_byte(algorithm, monkeypatch, caplog):
     expected = written(as_table(ROWS), **OPTIONS, algorithm=algorithm)

@@ -40,6 +40,7 @@ def run(tmp_path):
     return run
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kept", [0, 40, 1000])
 def test_a_damaged_file_is_a_miss_and_is_replaced(run, tmp_path, kept):
     first = run()

@@ -81,6 +81,7 @@ CERTIFIED = [
 ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("options", CERTIFIED, ids=str)
 def test_every_answer_on_any_engine(options, local_ray, no_actor_fails):
     rows, options = events(2, 400), {"k": 3, "batch": 10, "lifetime": "window:8"} | options

@@ -61,6 +61,7 @@ def test_a_checkpoint_refuses_another_measure(folder):
     assert "overwrite" in tdn_ray("track", "in.csv", *good.split(), "-o", "w.csv", status=2).stderr
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("algorithm", "execution"),
     [

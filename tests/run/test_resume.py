@@ -48,6 +48,7 @@ for calls_left in map(int, crash_points):
 """
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("algorithm", ["hist", "basic", "sieve", "anchored", "greedy", "fade"])
 def test_sigkill_at_many_points(folder, algorithm):
     options = {"hist": ("--step", 3), "sieve": ("--batch", 7, "--every", 2)}.get(algorithm, ())
@@ -144,6 +145,7 @@ def test_a_signal_while_nothing_takes_the_answers(folder):
         assert "Nothing is taking the answers" in process.stderr.read()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("last_line", "options"),
     [

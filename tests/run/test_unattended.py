@@ -27,6 +27,7 @@ def misbehave(writer, rng, event):
         writer.compress(newest=rng.choice((1, 2, 99)))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(3))
 def test_the_output_is_that_of_the_clean_sorted_file(seed, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)

@@ -73,6 +73,7 @@ def test_so_is_the_room_for_a_burst_among_few_nodes():
         assert max(session.graph().measure.store.edge_room, session.labels.capacity) < 10_000
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("local_ray", "no_actor_fails")
 @pytest.mark.parametrize(
     ("algorithm", "placement"), [("hist", "packed"), ("hist", "replicated"), ("anchored", "auto")]

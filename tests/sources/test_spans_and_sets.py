@@ -121,6 +121,7 @@ def test_times_that_are_refused(action):
         action()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("is_sorted", [True, False])
 def test_long_labels_are_not_all_held(is_sorted, tmp_path, monkeypatch):
     monkeypatch.setattr(file_scan, "BYTES_IN_MEMORY", 1 << 20)
