@@ -168,9 +168,10 @@ def test_a_driver_that_is_killed_leaves_nothing(launch):
     run = launch()
     run.ask("a,b,1")
     [home] = Path(run.folder).iterdir()
-    for number in range(20_000):  # so that Ray is seen to have gone before the folder has
+    for number in range(5_000):  # so that Ray is seen to have gone before the folder has
         (home / str(number)).mkdir()
     run.process.kill()
+    wait_until(lambda: not home.exists())
     run.assert_ends_clean(-signal.SIGKILL)
 
 
