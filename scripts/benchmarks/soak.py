@@ -18,7 +18,7 @@ from subprocess import PIPE, Popen
 from typing import IO, NamedTuple
 
 import psutil
-from harness import COMMAND, describe_machine, print_header, print_row, warm_up
+from harness import COMMAND, describe_machine, print_header, print_row
 
 
 class Run(NamedTuple):
@@ -37,6 +37,8 @@ RUNS = {
     ),
 }
 STREAM = "--nodes 5000 --tenure 20000"
+# Long enough to release labels: a kernel compiled in mid-run would count as growth.
+WARM_UP_INTERACTIONS = 500_000
 TOLERANCE = 0.1
 SAMPLE_SECONDS = 0.2
 RAY_ROLES = {
@@ -91,22 +93,27 @@ def watch(tracker: Popen[bytes], steps: int, batch: int) -> dict[str, list[float
     return {"interactions/s": rates} | {f"{role}, MB": each for role, each in peaks.items()}
 
 
-def soak(name: str, scale: float) -> bool:
-    interactions, batch, options = RUNS[name]
-    steps = int(interactions * scale) // batch
-    generate = [*COMMAND, *f"generate -n {steps * batch} {STREAM}".split()]
-    track = [*COMMAND, *f"track - --format jsonl --batch {batch} {options}".split()]
+def measure(run: Run, steps: int) -> dict[str, list[float]]:
+    generate = [*COMMAND, *f"generate -n {steps * run.batch} {STREAM}".split()]
+    track = [*COMMAND, *f"track - --format jsonl --batch {run.batch} {run.options}".split()]
     with (
         tempfile.TemporaryDirectory() as folder,
         Popen(generate, stdout=PIPE) as source,
         Popen([*track, "--checkpoint", folder], stdin=source.stdout, stdout=PIPE) as tracker,
     ):
-        figures = watch(tracker, steps, batch)
+        return watch(tracker, steps, run.batch)
+
+
+def soak(name: str, scale: float) -> bool:
+    run = RUNS[name]
+    steps = int(run.interactions * scale) // run.batch
+    measure(run, WARM_UP_INTERACTIONS // run.batch)
+    figures = measure(run, steps)
     changes = {what: tenths[-1] / tenths[1] - 1 for what, tenths in figures.items()}
     for what, (_, *tenths) in figures.items():
         ends, span = (tenths[0], tenths[-1]), f"{min(tenths):,.0f} to {max(tenths):,.0f}"
         cells = (*(f"{each:,.0f}" for each in ends), f"{changes[what]:+.1%}", span)
-        print_row(name, f"{steps * batch:,}", what, *cells)
+        print_row(name, f"{steps * run.batch:,}", what, *cells)
     return all(abs(change) <= TOLERANCE for change in changes.values())
 
 
@@ -116,7 +123,6 @@ def main() -> int:
     parser.add_argument("--scale", type=float, default=1, help="multiply the lengths by this")
     options = parser.parse_args()
     print(describe_machine())
-    warm_up(("anchored", "hist"))
     print_header(
         "Run", "Interactions", "Figure", "Second tenth", "Last tenth", "Change", "Second to last"
     )
