@@ -29,7 +29,8 @@ class Run(NamedTuple):
 
 RUNS = {
     "anchored": Run(50_000_000, 1, "--algorithm anchored"),
-    "hist": Run(10_000_000, 1, "--algorithm hist"),
+    # Its memory rises once, by a tenth, at some time in the first two minutes.
+    "hist": Run(30_000_000, 1, "--algorithm hist"),
     "ray": Run(25_000_000, 1, "--algorithm anchored --workers 2"),
     # Packed actors meet at every step, so they need heavier ones.
     "ray-hist": Run(
