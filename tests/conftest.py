@@ -1,9 +1,16 @@
 import os
 import shutil
+import signal
 from pathlib import Path
 
 import pytest
 from support.command import tdn_ray
+
+
+def pytest_configure():
+    """Children inherit signals that `nohup` or `&` had us ignore, and tests could not stop them."""
+    signal.signal(signal.SIGINT, signal.default_int_handler)
+    signal.signal(signal.SIGHUP, signal.SIG_DFL)
 
 
 def pytest_make_parametrize_id(val, argname):
