@@ -8,7 +8,9 @@ from support.command import tdn_ray
 
 
 def pytest_configure():
-    """Children inherit signals that `nohup` or `&` had us ignore, and tests could not stop them."""
+    # Ray lowers its workers' priority, and the tests that run beside them would starve them.
+    os.environ["RAY_worker_niceness"] = "0"  # noqa: SIM112
+    # Children inherit signals that `nohup` or `&` had us ignore, and tests could not stop them.
     signal.signal(signal.SIGINT, signal.default_int_handler)
     signal.signal(signal.SIGHUP, signal.SIG_DFL)
 
