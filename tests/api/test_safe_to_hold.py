@@ -27,12 +27,6 @@ def workers(request):
     return request.param
 
 
-@pytest.fixture(autouse=True)
-def ctrl_c_raises():
-    with handling(signal.SIGINT, signal.default_int_handler):
-        yield
-
-
 def seeds_and_spread(answer):
     return answer.step, answer.seeds, answer.spread, answer.live_edges
 

@@ -49,7 +49,7 @@ def rows_then_a_signal(number):
 
 def test_ctrl_c_saves_and_then_raises(folder):
     options = {"algorithm": "random", "lifetime": "window:9", "checkpoint": "saved", "output": "o"}
-    with handling(signal.SIGINT, signal.default_int_handler), pytest.raises(KeyboardInterrupt):
+    with pytest.raises(KeyboardInterrupt):
         tdn_ray.track(rows_then_a_signal(signal.SIGINT), **options)
     assert 0 < tdn_ray.Tracker.load("saved").top().step <= 40_000
     assert tdn_ray.track([(n, n + 1, n) for n in range(50_000)], **options).steps == 50_000
