@@ -49,6 +49,11 @@ def moved(array: Array, length: int) -> Array:
     return longer
 
 
+def rows_of(records: Array, rows: slice | Array) -> Array:
+    """By their places. Indexing would copy them field by field, which takes ten times as long."""
+    return records[rows] if isinstance(rows, slice) else records.take(rows, axis=0)
+
+
 def ranges(firsts: Array, counts: Array) -> Array:
     """So many consecutive numbers from each of these firsts, all in one array."""
     return (firsts - (counts.cumsum() - counts)).repeat(counts) + np.arange(counts.sum())

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from tdn_ray.model.arrays import Array, fields, ranges, starts_of
+from tdn_ray.model.arrays import Array, fields, ranges, rows_of, starts_of
 from tdn_ray.model.labels import LabelColumn
 from tdn_ray.model.pieces import ANSWER, RANKED, Figures
 
@@ -26,10 +26,9 @@ class LabelledEdges:
         return len(self.arrivals)
 
     def __getitem__(self, rows: slice | Array) -> "LabelledEdges":
-        attributes = self.attributes[rows] if len(self.attributes) else self.attributes
-        return LabelledEdges(
-            self.sources[rows], self.targets[rows], self.arrivals[rows], attributes
-        )
+        arrivals = rows_of(self.arrivals, rows)
+        attributes = rows_of(self.attributes, rows) if len(self.attributes) else self.attributes
+        return LabelledEdges(self.sources[rows], self.targets[rows], arrivals, attributes)
 
 
 class GroupPiece(NamedTuple):
@@ -142,5 +141,5 @@ class SavedGroups:
             states=[self.states[place] for place in places.tolist()],
             labels=self.labels[nodes],
             attributes=self.attributes[nodes] if len(self.attributes) else self.attributes,
-            arrivals=self.arrivals[edges],
+            arrivals=self.arrivals.take(edges),
         )

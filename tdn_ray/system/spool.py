@@ -17,7 +17,7 @@ class Spool:
         self._size = 0
         weakref.finalize(self, self._file.close)
 
-    def add(self, data: bytes) -> "Spooled":
+    def add(self, data: bytes | memoryview) -> "Spooled":
         """If it raises, the spool is as it was."""
         done = 0
         try:

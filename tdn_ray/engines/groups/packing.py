@@ -11,6 +11,8 @@ from tdn_ray.model.groups import GROUP_HEAD, GroupPiece, LabelledEdges, SavedGro
 from tdn_ray.model.labels import LabelColumn
 from tdn_ray.model.pieces import ATTRIBUTES, pack_records, unpack_edges, unpack_records
 
+_BYTES_A_ROW, _BYTES_OF_KEYS = 16, 512  # in a packed piece, beside its records and labels
+
 
 class GroupsSnapshot(NamedTuple):
     """The groups as they were saved at some step, and the pieces from there until `now`.
@@ -48,9 +50,13 @@ def unpack_groups(packed: SupportsBytes) -> SavedGroups:
     )
 
 
-def pack_piece(piece: GroupPiece) -> bytes:
+def pack_piece(piece: GroupPiece) -> memoryview:
     edges = piece.edges
-    return msgpack.packb(
+    # Growing the buffer, and copying out of it, would take twenty times as long as filling it.
+    size = edges.arrivals.nbytes + edges.attributes.nbytes + _BYTES_A_ROW * piece.size
+    size += sum(each.keys.size for each in (piece.names, edges.sources, edges.targets))
+    packer = msgpack.Packer(autoreset=False, buf_size=size + _BYTES_OF_KEYS)
+    packer.pack(
         {
             "names": _pack_labels(piece.names),
             "groups": piece.groups.astype("<i4").tobytes(),
@@ -62,6 +68,7 @@ def pack_piece(piece: GroupPiece) -> bytes:
             "last_step": piece.last_step,
         }
     )
+    return packer.getbuffer()
 
 
 def unpack_piece(packed: SupportsBytes) -> GroupPiece:

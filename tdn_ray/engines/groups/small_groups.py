@@ -96,7 +96,7 @@ class SmallGroups:
         is_wanted = np.isin(groups, self._names.look_up(names))
         rows = np.flatnonzero(is_wanted)[groups[is_wanted].argsort(kind="stable")]
         ids, owners, edge_counts = np.unique(groups[rows], return_inverse=True, return_counts=True)
-        own = arrivals[rows]
+        own = arrivals.take(rows)
         nodes, places = _by_rank(own, ranks[rows])
         node_owners = np.empty(len(nodes), np.int64)
         node_owners[places] = owners[:, None]
