@@ -64,7 +64,7 @@ class LabelColumn:
 
     def __reduce__(self) -> tuple[Any, ...]:
         """A slice is stored without the rest of its data."""
-        return _unpickled, tuple(byte_strings.concatenated([self.keys]))
+        return _unpickled, (self.keys.offsets, self.keys.used_bytes())
 
     def tolist(self) -> list[Label]:
         keys = self.keys.to_list()
@@ -120,7 +120,7 @@ def _label_of(key: bytes) -> Label:
 
 
 def _unpickled(offsets: Array, data: Array) -> LabelColumn:
-    return LabelColumn(byte_strings.byte_strings(offsets.copy(), data))
+    return LabelColumn(byte_strings.byte_strings(offsets - offsets[0], data))
 
 
 def as_label(value: object) -> Label:
