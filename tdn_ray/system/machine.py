@@ -11,6 +11,7 @@ from pathlib import Path
 import psutil
 
 _MEMBERSHIPS, _CGROUPS = Path("/proc/self/cgroup"), Path("/sys/fs/cgroup")
+_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3  # from glibc's malloc.h
 
 
 # In each version of control groups: the limit, the usage, and its part that the system can free.
@@ -76,3 +77,10 @@ def return_free_memory() -> None:
     """glibc keeps what is freed from the middle of its heap until it is asked for it."""
     if trim := getattr(ctypes.CDLL(None), "malloc_trim", None):
         trim(0)
+
+
+def keep_free_memory(size: int) -> None:
+    """Up to so many bytes. glibc would give large buffers back, and fault them in again."""
+    if set_option := getattr(ctypes.CDLL(None), "mallopt", None):
+        set_option(_M_TRIM_THRESHOLD, size)
+        set_option(_M_MMAP_THRESHOLD, size // 2)
