@@ -140,6 +140,6 @@ class SavedGroups:
             heads=self.heads[places],
             states=[self.states[place] for place in places.tolist()],
             labels=self.labels[nodes],
-            attributes=self.attributes[nodes] if len(self.attributes) else self.attributes,
+            attributes=self.attributes.take(nodes) if len(self.attributes) else self.attributes,
             arrivals=self.arrivals.take(edges),
         )
