@@ -50,7 +50,7 @@ def moved(array: Array, length: int) -> Array:
 
 
 def rows_of(records: Array, rows: slice | Array) -> Array:
-    """By their places. Indexing would copy them field by field, which takes ten times as long."""
+    """`records[rows]` for a slice or for row numbers, but not a mask. It copies far faster."""
     return records[rows] if isinstance(rows, slice) else records.take(rows, axis=0)
 
 

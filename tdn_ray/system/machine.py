@@ -80,7 +80,7 @@ def return_free_memory() -> None:
 
 
 def keep_free_memory(size: int) -> None:
-    """Up to so many bytes. glibc would give large buffers back, and fault them in again."""
+    """Keep up to `size` freed bytes for reuse. glibc would return them, and new pages are slow."""
     if set_option := getattr(ctypes.CDLL(None), "mallopt", None):
         set_option(_M_TRIM_THRESHOLD, size)
         set_option(_M_MMAP_THRESHOLD, size // 2)

@@ -11,8 +11,6 @@ from tdn_ray.model.groups import GROUP_HEAD, GroupPiece, LabelledEdges, SavedGro
 from tdn_ray.model.labels import LabelColumn
 from tdn_ray.model.pieces import ATTRIBUTES, pack_records, unpack_edges, unpack_records
 
-_BYTES_A_ROW, _BYTES_OF_KEYS = 16, 512  # in a packed piece, beside its records and labels
-
 
 class GroupsSnapshot(NamedTuple):
     """The groups as they were saved at some step, and the pieces from there until `now`.
@@ -53,9 +51,7 @@ def unpack_groups(packed: SupportsBytes) -> SavedGroups:
 def pack_piece(piece: GroupPiece) -> memoryview:
     edges = piece.edges
     # Growing the buffer, and copying out of it, would take twenty times as long as filling it.
-    size = edges.arrivals.nbytes + edges.attributes.nbytes + _BYTES_A_ROW * piece.size
-    size += sum(each.keys.size for each in (piece.names, edges.sources, edges.targets))
-    packer = msgpack.Packer(autoreset=False, buf_size=size + _BYTES_OF_KEYS)
+    packer = msgpack.Packer(autoreset=False, buf_size=_estimated_bytes(piece))
     packer.pack(
         {
             "names": _pack_labels(piece.names),
@@ -82,6 +78,15 @@ def unpack_piece(packed: SupportsBytes) -> GroupPiece:
     names, groups = _unpack_labels(stored["names"]), np.frombuffer(stored["groups"], "<i4")
     steps = np.array(stored["answer_steps"], np.int64)
     return GroupPiece(names, groups, edges, steps, stored["last_step"])
+
+
+def _estimated_bytes(piece: GroupPiece) -> int:
+    """When packed. Too low an estimate costs only time."""
+    edges = piece.edges
+    records = edges.arrivals.nbytes + edges.attributes.nbytes
+    labels = sum(each.keys.size for each in (piece.names, edges.sources, edges.targets))
+    groups_and_label_lengths, field_names = 16 * piece.size, 512
+    return records + labels + groups_and_label_lengths + field_names
 
 
 def _pack_labels(labels: LabelColumn) -> dict[str, Any]:

@@ -23,7 +23,7 @@ from tdn_ray.system.machine import keep_free_memory
 from tdn_ray.system.notices import TdnRayError
 from tdn_ray.system.signals import STOP_SIGNALS
 
-_MESSAGE_BYTES = 1 << 24  # room for a piece, and the copies that Ray makes of it
+_REUSED_BYTES = 1 << 24  # room for a piece, and the copies that Ray makes of it
 _ending = threading.Lock()  # never released: no thread may end the process while one is clearing up
 
 
@@ -93,7 +93,7 @@ def main(descriptor: str, driver: str, home: str) -> None:
     threading.Thread(target=_clear_up_after, args=(int(driver), Path(home))).start()
     calls, channel = _GatewayCalls(Path(home)), Channel(socket.socket(fileno=int(descriptor)))
     os.set_inheritable(int(descriptor), False)
-    keep_free_memory(_MESSAGE_BYTES)
+    keep_free_memory(_REUSED_BYTES)
     try:
         while True:
             channel.send(_respond(calls, channel), lambda: None)
