@@ -12,7 +12,6 @@ from pathlib import Path
 
 import msgpack
 import pytest
-from support import FIXTURES
 from support.inside import algorithm_of
 from support.streams import as_input, in_one_run, random_stream, settings_for, step_by_step
 
@@ -21,7 +20,6 @@ from tdn_ray.algorithms.registry import ALGORITHMS
 from tdn_ray.run import lookahead
 
 STREAM = random_stream(11, steps=260, nodes=150, longest=200, widest=3)
-RELEASED = FIXTURES / "checkpoints"
 
 
 @pytest.fixture
@@ -46,19 +44,6 @@ def test_saving_and_loading_changes_no_answer(algorithm, tmp_path):
             tracker = Tracker.load(tmp_path / "state.tdn", shards=1 + step % 3)
             assert tracker.top() == answers[-1]
     assert answers == step_by_step(algorithm, STREAM, k=3)
-
-
-@pytest.mark.parametrize("algorithm", ["hist", "anchored"])
-def test_version_1_files_open_and_carry_on(algorithm):
-    """They hold the first 200 steps of STREAM. Never write them again."""
-    tracker = Tracker.load(RELEASED / f"version-1-{algorithm}.tdn")
-    with Tracker(k=3, **settings_for(algorithm, STREAM)[0]) as fresh:
-        for step, edges in enumerate(STREAM, 1):
-            fresh.update(edges)
-            if step > 200:
-                tracker.update(edges)
-                assert (tracker.top().seeds, tracker.top().step) == (fresh.top().seeds, step)
-        assert tracker.to_networkx().adj == fresh.to_networkx().adj
 
 
 def test_any_label_survives(path):

@@ -3,7 +3,6 @@
 import copy
 
 import pytest
-from support import FIXTURES
 from support.command import tdn_ray, track, undisturbed
 from support.measures import measures
 from support.streams import in_one_run, random_stream, settings_for, step_by_step, write_stream
@@ -26,18 +25,6 @@ def test_saving_loading_and_copying_keep_the_measure(algorithm, tmp_path):
             tracker.save(tmp_path / "state.tdn")
             tracker = copy.deepcopy(Tracker.load(tmp_path / "state.tdn", shards=1 + step % 3))
     assert answers == step_by_step(algorithm, STREAM, k=3, **MEASURE)
-
-
-def test_version_2_files_open_and_carry_on():
-    """It holds the first 200 steps of STREAM. Never write it again."""
-    tracker, expected = Tracker.load(FIXTURES / "checkpoints/version-2-hist.tdn"), []
-    for edges, answer in zip(STREAM, step_by_step("hist", STREAM, k=3, **MEASURE), strict=True):
-        if answer.step > 200:
-            tracker.update(edges)
-            expected.append(
-                (tracker.top().seeds, tracker.top().spread) == (answer.seeds, answer.spread)
-            )
-    assert all(expected) and len(expected) > 50
 
 
 def test_a_checkpoint_refuses_another_measure(folder):

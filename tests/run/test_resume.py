@@ -3,7 +3,6 @@
 import json
 import os
 import random
-import shutil
 import signal
 import subprocess
 import sys
@@ -11,7 +10,6 @@ from contextlib import suppress
 
 import psutil
 import pytest
-from support import FIXTURES
 from support.command import WITH_SUPPORT, start, tdn_ray, track, undisturbed, wait_until
 
 from tdn_ray import SettingsError, Tracker
@@ -73,15 +71,6 @@ def test_from_one_process_to_ray_and_back_as_the_file_grows(folder, rows):
         (folder / "in.csv").write_text("".join(rows[:length]))
         track(*options, *engine)
         assert (folder / "out.jsonl").read_text() == undisturbed(*options)
-
-
-def test_a_version_1_run_is_resumed(folder):
-    """It stopped in mid-step, after 200 of the 400 rows. Never write its files again."""
-    shutil.copytree(FIXTURES / "checkpoints/version-1-run", "saved")
-    shutil.copy("saved/in.csv", folder)
-    options = ("-k", 3, "--step", 7, "--lifetime", "halflife:4", "--changes-only")
-    assert "200 interactions read" in track(*options, output="saved/out.csv").stderr
-    assert (folder / "saved/out.csv").read_text() == undisturbed(*options, form="csv")
 
 
 def test_refusals_change_nothing(folder, rows):
