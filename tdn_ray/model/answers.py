@@ -68,7 +68,7 @@ class RankedSeed:
     label: Label
     reach: int | float
     adds: int | float
-    direct: int | float = field(default=0, compare=False)
+    direct: int | float = field(compare=False)
 
 
 class Ranking(list[RankedSeed]):
