@@ -4,14 +4,20 @@ import errno
 import fcntl
 import os
 import shutil
+import stat
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
+from functools import partial
 from pathlib import Path
-from typing import IO, Any, BinaryIO
+from typing import IO, Any, BinaryIO, Literal
 
+from tdn_ray.system.folders import CHECKPOINT_FILES, LOCK_NAME
 from tdn_ray.system.notices import RunError, SettingsError
 
 _LONGEST_STEM = 200  # bytes, which leaves room in a name for what we add
+_MOST_LINKS = 40  # that Linux follows
+_PRIVATE = 0o600
+_PUBLIC = 0o666  # less the user's umask
 
 
 @contextmanager
@@ -31,21 +37,41 @@ def writing_to(name: object, *, reader_may_stop: bool = False) -> Iterator[None]
 
 
 @contextmanager
-def replacing(path: Path) -> Iterator[BinaryIO]:
-    """What is written takes the file's place at the end of the block, at once or not at all.
+def replacing(path: Path, like: Path | None = None, is_private: bool = False) -> Iterator[BinaryIO]:
+    """Write a file that takes this one's place at the end of the block, at once or not at all.
 
-    Two writers take turns. A link stays a link, and the file keeps its mode.
+    Two writers take turns, and a link stays a link. The file keeps its mode and owner, or gets
+    those of the one that it is `like`. If there is no such file, `is_private` decides its mode.
     """
     path = path.resolve()
-    with _own_file(_beside(path, "unfinished")) as file:
+    model = next((each for each in (like, path) if each and each.exists()), None)
+    mode = _PRIVATE if model or is_private else _PUBLIC
+    with _own_file(_beside(path, "unfinished"), mode=mode) as file:
         file.truncate(0)
-        with suppress(OSError):
-            shutil.copymode(path, file.name)
+        if model:
+            _copy_access(model, file.fileno())
         yield file
         file.flush()
         os.fsync(file.fileno())
         Path(file.name).replace(path)
     sync_folder(path.parent)
+
+
+def open_private(path: Path, mode: Literal["wb", "ab"]) -> BinaryIO:
+    """Open a file for writing. If it is new, only its owner may read it."""
+    return open(path, mode, opener=partial(os.open, mode=_PRIVATE))
+
+
+def descriptor_named_by(path: Path) -> int | None:
+    """Return the file descriptor that a name such as /dev/stdout or /dev/fd/3 stands for."""
+    descriptors = os.path.realpath("/dev/fd")
+    for _ in range(_MOST_LINKS):
+        if path.name.isdecimal() and os.path.realpath(path.parent) == descriptors:
+            return int(path.name)
+        if not path.is_symlink():
+            break
+        path = path.parent / path.readlink()
+    return None
 
 
 def keep_copy(path: Path, copy: Path) -> None:
@@ -55,7 +81,7 @@ def keep_copy(path: Path, copy: Path) -> None:
         link.unlink(missing_ok=True)
         link.hardlink_to(path.resolve())
     except OSError:  # some filesystems have no hard links
-        with path.open("rb") as original, replacing(copy) as file:
+        with path.open("rb") as original, replacing(copy, like=path) as file:
             shutil.copyfileobj(original, file)
     else:
         link.replace(copy)
@@ -84,8 +110,12 @@ def reserved(path: Path) -> AbstractContextManager[object]:
 
 
 def check_not_in_use(path: Path) -> None:
-    """Refuse a path that another run has locked or reserved."""
-    for each in filter(Path.is_file, (path, _beside(path.resolve(), "lock"))):
+    """Refuse a path that another run has locked or reserved, or that is in its checkpoint."""
+    real = path.resolve()
+    locks = [path, _beside(real, "lock")]
+    if real.name in CHECKPOINT_FILES:
+        locks.append(real.with_name(LOCK_NAME))
+    for each in filter(Path.is_file, locks):
         with suppress(OSError), each.open("rb") as file:
             lock(file, path)
 
@@ -111,6 +141,20 @@ def sync_folder(folder: Path) -> None:
             raise
 
 
+def _copy_access(model: Path, descriptor: int) -> None:
+    """Give an open file another's owner, group and mode, as far as we are allowed to."""
+    status = model.stat()
+    mode = stat.S_IMODE(status.st_mode)
+    with suppress(OSError):
+        os.fchown(descriptor, status.st_uid, -1)
+    try:
+        os.fchown(descriptor, -1, status.st_gid)
+    except OSError:  # our own group must not gain what that one had
+        mode &= ~stat.S_IRWXG | (mode & stat.S_IRWXO) << 3
+    with suppress(OSError):
+        os.fchmod(descriptor, mode)
+
+
 def _beside(path: Path, purpose: str) -> Path:
     """A hidden name that no file of the user's has."""
     stem = os.fsdecode(os.fsencode(path.name)[:_LONGEST_STEM])
@@ -118,14 +162,15 @@ def _beside(path: Path, purpose: str) -> Path:
 
 
 @contextmanager
-def _own_file(path: Path, name: Path | None = None) -> Iterator[BinaryIO]:
+def _own_file(path: Path, name: Path | None = None, mode: int = _PUBLIC) -> Iterator[BinaryIO]:
     """A locked file, which is removed at the end of the block unless it has been renamed.
 
     If another has it, this waits. Given the `name` that it stands for, it refuses instead.
     """
     with ExitStack() as exits:
         while True:
-            exits.callback(_close_quietly, file := path.open("ab"))
+            file = open(path, "ab", opener=partial(os.open, mode=mode))  # noqa: SIM115
+            exits.callback(_close_quietly, file)
             if name:
                 lock(file, name)
             else:

@@ -1,4 +1,4 @@
-"""Folders: the home folder, temporary ones, and the cache of compiled kernels."""
+"""Folders: the home folder, temporary ones, a checkpoint's, and the cache of compiled kernels."""
 
 import os
 import shutil
@@ -10,6 +10,12 @@ from pathlib import Path
 from tdn_ray.system.notices import log
 
 CACHE_VARIABLE = "TDN_RAY_CACHE"
+
+# What a `--checkpoint` folder holds.
+STATE_NAME = "state.tdn"
+LOCK_NAME = "lock"
+JOURNAL_NAME = ".outputs"
+CHECKPOINT_FILES = (STATE_NAME, f"{STATE_NAME}.previous", LOCK_NAME, JOURNAL_NAME)
 
 
 class TemporaryFolder:
