@@ -11,15 +11,15 @@ from tdn_ray.algorithms.settings import Settings
 from tdn_ray.engines.engine import Snapshot
 from tdn_ray.engines.groups.packing import GroupsSnapshot
 from tdn_ray.kernels.graph.store import GraphSnapshot
-from tdn_ray.model.interactions import NO_INTERACTIONS, decode_rows, encode_rows
+from tdn_ray.model.interactions import decode_rows, encode_rows
 from tdn_ray.model.labels import LabelColumn
 from tdn_ray.model.node_lists import NodeLists
 from tdn_ray.model.pieces import pack_records, unpack_edges
+from tdn_ray.run.migrations import migrated
 from tdn_ray.session.state import Position, SessionState
-from tdn_ray.sources.meaning.times import TimeFindings
 from tdn_ray.system.notices import InputError, RunError
 
-VERSION = 3
+VERSION = 4
 MOST_BYTES = 2**32 - 1  # of the body: msgpack has no longer string of bytes
 
 _NAME = "tdn-ray checkpoint"
@@ -72,7 +72,7 @@ def decode(data: bytes, name: str) -> Checkpoint:
     content = msgpack.unpackb(
         body, ext_hook=lambda _, digits: int(digits), unicode_errors="surrogatepass"
     )
-    content = _from_version_2(content) if version < 3 else content
+    content = migrated(content, version)
     return Checkpoint(content["source"], _decode_session(content["session"]), content["sinks"])
 
 
@@ -108,40 +108,6 @@ def _decode_session(stored: dict[str, Any]) -> SessionState:
         return saved
     parts = GroupsSnapshot(graph.now, tuple(groups["saved"]), tuple(groups["pieces"]))
     return saved._replace(groups=parts, listed_groups=LabelColumn.of(groups["listed"]))
-
-
-def _from_version_2(old: dict[str, Any]) -> dict[str, Any]:
-    """Or from version 1, which lacks some keys. Both have the session's at the top."""
-    no_rows, run = encode_rows(NO_INTERACTIONS), old["run"]
-    position = {"last_change": old["position"]["horizon"]} | old["position"]
-    position["last_answer"] = position.pop("last_report")
-    session = {"node_lists": {}, "waiting": no_rows} | old | {"position": position}
-    if not run:
-        events = {"kind": "events"} | (old.get("events") or {})
-        for name in ("ready", "held", "doubted") if "ready" in events else ():
-            events[name] = [[*event, None, None] for event in events[name]]  # no chance or group
-        return {"source": events, "session": session, "sinks": {}}
-
-    # The input kept the waiting rows, with any provisional ones last.
-    read, waiting = run["input"], decode_rows(run["input"]["waiting"])
-    unfinished = read.get("unfinished")
-    fed = len(waiting) - (unfinished["rows"] if unfinished else 0)
-    session["waiting"] = encode_rows(waiting[:fed])
-    source = {
-        "kind": "input",
-        "given": position["interactions"] + fed,
-        "progress": read,
-        "provisional": unfinished and {"rows": encode_rows(waiting[fed:]), "before": unfinished},
-        "was_stopped": read.get("was_stopped", False),
-        "carried": read.get("carried", no_rows),
-        "ends": run.get("ends"),
-        "time_unit": run["options"].pop("time_unit"),
-        "times": run.get("times") or TimeFindings()._asdict(),
-        "resume": run.get("resume"),
-    }
-    options = {"per_seed": False, "split_output": None} | run["options"]
-    records = {"options": options, "mark": run["output"], "last_seeds": run["output"]["last_seeds"]}
-    return {"source": source, "session": session, "sinks": {"records": records}}
 
 
 def _checksum(version: int, body: bytes) -> bytes:

@@ -14,12 +14,10 @@ class Continuation:
         self._reader, self._name, self._is_timed = reader, reader.input.name, is_timed
         self.carried = NO_INTERACTIONS  # rows still held for --lateness when their input ended
 
-    def check_follows(
-        self, opening: Interactions, last: Interactions, ends: list[int] | None
-    ) -> None:
+    def check_follows(self, opening: Interactions, last: Interactions) -> None:
         """A later run must know this input by its first rows, and this one must place them.
 
-        `last` and `ends` are of the input before it.
+        `last` is the last row of the input before it.
         """
         reader, name = self._reader, self._name
         ticks = {last.scale.tick, opening.scale.tick} - {None}
@@ -38,13 +36,6 @@ class Continuation:
             raise InputError(
                 f"{name} has no times, so --step cannot place its rows after the checkpoint's. "
                 "Give it a time column, or give the whole input again."
-            )
-        # A log that is cut into parts has its header in the first alone.
-        if ends and reader.has_assumed_ends and reader.ends != ends:
-            source, target = (column + 1 for column in ends)
-            raise InputError(
-                f"{name} has no header, and in the input before it column {source} influenced "
-                f"column {target}. Say which do here, with --source and --target."
             )
 
     def without_leaps(self, held: Interactions, following: Interactions) -> Interactions:

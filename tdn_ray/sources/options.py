@@ -98,7 +98,9 @@ class ReadOptions(EventOptions):
         "WINDOW",
     )
     project_cap: int = _input(10, "The most earlier adopters for a row.", "N")
-    delimiter: str | None = _input(None, "A character, tab or whitespace.", "X")
+    delimiter: str | None = _input(
+        None, "A character, or tab, comma, semicolon, pipe or whitespace.", "X"
+    )
     quote: str | None = _input(None, "The character that quotes a field, or none.", "CHAR")
     encoding: str | None = _input(None, "Such as utf-8 or cp1251.", "NAME")
     member: str | None = _input(None, "The file in an archive, or the sheet in a workbook.", "NAME")
@@ -145,8 +147,7 @@ class ReadOptions(EventOptions):
         if self.project is not None:
             parse_amount(self.project, "--project")
         if self.delimiter is not None:
-            names = DELIMITERS | {"\\t": "\t", "space": WHITESPACE}
-            self.delimiter = names.get(self.delimiter, self.delimiter)
+            self.delimiter = DELIMITERS.get(self.delimiter, self.delimiter)
             if len(self.delimiter) != 1 or self.delimiter in '"\r\n':
                 raise SettingsError(f"--delimiter takes one character, or {', '.join(DELIMITERS)}.")
         if self.quote not in (None, "none") and not re.fullmatch(r"[^\w\s]", str(self.quote)):

@@ -26,32 +26,114 @@ from tdn_ray.sources.reading.text_input import TextPosition
 from tdn_ray.system.prefix import Prefix
 
 _OPENING_ROWS = 64  # without times, two inputs may well begin with the same few
+_RECENT_ROWS = 256  # among which the first row of the next input is looked for
+_MOST_EARLIER_INPUTS = 1000
 Fingerprint = tuple[int, ...]  # a running checksum of the interactions read
 NOTHING_YET: Fingerprint = (0, 0, 0, 0)
 
 
+class Opening(NamedTuple):
+    """Checksums of an input's first rows."""
+
+    first_row: int
+    length: int
+    all_rows: int
+
+
+def opening_of(rows: Interactions) -> Opening:
+    return Opening(_checksum(rows[:1]), len(rows), _checksum(rows))
+
+
+def _checksum(rows: Interactions) -> int:
+    fingerprint = _comparable(extended(NOTHING_YET, rows), rows.scale)
+    return zlib.crc32(repr(fingerprint).encode())
+
+
 class ReadProgress(NamedTuple):
+    """How much of the latest input has been read, and the rows by which to know it.
+
+    Attributes:
+        first: enough rows to know the input by.
+        last: the last row accepted, from this input or an earlier one.
+        recent: the last few that were accepted.
+        first_at_last_time: the first that was accepted at the time of the last.
+        earlier: how each of the inputs before this one opened.
+        is_at_boundary: whether it follows an earlier input, and none of its rows is accepted yet.
+    """
+
     interactions: int = 0
     fingerprint: Fingerprint = NOTHING_YET
-    first: Interactions = NO_INTERACTIONS  # enough rows to know the input by
-    last: Interactions = NO_INTERACTIONS  # the last row accepted, from this input or an earlier one
+    first: Interactions = NO_INTERACTIONS
+    last: Interactions = NO_INTERACTIONS
+    recent: Interactions = NO_INTERACTIONS
+    first_at_last_time: Interactions = NO_INTERACTIONS
+    earlier: tuple[Opening, ...] = ()
+    is_at_boundary: bool = False
 
     @classmethod
     def decoded(cls, stored: dict[str, Any]) -> Self:
-        first, last = decode_rows(stored["first"]), decode_rows(stored["last"])
-        return cls(stored["count"], tuple(stored["fingerprint"]), first, last)
+        return cls(
+            interactions=stored["count"],
+            fingerprint=tuple(stored["fingerprint"]),
+            first=decode_rows(stored["first"]),
+            last=decode_rows(stored["last"]),
+            recent=decode_rows(stored["recent"]),
+            first_at_last_time=decode_rows(stored["first_at_last_time"]),
+            earlier=tuple(Opening(*each) for each in stored["earlier"]),
+            is_at_boundary=stored["is_at_boundary"],
+        )
 
     def encoded(self) -> dict[str, Any]:
-        rows = {"first": encode_rows(self.first), "last": encode_rows(self.last)}
-        return {"count": self.interactions, "fingerprint": self.fingerprint, **rows}
+        return {
+            "count": self.interactions,
+            "fingerprint": self.fingerprint,
+            "first": encode_rows(self.first),
+            "last": encode_rows(self.last),
+            "recent": encode_rows(self.recent),
+            "first_at_last_time": encode_rows(self.first_at_last_time),
+            "earlier": self.earlier,
+            "is_at_boundary": self.is_at_boundary,
+        }
 
     def after(self, read: Interactions, accepted: Interactions) -> "ReadProgress":
-        first, wanted = self.first, _OPENING_ROWS if read.scale == NO_TIME_COLUMN else 1
-        if len(first) == self.interactions and len(first) < wanted:
-            copied = np.arange(min(len(read), wanted - len(first)))  # a slice would keep them all
-            first = concatenate([first, read[copied]])
-        fingerprint, last = extended(self.fingerprint, read), accepted[-1:] or self.last
-        return ReadProgress(self.interactions + len(read), fingerprint, first, last)
+        progress = self._replace(
+            interactions=self.interactions + len(read),
+            fingerprint=extended(self.fingerprint, read),
+            first=self._first_after(read),
+        )
+        if not accepted:
+            return progress
+        return progress._replace(
+            last=accepted[-1:],
+            recent=concatenate([self.recent, accepted[-_RECENT_ROWS:]])[-_RECENT_ROWS:],
+            first_at_last_time=self._first_at_last_time_after(accepted),
+            is_at_boundary=False,
+        )
+
+    def for_next_input(self) -> "ReadProgress":
+        earlier = (*self.earlier, opening_of(self.first))
+        return self._replace(
+            interactions=0,
+            fingerprint=NOTHING_YET,
+            first=NO_INTERACTIONS,
+            earlier=earlier[-_MOST_EARLIER_INPUTS:],
+            is_at_boundary=True,
+        )
+
+    def _first_after(self, read: Interactions) -> Interactions:
+        wanted = _OPENING_ROWS if read.scale == NO_TIME_COLUMN else 1
+        count = len(self.first)
+        if count != self.interactions or count >= wanted:
+            return self.first
+        copied = np.arange(min(len(read), wanted - count))  # a slice would keep them all
+        return concatenate([self.first, read[copied]])
+
+    def _first_at_last_time_after(self, accepted: Interactions) -> Interactions:
+        last_time = accepted.time[-1]
+        if self.first_at_last_time and self.first_at_last_time.time[0] == last_time:
+            return self.first_at_last_time
+        row = int(np.searchsorted(accepted.time, last_time))
+        return accepted[row : row + 1]
 
 
 def extended(fingerprint: Fingerprint, rows: Interactions) -> Fingerprint:
@@ -71,10 +153,13 @@ def extended(fingerprint: Fingerprint, rows: Interactions) -> Fingerprint:
 
 
 def agree(one: Fingerprint, other: Fingerprint, scale: TimeScale) -> bool:
-    """Row numbers that stand in for times say nothing of the rows, so they are not compared."""
-    if scale == NO_TIME_COLUMN:
-        one, other = ((source, target, life) for source, target, _, life in (one, other))
-    return one == other
+    return _comparable(one, scale) == _comparable(other, scale)
+
+
+def _comparable(fingerprint: Fingerprint, scale: TimeScale) -> Fingerprint:
+    """Row numbers that stand in for times say nothing of the rows, so they are left out."""
+    source, target, _, lifetime = fingerprint
+    return (source, target, lifetime) if scale == NO_TIME_COLUMN else fingerprint
 
 
 def _joined(labels: LabelColumn) -> bytes:

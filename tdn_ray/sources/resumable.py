@@ -2,7 +2,6 @@
 
 import time
 from collections import deque
-from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -31,11 +30,14 @@ from tdn_ray.sources.place import (
 )
 from tdn_ray.sources.reading.live_order import OrderState, WallClock
 from tdn_ray.sources.reading.reader import Reader, ReaderState
+from tdn_ray.sources.reading_rules import ReadingRules, changed_dates, changed_meanings, rules_of
+from tdn_ray.sources.repeats import check_does_not_overlap, check_is_no_earlier_input, not_before
 from tdn_ray.sources.source import END, Batch, InputSource
 from tdn_ray.system.notices import InputError, SettingsError, log
 
 KIND = "input"  # of its snapshots
 _NOTICEABLE_SKIP = 1_000_000  # interactions
+_START_AFRESH = "start afresh with another --checkpoint folder and other output files"
 
 
 class _Provisional(NamedTuple):
@@ -57,14 +59,20 @@ class ResumableSource(InputSource):
         limit: int | None,
         stored: dict[str, Any] | None,
         continues: bool,
+        is_literal: bool = False,
     ) -> None:
-        """If it `continues`, the input may hold only what came after the `stored` snapshot's."""
+        """If it `continues`, the input may hold only what came after the `stored` snapshot's.
+
+        Unless it `is_literal`, it then asks about rows that look like earlier ones.
+        """
         super().__init__(reader, settings, limit)
         self._stored, self._continues = stored, continues and not reader.options.rotated
         self._given, self._progress = 0, ReadProgress()  # of all inputs, and of the latest
         self._provisional: _Provisional | None = None
         self._continuation = Continuation(reader, is_timed=settings.step is not None)
-        self._ends: list[int] | None = None
+        self._is_literal = is_literal
+        self._rules: ReadingRules | None = None  # by which the rows so far were read
+        self._has_noted_rules = False
         self._times = TimeFindings()
         self._point: ResumePoint | None = None
         self._moved_to: float | None = None  # by the wall clock, in this run or an earlier one
@@ -99,6 +107,7 @@ class ResumableSource(InputSource):
         """Go past what was read. Raises unless the input is the snapshot's, or follows it."""
         clock = self.reader.wall_clock or WallClock()
         clock.last_read = (self._stored or {}).get("wall_clock")
+        self._check_dates(TimeFindings())
         self._find_place(clock)
         clock.is_stopped, clock.moves_stream = False, True
 
@@ -121,6 +130,9 @@ class ResumableSource(InputSource):
             return
         finished = self._provisional.before if self._provisional else self._progress
         begins_alike = self._begins_with(finished.first or self._progress.first)
+        if self._read_ahead and (self._progress.earlier or not begins_alike):
+            self._check_meanings()  # a checksum vouches only for the rows that come again
+        self._check_dates(reader.time_findings)
         if begins_alike or not (finished.interactions or self._continues):
             self._skip_read(0, NOTHING_YET)
         elif not self._continues:
@@ -160,7 +172,7 @@ class ResumableSource(InputSource):
             and {"rows": encode_rows(provisional.rows), "before": provisional.before.encoded()},
             "was_stopped": bool(held),
             "carried": encode_rows(self._continuation.carried),
-            "ends": self._ends,
+            "rules": self._rules and self._rules._asdict(),
             "time_unit": self.reader.options.time_unit,
             "times": self._times._asdict(),
             "moved_to": self._moved_to,
@@ -174,7 +186,8 @@ class ResumableSource(InputSource):
             before = ReadProgress.decoded(provisional["before"])
             self._provisional = _Provisional(decode_rows(provisional["rows"]), before)
         self._continuation.carried = decode_rows(stored["carried"])
-        self._ends, self._times = stored["ends"], decode_times(stored["times"])
+        self._rules = ReadingRules(**stored["rules"]) if stored["rules"] else None
+        self._times = decode_times(stored["times"])
         self._moved_to = stored.get("moved_to")
         self._point = ResumePoint.decoded(stored["resume"]) if stored["resume"] else None
 
@@ -192,17 +205,59 @@ class ResumableSource(InputSource):
 
     def _accept(self, read: Interactions) -> Interactions:
         """Note the next rows of the input, and return what is to be tracked of them for now."""
+        before = self._progress.for_next_input() if self._is_new_input else self._progress
+        if before.is_at_boundary:
+            self._check_overlap(read)
         self._order, self._has_given = self.reader.order, True
         if not read:
             return read
-        before = ReadProgress(last=self._progress.last) if self._is_new_input else self._progress
         rows = self._continuation.on_time(self._after_the_clock(read), self._progress.last)
         if not read.is_provisional:
             rows = self._continuation.with_carried(rows)
         self._progress, self._is_new_input = before.after(read, rows), False
         self._provisional = _Provisional(rows, before) if read.is_provisional else None
-        self._ends, self._times = self.reader.ends, self.reader.time_findings
+        self._times = self.reader.time_findings
+        if not self._has_noted_rules:
+            rules = rules_of(self.reader)
+            self._rules = self._rules.followed_by(rules) if self._rules else rules
+            self._has_noted_rules = True
         return NO_INTERACTIONS if read.is_provisional else rows
+
+    def _check_meanings(self) -> None:
+        if self._rules:
+            self._refuse(changed_meanings(self._rules, rules_of(self.reader)))
+
+    def _check_dates(self, found_now: TimeFindings) -> None:
+        if not self._rules:
+            return
+        options = self.reader.options
+        self._refuse(changed_dates(self._rules, self._times, options, found_now))
+        last = self._progress.last
+        if last and options.time_format and not last.scale.is_date:
+            self._refuse([f"times that are numbers (now time-format {options.time_format})"])
+
+    def _refuse(self, changes: list[str]) -> None:
+        if changes:
+            raise InputError(
+                f"The checkpoint's rows were read with {', '.join(changes)}. Read "
+                f"{self.reader.input.name} the same way, or {_START_AFRESH}."
+            )
+
+    def _check_overlap(self, rows: Interactions) -> None:
+        if self._is_literal:
+            return
+        if self.reader.late_rows.policy == "drop":
+            rows = not_before(rows, self._progress.last)
+        check_does_not_overlap(self.reader.input.name, rows, self._progress)
+
+    def _check_repeats(self, opening: Interactions) -> None:
+        """Ask if a new input may have rows that were counted before."""
+        drops_late_rows = self.reader.late_rows.policy == "drop"
+        is_dropped = drops_late_rows and not not_before(opening[:1], self._progress.last)
+        if not (self._is_literal or is_dropped):
+            name = self.reader.input.name
+            check_is_no_earlier_input(name, self._progress.earlier, self._first_rows)
+        self._check_overlap(opening)
 
     def _after_the_clock(self, rows: Interactions) -> Interactions:
         """A reader that starts afresh does not know how far an earlier run's clock had come."""
@@ -230,17 +285,26 @@ class ResumableSource(InputSource):
 
     def _begins_with(self, opening: Interactions) -> bool:
         """Read just enough to tell, as far as the input goes."""
-        batches: Iterator[Batch] = iter(super().next_batch, None)
-        for batch in (each for each in batches if each.rows):
-            self._read_ahead.append(batch)
-            shared = concatenate(each.rows[: len(opening)] for each in self._read_ahead)
-            shared = shared[: len(opening)]
+        shared = self._first_rows(1)
+        while shared:
             prints = extended(NOTHING_YET, shared), extended(NOTHING_YET, opening[: len(shared)])
             if not agree(*prints, opening.scale):
                 return False
-            if len(shared) == len(opening):
+            longer = self._first_rows(min(len(shared) + 1, len(opening)))
+            if len(longer) == len(shared):
+                return True
+            shared = longer
+        return False
+
+    def _first_rows(self, count: int) -> Interactions:
+        """Return so many of the input's first rows, or all that it has. They are given later."""
+        while sum(len(each.rows) for each in self._read_ahead) < count:
+            batch = super().next_batch()
+            if batch is None:
                 break
-        return bool(self._read_ahead)
+            if batch.rows:
+                self._read_ahead.append(batch)
+        return concatenate(each.rows[:count] for each in self._read_ahead)[:count]
 
     def _skip_read(self, skipped: int, seen: Fingerprint) -> None:
         """The input is the same as before, and the reader has `skipped` its first interactions."""
@@ -262,7 +326,7 @@ class ResumableSource(InputSource):
     def _go_on_with(self, opening: Interactions) -> None:
         """The last input is over, so its provisional rows will not change."""
         continuation, last = self._continuation, self._progress.last
-        continuation.check_follows(opening, last, self._ends)
+        continuation.check_follows(opening, last)
         if self._provisional:
             (rows, before), self._provisional = self._provisional, None
             held, last = continuation.without_leaps(rows, opening), before.last
@@ -271,10 +335,13 @@ class ResumableSource(InputSource):
             self._carried_rows_are_due, last = True, continuation.carried[-1:]
         if self.reader.late_rows.policy == "error":
             continuation.on_time(opening, last)
-        self._progress, self._is_new_input = self._progress._replace(last=last), True
+        self._progress = self._progress._replace(last=last)
+        self._check_repeats(opening)
+        self._is_new_input = True
         log.info(f"Taking {self.reader.input.name} as a new input, which follows the last.")
 
     def _other_input(self) -> InputError:
+        self._check_meanings()  # which can say more
         return InputError(
             f"{self.reader.input.name} does not begin with the {self._progress.interactions:,} "
             f"interactions that the checkpoint's run read. {self._remedy_for_other_input()}"
@@ -286,14 +353,14 @@ class ResumableSource(InputSource):
         if self.reader.options.rotated:
             return (
                 "If the checkpoint is from before --rotated was given, run once without that on "
-                "the file that was being read. If not, give the same log, or another --checkpoint "
-                "folder."
+                "the file that was being read. If not, give the same log, or "
+                f"{_START_AFRESH}."
             )
         if "order" in self.reader.findings:
             return (
                 "Sorting may have put new rows among the old. If so, read it as it comes, from "
                 "a pipe or with --follow, and pass --late drop or --late now. If not, give "
-                "the same input, or another --checkpoint folder."
+                f"the same input, or {_START_AFRESH}."
             )
         if self._continues:
             return (
@@ -302,7 +369,7 @@ class ResumableSource(InputSource):
             )
         return (
             "Give the same input, read the same way; or --continues, if it holds only what came "
-            "after them; or another --checkpoint folder."
+            f"after them; or {_START_AFRESH}."
         )
 
 

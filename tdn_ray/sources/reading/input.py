@@ -105,11 +105,19 @@ class Input:
     def paths(self) -> list[Path]:
         return [part.path for part in self.parts if part.path]
 
-    def check_not_a_part(self, path: Path, role: str) -> None:
-        """A file that the run writes must not be taken for a part of its log."""
-        pattern = self._options.rotated
-        if pattern and path.absolute().match(str(with_home(pattern).absolute())):
-            raise SettingsError(f"--rotated {pattern} also matches {role}. Narrow it.")
+    @property
+    def descriptor(self) -> int | None:
+        """That of standard input or of an open file, if the input is one of those."""
+        if self.is_standard_input:
+            return 0
+        with suppress(AttributeError, OSError, ValueError):
+            return self._data.fileno()
+        return None
+
+    @property
+    def rotated(self) -> str | None:
+        """The pattern of a log's earlier parts."""
+        return self._options.rotated
 
     def likely_preset(self) -> str | None:
         """It takes a look of its own, so an input that cannot be read twice gets none."""

@@ -60,6 +60,22 @@ class OpenedTable:
     def ends(self) -> list[int]:
         return [self.roles.source, self.roles.target]
 
+    @property
+    def columns_by_role(self) -> dict[str, int]:
+        """The column that each option picks, or would pick. `--where` may pick several."""
+        roles = self.roles
+        columns = {
+            "source": roles.source,
+            "target": roles.target,
+            "time": roles.time[0] if roles.time else None,
+            "lifetime_column": roles.lifetime,
+            "chance_column": roles.chance,
+            "by": roles.group,
+        }
+        for condition, column in zip(self._options.conditions, self.tested, strict=False):
+            columns[f"where {condition._replace(column='')}"] = column
+        return {role: column for role, column in columns.items() if column is not None}
+
     @cached_property
     def lists(self) -> dict[int, Lists]:
         """For each column that may have several values in a cell."""

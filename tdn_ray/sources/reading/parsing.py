@@ -123,16 +123,16 @@ class ParsePass:
         return self.times.scale if self._first.roles.time else NO_TIME_COLUMN
 
     @property
-    def ends(self) -> list[int]:
-        return self._first.ends
+    def columns_by_role(self) -> dict[str, int]:
+        return self._first.columns_by_role
 
     @property
     def target_prefix(self) -> str:
         return self._first.roles.target_prefix
 
     @property
-    def has_header(self) -> bool:
-        return bool(self._first.table.names)
+    def header(self) -> list[str] | None:
+        return self._first.table.names or None
 
     @property
     def has_types(self) -> bool:

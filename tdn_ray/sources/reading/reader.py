@@ -79,9 +79,9 @@ class Reader:
         return (self._reading or self._start.reading).rows + self.bad_row_count
 
     @property
-    def ends(self) -> list[int] | None:
-        """The columns of the source and the target, once a row has been read."""
-        return self._reading.ends if self._reading else None
+    def columns_by_role(self) -> dict[str, int]:
+        """The column of the source, the target and so on, once a row has been read."""
+        return self._reading.columns_by_role if self._reading else {}
 
     @property
     def target_prefix(self) -> str:
@@ -89,10 +89,9 @@ class Reader:
         return self._reading.target_prefix if self._reading else ""
 
     @property
-    def has_assumed_ends(self) -> bool:
-        """Whether neither a header nor an option has said which those are."""
-        is_given = self.options.source is not None or self.options.target is not None
-        return not (is_given or (self._reading and self._reading.has_header))
+    def header(self) -> list[str] | None:
+        """The names of the columns, if they have any, once a row has been read."""
+        return self._reading.header if self._reading else None
 
     @property
     def has_types(self) -> bool:
