@@ -21,8 +21,7 @@ from tdn_ray.run.run import Run, RunSummary
 from tdn_ray.sinks.options import OutputOptions
 from tdn_ray.sinks.records.sink import RecordSink
 from tdn_ray.sinks.report.groups import series_of
-from tdn_ray.sinks.report.page import Report
-from tdn_ray.sinks.report.run_files import read_run
+from tdn_ray.sinks.report.page import Report, report_on_file
 from tdn_ray.sources.reading.reader import Reader
 from tdn_ray.system.notices import SettingsError
 
@@ -82,7 +81,7 @@ def report(answers: Iterable[Answer] | str | os.PathLike[str], title: str | None
         InputError: if there are no answers, or they are not those of one run.
     """
     if isinstance(answers, str | os.PathLike):
-        return Report(read_run(Path(answers)), title or Path(answers).name)
+        return report_on_file(Path(answers), title)
     return Report(series_of(answers), title or "this run")
 
 

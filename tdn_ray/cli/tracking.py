@@ -69,6 +69,7 @@ def track(input: Input, **options: Any) -> None:
 def inspect(input: Input, **options: Any) -> None:
     """Show how a file would be read, and suggest how to track it."""
     from tdn_ray.api.reading import recognised_preset
+    from tdn_ray.sinks.paths import paths_reading
     from tdn_ray.sources.reading.parsing import Needs
     from tdn_ray.sources.reading.reader import Reader
     from tdn_ray.sources.summary import summarise
@@ -78,6 +79,7 @@ def inspect(input: Input, **options: Any) -> None:
     if preset := recognised_preset(as_data(input), options):
         options["preset"], recognised["recognised"] = preset, f"as a file for --preset {preset}"
     reader = Reader(as_data(input), ReadOptions(**options), Needs(counts_kinds=True))
+    paths_reading(reader.input).add_output("the summary", None)
     summary = summarise(reader)
     facts = {"file": reader.input.name, "order": "in time order"} | recognised
     facts |= reader.findings | summary.facts
@@ -124,11 +126,10 @@ def report(
     ] = None,
 ) -> None:
     """Turn a run into one HTML page about who mattered, and when."""
-    from tdn_ray.sinks.files import check_distinct
+    from tdn_ray.sinks.report.page import default_page
 
-    page = output or run.parent / f"{run.stem}.html"
-    check_distinct({"the run": run, "--output": page})
-    tdn_ray.report(run).save(page)
+    page = tdn_ray.report(run)
+    page.save(output or default_page(run))
 
 
 @with_flags(Settings, ListOptions, Limit, OutputOptions, Execution)
@@ -170,10 +171,12 @@ def generate(
     ] = None,
 ) -> None:
     """Write a made-up stream of any length, as source,target,time."""
+    from tdn_ray.sinks.file_names import check_extension
     from tdn_ray.sinks.files import open_for_writing
     from tdn_ray.sources.synthetic import write_synthetic
 
     if output:
         check_not_in_use(output)
+        check_extension(output, "csv")
     with writing_to(output or "the stream", reader_may_stop=True), open_for_writing(output) as file:
         write_synthetic(file, count, nodes, tenure, seed)

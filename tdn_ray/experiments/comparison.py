@@ -16,7 +16,8 @@ from tdn_ray.model.node_lists import NodeLists
 from tdn_ray.model.options import as_path, check_choice, group_from
 from tdn_ray.session.listed_nodes import with_lists_checked
 from tdn_ray.sinks.advice import advise_on_settings
-from tdn_ray.sinks.files import results_in, write_json
+from tdn_ray.sinks.files import write_json
+from tdn_ray.sinks.paths import paths_reading
 from tdn_ray.sources.reading.reader import Reader
 from tdn_ray.sources.source import RowSource
 from tdn_ray.system.folders import TemporaryFolder
@@ -60,7 +61,8 @@ def run_comparison(
     runs = {name: replace(settings, certify=False) for name, settings in contenders.items()}
     if contenders[YARDSTICK].certify:
         runs[_CERTIFIED] = contenders[YARDSTICK]
-    with results_in(folder):
+    paths = paths_reading(reader.input, contenders[YARDSTICK].node_lists)
+    with paths.results_in(folder, ["compare.json", "compare.png"]):
         trials, memory = _run_each(RowSource(reader.batches(), limit), runs, every)
         certified = trials.pop(_CERTIFIED, None)
         rows = [

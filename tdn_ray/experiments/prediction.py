@@ -20,7 +20,8 @@ from tdn_ray.model.labels import Label
 from tdn_ray.model.node_lists import NodeLists, amount
 from tdn_ray.run.loop import answers_to
 from tdn_ray.session.listed_nodes import with_lists_checked
-from tdn_ray.sinks.files import results_in, write_json
+from tdn_ray.sinks.files import write_json
+from tdn_ray.sinks.paths import paths_reading
 from tdn_ray.sources.reading.reader import Reader
 from tdn_ray.sources.source import RowSource
 from tdn_ray.system.notices import InputError, counted, log
@@ -42,7 +43,7 @@ def run_prediction(
     if not settings.needs_details:
         log.info(f"To try two hops with a chance and a fade too, add --chance {USUAL_CHANCE}.")
     scores: dict[str, list[float]] = {}
-    with results_in(folder):
+    with paths_reading(reader.input, lists).results_in(folder, ["predict.json"]):
         for rows in _row_ranges(RowSource(stream(), limit), starts, needed):
             later = _pairs(rows[window:])
             for name, seeds in _choices(rows[:window], settings).items():

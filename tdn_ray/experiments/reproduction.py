@@ -10,12 +10,14 @@ from pathlib import Path
 from tdn_ray.experiments.datasets import Dataset, find_datasets
 from tdn_ray.experiments.paper import EXPERIMENTS, FULL, LOGARITHMIC, QUICK, Point, Size
 from tdn_ray.experiments.plots import new_figure, save_figure
-from tdn_ray.sinks.files import results_in, writing_whole
+from tdn_ray.sinks.files import writing_whole
+from tdn_ray.sinks.paths import RunPaths
 from tdn_ray.sinks.progress import progress_bar
 from tdn_ray.system.notices import InputError, log
 from tdn_ray.system.version import VERSION
 
 _MOST_MARKED_POINTS = 12
+_KINDS = ("csv", "png", "done")  # of file, for each experiment
 _INDEX_HEAD = """<!doctype html>
 <html lang="en">
 <meta charset="utf-8">
@@ -49,7 +51,11 @@ def reproduce_paper(data: Path, folder: Path, is_quick: bool) -> None:
     datasets = list(find_datasets(data))
     if not datasets:
         raise InputError(f"{data} has none of the paper's datasets. Download at least one.")
-    with results_in(folder), progress_bar(len(EXPERIMENTS), "experiments") as show:
+    paths = RunPaths()
+    for dataset in datasets:
+        paths.add_input(str(dataset.path), dataset.path)
+    names = ["index.html", *(f"{name}.{kind}" for name in EXPERIMENTS for kind in _KINDS)]
+    with paths.results_in(folder, names), progress_bar(len(EXPERIMENTS), "experiments") as show:
         for done, name in enumerate(EXPERIMENTS, 1):
             reproduce_part(name, datasets, QUICK if is_quick else FULL, folder)
             show(done)
@@ -73,7 +79,7 @@ def reproduce_part(name: str, datasets: list[Dataset], size: Size, folder: Path)
     """Run one experiment, unless the folder has its results for these datasets at this size."""
     experiment = EXPERIMENTS[name]
     datasets = [each for each in datasets if each.role in (experiment.roles or [each.role])]
-    table, figure, receipt = (folder / f"{name}.{kind}" for kind in ("csv", "png", "done"))
+    table, figure, receipt = (folder / f"{name}.{kind}" for kind in _KINDS)
     inputs = json.dumps([VERSION, size, [(d.path.name, d.path.stat().st_size) for d in datasets]])
     if not datasets:
         log.warning(f"{name}: skipped, for want of its datasets.")

@@ -17,7 +17,8 @@ from tdn_ray.experiments.scaling import (
     project,
 )
 from tdn_ray.model.options import as_path
-from tdn_ray.sinks.files import results_in, write_json
+from tdn_ray.sinks.files import write_json
+from tdn_ray.sinks.paths import paths_reading
 from tdn_ray.sources.reading.reader import Reader
 from tdn_ray.system.machine import usable_cores
 from tdn_ray.system.notices import RunError, SettingsError, log
@@ -33,7 +34,9 @@ def run_sweep(
         log.warning(
             f"There are more workers than this machine's {cores} cores, so they take turns."
         )
-    with results_in(folder := as_path(options.output)):
+    folder = as_path(options.output)
+    paths = paths_reading(reader.input, settings.node_lists)
+    with paths.results_in(folder, ["scale.json", "scale.png"]):
         runs = _Runs(reader, settings, settings.steps_in(options.every), limit, cores)
         timings = [runs.alone.timing, *(runs.on(execution).timing for execution in executions)]
         projections = {}

@@ -8,13 +8,13 @@ from pathlib import Path
 
 from tdn_ray.run.checkpoint_format import Checkpoint, decode, encode, is_whole
 from tdn_ray.run.loop import Loop
+from tdn_ray.sinks.journal import StoredJournal
 from tdn_ray.sources.source import Source
-from tdn_ray.system.files import keep_copy, lock, replacing
-from tdn_ray.system.folders import with_home
+from tdn_ray.system.files import check_not_in_use, keep_copy, lock, replacing
+from tdn_ray.system.folders import LOCK_NAME, STATE_NAME, with_home
 from tdn_ray.system.notices import InputError, RunError, SettingsError, log
 
-NAME_IN_FOLDER = "state.tdn"
-_LOCK = "lock"
+_PRIVATE_FOLDER = 0o700  # a checkpoint says who talked to whom
 
 
 class CheckpointFile:
@@ -22,7 +22,7 @@ class CheckpointFile:
 
     def __init__(self, path: Path) -> None:
         path = with_home(path)
-        self.path = path / NAME_IN_FOLDER if path.is_dir() else path
+        self.path = path / STATE_NAME if path.is_dir() else path
         self._previous = self.path.with_name(f"{self.path.name}.previous")
 
     def load(self) -> Checkpoint | None:
@@ -48,7 +48,7 @@ class CheckpointFile:
         """Once the path has held a whole checkpoint, it holds one at every moment."""
         data = encode(checkpoint)
         try:
-            with replacing(self.path) as file:
+            with replacing(self.path, is_private=True) as file:
                 file.write(data)
                 file.flush()
                 os.fsync(file.fileno())  # a full disk must not cost the one before
@@ -61,8 +61,9 @@ class CheckpointFile:
             ) from None
 
     def unless_in_use(self) -> AbstractContextManager[None]:
-        """For a writer other than `track`, whose folder this may be."""
-        is_a_runs = self.path.name == NAME_IN_FOLDER and self.path.with_name(_LOCK).exists()
+        """Refuse a file that a run is using, and keep runs from their folder while it is saved."""
+        check_not_in_use(self.path)
+        is_a_runs = self.path.name == STATE_NAME and self.path.with_name(LOCK_NAME).exists()
         return folder_to_ourselves(self.path.parent) if is_a_runs else nullcontext()
 
     def _is_worth_keeping(self) -> bool:
@@ -75,10 +76,21 @@ class CheckpointFile:
 class Checkpointer:
     """Saves a run every so often, unless it has not moved."""
 
-    def __init__(self, file: CheckpointFile, seconds: float, source: Source, step: int) -> None:
+    def __init__(
+        self,
+        file: CheckpointFile,
+        journal: StoredJournal,
+        seconds: float,
+        source: Source,
+        step: int,
+    ) -> None:
         """The file holds this source and step, or else they are at their start."""
-        self._file, self._seconds, self._source = file, seconds, source
-        self._saved_place, self._tried_at = (step, source.snapshot()), time.monotonic()
+        self._file = file
+        self._journal = journal
+        self._seconds = seconds
+        self._source = source
+        self._saved_place = (step, source.snapshot())
+        self._tried_at = time.monotonic()
         self.written_at = file.path.stat().st_mtime if file.path.exists() else None
         self.seconds_spent = 0.0
 
@@ -90,6 +102,7 @@ class Checkpointer:
         started, place = time.monotonic(), (step, self._source.snapshot())
         if place != self._saved_place and (checkpoint := loop.checkpoint()):
             self._file.save(checkpoint)
+            self._journal.record_save()
             self._saved_place, self.written_at = place, time.time()
         self._tried_at = time.monotonic()
         self.seconds_spent += self._tried_at - started
@@ -98,8 +111,8 @@ class Checkpointer:
 @contextmanager
 def folder_to_ourselves(folder: Path) -> Iterator[None]:
     try:
-        folder.mkdir(parents=True, exist_ok=True)
-        file = (folder / _LOCK).open("a")
+        folder.mkdir(_PRIVATE_FOLDER, parents=True, exist_ok=True)
+        file = (folder / LOCK_NAME).open("a")
     except OSError as error:
         raise SettingsError(f"Cannot use {folder} for checkpoints: {error.strerror}.") from None
     with file:
@@ -109,8 +122,3 @@ def folder_to_ourselves(folder: Path) -> Iterator[None]:
                 "filesystems do. Going on without one: never start two runs on this folder."
             )
         yield
-
-
-def files_in_folder(folder: Path) -> list[Path]:
-    """Those that a run with this checkpoint folder writes."""
-    return [folder / name for name in (NAME_IN_FOLDER, f"{NAME_IN_FOLDER}.previous", _LOCK)]

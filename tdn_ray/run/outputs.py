@@ -1,4 +1,4 @@
-"""The files that a run writes: their sinks, and the checks that none would harm another file."""
+"""The sinks for all that a run writes, and its claim to their files."""
 
 from collections.abc import Callable
 from pathlib import Path
@@ -7,25 +7,28 @@ from tdn_ray.algorithms.settings import Settings
 from tdn_ray.model.options import as_path
 from tdn_ray.model.pieces import Figures
 from tdn_ray.run.checkpoint_format import Checkpoint
-from tdn_ray.run.checkpoints import files_in_folder
 from tdn_ray.session.schedule import Schedule
 from tdn_ray.sinks.advice import VolumeAdvice
-from tdn_ray.sinks.files import check_distinct, check_writable
+from tdn_ray.sinks.file_names import check_extension
+from tdn_ray.sinks.files import is_regular
 from tdn_ray.sinks.graph_file import GraphSink
+from tdn_ray.sinks.journal import FileState, Journal
 from tdn_ray.sinks.options import OutputOptions
+from tdn_ray.sinks.paths import RunPaths
 from tdn_ray.sinks.records.events import EventSink
 from tdn_ray.sinks.records.sink import RecordSink
-from tdn_ray.sinks.records.split_files import check_can_split
 from tdn_ray.sinks.report.sink import ReportSink
-from tdn_ray.sinks.sink import Sinks
+from tdn_ray.sinks.sink import Sink, Sinks
 from tdn_ray.sources.reading.reader import Reader
 from tdn_ray.system.notices import SettingsError
 
-RecordSinkMaker = Callable[[OutputOptions, Settings, Reader, bool], RecordSink]
+RecordSinkMaker = Callable[[OutputOptions, Settings, Reader, RunPaths], RecordSink]
+
+_FORMATS = {"--stats": "json", "--report": "html", "--events": "jsonl"}
 
 
 class Outputs(Sinks):
-    """Making one checks the paths, and touches no file."""
+    """All of a run's outputs, as one sink. Making one checks the paths, and touches no file."""
 
     def __init__(
         self,
@@ -36,75 +39,126 @@ class Outputs(Sinks):
         record_sink: RecordSinkMaker,
         is_served: bool,
     ) -> None:
-        report, graph, self.stats = map(as_path, (options.report, options.graph, options.stats))
-        if settings.is_grouped and (graph or options.explain is not None):
-            raise SettingsError(
-                f"{'--graph' if graph else '--explain'} is for one graph, and --by makes many. "
-                "Choose one with --where COLUMN=VALUE, in place of --by."
-            )
-        self.records = records = record_sink(options, settings, reader, checkpoints is not None)
-        self.report = ReportSink(report, Path(reader.input.name).name, settings) if report else None
+        self.stats = as_path(options.stats)
+        report = as_path(options.report)
+        graph = as_path(options.graph)
         events = as_path(options.events)
+        _check_options(options, settings, is_served)
+
+        self._is_followed = reader.options.follow
+        is_one_off = not (self._is_followed or checkpoints)
+        self._paths = RunPaths(may_replace=is_one_off or options.overwrite)
+        self._paths.add_inputs(reader.input, settings.node_lists)
+        if checkpoints:
+            self._paths.add_checkpoint_folder(checkpoints)
+
+        self.records = record_sink(options, settings, reader, self._paths)
         self.events = EventSink(events, options.hold) if events or is_served else None
-        if options.hold != 1 and not self.events:
-            raise SettingsError("--hold goes with --events or --serve. Give one of those too.")
-        sinks = (records, self.events, GraphSink(graph) if graph else None, self.report)
-        writes_all = settings.is_grouped and records.writes_records and not options.changes_only
-        super().__init__(*filter(None, sinks), *[VolumeAdvice()] * writes_all)
-        if report and checkpoints and not records.keeps_every_answer:
+        title = Path(reader.input.name).name
+        self.report = ReportSink(report, title, settings) if report else None
+        if report and checkpoints and not self.records.keeps_every_answer:
             raise SettingsError(
                 "With --checkpoint, --report needs an --output file of records, without "
                 "--changes-only, --per-seed or --split-output."
             )
-        only_changes_matter = options.changes_only or not records.writes_records
-        sample_of = (report and records.every) or 0
-        self.schedule = Schedule(
-            records.every or (1 if is_served else None),
-            last_if_after=0,
-            figures=Figures(records.needs_rankings, bool(report), sample_of, is_served),
-            skips_standstills=only_changes_matter
-            and not (settings.traits.is_random or settings.fades),
-            # Or those who were seeds before a long silence would not leave until it ended.
-            empty_answers=options.hold if reader.options.realtime else 1,
-        )
-        beside = {"--stats": self.stats, "--report": report, "--graph": graph, "--events": events}
-        written = {"--output": records.path, "the spool of --output": records.spool, **beside}
-        kept = _kept_files(settings, reader, checkpoints)
-        if options.split_output is not None:
-            others = [*(path for _, path in kept), *filter(None, beside.values())]
-            check_can_split(records.path, others)
-        _check_paths(written, kept, reader)
+        super().__init__(*self._sinks_for(options, settings, graph))
+        self.schedule = self._schedule_for(options, settings, reader, is_served)
+
+        # These are written anew each time that the run ends.
+        summaries = {"--stats": self.stats, "--report": report, "--graph": graph}
+        self._summaries = {role: path for role, path in summaries.items() if path}
+        self._add_paths(events)
 
     def resume(self, saved: Checkpoint) -> list[str]:
-        """Returns the options that differ from the checkpoint's, and must not."""
+        """Go on from a checkpoint. Return the options that differ from its own, and must not."""
         if self.report and self.records.path and saved.session.position.last_answer:
             self.report.resume(self.records.path)
-        changes, events = self.records.resume(saved.sinks), saved.sinks.get("events")
+        changes = self.records.resume(saved.sinks)
+        events = saved.sinks.get("events")
         if events and events["mark"] and not (self.events and self.events.path):
             return [*changes, "--events"]
         if self.events and events:
             self.events.resume(events)
         return changes
 
+    def check_nothing_is_lost(self, journal: Journal, saved: Checkpoint | None) -> None:
+        """Refuse to replace a file that the run did not write, unless it was told to."""
+        self._paths.journal = journal
+        if self.events and not self.events.is_resumed:
+            self._check_may_write("--events", self.events.files_begun_afresh())
+        if journal.is_missing:  # the checkpoint's own word is all that there is
+            self._paths.may_replace = True
+        self._check_may_write("--output", self.records.files_begun_afresh())
+        if self.events:
+            self._check_may_write("--events", self.events.files_begun_afresh())
+        if self._is_followed or not saved:
+            for role, path in self._summaries.items():
+                self._paths.check_may_write(role, path)
 
-def _kept_files(settings: Settings, reader: Reader, folder: Path | None) -> list[tuple[str, Path]]:
-    """Those that no output may be, each with its role."""
-    read = [(f"the --{name} file", path) for name, path in settings.node_lists.files.items()]
-    read += [("the input", path) for path in reader.input.paths]
-    saved = [("the checkpoint", path) for path in (files_in_folder(folder) if folder else ())]
-    for role, path in read:
-        for _, other in saved:
-            check_distinct({role: path, "the checkpoint": other})
-    return read + saved
+    def claim(self) -> None:
+        """Enter the files in the journal. Call it once they are open, and before any write."""
+        files = list(self._summaries.values())
+        if not self.records.split_names:  # those are entered one by one
+            files += self.records.files_begun_afresh()
+        if self.events:
+            files += self.events.files_begun_afresh()
+        self._paths.journal.record(filter(is_regular, files), FileState.BEGUN)
+
+    def _check_may_write(self, role: str, paths: list[Path]) -> None:
+        for path in paths:
+            self._paths.check_may_write(role, path)
+
+    def _add_paths(self, events: Path | None) -> None:
+        outputs = dict(self._summaries)
+        if events:
+            outputs["--events"] = events
+        for role, path in outputs.items():
+            self._paths.add_output(role, path)
+        self.records.add_paths()
+        for role, path in outputs.items():
+            if role in _FORMATS:
+                check_extension(path, _FORMATS[role])
+
+    def _sinks_for(
+        self, options: OutputOptions, settings: Settings, graph: Path | None
+    ) -> list[Sink]:
+        sinks: list[Sink] = [self.records]
+        if self.events:
+            sinks.append(self.events)
+        if graph:
+            sinks.append(GraphSink(graph))
+        if self.report:
+            sinks.append(self.report)
+        if settings.is_grouped and self.records.writes_records and not options.changes_only:
+            sinks.append(VolumeAdvice())
+        return sinks
+
+    def _schedule_for(
+        self, options: OutputOptions, settings: Settings, reader: Reader, is_served: bool
+    ) -> Schedule:
+        records = self.records
+        every = records.every
+        sample_of = every if self.report and every else 0
+        if is_served and not every:
+            every = 1
+        only_changes_matter = options.changes_only or not records.writes_records
+        changes_unaided = settings.traits.is_random or settings.fades
+        return Schedule(
+            every,
+            last_if_after=0,
+            figures=Figures(records.needs_rankings, bool(self.report), sample_of, is_served),
+            skips_standstills=only_changes_matter and not changes_unaided,
+            # Or those who were seeds before a long silence would not leave until it ended.
+            empty_answers=options.hold if reader.options.realtime else 1,
+        )
 
 
-def _check_paths(
-    written: dict[str, Path | None], kept: list[tuple[str, Path]], reader: Reader
-) -> None:
-    check_distinct(written, reader.input.is_standard_input)
-    for role, path in kept:  # one by one, since two of these may be one file
-        check_distinct({role: path} | written)
-    for role, each in written.items():
-        if each:
-            check_writable(each)
-            reader.input.check_not_a_part(each, role)
+def _check_options(options: OutputOptions, settings: Settings, is_served: bool) -> None:
+    if settings.is_grouped and (options.graph or options.explain is not None):
+        flag = "--graph" if options.graph else "--explain"
+        raise SettingsError(
+            f"{flag} is for one graph, and --by makes many. Choose one with --where COLUMN=VALUE, "
+            "in place of --by."
+        )
+    if options.hold != 1 and not (options.events or is_served):
+        raise SettingsError("--hold goes with --events or --serve. Give one of those too.")

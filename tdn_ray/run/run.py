@@ -25,6 +25,7 @@ from tdn_ray.session.session import Session
 from tdn_ray.session.state import Position
 from tdn_ray.sinks.advice import AnswerAdvice, SpeedAdvice, advise_on_settings
 from tdn_ray.sinks.files import write_json
+from tdn_ray.sinks.journal import Journal, StoredJournal
 from tdn_ray.sinks.options import OutputOptions
 from tdn_ray.sinks.progress import Progress
 from tdn_ray.sinks.records.sink import RecordSink
@@ -129,6 +130,7 @@ class Run:
         source.open()  # nothing is written until the input has shown itself to be the checkpoint's
         check_groups_fit(self._reader, settings, execution, self._limit)
         exits.enter_context(self._outputs)
+        self._outputs.claim()
         log.info(f"{settings.describe()}, {execution.describe_place(settings)}.")
         advise_on_settings(settings)
         prepare_kernels(settings.kernel_set)
@@ -160,6 +162,8 @@ class Run:
 
     def _source(self, exits: ExitStack) -> tuple[InputSource, Checkpoint | None]:
         reader, settings, options = self._reader, self._settings, self._checkpointing
+        if not (self._folder and self._folder.exists()):  # a mistyped folder is not to be made
+            self._outputs.check_nothing_is_lost(Journal(), None)
         if not self._folder:
             return InputSource(reader, settings, self._limit), None
         exits.enter_context(folder_to_ourselves(self._folder))
@@ -171,12 +175,16 @@ class Run:
                 f"{self._folder} has no checkpoint to continue. Leave out --continues."
             )
         stored = saved.source if saved else None
-        source = ResumableSource(reader, settings, self._limit, stored, options.continues)
+        source = ResumableSource(
+            reader, settings, self._limit, stored, options.continues, options.literal
+        )
         if saved:
             changes = [*self._outputs.resume(saved), *source.changed_options()]
             _check_same(saved.session.settings, settings, changes, file)
+        journal = StoredJournal(self._folder, has_checkpoint=saved is not None)
+        self._outputs.check_nothing_is_lost(journal, saved)
         step = saved.session.position.step if saved else 0
-        self._checkpointer = Checkpointer(file, options.checkpoint_every, source, step)
+        self._checkpointer = Checkpointer(file, journal, options.checkpoint_every, source, step)
         return source, saved
 
     def _track(self, loop: Loop, session: Session, sinks: Sink) -> None:
@@ -249,7 +257,8 @@ def _check_same(then: Settings, now: Settings, others: list[str], file: Checkpoi
         changes = f"other {' and '.join(lists)}: it has {had}"
     if changes:
         raise SettingsError(
-            f"{file.path} was made with {changes}. Use the same, or another --checkpoint folder."
+            f"{file.path} was made with {changes}. Use the same, or start afresh with another "
+            "--checkpoint folder and other output files."
         )
 
 

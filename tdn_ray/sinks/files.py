@@ -1,6 +1,7 @@
 """Checking and opening the files that a run writes."""
 
 import codecs
+import fcntl
 import io
 import json
 import os
@@ -10,34 +11,55 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, BinaryIO, Literal, TextIO
 
-from tdn_ray.system.files import check_not_in_use, replacing, writing_to
+from tdn_ray.system.files import check_not_in_use, descriptor_named_by, replacing, writing_to
 from tdn_ray.system.notices import SettingsError
 
-
-def check_distinct(files: dict[str, Path | None], reads_standard_input: bool = False) -> None:
-    """Refuse to write over the input, or two things to one file, under whatever name or link."""
-    roles: dict[object, str] = {}
-    if reads_standard_input:
-        files = {"standard input": Path("/dev/stdin")} | files
-    for role, path in files.items():
-        if path is None or (path.exists() and not path.is_file()):
-            continue
-        identity = (path.stat().st_dev, path.stat().st_ino) if path.exists() else path.resolve()
-        if roles.setdefault(identity, role) != role:
-            raise SettingsError(f"{role} would overwrite {roles[identity]}. Choose another path.")
+SPOOL_SUFFIX = ".part"
 
 
 def is_regular(path: Path | None) -> bool:
-    """Whether it is a file on disk, or will be once it is written."""
-    return path is not None and (path.is_file() or not path.exists())
+    """Whether it is a file on disk, or will be once it is written.
+
+    A name such as /dev/stdout is a stream wherever it leads, since the shell has opened that file.
+    """
+    if path is None or descriptor_named_by(path) is not None:
+        return False
+    return path.is_file() or not path.exists()
+
+
+def has_content(path: Path) -> bool:
+    """Whether replacing this file would lose anything."""
+    return is_regular(path) and path.exists() and path.stat().st_size > 0
+
+
+def spool_for(path: Path) -> Path:
+    """Return where the answers for a Parquet file gather until it is written."""
+    path = path.resolve()
+    return path.with_name(path.name + SPOOL_SUFFIX)
 
 
 def check_writable(path: Path) -> None:
     """Find out now, and without touching the file, what would otherwise end a long run."""
-    if path.is_dir() or not os.access(path if path.exists() else path.parent, os.W_OK):
-        cause = "it is a folder" if path.is_dir() else "it or its folder is missing or read-only"
+    descriptor = descriptor_named_by(path)
+    cause = None
+    if descriptor is not None:
+        if not _is_open_for_writing(descriptor):
+            cause = "it is not open for writing"
+    elif path.is_dir():
+        cause = "it is a folder"
+    elif not os.access(path if path.exists() else path.parent, os.W_OK):
+        cause = "it or its folder is missing or read-only"
+    if cause:
         raise SettingsError(f"Cannot write {path}: {cause}. Choose another path.")
     check_not_in_use(path)
+
+
+def _is_open_for_writing(descriptor: int) -> bool:
+    try:
+        flags = fcntl.fcntl(descriptor, fcntl.F_GETFL)
+    except (OSError, OverflowError):
+        return False
+    return flags & os.O_ACCMODE != os.O_RDONLY
 
 
 def is_terminal(stream: TextIO | None) -> bool:
@@ -85,12 +107,23 @@ def open_for_writing(path: Path | None, mode: Literal["wb", "ab"] = "wb") -> Bin
         if is_replaced:
             return io.BufferedWriter(_ReplacedStandardOutput())
         return open(sys.stdout.fileno(), "wb", closefd=False)
+    descriptor = descriptor_named_by(path)
     try:
-        return path.open(mode)
+        if descriptor is None:
+            return path.open(mode)
+        # To open it by name would empty the file that the shell has opened for adding to.
+        _flush_standard_streams()
+        return open(descriptor, "wb", closefd=False)
     except OSError as error:
         raise SettingsError(
             f"Cannot write {path}: {error.strerror}. Choose another path."
         ) from None
+
+
+def _flush_standard_streams() -> None:
+    for stream in filter(None, (sys.stdout, sys.stderr)):
+        with suppress(OSError, ValueError):
+            stream.flush()
 
 
 @contextmanager
@@ -105,17 +138,3 @@ def writing_whole(path: Path) -> Iterator[BinaryIO]:
 def write_json(path: Path, content: object) -> None:
     with writing_whole(path) as file:
         file.write(json.dumps(content, indent=2).encode() + b"\n")
-
-
-@contextmanager
-def results_in(folder: Path | None) -> Iterator[None]:
-    """Make an experiment's folder first, so that a bad path does not cost the work."""
-    if folder is None:
-        yield
-        return
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise SettingsError(f"Cannot make {folder}: {error.strerror}. Choose another.") from None
-    with writing_to(f"in {folder}", reader_may_stop=True):
-        yield

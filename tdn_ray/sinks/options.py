@@ -27,6 +27,9 @@ class OutputOptions:
     output: AnyPath | None = output_option(
         None, "Write answers here, not to standard output.", "FILE", short_flag="-o"
     )
+    overwrite: bool = output_option(
+        False, "Let a run with --follow or a new --checkpoint replace outputs that are there."
+    )
     split_output: str | float | timedelta | None = output_option(
         None, "Begin a new --output file for each D of the stream's time, such as 1d.", "D"
     )

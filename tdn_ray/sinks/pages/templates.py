@@ -13,10 +13,15 @@ _SCRIPTS = {"report": ("common", "drawing", "report"), "live": ("common", "live"
 
 
 def filled(page: str, data: dict[str, Any], **others: str) -> bytes:
-    text = json.dumps(data, separators=(",", ":")).replace("<", "\\u003c")
+    text = page_text(data)
     script = "\n".join(_asset(f"{name}.js") for name in _SCRIPTS[page])
     template = Template(_asset(f"{page}.html"))
     return template.substitute(others, style=_asset("style.css"), script=script, data=text).encode()
+
+
+def page_text(data: dict[str, Any]) -> str:
+    """Return data as JSON that is safe inside a script element."""
+    return json.dumps(data, separators=(",", ":")).replace("<", "\\u003c")
 
 
 def about(title: str, settings: Settings | None) -> dict[str, Any]:

@@ -29,6 +29,17 @@ class EventSink(Sink):
         self.recent: deque[str] = deque(maxlen=_RECENT)
         self._mark: Mark | None = None
 
+    @property
+    def is_resumed(self) -> bool:
+        """Whether the checkpoint's run had a file of events too."""
+        return self._mark is not None
+
+    def files_begun_afresh(self) -> list[Path]:
+        """Return its file, unless it goes on after the events that a checkpoint counts on."""
+        if not self.path or (self._mark and self._mark["length"]):
+            return []
+        return [self.path]
+
     def resume(self, stored: dict[str, Any]) -> None:
         """The hold may have changed. The answers in a row so far then count towards the new one."""
         self._mark = stored["mark"]

@@ -80,9 +80,8 @@ class OutputFile:
         """Given a `mark`, it carries on from there, and what was written after it is cut off."""
         self._name, self._option = path or "the answers", option
         self._path = path if is_regular(path) else None
-        if mark and (self._path is None) != (mark["length"] is None):
-            then = "a stream" if self._path else f"an {option} file"
-            raise SettingsError(f"The checkpoint's run wrote to {then}, and so must this one.")
+        if mark:
+            _check_same_kind(path, mark, option)
         self._written = _written_by(self._path, mark, option) if self._path and mark else Prefix()
         self._file = open_for_writing(path, "ab" if self._path else "wb")
         self._is_cut, self._has_new_name = self._path is None, True
@@ -116,7 +115,7 @@ class OutputFile:
         if self.has_changed:
             raise RunError(
                 f"{self._name} has been changed by another program, so the run cannot go on. Put "
-                "it back as it was, or start afresh with another --checkpoint folder."
+                f"it back as it was, or start afresh with another --checkpoint and {self._option}."
             )
         return self._written._asdict() if self._path else {"length": None}
 
@@ -147,6 +146,20 @@ class OutputFile:
             )
 
 
+def _check_same_kind(path: Path | None, mark: Mark, option: str) -> None:
+    """Refuse to go on in a file with what began in a stream, or the other way round."""
+    was_stream = mark["length"] is None
+    if was_stream and is_regular(path):
+        raise SettingsError("The checkpoint's run wrote to a stream, and so must this one.")
+    if was_stream or is_regular(path):
+        return
+    if not (path and path.is_file()):
+        raise SettingsError(
+            f"The checkpoint's run wrote to an {option} file, and so must this one."
+        )
+    _written_by(path, mark, option)  # as with `/dev/stdout >> FILE`, which adds to that file
+
+
 def _written_by(path: Path, mark: Mark, option: str) -> Prefix:
     """Raises unless the file begins with what the checkpoint's run wrote."""
     if not mark["length"]:
@@ -168,5 +181,5 @@ def _written_by(path: Path, mark: Mark, option: str) -> Prefix:
 def not_the_checkpoints(path: Path, option: str = "--output") -> SettingsError:
     return SettingsError(
         f"{path} does not hold the answers that the checkpoint's run wrote. Give the same "
-        f"{option}, or start afresh with another --checkpoint folder."
+        f"{option}, or start afresh with another --checkpoint folder and another {option}."
     )

@@ -7,6 +7,7 @@ from tdn_ray.algorithms.settings import Settings
 from tdn_ray.model.answers import Answers, SeedRecord
 from tdn_ray.model.durations import amount_as_text, duration_in_words, parse_amount
 from tdn_ray.sinks.options import OutputOptions
+from tdn_ray.sinks.paths import RunPaths
 from tdn_ray.sinks.records.output_file import Mark, RecordFile
 from tdn_ray.sinks.records.sink import RecordSink
 from tdn_ray.sinks.records.table import alone_text, how_far
@@ -23,13 +24,13 @@ class OverviewSink(RecordSink):
         options: OutputOptions,
         settings: Settings,
         reader: Reader,
-        has_checkpoint: bool,
+        paths: RunPaths,
         *,
         as_of: str | None,
         gathered: list[SeedRecord] | None,
     ) -> None:
         """If records are `gathered` for a program, nothing is printed unless that was asked for."""
-        super().__init__(options, settings, reader, has_checkpoint)
+        super().__init__(options, settings, reader, paths)
         self._as_of, self._gathered = as_of, gathered
         self._is_silent = gathered is not None and not (options.output or options.format)
 

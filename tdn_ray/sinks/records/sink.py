@@ -12,21 +12,23 @@ from tdn_ray.model.answers import Answers
 from tdn_ray.model.durations import amount_as_text, parse_amount
 from tdn_ray.model.labels import Label, as_label
 from tdn_ray.model.options import as_path, changed_options, check_choice
-from tdn_ray.sinks.files import is_regular, is_terminal, standard_output, tell
+from tdn_ray.sinks.file_names import check_extension
+from tdn_ray.sinks.files import is_regular, is_terminal, spool_for, standard_output, tell
 from tdn_ray.sinks.options import OutputOptions
+from tdn_ray.sinks.paths import RunPaths
 from tdn_ray.sinks.records import answer_lines, seed_lines, table
 from tdn_ray.sinks.records.changes import SeedChanges
 from tdn_ray.sinks.records.output_file import Mark, RecordFile, TextFile, TextFormat
 from tdn_ray.sinks.records.parquet_file import (
-    BY_ANSWER,
-    BY_SEED,
     ParquetFile,
     check_can_hold_parquet,
-    spool_for,
+    check_spool_is_free,
 )
+from tdn_ray.sinks.records.parquet_tables import ArrowFormat
 from tdn_ray.sinks.records.split_files import SplitFiles
 from tdn_ray.sinks.records.table import explanation_text, final_table, groups_table
 from tdn_ray.sinks.sink import Ending, Sink
+from tdn_ray.sinks.split_names import SplitNames
 from tdn_ray.sinks.text_safety import printable
 from tdn_ray.sources.meaning.instants import TimeSlices
 from tdn_ray.sources.meaning.labels import tidy_label
@@ -61,8 +63,6 @@ _BY_EXTENSION = {
     **dict.fromkeys(("", ".txt", ".text", ".log", ".out"), "table"),
     **{f".{name}": name for name in ("csv", "tsv", "parquet")},
 }
-_OTHER_OPTIONS = {".gexf": "--graph", ".graphml": "--graph", ".html": "--report"}
-_RECORDS_HINT = "For records, end the name in .csv, .tsv, .jsonl or .parquet."
 
 
 def gives_records(name: str | None, path: Path | None) -> bool:
@@ -71,30 +71,31 @@ def gives_records(name: str | None, path: Path | None) -> bool:
 
 
 def choose_format(name: str | None, path: Path | None) -> str:
-    """It gives a notice if the file's name would suggest another."""
-    extension = path.suffix.lower() if path else ""
+    """Return the format that was asked for, or else the one that the file's name promises."""
     if name is not None:
         check_choice("format", name, [*_TEXT_FORMATS, "parquet"])
         return name
+    if path is None:
+        return "table"
+    extension = path.suffix.lower()
+    name = _BY_EXTENSION.get(extension, "table")
+    check_extension(path, name)
     if extension == ".json":
         log.warning(f"{path} gets JSON Lines: an object on each line, and not one JSON document.")
     elif extension not in _BY_EXTENSION and extension[1:2].isalpha():
-        option = _OTHER_OPTIONS.get(extension)
         log.warning(
-            f"{path} gets a plain text table, in spite of its name. "
-            + (f"For {extension}, give {option} instead of --output." if option else _RECORDS_HINT)
+            f"{path} gets a plain text table. For records, end the name in .csv, .tsv, .jsonl or "
+            ".parquet."
         )
-    return _BY_EXTENSION.get(extension, "table")
+    return name
 
 
 def open_answers(
-    name: str, per_seed: bool, is_grouped: bool, path: Path | None, mark: Mark | None
+    name: str, per_seed: bool, settings: Settings, path: Path | None, mark: Mark | None
 ) -> RecordFile:
     if name == "parquet":
-        columns = BY_SEED if per_seed else BY_ANSWER
-        return ParquetFile(
-            path, columns._replace(fields=columns.fields + ("group",) * is_grouped), mark
-        )
+        return ParquetFile(path, ArrowFormat(settings, per_seed), mark)
+    is_grouped = settings.is_grouped
     form = _TEXT_FORMATS[name][per_seed]
     if is_grouped and name == "table":
         form = form._replace(header=table.with_group_heading(form.header))
@@ -116,21 +117,26 @@ class RecordSink(Sink):
     _file: RecordFile
 
     def __init__(
-        self, options: OutputOptions, settings: Settings, reader: Reader, has_checkpoint: bool
+        self, options: OutputOptions, settings: Settings, reader: Reader, paths: RunPaths
     ) -> None:
-        self._options, self._settings, self._reader = options, settings, reader
+        self._options = options
+        self._settings = settings
+        self._reader = reader
+        self._paths = paths
         self.path = path = as_path(options.output)
         self._explained = None if options.explain is None else as_label(tidy_label(options.explain))
-        self._format, self._slices = choose_format(options.format, path), None
+        self._format = choose_format(options.format, path)
+        self.split_names: SplitNames | None = None
         if options.split_output is not None:
             width = parse_amount(options.split_output, "--split-output")
-            self._slices = TimeSlices(width, settings.origin, "--split-output")
+            slices = TimeSlices(width, settings.origin, "--split-output")
+            self.split_names = SplitNames(path, slices)
         if self._format == "parquet":
-            check_can_hold_parquet(path, has_checkpoint)
+            check_can_hold_parquet(path, paths.has_checkpoint)
         if path is None or self._explains_on_standard_output:
             standard_output()
         every = None if options.every is None else settings.steps_in(options.every)
-        streams = (options.changes_only, reader.options.follow, self._slices)
+        streams = (options.changes_only, reader.options.follow, self.split_names)
         self.writes_records = bool(every or self._format != "table" or any(streams))
         self.every = every or (
             1 if self.writes_records or options.report or options.events else None
@@ -138,16 +144,37 @@ class RecordSink(Sink):
         self._mark: Mark | None = None
         self._changes = SeedChanges()
 
+    def add_paths(self) -> None:
+        """Add what it writes to the run's paths. Any other streams must be there already."""
+        is_parquet = self._format == "parquet"
+        self._paths.add_output("--output", self.path, is_binary=is_parquet)
+        if self._explains_on_standard_output:
+            self._paths.add_output("--explain", None)
+        if self.path and self._spool:
+            self._paths.add_output("the spool of --output", self._spool)
+            check_spool_is_free(self.path)
+        if self.split_names:
+            self._paths.add_split_output(self.split_names)
+
+    def files_begun_afresh(self) -> list[Path]:
+        """Return the files that it will write from their start, as far as it knows them now."""
+        if self.split_names:
+            has_begun = self._mark and self._mark["stamp"]
+            return [] if has_begun else list(self.split_names.existing())
+        if not self.path or (self._mark and self._mark["length"]):
+            return []
+        return [self.path, self._spool] if self._spool else [self.path]
+
     @property
-    def spool(self) -> Path | None:
-        """A file that it writes besides its own."""
-        has_one = self._format == "parquet" and is_regular(self.path)
-        return spool_for(self.path) if self.path and has_one else None
+    def _spool(self) -> Path | None:
+        if self.path and self._format == "parquet" and is_regular(self.path):
+            return None if self.split_names else spool_for(self.path)
+        return None
 
     @property
     def keeps_every_answer(self) -> bool:
         """Whether they can all be read back from its file."""
-        leaves_out = self._options.changes_only or self._options.per_seed or self._slices
+        leaves_out = self._options.changes_only or self._options.per_seed or self.split_names
         return self._format != "table" and is_regular(self.path) and not leaves_out
 
     @property
@@ -166,14 +193,12 @@ class RecordSink(Sink):
         return changed_options(stored["options"], self._layout())
 
     def __enter__(self) -> Self:
-        open_file = partial(
-            open_answers, self._format, self._options.per_seed, self._settings.is_grouped
-        )
-        self._file = (
-            SplitFiles(self.path, self._slices, open_file, self._mark)
-            if self.path and self._slices
-            else open_file(self.path, self._mark)
-        )
+        open_file = partial(open_answers, self._format, self._options.per_seed, self._settings)
+        if self.split_names:
+            overwrite = self._options.overwrite
+            self._file = SplitFiles(self.split_names, self._paths, open_file, self._mark, overwrite)
+        else:
+            self._file = open_file(self.path, self._mark)
         return self
 
     def write(self, answers: Answers) -> None:

@@ -1,6 +1,5 @@
 """`--split-output`: a file for each slice of the stream's time, named after the slice's start."""
 
-import re
 from collections.abc import Callable
 from contextlib import ExitStack, closing
 from pathlib import Path
@@ -10,43 +9,54 @@ import numpy as np
 
 from tdn_ray.model.answers import Answers
 from tdn_ray.model.arrays import Array
-from tdn_ray.model.interactions import TimeScale, date_column, time_texts
+from tdn_ray.model.interactions import TimeScale
+from tdn_ray.sinks.files import spool_for
+from tdn_ray.sinks.journal import FileState
+from tdn_ray.sinks.paths import RunPaths
+from tdn_ray.sinks.records.earlier_files import EarlierFile, earlier_files
 from tdn_ray.sinks.records.output_file import Mark, RecordFile
-from tdn_ray.sinks.records.parquet_file import SPOOL_SUFFIX
-from tdn_ray.sources.meaning.instants import TimeSlices
+from tdn_ray.sinks.records.parquet_spool import is_spool
+from tdn_ray.sinks.split_names import SplitNames, is_after
 from tdn_ray.system.files import reserved, writing_to
 from tdn_ray.system.notices import SettingsError, log
 
-_DAY = 86_400
-_STAMP = r"(\d{4}-\d\d-\d\d(?:T[\d.-]+)?|-?\d[\d.e+-]*)"
-
 
 class SplitFiles(RecordFile):
+    """Writes each answer to the file of its slice of time. The run's journal lists those files."""
+
     def __init__(
         self,
-        path: Path,
-        slices: TimeSlices,
+        names: SplitNames,
+        paths: RunPaths,
         open_file: Callable[[Path, Mark | None], RecordFile],
         mark: Mark | None,
+        overwrite: bool,
     ) -> None:
-        self._path, self._slices, self._open_file = path, slices, open_file
-        self._file: RecordFile | None = None
+        self._names = names
+        self._paths = paths
+        self._journal = paths.journal
+        self._open_file = open_file
+        self._overwrite = overwrite
+        self._is_resumed = mark is not None
         self._slice: int | None = mark["slice"] if mark else None
         self._stamp: str | None = mark["stamp"] if mark else None
-        self._later: list[str] = []  # the stamps of files that the checkpoint does not know
-        with ExitStack() as exits, writing_to(path):
-            exits.enter_context(reserved(path))
-            if mark and self._stamp:
-                self._resume(self._stamp, mark)
+        self._file: RecordFile | None = None
+        self._earlier: list[EarlierFile] | None = None  # another run's, which this one replaces
+        with ExitStack() as exits, writing_to(names.output):
+            exits.enter_context(reserved(names.output))
+            exits.callback(self._close_file)
+            if mark and self._stamp and mark["length"] is not None:
+                self._reopen(self._stamp, mark)
+            self._take_back_later_files()
             self._exits = exits.pop_all()
 
     def write(self, answers: Answers) -> None:
         scale = TimeScale(answers.has_dates, answers.tick, "the input's times have no known unit")
-        numbers = self._slices.numbers(cast(Array, answers.times), scale)
+        numbers = self._names.slices.numbers(cast(Array, answers.times), scale)
         # Row numbers, which stand in for times, start again with each input.
-        numbers = np.maximum.accumulate(
-            np.maximum(numbers, numbers[0] if self._slice is None else self._slice)
-        )
+        if self._slice is not None:
+            numbers = np.maximum(numbers, self._slice)
+        numbers = np.maximum.accumulate(numbers)
         distinct, firsts = np.unique(numbers, return_index=True)
         for number, first, beyond in zip(distinct, firsts, [*firsts[1:], None], strict=True):
             if number != self._slice:
@@ -63,68 +73,99 @@ class SplitFiles(RecordFile):
         return mark | {"slice": self._slice, "stamp": self._stamp}
 
     def close(self) -> None:
-        with self._exits:
-            if self._file:
-                self._file.close()
+        self._exits.close()
 
-    def _resume(self, stamp: str, mark: Mark) -> None:
-        """Files that were begun after the checkpoint are written again, if they are still here."""
-        self._later = [other for other in self._existing() if _is_after(other, stamp)]
-        if mark["length"] is not None and not self._is_taken_away(stamp):
-            self._file = self._open_file(self._path_for(stamp), mark)
+    def _close_file(self) -> None:
+        if self._file:
+            self._file.close()
 
-    def _is_taken_away(self, stamp: str) -> bool:
-        """Once a later file is there, a user may take a file away. Its answers are all in it."""
-        is_followed = any(_is_after(other, stamp) for other in self._later)
-        if is_followed and not (path := self._path_for(stamp)).exists():
-            log.warning(f"{path} is not written again, because a later file shows it was finished.")
-            return True
-        return False
+    def _reopen(self, stamp: str, mark: Mark) -> None:
+        path = self._names.path_for(stamp)
+        if self._journal.is_missing:
+            self._infer_if_finished(path, stamp)
+        if not self._is_taken_away(path):
+            self._file = self._open_file(path, mark)
+            self._journal.record([path], FileState.BEGUN, self._slice)
+
+    def _take_back_later_files(self) -> None:
+        """Remove the files that were begun after the checkpoint, since their answers come again.
+
+        With more input, an answer may now belong to another slice.
+        """
+        for path, number in self._journal.slices().items():
+            is_later = self._slice is None or number > self._slice
+            if is_later and self._names.could_include(path) and not self._is_taken_away(path):
+                self._remove(path)
+
+    def _is_taken_away(self, path: Path) -> bool:
+        """Whether the user has moved or compressed a finished file, which has all its answers."""
+        is_finished = self._journal.state_of(path) == FileState.FINISHED
+        return self._is_resumed and is_finished and not path.exists()
+
+    def _infer_if_finished(self, path: Path, stamp: str) -> None:
+        """Checkpoints before version 4 have no journal. Only a later name can then tell."""
+        others = self._names.existing().values()
+        if not path.exists() and any(is_after(other, stamp) for other in others):
+            self._journal.record([path], FileState.FINISHED, self._slice)
 
     def _begin(self, number: int, scale: TimeScale) -> None:
-        finished, self._file = self._file, None
-        if finished:
-            with closing(finished):
-                finished.finish()
-                finished.sync()
-        self._slice, self._stamp = number, self._stamp_of(number, scale)
-        if not self._is_taken_away(self._stamp):
-            self._file = self._open_file(self._path_for(self._stamp), None)
+        stamp = self._names.stamp_for(number, scale)
+        path = self._names.path_for(stamp)
+        if not self._journal.state_of(path):
+            self._paths.check_may_write("--output", path)
+            self._paths.check_may_write("--output", spool_for(path))
+        with writing_to(self._names.output):
+            self._clear_earlier_files(number, scale)
+        self._finish_file()
+        self._slice = number
+        self._stamp = stamp
+        if self._is_taken_away(path):
+            log.warning(f"{path} was finished and then taken away, so it is not written again.")
+            return
+        self._journal.record([path], FileState.BEGUN, number)
+        self._file = self._open_file(path, None)
 
-    def _stamp_of(self, number: int, scale: TimeScale) -> str:
-        start = self._slices.starts(np.array([number]), scale)
-        if not (date := date_column(start, scale.is_date, scale.tick)[0].as_py()):
-            return time_texts(start, has_dates=False)[0]
-        is_in_days = not scale.in_ticks(self._slices.width) * scale.known_tick() % _DAY
-        return date.removesuffix("T00:00:00Z" if is_in_days else "Z").rstrip("Z").replace(":", "-")
+    def _finish_file(self) -> None:
+        file = self._file
+        self._file = None
+        if file and self._stamp:
+            with closing(file):
+                file.finish()
+                file.sync()
+            path = self._names.path_for(self._stamp)
+            self._journal.record([path], FileState.FINISHED, self._slice)
 
-    def _path_for(self, stamp: str) -> Path:
-        return self._path.with_stem(f"{self._path.stem}-{stamp}")
+    def _clear_earlier_files(self, number: int, scale: TimeScale) -> None:
+        """Remove an earlier run's files for the slices that this run has passed with no answer."""
+        if self._earlier is None:
+            self._earlier = self._earlier_files_to_replace(number, scale)
+        while self._earlier and self._earlier[0].slice < number:
+            passed = self._earlier.pop(0)
+            if passed.slice != self._slice:
+                self._remove(passed.path)
 
-    def _existing(self) -> list[str]:
-        stamps = (stamp_in(each, self._path) for each in self._path.parent.iterdir())
-        return [stamp for stamp in stamps if stamp]
+    def _earlier_files_to_replace(self, number: int, scale: TimeScale) -> list[EarlierFile]:
+        """Return those to be replaced one by one. Any that could not be are dealt with now."""
+        if not self._paths.may_replace:
+            return []
+        if self._slice is not None:
+            files = earlier_files(self._names, self._slice + 1, scale)
+            return [file for file in files if file.fits]
+        files = earlier_files(self._names, number, scale)
+        if self._overwrite:
+            for file in files:
+                self._remove(file.path)
+            return []
+        for file in files:
+            if not file.fits:
+                raise SettingsError(
+                    f"{file.path} was split at other times, so its answers would be stale among "
+                    "the new ones. Choose another --output, or give --overwrite to remove them."
+                )
+        return files
 
-
-def stamp_in(file: Path, output: Path) -> str | None:
-    """If splitting this output could give that file, the start of its slice."""
-    pattern = f"{re.escape(output.stem)}-{_STAMP}{re.escape(output.suffix)}"
-    found = re.fullmatch(pattern, file.name)
-    return found[1] if found and file.parent.resolve() == output.parent.resolve() else None
-
-
-def check_can_split(output: Path | None, others: list[Path]) -> None:
-    """`others` are the files that the run reads or writes."""
-    if output is None or (output.exists() and not output.is_file()):
-        raise SettingsError("--split-output needs an --output file, after which to name its files.")
-    for each in others:
-        names = (each, each.resolve())
-        if any(stamp_in(x.parent / x.name.removesuffix(SPOOL_SUFFIX), output) for x in names):
-            raise SettingsError(f"--split-output could overwrite {each}. Choose another --output.")
-
-
-def _is_after(stamp: str, other: str) -> bool:
-    try:
-        return float(stamp) > float(other)
-    except ValueError:
-        return stamp[4:5] == other[4:5] == "-" and stamp > other
+    def _remove(self, path: Path) -> None:
+        spool = spool_for(path)
+        if is_spool(spool):
+            spool.unlink()
+        self._paths.remove([path])

@@ -7,12 +7,15 @@ from pathlib import Path
 
 from tdn_ray.algorithms.settings import Settings
 from tdn_ray.model.answers import Drawing
-from tdn_ray.sinks.files import writing_whole
-from tdn_ray.sinks.pages.templates import about, filled
+from tdn_ray.sinks.file_names import check_extension
+from tdn_ray.sinks.files import has_content, writing_whole
+from tdn_ray.sinks.pages.templates import about, filled, page_text
+from tdn_ray.sinks.paths import RunPaths
 from tdn_ray.sinks.report.groups import RunSeries
 from tdn_ray.sinks.report.page_data import PageData
+from tdn_ray.sinks.report.run_files import read_run
 from tdn_ray.sinks.text_safety import printable
-from tdn_ray.system.notices import counted, log
+from tdn_ray.system.notices import SettingsError, counted, log
 
 _MOST_BYTES, _BYTES_A_GROUP = 5_900_000, 300_000
 _SLICES = (1500, 700, 300, 100, 30)  # many seeds with long labels leave room for fewer moments
@@ -27,14 +30,23 @@ class Report:
         title: str,
         settings: Settings | None = None,
         drawings: Mapping[str | None, Sequence[Drawing]] | None = None,
+        run_file: Path | None = None,
     ) -> None:
-        self._run, self._drawings = run, drawings or {}
+        self._run = run
+        self._drawings = drawings or {}
+        self._run_file = run_file
         self._about = about(title, settings) | {"groupCount": run.group_count}
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write it as one HTML file, which needs no network."""
+        page = Path(path)
+        paths = RunPaths()
+        if self._run_file:
+            paths.add_input("the run", self._run_file)
+        paths.add_output("the page", page)
+        check_extension(page, "html")
         content = self._page()
-        with writing_whole(Path(path)) as file:
+        with writing_whole(page) as file:
             file.write(content)
         log.info(f"Wrote {path}. Open it in a browser.")
 
@@ -67,3 +79,20 @@ class Report:
             if len(content) <= _MOST_BYTES + _BYTES_A_GROUP * (len(runs) - 1):
                 break
         return content
+
+
+def report_on_file(run_file: Path, title: str | None = None) -> Report:
+    return Report(read_run(run_file), title or run_file.name, run_file=run_file)
+
+
+def default_page(run_file: Path) -> Path:
+    """Return where a file's page goes if the user does not say. It replaces only its own kind."""
+    page = run_file.parent / f"{run_file.stem}.html"
+    # A page that `track` wrote has settings and drawings, which no file of records can give back.
+    own_heading = page_text(about(run_file.name, None)).strip("{}")
+    if has_content(page) and own_heading.encode() not in page.read_bytes():
+        raise SettingsError(
+            f"{page} is already there, and was not made from {run_file.name}. Name the page with "
+            f"--output. To replace that one, give --output {page}."
+        )
+    return page

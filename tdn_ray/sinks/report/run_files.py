@@ -33,6 +33,18 @@ def read_run(path: Path) -> RunSeries:
     return RunSeries.of({None: builders[None]})
 
 
+def last_time_in(path: Path) -> float | datetime | None:
+    """Return the time of a file's last record, or None if it is not a file of records."""
+    time = None
+    with ExitStack() as exits:
+        try:
+            for _, record in _records(path, exits):
+                time = record["time"]
+            return datetime.fromisoformat(time) if isinstance(time, str) else time
+        except (KeyError, TypeError, ValueError):
+            return None
+
+
 def _read(path: Path, builders: Mapping[Any, SeriesBuilder], sizes: GroupSizes) -> None:
     place, last = "line 1", (0, "")
     with ExitStack() as exits:

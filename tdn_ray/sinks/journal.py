@@ -1,0 +1,123 @@
+"""The journal in a checkpoint's folder, which lists the files that its run has written.
+
+A checkpoint is always a little behind its outputs. The journal is ahead of them: a file is entered
+before it is written. So after any crash, a run can tell its own files from those of others.
+"""
+
+import json
+import os
+from collections.abc import Iterable
+from contextlib import suppress
+from enum import StrEnum
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from tdn_ray.system.files import open_private, sync_folder, writing_to
+from tdn_ray.system.folders import JOURNAL_NAME
+
+_SAVED = {"saved": True}
+
+
+class FileState(StrEnum):
+    BEGUN = "begun"
+    FINISHED = "finished"  # it has all its records, so the user may take it away
+    REMOVED = "removed"
+
+
+class Entry(NamedTuple):
+    state: FileState
+    slice: int | None  # of time, for a file of `--split-output`
+
+
+class Journal:
+    """The files that a run has begun and finished. This one is for a run with no checkpoint."""
+
+    is_missing = False  # from beside a checkpoint, as it is for those before version 4
+
+    def state_of(self, path: Path) -> FileState | None:
+        return None
+
+    def slices(self) -> dict[Path, int]:
+        """Return the files of `--split-output`, each with the number of its slice of time."""
+        return {}
+
+    def record(self, paths: Iterable[Path], state: FileState, slice: int | None = None) -> None:
+        """Give these files a new state. It is on disk when this returns."""
+
+
+class StoredJournal(Journal):
+    """A journal that is kept in a checkpoint's folder, as JSON Lines that are only added to."""
+
+    def __init__(self, folder: Path, has_checkpoint: bool) -> None:
+        self._folder = folder.resolve()
+        self._path = folder / JOURNAL_NAME
+        self._entries: dict[Path, Entry] = {}
+        lines = _lines_in(self._path)
+        # If the checkpoint has been removed, the next run is a new one, and owns nothing yet.
+        self._is_outdated = _SAVED in lines and not has_checkpoint
+        self._is_saved = _SAVED in lines and has_checkpoint
+        self._has_checkpoint = has_checkpoint
+        self.is_missing = has_checkpoint and not lines
+        if not self._is_outdated:
+            for line in lines:
+                self._apply(line)
+
+    def state_of(self, path: Path) -> FileState | None:
+        entry = self._entries.get(path.resolve())
+        return entry.state if entry else None
+
+    def slices(self) -> dict[Path, int]:
+        return {path: each.slice for path, each in self._entries.items() if each.slice is not None}
+
+    def record(self, paths: Iterable[Path], state: FileState, slice: int | None = None) -> None:
+        lines = []
+        for path in map(Path.resolve, paths):
+            if self.state_of(path) != state:
+                # The name is relative, so that the folder can move along with the outputs.
+                name = os.path.relpath(path, self._folder)
+                lines.append({"file": name, "state": state, "slice": slice})
+        self._append(lines)
+        if self._has_checkpoint:
+            self.record_save()
+
+    def record_save(self) -> None:
+        """Note that the folder has a checkpoint, without which these entries are now void."""
+        if not self._is_saved:
+            self._append([_SAVED])
+            self._is_saved = True
+
+    def _apply(self, line: dict[str, Any]) -> None:
+        if "file" not in line:
+            return
+        path = Path(os.path.normpath(self._folder / line["file"]))
+        if line["state"] == FileState.REMOVED:
+            self._entries.pop(path, None)
+        elif path in self._entries and line["slice"] is None:
+            self._entries[path] = self._entries[path]._replace(state=line["state"])
+        else:
+            self._entries[path] = Entry(line["state"], line["slice"])
+
+    def _append(self, lines: list[dict[str, Any]]) -> None:
+        if not lines:
+            return
+        # The line feed comes first, so that half a line from a crash cannot spoil the next.
+        text = "".join(f"\n{json.dumps(line)}" for line in lines)
+        with writing_to(self._path):
+            with open_private(self._path, "wb" if self._is_outdated else "ab") as file:
+                file.write(text.encode())
+                file.flush()
+                os.fsync(file.fileno())
+            sync_folder(self._folder)
+        self._is_outdated = False
+        for line in lines:
+            self._apply(line)
+
+
+def _lines_in(path: Path) -> list[dict[str, Any]]:
+    """Read a journal. A line that a crash cut short was never acted on, so it is left out."""
+    lines = []
+    with suppress(FileNotFoundError), path.open("rb") as file:
+        for text in file:
+            with suppress(ValueError):
+                lines.append(json.loads(text))
+    return lines

@@ -1,0 +1,70 @@
+"""The spool in which a Parquet file's answers gather: a row of tables, each with a checksum.
+
+Each table is an Arrow stream of its own, since whole times may give way to fractions.
+"""
+
+import os
+import struct
+import zlib
+from collections.abc import Generator
+from pathlib import Path
+
+import pyarrow as pa
+
+_MAGIC = b"tdn-ray\x01"
+_HEADER = struct.Struct("<8sQI4x")  # the magic bytes, and the stream's length and CRC-32
+_ARROW_MAGIC = b"\xff\xff\xff\xff"
+
+
+class DamagedSpoolError(Exception):
+    """A spool's bytes are not those that were written."""
+
+
+def spooled_form(table: pa.Table) -> bytes:
+    """Return the bytes to add to a spool for this table."""
+    sink = pa.BufferOutputStream()
+    with pa.ipc.new_stream(sink, table.schema) as writer:
+        writer.write_table(table)
+    stream = memoryview(sink.getvalue())
+    return _HEADER.pack(_MAGIC, len(stream), zlib.crc32(stream)) + stream
+
+
+def spooled_tables(path: Path) -> Generator[pa.Table, None, None]:
+    """Read a spool's tables, checking each before it is parsed."""
+    if _opening(path).startswith(_ARROW_MAGIC):
+        yield from _unchecked_tables(path)
+        return
+    with path.open("rb") as file:
+        size = os.fstat(file.fileno()).st_size
+        while header := file.read(_HEADER.size):
+            if len(header) < _HEADER.size:
+                raise DamagedSpoolError
+            magic, length, checksum = _HEADER.unpack(header)
+            stream = file.read(min(length, size))
+            if magic != _MAGIC or len(stream) != length or zlib.crc32(stream) != checksum:
+                raise DamagedSpoolError
+            yield pa.ipc.open_stream(stream).read_all()
+
+
+def is_spool(path: Path) -> bool:
+    """Whether tdn-ray wrote this file. Other programs end their files' names in .part too."""
+    if not path.is_file():
+        return False
+    opening = _opening(path)
+    if opening.startswith(_ARROW_MAGIC):
+        return b"spread" in opening and b"step" in opening
+    return _MAGIC.startswith(opening[: len(_MAGIC)])
+
+
+def _opening(path: Path) -> bytes:
+    with path.open("rb") as file:
+        return file.read(1024)
+
+
+def _unchecked_tables(path: Path) -> Generator[pa.Table, None, None]:
+    """Read a spool that goes with a checkpoint of version 2 or 3, which has only the streams."""
+    with pa.OSFile(str(path)) as file:
+        while file.tell() < file.size():
+            table = pa.ipc.open_stream(file).read_all()
+            table.validate(full=True)
+            yield table

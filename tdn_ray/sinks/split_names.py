@@ -1,0 +1,90 @@
+"""The names of `--split-output`'s files: the output's own, with a stamp of each slice's start."""
+
+import re
+from datetime import UTC, datetime, timedelta
+from pathlib import Path
+
+import numpy as np
+
+from tdn_ray.model.interactions import EPOCH, TimeScale, date_column, time_texts
+from tdn_ray.sinks.files import SPOOL_SUFFIX, is_regular
+from tdn_ray.sources.meaning.instants import TimeSlices
+from tdn_ray.system.notices import SettingsError
+
+_DAY = 86_400
+_DATE = r"\d{4}-\d\d-\d\d(?:T\d\d-\d\d-\d\d(?:\.\d+)?)?"
+_NUMBER = r"-?\d+(?:\.\d+)?(?:e[-+]\d+)?"
+
+
+class SplitNames:
+    def __init__(self, output: Path | None, slices: TimeSlices) -> None:
+        if output is None or not is_regular(output):
+            raise SettingsError(
+                "--split-output needs an --output file, after which to name its files."
+            )
+        self.output = output
+        self.slices = slices
+        self._pattern = re.compile(
+            f"{re.escape(output.stem)}-({_DATE}|{_NUMBER}){re.escape(output.suffix)}"
+        )
+
+    def stamp_for(self, number: int, scale: TimeScale) -> str:
+        """Return the stamp of a slice: its first day or second, or else its first time."""
+        start = self.slices.starts(np.array([number]), scale)
+        date = date_column(start, scale.is_date, scale.tick)[0].as_py()
+        if not date:
+            return time_texts(start, has_dates=False)[0]
+        seconds = scale.in_ticks(self.slices.width) * scale.known_tick()
+        if seconds % _DAY == 0:
+            date = date.removesuffix("T00:00:00Z")
+        return date.removesuffix("Z").replace(":", "-")
+
+    def path_for(self, stamp: str) -> Path:
+        return self.output.with_stem(f"{self.output.stem}-{stamp}")
+
+    def could_include(self, path: Path) -> bool:
+        """Whether this could be one of the files, or its spool."""
+        for each in (path, path.resolve()):
+            is_beside = each.parent.resolve() == self.output.parent.resolve()
+            if is_beside and self._pattern.fullmatch(each.name.removesuffix(SPOOL_SUFFIX)):
+                return True
+        return False
+
+    def examples(self) -> list[Path]:
+        return [self.path_for(stamp) for stamp in ("2024-01-01", "2024-01-01T00-00-00", "0")]
+
+    def existing(self) -> dict[Path, str]:
+        """Return the files that have such names now, whoever wrote them, each with its stamp."""
+        stamps = {}
+        for path in sorted(self.output.parent.iterdir()):
+            if found := self._pattern.fullmatch(path.name):
+                stamps[path] = found[1]
+        return stamps
+
+
+def is_date_stamp(stamp: str) -> bool:
+    return bool(re.fullmatch(_DATE, stamp))
+
+
+def is_after(stamp: str, other: str) -> bool:
+    if is_date_stamp(stamp) != is_date_stamp(other):
+        return False
+    return stamp > other if is_date_stamp(stamp) else float(stamp) > float(other)
+
+
+def time_in(stamp: str, scale: TimeScale) -> float | None:
+    """Return the time that a stamp stands for, in the stream's unit. None if it is no real date."""
+    if not is_date_stamp(stamp):
+        return int(stamp) if stamp.lstrip("-").isdecimal() else float(stamp)
+    day, _, clock = stamp.partition("T")
+    try:
+        moment = datetime.fromisoformat(f"{day} {clock.replace('-', ':')}".strip())
+    except ValueError:
+        return None
+    return in_ticks(moment.replace(tzinfo=UTC), scale)
+
+
+def in_ticks(moment: datetime, scale: TimeScale) -> float:
+    microseconds = (moment - EPOCH) // timedelta(microseconds=1)
+    ticks = microseconds / (scale.known_tick() * 10**6)
+    return ticks.numerator if ticks.denominator == 1 else float(ticks)
