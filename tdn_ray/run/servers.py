@@ -1,7 +1,7 @@
 """A run's `--metrics` and `--serve`. They listen from its start, before it has anything to say."""
 
 from collections.abc import Callable
-from contextlib import ExitStack
+from contextlib import ExitStack, closing
 from typing import Any
 
 from tdn_ray.algorithms.settings import Settings
@@ -11,6 +11,7 @@ from tdn_ray.session.session import NO_ANSWERS
 from tdn_ray.sinks.records.events import EventSink
 from tdn_ray.sinks.sink import Sink
 from tdn_ray.sinks.status import Status
+from tdn_ray.system.notices import log
 
 
 class Servers:
@@ -30,19 +31,25 @@ class Servers:
         if not (options.metrics_address or options.serve_address):
             return
         # These take a while to import.
-        from tdn_ray.sinks.server.http import serving
+        from tdn_ray.sinks.server.http import Endpoint, serving
         from tdn_ray.sinks.server.latest import LatestSink
-        from tdn_ray.sinks.server.metrics import RunMetrics, serving_metrics
+        from tdn_ray.sinks.server.metrics import RunMetrics
         from tdn_ray.sinks.server.site import Site
 
         self._metrics = RunMetrics()
+        endpoints = []
         if options.metrics_address:
-            exits.enter_context(serving_metrics(*options.metrics_address, self._metrics))
+            endpoint = Endpoint(*options.metrics_address, self._metrics.respond, "--metrics")
+            endpoints.append(exits.enter_context(closing(endpoint)))
+            log.info(f"Metrics are at {endpoint.url}metrics")
         if options.serve_address and events:
             self.sink = latest = LatestSink(events, saved_sinks.get("latest"))
             self.recalled = latest.latest.answers
             self._site = Site(title, settings, latest, self._metrics)
-            exits.enter_context(serving(*options.serve_address, self._site.respond))
+            endpoint = Endpoint(*options.serve_address, self._site.respond, "--serve")
+            endpoints.append(exits.enter_context(closing(endpoint)))
+            log.info(f"The run can be watched at {endpoint.url}")
+        exits.enter_context(serving(endpoints))
 
     def watch(self, status: Callable[[], Status], loop: Loop) -> None:
         if self._metrics:

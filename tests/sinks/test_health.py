@@ -5,22 +5,40 @@ import logging
 import re
 import socket
 import time
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from urllib.request import ProxyHandler, build_opener
 
 import psutil
 from prometheus_client.parser import text_string_to_metric_families
 from support.command import service, tdn_ray, wait_until
+from support.live import Client
 from support.logs import START, clean_text, events
 
 import tdn_ray as library
 from tdn_ray.sinks import status
+from tdn_ray.sinks.server.http import MOST_CONNECTIONS
 
 
 def scrape(url):
     with build_opener(ProxyHandler({})).open(url) as response:
         families = text_string_to_metric_families(response.read().decode())
     return {each.name.removeprefix("tdn_ray_"): each.value for f in families for each in f.samples}
+
+
+def port_after(words):
+    """Wait for the notice that gives a server's address, and return its port."""
+    pattern = re.compile(rf"{words} http://\S+:(\d+)/")
+    wait_until(lambda: pattern.search(Path("2").read_text()))
+    return int(pattern.search(Path("2").read_text())[1])
+
+
+@contextmanager
+def with_metrics(*arguments):
+    """Run `track` with `--metrics`, and give a client of that server."""
+    Path("2").write_text("")
+    with service(*arguments, "--metrics", 0) as process:
+        yield Client(process, port_after("Metrics are at"))
 
 
 def test_metrics_have_the_runs_figures(folder):
@@ -53,6 +71,44 @@ def test_metrics_have_the_runs_figures(folder):
     assert {name: metrics[name] for name in expected} == expected
     assert before <= end + metrics["clock_lag_seconds"] <= after
     assert 0 <= metrics["checkpoint_age_seconds"] <= after - started
+
+
+def test_metrics_are_guarded_as_the_page_is(folder):
+    with with_metrics("in.csv", "--follow", "-o", "out.jsonl") as client:
+        assert client.request("/metrics", Host="evil.example")[0] == 403
+        assert client.request("/metrics", Host="localhost:9464")[0] == 200
+        assert client.request("/metrics", "POST")[0] == 405
+        assert "seeds" not in client.request("/top")[1]
+
+
+def test_one_limit_on_connections_covers_metrics_and_the_page(folder):
+    arguments = ("in.csv", "--follow", "-o", "out.jsonl", "--serve", 0)
+    with with_metrics(*arguments) as metrics, ExitStack() as exits:
+        page = Client(metrics.process, port_after("watched at"))
+        for client in (metrics, page):
+            for _ in range(MOST_CONNECTIONS):
+                stalled = socket.create_connection(("127.0.0.1", client.port))
+                exits.enter_context(stalled)
+                stalled.sendall(b"GET /metrics HT")
+            assert client.request("/metrics")[0] == 200
+        sockets = psutil.Process(metrics.process.pid).net_connections()
+    connections = [each for each in sockets if each.status != psutil.CONN_LISTEN]
+    assert len(connections) <= MOST_CONNECTIONS
+
+
+def test_a_server_on_loopback_answers_to_the_name_that_it_was_given(folder, caplog):
+    caplog.set_level(logging.INFO, "tdn_ray")
+    statuses = []
+
+    def rows():
+        yield from [("a", "b", 1)] * 40_000
+        port = int(re.search(r"http://127.1:(\d+)/", caplog.text)[1])
+        for name in ("127.1", "evil.example"):
+            statuses.append(Client(None, port).request("/metrics", Host=name)[0])
+
+    # Like a machine's own name, this leads to loopback and is not spelled as an address of it.
+    library.track(rows(), metrics="127.1:0", batch=10_000, output="out.jsonl")
+    assert statuses == [200, 403]
 
 
 def test_an_address_that_cannot_be_used(folder):

@@ -1,6 +1,7 @@
 """A read-only HTTP server in one thread, which no client can make costly.
 
-Connections, requests and waits are bounded. So is the thread's share of the processor, because
+It may listen at several addresses, each with answers of its own. Over all of them together,
+connections, requests and waits are bounded. So is the thread's share of the processor, because
 Python's lock makes tracking wait for it.
 """
 
@@ -12,12 +13,13 @@ import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
+from functools import partial
 from http import HTTPStatus
 from http.server import BaseHTTPRequestHandler
 from typing import Any, NamedTuple, TypeAlias
 from urllib.parse import parse_qsl, urlsplit
 
-from tdn_ray.system.notices import SettingsError, log
+from tdn_ray.system.notices import SettingsError
 
 MOST_CONNECTIONS = 64  # beyond these, the one that has been open longest is closed
 _REQUEST_BYTES, _CONNECTION_SECONDS = 1 << 15, 10
@@ -37,10 +39,53 @@ def refusal(status: HTTPStatus, words: str) -> Response:
     return Response(f"{words}\n".encode(), "text/plain; charset=utf-8", status)
 
 
+class Endpoint:
+    """A socket that is listening, and the function that answers its requests."""
+
+    def __init__(self, host: str, port: int, respond: Responder, option: str) -> None:
+        """`option` is the one that gave the address, and is named if that cannot be used."""
+        try:
+            self.listener = _listen(host, port)
+        except OSError as error:
+            raise SettingsError(
+                f"Cannot serve on {host}:{port}: {error.strerror}. Choose another {option}."
+            ) from None
+        self.respond = respond
+        self._host = host
+        self._is_private = _is_loopback(self.listener.getsockname()[0])
+
+    @property
+    def url(self) -> str:
+        host = f"[{self._host}]" if ":" in self._host else self._host
+        port = self.listener.getsockname()[1]
+        return f"http://{host}:{port}/"
+
+    def answers_to(self, host: str | None) -> bool:
+        """Whether a request may have this name in its `Host` header.
+
+        A foreign page can point its own name at loopback, and would then be let read ours.
+        """
+        if not self._is_private:
+            return True
+        return _is_loopback(host) or host == self._host.lower()
+
+    def close(self) -> None:
+        self.listener.close()
+
+
+def _listen(host: str, port: int) -> socket.socket:
+    """Listen at a host's IPv4 address if it has one, and otherwise at its IPv6 address."""
+    families = {family for family, *_ in socket.getaddrinfo(host, port, type=socket.SOCK_STREAM)}
+    if socket.AF_INET in families:
+        return socket.create_server((host, port))
+    takes_ipv4_too = host == "::" and socket.has_dualstack_ipv6()
+    return socket.create_server((host, port), family=socket.AF_INET6, dualstack_ipv6=takes_ipv4_too)
+
+
 class _Exchange(BaseHTTPRequestHandler):
     """It parses a request that has come whole, and leaves the reply in `wfile`."""
 
-    server: Any
+    server: Any  # the `Endpoint` that the request came to
     wfile: io.BytesIO
     error_content_type, error_message_format = "text/plain; charset=utf-8", "%(code)d\n"
 
@@ -77,8 +122,7 @@ class _Exchange(BaseHTTPRequestHandler):
             hosts = [urlsplit(f"//{each}").hostname for each in self.headers.get_all("Host", [])]
         except ValueError:
             return refusal(HTTPStatus.BAD_REQUEST, "That is not an address.")
-        # A foreign page can point its own name at loopback, and would then be let read ours.
-        if self.server.is_private and not all(map(_is_loopback, hosts)):
+        if not all(map(self.server.answers_to, hosts)):
             return refusal(HTTPStatus.FORBIDDEN, "This server answers only to localhost.")
         return self.server.respond(address.path, dict(parse_qsl(address.query)))
 
@@ -90,10 +134,10 @@ def _is_loopback(host: str | None) -> bool:
 
 
 class _Server:
-    def __init__(self, listener: socket.socket, respond: Responder) -> None:
-        self._listener, self.respond = listener, respond
-        self.is_private = _is_loopback(listener.getsockname()[0])
-        self.loop, self.is_closing = asyncio.new_event_loop(), asyncio.Event()
+    def __init__(self, endpoints: list[Endpoint]) -> None:
+        self._endpoints = endpoints
+        self.loop = asyncio.new_event_loop()
+        self.is_closing = asyncio.Event()
         self._open: dict[asyncio.StreamWriter, None] = {}  # the eldest first
         self._allowance, self._paced_at, self._used = _BURST_SECONDS, time.monotonic(), 0.0
 
@@ -102,22 +146,31 @@ class _Server:
             runner.run(self._serve())
 
     async def _serve(self) -> None:
-        server = await asyncio.start_server(self._take, sock=self._listener, limit=_REQUEST_BYTES)
+        servers = []
+        for endpoint in self._endpoints:
+            take = partial(self._take, endpoint)
+            server = await asyncio.start_server(take, sock=endpoint.listener, limit=_REQUEST_BYTES)
+            servers.append(server)
         await self.is_closing.wait()
-        server.close()
+        for server in servers:
+            server.close()
         for writer in self._open:
             writer.transport.abort()
         await asyncio.gather(*asyncio.all_tasks() - {asyncio.current_task()})
 
-    async def _take(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
+    async def _take(
+        self, endpoint: Endpoint, reader: asyncio.StreamReader, writer: asyncio.StreamWriter
+    ) -> None:
         self._open[writer] = None
         if len(self._open) > MOST_CONNECTIONS or self.is_closing.is_set():
-            del self._open[eldest := next(iter(self._open))]
+            eldest = next(iter(self._open))
+            del self._open[eldest]
             eldest.transport.abort()
         try:
             async with asyncio.timeout(_CONNECTION_SECONDS):
                 request = await reader.readuntil(b"\r\n\r\n")
-                writer.write(_Exchange(request, ("", 0), self).wfile.getvalue())  # type: ignore[arg-type]
+                exchange = _Exchange(request, ("", 0), endpoint)  # type: ignore[arg-type]
+                writer.write(exchange.wfile.getvalue())
                 writer.close()
                 await writer.wait_closed()
         except (OSError, EOFError, asyncio.LimitOverrunError):
@@ -138,29 +191,13 @@ class _Server:
 
 
 @contextmanager
-def serving(host: str, port: int, respond: Responder) -> Iterator[None]:
-    with listening_on(host, port, "--serve"):
-        family = socket.AF_INET6 if ":" in host else socket.AF_INET
-        listener = socket.create_server((host, port), family=family)
-    server = _Server(listener, respond)
-    log.info(f"The run can be watched at {url_of(host, listener.getsockname()[1])}")
-    (thread := threading.Thread(target=server.run, daemon=True)).start()
+def serving(endpoints: list[Endpoint]) -> Iterator[None]:
+    """Answer requests at all of these endpoints until the block ends."""
+    server = _Server(endpoints)
+    thread = threading.Thread(target=server.run, daemon=True)
+    thread.start()
     try:
         yield
     finally:
         server.loop.call_soon_threadsafe(server.is_closing.set)
         thread.join()
-
-
-@contextmanager
-def listening_on(host: str, port: int, option: str) -> Iterator[None]:
-    try:
-        yield
-    except OSError as error:
-        raise SettingsError(
-            f"Cannot serve on {host}:{port}: {error.strerror}. Choose another {option}."
-        ) from None
-
-
-def url_of(host: str, port: int) -> str:
-    return f"http://{f'[{host}]' if ':' in host else host}:{port}/"

@@ -1,16 +1,15 @@
-"""`--metrics`: a run's status for Prometheus."""
+"""A run's status for Prometheus, which `--metrics` and `--serve` both give."""
 
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
 
-from prometheus_client import CollectorRegistry, ProcessCollector, start_http_server
+from prometheus_client import CollectorRegistry, ProcessCollector, generate_latest
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
-from tdn_ray.sinks.server.http import listening_on, url_of
+from tdn_ray.sinks.server.http import Response
 from tdn_ray.sinks.status import Status
-from tdn_ray.system.notices import log
 
+_TEXT_FORMAT = "text/plain; version=0.0.4; charset=utf-8"
 _COUNTERS = {
     "rows_read": "Rows read from the input, whether or not they were used.",
     "rows_skipped": "Bad rows that were left out.",
@@ -30,29 +29,21 @@ _GAUGES = {
 
 
 class RunMetrics(Collector):
+    """The run's own metrics, and Prometheus's usual ones for a process."""
+
     status: Callable[[], Status] | None = None  # until the run has started
+
+    def __init__(self) -> None:
+        self._registry = CollectorRegistry()
+        self._registry.register(self)
+        ProcessCollector(registry=self._registry)
+
+    def respond(self, _path: str, _query: dict[str, str]) -> Response:
+        """Answer a request with the metrics, whatever its path."""
+        return Response(generate_latest(self._registry), _TEXT_FORMAT)
 
     def collect(self) -> Iterator[Metric]:
         for name, value in (self.status()._asdict() if self.status else {}).items():
             if value is not None:
                 family = CounterMetricFamily if name in _COUNTERS else GaugeMetricFamily
                 yield family(f"tdn_ray_{name}", (_COUNTERS | _GAUGES)[name], value)
-
-
-def registry_of(metrics: RunMetrics) -> CollectorRegistry:
-    registry = CollectorRegistry()
-    registry.register(metrics)
-    ProcessCollector(registry=registry)
-    return registry
-
-
-@contextmanager
-def serving_metrics(host: str, port: int, metrics: RunMetrics) -> Iterator[None]:
-    with listening_on(host, port, "--metrics"):
-        server, _ = start_http_server(port, host, registry_of(metrics))
-    log.info(f"Metrics are at {url_of(host, server.server_port)}metrics")
-    try:
-        yield
-    finally:
-        server.shutdown()
-        server.server_close()

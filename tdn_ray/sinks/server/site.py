@@ -7,8 +7,6 @@ from collections.abc import Callable
 from http import HTTPStatus
 from typing import Any
 
-from prometheus_client import generate_latest
-
 from tdn_ray.algorithms.settings import Settings
 from tdn_ray.model.answers import Answers
 from tdn_ray.sinks.pages.templates import about, filled
@@ -16,7 +14,7 @@ from tdn_ray.sinks.records.answer_lines import FIELDS
 from tdn_ray.sinks.records.seed_lines import json_moments
 from tdn_ray.sinks.server.http import Response, refusal
 from tdn_ray.sinks.server.latest import GROUPS_LISTED, Latest, LatestSink
-from tdn_ray.sinks.server.metrics import RunMetrics, registry_of
+from tdn_ray.sinks.server.metrics import RunMetrics
 
 STALLED_SECONDS = 30
 _COUNTS = FIELDS[3:]
@@ -30,11 +28,9 @@ class Site:
     def __init__(
         self, title: str, settings: Settings, sink: LatestSink, metrics: RunMetrics
     ) -> None:
-        self._sink, self._registry, self._is_grouped = (
-            sink,
-            registry_of(metrics),
-            settings.is_grouped,
-        )
+        self._sink = sink
+        self._metrics = metrics
+        self._is_grouped = settings.is_grouped
         self._page = filled("live", about(title, settings) | {"isGrouped": settings.is_grouped})
 
     def respond(self, path: str, query: dict[str, str]) -> Response:
@@ -43,9 +39,7 @@ class Site:
         if path == "/":
             return Response(self._page, "text/html; charset=utf-8")
         if path == "/metrics":
-            return Response(
-                generate_latest(self._registry), "text/plain; version=0.0.4; charset=utf-8"
-            )
+            return self._metrics.respond(path, query)
         if path == "/healthz":
             status = HTTPStatus.SERVICE_UNAVAILABLE if self._health == "stalled" else HTTPStatus.OK
             return _json({"status": self._health})._replace(status=status)
