@@ -21,14 +21,24 @@ from tdn_ray.system.notices import counted, log
 INTERVAL_SECONDS = 60
 
 
-class Status(NamedTuple):
-    """None stands for what is not known."""
+class Counts(NamedTuple):
+    """The figures that only grow while a run goes on."""
 
     rows_read: int
     rows_skipped: int
     rows_late: int
     interactions: int
     recoveries: int
+
+    def since(self, earlier: "Counts") -> "Counts":
+        return Counts(*(now - then for now, then in zip(self, earlier, strict=True)))
+
+
+class Status(NamedTuple):
+    """A run's figures at one moment. None stands for what is not known."""
+
+    totals: Counts  # with those that a resume took over
+    this_run: Counts  # without them
     step: int
     stream_lag_seconds: float | None
     clock_lag_seconds: float | None
@@ -36,6 +46,10 @@ class Status(NamedTuple):
     live_edges: int | None
     spread: float | None
     checkpoint_age_seconds: float | None
+
+    @property
+    def stream_interactions(self) -> int:
+        return self.totals.interactions
 
 
 class StatusSink(Sink):
@@ -50,6 +64,7 @@ class StatusSink(Sink):
         self._source, self._reader, self._session = source, source.reader, session
         self._saved_at, self._has_ended = saved_at, threading.Event()
         self._answers: Answers | None = None
+        self._inherited = self._inherited_counts()
 
     def __enter__(self) -> Self:
         if not self._reader.input.can_reread:
@@ -63,21 +78,39 @@ class StatusSink(Sink):
         self._has_ended.set()
 
     def status(self) -> Status:
-        reader, position = self._reader, self._session.position
-        saved_at, (live_nodes, live_edges, spread) = self._saved_at(), _totals(self._answers)
+        position = self._session.position
+        totals = self._counts()
+        stream_lag, clock_lag = self._lags(position.time, position.scale)
+        live_nodes, live_edges, spread = _totals(self._answers)
+        saved_at = self._saved_at()
         return Status(
-            reader.rows_read,
-            reader.bad_row_count,
-            reader.late_rows.count,
-            position.interactions,
-            self._session.engine.recoveries,
-            position.step,
-            *self._lags(position.time, position.scale),
-            live_nodes,
-            live_edges,
-            spread,
-            time.time() - saved_at if saved_at else None,
+            totals=totals,
+            this_run=totals.since(self._inherited),
+            step=position.step,
+            stream_lag_seconds=stream_lag,
+            clock_lag_seconds=clock_lag,
+            live_nodes=live_nodes,
+            live_edges=live_edges,
+            spread=spread,
+            checkpoint_age_seconds=time.time() - saved_at if saved_at else None,
         )
+
+    def _counts(self) -> Counts:
+        return Counts(
+            rows_read=self._reader.rows_read,
+            rows_skipped=self._reader.bad_row_count,
+            rows_late=self._reader.late_rows.count,
+            interactions=self._session.position.interactions,
+            recoveries=self._session.engine.recoveries,
+        )
+
+    def _inherited_counts(self) -> Counts:
+        """Return the counts that earlier runs have left. Tracking must not have begun."""
+        counts = self._counts()._replace(recoveries=0)  # no checkpoint holds those
+        if self._reader.input.can_reread:
+            # A file has been checked to its end by now, so these are the same after any resume.
+            return counts._replace(rows_read=0, rows_skipped=0)
+        return counts
 
     def _lags(self, tracked: float | None, scale: TimeScale) -> tuple[float | None, float | None]:
         """Of the end of the last step tracked: behind the newest row, and behind the clock."""
@@ -96,7 +129,8 @@ class StatusSink(Sink):
             now, stamp = self.status(), datetime.now(UTC).strftime("%Y-%m-%dT%H:%M:%SZ")
             if not is_terminal(sys.stderr):  # a terminal has the progress bar
                 log.info(f"{stamp} {_describe(now, before)}.")
-            if losses := _losses(now, before, self._reader.options.late):
+            losses = _losses(now.totals.since(before.totals), self._reader.options.late)
+            if losses:
                 log.warning(f"{stamp} In the last minute: {losses}.")
             before = now
 
@@ -115,8 +149,8 @@ def _totals(answers: Answers | None) -> tuple[int | None, int | None, float | No
 def _describe(now: Status, before: Status) -> str:
     figures = {
         "step {:,}": now.step,
-        "{:,} rows read": now.rows_read,
-        "{:,} of them new": now.rows_read - before.rows_read,
+        "{:,} rows read": now.totals.rows_read,
+        "{:,} of them new": now.totals.rows_read - before.totals.rows_read,
         "live edges {:,}": now.live_edges,
         "spread {:,}": now.spread,
         "{:,.0f} s behind the newest row": now.stream_lag_seconds,
@@ -126,10 +160,11 @@ def _describe(now: Status, before: Status) -> str:
     return ", ".join(text.format(value) for text, value in figures.items() if value is not None)
 
 
-def _losses(now: Status, before: Status, late_policy: str) -> str:
-    skipped, late = now.rows_skipped - before.rows_skipped, now.rows_late - before.rows_late
-    losses = [f"{counted(skipped, 'bad row')} skipped"] if skipped else []
-    if late:
+def _losses(counts: Counts, late_policy: str) -> str:
+    losses = []
+    if counts.rows_skipped:
+        losses.append(f"{counted(counts.rows_skipped, 'bad row')} skipped")
+    if counts.rows_late:
         fate = "dropped" if late_policy == "drop" else "moved to a later time"
-        losses.append(f"{counted(late, 'late row')} {fate} (see --lateness)")
+        losses.append(f"{counted(counts.rows_late, 'late row')} {fate} (see --lateness)")
     return ", and ".join(losses)

@@ -12,7 +12,7 @@ from urllib.request import ProxyHandler, build_opener
 import psutil
 from prometheus_client.parser import text_string_to_metric_families
 from support.command import service, tdn_ray, wait_until
-from support.live import Client
+from support.live import Client, append
 from support.logs import START, clean_text, events
 
 import tdn_ray as library
@@ -71,6 +71,50 @@ def test_metrics_have_the_runs_figures(folder):
     assert {name: metrics[name] for name in expected} == expected
     assert before <= end + metrics["clock_lag_seconds"] <= after
     assert 0 <= metrics["checkpoint_age_seconds"] <= after - started
+
+
+def test_counters_start_from_zero_after_a_crash(folder):
+    def add_rows(first_minute):
+        """Add five good rows, a minute apart, with a bad row and a late one among them."""
+        rows = [("a", "b", START + 60 * (first_minute + minute)) for minute in range(5)]
+        rows[3:3] = [("a", "b", "junk"), ("a", "b", START - 60)]
+        append(*rows)
+
+    def counters_at(step, client):
+        url = f"http://127.0.0.1:{client.port}/metrics"
+        wait_until(lambda: scrape(url).get("step") == step)
+        metrics = scrape(url)
+        names = ("rows_read", "rows_skipped", "rows_late", "interactions")
+        return [metrics[f"{name}_total"] for name in names]
+
+    Path("log").write_text("source,target,time\n")
+    arguments = ("log", "--follow", "--step", "1m", "--late", "drop", "--skip-bad-rows")
+    arguments += ("--checkpoint", "saved", "--checkpoint-every", 3600, "-o", "out.jsonl")
+    with with_metrics(*arguments) as client:
+        add_rows(first_minute=0)
+        assert counters_at(4, client) == [7, 1, 1, 4]
+        client.process.terminate()  # it saves, and the next run is killed before it can
+        client.process.join()
+    with with_metrics(*arguments) as client:
+        assert counters_at(4, client) == [0, 0, 0, 0]
+        add_rows(first_minute=5)
+        assert counters_at(9, client) == [7, 1, 1, 5]
+    with with_metrics(*arguments) as client:
+        assert counters_at(9, client) == [7, 1, 1, 5]
+        assert "tdn_ray_stream_interactions 9.0" in client.request("/metrics")[1]
+
+
+def test_a_files_rows_are_counted_though_they_are_read_before_tracking(folder, monkeypatch, caplog):
+    caplog.set_level(logging.INFO, "tdn_ray")
+    counts = set()
+
+    def scrape_and_write(sink, answers, write=status.StatusSink.write):
+        counts.add(scrape(re.search(r"http://\S+", caplog.text)[0]).get("rows_read_total"))
+        write(sink, answers)
+
+    monkeypatch.setattr(status.StatusSink, "write", scrape_and_write)
+    library.track("in.csv", metrics=0, batch=1000, output="out.jsonl")
+    assert counts - {None} == {3000}
 
 
 def test_metrics_are_guarded_as_the_page_is(folder):

@@ -10,6 +10,8 @@ from tdn_ray.sinks.server.http import Response
 from tdn_ray.sinks.status import Status
 
 _TEXT_FORMAT = "text/plain; version=0.0.4; charset=utf-8"
+# Prometheus takes a counter that falls to have started again from 0, and so counts all of its new
+# value as an increase. A resume goes back to the checkpoint, so counters leave earlier runs out.
 _COUNTERS = {
     "rows_read": "Rows read from the input, whether or not they were used.",
     "rows_skipped": "Bad rows that were left out.",
@@ -18,6 +20,7 @@ _COUNTERS = {
     "recoveries": "Times that the run has recovered from a lost actor.",
 }
 _GAUGES = {
+    "stream_interactions": "Interactions tracked, with those of earlier runs on the checkpoint.",
     "step": "The last step tracked.",
     "stream_lag_seconds": "From the end of that step to the newest row read.",
     "clock_lag_seconds": "From the end of that step to now.",
@@ -43,7 +46,12 @@ class RunMetrics(Collector):
         return Response(generate_latest(self._registry), _TEXT_FORMAT)
 
     def collect(self) -> Iterator[Metric]:
-        for name, value in (self.status()._asdict() if self.status else {}).items():
+        if self.status is None:
+            return
+        status = self.status()
+        for name, meaning in _COUNTERS.items():
+            yield CounterMetricFamily(f"tdn_ray_{name}", meaning, getattr(status.this_run, name))
+        for name, meaning in _GAUGES.items():
+            value = getattr(status, name)
             if value is not None:
-                family = CounterMetricFamily if name in _COUNTERS else GaugeMetricFamily
-                yield family(f"tdn_ray_{name}", (_COUNTERS | _GAUGES)[name], value)
+                yield GaugeMetricFamily(f"tdn_ray_{name}", meaning, value)
