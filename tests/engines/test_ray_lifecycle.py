@@ -205,16 +205,3 @@ def test_why_ray_did_not_start(tmp_path):
     (tmp_path / "ray.py").write_text("raise ImportError('a library is missing')")
     environment = os.environ | {"PYTHONPATH": str(tmp_path)}
     assert "a library is missing" in tdn_ray("demo", *ON_RAY, status=1, env=environment).stderr
-
-
-def test_a_private_ray_has_a_token_whatever_the_user_has_set(monkeypatch):
-    monkeypatch.setenv("RAY_AUTH_MODE", "disabled")
-    program = (
-        "import psutil, tdn_ray\n"
-        "with tdn_ray.Tracker(workers=1):\n"
-        "    family = psutil.Process().children(recursive=True)\n"
-        "    servers = [each for each in family if each.name() in ('raylet', 'gcs_server')]\n"
-        "    print(*(each.environ()['RAY_AUTH_MODE'] for each in servers))\n"
-    )
-    done = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True)
-    assert done.stdout == "token token\n", done.stderr

@@ -95,7 +95,7 @@ class Gateway:
         (home / "path").mkdir()
         (home / "path" / PACKAGE.name).symlink_to(PACKAGE)
         path = os.pathsep.join(filter(None, (str(home / "path"), os.environ.get("PYTHONPATH"))))
-        private = private_environment(home) if self._is_private else NO_UPLOAD
+        environment = private_environment(home) if self._is_private else os.environ | NO_UPLOAD
         ours, theirs = socket.socketpair()
         self._channel = Channel(self._exits.enter_context(ours))
         with theirs, (home / "gateway.log").open("wb") as log:
@@ -105,7 +105,7 @@ class Gateway:
                 stdin=subprocess.DEVNULL,
                 stdout=log,
                 stderr=log,
-                env={**os.environ, **private, "PYTHONPATH": path},
+                env={**environment, "PYTHONPATH": path},
                 pass_fds=[theirs.fileno()],
                 start_new_session=True,
             )

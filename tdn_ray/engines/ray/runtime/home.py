@@ -2,6 +2,7 @@
 
 import fcntl
 import os
+import re
 import secrets
 import shutil
 import site
@@ -15,6 +16,17 @@ from tdn_ray.system.folders import CACHE_VARIABLE, TemporaryFolder, cache_root
 NO_UPLOAD = {"RAY_ENABLE_UV_RUN_RUNTIME_ENV": "0"}  # of the working folder, under `uv run`
 _PREFIX, _LOCK = "tdn-", "tdn-ray.lock"
 _LONGEST_TEMP_DIR = 35  # bytes; Ray puts Unix sockets under it, and their paths are short
+
+# The variables of Ray, and of the libraries that it talks through. Any that a user has are meant
+# for a cluster, and hundreds exist, so a private Ray gets none but the few known to be harmless.
+_CLUSTER_VARIABLE = re.compile(r"_*(RAY|RAYLET|AUTOSCALER|GRPC|OTEL)_")
+_HARMLESS_VARIABLES = {
+    "RAY_worker_niceness",
+    # Ray's own messages tell a user who is short of memory to set these.
+    "RAY_memory_monitor_refresh_ms",
+    "RAY_memory_usage_threshold",
+    "RAY_OBJECT_STORE_ALLOW_SLOW_STORAGE",
+}
 
 
 @contextmanager
@@ -61,11 +73,21 @@ def token_path(home: Path) -> Path:
 
 
 def private_environment(home: Path) -> Mapping[str, str]:
-    """The variables that keep Ray's processes on loopback and out of the user's home."""
+    """Return the whole environment for a private Ray's processes, and for those that join it."""
+    inherited = {name: value for name, value in os.environ.items() if _is_inherited(name)}
+    return inherited | _own_variables(home)
+
+
+def _is_inherited(name: str) -> bool:
+    return name in _HARMLESS_VARIABLES or not _CLUSTER_VARIABLE.match(name)
+
+
+def _own_variables(home: Path) -> dict[str, str]:
+    """Return the variables that keep Ray's processes on loopback and out of the user's home."""
     return {
         "HOME": str(home),
         "RAY_TMPDIR": str(home),
-        "RAY_AUTH_MODE": "token",  # whatever the user has set for a cluster of their own
+        "RAY_AUTH_MODE": "token",
         "RAY_AUTH_TOKEN_PATH": str(token_path(home)),
         "RAY_USAGE_STATS_ENABLED": "0",
         "RAY_USAGE_STATS_REPORT_URL": "http://127.0.0.1:9/",

@@ -8,7 +8,7 @@ import logging
 import os
 import re
 import socket
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -30,24 +30,27 @@ def starting_privately(home: Path) -> Iterator[None]:
     """
     internals.check_can_start_privately()
     internals.forbid_automatic_start()
-    private = private_environment(home)
-    before = {name: os.environ[name] for name in private if name in os.environ}
-    os.environ.update(private)
+    before = dict(os.environ)
+    _set_environment(private_environment(home))
     try:
         internals.adopt_private_environment()
         yield
     except Exception as error:
         raise RunError(f"Ray did not start: {error}") from error
     finally:
-        for name in private:
-            os.environ.pop(name, None)
-        os.environ.update(before)
+        _set_environment(before)
+
+
+def _set_environment(variables: Mapping[str, str]) -> None:
+    """Make these the only variables. Other threads never miss one that is to stay."""
+    for name in os.environ.keys() - variables.keys():
+        del os.environ[name]
+    os.environ.update(variables)
 
 
 def start_alone(cpus: int, home: Path) -> None:
     internals.check_can_start_privately()
     internals.leave_out_helpers()
-    os.environ.pop("RAY_RUNTIME_ENV_HOOK", None)  # a runtime environment would need an agent
     with starting_privately(home):
         ray.init(
             address="local",
