@@ -111,6 +111,14 @@ def test_other_code_of_the_same_version_on_the_nodes(cluster, tmp_path, monkeypa
     assert theirs.split("+")[0] == ours.split("+")[0] == __version__
 
 
+def test_nodes_that_cannot_say_which_tdn_ray_they_have(cluster, tmp_path):
+    """The job's variable puts another package on the nodes, so it must reach Ray too."""
+    (tmp_path / "tdn_ray.py").write_text("__version__ = '0.1.0'\n")
+    job = {"runtime_env": {"env_vars": {"PYTHONPATH": str(tmp_path)}}}
+    notices = join(cluster, status=1, RAY_JOB_CONFIG_JSON_ENV_VAR=json.dumps(job))
+    assert f"has no tdn-ray, or a much older one, and this is {__version__}+" in notices
+
+
 def test_losing_a_node_of_a_programs_own_ray(cluster, tmp_path):
     tdn_ray("generate", "-n", 200_000, "--output", tmp_path / "in.csv")
     done = run_script(cluster, LOSE_A_NODE, cluster.nodes.address, tmp_path / "in.csv")

@@ -119,11 +119,10 @@ class RayCalls:
     @_refers
     def ask_version(self, node_id: str) -> Any:
         def installed_version() -> str | None:  # nested, so that it travels by value
-            with suppress(ImportError):
+            try:
                 return pkgutil.resolve_name("tdn_ray.system.version:exact_version")()
-            with suppress(ImportError):  # 0.1.0 has no exact version
-                return pkgutil.resolve_name("tdn_ray:__version__")
-            return None
+            except ImportError:
+                return None
 
         there = NodeAffinitySchedulingStrategy(node_id, soft=False)
         return ray.remote(num_cpus=0, scheduling_strategy=there)(installed_version).remote()

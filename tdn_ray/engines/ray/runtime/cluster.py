@@ -80,8 +80,9 @@ def start_deadline(what: str) -> Callable[[], None]:
 
 
 def check_version(version: str | None, node: str) -> None:
+    """Refuse a node with another tdn-ray. `version` is None if the node could not find one."""
     if version != exact_version():
-        found = f"tdn-ray {version}" if version else "no tdn-ray"
+        found = f"tdn-ray {version}" if version else "no tdn-ray, or a much older one"
         raise RunError(
             f"Ray {node} has {found}, and this is {exact_version()}. Install the same on every "
             "node."
