@@ -20,14 +20,15 @@ from tdn_ray.kernels.rng import new_rng, reseed
 reseed(rng := new_rng(1), 2)
 print(rng["word"])
 """
+ELF_HEADER_BYTES = 64  # the machine code comes next
 
 
 @pytest.fixture
 def run(tmp_path):
-    def run(preexec_fn=None, **variables):
+    def run(preexec_fn=None, prelude="", **variables):
         environment = os.environ | {"TDN_RAY_CACHE": str(tmp_path / "cache")} | variables
         done = subprocess.run(
-            [sys.executable, "-c", PROGRAM],
+            [sys.executable, "-c", prelude + PROGRAM],
             env=environment,
             cwd=tmp_path,
             capture_output=True,
@@ -53,18 +54,76 @@ def test_a_damaged_file_is_a_miss_and_is_replaced(run, tmp_path, kept):
     assert "Compiling" not in run().stderr
 
 
+@pytest.mark.slow
+def test_a_changed_byte_of_machine_code_is_a_miss_and_is_replaced(run, tmp_path):
+    first = run()
+    entries = list(tmp_path.rglob("*.entry"))
+    assert entries
+    for path in entries:
+        content = bytearray(path.read_bytes())
+        content[content.index(b"\x7fELF") + ELF_HEADER_BYTES] ^= 0xFF
+        path.write_bytes(content)
+    second = run()
+    assert second.stdout == first.stdout
+    assert "Compiling" in second.stderr
+    assert "Compiling" not in run().stderr
+
+
+@pytest.mark.slow
+def test_a_changed_byte_of_a_fragment_is_a_miss(run, tmp_path):
+    first = run()
+    for path in tmp_path.rglob("*.entry"):
+        path.unlink()
+    damaged = {}
+    for path in tmp_path.rglob("*.fragment"):
+        # It can still be unpickled, but names a function that its code does not have.
+        damaged[path] = path.read_bytes().replace(b"_ZN", b"_ZM", 1)
+        path.write_bytes(damaged[path])
+    assert damaged
+    assert run().stdout == first.stdout
+    assert all(path.read_bytes() != content for path, content in damaged.items())
+
+
 def test_a_failed_write_is_one_warning(run):
     done = run(lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (100, 100)))
     assert done.stderr.count("Cannot save the compiled kernels") == 1
     assert done.stdout == run().stdout
 
 
-def test_each_cpu_has_folders_of_its_own(run, tmp_path):
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "difference",
+    [
+        {"NUMBA_CPU_NAME": "generic"},
+        {"NUMBA_CPU_FEATURES": ""},
+        {"NUMBA_OPT": "0"},
+        {"NUMBA_OPT": "max"},
+        {"NUMBA_BOUNDSCHECK": "1"},
+        {"NUMBA_LOOP_VECTORIZE": "0"},
+        {"prelude": "import numba, llvmlite; llvmlite.__version__ += '.1'"},
+        {"prelude": "import numba, numpy; numpy.__version__ += '.1'"},
+    ],
+    ids=str,
+)
+def test_code_that_was_compiled_another_way_is_kept_apart(run, difference):
+    run(**difference)
+    assert "Compiling" in run().stderr
+    assert "Compiling" not in run(**difference).stderr
+
+
+@pytest.mark.slow
+def test_a_setting_that_a_program_changes_after_its_imports(run):
+    prelude = (
+        "import os, tdn_ray.kernels.rng\n"
+        "os.environ['NUMBA_BOUNDSCHECK'] = '1'"  # numba reads it when it next compiles
+    )
+    run(prelude=prelude)
+    assert "Compiling" in run().stderr
+
+
+def test_a_setting_that_changes_no_code_shares_the_cache(run):
     run()
-    ours = {path: path.read_bytes() for path in tmp_path.rglob("kernels.*")}
-    run(NUMBA_CPU_NAME="generic")
-    assert {path: path.read_bytes() for path in ours} == ours
-    assert len(list(tmp_path.rglob("kernels.*"))) == 2 * len(ours)
+    assert "Compiling" not in run(NUMBA_NUM_THREADS="1").stderr
 
 
 def test_an_edit_at_any_depth_is_noticed_and_a_move_is_not(run, tmp_path):

@@ -1,6 +1,8 @@
 """The cache of compiled kernels. Whatever is wrong with it costs a compilation, and no more.
 
 Each version of a kernel has a file of its own, so any number of processes can fill it at once.
+A file is a checksum and then a pickle. Damaged machine code would load, and then crash or give a
+wrong answer.
 """
 
 import hashlib
@@ -13,22 +15,48 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-import llvmlite.binding
+import llvmlite
 import numba
-from numba.core import codegen, serialize
+import numpy as np
+from numba.core import serialize
+from numba.core.registry import cpu_target
 
 from tdn_ray.system.folders import CACHE_VARIABLE, cache_root
 from tdn_ray.system.notices import log
 from tdn_ray.system.version import source_digest
 
+_CHECKSUM_BYTES = hashlib.sha256().digest_size
+# The names in `numba.config` that change a kernel's code, apart from those that choose the CPU.
+# Users set them with variables such as NUMBA_OPT, or in a file.
+_CODE_SETTINGS = (
+    "BOUNDSCHECK",
+    "DEBUGINFO_DEFAULT",
+    "DEBUG_JIT",
+    "EXTEND_VARIABLE_LIFETIMES",
+    "FULL_TRACEBACKS",
+    "LLVM_REFPRUNE_PASS",
+    "LOOP_VECTORIZE",
+    "OPT",
+    "SLP_VECTORIZE",
+    "USING_SVML",
+)
+
+
+def cache_folder(layer: str) -> Path:
+    """Return the folder for the kernels of a top-level package.
+
+    Its name is a digest of all that their machine code depends on.
+    """
+    versions = (sys.version, numba.__version__, llvmlite.__version__, np.__version__)
+    cpu = cpu_target.target_context.codegen().magic_tuple()
+    # numba reads its variables again whenever it compiles, so these may change in a process.
+    settings = [getattr(numba.config, name) for name in _CODE_SETTINGS]
+    return cache_root() / digest(f"{versions} {cpu} {settings} {_source_of(layer)}")
+
 
 @cache
-def cache_folder(layer: str) -> Path:
-    """Named by all that the machine code of a kernel in this top-level package depends on."""
-    cpu = numba.config.CPU_NAME or llvmlite.binding.get_host_cpu_name()
-    features = numba.config.CPU_FEATURES or codegen.get_host_cpu_features()
-    source = source_digest(*sorted({layer, "kernels", "model"}))
-    return cache_root() / digest(f"{sys.version} {numba.__version__} {cpu} {features} {source}")
+def _source_of(layer: str) -> str:
+    return source_digest(*sorted({layer, "kernels", "model"}))
 
 
 def digest(text: str) -> str:
@@ -42,22 +70,31 @@ def path_for(function: Callable[..., Any], types: tuple[Any, ...], suffix: str) 
 
 
 def load(path: Path, rebuild: Callable[[Any], Any]) -> Any:
-    """None if it is not there, or is damaged."""
-    with suppress(Exception):  # unpickling a damaged file can raise anything
-        return rebuild(pickle.loads(path.read_bytes()))
+    """Return what `rebuild` makes of a file's content, or None if it is missing or damaged."""
+    with suppress(Exception):  # even a sound file may fail to load, and compiling mends that too
+        stored = path.read_bytes()
+        pickled = stored[_CHECKSUM_BYTES:]
+        if stored.startswith(_checksum(pickled)):
+            return rebuild(pickle.loads(pickled))
     return None
 
 
 def save(path: Path, content: object) -> None:
+    """Write a file for `load`, or warn that it cannot be written."""
+    pickled = serialize.dumps(content)
     unfinished = path.with_name(f"{path.name}.{secrets.token_hex(4)}")
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
-        unfinished.write_bytes(serialize.dumps(content))
+        unfinished.write_bytes(_checksum(pickled) + pickled)
         unfinished.replace(path)
     except OSError as error:
         with suppress(OSError):
             unfinished.unlink()
         _warn_of_failed_write(error.strerror)
+
+
+def _checksum(data: bytes) -> bytes:
+    return hashlib.sha256(data).digest()
 
 
 @cache
