@@ -11,6 +11,12 @@ from tdn_ray.system.machine import available_bytes
 from tdn_ray.system.notices import RunError, SettingsError
 
 ACTOR_BYTES = 200 << 20  # a Python process with Ray, numba and the kernels loaded
+_SERVERS_BYTES = 120 << 20  # a private Ray's GCS and raylet, and the gateway
+# Ray's object store is shared memory, for the pieces in flight and their outcomes.
+_STORE_BYTES_AN_ACTOR = 64 << 20
+_STORE_LEAST_ACTORS = 8  # it has room for so many, since other trackers may come to share the Ray
+_STORE_LARGEST_SHARE = 0.1  # of the free memory
+_STORE_LEAST_BYTES = 80 << 20  # Ray refuses a store under 75 MB
 _GROUP_BYTES = 500_000  # of a tracker with a few edges
 _USUAL_VALUE = 100  # of hist's first instance
 
@@ -50,10 +56,25 @@ def usual_instances(epsilon: float) -> int:
     return math.ceil(math.log(_USUAL_VALUE) / -math.log1p(-epsilon))
 
 
-def actors_that_fit(memory: float | None = None) -> int:
-    """How many shard actors this much memory holds; by default, what this machine has free."""
-    free = available_bytes() if memory is None else memory
-    return max(1, int(0.8 * free // ACTOR_BYTES))
+def actors_that_fit(memory: float) -> int:
+    """Return how many shard actors this much memory holds."""
+    return max(1, int(0.8 * memory // ACTOR_BYTES))
+
+
+def private_actors_that_fit() -> int:
+    """Return how many shard actors this machine holds beside a private Ray that is yet to start."""
+    free = available_bytes()
+    return actors_that_fit(free - _SERVERS_BYTES - _largest_store(free))
+
+
+def object_store_bytes(actors: int) -> int:
+    """Return the size for a private Ray's object store. Ray will not start unless it fits."""
+    wanted = max(actors, _STORE_LEAST_ACTORS) * _STORE_BYTES_AN_ACTOR
+    return min(wanted, _largest_store(available_bytes()))
+
+
+def _largest_store(free: int) -> int:
+    return max(_STORE_LEAST_BYTES, int(_STORE_LARGEST_SHARE * free))
 
 
 def check_fit(actors: int, most: int) -> None:
@@ -72,7 +93,7 @@ def check_machine(settings: Settings, execution: Execution) -> None:
         settings.check_small_state("--workers")
         actors = actors_expected(settings, execution)
         if not uses_cluster(execution):
-            check_fit(actors, actors_that_fit())
+            check_fit(actors, private_actors_that_fit())
 
 
 def bytes_for_groups(count: int) -> int:

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 from tdn_ray.algorithms.registry import Instances
 from tdn_ray.algorithms.settings import Settings
-from tdn_ray.engines.capacity import actors_that_fit, uses_cluster
+from tdn_ray.engines.capacity import private_actors_that_fit, uses_cluster
 from tdn_ray.engines.costs import Costs
 from tdn_ray.engines.engine import Engine, GraphEngine, Outlook, Snapshot, algorithm_at
 from tdn_ray.engines.execution import AUTO, Execution
@@ -89,7 +89,7 @@ class Forecast:
             reason = f"about {left:,.0f} s of work is left"
         if left < _READY_SECONDS + _LEAST_SAVING_SECONDS or not (costs := self._costs()):
             return None
-        most = self._cores if self._is_cluster else min(self._cores, actors_that_fit())
+        most = self._cores if self._is_cluster else min(self._cores, private_actors_that_fit())
         times = {count: self._seconds(costs, elapsed, count) for count in range(1, most + 1)}
         workers = next(count for count in times if times[count] <= 1.05 * min(times.values()))
         if (left - _READY_SECONDS) * (1 - times[workers] / elapsed) >= _LEAST_SAVING_SECONDS:

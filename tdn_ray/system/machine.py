@@ -7,6 +7,7 @@ import resource
 from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
+from typing import NamedTuple
 
 import psutil
 
@@ -14,10 +15,28 @@ _MEMBERSHIPS, _CGROUPS = Path("/proc/self/cgroup"), Path("/sys/fs/cgroup")
 _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3  # from glibc's malloc.h
 
 
-# In each version of control groups: the limit, the usage, and its part that the system can free.
-_CGROUP_NAMES = (
-    ("memory.max", "memory.current", "inactive_file"),
-    ("memory.limit_in_bytes", "memory.usage_in_bytes", "total_inactive_file"),
+class _MemoryNames(NamedTuple):
+    """What one version of control groups calls its figures for memory."""
+
+    limits: tuple[str, ...]
+    usage: str
+    freeable: tuple[str, ...]  # the parts of the usage that Linux frees when it needs room
+
+
+# Files in tmpfs and shared memory cannot be freed. They count as "file" and as "cache", but are on
+# neither list of file pages.
+_MEMORY_NAMES = (
+    _MemoryNames(
+        limits=("memory.max", "memory.high"),  # past the second, Linux slows a process to a crawl
+        usage="memory.current",
+        freeable=("active_file", "inactive_file", "slab_reclaimable"),
+    ),
+    _MemoryNames(
+        # The second is the least limit of the groups above, which a container may not see.
+        limits=("memory.limit_in_bytes", "hierarchical_memory_limit"),
+        usage="memory.usage_in_bytes",
+        freeable=("total_active_file", "total_inactive_file"),
+    ),
 )
 
 
@@ -51,18 +70,37 @@ def available_bytes() -> int:
     """What the machine has free, or less if a container's limit is nearer."""
     available = psutil.virtual_memory().available
     for folder in cgroup_folders("memory"):
-        for *files, cache in _CGROUP_NAMES:
-            with suppress(OSError, ValueError):  # no such file, or "max"
-                limit, used = (int((folder / name).read_text()) for name in files)
-                available = min(available, limit - used + _statistic(folder, cache))
+        for names in _MEMORY_NAMES:
+            room = _room_in_group(folder, names)
+            if room is not None:
+                available = min(available, room)
     return max(available, 0)
 
 
-def _statistic(folder: Path, name: str) -> int:
-    with suppress(OSError):
-        if found := re.search(rf"^{name} (\d+)", (folder / "memory.stat").read_text(), re.M):
-            return int(found[1])
-    return 0
+def _room_in_group(folder: Path, names: _MemoryNames) -> int | None:
+    """Return the bytes that a control group can still take, or None if it has no limit."""
+    figures = _numbers_in_files(folder, [*names.limits, names.usage]) | _statistics(folder)
+    limits = [figures[name] for name in names.limits if name in figures]
+    if not limits or names.usage not in figures:
+        return None
+    freeable = sum(figures.get(name, 0) for name in names.freeable)
+    return min(limits) - figures[names.usage] + freeable
+
+
+def _numbers_in_files(folder: Path, names: list[str]) -> dict[str, int]:
+    numbers = {}
+    for name in names:
+        with suppress(OSError, ValueError):  # no such file, or "max"
+            numbers[name] = int((folder / name).read_text())
+    return numbers
+
+
+def _statistics(folder: Path) -> dict[str, int]:
+    try:
+        text = (folder / "memory.stat").read_text()
+    except OSError:
+        return {}
+    return {name: int(value) for name, value in re.findall(r"^(\w+) (\d+)$", text, re.MULTILINE)}
 
 
 def peak_megabytes() -> float:

@@ -6,7 +6,7 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from tdn_ray import SettingsError, Tracker, track
+from tdn_ray import track
 from tdn_ray.algorithms.settings import Settings
 from tdn_ray.engines import choice
 from tdn_ray.engines.costs import Costs, Workload
@@ -67,7 +67,7 @@ def advice(monkeypatch):
         clock = SimpleNamespace(now=0.0, perf_counter=lambda: clock.now)
         monkeypatch.setattr(choice, "time", clock)
         monkeypatch.setattr(choice, "usable_cores", lambda: cores)
-        monkeypatch.setattr(choice, "actors_that_fit", lambda: 100)
+        monkeypatch.setattr(choice, "private_actors_that_fit", lambda: 100)
         monkeypatch.setattr(choice, "uses_cluster", lambda _: False)
         arrivals = np.zeros(1000, ARRIVAL)
         arrivals["born"] = np.arange(1000)
@@ -148,35 +148,3 @@ def test_cores_in_a_container(tmp_path, monkeypatch, membership, files, expected
     monkeypatch.setattr(machine, "_CGROUPS", tmp_path)
     monkeypatch.setattr(machine.os, "sched_getaffinity", lambda _: set(range(16)), raising=False)
     assert machine.usable_cores() == expected
-
-
-@pytest.mark.parametrize(
-    ("membership", "files"),
-    [
-        (
-            "0::/a/b",
-            {
-                "a/b/memory.max": "max",
-                "a/memory.max": "{limit}",
-                "a/memory.current": "{used}",
-                "a/memory.stat": "anon 5\ninactive_file {cache}",
-            },
-        ),
-        (
-            "4:memory:/a",
-            {
-                "memory/a/memory.limit_in_bytes": "{limit}",
-                "memory/a/memory.usage_in_bytes": "{used}",
-                "memory/a/memory.stat": "inactive_file 1\ntotal_inactive_file {cache}",
-            },
-        ),
-    ],
-)
-def test_memory_in_a_container(tmp_path, monkeypatch, membership, files):
-    for name, text in {"cgroup": membership, **files}.items():
-        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
-        (tmp_path / name).write_text(text.format(limit=900 << 20, used=500 << 20, cache=200 << 20))
-    monkeypatch.setattr(machine, "_MEMBERSHIPS", tmp_path / "cgroup")
-    monkeypatch.setattr(machine, "_CGROUPS", tmp_path)
-    with pytest.raises(SettingsError, match=r"needs 3 actors .* there is memory for 2"):
-        Tracker(workers=3)

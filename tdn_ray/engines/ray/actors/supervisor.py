@@ -6,7 +6,13 @@ from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from tdn_ray.algorithms.settings import Settings
-from tdn_ray.engines.capacity import actors_at_start, actors_expected, actors_that_fit, check_fit
+from tdn_ray.engines.capacity import (
+    actors_at_start,
+    actors_expected,
+    actors_that_fit,
+    check_fit,
+    private_actors_that_fit,
+)
 from tdn_ray.engines.execution import Execution
 from tdn_ray.engines.ray.actors.pool import ActorBudget, ActorPool
 from tdn_ray.engines.ray.runtime import cluster
@@ -39,6 +45,8 @@ class Supervisor:
         self._requests: list[Any] = []  # for a CPU each
         self._cpus_at_start = self._next_look = 0.0
         self._has_started = False
+        if connection.is_private:  # now, or what Ray takes as it starts would be counted twice
+            self._budget = ActorBudget(0, private_actors_that_fit())
 
     def pool(self) -> ActorPool:
         """The shard actors, once they are ready. It can be called again if it is stopped."""
@@ -46,8 +54,6 @@ class Supervisor:
             self.ray = self._connection.ray()
             if not self._connection.is_private:
                 self._budget = self._claim_cpus()
-            elif not self._has_started:
-                self._budget = ActorBudget(0, actors_that_fit())
             self._pool = ActorPool(self.ray, self._settings.kernel_set, self._budget)
         self._pool.grow_to(actors_at_start(self._settings, self.execution), self._check_nodes)
         self._has_started = True

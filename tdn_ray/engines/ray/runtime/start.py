@@ -14,11 +14,11 @@ from pathlib import Path
 
 import ray
 
+from tdn_ray.engines.capacity import object_store_bytes
 from tdn_ray.engines.ray.runtime import internals
 from tdn_ray.engines.ray.runtime.home import private_environment, temp_dir
 from tdn_ray.system.notices import RunError, SettingsError
 
-_OBJECT_STORE_BYTES_AN_ACTOR, _LEAST_ACTORS = 1 << 26, 8  # for pieces in flight, and outcomes
 _REACH_SECONDS = 5
 
 
@@ -57,7 +57,7 @@ def start_alone(cpus: int, home: Path) -> None:
             include_dashboard=False,
             num_cpus=cpus,
             num_gpus=0,
-            object_store_memory=max(cpus, _LEAST_ACTORS) * _OBJECT_STORE_BYTES_AN_ACTOR,
+            object_store_memory=object_store_bytes(cpus),
             job_config=internals.IsolatedJob(),
             log_to_driver=False,
             logging_level=logging.ERROR,
