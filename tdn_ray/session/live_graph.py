@@ -64,7 +64,8 @@ class LiveGraph:
         count = self._settings.k + 1
         best = self.labels.decode(self.measure.best_alone(count)).tolist()
         nodes = self.ranking(list(dict.fromkeys([*seeds, *best])))
-        return sorted(nodes, key=lambda node: (-node.reach, node.label not in seeds))[:count]
+        chosen = set(seeds)
+        return sorted(nodes, key=lambda node: (-node.reach, node.label not in chosen))[:count]
 
     def explain(self, label: Label, seeds: list[Label]) -> Explanation:
         measure = self.measure

@@ -7,6 +7,7 @@ import random
 import re
 import shlex
 import sys
+from dataclasses import replace
 from datetime import UTC, datetime
 
 import networkx as nx
@@ -17,6 +18,7 @@ import pytest
 from support.command import tdn_ray as command
 
 import tdn_ray
+from tdn_ray.session.live_graph import LiveGraph
 
 START, DAY = 1_700_006_400, 86_400  # a midnight
 COLUMNS = ["step", "time", "date", "rank", "seed", "direct", "reach", "adds", "spread"]
@@ -250,3 +252,26 @@ def test_inspect_leads_with_top_and_counts_kinds(tmp_path):
     for addition in re.findall(r", add (.*)", shown):
         assert "rank" in command(*first.split(), *addition.split()).stdout
     assert "--where kind=RE" in shown
+
+
+def test_naming_the_best_nodes_takes_work_in_proportion_to_k(monkeypatch):
+    """A search through all the seeds for each node would compare labels k * k times."""
+
+    class CountedLabel(str):
+        __hash__ = str.__hash__
+
+        def __eq__(self, other):
+            nonlocal comparisons
+            comparisons += 1
+            return super().__eq__(other)
+
+    def counted_ranking(graph, seeds):
+        return [replace(seed, label=CountedLabel(seed.label)) for seed in ranking(graph, seeds)]
+
+    comparisons = 0
+    ranking = LiveGraph.ranking
+    monkeypatch.setattr(LiveGraph, "ranking", counted_ranking)
+    k = 400
+    rows = [(f"a{number}", f"b{number}", START + number) for number in range(k + 50)]
+    assert len(tdn_ray.top(rows, k=k)) == k
+    assert k <= comparisons < 20 * k

@@ -214,13 +214,14 @@ def alone_text(nodes: list[RankedSeed], seeds: list[Label], settings: Settings) 
     One more than k of them shows whether the last place is tied.
     """
     nodes, next_best = nodes[: settings.k], nodes[settings.k :]
+    chosen = set(seeds)
     rows = [("rank", "node", "direct", "reaches", "a seed")]
     for rank, node in enumerate(nodes, 1):
         figures = _amount(node.direct, ","), _amount(node.reach, ",")
-        is_seed = "yes" if node.label in seeds else "no"
+        is_seed = "yes" if node.label in chosen else "no"
         rows.append((str(rank), printable(str(node.label)), *figures, is_seed))
     kind = _possible_seed(settings)
-    if {node.label for node in nodes} == set(seeds):
+    if {node.label for node in nodes} == chosen:
         lines = [f"No other {kind} reaches more alone than these seeds do."]
     else:
         lines = [f"These {kind}s reach most alone:", "", *_aligned(rows)]
