@@ -5,7 +5,9 @@ import zlib
 from typing import Any, NamedTuple, Self
 
 HEAD_BYTES = 1 << 14
-_PAGE_BYTES, _MOST_PAGES, _TAIL_BYTES = 4096, 256, 256
+TAIL_BYTES = 256
+_PAGE_BYTES = 4096
+_MOST_PAGES = 256
 
 
 class Prefix(NamedTuple):
@@ -31,7 +33,7 @@ class Prefix(NamedTuple):
             so_far = checksums.pop() if start < self.length else 0
             checksums.append(zlib.crc32(page, so_far))
         head = self.head + buffer[: HEAD_BYTES - len(self.head)]
-        tail = (self.tail + buffer[-_TAIL_BYTES:])[-_TAIL_BYTES:]
+        tail = (self.tail + buffer[-TAIL_BYTES:])[-TAIL_BYTES:]
         return Prefix(length, head, tail, stride, tuple(checksums))
 
     def ends_alike(self, descriptor: int, base: int = 0) -> bool:

@@ -3,52 +3,19 @@
 import gzip
 import random
 import shutil
-from contextlib import closing
 from pathlib import Path
 
 import pytest
-from support.logs import HEADER, LogWriter, events, line
+from support.following import Follower, no_waiting  # noqa: F401
+from support.logs import HEADER, LogWriter, events, line, text
 
 from tdn_ray import InputError, SettingsError
-from tdn_ray.sources.bytes import rotated_log
-from tdn_ray.sources.bytes.rotated_log import OpenPart
 from tdn_ray.sources.options import ReadOptions
 from tdn_ray.sources.reading.reader import Reader
 from tdn_ray.system.prefix import Prefix
 
+pytestmark = pytest.mark.usefixtures("no_waiting")
 ROWS = events(3, 6000)
-
-
-@pytest.fixture(autouse=True)
-def no_waiting(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    for name in ("PATIENCE_SECONDS", "_PARTING_SECONDS", "IDLE_SECONDS", "POLL_SECONDS"):
-        monkeypatch.setattr(rotated_log, name, 0)
-
-
-class Follower:
-    def __init__(self):
-        self.rows, self._state = [], None
-        self.restart()
-
-    def restart(self, may_have_gap=False, **options):
-        reader = Reader("log", ReadOptions(follow=True, rotated="log.*", **options))
-        reader.on_state = lambda state: setattr(self, "_state", state)
-        reader.input.may_have_gap = may_have_gap
-        assert not self._state or reader.start_at(self._state)
-        self._batches = reader.batches()
-
-    def catch_up(self):
-        idle = 0
-        while idle < 8:
-            rows = next(self._batches)
-            self.rows += zip(rows.source, rows.target, rows.time.tolist(), strict=True)
-            idle = 0 if rows else idle + 1
-        return self.rows
-
-
-def text(rows):
-    return b"".join(map(line, rows))
 
 
 @pytest.mark.parametrize("seed", range(12))
@@ -177,9 +144,11 @@ def test_a_prefix_does_not_depend_on_the_buffers(length):
         assert prefix.begins(file.fileno()) == (not length)
 
 
-def test_a_log_that_was_emptied_and_has_the_same_bytes_at_our_place(tmp_path):
-    (path := tmp_path / "log").write_bytes(before := b"a,b,1\n" + b"x" * 999)
-    with closing(OpenPart(path)) as part:
-        assert part.still_has(read := Prefix().after(before))
-        path.write_bytes(b"c,d,2\n" + b"x" * 9999)
-        assert not part.still_has(read)
+def test_a_log_that_was_emptied_and_has_the_same_bytes_at_our_place():
+    repeats = [("a", "b", 3)] * 100
+    Path("log").write_bytes(HEADER + text([("c", "d", 2), *repeats]))
+    follower = Follower()
+    follower.catch_up()
+    shutil.copy("log", "log.1")
+    Path("log").write_bytes(HEADER + text([("e", "f", 3), *repeats, *repeats]))
+    assert follower.catch_up() == [("c", "d", 2), *repeats, ("e", "f", 3), *repeats, *repeats]

@@ -31,19 +31,34 @@ def line(event):
     return ",".join(map(str, event)).encode() + b"\n"
 
 
+def text(rows):
+    return b"".join(map(line, rows))
+
+
 def in_order(rows):
     return sorted(rows, key=lambda row: row[2])
 
 
 def clean_text(rows):
-    return HEADER + b"".join(map(line, in_order(rows)))
+    return HEADER + text(in_order(rows))
+
+
+def compress(path):
+    """Pack a file as gzip does, and return the archive's path."""
+    path = Path(path)
+    archive = Path(f"{path}.gz")
+    archive.write_bytes(gzip.compress(path.read_bytes()))
+    path.unlink()
+    return archive
 
 
 class LogWriter:
     """As under logrotate, the newest part is `.1`, and the older ones move up."""
 
     def __init__(self, path, repeats_header=True):
-        self.path, self._parts, self._header = Path(path), 0, HEADER * repeats_header
+        self.path = Path(path)
+        self._parts = 0
+        self._header = HEADER if repeats_header else b""
         self._file = self.path.open("ab", buffering=0)
         self.write(HEADER)
 
@@ -51,7 +66,15 @@ class LogWriter:
         self._file.write(data)
 
     def rename(self):
+        self.move_away()
+        self.reopen()
+
+    def move_away(self):
+        """Rename the log and make an empty one. The writer goes on with the old until `reopen`."""
         self.path.rename(self._make_room())
+        self.path.touch()
+
+    def reopen(self):
         self._file.close()
         self._file = self.path.open("ab", buffering=0)
         self.write(self._header)
@@ -64,9 +87,7 @@ class LogWriter:
     def compress(self, newest=1):
         for number in range(newest, self._parts + 1):
             if (part := self._part(number)).exists():
-                with gzip.open(f"{part}.gz", "wb") as file:
-                    file.write(part.read_bytes())
-                part.unlink()
+                compress(part)
 
     def _part(self, number, suffix=""):
         return Path(f"{self.path}.{number}{suffix}")

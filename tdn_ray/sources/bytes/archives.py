@@ -41,8 +41,8 @@ _SHOWN = 10
 
 class FilePosition(NamedTuple):
     read: Prefix = Prefix()
-    # Of a rotated log's other parts: how much was read of each, and the checksum of its head.
-    finished: tuple[tuple[int, int], ...] | None = None
+    # What has been read of a rotated log's other parts: the fields of each `Reading`.
+    finished: tuple[tuple[Any, ...], ...] | None = None
 
 
 class ByteSource:
@@ -67,7 +67,8 @@ class ByteSource:
             self.file: Any = exits.enter_context(_open(origin))
         except OSError as error:
             raise InputError(f"Cannot read {name}: {error.strerror}. Check the path.") from None
-        self._raw, self._followed = self.file, path if follow and not self._is_pipe else None
+        self.raw = self.file  # with its wrappers on
+        self._followed = path if follow and not self._is_pipe else None
         with self.reading():
             self._unpack()
         is_plain_file = path and not (self._is_pipe or self.wrappers or self.format)
@@ -85,7 +86,7 @@ class ByteSource:
     def buffers(self) -> Iterator[bytes]:
         """The bytes as they come. An empty buffer says that the next one will be waited for."""
         if self._is_pipe:
-            buffers = piped_buffers(self.file, self._raw, BUFFER_BYTES)
+            buffers = piped_buffers(self.file, self.raw, BUFFER_BYTES)
         elif self._followed:
             buffers = followed_buffers(self.file, self._followed, BUFFER_BYTES)
         else:

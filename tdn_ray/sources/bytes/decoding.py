@@ -120,10 +120,12 @@ class Decoder:
         # An accent may be stored apart from its letter, and must not make a second node.
         return Lines(unicodedata.normalize("NFC", text), first)
 
-    def begin_file(self) -> tuple[str, int]:
-        """Count lines from 1 again. Returns the last file's unended line, and its number."""
+    def turn_to_file(self, line: int) -> tuple[str, int]:
+        """Go on at this line of another file. Return the last one's unended line and its number."""
         unended = self._partial, self._line
-        self._partial, self._line, self._is_in_long_line = "", 1, False
+        self._partial = ""
+        self._line = line
+        self._is_in_long_line = False
         return unended
 
     @property

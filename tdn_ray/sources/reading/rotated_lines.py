@@ -27,16 +27,19 @@ class RotatedLines:
 
     def __iter__(self) -> Iterator[Lines]:
         for buffer in self._log.buffers():
-            if self._log.begins_file:
-                unended, line = self._decoder.begin_file()
+            if buffer.follows_gap:  # the rest of an unended line is lost too
+                self._decoder.turn_to_file(1)
+                self._unended = ""
+            if buffer.first_line:
+                unended, line = self._decoder.turn_to_file(buffer.first_line)
                 self._unended += unended
                 self._unended_line = line
             if not self._unended:
                 self._bad_rows.name = self._log.name
-            lines = self._decoder.decode(buffer)
+            lines = self._decoder.decode(buffer.data)
             if lines.text and self._unended:
                 yield from self._with_unended_line(lines)
-            elif lines.text or not buffer:
+            elif lines.text or not buffer.data:
                 yield self._without_header(lines)
 
     def _with_unended_line(self, lines: Lines) -> Iterator[Lines]:

@@ -1,0 +1,80 @@
+"""Following a rotated log without its real waits: in this process, or as a command."""
+
+import os
+import sys
+from contextlib import contextmanager
+from pathlib import Path
+from unittest import mock
+
+import pytest
+
+from support.command import FORKS, WITH_SUPPORT
+from tdn_ray.sources.bytes import rotated_log
+from tdn_ray.sources.options import ReadOptions
+from tdn_ray.sources.reading.reader import Reader
+
+_IDLE_BATCHES = 8  # a log also pauses between its parts
+
+
+@pytest.fixture
+def no_waiting(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    for name in ("PATIENCE_SECONDS", "_PARTING_SECONDS", "IDLE_SECONDS", "POLL_SECONDS"):
+        monkeypatch.setattr(rotated_log, name, 0)
+
+
+class Follower:
+    """Reads `log`, and keeps its place as a checkpoint does."""
+
+    def __init__(self, **options):
+        self.rows = []
+        self.state = None
+        self.restart(**options)
+
+    def restart(self, may_have_gap=False, **options):
+        reader = Reader("log", ReadOptions(**{"follow": True, "rotated": "log.*", **options}))
+        reader.on_state = self._keep
+        reader.input.may_have_gap = may_have_gap
+        assert not self.state or reader.start_at(self.state)
+        self._batches = reader.batches()
+
+    def read_batch(self):
+        rows = next(self._batches)
+        self.rows += zip(rows.source, rows.target, rows.time.tolist(), strict=True)
+        return rows
+
+    def catch_up(self):
+        idle = 0
+        while idle < _IDLE_BATCHES:
+            idle = 0 if self.read_batch() else idle + 1
+        return self.rows
+
+    def _keep(self, state):
+        self.state = state
+
+
+@contextmanager
+def hasty_service(*arguments, notices):
+    """Run `track` with short waits until it is killed. What it says is added to `notices`."""
+    arguments = ["track", *map(str, arguments)]
+    process = FORKS.Process(target=_main_in_haste, args=(arguments, Path.cwd(), notices))
+    with mock.patch.dict(os.environ, PYTHONPATH=WITH_SUPPORT):  # for the server, if this starts it
+        process.start()
+    try:
+        yield process
+    finally:
+        process.kill()
+        process.join()
+
+
+def _main_in_haste(arguments, folder, notices):
+    from tdn_ray.cli.main import main
+
+    rotated_log.PATIENCE_SECONDS = 0.3
+    rotated_log._PARTING_SECONDS = 0.02
+    rotated_log.IDLE_SECONDS = 0.02
+    rotated_log.POLL_SECONDS = 0.002
+    os.chdir(folder)
+    os.dup2(os.open(notices, os.O_WRONLY | os.O_CREAT | os.O_APPEND), 2)
+    sys.argv[1:] = arguments
+    main()
