@@ -1,10 +1,14 @@
 """`SeedEvents`: what `--events` writes, for programs."""
 
 from collections.abc import Iterable
+from typing import Any
 
 from tdn_ray.api.frames import as_datetimes
 from tdn_ray.model.answers import Answer
 from tdn_ray.model.seed_events import Rosters, SeedEvent
+from tdn_ray.system.signals import signals_deferred
+
+_ANSWERS_AT_A_TIME = 256  # deferring signals takes longer than reading one answer
 
 
 class SeedEvents:
@@ -23,15 +27,48 @@ class SeedEvents:
 
     def __init__(self, hold: int = 1) -> None:
         self._rosters = Rosters(hold)
+        # Between calls these are empty, unless the last call raised.
+        self._steps_taken: dict[str | None, int] = {}  # each group's latest
+        self._unread: list[tuple[str | None, Answer]] = []
+        self._undelivered: list[SeedEvent] = []
 
     def after(self, answers: Iterable[Answer]) -> list[SeedEvent]:
-        """Take the next answers, and return the events that they settle."""
-        events = []
+        """Take the next answers, and return the events that they settle.
+
+        If it is interrupted, give it those answers again. None of them counts twice.
+        """
+        taken_before = dict(self._steps_taken)
         for answer in answers:
             group = getattr(answer, "group", None)
-            for _, event, seed in self._rosters.changes(
-                group, answer.seeds, 1, answer.live_nodes > 0
-            ):
-                [date] = as_datetimes([answer.time]) or [None]
-                events.append(SeedEvent(answer.step, answer.time, date, event, seed, group))
+            if answer.step <= taken_before.get(group, -1):
+                continue
+            # A straight run: see `system/signals.py`.
+            self._steps_taken[group] = answer.step
+            self._unread.append((group, answer))
+            if len(self._unread) >= _ANSWERS_AT_A_TIME:
+                self._read_answers()
+        if self._unread:
+            self._read_answers()
+        # A straight run to the return.
+        events = self._undelivered
+        self._undelivered = []
+        self._steps_taken = {}
         return events
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """Load a pickle. One from an earlier release has only the rosters."""
+        SeedEvents.__init__(self)
+        vars(self).update(state)
+
+    def _read_answers(self) -> None:
+        with signals_deferred():
+            unread = self._unread
+            self._unread = []
+            for group, answer in unread:
+                self._read_answer(group, answer)
+
+    def _read_answer(self, group: str | None, answer: Answer) -> None:
+        changes = self._rosters.changes(group, answer.seeds, 1, answer.live_nodes > 0)
+        for _, event, seed in changes:
+            [date] = as_datetimes([answer.time]) or [None]
+            self._undelivered.append(SeedEvent(answer.step, answer.time, date, event, seed, group))

@@ -49,8 +49,8 @@ class Tracker:
     With `by`, each group is tracked apart, and every question needs a `group`. `by` names the
     column that `run` takes the groups from. For `add` and `update`, any name will do.
 
-    Threads may share a tracker: their calls take turns. Ctrl-C never leaves a step half taken.
-    `pickle` and `copy` give an independent twin, which runs in process.
+    Threads may share a tracker: their calls take turns. Ctrl-C never leaves a step half taken,
+    and loses no event. `pickle` and `copy` give an independent twin, which runs in process.
 
     With `workers`, a Ray that the program has started is used and left running. Otherwise a
     private one runs until `close`. With `workers="auto"`, only `run` may move the work to Ray.
@@ -99,19 +99,25 @@ class Tracker:
         tracker as it was. With `skip_bad_rows`, a bad event is logged and left out instead, and
         so is one whose time leaps far ahead of the events around it.
 
+        If Ctrl-C or another signal's handler raises during the call, the event is taken whole or
+        not at all, and `events_taken()` shows which. The answers that the call could not return
+        come with the next `add` or `advance`, even after a `save` and a `load`.
+
         >>> tracker = Tracker(k=1, step="1m", lifetime="window:1h")
         >>> tracker.add("alice", "bob", 1_700_000_000), tracker.add("bob", "carol", 1_700_000_010)
         ([], [])
         >>> [(each.seeds, each.spread) for each in tracker.add("dave", "erin", 1_700_000_070)]
         [(['alice'], 3)]
         """
-        return self._held.add(source, target, time, lifetime, chance, group)
+        event = source, target, time, lifetime, chance, group
+        return self._held.outbox.answers_after(self._held.add, event)
 
     def advance(self, time: float | datetime | None = None) -> list[Answer]:
         """Move the clock with no event, and return the answers of the steps that this completes.
 
         It acts as an event at that time would, so it too allows for `lateness`. With no time, it
-        completes every step that has an event waiting, as the end of a stream does.
+        completes every step that has an event waiting, as the end of a stream does. If it is
+        interrupted, call it again: no answer is lost, and none comes twice.
 
         >>> tracker = Tracker(step=10, lifetime="window:2")
         >>> tracker.add("alice", "bob", 5)
@@ -119,7 +125,21 @@ class Tracker:
         >>> [(answer.time, answer.spread) for answer in tracker.advance(30)]
         [(0, 2), (10, 2), (20, 0)]
         """
-        return self._held.advance(time)
+        return self._held.outbox.answers_after(self._held.advance, time)
+
+    def events_taken(self) -> int:
+        """How many events `add` has taken. After an interrupt, this shows if it took the last.
+
+        It counts those that were then left out as late or bad, and not those that were refused
+        with an error. `save` keeps it.
+
+        >>> tracker = Tracker(step=10)
+        >>> tracker.add("alice", "bob", 5)
+        []
+        >>> tracker.events_taken()
+        1
+        """
+        return self._held.events.events_taken
 
     def update(self, edges: Edges | Mapping[Any, Edges]) -> None:
         """Take one step's (source, target) or (source, target, lifetime) tuples.

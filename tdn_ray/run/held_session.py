@@ -10,7 +10,6 @@ from typing import Any, Self, TypeVar
 from tdn_ray.algorithms.settings import Settings
 from tdn_ray.engines.capacity import check_machine
 from tdn_ray.engines.execution import Execution
-from tdn_ray.model.answers import Answer
 from tdn_ray.model.interactions import NO_INTERACTIONS, Interactions
 from tdn_ray.model.pieces import Figures
 from tdn_ray.run.checkpoint_format import Checkpoint
@@ -18,15 +17,16 @@ from tdn_ray.run.checkpoints import CheckpointFile
 from tdn_ray.run.lookahead import Lookahead
 from tdn_ray.run.loop import Loop
 from tdn_ray.run.memory import out_of_memory
+from tdn_ray.run.outbox import Outbox
 from tdn_ray.session.backlog import check_lifetimes
 from tdn_ray.session.opening import open_session
 from tdn_ray.session.schedule import Schedule
 from tdn_ray.session.session import CANNOT_GO_ON, Session
 from tdn_ray.session.state import SessionState
 from tdn_ray.sinks.progress import Progress
-from tdn_ray.sinks.sink import Collected, Sink
+from tdn_ray.sinks.sink import Sink
 from tdn_ray.sources import resumable
-from tdn_ray.sources.events import EventSource
+from tdn_ray.sources.events import EventSource, GivenEvent
 from tdn_ray.sources.source import END, Batch, GivenBatches, InputSource
 from tdn_ray.system.notices import InputError, RunError, counted, log
 from tdn_ray.system.signals import ExclusiveCalls, Stopped
@@ -35,7 +35,7 @@ Result = TypeVar("Result")
 
 
 class HeldSession:
-    """Calls take turns, and no signal handler runs in the middle of one.
+    """Calls take turns, and no signal handler finds one half done.
 
     A call that is refused changes nothing, so each checks all that it can before it acts.
     """
@@ -53,9 +53,9 @@ class HeldSession:
         except MemoryError:
             raise out_of_memory(settings, None) from None
         self.events, self._calls = events, ExclusiveCalls()
-        self._answers = Collected()  # to events, until a call returns them
+        self.outbox = Outbox(self._calls.lock)
         self._steps: deque[Batch] = deque()
-        self._event_loop = Loop(events, session, self._answers)
+        self._event_loop = Loop(events, session, self.outbox)
         self._step_loop = Loop(GivenBatches(self._steps), session, Sink())
         self._feeder: Loop | Lookahead | None = None  # whose stream the session is in
 
@@ -63,7 +63,9 @@ class HeldSession:
     def restored(cls, checkpoint: Checkpoint, execution: Execution) -> Self:
         settings = checkpoint.session.settings
         events = EventSource.restored(settings, checkpoint.source)
-        return cls(settings, execution, events, checkpoint.session)
+        held = cls(settings, execution, events, checkpoint.session)
+        held.outbox.restore(checkpoint.sinks)
+        return held
 
     @classmethod
     def load(cls, path: Path, execution: Execution) -> Self:
@@ -79,20 +81,20 @@ class HeldSession:
         feeder = self._feeder
         return feeder.step if isinstance(feeder, Lookahead) else self.session.position.step
 
-    def add(self, *event: Any) -> list[Answer]:
-        """The arguments are those of `EventSource.add`."""
-        with self._calls.lock:
-            if self._feeder is self._event_loop:  # most events need no session, and are quick
-                self.events.add(*event)
-            else:
-                self._turn_to_events(partial(self.events.add, *event))
-            is_due = self.events.is_due or self._answers.waiting or self.session.is_broken
-            return self._exclusively(self._answers_due) if is_due else []
+    def add(self, event: GivenEvent) -> None:
+        """Take an event, and play the steps that are due. Call it by `outbox.answers_after`."""
+        self.events.add(event, self._turn_to_events)
+        if self.events.is_due or self.outbox.may_lack_answers or self.session.is_broken:
+            self._exclusively(self._play_due_steps)
 
-    def advance(self, time: Any) -> list[Answer]:
-        with self._calls.lock:
-            self._turn_to_events(lambda: None if time is None else self.events.advance(time))
-            return self._exclusively(partial(self._answers_due, is_last=time is None))
+    def advance(self, time: Any) -> None:
+        """Move the clock, and play the steps that are due. Call it by `outbox.answers_after`."""
+        if time is None:
+            self._turn_to_events(lambda: None)
+            self._exclusively(self._play_all_steps)
+        else:
+            self._turn_to_events(partial(self.events.advance, time))
+            self._exclusively(self._play_due_steps)
 
     def update(self, rows: Interactions) -> None:
         def take() -> None:
@@ -135,7 +137,7 @@ class HeldSession:
         def take(session: Session) -> Checkpoint:
             """Any rows that wait are those that a `run` has read ahead."""
             saved = session.snapshot()._replace(waiting=NO_INTERACTIONS)
-            return Checkpoint(self.events.snapshot(), saved, {})
+            return Checkpoint(self.events.snapshot(), saved, self.outbox.snapshot())
 
         return self.ask(take)
 
@@ -165,20 +167,23 @@ class HeldSession:
             self._feeder.run()
         return self.session
 
-    def _answers_due(self, is_last: bool = False) -> list[Answer]:
-        """If it raises `Stopped`, nothing is lost, and it can be called again."""
-        events, is_simple = self.events, not (is_last or self._answers.waiting)
-        if (
-            is_simple
-            and events.has_small_steps
-            and (answers := self.session.small_steps(events.small_steps)) is not None
-        ):
-            return answers
+    def _play_due_steps(self) -> None:
+        """Put their answers in the outbox. If it raises `Stopped`, it can be called again."""
+        if self._feeder is not self._event_loop:  # the event was skipped, and began no stream
+            return
+        if self.events.has_small_steps() and not self.outbox.may_lack_answers:
+            answers = self.session.small_steps(self.events.small_steps)
+            if answers is not None:
+                self.outbox.write(answers)
+                return
         self._event_loop.run()
-        if is_last:
-            self._event_loop.end_input()
-            self._event_loop.run()
-        return [answer for answers in self._answers.take() for answer in answers]
+        self.outbox.may_lack_answers = False
+
+    def _play_all_steps(self) -> None:
+        """Play every step that has an event. If it raises `Stopped`, it can be called again."""
+        self._event_loop.run()
+        self._event_loop.end_input()
+        self._event_loop.run()
 
     def _check_no_events(self) -> None:
         if self._feeder is self._event_loop:
@@ -210,6 +215,8 @@ class HeldSession:
         self._settled()
         if isinstance(self._feeder, Lookahead):
             self._feeder.break_off()
+        if self._feeder is self._event_loop:
+            self.events.pause()
         self.session.begin(schedule)
         self._feeder = feeder
 

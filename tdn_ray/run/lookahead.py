@@ -24,6 +24,7 @@ from tdn_ray.system.notices import RunError
 from tdn_ray.system.signals import ExclusiveCalls
 
 _LEAST_ROWS_BETWEEN_SNAPSHOTS = 1 << 17
+_HAS_ENDED = "This run has ended: the tracker has taken other input since."
 
 Result = TypeVar("Result")
 
@@ -62,9 +63,14 @@ class Lookahead(Source):
                     answers.seed_records() if self._schedule.figures.rankings else answers
                 )
                 for step, answer in zip(answers.records["step"].tolist(), given, strict=True):
-                    with self._exclusively.lock:
-                        self._check_not_ended()
-                        self._answered_step = step
+                    while self._exclusively.in_progress:
+                        with self._exclusively.lock:  # wait for the other thread's call
+                            pass
+                    # A straight run, so the tracker never stands at an answer that was not given.
+                    # A handler could run as a lock was released, which is why none is held.
+                    if self._has_ended:
+                        raise RunError(_HAS_ENDED)
+                    self._answered_step = step
                     yield answer
         self._in_turn(self._release)
         self._session.listed_nodes.check_matches()
@@ -113,14 +119,11 @@ class Lookahead(Source):
 
     def _in_turn(self, action: Callable[[], Result]) -> Result:
         def checked() -> Result:
-            self._check_not_ended()
+            if self._has_ended:
+                raise RunError(_HAS_ENDED)
             return action()
 
         return self._exclusively(checked)
-
-    def _check_not_ended(self) -> None:
-        if self._has_ended:
-            raise RunError("This run has ended: the tracker has taken other input since.")
 
     def _kept(self, batch: Batch) -> Batch:
         if self._can_replay and (batch.rows or batch.watermark):

@@ -6,6 +6,7 @@ microsecond.
 
 import heapq
 import math
+from copy import copy
 from dataclasses import asdict
 from typing import Any, TypeAlias
 
@@ -27,17 +28,27 @@ from tdn_ray.sources.meaning.disorder import (
 )
 from tdn_ray.sources.options import EventOptions
 from tdn_ray.sources.values import scale_of
+from tdn_ray.system.notices import InputError
 
 # time, number, source, target, lifetime, chance, groups
 Event: TypeAlias = tuple[float, int, Label, Label, int, float | None, str | None]
+# The same without its time and number
+EventParts: TypeAlias = tuple[Label, Label, int, float | None, str | None]
 _STORED = ("count", "clock", "watermark", "reached", "ready", "_held", "_doubted")
 
 
 class EventOrder:
+    """Puts events in time order, and deals with those that are late or leap far ahead.
+
+    Only `add_if_routine` and `skip` may be called without signals being deferred.
+    """
+
     def __init__(self, settings: Settings, options: EventOptions) -> None:
         self.options, self._rule = options, LeapRule(settings, options.delay)
         self.bad_rows, self._late_rows = BadRows("", options.skip_bad_rows), LateRows(options.late)
-        self.count = 0
+        self.count = 0  # the events taken, with those that were then left out
+        self.has_news = False  # since `finish`, which completes no step that has no event
+        self.allows_routine = False  # whether `add_if_routine` may take anything
         self.clock = -math.inf  # the latest time accepted
         self.watermark = -math.inf  # an event before it is late
         self.reached = -math.inf  # the latest time of an interaction, or given to `advance`
@@ -67,25 +78,59 @@ class EventOrder:
     def is_leap(self, time: float) -> bool:
         return time - self.clock > self._limit.gap and (self.has_clock or self.doubts_first)
 
-    def add(
+    def add_if_routine(
         self,
+        time: float,
         source: Label,
         target: Label,
-        time: float,
         lifetime: int,
         chance: float | None,
         groups: str | None,
-    ) -> None:
-        """If it raises, nothing has changed."""
+    ) -> bool:
+        """Do what `add` would with an event that is neither late nor a leap. False for any other.
+
+        It is a straight run (see `system/signals.py`) until the event is in `ready` or `_held`.
+        """
+        if not self.allows_routine or self._doubted:
+            return False
+        if time < self.watermark or time - self.clock > self._limit.gap:
+            return False
+        event = time, self.count, source, target, lifetime, chance, groups
+        self.count += 1
+        self.has_news = True
+        if time > self.clock:
+            self.clock = time
+        is_interaction = source != target
+        if is_interaction and time > self.reached:
+            self.reached = time
+        if is_interaction and not self._delay:
+            self.watermark = time
+            self.ready.append(event)
+            return True
+        if time - self._delay > self.watermark:
+            self.watermark = time - self._delay
+        if is_interaction:
+            heapq.heappush(self._held, event)
+        self.release_held()
+        return True
+
+    def add(self, time: float, parts: EventParts) -> None:
+        """Take any event. If it raises, nothing has changed."""
         if time < self.watermark and self._late_rows.policy == "error":
             self._note_late(time)
-        event = time, self.count, source, target, lifetime, chance, groups
+        event = time, self.count, *parts
+        self.has_news = True
         self.count += 1
         if self._doubted or self.is_leap(time):
             self._doubted.append(event)
             self._settle_doubts(has_ended=False)
         else:
             self._accept(event)
+
+    def skip(self, error: InputError) -> None:
+        """Count a bad event, which is left out."""
+        self.bad_rows.reject(f"an event: {error}")
+        self.count += 1
 
     def advance(self, time: float) -> None:
         """The program vouches for this time, so it settles any leap."""
@@ -97,19 +142,30 @@ class EventOrder:
                 self._accept(event)
         self.clock, self.reached = max(self.clock, time), max(self.reached, time)
         self.release(time - self._delay)
+        self.has_news = True
 
     def finish(self) -> None:
+        self.has_news = False
         self._settle_doubts(has_ended=True)
         self.release(self.clock)
 
     def release(self, watermark: float) -> None:
-        self.watermark = watermark = max(self.watermark, watermark)
+        self.watermark = max(self.watermark, watermark)
+        self.release_held()
+
+    def release_held(self) -> None:
+        """Make the held events ready, up to the watermark. An interrupt may leave some behind."""
         held = self._held
-        while held and held[0][0] <= watermark:
-            self.ready.append(heapq.heappop(held))
+        while True:  # a condition here would be tested before a handler's turn, not after it
+            # Each round is a straight run.
+            if not held or held[0][0] > self.watermark:
+                return
+            self.ready += [held[0]]
+            heapq.heappop(held)
 
     def stored(self) -> dict[str, Any]:
-        state = {name.lstrip("_"): getattr(self, name) for name in _STORED}
+        """A copy of its state, which later events do not change."""
+        state = {name.lstrip("_"): copy(getattr(self, name)) for name in _STORED}
         return state | {"options": asdict(self.options)}
 
     def restore(self, stored: dict[str, Any]) -> None:
@@ -141,6 +197,9 @@ class EventOrder:
         self.release(time - self._delay)
 
     def _note_late(self, time: float) -> None:
+        if self._late_rows.count:  # only the first has a notice, and wording one is slow
+            self._late_rows.count += 1
+            return
         remedy = lateness_remedy(self._delay, "event")
         self._late_rows.note(1, f"In add(): {self._lateness_cause(time)}", remedy)
 

@@ -2,7 +2,8 @@
 
 import math
 from bisect import bisect_left
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from functools import partial
 from typing import Any, Self, TypeAlias
 
 import numpy as np
@@ -14,7 +15,7 @@ from tdn_ray.model.group_names import as_groups, not_grouped
 from tdn_ray.model.interactions import Interactions, TimeScale, decode_scale, encode_scale, rows_of
 from tdn_ray.model.labels import as_label
 from tdn_ray.model.lifetimes import as_lifetime
-from tdn_ray.sources.event_order import Event, EventOrder
+from tdn_ray.sources.event_order import Event, EventOrder, EventParts
 from tdn_ray.sources.meaning.instants import TimeSlices
 from tdn_ray.sources.options import EventOptions
 from tdn_ray.sources.source import END, Batch, Source
@@ -27,12 +28,15 @@ FEW_EVENTS, _FEW_STEPS = 16, 8  # for more, a batch is quicker
 _BATCHES_TO_A_HABIT = 4  # it takes a while to turn from batches to small steps
 
 SmallStep: TypeAlias = tuple[float, list[Event]]  # its time and its events
+# source, target, time, lifetime, chance and group, as the program gave them
+GivenEvent: TypeAlias = tuple[Any, Any, Any, Any, Any, Any]
 
 
 class EventSource(Source):
     """An event is refused when it is given, or never: no session can refuse a batch from here.
 
-    A refusal changes nothing.
+    A refusal changes nothing. Of the methods that change it, only `add` may be called without
+    signals being deferred.
     """
 
     def __init__(self, settings: Settings, options: EventOptions) -> None:
@@ -45,7 +49,6 @@ class EventSource(Source):
         self._scale: TimeScale | None = None
         self._is_scale_in_doubt = False  # it is from a first event that may yet prove bad
         self._next_unit = math.inf
-        self._has_news = False  # since `last_batch`, which completes no step that has no event
         self.begin_at(None, None)
 
     @classmethod
@@ -64,11 +67,16 @@ class EventSource(Source):
         return len(self._order)
 
     @property
+    def events_taken(self) -> int:
+        """All that it has not refused, even if they were then left out."""
+        return self._order.count
+
+    @property
     def is_due(self) -> bool:
         """Whether it may have a batch."""
         if batch := self._settings.batch:
             return len(self._order.ready) >= batch
-        return self._has_news and self._order.watermark >= self._due_at
+        return self._order.has_news and self._order.watermark >= self._due_at
 
     def begin_at(self, scale: TimeScale | None, open_slice: int | None) -> None:
         """Carry on from steps that came from elsewhere, with their scale and after them."""
@@ -79,45 +87,52 @@ class EventSource(Source):
         if self._scale and open_slice is not None:
             self._open(open_slice)
 
-    def add(
-        self, source: Any, target: Any, time: Any, lifetime: Any, chance: Any, group: Any
-    ) -> None:
+    def add(self, event: GivenEvent, guarded: Callable[[Callable[[], None]], None]) -> None:
+        """Take an event, or refuse it.
+
+        Deferring signals costs more than a routine event does, so that is taken in one move which
+        no signal can split. Any other event is taken through `guarded`, which must defer them.
+        """
+        source, target, time, lifetime, chance, group = event
         if group is not None and not self._settings.is_grouped:
             raise not_grouped()
-        had_scale = self._scale
         try:
             source = source if source.__class__ is str and source else as_label(source)
             target = target if target.__class__ is str and target else as_label(target)
             if lifetime is not None or self._needs_lifetimes:
-                self._settings.check_lifetime(lifetime := as_lifetime(lifetime))
+                lifetime = as_lifetime(lifetime)
+                self._settings.check_lifetime(lifetime)
+            else:
+                lifetime = 0
             if chance is not None or self._needs_chances:
                 chance = as_chance(chance, self._chance_rule)
             if self._settings.is_grouped:
                 group = as_groups(group, self.options.split_groups)
-            if not (time.__class__ is int and -FOREVER < time < self._unchecked_until):
-                time = self._checked(time)
+            if self._order.allows_routine:
+                if time.__class__ is int and -FOREVER < time < self._unchecked_until:
+                    ticks: float = time
+                else:
+                    ticks = self._checked(time)
+                if self._order.add_if_routine(ticks, source, target, lifetime, chance, group):
+                    return
         except InputError as error:
             if not self.options.skip_bad_rows:
                 raise
-            self._order.bad_rows.reject(f"an event: {error}")
+            self._order.skip(error)
             return
-        try:
-            self._order.add(source, target, time, lifetime or 0, chance, group)
-        except InputError:
-            if not had_scale:
-                self._forget_scale()
-            raise
-        self._has_news = True
-        if self._is_scale_in_doubt:
-            self._confirm_scale()
+        guarded(partial(self._add_any, time, (source, target, lifetime, chance, group)))
+
+    def pause(self) -> None:
+        """Steps are to come from elsewhere, so the next event is not routine."""
+        self._order.allows_routine = False
 
     def advance(self, time: Any) -> None:
         self._order.advance(self._checked(time, is_trusted=True))
-        self._has_news = True
         self._confirm_scale()
 
     def next_batch(self) -> Batch | None:
         order = self._order
+        order.release_held()
         if not (self._scale and self.is_due):
             return None
         if batch := self._settings.batch:
@@ -136,9 +151,9 @@ class EventSource(Source):
         self._open(open_slice)
         return Batch(rows, watermark, rows_to_come=0)
 
-    @property
     def has_small_steps(self) -> bool:
         """Whether only a few are due, as in the last batches, with only a few events."""
+        self._order.release_held()
         if len(self._order.ready) > FEW_EVENTS or self._small_batches < _BATCHES_TO_A_HABIT:
             return False
         return self._open_slice is None or (
@@ -166,7 +181,6 @@ class EventSource(Source):
     def last_batch(self) -> Batch:
         """It completes every step that has an event. More may come after it."""
         self._order.finish()
-        self._has_news = False
         self._confirm_scale()
         if not self._order.ready:
             return super().last_batch()
@@ -187,6 +201,25 @@ class EventSource(Source):
     def _note_batch(self, events: int, steps: int) -> None:
         is_small = events <= FEW_EVENTS and steps <= _FEW_STEPS
         self._small_batches = self._small_batches + 1 if is_small else 0
+
+    def _add_any(self, time: Any, parts: EventParts) -> None:
+        """Take an event that may be a stream's first, or late, or a leap."""
+        had_scale = self._scale
+        try:
+            ticks = self._checked(time)
+        except InputError as error:
+            if not self.options.skip_bad_rows:
+                raise
+            self._order.skip(error)
+            return
+        try:
+            self._order.add(ticks, parts)
+        except InputError:
+            if not had_scale:
+                self._forget_scale()
+            raise
+        self._confirm_scale()
+        self._order.allows_routine = not self._is_scale_in_doubt
 
     def _checked(self, time: Any, is_trusted: bool = False) -> float:
         is_plain = time.__class__ in (int, float) and -FOREVER < time < FOREVER
@@ -255,8 +288,10 @@ class EventSource(Source):
 
     def _forget_scale(self) -> None:
         """The first time has been refused, so it shows nothing."""
-        bad_rows, self._order = self._order.bad_rows, EventOrder(self._settings, self.options)
-        self._order.bad_rows = bad_rows
+        before = self._order
+        self._order = EventOrder(self._settings, self.options)
+        self._order.bad_rows = before.bad_rows
+        self._order.count = before.count
         self._scale, self._is_scale_in_doubt, self._next_unit = None, False, math.inf
         self.begin_at(self._earlier_scale, self._open_slice)
 

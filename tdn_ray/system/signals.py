@@ -1,27 +1,31 @@
-"""Signals: the request to stop that they make, and putting off their handlers."""
+"""Signals: the request to stop that they make, and putting off their handlers.
+
+There are two ways to change state so that no handler sees it half changed, or leaves it so.
+`signals_deferred` protects any code, and costs some microseconds. A *straight run* of statements
+costs nothing. CPython runs a handler, or switches threads, only as a function begins, as a loop
+goes round, and in or just after a call of anything but a plain Python function. So nothing comes
+between statements that have no call and no loop, nor between those and one last call of a quick
+built-in. Comments mark the straight runs, and tests/api/test_interrupts.py holds them to this.
+"""
 
 import _signal  # `signal` turns each result into an enum, which takes longer than a small step
+import inspect
 import signal
 import threading
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import AbstractContextManager, contextmanager
 from functools import partial
+from itertools import compress
 from types import FrameType
 from typing import Any, Self, TypeVar
 
 from tdn_ray.system.notices import log
 
 STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
-_DEFERRED = (
-    signal.SIGALRM,
-    signal.SIGHUP,
-    signal.SIGUSR1,
-    signal.SIGUSR2,
-    signal.SIGTERM,
-    signal.SIGINT,
-)
-
+_ALL_SIGNALS = tuple(map(int, signal.valid_signals()))
+# These cut a wait short. Others, such as SIGCHLD or a profiler's timer, come as a matter of course.
+_URGENT_SIGNALS = (*STOP_SIGNALS, signal.SIGQUIT, signal.SIGALRM, signal.SIGUSR1, signal.SIGUSR2)
 
 _ECHO_SECONDS = 0.5  # a wrapper such as `timeout` passes on a signal that we have had already
 _LONGEST_WRITE_SECONDS = 5  # once a stop has been asked for
@@ -78,34 +82,65 @@ def watched_write() -> Iterator[None]:
         stop_request.writing_since = None
 
 
-@contextmanager
-def signals_deferred() -> Iterator[None]:
+def signals_deferred() -> AbstractContextManager[None]:
     """Run the program's handlers after the block. Within it, a signal only sets `stop_request`."""
-    numbers: tuple[int, ...] = _DEFERRED if is_main_thread() else ()
-    handlers = {each: handler for each in numbers if callable(handler := _signal.getsignal(each))}
-    was_made, is_working, is_deferring = stop_request.is_made, True, True
-    arrived: list[int] = []
+    return _Deferral()
 
-    def defer(number: int, frame: FrameType | None) -> None:
-        if is_deferring:
-            arrived.append(number)
-            stop_request.is_made |= is_working
-        else:  # another handler raised before this one could be put back
-            handlers[number](number, frame)
 
-    try:
-        for number in handlers:
-            _signal.signal(number, defer)
-        yield
-    finally:
-        is_working, stop_request.is_made = False, was_made
+class _Deferral:
+    """Stands in for each of the program's signal handlers during a block."""
+
+    def __enter__(self) -> None:
+        self._handlers: dict[int, Any] = {}
+        self._arrivals: dict[int, int] = {}  # how often each signal has come
+        self._was_stop_requested = stop_request.is_made
+        self._is_in_block = self._is_deferring = True
+        if not is_main_thread():
+            return
+        # This is done for each step from `add`, and a loop in Python takes twice as long.
+        are_handled = map(callable, map(_signal.getsignal, _ALL_SIGNALS))
         try:
-            for number, handler in handlers.items():
-                _signal.signal(number, handler)
+            for number in compress(_ALL_SIGNALS, are_handled):
+                self._handlers[number] = _signal.getsignal(number)
+                _signal.signal(number, self._receive)
+        except BaseException:  # from a handler that was still in place
+            self.__exit__()
+            raise
+
+    def __exit__(self, *exception: object) -> None:
+        self._is_in_block = False
+        stop_request.is_made = self._was_stop_requested
+        try:
+            self._put_handlers_back()
+        except BaseException:  # from a handler that was back already
+            self._put_handlers_back()
+            raise
         finally:
-            is_deferring = False
-        for number in arrived:
-            handlers[number](number, None)
+            self._is_deferring = False
+            if self._arrivals:
+                self._run_handlers()
+
+    def _receive(self, number: int, frame: FrameType | None) -> None:
+        if not self._is_deferring:  # other handlers kept raising, so this one was not put back
+            self._handlers[number](number, frame)
+            return
+        self._arrivals[number] = self._arrivals.get(number, 0) + 1
+        if self._is_in_block and number in _URGENT_SIGNALS:
+            stop_request.is_made = True
+
+    def _put_handlers_back(self) -> None:
+        for number, handler in self._handlers.items():
+            _signal.signal(number, handler)
+
+    def _run_handlers(self) -> None:
+        """Handle the signals that came. A handler that raises costs no other its turn."""
+        number = next(iter(self._arrivals))
+        try:
+            for _ in range(self._arrivals.pop(number)):
+                self._handlers[number](number, inspect.currentframe())
+        finally:
+            if self._arrivals:
+                self._run_handlers()
 
 
 class StopSignals:
@@ -162,10 +197,20 @@ class ExclusiveCalls:
 
     def __init__(self) -> None:
         self.lock = threading.RLock()
+        self.in_progress = 0  # calls, one within another. A straight run can read this.
 
     def __call__(self, action: Callable[[], Result]) -> Result:
-        """A wait for Ray gives way to a handler. If that returns, `action` is called again."""
+        """A wait for Ray gives way to a handler. If that returns, `action` is called again.
+
+        If a handler raises, the result is lost. So `action` must store what cannot be had again.
+        """
         while True:
-            with self.lock, signals_deferred(), suppress(Stopped):
-                return action()
+            with self.lock, _Deferral():
+                self.in_progress += 1
+                try:
+                    return action()
+                except Stopped:
+                    pass
+                finally:
+                    self.in_progress -= 1
             heed_stop()  # of a caller further out

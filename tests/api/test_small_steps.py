@@ -52,5 +52,5 @@ def test_the_short_cut_gives_the_same(algorithm, steps, monkeypatch):
     monkeypatch.setattr(SmallSteps, "take", lambda *given: taken.append(1) or take(*given))
     quick = story(options, stream)
     assert len(taken) > 300
-    monkeypatch.setattr(EventSource, "has_small_steps", False)
+    monkeypatch.setattr(EventSource, "has_small_steps", lambda _: False)
     assert quick == story(options, stream)

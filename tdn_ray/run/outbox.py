@@ -1,0 +1,92 @@
+"""The answers of `Tracker.add` and `advance`, from when they are made until a call returns them."""
+
+from collections.abc import Callable, Iterable
+from contextlib import AbstractContextManager
+from dataclasses import asdict
+from datetime import datetime, timedelta
+from itertools import chain
+from threading import get_ident
+from typing import Any, TypeVar
+
+from tdn_ray.model.answers import Answer, GroupAnswer
+from tdn_ray.model.interactions import EPOCH
+from tdn_ray.sinks.sink import Sink
+from tdn_ray.sources.values import as_ticks
+
+_KEY = "undelivered"
+
+Argument = TypeVar("Argument")
+
+
+class Outbox(Sink):
+    """Keeps each answer until a call has returned it. A call that raises takes none away."""
+
+    def __init__(self, lock: AbstractContextManager[Any]) -> None:
+        self._lock = lock
+        self._waiting: list[Answer] = []
+        # By thread: the answers of a call that is about to return, which no other thread may take.
+        self._claimed: dict[int, list[Answer]] = {}
+        self.may_lack_answers = False  # a call has raised, perhaps before all its steps were played
+
+    def write(self, answers: Iterable[Answer]) -> None:
+        self._waiting += answers
+
+    def answers_after(self, action: Callable[[Argument], None], argument: Argument) -> list[Answer]:
+        """Call `action` under the lock, and then hand over all the answers that are waiting.
+
+        A handler's last chance to run is as the lock is released, so the answers are only claimed
+        before that, and are taken after it. Claiming, giving back and taking are each a straight
+        run (see `system/signals.py`). Callers must return the result with no further call.
+        """
+        thread = get_ident()
+        try:
+            with self._lock:
+                action(argument)
+                if thread in self._claimed:  # this call is from a handler, within another
+                    self._claimed[thread] += self._waiting
+                elif self._waiting:
+                    self._claimed[thread] = self._waiting
+                else:
+                    return []
+                self._waiting = []
+        except BaseException:
+            self.may_lack_answers = True
+            if thread in self._claimed:
+                self._waiting[:0] = self._claimed[thread]
+                del self._claimed[thread]
+            raise
+        if thread not in self._claimed:  # a handler's call has taken them
+            return []
+        answers = self._claimed[thread]
+        del self._claimed[thread]
+        return answers
+
+    def snapshot(self) -> dict[str, Any]:
+        # A straight run, since other threads take or give back their claims without the lock.
+        claimed = {**self._claimed}
+        waiting = self._waiting[:]
+        undelivered = [*chain(*claimed.values()), *waiting]
+        if not undelivered:
+            return {}
+        return {_KEY: [_encode_answer(answer) for answer in undelivered]}
+
+    def restore(self, sinks: dict[str, Any]) -> None:
+        """Take back the answers in a checkpoint's snapshots of sinks."""
+        self._waiting = [_decode_answer(stored) for stored in sinks.get(_KEY, [])]
+
+
+def _encode_answer(answer: Answer) -> dict[str, Any]:
+    stored = asdict(answer)
+    stored["is_date"] = isinstance(answer.time, datetime)
+    if stored["is_date"]:
+        stored["time"], _ = as_ticks(answer.time)
+    return stored
+
+
+def _decode_answer(stored: dict[str, Any]) -> Answer:
+    fields = dict(stored)
+    if fields.pop("is_date"):
+        fields["time"] = EPOCH + timedelta(microseconds=fields["time"])
+    if "group" in fields:
+        return GroupAnswer(**fields)
+    return Answer(**fields)
