@@ -1,7 +1,6 @@
 """Start a Ray head and worker nodes on loopback, run a tdn-ray command on them, and stop them."""
 
 import argparse
-import os
 import signal
 import subprocess
 import sys
@@ -24,7 +23,7 @@ class LocalCluster(NamedTuple):
 
     @property
     def environment(self) -> Mapping[str, str]:
-        """What a process needs in order to join it."""
+        """The whole environment for a process that is to join it."""
         return private_environment(self.home)
 
     def add_node(self, cpus: int) -> None:
@@ -81,7 +80,7 @@ def main() -> int:
         )
         ours = ["--address", nodes.address, "--workers", str(options.nodes * options.cpus)]
         command = [sys.executable, "-m", "tdn_ray", name, *ours, *arguments]
-        with subprocess.Popen(command, env=os.environ | dict(environment)) as job:
+        with subprocess.Popen(command, env=environment) as job:
             try:
                 return job.wait()
             except KeyboardInterrupt:

@@ -59,14 +59,14 @@ def cluster():
 
 
 def join(cluster, *arguments, status, **variables):
-    environment = os.environ | dict(cluster.environment) | variables
+    environment = dict(cluster.environment) | variables
     options = ("demo", "--limit", 400, "--address", cluster.nodes.address, *arguments)
     return tdn_ray(*options, status=status, env=environment).stderr
 
 
 def run_script(cluster, script, *arguments):
     command = [sys.executable, "-c", script, *arguments]
-    environment = os.environ | dict(cluster.environment)
+    environment = dict(cluster.environment)
     return subprocess.run(command, env=environment, capture_output=True, text=True, timeout=300)
 
 
@@ -77,7 +77,7 @@ def test_too_few_cpus(cluster):
 
 
 def test_an_autoscaler_sees_the_demand_for_as_long_as_the_run_waits(cluster):
-    environment = os.environ | dict(cluster.environment)
+    environment = dict(cluster.environment)
     options = ("--address", cluster.nodes.address, "--workers", 5)
     with start("demo", *options, env=environment, stderr=subprocess.PIPE) as process:
         next(line for line in process.stderr if b"Waiting up to 300 s" in line)
@@ -172,7 +172,7 @@ def test_losing_the_head_leaves_a_current_checkpoint(tmp_path):
     with local_cluster(worker_nodes=1, cpus_each=1) as own:
         options = ("--address", own.nodes.address, "--checkpoint", tmp_path, "--format", "jsonl")
         pipes = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.PIPE)
-        environment = os.environ | dict(own.environment)
+        environment = dict(own.environment)
         process = start("track", "-", "--algorithm", "greedy", *options, env=environment, **pipes)
         process.stdin.write(b"a,b,1\n")
         process.stdin.flush()

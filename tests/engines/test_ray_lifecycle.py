@@ -194,7 +194,8 @@ def test_a_start_clears_the_folders_of_dead_runs_only(launch, monkeypatch):
         assert set(Path(dead.folder).iterdir()) == {own, stranger}
 
 
-def test_the_local_cluster_script(launch):
+def test_the_local_cluster_script(launch, monkeypatch):
+    monkeypatch.setenv("RAY_AUTH_TOKEN", "that-of-another-cluster")
     script = ROOT / "cluster" / "local_job.py"
     job = ("demo", "--algorithm", "anchored", "--batch", "1", "--format", "csv")
     output, _ = launch(sys.executable, script, "--nodes", "2", *job).assert_ends_clean(0)

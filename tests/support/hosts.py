@@ -77,7 +77,7 @@ def main(stream, *command):
     assert [name for _, name in socket.if_nameindex() if name.startswith(("eth", "en"))] == []
     shell("mount -t tmpfs none /run && ip link add switch type bridge && ip link set switch up")
     with new_home() as home:
-        environment = os.environ | dict(private_environment(home))
+        environment = dict(private_environment(home))
         del environment["RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER"]
         head = ("--head", "--include-dashboard=false", f"--temp-dir={temp_dir(home)}")
         start_host(1, environment, *head, "--num-cpus=0")
