@@ -10,8 +10,8 @@ from tdn_ray.run.checkpoint_format import Checkpoint, decode, encode, is_whole
 from tdn_ray.run.loop import Loop
 from tdn_ray.sinks.journal import StoredJournal
 from tdn_ray.sources.source import Source
-from tdn_ray.system.files import check_not_in_use, keep_copy, lock, replacing
-from tdn_ray.system.folders import LOCK_NAME, STATE_NAME, with_home
+from tdn_ray.system.files import keep_copy, lock, replacing
+from tdn_ray.system.folders import CHECKPOINT_FILES, LOCK_NAME, STATE_NAME, with_home
 from tdn_ray.system.notices import InputError, RunError, SettingsError, log
 
 _PRIVATE_FOLDER = 0o700  # a checkpoint says who talked to whom
@@ -61,10 +61,11 @@ class CheckpointFile:
             ) from None
 
     def unless_in_use(self) -> AbstractContextManager[None]:
-        """Refuse a file that a run is using, and keep runs from their folder while it is saved."""
-        check_not_in_use(self.path)
-        is_a_runs = self.path.name == STATE_NAME and self.path.with_name(LOCK_NAME).exists()
-        return folder_to_ourselves(self.path.parent) if is_a_runs else nullcontext()
+        """Refuse a live run's checkpoint, and keep runs from their folder while it is saved."""
+        path = self.path.resolve()
+        if path.name in CHECKPOINT_FILES and path.with_name(LOCK_NAME).exists():
+            return folder_to_ourselves(path.parent)
+        return nullcontext()
 
     def _is_worth_keeping(self) -> bool:
         """A damaged checkpoint must not take the place of the whole one before it."""

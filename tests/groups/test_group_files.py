@@ -159,7 +159,7 @@ def test_a_run_carries_on_from_its_checkpoint(more):
     assert "big" in Tracker.load("saved").groups()
     with pytest.raises(SettingsError, match="was made with --by"):
         written("in.csv", **OPTIONS | more | {"by": None, "split_groups": None}, checkpoint="saved")
-    with pytest.raises(InputError, match="does not begin with"):
+    with pytest.raises(InputError, match="were read with split-groups"):
         written("in.csv", **OPTIONS | more | {"split_groups": "i"}, checkpoint="saved")
 
 

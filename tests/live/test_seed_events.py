@@ -97,7 +97,7 @@ def test_the_hold_may_change_at_a_resume():
         ({"events": "e.jsonl", "hold": 0}, "at least 1"),
         ({"events": "-"}, "needs a file"),
         ({"events": "~nobody-at-all/e"}, "nobody-at-all"),
-        ({"events": "out.jsonl"}, "would overwrite --output"),
+        ({"events": "out.jsonl"}, "--output would overwrite --events"),
     ],
 )
 def test_options_that_make_no_sense(options, complaint):

@@ -50,7 +50,7 @@ def test_without_times_it_may_begin_with_the_same_row(folder):
 def test_a_part_with_no_header_is_not_read_the_other_way_round(folder):
     track(source="-", input="target,source,time\nb,a,1\n")
     later = {"source": "-", "input": "c,b,2\n"}
-    assert "column 2 influenced column 1" in track("--continues", status=2, **later).stderr
+    assert "'source' (now in column 1)" in track("--continues", status=2, **later).stderr
     track("--continues", "--source", 2, "--target", 1, **later)
     assert written(folder, "seeds")[-1] == ["a"]
 

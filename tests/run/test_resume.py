@@ -81,7 +81,7 @@ def test_refusals_change_nothing(folder, rows):
     assert "k 10 (now 5)" in track("-k", 5, status=2).stderr
     assert "every 1 (now 9)" in track("--every", 9, status=2).stderr
     assert "does not begin with" in track(source="edited.csv", status=2).stderr
-    assert "does not begin with" in track("--reverse", status=2).stderr
+    assert "reverse False (now True)" in track("--reverse", status=2).stderr
     assert "--limit counts" in track("--limit", 400, status=2).stderr
     assert "begins before" in track("--continues", source="-", input=rows[9], status=2).stderr
     assert "no checkpoint" in track("--continues", "--checkpoint", "typo", status=2).stderr

@@ -13,7 +13,7 @@ from support.command import service, tdn_ray, wait_until
 from support.logs import START, clean_text, events
 
 from tdn_ray import InputError, SettingsError, Tracker, to_frame, track
-from tdn_ray.sinks.records import parquet_file
+from tdn_ray.sinks.records import parquet_tables
 
 ROWS = [*events(5, 600), *(('=a\t"b', f"x{i}", START + 9000) for i in range(70))]
 OPTIONS = {"k": 3, "algorithm": "greedy", "step": "1m", "lifetime": "window:5m"}
@@ -46,7 +46,7 @@ def test_tsv(folder):
 
 
 def test_a_resumed_parquet_file_has_the_same_bytes(folder, monkeypatch):
-    monkeypatch.setattr(parquet_file, "_ROWS_A_GROUP", 500)
+    monkeypatch.setattr(parquet_tables, "_MOST_ROWS", 500)
     track("in.csv", output="whole.parquet", algorithm="greedy")
     for limit in (700, 1900, None):
         track("in.csv", output="out.parquet", algorithm="greedy", checkpoint="saved", limit=limit)
@@ -69,8 +69,10 @@ def test_parquet_after_a_crash(folder):
     Path("log.csv").write_bytes(clean_text(ROWS[:300]))
     with service("log.csv", "--follow", "--checkpoint-every", 0, *options):
         wait_until(Path("saved/state.tdn").exists)
+        wait_until(Path("out.parquet.part").read_bytes)
+    half_a_table = Path("out.parquet.part").read_bytes()[:100]
     with Path("out.parquet.part").open("ab") as spool:
-        spool.write(b"half a message")
+        spool.write(half_a_table)
     shutil.copy("log.csv", "copy.csv")
     tdn_ray("track", "log.csv", *options)
     track("copy.csv", algorithm="greedy", output="whole.parquet")
@@ -78,17 +80,28 @@ def test_parquet_after_a_crash(folder):
 
 
 @pytest.mark.parametrize(
-    ("name", "notice"),
+    ("options", "complaint"),
     [
-        ("x.xlsx", "plain text table"),
-        ("x.gexf", "give --graph"),
-        ("x.json", "JSON Lines"),
-        ("x.txt", ""),
+        ({"output": "x.xlsx"}, "would hold a plain text table, and not .xlsx"),
+        ({"output": "x.gexf"}, "give --graph"),
+        ({"output": "x.csv.gz"}, "and not .gz"),
+        ({"output": "x.CSV", "format": "jsonl"}, "would hold JSON Lines, and not .csv"),
+        ({"events": "x.csv"}, "End the name in .jsonl"),
+        ({"stats": "x.parquet"}, "End the name in .json"),
+        ({"report": "x.pdf"}, "End the name in .html"),
     ],
 )
-def test_a_name_that_suggests_another_format(folder, caplog, name, notice):
-    track([("a", "b")], output=name, k=1)
-    assert notice in caplog.text if notice else not caplog.text
+def test_a_name_that_promises_another_format_is_refused(folder, options, complaint):
+    with pytest.raises(SettingsError, match=complaint):
+        track([("a", "b")], k=1, **options)
+    assert not list(folder.glob("x*"))
+
+
+def test_a_json_file_is_said_to_hold_json_lines(folder, caplog):
+    track([("a", "b")], output="x.txt", k=1)
+    assert not caplog.text
+    track([("a", "b")], output="x.json", k=1)
+    assert "JSON Lines" in caplog.text
 
 
 def test_a_table_has_dates_and_keeps_labels_whole(capsys, monkeypatch):

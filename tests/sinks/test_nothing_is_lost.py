@@ -162,7 +162,8 @@ def test_a_refusal_shows_values_as_they_were_given(folder):
     command = ("in.csv", "--follow", "--rotated", "in.csv.*", "--checkpoint", "saved", "-o", "out")
     with service(*command, "--missing", "N_A", "--checkpoint-every", 0):
         saved = Path("saved/state.tdn")
-        wait_until(lambda: saved.exists() and b"N_A" in saved.read_bytes())
+        # It is stored with the rules of reading, and again with the place in the log.
+        wait_until(lambda: saved.exists() and saved.read_bytes().count(b"N_A") > 1)
     refusal = tdn_ray("track", *command, "--missing", "N-A", "--split-targets", "_", status=2)
     assert "split-targets None (now _), missing N_A (now N-A)" in refusal.stderr
 

@@ -103,7 +103,7 @@ def test_a_checkpoint_goes_on_with_the_same_rows(folder):
         Path("in.csv").write_text(text_of(rows))
         track("--where", "kind=RT")
     assert Path("out.jsonl").read_text() == expected.stdout
-    assert "does not begin with" in track("--where", "kind=MT", status=2).stderr
+    assert "(now kind=MT)" in track("--where", "kind=MT", status=2).stderr
     Path("next.csv").write_text(text_of([("a", "b", 700, "MT", 0)]))
     assert "so far no row" in track("--where", "kind=RT", "--continues", source="next.csv").stderr
 
