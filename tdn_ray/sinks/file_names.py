@@ -30,6 +30,8 @@ _NEVER_WRITTEN = (
 _IN_WORDS = {
     "table": "a plain text table",
     "csv": "CSV",
+    "tsv": "TSV",
+    "parquet": "Parquet",
     "json": "JSON",
     "jsonl": "JSON Lines",
     "html": "HTML",

@@ -15,10 +15,12 @@ from pathlib import Path
 
 import pytest
 from support.command import wait_until
+from support.folders import contents_of_files
 from support.following import hasty_service
 from support.logs import HEADER, START, LogWriter, line, text
 
-HAS_STRAY_SPLIT_OUTPUTS = False  # whether cases include a stranger's file named like an output
+from tdn_ray.run.checkpoint_format import decode
+
 COMMAND = (
     *("log", "--follow", "--rotated", "log.*", "--step", "10m", "--lifetime", "window:10m"),
     *("-k", 1, "--checkpoint", "saved", "--checkpoint-every", 0.01),
@@ -62,7 +64,7 @@ class Case:
             self.lose_the_part_being_read: 1,
             self.leave_a_rewritten_copy: 1,
         }
-        if HAS_STRAY_SPLIT_OUTPUTS and self.is_split:
+        if self.is_split:
             moves[self.leave_a_file_named_like_an_output] = 2
         self.settle()
         for move in self.rng.choices(list(moves), list(moves.values()), k=MOVES):
@@ -228,12 +230,12 @@ class Case:
 
     def refusal(self):
         """Start the run. If it refuses, check that it changed nothing, and return what it said."""
-        before = contents_of_files()
+        before = state_of_files()
         self.wait_for_answers()
         if self.process.is_alive():
             return ""
         assert self.process.exitcode == 2, self.notices.read_text()
-        assert contents_of_files() == before
+        assert state_of_files() == before
         self.process = None
         return self.notices.read_text()
 
@@ -246,15 +248,19 @@ class Case:
         return names
 
 
+def state_of_files():
+    """A checkpoint may take note of a harmless copy, so only its place in the stream is kept."""
+    files = contents_of_files()
+    saved = decode(files.pop(Path("saved/state.tdn")), "the checkpoint")
+    files.pop(Path("saved/state.tdn.previous"), None)
+    return files, saved.session.position, saved.source["progress"]
+
+
 def whole_lines(path):
     try:
         return path.read_text().split("\n")[:-1]
     except FileNotFoundError:  # a resume has taken it back
         return []
-
-
-def contents_of_files():
-    return {path: path.read_bytes() for path in Path().rglob("*") if path.is_file()}
 
 
 @pytest.mark.parametrize(

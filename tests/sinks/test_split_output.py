@@ -7,6 +7,7 @@ from pathlib import Path
 
 import pytest
 from support.command import start, tdn_ray, undisturbed
+from support.folders import contents_of_files
 from support.logs import clean_text, events
 
 import tdn_ray as library
@@ -63,6 +64,66 @@ def test_a_checkpoint_that_is_several_files_behind(folder, taken_away):
         assert not Path(name).exists()
         Path(f"away-{name}").rename(name)
     assert list(parts().values()) == list(parts("whole-*").values())
+
+
+DAY = 86_400
+DAILY = {"output": "o.csv", "split_output": "1d", "checkpoint": "saved", "time_unit": "s"}
+STRANGER = "not an answer\n"
+
+
+def daily_rows(days):
+    return [("a", f"b{day}", 1_700_000_000 + day * DAY) for day in days]
+
+
+def test_a_stray_file_of_a_later_day_costs_no_earlier_day(folder, caplog):
+    library.track(daily_rows(range(2)), **DAILY)
+    Path("o-2042-01-03.csv").write_text(STRANGER)
+    library.track(daily_rows(range(5)), **DAILY)
+    days = [f"o-2023-11-{day}.csv" for day in range(14, 19)]
+    assert list(parts("o-*")) == [*days, "o-2042-01-03.csv"]
+    assert parts("o-2042*") == {"o-2042-01-03.csv": STRANGER}
+    assert "taken away" not in caplog.text
+
+
+def test_a_strangers_file_stops_the_run_that_reaches_its_day(folder):
+    library.track(daily_rows(range(2)), **DAILY)
+    stranger = Path("o-2023-11-17.csv")
+    stranger.write_text(STRANGER)
+    with pytest.raises(library.SettingsError, match=f"{stranger} is already there"):
+        library.track(daily_rows(range(5)), **DAILY)
+    assert stranger.read_text() == STRANGER
+
+    stranger.unlink()
+    library.track(daily_rows(range(5)), **DAILY)
+    library.track(daily_rows(range(5)), output="whole.csv", split_output="1d")
+    assert list(parts("o-*").values()) == list(parts("whole-*").values())
+
+
+def test_a_record_that_is_taken_back_leaves_its_file(folder):
+    """The last batch is unfinished, and its record moves to a later day when the input grows."""
+    library.track(daily_rows(range(4)), batch=3, **DAILY)
+    library.track(daily_rows(range(9)), batch=3, **DAILY)
+    library.track(daily_rows(range(9)), batch=3, output="whole.csv", split_output="1d")
+    assert list(parts("o-*").values()) == list(parts("whole-*").values())
+
+
+@pytest.mark.parametrize(("then", "now"), [("1h", "2h"), ("1h", "1d"), ("1d", "1h")])
+def test_a_rerun_with_another_width_leaves_no_stale_files(folder, then, now):
+    library.track(ROWS, output="out.csv", split_output=then, **STEPS)
+    before = contents_of_files()
+    with pytest.raises(library.SettingsError, match=r"split at other times.*--overwrite"):
+        library.track(ROWS, output="out.csv", split_output=now, **STEPS)
+    assert contents_of_files() == before
+
+    library.track(ROWS, output="out.csv", split_output=now, overwrite=True, **STEPS)
+    library.track(ROWS, output="whole.csv", split_output=now, **STEPS)
+    assert list(parts().values()) == list(parts("whole-*").values())
+
+
+def test_a_rerun_removes_the_file_of_a_day_that_now_has_no_answer(folder):
+    library.track(daily_rows([0, 1, 2]), output="o.csv", split_output="1d")
+    library.track(daily_rows([0, 2]), output="o.csv", split_output="1d")
+    assert list(parts("o-*")) == ["o-2023-11-14.csv", "o-2023-11-16.csv"]
 
 
 GAP = ("--step", 1, "--lifetime", "infinite", "--every", 1)

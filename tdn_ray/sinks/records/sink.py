@@ -70,10 +70,17 @@ def gives_records(name: str | None, path: Path | None) -> bool:
     return (name or _BY_EXTENSION.get(path.suffix.lower() if path else "", "table")) != "table"
 
 
+def _format_named_by(path: Path) -> str | None:
+    return _BY_EXTENSION.get(path.suffix.lower())
+
+
 def choose_format(name: str | None, path: Path | None) -> str:
     """Return the format that was asked for, or else the one that the file's name promises."""
     if name is not None:
         check_choice("format", name, [*_TEXT_FORMATS, "parquet"])
+        # One kind of text may go under another's name, as tabs often do in a .csv file.
+        if path and not (name in _TEXT_FORMATS and _format_named_by(path) in _TEXT_FORMATS):
+            check_extension(path, name)
         return name
     if path is None:
         return "table"
