@@ -53,11 +53,12 @@ def test_a_spool_that_is_changed_after_a_crash_is_refused(folder):
 
 
 def test_a_file_that_is_changed_between_runs_is_refused(folder):
-    options = {"output": "out.parquet", "checkpoint": "saved", "k": 1}
-    track(rows_of_one_leader(50), **options)
+    options = {"output": "out.parquet", "checkpoint": "saved", "k": 1, "lifetime": "window:1"}
+    rows = [*rows_of_one_leader(5), *(("other", "n", row) for row in range(5, 60))]
+    track(rows[:50], **options)
     change_a_label(Path("out.parquet"))
     with pytest.raises(SettingsError, match="does not hold the answers"):
-        track(rows_of_one_leader(60), **options)
+        track(rows, **options)
 
 
 def test_long_seeds_make_short_row_groups(folder):

@@ -3,7 +3,6 @@
 import json
 import shutil
 import subprocess
-import time
 from pathlib import Path
 
 import pytest
@@ -11,15 +10,15 @@ from support.command import service, wait_until
 from support.logs import HEADER, START, text
 
 LOGROTATE = shutil.which("logrotate") or shutil.which("logrotate", path="/usr/sbin")
-# The writer keeps the renamed part until `postrotate` ends, and then that part is compressed.
+# The writer adds to the renamed part until `postrotate` ends, and then that part is compressed.
 CONFIGURATION = """
-{log} {{
+{folder}/log {{
     rotate 5
     compress
     create
     postrotate
-        touch {log}-renamed
-        while [ -e {log}-renamed ]; do sleep 0.05; done
+        sleep 2
+        cat {folder}/late >> {folder}/log.1
     endscript
 }}
 """
@@ -36,29 +35,28 @@ def counted():
     return [json.loads(line)["seeds"][0] for line in lines]
 
 
-def rotate_while_writing(file, late_rows):
-    renamed = Path("log-renamed")
-    with subprocess.Popen([LOGROTATE, "--force", "--state", "state", "configuration"]) as rotation:
-        wait_until(renamed.exists)
-        time.sleep(2)  # for the run to reach the end of the renamed part
-        file.write(text(late_rows))
-        renamed.unlink()
-    assert rotation.returncode == 0
+def rotate(late_rows):
+    Path("late").write_bytes(text(late_rows))
+    subprocess.run([LOGROTATE, "--force", "--state", "state", "configuration"], check=True)
+
+
+def append(rows):
+    with Path("log").open("ab") as file:
+        file.write(text(rows))
+    wait_until(lambda: rows[-1][0] in counted())
 
 
 @pytest.mark.skipif(not LOGROTATE, reason="needs logrotate")
 def test_rows_written_during_postrotate_are_read_once(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    Path("configuration").write_text(CONFIGURATION.format(log=tmp_path / "log"))
+    Path("configuration").write_text(CONFIGURATION.format(folder=tmp_path))
     Path("configuration").chmod(0o644)
     Path("log").write_bytes(HEADER)
     with service(*COMMAND):
-        for first in (0, 3007):
-            with Path("log").open("ab", buffering=0) as file:
-                file.write(text(ROWS[first : first + 3000]))
-                wait_until(lambda first=first: len(counted()) >= first + 2999)
-                rotate_while_writing(file, ROWS[first + 3000 : first + 3007])
-        Path("log").write_bytes(text(ROWS[6014:]))
-        wait_until(lambda: ROWS[-1][0] in counted())
+        append(ROWS[:3000])
+        rotate(late_rows=ROWS[3000:3007])
+        append(ROWS[3007:6007])
+        rotate(late_rows=ROWS[6007:6014])
+        append(ROWS[6014:])
     assert Path("log.2.gz").exists()
     assert counted() == [row[0] for row in ROWS]
