@@ -22,7 +22,7 @@ from tdn_ray.sinks.options import OutputOptions
 from tdn_ray.sinks.records.sink import RecordSink
 from tdn_ray.sinks.report.groups import series_of
 from tdn_ray.sinks.report.page import Report, report_on_file
-from tdn_ray.sources.reading.reader import Reader
+from tdn_ray.sources.reader import Reader
 from tdn_ray.system.notices import SettingsError
 
 _ABOUT_AGE = ("lifetime", "max_lifetime", "batch", "step")

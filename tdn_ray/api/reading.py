@@ -12,11 +12,11 @@ from tdn_ray.model.interactions import python_times
 from tdn_ray.model.labels import Label
 from tdn_ray.model.node_lists import NodeLists
 from tdn_ray.model.options import group_from, options_in
+from tdn_ray.sources.detect.input import Input
 from tdn_ray.sources.options import EventOptions, ListOptions, ReadOptions
-from tdn_ray.sources.reading.input import Input
-from tdn_ray.sources.reading.parsing import Needs
-from tdn_ray.sources.reading.reader import Reader
+from tdn_ray.sources.reader import Reader
 from tdn_ray.sources.side_files import read_node_lists
+from tdn_ray.sources.stages.parsing import Needs
 from tdn_ray.system.notices import SettingsError, log
 
 

@@ -21,11 +21,11 @@ from tdn_ray.model.options import as_arguments, as_path, group_from
 from tdn_ray.run.options import Limit
 from tdn_ray.sinks.records.overview import OverviewSink
 from tdn_ray.sinks.records.sink import gives_records
-from tdn_ray.sources.activity import Activity
-from tdn_ray.sources.defaults import fitted_options
-from tdn_ray.sources.meaning.instants import TimeSlices
-from tdn_ray.sources.reading.reader import Reader
+from tdn_ray.sources.profile.activity import Activity
+from tdn_ray.sources.profile.defaults import fitted_options
+from tdn_ray.sources.reader import Reader
 from tdn_ray.sources.source import RowSource
+from tdn_ray.sources.values.instants import TimeSlices
 from tdn_ray.system.notices import log
 
 

@@ -20,10 +20,10 @@ from tdn_ray.run.held_session import HeldSession
 from tdn_ray.session.live_graph import LiveGraph
 from tdn_ray.session.session import Session
 from tdn_ray.sinks.advice import advise_on_settings
-from tdn_ray.sources.events import EventSource
+from tdn_ray.sources.events.source import EventSource
+from tdn_ray.sources.events.values import Edges, looks_like_times, one_step
 from tdn_ray.sources.options import EventOptions
 from tdn_ray.sources.source import InputSource
-from tdn_ray.sources.values import Edges, looks_like_times, one_step
 from tdn_ray.system.notices import InputError, log
 
 if TYPE_CHECKING:

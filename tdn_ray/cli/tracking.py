@@ -70,9 +70,9 @@ def inspect(input: Input, **options: Any) -> None:
     """Show how a file would be read, and suggest how to track it."""
     from tdn_ray.api.reading import recognised_preset
     from tdn_ray.sinks.paths import paths_reading
-    from tdn_ray.sources.reading.parsing import Needs
-    from tdn_ray.sources.reading.reader import Reader
-    from tdn_ray.sources.summary import summarise
+    from tdn_ray.sources.profile.summary import summarise
+    from tdn_ray.sources.reader import Reader
+    from tdn_ray.sources.stages.parsing import Needs
 
     log.setLevel(logging.WARNING)  # what the reader announces is the result here
     recognised = {}

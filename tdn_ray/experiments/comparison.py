@@ -18,7 +18,7 @@ from tdn_ray.session.listed_nodes import with_lists_checked
 from tdn_ray.sinks.advice import advise_on_settings
 from tdn_ray.sinks.files import write_json
 from tdn_ray.sinks.paths import paths_reading
-from tdn_ray.sources.reading.reader import Reader
+from tdn_ray.sources.reader import Reader
 from tdn_ray.sources.source import RowSource
 from tdn_ray.system.folders import TemporaryFolder
 from tdn_ray.system.notices import InputError, counted, log

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from tdn_ray.model.interactions import Interactions, concatenate
 from tdn_ray.sources.options import ReadOptions
-from tdn_ray.sources.reading.reader import Reader
+from tdn_ray.sources.reader import Reader
 from tdn_ray.sources.source import RowSource
 from tdn_ray.system.notices import log
 

@@ -19,7 +19,7 @@ from tdn_ray.experiments.scaling import (
 from tdn_ray.model.options import as_path
 from tdn_ray.sinks.files import write_json
 from tdn_ray.sinks.paths import paths_reading
-from tdn_ray.sources.reading.reader import Reader
+from tdn_ray.sources.reader import Reader
 from tdn_ray.system.machine import usable_cores
 from tdn_ray.system.notices import RunError, SettingsError, log
 

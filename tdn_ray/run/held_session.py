@@ -25,8 +25,8 @@ from tdn_ray.session.session import CANNOT_GO_ON, Session
 from tdn_ray.session.state import SessionState
 from tdn_ray.sinks.progress import Progress
 from tdn_ray.sinks.sink import Sink
-from tdn_ray.sources import resumable
-from tdn_ray.sources.events import EventSource, GivenEvent
+from tdn_ray.sources.events.source import EventSource, GivenEvent
+from tdn_ray.sources.resume import source as resumable
 from tdn_ray.sources.source import END, Batch, GivenBatches, InputSource
 from tdn_ray.system.notices import InputError, RunError, counted, log
 from tdn_ray.system.signals import ExclusiveCalls, Stopped

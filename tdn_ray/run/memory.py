@@ -23,7 +23,7 @@ from tdn_ray.session.backlog import Backlog
 from tdn_ray.session.schedule import Schedule
 from tdn_ray.session.session import Session
 from tdn_ray.session.state import Position
-from tdn_ray.sources.reading.reader import Reader
+from tdn_ray.sources.reader import Reader
 from tdn_ray.sources.source import RowSource
 from tdn_ray.system.notices import RunError, log
 

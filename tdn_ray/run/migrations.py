@@ -3,7 +3,7 @@
 from typing import Any
 
 from tdn_ray.model.interactions import NO_INTERACTIONS, decode_rows, encode_rows
-from tdn_ray.sources.meaning.times import TimeFindings
+from tdn_ray.sources.parse.times import TimeFindings
 
 
 def migrated(content: dict[str, Any], version: int) -> dict[str, Any]:

@@ -11,7 +11,7 @@ from typing import Any, TypeVar
 from tdn_ray.model.answers import Answer, GroupAnswer
 from tdn_ray.model.interactions import EPOCH
 from tdn_ray.sinks.sink import Sink
-from tdn_ray.sources.values import as_ticks
+from tdn_ray.sources.events.values import as_ticks
 
 _KEY = "undelivered"
 

@@ -19,7 +19,7 @@ from tdn_ray.sinks.records.events import EventSink
 from tdn_ray.sinks.records.sink import RecordSink
 from tdn_ray.sinks.report.sink import ReportSink
 from tdn_ray.sinks.sink import Sink, Sinks
-from tdn_ray.sources.reading.reader import Reader
+from tdn_ray.sources.reader import Reader
 from tdn_ray.system.notices import SettingsError
 
 RecordSinkMaker = Callable[[OutputOptions, Settings, Reader, RunPaths], RecordSink]

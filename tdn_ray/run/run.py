@@ -31,9 +31,9 @@ from tdn_ray.sinks.progress import Progress
 from tdn_ray.sinks.records.sink import RecordSink
 from tdn_ray.sinks.sink import Ending, Sink, Sinks
 from tdn_ray.sinks.status import StatusSink
-from tdn_ray.sources import resumable
-from tdn_ray.sources.reading.reader import Reader
-from tdn_ray.sources.resumable import ResumableSource
+from tdn_ray.sources.reader import Reader
+from tdn_ray.sources.resume import source as resumable
+from tdn_ray.sources.resume.source import ResumableSource
 from tdn_ray.sources.source import Batch, InputSource
 from tdn_ray.system.machine import peak_megabytes
 from tdn_ray.system.notices import InputError, SettingsError, log

@@ -26,7 +26,7 @@ from tdn_ray.session.live_graph import LiveGraph
 from tdn_ray.session.schedule import Schedule
 from tdn_ray.session.state import Frontier, Position, SessionState, nothing_taken
 from tdn_ray.session.steps import NO_STEPS
-from tdn_ray.sources.events import SmallStep
+from tdn_ray.sources.events.source import SmallStep
 from tdn_ray.sources.source import END, Batch
 from tdn_ray.system.notices import RunError
 

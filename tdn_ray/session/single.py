@@ -25,7 +25,7 @@ from tdn_ray.session.schedule import Schedule
 from tdn_ray.session.session import Pending, Session, moves
 from tdn_ray.session.small_steps import SmallSteps
 from tdn_ray.session.state import Position, SessionState
-from tdn_ray.sources.events import SmallStep
+from tdn_ray.sources.events.source import SmallStep
 from tdn_ray.sources.source import Batch
 from tdn_ray.system.machine import return_free_memory
 

@@ -17,8 +17,8 @@ from tdn_ray.model.interactions import EPOCH
 from tdn_ray.model.labels import Label, key_of
 from tdn_ray.model.pieces import ARRIVAL, Piece
 from tdn_ray.session.state import Position
-from tdn_ray.sources.event_order import Event
-from tdn_ray.sources.events import FEW_EVENTS
+from tdn_ray.sources.events.order import Event
+from tdn_ray.sources.events.source import FEW_EVENTS
 
 _EVENTS_AHEAD = 256  # that room is made for
 

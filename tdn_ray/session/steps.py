@@ -10,8 +10,8 @@ from tdn_ray.model.arrays import Array
 from tdn_ray.model.constants import FOREVER
 from tdn_ray.model.interactions import Interactions, concatenate
 from tdn_ray.session.state import Position
-from tdn_ray.sources.meaning.instants import TimeSlices
 from tdn_ray.sources.source import END, Batch
+from tdn_ray.sources.values.instants import TimeSlices
 from tdn_ray.system.notices import InputError
 
 NO_STEPS = np.empty(0, np.int64)

@@ -12,8 +12,8 @@ from tdn_ray.model.node_lists import amount_text
 from tdn_ray.session.live_graph import LiveGraph
 from tdn_ray.session.session import Session
 from tdn_ray.sinks.sink import Ending, Sink
-from tdn_ray.sources.reading.reader import Reader
-from tdn_ray.sources.summary import LEAST_CORE
+from tdn_ray.sources.profile.summary import LEAST_CORE
+from tdn_ray.sources.reader import Reader
 from tdn_ray.system.notices import log
 
 _SECONDS_TO_JUDGE, _LONG_MINUTES = 3, 2

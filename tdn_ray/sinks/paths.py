@@ -13,7 +13,7 @@ from tdn_ray.model.node_lists import NodeLists
 from tdn_ray.sinks.files import check_writable, has_content
 from tdn_ray.sinks.journal import FileState, Journal
 from tdn_ray.sinks.split_names import SplitNames
-from tdn_ray.sources.reading.input import Input
+from tdn_ray.sources.detect.input import Input
 from tdn_ray.system.files import descriptor_named_by, writing_to
 from tdn_ray.system.folders import CHECKPOINT_FILES, with_home
 from tdn_ray.system.notices import SettingsError

@@ -8,7 +8,7 @@ import numpy as np
 
 from tdn_ray.model.interactions import EPOCH, TimeScale, date_column, time_texts
 from tdn_ray.sinks.files import SPOOL_SUFFIX, is_regular
-from tdn_ray.sources.meaning.instants import TimeSlices
+from tdn_ray.sources.values.instants import TimeSlices
 from tdn_ray.system.notices import SettingsError
 
 _DAY = 86_400

@@ -14,20 +14,20 @@ from tdn_ray.model.node_lists import (
     NodeLists,
 )
 from tdn_ray.sources.bad_rows import BadRows, quoted
-from tdn_ray.sources.meaning.labels import check_labels, tidied
-from tdn_ray.sources.meaning.times import as_text
-from tdn_ray.sources.meaning.vocabulary import is_missing, is_number
-from tdn_ray.sources.options import ListOptions, ReadOptions
-from tdn_ray.sources.reading.input import Input
-from tdn_ray.sources.table import Table
-from tdn_ray.sources.tables.layout import LayoutFinder
-from tdn_ray.sources.tables.list_layouts import (
+from tdn_ray.sources.detect.input import Input
+from tdn_ray.sources.detect.layout import LayoutFinder
+from tdn_ray.sources.detect.side_layouts import (
     NODE_NAMES,
     WEIGHT_NAMES,
     has_usual_name,
     labels_layout,
     weights_layout,
 )
+from tdn_ray.sources.options import ListOptions, ReadOptions
+from tdn_ray.sources.parse.times import as_text
+from tdn_ray.sources.table import Table
+from tdn_ray.sources.values.labels import check_labels, tidied
+from tdn_ray.sources.values.names import is_missing, is_number
 from tdn_ray.system.folders import with_home
 from tdn_ray.system.notices import InputError, SettingsError, counted, log
 

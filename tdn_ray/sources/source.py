@@ -11,7 +11,7 @@ import numpy as np
 from tdn_ray.algorithms.settings import Settings
 from tdn_ray.model.constants import FOREVER
 from tdn_ray.model.interactions import NO_INTERACTIONS, Interactions
-from tdn_ray.sources.reading.reader import Reader
+from tdn_ray.sources.reader import Reader
 from tdn_ray.system.signals import interruptible
 
 

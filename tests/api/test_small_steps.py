@@ -8,7 +8,7 @@ import pytest
 
 from tdn_ray import Tracker
 from tdn_ray.session.small_steps import SmallSteps
-from tdn_ray.sources.events import EventSource
+from tdn_ray.sources.events.source import EventSource
 
 TIMES = {
     "whole": (lambda tick: tick, 1),

@@ -10,7 +10,7 @@ import pytest
 from support.command import start, tdn_ray, track, undisturbed, wait_until
 
 from tdn_ray import InputError
-from tdn_ray.sources.bytes import arriving
+from tdn_ray.sources.transport import arriving
 
 
 @contextmanager

@@ -10,7 +10,7 @@ from support.command import service, start, tdn_ray, track, undisturbed, wait_un
 from support.logs import BAD_ROWS, HEADER, START, clean_text, events, line
 
 import tdn_ray as library
-from tdn_ray.sources.bytes import archives, decoding
+from tdn_ray.sources.transport import archives, decoding
 
 STEPS = ("--step", "1m", "--lifetime", "window:1h", "--algorithm", "greedy", "-k", 2)
 JITTERED = events(5, 600, jitter=3)

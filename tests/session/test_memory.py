@@ -16,7 +16,7 @@ from tdn_ray.engines.execution import Execution
 from tdn_ray.kernels.graph.store import GraphStore
 from tdn_ray.run.loop import answers_to
 from tdn_ray.session.single import SingleSession
-from tdn_ray.sources.bytes.arriving import piped_buffers
+from tdn_ray.sources.transport.arriving import piped_buffers
 
 SPREAD_OUT = [(f"s{i // 9}", f"t{i}", 2) for i in range(20_000)]
 

@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 from tdn_ray import InputError, Tracker, read_interactions
-from tdn_ray.sources.bytes import archives
+from tdn_ray.sources.transport import archives
 
 
 def read(text, **options):

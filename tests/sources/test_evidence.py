@@ -18,7 +18,7 @@ from pyarrow import parquet
 from support.groups import parsed, written
 
 from tdn_ray import InputError, read_interactions, track
-from tdn_ray.sources.bytes import archives, decoding
+from tdn_ray.sources.transport import archives, decoding
 
 
 @pytest.fixture(autouse=True)

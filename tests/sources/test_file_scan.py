@@ -5,8 +5,8 @@ import tempfile
 import pytest
 
 from tdn_ray import read_interactions
-from tdn_ray.sources.bytes import archives
-from tdn_ray.sources.reading import file_scan
+from tdn_ray.sources.stages import file_scan
+from tdn_ray.sources.transport import archives
 
 ROWS = [(f"a{number}", f"b{number}", number) for number in range(3000)]
 

@@ -24,8 +24,8 @@ import pytest
 from support.command import records
 
 from tdn_ray import InputError, read_interactions
-from tdn_ray.sources.bytes import archives
-from tdn_ray.sources.bytes.compression import zstd
+from tdn_ray.sources.transport import archives
+from tdn_ray.sources.transport.compression import zstd
 
 ROWS = [("zoë", "bob", 1), ("bob", "007", 2), ("NA", "zoë", 2), ("#ai", "bob", 5)]
 NAMES = ["source", "target", "time"]

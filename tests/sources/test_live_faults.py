@@ -23,8 +23,8 @@ class Feed(io.RawIOBase):
 
 @pytest.fixture(params=[37, 10**7], ids=["trickle", "flood"])
 def live(request, monkeypatch):
-    from tdn_ray.sources.bytes import archives
-    from tdn_ray.sources.reading import text_input
+    from tdn_ray.sources.detect import text_input
+    from tdn_ray.sources.transport import archives
 
     monkeypatch.setattr(text_input, "_MOST_SAMPLE_CHARACTERS", request.param)
 

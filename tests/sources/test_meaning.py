@@ -9,9 +9,8 @@ import pytest
 from support.command import records, start, tdn_ray
 
 from tdn_ray import InputError, Tracker, read_interactions
-from tdn_ray.sources.bytes import archives
-from tdn_ray.sources.meaning import sorting
-from tdn_ray.sources.reading import file_scan
+from tdn_ray.sources.stages import file_scan, sorting
+from tdn_ray.sources.transport import archives
 
 
 @pytest.fixture

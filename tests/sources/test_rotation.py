@@ -11,7 +11,7 @@ from support.logs import HEADER, LogWriter, events, line, text
 
 from tdn_ray import InputError, SettingsError
 from tdn_ray.sources.options import ReadOptions
-from tdn_ray.sources.reading.reader import Reader
+from tdn_ray.sources.reader import Reader
 from tdn_ray.system.prefix import Prefix
 
 pytestmark = pytest.mark.usefixtures("no_waiting")

@@ -12,8 +12,7 @@ import pytest
 from support.command import records, tdn_ray
 
 from tdn_ray import InputError, SettingsError, Tracker, read_interactions
-from tdn_ray.sources.meaning import sorting
-from tdn_ray.sources.reading import file_scan
+from tdn_ray.sources.stages import file_scan, sorting
 
 ROWS = [("a", "b", 1), ("b", "c", 2), ("c", "d", 3), ("d", "e", 3), ("e", "f", 5)]
 

@@ -9,9 +9,9 @@ from unittest import mock
 import pytest
 
 from support.command import FORKS, WITH_SUPPORT
-from tdn_ray.sources.bytes import rotated_log
 from tdn_ray.sources.options import ReadOptions
-from tdn_ray.sources.reading.reader import Reader
+from tdn_ray.sources.reader import Reader
+from tdn_ray.sources.transport import rotated_log
 
 _IDLE_BATCHES = 8  # a log also pauses between its parts
 

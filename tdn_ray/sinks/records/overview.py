@@ -12,7 +12,7 @@ from tdn_ray.sinks.records.output_file import Mark, RecordFile
 from tdn_ray.sinks.records.sink import RecordSink
 from tdn_ray.sinks.records.table import alone_text, how_far
 from tdn_ray.sinks.sink import Ending
-from tdn_ray.sources.reading.reader import Reader
+from tdn_ray.sources.reader import Reader
 from tdn_ray.system.notices import log
 
 

@@ -30,9 +30,9 @@ from tdn_ray.sinks.records.table import explanation_text, final_table, groups_ta
 from tdn_ray.sinks.sink import Ending, Sink
 from tdn_ray.sinks.split_names import SplitNames
 from tdn_ray.sinks.text_safety import printable
-from tdn_ray.sources.meaning.instants import TimeSlices
-from tdn_ray.sources.meaning.labels import tidy_label
-from tdn_ray.sources.reading.reader import Reader
+from tdn_ray.sources.reader import Reader
+from tdn_ray.sources.values.instants import TimeSlices
+from tdn_ray.sources.values.labels import tidy_label
 from tdn_ray.system.notices import log
 
 # For a record to an answer, and for a record to a seed.

@@ -12,7 +12,7 @@ from typing import IO, Any
 from tdn_ray.sinks.report.groups import GroupSizes, RunSeries
 from tdn_ray.sinks.report.series import OwnFigures, SeriesBuilder
 from tdn_ray.sinks.text_safety import label_in
-from tdn_ray.sources.bytes.archives import ByteSource
+from tdn_ray.sources.transport.archives import ByteSource
 from tdn_ray.system.notices import InputError
 
 Records = Iterator[tuple[str, Any]]  # each with its place in the file

@@ -1,0 +1,100 @@
+"""Checking the labels, lifetimes, chances and times that a program hands us one by one."""
+
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+from datetime import UTC, date, datetime, timedelta
+from numbers import Integral, Real
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from tdn_ray.algorithms.settings import Settings
+from tdn_ray.model.arrays import Array
+from tdn_ray.model.chances import ChanceRule, as_chance
+from tdn_ray.model.constants import FOREVER
+from tdn_ray.model.group_names import as_group
+from tdn_ray.model.interactions import (
+    DATES,
+    EPOCH,
+    LEAST_EPOCH_SECONDS,
+    Interactions,
+    TimeScale,
+    concatenate,
+    rows_of,
+)
+from tdn_ray.model.labels import LabelColumn, as_label
+from tdn_ray.model.lifetimes import as_lifetime
+from tdn_ray.sources.bad_rows import quoted
+from tdn_ray.sources.options import ReadOptions
+from tdn_ray.sources.parse.times import TimeFindings, TimeParser, epoch_tick
+from tdn_ray.system.notices import InputError
+
+Edges: TypeAlias = Iterable[Sequence[object]]
+_MICROSECOND = timedelta(microseconds=1)
+
+
+def one_step(edges: Edges | Mapping[Any, Edges], settings: Settings) -> Interactions:
+    if not settings.is_grouped:
+        return _rows_of_edges(edges, settings.chance_rule)
+    if not isinstance(edges, Mapping) and edges != []:
+        raise InputError("This tracker has groups. Give each its edges, as {'physics': [...]}.")
+    parts = []
+    for group, own in edges.items() if isinstance(edges, Mapping) else ():
+        rows = _rows_of_edges(own, settings.chance_rule)
+        parts.append(replace(rows, group=LabelColumn.of([as_group(group)] * len(rows))))
+    return concatenate(parts)
+
+
+def _rows_of_edges(edges: Iterable[Any], chance_rule: ChanceRule | None) -> Interactions:
+    """The rows of (source, target, lifetime, chance) tuples or shorter ones, less self-loops."""
+    sources, targets, lifetimes, chances = [], [], [], []
+    lengths = (2, 3) if chance_rule is None else (2, 3, 4)
+    for edge in edges:
+        if not isinstance(edge, tuple | list | np.ndarray) or len(edge) not in lengths:
+            raise InputError(
+                f"{edge!r} is not an edge. Give a list of (source, target) or "
+                "(source, target, lifetime) tuples."
+            )
+        source, target = as_label(edge[0]), as_label(edge[1])
+        lifetime = as_lifetime(edge[2]) if len(edge) > 2 else 0
+        if source != target:
+            sources.append(source)
+            targets.append(target)
+            lifetimes.append(lifetime)
+            if chance_rule is not None:
+                chances.append(as_chance(edge[3] if len(edge) > 3 else None, chance_rule))
+    return rows_of(sources, targets, [0] * len(sources), lifetimes, TimeScale(), chances)
+
+
+def as_ticks(time: object) -> tuple[float, bool]:
+    """The time as a number, and whether it is a date. One with no zone is in UTC."""
+    if isinstance(time, np.datetime64):
+        time = time.astype("datetime64[us]").item()
+    if isinstance(time, date) and time == time:  # pandas's "not a time" is a datetime
+        moment = time if isinstance(time, datetime) else datetime(time.year, time.month, time.day)
+        moment = moment if moment.tzinfo else moment.replace(tzinfo=UTC)
+        return (moment - EPOCH) // _MICROSECOND, True
+    if isinstance(time, Real) and not isinstance(time, bool) and abs(time) < FOREVER:  # type: ignore[operator]
+        return int(time) if isinstance(time, Integral) else float(time), False
+    raise InputError(f"{quoted(time)} is not a time. Give a number or a datetime.")
+
+
+def scale_of(time: float, is_date: bool, unit: str | None) -> TimeScale:
+    """As a reader would find it in an input that has only this time."""
+    if is_date:
+        return DATES
+    parser = TimeParser(ReadOptions(time_unit=unit), [], TimeFindings())
+    parser.infer_unit(np.array([time]), np.array([1]), "event")
+    return parser.scale
+
+
+def start_of_next_unit(time: float) -> float:
+    """From here on, a number is likelier to count a smaller unit than to follow this time."""
+    tick = epoch_tick(time)
+    return float(10**11 / tick) if tick else math.inf
+
+
+def looks_like_times(lifetimes: Array) -> bool:
+    longest = int(lifetimes.max(initial=0))
+    return LEAST_EPOCH_SECONDS < longest < FOREVER and epoch_tick(longest) is not None

@@ -1,0 +1,1 @@
+"""Each input format as a table of cells."""

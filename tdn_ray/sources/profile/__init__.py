@@ -1,0 +1,1 @@
+"""What a whole input is like, and the options that suit it."""

@@ -1,1 +1,0 @@
-"""One pass over an input: opening it, parsing its rows and putting them in time order."""

@@ -1,0 +1,1 @@
+"""The stages that rows pass through: parsing, order in time, the span and the projection."""

@@ -1,1 +1,0 @@
-"""The input formats. Each gives a `Table`."""

@@ -1,0 +1,67 @@
+"""A rotated log's parts as one text, less their repeated headers."""
+
+from collections.abc import Iterator
+
+from tdn_ray.sources.bad_rows import BadRows
+from tdn_ray.sources.table import Table
+from tdn_ray.sources.transport.archives import FilePosition
+from tdn_ray.sources.transport.decoding import Decoder, Lines
+from tdn_ray.sources.transport.rotated_log import RotatedLog
+from tdn_ray.system.notices import InputError
+
+
+class RotatedLines:
+    table: Table | None = None  # that they make, once that is known
+
+    def __init__(self, log: RotatedLog, decoder: Decoder, bad_rows: BadRows) -> None:
+        self._log, self._decoder, self._bad_rows = log, decoder, bad_rows
+        self._unended, self._unended_line = "", 0  # the last line of the part before
+
+    @property
+    def position(self) -> FilePosition | None:
+        return None if self._unended else self._log.position
+
+    @property
+    def is_caught_up(self) -> bool:
+        return self._log.is_caught_up
+
+    def __iter__(self) -> Iterator[Lines]:
+        for buffer in self._log.buffers():
+            if buffer.follows_gap:  # the rest of an unended line is lost too
+                self._decoder.turn_to_file(1)
+                self._unended = ""
+            if buffer.first_line:
+                unended, line = self._decoder.turn_to_file(buffer.first_line)
+                self._unended += unended
+                self._unended_line = line
+            if not self._unended:
+                self._bad_rows.name = self._log.name
+            lines = self._decoder.decode(buffer.data)
+            if lines.text and self._unended:
+                yield from self._with_unended_line(lines)
+            elif lines.text or not buffer.data:
+                yield self._without_header(lines)
+
+    def _with_unended_line(self, lines: Lines) -> Iterator[Lines]:
+        """Rotation may cut a line in two. Or a part's last line may just lack its line end."""
+        first, rest = lines.text.split("\n", 1)
+        last = self._unended
+        if not self.table or self.table.is_whole_row(last + first):
+            last, lines = last + first, Lines(rest, lines.first + 1)
+        yield self._decoder.checked(last + "\n", self._unended_line)
+        self._unended, self._bad_rows.name = "", self._log.name
+        yield self._without_header(lines)
+
+    def _without_header(self, lines: Lines) -> Lines:
+        if not self.table or (left := len(self.table.preamble) + 1 - lines.first) <= 0:
+            return lines
+        *opening, rest = lines.text.split("\n", left)
+        for index, line in enumerate(opening):
+            if line in self.table.preamble:
+                opening[index] = ""
+            elif self.table.is_other_header(line):
+                raise InputError(
+                    f"{self._bad_rows.name} has other columns than the part of the log before it. "
+                    "Go on from it with --continues and without --rotated."
+                )
+        return Lines("\n".join([*opening, rest]), lines.first)

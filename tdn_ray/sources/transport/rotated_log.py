@@ -1,0 +1,289 @@
+"""Following a log across renaming, compression and copy-truncate, even those that we did not see.
+
+A file is known by its content, and never by its name. The `Ledger` says how much has been read of
+each part. Whenever the files change, the `Surveyor` compares them with it. We then read the
+earliest part that has more, and come to the log itself last.
+"""
+
+import time
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack
+from functools import lru_cache
+from pathlib import Path
+from typing import NamedTuple
+
+from tdn_ray.sources.transport.archives import BUFFER_BYTES, FilePosition
+from tdn_ray.sources.transport.arriving import IDLE_SECONDS, POLL_SECONDS
+from tdn_ray.sources.transport.ledger import Ledger, Part
+from tdn_ray.sources.transport.log_files import FileStatus, OpenPart, status_of
+from tdn_ray.sources.transport.survey import Survey, Surveyor
+from tdn_ray.system.notices import InputError, log
+from tdn_ray.system.prefix import HEAD_BYTES, Prefix
+
+PATIENCE_SECONDS = 5  # for a rotation that is under way, before a fault is taken to be real
+_PARTING_SECONDS = 1  # a writer goes on with a renamed file until it is told of the new one
+_REMEMBERED_OPENINGS = 4096
+
+
+class LogBuffer(NamedTuple):
+    data: bytes = b""  # empty if there is nothing for now
+    first_line: int | None = None  # at which it begins, if the last data was of another part
+    follows_gap: bool = False  # whether what came just before it is lost
+
+
+class RotatedLog:
+    """Gives each byte of a log's parts once, or raises an `InputError` that says why it cannot."""
+
+    def __init__(
+        self,
+        path: Path,
+        pattern: str,
+        start: FilePosition | None,
+        opening_time: Callable[[bytes], float | None],
+        may_have_gap: bool,
+    ) -> None:
+        """`opening_time` gives the time of the first rows in some bytes, if it can.
+
+        If it `may_have_gap`, it goes on even if the part that `start` is in has gone.
+        """
+        self._path = path
+        self._opening_time = lru_cache(_REMEMBERED_OPENINGS)(opening_time)
+        self._ledger = Ledger(start)
+        self._surveyor = Surveyor(path, pattern, self._ledger, self._opening_time, may_have_gap)
+        # The part in hand stays open until another has bytes, since a writer may go on with a
+        # file that has been deleted.
+        self._file: OpenPart | None = None
+        self.name = str(path)  # of the file that the last buffer came from
+        self.is_caught_up = False  # whether an empty buffer meant that no part has any more
+
+    @property
+    def position(self) -> FilePosition:
+        return self._ledger.position
+
+    def buffers(self) -> Iterator[LogBuffer]:
+        """Yield the bytes as they come, and an empty buffer after each part and when idle."""
+        if not self._path.exists():
+            log.info(f"Waiting for {self._path} to appear.")
+        files_at_fault: set[FileStatus] | None = None
+        deadline = 0.0
+        try:
+            while True:
+                try:
+                    yield from self._read_on()
+                    files_at_fault = None
+                except InputError:
+                    files = self._surveyor.listing()
+                    if files != files_at_fault:
+                        files_at_fault = files
+                        deadline = time.monotonic() + PATIENCE_SECONDS
+                    if time.monotonic() > deadline:
+                        raise
+                    time.sleep(10 * POLL_SECONDS)
+                yield self._buffer(b"")
+        finally:
+            self._keep_open(None)
+
+    def _read_on(self) -> Iterator[LogBuffer]:
+        """Read one file for as long as it is the right one, or wait for any to change."""
+        self._notice_truncation()
+        survey = self._surveyor.survey(self._file)
+        if not survey or self._notice_truncation():  # the survey relied on the open file
+            return
+        part = None
+        if not self._has_grown_since_it_moved():
+            part = self._next_part(survey)
+        if part:
+            yield from self._enter(part)
+        if part and part is survey.current:
+            yield from self._follow(survey)
+        elif (part and part.has_unread) or self._has_grown_since_it_moved():
+            yield from self._read_out()
+        else:
+            yield from self._wait_for_change(survey)
+
+    def _notice_truncation(self) -> bool:
+        """Close the open file if it no longer holds what was read. Return whether that was so."""
+        file = self._file
+        if not file or file.still_has(self._ledger.read):
+            return False
+        if file.is_at(self._path):
+            self._surveyor.emptied_at = file.modified
+        self._keep_open(None)
+        return True
+
+    def _has_grown_since_it_moved(self) -> bool:
+        """Whether the open file is not the log, and has more. No other file may have those rows."""
+        file = self._file
+        if not file or file.is_at(self._path):
+            return False
+        return file.has_grown_past(self._ledger.read)
+
+    def _next_part(self, survey: Survey) -> Part | None:
+        """Choose the earliest rotated part that has more, or else the log."""
+        ledger = self._ledger
+        current = survey.current
+        is_log_in_hand = current is not None and ledger.is_in_hand(current)
+        waiting = survey.waiting
+        if _ends_in_mid_line(ledger.read):  # the rows of another part must not split the line
+            continuing = list(filter(ledger.is_in_hand, waiting))
+            if continuing or is_log_in_hand:
+                waiting = continuing
+        if waiting:
+            return self._earliest(waiting)
+        if current and (current.has_unread or is_log_in_hand):
+            return current
+        if self._file:
+            return None
+        # The writer has not begun a new log, so it may still be adding to the old one.
+        plain = [part for part in survey.rotated if not part.stamp]
+        return next(filter(ledger.is_in_hand, plain), None)
+
+    def _earliest(self, parts: list[Part]) -> Part:
+        """Go by the rows' times where there are any, since names may count up or down."""
+        if len(parts) == 1:
+            return parts[0]
+        candidates = [part for part in parts if self._opening_time(part.head) is None]
+        timed = [part for part in parts if self._opening_time(part.head) is not None]
+        if timed:
+            timed.sort(key=lambda part: (self._opening_time(part.head), part.status.modified))
+            candidates.append(timed[0])
+        return min(candidates, key=lambda part: (-part.length_read, part.status.modified))
+
+    def _enter(self, part: Part) -> Iterator[LogBuffer]:
+        """Make a file the open one, and yield its first unread bytes."""
+        ledger = self._ledger
+        is_in_hand = ledger.is_in_hand(part)
+        with ExitStack() as exits:
+            file = part.open()
+            exits.callback(file.close)
+            if is_in_hand and file.surely_begins_with(ledger.read):
+                read = ledger.read
+                lines = 0
+            else:
+                read, lines = _skip(file, part.length_read)
+            data = file.read_at(read.length) if part.has_unread else b""
+            if not file.still_has(read) or (part.has_unread and not data):
+                raise part.changed()
+            if is_in_hand and read != ledger.read:
+                raise InputError(
+                    f"{part.path} has been rewritten, and is no longer what was read. Restore it, "
+                    "or move it away and pass --continues once."
+                )
+            if not is_in_hand:
+                _check_line_is_whole(part, read, data)
+            exits.pop_all()
+        self._keep_open(file)
+        self.name = str(part.path)
+        if not is_in_hand:
+            ledger.take_in_hand(part.reading, read)
+            yield self._buffer(data, first_line=lines + 1)
+        elif data:
+            yield self._buffer(data)
+
+    def _read_out(self) -> Iterator[LogBuffer]:
+        """Read the open file, which is not the log, to its end."""
+        file = self._file
+        ledger = self._ledger
+        assert file
+        try:
+            while data := file.read_at(ledger.read.length):
+                if not file.still_has(ledger.read):
+                    return
+                yield self._buffer(data)
+        except InputError:
+            self._keep_open(None)  # an archive that is still being written must be opened anew
+            raise
+        if file.is_packed:
+            ledger.note_copy(ledger.in_hand, file.stamp)
+
+    def _follow(self, survey: Survey) -> Iterator[LogBuffer]:
+        """Read the log as it grows, until it has been rotated or the other files change."""
+        file = self._file
+        ledger = self._ledger
+        assert file
+        has_parts_waiting = bool(survey.waiting)
+        last_needed = time.monotonic()
+        next_pause = last_needed
+        next_listing = last_needed + IDLE_SECONDS
+        while not has_parts_waiting or _ends_in_mid_line(ledger.read):
+            now = time.monotonic()
+            is_the_log = file.is_at(self._path)
+            data = file.read_at(ledger.read.length)
+            if not file.still_has(ledger.read):
+                return
+            # A log that had hardly begun may have been copied and emptied without our noticing.
+            is_young = bool(data) and ledger.read.length < HEAD_BYTES
+            if is_the_log and (is_young or now >= next_listing):
+                if self._has_changed(survey):
+                    return
+                next_listing = now + IDLE_SECONDS
+            if data or is_the_log:
+                last_needed = now
+            elif now > last_needed + _PARTING_SECONDS:
+                return
+            if data:
+                next_pause = now
+                yield self._buffer(data)
+            elif now >= next_pause:
+                next_pause = now + IDLE_SECONDS
+                is_last = is_the_log and not has_parts_waiting and not self._has_changed(survey)
+                yield self._buffer(b"", is_caught_up=is_last)
+            else:
+                time.sleep(POLL_SECONDS)
+
+    def _wait_for_change(self, survey: Survey) -> Iterator[LogBuffer]:
+        """Wait while the log is empty or missing, and no other file has anything unread."""
+        log_status = survey.current.status if survey.current else None
+        next_listing = time.monotonic()
+        while status_of(self._path) == log_status and not self._has_grown_since_it_moved():
+            if time.monotonic() < next_listing:
+                time.sleep(POLL_SECONDS)
+                continue
+            if self._has_changed(survey):
+                return
+            next_listing = time.monotonic() + IDLE_SECONDS
+            yield self._buffer(b"", is_caught_up=True)
+
+    def _has_changed(self, survey: Survey) -> bool:
+        return self._surveyor.listing() != survey.listing
+
+    def _buffer(
+        self, data: bytes, first_line: int | None = None, is_caught_up: bool = False
+    ) -> LogBuffer:
+        """Count these bytes as read."""
+        if data:
+            self._ledger.read = self._ledger.read.after(data)
+        self.is_caught_up = is_caught_up
+        follows_gap = self._surveyor.has_new_gap
+        self._surveyor.has_new_gap = False
+        return LogBuffer(data, first_line, follows_gap)
+
+    def _keep_open(self, file: OpenPart | None) -> None:
+        if self._file:
+            self._file.close()
+        self._file = file
+
+
+def _skip(file: OpenPart, length: int) -> tuple[Prefix, int]:
+    """Go through a file's first bytes. Return them, and how many lines they end."""
+    read = Prefix()
+    lines = 0
+    while data := file.read_at(read.length, min(BUFFER_BYTES, length - read.length)):
+        read = read.after(data)
+        lines += data.count(b"\n")
+    return read, lines
+
+
+def _ends_in_mid_line(read: Prefix) -> bool:
+    tail = read.tail.rstrip(b"\0")  # in UTF-16, a zero may follow the line feed
+    return bool(tail) and not tail.endswith((b"\n", b"\r"))
+
+
+def _check_line_is_whole(part: Part, read: Prefix, data: bytes) -> None:
+    """Refuse the rest of a line whose start was taken as a row when we left its part."""
+    if _ends_in_mid_line(read) and not data.lstrip(b"\0").startswith((b"\n", b"\r")):
+        raise InputError(
+            f"{part.path} ended in the middle of a line, and the rest of that line came after the "
+            "run had gone on to the next part. Start again with a new --checkpoint folder. To go "
+            "on without the part's last rows, move it away."
+        )

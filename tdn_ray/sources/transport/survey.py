@@ -1,0 +1,276 @@
+"""Comparing the files of a rotated log with the ledger, to find what is unread and what is lost."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import NamedTuple
+
+from tdn_ray.sources.transport.ledger import Ledger, Part, Reading, place_in
+from tdn_ray.sources.transport.log_files import (
+    FileStatus,
+    OpenPart,
+    is_half_packed,
+    named_source,
+    rotated_files,
+    status_of,
+)
+from tdn_ray.system.notices import InputError, log
+from tdn_ray.system.prefix import HEAD_BYTES
+
+_COPYING_NANOSECONDS = 60 * 10**9  # at most, from the end of a rotation's copy to the truncation
+
+
+class Survey(NamedTuple):
+    """The files of a log at one moment."""
+
+    listing: set[FileStatus]  # all that the pattern matched
+    rotated: list[Part]
+    current: Part | None  # the log itself
+
+    @property
+    def parts(self) -> list[Part]:
+        if self.current:
+            return [*self.rotated, self.current]
+        return self.rotated
+
+    @property
+    def waiting(self) -> list[Part]:
+        """The rotated parts that have something unread."""
+        return [part for part in self.rotated if part.has_unread]
+
+
+class Surveyor:
+    """Makes surveys, and brings the ledger up to date with each.
+
+    Attributes:
+        has_new_gap: set on going on without the rest of the part in hand.
+        emptied_at: when the log was seen to be emptied while it was the part in hand, by the
+            filesystem's clock.
+    """
+
+    def __init__(
+        self,
+        path: Path,
+        pattern: str,
+        ledger: Ledger,
+        opening_time: Callable[[bytes], float | None],
+        may_have_gap: bool,
+    ) -> None:
+        self._path = path
+        self._pattern = pattern
+        self._ledger = ledger
+        self._opening_time = opening_time
+        self._may_have_gap = may_have_gap
+        self.has_new_gap = False
+        self.emptied_at: int | None = None
+        # The rest is from the last survey.
+        self._parts: dict[FileStatus, Part] = {}
+        self._awaited: list[Part] = []  # those that had something unread
+        self._half_packed: set[tuple[Path, int, FileStatus]] = set()  # an archive, and its source
+
+    def listing(self) -> set[FileStatus]:
+        return rotated_files(self._pattern, self._path)
+
+    def survey(self, in_hand: OpenPart | None) -> Survey | None:
+        """Return None if files were renamed meanwhile, so that one may have been overlooked.
+
+        `in_hand` is the open file of the part in hand, which may have no name any more.
+        Raises if rows have been lost, or cannot be told from those that were read.
+        """
+        survey = self._look()
+        if _names(self.listing()) != _names(survey.listing):
+            return None
+        self._check_awaited_parts(survey)
+        self._compare(survey, in_hand)
+        is_gone = not in_hand and self._is_part_in_hand_gone(survey)
+        if is_gone:
+            self._do_without_part_in_hand(survey)
+        if self._ledger.is_from_plain_run:
+            self._pass_over_older_parts(survey)
+        if is_gone:
+            self._ledger.leave_part()
+        self._may_have_gap = False  # --continues does not excuse a later loss
+        self.emptied_at = None
+        for part in survey.parts:
+            self._check_is_not_altered(part)
+            # A file that equals the part in hand may yet turn out to be a copy of its start.
+            part.is_settled = not part.has_unread and not self._ledger.is_in_hand(part)
+        self._awaited = [part for part in survey.parts if part.has_unread]
+        return survey
+
+    def _look(self) -> Survey:
+        # The log comes first. Whatever rotation has taken from it by then is in the listing.
+        current = None
+        if log_status := status_of(self._path):
+            current = Part(log_status)
+        listing = self.listing()
+        parts = {}
+        half_packed = set()
+        for status in sorted(listing):
+            if status in self._parts:
+                parts[status] = self._parts[status]
+                continue
+            if source := named_source(status.path):
+                packing = (status.path, status.inode, source)
+                # An archive may grow for minutes, and is not unpacked again each time.
+                if packing in self._half_packed or is_half_packed(status, source):
+                    half_packed.add(packing)
+                    continue
+            parts[status] = Part(status)
+        self._parts = parts
+        self._half_packed = half_packed
+        return Survey(listing, list(parts.values()), current)
+
+    def _check_awaited_parts(self, survey: Survey) -> None:
+        """Notice a part that went while those before it were being read."""
+        heads = [self._ledger.read.head, *(part.head for part in survey.parts)]
+        for part in self._awaited:
+            if part.status in self._parts or any(head.startswith(part.head) for head in heads):
+                continue
+            raise InputError(
+                f"The part of {self._path} that was in {part.path} has gone before it was read. "
+                "Restore it, or widen --rotated. If you start again without it, its rows are "
+                "left out."
+            )
+
+    def _compare(self, survey: Survey, in_hand: OpenPart | None) -> None:
+        """Find how much has been read of each file."""
+        ledger = self._ledger
+        for part in survey.parts:
+            if part.is_settled:
+                continue
+            if ledger.knows_archive(part):
+                part.has_unread = False
+                continue
+            part.reading = ledger.longest_reading_in(part)
+            part.has_unread = part.has_more_than(part.length_read)
+            if part.stamp and part.reading and not part.has_unread:
+                ledger.note_copy(part.reading, part.stamp)
+        for part in survey.waiting:
+            if (
+                self._is_known_copy(part)
+                or self._is_copy_of_open_file(part, in_hand)
+                or self._is_copy_of_listed_file(part, survey)
+            ):
+                self._note_copy(part)
+
+    def _is_known_copy(self, part: Part) -> bool:
+        for reading in self._ledger.with_head_of(part):
+            if reading.is_copy:
+                if reading.length > part.length_read and _is_just(part, reading):
+                    return True
+            elif reading.tail is None and _is_covered_by_old_reading(part, reading):
+                return True
+        return False
+
+    def _is_copy_of_listed_file(self, part: Part, survey: Survey) -> bool:
+        """Whether all of this file is within what has been read of another."""
+        for other in survey.parts:
+            if not other.head.startswith(part.head):
+                continue
+            if other.has_unread and not part.fits_in(other.length_read):
+                continue
+            if other.place_at(part.whole.length).tail == part.whole.tail:
+                return True
+        return False
+
+    def _is_copy_of_open_file(self, part: Part, in_hand: OpenPart | None) -> bool:
+        """The same for the part in hand, which the listing lacks if it has been deleted."""
+        read = self._ledger.read
+        if not in_hand or in_hand.is_packed:
+            return False
+        if not read.head.startswith(part.head) or not part.fits_in(read.length):
+            return False
+        return place_in(in_hand, part.whole.length).tail == part.whole.tail
+
+    def _note_copy(self, part: Part) -> None:
+        self._ledger.note_copy(part.whole, part.stamp)
+        part.has_unread = False
+
+    def _is_part_in_hand_gone(self, survey: Survey) -> bool:
+        if not self._ledger.read.length:
+            return False
+        reading = self._ledger.in_hand
+        return not any(part.begins_with(reading) for part in survey.parts)
+
+    def _do_without_part_in_hand(self, survey: Survey) -> None:
+        """Raise, unless nothing of it can be missing or we have been told to go on."""
+        read = self._ledger.read
+        copies = []
+        for part in survey.rotated:
+            if part.head and read.head.startswith(part.head) and part.whole.length < read.length:
+                copies.append(part)
+        for part in survey.parts:
+            if part not in copies:
+                self._check_is_not_altered(part)
+        if not any(map(self._was_made_for_truncation, copies)):
+            self._report_gone(copies)
+        for part in copies:
+            self._note_copy(part)
+
+    def _was_made_for_truncation(self, copy: Part) -> bool:
+        """Whether this copy is short only because rows came between it and a truncation.
+
+        Unless we saw the truncation, the copy may as well be an old one whose original is gone.
+        """
+        if self.emptied_at is None:
+            return False
+        return copy.status.modified > self.emptied_at - _COPYING_NANOSECONDS
+
+    def _report_gone(self, copies: list[Part]) -> None:
+        cause = (
+            f"The part of {self._path} that was being read is gone: no file that --rotated "
+            f"{self._pattern} matches holds all that was read of it."
+        )
+        if copies:
+            cause += f" {copies[0].path} is only a copy of its start."
+        if not self._may_have_gap:
+            raise InputError(
+                f"{cause} Restore the part or widen the glob. To go on without any rows that it "
+                "had left, pass --continues once."
+            )
+        log.warning(f"{cause} Going on without any rows that it had left.")
+        self.has_new_gap = True
+
+    def _check_is_not_altered(self, part: Part) -> None:
+        """Refuse a file that has the whole head of some reading, and lacks the rest of it."""
+        if not part.has_unread or len(part.head) < HEAD_BYTES:
+            return
+        if any(each.length > part.length_read for each in self._ledger.with_head_of(part)):
+            raise InputError(
+                f"{part.path} begins like a part of {self._path} that has been read, but has been "
+                "cut short or rewritten. Restore it, or move it away and pass --continues once."
+            )
+
+    def _pass_over_older_parts(self, survey: Survey) -> None:
+        """Leave out what came before the file of a run that began without --rotated."""
+        for part in survey.waiting:
+            if not part.reading and self._is_older_than_part_in_hand(part, survey):
+                self._ledger.note(part.whole._replace(stamp=part.stamp))
+                part.has_unread = False
+                log.info(f"Leaving out {part.path}, which is from before this run began.")
+        self._ledger.is_from_plain_run = False
+
+    def _is_older_than_part_in_hand(self, part: Part, survey: Survey) -> bool:
+        start = self._opening_time(self._ledger.read.head)
+        opening = self._opening_time(part.head)
+        if start is not None and opening is not None:
+            return opening < start
+        holders = filter(self._ledger.is_in_hand, survey.rotated)
+        return all(part.status.modified < holder.status.modified for holder in holders)
+
+
+def _names(files: set[FileStatus]) -> set[tuple[Path, int]]:
+    return {(each.path, each.inode) for each in files}
+
+
+def _is_just(part: Part, reading: Reading) -> bool:
+    return part.whole.length == reading.length and reading.tail in (part.whole.tail, None)
+
+
+def _is_covered_by_old_reading(part: Part, reading: Reading) -> bool:
+    """Whether a run that wrote format 3 was done with this file, which has the reading's head."""
+    if reading.length < part.length_read:
+        return False
+    if part.stamp and reading.length == HEAD_BYTES:  # how it noted an archive that it left out
+        return True
+    return not part.has_more_than(reading.length)  # it kept no note of long copies

@@ -1,0 +1,1 @@
+"""How single values are written: labels, dates, numbers, lists and the names of columns."""

@@ -1,0 +1,136 @@
+"""Instants that options name: the span of `--since` and `--until`, and slices from `--origin`."""
+
+import math
+from collections.abc import Iterable, Iterator
+from fractions import Fraction
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+
+from tdn_ray.model.arrays import Array
+from tdn_ray.model.constants import FOREVER
+from tdn_ray.model.durations import Amount
+from tdn_ray.model.interactions import LEAST_EPOCH_SECONDS, Interactions, TimeScale
+from tdn_ray.sources.values import dates
+from tdn_ray.sources.values.names import is_number
+from tdn_ray.system.notices import InputError, SettingsError, log
+
+
+class Instant(NamedTuple):
+    option: str
+    since_zero: Amount  # a duration since 1970, for a date
+
+    def in_ticks(self, scale: TimeScale) -> Fraction:
+        size, is_date = self.since_zero
+        if is_date and scale.tick is None:
+            raise InputError(f"{self.option} is a date, but {scale.doubt}. Give a number instead.")
+        if scale.is_date and not is_date and 0 < size < LEAST_EPOCH_SECONDS:
+            raise InputError(
+                f"The times are dates, and {self.option} is not. Write it as 2024-01-31."
+            )
+        return scale.in_ticks(self.since_zero)
+
+
+def parse_instant(value: object, option: str) -> Instant:
+    if is_number(text := str(value).strip()) and "," not in text and abs(float(text)) < FOREVER:
+        return Instant(option, Amount(Fraction(text), is_duration=False))
+    try:
+        texts = pa.array([text])
+        micros = int(dates.parse_dates(texts, dates.shows_day_first(texts))[0])
+    except dates.UndecidedDatesError:
+        micros = dates.NOT_A_DATE
+    if micros == dates.NOT_A_DATE:
+        raise SettingsError(
+            f"{option} needs a number, or a date such as 2024-03-31 or 2024-03-31T09:00+02:00, "
+            f"not {value!r}."
+        )
+    return Instant(option, Amount(Fraction(micros, 10**6), is_duration=True))
+
+
+class TimeSpan:
+    def __init__(self, since: object, until: object) -> None:
+        self._since = None if since is None else parse_instant(since, "--since")
+        self._until = None if until is None else parse_instant(until, "--until")
+        self.is_whole = since is None and until is None
+
+    def holds(self, times: Array, scale: TimeScale) -> Array:
+        since = self._bound(self._since, times, scale, -FOREVER)
+        return (times >= since) & (times < self._bound(self._until, times, scale, FOREVER))
+
+    def kept(self, batches: Iterable[Interactions], has_any: bool) -> Iterator[Interactions]:
+        """They are in time order, so the first row past its end ends the stream."""
+        for rows in batches:
+            if not rows:
+                yield rows
+                continue
+            if (held := self.holds(rows.time, rows.scale)).any():
+                has_any = True
+                yield rows if held.all() else rows[held]
+            if rows.time[-1] >= self._bound(self._until, rows.time, rows.scale, FOREVER):
+                break
+        if not has_any:
+            log.warning("No row lies between --since and --until. See `inspect` for the time span.")
+
+    @staticmethod
+    def _bound(instant: Instant | None, times: Array, scale: TimeScale, default: int) -> float:
+        """Whole times are compared exactly: a float would lose their nanoseconds."""
+        if instant is None:
+            return default
+        is_date = instant.since_zero.is_duration
+        if is_date and scale.tick and not scale.counts_from_1970(times.max(keepdims=True)):
+            raise InputError(f"{instant.option} is a date, and the times are not. Give a number.")
+        ticks = max(Fraction(-FOREVER), min(instant.in_ticks(scale), Fraction(FOREVER)))
+        return math.ceil(ticks) if times.dtype.kind == "i" else float(ticks)
+
+
+class TimeSlices:
+    def __init__(self, width: Amount, origin: object, option: str = "--step") -> None:
+        self.width, self._option = width, option
+        self._origin = None if origin is None else parse_instant(origin, "--origin")
+        self._scale: TimeScale | None = None
+
+    def numbers(self, times: Array, scale: TimeScale) -> Array:
+        """Which slice each time is in."""
+        width, offset = self._grid_in(scale)
+        times = times - offset
+        if times.dtype.kind == "i" and width.denominator == 1:
+            return times // width.numerator
+        quotients = times * float(width.denominator) / float(width.numerator)
+        if np.abs(quotients).max() >= 2.0**53:
+            raise InputError(
+                f"{self._option} is too narrow for times this large. Give a wider one."
+            )
+        # In binary, 0.57 / 0.01 falls just short of 57.
+        return np.floor(quotients + 2 * np.spacing(np.abs(quotients))).astype(np.int64)
+
+    def number(self, time: float, scale: TimeScale) -> int:
+        """`numbers`, for one time. A whole one needs no array."""
+        width, offset = self._grid_in(scale)
+        if isinstance(time, int) and isinstance(offset, int) and width.denominator == 1:
+            return (time - offset) // width.numerator
+        return int(self.numbers(np.array([time]), scale)[0])
+
+    def starts(self, numbers: Array, scale: TimeScale) -> Array:
+        width, offset = self._grid_in(scale)
+        if width.denominator == 1:
+            return numbers * width.numerator + offset
+        starts = numbers * float(width.numerator) / width.denominator + offset
+        return starts.astype(np.int64) if scale.is_date else starts
+
+    def start(self, number: int, scale: TimeScale) -> float:
+        """`starts`, for one slice. A whole width needs no array."""
+        width, offset = self._grid_in(scale)
+        if width.denominator == 1:
+            return number * width.numerator + offset
+        return self.starts(np.array([number]), scale).item()
+
+    def _grid_in(self, scale: TimeScale) -> tuple[Fraction, float]:
+        """The width and the offset in the stream's unit. Fractions are slow, so they are kept."""
+        if scale is not self._scale:
+            if (width := scale.in_ticks(self.width)) >= FOREVER:
+                raise InputError(f"{self._option} is wider than any time can be. Narrow it.")
+            offset = self._origin.in_ticks(scale) % width if self._origin else Fraction(0)
+            is_whole = offset.denominator == 1 or scale.is_date
+            self._scale, self._grid = scale, (width, int(offset) if is_whole else float(offset))
+        return self._grid
