@@ -13,7 +13,7 @@ from tdn_ray.model.arrays import Array
 from tdn_ray.model.interactions import Interactions, concatenate
 from tdn_ray.model.labels import LabelColumn
 from tdn_ray.sources.options import ReadOptions
-from tdn_ray.sources.reader import Reader
+from tdn_ray.sources.stream import InputStream
 from tdn_ray.sources.synthetic import synthetic_columns
 
 HIGGS, C2Q = "higgs-activity_time.txt.gz", "sx-mathoverflow-c2q.txt.gz"
@@ -23,7 +23,7 @@ HEADER = "source,target,time,lifetime\n"
 
 @cache
 def read_whole(path: Path, preset: str | None) -> Interactions:
-    return concatenate(Reader(path, ReadOptions(preset=preset)).batches()).without_self_loops()
+    return concatenate(InputStream(path, ReadOptions(preset=preset)).batches()).without_self_loops()
 
 
 def write_rows(

@@ -7,7 +7,7 @@ from typing import Any
 
 from tdn_ray.algorithms.settings import is_fade
 from tdn_ray.api.options import CompareOptions, ScaleOptions, TrackOptions, takes_options
-from tdn_ray.api.reading import node_lists_from, reader_for_run, settings_from
+from tdn_ray.api.reading import node_lists_from, settings_from, stream_for_run
 from tdn_ray.engines.execution import Execution
 from tdn_ray.experiments.comparison import contenders_for, run_comparison
 from tdn_ray.experiments.options import Contenders, ExperimentOptions, Sweep
@@ -22,7 +22,7 @@ from tdn_ray.sinks.options import OutputOptions
 from tdn_ray.sinks.records.sink import RecordSink
 from tdn_ray.sinks.report.groups import series_of
 from tdn_ray.sinks.report.page import Report, report_on_file
-from tdn_ray.sources.reader import Reader
+from tdn_ray.sources.stream import InputStream
 from tdn_ray.system.notices import SettingsError
 
 _ABOUT_AGE = ("lifetime", "max_lifetime", "batch", "step")
@@ -50,15 +50,15 @@ def track(data: Any, /, **options: Any) -> RunSummary:
         InputError: naming the line, the cause and the remedy.
         RunError: if a disk or a cluster fails. It is worth running again.
     """
-    return run_for(*reader_for_run(data, options)).execute()
+    return run_for(*stream_for_run(data, options)).execute()
 
 
 def run_for(
-    reader: Reader, options: Mapping[str, Any], record_sink: RecordSinkMaker = RecordSink
+    stream: InputStream, options: Mapping[str, Any], record_sink: RecordSinkMaker = RecordSink
 ) -> Run:
     return Run(
-        reader,
-        settings_from(options, reader),
+        stream,
+        settings_from(options, stream),
         group_from(Execution, options),
         group_from(OutputOptions, options),
         group_from(CheckpointOptions, options),
@@ -99,8 +99,8 @@ def compare(data: Any, /, **options: Any) -> list[dict[str, Any]]:
     next half as many. A row has the `mean`, `least` and `most` of those counts. The
     measures are reach and any that the options describe. A `chance` is tried with a fade too.
     """
-    reader, options = reader_for_run(data, options)
-    if reader.options.by is not None:
+    stream, options = stream_for_run(data, options)
+    if stream.options.by is not None:
         raise SettingsError("compare takes one group at a time. Give where, in place of by.")
     experiment, limit = group_from(ExperimentOptions, options), group_from(Limit, options).limit
     if (chosen := group_from(Contenders, options)).predict:
@@ -116,10 +116,10 @@ def compare(data: Any, /, **options: Any) -> list[dict[str, Any]]:
         if unused := [name for name in refused if name in given]:
             flags = ", ".join(map(flag_of, unused))
             raise SettingsError(f"--predict runs greedy on whole windows. Leave out {flags}.")
-        settings, folder = settings_from(options, reader), as_path(experiment.output)
-        return run_prediction(reader, settings, chosen.predict, folder, limit)
-    contenders = contenders_for(chosen, options, node_lists_from(options, reader))
-    return run_comparison(reader, contenders, experiment, limit)
+        settings, folder = settings_from(options, stream), as_path(experiment.output)
+        return run_prediction(stream, settings, chosen.predict, folder, limit)
+    contenders = contenders_for(chosen, options, node_lists_from(options, stream))
+    return run_comparison(stream, contenders, experiment, limit)
 
 
 @takes_options(ScaleOptions)
@@ -131,7 +131,7 @@ def scale(data: Any, /, **options: Any) -> list[dict[str, Any]]:
     `projected_speed_up` maps numbers of cores to what a model expects. It is empty if the
     `projection_error` is large. With `output`, it also writes scale.json and scale.png.
     """
-    reader, options = reader_for_run(data, options)
-    settings, sweep = settings_from(options, reader), group_from(Sweep, options)
+    stream, options = stream_for_run(data, options)
+    settings, sweep = settings_from(options, stream), group_from(Sweep, options)
     experiment, limit = group_from(ExperimentOptions, options), group_from(Limit, options).limit
-    return run_sweep(reader, settings, sweep, experiment, limit)
+    return run_sweep(stream, settings, sweep, experiment, limit)

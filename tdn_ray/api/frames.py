@@ -25,7 +25,7 @@ from tdn_ray.model.interactions import EPOCH
 from tdn_ray.model.labels import other_spelling
 from tdn_ray.model.options import check_choice
 from tdn_ray.model.seed_events import SeedEvent
-from tdn_ray.sources.parse.times import epoch_tick
+from tdn_ray.sources.values.units import epoch_tick
 from tdn_ray.system.notices import InputError
 
 Columns: TypeAlias = dict[str, list[Any]]

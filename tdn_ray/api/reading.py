@@ -12,22 +12,20 @@ from tdn_ray.model.interactions import python_times
 from tdn_ray.model.labels import Label
 from tdn_ray.model.node_lists import NodeLists
 from tdn_ray.model.options import group_from, options_in
-from tdn_ray.sources.detect.input import Input
 from tdn_ray.sources.options import EventOptions, ListOptions, ReadOptions
-from tdn_ray.sources.reader import Reader
 from tdn_ray.sources.side_files import read_node_lists
-from tdn_ray.sources.stages.parsing import Needs
+from tdn_ray.sources.stream import InputStream, Needs
 from tdn_ray.system.notices import SettingsError, log
 
 
 class InteractionStream:
     """Interactions in time order, for `Tracker.run`. Iterating gives (source, target, time)."""
 
-    def __init__(self, reader: Reader) -> None:
-        self._reader = reader
+    def __init__(self, stream: InputStream) -> None:
+        self._stream = stream
 
     def __iter__(self) -> Iterator[tuple[Label, Label, int | float | datetime]]:
-        for rows in self._reader.batches():
+        for rows in self._stream.batches():
             times = python_times(rows.time, rows.scale.is_date)
             for source, target, time in zip(rows.source, rows.target, times, strict=True):
                 yield source, target, time
@@ -53,17 +51,19 @@ def read_interactions(data: Any, /, **options: Any) -> InteractionStream:
     Raises:
         InputError: naming the line, the cause and the remedy.
     """
-    return InteractionStream(Reader(data, ReadOptions(**options)))
+    return InteractionStream(InputStream(data, ReadOptions(**options)))
 
 
-def reader_for_tracker(
+def stream_for_tracker(
     data: Any, lifetime: str | None, settings: Settings, defaults: EventOptions
-) -> Reader:
+) -> InputStream:
     """The reader of a stream, or of anything that `read_interactions` takes."""
-    reader = data._reader if isinstance(data, InteractionStream) else None
-    reading = reader.options if reader else ReadOptions(**asdict(defaults))
+    stream = data._stream if isinstance(data, InteractionStream) else None
+    reading = stream.options if stream else ReadOptions(**asdict(defaults))
     if conflict := _lifetime_conflict(reading, lifetime):
         log.warning(f"{conflict} The column is used.")
+    if defaults.ignore_case:
+        reading = replace(reading, ignore_case=True)
     if reading.by is None and defaults.by is not None:
         reading = replace(reading, by=defaults.by, split_groups=defaults.split_groups)
     if (reading.by is not None) != settings.is_grouped:
@@ -81,16 +81,16 @@ def reader_for_tracker(
             "chance='column', or leave out chance_column."
         )
     needs = Needs(lifetime == "column", _kinds_in(chance, reading))
-    return reader.reading_as(reading, needs) if reader else Reader(data, reading, needs)
+    return stream.reading_as(reading, needs) if stream else InputStream(data, reading, needs)
 
 
-def reader_for_run(data: Any, options: Mapping[str, Any]) -> tuple[Reader, dict[str, Any]]:
+def stream_for_run(data: Any, options: Mapping[str, Any]) -> tuple[InputStream, dict[str, Any]]:
     """The reader, and the options with the lifetime rule and chance that its columns imply."""
     reading, lifetime = group_from(ReadOptions, options), options.get("lifetime")
     if isinstance(data, InteractionStream):
         if given := [each.name for each in options_in(ReadOptions) if each.name in options]:
             raise SettingsError(f"Give {', '.join(given)} to read_interactions, with the data.")
-        data, reading = data._reader.data, data._reader.options
+        data, reading = data._stream.data, data._stream.options
     if conflict := _lifetime_conflict(reading, lifetime):
         raise SettingsError(f"{conflict} Leave one of them out.")
     if reading.lifetime_column is not None:
@@ -98,28 +98,20 @@ def reader_for_run(data: Any, options: Mapping[str, Any]) -> tuple[Reader, dict[
     may_grow, continues = options.get("checkpoint") is not None, bool(options.get("continues"))
     chance = _chance_from(options.get("chance"), reading.chance_column)
     needs = Needs(lifetime == "column", _kinds_in(chance, reading), may_grow, continues)
-    return Reader(data, reading, needs), {**options, "lifetime": lifetime, "chance": chance}
+    return InputStream(data, reading, needs), {**options, "lifetime": lifetime, "chance": chance}
 
 
-def recognised_preset(data: Any, options: Mapping[str, Any]) -> str | None:
-    """For one of SNAP's files, unless the options say which way its rows run."""
-    reading = group_from(ReadOptions, options)
-    if isinstance(data, InteractionStream) or reading.states_direction:
-        return None
-    return Input(data, reading).likely_preset()
-
-
-def settings_from(options: Mapping[str, Any], reader: Reader | None = None) -> Settings:
+def settings_from(options: Mapping[str, Any], stream: InputStream | None = None) -> Settings:
     """The settings, with their side files read."""
     chance = _chance_from(options.get("chance"), options.get("chance_column"))
     settings = group_from(Settings, {**options, "chance": chance})
-    by = reader.options.by if reader else options.get("by")
-    return replace(settings, node_lists=node_lists_from(options, reader), is_grouped=by is not None)
+    by = stream.options.by if stream else options.get("by")
+    return replace(settings, node_lists=node_lists_from(options, stream), is_grouped=by is not None)
 
 
-def node_lists_from(options: Mapping[str, Any], reader: Reader | None) -> NodeLists:
-    encoding = reader.options.encoding if reader else None
-    return read_node_lists(group_from(ListOptions, options), encoding)
+def node_lists_from(options: Mapping[str, Any], stream: InputStream | None) -> NodeLists:
+    reading = stream.options if stream else group_from(EventOptions, options)
+    return read_node_lists(group_from(ListOptions, options), reading)
 
 
 def _lifetime_conflict(reading: ReadOptions, lifetime: str | None) -> str | None:

@@ -13,7 +13,7 @@ from tdn_ray.algorithms.settings import LAST, Settings
 from tdn_ray.api.commands import run_for
 from tdn_ray.api.frames import library_like, seed_frame
 from tdn_ray.api.options import TopOptions, takes_options
-from tdn_ray.api.reading import reader_for_run, recognised_preset
+from tdn_ray.api.reading import stream_for_run
 from tdn_ray.model.answers import SeedRecord
 from tdn_ray.model.durations import parse_amount
 from tdn_ray.model.interactions import moment_texts
@@ -23,8 +23,8 @@ from tdn_ray.sinks.records.overview import OverviewSink
 from tdn_ray.sinks.records.sink import gives_records
 from tdn_ray.sources.profile.activity import Activity
 from tdn_ray.sources.profile.defaults import fitted_options
-from tdn_ray.sources.reader import Reader
 from tdn_ray.sources.source import RowSource
+from tdn_ray.sources.stream import InputStream
 from tdn_ray.sources.values.instants import TimeSlices
 from tdn_ray.system.notices import log
 
@@ -73,19 +73,18 @@ class _TopRun:
     def __init__(self, data: Any, given: Mapping[str, Any], checks_ids: bool) -> None:
         given = {name: value for name, value in given.items() if value is not None}
         self.chosen = _for_records(given)
-        if preset := recognised_preset(data, given):
-            self.chosen["preset"] = preset
-            log.warning(f"This looks like a SNAP file, so it is read with --preset {preset}.")
-        self._reader, implied = reader_for_run(data, given | self.chosen)
+        self._stream, implied = stream_for_run(data, given | self.chosen)
         self._activity, are_integers = Activity(), checks_ids
-        for rows in RowSource(self._reader.repeatable()(), group_from(Limit, given).limit):
+        for rows in RowSource(self._stream.repeatable()(), group_from(Limit, given).limit):
             self._activity.add(rows)
-            ends = [rows.source] if self._reader.target_prefix else [rows.source, rows.target]
+            ends = (
+                [rows.source] if self._stream.findings.target_prefix else [rows.source, rows.target]
+            )
             are_integers = are_integers and all(end.spells_integers() for end in ends)
-        self.has_integer_ids = are_integers and not self._reader.has_types
-        self.chosen |= fitted_options(self._activity, given | asdict(self._reader.options))
+        self.has_integer_ids = are_integers and not self._stream.findings.has_types
+        self.chosen |= fitted_options(self._activity, given | asdict(self._stream.options))
         self._options = implied | self.chosen
-        is_grouped = self._reader.options.by is not None
+        is_grouped = self._stream.options.by is not None
         self.settings = replace(group_from(Settings, self._options), is_grouped=is_grouped)
 
     def execute(self, gathered: list[SeedRecord] | None) -> None:
@@ -93,9 +92,9 @@ class _TopRun:
         if activity.count and activity.has_times:
             as_of = moment_texts(activity.ends[1:], activity.scale)[0]
         sink = partial(OverviewSink, as_of=as_of, gathered=gathered)
-        run_for(self._reader, self._options, sink).execute()
+        run_for(self._stream, self._options, sink).execute()
         if activity.count:
-            _tell_of_direction(self._reader)
+            _tell_of_direction(self._stream)
         if "lifetime" in self.chosen and self._options.get("every") in (None, LAST):
             _tell_of_peak(activity, self.settings)
 
@@ -108,9 +107,9 @@ def _for_records(given: Mapping[str, Any]) -> dict[str, Any]:
     return {"per_seed": True} | ({} if wants_steps else {"every": LAST})
 
 
-def _tell_of_direction(reader: Reader) -> None:
-    meaning = reader.findings.get("meaning", "")
-    if not (reader.options.states_direction or meaning.endswith("the other way round")):
+def _tell_of_direction(stream: InputStream) -> None:
+    meaning = stream.findings.description.get("meaning", "")
+    if not stream.findings.knows_direction:
         log.info(
             f"\nThis takes it that {meaning}. If the first only responds to the second, as by a "
             "reply or a rating, add --reverse. For contacts, add --undirected."

@@ -8,11 +8,11 @@ from typing import TYPE_CHECKING, Any, Literal, Self, TypeAlias, TypeVar, overlo
 
 from tdn_ray.algorithms.settings import Settings
 from tdn_ray.api.options import TrackerOptions, takes_options, with_keywords
-from tdn_ray.api.reading import reader_for_tracker, settings_from
+from tdn_ray.api.reading import settings_from, stream_for_tracker
 from tdn_ray.engines.execution import Execution
 from tdn_ray.model.answers import Answer, Explanation, RankedSeed, SeedRecord, SeedRecords
 from tdn_ray.model.group_names import as_group, not_grouped
-from tdn_ray.model.labels import Label, as_label
+from tdn_ray.model.labels import Label
 from tdn_ray.model.options import group_from
 from tdn_ray.model.pieces import Figures
 from tdn_ray.run.checkpoint_format import decode, encode
@@ -23,7 +23,6 @@ from tdn_ray.sinks.advice import advise_on_settings
 from tdn_ray.sources.events.source import EventSource
 from tdn_ray.sources.events.values import Edges, looks_like_times, one_step
 from tdn_ray.sources.options import EventOptions
-from tdn_ray.sources.source import InputSource
 from tdn_ray.system.notices import InputError, log
 
 if TYPE_CHECKING:
@@ -67,7 +66,7 @@ class Tracker:
     (['alice'], 3)
     """
 
-    _has_noted_spelling = _has_noted_times = False
+    _has_noted_times = False
 
     @takes_options(TrackerOptions)
     def __init__(self, **options: Any) -> None:
@@ -156,7 +155,7 @@ class Tracker:
         >>> tracker.top().seeds
         [3]
         """
-        rows = one_step(edges, self._held.session.settings)
+        rows = one_step(edges, self._held.session.settings, self._held.events.label_rule)
         if not self._has_noted_times and looks_like_times(rows.lifetime):
             self._has_noted_times = True
             log.warning(
@@ -202,10 +201,10 @@ class Tracker:
         [(20, 3), (30, 4)]
         """
         settings = self._held.session.settings
-        reader = reader_for_tracker(
+        stream = stream_for_tracker(
             interactions, self._stated_lifetime, settings, self._held.events.options
         )
-        source, steps = InputSource(reader, settings), settings.steps_in(every)
+        source, steps = stream.source(settings), settings.steps_in(every)
         given = self._held.run(source, steps, Figures(rankings=per_seed), progress)
         return SeedRecords(given) if per_seed else given
 
@@ -283,10 +282,9 @@ class Tracker:
         >>> why.direct, why.reach, why.adds, why.paths
         (1, 2, 0, {'alice': ['alice', 'bob', 'carol']})
         """
-        label = as_label(node)
+        label = self._held.events.label_rule.spelled(node)
         return self._ask_with_seeds(
-            lambda graph, seeds: self._with_spelling_noted(graph, [label]).explain(label, seeds),
-            group,
+            lambda graph, seeds: graph.explain(_as_live(graph, [label])[0], seeds), group
         )
 
     def to_networkx(self, *, seeds: bool = False, group: Label | None = None) -> "networkx.DiGraph":
@@ -376,19 +374,20 @@ class Tracker:
     ) -> Result:
         if isinstance(nodes, str) or not isinstance(nodes, Iterable):
             raise InputError(f"Give the seeds as a list, such as [{nodes!r}].")
-        labels, name = [as_label(node) for node in nodes], _name_of(group)
-        return self._held.ask(
-            lambda session: question(self._with_spelling_noted(session.graph(name), labels), labels)
-        )
+        labels = [self._held.events.label_rule.spelled(node) for node in nodes]
+        name = _name_of(group)
 
-    def _with_spelling_noted(self, graph: LiveGraph, labels: list[Label]) -> LiveGraph:
-        if not self._has_noted_spelling and (meant := graph.live_spellings(labels)):
-            self._has_noted_spelling, (given, live) = True, meant.popitem()
-            log.warning(
-                f"{given!r} is not a live node, but {live!r} is. Text and integers are "
-                "different labels: a text file gives text, and a frame may give integers."
-            )
-        return graph
+        def ask(session: Session) -> Result:
+            graph = session.graph(name)
+            return question(graph, _as_live(graph, labels))
+
+        return self._held.ask(ask)
+
+
+def _as_live(graph: LiveGraph, labels: list[Label]) -> list[Label]:
+    """Take 7 for "7", or "7" for 7, where only the other is live. A text file has only text."""
+    spellings = graph.live_spellings(labels)
+    return [spellings.get(label, label) for label in labels]
 
 
 def _name_of(group: Label | None) -> str | None:

@@ -17,7 +17,7 @@ from tdn_ray.cli.help import sections
 from tdn_ray.cli.tracking import demo, generate, inspect, report, top, track
 from tdn_ray.sinks.files import no_standard_output, tell
 from tdn_ray.sinks.text_safety import printable
-from tdn_ray.system.notices import RunError, TdnRayError, log
+from tdn_ray.system.notices import RunError, SettingsError, TdnRayError, log
 from tdn_ray.system.signals import STOP_SIGNALS
 
 _NUMBERS = {
@@ -32,6 +32,15 @@ app = typer.Typer(
 
 
 class Command(TyperCommand):
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        """Refuse an option that takes one value and is given twice. Only the last would count."""
+        _, _, given = self.make_parser(ctx).parse_args(list(args))
+        for option in given:
+            takes_one = not (option.multiple or getattr(option, "is_flag", True))
+            if takes_one and given.count(option) > 1 and not ctx.resilient_parsing:
+                raise SettingsError(f"{option.opts[-1]} is given twice. Give it once.")
+        return super().parse_args(ctx, args)
+
     def invoke(self, ctx: Any) -> None:
         """End quietly when whoever reads the output has all that they want."""
         # Arrow's own allocator holds some 20 MB more, and an amount that wanders.

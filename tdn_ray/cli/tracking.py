@@ -68,27 +68,22 @@ def track(input: Input, **options: Any) -> None:
 @with_flags(InspectOptions)
 def inspect(input: Input, **options: Any) -> None:
     """Show how a file would be read, and suggest how to track it."""
-    from tdn_ray.api.reading import recognised_preset
     from tdn_ray.sinks.paths import paths_reading
     from tdn_ray.sources.profile.summary import summarise
-    from tdn_ray.sources.reader import Reader
-    from tdn_ray.sources.stages.parsing import Needs
+    from tdn_ray.sources.stream import InputStream, Needs
 
     log.setLevel(logging.WARNING)  # what the reader announces is the result here
-    recognised = {}
-    if preset := recognised_preset(as_data(input), options):
-        options["preset"], recognised["recognised"] = preset, f"as a file for --preset {preset}"
-    reader = Reader(as_data(input), ReadOptions(**options), Needs(counts_kinds=True))
-    paths_reading(reader.input).add_output("the summary", None)
-    summary = summarise(reader)
-    facts = {"file": reader.input.name, "order": "in time order"} | recognised
-    facts |= reader.findings | summary.facts
+    stream = InputStream(as_data(input), ReadOptions(**options), Needs(counts_kinds=True))
+    paths_reading(stream.files).add_output("the summary", None)
+    summary = summarise(stream)
+    facts = {"file": stream.name, "order": "in time order"}
+    facts |= stream.findings.description | summary.facts
     facts["order"] = facts.pop("order")
     for topic, fact in facts.items():
         print(f"{topic + ':':14}{printable(fact)}")
     if summary.first_rows:
         print("\nFirst rows:", *map(printable, summary.first_rows), sep="\n  ")
-        if not reader.options.states_direction:
+        if not stream.findings.knows_direction:
             print("If that is the wrong way round, use --reverse. Contacts need --undirected.")
     for column, counts in summary.kinds.items():
         _print_kinds(column, counts)

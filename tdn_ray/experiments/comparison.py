@@ -18,8 +18,8 @@ from tdn_ray.session.listed_nodes import with_lists_checked
 from tdn_ray.sinks.advice import advise_on_settings
 from tdn_ray.sinks.files import write_json
 from tdn_ray.sinks.paths import paths_reading
-from tdn_ray.sources.reader import Reader
 from tdn_ray.sources.source import RowSource
+from tdn_ray.sources.stream import InputStream
 from tdn_ray.system.folders import TemporaryFolder
 from tdn_ray.system.notices import InputError, counted, log
 
@@ -51,7 +51,7 @@ def contenders_for(
 
 
 def run_comparison(
-    reader: Reader,
+    stream: InputStream,
     contenders: Mapping[str, Settings],
     options: ExperimentOptions,
     limit: int | None,
@@ -61,9 +61,9 @@ def run_comparison(
     runs = {name: replace(settings, certify=False) for name, settings in contenders.items()}
     if contenders[YARDSTICK].certify:
         runs[_CERTIFIED] = contenders[YARDSTICK]
-    paths = paths_reading(reader.input, contenders[YARDSTICK].node_lists)
+    paths = paths_reading(stream.files, contenders[YARDSTICK].node_lists)
     with paths.results_in(folder, ["compare.json", "compare.png"]):
-        trials, memory = _run_each(RowSource(reader.batches(), limit), runs, every)
+        trials, memory = _run_each(RowSource(stream.batches(), limit), runs, every)
         certified = trials.pop(_CERTIFIED, None)
         rows = [
             _row(name, trial, trials[YARDSTICK])
@@ -75,7 +75,7 @@ def run_comparison(
             from tdn_ray.experiments.plots import plot_comparison
 
             write_json(folder / "compare.json", {"every": every, "results": rows})
-            name, k = Path(reader.input.name).name, contenders[YARDSTICK].k
+            name, k = Path(stream.name).name, contenders[YARDSTICK].k
             title = f"{name}, k = {k}, an answer every {counted(every, 'step')}"
             plot_comparison(title, rows, trials, folder / "compare.png")
             log.info(f"Wrote compare.json and compare.png in {folder}.")

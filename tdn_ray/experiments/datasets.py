@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 from tdn_ray.model.interactions import Interactions, concatenate
 from tdn_ray.sources.options import ReadOptions
-from tdn_ray.sources.reader import Reader
 from tdn_ray.sources.source import RowSource
+from tdn_ray.sources.stream import InputStream
 from tdn_ray.system.notices import log
 
 _SNAP = "https://snap.stanford.edu/data"
@@ -62,8 +62,8 @@ class Dataset(NamedTuple):
 
     def first(self, count: int) -> Interactions:
         # SNAP's check-ins have a few rows with no time.
-        reader = Reader(self.path, ReadOptions(preset=self.preset, skip_bad_rows=True))
-        return concatenate(RowSource(reader.batches(), count))
+        stream = InputStream(self.path, ReadOptions(preset=self.preset, skip_bad_rows=True))
+        return concatenate(RowSource(stream.batches(), count))
 
 
 def find_datasets(folder: Path) -> Iterator[Dataset]:

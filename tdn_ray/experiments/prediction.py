@@ -22,8 +22,8 @@ from tdn_ray.run.loop import answers_to
 from tdn_ray.session.listed_nodes import with_lists_checked
 from tdn_ray.sinks.files import write_json
 from tdn_ray.sinks.paths import paths_reading
-from tdn_ray.sources.reader import Reader
 from tdn_ray.sources.source import RowSource
+from tdn_ray.sources.stream import InputStream
 from tdn_ray.system.notices import InputError, counted, log
 
 MOMENTS = 10
@@ -31,9 +31,13 @@ _HALF_LIVES = 2  # in a window, unless the user gives a fade
 
 
 def run_prediction(
-    reader: Reader, settings: Settings, window: int, folder: Path | None, limit: int | None
+    input_stream: InputStream,
+    settings: Settings,
+    window: int,
+    folder: Path | None,
+    limit: int | None,
 ) -> list[dict[str, Any]]:
-    stream, lists = reader.repeatable(), settings.node_lists
+    stream, lists = input_stream.repeatable(), settings.node_lists
     total = sum(map(len, with_lists_checked(RowSource(stream(), limit), lists)))
     if total < (needed := window + window // 2):
         raise InputError(
@@ -43,7 +47,7 @@ def run_prediction(
     if not settings.needs_details:
         log.info(f"To try two hops with a chance and a fade too, add --chance {USUAL_CHANCE}.")
     scores: dict[str, list[float]] = {}
-    with paths_reading(reader.input, lists).results_in(folder, ["predict.json"]):
+    with paths_reading(input_stream.files, lists).results_in(folder, ["predict.json"]):
         for rows in _row_ranges(RowSource(stream(), limit), starts, needed):
             later = _pairs(rows[window:])
             for name, seeds in _choices(rows[:window], settings).items():

@@ -19,13 +19,17 @@ from tdn_ray.experiments.scaling import (
 from tdn_ray.model.options import as_path
 from tdn_ray.sinks.files import write_json
 from tdn_ray.sinks.paths import paths_reading
-from tdn_ray.sources.reader import Reader
+from tdn_ray.sources.stream import InputStream
 from tdn_ray.system.machine import usable_cores
 from tdn_ray.system.notices import RunError, SettingsError, log
 
 
 def run_sweep(
-    reader: Reader, settings: Settings, sweep: Sweep, options: ExperimentOptions, limit: int | None
+    stream: InputStream,
+    settings: Settings,
+    sweep: Sweep,
+    options: ExperimentOptions,
+    limit: int | None,
 ) -> list[dict[str, Any]]:
     executions, cores = sweep.executions(), None if sweep.address else usable_cores()
     for execution in executions:
@@ -35,9 +39,9 @@ def run_sweep(
             f"There are more workers than this machine's {cores} cores, so they take turns."
         )
     folder = as_path(options.output)
-    paths = paths_reading(reader.input, settings.node_lists)
+    paths = paths_reading(stream.files, settings.node_lists)
     with paths.results_in(folder, ["scale.json", "scale.png"]):
-        runs = _Runs(reader, settings, settings.steps_in(options.every), limit, cores)
+        runs = _Runs(stream, settings, settings.steps_in(options.every), limit, cores)
         timings = [runs.alone.timing, *(runs.on(execution).timing for execution in executions)]
         projections = {}
         for execution in executions:  # of the first placement, for each number of shards
@@ -57,7 +61,7 @@ def run_sweep(
                 "projection_checks": [asdict(run.timing) for run in runs.checks],
             }
             write_json(folder / "scale.json", results)
-            title = f"{settings.algorithm} on {Path(reader.input.name).name}"
+            title = f"{settings.algorithm} on {Path(stream.name).name}"
             plot_scaling(title, timings, projections, folder / "scale.png")
             log.info(f"Wrote scale.json and scale.png in {folder}.")
     for row in rows:
@@ -70,9 +74,14 @@ class _Runs:
     """Each run is made once, and its answers are checked against those in process."""
 
     def __init__(
-        self, reader: Reader, settings: Settings, every: int, limit: int | None, cores: int | None
+        self,
+        stream: InputStream,
+        settings: Settings,
+        every: int,
+        limit: int | None,
+        cores: int | None,
     ) -> None:
-        self._stream, self._settings, self._cores = reader.repeatable(), settings, cores
+        self._batches, self._settings, self._cores = stream.repeatable(), settings, cores
         self._every, self._limit = every, limit
         self._made: dict[tuple[int, int, str], Measurement] = {}
         self.checks: list[Measurement] = []
@@ -104,4 +113,4 @@ class _Runs:
 
     def _measure(self, execution: Execution) -> Measurement:
         log.info(f"Running {execution.describe_place(self._settings)}.")
-        return measure_run(self._stream, self._settings, execution, self._every, self._limit)
+        return measure_run(self._batches, self._settings, execution, self._every, self._limit)

@@ -1,5 +1,6 @@
 """The conditions of `--where`, as they are given."""
 
+import re
 import unicodedata
 from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
@@ -7,14 +8,26 @@ from typing import Any, NamedTuple
 from tdn_ray.model.chances import kind_text
 from tdn_ray.system.notices import SettingsError
 
+_CONDITION = re.compile(r"(?P<column>.*?)(?P<operator>[!<>]=|[=<>])(?P<value>.*)", re.DOTALL)
+_NUMBER = re.compile(r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?", re.ASCII)
+
 
 class Condition(NamedTuple):
     column: str  # a name or a number
     value: str
-    is_wanted: bool = True  # if not, rows with the value are left out
+    operator: str = "="
 
     def __str__(self) -> str:
-        return f"{self.column}{'=' if self.is_wanted else '!='}{self.value}"
+        return f"{self.column}{self.operator}{self.value}"
+
+    @property
+    def compares_numbers(self) -> bool:
+        return self.operator not in ("=", "!=")
+
+    @property
+    def number(self) -> float:
+        """The value, as an integer if it is one: a float would lose a long id's last digits."""
+        return int(self.value) if self.value.lstrip("+-").isdecimal() else float(self.value)
 
 
 def conditions_in(where: Any) -> list[Condition]:
@@ -32,14 +45,19 @@ def _listed(given: Any) -> list[Any]:
 
 
 def _parsed(given: object) -> Condition:
-    left, sign, value = str(given).partition("=")
-    column = left.removesuffix("!").strip()
-    if not (isinstance(given, str) and sign and column) or column.endswith(("<", ">")):
+    found = _CONDITION.fullmatch(given) if isinstance(given, str) else None
+    if not (found and found["column"].strip()):
         raise SettingsError(
-            f"--where takes COLUMN=VALUE or COLUMN!=VALUE, such as kind=RT, not {given!r}. For "
-            "times there are --since and --until."
+            "--where takes COLUMN=VALUE, COLUMN!=VALUE or COLUMN>NUMBER, such as kind=RT, not "
+            f"{given!r}. In a shell, put quotes round one that has > or <."
         )
-    return Condition(column, _value_text(value), is_wanted=not left.endswith("!"))
+    condition = Condition(found["column"].strip(), _value_text(found["value"]), found["operator"])
+    if condition.compares_numbers and not _NUMBER.fullmatch(condition.value):
+        raise SettingsError(
+            f"--where {condition} compares numbers, so it needs one such as 3 or 0.5. For times "
+            "there are --since and --until."
+        )
+    return condition
 
 
 def _value_text(value: object) -> str:

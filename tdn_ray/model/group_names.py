@@ -56,7 +56,8 @@ def as_groups(value: object, separator: str | None) -> str:
     is_several = isinstance(value, Iterable) and not isinstance(value, str | bytes)
     names = [*value] if is_several else [] if value is None else [value]  # type: ignore[misc]
     if separator:
-        parts = (x.split(separator) if isinstance(x, str) else [x] for x in names)
+        between = None if separator == " " else separator  # a space stands for any whitespace
+        parts = (x.split(between) if isinstance(x, str) else [x] for x in names)
         names = [name for each in parts for name in each if str(name).strip()]
     if not names:
         raise InputError("An interaction has no group. Give it one, as in group='physics'.")

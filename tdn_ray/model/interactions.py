@@ -68,6 +68,7 @@ class Interactions:
     is_provisional: bool = False  # it ends the input, and may read differently once that has grown
     chance: Array | None = None  # float64; NaN, or no column, leaves it to the settings
     group: LabelColumn | None = None  # under --by, as `group_names` has it
+    counts: Array | None = None  # int64: how many interactions each row stands for, if not one
 
     def __len__(self) -> int:
         return len(self.time)
@@ -78,8 +79,9 @@ class Interactions:
         columns = (self.source[rows], self.target[rows], self.time[rows], self.lifetime[rows])
         chance = None if self.chance is None else self.chance[rows]
         group = None if self.group is None else self.group[rows]
+        counts = None if self.counts is None else self.counts[rows]
         kind = self.scale, self.undirected, self.is_provisional
-        return Interactions(*columns, *kind, chance, group)
+        return Interactions(*columns, *kind, chance, group, counts)
 
     @property
     def edges_a_row(self) -> int:
@@ -89,6 +91,16 @@ class Interactions:
         if self.chance is None:
             return np.full(len(self), default)
         return np.where(np.isnan(self.chance), default, self.chance)
+
+    def counts_or_ones(self) -> Array:
+        return np.ones(len(self), np.int64) if self.counts is None else self.counts
+
+    def chances_of_any(self, default: float) -> Array:
+        """Return for each row the chance that any of the interactions that it stands for works."""
+        chances = self.chances_or(default)
+        if self.counts is None:
+            return chances
+        return np.where(self.counts == 1, chances, 1 - (1 - chances) ** self.counts)
 
     def without_self_loops(self) -> "Interactions":
         differs = self.source.differs_from(self.target)
@@ -121,6 +133,9 @@ def concatenate(batches: Iterable[Interactions]) -> Interactions:
         return filled[0] if filled else NO_INTERACTIONS
     has_chances = any(batch.chance is not None for batch in filled)
     groups = [batch.group for batch in filled if batch.group]
+    counts = None
+    if any(batch.counts is not None for batch in filled):
+        counts = np.concatenate([batch.counts_or_ones() for batch in filled])
     return Interactions(
         LabelColumn.concatenated([batch.source for batch in filled]),
         LabelColumn.concatenated([batch.target for batch in filled]),
@@ -132,6 +147,7 @@ def concatenate(batches: Iterable[Interactions]) -> Interactions:
         if has_chances
         else None,
         group=LabelColumn.concatenated(groups) if groups else None,
+        counts=counts,
     )
 
 
@@ -222,7 +238,7 @@ def encode_rows(rows: Interactions) -> dict[str, Any]:
     columns = {
         name: getattr(rows, name).tolist() for name in ("source", "target", "time", "lifetime")
     }
-    for name, column in (("chance", rows.chance), ("group", rows.group)):
+    for name, column in (("chance", rows.chance), ("group", rows.group), ("counts", rows.counts)):
         if column is not None:
             columns[name] = column.tolist()
     return columns | {"scale": encode_scale(rows.scale), "undirected": rows.undirected}
@@ -232,7 +248,8 @@ def decode_rows(stored: dict[str, Any]) -> Interactions:
     ends = stored["source"], stored["target"]
     scale, others = decode_scale(stored["scale"]), (stored.get(x, ()) for x in ("chance", "group"))
     rows = rows_of(*ends, stored["time"], stored["lifetime"], scale, *others)
-    return replace(rows, undirected=stored["undirected"])
+    counts = np.array(stored["counts"], np.int64) if "counts" in stored else None
+    return replace(rows, undirected=stored["undirected"], counts=counts)
 
 
 def encode_scale(scale: TimeScale) -> list[Any]:

@@ -90,7 +90,7 @@ class HeldSession:
     def advance(self, time: Any) -> None:
         """Move the clock, and play the steps that are due. Call it by `outbox.answers_after`."""
         if time is None:
-            self._turn_to_events(lambda: None)
+            self._turn_to_events(self.events.settle_doubts)
             self._exclusively(self._play_all_steps)
         else:
             self._turn_to_events(partial(self.events.advance, time))

@@ -23,8 +23,8 @@ from tdn_ray.session.backlog import Backlog
 from tdn_ray.session.schedule import Schedule
 from tdn_ray.session.session import Session
 from tdn_ray.session.state import Position
-from tdn_ray.sources.reader import Reader
 from tdn_ray.sources.source import RowSource
+from tdn_ray.sources.stream import InputStream
 from tdn_ray.system.notices import RunError, log
 
 _BYTES_AN_EDGE = 250
@@ -53,13 +53,13 @@ def out_of_memory(settings: Settings, session: Session | None, report_bytes: int
 
 
 def check_groups_fit(
-    reader: Reader, settings: Settings, execution: Execution, limit: int | None
+    stream: InputStream, settings: Settings, execution: Execution, limit: int | None
 ) -> None:
     """Where each group needs a tracker, a file is read once more to count them in advance."""
     is_costly = settings.is_grouped and not settings.traits.is_memoryless
-    if not (is_costly and reader.input.can_reread):
+    if not (is_costly and not stream.is_live):
         return
-    count = _most_live_groups(RowSource(reader.batches(), limit), settings)
+    count = _most_live_groups(RowSource(stream.batches(), limit), settings)
     if not uses_cluster(execution):
         check_room_for_groups(settings, count)
     if count >= _MANY_GROUPS:

@@ -3,7 +3,7 @@
 from typing import Any
 
 from tdn_ray.model.interactions import NO_INTERACTIONS, decode_rows, encode_rows
-from tdn_ray.sources.parse.times import TimeFindings
+from tdn_ray.sources.spec import TimeFindings
 
 
 def migrated(content: dict[str, Any], version: int) -> dict[str, Any]:
@@ -15,8 +15,9 @@ def migrated(content: dict[str, Any], version: int) -> dict[str, Any]:
 
 
 def _from_version_2(old: dict[str, Any]) -> dict[str, Any]:
-    """Or from version 1, which lacks some keys. Both have the session's at the top."""
-    no_rows, run = encode_rows(NO_INTERACTIONS), old["run"]
+    """Sort the keys of version 2, or of version 1, into the session, the source and the sinks."""
+    no_rows = encode_rows(NO_INTERACTIONS)
+    run = old["run"]
     position = {"last_change": old["position"]["horizon"]} | old["position"]
     position["last_answer"] = position.pop("last_report")
     session = {"node_lists": {}, "waiting": no_rows} | old | {"position": position}
@@ -27,7 +28,8 @@ def _from_version_2(old: dict[str, Any]) -> dict[str, Any]:
         return {"source": events, "session": session, "sinks": {}}
 
     # The input kept the waiting rows, with any provisional ones last.
-    read, waiting = run["input"], decode_rows(run["input"]["waiting"])
+    read = run["input"]
+    waiting = decode_rows(read["waiting"])
     unfinished = read.get("unfinished")
     fed = len(waiting) - (unfinished["rows"] if unfinished else 0)
     session["waiting"] = encode_rows(waiting[:fed])
@@ -49,10 +51,10 @@ def _from_version_2(old: dict[str, Any]) -> dict[str, Any]:
 
 
 def _from_version_3(old: dict[str, Any]) -> dict[str, Any]:
-    """Version 3 knew only an input's last row, its two ends, and for a plain file its options."""
-    source = dict(old["source"])
+    """Add what version 3 did not keep. It took labels and rows as written, so it goes on so."""
+    source = old["source"] | {"is_literal": True}
     if source["kind"] != "input":
-        return old
+        return old | {"source": source}
     source["progress"] = _with_recent_rows(source["progress"])
     if provisional := source["provisional"]:
         source["provisional"] = provisional | {"before": _with_recent_rows(provisional["before"])}

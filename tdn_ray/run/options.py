@@ -26,7 +26,6 @@ class CheckpointOptions:
     )
     checkpoint_every: float = _long(30, "How many seconds to leave between saves.", "SECONDS")
     continues: bool = _long(False, "The input has only the rows after those in the checkpoint.")
-    literal: bool = _long(False, "With --continues: count rows that look like earlier ones too.")
 
     def __post_init__(self) -> None:
         if not (isinstance(self.checkpoint_every, Real) and float(self.checkpoint_every) >= 0):

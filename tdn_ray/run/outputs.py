@@ -19,10 +19,10 @@ from tdn_ray.sinks.records.events import EventSink
 from tdn_ray.sinks.records.sink import RecordSink
 from tdn_ray.sinks.report.sink import ReportSink
 from tdn_ray.sinks.sink import Sink, Sinks
-from tdn_ray.sources.reader import Reader
+from tdn_ray.sources.stream import InputStream
 from tdn_ray.system.notices import SettingsError
 
-RecordSinkMaker = Callable[[OutputOptions, Settings, Reader, RunPaths], RecordSink]
+RecordSinkMaker = Callable[[OutputOptions, Settings, InputStream, RunPaths], RecordSink]
 
 _FORMATS = {"--stats": "json", "--report": "html", "--events": "jsonl"}
 
@@ -34,7 +34,7 @@ class Outputs(Sinks):
         self,
         options: OutputOptions,
         settings: Settings,
-        reader: Reader,
+        stream: InputStream,
         checkpoints: Path | None,
         record_sink: RecordSinkMaker,
         is_served: bool,
@@ -45,16 +45,16 @@ class Outputs(Sinks):
         events = as_path(options.events)
         _check_options(options, settings, is_served)
 
-        self._is_followed = reader.options.follow
+        self._is_followed = stream.options.follow
         is_one_off = not (self._is_followed or checkpoints)
         self._paths = RunPaths(may_replace=is_one_off or options.overwrite)
-        self._paths.add_inputs(reader.input, settings.node_lists)
+        self._paths.add_inputs(stream.files, settings.node_lists)
         if checkpoints:
             self._paths.add_checkpoint_folder(checkpoints)
 
-        self.records = record_sink(options, settings, reader, self._paths)
+        self.records = record_sink(options, settings, stream, self._paths)
         self.events = EventSink(events, options.hold) if events or is_served else None
-        title = Path(reader.input.name).name
+        title = Path(stream.name).name
         self.report = ReportSink(report, title, settings) if report else None
         if report and checkpoints and not self.records.keeps_every_answer:
             raise SettingsError(
@@ -62,7 +62,7 @@ class Outputs(Sinks):
                 "--changes-only, --per-seed or --split-output."
             )
         super().__init__(*self._sinks_for(options, settings, graph))
-        self.schedule = self._schedule_for(options, settings, reader, is_served)
+        self.schedule = self._schedule_for(options, settings, stream, is_served)
 
         # These are written anew each time that the run ends.
         summaries = {"--stats": self.stats, "--report": report, "--graph": graph}
@@ -134,7 +134,7 @@ class Outputs(Sinks):
         return sinks
 
     def _schedule_for(
-        self, options: OutputOptions, settings: Settings, reader: Reader, is_served: bool
+        self, options: OutputOptions, settings: Settings, stream: InputStream, is_served: bool
     ) -> Schedule:
         records = self.records
         every = records.every
@@ -149,7 +149,7 @@ class Outputs(Sinks):
             figures=Figures(records.needs_rankings, bool(self.report), sample_of, is_served),
             skips_standstills=only_changes_matter and not changes_unaided,
             # Or those who were seeds before a long silence would not leave until it ended.
-            empty_answers=options.hold if reader.options.realtime else 1,
+            empty_answers=options.hold if stream.options.realtime else 1,
         )
 
 

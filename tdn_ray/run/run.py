@@ -31,10 +31,10 @@ from tdn_ray.sinks.progress import Progress
 from tdn_ray.sinks.records.sink import RecordSink
 from tdn_ray.sinks.sink import Ending, Sink, Sinks
 from tdn_ray.sinks.status import StatusSink
-from tdn_ray.sources.reader import Reader
 from tdn_ray.sources.resume import source as resumable
 from tdn_ray.sources.resume.source import ResumableSource
 from tdn_ray.sources.source import Batch, InputSource
+from tdn_ray.sources.stream import InputStream
 from tdn_ray.system.machine import peak_megabytes
 from tdn_ray.system.notices import InputError, SettingsError, log
 from tdn_ray.system.signals import Stopped, StopSignals, stop_request
@@ -51,6 +51,7 @@ class RunSummary:
         rows: read from this input, whether or not they were used.
         bad_rows: skipped because they could not be read.
         late_rows: dropped or moved by the `late` policy.
+        empty_rows: no interaction, having an empty end or a count of 0.
         interactions: tracked. This and the three counts after `self_loops` include earlier runs
             with the same checkpoint.
         self_loops: skipped.
@@ -61,6 +62,7 @@ class RunSummary:
     rows: int
     bad_rows: int
     late_rows: int
+    empty_rows: int
     interactions: int
     self_loops: int
     steps: int
@@ -85,7 +87,7 @@ class Run:
 
     def __init__(
         self,
-        reader: Reader,
+        stream: InputStream,
         settings: Settings,
         execution: Execution,
         output: OutputOptions,
@@ -95,14 +97,14 @@ class Run:
         record_sink: RecordSinkMaker = RecordSink,
     ) -> None:
         self._started, self._signals = time.perf_counter(), StopSignals()
-        self._reader, self._settings, self._execution = reader, settings, execution
+        self._stream, self._settings, self._execution = stream, settings, execution
         self._checkpointing, self._folder = checkpointing, as_path(checkpointing.checkpoint)
         self._health, self._limit = health, limit
         check_machine(settings, execution)
         if self._folder:
             settings.check_small_state("--checkpoint")
         self._outputs = Outputs(
-            output, settings, reader, self._folder, record_sink, health.serve is not None
+            output, settings, stream, self._folder, record_sink, health.serve is not None
         )
 
     def execute(self) -> RunSummary:
@@ -120,7 +122,7 @@ class Run:
         settings, execution = self._settings, self._execution
         source, saved = self._source(exits)
         place = saved and _place(saved.session.position, source)
-        title = Path(self._reader.input.name).name
+        title = Path(self._stream.name).name
         saved_sinks = saved.sinks if saved else {}
         servers = Servers(self._health, title, settings, self._outputs.events, saved_sinks, exits)
         engine_at = None
@@ -128,7 +130,7 @@ class Run:
             prepare_kernels(settings.kernel_set)
             engine_at = exits.enter_context(closing(BackgroundStart(settings, execution))).engine_at
         source.open()  # nothing is written until the input has shown itself to be the checkpoint's
-        check_groups_fit(self._reader, settings, execution, self._limit)
+        check_groups_fit(self._stream, settings, execution, self._limit)
         exits.enter_context(self._outputs)
         self._outputs.claim()
         log.info(f"{settings.describe()}, {execution.describe_place(settings)}.")
@@ -142,7 +144,7 @@ class Run:
             session.feed(Batch(saved.session.waiting))
         ready, checkpointer = time.perf_counter(), self._checkpointer
         status = StatusSink(
-            source, session, lambda: checkpointer.written_at if checkpointer else None
+            self._stream, source, session, lambda: checkpointer.written_at if checkpointer else None
         )
         status.write(servers.recalled)
         # Answers that stream to the terminal show progress themselves, and would tear a bar.
@@ -150,7 +152,7 @@ class Run:
         bar = Sink() if self._outputs.records.fills_terminal else Progress(session, total)
         with (
             bar,
-            Sinks(status, SpeedAdvice(session), AnswerAdvice(session, self._reader)) as others,
+            Sinks(status, SpeedAdvice(session), AnswerAdvice(session, self._stream)) as others,
         ):
             sinks = Sinks(bar, self._outputs, servers.sink, others)
             servers.watch(status.status, loop := Loop(source, session, sinks))
@@ -161,23 +163,20 @@ class Run:
         return summary
 
     def _source(self, exits: ExitStack) -> tuple[InputSource, Checkpoint | None]:
-        reader, settings, options = self._reader, self._settings, self._checkpointing
+        stream, settings, options = self._stream, self._settings, self._checkpointing
         if not (self._folder and self._folder.exists()):  # a mistyped folder is not to be made
+            if self._folder:
+                self._check_can_continue(has_checkpoint=False)
             self._outputs.check_nothing_is_lost(Journal(), None)
         if not self._folder:
-            return InputSource(reader, settings, self._limit), None
+            return stream.source(settings, self._limit), None
         exits.enter_context(folder_to_ourselves(self._folder))
         saved = (file := CheckpointFile(self._folder)).load()
         if saved and saved.source["kind"] != resumable.KIND:
             raise SettingsError(f"{file.path} is from Tracker.save. Open it with Tracker.load.")
-        if options.continues and not (saved or reader.options.rotated):
-            raise SettingsError(
-                f"{self._folder} has no checkpoint to continue. Leave out --continues."
-            )
+        self._check_can_continue(has_checkpoint=saved is not None)
         stored = saved.source if saved else None
-        source = ResumableSource(
-            reader, settings, self._limit, stored, options.continues, options.literal
-        )
+        source = stream.resumable_source(settings, self._limit, stored)
         if saved:
             changes = [*self._outputs.resume(saved), *source.changed_options()]
             _check_same(saved.session.settings, settings, changes, file)
@@ -186,6 +185,12 @@ class Run:
         step = saved.session.position.step if saved else 0
         self._checkpointer = Checkpointer(file, journal, options.checkpoint_every, source, step)
         return source, saved
+
+    def _check_can_continue(self, has_checkpoint: bool) -> None:
+        if self._checkpointing.continues and not (has_checkpoint or self._stream.options.rotated):
+            raise SettingsError(
+                f"{self._folder} has no checkpoint to continue. Leave out --continues."
+            )
 
     def _track(self, loop: Loop, session: Session, sinks: Sink) -> None:
         """The last step is completed after the last save, so that a longer input can add to it."""
@@ -211,9 +216,9 @@ class Run:
             sinks.finish(Ending(session.answer(), session.position.step, session.graph))
 
     def _summarise(self, source: InputSource, session: Session, ready: float) -> RunSummary:
-        reader, position = self._reader, session.position
+        stream, position = self._stream, session.position
         seconds, is_stopped = time.perf_counter() - ready, bool(self._signals.received)
-        reader.conclude()
+        stream.conclude()
         if is_stopped:
             verb = "Stopped and saved" if self._checkpointer else "Stopped"
             log.info(f"{verb} after {_place(position, source)}.")
@@ -227,11 +232,14 @@ class Run:
             saving = self._checkpointer.seconds_spent + source.seconds_spent
         return RunSummary(
             stopped=is_stopped,
-            rows=position.interactions + source.self_loops if source.is_full else reader.rows_read,
-            bad_rows=reader.bad_row_count,
-            late_rows=reader.late_rows.count,
+            rows=position.interactions + source.self_loops
+            if source.is_full
+            else stream.progress.rows,
+            bad_rows=stream.progress.bad_rows,
+            late_rows=stream.progress.late_rows,
             interactions=position.interactions,
             self_loops=source.self_loops,
+            empty_rows=stream.progress.empty_rows,
             steps=position.step,
             oracle_calls=position.oracle_calls,
             traversals=position.traversals,

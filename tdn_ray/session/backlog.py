@@ -125,7 +125,7 @@ class Backlog:
 
     def _fill_details(self, arrivals: Array, rows: Interactions, rule: LifetimeRule) -> None:
         default = self._settings.chance_rule
-        arrivals["chance"] = rows.chances_or(default if isinstance(default, float) else 1.0)
+        arrivals["chance"] = rows.chances_of_any(default if isinstance(default, float) else 1.0)
         arrivals["half_life"] = rule.parameter if self._settings.fades else 0
         arrivals["whole_time"] = rows.time
         fractions = rows.time - arrivals["whole_time"]

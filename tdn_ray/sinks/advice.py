@@ -13,7 +13,7 @@ from tdn_ray.session.live_graph import LiveGraph
 from tdn_ray.session.session import Session
 from tdn_ray.sinks.sink import Ending, Sink
 from tdn_ray.sources.profile.summary import LEAST_CORE
-from tdn_ray.sources.reader import Reader
+from tdn_ray.sources.stream import InputStream
 from tdn_ray.system.notices import log
 
 _SECONDS_TO_JUDGE, _LONG_MINUTES = 3, 2
@@ -74,8 +74,8 @@ class VolumeAdvice(Sink):
 
 
 class AnswerAdvice(Sink):
-    def __init__(self, session: Session, reader: Reader) -> None:
-        self._session, self._settings, self._reader = session, session.settings, reader
+    def __init__(self, session: Session, stream: InputStream) -> None:
+        self._session, self._settings, self._stream = session, session.settings, stream
         settings = session.settings
         self._looks_for_core = not (settings.hops or settings.needs_details or settings.is_grouped)
         self._spread_at_last_look = 0
@@ -102,7 +102,7 @@ class AnswerAdvice(Sink):
                 self._compare_with_anchored(ending)
         if self._settings.hops and has_seeds:
             self._tell_of_draws()
-        prefix, weights = self._reader.target_prefix, self._settings.node_lists.weights
+        prefix, weights = self._stream.findings.target_prefix, self._settings.node_lists.weights
         if prefix and weights and not any(label.startswith(prefix) for label in weights):
             log.warning(
                 f"The weights are all for sources. To weigh a target, put {prefix!r} before its "

@@ -13,7 +13,7 @@ from tdn_ray.model.node_lists import NodeLists
 from tdn_ray.sinks.files import check_writable, has_content
 from tdn_ray.sinks.journal import FileState, Journal
 from tdn_ray.sinks.split_names import SplitNames
-from tdn_ray.sources.detect.input import Input
+from tdn_ray.sources.stream import InputFiles
 from tdn_ray.system.files import descriptor_named_by, writing_to
 from tdn_ray.system.folders import CHECKPOINT_FILES, with_home
 from tdn_ray.system.notices import SettingsError
@@ -45,7 +45,7 @@ class RunPaths:
         if isinstance(file, Path):
             self._paths.append(file)
 
-    def add_inputs(self, source: Input, lists: NodeLists | None = None) -> None:
+    def add_inputs(self, source: InputFiles, lists: NodeLists | None = None) -> None:
         """Add a stream's files, and those that list its nodes."""
         for path in source.paths:
             self.add_input("the input", path)
@@ -154,7 +154,7 @@ class RunPaths:
             self._stream_roles[identity] = role
 
 
-def paths_reading(source: Input, lists: NodeLists | None = None) -> RunPaths:
+def paths_reading(source: InputFiles, lists: NodeLists | None = None) -> RunPaths:
     """Return the paths of a command that replaces its outputs, with its inputs added."""
     paths = RunPaths()
     paths.add_inputs(source, lists)

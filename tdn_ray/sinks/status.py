@@ -16,6 +16,7 @@ from tdn_ray.session.session import Session
 from tdn_ray.sinks.files import is_terminal
 from tdn_ray.sinks.sink import Sink
 from tdn_ray.sources.source import InputSource
+from tdn_ray.sources.stream import InputStream
 from tdn_ray.system.notices import counted, log
 
 INTERVAL_SECONDS = 60
@@ -59,15 +60,21 @@ class StatusSink(Sink):
     """
 
     def __init__(
-        self, source: InputSource, session: Session, saved_at: Callable[[], float | None]
+        self,
+        stream: InputStream,
+        source: InputSource,
+        session: Session,
+        saved_at: Callable[[], float | None],
     ) -> None:
-        self._source, self._reader, self._session = source, source.reader, session
+        self._stream = stream
+        self._source = source
+        self._session = session
         self._saved_at, self._has_ended = saved_at, threading.Event()
         self._answers: Answers | None = None
         self._inherited = self._inherited_counts()
 
     def __enter__(self) -> Self:
-        if not self._reader.input.can_reread:
+        if self._stream.is_live:
             threading.Thread(target=self._keep_logging, args=[self.status()], daemon=True).start()
         return self
 
@@ -97,9 +104,9 @@ class StatusSink(Sink):
 
     def _counts(self) -> Counts:
         return Counts(
-            rows_read=self._reader.rows_read,
-            rows_skipped=self._reader.bad_row_count,
-            rows_late=self._reader.late_rows.count,
+            rows_read=self._stream.progress.rows,
+            rows_skipped=self._stream.progress.bad_rows,
+            rows_late=self._stream.progress.late_rows,
             interactions=self._session.position.interactions,
             recoveries=self._session.engine.recoveries,
         )
@@ -107,7 +114,7 @@ class StatusSink(Sink):
     def _inherited_counts(self) -> Counts:
         """Return the counts that earlier runs have left. Tracking must not have begun."""
         counts = self._counts()._replace(recoveries=0)  # no checkpoint holds those
-        if self._reader.input.can_reread:
+        if not self._stream.is_live:
             # A file has been checked to its end by now, so these are the same after any resume.
             return counts._replace(rows_read=0, rows_skipped=0)
         return counts
@@ -118,7 +125,7 @@ class StatusSink(Sink):
             return None, None
         if width := self._session.settings.step_width:
             tracked += float(scale.in_ticks(width))
-        newest = self._source.newest_time, self._reader.order.clock
+        newest = self._source.newest_time, self._stream.progress.clock
         known = (each for each in newest if each is not None)
         behind_rows = max(0, max(known, default=tracked) - tracked) * float(scale.tick)
         has_dates = scale.counts_from_1970(np.array([tracked]))
@@ -129,7 +136,7 @@ class StatusSink(Sink):
             now, stamp = self.status(), datetime.now(UTC).strftime("%Y-%m-%dT%H:%M:%SZ")
             if not is_terminal(sys.stderr):  # a terminal has the progress bar
                 log.info(f"{stamp} {_describe(now, before)}.")
-            losses = _losses(now.totals.since(before.totals), self._reader.options.late)
+            losses = _losses(now.totals.since(before.totals), self._stream.options.late)
             if losses:
                 log.warning(f"{stamp} In the last minute: {losses}.")
             before = now

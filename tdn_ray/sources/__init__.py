@@ -1,5 +1,6 @@
-"""Where interactions come from, and how far they have been read. `source.py` has the interface.
+"""Where interactions come from, and how far they have been read.
 
-A `Reader` in `reading` takes lines from `bytes`, cells from `tables`, and what those are from
-`meaning`.
+`source.py` has what a session is fed from, and `stream.py` a user's input as other folders know it.
+Reading goes in steps, each with its folder: `transport` gives lines, `formats` gives cells,
+`detect` decides on a spec or asks, `parse` follows the spec, and `stages` put the rows in order.
 """

@@ -6,26 +6,41 @@ import numpy as np
 
 from tdn_ray.model.arrays import Array
 from tdn_ray.model.constants import FOREVER
-from tdn_ray.system.notices import InputError, log
+from tdn_ray.sources.questions import Questions
+from tdn_ray.system.notices import log
 
+SKIPPING_ADVICE = " To leave such rows out, pass --skip-bad-rows."
 _SHOWN = 5
 
 
 def quoted(value: object) -> str:
-    """A user's value, short enough for a message."""
+    """Return a user's value, short enough for a message."""
     text = repr(value)
     return text if len(text) <= 60 else f"{text[:56]}...{text[0]}"
 
 
 class BadRows:
-    """Collects a chunk's bad rows from every stage, so that the earliest is the one reported."""
+    """Collects a chunk's bad rows from every step, so that the earliest is the one reported.
 
-    remedy = " To leave such rows out, pass --skip-bad-rows."
+    A row that can be read in two ways raises one of the `questions`. In a live input it cannot
+    wait for the end, so there it is a bad row too.
+    """
 
-    def __init__(self, name: str, skip: bool, quiet: bool = False) -> None:
-        self.name, self.skips, self._quiet = name, skip, quiet
+    def __init__(
+        self,
+        name: str,
+        skip: bool,
+        quiet: bool = False,
+        questions: Questions | None = None,
+        is_live: bool = False,
+    ) -> None:
+        self.name = name
+        self.skips = skip
+        self.questions = Questions(asks=False) if questions is None else questions
         self.place_name = "line"
         self.skipped = 0
+        self._quiet = quiet
+        self._is_live = is_live
         self._places: list[Array] = []
         self._causes: dict[int, str] = {}
 
@@ -43,21 +58,34 @@ class BadRows:
     def add_one(self, place: int, cause: str) -> None:
         self.add(np.array([place]), np.array([True]), lambda _: cause)
 
-    def skipped_before(self, places: Array) -> Array:
-        """How many bad rows come before each of these places of the chunk."""
-        bad = np.unique(np.concatenate([places[:0], *self._places]))
-        return self.skipped + np.searchsorted(bad, places)
+    def doubt(self, topic: str, places: Array, doubted: Array, cause: Callable[[int], str]) -> None:
+        """Note the rows that can be read in two ways, as `add` notes bad ones."""
+        if not (self.questions.is_open_to(topic) and doubted.any()):
+            return
+        if self._is_live:
+            self.add(places, doubted, cause)
+        else:
+            first = int(doubted.argmax())
+            self.questions.add(topic, self.at(places[first], cause(first)))
+
+    def doubt_one(self, topic: str, place: int, cause: str) -> None:
+        self.doubt(topic, np.array([place]), np.array([True]), lambda _: cause)
+
+    @property
+    def pending(self) -> Array:
+        """The places of the chunk's bad rows, in order."""
+        return np.unique(np.concatenate([np.empty(0, np.int64), *self._places]))
 
     def usable(self, places: Array) -> Array | None:
-        """Which of the chunk's rows to pass on before `raise_first`, or None for all."""
+        """Return which of the chunk's rows to pass on before `raise_first`, or None for all."""
         if not self._places:
             return None
         if self.skips:
-            return ~np.isin(places, np.concatenate(self._places))
+            return ~np.isin(places, self.pending)
         return places < min(self._causes, default=FOREVER)
 
     def withdraw(self, place: int) -> bool:
-        """Forget that this row is bad. Returns whether it was."""
+        """Forget that this row is bad. Return whether it was."""
         was_bad = any(place in places for places in self._places)
         if was_bad:
             others = (places[places != place] for places in self._places)
@@ -73,16 +101,18 @@ class BadRows:
         """If bad rows are skipped, count the chunk's, and show the input's first few."""
         if not (self.skips and self._places):
             return
-        bad, causes = np.unique(np.concatenate(self._places)), self._causes
-        self._places, self._causes = [], {}
-        for place in [] if self._quiet else bad[: max(0, _SHOWN - self.skipped)].tolist():
-            log.warning(f"Skipped {self.at(place, causes[place])}")
+        bad = self.pending
+        if not self._quiet:
+            for place in bad[: max(0, _SHOWN - self.skipped)].tolist():
+                log.warning(f"Skipped {self.at(place, self._causes[place])}")
         self.skipped += len(bad)
+        self._places = []
+        self._causes = {}
 
     def reject(self, description: str) -> None:
-        """For one row that has been found bad after its chunk was passed on."""
+        """Deal with one row that has been found bad after its chunk was passed on."""
         if not self.skips:
-            raise InputError(description + self.remedy)
+            raise self.questions.error(description + SKIPPING_ADVICE)
         if self.skipped < _SHOWN and not self._quiet:
             log.warning(f"Skipped {description}")
         self.skipped += 1
@@ -91,7 +121,7 @@ class BadRows:
     def must_stop(self) -> bool:
         return bool(self._causes) and not self.skips
 
-    def raise_first(self) -> None:
+    def raise_first(self, advice: str = "") -> None:
         if self.must_stop:
-            message = self.at(*min(self._causes.items()))
-            raise InputError(message + self.remedy)
+            place = min(self._causes)
+            raise self.questions.error(self.at(place, self._causes[place]) + advice)

@@ -3,7 +3,7 @@
 import codecs
 import re
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import datetime, timedelta
 from functools import partial
 from typing import Any
@@ -17,10 +17,13 @@ PRESETS = ("higgs", "stackexchange", "checkins", "konect")
 TIME_UNITS = ("d", "s", "ms", "us", "ns")
 WHITESPACE = " "  # as a delimiter: any run of spaces and tabs
 DELIMITERS = {"tab": "\t", "semicolon": ";", "pipe": "|", "comma": ",", "whitespace": WHITESPACE}
+_SEPARATORS = DELIMITERS | {"space": WHITESPACE, "newline": "\n"}
+USUAL_PROJECT_CAP = 10
+SPREADSHEET_DAYS = "spreadsheet"  # as a --time-format
 # These may be changed in the middle of an input, to get past a fault in it.
 _ABOUT_FAULTS = (
     *("late", "lateness", "skip_bad_rows", "encoding", "time_format", "time_unit", "zone"),
-    *("follow", "rotated", "realtime"),
+    *("follow", "rotated", "realtime", "literal"),
 )
 
 _input, _groups = partial(option, "Input"), partial(option, "Groups")
@@ -38,6 +41,15 @@ class EventOptions:
         None, "Hold live rows until one that is this much later has come, and sort them.", "D"
     )
     skip_bad_rows: bool = _input(False, "Count bad rows and go on.")
+    literal: bool = _input(
+        False, "Take labels, rows and times as they are written. Infer nothing, and ask nothing."
+    )
+    ignore_case: bool = _input(
+        False, "Labels that differ only in case, or by a leading @, are one."
+    )
+    missing: str | list[str] | None = _input(
+        None, "This label, such as NA, stands for nobody.", "TEXT"
+    )
     chance_column: str | int | None = option(
         "What counts as influence",
         None,
@@ -50,9 +62,13 @@ class EventOptions:
     split_groups: str | None = _groups(
         None, "A cell holds several groups, with this between.", "SEP"
     )
+    # A run that is resumed with --literal stops asking, and reads its rows as it did before.
+    keeps_inferring: bool = field(default=False, kw_only=True, repr=False)
 
     def __post_init__(self) -> None:
         _check_separator("groups", self.split_groups)
+        if isinstance(self.missing, Iterable) and not isinstance(self.missing, str):
+            self.missing = [str(label) for label in self.missing]
         if self.split_groups and self.by is None and not getattr(self, "where", None):
             raise SettingsError("--split-groups goes with --by or --where. Give one of those too.")
         check_choice("--late policy", self.late, ("error", "drop", "now"))
@@ -61,6 +77,21 @@ class EventOptions:
         if self.lateness is not None:
             self.lateness = amount_as_text(self.lateness)
             parse_amount(self.lateness, "--lateness", may_be_zero=True)
+
+    @property
+    def infers(self) -> bool:
+        """Whether evidence may give a label or a row another meaning than the written one."""
+        return not self.literal or self.keeps_inferring
+
+    @property
+    def missing_labels(self) -> list[str]:
+        if self.missing is None:
+            return []
+        return self.missing if isinstance(self.missing, list) else [str(self.missing)]
+
+    @property
+    def group_separator(self) -> str | None:
+        return separator_named(self.split_groups)
 
     @property
     def delay(self) -> Amount | None:
@@ -82,11 +113,22 @@ class ReadOptions(EventOptions):
     lifetime_column: str | int | None = _input(
         None, "Lifetimes in steps, for the lifetime rule column.", "COLUMN"
     )
+    count: str | int | None = _input(
+        None,
+        "How many interactions each row stands for. none ignores such a column.",
+        "COLUMN",
+        default_in_words="a column of whole numbers named weight or count",
+    )
     where: str | Mapping[Any, Any] | list[str] | None = _input(
         None,
-        "Take only such rows. COLUMN!=VALUE leaves them out. If it is repeated, a row needs one of "
-        "each column's values.",
+        "Take only such rows. != leaves them out, and <, <=, > and >= compare numbers. If = is "
+        "repeated, a row needs one of each column's values.",
         "COLUMN=VALUE",
+    )
+    sql: str | None = _input(
+        None,
+        "Read the result of this DuckDB query on the table input. @FILE gives a query in a file.",
+        "QUERY",
     )
     reverse: bool = _input(False, "The target influences the source.")
     undirected: bool = _input(False, "Each influences the other.")
@@ -97,20 +139,30 @@ class ReadOptions(EventOptions):
         "after them.",
         "WINDOW",
     )
-    project_cap: int = _input(10, "The most earlier adopters for a row.", "N")
+    project_cap: int | None = _input(
+        None, "The most earlier adopters for a row.", "N", default_in_words="it asks if over 10"
+    )
     delimiter: str | None = _input(
         None, "A character, or tab, comma, semicolon, pipe or whitespace.", "X"
     )
-    quote: str | None = _input(None, "The character that quotes a field, or none.", "CHAR")
+    quote: str | None = _input(
+        None,
+        "The character that quotes a field, or none. Put a backslash before it if the file does.",
+        "CHAR",
+    )
     encoding: str | None = _input(None, "Such as utf-8 or cp1251.", "NAME")
     member: str | None = _input(None, "The file in an archive, or the sheet in a workbook.", "NAME")
     node_labels: bool = _input(False, "Name a graph file's nodes by their labels, not their ids.")
+    split_sources: str | None = _input(
+        None, "A cell holds several sources, with this between.", "SEP"
+    )
     split_targets: str | None = _input(
         None, "A cell holds several targets, with this between.", "SEP"
     )
-    missing: str | None = _input(None, "This label, such as NA, is an empty cell.", "TEXT")
     header: bool | None = _input(None, "Whether the first row names the columns.")
-    time_format: str | None = _input(None, "As for strptime: %d/%m/%Y.", "FORMAT")
+    time_format: str | None = _input(
+        None, "As for strptime, such as %d/%m/%Y. Or spreadsheet, for its day numbers.", "FORMAT"
+    )
     zone: str | list[str] | None = _input(
         None, "What a zone's name in the times means, as in CST=-06:00.", "NAME=OFFSET"
     )
@@ -130,6 +182,8 @@ class ReadOptions(EventOptions):
         "While a live input is quiet, the wall clock moves the stream's. Answers then depend on "
         "when rows arrive.",
     )
+    # The words of a query. A line that has one of them is the header of the query's input.
+    header_words: tuple[str, ...] = field(default=(), kw_only=True, repr=False)
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -140,7 +194,11 @@ class ReadOptions(EventOptions):
         if self.realtime and self.until is not None:
             raise SettingsError("--realtime has no end, so it cannot take --until. Leave one out.")
         self.conditions = conditions_in(self.where)
-        check_whole("--project-cap", self.project_cap, 1)
+        if self.sql is not None and self.follow:
+            raise SettingsError("--sql needs the whole input, so it cannot --follow one.")
+        if self.project_cap is not None:
+            check_whole("--project-cap", self.project_cap, 1)
+        _check_separator("sources", self.split_sources)
         _check_separator("targets", self.split_targets)
         if self.preset is not None:
             check_choice("preset", self.preset, PRESETS)
@@ -150,8 +208,8 @@ class ReadOptions(EventOptions):
             self.delimiter = DELIMITERS.get(self.delimiter, self.delimiter)
             if len(self.delimiter) != 1 or self.delimiter in '"\r\n':
                 raise SettingsError(f"--delimiter takes one character, or {', '.join(DELIMITERS)}.")
-        if self.quote not in (None, "none") and not re.fullmatch(r"[^\w\s]", str(self.quote)):
-            raise SettingsError("--quote takes one character, such as ', or none.")
+        if self.quote not in (None, "none") and not re.fullmatch(r"\\?[^\w\s]", str(self.quote)):
+            raise SettingsError("--quote takes one character, such as ', or \\\", or none.")
         if self.quote is not None and self.quote == self.delimiter:
             raise SettingsError("--quote and --delimiter must differ. Change one of them.")
         self.zones = dict(
@@ -180,13 +238,23 @@ class ReadOptions(EventOptions):
         """The options that decide which interactions a good row gives."""
         names = (each.name for each in options_in(self) if each.name not in _ABOUT_FAULTS)
         where = " ".join(sorted(map(str, self.conditions))) or "None"
-        return {name: str(getattr(self, name)) for name in names} | {"where": where}
+        spelled = {
+            "where": where,
+            "missing": " ".join(sorted(self.missing_labels)) or "None",
+            "project_cap": str(self.project_cap or USUAL_PROJECT_CAP),
+        }
+        return {name: str(getattr(self, name)) for name in names} | spelled
 
     def column_names(self) -> list[str]:
         """Those that are asked for by name."""
         given = (self.source, self.target, self.time, self.lifetime_column, self.chance_column)
-        named = (*given, self.by, *(each.column for each in self.conditions))
+        named = (*given, self.count, self.by, *(each.column for each in self.conditions))
         return [str(name) for name in named if name and not str(name).isdigit() and name != "none"]
+
+
+def separator_named(given: str | None) -> str | None:
+    """Return the text that an option such as `--split-targets comma` means."""
+    return _SEPARATORS.get(given, given) if given else None
 
 
 def _zone(text: str) -> tuple[str, int]:

@@ -7,6 +7,7 @@ from contextlib import ExitStack
 from decimal import Context, Decimal
 from typing import Any, NamedTuple
 
+from tdn_ray.model.arrays import Array
 from tdn_ray.model.node_lists import (
     MOST_DECIMALS,
     MOST_DEFAULT_WEIGHT,
@@ -14,20 +15,21 @@ from tdn_ray.model.node_lists import (
     NodeLists,
 )
 from tdn_ray.sources.bad_rows import BadRows, quoted
-from tdn_ray.sources.detect.input import Input
-from tdn_ray.sources.detect.layout import LayoutFinder
-from tdn_ray.sources.detect.side_layouts import (
+from tdn_ray.sources.detect.text.layout import LayoutFinder
+from tdn_ray.sources.detect.text.side_layouts import (
     NODE_NAMES,
     WEIGHT_NAMES,
     has_usual_name,
     labels_layout,
     weights_layout,
 )
-from tdn_ray.sources.options import ListOptions, ReadOptions
-from tdn_ray.sources.parse.times import as_text
-from tdn_ray.sources.table import Table
-from tdn_ray.sources.values.labels import check_labels, tidied
-from tdn_ray.sources.values.names import is_missing, is_number
+from tdn_ray.sources.input import Input
+from tdn_ray.sources.options import EventOptions, ListOptions, ReadOptions
+from tdn_ray.sources.parse.labels import LabelParser
+from tdn_ray.sources.table import Cells, Table
+from tdn_ray.sources.values.cells import as_text
+from tdn_ray.sources.values.labels import LabelRule
+from tdn_ray.sources.values.shapes import MAY_BE_THOUSANDS, is_missing, is_number
 from tdn_ray.system.folders import with_home
 from tdn_ray.system.notices import InputError, SettingsError, counted, log
 
@@ -36,7 +38,7 @@ _ONE_COLUMN = [0, 0]  # a table gives its columns in twos
 
 
 _FLOAT_DIGITS = Context(prec=15)  # beyond these, a fraction is noise: 0.30000000000000004
-_MAY_BE_THOUSANDS = re.compile(r"[1-9]\d{0,2}([.,])\d{3}")
+_MAY_BE_THOUSANDS = re.compile(MAY_BE_THOUSANDS)
 
 
 class _Row(NamedTuple):
@@ -46,16 +48,19 @@ class _Row(NamedTuple):
 
 
 class _SideFile:
-    """`encoding` is the stream's. It is used for a file that is not Unicode."""
+    """A table of weights or a list of labels. Its labels are spelled as the stream's are."""
 
-    def __init__(self, option: str, data: Any, encoding: str | None) -> None:
+    def __init__(self, option: str, data: Any, stream: EventOptions) -> None:
         is_file = isinstance(data, str | os.PathLike)
         if is_file and str(data) in _STANDARD_INPUT:
             raise SettingsError(f"--{option} cannot come from standard input. Give a file.")
-        self._option, self._data, self._encoding = option, data, encoding
+        self._option = option
+        self._data = data
+        self._encoding = getattr(stream, "encoding", None)  # for a file that is not Unicode
+        rule = LabelRule.from_options(stream)
+        self._rule = rule._replace(tidies=rule.tidies or is_file, missing=frozenset())
         self.path = with_home(data) if is_file else None
         self.bad_rows = BadRows(str(self.path or option), skip=False)
-        self.bad_rows.remedy = ""
         self.has_semicolons = False
 
     def rows(
@@ -69,11 +74,10 @@ class _SideFile:
         rows: list[_Row] = []
         with ExitStack() as exits:
             table = source.open(self.bad_rows, exits)
+            self.bad_rows.name = str(self.path or self._option)
             columns = columns_of(table, self.bad_rows.name) if table.sample else _ONE_COLUMN
-            for chunk in filter(None, table.chunks(columns) if table.width else ()):
-                cells = chunk.cells[columns[0]]
-                cells = tidied(cells) if source.is_file and not table.has_tidy_labels else cells
-                labels = check_labels(cells, "node", chunk.places, self.bad_rows)
+            for chunk in filter(None, table.chunks(columns, columns[:1]) if table.width else ()):
+                labels = self._labels(chunk.cells[columns[0]], chunk.places, table)
                 texts = (as_text(cells).to_pylist() for cells in (labels, chunk.cells[columns[1]]))
                 rows += map(_Row, chunk.places.tolist(), *texts)
         self.bad_rows.raise_first()
@@ -83,6 +87,12 @@ class _SideFile:
         if self.path:
             self._announce(source, table, columns)
         return rows
+
+    def _labels(self, cells: Cells, places: Array, table: Table) -> Cells:
+        parser = LabelParser(self._rule, "node", table.has_tidy_labels, self.bad_rows)
+        labels = parser.parse(cells, places)
+        self.bad_rows.add(places, labels.are_empty, lambda _: "the node is empty. Fill it in.")
+        return labels.cells
 
     def _announce(self, source: Input, table: Table, columns: list[int]) -> None:
         found = [*source.packaging(), "no header"]
@@ -106,13 +116,14 @@ class _SideFile:
         return self._encoding if source.decoder and source.decoder.is_guess else None
 
 
-def read_node_lists(options: ListOptions, encoding: str | None = None) -> NodeLists:
+def read_node_lists(options: ListOptions, stream: EventOptions) -> NodeLists:
+    """Read the lists that go with a stream that has these options."""
     try:
         default = parse_weight(str(options.default_weight))
     except ValueError as cause:
         raise SettingsError(f"--default-weight {cause}") from None
     files = {
-        option: _SideFile(option, as_rows(data), encoding)
+        option: _SideFile(option, as_rows(data), stream)
         for option, data, as_rows in (
             ("weights", options.weights, _as_pairs),
             ("candidates", options.candidates, _as_single_labels),

@@ -3,7 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from collections import deque
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -104,20 +104,28 @@ class RowSource(Source):
 class InputSource(RowSource):
     """A user's input, from its top: a file, a followed log, a pipe, a frame or an iterator."""
 
-    def __init__(self, reader: Reader, settings: Settings, limit: int | None = None) -> None:
-        super().__init__(self._read(), limit)
-        self.reader = reader
+    def __init__(
+        self,
+        reader: Reader,
+        batches: Callable[[], Iterable[Interactions]],
+        settings: Settings,
+        limit: int | None = None,
+    ) -> None:
+        """`batches` gives the reader's rows. It is not called until the first are wanted."""
+        super().__init__(_lazily(batches), limit)
+        self._reader = reader
         reader.serve(settings)
 
     def open(self) -> None:
         """Check all that can be checked before the first answer."""
-        self._expected_rows = self.reader.expected_rows
+        self._expected_rows = self._reader.expected_rows
 
     def next_batch(self) -> Batch | None:
         batch = super().next_batch()
-        if batch and not batch.rows and self.reader.wall_clock:
-            return batch._replace(watermark=self.reader.wall_clock.watermark)
+        if batch and not batch.rows and self._reader.wall_clock:
+            return batch._replace(watermark=self._reader.wall_clock.watermark)
         return batch
 
-    def _read(self) -> Iterator[Interactions]:
-        yield from self.reader.batches()
+
+def _lazily(batches: Callable[[], Iterable[Interactions]]) -> Iterator[Interactions]:
+    yield from batches()

@@ -1,15 +1,17 @@
 """What every input format comes down to: a table, read a chunk at a time."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Sequence
 from typing import NamedTuple, TypeAlias
 
+import numpy as np
 import pyarrow as pa
 
 from tdn_ray.model.arrays import Array
 
 SAMPLE_ROWS = 200
 CHUNK_ROWS = 1 << 15
+MOST_INTERACTIONS_A_ROW = 1_000_000  # two lists in a row give one for each pair
 
 Cells: TypeAlias = pa.Array | Array  # numpy only for Python objects
 
@@ -20,14 +22,18 @@ class Chunk(NamedTuple):
 
 
 class Table(ABC):
+    """An open input's cells, with a sample by which to tell what they are."""
+
     names: list[str] | None = None  # of the columns
     sample: list[list[str]]  # the first rows as text, all of one width
     width: int
     preamble: tuple[str, ...] = ()  # the lines above the table
-    doubts: tuple[str, ...] = ()  # where it could be read another way
+    notices: tuple[str, ...] = ()  # about what cannot change the answer
     added_columns = 0  # the last ones, which get a role only where the others leave it open
     rounded_numbers: Collection[str] = ()  # cells that have lost their last digits
     is_undirected = False
+    is_sheet = False  # of a workbook
+    has_quoted_lines = False  # each of which is then one field
     has_types = False  # if not, 7 and "7" are one
     has_tidy_labels = False  # their spaces are trimmed and their accents composed
 
@@ -42,10 +48,17 @@ class Table(ABC):
     def is_other_header(self, line: str) -> bool:
         return False
 
-    @abstractmethod
-    def describe(self) -> str:
-        """The format that was detected, in a few words."""
+    def first_cells(self, column: int) -> Cells:
+        """Return a column of the sample, in the input's own types."""
+        return np.array([row[column] for row in self.sample], object)
 
     @abstractmethod
-    def chunks(self, columns: list[int]) -> Iterator[Chunk | None]:
-        """These columns, once through. None means that the input is idle."""
+    def describe(self) -> str:
+        """Return the format that was detected, in a few words."""
+
+    @abstractmethod
+    def chunks(self, columns: list[int], ends: Sequence[int] = ()) -> Iterator[Chunk | None]:
+        """Yield these columns, once through. None means that the input is idle.
+
+        The `ends` are those of them that have labels, and so no free text.
+        """

@@ -164,7 +164,7 @@ def test_an_address_that_cannot_be_used(folder):
 
 def test_the_status_line_and_the_warning_that_repeats(folder, monkeypatch, caplog):
     monkeypatch.setattr(status, "INTERVAL_SECONDS", 0.02)
-    monkeypatch.setattr("tdn_ray.sources.tables.objects.CHUNK_ROWS", 2)
+    monkeypatch.setattr("tdn_ray.sources.formats.objects.CHUNK_ROWS", 2)
     caplog.set_level(logging.INFO, "tdn_ray")
 
     def feed():

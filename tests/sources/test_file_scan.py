@@ -5,7 +5,7 @@ import tempfile
 import pytest
 
 from tdn_ray import read_interactions
-from tdn_ray.sources.stages import file_scan
+from tdn_ray.sources.stages import kept_rows
 from tdn_ray.sources.transport import archives
 
 ROWS = [(f"a{number}", f"b{number}", number) for number in range(3000)]
@@ -14,7 +14,7 @@ ROWS = [(f"a{number}", f"b{number}", number) for number in range(3000)]
 @pytest.fixture
 def path(tmp_path, monkeypatch):
     monkeypatch.setattr(archives, "BUFFER_BYTES", 4096)
-    monkeypatch.setattr(file_scan, "ROWS_IN_MEMORY", 500)
+    monkeypatch.setattr(kept_rows, "ROWS_IN_MEMORY", 500)
     (tmp_path / "in.csv").write_text("".join(f"{u},{v},{time}\n" for u, v, time in ROWS))
     return tmp_path / "in.csv"
 

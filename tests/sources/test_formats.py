@@ -191,7 +191,7 @@ def test_every_file(name, tmp_path):
 @pytest.mark.parametrize("name", ["CRLF", "a note of two lines", "utf-16", "comma", "JSON Lines"])
 def test_wherever_a_read_ends(name, tmp_path, monkeypatch):
     (tmp_path / "edges").write_bytes(FILES[name])
-    monkeypatch.setattr("tdn_ray.sources.reading.text_input.SAMPLE_ROWS", 3)
+    monkeypatch.setattr("tdn_ray.sources.detect.text.opening.SAMPLE_ROWS", 3)
     for size in range(5, 30):
         monkeypatch.setattr(archives, "BUFFER_BYTES", size)
         assert list(read_interactions(tmp_path / "edges")) == ROWS

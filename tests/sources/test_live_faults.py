@@ -23,7 +23,7 @@ class Feed(io.RawIOBase):
 
 @pytest.fixture(params=[37, 10**7], ids=["trickle", "flood"])
 def live(request, monkeypatch):
-    from tdn_ray.sources.detect import text_input
+    from tdn_ray.sources.detect.text import opening as text_input
     from tdn_ray.sources.transport import archives
 
     monkeypatch.setattr(text_input, "_MOST_SAMPLE_CHARACTERS", request.param)

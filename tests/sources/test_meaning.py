@@ -9,7 +9,7 @@ import pytest
 from support.command import records, start, tdn_ray
 
 from tdn_ray import InputError, Tracker, read_interactions
-from tdn_ray.sources.stages import file_scan, sorting
+from tdn_ray.sources.stages import kept_rows, sorting
 from tdn_ray.sources.transport import archives
 
 
@@ -189,7 +189,7 @@ def test_a_step_on_both_sides_of_a_read_is_one_step(track, monkeypatch):
 def test_a_file_is_sorted_stably(read, spills, monkeypatch, caplog):
     if spills:
         monkeypatch.setattr(archives, "BUFFER_BYTES", 4096)
-        monkeypatch.setattr(file_scan, "ROWS_IN_MEMORY", 100)
+        monkeypatch.setattr(kept_rows, "ROWS_IN_MEMORY", 100)
         monkeypatch.setattr(sorting, "RUN_ROWS", 4500)
     rng = random.Random(0)
     rows = [(f"n{i}", "b", rng.randrange(4) ** 5 + rng.randrange(3)) for i in range(20_000)]

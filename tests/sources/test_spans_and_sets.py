@@ -12,7 +12,7 @@ import pytest
 from support.command import records, tdn_ray
 
 from tdn_ray import InputError, SettingsError, Tracker, read_interactions
-from tdn_ray.sources.stages import file_scan, sorting
+from tdn_ray.sources.stages import kept_rows, sorting
 
 ROWS = [("a", "b", 1), ("b", "c", 2), ("c", "d", 3), ("d", "e", 3), ("e", "f", 5)]
 
@@ -123,7 +123,7 @@ def test_times_that_are_refused(action):
 @pytest.mark.slow
 @pytest.mark.parametrize("is_sorted", [True, False])
 def test_long_labels_are_not_all_held(is_sorted, tmp_path, monkeypatch):
-    monkeypatch.setattr(file_scan, "BYTES_IN_MEMORY", 1 << 20)
+    monkeypatch.setattr(kept_rows, "BYTES_IN_MEMORY", 1 << 20)
     monkeypatch.setattr(sorting, "RUN_ROWS", 1 << 15)
     times = list(range(8000))
     random.Random(0).shuffle([] if is_sorted else times)

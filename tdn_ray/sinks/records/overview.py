@@ -12,7 +12,7 @@ from tdn_ray.sinks.records.output_file import Mark, RecordFile
 from tdn_ray.sinks.records.sink import RecordSink
 from tdn_ray.sinks.records.table import alone_text, how_far
 from tdn_ray.sinks.sink import Ending
-from tdn_ray.sources.reader import Reader
+from tdn_ray.sources.stream import InputStream
 from tdn_ray.system.notices import log
 
 
@@ -23,14 +23,14 @@ class OverviewSink(RecordSink):
         self,
         options: OutputOptions,
         settings: Settings,
-        reader: Reader,
+        stream: InputStream,
         paths: RunPaths,
         *,
         as_of: str | None,
         gathered: list[SeedRecord] | None,
     ) -> None:
         """If records are `gathered` for a program, nothing is printed unless that was asked for."""
-        super().__init__(options, settings, reader, paths)
+        super().__init__(options, settings, stream, paths)
         self._as_of, self._gathered = as_of, gathered
         self._is_silent = gathered is not None and not (options.output or options.format)
 

@@ -10,7 +10,7 @@ from typing import Any, Self
 from tdn_ray.algorithms.settings import Settings
 from tdn_ray.model.answers import Answers
 from tdn_ray.model.durations import amount_as_text, parse_amount
-from tdn_ray.model.labels import Label, as_label
+from tdn_ray.model.labels import Label
 from tdn_ray.model.options import as_path, changed_options, check_choice
 from tdn_ray.sinks.file_names import check_extension
 from tdn_ray.sinks.files import is_regular, is_terminal, spool_for, standard_output, tell
@@ -30,9 +30,9 @@ from tdn_ray.sinks.records.table import explanation_text, final_table, groups_ta
 from tdn_ray.sinks.sink import Ending, Sink
 from tdn_ray.sinks.split_names import SplitNames
 from tdn_ray.sinks.text_safety import printable
-from tdn_ray.sources.reader import Reader
+from tdn_ray.sources.stream import InputStream
 from tdn_ray.sources.values.instants import TimeSlices
-from tdn_ray.sources.values.labels import tidy_label
+from tdn_ray.sources.values.labels import LabelRule
 from tdn_ray.system.notices import log
 
 # For a record to an answer, and for a record to a seed.
@@ -124,14 +124,17 @@ class RecordSink(Sink):
     _file: RecordFile
 
     def __init__(
-        self, options: OutputOptions, settings: Settings, reader: Reader, paths: RunPaths
+        self, options: OutputOptions, settings: Settings, stream: InputStream, paths: RunPaths
     ) -> None:
         self._options = options
         self._settings = settings
-        self._reader = reader
+        self._stream = stream
         self._paths = paths
         self.path = path = as_path(options.output)
-        self._explained = None if options.explain is None else as_label(tidy_label(options.explain))
+        self._explained = None
+        if options.explain is not None:
+            rule = LabelRule.from_options(stream.options)._replace(tidies=True)
+            self._explained = rule.spelled(options.explain)
         self._format = choose_format(options.format, path)
         self.split_names: SplitNames | None = None
         if options.split_output is not None:
@@ -143,7 +146,7 @@ class RecordSink(Sink):
         if path is None or self._explains_on_standard_output:
             standard_output()
         every = None if options.every is None else settings.steps_in(options.every)
-        streams = (options.changes_only, reader.options.follow, self.split_names)
+        streams = (options.changes_only, stream.options.follow, self.split_names)
         self.writes_records = bool(every or self._format != "table" or any(streams))
         self.every = every or (
             1 if self.writes_records or options.report or options.events else None
@@ -256,7 +259,7 @@ class RecordSink(Sink):
 
     def _explain(self, label: Label, ending: Ending) -> bytes:
         """A command line has only text, and a frame or a Parquet file may have integers."""
-        graph, prefix = ending.graph, self._reader.target_prefix
+        graph, prefix = ending.graph, self._stream.findings.target_prefix
         label = graph.live_spellings([label]).get(label, label)
         explanation = graph.explain(label, ending.seeds)
         if prefix and not explanation.is_live:

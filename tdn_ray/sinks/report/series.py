@@ -14,7 +14,7 @@ from tdn_ray.model.arrays import Array
 from tdn_ray.model.constants import FOREVER
 from tdn_ray.model.labels import Label
 from tdn_ray.model.pieces import sampling_span
-from tdn_ray.sources.parse.times import epoch_tick
+from tdn_ray.sources.values.units import epoch_tick
 
 _MOST_RECORDS, _LEAST_SPANS = 1 << 20, 1 << 14
 

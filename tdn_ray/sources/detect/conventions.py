@@ -5,25 +5,9 @@ from pathlib import PurePath
 from typing import NamedTuple
 
 from tdn_ray.sources.table import Table
-from tdn_ray.system.notices import InputError
 
 _TIMESETS = ("timeset", "interval", "time interval")
 MATRIX_MARKET = r"(?i)%+ ?matrixmarket"
-_OTHER_FORMATS = {
-    "GDF": r"(?:node|edge)def>",
-    "Pajek": r"\*(?:network|vertices|arcs|edges)\b",
-    "Netdraw VNA": r"\*(?:node|tie) (?:data|properties)",
-    "GML": r"(?:(?:creator|version)\b.*\n)*graph\s*\[",
-    "Graphviz DOT": r'(?:strict\s+)?(?:di)?graph(?:\s+(?:\w+|".*"))?\s*\{',
-    "UCINET DL": r"dl[\s,]+(?:n[rcm]?|format)\s*=",
-    "Tulip": r"\(tlp\b",
-    "DIMACS": r"(?:c\b.*\n)*p (?:edge|col|sp|max|min) \d+ \d+\s",
-    "XML or HTML": r"<(?:\?xml|!doctype|html)\b",
-}
-
-
-class OtherFormatError(InputError):
-    """Its words are to follow the file's name."""
 
 
 class Conventions(NamedTuple):
@@ -35,28 +19,6 @@ class Conventions(NamedTuple):
     direction: int | None = None  # a column that says Directed or Undirected
     timeset: int | None = None  # a column of cells like <[2001.0, 2005.0]>
     has_intervals: bool | None = None  # there, and not separate times. None if nothing shows.
-
-
-def refuse_other_formats(lines: list[str]) -> None:
-    """These would pass for tables, with their lists of nodes taken for edges."""
-    text = "".join(
-        f"{x.strip()}\n"
-        for x in lines[:100]
-        if x.strip() and not re.match(r"\s*(?:[#%]|//|/\*)", x)
-    )
-    names = (x for x, opening in _OTHER_FORMATS.items() if re.match(opening, text, re.IGNORECASE))
-    if name := next(names, "TGF" if _is_tgf(lines) else None):
-        raise OtherFormatError(
-            f"is a {name} file, which tdn-ray does not read. Export its edges as CSV, GEXF or "
-            "GraphML, as Gephi can."
-        )
-
-
-def _is_tgf(lines: list[str]) -> bool:
-    """It numbers and names its nodes, and a lone # parts them from the edges."""
-    nodes = [line.split() for line in lines[: lines.index("#")]] if "#" in lines else []
-    are_numbered = all(node[:1] == [str(number)] for number, node in enumerate(nodes, 1))
-    return len(nodes) > 1 and are_numbered and not any(x[-1].isdigit() for x in nodes if x[1:])
 
 
 def conventions_of(table: Table) -> Conventions:
@@ -109,11 +71,3 @@ def preset_of(table: Table, name: str) -> str | None:
     return (
         "checkins" if table.width in (3, 5) and "checkins" in PurePath(name).name.lower() else None
     )
-
-
-def times_in_set(cell: str, has_intervals: bool | None) -> list[str]:
-    """Of intervals, their starts. An empty set gives an empty time, which is reported."""
-    groups = [re.findall(r"[^\s<>()\[\],][^<>()\[\],]*", group) for group in cell.split(";")]
-    if len(groups[0]) <= 2 and (has_intervals or groups[1:] or "inf" in cell.lower()):
-        return [each[0] for each in groups if each] or [""]
-    return groups[0] or [""]

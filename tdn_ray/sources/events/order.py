@@ -44,7 +44,7 @@ class EventOrder:
     """
 
     def __init__(self, settings: Settings, options: EventOptions) -> None:
-        self.options, self._rule = options, LeapRule(settings, options.delay)
+        self.options, self._rule = options, LeapRule.from_options(options, settings)
         self.bad_rows, self._late_rows = BadRows("", options.skip_bad_rows), LateRows(options.late)
         self.count = 0  # the events taken, with those that were then left out
         self.has_news = False  # since `finish`, which completes no step that has no event
@@ -56,7 +56,9 @@ class EventOrder:
         self._held: list[Event] = []  # after it, as a heap
         self._doubted: list[Event] = []  # a leap, and those that have come since
         self.scale, self._delay, self._limit = TimeScale(), 0.0, LeapLimit(math.inf)
-        self.doubts_first = options.skip_bad_rows and self._rule.doubts_first_row
+        self._doubts_leaps = options.skip_bad_rows or not options.literal
+        self.doubts_first = self._doubts_leaps and self._rule.doubts_first_row
+        self._refusals: list[str] = []  # of events that were in doubt when their calls returned
 
     def __len__(self) -> int:
         return len(self.ready) + len(self._held) + len(self._doubted)
@@ -70,9 +72,8 @@ class EventOrder:
         return self._doubted[0][0] if self._doubted and not self.has_clock else self.clock
 
     def use_scale(self, scale: TimeScale, time: float) -> None:
-        """A leap is doubted only if it could be skipped. No later call could refuse it."""
         self.scale, self._delay = scale, delay_in_ticks(self.options.delay, scale)
-        if self.options.skip_bad_rows and scale.tick:
+        if self._doubts_leaps and scale.tick:
             self._limit = self._rule.limit(scale, time)
 
     def is_leap(self, time: float) -> bool:
@@ -93,7 +94,7 @@ class EventOrder:
         """
         if not self.allows_routine or self._doubted:
             return False
-        if time < self.watermark or time - self.clock > self._limit.gap:
+        if time < self.watermark or time - self.clock > self._limit.gap or time > self._limit.now:
             return False
         event = time, self.count, source, target, lifetime, chance, groups
         self.count += 1
@@ -118,12 +119,18 @@ class EventOrder:
         """Take any event. If it raises, nothing has changed."""
         if time < self.watermark and self._late_rows.policy == "error":
             self._note_late(time)
+        if time > self._limit.now and self._is_in_the_future(time):
+            error = InputError(leap_cause(np.array([time]), self.scale, self._limit.now))
+            if not self.options.skip_bad_rows:
+                raise InputError(f"In add(): {error}")
+            self.skip(error)
+            return
         event = time, self.count, *parts
         self.has_news = True
         self.count += 1
         if self._doubted or self.is_leap(time):
             self._doubted.append(event)
-            self._settle_doubts(has_ended=False)
+            self.settle_doubts(has_ended=False)
         else:
             self._accept(event)
 
@@ -131,6 +138,15 @@ class EventOrder:
         """Count a bad event, which is left out."""
         self.bad_rows.reject(f"an event: {error}")
         self.count += 1
+
+    def raise_any_refusal(self, about_this_call: str) -> None:
+        """Report the earlier events that have just been found bad, and have been left out."""
+        if refusals := self._refusals:
+            self._refusals = []
+            raise InputError(
+                f"An earlier event is left out: {refusals[0]} {about_this_call} To have such "
+                "events logged instead, make the tracker with skip_bad_rows."
+            )
 
     def advance(self, time: float) -> None:
         """The program vouches for this time, so it settles any leap."""
@@ -146,7 +162,7 @@ class EventOrder:
 
     def finish(self) -> None:
         self.has_news = False
-        self._settle_doubts(has_ended=True)
+        self.settle_doubts(has_ended=True)
         self.release(self.clock)
 
     def release(self, watermark: float) -> None:
@@ -177,7 +193,7 @@ class EventOrder:
         time = event[0]
         if time < self.watermark:
             if self._late_rows.policy == "error":  # it was in doubt, and its call has returned
-                self.bad_rows.reject(f"an event: {self._lateness_cause(time)}")
+                self._leave_out(self._lateness_cause(time))
                 return
             self._note_late(time)
             if self._late_rows.policy == "drop":
@@ -207,7 +223,7 @@ class EventOrder:
         lateness, clock = self._delay and self.options.lateness, self.watermark + self._delay
         return lateness_cause(lateness, time, clock, self.scale, "event")
 
-    def _settle_doubts(self, has_ended: bool) -> None:
+    def settle_doubts(self, has_ended: bool) -> None:
         while doubted := self._doubted:
             time, *following = (event[0] for event in doubted)
             is_real = not self.is_leap(time) or is_silence(
@@ -217,8 +233,21 @@ class EventOrder:
                 return
             (self._accept if is_real else self._reject)(doubted.pop(0))
 
+    def _is_in_the_future(self, time: float) -> bool:
+        """Read the wall clock anew. A stream that is ahead of it already is not held to it."""
+        self._limit = self._rule.limit(self.scale, self.clock if self.has_clock else time)
+        if self.clock > self._limit.now:
+            self._limit = self._limit._replace(now=math.inf)
+        return bool(self._limit.passes_wall_clock(self.clock, time))
+
+    def _leave_out(self, cause: str) -> None:
+        if self.options.skip_bad_rows:
+            self.bad_rows.reject(f"an event: {cause}")
+        else:
+            self._refusals.append(cause)
+
     def _reject(self, event: Event) -> None:
-        self.bad_rows.reject(f"an event: {leap_cause(np.array(event[:1]), self.scale)}")
+        self._leave_out(leap_cause(np.array(event[:1]), self.scale))
         if self._doubted and not self.has_clock:  # the unit was taken from that event
             time = self.nearby_time
             self.use_scale(scale_of(time, self.scale.is_date, self.options.time_unit), time)

@@ -3,6 +3,7 @@
 import math
 from bisect import bisect_left
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from functools import partial
 from typing import Any, Self, TypeAlias
 
@@ -13,16 +14,17 @@ from tdn_ray.model.chances import as_chance
 from tdn_ray.model.constants import FOREVER
 from tdn_ray.model.group_names import as_groups, not_grouped
 from tdn_ray.model.interactions import Interactions, TimeScale, decode_scale, encode_scale, rows_of
-from tdn_ray.model.labels import as_label
 from tdn_ray.model.lifetimes import as_lifetime
 from tdn_ray.sources.events.order import Event, EventOrder, EventParts
 from tdn_ray.sources.events.values import as_ticks, scale_of, start_of_next_unit
 from tdn_ray.sources.options import EventOptions
 from tdn_ray.sources.source import END, Batch, Source
 from tdn_ray.sources.values.instants import TimeSlices
+from tdn_ray.sources.values.labels import LabelRule, quick_labeller
 from tdn_ray.system.notices import InputError, TdnRayError
 
 _MOST_ANSWERS = 10_000_000  # from one call
+_NOBODY = 0
 _MOST_STEPS = 2**52
 FEW_EVENTS, _FEW_STEPS = 16, 8  # for more, a batch is quicker
 _BATCHES_TO_A_HABIT = 4  # it takes a while to turn from batches to small steps
@@ -33,15 +35,19 @@ GivenEvent: TypeAlias = tuple[Any, Any, Any, Any, Any, Any]
 
 
 class EventSource(Source):
-    """An event is refused when it is given, or never: no session can refuse a batch from here.
+    """Checks each event when it is given, so that no session can refuse a batch from here.
 
-    A refusal changes nothing. Of the methods that change it, only `add` may be called without
+    A refusal changes nothing, unless it is of an earlier event that has turned out to be a stray.
+    Of the methods that change it, only `add` may be called without
     signals being deferred.
     """
 
     def __init__(self, settings: Settings, options: EventOptions) -> None:
         self._settings, self._order = settings, EventOrder(settings, options)
         self.options, self._needs_lifetimes = options, settings.lifetime == "column"
+        self.label_rule = LabelRule.from_options(options)
+        self._label_of = quick_labeller(self.label_rule)
+        self._group_separator = options.group_separator
         self._chance_rule = settings.chance_rule
         self._needs_chances = isinstance(self._chance_rule, str | Mapping)
         width = settings.step_width
@@ -53,10 +59,15 @@ class EventSource(Source):
 
     @classmethod
     def restored(cls, settings: Settings, stored: dict[str, Any]) -> Self:
-        """A snapshot of another kind, or from before there were events, gives one with none."""
+        """Go on from a snapshot. One of a run's input gives no events, and its rule for labels."""
+        options = EventOptions(**stored.get("options", {}))
+        if stored.get("is_literal"):
+            options = replace(options, literal=True)
+        if rules := stored.get("rules"):
+            options = replace(options, ignore_case=rules["options"].get("ignore_case") == "True")
+        source = cls(settings, options)
         if "ready" not in stored:
-            return cls(settings, EventOptions())
-        source = cls(settings, EventOptions(**stored["options"]))
+            return source
         source._order.restore(stored)
         if stored["scale"]:
             source._use_scale(decode_scale(stored["scale"]), source._order.nearby_time)
@@ -97,8 +108,10 @@ class EventSource(Source):
         if group is not None and not self._settings.is_grouped:
             raise not_grouped()
         try:
-            source = source if source.__class__ is str and source else as_label(source)
-            target = target if target.__class__ is str and target else as_label(target)
+            source = self._label_of(source)
+            target = self._label_of(target)
+            if source is None or target is None:  # it is no interaction, as a self-loop is none
+                source = target = _NOBODY
             if lifetime is not None or self._needs_lifetimes:
                 lifetime = as_lifetime(lifetime)
                 self._settings.check_lifetime(lifetime)
@@ -107,7 +120,7 @@ class EventSource(Source):
             if chance is not None or self._needs_chances:
                 chance = as_chance(chance, self._chance_rule)
             if self._settings.is_grouped:
-                group = as_groups(group, self.options.split_groups)
+                group = as_groups(group, self._group_separator)
             if self._order.allows_routine:
                 if time.__class__ is int and -FOREVER < time < self._unchecked_until:
                     ticks: float = time
@@ -129,6 +142,13 @@ class EventSource(Source):
     def advance(self, time: Any) -> None:
         self._order.advance(self._checked(time, is_trusted=True))
         self._confirm_scale()
+        self._order.raise_any_refusal("The clock has moved.")
+
+    def settle_doubts(self) -> None:
+        """Judge any leap by the events so far, as the end of a stream does."""
+        self._order.settle_doubts(has_ended=True)
+        self._confirm_scale()
+        self._order.raise_any_refusal("Call advance() again.")
 
     def next_batch(self) -> Batch | None:
         order = self._order
@@ -220,6 +240,7 @@ class EventSource(Source):
             raise
         self._confirm_scale()
         self._order.allows_routine = not self._is_scale_in_doubt
+        self._order.raise_any_refusal("The event of this call was taken.")
 
     def _checked(self, time: Any, is_trusted: bool = False) -> float:
         is_plain = time.__class__ in (int, float) and -FOREVER < time < FOREVER
@@ -246,7 +267,8 @@ class EventSource(Source):
                 "or give time_unit."
             )
         if self._slices and ticks >= self._due_at:
-            self._check_gap(ticks, may_be_skipped=not is_trusted and self._order.is_leap(ticks))
+            may_skip = self.options.skip_bad_rows and not is_trusted
+            self._check_gap(ticks, may_be_skipped=may_skip and self._order.is_leap(ticks))
         elif not is_date:
             self._unchecked_until = min(self._next_unit, self._due_at if self._slices else FOREVER)
 

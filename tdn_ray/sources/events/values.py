@@ -23,30 +23,36 @@ from tdn_ray.model.interactions import (
     concatenate,
     rows_of,
 )
-from tdn_ray.model.labels import LabelColumn, as_label
+from tdn_ray.model.labels import LabelColumn
 from tdn_ray.model.lifetimes import as_lifetime
 from tdn_ray.sources.bad_rows import quoted
-from tdn_ray.sources.options import ReadOptions
-from tdn_ray.sources.parse.times import TimeFindings, TimeParser, epoch_tick
+from tdn_ray.sources.detect.evidence.time_unit import TimeUnit
+from tdn_ray.sources.spec import TimeFindings
+from tdn_ray.sources.values.labels import LabelRule
+from tdn_ray.sources.values.units import epoch_tick
 from tdn_ray.system.notices import InputError
 
 Edges: TypeAlias = Iterable[Sequence[object]]
 _MICROSECOND = timedelta(microseconds=1)
 
 
-def one_step(edges: Edges | Mapping[Any, Edges], settings: Settings) -> Interactions:
+def one_step(
+    edges: Edges | Mapping[Any, Edges], settings: Settings, rule: LabelRule
+) -> Interactions:
     if not settings.is_grouped:
-        return _rows_of_edges(edges, settings.chance_rule)
+        return _rows_of_edges(edges, settings.chance_rule, rule)
     if not isinstance(edges, Mapping) and edges != []:
         raise InputError("This tracker has groups. Give each its edges, as {'physics': [...]}.")
     parts = []
     for group, own in edges.items() if isinstance(edges, Mapping) else ():
-        rows = _rows_of_edges(own, settings.chance_rule)
+        rows = _rows_of_edges(own, settings.chance_rule, rule)
         parts.append(replace(rows, group=LabelColumn.of([as_group(group)] * len(rows))))
     return concatenate(parts)
 
 
-def _rows_of_edges(edges: Iterable[Any], chance_rule: ChanceRule | None) -> Interactions:
+def _rows_of_edges(
+    edges: Iterable[Any], chance_rule: ChanceRule | None, rule: LabelRule
+) -> Interactions:
     """The rows of (source, target, lifetime, chance) tuples or shorter ones, less self-loops."""
     sources, targets, lifetimes, chances = [], [], [], []
     lengths = (2, 3) if chance_rule is None else (2, 3, 4)
@@ -56,9 +62,10 @@ def _rows_of_edges(edges: Iterable[Any], chance_rule: ChanceRule | None) -> Inte
                 f"{edge!r} is not an edge. Give a list of (source, target) or "
                 "(source, target, lifetime) tuples."
             )
-        source, target = as_label(edge[0]), as_label(edge[1])
+        source = rule.end_of_event(edge[0])
+        target = rule.end_of_event(edge[1])
         lifetime = as_lifetime(edge[2]) if len(edge) > 2 else 0
-        if source != target:
+        if source is not None and target is not None and source != target:
             sources.append(source)
             targets.append(target)
             lifetimes.append(lifetime)
@@ -84,9 +91,9 @@ def scale_of(time: float, is_date: bool, unit: str | None) -> TimeScale:
     """As a reader would find it in an input that has only this time."""
     if is_date:
         return DATES
-    parser = TimeParser(ReadOptions(time_unit=unit), [], TimeFindings())
-    parser.infer_unit(np.array([time]), np.array([1]), "event")
-    return parser.scale
+    evidence = TimeUnit(unit, TimeFindings())
+    evidence.learn(np.array([time]), np.array([1]), "event")
+    return evidence.scale
 
 
 def start_of_next_unit(time: float) -> float:

@@ -2,7 +2,7 @@
 
 import csv
 import itertools
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from functools import cached_property
 from typing import NamedTuple
 
@@ -12,11 +12,11 @@ import pyarrow.compute as pc
 
 from tdn_ray.model.arrays import Array
 from tdn_ray.sources.bad_rows import BadRows
-from tdn_ray.sources.detect.layout import COMMENT, Layout
+from tdn_ray.sources.formats.dialect import COMMENT, Layout
 from tdn_ray.sources.options import DELIMITERS, WHITESPACE
 from tdn_ray.sources.table import Chunk, Table
 from tdn_ray.sources.transport.decoding import IDLE, LONGEST_LINE, Lines
-from tdn_ray.sources.values.names import is_missing, is_time, mostly
+from tdn_ray.sources.values.shapes import is_missing, is_number, is_time, mostly
 from tdn_ray.system.notices import counted
 
 _WITNESSES = 3
@@ -25,14 +25,17 @@ _UNCLOSED = (
     "a quote opens and is never closed. Close it, or double it inside a quoted field. If quotes "
     "are just text here, give --quote none."
 )
-_LIKE_A_ROW = "this is taken for a comment. If it is a row, put quotes round its first field."
-_LIKE_ROWS = (
-    "a quoted field holds lines that look like rows. If quotes are just text here, give --quote "
-    "none."
+_ESCAPED = (
+    "a quote has a backslash before it. If that is how quotes are written here, give --quote "
+    "'\\\"'."
 )
-_NO_QUOTE = (
-    "a quote is taken for text, since the lines after it are whole rows. If it opens a field of "
-    "several lines, give --quote '\"'."
+_LIKE_A_ROW = (
+    "this may be a comment or a row. If it is a row, put quotes round its first field. If it is a "
+    "comment, give --literal."
+)
+_TWO_WAYS = (
+    "a quote may open a field of several lines, or those lines may be rows. If they are one field, "
+    "give --quote '\"'. If quotes are just text here, give --quote none."
 )
 
 
@@ -57,9 +60,9 @@ class DelimitedText(Table):
         self.names, self.width, self.preamble = layout.names, layout.width, tuple(above)
         self.sample = [(row + [""] * self.width)[: self.width] for row in layout.rows]
         self._dialect, self._body, self._bad_rows = layout.dialect, body, bad_rows
-        self._delimiter, self.doubts = layout.dialect.delimiter, layout.doubts
-        self._doubts_comments = True
-        self._doubts_quotes = layout.dialect.stated_quote is None  # until it has said so once
+        self._delimiter = layout.dialect.delimiter
+        are_longer = mostly(len(row) > layout.width for row in layout.rows)
+        self._has_short_header = bool(layout.names) and are_longer
         self._is_ragged, self._is_live = layout.is_ragged, is_live
         self._unfinished = IDLE  # a quoted row that goes on in the next lines
 
@@ -84,16 +87,16 @@ class DelimitedText(Table):
         fields = self._dialect.split(line.lstrip("#% "))
         return fields != self.names and len(set(fields) & set(self.names)) > 1
 
-    def chunks(self, columns: list[int]) -> Iterator[Chunk | None]:
+    def chunks(self, columns: list[int], ends: Sequence[int] = ()) -> Iterator[Chunk | None]:
         for lines in self._body:
             if not lines.text:
                 yield None
             elif self._unfinished.text or self._dialect.has_quotes(lines.text):
-                yield self._chunk(self._split_quoted(lines, is_last=False), columns)
+                yield self._chunk(self._split_quoted(lines, is_last=False), columns, ends)
             else:
-                yield self._chunk(self._split_plain(lines), columns)
+                yield self._chunk(self._split_plain(lines), columns, ends)
         if self._unfinished.text:
-            yield self._chunk(self._split_quoted(IDLE, is_last=True), columns)
+            yield self._chunk(self._split_quoted(IDLE, is_last=True), columns, ends)
 
     def _split_plain(self, lines: Lines) -> _Split:
         texts = pc.split_pattern(pa.array([lines.text[:-1]]), "\n").flatten()
@@ -110,7 +113,7 @@ class DelimitedText(Table):
         self._unfinished = IDLE
         if self._delimiter == WHITESPACE:
             text = text.replace("\t", " ")
-        texts = [line + "\n" for line in self._dialect.tightened(text).split("\n")[:-1]]
+        texts = [line + "\n" for line in self._dialect.standard(text).split("\n")[:-1]]
         csv.field_size_limit(max(csv.field_size_limit(), 3 * LONGEST_LINE))
         rows, places, start = [], [], 0
         while start < len(texts):
@@ -136,7 +139,8 @@ class DelimitedText(Table):
                     rows.append(self._plain_fields(texts[start]))
                     places.append(first + start)
                 else:
-                    self._bad_rows.add_one(first + start, _UNCLOSED)
+                    is_escaped = '\\"' in texts[start] and self._dialect.stated_quote is None
+                    self._bad_rows.add_one(first + start, _ESCAPED if is_escaped else _UNCLOSED)
                 start += 1
         return _Split(
             pa.array(rows, pa.list_(pa.string())),
@@ -154,9 +158,10 @@ class DelimitedText(Table):
             return True
         if self.names and 0 not in (*columns, *self._times):
             return False
-        if self._doubts_comments and self._times:
-            self._doubts_comments = False
-            self._bad_rows.warn(place, _LIKE_A_ROW)
+        unmarked = fields[0].strip().lstrip("#% ")
+        is_struck_out = is_number(unmarked) or any(unmarked in row for row in self.sample)
+        if self._times and not is_struck_out:
+            self._bad_rows.doubt_one("comments", place, _LIKE_A_ROW)
         return True
 
     def _check_quotes(self, lines: list[str], place: int, width: int) -> None:
@@ -166,16 +171,13 @@ class DelimitedText(Table):
             raise csv.Error
         if self._is_stray(first, others, is_closed=True):
             if self._dialect.may_be_unquoted and width == self.width:  # it reads both ways
-                self._doubt_quotes(place, _NO_QUOTE)
+                self._bad_rows.doubt_one("quotes", place, _TWO_WAYS)
             raise csv.Error
-        is_wide = self._doubts_quotes and len(self._plain_fields(first)) >= self.width
+        is_wide = (
+            self._dialect.stated_quote is None and len(self._plain_fields(first)) >= self.width
+        )
         if is_wide and any(self._is_row(self._plain_fields(x), has_gaps=True) for x in others):
-            self._doubt_quotes(place, _LIKE_ROWS)
-
-    def _doubt_quotes(self, place: int, notice: str) -> None:
-        if self._doubts_quotes:
-            self._doubts_quotes = False
-            self._bad_rows.warn(place, notice)
+            self._bad_rows.doubt_one("quotes", place, _TWO_WAYS)
 
     def _is_stray(self, first: str, others: Iterable[str], is_closed: bool) -> bool:
         """Whether a quote that is open over these lines quotes nothing.
@@ -213,12 +215,22 @@ class DelimitedText(Table):
         return not self._times or is_time(last)
 
     @cached_property
+    def _remedy(self) -> str:
+        """For a row of another width."""
+        if self._has_short_header:
+            return (
+                "The header is shorter than the rows. To take its names for those of the first "
+                "columns, give --source and --target as numbers."
+            )
+        return "Mend the row, and put quotes round any field that holds the delimiter."
+
+    @cached_property
     def _times(self) -> list[int]:
         """The columns that hold numbers or dates."""
         columns = enumerate(zip(*self.sample, strict=True))
         return [column for column, cells in columns if mostly(map(is_time, cells))]
 
-    def _chunk(self, split: _Split, columns: list[int]) -> Chunk:
+    def _chunk(self, split: _Split, columns: list[int], ends: Sequence[int]) -> Chunk:
         rows, places, opens_with_quote, has_quotes = split
         fields, offsets = pc.utf8_trim_whitespace(rows.values), rows.offsets.to_numpy()
         starts, counts = offsets[:-1], np.diff(offsets)
@@ -238,21 +250,20 @@ class DelimitedText(Table):
             places,
             misfits & is_row,
             lambda row: (
-                f"{counted(counts[row], 'field')} where the table has {self.width}. Mend the row, "
-                "and put quotes round any field that holds the delimiter."
+                f"{counted(counts[row], 'field')} where the table has {self.width}. {self._remedy}"
             ),
         )
         starts, places = starts[is_row & ~misfits], places[is_row & ~misfits]
         cells = {column: fields.take(starts + column) for column in columns}
         if has_quotes and self._delimiter != WHITESPACE:
-            for labels in (cells[each] for each in columns[:2]):
+            for labels in (cells[each] for each in ends):
                 has_rows = pc.and_(
                     *(pc.match_substring(labels, x) for x in ("\n", self._delimiter))
                 )
                 self._bad_rows.add(
                     places, has_rows.to_numpy(zero_copy_only=False), lambda _: _SWALLOWED
                 )
-        if self.names:
+        if self.names and len(columns) > 1:
             repeats = pc.and_(*(pc.equal(cells[each], self.names[each]) for each in columns[:2]))
             cause = "the header again. Remove it from the middle of the file."
             self._bad_rows.add(places, repeats.to_numpy(zero_copy_only=False), lambda _: cause)

@@ -5,18 +5,25 @@ It looks at nothing else, so that nothing else can be at fault. It expands no en
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import IO
+from typing import IO, NamedTuple
 from xml.parsers import expat
 
-from tdn_ray.sources.detect.conventions import times_in_set
+from tdn_ray.sources.values.timesets import is_unbounded, times_in_set, times_named_in
 from tdn_ray.system.notices import InputError
 
+ALWAYS = ""  # as the time at which something begins
 _STARTS = ("start", "startopen", "timestamp", "timestamps", "intervals")
+_ENDS = ("end", "endopen")
 _LABEL_NAMES = ("label", "name")
 _MARKS = ("weight", "label", "kind", "type")  # of a GEXF edge, beside its attributes
+_LOOKS = ("color", "position", "size", "shape", "thickness")  # their spells are their own
 _IS_UNDIRECTED = {"directed": False, "undirected": True, "mutual": True}  # by an edge's type
-_IS_UNDIRECTED |= {"true": False, "false": True}  # by GraphML's `directed`
-ALWAYS = ""  # as the time at which something begins
+_IS_UNDIRECTED |= {"true": False, "1": False, "false": True, "0": True}  # by GraphML's `directed`
+
+
+class TimedValue(NamedTuple):
+    start: str
+    value: str
 
 
 @dataclass(slots=True)
@@ -25,27 +32,53 @@ class Element:
 
     values: dict[str, str] = field(default_factory=dict)
     times: list[str] = field(default_factory=list)  # at which it begins
-    value_times: list[str] = field(default_factory=list)  # at which one of its values does
+    ends: list[str] = field(default_factory=list)
+    changes: dict[str, list[TimedValue]] = field(default_factory=dict)  # of its values, by name
     is_undirected: bool = False  # of a node or the graph: whether the edges in it are, by default
     has_spells: bool = False
 
 
 class GraphXml:
+    """Parses a whole file when it is made."""
+
     def __init__(self, file: IO[bytes], name: str) -> None:
-        self.graph, self.zone = Element(), ""
+        self.graph = Element()
+        self.zone = ""
         self.moment: str | None = None  # if the whole graph is one slice of time
         self.nodes: dict[str, Element] = {}
         self.edges: list[Element] = []
         self.defaults: dict[str, str] = {}  # of the edges' attributes, by name
-        self._name, self._graphs, self._owner = name, 0, "edge"
+        self.lists: set[str] = set()  # the names of the edges' attributes that are lists
+        self._name = name
+        self._graphs = 0
+        self._owner = "edge"
         self._titles: dict[tuple[str, str], str] = {}  # of attributes, by owner and id
         self._declared: str | None = None  # the edge attribute whose default may come next
         self._open: list[tuple[str, Element]] = []  # nodes may hold others
+        self._open_looks = 0
         self._text: list[str] = []
         self._take_text: Callable[[str], object] | None = None
-        self._parser = parser = expat.ParserCreate()
-        parser.StartElementHandler, parser.EndElementHandler = self._start, self._end
-        parser.CharacterDataHandler, parser.buffer_text = self._text.append, True
+        self._parser = expat.ParserCreate()
+        self._parse(file)
+        if self._graphs != 1:
+            raise InputError(f"{name} holds {self._graphs} graphs. Export just one.")
+
+    @property
+    def weight_name(self) -> str:
+        """The name of GEXF's own weight, which a file may declare under another title."""
+        return self._title("edge", "weight")
+
+    def label_of(self, node: str) -> str:
+        values = self.nodes[node].values if node in self.nodes else {}
+        labels = (values.get(name, "").strip() for name in _LABEL_NAMES)
+        return next(filter(None, labels), node)
+
+    def _parse(self, file: IO[bytes]) -> None:
+        parser = self._parser
+        parser.StartElementHandler = self._start
+        parser.EndElementHandler = self._end
+        parser.CharacterDataHandler = self._text.append
+        parser.buffer_text = True
         parser.EntityDeclHandler = lambda *_: self._refuse("it declares an entity")
         try:
             parser.ParseFile(file)
@@ -53,25 +86,17 @@ class GraphXml:
             raise
         except (expat.ExpatError, ValueError, LookupError) as error:
             raise InputError(
-                f"{name} is cut off or damaged ({error}). Export it again, in UTF-8."
+                f"{self._name} is cut off or damaged ({error}). Export it again, in UTF-8."
             ) from None
-        if self._graphs != 1:
-            raise InputError(f"{name} holds {self._graphs} graphs. Export just one.")
-
-    def label_of(self, node: str) -> str:
-        values = self.nodes[node].values if node in self.nodes else {}
-        return next(filter(None, (values.get(name, "").strip() for name in _LABEL_NAMES)), node)
 
     def _start(self, tag: str, given: dict[str, str]) -> None:
         tag = tag.rpartition(":")[2]
         owner, element = self._open[-1] if self._open else ("", self.graph)
         self._end_text()
-        if tag == "graph":
-            kind = given.get("defaultedgetype") or given.get("edgedefault")
-            element.is_undirected = kind != "directed"
-            if not owner:
-                self._graphs, self.zone = self._graphs + 1, given.get("timezone", "")
-                element.times, self.moment = _starts_in(given), given.get("timestamp")
+        if tag in _LOOKS:
+            self._open_looks += 1
+        elif tag == "graph":
+            self._start_graph(given, element, is_inner=bool(owner))
         elif tag == "node":
             self._open.append((tag, self._new_node(given, element)))
         elif tag == "edge":
@@ -84,21 +109,20 @@ class GraphXml:
             self._declare(given.get("for", "all") if tag == "key" else self._owner, given)
         elif tag == "default" and (name := self._declared):
             self._take_text = lambda text: self.defaults.update({name: text})
-        elif tag in ("spell", "slice"):
-            if not element.has_spells:  # they take the place of its own start
-                element.times, element.has_spells = [], True
-            element.times += _starts_in(given) or [ALWAYS]
+        elif tag in ("spell", "slice") and not self._open_looks:
+            _add_spell(element, given)
         elif tag == "attvalue":
-            title = self._title(owner, given.get("for") or given.get("id", ""))
-            element.values.setdefault(title, given.get("value", ""))
-            element.value_times += _starts_in(given)
+            _add_value(element, self._title(owner, given.get("for") or given.get("id", "")), given)
         elif tag in ("data", "NodeLabel"):  # the second is yEd's
             title = self._title(owner, given.get("key", "label"))
             self._take_text = lambda text: element.values.setdefault(title, text)
 
     def _end(self, tag: str) -> None:
+        tag = tag.rpartition(":")[2]
         self._end_text()
-        if tag.rpartition(":")[2] in ("node", "edge"):
+        if tag in _LOOKS:
+            self._open_looks -= 1
+        elif tag in ("node", "edge"):
             self._open.pop()
 
     def _end_text(self) -> None:
@@ -108,11 +132,23 @@ class GraphXml:
         self._take_text = None
         self._text.clear()
 
+    def _start_graph(self, given: dict[str, str], element: Element, is_inner: bool) -> None:
+        kind = given.get("defaultedgetype") or given.get("edgedefault")
+        element.is_undirected = kind != "directed"
+        if not is_inner:
+            self._graphs += 1
+            self.zone = given.get("timezone", "")
+            self.moment = given.get("timestamp")
+            element.times = _starts_in(given)
+
     def _declare(self, owner: str, given: dict[str, str]) -> None:
         key = given.get("id", "")
         title = given.get("title") or given.get("attr.name") or key
         self._declared = title if owner in ("edge", "all") else None
-        self._titles["edge", key] = self._declared or self._titles.get(("edge", key), key)
+        if self._declared:
+            self._titles["edge", key] = title
+            if given.get("type", "").startswith("list"):
+                self.lists.add(title)
         if owner != "edge":
             self._titles["node", key] = title.lower()
 
@@ -130,9 +166,11 @@ class GraphXml:
         kind = (given.get("type") or given.get("directed", "")).lower()
         values = {end: given.get(end, "") for end in ("source", "target")}
         values |= {name: given[name] for name in _MARKS if name in given}
+        if "weight" in values:
+            values[self.weight_name] = values.pop("weight")
         if kind in _IS_UNDIRECTED:
             values.pop("type", None)
-        edge = Element(values, _starts_in(given))
+        edge = Element(values, _starts_in(given), _ends_in(given))
         edge.is_undirected = _IS_UNDIRECTED.get(kind, parent.is_undirected)
         self.edges.append(edge)
         return edge
@@ -144,7 +182,33 @@ class GraphXml:
         )
 
 
+def _add_spell(element: Element, given: dict[str, str]) -> None:
+    if not element.has_spells:  # they take the place of its own start
+        element.times = []
+        element.has_spells = True
+    element.times += _starts_in(given) or [ALWAYS]
+    element.ends += _ends_in(given)
+
+
+def _add_value(element: Element, name: str, given: dict[str, str]) -> None:
+    value = given.get("value", "")
+    element.values.setdefault(name, value)
+    starts = _starts_in(given)
+    if not starts and _ends_in(given):
+        starts = [ALWAYS]
+    for start in starts:
+        element.changes.setdefault(name, []).append(TimedValue(start, value))
+
+
 def _starts_in(given: dict[str, str]) -> list[str]:
-    cells = ((given[key], key == "intervals") for key in _STARTS if given.get(key))
-    times = (time.strip() for cell in cells for time in times_in_set(*cell))
-    return [ALWAYS if "inf" in time.lower() else time for time in times]
+    starts = []
+    for key in _STARTS:
+        if given.get(key):
+            starts += times_in_set(given[key], has_intervals=key == "intervals")
+    return [ALWAYS if is_unbounded(time) else time for time in starts]
+
+
+def _ends_in(given: dict[str, str]) -> list[str]:
+    ends = [given[key] for key in _ENDS if given.get(key)]
+    ends += times_named_in(given.get("intervals", ""))[1::2]
+    return [time for time in ends if not is_unbounded(time)]

@@ -1,6 +1,7 @@
 """Columns that a table has only by implication: fields inside its cells, and its folders' names."""
 
-from collections.abc import Callable, Iterator, Mapping
+import math
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import partial
 from itertools import groupby, product
 from pathlib import Path
@@ -13,9 +14,12 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from tdn_ray.sources.options import ReadOptions
-from tdn_ray.sources.table import Cells, Chunk, Table
+from tdn_ray.sources.table import MOST_INTERACTIONS_A_ROW, Cells, Chunk, Table
+from tdn_ray.sources.values.cells import as_text
 from tdn_ray.sources.values.lists import as_written, expanded
+from tdn_ray.system.notices import InputError
 
+_ITEMS_LOOKED_AT = 3
 _NO_PARTITION = "__HIVE_DEFAULT_PARTITION__"
 
 
@@ -23,7 +27,6 @@ class _Added(NamedTuple):
     name: str
     base: int  # the column from which it is made
     make: Callable[[Cells], Cells]
-    example: str = ""
     path: tuple[str, ...] = ()  # within its base
 
 
@@ -49,7 +52,7 @@ def with_more_columns(table: Table, options: ReadOptions, partitions: Mapping[st
                 end_lists.add(base)
     for name, value in partitions.items() if names else ():
         if name not in names:
-            added.append(_Added(name, 0, partial(_repeated, value), value))
+            added.append(_Added(name, 0, partial(_repeated, value)))
     return _WiderTable(table, added, end_lists) if added else table
 
 
@@ -60,8 +63,16 @@ class _WiderTable(Table):
         self._table, self._added = table, dict(enumerate(added, table.width))
         self._end_lists = end_lists
         self.names = [*(table.names or []), *(each.name for each in added)]
-        self.sample = [row + [each.example for each in added] for row in table.sample]
-        self.width, self.added_columns = len(self.names), len(added)
+        self.width = len(self.names)
+        self.added_columns = len(added)
+        more = (as_text(self.first_cells(column)).tolist() for column in self._added)
+        self.sample = [[*row, *cells] for row, *cells in zip(table.sample, *more, strict=True)]
+
+    def first_cells(self, column: int) -> Cells:
+        if column in self._added:
+            added = self._added[column]
+            return added.make(self._table.first_cells(added.base))
+        return self._table.first_cells(column)
 
     @property
     def is_between_rows(self) -> bool:
@@ -70,15 +81,34 @@ class _WiderTable(Table):
     def describe(self) -> str:
         return self._table.describe()
 
-    def chunks(self, columns: list[int]) -> Iterator[Chunk | None]:
+    def chunks(self, columns: list[int], ends: Sequence[int] = ()) -> Iterator[Chunk | None]:
         added = {each: self._added[each] for each in columns if each in self._added}
-        for chunk in self._table.chunks([added[x].base if x in added else x for x in columns]):
+        bases = [added[each].base if each in added else each for each in columns]
+        for chunk in self._table.chunks(bases, [end for end in ends if end not in added]):
             if chunk:
                 for base in self._end_lists:
                     paths = sorted(x.path for x in added.values() if x.base == base and x.path)
                     chunk = expanded(chunk, base, partial(_apart, paths)) if paths[1:] else chunk
                 chunk.cells.update({x: y.make(chunk.cells[y.base]) for x, y in added.items()})
             yield chunk
+
+
+def inner_names(table: Table, column: int) -> list[str]:
+    """Return the names of the fields inside a column's cells, such as `mentions.id`."""
+
+    def paths_in(value: Any) -> Iterator[str]:
+        value = _structured(value)
+        if isinstance(value, list | np.ndarray):
+            for each in value[:_ITEMS_LOOKED_AT]:
+                yield from paths_in(each)
+        elif isinstance(value, Mapping):
+            for key, inner in value.items():
+                yield from [f".{key}{path}" for path in paths_in(inner)] or [f".{key}"]
+
+    if not (table.names and any("{" in row[column] for row in table.sample)):
+        return []
+    paths = (path for cell in table.first_cells(column).tolist() for path in paths_in(cell))
+    return [table.names[column] + path for path in dict.fromkeys(paths)]
 
 
 def _apart(paths: list[tuple[str, ...]], value: Any) -> list[Any]:
@@ -94,6 +124,11 @@ def _apart(paths: list[tuple[str, ...]], value: Any) -> list[Any]:
         key: _apart([path[1:] for path in group], value.get(key))
         for key, group in groupby(filter(None, paths), lambda path: path[0])
     }
+    if math.prod(map(len, choices.values())) > MOST_INTERACTIONS_A_ROW:
+        raise InputError(
+            f"The lists in one row would give over {MOST_INTERACTIONS_A_ROW:,} interactions, which "
+            "is the most that a row may give. Shorten them."
+        )
     return [dict(zip(choices, each, strict=True)) for each in product(*choices.values())]
 
 

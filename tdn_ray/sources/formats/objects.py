@@ -12,10 +12,11 @@ import numpy as np
 
 from tdn_ray.sources.bad_rows import BadRows, quoted
 from tdn_ray.sources.options import ReadOptions
-from tdn_ray.sources.table import CHUNK_ROWS, SAMPLE_ROWS, Chunk, Table
+from tdn_ray.sources.table import CHUNK_ROWS, SAMPLE_ROWS, Cells, Chunk, Table
 from tdn_ray.sources.transport.archives import ByteSource
 from tdn_ray.sources.transport.decoding import Lines
-from tdn_ray.sources.values.names import mostly
+from tdn_ray.sources.values.cells import is_absent, objects
+from tdn_ray.sources.values.shapes import mostly
 from tdn_ray.system.notices import InputError
 
 Numbered: TypeAlias = list[tuple[int, Any]]  # rows with their places; none means idle
@@ -55,13 +56,18 @@ class ObjectRows(Table):
         self.width = len(self.names or ()) or max(lengths, key=lengths.__getitem__, default=0)
         if rows and not self.width:
             self.width = 2  # so that reading the row says what is wrong with it
-        fields = (self._fields(row) for row in rows)
-        self.sample = [["" if cell is None else str(cell) for cell in row] for row in fields if row]
+        self._first_rows = [*filter(None, map(self._fields, rows))]
+        self.sample = [
+            ["" if is_absent(cell) else str(cell) for cell in row] for row in self._first_rows
+        ]
+
+    def first_cells(self, column: int) -> Cells:
+        return objects(row[column] for row in self._first_rows)
 
     def describe(self) -> str:
         return self._description
 
-    def chunks(self, columns: list[int]) -> Iterator[Chunk | None]:
+    def chunks(self, columns: list[int], ends: Sequence[int] = ()) -> Iterator[Chunk | None]:
         for batch in self._batches:
             if not batch:
                 yield None
@@ -81,7 +87,7 @@ class ObjectRows(Table):
         if _is_sequence(row):
             return list(row) if len(row) == self.width else None
         if self.names and isinstance(row, Mapping):
-            return list(map(_flat(row).get, self.names))
+            return list(map(_flat(row, keeps_outer=True).get, self.names))
         return None
 
 
@@ -89,13 +95,16 @@ def _is_sequence(row: object) -> bool:
     return isinstance(row, tuple | list | np.ndarray)
 
 
-def _flat(row: Mapping[Any, Any]) -> dict[str, Any]:
-    """Nested fields get names such as `user.id`."""
+def _flat(row: Mapping[Any, Any], keeps_outer: bool = False) -> dict[str, Any]:
+    """Give nested fields names such as `user.id`.
+
+    If it `keeps_outer`, `user` is there too, so that an object never passes for an empty cell.
+    """
     flat: dict[str, Any] = {}
     for key, value in row.items():
         if isinstance(value, dict):
-            flat |= {f"{key}.{inner}": each for inner, each in _flat(value).items()}
-        else:
+            flat |= {f"{key}.{inner}": each for inner, each in _flat(value, keeps_outer).items()}
+        if keeps_outer or not isinstance(value, dict):
             flat[str(key)] = value
     return flat
 
@@ -115,11 +124,6 @@ def json_list_table(source: ByteSource, name: str, bad_rows: BadRows, wanted: li
     except (ValueError, RecursionError) as error:
         raise InputError(f"{name} is cut off or is not JSON in UTF-8 ({error}). Mend it.") from None
     return ObjectRows(numbered(rows), "a JSON list", bad_rows, wanted)
-
-
-def graph_rows(graph: Any) -> Iterator[dict[str, Any]]:
-    for source, target, attributes in graph.edges(data=True):
-        yield {**attributes, "source": source, "target": target}
 
 
 class LineFormat(NamedTuple):
@@ -177,7 +181,11 @@ def is_json(lines: list[str], name: str) -> bool:
     """Going by the first line, or else by most of them."""
     sample = _sample(lines)
     if sample[:1] in (["["], ["{"]) and not mostly(map(_is_json_row, sample)):
-        raise InputError(f"{name} is one JSON document. Give JSON Lines, as jq -c '.[]' writes.")
+        raise InputError(
+            f"{name} is one JSON document. Give JSON Lines, as jq -c '.[]' writes. Or take the "
+            "rows out of it with a query, as in --sql 'SELECT unnest(messages, max_depth := 2) "
+            "FROM input'."
+        )
     return any(map(_is_json_row, sample[:1])) or mostly(map(_is_json_row, sample))
 
 

@@ -13,10 +13,11 @@ import subprocess
 import sys
 from contextlib import suppress
 from datetime import timedelta
-from typing import Any, NamedTuple
+from typing import IO, Any, NamedTuple
 
 import psutil
 
+from tdn_ray.sources.formats.sheet_errors import unread_cells
 from tdn_ray.sources.transport.archives import ByteSource, choose_member
 from tdn_ray.system.notices import InputError
 from tdn_ray.system.programs import python_calling
@@ -66,7 +67,7 @@ def _write_sheet(arguments: str) -> None:
         sheet = _chosen_sheet(CalamineWorkbook.from_filelike(file), name, member)
         if sheet.height * sheet.width > _LEAST_CELLS + _CELLS_A_BYTE * size:
             raise InputError(f"{name} {_STRAY_CELL}")
-        text = _text_of(sheet, rounded)
+        text = _text_of(_rows_of(sheet, file), rounded)
     except InputError as error:
         fault = str(error)
     except CalamineError as error:
@@ -76,14 +77,31 @@ def _write_sheet(arguments: str) -> None:
 
 
 def _chosen_sheet(workbook: Any, name: str, member: str | None) -> Any:
+    """Return the sheet that was named, or else the only one that is filled and can be seen."""
+    from python_calamine import SheetVisibleEnum
+
     names = workbook.sheet_names
     sheets = {} if member else {each: workbook.get_sheet_by_name(each) for each in names}
     filled = [each for each, sheet in sheets.items() if sheet.height] or names[:1]
+    shown = {x.name for x in workbook.sheets_metadata if x.visible == SheetVisibleEnum.Visible}
+    filled = [each for each in filled if each in shown] or filled
     chosen = choose_member(names, filled, member, name, "sheet")
     return sheets.get(chosen) or workbook.get_sheet_by_name(chosen)
 
 
-def _text_of(sheet: Any, rounded: set[str]) -> str:
+def _rows_of(sheet: Any, file: IO[bytes]) -> list[list[object]]:
+    """Return the cells from the first row on, so that a line's number is its row's."""
+    top, left = sheet.start or (0, 0)
+    rows: list[list[object]] = [*([] for _ in range(top)), *sheet.to_python()]
+    for row, column, text in unread_cells(file, sheet.name):
+        if column >= left:
+            rows += ([] for _ in range(row + 1 - len(rows)))
+            rows[row] += [""] * (max(column - left + 1, sheet.width) - len(rows[row]))
+            rows[row][column - left] = text
+    return rows
+
+
+def _text_of(rows: list[list[object]], rounded: set[str]) -> str:
     def cell_text(value: object) -> str:
         value = value.total_seconds() if isinstance(value, timedelta) else value
         if not isinstance(value, float | int) or isinstance(value, bool) or value % 1:
@@ -93,9 +111,6 @@ def _text_of(sheet: Any, rounded: set[str]) -> str:
         return str(int(value))
 
     text = io.StringIO()
-    text.write("\n" * sheet.start[0] if sheet.start else "")  # so that a line's number is its row's
     writer = csv.writer(text, delimiter="\t", lineterminator="\n", quoting=csv.QUOTE_ALL)
-    writer.writerows(
-        map(cell_text, row) if row.count("") < len(row) else () for row in sheet.to_python()
-    )
+    writer.writerows(map(cell_text, row) if row.count("") < len(row) else () for row in rows)
     return text.getvalue()

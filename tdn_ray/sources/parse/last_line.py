@@ -24,19 +24,18 @@ class LastLine:
     def is_among(self, places: Array) -> bool:
         return places[-1:].tolist() == [self._number]
 
-    def has_cut_time(self, times: Array, good: Array, places: Array) -> Array:
+    def check_time(self, times: Array, places: Array) -> None:
         """Half of a time may still be a time, but it is an early one in an input that had none."""
         if not (self._may_grow and self._must_be_on_time):
-            return np.zeros_like(good)
+            return
+        good = ~np.isin(places, self._bad_rows.pending)
         is_last = good & (places == self._number)
         earlier = np.concatenate((self._latest_time, times[good & ~is_last]))
         self._is_in_order &= bool((earlier[:-1] <= earlier[1:]).all())
         self._latest_time = earlier[-1:].copy()
-        if not (self._is_in_order and len(earlier)):
-            return np.zeros_like(good)
-        is_cut = is_last & (times < earlier[-1])
-        self._bad_rows.add(places, is_cut, lambda _: "the time is cut short.")
-        return is_cut
+        if self._is_in_order and len(earlier):
+            is_cut = is_last & (times < earlier[-1])
+            self._bad_rows.add(places, is_cut, lambda _: "the time is cut short.")
 
     def excuse_if_bad(self) -> None:
         if self._number is not None and self._bad_rows.withdraw(self._number):

@@ -1,4 +1,4 @@
-"""The columns that say how long an interaction lives, and how likely it is to work."""
+"""The columns that say how long an interaction lives, how likely it is, and how many there are."""
 
 from collections.abc import Mapping
 
@@ -9,33 +9,57 @@ import pyarrow.compute as pc
 from tdn_ray.model.arrays import Array
 from tdn_ray.model.constants import FOREVER
 from tdn_ray.sources.bad_rows import BadRows, quoted
-from tdn_ray.sources.parse.times import as_text, parse_numbers
 from tdn_ray.sources.table import Cells
+from tdn_ray.sources.values.cells import as_text, may_be_thousands, parse_numbers
+
+_MOST_COUNT = 2**31 - 1  # more could not change a chance
 
 
 def parse_lifetimes(cells: Cells, places: Array, bad_rows: BadRows) -> Array:
-    steps = np.minimum(parse_numbers(cells), FOREVER)
-    good = (steps >= 1) & (steps == np.floor(steps))
+    steps = np.minimum(_whole_numbers(cells, "lifetime", places, bad_rows), FOREVER)
+    good = steps >= 1
     fault = "is not a whole number of steps from 1, or inf. Mend it."
-    bad_rows.add(places, ~good, lambda row: f"the lifetime {_shown(cells, row)} {fault}")
+    bad_rows.add(places, ~good, lambda row: f"the lifetime {shown_cell(cells, row)} {fault}")
     return np.where(good, steps, 1).astype(np.int64)
+
+
+def parse_counts(cells: Cells, places: Array, bad_rows: BadRows) -> Array:
+    counts = _whole_numbers(cells, "count", places, bad_rows)
+    good = (counts >= 0) & np.isfinite(counts)
+    fault = "is not a whole number from 0 up. Mend it, or give --count none to ignore its column."
+    bad_rows.add(places, ~good, lambda row: f"the count {shown_cell(cells, row)} {fault}")
+    return np.where(good, np.minimum(counts, _MOST_COUNT), 1).astype(np.int64)
 
 
 def parse_chances(
     cells: Cells, places: Array, bad_rows: BadRows, kinds: Mapping[str, float] | None
 ) -> Array:
-    """Given the chances of `kinds`, the cells are those and not numbers."""
+    """Read each row's chance. Given the chances of `kinds`, the cells are those and not numbers."""
     if kinds:
         found = pc.index_in(pc.utf8_trim_whitespace(as_text(cells)), pa.array(list(kinds)))
         chances = np.array([*kinds.values(), np.nan])[found.fill_null(len(kinds)).to_numpy()]
-        what, fault = "kind", f"is none of {', '.join(kinds)}. Give it a --chance VALUE=P too."
+        what = "kind"
+        fault = f"is none of {', '.join(kinds)}. Give it a --chance VALUE=P too."
     else:
-        chances, what = parse_numbers(cells).astype(np.float64), "chance"
+        chances = parse_numbers(cells).astype(np.float64)
+        what = "chance"
         fault = "is not a number from 0 to 1. Mend it, or for kinds of row give --chance VALUE=P."
     good = (chances >= 0) & (chances <= 1)
-    bad_rows.add(places, ~good, lambda row: f"the {what} {_shown(cells, row)} {fault}")
+    bad_rows.add(places, ~good, lambda row: f"the {what} {shown_cell(cells, row)} {fault}")
     return chances
 
 
-def _shown(cells: Cells, row: int) -> str:
-    return quoted(as_text(cells)[row].as_py())
+def shown_cell(cells: Cells, row: int) -> str:
+    return quoted(as_text(cells[row : row + 1])[0].as_py())
+
+
+def _whole_numbers(cells: Cells, what: str, places: Array, bad_rows: BadRows) -> Array:
+    """Return the numbers, with NaN for any that is not whole."""
+    numbers = parse_numbers(cells)
+    if numbers.dtype.kind == "i":
+        return numbers
+    fault = "seems to have a thousands separator. Write it in digits alone."
+    bad_rows.add(
+        places, may_be_thousands(cells), lambda row: f"the {what} {shown_cell(cells, row)} {fault}"
+    )
+    return np.where(numbers == np.floor(numbers), numbers, np.nan)

@@ -18,7 +18,7 @@ from tdn_ray.model.interactions import (
 from tdn_ray.model.labels import Label
 from tdn_ray.sources.profile.activity import Activity
 from tdn_ray.sources.profile.defaults import fitted_options
-from tdn_ray.sources.reader import Reader
+from tdn_ray.sources.stream import InputStream
 
 _FIRST_ROWS = 5
 _MOST_NODES = 5_000_000  # counting more would take gigabytes
@@ -34,12 +34,12 @@ class Summary(NamedTuple):
     fitted_options: dict[str, Any]
 
 
-def summarise(reader: Reader) -> Summary:
+def summarise(stream: InputStream) -> Summary:
     nodes: set[int] = set()  # their hashes, since labels may be long
     first_rows: list[str] = []
     activity, self_loops = Activity(), 0
     busiest = latest = NO_INTERACTIONS
-    for rows in filter(None, reader.batches()):
+    for rows in filter(None, stream.batches()):
         activity.add(kept := rows.without_self_loops())
         self_loops += len(rows) - len(kept)
         latest = concatenate([latest, kept])
@@ -55,13 +55,15 @@ def summarise(reader: Reader) -> Summary:
         )
         first_rows += [f"{source} influenced {target} at {time}" for source, target, time in lines]
     facts = {
-        "rows": f"{reader.rows_read:,}",
+        "rows": f"{stream.progress.rows:,}",
         "interactions": f"{activity.count:,}",
         "self-loops": f"{self_loops:,}",
         "nodes": f"{'over ' * (len(nodes) >= _MOST_NODES)}{len(nodes):,}",
     }
-    if reader.bad_row_count:
-        facts["bad rows"] = f"{reader.bad_row_count:,}"
+    if stream.progress.empty_rows:
+        facts["empty rows"] = f"{stream.progress.empty_rows:,}, with an empty end or a count of 0"
+    if stream.progress.bad_rows:
+        facts["bad rows"] = f"{stream.progress.bad_rows:,}"
     if not activity.count:
         return Summary(facts, first_rows, {}, {})
     ends, scale = activity.ends, activity.scale
@@ -71,8 +73,8 @@ def summarise(reader: Reader) -> Summary:
     busiest = _fullest(busiest, activity.span / 10) if activity.span else busiest
     if core := _large_core(busiest):
         facts["density"] = f"high: in {len(busiest):,} rows, {core:,} nodes all reach each other"
-    options = fitted_options(activity, asdict(reader.options))
-    return Summary(facts, first_rows, reader.kind_counts, options)
+    options = fitted_options(activity, asdict(stream.options))
+    return Summary(facts, first_rows, stream.findings.kind_counts, options)
 
 
 def _fullest(rows: Interactions, span: float) -> Interactions:

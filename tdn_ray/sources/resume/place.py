@@ -15,10 +15,10 @@ from tdn_ray.model.interactions import (
     encode_rows,
 )
 from tdn_ray.model.labels import INTEGER_MARK, LabelColumn
-from tdn_ray.sources.detect.text_input import TextPosition
+from tdn_ray.sources.detect.text.opening import TextPosition
 from tdn_ray.sources.options import ReadOptions
-from tdn_ray.sources.parse.times import TimeFindings
 from tdn_ray.sources.reader import ReaderState
+from tdn_ray.sources.spec import TimeFindings
 from tdn_ray.sources.stages.live_order import OrderState
 from tdn_ray.sources.stages.parsing import PassState
 from tdn_ray.sources.transport.archives import FilePosition
@@ -141,6 +141,8 @@ def extended(fingerprint: Fingerprint, rows: Interactions) -> Fingerprint:
     if not len(rows):
         return fingerprint
     lifetimes = (-rows.lifetime - 1 if rows.undirected else rows.lifetime).astype("<i8")
+    if rows.counts is not None:  # a count of 1 is the same as none
+        lifetimes ^= (rows.counts - 1) << 32
     if rows.chance is not None:
         lifetimes = np.column_stack((lifetimes, rows.chance.astype("<f8").view("<i8")))
     columns = (
@@ -191,6 +193,7 @@ class ResumePoint(NamedTuple):
             "count": self.interactions,
             "fingerprint": self.fingerprint,
             "counts": [reading.rows, reading.bad_rows, late_rows, self.self_loops],
+            "empty_rows": reading.empty_rows,
             "has_both_kinds": reading.has_both_kinds,
             "read": file.read._asdict(),
             "finished": file.finished,
@@ -207,7 +210,9 @@ class ResumePoint(NamedTuple):
         file = FilePosition(Prefix.decoded(stored["read"]), _frozen(stored["finished"]))
         text = TextPosition(file, DecoderState(**_frozen(stored["decoder"])), stored["head"])
         times, has_both_kinds = decode_times(stored["times"]), stored.get("has_both_kinds", False)
-        reading = PassState(text, times, rows, bad_rows, has_both_kinds)
+        reading = PassState(
+            text, times, rows, bad_rows, has_both_kinds, stored.get("empty_rows", 0)
+        )
         held = {name: decode_rows(stored["order"][name]) for name in ("held", "doubted")}
         order = OrderState(**_frozen(stored["order"] | held))
         reader = ReaderState(reading, order, late_rows, (decode_rows(stored["adoptions"]),))

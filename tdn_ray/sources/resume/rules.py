@@ -8,16 +8,18 @@ import pyarrow as pa
 
 from tdn_ray.model.options import changed_options, flag_of
 from tdn_ray.sources.options import ReadOptions
-from tdn_ray.sources.parse.times import TimeFindings
+from tdn_ray.sources.queried_input import QueriedInput
 from tdn_ray.sources.reader import Reader
+from tdn_ray.sources.spec import ReadSpec, TimeFindings
 from tdn_ray.sources.values import dates
+from tdn_ray.sources.values.labels import DOUBTFUL_NAMES
 
 # The others name columns or describe a file's layout, which may differ from one input to the next.
 _ABOUT_MEANING = (
-    *("preset", "reverse", "undirected", "bipartite", "project", "project_cap"),
-    *("split_targets", "split_groups", "missing", "node_labels"),
+    *("reverse", "undirected", "bipartite", "project", "project_cap"),
+    *("split_sources", "split_targets", "split_groups", "missing", "ignore_case", "node_labels"),
 )
-_ABOUT_COLUMNS = ("source", "target", "time", "lifetime_column", "chance_column", "by")
+_ABOUT_COLUMNS = ("source", "target", "time", "lifetime_column", "chance_column", "count", "by")
 # No two of its fields are alike, and each could be a day, a month or a year.
 _PROBE = datetime(2003, 2, 1, 4, 5, 6, 700_000, timezone(timedelta(hours=8)))
 
@@ -47,19 +49,38 @@ class ReadingRules(NamedTuple):
         return later._replace(time_formats=time_formats, zones=self.zones | later.zones)
 
 
-def rules_of(reader: Reader) -> ReadingRules:
-    """Return a reader's rules. It knows its columns once it has read a row."""
+def rules_of(reader: Reader, earlier: ReadingRules | None = None) -> ReadingRules:
+    """Return what a checkpoint stores of a reader's spec, which it has once it has read a row."""
     options = reader.options
-    meaning = options.meaning()
+    spec = reader.spec
+    meaning = meaning_since(earlier.options, options) if earlier else options.meaning()
     tests = sorted(str(each._replace(column="")) for each in options.conditions)
+    chosen = {name: meaning[name] for name in _ABOUT_MEANING}
+    chosen["where"] = " ".join(tests)
+    chosen["sql"] = reader.input.query if isinstance(reader.input, QueriedInput) else "None"
+    if spec:
+        chosen["target_prefix"] = spec.target_prefix or "None"
     return ReadingRules(
-        options={name: meaning[name] for name in _ABOUT_MEANING} | {"where": " ".join(tests)},
+        options=chosen,
         column_options={name: meaning[name] for name in (*_ABOUT_COLUMNS, "where")},
-        columns=reader.columns_by_role,
-        header=reader.header,
+        columns=_columns_by_role(spec, options) if spec else {},
+        header=list(spec.header) if spec and spec.header else None,
         time_formats=[options.time_format],
         zones=dates.ZONES | options.zones,
     )
+
+
+def meaning_since(earlier: dict[str, str], options: ReadOptions) -> dict[str, str]:
+    """Return the options' meaning, less a change to `--missing` that only answers a question.
+
+    A run that infers has stopped at any such label, or left its row out. So none was counted.
+    """
+    meaning = options.meaning()
+    then = set(earlier.get("missing", "None").split(" ")) - {"None"}
+    now = set(options.missing_labels)
+    if options.infers and then < now <= then | DOUBTFUL_NAMES:
+        meaning["missing"] = earlier["missing"]
+    return meaning
 
 
 def changed_meanings(then: ReadingRules, now: ReadingRules) -> list[str]:
@@ -75,6 +96,9 @@ def changed_meanings(then: ReadingRules, now: ReadingRules) -> list[str]:
     for role in then.columns:
         if role in now.columns and not _is_same_column(then, now, role):
             changes.append(f"{_role_text(role)} {_name(then, role)} (now {_name(now, role)})")
+    has_both = then.columns and now.columns
+    if has_both and ("count" in then.columns) != ("count" in now.columns):
+        changes.append("a column of counts" if "count" in then.columns else "no column of counts")
     return changes
 
 
@@ -101,6 +125,23 @@ def changed_dates(
         if then.zones.get(name, minutes) != minutes:
             changes.append(f"zone {name}={_offset(then.zones[name])} (now {_offset(minutes)})")
     return changes
+
+
+def _columns_by_role(spec: ReadSpec, options: ReadOptions) -> dict[str, int]:
+    """Return the column that each option picks, or would pick. `--where` may pick several."""
+    columns = spec.columns
+    by_role = {
+        "source": columns.source,
+        "target": columns.target,
+        "time": columns.time[0] if columns.time else None,
+        "lifetime_column": columns.lifetime,
+        "chance_column": columns.chance,
+        "count": columns.counts,
+        "by": columns.group,
+    }
+    for condition, column in zip(options.conditions, columns.tested, strict=False):
+        by_role[f"where {condition._replace(column='')}"] = column
+    return {role: column for role, column in by_role.items() if column is not None}
 
 
 def _is_same_column(then: ReadingRules, now: ReadingRules, role: str) -> bool:

@@ -17,7 +17,6 @@ from tdn_ray.model.interactions import (
     in_time_order,
 )
 from tdn_ray.model.options import changed_options
-from tdn_ray.sources.parse.times import TimeFindings
 from tdn_ray.sources.reader import Reader, ReaderState
 from tdn_ray.sources.resume.continuation import Continuation
 from tdn_ray.sources.resume.place import (
@@ -34,8 +33,15 @@ from tdn_ray.sources.resume.repeats import (
     check_is_no_earlier_input,
     not_before,
 )
-from tdn_ray.sources.resume.rules import ReadingRules, changed_dates, changed_meanings, rules_of
+from tdn_ray.sources.resume.rules import (
+    ReadingRules,
+    changed_dates,
+    changed_meanings,
+    meaning_since,
+    rules_of,
+)
 from tdn_ray.sources.source import END, Batch, InputSource
+from tdn_ray.sources.spec import TimeFindings
 from tdn_ray.sources.stages.live_order import OrderState, WallClock
 from tdn_ray.system.notices import InputError, SettingsError, log
 
@@ -63,18 +69,17 @@ class ResumableSource(InputSource):
         limit: int | None,
         stored: dict[str, Any] | None,
         continues: bool,
-        is_literal: bool = False,
     ) -> None:
         """If it `continues`, the input may hold only what came after the `stored` snapshot's.
 
-        Unless it `is_literal`, it then asks about rows that look like earlier ones.
+        Unless its options are literal, it then asks about rows that look like earlier ones.
         """
-        super().__init__(reader, settings, limit)
+        super().__init__(reader, reader.batches, settings, limit)
         self._stored, self._continues = stored, continues and not reader.options.rotated
         self._given, self._progress = 0, ReadProgress()  # of all inputs, and of the latest
         self._provisional: _Provisional | None = None
         self._continuation = Continuation(reader, is_timed=settings.step is not None)
-        self._is_literal = is_literal
+        self._is_literal = reader.options.literal
         self._rules: ReadingRules | None = None  # by which the rows so far were read
         self._has_noted_rules = False
         self._times = TimeFindings()
@@ -96,7 +101,7 @@ class ResumableSource(InputSource):
 
     def changed_options(self) -> list[str]:
         """Those that differ from the snapshot's, and must not."""
-        options, changes = self.reader.options, []
+        options, changes = self._reader.options, []
         if self._stored:
             unit = self._stored["time_unit"]
             if options.time_unit and not unit:  # later rows may need what the first ones showed
@@ -104,22 +109,24 @@ class ResumableSource(InputSource):
                 unit = next((name for name, seconds in SECONDS_IN.items() if seconds == tick), None)
             changes = changed_options({"time_unit": unit}, {"time_unit": options.time_unit})
         if self._point and options.rotated:  # its top may be long gone
-            changes += changed_options(self._point.options, options.meaning())
+            changes += changed_options(
+                self._point.options, meaning_since(self._point.options, options)
+            )
         return changes
 
     def open(self) -> None:
         """Go past what was read. Raises unless the input is the snapshot's, or follows it."""
-        clock = self.reader.wall_clock or WallClock()
+        clock = self._reader.wall_clock or WallClock()
         clock.last_read = (self._stored or {}).get("wall_clock")
         self._check_dates(TimeFindings())
         self._find_place(clock)
         clock.is_stopped, clock.moves_stream = False, True
 
     def _find_place(self, clock: WallClock) -> None:
-        reader, point = self.reader, self._point
+        reader, point = self._reader, self._point
         if self._continues and reader.options.project is not None:
             raise SettingsError("--project needs the earlier rows too. Give the whole input again.")
-        is_usable = point and not changed_options(point.options, reader.options.meaning())
+        is_usable = point and point.options == meaning_since(point.options, reader.options)
         is_within_limit = self._progress.interactions <= self._limit
         if point and is_usable and is_within_limit and reader.start_at(point.reader):
             clock.is_stopped = True
@@ -170,6 +177,7 @@ class ResumableSource(InputSource):
             progress, provisional = progress.after(held, held), _Provisional(held, progress)
         return {
             "kind": KIND,
+            "is_literal": not self._reader.options.infers,
             "given": self._given,
             "progress": progress.encoded(),
             "provisional": provisional
@@ -177,10 +185,10 @@ class ResumableSource(InputSource):
             "was_stopped": bool(held),
             "carried": encode_rows(self._continuation.carried),
             "rules": self._rules and self._rules._asdict(),
-            "time_unit": self.reader.options.time_unit,
+            "time_unit": self._reader.options.time_unit,
             "times": self._times._asdict(),
             "moved_to": self._moved_to,
-            "wall_clock": self.reader.wall_clock and self.reader.wall_clock.last_read,
+            "wall_clock": self._reader.wall_clock and self._reader.wall_clock.last_read,
             "resume": self._point and self._point.encoded(),
         }
 
@@ -202,7 +210,7 @@ class ResumableSource(InputSource):
     def _held_by_reader(self) -> Interactions:
         if self._provisional or self._is_new_input:
             return NO_INTERACTIONS
-        return self.reader.held_rows(self._order).without_self_loops()
+        return self._reader.held_rows(self._order).without_self_loops()
 
     def _next_read(self) -> Batch | None:
         return self._read_ahead.popleft() if self._read_ahead else super().next_batch()
@@ -212,7 +220,7 @@ class ResumableSource(InputSource):
         before = self._progress.for_next_input() if self._is_new_input else self._progress
         if before.is_at_boundary:
             self._check_overlap(read)
-        self._order, self._has_given = self.reader.order, True
+        self._order, self._has_given = self._reader.order, True
         if not read:
             return read
         rows = self._continuation.on_time(self._after_the_clock(read), self._progress.last)
@@ -220,21 +228,21 @@ class ResumableSource(InputSource):
             rows = self._continuation.with_carried(rows)
         self._progress, self._is_new_input = before.after(read, rows), False
         self._provisional = _Provisional(rows, before) if read.is_provisional else None
-        self._times = self.reader.time_findings
+        self._times = self._reader.time_findings
         if not self._has_noted_rules:
-            rules = rules_of(self.reader)
+            rules = rules_of(self._reader)
             self._rules = self._rules.followed_by(rules) if self._rules else rules
             self._has_noted_rules = True
         return NO_INTERACTIONS if read.is_provisional else rows
 
     def _check_meanings(self) -> None:
         if self._rules:
-            self._refuse(changed_meanings(self._rules, rules_of(self.reader)))
+            self._refuse(changed_meanings(self._rules, rules_of(self._reader, self._rules)))
 
     def _check_dates(self, found_now: TimeFindings) -> None:
         if not self._rules:
             return
-        options = self.reader.options
+        options = self._reader.options
         self._refuse(changed_dates(self._rules, self._times, options, found_now))
         last = self._progress.last
         if last and options.time_format and not last.scale.is_date:
@@ -244,22 +252,22 @@ class ResumableSource(InputSource):
         if changes:
             raise InputError(
                 f"The checkpoint's rows were read with {', '.join(changes)}. Read "
-                f"{self.reader.input.name} the same way, or {_START_AFRESH}."
+                f"{self._reader.input.name} the same way, or {_START_AFRESH}."
             )
 
     def _check_overlap(self, rows: Interactions) -> None:
         if self._is_literal:
             return
-        if self.reader.late_rows.policy == "drop":
+        if self._reader.late_rows.policy == "drop":
             rows = not_before(rows, self._progress.last)
-        check_does_not_overlap(self.reader.input.name, rows, self._progress)
+        check_does_not_overlap(self._reader.input.name, rows, self._progress)
 
     def _check_repeats(self, opening: Interactions) -> None:
         """Ask if a new input may have rows that were counted before."""
-        drops_late_rows = self.reader.late_rows.policy == "drop"
+        drops_late_rows = self._reader.late_rows.policy == "drop"
         is_dropped = drops_late_rows and not not_before(opening[:1], self._progress.last)
         if not (self._is_literal or is_dropped):
-            name = self.reader.input.name
+            name = self._reader.input.name
             check_is_no_earlier_input(name, self._progress.earlier, self._first_rows)
         self._check_overlap(opening)
 
@@ -268,10 +276,10 @@ class ResumableSource(InputSource):
         if self._moved_to is None or rows.time[0] >= self._moved_to:
             return rows
         cause = (
-            f"{self.reader.input.name} has a row from before the time that --realtime had reached."
+            f"{self._reader.input.name} has a row from before the time that --realtime had reached."
         )
         earliest = np.full(len(rows), self._moved_to)
-        [rows] = self.reader.late_rows.on_time(rows, earliest, lambda _: cause, "give later rows")
+        [rows] = self._reader.late_rows.on_time(rows, earliest, lambda _: cause, "give later rows")
         return rows
 
     def _note_state(self, state: ReaderState) -> None:
@@ -284,7 +292,7 @@ class ResumableSource(InputSource):
         )
         if known != (state.reading.text, state.order.watermark):
             count, fingerprint, *_ = self._progress
-            options = self.reader.options.meaning()
+            options = self._reader.options.meaning()
             self._point = ResumePoint(state, options, count, fingerprint, self.self_loops)
 
     def _begins_with(self, opening: Interactions) -> bool:
@@ -335,32 +343,32 @@ class ResumableSource(InputSource):
             (rows, before), self._provisional = self._provisional, None
             held, last = continuation.without_leaps(rows, opening), before.last
             continuation.carried = in_time_order([continuation.carried, held])
-        if continuation.carried and not self.reader.options.delay:
+        if continuation.carried and not self._reader.options.delay:
             self._carried_rows_are_due, last = True, continuation.carried[-1:]
-        if self.reader.late_rows.policy == "error":
+        if self._reader.late_rows.policy == "error":
             continuation.on_time(opening, last)
         self._progress = self._progress._replace(last=last)
         self._check_repeats(opening)
         self._is_new_input = True
-        log.info(f"Taking {self.reader.input.name} as a new input, which follows the last.")
+        log.info(f"Taking {self._reader.input.name} as a new input, which follows the last.")
 
     def _other_input(self) -> InputError:
         self._check_meanings()  # which can say more
         return InputError(
-            f"{self.reader.input.name} does not begin with the {self._progress.interactions:,} "
+            f"{self._reader.input.name} does not begin with the {self._progress.interactions:,} "
             f"interactions that the checkpoint's run read. {self._remedy_for_other_input()}"
         )
 
     def _remedy_for_other_input(self) -> str:
         if self.is_full:
             return "--limit counts from the top of the input. Raise it."
-        if self.reader.options.rotated:
+        if self._reader.options.rotated:
             return (
                 "If the checkpoint is from before --rotated was given, run once without that on "
                 "the file that was being read. If not, give the same log, or "
                 f"{_START_AFRESH}."
             )
-        if "order" in self.reader.findings:
+        if "order" in self._reader.description:
             return (
                 "Sorting may have put new rows among the old. If so, read it as it comes, from "
                 "a pipe or with --follow, and pass --late drop or --late now. If not, give "

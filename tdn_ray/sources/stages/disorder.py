@@ -7,7 +7,8 @@ alone, and never on when or in what batches they came.
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from fractions import Fraction
-from typing import NamedTuple
+from time import time as time_of_day
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,7 +17,8 @@ from tdn_ray.model.arrays import Array
 from tdn_ray.model.constants import FOREVER
 from tdn_ray.model.durations import SECONDS_IN, Amount
 from tdn_ray.model.interactions import Interactions, TimeScale, time_texts
-from tdn_ray.sources.parse.times import epoch_tick
+from tdn_ray.sources.options import EventOptions
+from tdn_ray.sources.values.units import epoch_tick
 from tdn_ray.system.notices import InputError, log
 
 _VOTES = 2  # rows on one side that settle it
@@ -24,6 +26,10 @@ WITNESSES = 2 * _VOTES - 1
 # A leap outlasts every edge, within these bounds. Less would take ordinary disorder for a fault.
 _LEAST_STEPS, _MOST_STEPS, _LEAST_SECONDS = 50, 10_000, 600
 _SECONDS_WITHOUT_SLICES = 30 * SECONDS_IN["d"]
+_SECONDS_IF_LATE_ROWS_PASS = 60  # since a leap then costs the rows after it, with no error
+# How far a time may be ahead of this machine's clock. A date may be local, and have no zone.
+_SECONDS_OF_SKEW = 300
+_SECONDS_OF_ZONES = 15 * SECONDS_IN["h"]
 
 
 def running_peaks(times: Array, latest: float | None) -> Array:
@@ -90,39 +96,70 @@ def lateness_remedy(lateness: object, noun: str = "row") -> str:
 
 
 class LeapLimit(NamedTuple):
-    gap: float  # the most that a time may be ahead of the clock and be taken at its word
-    tick: Fraction | None = None  # the unit, if times count from 1970 and steps depend on it
+    """When a time is doubted, in the stream's own unit.
+
+    Attributes:
+        gap: the most that a time may be ahead of the stream's clock and be taken at its word.
+        tick: the unit, if times count from 1970 and steps depend on it.
+        now: the wall clock, and a little more.
+        least_leap: a shorter step past `now` is that of a stream that runs faster than real time.
+    """
+
+    gap: float
+    tick: Fraction | None = None
+    now: float = np.inf
+    least_leap: float = 0
 
     def is_other_unit(self, time: float) -> bool:
         return self.tick is not None and epoch_tick(time) not in (None, self.tick)
+
+    def passes_wall_clock(self, clock: Any, time: Any) -> Any:
+        """Whether a time, or each of an array, leaps into the future from a clock that is not."""
+        was_timely = (clock > -np.inf) & (clock <= self.now)
+        return was_timely & (time > self.now) & (time - clock > self.least_leap)
 
 
 class LeapRule(NamedTuple):
     """How far a time must jump ahead to be doubted.
 
-    With a lateness and times since 1970, it is more than a step. Otherwise it must outlast the
-    longest lifetime, within bounds, or a fixed time if steps are not slices of time. Times since
-    1970 are always allowed some minutes, and twice any lateness is added.
+    If late rows are waited for or let pass, and times count from 1970, it is a minute. Otherwise it
+    must outlast the longest lifetime, within bounds, or a fixed time if steps are not slices of
+    time. Times since 1970 are then allowed some minutes. Twice any lateness is always added.
     """
 
     settings: Settings | None = None
     lateness: Amount | None = None
+    lets_late_rows_pass: bool = False
+    heeds_wall_clock: bool = True
+
+    @classmethod
+    def from_options(cls, options: EventOptions, settings: Settings | None = None) -> "LeapRule":
+        return cls(settings, options.delay, options.late != "error", not options.literal)
 
     def limit(self, scale: TimeScale, time: float) -> LeapLimit:
-        """For a stream whose clock is near this time."""
-        tick, settings = scale.known_tick(), self.settings
-        step = scale.in_ticks(settings.step_width) if settings and settings.step_width else 0
+        """Return the limit for a stream whose clock is near this time."""
+        tick = scale.known_tick()
+        settings = self.settings
+        step = (
+            scale.in_ticks(settings.step_width) if settings and settings.step_width else Fraction(0)
+        )
         is_epoch = scale.counts_from_1970(np.array([time]))
-        if self.lateness and is_epoch:  # the user has said how much disorder is ordinary
-            gap = step
+        if is_epoch and (self.lateness or self.lets_late_rows_pass):
+            gap = _SECONDS_IF_LATE_ROWS_PASS / tick
         elif settings and step:
             lifetime = settings.lifetime_rule(scale).limit
             gap = step * min(max(lifetime, _LEAST_STEPS), _MOST_STEPS)
+            if is_epoch:
+                gap = max(gap, _LEAST_SECONDS / tick)
         else:
             gap = _SECONDS_WITHOUT_SLICES / tick
-        gap = max(gap, _LEAST_SECONDS / tick if is_epoch else 0)
-        gap += 2 * scale.in_ticks(self.lateness) if self.lateness else 0
-        return LeapLimit(float(gap), tick if step and epoch_tick(time) == tick else None)
+        if self.lateness:
+            gap += 2 * scale.in_ticks(self.lateness)
+        limit = LeapLimit(float(gap), tick if step and epoch_tick(time) == tick else None)
+        if not (is_epoch and self.heeds_wall_clock):
+            return limit
+        now = time_of_day() + (_SECONDS_OF_ZONES if scale.is_date else _SECONDS_OF_SKEW)
+        return limit._replace(now=float(now / tick), least_leap=float(_SECONDS_OF_SKEW / tick))
 
     @property
     def doubts_first_row(self) -> bool:
@@ -138,7 +175,8 @@ class Verdict(NamedTuple):
 def judge(times: Array, clock: float | None, limit: LeapLimit, has_ended: bool = False) -> Verdict:
     """`clock` is the latest time accepted so far. Without one, the first row is in doubt too."""
     before = np.append(-np.inf if clock is None else clock, running_peaks(times, clock)[:-1])
-    for row in np.flatnonzero(times - before > limit.gap).tolist():
+    are_leaps = (times - before > limit.gap) | limit.passes_wall_clock(before, times)
+    for row in np.flatnonzero(are_leaps).tolist():
         following = times[row + 1 : row + 1 + WITNESSES].tolist()
         if not (is_real := is_silence(before[row], times[row], following, limit, has_ended)):
             return Verdict(row, is_real is not None)
@@ -150,7 +188,7 @@ def is_silence(
 ) -> bool | None:
     """Whether the stream has really moved from `clock` to `leap`, or None if that is not known."""
     has_clock, with_it, against_it = clock > -np.inf, 0, 0
-    if limit.is_other_unit(leap):
+    if limit.is_other_unit(leap) or limit.passes_wall_clock(clock, leap):
         return False
     for time in following:
         if has_clock:
@@ -166,7 +204,8 @@ def is_silence(
     return with_it > against_it or not (against_it or is_other_unit)
 
 
-def leap_cause(times: Array, scale: TimeScale) -> str:
-    """About the first of these times."""
+def leap_cause(times: Array, scale: TimeScale, now: float = np.inf) -> str:
+    """Say what is wrong with the first of these times, given the wall clock if that is known."""
     [text] = time_texts(times[:1], scale.is_date)
-    return f"the time {text} is far ahead of the rows around it. Mend it, or check its unit."
+    also = ", and of this machine's clock" if times[0] > now else ""
+    return f"the time {text} is far ahead of the rows around it{also}. Mend it, or check its unit."

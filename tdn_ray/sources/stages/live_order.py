@@ -136,7 +136,7 @@ class LiveOrder:
         while rows:
             clock, first = self.state.clock, rows.time[0].item()
             time = first if clock is None else clock
-            limit = self._rule.limit(reading.times.scale_near(time), time)
+            limit = self._rule.limit(reading.scale_near(time), time)
             since = clock if self._rule.doubts_first_row else time
             accepted, is_next_bad = judge(rows.time, since, limit, is_last)
             if accepted:
@@ -145,7 +145,7 @@ class LiveOrder:
             rows, places = rows[accepted:], places[accepted:]
             if not is_next_bad:
                 break
-            reading.reject(places[0], leap_cause(rows.time, rows.scale))
+            reading.reject(places[0], leap_cause(rows.time, rows.scale, limit.now))
             rows, places = rows[1:], places[1:]
         if rows:
             self.state = self.state._replace(doubted=rows, doubted_places=tuple(places.tolist()))
@@ -178,7 +178,7 @@ class LiveOrder:
     def _scale_of_dates(self, rows: Interactions, places: Array) -> tuple[TimeScale, float]:
         """With the time that shows it. At first that is the middle one, which is seldom bad."""
         time = self.state.clock or np.sort(rows.time)[(len(rows) - 1) // 2].item()
-        scale = rows.scale if rows.scale == NO_TIME_COLUMN else self._reading.times.scale_near(time)
+        scale = rows.scale if rows.scale == NO_TIME_COLUMN else self._reading.scale_near(time)
         if time <= 0 or not scale.counts_from_1970(np.array([time])):
             cause = "--realtime needs times that are dates, or that count from 1970. Leave it out."
             raise InputError(self._reading.bad_rows.at(places[0], cause))

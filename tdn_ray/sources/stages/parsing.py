@@ -1,66 +1,47 @@
-"""One pass over an input: its rows checked, and turned into labels, times and numbers."""
+"""One pass over an input: each table's spec is detected, and its rows are parsed by that."""
 
 from collections.abc import Iterator, Mapping
 from contextlib import ExitStack
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-import pyarrow as pa
-import pyarrow.compute as pc
 
 from tdn_ray.model.arrays import Array
 from tdn_ray.model.byte_strings import from_arrow
-from tdn_ray.model.interactions import NO_TIME_COLUMN, Interactions, TimeScale
+from tdn_ray.model.interactions import DATES, NO_TIME_COLUMN, Interactions, TimeScale
 from tdn_ray.model.labels import LabelColumn
-from tdn_ray.sources.bad_rows import BadRows, quoted
-from tdn_ray.sources.detect.columns import ColumnRoles
-from tdn_ray.sources.detect.conventions import times_in_set
-from tdn_ray.sources.detect.input import Input
-from tdn_ray.sources.detect.opened_table import OpenedTable
-from tdn_ray.sources.detect.text_input import TextPosition
+from tdn_ray.sources.bad_rows import SKIPPING_ADVICE, BadRows
+from tdn_ray.sources.detect.evidence.rows import RowDoubts
+from tdn_ray.sources.detect.evidence.time_unit import TimeUnit
+from tdn_ray.sources.detect.text.opening import TextPosition
+from tdn_ray.sources.detect.time_rule import which_date_order
+from tdn_ray.sources.input import Input
 from tdn_ray.sources.options import ReadOptions
+from tdn_ray.sources.parse.kinds import KindCounts
+from tdn_ray.sources.parse.labels import label_column
 from tdn_ray.sources.parse.last_line import LastLine
-from tdn_ray.sources.parse.numbers import parse_chances, parse_lifetimes
-from tdn_ray.sources.parse.times import TimeFindings, TimeParser, as_text
-from tdn_ray.sources.parse.where import KindCounts, RowFilter, parse_groups
-from tdn_ray.sources.table import Cells, Chunk
-from tdn_ray.sources.values import dates
-from tdn_ray.sources.values.labels import LabelDoubts, check_labels, label_column, tidied, without
-from tdn_ray.sources.values.lists import (
-    expanded,
-    with_both_directions,
-    with_lists_read,
-    with_values_apart,
-)
+from tdn_ray.sources.parse.rows import Parsed, RowParser
+from tdn_ray.sources.parse.several import with_times_apart
+from tdn_ray.sources.parse.times import TimeParser, time_cells
+from tdn_ray.sources.parse.where import RowFilter
+from tdn_ray.sources.questions import Questions
+from tdn_ray.sources.spec import ReadSpec, TimeFindings, TimeKind
+from tdn_ray.sources.stages.open_table import OpenTable
+from tdn_ray.sources.table import Chunk
+from tdn_ray.sources.values.cells import as_text, joined_chunks
+from tdn_ray.sources.values.lists import with_lists_read
+from tdn_ray.sources.values.shapes import is_time
 from tdn_ray.system.notices import InputError, counted, log
 
 _ROWS_BEFORE_A_NOTICE = 10_000  # that a value of --where has not come in a live input
-
-
-class Parsed(NamedTuple):
-    """Good rows, with their places in the input."""
-
-    source: Cells
-    target: Cells
-    time: Array
-    lifetime: Array | None
-    places: Array
-    chance: Array | None = None
-    group: pa.Array | None = None
-
-    @property
-    def label_bytes(self) -> int:
-        """Near enough. A column of Python objects is judged by its first few."""
-        return sum(
-            cells.nbytes
-            if isinstance(cells, pa.Array)
-            else len(cells) * len("".join(map(str, cells[:8]))) // 8
-            for cells in (self.source, self.target, self.group)
-            if cells is not None
-        )
-
-    def part(self, rows: slice) -> "Parsed":
-        return Parsed(*(_sliced(column, rows) for column in self))
+# How long rows wait for a date that shows whether days or months come first.
+_MOST_WAITING_ROWS = 100_000
+_MOST_PAUSES = 3  # in a row. They come a second apart.
+_FEW_BAD_ROWS = 0.1  # of those read
+_MANY_ARE_BAD = (
+    " Many rows are bad, so the table may be misread. See the options for reading it, and --sql."
+)
 
 
 class PassState(NamedTuple):
@@ -71,6 +52,7 @@ class PassState(NamedTuple):
     rows: int = 0
     bad_rows: int = 0
     has_both_kinds: bool = False  # of edge, directed and not, though the first rows do not show it
+    empty_rows: int = 0
 
 
 class Needs(NamedTuple):
@@ -83,19 +65,17 @@ class Needs(NamedTuple):
     counts_kinds: bool = False  # in the columns that have no role
 
 
-class AmbiguousDatesError(InputError):
-    """No date so far has shown whether days or months come first."""
-
-
-class MisreadError(Exception):
-    """Later rows have shown that the first were misread. A pass from `start` will do better."""
-
-    def __init__(self, start: PassState) -> None:
-        self.start = start
-
-
 class ParsePass:
-    _first: OpenedTable  # that has rows
+    """Goes once through an input's tables. A quiet pass gives no notice, and asks no question.
+
+    Attributes:
+        first: the first table that has rows. Its spec speaks for the whole input.
+        rows: the good rows so far.
+        empty_rows: those that are no interaction, having an empty end or a count of 0.
+    """
+
+    first: OpenTable
+    _times: TimeParser
 
     def __init__(
         self,
@@ -106,47 +86,69 @@ class ParsePass:
         start: PassState,
         quiet: bool,
     ) -> None:
-        self._parts, self._options, self._name = source.parts, options, source.name
-        self._needs, self._is_quiet = needs, quiet
-        self._filter, self.kind_counts = RowFilter(options), KindCounts()
-        self._awaits_matches = not (quiet or start.text)  # earlier rows may have had them
-        self._may_grow, self._start = needs.may_grow and len(source.parts) == 1, start
+        self.input = source
+        self.start = start
+        self.rows = start.rows
+        self.empty_rows = start.empty_rows
+        self.questions = Questions(asks=not (quiet or options.literal))
         self._is_live = not source.can_reread
-        self.bad_rows = BadRows(source.name, options.skip_bad_rows, quiet)
+        self.bad_rows = BadRows(
+            source.name, options.skip_bad_rows, quiet, self.questions, self._is_live
+        )
+        self.bad_rows.skipped = start.bad_rows
+        self.kind_counts = KindCounts()
+        self.unit = TimeUnit(options.time_unit, start.times)
+        self._options = options
+        self._needs = needs
+        self._is_quiet = quiet
+        self._found = start.times
+        self._filter = RowFilter(options, self.bad_rows)
+        self._doubts = RowDoubts(self.bad_rows)
+        self._awaits_matches = not (quiet or start.text)  # earlier rows may have had them
+        self._waiting: list[Chunk] = []  # for a date that shows the order of day and month
+        self._notices_given: set[str] = set()
         self._part_exits = exits.enter_context(ExitStack())
-        self._doubts_told: set[str] = set()
-        self.rows, self.bad_rows.skipped = start.rows, start.bad_rows
-        self._open(self._parts[0])
+        self._open(source.parts[0])
+
+    @property
+    def spec(self) -> ReadSpec:
+        return self.first.spec
 
     @property
     def scale(self) -> TimeScale:
-        return self.times.scale if self._first.roles.time else NO_TIME_COLUMN
+        if not self.spec.columns.time:
+            return NO_TIME_COLUMN
+        return DATES if self._first_times.kind.gives_dates else self.unit.scale
+
+    def scale_near(self, time: float) -> TimeScale:
+        """Return the scale that this time alone would show."""
+        return DATES if self._first_times.kind.gives_dates else self.unit.scale_near(time)
 
     @property
-    def columns_by_role(self) -> dict[str, int]:
-        return self._first.columns_by_role
-
-    @property
-    def target_prefix(self) -> str:
-        return self._first.roles.target_prefix
-
-    @property
-    def header(self) -> list[str] | None:
-        return self._first.table.names or None
-
-    @property
-    def has_types(self) -> bool:
-        return self._first.table.has_types or not self._first.source.is_file
+    def time_findings(self) -> TimeFindings:
+        return self.unit.added_to(self._found._replace(day_first=self._times.day_first))
 
     @property
     def state(self) -> PassState | None:
-        """After the last chunk, if a later run could start there."""
+        """The place after the last chunk, if a later run could start there."""
+        table = self._current.table
         text = self._current.source.position
-        is_clean = self._current.table.is_between_rows and not self.bad_rows.must_stop
-        if not (text and is_clean and self._current.table.sample) or self._parts[1:]:
+        is_clean = table.is_between_rows and not (self.bad_rows.must_stop or self._waiting)
+        if not (text and is_clean and table.sample) or len(self.input.parts) > 1:
             return None
-        counts = self.rows, self.bad_rows.skipped
-        return PassState(text, self.times.findings, *counts, self._start.has_both_kinds)
+        return self.start._replace(
+            text=text,
+            times=self.time_findings,
+            rows=self.rows,
+            bad_rows=self.bad_rows.skipped,
+            empty_rows=self.empty_rows,
+        )
+
+    def assume(self, found: TimeFindings) -> None:
+        """Take what has been settled about the times. No row may have been parsed yet."""
+        self._found = found
+        self._make_parsers()
+        self._first_times = self._times
 
     def reject(self, place: int, cause: str) -> None:
         """Take back a row that was given as good."""
@@ -154,252 +156,235 @@ class ParsePass:
         self.rows -= 1
 
     def learn_unit(self, times: Array, places: Array) -> None:
-        self.times.infer_unit(times, places, self.bad_rows.place_name)
+        if self._first_times.kind.gives_dates:
+            self.unit.note_range(times)
+        elif self.spec.columns.time:
+            self.unit.learn(times, places, self.bad_rows.place_name)
+
+    def check_unit(self) -> None:
+        if not self._first_times.kind.gives_dates and (question := self.unit.question()):
+            self.questions.add("unit", f"{self.input.name}: {question}")
 
     def chunks(self) -> Iterator[Parsed | None]:
-        """The good rows. Those before a bad one are delivered before it is reported."""
-        for chunk in self._table_chunks():
-            parsed = chunk and self._parse(chunk)
-            self._count_bad_rows()  # now, in case no one asks for the next chunk
+        """Yield the good rows, or None when idle. Those before a bad row come before its error."""
+        for chunk in self._readable_chunks():
+            parsed = None if chunk is None else self._parse(chunk)
+            if not self._waiting:
+                self._count_bad_rows()  # now, in case no one asks for the next chunk
             if parsed and self._last_line.is_among(parsed.places):
-                if before := int(np.searchsorted(parsed.places, parsed.places[-1])):
-                    yield parsed.part(slice(before))
-                parsed = parsed.part(slice(before, None))
+                before = int(np.searchsorted(parsed.places, parsed.places[-1]))
+                if before:
+                    yield parsed[:before]
+                parsed = parsed[before:]
             yield parsed
-            self.bad_rows.raise_first()
-            if self._is_live and (not chunk or self._rows_seen > _ROWS_BEFORE_A_NOTICE):
+            self._raise_first_bad_row()
+            if self._is_live and (chunk is None or self._rows_seen > _ROWS_BEFORE_A_NOTICE):
                 self._check_matches()
-            if self._is_live:
-                self._check_years()
         self._check_matches()
-        self._check_years()
-        if self.bad_rows.skipped and not self.rows:
-            raise InputError(
-                f"{self._name} has {counted(self.bad_rows.skipped, 'bad row')} and no good "
-                "one. Leave out --skip-bad-rows to see what is wrong with the first."
-            )
+        self._check_has_rows()
 
-    def find_day_first(self) -> bool | None:
-        """Use this pass to search the whole time column for a date that settles it."""
-        chunks = filter(None, self._table_chunks(checks_each_file=False))
-        verdicts = (dates.shows_day_first(as_text(self._time_cells(chunk))) for chunk in chunks)
-        return next((verdict for verdict in verdicts if verdict is not None), None)
+    def cells(self) -> Iterator[tuple[Chunk, ReadSpec]]:
+        """Use up this pass for a look at the cells of the chosen rows, with their tables' specs."""
+        for part in self.input.parts:
+            if part is not self.input.parts[0]:
+                self._open(part)
+            for chunk in filter(None, self._chosen_chunks()):
+                yield chunk, self._current.spec
 
     def interactions(self, parsed: Parsed) -> Interactions:
         return Interactions(
             label_column(parsed.source, ""),
-            label_column(parsed.target, self.target_prefix),
+            label_column(parsed.target, self.spec.target_prefix),
             parsed.time,
-            np.zeros(len(parsed.time), np.int64) if parsed.lifetime is None else parsed.lifetime,
+            np.zeros(len(parsed), np.int64) if parsed.lifetime is None else parsed.lifetime,
             self.scale,
-            self._first.is_undirected,
+            self.spec.is_undirected,
             is_provisional=self._last_line.is_among(parsed.places),
             chance=parsed.chance,
             group=None if parsed.group is None else LabelColumn(from_arrow(parsed.group)),
+            counts=parsed.counts,
         )
 
-    def findings(self) -> dict[str, str]:
-        found = self._first.findings(self.times.describe())
-        return (
-            {"files": f"{len(self._parts):,}, of which this is the first"} | found
-            if self._parts[1:]
-            else found
-        )
-
-    @property
-    def _roles(self) -> ColumnRoles:
-        return self._current.roles
-
-    @property
-    def _may_start_again(self) -> bool:
-        return not (self._is_live or self._start.text)
+    def describe(self) -> dict[str, str]:
+        """Put the spec in words, by topic."""
+        times = self.unit.describe()
+        if self._first_times.kind.gives_dates:
+            times = f"{self._times.describe_dates()}, UTC unless they say otherwise"
+        found = self.first.describe(times)
+        if len(self.input.parts) > 1:
+            return {"files": f"{len(self.input.parts):,}, of which this is the first"} | found
+        return found
 
     @property
     def _rows_seen(self) -> int:
-        return self.rows + self.bad_rows.skipped + self._filter.left_out
-
-    def _table_chunks(self, checks_each_file: bool = True) -> Iterator[Chunk | None]:
-        for part in self._parts:
-            if part is not self._parts[0]:
-                self._open(part)
-            before = 0 if self._start.text else self._rows_seen
-            yield from self._kept_chunks()
-            if checks_each_file:
-                self._count_bad_rows()
-                self.bad_rows.raise_first()
-                self._last_line.check_characters()
-                if not (self._start.text and self._options.conditions):
-                    self._current.check_length(self._rows_seen - before)
-
-    def _kept_chunks(self) -> Iterator[Chunk | None]:
-        current = self._current
-        spare = current.spare_columns() if self._needs.counts_kinds else {}
-        for chunk in current.table.chunks([*self._roles.columns, *current.tested, *spare]):
-            if chunk:
-                for column, lists in current.lists.items():
-                    chunk.cells[column] = with_lists_read(chunk.cells[column], lists)
-            is_tidy = current.table.has_tidy_labels
-            kept = chunk and self._filter.kept(chunk, current.tested, is_tidy, self._roles.group)
-            for column, name in spare.items():
-                if kept:
-                    self.kind_counts.add(name, kept.cells[column])
-            yield kept
-
-    def _check_matches(self) -> None:
-        if not (self._awaits_matches and (complaint := self._filter.complaint())):
-            return
-        self._awaits_matches = False
-        if not (self._is_live or self._needs.continues):
-            raise InputError(f"{self._name}: {complaint}")
-        log.warning(f"{self._name}: so far {complaint}")
-
-    def _check_years(self) -> None:
-        if not (evidence := self.times.years) or not evidence.is_possible:
-            return
-        if evidence.is_shown and self._may_start_again:
-            raise MisreadError(
-                self._start._replace(times=self._start.times._replace(year_first=True))
-            )
-        self.times.years = None
-        if not self._is_quiet:
-            log.warning(
-                f"{self._name}: dates such as {quoted(evidence.example)} are read with the year "
-                "last. If it comes first, give a --time-format such as '%y/%m/%d'."
-            )
+        return self.rows + self.empty_rows + self.bad_rows.skipped + self._filter.left_out
 
     def _open(self, part: Input) -> None:
+        options = self._options
+        is_first = part is self.input.parts[0]
         self._part_exits.close()
-        options, bad_rows = self._options, self.bad_rows
-        self._current = OpenedTable(
-            part, options, self._needs.lifetimes, bad_rows, self._part_exits, self._start.text
+        current = OpenTable(
+            part, options, self._needs.lifetimes, self.bad_rows, self._part_exits, self.start.text
         )
-        if self._start.has_both_kinds and not options.undirected:
-            self._current.roles = self._current.roles._replace(undirected=False)
-        self._last_line = LastLine(
-            part.decoder,
-            bad_rows,
-            may_grow=self._may_grow and not part.wrappers,
-            must_be_on_time=part.can_reread or (options.late == "error" and not options.delay),
+        if self.start.has_both_kinds and not options.undirected:
+            current.spec = current.spec._replace(is_undirected=False)
+        if not is_first:
+            self._found = self._found._replace(day_first=self._times.day_first)
+        self._current = current
+        self._make_parsers()
+        may_grow = self._needs.may_grow and len(self.input.parts) == 1 and not part.wrappers
+        must_be_on_time = part.can_reread or (options.late == "error" and not options.delay)
+        self._last_line = LastLine(part.decoder, self.bad_rows, may_grow, must_be_on_time)
+        for notice in current.notices:
+            if not self._is_quiet and notice not in self._notices_given:
+                self._notices_given.add(notice)
+                log.warning(f"{part.name}: {notice}")
+        if is_first or not self.first.table.sample:
+            self.first = current
+            self._first_times = self._times
+            if current.spec.time.kind in (TimeKind.CLOCKS, TimeKind.DURATIONS):
+                self.unit.stated = "s"
+        elif current.table.sample:
+            current.check_like(self.first)
+
+    def _make_parsers(self) -> None:
+        spec = self._current.spec
+        self._times = TimeParser(spec.time, self._options, self._found)
+        self._parser = RowParser(
+            spec, self._options, self._needs.kinds, self._times, self._found.earliest, self.bad_rows
         )
-        for doubt in self._current.doubts:
-            if not self._is_quiet and doubt not in self._doubts_told:
-                self._doubts_told.add(doubt)
-                log.warning(f"{part.name}: {doubt}")
-        if part is self._parts[0] or not self._first.table.sample:
-            # Later files share these, so that times are read alike and each notice comes once.
-            self._first = self._current
-            self.times = TimeParser(options, self._first.sample_of_times(), self._start.times)
-            are_apart = bool(self.target_prefix) or options.project is not None
-            self._label_doubts = LabelDoubts(options, bad_rows, are_apart)
-        elif self._current.table.sample:
-            self._current.check_like(self._first)
+
+    def _readable_chunks(self) -> Iterator[Chunk | None]:
+        for part in self.input.parts:
+            if part is not self.input.parts[0]:
+                self._open(part)
+            before = 0 if self.start.text else self._rows_seen
+            yield from self._once_dates_are_clear(self._chosen_chunks())
+            self._count_bad_rows()
+            self._raise_first_bad_row()
+            self._last_line.check_characters()
+            if not (self.start.text and self._options.conditions):
+                self._current.check_length(self._rows_seen - before, self.bad_rows)
+
+    def _chosen_chunks(self) -> Iterator[Chunk | None]:
+        """Yield the cells of the current table's rows that `--where` keeps."""
+        spec = self._current.spec
+        columns = spec.columns
+        spare = self._current.spare_columns() if self._needs.counts_kinds else {}
+        wanted = [*columns.with_roles, *columns.tested, *columns.signed, *spare]
+        for chunk in self._current.table.chunks(wanted, columns.ends):
+            if chunk is None:
+                yield None
+                continue
+            for column, lists in spec.lists.items():
+                chunk.cells[column] = with_lists_read(chunk.cells[column], lists)
+            kept = self._filter.kept(chunk, columns.tested, spec.has_tidy_cells, columns.group)
+            for column, name in spare.items():
+                self.kind_counts.add(name, kept.cells[column])
+            yield kept
+
+    def _once_dates_are_clear(self, chunks: Iterator[Chunk | None]) -> Iterator[Chunk | None]:
+        """Hold rows back for a while, if their dates could have the day or the month first."""
+        question = None
+        pauses = 0
+        for chunk in chunks:
+            pauses = pauses + 1 if chunk is None else 0
+            if chunk is not None:
+                newest = self._date_question(chunk)
+                question = (question or newest) if self._times.day_first is None else None
+                self._waiting.append(chunk)
+            if question:
+                is_full = sum(len(each.places) for each in self._waiting) > _MOST_WAITING_ROWS
+                if is_full or pauses >= _MOST_PAUSES or self.bad_rows.must_stop:
+                    break
+                yield None
+            elif chunk is None:
+                yield None
+            else:
+                waiting = self._waiting
+                self._waiting = []
+                yield joined_chunks(waiting)
+        if question:
+            raise self.questions.error(question)
+
+    def _date_question(self, chunk: Chunk) -> str | None:
+        spec = self._current.spec
+        if not spec.columns.time:
+            return None
+        if spec.time.is_set:
+            chunk = with_times_apart(chunk, spec, self._found.earliest)
+        cells = time_cells(chunk, spec.columns.time)
+        position = self._times.undecided_date(cells)
+        if position is None:
+            return None
+        example = as_text(cells)[position].as_py()
+        doubt = "could have its day or its month first."
+        cause = which_date_order(example, ("dmy", "mdy", "ymd"), doubt)
+        return self.bad_rows.at(chunk.places[position], cause)
+
+    def _parse(self, chunk: Chunk) -> Parsed:
+        current = self._current
+        parsed, empty_places = self._parser.parse(chunk)
+        self._doubts.check(parsed, current.spec, current.table.rounded_numbers)
+        self._doubts.check_signs(chunk, current.spec, current.sample)
+        if current.spec.columns.time:
+            self._last_line.check_time(parsed.time, parsed.places)
+        if (usable := self.bad_rows.usable(parsed.places)) is not None:
+            parsed = parsed[usable]
+            empty_places = empty_places[self.bad_rows.usable(empty_places)]
+        if not current.spec.columns.time:
+            parsed = replace(parsed, time=self._row_numbers(parsed.places, empty_places))
+        self.rows += len(parsed)
+        self.empty_rows += len(empty_places)
+        return parsed
+
+    def _row_numbers(self, places: Array, empty_places: Array) -> Array:
+        """These stand in for times. A row that is bad or empty keeps its number."""
+        before = self.rows + self.empty_rows + self.bad_rows.skipped
+        left_out = self.bad_rows.pending.searchsorted(places) + empty_places.searchsorted(places)
+        return before + 1 + np.arange(len(places)) + left_out
 
     def _count_bad_rows(self) -> None:
         self._last_line.excuse_if_bad()
         self.bad_rows.count_skipped()
 
-    def _parse(self, chunk: Chunk) -> Parsed:
-        roles = self._roles
-        for column in self._current.ends:
-            is_targets = column == self._column_of_targets
-            chunk = with_values_apart(
-                chunk, column, self._options.split_targets if is_targets else None
+    def _raise_first_bad_row(self) -> None:
+        if self.bad_rows.must_stop:
+            self.bad_rows.raise_first(self._advice())
+
+    def _advice(self) -> str:
+        """Advise skipping bad rows only where that would leave the table as it was meant."""
+        bad = self.bad_rows.pending
+        table = self._current.table
+        is_first_row = not table.names and bad[0] == len(table.preamble) + 1
+        is_text = self._current.source.decoder and len(table.sample) > 1
+        if is_first_row and is_text and not any(map(is_time, table.sample[0])):
+            return " If this line is the header, give --header."
+        rows = max(int(bad[-1]), len(table.sample))
+        is_few = len(bad) == 1 or len(bad) <= _FEW_BAD_ROWS * rows
+        return SKIPPING_ADVICE if is_few else _MANY_ARE_BAD
+
+    def _check_matches(self) -> None:
+        complaint = self._filter.complaint() if self._awaits_matches else None
+        if not complaint:
+            return
+        self._awaits_matches = False
+        if not (self._is_live or self._needs.continues):
+            raise InputError(f"{self.input.name}: {complaint}")
+        log.warning(f"{self.input.name}: so far {complaint}")
+
+    def _check_has_rows(self) -> None:
+        name = self.input.name
+        if self.rows:
+            return
+        if self.bad_rows.skipped:
+            raise InputError(
+                f"{name} has {counted(self.bad_rows.skipped, 'bad row')} and no good one. Leave "
+                "out --skip-bad-rows to see what is wrong with the first."
             )
-        if roles.has_timeset:
-            chunk = expanded(
-                chunk, roles.time[0], lambda cell: times_in_set(str(cell), roles.has_intervals)
+        if self.empty_rows and not (self._needs.continues or self._needs.may_grow):
+            source, target = map(self.spec.name_of, self.spec.columns.ends)
+            raise InputError(
+                f"{name} has {counted(self.empty_rows, 'row')}, and none is an interaction: each "
+                f"has nobody in {source} or {target}, or a count of 0. Check --source and --target."
             )
-        if roles.direction is not None:
-            chunk = self._with_directions(chunk, roles.direction)
-        places = chunk.places
-        source = self._labels(chunk.cells[roles.source], "source", places)
-        target = self._labels(chunk.cells[roles.target], "target", places)
-        if roles.target_prefix:
-            self._check_prefix(source, places)
-        time = self._parse_times(chunk)
-        lifetime = chance = group = None
-        if roles.lifetime is not None:
-            lifetime = parse_lifetimes(chunk.cells[roles.lifetime], places, self.bad_rows)
-        if roles.chance is not None:
-            cells = chunk.cells[roles.chance]
-            chance = parse_chances(cells, places, self.bad_rows, self._needs.kinds)
-        if roles.group is not None:
-            cells, is_tidy = chunk.cells[roles.group], self._current.table.has_tidy_labels
-            group = parse_groups(cells, is_tidy, self._options, places, self.bad_rows)
-        parsed = Parsed(source, target, time, lifetime, places, chance, group)
-        if (usable := self.bad_rows.usable(places)) is not None:
-            parsed = Parsed(*(_filtered(column, usable) for column in parsed))
-        if not roles.time:
-            numbers = self.rows + 1 + np.arange(len(parsed.places))
-            parsed = parsed._replace(time=numbers + self.bad_rows.skipped_before(parsed.places))
-        self._label_doubts.check(parsed.source, parsed.target, parsed.places)
-        if rounded := self._current.table.rounded_numbers:
-            self._label_doubts.check_rounding(parsed.source, parsed.target, parsed.places, rounded)
-        self.rows += len(parsed.places)
-        return parsed
-
-    @property
-    def _column_of_targets(self) -> int:
-        """As the table has them, whichever way the influence then runs."""
-        return self._roles.source if self._roles.is_swapped else self._roles.target
-
-    def _labels(self, cells: Cells, role: str, places: Array) -> Cells:
-        if self._current.source.is_file and not self._current.table.has_tidy_labels:
-            cells = tidied(cells)
-        if self._options.missing is not None:
-            cells = without(cells, str(self._options.missing))
-        return check_labels(cells, role, places, self.bad_rows)
-
-    def _with_directions(self, chunk: Chunk, column: int) -> Chunk:
-        kinds = pc.utf8_lower(as_text(chunk.cells[column]))
-        are_undirected = pc.equal(kinds, "undirected").to_numpy(zero_copy_only=False)
-        if self._roles.undirected:
-            if self._may_start_again and pc.any(pc.equal(kinds, "directed")).as_py():
-                raise MisreadError(self._start._replace(has_both_kinds=True))
-            cause = "the first rows are all Undirected, and this is not. Put a Directed row first."
-            self.bad_rows.add(chunk.places, ~are_undirected, lambda _: cause)
-        elif are_undirected.any():
-            return with_both_directions(chunk, self._current.ends, are_undirected)
-        return chunk
-
-    def _check_prefix(self, sources: Cells, places: Array) -> None:
-        prefix = self._roles.target_prefix
-        clashes = pc.starts_with(as_text(sources), prefix).to_numpy(zero_copy_only=False)
-        cause = f"the source begins with {prefix!r}, which marks targets here. Rename it."
-        self.bad_rows.add(places, clashes, lambda _: cause)
-
-    def _time_cells(self, chunk: Chunk) -> Cells:
-        parts = [chunk.cells[column] for column in self._roles.time]
-        return (
-            parts[0] if len(parts) == 1 else pc.binary_join_element_wise(*map(as_text, parts), " ")
-        )
-
-    def _parse_times(self, chunk: Chunk) -> Array:
-        if not self._roles.time:
-            return np.zeros(len(chunk.places), np.int64)  # numbered once the bad rows are known
-        cells = self._time_cells(chunk)
-        try:
-            times, good = self.times.parse(cells, chunk.places, self.bad_rows)
-        except dates.UndecidedDatesError as doubt:
-            text = as_text(cells)[doubt.position].as_py()
-            cause = (
-                f"{quoted(text)} could have its day or its month first. Say which with "
-                "--time-format, such as '%d/%m/%Y %H:%M', '%m/%d/%Y' or '%y/%m/%d'."
-            )
-            raise AmbiguousDatesError(
-                self.bad_rows.at(chunk.places[doubt.position], cause)
-            ) from None
-        good &= ~self._last_line.has_cut_time(times, good, chunk.places)
-        if not self._is_live:  # a live row's time may yet prove to be a fault
-            self.learn_unit(times[good], chunk.places[good])
-        return times
-
-
-def _sliced(column: Cells | None, rows: slice) -> Cells:
-    return None if column is None else column[rows]
-
-
-def _filtered(column: Cells | None, keep: Array) -> Cells:
-    if column is None:
-        return None
-    return column.filter(keep) if isinstance(column, pa.Array) else column[keep]

@@ -1,8 +1,8 @@
 """The bytes of a file or a pipe, unpacked. What a file is, is told by its first bytes."""
 
 import io
+import math
 import re
-import shutil
 import tarfile
 import tempfile
 import zipfile
@@ -17,6 +17,8 @@ from tdn_ray.system.notices import InputError, counted
 from tdn_ray.system.prefix import Prefix
 
 BUFFER_BYTES = 1 << 20
+MOST_DOCUMENT_BYTES = 1 << 30
+_DOCUMENTS = ("JSON list", "GEXF", "GraphML")  # each is read into memory whole
 _HEAD_BYTES, _MOST_WRAPPERS = 4096, 4
 _ZIP = b"PK\x03\x04"
 _XML = rb"(?s)(?:\xef\xbb\xbf)?\s*(?:<[?!].*?>\s*){0,9}<"
@@ -125,8 +127,25 @@ class ByteSource:
                     (name for name in _FORMATS if re.match(_FORMATS[name], head)), None
                 )
                 break
-        if self.format:
+        if self.format in _DOCUMENTS:
+            self._make_seekable(MOST_DOCUMENT_BYTES)
+            self._check_document_size()
+        elif self.format:
             self._make_seekable()
+        elif self.file.peek(_HEAD_BYTES).startswith(b"SQLite format 3\0"):
+            raise InputError(
+                f"{self._name} is an SQLite database, which tdn-ray does not read. Export its "
+                "table as CSV, as sqlite3 -csv -header does."
+            )
+
+    def _check_document_size(self) -> None:
+        if self.file.seek(0, io.SEEK_END) > MOST_DOCUMENT_BYTES:
+            raise InputError(
+                f"{self._name} is one document ({self.format}) of over "
+                f"{MOST_DOCUMENT_BYTES >> 20:,} MB, which is the most that is read into memory. "
+                "Give a row to a line, as CSV or JSON Lines."
+            )
+        self.file.seek(0)
 
     def _go_into(self, wrapper: str, file: Any) -> None:
         self.file, self._can_seek = self._exits.enter_context(file), False
@@ -156,11 +175,15 @@ class ByteSource:
         wanted, self.member = self.member, None
         return choose_member(names, likely_members(names), wanted, self._name, "file")
 
-    def _make_seekable(self) -> None:
-        """Go on from a copy, for formats that cannot be read from front to back."""
+    def _make_seekable(self, most_bytes: float = math.inf) -> None:
+        """Go on from a copy, for formats that cannot be read from front to back.
+
+        The copy ends as soon as it is longer than `most_bytes`.
+        """
         if not self._can_seek:
             copy = self._exits.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
-            shutil.copyfileobj(self.file, copy)
+            while copy.tell() <= most_bytes and (buffer := self.file.read(BUFFER_BYTES)):
+                copy.write(buffer)
             copy.seek(0)
             self.file, self._is_pipe, self._can_seek = copy, False, True
 

@@ -1,10 +1,9 @@
 """From bytes as they were saved to numbered lines of text."""
 
 import codecs
-import re
 import unicodedata
 from collections.abc import Iterable, Iterator
-from typing import NamedTuple, NoReturn
+from typing import NamedTuple
 
 from tdn_ray.sources.bad_rows import BadRows
 from tdn_ray.system.notices import InputError
@@ -15,19 +14,9 @@ _MOST_PASSED_OVER = 50 * LONGEST_LINE  # of one line. A file with more is no tab
 _UNDECODABLE = "\udcff"  # stands for bytes that are no text. No decoder gives it otherwise.
 _MARKING = "tdn_ray.mark"
 
-
-GUESS = "cp1252"
-# Read as cp1252, other alphabets come out as runs of accented letters, or as rare signs.
-NOT_WESTERN = re.compile("[À-ÿ]{3}|[^\x00-\x7fÀ-ÿŠšŽžŒœ€£°ºª´«»¿¡‘’“”–—…\xa0]")
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-    codecs.BOM_UTF8: "utf-8",
-}
 _OPENING_LINES = 200
-
+_WIDE_ENCODINGS = ["utf_16", "utf_16_le", "utf_16_be", "utf_32", "utf_32_le", "utf_32_be"]
+_MOST_EVIDENCE = 1 << 16  # bytes
 
 codecs.register_error(_MARKING, lambda error: (_UNDECODABLE, error.end))
 
@@ -46,12 +35,12 @@ class DecoderState(NamedTuple):
     """Where a decoder stands between two buffers."""
 
     encoding: str | None = None
-    is_guess: bool = False
+    is_guess: bool = False  # that it is not Unicode
     line: int = 1
     partial: str = ""  # of that line
     is_after_return: bool = False  # the line feed that goes with it may come much later
     is_in_long_line: bool = False
-    codec: tuple[bytes, int] | None = None
+    codec: tuple[bytes, int] | None = None  # with no encoding yet, the bytes that wait for one
 
 
 class Decoder:
@@ -64,8 +53,10 @@ class Decoder:
         is_live: bool = False,
         state: DecoderState | None = None,
     ) -> None:
-        self._bad_rows, self._is_live, self._is_start = bad_rows, is_live, state is None
+        self._bad_rows = bad_rows
+        self._is_live = is_live
         state = state or DecoderState()
+        self._undecided = state.codec[0] if state.codec and not state.encoding else b""
         if encoding not in (None, state.encoding):
             state = state._replace(encoding=encoding, is_guess=False, codec=None)
         self.encoding, self.is_guess = state.encoding, state.is_guess
@@ -81,15 +72,17 @@ class Decoder:
         for buffer in buffers:
             if (lines := self.decode(buffer)).text or not buffer:
                 yield lines
+        if self._undecided and (lines := self.decode(b"", is_last=True)).text:
+            yield lines
         if self._codec and self._codec.getstate()[0]:
             self.undecodable_last_line = self._line
         elif last := self._partial.rstrip("\x1a"):  # the end-of-file mark of DOS tools
             self.unended_last_line = self._line
             yield self.checked(last + "\n", self._line)
 
-    def decode(self, buffer: bytes) -> Lines:
-        """The lines that this buffer completes."""
-        text = self._text_of(buffer)
+    def decode(self, buffer: bytes, is_last: bool = False) -> Lines:
+        """Return the lines that this buffer completes."""
+        text = self._text_of(buffer, is_last)
         whole = text.removeprefix("\n") if self._is_after_return else text
         self._is_after_return = text.endswith("\r") if text else self._is_after_return
         if "\r" in whole:
@@ -122,7 +115,7 @@ class Decoder:
 
     def turn_to_file(self, line: int) -> tuple[str, int]:
         """Go on at this line of another file. Return the last one's unended line and its number."""
-        unended = self._partial, self._line
+        unended = self._partial + self._text_of(b"", is_last=True), self._line
         self._partial = ""
         self._line = line
         self._is_in_long_line = False
@@ -137,37 +130,61 @@ class Decoder:
             self._partial,
             self._is_after_return,
             self._is_in_long_line,
-            self._codec.getstate() if self._codec else None,
+            self._codec.getstate() if self._codec else (self._undecided, 0),
         )
 
     def _new_codec(self) -> codecs.IncrementalDecoder | None:
-        errors = "strict" if self.is_guess else _MARKING
-        return codecs.getincrementaldecoder(self.encoding)(errors) if self.encoding else None
+        return codecs.getincrementaldecoder(self.encoding)(_MARKING) if self.encoding else None
 
-    def _text_of(self, buffer: bytes) -> str:
-        if buffer and not self.encoding:
-            self.encoding = detect_encoding(
-                buffer, self._is_start, self._is_live, self._bad_rows.skips
-            )
-            self.is_guess, self._is_start = self.encoding == GUESS, False
-            self._codec = self._new_codec()
+    def _text_of(self, buffer: bytes, is_last: bool) -> str:
+        """The encoding stays open while all is ASCII, and until a line that is not has ended."""
+        buffer = self._undecided + buffer
+        self._undecided = b""
+        if not self._codec and not self._is_plain(buffer):
+            self._choose_encoding(buffer, is_last)
+            if not self._codec:
+                line_end = max(buffer.rfind(b"\n"), buffer.rfind(b"\r")) + 1
+                whole_lines = buffer[:line_end] if self._is_plain(buffer[:line_end]) else b""
+                self._undecided = buffer[len(whole_lines) :]
+                buffer = whole_lines
         if not self._codec:
             return buffer.decode("ascii")
-        if self.is_guess and self._is_live:  # its opening was evidence enough
-            return NOT_WESTERN.sub(_UNDECODABLE, buffer.decode(GUESS, "replace"))
         try:
-            text = self._codec.decode(buffer)
-        except UnicodeError as error:
-            self._refuse(buffer[: getattr(error, "start", 0)])
-        if self.is_guess and NOT_WESTERN.search(text):
-            self._refuse(buffer[: len(NOT_WESTERN.split(text)[0])])
-        return text
+            return self._codec.decode(buffer)
+        except UnicodeError:  # a fault of the whole text, which skipping rows would only hide
+            raise InputError(self._bad_rows.at(self._line, _not_text(str(self.encoding)))) from None
 
-    def _refuse(self, before: bytes) -> NoReturn:
-        """For a fault of the whole text, which skipping rows would only hide."""
-        text = before.decode("latin-1").replace("\r\n", "\n").replace("\r", "\n")
-        cause = _not_text("utf-8" if self.is_guess else str(self.encoding))
-        raise InputError(self._bad_rows.at(self._line + text.count("\n"), cause)) from None
+    def _is_plain(self, buffer: bytes) -> bool:
+        """Whether it is ASCII. In the first line, it takes a few bytes to rule out UTF-16."""
+        if self._line == 1 and not self._partial and buffer:
+            return len(buffer) >= 4 and buffer.isascii() and b"\0" not in buffer[:4]
+        return buffer.isascii()
+
+    def _choose_encoding(self, buffer: bytes, is_last: bool) -> None:
+        lines = buffer.splitlines(keepends=True)
+        if not (is_last or buffer.endswith((b"\n", b"\r")) or len(buffer) > LONGEST_LINE):
+            lines.pop()
+        is_start = self._line == 1 and not self._partial
+        evidence = [number for number, line in enumerate(lines) if not line.isascii()]
+        if is_start and lines and len(buffer) >= 4 and _may_be_wide(buffer):
+            whole = min(len(buffer), _MOST_EVIDENCE) // 4 * 4
+            self.encoding = _likeliest_encoding(buffer[:whole], _WIDE_ENCODINGS)
+        elif evidence and self._is_live:
+            # One stray byte far into a log must not decide how months of later rows are read.
+            is_early = self._line + evidence[0] <= _OPENING_LINES and not self._bad_rows.skips
+            line = lines[evidence[0]]
+            self.encoding = _likeliest_encoding(line, ["utf_8", "cp1252"]) if is_early else "utf-8"
+        elif evidence:
+            shown = b"".join(lines[number] for number in evidence[:_OPENING_LINES])
+            self.encoding = _likeliest_encoding(shown, ["utf_8", "cp1252"])
+        elif is_last:
+            self.encoding = "utf-8"
+        self.is_guess = self.encoding == "cp1252"
+        self._codec = self._new_codec()
+
+
+def _may_be_wide(opening: bytes) -> bool:
+    return b"\0" in opening[:4] or opening.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
 
 
 def _not_text(encoding: str) -> str:
@@ -185,36 +202,9 @@ def _has_long_line(text: str) -> bool:
     return False
 
 
-def detect_encoding(
-    buffer: bytes, is_start: bool, is_live: bool, expects_faults: bool
-) -> str | None:
-    """The encoding, or None for as long as all is ASCII and it makes no difference."""
-    if is_start:
-        for mark, encoding in _MARKS.items():
-            if buffer.startswith(mark):
-                return encoding
-        even, odd = buffer[0:400:2], buffer[1:400:2]
-        if 3 * abs(odd.count(0) - even.count(0)) > len(even):
-            return "utf-16-le" if odd.count(0) > even.count(0) else "utf-16-be"
-    if buffer.isascii():
-        return None
-    # Any valid sequence shows that this is UTF-8, whatever stray bytes it may have too.
-    decoded = codecs.getincrementaldecoder("utf-8")("ignore").decode(buffer)
-    if not decoded.isascii() or buffer[:-3].isascii():
-        return "utf-8"
-    return (
-        GUESS
-        if not is_live or (is_start and _opens_with_accents(buffer, expects_faults))
-        else "utf-8"
-    )
+def _likeliest_encoding(evidence: bytes, choices: list[str]) -> str:
+    """Return UTF-8 if none of the choices fits, so that the lines at fault are reported."""
+    from charset_normalizer import from_bytes
 
-
-def _opens_with_accents(buffer: bytes, expects_faults: bool) -> bool:
-    """In a live input, one stray byte must not decide how months of later rows are read."""
-    lines = buffer.split(b"\n", _OPENING_LINES)[:_OPENING_LINES]
-    accented = sum(not line.isascii() for line in lines)
-    if NOT_WESTERN.search(b"\n".join(lines).decode(GUESS, "replace")):
-        return False
-    if expects_faults:
-        return accented >= max(3, len(lines) / 4)
-    return accented >= max(2, len(lines) / 20) or not lines[0].isascii()
+    best = from_bytes(evidence, cp_isolation=choices).best()
+    return codecs.lookup(best.encoding).name if best else "utf-8"

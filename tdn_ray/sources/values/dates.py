@@ -4,7 +4,7 @@ Month names are English. The machine's time zone and locale play no part.
 """
 
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
 from datetime import UTC, datetime, timedelta
 
@@ -17,12 +17,14 @@ from tdn_ray.model.interactions import EPOCH
 
 NOT_A_DATE = np.iinfo(np.int64).min
 _MONTHS = "jan feb mar apr may jun jul aug sep oct nov dec"
+_SPACE = "[ \xa0\u202f]"
 _CLOCK = (
     r"(?P<hour>\d\d?):(?P<minute>\d\d)(?::(?P<second>\d\d)(?:[.,](?P<fraction>\d+))?)?"
-    "(?:[ \xa0\u202f]?(?P<half>[ap])[.]?m[.]?)?"
+    f"(?:{_SPACE}?(?P<half>[ap])[.]?{_SPACE}?m[.]?)?"
 )
 _ZONE = r"(?: ?(?:z|utc|gmt))?(?: ?(?P<sign>[-+])(?P<zone_hour>\d\d)(?::?(?P<zone_minute>\d\d))?)?"
 _ZONE += r"(?: (?P<zone>[a-z]{3,5}))?"
+_OFFSET = r"(?P<sign>[-+])(?P<zone_hour>\d\d):(?P<zone_minute>\d\d)"
 ZONE_MEANINGS = {
     "CST": {"-06:00": "North America", "+08:00": "China"},
     "IST": {"+05:30": "India", "+01:00": "Ireland", "+02:00": "Israel"},
@@ -67,21 +69,33 @@ _SPELLINGS = [
         rf"{_WEEKDAY}{_NAME} +{_DAY},? {_YEAR}{_TIME}",
         rf"{_WEEKDAY}{_NAME} +{_DAY} {_CLOCK}{_ZONE} (?P<year>\d{{4}})",  # Twitter
         rf"(?P<year>\d{{4}})(?P<month>\d\d)(?P<day>\d\d)t(?P<hour>\d\d)(?P<minute>\d\d)(?P<second>\d\d)?{_ZONE}",
+        rf"(?P<year>\d{{4}})-(?P<month>\d\d)-(?P<day>\d\d)(?:z|{_OFFSET})",  # XML
+        r"(?P<year>(?:19|20)\d\d)-(?P<month>0[1-9]|1[0-2])",
     )
 ]
 _ANY_SPELLING = re.compile("|".join(re.sub(r"\(\?i\)|\?P<\w+>", "", s) for s in _SPELLINGS), re.I)
 CLOCK_ONLY = f"(?i){_CLOCK}{_ZONE}"
+_YEAR_ONLY = r"^(?P<year>(?:19|20)\d\d)$"  # it is a date only among dates
+WITH_ZONE = r"(?i)(?::\d\d|t\d{4})[\d.,:]*(?: ?[ap]m)? ?(?:z|[-+]\d\d|[a-z]{3,5}\b)"
+_DIGITS_IN = {"%Y": 4, "%y": 2, "%m": 2, "%d": 2, "%H": 2, "%I": 2, "%M": 2, "%S": 2}
+_SPREADSHEET_DAYS_TO_1970 = 25_569
 
 
 class UndecidedDatesError(Exception):
     """A date could have its day or its month first, and none so far has shown which."""
 
-    def __init__(self, position: int) -> None:
-        self.position = position
-
 
 def looks_like_date(text: str) -> bool:
     return bool(_ANY_SPELLING.match(text))
+
+
+def has_zone(text: str) -> bool:
+    return bool(re.search(WITH_ZONE, text))
+
+
+def has_numbered_month(text: str) -> bool:
+    """Whether it is a date such as 1/2/2024, whose day may come before or after its month."""
+    return bool(re.match(_SPELLINGS[0], text))
 
 
 def shows_day_first(texts: pa.Array) -> bool | None:
@@ -93,6 +107,19 @@ def shows_day_first(texts: pa.Array) -> bool | None:
     return None
 
 
+def first_ambiguous(texts: pa.Array) -> int | None:
+    """Return the position of the first date that could have its day or its month first."""
+    for positions, fields in _matches(texts, _SPELLINGS[:1]):
+        for position in positions[_read_two_ways(fields)][:1]:
+            return int(position)
+    return None
+
+
+def are_iso(texts: pa.Array) -> bool:
+    """Whether each begins as 2024-01-31 does. It is a quick look, for the usual case."""
+    return bool(pc.all(pc.equal(pc.find_substring(texts, "-"), 4)).as_py())
+
+
 def parse_dates(texts: pa.Array, day_first: bool | None, zones: Mapping[str, int] = ZONES) -> Array:
     """NOT_A_DATE stands where a text is none."""
     for iso in (pa.timestamp("us"), pa.timestamp("us", "UTC")):
@@ -100,12 +127,11 @@ def parse_dates(texts: pa.Array, day_first: bool | None, zones: Mapping[str, int
             texts[:1].cast(iso)  # failing is slow, so try it small first
             return texts.cast(iso).cast(pa.int64()).to_numpy()
     times = np.full(len(texts), NOT_A_DATE)
-    for positions, fields in _matches(texts, _SPELLINGS):
+    for positions, fields in _matches(texts, [*_SPELLINGS, _YEAR_ONLY]):
         if "first" in fields:
             first, then = _whole(fields, "first"), _whole(fields, "then")
-            two_ways = (first != then) & (first <= 12) & (then <= 12)
-            if day_first is None and two_ways.any():
-                raise UndecidedDatesError(positions[two_ways][0])
+            if day_first is None and _read_two_ways(fields).any():
+                raise UndecidedDatesError
             day, month = (first, then) if day_first else (then, first)
         elif "name" in fields:
             found = pc.index_in(
@@ -113,7 +139,8 @@ def parse_dates(texts: pa.Array, day_first: bool | None, zones: Mapping[str, int
             ).fill_null(-1)
             day, month = _whole(fields, "day"), found.to_numpy() + 1
         else:
-            day, month = _whole(fields, "day"), _whole(fields, "month")
+            day = _whole(fields, "day", default=1)
+            month = _whole(fields, "month", default=1)
         times[positions] = _assemble(fields, month, day, zones)
     return times
 
@@ -121,7 +148,8 @@ def parse_dates(texts: pa.Array, day_first: bool | None, zones: Mapping[str, int
 def unknown_zone(text: str, zones: Mapping[str, int]) -> str | None:
     """The name that keeps this from being a date, if that is its fault."""
     for _, fields in _matches(pa.array([text]), _SPELLINGS):
-        if (name := fields["zone"][0].as_py().upper()) and name not in zones:
+        name = fields["zone"][0].as_py().upper() if "zone" in fields else ""
+        if name and name not in zones:
             return name
     return None
 
@@ -134,44 +162,14 @@ def with_year_first(texts: pa.Array) -> pa.Array:
     return texts
 
 
-class YearFirstEvidence:
-    """Whether dates such as 23/05/30, which are being read with the year last, have it first."""
-
-    def __init__(self, example: str) -> None:
-        self.example, self._all_fit = example, True
-        # With the year last, and then first: the earliest, the latest and the last time read.
-        self._marks = [np.empty(0, np.int64), np.empty(0, np.int64)]
-        self._turns: list[set[int]] = [set(), set()]  # the signs of the steps between times
-
-    @property
-    def is_possible(self) -> bool:
-        """The year first must fit every date, and must not spread them further."""
-        last, first = (int(np.ptp(each)) if len(each) else -1 for each in self._marks)
-        return self._all_fit and 0 <= first <= last
-
-    @property
-    def is_shown(self) -> bool:
-        """Only with the year first are they in order."""
-        is_mixed, is_mixed_if_first = ({-1, 1} <= each for each in self._turns)
-        return is_mixed and not is_mixed_if_first
-
-    def add(self, texts: pa.Array, times: Array) -> None:
-        if not (self._all_fit and (are_dates := times != NOT_A_DATE).any()):
-            return
-        texts = texts.filter(are_dates)
-        turned = with_year_first(texts)
-        others = parse_dates(turned, day_first=True)
-        self._all_fit = not (pc.any(pc.equal(turned, texts)).as_py() or NOT_A_DATE in others)
-        for place, read in enumerate((times[are_dates], others) if self._all_fit else ()):
-            self._turns[place] |= {*np.sign(np.diff(np.append(self._marks[place][-1:], read)))}
-            known = np.append(self._marks[place], read)
-            self._marks[place] = np.array([known.min(), known.max(), known[-1]])
-
-
 def parse_with_format(texts: pa.Array, time_format: str) -> Array:
+    """Read dates as `strptime` does. NOT_A_DATE stands where a text does not fit."""
+    pad = _padder_for(time_format)
+
     def parse(text: str) -> int:
+        text = re.sub(rf"(?i){_SPACE}?\b([ap])\.{_SPACE}?m\.?", r" \1m", text)
         try:
-            moment = datetime.strptime(text, time_format)
+            moment = datetime.strptime(pad(text), time_format)
         except (ValueError, re.error):
             return NOT_A_DATE
         return (moment.replace(tzinfo=moment.tzinfo or UTC) - EPOCH) // timedelta(microseconds=1)
@@ -179,6 +177,44 @@ def parse_with_format(texts: pa.Array, time_format: str) -> Array:
     distinct = texts.dictionary_encode()
     times = np.array([parse(text) for text in distinct.dictionary.tolist()], np.int64)
     return times[distinct.indices.to_numpy()]
+
+
+def fits_format(text: str, time_format: str) -> bool:
+    return bool(parse_with_format(pa.array([text]), time_format)[0] != NOT_A_DATE)
+
+
+def is_written_as(text: str, time_format: str) -> bool:
+    """Whether this is just how the format writes some date of our own times."""
+    with suppress(ValueError):
+        moment = datetime.strptime(text, time_format)
+        return moment.strftime(time_format) == text and 1950 < moment.year < 2100
+    return False
+
+
+def from_spreadsheet_days(days: Array) -> Array:
+    """Read days since the end of 1899. Their fractions are exact to a millisecond at best."""
+    is_date = (days >= 1) & (days < 3e6)
+    milliseconds = (np.where(is_date, days, 0) - _SPREADSHEET_DAYS_TO_1970) * 86_400_000
+    return np.where(is_date, np.round(milliseconds).astype(np.int64) * 1000, NOT_A_DATE)
+
+
+def _padder_for(time_format: str) -> Callable[[str], str]:
+    """Return what puts back the zeros that a number has lost, so that 45 fits %H%M as 00:45."""
+    pieces = re.split(f"((?:{'|'.join(_DIGITS_IN)}){{2,}})", time_format)
+    widths = [sum(map(_DIGITS_IN.__getitem__, re.findall("%.", run))) for run in pieces[1::2]]
+    between = [re.sub("%.", ".+?", re.escape(piece)) for piece in pieces[::2]]
+    pattern = re.compile(r"(\d+)".join(between))
+
+    def pad(text: str) -> str:
+        found = pattern.fullmatch(text) if widths else None
+        if not found:
+            return text
+        for group in range(len(widths), 0, -1):
+            digits = found[group].zfill(widths[group - 1])
+            text = text[: found.start(group)] + digits + text[found.end(group) :]
+        return text
+
+    return pad
 
 
 def _matches(texts: pa.Array, spellings: list[str]) -> Iterator[tuple[Array, dict[str, pa.Array]]]:
@@ -193,10 +229,16 @@ def _matches(texts: pa.Array, spellings: list[str]) -> Iterator[tuple[Array, dic
         left = left[~fits]
 
 
-def _whole(fields: dict[str, pa.Array], name: str) -> Array:
-    """A field as numbers, with 0 where it is absent."""
+def _read_two_ways(fields: dict[str, pa.Array]) -> Array:
+    first = _whole(fields, "first")
+    then = _whole(fields, "then")
+    return (first != then) & (first <= 12) & (then <= 12)
+
+
+def _whole(fields: dict[str, pa.Array], name: str, default: int = 0) -> Array:
+    """Return a field as numbers, with 0 where it is empty. A spelling may lack it altogether."""
     if name not in fields:
-        return np.zeros(1, np.int64)
+        return np.full(1, default)
     return pc.ascii_lpad(fields[name], 1, "0").cast(pa.int64()).to_numpy()
 
 
@@ -222,7 +264,8 @@ def _assemble(
     valid &= offset < 24 * 60
     minutes = (days.astype(np.int64) * 24 + hour) * 60 + minute
     minutes += np.where(_equals(fields, "sign", "-"), offset, -offset)
-    places = pc.index_in(pc.ascii_upper(fields["zone"]), pa.array(["", *zones])).fill_null(-1)
+    names = pc.ascii_upper(fields.get("zone", pa.array([""])))
+    places = pc.index_in(names, pa.array(["", *zones])).fill_null(-1)
     places = np.where(_equals(fields, "sign", ""), places.to_numpy(), 0)  # an offset says it all
     minutes -= np.array([0, *zones.values()])[places]
     valid &= places >= 0

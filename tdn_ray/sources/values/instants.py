@@ -1,7 +1,5 @@
 """Instants that options name: the span of `--since` and `--until`, and slices from `--origin`."""
 
-import math
-from collections.abc import Iterable, Iterator
 from fractions import Fraction
 from typing import NamedTuple
 
@@ -11,10 +9,10 @@ import pyarrow as pa
 from tdn_ray.model.arrays import Array
 from tdn_ray.model.constants import FOREVER
 from tdn_ray.model.durations import Amount
-from tdn_ray.model.interactions import LEAST_EPOCH_SECONDS, Interactions, TimeScale
+from tdn_ray.model.interactions import LEAST_EPOCH_SECONDS, TimeScale
 from tdn_ray.sources.values import dates
-from tdn_ray.sources.values.names import is_number
-from tdn_ray.system.notices import InputError, SettingsError, log
+from tdn_ray.sources.values.shapes import is_number
+from tdn_ray.system.notices import InputError, SettingsError
 
 
 class Instant(NamedTuple):
@@ -46,42 +44,6 @@ def parse_instant(value: object, option: str) -> Instant:
             f"not {value!r}."
         )
     return Instant(option, Amount(Fraction(micros, 10**6), is_duration=True))
-
-
-class TimeSpan:
-    def __init__(self, since: object, until: object) -> None:
-        self._since = None if since is None else parse_instant(since, "--since")
-        self._until = None if until is None else parse_instant(until, "--until")
-        self.is_whole = since is None and until is None
-
-    def holds(self, times: Array, scale: TimeScale) -> Array:
-        since = self._bound(self._since, times, scale, -FOREVER)
-        return (times >= since) & (times < self._bound(self._until, times, scale, FOREVER))
-
-    def kept(self, batches: Iterable[Interactions], has_any: bool) -> Iterator[Interactions]:
-        """They are in time order, so the first row past its end ends the stream."""
-        for rows in batches:
-            if not rows:
-                yield rows
-                continue
-            if (held := self.holds(rows.time, rows.scale)).any():
-                has_any = True
-                yield rows if held.all() else rows[held]
-            if rows.time[-1] >= self._bound(self._until, rows.time, rows.scale, FOREVER):
-                break
-        if not has_any:
-            log.warning("No row lies between --since and --until. See `inspect` for the time span.")
-
-    @staticmethod
-    def _bound(instant: Instant | None, times: Array, scale: TimeScale, default: int) -> float:
-        """Whole times are compared exactly: a float would lose their nanoseconds."""
-        if instant is None:
-            return default
-        is_date = instant.since_zero.is_duration
-        if is_date and scale.tick and not scale.counts_from_1970(times.max(keepdims=True)):
-            raise InputError(f"{instant.option} is a date, and the times are not. Give a number.")
-        ticks = max(Fraction(-FOREVER), min(instant.in_ticks(scale), Fraction(FOREVER)))
-        return math.ceil(ticks) if times.dtype.kind == "i" else float(ticks)
 
 
 class TimeSlices:

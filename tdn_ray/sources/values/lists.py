@@ -12,11 +12,12 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from tdn_ray.model.arrays import Array
 from tdn_ray.model.byte_strings import from_arrow
+from tdn_ray.sources.options import WHITESPACE
 from tdn_ray.sources.table import Cells, Chunk
+from tdn_ray.sources.values.cells import taken
 from tdn_ray.sources.values.labels import tidy_label
-from tdn_ray.sources.values.names import mostly
+from tdn_ray.sources.values.shapes import mostly
 
 _LISTS = (list, np.ndarray)  # a tuple is more likely to be one node's name
 _UNREADABLE = (ValueError, SyntaxError, TypeError, RecursionError, MemoryError)
@@ -65,17 +66,17 @@ def are_coordinates(ends: list[list[str]]) -> bool:
     return mostly(all(map(_COORDINATES.fullmatch, pair)) for pair in ends)
 
 
-def with_values_apart(chunk: Chunk, column: int, separator: str | None) -> Chunk:
-    def values(cell: Any) -> list[Any]:
-        if separator and isinstance(cell, str):
-            return [part.strip() for part in cell.split(separator) if part.strip()] or [None]
-        return values_in(cell)
+def split_text(text: str, separator: str) -> list[str]:
+    """Return the parts of a cell, less any empty ones. A part in quotes is not cut."""
+    between = r"\s" if separator == WHITESPACE else re.escape(separator)
+    if '"' in text:
+        parts = re.findall(rf'(?s)((?:"[^"]*"|(?!{between}).)*)(?:{between}|$)', text)
+    else:
+        parts = re.split(between, text)
+    return [part.strip() for part in parts if part.strip()]
 
-    has_several = separator or has_lists(chunk.cells[column])
-    return expanded(chunk, column, values) if has_several else chunk
 
-
-def with_lists_read(cells: Cells, lists: Lists = Lists.ALL) -> Cells:
+def with_lists_read(cells: Cells, lists: Lists) -> Cells:
     """Text that spells a list becomes one."""
     if lists == Lists.NONE:
         return cells
@@ -135,26 +136,7 @@ def expanded(chunk: Chunk, column: int, split: Callable[[Any], list[Any]]) -> Ch
     return Chunk(cells, chunk.places[rows])
 
 
-def with_both_directions(chunk: Chunk, ends: list[int], are_undirected: Array) -> Chunk:
-    """Each undirected row is followed by its reverse."""
-    rows = np.repeat(np.arange(len(are_undirected)), 1 + are_undirected)
-    is_reverse = np.diff(rows, prepend=-1) == 0
-    cells = {each: taken(values, rows) for each, values in chunk.cells.items()}
-    source, target = (np.fromiter(cells[each].tolist(), object) for each in ends)
-    cells[ends[0]], cells[ends[1]] = np.where(is_reverse, [target, source], [source, target])
-    return Chunk(cells, chunk.places[rows])
-
-
 def has_lists(cells: Cells) -> bool:
     if isinstance(cells, pa.Array):
         return "List" in type(cells.type).__name__
     return any(issubclass(kind, _LISTS) for kind in set(map(type, cells)))
-
-
-def taken(cells: Cells, rows: Array) -> Cells:
-    if isinstance(cells, pa.Array) and pa.types.is_string_view(cells.type):
-        cells = cells.cast(pa.string())  # Arrow cannot take from a view
-    try:
-        return cells.take(rows)
-    except pa.ArrowNotImplementedError:  # nor from a list of views
-        return np.fromiter(cells.tolist(), object)[rows]

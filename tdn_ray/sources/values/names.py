@@ -1,10 +1,7 @@
-"""What column names and sampled values look like."""
+"""What the names of columns say about them."""
 
 import re
 from collections.abc import Iterable
-
-from tdn_ray.model.interactions import LEAST_EPOCH_SECONDS
-from tdn_ray.sources.values.dates import CLOCK_ONLY, looks_like_date
 
 # Earlier names win, where a table has several.
 _NAMES = {
@@ -14,11 +11,15 @@ _NAMES = {
     "time": "timestamp datetime ts time date t unixtime unixts epoch createdat created eventtime "
     "sentat when day step",
     "calendar": "date year month day",
+    "zone": "timezone tz zone utcoffset tzoffset offset",
     "id": "id idx edgeid key",
     "user": "user userid username customer reviewer",
     "item": "item movie product book song track artist business venue place loc location poi",
     "lifetime": "lifetime life ttl",
-    "other": "weight w rating score count amount value sign type kind label index unnamed0",
+    "count": "weight count weights counts w n cnt freq frequency multiplicity interactions",
+    "sign": "rating sign weight trust vote sentiment polarity linksentiment valence",
+    "other": "weight w rating score count amount value sign type kind label index unnamed0 "
+    "indexlevel0 expiry chance",
 }
 _SOURCE_WORDS = {"source", "src", "from", "sender"}
 _TARGET_WORDS = {"target", "dst", "dest", "destination", "tgt", "to", "receiver", "recipient"}
@@ -28,20 +29,34 @@ _WORDS = {
     "time": "time timestamp datetime date ts epoch unix unixtime utc created posted sent at when",
     "id": "id ids uuid guid key",
     "serial": "hash nonce index idx number num block",
-    "amount": "weight rating score count amount value price gas fee size bytes rssi",
+    "amount": "weight rating score count amount value price gas fee size bytes rssi duration",
 }
 _NODE_WORDS = "user vertex node person actor author member account participant character id name"
+_PERSON_WORDS = {"user", "username", "author", "account", "person", "owner", "mentions", "handle"}
+_POST_WORDS = {"text", "body", "message", "content", "tweet", "comment", "uri"}
 _NO_IDS = r"(?:un|pre|in)?(?:[lprs]?aid|bid|kid|mid|grid|valid|covid|android|hybrid|liquid|rapid)s?"
 _SUFFIX = re.compile("(?:id|name|user|userid|utc|ms|us|ns)$")
-_MISSING = {"", "nan", "na", "n/a", "nat", "null", "none", "inf", "-inf", "#n/a", "-", "?"}
-NUMBER = r"[-+]?(?:\d+[.,]?\d*|[.,]\d+)(?:[eE][-+]?\d+)?"
+# Who has the influence, and who responds.
+_ROLE_PAIRS = (
+    "caller:callee caller:called payer:payee winner:loser infector:infectee infector:infected "
+    "mentor:mentee inviter:invitee parent:child leader:follower followee:follower "
+    "followed:follower following:follower cited:citing ratee:rater asker:answerer "
+    "retweeted:retweeter"
+)
+_PAIRS = [tuple(pair.split(":")) for pair in _ROLE_PAIRS.split()]
+_INFLUENCERS = {first for first, _ in _PAIRS}
+_INFLUENCERS |= {"original", "orig", "op", "reposted", "replied", "quoted", "forwarded", "liked"}
+_RESPONDERS = {second for _, second in _PAIRS}
+_RESPONDERS |= {"reposter", "replier", "reply", "responder", "commenter", "reviewer", "liker"}
+_RESPONDERS |= {"quoter", "sharer", "voter", "fan", "subscriber"}
 
 
 def columns_named(role: str, names: Iterable[str]) -> list[int]:
-    """The columns whose names are usual for a role, the most usual first."""
-    usual, ranked = _NAMES[role].split(), []
+    """Return the columns whose names are usual for a role, the most usual first."""
+    usual = _NAMES[role].split()
+    ranked = []
     for column, name in enumerate(names):
-        plain = re.sub("[^a-z0-9]", "", name.lower())
+        plain = _plain(name)
         stem = _SUFFIX.sub("", plain)
         if plain in usual:
             ranked.append((0, usual.index(plain), plain, column))
@@ -56,70 +71,90 @@ def words_in(name: str) -> list[str]:
 
 
 def says(kind: str, name: str) -> bool:
-    """The last word that tells a kind decides: `block_time` is a time, and `date_id` is an id."""
+    """Whether a name's last telling word is of this kind: `block_time` is a time."""
     return kinds_in(name)[-1:] == [kind]
 
 
 def kinds_in(name: str) -> list[str]:
-    words = words_in(name)
-    words = ["id" if re.search("ids?$", x) and not re.fullmatch(_NO_IDS, x) else x for x in words]
+    """Return what each telling word of a name says: time, id, serial or amount."""
+    words = ["id" if _is_an_id(word) else word for word in words_in(name)]
     return [kind for word in words for kind in _WORDS if word in _WORDS[kind].split()]
 
 
+def event_words(name: str) -> set[str]:
+    """Return the words that say whose time a column has, such as `admission`."""
+    return set(words_in(name)) - {*_WORDS["time"].split(), "of", "day", "clock", "hour", "local"}
+
+
+def influence_rank(name: str) -> int:
+    """Return 1 for a name such as `parent_author`, -1 for one such as `retweeter`, or else 0."""
+    words = set(words_in(name))
+    if words & _INFLUENCERS or "replyto" in _plain(name):
+        return 1
+    return -1 if words & _RESPONDERS else 0
+
+
+def may_name_nodes(name: str) -> bool:
+    telling = _PERSON_WORDS | _SOURCE_WORDS | _TARGET_WORDS
+    return bool(set(words_in(name)) & telling or influence_rank(name))
+
+
+def names_a_post(name: str) -> bool:
+    """Whether the column has what was written or linked to, and not who was answered."""
+    return any(word in _POST_WORDS for word in words_in(name)[-1:])
+
+
+def names_a_parent(name: str) -> bool:
+    """Whether the column may have the id of the post that a post answers."""
+    return bool(re.search("parent|replyto", _plain(name)))
+
+
+def kind_of_id(name: str) -> str | None:
+    """Return what is in a name's brackets, as in Neo4j's `:START_ID(Person)`."""
+    found = re.search(r"(?i)id ?\((.+)\)$", name)
+    return found[1] if found else None
+
+
 def numbered_ends(names: list[str]) -> tuple[int, int] | None:
-    """Such as `Vertex 1` and `Vertex 2`, or `user_a` and `user_b`."""
-    plain = [re.sub("[^a-z0-9]", "", name.lower()) for name in names]
-    stems = (
-        (word + one, word + other) for word in _NODE_WORDS.split() for one, other in ("12", "ab")
-    )
-    pairs = [(plain.index(x), plain.index(y)) for x, y in stems if x in plain and y in plain]
-    return pairs[0] if len(pairs) == 1 else None
+    """Find columns such as `Vertex 1` and `Vertex 2`, or `user_a` and `user_b`."""
+    pairs = [(word + x, word + y) for word in _NODE_WORDS.split() for x, y in ("12", "ab")]
+    return _only_pair([_plain(name) for name in names], pairs)
+
+
+def paired_ends(names: list[str]) -> tuple[int, int] | None:
+    """Find columns such as `caller` and `callee`, in the table's order."""
+    stems = [_SUFFIX.sub("", _plain(name)) for name in names]
+    pair = _only_pair(stems, _PAIRS)
+    return (min(pair), max(pair)) if pair else None
 
 
 def ends_by_words(names: list[str]) -> tuple[int, int] | None:
-    """The source's and the target's columns, if just two names differ by such words: `src_ip`."""
-    sources, targets, rests = [], [], set()
+    """Find the source and the target, if just two names differ by such words: `src_ip`."""
+    sources = []
+    targets = []
+    rests = set()
     for column, name in enumerate(names):
         words = set(words_in(name))
-        if not words & _TIME_WORDS and not re.search(r"[^\w .-]", name):
-            sources += [column] if words & _SOURCE_WORDS else []
-            targets += [column] if words & _TARGET_WORDS else []
-            if column in sources + targets:
-                rests.add(frozenset(words - _SOURCE_WORDS - _TARGET_WORDS))
+        if words & _TIME_WORDS or re.search(r"[^\w .-]", name):
+            continue
+        if words & _SOURCE_WORDS:
+            sources.append(column)
+        if words & _TARGET_WORDS:
+            targets.append(column)
+        if column in sources + targets:
+            rests.add(frozenset(words - _SOURCE_WORDS - _TARGET_WORDS))
     is_clear = len(sources) == len(targets) == len(rests) == 1 and sources != targets
     return (sources[0], targets[0]) if is_clear else None
 
 
-def is_number(text: str) -> bool:
-    return bool(re.fullmatch(NUMBER, text, re.ASCII))
+def _plain(name: str) -> str:
+    return re.sub("[^a-z0-9]", "", name.lower())
 
 
-def is_clock(text: str) -> bool:
-    return bool(re.fullmatch(CLOCK_ONLY, text))
+def _is_an_id(word: str) -> bool:
+    return bool(re.search("ids?$", word)) and not re.fullmatch(_NO_IDS, word)
 
 
-def is_compact_date(text: str) -> bool:
-    return bool(re.fullmatch(r"(?:19|20)\d\d[01]\d[0-3]\d(?:\d\d)?", text))
-
-
-def is_time(text: str) -> bool:
-    return is_number(text) or looks_like_date(text)
-
-
-def is_moment(text: str) -> bool:
-    """Whether it is a date, or a number large enough to count from 1970."""
-    return looks_like_date(text) or (is_number(text) and as_number(text) >= LEAST_EPOCH_SECONDS)
-
-
-def is_missing(text: str) -> bool:
-    return text.lower() in _MISSING
-
-
-def as_number(text: str) -> float:
-    return float(text.replace(",", "."))
-
-
-def mostly(verdicts: Iterable[bool]) -> bool:
-    """A few bad rows must not change what a column is taken for."""
-    verdicts = list(verdicts)
-    return any(verdicts) and 2 * sum(verdicts) >= len(verdicts)
+def _only_pair(names: list[str], pairs: Iterable[tuple[str, ...]]) -> tuple[int, int] | None:
+    found = [(names.index(x), names.index(y)) for x, y in pairs if x in names and y in names]
+    return found[0] if len(found) == 1 else None

@@ -2,10 +2,10 @@
 
 import re
 
-from tdn_ray.sources.detect.layout import COMMENT, Layout, without_hint
-from tdn_ray.sources.formats.dialect import Dialect
+from tdn_ray.sources.detect.text.layout import without_hint
+from tdn_ray.sources.formats.dialect import COMMENT, Dialect, Layout
 from tdn_ray.sources.options import DELIMITERS, ReadOptions
-from tdn_ray.sources.values.names import is_missing, is_number
+from tdn_ray.sources.values.shapes import is_missing, is_number
 
 NODE_NAMES = ("node", "label", "id", "name", "user", "account")
 WEIGHT_NAMES = ("weight", "weights", "w")

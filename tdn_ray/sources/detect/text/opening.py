@@ -1,23 +1,25 @@
 """A text as a table: telling its format from its first lines, and keeping our place in it."""
 
 import itertools
+import re
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any, NamedTuple
 
 from tdn_ray.sources.bad_rows import BadRows
-from tdn_ray.sources.detect.conventions import OtherFormatError
-from tdn_ray.sources.detect.layout import LayoutFinder
+from tdn_ray.sources.detect.text.layout import LayoutFinder
+from tdn_ray.sources.detect.text.other_formats import OtherFormatError
 from tdn_ray.sources.formats import objects
 from tdn_ray.sources.formats.delimited import DelimitedText
 from tdn_ray.sources.options import ReadOptions
 from tdn_ray.sources.table import SAMPLE_ROWS, Table
 from tdn_ray.sources.transport.archives import FilePosition
 from tdn_ray.sources.transport.decoding import IDLE, DecoderState, Lines
-from tdn_ray.sources.values.names import is_time
+from tdn_ray.sources.values.shapes import is_time, mostly
 from tdn_ray.system.notices import InputError
 
 _MOST_SAMPLE_CHARACTERS = 1 << 22
+_QUOTED_LINE = re.compile(r'"(?:[^"]|"")*[,;|\t](?:[^"]|"")*"')
 
 
 class TextPosition(NamedTuple):
@@ -52,7 +54,11 @@ class TextInput:
         if text:
             first = Lines(text.split("\n", layout.start)[-1], layout.start + 1)
             body = itertools.chain([first], body)
-        return DelimitedText(layout, lines[: layout.start], body, self._bad_rows, self._is_live)
+        table = DelimitedText(layout, lines[: layout.start], body, self._bad_rows, self._is_live)
+        table.has_quoted_lines = mostly(
+            bool(_QUOTED_LINE.fullmatch(line)) for line in lines[layout.start :] if line
+        )
+        return table
 
     def _opening(self, body: Iterator[Lines]) -> tuple[str, Iterator[Lines]]:
         """Enough text to tell the format by, and the lines after it."""

@@ -1,0 +1,1 @@
+"""What only the rows beyond the sample can show. Each check settles a doubt, or asks."""

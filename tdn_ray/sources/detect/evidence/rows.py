@@ -1,0 +1,156 @@
+"""Single rows that can be read in two ways, by their labels or by a rating against."""
+
+import shlex
+from collections.abc import Collection
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from tdn_ray.model.arrays import Array
+from tdn_ray.sources.bad_rows import BadRows, quoted
+from tdn_ray.sources.detect.sample import Sample
+from tdn_ray.sources.parse.numbers import shown_cell
+from tdn_ray.sources.parse.rows import Parsed
+from tdn_ray.sources.spec import ReadSpec
+from tdn_ray.sources.table import Cells, Chunk
+from tdn_ray.sources.values.cells import as_mask, as_text, bytes_of, matching, parse_numbers
+from tdn_ray.sources.values.labels import doubt_about_name, folded
+
+_TYPE_SAMPLE = 200  # of each chunk's rows, since each file of several may have its own types
+_ROUNDED = r"^-?(?:\d(?:\.\d+)?(?:E\+\d+|e\+(?:1[5-9]|[2-9]\d))|\d{16,}\.0+)$"
+_OBJECT = r"""^\[?\{ ?['"].*['"] ?:"""
+_SPREADSHEET_ERROR = r"^#(?:REF!|DIV/0!|VALUE!|NAME\?|NUM!|NULL!|SPILL!|CALC!|FORMULA!)$"
+# Words or numbers with no other likely meaning than a list, by the text between them.
+_LISTS = {
+    ",": r"^[^\s,;]+(?:,[^\s,;]+)+$|^[^\s,;]+(?:, [^\s,;]+){2,}$|^[@\d][^\s,]*, [@\d][^\s,]*$",
+    ";": r"^[^\s;]+(?:; ?[^\s;]+)+$|;.*;",
+    "|": r"^[^\s|]+(?:\|[^\s|]+){2,}$|^[@\d]\w*\|[@\d]\w*$",
+    " ": r"^\d+(?: \d+)+$|^\S*@\S+(?: \S*@\S+)+$",
+}
+_LOST_DIGITS = (
+    "the label {} was saved as a number, and may have lost its last digits. Two ids may have "
+    "become one node. Export the ids again as text. To take them as they are, give --literal."
+)
+_AS_OBJECT = (
+    "the label {} looks like an object. To take one of its fields, add that to the column's name, "
+    "as in --target mentions.id. If it is a name, give --literal."
+)
+_AS_ERROR = (
+    "the label {} stands for a spreadsheet's error, or for a formula whose value was not saved. "
+    "Mend the cell, or open the sheet and save it again. If it is a name, give --literal."
+)
+
+
+def several_question(label: str, option: str, separator: str) -> str:
+    argument = "whitespace" if separator == " " else f"'{separator}'"
+    return (
+        f"the label {quoted(label)} may be several. If so, give {option} {argument}. If it is one "
+        "name, give --literal."
+    )
+
+
+def splitting_option(spec: ReadSpec, end: int) -> str:
+    """Return the option that splits a column. It goes by the table's order of the ends."""
+    is_tables_source = (end == spec.columns.source) != spec.is_swapped
+    return "--split-sources" if is_tables_source else "--split-targets"
+
+
+class RowDoubts:
+    """Looks at each chunk of an input for rows that need a question."""
+
+    def __init__(self, bad_rows: BadRows) -> None:
+        self._bad_rows = bad_rows
+        self._has_integers = False
+        self._digits: str | None = None  # a label that is text, and spells an integer
+
+    def check(self, parsed: Parsed, spec: ReadSpec, rounded: Collection[str]) -> None:
+        """`rounded` are the cells that the format knows to have lost their last digits."""
+        if not (len(parsed) and self._bad_rows.questions.asks):
+            return
+        for end, cells in zip(spec.columns.ends, (parsed.source, parsed.target), strict=True):
+            if not (isinstance(cells, pa.Array) and pa.types.is_integer(cells.type)):
+                self._check_texts(_texts_only(cells), parsed.places, spec, end, rounded)
+        if not spec.target_prefix:
+            self._check_types(parsed)
+
+    def check_signs(self, chunk: Chunk, spec: ReadSpec, sample: Sample) -> None:
+        for column in spec.columns.signed:
+            self._check_sign(chunk.cells[column], chunk.places, sample, column)
+
+    def _check_sign(self, cells: Cells, places: Array, sample: Sample, column: int) -> None:
+        condition = shlex.quote(f"{sample.argument_for(column)}>0")
+        self._bad_rows.doubt(
+            "signs",
+            places,
+            parse_numbers(cells) < 0,
+            lambda row: (
+                f"{sample.name_of(column)} has the negative number {shown_cell(cells, row)}. If it "
+                f"is a rating, such a row is no support: give --where {condition} to leave those "
+                "out. To count every row alike, give --literal."
+            ),
+        )
+
+    def _check_texts(
+        self, texts: pa.Array, places: Array, spec: ReadSpec, end: int, rounded: Collection[str]
+    ) -> None:
+        def doubt(topic: str, doubted: Array, wording: str) -> None:
+            self._bad_rows.doubt(
+                topic, places, doubted, lambda row: wording.format(shown_cell(texts, row))
+            )
+
+        if rounded:
+            doubt("rounded", as_mask(pc.is_in(texts, pa.array(list(rounded)))), _LOST_DIGITS)
+        data = bytes_of(texts)  # a look for a telltale byte is far quicker than a pattern
+        if data.isdigit():
+            return
+        self._check_names(texts, places, spec, end)
+        if b"+" in data or b".0" in data:
+            doubt("rounded", matching(texts, _ROUNDED), _LOST_DIGITS)
+        if b"{" in data:
+            doubt("objects", matching(texts, _OBJECT), _AS_OBJECT)
+        if b"#" in data:
+            doubt("errors", matching(texts, f"(?i){_SPREADSHEET_ERROR}"), _AS_ERROR)
+        if end not in spec.separators:
+            for separator in _LISTS:
+                if separator.encode() in data:
+                    self._check_lists(texts, places, splitting_option(spec, end), separator)
+
+    def _check_names(self, texts: pa.Array, places: Array, spec: ReadSpec, end: int) -> None:
+        rule = spec.labels[end]
+        # The labels are folded by now, so a doubt is put in the spelling that `--missing` needs.
+        spelling_of = {folded(x) if rule.ignores_case else x: x for x in sorted(rule.doubted)[::-1]}
+        self._bad_rows.doubt(
+            "names",
+            places,
+            as_mask(pc.is_in(texts, pa.array(list(spelling_of), pa.string()))),
+            lambda row: doubt_about_name(spelling_of[texts[row].as_py()]),
+        )
+
+    def _check_lists(self, texts: pa.Array, places: Array, option: str, separator: str) -> None:
+        self._bad_rows.doubt(
+            option,
+            places,
+            matching(texts, _LISTS[separator]),
+            lambda row: several_question(texts[row].as_py(), option, separator),
+        )
+
+    def _check_types(self, parsed: Parsed) -> None:
+        labels = [*parsed.source[:_TYPE_SAMPLE].tolist(), *parsed.target[:_TYPE_SAMPLE].tolist()]
+        self._has_integers |= any(isinstance(label, int) for label in labels)
+        digits = (label for label in labels if isinstance(label, str) and label.isdecimal())
+        self._digits = self._digits or next(digits, None)
+        if self._has_integers and self._digits:
+            self._bad_rows.questions.add(
+                "types",
+                f"{parsed.origin} {parsed.places[0]}: some labels are integers and some are text, "
+                f"such as {quoted(self._digits)}, so one id could be two nodes. Give all ids one "
+                "type. To keep them apart, give --literal.",
+            )
+
+
+def _texts_only(cells: Cells) -> pa.Array:
+    """Return labels as text, with an empty one for each integer."""
+    if isinstance(cells, pa.Array):
+        return cells
+    return as_text(np.where([isinstance(cell, str) for cell in cells], cells, ""))

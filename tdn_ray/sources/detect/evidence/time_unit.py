@@ -1,0 +1,113 @@
+"""The unit of times that are numbers, as their size shows it."""
+
+import numpy as np
+
+from tdn_ray.model.arrays import Array
+from tdn_ray.model.durations import SECONDS_IN
+from tdn_ray.model.interactions import TimeScale
+from tdn_ray.sources.detect.time_rule import SPREADSHEET_RANGE
+from tdn_ray.sources.spec import TimeFindings
+from tdn_ray.sources.values.dates import is_written_as
+from tdn_ray.sources.values.units import EPOCH_RANGES, epoch_tick
+
+_UNIT_NAMES = {
+    "d": "days",
+    "s": "seconds",
+    "ms": "milliseconds",
+    "us": "microseconds",
+    "ns": "nanoseconds",
+}
+_DIGIT_FORMATS = ("%Y%m%d", "%Y%m%d%H", "%Y%m%d%H%M", "%y%m%d%H%M%S", "%Y%m%d%H%M%S")
+
+
+class TimeUnit:
+    """Learns the unit from good times, unless it is `stated`."""
+
+    def __init__(self, stated: str | None, found: TimeFindings) -> None:
+        self.stated = stated
+        self._least = found.least
+        self._most = found.most
+        self._first_in_unit = dict(found.first_in_unit)
+
+    def added_to(self, found: TimeFindings) -> TimeFindings:
+        units = tuple(self._first_in_unit.items())
+        return found._replace(least=float(self._least), most=float(self._most), first_in_unit=units)
+
+    def note_range(self, times: Array) -> None:
+        if len(times):
+            self._least = min(self._least, times.min())
+            self._most = max(self._most, times.max())
+
+    def learn(self, times: Array, places: Array, place_name: str) -> None:
+        self.note_range(times)
+        for unit, (least, beyond) in EPOCH_RANGES.items():
+            if unit not in self._first_in_unit and self._most >= least and self._least < beyond:
+                for row in np.flatnonzero((times >= least) & (times < beyond))[:1]:
+                    self._first_in_unit[unit] = f"{place_name} {places[row]} ({times[row]})"
+
+    @property
+    def scale(self) -> TimeScale:
+        if doubt := self._doubt():
+            return TimeScale(doubt=doubt)
+        return TimeScale(tick=SECONDS_IN[self._unit])
+
+    def scale_near(self, time: float) -> TimeScale:
+        """Return the scale that this time alone would show."""
+        if self.stated:
+            return self.scale
+        return TimeScale(tick=epoch_tick(time) or SECONDS_IN["s"])
+
+    def question(self) -> str | None:
+        """Word a doubt that matters even where no duration is used."""
+        if self.stated:
+            return None
+        if len(self._first_in_unit) > 1:
+            return (
+                f"{self._doubt()}. Convert them to one unit, as --sql can. If they are all in one, "
+                "give --time-unit."
+            )
+        if digits := self._digit_format():
+            return (
+                f"times such as {self._most:.0f} may be dates written as digits. If so, give "
+                f"--time-format {digits}. If they are plain numbers, give --time-unit or --literal."
+            )
+        return None
+
+    def describe(self) -> str:
+        if self._doubt():
+            return "numbers in an unknown unit"
+        if self.stated:
+            return _UNIT_NAMES[self.stated]
+        if self._first_in_unit:
+            return f"epoch {_UNIT_NAMES[self._unit]} (inferred)"
+        return "plain numbers, taken as seconds for durations"
+
+    @property
+    def _unit(self) -> str:
+        return self.stated or next(iter(self._first_in_unit), "s")
+
+    def _doubt(self) -> str | None:
+        """Say why the unit cannot be inferred, if it cannot."""
+        if self.stated:
+            return None
+        if len(self._first_in_unit) > 1:
+            cases = (
+                f"{where} is in {_UNIT_NAMES[unit]}" for unit, where in self._first_in_unit.items()
+            )
+            return f"the input seems to have mixed time units: {' and '.join(cases)}"
+        if digits := self._digit_format():
+            return f"they may be dates written as digits (--time-format {digits})"
+        if self._most >= EPOCH_RANGES[self._unit][1]:
+            return f"{self._most:.0f} is not a likely time in any unit"
+        least, most = SPREADSHEET_RANGE
+        if least <= self._least <= self._most <= most:
+            return "they may be spreadsheet day numbers (--time-format spreadsheet)"
+        return None
+
+    def _digit_format(self) -> str | None:
+        """Return the format in which both the first time and the last spell a date."""
+        if not 1e7 < self._least <= self._most < 1e14:
+            return None
+        ends = [f"{self._least:.0f}", f"{self._most:.0f}"]
+        fitting = (each for each in _DIGIT_FORMATS if all(is_written_as(x, each) for x in ends))
+        return next(fitting, None)

@@ -1,0 +1,67 @@
+"""The rule for the labels of each end, as far as a sample shows it."""
+
+import re
+from numbers import Integral
+
+import pyarrow as pa
+
+from tdn_ray.sources.detect.sample import Sample
+from tdn_ray.sources.options import ReadOptions
+from tdn_ray.sources.spec import Columns
+from tdn_ray.sources.values.cells import plain
+from tdn_ray.sources.values.labels import DOUBTFUL_NAMES, LabelRule, plain_number
+from tdn_ray.sources.values.lists import Lists, are_coordinates
+
+_NUMBERS_TO_SHOW_IDS = 5  # among which a word such as NA can only be a gap
+
+
+def find_label_rules(
+    sample: Sample, ends: list[int], options: ReadOptions, is_file: bool
+) -> dict[int, LabelRule]:
+    shared = LabelRule.from_options(options)
+    if is_file:
+        shared = shared._replace(tidies=True)
+    if not options.infers:
+        return dict.fromkeys(ends, shared)
+    shared = shared._replace(is_all_text=_mixes_integers_and_digits(sample, ends))
+    return {end: _with_numbers_known(shared, sample.values(end)) for end in ends}
+
+
+def find_lists(sample: Sample, columns: Columns) -> dict[int, Lists]:
+    """Decide which texts are lists, in each column that may have several values in a cell."""
+    listed = {*columns.ends, *columns.tested}
+    if columns.group is not None:
+        listed.add(columns.group)
+    rows = sample.table.sample
+    lists = {each: Lists.in_sample([row[each] for row in rows]) for each in listed}
+    if are_coordinates([[row[end] for end in columns.ends] for row in rows]):
+        lists |= dict.fromkeys(columns.ends, Lists.NONE)
+    return lists
+
+
+def _with_numbers_known(rule: LabelRule, values: list[str]) -> LabelRule:
+    """A column in which every cell is a whole number has numbers for ids."""
+    gaps = rule.missing | DOUBTFUL_NAMES
+    ids = [value.strip() for value in values if value.strip() not in gaps]
+    if not ids or not all(re.fullmatch(r"-?\d+", plain_number(each)) for each in ids):
+        return rule
+    rule = rule._replace(has_numbers=True)
+    if len(ids) < _NUMBERS_TO_SHOW_IDS:
+        return rule
+    words = DOUBTFUL_NAMES - {"-1"}
+    return rule._replace(missing=rule.missing | words, doubted=rule.doubted - words)
+
+
+def _mixes_integers_and_digits(sample: Sample, ends: list[int]) -> bool:
+    """Whether one id could be in the table both as 7 and as "7"."""
+    has_integers = False
+    has_digits = False
+    for end in ends:
+        cells = plain(sample.table.first_cells(end))
+        if isinstance(cells, pa.Array) and not pa.types.is_string(cells.type):
+            has_integers |= pa.types.is_integer(cells.type) or pa.types.is_floating(cells.type)
+            continue
+        values = cells.tolist()
+        has_integers |= any(isinstance(value, Integral) for value in values)
+        has_digits |= any(isinstance(value, str) and value.isdecimal() for value in values)
+    return has_integers and has_digits

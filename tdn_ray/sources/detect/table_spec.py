@@ -1,0 +1,98 @@
+"""From a table's sample and the options to its spec, or to the questions that it raises."""
+
+from typing import NamedTuple
+
+from tdn_ray.sources.detect.columns import find_columns
+from tdn_ray.sources.detect.conventions import conventions_of, preset_of
+from tdn_ray.sources.detect.labels import find_label_rules, find_lists
+from tdn_ray.sources.detect.meaning import doubts_about_meaning, find_meaning, signed_columns
+from tdn_ray.sources.detect.sample import Sample
+from tdn_ray.sources.detect.time_rule import find_time_rule, find_zone_column
+from tdn_ray.sources.options import ReadOptions, separator_named
+from tdn_ray.sources.questions import Questions
+from tdn_ray.sources.spec import Columns, ReadSpec, TimeKind, TimeRule
+from tdn_ray.sources.values.labels import LabelRule
+from tdn_ray.system.notices import InputError
+
+
+class TableOrigin(NamedTuple):
+    name: str
+    is_file: bool
+
+
+def detect_spec(
+    sample: Sample,
+    origin: TableOrigin,
+    options: ReadOptions,
+    needs_lifetimes: bool,
+    questions: Questions,
+) -> ReadSpec:
+    """Decide how to read a table.
+
+    If the columns are open, this raises an `InputError` that asks for them. Any other doubt is
+    added to the `questions`, so that it can be put with those that the rows raise.
+    """
+    table = sample.table
+    if not (table.width and (table.sample or table.names)):
+        return _spec_of_nothing(options)
+    conventions = conventions_of(table)
+    preset = options.preset or conventions.preset
+    if options.infers and not (preset or options.states_direction):
+        preset = preset_of(table, origin.name)
+    conventions = conventions._replace(preset=preset)
+    try:
+        found = find_columns(sample, options, conventions, needs_lifetimes)
+    except InputError as error:
+        raise questions.error(f"{origin.name}: {error}") from None
+
+    columns = found.columns._replace(signed=signed_columns(sample, found.spare, options))
+    doubts = doubts_about_meaning(sample, found, options, conventions)
+    time = find_time_rule(sample, columns.time, options, conventions)
+    if time.kind is TimeKind.DATES and options.infers and "%z" not in (time.format or ""):
+        zone, doubt = find_zone_column(sample, columns.time, found.spare, options)
+        columns = columns._replace(zone=zone)
+        if doubt:
+            doubts["zones"] = doubt
+    for topic, doubt in doubts.items():
+        questions.add(topic, f"{origin.name}: {doubt}")
+
+    separators = _separators(columns, options)
+    meaning = find_meaning(sample, found, options, conventions)
+    if meaning.is_swapped:
+        columns = columns._replace(source=columns.target, target=columns.source)
+    return ReadSpec(
+        header=tuple(table.names) if table.names else None,
+        columns=columns,
+        time=time,
+        labels=find_label_rules(sample, columns.ends, options, origin.is_file),
+        lists=find_lists(sample, columns),
+        separators=separators,
+        is_undirected=options.undirected or conventions.is_undirected or table.is_undirected,
+        is_swapped=meaning.is_swapped,
+        target_prefix=meaning.target_prefix,
+        has_tidy_cells=table.has_tidy_labels,
+        reason=meaning.reason,
+    )
+
+
+def _separators(columns: Columns, options: ReadOptions) -> dict[int, str]:
+    """The options name the columns as the table has them, whichever way the influence runs."""
+    given = {columns.source: options.split_sources, columns.target: options.split_targets}
+    return {column: text for column, name in given.items() if (text := separator_named(name))}
+
+
+def _spec_of_nothing(options: ReadOptions) -> ReadSpec:
+    columns = Columns()
+    return ReadSpec(
+        header=None,
+        columns=columns,
+        time=TimeRule(),
+        labels=dict.fromkeys(columns.ends, LabelRule()),
+        lists={},
+        separators={},
+        is_undirected=options.undirected,
+        is_swapped=False,
+        target_prefix="",
+        has_tidy_cells=False,
+        reason=None,
+    )

@@ -1,0 +1,44 @@
+"""Asking DuckDB's sniffer for the dialect of a text."""
+
+import re
+from contextlib import closing
+from functools import lru_cache
+
+from tdn_ray.sources.formats.dialect import Dialect
+from tdn_ray.sources.formats.sql import OFFLINE
+from tdn_ray.system.folders import TemporaryFolder
+
+_DELIMITERS = ",;\t|"
+_UNUSUAL_QUOTES = re.compile(rf"""\\"|(?:^|[{_DELIMITERS}])'""", re.MULTILINE)
+_QUERY = (
+    "SELECT Delimiter, Quote, Escape FROM sniff_csv(?, all_varchar = true, ignore_errors = true)"
+)
+
+
+def proposed_dialect(lines: list[str]) -> Dialect | None:
+    """Return the sniffer's proposal, or None if the lines leave it nothing to choose between."""
+    text = "".join(f"{line}\n" for line in lines)
+    delimiters = sum(each in text for each in _DELIMITERS)
+    # Importing DuckDB takes longer than reading most files does.
+    if delimiters > 1 or (delimiters and _UNUSUAL_QUOTES.search(text)):
+        return _sniffed(text)
+    return None
+
+
+@lru_cache(8)  # a live input's first lines are looked at again as more come
+def _sniffed(text: str) -> Dialect | None:
+    import duckdb
+
+    try:
+        with (
+            closing(TemporaryFolder("tdn-ray-")) as folder,
+            duckdb.connect(config=OFFLINE) as database,
+        ):
+            path = folder.path / "sample.csv"
+            path.write_text(text, "utf-8")
+            [(delimiter, quote, escape)] = database.execute(_QUERY, [str(path)]).fetchall()
+    except (duckdb.Error, OSError):
+        return None
+    if quote in ('"', "'") and escape == "\\":
+        return Dialect(delimiter, f"\\{quote}")
+    return Dialect(delimiter, "'" if quote == "'" else None)

@@ -1,0 +1,36 @@
+"""Data that a program has in memory, as a table."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from tdn_ray.sources.bad_rows import BadRows
+from tdn_ray.sources.formats import frames
+from tdn_ray.sources.formats.objects import ObjectRows, numbered
+from tdn_ray.sources.table import Table
+
+
+def can_be_a_table(data: Any) -> bool:
+    return isinstance(data, Iterable) or hasattr(data, "__arrow_c_stream__")
+
+
+def table_of(data: Any, bad_rows: BadRows, wanted: Sequence[str]) -> Table:
+    """Open a graph, a frame, an array or some rows. The `wanted` keys are columns in any case."""
+    if hasattr(data, "edges") and hasattr(data, "is_directed"):
+        edges = data.edges(data=True)
+        rows = ({**marks, "source": source, "target": target} for source, target, marks in edges)
+        table = ObjectRows(numbered(rows), "a graph", bad_rows, wanted)
+        table.is_undirected = not data.is_directed()
+        return table
+    if hasattr(data, "iloc") and data.ndim == 2:
+        return frames.pandas_table(data)
+    if hasattr(data, "get_columns"):
+        return frames.polars_table(data)
+    if isinstance(data, np.ndarray):
+        return frames.numpy_table(data)
+    if isinstance(data, Mapping) and not isinstance(next(iter(data), None), tuple):
+        return frames.mapping_table(data)
+    if hasattr(data, "__arrow_c_stream__") and not hasattr(data, "dtype"):  # not one column
+        return frames.arrow_table(data)
+    return ObjectRows(numbered(data), "rows", bad_rows, wanted)

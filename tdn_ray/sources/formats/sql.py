@@ -1,0 +1,203 @@
+"""`--sql`: DuckDB runs a query on the input, and its result is read like any other table."""
+
+import codecs
+import json
+import re
+import shutil
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import IO, TYPE_CHECKING, Any
+
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from tdn_ray.sources.bad_rows import SKIPPING_ADVICE, BadRows
+from tdn_ray.sources.table import CHUNK_ROWS, Cells, Table
+from tdn_ray.sources.transport.archives import MOST_DOCUMENT_BYTES
+from tdn_ray.sources.values.cells import as_text, is_absent, plain
+from tdn_ray.system.folders import TemporaryFolder, with_home
+from tdn_ray.system.notices import InputError, RunError, SettingsError
+
+if TYPE_CHECKING:
+    import duckdb
+
+# Installing or loading an extension would use the network. One thread keeps the rows in order.
+OFFLINE: dict[str, Any] = {
+    "autoinstall_known_extensions": False,
+    "autoload_known_extensions": False,
+    "threads": 1,
+}
+_COPY = "tdn_ray_copy"  # the column that says which copy a row is from
+_LEAST_OBJECT_BYTES = 1 << 24
+
+
+def query_file(given: str | None) -> Path | None:
+    return with_home(given[1:]) if given and given.startswith("@") else None
+
+
+def query_text(given: str) -> str:
+    """Return the query itself, which may be in a file."""
+    path = query_file(given)
+    if path is None:
+        return given
+    try:
+        return path.read_text("utf-8-sig")
+    except (OSError, UnicodeError) as error:
+        cause = getattr(error, "strerror", "it is not in UTF-8")
+        raise SettingsError(f"Cannot read the query in {path}: {cause}. Check it.") from None
+
+
+def names_in(query: str) -> list[str]:
+    """Return the words of a query that may be the names of columns."""
+    found = re.findall(r"""'[^']*'|--.*|"([^"]+)"|([^\W\d]\w*)""", query)
+    return [quoted or bare for quoted, bare in found if quoted or bare]
+
+
+class Query:
+    """Gathers an input's files in a private folder, and runs a query on them as the table `input`.
+
+    JSON and Parquet keep their nesting and their types. A text file's cells stay text.
+    """
+
+    def __init__(self, text: str) -> None:
+        self._text = text
+        self._folder = TemporaryFolder("tdn-ray-sql-")
+        self._copies: dict[Path, Mapping[str, str]] = {}  # each with the columns that it implies
+
+    def add_file(self, file: IO[bytes], suffix: str, implied: Mapping[str, str]) -> None:
+        """Add JSON or Parquet. `implied` has the value of each column that its path gives."""
+        with self._new_copy(suffix, implied).open("wb") as copy:
+            copy.write(file.read(len(codecs.BOM_UTF8)).removeprefix(codecs.BOM_UTF8))
+            shutil.copyfileobj(file, copy)
+
+    def add_table(self, table: Table, bad_rows: BadRows, implied: Mapping[str, str]) -> None:
+        from pyarrow import parquet
+
+        names = _distinct_names(table)
+        columns = list(range(table.width))
+        if table.names and not table.sample:
+            empty = pa.table({name: pa.array([], pa.string()) for name in names})
+            parquet.write_table(empty, self._new_copy(".parquet", implied))
+        for chunk in filter(None, table.chunks(columns) if columns else ()):
+            bad_rows.raise_first(SKIPPING_ADVICE)
+            rows = pa.table([_as_column(chunk.cells[each], table) for each in columns], names=names)
+            if (usable := bad_rows.usable(chunk.places)) is not None:
+                rows = rows.filter(usable)
+            bad_rows.count_skipped()
+            parquet.write_table(rows, self._new_copy(".parquet", implied))
+        bad_rows.raise_first(SKIPPING_ADVICE)
+        bad_rows.count_skipped()
+
+    def run(self) -> Path:
+        """Return the Arrow file that has the result. It lasts as long as this object does."""
+        result = self._folder.path / "result"
+        with self._connection() as database:
+            self._check_is_one_select(database)
+            self._load(database)
+            rows = database.sql(self._text)
+            if self._has_no_fixed_order(database):
+                rows = rows.order("ALL")
+            batches = pa.RecordBatchReader.from_stream(rows)
+            with pa.ipc.new_stream(str(result), batches.schema) as writer:
+                for batch in batches:
+                    writer.write_table(pa.table(batch), CHUNK_ROWS)
+        return result
+
+    def _new_copy(self, suffix: str, implied: Mapping[str, str]) -> Path:
+        path = self._folder.path / f"{len(self._copies)}{suffix}"
+        self._copies[path] = implied
+        return path
+
+    @contextmanager
+    def _connection(self) -> Iterator["duckdb.DuckDBPyConnection"]:
+        """The database is on disk, so that the input need not fit in memory."""
+        import duckdb
+
+        try:
+            with duckdb.connect(self._folder.path / "database", config=OFFLINE) as database:
+                database.execute("SET TimeZone = 'UTC'; SET python_enable_replacements = false")
+                database.execute("SET enable_progress_bar = false")
+                yield database
+        except duckdb.OutOfMemoryException:
+            raise RunError("--sql ran out of memory. Give it less input.") from None
+        except (duckdb.Error, pa.ArrowException, OSError) as error:
+            raise InputError(f"--sql failed: {self._in_users_words(error)}") from None
+
+    def _check_is_one_select(self, database: "duckdb.DuckDBPyConnection") -> None:
+        statements = database.extract_statements(self._text)
+        if [each.type.name for each in statements] != ["SELECT"]:
+            raise SettingsError("--sql takes one SELECT, such as 'SELECT * FROM input'.")
+
+    def _load(self, database: "duckdb.DuckDBPyConnection") -> None:
+        readers = []
+        paths = {}
+        for suffix, function in ((".parquet", "read_parquet"), (".json", "read_json")):
+            copies = [path for path in self._copies if path.suffix == suffix]
+            if not copies:
+                continue
+            options = f"union_by_name = true, hive_partitioning = false, filename = '{_COPY}'"
+            if suffix == ".json":
+                options += f", sample_size = -1, maximum_sample_files = {len(copies)}"
+                options += f", maximum_object_size = {_largest_object(copies)}"
+                options += ", map_inference_threshold = -1, field_appearance_threshold = 0"
+            readers.append(f"SELECT * FROM {function}(${function}, {options})")
+            paths[function] = [*map(str, copies)]
+        if not readers:
+            raise InputError("The input is empty, so --sql has no table to read.")
+        database.execute(f"CREATE TABLE input AS {' UNION ALL BY NAME '.join(readers)}", paths)
+        self._add_implied_columns(database)
+        database.execute(f"ALTER TABLE input DROP COLUMN {_COPY}")
+
+    def _add_implied_columns(self, database: "duckdb.DuckDBPyConnection") -> None:
+        own = {name.casefold() for name in database.table("input").columns}
+        names = dict.fromkeys(name for implied in self._copies.values() for name in implied)
+        copies = [*map(str, self._copies)]
+        for name in names:
+            if name.casefold() not in own:
+                column = '"' + name.replace('"', '""') + '"'
+                values = [implied.get(name) or None for implied in self._copies.values()]
+                database.execute(f"ALTER TABLE input ADD COLUMN {column} VARCHAR")
+                value = f"$values[list_position($copies, {_COPY})]"
+                database.execute(
+                    f"UPDATE input SET {column} = {value}", {"values": values, "copies": copies}
+                )
+
+    def _has_no_fixed_order(self, database: "duckdb.DuckDBPyConnection") -> bool:
+        """Whether a join or a grouping decides the order, which may then vary by version."""
+        [(tree,)] = database.execute("SELECT json_serialize_sql(?)", [self._text]).fetchall()
+        modifiers = json.loads(tree)["statements"][0]["node"]["modifiers"]
+        if any(each["type"] == "ORDER_MODIFIER" for each in modifiers):
+            return False
+        plan = str(database.execute(f"EXPLAIN (FORMAT JSON) {self._text}").fetchall())
+        return bool(re.search(r'"name": "\w*(?:JOIN|GROUP_BY|CROSS_PRODUCT)', plan))
+
+    def _in_users_words(self, error: Exception) -> str:
+        text = " ".join(str(error).partition("\n\nLINE")[0].split())
+        return re.sub(rf"{re.escape(str(self._folder.path))}/\d+\.\w+", "the input", text)
+
+
+def _largest_object(copies: list[Path]) -> int:
+    """A whole file may be one object. DuckDB makes room for the largest that it is told of."""
+    largest = max(path.stat().st_size for path in copies)
+    return max(_LEAST_OBJECT_BYTES, min(largest + 1, MOST_DOCUMENT_BYTES))
+
+
+def _distinct_names(table: Table) -> list[str]:
+    """A column with no name of its own is named as DuckDB would name it."""
+    names: list[str] = []
+    for column, name in enumerate(table.names or [""] * table.width):
+        is_free = name and name.casefold() not in map(str.casefold, names)
+        names.append(name if is_free else f"column{column}")
+    return names
+
+
+def _as_column(cells: Cells, table: Table) -> pa.Array:
+    if isinstance(cells, pa.Array):
+        if not table.has_types:
+            return pc.if_else(pc.equal(cells, ""), None, cells)
+        return plain(cells)
+    with suppress(pa.ArrowException, OverflowError):
+        return pa.array([None if is_absent(cell) else cell for cell in cells])
+    texts = as_text(cells)
+    return pc.if_else(pc.equal(texts, ""), None, texts)

@@ -1,0 +1,167 @@
+"""From a chunk of cells to rows of labels, times and numbers, as a spec says."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, fields, replace
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from tdn_ray.model.arrays import Array
+from tdn_ray.sources.bad_rows import BadRows
+from tdn_ray.sources.options import ReadOptions
+from tdn_ray.sources.parse.kinds import parse_groups
+from tdn_ray.sources.parse.labels import LabelParser
+from tdn_ray.sources.parse.numbers import parse_chances, parse_counts, parse_lifetimes
+from tdn_ray.sources.parse.several import (
+    undirected_rows,
+    with_both_directions,
+    with_ends_apart,
+    with_times_apart,
+)
+from tdn_ray.sources.parse.times import TimeParser, time_cells
+from tdn_ray.sources.spec import ReadSpec
+from tdn_ray.sources.table import Cells, Chunk
+from tdn_ray.sources.values.cells import as_mask, as_text, rows_where
+
+# The labels go beside their cells as more columns, since an end may be the group too.
+_SOURCES = -1
+_TARGETS = -2
+
+
+@dataclass(frozen=True)
+class Parsed:
+    """Rows of one file, with their places in it."""
+
+    origin: str  # what goes before a place, such as "edges.csv, line"
+    places: Array
+    source: Cells
+    target: Cells
+    time: Array
+    lifetime: Array | None = None
+    chance: Array | None = None
+    counts: Array | None = None
+    group: pa.Array | None = None
+
+    def __len__(self) -> int:
+        return len(self.places)
+
+    def __getitem__(self, rows: slice | Array) -> "Parsed":
+        """Return a slice of the rows, or those where a mask is true."""
+        columns = {}
+        for each in fields(self)[1:]:
+            column = getattr(self, each.name)
+            if isinstance(column, pa.Array) and not isinstance(rows, slice):
+                columns[each.name] = column.filter(rows)
+            elif column is not None:
+                columns[each.name] = column[rows]
+        return replace(self, **columns)
+
+    @property
+    def label_bytes(self) -> int:
+        """About how many bytes its labels take. Python objects are judged by the first few."""
+        size = 0
+        for cells in (self.source, self.target, self.group):
+            if isinstance(cells, pa.Array):
+                size += cells.nbytes
+            elif cells is not None:
+                size += len(cells) * len("".join(map(str, cells[:8]))) // 8
+        return size
+
+
+class RowParser:
+    """Parses one table's chunks. It notes bad rows, and leaves it to its caller to drop them."""
+
+    def __init__(
+        self,
+        spec: ReadSpec,
+        options: ReadOptions,
+        kinds: Mapping[str, float] | None,
+        times: TimeParser,
+        earliest: str | None,
+        bad_rows: BadRows,
+    ) -> None:
+        """`kinds` has the chance of each value in the chance column, if those are not numbers."""
+        self._spec = spec
+        self._columns = spec.columns
+        self._options = options
+        self._kinds = kinds
+        self._times = times
+        self._earliest = earliest
+        self._bad_rows = bad_rows
+        source, target = spec.columns.ends
+        self._sources = LabelParser(spec.labels[source], "source", spec.has_tidy_cells, bad_rows)
+        self._targets = LabelParser(spec.labels[target], "target", spec.has_tidy_cells, bad_rows)
+
+    def parse(self, chunk: Chunk) -> tuple[Parsed, Array]:
+        """Return the rows, and the places of those that are no interaction.
+
+        Such a row has an empty end, as a post that answers nobody has, or a count of 0.
+        """
+        chunk = self._with_a_row_for_each(chunk)
+        columns = self._columns
+        source = self._sources.parse(chunk.cells[columns.source], chunk.places)
+        target = self._targets.parse(chunk.cells[columns.target], chunk.places)
+        are_empty = source.are_empty | target.are_empty
+        labels = {_SOURCES: source.cells, _TARGETS: target.cells}
+        labelled = Chunk(chunk.cells | labels, chunk.places)
+        parsed = self._parse_rest(rows_where(labelled, ~are_empty))
+        empty_places = chunk.places[are_empty]
+        if parsed.counts is not None and not parsed.counts.all():
+            empty_places = np.sort(np.append(empty_places, parsed.places[parsed.counts == 0]))
+            parsed = parsed[parsed.counts > 0]
+        return parsed, empty_places
+
+    def _with_a_row_for_each(self, chunk: Chunk) -> Chunk:
+        spec = self._spec
+        chunk = with_ends_apart(chunk, spec, self._bad_rows)
+        if spec.time.is_set:
+            chunk = with_times_apart(chunk, spec, self._earliest)
+        if self._columns.direction is None:
+            return chunk
+        are_undirected = undirected_rows(chunk.cells[self._columns.direction])
+        if spec.is_undirected:
+            cause = "the first rows are all Undirected, and this is not. Put a Directed row first."
+            self._bad_rows.add(chunk.places, ~are_undirected, lambda _: cause)
+        elif are_undirected.any():
+            return with_both_directions(chunk, self._columns.ends, are_undirected)
+        return chunk
+
+    def _parse_rest(self, chunk: Chunk) -> Parsed:
+        cells, places = chunk
+        columns = self._columns
+        bad_rows = self._bad_rows
+        if self._spec.target_prefix:
+            self._check_prefix(cells[_SOURCES], places)
+        origin = f"{bad_rows.name}, {bad_rows.place_name}"
+        parsed = Parsed(origin, places, cells[_SOURCES], cells[_TARGETS], self._parse_times(chunk))
+        if columns.lifetime is not None:
+            lifetimes = parse_lifetimes(cells[columns.lifetime], places, bad_rows)
+            parsed = replace(parsed, lifetime=lifetimes)
+        if columns.chance is not None:
+            chances = parse_chances(cells[columns.chance], places, bad_rows, self._kinds)
+            parsed = replace(parsed, chance=chances)
+        if columns.counts is not None:
+            parsed = replace(parsed, counts=parse_counts(cells[columns.counts], places, bad_rows))
+        if columns.group is not None:
+            is_tidy = self._spec.has_tidy_cells
+            groups = parse_groups(cells[columns.group], is_tidy, self._options, places, bad_rows)
+            parsed = replace(parsed, group=groups)
+        return parsed
+
+    def _parse_times(self, chunk: Chunk) -> Array:
+        columns = self._columns
+        if not columns.time:
+            return np.zeros(len(chunk.places), np.int64)  # numbered once the bad rows are known
+        cells = time_cells(chunk, columns.time)
+        times = self._times.parse(cells, chunk.places, self._bad_rows)
+        if columns.zone is None:
+            return times
+        zones = chunk.cells[columns.zone]
+        return self._times.in_utc(times, cells, zones, chunk.places, self._bad_rows)
+
+    def _check_prefix(self, sources: Cells, places: Array) -> None:
+        prefix = self._spec.target_prefix
+        clashes = as_mask(pc.starts_with(as_text(sources), prefix))
+        cause = f"the source begins with {prefix!r}, which marks targets here. Rename it."
+        self._bad_rows.add(places, clashes, lambda _: cause)

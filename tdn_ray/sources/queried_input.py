@@ -1,0 +1,91 @@
+"""An input that is the result of `--sql`."""
+
+import re
+from contextlib import ExitStack
+from dataclasses import replace
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+from tdn_ray.sources.bad_rows import BadRows
+from tdn_ray.sources.detect.text.opening import TextPosition
+from tdn_ray.sources.formats import frames, sql
+from tdn_ray.sources.input import Input, InputFiles
+from tdn_ray.sources.options import ReadOptions
+from tdn_ray.sources.table import Table
+from tdn_ray.sources.transport.archives import BUFFER_BYTES, ByteSource
+from tdn_ray.system.notices import SettingsError, log
+
+_ABOUT_FILES = ("delimiter", "quote", "encoding", "member", "header", "node_labels")
+_JSON_OPENING = re.compile(rb'(?:\xef\xbb\xbf)?\s*(?:\{\s*"|\[\s*[{\]])')
+
+
+class QueriedInput(Input):
+    """The result of `--sql` on an input. The query is run once, when it is first opened."""
+
+    def __init__(self, data: Any, options: ReadOptions) -> None:
+        assert options.sql is not None
+        self.query = sql.query_text(options.sql)
+        self._query_file = sql.query_file(options.sql)
+        # The other options are about the result, and not about the query's input.
+        of_input = ReadOptions(**{name: getattr(options, name) for name in _ABOUT_FILES})
+        words = tuple(sql.names_in(self.query))
+        self._queried = Input(data, replace(of_input, header_words=words))
+        if not self._queried.can_reread:
+            raise SettingsError(
+                f"--sql needs the whole input, and {self._queried.name} is live. Give a file."
+            )
+        super().__init__((), options)
+        self.name = f"the query on {self._queried.name}"
+        self.is_file = self._queried.is_file or self._queried.parts != [self._queried]
+
+    @property
+    def can_reread(self) -> bool:
+        return True
+
+    @property
+    def files(self) -> InputFiles:
+        files = self._queried.files
+        if self._query_file:
+            return files._replace(paths=[*files.paths, self._query_file])
+        return files
+
+    def open(self, bad_rows: BadRows, exits: ExitStack, start: TextPosition | None = None) -> Table:
+        bad_rows.name = self.name
+        bad_rows.place_name = "row"
+        _, result = self._result
+        return frames.arrow_file_table(
+            ByteSource(result, self.name, exits, follow=False), "a table"
+        )
+
+    @cached_property
+    def _result(self) -> tuple[sql.Query, Path]:
+        """The query goes with its result, since that lasts only as long."""
+        query = sql.Query(self.query)
+        bad_rows = BadRows("", self._options.skip_bad_rows)
+        wants_names = "filename" in map(str.lower, sql.names_in(self.query))
+        for part in self._queried.parts:
+            implied = part.partitions | ({"filename": part.name} if wants_names else {})
+            with ExitStack() as exits:
+                if not _add_file_itself(query, part, implied, exits):
+                    query.add_table(part.open(bad_rows, exits), bad_rows, implied)
+        if bad_rows.skipped:
+            log.warning(f"Bad rows skipped in {self._queried.name}: {bad_rows.skipped:,}.")
+        return query, query.run()
+
+
+def _add_file_itself(
+    query: sql.Query, part: Input, implied: dict[str, str], exits: ExitStack
+) -> bool:
+    """Give DuckDB a file that it reads better than we do, and return whether this is one."""
+    if not part.is_file:
+        return False
+    source = part.open_bytes(exits)
+    with source.reading():
+        if source.format == "Parquet":
+            query.add_file(source.file, ".parquet", implied)
+        elif _JSON_OPENING.match(source.file.peek(BUFFER_BYTES)):
+            query.add_file(source.file, ".json", implied)
+        else:
+            return False
+    return True

@@ -1,0 +1,33 @@
+"""The questions that an input raises. They are put together, before any answer is given."""
+
+from tdn_ray.system.notices import InputError
+
+
+class Questions:
+    """Collects one question on each topic. Under `--literal` it collects none."""
+
+    def __init__(self, asks: bool) -> None:
+        self.asks = asks
+        self._by_topic: dict[str, str] = {}
+
+    def __bool__(self) -> bool:
+        return bool(self._by_topic)
+
+    def is_open_to(self, topic: str) -> bool:
+        return self.asks and topic not in self._by_topic
+
+    def add(self, topic: str, question: str) -> None:
+        if self.is_open_to(topic):
+            self._by_topic[topic] = question
+
+    def error(self, *faults: str) -> InputError:
+        """Return the error that puts these faults and all the questions."""
+        parts = [*faults, *self._by_topic.values()]
+        if len(parts) == 1:
+            return InputError(parts[0])
+        numbered = (f"({number}) {part}" for number, part in enumerate(parts, 1))
+        return InputError(f"There are {len(parts)} things to settle. {' '.join(numbered)}")
+
+    def raise_any(self) -> None:
+        if self:
+            raise self.error()

@@ -1,0 +1,128 @@
+"""The spec of a table: all that has been decided about how to read it.
+
+`detect` makes a spec before any row is parsed, and `parse` follows it.
+"""
+
+from collections.abc import Mapping
+from enum import Enum, auto
+from typing import NamedTuple
+
+from tdn_ray.sources.values.labels import LabelRule
+from tdn_ray.sources.values.lists import Lists
+
+
+class Columns(NamedTuple):
+    """The column of each role, counted from 0.
+
+    Attributes:
+        time: no column for the order of the rows, or one, or several that are joined.
+        zone: has each row's time zone.
+        counts: has the number of interactions that each row stands for.
+        group: it may have another role too.
+        direction: says Directed or Undirected.
+        tested: the column of each condition of `--where`.
+        signed: those with no role, in which a negative number would be a vote against.
+    """
+
+    source: int = 0
+    target: int = 1
+    time: tuple[int, ...] = ()
+    zone: int | None = None
+    lifetime: int | None = None
+    chance: int | None = None
+    counts: int | None = None
+    group: int | None = None
+    direction: int | None = None
+    tested: tuple[int, ...] = ()
+    signed: tuple[int, ...] = ()
+
+    @property
+    def ends(self) -> list[int]:
+        return [self.source, self.target]
+
+    @property
+    def with_roles(self) -> list[int]:
+        others = (self.zone, self.direction, self.lifetime, self.chance, self.counts, self.group)
+        return [*self.ends, *self.time, *(each for each in others if each is not None)]
+
+
+class TimeKind(Enum):
+    ROW_ORDER = auto()
+    OPEN = auto()  # no row of the sample has a time, so the first that has one settles it
+    NUMBERS = auto()
+    DATES = auto()
+    SPREADSHEET_DAYS = auto()
+    CLOCKS = auto()  # times of day, in seconds
+    DURATIONS = auto()  # in seconds
+
+    @property
+    def gives_dates(self) -> bool:
+        return self in (TimeKind.DATES, TimeKind.SPREADSHEET_DAYS)
+
+
+class TimeRule(NamedTuple):
+    """How the times are written.
+
+    Attributes:
+        format: as for `strptime`, if the dates are in none of the usual spellings.
+        is_set: whether a cell is a set of times, as Gephi writes them.
+        has_intervals: whether such a set has intervals, and not separate times.
+    """
+
+    kind: TimeKind = TimeKind.ROW_ORDER
+    format: str | None = None
+    is_set: bool = False
+    has_intervals: bool | None = None
+
+
+class TimeFindings(NamedTuple):
+    """What the whole input has shown of its times. A sample may leave these open.
+
+    Attributes:
+        day_first: whether a date such as 1/2/2024 has its day first.
+        least, most: of the times so far.
+        first_in_unit: for each unit that the numbers seem to count, a row that does.
+        year_first: whether a date such as 23/05/30 has its year first.
+        earliest: the first time that any set of times names, as it is written.
+    """
+
+    day_first: bool | None = None
+    least: float = float("inf")
+    most: float = float("-inf")
+    first_in_unit: tuple[tuple[str, str], ...] = ()
+    year_first: bool = False
+    earliest: str | None = None
+
+    def for_next_input(self) -> "TimeFindings":
+        """Its unit is told anew, so that a change is noticed. But it is no spreadsheet's days."""
+        return TimeFindings(self.day_first, self.least, year_first=self.year_first)
+
+
+class ReadSpec(NamedTuple):
+    """How to turn one table's cells into interactions.
+
+    Attributes:
+        header: the names of the columns, or None.
+        labels: the rule for the column of each end.
+        lists: which texts are lists, in each column that may have several values in a cell.
+        separators: the text between the labels in a cell, by column.
+        is_swapped: whether the source is the column that the table has for its targets.
+        target_prefix: keeps targets apart from sources, where they are different things.
+        has_tidy_cells: whether the format has trimmed its cells and composed their accents.
+        reason: the evidence for a direction that the user did not give.
+    """
+
+    header: tuple[str, ...] | None
+    columns: Columns
+    time: TimeRule
+    labels: Mapping[int, LabelRule]
+    lists: Mapping[int, Lists]
+    separators: Mapping[int, str]
+    is_undirected: bool
+    is_swapped: bool
+    target_prefix: str
+    has_tidy_cells: bool
+    reason: str | None
+
+    def name_of(self, column: int) -> str:
+        return repr(self.header[column]) if self.header else f"column {column + 1}"

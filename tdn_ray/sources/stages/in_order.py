@@ -1,0 +1,167 @@
+"""The first stage, which puts rows in time order: a file's by sorting, and live ones by waiting."""
+
+import math
+import time
+from collections.abc import Callable, Generator, Iterator
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from tdn_ray.model.arrays import Array
+from tdn_ray.model.interactions import NO_INTERACTIONS, Interactions
+from tdn_ray.sources.detect.evidence.spellings import check_spellings, may_have_spellings
+from tdn_ray.sources.options import ReadOptions
+from tdn_ray.sources.parse.rows import Parsed
+from tdn_ray.sources.stages.file_scan import FileScan
+from tdn_ray.sources.stages.live_order import LiveOrder, OrderState, WallClock
+from tdn_ray.sources.stages.parsing import ParsePass, PassState
+from tdn_ray.sources.stages.sorting import sorted_by_time
+from tdn_ray.sources.stages.stage import Stage
+
+_QUIET_SECONDS = 0.5  # a shorter pause may be a writer's, in the middle of a backlog
+_ROWS_FOR_SPELLINGS = 1000  # of a live input. To compare later labels would take ever more memory.
+
+
+class OrderSnapshot(NamedTuple):
+    reading: PassState | None  # None if no later run could start here
+    order: OrderState
+
+
+class OrderedFile(Stage[OrderSnapshot]):
+    """The rows of a file that has been checked. It calls `on_pause` when it has a new snapshot."""
+
+    def __init__(self, scan: FileScan, on_pause: Callable[[], None]) -> None:
+        self._scan = scan
+        self._on_pause = on_pause
+        self._snapshot = OrderSnapshot(None, OrderState())
+        self._batches = self._read()
+
+    def next_batch(self) -> Interactions | None:
+        return next(self._batches, None)
+
+    def snapshot(self) -> OrderSnapshot:
+        return self._snapshot
+
+    def close(self) -> None:
+        self._batches.close()
+
+    def _read(self) -> Generator[Interactions, None, None]:
+        scan = self._scan
+        batches = map(scan.done.interactions, scan)
+        if scan.first_disorder:
+            yield from sorted_by_time(batches)
+            return
+        count = scan.done.start.rows
+        for rows in filter(None, batches):
+            yield rows
+            count += len(rows)
+            latest = rows.time[-1].item()
+            self._snapshot = OrderSnapshot(scan.states.get(count), OrderState(latest, latest))
+            self._on_pause()
+
+
+class OrderedLiveInput(Stage[OrderSnapshot]):
+    """The rows of a pipe or a log as they come. It calls `on_pause` when it has a new snapshot.
+
+    Attributes:
+        given: the state of the order after the last batch, which may be in the middle of a chunk.
+    """
+
+    def __init__(
+        self,
+        reading: ParsePass,
+        order: LiveOrder,
+        options: ReadOptions,
+        wall_clock: WallClock | None,
+        may_grow: bool,
+        on_pause: Callable[[], None],
+    ) -> None:
+        self.given = order.state
+        self._reading = reading
+        self._order = order
+        self._options = options
+        self._wall_clock = wall_clock
+        self._may_grow = may_grow
+        self._on_pause = on_pause
+        self._quiet_since = math.inf
+        self._timely_rows = order.timely_rows
+        self._opening: list[Parsed] = []
+        self._batches = self._read()
+
+    def next_batch(self) -> Interactions | None:
+        rows = next(self._batches, None)
+        if rows is not None:
+            self.given = self._order.state
+        return rows
+
+    def snapshot(self) -> OrderSnapshot:
+        return OrderSnapshot(self._reading.state, self._order.state)
+
+    def close(self) -> None:
+        self._batches.close()
+
+    def _read(self) -> Generator[Interactions, None, None]:
+        reading = self._reading
+        order = self._order
+        last = NO_INTERACTIONS
+        last_places = np.empty(0, np.int64)
+        reading.questions.raise_any()
+        # An earlier run may have moved the clock past some rows that it held.
+        if self._wall_clock and (rows := order.due_rows()):
+            yield rows
+        for parsed in reading.chunks():
+            if parsed is None and self._wall_clock:
+                yield from self._while_idle(self._wall_clock)
+            if not parsed:
+                yield NO_INTERACTIONS
+            elif (rows := self._checked(parsed)).is_provisional:
+                last = rows
+                last_places = parsed.places
+            else:
+                yield from self._taken(rows, parsed.places, is_last=False)
+            self._on_pause()
+        reading.questions.raise_any()
+        for ready in self._taken(last, last_places, is_last=True):
+            if ready:  # more input could have changed their order, or the verdict on a leap
+                yield replace(ready, is_provisional=self._may_grow)
+
+    def _checked(self, parsed: Parsed) -> Interactions:
+        reading = self._reading
+        room = _ROWS_FOR_SPELLINGS - sum(map(len, self._opening))
+        if room > 0 and reading.questions.asks and not reading.start.text:
+            self._opening.append(parsed[np.arange(len(parsed)) < room])
+            if any(map(may_have_spellings, self._opening)):
+                are_apart = bool(reading.spec.target_prefix) or self._options.project is not None
+                check_spellings(self._opening, reading.spec, are_apart, reading.questions)
+        reading.questions.raise_any()
+        return reading.interactions(parsed)
+
+    def _taken(self, rows: Interactions, places: Array, is_last: bool) -> Iterator[Interactions]:
+        for ready in self._order.take(rows, places, is_last):
+            self._reading.check_unit()
+            self._reading.questions.raise_any()
+            yield ready
+
+    def _while_idle(self, clock: WallClock) -> Iterator[Interactions]:
+        """Let the wall clock move the stream's, once the input has been quiet for a moment."""
+        order = self._order
+        if self._timely_rows != order.timely_rows:
+            self._timely_rows = order.timely_rows
+            self._quiet_since = math.inf
+        if not self._reading.input.has_other_parts_waiting:
+            now = time.monotonic()
+            if self._quiet_since + _QUIET_SECONDS <= now:
+                yield from self._move_clock(clock)
+            self._quiet_since = min(self._quiet_since, now)
+        clock.watermark = order.state.watermark
+
+    def _move_clock(self, clock: WallClock) -> Iterator[Interactions]:
+        order = self._order
+        seconds = clock.read() - _QUIET_SECONDS  # before any wait, in which more rows may come
+        yield from order.believe_leap()
+        if clock.moves_stream:
+            order.advance(seconds)
+        self._on_pause()  # first, so that a resume judges later rows alike
+        if rows := order.due_rows():
+            yield rows

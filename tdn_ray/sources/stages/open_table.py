@@ -1,0 +1,153 @@
+"""One table of an input, opened, with its spec."""
+
+from contextlib import ExitStack
+
+from tdn_ray.sources.bad_rows import BadRows
+from tdn_ray.sources.detect.conventions import conventions_of
+from tdn_ray.sources.detect.sample import Sample
+from tdn_ray.sources.detect.table_spec import TableOrigin, detect_spec
+from tdn_ray.sources.detect.text.opening import TextPosition
+from tdn_ray.sources.detect.time_rule import time_texts
+from tdn_ray.sources.formats.more_columns import with_more_columns
+from tdn_ray.sources.input import Input
+from tdn_ray.sources.options import ReadOptions
+from tdn_ray.sources.spec import TimeKind
+from tdn_ray.system.notices import InputError
+
+
+class OpenTable:
+    """Opens a file or a frame, and has `detect` decide how to read it."""
+
+    def __init__(
+        self,
+        source: Input,
+        options: ReadOptions,
+        needs_lifetimes: bool,
+        bad_rows: BadRows,
+        exits: ExitStack,
+        start: TextPosition | None,
+    ) -> None:
+        self.source = source
+        self.table = with_more_columns(
+            source.open(bad_rows, exits, start), options, source.partitions
+        )
+        if options.node_labels and not source.is_graph_file and options.sql is None:
+            raise InputError(f"{source.name} is no GEXF or GraphML file. Leave out --node-labels.")
+        self.sample = Sample(self.table)
+        origin = TableOrigin(source.name, source.is_file)
+        self.spec = detect_spec(self.sample, origin, options, needs_lifetimes, bad_rows.questions)
+        self.notices = list(self.table.notices)
+        if source.partitions and self.table.sample and not self.table.names:
+            self.notices.append("with no header, its folders' names are not read as columns.")
+        self._options = options
+
+    @property
+    def sample_of_times(self) -> list[str]:
+        return time_texts(self.sample, self.spec.columns.time, self.spec.time.is_set)
+
+    def spare_columns(self) -> dict[int, str]:
+        """Return those with no role, each with what an option would call it."""
+        used = self.spec.columns.with_roles
+        spare = (column for column in range(self.table.width) if column not in used)
+        return {column: self.sample.argument_for(column) for column in spare}
+
+    def check_length(self, rows: int, bad_rows: BadRows) -> None:
+        """Compare the number of rows with any that the table states."""
+        stated = conventions_of(self.table).stated_rows
+        if stated not in (None, rows):
+            raise InputError(
+                f"{self.source.name} says that it has {stated:,} entries, and it has {rows:,}. It "
+                "may be cut off. Download or export it again."
+            )
+        if self._opens_with_its_size(rows):
+            nodes, edges = self.table.sample[0]
+            bad_rows.questions.add(
+                "size",
+                f"{self.source.name}: its first row may be an edge from {nodes} to {edges}, or may "
+                f"say that there are {nodes} nodes and {edges} edges. If it is no edge, give "
+                "--header. If it is one, give --literal.",
+            )
+
+    def check_like(self, first: "OpenTable") -> None:
+        """Refuse a file that does not mean the same as the first of its input."""
+        name = self.source.name
+        other = first.source.name
+        if self._kind != first._kind:
+            raise InputError(
+                f"{name} differs from {other} in whether it has times, is undirected or is "
+                "bipartite. Give files of one kind, or name the column with --time."
+            )
+        kinds = {self.spec.time.kind, first.spec.time.kind} - {TimeKind.OPEN}
+        if len({kind.gives_dates for kind in kinds}) > 1:
+            raise InputError(
+                f"Of {name} and {other}, one has dates for times, and one has numbers. Write them "
+                "the same way."
+            )
+        has_other_ends = self.spec.columns.ends != first.spec.columns.ends
+        if has_other_ends and not self.table.names:
+            raise InputError(
+                f"{name} has no header, and {other} has its columns in an unusual order. Give "
+                "--source and --target as numbers."
+            )
+
+    def describe(self, kind_of_times: str) -> dict[str, str]:
+        """Put the spec in words, by topic."""
+        if not self.table.width:
+            return {"format": "empty"}
+        spec = self.spec
+        columns = spec.columns
+        found = {"format": self._describe_format(), "meaning": self._describe_meaning()}
+        found["time"] = "none, so the order of the rows"
+        if columns.time:
+            found["time"] = f"{' and '.join(map(spec.name_of, columns.time))}, {kind_of_times}"
+        others = {
+            "zone": columns.zone,
+            "lifetime": columns.lifetime,
+            "chance": columns.chance,
+            "count": columns.counts,
+            "group": columns.group,
+        }
+        for topic, column in others.items():
+            if column is not None:
+                found[topic] = spec.name_of(column)
+        if self._options.conditions:
+            found["where"] = ", ".join(map(str, self._options.conditions))
+        if self._options.ignore_case:
+            found["labels"] = "in lower case, with no leading @"
+        elif not self._options.infers:
+            found["labels"] = "as they are written"
+        return found
+
+    def _describe_format(self) -> str:
+        table = self.table
+        parts = [*self.source.packaging(), table.describe()]
+        if sum(bool(line.strip()) for line in table.preamble) > bool(table.names):
+            parts.append(f"rows from line {len(table.preamble) + 1}")
+        return ", ".join(parts)
+
+    def _describe_meaning(self) -> str:
+        spec = self.spec
+        source, target = map(spec.name_of, spec.columns.ends)
+        meaning = f"{source} influences {target}"
+        if self._options.project is not None:
+            meaning = f"{source} adopts {target}, and influences its later adopters"
+        if spec.is_undirected:
+            meaning += ", and the other way round"
+        if spec.target_prefix:
+            meaning += f", whose labels get the prefix {spec.target_prefix!r}"
+        return f"{meaning}, {spec.reason}" if spec.reason else meaning
+
+    def _opens_with_its_size(self, rows: int) -> bool:
+        """Whether the first of two columns of numbers is `nodes edges`, as contests have it."""
+        table = self.table
+        if table.names or table.has_types or table.width != 2 or not self.source.is_file:
+            return False
+        cells = [cell for row in table.sample for cell in row]
+        if rows < 3 or not all(cell.isdecimal() and len(cell) < 20 for cell in cells):
+            return False
+        nodes, edges, *ids = map(int, cells)
+        return edges == rows - 1 and nodes >= max(ids)
+
+    @property
+    def _kind(self) -> tuple[bool, bool, str]:
+        return bool(self.spec.columns.time), self.spec.is_undirected, self.spec.target_prefix

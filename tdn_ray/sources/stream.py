@@ -1,0 +1,113 @@
+"""A user's input as the rest of the package knows it."""
+
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
+from itertools import tee
+from typing import Any, NamedTuple
+
+from tdn_ray.algorithms.settings import Settings
+from tdn_ray.model.interactions import Interactions
+from tdn_ray.sources.input import InputFiles as InputFiles
+from tdn_ray.sources.options import ReadOptions
+from tdn_ray.sources.reader import Progress, Reader
+from tdn_ray.sources.resume.source import ResumableSource
+from tdn_ray.sources.source import InputSource
+from tdn_ray.sources.stages.parsing import Needs as Needs
+
+
+class Findings(NamedTuple):
+    """What has been detected about an input, once a row has been read.
+
+    Attributes:
+        description: its spec in words, by topic.
+        target_prefix: what is put before each target's label.
+        has_types: whether it tells integers from text.
+        knows_direction: whether an option or some evidence says which way its rows run.
+        kind_counts: the values of each spare column that has few, if they were needed.
+    """
+
+    description: dict[str, str]
+    target_prefix: str
+    has_types: bool
+    knows_direction: bool
+    kind_counts: dict[str, Counter[str]]
+
+
+class InputStream:
+    """Some data with the options for reading it. It gives its rows, or a source for a session."""
+
+    def __init__(self, data: Any, options: ReadOptions, needs: Needs | None = None) -> None:
+        self.data = data
+        self.options = options
+        self._needs = needs or Needs()
+        self._reader = Reader(data, options, self._needs)
+        self._remembered: Iterator[Interactions] | None = None
+
+    @property
+    def name(self) -> str:
+        return self._reader.input.name
+
+    @property
+    def files(self) -> InputFiles:
+        return self._reader.input.files
+
+    @property
+    def is_live(self) -> bool:
+        """Whether it can be read only once, as it comes."""
+        return not self._reader.input.can_reread
+
+    @property
+    def progress(self) -> Progress:
+        return self._reader.progress
+
+    @property
+    def findings(self) -> Findings:
+        reading = self._reader.reading
+        if not reading:
+            return Findings({}, "", False, self.options.states_direction, {})
+        spec = reading.spec
+        return Findings(
+            description=self._reader.description,
+            target_prefix=spec.target_prefix,
+            has_types=reading.first.table.has_types or not reading.first.source.is_file,
+            knows_direction=self.options.states_direction
+            or spec.is_undirected
+            or bool(spec.reason),
+            kind_counts=reading.kind_counts.found(),
+        )
+
+    def reading_as(self, options: ReadOptions, needs: Needs) -> "InputStream":
+        """Return itself if nothing differs, so that what it has checked is not checked again."""
+        if (options, needs) == (self.options, self._needs):
+            return self
+        return InputStream(self.data, options, needs)
+
+    def batches(self) -> Iterator[Interactions]:
+        """Yield the rows in time order. An empty batch says that a live input is idle."""
+        if not self._remembered:
+            return self._reader.batches()
+        self._remembered, again = tee(self._remembered)
+        return again
+
+    def repeatable(self) -> Callable[[], Iterable[Interactions]]:
+        """Return `batches`, for those who call it several times. A pipe is kept in memory."""
+        if not (self._reader.expected_rows or self._remembered):
+            self._remembered = filter(None, self._reader.batches())
+        return self.batches
+
+    def source(self, settings: Settings, limit: int | None = None) -> InputSource:
+        return InputSource(self._reader, self.batches, settings, limit)
+
+    def resumable_source(
+        self, settings: Settings, limit: int | None, stored: dict[str, Any] | None
+    ) -> ResumableSource:
+        """Return a source that goes on from a snapshot. It infers as much as that run did."""
+        if stored and stored["is_literal"] == self.options.infers:
+            options = replace(self.options, literal=True, keeps_inferring=not stored["is_literal"])
+            self._reader = Reader(self.data, options, self._needs)
+        return ResumableSource(self._reader, settings, limit, stored, self._needs.continues)
+
+    def conclude(self) -> None:
+        """Give the totals of the rows that were left out, if the reading was broken off."""
+        self._reader.conclude()

@@ -1,0 +1,50 @@
+"""What a cell's text looks like: a number, a time or a missing value."""
+
+import re
+from collections.abc import Iterable
+
+from tdn_ray.model.interactions import LEAST_EPOCH_SECONDS
+from tdn_ray.sources.values.dates import CLOCK_ONLY, looks_like_date
+
+NUMBER = r"[-+]?(?:\d+[.,]?\d*|[.,]\d+)(?:[eE][-+]?\d+)?"
+MAY_BE_THOUSANDS = r"[1-9]\d{0,2}([.,])\d{3}"  # 1,000 is a thousand here, and one elsewhere
+_MISSING = {"", "nan", "na", "n/a", "nat", "null", "none", "inf", "-inf", "#n/a", "-", "?"}
+
+
+def is_number(text: str) -> bool:
+    return bool(re.fullmatch(NUMBER, text, re.ASCII))
+
+
+def is_whole_number(text: str) -> bool:
+    return is_number(text) and as_number(text).is_integer()
+
+
+def is_clock(text: str) -> bool:
+    return bool(re.fullmatch(CLOCK_ONLY, text))
+
+
+def is_compact_date(text: str) -> bool:
+    return bool(re.fullmatch(r"(?:19|20)\d\d[01]\d[0-3]\d(?:\d\d)?", text))
+
+
+def is_time(text: str) -> bool:
+    return is_number(text) or looks_like_date(text)
+
+
+def is_moment(text: str) -> bool:
+    """Whether it is a date, or a number large enough to count from 1970."""
+    return looks_like_date(text) or (is_number(text) and as_number(text) >= LEAST_EPOCH_SECONDS)
+
+
+def is_missing(text: str) -> bool:
+    return text.lower() in _MISSING
+
+
+def as_number(text: str) -> float:
+    return float(text.replace(",", "."))
+
+
+def mostly(verdicts: Iterable[bool]) -> bool:
+    """Whether half or more are true. A few bad rows must not change what a column is taken for."""
+    verdicts = list(verdicts)
+    return any(verdicts) and 2 * sum(verdicts) >= len(verdicts)

@@ -1,0 +1,26 @@
+"""Time zones that are written apart from their times."""
+
+import re
+from collections.abc import Mapping
+from contextlib import suppress
+from datetime import UTC, timedelta, timezone, tzinfo
+from zoneinfo import ZoneInfo
+
+from tdn_ray.sources.values.dates import ZONES
+
+_OFFSET = re.compile(r"(?:UTC|GMT)? ?([-+])([01]?\d)(?::?([0-5]\d))?")
+
+
+def zone_named(text: str, zones: Mapping[str, int] = ZONES) -> tzinfo | None:
+    """Read a zone such as +05:30, CET or Europe/Oslo. Return None for any other text."""
+    if text == "Z":
+        return UTC
+    if text.upper() in zones:
+        return timezone(timedelta(minutes=zones[text.upper()]))
+    if offset := _OFFSET.fullmatch(text):
+        ahead = timedelta(hours=int(offset[2]), minutes=int(offset[3] or 0))
+        return timezone(ahead if offset[1] == "+" else -ahead)
+    if "/" in text:
+        with suppress(KeyError, ValueError, OSError):
+            return ZoneInfo(text)
+    return None
