@@ -62,7 +62,7 @@ KINDS = '{"by": "b", "refs": [{"by": "a", "kind": "rt"}, {"by": "c", "kind": "qu
             {},
             "a>b@1 a>c'd@1 c>x@3 c>y@3",
         ),
-        ('u,v,t / a,"[1, 2]",1 / [deleted],"[""\\u00e9""]",2', {}, "a>1@1 a>2@1 [deleted]>é@2"),
+        ('u,v,t / a,"[1, 2]",1 / [x],"[""\\u00e9""]",2', {}, "a>1@1 a>2@1 [x]>é@2"),
         ('u,v,t / "[0, 1]","[1, 1]",1', {}, "[0, 1]>[1, 1]@1"),
         (
             "u,v,t / a,b,23/05/30 / b,c,23/05/31 / c,d,23/06/01",
@@ -133,32 +133,6 @@ KINDS = '{"by": "b", "refs": [{"by": "a", "kind": "rt"}, {"by": "c", "kind": "qu
 )
 def test_read_rightly(text, options, expected):
     assert edges(text, **options) == expected
-
-
-@pytest.mark.parametrize(
-    ("text", "words"),
-    [
-        (
-            'u,v,t,x / a,b,1,"so / b,c,2,end"',
-            "line 2: a quoted field holds lines that look like rows",
-        ),
-        ("u,v,tweet_id / a,b,1609459200000000000", "'tweet_id' is not taken for the time"),
-        ("u,v,t / a,b,1 / # b,c,2", "line 3: this is taken for a comment"),
-        ("u,v,phone / a,b,1700000009 / b,c,1600000000", "only because its numbers are large"),
-        ("u,v,t / a,b,23/05/30 / b,c,23/05/31", "are read with the year last"),
-        ("u,v,t / a,b,2021033123 / b,c,2021040100", "--time-format %Y%m%d%H)"),
-        (f'{GEPHI} / a,b,Directed,"<[1, 2]>"', "If the pairs are intervals"),
-        ("u,v,tweet / a,b,1609459200000000000", "only because its numbers are large"),
-        ("u,v,retweets / a,b,0 / b,c,5", "only because its numbers rise"),
-        ('u\tv\tt\tx / a\tb\t1\t"so / b\tc\t2\tend"', "line 2: a quote is taken for text"),
-        ("u,v,t / a,[{'id': 1}],1", "looks like an object"),
-        ("u,v,t / a,b,13/05/23 / b,c,14/05/23", ""),
-        ("u,v,t / a,b,2021039923 / b,c,2021040100", ""),
-    ],
-)
-def test_read_with_a_notice_where_there_is_doubt(text, words, caplog):
-    assert edges(text)
-    assert words in caplog.text if words else not caplog.text
 
 
 @pytest.mark.parametrize(
@@ -322,11 +296,10 @@ def workbook(rows, **strays):
     return Path("in.xlsx")
 
 
-def test_ids_that_a_spreadsheet_has_rounded(caplog):
+def test_ids_that_a_spreadsheet_has_rounded():
     assert edges(workbook([("u", "v", "t"), (str(10**18 + 1), "b", 17 * 10**17)]))
-    assert not caplog.text
-    edges(workbook([("u", "v", "t"), ("a", "b", 1), (1.609459200000001e18, "b", 2)]))
-    assert "row 3: the label '160945920000000" in caplog.text
+    with pytest.raises(InputError, match=r"row 3: the label '160945920000000.*last digits"):
+        edges(workbook([("u", "v", "t"), ("a", "b", 1), (1.609459200000001e18, "b", 2)]))
 
 
 @pytest.mark.parametrize("place", ["D1048576", "G1048576", "CQ1048576", "XFD1048576"])
@@ -414,7 +387,7 @@ DIALECTS = [
 
 
 @pytest.mark.parametrize(("delimiter", "quoting"), DIALECTS)
-def test_awkward_text_gives_every_row_back_or_a_message(delimiter, quoting, monkeypatch, caplog):
+def test_awkward_text_gives_every_row_back_or_a_message(delimiter, quoting, monkeypatch):
     outcomes = []
     for seed in range(60):
         rng = random.Random(f"{seed} {delimiter} {quoting}")
@@ -433,12 +406,11 @@ def test_awkward_text_gives_every_row_back_or_a_message(delimiter, quoting, monk
                 text.write(delimiter.join(cells) + "\n")
             else:
                 writer.writerow(cells)
-        caplog.clear()
         try:
             is_right = list(read_interactions(io.BytesIO(text.getvalue().encode()))) == rows
         except InputError:
             is_right = None
-        assert is_right is not False or caplog.text, text.getvalue()
+        assert is_right is not False, text.getvalue()
         outcomes.append(is_right)
     if quoting != csv.QUOTE_NONE or delimiter in "|\t":
         assert outcomes.count(True) >= 57

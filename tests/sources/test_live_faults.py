@@ -93,7 +93,8 @@ def test_a_leap_where_steps_are_counted(live):
 @pytest.mark.parametrize("silence_at", [1, 200, 398, 399])
 def test_a_real_silence_passes(live, silence_at):
     rows = events(2, 400, silence_at=silence_at)
-    assert list(answers(live(clean_text(rows)))) == list(answers(rows))
+    as_written = read_interactions(rows, literal=True)  # in a file, a lone row would be a stray
+    assert list(answers(live(clean_text(rows)))) == list(answers(as_written))
 
 
 def test_a_time_in_a_larger_unit_is_only_late(live):

@@ -39,18 +39,18 @@ def test_labels_are_never_numbers(file, track):
     assert answer.seeds == ["9007199254740993", "9007199254740992"]
 
 
-def test_hashtags_and_null_words_are_labels(read, track):
+def test_hashtags_are_labels_and_null_words_may_be(read, track):
     *_, answer = track("alice,#ai,1 / #ai,bob,2", k=1)
     assert (answer.seeds, answer.spread) == (["alice"], 3)
     assert read("#ai,bob,1 / a,b,2") == [("#ai", "bob", 1), ("a", "b", 2)]
-    assert read("NA,b,1 / null,b,2") == [("NA", "b", 1), ("null", "b", 2)]
+    assert read("NA,b,1 / null,b,2", literal=True) == [("NA", "b", 1), ("null", "b", 2)]
     assert read("u,v,1 / from,to,2") == [("u", "v", 1), ("from", "to", 2)]
 
 
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("a,,1", "line 1: the target is empty"),
+        ("a,,1", "none is an interaction"),
         ("a,b,NaN", "line 1: the time 'NaN'"),
         ("a,b,NaN / c,d,2", "line 1: the time 'NaN'"),
         ("a,b,1 / c,d,inf", "line 2: the time 'inf'"),
@@ -63,7 +63,7 @@ def test_hashtags_and_null_words_are_labels(read, track):
         ("a,b,13/01/2024 / a,b,01/13/2024", "line 2: .*day first"),
         ("a,b,01/02/2024 / a,b,03/02/2024", "line 1: .*--time-format"),
         ('{"u": 1, "v": 2} / {"u": 1', "line 2: .* is not JSON"),
-        ('{"u": 1, "v": 2} / {"u": 1}', "line 2: the target is empty"),
+        ('{"u": 1, "v": 2} / {"u": 1, "v": {"id": 3}}', "line 2: the target .* is not a label"),
         ("a,b,5,1 / b,c,3,2", "--time 4 .1, 2., or --time 3 .5, 3."),
         ("a,b,5,good / b,c,3,fair", "--time 3 .5, 3., or --time none"),
         ("1700000001 5 6 / 1700000002 7 4 / 1700000003 5 9", "Give --time 1 .*, or"),
@@ -84,11 +84,11 @@ def test_refusals_name_the_line_and_the_cause(read, text, message):
 
 
 def test_skipping_bad_rows_counts_them_and_shows_a_few(file, tmp_path):
-    path = file(" / ".join(["a,b,1", "a,,2"] * 8 + ['"a,b,2', "c,d,3"]))
+    path = file(" / ".join(["a,b,1", "a,b,"] * 8 + ['"a,b,2', "c,d,3"]))
     done = tdn_ray("track", path, "--skip-bad-rows", "--stats", tmp_path / "stats.json")
     stats = json.loads((tmp_path / "stats.json").read_text())
     assert (stats["rows"], stats["bad_rows"], stats["interactions"]) == (18, 9, 9)
-    assert done.stderr.count("the target is empty") == 5
+    assert done.stderr.count("the time is empty") == 5
 
 
 def test_a_weight_is_not_taken_for_the_time(read):
@@ -100,7 +100,7 @@ def test_a_weight_is_not_taken_for_the_time(read):
 
 def test_rows_are_not_taken_for_headers_nor_comments_for_rows(read):
     assert [row[0] for row in read("a b / h i / i j / j k")] == ["a", "h", "i", "j"]
-    assert [row[0] for row in read("a,b,1 / # c,d,2 / ##e,f,3")] == ["a", "##e"]
+    assert [row[0] for row in read("a,b,1 / # b,d,2 / ##e,f,3")] == ["a", "##e"]
     assert read("source_id,source_name,target_name,target_id / 1,al,bo,2") == [("1", "2", 1)]
 
 

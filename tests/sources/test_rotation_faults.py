@@ -12,6 +12,7 @@ from support.following import Follower, no_waiting  # noqa: F401
 from support.logs import HEADER, LogWriter, compress, events, line, text
 
 from tdn_ray import InputError
+from tdn_ray.sources.transport.survey import Surveyor
 
 pytestmark = pytest.mark.usefixtures("no_waiting")
 ROWS = events(3, 6000)
@@ -318,3 +319,23 @@ def test_a_restart_does_not_unpack_the_archives_that_have_been_read():
         file.write(b"damage that only unpacking would find")
     follower.restart()
     assert follower.catch_up() == rows
+
+
+def test_a_young_log_that_is_copied_and_emptied_just_as_it_is_opened(monkeypatch):
+    writer = LogWriter("log")
+    writer.write(text(ROWS[:20]))
+    follower = Follower()
+    follower.catch_up()
+    writer.rename()
+    survey = Surveyor.survey
+
+    def survey_and_rotate(self, in_hand):
+        found = survey(self, in_hand)
+        monkeypatch.setattr(Surveyor, "survey", survey)
+        writer.write(text(ROWS[20:30]))
+        writer.copy_and_truncate()
+        writer.write(text(ROWS[30:40]))
+        return found
+
+    monkeypatch.setattr(Surveyor, "survey", survey_and_rotate)
+    assert follower.catch_up() == ROWS[:40]

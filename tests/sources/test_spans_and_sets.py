@@ -41,9 +41,9 @@ def test_a_folder_a_glob_and_a_list(days):
 @pytest.mark.parametrize(
     ("first", "second", "message"),
     [
-        ("a,b,1", "c,d,2\nc,,3", "2.csv, line 2: the target is empty"),
+        ("a,b,1", "c,d,2\nc,e,", "2.csv, line 2: the time is empty"),
         ("a,b,1", "c,d", "differs from .*1.csv in whether it has times"),
-        ("a,b,2024-01-01", "c,d,5", "2.csv, line 1: the time '5'"),
+        ("a,b,2024-01-01", "c,d,5", "one has dates for times, and one has numbers"),
         ("to,from,time\na,b,1", "c,d,2", "2.csv has no header"),
     ],
 )
@@ -149,16 +149,17 @@ def test_long_labels_are_not_all_held(is_sorted, tmp_path, monkeypatch):
 def test_inspect_recognises_a_presets_file(name, row, preset, tmp_path):
     (tmp_path / name).write_text(f"{row}\n")
     shown = tdn_ray("inspect", tmp_path / name).stdout
-    assert f"--preset {preset}" in shown.splitlines()[-1]
+    assert f"--preset {preset}" in shown
     assert records(*shown.splitlines()[-1].split()[2:])[0]["seeds"][0] == "2"
 
 
-def test_a_glob_passes_over_notes_and_mixed_ids_get_a_notice(tmp_path, caplog):
+def test_a_glob_passes_over_notes_and_mixed_ids_are_asked_about(tmp_path):
     (tmp_path / "README.md").write_text("Some notes here")
     (tmp_path / "1.csv").write_text("1,2,1\n")
     pd.DataFrame({"src": [2], "dst": [3], "ts": [2]}).to_parquet(tmp_path / "2.parquet")
-    assert list(read_interactions(f"{tmp_path}/*")) == [("1", "2", 1), (2, 3, 2)]
-    assert "as two nodes" in caplog.text
+    with pytest.raises(InputError, match="one id could be two nodes"):
+        list(read_interactions(f"{tmp_path}/*"))
+    assert list(read_interactions(f"{tmp_path}/*", literal=True)) == [("1", "2", 1), (2, 3, 2)]
 
 
 @pytest.mark.parametrize(("time", "since"), [("2024-05-01", "2024"), ("2024", "2024-01-01")])

@@ -89,7 +89,7 @@ def test_a_value_that_no_row_has(where, caplog):
 
 
 def test_conditions_that_make_no_sense():
-    for where in ("kind", "=RT", "time>=5", 4, {"kind": []}):
+    for where in ("kind", "=RT", "time>=May", 4, {"kind": []}):
         with pytest.raises(SettingsError, match="--where"):
             read_interactions(ROWS, where=where)
     with pytest.raises(InputError, match=r"no column 'sort' for --where.*'kind'"):

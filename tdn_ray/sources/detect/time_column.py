@@ -10,9 +10,9 @@ from tdn_ray.sources.values.dates import looks_like_date
 from tdn_ray.sources.values.shapes import is_clock, is_compact_date, is_moment, is_number
 
 _UNCLEAR = "it is not clear which column is the time, and which a weight or a label."
-# So many rows out of order, with so few values, are likelier to be ratings than times.
+# So many rows out of order, with such small numbers, are likelier to be ratings than times.
 _ROWS_TO_SHOW_WEIGHTS = 30
-_MOST_WEIGHTS = 10
+_LARGEST_RATING = 10
 
 
 class TimeColumnFinder:
@@ -166,9 +166,9 @@ class TimeColumnFinder:
     def _looks_like_weights(self, column: int) -> bool:
         sample = self._sample
         numbers = sample.numbers(column)
-        has_few_values = len(set(numbers)) <= _MOST_WEIGHTS
+        are_small = all(abs(number) <= _LARGEST_RATING for number in numbers)
         is_shown = len(numbers) >= _ROWS_TO_SHOW_WEIGHTS
-        return is_shown and has_few_values and not sample.is_in_order(column)
+        return is_shown and are_small and not sample.is_in_order(column)
 
     def _sort_key(self, column: int) -> tuple[bool, bool, bool]:
         """Sort the columns that look most like a time first."""

@@ -170,7 +170,8 @@ class DelimitedText(Table):
         if width != self.width and self._is_unquoted_row(first):
             raise csv.Error
         if self._is_stray(first, others, is_closed=True):
-            if self._dialect.may_be_unquoted and width == self.width:  # it reads both ways
+            # Lines that are whole rows, each with its time, are no field's text.
+            if self._dialect.may_be_unquoted and width == self.width and not self._times:
                 self._bad_rows.doubt_one("quotes", place, _TWO_WAYS)
             raise csv.Error
         is_wide = (

@@ -185,7 +185,8 @@ def _with_periods_as_times(cells: pa.Array, field: pa.Field) -> pa.Array:
         return cells
     if frequency not in _PERIOD_UNITS:  # as words, so that it is refused as a time
         return pa.array([f"period {count} of {frequency}" for count in cells.tolist()])
-    counts = pa.array(plain(cells)).fill_null(np.iinfo(np.int64).min).to_numpy()
+    not_a_time = np.iinfo(np.int64).min  # as numpy has it
+    counts = pa.array(plain(cells)).fill_null(not_a_time).to_numpy()
     return pa.array(counts.view(f"M8[{_PERIOD_UNITS[frequency]}]").astype("M8[us]"))
 
 

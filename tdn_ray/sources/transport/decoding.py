@@ -169,18 +169,22 @@ class Decoder:
         if is_start and lines and len(buffer) >= 4 and _may_be_wide(buffer):
             whole = min(len(buffer), _MOST_EVIDENCE) // 4 * 4
             self.encoding = _likeliest_encoding(buffer[:whole], _WIDE_ENCODINGS)
-        elif evidence and self._is_live:
-            # One stray byte far into a log must not decide how months of later rows are read.
-            is_early = self._line + evidence[0] <= _OPENING_LINES and not self._bad_rows.skips
-            line = lines[evidence[0]]
-            self.encoding = _likeliest_encoding(line, ["utf_8", "cp1252"]) if is_early else "utf-8"
         elif evidence:
-            shown = b"".join(lines[number] for number in evidence[:_OPENING_LINES])
-            self.encoding = _likeliest_encoding(shown, ["utf_8", "cp1252"])
+            self.encoding = self._narrow_encoding(lines, evidence)
         elif is_last:
             self.encoding = "utf-8"
         self.is_guess = self.encoding == "cp1252"
         self._codec = self._new_codec()
+
+    def _narrow_encoding(self, lines: list[bytes], evidence: list[int]) -> str:
+        """Go by the lines that are not ASCII. A stray byte must not decide how others are read."""
+        if self._is_live:
+            if self._bad_rows.skips or self._line + evidence[0] > _OPENING_LINES:
+                return "utf-8"
+            evidence = evidence[:1]  # how many have come depends on how the bytes were cut
+        shown = [lines[number] for number in evidence[:_OPENING_LINES]]
+        is_valid = [line.decode(errors="ignore").encode() == line for line in shown]
+        return "utf-8" if any(is_valid) else _likeliest_encoding(b"".join(shown), ["cp1252"])
 
 
 def _may_be_wide(opening: bytes) -> bool:

@@ -6,7 +6,7 @@ earliest part that has more, and come to the log itself last.
 """
 
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Generator, Iterator
 from contextlib import ExitStack
 from functools import lru_cache
 from pathlib import Path
@@ -93,7 +93,9 @@ class RotatedLog:
         if not self._has_grown_since_it_moved():
             part = self._next_part(survey)
         if part:
-            yield from self._enter(part)
+            has_entered = yield from self._enter(part, survey)
+            if not has_entered:
+                return
         if part and part is survey.current:
             yield from self._follow(survey)
         elif (part and part.has_unread) or self._has_grown_since_it_moved():
@@ -149,8 +151,8 @@ class RotatedLog:
             candidates.append(timed[0])
         return min(candidates, key=lambda part: (-part.length_read, part.status.modified))
 
-    def _enter(self, part: Part) -> Iterator[LogBuffer]:
-        """Make a file the open one, and yield its first unread bytes."""
+    def _enter(self, part: Part, survey: Survey) -> Generator[LogBuffer, None, bool]:
+        """Make a file the open one, and yield its first unread bytes. Return whether it did."""
         ledger = self._ledger
         is_in_hand = ledger.is_in_hand(part)
         with ExitStack() as exits:
@@ -162,6 +164,9 @@ class RotatedLog:
             else:
                 read, lines = _skip(file, part.length_read)
             data = file.read_at(read.length) if part.has_unread else b""
+            # A log that had hardly begun may have been copied and emptied since the survey.
+            if part is survey.current and read.length < HEAD_BYTES and self._has_changed(survey):
+                return False
             if not file.still_has(read) or (part.has_unread and not data):
                 raise part.changed()
             if is_in_hand and read != ledger.read:
@@ -179,6 +184,7 @@ class RotatedLog:
             yield self._buffer(data, first_line=lines + 1)
         elif data:
             yield self._buffer(data)
+        return True
 
     def _read_out(self) -> Iterator[LogBuffer]:
         """Read the open file, which is not the log, to its end."""

@@ -145,7 +145,7 @@ class RowDoubts:
                 "types",
                 f"{parsed.origin} {parsed.places[0]}: some labels are integers and some are text, "
                 f"such as {quoted(self._digits)}, so one id could be two nodes. Give all ids one "
-                "type. To keep them apart, give --literal.",
+                "type, as --sql can. To keep them apart, give --literal.",
             )
 
 

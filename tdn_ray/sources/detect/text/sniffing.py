@@ -1,11 +1,13 @@
 """Asking DuckDB's sniffer for the dialect of a text."""
 
+import csv
 import re
 from contextlib import closing
 from functools import lru_cache
 
 from tdn_ray.sources.formats.dialect import Dialect
 from tdn_ray.sources.formats.sql import OFFLINE
+from tdn_ray.sources.values.shapes import mostly
 from tdn_ray.system.folders import TemporaryFolder
 
 _DELIMITERS = ",;\t|"
@@ -21,8 +23,29 @@ def proposed_dialect(lines: list[str]) -> Dialect | None:
     delimiters = sum(each in text for each in _DELIMITERS)
     # Importing DuckDB takes longer than reading most files does.
     if delimiters > 1 or (delimiters and _UNUSUAL_QUOTES.search(text)):
-        return _sniffed(text)
+        proposal = _sniffed(text)
+        return proposal and _with_quote_checked(proposal, lines)
     return None
+
+
+def _with_quote_checked(proposal: Dialect, lines: list[str]) -> Dialect:
+    """Drop an unusual quote that the lines do not need, since a stray one misleads the sniffer."""
+    usual = Dialect(proposal.delimiter)
+    if proposal.quote == "'":
+        between = re.escape(proposal.delimiter)
+        whole_field = re.compile(f"(?:^|{between})'[^']+'(?:$|{between})")
+        is_needed = mostly(bool(whole_field.search(line)) for line in lines if line)
+    else:
+        is_needed = _is_well_quoted(proposal, lines) and not _is_well_quoted(usual, lines)
+    return proposal if is_needed else usual
+
+
+def _is_well_quoted(dialect: Dialect, lines: list[str]) -> bool:
+    try:
+        list(dialect.reader(dialect.standard(f"{line}\n") for line in lines))
+    except csv.Error as error:
+        return "end of data" in str(error)  # the sample may end inside a field
+    return True
 
 
 @lru_cache(8)  # a live input's first lines are looked at again as more come
