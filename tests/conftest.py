@@ -1,3 +1,4 @@
+import logging
 import os
 import shutil
 import signal
@@ -42,6 +43,14 @@ def no_actor_fails(caplog):
     """Recovery would hide a fault in an actor."""
     yield
     assert not [each for each in caplog.get_records("call") if "Recovering" in each.message]
+
+
+@pytest.fixture
+def no_logging():
+    """For tests of interrupts. One that lands inside `logging` can leave a handler locked."""
+    logging.disable()
+    yield
+    logging.disable(logging.NOTSET)
 
 
 @pytest.fixture(scope="session")

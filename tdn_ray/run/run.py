@@ -51,10 +51,10 @@ class RunSummary:
         rows: read from this input, whether or not they were used.
         bad_rows: skipped because they could not be read.
         late_rows: dropped or moved by the `late` policy.
-        empty_rows: no interaction, having an empty end or a count of 0.
         interactions: tracked. This and the three counts after `self_loops` include earlier runs
             with the same checkpoint.
         self_loops: skipped.
+        empty_rows: skipped, since they have an empty end or a count of 0.
     """
 
     answer: Answer | None
@@ -62,7 +62,6 @@ class RunSummary:
     rows: int
     bad_rows: int
     late_rows: int
-    empty_rows: int
     interactions: int
     self_loops: int
     steps: int
@@ -72,6 +71,7 @@ class RunSummary:
     tracking_seconds: float
     checkpoint_seconds: float
     peak_megabytes: float
+    empty_rows: int
 
 
 def write_statistics(summary: RunSummary, path: Path) -> None:

@@ -156,7 +156,7 @@ class Program:
             lambda: tracker.advance(2.0**61),
             lambda: tracker.update([self.edge(), ("a", "b", LONGEST + 1)]),
             lambda: tracker.update([("a", "b")]),
-            lambda: next(tracker.run([("a", "b", time, 1), ("a", "", time, 1)])),
+            lambda: next(tracker.run([("a", "b", time, 1), ("a", 1.5, time, 1)])),
             lambda: tracker.spread("a"),
         ]
         self.refused(self.rng.choice(calls))

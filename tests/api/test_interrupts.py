@@ -14,6 +14,8 @@ from support.interrupts import EveryChance, Interrupt, handling, interrupt, sign
 
 from tdn_ray import InputError, SeedEvents, Tracker
 
+pytestmark = pytest.mark.usefixtures("no_logging")
+
 START = 1_700_000_000
 IN_ORDER = [0, 1, 1, 2, 4, 5, 6, 6, 7, 9, 10, 12, 13, 13, 14, 16, 21, 22, 22, 24]
 JUMBLED = [1, 0, 2, 1, 4, 3, 6, 5, 7, 9, 8, 12, 3, 11, 10, 16, 15, 14, 22, 21]

@@ -157,10 +157,9 @@ def test_a_peak_long_before_the_end_and_how_to_ask_about_it():
 def test_a_snap_file_gets_its_preset(tmp_path):
     (tmp_path / "a.gz").write_bytes(gzip.compress(f"1 2 {START} RT\n3 2 {START + 9} MT\n".encode()))
     done = command("top", tmp_path / "a.gz", "-k", 1)
-    assert "read with --preset higgs" in done.stderr
-    assert "--preset" in track_command(done)
+    assert "as in SNAP's files for --preset higgs" in done.stderr
     assert re.search(r" 1  2 ", done.stdout)
-    assert "--preset" not in track_command(command("top", tmp_path / "a.gz", "--reverse"))
+    assert "--preset" not in command("top", tmp_path / "a.gz", "--source", 1).stderr
 
 
 @pytest.mark.parametrize(
@@ -235,7 +234,7 @@ def test_nothing_gives_an_empty_frame():
 def test_every_real_file_gets_an_answer_or_one_question(data):
     for path in sorted(data.glob("*.*")):
         if path.suffix != ".md":
-            options = {"time": 1} if "hospital" in path.name else {}
+            options = {"where": "3>0"} if "bitcoin" in path.name else {}
             assert len(tdn_ray.top(path, **options)) == 10
     hour = {"since": 1341388800, "until": 1341392400, "where": "4=RT", "preset": "higgs"}
     assert tdn_ray.top(data / "higgs-activity_time.txt.gz", **hour)["seed"][0] == 88

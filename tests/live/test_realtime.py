@@ -39,7 +39,8 @@ def story():
 def test_a_name_enters_expires_in_silence_and_is_told_once_across_a_kill():
     options = (
         *FOLLOWING,
-        *SAVING,
+        "--checkpoint",
+        "saved",
         "--lifetime",
         "window:3s",
         "--lateness",

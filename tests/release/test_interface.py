@@ -20,6 +20,7 @@ import tdn_ray
 
 RECORDED = Path(__file__).with_name("interface.json")
 COMMANDS = "top track inspect report demo generate compare scale reproduce"
+IN_THE_CHANGELOG = {"project_cap=10"}  # the defaults that have changed
 ROWS = [("ann", "bob", 1_700_000_000), ("bob", "bob", 1_700_000_001), ("bob", "cy", 1_700_000_070)]
 
 
@@ -96,7 +97,7 @@ def test_every_parameter_is_still_taken_with_its_default(released):
     for name, then in released["parameters"].items():
         now = parameters_of(functions[name])
         assert begins_with(now["positional"], then["positional"]), name
-        assert not missing(then["keywords"], now["keywords"]), name
+        assert missing(then["keywords"], now["keywords"]) <= IN_THE_CHANGELOG, name
 
 
 def test_every_field_is_still_in_its_place(released):

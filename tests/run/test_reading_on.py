@@ -94,7 +94,7 @@ def test_held_rows_are_saved_when_a_pipe_is_stopped(folder):
         process.send_signal(signal.SIGHUP)
         notices = process.stderr.read().decode()
     assert f"with {sum(a != b for a, b, _ in JITTERED[:300])} interactions read" in notices
-    track(*options, "--continues", **piped(JITTERED[300:]))
+    track("--lateness", "10m", *STEPS, "--continues", **piped(JITTERED[300:]))
     assert written() == undisturbed(*STEPS)
 
 

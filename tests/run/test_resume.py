@@ -84,7 +84,8 @@ def test_refusals_change_nothing(folder, rows):
     assert "reverse False (now True)" in track("--reverse", status=2).stderr
     assert "--limit counts" in track("--limit", 400, status=2).stderr
     assert "begins before" in track("--continues", source="-", input=rows[9], status=2).stderr
-    assert "no checkpoint" in track("--continues", "--checkpoint", "typo", status=2).stderr
+    mistyped = ("in.csv", "--continues", "--checkpoint", "typo", "--output", "out.jsonl")
+    assert "no checkpoint" in tdn_ray("track", *mistyped, status=2).stderr
     assert "does not hold" in track(output="other.jsonl", status=2).stderr
     assert (folder / "out.jsonl").read_bytes() == before
     assert (folder / "other.jsonl").read_text() == "other"

@@ -165,7 +165,7 @@ def test_a_refusal_shows_values_as_they_were_given(folder):
         # It is stored with the rules of reading, and again with the place in the log.
         wait_until(lambda: saved.exists() and saved.read_bytes().count(b"N_A") > 1)
     refusal = tdn_ray("track", *command, "--missing", "N-A", "--split-targets", "_", status=2)
-    assert "split-targets None (now _), missing N_A (now N-A)" in refusal.stderr
+    assert "missing N_A (now N-A), split-targets None (now _)" in refusal.stderr
 
 
 ORDINARY = ["a\xa0b", "می\u200cخواهم", "a\nb", "a\\nb", "a\tb", "a\r\nb", "DOM\\x", '"a', "\u202ea"]
@@ -187,6 +187,7 @@ def test_no_two_labels_become_one_and_no_control_character_is_written(delimiter,
     )
     labels = sorted({"".join(rng.choices(parts, k=rng.randint(1, 4))) for _ in range(180)})
     options = {"algorithm": "greedy", "k": len(labels), "step": 1, "per_seed": True}
+    options["literal"] = True  # some labels differ only by a line end at their own end
     pages = []
     for path in (tmp_path / "out.jsonl", tmp_path / ("out.csv" if delimiter == "," else "out.tsv")):
         track([(label, number, 1) for number, label in enumerate(labels)], output=path, **options)

@@ -74,7 +74,8 @@ def test_the_date_of_a_record(time, date, tmp_path):
 def test_no_seed_becomes_a_formula(tmp_path):
     cells = {"=1+1": "'=1+1", "@al": "'@al", "-5": "-5", "-A1": "'-A1", "'x": "''x", 'a,"b': 'a,"b'}
     edges = [(label, f"{label} too", 1) for label in cells]
-    tdn_ray.track(edges, step=1, algorithm="greedy", per_seed=True, output=tmp_path / "out.csv")
+    options = {"step": 1, "algorithm": "greedy", "per_seed": True, "literal": True}
+    tdn_ray.track(edges, output=tmp_path / "out.csv", **options)
     with (tmp_path / "out.csv").open() as file:
         assert [row["seed"] for row in csv.DictReader(file)] == list(cells.values())
 
@@ -125,7 +126,8 @@ def test_explain_follows_the_table_and_stays_out_of_records(capsys):
 )
 def test_graph_files(name, read, tmp_path):
     edges = [("<a>&", "b\x07"), ("b\x07", 7), ("7", "z")]
-    tdn_ray.track(edges, k=1, algorithm="greedy", lifetime="infinite", graph=tmp_path / name)
+    options = {"k": 1, "algorithm": "greedy", "lifetime": "infinite", "literal": True}
+    tdn_ray.track(edges, graph=tmp_path / name, **options)
     graph = read(tmp_path / name)
     assert set(graph.edges) == {("<a>&", "b\\x07"), ("b\\x07", "7'"), ("7", "z")}
     assert [node for node, is_seed in graph.nodes(data="seed") if is_seed is True] == ["<a>&"]
@@ -136,12 +138,11 @@ def test_graph_files(name, read, tmp_path):
 
 
 @pytest.mark.parametrize(("live", "asked"), [("88", 88), (88, "88")])
-def test_a_notice_when_a_label_is_of_the_other_type(live, asked, caplog):
+def test_a_question_may_spell_an_id_either_way(live, asked):
     tracker = Tracker()
     tracker.update([(live, "x")])
-    assert (tracker.spread([live]), tracker.spread([89]), caplog.text) == (2, 0, "")
-    assert tracker.spread([asked]) == len(tracker.reached([asked])) == 0
-    assert caplog.text.count(f"{asked!r} is not a live node, but {live!r} is") == 1
+    assert (tracker.spread([asked]), tracker.spread([89])) == (2, 0)
+    assert tracker.reached([asked]) == {live, "x"}
 
 
 def test_answers_with_no_seeds(capsys):

@@ -7,36 +7,17 @@ import random
 import zipfile
 from datetime import UTC, datetime
 from pathlib import Path
-from xml.etree import ElementTree
 
 import numpy as np
-import openpyxl
 import pandas as pd
 import pyarrow as pa
 import pytest
 from pyarrow import parquet
 from support.groups import parsed, written
+from support.tables import edges
 
-from tdn_ray import InputError, read_interactions, track
+from tdn_ray import InputError, read_interactions
 from tdn_ray.sources.transport import archives, decoding
-
-
-@pytest.fixture(autouse=True)
-def in_a_folder(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-
-
-def edges(data, **options):
-    """Text is a file's, with ` / ` between its lines."""
-    if isinstance(data, str):
-        Path("in.txt").write_text(data.replace(" / ", "\n") + "\n")
-        data = "in.txt"
-
-    def when(time):
-        return f"{time:%Y-%m-%d %H}".removesuffix(" 00") if isinstance(time, datetime) else time
-
-    return " ".join(f"{a}>{b}@{when(time)}" for a, b, time in read_interactions(data, **options))
-
 
 GEPHI = "Source,Target,Type,timeset"
 TWEETS = '{"by": "b", "refs": [{"by": "a"}, {"by": "c"}]} / {"by": "d"} / {"by": "e", "refs": []}'
@@ -171,142 +152,6 @@ def test_a_gephi_table_that_turns_directed_late():
     rows = [f"a{n},b{n},Undirected" for n in range(300)]
     read = edges(" / ".join(["Source,Target,Type", *rows, "y,z,Directed"])).split()
     assert (len(read), read[1], read[-1]) == (601, "b0>a0@2", "y>z@601")
-
-
-def gexf(body, graph='defaultedgetype="directed"', nodes='<node id="a"/><node id="b"/>'):
-    opening = '<gexf xmlns="http://www.gexf.net/1.3" version="1.3">'
-    return f"{opening}<graph {graph}><nodes>{nodes}</nodes><edges>{body}</edges></graph></gexf>"
-
-
-AB, BC = '<edge source="a" target="b"', '<edge source="b" target="c"'
-ODD_ATTRIBUTES = (
-    '<attributes class="edge"><attribute id="0" title="time" type="short"><default/></attribute>'
-    '<attribute id="1" title="tags" type="liststring"/></attributes><nodes>'
-)
-
-
-@pytest.mark.parametrize(
-    ("text", "expected"),
-    [
-        (gexf(f'{AB}/>{BC} type="undirected"/>'), "a>b@1 b>c@2 c>b@3"),
-        (gexf(f"{AB}/>", graph=""), "a>b@1 b>a@1"),
-        (
-            gexf(f'{AB} intervals="&lt;[30, 40]; (50, 60]&gt;"/>{BC} startopen="10"/>'),
-            "b>c@10 a>b@30 a>b@50",
-        ),
-        (
-            gexf(f'{AB} timestamps="&lt;[3, 5]&gt;"/>{BC} start="-Infinity" end="9"/>'),
-            "a>b@3 b>c@3 a>b@5",
-        ),
-        (gexf(f"{AB}/>", nodes='<node id="a" start="9"/><node id="b" start="10"/>'), "a>b@10"),
-        (
-            gexf(
-                f'{AB} start="2024-01-01T10:00:00"/>{BC} start="2024-07-01T10:00:00"/>',
-                'defaultedgetype="directed" timezone="America/Los_Angeles"',
-            ),
-            "a>b@2024-01-01 18 b>c@2024-07-01 17",
-        ),
-        (
-            gexf(
-                f'{AB}><attvalues><attvalue for="0" value="4"/>'
-                '<attvalue for="1" value="[x, y]"/></attvalues></edge>'
-            ).replace("<nodes>", ODD_ATTRIBUTES),
-            "a>b@4",
-        ),
-        (gexf(f'{AB} type="retweet"/>'), "a>b@1"),
-        (
-            gexf(
-                f'{AB}><attvalues><attvalue for="0" value="4"/></attvalues></edge>',
-                nodes='<node id="a" start="1"/>',
-            ).replace("<nodes>", ODD_ATTRIBUTES),
-            "a>b@4",
-        ),
-        (gexf(f'{AB} start="4"><spells><spell start="5"/></spells></edge>'), "a>b@5"),
-        (
-            gexf(
-                f'{AB}><spells><spell end="3"/><spell start="5"/></spells></edge>{BC} start="2"/>'
-            ),
-            "a>b@2 b>c@2 a>b@5",
-        ),
-        (gexf(f"{AB}/>", 'defaultedgetype="directed" mode="slice" timestamp="2007"'), "a>b@2007"),
-        (
-            gexf(f'{AB} start="2024-01-01T10:00"/>', 'defaultedgetype="directed" timezone="GMT-2"'),
-            "a>b@2024-01-01 12",
-        ),
-    ],
-)
-def test_gexf(text, expected):
-    assert edges(text) == expected
-
-
-@pytest.mark.parametrize("encoding", ["utf-8", "utf-16", "utf-16-be"])
-def test_graphml_with_labels_defaults_and_both_kinds_of_edge(encoding, caplog):
-    nodes = {"1": "Zoë", "2": "Al", "3": "Al"}
-    text = (
-        f'<?xml version="1.0" encoding="{encoding[:6]}"?><graphml>'
-        '<key id="n" for="node" attr.name="Label"/>'
-        '<key id="t" for="edge" attr.name="time"><default>9</default></key>'
-        '<graph edgedefault="directed">'
-        '<edge source="1" target="2"><data key="t">4</data></edge>'
-        '<edge source="3" target="4" directed="false"/>'
-        + "".join(f'<node id="{x}"><data key="n">{y}</data></node>' for x, y in nodes.items())
-        + "</graph></graphml>"
-    )
-    (path := Path("in.graphml")).write_bytes(text.encode(encoding))
-    assert edges(path) == "1>2@4 3>4@9 4>3@9"
-    assert "such as 'Zoë'. To name them" in caplog.text
-    assert edges(path, node_labels=True) == "Zoë>Al (2)@4 Al (3)>4@9 4>Al (3)@9"
-    with pytest.raises(InputError, match="Leave out --node-labels"):
-        edges("a,b", node_labels=True)
-
-
-def test_graphml_as_yed_writes_it():
-    label = "<data key='d'><y:NodeLabel>ana<y:LabelModel/></y:NodeLabel></data>"
-    inner = (
-        f"<graph edgedefault='undirected'><node id='1'>{label}</node><edge source='1' target='2'/>"
-    )
-    text = (
-        f"<graphml><graph edgedefault='directed'><node id='g'>{inner}</graph></node>"
-        "<edge source='2' target='3'/></graph></graphml>"
-    )
-    assert edges(text, node_labels=True) == "ana>2@1 2>ana@2 2>3@3"
-
-
-def test_no_entity_is_expanded():
-    with pytest.raises(InputError, match="declares an entity"):
-        edges('<!DOCTYPE gexf [<!ENTITY a "b">]>' + gexf('<edge source="&a;" target="c"/>'))
-
-
-@pytest.mark.parametrize("name", ["out.gexf", "out.graphml"])
-def test_a_written_graph_has_nothing_that_gephi_refuses(name):
-    track([("a", "b")], lifetime="infinite", graph=name)
-    root = ElementTree.parse(name).getroot()
-    assert "name" not in root.find("{*}graph").attrib
-    assert "inf" not in Path(name).read_text().lower()
-    assert edges(Path(name)) == "a>b@1"
-
-
-def workbook(rows, **strays):
-    sheet = (book := openpyxl.Workbook()).active
-    for row in rows:
-        sheet.append(row)
-    for place, value in strays.items():
-        sheet[place] = value
-    book.save("in.xlsx")
-    return Path("in.xlsx")
-
-
-def test_ids_that_a_spreadsheet_has_rounded():
-    assert edges(workbook([("u", "v", "t"), (str(10**18 + 1), "b", 17 * 10**17)]))
-    with pytest.raises(InputError, match=r"row 3: the label '160945920000000.*last digits"):
-        edges(workbook([("u", "v", "t"), ("a", "b", 1), (1.609459200000001e18, "b", 2)]))
-
-
-@pytest.mark.parametrize("place", ["D1048576", "G1048576", "CQ1048576", "XFD1048576"])
-def test_a_stray_cell_does_not_take_all_memory(place, monkeypatch):
-    monkeypatch.setenv("RUST_BACKTRACE", "1")
-    with pytest.raises(InputError, match="stray cell far from its table"):
-        edges(workbook([("a", "b", 1)], **{place: "x"}))
 
 
 @pytest.mark.parametrize("skips", [False, True])

@@ -23,7 +23,7 @@ CHECKINS, STACK = {"preset": "checkins"}, {"preset": "stackexchange"}
         ("gowalla_sample_checkins.txt.gz", CHECKINS, 86_788, 86_788, 1_500 + 7_579),
         ("loc-gowalla_totalCheckins.head10k.txt.gz", CHECKINS, 10_000, 10_000, 48 + 6_541),
         *((name, {}, 59_835, 59_835, 1_899) for name in COLLEGE),
-        ("soc-sign-bitcoinotc.csv.gz", {"reverse": True}, 35_592, 35_592, 5_881),
+        ("soc-sign-bitcoinotc.csv.gz", {"reverse": True, "literal": True}, 35_592, 35_592, 5_881),
         ("sx-stackoverflow-a2q.2015sample.csv", STACK, 3_070, 3_070 - 625, None),
         ("sociopatterns_hospital.tsv.gz", {"time": 1}, 32_424, 32_424, 75),
     ],

@@ -1,7 +1,6 @@
 """Streams for tests. A stream is a list of steps, each a list of (source, target, lifetime)."""
 
 import random
-from types import SimpleNamespace
 
 import numpy as np
 
@@ -10,6 +9,7 @@ from tdn_ray.api.reading import InteractionStream
 from tdn_ray.model.interactions import Interactions
 from tdn_ray.model.labels import LabelColumn
 from tdn_ray.sources.options import ReadOptions
+from tdn_ray.sources.stream import InputStream
 
 # The edges of the paper's Figure 2, by their numbers there.
 E = {
@@ -78,10 +78,16 @@ def as_input(stream, size=10**9):
 
 
 def from_batches(batches):
-    reader = SimpleNamespace(batches=batches, options=ReadOptions(), expected_rows=None)
-    reader.wall_clock = None
-    reader.reading_as, reader.serve = lambda *_: reader, lambda settings: None
-    return InteractionStream(reader)
+    return InteractionStream(_GivenBatches(batches))
+
+
+class _GivenBatches(InputStream):
+    def __init__(self, batches):
+        super().__init__(iter(()), ReadOptions())
+        self.batches = batches
+
+    def reading_as(self, options, needs):
+        return self
 
 
 def write_stream(path, stream):

@@ -32,6 +32,13 @@ def which_columns(sample: Sample, doubt: str, options: str, columns: Iterable[in
     return f"{doubt} Give {options}, by name or number, from {listed}{more}."
 
 
+def advice_on_spaces(sample: Sample) -> str:
+    """Return a sentence for a table whose labels may have been cut at their spaces, or nothing."""
+    if "whitespace" not in sample.table.describe():
+        return ""
+    return " If labels have spaces, put quotes round them, or tabs between the columns."
+
+
 def likely_nodes_first(sample: Sample, columns: Iterable[int]) -> list[int]:
     """Sort columns by whether their names, or those of their fields, speak of nodes."""
 

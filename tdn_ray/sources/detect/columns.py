@@ -88,7 +88,7 @@ def _find_time_and_ends(
         if column is not None and column in free:
             free.take(column)
     try:
-        found = ends.find_by_place(asks=not options.literal, time=time)
+        found = ends.find_by_place(options, time)
     except InputError as question:
         raise InputError(" Also, ".join([*questions, str(question)])) from None
     if questions:

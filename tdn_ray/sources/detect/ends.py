@@ -3,9 +3,15 @@
 import shlex
 from itertools import combinations
 
-from tdn_ray.sources.detect.choices import FreeColumns, likely_nodes_first, which_columns
+from tdn_ray.sources.detect.choices import (
+    FreeColumns,
+    advice_on_spaces,
+    likely_nodes_first,
+    which_columns,
+)
 from tdn_ray.sources.detect.posts import query_for_posts
 from tdn_ray.sources.detect.sample import Sample
+from tdn_ray.sources.options import ReadOptions
 from tdn_ray.sources.values import names as words
 from tdn_ray.sources.values.dates import looks_like_date
 from tdn_ray.sources.values.shapes import is_time
@@ -46,13 +52,13 @@ class Ends:
         if self.unknown == 2:
             self._find_pair()
 
-    def find_by_place(self, asks: bool, time: tuple[int, ...]) -> tuple[int, int]:
+    def find_by_place(self, options: ReadOptions, time: tuple[int, ...]) -> tuple[int, int]:
         """Give any end that is still unknown to a column that is left, and return both."""
         if self.unknown:
             self.are_in_table_order = self.unknown == 2
             left = self._columns_left()
-            if not self._is_clear(left, asks):
-                raise InputError(self._question(left, time))
+            if not self._is_clear(left, asks=not options.literal):
+                raise InputError(self._question(left, time, options.sql))
             if self.source is None:
                 self.source = self._free.take(left.pop(0))
             if self.target is None:
@@ -124,16 +130,17 @@ class Ends:
         pairs = combinations([first, second, *later], 2)
         if any(sample.share_also_in(one, other) for one, other in pairs if one in (first, second)):
             return True
-        return any(sample.distinct(each) > sample.distinct(second) for each in later)
+        third = second + 1
+        return third in later and sample.distinct(third) > sample.distinct(second)
 
-    def _question(self, left: list[int], time: tuple[int, ...]) -> str:
+    def _question(self, left: list[int], time: tuple[int, ...], sql: str | None) -> str:
         sample = self._sample
         guessed = [each for each in (self.source, self.target) if each is not None]
         guessed = [each for each in guessed if each not in self._given]
         others = [each for each in self._free.all() if each not in left]
         choices = likely_nodes_first(sample, [*guessed, *left, *others, *self._free.added])
         question = which_columns(sample, _UNCLEAR, "--source and --target", choices)
-        if query := query_for_posts(sample, time):
+        if query := query_for_posts(sample, time, sql):
             return (
                 "it looks like posts with the ids of those that they answer. To join each to the "
                 f"author of its parent, give --sql {shlex.quote(query)}. If not, {question}"
@@ -144,9 +151,7 @@ class Ends:
 def _hint(sample: Sample, left: list[int]) -> str:
     """Offer the likeliest answer to the question which columns are the ends."""
     if not sample.names:
-        if "whitespace" in sample.table.describe():
-            return " If labels have spaces, put quotes round them, or tabs between the columns."
-        return ""
+        return advice_on_spaces(sample)
     if any(words.names_a_post(sample.names[each]) for each in left) and len(left) == 2:
         return " If a cell has a name inside it, take that out with --sql."
     people = [each for each in left if words.may_name_nodes(sample.names[each])]

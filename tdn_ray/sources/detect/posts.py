@@ -3,13 +3,17 @@
 import re
 
 from tdn_ray.sources.detect.sample import Sample
+from tdn_ray.sources.formats.sql import query_text
 from tdn_ray.sources.values import names as words
 
 _KIND_PREFIX = r"^[a-z]\d_"  # as Reddit puts t1_ before a comment's id
 
 
-def query_for_posts(sample: Sample, time: tuple[int, ...]) -> str | None:
-    """Return the query that joins each post's author to its parent's, if the table is such."""
+def query_for_posts(sample: Sample, time: tuple[int, ...], given_sql: str | None) -> str | None:
+    """Return the query that joins each post's author to its parent's, if the table is such.
+
+    If the table is itself the result of `given_sql`, the new query builds on that one.
+    """
     link = _link(sample)
     if not link:
         return None
@@ -27,10 +31,13 @@ def query_for_posts(sample: Sample, time: tuple[int, ...]) -> str | None:
         wanted = f"post.{_identifier(sample, parent)}[4:]"
     selected = [f"parent.{author} AS source", f"post.{author} AS target"]
     selected += [f"post.{_identifier(sample, column)}" for column in time]
-    return (
-        f"SELECT {', '.join(selected)} FROM input post JOIN input parent "
-        f"ON parent.{_identifier(sample, own_id)} = {wanted}"
-    )
+    select = f"SELECT {', '.join(selected)}"
+    condition = f"parent.{_identifier(sample, own_id)} = {wanted}"
+    if given_sql:
+        posts = query_text(given_sql).strip().removesuffix(";")
+        return f"WITH post AS ({posts}) {select} FROM post JOIN post parent ON {condition}"
+    query = f"{select} FROM input post JOIN input parent ON {condition}"
+    return query if time else f"{query} ORDER BY post.rowid"
 
 
 def _link(sample: Sample) -> tuple[int, int] | None:

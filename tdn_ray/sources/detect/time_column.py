@@ -2,12 +2,25 @@
 
 import re
 
-from tdn_ray.sources.detect.choices import FreeColumns, WhichTimeError, find_column
+from tdn_ray.sources.detect.choices import (
+    FreeColumns,
+    WhichTimeError,
+    advice_on_spaces,
+    find_column,
+    which_columns,
+)
 from tdn_ray.sources.detect.conventions import Conventions
 from tdn_ray.sources.options import ReadOptions
 from tdn_ray.sources.values import names as words
 from tdn_ray.sources.values.dates import looks_like_date
-from tdn_ray.sources.values.shapes import is_clock, is_compact_date, is_moment, is_number
+from tdn_ray.sources.values.shapes import (
+    is_clock,
+    is_compact_date,
+    is_missing,
+    is_moment,
+    is_number,
+)
+from tdn_ray.system.notices import InputError
 
 _UNCLEAR = "it is not clear which column is the time, and which a weight or a label."
 # So many rows out of order, with such small numbers, are likelier to be ratings than times.
@@ -127,6 +140,8 @@ class TimeColumnFinder:
         if not sample.names and (len(later) == 1 or not numbers):
             if self._asks and self._looks_like_weights(later[0]):
                 raise WhichTimeError(sample, _UNCLEAR, later[:1])
+            if leading and sample.always(later[0], _has_no_digit):
+                raise InputError(self._question_about_words(later[0]))
             return later[0]
         if not numbers:
             return None
@@ -136,6 +151,13 @@ class TimeColumnFinder:
         if sample.names or any(map(sample.rises, numbers)):
             rising = []
         raise WhichTimeError(sample, _UNCLEAR, [*rising, *sorted(numbers, key=self._sort_key)])
+
+    def _question_about_words(self, column: int) -> str:
+        sample = self._sample
+        doubt = f"column {column + 1} {sample.shown(column)} has words, where a time is usual."
+        question = which_columns(sample, doubt, "--source and --target", self._free.all())
+        question += " Give --time none too, and --header if the first row names the columns."
+        return question + advice_on_spaces(sample)
 
     def _time_before_the_ends(
         self, leading: list[int], later: list[int], numbers: list[int]
@@ -220,3 +242,7 @@ class TimeColumnFinder:
         if len(parts) > 1:
             more = " Or join them, as in --time year+month --time-format '%Y %m'."
         raise WhichTimeError(sample, "only the folders' names seem to have a time.", parts, more)
+
+
+def _has_no_digit(text: str) -> bool:
+    return not (is_missing(text) or re.search(r"\d", text))

@@ -1,6 +1,7 @@
 """How a table's times are written."""
 
 from datetime import timedelta
+from itertools import product
 
 import numpy as np
 import pyarrow as pa
@@ -20,7 +21,8 @@ from tdn_ray.sources.values.zones import zone_named
 
 SPREADSHEET_RANGE = (30_000, 60_000)  # the days of 1982 to 2064
 _DIGIT_FORMATS = ("%Y%m%d", "%Y%m%d%H%M%S")  # no time since 1970 has so many digits
-_CLOCK_FORMATS = ("", " %H:%M", " %H:%M:%S", " %H:%M:%S.%f", " %I:%M %p", " %I:%M:%S %p")
+_CLOCKS = ("%H:%M", "%H:%M:%S", "%H:%M:%S.%f", "%I:%M %p", "%I:%M:%S %p", "%I:%M%p", "%I:%M:%S%p")
+_AFTER_A_DAY = ("", *map("".join, product((" ", ", ", "T"), _CLOCKS, ("", " %z", "%z"))))
 
 
 def time_texts(sample: Sample, columns: tuple[int, ...], is_set: bool) -> list[str]:
@@ -93,8 +95,7 @@ def which_date_order(example: str, orders: tuple[str, ...], doubt: str) -> str:
     offers = []
     for order in orders:
         days = (mark.join(f"%{x}" for x in order.replace("y", year)) for year in "Yy")
-        clocks = [*_CLOCK_FORMATS, *(f",{each}" for each in _CLOCK_FORMATS[1:])]
-        formats = (day + clock + zone for day in days for clock in clocks for zone in ("", " %z"))
+        formats = map("".join, product(days, _AFTER_A_DAY))
         offers += [each for each in formats if dates.fits_format(example, each)][:1]
     shown = " or ".join(f"--time-format {each!r}" for each in offers)
     return f"{quoted(example)} {doubt} Say which with {shown or '--time-format'}."

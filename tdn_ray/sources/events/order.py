@@ -235,7 +235,9 @@ class EventOrder:
 
     def _is_in_the_future(self, time: float) -> bool:
         """Read the wall clock anew. A stream that is ahead of it already is not held to it."""
-        self._limit = self._rule.limit(self.scale, self.clock if self.has_clock else time)
+        if not self.has_clock:
+            return False
+        self._limit = self._rule.limit(self.scale, self.clock)
         if self.clock > self._limit.now:
             self._limit = self._limit._replace(now=math.inf)
         return bool(self._limit.passes_wall_clock(self.clock, time))

@@ -273,7 +273,7 @@ class EventSource(Source):
             self._unchecked_until = min(self._next_unit, self._due_at if self._slices else FOREVER)
 
     def _check_gap(self, time: float, may_be_skipped: bool) -> None:
-        since = max(self._order.clock, self._order.watermark)
+        since = max(self._order.nearby_time, self._order.watermark)
         steps = (time - since) / self._width if since > -math.inf else 0
         is_exact = isinstance(time, int) and self._width.is_integer()
         if abs(time) / self._width >= _MOST_STEPS and not is_exact:

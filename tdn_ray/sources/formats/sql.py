@@ -174,6 +174,8 @@ class Query:
 
     def _in_users_words(self, error: Exception) -> str:
         text = " ".join(str(error).partition("\n\nLINE")[0].split())
+        if "INSTALL " in text:
+            return "it needs one of DuckDB's extensions, and those are never loaded. Do without it."
         return re.sub(rf"{re.escape(str(self._folder.path))}/\d+\.\w+", "the input", text)
 
 

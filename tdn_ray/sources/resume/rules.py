@@ -57,7 +57,9 @@ def rules_of(reader: Reader, earlier: ReadingRules | None = None) -> ReadingRule
     tests = sorted(str(each._replace(column="")) for each in options.conditions)
     chosen = {name: meaning[name] for name in _ABOUT_MEANING}
     chosen["where"] = " ".join(tests)
-    chosen["sql"] = reader.input.query if isinstance(reader.input, QueriedInput) else "None"
+    chosen["sql"] = "None"
+    if isinstance(reader.input, QueriedInput):
+        chosen["sql"] = reader.input.query.strip()
     if spec:
         chosen["target_prefix"] = spec.target_prefix or "None"
     return ReadingRules(

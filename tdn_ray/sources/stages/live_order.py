@@ -33,6 +33,8 @@ from tdn_ray.sources.stages.disorder import (
 from tdn_ray.sources.stages.parsing import ParsePass
 from tdn_ray.system.notices import InputError
 
+_SECONDS_A_ROW_MAY_WAIT = 600  # at least, for the wall clock to reach it. Its writer's may be fast.
+
 
 class OrderState(NamedTuple):
     clock: float | None = None  # the latest time that has been accepted
@@ -161,7 +163,8 @@ class LiveOrder:
         tick = float(scale.known_tick())
         if not (are_early := rows.time > now / tick).any():
             return rows, places
-        are_bad = rows.time > time_of_day() / tick + self._rule.limit(scale, time).gap
+        longest_wait = max(self._rule.limit(scale, time).gap, _SECONDS_A_ROW_MAY_WAIT / tick)
+        are_bad = rows.time > time_of_day() / tick + longest_wait
         for row in np.flatnonzero(are_bad).tolist():
             [text] = time_texts(rows.time[row : row + 1], scale.is_date)
             self._reading.reject(

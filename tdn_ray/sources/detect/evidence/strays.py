@@ -19,6 +19,7 @@ _LEAST_OTHERS = 8  # rows that show what is usual
 _LEAST_DISTINCT = 5  # times that show the usual gaps
 _SHARE_OF_SPAN = 0.5
 _TIMES_THE_WIDEST_GAP = 20
+_MEAN_GAPS_TO_THE_WIDEST = 10  # about, if rows come at random
 _LEAST_SILENCE = 7 * SECONDS_IN["d"]  # for dates
 _LEAST_SILENCE_IF_COARSE = 5 * 366 * SECONDS_IN["d"]
 
@@ -30,7 +31,7 @@ class Stray(NamedTuple):
 
 
 class EarlierRows(NamedTuple):
-    """The rows that an earlier run has read. They are taken to be evenly spread."""
+    """The rows that an earlier run has read. Their own gaps are not known."""
 
     rows: int
     first: float
@@ -65,7 +66,10 @@ class StrayTimes:
 
     @property
     def middle_time(self) -> float | None:
-        return float(np.median(self._sample)) if self._count else None
+        """A time that is no stray, or None if there is no row to judge."""
+        if not self._count:
+            return None
+        return self._earlier.last if self._earlier else float(np.median(self._sample))
 
     def found(self, scale: TimeScale) -> list[Stray]:
         """Return the strays in the file's order. The `scale` is that of the middle time."""
@@ -106,7 +110,8 @@ class StrayTimes:
             last = self._latest[-late - 1].time
             times = times[(times >= first) & (times <= last)]
         if earlier := self._earlier:
-            spread = np.linspace(earlier.first, earlier.last, min(earlier.rows, _SAMPLE_TIMES))
+            gaps = min(earlier.rows // _MEAN_GAPS_TO_THE_WIDEST, _SAMPLE_TIMES)
+            spread = np.linspace(earlier.first, earlier.last, gaps + 1)
             times = np.append(times, [*spread, earlier.last])
         return np.unique(times)
 
