@@ -25,6 +25,7 @@ from release.stored_cases import (
     follow_rotated,
     piped,
     run,
+    run_ambiguous,
     text_of,
     width_for,
 )
@@ -132,6 +133,20 @@ def test_a_run_is_resumed(path, tmp_path):
     assert outputs_in(resumed) == outputs_in(fresh)
     assert outputs_in(resumed) != outputs_in(path)
     assert not list(resumed.glob("*.part"))
+
+
+@stored("ambiguous")
+def test_a_resumed_run_reads_its_input_as_it_did(path, tmp_path):
+    resumed = shutil.copytree(path, tmp_path / "resumed")
+    for rows in (300, None):  # the second run resumes from a checkpoint of today's version
+        run_ambiguous(resumed, rows, output=resumed / "out.jsonl", checkpoint=resumed / "saved")
+    assert records_in(resumed / "out.jsonl") == records_in(path / "whole.jsonl")
+
+
+@stored("ambiguous")
+def test_literal_gives_the_earlier_reading(path, tmp_path):
+    run_ambiguous(tmp_path, output=tmp_path / "out.jsonl", literal=True)
+    assert records_in(tmp_path / "out.jsonl") == records_in(path / "whole.jsonl")
 
 
 @stored("rotated")

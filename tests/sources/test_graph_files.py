@@ -126,7 +126,7 @@ def test_a_written_graph_has_nothing_that_gephi_refuses(name):
     ("body", "expected"),
     [
         (
-            f'{AB} start="4"><viz:color r="1"><spells><spell start="9"/></spells></viz:color></edge>',
+            f'{AB} start="4"><viz:color><spells><spell start="9"/></spells></viz:color></edge>',
             "a>b@4",
         ),
         (f'{AB} end="3"/>{BC} start="5"/>', "a>b@3 b>c@5"),

@@ -147,6 +147,8 @@ def in_seconds(data):
 def test_a_file_and_a_pipe(name, seed, monkeypatch):
     rng = random.Random(f"{name} {seed}")
     rows = random_rows(rng)
+    if name == "spaced":  # there the two lines of a label can look like two rows
+        rows = [row for row in rows if "x\ny" not in row]
     content = FORMATS[name](as_written(rows, rng), rng)
     content = rng.choice([bytes, bytes, gzip.compress, bz2.compress, lzma.compress])(content)
     Path("in").write_bytes(content)

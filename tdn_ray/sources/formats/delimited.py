@@ -169,7 +169,9 @@ class DelimitedText(Table):
         first, *others = lines
         if width != self.width and self._is_unquoted_row(first):
             raise csv.Error
-        if self._is_stray(first, others, is_closed=True):
+        # The line that ends a whole record is no witness against it.
+        is_whole = width == self.width and not self._is_unquoted_row(first, needs_time=False)
+        if self._is_stray(first, others[:-1] if is_whole else others, is_closed=True):
             # Lines that are whole rows, each with its time, are no field's text.
             if self._dialect.may_be_unquoted and width == self.width and not self._times:
                 self._bad_rows.doubt_one("quotes", place, _TWO_WAYS)

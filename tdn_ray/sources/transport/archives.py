@@ -13,27 +13,14 @@ from typing import IO, Any, NamedTuple
 
 from tdn_ray.sources.transport.arriving import followed_buffers, piped_buffers
 from tdn_ray.sources.transport.compression import DAMAGE, compression_of
+from tdn_ray.sources.transport.heads import HEAD_BYTES, WithWholeHead, format_of, is_enough
 from tdn_ray.system.notices import InputError, counted
 from tdn_ray.system.prefix import Prefix
 
 BUFFER_BYTES = 1 << 20
 MOST_DOCUMENT_BYTES = 1 << 30
 _DOCUMENTS = ("JSON list", "GEXF", "GraphML")  # each is read into memory whole
-_HEAD_BYTES, _MOST_WRAPPERS = 4096, 4
-_ZIP = b"PK\x03\x04"
-_XML = rb"(?s)(?:\xef\xbb\xbf)?\s*(?:<[?!].*?>\s*){0,9}<"
-# The formats that are not read a line at a time, by how they begin.
-_FORMATS = {
-    "Parquet": rb"PAR1\x15",
-    "Arrow file": rb"ARROW1\x00",
-    "Arrow stream": rb"\xff\xff\xff\xff",
-    "workbook": rb"\xd0\xcf\x11\xe0",  # the newer ones are zip files
-    "GEXF": _XML + rb"gexf\b",
-    "GraphML": _XML + rb"graphml\b",
-    "JSON list": rb'(?:\xef\xbb\xbf)?\s*\[\s*(?:\{\s*"|\[\s*["\d-][^]]*,)',
-}
-
-
+_MOST_WRAPPERS = 4
 _NOTES = re.compile(
     r"(?i)(?:read_?me|licen[cs]e|copying|changelog|citation|_success)(?:\..*)?"
     r"|.*\.(?:md|rst|pdf|html?|bib|png|jpe?g)"
@@ -112,31 +99,37 @@ class ByteSource:
 
     def _unpack(self) -> None:
         while not self.format:
-            head = self.file.peek(_HEAD_BYTES)[:_HEAD_BYTES]
+            head = self._head()
             if len(self.wrappers) > _MOST_WRAPPERS:
                 raise InputError(f"{self._name} is packed many times over. Unpack it first.")
             if compression := compression_of(head):
                 self._go_into(compression.name, compression.open(self.file))
-            elif head.startswith(_ZIP):
+            elif head.startswith(b"PK\x03\x04"):
                 self._open_zip()
             elif head[257:263] in (b"ustar\x00", b"ustar "):
                 self._open_tar()
             else:
-                head = _in_utf_8(head)
-                self.format = next(
-                    (name for name in _FORMATS if re.match(_FORMATS[name], head)), None
-                )
+                self.format = format_of(head)
                 break
         if self.format in _DOCUMENTS:
             self._make_seekable(MOST_DOCUMENT_BYTES)
             self._check_document_size()
         elif self.format:
             self._make_seekable()
-        elif self.file.peek(_HEAD_BYTES).startswith(b"SQLite format 3\0"):
+        elif head.startswith(b"SQLite format 3\0"):
             raise InputError(
                 f"{self._name} is an SQLite database, which tdn-ray does not read. Export its "
                 "table as CSV, as sqlite3 -csv -header does."
             )
+
+    def _head(self) -> bytes:
+        """Look at enough of the first bytes to tell the format, and leave them to be read."""
+        if not (self._can_seek or is_enough(self.file.peek(HEAD_BYTES))):
+            gathered = io.BufferedReader(WithWholeHead(self.file), max(BUFFER_BYTES, HEAD_BYTES))
+            if self.raw is self.file:
+                self.raw = gathered
+            self.file = gathered
+        return self.file.peek(HEAD_BYTES)[:HEAD_BYTES]
 
     def _check_document_size(self) -> None:
         if self.file.seek(0, io.SEEK_END) > MOST_DOCUMENT_BYTES:
@@ -207,19 +200,11 @@ class _ProgramsFile(io.RawIOBase):
         return len(data)
 
 
-def _in_utf_8(head: bytes) -> bytes:
-    """If it is XML in UTF-16."""
-    for encoding in ("utf-16-le", "utf-16-be"):
-        if (text := head.decode(encoding, "ignore").lstrip("\ufeff \r\n")).startswith("<"):
-            return text.encode()
-    return head
-
-
 def _open(origin: Path | IO[Any] | None) -> Any:
     if origin is None:
         return open(0, "rb", BUFFER_BYTES, closefd=False)
     if isinstance(origin, Path):
-        return origin.open("rb", BUFFER_BYTES)
+        return origin.open("rb", max(BUFFER_BYTES, HEAD_BYTES))
     return io.BufferedReader(_ProgramsFile(origin), 4 * BUFFER_BYTES)
 
 
