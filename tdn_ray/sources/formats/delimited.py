@@ -12,13 +12,15 @@ import pyarrow.compute as pc
 
 from tdn_ray.model.arrays import Array
 from tdn_ray.sources.bad_rows import BadRows
-from tdn_ray.sources.formats.dialect import COMMENT, Layout
+from tdn_ray.sources.formats.dialect import COMMENT, COMMENT_MARKS, Layout
 from tdn_ray.sources.options import DELIMITERS, WHITESPACE
 from tdn_ray.sources.table import Chunk, Table
 from tdn_ray.sources.transport.decoding import IDLE, LONGEST_LINE, Lines
+from tdn_ray.sources.values.cells import matching
 from tdn_ray.sources.values.shapes import is_missing, is_number, is_time, mostly
 from tdn_ray.system.notices import counted
 
+_SPACES = " \t\r\v\f\x1c\x1d\x1e\x1f"  # those of ASCII that a line may have
 _WITNESSES = 3
 _SWALLOWED = "a stray quote has made one label of several rows. Double it, in a quoted field."
 _UNCLOSED = (
@@ -44,6 +46,9 @@ class _Split(NamedTuple):
     places: Array
     opens_with_quote: Array
     has_quotes: bool
+    # One look at the whole text often saves a look at each field.
+    may_have_spaces: bool = True
+    may_have_comments: bool = True
 
 
 class DelimitedText(Table):
@@ -105,7 +110,15 @@ class DelimitedText(Table):
         else:
             rows = pc.split_pattern(texts, self._delimiter)
         places = lines.first + np.arange(len(rows))
-        return _Split(rows, places, np.zeros(len(rows), bool), has_quotes=False)
+        spaces = _SPACES.replace(self._delimiter, "")
+        return _Split(
+            rows,
+            places,
+            opens_with_quote=np.zeros(len(rows), bool),
+            has_quotes=False,
+            may_have_spaces=not lines.text.isascii() or any(each in lines.text for each in spaces),
+            may_have_comments=any(mark in lines.text for mark in COMMENT_MARKS),
+        )
 
     def _split_quoted(self, lines: Lines, is_last: bool) -> _Split:
         text = self._unfinished.text + lines.text
@@ -234,8 +247,10 @@ class DelimitedText(Table):
         return [column for column, cells in columns if mostly(map(is_time, cells))]
 
     def _chunk(self, split: _Split, columns: list[int], ends: Sequence[int]) -> Chunk:
-        rows, places, opens_with_quote, has_quotes = split
-        fields, offsets = pc.utf8_trim_whitespace(rows.values), rows.offsets.to_numpy()
+        rows = split.rows
+        places = split.places
+        fields = pc.utf8_trim_whitespace(rows.values) if split.may_have_spaces else rows.values
+        offsets = rows.offsets.to_numpy()
         starts, counts = offsets[:-1], np.diff(offsets)
         # How many fields before each are not empty, to tell blank rows and trailing separators.
         filled = np.concatenate(([0], np.cumsum(pc.binary_length(fields).to_numpy() > 0)))
@@ -243,9 +258,9 @@ class DelimitedText(Table):
         has_more = filled[offsets[1:]] > filled[starts + np.minimum(counts, self.width)]
         misfits = is_row & ((counts < self.width) | (has_more & (not self._is_ragged)))
         comments = np.zeros_like(is_row)
-        firsts = fields.take(starts[is_row])
-        comments[is_row] = pc.match_substring_regex(firsts, COMMENT).to_numpy(zero_copy_only=False)
-        comments &= misfits | ~opens_with_quote  # or it is a label that was quoted to keep it
+        if split.may_have_comments:
+            comments[is_row] = matching(fields.take(starts[is_row]), COMMENT)
+        comments &= misfits | ~split.opens_with_quote  # or it is a label that was quoted to keep it
         for row in np.flatnonzero(comments & ~misfits).tolist():
             comments[row] = self._is_comment(rows[row].as_py(), places[row], columns)
         is_row &= ~comments
@@ -258,7 +273,7 @@ class DelimitedText(Table):
         )
         starts, places = starts[is_row & ~misfits], places[is_row & ~misfits]
         cells = {column: fields.take(starts + column) for column in columns}
-        if has_quotes and self._delimiter != WHITESPACE:
+        if split.has_quotes and self._delimiter != WHITESPACE:
             for labels in (cells[each] for each in ends):
                 has_rows = pc.and_(
                     *(pc.match_substring(labels, x) for x in ("\n", self._delimiter))

@@ -11,6 +11,7 @@ from tdn_ray.sources.options import WHITESPACE
 
 # A mark that stands apart begins a comment. One that is joined to a word may be a hashtag.
 COMMENT = r"^(?:[#%]+(?:\s|$)|```)"
+COMMENT_MARKS = "#%`"
 _OFTEN_UNQUOTED = "\t|"  # text seldom holds these, so many programs write them with no quoting
 
 

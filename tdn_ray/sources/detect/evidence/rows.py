@@ -105,7 +105,7 @@ class RowDoubts:
         if data.isdigit():
             return
         self._check_names(texts, places, spec, end)
-        if b"+" in data or b".0" in data:
+        if b"+" in data or (b"." in data and b".0" in data):
             doubt("rounded", matching(texts, _ROUNDED), _LOST_DIGITS)
         if b"{" in data:
             doubt("objects", matching(texts, _OBJECT), _AS_OBJECT)

@@ -16,7 +16,7 @@ from tdn_ray.sources.values.cells import as_mask, bytes_of, is_text, matching
 from tdn_ray.sources.values.labels import folded
 
 # The distinct labels that are compared, so that memory stays flat.
-_MOST_LABELS = 500_000
+_MOST_LABELS = 250_000
 _MOST_BYTES = 1 << 25
 _SEPARATORS = ",;|"
 _PLAIN_BYTES = bytes(set(range(128)) - set(b"ABCDEFGHIJKLMNOPQRSTUVWXYZ@,;|"))
@@ -83,6 +83,9 @@ def _alike(labels: pa.Array) -> list[str]:
 
 def _list_of(labels: pa.Array, alone: pa.Array) -> tuple[str, str] | None:
     """Find a label with a separator, one of whose parts is a label by itself too."""
+    data = bytes_of(labels)
+    if not any(separator in data for separator in _SEPARATORS.encode()):
+        return None
     doubted = labels.filter(matching(labels, f"[{_SEPARATORS}]"))
     parts = pc.split_pattern_regex(doubted, f"[{_SEPARATORS}]")
     are_labels = as_mask(pc.is_in(pc.utf8_trim_whitespace(parts.flatten()), alone))
