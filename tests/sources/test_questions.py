@@ -30,6 +30,12 @@ DOUBTS = {
         ["line 3", "'Ivy', '@ivy'", "--ignore-case"],
         [({"ignore_case": True}, "ivy>jo@1 ivy>kim@2"), (LITERAL, "Ivy>jo@1 @ivy>kim@2")],
     ),
+    "labels that look alike": (
+        "u,v,t / Jo Lee,kim,1 / Jo\u00a0Lee,kim,2",
+        ["line 3", r"'Jo Lee', 'Jo\xa0Lee'", "spell them alike"],
+        [(LITERAL, "Jo Lee>kim@1 Jo\u00a0Lee>kim@2")],
+    ),
+    "ids with two decimals": ("u,v,t / 4.20E+03,7,1", ["line 2", "last digits"], []),
     "several targets": (
         "u,v,t / 1,2 3 4,1",
         ["line 2", "--split-targets whitespace"],

@@ -78,7 +78,7 @@ class LabelParser:
         if not data.isdigit() or self._may_miss_numbers:  # plain numbers need no rule
             if self._tidies:
                 texts = _tidied(texts, data.isascii())
-            if self._rule.has_numbers and (b"." in data or b"e+" in data):
+            if self._rule.has_numbers and (b"." in data or b"+" in data):
                 texts = _with_each(plain_number, texts)
             are_empty = as_mask(pc.is_in(texts, self._missing))
             if self._rule.ignores_case:

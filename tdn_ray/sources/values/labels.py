@@ -30,7 +30,9 @@ DOUBTFUL_NAMES = frozenset(
 _NOT_AT_AN_END = (
     "> \t\n\r\v\f\x1c\x1d\x1e\x1f"  # of a plain label: spaces, and an address's bracket
 )
-_FLOAT_SPELLING = re.compile(r"-?\d+\.0+|-?\d(?:\.\d+)?e\+\d\d")
+# A spreadsheet writes a capital E. It rounds from 1E+11 on, or else to two decimals.
+_UNROUNDED = r"(?!\d\.\d\dE\+(?:0[3-9]|10))\d(?:\.\d+)?E\+(?:0\d|10)"
+_FLOAT_SPELLING = re.compile(rf"-?(?:\d+\.0+|\d(?:\.\d+)?e\+\d\d|{_UNROUNDED})")
 _EXACT_IN_TEXT = 10**15  # programs write a float with 15 digits, and round the rest
 
 

@@ -46,7 +46,7 @@ def several_question(label: str, option: str, separator: str) -> str:
     argument = "whitespace" if separator == " " else f"'{separator}'"
     return (
         f"the label {quoted(label)} may be several. If so, give {option} {argument}. If it is one "
-        "name, give --literal."
+        "name or number, give --literal."
     )
 
 

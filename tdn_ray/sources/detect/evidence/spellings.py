@@ -24,7 +24,7 @@ _SPELLINGS_SHOWN = 3
 
 
 def may_have_spellings(parsed: Parsed) -> bool:
-    """Whether any label has a capital, an @ or a separator. If none has, nothing is asked."""
+    """Whether any label has a capital, an @, a separator or a character beyond ASCII."""
     columns = filter(is_text, (parsed.source, parsed.target))
     return any(bytes_of(texts).translate(None, _PLAIN_BYTES) for texts in columns)
 
@@ -40,13 +40,18 @@ def check_spellings(
     targets = _distinct(each.target for each in chunks)
     both = pa.concat_arrays([sources, targets]).unique()
     for labels in (sources, targets) if are_apart else (both,):
-        if spellings := _alike(labels):
-            shown = ", ".join(map(quoted, spellings[:_SPELLINGS_SHOWN]))
-            questions.add(
-                "spellings",
-                f"{_first_place(chunks, spellings[1])}: the labels {shown} may be one node. If so, "
-                "give --ignore-case. If they are different nodes, give --literal.",
-            )
+        if spellings := _with_one_key(labels, _without_case(labels)):
+            remedy = "give --ignore-case"
+        elif spellings := _with_one_key(labels, _as_they_look(labels)):
+            remedy = "spell them alike"
+        else:
+            continue
+        shown = ", ".join(map(quoted, spellings[:_SPELLINGS_SHOWN]))
+        questions.add(
+            "spellings",
+            f"{_first_place(chunks, spellings[1])}: the labels {shown} may be one node. If so, "
+            f"{remedy}. If they are different nodes, give --literal.",
+        )
     for end, labels in zip(spec.columns.ends, (sources, targets), strict=True):
         found = None if end in spec.separators else _list_of(labels, labels if are_apart else both)
         if found:
@@ -70,12 +75,24 @@ def _distinct(columns: Iterable[object]) -> pa.Array:
     return pa.concat_arrays([known, *waiting]).unique()
 
 
-def _alike(labels: pa.Array) -> list[str]:
-    """Return the first labels that `--ignore-case` would make one."""
+def _without_case(labels: pa.Array) -> pa.Array:
+    """Return the labels as `--ignore-case` would have them."""
     if bytes_of(labels).isascii():
-        keys = pc.replace_substring_regex(pc.ascii_lower(labels), "^@(.)", r"\1")
-    else:
-        keys = pa.array(map(folded, labels.tolist()), pa.string())
+        return pc.replace_substring_regex(pc.ascii_lower(labels), "^@(.)", r"\1")
+    return pa.array(map(folded, labels.tolist()), pa.string())
+
+
+def _as_they_look(labels: pa.Array) -> pa.Array | None:
+    """Put plain characters for no-break spaces, full-width letters and curly apostrophes."""
+    if bytes_of(labels).isascii():
+        return None
+    return pc.replace_substring(pc.utf8_normalize(labels, "NFKD"), "\u2019", "'")
+
+
+def _with_one_key(labels: pa.Array, keys: pa.Array | None) -> list[str]:
+    """Return the first labels that share a key."""
+    if keys is None:
+        return []
     codes = keys.dictionary_encode().indices.to_numpy()
     shared = np.flatnonzero(np.bincount(codes) > 1)
     return labels.filter(codes == shared[0]).tolist() if len(shared) else []
