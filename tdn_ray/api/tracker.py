@@ -95,8 +95,9 @@ class Tracker:
         With `by`, it needs a `group` or a list of them, and each group gives a `GroupAnswer`.
 
         An event that is out of order goes by `lateness` and `late`. An `InputError` leaves the
-        tracker as it was. With `skip_bad_rows`, a bad event is logged and left out instead, and
-        so is one whose time leaps far ahead of the events around it.
+        tracker as it was. An event whose time leaps far ahead waits for the next ones. If they are
+        back at the old time, it is left out, and a later call raises after taking its own event.
+        With `skip_bad_rows`, a bad event is logged instead.
 
         If Ctrl-C or another signal's handler raises during the call, the event is taken whole or
         not at all, and `events_taken()` shows which. The answers that the call could not return
