@@ -22,6 +22,7 @@ if TYPE_CHECKING:
         GroupAnswer,
         GroupSeedRecord,
         RankedSeed,
+        ReachedNode,
         SeedRecord,
     )
     from tdn_ray.model.seed_events import SeedEvent
@@ -36,6 +37,7 @@ __all__ = [
     "InputError",
     "InteractionStream",
     "RankedSeed",
+    "ReachedNode",
     "RunError",
     "RunSummary",
     "SeedEvent",
@@ -61,6 +63,7 @@ _HOMES = {
     "GroupSeedRecord": "model.answers",
     "InteractionStream": "api.reading",
     "RankedSeed": "model.answers",
+    "ReachedNode": "model.answers",
     "RunSummary": "run.run",
     "SeedEvent": "model.seed_events",
     "SeedEvents": "api.events",

@@ -66,7 +66,7 @@ class Algorithm(ABC):
         self, settings: Settings, store: GraphStore, assignment: ShardAssignment, state: State
     ) -> None:
         self.settings, self.store, self.assignment = settings, store, assignment
-        self.workspace = new_workspace(store, 1, settings.k, self.undo_depth)
+        self.workspace = new_workspace(store, 1, settings.most_seeds, self.undo_depth)
         self._resume(state)
 
     def process(self, piece: Piece, wanted: Array | None = None) -> Outcome:
@@ -130,7 +130,11 @@ def certify(settings: Settings, store: GraphStore, answer: Record) -> None:
 
 def class_of(settings: Settings) -> type[Algorithm]:
     traits = settings.traits
-    return class_named(traits.with_details if settings.needs_details else traits.implementation)
+    if settings.needs_details:
+        return class_named(traits.with_details)
+    if settings.node_lists.include:
+        return class_named(traits.with_included)
+    return class_named(traits.implementation)
 
 
 def class_named(implementation: str) -> type[Algorithm]:

@@ -23,7 +23,7 @@ class MeasuredGreedy(Algorithm):
     def _run(self, cursor: PieceCursor) -> None:
         if not (self._measure and self._measure.has_room):
             self._measure = detailed_measure_on(self.settings, self.store)
-        self._measure.answer_greedily(cursor, self.workspace.scratch.tally)
+        self._measure.answer_greedily(cursor, self.settings.k, self.workspace.scratch.tally)
 
 
 class Rescored(Algorithm):

@@ -60,7 +60,7 @@ class Settings:
         None,
         f"One of {', '.join(ALGORITHMS)}.",
         "NAME",
-        default_in_words="hist; greedy with a chance, fade or --time-respecting",
+        default_in_words="hist; greedy with a chance, fade, --time-respecting or --include",
     )
     lifetime: str | None = _time(
         None,
@@ -118,6 +118,10 @@ class Settings:
         if self.algorithm is None:
             self.algorithm = "greedy" if self.needs_details else "hist"
         check_choice("algorithm", self.algorithm, ALGORITHMS)
+        if self.node_lists.include and not self.traits.with_included:
+            raise SettingsError(
+                f"{self.algorithm} cannot start from --include. Use --algorithm greedy."
+            )
         self._check_measure()
         if self.certify:
             self.check_can_certify()
@@ -132,6 +136,11 @@ class Settings:
     @property
     def traits(self) -> Traits:
         return ALGORITHMS[self.algorithm]
+
+    @property
+    def most_seeds(self) -> int:
+        """The most that an answer has, with those that are included."""
+        return self.k + len(self.node_lists.include)
 
     @property
     def fades(self) -> bool:
@@ -222,22 +231,41 @@ class Settings:
         return check_whole("--every", int(steps), 1)
 
     def describe(self) -> str:
-        lifetime = str(self.lifetime)
-        if not self.rule_awaits_input:
-            rule = self.lifetime_rule()
-            if (rule.is_drawn or self.fades) and rule.limit < FOREVER:
-                lifetime += f" up to {rule.limit:,} steps"
-        steps = f"steps of {self.step}" if self.step else f"batch {self.batch}"
-        steps += f" from {self.origin}" if self.origin else ""
-        hops = f", within {counted(self.hops, 'hop')}" if self.hops else ""
-        chance = f", {describe_chance(self.chance_rule)}" if self.chance_rule is not None else ""
-        order = ", in time order" * self.time_respecting
-        return (
-            f"{self.algorithm}{'' if self.refine else ' unrefined'}, k = {self.k}, "
-            f"epsilon = {self.epsilon:g}, lifetime {lifetime}, {steps}, seed {self.seed}"
-            f"{hops}{chance}{order}{', certified' * self.certify}{self.node_lists.describe()}"
-            f"{', for each group' * self.is_grouped}"
-        )
+        """List the settings that have an effect."""
+        parts = [self.algorithm if self.refine else f"{self.algorithm} unrefined", f"k = {self.k}"]
+        if self.traits.uses_epsilon:
+            parts.append(f"epsilon = {self.epsilon:g}")
+        parts += self._describe_time()
+        if self.traits.is_random or self.draws_lifetimes:
+            parts.append(f"random seed {self.seed}")
+        if self.hops:
+            parts.append(f"within {counted(self.hops, 'hop')}")
+        if self.chance_rule is not None:
+            parts.append(describe_chance(self.chance_rule))
+        if self.time_respecting:
+            parts.append("in time order")
+        if self.certify:
+            parts.append("certified")
+        text = ", ".join(parts) + self.node_lists.describe()
+        return f"{text}, for each group" if self.is_grouped else text
+
+    @property
+    def draws_lifetimes(self) -> bool:
+        return str(self.lifetime).partition(":")[0] in ("geometric", "halflife", "power")
+
+    def _describe_time(self) -> list[str]:
+        lifetime = f"lifetime {self.lifetime}"
+        if (self.draws_lifetimes or self.fades) and not self.rule_awaits_input:
+            limit = self.lifetime_rule().limit
+            if limit < FOREVER:
+                lifetime += f" up to {limit:,} steps"
+        if self.origin:
+            return [lifetime, f"steps of {self.step} from {self.origin}"]
+        if self.step not in (None, "1"):
+            return [lifetime, f"steps of {self.step}"]
+        if self.batch not in (None, 1):
+            return [lifetime, f"batch {self.batch}"]
+        return [lifetime]
 
     def check_small_state(self, use: str) -> None:
         if not self.traits.has_small_state:

@@ -14,10 +14,12 @@ import pyarrow as pa
 from tdn_ray.algorithms.settings import Settings
 from tdn_ray.model.answers import (
     Answer,
+    Audience,
     GroupAnswer,
     GroupSeedRecord,
     RankedSeed,
     Ranking,
+    ReachedNode,
     SeedRecord,
     SeedRecords,
 )
@@ -37,13 +39,14 @@ _USUAL_TYPES = {
     "seeds": pa.list_(pa.string()),
     "seed": pa.string(),
     "label": pa.string(),
+    "node": pa.string(),
     "group": pa.string(),
     "date": _DATE,
 }
 
 
 def to_frame(
-    answers: Iterable[Answer] | Iterable[SeedRecord] | Iterable[RankedSeed] | Iterable[SeedEvent],
+    answers: Iterable[Answer | SeedRecord | RankedSeed | ReachedNode | SeedEvent],
     library: str = "pandas",
     *,
     dates: bool = False,
@@ -56,7 +59,7 @@ def to_frame(
     `time`, `date`, `seed` and `spread`.
 
     A `Tracker.ranking` gives a row for each seed: `rank`, `label`, `direct`, `reach` and `adds`.
-    A list of `SeedEvent`s gives a row for each.
+    A `Tracker.audience`, or a list of `SeedEvent`s, gives a row for each item.
 
     With `dates`, times that count from 1970 become datetimes in UTC. Their size tells their unit.
 
@@ -75,6 +78,8 @@ def to_frame(
     if isinstance(rows[0], RankedSeed) if rows else isinstance(answers, Ranking):
         columns = _columns(rows, ("label", "direct", "reach", "adds"))
         return _frame({"rank": [*range(1, len(rows) + 1)]} | columns, library, {})
+    if isinstance(rows[0], ReachedNode) if rows else isinstance(answers, Audience):
+        return _frame(_columns(rows, ReachedNode._fields), library, {"chance": pa.float64()})
     if rows and isinstance(rows[0], SeedEvent):
         names = [field.name for field in fields(SeedEvent)]
         columns = _columns(rows, names[:-1] if rows[0].group is None else names)
@@ -152,7 +157,7 @@ def _frame(columns: Columns, library: str, types: dict[str, pa.DataType]) -> Any
 
 def _typed(name: str, values: list[Any]) -> pa.Array:
     """Labels that have no one type become text."""
-    if name not in ("seed", "label", "seeds"):
+    if name not in ("seed", "label", "node", "seeds"):
         return pa.array(values)
     for kind in (pa.string(), pa.int64(), pa.uint64()):
         with suppress(pa.ArrowException, OverflowError):

@@ -51,7 +51,7 @@ class TopOptions(Execution, OutputOptions, Limit, ListOptions, Settings, ReadOpt
     defaults_in_words = (
         ("algorithm", "greedy"),
         ("hops", "2"),
-        ("chance", "0.1"),
+        ("chance", "0.1, or less if the network is dense"),
         ("lifetime", "fade:H, with H about a tenth of the data's span"),
         ("batch", "none, unless the rows have no times"),
         ("step", "fitted to the data"),

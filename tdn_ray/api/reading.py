@@ -104,7 +104,10 @@ def stream_for_run(data: Any, options: Mapping[str, Any]) -> tuple[InputStream, 
 def settings_from(options: Mapping[str, Any], stream: InputStream | None = None) -> Settings:
     """The settings, with their side files read."""
     chance = _chance_from(options.get("chance"), options.get("chance_column"))
-    settings = group_from(Settings, {**options, "chance": chance})
+    options = {**options, "chance": chance}
+    if options.get("include") is not None and options.get("algorithm") is None:
+        options["algorithm"] = "greedy"
+    settings = group_from(Settings, options)
     by = stream.options.by if stream else options.get("by")
     return replace(settings, node_lists=node_lists_from(options, stream), is_grouped=by is not None)
 

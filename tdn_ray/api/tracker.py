@@ -10,7 +10,14 @@ from tdn_ray.algorithms.settings import Settings
 from tdn_ray.api.options import TrackerOptions, takes_options, with_keywords
 from tdn_ray.api.reading import settings_from, stream_for_tracker
 from tdn_ray.engines.execution import Execution
-from tdn_ray.model.answers import Answer, Explanation, RankedSeed, SeedRecord, SeedRecords
+from tdn_ray.model.answers import (
+    Answer,
+    Explanation,
+    RankedSeed,
+    ReachedNode,
+    SeedRecord,
+    SeedRecords,
+)
 from tdn_ray.model.group_names import as_group, not_grouped
 from tdn_ray.model.labels import Label
 from tdn_ray.model.options import group_from
@@ -42,6 +49,7 @@ class Tracker:
 
     `hops`, `weights`, `candidates` and `exclude` change what counts as influence, and keep that
     guarantee. `weights` may also be a mapping or a Series, and the last two collections of labels.
+    `include` names nodes that are seeds already, and greedy then chooses k more.
     With a `chance` or a fading lifetime, spread is an exact mean. With `time_respecting`, paths
     must run forward in time. Greedy then gives at least (1 - 1/e) of the best.
 
@@ -252,6 +260,16 @@ class Tracker:
         """
         return self._ask_with_seeds(LiveGraph.ranking, group)
 
+    def audience(self, *, group: Label | None = None) -> list[ReachedNode]:
+        """The nodes that the current seeds reach, the likeliest first. The seeds are among them.
+
+        >>> tracker = Tracker(k=1, chance=0.5)
+        >>> tracker.update([("alice", "bob"), ("alice", "carol"), ("bob", "carol")])
+        >>> [tuple(each) for each in tracker.audience()]
+        [('alice', 1.0, 'alice'), ('carol', 0.625, 'alice'), ('bob', 0.5, 'alice')]
+        """
+        return self._ask_with_seeds(LiveGraph.audience, group)
+
     def reached(self, seeds: Iterable[Label], *, group: Label | None = None) -> set[Label]:
         """The live nodes that these reach, within any hop limit, themselves included if live.
 
@@ -295,7 +313,8 @@ class Tracker:
         `time_respecting`, it has their `times`.
 
         With `seeds`, each node has `seed`, which says if it is one, and `reached_by`: the highest
-        seed in the ranking that reaches it, or None.
+        seed in the ranking that reaches it, or None. Under a chance that is any seed that may reach
+        it, so the node has its `chance` of being reached too.
 
         >>> tracker = Tracker()
         >>> tracker.update([("alice", "bob", 5)])

@@ -69,6 +69,7 @@ def track(input: Input, **options: Any) -> None:
 def inspect(input: Input, **options: Any) -> None:
     """Show how a file would be read, and suggest how to track it."""
     from tdn_ray.sinks.paths import paths_reading
+    from tdn_ray.sources.profile.defaults import advice_on_chance
     from tdn_ray.sources.profile.summary import summarise
     from tdn_ray.sources.stream import InputStream, Needs
 
@@ -93,6 +94,8 @@ def inspect(input: Input, **options: Any) -> None:
     ):
         words = ["tdn-ray", command, *input, *as_arguments(options | chosen)]
         print(f"\n{heading}:\n  {printable(shlex.join(words))}")
+    if advice := advice_on_chance(summary.fitted_options):
+        print(f"\n{advice}")
 
 
 def _print_kinds(column: str, counts: Counter[str]) -> None:

@@ -35,6 +35,8 @@ def contenders_for(
     yardstick = {**options, "algorithm": YARDSTICK, "refine": True}
     if "algorithms" not in options and group_from(Settings, yardstick).needs_details:
         names = [name for name in names if ALGORITHMS[name].with_details]
+    if "algorithms" not in options and lists.include:
+        names = [name for name in names if ALGORITHMS[name].with_included]
     refining = [name for name, row in ALGORITHMS.items() if row.instances is Instances.HISTOGRAM]
     for name in names:
         check_choice("algorithm", name, [*ALGORITHMS, *(each + _UNREFINED for each in refining)])

@@ -88,13 +88,15 @@ def _choices(rows: Interactions, settings: Settings) -> dict[str, set[Label]]:
             *_, answers = filter(None, answers_to([ageless], session, every=FOREVER))
         choices[_name(measure)] = set(answers.last.seeds)
     audiences = Counter(source for source, _ in _pairs(rows))
-    allowed, excluded = lists.candidates and set(lists.candidates), set(lists.exclude)
+    allowed, excluded = lists.candidates and set(lists.candidates), {*lists.exclude, *lists.include}
+    included = set(lists.include)
+    seeds = {node for pair in _pairs(rows) for node in pair if str(node) in included}
     largest = [
         node
         for node, _ in audiences.most_common()
         if str(node) not in excluded and (not allowed or str(node) in allowed)
     ]
-    return choices | {f"top {settings.k} by audience": set(largest[: settings.k])}
+    return choices | {f"top {settings.k} by audience": seeds.union(largest[: settings.k])}
 
 
 def _measures(settings: Settings, window: int) -> list[Settings]:

@@ -31,11 +31,19 @@ class DetailedMeasure(Measure, Generic[Kind]):
         """Whether it can still `answer_greedily` on its store."""
         return self._room == (self.store.node_room, self.store.edge_room)
 
-    def answer_greedily(self, cursor: PieceCursor, tally: Record) -> None:
+    def answer_greedily(self, cursor: PieceCursor, k: int, tally: Record) -> None:
         """Play a piece on the store. It takes no questions afterwards."""
-        store, state = self.store, (self._objective, self._shortlist, self._sorter)
-        unranked = without_rankings(cursor)
-        answer_greedily(*state, store.updater, store.details, unranked, cursor.ranked, tally)
+        answer_greedily(
+            self._objective,
+            self._shortlist,
+            self._sorter,
+            min(k, self.store.node_room),
+            self.store.updater,
+            self.store.details,
+            without_rankings(cursor),
+            cursor.ranked,
+            tally,
+        )
 
     def spread(self, seeds: Array) -> int:
         return spread_of(self._loaded, self._sorter, np.unique(self._nodes_of(seeds)))

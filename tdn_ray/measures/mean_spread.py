@@ -6,7 +6,7 @@ from tdn_ray.kernels.graph.store import GraphStore
 from tdn_ray.kernels.measures.cascade import Cascade, new_cascade
 from tdn_ray.measures.detailed import DetailedMeasure
 from tdn_ray.measures.measure import Path
-from tdn_ray.model.arrays import Array
+from tdn_ray.model.arrays import Array, ranges
 
 
 class MeanSpread(DetailedMeasure[Cascade]):
@@ -24,6 +24,20 @@ class MeanSpread(DetailedMeasure[Cascade]):
             paths += [([start, by, end], first.get(by, 0) * chance) for by, _, chance in last]
         nodes, chance = max(paths, key=lambda path: path[1])
         return Path(self._ids_of(nodes), chance) if chance else None
+
+    def chances(self, seeds: Array) -> tuple[Array, Array]:
+        own = np.unique(self._nodes_of(seeds))
+        nodes = own
+        chances = np.ones(len(own))
+        starts = self._loaded.table.starts
+        for _ in range(self.store.hops):
+            counts = starts[nodes + 1] - starts[nodes]
+            pairs = self._pairs[ranges(starts[nodes], counts)]
+            tries = np.append(np.ones(len(own)), chances.repeat(counts) * pairs["chance"])
+            nodes, places = np.unique(np.append(own, pairs["target"]), return_inverse=True)
+            with np.errstate(divide="ignore"):  # logarithms keep the digits of a small chance
+                chances = -np.expm1(np.bincount(places, np.log1p(-tries)))
+        return self._ids_of(nodes[chances > 0]), chances[chances > 0]
 
     def pair_chances(self) -> list[tuple[int, int, float]]:
         ends = (self._ids_of(self._pairs[end]).tolist() for end in ("source", "target"))

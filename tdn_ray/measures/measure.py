@@ -8,7 +8,7 @@ import numpy as np
 
 from tdn_ray.kernels.graph.store import GraphStore
 from tdn_ray.kernels.measures.greedy import best_alone, new_shortlist, new_tally
-from tdn_ray.kernels.measures.objective import Objective
+from tdn_ray.kernels.measures.objective import Objective, gains_beside
 from tdn_ray.model.arrays import Array
 from tdn_ray.model.constants import FOREVER, NONE
 
@@ -35,6 +35,11 @@ class Measure(ABC):
     def reached(self, seeds: Array) -> Array:
         """The nodes that count towards that spread."""
 
+    def chances(self, seeds: Array) -> tuple[Array, Array]:
+        """Return the nodes that these seeds may reach, and the chance of each."""
+        nodes = self.reached(seeds)
+        return nodes, np.ones(len(nodes))
+
     @abstractmethod
     def rank(self, seeds: Array) -> Array:
         """A RANKED for each of these live nodes, in rank."""
@@ -43,13 +48,25 @@ class Measure(ABC):
     def path(self, source: int, target: int) -> Path | None:
         """The one that best shows how the target is reached."""
 
-    def best_alone(self, k: int) -> Array:
-        """The k candidates with the largest spreads of their own, of those that have any."""
+    def best_alone(self, k: int) -> tuple[Array, Array]:
+        """Return the k candidates with the largest spreads of their own, and those spreads.
+
+        One with no spread at all is left out.
+        """
         objective = self._as_objective()
-        network, amount = objective.network, type(objective.terms["spread"])
-        shortlist = new_shortlist(self.store.node_room, amount)
-        best = shortlist.taken["item"][: best_alone(objective, shortlist, k, new_tally())]
-        return self.store.ids_of(network.slots[best])
+        shortlist = new_shortlist(self.store.node_room, type(objective.terms["spread"]))
+        best = shortlist.taken[: best_alone(objective, shortlist, k, new_tally())]
+        nodes = self.store.ids_of(objective.network.slots[best["item"]])
+        return nodes, _in_units(-best["key"], objective)
+
+    def gains(self, seeds: Array, nodes: Array) -> Array:
+        """Return what each of these nodes would add to the seeds. All must be live."""
+        objective = self._as_objective()
+        numbers = objective.network.node_of_slot
+        gains = np.empty(len(nodes), type(objective.terms["spread"]))
+        slots_of = self.store.nodes_of
+        gains_beside(objective, numbers[slots_of(seeds)], numbers[slots_of(nodes)], gains)
+        return _in_units(gains, objective)
 
     def tight_bound(self, k: int) -> int:
         """No k candidates have a larger spread. It is FOREVER if the measure proves none."""
@@ -83,3 +100,10 @@ class Measure(ABC):
 
     def _slot(self, node: int) -> int:
         return int(self.store.nodes_of(np.array([node]))[0])
+
+
+def _in_units(amounts: Array, objective: Objective) -> Array:
+    """Round as the objective does, to the unit of spreads."""
+    if amounts.dtype.kind == "i":
+        return amounts
+    return (amounts * objective.terms["scale"] + 0.5).astype(np.int64)

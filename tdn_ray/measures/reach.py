@@ -4,14 +4,17 @@ from itertools import combinations
 
 import numpy as np
 
+from tdn_ray.kernels.graph.piece_cursor import PieceCursor
 from tdn_ray.kernels.graph.search import new_search, rank, search_from
 from tdn_ray.kernels.graph.store import GraphStore
-from tdn_ray.kernels.measures.certificate import greedy_spread, tight_bound
+from tdn_ray.kernels.measures.certificate import tight_bound
+from tdn_ray.kernels.measures.greedy import give_answer, new_shortlist
+from tdn_ray.kernels.measures.objective import new_sorter
 from tdn_ray.kernels.measures.reachability import Reachability, drop_outdone, new_reachability
 from tdn_ray.kernels.sieve.components import core_of
 from tdn_ray.kernels.sieve.state import Scratch
 from tdn_ray.measures.measure import Measure, Path
-from tdn_ray.model.arrays import Array
+from tdn_ray.model.arrays import Array, Record
 from tdn_ray.model.constants import NONE
 from tdn_ray.model.pieces import RANKED
 
@@ -60,9 +63,13 @@ class Reach(Measure):
         drop_outdone(reachability := self._as_objective())
         return tight_bound(reachability, k)
 
-    def greedy_spread(self, k: int) -> int:
-        """There must be a live edge."""
-        return greedy_spread(self._as_objective(), k)
+    def give_answer(self, cursor: PieceCursor, k: int, tally: Record) -> None:
+        """Give the answer that is due with any included nodes, and greedy's k picks after them."""
+        room = self.store.node_room
+        shortlist = new_shortlist(room, np.int64)
+        sorter = new_sorter(room, np.int64)
+        objective = self._as_objective()
+        give_answer(objective, shortlist, sorter, min(k, room), self._graph, cursor, tally)
 
     def core(self) -> Array:
         return super().core() if self.store.hops else core_of(self.store, self._scratch)

@@ -75,6 +75,24 @@ class Ranking(list[RankedSeed]):
     """A list that is known for a ranking even when it is empty."""
 
 
+class ReachedNode(NamedTuple):
+    """A node that the seeds reach. The chances times the weights add up to the spread.
+
+    Attributes:
+        chance: that any seed reaches it. It is 1 for a seed, and if the measure has no chances.
+        seed: the one that is most likely to reach it, and of equals the highest in rank. For a
+            seed, it is that seed itself.
+    """
+
+    node: Label
+    chance: float
+    seed: Label
+
+
+class Audience(list[ReachedNode]):
+    """A list that is known for an audience even when it is empty."""
+
+
 @dataclass(frozen=True, slots=True)
 class SeedRecord:
     """One seed of one answer, as `--per-seed` writes it.

@@ -17,6 +17,7 @@ from tdn_ray.system.notices import InputError, SettingsError
 
 RULES = "geometric:P, window:W, halflife:H, fade:H, power:ALPHA, infinite or column"
 _LIMIT_WITHOUT_MEAN = 10_000  # for a power law with no finite mean; the paper's usual L
+_NEARLY_1 = 1 - 1e-12
 _EXACT_TERMS = 1 << 16  # beyond these, a power law's sum is taken to be its integral
 
 
@@ -31,6 +32,17 @@ class LifetimeRule:
     @property
     def is_drawn(self) -> bool:
         return self.kind in ("geometric", "power")
+
+    @property
+    def mean(self) -> float:
+        """The mean lifetime, in steps."""
+        if self.kind == "power":
+            mass = _power_mass(self.parameter, self.limit)
+            return _power_mass(self.parameter - 1, self.limit) / mass
+        if self.kind == "geometric":
+            beyond_limit = math.exp(self.limit * math.log1p(-min(self.parameter, _NEARLY_1)))
+            return 1 / self.parameter - self.limit * beyond_limit / (1 - beyond_limit)
+        return self.limit
 
     def draw(self, random_seed: int, first: int, count: int) -> Array:
         """The lifetimes of the stream's interactions `first` to `first + count`."""

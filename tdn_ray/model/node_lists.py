@@ -1,4 +1,4 @@
-"""The user's lists of nodes: what each weighs, and which may be seeds."""
+"""The user's lists of nodes: what each weighs, which may be seeds, and which are seeds already."""
 
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, fields
@@ -25,6 +25,7 @@ class NodeLists:
     decimals: int = 0
     candidates: Collection[str] | None = None  # None for every node
     exclude: Collection[str] = ()
+    include: Collection[str] = ()  # seeds already, whenever they are live
     files: Mapping[str, Path] = field(default_factory=dict)  # by option; they decide nothing
 
     @property
@@ -37,7 +38,7 @@ class NodeLists:
 
     @property
     def is_plain(self) -> bool:
-        return not (self.has_weights or self.limits_seeds)
+        return not (self.has_weights or self.limits_seeds or self.include)
 
     @cached_property
     def finest_decimals(self) -> int:
@@ -54,11 +55,18 @@ class NodeLists:
         )
 
     def without_labels(self) -> "NodeLists":
-        """Small, and with the same units."""
-        return NodeLists({"": sum(self.weights.values())}, self.default_weight, self.decimals)
+        """Return small lists that have the same units, and as many included nodes."""
+        total = {"": sum(self.weights.values())}
+        nameless = [""] * len(self.include)
+        return NodeLists(total, self.default_weight, self.decimals, include=nameless)
 
     def labels_by_option(self) -> dict[str, Collection[str]]:
-        lists = {"weights": self.weights, "candidates": self.candidates, "exclude": self.exclude}
+        lists = {
+            "weights": self.weights,
+            "candidates": self.candidates,
+            "exclude": self.exclude,
+            "include": self.include,
+        }
         return {option: labels for option, labels in lists.items() if labels}
 
     def stored(self) -> dict[str, Any]:
@@ -81,6 +89,8 @@ class NodeLists:
             parts.append(counted(len(self.candidates), "candidate"))
         if self.exclude:
             parts.append(f"{len(self.exclude):,} excluded")
+        if self.include:
+            parts.append(f"{len(self.include):,} included")
         return "".join(f", {part}" for part in parts)
 
     def summary(self) -> dict[str, str]:
@@ -94,6 +104,7 @@ class NodeLists:
             "--default-weight": self.default_weight * scale,
             "--candidates": None if self.candidates is None else set(self.candidates),
             "--exclude": set(self.exclude),
+            "--include": set(self.include),
         }
 
 

@@ -19,7 +19,7 @@ DETAILS = fields(
     time_fraction=np.float64,  # NaN if it has no time, and so ties with no other
 )
 # What the measure says of a node. Under the plain measure there are no such records.
-ATTRIBUTES = fields(weight=np.int64, label_id=np.int32, is_candidate=np.bool_)
+ATTRIBUTES = fields(weight=np.int64, label_id=np.int32, is_candidate=np.bool_, is_included=np.bool_)
 NO_ATTRIBUTES = np.empty(0, ATTRIBUTES)
 ANSWER = fields(
     step=np.int64,
@@ -119,8 +119,10 @@ def pack_records(records: Array) -> dict[str, bytes]:
 
 
 def unpack_records(stored: dict[str, bytes], layout: np.dtype[Any]) -> Array:
-    columns = {x: np.frombuffer(stored[x], layout[x].newbyteorder("<")) for x in layout.names or ()}
-    records = np.empty(min(map(len, columns.values())), layout)
+    """Undo `pack_records`. A field that an earlier version did not store is 0."""
+    names = [name for name in layout.names or () if name in stored]
+    columns = {x: np.frombuffer(stored[x], layout[x].newbyteorder("<")) for x in names}
+    records = np.zeros(min(map(len, columns.values())), layout)
     for name, values in columns.items():
         records[name] = values
     return records

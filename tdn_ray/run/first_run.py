@@ -69,6 +69,7 @@ def _compile_for_another(stored_kernels: str) -> None:
     measure.core()
     measure.tight_bound(1)
     measure.best_alone(1)
+    measure.gains(ids[:1], ids[1:])
     records = blank_answers(np.array([1]))
     sets, starts, _ = distinct_sets(ids[None], records["size"])
     jsonl_lines(Answers(records, None, False, sets, starts, np.arange(0), []))

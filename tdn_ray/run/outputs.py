@@ -9,6 +9,7 @@ from tdn_ray.model.pieces import Figures
 from tdn_ray.run.checkpoint_format import Checkpoint
 from tdn_ray.session.schedule import Schedule
 from tdn_ray.sinks.advice import VolumeAdvice
+from tdn_ray.sinks.audience_file import AudienceSink
 from tdn_ray.sinks.file_names import check_extension
 from tdn_ray.sinks.files import is_regular
 from tdn_ray.sinks.graph_file import GraphSink
@@ -42,6 +43,7 @@ class Outputs(Sinks):
         self.stats = as_path(options.stats)
         report = as_path(options.report)
         graph = as_path(options.graph)
+        audience = as_path(options.audience)
         events = as_path(options.events)
         _check_options(options, settings, is_served)
 
@@ -61,11 +63,16 @@ class Outputs(Sinks):
                 "With --checkpoint, --report needs an --output file of records, without "
                 "--changes-only, --per-seed or --split-output."
             )
-        super().__init__(*self._sinks_for(options, settings, graph))
+        super().__init__(*self._sinks_for(options, settings, graph, audience))
         self.schedule = self._schedule_for(options, settings, stream, is_served)
 
         # These are written anew each time that the run ends.
-        summaries = {"--stats": self.stats, "--report": report, "--graph": graph}
+        summaries = {
+            "--stats": self.stats,
+            "--report": report,
+            "--graph": graph,
+            "--audience": audience,
+        }
         self._summaries = {role: path for role, path in summaries.items() if path}
         self._add_paths(events)
 
@@ -120,13 +127,15 @@ class Outputs(Sinks):
                 check_extension(path, _FORMATS[role])
 
     def _sinks_for(
-        self, options: OutputOptions, settings: Settings, graph: Path | None
+        self, options: OutputOptions, settings: Settings, graph: Path | None, audience: Path | None
     ) -> list[Sink]:
         sinks: list[Sink] = [self.records]
         if self.events:
             sinks.append(self.events)
         if graph:
             sinks.append(GraphSink(graph))
+        if audience:
+            sinks.append(AudienceSink(audience, settings.is_grouped))
         if self.report:
             sinks.append(self.report)
         if settings.is_grouped and self.records.writes_records and not options.changes_only:

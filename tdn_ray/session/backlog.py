@@ -39,7 +39,8 @@ class Backlog:
         is_given = schedule.has_given_steps
         self.splitter = GivenSteps(position) if is_given else splitter_for(settings, position)
         self._start = Frontier.of(position)
-        self._most_answers = min(schedule.most_answers, _MOST_SEEDS_A_PIECE // settings.k)
+        answers_that_fit = max(1, _MOST_SEEDS_A_PIECE // settings.most_seeds)
+        self._most_answers = min(schedule.most_answers, answers_that_fit)
         self._completed = CompletedSteps(NO_INTERACTIONS, NO_STEPS, position.step)
         self.layout = edge_layout(ARRIVAL, settings.needs_details)
         self._arrivals = np.empty(0, self.layout)

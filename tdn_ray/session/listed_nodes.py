@@ -103,4 +103,6 @@ def _index_of(lists: NodeLists) -> _Index:
     attributes["weight"][ids.get("weights", nobody)] = list(lists.weights.values())
     attributes["is_candidate"][ids.get("candidates", nobody)] = True
     attributes["is_candidate"][ids.get("exclude", nobody)] = False
+    attributes["is_candidate"][ids.get("include", nobody)] = False
+    attributes["is_included"][ids.get("include", nobody)] = True
     return _Index(table, attributes, ids)

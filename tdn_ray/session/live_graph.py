@@ -10,7 +10,8 @@ import numpy as np
 from tdn_ray.algorithms.settings import Settings
 from tdn_ray.kernels.label_table import LabelTable
 from tdn_ray.measures.measure import Measure
-from tdn_ray.model.answers import Answer, Explanation, RankedSeed, Ranking
+from tdn_ray.model.answers import Answer, Audience, Explanation, RankedSeed, Ranking, ReachedNode
+from tdn_ray.model.arrays import Array
 from tdn_ray.model.constants import FOREVER
 from tdn_ray.model.interactions import EPOCH
 from tdn_ray.model.labels import Label, other_spelling
@@ -19,6 +20,8 @@ from tdn_ray.model.pieces import times_in
 
 if TYPE_CHECKING:
     import networkx
+
+_ROUNDING = 1 + 1e-12  # two chances within this ratio are equal
 
 
 class LiveGraph:
@@ -60,12 +63,45 @@ class LiveGraph:
         return replace(answer, upper_bound=min(bound, known))
 
     def best_alone(self, seeds: list[Label]) -> list[RankedSeed]:
-        """The k + 1 candidates that reach most by themselves, with ties going to the seeds."""
-        count = self._settings.k + 1
-        best = self.labels.decode(self.measure.best_alone(count)).tolist()
-        nodes = self.ranking(list(dict.fromkeys([*seeds, *best])))
+        """Return the candidates that reach most by themselves, with ties going to the seeds.
+
+        There is one more than an answer may have, to show whether the last place is tied. A node's
+        `adds` is what it would add to the seeds.
+        """
+        count = self._settings.most_seeds + 1
+        best, _ = self.measure.best_alone(count)
+        nodes = self.ranking(list(dict.fromkeys([*seeds, *self.labels.decode(best)])))
         chosen = set(seeds)
-        return sorted(nodes, key=lambda node: (-node.reach, node.label not in chosen))[:count]
+        nodes = sorted(nodes, key=lambda node: (-node.reach, node.label not in chosen))[:count]
+        others = [node.label for node in nodes if node.label not in chosen]
+        gains = self.measure.gains(self.labels.find(seeds), self.labels.find(others))
+        adds = dict(zip(others, gains.tolist(), strict=True))
+        return [replace(x, adds=amount(adds.get(x.label, 0), self.decimals)) for x in nodes]
+
+    def tied_for_lead(self, most: int) -> int:
+        """Count the candidates that share the largest spread of their own, up to a limit."""
+        _, spreads = self.measure.best_alone(most)
+        return int(np.count_nonzero(spreads == spreads.max(initial=0)))
+
+    def audience(self, seeds: list[Label]) -> Audience:
+        """Return the nodes that these live seeds reach, the likeliest first."""
+        if not seeds:
+            return Audience()
+        ranked = [seed.label for seed in self.ranking(seeds)]
+        ids = self.labels.find(ranked)
+        nodes, chances = self.measure.chances(ids)
+        places = self._likeliest_seeds(ids)[nodes].tolist()
+        labels = self.labels.decode(nodes).tolist()
+        rows = zip(labels, map(_shown, chances.tolist()), places, strict=True)
+
+        def order(row: tuple[Label, float, int]) -> tuple[float, int, bool, str, bool]:
+            label, chance, place = row
+            return -chance, place, label != ranked[place], str(label), isinstance(label, str)
+
+        return Audience(
+            ReachedNode(label, chance, ranked[place])
+            for label, chance, place in sorted(rows, key=order)
+        )
 
     def explain(self, label: Label, seeds: list[Label]) -> Explanation:
         measure = self.measure
@@ -121,7 +157,28 @@ class LiveGraph:
             graph.add_nodes_from(seeds, seed=True)
             for seed in reversed(self.ranking(seeds)):
                 graph.add_nodes_from(self.reached([seed.label]), reached_by=seed.label)
+            if self._settings.has_chances:
+                self._add_chances(graph, seeds)
         return graph
+
+    def _likeliest_seeds(self, seeds: Array) -> Array:
+        """Return by label id the place of the first seed that is most likely to reach it."""
+        best = np.zeros(self.labels.capacity)
+        places = np.zeros(self.labels.capacity, np.int64)
+        for place in range(len(seeds)):
+            nodes, chances = self.measure.chances(seeds[[place]])
+            are_likelier = chances > best[nodes] * _ROUNDING
+            best[nodes[are_likelier]] = chances[are_likelier]
+            places[nodes[are_likelier]] = place
+        places[seeds] = np.arange(len(seeds))
+        return places
+
+    def _add_chances(self, graph: "networkx.DiGraph", seeds: list[Label]) -> None:
+        graph.add_nodes_from(list(graph), chance=0.0)
+        if seeds:
+            nodes, chances = self.measure.chances(self.labels.find(seeds))
+            for label, chance in zip(self.labels.decode(nodes), chances.tolist(), strict=True):
+                graph.nodes[label]["chance"] = _shown(chance)
 
     def _add_times(self, graph: "networkx.DiGraph") -> None:
         edges = self.measure.store.snapshot().arrivals

@@ -6,9 +6,7 @@ import numpy as np
 
 from tdn_ray.algorithms.registry import Instances
 from tdn_ray.algorithms.settings import Settings
-from tdn_ray.measures.reach import Reach
 from tdn_ray.model.answers import Answers
-from tdn_ray.model.node_lists import amount_text
 from tdn_ray.session.live_graph import LiveGraph
 from tdn_ray.session.session import Session
 from tdn_ray.sinks.sink import Ending, Sink
@@ -92,15 +90,7 @@ class AnswerAdvice(Sink):
         self._session.listed_nodes.check_matches()
         if self._looks_for_core:
             self._look_for_core(ending.answers, ending.graph)
-        has_seeds, is_hist = (
-            ending.answers.records["size"].any(),
-            self._settings.traits.instances is Instances.HISTOGRAM,
-        )
-        if is_hist and has_seeds and not self._settings.is_grouped:
-            seeds = ending.graph.ranking(ending.seeds)
-            if len(seeds) < self._settings.k or not all(seed.adds for seed in seeds):
-                self._compare_with_anchored(ending)
-        if self._settings.hops and has_seeds:
+        if self._settings.hops and ending.has_seeds:
             self._tell_of_draws()
         prefix, weights = self._stream.findings.target_prefix, self._settings.node_lists.weights
         if prefix and weights and not any(label.startswith(prefix) for label in weights):
@@ -111,10 +101,10 @@ class AnswerAdvice(Sink):
 
     def _tell_of_draws(self) -> None:
         settings = self._settings
-        if settings.lifetime_rule(self._session.position.scale).is_drawn:
-            remedy = "fade:H, which takes the exact mean over such draws"
-            if settings.time_respecting or (settings.hops or 0) > 2:
-                remedy = "window:W, or measure two hops with fade:H"
+        if settings.draws_lifetimes:
+            remedy = "window:W"
+            if not (settings.time_respecting or settings.certify or (settings.hops or 0) > 2):
+                remedy += ". Or --algorithm greedy --lifetime fade:H takes the mean over such draws"
             log.warning(
                 "These seeds rest on lifetimes that were drawn at random, so another --seed can "
                 f"give other names. To avoid that, use --lifetime {remedy}."
@@ -130,16 +120,4 @@ class AnswerAdvice(Sink):
                 f"At step {answer.step:,}, {through_core / spread:.0%} of the spread comes through "
                 f"one core of {size:,} nodes that all reach each other, and any node that "
                 "points at it gets the credit. To find who is influential, try --hops 2."
-            )
-
-    def _compare_with_anchored(self, ending: Ending) -> None:
-        """Its blocks depend on the whole stream, so greedy, on which it is built, stands in."""
-        measure, settings, answers = ending.graph.measure, self._settings, ending.answers
-        assert isinstance(measure, Reach)  # hist takes no other
-        theirs, ours = measure.greedy_spread(settings.k), int(answers.records["spread"][0])
-        if theirs > ours:
-            theirs_text, ours_text = (amount_text(x, answers.decimals, ",") for x in (theirs, ours))
-            log.warning(
-                f"{settings.algorithm} did not put all {settings.k:,} seeds to use. At the last "
-                f"step, --algorithm anchored would reach about {theirs_text}, against {ours_text}."
             )

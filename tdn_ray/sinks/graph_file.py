@@ -36,8 +36,10 @@ def _write(graph: "networkx.DiGraph", path: Path) -> None:
 
     names, stored = _names(graph), networkx.DiGraph()
     for node, marks in graph.nodes(data=True):
+        seed = marks["reached_by"]
+        chance = marks.get("chance", float(seed is not None))
         stored.add_node(
-            names[node], seed=marks["seed"], reached_by=names.get(marks["reached_by"], "")
+            names[node], seed=marks["seed"], reached_by=names.get(seed, ""), chance=chance
         )
     for source, target, marks in graph.edges(data=True):
         if (expiry := marks.pop("expiry")) < math.inf:  # Gephi cannot read an infinite one

@@ -44,6 +44,9 @@ class OutputOptions:
     explain: str | int | None = output_option(
         None, "At the end, show what this node reaches and which seeds reach it.", "NODE"
     )
+    audience: AnyPath | None = output_option(
+        None, "Write each node that the last step's seeds reach here, with its chance.", "FILE"
+    )
     graph: AnyPath | None = output_option(
         None, "Write the last step's live graph here, as .gexf or .graphml.", "FILE"
     )

@@ -24,6 +24,10 @@ class Ending:
         return self.graph_of(None)
 
     @property
+    def has_seeds(self) -> bool:
+        return bool(self.answers.records["size"].any())
+
+    @property
     def seeds(self) -> list[Label]:
         return self.answers.last.seeds
 

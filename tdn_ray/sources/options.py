@@ -286,3 +286,6 @@ class ListOptions:
     exclude: AnyPath | Iterable[Any] | None = _measure(
         None, "A label to a line. These are never seeds, but still count.", "FILE"
     )
+    include: AnyPath | Iterable[Any] | None = _measure(
+        None, "A label to a line. These are seeds already, and greedy chooses k more.", "FILE"
+    )

@@ -128,6 +128,7 @@ def read_node_lists(options: ListOptions, stream: EventOptions) -> NodeLists:
             ("weights", options.weights, _as_pairs),
             ("candidates", options.candidates, _as_single_labels),
             ("exclude", options.exclude, _as_single_labels),
+            ("include", options.include, _as_single_labels),
         )
         if data is not None
     }
@@ -137,6 +138,11 @@ def read_node_lists(options: ListOptions, stream: EventOptions) -> NodeLists:
     if candidates is not None and set(candidates) <= set(exclude):
         fault = "Every candidate is excluded" if candidates else "The list of candidates is empty"
         raise InputError(f"{fault}, so no node could be a seed. Add some.")
+    include = labels.get("include", [])
+    if in_both := set(include) & set(exclude):
+        raise InputError(
+            f"{quoted(min(in_both))} is in both --include and --exclude. Take it out of one."
+        )
     decimals = max(map(decimals_of, [default, *weights.values()]))
     lists = NodeLists(
         {label: int(weight.scaleb(decimals)) for label, weight in weights.items()},
@@ -144,6 +150,7 @@ def read_node_lists(options: ListOptions, stream: EventOptions) -> NodeLists:
         decimals,
         candidates,
         exclude,
+        include,
         {option: file.path for option, file in files.items() if file.path},
     )
     _check_size(lists)

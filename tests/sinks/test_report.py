@@ -2,21 +2,17 @@
 
 import json
 import os
-import re
 import threading
 
 import networkx as nx
 import pytest
 from support.command import tdn_ray
 from support.logs import events
+from support.pages import data_in
 
 from tdn_ray import InputError, RunError, Tracker, report, track
 
 HOSTILE = "</script><img src=x>"
-
-
-def data_in(page):
-    return json.loads(re.search(r'id="data">(.*?)</script>', page.read_text(encoding="utf-8"))[1])
 
 
 @pytest.fixture

@@ -36,6 +36,11 @@ def test_reverse_is_not_undone_by_the_names():
     assert edges("retweeter,original_author,t / fan,star,1", reverse=True) == "star>fan@1"
 
 
+def test_undirected_check_ins_keep_users_apart_from_places():
+    path = saved("1 1 1700000000", "checkins.txt")
+    assert edges(path, undirected=True) == "1>user:1@1700000000 user:1>1@1700000000"
+
+
 def test_every_command_reads_a_file_alike():
     path = saved(" / ".join(f"{fan} 88 {1341100972 + fan} RT" for fan in range(5)))
     assert records(path, "-k", 1)[-1]["seeds"] == ["88"]

@@ -7,12 +7,13 @@ from collections.abc import Callable
 
 import numpy as np
 
-from tdn_ray.algorithms.algorithm import Replayable
+from tdn_ray.algorithms.algorithm import Algorithm, Replayable
 from tdn_ray.kernels.compiler.jit import bound, entry
 from tdn_ray.kernels.graph.piece_cursor import PieceCursor, next_wanted_answer
 from tdn_ray.kernels.sieve.greedy import answer_greedily
 from tdn_ray.kernels.sieve.state import sieve_at
 from tdn_ray.kernels.sieve.workspace import Workspace
+from tdn_ray.measures.reach import Reach
 from tdn_ray.model.arrays import Array
 from tdn_ray.model.constants import NONE
 
@@ -30,3 +31,14 @@ class Greedy(Replayable):
 
     def _run(self, cursor: PieceCursor) -> None:
         _track(self.workspace, np.empty(cursor.seeds.shape[1], np.int64), cursor)
+
+
+class GreedyAfterIncluded(Algorithm):
+    """Greedy for a user who has some seeds already. The sieves' kernels can only start afresh."""
+
+    def _run(self, cursor: PieceCursor) -> None:
+        scratch = self.workspace.scratch
+        tally = scratch.tally
+        while next_wanted_answer(self.store.updater, cursor, int(tally["oracle_calls"])) != NONE:
+            if self.store.node_count:
+                Reach(self.store, scratch).give_answer(cursor, self.settings.k, tally)

@@ -202,7 +202,8 @@ class SmallGroups:
 
     def _in_portions(self, starts: Array) -> Iterator[Array]:
         """Give where each answer's edges start, and where the last one's end."""
-        by_seeds = np.arange(len(starts) - 1) // max(1, _SEEDS_AT_ONCE // self._settings.k)
+        answers_at_once = max(1, _SEEDS_AT_ONCE // self._settings.most_seeds)
+        by_seeds = np.arange(len(starts) - 1) // answers_at_once
         cuts = np.flatnonzero(np.diff(starts[:-1] // _EDGES_AT_ONCE + by_seeds, prepend=NONE))
         return (starts[first : last + 1] for first, last in pairwise([*cuts, len(starts) - 1]))
 

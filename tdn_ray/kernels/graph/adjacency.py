@@ -30,7 +30,8 @@ NODE = fields(
     weight=np.int64,  # what it adds to a spread
     label_id=np.int32,
     edges_in=np.int32,
-    is_candidate=np.bool_,  # it may be a seed
+    is_candidate=np.bool_,  # it may be chosen as a seed
+    is_included=np.bool_,  # it is a seed already, and so no candidate
 )
 LINK = fields(source=np.int32, target=np.int32)
 # A heap entry in half the room. An edge's place in the log is both the item and the tie.
@@ -98,10 +99,14 @@ def join(updater: GraphUpdater, label_id: int) -> int:
     record.first_out = record.first_in = NONE
     record.rank = label_id if counts.ranks_by_id else counts.joined
     record.label_id, record.edges_in = label_id, 0
-    record.weight, record.is_candidate = 1, True
+    record.weight = 1
+    record.is_candidate = True
+    record.is_included = False
     if len(updater.attributes):
         given = updater.attributes[label_id]
-        record.weight, record.is_candidate = given.weight, given.is_candidate
+        record.weight = given.weight
+        record.is_candidate = given.is_candidate
+        record.is_included = given.is_included
     counts.joined += 1
     counts.nodes += 1
     counts.weight += record.weight

@@ -25,7 +25,7 @@ from tdn_ray.kernels.measures.greedy import (
     new_tally,
     pick_first,
 )
-from tdn_ray.kernels.measures.objective import Coverage
+from tdn_ray.kernels.measures.objective import Coverage, new_sorter, spread_of
 from tdn_ray.model.arrays import Array, Record
 from tdn_ray.model.constants import FOREVER
 
@@ -38,16 +38,26 @@ _FIRST_PACE, _SLOWING, _PATIENCE = 1.5, 0.6, 3  # it slows after so many steps t
 
 
 def tight_bound(coverage: Coverage, k: int) -> int:
-    """No k candidates reach more. The work is counted and limited, so the result repeats."""
-    return _optimum_between(coverage, k, _MOST_STEPS)[1]
+    """Return a spread that no k candidates exceed, together with any included nodes.
+
+    The work is counted and limited, so the result repeats.
+    """
+    network = coverage.network
+    included = network.included[: network.counts["included"]]
+    if not len(included):
+        return _bound_from_nothing(coverage, k)
+    # What the included nodes reach is certain, so the others compete for the remaining weight.
+    certain = spread_of(coverage, new_sorter(len(included), np.int64), included)
+    weights = network.weights[: network.counts["nodes"]]
+    whole_weights = weights.copy()
+    weights[:] = coverage.missed[: len(weights)]
+    try:
+        return certain + _bound_from_nothing(coverage, k)
+    finally:
+        weights[:] = whole_weights
 
 
-def greedy_spread(coverage: Coverage, k: int) -> int:
-    """What greedy reaches, or on a very large graph what it reaches within that limit."""
-    return _optimum_between(coverage, k, steps=0)[0]
-
-
-def _optimum_between(coverage: Coverage, k: int, steps: int) -> tuple[int, int]:
+def _bound_from_nothing(coverage: Coverage, k: int) -> int:
     counts = coverage.network.counts
     nodes, links, hops = (int(counts[name]) for name in ("nodes", "links", "hops"))
     total = int(coverage.network.weights[:nodes].sum())
@@ -56,7 +66,7 @@ def _optimum_between(coverage: Coverage, k: int, steps: int) -> tuple[int, int]:
     unit = max(1, min(_FINEST_UNIT, _MOST_UNITS // max(total, 1)))
     shares, reachers = np.empty(nodes), np.empty(nodes, np.int64)
     k, tally = min(k, nodes), new_tally()
-    return _descend(coverage, shortlist, k, steps, total, unit, shares, reachers, tally)
+    return _descend(coverage, shortlist, k, total, unit, shares, reachers, tally)
 
 
 @entry
@@ -64,21 +74,20 @@ def _descend(
     coverage: Coverage,
     shortlist: Shortlist,
     k: int,
-    steps: int,
     total: int,
     unit: int,
     shares: Array,
     reachers: Array,
     tally: Record,
-) -> tuple[int, int]:
-    """Returns the best spread that it has seen, and the bound. A price is a share of a weight."""
+) -> int:
+    """Lower the bound by subgradient steps, and return it. A price is a share of a weight."""
     weights, counts = coverage.network.weights, shortlist.counts
     attained = _run_greedy(coverage, shortlist, k, tally)
     for node in range(len(shares)):
         shares[node] = 1.0 if coverage.missed[node] else _FIRST_PRICE
     coverage.clear()
     best, pace, stalled = total * unit, _FIRST_PACE, 0
-    for _ in range(steps):
+    for _ in range(_MOST_STEPS):
         bound = _bound_at(coverage, shortlist, k, total, unit, shares, tally)
         stalled = 0 if bound < best else stalled + 1
         best, counts.scans = min(best, bound), counts.scans - _SCANS_A_STEP
@@ -95,7 +104,7 @@ def _descend(
         step = pace * (bound / unit - attained) / max(steepness, 1.0)  # Polyak's
         for node in range(len(shares)):
             shares[node] = min(max(shares[node] - step * (reachers[node] - 1), 0.0), 1.0)
-    return attained, best // unit
+    return best // unit
 
 
 @inline

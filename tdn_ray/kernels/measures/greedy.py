@@ -12,7 +12,7 @@ import numpy as np
 from tdn_ray.kernels import heap
 from tdn_ray.kernels.compiler.by_reference import by_reference
 from tdn_ray.kernels.compiler.jit import entry, inline, kernel
-from tdn_ray.kernels.graph.adjacency import GraphUpdater
+from tdn_ray.kernels.graph.adjacency import Graph, GraphUpdater
 from tdn_ray.kernels.graph.piece_cursor import PieceCursor, next_wanted_answer
 from tdn_ray.kernels.measures.objective import (
     Objective,
@@ -73,6 +73,7 @@ def answer_greedily(
     objective: TrackedObjective,
     shortlist: Shortlist,
     sorter: Sorter,
+    k: int,
     updater: GraphUpdater,
     details: Array,
     cursor: PieceCursor,
@@ -80,21 +81,37 @@ def answer_greedily(
     tally: Record,
 ) -> None:
     """Play a piece. Give its rankings as `ranked`, and none in the cursor."""
-    graph, k = updater.graph, cursor.seeds.shape[1]
     while next_wanted_answer(updater, cursor, tally.oracle_calls) != NONE:
         index = cursor.upcoming.answer
-        load(objective, graph, details)
-        bound = _pick(objective, shortlist, k, float(graph.counts.weight), tally)
-        answer, picks = cursor.answers[index], shortlist.picks[: shortlist.counts.seeds]
-        for place in range(len(picks)):
-            cursor.seeds[index, place] = graph.nodes[objective.network.slots[picks[place]]].label_id
-        answer.size = len(picks)
-        answer.score = answer.spread = spread_of(objective, sorter, picks)
-        scale = objective.terms.scale
-        outwards = math.ceil(bound * scale * _OUTWARDS - _SLACK)
-        answer.upper_bound = max(answer.spread, min(graph.counts.weight * scale, outwards))
+        load(objective, updater.graph, details)
+        give_answer(objective, shortlist, sorter, k, updater.graph, cursor, tally)
+        answer = cursor.answers[index]
         if answer.is_ranked:
-            rank(objective, sorter, picks, answer.spread, ranked[index])
+            rank(objective, sorter, shortlist.picks[: answer.size], answer.spread, ranked[index])
+
+
+@entry
+def give_answer(
+    objective: Objective,
+    shortlist: Shortlist,
+    sorter: Sorter,
+    k: int,
+    graph: Graph,
+    cursor: PieceCursor,
+    tally: Record,
+) -> None:
+    """Fill in the answer that is due, with any included nodes and then greedy's k picks."""
+    index = cursor.upcoming.answer
+    bound = _pick(objective, shortlist, k, float(graph.counts.weight), tally)
+    picks = shortlist.picks[: shortlist.counts.seeds]
+    for place in range(len(picks)):
+        cursor.seeds[index, place] = graph.nodes[objective.network.slots[picks[place]]].label_id
+    answer = cursor.answers[index]
+    answer.size = len(picks)
+    answer.score = answer.spread = spread_of(objective, sorter, picks)
+    scale = objective.terms.scale
+    outwards = math.ceil(bound * scale * _OUTWARDS - _SLACK)
+    answer.upper_bound = max(answer.spread, min(graph.counts.weight * scale, outwards))
 
 
 @entry
@@ -109,11 +126,19 @@ def best_alone(objective: Objective, shortlist: Shortlist, k: int, tally: Record
 @inline
 def _pick(objective: Objective, shortlist: Shortlist, k: int, total: float, tally: Record) -> float:
     """Returns the bound: the optimum is at most any seeds' spread plus their k largest gains."""
-    counts, terms = shortlist.counts, objective.terms
+    counts = shortlist.counts
+    terms = objective.terms
+    included = objective.network.counts.included
     objective.clear()
+    if included:
+        for place in range(included):
+            shortlist.picks[place] = objective.network.included[place]
+        objective.add_seeds(shortlist.picks[:included])
+        terms.work = 0
     begin(objective, shortlist, k)
-    bound = min(total, largest_gains(objective, shortlist, k, total, tally))
-    while counts.seeds < k and bring_best_first(objective, shortlist, tally):
+    counts.seeds = included
+    bound = min(total, terms.spread + largest_gains(objective, shortlist, k, total, tally))
+    while counts.seeds < included + k and bring_best_first(objective, shortlist, tally):
         gain = -shortlist.entries[0].key
         if not objective.rounded(gain):
             break

@@ -15,7 +15,7 @@ from tdn_ray.model.arrays import Array, Record, fields, new_record
 from tdn_ray.model.constants import NONE
 
 _LINK = fields(source=np.int32, target=np.int32, pair=np.int32, edge=np.int32)
-_COUNTS = fields(nodes=np.int64, links=np.int64, pairs=np.int64, hops=np.int64)
+_COUNTS = fields(nodes=np.int64, links=np.int64, pairs=np.int64, hops=np.int64, included=np.int64)
 
 
 @by_reference
@@ -24,6 +24,7 @@ class Network(NamedTuple):
     slots: Array  # by node: its slot in the graph
     weights: Array
     are_candidates: Array
+    included: Array  # the nodes that are seeds already
     node_of_slot: Array
     pair_of_edge: Array
     counts: Record
@@ -31,13 +32,14 @@ class Network(NamedTuple):
 
 def new_network(nodes: int, edges: int) -> Network:
     return Network(
-        np.empty(edges, _LINK),
-        np.empty(nodes + 1, np.int32),
-        np.empty(nodes, np.int64),
-        np.empty(nodes, bool),
-        np.empty(nodes, np.int32),
-        np.empty(edges, np.int32),
-        new_record(_COUNTS),
+        links=np.empty(edges, _LINK),
+        slots=np.empty(nodes + 1, np.int32),
+        weights=np.empty(nodes, np.int64),
+        are_candidates=np.empty(nodes, bool),
+        included=np.empty(nodes, np.int32),
+        node_of_slot=np.empty(nodes, np.int32),
+        pair_of_edge=np.empty(edges, np.int32),
+        counts=new_record(_COUNTS),
     )
 
 
@@ -92,10 +94,15 @@ def _numbered(network: Network, slot: int, count: int) -> tuple[int, int]:
 @inline
 def _take_attributes(graph: Graph, network: Network) -> None:
     counts = graph.counts
+    network.counts.included = 0
     if counts.heaviest == 1 and counts.weight == counts.candidates == counts.nodes:
         network.weights[: counts.nodes] = 1
         network.are_candidates[: counts.nodes] = True
         return
     for node in range(counts.nodes):
         record = graph.nodes[network.slots[node]]
-        network.weights[node], network.are_candidates[node] = record.weight, record.is_candidate
+        network.weights[node] = record.weight
+        network.are_candidates[node] = record.is_candidate
+        if record.is_included:
+            network.included[network.counts.included] = node
+            network.counts.included += 1

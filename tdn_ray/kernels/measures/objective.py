@@ -114,6 +114,16 @@ def spread_of(objective: Objective, sorter: Sorter, seeds: Array) -> int:
 
 
 @entry
+def gains_beside(objective: Objective, seeds: Array, nodes: Array, gains: Array) -> None:
+    """Work out what each of the nodes would add to the seeds."""
+    objective.clear()
+    objective.add_seeds(seeds)
+    batch = objective.terms.batch
+    for first in range(0, len(nodes), batch):
+        objective.measure_gains(nodes[first : first + batch], gains[first:])
+
+
+@entry
 def rank(
     objective: TrackedObjective, sorter: Sorter, seeds: Array, spread: int, ranked: Array
 ) -> None:

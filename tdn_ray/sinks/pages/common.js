@@ -3,8 +3,12 @@
 const whole = JSON.parse(document.getElementById("data").textContent);
 const BLUE = "#1f5fa8";
 
-const count = (number) =>
-  number.toLocaleString("en-US", Math.abs(number) < 1 ? { maximumSignificantDigits: 2 } : { maximumFractionDigits: 2 });
+// A figure keeps four digits or its whole part. Give "ceil" for an upper bound.
+function count(number, rounding) {
+  const digits = Math.abs(number) < 1000 ? { maximumSignificantDigits: 4 } : { maximumFractionDigits: 0 };
+  return number.toLocaleString("en-US", { ...digits, roundingMode: rounding === "ceil" ? "ceil" : "halfExpand" });
+}
+
 const shortened = (label, length) => (label.length > length ? `${label.slice(0, length - 1)}\u2026` : label);
 
 function fill(id, text) {

@@ -22,7 +22,7 @@ function warn(words) {
 }
 
 function showTop(top, secondsSince) {
-  const bound = top.upper_bound === null ? "" : `, and none could reach more than ${count(top.upper_bound)}`;
+  const bound = top.upper_bound === null ? "" : `, and none could reach more than ${count(top.upper_bound, "ceil")}`;
   const reach = `with ${count(top.live_nodes)} live nodes, the seeds reach ${count(top.spread)}${bound}`;
   const moment = top.date ? `${momentOf(top)} UTC, step ${count(top.step)}` : `Step ${count(top.step)}`;
   fill("figures", top.step ? `${moment}: ${top.live_nodes ? reach : "nothing is live"}.` : "There is no answer yet.");

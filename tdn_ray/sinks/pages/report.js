@@ -13,7 +13,7 @@ function showMoment(index) {
     `${when(moments.time[index])}, step ${count(moments.step[index])}: ` +
       (nodes === null ? "" : `with ${count(nodes)} live nodes, `) +
       `the seeds reach ${count(moments.spread[index])}` +
-      (bound === null ? "." : `, and none could reach more than ${count(bound)}.`),
+      (bound === null ? "." : `, and none could reach more than ${count(bound, "ceil")}.`),
   );
   const labels = moments.seeds[index].map((place) => moments.labels[place]);
   const more = moments.size[index] - labels.length;
@@ -22,17 +22,58 @@ function showMoment(index) {
     .replaceChildren(...labels.map((label) => element("span", label)), more ? `and ${more} more` : "");
 }
 
-function showHeading() {
+// The headline claims no more than the records show.
+function headline() {
+  const place = `${run.group ? `${shortened(run.group, 60)}, of ` : ""}${run.title}`;
+  if (!run.table.length) return `Nobody was a seed in ${place}`;
+  if (run.coverage === "broken") return `Changes of seeds in ${place}`;
   const names = run.table.slice(0, 3).map((node) => shortened(node.label, 40));
-  const who = names.length ? `${new Intl.ListFormat("en-GB").format(names)} mattered most` : "Nobody was a seed";
-  document.title = `${who} in ${run.group ? `${shortened(run.group, 60)}, of ` : ""}${run.title}`;
+  const others = timeline.reach ? 0 : run.tiedForLead - names.length;
+  if (others > 0) names.push(others === 1 ? "1 other" : `${count(others)} others`);
+  const who = new Intl.ListFormat("en-GB").format(names);
+  const wereSeeds = names.length === 1 ? "was a seed" : "were seeds";
+  if (run.coverage === "one answer") {
+    return `${who} ${timeline.reach ? "led" : wereSeeds} at ${when(moments.time[0])} in ${place}`;
+  }
+  if (run.coverage === "unbroken") {
+    const what = timeline.reach ? "led" : `${wereSeeds} for longest in`;
+    return `${who} ${what} the ${count(run.records)} answers of ${place}`;
+  }
+  return `${who} ${timeline.reach ? "mattered most" : `${wereSeeds} for longest`} in ${place}`;
+}
+
+function summary() {
+  const zone = run.hasDates ? " UTC" : "";
+  if (run.coverage === "one answer") {
+    return `There is just one answer, for ${when(moments.time[0])}${zone}. It says nothing of other times.`;
+  }
+  const extent =
+    `${count(run.records)} answers from ${when(moments.time[0])} to ${when(moments.time.at(-1))}${zone}, ` +
+    `with ${count(run.seedsEver)} different seeds.`;
+  if (!run.peak) return `${extent} What happened between them is not known.`;
+  const highest = `${count(run.peak.spread)}, at ${when(run.peak.time)}`;
+  if (run.coverage === "unbroken") return `${extent} The highest spread among them is ${highest}.`;
+  return `${extent} The spread peaked at ${highest}.`;
+}
+
+function howToSeeMore() {
+  const advice = {
+    "one answer": "For answers along the way, run again with --every or --report.",
+    unbroken: "If this file was written with --changes-only, the run may have gone on after them.",
+    broken: "This file may have been written with --changes-only. For the whole story, run again with --report.",
+  };
+  const sentences = run.coverage in advice ? [advice[run.coverage]] : [];
+  if (run.table.length && !timeline.reach) {
+    sentences.push("These records do not say what each seed reaches. To rank seeds by that, run again with --per-seed or --report.");
+  }
+  return sentences.join(" ");
+}
+
+function showHeading() {
+  document.title = headline();
   fill("title", document.title);
-  fill(
-    "summary",
-    `${count(run.records)} answers from ${when(moments.time[0])} to ${when(moments.time.at(-1))}` +
-      `${run.hasDates ? " UTC" : ""}, with ${count(run.seedsEver)} different seeds. ` +
-      `The spread peaked at ${count(run.peak.spread)}, at ${when(run.peak.time)}.`,
-  );
+  fill("summary", summary());
+  fill("limits", howToSeeMore());
   fill("settings", `Seeds are the nodes that an answer names. The spread is ${run.measure}. ${run.settings ? `Settings: ${run.settings}.` : ""}`);
 }
 
@@ -58,7 +99,7 @@ function showChoices() {
   if (run.group) fill("undrawn", "A group is drawn by tdn-ray track --report, if it has seeds at the last step.");
   const best = run.drawings.reduce((one, other) => (other.spread > one.spread ? other : one), run.drawings[0]);
   for (const drawing of run.drawings) {
-    const isPeak = drawing === best && drawing.spread === run.peak.spread;
+    const isPeak = drawing === best && drawing.spread === run.peak?.spread;
     const button = element("button", `${when(drawing.time).replace(/ 00:00:00|:00$/, "")}${isPeak ? " (peak)" : ""}`);
     button.onclick = () => showDrawing(drawing, button);
     document.getElementById("choices").append(button);
@@ -87,9 +128,10 @@ function showTable() {
   for (const node of run.table) addRow("nodes", columns.map(([, cell]) => cell(node)));
   fill(
     "order",
-    timeline.reach
-      ? "They are ranked by their own reach, as an average over the whole run. It counts as 0 while a node is no seed."
-      : "They are ranked by how long they were seeds, and by how much the seeds then reached.",
+    (timeline.reach
+      ? "They are ranked by their own reach, as an average over these answers. It counts as 0 while a node is no seed."
+      : "They are ranked by how long they were seeds. Ties go by how much the seeds then reached.") +
+      (run.coverage === "broken" ? " This takes each answer to hold until the next, which it may not have done." : ""),
   );
   const more = run.seedsEver - run.table.length;
   fill("more", more ? `${count(more)} more were seeds too.` : "");
@@ -146,6 +188,9 @@ const shadesOfTime = () => ({
 });
 
 function line(name, y, style, more) {
+  if (!run.peak) {
+    return { name, x: moments.time.map(onAxis), y, mode: "markers", marker: { color: style.color }, visible: more?.visible };
+  }
   // The last answer holds for a step, as the others do.
   const x = [...moments.time, run.end].map(onAxis);
   return { name, x, y: [...y, y.at(-1)], mode: "lines", line: { shape: "hv", ...style }, ...more };
@@ -216,7 +261,7 @@ function show(chosen) {
   ({ moments, timeline } = run);
   for (const id of ["choices", "headings", "nodes"]) fill(id, "");
   showHeading();
-  showMoment(moments.spread.indexOf(run.peak.spread));
+  showMoment(moments.spread.indexOf(Math.max(...moments.spread)));
   showChoices();
   showTable();
   showTimelineNote();

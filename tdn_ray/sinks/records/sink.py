@@ -2,7 +2,6 @@
 
 import shutil
 import sys
-from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 from typing import Any, Self
@@ -27,6 +26,7 @@ from tdn_ray.sinks.records.parquet_file import (
 from tdn_ray.sinks.records.parquet_tables import ArrowFormat
 from tdn_ray.sinks.records.split_files import SplitFiles
 from tdn_ray.sinks.records.table import explanation_text, final_table, groups_table
+from tdn_ray.sinks.records.wording import what_is_measured
 from tdn_ray.sinks.sink import Ending, Sink
 from tdn_ray.sinks.split_names import SplitNames
 from tdn_ray.sinks.text_safety import printable
@@ -36,11 +36,7 @@ from tdn_ray.sources.values.labels import LabelRule
 from tdn_ray.system.notices import log
 
 # For a record to an answer, and for a record to a seed.
-_TEXT_FORMATS = {
-    "table": (
-        TextFormat(table.TABLE_HEADER, table.table_lines),
-        TextFormat(table.SEED_TABLE_HEADER, table.seed_table_lines),
-    ),
+_RECORD_FORMATS = {
     "jsonl": (
         TextFormat(b"", answer_lines.jsonl_lines),
         TextFormat(b"", seed_lines.seed_jsonl_lines),
@@ -54,10 +50,7 @@ _TEXT_FORMATS = {
         TextFormat(seed_lines.SEED_TSV_HEADER, seed_lines.seed_tsv_lines),
     ),
 }
-_WITH_PLAIN_TEXT = (
-    *(answer_lines.csv_lines, answer_lines.tsv_lines),
-    *(seed_lines.seed_csv_lines, seed_lines.seed_tsv_lines),
-)
+_TEXT_FORMATS = ("table", *_RECORD_FORMATS)
 _BY_EXTENSION = {
     **dict.fromkeys((".jsonl", ".ndjson", ".json"), "jsonl"),
     **dict.fromkeys(("", ".txt", ".text", ".log", ".out"), "table"),
@@ -102,20 +95,27 @@ def open_answers(
 ) -> RecordFile:
     if name == "parquet":
         return ParquetFile(path, ArrowFormat(settings, per_seed), mark)
-    is_grouped = settings.is_grouped
-    form = _TEXT_FORMATS[name][per_seed]
-    if is_grouped and name == "table":
-        form = form._replace(header=table.with_group_heading(form.header))
-    elif is_grouped:
+    is_shown = path is None and is_terminal(sys.stdout)
+    if name == "table":
+        return TextFile(path, _table_format(per_seed, settings, is_shown), mark)
+    form = _RECORD_FORMATS[name][per_seed]
+    if settings.is_grouped:
         delimiter = b"," if name == "csv" else b"\t"
         form = form._replace(header=form.header.replace(b"\n", delimiter + b"group\n"))
-    if path is None and is_terminal(sys.stdout):
-        on_terminal: dict[object, Callable[[Answers], bytes | memoryview]] = {
-            table.table_lines: partial(table.table_lines, width=shutil.get_terminal_size().columns),
-            **{each: partial(each, shown=printable) for each in _WITH_PLAIN_TEXT},
-        }
-        form = form._replace(encode=on_terminal.get(form.encode, form.encode))
+    if is_shown and name != "jsonl":
+        encode: Any = form.encode
+        form = form._replace(encode=partial(encode, shown=printable))
     return TextFile(path, form, mark)
+
+
+def _table_format(per_seed: bool, settings: Settings, is_shown: bool) -> TextFormat:
+    header = table.SEED_TABLE_HEADER if per_seed else table.TABLE_HEADER
+    if settings.is_grouped:
+        header = table.with_group_heading(header)
+    if per_seed:
+        return TextFormat(header, partial(table.seed_table_lines, settings=settings))
+    width = shutil.get_terminal_size().columns if is_shown else None
+    return TextFormat(header, partial(table.table_lines, settings=settings, width=width))
 
 
 class RecordSink(Sink):
@@ -224,6 +224,8 @@ class RecordSink(Sink):
             self._file.finish(b"\n" + text if self.writes_records else text)
             return
         self._file.finish()
+        if ending.has_seeds:
+            log.info(self._with_words(b"", ending).decode().rstrip())
         if self._explains_on_standard_output:
             standard_output().write(explanation.decode())
         else:
@@ -244,7 +246,15 @@ class RecordSink(Sink):
         self._file.write(answers)
 
     def _conclusion(self, ending: Ending) -> bytes:
-        return (groups_table if self._settings.is_grouped else final_table)(ending, self._settings)
+        table = (groups_table if self._settings.is_grouped else final_table)(ending, self._settings)
+        return self._with_words(table, ending) if ending.has_seeds else table
+
+    def _with_words(self, table: bytes, ending: Ending) -> bytes:
+        """Add what was measured to the final table. Beside records, there is no such table."""
+        words = what_is_measured(self._settings)
+        if self._settings.draws_lifetimes:
+            words += " For settings that are fitted to your data, use tdn-ray top."
+        return b"\n".join(filter(None, (table, f"{words}\n".encode())))
 
     def _layout(self) -> dict[str, Any]:
         """What must stay the same for a resumed run's output to carry on as it began."""

@@ -1,7 +1,6 @@
 """Answers as tables for people."""
 
 import math
-from decimal import Decimal
 from fractions import Fraction
 
 import pyarrow as pa
@@ -13,6 +12,7 @@ from tdn_ray.model.answers import Answer, Answers, Explanation, GroupAnswer, Ran
 from tdn_ray.model.interactions import TimeScale, moment_texts, time_text
 from tdn_ray.model.labels import Label
 from tdn_ray.sinks.records.seed_lines import SEED_FIELDS, seed_columns
+from tdn_ray.sinks.records.wording import figure, how_far
 from tdn_ray.sinks.sink import Ending
 from tdn_ray.sinks.text_safety import printable
 from tdn_ray.system.notices import counted
@@ -22,18 +22,20 @@ _ROW = "{:>9}  {:>20}  {:>8}  {:>11}  {:>10}  {}\n"
 TABLE_HEADER = _ROW.format("step", "time", "spread", "upper bound", "live nodes", "seeds").encode()
 _INDENT, _GROUP_WIDTH = " " * 11, 12
 _GROUPS_SHOWN = 20
+_MOST_TIED = 10_000  # that are counted
 _SEED_ROW = (
     "{step:>9}  {time:>20}  {rank:>4}  {direct:>8}  {reach:>8}  {adds:>8}  {spread:>8}  {seed}\n"
 )
 SEED_TABLE_HEADER = _SEED_ROW.format(**{name: name for name in SEED_FIELDS}).encode()
 
 
-def table_lines(answers: Answers, width: int | None = None) -> bytes:
+def table_lines(answers: Answers, settings: Settings, width: int | None = None) -> bytes:
     """Given a terminal's `width`, seeds that do not fit go on lines of their own."""
     lines = []
     for answer, time in zip(answers, _times(answers), strict=True):
-        bound = "-" if answer.upper_bound is None else _amount(answer.upper_bound)
-        figures = answer.step, time, _amount(answer.spread), bound, answer.live_nodes
+        spread = figure(answer.spread, settings, separator="")
+        bound = _bound_text(answer, settings, separator="")
+        figures = answer.step, time, spread, bound, answer.live_nodes
         group = _group_cell(printable(answer.group)) if isinstance(answer, GroupAnswer) else ""
         seeds = [printable(str(seed)) for seed in answer.seeds]
         none = "(no seeds)" if answer.live_nodes else "(nothing is live)"
@@ -71,12 +73,15 @@ def _times(answers: Answers) -> list[str]:
     return moment_texts(answers.times, TimeScale(answers.has_dates, answers.tick))
 
 
-def seed_table_lines(answers: Answers) -> bytes:
+def seed_table_lines(answers: Answers, settings: Settings) -> bytes:
     columns = seed_columns(answers, printable)
     columns["time"] = columns["date"].fill_null(columns["time"]).fill_null("-")
     rows = pa.table(columns).to_pylist()
-    for row in rows if answers.groups else ():
-        row["seed"] = _group_cell(row["group"]) + row["seed"]
+    for row in rows:
+        for name in ("direct", "reach", "adds", "spread") if settings.has_chances else ():
+            row[name] = figure(float(row[name]), settings, separator="")
+        if answers.groups:
+            row["seed"] = _group_cell(row["group"]) + row["seed"]
     return "".join(map(_SEED_ROW.format_map, rows)).encode()
 
 
@@ -96,7 +101,7 @@ def final_table(ending: Ending, settings: Settings) -> bytes:
         has_weights = settings.node_lists.has_weights
         cause = "no candidate reaches any weight" if has_weights else "no candidate is live"
         return f"At step {answer.step:,}{time} there are no seeds: {cause}.\n".encode()
-    lists, spread = settings.node_lists, _amount(answer.spread, ",")
+    lists, spread = settings.node_lists, figure(answer.spread, settings)
     reach = f"a weight of {spread}, among" if lists.has_weights else f"{spread} of"
     reach = f"{'on average ' * settings.has_chances}{reach}"
     lines = [
@@ -105,12 +110,14 @@ def final_table(ending: Ending, settings: Settings) -> bytes:
     ]
     if (bound := ending.graph.certified(answer).upper_bound) is not None:
         lines.append(_verdict(answer, bound, settings))
-    lines += ["", *_ranking_lines(ranking)]
+    lines += ["", *_ranking_lines(ranking, settings)]
     if not all(seed.adds for seed in ranking):
         lines += ["", "A seed that adds 0 reaches nothing that those above it do not."]
-    if len(ranking) < settings.k:
+    included = set(lists.include)
+    if sum(str(seed) not in included for seed in answer.seeds) < settings.k:
+        seeds = "new seeds" if included else "seeds"
         why = _why_fewer(answer, settings)
-        lines += ["", f"There are fewer than k = {settings.k} seeds: {why}"]
+        lines += ["", f"There are fewer than k = {settings.k} {seeds}: {why}"]
     return _text(lines)
 
 
@@ -128,9 +135,8 @@ def groups_table(ending: Ending, settings: Settings) -> bytes:
     for group, answer in zip(shown.group_names(), shown, strict=True):
         graph = ending.graph_of(group)
         seeds = ", ".join(printable(str(each.label)) for each in graph.ranking(answer.seeds))
-        bound = graph.certified(answer).upper_bound
-        proven = "-" if bound is None else _amount(bound, ",")
-        counts = f"{answer.live_nodes:,}", _amount(answer.spread, ",")
+        proven = _bound_text(graph.certified(answer), settings)
+        counts = f"{answer.live_nodes:,}", figure(answer.spread, settings)
         rows.append((printable(str(group)), *counts, proven, seeds or "(no seeds)"))
     widths = [min(max(map(cell_len, column)), 40) for column in zip(*rows, strict=True)]
     time = "" if answers.times is None else f" (time {_times(answers[:1])[0]})"
@@ -153,15 +159,27 @@ def groups_table(ending: Ending, settings: Settings) -> bytes:
     return _text(lines)
 
 
+def _bound_text(answer: Answer, settings: Settings, separator: str = ",") -> str:
+    """Write the upper bound. One that the seeds attain is rounded as their spread is."""
+    if answer.upper_bound is None:
+        return "-"
+    is_above = answer.upper_bound > answer.spread
+    return figure(answer.upper_bound, settings, separator, is_bound=is_above)
+
+
 def _verdict(answer: Answer, bound: int | float, settings: Settings) -> str:
-    k, who = settings.k, _possible_seed(settings)
+    """Say how near the best possible the seeds are."""
+    k = settings.k
+    who = _possible_seed(settings)
     subject = f"No {who} reaches" if k == 1 else f"No {k} {who}s reach"
-    limit, these = (
-        f"{subject} more than {_amount(bound, ',')}",
-        "this is" if k == 1 else "these are",
-    )
+    these = "this is" if k == 1 else "these are"
+    if settings.node_lists.include:
+        subject = f"With the included nodes, n{subject[1:]}"
+    limit = f"{subject} more than {figure(bound, settings, is_bound=True)}"
     if answer.spread == bound:
-        count = f" {k}" if k == len(answer.seeds) > 1 else ""
+        if figure(bound, settings, is_bound=True) != figure(bound, settings):
+            limit = f"{subject} more"
+        count = f" {k}" if k == len(answer.seeds) > 1 and not settings.node_lists.include else ""
         return f"{limit}. {these.capitalize()} the best possible{count}."
     tenths = math.ceil(1000 * (1 - Fraction(answer.spread) / Fraction(bound)))
     percent = f"{tenths / 10:g}" if tenths < 100 else math.ceil(tenths / 10)
@@ -172,13 +190,14 @@ def explanation_text(explanation: Explanation, settings: Settings) -> bytes:
     name = printable(str(explanation.label))
     if not explanation.is_live:
         return _text([f"{name} has no live edge at this step. If it should, check its spelling."])
-    direct, reach = _amount(explanation.direct, ","), _amount(explanation.reach, ",")
+    direct = figure(explanation.direct, settings)
+    reach = figure(explanation.reach, settings)
     lines = [f"{name}: direct {direct}, reach {reach}{how_far(settings)}."]
     if explanation.is_seed:
         lines.append("It is a seed.")
     else:
         kind = "a seed" if explanation.is_candidate else "a candidate"
-        adds = _amount(explanation.adds, ",")
+        adds = figure(explanation.adds, settings)
         lines.append(f"It is not {kind}. It would add {adds} to the seeds' spread.")
     if not explanation.paths:
         other = "other " * explanation.is_seed
@@ -194,57 +213,66 @@ def explanation_text(explanation: Explanation, settings: Settings) -> bytes:
 
 def _path_details(explanation: Explanation, seed: Label) -> str:
     if seed in explanation.chances:
-        return f", with chance {explanation.chances[seed]:.6g}"
+        return f", with chance {explanation.chances[seed]:.4g}"
     if seed in explanation.times:
         return f", at {' then '.join(map(time_text, explanation.times[seed]))}"
     return ""
 
 
-def _ranking_lines(ranking: list[RankedSeed]) -> list[str]:
-    rows = [("rank", "seed", "direct", "reaches", "adds")]
+def _ranking_lines(ranking: list[RankedSeed], settings: Settings) -> list[str]:
+    included = set(settings.node_lists.include)
+    rows = [["rank", "seed", "direct", "reaches", "adds"]]
     for rank, seed in enumerate(ranking, 1):
-        direct, reach, adds = (_amount(each, ",") for each in (seed.direct, seed.reach, seed.adds))
-        rows.append((str(rank), printable(str(seed.label)), direct, reach, adds))
+        name = printable(str(seed.label))
+        if str(seed.label) in included:
+            name += " (included)"
+        figures = [figure(each, settings) for each in (seed.direct, seed.reach, seed.adds)]
+        rows.append([str(rank), name, *figures])
     return _aligned(rows)
 
 
-def alone_text(nodes: list[RankedSeed], seeds: list[Label], settings: Settings) -> bytes:
-    """The nodes that reach most by themselves, whether or not they are seeds.
-
-    One more than k of them shows whether the last place is tied.
-    """
-    nodes, next_best = nodes[: settings.k], nodes[settings.k :]
-    chosen = set(seeds)
-    rows = [("rank", "node", "direct", "reaches", "a seed")]
-    for rank, node in enumerate(nodes, 1):
-        figures = _amount(node.direct, ","), _amount(node.reach, ",")
-        is_seed = "yes" if node.label in chosen else "no"
-        rows.append((str(rank), printable(str(node.label)), *figures, is_seed))
+def alone_text(ending: Ending, settings: Settings) -> bytes:
+    """List the nodes that reach most by themselves, whether or not they are seeds."""
+    best = ending.graph.best_alone(ending.seeds)
+    nodes = best[: settings.most_seeds]
+    seeds = set(ending.seeds)
     kind = _possible_seed(settings)
-    if {node.label for node in nodes} == chosen:
+    if {node.label for node in nodes} == seeds:
         lines = [f"No other {kind} reaches more alone than these seeds do."]
     else:
-        lines = [f"These {kind}s reach most alone:", "", *_aligned(rows)]
-        if settings.traits.seeks_spread:
-            lines += ["", 'A node marked "no" adds little: the seeds reach most of its audience.']
-    if next_best and next_best[0].reach == nodes[0].reach:
-        lines.append(
-            f"There is a tie for the lead, among at least {len(nodes) + 1:,} {kind}s, so the "
-            "choice is arbitrary. A shorter window, or a small --chance, may tell them apart."
-        )
-    elif next_best and next_best[0].reach == nodes[-1].reach:
-        label = printable(str(next_best[0].label))
+        rows = [["rank", "node", "direct", "reaches", "a seed", "would add"]]
+        for rank, node in enumerate(nodes, 1):
+            figures = [figure(node.direct, settings), figure(node.reach, settings)]
+            status = ["yes", ""] if node.label in seeds else ["no", figure(node.adds, settings)]
+            rows.append([str(rank), printable(str(node.label)), *figures, *status])
+        lines = [f"These {kind}s reach most alone:", "", *_aligned(rows), ""]
+        lines.append("The last column is what a node would add to the seeds' spread.")
+    if len(best) > len(nodes) and best[-1].reach == best[0].reach:
+        lines.append(_tie_for_lead(ending, settings))
+    elif len(best) > len(nodes) and best[-1].reach == nodes[-1].reach:
+        label = printable(str(best[-1].label))
         lines.append(f"There is a tie: {label} reaches as much alone as the last of these.")
     return _text(lines)
 
 
-def _aligned(rows: list[tuple[str, str, str, str, str]]) -> list[str]:
+def _tie_for_lead(ending: Ending, settings: Settings) -> str:
+    tied = ending.graph.tied_for_lead(_MOST_TIED + 1)
+    count = f"over {_MOST_TIED:,}" if tied > _MOST_TIED else f"{tied:,}"
+    return (
+        f"There is a tie for the lead, among {count} {_possible_seed(settings)}s, so the choice "
+        "is arbitrary. A shorter --lifetime may tell them apart."
+    )
+
+
+def _aligned(rows: list[list[str]]) -> list[str]:
+    """Lay out rows that each have a rank, a label and some figures."""
     width = min(max(len(row[1]) for row in rows), 40)
     room = max(9, *(len(cell) for row in rows for cell in row[2:]))
-    return [
-        "  ".join([rank.rjust(4), label.ljust(width), *(each.rjust(room) for each in figures)])
-        for rank, label, *figures in rows
-    ]
+    lines = []
+    for rank, label, *figures in rows:
+        cells = [rank.rjust(4), label.ljust(width), *(each.rjust(room) for each in figures)]
+        lines.append("  ".join(cells).rstrip())
+    return lines
 
 
 def _why_fewer(answer: Answer, settings: Settings) -> str:
@@ -256,24 +284,12 @@ def _why_fewer(answer: Answer, settings: Settings) -> str:
         return "no other candidate is live."
     return (
         "a sieve admits only nodes that add at least its\n"
-        "threshold, and no other did. --algorithm greedy fills every place."
+        "threshold, and no other did. --algorithm greedy takes any that adds something."
     )
 
 
 def _possible_seed(settings: Settings) -> str:
     return "candidate" if settings.node_lists.limits_seeds else "node"
-
-
-def how_far(settings: Settings) -> str:
-    hops = f" within {counted(settings.hops, 'hop')}" if settings.hops else ""
-    return hops + " by paths in time order" * settings.time_respecting
-
-
-def _amount(value: int | float, separator: str = "") -> str:
-    """With no exponent, and no zeros at the end of a fraction."""
-    if isinstance(value, int):
-        return f"{value:{separator}}"
-    return f"{Decimal(repr(value)).normalize():{separator}f}"
 
 
 def _text(lines: list[str]) -> bytes:

@@ -51,7 +51,7 @@ class Report:
         log.info(f"Wrote {path}. Open it in a browser.")
 
     def __repr__(self) -> str:
-        by_group, count = self._run
+        by_group, count, _ = self._run
         what = counted(count, "group") if count else counted(by_group[None].records, "answer")
         return f"<Report on {what}; .save(path) writes it>"
 
@@ -67,7 +67,7 @@ class Report:
 
         plotly = get_plotlyjs()
         pages = {
-            name: PageData(x, self._drawings.get(name, ()))
+            name: PageData(x, self._drawings.get(name, ()), self._run.coverage)
             for name, x in self._run.by_group.items()
         }
         for slices in _SLICES:

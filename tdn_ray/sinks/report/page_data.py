@@ -1,4 +1,4 @@
-"""What the page is told of a run. Seeds are ranked by their own reach throughout."""
+"""What the page is told of a run."""
 
 from collections.abc import Sequence
 from dataclasses import asdict
@@ -10,15 +10,18 @@ import numpy as np
 from tdn_ray.model.answers import Drawing
 from tdn_ray.model.arrays import Array
 from tdn_ray.session.drawings import DRAWN_SEEDS
+from tdn_ray.sinks.report.coverage import Coverage
 from tdn_ray.sinks.report.series import Series
 from tdn_ray.sinks.text_safety import printable
 
 _TIMELINE_ROWS, _TIMELINE_COLUMNS, _TABLE_ROWS = 30, 500, 200
+_SHARE_DECIMALS = 9  # shares that differ only after these are equal
 _SEEDS_SHOWN, _LABEL_LENGTH = 20, 80
 
 
 class PageData:
-    def __init__(self, series: Series, drawings: Sequence[Drawing]) -> None:
+    def __init__(self, series: Series, drawings: Sequence[Drawing], coverage: Coverage) -> None:
+        self._coverage = Coverage.ONE_ANSWER if series.records == 1 else coverage
         self._series, self._terms = series, series.terms()
         # A run that was stopped may not have written the answer of its last drawing.
         self._drawings = [each for each in drawings if each.step <= series.steps[-1]]
@@ -28,24 +31,47 @@ class PageData:
         self._edges = np.append(np.maximum.accumulate(series.times), series.times.max() + pace)
         self._shares = self._means(np.ones(len(series.steps)))
         self._mean_reaches = self._mean_own_reaches()
-        # With no figures of their own, the seeds of the moments that reached most come first.
-        worth = self._mean_reaches or self._means(series.spreads)
-        self._ranked = sorted(self._terms, key=lambda x: (-worth.get(x, 0), -self._shares[x]))
+        self._ranked = self._in_order()
 
     def cut_into(self, slices: int) -> dict[str, Any]:
         """Each slice of time keeps its highest and lowest answers."""
-        series, peak = self._series, int(self._series.spreads.argmax())
+        series = self._series
         return {
+            "coverage": self._coverage.value,
+            "tiedForLead": self._tied_for_lead(),
             "hasDates": series.has_dates,
             "records": series.records,
             "end": self._edges[-1],
             "seedsEver": len(self._terms),
-            "peak": {"time": series.times[peak], "spread": series.spreads[peak]},
+            "peak": self._peak(),
             "moments": self._moments(_kept_records(series, self._edges, slices)),
             "timeline": self._timeline(),
             "table": [*map(self._table_row, self._ranked[:_TABLE_ROWS])],
             "drawings": [*map(self._drawing, self._drawings)],
         }
+
+    def _in_order(self) -> list[str]:
+        """Rank the nodes by their own reach, or if that is not known by their time as seeds."""
+        if self._mean_reaches:
+            return sorted(self._terms, key=lambda x: (-self._worth(x), -self._shares[x]))
+        spreads = self._means(self._series.spreads)
+        return sorted(self._terms, key=lambda x: (-self._worth(x), -spreads[x]))
+
+    def _worth(self, label: str) -> float:
+        if self._mean_reaches:
+            return self._mean_reaches.get(label, 0)
+        return round(self._shares[label], _SHARE_DECIMALS)
+
+    def _tied_for_lead(self) -> int:
+        worths = list(map(self._worth, self._ranked))
+        return worths.count(worths[0]) if worths else 0
+
+    def _peak(self) -> dict[str, float] | None:
+        """Return the answer with the highest spread, unless a higher one may be missing near it."""
+        if self._coverage in (Coverage.ONE_ANSWER, Coverage.BROKEN):
+            return None
+        peak = int(self._series.spreads.argmax())
+        return {"time": self._series.times[peak], "spread": self._series.spreads[peak]}
 
     def _means(self, values: Array) -> dict[str, float]:
         """Of a value for each record, over the whole run, counted only during each node's terms."""

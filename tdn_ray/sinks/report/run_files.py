@@ -9,6 +9,7 @@ from itertools import chain, groupby
 from pathlib import Path
 from typing import IO, Any
 
+from tdn_ray.sinks.report.coverage import Coverage, StepSurvey
 from tdn_ray.sinks.report.groups import GroupSizes, RunSeries
 from tdn_ray.sinks.report.series import OwnFigures, SeriesBuilder
 from tdn_ray.sinks.text_safety import label_in
@@ -16,21 +17,33 @@ from tdn_ray.sources.transport.archives import ByteSource
 from tdn_ray.system.notices import InputError
 
 Records = Iterator[tuple[str, Any]]  # each with its place in the file
+_ANSWER_NUMBERS = ("spread", "live_nodes")
+_SEED_NUMBERS = ("spread", *OwnFigures._fields)
 
 
 def read_run(path: Path) -> RunSeries:
-    """One with groups is read twice, since the first reading finds the largest."""
-    sizes, builders = GroupSizes(), {None: SeriesBuilder()}
-    _read(path, builders, sizes)
-    if sizes.count:
-        groups: dict[str | None, SeriesBuilder] = {
-            name: SeriesBuilder() for name in sizes.largest()
-        }
-        _read(path, groups, GroupSizes())
-        return RunSeries.of(groups, sizes.count)
-    if not builders[None].records:
+    """Read a file of records, with the silences that a per-seed file leaves out put back."""
+    sizes = GroupSizes()
+    survey = StepSurvey()
+    whole_run = SeriesBuilder()
+    for records in _answers_in(path):
+        first = records[0]
+        group = first.get("group")
+        survey.add(first["step"], group, _seeds_in(records))
+        if group is None:
+            _add(whole_run, records)
+        else:
+            sizes.note([group], [first.get("live_edges", first["spread"])])
+    if not survey.last_step:
         raise InputError(f"{path} has no answers to report. Give a run over some interactions.")
-    return RunSeries.of({None: builders[None]})
+
+    builders: dict[str | None, SeriesBuilder] = {None: whole_run}
+    may_lack_silences = "rank" in first and survey.coverage is Coverage.WHOLE
+    if sizes.count or (may_lack_silences and survey.has_gaps):
+        names: list[str | None] = [*sizes.largest()] or [None]
+        builders = {name: SeriesBuilder() for name in names}
+        _read_again(path, builders, survey.every if may_lack_silences else None)
+    return RunSeries.of(builders, sizes.count)._replace(coverage=survey.coverage)
 
 
 def last_time_in(path: Path) -> float | datetime | None:
@@ -45,25 +58,79 @@ def last_time_in(path: Path) -> float | datetime | None:
             return None
 
 
-def _read(path: Path, builders: Mapping[Any, SeriesBuilder], sizes: GroupSizes) -> None:
-    place, last = "line 1", (0, "")
+def _read_again(path: Path, builders: Mapping[Any, SeriesBuilder], every: int | None) -> None:
+    """Fill the builders of some groups. Given `every`, a due step with no record is a silence."""
+    awaited: dict[str | None, int] = {}  # the step of each group's next answer
+    before: Any = None
+    for records in _answers_in(path):
+        first = records[0]
+        step = first["step"]
+        if before and step > before["step"]:
+            for group, due in list(awaited.items()):
+                if due < step:
+                    builders[group].add(due, _time_at(due, before, first), [], 0, None, None)
+                    del awaited[group]
+        group = first.get("group")
+        if group in builders:
+            _add(builders[group], records)
+            if every:
+                awaited[group] = step + every
+        before = first
+
+
+def _answers_in(path: Path) -> Iterator[tuple[Any, ...]]:
+    """Yield the records of each answer, once they are known to be whole and in order."""
+    place = "line 1"
+    last = (0, "")
     with ExitStack() as exits:
         try:
             for _, entries in groupby(_records(path, exits), _answer_of):
                 places, records = zip(*entries, strict=True)
-                place, first = places[0], records[0]
-                step, group = first["step"], first.get("group")
-                if (step, group or "") <= last:
+                place = places[0]
+                _check_fields(records)
+                position = records[0]["step"], records[0].get("group") or ""
+                if position <= last:
                     raise InputError(f"{path}, {place}: the steps start again. Give one run.")
-                last = step, group or ""
-                if group is not None:
-                    sizes.note([group], [first.get("live_edges", first["spread"])])
-                if group in builders:
-                    _add(builders[group], records)
+                last = position
+                yield records
         except InputError:
             raise
         except (KeyError, TypeError, ValueError):
             raise _not_a_run(path, place) from None
+
+
+def _check_fields(records: tuple[Any, ...]) -> None:
+    """Raise a `KeyError`, a `TypeError` or a `ValueError` if any is missing or of another type."""
+    for record in records:
+        is_of_a_seed = "rank" in record
+        numbers = [record[name] for name in (_SEED_NUMBERS if is_of_a_seed else _ANSWER_NUMBERS)]
+        if not is_of_a_seed and record["upper_bound"] is not None:
+            numbers.append(record["upper_bound"])
+        if not isinstance(_time_in(record), datetime | None):
+            numbers.append(record["time"])
+        if not all(isinstance(each, int | float) for each in numbers):
+            raise TypeError
+    if not isinstance(records[0]["step"], int):
+        raise TypeError
+    frozenset(_seeds_in(records))
+
+
+def _seeds_in(records: tuple[Any, ...]) -> list[str]:
+    return [each["seed"] for each in records] if "rank" in records[0] else records[0]["seeds"]
+
+
+def _time_in(record: Any) -> Any:
+    time = record["time"]
+    return datetime.fromisoformat(time) if isinstance(time, str) else time
+
+
+def _time_at(step: int, before: Any, after: Any) -> Any:
+    """Return the time of a step between two records. Slices of time are evenly spaced."""
+    start = _time_in(before)
+    if start is None:
+        return None
+    steps = after["step"] - before["step"]
+    return start + (_time_in(after) - start) * (step - before["step"]) / steps
 
 
 def _answer_of(entry: tuple[str, Any]) -> object:
@@ -74,15 +141,14 @@ def _answer_of(entry: tuple[str, Any]) -> object:
 
 
 def _add(series: SeriesBuilder, records: tuple[Any, ...]) -> None:
-    step, time, spread = (records[0][name] for name in ("step", "time", "spread"))
-    time = datetime.fromisoformat(time) if isinstance(time, str) else time
-    if "rank" in records[0]:
-        series.add(step, time, seeds := [each["seed"] for each in records], spread, None, None)
-        figures = (OwnFigures(*map(each.__getitem__, OwnFigures._fields)) for each in records)
-        series.add_ranking(step, dict(zip(seeds, figures, strict=True)))
-    else:
-        [record] = records
-        series.add(step, time, record["seeds"], spread, record["upper_bound"], record["live_nodes"])
+    first = records[0]
+    seeds = _seeds_in(records)
+    bound = first.get("upper_bound")
+    live_nodes = first.get("live_nodes")
+    series.add(first["step"], _time_in(first), seeds, first["spread"], bound, live_nodes)
+    if "rank" in first:
+        figures = (OwnFigures(each["direct"], each["reach"], each["adds"]) for each in records)
+        series.add_ranking(first["step"], dict(zip(seeds, figures, strict=True)))
 
 
 def _records(path: Path, exits: ExitStack) -> Records:

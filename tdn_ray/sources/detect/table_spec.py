@@ -37,7 +37,8 @@ def detect_spec(
         return _spec_of_nothing(options)
     conventions = conventions_of(table)
     preset = options.preset or conventions.preset
-    if options.infers and not (preset or options.states_direction):
+    states_ends = options.reverse or options.source is not None or options.target is not None
+    if options.infers and not (preset or states_ends):
         preset = preset_of(table, origin.name)
     conventions = conventions._replace(preset=preset)
     try:

@@ -1,28 +1,34 @@
 """When a stream's interactions happened, in bounded memory."""
 
-from typing import NamedTuple
+from collections import deque
 
 import numpy as np
 
 from tdn_ray.model.arrays import Array
-from tdn_ray.model.interactions import NO_TIME_COLUMN, Interactions, TimeScale
+from tdn_ray.model.interactions import (
+    NO_TIME_COLUMN,
+    Interactions,
+    TimeScale,
+    bulk_of,
+    concatenate,
+    label_bytes,
+    rows_within,
+)
 
 _MOST_TIMES = 1 << 16
+_LATEST_ROWS = 200_000
 _PEAK_RATIO = 3  # of the busiest stretch to the last, before it is worth a mention
 
 
-class Peak(NamedTuple):
-    time: float  # at which the busiest stretch ends
-    ratio: float  # of its interactions to those of the last stretch
-
-
 class Activity:
-    """It keeps the times of an evenly spaced sample of the interactions."""
+    """Keeps the times of an evenly spaced sample of the interactions, and the latest of them."""
 
     def __init__(self) -> None:
         self.count, self.scale = 0, TimeScale()
         self._times, self._stride = np.empty(0, np.int64), 1
         self.ends = self._times  # the first time and the last
+        self._latest: deque[Interactions] = deque()
+        self._latest_bulk = 0
 
     def add(self, rows: Interactions) -> None:
         if not rows:
@@ -32,6 +38,16 @@ class Activity:
         self.count, self.scale = self.count + len(rows), rows.scale
         while len(self._times) > _MOST_TIMES:
             self._times, self._stride = self._times[::2], 2 * self._stride
+        self._latest.append(rows)
+        self._latest_bulk += bulk_of(rows)
+        while self._latest_bulk - bulk_of(self._latest[0]) >= _LATEST_ROWS:
+            self._latest_bulk -= bulk_of(self._latest.popleft())
+
+    @property
+    def latest(self) -> Interactions:
+        """The last rows: as many as a fitted half-life may hold, or fewer if labels are long."""
+        rows = concatenate(self._latest)
+        return rows[-rows_within(_LATEST_ROWS, len(rows), label_bytes(rows)) :]
 
     @property
     def has_times(self) -> bool:
@@ -52,11 +68,11 @@ class Activity:
             return 0
         return float(self.ends[1]) - float(self._times[len(self._times) // 1000])
 
-    def peak(self, ticks: float) -> Peak | None:
-        """The busiest stretch that is so long, if it is far busier than the last, and before it."""
+    def peak(self, ticks: float) -> float | None:
+        """Return when the busiest such stretch ends, if it is far busier than the last."""
         times: Array = np.append(self._times, self.ends[1])
         counts = np.arange(1, len(times) + 1) - times.searchsorted(times - ticks, "right")
         busiest = int(counts.argmax())
         ratio = counts[busiest] / max(counts[-1], 1)
         is_past = ratio >= _PEAK_RATIO and times[busiest] + ticks <= times[-1]
-        return Peak(times[busiest].item(), float(ratio)) if is_past else None
+        return times[busiest].item() if is_past else None

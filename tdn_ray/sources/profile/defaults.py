@@ -12,10 +12,12 @@ from fractions import Fraction
 from typing import Any, NamedTuple
 
 from tdn_ray.algorithms.registry import ALGORITHMS
+from tdn_ray.algorithms.settings import LAST, Settings
 from tdn_ray.model.chances import USUAL_CHANCE
 from tdn_ray.model.durations import amount_as_text, duration_text, parse_amount
-from tdn_ray.model.options import check_whole
+from tdn_ray.model.options import check_whole, group_from
 from tdn_ray.sources.profile.activity import Activity
+from tdn_ray.sources.profile.density import fitted_chance
 from tdn_ray.system.notices import SettingsError
 
 _HALF_LIVES_A_STREAM, _STEPS_A_HALF_LIFE, _ANSWERS_A_HALF_LIFE = 10, 12, 3
@@ -64,7 +66,31 @@ def fitted_options(activity: Activity, given: Mapping[str, Any]) -> dict[str, An
         chosen["chance"] = USUAL_CHANCE
     if "lifetime_column" not in given and traits.expires_edges:
         chosen |= _Fit(activity, given).options(can_fade)
-    return {name: value for name, value in chosen.items() if name not in given}
+    chosen = {name: value for name, value in chosen.items() if name not in given}
+    if "chance" in chosen and activity.count:
+        implied = {"lifetime": "column"} if "lifetime_column" in given else {}
+        settings = group_from(Settings, implied | given | chosen)
+        chosen["chance"] = fitted_chance(activity.latest, settings, wants_steps(given))
+    return chosen
+
+
+def advice_on_chance(fitted: Mapping[str, Any]) -> str | None:
+    """Say why the fitted options have an unusual chance, if they do."""
+    chance = fitted.get("chance", USUAL_CHANCE)
+    if chance == USUAL_CHANCE:
+        return None
+    return (
+        f"This network is dense. At the usual chance of {USUAL_CHANCE}, a few nodes would reach "
+        f"most others, and further seeds would add little but themselves. So the chance is "
+        f"{chance:g}. To use another, give --chance."
+    )
+
+
+def wants_steps(given: Mapping[str, Any]) -> bool:
+    """Whether these options ask for answers along the way, and not just for the last."""
+    if given.get("every") == LAST:
+        return False
+    return any(map(given.get, ("every", "report", "events", "changes_only", "split_output")))
 
 
 class _Fit:

@@ -1,0 +1,62 @@
+"""How much of a run a file of records can show.
+
+A file does not say with which options it was written, but its steps do. Answers fall due at the
+multiples of `--every`. If two of them in a row have the same seeds, it was not written with
+`--changes-only`. Then a due step with no record for any seed can only be a silence.
+"""
+
+import math
+from collections.abc import Collection
+from enum import Enum
+from typing import NamedTuple
+
+
+class Coverage(Enum):
+    WHOLE = "whole"  # every answer that fell due
+    ONE_ANSWER = "one answer"
+    UNBROKEN = "unbroken"  # none is missing between its first answer and its last
+    BROKEN = "broken"  # what happened between its answers is not known
+
+
+class _Answer(NamedTuple):
+    step: int
+    seeds: frozenset[str]
+
+
+class StepSurvey:
+    """Notes the steps and the seeds of a file's answers, in its order."""
+
+    def __init__(self) -> None:
+        self.last_step = 0
+        self._divisor = 0  # of all the steps before the last, which need not have been due
+        self._latest: dict[str | None, _Answer] = {}  # by group
+        self._shortest_repeat = math.inf  # in steps, between two answers with the same seeds
+        self._longest_gap = 0  # after an answer that had seeds
+
+    @property
+    def every(self) -> int:
+        return self._divisor or self.last_step
+
+    @property
+    def has_gaps(self) -> bool:
+        return self._longest_gap > self.every
+
+    @property
+    def coverage(self) -> Coverage:
+        if not self._divisor:
+            return Coverage.ONE_ANSWER
+        if self._shortest_repeat <= self.every:
+            return Coverage.WHOLE
+        return Coverage.BROKEN if self.has_gaps else Coverage.UNBROKEN
+
+    def add(self, step: int, group: str | None, seeds: Collection[str]) -> None:
+        if step > self.last_step:
+            self._divisor = math.gcd(self._divisor, self.last_step)
+            self.last_step = step
+        answer = _Answer(step, frozenset(seeds))
+        before = self._latest.get(group)
+        self._latest[group] = answer
+        if before and before.seeds:
+            self._longest_gap = max(self._longest_gap, step - before.step)
+            if before.seeds == answer.seeds:
+                self._shortest_repeat = min(self._shortest_repeat, step - before.step)
