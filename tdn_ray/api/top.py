@@ -19,7 +19,7 @@ from tdn_ray.sinks.options import OutputOptions
 from tdn_ray.sinks.records.overview import OverviewSink
 from tdn_ray.sinks.records.sink import gives_records
 from tdn_ray.sources.profile.activity import Activity
-from tdn_ray.sources.profile.defaults import advice_on_chance, fitted_options, wants_steps
+from tdn_ray.sources.profile.defaults import advice_on_chance, fitted_options
 from tdn_ray.sources.profile.peak import Peak, earlier_peak
 from tdn_ray.sources.source import RowSource
 from tdn_ray.sources.stream import InputStream
@@ -132,7 +132,8 @@ def _for_records(given: Mapping[str, Any]) -> dict[str, Any]:
     """`track` would write every step's answer whole."""
     if not gives_records(given.get("format"), as_path(given.get("output"))):
         return {}
-    return {"per_seed": True} if wants_steps(given) else {"per_seed": True, "every": LAST}
+    wants_steps = any(map(given.get, ("every", "report", "events", "changes_only", "split_output")))
+    return {"per_seed": True} if wants_steps else {"per_seed": True, "every": LAST}
 
 
 def _command(name: str, inputs: list[str], options: Mapping[str, Any]) -> str:

@@ -173,12 +173,10 @@ def test_a_dense_network_gets_a_smaller_chance(seed, caplog):
     assert re.search(r"dense.* the chance is 0\.00", caplog.text)
 
 
-def test_answers_along_the_way_need_a_chance_for_the_busiest_time(caplog):
+def test_the_chance_suits_the_busiest_time_too(caplog):
     rows = ward(0)
-    rows += [(f"a{row}", f"b{row}", rows[-1][2] + 2000 * row) for row in range(1, 3000)]
-    top(rows, literal=True)
-    assert "dense" not in caplog.text
-    top(rows, literal=True, every="7d")
+    rows += [(row % 40, row % 7, rows[-1][2] + 24 * HOUR * row) for row in range(1, 300)]
+    top(rows, lifetime="fade:1d")
     assert "dense" in caplog.text
 
 

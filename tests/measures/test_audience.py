@@ -111,6 +111,6 @@ def test_nobody_is_reached(tmp_path):
 @pytest.mark.parametrize("name", ["in.csv", "out.csv", "a.xlsx"])
 def test_names_that_are_refused(name, folder):
     before = Path("in.csv").read_bytes()
-    with pytest.raises(SettingsError, match=name):
+    with pytest.raises(SettingsError, match=r"overwrite|would hold CSV"):
         track("in.csv", output="out.csv", audience=name)
     assert Path("in.csv").read_bytes() == before

@@ -20,7 +20,7 @@ def in_a_folder(tmp_path, monkeypatch):
 
 
 def story():
-    """`flash` is big just before a silence, `star` is bigger for longer, and `old` is always there."""
+    """`flash` is big just before a silence, `star` for longer, and `old` is always there."""
     fans_by_day = {0: ("flash", 10), 1: ("flash", 20)}
     fans_by_day |= {12: ("star", 15), 13: ("star", 30), 14: ("star", 15), 15: ("late", 3)}
     rows = []
@@ -98,7 +98,7 @@ HEADLINES = {
     "last": ({"every": "last"}, "late and old were seeds at 2023-11-29", "--every or --report"),
     "no repeat": (
         {"per_seed": True, "since": START + 14 * DAY},
-        "star, late and old led the 2 answers of",
+        "star, old and late led the 2 answers of",
         "The highest spread among them is 18",
     ),
 }

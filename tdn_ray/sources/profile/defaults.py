@@ -12,7 +12,7 @@ from fractions import Fraction
 from typing import Any, NamedTuple
 
 from tdn_ray.algorithms.registry import ALGORITHMS
-from tdn_ray.algorithms.settings import LAST, Settings
+from tdn_ray.algorithms.settings import Settings
 from tdn_ray.model.chances import USUAL_CHANCE
 from tdn_ray.model.durations import amount_as_text, duration_text, parse_amount
 from tdn_ray.model.options import check_whole, group_from
@@ -70,7 +70,7 @@ def fitted_options(activity: Activity, given: Mapping[str, Any]) -> dict[str, An
     if "chance" in chosen and activity.count:
         implied = {"lifetime": "column"} if "lifetime_column" in given else {}
         settings = group_from(Settings, implied | given | chosen)
-        chosen["chance"] = fitted_chance(activity.latest, settings, wants_steps(given))
+        chosen["chance"] = fitted_chance(activity.latest, settings)
     return chosen
 
 
@@ -84,13 +84,6 @@ def advice_on_chance(fitted: Mapping[str, Any]) -> str | None:
         f"most others, and further seeds would add little but themselves. So the chance is "
         f"{chance:g}. To use another, give --chance."
     )
-
-
-def wants_steps(given: Mapping[str, Any]) -> bool:
-    """Whether these options ask for answers along the way, and not just for the last."""
-    if given.get("every") == LAST:
-        return False
-    return any(map(given.get, ("every", "report", "events", "changes_only", "split_output")))
 
 
 class _Fit:

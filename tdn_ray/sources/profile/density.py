@@ -8,13 +8,13 @@ from functools import partial
 from typing import NamedTuple
 
 import numpy as np
-import pyarrow.compute as pc
 
 from tdn_ray.algorithms.settings import Settings
 from tdn_ray.model.arrays import Array
 from tdn_ray.model.chances import USUAL_CHANCE
 from tdn_ray.model.interactions import Interactions
 from tdn_ray.model.labels import LabelColumn
+from tdn_ray.model.lifetimes import LifetimeRule
 
 _LOWER_CHANCES = [float(f"1e-{power}") for power in range(2, 16)]
 _MOST_HUBS = 10
@@ -26,57 +26,38 @@ _SPARSE_SHARE = 0.1
 
 
 class _Edges(NamedTuple):
-    """The live interactions, between nodes that are numbered from 0."""
+    """Interactions between nodes that are numbered from 0."""
 
     sources: Array
     targets: Array
     strengths: Array  # how many fresh interactions each is worth
 
 
-def fitted_chance(latest: Interactions, settings: Settings, is_for_every_step: bool) -> float:
-    """Return the chance for the end of these rows, and if need be for their busiest moment too."""
-    chance = _chance_at_end(latest, settings)
-    if not is_for_every_step:
-        return chance
-    rule = settings.lifetime_rule(latest.scale)
-    steps = _steps_of(latest, settings)
+def fitted_chance(rows: Interactions, settings: Settings) -> float:
+    """Return a chance that suits both the end of these rows and their busiest moment."""
+    rows = _largest_group(rows)
+    rule = settings.lifetime_rule(rows.scale)
+    steps = _steps_of(rows, settings)
     length = rule.parameter if settings.fades else rule.mean
-    recent_rows = np.arange(len(steps)) - steps.searchsorted(steps - length)
-    busiest = int(recent_rows.argmax())
-    return min(chance, _chance_at_end(latest[: busiest + 1], settings))
-
-
-def _chance_at_end(latest: Interactions, settings: Settings) -> float:
-    """Judge by how many of the other nodes the hubs reach, who are the ten busiest sources."""
-    edges = _live_edges(latest, settings)
-    count = int(max(edges.sources.max(initial=-1), edges.targets.max(initial=-1))) + 1
-    if count < _LEAST_NODES:
-        return USUAL_CHANCE
-    activity = np.bincount(edges.sources, edges.strengths, count)
-    hubs = np.argsort(-activity, kind="stable")[: min(_MOST_HUBS, count // _NODES_A_HUB)]
-    pairs, pair_of_edge = np.unique(edges.sources * count + edges.targets, return_inverse=True)
-    merged = _Edges(*np.divmod(pairs, count), np.bincount(pair_of_edge, edges.strengths))
-    share_at = partial(_share_covered, merged, count, hubs, settings.hops or 2)
-    if share_at(USUAL_CHANCE) < _DENSE_SHARE:
-        return USUAL_CHANCE
-    return next((x for x in _LOWER_CHANCES if share_at(x) < _SPARSE_SHARE), _LOWER_CHANCES[-1])
-
-
-def _live_edges(rows: Interactions, settings: Settings) -> _Edges:
-    """Return those that count at the last row. With groups, they are the largest group's."""
-    strengths = _survival(rows, settings) * rows.counts_or_ones()
-    are_kept = strengths > 0
-    if rows.group:
-        groups = rows.group.keys.to_arrow().dictionary_encode().indices.to_numpy()
-        are_kept &= groups == np.bincount(groups, strengths).argmax()
-    rows = rows[are_kept]
-    strengths = strengths[are_kept]
+    recent_rows = np.arange(len(rows)) - steps.searchsorted(steps - length)
     labels = LabelColumn.concatenated([rows.source, rows.target]).keys.to_arrow()
-    sources, targets = np.split(pc.dictionary_encode(labels).indices.to_numpy().astype(np.int64), 2)
-    if rows.undirected:
-        sources, targets = np.append(sources, targets), np.append(targets, sources)
-        strengths = np.tile(strengths, 2)
-    return _Edges(sources, targets, strengths)
+    sources, targets = np.split(labels.dictionary_encode().indices.to_numpy(), 2)
+
+    chances = []
+    for last in {int(recent_rows.argmax()), len(rows) - 1}:
+        ages = steps[last] - steps[: last + 1]
+        strengths = _survival(ages, rows.lifetime[: last + 1], rule)
+        live = np.flatnonzero(strengths)
+        edges = _Edges(sources[live], targets[live], strengths[live] * rows.counts_or_ones()[live])
+        chances.append(_chance_for(_merged(edges, rows.undirected), settings.hops or 2))
+    return min(chances)
+
+
+def _largest_group(rows: Interactions) -> Interactions:
+    if not rows.group:
+        return rows
+    groups = rows.group.keys.to_arrow().dictionary_encode().indices.to_numpy()
+    return rows[groups == np.bincount(groups).argmax()]
 
 
 def _steps_of(rows: Interactions, settings: Settings) -> Array:
@@ -86,14 +67,37 @@ def _steps_of(rows: Interactions, settings: Settings) -> Array:
     return np.arange(len(rows)) / (settings.batch or 1)
 
 
-def _survival(rows: Interactions, settings: Settings) -> Array:
-    """Return about how much of each row still counts at the last."""
-    steps = _steps_of(rows, settings)
-    ages = steps[-1] - steps
-    rule = settings.lifetime_rule(rows.scale)
-    if settings.fades:
+def _survival(ages: Array, own_lifetimes: Array, rule: LifetimeRule) -> Array:
+    """Return about how much of each row still counts at its age."""
+    if rule.kind == "fade":
         return np.exp2(-ages / rule.parameter) * (ages < rule.limit)
-    return ages < np.where(rows.lifetime > 0, rows.lifetime, rule.mean)
+    return ages < np.where(own_lifetimes > 0, own_lifetimes, rule.mean)
+
+
+def _merged(edges: _Edges, is_undirected: bool) -> _Edges:
+    """Return an edge for each pair, with the nodes numbered afresh."""
+    sources, targets, strengths = edges
+    if is_undirected:
+        sources, targets = np.append(sources, targets), np.append(targets, sources)
+        strengths = np.tile(strengths, 2)
+    is_live = np.bincount(np.append(sources, targets)) > 0
+    numbers = is_live.cumsum() - 1
+    keys = numbers[sources] * len(numbers) + numbers[targets]
+    pairs, pair_of_edge = np.unique(keys, return_inverse=True)
+    return _Edges(*np.divmod(pairs, len(numbers)), np.bincount(pair_of_edge, strengths))
+
+
+def _chance_for(pairs: _Edges, hops: int) -> float:
+    """Judge by how many of the other nodes the hubs reach, who are the ten busiest sources."""
+    count = int(max(pairs.sources.max(), pairs.targets.max())) + 1
+    if count < _LEAST_NODES:
+        return USUAL_CHANCE
+    activity = np.bincount(pairs.sources, pairs.strengths, count)
+    hubs = np.argsort(-activity, kind="stable")[: min(_MOST_HUBS, count // _NODES_A_HUB)]
+    share_at = partial(_share_covered, pairs, count, hubs, hops)
+    if share_at(USUAL_CHANCE) < _DENSE_SHARE:
+        return USUAL_CHANCE
+    return next((x for x in _LOWER_CHANCES if share_at(x) < _SPARSE_SHARE), _LOWER_CHANCES[-1])
 
 
 def _share_covered(pairs: _Edges, count: int, hubs: Array, hops: int, chance: float) -> float:
