@@ -76,7 +76,7 @@ def test_two_runs_at_once_one_failing(launch):
     good, bad = launch(), launch()
     assert (good.ask("a,b,1")["seeds"], bad.ask("x,y,1")["seeds"]) == (["a"], ["x"])
     assert len(good.family()) > 4
-    bad.assert_ends_clean(2, "x,,2\n")
+    bad.assert_ends_clean(2, "x,y,never\n")
     assert good.ask("b,c,2")["spread"] == 3
     _, notices = good.assert_ends_clean(0)
     assert "Recovering" not in notices

@@ -28,7 +28,7 @@ def test_the_units_command_survives_a_stop_and_a_rotation(tmp_path, monkeypatch)
     command = setting("ExecStart").replace("/var/log/app/", "").replace("8080", "0").split()
     command.remove("--realtime")  # these rows are years old
     rows = events(1, 4000, jitter=5)
-    rows += [("end", "of it", rows[-1][2] + later) for later in (60, 120)]
+    rows += [("end", "of it", rows[-1][2] + later) for later in (120, 240)]
     Path("clean.csv").write_bytes(clean_text(rows[:-1]))
     options = command[command.index("--chance") : command.index("--output")]
     expected = tdn_ray("track", "clean.csv", *options, "--format", "jsonl").stdout.splitlines()

@@ -98,6 +98,19 @@ def test_add_has_the_guard_by_default(stray):
     assert f"the time {stray} is far ahead" in message
 
 
+def test_a_slow_stream_waits_for_one_row_and_no_more():
+    slow = [(f"n{row}", "m", START + 200 * row) for row in range(12)]
+    tracker = Tracker(step="1m", lifetime="window:1h", lateness="5s")
+    for count, row in enumerate(slow, 1):
+        tracker.add(*row)
+        if count > 3:
+            assert tracker.top().live_edges == count - 2
+    given = []
+    with pytest.raises(InputError, match="line 14"):
+        given.extend(read_interactions(Pipe(f"{as_text(slow)}junk\n".encode()), lateness="5s"))
+    assert given == slow[:-1]
+
+
 def test_add_believes_a_real_silence():
     rows = [*ROWS, *((u, v, moment + YEAR) for u, v, moment in ROWS)]
     answers, refusals = answers_of_events(rows)

@@ -231,7 +231,13 @@ class EventOrder:
             )
             if is_real is None:
                 return
-            (self._accept if is_real else self._reject)(doubted.pop(0))
+            is_slow = self._limit.is_slow_pace(self.clock, time, following)
+            if not is_real:
+                self._reject(doubted.pop(0))
+                continue
+            self._accept(doubted.pop(0))
+            if is_slow:
+                self.release(time)
 
     def _is_in_the_future(self, time: float) -> bool:
         """Read the wall clock anew. A stream that is ahead of it already is not held to it."""

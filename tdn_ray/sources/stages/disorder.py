@@ -103,12 +103,21 @@ class LeapLimit(NamedTuple):
         tick: the unit, if times count from 1970 and steps depend on it.
         now: the wall clock, and a little more.
         least_leap: a shorter step past `now` is that of a stream that runs faster than real time.
+        longest_pause: a leap up to this long may be just the pace of a slow stream.
     """
 
     gap: float
     tick: Fraction | None = None
     now: float = np.inf
     least_leap: float = 0
+    longest_pause: float = 0
+
+    def is_slow_pace(self, clock: float, leap: float, following: Sequence[float]) -> bool:
+        """Whether a short leap has another right after it, which confirms it with no more votes."""
+        if not following:
+            return False
+        pauses = (leap - clock, following[0] - leap)
+        return all(self.gap < pause <= self.longest_pause for pause in pauses)
 
     def is_other_unit(self, time: float) -> bool:
         return self.tick is not None and epoch_tick(time) not in (None, self.tick)
@@ -144,18 +153,24 @@ class LeapRule(NamedTuple):
             scale.in_ticks(settings.step_width) if settings and settings.step_width else Fraction(0)
         )
         is_epoch = scale.counts_from_1970(np.array([time]))
-        if is_epoch and (self.lateness or self.lets_late_rows_pass):
-            gap = _SECONDS_IF_LATE_ROWS_PASS / tick
+        if is_epoch and self.lateness:
+            long_gap = _LEAST_SECONDS / tick
         elif settings and step:
             lifetime = settings.lifetime_rule(scale).limit
-            gap = step * min(max(lifetime, _LEAST_STEPS), _MOST_STEPS)
+            long_gap = step * min(max(lifetime, _LEAST_STEPS), _MOST_STEPS)
             if is_epoch:
-                gap = max(gap, _LEAST_SECONDS / tick)
+                long_gap = max(long_gap, _LEAST_SECONDS / tick)
         else:
-            gap = _SECONDS_WITHOUT_SLICES / tick
-        if self.lateness:
-            gap += 2 * scale.in_ticks(self.lateness)
-        limit = LeapLimit(float(gap), tick if step and epoch_tick(time) == tick else None)
+            long_gap = _SECONDS_WITHOUT_SLICES / tick
+        gap = long_gap
+        if is_epoch and (self.lateness or self.lets_late_rows_pass):
+            gap = _SECONDS_IF_LATE_ROWS_PASS / tick
+        allowance = 2 * scale.in_ticks(self.lateness) if self.lateness else 0
+        limit = LeapLimit(
+            gap=float(gap + allowance),
+            tick=tick if step and epoch_tick(time) == tick else None,
+            longest_pause=float(long_gap + allowance),
+        )
         if not (is_epoch and self.heeds_wall_clock):
             return limit
         now = time_of_day() + (_SECONDS_OF_ZONES if scale.is_date else _SECONDS_OF_SKEW)
@@ -170,16 +185,21 @@ class LeapRule(NamedTuple):
 class Verdict(NamedTuple):
     accepted: int  # how many rows, from the first
     is_next_bad: bool  # if not, the rest must wait for more rows
+    ends_in_pause: bool = False  # the last of them is a slow stream's, and need not be held
 
 
 def judge(times: Array, clock: float | None, limit: LeapLimit, has_ended: bool = False) -> Verdict:
     """`clock` is the latest time accepted so far. Without one, the first row is in doubt too."""
     before = np.append(-np.inf if clock is None else clock, running_peaks(times, clock)[:-1])
     are_leaps = (times - before > limit.gap) | limit.passes_wall_clock(before, times)
+    after_pause = None
     for row in np.flatnonzero(are_leaps).tolist():
         following = times[row + 1 : row + 1 + WITNESSES].tolist()
-        if not (is_real := is_silence(before[row], times[row], following, limit, has_ended)):
-            return Verdict(row, is_real is not None)
+        is_real = is_silence(before[row], times[row], following, limit, has_ended)
+        if not is_real:
+            return Verdict(row, is_real is not None, ends_in_pause=row == after_pause)
+        if limit.is_slow_pace(before[row], times[row], following):
+            after_pause = row + 1
     return Verdict(len(times), False)
 
 
@@ -190,6 +210,8 @@ def is_silence(
     has_clock, with_it, against_it = clock > -np.inf, 0, 0
     if limit.is_other_unit(leap) or limit.passes_wall_clock(clock, leap):
         return False
+    if limit.is_slow_pace(clock, leap, following):
+        return True
     for time in following:
         if has_clock:
             is_against = clock - limit.gap <= time < (clock + leap) / 2

@@ -33,8 +33,6 @@ from tdn_ray.sources.stages.disorder import (
 from tdn_ray.sources.stages.parsing import ParsePass
 from tdn_ray.system.notices import InputError
 
-_SECONDS_A_ROW_MAY_WAIT = 600  # at least, for the wall clock to reach it. Its writer's may be fast.
-
 
 class OrderState(NamedTuple):
     clock: float | None = None  # the latest time that has been accepted
@@ -93,8 +91,11 @@ class LiveOrder:
             return
         ready: list[Interactions] = []
         try:
-            for accepted, where in self._without_leaps(rows, places, is_last):
+            for accepted, where, ends_in_pause in self._without_leaps(rows, places, is_last):
                 ready.extend(self._released(accepted, where))
+                if ends_in_pause:
+                    self.state = self.state._replace(watermark=self.state.clock)
+                    ready.append(self.due_rows())
         except InputError:
             yield concatenate(ready)
             raise
@@ -130,7 +131,8 @@ class LiveOrder:
 
     def _without_leaps(
         self, rows: Interactions, places: Array, is_last: bool
-    ) -> Iterator[tuple[Interactions, Array]]:
+    ) -> Iterator[tuple[Interactions, Array, bool]]:
+        """Yield the accepted rows with their places, and whether they end in a pause."""
         reading, state = self._reading, self.state
         rows = concatenate([state.doubted, rows])
         places = np.append(np.array(state.doubted_places, np.int64), places)
@@ -140,10 +142,10 @@ class LiveOrder:
             time = first if clock is None else clock
             limit = self._rule.limit(reading.scale_near(time), time)
             since = clock if self._rule.doubts_first_row else time
-            accepted, is_next_bad = judge(rows.time, since, limit, is_last)
+            accepted, is_next_bad, ends_in_pause = judge(rows.time, since, limit, is_last)
             if accepted:
                 where = places[:accepted]
-                yield self._accepted(rows[:accepted], where, limit.gap), where
+                yield self._accepted(rows[:accepted], where, limit.gap), where, ends_in_pause
             rows, places = rows[accepted:], places[accepted:]
             if not is_next_bad:
                 break
@@ -163,7 +165,7 @@ class LiveOrder:
         tick = float(scale.known_tick())
         if not (are_early := rows.time > now / tick).any():
             return rows, places
-        longest_wait = max(self._rule.limit(scale, time).gap, _SECONDS_A_ROW_MAY_WAIT / tick)
+        longest_wait = self._rule.limit(scale, time).longest_pause
         are_bad = rows.time > time_of_day() / tick + longest_wait
         for row in np.flatnonzero(are_bad).tolist():
             [text] = time_texts(rows.time[row : row + 1], scale.is_date)
