@@ -17,6 +17,8 @@ _NUMBER = r"-?\d+(?:\.\d+)?(?:e[-+]\d+)?"
 
 
 class SplitNames:
+    """Names the file for each slice of time, and finds those that are there already."""
+
     def __init__(self, output: Path | None, slices: TimeSlices) -> None:
         if output is None or not is_regular(output):
             raise SettingsError(

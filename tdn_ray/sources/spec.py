@@ -94,7 +94,7 @@ class TimeFindings(NamedTuple):
     earliest: str | None = None
 
     def for_next_input(self) -> "TimeFindings":
-        """Its unit is told anew, so that a change is noticed. But it is no spreadsheet's days."""
+        """Return what carries over. The unit does not, so that a change in it is noticed."""
         return TimeFindings(self.day_first, self.least, year_first=self.year_first)
 
 

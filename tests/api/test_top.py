@@ -59,8 +59,8 @@ def file(tmp_path):
         ("--algorithm anchored", "--hops 2 --step 1h --lifetime window:4d"),
         ("--algorithm sieve", "--hops 2"),
         ("--certify", "--hops 2 --algorithm greedy --step 1h --lifetime window:4d"),
-        ("--lifetime infinite --every 1d", "--hops 2 --chance 0.1 --step 1d"),
-        ("--time none", "--hops 2 --chance 0.1 --lifetime infinite --batch 50"),
+        ("--lifetime infinite --every 1d", "--hops 2 --chance 0.01 --step 1d"),
+        ("--time none", "--hops 2 --chance 0.01 --lifetime infinite --batch 50"),
     ],
 )
 def test_the_printed_command_gives_the_same_records(file, given, chosen):
@@ -114,7 +114,7 @@ def test_a_lifetime_in_steps_never_gets_a_fitted_step(file):
         ({"exclude": ["a"]}, "No other candidate reaches more alone"),
         ({"algorithm": "random"}, "come from --algorithm random, and are scored"),
         ({"step": 0.5, "lifetime": "fade:20"}, "halves every 20 steps of 0.5."),
-        ({"step": 1, "max_lifetime": 5}, "None counts for more than 5 steps of 1."),
+        ({"step": 1, "max_lifetime": 5}, "None counts for more than 5 steps."),
     ],
 )
 def test_the_words_follow_the_options(options, words, caplog):
@@ -130,7 +130,7 @@ def test_a_tie_for_reaching_most_alone_goes_to_the_seed(caplog):
         caplog.clear()
         tdn_ray.top(ring, k=1, algorithm="random", seed=seed)
         assert "No other node reaches more alone" in caplog.text
-        assert "There is a tie for the lead, among at least 2 nodes" in caplog.text
+        assert "There is a tie for the lead, among 4 nodes" in caplog.text
     caplog.clear()
     tdn_ray.top(ring[:-1], k=1, hops=3, time="none")
     assert "No other node reaches more alone" in caplog.text
@@ -148,10 +148,10 @@ def test_a_peak_long_before_the_end_and_how_to_ask_about_it():
     burst = [("news", f"reader{i}", START + 5 * DAY + i) for i in range(3000)]
     rows = text_of(sorted(burst + chatter(3000, days=100), key=lambda row: row[2]))
     done = command("top", "-", "-k", 1, input=rows)
-    until = re.search(r"give --until (\S+)\.", done.stderr)[1]
+    until = re.search(r"--until (\S+)", done.stderr)[1]
     assert "2023-11-20" < until < "2023-11-28"
     assert "news" in command("top", "-", "-k", 1, "--until", until, input=rows).stdout
-    assert "peaked" not in command("top", "-", input=text_of(chatter())).stderr
+    assert "busiest" not in command("top", "-", input=text_of(chatter())).stderr
 
 
 def test_a_snap_file_gets_its_preset(tmp_path):

@@ -121,8 +121,8 @@ def test_the_table_has_the_largest_groups_and_counts_the_rest(capsys):
     summary = track([*rows, ("w", "x", 1, "\x1btag 23")], by=4, step=1, algorithm="greedy")
     lines = capsys.readouterr().out.splitlines()
     assert lines[0].startswith("At step 1 (time 1), 23 groups have live edges.")
-    assert lines[4].split() == [r"\x1btag", "23", "26", "26", "26", "u23,", "w"]
-    assert (len(lines), lines[-1][:18]) == (26, "And 3 more groups.")
+    assert lines[5].split() == [r"\x1btag", "23", "26", "26", "26", "u23,", "w"]
+    assert (len(lines), lines[-1][:18]) == (27, "And 3 more groups.")
     assert summary.answer.group == "\x1btag 23"
     track(rows[:1], by=4, every=1)
     header, row = capsys.readouterr().out.splitlines()[:2]

@@ -112,7 +112,7 @@ def test_the_table_marks_them(folder):
     Path("rows.csv").write_text("ivy,a,1\nivy,b,2\njo,a,3\njo,b,4\nkim,c,5\n")
     printed = tdn_ray("track", "rows.csv", "-k", 1, "--include", "own.txt").stdout
     assert "With the included nodes, no node reaches more than 5." in printed
-    assert [line.split()[1:3] for line in printed.splitlines()[4:6]] == [
+    assert [line.split()[1:3] for line in printed.splitlines()[5:7]] == [
         ["ivy", "(included)"],
         ["kim", "1"],
     ]

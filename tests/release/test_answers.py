@@ -227,7 +227,10 @@ FOR_GREEDY = {
     "questions with a chance": (by_questions, {"chance": 0.3, "lifetime": "fade:2"}),
     "time order": (by_run, {"time_respecting": True, **MINUTES}),
     "questions in time order": (by_questions, {"time_respecting": True, "lifetime": "window:3"}),
-    "each row's chance": (by_track, {"data": posts, "chance_column": "p", **PER_SEED}),
+    "each row's chance": (
+        by_track,
+        {"data": posts, "chance_column": "p", "format": "csv", **PER_SEED},
+    ),
     "each kind's chance": (by_track, {"data": posts, "format": "csv", **KINDS, **PER_SEED}),
     "chosen rows": (by_track, {"data": posts, "where": "kind=like", "format": "jsonl", **FADE}),
     "groups that fade": (by_groups, FADE),

@@ -27,18 +27,6 @@ def test_a_core_that_accounts_for_most_of_the_spread(edges, options, notices, ca
     assert caplog.text.count("core of 30 nodes") == caplog.text.count("--hops 2") == notices
 
 
-def test_what_anchored_would_reach(caplog):
-    edges = [*STAR, ("a", "b"), ("c", "d")]
-    theirs = tdn_ray.track(edges, k=3, batch=200, **FOREVER).answer
-    assert not caplog.text
-    ours = tdn_ray.track(edges, k=3, batch=200).answer
-    assert (len(ours.seeds), ours.spread, theirs.spread) == (1, 101, 105)
-    assert caplog.text.count("--algorithm anchored would reach about 105, against 101") == 1
-    caplog.clear()
-    tdn_ray.track(STAR, k=3, batch=200)
-    assert not caplog.text
-
-
 @pytest.mark.parametrize(("edges", "is_dense"), [(RING, True), (STAR, False)])
 def test_inspect_tells_of_a_core(edges, is_dense, tmp_path):
     (tmp_path / "in.csv").write_text("".join(f"{u},{v}\n" for u, v in edges))

@@ -224,8 +224,8 @@ class RecordSink(Sink):
             self._file.finish(b"\n" + text if self.writes_records else text)
             return
         self._file.finish()
-        if ending.has_seeds:
-            log.info(self._with_words(b"", ending).decode().rstrip())
+        if ending.has_seeds and (words := self._with_words(b"", ending)):
+            log.info(words.decode().rstrip())
         if self._explains_on_standard_output:
             standard_output().write(explanation.decode())
         else:
@@ -250,11 +250,13 @@ class RecordSink(Sink):
         return self._with_words(table, ending) if ending.has_seeds else table
 
     def _with_words(self, table: bytes, ending: Ending) -> bytes:
-        """Add what was measured to the final table. Beside records, there is no such table."""
-        words = what_is_measured(self._settings)
-        if self._settings.draws_lifetimes:
-            words += " For settings that are fitted to your data, use tdn-ray top."
-        return b"\n".join(filter(None, (table, f"{words}\n".encode())))
+        """Say how little counts, if lifetimes are drawn. Beside records, the table is empty."""
+        if not self._settings.draws_lifetimes:
+            return table
+        advice = "For settings that are fitted to your data, use tdn-ray top."
+        words = f"{what_is_measured(self._settings)} {advice}".encode()
+        headline, _, rest = table.partition(b"\n\n")
+        return headline + b"\n" + words + b"\n\n" + rest if table else words
 
     def _layout(self) -> dict[str, Any]:
         """What must stay the same for a resumed run's output to carry on as it began."""

@@ -37,9 +37,9 @@ class PageData:
         """Each slice of time keeps its highest and lowest answers."""
         series = self._series
         return {
+            "hasDates": series.has_dates,
             "coverage": self._coverage.value,
             "tiedForLead": self._tied_for_lead(),
-            "hasDates": series.has_dates,
             "records": series.records,
             "end": self._edges[-1],
             "seedsEver": len(self._terms),

@@ -77,7 +77,7 @@ def _find_time_and_ends(
     group: int | None,
     options: ReadOptions,
 ) -> tuple[tuple[int, ...], tuple[int, int]]:
-    """If the time is open, go on with the likeliest, so that both questions come at once."""
+    """Return both. An open time is taken to be the likeliest, so both questions come at once."""
     questions = []
     try:
         time = times.find(ends.unknown) if given is None else given

@@ -95,7 +95,7 @@ def _is_bipartite(options: ReadOptions, conventions: Conventions) -> bool:
 
 
 def _names_responder_first(sample: Sample, found: FoundColumns, options: ReadOptions) -> bool:
-    """As `retweeter,original_author` does. With `--reverse`, the user has seen to that."""
+    """Whether the header is like `retweeter,original_author`, and no option has seen to that."""
     is_open = options.infers and not options.states_direction and found.are_ends_in_table_order
     if not (is_open and sample.names):
         return False

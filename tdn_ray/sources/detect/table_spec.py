@@ -79,7 +79,8 @@ def detect_spec(
 def _separators(columns: Columns, options: ReadOptions) -> dict[int, str]:
     """The options name the columns as the table has them, whichever way the influence runs."""
     given = {columns.source: options.split_sources, columns.target: options.split_targets}
-    return {column: text for column, name in given.items() if (text := separator_named(name))}
+    separators = {column: separator_named(name) for column, name in given.items()}
+    return {column: text for column, text in separators.items() if text}
 
 
 def _spec_of_nothing(options: ReadOptions) -> ReadSpec:

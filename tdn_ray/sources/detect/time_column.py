@@ -99,7 +99,8 @@ class TimeColumnFinder:
             return self._one_of_moments(moments)
         if not may_guess:
             return None
-        if (usual := self._year_or_onset()) in later:
+        usual = self._year_or_onset()
+        if usual in later:
             return usual
         return self._among_small_numbers(leading, later)
 

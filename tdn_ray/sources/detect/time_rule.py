@@ -118,7 +118,7 @@ def _is_named_date(sample: Sample, column: int) -> bool:
 
 
 def _are_spreadsheet_days(sample: Sample, column: int, texts: list[str]) -> bool:
-    """Their size must fit. So must the column's name, unless a workbook has dates among them."""
+    """Whether the numbers' size and the column's name fit. In a workbook, dates among them do."""
     least, most = SPREADSHEET_RANGE
     numbers = [as_number(text) for text in texts if is_number(text)]
     if not numbers or not all(least <= number <= most for number in numbers):

@@ -82,7 +82,8 @@ class Query:
         for chunk in filter(None, table.chunks(columns) if columns else ()):
             bad_rows.raise_first(SKIPPING_ADVICE)
             rows = pa.table([_as_column(chunk.cells[each], table) for each in columns], names=names)
-            if (usable := bad_rows.usable(chunk.places)) is not None:
+            usable = bad_rows.usable(chunk.places)
+            if usable is not None:
                 rows = rows.filter(usable)
             bad_rows.count_skipped()
             parquet.write_table(rows, self._new_copy(".parquet", implied))

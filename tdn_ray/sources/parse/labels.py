@@ -48,7 +48,7 @@ class LabelParser:
     """Turns cells into labels by one rule, and notes the cells that can be no label."""
 
     def __init__(self, rule: LabelRule, role: str, is_tidy: bool, bad_rows: BadRows) -> None:
-        """If the cells are tidy, their format has trimmed them and composed their accents."""
+        """`is_tidy` says that the format has trimmed the cells and composed their accents."""
         self._rule = rule
         self._role = role
         self._tidies = rule.tidies and not is_tidy

@@ -210,7 +210,7 @@ def _seconds_in(cell: object) -> float:
 
 
 def _from_local(times: Array, zone: tzinfo) -> Array:
-    """Of an hour that came twice, a time is taken to be in the first."""
+    """Return local times in UTC. If an hour came twice, a time is taken to be in the first."""
     offset = zone.utcoffset(None)
     if offset is not None:
         return times - offset // timedelta(microseconds=1)

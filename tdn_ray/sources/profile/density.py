@@ -70,7 +70,7 @@ def _steps_of(rows: Interactions, settings: Settings) -> Array:
 def _survival(ages: Array, own_lifetimes: Array, rule: LifetimeRule) -> Array:
     """Return about how much of each row still counts at its age."""
     if rule.kind == "fade":
-        return np.exp2(-ages / rule.parameter) * (ages < rule.limit)
+        return np.where(ages < rule.limit, np.exp2(-ages / rule.parameter), 0)
     return ages < np.where(own_lifetimes > 0, own_lifetimes, rule.mean)
 
 
@@ -78,7 +78,8 @@ def _merged(edges: _Edges, is_undirected: bool) -> _Edges:
     """Return an edge for each pair, with the nodes numbered afresh."""
     sources, targets, strengths = edges
     if is_undirected:
-        sources, targets = np.append(sources, targets), np.append(targets, sources)
+        sources = np.append(edges.sources, edges.targets)
+        targets = np.append(edges.targets, edges.sources)
         strengths = np.tile(strengths, 2)
     is_live = np.bincount(np.append(sources, targets)) > 0
     numbers = is_live.cumsum() - 1

@@ -209,7 +209,8 @@ class ResumePoint(NamedTuple):
         rows, bad_rows, late_rows, self_loops = stored["counts"]
         file = FilePosition(Prefix.decoded(stored["read"]), _frozen(stored["finished"]))
         text = TextPosition(file, DecoderState(**_frozen(stored["decoder"])), stored["head"])
-        times, has_both_kinds = decode_times(stored["times"]), stored.get("has_both_kinds", False)
+        times = decode_times(stored["times"])
+        has_both_kinds = stored.get("has_both_kinds", False)
         reading = PassState(
             text, times, rows, bad_rows, has_both_kinds, stored.get("empty_rows", 0)
         )

@@ -82,7 +82,8 @@ class FileScan:
         if has_spellings:
             are_apart = bool(done.spec.target_prefix) or self._options.project is not None
             check_spellings(self, done.spec, are_apart, done.questions)
-        if overlap and (question := overlap.question(self)):
+        question = overlap.question(self) if overlap else None
+        if question:
             done.questions.add("overlap", question)
         if strays.middle_time is not None:
             self._leave_out(strays.found(done.scale_near(strays.middle_time)), strays.middle_time)

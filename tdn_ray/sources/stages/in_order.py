@@ -108,14 +108,16 @@ class OrderedLiveInput(Stage[OrderSnapshot]):
         last_places = np.empty(0, np.int64)
         reading.questions.raise_any()
         # An earlier run may have moved the clock past some rows that it held.
-        if self._wall_clock and (rows := order.due_rows()):
+        rows = order.due_rows() if self._wall_clock else NO_INTERACTIONS
+        if rows:
             yield rows
         for parsed in reading.chunks():
             if parsed is None and self._wall_clock:
                 yield from self._while_idle(self._wall_clock)
+            rows = self._checked(parsed) if parsed else NO_INTERACTIONS
             if not parsed:
                 yield NO_INTERACTIONS
-            elif (rows := self._checked(parsed)).is_provisional:
+            elif rows.is_provisional:
                 last = rows
                 last_places = parsed.places
             else:

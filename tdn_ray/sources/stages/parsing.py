@@ -162,7 +162,8 @@ class ParsePass:
             self.unit.learn(times, places, self.bad_rows.place_name)
 
     def check_unit(self) -> None:
-        if not self._first_times.kind.gives_dates and (question := self.unit.question()):
+        question = None if self._first_times.kind.gives_dates else self.unit.question()
+        if question:
             self.questions.add("unit", f"{self.input.name}: {question}")
 
     def chunks(self) -> Iterator[Parsed | None]:
@@ -329,7 +330,8 @@ class ParsePass:
         self._doubts.check_signs(chunk, current.spec, current.sample)
         if current.spec.columns.time:
             self._last_line.check_time(parsed.time, parsed.places)
-        if (usable := self.bad_rows.usable(parsed.places)) is not None:
+        usable = self.bad_rows.usable(parsed.places)
+        if usable is not None:
             parsed = parsed[usable]
             empty_places = empty_places[self.bad_rows.usable(empty_places)]
         if not current.spec.columns.time:

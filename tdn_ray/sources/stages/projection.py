@@ -28,7 +28,7 @@ class Projection(Stage[Adoptions]):
     """
 
     def __init__(self, upstream: Stage[Any], options: ReadOptions, saved: Adoptions | None) -> None:
-        """With no `saved` snapshot, not even an empty one, it keeps nothing for a later one."""
+        """Go on from the `saved` snapshot. If that is None, keep nothing for a later one."""
         self._upstream = upstream
         self._window = parse_amount(options.project, "--project")
         self._cap = options.project_cap or USUAL_PROJECT_CAP

@@ -53,6 +53,8 @@ def settled_pass(new_pass: PassMaker, start: PassState, exits: ExitStack) -> Par
 
 
 class _Settler:
+    """Looks for the evidence, in the sample and then with `look` in the whole file."""
+
     def __init__(self, reading: ParsePass, look: Look | None) -> None:
         self.question: str | None = None
         self._start = reading.start

@@ -38,7 +38,10 @@ class WithinSpan(Stage[bool]):
         self._has_ended = False
 
     def next_batch(self) -> Interactions | None:
-        while not self._has_ended and (rows := self._upstream.next_batch()) is not None:
+        while not self._has_ended:
+            rows = self._upstream.next_batch()
+            if rows is None:
+                break
             if not rows:
                 return rows
             self._has_ended = bool(self._span.are_past(rows.time, rows.scale)[-1])

@@ -25,7 +25,8 @@ def files_in(data: Any) -> list[Path] | None:
         return files
     if not _is_path(data):
         return None
-    if (path := with_home(data)).is_dir():
+    path = with_home(data)
+    if path.is_dir():
         if files := _data_in(path):
             return files
         raise InputError(f"Cannot read {path}: the folder has no data files. Check the path.")
@@ -46,9 +47,11 @@ def _is_path(value: object) -> bool:
 
 
 def _data_in(folder: Path) -> list[Path]:
-    names, seen = [], set()
+    names = []
+    seen = set()
     for parent, folders, files in os.walk(folder, followlinks=True):
-        is_new = (real := Path(parent).resolve()) not in seen
+        real = Path(parent).resolve()
+        is_new = real not in seen
         seen.add(real)
         folders[:] = [name for name in folders if is_new and name[0] not in "._"]
         names += [str(Path(parent, name)) for name in files if is_new and not _NOT_DATA.match(name)]

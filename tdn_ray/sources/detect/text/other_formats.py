@@ -24,7 +24,7 @@ _AS_EDGES = "Give a row to each edge, as networkx's write_edgelist does."
 
 
 class OtherFormatError(InputError):
-    """Its words are to follow the file's name."""
+    """The text is in a format that we do not read. The message is to follow the file's name."""
 
 
 def refuse_by_opening(lines: list[str]) -> None:
@@ -60,7 +60,7 @@ def refuse_by_shape(layout: Layout) -> None:
 
 
 def _is_tgf(lines: list[str]) -> bool:
-    """It numbers and names its nodes, and a lone # parts them from the edges."""
+    """Whether the lines number and name some nodes, and a lone # parts those from the edges."""
     nodes = [line.split() for line in lines[: lines.index("#")]] if "#" in lines else []
     are_numbered = all(node[:1] == [str(number)] for number, node in enumerate(nodes, 1))
     return len(nodes) > 1 and are_numbered and not any(x[-1].isdigit() for x in nodes if x[1:])
