@@ -17,7 +17,7 @@ from tdn_ray.system.notices import InputError, SettingsError
 
 RULES = "geometric:P, window:W, halflife:H, fade:H, power:ALPHA, infinite or column"
 _LIMIT_WITHOUT_MEAN = 10_000  # for a power law with no finite mean; the paper's usual L
-_NEARLY_1 = 1 - 1e-12
+_RARE_DROPS = 1e-6  # the chance of a drop within the limit, below which lifetimes are about even
 _EXACT_TERMS = 1 << 16  # beyond these, a power law's sum is taken to be its integral
 
 
@@ -40,8 +40,7 @@ class LifetimeRule:
             mass = _power_mass(self.parameter, self.limit)
             return _power_mass(self.parameter - 1, self.limit) / mass
         if self.kind == "geometric":
-            beyond_limit = math.exp(self.limit * math.log1p(-min(self.parameter, _NEARLY_1)))
-            return 1 / self.parameter - self.limit * beyond_limit / (1 - beyond_limit)
+            return _geometric_mean_life(self.parameter, self.limit)
         return self.limit
 
     def draw(self, random_seed: int, first: int, count: int) -> Array:
@@ -122,6 +121,15 @@ def _power(alpha: float, limit: int | None) -> LifetimeRule:
     if limit is None and alpha > 2:
         limit = round(10 * _power_mass(alpha - 1, FOREVER) / _power_mass(alpha, FOREVER))
     return LifetimeRule("power", alpha, limit or _LIMIT_WITHOUT_MEAN)
+
+
+def _geometric_mean_life(p: float, limit: int) -> float:
+    if p == 1:
+        return 1
+    within_limit = -math.expm1(limit * math.log1p(-p))
+    if within_limit < _RARE_DROPS:  # the formula would lose all its digits
+        return (limit + 1) / 2
+    return 1 / p - limit * (1 - within_limit) / within_limit
 
 
 def _invert_geometric(quantiles: Array, p: float, limit: int) -> Array:

@@ -139,6 +139,20 @@ def test_track_says_how_little_of_the_file_its_defaults_count():
 
 
 @pytest.mark.parametrize(
+    ("lifetime", "mean"),
+    [
+        ("geometric:1e-20", "3"),
+        ("geometric:1e-12", "3"),
+        ("geometric:0.5", "1.8"),
+        ("power:1", "2.2"),
+    ],
+)
+def test_the_mean_of_lifetimes_that_are_cut_short(lifetime, mean):
+    done = tdn_ray("track", saved([("a", "b")]), "--lifetime", lifetime, "--max-lifetime", 5)
+    assert f"about the last {mean} interactions" in done.stdout
+
+
+@pytest.mark.parametrize(
     ("settings", "words"),
     [
         (
