@@ -60,6 +60,11 @@ def rows():
 
 
 @pytest.fixture
+def in_empty_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture
 def folder(tmp_path, rows, monkeypatch):
     """The working folder, with those rows in `in.csv`."""
     monkeypatch.chdir(tmp_path)

@@ -53,7 +53,7 @@ def top(data: Any, /, **options: Any) -> Any:
     run = _TopRun(data, options, checks_ids=True)
     run.execute(records)
     if peak := run.earlier_peak():
-        keywords = _as_keywords(run.measure_options | {"until": peak.until})
+        keywords = _as_keywords(run.fitted | {"until": peak.until})
         log.warning(f"{peak.description} To see who mattered then, add {keywords}.")
     chosen = _as_keywords(run.chosen) or "nothing"
     log.info(f"For the same from track, add {chosen} to your options.")
@@ -67,7 +67,7 @@ def print_top(inputs: list[str], options: Mapping[str, Any]) -> None:
     if peak := run.earlier_peak():
         outputs = {each.name for each in options_in(OutputOptions)}
         kept = {name: value for name, value in options.items() if name not in outputs}
-        command = _command("top", inputs, kept | run.measure_options | {"until": peak.until})
+        command = _command("top", inputs, kept | run.fitted | {"until": peak.until})
         log.warning(f"\n{peak.description} To see who mattered then:\n  {command}")
     log.info(f"\nThe same with track:\n  {_command('track', inputs, {**options, **run.chosen})}")
 
@@ -76,8 +76,8 @@ class _TopRun:
     """Making one reads the input once, to fit the options.
 
     Attributes:
-        measure_options: those that were fitted to the data.
-        chosen: all that `track` would need beside the user's own.
+        fitted: the options that were fitted to the data.
+        chosen: all the options that `track` would need beside the user's own.
     """
 
     def __init__(self, data: Any, given: Mapping[str, Any], checks_ids: bool) -> None:
@@ -91,8 +91,8 @@ class _TopRun:
             self._activity.add(rows)
             are_integers = are_integers and self._has_only_integers(rows)
         self.has_integer_ids = are_integers and not self._stream.findings.has_types
-        self.measure_options = fitted_options(self._activity, given | asdict(self._stream.options))
-        self.chosen = for_records | self.measure_options
+        self.fitted = fitted_options(self._activity, given | asdict(self._stream.options))
+        self.chosen = for_records | self.fitted
         self._options = implied | self.chosen
         is_grouped = self._stream.options.by is not None
         self.settings = replace(group_from(Settings, self._options), is_grouped=is_grouped)
@@ -104,7 +104,7 @@ class _TopRun:
             as_of = moment_texts(activity.ends[1:], activity.scale)[0]
         sink = partial(OverviewSink, as_of=as_of, gathered=gathered)
         run_for(self._stream, self._options, sink).execute()
-        if advice := advice_on_chance(self.measure_options):
+        if advice := advice_on_chance(self.fitted):
             log.warning(f"\n{advice}")
         if activity.count:
             _tell_of_direction(self._stream)

@@ -87,10 +87,12 @@ def _choices(rows: Interactions, settings: Settings) -> dict[str, set[Label]]:
         with closing(in_process(measure)) as session:
             *_, answers = filter(None, answers_to([ageless], session, every=FOREVER))
         choices[_name(measure)] = set(answers.last.seeds)
-    audiences = Counter(source for source, _ in _pairs(rows))
-    allowed, excluded = lists.candidates and set(lists.candidates), {*lists.exclude, *lists.include}
+    pairs = _pairs(rows)
+    audiences = Counter(source for source, _ in pairs)
+    allowed = set(lists.candidates or ())
     included = set(lists.include)
-    seeds = {node for pair in _pairs(rows) for node in pair if str(node) in included}
+    excluded = included.union(lists.exclude)
+    seeds = {node for pair in pairs for node in pair if str(node) in included}
     largest = [
         node
         for node, _ in audiences.most_common()

@@ -116,8 +116,8 @@ def amount(units: int, decimals: int) -> int | float:
     return units / 10**decimals if decimals else units
 
 
-def amount_text(units: int, decimals: int, separator: str = "") -> str:
-    """Exactly, and with no zeros at the end of a fraction. `separator` parts the thousands."""
+def amount_text(units: int, decimals: int) -> str:
+    """Write an amount exactly, with no zeros at the end of a fraction."""
     whole, fraction = divmod(units, 10**decimals)
     tail = f".{fraction:0{decimals}}".rstrip("0") if fraction else ""
-    return f"{whole:{separator}}{tail}"
+    return f"{whole}{tail}"

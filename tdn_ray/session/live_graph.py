@@ -74,8 +74,10 @@ class LiveGraph:
         chosen = set(seeds)
         nodes = sorted(nodes, key=lambda node: (-node.reach, node.label not in chosen))[:count]
         others = [node.label for node in nodes if node.label not in chosen]
-        gains = self.measure.gains(self.labels.find(seeds), self.labels.find(others))
-        adds = dict(zip(others, gains.tolist(), strict=True))
+        adds = {}
+        if others:  # this may take a pass over the graph
+            gains = self.measure.gains(self.labels.find(seeds), self.labels.find(others))
+            adds = dict(zip(others, gains.tolist(), strict=True))
         return [replace(x, adds=amount(adds.get(x.label, 0), self.decimals)) for x in nodes]
 
     def tied_for_lead(self, most: int) -> int:

@@ -9,14 +9,10 @@ import pyarrow as pa
 from tdn_ray.model.answers import ReachedNode
 from tdn_ray.sinks.file_names import check_extension
 from tdn_ray.sinks.files import writing_whole
+from tdn_ray.sinks.records.sink import format_named_by
 from tdn_ray.sinks.sink import Ending, Sink
 from tdn_ray.sinks.text_safety import csv_cell, json_string, tsv_cell, without_controls
 
-_BY_EXTENSION = {
-    ".tsv": "tsv",
-    ".parquet": "parquet",
-    **dict.fromkeys((".jsonl", ".ndjson", ".json"), "jsonl"),
-}
 Row = tuple[Any, ...]  # all text, but for the chance
 
 
@@ -25,7 +21,8 @@ class AudienceSink(Sink):
 
     def __init__(self, path: Path, is_grouped: bool) -> None:
         self._path = path
-        self._format = _BY_EXTENSION.get(path.suffix.lower(), "csv")
+        named = format_named_by(path)
+        self._format = named if named and named != "table" else "csv"
         self._names = [*ReachedNode._fields, "group"] if is_grouped else [*ReachedNode._fields]
         check_extension(path, self._format)
 

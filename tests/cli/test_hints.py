@@ -18,9 +18,7 @@ START = 1_700_000_000
 HOUR = 3600
 
 
-@pytest.fixture(autouse=True)
-def in_a_folder(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
+pytestmark = pytest.mark.usefixtures("in_empty_folder")
 
 
 def saved(rows, name="in.csv"):

@@ -1,8 +1,6 @@
 """Groups in what is read, what is written, and checkpoints."""
 
 import csv
-import json
-import re
 from pathlib import Path
 
 import pyarrow as pa
@@ -10,6 +8,7 @@ import pytest
 from pyarrow import parquet
 from support.command import records, service, tdn_ray, wait_until
 from support.groups import READING, as_table, parsed, tagged_rows, write_rows, written
+from support.pages import data_in
 
 from tdn_ray import InputError, RunError, SettingsError, Tracker, report, track
 from tdn_ray.engines import capacity
@@ -30,10 +29,6 @@ def in_a_folder(tmp_path, monkeypatch):
 def groups_in(data, **options):
     answers = parsed(written(data, lifetime="infinite", every="last", **options))
     return {each["group"]: each["live_edges"] for each in answers}
-
-
-def page_data(path):
-    return json.loads(re.search(r'id="data">(.*?)</script>', Path(path).read_text())[1])
 
 
 def test_cells_of_every_kind_name_groups_as_where_would():
@@ -103,7 +98,7 @@ def test_every_format_has_the_group_as_text(form, per_seed):
         assert [*read[0]] == [*expected[0]]
         assert [each["group"] for each in read] == [r"\x1b[31m</script>", "'=cmd()", *HOSTILE[1::2]]
     report(path).save("page.html")
-    shown = page_data("page.html")
+    shown = data_in("page.html")
     assert [each["group"] for each in (shown, *shown["others"])][1:3] == ["=cmd()", r'a,"b"\tc']
 
 
@@ -194,7 +189,7 @@ def test_the_report_lets_its_reader_pick_a_group(browser):
     assert len(browser.find_elements("css selector", "#nodes tr, #drawing .seed")) == 2
     assert not browser.get_log("browser")
     report(Tracker(by=4, step=1, lifetime="infinite").run(rows)).save("again.html")
-    assert page_data("again.html")["peak"] == page_data("page.html")["peak"]
+    assert data_in("again.html")["peak"] == data_in("page.html")["peak"]
 
 
 def test_tuples_sets_and_lists_of_texts_are_groups_for_run_as_for_add():

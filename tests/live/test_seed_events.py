@@ -15,9 +15,7 @@ ROWS = tagged_rows(7, 400)
 OPTIONS = {"algorithm": "greedy", "k": 3, "lifetime": "column", "step": 1}
 
 
-@pytest.fixture(autouse=True)
-def in_a_folder(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
+pytestmark = pytest.mark.usefixtures("in_empty_folder")
 
 
 def by_definition(records, hold):

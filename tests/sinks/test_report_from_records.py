@@ -14,9 +14,7 @@ SETTINGS = {"algorithm": "greedy", "k": 2, "step": "1d", "lifetime": "window:1d"
 FORMATS = ["jsonl", "csv", "tsv", "parquet"]
 
 
-@pytest.fixture(autouse=True)
-def in_a_folder(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
+pytestmark = pytest.mark.usefixtures("in_empty_folder")
 
 
 def story():
@@ -51,7 +49,7 @@ def test_per_seed_records_know_a_silence(form, grouping):
     direct, later = pages(story(), f"run.{form}", per_seed=True, **grouping)
     assert leaders(direct)[0] == "star"
     for theirs, ours in zip([direct, *direct["others"]], [later, *later["others"]], strict=True):
-        assert ours["coverage"] == "whole"
+        assert ours["completeness"] == "whole"
         for key in ("group", "table", "peak", "records", "timeline"):
             assert ours[key] == theirs[key]
 
@@ -82,7 +80,7 @@ def test_plain_records_rank_by_time_as_a_seed(form):
 def test_changes_alone_show_no_peak(form, per_seed):
     direct, later = pages(story(), f"run.{form}", changes_only=True, per_seed=per_seed)
     assert direct["peak"]["spread"] == 33
-    assert (later["coverage"], later["peak"]) == ("broken", None)
+    assert (later["completeness"], later["peak"]) == ("gaps", None)
 
 
 def test_a_days_file_is_about_that_day():

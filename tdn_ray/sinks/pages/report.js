@@ -26,16 +26,16 @@ function showMoment(index) {
 function headline() {
   const place = `${run.group ? `${shortened(run.group, 60)}, of ` : ""}${run.title}`;
   if (!run.table.length) return `Nobody was a seed in ${place}`;
-  if (run.coverage === "broken") return `Changes of seeds in ${place}`;
+  if (run.completeness === "gaps") return `Changes of seeds in ${place}`;
   const names = run.table.slice(0, 3).map((node) => shortened(node.label, 40));
   const others = timeline.reach ? 0 : run.tiedForLead - names.length;
   if (others > 0) names.push(others === 1 ? "1 other" : `${count(others)} others`);
   const who = new Intl.ListFormat("en-GB").format(names);
   const wereSeeds = names.length === 1 ? "was a seed" : "were seeds";
-  if (run.coverage === "one answer") {
+  if (run.completeness === "one answer") {
     return `${who} ${timeline.reach ? "led" : wereSeeds} at ${when(moments.time[0])} in ${place}`;
   }
-  if (run.coverage === "unbroken") {
+  if (run.completeness === "no gaps") {
     const what = timeline.reach ? "led" : `${wereSeeds} for longest in`;
     return `${who} ${what} the ${count(run.records)} answers of ${place}`;
   }
@@ -44,7 +44,7 @@ function headline() {
 
 function summary() {
   const zone = run.hasDates ? " UTC" : "";
-  if (run.coverage === "one answer") {
+  if (run.completeness === "one answer") {
     return `There is just one answer, for ${when(moments.time[0])}${zone}. It says nothing of other times.`;
   }
   const extent =
@@ -52,17 +52,17 @@ function summary() {
     `with ${count(run.seedsEver)} different seeds.`;
   if (!run.peak) return `${extent} What happened between them is not known.`;
   const highest = `${count(run.peak.spread)}, at ${when(run.peak.time)}`;
-  if (run.coverage === "unbroken") return `${extent} The highest spread among them is ${highest}.`;
+  if (run.completeness === "no gaps") return `${extent} The highest spread among them is ${highest}.`;
   return `${extent} The spread peaked at ${highest}.`;
 }
 
 function howToSeeMore() {
   const advice = {
     "one answer": "For answers along the way, run again with --every or --report.",
-    unbroken: "If this file was written with --changes-only, the run may have gone on after them.",
-    broken: "This file may have been written with --changes-only. For the whole story, run again with --report.",
+    "no gaps": "If this file was written with --changes-only, the run may have gone on after them.",
+    gaps: "This file may have been written with --changes-only. For the whole story, run again with --report.",
   };
-  const sentences = run.coverage in advice ? [advice[run.coverage]] : [];
+  const sentences = run.completeness in advice ? [advice[run.completeness]] : [];
   if (run.table.length && !timeline.reach) {
     sentences.push("These records do not say what each seed reaches. To rank seeds by that, run again with --per-seed or --report.");
   }
@@ -131,7 +131,7 @@ function showTable() {
     (timeline.reach
       ? "They are ranked by their own reach, as an average over these answers. It counts as 0 while a node is no seed."
       : "They are ranked by how long they were seeds. Ties go by how much the seeds then reached.") +
-      (run.coverage === "broken" ? " This takes each answer to hold until the next, which it may not have done." : ""),
+      (run.completeness === "gaps" ? " This takes each answer to hold until the next, which it may not have done." : ""),
   );
   const more = run.seedsEver - run.table.length;
   fill("more", more ? `${count(more)} more were seeds too.` : "");

@@ -64,6 +64,9 @@ class OverviewSink(RecordSink):
         parts = f"{self._sentence()}\n".encode(), table, self._alone(ending)
         return b"\n".join(filter(None, parts))
 
+    def _notice_beside_records(self, ending: Ending) -> str:
+        return f"{self._sentence()}\n\n{self._alone(ending).decode()}".rstrip()
+
     def _alone(self, ending: Ending) -> bytes:
         return b"" if self._settings.is_grouped else alone_text(ending, self._settings)
 

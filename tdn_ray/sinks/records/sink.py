@@ -63,7 +63,7 @@ def gives_records(name: str | None, path: Path | None) -> bool:
     return (name or _BY_EXTENSION.get(path.suffix.lower() if path else "", "table")) != "table"
 
 
-def _format_named_by(path: Path) -> str | None:
+def format_named_by(path: Path) -> str | None:
     return _BY_EXTENSION.get(path.suffix.lower())
 
 
@@ -72,7 +72,7 @@ def choose_format(name: str | None, path: Path | None) -> str:
     if name is not None:
         check_choice("format", name, [*_TEXT_FORMATS, "parquet"])
         # One kind of text may go under another's name, as tabs often do in a .csv file.
-        if path and not (name in _TEXT_FORMATS and _format_named_by(path) in _TEXT_FORMATS):
+        if path and not (name in _TEXT_FORMATS and format_named_by(path) in _TEXT_FORMATS):
             check_extension(path, name)
         return name
     if path is None:
@@ -224,8 +224,9 @@ class RecordSink(Sink):
             self._file.finish(b"\n" + text if self.writes_records else text)
             return
         self._file.finish()
-        if ending.has_seeds and (words := self._with_words(b"", ending)):
-            log.info(words.decode().rstrip())
+        notice = self._notice_beside_records(ending) if ending.has_seeds else None
+        if notice:
+            log.info(notice)
         if self._explains_on_standard_output:
             standard_output().write(explanation.decode())
         else:
@@ -250,13 +251,21 @@ class RecordSink(Sink):
         return self._with_words(table, ending) if ending.has_seeds else table
 
     def _with_words(self, table: bytes, ending: Ending) -> bytes:
-        """Say how little counts, if lifetimes are drawn. Beside records, the table is empty."""
-        if not self._settings.draws_lifetimes:
+        """Put any caveat at the end of the final table's first paragraph."""
+        if not self._caveat:
             return table
+        return table.replace(b"\n\n", f"\n{self._caveat}\n\n".encode(), 1)
+
+    def _notice_beside_records(self, ending: Ending) -> str | None:
+        return self._caveat
+
+    @property
+    def _caveat(self) -> str | None:
+        """What was measured, if lifetimes are drawn. Few users expect how little then counts."""
+        if not self._settings.draws_lifetimes:
+            return None
         advice = "For settings that are fitted to your data, use tdn-ray top."
-        words = f"{what_is_measured(self._settings)} {advice}".encode()
-        headline, _, rest = table.partition(b"\n\n")
-        return headline + b"\n" + words + b"\n\n" + rest if table else words
+        return f"{what_is_measured(self._settings)} {advice}"
 
     def _layout(self) -> dict[str, Any]:
         """What must stay the same for a resumed run's output to carry on as it began."""

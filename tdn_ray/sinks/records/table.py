@@ -171,10 +171,9 @@ def _verdict(answer: Answer, bound: int | float, settings: Settings) -> str:
     """Say how near the best possible the seeds are."""
     k = settings.k
     who = _possible_seed(settings)
-    subject = f"No {who} reaches" if k == 1 else f"No {k} {who}s reach"
+    no = "With the included nodes, no" if settings.node_lists.include else "No"
+    subject = f"{no} {who} reaches" if k == 1 else f"{no} {k} {who}s reach"
     these = "this is" if k == 1 else "these are"
-    if settings.node_lists.include:
-        subject = f"With the included nodes, n{subject[1:]}"
     limit = f"{subject} more than {figure(bound, settings, is_bound=True)}"
     if answer.spread == bound:
         if figure(bound, settings, is_bound=True) != figure(bound, settings):

@@ -67,8 +67,7 @@ def _age_in_words(settings: Settings) -> str:
     if kind == "halflife":
         half_life = _length_in_words(length, settings)
         return f", dropping interactions at random, so that half are gone after {half_life}"
-    steps = f"{float(f'{settings.lifetime_rule().mean:.2g}'):f}"
-    mean = _length_in_words(steps.rstrip("0").rstrip("."), settings)
+    mean = _length_in_words(f"{settings.lifetime_rule().mean:.2g}", settings)
     recent = f"the last {mean}" if settings.batch else f"the interactions of the last {mean}"
     return f", counting about {recent}, kept at random as in the paper's experiments"
 

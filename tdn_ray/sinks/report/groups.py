@@ -6,7 +6,7 @@ from itertools import chain
 from typing import Any, NamedTuple, Self
 
 from tdn_ray.model.answers import Answer, GroupAnswer
-from tdn_ray.sinks.report.coverage import Coverage
+from tdn_ray.sinks.report.completeness import Completeness
 from tdn_ray.sinks.report.series import Series, SeriesBuilder
 from tdn_ray.system.notices import InputError
 
@@ -16,7 +16,7 @@ GROUPS_SHOWN = 12
 class RunSeries(NamedTuple):
     by_group: dict[str | None, Series]  # the largest first. A run with no groups has just None.
     group_count: int = 0  # in the run
-    coverage: Coverage = Coverage.WHOLE
+    completeness: Completeness = Completeness.WHOLE
 
     @classmethod
     def of(cls, builders: Mapping[Any, SeriesBuilder], group_count: int = 0) -> Self:

@@ -67,7 +67,7 @@ class Report:
 
         plotly = get_plotlyjs()
         pages = {
-            name: PageData(x, self._drawings.get(name, ()), self._run.coverage)
+            name: PageData(x, self._drawings.get(name, ()), self._run.completeness)
             for name, x in self._run.by_group.items()
         }
         for slices in _SLICES:

@@ -10,7 +10,7 @@ import numpy as np
 from tdn_ray.model.answers import Drawing
 from tdn_ray.model.arrays import Array
 from tdn_ray.session.drawings import DRAWN_SEEDS
-from tdn_ray.sinks.report.coverage import Coverage
+from tdn_ray.sinks.report.completeness import Completeness
 from tdn_ray.sinks.report.series import Series
 from tdn_ray.sinks.text_safety import printable
 
@@ -20,8 +20,10 @@ _SEEDS_SHOWN, _LABEL_LENGTH = 20, 80
 
 
 class PageData:
-    def __init__(self, series: Series, drawings: Sequence[Drawing], coverage: Coverage) -> None:
-        self._coverage = Coverage.ONE_ANSWER if series.records == 1 else coverage
+    def __init__(
+        self, series: Series, drawings: Sequence[Drawing], completeness: Completeness
+    ) -> None:
+        self._completeness = Completeness.ONE_ANSWER if series.records == 1 else completeness
         self._series, self._terms = series, series.terms()
         # A run that was stopped may not have written the answer of its last drawing.
         self._drawings = [each for each in drawings if each.step <= series.steps[-1]]
@@ -38,7 +40,7 @@ class PageData:
         series = self._series
         return {
             "hasDates": series.has_dates,
-            "coverage": self._coverage.value,
+            "completeness": self._completeness.value,
             "tiedForLead": self._tied_for_lead(),
             "records": series.records,
             "end": self._edges[-1],
@@ -68,7 +70,7 @@ class PageData:
 
     def _peak(self) -> dict[str, float] | None:
         """Return the answer with the highest spread, unless a higher one may be missing near it."""
-        if self._coverage in (Coverage.ONE_ANSWER, Coverage.BROKEN):
+        if self._completeness in (Completeness.ONE_ANSWER, Completeness.GAPS):
             return None
         peak = int(self._series.spreads.argmax())
         return {"time": self._series.times[peak], "spread": self._series.spreads[peak]}

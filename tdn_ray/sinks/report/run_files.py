@@ -2,14 +2,14 @@
 
 import csv
 import json
-from collections.abc import Iterator, Mapping
+from collections.abc import Hashable, Iterator, Mapping
 from contextlib import ExitStack
 from datetime import datetime
 from itertools import chain, groupby
 from pathlib import Path
 from typing import IO, Any
 
-from tdn_ray.sinks.report.coverage import Coverage, StepSurvey
+from tdn_ray.sinks.report.completeness import Completeness, StepSurvey
 from tdn_ray.sinks.report.groups import GroupSizes, RunSeries
 from tdn_ray.sinks.report.series import OwnFigures, SeriesBuilder
 from tdn_ray.sinks.text_safety import label_in
@@ -26,8 +26,10 @@ def read_run(path: Path) -> RunSeries:
     sizes = GroupSizes()
     survey = StepSurvey()
     whole_run = SeriesBuilder()
+    is_per_seed = False
     for records in _answers_in(path):
         first = records[0]
+        is_per_seed = "rank" in first
         group = first.get("group")
         survey.add(first["step"], group, _seeds_in(records))
         if group is None:
@@ -38,12 +40,12 @@ def read_run(path: Path) -> RunSeries:
         raise InputError(f"{path} has no answers to report. Give a run over some interactions.")
 
     builders: dict[str | None, SeriesBuilder] = {None: whole_run}
-    may_lack_silences = "rank" in first and survey.coverage is Coverage.WHOLE
+    may_lack_silences = is_per_seed and survey.completeness is Completeness.WHOLE
     if sizes.count or (may_lack_silences and survey.has_gaps):
         names: list[str | None] = [*sizes.largest()] or [None]
         builders = {name: SeriesBuilder() for name in names}
         _read_again(path, builders, survey.every if may_lack_silences else None)
-    return RunSeries.of(builders, sizes.count)._replace(coverage=survey.coverage)
+    return RunSeries.of(builders, sizes.count)._replace(completeness=survey.completeness)
 
 
 def last_time_in(path: Path) -> float | datetime | None:
@@ -112,7 +114,8 @@ def _check_fields(records: tuple[Any, ...]) -> None:
             raise TypeError
     if not isinstance(records[0]["step"], int):
         raise TypeError
-    frozenset(_seeds_in(records))
+    if not all(isinstance(seed, Hashable) for seed in _seeds_in(records)):
+        raise TypeError
 
 
 def _seeds_in(records: tuple[Any, ...]) -> list[str]:

@@ -7,7 +7,7 @@ from typing import Any
 from tdn_ray.algorithms.settings import Settings
 from tdn_ray.model.answers import Answers, Drawing
 from tdn_ray.session.drawings import draw
-from tdn_ray.sinks.report.coverage import Coverage
+from tdn_ray.sinks.report.completeness import Completeness
 from tdn_ray.sinks.report.groups import GroupSizes, RunSeries
 from tdn_ray.sinks.report.page import Report
 from tdn_ray.sinks.report.run_files import read_run
@@ -67,7 +67,7 @@ class ReportSink(Sink):
 
     def _run(self) -> RunSeries:
         if self._run_file:
-            return read_run(self._run_file)._replace(coverage=Coverage.WHOLE)
+            return read_run(self._run_file)._replace(completeness=Completeness.WHOLE)
         if not self._waiting:
             return RunSeries.of({None: self._series})
         builders = {name: SeriesBuilder() for name in self._sizes.largest()}

@@ -77,7 +77,10 @@ def _find_time_and_ends(
     group: int | None,
     options: ReadOptions,
 ) -> tuple[tuple[int, ...], tuple[int, int]]:
-    """Return both. An open time is taken to be the likeliest, so both questions come at once."""
+    """Return the columns of the time and of the ends.
+
+    If the time is unclear, go on with its likeliest column, so that both questions come at once.
+    """
     questions = []
     try:
         time = times.find(ends.unknown) if given is None else given

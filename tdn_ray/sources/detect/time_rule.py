@@ -118,7 +118,10 @@ def _is_named_date(sample: Sample, column: int) -> bool:
 
 
 def _are_spreadsheet_days(sample: Sample, column: int, texts: list[str]) -> bool:
-    """Whether the numbers' size and the column's name fit. In a workbook, dates among them do."""
+    """Whether the numbers are of the right size, in a column that is named as a date.
+
+    In a workbook, real dates among the numbers serve as well as such a name.
+    """
     least, most = SPREADSHEET_RANGE
     numbers = [as_number(text) for text in texts if is_number(text)]
     if not numbers or not all(least <= number <= most for number in numbers):

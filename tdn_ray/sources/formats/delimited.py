@@ -182,7 +182,7 @@ class DelimitedText(Table):
         first, *others = lines
         if width != self.width and self._is_unquoted_row(first):
             raise csv.Error
-        # The line that ends a whole record is no witness against it.
+        # The closing line of a whole record may look like a row, which is no sign of a stray quote.
         is_whole = width == self.width and not self._is_unquoted_row(first, needs_time=False)
         if self._is_stray(first, others[:-1] if is_whole else others, is_closed=True):
             # Lines that are whole rows, each with its time, are no field's text.

@@ -69,7 +69,7 @@ class Activity:
         return float(self.ends[1]) - float(self._times[len(self._times) // 1000])
 
     def peak(self, ticks: float) -> float | None:
-        """Return when the busiest such stretch ends, if it is far busier than the last."""
+        """Return the end of the busiest stretch of `ticks`, if the last stretch is far quieter."""
         times: Array = np.append(self._times, self.ends[1])
         counts = np.arange(1, len(times) + 1) - times.searchsorted(times - ticks, "right")
         busiest = int(counts.argmax())

@@ -114,14 +114,15 @@ class OrderedLiveInput(Stage[OrderSnapshot]):
         for parsed in reading.chunks():
             if parsed is None and self._wall_clock:
                 yield from self._while_idle(self._wall_clock)
-            rows = self._checked(parsed) if parsed else NO_INTERACTIONS
-            if not parsed:
-                yield NO_INTERACTIONS
-            elif rows.is_provisional:
-                last = rows
-                last_places = parsed.places
+            if parsed:
+                rows = self._checked(parsed)
+                if rows.is_provisional:
+                    last = rows
+                    last_places = parsed.places
+                else:
+                    yield from self._taken(rows, parsed.places, is_last=False)
             else:
-                yield from self._taken(rows, parsed.places, is_last=False)
+                yield NO_INTERACTIONS
             self._on_pause()
         reading.questions.raise_any()
         for ready in self._taken(last, last_places, is_last=True):

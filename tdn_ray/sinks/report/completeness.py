@@ -11,11 +11,11 @@ from enum import Enum
 from typing import NamedTuple
 
 
-class Coverage(Enum):
+class Completeness(Enum):
     WHOLE = "whole"  # every answer that fell due
     ONE_ANSWER = "one answer"
-    UNBROKEN = "unbroken"  # none is missing between its first answer and its last
-    BROKEN = "broken"  # what happened between its answers is not known
+    NO_GAPS = "no gaps"  # none is missing between its first answer and its last
+    GAPS = "gaps"  # what happened between its answers is not known
 
 
 class _Answer(NamedTuple):
@@ -42,12 +42,12 @@ class StepSurvey:
         return self._longest_gap > self.every
 
     @property
-    def coverage(self) -> Coverage:
+    def completeness(self) -> Completeness:
         if not self._divisor:
-            return Coverage.ONE_ANSWER
+            return Completeness.ONE_ANSWER
         if self._shortest_repeat <= self.every:
-            return Coverage.WHOLE
-        return Coverage.BROKEN if self.has_gaps else Coverage.UNBROKEN
+            return Completeness.WHOLE
+        return Completeness.GAPS if self.has_gaps else Completeness.NO_GAPS
 
     def add(self, step: int, group: str | None, seeds: Collection[str]) -> None:
         if step > self.last_step:
