@@ -70,6 +70,8 @@ def test_a_resume_on_another_number_of_workers(kind, no_actor_fails):
 
 def test_each_group_is_in_just_one_actor_and_can_be_asked_about(restless, no_actor_fails):
     restless.undo()
+    # On a busy machine, a census could move a group by the first step's measured time.
+    restless.setattr(group_plan, "FIRST_CENSUS_SECONDS", float("inf"))
     with Tracker(by="topic", algorithm="greedy", workers=2) as tracker:
         tracker.update({f"topic {n}": [("a", n), (n, "z")] for n in range(8)})
         one, other = ask_workers(engine_of(tracker), lambda actor: actor._host.names().tolist())
