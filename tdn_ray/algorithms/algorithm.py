@@ -7,7 +7,6 @@ from typing import ClassVar, NamedTuple
 
 import numpy as np
 
-from tdn_ray.algorithms.measure_choice import measure_on
 from tdn_ray.algorithms.settings import Settings
 from tdn_ray.algorithms.state import State
 from tdn_ray.kernels.graph.piece_cursor import PieceCursor, new_cursor, parts_up_to_answers
@@ -124,13 +123,13 @@ class Replayable(Algorithm):
 def certify(settings: Settings, store: GraphStore, answer: Record) -> None:
     """Tighten the bound of the answer at which the store stands. One shard's host does this."""
     if answer["spread"] < answer["upper_bound"]:
-        bound = measure_on(settings, store).tight_bound(settings.k)
+        bound = settings.measure.on(store).tight_bound(settings.k)
         answer["upper_bound"] = min(answer["upper_bound"], bound)
 
 
 def class_of(settings: Settings) -> type[Algorithm]:
     traits = settings.traits
-    if settings.needs_details:
+    if settings.measure.needs_details:
         return class_named(traits.with_details)
     if settings.node_lists.include:
         return class_named(traits.with_included)

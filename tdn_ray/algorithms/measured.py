@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 
 from tdn_ray.algorithms.algorithm import Algorithm, class_named
-from tdn_ray.algorithms.measure_choice import detailed_measure_on
 from tdn_ray.algorithms.state import State
 from tdn_ray.kernels.graph.piece_cursor import PieceCursor
 from tdn_ray.measures.detailed import DetailedMeasure
@@ -22,7 +21,9 @@ class MeasuredGreedy(Algorithm):
 
     def _run(self, cursor: PieceCursor) -> None:
         if not (self._measure and self._measure.has_room):
-            self._measure = detailed_measure_on(self.settings, self.store)
+            measure = self.settings.measure.on(self.store)
+            assert isinstance(measure, DetailedMeasure)
+            self._measure = measure
         self._measure.answer_greedily(cursor, self.settings.k, self.workspace.scratch.tally)
 
 
@@ -54,7 +55,7 @@ class Rescored(Algorithm):
 
     def _score(self, cursor: PieceCursor, index: int, seeds: Array) -> None:
         if len(seeds):
-            measure, answer = detailed_measure_on(self.settings, self.store), cursor.answers[index]
+            measure, answer = self.settings.measure.on(self.store), cursor.answers[index]
             cursor.seeds[index, : len(seeds)] = seeds
             answer["score"] = answer["spread"] = measure.spread(seeds)
             if answer["is_ranked"]:

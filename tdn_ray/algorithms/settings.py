@@ -6,19 +6,21 @@ from dataclasses import dataclass, field
 from datetime import datetime, timedelta
 from functools import partial
 from numbers import Real
-from typing import TYPE_CHECKING, Any, NamedTuple, cast
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from tdn_ray.algorithms.registry import ALGORITHMS, Instances, Traits
-from tdn_ray.model.chances import ChanceRule, chance_rule, describe_chance
+from tdn_ray.measures.specs import MeasureSpec, choose_measure
+from tdn_ray.model.chances import chance_rule
 from tdn_ray.model.constants import FOREVER, SETS_PER_SHARD
-from tdn_ray.model.durations import Amount, amount_as_text, parse_amount
-from tdn_ray.model.node_lists import MOST_DECIMALS, NO_LISTS, NodeLists
+from tdn_ray.model.durations import Amount, StepWording, amount_as_text, parse_amount
+from tdn_ray.model.node_lists import NO_LISTS, NodeLists
 from tdn_ray.model.options import check_choice, check_whole, option, options_in
-from tdn_ray.system.notices import InputError, SettingsError, counted
+from tdn_ray.system.notices import InputError, SettingsError
 
 if TYPE_CHECKING:
     from tdn_ray.model.interactions import TimeScale
-    from tdn_ray.model.lifetimes import LifetimeRule
+    from tdn_ray.model.lifetime_rules import LifetimeRule
+    from tdn_ray.model.lifetimes import Lifetime
 
 
 LAST = "last"  # for --every
@@ -35,7 +37,8 @@ LIFETIME_RULES = {
     "power:ALPHA": "Lifetimes are drawn at random, from a power law with this exponent.",
 }
 
-_tracking, _time = partial(option, "Tracking"), partial(option, "Time")
+_tracking = partial(option, "Tracking")
+_time = partial(option, "Time")
 _measure = partial(option, "What counts as influence")
 
 
@@ -43,13 +46,23 @@ class KernelSet(NamedTuple):
     """The settings that decide which kernels run."""
 
     algorithm: str
-    chance: float | None = None
-    time_respecting: bool = False
-    certify: bool = False
+    measure: type[MeasureSpec]
+    certify: bool
+
+    def simplest_settings(self) -> "Settings":
+        """Return settings that run these kernels, for compiling them."""
+        options = self.measure.simplest_options
+        return Settings(k=1, algorithm=self.algorithm, certify=self.certify, **options)
 
 
 @dataclass
 class Settings:
+    """The options that decide the answers, checked and with their defaults filled in.
+
+    Ask `measure` and `parsed_lifetime` what the options mean. Only they read `chance`,
+    `time_respecting` and the text of `lifetime`.
+    """
+
     k: int = _tracking(
         10, "The most nodes, or seeds, in an answer.", "N", short_flag="-k", is_positional=True
     )
@@ -109,29 +122,22 @@ class Settings:
     certify: bool = _tracking(False, "Work for a tight upper bound at every answer. It is slower.")
     node_lists: NodeLists = field(default=NO_LISTS, kw_only=True, repr=False)
     is_grouped: bool = field(default=False, kw_only=True, repr=False)  # as `--by` makes it
+    measure: MeasureSpec = field(init=False, repr=False, compare=False)
+    parsed_lifetime: "Lifetime" = field(init=False, repr=False, compare=False)
 
     def __post_init__(self) -> None:
         self.k = check_whole("k", self.k, 1, MOST_SEEDS)
         self.seed = check_whole("The seed", self.seed, -(2**63), 2**63 - 1)
-        if self.hops is not None:
-            self.hops = check_whole("--hops", self.hops, 1, MOST_HOPS)
+        if self.algorithm is not None:
+            check_choice("algorithm", self.algorithm, ALGORITHMS)
+        self._parse_lifetime()
+        self._choose_measure()
         if self.algorithm is None:
-            self.algorithm = "greedy" if self.needs_details else "hist"
-        check_choice("algorithm", self.algorithm, ALGORITHMS)
-        if self.node_lists.include and not self.traits.with_included:
-            raise SettingsError(
-                f"{self.algorithm} cannot start from --include. Use --algorithm greedy."
-            )
-        self._check_measure()
-        if self.certify:
-            self.check_can_certify()
-        if not self.refine and self.traits.instances is not Instances.HISTOGRAM:
-            raise SettingsError(
-                f"--no-refine is for hist only, not {self.algorithm}. Leave it out."
-            )
+            self.algorithm = "greedy" if self.measure.needs_details else "hist"
+        self._check_algorithm()
         self._check_epsilon()
         self._check_steps()
-        self._check_rule()
+        self._check_lifetime_rule()
 
     @property
     def traits(self) -> Traits:
@@ -139,150 +145,89 @@ class Settings:
 
     @property
     def most_seeds(self) -> int:
-        """The most that an answer has, with those that are included."""
+        """The most seeds that an answer has, counting those of `--include`."""
         return self.k + len(self.node_lists.include)
 
     @property
-    def fades(self) -> bool:
-        return is_fade(self.lifetime)
-
-    @property
-    def has_chances(self) -> bool:
-        return self.chance is not None or self.fades
-
-    @property
-    def chance_rule(self) -> ChanceRule | None:
-        """Under a fade, chances start at 1 unless they are given."""
-        return 1.0 if self.chance is None and self.fades else cast(ChanceRule | None, self.chance)
-
-    @property
-    def needs_details(self) -> bool:
-        """Whether the measure depends on each interaction, and not on pairs alone."""
-        return self.has_chances or self.time_respecting
-
-    @property
-    def decimals(self) -> int:
-        """Of the unit in which spreads are counted."""
-        return self.node_lists.finest_decimals if self.has_chances else self.node_lists.decimals
-
-    @property
-    def direct_decimals(self) -> int:
-        return MOST_DECIMALS if self.has_chances else 0
-
-    @property
     def kernel_set(self) -> KernelSet:
-        chance = 1.0 if self.has_chances else None
-        return KernelSet(self.algorithm, chance, self.time_respecting, self.certify)
+        return KernelSet(self.algorithm, type(self.measure), self.certify)
 
     @property
     def random_seed(self) -> int:
-        """The option is called `seed`, but elsewhere a seed is a node."""
+        """The option `seed`, under a name that cannot be taken for a node of an answer."""
         return self.seed
-
-    def as_options(self) -> dict[str, Any]:
-        """All but `node_lists` and `is_grouped`, which are no options."""
-        return {each.name: getattr(self, each.name) for each in options_in(self)}
 
     @property
     def step_width(self) -> Amount | None:
         return None if self.step is None else parse_amount(self.step, "--step")
 
     @property
+    def step_wording(self) -> StepWording:
+        return StepWording(self.batch, self.step)
+
+    @property
     def stated_limit(self) -> int | None:
+        """`--max-lifetime` in steps, or None if it was not given."""
         return None if self.max_lifetime is None else int(min(self.max_lifetime, FOREVER))
 
-    def lifetime_rule(self, scale: "TimeScale | None" = None) -> "LifetimeRule":
-        """The rule in steps. The input's `scale` is needed where `rule_awaits_input` is true."""
-        from tdn_ray.model.lifetimes import parse_rule  # it needs numpy, and `--help` does not
+    @property
+    def rule_awaits_input(self) -> bool:
+        """Whether the lifetime is a duration, and only the input can tell how long a step is."""
+        width = self.step_width
+        return width is not None and not width.is_duration and self.parsed_lifetime.is_duration
 
-        width, step_seconds = self.step_width, None
+    def lifetime_rule(self, scale: "TimeScale | None" = None) -> "LifetimeRule":
+        """Return the lifetime in steps. Give the input's `scale` if `rule_awaits_input`."""
+        width = self.step_width
+        step_seconds = None
         if width and width.is_duration:
             step_seconds = width.size
         elif width and scale and self.rule_awaits_input:
             step_seconds = scale.in_ticks(width) * scale.known_tick()
-        return parse_rule(str(self.lifetime), self.stated_limit, step_seconds)
-
-    @property
-    def rule_awaits_input(self) -> bool:
-        """Whether the lifetime is a duration and only the input's time unit gives a step's."""
-        width, (kind, _, argument) = self.step_width, str(self.lifetime).partition(":")
-        if not width or width.is_duration or kind not in ("window", "halflife", "fade"):
-            return False
-        return parse_amount(argument, f"{kind}:").is_duration
+        return self.parsed_lifetime.in_steps(step_seconds)
 
     def steps_in(self, every: int | str | timedelta) -> int:
-        """The steps between answers, from a number of them or a duration."""
+        """Return the steps between answers, from a number of steps or a duration."""
         if every == LAST:
             return FOREVER
-        every = amount_as_text(every) if isinstance(every, timedelta) else every
-        if not isinstance(every, str) or every.removeprefix("-").isdecimal():
-            return check_whole("--every", int(every) if isinstance(every, str) else every, 1)
-        period, width = parse_amount(every, "--every"), self.step_width
-        if not period.is_duration:
-            raise SettingsError(
-                f"--every needs a whole number of steps or a duration, not {every}."
-            )
-        if not (width and width.is_duration):
-            raise SettingsError(
-                f"--every {every} needs a --step that is a duration too, such as 1h."
-            )
-        if (steps := period.size / width.size).denominator > 1:
-            raise SettingsError(f"--every {every} is no whole number of steps of {self.step}.")
-        return check_whole("--every", int(steps), 1)
+        if isinstance(every, timedelta):
+            return self._steps_in_duration(amount_as_text(every))
+        if isinstance(every, str):
+            if not every.removeprefix("-").isdecimal():
+                return self._steps_in_duration(every)
+            every = int(every)
+        return check_whole("--every", every, 1)
+
+    def as_options(self) -> dict[str, Any]:
+        """Return the options by name. `node_lists` and `is_grouped` are not among them."""
+        return {each.name: getattr(self, each.name) for each in options_in(self)}
 
     def describe(self) -> str:
         """List the settings that have an effect."""
-        parts = [self.algorithm if self.refine else f"{self.algorithm} unrefined", f"k = {self.k}"]
+        algorithm = self.algorithm if self.refine else f"{self.algorithm} unrefined"
+        parts = [algorithm, f"k = {self.k}"]
         if self.traits.uses_epsilon:
             parts.append(f"epsilon = {self.epsilon:g}")
-        parts += self._describe_time()
-        if self.traits.is_random or self.draws_lifetimes:
+        parts.append(self._describe_lifetime())
+        parts += self._describe_steps()
+        if self.traits.is_random or self.parsed_lifetime.is_drawn:
             parts.append(f"random seed {self.seed}")
-        if self.hops:
-            parts.append(f"within {counted(self.hops, 'hop')}")
-        if self.chance_rule is not None:
-            parts.append(describe_chance(self.chance_rule))
-        if self.time_respecting:
-            parts.append("in time order")
+        parts += self.measure.describe()
         if self.certify:
             parts.append("certified")
         text = ", ".join(parts) + self.node_lists.describe()
         return f"{text}, for each group" if self.is_grouped else text
 
-    @property
-    def draws_lifetimes(self) -> bool:
-        return str(self.lifetime).partition(":")[0] in ("geometric", "halflife", "power")
-
-    def _describe_time(self) -> list[str]:
-        lifetime = f"lifetime {self.lifetime}"
-        if (self.draws_lifetimes or self.fades) and not self.rule_awaits_input:
-            limit = self.lifetime_rule().limit
-            if limit < FOREVER:
-                lifetime += f" up to {limit:,} steps"
-        if self.origin:
-            return [lifetime, f"steps of {self.step} from {self.origin}"]
-        if self.step not in (None, "1"):
-            return [lifetime, f"steps of {self.step}"]
-        if self.batch not in (None, 1):
-            return [lifetime, f"batch {self.batch}"]
-        return [lifetime]
-
     def check_small_state(self, use: str) -> None:
+        """Refuse a use, such as "--workers", if the algorithm cannot be saved and rebuilt."""
         if not self.traits.has_small_state:
             raise SettingsError(
                 f"{self.algorithm} keeps one large index that changes in place, so it cannot use "
                 f"{use}. Leave that out, or choose another algorithm."
             )
 
-    def check_can_certify(self) -> None:
-        if self.has_chances:
-            raise SettingsError(
-                "--certify does not go with a chance or a fade, for which no tighter bound is "
-                "known. Leave it out: every answer has the bound from the k largest gains."
-            )
-
     def check_lifetime(self, lifetime: int) -> None:
-        """Of one interaction. 0 leaves it to the rule."""
+        """Check the lifetime that one interaction brings. 0 leaves it to the rule."""
         if lifetime > (self.stated_limit or FOREVER):
             raise InputError(
                 f"An interaction has the lifetime {'inf' if lifetime == FOREVER else lifetime}, "
@@ -292,30 +237,86 @@ class Settings:
             raise InputError(
                 f"{self.algorithm} never forgets an edge. Give no lifetimes, or use hist."
             )
-        if not lifetime and self.lifetime == "column":
+        if not lifetime and self.parsed_lifetime.is_from_rows:
             raise InputError("With the lifetime rule 'column', every interaction needs a lifetime.")
 
-    def _check_measure(self) -> None:
-        measure = "a chance" if self.chance is not None else f"--lifetime {self.lifetime}"
-        if self.chance is not None:
-            self.chance = chance_rule(self.chance)
-        if self.has_chances:
-            if self.time_respecting:
-                raise SettingsError(
-                    f"--time-respecting does not go with {measure}: no exact mean is known for "
-                    "both. Leave one out. To forget old paths, use --lifetime window:W."
-                )
-            if (self.hops or 2) > 2:
-                raise SettingsError(
-                    f"With {measure} the mean is exact for two hops at most, not {self.hops}. "
-                    "Give --hops 1 or 2."
-                )
-            self.hops = self.hops or 2
-        if self.needs_details and not self.traits.with_details:
+    def _steps_in_duration(self, every: str) -> int:
+        period = parse_amount(every, "--every")
+        if not period.is_duration:
             raise SettingsError(
-                f"{self.algorithm} cannot track the measure of "
-                f"{'--time-respecting' if self.time_respecting else measure}. "
+                f"--every needs a whole number of steps or a duration, not {every}."
+            )
+        width = self.step_width
+        if not (width and width.is_duration):
+            raise SettingsError(
+                f"--every {every} needs a --step that is a duration too, such as 1h."
+            )
+        steps = period.size / width.size
+        if steps.denominator > 1:
+            raise SettingsError(f"--every {every} is no whole number of steps of {self.step}.")
+        return check_whole("--every", int(steps), 1)
+
+    def _describe_lifetime(self) -> str:
+        text = f"lifetime {self.lifetime}"
+        is_cut_off = self.parsed_lifetime.is_drawn or self.parsed_lifetime.fades
+        if is_cut_off and not self.rule_awaits_input:
+            limit = self.lifetime_rule().limit
+            if limit < FOREVER:
+                text += f" up to {limit:,} steps"
+        return text
+
+    def _describe_steps(self) -> list[str]:
+        if self.origin:
+            return [f"steps of {self.step} from {self.origin}"]
+        if self.step not in (None, "1"):
+            return [f"steps of {self.step}"]
+        if self.batch not in (None, 1):
+            return [f"batch {self.batch}"]
+        return []
+
+    def _parse_lifetime(self) -> None:
+        from tdn_ray.model.lifetimes import parse_lifetime  # it needs numpy, and `--help` does not
+
+        if self.lifetime is None:
+            expires_edges = self.algorithm is None or self.traits.expires_edges
+            self.lifetime = "geometric:0.001" if expires_edges else "infinite"
+        limit = self.max_lifetime
+        if limit is not None and limit != math.inf:
+            if isinstance(limit, float) and limit.is_integer():
+                limit = int(limit)
+            self.max_lifetime = check_whole("--max-lifetime", limit, 1)
+        self.parsed_lifetime = parse_lifetime(str(self.lifetime), self.stated_limit)
+
+    def _choose_measure(self) -> None:
+        if self.hops is not None:
+            self.hops = check_whole("--hops", self.hops, 1, MOST_HOPS)
+        chance = None if self.chance is None else chance_rule(self.chance)
+        self.measure = choose_measure(
+            hops=self.hops,
+            lists=self.node_lists,
+            chance=chance,
+            fade=self.lifetime if self.parsed_lifetime.fades else None,
+            time_respecting=self.time_respecting,
+        )
+        self.chance = chance
+        self.hops = self.measure.hops
+
+    def _check_algorithm(self) -> None:
+        """Refuse the options that the algorithm, or the measure, cannot serve."""
+        if self.node_lists.include and not self.traits.with_included:
+            raise SettingsError(
+                f"{self.algorithm} cannot start from --include. Use --algorithm greedy."
+            )
+        if self.measure.needs_details and not self.traits.with_details:
+            raise SettingsError(
+                f"{self.algorithm} cannot track the measure of {self.measure.chosen_by}. "
                 "Use --algorithm greedy."
+            )
+        if self.certify:
+            self.measure.check_can_certify()
+        if not self.refine and self.traits.instances is not Instances.HISTOGRAM:
+            raise SettingsError(
+                f"--no-refine is for hist only, not {self.algorithm}. Leave it out."
             )
 
     def _check_epsilon(self) -> None:
@@ -341,13 +342,8 @@ class Settings:
             parse_amount(self.step, "--step")
             self.step = amount_as_text(self.step)
 
-    def _check_rule(self) -> None:
-        if self.lifetime is None:
-            self.lifetime = "geometric:0.001" if self.traits.expires_edges else "infinite"
-        limit = self.max_lifetime
-        if limit is not None and limit != math.inf:
-            whole = int(limit) if isinstance(limit, float) and limit.is_integer() else limit
-            self.max_lifetime = check_whole("--max-lifetime", whole, 1)
+    def _check_lifetime_rule(self) -> None:
+        """Refuse a lifetime that does not suit the steps or the algorithm."""
         if not self.traits.expires_edges and self.lifetime != "infinite":
             raise SettingsError(
                 f"{self.algorithm} never forgets an edge, so it cannot take the lifetime "
@@ -356,7 +352,7 @@ class Settings:
         if self.rule_awaits_input:
             return
         rule = self.lifetime_rule()
-        is_unbounded = rule.limit == FOREVER and rule.kind != "column"
+        is_unbounded = rule.limit == FOREVER and not self.parsed_lifetime.is_from_rows
         if is_unbounded and self.traits.instances is Instances.EACH_LIFETIME:
             raise SettingsError(
                 f"{self.algorithm} has an instance for each lifetime, so lifetimes need a finite "
@@ -364,14 +360,11 @@ class Settings:
             )
 
 
-def is_fade(lifetime: str | None) -> bool:
-    return str(lifetime).startswith("fade:")
-
-
 def threshold_count(k: int, epsilon: float) -> int:
-    """The most thresholds that an instance uses at once."""
+    """Return the most thresholds that a SieveADN instance uses at once."""
     return math.floor(math.log(2 * k) / math.log1p(epsilon) + 1e-9) + 1
 
 
 def least_shards(k: int, epsilon: float) -> int:
+    """Return the fewest shards that can hold an instance's thresholds."""
     return math.ceil(threshold_count(k, epsilon) / SETS_PER_SHARD)

@@ -5,7 +5,6 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
-from tdn_ray.algorithms.settings import is_fade
 from tdn_ray.api.options import CompareOptions, ScaleOptions, TrackOptions, takes_options
 from tdn_ray.api.reading import node_lists_from, settings_from, stream_for_run
 from tdn_ray.engines.execution import Execution
@@ -14,6 +13,7 @@ from tdn_ray.experiments.options import Contenders, ExperimentOptions, Sweep
 from tdn_ray.experiments.prediction import run_prediction
 from tdn_ray.experiments.sweep import run_sweep
 from tdn_ray.model.answers import Answer
+from tdn_ray.model.lifetimes import parse_lifetime
 from tdn_ray.model.options import as_path, flag_of, group_from
 from tdn_ray.run.options import CheckpointOptions, HealthOptions, Limit
 from tdn_ray.run.outputs import RecordSinkMaker
@@ -104,12 +104,10 @@ def compare(data: Any, /, **options: Any) -> list[dict[str, Any]]:
         raise SettingsError("compare takes one group at a time. Give where, in place of by.")
     experiment, limit = group_from(ExperimentOptions, options), group_from(Limit, options).limit
     if (chosen := group_from(Contenders, options)).predict:
-        refused = (
-            "algorithms",
-            *(() if is_fade(options["lifetime"]) else _ABOUT_AGE),
-            "every",
-            "certify",
-        )
+        lifetime = options["lifetime"]
+        fades = lifetime is not None and parse_lifetime(str(lifetime)).fades
+        about_age = () if fades else _ABOUT_AGE
+        refused = ("algorithms", *about_age, "every", "certify")
         given = {
             name for name, value in options.items() if value is not None and value is not False
         }

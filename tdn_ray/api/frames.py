@@ -108,7 +108,7 @@ def seed_frame(
     if has_integer_ids:
         numbers = [other_spelling(seed) for seed in columns["seed"]]
         columns["seed"] = columns["seed"] if None in numbers else numbers
-    means = ("direct", "reach", "adds", "spread") if settings.has_chances else ()
+    means = ("direct", "reach", "adds", "spread") if settings.measure.is_mean else ()
     return _frame(columns, library, dict.fromkeys(means, pa.float64()))
 
 

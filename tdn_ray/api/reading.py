@@ -72,7 +72,7 @@ def stream_for_tracker(
             if settings.is_grouped
             else "This stream has groups, and the tracker has none. Make it with by=COLUMN too."
         )
-    chance = settings.chance_rule
+    chance = settings.measure.chance
     if reading.chance_column is None:
         reading = replace(reading, chance_column=defaults.chance_column)
     if reading.chance_column is not None and chance is None:

@@ -232,7 +232,7 @@ class Tracker:
 
         name = _name_of(group)
         if certify:
-            self._held.session.settings.check_can_certify()
+            self._held.session.settings.measure.check_can_certify()
         answer = self._held.ask(ask)
         if answer.live_nodes >= _NODES_BEFORE_A_CHECK or (answer.live_nodes and not answer.seeds):
             self._held.session.listed_nodes.check_early()

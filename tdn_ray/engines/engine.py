@@ -130,7 +130,10 @@ def with_own_ids(snapshot: Snapshot) -> tuple[GraphSnapshot, State]:
 
 def store_for(settings: Settings, snapshot: GraphSnapshot) -> GraphStore:
     return GraphStore(
-        snapshot, class_of(settings).keeps_repeats, settings.hops or 0, settings.needs_details
+        snapshot,
+        class_of(settings).keeps_repeats,
+        settings.hops or 0,
+        settings.measure.needs_details,
     )
 
 

@@ -8,7 +8,6 @@ from functools import cache
 import numpy as np
 
 from tdn_ray.algorithms.algorithm import Algorithm, ShardAssignment
-from tdn_ray.algorithms.measure_choice import measure_on
 from tdn_ray.algorithms.settings import KernelSet, Settings
 from tdn_ray.engines.engine import (
     BEGINNING,
@@ -60,7 +59,7 @@ class LocalEngine(GraphEngine):
         return outcome
 
     def measure(self) -> Measure:
-        return measure_on(self._settings, self.algorithm.store, self.algorithm.workspace.scratch)
+        return self._settings.measure.on(self.algorithm.store, self.algorithm.workspace.scratch)
 
     def edges_at(self, step: int) -> Array:
         is_live = (self._arrivals["born"] <= step) & (step <= self._arrivals["expiry"])
@@ -84,7 +83,7 @@ def all_shards(settings: Settings, execution: Execution) -> ShardAssignment:
 
 
 def one_edge_for(settings: Settings) -> Array:
-    edge = np.zeros(1, edge_layout(ARRIVAL, settings.needs_details))
+    edge = np.zeros(1, edge_layout(ARRIVAL, settings.measure.needs_details))
     edge[list(ARRIVAL.names or ())] = ONE_EDGE.arrivals
     return edge
 
@@ -92,7 +91,7 @@ def one_edge_for(settings: Settings) -> Array:
 @cache
 def compile_kernels(kernels: KernelSet, may_restore: bool = True) -> None:
     """Put an algorithm's kernels in the cache, or load them from it, by using them."""
-    settings = Settings(k=1, **kernels._asdict())
+    settings = kernels.simplest_settings()
     engine = LocalEngine(settings, Execution(), BEGINNING)
     engine.submit(ONE_EDGE._replace(arrivals=one_edge_for(settings)), Outlook())
     engine.collect()

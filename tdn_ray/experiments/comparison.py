@@ -33,7 +33,7 @@ def contenders_for(
     """Each one's settings. One seed and one rule give them all the same lifetimes."""
     names = chosen.names()
     yardstick = {**options, "algorithm": YARDSTICK, "refine": True}
-    if "algorithms" not in options and group_from(Settings, yardstick).needs_details:
+    if "algorithms" not in options and group_from(Settings, yardstick).measure.needs_details:
         names = [name for name in names if ALGORITHMS[name].with_details]
     if "algorithms" not in options and lists.include:
         names = [name for name in names if ALGORITHMS[name].with_included]

@@ -13,7 +13,7 @@ import numpy as np
 
 from tdn_ray.algorithms.settings import Settings
 from tdn_ray.experiments.trials import in_process
-from tdn_ray.model.chances import USUAL_CHANCE, describe_chance
+from tdn_ray.model.chances import USUAL_CHANCE
 from tdn_ray.model.constants import FOREVER
 from tdn_ray.model.interactions import Interactions, concatenate
 from tdn_ray.model.labels import Label
@@ -44,7 +44,7 @@ def run_prediction(
             f"--predict {window} needs {needed:,} interactions, and there are {total:,}. Give less."
         )
     starts = np.unique(np.linspace(0, total - needed, MOMENTS).round().astype(int)).tolist()
-    if not settings.needs_details:
+    if not settings.measure.needs_details:
         log.info(f"To try two hops with a chance and a fade too, add --chance {USUAL_CHANCE}.")
     scores: dict[str, list[float]] = {}
     with paths_reading(input_stream.files, lists).results_in(folder, ["predict.json"]):
@@ -106,21 +106,21 @@ def _measures(settings: Settings, window: int) -> list[Settings]:
     greedy = partial(Settings, settings.k, algorithm="greedy", node_lists=settings.node_lists)
     whole = partial(greedy, lifetime="infinite", batch=window)
     measures = [whole(hops=hops) for hops in dict.fromkeys([None, settings.hops, 2, 1])]
-    if settings.fades:
+    if settings.parsed_lifetime.fades:
         return [*measures, settings]
-    if settings.needs_details:
-        own = {name: getattr(settings, name) for name in ("hops", "chance", "time_respecting")}
+    if settings.measure.needs_details:
+        own = settings.measure.as_options()
         measures.append(whole(**own))
-        if settings.has_chances:
+        if settings.measure.is_mean:
             measures.append(greedy(lifetime=f"fade:{math.ceil(window / _HALF_LIVES)}", **own))
     return measures
 
 
-def _name(measure: Settings) -> str:
-    parts = [counted(measure.hops, "hop") if measure.hops else "unlimited reach"]
-    if measure.chance_rule is not None:
-        parts.append(describe_chance(measure.chance_rule))
-    parts += [str(measure.lifetime)] * measure.fades + ["in time order"] * measure.time_respecting
+def _name(settings: Settings) -> str:
+    parts = [counted(settings.hops, "hop") if settings.hops else "unlimited reach"]
+    parts += settings.measure.describe_kind()
+    if settings.parsed_lifetime.fades:
+        parts.append(str(settings.lifetime))
     return ", ".join(parts)
 
 

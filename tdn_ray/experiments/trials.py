@@ -54,7 +54,7 @@ def run_trial(
     records = np.concatenate([np.empty(0, ANSWER), *parts])
     columns = (records[name].copy() for name in ("step", "spread", "upper_bound", "oracle_calls"))
     steps, spreads, bounds, calls = columns
-    if decimals := session.settings.decimals:
+    if decimals := session.settings.measure.decimals:
         spreads, bounds = spreads / 10**decimals, bounds / 10**decimals
     return Trial(
         steps, spreads, bounds, calls, position.interactions - before, position.traversals, seconds

@@ -1,6 +1,7 @@
 """Chances: how likely an interaction is to pass influence on."""
 
 from collections.abc import Iterable, Mapping
+from decimal import Decimal
 from numbers import Real
 from typing import Any, TypeAlias
 
@@ -32,6 +33,14 @@ def describe_chance(rule: ChanceRule) -> str:
     if isinstance(rule, Mapping):
         return "chances " + " ".join(f"{kind}={chance:g}" for kind, chance in rule.items())
     return "chances from a column" if isinstance(rule, str) else f"chance {rule:g}"
+
+
+def chance_in_words(rule: ChanceRule) -> str:
+    if isinstance(rule, float):
+        percent = (100 * Decimal(repr(rule))).normalize()
+        return f"each interaction passes influence on {percent:f}% of the time"
+    whose = "its kind's" if isinstance(rule, Mapping) else "its own"
+    return f"each interaction passes influence on with {whose} chance"
 
 
 def as_chance(value: object, rule: ChanceRule | None) -> float:

@@ -38,6 +38,30 @@ class Amount(NamedTuple):
     is_duration: bool
 
 
+class StepWording(NamedTuple):
+    """Words lengths for people, by what a run's steps are."""
+
+    batch: int | None  # the interactions in a step, if steps are counted
+    step: object  # the option `step`, if steps are slices of time
+
+    def length(self, text: str) -> str:
+        """Word a duration, or a number of steps by what those stand for."""
+        size, is_duration = parse_amount(text, "")
+        if is_duration:
+            return duration_in_words(text)
+        count = size * (self.batch or 1)
+        noun = "interaction" if self.batch else "step"
+        number = f"{int(count):,}" if count.denominator == 1 else f"{float(count):,}"
+        words = noun if count == 1 else f"{number} {noun}s"
+        return words if self.step in (None, "1") else f"{words} of {self.step}"
+
+    def latest_interactions(self, text: str) -> str:
+        """Word the interactions that came within this length of the present."""
+        if self.batch:
+            return f"the last {self.length(text)}"
+        return f"the interactions of the last {self.length(text)}"
+
+
 def amount_as_text(amount: object) -> str:
     if not isinstance(amount, timedelta):
         return str(amount)

@@ -1,171 +1,222 @@
-"""Lifetime rules: for how many steps an interaction stays in the live graph."""
+"""Lifetimes as users write them, such as `fade:7d`, with a class for each kind.
+
+The text is parsed once, into a `Lifetime`. Its length may be a duration, so it becomes a
+`LifetimeRule`, which counts steps, only when the length of a step is known.
+"""
 
 import math
+from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from datetime import date
 from fractions import Fraction
-from functools import cache
 from numbers import Real
+from typing import ClassVar
 
 import numpy as np
 
-from tdn_ray.model.arrays import Array
 from tdn_ray.model.constants import FOREVER
-from tdn_ray.model.durations import parse_amount
-from tdn_ray.model.randomness import uniforms
+from tdn_ray.model.durations import StepWording, parse_amount
+from tdn_ray.model.lifetime_rules import (
+    FadingRule,
+    GeometricRule,
+    LifetimeRule,
+    PowerRule,
+    ten_power_law_means,
+)
 from tdn_ray.system.notices import InputError, SettingsError
 
 RULES = "geometric:P, window:W, halflife:H, fade:H, power:ALPHA, infinite or column"
 _LIMIT_WITHOUT_MEAN = 10_000  # for a power law with no finite mean; the paper's usual L
-_RARE_DROPS = 1e-6  # the chance of a drop within the limit, below which lifetimes are about even
-_EXACT_TERMS = 1 << 16  # beyond these, a power law's sum is taken to be its integral
 
 
-@dataclass(frozen=True)
-class LifetimeRule:
-    """A rule in terms of steps. `halflife` is a geometric rule. A fade's parameter is its H."""
+@dataclass
+class Lifetime(ABC):
+    """How long interactions count, as `--lifetime` and `--max-lifetime` say."""
 
-    kind: str
-    parameter: float
-    limit: int  # the paper's L, or FOREVER
+    kind: str  # the text before the colon
+    argument: str  # the text after it
+    stated_limit: int | None  # from --max-lifetime
+
+    is_drawn: ClassVar[bool] = False  # at random, so the random seed matters
+    fades: ClassVar[bool] = False  # an interaction's chance falls with its age
+    is_from_rows: ClassVar[bool] = False  # each interaction must bring its own
+
+    def __str__(self) -> str:
+        return f"{self.kind}:{self.argument}" if self.argument else self.kind
 
     @property
-    def is_drawn(self) -> bool:
-        return self.kind in ("geometric", "power")
+    def is_duration(self) -> bool:
+        """Whether it is given as a length of time, and not in steps."""
+        return False
+
+    @abstractmethod
+    def in_steps(self, step_seconds: Fraction | None) -> LifetimeRule:
+        """Return the rule for steps of this many seconds. None is for steps with no duration."""
+
+    @abstractmethod
+    def in_words(self, wording: StepWording) -> str:
+        """Return a clause that says which interactions count, to end a sentence on the seeds."""
+
+    def _fixed_rule(self, steps: int) -> LifetimeRule:
+        if self.stated_limit is not None and self.stated_limit < steps:
+            raise SettingsError(
+                f"--max-lifetime {self.stated_limit} would shorten the {self.kind} lifetime. "
+                f"Leave it out, or use window:{self.stated_limit}."
+            )
+        return LifetimeRule(steps)
+
+    def _geometric_rule(self, drop_chance: float) -> LifetimeRule:
+        ten_means = round(min(10 / drop_chance, FOREVER))
+        return GeometricRule(self.stated_limit or ten_means, drop_chance)
+
+
+class Infinite(Lifetime):
+    def in_steps(self, step_seconds: Fraction | None) -> LifetimeRule:
+        return self._fixed_rule(FOREVER)
+
+    def in_words(self, wording: StepWording) -> str:
+        return ", counting old and new interactions alike"
+
+
+class FromColumn(Lifetime):
+    is_from_rows = True
+
+    def in_steps(self, step_seconds: Fraction | None) -> LifetimeRule:
+        return LifetimeRule(self.stated_limit or FOREVER)
+
+    def in_words(self, wording: StepWording) -> str:
+        return ", counting each interaction for its own lifetime"
+
+
+@dataclass
+class _WithLength(Lifetime):
+    """A lifetime whose argument is a number of steps, or a duration."""
+
+    def __post_init__(self) -> None:
+        self._length = parse_amount(self.argument, f"{self.kind}:")
 
     @property
-    def mean(self) -> float:
-        """The mean lifetime, in steps."""
-        if self.kind == "power":
-            mass = _power_mass(self.parameter, self.limit)
-            return _power_mass(self.parameter - 1, self.limit) / mass
-        if self.kind == "geometric":
-            return _geometric_mean_life(self.parameter, self.limit)
-        return self.limit
+    def is_duration(self) -> bool:
+        return self._length.is_duration
 
-    def draw(self, random_seed: int, first: int, count: int) -> Array:
-        """The lifetimes of the stream's interactions `first` to `first + count`."""
-        if not self.is_drawn:
-            return np.full(count, self.limit, np.int64)
-        invert = _invert_geometric if self.kind == "geometric" else _invert_power
-        with np.errstate(divide="ignore", over="ignore"):
-            lifetimes = invert(uniforms(random_seed, first, count), self.parameter, self.limit)
-        return np.clip(lifetimes, 1, self.limit).astype(np.int64)
+    def _length_in_steps(self, step_seconds: Fraction | None) -> Fraction:
+        if not self.is_duration:
+            return self._length.size
+        if step_seconds is None:
+            raise SettingsError(
+                f"{self} is a duration, so steps must be too. Add a step such as --step 1h."
+            )
+        return self._length.size / step_seconds
 
 
-def parse_rule(text: str, limit: int | None, step_seconds: Fraction | None) -> LifetimeRule:
-    """Read a rule, given the `max_lifetime` asked for and a step's duration, if there are any."""
-    kind, colon, argument = text.partition(":")
-    if kind == "column" and not colon:
-        return LifetimeRule(kind, 0, limit or FOREVER)
-    if kind == "infinite" and not colon:
-        return _constant(kind, FOREVER, limit)
-    if kind == "window":
-        steps = _in_steps(kind, argument, step_seconds)
+class Window(_WithLength):
+    def in_steps(self, step_seconds: Fraction | None) -> LifetimeRule:
+        steps = self._length_in_steps(step_seconds)
         if steps.denominator != 1:
             raise SettingsError(
-                f"{text} is {float(steps):g} steps. Give a window of a whole number of steps."
+                f"{self} is {float(steps):g} steps. Give a window of a whole number of steps."
             )
-        return _constant(kind, min(int(steps), FOREVER), limit)
-    if kind == "halflife":
-        steps = _in_steps(kind, argument, step_seconds)
-        return _geometric(-math.expm1(-math.log(2) / steps), limit)
-    if kind == "fade":
-        steps = _in_steps(kind, argument, step_seconds)
-        return LifetimeRule(kind, float(steps), limit or min(math.ceil(10 * steps), FOREVER))
-    if kind == "geometric":
-        return _geometric(_number(text, argument, 1, "a probability above 0 and up to 1"), limit)
-    if kind == "power":
-        return _power(_number(text, argument, 100, "an exponent above 0 and up to 100"), limit)
-    raise SettingsError(f"Unknown lifetime {text!r}. Use {RULES}.")
+        return self._fixed_rule(min(int(steps), FOREVER))
+
+    def in_words(self, wording: StepWording) -> str:
+        return f", counting {wording.latest_interactions(self.argument)}"
 
 
-def _number(text: str, argument: str, most: float, wanted: str) -> float:
-    try:
-        if 0 < float(argument) <= most:
-            return float(argument)
-    except ValueError:
-        pass
-    raise SettingsError(f"The lifetime {text!r} needs {wanted} after the colon.")
+class Fade(_WithLength):
+    fades = True
+
+    def in_steps(self, step_seconds: Fraction | None) -> LifetimeRule:
+        half_life = self._length_in_steps(step_seconds)
+        ten_half_lives = min(math.ceil(10 * half_life), FOREVER)
+        return FadingRule(self.stated_limit or ten_half_lives, float(half_life))
+
+    def in_words(self, wording: StepWording) -> str:
+        return f" and that chance halves every {wording.length(self.argument)}"
 
 
-def _in_steps(kind: str, argument: str, step_seconds: Fraction | None) -> Fraction:
-    size, is_duration = parse_amount(argument, f"{kind}:")
-    if not is_duration:
-        return size
-    if step_seconds is None:
-        raise SettingsError(
-            f"{kind}:{argument} is a duration, so steps must be too. Add a step such as --step 1h."
-        )
-    return size / step_seconds
+class HalfLife(_WithLength):
+    is_drawn = True
+
+    def in_steps(self, step_seconds: Fraction | None) -> LifetimeRule:
+        half_life = self._length_in_steps(step_seconds)
+        return self._geometric_rule(-math.expm1(-math.log(2) / half_life))
+
+    def in_words(self, wording: StepWording) -> str:
+        half_life = wording.length(self.argument)
+        return f", dropping interactions at random, so that half are gone after {half_life}"
 
 
-def _constant(kind: str, lifetime: int, limit: int | None) -> LifetimeRule:
-    if limit is not None and limit < lifetime:
-        raise SettingsError(
-            f"--max-lifetime {limit} would shorten the {kind} lifetime. Leave it out, "
-            f"or use window:{limit}."
-        )
-    return LifetimeRule(kind, 0, lifetime)
+@dataclass
+class _WithParameter(Lifetime):
+    """A lifetime whose argument is the parameter of one of the paper's distributions."""
+
+    is_drawn = True
+    _largest: ClassVar[float]
+    _parameter_in_words: ClassVar[str]
+
+    def __post_init__(self) -> None:
+        try:
+            self._parameter = float(self.argument)
+        except ValueError:
+            self._parameter = math.nan
+        if not 0 < self._parameter <= self._largest:
+            raise SettingsError(
+                f"The lifetime {str(self)!r} needs {self._parameter_in_words} above 0 and up to "
+                f"{self._largest} after the colon."
+            )
+
+    def in_words(self, wording: StepWording) -> str:
+        recent = wording.latest_interactions(f"{self.in_steps(None).mean:.2g}")
+        return f", counting about {recent}, kept at random as in the paper's experiments"
 
 
-def _geometric(p: float, limit: int | None) -> LifetimeRule:
-    return LifetimeRule("geometric", p, limit or round(min(10 / p, FOREVER)))
+class Geometric(_WithParameter):
+    _largest = 1
+    _parameter_in_words = "a probability"
+
+    def in_steps(self, step_seconds: Fraction | None) -> LifetimeRule:
+        return self._geometric_rule(self._parameter)
 
 
-def _power(alpha: float, limit: int | None) -> LifetimeRule:
-    if limit == FOREVER and alpha <= 1:
-        raise SettingsError(
-            f"power:{alpha:g} needs a finite --max-lifetime, or an exponent over 1."
-        )
-    if limit is None and alpha > 2:
-        limit = round(10 * _power_mass(alpha - 1, FOREVER) / _power_mass(alpha, FOREVER))
-    return LifetimeRule("power", alpha, limit or _LIMIT_WITHOUT_MEAN)
+class PowerLaw(_WithParameter):
+    _largest = 100
+    _parameter_in_words = "an exponent"
+
+    def in_steps(self, step_seconds: Fraction | None) -> LifetimeRule:
+        exponent = self._parameter
+        if self.stated_limit == FOREVER and exponent <= 1:
+            raise SettingsError(
+                f"power:{exponent:g} needs a finite --max-lifetime, or an exponent over 1."
+            )
+        if self.stated_limit:
+            return PowerRule(self.stated_limit, exponent)
+        if exponent > 2:
+            return PowerRule(ten_power_law_means(exponent), exponent)
+        return PowerRule(_LIMIT_WITHOUT_MEAN, exponent)
 
 
-def _geometric_mean_life(p: float, limit: int) -> float:
-    if p == 1:
-        return 1
-    within_limit = -math.expm1(limit * math.log1p(-p))
-    if within_limit < _RARE_DROPS:  # the formula would lose all its digits
-        return (limit + 1) / 2
-    return 1 / p - limit * (1 - within_limit) / within_limit
+_KINDS_WITHOUT_ARGUMENT: dict[str, type[Lifetime]] = {"infinite": Infinite, "column": FromColumn}
+_KINDS_WITH_ARGUMENT: dict[str, type[Lifetime]] = {
+    "window": Window,
+    "fade": Fade,
+    "halflife": HalfLife,
+    "geometric": Geometric,
+    "power": PowerLaw,
+}
 
 
-def _invert_geometric(quantiles: Array, p: float, limit: int) -> Array:
-    decay = np.log1p(-p)
-    return np.ceil(np.log1p(quantiles * np.expm1(limit * decay)) / decay)
-
-
-def _invert_power(quantiles: Array, alpha: float, limit: int) -> Array:
-    sums = _power_sums(alpha)
-    masses = quantiles * _power_mass(alpha, limit)
-    beyond, start = np.maximum(masses - sums[-1], 0), _EXACT_TERMS + 0.5
-    if alpha == 1:
-        tail = start * np.exp(beyond)
-    else:
-        tail = np.maximum(start ** (1 - alpha) + (1 - alpha) * beyond, 0) ** (1 / (1 - alpha))
-    return np.where(beyond > 0, np.rint(tail), np.searchsorted(sums, masses) + 1)
-
-
-@cache
-def _power_sums(alpha: float) -> Array:
-    return np.cumsum(np.arange(1.0, _EXACT_TERMS + 1) ** -alpha)
-
-
-def _power_mass(alpha: float, limit: int) -> float:
-    """The sum of l^-alpha for l from 1 to `limit`."""
-    sums = _power_sums(alpha)
-    if limit <= _EXACT_TERMS:
-        return float(sums[limit - 1])
-    start, end = _EXACT_TERMS + 0.5, limit + 0.5
-    if alpha == 1:
-        return float(sums[-1]) + math.log(end / start)
-    return float(sums[-1] + (end ** (1 - alpha) - start ** (1 - alpha)) / (1 - alpha))
+def parse_lifetime(text: str, stated_limit: int | None = None) -> Lifetime:
+    """Read the text of `--lifetime`. `stated_limit` is `--max-lifetime`, if that was given."""
+    if text in _KINDS_WITHOUT_ARGUMENT:
+        return _KINDS_WITHOUT_ARGUMENT[text](text, "", stated_limit)
+    kind, _, argument = text.partition(":")
+    if kind not in _KINDS_WITH_ARGUMENT:
+        raise SettingsError(f"Unknown lifetime {text!r}. Use {RULES}.")
+    return _KINDS_WITH_ARGUMENT[kind](kind, argument, stated_limit)
 
 
 def as_lifetime(value: object) -> int:
-    """0 stands for None, which leaves the lifetime to the rule."""
+    """Return one interaction's own lifetime in steps, or 0 if None leaves it to the rule."""
     if value is None:
         return 0
     if isinstance(value, Real) and not isinstance(value, bool) and float(value) >= 1:
@@ -173,7 +224,7 @@ def as_lifetime(value: object) -> int:
             return FOREVER
         if float(value).is_integer():
             return int(float(value))
-    hint = " For events with times, use add()." * isinstance(value, date | np.datetime64)
-    raise InputError(
-        f"{value!r} is not a lifetime. Use a whole number of steps from 1, or inf.{hint}"
-    )
+    message = f"{value!r} is not a lifetime. Use a whole number of steps from 1, or inf."
+    if isinstance(value, date | np.datetime64):
+        message += " For events with times, use add()."
+    raise InputError(message)

@@ -9,8 +9,7 @@ from contextlib import ExitStack
 
 import numpy as np
 
-from tdn_ray.algorithms.measure_choice import measure_on
-from tdn_ray.algorithms.settings import KernelSet, Settings
+from tdn_ray.algorithms.settings import KernelSet
 from tdn_ray.engines.engine import store_for
 from tdn_ray.engines.local import compile_kernels, one_edge_for
 from tdn_ray.kernels.compiler import cache
@@ -55,15 +54,15 @@ def prepare_kernels(kernels: KernelSet) -> None:
 
 def _compile_for_another(stored_kernels: str) -> None:
     """Use each of the kernels that a run needs beside its algorithm's, on one edge."""
-    settings = Settings(k=1, **pickle.loads(bytes.fromhex(stored_kernels))._asdict())
+    settings = pickle.loads(bytes.fromhex(stored_kernels)).simplest_settings()
     edge, ids = one_edge_for(settings), np.arange(2, dtype=np.int32)
     store = store_for(settings, GraphSnapshot(1, ids, edge))
-    if not settings.needs_details:  # the first process comes to this last
+    if not settings.measure.needs_details:  # the first process comes to this last
         _, pool, scratch, edges = new_workspace(store, rows=1, k=1, undo_depth=1)
         sieve = Sieve(*(rows[0] for rows in pool))
         compile_ahead(offer, store.updater.graph, sieve, scratch, edges.batch)
     store.reserve(edge.repeat(store.edge_room), NO_ATTRIBUTES)  # so many that it is compacted
-    measure = measure_on(settings, store)
+    measure = settings.measure.on(store)
     measure.rank(ids)
     measure.spread(ids)
     measure.core()

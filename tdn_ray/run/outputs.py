@@ -151,7 +151,7 @@ class Outputs(Sinks):
         if is_served and not every:
             every = 1
         only_changes_matter = options.changes_only or not records.writes_records
-        changes_unaided = settings.traits.is_random or settings.fades
+        changes_unaided = settings.traits.is_random or settings.parsed_lifetime.fades
         return Schedule(
             every,
             last_if_after=0,

@@ -9,7 +9,7 @@ from tdn_ray.algorithms.settings import Settings
 from tdn_ray.model.arrays import Array
 from tdn_ray.model.constants import FOREVER
 from tdn_ray.model.interactions import NO_INTERACTIONS, Interactions, bulk_of, concatenate
-from tdn_ray.model.lifetimes import LifetimeRule
+from tdn_ray.model.lifetime_rules import LifetimeRule
 from tdn_ray.model.pieces import ARRIVAL, edge_layout
 from tdn_ray.session.schedule import Schedule
 from tdn_ray.session.state import Frontier, Position
@@ -42,7 +42,7 @@ class Backlog:
         answers_that_fit = max(1, _MOST_SEEDS_A_PIECE // settings.most_seeds)
         self._most_answers = min(schedule.most_answers, answers_that_fit)
         self._completed = CompletedSteps(NO_INTERACTIONS, NO_STEPS, position.step)
-        self.layout = edge_layout(ARRIVAL, settings.needs_details)
+        self.layout = edge_layout(ARRIVAL, settings.measure.needs_details)
         self._arrivals = np.empty(0, self.layout)
         self._rule: LifetimeRule | None = None
         self._first_drawn, self._drawn = 0, np.empty(0, np.int64)
@@ -74,7 +74,7 @@ class Backlog:
             lifetimes = self._lifetimes(completed.rows, self._rule)
             arrivals["born"] = completed.steps
             arrivals["expiry"] = np.minimum(completed.steps - 1 + lifetimes, FOREVER)
-            if self._settings.needs_details:
+            if self._settings.measure.needs_details:
                 self._fill_details(arrivals, completed.rows, self._rule)
         if before:
             rows, steps, _ = self._completed
@@ -125,9 +125,9 @@ class Backlog:
         return np.where(rows.lifetime, rows.lifetime, drawn)
 
     def _fill_details(self, arrivals: Array, rows: Interactions, rule: LifetimeRule) -> None:
-        default = self._settings.chance_rule
+        default = self._settings.measure.chance
         arrivals["chance"] = rows.chances_of_any(default if isinstance(default, float) else 1.0)
-        arrivals["half_life"] = rule.parameter if self._settings.fades else 0
+        arrivals["half_life"] = rule.half_life
         arrivals["whole_time"] = rows.time
         fractions = rows.time - arrivals["whole_time"]
         arrivals["time_fraction"] = np.nan if self._schedule.has_given_steps else fractions

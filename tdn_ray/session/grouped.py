@@ -5,7 +5,6 @@ from dataclasses import replace
 import numpy as np
 import pyarrow.compute as pc
 
-from tdn_ray.algorithms.measure_choice import measure_on
 from tdn_ray.engines.choice import start_group_engine
 from tdn_ray.engines.engine import Snapshot, store_for
 from tdn_ray.engines.execution import Execution
@@ -47,7 +46,7 @@ class GroupedSession(Session):
             raise _no_group_given()
         if own := self.answer().of_group(group):
             return own.last
-        position, nothing = self.position, amount(0, self.settings.decimals)
+        position, nothing = self.position, amount(0, self.settings.measure.decimals)
         time = position.time and python_times(np.array([position.time]), position.has_dates)[0]
         return GroupAnswer(
             position.step, time, [], nothing, nothing, 0, 0, position.oracle_calls, group
@@ -63,7 +62,7 @@ class GroupedSession(Session):
         self.engine = self.engine.successor()
         saved, now = self.engine.copy_of(group), self.position.step
         graph = _as_of(now, snapshot_of(saved).graph if saved else EMPTY_GRAPH)
-        measure = measure_on(self.settings, store_for(self.settings, graph))
+        measure = self.settings.measure.on(store_for(self.settings, graph))
         labels = LabelTable(saved.labels if saved else [], graph.arrivals)
         return LiveGraph(measure, labels, self.settings, self.position.has_dates)
 

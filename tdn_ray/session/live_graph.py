@@ -31,7 +31,7 @@ class LiveGraph:
         self, measure: Measure, labels: LabelTable, settings: Settings, has_dates: bool
     ) -> None:
         self.measure, self.labels, self._settings = measure, labels, settings
-        self.decimals, self._has_dates = settings.decimals, has_dates
+        self.decimals, self._has_dates = settings.measure.decimals, has_dates
 
     def spread(self, seeds: list[Label]) -> int | float:
         return amount(self.measure.spread(self.labels.find(seeds)), self.decimals)
@@ -41,7 +41,7 @@ class LiveGraph:
 
     def ranking(self, seeds: list[Label]) -> list[RankedSeed]:
         """The seeds must be live."""
-        decimals, direct_decimals = self.decimals, self._settings.direct_decimals
+        decimals, direct_decimals = self.decimals, self._settings.measure.direct_decimals
         return Ranking(
             RankedSeed(
                 seeds[place],
@@ -152,14 +152,14 @@ class LiveGraph:
             *ends, values = map(np.array, zip(*chances, strict=True))
             pairs = zip(*map(self.labels.decode, ends), map(_shown, values), strict=True)
             graph.add_weighted_edges_from(pairs, weight="chance")
-        if self._settings.time_respecting:
+        if self._settings.measure.follows_times:
             self._add_times(graph)
         if seeds is not None:
             graph.add_nodes_from(list(graph), seed=False, reached_by=None)
             graph.add_nodes_from(seeds, seed=True)
             for seed in reversed(self.ranking(seeds)):
                 graph.add_nodes_from(self.reached([seed.label]), reached_by=seed.label)
-            if self._settings.has_chances:
+            if self._settings.measure.is_mean:
                 self._add_chances(graph, seeds)
         return graph
 

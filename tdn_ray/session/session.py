@@ -271,8 +271,8 @@ class Session(ABC):
             self.position.has_dates,
             *sets,
             labels,
-            decimals=self.settings.decimals,
-            direct_decimals=self.settings.direct_decimals,
+            decimals=self.settings.measure.decimals,
+            direct_decimals=self.settings.measure.direct_decimals,
             tick=self.position.scale.tick,
             ranked=ranked,
         )

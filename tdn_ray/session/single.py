@@ -6,7 +6,6 @@ from dataclasses import replace
 import numpy as np
 
 from tdn_ray.algorithms.algorithm import Replayable
-from tdn_ray.algorithms.measure_choice import measure_on
 from tdn_ray.engines.choice import start_engine
 from tdn_ray.engines.engine import Demand, GraphEngine, Snapshot, store_for, with_own_ids
 from tdn_ray.engines.execution import Execution
@@ -166,7 +165,7 @@ class SingleSession(Session):
         edges = surroundings(self.engine.edges_at(answer.step), seeds, hops)
         ids = np.flatnonzero(np.bincount(np.append(seeds, edges["target"]))).astype(np.int32)
         graph = self._with_attributes(GraphSnapshot(answer.step, ids, edges))
-        measure = measure_on(self.settings, store_for(self.settings, graph))
+        measure = self.settings.measure.on(store_for(self.settings, graph))
         return draw(answer, self._in_labels(measure))
 
     def _shrink(self) -> None:

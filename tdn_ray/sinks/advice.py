@@ -19,10 +19,8 @@ _MANY_RECORDS, _MANY_GROUPS = 1_000_000, 10
 
 
 def advise_on_settings(settings: Settings) -> None:
-    lists = settings.node_lists
-    if settings.traits.optimises_cascades and (
-        settings.hops or settings.needs_details or not lists.is_plain
-    ):
+    is_papers_measure = settings.measure.is_unlimited_reach and settings.node_lists.is_plain
+    if settings.traits.optimises_cascades and not is_papers_measure:
         log.warning(
             f"{settings.algorithm} picks seeds for independent cascades. It keeps to the "
             "candidates and is scored by your measure, but it does not optimise that measure."
@@ -75,7 +73,7 @@ class AnswerAdvice(Sink):
     def __init__(self, session: Session, stream: InputStream) -> None:
         self._session, self._settings, self._stream = session, session.settings, stream
         settings = session.settings
-        self._looks_for_core = not (settings.hops or settings.needs_details or settings.is_grouped)
+        self._looks_for_core = settings.measure.is_unlimited_reach and not settings.is_grouped
         self._spread_at_last_look = 0
 
     def write(self, answers: Answers) -> None:
@@ -101,9 +99,9 @@ class AnswerAdvice(Sink):
 
     def _tell_of_draws(self) -> None:
         settings = self._settings
-        if settings.draws_lifetimes:
+        if settings.parsed_lifetime.is_drawn:
             remedy = "window:W"
-            if not (settings.time_respecting or settings.certify or (settings.hops or 0) > 2):
+            if settings.measure.can_fade and not settings.certify:
                 remedy += ". Or --algorithm greedy --lifetime fade:H takes the mean over such draws"
             log.warning(
                 "These seeds rest on lifetimes that were drawn at random, so another --seed can "

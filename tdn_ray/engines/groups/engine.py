@@ -67,7 +67,7 @@ class LocalGroupEngine(GroupEngine):
 @cache
 def compile_group_kernels(kernels: KernelSet) -> None:
     """Those that groups need beside their algorithm's, by using them."""
-    settings, names = Settings(k=1, **kernels._asdict()), LabelColumn.of(["a", "b"])
+    settings, names = kernels.simplest_settings(), LabelColumn.of(["a", "b"])
     edges = LabelledEdges(names[:1], names[1:], one_edge_for(settings), NO_ATTRIBUTES.reshape(0, 2))
     piece = GroupPiece(names[:1], np.zeros(1, np.int32), edges, np.array([1]), 1)
     GroupHost(settings, all_shards(settings, Execution())).process(piece)

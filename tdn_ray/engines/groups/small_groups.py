@@ -40,7 +40,7 @@ class SmallGroups:
         self._settings, self.now = settings, 0
         self._greedy = algorithm_at(settings, assignment, BEGINNING)
         self._greedy.store.rank_by_id()
-        no_edges = np.empty(0, edge_layout(ARRIVAL, settings.needs_details))
+        no_edges = np.empty(0, edge_layout(ARRIVAL, settings.measure.needs_details))
         self._names, self._nodes = LabelTable([], no_edges), LabelTable([], no_edges)
         self._lives, self._counts = np.zeros(0, LIFE), new_record(HISTORY_COUNTS)  # by node
         self._attributes = AttributeTable()
@@ -217,7 +217,7 @@ class SmallGroups:
         figures: Figures,
     ) -> tuple[GroupAnswers, int]:
         """An answer for each run of so many `edges`, whose ends are places in `nodes`."""
-        if self._settings.fades:
+        if self._settings.parsed_lifetime.fades:
             chances = edges["chance"].copy()
             fade(chances, steps.repeat(sizes) - edges["born"], edges["half_life"][0])
             edges["chance"], edges["half_life"] = chances, 0

@@ -7,7 +7,6 @@ Together they are its snapshot.
 from dataclasses import replace
 
 from tdn_ray.algorithms.algorithm import class_of
-from tdn_ray.algorithms.measure_choice import measure_on
 from tdn_ray.algorithms.registry import Instances
 from tdn_ray.algorithms.settings import Settings
 from tdn_ray.algorithms.state import State
@@ -95,7 +94,7 @@ class RayEngine(RecoveringEngine[Piece, Outcome, Snapshot, GraphPlan], GraphEngi
         since = self._store.now if self._store else NONE
         self._store = self._store or store_for(self._settings, BEGINNING.graph)
         self._store.apply(self._history.catch_up(since, self._history.earliest))
-        return measure_on(self._settings, self._store)
+        return self._settings.measure.on(self._store)
 
     def edges_at(self, step: int) -> Array:
         return self._history.edges_at(step)
@@ -123,7 +122,7 @@ class RayEngine(RecoveringEngine[Piece, Outcome, Snapshot, GraphPlan], GraphEngi
     def _stand_at(self, snapshot: Snapshot) -> None:
         algorithm = class_of(self._settings)
         self._history = HistoryStore(
-            snapshot.graph, algorithm.keeps_repeats, self._settings.needs_details
+            snapshot.graph, algorithm.keeps_repeats, self._settings.measure.needs_details
         )
         self._planner = algorithm.planner(snapshot.graph.arrivals, snapshot.state)
         self._state = self._planned = snapshot.state

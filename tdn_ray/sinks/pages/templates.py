@@ -7,7 +7,6 @@ from typing import Any
 
 from tdn_ray.algorithms.settings import Settings
 from tdn_ray.sinks.text_safety import printable
-from tdn_ray.system.notices import counted
 
 _SCRIPTS = {"report": ("common", "drawing", "report"), "live": ("common", "live")}
 
@@ -37,7 +36,7 @@ def _measure(settings: Settings | None) -> str:
     if not settings:
         return "how many nodes the seeds reach together, or their weight if the run had weights"
     what = "total weight of the" if settings.node_lists.has_weights else "number of"
-    what = f"the {'mean ' * settings.has_chances}{what}"
-    how = f"within {counted(settings.hops, 'hop')}" if settings.hops else "by paths of any length"
-    how += ", in time order" * settings.time_respecting
-    return f"{what} nodes that the seeds reach together, {how}"
+    if settings.measure.is_mean:
+        what = f"mean {what}"
+    paths = settings.measure.paths_in_words() or " by paths of any length"
+    return f"the {what} nodes that the seeds reach together,{paths}"

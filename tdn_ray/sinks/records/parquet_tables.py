@@ -40,13 +40,13 @@ class ArrowFormat:
     def empty_schema(self) -> pa.Schema:
         """Return the columns of a file with no records. Its times are taken for whole numbers."""
         settings = self._settings
-        spread = pa.float64() if settings.decimals else pa.int64()
+        spread = pa.float64() if settings.measure.decimals else pa.int64()
         types = {
             "seeds": _SEEDS,
             "seed": pa.string(),
             "group": pa.string(),
             "date": pa.timestamp("us", "UTC"),
-            "direct": pa.float64() if settings.direct_decimals else pa.int64(),
+            "direct": pa.float64() if settings.measure.direct_decimals else pa.int64(),
             **dict.fromkeys(("spread", "upper_bound", "reach", "adds"), spread),
         }
         names = list(SEED_FIELDS if self._per_seed else FIELDS)

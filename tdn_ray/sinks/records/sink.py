@@ -262,7 +262,7 @@ class RecordSink(Sink):
     @property
     def _caveat(self) -> str | None:
         """What was measured, if lifetimes are drawn. Few users expect how little then counts."""
-        if not self._settings.draws_lifetimes:
+        if not self._settings.parsed_lifetime.is_drawn:
             return None
         advice = "For settings that are fitted to your data, use tdn-ray top."
         return f"{what_is_measured(self._settings)} {advice}"

@@ -12,7 +12,7 @@ from tdn_ray.model.answers import Answer, Answers, Explanation, GroupAnswer, Ran
 from tdn_ray.model.interactions import TimeScale, moment_texts, time_text
 from tdn_ray.model.labels import Label
 from tdn_ray.sinks.records.seed_lines import SEED_FIELDS, seed_columns
-from tdn_ray.sinks.records.wording import figure, how_far
+from tdn_ray.sinks.records.wording import figure
 from tdn_ray.sinks.sink import Ending
 from tdn_ray.sinks.text_safety import printable
 from tdn_ray.system.notices import counted
@@ -78,7 +78,7 @@ def seed_table_lines(answers: Answers, settings: Settings) -> bytes:
     columns["time"] = columns["date"].fill_null(columns["time"]).fill_null("-")
     rows = pa.table(columns).to_pylist()
     for row in rows:
-        for name in ("direct", "reach", "adds", "spread") if settings.has_chances else ():
+        for name in ("direct", "reach", "adds", "spread") if settings.measure.is_mean else ():
             row[name] = figure(float(row[name]), settings, separator="")
         if answers.groups:
             row["seed"] = _group_cell(row["group"]) + row["seed"]
@@ -103,10 +103,10 @@ def final_table(ending: Ending, settings: Settings) -> bytes:
         return f"At step {answer.step:,}{time} there are no seeds: {cause}.\n".encode()
     lists, spread = settings.node_lists, figure(answer.spread, settings)
     reach = f"a weight of {spread}, among" if lists.has_weights else f"{spread} of"
-    reach = f"{'on average ' * settings.has_chances}{reach}"
+    reach = f"{'on average ' * settings.measure.is_mean}{reach}"
     lines = [
         f"At step {answer.step:,}{time} the seeds reach {reach} {answer.live_nodes:,} live nodes"
-        f"{how_far(settings)}."
+        f"{settings.measure.paths_in_words()}."
     ]
     if (bound := ending.graph.certified(answer).upper_bound) is not None:
         lines.append(_verdict(answer, bound, settings))
@@ -141,7 +141,7 @@ def groups_table(ending: Ending, settings: Settings) -> bytes:
     widths = [min(max(map(cell_len, column)), 40) for column in zip(*rows, strict=True)]
     time = "" if answers.times is None else f" (time {_times(answers[:1])[0]})"
     what = "the weight that" if settings.node_lists.has_weights else "how many nodes"
-    how = " on average" * settings.has_chances + how_far(settings)
+    how = " on average" * settings.measure.is_mean + settings.measure.paths_in_words()
     lines = [
         f"At step {ending.step:,}{time}, {counted(len(answers), 'group')} "
         f"{'has' if len(answers) == 1 else 'have'} live edges. The largest come first.",
@@ -191,7 +191,7 @@ def explanation_text(explanation: Explanation, settings: Settings) -> bytes:
         return _text([f"{name} has no live edge at this step. If it should, check its spelling."])
     direct = figure(explanation.direct, settings)
     reach = figure(explanation.reach, settings)
-    lines = [f"{name}: direct {direct}, reach {reach}{how_far(settings)}."]
+    lines = [f"{name}: direct {direct}, reach {reach}{settings.measure.paths_in_words()}."]
     if explanation.is_seed:
         lines.append("It is a seed.")
     else:
@@ -200,7 +200,7 @@ def explanation_text(explanation: Explanation, settings: Settings) -> bytes:
         lines.append(f"It is not {kind}. It would add {adds} to the seeds' spread.")
     if not explanation.paths:
         other = "other " * explanation.is_seed
-        lines.append(f"No {other}seed reaches it{how_far(settings)}.")
+        lines.append(f"No {other}seed reaches it{settings.measure.paths_in_words()}.")
     for seed, path in explanation.paths.items():
         route = " -> ".join(printable(str(node)) for node in path)
         lines.append(
@@ -277,7 +277,9 @@ def _aligned(rows: list[list[str]]) -> list[str]:
 def _why_fewer(answer: Answer, settings: Settings) -> str:
     if answer.spread == answer.live_nodes and not settings.node_lists.has_weights:
         return "these already reach every live node."
-    if answer.spread == answer.upper_bound or (settings.needs_details and answer.upper_bound):
+    if answer.spread == answer.upper_bound or (
+        settings.measure.needs_details and answer.upper_bound
+    ):
         return "no other would add anything."
     if answer.upper_bound is None and settings.traits.instances is Instances.NONE:
         return "no other candidate is live."

@@ -44,11 +44,11 @@ class EventSource(Source):
 
     def __init__(self, settings: Settings, options: EventOptions) -> None:
         self._settings, self._order = settings, EventOrder(settings, options)
-        self.options, self._needs_lifetimes = options, settings.lifetime == "column"
+        self.options, self._needs_lifetimes = options, settings.parsed_lifetime.is_from_rows
         self.label_rule = LabelRule.from_options(options)
         self._label_of = quick_labeller(self.label_rule)
         self._group_separator = options.group_separator
-        self._chance_rule = settings.chance_rule
+        self._chance_rule = settings.measure.chance
         self._needs_chances = isinstance(self._chance_rule, str | Mapping)
         width = settings.step_width
         self._slices = TimeSlices(width, settings.origin) if width else None

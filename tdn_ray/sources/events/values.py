@@ -40,12 +40,12 @@ def one_step(
     edges: Edges | Mapping[Any, Edges], settings: Settings, rule: LabelRule
 ) -> Interactions:
     if not settings.is_grouped:
-        return _rows_of_edges(edges, settings.chance_rule, rule)
+        return _rows_of_edges(edges, settings.measure.chance, rule)
     if not isinstance(edges, Mapping) and edges != []:
         raise InputError("This tracker has groups. Give each its edges, as {'physics': [...]}.")
     parts = []
     for group, own in edges.items() if isinstance(edges, Mapping) else ():
-        rows = _rows_of_edges(own, settings.chance_rule, rule)
+        rows = _rows_of_edges(own, settings.measure.chance, rule)
         parts.append(replace(rows, group=LabelColumn.of([as_group(group)] * len(rows))))
     return concatenate(parts)
 

@@ -14,7 +14,6 @@ from tdn_ray.model.arrays import Array
 from tdn_ray.model.chances import USUAL_CHANCE
 from tdn_ray.model.interactions import Interactions
 from tdn_ray.model.labels import LabelColumn
-from tdn_ray.model.lifetimes import LifetimeRule
 
 _LOWER_CHANCES = [float(f"1e-{power}") for power in range(2, 16)]
 _MOST_HUBS = 10
@@ -38,7 +37,7 @@ def fitted_chance(rows: Interactions, settings: Settings) -> float:
     rows = _largest_group(rows)
     rule = settings.lifetime_rule(rows.scale)
     steps = _steps_of(rows, settings)
-    length = rule.parameter if settings.fades else rule.mean
+    length = rule.half_life or rule.mean
     recent_rows = np.arange(len(rows)) - steps.searchsorted(steps - length)
     labels = LabelColumn.concatenated([rows.source, rows.target]).keys.to_arrow()
     sources, targets = np.split(labels.dictionary_encode().indices.to_numpy(), 2)
@@ -46,7 +45,7 @@ def fitted_chance(rows: Interactions, settings: Settings) -> float:
     chances = []
     for last in {int(recent_rows.argmax()), len(rows) - 1}:
         ages = steps[last] - steps[: last + 1]
-        strengths = _survival(ages, rows.lifetime[: last + 1], rule)
+        strengths = rule.share_left(ages, rows.lifetime[: last + 1])
         live = np.flatnonzero(strengths)
         edges = _Edges(sources[live], targets[live], strengths[live] * rows.counts_or_ones()[live])
         chances.append(_chance_for(_merged(edges, rows.undirected), settings.hops or 2))
@@ -65,13 +64,6 @@ def _steps_of(rows: Interactions, settings: Settings) -> Array:
     if width := settings.step_width:
         return (rows.time - rows.time[0]) / float(rows.scale.in_ticks(width))
     return np.arange(len(rows)) / (settings.batch or 1)
-
-
-def _survival(ages: Array, own_lifetimes: Array, rule: LifetimeRule) -> Array:
-    """Return about how much of each row still counts at its age."""
-    if rule.kind == "fade":
-        return np.where(ages < rule.limit, np.exp2(-ages / rule.parameter), 0)
-    return ages < np.where(own_lifetimes > 0, own_lifetimes, rule.mean)
 
 
 def _merged(edges: _Edges, is_undirected: bool) -> _Edges:

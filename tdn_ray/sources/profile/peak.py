@@ -29,7 +29,7 @@ def earlier_peak(
         return None
     scale = activity.scale
     rule = settings.lifetime_rule(scale)
-    steps = round(rule.parameter if settings.fades else rule.limit) // 2 or 1
+    steps = round(rule.half_life or rule.limit) // 2 or 1
     length = steps * scale.in_ticks(width)
     busiest = activity.peak(float(length))
     if busiest is None:
