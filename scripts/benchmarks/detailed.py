@@ -22,7 +22,7 @@ from streams import HIGGS, read_whole
 
 from tdn_ray.algorithms.settings import Settings
 from tdn_ray.engines.execution import Execution
-from tdn_ray.model.interactions import Interactions, TimeScale, rows_of
+from tdn_ray.model.interactions import Interactions, TimeScale, interactions_from_lists
 from tdn_ray.model.labels import Label
 from tdn_ray.run.loop import answers_to
 from tdn_ray.session.single import SingleSession
@@ -120,7 +120,9 @@ def time_shape(name: str, live: int, measure: dict[str, Any]) -> tuple[float, fl
     rng, length = random.Random(0), 4 * live
     pairs = (SHAPES[name](row, length, rng) for row in range(1, live + 50_000))
     sources, targets = zip(*pairs, strict=True)
-    rows = rows_of(sources, targets, range(len(sources)), [0] * len(sources), TimeScale())
+    rows = interactions_from_lists(
+        sources, targets, range(len(sources)), [0] * len(sources), TimeScale()
+    )
     return time_answers(rows, live, **measure)[0], peak_megabytes()
 
 

@@ -107,7 +107,7 @@ class Interactions:
         return self if differs.all() else self[differs]
 
 
-def rows_of(
+def interactions_from_lists(
     sources: Sequence[Label],
     targets: Sequence[Label],
     times: Sequence[float],
@@ -124,7 +124,7 @@ def rows_of(
     return Interactions(*ends, *numbers, scale, chance=chance, group=group)
 
 
-NO_INTERACTIONS = rows_of([], [], [], [], TimeScale())
+NO_INTERACTIONS = interactions_from_lists([], [], [], [], TimeScale())
 
 
 def concatenate(batches: Iterable[Interactions]) -> Interactions:
@@ -247,7 +247,7 @@ def encode_rows(rows: Interactions) -> dict[str, Any]:
 def decode_rows(stored: dict[str, Any]) -> Interactions:
     ends = stored["source"], stored["target"]
     scale, others = decode_scale(stored["scale"]), (stored.get(x, ()) for x in ("chance", "group"))
-    rows = rows_of(*ends, stored["time"], stored["lifetime"], scale, *others)
+    rows = interactions_from_lists(*ends, stored["time"], stored["lifetime"], scale, *others)
     counts = np.array(stored["counts"], np.int64) if "counts" in stored else None
     return replace(rows, undirected=stored["undirected"], counts=counts)
 

@@ -9,7 +9,7 @@ from support.streams import as_input, in_one_run
 from tdn_ray import Tracker
 from tdn_ray.algorithms.settings import Settings
 from tdn_ray.engines.execution import Execution
-from tdn_ray.model.interactions import TimeScale, rows_of
+from tdn_ray.model.interactions import TimeScale, interactions_from_lists
 from tdn_ray.run.loop import Loop
 from tdn_ray.session.schedule import Schedule
 from tdn_ray.session.single import SingleSession
@@ -43,7 +43,7 @@ def test_slices_are_aligned_to_multiples_of_their_width():
 
 def test_a_watermark_alone_completes_a_step():
     session, answers = SingleSession(Settings(step="1m"), Execution()), Collected()
-    rows = rows_of(["a"], ["b"], [30], [0], TimeScale(tick=Fraction(1)))
+    rows = interactions_from_lists(["a"], ["b"], [30], [0], TimeScale(tick=Fraction(1)))
     session.begin(Schedule(every=1))
     Loop(GivenBatches(deque([Batch(rows), Batch(watermark=125)])), session, answers).run()
     assert [answer.time for each in answers.take() for answer in each] == [0, 60]

@@ -13,7 +13,13 @@ from tdn_ray.algorithms.settings import Settings
 from tdn_ray.model.chances import as_chance
 from tdn_ray.model.constants import FOREVER
 from tdn_ray.model.group_names import as_groups, not_grouped
-from tdn_ray.model.interactions import Interactions, TimeScale, decode_scale, encode_scale, rows_of
+from tdn_ray.model.interactions import (
+    Interactions,
+    TimeScale,
+    decode_scale,
+    encode_scale,
+    interactions_from_lists,
+)
 from tdn_ray.model.lifetimes import as_lifetime
 from tdn_ray.sources.events.order import Event, EventOrder, EventParts
 from tdn_ray.sources.events.values import as_ticks, scale_of, start_of_next_unit
@@ -338,6 +344,8 @@ class EventSource(Source):
         ready = self._order.ready
         columns = [*zip(*ready[:count], strict=True)] or [()] * 7
         times, _, sources, targets, lifetimes, chances, groups = columns
-        rows = rows_of(sources, targets, times, lifetimes, self._scale, chances, groups)
+        rows = interactions_from_lists(
+            sources, targets, times, lifetimes, self._scale, chances, groups
+        )
         del ready[:count]
         return rows

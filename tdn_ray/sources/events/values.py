@@ -21,7 +21,7 @@ from tdn_ray.model.interactions import (
     Interactions,
     TimeScale,
     concatenate,
-    rows_of,
+    interactions_from_lists,
 )
 from tdn_ray.model.labels import LabelColumn
 from tdn_ray.model.lifetimes import as_lifetime
@@ -71,7 +71,9 @@ def _rows_of_edges(
             lifetimes.append(lifetime)
             if chance_rule is not None:
                 chances.append(as_chance(edge[3] if len(edge) > 3 else None, chance_rule))
-    return rows_of(sources, targets, [0] * len(sources), lifetimes, TimeScale(), chances)
+    return interactions_from_lists(
+        sources, targets, [0] * len(sources), lifetimes, TimeScale(), chances
+    )
 
 
 def as_ticks(time: object) -> tuple[float, bool]:
