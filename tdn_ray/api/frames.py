@@ -43,6 +43,7 @@ _USUAL_TYPES = {
     "group": pa.string(),
     "date": _DATE,
 }
+_MAY_BE_UNKNOWN = ("date", "rank", "direct", "reach", "adds")
 
 
 def to_frame(
@@ -54,9 +55,9 @@ def to_frame(
 ) -> Any:
     """A frame with a row for each answer and a column for each of its fields.
 
-    `Tracker.run(..., per_seed=True)` gives a row for each seed of each answer, with its rank and
-    its own figures. Plain answers do not hold those, so `per_seed` here gives rows of just `step`,
-    `time`, `date`, `seed` and `spread`.
+    For a row for each seed of each answer, give it the records of `Tracker.run(per_seed=True)`, or
+    give it plain answers and `per_seed`. Either way the columns are those of a `SeedRecord`. Plain
+    answers do not hold `rank`, `direct`, `reach` or `adds`, so for them those columns are null.
 
     A `Tracker.ranking` gives a row for each seed: `rank`, `label`, `direct`, `reach` and `adds`.
     A `Tracker.audience`, or a list of `SeedEvent`s, gives a row for each item.
@@ -84,9 +85,9 @@ def to_frame(
         names = [field.name for field in fields(SeedEvent)]
         columns = _columns(rows, names[:-1] if rows[0].group is None else names)
     elif isinstance(rows[0], SeedRecord) if rows else isinstance(answers, SeedRecords):
-        columns = _fields_of(rows, SeedRecord)
+        columns = _seed_columns(rows)
     else:
-        columns = _seeds_of(rows) if per_seed else _fields_of(rows, Answer)
+        columns = _seed_columns(rows) if per_seed else _fields_of(rows, Answer)
     if dates:
         if (moments := as_datetimes(columns["time"])) is None:
             raise InputError("These times do not seem to count from 1970. Leave out `dates`.")
@@ -122,18 +123,21 @@ def _fields_of(rows: list[Any], usual: Any) -> Columns:
     return _columns(rows, (field.name for field in fields(kind)))
 
 
-def _seeds_of(answers: list[Answer]) -> Columns:
-    repeated = [each for each in answers for _ in each.seeds]
-    step, time, spread = _columns(repeated, ("step", "time", "spread")).values()
-    has_groups = bool(answers) and isinstance(answers[0], GroupAnswer)
-    date, seed = as_datetimes(time), [seed for each in answers for seed in each.seeds]
-    return {
-        "step": step,
-        "time": time,
-        "date": date or [None] * len(time),
-        "seed": seed,
-        "spread": spread,
-    } | _columns(repeated, ["group"] * has_groups)
+def _seed_columns(rows: list[Any]) -> Columns:
+    """Return a column for each field of a `SeedRecord`, from such records or from answers."""
+    has_groups = bool(rows) and isinstance(rows[0], GroupSeedRecord | GroupAnswer)
+    names = [field.name for field in fields(GroupSeedRecord if has_groups else SeedRecord)]
+    if not rows or isinstance(rows[0], SeedRecord):
+        return _columns(rows, names)
+
+    answer_of_seed = [answer for answer in rows for _ in answer.seeds]
+    known = _columns(answer_of_seed, [name for name in names if hasattr(rows[0], name)])
+    known["seed"] = [seed for answer in rows for seed in answer.seeds]
+    dates = as_datetimes(known["time"])
+    if dates is not None:
+        known["date"] = dates
+    unknown = [None] * len(answer_of_seed)
+    return {name: known.get(name, unknown) for name in names}
 
 
 def _frame(columns: Columns, library: str, types: dict[str, pa.DataType]) -> Any:
@@ -142,7 +146,7 @@ def _frame(columns: Columns, library: str, types: dict[str, pa.DataType]) -> Any
     blank = {
         name: pa.nulls(len(values), types.get(name, pa.int64()))
         for name, values in columns.items()
-        if not values or (name == "date" and not any(values))
+        if not values or (name in _MAY_BE_UNKNOWN and all(value is None for value in values))
     }
     if library == "pandas":
         return module.DataFrame(columns | {name: x.to_pandas() for name, x in blank.items()})

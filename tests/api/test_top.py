@@ -213,7 +213,20 @@ def test_a_run_gives_seed_records_and_stands_at_their_answer():
     frame = tdn_ray.to_frame(records)
     assert list(frame.columns) == COLUMNS
     plain = tdn_ray.to_frame(tdn_ray.Tracker(**options).run(rows), per_seed=True)
-    assert len(plain) == len(plain.merge(frame)) == 60
+    assert list(plain.columns) == COLUMNS
+    own_figures = ["rank", "direct", "reach", "adds"]
+    assert plain[own_figures].isna().all(axis=None)
+    assert len(plain) == len(plain.drop(columns=own_figures).merge(frame)) == 60
+
+
+@pytest.mark.parametrize("library", ["polars", "pyarrow"])
+@pytest.mark.parametrize("grouping", [{}, {"by": 4}])
+def test_both_ways_to_a_row_for_each_seed_give_one_schema(library, grouping):
+    rows = [("a", "b", START, "tag")]
+    answers = tdn_ray.Tracker(**grouping).run(rows)
+    records = tdn_ray.Tracker(**grouping).run(rows, per_seed=True)
+    from_answers = tdn_ray.to_frame(answers, library, per_seed=True)
+    assert from_answers.schema == tdn_ray.to_frame(records, library).schema
 
 
 @pytest.mark.parametrize("library", ["pandas", "polars", "pyarrow"])
