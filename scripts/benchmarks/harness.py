@@ -1,4 +1,7 @@
-"""What the benchmarks share: running the command as a user does, and printing tables."""
+"""What the benchmarks share: running the command as a user does, and printing Markdown tables.
+
+The driver is the process of the command itself. With workers, it has Ray's processes under it.
+"""
 
 import json
 import os
@@ -15,23 +18,48 @@ from typing import Any, NamedTuple
 import psutil
 
 ROOT = Path(__file__).resolve().parents[2]
-COMMAND = [sys.executable, "-P", "-m", "tdn_ray"]  # -P: the current folder chooses no package
-_SAMPLE_SECONDS, _LISTING_SECONDS = 0.05, 1
+COMMAND = [sys.executable, "-P", "-m", "tdn_ray"]  # -P: do not import from the current folder
+DISCARD_ANSWERS = ("--format", "jsonl", "-o", os.devnull)  # they are still worked out and written
+MEGABYTE = 2**20
+ROUNDS = 3  # the machine's speed wanders, so the sides of a comparison take turns this many times
+_SAMPLE_SECONDS = 0.05
+_LISTING_SECONDS = 1  # between two looks for new processes, which cost more than a sample
+
+
+class Usage(NamedTuple):
+    """What the driver and its descendants used, start-up included, as seen by sampling them."""
+
+    cpu_seconds: float = 0
+    serial_cpu_seconds: float = 0  # the part used by the driver, the gateway and the coordinator
+    actor_megabytes: float = 0  # the largest of the shard actors' peaks
 
 
 class Measurement(NamedTuple):
+    """The cost of one run of `tdn-ray track`."""
+
     seconds: float  # of the whole process
-    megabytes: float  # its peak resident memory
-    stats: dict[str, Any]
-    cpu: float  # seconds of processor time in every process, start-up included
-    serial_cpu: float  # of that, the driver's, the gateway's and the coordinator's
-    actor_megabytes: float  # the largest of the shard actors' peaks
+    stats: dict[str, Any]  # what `--stats` wrote
+    usage: Usage  # all zeros, unless the run was sampled
+
+    @property
+    def megabytes(self) -> float:
+        """The driver's peak resident memory."""
+        return self.stats["peak_megabytes"]
+
+    @property
+    def tracking_seconds(self) -> float:
+        """The time that the run took after start-up."""
+        return self.stats["tracking_seconds"]
 
 
-def measure(*arguments: object, counts_cpu: bool = False, checkout: Path = ROOT) -> Measurement:
-    """Run `tdn-ray track` to its end. Counting processor time takes some, so it is optional."""
-    with tempfile.NamedTemporaryFile() as stats, tempfile.TemporaryFile() as notices:
-        command = [*COMMAND, "track", *map(str, arguments), "--stats", stats.name]
+def measure(*arguments: object, samples_usage: bool = False, checkout: Path = ROOT) -> Measurement:
+    """Run the `tdn-ray track` of `checkout` to its end. If it fails, exit with what it said.
+
+    Sampling takes processor time of its own, so it is optional.
+    """
+    usage = Usage()
+    with tempfile.NamedTemporaryFile() as stats_file, tempfile.TemporaryFile() as notices:
+        command = [*COMMAND, "track", *map(str, arguments), "--stats", stats_file.name]
         started = time.perf_counter()
         with subprocess.Popen(
             command,
@@ -39,55 +67,84 @@ def measure(*arguments: object, counts_cpu: bool = False, checkout: Path = ROOT)
             stderr=notices,
             env={**os.environ, "PYTHONPATH": str(checkout)},
         ) as process:
-            sampled = _sample(psutil.Process(process.pid)) if counts_cpu else (0, 0, 0)
+            if samples_usage:
+                usage = _sample_usage(psutil.Process(process.pid))
         seconds = time.perf_counter() - started
         if process.returncode:
             notices.seek(0)
             sys.exit(notices.read().decode())
-        counts = json.loads(Path(stats.name).read_text())
-    return Measurement(seconds, counts["peak_megabytes"], counts, *sampled)
+        stats = json.loads(Path(stats_file.name).read_text())
+    return Measurement(seconds, stats, usage)
 
 
-def _sample(driver: psutil.Process) -> tuple[float, float, float]:
-    """Sample a process and its descendants until it ends. A sample stands for any that is gone."""
-    used, serial, family, listed_at = {}, {driver}, [driver], 0.0
+def _sample_usage(driver: psutil.Process) -> Usage:
+    """Sample the driver and its descendants until it ends.
+
+    A process that ends earlier counts as it was last seen.
+    """
+    processes = [driver]
+    serial_processes = {driver}
+    listed_at = 0.0
+    cpu_seconds: dict[psutil.Process, float] = {}
     actor_bytes = 0
     while True:
-        has_ended = driver.status() == psutil.STATUS_ZOMBIE
+        has_ended = driver.status() == psutil.STATUS_ZOMBIE  # which still has its final times
         if not has_ended and time.monotonic() > listed_at + _LISTING_SECONDS:
-            family, listed_at = [driver, *driver.children(recursive=True)], time.monotonic()
-            for each in family:
-                with suppress(psutil.Error):
-                    is_gateway = "gateway_process" in " ".join(each.cmdline())
-                    serial |= (
-                        {each} if is_gateway or each.name().startswith("ray::Coord") else set()
-                    )
-        for each in family:
+            processes = [driver, *driver.children(recursive=True)]
+            listed_at = time.monotonic()
+            serial_processes.update(filter(_is_gateway_or_coordinator, processes))
+        for process in processes:
             with suppress(psutil.Error):
-                used[each] = sum(each.cpu_times()[:2])
-                if each.name().startswith("ray::Shard"):
-                    actor_bytes = max(actor_bytes, each.memory_info().rss)
+                times = process.cpu_times()
+                cpu_seconds[process] = times.user + times.system
+                if process.name().startswith("ray::Shard"):
+                    actor_bytes = max(actor_bytes, process.memory_info().rss)
         if has_ended:
-            return sum(used.values()), sum(used.get(x, 0) for x in serial), actor_bytes / 2**20
+            return Usage(
+                cpu_seconds=sum(cpu_seconds.values()),
+                serial_cpu_seconds=sum(cpu_seconds.get(each, 0) for each in serial_processes),
+                actor_megabytes=actor_bytes / MEGABYTE,
+            )
         time.sleep(_SAMPLE_SECONDS)
 
 
+def _is_gateway_or_coordinator(process: psutil.Process) -> bool:
+    try:
+        is_gateway = "gateway_process" in " ".join(process.cmdline())
+        return is_gateway or process.name().startswith("ray::Coord")
+    except psutil.Error:
+        return False
+
+
 def generate(path: Path, options: str) -> None:
+    """Write a stream with `tdn-ray generate`."""
     subprocess.run([*COMMAND, "generate", *options.split(), "--output", path], check=True)
 
 
 def warm_up(algorithms: Iterable[str], *options: str) -> None:
+    """Run each algorithm briefly, so that no timed run has to compile its kernels."""
     for algorithm in algorithms:
         command = [*COMMAND, "demo", "--algorithm", algorithm, "--limit", "100", "--format", "csv"]
         subprocess.run([*command, *options], check=True, capture_output=True)
 
 
 def describe_machine() -> str:
-    cpus = Path("/proc/cpuinfo")
-    lines = cpus.read_text().splitlines() if cpus.exists() else []
-    names = [line.partition(":")[2].strip() for line in lines if line.startswith("model name")]
-    cpu = names[0] if names else platform.machine()
-    return f"{os.cpu_count()} cores of {cpu}, Python {platform.python_version()}"
+    return f"{os.cpu_count()} cores of {_cpu_name()}, Python {platform.python_version()}"
+
+
+def _cpu_name() -> str:
+    cpu_info = Path("/proc/cpuinfo")
+    if cpu_info.exists():
+        for line in cpu_info.read_text().splitlines():
+            if line.startswith("model name"):
+                return line.partition(":")[2].strip()
+    return platform.machine()
+
+
+def middle_and_range(ratios: Iterable[float]) -> list[str]:
+    """Return the two cells that sum up the ratios of the rounds."""
+    least, middle, most = sorted(ratios)
+    return [f"{middle:.2f}", f"{least:.2f} to {most:.2f}"]
 
 
 def print_header(*columns: str) -> None:

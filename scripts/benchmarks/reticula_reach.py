@@ -11,15 +11,21 @@ import reticula
 
 
 def main() -> None:
-    rows, kinds = json.load(sys.stdin), (reticula.int64, reticula.int64)
-    network = reticula.directed_temporal_network[kinds]([tuple(row) for row in rows])
-    adjacency = reticula.temporal_adjacency.simple[reticula.directed_temporal_edge[kinds]]()
-    before, started = rows[0][2] - 1, time.perf_counter()
+    rows = json.load(sys.stdin)
+    node_and_time_types = (reticula.int64, reticula.int64)
+    edge_type = reticula.directed_temporal_edge[node_and_time_types]
+    network = reticula.directed_temporal_network[node_and_time_types]([tuple(row) for row in rows])
+    adjacency = reticula.temporal_adjacency.simple[edge_type]()
+    _, _, first_time = rows[0]
+
+    started = time.perf_counter()
+    sources = {source for source, _, _ in rows}
     reaches = {
-        source: reticula.out_cluster(network, adjacency, source, before).volume()
-        for source in {row[0] for row in rows}
+        source: reticula.out_cluster(network, adjacency, source, first_time - 1).volume()
+        for source in sources
     }
-    json.dump([time.perf_counter() - started, reaches], sys.stdout)
+    seconds = time.perf_counter() - started
+    json.dump([seconds, reaches], sys.stdout)
 
 
 if __name__ == "__main__":
