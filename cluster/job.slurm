@@ -14,8 +14,9 @@ set -euo pipefail
 
 mapfile -t nodes < <(scontrol show hostnames "$SLURM_JOB_NODELIST") # this script runs on the first
 address_of() { getent ahostsv4 "$1" | awk 'NR == 1 { print $1 }'; }
-port=$((20000 + SLURM_JOB_ID % 10000))
-head=$(address_of "${nodes[0]}"):$port
+port=$((20000 + SLURM_JOB_ID % 10000)) # so that jobs which share a node seldom clash
+head_ip=$(address_of "${nodes[0]}")
+head=$head_ip:$port
 
 # Ray gets a home of its own. The file in it keeps Ray from probing cloud metadata addresses.
 ray_home=$(mktemp -d "$PWD/ray-home.XXXXXX")
@@ -25,27 +26,40 @@ export RAY_AUTH_TOKEN RAY_AUTH_MODE=token
 export RAY_USAGE_STATS_ENABLED=0 RAY_USAGE_STATS_REPORT_URL=http://127.0.0.1:9/
 export TDN_RAY_CACHE=${TDN_RAY_CACHE:-$HOME/.cache/tdn-ray}
 
-steps=()
-trap 'kill "${steps[@]}" || true; wait; rm -rf "$ray_home"' EXIT
-start_ray() {
-  srun --nodes=1 --ntasks=1 --cpus-per-task="$SLURM_CPUS_PER_TASK" --nodelist="$1" \
-    env HOME="$ray_home" ray start --block --node-ip-address="$(address_of "$1")" \
-    --object-store-memory=1000000000 "${@:2}" >&2 &
-  steps+=($!)
+srun_pids=() # the head's comes first
+stop_nodes() {
+  kill "${srun_pids[@]}" || true
+  wait
+  rm -rf "$ray_home"
 }
+trap stop_nodes EXIT
+
+# Starts Ray in the background on a node. The other arguments go to `ray start`.
+start_ray() {
+  local node=$1
+  shift
+  srun --nodes=1 --ntasks=1 --cpus-per-task="$SLURM_CPUS_PER_TASK" --nodelist="$node" \
+    env HOME="$ray_home" ray start --block --node-ip-address="$(address_of "$node")" \
+    --object-store-memory=1000000000 "$@" >&2 &
+  srun_pids+=($!)
+}
+
+head_is_listening() { (exec 3<>"/dev/tcp/$head_ip/$port") 2>/dev/null; }
 
 # One of the first node's cores is left to the driver.
 start_ray "${nodes[0]}" --head --port="$port" --include-dashboard=false --disable-usage-stats \
   --temp-dir="/tmp/ray-$SLURM_JOB_ID" --num-cpus=$((SLURM_CPUS_PER_TASK - 1))
-until (exec 3<>"/dev/tcp/${head/://}") 2>/dev/null; do
-  kill -0 "${steps[0]}"
+until head_is_listening; do
+  kill -0 "${srun_pids[0]}" # this fails, and so ends the job, if the head has died
   sleep 1
 done
 for node in "${nodes[@]:1}"; do
   start_ray "$node" --address="$head" --num-cpus="$SLURM_CPUS_PER_TASK"
 done
 
-tdn-ray "$@" --address "$head" --workers $((${#nodes[@]} * SLURM_CPUS_PER_TASK - 1)) &
+# The run is in the background so that this script can pass Slurm's warning signal on to it.
+workers=$((${#nodes[@]} * SLURM_CPUS_PER_TASK - 1))
+tdn-ray "$@" --address "$head" --workers "$workers" &
 run=$!
 trap 'kill "$run"; wait "$run"' TERM
 wait "$run"

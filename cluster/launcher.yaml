@@ -47,7 +47,7 @@ setup_commands:
   - python3 -m venv ~/tdn && ~/tdn/bin/pip install ~/wheels/tdn_ray-*.whl "ray[default]==2.61.0" boto3
   - echo 'export PATH=$HOME/tdn/bin:$PATH' >> ~/.bashrc
 
-# Without the first of each pair, a second `ray up` would find the port taken.
+# Each node first stops any Ray that it has, or a second `ray up` would find the port taken.
 head_start_ray_commands:
   - ray stop
   - ray start --head --port=6379 --disable-usage-stats --autoscaling-config=~/ray_bootstrap_config.yaml

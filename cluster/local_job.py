@@ -18,6 +18,8 @@ from tdn_ray.system.signals import signals_deferred
 
 
 class LocalCluster(NamedTuple):
+    """A Ray cluster on loopback, and the private home folder of its processes."""
+
     nodes: Cluster
     home: Path
 
@@ -27,7 +29,7 @@ class LocalCluster(NamedTuple):
         return private_environment(self.home)
 
     def add_node(self, cpus: int) -> None:
-        """The first is the head."""
+        """Start a node. The first that is added becomes the head."""
         with signals_deferred(), starting_privately(self.home):
             self.nodes.add_node(
                 num_cpus=cpus, include_dashboard=False, temp_dir=temp_dir(self.home)
@@ -36,33 +38,38 @@ class LocalCluster(NamedTuple):
 
 @contextmanager
 def local_cluster(worker_nodes: int, cpus_each: int) -> Iterator[LocalCluster]:
-    """A head with no CPUs, and some worker nodes."""
+    """Start a head with no CPUs and some worker nodes, and stop them when the block ends."""
     with new_home() as home:
         try:
             cluster = LocalCluster(Cluster(shutdown_at_exit=False), home)
-            for cpus in (0, *[cpus_each] * worker_nodes):
-                cluster.add_node(cpus)
+            cluster.add_node(cpus=0)
+            for _ in range(worker_nodes):
+                cluster.add_node(cpus_each)
             yield cluster
         finally:
             with signals_deferred():
-                _stop(home)
+                _kill_nodes(home)
 
 
-def _stop(home: Path) -> None:
-    """Ray would give each process a second to end tidily, and leave the workers to linger."""
-    started, family = [], []
+def _kill_nodes(home: Path) -> None:
+    """Kill our children that have `home` in their arguments, and all their descendants.
+
+    Ray's own shutdown would give each process a second to end, and leave the workers to linger.
+    """
+    children = []
+    descendants = []
     for child in psutil.Process().children():
         with suppress(psutil.Error):
             if any(str(home) in argument for argument in child.cmdline()):
-                started.append(child)
-                family += [child, *child.children(recursive=True)]
-    for process in family:
+                children.append(child)
+                descendants += child.children(recursive=True)
+    for process in [*children, *descendants]:
         with suppress(psutil.Error):
             process.kill()
-    psutil.wait_procs(started, timeout=5)
+    psutil.wait_procs(children, timeout=5)
 
 
-def main() -> int:
+def _parse_options() -> argparse.Namespace:
     example = "example: cluster/local --nodes 2 track edges.csv --algorithm anchored"
     parser = argparse.ArgumentParser("cluster/local", description=__doc__, epilog=example)
     parser.add_argument("--nodes", type=int, default=2, help="worker nodes (default: 2)")
@@ -71,25 +78,37 @@ def main() -> int:
     options = parser.parse_args()
     if min(options.nodes, options.cpus) < 1:
         parser.error("--nodes and --cpus must be at least 1")
-    name, *arguments = options.command[options.command[:1] == ["--"] :] or ["demo"]
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    if options.command[:1] == ["--"]:
+        del options.command[0]
+    if not options.command:
+        options.command = ["demo"]
+    return options
+
+
+def _run_job(cluster: LocalCluster, workers: int, command: list[str]) -> int:
+    """Run a tdn-ray command on the cluster, and return its status."""
+    name, *arguments = command
+    on_cluster = ["--address", cluster.nodes.address, "--workers", str(workers)]
+    full_command = [sys.executable, "-m", "tdn_ray", name, *on_cluster, *arguments]
+    with subprocess.Popen(full_command, env=cluster.environment) as job:
+        try:
+            return job.wait()
+        except KeyboardInterrupt:
+            job.terminate()
+            return job.wait()  # it needs the cluster until it has stopped
+
+
+def main() -> int:
+    options = _parse_options()
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that `kill` acts as Ctrl-C does
     with local_cluster(options.nodes, options.cpus) as cluster:
-        nodes, environment = cluster.nodes, cluster.environment
-        print(
-            f"A head and {options.nodes} worker nodes are up at {nodes.address}.", file=sys.stderr
-        )
-        ours = ["--address", nodes.address, "--workers", str(options.nodes * options.cpus)]
-        command = [sys.executable, "-m", "tdn_ray", name, *ours, *arguments]
-        with subprocess.Popen(command, env=environment) as job:
-            try:
-                return job.wait()
-            except KeyboardInterrupt:
-                job.terminate()  # and wait: it needs the cluster until it has stopped
-                return job.wait()
+        address = cluster.nodes.address
+        print(f"A head and {options.nodes} worker nodes are up at {address}.", file=sys.stderr)
+        return _run_job(cluster, workers=options.nodes * options.cpus, command=options.command)
 
 
 if __name__ == "__main__":
     try:
         sys.exit(main())
     except KeyboardInterrupt:
-        sys.exit(130)
+        sys.exit(128 + signal.SIGINT)  # the status that a shell gives

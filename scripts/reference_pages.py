@@ -1,16 +1,21 @@
-"""Writes the reference of options from their help, and that of Python from the docstrings."""
+"""Writes the reference of options from their help, and that of Python from the docstrings.
+
+A page is made of blocks of Markdown, such as a heading, a paragraph or a table. The functions here
+yield blocks, and `main` joins them with blank lines.
+"""
 
 import argparse
 import inspect
 import re
 import sys
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
-from dataclasses import fields, is_dataclass
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, fields, is_dataclass
 from pathlib import Path
 from typing import Any
 
 import typer
+from typer.core import TyperOption
 
 import tdn_ray
 from tdn_ray.cli.help import glossaries, section_of
@@ -30,118 +35,192 @@ PYTHON_OPENING = """\
 These are all the public names of `tdn_ray`. Every submodule is private. For a start, see
 [Use it from Python](../guides/from-python.md)."""
 
+FLAG = re.compile(r"(?<![\w`-])--[a-z][a-z-]*")  # one that is not yet marked as code
+# An item of a docstring's section is "name: text", and its further lines are indented more.
+SECTION_ITEM = re.compile(r"^    (\S[^:]*): (.*(?:\n {8}.*)*)", re.MULTILINE)
 
-def as_text(help_text: str) -> str:
-    """Safe in a Markdown table, and with flags as code."""
-    text = re.sub(r"(?<![\w`-])--[a-z][a-z-]*", r"`\g<0>`", " ".join(help_text.split()))
+
+@dataclass
+class DocumentedOption:
+    """An option, with the commands and the Python names that take it."""
+
+    option: TyperOption
+    taken_by: list[str] = field(default_factory=list)
+
+
+def one_line(text: str) -> str:
+    return " ".join(text.split())
+
+
+def code_list(names: Iterable[str]) -> str:
+    return ", ".join(f"`{name}`" for name in names)
+
+
+def as_cell(help_text: str) -> str:
+    """Return the text in a form that is safe in a Markdown table, with its flags as code."""
+    text = FLAG.sub(r"`\g<0>`", one_line(help_text))
     return text.replace("|", "\\|")
 
 
-def table(header: Iterable[str], rows: Iterable[Iterable[str]]) -> str:
-    cells = [list(header), *map(list, rows)]
-    lines = [f"| {' | '.join(row)} |" for row in cells]
-    return "\n".join([lines[0], "|---" * len(cells[0]) + "|", *lines[1:]])
+def table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
+    def line(cells: Sequence[str]) -> str:
+        return "| " + " | ".join(cells) + " |"
 
-
-def option_row(parameter: Any) -> tuple[str, str, str]:
-    flags = ", ".join([*sorted(parameter.opts, key=len), *parameter.secondary_opts])
-    value = "" if parameter.is_flag else f" {parameter.metavar or 'VALUE'}"
-    default = parameter.show_default
-    if not isinstance(default, str):
-        default = "" if parameter.is_flag or parameter.default is None else str(parameter.default)
-    return f"`{flags}{value}`", as_text(parameter.help), as_text(default)
+    rule = "|---" * len(header) + "|"
+    return "\n".join([line(header), rule, *map(line, rows)])
 
 
 def options_page() -> Iterator[str]:
-    commands: dict[str, Any] = dict(typer.main.get_group(app).commands)
-    yield from ("# Commands and options", MARK, OPTIONS_OPENING, "## Commands")
-    summaries = (
-        (f"`{name}`", as_text(each.help.split("\n\n")[0])) for name, each in commands.items()
-    )
+    commands: Mapping[str, Any] = typer.main.get_group(app).commands
+    yield "# Commands and options"
+    yield MARK
+    yield OPTIONS_OPENING
+
+    yield "## Commands"
+    summaries = []
+    for name, command in commands.items():
+        first_paragraph, _, _ = command.help.partition("\n\n")
+        summaries.append((f"`{name}`", as_cell(first_paragraph)))
     yield table(("Command", "What it does"), summaries)
-    rows: dict[tuple[str, str], tuple[str, tuple[str, ...]]] = {}
-    takers = defaultdict(list)
-    for name, command in ({"track": commands["track"]} | commands).items():
-        for each in (x for x in command.params if x.param_type_name == "option"):
-            rows.setdefault((each.name, each.help), (section_of(each), option_row(each)))
-            takers[each.name, each.help].append(name)
-    for name in ("Tracker", "read_interactions"):
-        keywords = inspect.signature(getattr(tdn_ray, name)).parameters
-        for key in (x for x in rows if x[0] in keywords and "track" in takers[x]):
-            takers[key].append(f"`{name}`")
-    for section in dict.fromkeys(title for title, _ in rows.values()):
-        yield f"## {'Other options' if section == 'Options' else section}"
-        chosen = [(*row, ", ".join(takers[x])) for x, (its, row) in rows.items() if its == section]
-        yield table(("Option", "Meaning", "Default", "Taken by"), chosen)
+
+    rows_by_section = defaultdict(list)
+    for documented in collect_options(commands):
+        rows_by_section[section_of(documented.option)].append(option_row(documented))
+    for section, rows in rows_by_section.items():
+        yield "## Other options" if section == "Options" else f"## {section}"
+        yield table(("Option", "Meaning", "Default", "Taken by"), rows)
+
     for name, (title, meanings) in glossaries().items():
         yield f"## {title}"
-        yield table(
-            (f"`--{name}`", "Meaning"), ((f"`{x}`", as_text(y)) for x, y in meanings.items())
-        )
+        glossary = [(f"`{value}`", as_cell(meaning)) for value, meaning in meanings.items()]
+        yield table((f"`--{name}`", "Meaning"), glossary)
 
 
-def paragraphs(described: Any) -> Iterator[str]:
-    """A docstring as Markdown. Its options are left to their own page."""
-    docstring = inspect.cleandoc(described.__doc__ or "")
-    for paragraph in docstring.split("\n\n") if docstring else ():
-        title, _, rest = paragraph.partition(":\n")
+def collect_options(commands: Mapping[str, Any]) -> list[DocumentedOption]:
+    """Return every option once, with those of `track` first.
+
+    Two commands share an option if they give it the same name and the same help.
+    """
+    found: dict[tuple[str | None, str | None], DocumentedOption] = {}
+    other_commands = [name for name in commands if name != "track"]
+    for command_name in ["track", *other_commands]:
+        for option in commands[command_name].params:
+            if isinstance(option, TyperOption):
+                documented = found.setdefault((option.name, option.help), DocumentedOption(option))
+                documented.taken_by.append(command_name)
+    for python_name in ("Tracker", "read_interactions"):
+        keywords = inspect.signature(getattr(tdn_ray, python_name)).parameters
+        for documented in found.values():
+            if "track" in documented.taken_by and documented.option.name in keywords:
+                documented.taken_by.append(f"`{python_name}`")
+    return list(found.values())
+
+
+def option_row(documented: DocumentedOption) -> list[str]:
+    option = documented.option
+    usage = ", ".join([*sorted(option.opts, key=len), *option.secondary_opts])
+    if not option.is_flag:
+        usage += " " + (option.metavar or "VALUE")
+    meaning = as_cell(option.help or "")
+    return [f"`{usage}`", meaning, as_cell(default_of(option)), ", ".join(documented.taken_by)]
+
+
+def default_of(option: TyperOption) -> str:
+    if isinstance(option.show_default, str):  # the default in words
+        return option.show_default
+    if option.is_flag or option.default is None:
+        return ""
+    return str(option.default)
+
+
+def python_page() -> Iterator[str]:
+    yield "# Python"
+    yield MARK
+    yield PYTHON_OPENING
+    other_names = [name for name in tdn_ray.__all__ if name not in FIRST_NAMES]
+    for name in [*FIRST_NAMES, *sorted(other_names, key=functions_then_classes_then_errors)]:
+        yield f"## `{name}`"
+        public = getattr(tdn_ray, name)
+        if inspect.isclass(public):
+            yield from class_blocks(name, public)
+        else:
+            yield from function_blocks(name, public)
+
+
+def functions_then_classes_then_errors(name: str) -> tuple[bool, bool]:
+    is_error = name.endswith("Error")
+    is_class = name[0].isupper()
+    return is_error, is_class
+
+
+def class_blocks(name: str, cls: type[Any]) -> Iterator[str]:
+    """Describe a class, its fields or its constructor, and its public methods."""
+    docstring = cls.__doc__ or ""
+    yield from docstring_blocks(docstring)
+    if name in ("Tracker", "SeedEvents"):  # the others are only returned or raised
+        yield from function_blocks(name, cls.__init__)
+    if is_dataclass(cls):
+        field_names = [each.name for each in fields(cls)]
+        are_all_described = all(f"  {each}: " in docstring for each in field_names)
+        if not are_all_described:
+            yield f"Fields: {code_list(field_names)}."
+    for member_name in vars(cls):
+        if member_name.startswith("_"):
+            continue
+        member = getattr(cls, member_name)
+        if inspect.isroutine(member):
+            yield f"### `{name}.{member_name}`"
+            yield from function_blocks(member_name, member)
+
+
+def function_blocks(name: str, function: Callable[..., Any]) -> Iterator[str]:
+    """Describe a function by its signature and its docstring.
+
+    Keywords that are options show as `**options` in the signature, and are listed at the end.
+    """
+    docstring = function.__doc__ or ""
+    takes_options = "\nOptions:\n" in docstring
+    shown = []
+    option_names = []
+    for parameter in inspect.signature(function).parameters.values():
+        if takes_options and parameter.kind is parameter.KEYWORD_ONLY:
+            option_names.append(parameter.name)
+        elif parameter.name != "self":
+            shown.append(parameter.replace(annotation=parameter.empty))
+    if takes_options:
+        shown.append(inspect.Parameter("options", inspect.Parameter.VAR_KEYWORD))
+    yield f"```python\n{name}{inspect.Signature(shown)}\n```"
+    yield from docstring_blocks(docstring)
+    if option_names:
+        yield f"[Options](options.md): {code_list(option_names)}."
+
+
+def docstring_blocks(docstring: str) -> Iterator[str]:
+    """Turn a docstring into Markdown. Its options are left to their own page."""
+    text = inspect.cleandoc(docstring)
+    if not text:
+        return
+    for paragraph in text.split("\n\n"):
+        title, _, body = paragraph.partition(":\n")
         if paragraph.startswith(">>>"):
             example = re.sub(r" *# doctest:.*", "", paragraph)
             yield f"```pycon\n{example}\n```"
         elif title in ("Attributes", "Raises"):
-            items = re.findall(r"(?m)^    (\S[^:]*): (.*(?:\n {8}.*)*)", rest)
+            items = SECTION_ITEM.findall(body)
             yield f"{title}:"
-            yield "\n".join(f"- `{name}`: {' '.join(text.split())}" for name, text in items)
+            yield "\n".join(f"- `{name}`: {one_line(meaning)}" for name, meaning in items)
         elif title != "Options":
             yield paragraph
-
-
-def call_of(name: str, function: Any) -> Iterator[str]:
-    """Its signature, with the keywords that are options listed after it."""
-    parameters = [x for x in inspect.signature(function).parameters.values() if x.name != "self"]
-    has_options = "\nOptions:\n" in (function.__doc__ or "")
-    options = [x.name for x in parameters if has_options and x.kind is x.KEYWORD_ONLY]
-    own = [x.replace(annotation=x.empty) for x in parameters if x.name not in options]
-    own += [inspect.Parameter("options", inspect.Parameter.VAR_KEYWORD)] * has_options
-    yield f"```python\n{name}{inspect.Signature(own)}\n```"
-    yield from paragraphs(function)
-    if options:
-        yield f"[Options](options.md): {', '.join(f'`{each}`' for each in options)}."
-
-
-def entry(name: str) -> Iterator[str]:
-    described = getattr(tdn_ray, name)
-    yield f"## `{name}`"
-    if not inspect.isclass(described):
-        yield from call_of(name, described)
-        return
-    yield from paragraphs(described)
-    if is_dataclass(described):
-        names = [each.name for each in fields(described)]
-        if not all(f"  {each}: " in (described.__doc__ or "") for each in names):
-            yield f"Fields: {', '.join(f'`{each}`' for each in names)}."
-    elif name in ("Tracker", "SeedEvents"):  # the others are only returned or raised
-        yield from call_of(name, described.__init__)
-    for member in (x for x in vars(described) if not x.startswith("_")):
-        if inspect.isroutine(method := getattr(described, member)):
-            yield f"### `{name}.{member}`"
-            yield from call_of(member, method)
-
-
-def python_page() -> Iterator[str]:
-    yield from ("# Python", MARK, PYTHON_OPENING)
-    in_order = sorted(tdn_ray.__all__, key=lambda name: (name.endswith("Error"), name[0].isupper()))
-    for name in dict.fromkeys([*FIRST_NAMES, *in_order]):
-        yield from entry(name)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--check", action="store_true", help="fail if a page is out of date")
-    is_check = parser.parse_args().check
+    only_checks = parser.parse_args().check
     for name, blocks in (("options.md", options_page()), ("python.md", python_page())):
-        page, text = FOLDER / name, "\n\n".join(blocks) + "\n"
-        if not is_check:
+        page = FOLDER / name
+        text = "\n\n".join(blocks) + "\n"
+        if not only_checks:
             page.write_text(text, encoding="utf-8")
         elif page.read_text(encoding="utf-8") != text:
             sys.exit(f"docs/reference/{name} is out of date. Run scripts/docs.")
