@@ -1,73 +1,142 @@
-"""The commands of the README and the manual work, and print what those pages show."""
+"""The examples of the README and the manual work, and print what those pages show.
+
+Some examples read SNAP's Higgs stream, and their output is compared only where that has been
+downloaded. They also run on a stand-in for it. All the others are always compared.
+"""
 
 import doctest
 import gzip
 import re
 import runpy
-import shlex
 from pathlib import Path
 
 import pytest
 from support import ROOT
 from support.command import tdn_ray
-from support.docs import blocks
+from support.docs import blocks, shell_examples
+
+pytestmark = pytest.mark.usefixtures("in_empty_folder")
 
 HIGGS = "higgs-activity_time.txt.gz"
+README = "README.md"
+TUTORIAL = "docs/tutorial.md"
+DOCS = ROOT / "docs"
 
 
-def write_stand_in(path):
-    """A week in the download's layout, with the accounts that the pages ask about."""
-    rows = []
+@pytest.fixture
+def real_higgs(data, tmp_path):
+    (tmp_path / HIGGS).symlink_to(data.resolve() / HIGGS)
+
+
+@pytest.fixture
+def stand_in_higgs(tmp_path):
+    """Write a week of retweets in the download's layout, with the accounts that the pages name."""
+    authors = (88, 677, 5)
+    retweets = [(28951, 88), (3998, 28951)]
+    retweets += [(1000 + number, authors[number % 3]) for number in range(40)]
+    lines = []
     for day in range(7):
-        pairs = [(28951, 88), (3998, 28951), *((1000 + i, (88, 677, 5)[i % 3]) for i in range(40))]
-        rows += [f"{who} {whom} {1341100972 + 86400 * day} RT\n" for who, whom in pairs]
-    path.write_bytes(gzip.compress("".join(rows).encode()))
+        time = 1341100972 + 86400 * day
+        lines += [f"{retweeter} {author} {time} RT\n" for retweeter, author in retweets]
+    (tmp_path / HIGGS).write_bytes(gzip.compress("".join(lines).encode()))
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/tutorial.md"])
-@pytest.mark.parametrize("is_real", [False, True], ids=["generated", "downloaded"])
-def test_commands_and_python(page, is_real, tmp_path, monkeypatch, request):
-    monkeypatch.chdir(tmp_path)
-    if is_real:
-        Path(HIGGS).symlink_to(request.getfixturevalue("data").resolve() / HIGGS)
-    else:
-        write_stand_in(Path(HIGGS))
-    script = "".join(blocks(page, "sh")).replace("\\\n", "")
-    commands = [shlex.split(line, comments=True) for line in script.splitlines()]
-    printed = [
-        tdn_ray(*rest).stdout for name, *rest in commands if name in ("tdn-ray", "scripts/run")
-    ]
-    assert len(printed) >= 5
-    assert (tmp_path / "report.html").exists()
+def reads_higgs(example):
+    return any(HIGGS in arguments for arguments in example.commands)
+
+
+def run_commands(example):
+    """Run the example, and return all that it printed."""
+    return "".join(tdn_ray(*arguments).stdout for arguments in example.commands)
+
+
+def assert_print_what_is_shown(examples):
+    assert any(example.shown for example in examples), "there is no output to compare"
+    for example in examples:
+        printed = run_commands(example)
+        for shown in example.shown:
+            assert shown.strip()
+            assert shown in printed
+
+
+def python_session(page):
     [session] = blocks(page, "pycon")
-    examples = doctest.DocTestParser().get_doctest(session, {}, page, None, 0)
-    if is_real or HIGGS not in session:
-        assert doctest.DocTestRunner().run(examples) == (0, len(examples.examples))
-    else:
-        exec("".join(example.source for example in examples.examples), {})
-    for shown in blocks(page, "text") if is_real else ():
-        assert shown in "".join(printed)
+    return doctest.DocTestParser().get_doctest(
+        session, globs={}, name=page, filename=None, lineno=0
+    )
 
 
-def test_the_worked_script(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    write_stand_in(tmp_path / HIGGS)
-    seeds = runpy.run_path(str(ROOT / "docs/guides/seeds_over_time.py"))["seeds"]
-    assert seeds[seeds["step"] == 1]["seed"].tolist() in ([88, 677, 5], [88, 5, 677])
-    assert (tmp_path / "seeds.png").read_bytes().startswith(b"\x89PNG")
+def assert_python_prints_what_is_shown(page):
+    session = python_session(page)
+    assert any(example.want for example in session.examples), "there is no output to compare"
+    results = doctest.DocTestRunner().run(session)
+    assert results.failed == 0
+    assert results.attempted == len(session.examples)
+
+
+@pytest.mark.parametrize("page", [README, TUTORIAL])
+def test_commands_that_need_no_download(page):
+    [chat] = blocks(TUTORIAL, "csv")
+    Path("chat.csv").write_text(chat)
+    assert_print_what_is_shown([each for each in shell_examples(page) if not reads_higgs(each)])
+
+
+@pytest.mark.parametrize("page", [README, TUTORIAL])
+def test_commands_on_the_download(page, real_higgs):
+    assert_print_what_is_shown([each for each in shell_examples(page) if reads_higgs(each)])
+    assert Path("report.html").exists()
+
+
+@pytest.mark.parametrize("page", [README, TUTORIAL])
+def test_commands_run_on_a_stand_in(page, stand_in_higgs):
+    for example in filter(reads_higgs, shell_examples(page)):
+        run_commands(example)
+    assert Path("report.html").exists()
+
+
+@pytest.mark.parametrize("page", [README, "docs/guides/topics.md", "docs/reference/measures.md"])
+def test_python_that_needs_no_download(page):
+    assert_python_prints_what_is_shown(page)
+
+
+def test_python_on_the_download(real_higgs):
+    assert_python_prints_what_is_shown(TUTORIAL)
+
+
+def test_python_runs_on_a_stand_in(stand_in_higgs):
+    source = "".join(example.source for example in python_session(TUTORIAL).examples)
+    assert HIGGS in source
+    exec(source, {})
+
+
+def test_the_worked_script(stand_in_higgs):
+    seeds = runpy.run_path(str(DOCS / "guides/seeds_over_time.py"))["seeds"]
+    first_hour = seeds[seeds["step"] == 1]
+    assert first_hour["seed"].tolist() in ([88, 677, 5], [88, 5, 677])
+    assert Path("seeds.png").read_bytes().startswith(b"\x89PNG")
+
+
+def local_links(page):
+    """Return the file and the anchor of each link within the project. Either may be empty."""
+    return re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", page.read_text(encoding="utf-8"))
+
+
+def anchors_of(page):
+    headings = re.findall(r"^#+ (.*)", page.read_text(encoding="utf-8"), re.MULTILINE)
+    return [re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings]
 
 
 def test_links_lead_somewhere():
-    docs = ROOT / "docs"
-    for page in [ROOT / "README.md", *docs.rglob("*.md")]:
-        links = re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", page.read_text(encoding="utf-8"))
-        for name, anchor in links:
-            target = page.parent / name if name else page
-            assert target.exists(), (page.name, name)
+    for page in [ROOT / README, *DOCS.rglob("*.md")]:
+        for file, anchor in local_links(page):
+            target = page.parent / file if file else page
+            assert target.exists(), (page.name, file)
             if anchor:
-                headings = re.findall(r"(?m)^#+ (.*)", target.read_text(encoding="utf-8").lower())
-                anchors = [re.sub(r"[^\w -]", "", each).replace(" ", "-") for each in headings]
-                assert anchor in anchors, (page.name, name, anchor)
-    for listing in (docs / "index.md", ROOT / "zensical.toml"):
-        text = listing.read_text(encoding="utf-8")
-        assert all(str(page.relative_to(docs)) in text for page in docs.glob("*/*.md"))
+                assert anchor in anchors_of(target), (page.name, file, anchor)
+
+
+@pytest.mark.parametrize("listing", ["docs/index.md", "zensical.toml"])
+def test_every_page_is_listed(listing):
+    text = (ROOT / listing).read_text(encoding="utf-8")
+    for page in DOCS.glob("*/*.md"):
+        assert str(page.relative_to(DOCS)) in text
