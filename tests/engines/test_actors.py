@@ -3,17 +3,17 @@
 import numpy as np
 import pytest
 
-from tdn_ray.engines.ray.actors.balancer import Balancer
 from tdn_ray.engines.ray.actors.pool import TaskResult
 from tdn_ray.engines.ray.actors.protocol import OutOfStepError
 from tdn_ray.engines.ray.actors.shard_actor import ShardActor
+from tdn_ray.engines.ray.instances.balancer import Balancer
 
 
 def test_an_actor_refuses_a_call_twice():
-    actor = ShardActor()
-    actor.execute(0, [])
+    actor = ShardActor(ray=None)
+    actor.execute(0, make_host=None, tasks=[])
     with pytest.raises(OutOfStepError):
-        actor.execute(0, [])
+        actor.execute(0, make_host=None, tasks=[])
 
 
 def planned_moves(seconds_by_index, balancer=None):

@@ -103,7 +103,7 @@ def test_another_version_of_ray(cluster, tmp_path):
 def test_other_code_of_the_same_version_on_the_nodes(cluster, tmp_path, monkeypatch):
     shutil.copytree(ROOT / "tdn_ray", tmp_path / "tdn_ray")
     with (tmp_path / "tdn_ray/engines/ray/actors/protocol.py").open("a") as protocol:
-        protocol.write("SET_UP_TASKS += ('host_more',)\n")
+        protocol.write("ANOTHER_MESSAGE = 1\n")
     monkeypatch.chdir(tmp_path)  # from which `python -m` takes the package
     notices = join(cluster, status=1)
     theirs, ours = re.search(r"has tdn-ray (\S+), and this is (\S+)\. Install", notices).groups()

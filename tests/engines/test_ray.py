@@ -47,11 +47,11 @@ def test_actors_get_only_live_edges_and_no_heavy_modules():
 def shards_held(engine, algorithm):
     """For each actor, the number of each threshold shard that it says it has."""
     if algorithm != "hist":
-        return ask_workers(engine, lambda actor: actor._host.assignment.mine)
+        return ask_workers(engine, lambda actor: actor.host.assignment.mine)
 
     def ask_its_actors(coordinator):
         def held(actor):
-            return [shard for _, shard in actor._host._rows]
+            return [shard for _, shard in actor.host._rows]
 
         calls = [actor.handle.__ray_call__.remote(held) for actor in coordinator._pool.actors]
         return sys.modules["ray"].get(calls)

@@ -41,7 +41,7 @@ def kill_the_coordinator(engine):
 
 
 def freeze_a_shard_actor(engine):
-    if engine._needs_coordinator:
+    if engine._plan.has_coordinator:
         ask_coordinator(engine, lambda _: setattr(waiting, "SILENT_SECONDS", 5))
     os.kill(worker_processes(engine)[0], signal.SIGSTOP)
 
@@ -52,8 +52,8 @@ def freeze_the_coordinator(engine):
 
 def kill_between_work_and_reply(engine):
     def arm(actor):
-        process = actor._host.process
-        actor._host.process = lambda *arguments: (process(*arguments), os._exit(1))
+        process = actor.host.process
+        actor.host.process = lambda *arguments: (process(*arguments), os._exit(1))
 
     ask_workers(engine, arm)
 
@@ -105,7 +105,7 @@ def test_each_interactions_details_survive(measure, caplog):
 
 def test_a_long_kernel_does_not_starve_the_heartbeat(monkeypatch, caplog):
     def slow_down(actor):
-        process = actor._host.process
+        process = actor.host.process
 
         @numba.njit(nogil=True)
         def spin(rounds):
@@ -117,7 +117,7 @@ def test_a_long_kernel_does_not_starve_the_heartbeat(monkeypatch, caplog):
                 spin(10**7)
             return process(*arguments)
 
-        actor._host.process = process_slowly
+        actor.host.process = process_slowly
 
     monkeypatch.setattr(waiting, "SILENT_SECONDS", 3)
     with Tracker(algorithm="greedy", workers=1) as tracker:

@@ -74,7 +74,7 @@ def test_each_group_is_in_just_one_actor_and_can_be_asked_about(restless, no_act
     restless.setattr(group_plan, "FIRST_CENSUS_SECONDS", float("inf"))
     with Tracker(by="topic", algorithm="greedy", workers=2) as tracker:
         tracker.update({f"topic {n}": [("a", n), (n, "z")] for n in range(8)})
-        one, other = ask_workers(engine_of(tracker), lambda actor: actor._host.names().tolist())
+        one, other = ask_workers(engine_of(tracker), lambda actor: actor.host.names().tolist())
         assert (len(one), sorted(one + other)) == (4, tracker.groups())
         assert tracker.reached([5], group="topic 5") == {5, "z"}
         assert tracker.spread([5], group="no such topic") == 0

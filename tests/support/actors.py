@@ -3,11 +3,15 @@
 import os
 import pickle
 from contextlib import suppress
+from types import SimpleNamespace
 
 import psutil
 from ray import cloudpickle
 
 from tdn_ray.engines.ray.runtime.waiting import results_of
+
+# Stands for the method that Ray gives every actor, to run a function with the actor as argument.
+_RUN_FUNCTION = SimpleNamespace(__name__="__ray_call__")
 
 
 class _ByValue:
@@ -21,9 +25,7 @@ class _ByValue:
 def ask(engine, actors, function):
     """What the function returns when each of these actors is its argument."""
     ray = engine._supervisor.ray
-    return results_of(
-        ray, [ray.call(actor, "__ray_call__", _ByValue(function)) for actor in actors]
-    )
+    return results_of(ray, [ray.call(actor, _RUN_FUNCTION, _ByValue(function)) for actor in actors])
 
 
 def ask_workers(engine, function):

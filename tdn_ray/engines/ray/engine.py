@@ -7,7 +7,6 @@ Together they are its snapshot.
 from dataclasses import replace
 
 from tdn_ray.algorithms.algorithm import class_of
-from tdn_ray.algorithms.registry import Instances
 from tdn_ray.algorithms.settings import Settings
 from tdn_ray.algorithms.state import State
 from tdn_ray.engines.capacity import actors_at_start
@@ -20,8 +19,10 @@ from tdn_ray.engines.engine import (
 )
 from tdn_ray.engines.execution import Execution
 from tdn_ray.engines.local import LocalEngine
+from tdn_ray.engines.ray.actors.coordinator import Coordinator
 from tdn_ray.engines.ray.placement import PlacementChooser
-from tdn_ray.engines.ray.plans import CoordinatedPlan, Flight, GraphPlan, PartitionedPlan
+from tdn_ray.engines.ray.plans.choice import plan_class_for
+from tdn_ray.engines.ray.plans.plan import GraphPlan, PlanInputs, SubmittedPiece
 from tdn_ray.engines.ray.recovery import RecoveringEngine
 from tdn_ray.engines.ray.runtime.waiting import results_of
 from tdn_ray.kernels.graph.history_store import HistoryStore
@@ -36,7 +37,7 @@ _WARM_DEDICATED_ACTORS = 8
 _MOST_TAPERING = 8
 
 
-class RayEngine(RecoveringEngine[Piece, Outcome, Snapshot, GraphPlan], GraphEngine):
+class RayEngine(RecoveringEngine[Piece, Outcome, Snapshot, SubmittedPiece, GraphPlan], GraphEngine):
     _state: State  # after the last piece collected
     _planned: State  # after the last piece submitted, if the algorithm skips ahead
     _store: GraphStore | None  # it is kept only once someone has asked a question
@@ -49,11 +50,12 @@ class RayEngine(RecoveringEngine[Piece, Outcome, Snapshot, GraphPlan], GraphEngi
         is_flexible: bool = False,
     ) -> None:
         self._chooser = PlacementChooser(settings, execution)
-        self._has_histogram = settings.traits.instances is Instances.HISTOGRAM
         self._placement, cpus = self._chooser.placement, actors_at_start(settings, execution)
         if execution.placement == "dedicated":
             cpus = min(cpus, _WARM_DEDICATED_ACTORS)
-        super().__init__(settings, execution, snapshot, is_flexible, cpus + self._needs_coordinator)
+        if plan_class_for(settings.traits, self._placement).has_coordinator:
+            cpus += 1
+        super().__init__(settings, execution, snapshot, is_flexible, cpus)
 
     @property
     def now(self) -> int:
@@ -62,7 +64,7 @@ class RayEngine(RecoveringEngine[Piece, Outcome, Snapshot, GraphPlan], GraphEngi
     def demand(self) -> Demand | None:
         is_plan_ending = self._placement != self._chooser.placement or self._can_grow
         depth = self._plan.depth if self._plan and not is_plan_ending else 1
-        if len(self._flights) >= depth:
+        if len(self._in_flight) >= depth:
             return None
         size, least, left = self._sizer.size, self._planner.least_piece, self._outlook.edges_left
         if left is None:
@@ -74,17 +76,17 @@ class RayEngine(RecoveringEngine[Piece, Outcome, Snapshot, GraphPlan], GraphEngi
 
     def collect(self) -> Outcome:
         result, depth = self._with_retries(lambda plan: (plan.receive(), plan.depth))
-        flight = self._land(result.workload, depth)
-        self._history.forget_before(flight.end)
+        submitted = self._pop_collected(result.workload, depth)
+        self._history.forget_before(submitted.end)
         self._state = self._state if result.state is None else result.state
         # Catching up takes processor time, so waiting for a core must not make pieces smaller.
         seconds = result.costs.total if self._settings.traits.skips_ahead else result.seconds
-        self._sizer.note(flight.piece.size, seconds)
+        self._sizer.note(submitted.piece.size, seconds)
         if self._placement == self._chooser.placement:
             self._chooser.note(
                 result.costs, result.seconds, self._supervisor.execution.worker_count
             )
-        if self._placement != self._chooser.placement and not self._flights:
+        if self._placement != self._chooser.placement and not self._in_flight:
             log.info(f"Moving to {self._chooser.placement} placement after step {self.now:,}.")
             self._drop_plan()
         self._grow_if_possible()
@@ -108,18 +110,14 @@ class RayEngine(RecoveringEngine[Piece, Outcome, Snapshot, GraphPlan], GraphEngi
     def time_calls(self) -> tuple[float, float]:
         """The seconds of one of the coordinator's calls to an actor, and of them on its CPU."""
         coordinator, ray = self._supervisor.coordinator(), self._supervisor.ray
-        return results_of(ray, [ray.call(coordinator, "time_calls")])[0]
-
-    @property
-    def _needs_coordinator(self) -> bool:
-        return self._has_histogram and self._placement != "replicated"
+        return results_of(ray, [ray.call(coordinator, Coordinator.time_calls)])[0]
 
     @property
     def _piece_seconds(self) -> float:
         """A piece that an actor must skip to has more overhead."""
         return 1.0 if self._settings.traits.skips_ahead else 0.5
 
-    def _stand_at(self, snapshot: Snapshot) -> None:
+    def _reset_to(self, snapshot: Snapshot) -> None:
         algorithm = class_of(self._settings)
         self._history = HistoryStore(
             snapshot.graph, algorithm.keeps_repeats, self._settings.measure.needs_details
@@ -128,12 +126,13 @@ class RayEngine(RecoveringEngine[Piece, Outcome, Snapshot, GraphPlan], GraphEngi
         self._state = self._planned = snapshot.state
         self._store = None
 
-    def _flight_for(self, piece: Piece) -> Flight:
-        start, added, states = self._history.latest, self._history.add(piece), None
+    def _record_submission(self, piece: Piece) -> SubmittedPiece:
+        start = self._history.latest
+        added = self._history.add(piece)
+        state_before = self._planned
         if self._settings.traits.skips_ahead:
-            before, self._planned = self._planned, self._planner.state_after(piece, added)
-            states = (before, self._planned)
-        return Flight(piece, start, self._history.latest, states)
+            self._planned = self._planner.state_after(piece, added)
+        return SubmittedPiece(piece, start, self._history.latest, state_before, self._planned)
 
     def _in_process(self, execution: Execution) -> GraphEngine:
         return LocalEngine(self._settings, execution, self.snapshot())
@@ -143,8 +142,8 @@ class RayEngine(RecoveringEngine[Piece, Outcome, Snapshot, GraphPlan], GraphEngi
         self._placement = self._chooser.placement
 
     def _new_plan(self) -> GraphPlan:
-        pool = self._supervisor.pool()
-        if self._needs_coordinator:
-            return CoordinatedPlan(pool.ray, self._supervisor.coordinator(), self.snapshot())
+        self._supervisor.pool()  # first, since starting the actors settles how many there are
         execution = replace(self._supervisor.execution, placement=self._placement)
-        return PartitionedPlan(pool, self._settings, execution, self._history, self._state)
+        inputs = PlanInputs(self._supervisor, self._settings, execution, self._history, self._state)
+        plan_class = plan_class_for(self._settings.traits, self._placement)
+        return plan_class(inputs)

@@ -13,7 +13,7 @@ from tdn_ray.engines.engine import Demand
 from tdn_ray.engines.execution import Execution
 from tdn_ray.engines.groups.engine import GroupEngine, LocalGroupEngine
 from tdn_ray.engines.groups.packing import GroupsSnapshot, pack_piece
-from tdn_ray.engines.ray.group_plan import GroupFlight, GroupPlan
+from tdn_ray.engines.ray.group_plan import GroupPlan, SubmittedGroupPiece
 from tdn_ray.engines.ray.recovery import RecoveringEngine
 from tdn_ray.model.groups import GroupOutcome, GroupPiece, SavedGroups
 from tdn_ray.system.notices import log
@@ -26,7 +26,8 @@ _EDGES_A_PIECE = 64  # what a piece in the snapshot costs beside its own
 
 
 class RayGroupEngine(
-    RecoveringEngine[GroupPiece, GroupOutcome, GroupsSnapshot, GroupPlan], GroupEngine
+    RecoveringEngine[GroupPiece, GroupOutcome, GroupsSnapshot, SubmittedGroupPiece, GroupPlan],
+    GroupEngine,
 ):
     _now: int
     _pieces: list[SupportsBytes]
@@ -48,12 +49,12 @@ class RayGroupEngine(
 
     def demand(self) -> Demand | None:
         has_chores = self._can_grow or self._is_save_due or self._is_move_due
-        is_full = len(self._flights) >= (1 if has_chores else GroupPlan.depth)
+        is_full = len(self._in_flight) >= (1 if has_chores else GroupPlan.depth)
         return None if is_full else Demand(self._sizer.size)
 
     def collect(self) -> GroupOutcome:
         outcome, seconds, workload = self._with_retries(GroupPlan.receive)
-        piece, stored = self._land(workload, GroupPlan.depth)
+        piece, stored = self._pop_collected(workload, GroupPlan.depth)
         self._now, self._live_edges = max(self._now, piece.last_step), outcome.live_edges
         if stored:
             self._pieces.append(stored)
@@ -78,7 +79,7 @@ class RayGroupEngine(
     def _is_move_due(self) -> bool:
         return self._plan is not None and self._plan.better_owners is not None
 
-    def _stand_at(self, snapshot: GroupsSnapshot) -> None:
+    def _reset_to(self, snapshot: GroupsSnapshot) -> None:
         self._spool = Spool()
         self._now, self._saved = (
             snapshot.now,
@@ -89,13 +90,13 @@ class RayGroupEngine(
         # Or a run that is resumed often would never save.
         self._unsaved_seconds = float("inf") if snapshot.saved or snapshot.pieces else 0
 
-    def _flight_for(self, piece: GroupPiece) -> GroupFlight:
+    def _record_submission(self, piece: GroupPiece) -> SubmittedGroupPiece:
         """Its answers need not be given again, but an algorithm may remember when the last was."""
         steps = (
             piece.answer_steps[:0] if self._settings.traits.is_memoryless else piece.answer_steps
         )
         kept = piece._replace(answer_steps=steps[-1:])
-        return GroupFlight(piece, self._spool.add(pack_piece(kept)) if kept.size else b"")
+        return SubmittedGroupPiece(piece, self._spool.add(pack_piece(kept)) if kept.size else b"")
 
     def _new_plan(self) -> GroupPlan:
         pool, execution = self._supervisor.pool(), self._supervisor.execution
@@ -106,7 +107,7 @@ class RayGroupEngine(
 
     def _look_after_actors(self) -> None:
         super()._look_after_actors()
-        if self._flights or stop_request.is_made:
+        if self._in_flight or stop_request.is_made:
             return
         if self._is_move_due:
             log.debug(f"Moving groups between workers after step {self._now:,}.")

@@ -1,7 +1,8 @@
 """What the engines on Ray share: they keep pieces in flight, and recover from lost actors.
 
-The driver always has a snapshot, and the pieces since. Whatever dies, it starts all actors afresh
-from that snapshot and sends those pieces again. A change of plan starts from the snapshot too.
+A piece is *in flight* from when it is submitted until it is collected. The driver always has a
+snapshot, and the pieces in flight since. Whatever dies, it starts all actors afresh from that
+snapshot and sends those pieces again. A change of plan starts from the snapshot too.
 
 Nor does a stop depend on Ray, whose processes a service manager ends along with ours. No piece is
 sent once a stop has been asked for, and the snapshot is what gets saved.
@@ -13,7 +14,7 @@ from collections import deque
 from collections.abc import Callable
 from contextlib import ExitStack, suppress
 from dataclasses import replace
-from typing import Any, Generic, TypeVar
+from typing import Any, Generic, Protocol, TypeVar
 
 from tdn_ray.algorithms.settings import Settings
 from tdn_ray.engines.costs import Workload
@@ -21,7 +22,7 @@ from tdn_ray.engines.engine import Engine, OutcomeT, Outlook, PieceSizer, PieceT
 from tdn_ray.engines.execution import Execution
 from tdn_ray.engines.ray.actors.supervisor import Supervisor
 from tdn_ray.engines.ray.placement import LoadCheck
-from tdn_ray.engines.ray.plans import Plan
+from tdn_ray.engines.ray.plans.plan import Plan
 from tdn_ray.engines.ray.runtime.connection import using_ray
 from tdn_ray.engines.ray.runtime.failures import LostError, RayFailedError
 from tdn_ray.system.notices import RunError, TdnRayError, log
@@ -29,18 +30,29 @@ from tdn_ray.system.signals import Stopped, heed_stop, stop_request
 
 MOST_RESTARTS = 3  # in a row, with no piece collected in between
 
+
+class Submitted(Protocol):
+    """An engine's record of a piece in flight, which is what its plan is sent."""
+
+    @property
+    def piece(self) -> Any: ...
+
+
+SubmittedT = TypeVar("SubmittedT", bound=Submitted)
 PlanT = TypeVar("PlanT", bound=Plan[Any, Any])
 Result = TypeVar("Result")
 
 
 class RecoveringEngine(
-    Engine[PieceT, OutcomeT, SnapshotT], Generic[PieceT, OutcomeT, SnapshotT, PlanT]
+    Engine[PieceT, OutcomeT, SnapshotT], Generic[PieceT, OutcomeT, SnapshotT, SubmittedT, PlanT]
 ):
+    """Runs a plan on Ray, and makes a new one from the snapshot whenever an actor is lost."""
+
     largest_piece = 1 << 16
 
-    _flights: deque[Any]  # what the plan is sent, for each piece that has not been collected
-    _plan: PlanT | None
-    _sent: int  # how many of the flights the plan has been sent
+    _in_flight: deque[SubmittedT]
+    _plan: PlanT | None  # None until one is next needed
+    _sent_count: int  # how many of the pieces in flight the plan has been sent
     _sizer: PieceSizer
 
     def __init__(
@@ -51,20 +63,24 @@ class RecoveringEngine(
         is_flexible: bool,
         cpus: int,
     ) -> None:
-        """If it `is_flexible`, it takes fewer workers when a cluster has no more to give."""
+        """Start or join Ray, and wait until the actors are ready. A private Ray gets `cpus`.
+
+        An engine that `is_flexible` takes fewer workers when a cluster has no more to give.
+        """
         # Pieces bring the rest of what actors need of the lists.
-        self._settings = settings = replace(
-            settings, node_lists=settings.node_lists.without_labels()
-        )
-        self.workload, self._load_check = Workload(), LoadCheck(settings, execution, is_flexible)
-        self._outlook, self._can_grow = Outlook(), False
+        self._settings = replace(settings, node_lists=settings.node_lists.without_labels())
+        self.workload = Workload()
+        self._load_check = LoadCheck(self._settings, execution, is_off=is_flexible)
+        self._outlook = Outlook()
+        self._can_grow = False  # whether the cluster has CPUs for workers that are missing
         self._start_from(snapshot)
         with ExitStack() as exits:
             self._connection = exits.enter_context(using_ray(cpus, execution.address))
-            self._supervisor = Supervisor(settings, execution, self._connection, is_flexible)
+            self._supervisor = Supervisor(self._settings, execution, self._connection, is_flexible)
             exits.callback(self._supervisor.close)
             self._with_retries(lambda plan: plan.wait_until_ready())
-            self._close = weakref.finalize(self, exits.pop_all().close)
+            # The start has worked, so the exits wait for `close`, or for the engine to be freed.
+            self._finalizer = weakref.finalize(self, exits.pop_all().close)
 
     @property
     @abstractmethod
@@ -72,120 +88,119 @@ class RecoveringEngine(
         """The last step of the pieces that have been collected."""
 
     def describe(self) -> str:
+        """Return where the work is done, in words for the user."""
         return self._supervisor.execution.describe_place(self._settings)
 
     def submit(self, piece: PieceT, outlook: Outlook) -> None:
         self._outlook = outlook
-        if not self._flights:
+        if not self._in_flight:
             self._load_check.resume()
-        self._flights.append(self._flight_for(piece))
-        if self._plan and not stop_request.is_made:
-            try:
-                self._send_unsent(self._plan)
-            except LostError as error:
-                self._note_loss(error)
-            except Stopped:
-                self._drop_plan()
+        self._in_flight.append(self._record_submission(piece))
+        if self._plan is None or stop_request.is_made:
+            return
+        try:
+            self._send_unsent(self._plan)
+        except LostError as error:
+            self._note_loss(error)
+        except Stopped:
+            self._drop_plan()
 
     def restore(self, snapshot: SnapshotT) -> None:
         self._start_from(snapshot)
-        with suppress(Stopped, RayFailedError):  # the next call will do it
-            self._with_retries(lambda _: None)  # now, so that idle actors give memory back
+        with suppress(Stopped, RayFailedError):  # the next call will try again
+            self._ensure_plan()  # at once, so that idle actors give memory back
 
     def successor(self) -> Any:
-        """Once it is closed, or its Ray has gone, the work moves into this process."""
+        """Return this engine, or one in this process if this one is closed or its Ray has gone."""
         if self._is_usable:
             self._look_after_actors()
             return self
         engine = self._in_process(Execution(shards=self._supervisor.execution.shards))
-        for flight in self._flights:
-            engine.submit(flight.piece, self._outlook)
+        for submitted in self._in_flight:
+            engine.submit(submitted.piece, self._outlook)
         self.close()
         return engine
 
     @property
     def gateway_cpu(self) -> float:
+        """The processor time that the gateway has used, in seconds."""
         return self._connection.gateway_cpu
 
     def close(self) -> None:
-        if self._is_usable and not self._flights:
+        if self._is_usable and not self._in_flight:
             self._load_check.conclude()
-        self._close()
+        self._finalizer()
 
     @property
     def _is_usable(self) -> bool:
-        return self._close.alive and self._connection.is_open
+        return self._finalizer.alive and self._connection.is_open
 
     @property
     def _piece_seconds(self) -> float:
+        """How long a piece should keep its actors busy."""
         return 0.5
 
     @abstractmethod
-    def _stand_at(self, snapshot: SnapshotT) -> None: ...
+    def _reset_to(self, snapshot: SnapshotT) -> None:
+        """Replace all that the driver keeps of the graph with this snapshot."""
 
     @abstractmethod
-    def _flight_for(self, piece: PieceT) -> Any:
-        """It has the `piece`."""
+    def _record_submission(self, piece: PieceT) -> SubmittedT:
+        """Add a piece to what the driver keeps, and return the record that plans are sent."""
 
     @abstractmethod
-    def _new_plan(self) -> PlanT: ...
+    def _new_plan(self) -> PlanT:
+        """Return a plan that starts after the last piece collected. Start actors if need be."""
 
     @abstractmethod
     def _in_process(self, execution: Execution) -> Engine[PieceT, OutcomeT, SnapshotT]:
-        """An engine at its snapshot."""
+        """Return an engine in this process that starts from this one's snapshot."""
 
     def _start_from(self, snapshot: SnapshotT) -> None:
-        self._stand_at(snapshot)
-        self._flights = deque()
+        self._reset_to(snapshot)
+        self._in_flight = deque()
         self._drop_plan()
 
     def _drop_plan(self) -> None:
-        self._plan, self._sent = None, 0
+        """Forget the plan, but keep the actors. The next plan is sent every piece in flight."""
+        self._plan = None
+        self._sent_count = 0
         self._sizer = PieceSizer(self.largest_piece, self._piece_seconds)
 
-    def _land(self, workload: Workload, depth: int) -> Any:
-        """The earliest flight's result has come. Returns that flight."""
+    def _pop_collected(self, workload: Workload, depth: int) -> SubmittedT:
+        """Count the work of the earliest piece, whose result has come, and return its record."""
         self.workload.add(workload)
-        self._load_check.note(workload, depth)
-        self._sent -= 1
-        return self._flights.popleft()
+        self._load_check.note(workload, most_in_flight=depth)
+        self._sent_count -= 1
+        return self._in_flight.popleft()
 
     def _grow_if_possible(self) -> None:
-        self._can_grow = self._can_grow or self._supervisor.can_grow()
-        if self._can_grow and not self._flights:
+        """Start again with more actors, if CPUs have come for them and no piece is in flight."""
+        if not self._can_grow:
+            self._can_grow = self._supervisor.can_grow()
+        if self._can_grow and not self._in_flight:
             log.info(f"The cluster has CPUs for more workers after step {self.now:,}.")
             self._drop_actors()
 
     def _send_unsent(self, plan: PlanT) -> None:
-        while self._sent < len(self._flights):
-            plan.send(self._flights[self._sent])
-            self._sent += 1
+        while self._sent_count < len(self._in_flight):
+            plan.send(self._in_flight[self._sent_count])
+            self._sent_count += 1
+
+    def _ensure_plan(self) -> None:
+        self._with_retries(lambda _: None)
 
     def _with_retries(self, action: Callable[[PlanT], Result]) -> Result:
-        """Do something with the plan, starting it and the actors first if need be."""
+        """Do something with the plan. After a loss, start new actors and do it again."""
         restarts = 0
         while True:
             try:
                 heed_stop()
-                if self._plan is None:
-                    self._plan = self._new_plan()
-                    self._send_unsent(self._plan)
-                    self._plan.wait_until_ready()
-                    self._load_check.resume()  # starting again says nothing of the load
-                self._send_unsent(self._plan)
-                return action(self._plan)
+                return action(self._running_plan())
             except LostError as error:
                 heed_stop()
-                if restarts == MOST_RESTARTS:
-                    self._drop_actors()
-                    raise RayFailedError(
-                        f"Ray failed {MOST_RESTARTS + 1} times in a row after step {self.now:,}, "
-                        f"and last lost {error}. Check the nodes and their memory."
-                    ) from None
-                if restarts:  # new actors were not enough
-                    self._connection.disconnect()
+                self._prepare_restart(error, restarts)
                 restarts += 1
-                self._note_loss(error)
             except RunError as error:
                 self._drop_actors()
                 heed_stop()
@@ -194,13 +209,37 @@ class RecoveringEngine(
                 self._drop_actors()
                 raise
 
+    def _running_plan(self) -> PlanT:
+        """Return the plan, which has been sent every piece in flight. Make one if there is none."""
+        if self._plan is None:
+            self._plan = self._new_plan()
+            self._send_unsent(self._plan)
+            self._plan.wait_until_ready()
+            self._load_check.resume()  # starting again says nothing of the load
+        self._send_unsent(self._plan)
+        return self._plan
+
+    def _prepare_restart(self, error: LostError, earlier_restarts: int) -> None:
+        """Clear the way for new actors after a loss, or give up if there have been too many."""
+        if earlier_restarts == MOST_RESTARTS:
+            self._drop_actors()
+            raise RayFailedError(
+                f"Ray failed {MOST_RESTARTS + 1} times in a row after step {self.now:,}, "
+                f"and last lost {error}. Check the nodes and their memory."
+            ) from None
+        if earlier_restarts:  # new actors were not enough, so Ray is started or joined again
+            self._connection.disconnect()
+        self._note_loss(error)
+
     def _look_after_actors(self) -> None:
+        """Replace the actors if one has been lost, even one that has had no work."""
+        if self._plan is None or stop_request.is_made:
+            return
         try:
-            if self._plan and not stop_request.is_made:
-                self._supervisor.check_actors()
+            self._supervisor.check_actors()
         except LostError as error:
             self._note_loss(error)
-            self._with_retries(lambda _: None)
+            self._ensure_plan()
 
     def _note_loss(self, error: LostError) -> None:
         self._drop_actors()

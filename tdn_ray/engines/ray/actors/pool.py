@@ -1,141 +1,247 @@
-"""A warm pool of shard actors. Tasks pile up, and travel together."""
+"""A pool of shard actors, and typed calls to the hosts in them.
+
+A *host* is the object in an actor that does the work, and a *task* is a call of one of its methods.
+Tasks pile up, and each actor then gets all of its own in one *call* to Ray:
+
+    host = pool.actors[0].set_up(algorithm_at, settings, assignment, snapshot)
+    outcome = host.assign(Algorithm.process, piece)
+    pool.receive(pool.send())
+    outcome.value
+"""
 
 import time
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, NamedTuple
+from functools import partial
+from typing import Any, Concatenate, Generic, NamedTuple, TypeVar
 
 from tdn_ray.algorithms.settings import KernelSet
 from tdn_ray.engines.capacity import check_fit
 from tdn_ray.engines.costs import Workload
-from tdn_ray.engines.ray.actors.protocol import SET_UP_TASKS, Task
+from tdn_ray.engines.ray.actors.protocol import Identity, Reply, Task
+from tdn_ray.engines.ray.actors.shard_actor import ShardActor
+from tdn_ray.engines.ray.runtime.calls import ActorHandle, Arguments, RayCalls, Ref, Value
 from tdn_ray.engines.ray.runtime.cluster import check_version, start_deadline
 from tdn_ray.engines.ray.runtime.waiting import Heartbeat, results_of
 from tdn_ray.system.machine import usable_cores
 
-if TYPE_CHECKING:
-    from tdn_ray.engines.ray.runtime.calls import RayCalls
-
 _START_TOGETHER = 8  # or one for each core. More would starve one another.
+_SET_UP = "set_up"  # the name of the result for making a host, which is no piece's work
+
+Host = TypeVar("Host")
+Stored = TypeVar("Stored")
 
 
 class ActorBudget(NamedTuple):
+    """What a pool may take, and where."""
+
     cpus_each: float
     most_actors: int
     avoided_nodes: tuple[str, ...] = ()  # they are silent, and Ray has not yet given them up
 
 
-@dataclass
-class TaskResult:
-    """A task's result and cost, filled in when its reply is received."""
+@dataclass(eq=False, repr=False)
+class TaskResult(Generic[Value]):
+    """A task's result and cost, which are filled in when its call is received."""
 
-    method: str = ""
+    method: str = ""  # the name under which its cost is counted
     is_movable: bool = False  # another actor could have had the task
-    value: Any = None
     seconds: float = 0.0
     cpu_seconds: float = 0.0
-
-
-@dataclass(eq=False)
-class PooledActor:
-    handle: Any
-    calls: int = 0
-    tasks: list[Task] = field(default_factory=list)
-    results: list[TaskResult] = field(default_factory=list)
-
-    def assign(self, method: str, *arguments: Any, is_movable: bool = False) -> TaskResult:
-        if method in SET_UP_TASKS:
-            self.calls, self.tasks, self.results = 0, [], []
-        self.tasks.append((method, arguments))
-        self.results.append(TaskResult(method, is_movable))
-        return self.results[-1]
+    value: Value = field(init=False)
 
 
 class Call(NamedTuple):
-    reply: Any
-    actor: PooledActor
-    results: list[TaskResult]
+    """A call that has been sent to an actor, with a result to fill in for each of its tasks."""
+
+    reply: Ref[Reply]
+    actor: "PooledActor"
+    results: list[TaskResult[Any]]
+
+
+class PooledActor:
+    """A shard actor, with all that is to go in the next call to it."""
+
+    _make_host: Callable[[], object] | None
+    _tasks: list[Task]
+    _results: list[TaskResult[Any]]  # one for the set-up, if there is one, and one for each task
+
+    def __init__(self, handle: ActorHandle[ShardActor]) -> None:
+        self.handle = handle
+        self._next_call = 0
+        self._empty_next_call()
+
+    def set_up(
+        self,
+        make_host: Callable[Arguments, Host],
+        /,
+        *arguments: Arguments.args,
+        **keywords: Arguments.kwargs,
+    ) -> "RemoteHost[Host]":
+        """Have the next call give the actor a new host. The old one's unsent tasks are dropped.
+
+        `make_host` runs in the actor, so it must be a class or a function that can be imported.
+        """
+        self._next_call = 0
+        self._empty_next_call()
+        self._make_host = partial(make_host, *arguments, **keywords)
+        self._results.append(TaskResult(_SET_UP))
+        return RemoteHost(self)
+
+    def add(self, task: Task, result: TaskResult[Any]) -> None:
+        self._tasks.append(task)
+        self._results.append(result)
+
+    @property
+    def has_work(self) -> bool:
+        return bool(self._results)
+
+    def send(self, ray: RayCalls) -> Call:
+        """Make the next call, without waiting."""
+        number = self._next_call
+        reply = ray.call(self.handle, ShardActor.execute, number, self._make_host, self._tasks)
+        call = Call(reply, self, self._results)
+        self._next_call += 1
+        self._empty_next_call()
+        return call
+
+    def _empty_next_call(self) -> None:
+        self._make_host = None
+        self._tasks = []
+        self._results = []
+
+
+class RemoteHost(Generic[Host]):
+    """Stands for the host in an actor, until that actor is set up again."""
+
+    def __init__(self, actor: PooledActor) -> None:
+        self.actor = actor
+
+    def assign(
+        self,
+        method: Callable[Concatenate[Host, Arguments], Value],
+        /,
+        *arguments: Arguments.args,
+        **keywords: Arguments.kwargs,
+    ) -> TaskResult[Value]:
+        """Add a task to the actor's next call. `method` is one of the host's class."""
+        result: TaskResult[Value] = TaskResult(method.__name__)
+        self.actor.add((method.__name__, None, arguments, keywords), result)
+        return result
+
+    def assign_stored(
+        self,
+        method: Callable[Concatenate[Host, Stored, Arguments], Value],
+        stored: Ref[Stored],
+        /,
+        *arguments: Arguments.args,
+        **keywords: Arguments.kwargs,
+    ) -> TaskResult[Value]:
+        """Add a task whose first argument the actor is to fetch from the object store."""
+        result: TaskResult[Value] = TaskResult(method.__name__)
+        self.actor.add((method.__name__, stored, arguments, keywords), result)
+        return result
+
+
+class _StartingActor(NamedTuple):
+    handle: ActorHandle[ShardActor]
+    identity: Ref[Identity]  # it comes once the actor's process is up
+    kernels_loaded: Ref[None]
 
 
 class ActorPool:
+    """Starts shard actors, sends them their tasks, and adds up what those cost."""
+
     def __init__(
         self,
-        ray: "RayCalls",
+        ray: RayCalls,
         kernels: KernelSet,
         budget: ActorBudget,
-        actors: Iterable[PooledActor] = (),
+        borrowed: Iterable[ActorHandle[ShardActor]] = (),
     ) -> None:
-        self.ray, self.actors, self.workload = ray, list(actors), Workload()
-        self._kernels, self._budget = kernels, budget
-        self._starting: list[tuple[Any, Any, Any]] = []  # a handle, and two calls to it
+        """Begin with the `borrowed` actors, which another pool has started."""
+        self.ray = ray
+        self.actors = [PooledActor(handle) for handle in borrowed]
+        self.workload = Workload()  # since it was last taken
+        self._kernels = kernels
+        self._budget = budget
+        self._starting: list[_StartingActor] = []
 
     def grow_to(self, count: int, meanwhile: Callable[[], None] = lambda: None) -> None:
         """Start more actors, and wait until they are ready. It can be called again if stopped."""
         check_fit(count, self._budget.most_actors)
         while len(self.actors) < count:
             if not self._starting:
-                most = (
-                    count if self._budget.cpus_each >= 1 else max(_START_TOGETHER, usable_cores())
-                )
-                self._launch(min(most, count - len(self.actors)))
+                self._launch_some(missing=count - len(self.actors))
             self._await_starting(meanwhile)
 
     def send(self) -> list[Call]:
         """Send each actor its tasks in one call, without waiting."""
-        calls = []
-        for actor in self.actors:
-            if actor.tasks:
-                reply = self.ray.call(actor.handle, "execute", actor.calls, actor.tasks)
-                calls.append(Call(reply, actor, actor.results))
-                actor.calls, actor.tasks, actor.results = actor.calls + 1, [], []
-        return calls
+        return [actor.send(self.ray) for actor in self.actors if actor.has_work]
 
     def receive(self, calls: list[Call]) -> None:
         """Wait for the calls, and fill in their results."""
-        workload = self.workload
         heartbeat = Heartbeat(self.ray, [call.actor.handle for call in calls])
-        replies = results_of(self.ray, [call.reply for call in calls], heartbeat)
+        replies = results_of(self.ray, [call.reply for call in calls], heartbeat.check)
+        workload = self.workload
         for call, reply in zip(calls, replies, strict=True):
-            for result, (value, seconds, cpu) in zip(call.results, reply.results, strict=True):
-                result.value, result.seconds, result.cpu_seconds = value, seconds, cpu
-                if result.method not in SET_UP_TASKS:
-                    workload.task_cpu[result.method] += cpu
-                    workload.actor_busy += seconds
+            for result, timed_value in zip(call.results, reply.values, strict=True):
+                result.value, result.seconds, result.cpu_seconds = timed_value
+                if result.method != _SET_UP:
+                    workload.task_cpu[result.method] += result.cpu_seconds
+                    workload.actor_busy += result.seconds
             workload.actor_cpu[self.actors.index(call.actor)] += reply.process_cpu
 
     def synchronize(self) -> None:
-        """Send every task, and wait for the results."""
+        """Send every task and wait for the results. The workload counts this as a barrier."""
         started = time.perf_counter()
-        self.receive(calls := self.send())
+        calls = self.send()
         if not calls:
             return
-        busiest = max(sum(result.seconds for result in call.results) for call in calls)
-        self.workload.transfer += time.perf_counter() - started - busiest
-        self.workload.add_barrier(
-            [result.cpu_seconds for call in calls for result in call.results if result.is_movable],
-            max(sum(result.cpu_seconds for result in call.results) for call in calls),
-        )
+        self.receive(calls)
+        longest = max(sum(result.seconds for result in call.results) for call in calls)
+        self.workload.transfer += time.perf_counter() - started - longest
+        movable_cpu = [
+            result.cpu_seconds for call in calls for result in call.results if result.is_movable
+        ]
+        busiest_cpu = max(sum(result.cpu_seconds for result in call.results) for call in calls)
+        self.workload.add_barrier(movable_cpu, busiest_cpu)
 
     def take_workload(self) -> Workload:
-        workload, self.workload = self.workload, Workload()
+        """Return the costs so far, and start counting afresh."""
+        workload = self.workload
+        self.workload = Workload()
         return workload
 
-    def handles(self) -> list[Any]:
-        return [*(actor.handle for actor in self.actors), *(each[0] for each in self._starting)]
+    def handles(self) -> list[ActorHandle[ShardActor]]:
+        """Return the handles of all the actors, with those that are still starting."""
+        ready = [actor.handle for actor in self.actors]
+        return ready + [actor.handle for actor in self._starting]
 
-    def _launch(self, count: int) -> None:
+    def _launch_some(self, missing: int) -> None:
+        """Launch the missing actors: all of them if each holds a CPU, or else a few."""
         ray = self.ray
-        cpus, _, avoided = self._budget
-        for handle in [ray.start_shard_actor(cpus, avoided) for _ in range(count)]:
-            calls = ray.call(handle, "identify"), ray.call(handle, "identify", self._kernels)
-            self._starting.append((handle, *calls))
+        budget = self._budget
+        count = missing
+        if budget.cpus_each < 1:
+            count = min(missing, max(_START_TOGETHER, usable_cores()))
+        handles = [
+            ray.start_worker(ShardActor, budget.cpus_each, budget.avoided_nodes)
+            for _ in range(count)
+        ]
+        for handle in handles:
+            identity = ray.call(handle, ShardActor.identify)
+            kernels_loaded = ray.call(handle, ShardActor.load_kernels, self._kernels)
+            self._starting.append(_StartingActor(handle, identity, kernels_loaded))
 
     def _await_starting(self, meanwhile: Callable[[], None]) -> None:
-        handles, started, loaded = map(list, zip(*self._starting, strict=True))
-        identities = results_of(self.ray, started, meanwhile, start_deadline("a Ray actor"))
-        for identity in identities:
+        """Wait for the actors that are starting, check their versions, and add them to the pool."""
+        handles = [actor.handle for actor in self._starting]
+        identities = [actor.identity for actor in self._starting]
+        for identity in results_of(self.ray, identities, meanwhile, start_deadline("a Ray actor")):
             check_version(identity.version, f"node {identity.node_id[:8]}")
-        # With no deadline, since a node may have to compile.
-        results_of(self.ray, loaded, meanwhile, Heartbeat(self.ray, handles))
-        self.actors += map(PooledActor, handles)
+        # This wait has no deadline, since a node may have to compile.
+        loads = [actor.kernels_loaded for actor in self._starting]
+        results_of(self.ray, loads, meanwhile, Heartbeat(self.ray, handles).check)
+        self.actors += [PooledActor(handle) for handle in handles]
         self._starting = []

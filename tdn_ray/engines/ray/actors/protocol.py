@@ -1,36 +1,41 @@
-"""What passes between the driver and Ray. Importing it does not import Ray."""
+"""What passes between actors and their callers."""
 
 from typing import Any, NamedTuple, TypeAlias
 
 from tdn_ray.algorithms.state import State
 from tdn_ray.engines.costs import Costs, Workload
+from tdn_ray.engines.ray.runtime.calls import Ref
 from tdn_ray.model.pieces import Outcome
 
-# A method of the actor or its host, and its arguments. Those in the object store are fetched.
-Task: TypeAlias = tuple[str, tuple[Any, ...]]
-SET_UP_TASKS = ("host_algorithm", "host_instances", "host_groups")
-
-
-class Pingable:
-    def ping(self) -> None:
-        """It has a thread of its own, so a busy actor answers and a frozen one does not."""
+# These two are plain tuples, which pickle faster than named ones: a step can have hundreds.
+# A call of a host's method: its name, a first argument that is in the object store or else None,
+# the other arguments, and the keywords. `RemoteHost` makes them, with their types checked.
+Task: TypeAlias = tuple[str, Ref[Any] | None, tuple[Any, ...], dict[str, Any]]
+# A task's result, its seconds by the clock, and its seconds of processor time.
+TimedValue: TypeAlias = tuple[Any, float, float]
 
 
 class Identity(NamedTuple):
+    """Which tdn-ray an actor runs, and where."""
+
     version: str
     node_id: str
 
 
 class Reply(NamedTuple):
-    results: list[tuple[Any, float, float]]  # each task's, and its seconds by clock and processor
+    """What a shard actor gives back for one call's tasks."""
+
+    values: list[TimedValue]  # one for making the host, if it was made, and one for each task
     process_cpu: float  # the whole actor's processor time since its last reply
 
 
 class OutOfStepError(RuntimeError):
-    """An actor was sent a call other than the one after its last."""
+    """The actors did not get their calls as they were sent: one was repeated or lost."""
 
 
 class PieceResult(NamedTuple):
+    """What the actors give back for one piece."""
+
     outcome: Outcome
     state: State | None  # after it, so the driver can recover from any piece. None if unchanged.
     seconds: float  # that it kept its actors busy

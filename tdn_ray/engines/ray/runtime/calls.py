@@ -1,32 +1,47 @@
-"""Every call that the engine makes to Ray. None of them waits for long while Ray is healthy.
+"""The interface for every call that the engine makes to Ray. Importing it does not import Ray.
 
-They are made in this process or in a gateway, so their arguments and results must be picklable.
-The results of those that `refer` are Ray's own handles, which are good only as later arguments.
+`DirectCalls` makes the calls in this process, and `GatewayCalls` has a gateway process make them.
+
+A *handle* is a `Ref`, an `ActorHandle` or a `CpuRequest`. These classes only give types to Ray's
+own objects, or to a gateway's stand-ins for them. A handle is of use only in a later call.
 """
 
-import functools
-import pkgutil
-from collections.abc import Callable
-from contextlib import suppress
-from typing import Any, NamedTuple, TypeVar, cast
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from typing import Any, Concatenate, Generic, NamedTuple, ParamSpec, TypeVar
 
-import ray
-from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
+Arguments = ParamSpec("Arguments")
+Value = TypeVar("Value")
+Value_co = TypeVar("Value_co", covariant=True)
 
-from tdn_ray.engines.ray.runtime.failures import LostError
-from tdn_ray.system.notices import TdnRayError
 
-Method = TypeVar("Method", bound=Callable[..., Any])
-# By name, since the actors make calls of their own through this module.
-SHARD_ACTOR = "tdn_ray.engines.ray.actors.shard_actor:ShardActor"
-_COORDINATOR = "tdn_ray.engines.ray.actors.coordinator:Coordinator"
-_HEARTBEAT = "heartbeat"  # a thread of its own, which runs while a kernel does
+class Actor:
+    """The base class of our actors. Each takes a `RayCalls` as its first argument."""
+
+    def ping(self) -> None:
+        """Do nothing, in a thread of its own. So a busy actor answers, and a frozen one cannot."""
+
+
+ActorT = TypeVar("ActorT", bound=Actor)
+ActorT_co = TypeVar("ActorT_co", bound=Actor, covariant=True)
+
+
+class Ref(Generic[Value_co]):
+    """Refers to a value in Ray's object store, or to the result that a call will have."""
+
+
+class ActorHandle(Generic[ActorT_co]):
+    """Refers to an actor."""
+
+
+class CpuRequest:
+    """Refers to a request for some of a cluster's CPUs."""
 
 
 class Resources(NamedTuple):
     cpus: float
     free_cpus: float
-    memory: float
+    memory: float  # in bytes
 
 
 class ClusterNode(NamedTuple):
@@ -35,117 +50,100 @@ class ClusterNode(NamedTuple):
     cpus: float
 
 
-def _translated(method: Method) -> Method:
-    @functools.wraps(method)
-    def call(*arguments: Any) -> Any:
-        try:
-            return method(*arguments)
-        except ray.exceptions.RayError as error:
-            cause = getattr(error, "cause", None) or error
-            if isinstance(cause, TdnRayError | LostError):
-                raise cause from None
-            summary = (str(cause).strip() or type(cause).__name__).splitlines()[0].rstrip(".")
-            raise LostError(f"a Ray actor ({summary})") from None
+class RayCalls(ABC):
+    """Makes calls to Ray. Their arguments and results must be picklable.
 
-    return cast(Method, call)
+    Only `fetch` waits for long while Ray is healthy. Any call raises `LostError` if an actor or
+    Ray itself has failed. An error of tdn-ray's own that an actor raised is passed on as it is.
+    """
 
+    @abstractmethod
+    def start_worker(
+        self,
+        actor_class: Callable[["RayCalls"], ActorT],
+        cpus: float,
+        avoided_nodes: tuple[str, ...],
+    ) -> ActorHandle[ActorT]:
+        """Start an actor that holds so many CPUs. Such actors are spread over the nodes."""
 
-def _refers(method: Method) -> Method:
-    vars(method)["refers"] = True
-    return _translated(method)
+    @abstractmethod
+    def start_coordinator(
+        self,
+        actor_class: Callable[Concatenate["RayCalls", Arguments], ActorT],
+        /,
+        *arguments: Arguments.args,
+        **keywords: Arguments.kwargs,
+    ) -> ActorHandle[ActorT]:
+        """Start an actor that holds no CPU, on the caller's own node if that is possible."""
 
+    @abstractmethod
+    def call(
+        self,
+        actor: ActorHandle[ActorT],
+        method: Callable[Concatenate[ActorT, Arguments], Value],
+        /,
+        *arguments: Arguments.args,
+        **keywords: Arguments.kwargs,
+    ) -> Ref[Value]:
+        """Call a method of an actor's class, such as `Coordinator.time_calls`, without waiting.
 
-class RayCalls:
-    @_refers
-    def start_shard_actor(self, cpus: float, avoided_nodes: tuple[str, ...]) -> Any:
-        selector = {"ray.io/node-id": f"!in({','.join(avoided_nodes)})"} if avoided_nodes else None
-        return _actor_class(SHARD_ACTOR, cpus, "SPREAD").options(label_selector=selector).remote()
+        Ray replaces an argument that is a `Ref` with its value. To pass one on, put it in a list.
+        """
 
-    @_refers
-    def start_coordinator(self, *arguments: Any) -> Any:
-        beside_us = NodeAffinitySchedulingStrategy(
-            ray.get_runtime_context().get_node_id(), soft=True
-        )
-        return _actor_class(_COORDINATOR, 0, beside_us).remote(*arguments)
+    @abstractmethod
+    def ping(self, actor: ActorHandle[Actor]) -> Ref[None]:
+        """Call an actor's `ping`, without waiting."""
 
-    @_refers
-    def call(self, actor: Any, method: str, *arguments: Any) -> Any:
-        return getattr(actor, method).remote(*arguments)
+    @abstractmethod
+    def kill(self, actor: ActorHandle[Actor]) -> None:
+        """End an actor, if it is still there."""
 
-    @_refers
-    def ping(self, actor: Any) -> Any:
-        return actor.ping.options(concurrency_group=_HEARTBEAT).remote()
+    @abstractmethod
+    def put(self, value: Value) -> Ref[Value]:
+        """Put a value in the object store, so that many actors can have it for one transfer."""
 
-    @_refers
-    def put(self, value: Any) -> Any:
-        return ray.put(value)
+    @abstractmethod
+    def fetch(self, stored: Ref[Value]) -> Value:
+        """Return the value of a `Ref`. This has no time limit, so it is for actors only."""
 
-    @_translated
-    def get(self, calls: list[Any], seconds: float) -> list[Any] | None:
-        """None unless all the results come in time."""
-        try:
-            return ray.get(calls, timeout=seconds)
-        except ray.exceptions.GetTimeoutError:
-            return None
+    @abstractmethod
+    def get(self, refs: list[Ref[Value]], seconds: float) -> list[Value] | None:
+        """Return the results of some calls, or None unless they all come within `seconds`."""
 
-    @_translated
-    def have_ended(self, calls: list[Any]) -> list[bool]:
-        ended = set(ray.wait(calls, num_returns=len(calls), timeout=0, fetch_local=False)[0])
-        return [call in ended for call in calls]
+    @abstractmethod
+    def have_ended(self, refs: Sequence[Ref[Any]]) -> list[bool]:
+        """Return whether each of these calls has ended, without waiting."""
 
-    @_translated
-    def kill(self, actor: Any) -> None:
-        with suppress(ValueError):  # Ray has forgotten it already
-            ray.kill(actor)
+    @abstractmethod
+    def node_id(self) -> str:
+        """Return the id of the caller's own node."""
 
-    @_translated
+    @abstractmethod
     def resources(self, avoided_nodes: tuple[str, ...] = ()) -> Resources:
-        """Ray does not say whose CPUs are free, so some that are counted may be avoided ones."""
-        total = ray.cluster_resources()
-        cpus, free = total.get("CPU", 0), ray.available_resources().get("CPU", 0)
-        if avoided_nodes:
-            nodes = self.worker_nodes()
-            cpus = sum(node.cpus for node in nodes if node.node_id not in avoided_nodes)
-        return Resources(cpus, min(free, cpus), total.get("memory", 0))
+        """Return what the cluster has, without the CPUs of the avoided nodes.
 
-    @_translated
+        Ray does not say whose CPUs are free, so some of `free_cpus` may be on avoided nodes.
+        """
+
+    @abstractmethod
     def worker_nodes(self) -> list[ClusterNode]:
-        return [
-            ClusterNode(node["NodeID"], node["NodeManagerAddress"], node["Resources"]["CPU"])
-            for node in ray.nodes()
-            if node["Alive"] and node["Resources"].get("CPU")
-        ]
+        """Return the live nodes that have CPUs."""
 
-    @_refers
-    def ask_version(self, node_id: str) -> Any:
-        def installed_version() -> str | None:  # nested, so that it travels by value
-            try:
-                return pkgutil.resolve_name("tdn_ray.system.version:exact_version")()
-            except ImportError:
-                return None
+    @abstractmethod
+    def ask_version(self, node_id: str) -> Ref[str | None]:
+        """Ask a node for its exact version of tdn-ray. The result is None if it finds none."""
 
-        there = NodeAffinitySchedulingStrategy(node_id, soft=False)
-        return ray.remote(num_cpus=0, scheduling_strategy=there)(installed_version).remote()
+    @abstractmethod
+    def request_cpus(self, count: int, cpus_each: float) -> CpuRequest:
+        """Ask for room for `count` actors.
 
-    @_refers
-    def request_cpus(self, count: int, cpus_each: float) -> Any:
-        """An autoscaler sees this demand. Unlike a standing request, it ends with our job."""
-        return ray.util.placement_group([{"CPU": cpus_each}] * count, "SPREAD")
+        An autoscaler sees this demand. Unlike a standing request, it ends with our job.
+        """
 
-    @_translated
-    def is_granted(self, request: Any) -> bool:
-        return ray.util.placement_group_table(request)["state"] == "CREATED"
+    @abstractmethod
+    def is_granted(self, request: CpuRequest) -> bool:
+        """Return whether the cluster has set the CPUs aside."""
 
-    @_translated
-    def withdraw(self, request: Any) -> None:
-        ray.util.remove_placement_group(request)
-
-
-def _actor_class(name: str, cpus: float, strategy: object) -> Any:
-    """Ray never restarts these actors: a new one would answer from an empty graph."""
-    return ray.remote(
-        num_cpus=cpus,
-        scheduling_strategy=strategy,
-        concurrency_groups={_HEARTBEAT: 1},
-        enable_task_events=False,
-    )(pkgutil.resolve_name(name))
+    @abstractmethod
+    def withdraw(self, request: CpuRequest) -> None:
+        """End a request, and free any CPUs that were set aside for it."""

@@ -1,10 +1,15 @@
-"""What the driver and its gateway share: messages, the socket that carries them, and handles."""
+"""What the driver and its gateway share: messages, the socket that carries them, and handles.
+
+Ray's handles cannot leave the gateway. So it keeps each one under the number of the request that
+made it, and the driver has a stand-in that turns into the real handle when it is sent back.
+"""
 
 import os
 import pickle
 import signal
 import socket
 import struct
+from abc import abstractmethod
 from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
@@ -12,88 +17,120 @@ from typing import Any, NamedTuple
 
 import psutil
 
+from tdn_ray.engines.ray.runtime.calls import RayCalls
 from tdn_ray.engines.ray.runtime.failures import LostError
 from tdn_ray.engines.ray.runtime.waiting import POLL_SECONDS
 
 _LENGTH = struct.Struct("Q")
-_LARGE_BYTES = 1 << 16
-handles: dict[int, Any] = {}  # in the gateway: Ray's, by the number of the request that made each
+_LARGE_BYTES = 1 << 16  # an array of this size is not copied into its message's pickle
+
+kept_handles: dict[int, object] = {}  # in the gateway: Ray's handles, by their request's number
+
+
+class GatewayService(RayCalls):
+    """All that a gateway can be asked to do."""
+
+    @abstractmethod
+    def start(self, cpus: int, address: str | None) -> None:
+        """Join the cluster at `address`, or else start a private Ray with so many CPUs."""
+
+    @abstractmethod
+    def leave(self) -> None:
+        """Tell the cluster that our job is over."""
 
 
 class Request(NamedTuple):
-    method: str
-    arguments: tuple[Any, ...]
+    call: Callable[[GatewayService], object]
     number: int
-    released: list[int]  # handles that the driver has no more use for
+    keeps_result: bool  # the result is a handle, and is to stay in the gateway
+    released: list[int]  # the numbers of handles that the driver has no more use for
 
 
 class Response(NamedTuple):
     value: Any = None
-    is_held: bool = False  # the result is a handle, and stays in the gateway
     error: BaseException | None = None
 
 
-def held_handle(number: int) -> Any:
-    if number not in handles:
+def kept_handle(number: int) -> object:
+    """Return the handle that the driver's stand-in stands for. Unpickling one calls this."""
+    if number not in kept_handles:
         raise LostError("Ray, which has been started again")
-    return handles[number]
+    return kept_handles[number]
 
 
 def kill_session(leader: int) -> None:
     """End a gateway and all that it has started, even what has outlived its parent, except us."""
-    for process in (each for _ in range(2) for each in psutil.pids()):  # one may have just forked
-        with suppress(OSError):
-            if os.getsid(process) == leader and process != os.getpid():
-                os.kill(process, signal.SIGKILL)
+    for _ in range(2):  # a process may have forked during the first pass
+        for process in psutil.pids():
+            with suppress(OSError):
+                if os.getsid(process) == leader and process != os.getpid():
+                    os.kill(process, signal.SIGKILL)
+
+
+def _keep_waiting() -> None:
+    """Never give up."""
 
 
 class Channel:
-    """While the other end is silent, it calls `meanwhile`, which may raise to give up."""
+    """Sends and receives messages over a socket.
+
+    A message's *parts* are its pickle and then its large arrays. They follow a header, which has
+    their count and each one's length. While the other end is silent, each method keeps calling
+    `meanwhile`, which may raise to give up.
+    """
 
     def __init__(self, end: socket.socket) -> None:
         self._socket = end
         end.settimeout(POLL_SECONDS)
 
-    def send(self, message: object, meanwhile: Callable[[], None]) -> None:
-        """Large arrays follow its pickle, straight from where they lie."""
-        arrays: list[memoryview] = []
+    def send(self, message: object, meanwhile: Callable[[], None] = _keep_waiting) -> None:
+        """Send a message. Its large arrays go straight from where they lie, with no copy."""
+        large_arrays: list[memoryview] = []
 
-        def is_in_band(buffer: pickle.PickleBuffer) -> bool:
-            if not (is_small := buffer.raw().nbytes < _LARGE_BYTES):
-                arrays.append(buffer.raw())
-            return is_small
+        def goes_in_pickle(buffer: pickle.PickleBuffer) -> bool:
+            if buffer.raw().nbytes < _LARGE_BYTES:
+                return True
+            large_arrays.append(buffer.raw())
+            return False
 
-        data = pickle.dumps(message, pickle.HIGHEST_PROTOCOL, buffer_callback=is_in_band)
-        lengths = [len(arrays) + 1, len(data), *map(len, arrays)]
-        for part in (memoryview(b"".join([*map(_LENGTH.pack, lengths), data])), *arrays):
-            self._transfer(self._socket.send, part, meanwhile)
+        pickled = pickle.dumps(message, pickle.HIGHEST_PROTOCOL, buffer_callback=goes_in_pickle)
+        lengths = [len(part) for part in (pickled, *large_arrays)]
+        header = b"".join(_LENGTH.pack(number) for number in (len(lengths), *lengths))
+        _transfer(self._socket.send, header + pickled, meanwhile)
+        for array in large_arrays:
+            _transfer(self._socket.send, array, meanwhile)
 
     def wait(self, meanwhile: Callable[[], None]) -> None:
-        """Until a message begins to come. Giving up here loses nothing."""
-        self._transfer(
-            partial(self._socket.recv_into, flags=socket.MSG_PEEK), bytearray(1), meanwhile
-        )
+        """Wait until a message begins to come. Giving up here loses nothing."""
+        peek_into = partial(self._socket.recv_into, flags=socket.MSG_PEEK)
+        _transfer(peek_into, bytearray(1), meanwhile)
 
-    def receive(self, meanwhile: Callable[[], None]) -> Any:
-        def read(length: int) -> bytearray:
-            self._transfer(self._socket.recv_into, part := bytearray(length), meanwhile)
-            return part
+    def receive(self, meanwhile: Callable[[], None] = _keep_waiting) -> Any:
+        """Return the next message."""
+        [part_count] = _LENGTH.unpack(self._read(_LENGTH.size, meanwhile))
+        lengths = _LENGTH.iter_unpack(self._read(part_count * _LENGTH.size, meanwhile))
+        pickled, *large_arrays = [self._read(length, meanwhile) for [length] in lengths]
+        return pickle.loads(pickled, buffers=large_arrays)
 
-        [parts] = _LENGTH.unpack(read(_LENGTH.size))
-        data, *arrays = (read(*each) for each in _LENGTH.iter_unpack(read(parts * _LENGTH.size)))
-        return pickle.loads(data, buffers=arrays)
+    def _read(self, length: int, meanwhile: Callable[[], None]) -> bytearray:
+        data = bytearray(length)
+        _transfer(self._socket.recv_into, data, meanwhile)
+        return data
 
-    def _transfer(
-        self,
-        move: Callable[[memoryview], int],
-        data: bytearray | memoryview,
-        meanwhile: Callable[[], None],
-    ) -> None:
-        left = memoryview(data)
-        while left:
-            try:
-                if not (moved := move(left)):
-                    raise EOFError
-                left = left[moved:]
-            except TimeoutError:
-                meanwhile()
+
+def _transfer(
+    move: Callable[[memoryview], int],
+    data: bytes | bytearray | memoryview,
+    meanwhile: Callable[[], None],
+) -> None:
+    """Send or fill all of `data`. `move` does that for some bytes, and returns how many."""
+    left = memoryview(data)
+    while left:
+        try:
+            moved = move(left)
+        except TimeoutError:
+            meanwhile()
+            continue
+        if not moved:
+            raise EOFError
+        left = left[moved:]

@@ -4,16 +4,13 @@ import time
 from collections.abc import Callable
 from contextlib import suppress
 from itertools import compress
-from typing import TYPE_CHECKING
 
+from tdn_ray.engines.ray.runtime.calls import RayCalls, Ref
 from tdn_ray.engines.ray.runtime.failures import LostError
 from tdn_ray.engines.ray.runtime.waiting import POLL_SECONDS, results_of
 from tdn_ray.system.notices import RunError, log
 from tdn_ray.system.signals import heed_stop
 from tdn_ray.system.version import exact_version
-
-if TYPE_CHECKING:
-    from tdn_ray.engines.ray.runtime.calls import RayCalls
 
 START_SECONDS = 60  # for an actor to be placed and to import its modules
 _ANSWER_SECONDS = 5  # for a node that is well to say which version it has
@@ -21,55 +18,60 @@ _RELEASE_SECONDS = 10  # for CPUs that actors which have just ended still hold
 _QUIET_SECONDS = 2  # for a request that the cluster can meet at once
 
 
-def wait_for_cpus(ray: "RayCalls", count: int, cpus_each: float, seconds: float) -> None:
-    """Ask the cluster, and so any autoscaler, for room for this many actors."""
-    if ray.resources().free_cpus >= count * cpus_each:
+def wait_for_cpus(ray: RayCalls, count: int, cpus_each: float, seconds: float) -> None:
+    """Ask the cluster, and so any autoscaler, for room for `count` actors, and wait for it."""
+    needed = count * cpus_each
+    if ray.resources().free_cpus >= needed:
         return
-
-    def shortage() -> str:
-        now = ray.resources()
-        return (
-            f"needs {count * cpus_each:g} CPUs, and the Ray cluster has {now.free_cpus:g} free of "
-            f"{now.cpus:g}"
-        )
-
-    request, left = ray.request_cpus(count, cpus_each), seconds - _QUIET_SECONDS
+    request = ray.request_cpus(count, cpus_each)
     try:
-        if _comes_true(lambda: ray.is_granted(request), _QUIET_SECONDS):
+        if _wait_until(lambda: ray.is_granted(request), _QUIET_SECONDS):
             return
-        if left > 0:
-            log.warning(f"This {shortage()}. Waiting up to {seconds:g} s for more.")
-        if not _comes_true(lambda: ray.is_granted(request), left):
+        seconds_left = seconds - _QUIET_SECONDS
+        if seconds_left > 0:
+            log.warning(f"This {_shortage(ray, needed)}. Waiting up to {seconds:g} s for more.")
+        if not _wait_until(lambda: ray.is_granted(request), seconds_left):
             raise RunError(
-                f"After {seconds:g} s, this still {shortage()}. Use fewer workers, add nodes, or "
-                "raise --wait."
+                f"After {seconds:g} s, this still {_shortage(ray, needed)}. Use fewer workers, "
+                "add nodes, or raise --wait."
             )
     finally:
         with suppress(LostError):
             ray.withdraw(request)
 
 
-def free_cpus(ray: "RayCalls", wanted: int, avoided_nodes: tuple[str, ...]) -> int:
-    """How many of those `wanted` are free, after a short wait if there may soon be more."""
+def _shortage(ray: RayCalls, needed: float) -> str:
+    now = ray.resources()
+    return f"needs {needed:g} CPUs, and the Ray cluster has {now.free_cpus:g} free of {now.cpus:g}"
+
+
+def free_cpus(ray: RayCalls, wanted: int, avoided_nodes: tuple[str, ...]) -> int:
+    """Return how many of the `wanted` CPUs are free, after a short wait if more soon may be."""
 
     def is_settled() -> bool:
         now = ray.resources(avoided_nodes)
         return now.free_cpus >= min(wanted, now.cpus)
 
-    _comes_true(is_settled, _RELEASE_SECONDS)
+    _wait_until(is_settled, _RELEASE_SECONDS)
     return min(wanted, int(ray.resources(avoided_nodes).free_cpus))
 
 
-def _comes_true(condition: Callable[[], bool], seconds: float) -> bool:
+def _wait_until(condition: Callable[[], bool], seconds: float) -> bool:
+    """Return whether the condition came true in time. It is tested at least once."""
     deadline = time.monotonic() + seconds
-    while not (is_true := condition()) and time.monotonic() < deadline:
+    while not condition():
+        if time.monotonic() >= deadline:
+            return False
         heed_stop()
         time.sleep(POLL_SECONDS)
-    return is_true
+    return True
 
 
 def start_deadline(what: str) -> Callable[[], None]:
-    """A check for a wait that may be on a node that has gone, unknown to Ray as yet."""
+    """Return a check that raises `LostError` once `what` has had long enough to start.
+
+    Its node may have gone, unknown to Ray as yet.
+    """
     deadline = time.monotonic() + START_SECONDS
 
     def check() -> None:
@@ -89,19 +91,30 @@ def check_version(version: str | None, node: str) -> None:
         )
 
 
-def check_nodes(ray: "RayCalls", after_a_loss: bool) -> tuple[str, ...]:
-    """Returns the nodes that are silent after a loss. Ray takes a minute to give one up."""
+def check_nodes(ray: RayCalls, after_a_loss: bool) -> tuple[str, ...]:
+    """Check each node's version, and return the ids of the nodes that are silent after a loss.
+
+    New actors must avoid those nodes, since Ray takes a minute to give one up.
+    """
     nodes = ray.worker_nodes()
-    probes, deadline = (
-        [ray.ask_version(node.node_id) for node in nodes],
-        start_deadline("a node's worker"),
-    )
-    are_heard = [True] * len(nodes)
-    if after_a_loss and probes:
-        _comes_true(lambda: all(ray.have_ended(probes)), _ANSWER_SECONDS)
-        _comes_true(lambda: any(ray.have_ended(probes)), START_SECONDS)  # a sound one may be slow
-        are_heard = heard if any(heard := ray.have_ended(probes)) else are_heard
-    versions = results_of(ray, [*compress(probes, are_heard)], deadline)
-    for node, version in zip(compress(nodes, are_heard), versions, strict=True):
+    questions = [ray.ask_version(node.node_id) for node in nodes]
+    deadline = start_deadline("a node's worker")
+    if after_a_loss and questions:
+        are_responsive = _are_responsive(ray, questions)
+    else:
+        are_responsive = [True] * len(nodes)
+    responsive = list(compress(nodes, are_responsive))
+    versions = results_of(ray, list(compress(questions, are_responsive)), deadline)
+    for node, version in zip(responsive, versions, strict=True):
         check_version(version, f"node {node.node_id[:8]} at {node.address}")
-    return tuple(x.node_id for x, is_heard in zip(nodes, are_heard, strict=True) if not is_heard)
+    return tuple(node.node_id for node in nodes if node not in responsive)
+
+
+def _are_responsive(ray: RayCalls, questions: list[Ref[str | None]]) -> list[bool]:
+    """Return whether each node answers its question in time. If none does, none is singled out."""
+    _wait_until(lambda: all(ray.have_ended(questions)), _ANSWER_SECONDS)
+    _wait_until(lambda: any(ray.have_ended(questions)), START_SECONDS)  # a sound node may be slow
+    have_answered = ray.have_ended(questions)
+    if any(have_answered):
+        return have_answered
+    return [True] * len(questions)

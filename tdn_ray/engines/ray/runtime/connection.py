@@ -1,6 +1,7 @@
-"""The one way to a Ray: the program's own, a cluster that we join, or a private one.
+"""The one way to a Ray: the program's own, a cluster that we join, or a private one that we start.
 
-Ray is never started with its defaults, which `start.py` says more about.
+The last two are *ours*, and are reached through a gateway. Ray is never started with its defaults,
+which `start.py` says more about.
 """
 
 import os
@@ -8,23 +9,27 @@ import sys
 import threading
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
-from typing import TYPE_CHECKING, cast
 
 from tdn_ray.engines.capacity import is_ray_running
+from tdn_ray.engines.ray.runtime.calls import RayCalls
 from tdn_ray.engines.ray.runtime.gateway import Gateway
+from tdn_ray.engines.ray.runtime.gateway_calls import GatewayCalls
 from tdn_ray.system.notices import RunError, SettingsError
-
-if TYPE_CHECKING:
-    from tdn_ray.engines.ray.runtime.calls import RayCalls
 
 
 class Connection:
-    """A Ray that this process's engines share, until the last of them has closed."""
+    """A Ray that this process's engines share, until the last of them has closed.
+
+    Ray is slow to import, so the driver imports it only where the program has done so already.
+    """
 
     def __init__(self, cpus: int, address: str | None) -> None:
-        self.users, self.address, self._process, self._cpus = 0, address, os.getpid(), cpus
+        self.users = 0
+        self.address = address
         self.is_ours = not is_ray_running()
         self.is_private = self.is_ours and address is None
+        self._cpus = cpus
+        self._owner = os.getpid()
         self._exits = ExitStack()
         if self.is_ours:
             self._gateway = Gateway(cpus, address)
@@ -32,20 +37,21 @@ class Connection:
         else:
             from tdn_ray.engines.ray.runtime.internals import forbid_automatic_start
 
-            self._exits.callback(forbid_automatic_start())
+            allow_automatic_start = forbid_automatic_start()
+            self._exits.callback(allow_automatic_start)
             self._job = _programs_job()
 
-    def ray(self) -> "RayCalls":
-        """If ours has been lost, it is first started or joined again."""
+    def ray(self) -> RayCalls:
+        """Return the way to call Ray. If ours has been lost, first start or join it again."""
         if not self.is_ours:
-            from tdn_ray.engines.ray.runtime.calls import RayCalls
+            from tdn_ray.engines.ray.runtime.direct_calls import DirectCalls
 
-            return RayCalls()
+            return DirectCalls()
         with _lock:
             if not self._gateway.is_alive:
                 self._gateway = Gateway(self._cpus, self.address)
             self._gateway.wait_until_started()
-            return cast("RayCalls", self._gateway)
+            return GatewayCalls(self._gateway)
 
     def disconnect(self) -> None:
         """End or leave a Ray of ours, until it is next asked for."""
@@ -54,20 +60,26 @@ class Connection:
 
     @property
     def gateway_cpu(self) -> float:
+        """The processor time that the gateway has used, in seconds."""
         return self._gateway.cpu_seconds() if self.is_ours else 0
 
     @property
     def is_inherited(self) -> bool:
-        return os.getpid() != self._process
+        """Whether this process is a fork of the one that made the connection."""
+        return os.getpid() != self._owner
 
     @property
     def is_open(self) -> bool:
-        """False if the program has shut its own Ray down, even if it has since started another."""
-        is_same = self.is_ours or (is_ray_running() and _programs_job() == self._job)
-        return is_same and not self.is_inherited
+        """Whether it can be used. A program that shuts its own Ray down closes it for good."""
+        if self.is_inherited:
+            return False
+        if self.is_ours:
+            return True
+        return is_ray_running() and _programs_job() == self._job
 
     @property
     def outlives_last_user(self) -> bool:
+        """Whether this Ray will still be running after one more of its users has closed."""
         return self.users > 1 or not self.is_ours
 
     def close(self) -> None:
@@ -75,7 +87,10 @@ class Connection:
 
 
 def _programs_job() -> tuple[str, str]:
-    """A new Ray has a new node, and joining the same one again makes a new job."""
+    """Return the ids that identify this use of the program's own Ray.
+
+    A new Ray has a new node, and joining the same one again makes a new job.
+    """
     context = sys.modules["ray"].get_runtime_context()
     return context.get_node_id(), context.get_job_id()
 
@@ -87,13 +102,23 @@ _connections: list[Connection] = []  # only the last can be open
 @contextmanager
 def using_ray(cpus: int, address: str | None = None) -> Iterator[Connection]:
     """Use the program's own Ray, or join the cluster at `address`, or start a private one."""
+    connection = _add_user(cpus, address)
+    try:
+        yield connection
+    finally:
+        if not connection.is_inherited:
+            _remove_user(connection)
+
+
+def _add_user(cpus: int, address: str | None) -> Connection:
+    """Return the open connection, or else a new one, with one more user counted."""
     if any(connection.is_inherited for connection in _connections):
         raise RunError(
             "Ray cannot run in a process that was forked while Ray was in use. Leave out the "
             "workers here, or use multiprocessing's spawn method."
         )
     with _lock:
-        if not (_connections and _connections[-1].is_open):
+        if not _connections or not _connections[-1].is_open:
             _connections.append(Connection(cpus, address))
         connection = _connections[-1]
         if connection.is_ours and address != connection.address:
@@ -101,11 +126,12 @@ def using_ray(cpus: int, address: str | None = None) -> Iterator[Connection]:
                 "A process can use one Ray at a time. Close the other trackers first."
             )
         connection.users += 1
-    try:
-        yield connection
-    finally:
-        if not connection.is_inherited:
-            with _lock:
-                connection.users -= 1
-                while _connections and not _connections[-1].users:
-                    _connections.pop().close()
+    return connection
+
+
+def _remove_user(connection: Connection) -> None:
+    """Count one user fewer. Unused connections close, but never before a later one has."""
+    with _lock:
+        connection.users -= 1
+        while _connections and not _connections[-1].users:
+            _connections.pop().close()

@@ -2,7 +2,7 @@
 
 Ray ends a process outright when its raylet or its head dies, blocks it when they freeze, and takes
 over its SIGTERM. The driver holds the run's state, so it leaves all that to a gateway, which it can
-kill and replace. `gateway_process` is the other side.
+kill and replace. This is the driver's side, and `gateway_process` is the other.
 """
 
 import itertools
@@ -14,12 +14,22 @@ import threading
 from collections import deque
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
+from functools import partial
+from operator import methodcaller
 from pathlib import Path
-from typing import Any
+from typing import Any, Concatenate
 
 import psutil
 
-from tdn_ray.engines.ray.runtime.channel import Channel, Request, held_handle, kill_session
+from tdn_ray.engines.ray.runtime.calls import ActorHandle, Arguments, CpuRequest, Ref, Value
+from tdn_ray.engines.ray.runtime.channel import (
+    Channel,
+    GatewayService,
+    Request,
+    Response,
+    kept_handle,
+    kill_session,
+)
 from tdn_ray.engines.ray.runtime.failures import LostError
 from tdn_ray.engines.ray.runtime.home import NO_UPLOAD, new_home, private_environment
 from tdn_ray.engines.ray.runtime.waiting import POLL_SECONDS, SILENT_SECONDS
@@ -28,121 +38,185 @@ from tdn_ray.system.notices import RunError
 from tdn_ray.system.signals import Stopped, heed_stop, signals_deferred
 from tdn_ray.system.version import PACKAGE
 
+_PROCESS_MODULE = "tdn_ray.engines.ray.runtime.gateway_process"
 _ENDED = "Ray, which has ended"
 _START_SECONDS = 120
 _SECONDS_AFTER_A_STOP = 2  # a call that is cut short costs the gateway, so a quick one may finish
 _LEAVING_SECONDS = 2  # to tell a cluster that our job is over
 
+_request_numbers = itertools.count()  # never reused, so that no gateway knows another's handles
 
-class _Handle:
+
+class _StandIn(Ref[Any], ActorHandle[Any], CpuRequest):
     """Stands for one of Ray's handles, which the gateway keeps for as long as this lives."""
 
     def __init__(self, number: int, released: deque[int]) -> None:
-        self.number, self.released = number, released
+        self._number = number
+        self._released = released
 
     def __del__(self) -> None:
-        self.released.append(self.number)
+        self._released.append(self._number)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return held_handle, (self.number,)
+        return kept_handle, (self._number,)
 
 
 class Gateway:
-    """It has the methods of `RayCalls`. Any of them raises `LostError` once it has ended."""
-
-    _numbers = itertools.count()  # never reused, so that no gateway knows another's handles
+    """Launches a gateway process, makes requests of it, and ends it."""
 
     def __init__(self, cpus: int, address: str | None) -> None:
-        """It joins the cluster at `address`, or else starts a private Ray."""
-        self._lock, self._owner, self._is_private = threading.RLock(), os.getpid(), address is None
-        self._released: deque[int] = deque()
-        self._postponed: deque[tuple[str, tuple[Any, ...], float]] = deque()
-        self._is_busy, self._last_words = False, ""
-        self._exits, self.is_alive, self._has_started = ExitStack(), True, False
+        """Have the gateway join the cluster at `address`, or else start a private Ray."""
+        self.is_alive = True
+        self._has_started = False  # whether Ray is ready for calls
+        self._is_private = address is None
+        self._owner = os.getpid()  # a fork of this process must leave the gateway alone
+        self._lock = threading.RLock()
+        self._is_busy = False  # whether a request is waiting for its response
+        self._postponed: deque[Callable[[], object]] = deque()  # exchanges that came meanwhile
+        self._released: deque[int] = deque()  # the numbers of stand-ins that have gone
+        self._last_log_line = ""
+        self._exits = ExitStack()
         with self._ending_on_failure(), signals_deferred():
             self._launch(self._exits.enter_context(new_home()))
-            self._channel.send(Request("start", (cpus, address), NONE, []), heed_stop)
+            start = _call_of(GatewayService.start, cpus, address)
+            request = Request(start, number=NONE, keeps_result=False, released=[])
+            self._channel.send(request, heed_stop)
 
     def wait_until_started(self) -> None:
-        """It can be called again if it is stopped."""
+        """Wait until Ray is ready for calls. This can be called again if it is stopped."""
         if self._has_started:
             return
-        check_patience = _patience(_START_SECONDS, seconds_after_a_stop=0)
+        check_time = _time_limit(_START_SECONDS, seconds_after_a_stop=0)
         try:
-            with self._ending_on_failure(spared=Stopped):
-                self._channel.wait(check_patience)
-                if error := self._channel.receive(lambda: None).error:
-                    raise error
+            with self._ending_on_failure(except_for=Stopped):
+                self._channel.wait(check_time)
+                response: Response = self._channel.receive()
+                if response.error:
+                    raise response.error
         except LostError as lost:
-            raise RunError(f"Could not start or join {lost}. {self._last_words}".rstrip()) from None
+            message = f"Could not start or join {lost}. {self._last_log_line}"
+            raise RunError(message.rstrip()) from None
         self._has_started = True
 
-    def __getattr__(self, method: str) -> Any:
-        return lambda *arguments: self._exchange(method, arguments, SILENT_SECONDS)
+    def ask(
+        self,
+        method: Callable[Concatenate[GatewayService, Arguments], Value],
+        /,
+        *arguments: Arguments.args,
+        **keywords: Arguments.kwargs,
+    ) -> Value:
+        """Have the gateway call one of its methods, and return the result."""
+        call = _call_of(method, *arguments, **keywords)
+        return self._exchange(call, SILENT_SECONDS, keeps_result=False)
+
+    def ask_for_handle(
+        self,
+        method: Callable[Concatenate[GatewayService, Arguments], Value],
+        /,
+        *arguments: Arguments.args,
+        **keywords: Arguments.kwargs,
+    ) -> Value:
+        """Have the gateway call a method whose result is a handle, and return a stand-in."""
+        call = _call_of(method, *arguments, **keywords)
+        return self._exchange(call, SILENT_SECONDS, keeps_result=True)
 
     def cpu_seconds(self) -> float:
-        return sum(psutil.Process(self._process.pid).cpu_times()[:2]) if self.is_alive else 0
+        """Return the processor time that the gateway has used, or 0 once it has ended."""
+        if not self.is_alive:
+            return 0
+        times = psutil.Process(self._process.pid).cpu_times()
+        return times.user + times.system
 
     def close(self) -> None:
-        if os.getpid() == self._owner:
+        """Leave the cluster, if there is one, and end the gateway and all that it has started."""
+        if os.getpid() != self._owner:
+            return
+        if not self._is_private:
             with suppress(LostError, Stopped):
-                if not self._is_private:
-                    self._exchange("leave", (), _LEAVING_SECONDS)
-            self._end()
+                self._exchange(_call_of(GatewayService.leave), _LEAVING_SECONDS, keeps_result=False)
+        self._end()
 
     def _launch(self, home: Path) -> None:
-        # It and a private Ray's actors run this very copy of the package, even if not installed.
-        (home / "path").mkdir()
-        (home / "path" / PACKAGE.name).symlink_to(PACKAGE)
-        path = os.pathsep.join(filter(None, (str(home / "path"), os.environ.get("PYTHONPATH"))))
-        environment = private_environment(home) if self._is_private else os.environ | NO_UPLOAD
-        ours, theirs = socket.socketpair()
-        self._channel = Channel(self._exits.enter_context(ours))
-        with theirs, (home / "gateway.log").open("wb") as log:
-            arguments = map(str, (theirs.fileno(), self._owner, home))
+        """Start the process, in a session of its own, and arrange for `_end` to kill that."""
+        environment = self._environment(home)
+        log_path = home / "gateway.log"
+        our_end, its_end = socket.socketpair()
+        self._channel = Channel(self._exits.enter_context(our_end))
+        with its_end, log_path.open("wb") as log:
+            arguments = [str(its_end.fileno()), str(self._owner), str(home)]
             self._process = subprocess.Popen(
-                [sys.executable, "-P", "-m", f"{__name__}_process", *arguments],
+                [sys.executable, "-P", "-m", _PROCESS_MODULE, *arguments],
                 stdin=subprocess.DEVNULL,
                 stdout=log,
                 stderr=log,
-                env={**environment, "PYTHONPATH": path},
-                pass_fds=[theirs.fileno()],
+                env=environment,
+                pass_fds=[its_end.fileno()],
                 start_new_session=True,
             )
-        self._exits.callback(self._note_last_words, home / "gateway.log")
+        # These run from the last to the first.
+        self._exits.callback(self._note_last_line, log_path)
         self._exits.callback(self._process.wait)
         self._exits.callback(kill_session, self._process.pid)
 
-    def _note_last_words(self, log: Path) -> None:
-        with suppress(OSError):
-            self._last_words = log.read_text(errors="replace").strip().rpartition("\n")[2]
+    def _environment(self, home: Path) -> dict[str, str]:
+        """Return the process's variables, after linking the package into `home`.
 
-    def _exchange(self, method: str, arguments: tuple[Any, ...], seconds: float) -> Any:
+        The gateway and a private Ray's actors then run this very copy, even if it is not installed.
+        """
+        import_folder = home / "path"
+        import_folder.mkdir()
+        (import_folder / PACKAGE.name).symlink_to(PACKAGE)
+        python_path = str(import_folder)
+        if os.environ.get("PYTHONPATH"):
+            python_path += os.pathsep + os.environ["PYTHONPATH"]
+        variables = private_environment(home) if self._is_private else os.environ | NO_UPLOAD
+        return {**variables, "PYTHONPATH": python_path}
+
+    def _note_last_line(self, log_path: Path) -> None:
+        with suppress(OSError):
+            lines = log_path.read_text(errors="replace").strip().split("\n")
+            self._last_log_line = lines[-1]
+
+    def _exchange(
+        self, call: Callable[[GatewayService], object], seconds: float, keeps_result: bool
+    ) -> Any:
+        """Send a request, and return its result. The gateway is ended if it takes too long."""
         with self._lock:
             if not (self.is_alive and self._has_started):
                 raise LostError(_ENDED)
-            if self._is_busy:  # a finalizer has cut in, to end a forgotten engine's actors
-                return self._postponed.append((method, arguments, seconds))
+            if self._is_busy:
+                # A finalizer has cut in, to end a forgotten engine's actors. It needs no result.
+                self._postponed.append(partial(self._exchange, call, seconds, keeps_result))
+                return None
             released = [self._released.popleft() for _ in range(len(self._released))]
-            request = Request(method, arguments, next(self._numbers), released)
-            check_patience, self._is_busy = _patience(seconds, _SECONDS_AFTER_A_STOP), True
+            request = Request(call, next(_request_numbers), keeps_result, released)
+            check_time = _time_limit(seconds, _SECONDS_AFTER_A_STOP)
+            self._is_busy = True
             with self._ending_on_failure():
-                self._channel.send(request, check_patience)
-                response = self._channel.receive(check_patience)
+                self._channel.send(request, check_time)
+                response: Response = self._channel.receive(check_time)
             self._is_busy = False
-            while self._postponed:
-                with suppress(LostError):
-                    self._exchange(*self._postponed.popleft())
+            self._make_postponed_exchanges()
         if response.error:
             raise response.error
-        return _Handle(request.number, self._released) if response.is_held else response.value
+        if keeps_result:
+            return _StandIn(request.number, self._released)
+        return response.value
+
+    def _make_postponed_exchanges(self) -> None:
+        while self._postponed:
+            exchange = self._postponed.popleft()
+            with suppress(LostError):
+                exchange()
 
     @contextmanager
-    def _ending_on_failure(self, spared: type[BaseException] | tuple[()] = ()) -> Iterator[None]:
-        """A message that is left half done would confuse every later one."""
+    def _ending_on_failure(
+        self, except_for: type[BaseException] | tuple[()] = ()
+    ) -> Iterator[None]:
+        """End the gateway if the block raises: a message left half done would confuse the rest."""
         try:
             yield
-        except spared:
+        except except_for:
             raise
         except BaseException as error:
             self._end()
@@ -156,8 +230,21 @@ class Gateway:
             self._exits.close()
 
 
-def _patience(seconds: float, seconds_after_a_stop: float) -> Callable[[], None]:
-    """A check for each poll. It does not go by the clock, since we may have been suspended."""
+def _call_of(
+    method: Callable[Concatenate[GatewayService, Arguments], object],
+    /,
+    *arguments: Arguments.args,
+    **keywords: Arguments.kwargs,
+) -> Callable[[GatewayService], object]:
+    """Return a picklable function that calls the gateway's own version of an abstract method."""
+    return methodcaller(method.__name__, *arguments, **keywords)
+
+
+def _time_limit(seconds: float, seconds_after_a_stop: float) -> Callable[[], None]:
+    """Return a check, to be made at each poll, that raises once a wait has been too long.
+
+    It counts polls and not the clock, since this process may have been suspended.
+    """
     polls = itertools.count(1)
 
     def check() -> None:

@@ -1,7 +1,7 @@
 """The gateway's own side: it starts or joins Ray, and makes calls until its driver has gone."""
 
+import importlib
 import os
-import pkgutil
 import shutil
 import signal
 import socket
@@ -13,8 +13,15 @@ from pathlib import Path
 
 import ray
 
-from tdn_ray.engines.ray.runtime.calls import SHARD_ACTOR, RayCalls
-from tdn_ray.engines.ray.runtime.channel import Channel, Request, Response, handles, kill_session
+from tdn_ray.engines.ray.runtime.channel import (
+    Channel,
+    GatewayService,
+    Request,
+    Response,
+    kept_handles,
+    kill_session,
+)
+from tdn_ray.engines.ray.runtime.direct_calls import DirectCalls
 from tdn_ray.engines.ray.runtime.failures import LostError
 from tdn_ray.engines.ray.runtime.internals import has_lost_a_server
 from tdn_ray.engines.ray.runtime.start import join, start_alone
@@ -24,16 +31,22 @@ from tdn_ray.system.notices import TdnRayError
 from tdn_ray.system.signals import STOP_SIGNALS
 
 _REUSED_BYTES = 1 << 24  # room for a piece, and the copies that Ray makes of it
-_ending = threading.Lock()  # never released: no thread may end the process while one is clearing up
+# The first requests need this module, which is slow to import because it brings in numba.
+_ACTOR_MODULE = "tdn_ray.engines.ray.actors.shard_actor"
+
+# A thread takes this, for good, before it ends the process. So none cuts another's clearing short.
+_ending = threading.Lock()
 
 
-class _GatewayCalls(RayCalls):
+class _Service(DirectCalls, GatewayService):
+    """Carries out the driver's requests."""
+
     def __init__(self, home: Path) -> None:
         self._home = home
 
     def start(self, cpus: int, address: str | None) -> None:
-        # numba is imported while we wait for Ray.
-        (importing := threading.Thread(target=pkgutil.resolve_name, args=[SHARD_ACTOR])).start()
+        importing = threading.Thread(target=importlib.import_module, args=[_ACTOR_MODULE])
+        importing.start()  # it goes on while we wait for Ray
         if address is None:
             start_alone(cpus, self._home)
             threading.Thread(target=_end_with_rays_servers).start()
@@ -47,13 +60,13 @@ class _GatewayCalls(RayCalls):
         ray.shutdown()
 
 
-def _respond(calls: _GatewayCalls, channel: Channel) -> Response:
+def _respond(service: GatewayService, channel: Channel) -> Response:
+    """Carry out the next request, and return the response to it."""
     try:
-        request: Request = channel.receive(lambda: None)
+        request: Request = channel.receive()
         for number in request.released:
-            handles.pop(number, None)
-        method = getattr(calls, request.method)
-        value = method(*request.arguments)
+            kept_handles.pop(number, None)
+        value = request.call(service)
     except (LostError, TdnRayError) as error:
         return Response(error=error)
     except EOFError:
@@ -61,26 +74,26 @@ def _respond(calls: _GatewayCalls, channel: Channel) -> Response:
     except Exception as error:
         traceback.print_exc()
         return Response(error=LostError(f"Ray ({type(error).__name__}: {error})"))
-    if getattr(method, "refers", False):
-        handles[request.number] = value
-        return Response(is_held=True)
+    if request.keeps_result:
+        kept_handles[request.number] = value
+        return Response()
     return Response(value)
 
 
 def _end_with_rays_servers() -> None:
-    """The driver will start a new one."""
+    """End this process as soon as a server of its Ray has died. The driver starts another."""
     while not has_lost_a_server():
         time.sleep(POLL_SECONDS)
-    _fail()
+    _end_in_failure()
 
 
-def _fail() -> None:
+def _end_in_failure() -> None:
     _ending.acquire()
     os._exit(1)
 
 
 def _clear_up_after(driver: int, home: Path) -> None:
-    """A driver that is killed cannot do this itself."""
+    """Once the driver has gone, end Ray and remove its folder. A killed driver cannot do that."""
     while os.getppid() == driver:
         time.sleep(POLL_SECONDS)
     _ending.acquire()
@@ -89,19 +102,21 @@ def _clear_up_after(driver: int, home: Path) -> None:
     os._exit(0)
 
 
-def main(descriptor: str, driver: str, home: str) -> None:
-    threading.Thread(target=_clear_up_after, args=(int(driver), Path(home))).start()
-    calls, channel = _GatewayCalls(Path(home)), Channel(socket.socket(fileno=int(descriptor)))
-    os.set_inheritable(int(descriptor), False)
+def main(descriptor: int, driver: int, home: Path) -> None:
+    """Serve the requests that come on a socket. `driver` is the id of the parent process."""
+    threading.Thread(target=_clear_up_after, args=(driver, home)).start()
+    service = _Service(home)
+    channel = Channel(socket.socket(fileno=descriptor))
+    os.set_inheritable(descriptor, False)
     keep_free_memory(_REUSED_BYTES)
     try:
         while True:
-            channel.send(_respond(calls, channel), lambda: None)
+            channel.send(_respond(service, channel))
     except (EOFError, OSError):
         threading.Event().wait()  # for the driver or the other thread to end this process
     finally:
-        _fail()
+        _end_in_failure()
 
 
 if __name__ == "__main__":
-    main(*sys.argv[1:])
+    main(descriptor=int(sys.argv[1]), driver=int(sys.argv[2]), home=Path(sys.argv[3]))

@@ -1,0 +1,140 @@
+"""The host that holds some of HistApprox's instances in a shard actor.
+
+Each instance's thresholds are split into shards, and a host may hold any shards of any instances.
+Each of them is a *row* of the host's workspace.
+"""
+
+from functools import cache
+from typing import TypeAlias
+
+import numpy as np
+
+from tdn_ray.algorithms.algorithm import begin_piece, certify, end_piece
+from tdn_ray.algorithms.histogram import INDEX
+from tdn_ray.algorithms.instances import COPY_ROW, answer_from, feed_fresh, fork
+from tdn_ray.algorithms.settings import Settings
+from tdn_ray.algorithms.small_state import InstanceState, export_shard, restore_shard
+from tdn_ray.engines.engine import store_for
+from tdn_ray.engines.local import ONE_EDGE
+from tdn_ray.kernels.graph.piece_cursor import play_until, rank_answer
+from tdn_ray.kernels.graph.store import GraphSnapshot, GraphStore
+from tdn_ray.kernels.sieve.grid import new_grid
+from tdn_ray.kernels.sieve.workspace import new_workspace, resize
+from tdn_ray.model.constants import FOREVER, NONE
+from tdn_ray.model.pieces import Outcome, Piece
+
+# Names one shard of one instance: the instance's slot in the histogram, and the shard's number.
+# It is a plain tuple, which pickles faster than a named one.
+ShardKey: TypeAlias = tuple[int, int]
+
+
+class InstanceHost:
+    """Holds a copy of the live graph and some shards. It plays a piece as far as it is told to."""
+
+    def __init__(self, settings: Settings, store: GraphStore, shard_count: int) -> None:
+        self._settings = settings
+        self._store = store
+        self._grid = new_grid(settings.k, settings.epsilon, shard_count)
+        self._workspace = new_workspace(store, COPY_ROW + 1, settings.k, undo_depth=1)
+        self._rows: dict[ShardKey, int] = {}
+        self._free_rows: list[int] = []
+
+    def begin(self, piece: Piece) -> None:
+        """Make ready to play a piece."""
+        self._workspace, self._cursor = begin_piece(self._workspace, self._store, piece)
+        # An actor that is started in mid-piece has the earlier edges already.
+        played = np.searchsorted(piece.arrivals["born"], self._store.now, "right")
+        self._cursor.upcoming["arrival"] = played
+
+    def play_until(self, step: int) -> None:
+        """Bring the graph up to a step of the piece. No shard is fed."""
+        self._close_answers_before(step)
+        self._first_fresh = play_until(self._workspace.updater, self._cursor, step)
+
+    def end(self) -> Outcome:
+        """Return this host's share of the piece's outcome."""
+        self._close_answers_before(FOREVER)
+        return end_piece(self._workspace, self._cursor)
+
+    def feed(self, key: ShardKey) -> int:
+        """Feed a shard the edges of the present step, and return its value."""
+        return feed_fresh(self._workspace, self._grid, self._rows[key], self._first_fresh)
+
+    def fork(self, key: ShardKey, parent: ShardKey | None, expiries: list[int]) -> list[int]:
+        """Make a shard as a copy of `parent`, or else afresh, and feed it down to these expiries.
+
+        Return its value at each of them. The parent may be the shard itself.
+        """
+        _, shard = key
+        stops = np.zeros(len(expiries), INDEX)
+        stops["expiry"] = expiries
+        row = self._row_for(key)
+        parent_row = NONE if parent is None else self._rows[parent]
+        fork(self._workspace, self._grid, parent_row, row, shard, stops)
+        return stops["value"].tolist()
+
+    def answer(self, key: ShardKey) -> None:
+        """Offer a shard's best seeds for the answer that is due at the present step."""
+        _, shard = key
+        cursor = self._cursor
+        answer_from(self._workspace, self._grid, self._rows[key], self._settings.refine, cursor)
+        answer = cursor.answers[cursor.upcoming["answer"]]
+        if answer["is_ranked"]:
+            rank_answer(self._workspace.updater, cursor)
+        if self._settings.certify and shard == 0:
+            certify(self._settings, self._store, answer)
+
+    def export(self, key: ShardKey) -> InstanceState:
+        """Return the small state from which any host can rebuild a shard."""
+        return export_shard(self._workspace, self._store, self._rows[key])
+
+    def adopt(self, key: ShardKey, state: InstanceState) -> None:
+        """Rebuild a shard from its small state, or from that of its whole instance."""
+        _, shard = key
+        row = self._row_for(key)
+        restore_shard(self._workspace, self._store, self._grid, row, shard, state)
+
+    def release(self, key: ShardKey) -> None:
+        """Forget a shard."""
+        self._free_rows.append(self._rows.pop(key))
+
+    def _row_for(self, key: ShardKey) -> int:
+        """Return a shard's row, giving it one if it has none. This may replace the workspace."""
+        if key not in self._rows:
+            if not self._free_rows:
+                self._double_rows()
+            self._rows[key] = self._free_rows.pop()
+        return self._rows[key]
+
+    def _double_rows(self) -> None:
+        row_count = len(self._workspace.pool.heads)
+        self._workspace = resize(self._workspace, self._store, 2 * row_count)
+        self._free_rows.extend(reversed(range(row_count, 2 * row_count)))
+
+    def _close_answers_before(self, step: int) -> None:
+        """Give the answers before a step their count of oracle calls, and move on past them."""
+        answers = self._cursor.answers
+        upcoming = self._cursor.upcoming
+        beyond = np.searchsorted(answers["step"], step)
+        oracle_calls = self._workspace.scratch.tally["oracle_calls"]
+        answers["oracle_calls"][upcoming["answer"] : beyond] = oracle_calls
+        upcoming["answer"] = beyond
+
+
+def new_instance_host(settings: Settings, graph: GraphSnapshot, shard_count: int) -> InstanceHost:
+    """Return a host that has this graph and no shards, with its kernels loaded."""
+    _compile_host_kernels()
+    return InstanceHost(settings, store_for(settings, graph), shard_count)
+
+
+@cache
+def _compile_host_kernels() -> None:
+    """Load or compile all that a host calls, by using one."""
+    host = InstanceHost(Settings(), GraphStore(), shard_count=1)
+    key = (0, 0)
+    host.begin(ONE_EDGE)
+    host.play_until(1)
+    host.fork(key, parent=None, expiries=[FOREVER])
+    host.adopt(key, host.export(key))
+    host.feed(key)
+    host.answer(key)

@@ -1,0 +1,33 @@
+"""The dedicated plan for BasicReduction: an actor for each shard of each of its L instances.
+
+Each threshold shard has a team of L hosts. An instance lives for L steps and answers at the last,
+so host `t % L` has the instance that answers at step `t`, and then the one for step `t + L`.
+"""
+
+import numpy as np
+
+from tdn_ray.algorithms.algorithm import Algorithm
+from tdn_ray.engines.ray.plans.plan import PlanInputs
+from tdn_ray.engines.ray.plans.skipping import SkippingPlan
+from tdn_ray.engines.ray.plans.teams import SentPiece, depth_for
+
+
+class DedicatedPlan(SkippingPlan):
+    """Gives each answer to the hosts of its instance, which first skip to the piece's start."""
+
+    def __init__(self, inputs: PlanInputs) -> None:
+        super().__init__(inputs)
+        self.depth = depth_for(pieces_at_once=1)  # a whole team shares each piece
+
+    def _assign_tasks(self, sent: SentPiece) -> None:
+        piece = sent.submitted.piece
+        if not len(piece.answer_steps):
+            return
+        stored = self._pool.ray.put(piece)
+        for team in self._teams:
+            host_numbers = piece.answer_steps % len(team)  # for each answer
+            for number in np.unique(host_numbers).tolist():
+                host = team[number]
+                self._skip_to(sent.submitted, host)
+                wanted = host_numbers == number
+                sent.outcomes[host.actor] = host.assign_stored(Algorithm.process, stored, wanted)

@@ -1,0 +1,72 @@
+"""What every plan offers to an engine, and what a plan for one graph is given."""
+
+from abc import ABC, abstractmethod
+from typing import ClassVar, Generic, NamedTuple, TypeVar
+
+from tdn_ray.algorithms.settings import Settings
+from tdn_ray.algorithms.state import State
+from tdn_ray.engines.engine import Snapshot
+from tdn_ray.engines.execution import Execution
+from tdn_ray.engines.ray.actors.protocol import PieceResult
+from tdn_ray.engines.ray.actors.supervisor import Supervisor
+from tdn_ray.kernels.graph.history_store import HistoryStore, Moment
+from tdn_ray.model.pieces import Piece
+
+SubmittedT = TypeVar("SubmittedT")
+ResultT = TypeVar("ResultT")
+
+
+class Plan(ABC, Generic[SubmittedT, ResultT]):
+    """Sends pieces to the actors, and gives back their results in the same order.
+
+    A plan sets the actors up from a snapshot. None outlasts a restore or the loss of an actor.
+    """
+
+    depth: int  # how many pieces in flight keep its actors busy
+
+    @abstractmethod
+    def wait_until_ready(self) -> None:
+        """Wait until the actors are set up. Pieces may be sent before that."""
+
+    @abstractmethod
+    def send(self, submitted: SubmittedT) -> None:
+        """Send a piece to the actors, without waiting."""
+
+    @abstractmethod
+    def receive(self) -> ResultT:
+        """Wait for the result of the earliest piece. After `Stopped`, it can be called again."""
+
+
+class SubmittedPiece(NamedTuple):
+    """A piece that has been submitted and not collected, with its place in the driver's history."""
+
+    piece: Piece
+    start: Moment
+    end: Moment
+    # From the algorithm's `StatePlanner`. They mean nothing unless the algorithm skips ahead.
+    state_before: State
+    state_after: State
+
+
+class PlanInputs(NamedTuple):
+    """All that a plan for one graph starts from."""
+
+    supervisor: Supervisor  # its pool is ready
+    settings: Settings
+    execution: Execution  # with the placement that has been chosen, which is never auto
+    history: HistoryStore  # the engine goes on adding each piece to this
+    state: State  # the algorithm's, after the last piece collected
+
+    def snapshot(self) -> Snapshot:
+        """Return the live graph and the state after the last piece collected."""
+        return Snapshot(self.history.snapshot(), self.state)
+
+
+class GraphPlan(Plan[SubmittedPiece, PieceResult]):
+    """A plan for one graph."""
+
+    has_coordinator: ClassVar[bool] = False
+
+    @abstractmethod
+    def __init__(self, inputs: PlanInputs) -> None:
+        """Send the actors their set-up, without waiting."""

@@ -1,0 +1,33 @@
+"""The replicated plan: every actor plays every piece, and they take turns at the answers."""
+
+from tdn_ray.algorithms.algorithm import Algorithm
+from tdn_ray.algorithms.state import State
+from tdn_ray.engines.ray.plans.plan import PlanInputs
+from tdn_ray.engines.ray.plans.teams import SentPiece, TeamPlan
+
+
+class ReplicatedPlan(TeamPlan):
+    """Gives each actor a whole copy of the algorithm. The least busy one answers each piece.
+
+    This pays when answering is most of the work, since every actor repeats the rest.
+    """
+
+    def __init__(self, inputs: PlanInputs) -> None:
+        super().__init__(inputs, team_count=1, snapshot=inputs.snapshot())
+
+    def _assign_tasks(self, sent: SentPiece) -> None:
+        piece = sent.submitted.piece
+        if not piece.size:
+            return
+        stored = self._pool.ray.put(piece)
+        [hosts] = self._teams
+        answerer = self._least_busy(hosts)
+        for host in hosts:
+            if host is answerer:
+                sent.outcomes[host.actor] = host.assign_stored(Algorithm.process, stored)
+                sent.states.append(host.assign(Algorithm.export))
+            elif len(piece.arrivals):
+                sent.upkeep.append(host.assign_stored(Algorithm.keep_up, stored))
+
+    def _state_after(self, sent: SentPiece) -> State | None:
+        return sent.states[0].value if sent.states else None

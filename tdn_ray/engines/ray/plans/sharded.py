@@ -1,0 +1,36 @@
+"""The sharded plan: the threshold shards of SieveADN's one instance are split among the actors."""
+
+from tdn_ray.algorithms.algorithm import Algorithm
+from tdn_ray.algorithms.small_state import join_shards
+from tdn_ray.algorithms.state import State
+from tdn_ray.engines.ray.plans.plan import PlanInputs
+from tdn_ray.engines.ray.plans.teams import SentPiece, TeamPlan
+
+
+class ShardedPlan(TeamPlan):
+    """Gives each actor some of the shards. Every actor plays and answers every piece.
+
+    There are never more actors than shards, so each actor is a team of one.
+    """
+
+    def __init__(self, inputs: PlanInputs) -> None:
+        actor_count = len(inputs.supervisor.pool().actors)
+        super().__init__(inputs, team_count=actor_count, snapshot=inputs.snapshot())
+
+    def _assign_tasks(self, sent: SentPiece) -> None:
+        piece = sent.submitted.piece
+        if not piece.size:
+            return
+        stored = self._pool.ray.put(piece)
+        for [host] in self._teams:
+            sent.outcomes[host.actor] = host.assign_stored(Algorithm.process, stored)
+            sent.states.append(host.assign(Algorithm.export))
+
+    def _state_after(self, sent: SentPiece) -> State | None:
+        """Join the actors' states, each of which has its own shards of the one instance."""
+        states = [each.value for each in sent.states]
+        if not states:
+            return None
+        if len(states) == 1:
+            return states[0]
+        return {"instances": [join_shards([state["instances"][0] for state in states])]}
