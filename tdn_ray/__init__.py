@@ -26,7 +26,7 @@ if TYPE_CHECKING:
         SeedRecord,
     )
     from tdn_ray.model.seed_events import SeedEvent
-    from tdn_ray.run.run import RunSummary
+    from tdn_ray.run.summary import RunSummary
 
 __version__ = VERSION
 __all__ = [
@@ -64,7 +64,7 @@ _HOMES = {
     "InteractionStream": "api.reading",
     "RankedSeed": "model.answers",
     "ReachedNode": "model.answers",
-    "RunSummary": "run.run",
+    "RunSummary": "run.summary",
     "SeedEvent": "model.seed_events",
     "SeedEvents": "api.events",
     "SeedRecord": "model.answers",

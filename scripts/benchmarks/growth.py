@@ -19,7 +19,7 @@ from tdn_ray.engines.execution import Execution
 from tdn_ray.model.interactions import Interactions, TimeScale, interactions_from_lists
 from tdn_ray.model.labels import Label
 from tdn_ray.run.loop import answers_to
-from tdn_ray.session.single import SingleSession
+from tdn_ray.session.session import Session
 from tdn_ray.system.machine import peak_megabytes
 
 # For `time_growth`
@@ -67,7 +67,7 @@ def _steady_state_cost(algorithm: str, live_edges: int, k: int) -> Cost:
     Geometric lifetimes have no memory, so that is the graph of a stream that has run for long.
     """
     settings = Settings(k=k, algorithm=algorithm, lifetime=f"geometric:{1 / live_edges}", step=1)
-    session = SingleSession(settings, Execution())
+    session = Session(settings, Execution())
     stream = synthetic_stream(live_edges + 10**7, nodes=5 * live_edges, tenure=20 * live_edges)
     # The first `live_edges` rows get the same time, and so make one step.
     batches = (replace(rows, time=np.maximum(rows.time, live_edges)) for rows in stream)
@@ -120,7 +120,7 @@ def time_answers(rows: Interactions, window: int, measure: Measure) -> tuple[flo
 
     Return the seconds for one answer in the best try, and the seeds when the window first was full.
     """
-    session = SingleSession(Settings(K, lifetime=f"window:{window}", **measure), Execution())
+    session = Session(Settings(K, lifetime=f"window:{window}", **measure), Execution())
     filling = [answers for answers in answers_to([rows[:window]], session, every=window) if answers]
     first_seeds = filling[-1].last.seeds
 

@@ -17,7 +17,8 @@ from tdn_ray.model.lifetimes import parse_lifetime
 from tdn_ray.model.options import as_path, flag_of, group_from
 from tdn_ray.run.options import CheckpointOptions, HealthOptions, Limit
 from tdn_ray.run.outputs import RecordSinkMaker
-from tdn_ray.run.run import Run, RunSummary
+from tdn_ray.run.run import Run
+from tdn_ray.run.summary import RunSummary
 from tdn_ray.sinks.options import OutputOptions
 from tdn_ray.sinks.records.sink import RecordSink
 from tdn_ray.sinks.report.groups import series_of
@@ -50,12 +51,14 @@ def track(data: Any, /, **options: Any) -> RunSummary:
         InputError: naming the line, the cause and the remedy.
         RunError: if a disk or a cluster fails. It is worth running again.
     """
-    return run_for(*stream_for_run(data, options)).execute()
+    stream, options = stream_for_run(data, options)
+    return run_for(stream, options).execute()
 
 
 def run_for(
     stream: InputStream, options: Mapping[str, Any], record_sink: RecordSinkMaker = RecordSink
 ) -> Run:
+    """Return the run that these options ask for, checked and ready to execute."""
     return Run(
         stream,
         settings_from(options, stream),
@@ -69,7 +72,7 @@ def run_for(
 
 
 def report(answers: Iterable[Answer] | str | os.PathLike[str], title: str | None = None) -> Report:
-    """A page about these answers, or about a file of them. A notebook shows it.
+    """Return a page about these answers, or about a file of them. A notebook shows it.
 
     Answers do not hold the graph, so only `track(..., report=FILE)` draws the seeds' audiences.
 
@@ -102,22 +105,26 @@ def compare(data: Any, /, **options: Any) -> list[dict[str, Any]]:
     stream, options = stream_for_run(data, options)
     if stream.options.by is not None:
         raise SettingsError("compare takes one group at a time. Give where, in place of by.")
-    experiment, limit = group_from(ExperimentOptions, options), group_from(Limit, options).limit
-    if (chosen := group_from(Contenders, options)).predict:
-        lifetime = options["lifetime"]
-        fades = lifetime is not None and parse_lifetime(str(lifetime)).fades
-        about_age = () if fades else _ABOUT_AGE
-        refused = ("algorithms", *about_age, "every", "certify")
-        given = {
-            name for name, value in options.items() if value is not None and value is not False
-        }
-        if unused := [name for name in refused if name in given]:
-            flags = ", ".join(map(flag_of, unused))
-            raise SettingsError(f"--predict runs greedy on whole windows. Leave out {flags}.")
-        settings, folder = settings_from(options, stream), as_path(experiment.output)
-        return run_prediction(stream, settings, chosen.predict, folder, limit)
+    experiment = group_from(ExperimentOptions, options)
+    limit = group_from(Limit, options).limit
+    chosen = group_from(Contenders, options)
+    if chosen.predict:
+        _refuse_options_unused_by_predict(options)
+        settings = settings_from(options, stream)
+        return run_prediction(stream, settings, chosen.predict, as_path(experiment.output), limit)
     contenders = contenders_for(chosen, options, node_lists_from(options, stream))
     return run_comparison(stream, contenders, experiment, limit)
+
+
+def _refuse_options_unused_by_predict(options: Mapping[str, Any]) -> None:
+    lifetime = options["lifetime"]
+    fades = lifetime is not None and parse_lifetime(str(lifetime)).fades
+    about_age = () if fades else _ABOUT_AGE
+    given = {name for name, value in options.items() if value is not None and value is not False}
+    unused = [name for name in ("algorithms", *about_age, "every", "certify") if name in given]
+    if unused:
+        flags = ", ".join(map(flag_of, unused))
+        raise SettingsError(f"--predict runs greedy on whole windows. Leave out {flags}.")
 
 
 @takes_options(ScaleOptions)
@@ -130,6 +137,8 @@ def scale(data: Any, /, **options: Any) -> list[dict[str, Any]]:
     `projection_error` is large. With `output`, it also writes scale.json and scale.png.
     """
     stream, options = stream_for_run(data, options)
-    settings, sweep = settings_from(options, stream), group_from(Sweep, options)
-    experiment, limit = group_from(ExperimentOptions, options), group_from(Limit, options).limit
+    settings = settings_from(options, stream)
+    sweep = group_from(Sweep, options)
+    experiment = group_from(ExperimentOptions, options)
+    limit = group_from(Limit, options).limit
     return run_sweep(stream, settings, sweep, experiment, limit)

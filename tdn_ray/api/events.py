@@ -68,7 +68,9 @@ class SeedEvents:
                 self._read_answer(group, answer)
 
     def _read_answer(self, group: str | None, answer: Answer) -> None:
-        changes = self._rosters.changes(group, answer.seeds, 1, answer.live_nodes > 0)
+        is_live = answer.live_nodes > 0
+        changes = self._rosters.changes(group, answer.seeds, 1, is_live)
         for _, event, seed in changes:
-            [date] = as_datetimes([answer.time]) or [None]
+            dates = as_datetimes([answer.time])
+            date = dates[0] if dates else None
             self._undelivered.append(SeedEvent(answer.step, answer.time, date, event, seed, group))

@@ -23,7 +23,8 @@ Keywords = ParamSpec("Keywords")
 Result = TypeVar("Result")
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-_ONLY_FOR_TRACK, _GROUPS = ("follow", "rotated", "realtime"), ("by", "split_groups")
+_ONLY_FOR_TRACK = ("follow", "rotated", "realtime")
+_GROUPS = ("by", "split_groups")
 
 
 @dataclass
@@ -77,7 +78,7 @@ class ScaleOptions(ExperimentOptions, Sweep, Limit, ListOptions, Settings, ReadO
 def takes_options(
     group: Callable[Keywords, Any],
 ) -> Callable[[Callable[..., Result]], Callable[Concatenate[Any, Keywords], Result]]:
-    """`with_keywords`, for a function with one other argument. Type checkers see these keywords."""
+    """Do as `with_keywords` for a function of one other argument, so that type checkers see it."""
     return cast(Any, with_keywords(group))
 
 
@@ -88,8 +89,10 @@ def with_keywords(group: Any) -> Callable[[Function], Function]:
     """
 
     def decorate(function: Function) -> Function:
-        declared, options = inspect.signature(function), options_in(group)
-        *own, _ = declared.parameters.values()
+        options = options_in(group)
+        declared = inspect.signature(function)
+        own = list(declared.parameters.values())[:-1]  # all but `**options`
+        # Those that may be positional must come before those that are only keywords.
         added = sorted(map(_as_parameter, options), key=lambda parameter: parameter.kind)
         signature = declared.replace(parameters=[*own, *added])
 
@@ -99,7 +102,8 @@ def with_keywords(group: Any) -> Callable[[Function], Function]:
                 given = signature.bind(*values, **keywords).arguments
             except TypeError as error:
                 raise TypeError(f"{function.__qualname__}() {error}") from None
-            return function(*[given.pop(parameter.name) for parameter in own], **given)
+            own_values = [given.pop(parameter.name) for parameter in own]
+            return function(*own_values, **given)
 
         lines = [inspect.getdoc(function) or "", "", "Options:", *map(_describe, options)]
         call.__doc__ = "\n".join(lines)
@@ -116,8 +120,10 @@ def _as_parameter(option: Field[Any]) -> inspect.Parameter:
 
 
 def _describe(option: Field[Any]) -> str:
+    """Return an option's entry in a docstring."""
     described: Help = option.metadata["help"]
-    text = f"{option.name}: {'If false, ' * (option.default is True)}{described.text}"
+    condition = "If false, " if option.default is True else ""  # its help is for turning it off
+    text = f"{option.name}: {condition}{described.text}"
     if described.default_in_words:
         text += f" By default: {described.default_in_words}."
     return textwrap.fill(text, 88, initial_indent=" " * 4, subsequent_indent=" " * 8)

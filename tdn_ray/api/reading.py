@@ -57,52 +57,44 @@ def read_interactions(data: Any, /, **options: Any) -> InteractionStream:
 def stream_for_tracker(
     data: Any, lifetime: str | None, settings: Settings, defaults: EventOptions
 ) -> InputStream:
-    """The reader of a stream, or of anything that `read_interactions` takes."""
+    """Return the input for `Tracker.run`, from a stream or anything that `read_interactions` takes.
+
+    `lifetime` is the one that the tracker was given, if any, and `defaults` are its other options.
+    """
     stream = data._stream if isinstance(data, InteractionStream) else None
     reading = stream.options if stream else ReadOptions(**asdict(defaults))
     if conflict := _lifetime_conflict(reading, lifetime):
         log.warning(f"{conflict} The column is used.")
-    if defaults.ignore_case:
-        reading = replace(reading, ignore_case=True)
-    if reading.by is None and defaults.by is not None:
-        reading = replace(reading, by=defaults.by, split_groups=defaults.split_groups)
-    if (reading.by is not None) != settings.is_grouped:
-        raise SettingsError(
-            "This tracker has groups. Say which column has them, as in read_interactions(by=...)."
-            if settings.is_grouped
-            else "This stream has groups, and the tracker has none. Make it with by=COLUMN too."
-        )
-    chance = settings.measure.chance
-    if reading.chance_column is None:
-        reading = replace(reading, chance_column=defaults.chance_column)
-    if reading.chance_column is not None and chance is None:
-        raise SettingsError(
-            "This stream has chances, and the tracker's measure has none. Make the tracker with "
-            "chance='column', or leave out chance_column."
-        )
-    needs = Needs(lifetime == "column", _kinds_in(chance, reading))
+    reading = _with_defaults(reading, defaults)
+    _check_suits_tracker(reading, settings)
+    needs = Needs(lifetime == "column", _kinds_in(settings.measure.chance, reading))
     return stream.reading_as(reading, needs) if stream else InputStream(data, reading, needs)
 
 
 def stream_for_run(data: Any, options: Mapping[str, Any]) -> tuple[InputStream, dict[str, Any]]:
-    """The reader, and the options with the lifetime rule and chance that its columns imply."""
-    reading, lifetime = group_from(ReadOptions, options), options.get("lifetime")
+    """Return a command's input, and its options with the lifetime and chance that columns imply."""
+    reading = group_from(ReadOptions, options)
     if isinstance(data, InteractionStream):
         if given := [each.name for each in options_in(ReadOptions) if each.name in options]:
             raise SettingsError(f"Give {', '.join(given)} to read_interactions, with the data.")
-        data, reading = data._stream.data, data._stream.options
+        reading = data._stream.options
+        data = data._stream.data
+
+    lifetime = options.get("lifetime")
     if conflict := _lifetime_conflict(reading, lifetime):
         raise SettingsError(f"{conflict} Leave one of them out.")
     if reading.lifetime_column is not None:
         lifetime = "column"
-    may_grow, continues = options.get("checkpoint") is not None, bool(options.get("continues"))
     chance = _chance_from(options.get("chance"), reading.chance_column)
+
+    may_grow = options.get("checkpoint") is not None
+    continues = bool(options.get("continues"))
     needs = Needs(lifetime == "column", _kinds_in(chance, reading), may_grow, continues)
     return InputStream(data, reading, needs), {**options, "lifetime": lifetime, "chance": chance}
 
 
 def settings_from(options: Mapping[str, Any], stream: InputStream | None = None) -> Settings:
-    """The settings, with their side files read."""
+    """Return the settings that these options give, with their lists of nodes read."""
     chance = _chance_from(options.get("chance"), options.get("chance_column"))
     options = {**options, "chance": chance}
     if options.get("include") is not None and options.get("algorithm") is None:
@@ -117,16 +109,48 @@ def node_lists_from(options: Mapping[str, Any], stream: InputStream | None) -> N
     return read_node_lists(group_from(ListOptions, options), reading)
 
 
+def _with_defaults(reading: ReadOptions, defaults: EventOptions) -> ReadOptions:
+    """Fill in what a tracker's options say, and a stream's own do not."""
+    if defaults.ignore_case:
+        reading = replace(reading, ignore_case=True)
+    if reading.by is None and defaults.by is not None:
+        reading = replace(reading, by=defaults.by, split_groups=defaults.split_groups)
+    if reading.chance_column is None:
+        reading = replace(reading, chance_column=defaults.chance_column)
+    return reading
+
+
+def _check_suits_tracker(reading: ReadOptions, settings: Settings) -> None:
+    if settings.is_grouped:
+        if reading.by is None:
+            raise SettingsError(
+                "This tracker has groups. Say which column has them, as in "
+                "read_interactions(by=...)."
+            )
+    elif reading.by is not None:
+        raise SettingsError(
+            "This stream has groups, and the tracker has none. Make it with by=COLUMN too."
+        )
+    if reading.chance_column is not None and settings.measure.chance is None:
+        raise SettingsError(
+            "This stream has chances, and the tracker's measure has none. Make the tracker with "
+            "chance='column', or leave out chance_column."
+        )
+
+
 def _lifetime_conflict(reading: ReadOptions, lifetime: str | None) -> str | None:
+    """Return a message if both a column and a rule give the lifetimes."""
     if reading.lifetime_column is None or lifetime in (None, "column"):
         return None
     return f"--lifetime-column goes with --lifetime column only, not with {lifetime}."
 
 
 def _chance_from(given: Any, column: str | int | None) -> ChanceRule | None:
+    """Return the rule for chances that `--chance` and `--chance-column` give together."""
     if given is None:
         return None if column is None else FROM_COLUMN
-    if isinstance(rule := chance_rule(given), float) and column is not None:
+    rule = chance_rule(given)
+    if isinstance(rule, float) and column is not None:
         raise SettingsError(
             f"--chance {rule:g} and --chance-column both give each row's chance. Leave one out, "
             "or give --chance VALUE=P for each kind in that column."
@@ -135,6 +159,7 @@ def _chance_from(given: Any, column: str | int | None) -> ChanceRule | None:
 
 
 def _kinds_in(chance: ChanceRule | None, reading: ReadOptions) -> Mapping[str, float] | None:
+    """Return each kind of row's chance, if there are kinds. Check that a needed column is named."""
     if isinstance(chance, str | Mapping) and reading.chance_column is None:
         raise SettingsError(
             "Each row needs a chance or a kind of its own. Say where it is with --chance-column."

@@ -28,7 +28,7 @@ from tdn_ray.system.notices import log
 
 @takes_options(TopOptions)
 def top(data: Any, /, **options: Any) -> Any:
-    """Who matters in this data? A frame with a row for each seed, as `tdn-ray top` writes them.
+    """Find who matters in this data. Return a frame with a row for each seed, as `tdn-ray top`.
 
     `data` is anything that `read_interactions` takes. Seeds are those that together reach the most
     others within two hops, if each interaction passes influence on one time in ten and that chance
@@ -61,9 +61,10 @@ def top(data: Any, /, **options: Any) -> Any:
 
 
 def print_top(inputs: list[str], options: Mapping[str, Any]) -> None:
-    """`top` for the command line, where the answer is printed or written and not returned."""
-    run = _TopRun(inputs if inputs[1:] else inputs[0], options, checks_ids=False)
-    run.execute(None)
+    """Run `top` for the command line, where the answer is printed or written and not returned."""
+    data = inputs[0] if len(inputs) == 1 else inputs
+    run = _TopRun(data, options, checks_ids=False)
+    run.execute(gathered=None)
     if peak := run.earlier_peak():
         outputs = {each.name for each in options_in(OutputOptions)}
         kept = {name: value for name, value in options.items() if name not in outputs}
@@ -73,16 +74,18 @@ def print_top(inputs: list[str], options: Mapping[str, Any]) -> None:
 
 
 class _TopRun:
-    """Making one reads the input once, to fit the options.
+    """A run of `track` with fitted options. Making one reads the input once, to fit them.
 
     Attributes:
         fitted: the options that were fitted to the data.
         chosen: all the options that `track` would need beside the user's own.
+        has_integer_ids: whether labels that were read as text are all integers. It is worked out
+            only with `checks_ids`.
     """
 
     def __init__(self, data: Any, given: Mapping[str, Any], checks_ids: bool) -> None:
         given = {name: value for name, value in given.items() if value is not None}
-        for_records = _for_records(given)
+        for_records = _options_for_records(given)
         self._stream, implied = stream_for_run(data, given | for_records)
         self._limit = group_from(Limit, given).limit
         self._activity = Activity()
@@ -98,10 +101,11 @@ class _TopRun:
         self.settings = replace(group_from(Settings, self._options), is_grouped=is_grouped)
 
     def execute(self, gathered: list[SeedRecord] | None) -> None:
+        """Track the input. If `gathered` is a list, the seeds' records are added to it."""
         activity = self._activity
         as_of = None
         if activity.count and activity.has_times:
-            as_of = moment_texts(activity.ends[1:], activity.scale)[0]
+            _, as_of = moment_texts(activity.ends, activity.scale)
         sink = partial(OverviewSink, as_of=as_of, gathered=gathered)
         run_for(self._stream, self._options, sink).execute()
         if advice := advice_on_chance(self.fitted):
@@ -125,11 +129,13 @@ class _TopRun:
     def _has_only_integers(self, rows: Interactions) -> bool:
         if not rows.source.spells_integers():
             return False
-        return bool(self._stream.findings.target_prefix) or rows.target.spells_integers()
+        if self._stream.findings.target_prefix:  # then the targets stay text in any case
+            return True
+        return rows.target.spells_integers()
 
 
-def _for_records(given: Mapping[str, Any]) -> dict[str, Any]:
-    """`track` would write every step's answer whole."""
+def _options_for_records(given: Mapping[str, Any]) -> dict[str, Any]:
+    """Return the options that make `track` write `top`'s records, and not every step's answer."""
     if not gives_records(given.get("format"), as_path(given.get("output"))):
         return {}
     wants_steps = any(map(given.get, ("every", "report", "events", "changes_only", "split_output")))
@@ -145,8 +151,9 @@ def _as_keywords(options: Mapping[str, Any]) -> str:
 
 
 def _tell_of_direction(stream: InputStream) -> None:
-    meaning = stream.findings.description.get("meaning", "")
+    """Say which way influence was taken to run, unless the input showed that."""
     if not stream.findings.knows_direction:
+        meaning = stream.findings.description.get("meaning", "")
         log.info(
             f"\nThis takes it that {meaning}. If the first only responds to the second, as by a "
             "reply or a rating, add --reverse. For contacts, add --undirected."

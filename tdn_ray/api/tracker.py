@@ -23,7 +23,7 @@ from tdn_ray.model.labels import Label
 from tdn_ray.model.options import group_from
 from tdn_ray.model.pieces import Figures
 from tdn_ray.run.checkpoint_format import decode, encode
-from tdn_ray.run.held_session import HeldSession
+from tdn_ray.run.tracker_backend import TrackerBackend
 from tdn_ray.session.live_graph import LiveGraph
 from tdn_ray.session.session import Session
 from tdn_ray.sinks.advice import advise_on_settings
@@ -79,10 +79,11 @@ class Tracker:
     @takes_options(TrackerOptions)
     def __init__(self, **options: Any) -> None:
         """Memory follows the live edges: their mean lifetime times the interactions in a step."""
-        settings, execution = settings_from(options), group_from(Execution, options)
+        settings = settings_from(options)
+        execution = group_from(Execution, options)
         advise_on_settings(settings)
         events = EventSource(settings, group_from(EventOptions, options))
-        self._held = HeldSession(settings, execution, events)
+        self._backend = TrackerBackend(settings, execution, events)
         self._stated_lifetime: str | None = options.get("lifetime")
 
     def add(
@@ -118,7 +119,7 @@ class Tracker:
         [(['alice'], 3)]
         """
         event = source, target, time, lifetime, chance, group
-        return self._held.outbox.answers_after(self._held.add, event)
+        return self._backend.outbox.answers_after(self._backend.add, event)
 
     def advance(self, time: float | datetime | None = None) -> list[Answer]:
         """Move the clock with no event, and return the answers of the steps that this completes.
@@ -133,10 +134,10 @@ class Tracker:
         >>> [(answer.time, answer.spread) for answer in tracker.advance(30)]
         [(0, 2), (10, 2), (20, 0)]
         """
-        return self._held.outbox.answers_after(self._held.advance, time)
+        return self._backend.outbox.answers_after(self._backend.advance, time)
 
     def events_taken(self) -> int:
-        """How many events `add` has taken. After an interrupt, this shows if it took the last.
+        """Count the events that `add` has taken. After an interrupt, this shows if it took one.
 
         It counts those that were then left out as late or bad, and not those that were refused
         with an error. `save` keeps it.
@@ -147,7 +148,7 @@ class Tracker:
         >>> tracker.events_taken()
         1
         """
-        return self._held.events.events_taken
+        return self._backend.events.events_taken
 
     def update(self, edges: Edges | Mapping[Any, Edges]) -> None:
         """Take one step's (source, target) or (source, target, lifetime) tuples.
@@ -164,14 +165,14 @@ class Tracker:
         >>> tracker.top().seeds
         [3]
         """
-        rows = one_step(edges, self._held.session.settings, self._held.events.label_rule)
+        rows = one_step(edges, self._settings, self._backend.events.label_rule)
         if not self._has_noted_times and looks_like_times(rows.lifetime):
             self._has_noted_times = True
             log.warning(
                 "update() takes an edge's third item for its lifetime, and this one looks like a "
                 "time. For events with times, use add()."
             )
-        self._held.update(rows)
+        self._backend.update(rows)
 
     @overload
     def run(
@@ -209,49 +210,52 @@ class Tracker:
         >>> [(answer.time, answer.spread) for answer in Tracker().run(rows, every=2)]
         [(20, 3), (30, 4)]
         """
-        settings = self._held.session.settings
+        settings = self._settings
         stream = stream_for_tracker(
-            interactions, self._stated_lifetime, settings, self._held.events.options
+            interactions, self._stated_lifetime, settings, self._backend.events.options
         )
-        source, steps = stream.source(settings), settings.steps_in(every)
-        given = self._held.run(source, steps, Figures(rankings=per_seed), progress)
+        source = stream.source(settings)
+        steps = settings.steps_in(every)
+        given = self._backend.run(source, steps, Figures(rankings=per_seed), progress)
         return SeedRecords(given) if per_seed else given
 
     def top(self, *, certify: bool = False, group: Label | None = None) -> Answer:
-        """The answer at the current step. With `certify`, it works for a tight `upper_bound`.
+        """Return the answer at the current step. With `certify`, its `upper_bound` is tight.
 
         >>> tracker = Tracker(k=2, algorithm="greedy")
         >>> tracker.update([(hub, fan) for hub in "ab" for fan in range(9)] + [("c", 9), ("d", 10)])
         >>> tracker.top().spread, tracker.top().upper_bound, tracker.top(certify=True).upper_bound
         (12, 14, 12)
         """
+        name = _name_of(group)
+        if certify:
+            self._settings.measure.check_can_certify()
 
         def ask(session: Session) -> Answer:
             answer = session.answer_of(name)
             return session.graph(name).certified(answer) if certify else answer
 
-        name = _name_of(group)
-        if certify:
-            self._held.session.settings.measure.check_can_certify()
-        answer = self._held.ask(ask)
-        if answer.live_nodes >= _NODES_BEFORE_A_CHECK or (answer.live_nodes and not answer.seeds):
-            self._held.session.listed_nodes.check_early()
+        answer = self._backend.ask(ask)
+        lacks_seeds = answer.live_nodes > 0 and not answer.seeds
+        if lacks_seeds or answer.live_nodes >= _NODES_BEFORE_A_CHECK:
+            self._backend.session.listed_nodes.check_early()
         return answer
 
     def groups(self) -> list[str]:
-        """Those that have a live edge, with the largest first.
+        """Return the groups that have a live edge, with the largest first.
 
         >>> tracker = Tracker(by="topic", algorithm="greedy", k=1)
         >>> tracker.update({"maths": [("ada", "bob")], "physics": [("bob", "cy"), ("cy", "di")]})
         >>> tracker.groups(), tracker.top(group="physics").seeds
         (['physics', 'maths'], ['bob'])
         """
-        if not self._held.session.settings.is_grouped:
+        if not self._settings.is_grouped:
             raise not_grouped()
-        return [*map(str, self._held.ask(Session.answer).largest_first().group_names())]
+        answers = self._backend.ask(Session.answer).largest_first()
+        return [str(name) for name in answers.group_names()]
 
     def ranking(self, *, group: Label | None = None) -> list[RankedSeed]:
-        """The current seeds by their own reach, each with what it adds to those above it.
+        """Return the current seeds by their own reach, each with what it adds to those above.
 
         >>> tracker = Tracker(k=2, algorithm="greedy")
         >>> tracker.update([("a", "x"), ("a", "y"), ("b", "y")])
@@ -261,7 +265,7 @@ class Tracker:
         return self._ask_with_seeds(LiveGraph.ranking, group)
 
     def audience(self, *, group: Label | None = None) -> list[ReachedNode]:
-        """The nodes that the current seeds reach, the likeliest first. The seeds are among them.
+        """Return the nodes that the seeds reach, the likeliest first. The seeds are among them.
 
         >>> tracker = Tracker(k=1, chance=0.5)
         >>> tracker.update([("alice", "bob"), ("alice", "carol"), ("bob", "carol")])
@@ -271,7 +275,7 @@ class Tracker:
         return self._ask_with_seeds(LiveGraph.audience, group)
 
     def reached(self, seeds: Iterable[Label], *, group: Label | None = None) -> set[Label]:
-        """The live nodes that these reach, within any hop limit, themselves included if live.
+        """Return the live nodes that these reach within any hop limit, themselves included.
 
         >>> tracker = Tracker()
         >>> tracker.update([("alice", "bob"), ("bob", "carol")])
@@ -281,7 +285,7 @@ class Tracker:
         return self._ask_about(seeds, LiveGraph.reached, group)
 
     def spread(self, seeds: Iterable[Label], *, group: Label | None = None) -> int | float:
-        """How many nodes are `reached` from these, or with `weights` their total weight.
+        """Count the nodes that are `reached` from these, or with `weights` add up their weights.
 
         Under a chance it is the mean of that.
 
@@ -293,7 +297,7 @@ class Tracker:
         return self._ask_about(seeds, LiveGraph.spread, group)
 
     def explain(self, node: Label, *, group: Label | None = None) -> Explanation:
-        """A node's own figures, what it would add to the seeds, and how they reach it.
+        """Return a node's own figures, what it would add to the seeds, and how they reach it.
 
         >>> tracker = Tracker(k=1)
         >>> tracker.update([("alice", "bob"), ("bob", "carol"), ("carol", "dave")])
@@ -301,13 +305,16 @@ class Tracker:
         >>> why.direct, why.reach, why.adds, why.paths
         (1, 2, 0, {'alice': ['alice', 'bob', 'carol']})
         """
-        label = self._held.events.label_rule.spelled(node)
-        return self._ask_with_seeds(
-            lambda graph, seeds: graph.explain(_as_live(graph, [label])[0], seeds), group
-        )
+        label = self._backend.events.label_rule.spelled(node)
+
+        def explain(graph: LiveGraph, seeds: list[Label]) -> Explanation:
+            [live_label] = _as_live(graph, [label])
+            return graph.explain(live_label, seeds)
+
+        return self._ask_with_seeds(explain, group)
 
     def to_networkx(self, *, seeds: bool = False, group: Label | None = None) -> "networkx.DiGraph":
-        """A copy of the live graph. An edge's `expiry` is its last live step, or inf.
+        """Return a copy of the live graph. An edge's `expiry` is its last live step, or inf.
 
         Under a chance, an edge has the `chance` that any of its pair's interactions works now. With
         `time_respecting`, it has their `times`.
@@ -325,7 +332,7 @@ class Tracker:
         """
         if seeds:
             return self._ask_with_seeds(LiveGraph.to_networkx, group)
-        return self._held.ask(lambda session: session.graph(_name_of(group)).to_networkx())
+        return self._backend.ask(lambda session: session.graph(_name_of(group)).to_networkx())
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write a checkpoint, atomically. One that is there already is kept as `PATH.previous`.
@@ -338,23 +345,23 @@ class Tracker:
         ...     Tracker.load(f"{folder}/state.tdn").top().seeds
         ['alice']
         """
-        self._held.session.settings.check_small_state("save")
-        self._held.save(Path(path))
+        self._settings.check_small_state("save")
+        self._backend.save(Path(path))
 
     @classmethod
     @with_keywords(Execution)
     def load(cls, path: str | os.PathLike[str], **options: Any) -> Self:
         """Carry on from a file that `save` wrote, or a `checkpoint` folder, on any engine."""
         tracker = cls.__new__(cls)
-        tracker._hold_saved(HeldSession.load(Path(path), Execution(**options)))
+        tracker._adopt(TrackerBackend.load(Path(path), Execution(**options)))
         return tracker
 
     def close(self) -> None:
         """End its actors, and the Ray that was started for them. It then works in process."""
-        self._held.close()
+        self._backend.close()
 
     def __repr__(self) -> str:
-        return f"<Tracker at step {self._held.step:,}: {self._held.session.settings.describe()}>"
+        return f"<Tracker at step {self._backend.step:,}: {self._settings.describe()}>"
 
     def __enter__(self) -> Self:
         return self
@@ -363,28 +370,39 @@ class Tracker:
         self.close()
 
     def __getstate__(self) -> tuple[bytes, dict[str, Any]]:
-        """The kernels' arrays point at each other, so a twin is rebuilt from a checkpoint."""
-        self._held.session.settings.check_small_state("pickle or copy")
-        others = {name: value for name, value in vars(self).items() if name != "_held"}
-        return encode(self._held.checkpoint()), others
+        """Pickle it as a checkpoint, since the kernels' arrays point at each other."""
+        self._settings.check_small_state("pickle or copy")
+        others = {name: value for name, value in vars(self).items() if name != "_backend"}
+        return encode(self._backend.checkpoint()), others
 
     def __setstate__(self, state: tuple[bytes, dict[str, Any]]) -> None:
-        self._hold_saved(HeldSession.restored(decode(state[0], "The pickled tracker"), Execution()))
-        vars(self).update(state[1])
+        stored, others = state
+        checkpoint = decode(stored, "The pickled tracker")
+        self._adopt(TrackerBackend.restored(checkpoint, Execution()))
+        vars(self).update(others)
 
-    def _hold_saved(self, held: HeldSession) -> None:
-        settings = held.session.settings
-        is_default = settings.lifetime == Settings(algorithm=settings.algorithm).lifetime
-        self._held, self._stated_lifetime = held, None if is_default else settings.lifetime
+    @property
+    def _settings(self) -> Settings:
+        return self._backend.session.settings
+
+    def _adopt(self, backend: TrackerBackend) -> None:
+        """Take a backend that was loaded. Its lifetime was given, unless it is the default."""
+        self._backend = backend
+        lifetime = self._settings.lifetime
+        default = Settings(algorithm=self._settings.algorithm).lifetime
+        self._stated_lifetime = None if lifetime == default else lifetime
 
     def _ask_with_seeds(
         self, question: Callable[[LiveGraph, list[Label]], Result], group: Label | None
     ) -> Result:
+        """Put a question to the live graph about the current seeds."""
+        name = _name_of(group)
+
         def ask(session: Session) -> Result:
-            seeds = session.answer_of(name := _name_of(group)).seeds
+            seeds = session.answer_of(name).seeds
             return question(session.graph(name), seeds)
 
-        return self._held.ask(ask)
+        return self._backend.ask(ask)
 
     def _ask_about(
         self,
@@ -392,16 +410,17 @@ class Tracker:
         question: Callable[[LiveGraph, list[Label]], Result],
         group: Label | None,
     ) -> Result:
+        """Put a question to the live graph about nodes that the program has named."""
         if isinstance(nodes, str) or not isinstance(nodes, Iterable):
             raise InputError(f"Give the seeds as a list, such as [{nodes!r}].")
-        labels = [self._held.events.label_rule.spelled(node) for node in nodes]
+        labels = [self._backend.events.label_rule.spelled(node) for node in nodes]
         name = _name_of(group)
 
         def ask(session: Session) -> Result:
             graph = session.graph(name)
             return question(graph, _as_live(graph, labels))
 
-        return self._held.ask(ask)
+        return self._backend.ask(ask)
 
 
 def _as_live(graph: LiveGraph, labels: list[Label]) -> list[Label]:

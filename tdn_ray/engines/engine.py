@@ -1,34 +1,37 @@
-"""What a session needs from an engine, and what all engines share."""
+"""What a session needs from an engine, and what all engines share.
+
+An engine decides where pieces are played: in this process, or on Ray. What a piece is, and what
+can be asked about the graphs, depends on the engine's *kind* (see `kinds.py`), so those are its
+type parameters.
+"""
 
 from abc import ABC, abstractmethod
-from typing import Any, Generic, NamedTuple, TypeVar
+from typing import Any, ClassVar, Generic, NamedTuple, Protocol, TypeAlias, TypeVar
 
-import numpy as np
-
-from tdn_ray.algorithms.algorithm import Algorithm, ShardAssignment, class_of
-from tdn_ray.algorithms.settings import Settings
-from tdn_ray.algorithms.state import Nodes, State, renumbered
-from tdn_ray.kernels.graph.store import EMPTY_GRAPH, GraphSnapshot, GraphStore
-from tdn_ray.measures.measure import Measure
 from tdn_ray.model.arrays import Array
-from tdn_ray.model.constants import NONE
-from tdn_ray.model.pieces import Outcome, Piece
 
+_FIRST_PIECE_SIZE = 16
+_LEAST_PIECE_SIZE = 4
 _FASTEST_GROWTH = 4  # of a piece's size
 
-PieceT = TypeVar("PieceT")
+
+class AnyPiece(Protocol):
+    """What the pieces of every kind of engine have."""
+
+    @property
+    def arrivals(self) -> Array: ...
+
+    @property
+    def answer_steps(self) -> Array: ...
+
+    @property
+    def size(self) -> int: ...
+
+
+PieceT = TypeVar("PieceT", bound=AnyPiece)
 OutcomeT = TypeVar("OutcomeT")
 SnapshotT = TypeVar("SnapshotT")
-
-
-class Snapshot(NamedTuple):
-    """Enough to carry on from, on any engine."""
-
-    graph: GraphSnapshot
-    state: State
-
-
-BEGINNING = Snapshot(EMPTY_GRAPH, {})
+QuestionsT = TypeVar("QuestionsT")
 
 
 class Demand(NamedTuple):
@@ -38,105 +41,101 @@ class Demand(NamedTuple):
     least: int = 0  # fewer edges are worth holding back, while more are on their way
 
 
-class Outlook(NamedTuple):
+class RemainingWork(NamedTuple):
     """What is to come after a piece. Engines plan by it, and it changes no answer."""
 
     edges_left: int | None = None  # if that is known
     busy_since: float = 0.0  # when the input last had nothing to give, by `time.perf_counter`
 
 
-class Engine(ABC, Generic[PieceT, OutcomeT, SnapshotT]):
-    """Takes pieces in order and gives back their outcomes in the same order.
+class Engine(ABC, Generic[PieceT, OutcomeT, SnapshotT, QuestionsT]):
+    """Takes pieces in order, and gives back their outcomes in the same order.
 
-    All that it says of its graph is as of the last piece collected.
+    All that it says of its graphs is as of the last piece collected.
     """
 
     recoveries = 0  # from lost actors
 
     @abstractmethod
     def demand(self) -> Demand | None:
-        """None if a piece must be collected first."""
+        """Return the size of piece that it wants next, or None if one must be collected first."""
 
     @abstractmethod
-    def submit(self, piece: PieceT, outlook: Outlook) -> None: ...
+    def submit(self, piece: PieceT, remaining: RemainingWork) -> None:
+        """Take the next piece, without waiting for its outcome."""
 
     @abstractmethod
     def collect(self) -> OutcomeT:
-        """If it raises `Stopped`, the piece is still in hand."""
+        """Wait for the earliest piece's outcome. After `Stopped`, it can be called again."""
+
+    @property
+    @abstractmethod
+    def questions(self) -> QuestionsT:
+        """The object that answers questions about its graphs, wherever those are."""
+
+    @abstractmethod
+    def snapshot(self) -> SnapshotT:
+        """Return enough to carry on from, on any engine of its kind."""
+
+    @abstractmethod
+    def restore(self, snapshot: SnapshotT) -> None:
+        """Start afresh from a snapshot, and drop any pieces that have not been collected."""
+
+    def is_oversized(self) -> bool:
+        """Whether restoring its snapshot would give back much memory."""
+        return False
+
+    def successor(self) -> "Engine[PieceT, OutcomeT, SnapshotT, QuestionsT]":
+        """Return the engine to carry on with: itself, or one that has taken over its work."""
+        return self
+
+    def close(self) -> None:
+        """End any processes that it has started."""
+
+
+AnyEngine: TypeAlias = Engine[Any, Any, Any, Any]
+
+
+class Host(ABC, Generic[PieceT, OutcomeT, SnapshotT, QuestionsT]):
+    """Holds graphs in one process, and plays pieces on them. `LocalEngine` drives one.
+
+    The methods that share a name with an engine's do the same.
+    """
+
+    largest_piece: ClassVar[int]
+
+    @abstractmethod
+    def process(self, piece: PieceT) -> OutcomeT:
+        """Play a piece, and return its outcome."""
+
+    @property
+    @abstractmethod
+    def questions(self) -> QuestionsT: ...
 
     @abstractmethod
     def snapshot(self) -> SnapshotT: ...
 
-    @abstractmethod
-    def restore(self, snapshot: SnapshotT) -> None:
-        """Start afresh. Any pieces in hand are dropped."""
-
-    def successor(self) -> Any:
-        """The engine to carry on with: itself, or one that has taken over its graph and pieces."""
-        return self
-
-    def close(self) -> None:
-        pass
-
-
-class GraphEngine(Engine[Piece, Outcome, Snapshot]):
-    """One that holds a single graph."""
-
-    @abstractmethod
-    def measure(self) -> Measure: ...
-
-    @abstractmethod
-    def edges_at(self, step: int) -> Array:
-        """The live edges at a step of the piece just collected, which asked for drawings."""
-
-    @abstractmethod
     def is_oversized(self) -> bool:
-        """Whether restoring its snapshot would give back much memory."""
+        return False
 
 
 class PieceSizer:
-    """How large a piece to send, going by how long the last ones took."""
+    """Sizes pieces so that each takes about the same time, going by how long the last ones took.
+
+    A piece's size counts its edges or its answers, whichever are more.
+    """
 
     def __init__(self, largest: int, seconds: float) -> None:
-        self._seconds = seconds
-        self.size, self._largest = 16, largest  # in arrivals or answers, whichever are more
+        self.size = _FIRST_PIECE_SIZE
+        self._largest = largest
+        self._wanted_seconds = seconds
 
     def note(self, size: int, seconds: float) -> None:
-        # A piece that the input cut short says nothing about a full one, unless it was slow.
-        if _FASTEST_GROWTH * size >= self.size or seconds > self._seconds:
-            # From the piece's own size, or several slow ones in flight would each shrink it again.
-            fitting = size * self._seconds / max(seconds, 1e-9)
-            most = min(_FASTEST_GROWTH * min(size, self.size), self._largest)
-            self.size = int(max(min(fitting, most), 4))
-
-
-def with_own_ids(snapshot: Snapshot) -> tuple[GraphSnapshot, State]:
-    """Its graph and state, in which each node's id is now its place among the live ones."""
-    graph, state = snapshot
-    places = np.arange(len(graph.label_ids), dtype=np.int32)
-    place_of = np.full(graph.label_ids.max(initial=0) + 2, NONE, np.int32)
-    place_of[graph.label_ids] = places
-    arrivals = graph.arrivals.copy()
-    for end in ("source", "target"):
-        arrivals[end] = place_of[arrivals[end]]
-
-    def places_of(nodes: Nodes) -> list[int]:
-        if NONE in (found := place_of.take(nodes, mode="clip").tolist()):
-            raise RuntimeError("An algorithm's state holds a node that is not live.")
-        return found
-
-    return GraphSnapshot(graph.now, places, arrivals), renumbered(state, places_of)
-
-
-def store_for(settings: Settings, snapshot: GraphSnapshot) -> GraphStore:
-    return GraphStore(
-        snapshot,
-        class_of(settings).keeps_repeats,
-        settings.hops or 0,
-        settings.measure.needs_details,
-    )
-
-
-def algorithm_at(settings: Settings, assignment: ShardAssignment, snapshot: Snapshot) -> Algorithm:
-    store = store_for(settings, snapshot.graph)
-    return class_of(settings)(settings, store, assignment, snapshot.state)
+        """Take account of a piece of this size that took so long."""
+        was_cut_short = _FASTEST_GROWTH * size < self.size
+        if was_cut_short and seconds <= self._wanted_seconds:
+            return  # a small piece says nothing about a full one, unless it was slow
+        # Go by the piece's own size, or several slow pieces in flight would each shrink the next.
+        fitting = size * self._wanted_seconds / max(seconds, 1e-9)
+        most = min(_FASTEST_GROWTH * min(size, self.size), self._largest)
+        self.size = int(max(min(fitting, most), _LEAST_PIECE_SIZE))

@@ -27,6 +27,8 @@ class ClusterAddress:
 
 @dataclass
 class Execution(ClusterAddress):
+    """The options for parallel runs, checked. `workers` is then a number or "auto"."""
+
     workers: int | str = parallel_option(
         0,
         "Processes that share the work, on Ray. 0 is none, and auto starts them if that pays.",
@@ -42,11 +44,39 @@ class Execution(ClusterAddress):
 
     def __post_init__(self) -> None:
         self.shards = check_whole("--shards", self.shards, 1, MOST_THRESHOLDS)
+        self._check_wait()
+        check_choice("placement", self.placement, PLACEMENTS)
+        self._check_workers()
+
+    @property
+    def worker_count(self) -> int:
+        """The workers at the start of the run."""
+        return 0 if self.workers == AUTO else int(self.workers)
+
+    def shard_count(self, settings: Settings) -> int:
+        """Return each instance's shards: those asked for, or more if its thresholds need more."""
+        if settings.traits.instances is Instances.NONE:
+            return 1
+        return max(self.shards, least_shards(settings.k, settings.epsilon))
+
+    def describe_place(self, settings: Settings) -> str:
+        """Say where the work is done."""
+        if self.workers == AUTO:
+            return "in this process until Ray would be faster"
+        if not self.worker_count:
+            return "in this process"
+        actors = "dedicated" if self.placement == "dedicated" else f"workers {self.workers}"
+        if self.placement in ("packed", "replicated"):
+            actors += f", {self.placement}"
+        return f"on Ray ({actors}, shards {self.shard_count(settings)})"
+
+    def _check_wait(self) -> None:
         if isinstance(self.wait, timedelta):
             self.wait = self.wait.total_seconds()
         if isinstance(self.wait, bool) or not isinstance(self.wait, Real) or not self.wait >= 0:
             raise SettingsError(f"--wait takes 0 or more seconds, not {self.wait!r}.")
-        check_choice("placement", self.placement, PLACEMENTS)
+
+    def _check_workers(self) -> None:
         if self.workers == AUTO:
             if self.placement == "dedicated":
                 raise SettingsError("--placement dedicated sets the workers. Leave out --workers.")
@@ -58,22 +88,3 @@ class Execution(ClusterAddress):
         self.workers = check_whole("--workers", self.workers, 0)
         if self.placement in ("dedicated", "replicated") or self.address is not None:
             self.workers = max(self.workers, 1)  # these can only mean Ray
-
-    @property
-    def worker_count(self) -> int:
-        """At the start of the run."""
-        return 0 if self.workers == AUTO else int(self.workers)
-
-    def shard_count(self, settings: Settings) -> int:
-        """The shards of each instance: those asked for, or more if its thresholds need more."""
-        if settings.traits.instances is Instances.NONE:
-            return 1
-        return max(self.shards, least_shards(settings.k, settings.epsilon))
-
-    def describe_place(self, settings: Settings) -> str:
-        if not self.worker_count:
-            return "in this process" + " until Ray would be faster" * (self.workers == AUTO)
-        actors = "dedicated" if self.placement == "dedicated" else f"workers {self.workers}"
-        if self.placement in ("packed", "replicated"):
-            actors += f", {self.placement}"
-        return f"on Ray ({actors}, shards {self.shard_count(settings)})"

@@ -8,7 +8,7 @@ from typing import Any
 
 from tdn_ray.algorithms.registry import ALGORITHMS, Instances
 from tdn_ray.algorithms.settings import Settings
-from tdn_ray.engines.local import compile_kernels
+from tdn_ray.engines.graph_host import compile_kernels
 from tdn_ray.experiments.options import YARDSTICK, Contenders, ExperimentOptions
 from tdn_ray.experiments.trials import Trial, store_stream, trial_in_new_process
 from tdn_ray.model.interactions import Interactions

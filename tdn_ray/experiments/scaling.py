@@ -16,7 +16,7 @@ from tdn_ray.engines.ray.engine import RayEngine
 from tdn_ray.model.arrays import Array
 from tdn_ray.model.interactions import Interactions
 from tdn_ray.run.loop import answers_to
-from tdn_ray.session.opening import open_session
+from tdn_ray.session.session import Session
 from tdn_ray.sinks.records.answer_lines import jsonl_lines
 
 PROJECTED_CORES = (4, 8, 16, 32, 64, 128, 256)
@@ -70,7 +70,7 @@ def measure_run(
 ) -> Measurement:
     """Track the stream, formatting every answer as a run that writes them would."""
     launched, digest = time.perf_counter(), hashlib.sha256()
-    with closing(open_session(settings, execution)) as session:
+    with closing(Session(settings, execution)) as session:
         engine = cast(RayEngine, session.engine) if execution.worker_count else None
 
         def driver_cpu() -> float:

@@ -19,7 +19,7 @@ from tdn_ray.model.arrays import Array
 from tdn_ray.model.interactions import Interactions
 from tdn_ray.model.pieces import ANSWER
 from tdn_ray.run.loop import answers_to
-from tdn_ray.session.single import SingleSession
+from tdn_ray.session.session import Session
 from tdn_ray.system.machine import peak_megabytes
 from tdn_ray.system.notices import RunError, TdnRayError
 from tdn_ray.system.programs import python_calling
@@ -43,7 +43,7 @@ class Trial(NamedTuple):
 
 
 def run_trial(
-    session: SingleSession,
+    session: Session,
     batches: Iterable[Interactions],
     every: int | None,
     limit: int | None = None,
@@ -61,8 +61,8 @@ def run_trial(
     )
 
 
-def in_process(settings: Settings) -> SingleSession:
-    session = SingleSession(settings, Execution())
+def in_process(settings: Settings) -> Session:
+    session = Session(settings, Execution())
     session.listed_nodes.stop_checking()  # an experiment does that once, for all its trials
     return session
 

@@ -88,6 +88,10 @@ class Measure(ABC):
         """The most nodes that all reach each other, if that can make this measure mislead."""
         return np.empty(0, np.int32)
 
+    def edges(self) -> Array:
+        """Return a copy of all the live edges, in the order in which they came."""
+        return self.store.snapshot().arrivals
+
     def live(self, nodes: Array) -> Array:
         return nodes[self.store.nodes_of(nodes) != NONE]
 

@@ -8,8 +8,8 @@ import msgpack
 import numpy as np
 
 from tdn_ray.algorithms.settings import Settings
-from tdn_ray.engines.engine import Snapshot
 from tdn_ray.engines.groups.packing import GroupsSnapshot
+from tdn_ray.engines.snapshots import Snapshot
 from tdn_ray.kernels.graph.store import GraphSnapshot
 from tdn_ray.model.interactions import decode_rows, encode_rows
 from tdn_ray.model.labels import LabelColumn
@@ -35,23 +35,22 @@ class Checkpoint(NamedTuple):
 
 
 def encode(checkpoint: Checkpoint) -> bytes:
-    content = checkpoint._asdict() | {"session": _encode_session(checkpoint.session)}
-    body = b""
-    if sum(map(len, content["session"]["edges"].values())) <= MOST_BYTES:
-        body = msgpack.packb(content, default=_pack_long_integer, unicode_errors="surrogatepass")
-    if not 0 < len(body) <= MOST_BYTES:
-        count = len(checkpoint.session.engine.graph.arrivals)
-        raise RunError(
-            f"The {f'{count:,} ' * bool(count)}live edges do not fit in a "
-            "checkpoint, which holds at most 4 GiB. Any earlier one is whole. Use shorter "
-            "lifetimes, or no checkpoint."
-        )
+    """Return a checkpoint's file: an envelope with the version, a checksum and the body."""
+    session = _encode_session(checkpoint.session)
+    edge_bytes = sum(map(len, session["edges"].values()))
+    if edge_bytes > MOST_BYTES:  # msgpack might refuse one of their columns
+        raise _too_large(checkpoint)
+    content = checkpoint._asdict() | {"session": session}
+    body = msgpack.packb(content, default=_pack_long_integer, unicode_errors="surrogatepass")
+    if len(body) > MOST_BYTES:
+        raise _too_large(checkpoint)
     return msgpack.packb(
         {"format": _NAME, "version": VERSION, "sha256": _checksum(VERSION, body), "body": body}
     )
 
 
 def is_whole(data: bytes) -> bool:
+    """Whether these bytes are a checkpoint that has not been damaged."""
     try:
         envelope = msgpack.unpackb(data)
         checksum = _checksum(envelope["version"], envelope["body"])
@@ -63,17 +62,26 @@ def is_whole(data: bytes) -> bool:
 def decode(data: bytes, name: str) -> Checkpoint:
     """Read a checkpoint that `is_whole`."""
     envelope = msgpack.unpackb(data)
-    version, body = envelope["version"], envelope["body"]
+    version = envelope["version"]
     if version > VERSION:
         raise InputError(
             f"{name} has format version {version}, and this tdn-ray reads up to {VERSION}. "
             "Upgrade tdn-ray."
         )
     content = msgpack.unpackb(
-        body, ext_hook=lambda _, digits: int(digits), unicode_errors="surrogatepass"
+        envelope["body"], ext_hook=lambda _, digits: int(digits), unicode_errors="surrogatepass"
     )
     content = migrated(content, version)
     return Checkpoint(content["source"], _decode_session(content["session"]), content["sinks"])
+
+
+def _too_large(checkpoint: Checkpoint) -> RunError:
+    count = len(checkpoint.session.engine.graph.arrivals)  # 0 under --by
+    edges = f"{count:,} live edges" if count else "live edges"
+    return RunError(
+        f"The {edges} do not fit in a checkpoint, which holds at most 4 GiB. Any earlier one is "
+        "whole. Use shorter lifetimes, or no checkpoint."
+    )
 
 
 def _encode_session(saved: SessionState) -> dict[str, Any]:
@@ -92,26 +100,36 @@ def _encode_session(saved: SessionState) -> dict[str, Any]:
 
 
 def _encode_groups(saved: SessionState) -> dict[str, Any]:
-    _, parts, pieces = saved.groups
-    listed = saved.listed_groups.tolist()
-    return {"saved": [*map(bytes, parts)], "pieces": [*map(bytes, pieces)], "listed": listed}
+    return {
+        "saved": [bytes(part) for part in saved.groups.saved],
+        "pieces": [bytes(piece) for piece in saved.groups.pieces],
+        "listed": saved.live_groups.tolist(),
+    }
 
 
 def _decode_session(stored: dict[str, Any]) -> SessionState:
-    labels, arrivals = stored["labels"], unpack_edges(stored["edges"])
-    graph = GraphSnapshot(stored["now"], np.arange(len(labels), dtype=np.int32), arrivals)
-    lists, groups = NodeLists(**stored["node_lists"]), stored.get("groups")
-    settings = Settings(**stored["settings"], node_lists=lists, is_grouped=bool(groups))
-    position, snapshot = Position(**stored["position"]), Snapshot(graph, stored["state"])
-    saved = SessionState(settings, position, labels, snapshot, decode_rows(stored["waiting"]))
+    labels = stored["labels"]
+    label_ids = np.arange(len(labels), dtype=np.int32)
+    graph = GraphSnapshot(stored["now"], label_ids, unpack_edges(stored["edges"]))
+    groups = stored.get("groups")
+    lists = NodeLists(**stored["node_lists"])
+    saved = SessionState(
+        settings=Settings(**stored["settings"], node_lists=lists, is_grouped=bool(groups)),
+        position=Position(**stored["position"]),
+        labels=labels,
+        engine=Snapshot(graph, stored["state"]),
+        waiting=decode_rows(stored["waiting"]),
+    )
     if not groups:
         return saved
-    parts = GroupsSnapshot(graph.now, tuple(groups["saved"]), tuple(groups["pieces"]))
-    return saved._replace(groups=parts, listed_groups=LabelColumn.of(groups["listed"]))
+    return saved._replace(
+        groups=GroupsSnapshot(graph.now, tuple(groups["saved"]), tuple(groups["pieces"])),
+        live_groups=LabelColumn.of(groups["listed"]),
+    )
 
 
 def _checksum(version: int, body: bytes) -> bytes:
-    """It covers the version, so that damage is never taken for a newer format."""
+    """Return the checksum. It covers the version, so damage is never taken for a newer format."""
     return hashlib.sha256(b"%d\n" % version + body).digest()
 
 

@@ -26,7 +26,7 @@ class CheckpointFile:
         self._previous = self.path.with_name(f"{self.path.name}.previous")
 
     def load(self) -> Checkpoint | None:
-        """The newest whole checkpoint, or None if none was ever written."""
+        """Return the newest whole checkpoint, or None if none was ever written."""
         found = [path for path in (self.path, self._previous) if path.exists()]
         for path in found:
             try:
@@ -45,7 +45,7 @@ class CheckpointFile:
         return None
 
     def save(self, checkpoint: Checkpoint) -> None:
-        """Once the path has held a whole checkpoint, it holds one at every moment."""
+        """Write a checkpoint. Once the path has held a whole one, it holds one at every moment."""
         data = encode(checkpoint)
         try:
             with replacing(self.path, is_private=True) as file:
@@ -68,7 +68,7 @@ class CheckpointFile:
         return nullcontext()
 
     def _is_worth_keeping(self) -> bool:
-        """A damaged checkpoint must not take the place of the whole one before it."""
+        """Whether the latest may become the previous. A damaged one never replaces a whole one."""
         if not self.path.exists():
             return False
         return not self._previous.exists() or is_whole(self.path.read_bytes())
@@ -85,7 +85,7 @@ class Checkpointer:
         source: Source,
         step: int,
     ) -> None:
-        """The file holds this source and step, or else they are at their start."""
+        """`source` and `step` must be as the file has them, or at their start if it has none."""
         self._file = file
         self._journal = journal
         self._seconds = seconds
@@ -100,17 +100,22 @@ class Checkpointer:
         return time.monotonic() >= self._tried_at + self._seconds
 
     def save(self, loop: Loop, step: int) -> None:
-        started, place = time.monotonic(), (step, self._source.snapshot())
-        if place != self._saved_place and (checkpoint := loop.checkpoint()):
+        """Save the loop, which stands at this step, if that is possible and there is a change."""
+        started = time.monotonic()
+        place = (step, self._source.snapshot())
+        checkpoint = loop.checkpoint() if place != self._saved_place else None
+        if checkpoint:
             self._file.save(checkpoint)
             self._journal.record_save()
-            self._saved_place, self.written_at = place, time.time()
+            self._saved_place = place
+            self.written_at = time.time()
         self._tried_at = time.monotonic()
         self.seconds_spent += self._tried_at - started
 
 
 @contextmanager
 def folder_to_ourselves(folder: Path) -> Iterator[None]:
+    """Make a checkpoint folder if need be, and lock it against other runs."""
     try:
         folder.mkdir(_PRIVATE_FOLDER, parents=True, exist_ok=True)
         file = (folder / LOCK_NAME).open("a")

@@ -10,17 +10,19 @@ from contextlib import ExitStack
 import numpy as np
 
 from tdn_ray.algorithms.settings import KernelSet
-from tdn_ray.engines.engine import store_for
-from tdn_ray.engines.local import compile_kernels, one_edge_for
+from tdn_ray.engines.graph_host import compile_kernels, one_edge_for
+from tdn_ray.engines.snapshots import store_for
 from tdn_ray.kernels.compiler import cache
 from tdn_ray.kernels.compiler.jit import compile_ahead, progress
-from tdn_ray.kernels.graph.store import GraphSnapshot
+from tdn_ray.kernels.graph.store import GraphSnapshot, GraphStore
 from tdn_ray.kernels.graph.surroundings import surroundings
 from tdn_ray.kernels.label_table import LabelTable
 from tdn_ray.kernels.sieve.admission import offer
 from tdn_ray.kernels.sieve.state import Sieve
 from tdn_ray.kernels.sieve.workspace import new_workspace
+from tdn_ray.measures.measure import Measure
 from tdn_ray.model.answers import Answers, distinct_sets
+from tdn_ray.model.arrays import Array
 from tdn_ray.model.labels import LabelColumn
 from tdn_ray.model.pieces import NO_ATTRIBUTES, blank_answers
 from tdn_ray.sinks.progress import progress_bar
@@ -30,7 +32,10 @@ from tdn_ray.system.programs import python_calling
 
 
 def prepare_kernels(kernels: KernelSet) -> None:
-    """Any that this misses are still compiled when they are first needed."""
+    """Compile a run's kernels with a progress bar, unless an earlier run has done so.
+
+    Any that this misses are still compiled when they are first needed.
+    """
     marker = cache.cache_folder("algorithms") / f"ready.{cache.digest(repr(kernels))}"
     if marker.exists():
         return
@@ -38,7 +43,7 @@ def prepare_kernels(kernels: KernelSet) -> None:
     with ExitStack() as exits:
         helper = None
         if usable_cores() > 1:
-            command = python_calling(_compile_for_another, pickle.dumps(kernels).hex())
+            command = python_calling(_compile_other_kernels, pickle.dumps(kernels).hex())
             quiet = subprocess.DEVNULL
             helper = subprocess.Popen(command, stdin=quiet, stdout=quiet, stderr=quiet)
             exits.enter_context(helper)
@@ -52,27 +57,49 @@ def prepare_kernels(kernels: KernelSet) -> None:
     cache.save(marker, None)
 
 
-def _compile_for_another(stored_kernels: str) -> None:
-    """Use each of the kernels that a run needs beside its algorithm's, on one edge."""
-    settings = pickle.loads(bytes.fromhex(stored_kernels)).simplest_settings()
-    edge, ids = one_edge_for(settings), np.arange(2, dtype=np.int32)
+def _compile_other_kernels(pickled_kernels: str) -> None:
+    """Use each of the kernels that a run needs beside its algorithm's, on a graph of one edge."""
+    kernels: KernelSet = pickle.loads(bytes.fromhex(pickled_kernels))
+    settings = kernels.simplest_settings()
+    edge = one_edge_for(settings)
+    ids = np.arange(2, dtype=np.int32)
     store = store_for(settings, GraphSnapshot(1, ids, edge))
-    if not settings.measure.needs_details:  # the first process comes to this last
-        _, pool, scratch, edges = new_workspace(store, rows=1, k=1, undo_depth=1)
-        sieve = Sieve(*(rows[0] for rows in pool))
-        compile_ahead(offer, store.updater.graph, sieve, scratch, edges.batch)
+    if not settings.measure.needs_details:  # the first process needs this too, but only at its end
+        _compile_admission(store)
     store.reserve(edge.repeat(store.edge_room), NO_ATTRIBUTES)  # so many that it is compacted
-    measure = settings.measure.on(store)
+    _compile_questions(settings.measure.on(store), ids)
+    _compile_record_text(ids)
+    surroundings(edge, ids, hops=0)
+    labels = LabelTable(["a", "b"], edge)
+    labels.encode(LabelColumn.of(["a"]), edge["expiry"].copy(), 0)
+    labels.decode(labels.find(["a"]))
+
+
+def _compile_admission(store: GraphStore) -> None:
+    _, pool, scratch, edges = new_workspace(store, rows=1, k=1, undo_depth=1)
+    sieve = Sieve(*(rows[0] for rows in pool))
+    compile_ahead(offer, store.updater.graph, sieve, scratch, edges.batch)
+
+
+def _compile_questions(measure: Measure, ids: Array) -> None:
     measure.rank(ids)
     measure.spread(ids)
     measure.core()
     measure.tight_bound(1)
     measure.best_alone(1)
     measure.gains(ids[:1], ids[1:])
+
+
+def _compile_record_text(ids: Array) -> None:
     records = blank_answers(np.array([1]))
-    sets, starts, _ = distinct_sets(ids[None], records["size"])
-    jsonl_lines(Answers(records, None, False, sets, starts, np.arange(0), []))
-    surroundings(edge, ids, 0)
-    labels = LabelTable(["a", "b"], edge)
-    labels.encode(LabelColumn.of(["a"]), edge["expiry"].copy(), 0)
-    labels.decode(labels.find(["a"]))
+    set_of_answer, set_starts, _ = distinct_sets(ids[None], records["size"])
+    answers = Answers(
+        records=records,
+        times=None,
+        has_dates=False,
+        set_of_answer=set_of_answer,
+        set_starts=set_starts,
+        members=np.arange(0),
+        labels=[],
+    )
+    jsonl_lines(answers)

@@ -7,7 +7,7 @@ since a recent snapshot are kept, and that step is reached again from them if an
 
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 
 from tdn_ray.engines.execution import Execution
 from tdn_ray.model.answers import Answer, SeedRecord
@@ -15,7 +15,6 @@ from tdn_ray.model.constants import FOREVER
 from tdn_ray.model.interactions import bulk_of
 from tdn_ray.model.pieces import Figures
 from tdn_ray.run.loop import Loop
-from tdn_ray.session.opening import open_session
 from tdn_ray.session.schedule import Schedule
 from tdn_ray.session.session import Session
 from tdn_ray.sinks.sink import Collected, Sink, Sinks
@@ -29,13 +28,18 @@ _HAS_ENDED = "This run has ended: the tracker has taken other input since."
 Result = TypeVar("Result")
 
 
+class _Replay(NamedTuple):
+    """A second session, in process, that follows the first from its snapshot to a step."""
+
+    session: Session
+    loop: Loop
+
+
 class Lookahead(Source):
     """One `Tracker.run`. It wraps the run's source, to keep the batches that it gives.
 
     All but `answers` must be called through `exclusively`.
     """
-
-    _replay: tuple[Session, Loop] | None = None
 
     def __init__(
         self,
@@ -45,62 +49,77 @@ class Lookahead(Source):
         figures: Figures,
         exclusively: ExclusiveCalls,
     ) -> None:
-        self._source, self._session, self._exclusively = source, session, exclusively
-        self._answered_step, self._has_ended = session.position.step, False
+        self._source = source
+        self._session = session
+        self._exclusively = exclusively
+        self._answered_step = session.position.step  # of the answer that the program has in hand
+        self._has_ended = False
+        self._replay: _Replay | None = None
         self._can_replay = session.settings.traits.has_small_state
-        most_answers = FOREVER if self._can_replay else 1  # so, never ahead
-        self._schedule = Schedule(every, session.position.step, figures, most_answers)
+        self._schedule = Schedule(
+            every,
+            last_if_after=session.position.step,
+            figures=figures,
+            most_answers=FOREVER if self._can_replay else 1,  # with 1, it never gets ahead
+        )
         session.begin(self._schedule)
         if self._can_replay:
-            self._start_from_here()
+            self._take_snapshot()
+
+    @property
+    def step(self) -> int:
+        """The step at which the tracker is seen to stand."""
+        return self._session.position.step if self._has_ended else self._answered_step
 
     def answers(self, sink: Sink) -> Iterator[Answer | list[SeedRecord]]:
-        """Other threads get their turns while it waits for input, and between any two answers."""
+        """Run the loop, and give each answer, or if rankings were asked for, its seeds' records.
+
+        Other threads get their turns while it waits for input, and between any two answers.
+        """
         collected = Collected()
-        for _ in Loop(self, self._session, Sinks(sink, collected), self._in_turn).to_the_end():
+        loop = Loop(self, self._session, Sinks(sink, collected), guarded=self._in_turn)
+        for _ in loop.to_the_end():
             for answers in collected.take():
-                given: Iterable[Answer | list[SeedRecord]] = (
-                    answers.seed_records() if self._schedule.figures.rankings else answers
-                )
+                given: Iterable[Answer | list[SeedRecord]] = answers
+                if self._schedule.figures.rankings:
+                    given = answers.seed_records()
                 for step, answer in zip(answers.records["step"].tolist(), given, strict=True):
                     while self._exclusively.in_progress:
                         with self._exclusively.lock:  # wait for the other thread's call
                             pass
-                    # A straight run, so the tracker never stands at an answer that was not given.
-                    # A handler could run as a lock was released, which is why none is held.
+                    # A straight run (see `system/signals.py`), so the tracker never stands at an
+                    # answer that was not given. No lock is held, since a signal's handler could
+                    # run as it was released.
                     if self._has_ended:
                         raise RunError(_HAS_ENDED)
                     self._answered_step = step
                     yield answer
-        self._in_turn(self._release)
+        self._in_turn(self._end)
         self._session.listed_nodes.check_matches()
 
     def next_batch(self) -> Batch | None:
-        most = max(_LEAST_ROWS_BETWEEN_SNAPSHOTS, 4 * self._session.size)
-        if self._can_replay and self._held > most:
-            self._in_turn(self._start_from_here)
+        most_rows = max(_LEAST_ROWS_BETWEEN_SNAPSHOTS, 4 * self._session.size)
+        if self._can_replay and self._kept_rows > most_rows:
+            self._in_turn(self._take_snapshot)
         batch = self._source.next_batch()
-        return batch and self._kept(batch)
+        if batch is not None:
+            self._keep(batch)
+        return batch
 
     def last_batch(self) -> Batch:
-        return self._kept(self._source.last_batch())
-
-    @property
-    def step(self) -> int:
-        """Where the tracker is seen to stand."""
-        return self._session.position.step if self._has_ended else self._answered_step
+        batch = self._source.last_batch()
+        self._keep(batch)
+        return batch
 
     def session_at_answer(self) -> Session:
+        """Return a session that stands at the last answer given: its own, or else a replay."""
         if self._has_ended or not self._can_replay:
             return self._session
-        step = max(self._answered_step, self._saved.position.step)
+        step = max(self._answered_step, self._snapshot.position.step)
         if self._session.position.step == step and not self._session.is_ahead:
             return self._session
         if self._replay is None:
-            session = open_session(self._saved.settings, Execution(), self._saved)
-            session.listed_nodes.stop_checking()  # the one that is ahead has seen more
-            session.begin(self._schedule)
-            self._replay = session, Loop(GivenBatches(self._batches), session, Sink())
+            self._replay = self._start_replay()
         session, loop = self._replay
         session.pause_at = step
         while session.position.step < step and loop.turn():
@@ -108,16 +127,26 @@ class Lookahead(Source):
         return session
 
     def break_off(self) -> None:
-        """Leave the session at the last answer given."""
-        if (current := self.session_at_answer()) is not self._session:
-            self._session.restore(current.snapshot())
-        self._release()
+        """End the run, and leave the session at the last answer given."""
+        at_answer = self.session_at_answer()
+        if at_answer is not self._session:
+            self._session.restore(at_answer.snapshot())
+        self._end()
 
-    def _release(self) -> None:
-        self._has_ended, self._replay = True, None
-        self._batches: deque[Batch] = deque()
+    def _start_replay(self) -> _Replay:
+        session = Session(self._snapshot.settings, Execution(), self._snapshot)
+        session.listed_nodes.stop_checking()  # the session that is ahead has seen more
+        session.begin(self._schedule)
+        return _Replay(session, Loop(GivenBatches(self._kept_batches), session, Sink()))
+
+    def _end(self) -> None:
+        self._has_ended = True
+        self._replay = None
+        self._kept_batches: deque[Batch] = deque()
 
     def _in_turn(self, action: Callable[[], Result]) -> Result:
+        """Do something exclusively, unless another call has ended this run meanwhile."""
+
         def checked() -> Result:
             if self._has_ended:
                 raise RunError(_HAS_ENDED)
@@ -125,12 +154,14 @@ class Lookahead(Source):
 
         return self._exclusively(checked)
 
-    def _kept(self, batch: Batch) -> Batch:
+    def _keep(self, batch: Batch) -> None:
         if self._can_replay and (batch.rows or batch.watermark):
-            self._batches.append(batch._replace(rows_to_come=0))  # a replay never waits for more
-            self._held += bulk_of(batch.rows)
-        return batch
+            self._kept_batches.append(batch._replace(rows_to_come=0))  # a replay never waits
+            self._kept_rows += bulk_of(batch.rows)
 
-    def _start_from_here(self) -> None:
-        self._saved, self._replay, self._held = self._session.snapshot(), None, 0
-        self._batches = deque([Batch(self._saved.waiting, rows_to_come=0)])
+    def _take_snapshot(self) -> None:
+        """Let any replay start from here, and drop the batches that were kept before."""
+        self._snapshot = self._session.snapshot()
+        self._replay = None
+        self._kept_rows = 0
+        self._kept_batches = deque([Batch(self._snapshot.waiting, rows_to_come=0)])

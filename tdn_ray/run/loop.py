@@ -17,9 +17,10 @@ from tdn_ray.system.notices import InputError
 
 
 class Loop:
-    """It holds no rows or answers between two turns, so it may be left after any."""
+    """Moves rows from a source through a session, and its answers to a sink.
 
-    busy_since: float | None = None  # by `time.monotonic`. None while it waits for the source.
+    It holds no rows or answers between two turns, so it may be left after any.
+    """
 
     def __init__(
         self,
@@ -29,34 +30,43 @@ class Loop:
         guarded: Callable[[Callable[[], Any]], Any] = lambda action: action(),
     ) -> None:
         """Each use of the session goes through `guarded`, and no wait for the source does."""
-        self._source, self._session, self._sink, self._guarded = source, session, sink, guarded
-        self._bad_input: InputError | None = None
-        self._has_lost_rows = self._has_lost_answers = False
+        self._source = source
+        self._session = session
+        self._sink = sink
+        self._guarded = guarded
+        self.busy_since: float | None = None  # by `monotonic`. None while it waits for the source.
+        self._bad_input: InputError | None = None  # to be raised once the answers before it are out
+        # Each is true while something is between two parts, and so stays true if that move fails.
+        self._has_lost_rows = False
+        self._has_lost_answers = False
 
     def turn(self) -> bool:
-        """Write the next answers, or else feed the next batch. False if there is neither."""
+        """Write the next answers, or else feed the next batch. Return whether it did either."""
         self.busy_since = monotonic()
-        if (answers := self._guarded(self._session.poll)) is not None:
+        answers = self._guarded(self._session.poll)
+        if answers is not None:
             self._has_lost_answers = True
             self._sink.write(answers)
             self._has_lost_answers = False
             return True
         if self._bad_input:
-            error, self._bad_input = self._bad_input, None
+            error = self._bad_input
+            self._bad_input = None
             raise error
         try:
             self.busy_since = None
-            batch, self.busy_since = self._source.next_batch(), monotonic()
+            batch = self._source.next_batch()
+            self.busy_since = monotonic()
             if batch is None:
                 return False
             self._feed(batch)
         except InputError as error:  # the answers before a bad row stand, so they come first
             self._bad_input = error
-            self._guarded(partial(self._session.feed, Batch()))
+            self._guarded(partial(self._session.feed, Batch()))  # so that it waits for no more
         return True
 
     def run(self) -> None:
-        """Until the source has no more. The last step stays open."""
+        """Turn until the source has no more. The last step stays open."""
         while self.turn():
             pass
 
@@ -65,7 +75,7 @@ class Loop:
         self._feed(self._source.last_batch())
 
     def to_the_end(self) -> Iterator[None]:
-        """Take the whole stream, a turn for each item."""
+        """Take the whole stream, and yield after each turn."""
         while self.turn():
             yield
         self.end_input()
@@ -73,7 +83,7 @@ class Loop:
             yield
 
     def checkpoint(self) -> Checkpoint | None:
-        """None if a failure has left rows or answers between two parts, so that they disagree.
+        """Return the three parts' snapshots, or None if a failure has left them disagreeing.
 
         The sinks are made durable first: they may be ahead of a checkpoint, and never behind.
         """
@@ -91,13 +101,16 @@ class Loop:
 def answers_to(
     batches: Iterable[Interactions], session: Session, every: int | None, limit: int | None = None
 ) -> Iterator[Answers]:
-    """A whole stream's answers, at every `every`th step and at the last."""
+    """Give a whole stream's answers, at every `every`th step and at the last."""
     session.begin(Schedule(every, last_if_after=session.position.step))
-    for _ in Loop(RowSource(batches, limit), session, collected := Collected()).to_the_end():
+    collected = Collected()
+    loop = Loop(RowSource(batches, limit), session, collected)
+    for _ in loop.to_the_end():
         yield from collected.take()
 
 
 def take_step(rows: Interactions, session: Session) -> None:
     """Make these interactions, however many, the next step. None may be a self-loop."""
     session.begin(Schedule(has_given_steps=True))
-    Loop(GivenBatches(deque([Batch(rows, END, rows_to_come=0)])), session, Sink()).run()
+    source = GivenBatches(deque([Batch(rows, END, rows_to_come=0)]))
+    Loop(source, session, Sink()).run()

@@ -1,5 +1,6 @@
 """What to tell a user whose run is out of memory, or is going to be."""
 
+from collections.abc import Iterator
 from itertools import chain
 
 import numpy as np
@@ -19,7 +20,7 @@ from tdn_ray.model.constants import FOREVER, SETS_PER_SHARD
 from tdn_ray.model.group_names import memberships_in
 from tdn_ray.model.groups import NO_LABELS
 from tdn_ray.model.pieces import ARRIVAL
-from tdn_ray.session.backlog import Backlog
+from tdn_ray.session.backlog import Backlog, PieceRows
 from tdn_ray.session.schedule import Schedule
 from tdn_ray.session.session import Session
 from tdn_ray.session.state import Position
@@ -28,36 +29,46 @@ from tdn_ray.sources.stream import InputStream
 from tdn_ray.system.notices import RunError, log
 
 _BYTES_AN_EDGE = 250
+_BYTES_A_SEED = 4
 _USUAL_EPSILON = 0.2
-_MANY_GROUPS, _ROWS_A_LOOK = 1000, 256
+_MANY_GROUPS = 1000
+_LEAST_ROWS_A_LOOK = 256  # at how many groups are live
 
 
 def out_of_memory(settings: Settings, session: Session | None, report_bytes: int = 0) -> RunError:
-    """It names the setting whose cost, at the size that the graph had come to, is the largest."""
+    """Return the error for a run that is out of memory, with the remedy that would save most."""
     nodes = max(1, session.size) if session else 1
-    sieves, usual = _sieves(settings, settings.epsilon), _sieves(settings, _USUAL_EPSILON)
-    hops, layer = settings.hops or 0, nodes * MARK.itemsize  # in each sieve, for each hop
-    seeds = sieves * SETS_PER_SHARD * min(settings.k, nodes) * 4
+    sieves = _sieve_count(settings, settings.epsilon)
+    usual_sieves = _sieve_count(settings, _USUAL_EPSILON)
+    layer_bytes = nodes * MARK.itemsize  # in each sieve, for each hop
+
+    graph_bytes = nodes * _BYTES_AN_EDGE + usual_sieves * layer_bytes
+    hop_bytes = sieves * (settings.hops or 0) * layer_bytes
+    extra_sieve_bytes = (sieves - usual_sieves) * layer_bytes
+    seed_bytes = sieves * SETS_PER_SHARD * min(settings.k, nodes) * _BYTES_A_SEED
     shorter = "a shorter --lifetime" if settings.traits.expires_edges else "another --algorithm"
-    costs = {
-        f"The live graph takes the most, so give {shorter}": nodes * _BYTES_AN_EDGE + usual * layer,
-        "Each hop takes room for every node, so give fewer --hops": sieves * hops * layer,
-        "The sieves take the most, so give a larger --epsilon": (sieves - usual) * layer,
-        "The sets of seeds take the most, so give a smaller -k": seeds,
+    bytes_by_remedy = {
+        f"The live graph takes the most, so give {shorter}": graph_bytes,
+        "Each hop takes room for every node, so give fewer --hops": hop_bytes,
+        "The sieves take the most, so give a larger --epsilon": extra_sieve_bytes,
+        "The sets of seeds take the most, so give a smaller -k": seed_bytes,
         "--report keeps every change of seeds, so give a larger --every or --step": report_bytes,
     }
-    if settings.is_grouped and not settings.traits.is_memoryless:
-        costs["Each group has a tracker of its own, so give --algorithm greedy"] = FOREVER
+    remedy = max(bytes_by_remedy, key=bytes_by_remedy.__getitem__)
+    if _has_a_tracker_for_each_group(settings):
+        remedy = "Each group has a tracker of its own, so give --algorithm greedy"
     step = f" after step {session.position.step:,}" if session else ""
-    return RunError(f"Out of memory{step}. {max(costs, key=costs.__getitem__)}.")
+    return RunError(f"Out of memory{step}. {remedy}.")
 
 
 def check_groups_fit(
     stream: InputStream, settings: Settings, execution: Execution, limit: int | None
 ) -> None:
-    """Where each group needs a tracker, a file is read once more to count them in advance."""
-    is_costly = settings.is_grouped and not settings.traits.is_memoryless
-    if not (is_costly and not stream.is_live):
+    """Refuse a run whose groups' trackers will not fit, and warn if there will be many.
+
+    The input is read once more to count the groups, so a live input is not checked.
+    """
+    if stream.is_live or not _has_a_tracker_for_each_group(settings):
         return
     count = _most_live_groups(RowSource(stream.batches(), limit), settings)
     if not uses_cluster(execution):
@@ -70,28 +81,44 @@ def check_groups_fit(
         )
 
 
+def _has_a_tracker_for_each_group(settings: Settings) -> bool:
+    return settings.is_grouped and not settings.traits.is_memoryless
+
+
 def _most_live_groups(source: RowSource, settings: Settings) -> int:
-    """Near enough: it looks every few hundred rows, or more rarely where there are many."""
-    backlog, names, most = (
-        Backlog(settings, Position(), Schedule()),
-        LabelTable([], np.empty(0, ARRIVAL)),
-        0,
-    )
-    for batch in chain(iter(source.next_batch, None), [source.last_batch()]):
-        backlog.add(batch)
-        while backlog.has_piece(0):
-            rows, arrivals, *_ = backlog.cut(FOREVER, FOREVER, FOREVER)
-            size = max(_ROWS_A_LOOK, len(names) // 16)
-            for first in range(0, len(rows), size):
-                edges, part = arrivals[first : first + size], rows[first : first + size]
-                places, groups, own = memberships_in(part.group or NO_LABELS)
-                names.encode(own[groups], edges["expiry"][places], now := edges["born"][-1])
-                most = max(most, names.count_needed(now))
+    """Return about the most groups that are live at once.
+
+    It looks every few hundred rows, or more rarely where there are many groups.
+    """
+    names = LabelTable([], np.empty(0, ARRIVAL))
+    most = 0
+    for piece in _pieces_of(source, settings):
+        rows_a_look = max(_LEAST_ROWS_A_LOOK, len(names) // 16)
+        for first in range(0, len(piece.interactions), rows_a_look):
+            rows = piece.interactions[first : first + rows_a_look]
+            edges = piece.arrivals[first : first + rows_a_look]
+            now = edges["born"][-1]
+            memberships = memberships_in(rows.group or NO_LABELS)
+            expiries = edges["expiry"][memberships.rows]
+            names.encode(memberships.names[memberships.groups], expiries, now)
+            most = max(most, names.count_needed(now))
     return most
 
 
-def _sieves(settings: Settings, epsilon: float) -> int:
-    """About how many threshold shards have marks of their own."""
+def _pieces_of(source: RowSource, settings: Settings) -> Iterator[PieceRows]:
+    """Give a source's rows with their steps and lifetimes, as a session would."""
+    backlog = Backlog(settings, Position(), Schedule())
+    for batch in chain(iter(source.next_batch, None), [source.last_batch()]):
+        backlog.add(batch)
+        while backlog.has_piece():
+            yield backlog.take_piece(size=FOREVER, most_answers=FOREVER, pause_at=FOREVER)
+
+
+def _sieve_count(settings: Settings, epsilon: float) -> int:
+    """Return about how many threshold shards keep a mark for each node."""
+    shards = least_shards(settings.k, epsilon)
     if settings.traits.instances is Instances.HISTOGRAM:
-        return usual_instances(epsilon) * least_shards(settings.k, epsilon)
-    return least_shards(settings.k, epsilon) if settings.traits.instances is Instances.ONE else 1
+        return usual_instances(epsilon) * shards
+    if settings.traits.instances is Instances.ONE:
+        return shards
+    return 1

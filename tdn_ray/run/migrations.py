@@ -7,6 +7,7 @@ from tdn_ray.sources.spec import TimeFindings
 
 
 def migrated(content: dict[str, Any], version: int) -> dict[str, Any]:
+    """Return a checkpoint's body as the present version would have written it."""
     if version < 3:
         content = _from_version_2(content)
     if version < 4:
@@ -16,30 +17,44 @@ def migrated(content: dict[str, Any], version: int) -> dict[str, Any]:
 
 def _from_version_2(old: dict[str, Any]) -> dict[str, Any]:
     """Sort the keys of version 2, or of version 1, into the session, the source and the sinks."""
-    no_rows = encode_rows(NO_INTERACTIONS)
-    run = old["run"]
     position = {"last_change": old["position"]["horizon"]} | old["position"]
     position["last_answer"] = position.pop("last_report")
-    session = {"node_lists": {}, "waiting": no_rows} | old | {"position": position}
-    if not run:
-        events = {"kind": "events"} | (old.get("events") or {})
-        for name in ("ready", "held", "doubted") if "ready" in events else ():
-            events[name] = [[*event, None, None] for event in events[name]]  # no chance or group
-        return {"source": events, "session": session, "sinks": {}}
+    defaults = {"node_lists": {}, "waiting": encode_rows(NO_INTERACTIONS)}
+    session = defaults | old | {"position": position}
+    if old["run"]:
+        return _run_from_version_2(old["run"], session)
+    return {"source": _events_from_version_2(old.get("events")), "session": session, "sinks": {}}
 
+
+def _events_from_version_2(old: dict[str, Any] | None) -> dict[str, Any]:
+    """Return the source of a saved tracker. Its events had no chance and no group."""
+    source = {"kind": "events"} | (old or {})
+    if "ready" in source:
+        for name in ("ready", "held", "doubted"):
+            source[name] = [[*event, None, None] for event in source[name]]
+    return source
+
+
+def _run_from_version_2(run: dict[str, Any], session: dict[str, Any]) -> dict[str, Any]:
+    """Return the whole body for a run of `track`, given its session but for the waiting rows."""
     # The input kept the waiting rows, with any provisional ones last.
-    read = run["input"]
-    waiting = decode_rows(read["waiting"])
-    unfinished = read.get("unfinished")
-    fed = len(waiting) - (unfinished["rows"] if unfinished else 0)
+    progress = run["input"]
+    waiting = decode_rows(progress["waiting"])
+    unfinished = progress.get("unfinished")
+    fed = len(waiting)
+    provisional = None
+    if unfinished:
+        fed -= unfinished["rows"]
+        provisional = {"rows": encode_rows(waiting[fed:]), "before": unfinished}
     session["waiting"] = encode_rows(waiting[:fed])
+
     source = {
         "kind": "input",
-        "given": position["interactions"] + fed,
-        "progress": read,
-        "provisional": unfinished and {"rows": encode_rows(waiting[fed:]), "before": unfinished},
-        "was_stopped": read.get("was_stopped", False),
-        "carried": read.get("carried", no_rows),
+        "given": session["position"]["interactions"] + fed,
+        "progress": progress,
+        "provisional": provisional,
+        "was_stopped": progress.get("was_stopped", False),
+        "carried": progress.get("carried", encode_rows(NO_INTERACTIONS)),
         "ends": run.get("ends"),
         "time_unit": run["options"].pop("time_unit"),
         "times": run.get("times") or TimeFindings()._asdict(),
@@ -73,6 +88,7 @@ def _from_version_3(old: dict[str, Any]) -> dict[str, Any]:
 
 
 def _with_recent_rows(progress: dict[str, Any]) -> dict[str, Any]:
+    """Add the marks of an input's latest rows. Only the very last row was known."""
     last = progress["last"]
     added = {"recent": last, "first_at_last_time": last, "earlier": [], "is_at_boundary": False}
     return progress | added

@@ -51,9 +51,11 @@ class HealthOptions:
 
 
 def _parse_address(given: object, flag: str) -> tuple[str, int] | None:
+    """Return the host and port of `[HOST:]PORT`. With no host, it is loopback."""
     if given is None:
         return None
-    host, _, port = (text := str(given)).rpartition(":")
+    text = str(given)
+    host, _, port = text.rpartition(":")
     if not (port.isascii() and port.isdecimal() and int(port) < 2**16):
         raise SettingsError(f"{flag} takes a port or HOST:PORT, such as 9464, not {text!r}.")
     return host.strip("[]") or "127.0.0.1", int(port)

@@ -2,7 +2,6 @@
 
 import time
 from contextlib import ExitStack, closing, suppress
-from dataclasses import dataclass, fields
 from pathlib import Path
 
 from tdn_ray.algorithms.settings import Settings
@@ -20,11 +19,10 @@ from tdn_ray.run.memory import check_groups_fit, out_of_memory
 from tdn_ray.run.options import CheckpointOptions, HealthOptions
 from tdn_ray.run.outputs import Outputs, RecordSinkMaker
 from tdn_ray.run.servers import Servers
-from tdn_ray.session.opening import open_session
-from tdn_ray.session.session import Session
+from tdn_ray.run.summary import RunSummary, write_statistics
+from tdn_ray.session.session import Session, start_ray_early
 from tdn_ray.session.state import Position
 from tdn_ray.sinks.advice import AnswerAdvice, SpeedAdvice, advise_on_settings
-from tdn_ray.sinks.files import write_json
 from tdn_ray.sinks.journal import Journal, StoredJournal
 from tdn_ray.sinks.options import OutputOptions
 from tdn_ray.sinks.progress import Progress
@@ -40,50 +38,11 @@ from tdn_ray.system.notices import InputError, SettingsError, log
 from tdn_ray.system.signals import Stopped, StopSignals, stop_request
 
 
-@dataclass(frozen=True, kw_only=True)
-class RunSummary:
-    """What `track` returns. The `stats` file holds the same counts and timings.
-
-    Attributes:
-        answer: at the last step. None if the run was stopped. Under `by` it is the largest
-            group's, or None if nothing is live.
-        stopped: whether a signal ended the run before the input did.
-        rows: read from this input, whether or not they were used.
-        bad_rows: skipped because they could not be read.
-        late_rows: dropped or moved by the `late` policy.
-        interactions: tracked. This and the three counts after `self_loops` include earlier runs
-            with the same checkpoint.
-        self_loops: skipped.
-        empty_rows: skipped, since they have an empty end or a count of 0.
-    """
-
-    answer: Answer | None
-    stopped: bool
-    rows: int
-    bad_rows: int
-    late_rows: int
-    interactions: int
-    self_loops: int
-    steps: int
-    oracle_calls: int
-    traversals: int
-    start_up_seconds: float
-    tracking_seconds: float
-    checkpoint_seconds: float
-    peak_megabytes: float
-    empty_rows: int
-
-
-def write_statistics(summary: RunSummary, path: Path) -> None:
-    names = (field.name for field in fields(summary) if field.name not in ("answer", "stopped"))
-    write_json(path, {name: getattr(summary, name) for name in names})
-
-
 class Run:
-    """Making one checks all that can be checked without heavy work."""
+    """Puts together a source, a session and sinks for `track`, and turns the loop over them.
 
-    _session: Session | None = None
-    _checkpointer: Checkpointer | None = None
+    Making one checks all that can be checked without heavy work. `execute` does the rest.
+    """
 
     def __init__(
         self,
@@ -96,94 +55,91 @@ class Run:
         limit: int | None,
         record_sink: RecordSinkMaker = RecordSink,
     ) -> None:
-        self._started, self._signals = time.perf_counter(), StopSignals()
-        self._stream, self._settings, self._execution = stream, settings, execution
-        self._checkpointing, self._folder = checkpointing, as_path(checkpointing.checkpoint)
-        self._health, self._limit = health, limit
+        self._started_at = time.perf_counter()
+        self._stream = stream
+        self._settings = settings
+        self._execution = execution
+        self._checkpointing = checkpointing
+        self._health = health
+        self._limit = limit
+        self._folder = as_path(checkpointing.checkpoint)
+        self._signals = StopSignals()
+        self._session: Session | None = None
+        self._checkpointer: Checkpointer | None = None
+
         check_machine(settings, execution)
         if self._folder:
             settings.check_small_state("--checkpoint")
-        self._outputs = Outputs(
-            output, settings, stream, self._folder, record_sink, health.serve is not None
-        )
+        is_served = health.serve is not None
+        self._outputs = Outputs(output, settings, stream, self._folder, record_sink, is_served)
 
     def execute(self) -> RunSummary:
+        """Track the whole input. A signal that stopped it has its usual effect afterwards."""
         try:
             with ExitStack() as exits:
                 summary = self._execute(exits)
         except MemoryError:
             report = self._outputs.report
-            size = report.size if report else 0
-            raise out_of_memory(self._settings, self._session, size) from None
+            report_bytes = report.size if report else 0
+            raise out_of_memory(self._settings, self._session, report_bytes) from None
         self._signals.pass_on()
         return summary
 
     def _execute(self, exits: ExitStack) -> RunSummary:
-        settings, execution = self._settings, self._execution
-        source, saved = self._source(exits)
-        place = saved and _place(saved.session.position, source)
+        source, saved = self._source_and_checkpoint(exits)
+        # Worded before the source is opened, which may read on.
+        resumed_after = _progress_in_words(saved.session.position, source) if saved else None
         title = Path(self._stream.name).name
         saved_sinks = saved.sinks if saved else {}
-        servers = Servers(self._health, title, settings, self._outputs.events, saved_sinks, exits)
-        engine_at = None
-        if execution.worker_count:  # Ray starts while the input is being checked
-            prepare_kernels(settings.kernel_set)
-            engine_at = exits.enter_context(closing(BackgroundStart(settings, execution))).engine_at
+        servers = Servers(
+            self._health, title, self._settings, self._outputs.events, saved_sinks, exits
+        )
+        early_start = self._start_any_ray(exits)
+
         source.open()  # nothing is written until the input has shown itself to be the checkpoint's
-        check_groups_fit(self._stream, settings, execution, self._limit)
+        check_groups_fit(self._stream, self._settings, self._execution, self._limit)
         exits.enter_context(self._outputs)
         self._outputs.claim()
-        log.info(f"{settings.describe()}, {execution.describe_place(settings)}.")
-        advise_on_settings(settings)
-        prepare_kernels(settings.kernel_set)
-        session = open_session(settings, execution, saved and saved.session, engine_at)
-        self._session = exits.enter_context(closing(session))
-        session.begin(self._outputs.schedule)
+
+        session = self._open_session(saved, early_start, exits)
         if saved:
-            log.info(f"Resuming after {place}.")
+            log.info(f"Resuming after {resumed_after}.")
             session.feed(Batch(saved.session.waiting))
-        ready, checkpointer = time.perf_counter(), self._checkpointer
-        status = StatusSink(
-            self._stream, source, session, lambda: checkpointer.written_at if checkpointer else None
-        )
-        status.write(servers.recalled)
-        # Answers that stream to the terminal show progress themselves, and would tear a bar.
-        total = source.total or self._limit
-        bar = Sink() if self._outputs.records.fills_terminal else Progress(session, total)
-        with (
-            bar,
-            Sinks(status, SpeedAdvice(session), AnswerAdvice(session, self._stream)) as others,
-        ):
-            sinks = Sinks(bar, self._outputs, servers.sink, others)
-            servers.watch(status.status, loop := Loop(source, session, sinks))
-            self._track(loop, session, sinks)
-        summary = self._summarise(source, session, ready)
+        ready_at = time.perf_counter()
+        self._track(source, session, servers)
+
+        summary = self._summarise(source, session, ready_at)
         if self._outputs.stats:
             write_statistics(summary, self._outputs.stats)
         return summary
 
-    def _source(self, exits: ExitStack) -> tuple[InputSource, Checkpoint | None]:
-        stream, settings, options = self._stream, self._settings, self._checkpointing
-        if not (self._folder and self._folder.exists()):  # a mistyped folder is not to be made
-            if self._folder:
-                self._check_can_continue(has_checkpoint=False)
+    def _source_and_checkpoint(self, exits: ExitStack) -> tuple[InputSource, Checkpoint | None]:
+        """Return the source and any checkpoint, once it is sure that no output will be lost."""
+        if self._folder is None:
             self._outputs.check_nothing_is_lost(Journal(), None)
-        if not self._folder:
-            return stream.source(settings, self._limit), None
+            return self._stream.source(self._settings, self._limit), None
+        if not self._folder.exists():  # check first, so that a mistyped folder is not made
+            self._check_can_continue(has_checkpoint=False)
+            self._outputs.check_nothing_is_lost(Journal(), None)
+
         exits.enter_context(folder_to_ourselves(self._folder))
-        saved = (file := CheckpointFile(self._folder)).load()
+        file = CheckpointFile(self._folder)
+        saved = file.load()
         if saved and saved.source["kind"] != resumable.KIND:
             raise SettingsError(f"{file.path} is from Tracker.save. Open it with Tracker.load.")
         self._check_can_continue(has_checkpoint=saved is not None)
-        stored = saved.source if saved else None
-        source = stream.resumable_source(settings, self._limit, stored)
+
+        saved_source = saved.source if saved else None
+        source = self._stream.resumable_source(self._settings, self._limit, saved_source)
         if saved:
-            changes = [*self._outputs.resume(saved), *source.changed_options()]
-            _check_same(saved.session.settings, settings, changes, file)
+            other_changes = [*self._outputs.resume(saved), *source.changed_options()]
+            _check_same(saved.session.settings, self._settings, other_changes, file)
         journal = StoredJournal(self._folder, has_checkpoint=saved is not None)
         self._outputs.check_nothing_is_lost(journal, saved)
+
         step = saved.session.position.step if saved else 0
-        self._checkpointer = Checkpointer(file, journal, options.checkpoint_every, source, step)
+        seconds = self._checkpointing.checkpoint_every
+        self._checkpointer = Checkpointer(file, journal, seconds, source, step)
         return source, saved
 
     def _check_can_continue(self, has_checkpoint: bool) -> None:
@@ -192,77 +148,126 @@ class Run:
                 f"{self._folder} has no checkpoint to continue. Leave out --continues."
             )
 
-    def _track(self, loop: Loop, session: Session, sinks: Sink) -> None:
-        """The last step is completed after the last save, so that a longer input can add to it."""
-        checkpointer = self._checkpointer
+    def _start_any_ray(self, exits: ExitStack) -> BackgroundStart | None:
+        """If the run has workers, start them now, while the input is being checked."""
+        if not self._execution.worker_count:
+            return None
+        prepare_kernels(self._settings.kernel_set)
+        return exits.enter_context(closing(start_ray_early(self._settings, self._execution)))
 
-        def save() -> None:
-            if checkpointer:
-                checkpointer.save(loop, session.position.step)
+    def _open_session(
+        self, saved: Checkpoint | None, early_start: BackgroundStart | None, exits: ExitStack
+    ) -> Session:
+        settings = self._settings
+        log.info(f"{settings.describe()}, {self._execution.describe_place(settings)}.")
+        advise_on_settings(settings)
+        prepare_kernels(settings.kernel_set)
+        session = Session(settings, self._execution, saved.session if saved else None, early_start)
+        self._session = exits.enter_context(closing(session))
+        session.begin(self._outputs.schedule)
+        return session
 
-        with self._signals:
-            try:
-                with suppress(Stopped):
-                    while not stop_request.is_made and loop.turn():
-                        if checkpointer and checkpointer.is_due:
-                            save()
-            except (InputError, RayFailedError):
-                save()
-                raise
-            save()
-        if not self._signals.received:
-            loop.end_input()
-            loop.run()
-            sinks.finish(Ending(session.answer(), session.position.step, session.graph))
+    def _track(self, source: InputSource, session: Session, servers: Servers) -> None:
+        """Turn the loop until the input ends, or a signal stops it."""
+        status = StatusSink(self._stream, source, session, self._last_save_time)
+        status.write(servers.recalled)
+        with (
+            self._progress_bar(source, session) as bar,
+            Sinks(status, SpeedAdvice(session), AnswerAdvice(session, self._stream)) as watchers,
+        ):
+            sinks = Sinks(bar, self._outputs, servers.sink, watchers)
+            loop = Loop(source, session, sinks)
+            servers.watch(status.status, loop)
+            with self._signals:
+                self._turn_and_save(loop, session)
+            if not self._signals.received:
+                # The last step is completed after the last save, so a longer input can add to it.
+                loop.end_input()
+                loop.run()
+                sinks.finish(Ending(session.answer(), session.position.step, session.graph))
 
-    def _summarise(self, source: InputSource, session: Session, ready: float) -> RunSummary:
-        stream, position = self._stream, session.position
-        seconds, is_stopped = time.perf_counter() - ready, bool(self._signals.received)
-        stream.conclude()
+    def _progress_bar(self, source: InputSource, session: Session) -> Sink:
+        # Answers that stream to the terminal show progress themselves, and would tear a bar.
+        if self._outputs.records.fills_terminal:
+            return Sink()
+        return Progress(session, source.total or self._limit)
+
+    def _turn_and_save(self, loop: Loop, session: Session) -> None:
+        """Turn the loop, and save when that is due. Save at the end too, even after bad input."""
+        try:
+            with suppress(Stopped):
+                while not stop_request.is_made and loop.turn():
+                    if self._checkpointer and self._checkpointer.is_due:
+                        self._save(loop, session)
+        except (InputError, RayFailedError):
+            self._save(loop, session)
+            raise
+        self._save(loop, session)
+
+    def _save(self, loop: Loop, session: Session) -> None:
+        if self._checkpointer:
+            self._checkpointer.save(loop, session.position.step)
+
+    def _last_save_time(self) -> float | None:
+        return self._checkpointer.written_at if self._checkpointer else None
+
+    def _summarise(self, source: InputSource, session: Session, ready_at: float) -> RunSummary:
+        """Log how the run ended, and return its summary."""
+        tracking_seconds = time.perf_counter() - ready_at
+        is_stopped = bool(self._signals.received)
+        position = session.position
+        self._stream.conclude()
         if is_stopped:
             verb = "Stopped and saved" if self._checkpointer else "Stopped"
-            log.info(f"{verb} after {_place(position, source)}.")
+            log.info(f"{verb} after {_progress_in_words(position, source)}.")
         else:
             log.info(
                 f"{position.interactions:,} interactions in {position.step:,} steps, "
-                f"{source.self_loops:,} self-loops skipped, {seconds:.1f} s."
+                f"{source.self_loops:,} self-loops skipped, {tracking_seconds:.1f} s."
             )
-        saving = 0.0
+
+        checkpoint_seconds = 0.0
         if self._checkpointer and isinstance(source, ResumableSource):
-            saving = self._checkpointer.seconds_spent + source.seconds_spent
+            checkpoint_seconds = self._checkpointer.seconds_spent + source.seconds_spent
+        progress = self._stream.progress
+        rows = progress.rows
+        if source.is_full:  # it stopped at --limit, and the reader may have gone further
+            rows = position.interactions + source.self_loops
         return RunSummary(
             stopped=is_stopped,
-            rows=position.interactions + source.self_loops
-            if source.is_full
-            else stream.progress.rows,
-            bad_rows=stream.progress.bad_rows,
-            late_rows=stream.progress.late_rows,
+            rows=rows,
+            bad_rows=progress.bad_rows,
+            late_rows=progress.late_rows,
             interactions=position.interactions,
             self_loops=source.self_loops,
-            empty_rows=stream.progress.empty_rows,
+            empty_rows=progress.empty_rows,
             steps=position.step,
             oracle_calls=position.oracle_calls,
             traversals=position.traversals,
-            start_up_seconds=round(ready - self._started, 3),
-            tracking_seconds=round(seconds, 3),
-            checkpoint_seconds=round(saving, 3),
+            start_up_seconds=round(ready_at - self._started_at, 3),
+            tracking_seconds=round(tracking_seconds, 3),
+            checkpoint_seconds=round(checkpoint_seconds, 3),
             peak_megabytes=peak_megabytes(),
             answer=None if is_stopped else _final_answer(session.answer()),
         )
 
 
 def _final_answer(answers: Answers) -> Answer | None:
-    return next(iter(answers.largest_first()[:1] if answers.groups else answers), None)
+    """Return the last step's only answer, or that of its largest group."""
+    if answers.groups:
+        answers = answers.largest_first()[:1]
+    return next(iter(answers), None)
 
 
-def _check_same(then: Settings, now: Settings, others: list[str], file: CheckpointFile) -> None:
-    """`others` are the changes of options that are no settings."""
-    changes = ", ".join([*changed_options(then.as_options(), now.as_options()), *others])
+def _check_same(
+    then: Settings, now: Settings, other_changes: list[str], file: CheckpointFile
+) -> None:
+    """Refuse to resume if the settings have changed, or any other option that must stay."""
+    changes = ", ".join([*changed_options(then.as_options(), now.as_options()), *other_changes])
     if then.is_grouped != now.is_grouped:
         changes = "--by" if then.is_grouped else "no --by"
-    if not changes and (lists := then.node_lists.differences(now.node_lists)):
-        had = then.node_lists.describe().removeprefix(", ") or "no weights or lists of nodes"
-        changes = f"other {' and '.join(lists)}: it has {had}"
+    if not changes:
+        changes = _changed_lists(then, now)
     if changes:
         raise SettingsError(
             f"{file.path} was made with {changes}. Use the same, or start afresh with another "
@@ -270,9 +275,18 @@ def _check_same(then: Settings, now: Settings, others: list[str], file: Checkpoi
         )
 
 
-def _place(position: Position, source: InputSource) -> str:
-    """Without a checkpoint, what was read and not tracked is of no use to anyone."""
-    read = (
-        source.interactions_read if isinstance(source, ResumableSource) else position.interactions
-    )
+def _changed_lists(then: Settings, now: Settings) -> str:
+    """Say how the earlier lists of nodes differ, or nothing if they do not."""
+    options = then.node_lists.differences(now.node_lists)
+    if not options:
+        return ""
+    had = then.node_lists.describe().removeprefix(", ") or "no weights or lists of nodes"
+    return f"other {' and '.join(options)}: it has {had}"
+
+
+def _progress_in_words(position: Position, source: InputSource) -> str:
+    """Say how far a run has got. Rows read and not tracked count only if a checkpoint has them."""
+    read = position.interactions
+    if isinstance(source, ResumableSource):
+        read = source.interactions_read
     return f"step {position.step:,} with {read:,} interactions read"

@@ -15,8 +15,12 @@ from tdn_ray.system.notices import log
 
 
 class Servers:
-    sink = Sink()  # it must be given the answers after the events' sink is
-    recalled = NO_ANSWERS  # the last answer before a resume
+    """Listens on the addresses that the options give, if any, until `exits` is closed.
+
+    Attributes:
+        sink: to be given the run's answers, after the events' sink has had them.
+        recalled: the last answer before a resume.
+    """
 
     def __init__(
         self,
@@ -27,7 +31,10 @@ class Servers:
         saved_sinks: dict[str, Any],
         exits: ExitStack,
     ) -> None:
-        self._metrics = self._site = None
+        self.sink = Sink()
+        self.recalled = NO_ANSWERS
+        self._metrics = None
+        self._site = None
         if not (options.metrics_address or options.serve_address):
             return
         # These take a while to import.
@@ -43,7 +50,8 @@ class Servers:
             endpoints.append(exits.enter_context(closing(endpoint)))
             log.info(f"Metrics are at {endpoint.url}metrics")
         if options.serve_address and events:
-            self.sink = latest = LatestSink(events, saved_sinks.get("latest"))
+            latest = LatestSink(events, saved_sinks.get("latest"))
+            self.sink = latest
             self.recalled = latest.latest.answers
             self._site = Site(title, settings, latest, self._metrics)
             endpoint = Endpoint(*options.serve_address, self._site.respond, "--serve")
@@ -52,6 +60,7 @@ class Servers:
         exits.enter_context(serving(endpoints))
 
     def watch(self, status: Callable[[], Status], loop: Loop) -> None:
+        """Say where the run's figures and its health come from, once it is under way."""
         if self._metrics:
             self._metrics.status = status
         if self._site:

@@ -13,7 +13,7 @@ from tdn_ray.model.lifetime_rules import LifetimeRule
 from tdn_ray.model.pieces import ARRIVAL, edge_layout
 from tdn_ray.session.schedule import Schedule
 from tdn_ray.session.state import Frontier, Position
-from tdn_ray.session.steps import NO_STEPS, CompletedSteps, GivenSteps, splitter_for
+from tdn_ray.session.steps import NO_STEPS, CompletedSteps, GivenSteps, StepSplitter, splitter_for
 from tdn_ray.sources.source import Batch
 from tdn_ray.system.notices import log
 
@@ -23,29 +23,43 @@ _LEAST_DRAWS = 256  # of lifetimes at once, which takes little longer than one
 _NOTICEABLE_GAP = 1_000_000  # answers
 
 
-class Cut(NamedTuple):
-    """A piece whose edges have no ids yet. Their labels are in `rows`."""
+class PieceRows(NamedTuple):
+    """The rows of some whole steps, which become a piece once their labels have ids."""
 
-    rows: Interactions
-    arrivals: Array  # one for each row
+    interactions: Interactions
+    arrivals: Array  # one for each interaction, with no ids for its ends yet
     answer_steps: Array
     answer_times: Array | None
     end: Frontier
 
+    @property
+    def last_played_step(self) -> int:
+        """The last step with an edge or an answer, or 0. Engines play no step after it."""
+        return int(max([0, *self.arrivals["born"][-1:], *self.answer_steps[-1:]]))
+
 
 class Backlog:
+    """Holds rows until their step is complete, gives them lifetimes, and cuts them into pieces."""
+
     def __init__(self, settings: Settings, position: Position, schedule: Schedule) -> None:
-        self._settings, self._schedule = settings, schedule
-        is_given = schedule.has_given_steps
-        self.splitter = GivenSteps(position) if is_given else splitter_for(settings, position)
-        self._start = Frontier.of(position)
+        self._settings = settings
+        self._schedule = schedule
+        self.splitter: StepSplitter
+        if schedule.has_given_steps:
+            self.splitter = GivenSteps(position)
+        else:
+            self.splitter = splitter_for(settings, position)
+        self.layout = edge_layout(ARRIVAL, settings.measure.needs_details)
         answers_that_fit = max(1, _MOST_SEEDS_A_PIECE // settings.most_seeds)
         self._most_answers = min(schedule.most_answers, answers_that_fit)
+
+        self._start = Frontier.of(position)  # where the next piece starts
         self._completed = CompletedSteps(NO_INTERACTIONS, NO_STEPS, position.step)
-        self.layout = edge_layout(ARRIVAL, settings.measure.needs_details)
-        self._arrivals = np.empty(0, self.layout)
-        self._rule: LifetimeRule | None = None
-        self._first_drawn, self._drawn = 0, np.empty(0, np.int64)
+        self._arrivals = np.empty(0, self.layout)  # one for each row of the completed steps
+
+        self._rule: LifetimeRule | None = None  # it may need the first row's unit of time
+        self._drawn = np.empty(0, np.int64)  # lifetimes, drawn ahead
+        self._first_drawn = 0  # the number in the stream of the first one's interaction
 
     def __len__(self) -> int:
         return len(self._arrivals) + self.splitter.open_count
@@ -54,106 +68,145 @@ class Backlog:
     def rows(self) -> list[Interactions]:
         return [self._completed.rows, *self.splitter.open_rows]
 
-    def has_piece(self, least_edges: int) -> bool:
+    def has_piece(self, least_edges: int = 0) -> bool:
+        """Whether any complete steps are waiting, with at least this many edges in all."""
+        if self._start.step >= self._completed.until:
+            return False
         rows = self._completed.rows
-        is_enough = not least_edges or bulk_of(rows) * rows.edges_a_row >= least_edges
-        return self._start.step < self._completed.until and is_enough
+        return not least_edges or bulk_of(rows) * rows.edges_a_row >= least_edges
 
     def add(self, batch: Batch) -> None:
-        """If it raises, nothing has changed."""
+        """Take a batch. If that raises an error, nothing has changed."""
         rule = self._rule
         if batch.rows:
             check_lifetimes(batch.rows, self._settings)
             scale = self.splitter.scale if self._schedule.has_given_steps else batch.rows.scale
             rule = rule or self._settings.lifetime_rule(scale)
-        if not (completed := self.splitter.add(batch)):
+        completed = self.splitter.add(batch)
+        if completed is None:
             return
-        before, arrivals = len(self._arrivals), np.empty(len(completed.steps), self.layout)
+
+        arrivals = np.empty(len(completed.steps), self.layout)
         if len(arrivals):
             self._rule = rule or self._settings.lifetime_rule(self.splitter.scale)
-            lifetimes = self._lifetimes(completed.rows, self._rule)
-            arrivals["born"] = completed.steps
-            arrivals["expiry"] = np.minimum(completed.steps - 1 + lifetimes, FOREVER)
-            if self._settings.measure.needs_details:
-                self._fill_details(arrivals, completed.rows, self._rule)
-        if before:
-            rows, steps, _ = self._completed
-            rows = concatenate([rows, completed.rows])
-            completed = CompletedSteps(rows, np.append(steps, completed.steps), completed.until)
+            self._fill_arrivals(arrivals, completed, self._rule)
+        earlier_rows = len(self._arrivals)
+        if earlier_rows:
+            completed = CompletedSteps(
+                rows=concatenate([self._completed.rows, completed.rows]),
+                steps=np.append(self._completed.steps, completed.steps),
+                until=completed.until,
+            )
             arrivals = np.concatenate((self._arrivals, arrivals))
-        self._completed, self._arrivals = completed, arrivals
+        self._completed = completed
+        self._arrivals = arrivals
         if self._schedule.every and completed.until - self._start.step > _NOTICEABLE_GAP:
-            self._tell_of_gaps(before)
+            self._warn_of_longest_gap(earlier_rows)
 
-    def cut(self, size: int, most_answers: int, pause_at: int) -> Cut:
-        """The next whole steps, with about `size` edges at most, and not across `pause_at`."""
-        completed, arrivals, start = self._completed, self._arrivals, self._start
-        until, every = (
-            self._end_of(max(1, size // completed.rows.edges_a_row)),
-            self._schedule.every,
-        )
-        if self._settings.traits.skips_ahead:  # a piece with no answer would keep no actor busy
-            next_answer = (start.step // every + 1) * every if every else FOREVER
-            until = max(until, min(next_answer, self._end_of(_MOST_ROWS_TO_AN_ANSWER)))
-        until, answers = min(until, pause_at) if start.step < pause_at else until, NO_STEPS
-        if every:
+    def take_piece(self, size: int, most_answers: int, pause_at: int) -> PieceRows:
+        """Take the next whole steps, with about `size` edges at most, and none past `pause_at`."""
+        completed = self._completed
+        until = self._last_step_of_piece(size)
+        if self._start.step < pause_at:
+            until = min(until, pause_at)
+
+        answer_steps = NO_STEPS
+        if self._schedule.every:
             most = max(1, min(size, most_answers, self._most_answers))
-            coming = arrivals[: completed.steps.searchsorted(until, "right")]
-            answers = self._schedule.answer_steps(coming, start, until, most)
-            until = int(answers[-1]) if len(answers) == most else until
-        times = self.splitter.times_of(np.concatenate((answers, (until,))), completed)
-        answer_times, time = (None, None) if times is None else (times[:-1], times[-1].item())
-        count = int(completed.steps.searchsorted(until, "right"))
-        self._start, self._arrivals = start.after(arrivals[:count], until, time), arrivals[count:]
+            arrivals = self._arrivals[: self._rows_until(until)]
+            answer_steps = self._schedule.answer_steps(arrivals, self._start, until, most)
+            if len(answer_steps) == most:  # the piece is full, so it ends with its last answer
+                until = int(answer_steps[-1])
+
+        answer_times = None
+        end_time = None
+        times = self.splitter.times_of(np.concatenate((answer_steps, (until,))), completed)
+        if times is not None:
+            answer_times = times[:-1]
+            end_time = times[-1].item()
+
+        count = self._rows_until(until)
+        arrivals = self._arrivals[:count]
+        self._start = self._start.after(arrivals, until, end_time)
+        self._arrivals = self._arrivals[count:]
         self._completed = CompletedSteps(
             completed.rows[count:], completed.steps[count:], completed.until
         )
-        return Cut(completed.rows[:count], arrivals[:count], answers, answer_times, self._start)
+        return PieceRows(completed.rows[:count], arrivals, answer_steps, answer_times, self._start)
+
+    def _rows_until(self, step: int) -> int:
+        """Count the waiting rows of this step and those before it."""
+        return int(self._completed.steps.searchsorted(step, "right"))
+
+    def _last_step_of_piece(self, most_edges: int) -> int:
+        most_rows = max(1, most_edges // self._completed.rows.edges_a_row)
+        until = self._last_step_within(most_rows)
+        if not self._settings.traits.skips_ahead:
+            return until
+        # The algorithm works only at answers, so a piece with none would keep no actor busy.
+        every = self._schedule.every
+        next_answer = (self._start.step // every + 1) * every if every else FOREVER
+        return max(until, min(next_answer, self._last_step_within(_MOST_ROWS_TO_AN_ANSWER)))
+
+    def _last_step_within(self, most_rows: int) -> int:
+        """Return where the first piece ends, if the rows go in equal pieces of at most so many."""
+        rows = len(self._arrivals)
+        if rows <= most_rows:
+            return self._completed.until
+        pieces = math.ceil(rows / most_rows)
+        return int(self._completed.steps[rows // pieces - 1])
+
+    def _fill_arrivals(
+        self, arrivals: Array, completed: CompletedSteps, rule: LifetimeRule
+    ) -> None:
+        """Fill in all but the ids of the ends, for the rows of newly completed steps."""
+        rows = completed.rows
+        arrivals["born"] = completed.steps
+        arrivals["expiry"] = np.minimum(completed.steps - 1 + self._lifetimes(rows, rule), FOREVER)
+        if not self._settings.measure.needs_details:
+            return
+        chance = self._settings.measure.chance
+        arrivals["chance"] = rows.chances_of_any(chance if isinstance(chance, float) else 1.0)
+        arrivals["half_life"] = rule.half_life
+        arrivals["whole_time"] = rows.time
+        if self._schedule.has_given_steps:  # these rows have no times
+            arrivals["time_fraction"] = np.nan
+        else:
+            arrivals["time_fraction"] = rows.time - arrivals["whole_time"]
 
     def _lifetimes(self, rows: Interactions, rule: LifetimeRule) -> Array:
-        """Those that the next rows bring, or else those that the rule draws."""
+        """Return the next rows' lifetimes: those that they bring, or else the rule's."""
         if np.count_nonzero(rows.lifetime) == len(rows):
             return rows.lifetime
         first = self._start.interactions + len(self._arrivals)
         if first + len(rows) > self._first_drawn + len(self._drawn):
             count = max(len(rows), _LEAST_DRAWS)
-            self._first_drawn, self._drawn = (
-                first,
-                rule.draw(self._settings.random_seed, first, count),
-            )
-        drawn = self._drawn[first - self._first_drawn :][: len(rows)]
-        return np.where(rows.lifetime, rows.lifetime, drawn)
+            self._drawn = rule.draw(self._settings.random_seed, first, count)
+            self._first_drawn = first
+        offset = first - self._first_drawn
+        return np.where(rows.lifetime, rows.lifetime, self._drawn[offset : offset + len(rows)])
 
-    def _fill_details(self, arrivals: Array, rows: Interactions, rule: LifetimeRule) -> None:
-        default = self._settings.measure.chance
-        arrivals["chance"] = rows.chances_of_any(default if isinstance(default, float) else 1.0)
-        arrivals["half_life"] = rule.half_life
-        arrivals["whole_time"] = rows.time
-        fractions = rows.time - arrivals["whole_time"]
-        arrivals["time_fraction"] = np.nan if self._schedule.has_given_steps else fractions
-
-    def _tell_of_gaps(self, first: int) -> None:
-        """Of those from this row on, the longest, if it has very many answers."""
-        firsts, counts = self._schedule.spans(self._arrivals, self._start, self._completed.until)
-        gap = first + int(counts[first:].argmax())
-        if counts[gap] > _NOTICEABLE_GAP:
-            fewer = "--every or --step"
-            fewer += "" if self._schedule.skips_standstills else ", or --changes-only"
-            log.warning(
-                f"From step {firsts[gap] * self._schedule.every:,} there is a gap in the input, in "
-                f"which edges are still live. It has {counts[gap]:,} answers. For fewer, give a "
-                f"larger {fewer}."
-            )
-
-    def _end_of(self, size: int) -> int:
-        """The last step of the first piece, if all are alike and have at most this many rows."""
-        if (rows := len(self._arrivals)) <= size:
-            return self._completed.until
-        return int(self._completed.steps[rows // math.ceil(rows / size) - 1])
+    def _warn_of_longest_gap(self, first_row: int) -> None:
+        """Warn of the longest gap between rows from this one on, if it has very many answers."""
+        schedule = self._schedule
+        firsts, counts = schedule.spans(self._arrivals, self._start, self._completed.until)
+        gap = first_row + int(counts[first_row:].argmax())
+        if counts[gap] <= _NOTICEABLE_GAP:
+            return
+        remedy = "a larger --every or --step"
+        if not schedule.skips_standstills:
+            remedy += ", or --changes-only"
+        log.warning(
+            f"From step {firsts[gap] * schedule.every:,} there is a gap in the input, in which "
+            f"edges are still live. It has {counts[gap]:,} answers. For fewer, give {remedy}."
+        )
 
 
 def check_lifetimes(rows: Interactions, settings: Settings) -> None:
-    if given := np.count_nonzero(lifetimes := rows.lifetime):
+    """Refuse rows whose own lifetimes, or lack of them, do not suit the settings."""
+    lifetimes = rows.lifetime  # 0 where a row brings none
+    given = np.count_nonzero(lifetimes)
+    if given:
         settings.check_lifetime(int(lifetimes.max()))
         settings.check_lifetime(int(lifetimes[lifetimes > 0].min()))
     if given < len(rows):

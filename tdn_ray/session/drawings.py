@@ -11,60 +11,87 @@ from tdn_ray.model.node_lists import amount
 from tdn_ray.session.live_graph import LiveGraph
 
 DRAWN_SEEDS = 8
-_MOST_PARTS, _AUDIENCE_EACH, _MOST_SHARED = 6, 11, 24
+_MOST_PARTS = 6
+_OWN_NODES_EACH = 11  # that are drawn for a seed, among those that no other seed points to
+_MOST_SHARED_NODES = 24  # that are drawn in all
 
 
-class Peaks:
-    """The parts have equal numbers of steps. As the run grows, they merge in pairs."""
+class BestDrawings:
+    """Keeps a drawing of the best answer in each part of a run.
+
+    The parts have equal numbers of steps. As the run grows, they merge in pairs.
+    """
 
     def __init__(self) -> None:
         self._drawings: list[Drawing] = []
-        self._part_steps = 1
+        self._steps_a_part = 1
 
     def after(self, answers: Answers, draw_one: Callable[[Answer], Drawing]) -> tuple[Drawing, ...]:
-        """The drawings so far, once any of these that is the best of its part has been drawn."""
-        steps, spreads = answers.records["step"], answers.records["spread"]
-        while steps[-1] > _MOST_PARTS * self._part_steps:
-            self._part_steps *= 2
-        best = {self._part(each.step): each for each in sorted(self._drawings, key=_merit)}
-        for part in np.unique(parts := (steps - 1) // self._part_steps).tolist():
-            row = int(np.where(parts == part, spreads, -1).argmax())
-            answer = answers[row : row + 1].last
-            if answer.spread > (best[part].spread if part in best else 0):
-                best[part] = draw_one(answer)
-        self._drawings = [best[part] for part in sorted(best)]
-        return tuple(self._drawings)
+        """Draw any of these answers that is the best of its part, and return all the drawings."""
+        steps = answers.records["step"]
+        spreads = answers.records["spread"]
+        while steps[-1] > _MOST_PARTS * self._steps_a_part:
+            self._steps_a_part *= 2
 
-    def _part(self, step: int) -> int:
-        return (step - 1) // self._part_steps
+        best_of_part: dict[int, Drawing] = {}
+        for drawing in sorted(self._drawings, key=_worst_first):
+            best_of_part[(drawing.step - 1) // self._steps_a_part] = drawing
+
+        parts = (steps - 1) // self._steps_a_part
+        for part in np.unique(parts).tolist():
+            best_row = int(np.where(parts == part, spreads, -1).argmax())
+            answer = answers[best_row : best_row + 1].last
+            spread_to_beat = best_of_part[part].spread if part in best_of_part else 0
+            if answer.spread > spread_to_beat:
+                best_of_part[part] = draw_one(answer)
+
+        self._drawings = [best_of_part[part] for part in sorted(best_of_part)]
+        return tuple(self._drawings)
 
 
 def draw(answer: Answer, graph: LiveGraph) -> Drawing:
-    """The graph must have all that the seeds reached at that answer."""
-    seeds, measure = graph.ranking(answer.seeds), graph.measure
-    labels, decimals = graph.labels, graph.decimals
-    ids = labels.find([seed.label for seed in seeds[:DRAWN_SEEDS]])
-    pairs = zip(combinations(range(len(ids)), 2), measure.overlaps(ids), strict=True)
-    overlaps = [(*pair, amount(shared, decimals)) for pair, shared in pairs if shared > 0]
-    newest_first = measure.store.snapshot().arrivals[::-1]
-    targets = (newest_first["target"][newest_first["source"] == seed] for seed in ids)
-    sample = _sample([each[np.sort(np.unique(each, return_index=True)[1])] for each in targets])
-    audience = list(zip(labels.decode(np.array([*sample], np.int32)), sample.values(), strict=True))
+    """Return the drawing of an answer, from a graph that has all that its seeds reached."""
+    seeds = graph.ranking(answer.seeds)
+    drawn_ids = graph.labels.find([seed.label for seed in seeds[:DRAWN_SEEDS]])
+
+    overlaps = []
+    pairs = combinations(range(len(drawn_ids)), 2)
+    for (one, other), shared in zip(pairs, graph.measure.overlaps(drawn_ids), strict=True):
+        if shared > 0:
+            overlaps.append((one, other, amount(shared, graph.decimals)))
+
+    edges = graph.measure.edges()
+    seeds_of_node = _sample([_newest_targets(edges, seed) for seed in drawn_ids])
+    labels = graph.labels.decode(np.array(list(seeds_of_node), np.int32))
+    audience = list(zip(labels, seeds_of_node.values(), strict=True))
     return Drawing(answer.step, answer.spread, seeds, audience, overlaps)
 
 
-def _merit(drawing: Drawing) -> tuple[float, int]:
+def _worst_first(drawing: Drawing) -> tuple[float, int]:
+    """Sort by spread. Among equals, the earliest counts as the best."""
     return drawing.spread, -drawing.step
 
 
+def _newest_targets(edges: Array, source: int) -> Array:
+    """Return the nodes that a source points to, each once, with the latest edge's first."""
+    targets = edges["target"][edges["source"] == source][::-1]
+    _, first_places = np.unique(targets, return_index=True)
+    return targets[np.sort(first_places)]
+
+
 def _sample(audiences: list[Array]) -> dict[int, list[int]]:
-    """A few of each seed's own and a few that are shared, each with the seeds that point to it."""
+    """Pick a few nodes from each seed's audience, and return the seeds that point to each.
+
+    Some of them are shared with other seeds, and some are not. Seeds are given as places.
+    """
     nodes, counts = np.unique(np.concatenate(audiences), return_counts=True)
-    shared, own = [], []
+    shared_each = _MOST_SHARED_NODES // len(audiences)
+    shared = []
+    own = []
     for audience in audiences:
-        is_shared = np.isin(audience, nodes[counts > 1])
-        shared += audience[is_shared][: _MOST_SHARED // len(audiences)].tolist()
-        own += audience[~is_shared][:_AUDIENCE_EACH].tolist()
+        are_shared = np.isin(audience, nodes[counts > 1])
+        shared += audience[are_shared][:shared_each].tolist()
+        own += audience[~are_shared][:_OWN_NODES_EACH].tolist()
     return {
         node: [place for place, audience in enumerate(audiences) if node in audience]
         for node in shared + own

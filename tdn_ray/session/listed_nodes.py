@@ -15,13 +15,16 @@ from tdn_ray.model.pieces import ARRIVAL, ATTRIBUTES, NO_ATTRIBUTES
 from tdn_ray.sources.bad_rows import quoted
 from tdn_ray.system.notices import counted, log
 
-_FEW = 0.5  # of a list's labels
-_EARLY_LOOK = 200_000  # edges' ends. A live stream may never end, so a list with no match is told.
+_LEAST_SHARE_FOUND = 0.5  # of a list's labels, below which there is a notice
+# A live stream may never end, so lists are also checked after this many ends of edges.
+_ENDS_BEFORE_EARLY_CHECK = 200_000
 
 
 class _Index(NamedTuple):
+    """All the labels of the user's lists, ready to be looked up."""
+
     labels: LabelTable
-    attributes: Array  # by its ids. The last, which NONE finds, is for nodes that are not listed.
+    attributes: Array  # by id in `labels`. The last, which NONE finds, is for all other nodes.
     ids: dict[str, Array]  # of each option's labels
 
 
@@ -29,25 +32,35 @@ _indexes: WeakKeyDictionary[NodeLists, _Index] = WeakKeyDictionary()  # a replay
 
 
 class ListedNodes:
+    """Gives nodes their attributes from the user's lists, and notes which listed labels occur."""
+
     def __init__(self, lists: NodeLists, is_from_start: bool) -> None:
-        """Only one that sees the stream from its start can tell which labels do not occur."""
-        self._lists, self._index = lists, None
-        if not lists.is_plain:
-            self._index = _indexes[lists] = _indexes.get(lists) or _index_of(lists)
-            self._has_occurred = np.zeros(len(self._index.attributes), bool)
-        self._unchecked = dict(self._index.ids) if self._index and is_from_start else {}
-        self._ends_seen, self._has_checked_early = 0, False
+        """Labels that never occur are reported only if it sees the stream from its start."""
+        self._lists = lists
+        self._index: _Index | None = None
+        self._unchecked: dict[str, Array] = {}  # ids by option, until that has had its notice
+        self._ends_seen = 0
+        self._has_checked_early = False
+        if lists.is_plain:
+            return
+        if lists not in _indexes:
+            _indexes[lists] = _index_of(lists)
+        self._index = _indexes[lists]
+        self._has_occurred = np.zeros(len(self._index.attributes), bool)
+        if is_from_start:
+            self._unchecked = dict(self._index.ids)
 
     def attributes_of(self, *columns: tuple[LabelColumn, Array]) -> Array:
-        """Give labels with their ids in the session."""
+        """Return the attributes of some nodes, given as labels with their ids in the session."""
         if self._index is None:
             return NO_ATTRIBUTES
-        rows = np.concatenate([self._index.labels.look_up(each.as_text()) for each, _ in columns])
-        attributes = self._index.attributes[rows]
+        table = self._index.labels
+        listed_ids = np.concatenate([table.look_up(labels.as_text()) for labels, _ in columns])
+        attributes = self._index.attributes[listed_ids]
         attributes["label_id"] = np.concatenate([ids for _, ids in columns])
-        self._has_occurred[rows] = True
-        self._ends_seen += len(rows)
-        if self._ends_seen >= _EARLY_LOOK:
+        self._has_occurred[listed_ids] = True
+        self._ends_seen += len(listed_ids)
+        if self._ends_seen >= _ENDS_BEFORE_EARLY_CHECK:
             self.check_early()
         return attributes
 
@@ -55,34 +68,40 @@ class ListedNodes:
         self._unchecked = {}
 
     def check_early(self) -> None:
-        """More may come, so this speaks only of a list with no match at all. It looks once."""
+        """Warn, the first time that this is called, of lists that have no match at all so far."""
         if not self._has_checked_early:
             self._has_checked_early = True
-            self._check(0, " so far")
+            self._check(least_share=0, when=" so far")
 
     def check_matches(self) -> None:
-        self._check(_FEW, "")
+        """Warn, at the end of the stream, of lists of which few labels have occurred."""
+        self._check(least_share=_LEAST_SHARE_FOUND, when="")
 
     def _check(self, least_share: float, when: str) -> None:
-        """Each list gets one notice at most."""
-        for option, ids in list(self._unchecked.items()) if self._ends_seen else ():
-            has_occurred = self._has_occurred[ids]
-            if (found := int(has_occurred.sum())) >= max(1, least_share * len(ids)):
-                continue
-            del self._unchecked[option]
-            labels = list(self._lists.labels_by_option()[option])
-            absent = labels[np.flatnonzero(~has_occurred)[-1]]
-            has_columns = option != "weights" and any(mark in absent for mark in ",;\t")
-            remedy = "Give one column" if has_columns else "Spell them as the stream does"
-            log.warning(
-                f"The stream has {f'only {found:,}' if found else 'none'} of the "
-                f"{counted(len(ids), 'label')} in {self._lists.files.get(option, option)}{when}. "
-                f"{remedy}: it has no {quoted(absent)}."
-            )
+        if not self._ends_seen:
+            return
+        for option, ids in list(self._unchecked.items()):
+            have_occurred = self._has_occurred[ids]
+            if have_occurred.sum() < max(1, least_share * len(ids)):
+                del self._unchecked[option]
+                self._warn(option, have_occurred, when)
+
+    def _warn(self, option: str, have_occurred: Array, when: str) -> None:
+        labels = list(self._lists.labels_by_option()[option])
+        found = int(have_occurred.sum())
+        how_many = f"only {found:,}" if found else "none"
+        file = self._lists.files.get(option, option)
+        absent = labels[np.flatnonzero(~have_occurred)[-1]]
+        has_columns = option != "weights" and any(mark in absent for mark in ",;\t")
+        remedy = "Give one column" if has_columns else "Spell them as the stream does"
+        log.warning(
+            f"The stream has {how_many} of the {counted(len(labels), 'label')} in {file}{when}. "
+            f"{remedy}: it has no {quoted(absent)}."
+        )
 
 
 def with_lists_checked(batches: Iterable[Interactions], lists: NodeLists) -> Iterator[Interactions]:
-    """For a stream whose sessions run elsewhere."""
+    """Pass on a stream whose sessions run elsewhere, and check the lists against it here."""
     listed = ListedNodes(lists, is_from_start=True)
     for rows in batches:
         no_ids = np.zeros(len(rows), np.int32)
@@ -93,9 +112,10 @@ def with_lists_checked(batches: Iterable[Interactions], lists: NodeLists) -> Ite
 
 def _index_of(lists: NodeLists) -> _Index:
     by_option = lists.labels_by_option()
-    listed = list(dict.fromkeys(label for labels in by_option.values() for label in labels))
-    table = LabelTable([*listed], np.empty(0, ARRIVAL))
-    ids = {option: table.find([*labels]) for option, labels in by_option.items()}
+    listed = dict.fromkeys(label for labels in by_option.values() for label in labels)
+    table = LabelTable(list(listed), np.empty(0, ARRIVAL))
+    ids = {option: table.find(list(labels)) for option, labels in by_option.items()}
+
     attributes = np.zeros(len(listed) + 1, ATTRIBUTES)
     attributes["weight"] = lists.default_weight
     attributes["is_candidate"] = lists.candidates is None

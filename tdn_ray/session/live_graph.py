@@ -3,7 +3,7 @@
 import math
 from dataclasses import replace
 from datetime import datetime, timedelta
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -24,14 +24,27 @@ if TYPE_CHECKING:
 _ROUNDING = 1 + 1e-12  # two chances within this ratio are equal
 
 
+class Core(NamedTuple):
+    """Nodes that all reach each other."""
+
+    size: int
+    spread: int  # in the measure's units
+
+
 class LiveGraph:
-    """A view and no copy, so it is good only until the session moves."""
+    """Puts questions to a measure, and translates its ids and units to labels and amounts.
+
+    It is a view and no copy, so it is good only until the session moves.
+    """
 
     def __init__(
         self, measure: Measure, labels: LabelTable, settings: Settings, has_dates: bool
     ) -> None:
-        self.measure, self.labels, self._settings = measure, labels, settings
-        self.decimals, self._has_dates = settings.measure.decimals, has_dates
+        self.measure = measure
+        self.labels = labels
+        self.decimals = settings.measure.decimals
+        self._settings = settings
+        self._has_dates = has_dates
 
     def spread(self, seeds: list[Label]) -> int | float:
         return amount(self.measure.spread(self.labels.find(seeds)), self.decimals)
@@ -40,27 +53,30 @@ class LiveGraph:
         return set(self.labels.decode(self.measure.reached(self.labels.find(seeds))))
 
     def ranking(self, seeds: list[Label]) -> list[RankedSeed]:
-        """The seeds must be live."""
-        decimals, direct_decimals = self.decimals, self._settings.measure.direct_decimals
+        """Return these live seeds in rank, each with its own figures."""
+        direct_decimals = self._settings.measure.direct_decimals
+        figures = self.measure.rank(self.labels.find(seeds)).tolist()
         return Ranking(
             RankedSeed(
-                seeds[place],
-                amount(reach, decimals),
-                amount(adds, decimals),
-                amount(direct, direct_decimals),
+                label=seeds[place],
+                reach=amount(reach, self.decimals),
+                adds=amount(adds, self.decimals),
+                direct=amount(direct, direct_decimals),
             )
-            for place, direct, reach, adds in self.measure.rank(self.labels.find(seeds)).tolist()
+            for place, direct, reach, adds in figures
         )
 
     def certified(self, answer: Answer) -> Answer:
-        """The answer at this graph's step, with as tight a bound as can be had."""
+        """Return the answer at this graph's step with as tight an upper bound as can be had."""
         if self._settings.certify or answer.spread == answer.upper_bound:
             return answer
-        if (units := self.measure.tight_bound(self._settings.k)) == FOREVER:
+        units = self.measure.tight_bound(self._settings.k)
+        if units == FOREVER:
             return answer
         bound = amount(units, self.decimals)
-        known = bound if answer.upper_bound is None else answer.upper_bound
-        return replace(answer, upper_bound=min(bound, known))
+        if answer.upper_bound is not None:
+            bound = min(bound, answer.upper_bound)
+        return replace(answer, upper_bound=bound)
 
     def best_alone(self, seeds: list[Label]) -> list[RankedSeed]:
         """Return the candidates that reach most by themselves, with ties going to the seeds.
@@ -69,16 +85,22 @@ class LiveGraph:
         `adds` is what it would add to the seeds.
         """
         count = self._settings.most_seeds + 1
-        best, _ = self.measure.best_alone(count)
-        nodes = self.ranking(list(dict.fromkeys([*seeds, *self.labels.decode(best)])))
+        best_ids, _ = self.measure.best_alone(count)
+        contenders = list(dict.fromkeys([*seeds, *self.labels.decode(best_ids)]))
         chosen = set(seeds)
-        nodes = sorted(nodes, key=lambda node: (-node.reach, node.label not in chosen))[:count]
-        others = [node.label for node in nodes if node.label not in chosen]
-        adds = {}
+        by_reach = sorted(
+            self.ranking(contenders), key=lambda node: (-node.reach, node.label not in chosen)
+        )
+        best = by_reach[:count]
+
+        others = [node.label for node in best if node.label not in chosen]
+        gain_of = {}
         if others:  # this may take a pass over the graph
             gains = self.measure.gains(self.labels.find(seeds), self.labels.find(others))
-            adds = dict(zip(others, gains.tolist(), strict=True))
-        return [replace(x, adds=amount(adds.get(x.label, 0), self.decimals)) for x in nodes]
+            gain_of = dict(zip(others, gains.tolist(), strict=True))
+        return [
+            replace(node, adds=amount(gain_of.get(node.label, 0), self.decimals)) for node in best
+        ]
 
     def tied_for_lead(self, most: int) -> int:
         """Count the candidates that share the largest spread of their own, up to a limit."""
@@ -89,30 +111,49 @@ class LiveGraph:
         """Return the nodes that these live seeds reach, the likeliest first."""
         if not seeds:
             return Audience()
-        ranked = [seed.label for seed in self.ranking(seeds)]
-        ids = self.labels.find(ranked)
-        nodes, chances = self.measure.chances(ids)
-        places = self._likeliest_seeds(ids)[nodes].tolist()
+        ranked_seeds = [seed.label for seed in self.ranking(seeds)]
+        seed_ids = self.labels.find(ranked_seeds)
+        nodes, chances = self.measure.chances(seed_ids)
+        seed_ranks = self._likeliest_seeds(seed_ids)[nodes].tolist()
         labels = self.labels.decode(nodes).tolist()
-        rows = zip(labels, map(_shown, chances.tolist()), places, strict=True)
+        rows = zip(labels, map(_rounded, chances.tolist()), seed_ranks, strict=True)
 
-        def order(row: tuple[Label, float, int]) -> tuple[float, int, bool, str, bool]:
-            label, chance, place = row
-            return -chance, place, label != ranked[place], str(label), isinstance(label, str)
+        def sort_key(row: tuple[Label, float, int]) -> tuple[float, int, bool, str, bool]:
+            """Sort by chance, then by seed, with the seed itself first, and then by label."""
+            label, chance, rank = row
+            return -chance, rank, label != ranked_seeds[rank], str(label), isinstance(label, str)
 
         return Audience(
-            ReachedNode(label, chance, ranked[place])
-            for label, chance, place in sorted(rows, key=order)
+            ReachedNode(label, chance, ranked_seeds[rank])
+            for label, chance, rank in sorted(rows, key=sort_key)
         )
 
     def explain(self, label: Label, seeds: list[Label]) -> Explanation:
+        """Return a node's own figures, what it adds to the seeds, and how each seed reaches it."""
         measure = self.measure
-        if not len(own := measure.live(self.labels.find([label]))):
+        live_ids = measure.live(self.labels.find([label]))
+        if not len(live_ids):
             return Explanation(label)
-        ids = self.labels.find([seed.label for seed in self.ranking(seeds)])
-        node, [figures] = int(own[0]), self.ranking([label])
-        found = (measure.path(seed, node) for seed in ids.tolist() if seed != node)
-        paths = [(self.labels.decode(path.nodes).tolist(), path) for path in found if path]
+        node = int(live_ids[0])
+        seed_ids = self.labels.find([seed.label for seed in self.ranking(seeds)])
+
+        paths = {}
+        chances = {}
+        times = {}
+        for seed_id in seed_ids[seed_ids != node].tolist():
+            path = measure.path(seed_id, node)
+            if path is None:
+                continue
+            labels = self.labels.decode(path.nodes).tolist()
+            seed = labels[0]
+            paths[seed] = labels
+            if path.chance:
+                chances[seed] = _rounded(path.chance)
+            if path.times:
+                times[seed] = self._as_dates_if_any(path.times)
+
+        [figures] = self.ranking([label])
+        gain = measure.spread(np.append(seed_ids, live_ids)) - measure.spread(seed_ids)
         return Explanation(
             label,
             is_live=True,
@@ -120,47 +161,51 @@ class LiveGraph:
             is_seed=label in seeds,
             direct=figures.direct,
             reach=figures.reach,
-            adds=amount(measure.spread(np.append(ids, own)) - measure.spread(ids), self.decimals),
-            paths={nodes[0]: nodes for nodes, _ in paths},
-            chances={nodes[0]: _shown(path.chance) for nodes, path in paths if path.chance},
-            times={nodes[0]: self._times(path.times) for nodes, path in paths if path.times},
+            adds=amount(gain, self.decimals),
+            paths=paths,
+            chances=chances,
+            times=times,
         )
 
-    def core_reached_by(self, seeds: list[Label], least: int) -> tuple[int, int] | None:
-        """The size of a core of at least so many nodes, and its spread in units of weight."""
+    def core_reached_by(self, seeds: list[Label], least: int) -> Core | None:
+        """Return the graph's largest core, if it has `least` nodes and the seeds reach it."""
         core = self.measure.core()
         if len(core) < least or core[0] not in self.measure.reached(self.labels.find(seeds)):
             return None
-        return len(core), self.measure.spread(core)
+        return Core(size=len(core), spread=self.measure.spread(core))
 
     def live_spellings(self, labels: list[Label]) -> dict[Label, Label]:
-        """For each label that is not live, its digits as text or as an integer, if that is live."""
-        others = {each: other for each in labels if (other := other_spelling(each)) is not None}
+        """Return the other spelling of each label that is live only in that spelling.
+
+        A label of digits has two spellings: as text, and as an integer.
+        """
+        others = {}
+        for label in labels:
+            other = other_spelling(label)
+            if other is not None:
+                others[label] = other
         if not others:
             return {}
-        ids = self.measure.live(self.labels.find([*others, *others.values()]))
-        live = set(self.labels.decode(ids))
-        return {each: other for each, other in others.items() if each not in live and other in live}
+        live_ids = self.measure.live(self.labels.find([*others, *others.values()]))
+        live = set(self.labels.decode(live_ids))
+        return {
+            label: other for label, other in others.items() if other in live and label not in live
+        }
 
     def to_networkx(self, seeds: list[Label] | None = None) -> "networkx.DiGraph":
-        """Given `seeds`, a node is `reached_by` the highest of them in rank that reaches it."""
+        """Return a copy of the whole graph. Given `seeds`, its nodes say how those reach them."""
         import networkx
 
         graph = networkx.DiGraph()
-        graph.add_weighted_edges_from(self._edges(), weight="expiry")
-        if chances := self.measure.pair_chances():
-            *ends, values = map(np.array, zip(*chances, strict=True))
-            pairs = zip(*map(self.labels.decode, ends), map(_shown, values), strict=True)
-            graph.add_weighted_edges_from(pairs, weight="chance")
+        edges = self.measure.edges()
+        self._add_edges(graph, edges)
+        self._add_pair_chances(graph)
         if self._settings.measure.follows_times:
-            self._add_times(graph)
+            self._add_times(graph, edges)
         if seeds is not None:
-            graph.add_nodes_from(list(graph), seed=False, reached_by=None)
-            graph.add_nodes_from(seeds, seed=True)
-            for seed in reversed(self.ranking(seeds)):
-                graph.add_nodes_from(self.reached([seed.label]), reached_by=seed.label)
+            self._add_seeds(graph, seeds)
             if self._settings.measure.is_mean:
-                self._add_chances(graph, seeds)
+                self._add_node_chances(graph, seeds)
         return graph
 
     def _likeliest_seeds(self, seeds: Array) -> Array:
@@ -175,33 +220,52 @@ class LiveGraph:
         places[seeds] = np.arange(len(seeds))
         return places
 
-    def _add_chances(self, graph: "networkx.DiGraph", seeds: list[Label]) -> None:
+    def _add_edges(self, graph: "networkx.DiGraph", edges: Array) -> None:
+        """Add an edge for each pair. They go in by expiry, so that a pair keeps its latest."""
+        edges = edges[edges["expiry"].argsort(kind="stable")]
+        sources = self.labels.decode(edges["source"])
+        targets = self.labels.decode(edges["target"])
+        expiries = [math.inf if step == FOREVER else step for step in edges["expiry"].tolist()]
+        graph.add_weighted_edges_from(zip(sources, targets, expiries, strict=True), weight="expiry")
+
+    def _add_pair_chances(self, graph: "networkx.DiGraph") -> None:
+        pairs = self.measure.pair_chances()
+        if not pairs:
+            return
+        source_ids, target_ids, chances = zip(*pairs, strict=True)
+        sources = self.labels.decode(np.array(source_ids))
+        targets = self.labels.decode(np.array(target_ids))
+        for source, target, chance in zip(sources, targets, chances, strict=True):
+            graph.add_edge(source, target, chance=_rounded(chance))
+
+    def _add_times(self, graph: "networkx.DiGraph", edges: Array) -> None:
+        sources = self.labels.decode(edges["source"])
+        targets = self.labels.decode(edges["target"])
+        times = self._as_dates_if_any(times_in(edges))
+        for source, target, time in zip(sources, targets, times, strict=True):
+            graph.edges[source, target].setdefault("times", []).append(time)
+
+    def _add_seeds(self, graph: "networkx.DiGraph", seeds: list[Label]) -> None:
+        """Mark the seeds, and give each node the highest seed in rank that reaches it."""
+        graph.add_nodes_from(list(graph), seed=False, reached_by=None)
+        graph.add_nodes_from(seeds, seed=True)
+        for seed in reversed(self.ranking(seeds)):
+            graph.add_nodes_from(self.reached([seed.label]), reached_by=seed.label)
+
+    def _add_node_chances(self, graph: "networkx.DiGraph", seeds: list[Label]) -> None:
         graph.add_nodes_from(list(graph), chance=0.0)
         if seeds:
             nodes, chances = self.measure.chances(self.labels.find(seeds))
             for label, chance in zip(self.labels.decode(nodes), chances.tolist(), strict=True):
-                graph.nodes[label]["chance"] = _shown(chance)
+                graph.nodes[label]["chance"] = _rounded(chance)
 
-    def _add_times(self, graph: "networkx.DiGraph") -> None:
-        edges = self.measure.store.snapshot().arrivals
-        ends = (self.labels.decode(edges[end]) for end in ("source", "target"))
-        for source, target, time in zip(*ends, self._times(times_in(edges)), strict=True):
-            graph.edges[source, target].setdefault("times", []).append(time)
-
-    def _times(self, times: list[float | None]) -> list[float | datetime | None]:
+    def _as_dates_if_any(self, times: list[float | None]) -> list[float | datetime | None]:
+        """Return these times as dates if the input had dates, and otherwise as they are."""
         if not self._has_dates:
-            return [*times]
-        return [None if each is None else EPOCH + timedelta(microseconds=each) for each in times]
-
-    def _edges(self) -> list[tuple[Label, Label, float]]:
-        """Each as (source, target, expiry), by expiry. So a pair's last edge gives the pair's."""
-        edges = self.measure.store.snapshot().arrivals
-        edges = edges[edges["expiry"].argsort(kind="stable")]
-        expiries = [math.inf if each == FOREVER else each for each in edges["expiry"].tolist()]
-        sources, targets = (self.labels.decode(edges[end]) for end in ("source", "target"))
-        return list(zip(sources, targets, expiries, strict=True))
+            return list(times)
+        return [None if time is None else EPOCH + timedelta(microseconds=time) for time in times]
 
 
-def _shown(chance: float) -> float:
-    """Without the last digits, which are those of rounding."""
+def _rounded(chance: float) -> float:
+    """Drop a chance's last digits, which come only from the rounding of floats."""
     return float(f"{chance:.12g}")

@@ -1,33 +1,37 @@
 """A session takes labelled interactions through an engine, and gives back labelled answers."""
 
 import time
-from abc import ABC, abstractmethod
 from collections import deque
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial, wraps
-from typing import Any, NamedTuple, TypeVar, cast
+from typing import Any, TypeVar, cast
 
 import numpy as np
 
 from tdn_ray.algorithms.settings import Settings
 from tdn_ray.engines.capacity import TooManyGroupsError
-from tdn_ray.engines.engine import Demand, Engine, Outlook
+from tdn_ray.engines.choice import start_engine
+from tdn_ray.engines.engine import AnyEngine, Demand, RemainingWork
 from tdn_ray.engines.execution import Execution
-from tdn_ray.model.answers import Answer, Answers, Rankings
-from tdn_ray.model.arrays import Array
+from tdn_ray.engines.ray.background import BackgroundStart
+from tdn_ray.model.answers import Answer, Answers
 from tdn_ray.model.constants import FOREVER
 from tdn_ray.model.interactions import NO_INTERACTIONS, concatenate
-from tdn_ray.model.labels import Label
 from tdn_ray.model.pieces import ANSWER
-from tdn_ray.session.backlog import Backlog, Cut
+from tdn_ray.session.backlog import Backlog, PieceRows
+from tdn_ray.session.grouping import Grouping
+from tdn_ray.session.labelled_engine import LabelledEngine, PendingPiece
 from tdn_ray.session.listed_nodes import ListedNodes
 from tdn_ray.session.live_graph import LiveGraph
 from tdn_ray.session.schedule import Schedule
-from tdn_ray.session.state import Frontier, Position, SessionState, nothing_taken
+from tdn_ray.session.single_graph import SingleGraph
+from tdn_ray.session.small_steps import SmallSteps
+from tdn_ray.session.state import Frontier, SessionState, nothing_taken
 from tdn_ray.session.steps import NO_STEPS
 from tdn_ray.sources.events.source import SmallStep
 from tdn_ray.sources.source import END, Batch
+from tdn_ray.system.machine import return_free_memory
 from tdn_ray.system.notices import RunError
 
 CANNOT_GO_ON = (
@@ -35,25 +39,28 @@ CANNOT_GO_ON = (
     "or make a new one."
 )
 
-NO_ANSWERS = Answers(np.empty(0, ANSWER), None, False, NO_STEPS, NO_STEPS, NO_STEPS, [])
+NO_ANSWERS = Answers(
+    records=np.empty(0, ANSWER),
+    times=None,
+    has_dates=False,
+    set_of_answer=NO_STEPS,
+    set_starts=NO_STEPS,
+    members=NO_STEPS,
+    labels=[],
+)
 
 Method = TypeVar("Method", bound=Callable[..., Any])
 
 
-class Pending(NamedTuple):
-    """A piece that has been submitted and not collected."""
+def breaks_if_memory_runs_out(method: Method) -> Method:
+    """Mark the session as broken if memory runs out in this method, and refuse it afterwards.
 
-    cut: Cut
-    last_step: int  # that the engine plays, which may be before the cut's end
-    is_scheduled: bool = True  # if not, it answers a question, and `poll` must not give it
-
-
-def moves(method: Method) -> Method:
-    """Memory may run out in the middle of a step, which then can be neither finished nor undone."""
+    The method was then in the middle of a step, which can be neither finished nor undone.
+    """
 
     @wraps(method)
     def call(session: "Session", *arguments: Any) -> Any:
-        session._check_whole()
+        session._check_not_broken()
         try:
             return method(session, *arguments)
         except (MemoryError, TooManyGroupsError):
@@ -63,43 +70,92 @@ def moves(method: Method) -> Method:
     return cast(Method, call)
 
 
-class Session(ABC):
-    """`begin` a stream, then `poll`, and `feed` it whenever that returns None.
+def start_ray_early(settings: Settings, execution: Execution) -> BackgroundStart:
+    """Start the engine of a later session on Ray, while this process does something else."""
+    return _wrapper_for(settings).kind.start_in_background(settings, execution)
+
+
+def _wrapper_for(settings: Settings) -> type[LabelledEngine[Any, Any, Any, Any]]:
+    return Grouping if settings.is_grouped else SingleGraph
+
+
+class Session:
+    """Cuts a stream into pieces for an engine, and keeps track of how far it has got.
+
+    `begin` a stream, then `poll`, and `feed` it whenever that returns None.
 
     Between any two calls it stands at `position`, after the last answers that it has given. A call
     that raises `Stopped` has lost nothing and can be made again, and one that raises `InputError`
     has changed nothing.
     """
 
-    pause_at = FOREVER  # no piece runs across this step
-    is_broken = False  # by lack of memory
-    engine: Engine[Any, Any, Any]
-    _edges_a_row = 1
+    _latest: Answers | None  # of the last piece that had any, while those are the latest
 
     def __init__(
         self,
         settings: Settings,
         execution: Execution,
         saved: SessionState | None = None,
-        engine_at: Callable[[Any], Any] | None = None,
+        early_start: BackgroundStart | None = None,
     ) -> None:
-        """Give `engine_at` if the engine has been started already."""
+        """`early_start` is what `start_ray_early` gave, if that was called."""
         saved = saved or nothing_taken(settings)
         self.settings = settings
-        self.listed_nodes = ListedNodes(settings.node_lists, not saved.position.step)
-        snapshot = self._stand_at(saved)
-        self.engine = (engine_at or partial(self._start_engine, execution))(snapshot)
+        self.listed_nodes = ListedNodes(settings.node_lists, is_from_start=not saved.position.step)
+        self.pause_at = FOREVER  # no piece runs across this step
+        self.is_broken = False  # by lack of memory
+        self._edges_a_row = 1
+        self._reset_to(saved)
+
+        wrapper = _wrapper_for(settings)
+        engine_at: Callable[[Any], AnyEngine]
+        if early_start:
+            engine_at = early_start.engine_at
+        else:
+            engine_at = partial(start_engine, wrapper.kind, settings, execution)
+        self._wrapper = wrapper(settings, self.listed_nodes, saved, engine_at)
         self.begin(Schedule())
 
-    def begin(self, schedule: Schedule) -> None:
-        """Any rows that are still waiting are dropped. No answer may be on its way."""
-        self._schedule, self._backlog = schedule, Backlog(self.settings, self.position, schedule)
-        self._rows_to_come: int | None = None
-        self._awaits_input = self._has_ended = False
-        self._busy_since = time.perf_counter()
+    @property
+    def engine(self) -> AnyEngine:
+        return self._wrapper.engine
 
-    @moves
+    @property
+    def size(self) -> int:
+        """About how many live nodes it has."""
+        return self._wrapper.size
+
+    @property
+    def rows_left(self) -> int | None:
+        """How many of the stream's rows come after its position, if that is known."""
+        unsent = self._unsent_rows
+        if unsent is None:
+            return None
+        return unsent + sum(len(pending.rows.interactions) for pending in self._pending)
+
+    @property
+    def is_ahead(self) -> bool:
+        """Whether the engine has been sent steps after its position."""
+        return bool(self._pending)
+
+    def begin(self, schedule: Schedule) -> None:
+        """Begin a stream at its position, and drop any rows that are still waiting.
+
+        No answer may be on its way.
+        """
+        self._schedule = schedule
+        self._backlog = Backlog(self.settings, self.position, schedule)
+        self._is_backlog_behind = False  # true once small steps have gone past it
+        self._rows_to_come: int | None = None
+        self._awaits_input = False  # more rows are on their way
+        self._has_ended = False
+        self._busy_since = time.perf_counter()
+        self._wrapper.begin_stream()
+
+    @breaks_if_memory_runs_out
     def feed(self, batch: Batch) -> None:
+        if self._is_backlog_behind:
+            self.begin(self._schedule)
         self._backlog.add(batch)
         self._awaits_input = bool(batch.rows) and batch.rows_to_come != 0
         self._has_ended = batch.watermark == END
@@ -108,80 +164,91 @@ class Session(ABC):
         if not batch.rows:
             self._busy_since = time.perf_counter()
 
-    def small_steps(self, take: Callable[[], list[SmallStep]]) -> list[Answer] | None:
-        """A short cut for `feed` and `poll`, with an answer at every step. None if there is none.
-
-        It calls `take` only if it can play the steps that this gives. Some steps of the same
-        stream must have gone the usual way.
-        """
-        return None
-
-    @moves
+    @breaks_if_memory_runs_out
     def poll(self) -> Answers | None:
-        """The next piece's answers, of which there may be none. None if it needs input."""
-        self.engine = self.engine.successor()
-        while (demand := self._demand()) and self._backlog.has_piece(
-            demand.least * self._awaits_input
-        ):
-            self._submit(self._backlog.cut(demand.most, self._most_answers, self.pause_at))
-        last = max(self._schedule.last_if_after, self.position.last_answer)
-        if not self._pending and self._has_ended and self.position.step > last:
+        """Return the next piece's answers, of which there may be none, or None to ask for input."""
+        self._wrapper.follow_successor()
+        wants_more = self._submit_ready_pieces()
+        if not self._pending and self._is_last_answer_due:
             self._ask_for_answer(is_scheduled=True)
-        if not self._pending or (self._awaits_input and demand):
+        if not self._pending:
             return None
-        is_scheduled, answers = self._pending[0].is_scheduled, self._collect()
+        if wants_more and self._awaits_input:  # feed the engine before waiting for it
+            return None
+        is_scheduled = self._pending[0].is_scheduled
+        answers = self._collect()
         return answers if is_scheduled else NO_ANSWERS
 
-    @moves
+    @breaks_if_memory_runs_out
+    def small_steps(self, take_steps: Callable[[], list[SmallStep]]) -> list[Answer] | None:
+        """Play steps of a few events, with an answer for each: a short cut for `feed` and `poll`.
+
+        If the short cut cannot serve, it returns None without calling `take_steps`. Some steps of
+        the same stream must have gone the usual way, which is also the one that frees memory.
+        """
+        small = self._small_steps or self._start_small_steps()
+        if small is None or small.is_oversized:
+            return None
+        answers = []
+        for step_time, events in take_steps():
+            if answer := small.take(step_time, events):
+                answers.append(answer)
+        self._is_backlog_behind = True
+        if answers:
+            self._played_step = answers[-1].step
+            self._latest = None
+        return answers
+
+    @breaks_if_memory_runs_out
     def answer(self) -> Answers:
-        """The answer at its position, or each group's. No scheduled answer may be on its way."""
-        self.engine = self.engine.successor()
-        if not self._pending and (self._latest is None or not self._is_answered):
+        """Return the answer at its position, or each group's.
+
+        No scheduled answer may be on its way.
+        """
+        self._wrapper.follow_successor()
+        has_answer = self._latest is not None and self._is_answered
+        if not (has_answer or self._pending):
             self._ask_for_answer(is_scheduled=False)
         while self._pending:
             self._collect()
         assert self._latest is not None
         return self._latest.at_step(self.position.last_answer)
 
-    @abstractmethod
     def answer_of(self, group: str | None) -> Answer:
-        """That `answer`, for one group or for none."""
+        """Return one group's answer at its position, or the only answer if `group` is None."""
+        self._wrapper.check_group(group)
+        if self._small_steps and self._small_steps.has_answer_at(self.position.step):
+            return self._small_steps.last_answer()
+        answers = self.answer()
+        return self._wrapper.answer_of(group, answers, self.position)
 
-    @abstractmethod
     def graph(self, group: str | None = None) -> LiveGraph:
-        """The live graph at its position."""
+        """Return the live graph at its position."""
+        self._check_not_broken()
+        self._wrapper.check_group(group)
+        # Steps with no edge and no answer are not played, so the engine may be behind.
+        is_behind = self._played_step < self.position.step
+        if not self._wrapper.can_show_graph(self.is_ahead, is_behind):
+            self.answer()
+        return self._wrapper.graph(group, self.position)
 
     def snapshot(self) -> SessionState:
-        """It waits for nothing: the rows of the pieces on their way are among those `waiting`."""
-        self._check_whole()
-        waiting = concatenate([*(each.cut.rows for each in self._pending), *self._backlog.rows])
-        return self._state_at(replace(self.position))._replace(waiting=waiting)
+        """Return its state at once. The rows of pending pieces are among those `waiting`."""
+        self._check_not_broken()
+        submitted = [pending.rows.interactions for pending in self._pending]
+        waiting = concatenate([*submitted, *self._backlog.rows])
+        state = self._wrapper.state_at(replace(self.position))
+        return state._replace(waiting=waiting)
 
-    @moves
+    @breaks_if_memory_runs_out
     def restore(self, saved: SessionState) -> None:
-        """Carry on from elsewhere, on the same engine. The stream ends."""
-        self.engine = self.engine.successor()
-        self.engine.restore(self._stand_at(saved))
+        """End the stream, and carry on from a saved state on the same engine."""
+        self._wrapper.follow_successor()
+        self._carry_on_from(saved)
         self.begin(Schedule())
 
     def close(self) -> None:
         self.engine.close()
-
-    @property
-    @abstractmethod
-    def size(self) -> int:
-        """About how many live nodes it has."""
-
-    @property
-    def rows_left(self) -> int | None:
-        """Of the stream, after its position, if that is known."""
-        unsent = self._unsent_rows
-        return None if unsent is None else unsent + sum(len(x.cut.rows) for x in self._pending)
-
-    @property
-    def is_ahead(self) -> bool:
-        """Whether the engine has been sent steps after its position."""
-        return bool(self._pending)
 
     @property
     def _unsent_rows(self) -> int | None:
@@ -192,87 +259,106 @@ class Session(ABC):
         return self.position.last_answer == self.position.step
 
     @property
-    def _most_answers(self) -> int:
-        """In the next piece."""
-        return FOREVER
+    def _is_last_answer_due(self) -> bool:
+        """Whether the stream has ended at a step that is to have an answer, and has none yet."""
+        answered_until = max(self._schedule.last_if_after, self.position.last_answer)
+        return self._has_ended and self.position.step > answered_until
 
-    @abstractmethod
-    def _start_engine(self, execution: Execution, snapshot: Any) -> Any: ...
+    @property
+    def _can_shrink(self) -> bool:
+        return self.engine.is_oversized() and self.settings.traits.has_small_state
 
-    @abstractmethod
-    def _take_up(self, saved: SessionState) -> Any:
-        """Returns the snapshot for the engine."""
-
-    @abstractmethod
-    def _state_at(self, position: Position) -> SessionState: ...
-
-    @abstractmethod
-    def _piece_of(self, cut: Cut) -> Any: ...
-
-    @abstractmethod
-    def _labelled(self, outcome: Any, pending: Pending) -> Answers:
-        """Of a piece that has answers. The position has yet to count its oracle calls."""
-
-    def _check_whole(self) -> None:
+    def _check_not_broken(self) -> None:
         if self.is_broken:
             raise RunError(f"Memory ran out earlier. {CANNOT_GO_ON}")
 
-    def _stand_at(self, saved: SessionState) -> Any:
-        """Returns the snapshot for the engine."""
-        self.position, self._played = replace(saved.position), saved.engine.graph.now
-        self._pending: deque[Pending] = deque()
-        self._latest: Answers | None = None
-        return self._take_up(saved)
+    def _reset_to(self, saved: SessionState) -> None:
+        self.position = replace(saved.position)
+        self._played_step = saved.engine.graph.now  # the last that the engine has played
+        self._pending: deque[PendingPiece] = deque()
+        self._latest = None
+        self._small_steps: SmallSteps | None = None
+
+    def _carry_on_from(self, saved: SessionState) -> None:
+        self._reset_to(saved)
+        self._wrapper.restore(saved)
+
+    def _start_small_steps(self) -> SmallSteps | None:
+        has_work_left = self._pending or len(self._backlog) or self._backlog.has_piece()
+        if not has_work_left:
+            self._small_steps = self._wrapper.small_steps(self.position)
+        return self._small_steps
 
     def _demand(self) -> Demand | None:
+        if self._pending and self._can_shrink:  # to shrink, it must first give back every piece
+            return None
         return self.engine.demand()
 
-    def _submit(self, cut: Cut, is_scheduled: bool = True) -> None:
-        piece = self._piece_of(cut)
-        self._edges_a_row = cut.rows.edges_a_row if cut.rows else self._edges_a_row
-        left = self._unsent_rows
-        self.engine.submit(piece, Outlook(left and left * self._edges_a_row, self._busy_since))
-        self._pending.append(Pending(cut, piece.last_step, is_scheduled))
+    def _submit_ready_pieces(self) -> bool:
+        """Give the engine all that it wants of the backlog. Return whether it wants still more."""
+        while demand := self._demand():
+            least_edges = demand.least if self._awaits_input else 0
+            if not self._backlog.has_piece(least_edges):
+                return True
+            rows = self._backlog.take_piece(
+                demand.most, self._wrapper.most_answer_steps, self.pause_at
+            )
+            self._submit(rows, is_scheduled=True)
+        return False
+
+    def _submit(self, rows: PieceRows, is_scheduled: bool) -> None:
+        self._small_steps = None  # the short cut is good only until a piece goes the usual way
+        figures = self._schedule.figures.for_piece(rows.answer_steps)
+        pending = PendingPiece(rows, figures, is_scheduled)
+        piece = self._wrapper.piece_of(pending, self._played_step)
+        if rows.interactions:
+            self._edges_a_row = rows.interactions.edges_a_row
+        unsent = self._unsent_rows
+        edges_left = None if unsent is None else unsent * self._edges_a_row
+        self.engine.submit(piece, RemainingWork(edges_left, self._busy_since))
+        self._pending.append(pending)
 
     def _ask_for_answer(self, is_scheduled: bool) -> None:
+        """Submit a piece that has no edges, and an answer at its position."""
         here = Frontier.of(self.position)
-        times = None if here.time is None else np.array([here.time])
-        no_arrivals = np.empty(0, self._backlog.layout)
-        cut = Cut(NO_INTERACTIONS, no_arrivals, np.array([here.step]), times, here)
-        self._submit(cut, is_scheduled)
+        rows = PieceRows(
+            interactions=NO_INTERACTIONS,
+            arrivals=np.empty(0, self._backlog.layout),
+            answer_steps=np.array([here.step]),
+            answer_times=None if here.time is None else np.array([here.time]),
+            end=here,
+        )
+        self._submit(rows, is_scheduled)
 
     def _collect(self) -> Answers:
-        outcome, pending = self.engine.collect(), self._pending.popleft()
-        position, splitter = self.position, self._backlog.splitter
-        if not pending.is_scheduled and self._is_answered:  # it was counted before a save
+        """Wait for the earliest pending piece, move the position past it, and label its answers."""
+        outcome = self.engine.collect()
+        pending = self._pending.popleft()
+        rows = pending.rows
+        position = self.position
+        if not pending.is_scheduled and self._is_answered:
+            # This answer was given before a save, and its oracle calls must not count twice.
             position.oracle_calls -= outcome.oracle_calls
-        if pending.cut.end.step > position.step:
-            position.move_to(pending.cut.end, splitter.scale, splitter.origin)
-        answers, steps = NO_ANSWERS, pending.cut.answer_steps
-        if len(steps):
-            self._latest = answers = self._labelled(outcome, pending)
-            position.last_answer = int(steps[-1])
+        if rows.end.step > position.step:
+            splitter = self._backlog.splitter
+            position.move_to(rows.end, splitter.scale, splitter.origin)
+
+        answers = NO_ANSWERS
+        if len(rows.answer_steps):
+            answers = self._wrapper.answers_in(outcome, pending, position)
+            self._latest = answers
+            position.last_answer = int(rows.answer_steps[-1])
         position.oracle_calls += outcome.oracle_calls
         position.traversals += outcome.traversals
-        self._played = max(self._played, pending.last_step)
+        self._played_step = max(self._played_step, rows.last_played_step)
+
+        if not self._pending and self._can_shrink:
+            self._shrink()
         return answers
 
-    def _answers_of(
-        self,
-        records: Array,
-        times: Array | None,
-        sets: tuple[Array, Array, Array],
-        labels: list[Label],
-        ranked: Rankings | None,
-    ) -> Answers:
-        return Answers(
-            records,
-            times,
-            self.position.has_dates,
-            *sets,
-            labels,
-            decimals=self.settings.measure.decimals,
-            direct_decimals=self.settings.measure.direct_decimals,
-            tick=self.position.scale.tick,
-            ranked=ranked,
-        )
+    def _shrink(self) -> None:
+        """Give back the room that a burst took, here and in every actor, by resuming in place."""
+        latest = self._latest
+        self._carry_on_from(self.snapshot())
+        self._latest = latest
+        return_free_memory()

@@ -5,6 +5,7 @@ one event. Here one small piece is made once and refilled. It is played by the s
 """
 
 from collections.abc import Callable
+from dataclasses import replace
 from datetime import timedelta
 
 import numpy as np
@@ -24,84 +25,123 @@ _EVENTS_AHEAD = 256  # that room is made for
 
 
 class SmallSteps:
-    """It moves the position that it is given. It is good until a piece is played another way."""
+    """Plays one step at a time through a piece that it refills, and moves the session's position.
 
-    last: Answer | None = None
+    The piece has places for `FEW_EVENTS` edges and one answer. A step's edges go in its last
+    places, and the kernel is told where they start. It is good until a piece is played another way.
+    """
+
+    is_oversized: bool  # the graph has much more room than it needs
     _play: Callable[[], object]
 
     def __init__(self, algorithm: Replayable, labels: LabelTable, position: Position) -> None:
         """The measure must be one that needs no attributes or details."""
-        self._algorithm, self._labels, self._position = algorithm, labels, position
+        self._algorithm = algorithm
+        self._labels = labels
+        self._position = position
         self._rule = algorithm.settings.lifetime_rule(position.scale)
-        self._make_room(0)
+        self._last: Answer | None = None
+        self._make_room(label_bytes=0)
 
     def take(self, time: float, events: list[Event]) -> Answer | None:
-        """The next step. It has no answer if nothing has been live since the one before."""
+        """Play the next step. It has no answer if nothing has been live since the one before."""
         position = self._position
-        position.step, position.time = (step := position.step + 1), time
+        step = position.step + 1
+        position.step = step
+        position.time = time
         if not events and step > position.horizon + 1:
             return None
-        keys = [(key_of(event[2]), key_of(event[3])) for event in events]
-        size = sum([len(source) + len(target) for source, target in keys])
-        if len(events) > len(self._drawn) or size > self._encode.bytes_left:
-            self._make_room(size)
-        first = place = FEW_EVENTS - len(events)
-        for event, ends in zip(events, keys, strict=True):
-            drawn = self._drawn.pop()
-            expiry = min(step - 1 + (event[4] or drawn), FOREVER)
-            self._cursor.arrivals[place], place = (
-                (step, expiry, *self._encode(*ends, expiry)),
-                place + 1,
-            )
+
+        keyed_events = []
+        label_bytes = 0
+        for _, _, source, target, lifetime, _, _ in events:
+            source_key = key_of(source)
+            target_key = key_of(target)
+            label_bytes += len(source_key) + len(target_key)
+            keyed_events.append((source_key, target_key, lifetime))
+        if len(events) > len(self._drawn_lifetimes) or label_bytes > self._encode.bytes_left:
+            self._make_room(label_bytes)
+
+        first_place = FEW_EVENTS - len(events)
+        for place, (source_key, target_key, lifetime) in enumerate(keyed_events, first_place):
+            drawn = self._drawn_lifetimes.pop()  # even if it is not used, as in the usual way
+            expiry = min(step - 1 + (lifetime or drawn), FOREVER)
+            source_id, target_id = self._encode(source_key, target_key, expiry)
+            self._cursor.arrivals[place] = (step, expiry, source_id, target_id)
             position.horizon = max(position.horizon, expiry)
-            position.last_change = max(
-                position.last_change, expiry + 1 if expiry < FOREVER else step
-            )
+            last_change = expiry + 1 if expiry < FOREVER else step
+            position.last_change = max(position.last_change, last_change)
         position.interactions += len(events)
-        self.last = self._answer(step, time, first)
-        return self.last
 
-    def last_seeds(self) -> list[Label]:
-        """In a new list, since the program may have changed that of the `last` answer."""
-        return self._names_of(self._cursor.seeds[0, : self._cursor.answers["size"][0]].tolist())
+        self._last = self._answer(step, time, first_place)
+        return self._last
 
-    def _answer(self, step: int, time: float, first_arrival: int) -> Answer:
-        cursor, position = self._cursor, self._position
-        cursor.answers[0], self._upcoming[0] = (step, *self._blank), (first_arrival, 0, False)
-        if self._play():
+    def has_answer_at(self, step: int) -> bool:
+        return self._last is not None and self._last.step == step
+
+    def last_answer(self) -> Answer:
+        """Return the last answer again, with seeds that the program cannot have changed."""
+        assert self._last is not None
+        size = self._cursor.answers["size"][0]
+        return replace(self._last, seeds=self._labels_of(self._cursor.seeds[0, :size].tolist()))
+
+    def _answer(self, step: int, time: float, first_place: int) -> Answer:
+        """Play the piece from this place in its edges, and return its answer.
+
+        Records are written and read whole, as tuples, which is much faster than field by field.
+        """
+        cursor = self._cursor
+        position = self._position
+        cursor.answers[0] = (step, *self._blank_fields)
+        self._upcoming[0] = (first_place, 0, False)  # the next edge, the next answer, none is due
+        lacked_room = self._play()
+        if lacked_room:
             self._algorithm.finish(cursor)
             self._play = self._algorithm.player(cursor)
-        _, _, _, size, spread, bound, nodes, edges, calls, *_ = cursor.answers.item()
-        position.oracle_calls, position.last_answer = self._calls_before + calls, step
-        position.traversals = self._traversals_before + int(self._tally["traversals"])
-        moment = EPOCH + timedelta(microseconds=time) if position.has_dates else time
-        proven = 0 if not nodes else None if bound == FOREVER else bound
-        seeds = self._names_of(cursor.seeds[0, :size].tolist())
-        return Answer(step, moment, seeds, spread, proven, nodes, edges, position.oracle_calls)
 
-    def _names_of(self, ids: list[int]) -> list[Label]:
+        _, _, _, size, spread, bound, nodes, edges, calls, *_ = cursor.answers.item()
+        position.oracle_calls = self._calls_before + calls
+        position.traversals = self._traversals_before + int(self._tally["traversals"])
+        position.last_answer = step
+        if not nodes:
+            bound = 0
+        elif bound == FOREVER:
+            bound = None
+        moment = EPOCH + timedelta(microseconds=time) if position.has_dates else time
+        seeds = self._labels_of(cursor.seeds[0, :size].tolist())
+        return Answer(step, moment, seeds, spread, bound, nodes, edges, position.oracle_calls)
+
+    def _labels_of(self, ids: list[int]) -> list[Label]:
         try:
-            return [*map(self._names.__getitem__, ids)]
+            return list(map(self._label_of_id.__getitem__, ids))
         except KeyError:
-            names = self._labels.decode(np.array(ids)).tolist()
-            self._names.update(zip(ids, names, strict=True))
-            return names
+            labels = self._labels.decode(np.array(ids)).tolist()
+            self._label_of_id.update(zip(ids, labels, strict=True))
+            return labels
 
     def _make_room(self, label_bytes: int) -> None:
-        count = _EVENTS_AHEAD
-        algorithm, position, store = self._algorithm, self._position, self._algorithm.store
-        self._encode = self._labels.pair_encoder(count, label_bytes, store.now)
-        self._names: dict[int, Label] = {}  # by id. Only making room can give an id to another.
-        drawn = self._rule.draw(algorithm.settings.random_seed, position.interactions, count)
-        self._drawn = drawn[::-1].tolist()
-        coming = np.zeros(count, ARRIVAL)
-        coming["source"] = self._labels.capacity - 1
-        algorithm.workspace, cursor = begin_piece(
-            algorithm.workspace, store, Piece(coming, np.ones(1))
-        )
+        """Prepare the label table, the lifetimes and the piece for the next few hundred events."""
+        algorithm = self._algorithm
+        position = self._position
+        store = algorithm.store
+
+        self._encode = self._labels.pair_encoder(_EVENTS_AHEAD, label_bytes, store.now)
+        self._label_of_id: dict[int, Label] = {}  # only making room can give an id to another label
+        random_seed = algorithm.settings.random_seed
+        lifetimes = self._rule.draw(random_seed, position.interactions, _EVENTS_AHEAD)
+        self._drawn_lifetimes = lifetimes[::-1].tolist()  # the next one is at the end
+
+        # Made-up edges with the largest id there can be make the graph reserve enough room.
+        arrivals = np.zeros(_EVENTS_AHEAD, ARRIVAL)
+        arrivals["source"] = self._labels.capacity - 1
+        piece = Piece(arrivals, answer_steps=np.ones(1))
+        algorithm.workspace, cursor = begin_piece(algorithm.workspace, store, piece)
         self._upcoming = np.zeros(1, cursor.upcoming.dtype)
-        self._cursor = cursor._replace(arrivals=coming[:FEW_EVENTS], upcoming=self._upcoming[0])
-        self._blank, self._tally = cursor.answers.item()[1:], algorithm.workspace.scratch.tally
-        self._calls_before, self._traversals_before = position.oracle_calls, position.traversals
+        self._cursor = cursor._replace(arrivals=arrivals[:FEW_EVENTS], upcoming=self._upcoming[0])
+        self._blank_fields = cursor.answers.item()[1:]  # all but the step
         self._play = algorithm.player(self._cursor)
+
+        self._tally = algorithm.workspace.scratch.tally  # it counts from here
+        self._calls_before = position.oracle_calls
+        self._traversals_before = position.traversals
         self.is_oversized = store.is_oversized

@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from tdn_ray.algorithms.settings import Settings
-from tdn_ray.engines.engine import BEGINNING, Snapshot
 from tdn_ray.engines.groups.packing import GroupsSnapshot
+from tdn_ray.engines.snapshots import BEGINNING, Snapshot
 from tdn_ray.model.arrays import Array
 from tdn_ray.model.constants import FOREVER
 from tdn_ray.model.groups import NO_LABELS
@@ -20,7 +20,7 @@ _fraction = cache(Fraction)  # parsing one takes longer than a small step
 
 
 class Frontier(NamedTuple):
-    """Where a stream stands after a piece. A `Position` has these fields too."""
+    """Where a stream stands after a piece. The fields are those of the same names in `Position`."""
 
     step: int
     time: float | None
@@ -33,15 +33,16 @@ class Frontier(NamedTuple):
         return cls(*(getattr(position, name) for name in cls._fields))
 
     def after(self, arrivals: Array, step: int, time: float | None) -> "Frontier":
+        """Return where it stands once these edges have arrived, and this step is complete."""
         horizon = int(arrivals["expiry"].max(initial=self.horizon))
         last_change = horizon + 1
-        if horizon == FOREVER:
+        if horizon == FOREVER:  # some edge never expires, so look at them one by one
             last_change = int(last_changes(arrivals).max(initial=self.last_change))
         return Frontier(step, time, self.interactions + len(arrivals), horizon, last_change)
 
 
 def last_changes(arrivals: Array) -> Array:
-    """The last step at which each edge changes the graph."""
+    """Return the last step at which each edge changes the graph, by arriving or by leaving."""
     return np.where(arrivals["expiry"] < FOREVER, arrivals["expiry"] + 1, arrivals["born"])
 
 
@@ -71,20 +72,28 @@ class Position:
         return None if self.origin is None else self.origin + self.step + 1
 
     def move_to(self, end: Frontier, scale: TimeScale, origin: int | None) -> None:
-        self.step, self.time, self.interactions, self.horizon, self.last_change = end
-        self.has_dates, self.tick = scale.is_date, str(scale.tick) if scale.tick else None
+        self.step = end.step
+        self.time = end.time
+        self.interactions = end.interactions
+        self.horizon = end.horizon
+        self.last_change = end.last_change
+        self.has_dates = scale.is_date
+        self.tick = str(scale.tick) if scale.tick else None
         self.origin = origin
 
 
 class SessionState(NamedTuple):
+    """All that a session needs to carry on from. A checkpoint stores it."""
+
     settings: Settings
     position: Position
     labels: list[Label]  # of the live nodes, eldest first. The engine's ids are places in it.
     engine: Snapshot  # with no attributes, since the settings give those
     waiting: Interactions = NO_INTERACTIONS  # that it has been fed, and are after its position
     groups: GroupsSnapshot = GroupsSnapshot()  # under --by. The engine's graph is then empty.
-    listed_groups: LabelColumn = NO_LABELS  # those that had a live edge at the last answer
+    live_groups: LabelColumn = NO_LABELS  # those that had a live edge at the last answer
 
 
 def nothing_taken(settings: Settings) -> SessionState:
-    return SessionState(settings, Position(), [], BEGINNING)
+    """Return the state of a session before its first row."""
+    return SessionState(settings, Position(), labels=[], engine=BEGINNING)

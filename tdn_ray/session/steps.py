@@ -1,4 +1,7 @@
-"""Cutting a stream into steps: by count, by time, or as it is given."""
+"""Cutting a stream into steps: by count, by time, or as it is given.
+
+A step is *open* while more rows may still belong to it, and *complete* afterwards.
+"""
 
 from abc import ABC, abstractmethod
 from typing import NamedTuple
@@ -21,7 +24,7 @@ class CompletedSteps(NamedTuple):
     """All the interactions of some consecutive steps, which end with step `until`."""
 
     rows: Interactions
-    steps: Array
+    steps: Array  # by row
     until: int
 
 
@@ -29,14 +32,15 @@ class StepSplitter(ABC):
     """Numbers the steps after a position, and holds back rows until their step is complete."""
 
     def __init__(self, position: Position) -> None:
-        self._closed, self.scale = position.step, position.scale
+        self.scale = position.scale
         self.origin = position.origin  # if None, the first row with a slice of time settles it
         self.open_rows: list[Interactions] = []
-        self.open_count = 0  # of those
-        self._open_steps: list[Array] = []
+        self.open_count = 0  # of those rows
+        self._open_steps: list[Array] = []  # of those rows
+        self._last_complete = position.step
 
     def add(self, batch: Batch) -> CompletedSteps | None:
-        """The steps that are now complete, if any. If it raises, nothing has changed."""
+        """Take a batch, and return any steps that it completes. An error changes nothing."""
         steps, until = self._number(batch)
         if batch.rows:
             self.open_rows.append(batch.rows)
@@ -44,45 +48,49 @@ class StepSplitter(ABC):
             self.open_count += len(steps)
         if batch.watermark == END and self.open_rows:
             until = int(self._open_steps[-1][-1])
-        return self._close(until) if until > self._closed else None
+        return self._complete(until) if until > self._last_complete else None
 
     @abstractmethod
     def times_of(self, steps: Array, completed: CompletedSteps) -> Array | None:
-        """The time of each of these steps, which are among the `completed` ones."""
+        """Return the time of each of these steps, which are among the `completed` ones."""
 
     @abstractmethod
     def _number(self, batch: Batch) -> tuple[Array, int]:
-        """Each row's step, and the last step that no later row can belong to."""
+        """Return each row's step, and the last step that no later row can belong to."""
 
-    def _close(self, until: int) -> CompletedSteps:
-        rows, steps = concatenate(self.open_rows), np.concatenate([NO_STEPS, *self._open_steps])
-        cut = int(steps.searchsorted(until, "right"))
-        self.open_rows = [rows[cut:]] if cut < len(rows) else []
-        self._open_steps = [steps[cut:]] if cut < len(rows) else []
-        self._closed, self.open_count = until, len(rows) - cut
-        return CompletedSteps(rows[:cut], steps[:cut], until)
+    def _complete(self, until: int) -> CompletedSteps:
+        rows = concatenate(self.open_rows)
+        steps = np.concatenate([NO_STEPS, *self._open_steps])
+        count = int(steps.searchsorted(until, "right"))
+        self.open_count = len(rows) - count
+        self.open_rows = [rows[count:]] if self.open_count else []
+        self._open_steps = [steps[count:]] if self.open_count else []
+        self._last_complete = until
+        return CompletedSteps(rows[:count], steps[:count], until)
 
 
 class CountedSteps(StepSplitter):
-    """Every `size` interactions make a step."""
+    """Every `size` interactions make a step, whose time is that of its last interaction."""
 
     def __init__(self, position: Position, size: int) -> None:
         super().__init__(position)
         self._size = size
 
     def times_of(self, steps: Array, completed: CompletedSteps) -> Array:
-        return completed.rows.time[completed.steps.searchsorted(steps, "right") - 1]
+        last_rows = completed.steps.searchsorted(steps, "right") - 1
+        return completed.rows.time[last_rows]
 
     def _number(self, batch: Batch) -> tuple[Array, int]:
-        if not (rows := batch.rows):
-            return NO_STEPS, self._closed
-        self.scale, first = rows.scale, self.open_count
-        steps = self._closed + 1 + np.arange(first, first + len(rows)) // self._size
-        return steps, self._closed + (first + len(rows)) // self._size
+        if not batch.rows:
+            return NO_STEPS, self._last_complete
+        self.scale = batch.rows.scale
+        total = self.open_count + len(batch.rows)
+        steps = self._last_complete + 1 + np.arange(self.open_count, total) // self._size
+        return steps, self._last_complete + total // self._size
 
 
 class TimedSteps(StepSplitter):
-    """Steps are slices of time."""
+    """Steps are slices of time, and a step's time is its start. Step 0 is the slice `origin`."""
 
     def __init__(self, position: Position, slices: TimeSlices) -> None:
         super().__init__(position)
@@ -92,24 +100,35 @@ class TimedSteps(StepSplitter):
         return self._slices.starts(steps + (self.origin or 0), self.scale)
 
     def _number(self, batch: Batch) -> tuple[Array, int]:
-        rows, watermark, _ = batch
-        steps, until = NO_STEPS, self._closed
-        if rows:
-            slices = self._slices.numbers(rows.time, rows.scale)
-            origin = int(slices[0]) - self._closed - 1 if self.origin is None else self.origin
-            if int(slices[-1]) - origin >= FOREVER:
-                raise InputError("The times span too many steps to count. Give a wider --step.")
-            steps = slices - origin
-            if steps[0] <= self._closed:
-                raise InputError(
-                    f"These interactions begin in step {steps[0]}, but the tracker has completed "
-                    f"step {self._closed}. Continue with later ones, or start a new tracker."
-                )
-            self.origin, self.scale, until = origin, rows.scale, int(steps[-1]) - 1
+        steps = NO_STEPS
+        until = self._last_complete
+        if batch.rows:
+            steps = self._steps_of(batch.rows)
+            until = int(steps[-1]) - 1
+        watermark = batch.watermark
         if watermark is not None and watermark != END and self.origin is not None:
-            self.scale = rows.scale if rows.scale.tick else self.scale
+            if batch.rows.scale.tick:
+                self.scale = batch.rows.scale
             until = self._slices.number(watermark, self.scale) - self.origin - 1
         return steps, until
+
+    def _steps_of(self, rows: Interactions) -> Array:
+        """Return each row's step. If the rows pass its checks, it takes their origin and scale."""
+        slices = self._slices.numbers(rows.time, rows.scale)
+        origin = self.origin
+        if origin is None:  # so that the first row is in the next step
+            origin = int(slices[0]) - self._last_complete - 1
+        if int(slices[-1]) - origin >= FOREVER:
+            raise InputError("The times span too many steps to count. Give a wider --step.")
+        steps = slices - origin
+        if steps[0] <= self._last_complete:
+            raise InputError(
+                f"These interactions begin in step {steps[0]}, but the tracker has completed "
+                f"step {self._last_complete}. Continue with later ones, or start a new tracker."
+            )
+        self.origin = origin
+        self.scale = rows.scale
+        return steps
 
 
 class GivenSteps(StepSplitter):
@@ -119,7 +138,9 @@ class GivenSteps(StepSplitter):
         return None
 
     def _number(self, batch: Batch) -> tuple[Array, int]:
-        return np.full(len(batch.rows), self._closed + 1), self._closed + (batch.watermark == END)
+        open_step = self._last_complete + 1
+        until = open_step if batch.watermark == END else self._last_complete
+        return np.full(len(batch.rows), open_step), until
 
 
 def splitter_for(settings: Settings, position: Position) -> StepSplitter:

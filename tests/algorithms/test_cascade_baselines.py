@@ -9,7 +9,7 @@ import networkx as nx
 import numpy as np
 import pytest
 from support import reference
-from support.inside import algorithm_of, session_of
+from support.inside import algorithm_of, labels_in, session_of
 from support.streams import random_stream
 
 from tdn_ray import SettingsError, Tracker
@@ -54,7 +54,7 @@ def tracker_on(pairs, algorithm, **settings):
 
 
 def node_of(tracker, labels):
-    return algorithm_of(tracker).store.nodes_of(session_of(tracker).labels.find(list(labels)))
+    return algorithm_of(tracker).store.nodes_of(labels_in(session_of(tracker)).find(list(labels)))
 
 
 def fresh_sample(tracker, sets):

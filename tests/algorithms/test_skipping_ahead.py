@@ -8,7 +8,7 @@ import pytest
 from tdn_ray.algorithms.algorithm import ShardAssignment
 from tdn_ray.algorithms.registry import ALGORITHMS
 from tdn_ray.algorithms.settings import Settings
-from tdn_ray.engines.engine import BEGINNING, algorithm_at
+from tdn_ray.engines.snapshots import BEGINNING, algorithm_at
 from tdn_ray.kernels.graph.history_store import HistoryStore
 from tdn_ray.model.constants import NONE
 from tdn_ray.model.pieces import ARRIVAL, Piece

@@ -5,6 +5,7 @@ import random
 from datetime import UTC, datetime, timedelta
 
 import pytest
+from support.inside import backend_of
 
 from tdn_ray import Tracker
 from tdn_ray.session.small_steps import SmallSteps
@@ -35,7 +36,7 @@ def story(options, stream):
         if number % 61 == 0:
             told += [tracker.top(), tracker.ranking()]
         if number % 400 == 399:
-            position = vars(tracker._held.checkpoint().session.position) | {"traversals": 0}
+            position = vars(backend_of(tracker).checkpoint().session.position) | {"traversals": 0}
             told, tracker = [*told, position], pickle.loads(pickle.dumps(tracker))
     return told + tracker.advance()
 

@@ -10,8 +10,8 @@ from support.actors import coordinator_process, worker_processes
 from support.command import undisturbed
 
 import tdn_ray
-from tdn_ray.engines.choice import Forecast, Move
-from tdn_ray.engines.local import LocalEngine
+from tdn_ray.engines.forecast import Forecast, Move
+from tdn_ray.engines.graph_host import GraphHost
 from tdn_ray.engines.ray.background import BackgroundStart
 from tdn_ray.engines.ray.engine import RayEngine
 from tdn_ray.engines.ray.placement import PlacementChooser
@@ -24,7 +24,7 @@ FLAGS = [text for name, value in OPTIONS.items() for text in (f"--{name}", value
 @pytest.fixture(autouse=True)
 def small_pieces(monkeypatch, caplog):
     caplog.set_level(logging.INFO, "tdn_ray")
-    for engine in (LocalEngine, RayEngine):
+    for engine in (GraphHost, RayEngine):
         monkeypatch.setattr(engine, "largest_piece", 10)  # one step
 
 
@@ -45,7 +45,7 @@ def move_after(monkeypatch, *steps):
 
 
 def hand_over_after(monkeypatch, step):
-    def move_after(_forecast, piece, _seconds, _outlook):
+    def move_after(_forecast, piece, _seconds, _remaining):
         return Move(2, "the test says so") if piece.last_step >= step else None
 
     monkeypatch.setattr(Forecast, "move_after", move_after)

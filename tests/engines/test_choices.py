@@ -8,9 +8,9 @@ import pytest
 
 from tdn_ray import track
 from tdn_ray.algorithms.settings import Settings
-from tdn_ray.engines import choice
+from tdn_ray.engines import forecast
 from tdn_ray.engines.costs import Costs, Workload
-from tdn_ray.engines.engine import Outlook
+from tdn_ray.engines.engine import RemainingWork
 from tdn_ray.engines.execution import Execution
 from tdn_ray.engines.ray import placement
 from tdn_ray.engines.ray.placement import PlacementChooser
@@ -65,20 +65,26 @@ def advice(monkeypatch):
 
     def play(algorithm, rows, cores=2, upkeep=0.2, has_answers=True, is_idle=False):
         clock = SimpleNamespace(now=0.0, perf_counter=lambda: clock.now)
-        monkeypatch.setattr(choice, "time", clock)
-        monkeypatch.setattr(choice, "usable_cores", lambda: cores)
-        monkeypatch.setattr(choice, "private_actors_that_fit", lambda: 100)
-        monkeypatch.setattr(choice, "uses_cluster", lambda _: False)
+        monkeypatch.setattr(forecast, "time", clock)
+        monkeypatch.setattr(forecast, "usable_cores", lambda: cores)
+        monkeypatch.setattr(forecast, "private_actors_that_fit", lambda: 100)
+        monkeypatch.setattr(forecast, "uses_cluster", lambda _: False)
         arrivals = np.zeros(1000, ARRIVAL)
         arrivals["born"] = np.arange(1000)
         piece = Piece(arrivals, np.arange(1000 * has_answers))
-        ours = choice.Forecast(Settings(algorithm=algorithm), Execution(workers="auto"))
+
+        def keep_up(piece):
+            clock.now += upkeep * 0.24
+
+        copy = SimpleNamespace(keep_up=keep_up)
+        monkeypatch.setattr(forecast, "algorithm_at", lambda *_: copy)
+        engine = SimpleNamespace(snapshot=lambda: None)
+        ours = forecast.GraphForecast(Settings(algorithm=algorithm), Execution(workers="auto"))
         for done in range(1000, rows or 400_000, 1000):
-            outlook = Outlook(rows and rows - done, busy_since=clock.now * is_idle)
+            remaining = RemainingWork(rows and rows - done, busy_since=clock.now * is_idle)
+            ours.before_piece(engine, piece)
             clock.now += 0.25
-            if ours.wants_probe:
-                ours.note_probe(upkeep * 0.24, 0.24)
-            elif given := ours.move_after(piece, 0.24, outlook):
+            if given := ours.after_piece(piece, None, 0.24, remaining):
                 return given.workers, clock.now
         return None
 
@@ -90,10 +96,10 @@ def test_the_work_left_is_counted_in_edges(undirected, monkeypatch):
     """A self-loop is no work, and an undirected row is two edges."""
     seen = []
 
-    def note(_forecast, piece, _seconds, outlook):
-        seen.append((len(piece.arrivals), outlook.edges_left))
+    def note(_forecast, piece, _seconds, remaining):
+        seen.append((len(piece.arrivals), remaining.edges_left))
 
-    monkeypatch.setattr(choice.Forecast, "move_after", note)
+    monkeypatch.setattr(forecast.Forecast, "move_after", note)
     rows = [(time % 50, time % 40, time) for time in range(3000)]
     track(rows, algorithm="greedy", workers="auto", undirected=undirected, every=10, limit=2000)
     sizes, left = np.array(seen).T
@@ -110,7 +116,7 @@ def test_only_work_that_repays_the_start_up_moves_to_ray(advice):
 
 
 def test_hist_moves_if_its_answers_are_most_of_its_work(advice):
-    assert advice("hist", 400_000) == (2, 1.25)
+    assert advice("hist", 400_000) == (2, pytest.approx(1.25 + 0.2 * 0.24))  # with one probe
     assert advice("hist", 400_000, upkeep=0.95) is None
 
 

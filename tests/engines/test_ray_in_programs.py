@@ -40,7 +40,7 @@ def test_a_tracker_whose_ray_has_gone_never_starts_another():
     from tdn_ray.engines.ray.runtime.start import start_alone
 
     with new_tracker() as tracker:
-        home = tracker._held.session.engine._connection._gateway._process.args[-1]
+        home = tracker._backend.session.engine._connection._gateway._process.args[-1]
         print(oct(os.stat(home).st_mode & 0o777), os.path.exists(f"{home}/.ray/auth_token"))
     print(spread_after(tracker, "b", "c"), ray.is_initialized(), os.path.exists(home))
     with new_home() as home:

@@ -13,7 +13,7 @@ from support.reference import Measure
 from tdn_ray import InputError, RunError, SettingsError, Tracker, read_interactions, to_frame, top
 from tdn_ray.engines import capacity
 from tdn_ray.engines.groups import host
-from tdn_ray.engines.groups.engine import LocalGroupEngine
+from tdn_ray.engines.groups.host import GroupHost
 
 GREEDY = {"algorithm": "greedy", "k": 2}
 WEIGHTS = {"n1": 5, "n2": 0, "n3": 2.5}
@@ -33,7 +33,7 @@ def tiny_limits(monkeypatch, tmp_path):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(host, "LARGE_GROUP", 20)
     monkeypatch.setattr(host, "SMALL_GROUP", 10)
-    monkeypatch.setattr(LocalGroupEngine, "largest_piece", 12)
+    monkeypatch.setattr(GroupHost, "largest_piece", 12)
 
 
 def live_at(time, rows):
@@ -123,7 +123,7 @@ def test_no_byte_depends_on_pieces_or_on_where_a_group_is_kept(algorithm, monkey
     for large, small, piece in ((2048, 256, 4), (0, 0, 1000), (6, 5, 7)):
         monkeypatch.setattr(host, "LARGE_GROUP", large)
         monkeypatch.setattr(host, "SMALL_GROUP", small)
-        monkeypatch.setattr(LocalGroupEngine, "largest_piece", piece)
+        monkeypatch.setattr(GroupHost, "largest_piece", piece)
         assert written(table, **options) == expected
 
 

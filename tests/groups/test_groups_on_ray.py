@@ -12,12 +12,13 @@ from support.groups import READING, as_table, tagged_rows, write_rows, written
 from support.inside import engine_of
 
 from tdn_ray import Tracker, scale
-from tdn_ray.engines.choice import Forecast, Move
+from tdn_ray.engines.forecast import Forecast, Move
 from tdn_ray.engines.groups.buckets import BUCKETS, LOAD, Shares, buckets_of
-from tdn_ray.engines.groups.engine import LocalGroupEngine
-from tdn_ray.engines.ray import group_engine, group_plan
+from tdn_ray.engines.groups.host import GroupHost
+from tdn_ray.engines.ray import group_engine
 from tdn_ray.engines.ray.background import BackgroundStart
 from tdn_ray.engines.ray.group_engine import RayGroupEngine
+from tdn_ray.engines.ray.plans import groups as group_plan
 from tdn_ray.model.labels import LabelColumn
 
 pytestmark = pytest.mark.usefixtures("local_ray")
@@ -36,7 +37,7 @@ def restless(monkeypatch, tmp_path, caplog):
     """Small pieces, frequent saves, and groups that move at random."""
     monkeypatch.chdir(tmp_path)
     caplog.set_level(logging.DEBUG, "tdn_ray")
-    for engine in (RayGroupEngine, LocalGroupEngine):
+    for engine in (RayGroupEngine, GroupHost):
         monkeypatch.setattr(engine, "largest_piece", 15)
     monkeypatch.setattr(group_engine, "SPARE_EDGES", 200)
     monkeypatch.setattr(group_plan, "FIRST_CENSUS_SECONDS", 0)

@@ -6,7 +6,7 @@ import networkx as nx
 import numpy as np
 import pytest
 from support import shapes
-from support.inside import algorithm_of, session_of
+from support.inside import algorithm_of, labels_in, session_of
 from support.streams import random_stream, without_lifetimes
 
 from tdn_ray import Tracker
@@ -21,7 +21,7 @@ def check_invariant(tracker, k, epsilon, hops=None):
     in_range = [i for i in range(200) if delta <= (1 + epsilon) ** i <= 2 * k * delta]
     assert [index for index, _ in instance["sets"]] == in_range
     for index, seeds in instance["sets"]:
-        labels = session.labels.decode(np.array(seeds, int))
+        labels = labels_in(session).decode(np.array(seeds, int))
         covered = set().union(*(reach[seed] for seed in labels))
         gain = max(len(nodes - covered) for nodes in reach.values())
         assert len(seeds) == k or gain < (1 + epsilon) ** index / (2 * k)

@@ -9,7 +9,7 @@ from support.groups import READING, as_table, parsed, tagged_rows, write_rows, w
 from support.live import lines_in
 
 from tdn_ray import SeedEvents, SettingsError, Tracker, to_frame, track
-from tdn_ray.engines.local import LocalEngine
+from tdn_ray.engines.graph_host import GraphHost
 
 ROWS = tagged_rows(7, 400)
 OPTIONS = {"algorithm": "greedy", "k": 3, "lifetime": "column", "step": 1}
@@ -43,7 +43,7 @@ def test_events_follow_their_definition_in_any_pieces(hold, grouping, monkeypatc
     assert {(x["step"], x["event"], x.get("group"), x["seed"]) for x in events} == expected
     assert len(events) == len(expected) > 10
     assert [each["step"] for each in events] == sorted(each["step"] for each in events)
-    monkeypatch.setattr(LocalEngine, "largest_piece", 4)
+    monkeypatch.setattr(GraphHost, "largest_piece", 4)
     track(as_table(ROWS), **options, output="table.txt")
     assert lines_in("events.jsonl") == events
 

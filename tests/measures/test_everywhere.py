@@ -15,7 +15,7 @@ from support.measures import measures
 
 import tdn_ray as library
 from tdn_ray import InputError, SettingsError, Tracker, read_interactions
-from tdn_ray.engines.local import LocalEngine
+from tdn_ray.engines.graph_host import GraphHost
 from tdn_ray.engines.ray.engine import RayEngine
 
 ROWS = random_rows(0, count=2600, nodes=150, longest=60)
@@ -42,7 +42,7 @@ def chain(folder):
 @both
 def test_neither_the_seed_nor_the_pieces_nor_a_save_changes_an_answer(kind, monkeypatch, tmp_path):
     expected = answers(**kind, **LISTS)
-    monkeypatch.setattr(LocalEngine, "largest_piece", 7)
+    monkeypatch.setattr(GraphHost, "largest_piece", 7)
     assert answers(**kind, **LISTS, seed=99) == expected
     tracker, found = Tracker(k=3, step=1, **kind, **LISTS), []
     for number, row in enumerate(ROWS):

@@ -21,10 +21,10 @@ CRASHES = """
 import io, os, signal, sys
 import support.warm
 from tdn_ray.cli import main
-from tdn_ray.engines import local
+from tdn_ray.engines import graph_host
 
 crash_points, sys.argv[1:] = sys.argv[1].split(), sys.argv[2:]
-local.LocalEngine.largest_piece = 60
+graph_host.GraphHost.largest_piece = 60
 
 def changes_a_file(call):
     if isinstance(getattr(call, "__self__", None), io.BufferedWriter):

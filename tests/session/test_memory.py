@@ -7,7 +7,7 @@ from itertools import chain
 import numpy as np
 import pytest
 from support.actors import ask_coordinator, ask_workers
-from support.inside import algorithm_of, session_of
+from support.inside import algorithm_of, labels_in, session_of
 from support.streams import as_batches, random_stream, settings_for
 
 from tdn_ray import Tracker
@@ -15,7 +15,7 @@ from tdn_ray.algorithms.settings import Settings
 from tdn_ray.engines.execution import Execution
 from tdn_ray.kernels.graph.store import GraphStore
 from tdn_ray.run.loop import answers_to
-from tdn_ray.session.single import SingleSession
+from tdn_ray.session.session import Session
 from tdn_ray.sources.transport.arriving import piped_buffers
 
 SPREAD_OUT = [(f"s{i // 9}", f"t{i}", 2) for i in range(20_000)]
@@ -29,7 +29,7 @@ def burst_amid_calm(burst):
 def follow(algorithm, stream, **execution):
     """Returns the answers, and the session, which is still open."""
     settings, stream = settings_for(algorithm, stream)
-    session = SingleSession(Settings(k=3, **settings), Execution(**execution))
+    session = Session(Settings(k=3, **settings), Execution(**execution))
     return [*chain.from_iterable(answers_to(as_batches(stream, 20), session, every=1))], session
 
 
@@ -45,7 +45,7 @@ def test_labels_and_nodes_are_released():
     tracker = Tracker(algorithm="greedy", lifetime="window:200")
     rows = np.arange(1_200_000).reshape(-1, 2)
     sizes = [
-        (len(session_of(tracker).labels), algorithm_of(tracker).store.node_room)
+        (len(labels_in(session_of(tracker))), algorithm_of(tracker).store.node_room)
         for _ in tracker.run(rows, every=10_000)
     ]
     assert max(map(max, sizes)) < 150_000  # of over a million labels
@@ -57,7 +57,7 @@ def test_the_room_for_a_burst_is_given_back_and_no_answer_changes(algorithm):
     answers, session = follow(algorithm, stream)
     assert answers == never_shrinking(algorithm, stream)
     store = session.graph().measure.store
-    assert max(store.node_room, store.edge_room, session.labels.capacity) < 2000
+    assert max(store.node_room, store.edge_room, labels_in(session).capacity) < 2000
 
 
 def test_so_is_the_room_for_a_burst_among_few_nodes():
@@ -70,7 +70,7 @@ def test_so_is_the_room_for_a_burst_among_few_nodes():
             tracker.update([("b", label, 9)])
         assert tracker.reached(tracker.top().seeds) == set("abcd")
         session = session_of(tracker)
-        assert max(session.graph().measure.store.edge_room, session.labels.capacity) < 10_000
+        assert max(session.graph().measure.store.edge_room, labels_in(session).capacity) < 10_000
 
 
 @pytest.mark.slow
@@ -87,7 +87,7 @@ def test_every_actor_gives_its_room_back(algorithm, placement):
     engine = session.engine
     rooms = [
         *ask_workers(engine, node_room),
-        session.labels.capacity,
+        labels_in(session).capacity,
         len(engine._history._history.edges),
     ]
     if placement == "packed":

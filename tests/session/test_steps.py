@@ -12,7 +12,7 @@ from tdn_ray.engines.execution import Execution
 from tdn_ray.model.interactions import TimeScale, interactions_from_lists
 from tdn_ray.run.loop import Loop
 from tdn_ray.session.schedule import Schedule
-from tdn_ray.session.single import SingleSession
+from tdn_ray.session.session import Session
 from tdn_ray.sinks.sink import Collected
 from tdn_ray.sources.source import Batch, GivenBatches
 
@@ -42,7 +42,7 @@ def test_slices_are_aligned_to_multiples_of_their_width():
 
 
 def test_a_watermark_alone_completes_a_step():
-    session, answers = SingleSession(Settings(step="1m"), Execution()), Collected()
+    session, answers = Session(Settings(step="1m"), Execution()), Collected()
     rows = interactions_from_lists(["a"], ["b"], [30], [0], TimeScale(tick=Fraction(1)))
     session.begin(Schedule(every=1))
     Loop(GivenBatches(deque([Batch(rows), Batch(watermark=125)])), session, answers).run()

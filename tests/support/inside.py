@@ -1,8 +1,12 @@
 """The one way by which tests look inside a Tracker, for what no public name shows."""
 
 
+def backend_of(tracker):
+    return tracker._backend
+
+
 def session_of(tracker):
-    return tracker._held.session
+    return backend_of(tracker).session
 
 
 def engine_of(tracker):
@@ -10,5 +14,10 @@ def engine_of(tracker):
 
 
 def algorithm_of(tracker):
-    """Of one that runs in process."""
-    return engine_of(tracker).algorithm
+    """Return the algorithm of a tracker that runs in process, with one graph."""
+    return engine_of(tracker).questions.algorithm
+
+
+def labels_in(session):
+    """Return the label table of a session with one graph."""
+    return session._wrapper.labels

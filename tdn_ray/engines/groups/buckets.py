@@ -1,4 +1,8 @@
-"""Sharing groups out among hosts. They go in buckets, so nothing need be kept for each group."""
+"""Sharing groups out among hosts.
+
+A group's name decides its *bucket*, and hosts own whole buckets. So whoever shares the groups out
+need keep nothing for each group.
+"""
 
 import zlib
 from collections.abc import Iterator
@@ -19,81 +23,107 @@ _EDGES_A_PORTION = 1 << 18
 
 
 def buckets_of(names: LabelColumn) -> Array:
-    """A checksum's own low bits would put names that are much alike together."""
-    sums = np.fromiter(map(zlib.crc32, names.keys.to_list()), np.int64, len(names))
-    return (sums * 0x4F1BBCDD >> 24) % BUCKETS
+    """Return each group's bucket."""
+    checksums = np.fromiter(map(zlib.crc32, names.keys.to_list()), np.int64, len(names))
+    # A checksum's own low bits would put names that are much alike together, so they are mixed.
+    return (checksums * 0x4F1BBCDD >> 24) % BUCKETS
 
 
 class BucketHost(GroupHost):
     """A host that is asked about whole buckets."""
 
     def loads(self) -> Array:
-        """Its seconds are those since it was last asked."""
-        (names, edges, seconds), loads = self.census(), np.empty(BUCKETS, LOAD)
-        buckets = buckets_of(names)
-        loads["edges"], loads["seconds"] = (
-            np.bincount(buckets, x, BUCKETS) for x in (edges, seconds)
-        )
+        """Return a LOAD for each bucket. Its seconds are those since the last call."""
+        census = self.census()
+        buckets = buckets_of(census.names)
+        loads = np.empty(BUCKETS, LOAD)
+        loads["edges"] = np.bincount(buckets, census.edges, BUCKETS)
+        loads["seconds"] = np.bincount(buckets, census.seconds, BUCKETS)
         return loads
 
     def pack(self, buckets: Array, is_leaving: bool) -> list[bytes]:
+        """Return these buckets' groups as bytes. If `is_leaving`, it drops them."""
         names = self.names()
-        packed = [
-            *map(pack_groups, self.saved(names[np.isin(buckets_of(names), buckets)], is_leaving))
-        ]
+        wanted = names[np.isin(buckets_of(names), buckets)]
+        packed = list(map(pack_groups, self.saved(wanted, is_leaving)))
         return_free_memory()
         return packed
 
     def unpack(self, parts: list[bytes]) -> None:
+        """Adopt the groups that `pack` gave."""
         for part in parts:
             self.adopt(unpack_groups(part))
 
 
 class Shares:
-    """Which host has each bucket. A load is half a share of the work, and half of the edges."""
+    """Keeps track of which host owns each bucket, and of how the load could be evened out.
+
+    A bucket's load is its share of all the edges plus its share of all the work.
+    """
 
     def __init__(self, hosts: int) -> None:
-        self._hosts, self.owners = hosts, np.full(BUCKETS, NONE)
+        self.owners = np.full(BUCKETS, NONE)  # NONE until a bucket gets its first edge
+        self._hosts = hosts
         self._loads = np.zeros(BUCKETS, LOAD)
 
-    def owners_for(self, names: LabelColumn, edges: Array) -> Array:
-        """Of groups that are getting so many edges. A new bucket goes where there are fewest."""
-        buckets, held = buckets_of(names), self._loads["edges"]
-        np.add.at(held, buckets, edges)
-        if len(new := np.unique(buckets[self.owners[buckets] == NONE])):
-            totals = self._by_host(held)
-            for bucket in new[np.argsort(-held[new])].tolist():
-                self.owners[bucket] = host = totals.argmin()
-                totals[host] += held[bucket]
+    def owners_for(self, names: LabelColumn, new_edges: Array) -> Array:
+        """Return the owners of some groups, each of which is about to get so many edges.
+
+        A bucket with no owner yet goes to the host that has the fewest edges.
+        """
+        buckets = buckets_of(names)
+        edges = self._loads["edges"]
+        np.add.at(edges, buckets, new_edges)
+        unowned = np.unique(buckets[self.owners[buckets] == NONE])
+        if len(unowned):
+            edges_of_host = self._sums_by_host(edges)
+            largest_first = unowned[np.argsort(-edges[unowned])]
+            for bucket in largest_first.tolist():
+                host = edges_of_host.argmin()
+                self.owners[bucket] = host
+                edges_of_host[host] += edges[bucket]
         return self.owners[buckets]
 
     def note(self, loads: list[Array]) -> None:
-        """Give what each host has measured."""
+        """Take in the loads that each host has measured. Earlier work counts half as much."""
+        new_seconds = sum(each["seconds"] for each in loads)
         self._loads["edges"] = sum(each["edges"] for each in loads)
-        self._loads["seconds"] = self._loads["seconds"] / 2 + sum(each["seconds"] for each in loads)
+        self._loads["seconds"] = self._loads["seconds"] / 2 + new_seconds
 
     def better_owners(self) -> Array | None:
-        """None unless they are worth the moves."""
-        edges, seconds = (
-            self._loads[x] / max(self._loads[x].sum(), 1e-9) for x in ("edges", "seconds")
-        )
-        loads = edges + seconds
-        owners, totals = self.owners.copy(), self._by_host(loads)
-        before = totals.max()
+        """Return owners that even out the load, or None if that is not worth the moves.
+
+        Buckets go one by one from the busiest host to the idlest, for as long as that helps.
+        """
+        loads = _as_shares(self._loads["edges"]) + _as_shares(self._loads["seconds"])
+        owners = self.owners.copy()
+        load_of_host = self._sums_by_host(loads)
+        worst_before = load_of_host.max()
         while True:
-            busiest, idlest = totals.argmax(), totals.argmin()
-            savings = np.minimum(loads, totals[busiest] - totals[idlest] - loads)
+            busiest = load_of_host.argmax()
+            idlest = load_of_host.argmin()
+            gap = load_of_host[busiest] - load_of_host[idlest]
+            savings = np.minimum(loads, gap - loads)  # in the larger load of those two hosts
             savings[owners != busiest] = 0
-            if savings[best := savings.argmax()] <= before / BUCKETS:
-                return owners if totals.max() < _WORTH_MOVING * before else None
-            owners[best] = idlest
-            totals[[busiest, idlest]] += -loads[best], loads[best]
+            bucket = savings.argmax()
+            if savings[bucket] <= worst_before / BUCKETS:
+                break
+            owners[bucket] = idlest
+            load_of_host[busiest] -= loads[bucket]
+            load_of_host[idlest] += loads[bucket]
+        return owners if load_of_host.max() < _WORTH_MOVING * worst_before else None
 
     def in_portions(self, are_wanted: Array) -> Iterator[Array]:
-        """These buckets, a few at a time, so that no message is much larger than one bucket."""
+        """Give these buckets a few at a time, so that no message is much larger than one bucket."""
         buckets = np.flatnonzero(are_wanted)
         portions = self._loads["edges"][buckets].cumsum() // _EDGES_A_PORTION
-        return (buckets[portions == each] for each in np.unique(portions))
+        return (buckets[portions == portion] for portion in np.unique(portions))
 
-    def _by_host(self, by_bucket: Array) -> Array:
-        return np.bincount(self.owners + 1, by_bucket, self._hosts + 1)[1:]
+    def _sums_by_host(self, by_bucket: Array) -> Array:
+        are_owned = self.owners != NONE
+        sums = np.bincount(self.owners[are_owned], by_bucket[are_owned], self._hosts)
+        return sums.astype(np.float64)  # they are integers while no bucket is owned
+
+
+def _as_shares(amounts: Array) -> Array:
+    return amounts / max(amounts.sum(), 1e-9)

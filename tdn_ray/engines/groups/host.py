@@ -1,120 +1,190 @@
 """All the groups that one process holds."""
 
 import time
+from abc import ABC, abstractmethod
 from collections.abc import Iterator
+from functools import cache
 from itertools import pairwise
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
-from tdn_ray.algorithms.algorithm import ShardAssignment
-from tdn_ray.algorithms.settings import Settings
+from tdn_ray.algorithms.settings import KernelSet, Settings
 from tdn_ray.engines.capacity import check_room_for_groups
+from tdn_ray.engines.engine import Host
+from tdn_ray.engines.execution import Execution
+from tdn_ray.engines.graph_host import all_shards, compile_kernels, one_edge_for
+from tdn_ray.engines.groups.packing import GroupsSnapshot, pack_groups, unpack_groups, unpack_piece
 from tdn_ray.engines.groups.small_groups import SmallGroups
 from tdn_ray.engines.groups.tracker import GroupTracker
 from tdn_ray.model.arrays import Array, starts_of
 from tdn_ray.model.constants import NONE
 from tdn_ray.model.groups import (
+    NO_GROUP_ANSWERS,
     NO_LABELS,
-    GroupAnswers,
     GroupOutcome,
     GroupPiece,
     LabelledEdges,
     SavedGroups,
 )
 from tdn_ray.model.labels import Label, LabelColumn
+from tdn_ray.model.pieces import NO_ATTRIBUTES
 from tdn_ray.system.machine import return_free_memory
 
-# Edges. Above the first a group repays a tracker of its own, which it loses again below the second.
-LARGE_GROUP, SMALL_GROUP = 2048, 256
+LARGE_GROUP = 2048  # edges, above which a group repays a tracker of its own
+SMALL_GROUP = 256  # edges, below which it loses that again
 _TRACKERS_BETWEEN_CHECKS = 128  # of the memory that is left
 
 
+class GroupQuestions(ABC):
+    """What an engine with groups can be asked, once all its pieces have been collected."""
+
+    @abstractmethod
+    def copy_of(self, group: str) -> SavedGroups | None:
+        """Return a copy of a group, if it is held. Some of its edges may have expired since."""
+
+
 class Census(NamedTuple):
+    """A host's groups, and the load of each."""
+
     names: LabelColumn
     edges: Array
     seconds: Array  # of work, since the last census
 
 
-class GroupHost:
-    """No answer depends on which host has a group, nor on whether it has a tracker of its own.
+class GroupHost(Host[GroupPiece, GroupOutcome, GroupsSnapshot, GroupQuestions], GroupQuestions):
+    """Plays each group's edges on a tracker of the group's own, or among the small groups.
+
+    Only an algorithm with no memory has small groups. No answer depends on which host has a group,
+    nor on whether it has a tracker.
 
     A group is forgotten with its last edge. If it comes back, its algorithm starts afresh.
     """
 
-    def __init__(self, settings: Settings, assignment: ShardAssignment) -> None:
-        self._settings, self._assignment = settings, assignment
+    largest_piece = 1 << 16
+
+    def __init__(self, settings: Settings, execution: Execution, snapshot: GroupsSnapshot) -> None:
+        self._settings = settings
+        self._assignment = all_shards(settings, execution)
         self._trackers: dict[Label, GroupTracker] = {}
-        self._small = SmallGroups(settings, assignment) if settings.traits.is_memoryless else None
-        self._small_seconds = 0.0
+        self._small: SmallGroups | None = None
+        if settings.traits.is_memoryless:
+            self._small = SmallGroups(settings, self._assignment)
+        self._small_seconds = 0.0  # of work, since the last census
+        self._now = snapshot.now
+        for part in snapshot.saved:
+            self.adopt(unpack_groups(part))
+        for piece in snapshot.pieces:
+            self.process(unpack_piece(piece))
+
+    @property
+    def questions(self) -> Self:
+        return self
 
     def process(self, piece: GroupPiece) -> GroupOutcome:
-        names, outcomes = piece.names.tolist(), []
-        counts, are_own = np.bincount(piece.groups, minlength=len(names)), np.ones(len(names), bool)
-        if small := self._small:
-            are_own = np.fromiter(map(self._trackers.__contains__, names), bool, len(names))
-            if (
-                have_grown := ~are_own & (small.sizes_of(piece.names) + counts > LARGE_GROUP)
-            ).any():
-                self._give_trackers(small.saved(piece.names[have_grown], is_leaving=True))
-            are_own |= have_grown
+        outcomes = [empty_outcome(piece)]
+        names = piece.names.tolist()
+        edge_counts = np.bincount(piece.groups, minlength=len(names))
+        are_tracked = np.ones(len(names), bool)
+        if self._small:
+            are_tracked = self._track_large_groups(self._small, piece.names, names, edge_counts)
             started = time.thread_time()
-            outcomes.append(small.process(piece.of_groups(~are_own)))
+            outcomes.append(self._small.process(piece.of_groups(~are_tracked)))
             self._small_seconds += time.thread_time() - started
-        rows = np.flatnonzero(are_own[piece.groups])
-        edges, starts = (
-            piece.edges[rows[piece.groups[rows].argsort(kind="stable")]],
-            starts_of(counts * are_own),
-        )
-        arrivals = dict.fromkeys(self._trackers if len(piece.answer_steps) else (), edges[:0])
-        for place in np.flatnonzero(are_own).tolist():
-            arrivals[names[place]] = edges[starts[place] : starts[place + 1]]
-        for name, own in arrivals.items():
-            outcomes += self._play(name, own, piece)
-            if self._trackers[name].horizon < piece.last_step:  # a piece may see thousands end
-                del self._trackers[name]
-        self._let_go(piece.last_step, arrivals)
-        held = (small.edge_count if small else 0) + sum(
-            x.edge_count for x in self._trackers.values()
-        )
-        return GroupOutcome.combined([nothing_for(piece), *outcomes])._replace(live_edges=held)
 
-    def census(self) -> Census:
-        """The small groups' work is shared out by their sizes."""
-        names, edges = self._small.census() if self._small else (NO_LABELS, np.empty(0, np.int64))
-        seconds, trackers = (
-            self._small_seconds * edges / max(1, edges.sum()),
-            self._trackers.values(),
-        )
-        census = Census(
-            LabelColumn.concatenated([names, LabelColumn.of(self._trackers)]),
-            np.append(edges, [each.edge_count for each in trackers]),
-            np.append(seconds, [each.seconds for each in trackers]),
-        )
-        self._small_seconds = 0
-        for each in trackers:
-            each.seconds = 0
-        return census
+        edges_of_group = self._edges_for_trackers(piece, names, are_tracked, edge_counts)
+        for name, edges in edges_of_group.items():
+            outcomes += self._play(name, edges, piece)
+            if self._trackers[name].last_expiry < piece.last_step:
+                del self._trackers[name]  # at once, since a piece may see thousands end
+        self._forget_ended_groups(piece.last_step)
+        self._give_back_room(edges_of_group)
 
-    def names(self) -> LabelColumn:
-        small = self._small.census()[0] if self._small else NO_LABELS
-        return LabelColumn.concatenated([small, LabelColumn.of(self._trackers)])
+        self._now = max(self._now, piece.last_step)
+        return GroupOutcome.combined(outcomes)._replace(live_edges=self._edge_count())
 
-    def saved(self, names: LabelColumn, is_leaving: bool = False) -> Iterator[SavedGroups]:
-        """Those among these that it has, in parts."""
-        if self._small and (part := self._small.saved(names, is_leaving)):
-            yield part
-        for name in filter(self._trackers.__contains__, names):
-            yield (self._trackers.pop(name) if is_leaving else self._trackers[name]).saved()
+    def snapshot(self) -> GroupsSnapshot:
+        parts = self.saved(self.names())
+        return GroupsSnapshot(self._now, tuple(map(pack_groups, parts)))
 
     def copy_of(self, group: str) -> SavedGroups | None:
         return next(self.saved(LabelColumn.of([group])), None)
 
+    def names(self) -> LabelColumn:
+        small_names, _ = self._small_census()
+        return LabelColumn.concatenated([small_names, LabelColumn.of(self._trackers)])
+
+    def census(self) -> Census:
+        """Return its groups with their loads, and start timing their work afresh."""
+        small_names, small_edges = self._small_census()
+        # The small groups are played together, so their time is shared out by their sizes.
+        small_seconds = self._small_seconds * small_edges / max(1, small_edges.sum())
+        trackers = self._trackers.values()
+        census = Census(
+            names=LabelColumn.concatenated([small_names, LabelColumn.of(self._trackers)]),
+            edges=np.append(small_edges, [tracker.edge_count for tracker in trackers]),
+            seconds=np.append(small_seconds, [tracker.seconds for tracker in trackers]),
+        )
+        self._small_seconds = 0
+        for tracker in trackers:
+            tracker.seconds = 0
+        return census
+
+    def saved(self, names: LabelColumn, is_leaving: bool = False) -> Iterator[SavedGroups]:
+        """Save those of these groups that it has, in parts. If `is_leaving`, it drops them."""
+        if self._small:
+            small_groups = self._small.saved(names, is_leaving)
+            if small_groups:
+                yield small_groups
+        for name in names:
+            if name in self._trackers:
+                tracker = self._trackers.pop(name) if is_leaving else self._trackers[name]
+                yield tracker.saved()
+
     def adopt(self, saved: SavedGroups) -> None:
+        """Take on groups that this host or another has saved."""
         are_small = np.zeros(len(saved), bool)
-        if self._small and (are_small := saved.heads["edges"] <= LARGE_GROUP).any():
-            self._small.adopt(saved.of_groups(np.flatnonzero(are_small)))
+        if self._small:
+            are_small = saved.heads["edges"] <= LARGE_GROUP
+            if are_small.any():
+                self._small.adopt(saved.of_groups(np.flatnonzero(are_small)))
         self._give_trackers(saved.of_groups(np.flatnonzero(~are_small)))
+
+    def _small_census(self) -> tuple[LabelColumn, Array]:
+        return self._small.census() if self._small else (NO_LABELS, np.empty(0, np.int64))
+
+    def _edge_count(self) -> int:
+        small_edges = self._small.edge_count if self._small else 0
+        return small_edges + sum(tracker.edge_count for tracker in self._trackers.values())
+
+    def _track_large_groups(
+        self, small: SmallGroups, column: LabelColumn, names: list[Label], new_edges: Array
+    ) -> Array:
+        """Give trackers to the groups that their new edges make large, and say which have one.
+
+        `column` and `names` are the same groups, in two forms.
+        """
+        are_tracked = np.fromiter(map(self._trackers.__contains__, names), bool, len(names))
+        have_grown = ~are_tracked & (small.sizes_of(column) + new_edges > LARGE_GROUP)
+        if have_grown.any():
+            self._give_trackers(small.saved(column[have_grown], is_leaving=True))
+        return are_tracked | have_grown
+
+    def _edges_for_trackers(
+        self, piece: GroupPiece, names: list[Label], are_tracked: Array, edge_counts: Array
+    ) -> dict[Label, LabelledEdges]:
+        """Return the piece's edges for each tracker that has work: edges, or an answer to give."""
+        rows = np.flatnonzero(are_tracked[piece.groups])
+        rows_by_group = rows[piece.groups[rows].argsort(kind="stable")]
+        edges = piece.edges[rows_by_group]
+        starts = starts_of(np.where(are_tracked, edge_counts, 0))
+
+        edges_of_group = {}
+        if len(piece.answer_steps):
+            edges_of_group = dict.fromkeys(self._trackers, edges[:0])
+        for place in np.flatnonzero(are_tracked).tolist():
+            edges_of_group[names[place]] = edges[starts[place] : starts[place + 1]]
+        return edges_of_group
 
     def _give_trackers(self, saved: SavedGroups) -> None:
         for place, name in enumerate(saved.names):
@@ -122,51 +192,94 @@ class GroupHost:
 
     def _new_tracker(self, name: Label, saved: SavedGroups | None = None) -> GroupTracker:
         count = len(self._trackers) + 1
-        if not (self._small or count % _TRACKERS_BETWEEN_CHECKS):
-            check_room_for_groups(self._settings, count + 2 * _TRACKERS_BETWEEN_CHECKS, count)
+        if self._small is None and count % _TRACKERS_BETWEEN_CHECKS == 0:
+            check_room_for_groups(self._settings, count + 2 * _TRACKERS_BETWEEN_CHECKS, made=count)
         tracker = GroupTracker(LabelColumn.of([name]), self._settings, self._assignment, saved)
         self._trackers[name] = tracker
         return tracker
 
     def _play(self, name: Label, edges: LabelledEdges, piece: GroupPiece) -> Iterator[GroupOutcome]:
-        """An outcome for each life of the group, which ends when it has no live edge."""
-        tracker, steps, born = self._trackers.get(name), piece.answer_steps, edges.arrivals["born"]
-        expiries = np.append(tracker.horizon if tracker else NONE, edges.arrivals["expiry"])
-        horizons = np.maximum.accumulate(expiries)
-        births = np.flatnonzero(born > horizons[:-1]).tolist()
-        if self._small:  # it has nothing to forget
-            births = [] if tracker else births[:1]
-        for life, (first, beyond) in enumerate(pairwise([0, *births, len(edges)])):
-            started = time.thread_time()
-            if not (tracker := self._new_tracker(name) if life else tracker):
-                continue
-            start = steps.searchsorted(born[first]) if life else 0
-            stop = steps.searchsorted(horizons[beyond], "right")
-            outcome = tracker.play(edges[first:beyond], steps[start:stop], piece.figures)
-            so_far, calls = outcome.answers["oracle_calls"], np.zeros(len(steps) + 1, np.int64)
-            calls[start : stop + 1] = np.diff(so_far, prepend=0, append=outcome.oracle_calls)
-            answers = tracker.answers_in(outcome, piece.figures.are_ranked(steps) is not False)
-            tracker.seconds += (seconds := time.thread_time() - started)
-            yield GroupOutcome(answers, calls, outcome.traversals, seconds, 0)
+        """Play a group's edges of a piece, and give an outcome for each of the group's *lives*.
 
-    def _let_go(self, now: int, played: dict[Label, LabelledEdges]) -> None:
-        """Of the groups that have ended, and of the room that others no longer need."""
-        for name in [name for name, each in self._trackers.items() if each.horizon < now]:
+        A life ends when the group has no live edge, and the next begins with a new tracker.
+        """
+        tracker = self._trackers.get(name)
+        born = edges.arrivals["born"]
+        # Entry i is the last expiry of the tracker's edges and of the first i new ones.
+        expiries = np.append(tracker.last_expiry if tracker else NONE, edges.arrivals["expiry"])
+        last_expiries = np.maximum.accumulate(expiries)
+        first_edges_of_lives = np.flatnonzero(born > last_expiries[:-1]).tolist()
+        if self._small:  # the algorithm has nothing to forget, so one tracker serves all lives
+            first_edges_of_lives = [] if tracker else first_edges_of_lives[:1]
+
+        # Life 0 is the one that the group was in already, if it has a tracker.
+        bounds = pairwise([0, *first_edges_of_lives, len(edges)])
+        for life, (first, beyond) in enumerate(bounds):
+            started = time.thread_time()
+            first_answer = 0
+            if life > 0:
+                tracker = self._new_tracker(name)
+                first_answer = int(piece.answer_steps.searchsorted(born[first]))
+            if tracker is None:
+                continue
+            beyond_answers = int(piece.answer_steps.searchsorted(last_expiries[beyond], "right"))
+            outcome = tracker.play(edges[first:beyond], piece, first_answer, beyond_answers)
+            seconds = time.thread_time() - started
+            tracker.seconds += seconds
+            yield outcome._replace(longest_seconds=seconds)
+
+    def _forget_ended_groups(self, now: int) -> None:
+        ended = [name for name, tracker in self._trackers.items() if tracker.last_expiry < now]
+        for name in ended:
             del self._trackers[name]
+
+    def _give_back_room(self, played: dict[Label, LabelledEdges]) -> None:
+        """Rebuild whatever has far more room than it needs, by saving it and adopting it again.
+
+        A tracked group that has become small goes back among the small groups in the same way.
+        """
+        if not self._settings.traits.has_small_state:
+            return
         has_shrunk = False
-        for name, edges in played.items() if self._settings.traits.has_small_state else ():
-            if tracker := self._trackers.get(name):
-                is_small = self._small and tracker.edge_count + len(edges) < SMALL_GROUP
-                if is_small or tracker.is_oversized:
-                    has_shrunk |= tracker.is_oversized
-                    self.adopt(self._trackers.pop(name).saved())
-        if (small := self._small) and small.is_oversized:
-            self._small, has_shrunk = SmallGroups(self._settings, self._assignment), True
-            self.adopt(small.saved(small.census()[0], is_leaving=False))
+        for name, new_edges in played.items():
+            tracker = self._trackers.get(name)
+            if tracker is None:
+                continue
+            is_small = self._small and tracker.edge_count + len(new_edges) < SMALL_GROUP
+            if is_small or tracker.is_oversized:
+                has_shrunk |= tracker.is_oversized
+                self.adopt(self._trackers.pop(name).saved())
+        if self._small and self._small.is_oversized:
+            oversized = self._small
+            self._small = SmallGroups(self._settings, self._assignment)
+            names, _ = oversized.census()
+            self.adopt(oversized.saved(names, is_leaving=False))
+            has_shrunk = True
         if has_shrunk:
             return_free_memory()
 
 
-def nothing_for(piece: GroupPiece) -> GroupOutcome:
+def empty_outcome(piece: GroupPiece) -> GroupOutcome:
+    """Return the outcome that a piece has on a host with no groups."""
     calls = np.zeros(len(piece.answer_steps) + 1, np.int64)
-    return GroupOutcome(GroupAnswers.concatenated([]), calls, 0, 0, 0)
+    return GroupOutcome(NO_GROUP_ANSWERS, calls, traversals=0, longest_seconds=0, live_edges=0)
+
+
+@cache
+def compile_group_kernels(kernels: KernelSet, may_restore: bool = True) -> None:
+    """Put the kernels that groups need in the cache, or load them from it, by using them.
+
+    Groups are restored in any run, as they grow and shrink, so `may_restore` makes no difference.
+    """
+    compile_kernels(kernels)
+    settings = kernels.simplest_settings()
+    labels = LabelColumn.of(["a", "b"])
+    no_attributes = NO_ATTRIBUTES.reshape(0, 2)
+    piece = GroupPiece(
+        names=labels[:1],
+        groups=np.zeros(1, np.int32),
+        edges=LabelledEdges(labels[:1], labels[1:], one_edge_for(settings), no_attributes),
+        answer_steps=np.array([1]),
+        last_step=1,
+    )
+    GroupHost(settings, Execution(), GroupsSnapshot()).process(piece)

@@ -15,7 +15,8 @@ from tdn_ray.model.pieces import ATTRIBUTES, pack_records, unpack_edges, unpack_
 class GroupsSnapshot(NamedTuple):
     """The groups as they were saved at some step, and the pieces from there until `now`.
 
-    So it can be taken with no word from the actors, and its parts may stay on disk.
+    In this form, a snapshot can be taken with no word from the actors, and its parts may stay on
+    disk. `saved` is from `pack_groups`, and `pieces` from `pack_piece`.
     """
 
     now: int = 0
@@ -75,17 +76,22 @@ def unpack_piece(packed: SupportsBytes) -> GroupPiece:
         unpack_edges(stored["edges"]),
         unpack_records(stored["attributes"], ATTRIBUTES).reshape(-1, 2),
     )
-    names, groups = _unpack_labels(stored["names"]), np.frombuffer(stored["groups"], "<i4")
-    steps = np.array(stored["answer_steps"], np.int64)
-    return GroupPiece(names, groups, edges, steps, stored["last_step"])
+    return GroupPiece(
+        names=_unpack_labels(stored["names"]),
+        groups=np.frombuffer(stored["groups"], "<i4"),
+        edges=edges,
+        answer_steps=np.array(stored["answer_steps"], np.int64),
+        last_step=stored["last_step"],
+    )
 
 
 def _estimated_bytes(piece: GroupPiece) -> int:
-    """When packed. Too low an estimate costs only time."""
+    """Return about how long a piece is when packed. Too low an estimate costs only time."""
     edges = piece.edges
     records = edges.arrivals.nbytes + edges.attributes.nbytes
     labels = sum(each.keys.size for each in (piece.names, edges.sources, edges.targets))
-    groups_and_label_lengths, field_names = 16 * piece.size, 512
+    groups_and_label_lengths = 16 * piece.size
+    field_names = 512
     return records + labels + groups_and_label_lengths + field_names
 
 

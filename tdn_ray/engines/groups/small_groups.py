@@ -3,18 +3,23 @@
 Their edges wait in one list. Each answer of each group then becomes one step of a made-up stream,
 in which just that group's live edges arrive, and live for that step alone. An ordinary greedy plays
 this stream, so a group gets the very answer that it would get from a tracker of its own.
+
+A *node* here is a label in a group, so one label may be many nodes. Its key in the table of nodes
+is the group's id, followed by the label's own key. Its *rank* says when it last became live, and
+greedy's ties go to the lowest.
 """
 
 from collections.abc import Iterator
 from dataclasses import replace
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
 from tdn_ray.algorithms.algorithm import ShardAssignment
 from tdn_ray.algorithms.settings import Settings
-from tdn_ray.engines.engine import BEGINNING, algorithm_at
 from tdn_ray.engines.groups.tracker import seeds_in, with_ids
+from tdn_ray.engines.snapshots import BEGINNING, algorithm_at
 from tdn_ray.kernels.graph.history import HISTORY_COUNTS, LIFE, rank_ends
 from tdn_ray.kernels.graph.store import LEAST_ROOM, AttributeTable
 from tdn_ray.kernels.label_table import LabelTable
@@ -28,225 +33,323 @@ from tdn_ray.model.pieces import ARRIVAL, Figures, Piece, edge_layout, for_kerne
 from tdn_ray.system.machine import return_free_memory
 
 _ID_BYTES = 4
-_EDGES_AT_ONCE, _SEEDS_AT_ONCE, _LOOKS_AT_ONCE = 1 << 13, 1 << 17, 1 << 19
+# These three bound the memory that answering takes.
+_EDGES_AT_ONCE = 1 << 13
+_SEEDS_AT_ONCE = 1 << 17
+_LOOKS_AT_ONCE = 1 << 19  # at whether one edge is live at one step
 _MANY_EDGES = 1 << 17
-_ENDS = ("source", "target")
+_EDGES_A_PART = 64  # what a part of the list costs beside its own edges
+
+
+class _Edges(NamedTuple):
+    """Some of the list's edges, in the order in which they came."""
+
+    arrivals: Array  # whose ends are ids in the table of nodes
+    groups: Array  # ids in the table of names
+    ranks: Array  # a row for each edge: its source's and its target's
+
+
+class _DueAnswers(NamedTuple):
+    """Some answers that are to be worked out, each for one group at one step."""
+
+    steps: Array
+    groups: Array
+    edge_counts: Array
+    edges: Array  # each answer's live edges in turn. Their ends are places in `nodes`.
+    nodes: Array  # ids, by rank
 
 
 class SmallGroups:
-    """A node is a label in a group. Its key is the group's id, and then the label's own key."""
+    """Holds the edges of many groups in one list, and answers for all of them with one greedy."""
 
     def __init__(self, settings: Settings, assignment: ShardAssignment) -> None:
-        self._settings, self.now = settings, 0
+        self._settings = settings
+        self._now = 0
         self._greedy = algorithm_at(settings, assignment, BEGINNING)
         self._greedy.store.rank_by_id()
+
         no_edges = np.empty(0, edge_layout(ARRIVAL, settings.measure.needs_details))
-        self._names, self._nodes = LabelTable([], no_edges), LabelTable([], no_edges)
-        self._lives, self._counts = np.zeros(0, LIFE), new_record(HISTORY_COUNTS)  # by node
-        self._attributes = AttributeTable()
+        self._names = LabelTable([], no_edges)
         self._sizes = np.zeros(0, np.int64)  # by group: its edges, some of which may have expired
-        # In parts, until they are needed as one: edges, their groups, and the ranks of their ends.
-        self._parts = [(no_edges, np.empty(0, np.int32), np.empty((0, 2), np.int64))]
-        self.edge_count = self._last_count = 0
+        self._nodes = LabelTable([], no_edges)
+        self._lives = np.zeros(0, LIFE)  # by node: its rank, and its last expiry
+        self._counts = new_record(HISTORY_COUNTS)  # `joined` is the next rank
+        self._attributes = AttributeTable()
+
+        # The list is kept in parts until it is needed as one.
+        self._parts = [_Edges(no_edges, np.empty(0, np.int32), np.empty((0, 2), np.int64))]
+        self.edge_count = 0
+        self._count_when_compacted = 0
 
     @property
     def is_oversized(self) -> bool:
         return self._nodes.capacity > _SEEDS_AT_ONCE + 32 * self.edge_count
 
     def sizes_of(self, names: LabelColumn) -> Array:
-        """About how many live edges each has."""
+        """Return about how many live edges each of these groups has."""
         ids = self._names.look_up(names)
-        return np.where(ids == NONE, 0, self._sizes[ids]) if len(self._sizes) else ids * 0
+        if not len(self._sizes):
+            return np.zeros_like(ids)
+        return np.where(ids == NONE, 0, self._sizes[ids])
 
     def census(self) -> tuple[LabelColumn, Array]:
-        """The groups, and how many live edges each has."""
-        self._live()
+        """Return the groups, and how many live edges each has."""
+        self._compact()
         ids = np.flatnonzero(self._sizes)
         return self._names.decode(ids), self._sizes[ids]
 
     def process(self, piece: GroupPiece) -> GroupOutcome:
-        if edges := piece.edges:
-            groups = self._group_ids(piece.names, piece.groups, edges.arrivals)
-            prefixes = _as_keys(groups)
-            ends = map(prefixes.followed_by, (edges.sources, edges.targets))
-            edges = replace(edges, sources=next(ends), targets=next(ends))
-            arrivals, attributes = with_ids(edges, self._nodes, self.now)
-            self._attributes.update(attributes)
-            self._lives, ranks = self._with_room(self._lives), np.empty((len(edges), 2), np.int64)
-            rank_ends(self._lives, self._counts, for_kernels(arrivals), ranks)
-            self._append(arrivals, groups, ranks)
-        calls, traversals, parts = np.zeros(len(piece.answer_steps) + 1, np.int64), 0, []
-        for answers, work in self._answers(piece.answer_steps, piece.figures):
-            records = answers.records
-            np.add.at(
-                calls, piece.answer_steps.searchsorted(records["step"]), records["oracle_calls"]
-            )
+        """Add a piece's edges to the list, and answer for every live group at its answer steps."""
+        if piece.edges:
+            self._add_edges(piece)
+
+        parts = []
+        calls = np.zeros(len(piece.answer_steps) + 1, np.int64)
+        traversals = 0
+        for due in self._due_answers(piece.answer_steps):
+            answers, new_traversals = self._answer(due, piece.figures)
             parts.append(answers)
-            traversals += work
+            places = piece.answer_steps.searchsorted(due.steps)
+            np.add.at(calls, places, answers.records["oracle_calls"])
+            traversals += new_traversals
         if parts and self.edge_count > _MANY_EDGES:  # answering has left gaps all over the heap
             return_free_memory()
-        self.now = max(self.now, piece.last_step)
-        if self.edge_count + 64 * len(self._parts) > 2 * self._last_count + LEAST_ROOM:
-            self._live()
-        return GroupOutcome(GroupAnswers.concatenated(parts), calls, traversals, 0, self.edge_count)
+
+        self._now = max(self._now, piece.last_step)
+        room_taken = self.edge_count + _EDGES_A_PART * len(self._parts)
+        if room_taken > 2 * self._count_when_compacted + LEAST_ROOM:
+            self._compact()
+        answers = GroupAnswers.concatenated(parts)
+        return GroupOutcome(
+            answers, calls, traversals, longest_seconds=0, live_edges=self.edge_count
+        )
 
     def saved(self, names: LabelColumn, is_leaving: bool) -> SavedGroups:
-        """Those among these that it has."""
-        arrivals, groups, ranks = self._live()
-        is_wanted = np.isin(groups, self._names.look_up(names))
-        rows = np.flatnonzero(is_wanted)[groups[is_wanted].argsort(kind="stable")]
-        ids, owners, edge_counts = np.unique(groups[rows], return_inverse=True, return_counts=True)
-        own = arrivals.take(rows)
-        nodes, places = _by_rank(own, ranks[rows])
-        node_owners = np.empty(len(nodes), np.int64)
-        node_owners[places] = owners[:, None]
+        """Save those of these groups that it has. If `is_leaving`, it drops them."""
+        live = self._compact()
+        are_wanted = np.isin(live.groups, self._names.look_up(names))
+        rows = np.flatnonzero(are_wanted)[live.groups[are_wanted].argsort(kind="stable")]
+        arrivals = live.arrivals.take(rows)
+        # The "owner" of an edge or a node is the place of its group in `group_ids`.
+        group_ids, edge_owners, edge_counts = np.unique(
+            live.groups[rows], return_inverse=True, return_counts=True
+        )
+
+        # Put the nodes in order of group, and within a group in order of rank.
+        nodes_by_rank, ends = _nodes_by_rank(arrivals, live.ranks[rows])
+        node_owners = np.empty(len(nodes_by_rank), np.int64)
+        node_owners[ends] = edge_owners[:, None]
         order = node_owners.argsort(kind="stable")
-        heads = np.zeros(len(ids), GROUP_HEAD)
-        heads["now"], heads["nodes"], heads["edges"] = (
-            self.now,
-            np.bincount(node_owners),
-            edge_counts,
-        )
-        own["source"], own["target"] = order.argsort()[places].T - starts_of(heads["nodes"])[owners]
-        labels, attributes = self._labels_of(nodes[order]), self._attributes.of(nodes[order])
+        nodes = nodes_by_rank[order]
+        ends = order.argsort()[ends]
+
+        heads = np.zeros(len(group_ids), GROUP_HEAD)
+        heads["now"] = self._now
+        heads["nodes"] = np.bincount(node_owners)
+        heads["edges"] = edge_counts
+        first_nodes = starts_of(heads["nodes"])[edge_owners]  # a saved end counts within its group
+        arrivals["source"], arrivals["target"] = ends.T - first_nodes
         saved = SavedGroups(
-            self._names.decode(ids), heads, [{}] * len(ids), labels, attributes, own
+            names=self._names.decode(group_ids),
+            heads=heads,
+            states=[{}] * len(group_ids),
+            labels=self._labels_of(nodes),
+            attributes=self._attributes.of(nodes),
+            arrivals=arrivals,
         )
+
         if is_leaving:
-            self._names.release(ids)
+            self._names.release(group_ids)
             self._nodes.release(nodes)
             self._lives["last_expiry"][nodes] = NONE
-            self._keep(~is_wanted)
+            self._keep(~are_wanted)
         return saved
 
     def adopt(self, saved: SavedGroups) -> None:
-        heads, arrivals = saved.heads, saved.arrivals.copy()
-        self.now = int(heads["now"].max(initial=self.now))
-        owners = np.arange(len(saved)).repeat(heads["edges"])
-        groups, firsts = self._group_ids(saved.names, owners, arrivals), starts_of(heads["nodes"])
-        places = np.column_stack([arrivals[end] + firsts[owners] for end in _ENDS])
-        expiries, node_groups = np.zeros(firsts[-1], np.int64), np.zeros(firsts[-1], np.int32)
-        np.maximum.at(expiries, places, arrivals["expiry"][:, None])
-        node_groups[places] = groups[:, None]
-        ids = self._nodes.encode(
-            _as_keys(node_groups).followed_by(saved.labels), expiries, self.now
-        )
-        ranks = self._counts["joined"] + np.arange(len(ids))
-        self._counts["joined"] += len(ids)
-        self._lives = self._with_room(self._lives)
-        self._lives["last_expiry"][ids], self._lives["rank"][ids] = expiries, ranks
+        """Add saved groups to the list."""
+        self._now = int(saved.heads["now"].max(initial=self._now))
+        arrivals = saved.arrivals.copy()
+        edge_owners = np.arange(len(saved)).repeat(saved.heads["edges"])  # places in `saved`
+        groups = self._group_ids(saved.names, edge_owners, arrivals)
+
+        # A saved end counts within its group. These count among all the saved nodes.
+        first_nodes = starts_of(saved.heads["nodes"])[edge_owners]
+        ends = np.column_stack((arrivals["source"], arrivals["target"])) + first_nodes[:, None]
+        node_count = len(saved.labels)
+        last_expiries = np.zeros(node_count, np.int64)
+        np.maximum.at(last_expiries, ends, arrivals["expiry"][:, None])
+        node_groups = np.zeros(node_count, np.int32)
+        node_groups[ends] = groups[:, None]
+        keys = _as_keys(node_groups).followed_by(saved.labels)
+        nodes = self._nodes.encode(keys, last_expiries, self._now)
+
+        ranks = self._counts["joined"] + np.arange(node_count)  # they were saved in order of rank
+        self._counts["joined"] += node_count
+        self._make_room_for_nodes()
+        self._lives["last_expiry"][nodes] = last_expiries
+        self._lives["rank"][nodes] = ranks
+
         attributes = saved.attributes.copy()
-        attributes["label_id"] = ids[: len(attributes)]
+        if len(attributes):
+            attributes["label_id"] = nodes
         self._attributes.update(attributes)
-        arrivals["source"], arrivals["target"] = ids[places].T
-        self._append(arrivals, groups, ranks[places])
+        arrivals["source"], arrivals["target"] = nodes[ends].T
+        self._append(_Edges(arrivals, groups, ranks[ends]))
+
+    def _add_edges(self, piece: GroupPiece) -> None:
+        groups = self._group_ids(piece.names, piece.groups, piece.arrivals)
+        prefixes = _as_keys(groups)
+        between_nodes = replace(
+            piece.edges,
+            sources=prefixes.followed_by(piece.edges.sources),
+            targets=prefixes.followed_by(piece.edges.targets),
+        )
+        arrivals, attributes = with_ids(between_nodes, self._nodes, self._now)
+        self._attributes.update(attributes)
+        self._make_room_for_nodes()
+        ranks = np.empty((len(arrivals), 2), np.int64)
+        rank_ends(self._lives, self._counts, for_kernels(arrivals), ranks)
+        self._append(_Edges(arrivals, groups, ranks))
 
     def _group_ids(self, names: LabelColumn, places: Array, arrivals: Array) -> Array:
-        """Of edges whose groups have these places in `names`."""
-        expiries = np.zeros(len(names), np.int64)
-        np.maximum.at(expiries, places, arrivals["expiry"])
-        ids = self._names.encode(names, expiries, self.now)
+        """Return the id of each edge's group, given the place of that group in `names`."""
+        last_expiries = np.zeros(len(names), np.int64)
+        np.maximum.at(last_expiries, places, arrivals["expiry"])
+        ids = self._names.encode(names, last_expiries, self._now)
         if len(self._sizes) < self._names.capacity:
             self._sizes = grown(self._sizes, self._names.capacity)
         return ids[places]
 
-    def _with_room(self, by_node: Array) -> Array:
-        capacity = self._nodes.capacity
-        return by_node if len(by_node) >= capacity else grown(by_node, capacity)
+    def _make_room_for_nodes(self) -> None:
+        if len(self._lives) < self._nodes.capacity:
+            self._lives = grown(self._lives, self._nodes.capacity)
 
-    def _append(self, arrivals: Array, groups: Array, ranks: Array) -> None:
-        self._parts.append((arrivals, groups, ranks))
-        np.add.at(self._sizes, groups, 1)
-        self.edge_count += len(groups)
+    def _append(self, edges: _Edges) -> None:
+        self._parts.append(edges)
+        np.add.at(self._sizes, edges.groups, 1)
+        self.edge_count += len(edges.groups)
 
-    def _live(self) -> tuple[Array, Array, Array]:
-        """Drop the edges that have expired, and give the rest as one part."""
-        if self._parts[1:]:
-            arrivals, groups, ranks = (
-                np.concatenate(x, dtype=x[0].dtype) for x in zip(*self._parts, strict=True)
-            )
-            self._parts = [(arrivals, groups, ranks)]
-        self._keep(self._parts[0][0]["expiry"] >= self.now)
+    def _compact(self) -> _Edges:
+        """Join the list's parts, drop the edges that have expired, and return the rest."""
+        if len(self._parts) > 1:
+            fields = zip(*self._parts, strict=True)
+            joined = (np.concatenate(arrays, dtype=arrays[0].dtype) for arrays in fields)
+            self._parts = [_Edges(*joined)]
+        self._keep(self._parts[0].arrivals["expiry"] >= self._now)
         return self._parts[0]
 
     def _keep(self, are_kept: Array) -> None:
+        """Keep only these edges of the list, which must be in one part."""
         if not are_kept.all():
-            arrivals, groups, ranks = (each.compress(are_kept, 0) for each in self._parts[0])
-            self._parts = [(arrivals, groups, ranks)]
-            self._sizes = np.bincount(groups, minlength=len(self._sizes))
-        self.edge_count = self._last_count = len(self._parts[0][0])
+            kept = _Edges(*(field.compress(are_kept, axis=0) for field in self._parts[0]))
+            self._parts = [kept]
+            self._sizes = np.bincount(kept.groups, minlength=len(self._sizes))
+        self.edge_count = len(self._parts[0].groups)
+        self._count_when_compacted = self.edge_count
 
     def _labels_of(self, nodes: Array) -> LabelColumn:
         return self._nodes.decode(nodes).without_first(_ID_BYTES)
 
-    def _answers(self, steps: Array, figures: Figures) -> Iterator[tuple[GroupAnswers, int]]:
-        """With their traversals. Each record has its own count of oracle calls."""
+    def _due_answers(self, steps: Array) -> Iterator[_DueAnswers]:
+        """Give, in portions, an answer for each group at each of these steps where it is live."""
         if not (len(steps) and self.edge_count):
             return
-        arrivals, groups, ranks = self._live()
-        order = groups.argsort(kind="stable")
-        count = max(1, _LOOKS_AT_ONCE // max(1, len(groups)))
-        for first in range(0, len(steps), count):
-            due = steps[first : first + count, None]
-            are_live = (arrivals["born"] <= due) & (due <= arrivals["expiry"])
-            which, rows = np.nonzero(are_live[:, order])
-            rows = order[rows]
-            runs = np.flatnonzero(np.diff(which << 32 | groups[rows], prepend=NONE))
-            for starts in self._in_portions(np.append(runs, len(rows))):
-                own, heads = rows[starts[0] : starts[-1]], starts[:-1]
-                edges = arrivals.take(own)
-                nodes, places = _by_rank(edges, ranks.take(own, 0))
-                edges["source"], edges["target"] = places.T
-                at = due[which[heads], 0]
-                yield self._play(edges, np.diff(starts), at, groups[rows[heads]], nodes, figures)
+        live = self._compact()
+        by_group = live.groups.argsort(kind="stable")
+        steps_at_once = max(1, _LOOKS_AT_ONCE // max(1, self.edge_count))
+        for first in range(0, len(steps), steps_at_once):
+            yield from self._due_answers_at(steps[first : first + steps_at_once], live, by_group)
 
-    def _in_portions(self, starts: Array) -> Iterator[Array]:
-        """Give where each answer's edges start, and where the last one's end."""
+    def _due_answers_at(self, steps: Array, live: _Edges, by_group: Array) -> Iterator[_DueAnswers]:
+        """Do that for a few steps. `by_group` sorts the list's edges by group."""
+        step_column = steps[:, None]
+        are_live = (live.arrivals["born"] <= step_column) & (step_column <= live.arrivals["expiry"])
+        # There is an entry for each edge at each step at which it is live, by step and then group.
+        step_places, places_by_group = np.nonzero(are_live[:, by_group])
+        rows = by_group[places_by_group]
+        step_and_group = step_places << 32 | live.groups[rows]
+        answer_starts = np.flatnonzero(np.diff(step_and_group, prepend=NONE))
+
+        for bounds in self._in_portions(np.append(answer_starts, len(rows))):
+            first_entries = bounds[:-1]
+            own_rows = rows[bounds[0] : bounds[-1]]
+            edges = live.arrivals.take(own_rows)
+            nodes, ends = _nodes_by_rank(edges, live.ranks.take(own_rows, axis=0))
+            edges["source"], edges["target"] = ends.T
+            yield _DueAnswers(
+                steps=steps[step_places[first_entries]],
+                groups=live.groups[rows[first_entries]],
+                edge_counts=np.diff(bounds),
+                edges=edges,
+                nodes=nodes,
+            )
+
+    def _in_portions(self, bounds: Array) -> Iterator[Array]:
+        """Split answers into portions that have few enough edges and seeds.
+
+        `bounds` are where each answer's edges start, and where the last one's end. Each portion is
+        given in the same form.
+        """
+        answer_count = len(bounds) - 1
         answers_at_once = max(1, _SEEDS_AT_ONCE // self._settings.most_seeds)
-        by_seeds = np.arange(len(starts) - 1) // answers_at_once
-        cuts = np.flatnonzero(np.diff(starts[:-1] // _EDGES_AT_ONCE + by_seeds, prepend=NONE))
-        return (starts[first : last + 1] for first, last in pairwise([*cuts, len(starts) - 1]))
+        portions = bounds[:-1] // _EDGES_AT_ONCE + np.arange(answer_count) // answers_at_once
+        first_answers = np.flatnonzero(np.diff(portions, prepend=NONE))
+        for first, beyond in pairwise([*first_answers, answer_count]):
+            yield bounds[first : beyond + 1]
 
-    def _play(
-        self,
-        edges: Array,
-        sizes: Array,
-        steps: Array,
-        groups: Array,
-        nodes: Array,
-        figures: Figures,
-    ) -> tuple[GroupAnswers, int]:
-        """An answer for each run of so many `edges`, whose ends are places in `nodes`."""
-        if self._settings.parsed_lifetime.fades:
-            chances = edges["chance"].copy()
-            fade(chances, steps.repeat(sizes) - edges["born"], edges["half_life"][0])
-            edges["chance"], edges["half_life"] = chances, 0
-        made_up = self._greedy.store.now + 1 + np.arange(len(sizes))
-        edges["born"] = edges["expiry"] = made_up.repeat(sizes)
-        attributes = self._attributes.of(nodes)
-        attributes["label_id"] = np.arange(len(attributes))
-        are_ranked = figures.are_ranked(steps)
-        piece = Piece(edges, made_up, attributes, Figures(rankings=are_ranked is not False))
-        records = (outcome := self._greedy.process(piece)).answers
-        records["step"], records["is_ranked"] = steps, are_ranked
+    def _answer(self, due: _DueAnswers, figures: Figures) -> tuple[GroupAnswers, int]:
+        """Work out these answers, and count the traversals. Each has its own oracle calls."""
+        are_ranked = figures.are_ranked(due.steps)
+        wants_rankings = are_ranked is not False
+        outcome = self._greedy.process(self._made_up_piece(due, wants_rankings))
+
+        records = outcome.answers
+        records["step"] = due.steps
+        records["is_ranked"] = are_ranked
         records["oracle_calls"] = np.diff(records["oracle_calls"], prepend=0)
-        seeds, ranked = seeds_in(outcome, piece.figures.rankings)
-        (ids, groups), (chosen, seeds) = (
-            np.unique(x, return_inverse=True) for x in (groups, seeds)
+        seed_places, ranked = seeds_in(outcome, wants_rankings)
+        distinct_seeds, seeds = np.unique(seed_places, return_inverse=True)
+        distinct_groups, groups = np.unique(due.groups, return_inverse=True)
+        answers = GroupAnswers(
+            records=records,
+            groups=groups,
+            names=self._names.decode(distinct_groups),
+            seeds=seeds,
+            labels=self._labels_of(due.nodes[distinct_seeds]),
+            ranked=ranked,
         )
-        names, labels = self._names.decode(ids), self._labels_of(nodes[chosen])
-        return GroupAnswers(records, groups, names, seeds, labels, ranked), outcome.traversals
+        return answers, outcome.traversals
+
+    def _made_up_piece(self, due: _DueAnswers, wants_rankings: bool) -> Piece:
+        """Return a piece with a step for each answer, in which just its edges are live."""
+        edges = due.edges
+        if self._settings.parsed_lifetime.fades:  # the made-up steps know nothing of real ages
+            chances = edges["chance"].copy()
+            ages = due.steps.repeat(due.edge_counts) - edges["born"]
+            fade(chances, ages, edges["half_life"][0])
+            edges["chance"] = chances
+            edges["half_life"] = 0
+        made_up_steps = self._greedy.store.now + 1 + np.arange(len(due.steps))
+        step_of_edge = made_up_steps.repeat(due.edge_counts)
+        edges["born"] = step_of_edge
+        edges["expiry"] = step_of_edge
+        attributes = self._attributes.of(due.nodes)
+        attributes["label_id"] = np.arange(len(attributes))
+        return Piece(edges, made_up_steps, attributes, Figures(rankings=wants_rankings))
 
 
-def _by_rank(arrivals: Array, ranks: Array) -> tuple[Array, Array]:
-    """The ids of these edges' nodes, eldest first, and each edge's two places among those."""
-    distinct, places = np.unique(ranks, return_inverse=True)
-    nodes, places = np.empty(len(distinct), np.int32), places.reshape(ranks.shape)
-    for column, end in enumerate(_ENDS):
-        nodes[places[:, column]] = arrivals[end]
-    return nodes, places
+def _nodes_by_rank(arrivals: Array, ranks: Array) -> tuple[Array, Array]:
+    """Return the ids of these edges' nodes by rank, and each edge's two places among those."""
+    distinct_ranks, ends = np.unique(ranks, return_inverse=True)
+    ends = ends.reshape(ranks.shape)
+    sources, targets = ends.T
+    nodes = np.empty(len(distinct_ranks), np.int32)
+    nodes[sources] = arrivals["source"]
+    nodes[targets] = arrivals["target"]
+    return nodes, ends
 
 
 def _as_keys(ids: Array) -> LabelColumn:
+    """Return a column in which each key is the bytes of one of these ids."""
     offsets = np.arange(len(ids) + 1) * _ID_BYTES
     return LabelColumn(byte_strings(offsets, ids.astype(np.int32).view(np.uint8)))

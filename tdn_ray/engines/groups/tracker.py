@@ -4,18 +4,26 @@ import numpy as np
 
 from tdn_ray.algorithms.algorithm import ShardAssignment
 from tdn_ray.algorithms.settings import Settings
-from tdn_ray.engines.engine import BEGINNING, Snapshot, algorithm_at, with_own_ids
+from tdn_ray.engines.snapshots import BEGINNING, Snapshot, algorithm_at, with_own_ids
 from tdn_ray.kernels.graph.store import GraphSnapshot
 from tdn_ray.kernels.label_table import LabelTable
 from tdn_ray.model.arrays import Array
 from tdn_ray.model.constants import NONE
-from tdn_ray.model.groups import GROUP_HEAD, NO_LABELS, GroupAnswers, LabelledEdges, SavedGroups
+from tdn_ray.model.groups import (
+    GROUP_HEAD,
+    NO_LABELS,
+    GroupAnswers,
+    GroupOutcome,
+    GroupPiece,
+    LabelledEdges,
+    SavedGroups,
+)
 from tdn_ray.model.labels import LabelColumn
-from tdn_ray.model.pieces import RANKED, Figures, Outcome, Piece
+from tdn_ray.model.pieces import RANKED, Outcome, Piece
 
 
 class GroupTracker:
-    seconds = 0.0  # of work, since someone last asked
+    """Runs the algorithm for one group, with a table of that group's labels."""
 
     def __init__(
         self,
@@ -25,10 +33,12 @@ class GroupTracker:
         saved: SavedGroups | None = None,
     ) -> None:
         """What is `saved` must be this group alone."""
-        labels, snapshot = (saved.labels, snapshot_of(saved)) if saved else (NO_LABELS, BEGINNING)
-        self._name, self._labels = name, LabelTable(labels, snapshot.graph.arrivals)
+        snapshot = snapshot_of(saved) if saved else BEGINNING
+        self._name = name
+        self._labels = LabelTable(saved.labels if saved else NO_LABELS, snapshot.graph.arrivals)
         self._algorithm = algorithm_at(settings, assignment, snapshot)
-        self.horizon = int(snapshot.graph.arrivals["expiry"].max(initial=NONE))  # its last expiry
+        self.last_expiry = int(snapshot.graph.arrivals["expiry"].max(initial=NONE))
+        self.seconds = 0.0  # of work, which its host counts
 
     @property
     def edge_count(self) -> int:
@@ -38,51 +48,79 @@ class GroupTracker:
     def is_oversized(self) -> bool:
         return self._algorithm.store.is_oversized
 
-    def play(self, edges: LabelledEdges, steps: Array, figures: Figures) -> Outcome:
+    def play(
+        self, edges: LabelledEdges, piece: GroupPiece, first_answer: int, beyond_answers: int
+    ) -> GroupOutcome:
+        """Play some of a piece's edges, and answer at a range of places in its answer steps."""
         arrivals, attributes = with_ids(edges, self._labels, self._algorithm.store.now)
-        self.horizon = int(arrivals["expiry"].max(initial=self.horizon))
-        return self._algorithm.process(Piece(arrivals, steps, attributes, figures))
+        self.last_expiry = int(arrivals["expiry"].max(initial=self.last_expiry))
+        steps = piece.answer_steps[first_answer:beyond_answers]
+        outcome = self._algorithm.process(Piece(arrivals, steps, attributes, piece.figures))
 
-    def answers_in(self, outcome: Outcome, wants_rankings: bool) -> GroupAnswers:
-        """Give the outcome of the last play."""
-        seeds, ranked = seeds_in(outcome, wants_rankings)
-        ids, seeds = np.unique(seeds, return_inverse=True)
-        records = outcome.answers[outcome.answers["live_nodes"] > 0]
-        groups = np.zeros(len(records), np.int64)
-        return GroupAnswers(records, groups, self._name, seeds, self._labels.decode(ids), ranked)
+        calls = np.zeros(len(piece.answer_steps) + 1, np.int64)
+        calls[first_answer : beyond_answers + 1] = np.diff(
+            outcome.answers["oracle_calls"], prepend=0, append=outcome.oracle_calls
+        )
+        wants_rankings = piece.figures.are_ranked(piece.answer_steps) is not False
+        answers = self._live_answers(outcome, wants_rankings)
+        return GroupOutcome(answers, calls, outcome.traversals, longest_seconds=0, live_edges=0)
 
     def saved(self) -> SavedGroups:
         graph = self._algorithm.store.snapshot()
-        own, state = with_own_ids(Snapshot(graph, self._algorithm.export()))
-        head = np.array([(graph.now, len(graph.label_ids), len(graph.arrivals))], GROUP_HEAD)
-        labels = self._labels.decode(graph.label_ids)
-        return SavedGroups(self._name, head, [state], labels, graph.attributes, own.arrivals)
+        renumbered = with_own_ids(Snapshot(graph, self._algorithm.export()))
+        return SavedGroups(
+            names=self._name,
+            heads=np.array([(graph.now, len(graph.label_ids), len(graph.arrivals))], GROUP_HEAD),
+            states=[renumbered.state],
+            labels=self._labels.decode(graph.label_ids),
+            attributes=graph.attributes,
+            arrivals=renumbered.graph.arrivals,
+        )
+
+    def _live_answers(self, outcome: Outcome, wants_rankings: bool) -> GroupAnswers:
+        """Return the answers at which the group has a live edge, with their seeds' labels."""
+        seed_ids, ranked = seeds_in(outcome, wants_rankings)
+        distinct_ids, seeds = np.unique(seed_ids, return_inverse=True)
+        records = outcome.answers[outcome.answers["live_nodes"] > 0]
+        return GroupAnswers(
+            records=records,
+            groups=np.zeros(len(records), np.int64),
+            names=self._name,
+            seeds=seeds,
+            labels=self._labels.decode(distinct_ids),
+            ranked=ranked,
+        )
 
 
 def snapshot_of(group: SavedGroups) -> Snapshot:
-    """Its label ids are places in its `labels`."""
-    ids, attributes = np.arange(len(group.labels), dtype=np.int32), group.attributes.copy()
-    attributes["label_id"] = ids[: len(attributes)]
+    """Return the snapshot of one saved group. Its label ids are places in the group's `labels`."""
+    ids = np.arange(len(group.labels), dtype=np.int32)
+    attributes = group.attributes.copy()
+    if len(attributes):
+        attributes["label_id"] = ids
     graph = GraphSnapshot(int(group.heads["now"][0]), ids, group.arrivals, attributes)
     return Snapshot(graph, group.states[0])
 
 
 def with_ids(edges: LabelledEdges, table: LabelTable, now: int) -> tuple[Array, Array]:
-    """Their arrivals and attributes, as a `Piece` has them."""
-    arrivals, attributes = edges.arrivals.copy(), edges.attributes.copy()
+    """Give the edges' labels ids in the table, and return a `Piece`'s arrivals and attributes."""
+    arrivals = edges.arrivals.copy()
     expiries = arrivals["expiry"].copy()
-    for place, (end, labels) in enumerate(
-        {"source": edges.sources, "target": edges.targets}.items()
-    ):
-        arrivals[end] = ids = table.encode(labels, expiries, now)
-        attributes["label_id"][:, place] = ids[: len(attributes)]
+    arrivals["source"] = table.encode(edges.sources, expiries, now)
+    arrivals["target"] = table.encode(edges.targets, expiries, now)
+    attributes = edges.attributes.copy()
+    if len(attributes):
+        attributes["label_id"] = np.column_stack((arrivals["source"], arrivals["target"]))
     return arrivals, attributes.ravel()
 
 
 def seeds_in(outcome: Outcome, wants_rankings: bool) -> tuple[Array, Array]:
-    """One answer's after another's, and their rankings."""
-    is_seed = np.arange(outcome.seeds.shape[1]) < outcome.answers["size"][:, None]
-    seeds = outcome.seeds[is_seed]
-    if outcome.ranked is None:
-        return seeds, np.zeros(len(seeds) * wants_rankings, RANKED)
-    return seeds, outcome.ranked[is_seed]
+    """Return the seeds of all the answers in one array, and any rankings of them in another."""
+    places = np.arange(outcome.seeds.shape[1])
+    are_seeds = places < outcome.answers["size"][:, None]
+    seeds = outcome.seeds[are_seeds]
+    if outcome.ranked is not None:
+        return seeds, outcome.ranked[are_seeds]
+    # Other groups may have ranked answers in this piece, and the two arrays must stay in step.
+    blank_count = len(seeds) if wants_rankings else 0
+    return seeds, np.zeros(blank_count, RANKED)

@@ -5,15 +5,18 @@ piece since. The actors save again when playing those pieces would take long, or
 their edges have expired.
 """
 
+import math
 from collections.abc import Callable
-from typing import Any, SupportsBytes
+from functools import partial
+from typing import Self, SupportsBytes, TypeVar
 
 from tdn_ray.algorithms.settings import Settings
 from tdn_ray.engines.engine import Demand
 from tdn_ray.engines.execution import Execution
-from tdn_ray.engines.groups.engine import GroupEngine, LocalGroupEngine
+from tdn_ray.engines.groups.host import GroupHost, GroupQuestions
 from tdn_ray.engines.groups.packing import GroupsSnapshot, pack_piece
-from tdn_ray.engines.ray.group_plan import GroupPlan, SubmittedGroupPiece
+from tdn_ray.engines.local import LocalEngine
+from tdn_ray.engines.ray.plans.groups import GroupPlan, SubmittedGroupPiece
 from tdn_ray.engines.ray.recovery import RecoveringEngine
 from tdn_ray.model.groups import GroupOutcome, GroupPiece, SavedGroups
 from tdn_ray.system.notices import log
@@ -24,14 +27,23 @@ SAVE_SECONDS = 60  # of work
 SPARE_EDGES = 1 << 18  # in the snapshot, beyond twice those that are live
 _EDGES_A_PIECE = 64  # what a piece in the snapshot costs beside its own
 
+Result = TypeVar("Result")
+
 
 class RayGroupEngine(
-    RecoveringEngine[GroupPiece, GroupOutcome, GroupsSnapshot, SubmittedGroupPiece, GroupPlan],
-    GroupEngine,
+    RecoveringEngine[
+        GroupPiece, GroupOutcome, GroupsSnapshot, GroupQuestions, SubmittedGroupPiece, GroupPlan
+    ],
+    GroupQuestions,
 ):
+    """Keeps the groups' snapshot on disk, and has the actors save or move groups between pieces."""
+
     _now: int
-    _pieces: list[SupportsBytes]
-    _stored_edges: int  # in its snapshot
+    _spool: Spool  # the file that holds the snapshot
+    _saved_groups: tuple[SupportsBytes, ...]
+    _pieces_since_save: list[SupportsBytes]
+    _stored_edges: int  # in the snapshot
+    _live_edges: int
     _unsaved_seconds: float  # of work on the snapshot's pieces
 
     def __init__(
@@ -41,23 +53,29 @@ class RayGroupEngine(
         snapshot: GroupsSnapshot,
         is_flexible: bool = False,
     ) -> None:
-        super().__init__(settings, execution, snapshot, is_flexible, execution.worker_count)
+        super().__init__(settings, execution, snapshot, is_flexible, cpus=execution.worker_count)
 
     @property
     def now(self) -> int:
         return self._now
 
+    @property
+    def questions(self) -> Self:
+        return self
+
     def demand(self) -> Demand | None:
-        has_chores = self._can_grow or self._is_save_due or self._is_move_due
-        is_full = len(self._in_flight) >= (1 if has_chores else GroupPlan.depth)
-        return None if is_full else Demand(self._sizer.size)
+        # Each of these needs a moment with no piece in flight.
+        is_pause_due = self._can_grow or self._is_save_due or self._is_move_due
+        most_in_flight = 1 if is_pause_due else GroupPlan.depth
+        return Demand(self._sizer.size) if len(self._in_flight) < most_in_flight else None
 
     def collect(self) -> GroupOutcome:
         outcome, seconds, workload = self._with_retries(GroupPlan.receive)
         piece, stored = self._pop_collected(workload, GroupPlan.depth)
-        self._now, self._live_edges = max(self._now, piece.last_step), outcome.live_edges
-        if stored:
-            self._pieces.append(stored)
+        self._now = max(self._now, piece.last_step)
+        self._live_edges = outcome.live_edges
+        if stored is not None:
+            self._pieces_since_save.append(stored)
             self._stored_edges += len(piece.edges) + _EDGES_A_PIECE
             self._unsaved_seconds += seconds
         self._sizer.note(piece.size, seconds)
@@ -68,7 +86,7 @@ class RayGroupEngine(
         return self._with_actors_idle(lambda plan: plan.copy_of(group))
 
     def snapshot(self) -> GroupsSnapshot:
-        return GroupsSnapshot(self._now, self._saved, tuple(self._pieces))
+        return GroupsSnapshot(self._now, self._saved_groups, tuple(self._pieces_since_save))
 
     @property
     def _is_save_due(self) -> bool:
@@ -80,30 +98,35 @@ class RayGroupEngine(
         return self._plan is not None and self._plan.better_owners is not None
 
     def _reset_to(self, snapshot: GroupsSnapshot) -> None:
+        self._now = snapshot.now
         self._spool = Spool()
-        self._now, self._saved = (
-            snapshot.now,
-            tuple(self._spool.add(bytes(x)) for x in snapshot.saved),
-        )
-        self._pieces = [self._spool.add(bytes(x)) for x in snapshot.pieces]
-        self._stored_edges = self._live_edges = 0
-        # Or a run that is resumed often would never save.
-        self._unsaved_seconds = float("inf") if snapshot.saved or snapshot.pieces else 0
+        self._saved_groups = tuple(self._spool.add(bytes(part)) for part in snapshot.saved)
+        self._pieces_since_save = [self._spool.add(bytes(piece)) for piece in snapshot.pieces]
+        self._stored_edges = 0
+        self._live_edges = 0
+        # Save soon after a resume, or a run that is resumed often would never save.
+        is_resumed = bool(snapshot.saved or snapshot.pieces)
+        self._unsaved_seconds = math.inf if is_resumed else 0
 
     def _record_submission(self, piece: GroupPiece) -> SubmittedGroupPiece:
-        """Its answers need not be given again, but an algorithm may remember when the last was."""
-        steps = (
-            piece.answer_steps[:0] if self._settings.traits.is_memoryless else piece.answer_steps
-        )
-        kept = piece._replace(answer_steps=steps[-1:])
-        return SubmittedGroupPiece(piece, self._spool.add(pack_piece(kept)) if kept.size else b"")
+        """Store as much of a piece as a recovery would have to play again.
+
+        That needs none of its answers, unless the algorithm remembers when the last one was.
+        """
+        steps = piece.answer_steps
+        kept_steps = steps[:0] if self._settings.traits.is_memoryless else steps[-1:]
+        kept = piece._replace(answer_steps=kept_steps)
+        stored = self._spool.add(pack_piece(kept)) if kept.size else None
+        return SubmittedGroupPiece(piece, stored)
 
     def _new_plan(self) -> GroupPlan:
-        pool, execution = self._supervisor.pool(), self._supervisor.execution
-        return GroupPlan(pool, self._settings, execution, self.snapshot())
+        pool = self._supervisor.pool()  # first, since that settles how many actors there are
+        return GroupPlan(pool, self._settings, self._supervisor.execution, self.snapshot())
 
-    def _in_process(self, execution: Execution) -> GroupEngine:
-        return LocalGroupEngine(self._settings, execution, self.snapshot())
+    def _in_process(
+        self, execution: Execution
+    ) -> LocalEngine[GroupPiece, GroupOutcome, GroupsSnapshot, GroupQuestions]:
+        return LocalEngine(partial(GroupHost, self._settings, execution), self.snapshot())
 
     def _look_after_actors(self) -> None:
         super()._look_after_actors()
@@ -116,12 +139,16 @@ class RayGroupEngine(
             self._with_actors_idle(self._save)
 
     def _save(self, plan: GroupPlan) -> None:
+        """Replace the snapshot with the groups as the actors hold them now."""
         spool = Spool()
-        self._saved = tuple(map(spool.add, plan.packed_groups()))
-        self._spool, self._pieces = spool, []
-        self._stored_edges, self._unsaved_seconds = self._live_edges, 0
+        self._saved_groups = tuple(map(spool.add, plan.packed_groups()))
+        self._spool = spool
+        self._pieces_since_save = []
+        self._stored_edges = self._live_edges
+        self._unsaved_seconds = 0
 
-    def _with_actors_idle(self, action: Callable[[GroupPlan], Any]) -> Any:
+    def _with_actors_idle(self, action: Callable[[GroupPlan], Result]) -> Result:
+        """Do something with the plan while no piece is in flight."""
         try:
             return self._with_retries(action)
         except Stopped:  # some groups may be between two actors

@@ -18,7 +18,15 @@ from typing import Any, Generic, Protocol, TypeVar
 
 from tdn_ray.algorithms.settings import Settings
 from tdn_ray.engines.costs import Workload
-from tdn_ray.engines.engine import Engine, OutcomeT, Outlook, PieceSizer, PieceT, SnapshotT
+from tdn_ray.engines.engine import (
+    Engine,
+    OutcomeT,
+    PieceSizer,
+    PieceT,
+    QuestionsT,
+    RemainingWork,
+    SnapshotT,
+)
 from tdn_ray.engines.execution import Execution
 from tdn_ray.engines.ray.actors.supervisor import Supervisor
 from tdn_ray.engines.ray.placement import LoadCheck
@@ -44,7 +52,8 @@ Result = TypeVar("Result")
 
 
 class RecoveringEngine(
-    Engine[PieceT, OutcomeT, SnapshotT], Generic[PieceT, OutcomeT, SnapshotT, SubmittedT, PlanT]
+    Engine[PieceT, OutcomeT, SnapshotT, QuestionsT],
+    Generic[PieceT, OutcomeT, SnapshotT, QuestionsT, SubmittedT, PlanT],
 ):
     """Runs a plan on Ray, and makes a new one from the snapshot whenever an actor is lost."""
 
@@ -71,7 +80,7 @@ class RecoveringEngine(
         self._settings = replace(settings, node_lists=settings.node_lists.without_labels())
         self.workload = Workload()
         self._load_check = LoadCheck(self._settings, execution, is_off=is_flexible)
-        self._outlook = Outlook()
+        self._remaining = RemainingWork()
         self._can_grow = False  # whether the cluster has CPUs for workers that are missing
         self._start_from(snapshot)
         with ExitStack() as exits:
@@ -91,8 +100,8 @@ class RecoveringEngine(
         """Return where the work is done, in words for the user."""
         return self._supervisor.execution.describe_place(self._settings)
 
-    def submit(self, piece: PieceT, outlook: Outlook) -> None:
-        self._outlook = outlook
+    def submit(self, piece: PieceT, remaining: RemainingWork) -> None:
+        self._remaining = remaining
         if not self._in_flight:
             self._load_check.resume()
         self._in_flight.append(self._record_submission(piece))
@@ -110,14 +119,14 @@ class RecoveringEngine(
         with suppress(Stopped, RayFailedError):  # the next call will try again
             self._ensure_plan()  # at once, so that idle actors give memory back
 
-    def successor(self) -> Any:
+    def successor(self) -> Engine[PieceT, OutcomeT, SnapshotT, QuestionsT]:
         """Return this engine, or one in this process if this one is closed or its Ray has gone."""
         if self._is_usable:
             self._look_after_actors()
             return self
         engine = self._in_process(Execution(shards=self._supervisor.execution.shards))
         for submitted in self._in_flight:
-            engine.submit(submitted.piece, self._outlook)
+            engine.submit(submitted.piece, self._remaining)
         self.close()
         return engine
 
@@ -153,7 +162,7 @@ class RecoveringEngine(
         """Return a plan that starts after the last piece collected. Start actors if need be."""
 
     @abstractmethod
-    def _in_process(self, execution: Execution) -> Engine[PieceT, OutcomeT, SnapshotT]:
+    def _in_process(self, execution: Execution) -> Engine[PieceT, OutcomeT, SnapshotT, QuestionsT]:
         """Return an engine in this process that starts from this one's snapshot."""
 
     def _start_from(self, snapshot: SnapshotT) -> None:

@@ -9,7 +9,7 @@ import time
 from collections.abc import Callable
 
 from tdn_ray.algorithms.settings import KernelSet
-from tdn_ray.engines.local import compile_kernels
+from tdn_ray.engines.graph_host import compile_kernels
 from tdn_ray.engines.ray.actors.protocol import Identity, OutOfStepError, Reply, Task, TimedValue
 from tdn_ray.engines.ray.runtime.calls import Actor, RayCalls
 from tdn_ray.system.machine import return_free_memory

@@ -14,8 +14,8 @@ from tdn_ray.algorithms.histogram import INDEX
 from tdn_ray.algorithms.instances import COPY_ROW, answer_from, feed_fresh, fork
 from tdn_ray.algorithms.settings import Settings
 from tdn_ray.algorithms.small_state import InstanceState, export_shard, restore_shard
-from tdn_ray.engines.engine import store_for
-from tdn_ray.engines.local import ONE_EDGE
+from tdn_ray.engines.graph_host import ONE_EDGE
+from tdn_ray.engines.snapshots import store_for
 from tdn_ray.kernels.graph.piece_cursor import play_until, rank_answer
 from tdn_ray.kernels.graph.store import GraphSnapshot, GraphStore
 from tdn_ray.kernels.sieve.grid import new_grid

@@ -19,13 +19,13 @@ from tdn_ray.algorithms.settings import Settings
 from tdn_ray.algorithms.small_state import join_shards
 from tdn_ray.algorithms.state import State
 from tdn_ray.engines.costs import Costs, Workload
-from tdn_ray.engines.engine import Snapshot
 from tdn_ray.engines.execution import Execution
 from tdn_ray.engines.ray.actors.coordinator import Router
 from tdn_ray.engines.ray.actors.pool import ActorPool, PooledActor, RemoteHost, TaskResult
 from tdn_ray.engines.ray.instances.balancer import Balancer
 from tdn_ray.engines.ray.instances.host import InstanceHost, ShardKey, new_instance_host
 from tdn_ray.engines.ray.runtime.calls import Arguments, Ref, Value
+from tdn_ray.engines.snapshots import Snapshot
 from tdn_ray.kernels.graph.piece_cursor import new_cursor, play_until
 from tdn_ray.kernels.graph.store import GraphStore
 from tdn_ray.model.arrays import Array

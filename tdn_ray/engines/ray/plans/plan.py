@@ -5,10 +5,10 @@ from typing import ClassVar, Generic, NamedTuple, TypeVar
 
 from tdn_ray.algorithms.settings import Settings
 from tdn_ray.algorithms.state import State
-from tdn_ray.engines.engine import Snapshot
 from tdn_ray.engines.execution import Execution
 from tdn_ray.engines.ray.actors.protocol import PieceResult
 from tdn_ray.engines.ray.actors.supervisor import Supervisor
+from tdn_ray.engines.snapshots import Snapshot
 from tdn_ray.kernels.graph.history_store import HistoryStore, Moment
 from tdn_ray.model.pieces import Piece
 

@@ -6,9 +6,9 @@ piece's start: it is sent the live edges that it lacks, and the state that the d
 
 from tdn_ray.algorithms.algorithm import Algorithm
 from tdn_ray.algorithms.state import State
-from tdn_ray.engines.engine import BEGINNING
 from tdn_ray.engines.ray.plans.plan import PlanInputs, SubmittedPiece
 from tdn_ray.engines.ray.plans.teams import Host, SentPiece, TeamPlan
+from tdn_ray.engines.snapshots import BEGINNING
 
 
 class SkippingPlan(TeamPlan):

@@ -19,7 +19,6 @@ from tdn_ray.run.loop import Loop
 from tdn_ray.run.memory import out_of_memory
 from tdn_ray.run.outbox import Outbox
 from tdn_ray.session.backlog import check_lifetimes
-from tdn_ray.session.opening import open_session
 from tdn_ray.session.schedule import Schedule
 from tdn_ray.session.session import CANNOT_GO_ON, Session
 from tdn_ray.session.state import SessionState
@@ -34,10 +33,14 @@ from tdn_ray.system.signals import ExclusiveCalls, Stopped
 Result = TypeVar("Result")
 
 
-class HeldSession:
-    """Calls take turns, and no signal handler finds one half done.
+class TrackerBackend:
+    """Does a `Tracker`'s work on its session.
 
-    A call that is refused changes nothing, so each checks all that it can before it acts.
+    The session has one *feeder* at a time: the loop for `add`, the loop for `update`, or the
+    `Lookahead` of a `run`. Changing the feeder begins a new stream where the last one stands.
+
+    Calls take turns, and no signal handler finds one half done. A call that is refused changes
+    nothing, so each checks all that it can before it acts.
     """
 
     def __init__(
@@ -49,32 +52,35 @@ class HeldSession:
     ) -> None:
         check_machine(settings, execution)
         try:
-            self.session = session = open_session(settings, execution, saved)
+            session = Session(settings, execution, saved)
         except MemoryError:
             raise out_of_memory(settings, None) from None
-        self.events, self._calls = events, ExclusiveCalls()
+        self.session = session
+        self.events = events
+        self._calls = ExclusiveCalls()
         self.outbox = Outbox(self._calls.lock)
         self._steps: deque[Batch] = deque()
         self._event_loop = Loop(events, session, self.outbox)
         self._step_loop = Loop(GivenBatches(self._steps), session, Sink())
-        self._feeder: Loop | Lookahead | None = None  # whose stream the session is in
+        self._feeder: Loop | Lookahead | None = None
 
     @classmethod
     def restored(cls, checkpoint: Checkpoint, execution: Execution) -> Self:
         settings = checkpoint.session.settings
         events = EventSource.restored(settings, checkpoint.source)
-        held = cls(settings, execution, events, checkpoint.session)
-        held.outbox.restore(checkpoint.sinks)
-        return held
+        backend = cls(settings, execution, events, checkpoint.session)
+        backend.outbox.restore(checkpoint.sinks)
+        return backend
 
     @classmethod
     def load(cls, path: Path, execution: Execution) -> Self:
-        if not (checkpoint := CheckpointFile(path).load()):
+        checkpoint = CheckpointFile(path).load()
+        if checkpoint is None:
             raise InputError(f"There is no checkpoint at {path}. Check the path.")
-        held = cls.restored(checkpoint, execution)
+        backend = cls.restored(checkpoint, execution)
         if checkpoint.source["kind"] == resumable.KIND:
-            held._take_last_rows(checkpoint, path)
-        return held
+            backend._take_last_rows(checkpoint, path)
+        return backend
 
     @property
     def step(self) -> int:
@@ -97,10 +103,13 @@ class HeldSession:
             self._exclusively(self._play_due_steps)
 
     def update(self, rows: Interactions) -> None:
+        """Make these rows the next step."""
+
         def take() -> None:
             check_lifetimes(rows, self.session.settings)
             self._check_no_events()
             if rows and self.session.settings.rule_awaits_input:
+                # This raises an error if no earlier input has shown how long a step is.
                 self.session.settings.lifetime_rule(self._at_last_answer().position.scale)
             self._turn_to(self._step_loop, Schedule(has_given_steps=True))
             self._steps.append(Batch(rows, END, rows_to_come=0))
@@ -112,7 +121,7 @@ class HeldSession:
     def run(
         self, source: InputSource, every: int, figures: Figures, shows_progress: bool
     ) -> Iterator[Any]:
-        """Each answer, or if rankings are asked for, its seeds' records."""
+        """Track a source, and give each answer, or if rankings are asked for, its records."""
 
         def begin() -> Lookahead:
             self._check_no_events()
@@ -123,8 +132,10 @@ class HeldSession:
         try:
             source.open()
             run = self._exclusively(begin)
-            progress = Progress(self.session, source.total, anywhere=True)
-            with progress if shows_progress else Sink() as sink:
+            sink = Sink()
+            if shows_progress:
+                sink = Progress(self.session, source.total, anywhere=True)
+            with sink:
                 yield from run.answers(sink)
         except MemoryError:
             raise self._out_of_memory() from None
@@ -135,14 +146,15 @@ class HeldSession:
 
     def checkpoint(self) -> Checkpoint:
         def take(session: Session) -> Checkpoint:
-            """Any rows that wait are those that a `run` has read ahead."""
+            # Any rows that wait are those that a `run` has read ahead, and are not the tracker's.
             saved = session.snapshot()._replace(waiting=NO_INTERACTIONS)
             return Checkpoint(self.events.snapshot(), saved, self.outbox.snapshot())
 
         return self.ask(take)
 
     def save(self, path: Path) -> None:
-        with self._calls.lock, (file := CheckpointFile(path)).unless_in_use():
+        file = CheckpointFile(path)
+        with self._calls.lock, file.unless_in_use():
             self._exclusively(lambda: file.save(self.checkpoint()))
 
     def close(self) -> None:
@@ -160,7 +172,7 @@ class HeldSession:
         return RunError(f"{error} {CANNOT_GO_ON}") if self.session.is_broken else error
 
     def _at_last_answer(self) -> Session:
-        """First it finishes any steps that a signal cut short."""
+        """Return a session at the last answer given, and finish any steps that were cut short."""
         if isinstance(self._feeder, Lookahead):
             return self._feeder.session_at_answer()
         if self._feeder:
@@ -168,7 +180,7 @@ class HeldSession:
         return self.session
 
     def _play_due_steps(self) -> None:
-        """Put their answers in the outbox. If it raises `Stopped`, it can be called again."""
+        """Play the complete steps into the outbox. After `Stopped`, it can be called again."""
         if self._feeder is not self._event_loop:  # the event was skipped, and began no stream
             return
         if self.events.has_small_steps() and not self.outbox.may_lack_answers:
@@ -186,6 +198,7 @@ class HeldSession:
         self._event_loop.run()
 
     def _check_no_events(self) -> None:
+        """Refuse other input while events from `add` wait for their step to be completed."""
         if self._feeder is self._event_loop:
             self._event_loop.run()
         if waiting := len(self.events):
@@ -194,22 +207,27 @@ class HeldSession:
             )
 
     def _turn_to_events(self, give: Callable[[], None]) -> None:
+        """Make the events the feeder, unless `give`, which gives them something, is refused."""
+
         def turn() -> None:
             if self._feeder is not self._event_loop:
                 position = self._settled().position
-                self.events.begin_at(position.scale if position.tick else None, position.open_slice)
+                known_scale = position.scale if position.tick else None
+                self.events.begin_at(known_scale, position.open_slice)
             give()
             self._turn_to(self._event_loop, Schedule(every=1))
 
         self._exclusively(turn)
 
     def _settled(self) -> Session:
-        """With no answer on its way, not even to a question that a signal cut short."""
-        if (session := self._at_last_answer()).is_ahead:
+        """Return the session with no answer on its way, not even to an interrupted question."""
+        session = self._at_last_answer()
+        if session.is_ahead:
             session.answer()
         return session
 
     def _turn_to(self, feeder: Loop | None, schedule: Schedule) -> None:
+        """Change to another feeder, or to none, and begin its stream."""
         if feeder and feeder is self._feeder:
             return
         self._settled()
@@ -221,12 +239,14 @@ class HeldSession:
         self._feeder = feeder
 
     def _take_last_rows(self, checkpoint: Checkpoint, path: Path) -> None:
-        """A run's input will not grow here, so rows that waited for that can be taken."""
-        session, (last, read) = self.session, resumable.without_its_input(checkpoint.source)
-        if last:
-            batches = (Batch(rows, rows_to_come=0) for rows in (checkpoint.session.waiting, last))
-            Loop(GivenBatches(deque(batches)), session, Sink()).run()
-        if left := read - session.position.interactions:
+        """Track the rows that a saved run held back in case its input grew, as it cannot here."""
+        session = self.session
+        held_back, interactions_read = resumable.without_its_input(checkpoint.source)
+        if held_back:
+            parts = (checkpoint.session.waiting, held_back)
+            batches = deque(Batch(rows, rows_to_come=0) for rows in parts)
+            Loop(GivenBatches(batches), session, Sink()).run()
+        if left := interactions_read - session.position.interactions:
             log.warning(
                 f"The tracker stands at step {session.position.step:,}. The {left:,} interactions "
                 f"after it in {path} are not in it: only track carries on with those."

@@ -1,0 +1,220 @@
+"""Measuring a run in process, to tell when Ray would repay its start-up.
+
+The work is timed in *windows* of about half a second. After each, its costs are scaled up to the
+work that is left, for each number of workers.
+"""
+
+import time
+from abc import ABC, abstractmethod
+from typing import Any, NamedTuple
+
+from tdn_ray.algorithms.registry import Instances
+from tdn_ray.algorithms.settings import Settings
+from tdn_ray.engines.capacity import private_actors_that_fit, uses_cluster
+from tdn_ray.engines.costs import Costs
+from tdn_ray.engines.engine import AnyEngine, AnyPiece, RemainingWork
+from tdn_ray.engines.execution import Execution
+from tdn_ray.engines.graph_host import all_shards
+from tdn_ray.engines.snapshots import algorithm_at
+from tdn_ray.model.groups import GroupOutcome
+from tdn_ray.model.pieces import Outcome, Piece, arrival_steps
+from tdn_ray.system.machine import usable_cores
+
+_WINDOW_SECONDS = 0.5
+_READY_SECONDS = 3  # until Ray can take over. Work goes on here meanwhile.
+_LEAST_SAVING_SECONDS = 3  # twice what starting and stopping Ray take away from the work
+_OVERHEAD = 1.1  # processor time on Ray, over that in process
+_NEARLY_AS_FAST = 1.05  # more workers are not worth a smaller gain than this
+_CLUSTER_WORKERS = 64  # the most to ask of a cluster, whose size is not known until it is joined
+
+
+class Move(NamedTuple):
+    """A decision to go on on Ray."""
+
+    workers: int
+    reason: str
+
+
+class Forecast(ABC):
+    """Times an engine's pieces, and says when to move. Subclasses know how their work divides."""
+
+    def __init__(self, settings: Settings, execution: Execution) -> None:
+        self._settings = settings
+        self._execution = execution
+        self._is_cluster = uses_cluster(execution)
+        self._cores = _CLUSTER_WORKERS if self._is_cluster else usable_cores()
+        self._can_move = False
+        if not self._gains_from_workers():
+            self.reason_to_stay = f"{settings.algorithm} gains little from more cores"
+        elif self._cores < 2:
+            self.reason_to_stay = "there is one core to use"
+        else:
+            self.reason_to_stay = "there was too little work to repay its start-up"
+            self._can_move = True
+        self._start_window(time.perf_counter())
+
+    def before_piece(self, engine: AnyEngine, piece: Any) -> None:  # noqa: B027 (it is optional)
+        """Make any measurement that needs the engine as it stands before it plays this piece."""
+
+    @abstractmethod
+    def after_piece(
+        self, piece: Any, outcome: Any, seconds: float, remaining: RemainingWork
+    ) -> Move | None:
+        """Take account of a piece that took so long, and return a move if one would now pay."""
+
+    def move_after(self, piece: AnyPiece, seconds: float, remaining: RemainingWork) -> Move | None:
+        """Add a piece to the window. If that is then full, return any move that would pay."""
+        if remaining.edges_left == 0 or not self._can_move:
+            return None
+        if remaining.busy_since > self._window_start:  # waiting for input is no work
+            self._start_window(remaining.busy_since)
+        self._arrivals += len(piece.arrivals)
+        self._answers += len(piece.answer_steps)
+        self._steps += arrival_steps(piece.arrivals)
+        self._engine_seconds += seconds
+        elapsed = time.perf_counter() - self._window_start
+        if elapsed < _WINDOW_SECONDS:
+            return None
+        move = self._best_move(elapsed, remaining)
+        self._start_window(time.perf_counter())
+        return move
+
+    @abstractmethod
+    def _gains_from_workers(self) -> bool: ...
+
+    @abstractmethod
+    def _window_costs(self) -> Costs | None:
+        """Return how the engine's time in the window divides, or None if that is not known yet."""
+
+    @abstractmethod
+    def _actor_seconds(self, costs: Costs, workers: int) -> float:
+        """Return how long the busiest of so many actors would take over this work."""
+
+    def _start_window(self, moment: float) -> None:
+        self._window_start = moment
+        self._engine_seconds = 0.0
+        self._arrivals = 0
+        self._answers = 0
+        self._steps = 0  # with arrivals
+
+    def _best_move(self, elapsed: float, remaining: RemainingWork) -> Move | None:
+        """Return the move that saves enough time, if any, going by a window that took so long."""
+        if remaining.edges_left is None:  # the longer it has lasted, the longer it is likely to
+            seconds_left = time.perf_counter() - remaining.busy_since
+            reason = f"the input has been ahead of the answers for {seconds_left:,.0f} s"
+        else:
+            seconds_left = remaining.edges_left * elapsed / max(1, self._arrivals)
+            reason = f"about {seconds_left:,.0f} s of work is left"
+        if seconds_left < _READY_SECONDS + _LEAST_SAVING_SECONDS:
+            return None
+        costs = self._window_costs()
+        if costs is None:
+            return None
+
+        workers, seconds_on_ray = self._fewest_good_workers(costs, elapsed)
+        share_saved = 1 - seconds_on_ray / elapsed
+        if (seconds_left - _READY_SECONDS) * share_saved >= _LEAST_SAVING_SECONDS:
+            return Move(workers, reason)
+        if share_saved <= 0:
+            self.reason_to_stay = "little of this work can be shared out"
+        return None
+
+    def _fewest_good_workers(self, costs: Costs, elapsed: float) -> tuple[int, float]:
+        """Return the fewest workers that are nearly as fast as any number, and their seconds."""
+        most = self._cores if self._is_cluster else min(self._cores, private_actors_that_fit())
+        counts = range(1, most + 1)
+        seconds = {count: self._seconds_on_ray(costs, elapsed, count) for count in counts}
+        good_enough = _NEARLY_AS_FAST * min(seconds.values())
+        workers = next(count for count in counts if seconds[count] <= good_enough)
+        return workers, seconds[workers]
+
+    def _seconds_on_ray(self, costs: Costs, elapsed: float, workers: int) -> float:
+        """Return what the window's work would have taken on Ray."""
+        actor = self._actor_seconds(costs, workers)
+        driver = elapsed - costs.total
+        each_core = (driver + workers * actor) / self._cores
+        return _OVERHEAD * max(driver, actor, each_core)
+
+
+class GraphForecast(Forecast):
+    """The forecast for one graph, whose work is part upkeep and part answering.
+
+    hist does both at once. So now and then a *probe* plays a piece on a copy with no answers, to
+    time the upkeep alone.
+    """
+
+    def __init__(self, settings: Settings, execution: Execution) -> None:
+        super().__init__(settings, execution)
+        self._upkeep_share: float | None = None  # of the time, by the last probe
+        self._wants_probe = False
+        self._probe_seconds: float | None = None  # of the piece that is being played
+        self._next_probe = 0.0
+        self._seconds_between_probes = 2.0
+
+    def before_piece(self, engine: AnyEngine, piece: Piece) -> None:
+        self._probe_seconds = None
+        if self._wants_probe:
+            shards = all_shards(self._settings, self._execution)
+            copy = algorithm_at(self._settings, shards, engine.snapshot())
+            started = time.perf_counter()
+            copy.keep_up(piece)
+            self._probe_seconds = time.perf_counter() - started
+
+    def after_piece(
+        self, piece: Piece, outcome: Outcome, seconds: float, remaining: RemainingWork
+    ) -> Move | None:
+        if self._probe_seconds is None:
+            return self.move_after(piece, seconds, remaining)
+        self._upkeep_share = min(1, self._probe_seconds / seconds)
+        self._wants_probe = False
+        self._seconds_between_probes *= 2
+        self._next_probe = time.perf_counter() + self._seconds_between_probes
+        self._start_window(time.perf_counter())  # the probe's time is no part of the run's
+        return None
+
+    def _gains_from_workers(self) -> bool:
+        traits = self._settings.traits
+        return traits.skips_ahead or traits.instances is Instances.HISTOGRAM
+
+    def _window_costs(self) -> Costs | None:
+        if not self._answers:
+            return self._costs_with_upkeep(1.0)
+        if self._settings.traits.skips_ahead:
+            return self._costs_with_upkeep(0.0)
+        self._wants_probe = time.perf_counter() >= self._next_probe
+        if self._upkeep_share is None:
+            return None
+        return self._costs_with_upkeep(self._upkeep_share)
+
+    def _costs_with_upkeep(self, share: float) -> Costs:
+        seconds = self._engine_seconds
+        return Costs(upkeep=share * seconds, answering=(1 - share) * seconds, steps=self._steps)
+
+    def _actor_seconds(self, costs: Costs, workers: int) -> float:
+        by_placement = {"replicated": costs.replicated_seconds(workers)}
+        if self._settings.traits.instances is Instances.HISTOGRAM:
+            by_placement["packed"] = costs.packed_seconds(workers)
+        return by_placement.get(self._execution.placement, min(by_placement.values()))
+
+
+class GroupForecast(Forecast):
+    """The forecast for groups, whose work divides evenly, but for each piece's longest group."""
+
+    def after_piece(
+        self, piece: AnyPiece, outcome: GroupOutcome, seconds: float, remaining: RemainingWork
+    ) -> Move | None:
+        self._longest_group_seconds += outcome.longest_seconds
+        return self.move_after(piece, seconds, remaining)
+
+    def _gains_from_workers(self) -> bool:
+        return self._settings.traits.has_small_state
+
+    def _window_costs(self) -> Costs:
+        return Costs(answering=self._engine_seconds)
+
+    def _actor_seconds(self, costs: Costs, workers: int) -> float:
+        return max(self._longest_group_seconds, costs.total / workers)
+
+    def _start_window(self, moment: float) -> None:
+        super()._start_window(moment)
+        self._longest_group_seconds = 0.0

@@ -1,0 +1,102 @@
+"""One graph with its algorithm in one process, and the questions that any one graph answers."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from functools import cache
+from typing import Self
+
+import numpy as np
+
+from tdn_ray.algorithms.algorithm import ShardAssignment
+from tdn_ray.algorithms.settings import KernelSet, Settings
+from tdn_ray.engines.engine import Host
+from tdn_ray.engines.execution import Execution
+from tdn_ray.engines.snapshots import BEGINNING, Snapshot, algorithm_at
+from tdn_ray.kernels.graph.surroundings import surroundings
+from tdn_ray.measures.measure import Measure
+from tdn_ray.model.arrays import Array
+from tdn_ray.model.constants import FOREVER
+from tdn_ray.model.pieces import ARRIVAL, Outcome, Piece, edge_layout
+
+ONE_EDGE = Piece(np.array([(1, FOREVER, 0, 1)], ARRIVAL), np.array([1]))
+
+
+class GraphQuestions(ABC):
+    """What an engine with one graph can be asked. Nodes are given by their label ids."""
+
+    @abstractmethod
+    def measure(self) -> Measure:
+        """Return the measure on the live graph, which gives spreads, ranks, paths and edges."""
+
+    @abstractmethod
+    def edges_reached(self, seeds: Array, step: int) -> Array:
+        """Return the edges that paths from these seeds could take at an earlier step.
+
+        That step must be in the piece just collected, and the piece must have asked for drawings.
+        """
+
+
+class GraphHost(Host[Piece, Outcome, Snapshot, GraphQuestions], GraphQuestions):
+    """Runs an algorithm with all its shards on the calling thread."""
+
+    largest_piece = 1 << 14
+
+    def __init__(self, settings: Settings, execution: Execution, snapshot: Snapshot) -> None:
+        self._settings = settings
+        self.algorithm = algorithm_at(settings, all_shards(settings, execution), snapshot)
+        # For the last piece that asked for drawings: its own edges, and by step those from before.
+        self._piece_edges = np.empty(0, ARRIVAL)
+        self._earlier_edges_at: Callable[[int], Array] = lambda step: np.empty(0, ARRIVAL)
+
+    @property
+    def questions(self) -> Self:
+        return self
+
+    def process(self, piece: Piece) -> Outcome:
+        if piece.figures.drawings and len(piece.answer_steps):
+            store = self.algorithm.store
+            store.reserve(piece.arrivals, piece.attributes)  # first, since it may move the log
+            self._earlier_edges_at = store.survivors()
+            self._piece_edges = piece.arrivals
+        return self.algorithm.process(piece)
+
+    def measure(self) -> Measure:
+        return self._settings.measure.on(self.algorithm.store, self.algorithm.workspace.scratch)
+
+    def edges_reached(self, seeds: Array, step: int) -> Array:
+        own = self._piece_edges
+        are_live = (own["born"] <= step) & (step <= own["expiry"])
+        live_edges = np.concatenate((self._earlier_edges_at(step), own[are_live]))
+        return surroundings(live_edges, seeds, self._settings.hops or 0)
+
+    def is_oversized(self) -> bool:
+        return self.algorithm.store.is_oversized
+
+    def snapshot(self) -> Snapshot:
+        return Snapshot(self.algorithm.store.snapshot(), self.algorithm.export())
+
+
+def all_shards(settings: Settings, execution: Execution) -> ShardAssignment:
+    """Return the assignment of a process that holds every shard itself."""
+    shards = execution.shard_count(settings)
+    return ShardAssignment(shards, tuple(range(shards)))
+
+
+def one_edge_for(settings: Settings) -> Array:
+    """Return the edge of `ONE_EDGE`, with any further fields that the measure needs."""
+    edge = np.zeros(1, edge_layout(ARRIVAL, settings.measure.needs_details))
+    edge[list(ARRIVAL.names or ())] = ONE_EDGE.arrivals
+    return edge
+
+
+@cache
+def compile_kernels(kernels: KernelSet, may_restore: bool = True) -> None:
+    """Put an algorithm's kernels in the cache, or load them from it, by using them.
+
+    With `may_restore`, that includes the kernels that start it from a saved state.
+    """
+    settings = kernels.simplest_settings()
+    host = GraphHost(settings, Execution(), BEGINNING)
+    host.process(ONE_EDGE._replace(arrivals=one_edge_for(settings)))
+    if may_restore:
+        GraphHost(settings, Execution(), host.snapshot())

@@ -1,0 +1,179 @@
+"""The plan for groups: each piece is split among the actors that own its groups.
+
+Now and then a *census* asks each actor for the load of its buckets of groups. If other owners would
+even the load out, the engine has the groups moved.
+"""
+
+import time
+from collections import deque
+from collections.abc import Callable, Iterator
+from typing import Concatenate, NamedTuple, SupportsBytes
+
+import numpy as np
+
+from tdn_ray.algorithms.settings import Settings
+from tdn_ray.engines.costs import Workload
+from tdn_ray.engines.execution import Execution
+from tdn_ray.engines.groups.buckets import BucketHost, Shares, buckets_of
+from tdn_ray.engines.groups.host import compile_group_kernels, empty_outcome
+from tdn_ray.engines.groups.packing import GroupsSnapshot, unpack_groups, unpack_piece
+from tdn_ray.engines.ray.actors.pool import ActorPool, Call, TaskResult
+from tdn_ray.engines.ray.plans.plan import Plan
+from tdn_ray.engines.ray.runtime.calls import Arguments, Value
+from tdn_ray.model.arrays import Array
+from tdn_ray.model.constants import NONE
+from tdn_ray.model.groups import GroupOutcome, GroupPiece, SavedGroups
+from tdn_ray.model.labels import LabelColumn
+
+# Seconds of work. Each wait is twice the last, as a stream's first steps say little of the rest.
+FIRST_CENSUS_SECONDS = 0.05
+_LONGEST_CENSUS_SECONDS = 10
+
+
+class SubmittedGroupPiece(NamedTuple):
+    """A piece that has been submitted and not collected."""
+
+    piece: GroupPiece
+    stored: SupportsBytes | None  # what the engine's snapshot is to keep of it
+
+
+class _Result(NamedTuple):
+    outcome: GroupOutcome
+    seconds: float  # of the busiest actor
+    workload: Workload
+
+
+class _Sent(NamedTuple):
+    """A piece that the actors are working on. The results are filled in by `ActorPool.receive`."""
+
+    piece: GroupPiece
+    calls: list[Call]
+    outcomes: dict[int, TaskResult[GroupOutcome]]  # by actor
+    loads: list[TaskResult[Array]]  # each actor's, if a census went with the piece
+
+
+def new_bucket_host(settings: Settings, execution: Execution) -> BucketHost:
+    """Return a host that has no groups, with its kernels loaded. This runs in each actor."""
+    compile_group_kernels(settings.kernel_set)
+    return BucketHost(settings, execution, GroupsSnapshot())
+
+
+class GroupPlan(Plan[SubmittedGroupPiece, _Result]):
+    """Gives each actor a `BucketHost`, and sends each the edges of the groups that it owns.
+
+    All its methods but `send` and `receive` need a moment with no piece in flight.
+    """
+
+    depth = 4
+
+    def __init__(
+        self, pool: ActorPool, settings: Settings, execution: Execution, snapshot: GroupsSnapshot
+    ) -> None:
+        self._pool = pool
+        self._shares = Shares(len(pool.actors))
+        self._sent: deque[_Sent] = deque()
+        self._live_edges = [0] * len(pool.actors)
+        self._seconds_between_censuses = FIRST_CENSUS_SECONDS
+        self._seconds_until_census = FIRST_CENSUS_SECONDS
+        self.better_owners: Array | None = None  # by bucket, if the last census found any
+
+        self._hosts = [actor.set_up(new_bucket_host, settings, execution) for actor in pool.actors]
+        pool.receive(pool.send())
+        self._load(snapshot)
+
+    def wait_until_ready(self) -> None:
+        """Return at once, since making the plan has waited for the actors."""
+
+    def send(self, submitted: SubmittedGroupPiece) -> None:
+        started = time.perf_counter()
+        piece = submitted.piece
+        owners = self._shares.owners_for(piece.names, np.bincount(piece.groups))
+        outcomes = {
+            place: host.assign(BucketHost.process, piece.of_groups(owners == place))
+            for place, host in enumerate(self._hosts)
+            if len(piece.answer_steps) or place in owners
+        }
+        loads = self._census_if_due()
+        self._sent.append(_Sent(piece, self._pool.send(), outcomes, loads))
+        self._pool.workload.transfer += time.perf_counter() - started
+
+    def receive(self) -> _Result:
+        self._pool.receive(self._sent[0].calls)
+        sent = self._sent.popleft()
+        outcomes = [empty_outcome(sent.piece)]
+        seconds = 0.0
+        for place, result in sent.outcomes.items():
+            outcomes.append(result.value)
+            seconds = max(seconds, result.cpu_seconds)
+            self._live_edges[place] = result.value.live_edges
+        # An actor that had no work in this piece still holds its edges.
+        outcome = GroupOutcome.combined(outcomes)._replace(live_edges=sum(self._live_edges))
+
+        self._seconds_until_census -= seconds
+        if sent.loads:
+            self._shares.note([result.value for result in sent.loads])
+            self.better_owners = self._shares.better_owners()
+        self._pool.workload.indivisible_cpu += outcome.longest_seconds
+        return _Result(outcome, seconds, self._pool.take_workload())
+
+    def copy_of(self, group: str) -> SavedGroups | None:
+        [bucket] = buckets_of(LabelColumn.of([group]))
+        owner = self._shares.owners[bucket]
+        return None if owner == NONE else self._ask(owner, BucketHost.copy_of, group)
+
+    def move_groups(self) -> None:
+        """Move buckets to their `better_owners`."""
+        owners = self._shares.owners
+        wanted = self.better_owners
+        self.better_owners = None
+        if wanted is None:  # this plan has replaced the one that took the census
+            return
+        are_moving = (wanted != owners) & (wanted != NONE)
+        for giver, taker in set(zip(owners[are_moving], wanted[are_moving], strict=True)):
+            are_between_them = are_moving & (owners == giver) & (wanted == taker)
+            for buckets in self._shares.in_portions(are_between_them):
+                packed = self._ask(giver, BucketHost.pack, buckets, is_leaving=True)
+                self._ask(taker, BucketHost.unpack, packed)
+        owners[are_moving] = wanted[are_moving]
+
+    def packed_groups(self) -> Iterator[bytes]:
+        """Give all the groups as bytes, fetching a few buckets at a time."""
+        for place in range(len(self._hosts)):
+            for buckets in self._shares.in_portions(self._shares.owners == place):
+                yield from self._ask(place, BucketHost.pack, buckets, is_leaving=False)
+
+    def _load(self, snapshot: GroupsSnapshot) -> None:
+        """Send the actors a snapshot's parts one by one, so the driver never holds them all."""
+        for part in snapshot.saved:
+            saved = unpack_groups(part)
+            owners = self._shares.owners_for(saved.names, saved.heads["edges"])
+            for owner in np.unique(owners).tolist():
+                self._ask(owner, BucketHost.adopt, saved.of_groups(np.flatnonzero(owners == owner)))
+        for stored in snapshot.pieces:
+            self.send(SubmittedGroupPiece(unpack_piece(stored), stored))
+            if len(self._sent) == self.depth:
+                self.receive()
+        while self._sent:
+            self.receive()
+
+    def _census_if_due(self) -> list[TaskResult[Array]]:
+        """Ask each actor for its loads, if it is time to, and there is more than one actor."""
+        if self._seconds_until_census > 0 or len(self._hosts) < 2:
+            return []
+        seconds = min(2 * self._seconds_between_censuses, _LONGEST_CENSUS_SECONDS)
+        self._seconds_between_censuses = seconds
+        self._seconds_until_census = seconds
+        return [host.assign(BucketHost.loads) for host in self._hosts]
+
+    def _ask(
+        self,
+        place: int,
+        method: Callable[Concatenate[BucketHost, Arguments], Value],
+        /,
+        *arguments: Arguments.args,
+        **keywords: Arguments.kwargs,
+    ) -> Value:
+        """Call a method of one actor's host, and wait for what it returns."""
+        result = self._hosts[place].assign(method, *arguments, **keywords)
+        self._pool.receive(self._pool.send())
+        return result.value

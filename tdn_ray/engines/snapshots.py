@@ -1,0 +1,55 @@
+"""Snapshots of one graph with its algorithm's state, and starting an algorithm from one."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from tdn_ray.algorithms.algorithm import Algorithm, ShardAssignment, class_of
+from tdn_ray.algorithms.settings import Settings
+from tdn_ray.algorithms.state import Nodes, State, renumbered
+from tdn_ray.kernels.graph.store import EMPTY_GRAPH, GraphSnapshot, GraphStore
+from tdn_ray.model.constants import NONE
+
+
+class Snapshot(NamedTuple):
+    """The live graph and the algorithm's state, which are enough to carry on from."""
+
+    graph: GraphSnapshot
+    state: State
+
+
+BEGINNING = Snapshot(EMPTY_GRAPH, {})
+
+
+def store_for(settings: Settings, graph: GraphSnapshot) -> GraphStore:
+    """Return a store of this graph that keeps what the settings' algorithm and measure need."""
+    keeps_repeats = class_of(settings).keeps_repeats
+    return GraphStore(graph, keeps_repeats, settings.hops or 0, settings.measure.needs_details)
+
+
+def algorithm_at(settings: Settings, assignment: ShardAssignment, snapshot: Snapshot) -> Algorithm:
+    """Return the settings' algorithm, standing at a snapshot."""
+    store = store_for(settings, snapshot.graph)
+    return class_of(settings)(settings, store, assignment, snapshot.state)
+
+
+def with_own_ids(snapshot: Snapshot) -> Snapshot:
+    """Return the snapshot with each node's id changed to its place among the live nodes."""
+    graph = snapshot.graph
+    places = np.arange(len(graph.label_ids), dtype=np.int32)
+    # The last entry stays NONE, and stands for all ids beyond the largest live one.
+    place_of_id = np.full(graph.label_ids.max(initial=0) + 2, NONE, np.int32)
+    place_of_id[graph.label_ids] = places
+
+    arrivals = graph.arrivals.copy()
+    for end in ("source", "target"):
+        arrivals[end] = place_of_id[arrivals[end]]
+
+    def places_of(nodes: Nodes) -> list[int]:
+        found = place_of_id.take(nodes, mode="clip").tolist()
+        if NONE in found:
+            raise RuntimeError("An algorithm's state holds a node that is not live.")
+        return found
+
+    state = renumbered(snapshot.state, places_of)
+    return Snapshot(GraphSnapshot(graph.now, places, arrivals), state)

@@ -1,0 +1,47 @@
+"""What a run reports about itself when it ends."""
+
+from dataclasses import dataclass, fields
+from pathlib import Path
+
+from tdn_ray.model.answers import Answer
+from tdn_ray.sinks.files import write_json
+
+
+@dataclass(frozen=True, kw_only=True)
+class RunSummary:
+    """What `track` returns. The `stats` file holds the same counts and timings.
+
+    Attributes:
+        answer: at the last step. None if the run was stopped. Under `by` it is the largest
+            group's, or None if nothing is live.
+        stopped: whether a signal ended the run before the input did.
+        rows: read from this input, whether or not they were used.
+        bad_rows: skipped because they could not be read.
+        late_rows: dropped or moved by the `late` policy.
+        interactions: tracked. This and the three counts after `self_loops` include earlier runs
+            with the same checkpoint.
+        self_loops: skipped.
+        empty_rows: skipped, since they have an empty end or a count of 0.
+    """
+
+    answer: Answer | None
+    stopped: bool
+    rows: int
+    bad_rows: int
+    late_rows: int
+    interactions: int
+    self_loops: int
+    steps: int
+    oracle_calls: int
+    traversals: int
+    start_up_seconds: float
+    tracking_seconds: float
+    checkpoint_seconds: float
+    peak_megabytes: float
+    empty_rows: int
+
+
+def write_statistics(summary: RunSummary, path: Path) -> None:
+    """Write the summary's counts and timings, for `--stats`."""
+    names = [field.name for field in fields(summary) if field.name not in ("answer", "stopped")]
+    write_json(path, {name: getattr(summary, name) for name in names})

@@ -1,0 +1,140 @@
+"""What a session needs around its engine: rows become pieces, and outcomes get their labels."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import Any, ClassVar, Generic, NamedTuple
+
+from tdn_ray.algorithms.settings import Settings
+from tdn_ray.engines.engine import Engine, OutcomeT, PieceT, QuestionsT, SnapshotT
+from tdn_ray.engines.kinds import EngineKind
+from tdn_ray.model.answers import Answer, Answers, Rankings
+from tdn_ray.model.arrays import Array
+from tdn_ray.model.constants import FOREVER
+from tdn_ray.model.labels import Label
+from tdn_ray.model.pieces import Figures
+from tdn_ray.session.backlog import PieceRows
+from tdn_ray.session.listed_nodes import ListedNodes
+from tdn_ray.session.live_graph import LiveGraph
+from tdn_ray.session.small_steps import SmallSteps
+from tdn_ray.session.state import Position, SessionState
+
+
+class PendingPiece(NamedTuple):
+    """A piece that has been submitted to the engine, and not collected yet."""
+
+    rows: PieceRows
+    figures: Figures  # what its answers are to come with
+    is_scheduled: bool  # if not, it answers a question, and `Session.poll` must not give it
+
+
+class SeedSets(NamedTuple):
+    """The seeds of some answers. The fields are those of the same names in `Answers`."""
+
+    set_of_answer: Array
+    set_starts: Array
+    members: Array
+    labels: list[Label]
+
+
+class LabelledEngine(ABC, Generic[PieceT, OutcomeT, SnapshotT, QuestionsT]):
+    """Wraps an engine, and translates between it and the session's labelled rows and answers.
+
+    `SingleGraph` does that for one graph, and `Grouping` for a graph for each group. The session
+    and the engines are the same for both.
+    """
+
+    kind: ClassVar[EngineKind[Any, Any, Any, Any]]  # of the engines that it can wrap
+
+    def __init__(
+        self,
+        settings: Settings,
+        listed_nodes: ListedNodes,
+        saved: SessionState,
+        engine_at: Callable[[SnapshotT], Engine[PieceT, OutcomeT, SnapshotT, QuestionsT]],
+    ) -> None:
+        """`engine_at` gives an engine that stands at a snapshot."""
+        self._settings = settings
+        self._listed_nodes = listed_nodes
+        self.engine = engine_at(self._load_saved_state(saved))
+
+    def restore(self, saved: SessionState) -> None:
+        """Carry on from a saved state, on the same engine."""
+        self.engine.restore(self._load_saved_state(saved))
+
+    def follow_successor(self) -> None:
+        """Change to the engine that has taken over the work, if one has."""
+        self.engine = self.engine.successor()
+
+    def begin_stream(self) -> None:
+        """Forget what it has kept about the answers of the last stream."""
+
+    def small_steps(self, position: Position) -> SmallSteps | None:
+        """Return the short cut for steps of a few events, if it can serve this engine."""
+        return None
+
+    @property
+    def most_answer_steps(self) -> int:
+        """The most steps that the next piece may have answers for."""
+        return FOREVER
+
+    @property
+    @abstractmethod
+    def size(self) -> int:
+        """About how many live nodes there are."""
+
+    @abstractmethod
+    def piece_of(self, pending: PendingPiece, played_step: int) -> PieceT:
+        """Return the piece for the engine, whose collected pieces end at `played_step`."""
+
+    @abstractmethod
+    def answers_in(self, outcome: OutcomeT, pending: PendingPiece, position: Position) -> Answers:
+        """Return the answers of a piece that has some.
+
+        The position is at the piece's end, but has yet to count the piece's oracle calls.
+        """
+
+    @abstractmethod
+    def state_at(self, position: Position) -> SessionState:
+        """Return the state to save, as of the last piece collected."""
+
+    @abstractmethod
+    def check_group(self, group: str | None) -> None:
+        """Refuse a question that names a group where there are none, or the other way round."""
+
+    @abstractmethod
+    def answer_of(self, group: str | None, answers: Answers, position: Position) -> Answer:
+        """Pick a group's answer, or the only one, from the answers at the position."""
+
+    @abstractmethod
+    def can_show_graph(self, is_ahead: bool, is_behind: bool) -> bool:
+        """Whether `graph` may be called while the engine is ahead of the position, or behind it."""
+
+    @abstractmethod
+    def graph(self, group: str | None, position: Position) -> LiveGraph:
+        """Return a group's live graph, or the only one."""
+
+    @abstractmethod
+    def _load_saved_state(self, saved: SessionState) -> SnapshotT:
+        """Take its own part of a saved state, and return the engine's part."""
+
+    def _new_answers(
+        self,
+        records: Array,
+        times: Array | None,
+        seeds: SeedSets,
+        ranked: Rankings | None,
+        position: Position,
+    ) -> Answers:
+        return Answers(
+            records=records,
+            times=times,
+            has_dates=position.has_dates,
+            set_of_answer=seeds.set_of_answer,
+            set_starts=seeds.set_starts,
+            members=seeds.members,
+            labels=seeds.labels,
+            decimals=self._settings.measure.decimals,
+            direct_decimals=self._settings.measure.direct_decimals,
+            tick=position.scale.tick,
+            ranked=ranked,
+        )

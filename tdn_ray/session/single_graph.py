@@ -1,0 +1,132 @@
+"""The wrapper around an engine that holds one graph."""
+
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from tdn_ray.algorithms.algorithm import Replayable
+from tdn_ray.engines.graph_host import GraphHost, GraphQuestions
+from tdn_ray.engines.kinds import ONE_GRAPH
+from tdn_ray.engines.snapshots import Snapshot, store_for, with_own_ids
+from tdn_ray.kernels.graph.store import GraphSnapshot
+from tdn_ray.kernels.label_table import LabelTable
+from tdn_ray.measures.measure import Measure
+from tdn_ray.model.answers import Answer, Answers, Drawing, Rankings, distinct_sets
+from tdn_ray.model.group_names import not_grouped
+from tdn_ray.model.pieces import NO_ATTRIBUTES, Outcome, Piece
+from tdn_ray.session.drawings import BestDrawings, draw
+from tdn_ray.session.labelled_engine import LabelledEngine, PendingPiece, SeedSets
+from tdn_ray.session.live_graph import LiveGraph
+from tdn_ray.session.small_steps import SmallSteps
+from tdn_ray.session.state import Position, SessionState
+
+
+class SingleGraph(LabelledEngine[Piece, Outcome, Snapshot, GraphQuestions]):
+    """Keeps the table of labels. The engine knows nodes only by their ids in that table."""
+
+    kind = ONE_GRAPH
+    labels: LabelTable
+
+    @property
+    def size(self) -> int:
+        return len(self.labels)
+
+    def begin_stream(self) -> None:
+        self._drawings = BestDrawings()
+
+    def small_steps(self, position: Position) -> SmallSteps | None:
+        if self._settings.certify or not self._settings.node_lists.is_plain:
+            return None
+        host = self.engine.questions
+        if isinstance(host, GraphHost) and isinstance(host.algorithm, Replayable):
+            return SmallSteps(host.algorithm, self.labels, position)
+        return None
+
+    def piece_of(self, pending: PendingPiece, played_step: int) -> Piece:
+        rows = pending.rows.interactions
+        arrivals = pending.rows.arrivals
+        attributes = NO_ATTRIBUTES
+        if rows:
+            expiries = arrivals["expiry"].copy()
+            sources = self.labels.encode(rows.source, expiries, played_step)
+            targets = self.labels.encode(rows.target, expiries, played_step)
+            arrivals["source"] = sources
+            arrivals["target"] = targets
+            if rows.undirected:  # each edge is followed by its reverse
+                arrivals = arrivals.repeat(2)
+                arrivals["source"][1::2] = targets
+                arrivals["target"][1::2] = sources
+            attributes = self._listed_nodes.attributes_of(
+                (rows.source, sources), (rows.target, targets)
+            )
+        return Piece(arrivals, pending.rows.answer_steps, attributes, pending.figures)
+
+    def answers_in(self, outcome: Outcome, pending: PendingPiece, position: Position) -> Answers:
+        records = outcome.answers.copy()
+        records["oracle_calls"] += position.oracle_calls
+        records["upper_bound"][records["live_nodes"] == 0] = 0
+        ranked = None
+        if outcome.ranked is not None:
+            row_length = outcome.ranked.shape[1]
+            ranked = Rankings(outcome.ranked.ravel(), np.arange(len(records)) * row_length)
+        seeds = self._seeds_in(outcome)
+        answers = self._new_answers(records, pending.rows.answer_times, seeds, ranked, position)
+        if not pending.figures.drawings:
+            return answers
+        drawings = self._drawings.after(answers, partial(self._draw, position=position))
+        return replace(answers, drawings=drawings)
+
+    def state_at(self, position: Position) -> SessionState:
+        snapshot = self.engine.snapshot()
+        labels = self.labels.decode(snapshot.graph.label_ids).tolist()
+        return SessionState(self._settings, position, labels, with_own_ids(snapshot))
+
+    def check_group(self, group: str | None) -> None:
+        if group is not None:
+            raise not_grouped()
+
+    def answer_of(self, group: str | None, answers: Answers, position: Position) -> Answer:
+        return answers.last
+
+    def can_show_graph(self, is_ahead: bool, is_behind: bool) -> bool:
+        """An engine shows its graph as of the last piece collected, whatever it has been sent."""
+        return not is_behind
+
+    def graph(self, group: str | None, position: Position) -> LiveGraph:
+        return self._with_labels(self.engine.questions.measure(), position)
+
+    def _load_saved_state(self, saved: SessionState) -> Snapshot:
+        graph, state = saved.engine
+        self.labels = LabelTable(saved.labels, graph.arrivals)
+        return Snapshot(self._with_attributes(graph), state)
+
+    def _seeds_in(self, outcome: Outcome) -> SeedSets:
+        set_of_answer, set_starts, ids = distinct_sets(outcome.seeds, outcome.answers["size"])
+        set_count = len(set_starts) - 1
+        if set_count > 1:  # sets share seeds, and each label is to be looked up once
+            ids, members = np.unique(ids, return_inverse=True)
+        else:
+            members = np.arange(len(ids))
+        return SeedSets(set_of_answer, set_starts, members, self.labels.decode(ids).tolist())
+
+    def _with_attributes(self, graph: GraphSnapshot) -> GraphSnapshot:
+        """Add what the user's lists say of the graph's nodes."""
+        if self._settings.node_lists.is_plain:
+            return graph
+        labels = self.labels.decode(graph.label_ids)
+        attributes = self._listed_nodes.attributes_of((labels, graph.label_ids))
+        return graph._replace(attributes=attributes)
+
+    def _with_labels(self, measure: Measure, position: Position) -> LiveGraph:
+        return LiveGraph(measure, self.labels, self._settings, position.has_dates)
+
+    def _draw(self, answer: Answer, position: Position) -> Drawing:
+        """Draw a past answer, on a small graph of just the edges that its seeds reached."""
+        seeds = self.labels.find(answer.seeds)
+        edges = self.engine.questions.edges_reached(seeds, answer.step)
+        mentions = np.bincount(np.append(seeds, edges["target"]))
+        ids = np.flatnonzero(mentions).astype(np.int32)
+        graph = self._with_attributes(GraphSnapshot(answer.step, ids, edges))
+        measure = self._settings.measure.on(store_for(self._settings, graph))
+        return draw(answer, self._with_labels(measure, position))
