@@ -1,32 +1,43 @@
-"""Bytes that wait on disk, in a file with no name. It is gone once nothing refers to it."""
+"""Keeping bytes or objects on disk until they are needed, so that they take no memory."""
 
 import os
+import pickle
 import tempfile
 import weakref
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from tdn_ray.system.notices import RunError
 
 
 class Spool:
-    def __init__(self) -> None:
+    """A temporary file to which data is appended, and from which any of it can be read back.
+
+    The file has no name, so no other program can change it, and it is safe to unpickle from. It is
+    gone once nothing refers to the spool or to any of its entries.
+    """
+
+    def __init__(self, failure: str = "Cannot write a temporary file") -> None:
+        """Open the file. If that or a write fails, a `RunError` begins with `failure`."""
+        self._failure = failure
         try:
             self._file = tempfile.TemporaryFile(buffering=0)  # noqa: SIM115
         except OSError as error:
-            raise _no_room(error) from None
+            raise self._no_room(error) from None
         self._size = 0
         weakref.finalize(self, self._file.close)
 
     def add(self, data: bytes | memoryview) -> "Spooled":
-        """If it raises, the spool is as it was."""
-        done = 0
+        """Append some bytes, and return their entry. If this raises, the spool is as it was."""
+        offset = self._size
+        written = 0
         try:
-            while done < len(data):
-                done += os.pwrite(self._file.fileno(), memoryview(data)[done:], self._size + done)
+            while written < len(data):
+                rest = memoryview(data)[written:]
+                written += os.pwrite(self._file.fileno(), rest, offset + written)
         except OSError as error:
-            raise _no_room(error) from None
-        self._size += done
-        return Spooled(self, self._size - done, done)
+            raise self._no_room(error) from None
+        self._size += written
+        return Spooled(self, offset, written)
 
     def read(self, offset: int, size: int) -> bytes:
         data = b""
@@ -34,8 +45,15 @@ class Spool:
             data += os.pread(self._file.fileno(), size - len(data), offset + len(data))
         return data
 
+    def _no_room(self, error: OSError) -> RunError:
+        return RunError(
+            f"{self._failure}: {error.strerror}. Set TMPDIR to a folder with more room."
+        )
+
 
 class Spooled(NamedTuple):
+    """An entry of a spool: where some bytes are. `bytes(entry)` reads them."""
+
     spool: Spool
     offset: int
     size: int
@@ -43,8 +61,6 @@ class Spooled(NamedTuple):
     def __bytes__(self) -> bytes:
         return self.spool.read(self.offset, self.size)
 
-
-def _no_room(error: OSError) -> RunError:
-    return RunError(
-        f"Cannot write a temporary file: {error.strerror}. Set TMPDIR to a folder with more room."
-    )
+    def unpickled(self) -> Any:
+        """Read back the object whose pickle this entry holds."""
+        return pickle.loads(bytes(self))

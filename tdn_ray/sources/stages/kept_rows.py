@@ -1,63 +1,72 @@
 """The parsed rows of a file, kept so that it need not be parsed twice."""
 
-import os
 import pickle
 import shutil
 import tempfile
-import weakref
 from collections.abc import Iterator
-from typing import IO
 
 from tdn_ray.sources.parse.rows import Parsed
+from tdn_ray.system.notices import RunError
+from tdn_ray.system.spool import Spool, Spooled
 
 ROWS_IN_MEMORY = 1_000_000
 BYTES_IN_MEMORY = 1 << 26
 
 
 class KeptRows:
-    """A few are kept in memory, and more on disk. If the disk has no room, none are kept."""
+    """Keeps chunks of parsed rows: in memory while they are few, and after that all in a spool.
+
+    It takes a quarter of the disk's free room at most. If that is too little, it keeps nothing.
+
+    Attributes:
+        is_whole: whether it has all that was added. Iterating then gives the chunks again.
+    """
 
     def __init__(self) -> None:
         self.is_whole = True
+        self._total_rows = 0
+        self._total_bytes = 0
         self._in_memory: list[Parsed] = []
-        self._rows = 0
-        self._bytes = 0
-        self._room = 0
-        self._spill: IO[bytes] | None = None
-        self._sizes: list[int] = []
+        self._on_disk: list[Spooled] = []
+        self._spool: Spool | None = None
+        self._room = 0  # the bytes that the spool may still take
 
     def add(self, parsed: Parsed) -> None:
         if not self.is_whole:
             return
-        self._rows += len(parsed)
-        self._bytes += parsed.label_bytes
+        self._total_rows += len(parsed)
+        self._total_bytes += parsed.label_bytes
         self._in_memory.append(parsed)
-        if self._rows > ROWS_IN_MEMORY or self._bytes > BYTES_IN_MEMORY:
-            moving = self._in_memory
-            self._in_memory = []
-            if not all(map(self._has_spilled, moving)):
-                self.is_whole = False
-                if self._spill:
-                    self._spill.close()
+        if self._total_rows <= ROWS_IN_MEMORY and self._total_bytes <= BYTES_IN_MEMORY:
+            return
+        for chunk in self._in_memory:
+            if not self._try_to_spool(chunk):
+                self._give_up()
+                break
+        self._in_memory = []
 
     def __iter__(self) -> Iterator[Parsed]:
+        for entry in self._on_disk:
+            yield entry.unpickled()
         yield from self._in_memory
-        offset = 0
-        for size in self._sizes:
-            assert self._spill
-            yield pickle.loads(os.pread(self._spill.fileno(), size, offset))
-            offset += size
 
-    def _has_spilled(self, parsed: Parsed) -> bool:
+    def _try_to_spool(self, parsed: Parsed) -> bool:
+        """Write a chunk to the disk, and return whether there was room for it."""
         data = pickle.dumps(parsed, pickle.HIGHEST_PROTOCOL)
         try:
-            if not self._spill:
-                # The file has no name, so nothing else can touch what is pickled there.
-                self._spill = tempfile.TemporaryFile(buffering=0)  # noqa: SIM115
-                weakref.finalize(self, self._spill.close)
+            if self._spool is None:
+                self._spool = Spool()
                 self._room = shutil.disk_usage(tempfile.gettempdir()).free // 4
-            self._sizes.append(len(data))
-            self._room -= len(data)
-            return self._room >= 0 and self._spill.write(data) == len(data)
-        except OSError:
+            if len(data) > self._room:
+                return False
+            self._on_disk.append(self._spool.add(data))
+        except (OSError, RunError):
             return False
+        self._room -= len(data)
+        return True
+
+    def _give_up(self) -> None:
+        """Drop the spool, which frees its room on the disk."""
+        self.is_whole = False
+        self._on_disk = []
+        self._spool = None

@@ -1,9 +1,13 @@
-"""A stable sort by time, which spills to disk when the rows would not fit in memory."""
+"""A stable sort by time, which spills to disk when the rows would not fit in memory.
+
+It is a merge sort. The rows are cut into *runs* that fit in memory. Each run is sorted, and all but
+the last are written to a spool in small chunks. The runs are then merged. Sizes are in *bulk*: a
+number of rows, in which a row with long labels counts as several.
+"""
 
 import pickle
 import tempfile
 from collections.abc import Iterable, Iterator
-from typing import IO
 
 import numpy as np
 
@@ -15,65 +19,69 @@ from tdn_ray.model.interactions import (
     rows_within,
 )
 from tdn_ray.sources.table import CHUNK_ROWS
-from tdn_ray.system.notices import RunError
+from tdn_ray.system.spool import Spool, Spooled
 
 RUN_ROWS = 500_000
-_CHUNK_ROWS = 2048  # a merge holds one chunk of each run
+_MERGE_CHUNK_ROWS = 2048  # a merge holds one chunk of each run
 
 
 def sorted_by_time(batches: Iterable[Interactions]) -> Iterator[Interactions]:
-    # The file has no name, so nothing else can touch what is pickled there, and none is left.
-    with tempfile.TemporaryFile() as spill:
-        runs: list[Iterator[Interactions]] = []
-        held: list[Interactions] = []
-        for batch in batches:
-            held.append(batch)
-            if sum(map(bulk_of, held)) >= RUN_ROWS:
-                runs.append(_spilled(in_time_order(held), spill))
-                held = []
-        for rows in _merged(
-            [*runs, _chunks(in_time_order(held), _CHUNK_ROWS if runs else RUN_ROWS)]
-        ):
-            yield from _chunks(rows, CHUNK_ROWS)
+    """Yield all the rows in time order. Rows of equal time keep their order."""
+    for rows in _merged(_sorted_runs(batches)):
+        yield from _chunks(rows, CHUNK_ROWS)
+
+
+def _sorted_runs(batches: Iterable[Interactions]) -> list[Iterator[Interactions]]:
+    """Read all the rows into sorted runs. Each run is an iterator of chunks."""
+    spool = Spool(failure=f"Cannot sort the input in {tempfile.gettempdir()}")
+    runs = []
+    unsorted: list[Interactions] = []
+    for batch in batches:
+        unsorted.append(batch)
+        if sum(map(bulk_of, unsorted)) >= RUN_ROWS:
+            runs.append(_spooled_run(in_time_order(unsorted), spool))
+            unsorted = []
+    chunk_bulk = _MERGE_CHUNK_ROWS if runs else RUN_ROWS  # a lone run has nothing to merge with
+    runs.append(_chunks(in_time_order(unsorted), chunk_bulk))
+    return runs
 
 
 def _chunks(rows: Interactions, bulk: int) -> Iterator[Interactions]:
+    """Cut the rows into chunks of about this bulk."""
     size = rows_within(bulk, len(rows), label_bytes(rows))
     return (rows[first : first + size] for first in range(0, len(rows), size))
 
 
-def _spilled(rows: Interactions, spill: IO[bytes]) -> Iterator[Interactions]:
-    def load(offset: int) -> Interactions:
-        spill.seek(offset)
-        return pickle.load(spill)
-
-    offsets = []
-    try:
-        for chunk in _chunks(rows, _CHUNK_ROWS):
-            offsets.append(spill.tell())
-            pickle.dump(chunk, spill)
-        spill.flush()
-    except OSError as error:
-        raise RunError(
-            f"Cannot sort the input in {tempfile.gettempdir()}: {error.strerror}. Set TMPDIR to a "
-            "folder with more room."
-        ) from None
-    return map(load, offsets)
+def _spooled_run(rows: Interactions, spool: Spool) -> Iterator[Interactions]:
+    """Write a run to the spool at once. Return an iterator that reads its chunks back."""
+    entries = [spool.add(pickle.dumps(chunk)) for chunk in _chunks(rows, _MERGE_CHUNK_ROWS)]
+    return map(Spooled.unpickled, entries)
 
 
 def _merged(runs: list[Iterator[Interactions]]) -> Iterator[Interactions]:
-    heads = {number: chunk for number, run in enumerate(runs) if (chunk := next(run, None))}
+    """Yield the rows of sorted runs in time order. At equal times, the earlier run's go first."""
+    heads = {}  # by the number of each unfinished run: what is left of its current chunk
+    for number, run in enumerate(runs):
+        if chunk := next(run, None):
+            heads[number] = chunk
     ready: list[Interactions] = []
     while heads:
-        # Nothing unread can come before the chunk that ends first. Of equal times, the earlier
-        # run's go first.
-        end, ending = min((chunk.time[-1], number) for number, chunk in heads.items())
+        # No unread row can come before the end of the chunk that ends first.
+        end_time, ending_run = min((chunk.time[-1], number) for number, chunk in heads.items())
         for number, chunk in list(heads.items()):
-            cut = int(np.searchsorted(chunk.time, end, "right" if number <= ending else "left"))
-            if cut:
-                ready.append(chunk[:cut])
-                heads[number] = chunk[cut:] or next(runs[number], chunk[:0])
-        heads = {number: chunk for number, chunk in heads.items() if chunk}
+            if number <= ending_run:
+                count = int(np.searchsorted(chunk.time, end_time, "right"))
+            else:  # the run that ends first may have more rows at that time
+                count = int(np.searchsorted(chunk.time, end_time, "left"))
+            if not count:
+                continue
+            ready.append(chunk[:count])
+            if count < len(chunk):
+                heads[number] = chunk[count:]
+            elif following := next(runs[number], None):
+                heads[number] = following
+            else:
+                del heads[number]
         if not heads or sum(map(bulk_of, ready)) >= CHUNK_ROWS:
             yield in_time_order(ready)
             ready = []
