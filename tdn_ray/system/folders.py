@@ -35,18 +35,15 @@ def _remove(path: Path, owner: int) -> None:
 
 
 def with_home(path: str | os.PathLike[str]) -> Path:
-    """As in a shell, a `~` that names no home folder stays as it is."""
+    """Expand a leading `~`. As in a shell, one that names no home folder stays as it is."""
     return Path(os.path.expanduser(path))  # noqa: PTH111 (pathlib would raise)
 
 
 @cache
 def cache_root() -> Path:
-    """The folder for compiled kernels: the user's cache if it is writable, else a temporary one."""
-    caches = os.environ.get("XDG_CACHE_HOME") or "~/.cache"
+    """Return the folder for compiled kernels: the user's cache if writable, or a temporary one."""
     try:
-        root = Path(
-            os.environ.get(CACHE_VARIABLE) or Path(caches, "tdn-ray").expanduser()
-        ).absolute()
+        root = _chosen_cache_folder().absolute()
     except RuntimeError:
         log.warning(f"There is no home folder, so each run compiles anew. Set {CACHE_VARIABLE}.")
         return _folder_for_this_run().path
@@ -57,6 +54,14 @@ def cache_root() -> Path:
         log.warning(f"Cannot write to {root}, so each run compiles anew. Set {CACHE_VARIABLE}.")
         return _folder_for_this_run().path
     return root
+
+
+def _chosen_cache_folder() -> Path:
+    """Return the folder that the environment asks for. Raises if that needs a missing home."""
+    if given := os.environ.get(CACHE_VARIABLE):
+        return Path(given)
+    caches = os.environ.get("XDG_CACHE_HOME") or "~/.cache"
+    return Path(caches, "tdn-ray").expanduser()
 
 
 @cache

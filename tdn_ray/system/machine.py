@@ -1,4 +1,8 @@
-"""The cores and memory that this process may really use, and what it has used."""
+"""The cores and memory that this process may really use, and what it has used.
+
+A container's limits are those of its control groups (cgroups). Linux has two versions of those,
+whose files have different names.
+"""
 
 import ctypes
 import os
@@ -11,8 +15,14 @@ from typing import NamedTuple
 
 import psutil
 
-_MEMBERSHIPS, _CGROUPS = Path("/proc/self/cgroup"), Path("/sys/fs/cgroup")
-_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3  # from glibc's malloc.h
+_MEMBERSHIPS = Path("/proc/self/cgroup")
+_CGROUPS = Path("/sys/fs/cgroup")
+# The files that hold a group's quota of processor time and then its period, in each version.
+_QUOTA_FILES = (["cpu.max"], ["cpu.cfs_quota_us", "cpu.cfs_period_us"])
+
+# Options of `mallopt`, from glibc's malloc.h.
+_M_TRIM_THRESHOLD = -1
+_M_MMAP_THRESHOLD = -3
 
 
 class _MemoryNames(NamedTuple):
@@ -41,24 +51,31 @@ _MEMORY_NAMES = (
 
 
 def usable_cores() -> int:
-    """Those that it may run on, or fewer if a container limits its processor time."""
+    """Count the cores that this process may run on, or fewer if a container limits its time."""
     has_affinity = hasattr(os, "sched_getaffinity")
-    cores = len(os.sched_getaffinity(0)) if has_affinity else os.cpu_count() or 1
-    return max(1, min([cores, *map(round, _quotas())]))
+    cores = len(os.sched_getaffinity(0)) if has_affinity else os.cpu_count()
+    cores = cores or 1
+    for quota in _quotas():
+        cores = min(cores, round(quota))
+    return max(1, cores)
 
 
 def cgroup_folders(controller: str) -> Iterator[Path]:
-    """This process's control groups, and those above them, whose limits apply too."""
-    lines = _MEMBERSHIPS.read_text().splitlines() if _MEMBERSHIPS.exists() else []
-    for _, controllers, name in (line.split(":", 2) for line in lines):
+    """Yield this process's control groups, and those above them, whose limits apply too."""
+    if not _MEMBERSHIPS.exists():
+        return
+    for line in _MEMBERSHIPS.read_text().splitlines():
+        _, controllers, name = line.split(":", 2)
         if not controllers or controller in controllers.split(","):  # version 2 names none
-            group = Path(name.lstrip("/"))
-            yield from (_CGROUPS / controllers / each for each in (group, *group.parents))
+            own_group = Path(name.lstrip("/"))
+            for group in (own_group, *own_group.parents):
+                yield _CGROUPS / controllers / group
 
 
 def _quotas() -> Iterator[float]:
+    """Yield each control group's limit on processor time, as a number of cores."""
     for folder in cgroup_folders("cpu"):
-        for names in (["cpu.max"], ["cpu.cfs_quota_us", "cpu.cfs_period_us"]):
+        for names in _QUOTA_FILES:
             with suppress(OSError, ValueError):  # no such file, or "max"
                 words = " ".join((folder / name).read_text() for name in names).split()
                 quota, period = map(int, words)
@@ -67,7 +84,7 @@ def _quotas() -> Iterator[float]:
 
 
 def available_bytes() -> int:
-    """What the machine has free, or less if a container's limit is nearer."""
+    """Return the memory that the machine has free, or less if a container's limit is nearer."""
     available = psutil.virtual_memory().available
     for folder in cgroup_folders("memory"):
         for names in _MEMORY_NAMES:
@@ -96,6 +113,7 @@ def _numbers_in_files(folder: Path, names: list[str]) -> dict[str, int]:
 
 
 def _statistics(folder: Path) -> dict[str, int]:
+    """Read a control group's figures for memory, by name."""
     try:
         text = (folder / "memory.stat").read_text()
     except OSError:
@@ -104,15 +122,18 @@ def _statistics(folder: Path) -> dict[str, int]:
 
 
 def peak_megabytes() -> float:
+    """Return the most memory that this process has had resident."""
     status = Path("/proc/self/status")
     # On Linux the figure of `getrusage` would start from the parent's peak.
-    if status.exists() and (found := re.search(r"VmHWM:\s*(\d+) kB", status.read_text())):
-        return round(int(found[1]) / 2**10, 1)
+    if status.exists():
+        kilobytes = re.search(r"VmHWM:\s*(\d+) kB", status.read_text())
+        if kilobytes:
+            return round(int(kilobytes[1]) / 2**10, 1)
     return round(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20, 1)
 
 
 def return_free_memory() -> None:
-    """glibc keeps what is freed from the middle of its heap until it is asked for it."""
+    """Give freed memory back to the system. Unasked, glibc keeps what is in mid-heap."""
     if trim := getattr(ctypes.CDLL(None), "malloc_trim", None):
         trim(0)
 

@@ -6,6 +6,7 @@ log = logging.getLogger("tdn_ray")
 
 
 def counted(count: int, noun: str) -> str:
+    """Return a number with its noun, as in "1 row" or "2,000 rows"."""
     return f"{count:,} {noun}" if count == 1 else f"{count:,} {noun}s"
 
 

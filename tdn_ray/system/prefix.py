@@ -7,11 +7,15 @@ from typing import Any, NamedTuple, Self
 HEAD_BYTES = 1 << 14
 TAIL_BYTES = 256
 _PAGE_BYTES = 4096
-_MOST_PAGES = 256
+_MOST_PAGES = 256  # that are sampled
 
 
 class Prefix(NamedTuple):
-    """Up to a megabyte is checked whole, and more by evenly spaced samples."""
+    """A fingerprint of the first `length` bytes of a file.
+
+    It has the bytes at both ends, and the checksums of evenly spaced pages. Up to a megabyte, those
+    are all the pages. Checkpoints store these fields by name.
+    """
 
     length: int = 0
     head: bytes = b""
@@ -21,30 +25,45 @@ class Prefix(NamedTuple):
 
     @classmethod
     def decoded(cls, stored: dict[str, Any]) -> Self:
+        """Make a prefix from the fields that a checkpoint stores."""
         return cls(**stored)._replace(checksums=tuple(stored["checksums"]))
 
     def after(self, buffer: bytes | memoryview) -> "Prefix":
-        """The result does not depend on how the bytes come in buffers."""
-        length, stride, checksums = self.length + len(buffer), self.stride, list(self.checksums)
-        while length > stride * _MOST_PAGES:
-            stride, checksums = 2 * stride, checksums[::2]
-        for start in range(self.length // stride * stride, length, stride):
-            page = buffer[max(0, start - self.length) : max(0, start + _PAGE_BYTES - self.length)]
-            so_far = checksums.pop() if start < self.length else 0
-            checksums.append(zlib.crc32(page, so_far))
+        """Return the prefix with these bytes added. How they are cut into buffers has no effect."""
+        length = self.length + len(buffer)
+        stride = self.stride
+        checksums = list(self.checksums)
+        while length > stride * _MOST_PAGES:  # keep every other sample
+            stride *= 2
+            checksums = checksums[::2]
+        first_page_start = self.length // stride * stride
+        for page_start in range(first_page_start, length, stride):
+            in_buffer = page_start - self.length  # negative if the page began in earlier bytes
+            page = buffer[max(0, in_buffer) : max(0, in_buffer + _PAGE_BYTES)]
+            checksum_so_far = checksums.pop() if in_buffer < 0 else 0
+            checksums.append(zlib.crc32(page, checksum_so_far))
         head = self.head + buffer[: HEAD_BYTES - len(self.head)]
         tail = (self.tail + buffer[-TAIL_BYTES:])[-TAIL_BYTES:]
         return Prefix(length, head, tail, stride, tuple(checksums))
 
     def ends_alike(self, descriptor: int, base: int = 0) -> bool:
-        """At both ends, since a long run of one byte could end another file too.
+        """Return whether an open file has this prefix's head and its tail, in their places.
 
+        The tail alone is too little, since a long run of one byte could end another file too.
         `base` is where the content starts in the file.
         """
-        ends = (self.head, base), (self.tail, base + self.length - len(self.tail))
-        return all(os.pread(descriptor, len(end), offset) == end for end, offset in ends)
+        if os.pread(descriptor, len(self.head), base) != self.head:
+            return False
+        tail_start = base + self.length - len(self.tail)
+        return os.pread(descriptor, len(self.tail), tail_start) == self.tail
 
     def begins(self, descriptor: int, base: int = 0) -> bool:
-        starts = range(0, self.length, self.stride)
-        pages = (os.pread(descriptor, min(_PAGE_BYTES, self.length - x), base + x) for x in starts)
-        return self.ends_alike(descriptor, base) and tuple(map(zlib.crc32, pages)) == self.checksums
+        """Return whether an open file begins with this prefix, by its ends and all its samples."""
+        if not self.ends_alike(descriptor, base):
+            return False
+        checksums = []
+        for page_start in range(0, self.length, self.stride):
+            size = min(_PAGE_BYTES, self.length - page_start)
+            page = os.pread(descriptor, size, base + page_start)
+            checksums.append(zlib.crc32(page))
+        return tuple(checksums) == self.checksums

@@ -6,7 +6,7 @@ That is not done through `multiprocessing`, whose children would import the user
 import sys
 from collections.abc import Callable
 
-# It leaves Ctrl-C to its parent, and imports from where its parent does.
+# The child leaves Ctrl-C to its parent, and imports from where its parent does.
 _PROGRAM = """
 import importlib, signal, sys
 signal.signal(signal.SIGINT, signal.SIG_IGN)
@@ -16,6 +16,6 @@ getattr(importlib.import_module(module), name)(argument)
 
 
 def python_calling(function: Callable[[str], None], argument: str) -> list[str]:
-    """The command line of a Python that calls `function(argument)`."""
-    names = function.__module__, function.__name__
-    return [sys.executable, "-P", "-c", _PROGRAM, *names, argument, *map(str, sys.path)]
+    """Return the command line of a Python that calls `function(argument)`."""
+    arguments = [function.__module__, function.__name__, argument, *map(str, sys.path)]
+    return [sys.executable, "-P", "-c", _PROGRAM, *arguments]

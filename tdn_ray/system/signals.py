@@ -34,14 +34,17 @@ Result = TypeVar("Result")
 
 
 class _StopRequest(threading.local):
-    """Handlers run in the main thread, so a signal never asks work in other threads to stop."""
+    """Says whether a thread has been asked to stop, and what it is doing meanwhile.
+
+    Handlers run in the main thread, so a signal never asks work in other threads to stop.
+    """
 
     is_made = False
     is_interruptible = False  # whether a signal may raise `Stopped` at once
-    writing_since: float | None = None
+    writing_since: float | None = None  # when the `watched_write` that is under way began
 
     def maker(self) -> Callable[[], None]:
-        """A function with which any thread can make this thread's request."""
+        """Return a function with which any thread can make this thread's request."""
         return partial(vars(self).update, is_made=True)
 
 
@@ -57,24 +60,26 @@ def is_main_thread() -> bool:
 
 
 def heed_stop() -> None:
+    """Raise `Stopped` if a stop has been asked for."""
     if stop_request.is_made:
         raise Stopped
 
 
 @contextmanager
 def interruptible() -> Iterator[None]:
-    """For a wait that may never end, such as that for input: a signal raises `Stopped`."""
-    before, stop_request.is_interruptible = stop_request.is_interruptible, True
+    """Let a signal raise `Stopped` in this block. Use it for a wait that may never end."""
+    was_interruptible = stop_request.is_interruptible
+    stop_request.is_interruptible = True
     try:
         heed_stop()
         yield
     finally:
-        stop_request.is_interruptible = before
+        stop_request.is_interruptible = was_interruptible
 
 
 @contextmanager
 def watched_write() -> Iterator[None]:
-    """A write that its reader holds up must not hold up a stop for ever."""
+    """Time a write, so that a reader that holds it up cannot hold up a stop for ever."""
     stop_request.writing_since = time.monotonic()
     try:
         yield
@@ -94,7 +99,8 @@ class _Deferral:
         self._handlers: dict[int, Any] = {}
         self._arrivals: dict[int, int] = {}  # how often each signal has come
         self._was_stop_requested = stop_request.is_made
-        self._is_in_block = self._is_deferring = True
+        self._is_in_block = True
+        self._is_deferring = True  # after the block too, until the handlers are back
         if not is_main_thread():
             return
         # This is done for each step from `add`, and a loop in Python takes twice as long.
@@ -121,6 +127,7 @@ class _Deferral:
                 self._run_handlers()
 
     def _receive(self, number: int, frame: FrameType | None) -> None:
+        """Note a signal, so that its own handler can run after the block."""
         if not self._is_deferring:  # other handlers kept raising, so this one was not put back
             self._handlers[number](number, frame)
             return
@@ -144,7 +151,13 @@ class _Deferral:
 
 
 class StopSignals:
-    """Within its block, Ctrl-C, SIGTERM or SIGHUP makes the `stop_request`. A second insists."""
+    """Within its block, Ctrl-C, SIGTERM or SIGHUP makes the `stop_request`.
+
+    A second signal raises `KeyboardInterrupt`.
+
+    Attributes:
+        received: the number of the first signal, once one has come.
+    """
 
     def __init__(self) -> None:
         self.received: int | None = None
@@ -152,12 +165,11 @@ class StopSignals:
         self._has_ended = threading.Event()
 
     def __enter__(self) -> Self:
-        numbers = STOP_SIGNALS if is_main_thread() else ()
-        self._handlers = {
-            number: signal.signal(number, self._receive)
-            for number in numbers
-            if signal.getsignal(number) not in (signal.SIG_IGN, None)
-        }
+        self._handlers: dict[int, Any] = {}  # the program's own
+        if is_main_thread():
+            for number in STOP_SIGNALS:
+                if signal.getsignal(number) not in (signal.SIG_IGN, None):
+                    self._handlers[number] = signal.signal(number, self._receive)
         return self
 
     def __exit__(self, *exception: object) -> None:
@@ -176,16 +188,21 @@ class StopSignals:
             if time.monotonic() < self._received_at + _ECHO_SECONDS:
                 return
             raise KeyboardInterrupt
-        self.received, self._received_at = number, time.monotonic()
+        self._received_at = time.monotonic()  # first, since an echo's handler may run in this call
+        self.received = number
         stop_request.is_made = True
-        arguments = number, vars(stop_request)
-        threading.Thread(target=self._watch_writes, args=arguments, daemon=True).start()
+        watch = partial(self._watch_writes, number, vars(stop_request))
+        threading.Thread(target=watch, daemon=True).start()
         if stop_request.is_interruptible:
             raise Stopped
 
-    def _watch_writes(self, number: int, main_thread: dict[str, Any]) -> None:
+    def _watch_writes(self, number: int, main_request: dict[str, Any]) -> None:
+        """Send the signal again if a write stays blocked, which ends the run at once.
+
+        This runs in its own thread. `main_request` has the fields of the main thread's request.
+        """
         while not self._has_ended.wait(1):
-            since = main_thread.get("writing_since")
+            since = main_request.get("writing_since")
             if since is not None and time.monotonic() > since + _LONGEST_WRITE_SECONDS:
                 log.warning("Nothing is taking the answers, so the run stops without saving again.")
                 signal.pthread_kill(threading.main_thread().ident or 0, number)
@@ -193,15 +210,16 @@ class StopSignals:
 
 
 class ExclusiveCalls:
-    """Calls take turns, and no signal handler runs in the middle of one."""
+    """Makes calls take turns, and lets no signal handler run in the middle of one."""
 
     def __init__(self) -> None:
         self.lock = threading.RLock()
         self.in_progress = 0  # calls, one within another. A straight run can read this.
 
     def __call__(self, action: Callable[[], Result]) -> Result:
-        """A wait for Ray gives way to a handler. If that returns, `action` is called again.
+        """Call `action` with the lock held and signals deferred, and return its result.
 
+        A wait for Ray gives way to a handler. If the handler returns, `action` is called again.
         If a handler raises, the result is lost. So `action` must store what cannot be had again.
         """
         while True:
@@ -213,4 +231,4 @@ class ExclusiveCalls:
                     pass
                 finally:
                     self.in_progress -= 1
-            heed_stop()  # of a caller further out
+            heed_stop()  # the request may be that of a caller further out

@@ -10,12 +10,15 @@ PACKAGE = Path(__file__).resolve().parents[1]
 
 @cache
 def exact_version() -> str:
-    """It changes with any of the source, so a cluster's nodes cannot differ in protocol unseen."""
+    """Return the version with a digest of all the source.
+
+    A cluster's nodes compare it, so that they cannot differ in protocol unseen.
+    """
     return f"{VERSION}+{source_digest('')[:8]}"
 
 
 def source_digest(*folders: str) -> str:
-    """Of the Python files under these folders of the package."""
+    """Return a digest of the Python files under these folders of the package."""
     digest = hashlib.sha256()
     for folder in folders:
         for path in sorted((PACKAGE / folder).rglob("*.py")):
