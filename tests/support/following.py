@@ -19,7 +19,7 @@ _IDLE_BATCHES = 8  # a log also pauses between its parts
 @pytest.fixture
 def no_waiting(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    for name in ("PATIENCE_SECONDS", "_PARTING_SECONDS", "IDLE_SECONDS", "POLL_SECONDS"):
+    for name in ("PATIENCE_SECONDS", "GRACE_SECONDS", "IDLE_SECONDS", "POLL_SECONDS"):
         monkeypatch.setattr(rotated_log, name, 0)
 
 
@@ -71,7 +71,7 @@ def _main_in_haste(arguments, folder, notices):
     from tdn_ray.cli.main import main
 
     rotated_log.PATIENCE_SECONDS = 0.3
-    rotated_log._PARTING_SECONDS = 0.02
+    rotated_log.GRACE_SECONDS = 0.02
     rotated_log.IDLE_SECONDS = 0.02
     rotated_log.POLL_SECONDS = 0.002
     os.chdir(folder)

@@ -1,4 +1,8 @@
-"""The bytes of a file or a pipe, unpacked. What a file is, is told by its first bytes."""
+"""Opening a file or a pipe, and unpacking its bytes. Its first bytes tell what it is.
+
+A *wrapper* is a layer of compression or an archive. A *member* is a file in an archive, or a sheet
+in a workbook. A *document* is a format that is read into memory whole.
+"""
 
 import io
 import math
@@ -6,7 +10,7 @@ import re
 import tarfile
 import tempfile
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path, PurePosixPath
 from typing import IO, Any, NamedTuple
@@ -19,23 +23,38 @@ from tdn_ray.system.prefix import Prefix
 
 BUFFER_BYTES = 1 << 20
 MOST_DOCUMENT_BYTES = 1 << 30
-_DOCUMENTS = ("JSON list", "GEXF", "GraphML")  # each is read into memory whole
+_DOCUMENTS = ("JSON list", "GEXF", "GraphML")
 _MOST_WRAPPERS = 4
+_ZIP_MAGIC = b"PK\x03\x04"
+_TAR_MAGICS = (b"ustar\x00", b"ustar ")
+_TAR_MAGIC_OFFSET = 257
+# The names of files that come with data, and are not data.
 _NOTES = re.compile(
     r"(?i)(?:read_?me|licen[cs]e|copying|changelog|citation|_success)(?:\..*)?"
     r"|.*\.(?:md|rst|pdf|html?|bib|png|jpe?g)"
 )
-_SHOWN = 10
+_MOST_NAMES_SHOWN = 10
 
 
 class FilePosition(NamedTuple):
+    """How far a plain file or a rotated log has been read."""
+
     read: Prefix = Prefix()
     # What has been read of a rotated log's other parts: the fields of each `Reading`.
     finished: tuple[tuple[Any, ...], ...] | None = None
 
 
 class ByteSource:
-    """An open input, with its wrappers taken off. `origin` is None for standard input."""
+    """An open input, with its wrappers taken off.
+
+    Attributes:
+        file: gives the unpacked bytes.
+        raw: the same input with its wrappers on.
+        wrappers: their names, from the outside in.
+        format: the name of the format, or None for lines of text.
+        member: the one that the user asked for, until an archive has used it.
+        position: the place after the last buffer. Only a plain text file has one.
+    """
 
     def __init__(
         self,
@@ -45,39 +64,42 @@ class ByteSource:
         follow: bool,
         member: str | None = None,
     ) -> None:
-        self._name, self._exits = name, exits
-        self.member = member  # until an archive has used it
+        """Open a path, a program's open file, or standard input if `origin` is None."""
+        self._name = name
+        self._exits = exits
+        self.member = member
         self.wrappers: list[str] = []
-        self.format: str | None = None  # None for lines of text
+        self.format: str | None = None
         path = origin if isinstance(origin, Path) else None
-        self._is_pipe = origin is None or bool(path and not path.is_file())
-        self._can_seek = bool(path and path.is_file())
+        is_regular_file = path is not None and path.is_file()
+        self._can_seek = is_regular_file
+        self._is_pipe = origin is None or (path is not None and not is_regular_file)
+        self._followed_path = path if follow and is_regular_file else None
         try:
             self.file: Any = exits.enter_context(_open(origin))
         except OSError as error:
             raise InputError(f"Cannot read {name}: {error.strerror}. Check the path.") from None
-        self.raw = self.file  # with its wrappers on
-        self._followed = path if follow and not self._is_pipe else None
+        self.raw = self.file
         with self.reading():
             self._unpack()
-        is_plain_file = path and not (self._is_pipe or self.wrappers or self.format)
-        self.position = FilePosition() if is_plain_file else None  # after the last buffer
-        if self._followed and (self.wrappers or self.format):
+        is_plain_text = not (self.wrappers or self.format)
+        self.position = FilePosition() if is_regular_file and is_plain_text else None
+        if self._followed_path and not is_plain_text:
             raise InputError(f"--follow needs plain lines of text, unlike {name}. Leave it out.")
         if self.member is not None and self.format != "workbook":
             raise InputError(f"{name} is no archive or workbook. Leave out --member.")
 
     def go_to(self, start: FilePosition) -> None:
-        """For a plain file that begins with what was read before."""
+        """Skip what was read before. The input must be a plain file that begins with that."""
         self.position = start
         self.file.seek(start.read.length)
 
     def buffers(self) -> Iterator[bytes]:
-        """The bytes as they come. An empty buffer says that the next one will be waited for."""
+        """Yield the bytes as they come. An empty buffer says that a wait for more follows."""
         if self._is_pipe:
             buffers = piped_buffers(self.file, self.raw, BUFFER_BYTES)
-        elif self._followed:
-            buffers = followed_buffers(self.file, self._followed, BUFFER_BYTES)
+        elif self._followed_path:
+            buffers = followed_buffers(self.file, self._followed_path, BUFFER_BYTES)
         else:
             buffers = iter(lambda: self.file.read(BUFFER_BYTES), b"")
         with self.reading():
@@ -88,7 +110,10 @@ class ByteSource:
 
     @contextmanager
     def reading(self, *damage: type[Exception]) -> Iterator[None]:
-        """Give what else the library in use raises for a damaged file."""
+        """Report a damaged file as an `InputError`, within this block.
+
+        `damage` has any further exceptions by which the caller's library reports one.
+        """
         damage += (*DAMAGE, zipfile.BadZipFile, tarfile.TarError)
         try:
             yield
@@ -98,15 +123,16 @@ class ByteSource:
             ) from None
 
     def _unpack(self) -> None:
+        """Take off the wrappers one by one, and find the format of what is inside."""
         while not self.format:
             head = self._head()
             if len(self.wrappers) > _MOST_WRAPPERS:
                 raise InputError(f"{self._name} is packed many times over. Unpack it first.")
             if compression := compression_of(head):
-                self._go_into(compression.name, compression.open(self.file))
-            elif head.startswith(b"PK\x03\x04"):
+                self._enter_wrapper(compression.name, compression.open(self.file))
+            elif head.startswith(_ZIP_MAGIC):
                 self._open_zip()
-            elif head[257:263] in (b"ustar\x00", b"ustar "):
+            elif head.startswith(_TAR_MAGICS, _TAR_MAGIC_OFFSET):
                 self._open_tar()
             else:
                 self.format = format_of(head)
@@ -140,21 +166,23 @@ class ByteSource:
             )
         self.file.seek(0)
 
-    def _go_into(self, wrapper: str, file: Any) -> None:
-        self.file, self._can_seek = self._exits.enter_context(file), False
+    def _enter_wrapper(self, wrapper: str, content: Any) -> None:
+        """Go on with the file that gives a wrapper's content."""
+        self.file = self._exits.enter_context(content)
+        self._can_seek = False
         self.wrappers.append(wrapper)
 
     def _open_zip(self) -> None:
         self._make_seekable()
         archive = self._exits.enter_context(zipfile.ZipFile(self.file))
         names = [each.filename for each in archive.infolist() if not each.is_dir()]
-        if "[Content_Types].xml" in names or "mimetype" in names:
+        if "[Content_Types].xml" in names or "mimetype" in names:  # Excel's, or OpenDocument's
             self.format = "workbook"
             self.file.seek(0)
             return
-        chosen = self._chosen(names)
+        chosen = self._choose_member(names)
         try:
-            self._go_into("zip", archive.open(chosen))
+            self._enter_wrapper("zip", archive.open(chosen))
         except RuntimeError as error:  # a password, or a method that Python lacks
             raise InputError(f"Cannot unzip {self._name} ({error}). Unpack it first.") from None
 
@@ -162,23 +190,30 @@ class ByteSource:
         self._make_seekable()
         archive = self._exits.enter_context(tarfile.TarFile(fileobj=self.file))
         names = [each.name for each in archive if each.isfile()]
-        self._go_into("tar", archive.extractfile(self._chosen(names)))
+        self._enter_wrapper("tar", archive.extractfile(self._choose_member(names)))
 
-    def _chosen(self, names: list[str]) -> str:
-        wanted, self.member = self.member, None
-        return choose_member(names, likely_members(names), wanted, self._name, "file")
+    def _choose_member(self, names: list[str]) -> str:
+        wanted = self.member
+        self.member = None  # it is not for an archive within this one
+        return choose_member(names, _likely_members(names), wanted, self._name, "file")
 
     def _make_seekable(self, most_bytes: float = math.inf) -> None:
         """Go on from a copy, for formats that cannot be read from front to back.
 
         The copy ends as soon as it is longer than `most_bytes`.
         """
-        if not self._can_seek:
-            copy = self._exits.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
-            while copy.tell() <= most_bytes and (buffer := self.file.read(BUFFER_BYTES)):
-                copy.write(buffer)
-            copy.seek(0)
-            self.file, self._is_pipe, self._can_seek = copy, False, True
+        if self._can_seek:
+            return
+        copy = self._exits.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
+        while copy.tell() <= most_bytes:
+            buffer = self.file.read(BUFFER_BYTES)
+            if not buffer:
+                break
+            copy.write(buffer)
+        copy.seek(0)
+        self.file = copy
+        self._is_pipe = False
+        self._can_seek = True
 
 
 class _ProgramsFile(io.RawIOBase):
@@ -193,7 +228,8 @@ class _ProgramsFile(io.RawIOBase):
     def readinto(self, buffer: Any) -> int:
         try:
             data = self._file.read(max(1, len(buffer) // 4))  # a character takes up to four bytes
-            data = data.encode() if isinstance(data, str) else data
+            if isinstance(data, str):
+                data = data.encode()
         except ValueError as error:
             raise InputError(f"Cannot read the open file ({error}). Give its path.") from None
         buffer[: len(data)] = data
@@ -209,37 +245,59 @@ def _open(origin: Path | IO[Any] | None) -> Any:
 
 
 def data_files(names: list[str]) -> list[str]:
-    """Less hidden files and notes, among which are those beside KONECT's `out.NAME`."""
-    bases = {name: PurePosixPath(name).name for name in names}
-    visible = [name for name in names if not bases[name].startswith(".")]
-    konect = (base.removeprefix("out.") for base in bases.values() if base.startswith("out."))
-    konect_notes = tuple(f"{kind}.{network}" for network in konect for kind in ("meta", "ent"))
-    data = [name for name in visible if not bases[name].startswith(konect_notes)]
-    return [name for name in data if not _NOTES.fullmatch(bases[name])] or visible
+    """Leave hidden files and notes out of these paths. If only notes are visible, keep those."""
+    base_names = {name: PurePosixPath(name).name for name in names}
+    konect_notes = _konect_notes(base_names.values())
+    visible = [name for name in names if not base_names[name].startswith(".")]
+    data = []
+    for name in visible:
+        base_name = base_names[name]
+        if not (base_name.startswith(konect_notes) or _NOTES.fullmatch(base_name)):
+            data.append(name)
+    return data or visible
 
 
-def likely_members(names: list[str]) -> list[str]:
-    """An archive gives one file, and KONECT names that `out.*`."""
+def _konect_notes(base_names: Iterable[str]) -> tuple[str, ...]:
+    """Return how the names begin of the notes that KONECT puts beside each `out.NAME`."""
+    beginnings = []
+    for name in base_names:
+        if name.startswith("out."):
+            network = name.removeprefix("out.")
+            beginnings += [f"meta.{network}", f"ent.{network}"]
+    return tuple(beginnings)
+
+
+def _likely_members(names: list[str]) -> list[str]:
+    """Return the files of an archive that may be its table. KONECT names that `out.*`."""
     data = data_files(names)
-    return [name for name in data if PurePosixPath(name).name.startswith("out.")] or data
+    konect_tables = [name for name in data if PurePosixPath(name).name.startswith("out.")]
+    return konect_tables or data
 
 
 def choose_member(
     names: list[str], likely: list[str], wanted: str | None, holder: str, noun: str
 ) -> str:
-    """A file may be `wanted` without its folders. Otherwise just one must be `likely`."""
-    if wanted is not None:
-        likely = [name for name in names if PurePosixPath(name).name == wanted]
-        likely = [wanted] if wanted in names else likely
-    if len(likely) == 1:
-        return likely[0]
-    choices = likely or names
+    """Return the member to read, or raise an error that lists the choices.
+
+    That is the `wanted` one, which may be named without its folders, or else the only `likely` one.
+    In messages, `holder` is the name of the archive or workbook, and `noun` is what it holds.
+    """
+    if wanted is None:
+        matches = likely
+    elif wanted in names:
+        matches = [wanted]
+    else:
+        matches = [name for name in names if PurePosixPath(name).name == wanted]
+    if len(matches) == 1:
+        return matches[0]
+    choices = matches or names
     if not choices:
         raise InputError(f"{holder} holds no {noun}. Export it again.")
-    shown = ", ".join(map(repr, choices[:_SHOWN])) + (" and more" if choices[_SHOWN:] else "")
-    fault = (
-        f"has no {noun} {wanted!r}"
-        if wanted and not likely
-        else f"holds {counted(len(choices), noun)}"
-    )
+    shown = ", ".join(map(repr, choices[:_MOST_NAMES_SHOWN]))
+    if len(choices) > _MOST_NAMES_SHOWN:
+        shown += " and more"
+    if wanted and not matches:
+        fault = f"has no {noun} {wanted!r}"
+    else:
+        fault = f"holds {counted(len(choices), noun)}"
     raise InputError(f"{holder} {fault}. Choose with --member from {shown}.")

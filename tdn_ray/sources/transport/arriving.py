@@ -1,6 +1,7 @@
-"""Bytes that are still arriving, on a pipe or in a growing file.
+"""Reading bytes that are still arriving, on a pipe or in a growing file.
 
-An empty buffer says that there is nothing for now. One comes at once, and then now and again.
+An empty buffer says that there is nothing for now. One comes as soon as the input is idle, and then
+one every `IDLE_SECONDS`.
 """
 
 import fcntl
@@ -9,6 +10,7 @@ import select
 import time
 from collections.abc import Iterator
 from contextlib import suppress
+from io import BufferedReader
 from pathlib import Path
 from typing import Any
 
@@ -17,8 +19,9 @@ from tdn_ray.system.notices import InputError
 
 IDLE_SECONDS = 1
 POLL_SECONDS = 0.02
-_PARTING_SECONDS = 3
-_TAIL_BYTES = 4096
+# A writer goes on with a renamed file until it is told of the new one. We wait so long for more.
+_GRACE_SECONDS = 3
+_TAIL_BYTES = 4096  # the last bytes read, which are checked to be still there
 _AFTER_ROTATION = (
     "To follow it across rotation, run again with --rotated and a quoted glob for its earlier "
     "parts, such as 'edges.log?*'."
@@ -26,15 +29,19 @@ _AFTER_ROTATION = (
 
 
 def piped_buffers(file: Any, pipe: Any, size: int) -> Iterator[bytes]:
-    """`file` is the pipe itself, or what unpacks it."""
+    """Yield a pipe's bytes, up to `size` at a time. `file` is the pipe, or what unpacks it."""
 
     def is_ready(seconds: float = 0) -> bool:
-        return bool(select.select([pipe], [], [], seconds)[0])
+        readable, _, _ = select.select([pipe], [], [], seconds)
+        return bool(readable)
 
     _widen(pipe, size)
     while buffer := file.read1(size):
         # A read may give little, so gather what is ready into a buffer worth parsing.
-        while len(buffer) < size and is_ready() and (more := file.read1(size - len(buffer))):
+        while len(buffer) < size and is_ready():
+            more = file.read1(size - len(buffer))
+            if not more:
+                break
             buffer += more
         yield buffer
         if not is_ready():
@@ -53,23 +60,32 @@ def _widen(pipe: Any, size: int) -> None:
             fcntl.fcntl(pipe, fcntl.F_SETPIPE_SZ, size)
 
 
-def followed_buffers(file: Any, path: Path, size: int) -> Iterator[bytes]:
-    start, last_needed = file.tell(), time.monotonic()
+def followed_buffers(file: BufferedReader, path: Path, size: int) -> Iterator[bytes]:
+    """Yield a file's bytes as it grows, for ever. Raises if it is emptied, moved or replaced."""
+    start = file.tell()
     tail = os.pread(file.fileno(), min(start, _TAIL_BYTES), max(0, start - _TAIL_BYTES))
+    last_in_use = time.monotonic()  # when the file last had its name, or gave bytes
     while True:
-        # A writer goes on with a renamed file until it is told of the new one.
         if is_at(file, path):
-            last_needed = time.monotonic()
-        is_left = time.monotonic() > last_needed + _PARTING_SECONDS
-        offset, buffer = file.tell() - len(tail), file.read(size)
+            last_in_use = time.monotonic()
+        is_abandoned = time.monotonic() > last_in_use + _GRACE_SECONDS
+        tail_start = file.tell() - len(tail)
+        buffer = file.read(size)
         # Its size would not show a file that was emptied and has since grown past our place.
-        if os.pread(file.fileno(), len(tail), offset) != tail:
+        if os.pread(file.fileno(), len(tail), tail_start) != tail:
             raise InputError(f"{path} has been cut short or rewritten. {_AFTER_ROTATION}")
         if buffer:
-            tail, last_needed = (tail + buffer[-_TAIL_BYTES:])[-_TAIL_BYTES:], time.monotonic()
-        elif is_left:
+            tail = (tail + buffer[-_TAIL_BYTES:])[-_TAIL_BYTES:]
+            last_in_use = time.monotonic()
+        elif is_abandoned:
             raise InputError(f"{path} has been moved or replaced. {_AFTER_ROTATION}")
         yield buffer
-        deadline = time.monotonic() + IDLE_SECONDS
-        while not buffer and time.monotonic() < deadline and not file.peek(1):
-            time.sleep(POLL_SECONDS)
+        if not buffer:
+            _wait_for_growth(file)
+
+
+def _wait_for_growth(file: BufferedReader) -> None:
+    """Wait until the file has more, for `IDLE_SECONDS` at most."""
+    deadline = time.monotonic() + IDLE_SECONDS
+    while time.monotonic() < deadline and not file.peek(1):
+        time.sleep(POLL_SECONDS)

@@ -1,4 +1,4 @@
-"""Compressed bytes, which may be several streams one after another."""
+"""Recognising and unpacking compressed bytes, which may be several streams one after another."""
 
 import bz2
 import gzip
@@ -21,45 +21,62 @@ _LONG_WINDOW: dict[int, int] = {zstd.DecompressionParameter.window_log_max: 31} 
 
 
 class Compression(NamedTuple):
+    """A format of compression."""
+
     name: str
-    magic: bytes  # a pattern
-    open: Callable[[Any], Any]
+    magic: bytes  # a regular expression for a file's first bytes
+    open: Callable[[Any], Any]  # takes a compressed file, and returns one that gives its content
 
 
 class _Streams(io.RawIOBase):
-    """Python's own xz and bz2 files end in silence at padding, or at a later stream's damage."""
+    """Gives the content of all the compressed streams in a file, and raises if one is damaged.
+
+    Python's own xz and bz2 files end in silence at padding, or at a later stream's damage.
+    """
 
     def __init__(self, file: Any, new_decompressor: Callable[[], Any]) -> None:
-        self._file, self._new_decompressor = file, new_decompressor
+        self._file = file
+        self._new_decompressor = new_decompressor
         self._decompressor = new_decompressor()
 
     def readable(self) -> bool:
         return True
 
     def readinto(self, buffer: Any) -> int:
-        while (packed := self._next_input()) is not None:
-            if data := self._decompressor.decompress(packed, len(buffer)):
+        while True:
+            packed = self._next_input()
+            if packed is None:
+                return 0
+            data = self._decompressor.decompress(packed, len(buffer))
+            if data:
                 buffer[: len(data)] = data
                 return len(data)
-        return 0
 
     def _next_input(self) -> bytes | None:
-        """None once the last stream has ended."""
-        if not self._decompressor.eof:
-            if not self._decompressor.needs_input:
-                return b""
-            if packed := self._file.read1(_READ_BYTES):
-                return packed
+        """Return the bytes to give the decompressor next, or None after the last stream."""
+        if self._decompressor.eof:
+            return self._begin_next_stream()
+        if not self._decompressor.needs_input:
+            return b""
+        packed = self._file.read1(_READ_BYTES)
+        if not packed:
             raise EOFError("it ends in mid-stream")
-        packed = self._decompressor.unused_data
-        while not (packed := packed.lstrip(b"\0")):
-            if not (packed := self._file.read1(_READ_BYTES)):
+        return packed
+
+    def _begin_next_stream(self) -> bytes | None:
+        """Skip any padding of zeros. Return the next stream's first bytes, if there is one."""
+        packed = self._decompressor.unused_data.lstrip(b"\0")
+        while not packed:
+            more = self._file.read1(_READ_BYTES)
+            if not more:
                 return None
+            packed = more.lstrip(b"\0")
         self._decompressor = self._new_decompressor()
         return packed
 
 
 def _streams_of(new_decompressor: Callable[[], Any]) -> Callable[[Any], Any]:
+    """Return a `Compression.open` that uses this kind of decompressor."""
     return lambda file: io.BufferedReader(_Streams(file, new_decompressor), _READ_BYTES)
 
 
@@ -76,4 +93,8 @@ _COMPRESSIONS = (
 
 
 def compression_of(head: bytes) -> Compression | None:
-    return next((each for each in _COMPRESSIONS if re.match(each.magic, head)), None)
+    """Return the compression of a file that begins with these bytes, if it has any."""
+    for compression in _COMPRESSIONS:
+        if re.match(compression.magic, head):
+            return compression
+    return None

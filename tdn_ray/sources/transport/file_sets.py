@@ -1,8 +1,9 @@
-"""An input of several files: a list, a folder or a pattern."""
+"""Finding the files of an input that is a list, a folder or a pattern."""
 
 import glob
 import os
 import re
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -10,19 +11,17 @@ from tdn_ray.sources.transport.archives import data_files
 from tdn_ray.system.folders import with_home
 from tdn_ray.system.notices import InputError
 
-# Spark and its like keep their own records under the first two. The others are a checkpoint's.
+# Spark and its like begin the names of their own records with . or _. The others are a
+# checkpoint's files.
 _NOT_DATA = re.compile(r"[._]|lock$|state\.tdn")
+_WILDCARD = re.compile(r"[*?\[]")
+_PADDED_DIGITS = 40
 
 
 def files_in(data: Any) -> list[Path] | None:
     """Return the files, or None if the input is no such set. Their order settles equal times."""
     if isinstance(data, list | tuple) and data and all(map(_is_path, data)):
-        if "-" in data:
-            raise InputError("Standard input cannot be read along with files. Give it alone.")
-        files = [file for each in data for file in files_in(each) or [with_home(each)]]
-        if len({file.resolve() for file in files}) < len(files):
-            raise InputError("A file is given twice, so its rows would count twice. Give it once.")
-        return files
+        return _files_in_list(data)
     if not _is_path(data):
         return None
     path = with_home(data)
@@ -30,16 +29,34 @@ def files_in(data: Any) -> list[Path] | None:
         if files := _data_in(path):
             return files
         raise InputError(f"Cannot read {path}: the folder has no data files. Check the path.")
-    if path.exists() or not re.search(r"[*?\[]", str(path)):
+    if path.exists() or not _WILDCARD.search(str(path)):
         return None
-    found = data_files(glob.glob(str(path), recursive=True))  # noqa: PTH207
-    matches = sorted(found, key=_in_natural_order)
-    files = [
-        file
-        for each in map(Path, matches)
-        for file in (_data_in(each) if each.is_dir() else [each])
-    ]
-    return list(dict.fromkeys(files)) or None
+    return _files_matching(str(path)) or None
+
+
+def _files_in_list(paths: Sequence[str | os.PathLike[str]]) -> list[Path]:
+    """Return the files of a list, each of whose entries may be a folder or a pattern."""
+    if "-" in paths:
+        raise InputError("Standard input cannot be read along with files. Give it alone.")
+    files = []
+    for path in paths:
+        files += files_in(path) or [with_home(path)]
+    if len({file.resolve() for file in files}) < len(files):
+        raise InputError("A file is given twice, so its rows would count twice. Give it once.")
+    return files
+
+
+def _files_matching(pattern: str) -> list[Path]:
+    """Return the data files that match or are in a folder that matches, each once."""
+    matches = data_files(glob.glob(pattern, recursive=True))  # noqa: PTH207
+    files = []
+    for name in sorted(matches, key=_natural_sort_key):
+        path = Path(name)
+        if path.is_dir():
+            files += _data_in(path)
+        else:
+            files.append(path)
+    return list(dict.fromkeys(files))
 
 
 def _is_path(value: object) -> bool:
@@ -47,17 +64,21 @@ def _is_path(value: object) -> bool:
 
 
 def _data_in(folder: Path) -> list[Path]:
+    """Return the data files at any depth under a folder. Links are followed."""
     names = []
-    seen = set()
-    for parent, folders, files in os.walk(folder, followlinks=True):
-        real = Path(parent).resolve()
-        is_new = real not in seen
-        seen.add(real)
-        folders[:] = [name for name in folders if is_new and name[0] not in "._"]
-        names += [str(Path(parent, name)) for name in files if is_new and not _NOT_DATA.match(name)]
-    return [Path(name) for name in sorted(data_files(names), key=_in_natural_order)]
+    visited = set()
+    for parent, subfolders, files in os.walk(folder, followlinks=True):
+        real_parent = Path(parent).resolve()
+        if real_parent in visited:
+            subfolders.clear()  # so that the walk does not enter them
+            continue
+        visited.add(real_parent)
+        subfolders[:] = [name for name in subfolders if not name.startswith((".", "_"))]
+        names += [str(Path(parent, name)) for name in files if not _NOT_DATA.match(name)]
+    return [Path(name) for name in sorted(data_files(names), key=_natural_sort_key)]
 
 
-def _in_natural_order(name: str) -> list[str]:
-    """So that part-2 comes before part-10."""
-    return [part.zfill(40) if part.isdecimal() else part for part in re.split(r"(\d+)", name)]
+def _natural_sort_key(name: str) -> list[str]:
+    """Pad the numbers in a name, so that part-2 comes before part-10."""
+    pieces = re.split(r"(\d+)", name)
+    return [piece.zfill(_PADDED_DIGITS) if piece.isdecimal() else piece for piece in pieces]

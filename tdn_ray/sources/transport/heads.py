@@ -1,4 +1,4 @@
-"""Telling a format by its first bytes, which a pipe may give a few at a time."""
+"""Telling a format by its *head*: its first bytes, which a pipe may give a few at a time."""
 
 import io
 import re
@@ -7,9 +7,9 @@ from typing import Any
 from tdn_ray.sources.transport.compression import compression_of
 
 HEAD_BYTES = 4096
-_BLANK = rb"(?s)(?:\xef\xbb\xbf)?\s*"
-_XML = _BLANK + rb"(?:<[?!].*?>\s*){0,9}<"
-# The formats that are not read a line at a time.
+_BLANK = rb"(?s)(?:\xef\xbb\xbf)?\s*"  # any byte order mark and white space
+_XML = _BLANK + rb"(?:<[?!].*?>\s*){0,9}<"  # declarations and comments, up to the root's name
+# How each format begins that is not read a line at a time.
 _FORMATS = {
     "Parquet": rb"PAR1\x15",
     "Arrow file": rb"ARROW1\x00",
@@ -26,11 +26,14 @@ _MAY_OPEN_A_DOCUMENT = _BLANK + rb"(?:\[\s*(?:\{\s*|\[[^]]*)?|<[?!].*)?"
 def format_of(head: bytes) -> str | None:
     """Return the name of the format that begins like this, or None for lines of text."""
     head = _in_utf_8(head)
-    return next((name for name, opening in _FORMATS.items() if re.match(opening, head)), None)
+    for name, opening in _FORMATS.items():
+        if re.match(opening, head):
+            return name
+    return None
 
 
 def is_enough(head: bytes) -> bool:
-    """Whether more bytes would tell no more. A live input's first row must not wait for them."""
+    """Return whether more bytes would tell no more. A live input's first row must not wait."""
     if len(head) >= HEAD_BYTES or compression_of(head) or format_of(head):
         return True
     has_a_line = b"\n" in head or b"\r" in head
@@ -38,7 +41,7 @@ def is_enough(head: bytes) -> bool:
 
 
 class WithWholeHead(io.RawIOBase):
-    """A buffered file's bytes. Its first read waits until it has enough to tell the format."""
+    """Passes on a buffered file's bytes. Its first read waits for enough to tell the format."""
 
     def __init__(self, file: Any) -> None:
         self._file = file

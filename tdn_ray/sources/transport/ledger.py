@@ -1,4 +1,10 @@
-"""What has been read of each part of a rotated log, and knowing a file by that."""
+"""What has been read of each part of a rotated log, and knowing a file by that.
+
+A *part* is the log itself, or a file that rotation has made of it. The *current* part is the one
+that the latest bytes came from. A *reading* stands for the start of a part that has been read, by
+its length and the checksums of its ends. The *head* is the first HEAD_BYTES of a part, and a
+*stamp* identifies an archive without unpacking it.
+"""
 
 import zlib
 from contextlib import closing
@@ -17,7 +23,7 @@ class Reading(NamedTuple):
     length: int
     head: int  # the checksum of its first HEAD_BYTES
     tail: int | None = None  # of its last TAIL_BYTES. Format 3 stored only the two fields above.
-    is_copy: bool = False  # then it stands only for a file of just this length
+    is_copy: bool = False  # if so, the reading stands only for a file of just this length
     stamp: bytes | None = None  # of an archive that holds just this, to save unpacking it again
 
     @classmethod
@@ -29,19 +35,20 @@ class Reading(NamedTuple):
         return min(self.length, HEAD_BYTES)
 
 
-class Place(NamedTuple):
-    """What a file has at some length of its content."""
+class Probe(NamedTuple):
+    """What a file has at some offset in its content."""
 
     tail: int | None  # the checksum of the bytes just before. None if the file is shorter.
     has_more: bool
 
 
-def place_in(file: OpenPart, length: int) -> Place:
+def probe_file(file: OpenPart, length: int) -> Probe:
+    """Look at an open file just before and after its first `length` bytes."""
     size = min(length, TAIL_BYTES)
-    found = file.read_at(length - size, size + 1)
+    found = file.read_at(length - size, size + 1)  # one more byte shows whether there is more
     if len(found) < size:
-        return Place(tail=None, has_more=False)
-    return Place(zlib.crc32(found[:size]), has_more=len(found) > size)
+        return Probe(tail=None, has_more=False)
+    return Probe(zlib.crc32(found[:size]), has_more=len(found) > size)
 
 
 class Part:
@@ -53,18 +60,21 @@ class Part:
         with closing(OpenPart(status.path)) as file:
             self.head = file.head
             self.stamp = file.stamp
-        self.reading: Reading | None = None  # the longest that it begins with
+        self.reading: Reading | None = None  # the longest reading that it begins with
         self.has_unread = True
-        self.is_settled = False  # whether those two will hold for as long as its status does
-        self._places: dict[int, Place] = {}
-        self._head_checksums: dict[int, int] = {}
+        self.is_settled = False  # whether the two above will hold as long as its status does
+        self._probes: dict[int, Probe] = {}  # by offset
+        self._head_checksums: dict[int, int] = {}  # by how many bytes they cover
 
     @property
     def length_read(self) -> int:
         return self.reading.length if self.reading else 0
 
     def open(self) -> OpenPart:
-        """Open it again. Inodes are reused, and a truncation keeps one, so the head counts too."""
+        """Open the file again, and raise if it has been replaced.
+
+        Inodes are reused, and a truncation keeps one, so the head is compared too.
+        """
         file = OpenPart(self.path)
         if file.inode != self.status.inode or not file.head.startswith(self.head):
             file.close()
@@ -72,11 +82,12 @@ class Part:
         return file
 
     def changed(self) -> InputError:
+        """Return the error for a file that is not as it was a moment ago."""
         return InputError(
             f"{self.path} keeps being replaced while it is read. Start again once it has settled."
         )
 
-    def opens_like(self, reading: Reading) -> bool:
+    def has_head_of(self, reading: Reading) -> bool:
         size = reading.head_length
         if size > len(self.head):
             return False
@@ -85,33 +96,38 @@ class Part:
         return self._head_checksums[size] == reading.head
 
     def begins_with(self, reading: Reading) -> bool:
-        if not self.opens_like(reading):
+        """Return whether this file begins with all the bytes that a reading stands for."""
+        if not self.has_head_of(reading):
             return False
         if reading.length <= len(self.head):
             return True
-        tail = self.place_at(reading.length).tail
-        return tail is not None and reading.tail in (tail, None)
+        tail = self.probe_at(reading.length).tail
+        if tail is None:  # the file is shorter
+            return False
+        return reading.tail is None or reading.tail == tail
 
     def has_more_than(self, length: int) -> bool:
         if length < len(self.head):
             return True
-        return len(self.head) == HEAD_BYTES and self.place_at(length).has_more
+        if len(self.head) < HEAD_BYTES:  # the head is all of it
+            return False
+        return self.probe_at(length).has_more
 
     def fits_in(self, length: int) -> bool:
-        """Whether a file that has something unread is no longer than this."""
+        """Return whether this file, which has something unread, is no longer than `length`."""
         if length <= self.length_read:  # no need to unpack it
             return False
         return self.whole.length <= length
 
-    def place_at(self, length: int) -> Place:
-        if length not in self._places:
+    def probe_at(self, length: int) -> Probe:
+        if length not in self._probes:
             with closing(self.open()) as file:
-                self._places[length] = place_in(file, length)
-        return self._places[length]
+                self._probes[length] = probe_file(file, length)
+        return self._probes[length]
 
     @cached_property
     def whole(self) -> Reading:
-        """All of its content. That of an archive has to be unpacked."""
+        """The reading that stands for all of its content. An archive has to be unpacked for it."""
         if len(self.head) < HEAD_BYTES:
             return Reading.of(Prefix().after(self.head))
         with closing(self.open()) as file:
@@ -120,11 +136,10 @@ class Part:
 
 
 class Ledger:
-    """The readings of a log's parts.
+    """Records what has been read of each of a log's parts.
 
     Attributes:
-        read: the part in hand, which is the one that the latest bytes came from. It may have more,
-            so it must not go missing.
+        read: what has been read of the current part. It may have more, so it must not go missing.
         is_from_plain_run: whether a run without --rotated read that part, and saw no others.
     """
 
@@ -144,30 +159,35 @@ class Ledger:
         return FilePosition(self.read, self._others)
 
     @property
-    def in_hand(self) -> Reading:
+    def current(self) -> Reading:
+        """The reading of the current part."""
         return Reading.of(self.read)
 
-    def is_in_hand(self, part: Part) -> bool:
-        return part.reading == self.in_hand
+    def is_current(self, part: Part) -> bool:
+        return part.reading == self.current
 
     def knows_archive(self, part: Part) -> bool:
-        """Whether this is an archive that has been found to hold nothing unread."""
+        """Return whether this is an archive that has been found to hold nothing unread."""
         return bool(part.stamp) and any(each.stamp == part.stamp for each in self._others)
 
     def longest_reading_in(self, part: Part) -> Reading | None:
-        """Find the longest reading that a file begins with. The part in hand wins a tie."""
-        readings = [each for each in (self.in_hand, *self._others) if not each.is_copy]
-        alike = [each for each in readings if each.length and part.opens_like(each)]
+        """Find the longest reading that a file begins with. The current part's wins a tie."""
+        readings = [each for each in (self.current, *self._others) if not each.is_copy]
+        alike = [each for each in readings if each.length and part.has_head_of(each)]
         alike.sort(key=lambda reading: -reading.length)
-        return next(filter(part.begins_with, alike), None)
+        for reading in alike:
+            if part.begins_with(reading):
+                return reading
+        return None
 
     def with_head_of(self, part: Part) -> list[Reading]:
         """List the readings whose head is all of this file's head."""
         checksum = zlib.crc32(part.head)
-        readings = [each for each in (self.in_hand, *self._others) if each.head == checksum]
+        readings = [each for each in (self.current, *self._others) if each.head == checksum]
         return [each for each in readings if each.head_length == len(part.head)]
 
     def note(self, reading: Reading) -> None:
+        """Remember a reading of a part other than the current one."""
         if reading.length and reading not in self._others:
             self._others += (reading,)
 
@@ -176,13 +196,18 @@ class Ledger:
         self.note(content._replace(is_copy=True, stamp=stamp))
 
     def leave_part(self) -> None:
-        self.note(self.in_hand)
+        """Put the current part among the others, so that none is current."""
+        self.note(self.current)
         self.read = Prefix()
 
-    def take_in_hand(self, reading: Reading | None, read: Prefix) -> None:
-        """Turn to another part. If some of that was read before, give the old `reading` of it."""
+    def make_current(self, reading: Reading | None, read: Prefix) -> None:
+        """Turn to another part, of which `read` has been read.
+
+        If that is anything, `reading` is what the ledger had for the part so far.
+        """
         self.leave_part()
         self.read = read
         if reading:
             self._others = tuple(each for each in self._others if each != reading)
-            self.note_copy(self.in_hand, stamp=None)
+            # The part may have been copied when it had just this much.
+            self.note_copy(self.current, stamp=None)

@@ -18,6 +18,8 @@ _STAMPED_BYTES = 4096  # at each end of an archive
 
 
 class FileStatus(NamedTuple):
+    """What the filesystem says of a file at one moment. Any write or rename changes it."""
+
     path: Path
     inode: int
     size: int
@@ -25,7 +27,7 @@ class FileStatus(NamedTuple):
 
 
 def status_of(path: Path) -> FileStatus | None:
-    """Return None unless there is a regular file at this path."""
+    """Return the status of the regular file at this path, or None if there is none."""
     with suppress(OSError):
         if path.is_file():
             found = path.stat()
@@ -52,7 +54,7 @@ def named_source(archive: Path) -> FileStatus | None:
 
 
 def is_half_packed(archive: FileStatus, source: FileStatus) -> bool:
-    """Whether an archive breaks off, having held nothing but the start of this source."""
+    """Return whether an archive breaks off, having held nothing but the start of this source."""
     if archive.size < _LONGEST_MAGIC_BYTES:
         return True
     with _opened(archive.path) as packed, _opened(source.path) as plain, ExitStack() as exits:
@@ -81,7 +83,7 @@ class OpenPart:
     def __init__(self, path: Path) -> None:
         self.path = path
         self.stamp: bytes | None = None
-        self._zeros = 0
+        self._zeros = 0  # how many come before the content
         with ExitStack() as exits:
             self._source = ByteSource(path, str(path), exits, follow=False)
             self._file = self._source.raw
@@ -112,7 +114,10 @@ class OpenPart:
         return is_at(self._file, path)
 
     def read_at(self, offset: int, size: int = BUFFER_BYTES) -> bytes:
-        """Read content. Beyond its head, an archive can be read only once, from front to back."""
+        """Return up to `size` bytes of the content, from this offset.
+
+        Beyond its head, an archive can be read only once, from front to back.
+        """
         with self._source.reading():
             if not self.is_packed:
                 return os.pread(self._file.fileno(), size, self._zeros + offset)
@@ -125,7 +130,7 @@ class OpenPart:
     def ending(self) -> tuple[int, bytes]:
         """Return the length of the content, and its last bytes."""
         length = 0
-        if not self.is_packed:
+        if not self.is_packed:  # so we can skip to near the end
             size = os.fstat(self._file.fileno()).st_size
             length = max(0, size - self._zeros - TAIL_BYTES)
         tail = b""
@@ -135,15 +140,18 @@ class OpenPart:
         return length, tail
 
     def has_grown_past(self, read: Prefix) -> bool:
-        """Whether this is a plain file with more than what was read."""
+        """Return whether this is a plain file with more than what was read."""
         return not self.is_packed and bool(self.read_at(read.length, 1))
 
     def surely_begins_with(self, read: Prefix) -> bool:
-        """Check a plain file by samples. An archive would have to be unpacked."""
+        """Check by samples that a plain file begins with what was read.
+
+        For an archive it returns False, since that would have to be unpacked.
+        """
         return not self.is_packed and read.begins(self._file.fileno(), self._zeros)
 
     def still_has(self, read: Prefix) -> bool:
-        """Whether the file is as it was opened, and holds what has been read.
+        """Return whether the file is as it was opened, and holds what has been read.
 
         Its size would not show a file that was emptied and has since grown past our place.
         """
@@ -153,6 +161,7 @@ class OpenPart:
         return has_head and read.ends_alike(self._file.fileno(), self._zeros)
 
     def _read_head(self) -> bytes:
+        """Read the first HEAD_BYTES of the content, and count the zeros before them."""
         head = b""
         with self._source.reading():
             while buffer := self._source.file.read(HEAD_BYTES - len(head)):
@@ -164,6 +173,7 @@ class OpenPart:
         return head
 
     def _unpack(self, size: int) -> bytes:
+        """Read an archive's next bytes."""
         buffer: bytes = self._source.file.read(size)
         self._unpacked += len(buffer)
         return buffer

@@ -1,4 +1,4 @@
-"""A rotated log's parts as one text, less their repeated headers."""
+"""Joining the parts of a rotated log into one text, without their repeated headers."""
 
 from collections.abc import Iterator
 
@@ -11,14 +11,24 @@ from tdn_ray.system.notices import InputError
 
 
 class RotatedLines:
-    table: Table | None = None  # that they make, once that is known
+    """Gives the lines of a log's parts, and names the right part in any bad row's message.
+
+    Attributes:
+        table: the one that the lines make, once that is known. It tells rows from headers.
+    """
+
+    table: Table | None = None
 
     def __init__(self, log: RotatedLog, decoder: Decoder, bad_rows: BadRows) -> None:
-        self._log, self._decoder, self._bad_rows = log, decoder, bad_rows
-        self._unended, self._unended_line = "", 0  # the last line of the part before
+        self._log = log
+        self._decoder = decoder
+        self._bad_rows = bad_rows
+        self._unended = ""  # the last line of the part before, if it had no line end
+        self._unended_line = 0  # its number
 
     @property
     def position(self) -> FilePosition | None:
+        """The place after the lines so far, or None while an earlier part's last line waits."""
         return None if self._unended else self._log.position
 
     @property
@@ -43,19 +53,29 @@ class RotatedLines:
                 yield self._without_header(lines)
 
     def _with_unended_line(self, lines: Lines) -> Iterator[Lines]:
-        """Rotation may cut a line in two. Or a part's last line may just lack its line end."""
+        """Yield the last line of the part before, and then these first lines of the next.
+
+        Rotation may have cut that line in two, or the line may just lack its line end. It is
+        joined to the next if the two make one whole row.
+        """
         first, rest = lines.text.split("\n", 1)
         last = self._unended
         if not self.table or self.table.is_whole_row(last + first):
-            last, lines = last + first, Lines(rest, lines.first + 1)
+            last += first
+            lines = Lines(rest, lines.first + 1)
         yield self._decoder.checked(last + "\n", self._unended_line)
-        self._unended, self._bad_rows.name = "", self._log.name
+        self._unended = ""
+        self._bad_rows.name = self._log.name
         yield self._without_header(lines)
 
     def _without_header(self, lines: Lines) -> Lines:
-        if not self.table or (left := len(self.table.preamble) + 1 - lines.first) <= 0:
+        """Blank the lines at the top of a part that repeat those above the table."""
+        if not self.table:
             return lines
-        *opening, rest = lines.text.split("\n", left)
+        header_lines_left = len(self.table.preamble) + 1 - lines.first
+        if header_lines_left <= 0:
+            return lines
+        *opening, rest = lines.text.split("\n", header_lines_left)
         for index, line in enumerate(opening):
             if line in self.table.preamble:
                 opening[index] = ""

@@ -1,5 +1,8 @@
 """Following a log across renaming, compression and copy-truncate, even those that we did not see.
 
+A *part* is the log itself, or a file that rotation has made of it. The *current* part is the one
+that the latest bytes came from.
+
 A file is known by its content, and never by its name. The `Ledger` says how much has been read of
 each part. Whenever the files change, the `Surveyor` compares them with it. We then read the
 earliest part that has more, and come to the log itself last.
@@ -21,14 +24,17 @@ from tdn_ray.system.notices import InputError, log
 from tdn_ray.system.prefix import HEAD_BYTES, Prefix
 
 PATIENCE_SECONDS = 5  # for a rotation that is under way, before a fault is taken to be real
-_PARTING_SECONDS = 1  # a writer goes on with a renamed file until it is told of the new one
+# A writer goes on with a renamed file until it is told of the new one. We wait so long for more.
+GRACE_SECONDS = 1
 _REMEMBERED_OPENINGS = 4096
 
 
 class LogBuffer(NamedTuple):
+    """Some bytes of a rotated log."""
+
     data: bytes = b""  # empty if there is nothing for now
-    first_line: int | None = None  # at which it begins, if the last data was of another part
-    follows_gap: bool = False  # whether what came just before it is lost
+    first_line: int | None = None  # the line at which they begin, if the last were another part's
+    follows_gap: bool = False  # whether what came just before them is lost
 
 
 class RotatedLog:
@@ -42,15 +48,16 @@ class RotatedLog:
         opening_time: Callable[[bytes], float | None],
         may_have_gap: bool,
     ) -> None:
-        """`opening_time` gives the time of the first rows in some bytes, if it can.
+        """Follow the log at `path`, whose rotated parts match `pattern`, from its top or `start`.
 
-        If it `may_have_gap`, it goes on even if the part that `start` is in has gone.
+        `opening_time` gives the time of the first rows in some bytes, if it can. If the log
+        `may_have_gap`, reading goes on even if the part that `start` is in has gone.
         """
         self._path = path
         self._opening_time = lru_cache(_REMEMBERED_OPENINGS)(opening_time)
         self._ledger = Ledger(start)
         self._surveyor = Surveyor(path, pattern, self._ledger, self._opening_time, may_have_gap)
-        # The part in hand stays open until another has bytes, since a writer may go on with a
+        # The current part stays open until another has bytes, since a writer may go on with a
         # file that has been deleted.
         self._file: OpenPart | None = None
         self.name = str(path)  # of the file that the last buffer came from
@@ -61,7 +68,11 @@ class RotatedLog:
         return self._ledger.position
 
     def buffers(self) -> Iterator[LogBuffer]:
-        """Yield the bytes as they come, and an empty buffer after each part and when idle."""
+        """Yield the bytes as they come, and an empty buffer after each part and when idle.
+
+        A rotation that is under way can look like a fault. So an error is raised only once it has
+        lasted for `PATIENCE_SECONDS` with no change in the files.
+        """
         if not self._path.exists():
             log.info(f"Waiting for {self._path} to appear.")
         files_at_fault: set[FileStatus] | None = None
@@ -79,7 +90,7 @@ class RotatedLog:
                     if time.monotonic() > deadline:
                         raise
                     time.sleep(10 * POLL_SECONDS)
-                yield self._buffer(b"")
+                yield self._hand_out(b"")
         finally:
             self._keep_open(None)
 
@@ -87,7 +98,9 @@ class RotatedLog:
         """Read one file for as long as it is the right one, or wait for any to change."""
         self._notice_truncation()
         survey = self._surveyor.survey(self._file)
-        if not survey or self._notice_truncation():  # the survey relied on the open file
+        if not survey:
+            return
+        if self._notice_truncation():  # the survey relied on the open file, so it is void
             return
         part = None
         if not self._has_grown_since_it_moved():
@@ -96,10 +109,10 @@ class RotatedLog:
             has_entered = yield from self._enter(part, survey)
             if not has_entered:
                 return
-        if part and part is survey.current:
+        if part and part is survey.log_file:
             yield from self._follow(survey)
         elif (part and part.has_unread) or self._has_grown_since_it_moved():
-            yield from self._read_out()
+            yield from self._read_to_end()
         else:
             yield from self._wait_for_change(survey)
 
@@ -114,7 +127,7 @@ class RotatedLog:
         return True
 
     def _has_grown_since_it_moved(self) -> bool:
-        """Whether the open file is not the log, and has more. No other file may have those rows."""
+        """Return whether the open file is not the log, and has more, which no other may have."""
         file = self._file
         if not file or file.is_at(self._path):
             return False
@@ -123,25 +136,32 @@ class RotatedLog:
     def _next_part(self, survey: Survey) -> Part | None:
         """Choose the earliest rotated part that has more, or else the log."""
         ledger = self._ledger
-        current = survey.current
-        is_log_in_hand = current is not None and ledger.is_in_hand(current)
+        log_file = survey.log_file
+        is_log_current = log_file is not None and ledger.is_current(log_file)
         waiting = survey.waiting
         if _ends_in_mid_line(ledger.read):  # the rows of another part must not split the line
-            continuing = list(filter(ledger.is_in_hand, waiting))
-            if continuing or is_log_in_hand:
+            continuing = [part for part in waiting if ledger.is_current(part)]
+            if continuing or is_log_current:
                 waiting = continuing
         if waiting:
             return self._earliest(waiting)
-        if current and (current.has_unread or is_log_in_hand):
-            return current
+        if log_file and (log_file.has_unread or is_log_current):
+            return log_file
         if self._file:
             return None
         # The writer has not begun a new log, so it may still be adding to the old one.
-        plain = [part for part in survey.rotated if not part.stamp]
-        return next(filter(ledger.is_in_hand, plain), None)
+        for part in survey.rotated:
+            is_archive = bool(part.stamp)
+            if not is_archive and ledger.is_current(part):
+                return part
+        return None
 
     def _earliest(self, parts: list[Part]) -> Part:
-        """Go by the rows' times where there are any, since names may count up or down."""
+        """Choose the part to read first. Names are no guide, since they may count up or down.
+
+        Of the parts whose rows have times, only the one that opens earliest is a candidate. Among
+        the candidates, the one that has been read furthest comes first, and then the oldest file.
+        """
         if len(parts) == 1:
             return parts[0]
         candidates = [part for part in parts if self._opening_time(part.head) is None]
@@ -154,39 +174,40 @@ class RotatedLog:
     def _enter(self, part: Part, survey: Survey) -> Generator[LogBuffer, None, bool]:
         """Make a file the open one, and yield its first unread bytes. Return whether it did."""
         ledger = self._ledger
-        is_in_hand = ledger.is_in_hand(part)
+        is_current = ledger.is_current(part)
         with ExitStack() as exits:
             file = part.open()
             exits.callback(file.close)
-            if is_in_hand and file.surely_begins_with(ledger.read):
+            if is_current and file.surely_begins_with(ledger.read):
                 read = ledger.read
                 lines = 0
             else:
                 read, lines = _skip(file, part.length_read)
             data = file.read_at(read.length) if part.has_unread else b""
             # A log that had hardly begun may have been copied and emptied since the survey.
-            if part is survey.current and read.length < HEAD_BYTES and self._has_changed(survey):
+            is_young_log = part is survey.log_file and read.length < HEAD_BYTES
+            if is_young_log and self._has_changed(survey):
                 return False
             if not file.still_has(read) or (part.has_unread and not data):
                 raise part.changed()
-            if is_in_hand and read != ledger.read:
+            if is_current and read != ledger.read:
                 raise InputError(
                     f"{part.path} has been rewritten, and is no longer what was read. Restore it, "
                     "or move it away and pass --continues once."
                 )
-            if not is_in_hand:
+            if not is_current:
                 _check_line_is_whole(part, read, data)
             exits.pop_all()
         self._keep_open(file)
         self.name = str(part.path)
-        if not is_in_hand:
-            ledger.take_in_hand(part.reading, read)
-            yield self._buffer(data, first_line=lines + 1)
+        if not is_current:
+            ledger.make_current(part.reading, read)
+            yield self._hand_out(data, first_line=lines + 1)
         elif data:
-            yield self._buffer(data)
+            yield self._hand_out(data)
         return True
 
-    def _read_out(self) -> Iterator[LogBuffer]:
+    def _read_to_end(self) -> Iterator[LogBuffer]:
         """Read the open file, which is not the log, to its end."""
         file = self._file
         ledger = self._ledger
@@ -195,12 +216,12 @@ class RotatedLog:
             while data := file.read_at(ledger.read.length):
                 if not file.still_has(ledger.read):
                     return
-                yield self._buffer(data)
+                yield self._hand_out(data)
         except InputError:
             self._keep_open(None)  # an archive that is still being written must be opened anew
             raise
         if file.is_packed:
-            ledger.note_copy(ledger.in_hand, file.stamp)
+            ledger.note_copy(ledger.current, file.stamp)
 
     def _follow(self, survey: Survey) -> Iterator[LogBuffer]:
         """Read the log as it grows, until it has been rotated or the other files change."""
@@ -208,9 +229,9 @@ class RotatedLog:
         ledger = self._ledger
         assert file
         has_parts_waiting = bool(survey.waiting)
-        last_needed = time.monotonic()
-        next_pause = last_needed
-        next_listing = last_needed + IDLE_SECONDS
+        last_in_use = time.monotonic()  # when the file last had the log's name, or gave bytes
+        next_pause = last_in_use  # when an empty buffer is due, if no bytes come
+        next_listing = last_in_use + IDLE_SECONDS  # when to look at the other files again
         while not has_parts_waiting or _ends_in_mid_line(ledger.read):
             now = time.monotonic()
             is_the_log = file.is_at(self._path)
@@ -224,22 +245,23 @@ class RotatedLog:
                     return
                 next_listing = now + IDLE_SECONDS
             if data or is_the_log:
-                last_needed = now
-            elif now > last_needed + _PARTING_SECONDS:
+                last_in_use = now
+            elif now > last_in_use + GRACE_SECONDS:
                 return
             if data:
                 next_pause = now
-                yield self._buffer(data)
+                yield self._hand_out(data)
             elif now >= next_pause:
                 next_pause = now + IDLE_SECONDS
-                is_last = is_the_log and not has_parts_waiting and not self._has_changed(survey)
-                yield self._buffer(b"", is_caught_up=is_last)
+                is_only_part = is_the_log and not has_parts_waiting
+                is_caught_up = is_only_part and not self._has_changed(survey)
+                yield self._hand_out(b"", is_caught_up=is_caught_up)
             else:
                 time.sleep(POLL_SECONDS)
 
     def _wait_for_change(self, survey: Survey) -> Iterator[LogBuffer]:
         """Wait while the log is empty or missing, and no other file has anything unread."""
-        log_status = survey.current.status if survey.current else None
+        log_status = survey.log_file.status if survey.log_file else None
         next_listing = time.monotonic()
         while status_of(self._path) == log_status and not self._has_grown_since_it_moved():
             if time.monotonic() < next_listing:
@@ -248,15 +270,16 @@ class RotatedLog:
             if self._has_changed(survey):
                 return
             next_listing = time.monotonic() + IDLE_SECONDS
-            yield self._buffer(b"", is_caught_up=True)
+            yield self._hand_out(b"", is_caught_up=True)
 
     def _has_changed(self, survey: Survey) -> bool:
+        """Return whether the rotated files differ from those of this survey."""
         return self._surveyor.listing() != survey.listing
 
-    def _buffer(
+    def _hand_out(
         self, data: bytes, first_line: int | None = None, is_caught_up: bool = False
     ) -> LogBuffer:
-        """Count these bytes as read."""
+        """Count these bytes as read, and return the buffer in which to yield them."""
         if data:
             self._ledger.read = self._ledger.read.after(data)
         self.is_caught_up = is_caught_up
@@ -265,13 +288,14 @@ class RotatedLog:
         return LogBuffer(data, first_line, follows_gap)
 
     def _keep_open(self, file: OpenPart | None) -> None:
+        """Close the open file, and keep this one in its place."""
         if self._file:
             self._file.close()
         self._file = file
 
 
 def _skip(file: OpenPart, length: int) -> tuple[Prefix, int]:
-    """Go through a file's first bytes. Return them, and how many lines they end."""
+    """Go through a file's first `length` bytes. Return their prefix, and the lines they end."""
     read = Prefix()
     lines = 0
     while data := file.read_at(read.length, min(BUFFER_BYTES, length - read.length)):

@@ -1,10 +1,15 @@
-"""Comparing the files of a rotated log with the ledger, to find what is unread and what is lost."""
+"""Comparing the files of a rotated log with the ledger, to find what is unread and what is lost.
+
+A *part* is the log itself, or a file that rotation has made of it. The *current* part is the one
+that the latest bytes came from. A *reading* is the ledger's record of the start of a part that has
+been read. A *copy* is a file that holds only what another has, and so must not be read.
+"""
 
 from collections.abc import Callable
 from pathlib import Path
 from typing import NamedTuple
 
-from tdn_ray.sources.transport.ledger import Ledger, Part, Reading, place_in
+from tdn_ray.sources.transport.ledger import Ledger, Part, Reading, probe_file
 from tdn_ray.sources.transport.log_files import (
     FileStatus,
     OpenPart,
@@ -24,12 +29,12 @@ class Survey(NamedTuple):
 
     listing: set[FileStatus]  # all that the pattern matched
     rotated: list[Part]
-    current: Part | None  # the log itself
+    log_file: Part | None  # the log itself
 
     @property
     def parts(self) -> list[Part]:
-        if self.current:
-            return [*self.rotated, self.current]
+        if self.log_file:
+            return [*self.rotated, self.log_file]
         return self.rotated
 
     @property
@@ -38,12 +43,20 @@ class Survey(NamedTuple):
         return [part for part in self.rotated if part.has_unread]
 
 
+class _Packing(NamedTuple):
+    """An archive that is being made of a source, and so changes in all but its name and inode."""
+
+    archive: Path
+    inode: int
+    source: FileStatus
+
+
 class Surveyor:
     """Makes surveys, and brings the ledger up to date with each.
 
     Attributes:
-        has_new_gap: set on going on without the rest of the part in hand.
-        emptied_at: when the log was seen to be emptied while it was the part in hand, by the
+        has_new_gap: is set on going on without the rest of the current part.
+        emptied_at: when the log was seen to be emptied while it was the current part, by the
             filesystem's clock.
     """
 
@@ -65,25 +78,26 @@ class Surveyor:
         # The rest is from the last survey.
         self._parts: dict[FileStatus, Part] = {}
         self._awaited: list[Part] = []  # those that had something unread
-        self._half_packed: set[tuple[Path, int, FileStatus]] = set()  # an archive, and its source
+        self._half_packed: set[_Packing] = set()
 
     def listing(self) -> set[FileStatus]:
         return rotated_files(self._pattern, self._path)
 
-    def survey(self, in_hand: OpenPart | None) -> Survey | None:
-        """Return None if files were renamed meanwhile, so that one may have been overlooked.
+    def survey(self, open_file: OpenPart | None) -> Survey | None:
+        """Find how much has been read of each of the log's files.
 
-        `in_hand` is the open file of the part in hand, which may have no name any more.
-        Raises if rows have been lost, or cannot be told from those that were read.
+        `open_file` is that of the current part, which may have no name any more. Returns None if
+        files were renamed meanwhile, so that one may have been overlooked. Raises if rows have been
+        lost, or cannot be told from those that were read.
         """
         survey = self._look()
         if _names(self.listing()) != _names(survey.listing):
             return None
         self._check_awaited_parts(survey)
-        self._compare(survey, in_hand)
-        is_gone = not in_hand and self._is_part_in_hand_gone(survey)
+        self._compare(survey, open_file)
+        is_gone = not open_file and self._is_current_part_gone(survey)
         if is_gone:
-            self._do_without_part_in_hand(survey)
+            self._do_without_current_part(survey)
         if self._ledger.is_from_plain_run:
             self._pass_over_older_parts(survey)
         if is_gone:
@@ -92,16 +106,17 @@ class Surveyor:
         self.emptied_at = None
         for part in survey.parts:
             self._check_is_not_altered(part)
-            # A file that equals the part in hand may yet turn out to be a copy of its start.
-            part.is_settled = not part.has_unread and not self._ledger.is_in_hand(part)
+            # A file that equals the current part may yet turn out to be a copy of its start.
+            part.is_settled = not part.has_unread and not self._ledger.is_current(part)
         self._awaited = [part for part in survey.parts if part.has_unread]
         return survey
 
     def _look(self) -> Survey:
+        """List the log's files, less unfinished archives. An unchanged file keeps its `Part`."""
         # The log comes first. Whatever rotation has taken from it by then is in the listing.
-        current = None
+        log_file = None
         if log_status := status_of(self._path):
-            current = Part(log_status)
+            log_file = Part(log_status)
         listing = self.listing()
         parts = {}
         half_packed = set()
@@ -110,7 +125,7 @@ class Surveyor:
                 parts[status] = self._parts[status]
                 continue
             if source := named_source(status.path):
-                packing = (status.path, status.inode, source)
+                packing = _Packing(status.path, status.inode, source)
                 # An archive may grow for minutes, and is not unpacked again each time.
                 if packing in self._half_packed or is_half_packed(status, source):
                     half_packed.add(packing)
@@ -118,10 +133,10 @@ class Surveyor:
             parts[status] = Part(status)
         self._parts = parts
         self._half_packed = half_packed
-        return Survey(listing, list(parts.values()), current)
+        return Survey(listing, list(parts.values()), log_file)
 
     def _check_awaited_parts(self, survey: Survey) -> None:
-        """Notice a part that went while those before it were being read."""
+        """Raise if a part with unread rows went while those before it were being read."""
         heads = [self._ledger.read.head, *(part.head for part in survey.parts)]
         for part in self._awaited:
             if part.status in self._parts or any(head.startswith(part.head) for head in heads):
@@ -132,7 +147,7 @@ class Surveyor:
                 "left out."
             )
 
-    def _compare(self, survey: Survey, in_hand: OpenPart | None) -> None:
+    def _compare(self, survey: Survey, open_file: OpenPart | None) -> None:
         """Find how much has been read of each file."""
         ledger = self._ledger
         for part in survey.parts:
@@ -148,56 +163,61 @@ class Surveyor:
         for part in survey.waiting:
             if (
                 self._is_known_copy(part)
-                or self._is_copy_of_open_file(part, in_hand)
+                or self._is_copy_of_open_file(part, open_file)
                 or self._is_copy_of_listed_file(part, survey)
             ):
                 self._note_copy(part)
 
     def _is_known_copy(self, part: Part) -> bool:
+        """Return whether the ledger says that this file holds nothing unread."""
         for reading in self._ledger.with_head_of(part):
             if reading.is_copy:
-                if reading.length > part.length_read and _is_just(part, reading):
+                if reading.length > part.length_read and _holds_exactly(part, reading):
                     return True
             elif reading.tail is None and _is_covered_by_old_reading(part, reading):
                 return True
         return False
 
     def _is_copy_of_listed_file(self, part: Part, survey: Survey) -> bool:
-        """Whether all of this file is within what has been read of another."""
+        """Return whether all of this file is within what has been read of another."""
         for other in survey.parts:
             if not other.head.startswith(part.head):
                 continue
             if other.has_unread and not part.fits_in(other.length_read):
                 continue
-            if other.place_at(part.whole.length).tail == part.whole.tail:
+            if other.probe_at(part.whole.length).tail == part.whole.tail:
                 return True
         return False
 
-    def _is_copy_of_open_file(self, part: Part, in_hand: OpenPart | None) -> bool:
-        """The same for the part in hand, which the listing lacks if it has been deleted."""
+    def _is_copy_of_open_file(self, part: Part, open_file: OpenPart | None) -> bool:
+        """Return whether all of this file is within what has been read of the current part.
+
+        The listing lacks the current part if that has been deleted.
+        """
         read = self._ledger.read
-        if not in_hand or in_hand.is_packed:
+        if not open_file or open_file.is_packed:
             return False
         if not read.head.startswith(part.head) or not part.fits_in(read.length):
             return False
-        return place_in(in_hand, part.whole.length).tail == part.whole.tail
+        return probe_file(open_file, part.whole.length).tail == part.whole.tail
 
     def _note_copy(self, part: Part) -> None:
         self._ledger.note_copy(part.whole, part.stamp)
         part.has_unread = False
 
-    def _is_part_in_hand_gone(self, survey: Survey) -> bool:
+    def _is_current_part_gone(self, survey: Survey) -> bool:
         if not self._ledger.read.length:
             return False
-        reading = self._ledger.in_hand
+        reading = self._ledger.current
         return not any(part.begins_with(reading) for part in survey.parts)
 
-    def _do_without_part_in_hand(self, survey: Survey) -> None:
-        """Raise, unless nothing of it can be missing or we have been told to go on."""
+    def _do_without_current_part(self, survey: Survey) -> None:
+        """Raise for a current part that is gone, unless no row is lost or a gap is allowed."""
         read = self._ledger.read
-        copies = []
+        copies = []  # of the start of that part
         for part in survey.rotated:
-            if part.head and read.head.startswith(part.head) and part.whole.length < read.length:
+            begins_alike = part.head and read.head.startswith(part.head)
+            if begins_alike and part.whole.length < read.length:
                 copies.append(part)
         for part in survey.parts:
             if part not in copies:
@@ -208,7 +228,7 @@ class Surveyor:
             self._note_copy(part)
 
     def _was_made_for_truncation(self, copy: Part) -> bool:
-        """Whether this copy is short only because rows came between it and a truncation.
+        """Return whether this copy is short only because rows came between it and a truncation.
 
         Unless we saw the truncation, the copy may as well be an old one whose original is gone.
         """
@@ -217,6 +237,7 @@ class Surveyor:
         return copy.status.modified > self.emptied_at - _COPYING_NANOSECONDS
 
     def _report_gone(self, copies: list[Part]) -> None:
+        """Say that the current part is gone: in an error, or a warning if a gap is allowed."""
         cause = (
             f"The part of {self._path} that was being read is gone: no file that --rotated "
             f"{self._pattern} matches holds all that was read of it."
@@ -244,31 +265,36 @@ class Surveyor:
     def _pass_over_older_parts(self, survey: Survey) -> None:
         """Leave out what came before the file of a run that began without --rotated."""
         for part in survey.waiting:
-            if not part.reading and self._is_older_than_part_in_hand(part, survey):
+            if not part.reading and self._is_older_than_current_part(part, survey):
                 self._ledger.note(part.whole._replace(stamp=part.stamp))
                 part.has_unread = False
                 log.info(f"Leaving out {part.path}, which is from before this run began.")
         self._ledger.is_from_plain_run = False
 
-    def _is_older_than_part_in_hand(self, part: Part, survey: Survey) -> bool:
-        start = self._opening_time(self._ledger.read.head)
+    def _is_older_than_current_part(self, part: Part, survey: Survey) -> bool:
+        """Compare the times of their first rows if both have any, or else those of the files."""
+        current_opening = self._opening_time(self._ledger.read.head)
         opening = self._opening_time(part.head)
-        if start is not None and opening is not None:
-            return opening < start
-        holders = filter(self._ledger.is_in_hand, survey.rotated)
-        return all(part.status.modified < holder.status.modified for holder in holders)
+        if current_opening is not None and opening is not None:
+            return opening < current_opening
+        current_files = filter(self._ledger.is_current, survey.rotated)
+        return all(part.status.modified < file.status.modified for file in current_files)
 
 
 def _names(files: set[FileStatus]) -> set[tuple[Path, int]]:
     return {(each.path, each.inode) for each in files}
 
 
-def _is_just(part: Part, reading: Reading) -> bool:
+def _holds_exactly(part: Part, reading: Reading) -> bool:
+    """Return whether a file that has a reading's head also ends where and as the reading does."""
     return part.whole.length == reading.length and reading.tail in (part.whole.tail, None)
 
 
 def _is_covered_by_old_reading(part: Part, reading: Reading) -> bool:
-    """Whether a run that wrote format 3 was done with this file, which has the reading's head."""
+    """Return whether a run that wrote checkpoints of format 3 was done with this file.
+
+    The reading is one of that run's, and the file has its head.
+    """
     if reading.length < part.length_read:
         return False
     if part.stamp and reading.length == HEAD_BYTES:  # how it noted an archive that it left out
