@@ -1,4 +1,7 @@
-"""Bad rows: the first stops the run, unless they are to be counted and skipped."""
+"""Bad rows: the first stops the run, unless they are to be counted and skipped.
+
+A row's *place* is its line or row number in the input. Its *position* is its index in a chunk.
+"""
 
 from collections.abc import Callable
 
@@ -10,13 +13,17 @@ from tdn_ray.sources.questions import Questions
 from tdn_ray.system.notices import log
 
 SKIPPING_ADVICE = " To leave such rows out, pass --skip-bad-rows."
-_SHOWN = 5
+_SHOWN = 5  # of an input's skipped rows, each in a notice
+_LONGEST_QUOTE = 60  # characters
 
 
 def quoted(value: object) -> str:
     """Return a user's value, short enough for a message."""
     text = repr(value)
-    return text if len(text) <= 60 else f"{text[:56]}...{text[0]}"
+    if len(text) <= _LONGEST_QUOTE:
+        return text
+    ending = f"...{text[0]}"  # it closes the quote
+    return text[: _LONGEST_QUOTE - len(ending)] + ending
 
 
 class BadRows:
@@ -24,6 +31,12 @@ class BadRows:
 
     A row that can be read in two ways raises one of the `questions`. In a live input it cannot
     wait for the end, so there it is a bad row too.
+
+    Attributes:
+        name: that of the input, for messages.
+        place_name: what a place is called there, such as "line" or "row".
+        skips: whether bad rows are skipped.
+        skipped: how many have been.
     """
 
     def __init__(
@@ -41,10 +54,11 @@ class BadRows:
         self.skipped = 0
         self._quiet = quiet
         self._is_live = is_live
-        self._places: list[Array] = []
-        self._causes: dict[int, str] = {}
+        self._places: list[Array] = []  # of the chunk's bad rows, from each call of `add`
+        self._causes: dict[int, str] = {}  # by place, for the first few from each call
 
     def at(self, place: int, cause: str) -> str:
+        """Return a message about the row at this place."""
         return f"{self.name}, {self.place_name} {place}: {cause}"
 
     def add(self, places: Array, bad: Array, cause: Callable[[int], str]) -> None:
@@ -82,7 +96,8 @@ class BadRows:
             return None
         if self.skips:
             return ~np.isin(places, self.pending)
-        return places < min(self._causes, default=FOREVER)
+        first_bad = min(self._causes, default=FOREVER)
+        return places < first_bad
 
     def withdraw(self, place: int) -> bool:
         """Forget that this row is bad. Return whether it was."""
@@ -98,12 +113,13 @@ class BadRows:
             log.warning(self.at(place, text))
 
     def count_skipped(self) -> None:
-        """If bad rows are skipped, count the chunk's, and show the input's first few."""
+        """Count the chunk's bad rows, if they are skipped, and log the input's first few."""
         if not (self.skips and self._places):
             return
         bad = self.pending
         if not self._quiet:
-            for place in bad[: max(0, _SHOWN - self.skipped)].tolist():
+            still_to_show = max(0, _SHOWN - self.skipped)
+            for place in bad[:still_to_show].tolist():
                 log.warning(f"Skipped {self.at(place, self._causes[place])}")
         self.skipped += len(bad)
         self._places = []
@@ -119,9 +135,11 @@ class BadRows:
 
     @property
     def must_stop(self) -> bool:
+        """Whether there is a bad row that is not to be skipped."""
         return bool(self._causes) and not self.skips
 
     def raise_first(self, advice: str = "") -> None:
+        """Raise the error for the earliest bad row, if there is one and it stops the run."""
         if self.must_stop:
             place = min(self._causes)
             raise self.questions.error(self.at(place, self._causes[place]) + advice)

@@ -35,7 +35,15 @@ class InputFiles(NamedTuple):
 
 
 class Input:
-    """A file, a set of files, a pipe or a program's data."""
+    """A file, a set of files, a pipe or a program's data.
+
+    Attributes:
+        is_file: whether it is a path, standard input or an open file, and not data in Python.
+        parts: the inputs to read, one after another: the files of a set, or else just itself.
+        partitions: the columns that its folders' names give, as `day=3/` does.
+        wrappers: the compressions and archives that it is in, once it has been opened.
+        decoder: that of its text, once it has been opened. Other formats have none.
+    """
 
     may_have_gap = False  # whether to go on when part of a rotated log is missing
     is_graph_file = False  # once it has been opened
@@ -47,9 +55,10 @@ class Input:
         layout_of: LayoutFinder = find_layout,
         opening_time: Callable[[bytes], float | None] = lambda _: None,
     ) -> None:
-        """`layout_of` is for a text that holds something other than interactions.
+        """Check that the input is there, without opening it.
 
-        `opening_time` reads the time of a text's first rows, to put a rotated log's parts in order.
+        Give `layout_of` for a text that holds something other than interactions. `opening_time`
+        reads the time of a text's first rows, to put a rotated log's parts in order.
         """
         self._data = data
         self._options = options
@@ -57,14 +66,20 @@ class Input:
         self._opening_time = opening_time
         is_named = isinstance(data, str | os.PathLike)
         self._is_open_file = not is_named and _is_open_file(data)
+        # Where an open file stood when it was given, if it can be read from there again.
         self._start = _position_in(data) if self._is_open_file else None
         self.is_file = is_named or self._is_open_file
         self.path = with_home(data) if is_named and data != "-" else None
-        self.name = str(self.path or "standard input") if is_named else "the input"
-        if isinstance(data, SyntheticFrame):
+        if self.path:
+            self.name = str(self.path)
+        elif is_named:
+            self.name = "standard input"
+        elif isinstance(data, SyntheticFrame):
             self.name = "a generated stream"
-        self.partitions: dict[str, str] = {}  # the columns that its folders' names give
-        self.parts = [self]  # the tables to read, one after another
+        else:
+            self.name = "the input"
+        self.partitions: dict[str, str] = {}
+        self.parts = [self]
         self.wrappers: list[str] = []
         self.decoder: Decoder | None = None
         self._bytes: ByteSource | RotatedLines | None = None
@@ -74,14 +89,21 @@ class Input:
             self._check_is_there()
 
     @property
+    def is_set(self) -> bool:
+        """Whether it is a list, a folder or a pattern of files, even if that has only one."""
+        return self.parts != [self]
+
+    @property
     def can_reread(self) -> bool:
-        if self.parts != [self]:
+        """Whether it can be read more than once. If not, it is live."""
+        if self.is_set:
             return all(part.can_reread for part in self.parts)
         if self._is_open_file:
             return self._start is not None
         if self.is_file:
             return bool(self.path and self.path.is_file() and not self._options.follow)
-        return not (isinstance(self._data, Iterator) or hasattr(self._data, "read_next_batch"))
+        is_arrow_stream = hasattr(self._data, "read_next_batch")
+        return not (isinstance(self._data, Iterator) or is_arrow_stream)
 
     @property
     def has_other_parts_waiting(self) -> bool:
@@ -105,22 +127,26 @@ class Input:
     def position(self) -> TextPosition | None:
         """The place after the lines that its table has taken, if a later run could start there."""
         decoder = self.decoder
-        file = self._bytes and self._bytes.position
-        if not (decoder and file) or decoder.unended_last_line or decoder.undecodable_last_line:
+        file = self._bytes.position if self._bytes else None
+        if not decoder or not file:
+            return None
+        if decoder.unended_last_line or decoder.undecodable_last_line:
             return None
         return TextPosition(file, decoder.state, self._text.head)
 
     def can_start_at(self, position: TextPosition) -> bool:
-        """Whether it begins with what was read. A rotated log looks for the place as it goes."""
-        if self._options.rotated:
+        """Return whether the input begins with what was read up to this position."""
+        if self._options.rotated:  # a rotated log looks for the place as it goes
             return True
-        if self.parts != [self] or not (self.path and self.path.is_file()):
+        if self.is_set or not (self.path and self.path.is_file()):
             return False
+        read = position.file.read
         with suppress(OSError), self.path.open("rb") as file:
-            return bool(position.file.read.length) and position.file.read.begins(file.fileno())
+            return read.length > 0 and read.begins(file.fileno())
         return False
 
     def open(self, bad_rows: BadRows, exits: ExitStack, start: TextPosition | None = None) -> Table:
+        """Open the input as a table of its format. A text may be opened at an earlier `start`."""
         bad_rows.name = self.name
         bad_rows.place_name = "row"
         if not self.is_file:
@@ -140,6 +166,7 @@ class Input:
         return frames.arrow_file_table(source)
 
     def open_bytes(self, exits: ExitStack) -> ByteSource:
+        """Open a file's bytes from the top, unpacked."""
         if self._start is not None:
             self._data.seek(self._start)
         origin = self._data if self._is_open_file else self.path
@@ -149,6 +176,7 @@ class Input:
         return source
 
     def _descriptor(self) -> int | None:
+        """Return the file descriptor of standard input or an open file, if the input is one."""
         if isinstance(self._data, str) and self._data == "-":
             return 0
         with suppress(AttributeError, OSError, ValueError):
@@ -158,8 +186,7 @@ class Input:
     def _check_is_there(self) -> None:
         path = self.path
         if self._options.rotated:
-            is_to_come = path and not path.exists() and path.parent.is_dir()
-            if not (path and (path.is_file() or is_to_come)):
+            if not path or not _is_or_may_become_a_file(path):
                 raise SettingsError(f"--rotated is for a log file, and {self.name} is not one.")
         elif path and not path.exists():
             raise InputError(f"Cannot read {self.name}: there is no such file. Check the path.")
@@ -184,12 +211,13 @@ class Input:
                 self.name += f" and {counted(len(files) - 1, 'other file')}"
 
     def _begin_text(self, bad_rows: BadRows, start: TextPosition | None) -> Decoder:
+        """Get ready to read the input as text, and return its decoder."""
         is_live = not self.can_reread
         is_decoded = self._is_open_file and isinstance(self._data, io.TextIOBase)
         encoding = "utf-8" if is_decoded else self._options.encoding
         bad_rows.place_name = "line"
         self._text = TextInput(self._options, self._layout_of, bad_rows, is_live)
-        self.decoder = Decoder(encoding, bad_rows, is_live, start and start.decoder)
+        self.decoder = Decoder(encoding, bad_rows, is_live, start.decoder if start else None)
         return self.decoder
 
     def _text_table(
@@ -198,21 +226,22 @@ class Input:
         decoder = self._begin_text(bad_rows, start)
         if start:
             source.go_to(start.file)
-        return self._text.table(decoder.lines(source.buffers()), start and start.head)
+        lines = decoder.lines(source.buffers())
+        return self._text.table(lines, start.head if start else None)
 
     def _log_table(
         self, path: Path, pattern: str, bad_rows: BadRows, start: TextPosition | None
     ) -> Table:
         decoder = self._begin_text(bad_rows, start)
-        parts = RotatedLog(
-            path, pattern, start and start.file, self._opening_time, self.may_have_gap
-        )
-        lines = RotatedLines(parts, decoder, bad_rows)
+        file_start = start.file if start else None
+        rotated_log = RotatedLog(path, pattern, file_start, self._opening_time, self.may_have_gap)
+        lines = RotatedLines(rotated_log, decoder, bad_rows)
         self._bytes = lines
-        lines.table = self._text.table(iter(lines), start and start.head)
+        lines.table = self._text.table(iter(lines), start.head if start else None)
         return lines.table
 
     def _sheet_table(self, source: ByteSource, bad_rows: BadRows) -> Table:
+        """Open a workbook's sheet, which is turned into tab-separated text and read as that."""
         self.wrappers.append("a workbook's sheet")
         sheet = workbooks.read_sheet(source, self.name)
         buffers = iter(partial(io.BytesIO(sheet.text).read, BUFFER_BYTES), b"")
@@ -224,12 +253,18 @@ class Input:
         return table
 
 
+def _is_or_may_become_a_file(path: Path) -> bool:
+    if path.exists():
+        return path.is_file()
+    return path.parent.is_dir()
+
+
 def _is_open_file(data: Any) -> bool:
     return callable(getattr(data, "read", None)) and hasattr(data, "closed")
 
 
 def _position_in(file: Any) -> int | None:
-    """Return None if it cannot be read from there again."""
+    """Return where an open file stands, or None if it cannot be read from there again."""
     try:
         return file.tell() if file.seekable() else None
     except (OSError, ValueError):

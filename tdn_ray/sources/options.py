@@ -22,16 +22,32 @@ USUAL_PROJECT_CAP = 10
 SPREADSHEET_DAYS = "spreadsheet"  # as a --time-format
 # These may be changed in the middle of an input, to get past a fault in it.
 _ABOUT_FAULTS = (
-    *("late", "lateness", "skip_bad_rows", "encoding", "time_format", "time_unit", "zone"),
-    *("follow", "rotated", "realtime", "literal"),
+    "late",
+    "lateness",
+    "skip_bad_rows",
+    "encoding",
+    "time_format",
+    "time_unit",
+    "zone",
+    "follow",
+    "rotated",
+    "realtime",
+    "literal",
+)
+_QUOTE = re.compile(r"\\?[^\w\s]")  # a punctuation mark, perhaps after a backslash
+_ZONE = re.compile(
+    r"(?P<name>[A-Za-z]{3,5})=(?P<sign>[-+])(?P<hours>[01]\d):?(?P<minutes>[0-5]\d)?"
 )
 
-_input, _groups = partial(option, "Input"), partial(option, "Groups")
+# Each makes an option in one section of the help, from its default, its help and its value's name.
+_input = partial(option, "Input")
+_groups = partial(option, "Groups")
+_measure = partial(option, "What counts as influence")
 
 
 @dataclass
 class EventOptions:
-    """Those that apply to single events from a program too."""
+    """The options for reading that also apply to single events from a program."""
 
     time_unit: str | None = _input(None, "Of times that are numbers: d, s, ms, us or ns.", "UNIT")
     late: str = _input(
@@ -50,8 +66,7 @@ class EventOptions:
     missing: str | list[str] | None = _input(
         None, "This label, such as NA, stands for nobody.", "TEXT"
     )
-    chance_column: str | int | None = option(
-        "What counts as influence",
+    chance_column: str | int | None = _measure(
         None,
         "Each row's own chance, or with --chance VALUE=P its kind.",
         "COLUMN",
@@ -69,7 +84,8 @@ class EventOptions:
         _check_separator("groups", self.split_groups)
         if isinstance(self.missing, Iterable) and not isinstance(self.missing, str):
             self.missing = [str(label) for label in self.missing]
-        if self.split_groups and self.by is None and not getattr(self, "where", None):
+        where = getattr(self, "where", None)  # only `ReadOptions` has it
+        if self.split_groups and self.by is None and not where:
             raise SettingsError("--split-groups goes with --by or --where. Give one of those too.")
         check_choice("--late policy", self.late, ("error", "drop", "now"))
         if self.time_unit is not None:
@@ -87,7 +103,9 @@ class EventOptions:
     def missing_labels(self) -> list[str]:
         if self.missing is None:
             return []
-        return self.missing if isinstance(self.missing, list) else [str(self.missing)]
+        if isinstance(self.missing, list):
+            return self.missing
+        return [str(self.missing)]
 
     @property
     def group_separator(self) -> str | None:
@@ -95,13 +113,20 @@ class EventOptions:
 
     @property
     def delay(self) -> Amount | None:
-        """The `lateness`, unless that is nothing."""
+        """The `lateness` as an amount, or None if there is none or it is zero."""
         amount = parse_amount(self.lateness or 0, "--lateness", may_be_zero=True)
         return amount if amount.size else None
 
 
 @dataclass
 class ReadOptions(EventOptions):
+    """The options for reading an input.
+
+    Attributes:
+        conditions: `where`, parsed.
+        zones: `zone`, parsed: the minutes that each name is ahead of UTC.
+    """
+
     preset: str | None = _input(None, "higgs, stackexchange, checkins or konect.", "NAME")
     source: str | int | None = _input(
         None, "Who has the influence: a name, or a number from 1.", "COLUMN"
@@ -205,51 +230,44 @@ class ReadOptions(EventOptions):
         if self.project is not None:
             parse_amount(self.project, "--project")
         if self.delimiter is not None:
-            self.delimiter = DELIMITERS.get(self.delimiter, self.delimiter)
-            if len(self.delimiter) != 1 or self.delimiter in '"\r\n':
-                raise SettingsError(f"--delimiter takes one character, or {', '.join(DELIMITERS)}.")
-        if self.quote not in (None, "none") and not re.fullmatch(r"\\?[^\w\s]", str(self.quote)):
-            raise SettingsError("--quote takes one character, such as ', or \\\", or none.")
-        if self.quote is not None and self.quote == self.delimiter:
-            raise SettingsError("--quote and --delimiter must differ. Change one of them.")
-        self.zones = dict(
-            map(_zone, [self.zone] if isinstance(self.zone, str) else self.zone or ())
-        )
+            self.delimiter = _delimiter_named(self.delimiter)
+        _check_quote(self.quote, self.delimiter)
+        self.zones = _parse_zones(self.zone)
         if self.encoding is not None:
-            try:
-                "a".encode(self.encoding)
-            except LookupError:
-                raise SettingsError(
-                    f"Unknown encoding {self.encoding!r}. Try utf-8, utf-16, cp1252 or cp1251."
-                ) from None
-            self.encoding = codecs.lookup(self.encoding).name
+            self.encoding = _encoding_named(self.encoding)
 
     @property
     def states_direction(self) -> bool:
+        """Whether any option says which end of a row has the influence."""
         given = (self.preset, self.source, self.target, self.project)
         return self.reverse or self.undirected or any(each is not None for each in given)
 
     def sparse_keys(self) -> list[str]:
-        """If bad rows are skipped, a key may first appear after any number of them."""
-        names = self.column_names() if self.skip_bad_rows else []
-        return [name for name in names if "+" not in name]  # that joins two
+        """Return the keys that are to be columns even if no object in the sample has them.
+
+        If bad rows are skipped, a key may first appear after any number of them.
+        """
+        if not self.skip_bad_rows:
+            return []
+        return [name for name in self.column_names() if "+" not in name]  # a + joins two columns
 
     def meaning(self) -> dict[str, str]:
-        """The options that decide which interactions a good row gives."""
-        names = (each.name for each in options_in(self) if each.name not in _ABOUT_FAULTS)
-        where = " ".join(sorted(map(str, self.conditions))) or "None"
-        spelled = {
-            "where": where,
-            "missing": " ".join(sorted(self.missing_labels)) or "None",
-            "project_cap": str(self.project_cap or USUAL_PROJECT_CAP),
-        }
-        return {name: str(getattr(self, name)) for name in names} | spelled
+        """Return the options that decide which interactions a good row gives, as text."""
+        names = [each.name for each in options_in(self) if each.name not in _ABOUT_FAULTS]
+        meaning = {name: str(getattr(self, name)) for name in names}
+        # These can be given in several ways that mean the same.
+        meaning["where"] = " ".join(sorted(map(str, self.conditions))) or "None"
+        meaning["missing"] = " ".join(sorted(self.missing_labels)) or "None"
+        meaning["project_cap"] = str(self.project_cap or USUAL_PROJECT_CAP)
+        return meaning
 
     def column_names(self) -> list[str]:
-        """Those that are asked for by name."""
-        given = (self.source, self.target, self.time, self.lifetime_column, self.chance_column)
-        named = (*given, self.count, self.by, *(each.column for each in self.conditions))
-        return [str(name) for name in named if name and not str(name).isdigit() and name != "none"]
+        """Return the columns that any option asks for by name, and not by number."""
+        given = [self.source, self.target, self.time, self.lifetime_column, self.chance_column]
+        given += [self.count, self.by]
+        given += [condition.column for condition in self.conditions]
+        texts = [str(column) for column in given if column]
+        return [text for text in texts if not text.isdigit() and text != "none"]
 
 
 def separator_named(given: str | None) -> str | None:
@@ -257,11 +275,46 @@ def separator_named(given: str | None) -> str | None:
     return _SEPARATORS.get(given, given) if given else None
 
 
-def _zone(text: str) -> tuple[str, int]:
-    """Its name, and the minutes that it is ahead of UTC."""
-    if not (found := re.fullmatch(r"([A-Za-z]{3,5})=([-+])([01]\d):?([0-5]\d)?", str(text))):
-        raise SettingsError(f"--zone takes a name and an offset, as in CST=-06:00, not {text!r}.")
-    return found[1].upper(), int(f"{found[2]}1") * (60 * int(found[3]) + int(found[4] or 0))
+def _delimiter_named(given: str) -> str:
+    delimiter = DELIMITERS.get(given, given)
+    if len(delimiter) != 1 or delimiter in '"\r\n':
+        raise SettingsError(f"--delimiter takes one character, or {', '.join(DELIMITERS)}.")
+    return delimiter
+
+
+def _check_quote(quote: str | None, delimiter: str | None) -> None:
+    if quote is None:
+        return
+    if quote != "none" and not _QUOTE.fullmatch(str(quote)):
+        raise SettingsError("--quote takes one character, such as ', or \\\", or none.")
+    if quote == delimiter:
+        raise SettingsError("--quote and --delimiter must differ. Change one of them.")
+
+
+def _encoding_named(given: str) -> str:
+    """Return Python's own name for an encoding of text."""
+    try:
+        "a".encode(given)  # `lookup` alone would also take codecs such as base64
+    except LookupError:
+        raise SettingsError(
+            f"Unknown encoding {given!r}. Try utf-8, utf-16, cp1252 or cp1251."
+        ) from None
+    return codecs.lookup(given).name
+
+
+def _parse_zones(given: str | list[str] | None) -> dict[str, int]:
+    """Return the minutes that each zone is ahead of UTC, from texts such as CST=-06:00."""
+    texts = [given] if isinstance(given, str) else given
+    zones = {}
+    for text in texts or ():
+        found = _ZONE.fullmatch(str(text))
+        if not found:
+            raise SettingsError(
+                f"--zone takes a name and an offset, as in CST=-06:00, not {text!r}."
+            )
+        minutes = 60 * int(found["hours"]) + int(found["minutes"] or 0)
+        zones[found["name"].upper()] = -minutes if found["sign"] == "-" else minutes
+    return zones
 
 
 def _check_separator(what: str, given: object) -> None:
@@ -269,11 +322,10 @@ def _check_separator(what: str, given: object) -> None:
         raise SettingsError(f"--split-{what} takes the text between {what}, such as a comma.")
 
 
-_measure = partial(option, "What counts as influence")
-
-
 @dataclass
 class ListOptions:
+    """The options that give nodes weights, or say which nodes may be seeds."""
+
     weights: AnyPath | Mapping[Any, Any] | Any | None = _measure(
         None,
         "A table of node and weight. Spread is then the total weight reached.",

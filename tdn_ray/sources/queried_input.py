@@ -2,7 +2,6 @@
 
 import re
 from contextlib import ExitStack
-from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -16,7 +15,9 @@ from tdn_ray.sources.table import Table
 from tdn_ray.sources.transport.archives import BUFFER_BYTES, ByteSource
 from tdn_ray.system.notices import SettingsError, log
 
+# The options that apply to the query's input. All others apply to its result.
 _ABOUT_FILES = ("delimiter", "quote", "encoding", "member", "header", "node_labels")
+# How an object or a list of objects begins, after any byte order mark.
 _JSON_OPENING = re.compile(rb'(?:\xef\xbb\xbf)?\s*(?:\{\s*"|\[\s*[{\]])')
 
 
@@ -27,17 +28,16 @@ class QueriedInput(Input):
         assert options.sql is not None
         self.query = sql.query_text(options.sql)
         self._query_file = sql.query_file(options.sql)
-        # The other options are about the result, and not about the query's input.
-        of_input = ReadOptions(**{name: getattr(options, name) for name in _ABOUT_FILES})
+        about_files = {name: getattr(options, name) for name in _ABOUT_FILES}
         words = tuple(sql.names_in(self.query))
-        self._queried = Input(data, replace(of_input, header_words=words))
+        self._queried = Input(data, ReadOptions(**about_files, header_words=words))
         if not self._queried.can_reread:
             raise SettingsError(
                 f"--sql needs the whole input, and {self._queried.name} is live. Give a file."
             )
-        super().__init__((), options)
+        super().__init__((), options)  # it has no data of its own
         self.name = f"the query on {self._queried.name}"
-        self.is_file = self._queried.is_file or self._queried.parts != [self._queried]
+        self.is_file = self._queried.is_file or self._queried.is_set
 
     @property
     def can_reread(self) -> bool:
@@ -53,19 +53,20 @@ class QueriedInput(Input):
     def open(self, bad_rows: BadRows, exits: ExitStack, start: TextPosition | None = None) -> Table:
         bad_rows.name = self.name
         bad_rows.place_name = "row"
-        _, result = self._result
-        return frames.arrow_file_table(
-            ByteSource(result, self.name, exits, follow=False), "a table"
-        )
+        _, result_file = self._result
+        source = ByteSource(result_file, self.name, exits, follow=False)
+        return frames.arrow_file_table(source, "a table")
 
     @cached_property
     def _result(self) -> tuple[sql.Query, Path]:
-        """The query goes with its result, since that lasts only as long."""
+        """The query, once it has run, and the file of its result, which lasts only as long."""
         query = sql.Query(self.query)
         bad_rows = BadRows("", self._options.skip_bad_rows)
         wants_names = "filename" in map(str.lower, sql.names_in(self.query))
         for part in self._queried.parts:
-            implied = part.partitions | ({"filename": part.name} if wants_names else {})
+            implied = dict(part.partitions)  # columns that have one value for the whole file
+            if wants_names:
+                implied["filename"] = part.name
             with ExitStack() as exits:
                 if not _add_file_itself(query, part, implied, exits):
                     query.add_table(part.open(bad_rows, exits), bad_rows, implied)

@@ -14,6 +14,7 @@ class Questions:
         return bool(self._by_topic)
 
     def is_open_to(self, topic: str) -> bool:
+        """Return whether a question on this topic would be collected."""
         return self.asks and topic not in self._by_topic
 
     def add(self, topic: str, question: str) -> None:
@@ -21,7 +22,7 @@ class Questions:
             self._by_topic[topic] = question
 
     def error(self, *faults: str) -> InputError:
-        """Return the error that puts these faults and all the questions."""
+        """Return one error that states these faults and all the questions."""
         parts = [*faults, *self._by_topic.values()]
         if len(parts) == 1:
             return InputError(parts[0])

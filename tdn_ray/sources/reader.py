@@ -35,7 +35,7 @@ class ReaderState(NamedTuple):
     reading: PassState = PassState()
     order: OrderState = OrderState()
     late_rows: int = 0
-    adoptions: Adoptions = ()
+    adoptions: Adoptions = ()  # the recent rows, under --project
 
 
 class Progress(NamedTuple):
@@ -84,9 +84,10 @@ class Reader:
 
     @property
     def progress(self) -> Progress:
-        """Other threads may ask for it while rows are being read."""
-        counted = self.reading or self._start.reading
-        bad_rows = self.reading.bad_rows.skipped if self.reading else self._start.reading.bad_rows
+        """How far the input has been read. Other threads may ask while rows are being read."""
+        reading = self.reading
+        counted = reading or self._start.reading
+        bad_rows = reading.bad_rows.skipped if reading else self._start.reading.bad_rows
         return Progress(
             rows=counted.rows + counted.empty_rows + bad_rows,
             bad_rows=bad_rows,
@@ -114,7 +115,10 @@ class Reader:
         self._start = ReaderState(PassState(times=times))
 
     def start_at(self, state: ReaderState) -> bool:
-        """Go on from an earlier run's place, if the input begins with what that run had read."""
+        """Go on from an earlier run's place, and return whether that is possible.
+
+        It is if the input begins with what that run had read, and has no new rows to sort.
+        """
         if not (state.reading.text and self.input.can_start_at(state.reading.text)):
             return False
         if self.input.can_reread:
@@ -132,24 +136,28 @@ class Reader:
 
     @property
     def expected_rows(self) -> int | None:
-        """How many rows the input has in its span, if that can be known. It checks them all."""
+        """How many rows the input has in its span, if that can be known. This checks them all."""
         if not self.input.can_reread:
             return None
         scan = self._scan
         if self.options.project is not None:
             return None
-        if self._span.is_whole or not scan.kept.is_whole:  # then it may be too many
-            return scan.done.rows
-        held = (self._span.holds(each.time, scan.done.scale).sum() for each in filter(None, scan))
-        return self._start.reading.rows + int(sum(held))
+        # Rows that were not kept are not parsed again just for this, so the figure may be too high.
+        if self._span.is_whole or not scan.kept.is_whole:
+            return scan.reading.rows
+        count = self._start.reading.rows
+        for parsed in filter(None, scan):
+            count += int(self._span.holds(parsed.time, scan.reading.scale).sum())
+        return count
 
     def batches(self) -> Iterator[Interactions]:
         """Yield the rows from the start. An empty batch says that a live input is idle."""
 
         def offer_state() -> None:
+            """Pass the stages' snapshots to `on_state`. The first stage calls this."""
             reading, order = ordered.snapshot()
             if reading and self.on_state:
-                adoptions = last.snapshot() if isinstance(last, Projection) else ()
+                adoptions = last_stage.snapshot() if isinstance(last_stage, Projection) else ()
                 self.on_state(ReaderState(reading, order, self.late_rows.count, adoptions))
 
         with ExitStack() as exits:
@@ -159,8 +167,8 @@ class Reader:
             else:
                 ordered = self._open_live_input(offer_state, exits)
             exits.callback(ordered.close)
-            last = self._with_later_stages(ordered, self._start)
-            for rows in last:
+            last_stage = self._with_later_stages(ordered, self._start)
+            for rows in last_stage:
                 if isinstance(ordered, OrderedLiveInput):
                     self.order = ordered.given
                 if rows and not self.description:
@@ -174,12 +182,16 @@ class Reader:
         self.reading.bad_rows.reject(description)
 
     def held_rows(self, order: OrderState) -> Interactions:
-        """Return those that the batches would yet have given, had the input ended in this state."""
-        rows = order.rows if self.options.project is None else NO_INTERACTIONS
-        return rows[self._span.holds(rows.time, rows.scale)] if rows else rows
+        """Return the rows that `batches` would yet give, if the input ended in this state."""
+        if self.options.project is not None:
+            return NO_INTERACTIONS
+        rows = order.rows
+        if not rows:
+            return rows
+        return rows[self._span.holds(rows.time, rows.scale)]
 
     def conclude(self) -> None:
-        """Give the totals, once. A reading that is broken off must ask for them."""
+        """Log the totals of the rows left out, once. Call this if the reading is broken off."""
         if self._has_concluded or not self.reading:
             return
         self._has_concluded = True
@@ -197,17 +209,19 @@ class Reader:
 
     @cached_property
     def _scan(self) -> FileScan:
+        """The check of the whole input, which is made when it is first needed."""
         return self._adopt(self._scan_from(self._start), self._start)
 
     def _scan_from(self, state: ReaderState) -> FileScan:
         return FileScan(self._new_pass, state.reading, state.order.clock, self.options)
 
     def _adopt(self, scan: FileScan, state: ReaderState) -> FileScan:
+        """Make this scan the pass that counts, log what it found, and return it."""
         if asks_for_cap(self.options):  # a trial, so that the question comes before any answer
-            with closing(OrderedFile(scan, on_pause=lambda: None)) as ordered:
+            with closing(OrderedFile(scan, on_snapshot=lambda: None)) as ordered:
                 for _ in self._with_later_stages(ordered, state):
                     pass
-        self.reading = scan.done
+        self.reading = scan.reading
         self._has_concluded = False
         self._announce()
         self.conclude()
@@ -217,26 +231,30 @@ class Reader:
             log.warning(f"{self.input.name} is {order}.")
         return scan
 
-    def _open_live_input(self, on_pause: Callable[[], None], exits: ExitStack) -> OrderedLiveInput:
+    def _open_live_input(
+        self, on_snapshot: Callable[[], None], exits: ExitStack
+    ) -> OrderedLiveInput:
         reading = settled_pass(self._new_pass, self._start.reading, exits)
         self.reading = reading
         self.description = {}
         self._has_concluded = False
-        options = self.options
         clock = self.wall_clock
         order = LiveOrder(
-            reading, options, self.leap_rule, self.late_rows, self._start.order, clock
+            reading, self.options, self.leap_rule, self.late_rows, self._start.order, clock
         )
-        return OrderedLiveInput(reading, order, options, clock, self._needs.may_grow, on_pause)
+        return OrderedLiveInput(reading, order, clock, self._needs.may_grow, on_snapshot)
 
     def _with_later_stages(self, stage: Stage[Any], state: ReaderState) -> Stage[Any]:
+        """Wrap the first stage in those that the options ask for, and return the last."""
         if not self._span.is_whole:
             stage = WithinSpan(stage, self._span, has_rows=bool(state.reading.rows))
         if self.options.project is not None:
-            stage = Projection(stage, self.options, state.adoptions if self.on_state else None)
+            saved = state.adoptions if self.on_state else None
+            stage = Projection(stage, self.options, saved)
         return stage
 
     def _announce(self) -> None:
+        """Log how the input is being read."""
         assert self.reading
         self.description = self.reading.describe()
         found = "; ".join(f"{topic}: {finding}" for topic, finding in self.description.items())
@@ -245,14 +263,26 @@ class Reader:
 
 def _opening_time(options: ReadOptions, head: bytes) -> float | None:
     """Return about when a text that begins with these bytes begins, if its rows say."""
-    options = replace(options, follow=False, rotated=None, realtime=False, skip_bad_rows=True)
-    options = replace(options, chance_column=None, where=None, by=None, split_groups=None)
-    text = head[: head.rfind(b"\n") + 1].decode(options.encoding or "utf-8", "replace")
+    # The bytes are read as a small file, of which only the times matter.
+    options = replace(
+        options,
+        follow=False,
+        rotated=None,
+        realtime=False,
+        skip_bad_rows=True,
+        chance_column=None,
+        where=None,
+        by=None,
+        split_groups=None,
+    )
+    whole_lines = head[: head.rfind(b"\n") + 1]
+    text = whole_lines.decode(options.encoding or "utf-8", "replace")
     source = Input(io.StringIO(text), options)
     with suppress(InputError), ExitStack() as exits:
         reading = ParsePass(source, options, exits, Needs(), PassState(), quiet=True)
         parsed = next(reading.chunks(), None)
         if parsed and reading.scale != NO_TIME_COLUMN:
             times = np.sort(parsed.time[:_OPENING_ROWS])
-            return times[(len(times) - 1) // 2].item()
+            middle = (len(times) - 1) // 2
+            return times[middle].item()
     return None

@@ -1,4 +1,7 @@
-"""Reading weights, candidates and exclusions, from files or from Python."""
+"""Reading weights, candidates and exclusions, from files or from Python.
+
+Each is a *side file*: a small table beside the stream, with a node's label in each row.
+"""
 
 import os
 import re
@@ -34,17 +37,17 @@ from tdn_ray.system.folders import with_home
 from tdn_ray.system.notices import InputError, SettingsError, counted, log
 
 _STANDARD_INPUT = ("-", "/dev/stdin", "/dev/fd/0")
-_ONE_COLUMN = [0, 0]  # a table gives its columns in twos
-
-
+_ONE_COLUMN = [0, 0]  # a table gives its columns in twos, so a list's serves as label and value
 _FLOAT_DIGITS = Context(prec=15)  # beyond these, a fraction is noise: 0.30000000000000004
 _MAY_BE_THOUSANDS = re.compile(MAY_BE_THOUSANDS)
 
 
 class _Row(NamedTuple):
-    place: int
+    """A row of a side file."""
+
+    place: int  # its line or row number
     label: str
-    value: str
+    value: str  # the weight, as it is written
 
 
 class _SideFile:
@@ -68,82 +71,91 @@ class _SideFile:
         layout_of: LayoutFinder,
         columns_of: Callable[[Table, str], list[int]],
     ) -> list[_Row]:
+        """Read all the rows. `columns_of` picks the columns of the label and of the value."""
         source = Input(self._data, ReadOptions(encoding=self._own_encoding()), layout_of)
-        if source.parts != [source]:
+        if source.is_set:
             raise InputError(f"--{self._option} takes one file, and {source.name} is not one.")
-        rows: list[_Row] = []
         with ExitStack() as exits:
             table = source.open(self.bad_rows, exits)
             self.bad_rows.name = str(self.path or self._option)
             columns = columns_of(table, self.bad_rows.name) if table.sample else _ONE_COLUMN
-            for chunk in filter(None, table.chunks(columns, columns[:1]) if table.width else ()):
-                labels = self._labels(chunk.cells[columns[0]], chunk.places, table)
-                texts = (as_text(cells).to_pylist() for cells in (labels, chunk.cells[columns[1]]))
-                rows += map(_Row, chunk.places.tolist(), *texts)
+            rows = self._rows_of(table, columns) if table.width else []
         self.bad_rows.raise_first()
-        if source.decoder and (line := source.decoder.undecodable_last_line):
-            raise InputError(self.bad_rows.at(line, "it ends in mid-character. Save it as UTF-8."))
+        cut_line = source.decoder.undecodable_last_line if source.decoder else None
+        if cut_line:
+            cause = "it ends in mid-character. Save it as UTF-8."
+            raise InputError(self.bad_rows.at(cut_line, cause))
         self.has_semicolons = table.describe().startswith("semicolon")
         if self.path:
             self._announce(source, table, columns)
         return rows
 
+    def _rows_of(self, table: Table, columns: list[int]) -> list[_Row]:
+        label_column, value_column = columns
+        rows: list[_Row] = []
+        for chunk in filter(None, table.chunks(columns, [label_column])):
+            label_cells = self._labels(chunk.cells[label_column], chunk.places, table)
+            labels = as_text(label_cells).to_pylist()
+            values = as_text(chunk.cells[value_column]).to_pylist()
+            rows.extend(map(_Row, chunk.places.tolist(), labels, values))
+        return rows
+
     def _labels(self, cells: Cells, places: Array, table: Table) -> Cells:
+        """Spell these cells as the stream's labels are spelled. An empty one is a bad row."""
         parser = LabelParser(self._rule, "node", table.has_tidy_labels, self.bad_rows)
         labels = parser.parse(cells, places)
         self.bad_rows.add(places, labels.are_empty, lambda _: "the node is empty. Fill it in.")
         return labels.cells
 
     def _announce(self, source: Input, table: Table, columns: list[int]) -> None:
-        found = [*source.packaging(), "no header"]
+        """Log how the file was read. That is a warning if its header may really be a row."""
         if table.names:
-            found[-1] = " and ".join(quoted(table.names[each]) for each in dict.fromkeys(columns))
-            found[-1] = f"a header; using {found[-1]}"
-        is_doubtful = table.names and not has_usual_name(table.names)
-        (log.warning if is_doubtful else log.info)(f"Read {self.path} ({', '.join(found)}).")
+            names = [quoted(table.names[column]) for column in dict.fromkeys(columns)]
+            header = f"a header; using {' and '.join(names)}"
+        else:
+            header = "no header"
+        found = ", ".join([*source.packaging(), header])
+        notice = f"Read {self.path} ({found})."
+        if table.names and not has_usual_name(table.names):
+            log.warning(notice)
+        else:
+            log.info(notice)
 
     def _own_encoding(self) -> str | None:
-        """None if it is Unicode, which only reading it to its end can show."""
+        """Return the stream's --encoding if this file needs it, or None if the file is Unicode.
+
+        Only reading the file to its end can show which.
+        """
         if not (self._encoding and self.path and self.path.is_file()):
             return None
         try:
             with ExitStack() as exits:
                 source = Input(self.path, ReadOptions(), labels_layout)
-                for _ in source.open(BadRows("", skip=True), exits).chunks(_ONE_COLUMN):
+                table = source.open(BadRows("", skip=True), exits)
+                for _ in table.chunks(_ONE_COLUMN):
                     pass
         except InputError:
             return self._encoding
-        return self._encoding if source.decoder and source.decoder.is_guess else None
+        if source.decoder and source.decoder.is_guess:
+            return self._encoding
+        return None
 
 
 def read_node_lists(options: ListOptions, stream: EventOptions) -> NodeLists:
     """Read the lists that go with a stream that has these options."""
     try:
-        default = parse_weight(str(options.default_weight))
+        default = _parse_weight(str(options.default_weight))
     except ValueError as cause:
         raise SettingsError(f"--default-weight {cause}") from None
-    files = {
-        option: _SideFile(option, as_rows(data), stream)
-        for option, data, as_rows in (
-            ("weights", options.weights, _as_pairs),
-            ("candidates", options.candidates, _as_single_labels),
-            ("exclude", options.exclude, _as_single_labels),
-            ("include", options.include, _as_single_labels),
-        )
-        if data is not None
-    }
+    files = _side_files(options, stream)
     weights = _read_weights(files["weights"]) if "weights" in files else {}
     labels = {option: _read_labels(file) for option, file in files.items() if option != "weights"}
-    candidates, exclude = labels.get("candidates"), labels.get("exclude", [])
-    if candidates is not None and set(candidates) <= set(exclude):
-        fault = "Every candidate is excluded" if candidates else "The list of candidates is empty"
-        raise InputError(f"{fault}, so no node could be a seed. Add some.")
+    candidates = labels.get("candidates")
+    exclude = labels.get("exclude", [])
     include = labels.get("include", [])
-    if in_both := set(include) & set(exclude):
-        raise InputError(
-            f"{quoted(min(in_both))} is in both --include and --exclude. Take it out of one."
-        )
-    decimals = max(map(decimals_of, [default, *weights.values()]))
+    _check_lists_agree(candidates, exclude, include)
+    # Weights are kept as whole numbers of the smallest decimal that any of them has.
+    decimals = max(map(_decimals_of, [default, *weights.values()]))
     lists = NodeLists(
         {label: int(weight.scaleb(decimals)) for label, weight in weights.items()},
         int(default.scaleb(decimals)),
@@ -157,17 +169,45 @@ def read_node_lists(options: ListOptions, stream: EventOptions) -> NodeLists:
     return lists
 
 
+def _side_files(options: ListOptions, stream: EventOptions) -> dict[str, _SideFile]:
+    """Return those of the files that were given, by the name of their option."""
+    files = {}
+    if options.weights is not None:
+        files["weights"] = _SideFile("weights", _as_pairs(options.weights), stream)
+    for option in ("candidates", "exclude", "include"):
+        labels = getattr(options, option)
+        if labels is not None:
+            files[option] = _SideFile(option, _as_single_labels(labels), stream)
+    return files
+
+
+def _check_lists_agree(
+    candidates: list[str] | None, exclude: list[str], include: list[str]
+) -> None:
+    if candidates is not None and set(candidates) <= set(exclude):
+        fault = "Every candidate is excluded" if candidates else "The list of candidates is empty"
+        raise InputError(f"{fault}, so no node could be a seed. Add some.")
+    if in_both := set(include) & set(exclude):
+        raise InputError(
+            f"{quoted(min(in_both))} is in both --include and --exclude. Take it out of one."
+        )
+
+
 def _as_pairs(weights: Any) -> Any:
+    """Return the weights as a path or rows that an `Input` can read."""
     if isinstance(weights, Mapping):
         return list(weights.items())
-    if hasattr(weights, "iloc") and weights.ndim == 1:  # its `items` would widen a float32
+    is_series = hasattr(weights, "iloc") and weights.ndim == 1
+    if is_series:  # its `items` would widen a float32
         return list(zip(weights.index, weights.to_numpy(), strict=True))
-    if not isinstance(weights, str | os.PathLike | Iterable) or getattr(weights, "ndim", 2) != 2:
+    is_path_or_rows = isinstance(weights, str | os.PathLike | Iterable)
+    if not is_path_or_rows or getattr(weights, "ndim", 2) != 2:
         raise SettingsError("Give weights as a file, a mapping, a pandas Series or a frame.")
     return weights
 
 
 def _as_single_labels(labels: Any) -> Any:
+    """Return the labels as a path, a frame or rows that an `Input` can read."""
     if isinstance(labels, str | os.PathLike) or hasattr(labels, "columns"):
         return labels
     if isinstance(labels, bytes) or not isinstance(labels, Iterable):
@@ -176,7 +216,9 @@ def _as_single_labels(labels: Any) -> Any:
 
 
 def _read_labels(file: _SideFile) -> list[str]:
-    return list(dict.fromkeys(row.label for row in file.rows(labels_layout, _label_column)))
+    """Return the labels of a list in order, each once."""
+    rows = file.rows(labels_layout, _label_column)
+    return list(dict.fromkeys(row.label for row in rows))
 
 
 def _label_column(table: Table, name: str) -> list[int]:
@@ -186,16 +228,20 @@ def _label_column(table: Table, name: str) -> list[int]:
 
 
 def _read_weights(file: _SideFile) -> dict[str, Decimal]:
-    rows, bad_rows = file.rows(weights_layout, _weight_columns), file.bad_rows
-    # Semicolons come from places where a point parts thousands.
-    marks = decimal_marks(row.value for row in rows) | set("" if file.has_semicolons else ".")
+    """Return the weight of each label. A label may be repeated only with the same weight."""
+    rows = file.rows(weights_layout, _weight_columns)
+    bad_rows = file.bad_rows
+    marks = _decimal_marks(row.value for row in rows)
+    if not file.has_semicolons:  # those come from places where a point parts thousands
+        marks.add(".")
     weights: dict[str, Decimal] = {}
     for place, label, text in rows:
         try:
-            weight = parse_weight(text, marks)
+            weight = _parse_weight(text, marks)
         except ValueError as cause:
             raise InputError(bad_rows.at(place, f"the weight of {quoted(label)} {cause}")) from None
-        if weights.setdefault(label, weight) != weight:
+        first_weight = weights.setdefault(label, weight)
+        if weight != first_weight:
             first = next(row for row in rows if row.label == label)
             earlier = f"{bad_rows.place_name} {first.place} gave it {first.value}"
             conflict = f"{quoted(label)} weighs {text} here, and {earlier}. Keep one."
@@ -206,25 +252,38 @@ def _read_weights(file: _SideFile) -> dict[str, Decimal]:
 
 
 def _weight_columns(table: Table, name: str) -> list[int]:
+    """Return the column of the nodes and that of the weights, by their names or their places."""
     names = [each.casefold() for each in table.names or []]
-    node = next((names.index(each) for each in NODE_NAMES if each in names), None)
-    weight = next((names.index(each) for each in WEIGHT_NAMES if each in names), None)
+    node = _column_named(NODE_NAMES, names)
+    weight = _column_named(WEIGHT_NAMES, names)
     if node is not None and weight is not None:
         return [node, weight]
     if names and node is None and table.describe() == "JSON Lines":  # it may be one mapping
         raise InputError(f'{name} has no field "node". Give lines like {{"node": 1, "weight": 2}}.')
     columns = list(range(table.width))
-    if table.width > 2:  # a frame's index has no name
-        columns = [column for column in columns if not names or names[column]]
+    if names and table.width > 2:  # leave out a frame's index, which has no name
+        columns = [column for column in columns if names[column]]
     if len(columns) != 2:
         raise InputError(
             f"{name} has {counted(table.width, 'column')}. Give just a node and its weight, or "
             "name two of the columns node and weight."
         )
-    return columns[::-1] if columns[0] == weight or columns[1] == node else columns
+    first, second = columns
+    if first == weight or second == node:
+        return [second, first]
+    return [first, second]
+
+
+def _column_named(wanted: Iterable[str], names: list[str]) -> int | None:
+    """Return the column of the first `wanted` name that is among the table's `names`."""
+    for name in wanted:
+        if name in names:
+            return names.index(name)
+    return None
 
 
 def _check_size(lists: NodeLists) -> None:
+    """Refuse weights that are too large to be added up exactly."""
     for name, units, most in (
         ("The weights' total", sum(lists.weights.values()), MOST_LISTED_WEIGHT),
         ("--default-weight", lists.default_weight, MOST_DEFAULT_WEIGHT),
@@ -236,34 +295,50 @@ def _check_size(lists: NodeLists) -> None:
             )
 
 
-def decimal_marks(texts: Iterable[str]) -> set[str]:
-    """The marks that these numbers use where they cannot be parting thousands."""
-    clear = (text for text in texts if not _MAY_BE_THOUSANDS.fullmatch(text))
-    return {mark for text in clear for mark in ".," if mark in text}
+def _decimal_marks(texts: Iterable[str]) -> set[str]:
+    """Return the points and commas that these numbers have where they cannot part thousands."""
+    marks = set()
+    for text in texts:
+        if not _MAY_BE_THOUSANDS.fullmatch(text):
+            for mark in ".,":
+                if mark in text:
+                    marks.add(mark)
+    return marks
 
 
-def parse_weight(text: str, known_marks: Iterable[str] = ".") -> Decimal:
-    """A ValueError's text is the end of a sentence about it."""
-    if not is_number(text := text.strip()):
-        shown = f" ({text})" if text else ""
-        is_absent = is_missing(text) and "inf" not in text.lower()
-        cause = f"is missing{shown}" if is_absent else f"is {quoted(text)}, not a plain number"
-        raise ValueError(f"{cause}. Give a number, 0 or more.")
-    if (doubt := _MAY_BE_THOUSANDS.fullmatch(text)) and doubt[1] not in known_marks:
-        raise ValueError(
-            f"is {text}, which can be read two ways. Write {text.replace(doubt[1], '')} or {text}0."
-        )
+def _parse_weight(text: str, known_marks: Iterable[str] = ".") -> Decimal:
+    """Read a weight, or raise a ValueError whose text is the end of a sentence about it.
+
+    A number such as 1,500 is refused unless its mark is known to be a decimal mark.
+    """
+    text = text.strip()
+    if not is_number(text):
+        raise ValueError(f"{_why_no_number(text)}. Give a number, 0 or more.")
+    if doubt := _MAY_BE_THOUSANDS.fullmatch(text):
+        mark = doubt[1]
+        if mark not in known_marks:
+            raise ValueError(
+                f"is {text}, which can be read two ways. Write {text.replace(mark, '')} or {text}0."
+            )
     weight = Decimal(text.replace(",", "."))
     if weight < 0:
         raise ValueError(f"is {text}, which is negative. Give 0 or more.")
     if weight > MOST_LISTED_WEIGHT:
         raise ValueError(f"is {quoted(text)}, which is over 10^17. Use a larger unit.")
-    if decimals_of(weight) > MOST_DECIMALS:
-        weight = _FLOAT_DIGITS.plus(weight)
-    if decimals_of(weight) > MOST_DECIMALS:
+    if _decimals_of(weight) > MOST_DECIMALS:
+        weight = _FLOAT_DIGITS.plus(weight)  # which rounds it
+    if _decimals_of(weight) > MOST_DECIMALS:
         raise ValueError(f"is {quoted(text)}. Round it to {MOST_DECIMALS} decimals at most.")
     return weight
 
 
-def decimals_of(weight: Decimal) -> int:
-    return max(0, -int(weight.normalize().as_tuple().exponent))
+def _why_no_number(text: str) -> str:
+    if not is_missing(text) or "inf" in text.lower():
+        return f"is {quoted(text)}, not a plain number"
+    return f"is missing ({text})" if text else "is missing"
+
+
+def _decimals_of(weight: Decimal) -> int:
+    """Count the digits after the point, less any zeros at the end."""
+    exponent = int(weight.normalize().as_tuple().exponent)
+    return max(0, -exponent)

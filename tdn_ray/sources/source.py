@@ -16,7 +16,7 @@ from tdn_ray.system.signals import interruptible
 
 
 class Batch(NamedTuple):
-    """Interactions in time order, with no self-loops. None at all says that the source is idle."""
+    """Interactions in time order, with no self-loops. An empty batch says the source is idle."""
 
     rows: Interactions = NO_INTERACTIONS
     watermark: float | None = None  # no later row is before it. `END` completes the last step.
@@ -27,27 +27,30 @@ END = math.inf
 
 
 class Source(ABC):
-    """It alone knows where its rows come from, and which of them it has given."""
+    """Gives a session its rows. It alone knows where they come from, and which it has given."""
 
     @abstractmethod
     def next_batch(self) -> Batch | None:
-        """None if it has no more to give or to wait for.
+        """Return the next batch, or None if there is no more to give or to wait for.
 
-        Before it ends, and every so often while it waits, it gives an empty batch. That lets out
-        the answers in hand, and lets the run save. A long wait must be `interruptible`.
+        Before it ends, and every so often while it waits, a source gives an empty batch. That lets
+        out the answers that are ready, and lets the run save. A long wait must be `interruptible`.
         """
 
     def last_batch(self) -> Batch:
-        """What more input could have changed. No checkpoint is taken after it."""
+        """Return the rows that more input could have changed. No checkpoint is taken after this."""
         return Batch(watermark=END, rows_to_come=0)
 
     def snapshot(self) -> dict[str, Any]:
-        """What its constructor needs to go on from here, with its `kind`, in msgpack's types."""
+        """Return what the constructor needs to go on from here, with the source's `kind`.
+
+        The values must be of msgpack's types.
+        """
         return {}
 
 
 class GivenBatches(Source):
-    """It takes them from a queue, to which more may be added."""
+    """Gives the batches of a queue, to which more may be added."""
 
     def __init__(self, batches: deque[Batch]) -> None:
         self._batches = batches
@@ -57,10 +60,15 @@ class GivenBatches(Source):
 
 
 class RowSource(Source):
-    """The rows that count as interactions: no self-loops, and none past a limit."""
+    """Gives the rows that count as interactions: no self-loops, and none past a limit.
+
+    Attributes:
+        interactions, self_loops: how many of each have been read so far.
+    """
 
     def __init__(self, batches: Iterable[Interactions], limit: int | None = None) -> None:
-        self.interactions = self.self_loops = 0  # read so far
+        self.interactions = 0
+        self.self_loops = 0
         self.newest_time: float | None = None
         self._limit = FOREVER if limit is None else limit
         self._expected_rows: int | None = None
@@ -68,41 +76,53 @@ class RowSource(Source):
 
     @property
     def is_full(self) -> bool:
+        """Whether it has reached its limit."""
         return self.interactions >= self._limit
 
     @property
     def total(self) -> int | None:
         """About how many rows it will have read in the end, if that is known."""
-        return self._expected_rows and min(self._expected_rows, self._limit)
+        if self._expected_rows is None:
+            return None
+        return min(self._expected_rows, self._limit)
 
     def next_batch(self) -> Batch | None:
         with interruptible():
             rows = next(self._batches, None)
         if rows is None:
             return None
-        self.newest_time = rows.time[-1].item() if rows else self.newest_time
+        if rows:
+            self.newest_time = rows.time[-1].item()
         if self._expected_rows is None:
             return Batch(rows)
-        left = min(self._expected_rows - self.self_loops, self._limit) - self.interactions
-        return Batch(rows, rows_to_come=max(0, left))
+        expected_interactions = min(self._expected_rows - self.self_loops, self._limit)
+        return Batch(rows, rows_to_come=max(0, expected_interactions - self.interactions))
 
     def __iter__(self) -> Iterator[Interactions]:
         return self._batches
 
     def _kept(self, batches: Iterable[Interactions]) -> Iterator[Interactions]:
-        for rows in () if self.is_full else batches:
-            room = self._limit - self.interactions
-            kept = np.flatnonzero(rows.source.differs_from(rows.target))[:room]
-            self.interactions += len(kept)
-            self.self_loops += (int(kept[-1]) + 1 if self.is_full else len(rows)) - len(kept)
-            yield rows if len(kept) == len(rows) else rows[kept]
-            if self.is_full:
-                break
+        """Yield the interactions of each batch, up to the limit, and then one empty batch."""
+        if not self.is_full:
+            for rows in batches:
+                yield self._counted(rows)
+                if self.is_full:
+                    break
         yield NO_INTERACTIONS
+
+    def _counted(self, rows: Interactions) -> Interactions:
+        """Count and return the interactions among these rows that are within the limit."""
+        room = self._limit - self.interactions
+        kept = np.flatnonzero(rows.source.differs_from(rows.target))[:room]
+        self.interactions += len(kept)
+        # The rows after the one that reaches the limit do not count as read.
+        rows_read = int(kept[-1]) + 1 if self.is_full else len(rows)
+        self.self_loops += rows_read - len(kept)
+        return rows if len(kept) == len(rows) else rows[kept]
 
 
 class InputSource(RowSource):
-    """A user's input, from its top: a file, a followed log, a pipe, a frame or an iterator."""
+    """Gives a user's input from its top: a file, a followed log, a pipe, a frame or an iterator."""
 
     def __init__(
         self,
@@ -111,7 +131,7 @@ class InputSource(RowSource):
         settings: Settings,
         limit: int | None = None,
     ) -> None:
-        """`batches` gives the reader's rows. It is not called until the first are wanted."""
+        """Take the reader's rows from `batches`, which is not called until some are wanted."""
         super().__init__(_lazily(batches), limit)
         self._reader = reader
         reader.serve(settings)
@@ -121,9 +141,11 @@ class InputSource(RowSource):
         self._expected_rows = self._reader.expected_rows
 
     def next_batch(self) -> Batch | None:
+        """Return the next batch. Under --realtime, an empty one has the wall clock's watermark."""
         batch = super().next_batch()
-        if batch and not batch.rows and self._reader.wall_clock:
-            return batch._replace(watermark=self._reader.wall_clock.watermark)
+        wall_clock = self._reader.wall_clock
+        if wall_clock and batch is not None and not batch.rows:
+            return batch._replace(watermark=wall_clock.watermark)
         return batch
 
 

@@ -42,11 +42,14 @@ class Columns(NamedTuple):
 
     @property
     def with_roles(self) -> list[int]:
+        """All the columns that have a role."""
         others = (self.zone, self.direction, self.lifetime, self.chance, self.counts, self.group)
         return [*self.ends, *self.time, *(each for each in others if each is not None)]
 
 
 class TimeKind(Enum):
+    """What the cells of a time column are."""
+
     ROW_ORDER = auto()
     OPEN = auto()  # no row of the sample has a time, so the first that has one settles it
     NUMBERS = auto()
@@ -125,4 +128,5 @@ class ReadSpec(NamedTuple):
     reason: str | None
 
     def name_of(self, column: int) -> str:
+        """Return what a message calls this column."""
         return repr(self.header[column]) if self.header else f"column {column + 1}"

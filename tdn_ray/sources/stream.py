@@ -42,6 +42,7 @@ class InputStream:
         self.options = options
         self._needs = needs or Needs()
         self._reader = Reader(data, options, self._needs)
+        # A live input's batches from the top, if it is to be read several times.
         self._remembered: Iterator[Interactions] | None = None
 
     @property
@@ -64,21 +65,29 @@ class InputStream:
     @property
     def findings(self) -> Findings:
         reading = self._reader.reading
+        is_direction_given = self.options.states_direction
         if not reading:
-            return Findings({}, "", False, self.options.states_direction, {})
+            return Findings(
+                description={},
+                target_prefix="",
+                has_types=False,
+                knows_direction=is_direction_given,
+                kind_counts={},
+            )
         spec = reading.spec
         return Findings(
             description=self._reader.description,
             target_prefix=spec.target_prefix,
             has_types=reading.first.table.has_types or not reading.first.source.is_file,
-            knows_direction=self.options.states_direction
-            or spec.is_undirected
-            or bool(spec.reason),
+            knows_direction=is_direction_given or spec.is_undirected or bool(spec.reason),
             kind_counts=reading.kind_counts.found(),
         )
 
     def reading_as(self, options: ReadOptions, needs: Needs) -> "InputStream":
-        """Return itself if nothing differs, so that what it has checked is not checked again."""
+        """Return a stream of the same data with these options.
+
+        If nothing differs it is this stream, so that what it has checked is not checked again.
+        """
         if (options, needs) == (self.options, self._needs):
             return self
         return InputStream(self.data, options, needs)
@@ -97,17 +106,20 @@ class InputStream:
         return self.batches
 
     def source(self, settings: Settings, limit: int | None = None) -> InputSource:
+        """Return a source of at most `limit` interactions, from the top of the input."""
         return InputSource(self._reader, self.batches, settings, limit)
 
     def resumable_source(
         self, settings: Settings, limit: int | None, stored: dict[str, Any] | None
     ) -> ResumableSource:
         """Return a source that goes on from a snapshot. It infers as much as that run did."""
-        if stored and stored["is_literal"] == self.options.infers:
-            options = replace(self.options, literal=True, keeps_inferring=not stored["is_literal"])
-            self._reader = Reader(self.data, options, self._needs)
+        if stored:
+            did_infer = not stored["is_literal"]
+            if did_infer != self.options.infers:  # just one of the two runs has --literal
+                options = replace(self.options, literal=True, keeps_inferring=did_infer)
+                self._reader = Reader(self.data, options, self._needs)
         return ResumableSource(self._reader, settings, limit, stored, self._needs.continues)
 
     def conclude(self) -> None:
-        """Give the totals of the rows that were left out, if the reading was broken off."""
+        """Log the totals of the rows that were left out, if the reading was broken off."""
         self._reader.conclude()

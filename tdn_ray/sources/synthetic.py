@@ -12,36 +12,45 @@ from tdn_ray.model.arrays import Array
 from tdn_ray.model.byte_strings import from_arrow
 from tdn_ray.model.randomness import scramble, uniforms
 
-_BATCH = 1 << 15
+_BATCH_ROWS = 1 << 15
+_TARGET_SKEW = 1.5  # the power of a uniform draw that gives a target's rank
 
 
 def synthetic_columns(
     count: int, nodes: int, tenure: int, random_seed: int
 ) -> Iterator[tuple[Array, Array, Array]]:
-    """Batches of source, target and time, with one interaction at each time from 1 to `count`.
+    """Yield batches of source, target and time, with one interaction at each time up to `count`.
 
     There are `nodes` ranks of fame. A source's rank follows Zipf's law, and a target's is mildly
     skewed. Each rank passes to a new label every `tenure` interactions, or never if that is 0.
     """
-    for first in range(0, count, _BATCH):
-        times = np.arange(first, min(first + _BATCH, count)) + 1
-        draws = uniforms(~random_seed, 2 * first, 2 * len(times))  # not the lifetimes' sequence
-        sources = ((nodes + 1) ** draws[0::2]).astype(np.int64) - 1
-        targets = (nodes * draws[1::2] ** 1.5).astype(np.int64)
-        targets = np.where(targets == sources, (targets + 1) % nodes, targets)
-        yield _holder(sources, times, nodes, tenure), _holder(targets, times, nodes, tenure), times
+    own_seed = ~random_seed  # so that the draws differ from those of lifetimes with this seed
+    for first in range(0, count, _BATCH_ROWS):
+        times = np.arange(first, min(first + _BATCH_ROWS, count)) + 1
+        draws = uniforms(own_seed, 2 * first, 2 * len(times))  # two for each interaction
+        source_ranks = ((nodes + 1) ** draws[0::2]).astype(np.int64) - 1
+        target_ranks = (nodes * draws[1::2] ** _TARGET_SKEW).astype(np.int64)
+        are_self_loops = target_ranks == source_ranks
+        target_ranks = np.where(are_self_loops, (target_ranks + 1) % nodes, target_ranks)
+        sources = _holders(source_ranks, times, nodes, tenure)
+        targets = _holders(target_ranks, times, nodes, tenure)
+        yield sources, targets, times
 
 
-def _holder(ranks: Array, times: Array, nodes: int, tenure: int) -> Array:
+def _holders(ranks: Array, times: Array, nodes: int, tenure: int) -> Array:
+    """Return the label that holds each rank at each time."""
     if not tenure:
         return ranks
-    phases = (scramble(ranks.astype(np.uint64) + np.uint64(1)) % np.uint64(tenure)).astype(np.int64)
-    return ranks + nodes * ((times + phases) // tenure)
+    # Each rank has a phase of its own, so that they do not all change hands at once.
+    hashes = scramble(ranks.astype(np.uint64) + np.uint64(1))
+    phases = (hashes % np.uint64(tenure)).astype(np.int64)
+    handovers = (times + phases) // tenure
+    return ranks + nodes * handovers
 
 
 @dataclass(frozen=True)
 class SyntheticFrame:
-    """The same stream as an Arrow frame, which is generated each time that it is read."""
+    """The synthetic stream as an Arrow frame, which is generated each time that it is read."""
 
     count: int
     nodes: int
@@ -62,8 +71,10 @@ class SyntheticFrame:
 
 
 def write_synthetic(file: BinaryIO, count: int, nodes: int, tenure: int, random_seed: int) -> None:
+    """Write the synthetic stream as CSV."""
     file.write(b"source,target,time\n")
     for columns in synthetic_columns(count, nodes, tenure, random_seed):
         source, target, time = (pa.array(column).cast(pa.string()) for column in columns)
-        lines = pc.binary_join_element_wise("u", source, ",u", target, ",", time, "\n", "")
+        separator = ""
+        lines = pc.binary_join_element_wise("u", source, ",u", target, ",", time, "\n", separator)
         file.write(from_arrow(lines).used_bytes().data)

@@ -17,6 +17,8 @@ Cells: TypeAlias = pa.Array | Array  # numpy only for Python objects
 
 
 class Chunk(NamedTuple):
+    """Some rows of a table, as cells."""
+
     cells: dict[int, Cells]  # by column
     places: Array  # each row's line or row number
 
@@ -33,8 +35,8 @@ class Table(ABC):
     rounded_numbers: Collection[str] = ()  # cells that have lost their last digits
     is_undirected = False
     is_sheet = False  # of a workbook
-    has_quoted_lines = False  # each of which is then one field
-    has_types = False  # if not, 7 and "7" are one
+    has_quoted_lines = False  # whole lines are in quotes, so each is one field
+    has_types = False  # if not, 7 and "7" are one label
     has_tidy_labels = False  # their spaces are trimmed and their accents composed
 
     @property
@@ -43,9 +45,11 @@ class Table(ABC):
         return True
 
     def is_whole_row(self, line: str) -> bool:
+        """Return whether a line of text would be one full row of this table."""
         return False
 
     def is_other_header(self, line: str) -> bool:
+        """Return whether a line of text is a header that differs from this table's."""
         return False
 
     def first_cells(self, column: int) -> Cells:
@@ -60,5 +64,5 @@ class Table(ABC):
     def chunks(self, columns: list[int], ends: Sequence[int] = ()) -> Iterator[Chunk | None]:
         """Yield these columns, once through. None means that the input is idle.
 
-        The `ends` are those of them that have labels, and so no free text.
+        The `ends` are the columns among them that have labels, and so no free text.
         """

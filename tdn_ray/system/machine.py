@@ -60,7 +60,7 @@ def usable_cores() -> int:
     return max(1, cores)
 
 
-def cgroup_folders(controller: str) -> Iterator[Path]:
+def _cgroup_folders(controller: str) -> Iterator[Path]:
     """Yield this process's control groups, and those above them, whose limits apply too."""
     if not _MEMBERSHIPS.exists():
         return
@@ -74,7 +74,7 @@ def cgroup_folders(controller: str) -> Iterator[Path]:
 
 def _quotas() -> Iterator[float]:
     """Yield each control group's limit on processor time, as a number of cores."""
-    for folder in cgroup_folders("cpu"):
+    for folder in _cgroup_folders("cpu"):
         for names in _QUOTA_FILES:
             with suppress(OSError, ValueError):  # no such file, or "max"
                 words = " ".join((folder / name).read_text() for name in names).split()
@@ -86,7 +86,7 @@ def _quotas() -> Iterator[float]:
 def available_bytes() -> int:
     """Return the memory that the machine has free, or less if a container's limit is nearer."""
     available = psutil.virtual_memory().available
-    for folder in cgroup_folders("memory"):
+    for folder in _cgroup_folders("memory"):
         for names in _MEMORY_NAMES:
             room = _room_in_group(folder, names)
             if room is not None:

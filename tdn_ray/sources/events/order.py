@@ -2,13 +2,17 @@
 
 This is the order of a live input, kept with no array until a step is due: an event costs about a
 microsecond.
+
+The *clock* is the latest time that has been accepted, and the *watermark* is the lateness behind
+it. Events up to the watermark are *ready*, later ones are *held*, and one that comes with an
+earlier time is late. A *leap* is a time far ahead of the clock, which is in doubt until later
+events confirm it. A *routine* event is neither late nor a leap.
 """
 
 import heapq
 import math
-from copy import copy
 from dataclasses import asdict
-from typing import Any, TypeAlias
+from typing import Any, Final, TypeAlias
 
 import numpy as np
 
@@ -30,11 +34,12 @@ from tdn_ray.sources.stages.disorder import (
 )
 from tdn_ray.system.notices import InputError
 
-# time, number, source, target, lifetime, chance, groups
+# An event is its time, number, source, target, lifetime, chance and groups. It is a plain tuple,
+# since making a named one would be a call for each event. Its number keeps equal times in order.
 Event: TypeAlias = tuple[float, int, Label, Label, int, float | None, str | None]
 # The same without its time and number
 EventParts: TypeAlias = tuple[Label, Label, int, float | None, str | None]
-_STORED = ("count", "clock", "watermark", "reached", "ready", "_held", "_doubted")
+_TIME: Final = 0  # its index in an event
 
 
 class EventOrder:
@@ -44,20 +49,27 @@ class EventOrder:
     """
 
     def __init__(self, settings: Settings, options: EventOptions) -> None:
-        self.options, self._rule = options, LeapRule.from_options(options, settings)
-        self.bad_rows, self._late_rows = BadRows("", options.skip_bad_rows), LateRows(options.late)
-        self.count = 0  # the events taken, with those that were then left out
-        self.has_news = False  # since `finish`, which completes no step that has no event
-        self.allows_routine = False  # whether `add_if_routine` may take anything
-        self.clock = -math.inf  # the latest time accepted
-        self.watermark = -math.inf  # an event before it is late
-        self.reached = -math.inf  # the latest time of an interaction, or given to `advance`
-        self.ready: list[Event] = []  # up to the watermark, in time order
-        self._held: list[Event] = []  # after it, as a heap
-        self._doubted: list[Event] = []  # a leap, and those that have come since
-        self.scale, self._delay, self._limit = TimeScale(), 0.0, LeapLimit(math.inf)
+        self.options = options
+        self.bad_rows = BadRows("", skip=options.skip_bad_rows)
+        self._late_rows = LateRows(options.late)
+        self._rule = LeapRule.from_options(options, settings)
         self._doubts_leaps = options.skip_bad_rows or not options.literal
-        self.doubts_first = self._doubts_leaps and self._rule.doubts_first_row
+        self.doubts_first = self._doubts_leaps and self._rule.doubts_first_row  # the first event
+
+        # `use_scale` sets these, once an event has shown what the times mean.
+        self.scale = TimeScale()
+        self._delay = 0.0  # the lateness, in the stream's unit
+        self._limit = LeapLimit(gap=math.inf)
+
+        self.count = 0  # the events taken, with those that were then left out
+        self.has_news = False  # whether anything has come since `finish`
+        self.allows_routine = False  # whether `add_if_routine` may take anything
+        self.clock = -math.inf
+        self.watermark = -math.inf
+        self.reached = -math.inf  # the latest time of an interaction, or given to `advance`
+        self.ready: list[Event] = []  # in time order
+        self._held: list[Event] = []  # a heap
+        self._doubted: list[Event] = []  # a leap, and the events that have come since
         self._refusals: list[str] = []  # of events that were in doubt when their calls returned
 
     def __len__(self) -> int:
@@ -69,14 +81,20 @@ class EventOrder:
 
     @property
     def nearby_time(self) -> float:
-        return self._doubted[0][0] if self._doubted and not self.has_clock else self.clock
+        """The clock, or while there is none, the time of any first event that is in doubt."""
+        if self._doubted and not self.has_clock:
+            return self._doubted[0][_TIME]
+        return self.clock
 
     def use_scale(self, scale: TimeScale, time: float) -> None:
-        self.scale, self._delay = scale, delay_in_ticks(self.options.delay, scale)
+        """Work out the delay and the limit on leaps, for a stream that is near this time."""
+        self._delay = delay_in_ticks(self.options.delay, scale)
+        self.scale = scale
         if self._doubts_leaps and scale.tick:
             self._limit = self._rule.limit(scale, time)
 
     def is_leap(self, time: float) -> bool:
+        """Return whether an event at this time would be in doubt."""
         return time - self.clock > self._limit.gap and (self.has_clock or self.doubts_first)
 
     def add_if_routine(
@@ -88,9 +106,11 @@ class EventOrder:
         chance: float | None,
         groups: str | None,
     ) -> bool:
-        """Do what `add` would with an event that is neither late nor a leap. False for any other.
+        """Take an event as `add` would, if it is routine. Return whether it was taken.
 
-        It is a straight run (see `system/signals.py`) until the event is in `ready` or `_held`.
+        Until the event is in `ready` or `_held`, this is a straight run (see `system/signals.py`):
+        it has no call and no loop, so no signal handler can come in between. That is why it uses
+        `if` in place of `max`, and repeats what `_accept` does.
         """
         if not self.allows_routine or self._doubted:
             return False
@@ -104,7 +124,7 @@ class EventOrder:
         is_interaction = source != target
         if is_interaction and time > self.reached:
             self.reached = time
-        if is_interaction and not self._delay:
+        if is_interaction and not self._delay:  # nothing is ever held
             self.watermark = time
             self.ready.append(event)
             return True
@@ -118,12 +138,12 @@ class EventOrder:
     def add(self, time: float, parts: EventParts) -> None:
         """Take any event. If it raises, nothing has changed."""
         if time < self.watermark and self._late_rows.policy == "error":
-            self._note_late(time)
+            self._note_late(time)  # which raises
         if time > self._limit.now and self._is_in_the_future(time):
-            error = InputError(leap_cause(np.array([time]), self.scale, self._limit.now))
+            cause = leap_cause(np.array([time]), self.scale, self._limit.now)
             if not self.options.skip_bad_rows:
-                raise InputError(f"In add(): {error}")
-            self.skip(error)
+                raise InputError(f"In add(): {cause}")
+            self.skip(InputError(cause))
             return
         event = time, self.count, *parts
         self.has_news = True
@@ -149,23 +169,26 @@ class EventOrder:
             )
 
     def advance(self, time: float) -> None:
-        """The program vouches for this time, so it settles any leap."""
+        """Move the clock to this time. The program vouches for it, so it settles any leap."""
         while self._doubted:
             event = self._doubted.pop(0)
-            if event[0] > max(time, self.clock) + self._limit.gap:
-                self._reject(event)
+            if event[_TIME] > max(time, self.clock) + self._limit.gap:
+                self._reject_leap(event)
             else:
                 self._accept(event)
-        self.clock, self.reached = max(self.clock, time), max(self.reached, time)
+        self.clock = max(self.clock, time)
+        self.reached = max(self.reached, time)
         self.release(time - self._delay)
         self.has_news = True
 
     def finish(self) -> None:
-        self.has_news = False
+        """Make every event ready, as at the end of a stream."""
+        self.has_news = False  # so that no step is completed that has no event
         self.settle_doubts(has_ended=True)
         self.release(self.clock)
 
     def release(self, watermark: float) -> None:
+        """Raise the watermark to this, and make the events up to it ready."""
         self.watermark = max(self.watermark, watermark)
         self.release_held()
 
@@ -173,24 +196,38 @@ class EventOrder:
         """Make the held events ready, up to the watermark. An interrupt may leave some behind."""
         held = self._held
         while True:  # a condition here would be tested before a handler's turn, not after it
-            # Each round is a straight run.
-            if not held or held[0][0] > self.watermark:
+            # Each round is a straight run, whose one call is its last. So it does not `append`.
+            if not held or held[0][0] > self.watermark:  # the earliest event's time
                 return
             self.ready += [held[0]]
             heapq.heappop(held)
 
     def stored(self) -> dict[str, Any]:
-        """A copy of its state, which later events do not change."""
-        state = {name.lstrip("_"): copy(getattr(self, name)) for name in _STORED}
-        return state | {"options": asdict(self.options)}
+        """Return a copy of the state for a snapshot. Later events do not change it."""
+        return {
+            "count": self.count,
+            "clock": self.clock,
+            "watermark": self.watermark,
+            "reached": self.reached,
+            "ready": list(self.ready),
+            "held": list(self._held),
+            "doubted": list(self._doubted),
+            "options": asdict(self.options),
+        }
 
     def restore(self, stored: dict[str, Any]) -> None:
-        for name in _STORED:
-            value = stored[name.lstrip("_")]
-            setattr(self, name, list(map(tuple, value)) if isinstance(value, list) else value)
+        """Take back what `stored` gave. In a file, each event has become a list."""
+        self.count = stored["count"]
+        self.clock = stored["clock"]
+        self.watermark = stored["watermark"]
+        self.reached = stored["reached"]
+        self.ready = list(map(tuple, stored["ready"]))
+        self._held = list(map(tuple, stored["held"]))
+        self._doubted = list(map(tuple, stored["doubted"]))
 
     def _accept(self, event: Event) -> None:
-        time = event[0]
+        """Take an event that is not in doubt. If it is late, the --late policy applies."""
+        time, _, source, target, _, _, _ = event
         if time < self.watermark:
             if self._late_rows.policy == "error":  # it was in doubt, and its call has returned
                 self._leave_out(self._lateness_cause(time))
@@ -202,7 +239,7 @@ class EventOrder:
             event = (time, *event[1:])
         if time > self.clock:
             self.clock = time
-        if event[2] != event[3]:  # a self-loop moves the watermark, as in a live input
+        if source != target:  # a self-loop only moves the watermark, as in a live input
             if time > self.reached:
                 self.reached = time
             if not self._delay:
@@ -213,6 +250,7 @@ class EventOrder:
         self.release(time - self._delay)
 
     def _note_late(self, time: float) -> None:
+        """Count a late event, or raise if that is the policy."""
         if self._late_rows.count:  # only the first has a notice, and wording one is slow
             self._late_rows.count += 1
             return
@@ -220,27 +258,33 @@ class EventOrder:
         self._late_rows.note(1, f"In add(): {self._lateness_cause(time)}", remedy)
 
     def _lateness_cause(self, time: float) -> str:
-        lateness, clock = self._delay and self.options.lateness, self.watermark + self._delay
-        return lateness_cause(lateness, time, clock, self.scale, "event")
+        lateness = self.options.lateness if self._delay else None
+        clock = self.watermark + self._delay
+        return lateness_cause(lateness, time, clock, self.scale, noun="event")
 
     def settle_doubts(self, has_ended: bool) -> None:
-        while doubted := self._doubted:
-            time, *following = (event[0] for event in doubted)
-            is_real = not self.is_leap(time) or is_silence(
-                self.clock, time, following, self._limit, has_ended
-            )
-            if is_real is None:
+        """Accept or reject the events in doubt, as far as those after each can show."""
+        doubted = self._doubted
+        while doubted:
+            time, *following = (event[_TIME] for event in doubted)
+            is_real: bool | None = True
+            if self.is_leap(time):
+                is_real = is_silence(self.clock, time, following, self._limit, has_ended)
+            if is_real is None:  # it takes more events to tell
                 return
-            is_slow = self._limit.is_slow_pace(self.clock, time, following)
             if not is_real:
-                self._reject(doubted.pop(0))
+                self._reject_leap(doubted.pop(0))
                 continue
+            is_slow_stream = self._limit.is_slow_pace(self.clock, time, following)
             self._accept(doubted.pop(0))
-            if is_slow:
+            if is_slow_stream:  # so the event need not be held
                 self.release(time)
 
     def _is_in_the_future(self, time: float) -> bool:
-        """Read the wall clock anew. A stream that is ahead of it already is not held to it."""
+        """Return whether a time leaps past the wall clock, which this reads anew.
+
+        A stream that is ahead of the wall clock already is not held to it.
+        """
         if not self.has_clock:
             return False
         self._limit = self._rule.limit(self.scale, self.clock)
@@ -249,13 +293,15 @@ class EventOrder:
         return bool(self._limit.passes_wall_clock(self.clock, time))
 
     def _leave_out(self, cause: str) -> None:
+        """Log why an earlier event is left out, or keep that for `raise_any_refusal`."""
         if self.options.skip_bad_rows:
             self.bad_rows.reject(f"an event: {cause}")
         else:
             self._refusals.append(cause)
 
-    def _reject(self, event: Event) -> None:
-        self._leave_out(leap_cause(np.array(event[:1]), self.scale))
+    def _reject_leap(self, event: Event) -> None:
+        self._leave_out(leap_cause(np.array([event[_TIME]]), self.scale))
         if self._doubted and not self.has_clock:  # the unit was taken from that event
             time = self.nearby_time
-            self.use_scale(scale_of(time, self.scale.is_date, self.options.time_unit), time)
+            scale = scale_of(time, self.scale.is_date, self.options.time_unit)
+            self.use_scale(scale, time)

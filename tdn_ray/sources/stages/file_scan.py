@@ -1,4 +1,7 @@
-"""The check of a whole file before its first answer: its bad rows, its questions and its order."""
+"""The check of a whole file before its first answer: its bad rows, its questions and its order.
+
+A *stray* is a row whose time is far from all the others.
+"""
 
 from collections.abc import Iterator
 from contextlib import ExitStack
@@ -24,15 +27,16 @@ class FileScan:
     """Parses an input that can be read twice, and keeps its rows. Iterating gives them again.
 
     Attributes:
-        done: the pass, which has ended.
-        first_disorder: where a row is earlier than one before it, if any is.
+        reading: the pass over the input, which has ended.
+        first_disorder: where a row is first earlier than one before it, in words, if any is.
         states: the places at which a later run could start, by the number of rows before each.
+        kept: the parsed rows. If there was no room for them, the input is parsed again.
     """
 
     def __init__(
         self, new_pass: PassMaker, start: PassState, latest: float | None, options: ReadOptions
     ) -> None:
-        """`latest` is the time of the last row before `start`."""
+        """Check the input from `start` to its end. `latest` is the last time before `start`."""
         self.first_disorder: str | None = None
         self.states: dict[int, PassState] = {}
         self.kept = KeptRows()
@@ -40,111 +44,127 @@ class FileScan:
         self._options = options
         self._latest_before = latest
         self._latest = latest
-        self._count = 0
-        self._stray_rows = np.empty(0, np.int64)
+        self._rows_parsed = 0
+        self._stray_rows = np.empty(0, np.int64)  # their numbers among the rows parsed
         with ExitStack() as exits:
-            self.done = settled_pass(new_pass, start, exits)
+            self.reading = settled_pass(new_pass, start, exits)
             self._check()
 
     def __iter__(self) -> Iterator[Parsed]:
-        """Yield the rows that were checked, and none that have been added since."""
-        first = 0
-        for parsed in self.kept if self.kept.is_whole else self._parsed_again():
+        """Yield the rows that were checked, less the strays, and none that were added since."""
+        chunks = self.kept if self.kept.is_whole else self._parsed_again()
+        first_row = 0
+        for parsed in chunks:
             if len(self._stray_rows):
-                yield parsed[~np.isin(first + np.arange(len(parsed)), self._stray_rows)]
+                row_numbers = first_row + np.arange(len(parsed))
+                yield parsed[~np.isin(row_numbers, self._stray_rows)]
             else:
                 yield parsed
-            first += len(parsed)
+            first_row += len(parsed)
 
     def _check(self) -> None:
-        done = self.done
-        asks = done.questions.asks
-        has_parts = len(done.input.parts) > 1
+        """Go through the input, gathering evidence. Then raise any questions that it leaves."""
+        reading = self.reading
+        has_several_files = len(reading.input.parts) > 1
         strays = StrayTimes(self._earlier_rows())
-        overlap = None
-        has_spellings = False
-        for parsed in done.chunks():
+        overlap = None  # of the files' rows
+        has_spellings = False  # whether one label may be spelled in several ways
+        for parsed in reading.chunks():
             if parsed:
                 self._note_times(parsed)
-                self._count += len(parsed)
+                self._rows_parsed += len(parsed)
                 self.kept.add(parsed)
-            if parsed and asks:
-                has_times = bool(done.spec.columns.time)
+            if parsed and reading.questions.asks:
+                has_times = bool(reading.spec.columns.time)
                 has_spellings = has_spellings or may_have_spellings(parsed)
                 if has_times:
                     strays.add(parsed, is_in_order=not self.first_disorder)
-                if has_parts:
+                if has_several_files:
                     overlap = overlap or Overlap(has_times)
                     overlap.add(parsed)
-            if state := done.state:
+            if state := reading.state:
                 self.states[state.rows] = state
 
         if has_spellings:
-            are_apart = bool(done.spec.target_prefix) or self._options.project is not None
-            check_spellings(self, done.spec, are_apart, done.questions)
-        question = overlap.question(self) if overlap else None
-        if question:
-            done.questions.add("overlap", question)
-        if strays.middle_time is not None:
-            self._leave_out(strays.found(done.scale_near(strays.middle_time)), strays.middle_time)
-        done.check_unit()
-        done.questions.raise_any()
+            check_spellings(self, reading.spec, reading.has_two_kinds_of_node, reading.questions)
+        if overlap:
+            question = overlap.question(self)
+            if question:
+                reading.questions.add("overlap", question)
+        usual_time = strays.middle_time
+        if usual_time is not None:
+            found = strays.found(reading.scale_near(usual_time))
+            if found:
+                self._reject(found, usual_time)
+                self._leave_out(found)
+        reading.check_unit()
+        reading.questions.raise_any()
 
     def _earlier_rows(self) -> EarlierRows | None:
-        start = self.done.start
-        if self._latest_before is None or not start.times.least <= self._latest_before:
+        """Describe the rows that an earlier run read, if their span of time is known."""
+        start = self.reading.start
+        if self._latest_before is None or start.times.least > self._latest_before:
             return None
         return EarlierRows(start.rows, start.times.least, self._latest_before)
 
     def _note_times(self, parsed: Parsed) -> None:
-        self.done.learn_unit(parsed.time, parsed.places)
+        """Learn what a chunk shows of the unit of time, and look for the first row out of order."""
+        self.reading.learn_unit(parsed.time, parsed.places)
         peaks = running_peaks(parsed.time, self._latest)
         self._latest = peaks[-1]
         if self.first_disorder:
             return
-        for place in parsed.places[parsed.time < peaks][:1]:
-            name, _, place_name = parsed.origin.rpartition(", ")
-            self.first_disorder = f"{place_name} {place}"
-            if len(self.done.input.parts) > 1:
-                self.first_disorder += f" of {name}"
-
-    def _leave_out(self, strays: list[Stray], usual_time: float) -> None:
-        """A stray is a bad row, unless it is outside the span and so can change nothing."""
-        if not strays:
+        out_of_order = parsed.places[parsed.time < peaks]
+        if not len(out_of_order):
             return
-        done = self.done
-        scale = done.scale_near(usual_time)
-        times = np.array([usual_time, *(each.time for each in strays)]).astype(type(strays[0].time))
-        are_wanted = TimeSpan(self._options.since, self._options.until).holds(times, scale)
-        _, *texts = moment_texts(times, scale)
-        for stray, text, is_wanted in zip(strays, texts, are_wanted[1:], strict=True):
-            if is_wanted:
+        file_name, _, place_name = parsed.origin.rpartition(", ")  # as in "edges.csv, line"
+        self.first_disorder = f"{place_name} {out_of_order[0]}"
+        if len(self.reading.input.parts) > 1:
+            self.first_disorder += f" of {file_name}"
+
+    def _reject(self, strays: list[Stray], usual_time: float) -> None:
+        """Treat each stray as a bad row, unless it is outside the span and can change nothing."""
+        reading = self.reading
+        scale = reading.scale_near(usual_time)
+        # The usual time goes first, so that it counts as evidence of whether the times are dates.
+        time_type = type(strays[0].time)
+        times = np.array([usual_time, *(stray.time for stray in strays)]).astype(time_type)
+        span = TimeSpan(self._options.since, self._options.until)
+        are_in_span = span.holds(times, scale)[1:]
+        texts = moment_texts(times, scale)[1:]
+        for stray, text, is_in_span in zip(strays, texts, are_in_span, strict=True):
+            if is_in_span:
                 side = "after" if stray.time > usual_time else "before"
-                done.bad_rows.reject(
+                reading.bad_rows.reject(
                     f"{stray.where}: the time {text} is far {side} all the others. Mend it, or "
                     "check its unit. If it is right, give --literal."
                 )
-                done.rows -= 1
-        self._stray_rows = np.array([each.row for each in strays])
+                reading.rows -= 1
 
+    def _leave_out(self, strays: list[Stray]) -> None:
+        """Hide the strays from iteration, and go through the times again without them."""
+        self._stray_rows = np.array([stray.row for stray in strays])
         # What the strays seemed to show is void. So are the places, since a run from one would
         # not see the strays before it.
         self.states = {}
         self.first_disorder = None
         self._latest = self._latest_before
-        done.unit = TimeUnit(done.unit.stated, done.start.times)
-        for parsed in filter(None, self):
-            self._note_times(parsed)
+        self.reading.unit = TimeUnit(self.reading.unit.stated, self.reading.start.times)
+        for parsed in self:
+            if parsed:
+                self._note_times(parsed)
 
     def _parsed_again(self) -> Iterator[Parsed]:
-        left = self._count
-        start = self.done.start._replace(times=self.done.time_findings)
+        """Parse as many rows as the check did, without repeating its notices."""
+        rows_left = self._rows_parsed
+        start = self.reading.start._replace(times=self.reading.time_findings)
         with ExitStack() as exits:
-            for parsed in filter(None, self._new_pass(exits, start, True).chunks()):
-                yield parsed[:left]
-                left -= len(parsed)
-                if left <= 0:
+            again = self._new_pass(exits, start, quiet=True)
+            for parsed in filter(None, again.chunks()):
+                yield parsed[:rows_left]
+                rows_left -= len(parsed)
+                if rows_left <= 0:
                     return
-        if left:
-            name = self.done.input.name
+        if rows_left:
+            name = self.reading.input.name
             raise InputError(f"{name} shrank while it was being read. Run on a copy.")

@@ -1,4 +1,7 @@
-"""The first stage, which puts rows in time order: a file's by sorting, and live ones by waiting."""
+"""The first stage, which puts rows in time order: a file's by sorting, and live ones by waiting.
+
+A *leap* is a time far ahead of those before it, which is in doubt until later rows confirm it.
+"""
 
 import math
 import time
@@ -11,7 +14,6 @@ import numpy as np
 from tdn_ray.model.arrays import Array
 from tdn_ray.model.interactions import NO_INTERACTIONS, Interactions
 from tdn_ray.sources.detect.evidence.spellings import check_spellings, may_have_spellings
-from tdn_ray.sources.options import ReadOptions
 from tdn_ray.sources.parse.rows import Parsed
 from tdn_ray.sources.stages.file_scan import FileScan
 from tdn_ray.sources.stages.live_order import LiveOrder, OrderState, WallClock
@@ -24,16 +26,21 @@ _ROWS_FOR_SPELLINGS = 1000  # of a live input. To compare later labels would tak
 
 
 class OrderSnapshot(NamedTuple):
+    """Where the parsing stands, and the rows that are still held to be put in order."""
+
     reading: PassState | None  # None if no later run could start here
     order: OrderState
 
 
 class OrderedFile(Stage[OrderSnapshot]):
-    """The rows of a file that has been checked. It calls `on_pause` when it has a new snapshot."""
+    """Gives the rows of a file that has been checked, sorted if they need to be.
 
-    def __init__(self, scan: FileScan, on_pause: Callable[[], None]) -> None:
+    It calls `on_snapshot` when it has a new snapshot. A file that is sorted has none.
+    """
+
+    def __init__(self, scan: FileScan, on_snapshot: Callable[[], None]) -> None:
         self._scan = scan
-        self._on_pause = on_pause
+        self._on_snapshot = on_snapshot
         self._snapshot = OrderSnapshot(None, OrderState())
         self._batches = self._read()
 
@@ -48,21 +55,25 @@ class OrderedFile(Stage[OrderSnapshot]):
 
     def _read(self) -> Generator[Interactions, None, None]:
         scan = self._scan
-        batches = map(scan.done.interactions, scan)
+        batches = map(scan.reading.interactions, scan)
         if scan.first_disorder:
             yield from sorted_by_time(batches)
             return
-        count = scan.done.start.rows
+        rows_given = scan.reading.start.rows
         for rows in filter(None, batches):
             yield rows
-            count += len(rows)
+            rows_given += len(rows)
             latest = rows.time[-1].item()
-            self._snapshot = OrderSnapshot(scan.states.get(count), OrderState(latest, latest))
-            self._on_pause()
+            order = OrderState(clock=latest, watermark=latest)
+            self._snapshot = OrderSnapshot(scan.states.get(rows_given), order)
+            self._on_snapshot()
 
 
 class OrderedLiveInput(Stage[OrderSnapshot]):
-    """The rows of a pipe or a log as they come. It calls `on_pause` when it has a new snapshot.
+    """Gives the rows of a pipe or a log as they come.
+
+    It calls `on_snapshot` when it has a new snapshot. If the input `may_grow`, a later run may read
+    on from its end, so the rows that only its end lets out are marked as provisional.
 
     Attributes:
         given: the state of the order after the last batch, which may be in the middle of a chunk.
@@ -72,21 +83,19 @@ class OrderedLiveInput(Stage[OrderSnapshot]):
         self,
         reading: ParsePass,
         order: LiveOrder,
-        options: ReadOptions,
         wall_clock: WallClock | None,
         may_grow: bool,
-        on_pause: Callable[[], None],
+        on_snapshot: Callable[[], None],
     ) -> None:
         self.given = order.state
         self._reading = reading
         self._order = order
-        self._options = options
         self._wall_clock = wall_clock
         self._may_grow = may_grow
-        self._on_pause = on_pause
-        self._quiet_since = math.inf
-        self._timely_rows = order.timely_rows
-        self._opening: list[Parsed] = []
+        self._on_snapshot = on_snapshot
+        self._quiet_since = math.inf  # when the input was first idle after its last timely row
+        self._timely_rows = order.timely_rows  # when it was last idle
+        self._opening: list[Parsed] = []  # the first rows, in which spellings are compared
         self._batches = self._read()
 
     def next_batch(self) -> Interactions | None:
@@ -103,44 +112,50 @@ class OrderedLiveInput(Stage[OrderSnapshot]):
 
     def _read(self) -> Generator[Interactions, None, None]:
         reading = self._reading
-        order = self._order
-        last = NO_INTERACTIONS
+        # The rows of a last line that may be half written. They wait for the end of the input.
+        last_rows = NO_INTERACTIONS
         last_places = np.empty(0, np.int64)
         reading.questions.raise_any()
-        # An earlier run may have moved the clock past some rows that it held.
-        rows = order.due_rows() if self._wall_clock else NO_INTERACTIONS
-        if rows:
-            yield rows
+        if self._wall_clock:  # an earlier run may have moved the clock past some rows that it held
+            due = self._order.due_rows()
+            if due:
+                yield due
         for parsed in reading.chunks():
             if parsed is None and self._wall_clock:
                 yield from self._while_idle(self._wall_clock)
             if parsed:
-                rows = self._checked(parsed)
+                self._compare_spellings(parsed)
+                reading.questions.raise_any()
+                rows = reading.interactions(parsed)
                 if rows.is_provisional:
-                    last = rows
+                    last_rows = rows
                     last_places = parsed.places
                 else:
-                    yield from self._taken(rows, parsed.places, is_last=False)
+                    yield from self._ready_rows(rows, parsed.places, is_last=False)
             else:
                 yield NO_INTERACTIONS
-            self._on_pause()
+            self._on_snapshot()
         reading.questions.raise_any()
-        for ready in self._taken(last, last_places, is_last=True):
+        for ready in self._ready_rows(last_rows, last_places, is_last=True):
             if ready:  # more input could have changed their order, or the verdict on a leap
                 yield replace(ready, is_provisional=self._may_grow)
 
-    def _checked(self, parsed: Parsed) -> Interactions:
+    def _compare_spellings(self, parsed: Parsed) -> None:
+        """Note a question if the input's first rows spell one label in several ways."""
         reading = self._reading
         room = _ROWS_FOR_SPELLINGS - sum(map(len, self._opening))
-        if room > 0 and reading.questions.asks and not reading.start.text:
-            self._opening.append(parsed[np.arange(len(parsed)) < room])
-            if any(map(may_have_spellings, self._opening)):
-                are_apart = bool(reading.spec.target_prefix) or self._options.project is not None
-                check_spellings(self._opening, reading.spec, are_apart, reading.questions)
-        reading.questions.raise_any()
-        return reading.interactions(parsed)
+        is_resumed = bool(reading.start.text)
+        if room <= 0 or is_resumed or not reading.questions.asks:
+            return
+        self._opening.append(parsed[np.arange(len(parsed)) < room])  # a slice would keep them all
+        if any(map(may_have_spellings, self._opening)):
+            are_apart = reading.has_two_kinds_of_node
+            check_spellings(self._opening, reading.spec, are_apart, reading.questions)
 
-    def _taken(self, rows: Interactions, places: Array, is_last: bool) -> Iterator[Interactions]:
+    def _ready_rows(
+        self, rows: Interactions, places: Array, is_last: bool
+    ) -> Iterator[Interactions]:
+        """Put these rows in order, and yield what is then ready, unless there is a question."""
         for ready in self._order.take(rows, places, is_last):
             self._reading.check_unit()
             self._reading.questions.raise_any()
@@ -160,11 +175,12 @@ class OrderedLiveInput(Stage[OrderSnapshot]):
         clock.watermark = order.state.watermark
 
     def _move_clock(self, clock: WallClock) -> Iterator[Interactions]:
+        """Bring the stream's clock up to the wall clock, and yield the rows that this lets out."""
         order = self._order
         seconds = clock.read() - _QUIET_SECONDS  # before any wait, in which more rows may come
         yield from order.believe_leap()
         if clock.moves_stream:
             order.advance(seconds)
-        self._on_pause()  # first, so that a resume judges later rows alike
+        self._on_snapshot()  # first, so that a resume judges later rows alike
         if rows := order.due_rows():
             yield rows

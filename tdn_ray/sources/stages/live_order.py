@@ -1,4 +1,10 @@
-"""Putting a live input in time order: doubting leaps, and waiting for late rows."""
+"""Putting a live input in time order: doubting leaps, and waiting for late rows.
+
+The stream's *clock* is the latest time that has been accepted. The *watermark* is `--lateness`
+behind it: rows up to the watermark are given out, later ones are *held*, and one that comes with an
+earlier time is late. A *leap* is a time far ahead of the clock, which is in doubt until later rows
+confirm it. A row's *place* is its line or row number, for messages.
+"""
 
 import math
 from collections.abc import Iterator
@@ -35,6 +41,8 @@ from tdn_ray.system.notices import InputError
 
 
 class OrderState(NamedTuple):
+    """All that a `LiveOrder` holds. Checkpoints store these fields by name."""
+
     clock: float | None = None  # the latest time that has been accepted
     watermark: float | None = None  # all rows up to it have been given, so an earlier one is late
     held: Interactions = NO_INTERACTIONS  # after the watermark, in time order
@@ -43,7 +51,7 @@ class OrderState(NamedTuple):
 
     @property
     def rows(self) -> Interactions:
-        """All that have been read and not given."""
+        """All the rows that have been read and not given, in time order."""
         return in_time_order([self.held, self.doubted]) if self.doubted else self.held
 
 
@@ -57,12 +65,27 @@ class WallClock:
     watermark: float | None = None  # when the input was last idle. All earlier rows were given.
 
     def read(self) -> float:
+        """Return the time of day, unless the clock is stopped."""
         if not (self.is_stopped and self.last_read):
             self.last_read = time_of_day()
         return self.last_read
 
 
+class _Accepted(NamedTuple):
+    """Rows that are no leap, or whose leap has been confirmed."""
+
+    rows: Interactions
+    places: Array
+    ends_in_pause: bool  # the last of them is a slow stream's, so none need be held
+
+
 class LiveOrder:
+    """Takes rows as they come, and gives them out in time order. It has a wall clock in --realtime.
+
+    Where a late or bad row stops the run, the rows before it must still come out. So the methods
+    that can meet one are generators, which yield those rows and then raise.
+    """
+
     def __init__(
         self,
         reading: ParsePass,
@@ -72,17 +95,21 @@ class LiveOrder:
         state: OrderState,
         wall_clock: WallClock | None,
     ) -> None:
-        self._reading, self._options, self._rule = reading, options, rule
-        self._late_rows, self.state, self._wall_clock = late_rows, state, wall_clock
-        self._past_rows = 0  # that were not ahead of the wall clock
+        self.state = state
+        self._reading = reading
+        self._options = options
+        self._rule = rule
+        self._late_rows = late_rows
+        self._wall_clock = wall_clock
+        self._past_rows = 0  # how many were not ahead of the wall clock
 
     @property
     def timely_rows(self) -> int:
-        """It grows with the rows that could be a backlog's: those neither late nor early."""
+        """A count that grows with each row that could be a backlog's: neither late nor early."""
         return self._past_rows - self._late_rows.count
 
     def take(self, rows: Interactions, places: Array, is_last: bool) -> Iterator[Interactions]:
-        """Yields one batch, of the rows that are ready. After it, an error may be raised."""
+        """Take the next rows, and yield one batch of all that are ready. An error may follow it."""
         if self._wall_clock and rows:
             rows, places = self._hold_early(rows, places, self._wall_clock.read())
             self._past_rows += len(rows)
@@ -91,9 +118,9 @@ class LiveOrder:
             return
         ready: list[Interactions] = []
         try:
-            for accepted, where, ends_in_pause in self._without_leaps(rows, places, is_last):
-                ready.extend(self._released(accepted, where))
-                if ends_in_pause:
+            for accepted in self._without_leaps(rows, places, is_last):
+                ready.extend(self._release(accepted.rows, accepted.places))
+                if accepted.ends_in_pause:
                     self.state = self.state._replace(watermark=self.state.clock)
                     ready.append(self.due_rows())
         except InputError:
@@ -105,67 +132,86 @@ class LiveOrder:
         yield concatenate(ready)
 
     def believe_leap(self) -> Iterator[Interactions]:
-        """No row in doubt is ahead of the wall clock, so a silence settles it. As `take` does."""
-        rows, places = self.state.doubted, np.array(self.state.doubted_places, np.int64)
-        self.state = self.state._replace(doubted=NO_INTERACTIONS, doubted_places=())
+        """Accept any rows in doubt, and yield those that are then ready. An error may follow.
+
+        No row in doubt is ahead of the wall clock, so a quiet input settles the doubt.
+        """
+        rows, places = self._pop_doubted()
         if rows:
-            yield from self._released(self._accepted(rows, places, math.inf), places)
+            accepted = self._accept(rows, places, gap=math.inf)
+            yield from self._release(accepted, places)
 
     def advance(self, seconds: float) -> None:
         """Move the watermark as a row at that time would. Until one has come, it stays unset."""
-        clock, watermark, held, *_ = self.state
-        if held or watermark is not None:
-            scale = self._reading.scale
-            now = math.floor(Fraction(seconds) / scale.known_tick())
-            mark = now - delay_in_ticks(self._options.delay, scale)
-            self.state = self.state._replace(
-                clock=max(clock or now, now), watermark=max(watermark or mark, mark)
-            )
+        state = self.state
+        if state.watermark is None and not state.held:
+            return
+        scale = self._reading.scale
+        now = math.floor(Fraction(seconds) / scale.known_tick())
+        watermark = now - delay_in_ticks(self._options.delay, scale)
+        self.state = state._replace(
+            clock=max(state.clock or now, now),
+            watermark=max(state.watermark or watermark, watermark),
+        )
 
     def due_rows(self) -> Interactions:
-        """Give up those that are held, and no longer need be."""
+        """Remove and return the held rows that the watermark has reached."""
         held = self.state.held
         due = int(np.searchsorted(held.time, self.state.watermark or 0, "right"))
         self.state = self.state._replace(held=held[due:])
         return held[:due]
 
-    def _without_leaps(
-        self, rows: Interactions, places: Array, is_last: bool
-    ) -> Iterator[tuple[Interactions, Array, bool]]:
-        """Yield the accepted rows with their places, and whether they end in a pause."""
-        reading, state = self._reading, self.state
-        rows = concatenate([state.doubted, rows])
-        places = np.append(np.array(state.doubted_places, np.int64), places)
+    def _pop_doubted(self) -> tuple[Interactions, Array]:
+        """Remove and return the rows in doubt, with their places."""
+        state = self.state
         self.state = state._replace(doubted=NO_INTERACTIONS, doubted_places=())
+        return state.doubted, np.array(state.doubted_places, np.int64)
+
+    def _without_leaps(
+        self, new_rows: Interactions, new_places: Array, is_last: bool
+    ) -> Iterator[_Accepted]:
+        """Judge the rows in doubt, with these after them. Yield each stretch that is accepted.
+
+        A false leap is a bad row. One that cannot be judged yet stays in doubt, with all after it.
+        """
+        doubted, doubted_places = self._pop_doubted()
+        rows = concatenate([doubted, new_rows])
+        places = np.append(doubted_places, new_places)
         while rows:
-            clock, first = self.state.clock, rows.time[0].item()
-            time = first if clock is None else clock
-            limit = self._rule.limit(reading.scale_near(time), time)
-            since = clock if self._rule.doubts_first_row else time
-            accepted, is_next_bad, ends_in_pause = judge(rows.time, since, limit, is_last)
-            if accepted:
-                where = places[:accepted]
-                yield self._accepted(rows[:accepted], where, limit.gap), where, ends_in_pause
-            rows, places = rows[accepted:], places[accepted:]
-            if not is_next_bad:
+            clock = self.state.clock
+            nearby_time = rows.time[0].item() if clock is None else clock
+            limit = self._rule.limit(self._reading.scale_near(nearby_time), nearby_time)
+            if not self._rule.doubts_first_row:
+                clock = nearby_time
+            verdict = judge(rows.time, clock, limit, has_ended=is_last)
+            count = verdict.accepted
+            if count:
+                accepted = self._accept(rows[:count], places[:count], limit.gap)
+                yield _Accepted(accepted, places[:count], verdict.ends_in_pause)
+            rows = rows[count:]
+            places = places[count:]
+            if not verdict.is_next_bad:
                 break
-            reading.reject(places[0], leap_cause(rows.time, rows.scale, limit.now))
-            rows, places = rows[1:], places[1:]
+            self._reading.reject(places[0], leap_cause(rows.time, rows.scale, limit.now))
+            rows = rows[1:]
+            places = places[1:]
         if rows:
             self.state = self.state._replace(doubted=rows, doubted_places=tuple(places.tolist()))
 
     def _hold_early(
         self, rows: Interactions, places: Array, now: float
     ) -> tuple[Interactions, Array]:
-        """Rows that are ahead of the wall clock wait for their time, or are bad. Returns the rest.
+        """Hold the rows that are ahead of the wall clock, and return the rest with their places.
 
-        They never move the stream's clock, or else the rows with the right time would be late.
+        A row that is too far ahead to wait for is bad. Early rows never move the stream's clock,
+        or else the rows with the right time would be late.
         """
-        scale, time = self._scale_of_dates(rows, places)
+        scale, nearby_time = self._scale_of_dates(rows, places)
         tick = float(scale.known_tick())
-        if not (are_early := rows.time > now / tick).any():
+        are_early = rows.time > now / tick
+        if not are_early.any():
             return rows, places
-        longest_wait = self._rule.limit(scale, time).longest_pause
+        longest_wait = self._rule.limit(scale, nearby_time).longest_pause
         are_bad = rows.time > time_of_day() / tick + longest_wait
         for row in np.flatnonzero(are_bad).tolist():
             [text] = time_texts(rows.time[row : row + 1], scale.is_date)
@@ -174,46 +220,58 @@ class LiveOrder:
                 f"the time {text} is far ahead of this machine's clock. Check its unit and its "
                 "zone: a date that has none is taken as UTC.",
             )
-        if early := rows[are_early & ~are_bad]:
-            self._reading.learn_unit(early.time, places[are_early & ~are_bad])
-            held = in_time_order([self.state.held, replace(early, scale=self._reading.scale)])
-            self.state = self.state._replace(held=held)
+        must_wait = are_early & ~are_bad
+        if waiting := rows[must_wait]:
+            self._reading.learn_unit(waiting.time, places[must_wait])
+            waiting = replace(waiting, scale=self._reading.scale)
+            self.state = self.state._replace(held=in_time_order([self.state.held, waiting]))
         return rows[~are_early], places[~are_early]
 
     def _scale_of_dates(self, rows: Interactions, places: Array) -> tuple[TimeScale, float]:
-        """With the time that shows it. At first that is the middle one, which is seldom bad."""
-        time = self.state.clock or np.sort(rows.time)[(len(rows) - 1) // 2].item()
+        """Return the scale, and the time that shows it. Raises unless times count from 1970."""
+        time = self.state.clock
+        if not time:  # the middle one of these rows is seldom bad
+            time = np.sort(rows.time)[(len(rows) - 1) // 2].item()
         scale = rows.scale if rows.scale == NO_TIME_COLUMN else self._reading.scale_near(time)
         if time <= 0 or not scale.counts_from_1970(np.array([time])):
             cause = "--realtime needs times that are dates, or that count from 1970. Leave it out."
             raise InputError(self._reading.bad_rows.at(places[0], cause))
         return scale, time
 
-    def _accepted(self, rows: Interactions, places: Array, gap: float) -> Interactions:
-        """Only now do their times count as evidence of the unit, and none that is far behind."""
+    def _accept(self, rows: Interactions, places: Array, gap: float) -> Interactions:
+        """Move the clock past these rows, and return them with the scale that is known by then.
+
+        Only now are their times evidence of the unit, and not those over `gap` behind the clock.
+        """
         peaks = running_peaks(rows.time, self.state.clock)
         is_near = peaks - rows.time <= gap
         self._reading.learn_unit(rows.time[is_near], places[is_near])
         self.state = self.state._replace(clock=peaks[-1].item())
         return replace(rows, scale=self._reading.scale)
 
-    def _released(self, rows: Interactions, places: Array) -> Iterator[Interactions]:
+    def _release(self, rows: Interactions, places: Array) -> Iterator[Interactions]:
+        """Move the watermark for accepted rows. Yield the rows up to it, and hold the others.
+
+        If a late row stops the run, the error follows the one batch.
+        """
         delay = delay_in_ticks(self._options.delay, rows.scale)
-        marks = running_peaks(rows.time - delay, self.state.watermark)
-        lateness = delay and self._options.lateness
+        watermarks = running_peaks(rows.time - delay, self.state.watermark)  # as of each row
+        lateness = self._options.lateness if delay else None
 
         def cause(row: int) -> str:
             before = "the stream's clock" if self._options.realtime else "one before it"
-            text = lateness_cause(
-                lateness, rows.time[row], marks[row] + delay, rows.scale, before=before
-            )
+            clock = watermarks[row] + delay
+            text = lateness_cause(lateness, rows.time[row], clock, rows.scale, before=before)
             return self._reading.bad_rows.at(places[row], text)
 
-        for on_time in self._late_rows.on_time(rows, marks, cause, lateness_remedy(lateness)):
-            is_stopped = self._late_rows.policy == "error" and len(on_time) < len(rows)
-            watermark = marks[len(on_time) if is_stopped else -1].item()
+        for on_time in self._late_rows.on_time(rows, watermarks, cause, lateness_remedy(lateness)):
+            last_row = len(rows) - 1
+            if self._late_rows.policy == "error" and len(on_time) < len(rows):
+                last_row = len(on_time)  # the late one, at which the run stops
+            watermark = watermarks[last_row].item()
+            in_order = on_time
             if delay or self.state.held:
-                on_time = in_time_order([self.state.held, on_time])
-            due = int(np.searchsorted(on_time.time, watermark, "right"))
-            self.state = self.state._replace(watermark=watermark, held=on_time[due:])
-            yield on_time[:due]
+                in_order = in_time_order([self.state.held, on_time])
+            due = int(np.searchsorted(in_order.time, watermark, "right"))
+            self.state = self.state._replace(watermark=watermark, held=in_order[due:])
+            yield in_order[:due]

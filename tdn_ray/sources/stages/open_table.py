@@ -1,6 +1,7 @@
-"""One table of an input, opened, with its spec."""
+"""Opening one table of an input, and deciding on its spec: how it is to be read."""
 
 from contextlib import ExitStack
+from typing import NamedTuple
 
 from tdn_ray.sources.bad_rows import BadRows
 from tdn_ray.sources.detect.conventions import conventions_of
@@ -13,6 +14,16 @@ from tdn_ray.sources.input import Input
 from tdn_ray.sources.options import ReadOptions
 from tdn_ray.sources.spec import TimeKind
 from tdn_ray.system.notices import InputError
+
+_MOST_DIGITS = 19  # of a count or an id
+
+
+class _GraphKind(NamedTuple):
+    """What all the files of one input must have in common."""
+
+    has_times: bool
+    is_undirected: bool
+    target_prefix: str
 
 
 class OpenTable:
@@ -28,9 +39,8 @@ class OpenTable:
         start: TextPosition | None,
     ) -> None:
         self.source = source
-        self.table = with_more_columns(
-            source.open(bad_rows, exits, start), options, source.partitions
-        )
+        table = source.open(bad_rows, exits, start)
+        self.table = with_more_columns(table, options, source.partitions)
         if options.node_labels and not source.is_graph_file and options.sql is None:
             raise InputError(f"{source.name} is no GEXF or GraphML file. Leave out --node-labels.")
         self.sample = Sample(self.table)
@@ -46,7 +56,7 @@ class OpenTable:
         return time_texts(self.sample, self.spec.columns.time, self.spec.time.is_set)
 
     def spare_columns(self) -> dict[int, str]:
-        """Return those with no role, each with what an option would call it."""
+        """Return the columns with no role, each with what an option would call it."""
         used = self.spec.columns.with_roles
         spare = (column for column in range(self.table.width) if column not in used)
         return {column: self.sample.argument_for(column) for column in spare}
@@ -78,7 +88,9 @@ class OpenTable:
                 "bipartite. Give files of one kind, or name the column with --time."
             )
         kinds = {self.spec.time.kind, first.spec.time.kind} - {TimeKind.OPEN}
-        if len({kind.gives_dates for kind in kinds}) > 1:
+        has_dates = any(kind.gives_dates for kind in kinds)
+        has_numbers = any(not kind.gives_dates for kind in kinds)
+        if has_dates and has_numbers:
             raise InputError(
                 f"Of {name} and {other}, one has dates for times, and one has numbers. Write them "
                 "the same way."
@@ -97,9 +109,11 @@ class OpenTable:
         spec = self.spec
         columns = spec.columns
         found = {"format": self._describe_format(), "meaning": self._describe_meaning()}
-        found["time"] = "none, so the order of the rows"
         if columns.time:
-            found["time"] = f"{' and '.join(map(spec.name_of, columns.time))}, {kind_of_times}"
+            names = " and ".join(map(spec.name_of, columns.time))
+            found["time"] = f"{names}, {kind_of_times}"
+        else:
+            found["time"] = "none, so the order of the rows"
         others = {
             "zone": columns.zone,
             "lifetime": columns.lifetime,
@@ -121,7 +135,9 @@ class OpenTable:
     def _describe_format(self) -> str:
         table = self.table
         parts = [*self.source.packaging(), table.describe()]
-        if sum(bool(line.strip()) for line in table.preamble) > bool(table.names):
+        lines_above = [line for line in table.preamble if line.strip()]
+        header_lines = 1 if table.names else 0
+        if len(lines_above) > header_lines:
             parts.append(f"rows from line {len(table.preamble) + 1}")
         return ", ".join(parts)
 
@@ -138,16 +154,17 @@ class OpenTable:
         return f"{meaning}, {spec.reason}" if spec.reason else meaning
 
     def _opens_with_its_size(self, rows: int) -> bool:
-        """Whether the first of two columns of numbers is `nodes edges`, as contests have it."""
+        """Return whether the first row may be the numbers of nodes and edges, as in contests."""
         table = self.table
         if table.names or table.has_types or table.width != 2 or not self.source.is_file:
             return False
         cells = [cell for row in table.sample for cell in row]
-        if rows < 3 or not all(cell.isdecimal() and len(cell) < 20 for cell in cells):
+        if rows < 3 or not all(cell.isdecimal() and len(cell) <= _MOST_DIGITS for cell in cells):
             return False
         nodes, edges, *ids = map(int, cells)
         return edges == rows - 1 and nodes >= max(ids)
 
     @property
-    def _kind(self) -> tuple[bool, bool, str]:
-        return bool(self.spec.columns.time), self.spec.is_undirected, self.spec.target_prefix
+    def _kind(self) -> _GraphKind:
+        spec = self.spec
+        return _GraphKind(bool(spec.columns.time), spec.is_undirected, spec.target_prefix)

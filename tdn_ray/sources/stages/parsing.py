@@ -1,4 +1,9 @@
-"""One pass over an input: each table's spec is detected, and its rows are parsed by that."""
+"""One pass over an input: each table's spec is detected, and its rows are parsed by that.
+
+A *chunk* is some rows of a table, and a row's *place* is its line or row number. An input is *idle*
+when it is live and has nothing for now. An *empty* row is no interaction, since it has nobody at
+one end, or a count of 0.
+"""
 
 from collections.abc import Iterator, Mapping
 from contextlib import ExitStack
@@ -34,11 +39,12 @@ from tdn_ray.sources.values.lists import with_lists_read
 from tdn_ray.sources.values.shapes import is_time
 from tdn_ray.system.notices import InputError, counted, log
 
-_ROWS_BEFORE_A_NOTICE = 10_000  # that a value of --where has not come in a live input
+# After so many rows of a live input, a notice says that a value of --where has not come.
+_ROWS_BEFORE_A_NOTICE = 10_000
 # How long rows wait for a date that shows whether days or months come first.
 _MOST_WAITING_ROWS = 100_000
 _MOST_PAUSES = 3  # in a row. They come a second apart.
-_FEW_BAD_ROWS = 0.1  # of those read
+_FEW_BAD_ROWS = 0.1  # as a share of the rows read
 _MANY_ARE_BAD = (
     " Many rows are bad, so the table may be misread. See the options for reading it, and --sql."
 )
@@ -51,7 +57,8 @@ class PassState(NamedTuple):
     times: TimeFindings = TimeFindings()
     rows: int = 0
     bad_rows: int = 0
-    has_both_kinds: bool = False  # of edge, directed and not, though the first rows do not show it
+    # Whether there are directed edges as well as undirected, though the first rows do not show it.
+    has_both_kinds: bool = False
     empty_rows: int = 0
 
 
@@ -62,20 +69,24 @@ class Needs(NamedTuple):
     kinds: Mapping[str, float] | None = None  # a chance for each value in the chance column
     may_grow: bool = False  # a later run may read on where this one ends
     continues: bool = False  # the input may be just the latest part of the stream
-    counts_kinds: bool = False  # in the columns that have no role
+    counts_kinds: bool = False  # count the values in the columns that have no role
 
 
 class ParsePass:
     """Goes once through an input's tables. A quiet pass gives no notice, and asks no question.
 
     Attributes:
+        start: the state from which it began.
         first: the first table that has rows. Its spec speaks for the whole input.
-        rows: the good rows so far.
-        empty_rows: those that are no interaction, having an empty end or a count of 0.
+        rows: how many good rows there have been.
+        empty_rows: how many rows were no interaction, having an empty end or a count of 0.
+        unit: the evidence of what unit the times count.
     """
 
     first: OpenTable
-    _times: TimeParser
+    _current: OpenTable  # the table that is being read
+    _times: TimeParser  # of the current table
+    _first_times: TimeParser  # of the first
 
     def __init__(
         self,
@@ -104,10 +115,11 @@ class ParsePass:
         self._found = start.times
         self._filter = RowFilter(options, self.bad_rows)
         self._doubts = RowDoubts(self.bad_rows)
-        self._awaits_matches = not (quiet or start.text)  # earlier rows may have had them
+        # Whether to complain of a value of --where that no row has. Earlier runs' rows may have.
+        self._awaits_matches = not (quiet or start.text)
         self._waiting: list[Chunk] = []  # for a date that shows the order of day and month
         self._notices_given: set[str] = set()
-        self._part_exits = exits.enter_context(ExitStack())
+        self._part_exits = exits.enter_context(ExitStack())  # closes the current table
         self._open(source.parts[0])
 
     @property
@@ -115,7 +127,13 @@ class ParsePass:
         return self.first.spec
 
     @property
+    def has_two_kinds_of_node(self) -> bool:
+        """Whether sources and targets are different things, such as users and items."""
+        return bool(self.spec.target_prefix) or self._options.project is not None
+
+    @property
     def scale(self) -> TimeScale:
+        """What the times mean, as far as the rows so far have shown."""
         if not self.spec.columns.time:
             return NO_TIME_COLUMN
         return DATES if self._first_times.kind.gives_dates else self.unit.scale
@@ -126,15 +144,18 @@ class ParsePass:
 
     @property
     def time_findings(self) -> TimeFindings:
-        return self.unit.added_to(self._found._replace(day_first=self._times.day_first))
+        """All that has been learnt of how the times are written, in this pass or before it."""
+        found = self._found._replace(day_first=self._times.day_first)
+        return self.unit.added_to(found)
 
     @property
     def state(self) -> PassState | None:
         """The place after the last chunk, if a later run could start there."""
         table = self._current.table
         text = self._current.source.position
-        is_clean = table.is_between_rows and not (self.bad_rows.must_stop or self._waiting)
-        if not (text and is_clean and table.sample) or len(self.input.parts) > 1:
+        if not text or not table.sample or len(self.input.parts) > 1:
+            return None
+        if self._waiting or self.bad_rows.must_stop or not table.is_between_rows:
             return None
         return self.start._replace(
             text=text,
@@ -156,14 +177,17 @@ class ParsePass:
         self.rows -= 1
 
     def learn_unit(self, times: Array, places: Array) -> None:
+        """Take these times as evidence of their unit. Of dates, only the range is noted."""
         if self._first_times.kind.gives_dates:
             self.unit.note_range(times)
         elif self.spec.columns.time:
             self.unit.learn(times, places, self.bad_rows.place_name)
 
     def check_unit(self) -> None:
-        question = None if self._first_times.kind.gives_dates else self.unit.question()
-        if question:
+        """Note a question if the times are numbers whose unit is in doubt."""
+        if self._first_times.kind.gives_dates:
+            return
+        if question := self.unit.question():
             self.questions.add("unit", f"{self.input.name}: {question}")
 
     def chunks(self) -> Iterator[Parsed | None]:
@@ -173,10 +197,11 @@ class ParsePass:
             if not self._waiting:
                 self._count_bad_rows()  # now, in case no one asks for the next chunk
             if parsed and self._last_line.is_among(parsed.places):
-                before = int(np.searchsorted(parsed.places, parsed.places[-1]))
-                if before:
-                    yield parsed[:before]
-                parsed = parsed[before:]
+                # That line may be half written, so its rows go in a chunk of their own.
+                rows_before = int(np.searchsorted(parsed.places, parsed.places[-1]))
+                if rows_before:
+                    yield parsed[:rows_before]
+                parsed = parsed[rows_before:]
             yield parsed
             self._raise_first_bad_row()
             if self._is_live and (chunk is None or self._rows_seen > _ROWS_BEFORE_A_NOTICE):
@@ -186,20 +211,20 @@ class ParsePass:
 
     def cells(self) -> Iterator[tuple[Chunk, ReadSpec]]:
         """Use up this pass for a look at the cells of the chosen rows, with their tables' specs."""
-        for part in self.input.parts:
-            if part is not self.input.parts[0]:
-                self._open(part)
+        for table in self._each_table():
             for chunk in filter(None, self._chosen_chunks()):
-                yield chunk, self._current.spec
+                yield chunk, table.spec
 
     def interactions(self, parsed: Parsed) -> Interactions:
+        """Turn parsed rows into a batch. With no column of lifetimes, each is 0."""
+        lifetimes = np.zeros(len(parsed), np.int64) if parsed.lifetime is None else parsed.lifetime
         return Interactions(
-            label_column(parsed.source, ""),
-            label_column(parsed.target, self.spec.target_prefix),
-            parsed.time,
-            np.zeros(len(parsed), np.int64) if parsed.lifetime is None else parsed.lifetime,
-            self.scale,
-            self.spec.is_undirected,
+            source=label_column(parsed.source, ""),
+            target=label_column(parsed.target, self.spec.target_prefix),
+            time=parsed.time,
+            lifetime=lifetimes,
+            scale=self.scale,
+            undirected=self.spec.is_undirected,
             is_provisional=self._last_line.is_among(parsed.places),
             chance=parsed.chance,
             group=None if parsed.group is None else LabelColumn(from_arrow(parsed.group)),
@@ -220,7 +245,15 @@ class ParsePass:
     def _rows_seen(self) -> int:
         return self.rows + self.empty_rows + self.bad_rows.skipped + self._filter.left_out
 
+    def _each_table(self) -> Iterator[OpenTable]:
+        """Make each table of the input the current one in turn. The first is open already."""
+        yield self._current
+        for part in self.input.parts[1:]:
+            self._open(part)
+            yield self._current
+
     def _open(self, part: Input) -> None:
+        """Close the current table, and get ready to parse this one."""
         options = self._options
         is_first = part is self.input.parts[0]
         self._part_exits.close()
@@ -229,17 +262,12 @@ class ParsePass:
         )
         if self.start.has_both_kinds and not options.undirected:
             current.spec = current.spec._replace(is_undirected=False)
-        if not is_first:
+        if not is_first:  # what one file has shown of its dates holds for the next
             self._found = self._found._replace(day_first=self._times.day_first)
         self._current = current
         self._make_parsers()
-        may_grow = self._needs.may_grow and len(self.input.parts) == 1 and not part.wrappers
-        must_be_on_time = part.can_reread or (options.late == "error" and not options.delay)
-        self._last_line = LastLine(part.decoder, self.bad_rows, may_grow, must_be_on_time)
-        for notice in current.notices:
-            if not self._is_quiet and notice not in self._notices_given:
-                self._notices_given.add(notice)
-                log.warning(f"{part.name}: {notice}")
+        self._last_line = self._new_last_line(part)
+        self._give_notices(current)
         if is_first or not self.first.table.sample:
             self.first = current
             self._first_times = self._times
@@ -247,6 +275,22 @@ class ParsePass:
                 self.unit.stated = "s"
         elif current.table.sample:
             current.check_like(self.first)
+
+    def _new_last_line(self, part: Input) -> LastLine:
+        """Make the check of a last line that lacks its line end, and so may be half written."""
+        options = self._options
+        may_grow = self._needs.may_grow and len(self.input.parts) == 1 and not part.wrappers
+        must_be_on_time = part.can_reread or (options.late == "error" and not options.delay)
+        return LastLine(part.decoder, self.bad_rows, may_grow, must_be_on_time)
+
+    def _give_notices(self, table: OpenTable) -> None:
+        """Log a table's notices, less those that an earlier table had."""
+        if self._is_quiet:
+            return
+        for notice in table.notices:
+            if notice not in self._notices_given:
+                self._notices_given.add(notice)
+                log.warning(f"{table.source.name}: {notice}")
 
     def _make_parsers(self) -> None:
         spec = self._current.spec
@@ -256,16 +300,17 @@ class ParsePass:
         )
 
     def _readable_chunks(self) -> Iterator[Chunk | None]:
-        for part in self.input.parts:
-            if part is not self.input.parts[0]:
-                self._open(part)
-            before = 0 if self.start.text else self._rows_seen
+        """Yield the chunks of all the tables as they can be parsed, and check each table's end."""
+        is_resumed = bool(self.start.text)
+        for table in self._each_table():
+            rows_of_other_tables = 0 if is_resumed else self._rows_seen
             yield from self._once_dates_are_clear(self._chosen_chunks())
             self._count_bad_rows()
             self._raise_first_bad_row()
             self._last_line.check_characters()
-            if not (self.start.text and self._options.conditions):
-                self._current.check_length(self._rows_seen - before, self.bad_rows)
+            # No state has the number of rows that --where left out before it.
+            if not (is_resumed and self._options.conditions):
+                table.check_length(self._rows_seen - rows_of_other_tables, self.bad_rows)
 
     def _chosen_chunks(self) -> Iterator[Chunk | None]:
         """Yield the cells of the current table's rows that `--where` keeps."""
@@ -285,14 +330,22 @@ class ParsePass:
             yield kept
 
     def _once_dates_are_clear(self, chunks: Iterator[Chunk | None]) -> Iterator[Chunk | None]:
-        """Hold rows back for a while, if their dates could have the day or the month first."""
+        """Hold rows back for a while, if their dates could have the day or the month first.
+
+        If no date settles the order in that time, this raises the question about the first.
+        """
         question = None
-        pauses = 0
+        pauses = 0  # in a row
         for chunk in chunks:
-            pauses = pauses + 1 if chunk is None else 0
-            if chunk is not None:
-                newest = self._date_question(chunk)
-                question = (question or newest) if self._times.day_first is None else None
+            if chunk is None:
+                pauses += 1
+            else:
+                pauses = 0
+                new_question = self._date_question(chunk)
+                if self._times.day_first is not None:
+                    question = None
+                elif not question:
+                    question = new_question
                 self._waiting.append(chunk)
             if question:
                 is_full = sum(len(each.places) for each in self._waiting) > _MOST_WAITING_ROWS
@@ -309,6 +362,7 @@ class ParsePass:
             raise self.questions.error(question)
 
     def _date_question(self, chunk: Chunk) -> str | None:
+        """Let a chunk's dates show whether days come first. If they do not, return the question."""
         spec = self._current.spec
         if not spec.columns.time:
             return None
@@ -324,6 +378,7 @@ class ParsePass:
         return self.bad_rows.at(chunk.places[position], cause)
 
     def _parse(self, chunk: Chunk) -> Parsed:
+        """Parse and count a chunk's rows. Return the good ones, up to any that stops the run."""
         current = self._current
         parsed, empty_places = self._parser.parse(chunk)
         self._doubts.check(parsed, current.spec, current.table.rounded_numbers)
@@ -341,10 +396,12 @@ class ParsePass:
         return parsed
 
     def _row_numbers(self, places: Array, empty_places: Array) -> Array:
-        """These stand in for times. A row that is bad or empty keeps its number."""
-        before = self.rows + self.empty_rows + self.bad_rows.skipped
+        """Number the rows, in place of times. A row that is bad or empty uses up a number."""
+        in_earlier_chunks = self.rows + self.empty_rows + self.bad_rows.skipped
+        # How many rows of each sort come before each row, in this chunk.
+        good = np.arange(len(places))
         left_out = self.bad_rows.pending.searchsorted(places) + empty_places.searchsorted(places)
-        return before + 1 + np.arange(len(places)) + left_out
+        return in_earlier_chunks + 1 + good + left_out
 
     def _count_bad_rows(self) -> None:
         self._last_line.excuse_if_bad()
@@ -356,17 +413,18 @@ class ParsePass:
 
     def _advice(self) -> str:
         """Advise skipping bad rows only where that would leave the table as it was meant."""
-        bad = self.bad_rows.pending
+        bad_places = self.bad_rows.pending
         table = self._current.table
-        is_first_row = not table.names and bad[0] == len(table.preamble) + 1
-        is_text = self._current.source.decoder and len(table.sample) > 1
-        if is_first_row and is_text and not any(map(is_time, table.sample[0])):
+        is_first_row = not table.names and bad_places[0] == len(table.preamble) + 1
+        is_text_with_more_rows = self._current.source.decoder and len(table.sample) > 1
+        if is_first_row and is_text_with_more_rows and not any(map(is_time, table.sample[0])):
             return " If this line is the header, give --header."
-        rows = max(int(bad[-1]), len(table.sample))
-        is_few = len(bad) == 1 or len(bad) <= _FEW_BAD_ROWS * rows
-        return SKIPPING_ADVICE if is_few else _MANY_ARE_BAD
+        rows_read = max(int(bad_places[-1]), len(table.sample))
+        are_few = len(bad_places) == 1 or len(bad_places) <= _FEW_BAD_ROWS * rows_read
+        return SKIPPING_ADVICE if are_few else _MANY_ARE_BAD
 
     def _check_matches(self) -> None:
+        """Complain once of a value of --where that no row has had. If more may come, only warn."""
         complaint = self._filter.complaint() if self._awaits_matches else None
         if not complaint:
             return
@@ -376,6 +434,7 @@ class ParsePass:
         log.warning(f"{self.input.name}: so far {complaint}")
 
     def _check_has_rows(self) -> None:
+        """Refuse an input whose rows were all bad, or all empty."""
         name = self.input.name
         if self.rows:
             return

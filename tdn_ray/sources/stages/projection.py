@@ -1,4 +1,8 @@
-"""The paper's one-mode projection: who adopts an item is influenced by those who just did."""
+"""The paper's one-mode projection: who adopts an item is influenced by those who just did.
+
+An *adoption* is a row of user, item and time. The *window* is the value of `--project`, and the
+*cap* is the most earlier adopters that one adoption gets an edge from.
+"""
 
 from collections import OrderedDict
 from collections.abc import Hashable, Iterable
@@ -17,7 +21,8 @@ from tdn_ray.sources.options import USUAL_PROJECT_CAP, ReadOptions
 from tdn_ray.sources.stages.stage import Stage
 from tdn_ray.system.notices import InputError, log
 
-Adoptions = tuple[Interactions, ...]
+Adoptions = tuple[Interactions, ...]  # batches of them
+_Adopters = dict[Label, float]  # when each user last adopted one item, oldest first
 
 
 class Projection(Stage[Adoptions]):
@@ -32,14 +37,16 @@ class Projection(Stage[Adoptions]):
         self._upstream = upstream
         self._window = parse_amount(options.project, "--project")
         self._cap = options.project_cap or USUAL_PROJECT_CAP
-        self._asks_for_cap = False
         self._keeps_recent = saved is not None
-        self._recent: Adoptions = ()
-        # Both levels are in order of latest adoption, so whatever has aged out is at the front.
-        self._adopters: OrderedDict[Hashable, dict[Label, float]] = OrderedDict()
-        self._simultaneous: list[tuple[Label, Hashable]] = []
+        self._recent: Adoptions = ()  # the batches that reach into the window
+        # By item, in order of latest adoption, so whatever has aged out is at the front.
+        self._adopters: OrderedDict[Hashable, _Adopters] = OrderedDict()
         self._now = -np.inf
-        self._capped = 0
+        # The users and items of the adoptions at `_now`. They do not influence each other, so they
+        # join `_adopters` only when the time moves on.
+        self._simultaneous: list[tuple[Label, Hashable]] = []
+        self._capped_rows = 0
+        self._asks_for_cap = False  # not about the saved rows, which an earlier run has passed
         for rows in saved or ():
             self._project(rows)
         self._asks_for_cap = asks_for_cap(options)
@@ -48,9 +55,9 @@ class Projection(Stage[Adoptions]):
         rows = self._upstream.next_batch()
         if rows is not None:
             return self._project(rows)
-        if self._capped:
+        if self._capped_rows:
             log.info(
-                f"{self._capped:,} rows had more earlier adopters than the --project-cap of "
+                f"{self._capped_rows:,} rows had more earlier adopters than the --project-cap of "
                 f"{self._cap}."
             )
         return None
@@ -60,32 +67,35 @@ class Projection(Stage[Adoptions]):
         return self._recent
 
     def _project(self, given: Interactions) -> Interactions:
+        """Return the interactions between users that a batch of adoptions gives."""
         if not given:
             return given
-        width = float(given.scale.in_ticks(self._window))
+        window = float(given.scale.in_ticks(self._window))
         rows, items = _with_items(given)
-        sources = []
-        origins = []
+        sources = []  # of each interaction
+        adoption_rows = []  # the row that gave each interaction
         adoptions = zip(rows.source, items, rows.time.tolist(), strict=True)
         for row, (user, item, time) in enumerate(adoptions):
             if time > self._now:
-                self._move_to(time, width)
+                self._move_to(time, window)
             earlier = self._adopters.get(item, {}).items()
-            others = [other for other, then in earlier if other != user and time - then <= width]
+            others = [other for other, then in earlier if other != user and time - then <= window]
             if len(others) > self._cap:
-                self._note_cap(user, rows.target[row : row + 1].tolist()[0])
+                [item_label] = rows.target[row : row + 1].tolist()
+                self._note_cap(user, item_label)
                 others = others[-self._cap :]
             sources += others
-            origins += [row] * len(others)
+            adoption_rows += [row] * len(others)
             self._simultaneous.append((user, item))
         if self._keeps_recent:
-            kept = dropwhile(lambda old: self._now - old.time[-1] > width, self._recent)
+            kept = dropwhile(lambda batch: self._now - batch.time[-1] > window, self._recent)
             self._recent = (*kept, given)
-        adopters = rows[np.array(origins, np.int64)]
-        return replace(adopters, source=LabelColumn.of(sources), target=adopters.source)
+        repeated = rows[np.array(adoption_rows, np.int64)]
+        return replace(repeated, source=LabelColumn.of(sources), target=repeated.source)
 
     def _note_cap(self, user: Label, item: Label) -> None:
-        self._capped += 1
+        """Count a row that has more earlier adopters than the cap, or ask what the cap is to be."""
+        self._capped_rows += 1
         if self._asks_for_cap:
             raise InputError(
                 f"{quoted(user)} adopts {quoted(item)} after more than {self._cap} others within "
@@ -94,31 +104,45 @@ class Projection(Stage[Adoptions]):
                 "--project-cap 1000000 for all."
             )
 
-    def _move_to(self, time: float, width: float) -> None:
+    def _move_to(self, time: float, window: float) -> None:
+        """Record the adoptions of the time that has ended, and forget what has left the window."""
         adopters = self._adopters
+        # Beyond the cap, one user may be the next to adopt, and one shows that the cap applies.
+        most_users = self._cap + 2
         for user, item in self._simultaneous:
             users = adopters.setdefault(item, {})
             adopters.move_to_end(item)
-            users.pop(user, None)
+            users.pop(user, None)  # so that the user goes to the end
             users[user] = self._now
-            if len(users) > self._cap + 2:  # one may adopt next, and one shows that the cap bites
-                del users[next(iter(users))]
-            while time - next(iter(users.values())) > width and len(users) > 1:
-                del users[next(iter(users))]
+            while len(users) > 1:
+                oldest_user = next(iter(users))
+                has_aged_out = time - users[oldest_user] > window
+                if len(users) <= most_users and not has_aged_out:
+                    break
+                del users[oldest_user]
         self._now = time
         self._simultaneous = []
-        while adopters and time - next(reversed(next(iter(adopters.values())).values())) > width:
+        while adopters:
+            users = next(iter(adopters.values()))  # of the item that was adopted longest ago
+            latest_adoption = next(reversed(users.values()))
+            if time - latest_adoption <= window:
+                break
             adopters.popitem(last=False)
 
 
 def asks_for_cap(options: ReadOptions) -> bool:
+    """Return whether to stop and ask when a row has more earlier adopters than the usual cap."""
     return options.project is not None and options.project_cap is None and not options.literal
 
 
 def _with_items(rows: Interactions) -> tuple[Interactions, Iterable[Hashable]]:
-    """Return a row for each group of each row, and what each adopts."""
+    """Return the rows, and the item that each adopts.
+
+    Under `--by`, a row is repeated for each of its groups, and an item is a group and a target.
+    """
     if not rows.group:
         return rows, cast(Iterable[Hashable], rows.target)
-    places, groups, names = memberships_in(rows.group)
-    rows = replace(rows[places], group=names[groups])
-    return rows, zip(names[groups], rows.target, strict=True)
+    row_numbers, group_numbers, names = memberships_in(rows.group)
+    groups = names[group_numbers]
+    rows = replace(rows[row_numbers], group=groups)
+    return rows, zip(groups, rows.target, strict=True)

@@ -21,17 +21,20 @@ class TimeSpan:
         self.is_whole = since is None and until is None
 
     def holds(self, times: Array, scale: TimeScale) -> Array:
-        since = _bound(self._since, times, scale, -FOREVER)
+        """Return for each time whether it is in the span."""
+        since = _bound(self._since, times, scale, default=-FOREVER)
         return (times >= since) & ~self.are_past(times, scale)
 
     def are_past(self, times: Array, scale: TimeScale) -> Array:
-        return times >= _bound(self._until, times, scale, FOREVER)
+        """Return for each time whether it is at or after the span's end."""
+        return times >= _bound(self._until, times, scale, default=FOREVER)
 
 
 class WithinSpan(Stage[bool]):
     """Keeps the rows in a span. The first row past its end ends the stream."""
 
     def __init__(self, upstream: Stage[Any], span: TimeSpan, has_rows: bool) -> None:
+        """Filter `upstream`. `has_rows` says that an earlier run had some, so no warning is due."""
         self._upstream = upstream
         self._span = span
         self._has_rows = has_rows
@@ -45,10 +48,10 @@ class WithinSpan(Stage[bool]):
             if not rows:
                 return rows
             self._has_ended = bool(self._span.are_past(rows.time, rows.scale)[-1])
-            held = self._span.holds(rows.time, rows.scale)
-            if held.any():
+            are_in_span = self._span.holds(rows.time, rows.scale)
+            if are_in_span.any():
                 self._has_rows = True
-                return rows if held.all() else rows[held]
+                return rows if are_in_span.all() else rows[are_in_span]
         if not self._has_rows:
             log.warning("No row lies between --since and --until. See `inspect` for the time span.")
         return None
@@ -59,7 +62,10 @@ class WithinSpan(Stage[bool]):
 
 
 def _bound(instant: Instant | None, times: Array, scale: TimeScale, default: int) -> float:
-    """Whole times are compared exactly: a float would lose their nanoseconds."""
+    """Return one end of a span, as a number to compare with these times.
+
+    For whole times it is whole too, since a float would lose their nanoseconds.
+    """
     if instant is None:
         return default
     is_date = instant.since_zero.is_duration

@@ -18,8 +18,11 @@ class Stage(ABC, Generic[State]):
 
     @abstractmethod
     def snapshot(self) -> State:
-        """Return what it holds besides the rows that it has given."""
+        """Return what a later run needs, to go on after the rows that have been given."""
 
     def __iter__(self) -> Iterator[Interactions]:
-        while (rows := self.next_batch()) is not None:
+        while True:
+            rows = self.next_batch()
+            if rows is None:
+                return
             yield rows
