@@ -9,25 +9,34 @@ from tdn_ray.system.notices import InputError
 
 
 class Continuation:
+    """Joins an input to the one before it.
+
+    Attributes:
+        carried: the rows that were still held for --lateness when their input ended. They wait to
+            be put in order with the next input's.
+    """
+
     def __init__(self, reader: Reader, is_timed: bool) -> None:
-        """`is_timed` says that steps are slices of time."""
-        self._reader, self._name, self._is_timed = reader, reader.input.name, is_timed
-        self.carried = NO_INTERACTIONS  # rows still held for --lateness when their input ended
+        """Serve the input of this reader. `is_timed` says that steps are slices of time."""
+        self._reader = reader
+        self._name = reader.input.name
+        self._is_timed = is_timed
+        self.carried = NO_INTERACTIONS
 
     def check_follows(self, opening: Interactions, last: Interactions) -> None:
-        """A later run must know this input by its first rows, and this one must place them.
+        """Raise unless an input whose first rows are `opening` can follow the row `last`.
 
-        `last` is the last row of the input before it.
+        This run must be able to put those rows in steps, and a later run to recognise them.
         """
-        reader, name = self._reader, self._name
-        ticks = {last.scale.tick, opening.scale.tick} - {None}
-        kinds = {(each.scale.is_date, each.undirected) for each in (last, opening)}
-        if len(ticks) > 1 or len(kinds) > 1:
+        name = self._name
+        known_units = {last.scale.tick, opening.scale.tick} - {None}
+        has_other_times = len(known_units) > 1 or last.scale.is_date != opening.scale.is_date
+        if has_other_times or last.undirected != opening.undirected:
             raise InputError(
                 f"{name} differs from the input before it in its kind of time, or in direction. "
                 "Write and read them the same way."
             )
-        if opening.is_provisional and reader.input.can_reread:
+        if opening.is_provisional and self._reader.input.can_reread:
             raise InputError(
                 f"{name} has only one row, which may be half written. Run again once that has its "
                 "line end."
@@ -39,20 +48,28 @@ class Continuation:
             )
 
     def without_leaps(self, held: Interactions, following: Interactions) -> Interactions:
-        """The last input ended before anything could confirm a leap. This one's start decides."""
+        """Return the rows that the last input held, less those far ahead of this input's start.
+
+        Those are bad rows. The last input ended before anything could confirm their leap in time.
+        """
         if not held or following.scale == NO_TIME_COLUMN or following.scale.tick is None:
             return held
         start = following.time[0].item()
-        limit = start + self._reader.leap_rule.limit(following.scale, start).gap
-        kept = int(np.searchsorted(held.time, limit, "right"))
+        limit = self._reader.leap_rule.limit(following.scale, start)
+        kept = int(np.searchsorted(held.time, start + limit.gap, "right"))
         for row in range(kept, len(held)):
             cause = leap_cause(held.time[row:], held.scale)
             self._reader.reject(f"one of the last rows of the previous input: {cause}")
         return held[:kept]
 
     def on_time(self, rows: Interactions, last: Interactions) -> Interactions:
-        """Each input is in order, so only the first rows of a continuation can be late."""
-        if not (last and rows) or rows.scale == NO_TIME_COLUMN or rows.time[0] >= last.time[0]:
+        """Apply the --late policy to any of these rows that is before the `last` one accepted.
+
+        Each input is in order, so only the first rows of a continuation can be late.
+        """
+        if not last or not rows or rows.scale == NO_TIME_COLUMN:
+            return rows
+        if rows.time[0] >= last.time[0]:
             return rows
         cause = f"{self._name} begins before the checkpoint's input ended."
         peaks = running_peaks(rows.time, last.time[0])
@@ -60,13 +77,14 @@ class Continuation:
         return rows
 
     def with_carried(self, rows: Interactions) -> Interactions:
-        """These rows, and the carried ones that are due with them."""
+        """Return these rows in order with the carried ones that are due by their end."""
         if not (rows and self.carried):
             return rows
-        return in_time_order([self.carried_until(rows.time[-1]), rows])
+        return in_time_order([self.pop_carried(until=rows.time[-1]), rows])
 
-    def carried_until(self, time: float) -> Interactions:
-        """It carries them no longer."""
-        due = int(np.searchsorted(self.carried.time, time, "right"))
-        rows, self.carried = self.carried[:due], self.carried[due:]
+    def pop_carried(self, until: float) -> Interactions:
+        """Remove and return the carried rows up to this time."""
+        due = int(np.searchsorted(self.carried.time, until, "right"))
+        rows = self.carried[:due]
+        self.carried = self.carried[due:]
         return rows

@@ -3,7 +3,7 @@
 Two equal rows may be one interaction sent twice, or two interactions. Only the user can say which.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 
 import numpy as np
 
@@ -17,7 +17,7 @@ _REMEDY = "If these are new interactions all the same, give --literal."
 def check_is_no_earlier_input(
     name: str, earlier: tuple[Opening, ...], first_rows: Callable[[int], Interactions]
 ) -> None:
-    """Ask about an input that opens as an earlier one did. `first_rows` reads so many ahead."""
+    """Raise if an input opens as an earlier one did. `first_rows` reads so many rows ahead."""
     first_row = opening_of(first_rows(1)).first_row
     for opening in earlier:
         if opening.first_row != first_row:
@@ -31,7 +31,10 @@ def check_is_no_earlier_input(
 
 
 def check_does_not_overlap(name: str, rows: Interactions, progress: ReadProgress) -> None:
-    """Ask about an input whose first rows are among the last that were accepted."""
+    """Raise if an input's first rows are among the last that were accepted.
+
+    With times, one such row is enough. Without, the input must open as the last one ended.
+    """
     if not rows:
         return
     recent = _keys(progress.recent)
@@ -40,7 +43,8 @@ def check_does_not_overlap(name: str, rows: Interactions, progress: ReadProgress
         lengths = range(1, len(opening) + 1)
         overlaps = any(recent[-length:] == opening[:length] for length in lengths)
     else:
-        overlaps = _keys(rows[:1])[0] in [*recent, *_keys(progress.first_at_last_time)]
+        [first] = _keys(rows[:1])
+        overlaps = first in recent or first in _keys(progress.first_at_last_time)
     if overlaps:
         raise InputError(
             f"{name} begins with a row from {rows.source.tolist()[0]!r} to "
@@ -50,17 +54,18 @@ def check_does_not_overlap(name: str, rows: Interactions, progress: ReadProgress
 
 
 def not_before(rows: Interactions, last: Interactions) -> Interactions:
-    """Return the rows that `--late drop` would keep."""
+    """Return the rows that are not before the row `last`, which `--late drop` would keep."""
     if not last or rows.scale == NO_TIME_COLUMN:
         return rows
-    return rows[int(np.searchsorted(rows.time, last.time[0])) :]
+    late_rows = int(np.searchsorted(rows.time, last.time[0]))
+    return rows[late_rows:]
 
 
 def _keys(rows: Interactions) -> list[tuple[object, ...]]:
     """Return what makes each row the same as another. A row number in place of a time does not."""
-    columns: list[list[object]] = [[*map(str, rows.source)], [*map(str, rows.target)]]
+    columns: list[Iterable[object]] = [map(str, rows.source), map(str, rows.target)]
     if rows.scale != NO_TIME_COLUMN:
         columns.append(rows.time.tolist())
     if rows.group is not None:
-        columns.append([*rows.group])
+        columns.append(rows.group)
     return list(zip(*columns, strict=True))

@@ -1,4 +1,8 @@
-"""What an input's rows were taken to mean. A resumed run must take them to mean the same."""
+"""What an input's rows were taken to mean. A resumed run must take them to mean the same.
+
+In these functions `then` is from the checkpoint, and `now` is from this run. A column's *role* is
+the option that picks it, such as "source". Options are compared as text, in which "None" is unset.
+"""
 
 from contextlib import suppress
 from datetime import datetime, timedelta, timezone
@@ -6,6 +10,7 @@ from typing import NamedTuple
 
 import pyarrow as pa
 
+from tdn_ray.model.conditions import Condition
 from tdn_ray.model.options import changed_options, flag_of
 from tdn_ray.sources.options import ReadOptions
 from tdn_ray.sources.queried_input import QueriedInput
@@ -14,13 +19,23 @@ from tdn_ray.sources.spec import ReadSpec, TimeFindings
 from tdn_ray.sources.values import dates
 from tdn_ray.sources.values.labels import DOUBTFUL_NAMES
 
-# The others name columns or describe a file's layout, which may differ from one input to the next.
+# The options that must not change. The others name columns or describe a file's layout, which may
+# differ from one input to the next.
 _ABOUT_MEANING = (
-    *("reverse", "undirected", "bipartite", "project", "project_cap"),
-    *("split_sources", "split_targets", "split_groups", "missing", "ignore_case", "node_labels"),
+    "reverse",
+    "undirected",
+    "bipartite",
+    "project",
+    "project_cap",
+    "split_sources",
+    "split_targets",
+    "split_groups",
+    "missing",
+    "ignore_case",
+    "node_labels",
 )
 _ABOUT_COLUMNS = ("source", "target", "time", "lifetime_column", "chance_column", "count", "by")
-# No two of its fields are alike, and each could be a day, a month or a year.
+# A date on which to try formats. Its fields all differ, and each could be a day, a month or a year.
 _PROBE = datetime(2003, 2, 1, 4, 5, 6, 700_000, timezone(timedelta(hours=8)))
 
 
@@ -54,16 +69,16 @@ def rules_of(reader: Reader, earlier: ReadingRules | None = None) -> ReadingRule
     options = reader.options
     spec = reader.spec
     meaning = meaning_since(earlier.options, options) if earlier else options.meaning()
-    tests = sorted(str(each._replace(column="")) for each in options.conditions)
-    chosen = {name: meaning[name] for name in _ABOUT_MEANING}
-    chosen["where"] = " ".join(tests)
-    chosen["sql"] = "None"
+    fixed = {name: meaning[name] for name in _ABOUT_MEANING}
+    fixed["where"] = " ".join(sorted(map(_without_column, options.conditions)))
     if isinstance(reader.input, QueriedInput):
-        chosen["sql"] = reader.input.query.strip()
+        fixed["sql"] = reader.input.query.strip()
+    else:
+        fixed["sql"] = "None"
     if spec:
-        chosen["target_prefix"] = spec.target_prefix or "None"
+        fixed["target_prefix"] = spec.target_prefix or "None"
     return ReadingRules(
-        options=chosen,
+        options=fixed,
         column_options={name: meaning[name] for name in (*_ABOUT_COLUMNS, "where")},
         columns=_columns_by_role(spec, options) if spec else {},
         header=list(spec.header) if spec and spec.header else None,
@@ -80,53 +95,86 @@ def meaning_since(earlier: dict[str, str], options: ReadOptions) -> dict[str, st
     meaning = options.meaning()
     then = set(earlier.get("missing", "None").split(" ")) - {"None"}
     now = set(options.missing_labels)
-    if options.infers and then < now <= then | DOUBTFUL_NAMES:
+    added = now - then
+    only_adds_doubtful_names = then < now and added <= DOUBTFUL_NAMES
+    if options.infers and only_adds_doubtful_names:
         meaning["missing"] = earlier["missing"]
     return meaning
 
 
 def changed_meanings(then: ReadingRules, now: ReadingRules) -> list[str]:
     """Describe each way in which a row would now give another interaction."""
+    return _changed_options(then, now) or _changed_columns(then, now)
+
+
+def _changed_options(then: ReadingRules, now: ReadingRules) -> list[str]:
     changes = []
     for name, value in then.options.items():
         if name in now.options and value != now.options[name]:
+            # --where is shown as it was given, with its columns.
             earlier = then.column_options.get(name, value)
             later = now.column_options.get(name, now.options[name])
             changes += changed_options({name: earlier}, {name: later})
-    if changes:
-        return changes
+    return changes
+
+
+def _changed_columns(then: ReadingRules, now: ReadingRules) -> list[str]:
+    if not then.columns or not now.columns:  # one of the runs has read no row
+        return []
+    changes = []
     for role in then.columns:
         if role in now.columns and not _is_same_column(then, now, role):
-            changes.append(f"{_role_text(role)} {_name(then, role)} (now {_name(now, role)})")
-    has_both = then.columns and now.columns
-    if has_both and ("count" in then.columns) != ("count" in now.columns):
-        changes.append("a column of counts" if "count" in then.columns else "no column of counts")
+            earlier = _column_text(then, role)
+            later = _column_text(now, role)
+            changes.append(f"{_role_text(role)} {earlier} (now {later})")
+    had_counts = "count" in then.columns
+    has_counts = "count" in now.columns
+    if had_counts != has_counts:
+        changes.append("a column of counts" if had_counts else "no column of counts")
     return changes
 
 
 def changed_dates(
-    then: ReadingRules, found: TimeFindings, options: ReadOptions, found_now: TimeFindings
+    then: ReadingRules, found_then: TimeFindings, options: ReadOptions, found_now: TimeFindings
 ) -> list[str]:
     """Describe each way in which a date that was read would now be another time.
 
     A format that reads none of the earlier dates changes none, so a log may change its format.
     """
     changes = []
-    for earlier in then.time_formats:
-        if earlier == options.time_format:
-            continue
-        texts = [_PROBE.strftime(each) for each in (earlier, options.time_format) if each]
-        for text in texts:
-            times = {_time_of(text, earlier, found), _time_of(text, options.time_format, found_now)}
-            if len(times - {dates.NOT_A_DATE}) > 1:
-                changes += changed_options(
-                    {"time_format": earlier}, {"time_format": options.time_format}
-                )
-                break
+    format_now = options.time_format
+    for format_then in then.time_formats:
+        if _formats_disagree(format_then, found_then, format_now, found_now):
+            changes += changed_options({"time_format": format_then}, {"time_format": format_now})
     for name, minutes in (dates.ZONES | options.zones).items():
-        if then.zones.get(name, minutes) != minutes:
-            changes.append(f"zone {name}={_offset(then.zones[name])} (now {_offset(minutes)})")
+        if name in then.zones and then.zones[name] != minutes:
+            earlier = _offset_text(then.zones[name])
+            changes.append(f"zone {name}={earlier} (now {_offset_text(minutes)})")
     return changes
+
+
+def _formats_disagree(
+    format_then: str | None,
+    found_then: TimeFindings,
+    format_now: str | None,
+    found_now: TimeFindings,
+) -> bool:
+    """Return whether a date written in either format is read by both, as different times."""
+    if format_then == format_now:
+        return False
+    for time_format in filter(None, (format_then, format_now)):
+        text = _PROBE.strftime(time_format)
+        time_then = _time_of(text, format_then, found_then)
+        time_now = _time_of(text, format_now, found_now)
+        is_read_by_both = dates.NOT_A_DATE not in (time_then, time_now)
+        if is_read_by_both and time_then != time_now:
+            return True
+    return False
+
+
+def _without_column(condition: Condition) -> str:
+    """Return a condition of --where as text, less its column, which is compared apart."""
+    return str(condition._replace(column=""))
 
 
 def _columns_by_role(spec: ReadSpec, options: ReadOptions) -> dict[str, int]:
@@ -142,31 +190,37 @@ def _columns_by_role(spec: ReadSpec, options: ReadOptions) -> dict[str, int]:
         "by": columns.group,
     }
     for condition, column in zip(options.conditions, columns.tested, strict=False):
-        by_role[f"where {condition._replace(column='')}"] = column
+        by_role[f"where {_without_column(condition)}"] = column
     return {role: column for role, column in by_role.items() if column is not None}
 
 
 def _is_same_column(then: ReadingRules, now: ReadingRules, role: str) -> bool:
-    """Go by the column's name if both inputs have a header, and otherwise by its place."""
+    """Compare a role's columns: by name if both inputs have a header, and otherwise by place."""
     if then.header and now.header:
-        name = then.header[then.columns[role]]
-        return name not in now.header or now.header[now.columns[role]] == name
+        name_then = then.header[then.columns[role]]
+        name_now = now.header[now.columns[role]]
+        was_renamed = name_then not in now.header
+        return was_renamed or name_now == name_then
     if then.columns[role] == now.columns[role]:
         return True
-    is_asked_alike = then.column_options.items() <= now.column_options.items()
-    return bool(now.header) and is_asked_alike
+    # A new header may move a role, so long as the options that name columns are as they were.
+    has_same_options = then.column_options.items() <= now.column_options.items()
+    return bool(now.header) and has_same_options
 
 
 def _role_text(role: str) -> str:
-    return flag_of(role.partition(" ")[0]).removeprefix("--")
+    """Return the flag of a role, without its dashes. A role of --where ends in its condition."""
+    option, _, _ = role.partition(" ")
+    return flag_of(option).removeprefix("--")
 
 
-def _name(rules: ReadingRules, role: str) -> str:
+def _column_text(rules: ReadingRules, role: str) -> str:
     column = rules.columns[role]
     return repr(rules.header[column]) if rules.header else f"in column {column + 1}"
 
 
 def _time_of(text: str, time_format: str | None, found: TimeFindings) -> int:
+    """Read one date with this format, or by detection if there is none."""
     texts = pa.array([text])
     if time_format:
         return int(dates.parse_with_format(texts, time_format)[0])
@@ -177,6 +231,7 @@ def _time_of(text: str, time_format: str | None, found: TimeFindings) -> int:
     return dates.NOT_A_DATE
 
 
-def _offset(minutes: int) -> str:
+def _offset_text(minutes: int) -> str:
     hours, rest = divmod(abs(minutes), 60)
-    return f"{'-' if minutes < 0 else '+'}{hours:02}:{rest:02}"
+    sign = "-" if minutes < 0 else "+"
+    return f"{sign}{hours:02}:{rest:02}"

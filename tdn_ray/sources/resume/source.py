@@ -1,8 +1,19 @@
-"""The source of a run with `--checkpoint`: it keeps its place in an input, and finds it again."""
+"""The source of a run with `--checkpoint`: it keeps its place in an input, and finds it again.
+
+A resumed run finds its place in one of three ways. A plain file is read on from the snapshot's
+resume *point*. Any other input that begins as the snapshot's did is read from the top, and the rows
+that were read before are checked and skipped. Under `--continues`, an input that begins otherwise
+is taken as a new one, which follows the last.
+
+Two kinds of row have been read and not yet given. *Provisional* rows ended an input, and may read
+differently once it has grown. *Carried* rows ended an earlier input, and wait to be put in order
+with the first rows of this one.
+"""
 
 import time
 from collections import deque
-from typing import Any, NamedTuple
+from fractions import Fraction
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -24,9 +35,9 @@ from tdn_ray.sources.resume.place import (
     Fingerprint,
     ReadProgress,
     ResumePoint,
-    agree,
     decode_times,
-    extended,
+    fingerprint_after,
+    fingerprints_agree,
 )
 from tdn_ray.sources.resume.repeats import (
     check_does_not_overlap,
@@ -46,7 +57,7 @@ from tdn_ray.sources.stages.live_order import OrderState, WallClock
 from tdn_ray.system.notices import InputError, SettingsError, log
 
 KIND = "input"  # of its snapshots
-_NOTICEABLE_SKIP = 1_000_000  # interactions
+_NOTICEABLE_SKIP = 1_000_000  # interactions. Skipping more takes long enough to need a notice.
 _START_AFRESH = "start afresh with another --checkpoint folder and other output files"
 
 
@@ -58,10 +69,23 @@ class _Provisional(NamedTuple):
     """
 
     rows: Interactions
-    before: ReadProgress
+    before: ReadProgress  # the progress without them
+
+    @classmethod
+    def decoded(cls, stored: dict[str, Any]) -> Self:
+        return cls(decode_rows(stored["rows"]), ReadProgress.decoded(stored["before"]))
+
+    def encoded(self) -> dict[str, Any]:
+        return {"rows": encode_rows(self.rows), "before": self.before.encoded()}
 
 
 class ResumableSource(InputSource):
+    """Gives each row of a user's input once, across any number of runs.
+
+    Attributes:
+        seconds_spent: the time that it has taken to keep its place.
+    """
+
     def __init__(
         self,
         reader: Reader,
@@ -70,133 +94,175 @@ class ResumableSource(InputSource):
         stored: dict[str, Any] | None,
         continues: bool,
     ) -> None:
-        """If it `continues`, the input may hold only what came after the `stored` snapshot's.
+        """Go on from the `stored` snapshot, if there is one.
 
-        Unless its options are literal, it then asks about rows that look like earlier ones.
+        If the input `continues`, it may hold only what came after the snapshot's. Unless its
+        options are literal, the source then asks about rows that look like earlier ones.
         """
         super().__init__(reader, reader.batches, settings, limit)
-        self._stored, self._continues = stored, continues and not reader.options.rotated
-        self._given, self._progress = 0, ReadProgress()  # of all inputs, and of the latest
+        self._stored = stored
+        # For a rotated log, --continues means only that a missing part is excused.
+        self._continues = continues and not reader.options.rotated
+        self._is_literal = reader.options.literal
+        self.seconds_spent = 0.0
+
+        # What a snapshot stores.
+        self._given = 0  # interactions, of all the inputs
+        self._progress = ReadProgress()  # in the latest input
         self._provisional: _Provisional | None = None
         self._continuation = Continuation(reader, is_timed=settings.step is not None)
-        self._is_literal = reader.options.literal
         self._rules: ReadingRules | None = None  # by which the rows so far were read
-        self._has_noted_rules = False
         self._times = TimeFindings()
         self._point: ResumePoint | None = None
-        self._moved_to: float | None = None  # by the wall clock, in this run or an earlier one
+        self._moved_to: float | None = None  # the latest watermark that the wall clock has set
         if stored:
             self._restore(stored)
-        self._read_ahead: deque[Batch] = deque()  # in finding its place
-        self._order = OrderState()  # the reader's, after the last batch. A signal may cut it short.
-        self._has_given = self._is_new_input = self._carried_rows_are_due = False
-        self.seconds_spent = 0.0  # in keeping its place
-        reader.input.may_have_gap, reader.on_state = continues, self._note_state
+
+        # What lasts only for this run.
+        self._read_ahead: deque[Batch] = deque()  # read in finding the place, and not yet given
+        # The reader's order after the last batch. Its own may be left half changed by a signal.
+        self._order = OrderState()
+        self._has_given = False
+        self._has_noted_rules = False
+        self._is_new_input = False  # it follows the snapshot's, and `_progress` is still of that
+        self._carried_rows_are_due = False
+
+        reader.input.may_have_gap = continues
+        reader.on_state = self._note_state
 
     @property
     def interactions_read(self) -> int:
-        """Of every input so far."""
-        kept = self._continuation.carried, self._provisional_rows, self._held_by_reader()
-        return self._given + sum(map(len, kept))
+        """How many interactions have been read, in every input so far."""
+        not_given = [self._continuation.carried, self._provisional_rows, self._held_by_reader()]
+        return self._given + sum(map(len, not_given))
 
     def changed_options(self) -> list[str]:
-        """Those that differ from the snapshot's, and must not."""
-        options, changes = self._reader.options, []
+        """Describe the options that differ from the snapshot's, and must not."""
+        options = self._reader.options
+        changes = []
         if self._stored:
             unit = self._stored["time_unit"]
-            if options.time_unit and not unit:  # later rows may need what the first ones showed
-                tick = self._progress.last.scale.tick
-                unit = next((name for name, seconds in SECONDS_IN.items() if seconds == tick), None)
-            changes = changed_options({"time_unit": unit}, {"time_unit": options.time_unit})
-        if self._point and options.rotated:  # its top may be long gone
-            changes += changed_options(
-                self._point.options, meaning_since(self._point.options, options)
-            )
+            # Later rows may need to be told the unit that the first ones showed.
+            if options.time_unit and not unit:
+                unit = _unit_named(self._progress.last.scale.tick)
+            changes += changed_options({"time_unit": unit}, {"time_unit": options.time_unit})
+        # A rotated log cannot be checked from its top, which may be long gone.
+        if self._point and options.rotated:
+            then = self._point.options
+            changes += changed_options(then, meaning_since(then, options))
         return changes
 
     def open(self) -> None:
         """Go past what was read. Raises unless the input is the snapshot's, or follows it."""
-        clock = self._reader.wall_clock or WallClock()
-        clock.last_read = (self._stored or {}).get("wall_clock")
-        self._check_dates(TimeFindings())
-        self._find_place(clock)
-        clock.is_stopped, clock.moves_stream = False, True
-
-    def _find_place(self, clock: WallClock) -> None:
-        reader, point = self._reader, self._point
-        if self._continues and reader.options.project is not None:
+        clock = self._reader.wall_clock or WallClock()  # without --realtime, a stand-in
+        clock.last_read = self._stored.get("wall_clock") if self._stored else None
+        self._check_dates(found_now=TimeFindings())
+        if self._continues and self._reader.options.project is not None:
             raise SettingsError("--project needs the earlier rows too. Give the whole input again.")
-        is_usable = point and point.options == meaning_since(point.options, reader.options)
-        is_within_limit = self._progress.interactions <= self._limit
-        if point and is_usable and is_within_limit and reader.start_at(point.reader):
+        # The rows that come again must be judged as they were before, and so must not be late.
+        point = self._point
+        if point and self._try_to_start_at(point):
             clock.is_stopped = True
-            super().open()
-            self.interactions, self.self_loops = point.interactions, point.self_loops
-            self._skip_read(point.interactions, point.fingerprint)
-            return
-        self._point, clock.moves_stream = None, False  # or the rows that come again would be late
-        reader.assume(self._times.for_next_input())
+            self._read_on_from(point)
+        else:
+            self._point = None
+            clock.moves_stream = False
+            self._read_from_top()
+        clock.is_stopped = False
+        clock.moves_stream = True
+
+    def _try_to_start_at(self, point: ResumePoint) -> bool:
+        """Send the reader to a resume point, and return whether it can go on from there."""
+        if point.options != meaning_since(point.options, self._reader.options):
+            return False
+        if self._progress.interactions > self._limit:
+            return False
+        return self._reader.start_at(point.reader)
+
+    def _read_on_from(self, point: ResumePoint) -> None:
+        """Find the place from a resume point, which may be a little before it."""
+        super().open()
+        self.interactions = point.interactions
+        self.self_loops = point.self_loops
+        self._skip_read(point.interactions, point.fingerprint)
+
+    def _read_from_top(self) -> None:
+        """Find the place by the input's rows: after those read before, or at a new input's top."""
+        self._reader.assume(self._times.for_next_input())
         super().open()
         if not self._progress.interactions:
             return
-        finished = self._provisional.before if self._provisional else self._progress
-        begins_alike = self._begins_with(finished.first or self._progress.first)
-        if self._read_ahead and (self._progress.earlier or not begins_alike):
+        # Provisional rows may read differently now, so they identify the input only if it had no
+        # others.
+        certain = self._provisional.before if self._provisional else self._progress
+        begins_alike = self._begins_with(certain.first or self._progress.first)
+        has_rows = bool(self._read_ahead)
+        if has_rows and (self._progress.earlier or not begins_alike):
             self._check_meanings()  # a checksum vouches only for the rows that come again
-        self._check_dates(reader.time_findings)
-        if begins_alike or not (finished.interactions or self._continues):
-            self._skip_read(0, NOTHING_YET)
+        self._check_dates(found_now=self._reader.time_findings)
+        had_only_provisional_rows = not certain.interactions
+        if begins_alike or (had_only_provisional_rows and not self._continues):
+            self._skip_read(skipped=0, fingerprint=NOTHING_YET)
         elif not self._continues:
-            raise self._other_input()
-        elif self._read_ahead:
-            self._go_on_with(self._read_ahead[0].rows)
+            raise self._other_input_error()
+        elif has_rows:
+            self._begin_new_input(self._read_ahead[0].rows)
 
     def next_batch(self) -> Batch | None:
         if self._carried_rows_are_due:
-            batch, self._carried_rows_are_due = Batch(self._continuation.carried), False
+            batch = Batch(self._continuation.carried)
             self._continuation.carried = NO_INTERACTIONS
-        elif (read := self._next_read()) is None:
-            return None
+            self._carried_rows_are_due = False
         else:
+            read = self._next_read()
+            if read is None:
+                return None
             started = time.perf_counter()
-            batch = read._replace(rows=self._accept(read.rows))
-            if batch.watermark is not None:
-                self._moved_to = max(batch.watermark, self._moved_to or 0)
-                batch = batch._replace(rows=self._continuation.carried_until(batch.watermark))
+            rows = self._accept(read.rows)
+            if read.watermark is not None:  # the input is idle, and the wall clock has moved on
+                self._moved_to = max(read.watermark, self._moved_to or 0)
+                rows = self._continuation.pop_carried(until=read.watermark)
+            batch = read._replace(rows=rows)
             self.seconds_spent += time.perf_counter() - started
         self._given += len(batch.rows)
         return batch
 
     def last_batch(self) -> Batch:
-        carried, provisional = self._continuation.carried, self._provisional_rows
-        return Batch(in_time_order([carried, provisional]) if carried else provisional, END, 0)
+        """Return the carried and provisional rows, and complete the last step."""
+        rows = self._provisional_rows
+        if self._continuation.carried:
+            rows = in_time_order([self._continuation.carried, rows])
+        return Batch(rows, watermark=END, rows_to_come=0)
 
     def snapshot(self) -> dict[str, Any]:
-        progress, provisional = self._progress, self._provisional
-        if held := self._held_by_reader():  # a pipe cannot give them again
-            progress, provisional = progress.after(held, held), _Provisional(held, progress)
+        progress = self._progress
+        provisional = self._provisional
+        held = self._held_by_reader()
+        if held:  # a pipe cannot give them again, so they are stored as if the input had ended
+            provisional = _Provisional(held, before=progress)
+            progress = progress.after(read=held, accepted=held)
+        wall_clock = self._reader.wall_clock
         return {
             "kind": KIND,
             "is_literal": not self._reader.options.infers,
             "given": self._given,
             "progress": progress.encoded(),
-            "provisional": provisional
-            and {"rows": encode_rows(provisional.rows), "before": provisional.before.encoded()},
+            "provisional": provisional.encoded() if provisional else None,
             "was_stopped": bool(held),
             "carried": encode_rows(self._continuation.carried),
-            "rules": self._rules and self._rules._asdict(),
+            "rules": self._rules._asdict() if self._rules else None,
             "time_unit": self._reader.options.time_unit,
             "times": self._times._asdict(),
             "moved_to": self._moved_to,
-            "wall_clock": self._reader.wall_clock and self._reader.wall_clock.last_read,
-            "resume": self._point and self._point.encoded(),
+            "wall_clock": wall_clock.last_read if wall_clock else None,
+            "resume": self._point.encoded() if self._point else None,
         }
 
     def _restore(self, stored: dict[str, Any]) -> None:
-        self._given, self._progress = stored["given"], ReadProgress.decoded(stored["progress"])
-        if provisional := stored["provisional"]:
-            before = ReadProgress.decoded(provisional["before"])
-            self._provisional = _Provisional(decode_rows(provisional["rows"]), before)
+        self._given = stored["given"]
+        self._progress = ReadProgress.decoded(stored["progress"])
+        if stored["provisional"]:
+            self._provisional = _Provisional.decoded(stored["provisional"])
         self._continuation.carried = decode_rows(stored["carried"])
         self._rules = ReadingRules(**stored["rules"]) if stored["rules"] else None
         self._times = decode_times(stored["times"])
@@ -208,11 +274,16 @@ class ResumableSource(InputSource):
         return self._provisional.rows if self._provisional else NO_INTERACTIONS
 
     def _held_by_reader(self) -> Interactions:
+        """Return the interactions that a live input holds for --lateness, or has in doubt.
+
+        Provisional rows include them. Those of a new input do not count until it has given a row.
+        """
         if self._provisional or self._is_new_input:
             return NO_INTERACTIONS
         return self._reader.held_rows(self._order).without_self_loops()
 
     def _next_read(self) -> Batch | None:
+        """Return the input's next batch, which may have been read ahead."""
         return self._read_ahead.popleft() if self._read_ahead else super().next_batch()
 
     def _accept(self, read: Interactions) -> Interactions:
@@ -220,35 +291,45 @@ class ResumableSource(InputSource):
         before = self._progress.for_next_input() if self._is_new_input else self._progress
         if before.is_at_boundary:
             self._check_overlap(read)
-        self._order, self._has_given = self._reader.order, True
+        self._order = self._reader.order
+        self._has_given = True
         if not read:
             return read
-        rows = self._continuation.on_time(self._after_the_clock(read), self._progress.last)
+        rows = self._on_time_by_wall_clock(read)
+        rows = self._continuation.on_time(rows, self._progress.last)
         if not read.is_provisional:
             rows = self._continuation.with_carried(rows)
-        self._progress, self._is_new_input = before.after(read, rows), False
+        self._progress = before.after(read, accepted=rows)
+        self._is_new_input = False
         self._provisional = _Provisional(rows, before) if read.is_provisional else None
         self._times = self._reader.time_findings
         if not self._has_noted_rules:
-            rules = rules_of(self._reader)
-            self._rules = self._rules.followed_by(rules) if self._rules else rules
-            self._has_noted_rules = True
+            self._note_rules()
         return NO_INTERACTIONS if read.is_provisional else rows
 
+    def _note_rules(self) -> None:
+        """Add the rules by which this run reads rows to those of the runs before it."""
+        rules = rules_of(self._reader)
+        self._rules = self._rules.followed_by(rules) if self._rules else rules
+        self._has_noted_rules = True
+
     def _check_meanings(self) -> None:
+        """Raise if this run's options or columns give rows another meaning than they had."""
         if self._rules:
-            self._refuse(changed_meanings(self._rules, rules_of(self._reader, self._rules)))
+            rules_now = rules_of(self._reader, earlier=self._rules)
+            self._refuse_any(changed_meanings(self._rules, rules_now))
 
     def _check_dates(self, found_now: TimeFindings) -> None:
+        """Raise if this run would read the earlier rows' times differently."""
         if not self._rules:
             return
         options = self._reader.options
-        self._refuse(changed_dates(self._rules, self._times, options, found_now))
+        self._refuse_any(changed_dates(self._rules, self._times, options, found_now))
         last = self._progress.last
         if last and options.time_format and not last.scale.is_date:
-            self._refuse([f"times that are numbers (now time-format {options.time_format})"])
+            self._refuse_any([f"times that are numbers (now time-format {options.time_format})"])
 
-    def _refuse(self, changes: list[str]) -> None:
+    def _refuse_any(self, changes: list[str]) -> None:
         if changes:
             raise InputError(
                 f"The checkpoint's rows were read with {', '.join(changes)}. Read "
@@ -256,6 +337,7 @@ class ResumableSource(InputSource):
             )
 
     def _check_overlap(self, rows: Interactions) -> None:
+        """Raise if a new input's first rows repeat the last of the input before it."""
         if self._is_literal:
             return
         if self._reader.late_rows.policy == "drop":
@@ -263,16 +345,19 @@ class ResumableSource(InputSource):
         check_does_not_overlap(self._reader.input.name, rows, self._progress)
 
     def _check_repeats(self, opening: Interactions) -> None:
-        """Ask if a new input may have rows that were counted before."""
+        """Raise if a new input that opens with these rows may have rows that were counted."""
         drops_late_rows = self._reader.late_rows.policy == "drop"
-        is_dropped = drops_late_rows and not not_before(opening[:1], self._progress.last)
-        if not (self._is_literal or is_dropped):
+        is_first_row_kept = not drops_late_rows or not_before(opening[:1], self._progress.last)
+        if is_first_row_kept and not self._is_literal:
             name = self._reader.input.name
             check_is_no_earlier_input(name, self._progress.earlier, self._first_rows)
         self._check_overlap(opening)
 
-    def _after_the_clock(self, rows: Interactions) -> Interactions:
-        """A reader that starts afresh does not know how far an earlier run's clock had come."""
+    def _on_time_by_wall_clock(self, rows: Interactions) -> Interactions:
+        """Apply the --late policy to any rows from before the time that --realtime has reached.
+
+        A reader that starts afresh does not know how far an earlier run's clock had come.
+        """
         if self._moved_to is None or rows.time[0] >= self._moved_to:
             return rows
         cause = (
@@ -283,30 +368,37 @@ class ResumableSource(InputSource):
         return rows
 
     def _note_state(self, state: ReaderState) -> None:
-        """Until a batch is given, the reader is behind our place or ahead of it."""
+        """Make a state of the reader the resume point, if it has moved since the last one."""
+        # Until a batch is given, the reader is behind our place or ahead of it.
         if not self._has_given or self._provisional:
             return
-        known = self._point and (
-            self._point.reader.reading.text,
-            self._point.reader.order.watermark,
+        if self._point and _is_same_place(self._point.reader, state):
+            return
+        self._point = ResumePoint(
+            reader=state,
+            options=self._reader.options.meaning(),
+            interactions=self._progress.interactions,
+            fingerprint=self._progress.fingerprint,
+            self_loops=self.self_loops,
         )
-        if known != (state.reading.text, state.order.watermark):
-            count, fingerprint, *_ = self._progress
-            options = self._reader.options.meaning()
-            self._point = ResumePoint(state, options, count, fingerprint, self.self_loops)
 
     def _begins_with(self, opening: Interactions) -> bool:
-        """Read just enough to tell, as far as the input goes."""
-        shared = self._first_rows(1)
-        while shared:
-            prints = extended(NOTHING_YET, shared), extended(NOTHING_YET, opening[: len(shared)])
-            if not agree(*prints, opening.scale):
+        """Return whether the input has rows, and they agree with these as far as both go.
+
+        It reads one more row at a time, since a live input may be slow to give the next.
+        """
+        rows = self._first_rows(1)
+        if not rows:
+            return False
+        while True:
+            found = fingerprint_after(NOTHING_YET, rows)
+            expected = fingerprint_after(NOTHING_YET, opening[: len(rows)])
+            if not fingerprints_agree(found, expected, opening.scale):
                 return False
-            longer = self._first_rows(min(len(shared) + 1, len(opening)))
-            if len(longer) == len(shared):
+            longer = self._first_rows(min(len(rows) + 1, len(opening)))
+            if len(longer) == len(rows):
                 return True
-            shared = longer
-        return False
+            rows = longer
 
     def _first_rows(self, count: int) -> Interactions:
         """Return so many of the input's first rows, or all that it has. They are given later."""
@@ -318,42 +410,59 @@ class ResumableSource(InputSource):
                 self._read_ahead.append(batch)
         return concatenate(each.rows[:count] for each in self._read_ahead)[:count]
 
-    def _skip_read(self, skipped: int, seen: Fingerprint) -> None:
-        """The input is the same as before, and the reader has `skipped` its first interactions."""
-        if self._provisional:
-            self._progress, self._provisional = self._provisional.before, None
-        count = left = self._progress.interactions - skipped
-        has_told, rest = False, Batch()
-        while left and (batch := self._next_read()) is not None:
+    def _skip_read(self, skipped: int, fingerprint: Fingerprint) -> None:
+        """Pass over the interactions that were read before. Raises unless they are the same.
+
+        The reader has `skipped` the first of them already, and `fingerprint` is of those.
+        """
+        if self._provisional:  # they are read anew
+            self._progress = self._provisional.before
+            self._provisional = None
+        count = self._progress.interactions - skipped
+        left = count
+        has_told = False
+        rest = Batch()  # what the last batch has beyond the place
+        while left:
+            batch = self._next_read()
+            if batch is None:
+                break
             is_waiting = not batch.rows and batch.rows_to_come is None
             if not has_told and (count > _NOTICEABLE_SKIP or is_waiting):
                 log.info(f"Waiting to check the {count:,} interactions that were read before.")
                 has_told = True
-            seen, rest = extended(seen, batch.rows[:left]), batch._replace(rows=batch.rows[left:])
-            left -= len(batch.rows[:left])
-        if left or not agree(seen, self._progress.fingerprint, self._progress.first.scale):
-            raise self._other_input()
+            read_before = batch.rows[:left]
+            rest = batch._replace(rows=batch.rows[left:])
+            fingerprint = fingerprint_after(fingerprint, read_before)
+            left -= len(read_before)
+        scale = self._progress.first.scale
+        if left or not fingerprints_agree(fingerprint, self._progress.fingerprint, scale):
+            raise self._other_input_error()
         self._read_ahead.appendleft(rest)
 
-    def _go_on_with(self, opening: Interactions) -> None:
-        """The last input is over, so its provisional rows will not change."""
-        continuation, last = self._continuation, self._progress.last
+    def _begin_new_input(self, opening: Interactions) -> None:
+        """Take an input that opens with these rows as one that follows the snapshot's."""
+        continuation = self._continuation
+        last = self._progress.last  # the row that the new ones must not be before
         continuation.check_follows(opening, last)
-        if self._provisional:
-            (rows, before), self._provisional = self._provisional, None
-            held, last = continuation.without_leaps(rows, opening), before.last
+        if self._provisional:  # the last input is over, so these rows will not change
+            provisional = self._provisional
+            self._provisional = None
+            held = continuation.without_leaps(provisional.rows, opening)
             continuation.carried = in_time_order([continuation.carried, held])
-        if continuation.carried and not self._reader.options.delay:
-            self._carried_rows_are_due, last = True, continuation.carried[-1:]
-        if self._reader.late_rows.policy == "error":
+            last = provisional.before.last
+        if continuation.carried and not self._reader.options.delay:  # no new row may precede them
+            self._carried_rows_are_due = True
+            last = continuation.carried[-1:]
+        if self._reader.late_rows.policy == "error":  # so that a late row stops the run at once
             continuation.on_time(opening, last)
         self._progress = self._progress._replace(last=last)
         self._check_repeats(opening)
         self._is_new_input = True
         log.info(f"Taking {self._reader.input.name} as a new input, which follows the last.")
 
-    def _other_input(self) -> InputError:
-        self._check_meanings()  # which can say more
+    def _other_input_error(self) -> InputError:
+        """Return the error for an input that is not the snapshot's."""
+        self._check_meanings()  # which raises an error that says more, if it can
         return InputError(
             f"{self._reader.input.name} does not begin with the {self._progress.interactions:,} "
             f"interactions that the checkpoint's run read. {self._remedy_for_other_input()}"
@@ -386,9 +495,27 @@ class ResumableSource(InputSource):
 
 
 def without_its_input(stored: dict[str, Any]) -> tuple[Interactions, int]:
-    """Of a snapshot: the rows that ended its input, and how many interactions it had read."""
-    provisional = stored["provisional"]
-    last = decode_rows(provisional["rows"]) if provisional else NO_INTERACTIONS
+    """Return a snapshot's rows that ended its input, and how many interactions it had read.
+
+    It returns no rows if the run was stopped before the end, or still carried some.
+    """
+    provisional = NO_INTERACTIONS
+    if stored["provisional"]:
+        provisional = decode_rows(stored["provisional"]["rows"])
     carried = decode_rows(stored["carried"])
-    has_ended = not (stored["was_stopped"] or carried)
-    return last if has_ended else NO_INTERACTIONS, stored["given"] + len(last) + len(carried)
+    interactions = stored["given"] + len(provisional) + len(carried)
+    if stored["was_stopped"] or carried:
+        return NO_INTERACTIONS, interactions
+    return provisional, interactions
+
+
+def _unit_named(tick: Fraction | None) -> str | None:
+    """Return the name of the unit of time that is so many seconds long, if there is one."""
+    for name, seconds in SECONDS_IN.items():
+        if seconds == tick:
+            return name
+    return None
+
+
+def _is_same_place(one: ReaderState, other: ReaderState) -> bool:
+    return one.reading.text == other.reading.text and one.order.watermark == other.order.watermark
