@@ -1,10 +1,13 @@
 """A file is parsed once, however long it is."""
 
+import shutil
 import tempfile
+from types import SimpleNamespace
 
 import pytest
+from support.logs import text
 
-from tdn_ray import read_interactions
+from tdn_ray import InputError, read_interactions
 from tdn_ray.sources.stages import kept_rows
 from tdn_ray.sources.transport import archives
 
@@ -13,10 +16,12 @@ ROWS = [(f"a{number}", f"b{number}", number) for number in range(3000)]
 
 @pytest.fixture
 def path(tmp_path, monkeypatch):
+    """A file that has more rows than are kept in memory."""
     monkeypatch.setattr(archives, "BUFFER_BYTES", 4096)
     monkeypatch.setattr(kept_rows, "ROWS_IN_MEMORY", 500)
-    (tmp_path / "in.csv").write_text("".join(f"{u},{v},{time}\n" for u, v, time in ROWS))
-    return tmp_path / "in.csv"
+    path = tmp_path / "in.csv"
+    path.write_bytes(text(ROWS))
+    return path
 
 
 def test_the_file_is_not_needed_after_the_first_pass(path):
@@ -24,9 +29,19 @@ def test_the_file_is_not_needed_after_the_first_pass(path):
     rows = iter(stream)
     first = next(rows)
     path.write_text("")
-    assert [first, *rows] == ROWS == list(stream)
+    assert [first, *rows] == ROWS
+    assert list(stream) == ROWS
 
 
 def test_with_no_temporary_folder_it_is_parsed_again(path, monkeypatch):
     monkeypatch.setattr(tempfile, "tempdir", str(path.parent / "missing"))
     assert list(read_interactions(path)) == ROWS
+
+
+def test_when_the_disk_fills_up_it_is_parsed_again(path, monkeypatch):
+    monkeypatch.setattr(shutil, "disk_usage", lambda _: SimpleNamespace(free=200_000))
+    stream = read_interactions(path)
+    assert list(stream) == ROWS
+    path.write_bytes(text(ROWS[:1000]))
+    with pytest.raises(InputError, match="shrank while it was being read"):
+        list(stream)

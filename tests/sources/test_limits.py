@@ -12,7 +12,9 @@ from tdn_ray.sources.transport import archives
 
 def test_a_row_with_two_long_lists():
     many = list(range(20_000))
-    text = json.dumps({"u": many, "v": many, "t": 1}) + ' / {"u": [1], "v": [2, 3], "t": 2}'
+    vast_row = json.dumps({"u": many, "v": many, "t": 1})
+    small_row = json.dumps({"u": [1], "v": [2, 3], "t": 2})
+    text = f"{vast_row} / {small_row}"
     assert "line 1: its lists would give 400,000,000 interactions" in refusal(text)
     assert edges(text, skip_bad_rows=True) == "1>2@2 1>3@2"
 

@@ -4,9 +4,11 @@ import io
 import random
 
 import pytest
-from support.logs import BAD_ROWS, HEADER, START, clean_text, events, in_order, line
+from support.logs import BAD_ROWS, HEADER, START, clean_text, events, in_order, line, text
 
 from tdn_ray import InputError, Tracker, read_interactions
+from tdn_ray.sources.detect.text import opening
+from tdn_ray.sources.transport import archives
 
 ROWS = events(1, 400)
 
@@ -15,7 +17,8 @@ class Feed(io.RawIOBase):
     """A pipe that gives so many bytes at a time."""
 
     def __init__(self, data, size):
-        self._data, self._size = io.BytesIO(data), size
+        self._data = io.BytesIO(data)
+        self._size = size
 
     def read(self, size=-1):
         return self._data.read(min(size, self._size))
@@ -23,13 +26,12 @@ class Feed(io.RawIOBase):
 
 @pytest.fixture(params=[37, 10**7], ids=["trickle", "flood"])
 def live(request, monkeypatch):
-    from tdn_ray.sources.detect.text import opening as text_input
-    from tdn_ray.sources.transport import archives
-
-    monkeypatch.setattr(text_input, "_MOST_SAMPLE_CHARACTERS", request.param)
+    """A function that reads bytes as a live input, a few at a time or all at once."""
+    bytes_at_a_time = request.param
+    monkeypatch.setattr(opening, "_MOST_SAMPLE_CHARACTERS", bytes_at_a_time)
 
     def read(data, **options):
-        size = max(request.param, len(data) // 300)
+        size = max(bytes_at_a_time, len(data) // 300)  # a long input would take too many reads
         monkeypatch.setattr(archives, "BUFFER_BYTES", size)
         return read_interactions(Feed(data, size), **options)
 
@@ -42,6 +44,7 @@ def answers(stream, **settings):
 
 
 def with_bad_rows(rows, bad):
+    """Return a text of these rows, with a bad line for each (place, kind) of `bad`."""
     lines = [line(row) for row in rows]
     for place, kind in sorted(bad, reverse=True):
         lines.insert(place, BAD_ROWS[kind](START + place))
@@ -59,28 +62,31 @@ def test_one_bad_row_costs_one_row(live, kind, late, caplog):
 
 @pytest.mark.parametrize("kind", BAD_ROWS)
 def test_unless_it_is_skipped_the_run_stops_before_it(live, kind):
+    data = with_bad_rows(ROWS, [(250, kind)])
     given = []
     with pytest.raises(InputError, match=r"line 252: .* pass --skip-bad-rows"):
-        given.extend(answers(live(with_bad_rows(ROWS, [(250, kind)]), late="drop")))
+        given.extend(answers(live(data, late="drop")))
     assert given == list(answers(ROWS[:250]))[:-1]
 
 
 @pytest.mark.parametrize("kind", ["future", "milliseconds"])
 @pytest.mark.parametrize("places", [[0], [1], [70, 70], [70, 71], [399]])
 def test_a_leap_anywhere(live, kind, places):
-    stream = live(with_bad_rows(ROWS, [(place, kind) for place in places]), skip_bad_rows=True)
+    data = with_bad_rows(ROWS, [(place, kind) for place in places])
+    stream = live(data, skip_bad_rows=True)
     assert list(answers(stream)) == list(answers(ROWS))
 
 
 def test_no_number_of_rows_in_another_unit_moves_the_clock(live):
     data = with_bad_rows(ROWS, [(70, "milliseconds")] * 9)
     for options in ({}, {"time_unit": "s"}):
-        assert list(answers(live(data, skip_bad_rows=True, **options))) == list(answers(ROWS))
+        stream = live(data, skip_bad_rows=True, **options)
+        assert list(answers(stream)) == list(answers(ROWS))
 
 
 def test_with_lateness_a_wrong_time_zone_is_a_leap(live):
     rows = [*ROWS[:70], ("x", "y", ROWS[70][2] + 3600), *ROWS[70:]]
-    stream = live(HEADER + b"".join(map(line, rows)), lateness="5s", skip_bad_rows=True)
+    stream = live(HEADER + text(rows), lateness="5s", skip_bad_rows=True)
     lifetime = {"lifetime": "halflife:6h"}
     assert list(answers(stream, **lifetime)) == list(answers(ROWS, **lifetime))
 
@@ -99,7 +105,8 @@ def test_a_real_silence_passes(live, silence_at):
 
 def test_a_time_in_a_larger_unit_is_only_late(live):
     rows = [(source, target, 1000 * time) for source, target, time in ROWS]
-    stream = live(HEADER + b"".join(map(line, [*rows[:9], ROWS[9], *rows[9:]])), late="drop")
+    with_one_in_seconds = [*rows[:9], ROWS[9], *rows[9:]]
+    stream = live(HEADER + text(with_one_in_seconds), late="drop")
     assert list(answers(stream)) == list(answers(rows))
 
 
@@ -128,17 +135,22 @@ def test_in_a_file_too_it_is_a_bad_row(tmp_path, kind):
 
 
 @pytest.mark.parametrize("late", ["drop", "now"])
-@pytest.mark.parametrize("lateness", [0, 2, "2500ms", "5s"])
-def test_lateness_against_a_plain_loop(live, late, lateness):
-    rows, delay = events(random.Random(lateness).random(), 400, jitter=5), lateness
-    delay, newest, kept = {"2500ms": 2.5, "5s": 5}.get(delay, delay), 0, []
+@pytest.mark.parametrize(("lateness", "seconds"), [(0, 0), (2, 2), ("2500ms", 2.5), ("5s", 5)])
+def test_lateness_against_a_plain_loop(live, late, lateness, seconds):
+    jitter = 5
+    rows = events(seed=random.Random(lateness).random(), count=400, jitter=jitter)
+    newest = 0
+    kept = []
     for source, target, time in rows:
         newest = max(newest, time)
-        if time >= newest - delay or late == "now":
-            kept.append((source, target, max(time, newest - delay)))
-    data = HEADER + b"".join(map(line, rows))
-    assert list(live(data, late=late, lateness=lateness)) == in_order(kept)
-    assert (kept == rows) == (delay == 5)
+        watermark = newest - seconds
+        if time >= watermark:
+            kept.append((source, target, time))
+        elif late == "now":
+            kept.append((source, target, watermark))
+    assert list(live(HEADER + text(rows), late=late, lateness=lateness)) == in_order(kept)
+    has_late_rows = kept != rows
+    assert has_late_rows == (seconds < jitter)
 
 
 def test_a_row_that_is_later_than_the_lateness():

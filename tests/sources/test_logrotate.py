@@ -22,28 +22,34 @@ CONFIGURATION = """
     endscript
 }}
 """
-COMMAND = (
-    *("log", "--follow", "--rotated", "log.*", "--checkpoint", "saved", "-o", "out.jsonl"),
-    *("-k", 1, "--lifetime", "window:1"),
-)
+COMMAND = "log --follow --rotated log.* --checkpoint saved -o out.jsonl -k 1 --lifetime window:1"
 ROWS = [(f"row{number}", "target", START + number) for number in range(6021)]
 
 
 def counted():
-    """Each row is the only live one at its step, so the answers name the rows."""
-    lines = Path("out.jsonl").read_text().split("\n")[:-1] if Path("out.jsonl").exists() else []
-    return [json.loads(line)["seeds"][0] for line in lines]
+    """Return the source of each row that has been tracked.
+
+    Each row is the only live one at its step, so the answers name the rows.
+    """
+    output = Path("out.jsonl")
+    if not output.exists():
+        return []
+    *whole_lines, _ = output.read_text().split("\n")
+    return [json.loads(line)["seeds"][0] for line in whole_lines]
 
 
 def rotate(late_rows):
+    """Run logrotate. These rows are added to the old part after it has been renamed."""
     Path("late").write_bytes(text(late_rows))
     subprocess.run([LOGROTATE, "--force", "--state", "state", "configuration"], check=True)
 
 
 def append(rows):
+    """Add rows to the log, and wait until they have been tracked."""
     with Path("log").open("ab") as file:
         file.write(text(rows))
-    wait_until(lambda: rows[-1][0] in counted())
+    last_source, _, _ = rows[-1]
+    wait_until(lambda: last_source in counted())
 
 
 @pytest.mark.skipif(not LOGROTATE, reason="needs logrotate")
@@ -52,11 +58,11 @@ def test_rows_written_during_postrotate_are_read_once(tmp_path, monkeypatch):
     Path("configuration").write_text(CONFIGURATION.format(folder=tmp_path))
     Path("configuration").chmod(0o644)
     Path("log").write_bytes(HEADER)
-    with service(*COMMAND):
+    with service(*COMMAND.split()):
         append(ROWS[:3000])
         rotate(late_rows=ROWS[3000:3007])
         append(ROWS[3007:6007])
         rotate(late_rows=ROWS[6007:6014])
         append(ROWS[6014:])
     assert Path("log.2.gz").exists()
-    assert counted() == [row[0] for row in ROWS]
+    assert counted() == [source for source, _, _ in ROWS]

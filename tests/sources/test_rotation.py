@@ -3,15 +3,14 @@
 import gzip
 import random
 import shutil
+from itertools import pairwise
 from pathlib import Path
 
 import pytest
 from support.following import Follower, no_waiting  # noqa: F401
 from support.logs import HEADER, LogWriter, events, line, text
 
-from tdn_ray import InputError, SettingsError
-from tdn_ray.sources.options import ReadOptions
-from tdn_ray.sources.reader import Reader
+from tdn_ray import InputError, SettingsError, read_interactions
 from tdn_ray.system.prefix import Prefix
 
 pytestmark = pytest.mark.usefixtures("no_waiting")
@@ -20,31 +19,41 @@ ROWS = events(3, 6000)
 
 @pytest.mark.parametrize("seed", range(12))
 def test_any_mix_of_rotations_and_restarts(seed):
-    rng, writer, follower, done = random.Random(seed), LogWriter("log", seed % 2), Follower(), 0
+    rng = random.Random(seed)
+    writer = LogWriter("log", repeats_header=seed % 2 == 1)
+    follower = Follower()
+    written = 0
     for _ in range(12):
-        count = rng.choice((0, 0, 12, 30, 1100)) + 12 * (not done)
-        writer.write(text(ROWS[done : done + count]))
-        done += count
-        rng.choice((writer.rename, writer.copy_and_truncate, tuple))()
+        count = rng.choice((0, 0, 12, 30, 1100))
+        if not written:  # the first part must have rows
+            count += 12
+        writer.write(text(ROWS[written : written + count]))
+        written += count
+        rotate = rng.choice((writer.rename, writer.copy_and_truncate, None))
+        if rotate:
+            rotate()
         writer.compress(newest=rng.choice((1, 2, 99)))
         if rng.random() < 0.4:
-            assert follower.catch_up() == ROWS[:done]
+            assert follower.catch_up() == ROWS[:written]
             if rng.random() < 0.5:
                 follower.restart()
-    assert follower.catch_up() == ROWS[:done]
+    assert follower.catch_up() == ROWS[:written]
 
 
 @pytest.mark.parametrize("names", ["log.1 log.2 log.3", "log.c log.a log.b"])
 def test_parts_go_by_their_times_and_not_their_names(names):
-    for part, name in reversed(list(enumerate([*names.split(), "log"]))):
-        Path(name).write_bytes(HEADER + text(ROWS[20 * part : 20 * part + 20]))
+    oldest_first = [*names.split(), "log"]
+    for part in (3, 2, 1, 0):  # so that the files' own times mislead too
+        rows = ROWS[20 * part : 20 * part + 20]
+        Path(oldest_first[part]).write_bytes(HEADER + text(rows))
     assert Follower().catch_up() == ROWS[:80]
 
 
 @pytest.mark.parametrize("cut", range(1, len(line(ROWS[20])) + 1))
 @pytest.mark.parametrize("rotation", ["rename", "copy_and_truncate"])
 def test_a_line_that_rotation_cuts_in_two(cut, rotation):
-    writer, follower = LogWriter("log", repeats_header=False), Follower()
+    writer = LogWriter("log", repeats_header=False)
+    follower = Follower()
     writer.write(text(ROWS[:20]) + line(ROWS[20])[:cut])
     follower.catch_up()
     getattr(writer, rotation)()
@@ -61,10 +70,12 @@ def test_a_part_that_lacks_its_last_line_end(header):
 
 @pytest.mark.parametrize("count", [20, 2000])
 def test_rows_between_the_copy_and_the_truncation_are_not_read_twice(count):
-    (writer := LogWriter("log")).write(text(ROWS[:count]))
+    writer = LogWriter("log")
+    writer.write(text(ROWS[:count]))
     shutil.copy("log", "log.1")
     writer.write(text(ROWS[count : count + 5]))
-    assert (follower := Follower()).catch_up() == ROWS[: count + 5]
+    follower = Follower()
+    assert follower.catch_up() == ROWS[: count + 5]
     Path("log").write_bytes(HEADER + text(ROWS[count + 5 : count + 30]))
     writer.compress()
     assert follower.catch_up() == ROWS[: count + 30]
@@ -73,7 +84,8 @@ def test_rows_between_the_copy_and_the_truncation_are_not_read_twice(count):
 def test_a_writer_that_keeps_its_place_after_a_truncation():
     with Path("log").open("wb", buffering=0) as file:
         file.write(HEADER + text(ROWS[:20]))
-        (follower := Follower()).catch_up()
+        follower = Follower()
+        follower.catch_up()
         for part in (1, 2):
             shutil.copy("log", f"log.{part}")
             file.truncate(0)
@@ -85,7 +97,8 @@ def test_a_writer_that_keeps_its_place_after_a_truncation():
 def test_a_writer_that_is_slow_to_leave_the_renamed_file():
     with Path("log").open("wb", buffering=0) as file:
         file.write(HEADER + text(ROWS[:20]))
-        (follower := Follower()).catch_up()
+        follower = Follower()
+        follower.catch_up()
         Path("log").rename("log.1")
         Path("log").touch()
         follower.catch_up()
@@ -95,8 +108,10 @@ def test_a_writer_that_is_slow_to_leave_the_renamed_file():
 
 
 def test_a_part_that_is_gone_is_never_passed_over_in_silence(caplog):
-    (writer := LogWriter("log")).write(text(ROWS[:20]))
-    (follower := Follower()).catch_up()
+    writer = LogWriter("log")
+    writer.write(text(ROWS[:20]))
+    follower = Follower()
+    follower.catch_up()
     writer.rename()
     writer.write(text(ROWS[20:40]))
     Path("log.1").unlink()
@@ -114,7 +129,7 @@ def test_faults_name_the_part_and_its_line():
     Path("log").write_bytes(b"target,source,time\n" + text(ROWS[23:30]))
     with pytest.raises(InputError, match=r"log.1.gz, line 5: 1 field"):
         Follower().catch_up()
-    (follower := Follower()).restart(skip_bad_rows=True)
+    follower = Follower(skip_bad_rows=True)
     with pytest.raises(InputError, match="log has other columns"):
         follower.catch_up()
     Path("log.1.gz").write_bytes(Path("log.1.gz").read_bytes()[:-20])
@@ -124,24 +139,28 @@ def test_faults_name_the_part_and_its_line():
 
 def test_it_needs_a_followed_file():
     with pytest.raises(SettingsError, match="goes with --follow"):
-        ReadOptions(rotated="log.*")
+        read_interactions("log", rotated="log.*")
     with pytest.raises(SettingsError, match="not one"):
-        Reader("-", ReadOptions(rotated="log.*", follow=True))
+        read_interactions("-", rotated="log.*", follow=True)
 
 
 @pytest.mark.parametrize("length", [0, 5000, 2**20, 5_000_001])
 def test_a_prefix_does_not_depend_on_the_buffers(length):
     rng = random.Random(length)
-    Path("log").write_bytes((data := rng.randbytes(length)) + b"more")
-    prefix, cuts = Prefix(), sorted(rng.randint(0, length) for _ in range(40))
-    for first, beyond in zip([0, *cuts], [*cuts, length], strict=True):
-        prefix = prefix.after(data[first:beyond])
+    data = rng.randbytes(length)
+    Path("log").write_bytes(data + b"more")
+    cuts = sorted(rng.randint(0, length) for _ in range(40))
+    prefix = Prefix()
+    for start, end in pairwise([0, *cuts, length]):
+        prefix = prefix.after(data[start:end])
     assert prefix == Prefix().after(data)
     with Path("log").open("r+b", buffering=0) as file:
         assert prefix.begins(file.fileno())
         file.seek(length // 2)
-        file.write(bytes(length // 100))
-        assert prefix.begins(file.fileno()) == (not length)
+        damage = bytes(length // 100)
+        file.write(damage)
+        is_intact = not damage
+        assert prefix.begins(file.fileno()) == is_intact
 
 
 def test_a_log_that_was_emptied_and_has_the_same_bytes_at_our_place():

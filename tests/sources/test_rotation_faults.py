@@ -322,15 +322,13 @@ def test_a_restart_does_not_unpack_the_archives_that_have_been_read():
 
 
 def test_a_young_log_that_is_copied_and_emptied_just_as_it_is_opened(monkeypatch):
-    writer = LogWriter("log")
-    writer.write(text(ROWS[:20]))
-    follower = Follower()
-    follower.catch_up()
+    """The rotation must fall between a survey and the next read, where only a patch can put it."""
+    writer, follower = following(20)
     writer.rename()
     survey = Surveyor.survey
 
-    def survey_and_rotate(self, in_hand):
-        found = survey(self, in_hand)
+    def survey_and_rotate(self, open_file):
+        found = survey(self, open_file)
         monkeypatch.setattr(Surveyor, "survey", survey)
         writer.write(text(ROWS[20:30]))
         writer.copy_and_truncate()

@@ -38,7 +38,9 @@ TIME_SPELLINGS = [
 
 def random_rows(rng):
     """Return rows of labels and seconds. No two rows have the same time or the same ends."""
-    pairs = {tuple(rng.sample(LABELS, 2)): None for _ in range(rng.choice([3, 40, 400]))}
+    count = rng.choice([3, 40, 400])
+    drawn = [tuple(rng.sample(LABELS, 2)) for _ in range(count)]
+    pairs = list(dict.fromkeys(drawn))
     seconds = sorted(rng.sample(range(20 * len(pairs)), len(pairs)))
     return [(*pair, START + second) for pair, second in zip(pairs, seconds, strict=True)]
 
@@ -54,6 +56,7 @@ def as_written(rows, rng):
 
 
 def delimited(rows, rng):
+    """Write the rows in a random dialect, order of columns and encoding."""
     text = io.StringIO()
     writer = csv.writer(
         text,
@@ -88,6 +91,8 @@ def json_list(rows, rng):
 
 
 def written_by(write, make):
+    """Return a format that has `make` turn the rows into an object, and `write` save that."""
+
     def saved(rows, rng):
         buffer = io.BytesIO()
         write(make(rows), buffer)
@@ -111,6 +116,7 @@ def graph(rows):
     return nx.MultiDiGraph([(u, v, {"time": time}) for u, v, time in rows])
 
 
+# Each takes rows and a random generator, and returns the bytes of a file.
 FORMATS = {
     "delimited": delimited,
     "spaced": spaced,
@@ -123,7 +129,7 @@ FORMATS = {
     "GEXF": written_by(nx.write_gexf, graph),
 }
 IN_ROW_ORDER = FORMATS.keys() - {"GraphML", "GEXF"}  # a live input is not sorted
-SEEDS = {"delimited": 120, "spaced": 20, "JSON Lines": 20}
+SEEDS = {"delimited": 120, "spaced": 20, "JSON Lines": 20}  # how many, if not 4
 CASES = [(name, seed) for name in FORMATS for seed in range(SEEDS.get(name, 4))]
 
 
@@ -139,8 +145,12 @@ class Pipe(io.RawIOBase):
 
 
 def in_seconds(data):
-    rows = read_interactions(data)
-    return [(u, v, int(t.timestamp()) if isinstance(t, datetime) else t) for u, v, t in rows]
+    """Read an input, and return its rows with any dates as seconds since 1970."""
+    rows = []
+    for source, target, time in read_interactions(data):
+        seconds = int(time.timestamp()) if isinstance(time, datetime) else time
+        rows.append((source, target, seconds))
+    return rows
 
 
 @pytest.mark.parametrize(("name", "seed"), CASES)
@@ -149,8 +159,9 @@ def test_a_file_and_a_pipe(name, seed, monkeypatch):
     rows = random_rows(rng)
     if name == "spaced":  # there the two lines of a label can look like two rows
         rows = [row for row in rows if "x\ny" not in row]
-    content = FORMATS[name](as_written(rows, rng), rng)
-    content = rng.choice([bytes, bytes, gzip.compress, bz2.compress, lzma.compress])(content)
+    unpacked = FORMATS[name](as_written(rows, rng), rng)
+    pack = rng.choice([bytes, bytes, gzip.compress, bz2.compress, lzma.compress])
+    content = pack(unpacked)
     Path("in").write_bytes(content)
     monkeypatch.setattr(archives, "BUFFER_BYTES", rng.choice([61, 1000, 1 << 20]))
     assert in_seconds("in") == rows

@@ -19,7 +19,9 @@ ROWS = [("a", "b", 1), ("b", "c", 2), ("c", "d", 3), ("d", "e", 3), ("e", "f", 5
 
 @pytest.fixture
 def days(tmp_path):
-    (folder := tmp_path / "days").joinpath("later").mkdir(parents=True)
+    """A folder that has ROWS in files of several formats, among some that hold no rows."""
+    folder = tmp_path / "days"
+    (folder / "later").mkdir(parents=True)
     (folder / "part-0.csv").write_text("")
     (folder / "part-2.csv").write_text("source,target,time\na,b,1\nc,d,3")
     (folder / "part-10.gz").write_bytes(gzip.compress(b"time;to;from\n2;c;b\n3;e;d\n"))
@@ -126,16 +128,21 @@ def test_long_labels_are_not_all_held(is_sorted, tmp_path, monkeypatch):
     monkeypatch.setattr(kept_rows, "BYTES_IN_MEMORY", 1 << 20)
     monkeypatch.setattr(sorting, "RUN_ROWS", 1 << 15)
     times = list(range(8000))
-    random.Random(0).shuffle([] if is_sorted else times)
+    if not is_sorted:
+        random.Random(0).shuffle(times)
     with gzip.open(tmp_path / "in.gz", "wt", compresslevel=1) as file:
         file.writelines(f"{'s' * 9000}{time},{'t' * 9000},{time}\n" for time in times)
     tracemalloc.start()
-    before, held = pa.total_allocated_bytes(), 0
+    arrow_bytes_before = pa.total_allocated_bytes()
+    most_held = 0
     for expected, (_, _, time) in enumerate(read_interactions(tmp_path / "in.gz")):
         assert time == expected
-        held = max(held, pa.total_allocated_bytes() - before + tracemalloc.get_traced_memory()[0])
+        arrow_bytes = pa.total_allocated_bytes() - arrow_bytes_before
+        python_bytes, _ = tracemalloc.get_traced_memory()
+        most_held = max(most_held, arrow_bytes + python_bytes)
     tracemalloc.stop()
-    assert held < 8000 * 18_000 / 2
+    label_bytes = len(times) * 2 * 9000
+    assert most_held < label_bytes / 2
 
 
 @pytest.mark.parametrize(
@@ -150,7 +157,10 @@ def test_inspect_recognises_a_presets_file(name, row, preset, tmp_path):
     (tmp_path / name).write_text(f"{row}\n")
     shown = tdn_ray("inspect", tmp_path / name).stdout
     assert f"--preset {preset}" in shown
-    assert records(*shown.splitlines()[-1].split()[2:])[0]["seeds"][0] == "2"
+    suggested_command = shown.splitlines()[-1]
+    _, _, *arguments = suggested_command.split()  # after "tdn-ray track"
+    first_record = records(*arguments)[0]
+    assert first_record["seeds"][0] == "2"
 
 
 def test_a_glob_passes_over_notes_and_mixed_ids_are_asked_about(tmp_path):

@@ -20,11 +20,14 @@ def as_text(rows):
 
 
 class Pipe(io.BytesIO):
+    """Bytes that can be read only once, and so are a live input."""
+
     def seekable(self):
         return False
 
 
 def piped(rows, **options):
+    """Read these rows as a live input."""
     return list(read_interactions(Pipe(as_text(rows).encode()), **options))
 
 

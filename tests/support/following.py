@@ -13,18 +13,24 @@ from tdn_ray.sources.options import ReadOptions
 from tdn_ray.sources.reader import Reader
 from tdn_ray.sources.transport import rotated_log
 
-_IDLE_BATCHES = 8  # a log also pauses between its parts
+_IDLE_BATCHES = 8  # in a row show that all is read. Fewer may be a pause between two parts.
 
 
 @pytest.fixture
 def no_waiting(tmp_path, monkeypatch):
+    """Work in an empty folder, with none of the waits of following a log."""
     monkeypatch.chdir(tmp_path)
     for name in ("PATIENCE_SECONDS", "GRACE_SECONDS", "IDLE_SECONDS", "POLL_SECONDS"):
         monkeypatch.setattr(rotated_log, name, 0)
 
 
 class Follower:
-    """Reads `log`, and keeps its place as a checkpoint does."""
+    """Reads the file `log` with its rotated parts, and keeps its place as a checkpoint does.
+
+    Attributes:
+        rows: all that it has read, as (source, target, time).
+        state: the place from which a restart goes on.
+    """
 
     def __init__(self, **options):
         self.rows = []
@@ -32,10 +38,14 @@ class Follower:
         self.restart(**options)
 
     def restart(self, may_have_gap=False, **options):
-        reader = Reader("log", ReadOptions(**{"follow": True, "rotated": "log.*", **options}))
+        """Begin a new run from the place that was kept. The options are those of reading."""
+        usual_options = {"follow": True, "rotated": "log.*"}
+        reader = Reader("log", ReadOptions(**(usual_options | options)))
         reader.on_state = self._keep
         reader.input.may_have_gap = may_have_gap
-        assert not self.state or reader.start_at(self.state)
+        if self.state:
+            has_resumed = reader.start_at(self.state)
+            assert has_resumed
         self._batches = reader.batches()
 
     def read_batch(self):
@@ -44,9 +54,13 @@ class Follower:
         return rows
 
     def catch_up(self):
-        idle = 0
-        while idle < _IDLE_BATCHES:
-            idle = 0 if self.read_batch() else idle + 1
+        """Read until the log has no more, and return all the rows so far."""
+        idle_batches = 0
+        while idle_batches < _IDLE_BATCHES:
+            if self.read_batch():
+                idle_batches = 0
+            else:
+                idle_batches += 1
         return self.rows
 
     def _keep(self, state):
@@ -68,6 +82,7 @@ def hasty_service(*arguments, notices):
 
 
 def _main_in_haste(arguments, folder, notices):
+    """Run the command line in this process, with short waits."""
     from tdn_ray.cli.main import main
 
     rotated_log.PATIENCE_SECONDS = 0.3
@@ -75,6 +90,7 @@ def _main_in_haste(arguments, folder, notices):
     rotated_log.IDLE_SECONDS = 0.02
     rotated_log.POLL_SECONDS = 0.002
     os.chdir(folder)
-    os.dup2(os.open(notices, os.O_WRONLY | os.O_CREAT | os.O_APPEND), 2)
+    notices_file = os.open(notices, os.O_WRONLY | os.O_CREAT | os.O_APPEND)
+    os.dup2(notices_file, 2)  # as standard error
     sys.argv[1:] = arguments
     main()

@@ -7,6 +7,8 @@ from pathlib import Path
 
 HEADER = b"source,target,time\n"
 START = 1_700_000_000
+_SILENCE_SECONDS = 40 * 86_400
+# For each kind of fault, a function that makes a bad line for a feed that is at some time.
 BAD_ROWS = {
     "future": lambda time: b"x,y,4070908800\n",
     "milliseconds": lambda time: b"x,y,%d\n" % (1000 * time),
@@ -18,12 +20,21 @@ BAD_ROWS = {
 
 
 def events(seed, count, jitter=0, silence_at=None):
-    """(source, target, time) in order of arrival. None is more than `jitter` behind another."""
-    rng, clock, rows = random.Random(seed), START, []
+    """Return random rows of (source, target, time), in order of arrival.
+
+    None is more than `jitter` seconds behind another. A long silence precedes row `silence_at`.
+    """
+    rng = random.Random(seed)
+    clock = START
+    rows = []
     for number in range(count):
-        clock += rng.choice((0, 1, 2, 9)) + 40 * 86_400 * (number == silence_at)
-        source, target = int(60 * rng.random() ** 2), rng.randrange(60)
-        rows.append((f"u{source}", f"u{target}", clock - rng.randint(0, jitter)))
+        clock += rng.choice((0, 1, 2, 9))
+        if number == silence_at:
+            clock += _SILENCE_SECONDS
+        source = int(60 * rng.random() ** 2)
+        target = rng.randrange(60)
+        time = clock - rng.randint(0, jitter)
+        rows.append((f"u{source}", f"u{target}", time))
     return rows
 
 
@@ -40,6 +51,7 @@ def in_order(rows):
 
 
 def clean_text(rows):
+    """Return the rows as a file with a header, in time order."""
     return HEADER + text(in_order(rows))
 
 
@@ -53,7 +65,7 @@ def compress(path):
 
 
 class LogWriter:
-    """As under logrotate, the newest part is `.1`, and the older ones move up."""
+    """Writes and rotates a log. As under logrotate, the newest part is `.1`."""
 
     def __init__(self, path, repeats_header=True):
         self.path = Path(path)
@@ -66,6 +78,7 @@ class LogWriter:
         self._file.write(data)
 
     def rename(self):
+        """Rotate by renaming, and go on in a new file at once."""
         self.move_away()
         self.reopen()
 
@@ -80,19 +93,23 @@ class LogWriter:
         self.write(self._header)
 
     def copy_and_truncate(self):
+        """Rotate as logrotate's `copytruncate` does."""
         shutil.copy(self.path, self._make_room())
         self._file.truncate(0)
         self.write(self._header)
 
     def compress(self, newest=1):
+        """Compress the part with this number, and all older ones."""
         for number in range(newest, self._parts + 1):
-            if (part := self._part(number)).exists():
+            part = self._part(number)
+            if part.exists():
                 compress(part)
 
     def _part(self, number, suffix=""):
         return Path(f"{self.path}.{number}{suffix}")
 
     def _make_room(self):
+        """Move each part up by one number, and return the path that is free for the newest."""
         for number in range(self._parts, 0, -1):
             for suffix in ("", ".gz"):
                 if self._part(number, suffix).exists():
