@@ -102,16 +102,18 @@ class RotatedLog:
             return
         if self._notice_truncation():  # the survey relied on the open file, so it is void
             return
-        part = None
+        part = None  # the one to turn to, unless the open file has more and must be read first
         if not self._has_grown_since_it_moved():
             part = self._next_part(survey)
         if part:
             has_entered = yield from self._enter(part, survey)
             if not has_entered:
                 return
-        if part and part is survey.log_file:
+        is_log_next = part is not None and part is survey.log_file
+        has_unread = part is not None and part.has_unread
+        if is_log_next:
             yield from self._follow(survey)
-        elif (part and part.has_unread) or self._has_grown_since_it_moved():
+        elif has_unread or self._has_grown_since_it_moved():
             yield from self._read_to_end()
         else:
             yield from self._wait_for_change(survey)
@@ -172,37 +174,38 @@ class RotatedLog:
         return min(candidates, key=lambda part: (-part.length_read, part.status.modified))
 
     def _enter(self, part: Part, survey: Survey) -> Generator[LogBuffer, None, bool]:
-        """Make a file the open one, and yield its first unread bytes. Return whether it did."""
+        """Make a part the open and current one, and yield its first unread bytes.
+
+        Returns False, with nothing changed, if the survey has turned out to be stale.
+        """
         ledger = self._ledger
         is_current = ledger.is_current(part)
-        with ExitStack() as exits:
+        with ExitStack() as close_unless_kept:
             file = part.open()
-            exits.callback(file.close)
+            close_unless_kept.callback(file.close)
             if is_current and file.surely_begins_with(ledger.read):
                 read = ledger.read
-                lines = 0
+                lines_read = 0  # not needed, since the part's lines are being counted already
             else:
-                read, lines = _skip(file, part.length_read)
+                read, lines_read = _skip(file, part.length_read)
             data = file.read_at(read.length) if part.has_unread else b""
             # A log that had hardly begun may have been copied and emptied since the survey.
             is_young_log = part is survey.log_file and read.length < HEAD_BYTES
             if is_young_log and self._has_changed(survey):
                 return False
-            if not file.still_has(read) or (part.has_unread and not data):
+            has_lost_unread = part.has_unread and not data
+            if not file.still_has(read) or has_lost_unread:
                 raise part.changed()
-            if is_current and read != ledger.read:
-                raise InputError(
-                    f"{part.path} has been rewritten, and is no longer what was read. Restore it, "
-                    "or move it away and pass --continues once."
-                )
-            if not is_current:
+            if is_current:
+                _check_is_not_rewritten(part, read, ledger.read)
+            else:
                 _check_line_is_whole(part, read, data)
-            exits.pop_all()
+            close_unless_kept.pop_all()
         self._keep_open(file)
         self.name = str(part.path)
         if not is_current:
             ledger.make_current(part.reading, read)
-            yield self._hand_out(data, first_line=lines + 1)
+            yield self._hand_out(data, first_line=lines_read + 1)
         elif data:
             yield self._hand_out(data)
         return True
@@ -224,7 +227,10 @@ class RotatedLog:
             ledger.note_copy(ledger.current, file.stamp)
 
     def _follow(self, survey: Survey) -> Iterator[LogBuffer]:
-        """Read the log as it grows, until it has been rotated or the other files change."""
+        """Read the log as it grows, until it has been rotated or the other files change.
+
+        If rotated parts are waiting, it is read only until it stands at the end of a line.
+        """
         file = self._file
         ledger = self._ledger
         assert file
@@ -307,6 +313,14 @@ def _skip(file: OpenPart, length: int) -> tuple[Prefix, int]:
 def _ends_in_mid_line(read: Prefix) -> bool:
     tail = read.tail.rstrip(b"\0")  # in UTF-16, a zero may follow the line feed
     return bool(tail) and not tail.endswith((b"\n", b"\r"))
+
+
+def _check_is_not_rewritten(part: Part, found: Prefix, read_before: Prefix) -> None:
+    if found != read_before:
+        raise InputError(
+            f"{part.path} has been rewritten, and is no longer what was read. Restore it, "
+            "or move it away and pass --continues once."
+        )
 
 
 def _check_line_is_whole(part: Part, read: Prefix, data: bytes) -> None:
