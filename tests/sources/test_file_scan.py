@@ -7,8 +7,8 @@ from types import SimpleNamespace
 import pytest
 from support.logs import text
 
-from tdn_ray import InputError, read_interactions
-from tdn_ray.sources.stages import kept_rows
+from tdn_ray import InputError, RunError, read_interactions
+from tdn_ray.sources.stages import kept_rows, sorting
 from tdn_ray.sources.transport import archives
 
 ROWS = [(f"a{number}", f"b{number}", number) for number in range(3000)]
@@ -45,3 +45,12 @@ def test_when_the_disk_fills_up_it_is_parsed_again(path, monkeypatch):
     path.write_bytes(text(ROWS[:1000]))
     with pytest.raises(InputError, match="shrank while it was being read"):
         list(stream)
+
+
+def test_a_sort_needs_a_temporary_folder_only_for_rows_that_do_not_fit(path, monkeypatch):
+    path.write_bytes(text(reversed(ROWS)))
+    monkeypatch.setattr(tempfile, "tempdir", str(path.parent / "missing"))
+    assert list(read_interactions(path)) == ROWS
+    monkeypatch.setattr(sorting, "RUN_ROWS", 1000)
+    with pytest.raises(RunError, match=r"Cannot sort the input in .*missing: .* Set TMPDIR"):
+        list(read_interactions(path))

@@ -33,12 +33,14 @@ def sorted_by_time(batches: Iterable[Interactions]) -> Iterator[Interactions]:
 
 def _sorted_runs(batches: Iterable[Interactions]) -> list[Iterator[Interactions]]:
     """Read all the rows into sorted runs. Each run is an iterator of chunks."""
-    spool = Spool(failure=f"Cannot sort the input in {tempfile.gettempdir()}")
+    spool = None  # rows that fit in memory need no disk
     runs = []
     unsorted: list[Interactions] = []
     for batch in batches:
         unsorted.append(batch)
         if sum(map(bulk_of, unsorted)) >= RUN_ROWS:
+            if spool is None:
+                spool = Spool(failure=f"Cannot sort the input in {tempfile.gettempdir()}")
             runs.append(_spooled_run(in_time_order(unsorted), spool))
             unsorted = []
     chunk_bulk = _MERGE_CHUNK_ROWS if runs else RUN_ROWS  # a lone run has nothing to merge with
