@@ -17,48 +17,61 @@ _STORE_BYTES_AN_ACTOR = 64 << 20
 _STORE_LEAST_ACTORS = 8  # it has room for so many, since other trackers may come to share the Ray
 _STORE_LARGEST_SHARE = 0.1  # of the free memory
 _STORE_LEAST_BYTES = 80 << 20  # Ray refuses a store under 75 MB
+_USABLE_SHARE = 0.8  # of the free memory, for actors or for groups
 _GROUP_BYTES = 500_000  # of a tracker with a few edges
 _USUAL_VALUE = 100  # of hist's first instance
 
 
+class TooManyGroupsError(RunError):
+    """There is no memory for more groups. Like a `MemoryError`, it comes in mid-step."""
+
+
+def check_machine(settings: Settings, execution: Execution) -> None:
+    """Refuse a parallel run that the settings do not allow, or this machine cannot hold."""
+    if settings.is_grouped and execution.placement not in (AUTO, "packed"):
+        raise SettingsError("Under --by, each worker has whole groups. Leave out --placement.")
+    if execution.worker_count:
+        settings.check_small_state("--workers")
+        actors = actors_expected(settings, execution)
+        if not uses_cluster(execution):
+            check_fit(actors, private_actors_that_fit())
+
+
+def check_fit(actors: int, most: int) -> None:
+    if actors > most:
+        raise SettingsError(
+            f"This needs {actors:,} actors of about {ACTOR_BYTES >> 20} MB each, and there is "
+            f"memory for {most:,}. Use --placement packed, or fewer workers or shards."
+        )
+
+
 def actors_at_start(settings: Settings, execution: Execution) -> int:
-    if settings.is_grouped:
+    """Return how many shard actors a run starts with."""
+    if settings.is_grouped or execution.placement == "replicated":
         return execution.worker_count
-    shards, instances = execution.shard_count(settings), settings.traits.instances
-    if execution.placement != "dedicated":
-        has_only_shards = instances is Instances.ONE and execution.placement != "replicated"
-        return min(execution.worker_count, shards) if has_only_shards else execution.worker_count
-    if instances is Instances.NONE:
-        raise SettingsError(
-            f"{settings.algorithm} has no instances to dedicate actors to. Leave that out."
-        )
-    if instances is not Instances.EACH_LIFETIME:
-        return shards  # hist starts more as its histogram grows
-    if settings.rule_awaits_input or settings.lifetime_rule().limit == FOREVER:
-        raise SettingsError(
-            f"Dedicated {settings.algorithm} needs an actor for each lifetime, so it must know the "
-            "longest in advance. Give --max-lifetime, with lifetimes in steps."
-        )
-    return shards * settings.lifetime_rule().limit
+    if execution.placement == "dedicated":
+        return _dedicated_instances_at_start(settings) * execution.shard_count(settings)
+    if settings.traits.instances is Instances.ONE:  # it has only its shards to share out
+        return min(execution.worker_count, execution.shard_count(settings))
+    return execution.worker_count
 
 
 def actors_expected(settings: Settings, execution: Execution) -> int:
-    """The actors of a run in full swing. For dedicated hist it is a low estimate."""
+    """Return how many shard actors a run has in full swing. For dedicated hist, it may be more."""
     actors = actors_at_start(settings, execution)
-    if execution.placement != "dedicated" or settings.traits.instances is not Instances.HISTOGRAM:
-        return actors
-    longest = FOREVER if settings.rule_awaits_input else settings.lifetime_rule().limit
-    return actors * min(usual_instances(settings.epsilon), longest)
+    if execution.placement == "dedicated" and settings.traits.instances is Instances.HISTOGRAM:
+        return actors * min(usual_instances(settings.epsilon), _longest_lifetime(settings))
+    return actors
 
 
 def usual_instances(epsilon: float) -> int:
-    """A low estimate of how many hist keeps."""
+    """Return a low estimate of how many instances hist keeps."""
     return math.ceil(math.log(_USUAL_VALUE) / -math.log1p(-epsilon))
 
 
 def actors_that_fit(memory: float) -> int:
     """Return how many shard actors this much memory holds."""
-    return max(1, int(0.8 * memory // ACTOR_BYTES))
+    return max(1, int(_USABLE_SHARE * memory // ACTOR_BYTES))
 
 
 def private_actors_that_fit() -> int:
@@ -73,48 +86,27 @@ def object_store_bytes(actors: int) -> int:
     return min(wanted, _largest_store(available_bytes()))
 
 
-def _largest_store(free: int) -> int:
-    return max(_STORE_LEAST_BYTES, int(_STORE_LARGEST_SHARE * free))
-
-
-def check_fit(actors: int, most: int) -> None:
-    if actors > most:
-        raise SettingsError(
-            f"This needs {actors:,} actors of about {ACTOR_BYTES >> 20} MB each, and there is "
-            f"memory for {most:,}. Use --placement packed, or fewer workers or shards."
-        )
-
-
-def check_machine(settings: Settings, execution: Execution) -> None:
-    """Refuse a local Ray run that this machine cannot hold."""
-    if settings.is_grouped and execution.placement not in (AUTO, "packed"):
-        raise SettingsError("Under --by, each worker has whole groups. Leave out --placement.")
-    if execution.worker_count:
-        settings.check_small_state("--workers")
-        actors = actors_expected(settings, execution)
-        if not uses_cluster(execution):
-            check_fit(actors, private_actors_that_fit())
-
-
 def bytes_for_groups(count: int) -> int:
-    """At least, if each has a tracker of its own."""
+    """Return the least memory that so many groups take, if each has a tracker of its own."""
     return count * _GROUP_BYTES
 
 
-class TooManyGroupsError(RunError):
-    """It comes in the middle of a step, as a `MemoryError` would."""
-
-
 def check_room_for_groups(settings: Settings, count: int, made: int = 0) -> None:
-    """So many are to be live at once, and some of them have been `made` already."""
-    if bytes_for_groups(count - made) > (room := 0.8 * available_bytes()):
-        fits = f"There is memory for about {int(room) // _GROUP_BYTES:,}"
-        raise (TooManyGroupsError if made else SettingsError)(
+    """Raise an error unless there is memory for `count` trackers, of which `made` exist already."""
+    room = _USABLE_SHARE * available_bytes()
+    if bytes_for_groups(count - made) <= room:
+        return
+
+    def message(live: int, memory: str) -> str:
+        return (
             f"{settings.algorithm} keeps a tracker of about {_GROUP_BYTES / 1e6:g} MB for each "
-            f"group, and {made or count:,} groups are live at once. "
-            f"{'Memory is nearly full' if made else fits}. Use --algorithm greedy, which needs no "
-            "tracker for a small group."
+            f"group, and {live:,} groups are live at once. {memory}. Use --algorithm greedy, which "
+            "needs no tracker for a small group."
         )
+
+    if made:
+        raise TooManyGroupsError(message(made, "Memory is nearly full"))
+    raise SettingsError(message(count, f"There is memory for about {int(room) // _GROUP_BYTES:,}"))
 
 
 def uses_cluster(execution: Execution) -> bool:
@@ -123,5 +115,33 @@ def uses_cluster(execution: Execution) -> bool:
 
 
 def is_ray_running() -> bool:
-    """Whether the program has started or joined one itself."""
-    return getattr(sys.modules.get("ray"), "is_initialized", lambda: False)()
+    """Whether the program has started or joined a Ray itself. This does not import Ray."""
+    # Another thread may be half way through importing it.
+    is_initialized = getattr(sys.modules.get("ray"), "is_initialized", None)
+    return is_initialized is not None and is_initialized()
+
+
+def _dedicated_instances_at_start(settings: Settings) -> int:
+    instances = settings.traits.instances
+    if instances is Instances.NONE:
+        raise SettingsError(
+            f"{settings.algorithm} has no instances to dedicate actors to. Leave that out."
+        )
+    if instances is not Instances.EACH_LIFETIME:
+        return 1  # hist starts more as its histogram grows
+    longest = _longest_lifetime(settings)
+    if longest == FOREVER:
+        raise SettingsError(
+            f"Dedicated {settings.algorithm} needs an actor for each lifetime, so it must know the "
+            "longest in advance. Give --max-lifetime, with lifetimes in steps."
+        )
+    return longest
+
+
+def _longest_lifetime(settings: Settings) -> int:
+    """Return the longest lifetime in steps, or FOREVER if that is not known before the input."""
+    return FOREVER if settings.rule_awaits_input else settings.lifetime_rule().limit
+
+
+def _largest_store(free: int) -> int:
+    return max(_STORE_LEAST_BYTES, int(_STORE_LARGEST_SHARE * free))

@@ -11,16 +11,15 @@ from tdn_ray.model.arrays import Array
 
 _STEP_SECONDS = 0.005  # the two barriers of a step under packed placement
 _MOST_BUSY_WORKERS = 4  # a few large instances have most of a step's work
-_IMBALANCE = 1.2
+_IMBALANCE = 1.2  # the busiest worker's share of the upkeep, over an even share
 
-
-WORKER_COUNTS = np.arange(1, 257)
+WORKER_COUNTS = np.arange(1, 257)  # for which a run's time is projected
 _REPEATED_TASKS = ("play_until", "keep_up", "skip_to")  # keeping an actor's own graph up to date
 
 
 @dataclass
 class Costs:
-    """Processor seconds, if one process did the work."""
+    """The processor seconds that some pieces would take in one process, by kind of work."""
 
     upkeep: float = 0.0  # keeping the algorithm's state up to date
     answering: float = 0.0
@@ -36,12 +35,13 @@ class Costs:
         self.steps += other.steps
 
     def replicated_seconds(self, workers: int) -> float:
-        """Every worker does the upkeep, and they share the answers."""
+        """Return their time if every worker does the upkeep, and they share the answers."""
         return self.upkeep + self.answering / workers
 
     def packed_seconds(self, workers: int) -> float:
-        """The workers share the upkeep, and the one with the first instance answers."""
-        upkeep = self.upkeep * min(1, _IMBALANCE / min(workers, _MOST_BUSY_WORKERS))
+        """Return their time if the workers share the upkeep, and one of them answers."""
+        busy_workers = min(workers, _MOST_BUSY_WORKERS)
+        upkeep = self.upkeep * min(1, _IMBALANCE / busy_workers)
         return upkeep + self.answering + self.steps * _STEP_SECONDS
 
 
@@ -51,7 +51,7 @@ def _for_each_worker_count() -> Array:
 
 @dataclass
 class Workload:
-    """Times are in seconds."""
+    """What a run on Ray has spent its time on, in seconds. `scale` reports it."""
 
     # Processor time: of each kind of task, and of each actor's whole process, by its number.
     task_cpu: defaultdict[str, float] = field(default_factory=partial(defaultdict, float))
@@ -70,6 +70,7 @@ class Workload:
 
     @property
     def repeated_cpu(self) -> float:
+        """The processor time of work that one process would not have had to do."""
         return sum(self.task_cpu[task] for task in _REPEATED_TASKS)
 
     @property
@@ -77,7 +78,11 @@ class Workload:
         return sum(self.task_cpu.values()) - self.repeated_cpu
 
     def add_barrier(self, tasks: Sequence[float], busiest: float) -> None:
-        """Give the processor time of each task that any actor could have had."""
+        """Count a round of calls for which the coordinator had to wait.
+
+        `tasks` are the processor times of the tasks that any actor could have had, and `busiest`
+        is that of the actor that had the most.
+        """
         self.barriers += 1
         self.barrier_cpu += busiest
         if tasks:
@@ -86,7 +91,8 @@ class Workload:
 
     def add(self, other: "Workload") -> None:
         for each in fields(self):
-            ours, theirs = getattr(self, each.name), getattr(other, each.name)
+            ours = getattr(self, each.name)
+            theirs = getattr(other, each.name)
             if isinstance(ours, dict):
                 for key, seconds in theirs.items():
                     ours[key] += seconds

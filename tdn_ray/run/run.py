@@ -149,7 +149,7 @@ class Run:
             )
 
     def _start_any_ray(self, exits: ExitStack) -> BackgroundStart | None:
-        """If the run has workers, start them now, while the input is being checked."""
+        """Start the run's workers, if it has any, while the input is being checked."""
         if not self._execution.worker_count:
             return None
         prepare_kernels(self._settings.kernel_set)
