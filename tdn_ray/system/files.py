@@ -3,6 +3,7 @@
 import errno
 import fcntl
 import os
+import secrets
 import shutil
 import stat
 from collections.abc import Iterator
@@ -37,24 +38,32 @@ def writing_to(name: object, *, reader_may_stop: bool = False) -> Iterator[None]
 
 
 @contextmanager
-def replacing(path: Path, like: Path | None = None, is_private: bool = False) -> Iterator[BinaryIO]:
+def replacing(
+    path: Path, like: Path | None = None, is_private: bool = False, *, is_cache: bool = False
+) -> Iterator[BinaryIO]:
     """Write a file that takes this one's place at the end of the block, at once or not at all.
 
     Two writers take turns, and a link stays a link. The file keeps its mode and owner, or gets
     those of the one that it is `like`. If there is no such file, `is_private` decides its mode.
+
+    If it `is_cache`, the file can be made again, and its reader must check it for damage. Its
+    writer then waits neither for another writer nor for the disk.
     """
     path = path.resolve()
     model = next((each for each in (like, path) if each and each.exists()), None)
     mode = _PRIVATE if model or is_private else _PUBLIC
-    with _own_file(_beside(path, "unfinished"), mode=mode) as file:
+    purpose = f"unfinished-{secrets.token_hex(4)}" if is_cache else "unfinished"
+    with _own_file(_beside(path, purpose), mode=mode) as file:
         file.truncate(0)
         if model:
             _copy_access(model, file.fileno())
         yield file
         file.flush()
-        os.fsync(file.fileno())
+        if not is_cache:
+            os.fsync(file.fileno())
         Path(file.name).replace(path)
-    sync_folder(path.parent)
+    if not is_cache:
+        sync_folder(path.parent)
 
 
 def open_private(path: Path, mode: Literal["wb", "ab"]) -> BinaryIO:

@@ -5,11 +5,14 @@ import resource
 import shutil
 import subprocess
 import sys
+import threading
 from pathlib import Path
 
 import pytest
 
 import tdn_ray
+from tdn_ray.kernels.compiler import cache
+from tdn_ray.system.files import replacing
 from tdn_ray.system.folders import cache_root
 
 # Seeding the generator is the quickest kernel to compile.
@@ -17,7 +20,8 @@ PROGRAM = """
 import logging
 logging.basicConfig(level="INFO")
 from tdn_ray.kernels.rng import new_rng, reseed
-reseed(rng := new_rng(1), 2)
+rng = new_rng(1)
+reseed(rng, 2)
 print(rng["word"])
 """
 ELF_HEADER_BYTES = 64  # the machine code comes next
@@ -25,6 +29,8 @@ ELF_HEADER_BYTES = 64  # the machine code comes next
 
 @pytest.fixture
 def run(tmp_path):
+    """Give a function that runs `PROGRAM` in a new process, with this test's own cache."""
+
     def run(preexec_fn=None, prelude="", **variables):
         environment = os.environ | {"TDN_RAY_CACHE": str(tmp_path / "cache")} | variables
         done = subprocess.run(
@@ -50,7 +56,8 @@ def test_a_damaged_file_is_a_miss_and_is_replaced(run, tmp_path, kept):
     for path in files:
         os.truncate(path, kept)
     second = run()
-    assert (second.stdout, "Compiling" in second.stderr) == (first.stdout, True)
+    assert second.stdout == first.stdout
+    assert "Compiling" in second.stderr
     assert "Compiling" not in run().stderr
 
 
@@ -84,10 +91,34 @@ def test_a_changed_byte_of_a_fragment_is_a_miss(run, tmp_path):
     assert all(path.read_bytes() != content for path, content in damaged.items())
 
 
-def test_a_failed_write_is_one_warning(run):
-    done = run(lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (100, 100)))
+def test_a_failed_write_is_one_warning_and_leaves_no_file(run, tmp_path):
+    def allow_only_tiny_files():
+        resource.setrlimit(resource.RLIMIT_FSIZE, (100, 100))
+
+    done = run(preexec_fn=allow_only_tiny_files)
     assert done.stderr.count("Cannot save the compiled kernels") == 1
+    assert not any(path.is_file() for path in (tmp_path / "cache").rglob("*"))
     assert done.stdout == run().stdout
+
+
+def test_a_save_does_not_wait_for_another_writer_of_the_same_file(tmp_path):
+    path = tmp_path / "kernel"
+    saver = threading.Thread(target=cache.save, args=(path, "code"))
+    with replacing(path, is_cache=True) as slow_writer:
+        slow_writer.write(b"the first half")
+        saver.start()
+        saver.join(timeout=30)
+        assert cache.load(path, rebuild=str) == "code"
+        slow_writer.write(b", and the second")
+    assert path.read_bytes() == b"the first half, and the second"
+    assert list(tmp_path.iterdir()) == [path]
+
+
+def test_a_save_does_not_wait_for_the_disk(tmp_path, monkeypatch):
+    synced = []
+    monkeypatch.setattr(os, "fsync", synced.append)
+    cache.save(tmp_path / "kernel", "code")
+    assert not synced
 
 
 @pytest.mark.slow
@@ -139,8 +170,14 @@ def test_an_edit_at_any_depth_is_noticed_and_a_move_is_not(run, tmp_path):
 def test_a_user_with_no_home_folder(is_set, tmp_path, monkeypatch, caplog):
     for name in ("HOME", "XDG_CACHE_HOME", "TDN_RAY_CACHE"):
         monkeypatch.delenv(name, raising=False)
-    monkeypatch.setattr("pwd.getpwuid", {}.__getitem__)
+    no_users = {}
+    monkeypatch.setattr("pwd.getpwuid", no_users.__getitem__)
     if is_set:
         monkeypatch.setenv("TDN_RAY_CACHE", str(tmp_path))
-    assert (cache_root.__wrapped__() == tmp_path) == is_set
-    assert ("no home folder" in caplog.text) != is_set
+    root = cache_root.__wrapped__()  # not the folder that this process has remembered
+    if is_set:
+        assert root == tmp_path
+        assert "no home folder" not in caplog.text
+    else:
+        assert root != tmp_path
+        assert "no home folder" in caplog.text

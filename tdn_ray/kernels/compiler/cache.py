@@ -3,27 +3,35 @@
 Each version of a kernel has a file of its own, so any number of processes can fill it at once.
 A file is a checksum and then a pickle. Damaged machine code would load, and then crash or give a
 wrong answer.
+
+numba's own cache has no checksum. It also looks only at the file that defines a function, and so
+would keep machine code that has an old version of a callee in it.
+
+If broken: `tests/kernels/test_cache.py` fails.
 """
 
 import hashlib
 import pickle
-import secrets
 import sys
 from collections.abc import Callable
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias, TypeVar
 
 import llvmlite
 import numba
 import numpy as np
-from numba.core import serialize
+from numba.core import serialize, types
 from numba.core.registry import cpu_target
 
+from tdn_ray.system.files import replacing
 from tdn_ray.system.folders import CACHE_VARIABLE, cache_root
 from tdn_ray.system.notices import log
 from tdn_ray.system.version import source_digest
+
+ArgumentTypes: TypeAlias = tuple[types.Type, ...]
+Rebuilt = TypeVar("Rebuilt")
 
 _CHECKSUM_BYTES = hashlib.sha256().digest_size
 # The names in `numba.config` that change a kernel's code, apart from those that choose the CPU.
@@ -51,25 +59,29 @@ def cache_folder(layer: str) -> Path:
     cpu = cpu_target.target_context.codegen().magic_tuple()
     # numba reads its variables again whenever it compiles, so these may change in a process.
     settings = [getattr(numba.config, name) for name in _CODE_SETTINGS]
-    return cache_root() / digest(f"{versions} {cpu} {settings} {_source_of(layer)}")
+    return cache_root() / digest(f"{versions} {cpu} {settings} {_source_digest_for(layer)}")
 
 
 @cache
-def _source_of(layer: str) -> str:
+def _source_digest_for(layer: str) -> str:
+    """Return a digest of all the source that this package's kernels may be compiled from."""
     return source_digest(*sorted({layer, "kernels", "model"}))
 
 
 def digest(text: str) -> str:
+    """Return a short hash in hexadecimal, which is the same in every process."""
     return hashlib.sha256(text.encode()).hexdigest()[:16]
 
 
-def path_for(function: Callable[..., Any], types: tuple[Any, ...], suffix: str) -> Path:
-    _, layer, *_ = module = function.__module__.split(".")
-    name = ".".join([*module[1:], function.__qualname__, digest(str(types)), suffix])
+def path_for(function: Callable[..., Any], argument_types: ArgumentTypes, suffix: str) -> Path:
+    """Return the file for one version of a kernel, such as `kernels.heap.push.DIGEST.fragment`."""
+    _package, layer, *modules = function.__module__.split(".")
+    version = digest(str(argument_types))
+    name = ".".join([layer, *modules, function.__qualname__, version, suffix])
     return cache_folder(layer) / name
 
 
-def load(path: Path, rebuild: Callable[[Any], Any]) -> Any:
+def load(path: Path, rebuild: Callable[[Any], Rebuilt]) -> Rebuilt | None:
     """Return what `rebuild` makes of a file's content, or None if it is missing or damaged."""
     with suppress(Exception):  # even a sound file may fail to load, and compiling mends that too
         stored = path.read_bytes()
@@ -82,14 +94,11 @@ def load(path: Path, rebuild: Callable[[Any], Any]) -> Any:
 def save(path: Path, content: object) -> None:
     """Write a file for `load`, or warn that it cannot be written."""
     pickled = serialize.dumps(content)
-    unfinished = path.with_name(f"{path.name}.{secrets.token_hex(4)}")
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
-        unfinished.write_bytes(_checksum(pickled) + pickled)
-        unfinished.replace(path)
+        with replacing(path, is_cache=True) as file:
+            file.write(_checksum(pickled) + pickled)
     except OSError as error:
-        with suppress(OSError):
-            unfinished.unlink()
         _warn_of_failed_write(error.strerror)
 
 
@@ -97,7 +106,7 @@ def _checksum(data: bytes) -> bytes:
     return hashlib.sha256(data).digest()
 
 
-@cache
+@cache  # so that each cause is told once
 def _warn_of_failed_write(cause: str) -> None:
     log.warning(
         f"Cannot save the compiled kernels in {cache_root()}: {cause}. The next run will compile "

@@ -1,8 +1,17 @@
-"""Operations that numba lacks: on the bits of a word, and copying memory."""
+"""Operations that numba lacks: on the bits of a word, and copying memory.
 
-from typing import Any
+An intrinsic is a function of its arguments' types. It returns a signature, and a function that
+generates LLVM's code for the call.
 
+If broken: compiling raises an error, or `test_operations_on_bits` or `test_copying_items` fails.
+"""
+
+from collections.abc import Callable
+
+from llvmlite import ir
 from numba.core import cgutils, types
+from numba.core.base import BaseContext
+from numba.core.typing import Context, Signature
 from numba.cpython.unsafe.numbers import leading_zeros, trailing_zeros
 from numba.extending import intrinsic
 
@@ -11,37 +20,59 @@ from tdn_ray.kernels.compiler.jit import inline
 
 @inline
 def lowest_bit(word: int) -> int:
+    """Return the position of the lowest bit that is set."""
     return trailing_zeros(word)
 
 
 @inline
 def bit_length(word: int) -> int:
+    """Return how many bits a number needs, as `int.bit_length` does if it is not negative."""
     return 64 - leading_zeros(word)
 
 
-def _population_count(_context: Any, word: Any) -> Any:
-    return types.int64(word), lambda _context, builder, _signature, words: builder.ctpop(words[0])
+def _bit_count(
+    _context: Context, word_type: types.Integer
+) -> tuple[Signature, Callable[..., ir.Value]]:
+    """`bit_count(word)` returns how many bits of a 64-bit word are set."""
+
+    def generate(
+        _context: BaseContext, builder: ir.IRBuilder, _signature: Signature, values: list[ir.Value]
+    ) -> ir.Value:
+        [word] = values
+        return builder.ctpop(word)
+
+    return types.int64(word_type), generate
 
 
-bit_count = intrinsic(_population_count)
+def _copy_items(
+    _context: Context,
+    target_type: types.Array,
+    _at: types.Integer,
+    source_type: types.Array,
+    _first: types.Integer,
+    _count: types.Integer,
+) -> tuple[Signature, Callable[..., None]]:
+    """`copy_items(target, at, source, first, count)` copies `count` items with `memcpy`.
+
+    They go from `source[first:]` to `target[at:]`. Both arrays must be contiguous, and the two
+    ranges must not overlap. Assigning a slice would need room for a copy in case they do.
+    """
+
+    def generate(
+        context: BaseContext, builder: ir.IRBuilder, _signature: Signature, values: list[ir.Value]
+    ) -> None:
+        def address_of(array_type: types.Array, array: ir.Value, index: ir.Value) -> ir.Value:
+            data = context.make_array(array_type)(context, builder, array).data
+            return builder.gep(data, [index])
+
+        target, at, source, first, count = values
+        target_address = address_of(target_type, target, at)
+        source_address = address_of(source_type, source, first)
+        item_bytes = context.get_abi_sizeof(context.get_data_type(target_type.dtype))
+        cgutils.raw_memcpy(builder, target_address, source_address, count, item_bytes)
+
+    return types.void(target_type, types.int64, source_type, types.int64, types.int64), generate
 
 
-def _copy_items(_context: Any, target: Any, _at: Any, source: Any, _first: Any, _count: Any) -> Any:
-    def generate(context: Any, builder: Any, _signature: Any, values: Any) -> None:
-        to, origin = (
-            builder.gep(context.make_array(kind)(context, builder, array).data, [offset])
-            for kind, array, offset in ((target, *values[:2]), (source, *values[2:4]))
-        )
-        cgutils.raw_memcpy(
-            builder,
-            to,
-            origin,
-            values[4],
-            context.get_abi_sizeof(context.get_data_type(target.dtype)),
-        )
-
-    return types.void(target, types.int64, source, types.int64, types.int64), generate
-
-
-# copy_items(target, at, source, first, count), for contiguous ranges that do not overlap.
+bit_count = intrinsic(_bit_count)
 copy_items = intrinsic(_copy_items)

@@ -1,21 +1,28 @@
-"""How kernels are compiled.
+"""The decorators that compile kernels, and the dispatcher behind them.
 
-Kernels avoid `:=`, which numba fails to type inside loops.
+Python may call an `entry`, and must not call a `kernel`, an `inline` or a `macro`.
+
+Kernels cannot allocate, so Python hands them every array. They check no index and no divisor. They
+avoid `:=`, which numba fails to type inside loops.
 """
 
 import gc
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import partial
+from inspect import Signature as PythonSignature
 from typing import Any, TypeVar, cast
 
 from numba import typeof
 from numba._dispatcher import compute_fingerprint
-from numba.core import compiler, types, typing
+from numba.core import types, typing
+from numba.core.base import BaseContext
+from numba.core.compiler import CompileResult
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.registry import CPUDispatcher
 
 from tdn_ray.kernels.compiler import cache
+from tdn_ray.kernels.compiler.cache import ArgumentTypes
 from tdn_ray.kernels.compiler.fragments import (
     Fragment,
     KernelCompiler,
@@ -26,54 +33,104 @@ from tdn_ray.system.notices import log
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+# numba raises an error for an option that it does not know, so none of these can go unnoticed.
 _OPTIONS = {
     "nopython": True,
-    # Without its runtime numba counts no references, which would dominate these short loops.
-    # The price is that kernels cannot allocate: Python hands them every array.
+    # Without its runtime numba counts no references, which would dominate these short loops. That
+    # is why kernels cannot allocate. If broken: `test_kernels_count_no_references` fails.
     "_nrt": False,
+    # Nothing calls a kernel through a C function pointer, so that wrapper need not be compiled.
     "no_cfunc_wrapper": True,
-    "no_rewrites": True,  # they are for whole-array expressions, and take time to find none
+    # The rewrites are for things that kernels do without, such as whole-array expressions, `print`
+    # and `raise`. They take time to find none.
+    "no_rewrites": True,
+    # A division does not test for zero. If broken: `test_a_division_is_not_checked` fails.
     "error_model": "numpy",
-    "forceinline": False,  # or a kernel would take it from its first caller
+    # Left unset, this would be inherited from whichever caller had the kernel compiled.
+    # If broken: `test_only_what_is_marked_inline_is_forced_inline` fails.
+    "forceinline": False,
 }
 
 
 def entry(function: Function) -> Function:
-    """Compile a function that both Python and other kernels call."""
-    return _compile(function, nogil=True)
+    """Compile a function that both Python and other kernels call. It releases the GIL."""
+    return _dispatcher_for(function, nogil=True)
 
 
 def kernel(function: Function) -> Function:
     """Compile a function that only other kernels may call: it gets no Python wrapper."""
-    return _compile(function, no_cpython_wrapper=True)
+    return _dispatcher_for(function, no_cpython_wrapper=True)
 
 
 def inline(function: Function) -> Function:
     """Compile a kernel into each of its callers, where a call would cost more than its work."""
-    return _compile(function, no_cpython_wrapper=True, forceinline=True)
+    return _dispatcher_for(function, no_cpython_wrapper=True, forceinline=True)
 
 
 def macro(function: Function) -> Function:
-    """Paste a kernel's body into its callers, so that what it puts on the stack is theirs."""
-    return _compile(function, inline="always")
+    """Paste a kernel's body into its callers, so that what it puts on the stack is theirs.
+
+    A function that returns a slice is a macro too: without its runtime, numba lets a function
+    return only an array that it was given.
+    """
+    return _dispatcher_for(function, inline="always")
+
+
+def _dispatcher_for(function: Function, **options: object) -> Function:
+    return cast(Function, _Dispatcher(function, _OPTIONS | options))
+
+
+# By entry, and by numba's fingerprint of the arguments' types.
+_machine_code: dict[tuple[object, bytes], Callable[..., Any]] = {}
+
+
+def bound(function: Callable[..., Any], *arguments: object) -> Callable[[], Any]:
+    """Return a function that calls an entry with these arguments, straight into its machine code.
+
+    An ordinary call first works out its arguments' types, which takes longer than a small step.
+    If broken: `test_a_bound_entry_has_the_code_for_its_arguments` fails.
+    """
+    key = (function, compute_fingerprint(arguments))
+    if key not in _machine_code:
+        dispatcher = cast(_Dispatcher, function)
+        argument_types = tuple(map(dispatcher.typeof_pyval, arguments))
+        _machine_code[key] = dispatcher.compile(argument_types)
+    return partial(_machine_code[key], *arguments)
+
+
+def compile_ahead(function: Callable[..., Any], *arguments: object) -> None:
+    """Put a kernel in the cache, as other kernels will call it with arguments like these.
+
+    If broken: `test_a_fragment_is_compiled_once` fails.
+    """
+    dispatcher = cast(_Dispatcher, function)
+    # numba takes in newly registered types, such as our references, only when it is refreshed.
+    dispatcher.typingctx.refresh()
+    dispatcher.targetctx.refresh()
+    with global_compiler_lock:
+        dispatcher.get_call_template(tuple(map(typeof, arguments)), {})
 
 
 class CompileProgress:
-    """What this process has had to compile."""
+    """Counts the entries and fragments that this process compiles, and tells the user once."""
 
     def __init__(self) -> None:
         self.kernels = 0
-        self.on_kernel: Callable[[], None] = lambda: None
+        self.on_kernel: Callable[[], None] = lambda: None  # called after each is compiled
         self._has_told = False
 
     def tell(self) -> None:
+        """Say that there will be a wait, unless that has been said."""
         if not self._has_told:
             self._has_told = True
             log.info("Compiling for this machine, in up to half a minute. Later runs reuse it.")
 
     @contextmanager
-    def of_one_kernel(self) -> Iterator[None]:
-        """Collecting garbage meanwhile would take a tenth of the time, and free little."""
+    def compiling(self) -> Iterator[None]:
+        """Count the kernel that the block compiles, and pause the garbage collector meanwhile.
+
+        Collecting would take a tenth of the time, and free little.
+        """
         self.tell()
         was_collecting = gc.isenabled()
         gc.disable()
@@ -87,78 +144,95 @@ class CompileProgress:
 
 
 progress = CompileProgress()
-_machine_code: dict[tuple[Any, bytes], Callable[..., Any]] = {}  # by entry and arguments' types
 
 
 class _EntryCache:
-    """What a dispatcher needs of a cache."""
+    """Stands in for numba's cache of one entry, and keeps the machine code in ours.
+
+    If broken: every run compiles, and `test_a_setting_that_changes_no_code_shares_the_cache` fails.
+    """
 
     def __init__(self, function: Callable[..., Any]) -> None:
         self._function = function
 
-    def load_overload(self, types: tuple[Any, ...], context: Any) -> Any:
-        path = cache.path_for(self._function, types, "entry")
-        return cache.load(path, lambda stored: compiler.CompileResult._rebuild(context, *stored))
+    def load_overload(
+        self, argument_types: ArgumentTypes, context: BaseContext
+    ) -> CompileResult | None:
+        path = cache.path_for(self._function, argument_types, "entry")
+        return cache.load(path, lambda stored: CompileResult._rebuild(context, *stored))
 
-    def save_overload(self, types: tuple[Any, ...], compiled: Any) -> None:
-        cache.save(cache.path_for(self._function, types, "entry"), compiled._reduce())
+    def save_overload(self, argument_types: ArgumentTypes, compiled: CompileResult) -> None:
+        path = cache.path_for(self._function, argument_types, "entry")
+        cache.save(path, compiled._reduce())
 
 
 class _Dispatcher(CPUDispatcher):  # type: ignore[misc]
-    """Python calls its machine code, and other kernels link its fragments."""
+    """What a decorated function becomes. It finds or compiles a version for each call's types.
+
+    A call from Python goes numba's usual way, to machine code. A call from a kernel gets a
+    fragment instead.
+    """
 
     def __init__(self, function: Callable[..., Any], options: dict[str, object]) -> None:
         super().__init__(function, targetoptions=options, pipeline_class=KernelCompiler)
         self._cache = _EntryCache(function)
-        self._fragments: dict[tuple[Any, ...], Fragment] = {}
+        self._fragments: dict[ArgumentTypes, Fragment] = {}
+        self._count_compilations()
+
+    def _count_compilations(self) -> None:
+        """Have `progress` see each entry that is compiled, and none that the cache has.
+
+        If broken: `test_progress_counts_entries_and_fragments` fails.
+        """
         compile_entry = self._compiler.compile
 
-        def counted(*signature: Any) -> Any:
-            with progress.of_one_kernel():
+        def compile_and_count(*signature: object) -> CompileResult:
+            with progress.compiling():
                 return compile_entry(*signature)
 
-        self._compiler.compile = counted
+        self._compiler.compile = compile_and_count
 
-    def get_call_template(self, args: Any, kws: Any) -> Any:
-        pysig, args = self._compiler.fold_argument_types(tuple(map(_widened, args)), kws)
-        if (args := tuple(args)) not in self._fragments:
-            self._fragments[args] = fragment = self._fragment_for(args)
-            self.targetctx.insert_user_function(
-                self.py_func, fragment.descriptor, [fragment.library]
-            )
-        name, signature = self.py_func.__name__, self._fragments[args].signature
-        return typing.make_concrete_template(name, name, [signature]), pysig, args, {}
+    def get_call_template(
+        self, args: ArgumentTypes, kws: dict[str, types.Type]
+    ) -> tuple[type, PythonSignature, ArgumentTypes, dict[str, types.Type]]:
+        """Tell numba the signature of a call from another kernel, and have its fragment ready.
 
-    def get_overload(self, _signature: Any) -> Any:
-        """The key under which its fragments are known."""
+        numba's own method would make machine code for the callee.
+        If broken: `test_only_an_entry_is_optimised_and_becomes_machine_code` fails.
+        """
+        python_signature, positional_types = self._compiler.fold_argument_types(args, kws)
+        argument_types = tuple(map(_widened, positional_types))
+        if argument_types not in self._fragments:
+            self._add_fragment(argument_types)
+        name = self.py_func.__name__
+        signature = self._fragments[argument_types].signature
+        template = typing.make_concrete_template(name, key=name, signatures=[signature])
+        return template, python_signature, argument_types, {}
+
+    def get_overload(self, _signature: ArgumentTypes) -> Callable[..., Any]:
+        """Return the key under which numba finds the code for a call from another kernel.
+
+        numba's own key is the machine code's entry point, which a fragment does not have.
+        If broken: compiling any call of a kernel raises an error.
+        """
         return self.py_func
 
-    def _fragment_for(self, args: tuple[Any, ...]) -> Fragment:
-        if stored := stored_fragment(self.py_func, args):
-            return stored
-        with progress.of_one_kernel():
-            return new_fragment(self.py_func, args, self.targetoptions)
+    def _add_fragment(self, argument_types: ArgumentTypes) -> None:
+        """Load or compile a fragment, and register it under the key that `get_overload` gives."""
+        fragment = stored_fragment(self.py_func, argument_types)
+        if fragment is None:
+            with progress.compiling():
+                fragment = new_fragment(self.py_func, argument_types, self.targetoptions)
+        self._fragments[argument_types] = fragment
+        self.targetctx.insert_user_function(self.py_func, fragment.descriptor, [fragment.library])
 
 
-def bound(function: Any, *arguments: Any) -> Callable[[], Any]:
-    """An entry with its arguments. To work out their types takes longer than a small step."""
-    if (key := (function, compute_fingerprint(arguments))) not in _machine_code:
-        _machine_code[key] = function.compile(tuple(map(function.typeof_pyval, arguments)))
-    return partial(_machine_code[key], *arguments)
+def _widened(argument_type: types.Type) -> types.Type:
+    """Return the type that a fragment takes in place of this one.
 
-
-def compile_ahead(function: Any, *arguments: Any) -> None:
-    """Put a kernel in the cache, as other kernels will call it with arguments like these."""
-    function.typingctx.refresh()
-    function.targetctx.refresh()
-    with global_compiler_lock:
-        function.get_call_template(tuple(map(typeof, arguments)), {})
-
-
-def _widened(kind: Any) -> Any:
-    """numba would compile a copy of a kernel for each width of integer, and for each literal."""
-    return types.int64 if isinstance(kind, types.Integer) and kind.signed else types.unliteral(kind)
-
-
-def _compile(function: Function, **options: object) -> Function:
-    return cast(Function, _Dispatcher(function, _OPTIONS | options))
+    numba would compile a copy of a kernel for each width of integer, and for each literal.
+    If broken: `test_one_fragment_serves_all_signed_integers_and_literals` fails.
+    """
+    if isinstance(argument_type, types.Integer) and argument_type.signed:
+        return types.int64
+    return types.unliteral(argument_type)
