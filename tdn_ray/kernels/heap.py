@@ -1,4 +1,10 @@
-"""A binary min-heap in a caller's array, ordered by (key, tie). The caller keeps its size."""
+"""A binary min-heap in a caller's array. The caller keeps its size.
+
+Entries are ordered by `key`, and then by `tie`. No entry precedes its parent, so the least is
+`heap[0]`. The children of position p are at 2p + 1 and 2p + 2. For a max-heap, negate the keys.
+
+Any record with the fields of `ENTRY` will do, whatever their types.
+"""
 
 import numpy as np
 
@@ -10,11 +16,15 @@ ENTRY = fields(key=np.int64, tie=np.int64, item=np.int64)
 
 @inline
 def put(entry: Record, key: int, tie: int, item: int) -> None:
-    entry.key, entry.tie, entry.item = key, tie, item
+    """Fill in an entry. It is for the caller to restore the heap's order."""
+    entry.key = key
+    entry.tie = tie
+    entry.item = item
 
 
 @inline
 def _precedes(entry: Record, key: int, tie: int) -> bool:
+    # Unlike `or` and `and`, `|` and `&` do not branch. They are here for speed.
     return (entry.key < key) | ((entry.key == key) & (entry.tie < tie))
 
 
@@ -35,11 +45,14 @@ def push(heap: Array, size: int, key: int, tie: int, item: int) -> int:
 @kernel
 def sink(heap: Array, size: int, position: int) -> None:
     """Move down an entry whose key may be too large for its position."""
-    key, tie, item = heap[position].key, heap[position].tie, heap[position].item
+    key = heap[position].key
+    tie = heap[position].tie
+    item = heap[position].item
     while 2 * position + 1 < size:
         child = 2 * position + 1
         if child + 1 < size:
-            child += _precedes(heap[child + 1], heap[child].key, heap[child].tie)
+            is_right_less = _precedes(heap[child + 1], heap[child].key, heap[child].tie)
+            child += is_right_less  # no branch, for speed
         if not _precedes(heap[child], key, tie):
             break
         heap[position] = heap[child]
@@ -49,7 +62,7 @@ def sink(heap: Array, size: int, position: int) -> None:
 
 @inline
 def pop(heap: Array, size: int) -> int:
-    """Remove the first entry and return the new size."""
+    """Remove the least entry and return the new size."""
     heap[0] = heap[size - 1]
     sink(heap, size - 1, 0)
     return size - 1
@@ -57,5 +70,7 @@ def pop(heap: Array, size: int) -> int:
 
 @inline
 def heapify(heap: Array, size: int) -> None:
-    for position in range(size // 2 - 1, -1, -1):
+    """Make a heap of the first `size` entries, which may be in any order."""
+    last_parent = size // 2 - 1
+    for position in range(last_parent, -1, -1):
         sink(heap, size, position)

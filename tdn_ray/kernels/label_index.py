@@ -1,4 +1,4 @@
-"""A hash table from strings of bytes to dense ids."""
+"""A hash table from strings of bytes to dense ids. `label_table.py` owns its arrays."""
 
 from typing import NamedTuple
 
@@ -12,27 +12,45 @@ from tdn_ray.model.byte_strings import ByteStrings
 from tdn_ray.model.constants import NONE
 
 KEY = fields(
-    last_expiry=np.int64,  # of its edges; NONE for an id that is free
-    start=np.int64,  # in `data`
+    last_expiry=np.int64,  # the last step at which one of its edges is live; NONE for a free id
+    start=np.int64,  # of its string, in `data`
     length=np.int32,
     hash=np.int32,
 )
-CELL = fields(hash=np.int32, id=np.int32)
-INDEX_COUNTS = fields(free=np.int64, data_used=np.int64, salt=np.int64)
+CELL = fields(hash=np.int32, id=np.int32)  # the id is NONE in an empty cell
+INDEX_COUNTS = fields(
+    free=np.int64,  # ids in `free_ids`
+    data_used=np.int64,  # bytes
+    salt=np.int64,  # the value from which each hash starts
+)
+
+_FNV_PRIME = 0x100000001B3
+_MIXER = 0x2545F4914F6CDD1D
+_HASH_MASK = 0x7FFFFFFF
 
 
 @by_reference
 class LabelIndex(NamedTuple):
-    keys: Array  # by id
-    data: Array
-    cells: Array  # open addressing, at most two thirds full
+    """The strings that have ids.
+
+    Each id is either in `free_ids` or in one cell. That cell is at its string's hash, or after it
+    with no empty cell between. The cells are a power of two in number, and at most two thirds
+    full. Nothing is removed from them: to free ids, the owner fills new cells.
+    """
+
+    keys: Array  # by id: a KEY
+    data: Array  # the strings' bytes
+    cells: Array
     free_ids: Array  # a stack
     counts: Record
 
 
 @entry
 def insert(index: LabelIndex, strings: ByteStrings, expiries: Array, ids: Array) -> None:
-    """Put each string's id in `ids`. There must be room for all of them to be new."""
+    """Put each string's id in `ids`, and note that it is needed until its expiry.
+
+    A new string gets a free id. There must be room for all of them to be new.
+    """
     counts = index.counts
     for row in range(len(ids)):
         first = strings.offsets[row]
@@ -41,9 +59,12 @@ def insert(index: LabelIndex, strings: ByteStrings, expiries: Array, ids: Array)
         cell = _cell_for(index, hashed, strings.data, first, length)
         if cell.id == NONE:
             counts.free -= 1
-            cell.id, cell.hash = index.free_ids[counts.free], hashed
-            new = index.keys[cell.id]
-            new.start, new.length, new.hash = counts.data_used, length, hashed
+            cell.id = index.free_ids[counts.free]
+            cell.hash = hashed
+            new_key = index.keys[cell.id]
+            new_key.start = counts.data_used
+            new_key.length = length
+            new_key.hash = hashed
             copy_items(index.data, counts.data_used, strings.data, first, length)
             counts.data_used += length
         key = index.keys[cell.id]
@@ -65,41 +86,48 @@ def look_up(index: LabelIndex, strings: ByteStrings, ids: Array) -> None:
 def gather(index: LabelIndex, ids: Array, data: Array) -> None:
     """Put the strings of these ids in `data`, one after another."""
     used = 0
-    for each in ids:
-        key = index.keys[each]
+    for label_id in ids:
+        key = index.keys[label_id]
         copy_items(data, used, index.data, key.start, key.length)
         used += key.length
 
 
 @entry
 def fill_cells(index: LabelIndex, ids: Array) -> None:
+    """Give a cell to each of these ids, which have keys but no cells yet."""
     mask = len(index.cells) - 1
-    for each in ids:
-        place = index.keys[each].hash & mask
+    for label_id in ids:
+        hashed = index.keys[label_id].hash
+        place = hashed & mask
         while index.cells[place].id != NONE:
             place = (place + 1) & mask
-        index.cells[place].id, index.cells[place].hash = each, index.keys[each].hash
+        cell = index.cells[place]
+        cell.id = label_id
+        cell.hash = hashed
 
 
 @inline
 def _hash(salt: int, data: Array, first: int, length: int) -> int:
-    """FNV-1a, with its high bits mixed down. It gives 31 bits."""
+    """Return 31 bits of hash for the `length` bytes at `data[first]`."""
     value = salt
-    for position in range(first, first + length):
-        value = (value ^ data[position]) * 0x100000001B3
-    return ((value ^ value >> 29) * 0x2545F4914F6CDD1D >> 33) & 0x7FFFFFFF
+    for position in range(first, first + length):  # FNV-1a
+        value = (value ^ data[position]) * _FNV_PRIME
+    # The low bits choose the cell, so the high bits are mixed down into them.
+    mixed = (value ^ (value >> 29)) * _MIXER
+    return (mixed >> 33) & _HASH_MASK
 
 
 @inline
 def _cell_for(index: LabelIndex, hashed: int, data: Array, first: int, length: int) -> Record:
-    """The cell that holds this string, or else the empty one where it belongs."""
+    """Return the cell that holds the string at `data[first]`, or else the empty one for it."""
     mask = len(index.cells) - 1
     place = hashed & mask
     while index.cells[place].id != NONE:
         cell = index.cells[place]
         if cell.hash == hashed and index.keys[cell.id].length == length:
-            start, differences = index.keys[cell.id].start, 0
-            for offset in range(length):
+            start = index.keys[cell.id].start
+            differences = 0
+            for offset in range(length):  # with no early exit, since they are nearly always equal
                 differences |= index.data[start + offset] ^ data[first + offset]
             if not differences:
                 break

@@ -1,6 +1,8 @@
 """The stream's edges with all that depends on the past worked out, but with no adjacency lists.
 
-From it a graph can jump to any recent step, without the edges that came and went in between.
+Two things depend on the past: the rank of each node, and whether an edge is a repeat that a graph
+would leave out. With those known, a graph can jump to any recent step, without the edges that came
+and went in between.
 """
 
 from typing import NamedTuple
@@ -16,40 +18,57 @@ from tdn_ray.model.constants import NONE
 RANKED_EDGE = fields(
     born=np.int64,
     expiry=np.int64,
-    source=np.int32,
+    source=np.int32,  # a label id, as is the target
     target=np.int32,
     source_rank=np.int64,  # a node keeps its rank for as long as it has a live edge
     target_rank=np.int64,
 )
+# A label id's latest stay in the live graph: the last step of it, and the rank that it has had.
 LIFE = fields(last_expiry=np.int64, rank=np.int64)
-HISTORY_COUNTS = fields(logged=np.int64, joined=np.int64, keeps_repeats=np.bool_)
+HISTORY_COUNTS = fields(
+    logged=np.int64,  # edges in the log
+    joined=np.int64,  # nodes that have joined so far, and so the next rank
+    keeps_repeats=np.bool_,
+)
+_SOURCE_COLUMN = 0
+_TARGET_COLUMN = 1
 
 
 @by_reference
 class History(NamedTuple):
-    edges: Array  # those that a graph would add, in order of arrival
-    lives: Array  # by label id
-    longest_edge: Array  # as in a GraphUpdater, but by label ids. Unused if repeats are kept.
+    """A log of exactly the edges that a graph would add, with the ranks that it would give."""
+
+    edges: Array  # a RANKED_EDGE for each, in order of arrival
+    lives: Array  # by label id: a LIFE
+    longest_edge: Array  # a pair table, of label ids. It is unused if repeats are kept.
     counts: Record
 
 
 @entry
-def record(history: History, arrivals: Array) -> None:
-    edges, counts = history.edges, history.counts
+def log_arrivals(history: History, arrivals: Array) -> None:
+    """Append these edges to the log, apart from any repeats that are not kept."""
+    edges = history.edges
+    counts = history.counts
     for arrival in arrivals:
-        source_rank = _rank(history.lives, counts, arrival.source, arrival)
-        target_rank = _rank(history.lives, counts, arrival.target, arrival)
-        if counts.keeps_repeats or _takes_over_pair(history, arrival):
+        source_rank = _rank_on_arrival(history.lives, counts, arrival.source, arrival)
+        target_rank = _rank_on_arrival(history.lives, counts, arrival.target, arrival)
+        if counts.keeps_repeats or _try_to_become_longest(history, arrival):
             edge = edges[counts.logged]
-            edge.born, edge.expiry = arrival.born, arrival.expiry
-            edge.source, edge.source_rank = arrival.source, source_rank
-            edge.target, edge.target_rank = arrival.target, target_rank
+            edge.born = arrival.born
+            edge.expiry = arrival.expiry
+            edge.source = arrival.source
+            edge.target = arrival.target
+            edge.source_rank = source_rank
+            edge.target_rank = target_rank
             counts.logged += 1
 
 
 @inline
-def _takes_over_pair(history: History, arrival: Record) -> bool:
-    """If it outlives its pair's edges, the next place in the log becomes the pair's longest."""
+def _try_to_become_longest(history: History, arrival: Record) -> bool:
+    """Return whether an arrival outlives its pair's edges.
+
+    If it does, the pair's longest edge becomes the next in the log, which the caller must write.
+    """
     cell = pair_cell(history.longest_edge, history.edges, arrival.source, arrival.target)
     rival = history.longest_edge[cell]
     if rival != NONE and history.edges[rival].expiry >= arrival.expiry:
@@ -60,17 +79,19 @@ def _takes_over_pair(history: History, arrival: Record) -> bool:
 
 @entry
 def rank_ends(lives: Array, counts: Record, arrivals: Array, ranks: Array) -> None:
-    """Put the ranks of each edge's source and target in a row of `ranks`."""
-    for index in range(len(arrivals)):
-        arrival = arrivals[index]
-        ranks[index, 0] = _rank(lives, counts, arrival.source, arrival)
-        ranks[index, 1] = _rank(lives, counts, arrival.target, arrival)
+    """Put the ranks of each edge's source and target in a row of `ranks`, and log nothing."""
+    for row in range(len(arrivals)):
+        arrival = arrivals[row]
+        ranks[row, _SOURCE_COLUMN] = _rank_on_arrival(lives, counts, arrival.source, arrival)
+        ranks[row, _TARGET_COLUMN] = _rank_on_arrival(lives, counts, arrival.target, arrival)
 
 
 @inline
-def _rank(lives: Array, counts: Record, label_id: int, arrival: Record) -> int:
+def _rank_on_arrival(lives: Array, counts: Record, label_id: int, arrival: Record) -> int:
+    """Note that an edge arrives at this label id, and return its rank. One that joins is last."""
     life = lives[label_id]
-    if life.last_expiry < arrival.born:
+    is_joining = life.last_expiry < arrival.born
+    if is_joining:
         life.rank = counts.joined
         counts.joined += 1
     life.last_expiry = max(life.last_expiry, arrival.expiry)
@@ -79,7 +100,7 @@ def _rank(lives: Array, counts: Record, label_id: int, arrival: Record) -> int:
 
 @entry
 def index_pairs(history: History) -> None:
-    """Fill an empty `longest_edge`."""
+    """Fill an empty `longest_edge`. With no repeats, a pair's last edge is its longest."""
     for index in range(history.counts.logged):
         edge = history.edges[index]
         cell = pair_cell(history.longest_edge, history.edges, edge.source, edge.target)
@@ -99,11 +120,13 @@ def copy_live(edges: Array, now: int, live: Array) -> int:
 
 @entry
 def jump(updater: GraphUpdater, now: int, joined: int, missing: Array) -> None:
-    """Bring a graph to `now`, given the edges live then that it lacks."""
+    """Bring a graph to step `now`, given the fields of a `CatchUp`."""
     tick(updater, now)
     nodes = updater.graph.nodes
     for edge in missing:
-        source, target = join(updater, edge.source), join(updater, edge.target)
-        nodes[source].rank, nodes[target].rank = edge.source_rank, edge.target_rank
+        source = join(updater, edge.source)
+        target = join(updater, edge.target)
+        nodes[source].rank = edge.source_rank
+        nodes[target].rank = edge.target_rank
         add_edge(updater, source, target, edge.born, edge.expiry)
     updater.graph.counts.joined = joined

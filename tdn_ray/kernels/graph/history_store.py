@@ -1,4 +1,4 @@
-"""The owner of a History's arrays."""
+"""The owner of a `History`: it sizes the arrays, and says what a graph needs to catch up."""
 
 from bisect import bisect_right
 from typing import NamedTuple
@@ -13,7 +13,7 @@ from tdn_ray.kernels.graph.history import (
     History,
     copy_live,
     index_pairs,
-    record,
+    log_arrivals,
 )
 from tdn_ray.kernels.graph.store import BURST, LEAST_ROOM, AttributeTable, CatchUp, GraphSnapshot
 from tdn_ray.model.arrays import Array, grown, new_record
@@ -28,113 +28,136 @@ from tdn_ray.model.pieces import (
     id_count,
 )
 
-_SCANS_A_PIECE, _SCANS_AN_ARRIVAL = 1 << 15, 8  # of edges, to count the live ones
+# Counting the live edges takes a pass over the log. To keep that cheap beside the pieces, each
+# piece and each arrival adds so many edges to a budget, and the pass waits until that covers it.
+_BUDGET_A_PIECE = 1 << 15
+_BUDGET_AN_ARRIVAL = 8
 
 
 class Moment(NamedTuple):
     """A point between two pieces."""
 
     step: int
-    joined: int
+    joined: int  # nodes that have joined by then
 
 
 class HistoryStore:
-    """It can give the live graph at any moment from `earliest` to `latest`."""
+    """Holds enough edges to give the live graph at any moment from `earliest` to `latest`."""
 
     def __init__(
         self, snapshot: GraphSnapshot, keeps_repeats: bool, keeps_details: bool = False
     ) -> None:
-        """Details need repeats kept."""
-        counts, label_ids, arrivals = (
-            new_record(HISTORY_COUNTS),
-            snapshot.label_ids,
-            snapshot.arrivals,
-        )
-        counts["joined"], counts["keeps_repeats"] = len(label_ids), keeps_repeats
+        """Begin at the snapshot's graph. To keep details it must keep repeats."""
+        label_ids = snapshot.label_ids
+        counts = new_record(HISTORY_COUNTS)
+        counts["joined"] = len(label_ids)
+        counts["keeps_repeats"] = keeps_repeats
         lives = np.zeros(label_ids.max(initial=0) + 1, LIFE)
-        lives["rank"][label_ids], lives["last_expiry"][label_ids] = (
-            np.arange(len(label_ids)),
-            snapshot.now,
-        )
+        lives["rank"][label_ids] = np.arange(len(label_ids))
+        lives["last_expiry"][label_ids] = snapshot.now
         edges = np.empty(0, edge_layout(RANKED_EDGE, keeps_details))
         self._history = History(edges, lives, new_pair_table(0), counts)
-        self.earliest = self.latest = Moment(snapshot.now, len(label_ids))
-        self.live_edges = self._most_live_edges = len(arrivals)  # at a recent `earliest`
-        self._allowance = 0  # of scans, so that counting stays cheap beside the pieces
         self._attributes = AttributeTable()
-        self.add(Piece(arrivals, np.empty(0, np.int64), snapshot.attributes))
+
+        self.earliest = self.latest = Moment(snapshot.now, joined=len(label_ids))
+        self.live_edges = len(snapshot.arrivals)  # as last counted, at a recent `earliest`
+        self._most_live_edges = self.live_edges
+        self._counting_budget = 0
+        no_answers = np.empty(0, np.int64)
+        self.add(Piece(snapshot.arrivals, no_answers, snapshot.attributes))
 
     @property
     def is_oversized(self) -> bool:
-        """Whether a burst has passed."""
+        """Whether a burst has passed, and left far fewer live edges than there were."""
         return self._most_live_edges > BURST * max(self.live_edges, LEAST_ROOM)
 
     def add(self, piece: Piece) -> Array:
-        """Returns the edges that the piece adds to the graph."""
+        """Move `latest` to the end of a piece, and return the edges that it adds to the graph."""
         self._reserve(piece.arrivals)
         self._attributes.update(piece.attributes)
-        counts, first = self._history.counts, len(self._edges)
-        record(self._history, for_kernels(piece.arrivals))
-        copy_details(self._edges[first:], piece.arrivals)
-        self.latest = Moment(max(self.latest.step, piece.last_step), int(counts["joined"]))
-        return self._edges[first:]
+        first_added = len(self._log)
+        log_arrivals(self._history, for_kernels(piece.arrivals))
+        added = self._log[first_added:]
+        copy_details(added, piece.arrivals)
+        step = max(self.latest.step, piece.last_step)
+        self.latest = Moment(step, joined=int(self._history.counts["joined"]))
+        return added
 
     def forget_before(self, moment: Moment) -> None:
+        """Move `earliest` on to this moment. Edges that have expired by then may be dropped."""
         born = self._born_by(moment.step)
         arrived = len(born) - len(self._born_by(self.earliest.step))
         self.earliest = moment
-        self._allowance += _SCANS_A_PIECE + _SCANS_AN_ARRIVAL * arrived
-        if self._allowance > len(born):
+        self._counting_budget += _BUDGET_A_PIECE + _BUDGET_AN_ARRIVAL * arrived
+        if self._counting_budget > len(born):
             self.live_edges = int(np.count_nonzero(born["expiry"] >= moment.step))
             self._most_live_edges = max(self._most_live_edges, self.live_edges)
-            self._allowance = 0
+            self._counting_budget = 0
 
     def catch_up(self, since: int, moment: Moment) -> CatchUp:
-        """For a graph that stands at step `since`. That is NONE if the graph is empty."""
-        born = self._born_by(moment.step)[len(self._born_by(since)) :]
-        missing = np.empty_like(born)
-        missing = missing[: copy_live(born, moment.step, missing)]
-        return CatchUp(*moment, missing, self._attributes.of(missing["source"], missing["target"]))
+        """Return what a graph at step `since` needs to reach `moment`.
+
+        For an empty graph, `since` is NONE.
+        """
+        first_unseen = len(self._born_by(since))
+        unseen = self._born_by(moment.step)[first_unseen:]
+        room = np.empty_like(unseen)
+        count = copy_live(unseen, moment.step, room)
+        missing = room[:count]
+        attributes = self._attributes.of(missing["source"], missing["target"])
+        return CatchUp(moment.step, moment.joined, missing, attributes)
 
     def edges_at(self, step: int) -> Array:
-        """The step may be before `earliest`, if nothing has been added since that moved."""
+        """Return the edges that are live at a step, as arrivals.
+
+        The step may be before `earliest`, if nothing has been added since `earliest` passed it.
+        """
         born = self._born_by(step)
         return _as_arrivals(born[born["expiry"] >= step])
 
     def snapshot(self) -> GraphSnapshot:
-        """The live graph at `earliest`."""
+        """Return the live graph at `earliest`."""
         edges = self.catch_up(NONE, self.earliest).missing
-        ranks = np.concatenate((edges["source_rank"], edges["target_rank"]))
-        _, eldest_first = np.unique(ranks, return_index=True)
-        label_ids = np.concatenate((edges["source"], edges["target"]))[eldest_first]
-        arrivals = _as_arrivals(edges)
-        return GraphSnapshot(
-            self.earliest.step, label_ids, arrivals, self._attributes.of(label_ids)
-        )
+        end_ids = np.concatenate((edges["source"], edges["target"]))
+        end_ranks = np.concatenate((edges["source_rank"], edges["target_rank"]))
+        _, one_end_for_each_rank = np.unique(end_ranks, return_index=True)
+        label_ids = end_ids[one_end_for_each_rank]
+        attributes = self._attributes.of(label_ids)
+        return GraphSnapshot(self.earliest.step, label_ids, _as_arrivals(edges), attributes)
 
     @property
-    def _edges(self) -> Array:
+    def _log(self) -> Array:
         return self._history.edges[: self._history.counts["logged"]]
 
     def _born_by(self, step: int) -> Array:
-        # numpy's search would first copy the column.
-        return self._edges[: bisect_right(self._edges["born"], step)]
+        """Return the start of the log, up to the last edge born at this step or before."""
+        log = self._log
+        return log[: bisect_right(log["born"], step)]  # numpy's search would first copy the column
 
     def _reserve(self, arrivals: Array) -> None:
-        history = self._history
-        if (label_ids := id_count(arrivals)) > len(history.lives):
-            history = history._replace(lives=grown(history.lives, 2 * label_ids))
-        if len(old := self._edges) + len(arrivals) > len(history.edges):
-            live = int(np.count_nonzero(old["expiry"] >= self.earliest.step))
-            edges = np.empty(max(LEAST_ROOM, 2 * (live + len(arrivals))), old.dtype)
-            history.counts["logged"] = copy_live(old, self.earliest.step, edges)
-            history = history._replace(edges=edges)
-            if not history.counts["keeps_repeats"]:
-                history = history._replace(longest_edge=new_pair_table(len(edges)))
-                index_pairs(history)
+        """Make room for these edges and their ends."""
+        ids_needed = id_count(arrivals)
+        if ids_needed > len(self._history.lives):
+            lives = grown(self._history.lives, 2 * ids_needed)
+            self._history = self._history._replace(lives=lives)
+        if len(self._log) + len(arrivals) > len(self._history.edges):
+            self._compact(len(arrivals))
+
+    def _compact(self, coming: int) -> None:
+        """Move the edges that live until `earliest` to a new log, with room for the coming ones."""
+        old_log = self._log
+        live = int(np.count_nonzero(old_log["expiry"] >= self.earliest.step))
+        edges = np.empty(max(LEAST_ROOM, 2 * (live + coming)), old_log.dtype)
+        history = self._history._replace(edges=edges)
+        history.counts["logged"] = copy_live(old_log, self.earliest.step, edges)
+        if not history.counts["keeps_repeats"]:
+            history = history._replace(longest_edge=new_pair_table(len(edges)))
+            index_pairs(history)
         self._history = history
 
 
 def _as_arrivals(edges: Array) -> Array:
+    """Return a copy of these edges without their ranks."""
     layout = edge_layout(ARRIVAL, has_details(edges))
-    return edges[list(layout.names or ())].astype(layout)
+    field_names = list(layout.names or ())
+    return edges[field_names].astype(layout)

@@ -1,4 +1,9 @@
-"""Playing a piece of the stream into the live graph, step by step."""
+"""Playing a piece of the stream into the live graph, step by step.
+
+An answer is *due* when the graph stands at its step. The algorithm then fills in its seeds and
+their spread, and *closes* it. That adds the figures that every answer has, and moves on to the
+next. An answer that is not *wanted* gets its seeds from another actor, and is only closed here.
+"""
 
 from collections.abc import Iterator
 from itertools import pairwise
@@ -14,99 +19,131 @@ from tdn_ray.model.arrays import Array, Record, fields, new_record
 from tdn_ray.model.constants import FOREVER, NONE
 from tdn_ray.model.pieces import RANKED, Piece, blank_answers, for_kernels
 
-UPCOMING = fields(arrival=np.int64, answer=np.int64, open=np.bool_)
-_NO_RANKINGS, _NO_SEARCH = np.empty((0, 0), RANKED), new_search(0)
+UPCOMING = fields(
+    arrival=np.int64,  # the first that has not been played
+    answer=np.int64,  # the first that has not been closed
+    open=np.bool_,  # whether `next_wanted_answer` has handed that answer out
+)
+_NO_RANKINGS = np.empty((0, 0), RANKED)
+_NO_SEARCH = new_search(0)
 
 
 @by_reference
 class PieceCursor(NamedTuple):
-    """A piece being played, with room for its answers."""
+    """A piece being played, with room for its answers. Arrivals and answers are in step order."""
 
     arrivals: Array
     answers: Array
-    seeds: Array
-    ranked: Array  # it has no rows unless rankings are asked for
-    search: Search  # for those
-    upcoming: Record  # the first arrival and the first answer still to come
+    seeds: Array  # by answer: a row that starts with its seeds' label ids
+    ranked: Array  # by answer: a row of RANKED. It has no rows unless rankings are asked for.
+    search: Search  # for the rankings
+    upcoming: Record
 
 
 def new_cursor(piece: Piece, most_seeds: int, node_room: int = 0) -> PieceCursor:
-    arrivals = for_kernels(piece.arrivals)
+    """Return a cursor at the start of a piece. Only rankings need the graph's `node_room`."""
     answers = blank_answers(piece.answer_steps)
     seeds = np.zeros((len(answers), most_seeds), np.int32)
-    ranked, search = _NO_RANKINGS, _NO_SEARCH
-    answers["is_ranked"] = are_ranked = piece.figures.are_ranked(piece.answer_steps)
-    if are_ranked is not False:
-        ranked, search = np.zeros(seeds.shape, RANKED), new_search(node_room)
+    are_ranked = piece.figures.are_ranked(piece.answer_steps)  # one flag, or one for each answer
+    answers["is_ranked"] = are_ranked
+    if are_ranked is False:
+        ranked = _NO_RANKINGS
+        search = _NO_SEARCH
+    else:
+        ranked = np.zeros(seeds.shape, RANKED)
+        search = new_search(node_room)
+    arrivals = for_kernels(piece.arrivals)
     return PieceCursor(arrivals, answers, seeds, ranked, search, new_record(UPCOMING))
 
 
 def parts_up_to_answers(cursor: PieceCursor) -> Iterator[PieceCursor]:
-    """Each but the last ends with a wanted answer. They write into the whole piece's arrays."""
-    arrivals, answers, seeds, ranked, search, _ = cursor
-    wanted = np.flatnonzero(answers["wanted"])
-    arrival_ends = arrivals["born"].searchsorted(answers["step"][wanted], "right")
-    cuts = [(0, 0), *zip(arrival_ends, wanted + 1, strict=True), (len(arrivals), len(answers))]
-    for (first_arrival, first), (beyond_arrivals, beyond) in pairwise(cuts):
-        rows = answers[first:beyond], seeds[first:beyond], ranked[first:beyond]
+    """Yield cursors for the parts of a piece, of which each but the last ends at a wanted answer.
+
+    They write into the whole piece's arrays.
+    """
+    wanted = np.flatnonzero(cursor.answers["wanted"])
+    wanted_steps = cursor.answers["step"][wanted]
+    arrival_ends = cursor.arrivals["born"].searchsorted(wanted_steps, "right")
+    arrival_ranges = pairwise([0, *arrival_ends, len(cursor.arrivals)])
+    answer_ranges = pairwise([0, *(wanted + 1), len(cursor.answers)])
+    for arrival_range, answer_range in zip(arrival_ranges, answer_ranges, strict=True):
+        rows = slice(*answer_range)
         yield PieceCursor(
-            arrivals[first_arrival:beyond_arrivals], *rows, search, new_record(UPCOMING)
+            arrivals=cursor.arrivals[slice(*arrival_range)],
+            answers=cursor.answers[rows],
+            seeds=cursor.seeds[rows],
+            ranked=cursor.ranked[rows],
+            search=cursor.search,
+            upcoming=new_record(UPCOMING),
         )
 
 
 def without_rankings(cursor: PieceCursor) -> PieceCursor:
-    """For a player that ranks the seeds by a measure of its own."""
+    """Return a cursor that ranks no seeds, for a caller that ranks them by a measure of its own."""
     return cursor._replace(ranked=_NO_RANKINGS)
 
 
 @inline
 def next_step(cursor: PieceCursor) -> int:
-    """The next step at which an edge arrives or an answer is due; FOREVER after the last."""
-    arrivals, answers, upcoming = cursor.arrivals, cursor.answers, cursor.upcoming
-    step = arrivals[upcoming.arrival].born if upcoming.arrival < len(arrivals) else FOREVER
-    return min(step, answers[upcoming.answer].step) if upcoming.answer < len(answers) else step
+    """Return the next step at which an edge arrives or an answer is due, or else FOREVER."""
+    upcoming = cursor.upcoming
+    step = FOREVER
+    if upcoming.arrival < len(cursor.arrivals):
+        step = cursor.arrivals[upcoming.arrival].born
+    if upcoming.answer < len(cursor.answers):
+        step = min(step, cursor.answers[upcoming.answer].step)
+    return step
 
 
 @macro
 def arrivals_at(cursor: PieceCursor, step: int) -> Array:
-    """The edges of a step that is about to be played."""
-    arrivals, beyond = cursor.arrivals, cursor.upcoming.arrival
-    while beyond < len(arrivals) and arrivals[beyond].born == step:
-        beyond += 1
-    return arrivals[cursor.upcoming.arrival : beyond]
+    """Return the edges of a step that is about to be played."""
+    arrivals = cursor.arrivals
+    first = cursor.upcoming.arrival
+    end = first
+    while end < len(arrivals) and arrivals[end].born == step:
+        end += 1
+    return arrivals[first:end]
 
 
 @entry
 def play_until(updater: GraphUpdater, cursor: PieceCursor, step: int) -> int:
-    """Bring the graph to `step`. Returns where the edges of that step begin in the log."""
-    arrivals, upcoming, counts = cursor.arrivals, cursor.upcoming, updater.graph.counts
-    first_fresh = counts.logged
+    """Bring the graph to `step`, and return where the edges added at that step begin in the log."""
+    arrivals = cursor.arrivals
+    upcoming = cursor.upcoming
+    counts = updater.graph.counts
+    first_of_step = counts.logged
     while upcoming.arrival < len(arrivals) and arrivals[upcoming.arrival].born <= step:
         arrival = arrivals[upcoming.arrival]
         if arrival.born > counts.now:
             tick(updater, arrival.born)
-            first_fresh = counts.logged
-        source, target = join(updater, arrival.source), join(updater, arrival.target)
+            first_of_step = counts.logged
+        source = join(updater, arrival.source)
+        target = join(updater, arrival.target)
         add_edge(updater, source, target, arrival.born, arrival.expiry)
         upcoming.arrival += 1
     if step > counts.now:
         tick(updater, step)
-        first_fresh = counts.logged
-    return first_fresh
+        first_of_step = counts.logged
+    return first_of_step
 
 
 @inline
 def due_answer(updater: GraphUpdater, cursor: PieceCursor) -> int:
-    """The answer that is due at the graph's step, or NONE."""
-    index, answers = cursor.upcoming.answer, cursor.answers
-    due = index < len(answers) and answers[index].step == updater.graph.counts.now
-    return index if due else NONE
+    """Return the index of the answer that is due at the graph's step, or NONE."""
+    index = cursor.upcoming.answer
+    if index < len(cursor.answers) and cursor.answers[index].step == updater.graph.counts.now:
+        return index
+    return NONE
 
 
 @inline
 def close_answer(updater: GraphUpdater, cursor: PieceCursor, oracle_calls: int) -> None:
-    answer, counts = cursor.answers[cursor.upcoming.answer], updater.graph.counts
-    answer.live_nodes, answer.live_edges = counts.nodes, counts.pairs
+    """Give the answer that is due its counts and any ranking, and move on to the next."""
+    answer = cursor.answers[cursor.upcoming.answer]
+    counts = updater.graph.counts
+    answer.live_nodes = counts.nodes
+    answer.live_edges = counts.pairs
     answer.oracle_calls = oracle_calls
     if answer.is_ranked and len(cursor.ranked):
         rank_answer(updater, cursor)
@@ -125,9 +162,9 @@ def rank_answer(updater: GraphUpdater, cursor: PieceCursor) -> None:
 
 @entry
 def next_wanted_answer(updater: GraphUpdater, cursor: PieceCursor, oracle_calls: int) -> int:
-    """For trackers that work at answers only: close the last one and play on to the next.
+    """Close the answer last returned, play on to the next wanted one, and return its index.
 
-    Returns NONE once the whole piece is played.
+    Return NONE once the whole piece is played. This is for algorithms that work only at answers.
     """
     if cursor.upcoming.open:
         close_answer(updater, cursor, oracle_calls)
@@ -135,9 +172,10 @@ def next_wanted_answer(updater: GraphUpdater, cursor: PieceCursor, oracle_calls:
     while next_step(cursor) != FOREVER:
         play_until(updater, cursor, next_step(cursor))
         index = due_answer(updater, cursor)
-        if index != NONE:
-            if cursor.answers[index].wanted:
-                cursor.upcoming.open = True
-                return index
-            close_answer(updater, cursor, oracle_calls)
+        if index == NONE:
+            continue
+        if cursor.answers[index].wanted:
+            cursor.upcoming.open = True
+            return index
+        close_answer(updater, cursor, oracle_calls)
     return NONE

@@ -1,4 +1,8 @@
-"""Breadth-first search of the live graph, within its hop limit, for questions that users ask."""
+"""Breadth-first search of the live graph, within its hop limit, for questions that users ask.
+
+Each search and each ranking takes a new *stamp*, a number that it writes on the nodes that it
+meets. So no marks need clearing between one and the next.
+"""
 
 from typing import NamedTuple
 
@@ -11,88 +15,135 @@ from tdn_ray.kernels.graph.adjacency import Graph, is_outlived
 from tdn_ray.model.arrays import Array, Record, fields, new_record
 from tdn_ray.model.constants import NONE
 
-SIGHTING = fields(
-    stamp=np.int64,  # of the last search that found it
-    claim=np.int64,  # of the last ranking in which a seed reached it
+_MARK = fields(
+    found_in=np.int64,  # the stamp of the last search that found the node
+    counted_in=np.int64,  # the stamp of the last ranking that counted it towards a seed
 )
 _STAMPS = fields(latest=np.int64)
 
 
 @by_reference
 class Search(NamedTuple):
-    sightings: Array
+    """Room for searching a graph, with what the last search found."""
+
+    marks: Array  # by node
+    found: Array  # the nodes that the last search found, nearest first
     parents: Array  # by place in `found`: the place of the node before it on a shortest path
-    found: Array  # by the last search, nearest first
-    seeds: Array  # the nodes that are being ranked
-    ranking: Array  # a heap of those
+    seeds: Array  # room for the nodes that are to be ranked
+    ranking: Array  # a heap of those, with the largest reach on top
     stamps: Record
 
 
 def new_search(nodes: int) -> Search:
-    parents, found, seeds = np.empty((3, nodes), np.int32)
-    ranking = np.empty(nodes, heap.ENTRY)
-    return Search(np.zeros(nodes, SIGHTING), parents, found, seeds, ranking, new_record(_STAMPS))
+    found, parents, seeds = np.empty((3, nodes), np.int32)
+    return Search(
+        marks=np.zeros(nodes, _MARK),
+        found=found,
+        parents=parents,
+        seeds=seeds,
+        ranking=np.empty(nodes, heap.ENTRY),
+        stamps=new_record(_STAMPS),
+    )
 
 
 @inline
-def new_stamp(search: Search) -> int:
+def _new_stamp(search: Search) -> int:
     search.stamps.latest += 1
     return search.stamps.latest
 
 
 @entry
 def search_from(graph: Graph, search: Search, starts: Array, barrier: int) -> int:
-    """Count what the live nodes among `starts` reach. It enters none whose claim is `barrier`."""
-    sightings, found, stamp, count = search.sightings, search.found, new_stamp(search), 0
+    """Put the nodes that `starts` reach in `search.found`, and return how many there are.
+
+    Starts that are NONE are passed over. `barrier` is NONE, or the stamp of a ranking: the search
+    then enters no node that the ranking has counted.
+    """
+    marks = search.marks
+    found = search.found
+    stamp = _new_stamp(search)
+    count = 0
     for node in starts:
-        if node != NONE and sightings[node].stamp != stamp and sightings[node].claim != barrier:
-            sightings[node].stamp, search.parents[count], found[count] = stamp, NONE, node
+        if node != NONE and _is_open(marks[node], stamp, barrier):
+            marks[node].found_in = stamp
+            found[count] = node
+            search.parents[count] = NONE
             count += 1
-    done, distance_end, distance = 0, count, 0
-    while done < count:
-        if done == distance_end:
-            distance_end, distance = count, distance + 1
+
+    place = 0  # of the next node whose edges are to be followed
+    distance = 0  # of that node from the starts
+    distance_end = count  # the place at which the next distance begins
+    while place < count:
+        if place == distance_end:
+            distance += 1
+            distance_end = count
             if distance == graph.counts.hops:
                 break
-        index = graph.nodes[found[done]].first_out
-        done += 1
+        index = graph.nodes[found[place]].first_out
         while index != NONE:
             edge = graph.edges[index]
-            index, sighting = edge.next_out, sightings[edge.target]
-            if sighting.stamp != stamp and sighting.claim != barrier:
-                sighting.stamp, search.parents[count], found[count] = stamp, done - 1, edge.target
+            index = edge.next_out
+            target = edge.target
+            if _is_open(marks[target], stamp, barrier):
+                marks[target].found_in = stamp
+                found[count] = target
+                search.parents[count] = place
                 count += 1
+        place += 1
     return count
 
 
-@entry
-def audience(graph: Graph, node: int) -> int:
-    """The number of distinct nodes one live edge away."""
-    count, index = 0, graph.nodes[node].first_out
+@inline
+def _is_open(mark: Record, stamp: int, barrier: int) -> bool:
+    """Return whether the search with this stamp may still enter a node."""
+    return mark.found_in != stamp and mark.counted_in != barrier
+
+
+@inline
+def _audience(graph: Graph, node: int) -> int:
+    """Return the number of distinct nodes one live edge away."""
+    count = 0
+    index = graph.nodes[node].first_out
     while index != NONE:
-        count += not is_outlived(graph.edges[index])
-        index = graph.edges[index].next_out
+        edge = graph.edges[index]
+        if not is_outlived(edge):
+            count += 1
+        index = edge.next_out
     return count
 
 
 @entry
 def rank(graph: Graph, search: Search, seeds: Array, ranked: Array) -> None:
-    """Order these nodes by their own reach, with what each adds to those above it."""
-    ranking, size = search.ranking, len(seeds)
+    """Fill `ranked` with the seeds in order of their own reach, and what each adds to those above.
+
+    Of two seeds with the same reach, the earlier in `seeds` is first.
+    """
+    ranking = search.ranking
+    size = len(seeds)
     for place in range(size):
+        count = search_from(graph, search, seeds[place : place + 1], barrier=NONE)
         reach = 0
-        for node in search.found[: search_from(graph, search, seeds[place : place + 1], NONE)]:
+        for node in search.found[:count]:
             reach += graph.nodes[node].weight
-        heap.put(ranking[place], -reach, place, place)
+        heap.put(ranking[place], key=-reach, tie=place, item=place)
     heap.heapify(ranking, size)
-    claim = new_stamp(search)
-    # Under a hop limit, a node that is claimed may still lead to some that are not.
-    barrier = NONE if graph.counts.hops else claim
-    for seed in ranked[: len(seeds)]:
+
+    stamp = _new_stamp(search)
+    # Under a hop limit, a node that has been counted may still lead to some that have not.
+    barrier = NONE if graph.counts.hops else stamp
+    for row in ranked[: len(seeds)]:
         place = ranking[0].item
-        seed.place, seed.reach, seed.adds = place, -ranking[0].key, 0
-        seed.direct = audience(graph, seeds[place])
+        row.place = place
+        row.reach = -ranking[0].key
+        row.direct = _audience(graph, seeds[place])
         size = heap.pop(ranking, size)
-        for node in search.found[: search_from(graph, search, seeds[place : place + 1], barrier)]:
-            seed.adds += graph.nodes[node].weight * (search.sightings[node].claim != claim)
-            search.sightings[node].claim = claim
+
+        count = search_from(graph, search, seeds[place : place + 1], barrier)
+        adds = 0
+        for node in search.found[:count]:
+            weight = graph.nodes[node].weight
+            mark = search.marks[node]
+            if mark.counted_in != stamp:
+                adds += weight
+            mark.counted_in = stamp
+        row.adds = adds

@@ -1,4 +1,7 @@
-"""The owner of the live graph's arrays: it sizes them, compacts them and takes snapshots."""
+"""The owner of the live graph's arrays: it sizes them, compacts them and takes snapshots.
+
+An array's *room* is how many nodes or edges it can hold.
+"""
 
 from collections.abc import Callable
 from functools import partial
@@ -34,9 +37,9 @@ from tdn_ray.model.pieces import (
 from tdn_ray.system.machine import return_free_memory
 
 LEAST_ROOM = 1024
+BURST = 8  # a graph that was once this many times its present size has had a burst
 _USUAL_PIECE = 1 << 15  # edges; the changing size of pieces is no burst
 _LARGE_LOG = 1 << 18  # edges
-BURST = 8  # times the usual size
 
 
 class AttributeTable:
@@ -47,16 +50,21 @@ class AttributeTable:
     """
 
     def __init__(self) -> None:
-        self.by_id, self.heaviest = NO_ATTRIBUTES, 1
+        self.by_id = NO_ATTRIBUTES
+        self.heaviest = 1  # no weight so far has been more
 
     def update(self, attributes: Array) -> None:
-        if len(attributes):
-            if (needed := int(attributes["label_id"].max()) + 1) > len(self.by_id):
-                self.by_id = grown(self.by_id, 2 * needed)
-            self.by_id[attributes["label_id"]] = attributes
-            self.heaviest = max(self.heaviest, int(attributes["weight"].max()))
+        """Store these records, each under its label id."""
+        if not len(attributes):
+            return
+        needed = int(attributes["label_id"].max()) + 1
+        if needed > len(self.by_id):
+            self.by_id = grown(self.by_id, 2 * needed)
+        self.by_id[attributes["label_id"]] = attributes
+        self.heaviest = max(self.heaviest, int(attributes["weight"].max()))
 
     def of(self, *label_ids: Array) -> Array:
+        """Return the records of all these label ids, or none if the table is empty."""
         if not len(self.by_id):
             return NO_ATTRIBUTES
         return self.by_id[np.concatenate(label_ids)]
@@ -66,7 +74,7 @@ class GraphSnapshot(NamedTuple):
     """The live graph at step `now`, in terms of label ids."""
 
     now: int
-    label_ids: Array  # of the live nodes, eldest first
+    label_ids: Array  # of the live nodes, in order of rank
     arrivals: Array  # the live edges, in order of arrival
     attributes: Array = NO_ATTRIBUTES  # of the live nodes
 
@@ -76,17 +84,22 @@ class CatchUp(NamedTuple):
 
     now: int
     joined: int  # nodes that have joined by then
-    missing: Array  # of RANKED_EDGE
-    attributes: Array  # of their ends
+    missing: Array  # a RANKED_EDGE for each live edge that it lacks
+    attributes: Array  # of those edges' ends
 
 
-EMPTY_GRAPH = GraphSnapshot(0, np.empty(0, np.int32), np.empty(0, ARRIVAL))
+EMPTY_GRAPH = GraphSnapshot(now=0, label_ids=np.empty(0, np.int32), arrivals=np.empty(0, ARRIVAL))
 
 
 class GraphStore:
-    """Kernels cannot allocate, so `reserve` must see edges before they are played."""
+    """Holds a live graph, and makes room in it for the edges that are to come.
+
+    Kernels cannot allocate, so `reserve` must see edges before they are played. It may replace
+    `updater` and move edges in the log, but a live node always keeps its slot.
+    """
 
     updater: GraphUpdater
+    details: Array  # by edge index: its DETAILS. It is empty unless details are kept.
 
     def __init__(
         self,
@@ -95,20 +108,28 @@ class GraphStore:
         hops: int = 0,
         keeps_details: bool = False,
     ) -> None:
-        """Details need repeats kept: then each edge's place in the log is known in advance."""
+        """Build the snapshot's graph.
+
+        To keep details it must keep repeats: then each edge's index is known before it is played.
+        """
+        self.hops = hops
         self._counts = new_record(GRAPH_COUNTS)
-        self._counts["now"], self._counts["keeps_repeats"] = snapshot.now, keeps_repeats
-        self._counts["hops"] = self.hops = hops
+        self._counts["now"] = snapshot.now
+        self._counts["keeps_repeats"] = keeps_repeats
+        self._counts["hops"] = hops
+
         self._attributes = AttributeTable()
         self._attributes.update(snapshot.attributes)
-        self._nodes = np.zeros(_room_for(len(snapshot.label_ids)), NODE)
+        self._nodes = np.zeros(_node_room_for(len(snapshot.label_ids)), NODE)
         self._free_nodes = np.zeros(len(self._nodes), np.int32)
         self._node_of_id = np.full(snapshot.label_ids.max(initial=0) + 1, NONE, np.int32)
-        self._edges_needed = self._most_edges_needed = len(snapshot.arrivals)
+
+        self._edges_needed = len(snapshot.arrivals)  # live or coming, at the last `reserve`
+        self._most_edges_needed = self._edges_needed
         room = _edge_room_for(len(snapshot.arrivals))
         graph = self._graph_with(zeros_on_own_pages((room,), EDGE))
         self.updater = self._updater_for(graph, new_pair_table(room))
-        self.details = np.empty(room * keeps_details, DETAILS)  # by place in the log
+        self.details = np.empty(room if keeps_details else 0, DETAILS)
         self._keep_details(snapshot.arrivals)
         load(self.updater, snapshot.label_ids.copy(), for_kernels(snapshot.arrivals))
 
@@ -129,124 +150,162 @@ class GraphStore:
         return len(self._nodes)
 
     @property
-    def most_spread(self) -> int:
-        """No spread is more, among the edges that have been reserved for."""
-        return self.node_room * self._attributes.heaviest
-
-    @property
     def edge_room(self) -> int:
         return len(self.updater.graph.edges)
 
     @property
+    def most_spread(self) -> int:
+        """A bound on every spread, which holds until more edges are reserved for."""
+        return self.node_room * self._attributes.heaviest
+
+    @property
     def is_oversized(self) -> bool:
         """Whether a burst has passed, and left most of the room for nodes or edges empty."""
-        spare_nodes = int(self._counts["slots"]) > BURST * _room_for(self.node_count)
-        spare_edges = self._most_edges_needed > BURST * max(self._edges_needed, _USUAL_PIECE)
-        return spare_nodes or spare_edges
+        has_spare_nodes = int(self._counts["slots"]) > BURST * _node_room_for(self.node_count)
+        has_spare_edges = self._most_edges_needed > BURST * max(self._edges_needed, _USUAL_PIECE)
+        return has_spare_nodes or has_spare_edges
 
     def rank_by_id(self) -> None:
-        """From now on, a lower label id makes a node the elder."""
+        """Give each node that joins from here on its label id as its rank."""
         self._counts["ranks_by_id"] = True
 
     def reserve(self, arrivals: Array, attributes: Array) -> None:
-        self._attributes.update(attributes)
-        coming, label_ids = len(arrivals), id_count(arrivals)
+        """Make room for edges that are about to be played, and take in their ends' attributes."""
+        coming = len(arrivals)
         self._edges_needed = int(self._counts["edges"]) + coming
         self._most_edges_needed = max(self._most_edges_needed, self._edges_needed)
-        if label_ids > len(self._node_of_id):
-            self._node_of_id = grown(self._node_of_id, 2 * label_ids, NONE)
-        most_nodes = min(self.node_count + 2 * coming, len(self._node_of_id))
-        if most_nodes > self.node_room:
-            self._nodes = grown(self._nodes, _room_for(most_nodes))
-            self._free_nodes = grown(self._free_nodes, len(self._nodes))
-        old = self.updater
-        is_same = old.graph.nodes is self._nodes and old.node_of_id is self._node_of_id
-        if not is_same or old.attributes is not self._attributes.by_id:
-            self.updater = self._updater_for(
-                old.graph._replace(nodes=self._nodes), old.longest_edge
-            )
+        self._attributes.update(attributes)
+        self._reserve_nodes(arrivals)
         if self._counts["logged"] + coming > self.edge_room:
             self._compact(coming)
         if len(self.details):
             self._keep_details(arrivals)
 
     def apply(self, catch_up: CatchUp) -> None:
-        missing = np.require(catch_up.missing, requirements=["C", "A", "W"])
+        """Bring the graph to a later step, without playing the steps between."""
+        # Ray's arrays are read-only, and numba would compile again for those.
+        missing = np.require(catch_up.missing, requirements=["C", "ALIGNED", "WRITEABLE"])
         self.reserve(missing, catch_up.attributes)
         jump(self.updater, catch_up.now, catch_up.joined, missing)
 
     def survivors(self) -> Callable[[int], Array]:
-        """A function that lists those of the edges so far that live until a step from now on.
+        """Return a function that lists which of the edges so far live until a given later step.
 
         It is good until the next `reserve`, whatever is played meanwhile: an expired edge stays in
         the log, and only the slots of its ends may pass to other nodes.
         """
-        return partial(_living_until, self._log, self.details, self._nodes["label_id"].copy())
+        id_of_node = self._nodes["label_id"].copy()
+        return partial(_living_until, self._log, self.details, id_of_node)
 
     def snapshot(self) -> GraphSnapshot:
         arrivals = _living_until(self._log, self.details, self._nodes["label_id"], self.now)
         nodes = self._node_of_id[self._node_of_id != NONE]
-        eldest_first = self.ids_of(nodes[np.argsort(self._nodes["rank"][nodes])])
-        return GraphSnapshot(self.now, eldest_first, arrivals, self._attributes.of(eldest_first))
+        by_rank = np.argsort(self._nodes["rank"][nodes])
+        label_ids = self.ids_of(nodes[by_rank])
+        return GraphSnapshot(self.now, label_ids, arrivals, self._attributes.of(label_ids))
 
     def ids_of(self, nodes: Array) -> Array:
+        """Return the label id of each of these live nodes."""
         return self._nodes["label_id"][nodes]
 
     def nodes_of(self, label_ids: Array) -> Array:
-        """The node of each label id, or NONE."""
-        known = label_ids < len(self._node_of_id)
-        return np.where(known, self._node_of_id[label_ids * known], NONE)
+        """Return the node of each label id, or NONE if it is not live."""
+        is_in_table = label_ids < len(self._node_of_id)
+        safe_ids = np.where(is_in_table, label_ids, 0)
+        return np.where(is_in_table, self._node_of_id[safe_ids], NONE)
 
     @property
     def _log(self) -> Array:
         return self.updater.graph.edges[: self._counts["logged"]]
 
-    def _keep_details(self, coming: Array) -> None:
-        if has_details(coming):
-            copy_details(self.details[self._counts["logged"] :][: len(coming)], coming)
+    def _keep_details(self, arrivals: Array) -> None:
+        """Store any details of edges that are about to be played, at the indices they will get."""
+        if has_details(arrivals):
+            first = self._counts["logged"]
+            copy_details(self.details[first : first + len(arrivals)], arrivals)
+
+    def _reserve_nodes(self, arrivals: Array) -> None:
+        """Make room for these edges' ends, and give `updater` any array that has been replaced."""
+        ids_needed = id_count(arrivals)
+        if ids_needed > len(self._node_of_id):
+            self._node_of_id = grown(self._node_of_id, 2 * ids_needed, NONE)
+        most_nodes = min(self.node_count + 2 * len(arrivals), len(self._node_of_id))
+        if most_nodes > self.node_room:
+            self._nodes = grown(self._nodes, _node_room_for(most_nodes))
+            self._free_nodes = grown(self._free_nodes, len(self._nodes))
+
+        updater = self.updater
+        is_up_to_date = (
+            updater.graph.nodes is self._nodes
+            and updater.node_of_id is self._node_of_id
+            and updater.attributes is self._attributes.by_id
+        )
+        if not is_up_to_date:
+            graph = updater.graph._replace(nodes=self._nodes)
+            self.updater = self._updater_for(graph, updater.longest_edge)
 
     def _compact(self, coming: int) -> None:
-        """Live nodes keep their slots, to which trackers refer."""
-        graph, table = self.updater.graph, self.updater.longest_edge
-        room = _edge_room_for(int(self._counts["edges"]) + coming)
+        """Drop the expired edges from the log, and enlarge it if the coming edges call for that."""
+        room = _edge_room_for(self.edge_count + coming)
         if len(self.details):
-            live = self.details[: len(self._log)][self._log["expiry"] >= self.now]
-            self.details = grown(live, max(room, self.edge_room))
-        if room > self.edge_room + self.edge_room // 16:
-            edges = moved(graph.edges, room)
-            self.updater = self._updater_for(self._graph_with(edges), new_pair_table(room))
+            is_live = self._log["expiry"] >= self.now
+            live_details = self.details[: len(is_live)][is_live]
+            self.details = grown(live_details, max(room, self.edge_room))
+        is_worth_growing = room > self.edge_room + self.edge_room // 16
+        old = self.updater
+        if is_worth_growing:
+            graph = self._graph_with(moved(old.graph.edges, room))
+            self.updater = self._updater_for(graph, new_pair_table(room))
         else:
-            table.fill(NONE)
+            old.longest_edge.fill(NONE)
         compact(self.updater)
         if room > 2 * _LARGE_LOG:
             return_free_memory()
 
     def _graph_with(self, edges: Array) -> Graph:
+        """Return a graph with this log and our nodes. Its heap of edges is yet to be filled."""
         room = len(edges)
-        expiring, links = np.empty(room, EXPIRY_ENTRY), np.empty((2, room), LINK)
-        return Graph(edges, self._nodes, expiring, self._counts, links, np.empty(room, np.int32))
+        return Graph(
+            edges=edges,
+            nodes=self._nodes,
+            expiring=np.empty(room, EXPIRY_ENTRY),
+            counts=self._counts,
+            links=np.empty((2, room), LINK),
+            next_links=np.empty(room, np.int32),
+        )
 
     def _updater_for(self, graph: Graph, pair_table: Array) -> GraphUpdater:
-        attributes = self._attributes.by_id
-        return GraphUpdater(graph, self._node_of_id, attributes, self._free_nodes, pair_table)
+        return GraphUpdater(
+            graph=graph,
+            node_of_id=self._node_of_id,
+            attributes=self._attributes.by_id,
+            free_nodes=self._free_nodes,
+            longest_edge=pair_table,
+        )
 
 
-def _living_until(log: Array, details: Array, ids: Array, step: int) -> Array:
+def _living_until(log: Array, details: Array, id_of_node: Array, step: int) -> Array:
+    """Return the log's edges that live until `step`, as arrivals between label ids."""
     kept = np.flatnonzero(log["expiry"] >= step)
-    arrivals = np.empty(len(kept), edge_layout(ARRIVAL, len(details) > 0))
-    if len(details):
+    keeps_details = len(details) > 0
+    arrivals = np.empty(len(kept), edge_layout(ARRIVAL, keeps_details))
+    if keeps_details:
         copy_details(arrivals, details[kept])
     for name in ("born", "expiry"):
         arrivals[name] = log[name][kept]
     for end in ("source", "target"):
-        arrivals[end] = ids[log[end][kept]]
+        arrivals[end] = id_of_node[log[end][kept]]
     return arrivals
 
 
-def _room_for(count: int) -> int:
-    return max(LEAST_ROOM, 2 * count)
+def _node_room_for(nodes: int) -> int:
+    return max(LEAST_ROOM, 2 * nodes)
 
 
-def _edge_room_for(count: int) -> int:
-    """The log fills all its room before it is compacted, so a large one gets less to spare."""
-    return max(LEAST_ROOM, count + min(count, max(count // 3, _LARGE_LOG)))
+def _edge_room_for(edges: int) -> int:
+    """Return the length of a log for this many edges: twice as many, or less if it is large.
+
+    The log fills all its room before it is compacted, so spare room costs real memory.
+    """
+    most_spare = max(edges // 3, _LARGE_LOG)
+    return max(LEAST_ROOM, edges + min(edges, most_spare))

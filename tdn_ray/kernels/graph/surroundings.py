@@ -7,32 +7,51 @@ from tdn_ray.model.arrays import Array, fields
 from tdn_ray.model.constants import NONE
 from tdn_ray.model.pieces import id_count
 
-_NODE = fields(first_out=np.int32, distance=np.int32)  # by label id; NONE for none
-_EDGE = fields(next_out=np.int32, is_taken=np.bool_)
+_NODE = fields(
+    first_out=np.int32,  # or NONE
+    distance=np.int32,  # from the seeds, or NONE until it is reached
+)
+_EDGE_STATE = fields(next_out=np.int32, is_taken=np.bool_)
 
 
 def surroundings(edges: Array, seeds: Array, hops: int) -> Array:
-    """Those edges that paths from these label ids can take, in their order. 0 hops is no limit."""
+    """Return the edges that paths from these label ids can take, in their order.
+
+    A path has at most `hops` edges, or any number if that is 0.
+    """
+    # NONE has all its bits set, so one int64 of it is a NONE in both fields.
     nodes = np.full(id_count(edges), NONE, np.int64).view(_NODE)
-    links, queue = np.zeros(len(edges), _EDGE), np.empty(len(nodes), np.int32)
-    nodes["distance"][seeds], queue[: len(seeds)] = 0, seeds
-    _search(edges, links, nodes, queue, len(seeds), hops)
-    return edges[links["is_taken"]]
+    nodes["distance"][seeds] = 0
+    states = np.zeros(len(edges), _EDGE_STATE)
+    queue = np.empty(len(nodes), np.int32)
+    queue[: len(seeds)] = seeds
+    _mark_taken_edges(edges, states, nodes, queue, len(seeds), hops)
+    return edges[states["is_taken"]]
 
 
 @entry
-def _search(edges: Array, links: Array, nodes: Array, queue: Array, count: int, hops: int) -> None:
+def _mark_taken_edges(
+    edges: Array, states: Array, nodes: Array, queue: Array, queued: int, hops: int
+) -> None:
+    """Search breadth first from the `queued` nodes, and set `is_taken` for each edge followed."""
+    # Link each node's edges out into a list.
     for index in range(len(edges)):
         source = nodes[edges[index].source]
-        links[index].next_out, source.first_out = source.first_out, index
+        states[index].next_out = source.first_out
+        source.first_out = index
+
     done = 0
-    while done < count and (not hops or nodes[queue[done]].distance < hops):
+    while done < queued:
         source = nodes[queue[done]]
-        index, done = source.first_out, done + 1
+        done += 1
+        if hops and source.distance >= hops:
+            break
+        index = source.first_out
         while index != NONE:
             target = edges[index].target
             if nodes[target].distance == NONE:
-                nodes[target].distance, queue[count] = source.distance + 1, target
-                count += 1
-            links[index].is_taken = True
-            index = links[index].next_out
+                nodes[target].distance = source.distance + 1
+                queue[queued] = target
+                queued += 1
+            states[index].is_taken = True
+            index = states[index].next_out
