@@ -1,4 +1,4 @@
-"""What the measures share that depend on each interaction's details."""
+"""The base of the measures that depend on each interaction's details: its chance, or its time."""
 
 from abc import abstractmethod
 from functools import cached_property
@@ -8,31 +8,44 @@ import numpy as np
 
 from tdn_ray.kernels.graph.piece_cursor import PieceCursor, without_rankings
 from tdn_ray.kernels.graph.store import GraphStore
-from tdn_ray.kernels.measures.greedy import Shortlist, answer_greedily, new_shortlist
-from tdn_ray.kernels.measures.objective import TrackedObjective, load, new_sorter, rank, spread_of
+from tdn_ray.kernels.measures.greedy import answer_greedily
+from tdn_ray.kernels.measures.objective import (
+    TrackedObjective,
+    amount_type_of,
+    load,
+    new_sorter,
+    rank,
+    spread_of,
+)
+from tdn_ray.kernels.measures.shortlist import Shortlist, new_shortlist
 from tdn_ray.measures.measure import Measure
 from tdn_ray.model.arrays import Array, Record
 from tdn_ray.model.pieces import RANKED
 
-Kind = TypeVar("Kind", bound=TrackedObjective)
+ObjectiveType = TypeVar("ObjectiveType", bound=TrackedObjective)
 
 
-class DetailedMeasure(Measure, Generic[Kind]):
-    """The store must keep details. Its first question takes a pass over the live interactions."""
+class DetailedMeasure(Measure, Generic[ObjectiveType]):
+    """A measure that answers through an objective, on a store that keeps details.
 
-    def __init__(self, store: GraphStore, objective: Kind) -> None:
+    Its first question takes a pass over the live interactions, to load the objective. In private
+    methods, a node is a number in the objective's network, and not a label id.
+    """
+
+    def __init__(self, store: GraphStore, objective: ObjectiveType) -> None:
         super().__init__(store)
-        self._objective, self._room = objective, (store.node_room, store.edge_room)
-        self._amount = type(objective.terms["spread"])
-        self._sorter = new_sorter(store.node_room, self._amount)
+        self._objective = objective
+        self._node_room = store.node_room
+        self._edge_room = store.edge_room
+        self._sorter = new_sorter(store.node_room, amount_type_of(objective))
 
     @property
     def has_room(self) -> bool:
-        """Whether it can still `answer_greedily` on its store."""
-        return self._room == (self.store.node_room, self.store.edge_room)
+        """Whether its arrays still fit the store, as they must for `answer_greedily`."""
+        return self._node_room == self.store.node_room and self._edge_room == self.store.edge_room
 
     def answer_greedily(self, cursor: PieceCursor, k: int, tally: Record) -> None:
-        """Play a piece on the store. It takes no questions afterwards."""
+        """Play a piece on the store, with greedy's answers. It takes no questions afterwards."""
         answer_greedily(
             self._objective,
             self._shortlist,
@@ -46,35 +59,39 @@ class DetailedMeasure(Measure, Generic[Kind]):
         )
 
     def spread(self, seeds: Array) -> int:
-        return spread_of(self._loaded, self._sorter, np.unique(self._nodes_of(seeds)))
+        distinct_seeds = np.unique(self._nodes_of(seeds))
+        return spread_of(self._loaded, self._sorter, distinct_seeds)
 
     def reached(self, seeds: Array) -> Array:
-        return self._ids_of(self._reached(np.unique(self._nodes_of(seeds))))
+        distinct_seeds = np.unique(self._nodes_of(seeds))
+        return self._ids_of(self._nodes_reached(distinct_seeds))
 
     def rank(self, seeds: Array) -> Array:
         ranked = np.empty(len(seeds), RANKED)
         rank(self._loaded, self._sorter, self._nodes_of(seeds), self.spread(seeds), ranked)
         return ranked
 
-    def _as_objective(self) -> Kind:
+    def _as_objective(self) -> ObjectiveType:
         return self._loaded
 
     @abstractmethod
-    def _reached(self, nodes: Array) -> Array:
-        """In the network's numbers."""
+    def _nodes_reached(self, seeds: Array) -> Array:
+        """Return the nodes that these distinct nodes reach."""
 
     @cached_property
     def _shortlist(self) -> Shortlist:
-        return new_shortlist(self.store.node_room, self._amount)
+        return new_shortlist(self.store.node_room, amount_type_of(self._objective))
 
     @cached_property
-    def _loaded(self) -> Kind:
+    def _loaded(self) -> ObjectiveType:
+        """The objective, loaded from the store's graph."""
         load(self._objective, self.store.updater.graph, self.store.details)
         return self._objective
 
     def _nodes_of(self, label_ids: Array) -> Array:
-        """Of those that are live."""
-        return self._loaded.network.node_of_slot[self.store.nodes_of(self.live(label_ids))]
+        """Return the nodes of those label ids that are live."""
+        slots = self.store.nodes_of(self.live(label_ids))
+        return self._loaded.network.node_of_slot[slots]
 
     def _ids_of(self, nodes: Array | list[int]) -> Array:
         return self.store.ids_of(self._loaded.network.slots[nodes])

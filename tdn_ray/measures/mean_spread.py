@@ -10,50 +10,74 @@ from tdn_ray.model.arrays import Array, ranges
 
 
 class MeanSpread(DetailedMeasure[Cascade]):
+    """The exact mean spread of an independent cascade that stops at the store's hop limit."""
+
     def __init__(self, store: GraphStore, scale: int) -> None:
-        """Spreads are counted in units of which `scale` make a unit of weight."""
+        """Count spreads in units of which `scale` make a unit of weight."""
         super().__init__(store, new_cascade(store.node_room, store.edge_room, scale))
 
     def path(self, source: int, target: int) -> Path | None:
-        """The likeliest. Of equals, it is the shortest."""
+        """Return the likeliest path. Of equally likely ones, it is the shortest."""
         start, end = self._nodes_of(np.array([source, target])).tolist()
-        first = self._chances_from(start)
-        paths = [([start, end], first.get(end, 0))]
+        first_chances = self._chances_from(start)
+        best_nodes = [start, end]
+        best_chance = first_chances.get(end, 0)
         if self.store.hops == 2:
-            last = self._pairs[self._pairs["target"] == end].tolist()
-            paths += [([start, by, end], first.get(by, 0) * chance) for by, _, chance in last]
-        nodes, chance = max(paths, key=lambda path: path[1])
-        return Path(self._ids_of(nodes), chance) if chance else None
+            last_pairs = self._pairs[self._pairs["target"] == end]
+            for middle, last_chance in last_pairs[["source", "chance"]].tolist():
+                chance = first_chances.get(middle, 0) * last_chance
+                if chance > best_chance:
+                    best_nodes = [start, middle, end]
+                    best_chance = chance
+        if not best_chance:
+            return None
+        return Path(self._ids_of(best_nodes), best_chance)
 
     def chances(self, seeds: Array) -> tuple[Array, Array]:
-        own = np.unique(self._nodes_of(seeds))
-        nodes = own
-        chances = np.ones(len(own))
-        starts = self._loaded.table.starts
+        seed_nodes = np.unique(self._nodes_of(seeds))
+        nodes = seed_nodes
+        chances = np.ones(len(seed_nodes))
         for _ in range(self.store.hops):
-            counts = starts[nodes + 1] - starts[nodes]
-            pairs = self._pairs[ranges(starts[nodes], counts)]
-            tries = np.append(np.ones(len(own)), chances.repeat(counts) * pairs["chance"])
-            nodes, places = np.unique(np.append(own, pairs["target"]), return_inverse=True)
-            with np.errstate(divide="ignore"):  # logarithms keep the digits of a small chance
-                chances = -np.expm1(np.bincount(places, np.log1p(-tries)))
-        return self._ids_of(nodes[chances > 0]), chances[chances > 0]
+            nodes, chances = self._after_one_hop(seed_nodes, nodes, chances)
+        is_possible = chances > 0
+        return self._ids_of(nodes[is_possible]), chances[is_possible]
 
     def pair_chances(self) -> list[tuple[int, int, float]]:
-        ends = (self._ids_of(self._pairs[end]).tolist() for end in ("source", "target"))
-        return list(zip(*ends, self._pairs["chance"].tolist(), strict=True))
+        pairs = self._pairs
+        sources = self._ids_of(pairs["source"]).tolist()
+        targets = self._ids_of(pairs["target"]).tolist()
+        return list(zip(sources, targets, pairs["chance"].tolist(), strict=True))
 
-    def _reached(self, nodes: Array) -> Array:
-        """With any chance at all."""
+    def _after_one_hop(self, seeds: Array, nodes: Array, chances: Array) -> tuple[Array, Array]:
+        """Return the nodes that may be active a hop later than these, and the chance of each."""
+        starts = self._loaded.table.starts
+        pair_counts = starts[nodes + 1] - starts[nodes]
+        pairs = self._pairs[ranges(starts[nodes], pair_counts)]
+        # Each pair is a try at its target. Each seed gets a try that cannot fail.
+        try_targets = np.append(seeds, pairs["target"])
+        try_chances = np.append(np.ones(len(seeds)), chances.repeat(pair_counts) * pairs["chance"])
+        targets, target_of_try = np.unique(try_targets, return_inverse=True)
+        # A node is active unless all its tries fail. Logarithms keep the digits of a small chance.
+        with np.errstate(divide="ignore"):
+            log_all_fail = np.bincount(target_of_try, weights=np.log1p(-try_chances))
+        return targets, -np.expm1(log_all_fail)
+
+    def _nodes_reached(self, seeds: Array) -> Array:
+        """Return the nodes that these have any chance at all of reaching."""
         possible = self._pairs[self._pairs["chance"] > 0]
+        reached = seeds
         for _ in range(self.store.hops):
-            nodes = np.union1d(nodes, possible["target"][np.isin(possible["source"], nodes)])
-        return nodes
+            is_source_reached = np.isin(possible["source"], reached)
+            reached = np.union1d(reached, possible["target"][is_source_reached])
+        return reached
 
     @property
     def _pairs(self) -> Array:
+        """The live pairs with their chances, sorted by source."""
         return self._loaded.table.pairs[: self._loaded.network.counts["pairs"]]
 
     def _chances_from(self, node: int) -> dict[int, float]:
-        first, beyond = self._loaded.table.starts[node : node + 2]
-        return dict(self._pairs[first:beyond][["target", "chance"]].tolist())
+        """Return the chance of each pair that starts at this node, by its target."""
+        starts = self._loaded.table.starts
+        pairs = self._pairs[starts[node] : starts[node + 1]]
+        return dict(pairs[["target", "chance"]].tolist())

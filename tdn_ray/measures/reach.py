@@ -8,9 +8,14 @@ from tdn_ray.kernels.graph.piece_cursor import PieceCursor
 from tdn_ray.kernels.graph.search import new_search, rank, search_from
 from tdn_ray.kernels.graph.store import GraphStore
 from tdn_ray.kernels.measures.certificate import tight_bound
-from tdn_ray.kernels.measures.greedy import give_answer, new_shortlist
+from tdn_ray.kernels.measures.greedy import give_answer
 from tdn_ray.kernels.measures.objective import new_sorter
-from tdn_ray.kernels.measures.reachability import Reachability, drop_outdone, new_reachability
+from tdn_ray.kernels.measures.reachability import (
+    Reachability,
+    drop_dominated_candidates,
+    new_reachability,
+)
+from tdn_ray.kernels.measures.shortlist import new_shortlist
 from tdn_ray.kernels.sieve.components import core_of
 from tdn_ray.kernels.sieve.state import Scratch
 from tdn_ray.measures.measure import Measure, Path
@@ -20,14 +25,22 @@ from tdn_ray.model.pieces import RANKED
 
 
 class Reach(Measure):
+    """Answers questions about reach.
+
+    Those about given seeds search the live graph itself. Those about all the candidates first
+    copy it into a `Reachability`.
+    """
+
     def __init__(self, store: GraphStore, scratch: Scratch | None = None) -> None:
-        """An algorithm may lend its `scratch`, which spares memory in looking for a core."""
+        """Measure the store's graph. An algorithm may lend its `scratch`, which spares memory."""
         super().__init__(store)
-        self._graph, self._scratch = store.updater.graph, scratch
+        self._graph = store.updater.graph
+        self._scratch = scratch
         self._search = new_search(store.node_room)
 
     def spread(self, seeds: Array) -> int:
-        return int(self._graph.nodes["weight"][self._slots_reached(seeds)].sum())
+        weights = self._graph.nodes["weight"]
+        return int(weights[self._slots_reached(seeds)].sum())
 
     def reached(self, seeds: Array) -> Array:
         return self.store.ids_of(self._slots_reached(seeds))
@@ -38,29 +51,33 @@ class Reach(Measure):
         return ranked
 
     def path(self, source: int, target: int) -> Path | None:
-        """A shortest one."""
-        found, path = self._slots_reached(np.array([source])), []
-        place = next(iter(np.flatnonzero(found == self._slot(target))), NONE)
+        """Return a shortest path."""
+        found = self._slots_reached(np.array([source]))
+        places_of_target = np.flatnonzero(found == self._slot_of(target))
+        if not len(places_of_target):
+            return None
+        [place] = places_of_target
+        slots_backwards = []
         while place != NONE:
-            path.append(found[place])
+            slots_backwards.append(found[place])
             place = self._search.parents[place]
-        return Path(self.store.ids_of(np.array(path[::-1], np.int32))) if path else None
+        slots = np.array(slots_backwards[::-1], np.int32)
+        return Path(self.store.ids_of(slots))
 
     def overlaps(self, seeds: Array) -> list[int]:
-        """With one search for each seed, and none for each pair."""
-        slots = int(self._graph.counts["slots"])
-        are_reached, weights = (
-            np.zeros((len(seeds), slots), bool),
-            self._graph.nodes["weight"][:slots],
-        )
-        for place, row in enumerate(are_reached):
-            row[self._slots_reached(seeds[[place]])] = True
-        return [int(weights[one & other].sum()) for one, other in combinations(are_reached, 2)]
+        """Return the overlaps, with one search for each seed and none for each two of them."""
+        slot_count = int(self._graph.counts["slots"])
+        weights = self._graph.nodes["weight"][:slot_count]
+        reached_by_seed = np.zeros((len(seeds), slot_count), bool)
+        for place, is_reached in enumerate(reached_by_seed):
+            is_reached[self._slots_reached(seeds[place : place + 1])] = True
+        return [int(weights[one & other].sum()) for one, other in combinations(reached_by_seed, 2)]
 
     def tight_bound(self, k: int) -> int:
         if not self.store.node_count:
             return 0
-        drop_outdone(reachability := self._as_objective())
+        reachability = self._as_objective()
+        drop_dominated_candidates(reachability)
         return tight_bound(reachability, k)
 
     def give_answer(self, cursor: PieceCursor, k: int, tally: Record) -> None:
@@ -72,11 +89,15 @@ class Reach(Measure):
         give_answer(objective, shortlist, sorter, min(k, room), self._graph, cursor, tally)
 
     def core(self) -> Array:
-        return super().core() if self.store.hops else core_of(self.store, self._scratch)
+        if self.store.hops:
+            return super().core()
+        return core_of(self.store, self._scratch)
 
     def _as_objective(self) -> Reachability:
         return new_reachability(self.store, self._scratch)
 
     def _slots_reached(self, seeds: Array) -> Array:
-        count = search_from(self._graph, self._search, self.store.nodes_of(seeds), NONE)
+        """Return the slots that these label ids reach. The next search writes over the array."""
+        starts = self.store.nodes_of(seeds)
+        count = search_from(self._graph, self._search, starts, barrier=NONE)
         return self._search.found[:count]

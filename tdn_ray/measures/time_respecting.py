@@ -14,30 +14,36 @@ from tdn_ray.model.pieces import times_in
 
 
 class TimeRespecting(DetailedMeasure[Timeline]):
+    """Reach in time order, within any hop limit that the store has."""
+
     def __init__(self, store: GraphStore) -> None:
         super().__init__(store, new_timeline(store.node_room, store.edge_room))
 
     def path(self, source: int, target: int) -> Path | None:
-        """Of those with the fewest hops, the first to arrive."""
+        """Return the first path to arrive, among those with the fewest hops."""
         start, end = self._nodes_of(np.array([source, target])).tolist()
         network = self._loaded.network
         last_links = np.empty(network.counts["nodes"], np.int32)
         routes = np.empty(network.counts["links"], ROUTE)
         find_routes(self._loaded, start, last_links, routes)
-        places, place = [], last_links[end]
-        while place != NONE:
-            places.append(place)
-            place = routes["before"][place]
-        if not places:
+
+        place = last_links[end]
+        if place == NONE:
             return None
-        links = network.links[places[::-1]]
+        places_backwards = []
+        while place != NONE:
+            places_backwards.append(place)
+            place = routes["before"][place]
+        links = network.links[places_backwards[::-1]]
         times = times_in(self.store.details[links["edge"]])
         return Path(self._ids_of([start, *links["target"]]), times=times)
 
     def tight_bound(self, k: int) -> int:
-        return tight_bound(self._loaded, k) if self.store.node_count else 0
+        if not self.store.node_count:
+            return 0
+        return tight_bound(self._loaded, k)
 
-    def _reached(self, nodes: Array) -> Array:
+    def _nodes_reached(self, seeds: Array) -> Array:
         timeline = self._loaded
-        spread_of(timeline, self._sorter, nodes)
+        spread_of(timeline, self._sorter, seeds)  # it leaves a bit on each node that they reach
         return np.flatnonzero(timeline.words[: timeline.network.counts["nodes"]])

@@ -1,22 +1,43 @@
-"""Bounds on every node's gain in a `Cascade`, which explains `missed` and `idle`.
+"""Upper bounds on every node's gain in a `Cascade`.
 
-A node's `onward` is what the seeds would gain from its being active in time for the last round.
+As there, a node's `missed` is its weight times the chance that the seeds miss it. Its `idle` is the
+chance that it is not active in time for the last round.
 """
 
+from typing import NamedTuple
+
+from tdn_ray.kernels.compiler.by_reference import by_reference
 from tdn_ray.kernels.compiler.jit import inline, kernel
 from tdn_ray.kernels.measures.network import Network
 from tdn_ray.kernels.measures.pairs import PairTable, pairs_of, two_way_pairs
 from tdn_ray.model.arrays import Array, Record
 
 _TINY = 1e-200  # in place of a divisor of 0, where a chance is 1
-_CROWDED = 0.01  # of the weight missed. Below that, rounding could spoil what little is gained.
+# Paths that take less than this share of all the weight missed are simply summed. Allowing for
+# where they meet would gain little, and rounding could spoil that.
+_CROWDED_SHARE = 0.01
 _SQUARINGS = 10
+
+
+@by_reference
+class PathSums(NamedTuple):
+    """Two sums for each node, over the pairs that start at it.
+
+    In both, y is a pair's `share_of`, and each term is weighted by the target's `missed`.
+    """
+
+    onward: Array  # the sum of y: what the seeds would gain if the node were surely active in time
+    excess: Array  # a bound on the sum of -log(1 - y) - y
 
 
 @inline
 def share_of(pair: Record, idle: float) -> float:
-    """The share of its target's `missed` that goes if its source is surely active in time."""
-    return pair.chance * idle / max(1 - pair.chance + pair.chance * idle, _TINY)
+    """Return the share of its target's `missed` that a pair takes if its source is surely active.
+
+    `idle` is the source's. The pair's factor in `missed` would fall from `factor` to 1 - chance.
+    """
+    factor = 1 - pair.chance + pair.chance * idle
+    return pair.chance * idle / max(factor, _TINY)
 
 
 @kernel
@@ -25,66 +46,93 @@ def bound_by_paths(
     table: PairTable,
     missed: Array,
     idle: Array,
-    onward: Array,
+    sums: PathSums,
     drops_returns: bool,
     bounds: Array,
 ) -> None:
-    """A sum over paths, which is the gain itself where no two of them meet."""
+    """Bound each gain by a sum over the node's paths. It is the gain itself where none meet.
+
+    If it `drops_returns`, it takes more time to leave out the paths that come back to the node.
+    """
     counts = network.counts
-    pairs, total = table.pairs[: counts.pairs], 0.0
+    pairs = table.pairs[: counts.pairs]
+    onward = sums.onward
     onward[: counts.nodes] = 0
     for pair in pairs:
         onward[pair.source] += missed[pair.target] * share_of(pair, idle[pair.source])
+    total_missed = 0.0
     for node in range(counts.nodes):
         bounds[node] = missed[node] + onward[node]
-        total += missed[node]
+        total_missed += missed[node]
     if counts.hops == 2:
         for pair in pairs:
             bounds[pair.source] += pair.chance * onward[pair.target]
         if drops_returns:
             _drop_return_paths(network, table, missed, idle, bounds)
         for node in range(counts.nodes):
-            bounds[node] = min(bounds[node], total)
+            bounds[node] = min(bounds[node], total_missed)
 
 
 @inline
 def _drop_return_paths(
     network: Network, table: PairTable, missed: Array, idle: Array, bounds: Array
 ) -> None:
-    """Or else all who both read and write to a hub would seem to gain more than they do."""
-    for each in two_way_pairs(table, network):
-        pair, back = table.pairs[each.there], table.pairs[each.back]
-        returned = missed[pair.source] * share_of(back, idle[back.source])
-        bounds[pair.source] -= pair.chance * returned
+    """Take out of each bound the paths that go to another node and come straight back.
+
+    Otherwise all who both read and write to a hub would seem to gain more than they do.
+    """
+    for two_way in two_way_pairs(table, network):
+        there = table.pairs[two_way.there]
+        back = table.pairs[two_way.back]
+        returned = missed[there.source] * share_of(back, idle[back.source])
+        bounds[there.source] -= there.chance * returned
 
 
 @kernel
 def bound_where_paths_meet(
-    network: Network, table: PairTable, missed: Array, idle: Array, sums: Array, bounds: Array
+    network: Network, table: PairTable, missed: Array, idle: Array, sums: PathSums, bounds: Array
 ) -> None:
-    """That sum, or less. In a dense graph it counts most nodes several times.
+    """Bound each gain within two hops, more tightly than `bound_by_paths` where many paths meet.
 
-    Paths that take shares y of a node's `missed` leave exp(-z) of it, where z sums -log(1 - y), and
-    -log(1 - y) <= y + y^2 / (2 (1 - y)). By Jensen's inequality, the gain is largest if that
-    exposure z is spread evenly over all the weight that is missed.
+    In a dense graph, the sum over paths counts most nodes several times. Paths that take shares y
+    of a node's `missed` leave exp(-z) of it, where the *exposure* z sums -log(1 - y), and
+    -log(1 - y) <= y + y^2 / (2 (1 - y)). By Jensen's inequality, the gain is largest if the
+    exposure is spread evenly over all the weight that is missed.
     """
-    nodes, onwards, excesses, total = network.counts.nodes, sums[0], sums[1], 0.0
-    for node in range(nodes):
-        onward = squares = largest = 0.0
+    node_count = network.counts.nodes
+    onward = sums.onward
+    excess = sums.excess
+    total_missed = 0.0
+    for node in range(node_count):  # the paths of one hop
+        sum_of_shares = sum_of_squares = largest_share = 0.0
         for pair in pairs_of(table, node):
             share = share_of(pair, idle[node])
             taken = missed[pair.target] * share
-            onward, squares, largest = onward + taken, squares + taken * share, max(largest, share)
-        onwards[node], total = onward, total + missed[node]
-        excesses[node] = squares / max(2 * (1 - largest), _TINY)
-    for node in range(nodes):
-        paths, excess = onwards[node], excesses[node]
+            sum_of_shares += taken
+            sum_of_squares += taken * share
+            largest_share = max(largest_share, share)
+        onward[node] = sum_of_shares
+        excess[node] = sum_of_squares / max(2 * (1 - largest_share), _TINY)
+        total_missed += missed[node]
+
+    for node in range(node_count):  # those, with the paths of two hops
+        by_paths = onward[node]
+        paths_excess = excess[node]
         for pair in pairs_of(table, node):
-            paths += pair.chance * onwards[pair.target]
-            excess += pair.chance * pair.chance * excesses[pair.target]
-        if paths > _CROWDED * total:
-            left = max(0.0, 1 - (paths + excess) / total / (1 << _SQUARINGS))
-            for _ in range(_SQUARINGS):  # just under exp(-z), and the same on every machine
-                left *= left
-            paths = min(paths, total * (1 - left))
-        bounds[node] = min(missed[node] + paths, total)
+            by_paths += pair.chance * onward[pair.target]
+            paths_excess += pair.chance * pair.chance * excess[pair.target]
+        gain_beyond = by_paths
+        if by_paths > _CROWDED_SHARE * total_missed:
+            mean_exposure = (by_paths + paths_excess) / total_missed
+            by_exposure = total_missed * (1 - _exp_of_minus(mean_exposure))
+            gain_beyond = min(by_paths, by_exposure)
+        bounds[node] = min(missed[node] + gain_beyond, total_missed)
+
+
+@inline
+def _exp_of_minus(z: float) -> float:
+    """Return just under exp(-z), as (1 - z/n)^n. Unlike `exp`, it is the same on every machine."""
+    power = max(0.0, 1 - z / (1 << _SQUARINGS))
+    for _ in range(_SQUARINGS):
+        power *= power
+    return power

@@ -7,34 +7,56 @@ of those k reach gets cheaper, and one that none reaches gets dearer.
 
 Prices are whole numbers of a fine unit, so the bound owes nothing to rounding. It depends on the
 network alone, and not on any algorithm's seeds.
+
+Work is counted in *scans*, of which one finds what up to 64 nodes reach.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from tdn_ray.kernels.bits import WORD_BITS
+from tdn_ray.kernels.compiler.by_reference import by_reference
 from tdn_ray.kernels.compiler.intrinsics import bit_count
 from tdn_ray.kernels.compiler.jit import entry, inline
-from tdn_ray.kernels.measures.greedy import (
+from tdn_ray.kernels.measures.objective import Coverage, new_sorter, spread_of
+from tdn_ray.kernels.measures.shortlist import (
     Shortlist,
-    begin,
-    bring_best_first,
+    bring_best_to_top,
     largest_gains,
     new_shortlist,
     new_tally,
-    pick_first,
+    pick_top,
+    start_shortlist,
 )
-from tdn_ray.kernels.measures.objective import Coverage, new_sorter, spread_of
 from tdn_ray.model.arrays import Array, Record
 from tdn_ray.model.constants import FOREVER
 
 _MOST_STEPS = 60
-_WORK, _LEAST_SCANS = 150_000_000, 40  # the first counts the nodes and links that scans look at
-_SCANS_A_STEP = 3  # what a step costs beside the scans that measure
-_FINEST_UNIT, _MOST_UNITS = 1 << 20, 1 << 52
-_FIRST_PRICE = 0.3  # of what greedy's seeds reach, as a share of its weight. All else starts at 1.
-_FIRST_PACE, _SLOWING, _PATIENCE = 1.5, 0.6, 3  # it slows after so many steps that gain nothing
+_WORK = 150_000_000  # the nodes and links that all the scans together may look at
+_LEAST_SCANS = 40  # however large the network is
+_SCANS_A_STEP = 3  # what a step costs beside the scans that measure gains
+
+_FINEST_SCALE = 1 << 20  # fine units in a unit of weight
+_MOST_FINE_UNITS = 1 << 52  # in the total weight, so that a float holds any price exactly
+_FIRST_SHARE = 0.3  # of a node that greedy's seeds reach. The others start at their whole weight.
+
+# The pace is a factor in the length of each step. It slows after some steps that gain nothing.
+_FIRST_PACE = 1.5
+_SLOWING = 0.6
+_STALLS_BEFORE_SLOWING = 3
+
+
+@by_reference
+class _Dual(NamedTuple):
+    """The dual problem for one k, with its present prices."""
+
+    k: int
+    total_weight: int
+    scale: int  # fine units in a unit of weight
+    shares: Array  # by node: its price as a share of its weight, from 0 to 1
+    reachers: Array  # by node: how many of the k best candidates at those prices reach it
 
 
 def tight_bound(coverage: Coverage, k: int) -> int:
@@ -45,120 +67,155 @@ def tight_bound(coverage: Coverage, k: int) -> int:
     network = coverage.network
     included = network.included[: network.counts["included"]]
     if not len(included):
-        return _bound_from_nothing(coverage, k)
+        return _bound_without_included(coverage, k)
     # What the included nodes reach is certain, so the others compete for the remaining weight.
     certain = spread_of(coverage, new_sorter(len(included), np.int64), included)
     weights = network.weights[: network.counts["nodes"]]
     whole_weights = weights.copy()
     weights[:] = coverage.missed[: len(weights)]
     try:
-        return certain + _bound_from_nothing(coverage, k)
+        return certain + _bound_without_included(coverage, k)
     finally:
         weights[:] = whole_weights
 
 
-def _bound_from_nothing(coverage: Coverage, k: int) -> int:
+def _bound_without_included(coverage: Coverage, k: int) -> int:
+    """Return a spread that no k candidates exceed by themselves."""
     counts = coverage.network.counts
-    nodes, links, hops = (int(counts[name]) for name in ("nodes", "links", "hops"))
-    total = int(coverage.network.weights[:nodes].sum())
+    nodes = int(counts["nodes"])
+    passes_a_scan = max(int(counts["hops"]), 1)
+    work_a_scan = (nodes + int(counts["links"])) * passes_a_scan
     shortlist = new_shortlist(nodes, np.int64)
-    shortlist.counts["scans"] = max(_WORK // ((nodes + links) * max(hops, 1)), _LEAST_SCANS)
-    unit = max(1, min(_FINEST_UNIT, _MOST_UNITS // max(total, 1)))
-    shares, reachers = np.empty(nodes), np.empty(nodes, np.int64)
-    k, tally = min(k, nodes), new_tally()
-    return _descend(coverage, shortlist, k, total, unit, shares, reachers, tally)
+    shortlist.counts["scans_left"] = max(_WORK // work_a_scan, _LEAST_SCANS)
+
+    total_weight = int(coverage.network.weights[:nodes].sum())
+    largest_scale = _MOST_FINE_UNITS // max(total_weight, 1)
+    dual = _Dual(
+        k=int(min(k, nodes)),
+        total_weight=total_weight,
+        scale=max(1, min(_FINEST_SCALE, largest_scale)),
+        shares=np.empty(nodes),
+        reachers=np.empty(nodes, np.int64),
+    )
+    return _descend(coverage, shortlist, dual, new_tally())
 
 
 @entry
-def _descend(
-    coverage: Coverage,
-    shortlist: Shortlist,
-    k: int,
-    total: int,
-    unit: int,
-    shares: Array,
-    reachers: Array,
-    tally: Record,
-) -> int:
-    """Lower the bound by subgradient steps, and return it. A price is a share of a weight."""
-    weights, counts = coverage.network.weights, shortlist.counts
-    attained = _run_greedy(coverage, shortlist, k, tally)
+def _descend(coverage: Coverage, shortlist: Shortlist, dual: _Dual, tally: Record) -> int:
+    """Lower the bound by subgradient steps, and return the lowest that is found."""
+    counts = shortlist.counts
+    # The best spread of k candidates that has been seen. No bound can be lower.
+    attained = _run_greedy(coverage, shortlist, dual.k, tally)
+    shares = dual.shares
     for node in range(len(shares)):
-        shares[node] = 1.0 if coverage.missed[node] else _FIRST_PRICE
+        shares[node] = 1.0 if coverage.missed[node] else _FIRST_SHARE
     coverage.clear()
-    best, pace, stalled = total * unit, _FIRST_PACE, 0
+
+    lowest = dual.total_weight * dual.scale  # in the fine unit, as `bound` is
+    pace = _FIRST_PACE
+    stalls = 0
     for _ in range(_MOST_STEPS):
-        bound = _bound_at(coverage, shortlist, k, total, unit, shares, tally)
-        stalled = 0 if bound < best else stalled + 1
-        best, counts.scans = min(best, bound), counts.scans - _SCANS_A_STEP
-        attained = max(attained, _count_reachers(coverage, shortlist, reachers))
-        if best // unit <= attained or counts.scans <= 0:
+        bound = _bound_at_prices(coverage, shortlist, dual, tally)
+        if bound < lowest:
+            lowest = bound
+            stalls = 0
+        else:
+            stalls += 1
+        counts.scans_left -= _SCANS_A_STEP
+        spread_of_best = _count_reachers(coverage, shortlist, dual.reachers)
+        attained = max(attained, spread_of_best)
+        is_optimum = lowest // dual.scale <= attained
+        if is_optimum or counts.scans_left <= 0:
             break
-        if stalled == _PATIENCE:
-            pace, stalled = pace * _SLOWING, 0
-        steepness = 0.0
-        for node in range(len(shares)):
-            slope = reachers[node] - 1
-            can_move = shares[node] > 0 if slope > 0 else shares[node] < 1
-            steepness += float(weights[node]) * slope * slope * can_move
-        step = pace * (bound / unit - attained) / max(steepness, 1.0)  # Polyak's
-        for node in range(len(shares)):
-            shares[node] = min(max(shares[node] - step * (reachers[node] - 1), 0.0), 1.0)
-    return best // unit
+        if stalls == _STALLS_BEFORE_SLOWING:
+            pace *= _SLOWING
+            stalls = 0
+        gap = bound / dual.scale - attained
+        _move_prices(dual, coverage.network.weights, pace * gap)
+    return lowest // dual.scale
 
 
 @inline
 def _run_greedy(coverage: Coverage, shortlist: Shortlist, k: int, tally: Record) -> int:
-    """On a third of the scans at most. Returns its spread."""
+    """Pick up to k seeds greedily, on a third of the scans at most, and return their spread."""
     counts = shortlist.counts
-    kept = counts.scans - counts.scans // 3
-    counts.scans -= kept
+    scans_for_later = counts.scans_left - counts.scans_left // 3
+    counts.scans_left -= scans_for_later
     coverage.clear()
-    begin(coverage, shortlist, k)
-    while counts.seeds < k and counts.scans > 0 and bring_best_first(coverage, shortlist, tally):
-        pick_first(coverage, shortlist)
-        counts.scans -= 1
-    counts.scans += kept
-    return coverage.terms.spread
+    start_shortlist(coverage, shortlist, k)
+    while counts.seeds < k and counts.scans_left > 0:
+        if not bring_best_to_top(coverage, shortlist, tally):
+            break
+        pick_top(coverage, shortlist)
+        counts.scans_left -= 1
+    counts.scans_left += scans_for_later
+    return coverage.scalars.spread
 
 
 @inline
-def _bound_at(
-    coverage: Coverage,
-    shortlist: Shortlist,
-    k: int,
-    total: int,
-    unit: int,
-    shares: Array,
-    tally: Record,
-) -> int:
-    """In the fine unit. It leaves the k best at these prices in `taken`."""
-    bound = total * unit
+def _bound_at_prices(coverage: Coverage, shortlist: Shortlist, dual: _Dual, tally: Record) -> int:
+    """Return the bound that the present prices give, in the fine unit.
+
+    The k best candidates at these prices are left in `shortlist.best`.
+    """
+    shares = dual.shares
+    scale = dual.scale
+    # With the prices in place of the weights missed, a node's gain is the price of what it reaches.
+    prices = coverage.missed
+    bound = dual.total_weight * scale
     for node in range(len(shares)):
-        weight = coverage.network.weights[node] * unit
-        coverage.missed[node] = min(int(shares[node] * weight), weight)
-        bound -= coverage.missed[node]
-    begin(coverage, shortlist, k)
-    shortlist.counts.bounded_at = 0
-    largest_gains(coverage, shortlist, k, math.inf, tally)
-    for each in shortlist.taken[: shortlist.counts.taken]:
-        bound = min(bound - each.key, FOREVER)
+        weight = coverage.network.weights[node] * scale
+        prices[node] = min(int(shares[node] * weight), weight)
+        bound -= prices[node]
+
+    start_shortlist(coverage, shortlist, dual.k)
+    shortlist.counts.bounded_in = 0  # no seed is picked, so these bounds cannot go stale
+    largest_gains(coverage, shortlist, dual.k, enough=math.inf, tally=tally)
+    for best in shortlist.best[: shortlist.counts.best]:
+        bound = min(bound + best.gain, FOREVER)  # so that the sum cannot overflow
     return bound
 
 
 @inline
 def _count_reachers(coverage: Coverage, shortlist: Shortlist, reachers: Array) -> int:
-    """How many of the `taken` reach each node. Returns their spread."""
-    taken, starts, spread = shortlist.taken[: shortlist.counts.taken], shortlist.batch, 0
+    """Put in `reachers` how many of `shortlist.best` reach each node, and return their spread."""
+    best = shortlist.best[: shortlist.counts.best]
+    starts = shortlist.batch
     reachers[:] = 0
-    for first in range(0, len(taken), WORD_BITS):
-        count = min(len(taken) - first, WORD_BITS)
+    for first in range(0, len(best), WORD_BITS):
+        count = min(len(best) - first, WORD_BITS)
         for place in range(count):
-            starts[place] = taken[first + place].item
+            starts[place] = best[first + place].node
         coverage.scan(starts[:count])
-        shortlist.counts.scans -= first > 0
+        if first > 0:  # the first scan is one of `_SCANS_A_STEP`
+            shortlist.counts.scans_left -= 1
         for node in range(len(reachers)):
             reachers[node] += bit_count(coverage.words[node])
+
+    spread = 0
     for node in range(len(reachers)):
-        spread += coverage.network.weights[node] * (reachers[node] > 0)
+        weight = coverage.network.weights[node]
+        if reachers[node] > 0:
+            spread += weight
     return spread
+
+
+@inline
+def _move_prices(dual: _Dual, weights: Array, wanted_fall: float) -> None:
+    """Take Polyak's step: one that would lower the bound by `wanted_fall` if it were linear.
+
+    The bound's slope in a node's price is the number of its reachers, less one.
+    """
+    shares = dual.shares
+    reachers = dual.reachers
+    steepness = 0.0
+    for node in range(len(shares)):
+        slope = reachers[node] - 1
+        can_move = shares[node] > 0 if slope > 0 else shares[node] < 1
+        steepness += float(weights[node]) * slope * slope * can_move  # no branch, for speed
+
+    step = wanted_fall / max(steepness, 1.0)
+    for node in range(len(shares)):
+        slope = reachers[node] - 1
+        moved = shares[node] - step * slope
+        shares[node] = min(max(moved, 0.0), 1.0)

@@ -11,19 +11,37 @@ import numpy as np
 from tdn_ray.kernels.compiler.by_reference import by_reference
 from tdn_ray.kernels.compiler.jit import entry, inline
 from tdn_ray.kernels.graph.adjacency import Graph, is_first_of_pair
+from tdn_ray.kernels.graph.views import earliest_birth
 from tdn_ray.model.arrays import Array, Record, fields, new_record
 from tdn_ray.model.constants import NONE
 
-_LINK = fields(source=np.int32, target=np.int32, pair=np.int32, edge=np.int32)
-_COUNTS = fields(nodes=np.int64, links=np.int64, pairs=np.int64, hops=np.int64, included=np.int64)
+_LINK = fields(
+    source=np.int32,
+    target=np.int32,
+    pair=np.int32,
+    edge=np.int32,  # its index in the graph's log
+)
+_COUNTS = fields(
+    nodes=np.int64,
+    links=np.int64,
+    pairs=np.int64,
+    hops=np.int64,  # how far a seed reaches; 0 for no limit
+    included=np.int64,
+)
 
 
 @by_reference
 class Network(NamedTuple):
-    links: Array  # one for each live edge, in order. `edge` is its place in the log.
+    """A copy of the live graph, with a *link* for each live edge.
+
+    A link is the first of its pair exactly if its `pair` is the number of pairs met before it.
+    Only the start of each array is in use: `counts` says how much.
+    """
+
+    links: Array  # in order of arrival
     slots: Array  # by node: its slot in the graph
-    weights: Array
-    are_candidates: Array
+    weights: Array  # by node
+    are_candidates: Array  # by node
     included: Array  # the nodes that are seeds already
     node_of_slot: Array
     pair_of_edge: Array
@@ -33,7 +51,7 @@ class Network(NamedTuple):
 def new_network(nodes: int, edges: int) -> Network:
     return Network(
         links=np.empty(edges, _LINK),
-        slots=np.empty(nodes + 1, np.int32),
+        slots=np.empty(nodes + 1, np.int32),  # `_number_slot` writes one beyond the last node
         weights=np.empty(nodes, np.int64),
         are_candidates=np.empty(nodes, bool),
         included=np.empty(nodes, np.int32),
@@ -44,58 +62,78 @@ def new_network(nodes: int, edges: int) -> Network:
 
 
 @entry
-def gather(graph: Graph, network: Network) -> None:
-    edges, now, node_of_slot = graph.edges, graph.counts.now, network.node_of_slot
-    node_of_slot[: graph.counts.slots] = NONE
-    nodes = links = pairs = 0
+def fill_network(network: Network, graph: Graph) -> None:
+    """Make the network a copy of the graph as it stands."""
+    edges = graph.edges
+    now = graph.counts.now
+    network.node_of_slot[: graph.counts.slots] = NONE
+    node_count = link_count = pair_count = 0
     for index in range(_first_that_may_live(graph), graph.counts.logged):
         edge = edges[index]
         if edge.expiry < now:
             continue
-        link = network.links[links]
-        links += 1
+        link = network.links[link_count]
+        link_count += 1
         if is_first_of_pair(graph, edge, now):
-            link.pair = pairs
-            pairs += 1
+            pair = pair_count
+            pair_count += 1
         else:
-            link.pair = network.pair_of_edge[edge.rival]
-        link.edge, network.pair_of_edge[index] = index, link.pair
-        link.source, nodes = _numbered(network, edge.source, nodes)
-        link.target, nodes = _numbered(network, edge.target, nodes)
-    if nodes < graph.counts.nodes:  # a graph cut out for a drawing may have a seed with no edge
+            pair = network.pair_of_edge[edge.rival]
+        link.pair = pair
+        link.edge = index
+        network.pair_of_edge[index] = pair
+        link.source, node_count = _number_slot(network, edge.source, node_count)
+        link.target, node_count = _number_slot(network, edge.target, node_count)
+    # A graph that was cut out for a drawing may have a seed with no edge.
+    if node_count < graph.counts.nodes:
         for slot in range(graph.counts.slots):
-            _, nodes = _numbered(network, slot, nodes)
+            _, node_count = _number_slot(network, slot, node_count)
+
     counts = network.counts
-    counts.nodes, counts.links, counts.pairs, counts.hops = nodes, links, pairs, graph.counts.hops
-    _take_attributes(graph, network)
+    counts.nodes = node_count
+    counts.links = link_count
+    counts.pairs = pair_count
+    counts.hops = graph.counts.hops
+    _copy_attributes(network, graph)
 
 
 @inline
 def _first_that_may_live(graph: Graph) -> int:
-    first, beyond = 0, graph.counts.logged
-    while first < beyond:
-        middle = (first + beyond) >> 1
-        if graph.edges[middle].born + graph.counts.longest_life < graph.counts.now:
-            first = middle + 1
+    """Return an index in the log before which every edge has expired."""
+    earliest = earliest_birth(graph, graph.counts.now)
+    low = 0
+    high = graph.counts.logged
+    while low < high:
+        middle = (low + high) >> 1
+        if graph.edges[middle].born < earliest:
+            low = middle + 1
         else:
-            beyond = middle
-    return first
+            high = middle
+    return low
 
 
 @inline
-def _numbered(network: Network, slot: int, count: int) -> tuple[int, int]:
-    """The slot's node, and the count of nodes. A branch here would mostly be mispredicted."""
+def _number_slot(network: Network, slot: int, node_count: int) -> tuple[int, int]:
+    """Give a slot the next number if it has none. Return its node, and the new count of nodes.
+
+    A branch here would mostly be mispredicted. So the next node's slot is written every time, and
+    stays only if the count goes up.
+    """
     known = network.node_of_slot[slot]
-    node = count if known == NONE else known
-    network.node_of_slot[slot], network.slots[count] = node, slot
-    return node, count + (known == NONE)
+    is_new = known == NONE
+    node = node_count if is_new else known
+    network.node_of_slot[slot] = node
+    network.slots[node_count] = slot
+    return node, node_count + is_new
 
 
 @inline
-def _take_attributes(graph: Graph, network: Network) -> None:
+def _copy_attributes(network: Network, graph: Graph) -> None:
+    """Fill in the nodes' weights, and which of them are candidates or are included."""
     counts = graph.counts
     network.counts.included = 0
-    if counts.heaviest == 1 and counts.weight == counts.candidates == counts.nodes:
+    all_weigh_one = counts.heaviest == 1 and counts.weight == counts.nodes
+    if all_weigh_one and counts.candidates == counts.nodes:
         network.weights[: counts.nodes] = 1
         network.are_candidates[: counts.nodes] = True
         return

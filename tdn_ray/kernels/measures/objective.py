@@ -1,4 +1,8 @@
-"""What greedy and the rankings need of a measure, and the figures that follow from that alone."""
+"""What greedy and the rankings need of a measure, and the figures that follow from that alone.
+
+An *amount* is a spread or a gain in units of weight, as a whole number or as a float. An answer
+has whole numbers of a unit that may be finer, which `rounded` gives.
+"""
 
 from typing import Any, NamedTuple, Protocol
 
@@ -8,117 +12,137 @@ from tdn_ray.kernels import heap
 from tdn_ray.kernels.compiler.by_reference import by_reference
 from tdn_ray.kernels.compiler.jit import entry
 from tdn_ray.kernels.graph.adjacency import Graph
-from tdn_ray.kernels.measures.network import Network, gather
+from tdn_ray.kernels.measures.network import Network, fill_network
 from tdn_ray.model.arrays import Array, Record, fields, new_record
 
 
 class Objective(Protocol):
     """A monotone submodular function of a network's nodes, with the seeds taken so far.
 
-    Its amounts are in units of weight, as whole numbers or as floats.
+    Its methods are kernels, which Python must not call.
     """
 
     @property
     def network(self) -> Network: ...
 
     @property
-    def terms(self) -> Record:
-        """From `new_terms`."""
+    def scalars(self) -> Record:
+        """The numbers that every objective has. `new_scalars` lists them."""
 
     def clear(self) -> None:
         """Start again with no seeds."""
 
-    def add_seeds(self, nodes: Array) -> None: ...
+    def add_seeds(self, nodes: Array) -> None:
+        """Make these nodes seeds, and bring `scalars.spread` up to date."""
 
     def measure_gains(self, nodes: Array, gains: Array) -> None:
-        """What each would add to the seeds, by itself."""
+        """Put in `gains` what each of these nodes, by itself, would add to the seeds."""
 
     def bound_gains(self, bounds: Array) -> None:
-        """For every node, with a few passes over the network."""
+        """Put in `bounds` an upper bound on every node's gain, in a few passes over the network."""
 
     def rounded(self, amount: Any) -> int:
-        """In the unit of an answer's spread."""
+        """Return an amount in the unit of an answer's spread."""
 
 
 class TrackedObjective(Objective, Protocol):
-    """One that greedy follows from answer to answer."""
+    """An objective that is loaded again for each answer, as the graph changes."""
 
     def load(self, graph: Graph, details: Array) -> None:
-        """The network has just been gathered."""
+        """Work out what else it needs of the graph. Its network has just been filled."""
 
     def audience(self, node: int) -> int:
-        """A seed's `direct`."""
+        """Return how many nodes are one hop from this one, for `direct` in a ranking."""
 
 
 class Coverage(Objective, Protocol):
-    """One whose value is the weight of the nodes that any seed reaches. Its amounts are whole."""
+    """An objective whose value is the weight of the nodes that any seed reaches.
+
+    Its amounts are whole numbers.
+    """
 
     @property
     def missed(self) -> Array:
-        """By node: what reaching it would gain."""
+        """What reaching each node would gain."""
 
     @property
     def words(self) -> Array:
-        """By node, after `scan`."""
+        """Each node's word: the bits of the starts that reached it in the last `scan`."""
 
     def scan(self, starts: Array) -> None:
         """Give each start a bit, and leave in `words` those that reach each node."""
 
 
-def new_terms(amount: type, batch: int, tolerance: float = 0, scale: int = 1) -> Record:
-    terms = new_record(
-        fields(
-            spread=amount,  # of the seeds
-            work=np.int64,  # the links that gains have looked at
-            batch=np.int64,  # how many gains cost no more than one
-            tolerance=np.float64,  # the share by which rounding may part a gain from a tight bound
-            scale=np.int64,  # the units of an answer's spread in a unit of weight
-        )
+def new_scalars(amount_type: type, batch: int, tolerance: float = 0, scale: int = 1) -> Record:
+    layout = fields(
+        spread=amount_type,  # of the seeds
+        work=np.int64,  # the links looked at to measure gains, since greedy last picked a seed
+        batch=np.int64,  # how many gains cost no more to measure than one
+        tolerance=np.float64,  # the share by which rounding may part a gain from a tight bound
+        scale=np.int64,  # the units of an answer's spread in a unit of weight
     )
-    terms["batch"], terms["tolerance"], terms["scale"] = batch, tolerance, scale
-    return terms
+    scalars = new_record(layout)
+    scalars["batch"] = batch
+    scalars["tolerance"] = tolerance
+    scalars["scale"] = scale
+    return scalars
+
+
+def amount_type_of(objective: Objective) -> type:
+    return type(objective.scalars["spread"])
 
 
 @by_reference
 class Sorter(NamedTuple):
     """Room for putting seeds in order."""
 
-    entries: Array
+    entries: Array  # a heap
     nodes: Array
     amounts: Array
 
 
-def new_sorter(nodes: int, amount: type) -> Sorter:
-    return Sorter(np.empty(nodes, heap.ENTRY), np.empty(nodes, np.int32), np.empty(nodes, amount))
+def new_sorter(nodes: int, amount_type: type) -> Sorter:
+    return Sorter(
+        entries=np.empty(nodes, heap.ENTRY),
+        nodes=np.empty(nodes, np.int32),
+        amounts=np.empty(nodes, amount_type),
+    )
 
 
 @entry
 def load(objective: TrackedObjective, graph: Graph, details: Array) -> None:
-    gather(graph, objective.network)
+    """Make the objective that of the graph as it stands."""
+    fill_network(objective.network, graph)
     objective.load(graph, details)
 
 
 @entry
 def spread_of(objective: Objective, sorter: Sorter, seeds: Array) -> int:
-    """They must be distinct. They are sorted, so that their order cannot change the last digit."""
-    entries, size = sorter.entries, len(seeds)
+    """Make these distinct nodes the objective's only seeds, and return their spread.
+
+    They are added in ascending order, so that the order given cannot change the last digit.
+    """
+    entries = sorter.entries
+    size = len(seeds)
     for place in range(size):
-        heap.put(entries[place], seeds[place], 0, seeds[place])
+        heap.put(entries[place], key=seeds[place], tie=0, item=seeds[place])
     heap.heapify(entries, size)
+    ascending = sorter.nodes[: len(seeds)]
     for place in range(len(seeds)):
-        sorter.nodes[place] = entries[0].item
+        ascending[place] = entries[0].item
         size = heap.pop(entries, size)
+
     objective.clear()
-    objective.add_seeds(sorter.nodes[: len(seeds)])
-    return objective.rounded(objective.terms.spread)
+    objective.add_seeds(ascending)
+    return objective.rounded(objective.scalars.spread)
 
 
 @entry
 def gains_beside(objective: Objective, seeds: Array, nodes: Array, gains: Array) -> None:
-    """Work out what each of the nodes would add to the seeds."""
+    """Put in `gains` what each of the nodes would add to the seeds."""
     objective.clear()
     objective.add_seeds(seeds)
-    batch = objective.terms.batch
+    batch = objective.scalars.batch
     for first in range(0, len(nodes), batch):
         objective.measure_gains(nodes[first : first + batch], gains[first:])
 
@@ -127,18 +151,30 @@ def gains_beside(objective: Objective, seeds: Array, nodes: Array, gains: Array)
 def rank(
     objective: TrackedObjective, sorter: Sorter, seeds: Array, spread: int, ranked: Array
 ) -> None:
-    """Order them by their own reach. What each adds is rounded so that the sum is their spread."""
-    entries, size, before = sorter.entries, len(seeds), 0
+    """Fill `ranked` with the seeds in order of their own reach, and what each adds to those above.
+
+    What they add is rounded so that it sums to `spread`, which is that of all the seeds.
+    """
+    entries = sorter.entries
+    size = len(seeds)
     objective.clear()
     objective.measure_gains(seeds, sorter.amounts)
     for place in range(size):
-        heap.put(entries[place], -objective.rounded(sorter.amounts[place]), place, place)
+        reach = objective.rounded(sorter.amounts[place])
+        heap.put(entries[place], key=-reach, tie=place, item=place)
     heap.heapify(entries, size)
-    for seed in ranked[: len(seeds)]:
+
+    spread_above = 0
+    for row in ranked[: len(seeds)]:
         place = entries[0].item
-        seed.place, seed.reach = place, -entries[0].key
-        seed.direct = objective.audience(seeds[place])
+        row.place = place
+        row.reach = -entries[0].key
+        row.direct = objective.audience(seeds[place])
         size = heap.pop(entries, size)
+
         objective.add_seeds(seeds[place : place + 1])
-        so_far = min(objective.rounded(objective.terms.spread), spread) if size else spread
-        seed.adds, before = so_far - before, so_far
+        spread_so_far = spread
+        if size:  # some seeds are still to come
+            spread_so_far = min(objective.rounded(objective.scalars.spread), spread)
+        row.adds = spread_so_far - spread_above
+        spread_above = spread_so_far

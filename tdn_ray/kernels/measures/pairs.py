@@ -12,102 +12,150 @@ from tdn_ray.model.arrays import Array, Record, fields, new_record
 from tdn_ray.model.constants import NONE
 
 _PAIR = fields(source=np.int32, target=np.int32, chance=np.float64)
-_TWO_WAY = fields(there=np.int32, back=np.int32)  # places among the pairs
+_TWO_WAY = fields(there=np.int32, back=np.int32)  # the places of a pair and of its reverse
+_COUNTS = fields(two_way=np.int64)  # or NONE until those pairs have been looked for
 
 
 @by_reference
 class PairTable(NamedTuple):
+    """The pairs, sorted by source. A node's are `pairs[starts[node] : starts[node + 1]]`.
+
+    Each node's pairs keep the network's order. A pair's *place* is its index in `pairs`.
+    """
+
     pairs: Array
-    starts: Array  # by node: where its pairs begin
-    two_way: Array  # each pair that has a reverse, with that reverse
+    starts: Array
     unsorted: Array  # scratch: the pairs, as the network numbers them
-    next_in: Array  # scratch, by pair: the next with its target
-    first_in: Array  # scratch, by node
-    from_node: Array  # scratch, by node: a pair that starts at it
-    state: Record
+    two_way: Array  # each pair that has a reverse, with that reverse. Use `two_way_pairs`.
+    # Scratch for finding those:
+    first_in: Array  # by node: the place of a pair that ends at it
+    next_in: Array  # by place: that of the next pair with the same target
+    pair_from: Array  # by node: the place of a pair that starts at it
+    counts: Record
 
 
 def new_pairs(nodes: int, edges: int) -> PairTable:
     pairs, unsorted = np.empty((2, edges), _PAIR)
-    two_way, next_in = np.empty(edges, _TWO_WAY), np.empty(edges, np.int32)
-    starts, first_in, from_node = np.empty((3, nodes + 2), np.int32)
-    state = new_record(fields(two_way=np.int64))  # how many, or NONE until they are found
-    return PairTable(pairs, starts, two_way, unsorted, next_in, first_in, from_node, state)
+    starts, first_in, pair_from = np.empty((3, nodes + 2), np.int32)
+    return PairTable(
+        pairs=pairs,
+        starts=starts,
+        unsorted=unsorted,
+        two_way=np.empty(edges, _TWO_WAY),
+        first_in=first_in,
+        next_in=np.empty(edges, np.int32),
+        pair_from=pair_from,
+        counts=new_record(_COUNTS),
+    )
 
 
 @kernel
 def fill_pairs(table: PairTable, network: Network, graph: Graph, details: Array) -> None:
-    _merge_pairs(table, network, graph, details)
+    """Fill the table from a network that has just been filled from this graph."""
+    _merge_links(table, network, graph, details)
     _sort_pairs(table, network)
-    table.state.two_way = NONE
+    table.counts.two_way = NONE
 
 
 @inline
-def _merge_pairs(table: PairTable, network: Network, graph: Graph, details: Array) -> None:
-    """It counts each source's pairs too, two places after the source in `starts`."""
-    pairs, born, faded = 0, graph.counts.now, 1.0
+def _merge_links(table: PairTable, network: Network, graph: Graph, details: Array) -> None:
+    """Put each pair in `unsorted`, with the chance that any of its links works.
+
+    For `_sort_pairs`, it also counts each node's pairs in `starts[node + 2]`.
+    """
     table.starts[: network.counts.nodes + 2] = 0
+    pair_count = 0
+    # Links are in order of birth, so the fading is worked out once for each step.
+    born = graph.counts.now
+    fading = 1.0
     for link in network.links[: network.counts.links]:
-        given, pair = details[link.edge], table.unsorted[link.pair]
+        given = details[link.edge]
         if given.half_life and graph.edges[link.edge].born != born:
             born = graph.edges[link.edge].born
-            faded = _fading(graph.counts.now - born, given.half_life)
-        is_new = link.pair == pairs
-        before = 0.0 if is_new else pair.chance
-        pair.source, pair.target = link.source, link.target
-        pair.chance = before + (1 - before) * (given.chance * faded)
-        table.starts[link.source + 2] += is_new
-        pairs += is_new
+            fading = _fading(graph.counts.now - born, given.half_life)
+        link_chance = given.chance * fading
+
+        pair = table.unsorted[link.pair]
+        is_new = link.pair == pair_count
+        chance_so_far = 0.0 if is_new else pair.chance
+        pair.source = link.source
+        pair.target = link.target
+        pair.chance = chance_so_far + (1 - chance_so_far) * link_chance
+        table.starts[link.source + 2] += is_new  # no branch, for speed
+        pair_count += is_new
 
 
 @inline
 def _fading(age: int, half_life: float) -> float:
+    """Return the share of its chance that an interaction has left at this age."""
     return np.exp2(-age / half_life)
 
 
 @entry
 def fade(chances: Array, ages: Array, half_life: float) -> None:
-    """To the last bit as in a graph. numpy's own powers may be rounded another way."""
+    """Lower each chance for its age, to the last bit as `fill_pairs` does.
+
+    numpy's own powers may be rounded another way.
+    """
     for index in range(len(chances)):
         chances[index] *= _fading(ages[index], half_life)
 
 
 @inline
 def _sort_pairs(table: PairTable, network: Network) -> None:
-    """By counting, which keeps the order of each source's pairs."""
-    counts, starts = network.counts, table.starts
+    """Fill `pairs` and `starts` by a counting sort, which keeps the order of each node's pairs."""
+    counts = network.counts
+    starts = table.starts
+    # Each node's count is in `starts[node + 2]`. Summing leaves its start in `starts[node + 1]`.
     for node in range(counts.nodes):
         starts[node + 2] += starts[node + 1]
+    # That moves on as its pairs are placed, and ends as the start of `node + 1`, as it should be.
     for pair in table.unsorted[: counts.pairs]:
-        table.pairs[starts[pair.source + 1]] = pair
-        starts[pair.source + 1] += 1
+        place = starts[pair.source + 1]
+        table.pairs[place] = pair
+        starts[pair.source + 1] = place + 1
 
 
 @macro
 def pairs_of(table: PairTable, node: int) -> Array:
+    """Return the pairs that start at a node."""
     return table.pairs[table.starts[node] : table.starts[node + 1]]
 
 
 @macro
 def two_way_pairs(table: PairTable, network: Network) -> Array:
-    if table.state.two_way == NONE:
-        table.state.two_way = _find_two_way(table, network)
-    return table.two_way[: table.state.two_way]
+    """Return the places of each pair that has a reverse, and of that reverse."""
+    if table.counts.two_way == NONE:
+        table.counts.two_way = _find_two_way(table, network)
+    return table.two_way[: table.counts.two_way]
 
 
 @kernel
 def _find_two_way(table: PairTable, network: Network) -> int:
-    counts, pairs, first_in, count = network.counts, table.pairs, table.first_in, 0
-    first_in[: counts.nodes] = table.from_node[: counts.nodes] = NONE
+    """Fill `two_way`, and return how many pairs it has."""
+    counts = network.counts
+    pairs = table.pairs
+    first_in = table.first_in
+    first_in[: counts.nodes] = NONE
+    table.pair_from[: counts.nodes] = NONE
+    # Link the pairs into a list for each target.
     for place in range(counts.pairs):
-        table.next_in[place], first_in[pairs[place].target] = first_in[pairs[place].target], place
+        target = pairs[place].target
+        table.next_in[place] = first_in[target]
+        first_in[target] = place
+
+    count = 0
     for node in range(counts.nodes):
-        place = first_in[node]
-        while place != NONE:
-            table.from_node[pairs[place].source], place = place, table.next_in[place]
-        for place in range(table.starts[node], table.starts[node + 1]):
-            back = table.from_node[pairs[place].target]
-            if back != NONE and pairs[back].target == node:
-                table.two_way[count].there, table.two_way[count].back = place, back
+        # Note each pair that ends at this node under its source.
+        incoming = first_in[node]
+        while incoming != NONE:
+            table.pair_from[pairs[incoming].source] = incoming
+            incoming = table.next_in[incoming]
+        for there in range(table.starts[node], table.starts[node + 1]):
+            back = table.pair_from[pairs[there].target]
+            if back != NONE and pairs[back].target == node:  # and so not noted for an earlier node
+                found = table.two_way[count]
+                found.there = there
+                found.back = back
                 count += 1
     return count

@@ -1,8 +1,11 @@
 """The paper's measure as a `Coverage`, for the questions that need many nodes' reach at once.
 
-A scan carries a bit for each of 64 nodes along the arcs. Under a hop limit those are the live
-pairs, and it takes a pass for each hop. With no limit they run between the leaders of strongly
-connected components, and from each leader to its members, in topological order. So one pass does.
+A scan carries a bit for each of 64 nodes along *arcs* (`bits.py`). Under a hop limit the arcs are
+the live pairs, and a scan takes a pass for each hop.
+
+With no limit, each strongly connected component has one node as its *leader*. Arcs run between
+leaders, in topological order, and then from each leader to its other members. So one pass is
+enough. The largest component is the *core*.
 """
 
 from typing import NamedTuple
@@ -20,8 +23,8 @@ from tdn_ray.kernels.compiler.by_reference import by_reference
 from tdn_ray.kernels.compiler.jit import entry, inline
 from tdn_ray.kernels.graph.adjacency import LINK
 from tdn_ray.kernels.graph.store import GraphStore
-from tdn_ray.kernels.measures.network import Network, gather, new_network
-from tdn_ray.kernels.measures.objective import new_terms
+from tdn_ray.kernels.measures.network import Network, fill_network, new_network
+from tdn_ray.kernels.measures.objective import new_scalars
 from tdn_ray.kernels.sieve.components import condensed
 from tdn_ray.kernels.sieve.state import Scratch
 from tdn_ray.model.arrays import Array, Record
@@ -30,20 +33,20 @@ from tdn_ray.model.constants import NONE
 
 @by_reference
 class Reachability(NamedTuple):
-    """It is made for one graph as it stands."""
+    """Reach on one graph as it stands. Its arrays by node have no spare room."""
 
     network: Network
-    terms: Record
+    scalars: Record
     arcs: Array
     leaders: Array  # by node. Under a hop limit each is its own.
-    below_core: Array  # by node, with no limit: whether the largest component reaches it
+    below_core: Array  # by node, with no hop limit: whether the core reaches it
     missed: Array  # by node: its weight, or 0 if the seeds reach it
-    words: Array  # by node: the bits that have reached it, or a bound
-    earlier: Array  # the same, a hop before
+    words: Array  # by node: the bits that have reached it
+    scratch: Array  # by node
     weights_by_byte: Array
 
     def clear(self) -> None:
-        self.terms.spread = self.terms.work = 0
+        self.scalars.spread = self.scalars.work = 0
         for node in range(len(self.missed)):
             self.missed[node] = self.network.weights[node]
 
@@ -52,106 +55,163 @@ class Reachability(NamedTuple):
 
     def add_seeds(self, nodes: Array) -> None:
         _scan(self, nodes)
-        self.terms.spread += take_reached(self.words, self.missed)
+        self.scalars.spread += take_reached(self.words, self.missed)
 
     def measure_gains(self, nodes: Array, gains: Array) -> None:
+        """Measure the gains of at most 64 nodes."""
         _scan(self, nodes)
         weigh_bits(self.words, self.missed, self.weights_by_byte, gains[: len(nodes)])
-        self.terms.work += self.network.counts.pairs
+        self.scalars.work += self.network.counts.pairs
 
     def bound_gains(self, bounds: Array) -> None:
-        """A sum over paths. It is the gain itself where none meet."""
-        total = 0
+        """Bound each gain by a sum over the node's paths. It is the gain itself where none meet."""
+        total_missed = 0
         for node in range(len(self.missed)):
             bounds[node] = self.missed[node]
-            total += self.missed[node]
+            total_missed += self.missed[node]
         if self.network.counts.hops:
-            _sum_short_paths(self, total, bounds)
+            _sum_short_paths(self, total_missed, bounds)
         else:
-            _sum_all_paths(self, total, bounds)
+            _sum_all_paths(self, total_missed, bounds)
 
     def rounded(self, amount: int) -> int:
         return amount
 
 
 def new_reachability(store: GraphStore, scratch: Scratch | None) -> Reachability:
+    """Return the objective for the store's graph. Lending a `scratch` spares memory."""
     network = new_network(store.node_room, store.edge_room)
-    gather(store.updater.graph, network)
-    nodes, links = int(network.counts["nodes"]), network.links[: network.counts["links"]]
-    leaders, core = np.arange(nodes, dtype=np.int32), NONE
+    fill_network(network, store.updater.graph)
+    nodes = int(network.counts["nodes"])
     if store.hops:
-        firsts = links[np.diff(np.maximum.accumulate(links["pair"]), prepend=NONE) > 0]
-        sources, targets = firsts["source"], firsts["target"]
+        leaders = np.arange(nodes, dtype=np.int32)
+        arcs = _arcs_of_pairs(network)
     else:
-        leader_of_slot, between = condensed(store, scratch)
-        number = network.node_of_slot
-        leaders = number[leader_of_slot[network.slots[:nodes]]]
-        members = np.flatnonzero(leaders != np.arange(nodes))
-        sources = np.concatenate((number[between["source"][::-1]], leaders[members]))
-        targets = np.concatenate((number[between["target"][::-1]], members))
-        core = int(np.bincount(leaders).argmax())
-    arcs = np.empty(len(sources), LINK)
-    arcs["source"], arcs["target"] = sources, targets
-    terms, below_core = new_terms(np.int64, batch=WORD_BITS), np.zeros(nodes, bool)
-    missed, words, earlier = np.empty((3, nodes), np.int64)
-    made = Reachability(
-        network, terms, arcs, leaders, below_core, missed, words, earlier, new_byte_weights()
+        leader_of_slot, links_between = condensed(store, scratch)
+        leaders = network.node_of_slot[leader_of_slot[network.slots[:nodes]]]
+        arcs = _arcs_of_components(network, leaders, links_between)
+
+    missed, words, by_node = np.empty((3, nodes), np.int64)
+    reachability = Reachability(
+        network=network,
+        scalars=new_scalars(np.int64, batch=WORD_BITS),
+        arcs=arcs,
+        leaders=leaders,
+        below_core=np.zeros(nodes, bool),
+        missed=missed,
+        words=words,
+        scratch=by_node,
+        weights_by_byte=new_byte_weights(),
     )
-    if core != NONE:
-        _scan(made, np.array([core], np.int32))
-        below_core[:] = made.words
-    return made
+    if not store.hops:
+        core_leader = np.bincount(leaders).argmax()
+        _scan(reachability, np.array([core_leader], np.int32))
+        reachability.below_core[:] = reachability.words
+    return reachability
 
 
-def drop_outdone(reachability: Reachability) -> None:
-    """With no hop limit, the best seeds need not include one that another candidate reaches."""
-    network, arcs = reachability.network, reachability.arcs
-    if not network.counts["hops"]:
-        are_candidates = network.are_candidates[: len(reachability.words)]
-        _scan(reachability, np.flatnonzero(are_candidates).astype(np.int32))
-        are_candidates[arcs["target"][reachability.words[arcs["source"]] != 0]] = False
+def _arcs_of_pairs(network: Network) -> Array:
+    """Return an arc for each pair."""
+    links = network.links[: network.counts["links"]]
+    highest_pair_so_far = np.maximum.accumulate(links["pair"])
+    is_first_of_pair = np.diff(highest_pair_so_far, prepend=NONE) > 0
+    firsts = links[is_first_of_pair]
+    return _new_arcs(firsts["source"], firsts["target"])
+
+
+def _arcs_of_components(network: Network, leaders: Array, links_between: Array) -> Array:
+    """Return the arcs between leaders, and then those from leaders to their other members.
+
+    `links_between` joins the leaders' slots, in the reverse of topological order.
+    """
+    in_order = links_between[::-1]
+    members = np.flatnonzero(leaders != np.arange(len(leaders)))
+    sources = np.concatenate((network.node_of_slot[in_order["source"]], leaders[members]))
+    targets = np.concatenate((network.node_of_slot[in_order["target"]], members))
+    return _new_arcs(sources, targets)
+
+
+def _new_arcs(sources: Array, targets: Array) -> Array:
+    arcs = np.empty(len(sources), LINK)
+    arcs["source"] = sources
+    arcs["target"] = targets
+    return arcs
+
+
+def drop_dominated_candidates(reachability: Reachability) -> None:
+    """Strike off the candidates that another candidate reaches, if there is no hop limit.
+
+    The other is at least as good a seed, so the optimum stays the same. Within a component, the
+    one that stays is the leader, which is a candidate if any member is.
+    """
+    network = reachability.network
+    if network.counts["hops"]:
+        return
+    are_candidates = network.are_candidates[: len(reachability.words)]
+    _scan(reachability, np.flatnonzero(are_candidates).astype(np.int32))
+    arcs = reachability.arcs
+    is_source_reached = reachability.words[arcs["source"]] != 0
+    are_candidates[arcs["target"][is_source_reached]] = False
 
 
 @entry
 def _scan(reachability: Reachability, starts: Array) -> None:
-    words, earlier = reachability.words, reachability.earlier
+    """Give each start a bit, and leave in `words` those that reach each node."""
+    words = reachability.words
     words[:] = 0
     for place in range(len(starts)):
-        words[reachability.leaders[starts[place]]] |= bit_of(place)
-    if not reachability.network.counts.hops:
+        leader = reachability.leaders[starts[place]]
+        words[leader] |= bit_of(place)
+
+    hops = reachability.network.counts.hops
+    if not hops:
         for arc in reachability.arcs:
             words[arc.target] |= words[arc.source]
-    for hop in range(reachability.network.counts.hops):
-        changes = 0
+        return
+
+    words_before = reachability.scratch  # as they were before the present hop
+    for hop in range(hops):
+        changed_bits = 0
         for node in range(len(words)):
-            changes |= earlier[node] ^ words[node]
-            earlier[node] = words[node]
-        if hop and not changes:
+            changed_bits |= words_before[node] ^ words[node]
+            words_before[node] = words[node]
+        if hop > 0 and not changed_bits:
             break
         for arc in reachability.arcs:
-            words[arc.target] |= earlier[arc.source]
+            words[arc.target] |= words_before[arc.source]
 
 
 @inline
-def _sum_short_paths(reachability: Reachability, total: int, sums: Array) -> None:
-    earlier = reachability.earlier
+def _sum_short_paths(reachability: Reachability, total_missed: int, sums: Array) -> None:
+    """Add to each node's `missed`, in `sums`, what its paths within the hop limit lead to."""
+    shorter_sums = reachability.scratch  # for paths of one hop fewer
     for _ in range(reachability.network.counts.hops):
-        for node in range(len(earlier)):
-            earlier[node], sums[node] = sums[node], reachability.missed[node]
+        for node in range(len(shorter_sums)):
+            shorter_sums[node] = sums[node]
+            sums[node] = reachability.missed[node]
         for arc in reachability.arcs:
-            sums[arc.source] = min(sums[arc.source] + earlier[arc.target], total)
+            sums[arc.source] = min(sums[arc.source] + shorter_sums[arc.target], total_missed)
 
 
 @inline
-def _sum_all_paths(reachability: Reachability, total: int, sums: Array) -> None:
-    """Paths meet most in the core, so a second sum counts all that it reaches just once."""
-    outside, below = reachability.earlier, 0
-    for node in range(len(outside)):
-        outside[node] = 0 if reachability.below_core[node] else sums[node]
-        below += sums[node] - outside[node]
+def _sum_all_paths(reachability: Reachability, total_missed: int, sums: Array) -> None:
+    """Add to each node's `missed`, in `sums`, what all its paths lead to.
+
+    Paths meet most in the core. So a second sum leaves out all that the core reaches, and counts
+    that just once. Each node gets the lower of the two sums.
+    """
+    sums_outside = reachability.scratch
+    missed_below_core = 0
+    for node in range(len(sums_outside)):
+        missed = sums[node]
+        missed_outside = 0 if reachability.below_core[node] else missed
+        sums_outside[node] = missed_outside
+        missed_below_core += missed - missed_outside
     for arc in reachability.arcs[::-1]:
-        sums[arc.source] = min(sums[arc.source] + sums[arc.target], total)
-        outside[arc.source] = min(outside[arc.source] + outside[arc.target], total)
-    for node in range(len(outside)):
+        source = arc.source
+        target = arc.target
+        sums[source] = min(sums[source] + sums[target], total_missed)
+        sums_outside[source] = min(sums_outside[source] + sums_outside[target], total_missed)
+    for node in range(len(sums_outside)):
         leader = reachability.leaders[node]
-        sums[node] = min(sums[leader], below + outside[leader])
+        sums[node] = min(sums[leader], missed_below_core + sums_outside[leader])
