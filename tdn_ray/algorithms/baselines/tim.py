@@ -2,6 +2,7 @@
 Efficiency".
 
 Under independent cascade it keeps (1 - 1/e - epsilon) of the optimum, with probability 1 - 1/n.
+*KPT* is the mean influence of k nodes drawn by in-degree, and so a lower bound on the optimum.
 """
 
 from math import log, log2
@@ -11,37 +12,46 @@ from tdn_ray.model.arrays import Array
 
 
 class TIMPlus(SamplingAlgorithm):
+    """Estimates KPT, refines it, draws as many fresh sets as that calls for, and covers them."""
+
     def _choose(self, sample: Sample, k: int) -> Array:
-        n = sample.nodes
-        confidence = log(n) + log(3)  # l log n, with l raised so that all three phases may fail
+        n = sample.node_count
+        confidence = log(n) + log(3)  # the paper's l log n, with l raised as three phases may fail
         kpt = _estimate_kpt(sample, k, confidence)
-        # The nodes behind that estimate need not be candidates.
-        kpt = _refine_kpt(sample, k, confidence, kpt if sample.candidates == n else 1)
-        sets_times_kpt = (
-            (8 + 2 * EPSILON) * n * (confidence + log_choose(n, k) + log(2)) / EPSILON**2
-        )
+        if sample.candidate_count < n:  # the nodes behind that estimate need not be candidates
+            kpt = 1
+        lower_bound = _refine_kpt(sample, k, confidence, kpt)
+
+        log_terms = confidence + log_choose(n, k) + log(2)
+        sets_times_optimum = (8 + 2 * EPSILON) * n * log_terms / EPSILON**2  # lambda
         sample.clear()
-        sample.grow_to(sets_times_kpt / kpt)
-        return sample.best_seeds(k)[0]
+        sample.grow_to(sets_times_optimum / lower_bound)
+        return sample.greedy_cover(k).seeds
 
 
 def _estimate_kpt(sample: Sample, k: int, confidence: float) -> float:
-    """KPT, the mean influence of k nodes drawn by in-degree, is a lower bound on the optimum."""
-    n = sample.nodes
+    """Return a low estimate of KPT, from samples that double until one is large enough."""
+    n = sample.node_count
     for doublings in range(1, max(2, int(log2(n)))):
         sample.clear()
         sample.grow_to((6 * confidence + 6 * log(log2(n))) * 2**doublings)
-        hit_rate = float((1 - (1 - sample.widths / sample.pairs) ** k).mean())
+        # For each set, the chance that it has none of k nodes that are drawn by in-degree.
+        miss_chances = (1 - sample.widths / sample.pair_count) ** k
+        hit_rate = float((1 - miss_chances).mean())
         if hit_rate > 1 / 2**doublings:
             return n * hit_rate / 2
     return 1
 
 
 def _refine_kpt(sample: Sample, k: int, confidence: float, kpt: float) -> float:
-    """Seeds chosen from the last sets, and tried on fresh ones, often prove a better bound."""
-    exponent = confidence / log(sample.nodes)
-    slack = 5 * (exponent * EPSILON**2 / (k + exponent)) ** (1 / 3)
-    seeds, _ = sample.best_seeds(k)
+    """Return a lower bound on the optimum that is at least `kpt`.
+
+    Seeds that are chosen from the last sets, and tried on fresh ones, often prove a better bound.
+    """
+    n = sample.node_count
+    exponent = confidence / log(n)  # the paper's l
+    slack = 5 * (exponent * EPSILON**2 / (k + exponent)) ** (1 / 3)  # epsilon'
+    seeds = sample.greedy_cover(k).seeds
     sample.clear()
-    sample.grow_to((2 + slack) * confidence * sample.nodes / slack**2 / kpt)
+    sample.grow_to((2 + slack) * confidence * n / slack**2 / kpt)
     return max(kpt, sample.influence(seeds) / (1 + slack))
