@@ -34,7 +34,7 @@ Columns: TypeAlias = dict[str, list[Any]]
 
 _LIBRARIES = ("pandas", "polars", "pyarrow")
 _DATE = pa.timestamp("us", "UTC")
-# For a column with no values to go by. The others hold whole numbers.
+# The types of columns that have no values to go by. Any other such column holds whole numbers.
 _USUAL_TYPES = {
     "seeds": pa.list_(pa.string()),
     "seed": pa.string(),
@@ -44,6 +44,8 @@ _USUAL_TYPES = {
     "date": _DATE,
 }
 _MAY_BE_UNKNOWN = ("date", "rank", "direct", "reach", "adds")
+_LABEL_COLUMNS = ("seed", "label", "node", "seeds")
+_SPREAD_COLUMNS = ("direct", "reach", "adds", "spread")
 
 
 def to_frame(
@@ -53,7 +55,7 @@ def to_frame(
     dates: bool = False,
     per_seed: bool = False,
 ) -> Any:
-    """A frame with a row for each answer and a column for each of its fields.
+    """Return a frame with a row for each answer and a column for each of its fields.
 
     For a row for each seed of each answer, give it the records of `Tracker.run(per_seed=True)`, or
     give it plain answers and `per_seed`. Either way the columns are those of a `SeedRecord`. Plain
@@ -76,62 +78,108 @@ def to_frame(
     if not find_spec(library):
         raise ImportError(f"Install {library}, or ask for library='pyarrow'.")
     rows: list[Any] = list(answers)
-    if isinstance(rows[0], RankedSeed) if rows else isinstance(answers, Ranking):
-        columns = _columns(rows, ("label", "direct", "reach", "adds"))
-        return _frame({"rank": [*range(1, len(rows) + 1)]} | columns, library, {})
-    if isinstance(rows[0], ReachedNode) if rows else isinstance(answers, Audience):
+    kind = _kind_of_rows(answers, rows)
+    if issubclass(kind, RankedSeed):
+        ranks = {"rank": list(range(1, len(rows) + 1))}
+        return _frame(ranks | _columns(rows, ("label", "direct", "reach", "adds")), library)
+    if issubclass(kind, ReachedNode):
         return _frame(_columns(rows, ReachedNode._fields), library, {"chance": pa.float64()})
-    if rows and isinstance(rows[0], SeedEvent):
-        names = [field.name for field in fields(SeedEvent)]
-        columns = _columns(rows, names[:-1] if rows[0].group is None else names)
-    elif isinstance(rows[0], SeedRecord) if rows else isinstance(answers, SeedRecords):
-        columns = _seed_columns(rows)
+
+    if issubclass(kind, SeedEvent):
+        columns = _columns(rows, _field_names(SeedEvent))
+        if rows[0].group is None:
+            del columns["group"]
+    elif per_seed or issubclass(kind, SeedRecord):
+        columns = _seed_columns(rows, kind)
     else:
-        columns = _seed_columns(rows) if per_seed else _fields_of(rows, Answer)
-    if dates:
-        if (moments := as_datetimes(columns["time"])) is None:
-            raise InputError("These times do not seem to count from 1970. Leave out `dates`.")
-        columns["time"] = moments
-    return _frame(columns, library, {"time": _DATE} if dates else {})
+        columns = _columns(rows, _field_names(kind))
+    if not dates:
+        return _frame(columns, library)
+
+    moments = as_datetimes(columns["time"])
+    if moments is None:
+        raise InputError("These times do not seem to count from 1970. Leave out `dates`.")
+    return _frame(columns | {"time": moments}, library, {"time": _DATE})
 
 
 def library_like(data: Any) -> str:
-    """That of this frame, or else the first that is installed."""
-    own = type(data).__module__.partition(".")[0]
-    return own if own in _LIBRARIES else next(filter(find_spec, _LIBRARIES))
+    """Return the library that this data is a frame of, or else the first that is installed."""
+    package, _, _ = type(data).__module__.partition(".")
+    if package in _LIBRARIES:
+        return package
+    return next(library for library in _LIBRARIES if find_spec(library))
 
 
 def seed_frame(
     records: list[SeedRecord], library: str, has_integer_ids: bool, settings: Settings
 ) -> Any:
-    """If it `has_integer_ids`, they have been read as text, and are made integers again."""
-    columns = _fields_of(records, GroupSeedRecord if settings.is_grouped else SeedRecord)
+    """Return the frame of a run's seed records. With none, it still has the run's columns.
+
+    If the input `has_integer_ids`, they have been read as text, and are made integers again.
+    """
+    from tdn_ray.sinks.records.formats import record_fields  # `to_frame` needs none of the sinks
+
+    columns = _columns(records, record_fields(settings, per_seed=True))
     if has_integer_ids:
-        numbers = [other_spelling(seed) for seed in columns["seed"]]
-        columns["seed"] = columns["seed"] if None in numbers else numbers
-    means = ("direct", "reach", "adds", "spread") if settings.measure.is_mean else ()
-    return _frame(columns, library, dict.fromkeys(means, pa.float64()))
+        integers = [other_spelling(seed) for seed in columns["seed"]]
+        if None not in integers:
+            columns["seed"] = integers
+    if settings.measure.is_mean:
+        return _frame(columns, library, dict.fromkeys(_SPREAD_COLUMNS, pa.float64()))
+    return _frame(columns, library)
+
+
+def as_datetimes(times: list[Any]) -> list[datetime | None] | None:
+    """Return times as datetimes, or None if they do not all seem to count from 1970 in one unit."""
+    units = {epoch_tick(time) for time in times if isinstance(time, int | float)}
+    if not units:  # each is a datetime already, or is None
+        return times
+    seconds_in_unit, *other_units = units
+    if other_units or seconds_in_unit is None:
+        return None
+    microseconds_in_unit = seconds_in_unit * 10**6
+    moments: list[datetime | None] = []
+    for time in times:
+        if time is None:
+            moments.append(None)
+        else:
+            microseconds = round(Fraction(time) * microseconds_in_unit)
+            moments.append(EPOCH + timedelta(microseconds=microseconds))
+    return moments
+
+
+def _kind_of_rows(given: object, rows: list[Any]) -> type:
+    """Return the class of the rows. If there are none, what they were `given` in may tell."""
+    if rows:
+        is_known = isinstance(rows[0], Answer | SeedRecord | RankedSeed | ReachedNode | SeedEvent)
+        return type(rows[0]) if is_known else Answer
+    if isinstance(given, Ranking):
+        return RankedSeed
+    if isinstance(given, Audience):
+        return ReachedNode
+    if isinstance(given, SeedRecords):
+        return SeedRecord
+    return Answer
+
+
+def _field_names(kind: type) -> list[str]:
+    return [field.name for field in fields(kind)]
 
 
 def _columns(rows: list[Any], names: Iterable[str]) -> Columns:
     return {name: [getattr(row, name) for row in rows] for name in names}
 
 
-def _fields_of(rows: list[Any], usual: Any) -> Columns:
-    """Those of the first row's own kind, which may have a group."""
-    kind = type(rows[0]) if rows and isinstance(rows[0], usual) else usual
-    return _columns(rows, (field.name for field in fields(kind)))
-
-
-def _seed_columns(rows: list[Any]) -> Columns:
-    """Return a column for each field of a `SeedRecord`, from such records or from answers."""
-    has_groups = bool(rows) and isinstance(rows[0], GroupSeedRecord | GroupAnswer)
-    names = [field.name for field in fields(GroupSeedRecord if has_groups else SeedRecord)]
-    if not rows or isinstance(rows[0], SeedRecord):
+def _seed_columns(rows: list[Any], kind: type) -> Columns:
+    """Return a column for each field of a `SeedRecord`, from rows that are those or are answers."""
+    has_groups = issubclass(kind, GroupSeedRecord | GroupAnswer)
+    names = _field_names(GroupSeedRecord if has_groups else SeedRecord)
+    if issubclass(kind, SeedRecord):
         return _columns(rows, names)
 
     answer_of_seed = [answer for answer in rows for _ in answer.seeds]
-    known = _columns(answer_of_seed, [name for name in names if hasattr(rows[0], name)])
+    shared_names = [name for name in names if name in _field_names(kind)]
+    known = _columns(answer_of_seed, shared_names)
     known["seed"] = [seed for answer in rows for seed in answer.seeds]
     dates = as_datetimes(known["time"])
     if dates is not None:
@@ -140,43 +188,42 @@ def _seed_columns(rows: list[Any]) -> Columns:
     return {name: known.get(name, unknown) for name in names}
 
 
-def _frame(columns: Columns, library: str, types: dict[str, pa.DataType]) -> Any:
-    """`types` are for the columns that have no values, in place of the usual ones."""
-    types, module = _USUAL_TYPES | types, import_module(library)
-    blank = {
+def _frame(columns: Columns, library: str, types: dict[str, pa.DataType] | None = None) -> Any:
+    """Return the columns as a frame. `types` replace the usual ones for those with no values."""
+    types = _USUAL_TYPES | (types or {})
+    blanks = {
         name: pa.nulls(len(values), types.get(name, pa.int64()))
         for name, values in columns.items()
-        if not values or (name in _MAY_BE_UNKNOWN and all(value is None for value in values))
+        if _is_blank(name, values)
     }
+    module = import_module(library)
     if library == "pandas":
-        return module.DataFrame(columns | {name: x.to_pandas() for name, x in blank.items()})
-    table = pa.table(
-        {
-            name: blank[name] if name in blank else _typed(name, values)
-            for name, values in columns.items()
-        }
-    )
+        typed_blanks = {name: blank.to_pandas() for name, blank in blanks.items()}
+        return module.DataFrame(columns | typed_blanks)
+
+    arrays = {
+        name: blanks[name] if name in blanks else _arrow_column(name, values)
+        for name, values in columns.items()
+    }
+    table = pa.table(arrays)
     return module.from_arrow(table) if library == "polars" else table
 
 
-def _typed(name: str, values: list[Any]) -> pa.Array:
-    """Labels that have no one type become text."""
-    if name not in ("seed", "label", "node", "seeds"):
+def _is_blank(name: str, values: list[Any]) -> bool:
+    """Whether a column has no values from which a library could tell its type."""
+    if name in _MAY_BE_UNKNOWN:
+        return all(value is None for value in values)
+    return not values
+
+
+def _arrow_column(name: str, values: list[Any]) -> pa.Array:
+    """Return the values as one array. Labels that have no one type become text."""
+    if name not in _LABEL_COLUMNS:
         return pa.array(values)
-    for kind in (pa.string(), pa.int64(), pa.uint64()):
+    has_lists = name == "seeds"
+    for label_type in (pa.string(), pa.int64(), pa.uint64()):
         with suppress(pa.ArrowException, OverflowError):
-            return pa.array(values, pa.list_(kind) if name == "seeds" else kind)
-    return pa.array([[*map(str, each)] if name == "seeds" else str(each) for each in values])
-
-
-def as_datetimes(times: list[Any]) -> list[datetime | None] | None:
-    """None if they do not seem to count from 1970."""
-    ticks = {epoch_tick(time) for time in times if isinstance(time, int | float)}
-    if not ticks:
-        return times
-    if len(ticks) > 1 or not (tick := ticks.pop()):
-        return None
-    return [
-        time and EPOCH + timedelta(microseconds=round(Fraction(time) * tick * 10**6))
-        for time in times
-    ]
+            return pa.array(values, pa.list_(label_type) if has_lists else label_type)
+    if has_lists:
+        return pa.array([[str(seed) for seed in seeds] for seeds in values])
+    return pa.array([str(label) for label in values])

@@ -10,45 +10,64 @@ import tdn_ray
 from tdn_ray.api.options import CompareOptions, ScaleOptions
 from tdn_ray.cli.options import RESULTS, Input, as_data, with_flags
 from tdn_ray.experiments.options import ResultsFolder
-from tdn_ray.sinks.text_safety import printable
+from tdn_ray.sinks.text.safety import printable
 from tdn_ray.system.folders import with_home
 from tdn_ray.system.notices import log
 
 
-class Column(NamedTuple):
+class Field(NamedTuple):
+    """A column of an experiment's table: its heading, its key in a row, and its format."""
+
     heading: str
     key: object
     format: str = ""
 
     def cell(self, row: Mapping[Any, Any]) -> str:
-        return "" if row[self.key] is None else printable(format(row[self.key], self.format))
+        value = row[self.key]
+        return "" if value is None else printable(format(value, self.format))
 
 
-def print_table(columns: Sequence[Column], rows: Iterable[Mapping[Any, Any]]) -> None:
-    """The first column goes to the left, and the rest, which hold figures, to the right."""
-    cells = [[column.heading for column in columns]]
-    cells += [[column.cell(row) for column in columns] for row in rows]
-    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
-    for first, *rest in cells:
-        print(first.ljust(widths[0]), *map(str.rjust, rest, widths[1:]), sep="  ")
+def _print_table(fields: Sequence[Field], rows: Iterable[Mapping[Any, Any]]) -> None:
+    """Print a table whose first column names the rows, and whose others hold figures."""
+    from tdn_ray.sinks.text.layout import Column, table_lines
+
+    names, *figures = fields
+    columns = [Column(names.heading, has_labels=True)]
+    columns += [Column(field.heading) for field in figures]
+    cells = [[field.cell(row) for field in fields] for row in rows]
+    print(*table_lines(columns, cells), sep="\n")
 
 
-_COMPARISON_COLUMNS = (
-    Column("algorithm", "algorithm"),
-    Column("quality", "mean_quality", ".3f"),
-    Column("least", "least_quality", ".3f"),
-    Column("of optimum", "mean_of_optimum", ".3f"),
-    Column("least", "least_of_optimum", ".3f"),
-    Column("oracle calls", "oracle_calls", ","),
-    Column("traversals", "traversals", ","),
-    Column("interactions/s", "interactions_a_second", ",.0f"),
-    Column("MB", "peak_megabytes", ",.0f"),
+_COMPARISON_FIELDS = (
+    Field("algorithm", "algorithm"),
+    Field("quality", "mean_quality", ".3f"),
+    Field("least", "least_quality", ".3f"),
+    Field("of optimum", "mean_of_optimum", ".3f"),
+    Field("least", "least_of_optimum", ".3f"),
+    Field("oracle calls", "oracle_calls", ","),
+    Field("traversals", "traversals", ","),
+    Field("interactions/s", "interactions_a_second", ",.0f"),
+    Field("MB", "peak_megabytes", ",.0f"),
 )
-_PREDICTION_COLUMNS = (
-    Column("seeds chosen by", "seeds"),
-    Column("influenced next", "mean", ",.1f"),
-    Column("least", "least", ","),
-    Column("most", "most", ","),
+_PREDICTION_FIELDS = (
+    Field("seeds chosen by", "seeds"),
+    Field("influenced next", "mean", ",.1f"),
+    Field("least", "least", ","),
+    Field("most", "most", ","),
+)
+_SCALE_FIELDS = (
+    Field("placement", "placement"),
+    Field("workers", "workers"),
+    Field("shards", "shards"),
+    Field("start-up", "start_up", ".2f"),
+    Field("seconds", "seconds", ".2f"),
+    Field("compute", "compute", ".2f"),
+    Field("waiting", "waiting", ".2f"),
+    Field("transfer", "transfer", ".2f"),
+    Field("speed-up", "speed_up", ".2f"),
+    Field("efficiency", "efficiency", ".2f"),
+    Field("serial", "serial_share", ".1%"),
+    Field("repeated", "repeated_work", ".0%"),
 )
 
 
@@ -57,25 +76,16 @@ def compare(input: Input, **options: Any) -> None:
     """Compare algorithms on one stream. All get the same lifetimes."""
     rows = tdn_ray.compare(as_data(input), **options)
     if "predict" in options:
-        print_table(_PREDICTION_COLUMNS, rows)
+        _print_table(_PREDICTION_FIELDS, rows)
         log.info(
             "Each is whom the seeds influence directly in the next half window, over 10 moments."
         )
-    else:
-        print_table([each for each in _COMPARISON_COLUMNS if each.key in rows[0]], rows)
-        proven = " The share of the optimum is proven: it is spread over a bound on that."
-        log.info(f"Quality is spread over greedy's.{proven * ('certify' in options)}")
-
-
-_SCALE_COLUMNS = (
-    *(Column(name, name) for name in ("placement", "workers", "shards")),
-    Column("start-up", "start_up", ".2f"),
-    *(Column(name, name, ".2f") for name in ("seconds", "compute", "waiting", "transfer")),
-    Column("speed-up", "speed_up", ".2f"),
-    Column("efficiency", "efficiency", ".2f"),
-    Column("serial", "serial_share", ".1%"),
-    Column("repeated", "repeated_work", ".0%"),
-)
+        return
+    _print_table([field for field in _COMPARISON_FIELDS if field.key in rows[0]], rows)
+    legend = "Quality is spread over greedy's."
+    if "certify" in options:
+        legend += " The share of the optimum is proven: it is spread over a bound on that."
+    log.info(legend)
 
 
 @with_flags(ScaleOptions, output=RESULTS)
@@ -83,13 +93,16 @@ def scale(input: Input, **options: Any) -> None:
     """Measure the speed-up on Ray. Runs on 4 and 8 workers then check a forecast for more cores."""
     rows = tdn_ray.scale(as_data(input), **options)
     print("Measured. All answers agree. Start-up is not part of the seconds or the speed-up.")
-    print_table(_SCALE_COLUMNS, rows)
+    _print_table(_SCALE_FIELDS, rows)
     print("Serial and repeated are shares of the processor time in process.")
-    for row in {row["shards"]: row for row in rows[1:]}.values():
-        _print_projection(row["shards"], row["projected_speed_up"], row["projection_error"])
+    rows_on_ray = rows[1:]  # the first is the run in process
+    last_row_by_shards = {row["shards"]: row for row in rows_on_ray}
+    for shards, row in last_row_by_shards.items():
+        _print_projection(shards, row["projected_speed_up"], row["projection_error"])
 
 
 def _print_projection(shards: int, speed_ups: dict[Any, float], error: float | None) -> None:
+    """Print the speed-ups that are forecast by number of cores, or say why there are none."""
     if error is None:
         print(f"\nShards {shards}: no projection, since no run on more workers could check it.")
         return
@@ -98,8 +111,9 @@ def _print_projection(shards: int, speed_ups: dict[Any, float], error: float | N
         print(f"\nShards {shards}: no projection. {check}")
         return
     print(f"\nProjected speed-up, not measured, with a worker on each core.\n{check}")
-    columns = [Column("cores", "name"), *(Column(str(n), n, ".2f") for n in speed_ups)]
-    print_table(columns, [{"name": f"shards {shards}", **speed_ups}])
+    fields = [Field("cores", "name")]
+    fields += [Field(str(cores), cores, ".2f") for cores in speed_ups]
+    _print_table(fields, [{"name": f"shards {shards}", **speed_ups}])
 
 
 @with_flags(ResultsFolder, output=RESULTS)

@@ -14,26 +14,36 @@ _MAIN_OPTIONS = {
 
 
 def section_of(parameter: Any) -> str:
+    """Return the title above a parameter: its own section's, or "Options" or "Arguments"."""
     return getattr(parameter, "rich_help_panel", None) or f"{parameter.param_type_name.title()}s"
 
 
 def glossaries() -> dict[str, tuple[str, dict[str, str]]]:
-    """For each option whose values need explaining, a title and what each value means."""
+    """Return a title and what each value means, for each option whose values need explaining."""
+    algorithms = {name: traits.summary for name, traits in ALGORITHMS.items()}
     return {
         "lifetime": ("Lifetime rules", LIFETIME_RULES),
-        "algorithm": ("Algorithms", {name: each.summary for name, each in ALGORITHMS.items()}),
+        "algorithm": ("Algorithms", algorithms),
     }
 
 
 def sections(parameters: Iterable[Any], context: Any) -> dict[str, list[tuple[str, str]]]:
-    """The options that most people need come first, and the glossaries last."""
-    named, main = {each.name: each for each in parameters}, _MAIN_OPTIONS.get(context.info_name, ())
-    arguments = [name for name, each in named.items() if each.param_type_name == "argument"]
-    found = defaultdict(list)
-    for name in dict.fromkeys([*arguments, *main, *named]):
-        if record := named[name].get_help_record(context):
-            found["Main options" if name in main else section_of(named[name])].append(record)
+    """Return the entries of a command's help by title. Each is a term and what it means.
+
+    The arguments and the options that most people need come first, and the glossaries last.
+    """
+    by_name = {parameter.name: parameter for parameter in parameters}
+    arguments = [name for name in by_name if by_name[name].param_type_name == "argument"]
+    main_options = _MAIN_OPTIONS.get(context.info_name, ())
+    names_in_order = dict.fromkeys([*arguments, *main_options, *by_name])  # without repeats
+
+    entries = defaultdict(list)
+    for name in names_in_order:
+        parameter = by_name[name]
+        if entry := parameter.get_help_record(context):
+            title = "Main options" if name in main_options else section_of(parameter)
+            entries[title].append(entry)
     for name, (title, meanings) in glossaries().items():
-        if name in named:
-            found[title] += meanings.items()
-    return found
+        if name in by_name:
+            entries[title].extend(meanings.items())
+    return entries

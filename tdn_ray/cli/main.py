@@ -16,11 +16,19 @@ from tdn_ray.cli.experiments import compare, reproduce, scale
 from tdn_ray.cli.help import sections
 from tdn_ray.cli.tracking import demo, generate, inspect, report, top, track
 from tdn_ray.sinks.files import no_standard_output, tell
-from tdn_ray.sinks.text_safety import printable
+from tdn_ray.sinks.text.safety import printable
 from tdn_ray.system.notices import RunError, SettingsError, TdnRayError, log
 from tdn_ray.system.signals import STOP_SIGNALS
 
-_NUMBERS = {
+# The exit statuses.
+_RUN_FAILED = 1
+_USER_AT_FAULT = 2
+_INTERRUPTED = 130
+
+_STANDARD_INPUT = 0
+_STANDARD_DESCRIPTORS = (0, 1, 2)
+# What the user is told to give, by the words in typer's complaint.
+_WANTED_NUMBERS = {
     "valid integer": "a whole number, in digits alone, such as 1000",
     "valid number": "a number with no unit, such as 30 or 0.5",
 }
@@ -32,17 +40,21 @@ app = typer.Typer(
 
 
 class Command(TyperCommand):
+    """Adds to typer's command what all of ours do alike."""
+
     def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
         """Refuse an option that takes one value and is given twice. Only the last would count."""
         _, _, given = self.make_parser(ctx).parse_args(list(args))
         for option in given:
-            takes_one = not (option.multiple or getattr(option, "is_flag", True))
-            if takes_one and given.count(option) > 1 and not ctx.resilient_parsing:
+            # An argument has no `is_flag`, and cannot be given twice.
+            may_repeat = option.multiple or getattr(option, "is_flag", True)
+            is_completing = ctx.resilient_parsing  # for the shell
+            if given.count(option) > 1 and not may_repeat and not is_completing:
                 raise SettingsError(f"{option.opts[-1]} is given twice. Give it once.")
         return super().parse_args(ctx, args)
 
     def invoke(self, ctx: Any) -> None:
-        """End quietly when whoever reads the output has all that they want."""
+        """Run the command, and end quietly if whoever reads its output stops reading."""
         # Arrow's own allocator holds some 20 MB more, and an amount that wanders.
         os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")
         os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # its idle threads spin at the start
@@ -62,17 +74,20 @@ class Command(TyperCommand):
 
 
 class _NoPandas:
+    """An import hook under which pandas seems not to be installed."""
+
     def find_spec(self, name: str, path: Any, target: Any = None) -> None:
         if name == "pandas":
             raise ImportError(name)
 
 
 def _keep_arrow_from_pandas() -> None:
-    """Arrow looks for pandas once, and importing it would cost half a second that we never use."""
+    """Hide pandas while Arrow looks for it, which it does once. The import takes half a second."""
     import pyarrow
 
-    sys.meta_path.insert(0, finder := _NoPandas())
-    pyarrow.array([])
+    finder = _NoPandas()
+    sys.meta_path.insert(0, finder)
+    pyarrow.array([])  # the first array makes it look
     sys.meta_path.remove(finder)
 
 
@@ -92,20 +107,30 @@ def _overview(
       tdn-ray inspect edges.csv
       tdn-ray top edges.csv
     """
-    if version or context.invoked_subcommand is None:
-        print(f"tdn-ray {__version__}" if version else context.get_help())
+    if version:
+        print(f"tdn-ray {__version__}")
+        raise typer.Exit
+    if context.invoked_subcommand is None:
+        print(context.get_help())
         raise typer.Exit
 
 
 class _Notices(logging.Handler):
-    """Looks up standard error each time, since a progress bar stands in for it while it shows."""
+    """Writes the log to standard error.
+
+    It looks that stream up each time, since a progress bar stands in for it while it shows.
+    """
 
     def emit(self, record: logging.LogRecord) -> None:
-        tell("".join(f"{printable(line)}\n" for line in record.getMessage().split("\n")))
+        lines = record.getMessage().split("\n")
+        tell("".join(f"{printable(line)}\n" for line in lines))
 
 
 class _ClosedOutput(io.TextIOBase):
-    """Python has None for a closed standard output, and then `print` loses results in silence."""
+    """Stands in for a closed standard output, and refuses every write.
+
+    Python has None there, with which `print` would lose results in silence.
+    """
 
     closed = True
 
@@ -120,45 +145,64 @@ class _ClosedOutput(io.TextIOBase):
 
 
 def _stand_in_for_closed_streams() -> None:
-    """Or the first file that we open would take a closed one's number, and get what was its."""
-    for descriptor in range(3):
+    """Open the null device in place of each standard stream that is closed.
+
+    Otherwise the first file that is opened would take the stream's number, and get its output.
+    """
+    for descriptor in _STANDARD_DESCRIPTORS:
         try:
             os.fstat(descriptor)
-        except OSError:  # the wrong way round, so that using it still fails
-            os.open(os.devnull, os.O_WRONLY if descriptor == 0 else os.O_RDONLY)
-    sys.stdout = sys.stdout or _ClosedOutput()
+        except OSError:
+            # It is opened the wrong way round, so that using the stream still fails.
+            mode = os.O_WRONLY if descriptor == _STANDARD_INPUT else os.O_RDONLY
+            os.open(os.devnull, mode)  # this takes the lowest free number
+    if sys.stdout is None:
+        sys.stdout = _ClosedOutput()
+
+
+def _treat_stop_signals_as_ctrl_c() -> None:
+    for number in STOP_SIGNALS:
+        is_under_nohup = number == signal.SIGHUP and signal.getsignal(number) == signal.SIG_IGN
+        if not is_under_nohup:
+            signal.signal(number, signal.default_int_handler)
 
 
 def main() -> NoReturn:
+    """Run the command line, and turn any error into one line and an exit status."""
     _stand_in_for_closed_streams()
     log.addHandler(_Notices())
     log.setLevel(logging.INFO)
     log.propagate = False
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # for labels under an ASCII locale
-    for number in STOP_SIGNALS:
-        if number != signal.SIGHUP or signal.getsignal(number) != signal.SIG_IGN:  # as under nohup
-            signal.signal(number, signal.default_int_handler)
+    _treat_stop_signals_as_ctrl_c()
     try:
         sys.exit(app(prog_name="tdn-ray", standalone_mode=False))
     except (KeyboardInterrupt, typer.Abort):
-        sys.exit(130)
+        sys.exit(_INTERRUPTED)
     except typer.TyperException as error:
-        _fail(f"{_usage_message(error).rstrip('.')}. See --help.", 2)
+        _fail(f"{_usage_message(error).rstrip('.')}. See --help.", _USER_AT_FAULT)
+    except RunError as error:
+        _fail(str(error), _RUN_FAILED)
     except TdnRayError as error:
-        _fail(str(error), 1 if isinstance(error, RunError) else 2)
+        _fail(str(error), _USER_AT_FAULT)
     except OSError as error:
-        _fail(f"{error.strerror or error}{f': {error.filename}' * bool(error.filename)}.", 1)
+        _fail(_os_error_message(error), _RUN_FAILED)
     except MemoryError:
-        _fail("Out of memory. Give less input, or shorter lifetimes.", 1)
+        _fail("Out of memory. Give less input, or shorter lifetimes.", _RUN_FAILED)
     finally:
         _drop_unwritten_output()
         gc.freeze()  # or leaving would first sweep all that numba has imported
 
 
 def _drop_unwritten_output() -> None:
-    """Python would try again as it exits, and then complain and change the exit status."""
-    for stream in filter(None, (sys.stdout, sys.stderr)):
+    """Send what cannot be flushed to the null device.
+
+    Python would try again as it exits, and then complain and change the exit status.
+    """
+    for stream in (sys.stdout, sys.stderr):
+        if stream is None:
+            continue
         try:
             stream.flush()
         except OSError:
@@ -166,12 +210,20 @@ def _drop_unwritten_output() -> None:
 
 
 def _usage_message(error: Exception) -> str:
-    message = getattr(error, "format_message", error.__str__)()
+    """Return typer's complaint, or a plainer one if it is about a value that is no number."""
+    message = error.format_message() if hasattr(error, "format_message") else str(error)
     parameter = getattr(error, "param", None)
-    for kind, wanted in _NUMBERS.items():
-        if parameter and kind in message:
+    for complaint, wanted in _WANTED_NUMBERS.items():
+        if parameter and complaint in message:
             return f"{parameter.opts[0]} needs {wanted}"
     return message
+
+
+def _os_error_message(error: OSError) -> str:
+    cause = error.strerror or error
+    if error.filename:
+        return f"{cause}: {error.filename}."
+    return f"{cause}."
 
 
 def _fail(message: str, status: int) -> NoReturn:

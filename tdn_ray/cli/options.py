@@ -1,4 +1,8 @@
-"""Turning the library's options into flags."""
+"""Turns the library's options into flags.
+
+An option is a field of a dataclass, and a "group" is such a dataclass. Typer finds a command's
+flags in its signature, so each option becomes a parameter there.
+"""
 
 import functools
 import inspect
@@ -19,6 +23,7 @@ Input = Annotated[
     ),
 ]
 RESULTS = "tdn-ray-results"
+# The sections of the help, in their order.
 _SECTIONS = (
     "Tracking",
     "What counts as influence",
@@ -32,26 +37,28 @@ _SECTIONS = (
 
 
 def with_flags(*groups: type, **defaults: Any) -> Callable[[Command], Command]:
-    """Put the groups' options in place of a command's `**options`.
+    """Return a decorator that puts the groups' options in place of a command's `**options`.
 
-    The command gets those that differ from the library's defaults.
+    `defaults` are those of the flags, where they differ from the library's. The command gets only
+    the options whose values differ from the library's defaults.
     """
-    declared = [each for group in groups for each in options_in(group)]
-    declared.sort(key=lambda option: _SECTIONS.index(option.metadata["help"].section))
-    options = {each.name: each for each in declared}
+    options = [option for group in groups for option in options_in(group)]
+    options.sort(key=lambda option: _SECTIONS.index(option.metadata["help"].section))
+    by_name = {option.name: option for option in options}
 
     def decorate(command: Command) -> Command:
         @functools.wraps(command)
         def call(**values: Any) -> None:
-            for name, option in options.items():
-                if option.default is True:
+            for name, option in by_name.items():
+                if option.default is True:  # its flag turns it off
                     values[name] = not values[name]
-                if values[name] == _as_typed(option):
+                if values[name] == _default_as_parsed(option):
                     del values[name]
             command(**values)
 
-        *own, _ = inspect.signature(command).parameters.values()
-        parameters = [*own, *(_as_flag(option, defaults) for option in options.values())]
+        *own_parameters, _keywords = inspect.signature(command).parameters.values()
+        flags = [_as_flag(option, defaults) for option in by_name.values()]
+        parameters = [*own_parameters, *flags]
         call.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
         call.__annotations__ = {each.name: each.annotation for each in parameters}
         return call
@@ -60,33 +67,48 @@ def with_flags(*groups: type, **defaults: Any) -> Callable[[Command], Command]:
 
 
 def as_data(inputs: list[str]) -> str | list[str]:
-    return inputs if inputs[1:] else inputs[0]
+    """Return the inputs as the library takes them: a list only if there are several."""
+    return inputs if len(inputs) > 1 else inputs[0]
 
 
-def _as_typed(option: Field[Any]) -> object:
-    """Its default as a command gets it: as text, if the option takes text."""
-    is_text = str in get_args(option.type) and option.default is not None
-    return str(option.default) if is_text else option.default
+def _default_as_parsed(option: Field[Any]) -> object:
+    """Return an option's default as a command gets it: as text, if the option takes text."""
+    if option.default is not None and str in get_args(option.type):
+        return str(option.default)
+    return option.default
+
+
+def _flag_type(option: Field[Any]) -> Any:
+    """Return the one type that typer is to parse, among those that the option takes."""
+    types = get_args(option.type) or (option.type,)
+    if list[str] in types:
+        return list[str]  # the flag may be repeated
+    if str in types:
+        return str
+    return types[0]
 
 
 def _as_flag(option: Field[Any], defaults: Mapping[str, Any]) -> inspect.Parameter:
+    """Return the parameter from which typer makes an option's flag."""
     described: Help = option.metadata["help"]
-    kinds = get_args(option.type) or (option.type,)
-    kind, default = str if str in kinds else kinds[0], defaults.get(option.name, option.default)
-    kind = list[str] if list[str] in kinds else kind  # its flag may be repeated
+    flag_type = _flag_type(option)
+    default = defaults.get(option.name, option.default)
     flag = flag_of(option.name)
-    if default is True:
-        flag, default = flag_of(option.name, False), False
-    elif kind is bool and default is None:
+    if default is True:  # it needs only a flag that turns it off
+        flag = flag_of(option.name, False)
+        default = False
+    elif flag_type is bool and default is None:  # it needs one for each way
         flag += f"/{flag_of(option.name, False)}"
+
+    spellings = [described.short_flag, flag] if described.short_flag else [flag]
     declared = typer.Option(
-        *filter(None, (described.short_flag, flag)),
+        *spellings,
         help=described.text,
         rich_help_panel=described.section,
         metavar=described.value_name,
         show_default=described.default_in_words or True,
     )
-    annotation = Annotated[kind | None, declared]  # type: ignore[valid-type]
+    annotation = Annotated[flag_type | None, declared]  # type: ignore[valid-type]
     return inspect.Parameter(
         option.name, inspect.Parameter.KEYWORD_ONLY, default=default, annotation=annotation
     )

@@ -17,13 +17,19 @@ from tdn_ray.model.chances import USUAL_CHANCE
 from tdn_ray.model.options import as_arguments, group_from
 from tdn_ray.run.options import Limit
 from tdn_ray.sinks.options import OutputOptions
-from tdn_ray.sinks.text_safety import printable
+from tdn_ray.sinks.text.safety import printable
 from tdn_ray.sources.options import ListOptions, ReadOptions
 from tdn_ray.system.files import check_not_in_use, writing_to
 from tdn_ray.system.notices import log
 
-_NODES, _TENURE = 5_000, 20_000
-_DEMO_INTERACTIONS, _DEMO_ROWS = 20_000, 5
+_TOPIC_WIDTH = 14  # in what `inspect` prints
+# The shape of a generated stream.
+_NODES = 5_000
+_TENURE = 20_000
+
+_DEMO_INTERACTIONS = 20_000
+_DEMO_ROWS = 5  # in its table
+_DEMO_BATCH_ON_RAY = 200
 
 
 @with_flags(TopOptions)
@@ -77,39 +83,53 @@ def inspect(input: Input, **options: Any) -> None:
     stream = InputStream(as_data(input), ReadOptions(**options), Needs(counts_kinds=True))
     paths_reading(stream.files).add_output("the summary", None)
     summary = summarise(stream)
-    facts = {"file": stream.name, "order": "in time order"}
-    facts |= stream.findings.description | summary.facts
-    facts["order"] = facts.pop("order")
+
+    facts = {"file": stream.name} | stream.findings.description | summary.facts
+    facts["order"] = facts.pop("order", "in time order")  # so that it comes last
     for topic, fact in facts.items():
-        print(f"{topic + ':':14}{printable(fact)}")
+        print(f"{topic}:".ljust(_TOPIC_WIDTH) + printable(fact))
     if summary.first_rows:
-        print("\nFirst rows:", *map(printable, summary.first_rows), sep="\n  ")
+        print("\nFirst rows:")
+        for row in summary.first_rows:
+            print(f"  {printable(row)}")
         if not stream.findings.knows_direction:
             print("If that is the wrong way round, use --reverse. Contacts need --undirected.")
     for column, counts in summary.kinds.items():
         _print_kinds(column, counts)
-    for heading, command, chosen in (
-        ("To see who matters", "top", {}),
-        ("To follow that step by step", "track", summary.fitted_options),
-    ):
-        words = ["tdn-ray", command, *input, *as_arguments(options | chosen)]
-        print(f"\n{heading}:\n  {printable(shlex.join(words))}")
-    if advice := advice_on_chance(summary.fitted_options):
+
+    _print_command("To see who matters", ["top", *input], options)
+    fitted = summary.fitted_options
+    _print_command("To follow that step by step", ["track", *input], options | fitted)
+    if advice := advice_on_chance(fitted):
         print(f"\n{advice}")
 
 
+def _print_command(heading: str, words: list[str], options: dict[str, Any]) -> None:
+    command = shlex.join(["tdn-ray", *words, *as_arguments(options)])
+    print(f"\n{heading}:\n  {printable(command)}")
+
+
 def _print_kinds(column: str, counts: Counter[str]) -> None:
+    """Print the values of a column that has few, and the options that would make use of them."""
     kinds = [kind for kind, _ in counts.most_common()]
-    one = {"where": f"{column}={kinds[0]}"}
-    each = {"chance_column": column, "chance": [f"{kind}={USUAL_CHANCE}" for kind in kinds]}
+    tally = ", ".join(f"{kind or 'empty'} {counts[kind]:,}" for kind in kinds)
     lines = [
         f"Column {column} has few values, which may be kinds of interaction:",
-        "  " + ", ".join(f"{kind or 'empty'} {counts[kind]:,}" for kind in kinds),
-        f"  To take just one kind, add {shlex.join(as_arguments(one))}",
-        f"  To see who matters in each, add {shlex.join(as_arguments({'by': column}))}",
-        f"  To give each a chance of its own, add {shlex.join(as_arguments(each))}",
+        f"  {tally}",
+        f"  To take just one kind, add {_as_flags(where=f'{column}={kinds[0]}')}",
     ]
-    print("", *map(printable, lines[: 3 if "" in kinds else None]), sep="\n")
+    if "" not in kinds:  # an empty cell is no group, and cannot be given a chance
+        chances = [f"{kind}={USUAL_CHANCE}" for kind in kinds]
+        chance_flags = _as_flags(chance_column=column, chance=chances)
+        lines.append(f"  To see who matters in each, add {_as_flags(by=column)}")
+        lines.append(f"  To give each a chance of its own, add {chance_flags}")
+    print()
+    for line in lines:
+        print(printable(line))
+
+
+def _as_flags(**options: Any) -> str:
+    return shlex.join(as_arguments(options))
 
 
 def report(
@@ -135,15 +155,18 @@ def demo(**options: Any) -> None:
     """Run `track` on a generated stream."""
     from tdn_ray.sources.synthetic import SyntheticFrame
 
-    count = Limit(limit=options.pop("limit", _DEMO_INTERACTIONS)).limit or 0
+    checked = Limit(limit=options.pop("limit", _DEMO_INTERACTIONS))
+    count = checked.limit or 0
     settings = group_from(Settings, options)
-    if group_from(Execution, options).workers and not options.keys() & {"batch", "step"}:
+    is_on_ray = bool(group_from(Execution, options).workers)
+    if is_on_ray and options.keys().isdisjoint({"batch", "step"}):
         # A round of calls for each single interaction would show Ray at its worst.
-        options["batch"] = 200
+        options["batch"] = _DEMO_BATCH_ON_RAY
         if settings.traits.expires_edges:
             options.setdefault("lifetime", "geometric:0.2")
-    if not options.keys() & {"every", "report", "changes_only", "format", "output"}:
-        options["every"] = max(1, count // options.get("batch", 1) // _DEMO_ROWS)
+    if options.keys().isdisjoint({"every", "report", "changes_only", "format", "output"}):
+        steps = count // options.get("batch", 1)
+        options["every"] = max(1, steps // _DEMO_ROWS)
     log.info(f"A generated stream of {count:,} interactions, in which fame comes and goes.")
     tdn_ray.track(SyntheticFrame(count, _NODES, _TENURE, settings.random_seed), **options)
 

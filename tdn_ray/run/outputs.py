@@ -9,14 +9,15 @@ from tdn_ray.model.pieces import Figures
 from tdn_ray.run.checkpoint_format import Checkpoint
 from tdn_ray.session.schedule import Schedule
 from tdn_ray.sinks.advice import VolumeAdvice
-from tdn_ray.sinks.audience_file import AudienceSink
 from tdn_ray.sinks.file_names import check_extension
 from tdn_ray.sinks.files import is_regular
-from tdn_ray.sinks.graph_file import GraphSink
 from tdn_ray.sinks.journal import FileState, Journal
+from tdn_ray.sinks.last_step.audience_file import AudienceSink
+from tdn_ray.sinks.last_step.graph_file import GraphSink
 from tdn_ray.sinks.options import OutputOptions
 from tdn_ray.sinks.paths import RunPaths
 from tdn_ray.sinks.records.events import EventSink
+from tdn_ray.sinks.records.grouping import check_grouping_allows
 from tdn_ray.sinks.records.sink import RecordSink
 from tdn_ray.sinks.report.sink import ReportSink
 from tdn_ray.sinks.sink import Sink, Sinks
@@ -25,11 +26,16 @@ from tdn_ray.system.notices import SettingsError
 
 RecordSinkMaker = Callable[[OutputOptions, Settings, InputStream, RunPaths], RecordSink]
 
-_FORMATS = {"--stats": "json", "--report": "html", "--events": "jsonl"}
+_FORMAT_BY_OPTION = {"--stats": "json", "--report": "html", "--events": "jsonl"}
 
 
 class Outputs(Sinks):
-    """All of a run's outputs, as one sink. Making one checks the paths, and touches no file."""
+    """All of a run's outputs, as one sink. Making one checks the paths, and touches no file.
+
+    Attributes:
+        schedule: the answers that the outputs need.
+        stats: the path of `--stats`, which the run itself writes.
+    """
 
     def __init__(
         self,
@@ -45,7 +51,9 @@ class Outputs(Sinks):
         graph = as_path(options.graph)
         audience = as_path(options.audience)
         events = as_path(options.events)
-        _check_options(options, settings, is_served)
+        check_grouping_allows(options, settings)
+        if options.hold != 1 and not (options.events or is_served):
+            raise SettingsError("--hold goes with --events or --serve. Give one of those too.")
 
         self._is_followed = stream.options.follow
         is_one_off = not (self._is_followed or checkpoints)
@@ -77,23 +85,27 @@ class Outputs(Sinks):
         self._add_paths(events)
 
     def resume(self, saved: Checkpoint) -> list[str]:
-        """Go on from a checkpoint. Return the options that differ from its own, and must not."""
+        """Go on from a checkpoint. Return the options that wrongly differ from its own."""
         if self.report and self.records.path and saved.session.position.last_answer:
             self.report.resume(self.records.path)
         changes = self.records.resume(saved.sinks)
-        events = saved.sinks.get("events")
-        if events and events["mark"] and not (self.events and self.events.path):
+        saved_events = saved.sinks.get("events")
+        had_events_file = saved_events and saved_events["mark"]
+        has_events_file = self.events and self.events.path
+        if had_events_file and not has_events_file:
             return [*changes, "--events"]
-        if self.events and events:
-            self.events.resume(events)
+        if self.events and saved_events:
+            self.events.resume(saved_events)
         return changes
 
     def check_nothing_is_lost(self, journal: Journal, saved: Checkpoint | None) -> None:
         """Refuse to replace a file that the run did not write, unless it was told to."""
         self._paths.journal = journal
+        # A checkpoint with no journal is taken at its word that the outputs are its own. That does
+        # not cover a file of events that it never had, so such a file is checked first.
         if self.events and not self.events.is_resumed:
             self._check_may_write("--events", self.events.files_begun_afresh())
-        if journal.is_missing:  # the checkpoint's own word is all that there is
+        if journal.is_missing:
             self._paths.may_replace = True
         self._check_may_write("--output", self.records.files_begun_afresh())
         if self.events:
@@ -116,6 +128,7 @@ class Outputs(Sinks):
             self._paths.check_may_write(role, path)
 
     def _add_paths(self, events: Path | None) -> None:
+        """Check the outputs' paths against each other, and their names against their formats."""
         outputs = dict(self._summaries)
         if events:
             outputs["--events"] = events
@@ -123,8 +136,8 @@ class Outputs(Sinks):
             self._paths.add_output(role, path)
         self.records.add_paths()
         for role, path in outputs.items():
-            if role in _FORMATS:
-                check_extension(path, _FORMATS[role])
+            if role in _FORMAT_BY_OPTION:
+                check_extension(path, _FORMAT_BY_OPTION[role])
 
     def _sinks_for(
         self, options: OutputOptions, settings: Settings, graph: Path | None, audience: Path | None
@@ -135,39 +148,35 @@ class Outputs(Sinks):
         if graph:
             sinks.append(GraphSink(graph))
         if audience:
-            sinks.append(AudienceSink(audience, settings.is_grouped))
+            sinks.append(AudienceSink(audience, settings))
         if self.report:
             sinks.append(self.report)
-        if settings.is_grouped and self.records.writes_records and not options.changes_only:
+        writes_every_record = self.records.writes_records and not options.changes_only
+        if writes_every_record and VolumeAdvice.applies_to(settings):
             sinks.append(VolumeAdvice())
         return sinks
 
     def _schedule_for(
         self, options: OutputOptions, settings: Settings, stream: InputStream, is_served: bool
     ) -> Schedule:
+        """Return the steps at which the outputs need answers, and the figures that they need."""
         records = self.records
+        figures = Figures(
+            rankings=records.needs_rankings,
+            drawings=self.report is not None,
+            sample_of=records.every if self.report and records.every else 0,
+            ranks_latest=is_served,
+        )
         every = records.every
-        sample_of = every if self.report and every else 0
         if is_served and not every:
             every = 1
         only_changes_matter = options.changes_only or not records.writes_records
-        changes_unaided = settings.traits.is_random or settings.parsed_lifetime.fades
+        may_change_in_a_standstill = settings.traits.is_random or settings.parsed_lifetime.fades
         return Schedule(
             every,
             last_if_after=0,
-            figures=Figures(records.needs_rankings, bool(self.report), sample_of, is_served),
-            skips_standstills=only_changes_matter and not changes_unaided,
-            # Or those who were seeds before a long silence would not leave until it ended.
+            figures=figures,
+            skips_standstills=only_changes_matter and not may_change_in_a_standstill,
+            # With fewer than --hold, seeds would not leave until a long silence had ended.
             empty_answers=options.hold if stream.options.realtime else 1,
         )
-
-
-def _check_options(options: OutputOptions, settings: Settings, is_served: bool) -> None:
-    if settings.is_grouped and (options.graph or options.explain is not None):
-        flag = "--graph" if options.graph else "--explain"
-        raise SettingsError(
-            f"{flag} is for one graph, and --by makes many. Choose one with --where COLUMN=VALUE, "
-            "in place of --by."
-        )
-    if options.hold != 1 and not (options.events or is_served):
-        raise SettingsError("--hold goes with --events or --serve. Give one of those too.")

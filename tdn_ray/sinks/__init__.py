@@ -1,1 +1,1 @@
-"""Where answers go: records, the report, a graph file, advice, progress and metrics."""
+"""Where answers go: records, the report, the last step's files, advice, progress and metrics."""

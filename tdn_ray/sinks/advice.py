@@ -1,6 +1,6 @@
 """Advice on a run's answers, where they are exact and yet likely to mislead. Each is given once."""
 
-from time import monotonic
+import time
 
 import numpy as np
 
@@ -14,11 +14,14 @@ from tdn_ray.sources.profile.summary import LEAST_CORE
 from tdn_ray.sources.stream import InputStream
 from tdn_ray.system.notices import log
 
-_SECONDS_TO_JUDGE, _LONG_MINUTES = 3, 2
-_MANY_RECORDS, _MANY_GROUPS = 1_000_000, 10
+MANY_RECORDS = 1_000_000
+_MANY_GROUPS = 10  # at the average step
+SECONDS_TO_JUDGE_SPEED = 3
+LONG_RUN_MINUTES = 2
 
 
 def advise_on_settings(settings: Settings) -> None:
+    """Warn if the algorithm aims at something other than what the run measures."""
     is_papers_measure = settings.measure.is_unlimited_reach and settings.node_lists.is_plain
     if settings.traits.optimises_cascades and not is_papers_measure:
         log.warning(
@@ -32,37 +35,54 @@ class SpeedAdvice(Sink):
 
     def __init__(self, session: Session) -> None:
         settings = session.settings
-        self._is_due = settings.traits.instances is Instances.HISTOGRAM and settings.refine
-        self._session, self._since = session, (monotonic(), session.position.interactions)
+        self._session = session
+        self._may_advise = settings.traits.instances is Instances.HISTOGRAM and settings.refine
+        # It goes by the rate since the last look, because a run slows down as its graph grows.
+        self._looked_at = time.monotonic()
+        self._rows_at_last_look = session.position.interactions
 
     def write(self, answers: Answers) -> None:
-        """It goes by the latest rate, since a run slows down as its graph grows."""
-        if not (self._is_due and (left := self._session.rows_left)):
+        if not self._may_advise:
             return
-        done = self._session.position.interactions
-        seconds, rows = monotonic() - self._since[0], done - self._since[1]
-        if rows and seconds >= _SECONDS_TO_JUDGE:
-            self._since = monotonic(), done
-            if (minutes := left / rows * seconds / 60) >= _LONG_MINUTES:
-                self._is_due = False
-                log.warning(
-                    f"At this rate hist needs about {minutes:,.0f} more minutes. --algorithm "
-                    "anchored has the same guarantee, and is usually much faster on a large graph."
-                )
+        rows_left = self._session.rows_left
+        if not rows_left:
+            return
+        now = time.monotonic()
+        seconds = now - self._looked_at
+        rows = self._session.position.interactions - self._rows_at_last_look
+        if not rows or seconds < SECONDS_TO_JUDGE_SPEED:
+            return
+        self._looked_at = now
+        self._rows_at_last_look += rows
+
+        minutes_left = rows_left / rows * seconds / 60
+        if minutes_left >= LONG_RUN_MINUTES:
+            self._may_advise = False
+            log.warning(
+                f"At this rate hist needs about {minutes_left:,.0f} more minutes. --algorithm "
+                "anchored has the same guarantee, and is usually much faster on a large graph."
+            )
 
 
 class VolumeAdvice(Sink):
-    """Under `--by`, each answer has a record for every live group, changed or not."""
+    """Tells the user how to get fewer records, once many groups have made very many."""
 
     def __init__(self) -> None:
-        self._records = self._steps = 0
+        self._records = 0
+        self._steps = 0
+
+    @staticmethod
+    def applies_to(settings: Settings) -> bool:
+        """Whether a step can have many records: under `--by` it has one for each live group."""
+        return settings.is_grouped
 
     def write(self, answers: Answers) -> None:
-        if self._records >= _MANY_RECORDS:
+        if self._records >= MANY_RECORDS:  # it has been judged
             return
         self._records += len(answers)
         self._steps += len(np.unique(answers.records["step"]))
-        if self._records >= max(_MANY_RECORDS, _MANY_GROUPS * self._steps):
+        has_many_groups = self._records >= _MANY_GROUPS * self._steps
+        if self._records >= MANY_RECORDS and has_many_groups:
             log.warning(
                 f"{self._records:,} records so far: one for each live group at each answer. For "
                 "fewer, give a larger --every, or --changes-only."
@@ -70,52 +90,73 @@ class VolumeAdvice(Sink):
 
 
 class AnswerAdvice(Sink):
+    """Warns of seeds that owe their place to a core, to random draws or to misnamed weights.
+
+    A core is a set of nodes that all reach each other.
+    """
+
     def __init__(self, session: Session, stream: InputStream) -> None:
-        self._session, self._settings, self._stream = session, session.settings, stream
         settings = session.settings
+        self._session = session
+        self._settings = settings
+        self._stream = stream
         self._looks_for_core = settings.measure.is_unlimited_reach and not settings.is_grouped
         self._spread_at_last_look = 0
 
     def write(self, answers: Answers) -> None:
-        """A look takes a pass over the graph, so there is one only when the spread has doubled."""
-        if answers and self._looks_for_core:
-            step, spread = answers.records[["step", "spread"]][-1].tolist()
-            if spread > 2 * self._spread_at_last_look and step == self._session.position.step:
-                self._spread_at_last_look = spread
-                self._look_for_core(answers, self._session.graph())
+        if not (answers and self._looks_for_core):
+            return
+        step, spread = answers.records[["step", "spread"]][-1].tolist()
+        # A look takes a pass over the graph, so there is one only when the spread has doubled.
+        has_doubled = spread > 2 * self._spread_at_last_look
+        if has_doubled and step == self._session.position.step:  # the graph is still this answer's
+            self._spread_at_last_look = spread
+            self._look_for_core(answers, self._session.graph())
 
     def finish(self, ending: Ending) -> None:
         self._session.listed_nodes.check_matches()
         if self._looks_for_core:
             self._look_for_core(ending.answers, ending.graph)
         if self._settings.hops and ending.has_seeds:
-            self._tell_of_draws()
-        prefix, weights = self._stream.findings.target_prefix, self._settings.node_lists.weights
+            self._warn_of_drawn_lifetimes()
+        self._warn_of_weights_for_sources_only()
+
+    def _look_for_core(self, answers: Answers, graph: LiveGraph) -> None:
+        """Warn if most of the last answer's spread comes through one core."""
+        answer = answers.last
+        if answer.live_nodes < LEAST_CORE:
+            return
+        core = graph.core_reached_by(answer.seeds, LEAST_CORE)
+        if core is None:
+            return
+        size, core_spread = core
+        spread = int(answers.records["spread"][-1])  # in units of weight, as the core's is
+        if 2 * core_spread > spread:
+            self._looks_for_core = False
+            log.warning(
+                f"At step {answer.step:,}, {core_spread / spread:.0%} of the spread comes through "
+                f"one core of {size:,} nodes that all reach each other, and any node that "
+                "points at it gets the credit. To find who is influential, try --hops 2."
+            )
+
+    def _warn_of_drawn_lifetimes(self) -> None:
+        settings = self._settings
+        if not settings.parsed_lifetime.is_drawn:
+            return
+        remedy = "window:W"
+        if settings.measure.can_fade and not settings.certify:
+            remedy += ". Or --algorithm greedy --lifetime fade:H takes the mean over such draws"
+        log.warning(
+            "These seeds rest on lifetimes that were drawn at random, so another --seed can "
+            f"give other names. To avoid that, use --lifetime {remedy}."
+        )
+
+    def _warn_of_weights_for_sources_only(self) -> None:
+        """Warn if the reader gives targets a prefix, and no label among the weights has it."""
+        prefix = self._stream.findings.target_prefix
+        weights = self._settings.node_lists.weights
         if prefix and weights and not any(label.startswith(prefix) for label in weights):
             log.warning(
                 f"The weights are all for sources. To weigh a target, put {prefix!r} before its "
                 "label."
-            )
-
-    def _tell_of_draws(self) -> None:
-        settings = self._settings
-        if settings.parsed_lifetime.is_drawn:
-            remedy = "window:W"
-            if settings.measure.can_fade and not settings.certify:
-                remedy += ". Or --algorithm greedy --lifetime fade:H takes the mean over such draws"
-            log.warning(
-                "These seeds rest on lifetimes that were drawn at random, so another --seed can "
-                f"give other names. To avoid that, use --lifetime {remedy}."
-            )
-
-    def _look_for_core(self, answers: Answers, graph: LiveGraph) -> None:
-        answer, spread = answers.last, int(answers.records["spread"][-1])
-        core = answer.live_nodes >= LEAST_CORE and graph.core_reached_by(answer.seeds, LEAST_CORE)
-        size, through_core = core or (0, 0)
-        if 2 * through_core > spread:
-            self._looks_for_core = False
-            log.warning(
-                f"At step {answer.step:,}, {through_core / spread:.0%} of the spread comes through "
-                f"one core of {size:,} nodes that all reach each other, and any node that "
-                "points at it gets the credit. To find who is influential, try --hops 2."
             )

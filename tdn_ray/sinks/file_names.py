@@ -5,7 +5,7 @@ from pathlib import Path
 from tdn_ray.system.notices import SettingsError
 
 # The formats that keep each extension's promise. Any other extension promises nothing.
-_FORMATS = {
+_FORMATS_BY_EXTENSION = {
     ".csv": ("csv",),
     ".tsv": ("tsv",),
     ".json": ("json", "jsonl"),
@@ -17,6 +17,7 @@ _FORMATS = {
     ".gexf": ("gexf",),
     ".graphml": ("graphml",),
 }
+# These promise formats that tdn-ray does not write.
 _NEVER_WRITTEN = (
     *(".xlsx", ".xlsm", ".xlsb", ".xls", ".ods", ".numbers"),
     *(".pdf", ".docx", ".doc", ".odt", ".rtf", ".pptx", ".ipynb"),
@@ -42,9 +43,9 @@ _OTHER_OPTIONS = {".gexf": "--graph", ".graphml": "--graph", ".html": "--report"
 def check_extension(path: Path, format_name: str) -> None:
     """Refuse to write this format under a name that promises another."""
     extension = path.suffix.lower()
-    if extension not in _FORMATS and extension not in _NEVER_WRITTEN:
+    if extension not in _FORMATS_BY_EXTENSION and extension not in _NEVER_WRITTEN:
         return
-    if format_name in _FORMATS.get(extension, ()):
+    if format_name in _FORMATS_BY_EXTENSION.get(extension, ()):
         return
     if format_name != "table":
         remedy = f"End the name in .{format_name}."

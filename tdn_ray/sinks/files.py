@@ -14,8 +14,6 @@ from typing import Any, BinaryIO, Literal, TextIO
 from tdn_ray.system.files import check_not_in_use, descriptor_named_by, replacing, writing_to
 from tdn_ray.system.notices import SettingsError
 
-SPOOL_SUFFIX = ".part"
-
 
 def is_regular(path: Path | None) -> bool:
     """Whether it is a file on disk, or will be once it is written.
@@ -32,26 +30,23 @@ def has_content(path: Path) -> bool:
     return is_regular(path) and path.exists() and path.stat().st_size > 0
 
 
-def spool_for(path: Path) -> Path:
-    """Return where the answers for a Parquet file gather until it is written."""
-    path = path.resolve()
-    return path.with_name(path.name + SPOOL_SUFFIX)
-
-
 def check_writable(path: Path) -> None:
-    """Find out now, and without touching the file, what would otherwise end a long run."""
-    descriptor = descriptor_named_by(path)
-    cause = None
-    if descriptor is not None:
-        if not _is_open_for_writing(descriptor):
-            cause = "it is not open for writing"
-    elif path.is_dir():
-        cause = "it is a folder"
-    elif not os.access(path if path.exists() else path.parent, os.W_OK):
-        cause = "it or its folder is missing or read-only"
+    """Refuse a path that cannot be written, before a long run and without touching the file."""
+    cause = _why_not_writable(path)
     if cause:
         raise SettingsError(f"Cannot write {path}: {cause}. Choose another path.")
     check_not_in_use(path)
+
+
+def _why_not_writable(path: Path) -> str | None:
+    descriptor = descriptor_named_by(path)
+    if descriptor is not None:
+        return None if _is_open_for_writing(descriptor) else "it is not open for writing"
+    if path.is_dir():
+        return "it is a folder"
+    if not os.access(path if path.exists() else path.parent, os.W_OK):
+        return "it or its folder is missing or read-only"
+    return None
 
 
 def _is_open_for_writing(descriptor: int) -> bool:
@@ -59,7 +54,7 @@ def _is_open_for_writing(descriptor: int) -> bool:
         flags = fcntl.fcntl(descriptor, fcntl.F_GETFL)
     except (OSError, OverflowError):
         return False
-    return flags & os.O_ACCMODE != os.O_RDONLY
+    return (flags & os.O_ACCMODE) != os.O_RDONLY
 
 
 def is_terminal(stream: TextIO | None) -> bool:
@@ -67,6 +62,7 @@ def is_terminal(stream: TextIO | None) -> bool:
 
 
 def standard_output() -> TextIO:
+    """Return `sys.stdout`, or raise an error for the user if it is closed."""
     if sys.stdout is None or sys.stdout.closed:
         raise no_standard_output()
     return sys.stdout
@@ -85,10 +81,11 @@ def tell(text: str) -> None:
 
 
 class _ReplacedStandardOutput(io.RawIOBase):
-    """A notebook, or a program that captures output, has put a text stream in `sys.stdout`."""
+    """Sends bytes to a text stream that a notebook, or another program, has put in `sys.stdout`."""
 
     def __init__(self) -> None:
-        self._stream, self._decoder = sys.stdout, codecs.getincrementaldecoder("utf-8")()
+        self._stream = sys.stdout
+        self._decoder = codecs.getincrementaldecoder("utf-8")()
 
     def writable(self) -> bool:
         return True
@@ -100,7 +97,7 @@ class _ReplacedStandardOutput(io.RawIOBase):
 
 
 def open_for_writing(path: Path | None, mode: Literal["wb", "ab"] = "wb") -> BinaryIO:
-    """A file, or for None standard output, which closing leaves open."""
+    """Open a file, or for None standard output. Closing the result leaves a stream open."""
     if path is None:
         standard_output().flush()
         is_replaced = sys.stdout is not sys.__stdout__
@@ -121,17 +118,22 @@ def open_for_writing(path: Path | None, mode: Literal["wb", "ab"] = "wb") -> Bin
 
 
 def _flush_standard_streams() -> None:
-    for stream in filter(None, (sys.stdout, sys.stderr)):
-        with suppress(OSError, ValueError):
-            stream.flush()
+    for stream in (sys.stdout, sys.stderr):
+        if stream is not None:
+            with suppress(OSError, ValueError):
+                stream.flush()
 
 
 @contextmanager
 def writing_whole(path: Path) -> Iterator[BinaryIO]:
-    """A write that fails leaves any earlier file as it was, unless the folder is read-only."""
+    """Open a file that takes the place of any earlier one only once it is whole.
+
+    A stream, or a file in a read-only folder, can only be written in place.
+    """
     check_writable(path)
     can_replace = is_regular(path) and os.access(path.resolve().parent, os.W_OK)
-    with writing_to(path), replacing(path) if can_replace else open_for_writing(path) as file:
+    open_file = replacing if can_replace else open_for_writing
+    with writing_to(path), open_file(path) as file:
         yield file
 
 

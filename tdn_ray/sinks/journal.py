@@ -15,7 +15,7 @@ from typing import Any, NamedTuple
 from tdn_ray.system.files import open_private, sync_folder, writing_to
 from tdn_ray.system.folders import JOURNAL_NAME
 
-_SAVED = {"saved": True}
+_SAVED = {"saved": True}  # the line that says that the folder has had a checkpoint
 
 
 class FileState(StrEnum):
@@ -30,9 +30,12 @@ class Entry(NamedTuple):
 
 
 class Journal:
-    """The files that a run has begun and finished. This one is for a run with no checkpoint."""
+    """Lists the files that a run has begun and finished.
 
-    is_missing = False  # from beside a checkpoint, as it is for those before version 4
+    This base class keeps nothing, and serves a run that has no checkpoint.
+    """
+
+    is_missing = False  # whether there is a checkpoint with no journal, as before version 4
 
     def state_of(self, path: Path) -> FileState | None:
         return None
@@ -52,12 +55,13 @@ class StoredJournal(Journal):
         self._folder = folder.resolve()
         self._path = folder / JOURNAL_NAME
         self._entries: dict[Path, Entry] = {}
-        lines = _lines_in(self._path)
-        # If the checkpoint has been removed, the next run is a new one, and owns nothing yet.
-        self._is_outdated = _SAVED in lines and not has_checkpoint
-        self._is_saved = _SAVED in lines and has_checkpoint
         self._has_checkpoint = has_checkpoint
+        lines = _lines_in(self._path)
         self.is_missing = has_checkpoint and not lines
+        had_checkpoint = _SAVED in lines
+        self._has_saved_line = had_checkpoint and has_checkpoint
+        # If the checkpoint has been removed, the next run is a new one, and owns nothing yet.
+        self._is_outdated = had_checkpoint and not has_checkpoint
         if not self._is_outdated:
             for line in lines:
                 self._apply(line)
@@ -67,7 +71,9 @@ class StoredJournal(Journal):
         return entry.state if entry else None
 
     def slices(self) -> dict[Path, int]:
-        return {path: each.slice for path, each in self._entries.items() if each.slice is not None}
+        return {
+            path: entry.slice for path, entry in self._entries.items() if entry.slice is not None
+        }
 
     def record(self, paths: Iterable[Path], state: FileState, slice: int | None = None) -> None:
         lines = []
@@ -82,11 +88,12 @@ class StoredJournal(Journal):
 
     def record_save(self) -> None:
         """Note that the folder has a checkpoint, without which these entries are now void."""
-        if not self._is_saved:
+        if not self._has_saved_line:
             self._append([_SAVED])
-            self._is_saved = True
+            self._has_saved_line = True
 
     def _apply(self, line: dict[str, Any]) -> None:
+        """Bring the entries up to date with a line. One with no slice keeps the known slice."""
         if "file" not in line:
             return
         path = Path(os.path.normpath(self._folder / line["file"]))
@@ -98,6 +105,7 @@ class StoredJournal(Journal):
             self._entries[path] = Entry(line["state"], line["slice"])
 
     def _append(self, lines: list[dict[str, Any]]) -> None:
+        """Put lines on disk, and then apply them. They take the place of an outdated journal."""
         if not lines:
             return
         # The line feed comes first, so that half a line from a crash cannot spoil the next.

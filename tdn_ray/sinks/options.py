@@ -11,6 +11,8 @@ output_option = partial(option, "Output")
 
 @dataclass
 class OutputOptions:
+    """Says which answers a run writes, and to which files. Each field is a flag and a keyword."""
+
     every: int | str | timedelta | None = output_option(
         None,
         "Answer at every Nth step and at the last. With --step, N may be a duration (1d). "

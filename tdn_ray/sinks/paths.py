@@ -1,10 +1,14 @@
-"""The one owner of a run's paths. A run destroys only what it wrote, or was told to replace."""
+"""The one owner of a run's paths. A run destroys only what it wrote, or was told to replace.
+
+A file's "role" is what messages call it, such as "the input" or "--report". Its "identity" is what
+all its names have in common.
+"""
 
 import glob
 import os
 import stat
 import sys
-from collections.abc import Hashable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from contextlib import contextmanager
 from fnmatch import fnmatchcase
 from pathlib import Path
@@ -12,7 +16,6 @@ from pathlib import Path
 from tdn_ray.model.node_lists import NodeLists
 from tdn_ray.sinks.files import check_writable, has_content
 from tdn_ray.sinks.journal import FileState, Journal
-from tdn_ray.sinks.split_names import SplitNames
 from tdn_ray.sources.stream import InputFiles
 from tdn_ray.system.files import descriptor_named_by, writing_to
 from tdn_ray.system.folders import CHECKPOINT_FILES, with_home
@@ -23,23 +26,24 @@ _STANDARD_ERROR = 2
 
 
 class RunPaths:
-    """All that one command reads and writes. Adding a path refuses it if it would harm another.
+    """Knows all that one command reads and writes, and refuses a path that would harm another.
 
     Add the inputs first. Two names are one file if they lead to it by any link or descriptor.
     """
 
     def __init__(self, may_replace: bool = True) -> None:
-        """Unless it `may_replace` them, outputs must be new, or else in its `journal`."""
+        """Unless it `may_replace` them, outputs must be new, or else be listed in its `journal`."""
         self.may_replace = may_replace
         self.journal = Journal()
         self.has_checkpoint = False
         self._roles: dict[Hashable, str] = {}  # of the inputs and the named outputs, by identity
-        self._stream_roles: dict[Hashable, str] = {}  # of files that we write by a descriptor
-        self._descriptor_roles: dict[int, str] = {}
+        self._stream_roles: dict[Hashable, str] = {}  # of files that are written by a descriptor
+        self._descriptor_roles: dict[int, str] = {}  # of the first output on each descriptor
         self._paths: list[Path] = []
-        self._rotated: str | None = None
+        self._rotated: str | None = None  # the pattern of --rotated
 
     def add_input(self, role: str, file: Path | int) -> None:
+        """Add a file that is read, by its path or its descriptor."""
         if identity := _identity(file):
             self._roles.setdefault(identity, role)
         if isinstance(file, Path):
@@ -79,14 +83,20 @@ class RunPaths:
             self._add_descriptor(role, descriptor, is_binary)
         check_writable(path)
 
-    def add_split_output(self, names: SplitNames) -> None:
-        """Add all the files that `--split-output` could write. Add it last."""
+    def check_split_output(
+        self, could_include: Callable[[Path], bool], samples: Callable[[], list[Path]]
+    ) -> None:
+        """Refuse `--split-output` if any of its files could harm another. Add all others first.
+
+        Its files are not known yet. So it gives a test of whether a path could be one of them, and
+        a function that lists some that could.
+        """
         for path in self._paths:
-            if names.could_include(path):
+            if could_include(path):
                 raise SettingsError(
                     f"--split-output could overwrite {path}. Choose another --output."
                 )
-        for path in [*names.examples(), *names.existing()]:
+        for path in samples():
             self._check_is_unused("a file of --split-output", path)
 
     def check_may_write(self, role: str, path: Path) -> None:
@@ -99,7 +109,9 @@ class RunPaths:
             )
 
     def remove(self, files: Sequence[Path]) -> None:
-        """Remove outputs of this run. A crash in the middle never passes for a user's removal."""
+        """Remove outputs of this run."""
+        # After a crash in the middle, a missing file that was finished would pass for one that the
+        # user had taken away. So the files are first listed as unfinished.
         self.journal.record(files, FileState.BEGUN)
         for path in files:
             path.unlink(missing_ok=True)
@@ -130,6 +142,7 @@ class RunPaths:
             self._roles[identity] = role
 
     def _check_is_unused(self, role: str, path: Path) -> None:
+        """Refuse to write a file that has another role, or that would be read as part of a log."""
         if self._rotated and _would_match(path, self._rotated):
             raise SettingsError(f"--rotated {self._rotated} also matches {role}. Narrow it.")
         identity = _identity(path)
@@ -138,12 +151,14 @@ class RunPaths:
             raise SettingsError(f"{role} would overwrite {other}. Choose another path.")
 
     def _add_descriptor(self, role: str, descriptor: int, is_binary: bool) -> None:
+        """Add an output that goes to an open descriptor, which binary data cannot share."""
         other = self._descriptor_roles.setdefault(descriptor, role)
         if is_binary and other != role:
             raise SettingsError(f"{other} would be mixed into the Parquet. Give either a file.")
         self._add_stream(role, descriptor)
 
     def _add_stream(self, role: str, descriptor: int) -> None:
+        """Add the file on disk that a descriptor leads to, if it leads to one."""
         identity = _identity(descriptor)
         if identity in self._roles:
             raise SettingsError(
@@ -165,13 +180,16 @@ def _identity(file: Path | int) -> Hashable | None:
     """Return what all the names of a file on disk have in common. A pipe or a device has None."""
     try:
         status = os.stat(file)  # noqa: PTH116 (it may be a descriptor)
-    except OSError:
+    except OSError:  # a file that is not there yet is known by its full name
         return os.path.realpath(file) if isinstance(file, Path) else None
-    return (status.st_dev, status.st_ino) if stat.S_ISREG(status.st_mode) else None
+    if not stat.S_ISREG(status.st_mode):
+        return None
+    return status.st_dev, status.st_ino
 
 
 def _matches_of(pattern: str | Path) -> list[Path]:
-    return [Path(name) for name in glob.glob(str(with_home(pattern)), recursive=True)]  # noqa: PTH207
+    names = glob.glob(str(with_home(pattern)), recursive=True)  # noqa: PTH207
+    return [Path(name) for name in names]
 
 
 def _would_match(path: Path, pattern: str) -> bool:

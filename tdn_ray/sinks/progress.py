@@ -11,42 +11,54 @@ from tdn_ray.session.session import Session
 from tdn_ray.sinks.files import is_terminal, tell
 from tdn_ray.sinks.sink import Ending, Sink
 
-_SECONDS_A_LINE = 0.5
+_SECONDS_BETWEEN_LINES = 0.5
+_LEAST_RATE_SHOWN = 10  # a second
 
 
 class Progress(Sink):
-    """It must come before any sink that writes to the terminal at the end."""
+    """Shows how many rows have been tracked.
+
+    It must come before any sink that writes to the terminal at the end.
+    """
 
     def __init__(self, session: Session, total: int | None, anywhere: bool = False) -> None:
-        """Unless it is wanted `anywhere`, it shows only on a terminal."""
-        self._session, self._total, self._exits = session, total, ExitStack()
-        self._before = session.position.interactions if anywhere else 0
-        self._display = _line if anywhere and not is_terminal(sys.stderr) else progress_bar
+        """Show progress only on a terminal, unless a program wants it `anywhere`.
+
+        A program's session may have tracked other rows already, and those are not counted.
+        """
+        self._session = session
+        self._total = total
+        self._rows_before = session.position.interactions if anywhere else 0
+        self._uses_plain_line = anywhere and not is_terminal(sys.stderr)
+        self._exits = ExitStack()
 
     def __enter__(self) -> Self:
-        self._show = self._exits.enter_context(self._display(self._total))
+        display = _plain_line if self._uses_plain_line else progress_bar
+        self._show = self._exits.enter_context(display(self._total))
         return self
 
     def write(self, answers: Answers) -> None:
-        self._show(self._done)
+        self._show(self._rows_done)
 
     def finish(self, ending: Ending) -> None:
         self._exits.close()
 
     def __exit__(self, *exception: Any) -> None:
         with self._exits:
-            self._show(self._done)
+            self._show(self._rows_done)
 
     @property
-    def _done(self) -> int:
-        if self._total and (left := self._session.rows_left) is not None:
-            return max(0, self._total - left)
-        return self._session.position.interactions - self._before
+    def _rows_done(self) -> int:
+        if self._total:
+            rows_left = self._session.rows_left
+            if rows_left is not None:
+                return max(0, self._total - rows_left)
+        return self._session.position.interactions - self._rows_before
 
 
 @contextmanager
 def progress_bar(total: int | None, unit: str = "rows") -> Iterator[Callable[[int], None]]:
-    """Yields a function to call with the amount done so far."""
+    """Show a bar on a terminal, and yield a function to call with the amount done so far."""
     if not is_terminal(sys.stderr):
         yield lambda done: None
         return
@@ -67,26 +79,28 @@ def progress_bar(total: int | None, unit: str = "rows") -> Iterator[Callable[[in
         def show(done: int) -> None:
             if done == bar.tasks[0].completed:
                 return
-            speed = bar.tasks[0].speed
-            bar.update(task, completed=done, rate=f"{speed:,.0f}/s" if speed and speed > 10 else "")
+            speed = bar.tasks[0].speed or 0
+            rate = f"{speed:,.0f}/s" if speed > _LEAST_RATE_SHOWN else ""
+            bar.update(task, completed=done, rate=rate)
 
         yield show
 
 
 @contextmanager
-def _line(total: int | None) -> Iterator[Callable[[int], None]]:
-    """A notebook is no terminal, but it does let a line be written over."""
-    latest, next_line = 0, 0.0
+def _plain_line(total: int | None) -> Iterator[Callable[[int], None]]:
+    """Keep writing a count over itself, which a notebook allows though it is no terminal."""
+    latest = 0
+    next_line_at = 0.0
 
     def write(end: str) -> None:
         of_all = f" of {total:,}" if total else ""
         tell(f"\r{latest:,}{of_all} rows{end}")
 
     def show(done: int) -> None:
-        nonlocal latest, next_line
+        nonlocal latest, next_line_at
         latest = done
-        if time.monotonic() > next_line:
-            next_line = time.monotonic() + _SECONDS_A_LINE
+        if time.monotonic() > next_line_at:
+            next_line_at = time.monotonic() + _SECONDS_BETWEEN_LINES
             write("")
 
     try:

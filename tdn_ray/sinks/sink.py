@@ -1,4 +1,4 @@
-"""What takes a session's answers."""
+"""The interface of a sink, which takes a session's answers, and the simplest sinks."""
 
 from collections.abc import Callable
 from contextlib import AbstractContextManager, ExitStack
@@ -17,7 +17,7 @@ class Ending:
 
     answers: Answers  # just that step's
     step: int
-    graph_of: Callable[[str | None], LiveGraph]  # a group
+    graph_of: Callable[[str | None], LiveGraph]  # given a group, or None if there are none
 
     @cached_property
     def graph(self) -> LiveGraph:
@@ -33,16 +33,16 @@ class Ending:
 
 
 class Sink(AbstractContextManager["Sink"]):
-    """This one does nothing. A sink opens its files on entering, and keeps no graph.
+    """Takes a session's answers. This base class does nothing with them.
 
-    It is left however the run ends, and `finish` comes before that only if the input has ended.
+    A sink opens its files when it is entered, and keeps no graph. It is left however the run ends.
     """
 
     def write(self, answers: Answers) -> None:
-        """It is called after every piece, so there may be no answers."""
+        """Take the next answers. It is called after every piece, so there may be none."""
 
     def finish(self, ending: Ending) -> None:
-        pass
+        """Take the last step. It is called before the sink is left, if the input has ended."""
 
     def snapshot(self) -> dict[str, Any]:
         """Make all that it has written durable, and say how to go on, under a key of its own."""
@@ -53,10 +53,14 @@ class Sink(AbstractContextManager["Sink"]):
 
 
 class Sinks(Sink):
-    """Several sinks as one. They are entered from the last, and otherwise taken from the first."""
+    """Treats several sinks as one.
+
+    They are called in their order, and left in it too. So they are entered from the last.
+    """
 
     def __init__(self, *sinks: Sink) -> None:
-        self._sinks, self._exits = sinks, ExitStack()
+        self._sinks = sinks
+        self._exits = ExitStack()
 
     def __enter__(self) -> Self:
         with ExitStack() as exits:
@@ -74,7 +78,10 @@ class Sinks(Sink):
             sink.finish(ending)
 
     def snapshot(self) -> dict[str, Any]:
-        return {key: value for sink in self._sinks for key, value in sink.snapshot().items()}
+        snapshots: dict[str, Any] = {}
+        for sink in self._sinks:
+            snapshots.update(sink.snapshot())
+        return snapshots
 
     def __exit__(self, *exception: Any) -> None:
         self._exits.__exit__(*exception)
@@ -87,8 +94,10 @@ class Collected(Sink):
         self.waiting: list[Answers] = []
 
     def write(self, answers: Answers) -> None:
-        self.waiting += [answers] if answers else []
+        if answers:
+            self.waiting.append(answers)
 
     def take(self) -> list[Answers]:
-        taken, self.waiting = self.waiting, []
+        taken = self.waiting
+        self.waiting = []
         return taken

@@ -54,9 +54,10 @@ class Status(NamedTuple):
 
 
 class StatusSink(Sink):
-    """Other threads read its `status` while the run goes on, so that takes no lock.
+    """Gives a run's `status`, and logs it each minute if the input is live.
 
-    A live run's line in the log comes from such a thread, so a stuck run has it too.
+    Other threads ask for the status while the run goes on, and take no lock to do so. The line in
+    the log comes from such a thread, so that a run that is stuck has it too.
     """
 
     def __init__(
@@ -66,11 +67,13 @@ class StatusSink(Sink):
         session: Session,
         saved_at: Callable[[], float | None],
     ) -> None:
+        """`saved_at` returns when the checkpoint was last written, if there is one."""
         self._stream = stream
         self._source = source
         self._session = session
-        self._saved_at, self._has_ended = saved_at, threading.Event()
-        self._answers: Answers | None = None
+        self._saved_at = saved_at
+        self._has_ended = threading.Event()
+        self._latest_answers: Answers | None = None
         self._inherited = self._inherited_counts()
 
     def __enter__(self) -> Self:
@@ -79,7 +82,8 @@ class StatusSink(Sink):
         return self
 
     def write(self, answers: Answers) -> None:
-        self._answers = answers or self._answers
+        if answers:
+            self._latest_answers = answers
 
     def __exit__(self, *exception: Any) -> None:
         self._has_ended.set()
@@ -88,7 +92,7 @@ class StatusSink(Sink):
         position = self._session.position
         totals = self._counts()
         stream_lag, clock_lag = self._lags(position.time, position.scale)
-        live_nodes, live_edges, spread = _totals(self._answers)
+        live_nodes, live_edges, spread = _last_step_totals(self._latest_answers)
         saved_at = self._saved_at()
         return Status(
             totals=totals,
@@ -119,41 +123,49 @@ class StatusSink(Sink):
             return counts._replace(rows_read=0, rows_skipped=0)
         return counts
 
-    def _lags(self, tracked: float | None, scale: TimeScale) -> tuple[float | None, float | None]:
-        """Of the end of the last step tracked: behind the newest row, and behind the clock."""
-        if tracked is None or not scale.tick:
+    def _lags(self, step_time: float | None, scale: TimeScale) -> tuple[float | None, float | None]:
+        """Return the seconds from the end of the last step to the newest row, and to now."""
+        if step_time is None or not scale.tick:
             return None, None
-        if width := self._session.settings.step_width:
-            tracked += float(scale.in_ticks(width))
-        newest = self._source.newest_time, self._stream.progress.clock
-        known = (each for each in newest if each is not None)
-        behind_rows = max(0, max(known, default=tracked) - tracked) * float(scale.tick)
-        has_dates = scale.counts_from_1970(np.array([tracked]))
-        return behind_rows, time.time() - tracked * float(scale.tick) if has_dates else None
+        seconds_in_a_tick = float(scale.tick)
+        step_end = step_time
+        if width := self._session.settings.step_width:  # the time is then the step's start
+            step_end += float(scale.in_ticks(width))
+
+        times_seen = (self._source.newest_time, self._stream.progress.clock)
+        newest = max((each for each in times_seen if each is not None), default=step_end)
+        stream_lag = max(0, newest - step_end) * seconds_in_a_tick
+        if not scale.counts_from_1970(np.array([step_end])):
+            return stream_lag, None
+        return stream_lag, time.time() - step_end * seconds_in_a_tick
 
     def _keep_logging(self, before: Status) -> None:
+        """Log the status, and any rows that were lost, at each interval until the run ends."""
         while not self._has_ended.wait(INTERVAL_SECONDS):
-            now, stamp = self.status(), datetime.now(UTC).strftime("%Y-%m-%dT%H:%M:%SZ")
+            now = self.status()
+            stamp = datetime.now(UTC).strftime("%Y-%m-%dT%H:%M:%SZ")
             if not is_terminal(sys.stderr):  # a terminal has the progress bar
                 log.info(f"{stamp} {_describe(now, before)}.")
-            losses = _losses(now.totals.since(before.totals), self._stream.options.late)
+            losses = _describe_losses(now.totals.since(before.totals), self._stream.options.late)
             if losses:
                 log.warning(f"{stamp} In the last minute: {losses}.")
             before = now
 
 
-def _totals(answers: Answers | None) -> tuple[int | None, int | None, float | None]:
-    """At the last step, over all its groups."""
+def _last_step_totals(answers: Answers | None) -> tuple[int | None, int | None, float | None]:
+    """Return the live nodes, the live edges and the spread, summed over the last step's groups."""
     if not answers:
         return None, None, None
     records = answers.at_step(answers.records["step"][-1]).records
-    nodes, edges, spread = (
-        sum(records[x].tolist()) for x in ("live_nodes", "live_edges", "spread")
-    )
+    # Python's integers cannot overflow.
+    nodes = sum(records["live_nodes"].tolist())
+    edges = sum(records["live_edges"].tolist())
+    spread = sum(records["spread"].tolist())
     return nodes, edges, amount(spread, answers.decimals)
 
 
 def _describe(now: Status, before: Status) -> str:
+    """List the figures that are known, for a line in the log."""
     figures = {
         "step {:,}": now.step,
         "{:,} rows read": now.totals.rows_read,
@@ -167,7 +179,7 @@ def _describe(now: Status, before: Status) -> str:
     return ", ".join(text.format(value) for text, value in figures.items() if value is not None)
 
 
-def _losses(counts: Counts, late_policy: str) -> str:
+def _describe_losses(counts: Counts, late_policy: str) -> str:
     losses = []
     if counts.rows_skipped:
         losses.append(f"{counted(counts.rows_skipped, 'bad row')} skipped")

@@ -219,7 +219,7 @@ def test_a_tracker_that_ran_out_of_room_for_groups_says_that_it_cannot_go_on(mon
 
 @pytest.mark.parametrize("changes_only", [False, True])
 def test_very_many_records_get_one_piece_of_advice(changes_only, monkeypatch, caplog):
-    monkeypatch.setattr(advice, "_MANY_RECORDS", 100)
+    monkeypatch.setattr(advice, "MANY_RECORDS", 100)
     table = {"source": ["a"] * 50, "target": ["b"] * 50, "tag": [f"t{n}" for n in range(50)]}
     written(table, by="tag", algorithm="greedy", lifetime="infinite", changes_only=changes_only)
     assert caplog.text.count("give a larger --every") == (not changes_only)

@@ -1,11 +1,10 @@
 """Advice comes where answers would mislead, once, and nowhere else."""
 
-import itertools
-
 import pytest
 from support.command import tdn_ray as command
 
 import tdn_ray
+from tdn_ray.sinks import advice
 
 RING = [(f"r{i}", f"r{(i + 1) % 30}") for i in range(30)]
 STAR = [("hub", f"s{i}") for i in range(100)]
@@ -34,7 +33,7 @@ def test_inspect_tells_of_a_core(edges, is_dense, tmp_path):
 
 
 def test_predicting_who_is_influenced_next():
-    """In every window a passer-by points at the hub, which then goes on to new nodes."""
+    # In every window a passer-by points at the hub, which then goes on to new nodes.
     edges = [(f"p{t}", "hub") if t % 10 == 0 else ("hub", f"s{t}") for t in range(400)]
     rows = tdn_ray.compare(edges, k=1, predict=40)
     means = {row["seeds"]: row["mean"] for row in rows}
@@ -45,11 +44,14 @@ def test_predicting_who_is_influenced_next():
 
 
 @pytest.mark.parametrize(
-    ("options", "seconds", "notices"),
-    [({}, 100, 1), ({}, 0.01, 0), ({"refine": False}, 100, 0), ({"algorithm": "anchored"}, 100, 0)],
+    ("options", "long_minutes", "notices"),
+    [({}, 0, 1), ({}, 1000, 0), ({"refine": False}, 0, 0), ({"algorithm": "anchored"}, 0, 0)],
 )
-def test_a_long_run_of_hist_hears_of_anchored_once(options, seconds, notices, caplog, monkeypatch):
-    monkeypatch.setattr("tdn_ray.sinks.advice.monotonic", itertools.count(0, seconds).__next__)
+def test_a_long_run_of_hist_hears_of_anchored_once(
+    options, long_minutes, notices, caplog, monkeypatch
+):
+    monkeypatch.setattr(advice, "SECONDS_TO_JUDGE_SPEED", 0)
+    monkeypatch.setattr(advice, "LONG_RUN_MINUTES", long_minutes)
     edges = [(f"u{i % 91}", f"v{i % 53}") for i in range(20_000)]
     tdn_ray.track(edges, lifetime="window:50", every=100, **options)
     assert caplog.text.count("more minutes. --algorithm anchored") == notices

@@ -13,7 +13,7 @@ from support.command import service, tdn_ray, wait_until
 from support.logs import START, clean_text, events
 
 from tdn_ray import InputError, SettingsError, Tracker, to_frame, track
-from tdn_ray.sinks.records import parquet_tables
+from tdn_ray.sinks.records.parquet import tables as parquet_tables
 
 ROWS = [*events(5, 600), *(('=a\t"b', f"x{i}", START + 9000) for i in range(70))]
 OPTIONS = {"k": 3, "algorithm": "greedy", "step": "1m", "lifetime": "window:5m"}
@@ -28,8 +28,9 @@ def json_records(**options):
 def test_parquet(folder, options):
     track(ROWS, output="out.parquet", **OPTIONS, **options)
     expected = json_records(**options)
-    for record in expected if "per_seed" in options else ():
-        record["date"] = datetime.fromisoformat(record["date"])
+    if "per_seed" in options:
+        for record in expected:
+            record["date"] = datetime.fromisoformat(record["date"])
     assert parquet.read_table("out.parquet").to_pylist() == expected
     assert [each.name for each in folder.glob("out.parquet*")] == ["out.parquet"]
 
@@ -46,7 +47,7 @@ def test_tsv(folder):
 
 
 def test_a_resumed_parquet_file_has_the_same_bytes(folder, monkeypatch):
-    monkeypatch.setattr(parquet_tables, "_MOST_ROWS", 500)
+    monkeypatch.setattr(parquet_tables, "ROWS_IN_A_ROW_GROUP", 500)
     track("in.csv", output="whole.parquet", algorithm="greedy")
     for limit in (700, 1900, None):
         track("in.csv", output="out.parquet", algorithm="greedy", checkpoint="saved", limit=limit)

@@ -6,37 +6,44 @@ from string import Template
 from typing import Any
 
 from tdn_ray.algorithms.settings import Settings
-from tdn_ray.sinks.text_safety import printable
+from tdn_ray.sinks.text.safety import printable
+from tdn_ray.sinks.text.wording import which_paths
 
-_SCRIPTS = {"report": ("common", "drawing", "report"), "live": ("common", "live")}
+_SCRIPTS_BY_PAGE = {"report": ("common", "drawing", "report"), "live": ("common", "live")}
 
 
-def filled(page: str, data: dict[str, Any], **others: str) -> bytes:
-    text = page_text(data)
-    script = "\n".join(_asset(f"{name}.js") for name in _SCRIPTS[page])
+def filled_page(page: str, data: dict[str, Any], **other_parts: str) -> bytes:
+    """Return the HTML of the "report" or the "live" page, with its style, scripts and data."""
+    script = "\n".join(_asset(f"{name}.js") for name in _SCRIPTS_BY_PAGE[page])
     template = Template(_asset(f"{page}.html"))
-    return template.substitute(others, style=_asset("style.css"), script=script, data=text).encode()
+    text = template.substitute(
+        other_parts, style=_asset("style.css"), script=script, data=script_safe_json(data)
+    )
+    return text.encode()
 
 
-def page_text(data: dict[str, Any]) -> str:
+def script_safe_json(data: dict[str, Any]) -> str:
     """Return data as JSON that is safe inside a script element."""
     return json.dumps(data, separators=(",", ":")).replace("<", "\\u003c")
 
 
-def about(title: str, settings: Settings | None) -> dict[str, Any]:
-    described = settings and printable(settings.describe())
-    return {"title": printable(title), "settings": described, "measure": _measure(settings)}
+def about_run(title: str, settings: Settings | None) -> dict[str, Any]:
+    """Return what heads a page. A run that is read from a file of records has no settings."""
+    return {
+        "title": printable(title),
+        "settings": printable(settings.describe()) if settings else None,
+        "measure": _meaning_of_spread(settings),
+    }
 
 
 def _asset(name: str) -> str:
     return (files(__package__) / name).read_text("utf-8")
 
 
-def _measure(settings: Settings | None) -> str:
+def _meaning_of_spread(settings: Settings | None) -> str:
     if not settings:
         return "how many nodes the seeds reach together, or their weight if the run had weights"
     what = "total weight of the" if settings.node_lists.has_weights else "number of"
     if settings.measure.is_mean:
         what = f"mean {what}"
-    paths = settings.measure.paths_in_words() or " by paths of any length"
-    return f"the {what} nodes that the seeds reach together,{paths}"
+    return f"the {what} nodes that the seeds reach together,{which_paths(settings)}"

@@ -1,4 +1,4 @@
-"""Answers as JSON Lines, CSV or TSV."""
+"""Answers as JSON Lines, CSV or TSV. This prepares the texts that a kernel then puts together."""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -8,8 +8,10 @@ import numpy as np
 from tdn_ray.kernels.record_text import LONGEST_NUMBER, RecordColumns, write_records
 from tdn_ray.model import byte_strings
 from tdn_ray.model.answers import Answers
+from tdn_ray.model.arrays import Array
+from tdn_ray.model.byte_strings import ByteStrings
 from tdn_ray.model.interactions import time_column
-from tdn_ray.sinks.text_safety import (
+from tdn_ray.sinks.text.safety import (
     csv_cell,
     json_string,
     json_strings,
@@ -17,109 +19,125 @@ from tdn_ray.sinks.text_safety import (
     without_controls,
 )
 
-FIELDS = (
-    "step",
-    "time",
-    "seeds",
-    "spread",
-    "upper_bound",
-    "live_nodes",
-    "live_edges",
-    "oracle_calls",
-)
-CSV_HEADER = (",".join(FIELDS) + "\n").encode()
-TSV_HEADER = CSV_HEADER.replace(b",", b"\t")
+COUNT_FIELDS = ("live_nodes", "live_edges", "oracle_calls")
+ANSWER_FIELDS = ("step", "time", "seeds", "spread", "upper_bound", *COUNT_FIELDS)
+_BETWEEN_SEEDS = ", "
 
 
 class _Style(NamedTuple):
-    line: str  # with $ for each field, and ' round a time that needs quotes
-    missing: str
+    """The punctuation of one format."""
+
+    line: str  # with $ for each field, and ' where a date has its `date_quote`
+    missing: str  # stands for a value that is not known
     date_quote: str
-    quote: str  # what a quote among the seeds is written as
+    quote_in_seeds: str  # what a double quote among the seeds is written as
     before_group: str
-    show_group: Callable[[str], str]
+    quote_group: Callable[[str], str]
 
 
 _JSONL = _Style(
-    '{"step": $, "time": \'$\', "seeds": [$], "spread": $, "upper_bound": $, "live_nodes": $, '
+    line='{"step": $, "time": \'$\', "seeds": [$], "spread": $, "upper_bound": $, "live_nodes": $, '
     '"live_edges": $, "oracle_calls": $}\n',
     missing="null",
     date_quote='"',
-    quote='"',
+    quote_in_seeds='"',
     before_group=', "group": ',
-    show_group=json_string,
+    quote_group=json_string,
 )
 # The seeds' cell is a JSON list: it starts with a bracket, so no label becomes a formula.
 _CSV = _Style(
-    '$,$,"[$]",$,$,$,$,$\n',
+    line='$,$,"[$]",$,$,$,$,$\n',
     missing="",
     date_quote="",
-    quote='""',
+    quote_in_seeds='""',
     before_group=",",
-    show_group=csv_cell,
+    quote_group=csv_cell,
 )
 _TSV = _Style(
-    "$\t$\t[$]\t$\t$\t$\t$\t$\n",
+    line="$\t$\t[$]\t$\t$\t$\t$\t$\n",
     missing="",
     date_quote="",
-    quote='"',
+    quote_in_seeds='"',
     before_group="\t",
-    show_group=tsv_cell,
+    quote_group=tsv_cell,
 )
 
 
 def jsonl_lines(answers: Answers) -> memoryview:
-    return _lines(answers, _JSONL, str)
+    return _lines(answers, _JSONL, make_safe=str)  # a JSON string is safe already
 
 
-def csv_lines(answers: Answers, shown: Callable[[str], str] = without_controls) -> memoryview:
-    return _lines(answers, _CSV, shown)
+def csv_lines(answers: Answers, make_safe: Callable[[str], str] = without_controls) -> memoryview:
+    return _lines(answers, _CSV, make_safe)
 
 
-def tsv_lines(answers: Answers, shown: Callable[[str], str] = without_controls) -> memoryview:
-    return _lines(answers, _TSV, shown)
+def tsv_lines(answers: Answers, make_safe: Callable[[str], str] = without_controls) -> memoryview:
+    return _lines(answers, _TSV, make_safe)
 
 
-def _lines(answers: Answers, style: _Style, shown: Callable[[str], str]) -> memoryview:
-    """A group's name is first `shown`."""
-    whole_times, time_texts = np.empty(0, np.int64), byte_strings.from_list([])
-    if answers.times is not None and answers.times.dtype.kind == "i" and not answers.has_dates:
-        whole_times = answers.times.astype(np.int64)
-    elif answers.times is not None:
-        time_texts = byte_strings.from_arrow(time_column(answers.times, answers.has_dates))
-    line = style.line.replace(
-        "'", style.date_quote * (answers.has_dates and answers.times is not None)
-    )
-    marks = [*line.split("$"), style.missing, ", "]
-    names = json_strings([*map(str, answers.labels)])
-    if style.quote != '"':
-        names = [name.replace('"', style.quote) for name in names]
-    groups, group_of_answer = answers.groups or ([], np.empty(0, np.int64))
-    groups = [style.before_group + style.show_group(shown(name)) for name in groups]
-    punctuation, labels, group_texts = (
-        byte_strings.from_list([*map(str.encode, texts)]) for texts in (marks, names, groups)
-    )
+def _lines(answers: Answers, style: _Style, make_safe: Callable[[str], str]) -> memoryview:
+    """Return a line for each answer. A group's name goes through `make_safe` before its quoting."""
+    whole_times, time_texts = _times(answers)
+    group_names, group_of_answer = answers.groups or ([], np.empty(0, np.int64))
+    groups = [style.before_group + style.quote_group(make_safe(name)) for name in group_names]
     columns = RecordColumns(
-        np.require(answers.records, requirements=["C", "W"]),
-        whole_times,
-        time_texts,
-        np.ascontiguousarray(answers.set_of_answer),
-        answers.set_starts,
-        answers.members,
-        labels,
-        np.ascontiguousarray(group_of_answer),
-        group_texts,
-        punctuation,
-        10**answers.decimals,
+        # The kernel is compiled for arrays that are contiguous and writable.
+        records=np.require(answers.records, requirements=["C", "W"]),
+        whole_times=whole_times,
+        time_texts=time_texts,
+        set_of_answer=np.ascontiguousarray(answers.set_of_answer),
+        set_starts=answers.set_starts,
+        members=answers.members,
+        labels=_encoded(_quoted_labels(answers, style)),
+        group_of_answer=np.ascontiguousarray(group_of_answer),
+        groups=_encoded(groups),
+        punctuation=_encoded(_punctuation(answers, style)),
+        unit=10**answers.decimals,
     )
     text = np.empty(_most_bytes(columns), np.uint8)
-    return text.data[: write_records(columns, text)]
+    length = write_records(columns, text)
+    return text.data[:length]
+
+
+def _times(answers: Answers) -> tuple[Array, ByteStrings]:
+    """Return the times as integers if they are such, or else as texts. The other part is empty."""
+    no_integers = np.empty(0, np.int64)
+    if answers.times is None:
+        return no_integers, _encoded([])
+    if answers.times.dtype.kind == "i" and not answers.has_dates:
+        return answers.times.astype(np.int64), _encoded([])
+    return no_integers, byte_strings.from_arrow(time_column(answers.times, answers.has_dates))
+
+
+def _quoted_labels(answers: Answers, style: _Style) -> list[str]:
+    labels = json_strings(list(map(str, answers.labels)))
+    if style.quote_in_seeds == '"':
+        return labels
+    return [label.replace('"', style.quote_in_seeds) for label in labels]
+
+
+def _punctuation(answers: Answers, style: _Style) -> list[str]:
+    """Return the texts round the fields, and then two more, in the order that the kernel needs."""
+    has_dates = answers.has_dates and answers.times is not None
+    line = style.line.replace("'", style.date_quote if has_dates else "")
+    return [*line.split("$"), style.missing, _BETWEEN_SEEDS]
+
+
+def _encoded(texts: list[str]) -> ByteStrings:
+    return byte_strings.from_list(list(map(str.encode, texts)))
 
 
 def _most_bytes(columns: RecordColumns) -> int:
-    members = np.diff(columns.labels.offsets)[columns.members] + len(", ")
-    sets = np.diff(np.concatenate(([0], np.cumsum(members)))[columns.set_starts])
-    fixed = columns.punctuation.size + len(FIELDS) * LONGEST_NUMBER
-    varying = int(sets[columns.set_of_answer].sum()) + columns.time_texts.size
-    groups = int(np.diff(columns.groups.offsets)[columns.group_of_answer].sum())
-    return len(columns.records) * fixed + varying + groups
+    """Return an upper bound on the length of the lines, since the kernel cannot allocate."""
+    bytes_by_label = np.diff(columns.labels.offsets)
+    bytes_by_member = bytes_by_label[columns.members] + len(_BETWEEN_SEEDS)
+    bytes_before_member = np.concatenate(([0], np.cumsum(bytes_by_member)))
+    bytes_by_set = np.diff(bytes_before_member[columns.set_starts])
+    seed_bytes = int(bytes_by_set[columns.set_of_answer].sum())
+
+    bytes_by_group = np.diff(columns.groups.offsets)
+    group_bytes = int(bytes_by_group[columns.group_of_answer].sum())
+
+    other_bytes_a_line = columns.punctuation.size + len(ANSWER_FIELDS) * LONGEST_NUMBER
+    other_bytes = len(columns.records) * other_bytes_a_line
+    return seed_bytes + group_bytes + columns.time_texts.size + other_bytes

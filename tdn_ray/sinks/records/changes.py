@@ -9,25 +9,32 @@ from tdn_ray.model.labels import Label
 
 
 class SeedChanges:
-    """Under `--by`, an answer is compared with its own group's last."""
+    """Remembers the last seeds of each group. A run with no groups has the one group None."""
 
     def __init__(self) -> None:
-        self._last: dict[str | None, frozenset[Label]] = {}  # by group
+        self._last_seeds: dict[str | None, frozenset[Label]] = {}
 
     def among(self, answers: Answers) -> Answers:
-        last, changes = self._last, []
+        """Return the answers whose set of seeds differs from their own group's last."""
+        last_seeds = self._last_seeds
+        changed_rows = []
         for row, _, group, seeds, is_live in answers.runs():
-            if (chosen := frozenset(seeds)) != last.get(group):
-                changes.append(row)
-                last[group] = chosen
-            if group is not None and not is_live:
-                del last[group]
-        return answers[np.array(changes, np.int64)]
+            chosen = frozenset(seeds)
+            if chosen != last_seeds.get(group):
+                changed_rows.append(row)
+                last_seeds[group] = chosen
+            if group is not None and not is_live:  # so memory follows the live groups
+                del last_seeds[group]
+        return answers[np.array(changed_rows, np.int64)]
 
     def stored(self) -> dict[str, Any]:
-        seeds = {group: sorted(each, key=repr) for group, each in self._last.items()}
-        return {"last_seeds": seeds.pop(None, None), "groups_seeds": seeds}
+        """Return its state as a checkpoint holds it."""
+        by_group = {group: sorted(seeds, key=repr) for group, seeds in self._last_seeds.items()}
+        ungrouped = by_group.pop(None, None)
+        return {"last_seeds": ungrouped, "groups_seeds": by_group}
 
     def restore(self, stored: dict[str, Any]) -> None:
-        seeds = {None: stored["last_seeds"], **stored.get("groups_seeds", {})}
-        self._last = {group: frozenset(each) for group, each in seeds.items() if each is not None}
+        by_group = {None: stored["last_seeds"], **stored.get("groups_seeds", {})}
+        self._last_seeds = {
+            group: frozenset(seeds) for group, seeds in by_group.items() if seeds is not None
+        }

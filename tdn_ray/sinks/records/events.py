@@ -7,27 +7,32 @@ from typing import Any, Self
 import numpy as np
 
 from tdn_ray.model.answers import Answers
+from tdn_ray.model.labels import Label
 from tdn_ray.model.seed_events import Rosters
 from tdn_ray.sinks.records.output_file import Mark, OutputFile
 from tdn_ray.sinks.records.seed_lines import json_moments
 from tdn_ray.sinks.sink import Ending, Sink
-from tdn_ray.sinks.text_safety import json_string
+from tdn_ray.sinks.text.safety import json_string
 from tdn_ray.system.notices import SettingsError
 
-_RECENT = 200
+_RECENT_LINES = 200
 
 
 class EventSink(Sink):
-    """With no file, it only keeps the `recent` lines, for the page of `--serve`."""
+    """Writes a JSON line for each node that enters the seeds or leaves them.
 
-    _file: OutputFile | None = None
+    With no file, it only keeps the `recent` lines, for the page of `--serve`.
+    """
 
     def __init__(self, path: Path | None, hold: int) -> None:
+        """A node enters or leaves only once `hold` answers in a row agree."""
         if str(path) == "-":
             raise SettingsError("--events needs a file. For standard output, give /dev/stdout.")
-        self.path, self._rosters = path, Rosters(hold)
-        self.recent: deque[str] = deque(maxlen=_RECENT)
-        self._mark: Mark | None = None
+        self.path = path
+        self.recent: deque[str] = deque(maxlen=_RECENT_LINES)
+        self._rosters = Rosters(hold)
+        self._mark: Mark | None = None  # of the checkpoint that it resumes from
+        self._file: OutputFile | None = None
 
     @property
     def is_resumed(self) -> bool:
@@ -41,41 +46,54 @@ class EventSink(Sink):
         return [self.path]
 
     def resume(self, stored: dict[str, Any]) -> None:
-        """The hold may have changed. The answers in a row so far then count towards the new one."""
+        """Go on from a snapshot.
+
+        The hold may have changed. The answers in a row so far then count towards the new one.
+        """
         self._mark = stored["mark"]
-        if self._mark or not self.path:  # a new file must tell of the seeds that there are
-            self._rosters.restore(stored["rosters"])
-            self.recent.extend(stored["recent"])
+        if self.path and not self._mark:
+            return  # a new file must begin by telling of the seeds that there are
+        self._rosters.restore(stored["rosters"])
+        self.recent.extend(stored["recent"])
 
     def __enter__(self) -> Self:
-        self._file = OutputFile(self.path, self._mark, "--events") if self.path else None
+        if self.path:
+            self._file = OutputFile(self.path, self._mark, "--events")
         return self
 
     def write(self, answers: Answers) -> None:
-        found = [
-            (row + offset, event, seed, group)
-            for row, count, group, seeds, is_live in (answers.runs() if answers else ())
-            for offset, event, seed in self._rosters.changes(group, seeds, count, is_live)
-        ]
-        if not found:
+        if not answers:
             return
-        moments, lines = json_moments(answers[np.array([each[0] for each in found])]), []
-        for moment, (_, event, seed, group) in zip(moments, found, strict=True):
-            end = "" if group is None else f', "group": {json_string(group)}'
-            lines.append(
-                f'{{{moment}, "event": "{event}", "seed": {json_string(str(seed))}{end}}}\n'
-            )
+        rows = []  # of the answer at which each event happens
+        events: list[tuple[str, Label, str | None]] = []
+        for first_row, count, group, seeds, is_live in answers.runs():
+            for change in self._rosters.changes(group, seeds, count, is_live):
+                rows.append(first_row + change.offset)
+                events.append((change.event, change.seed, group))
+        if not events:
+            return
+
+        lines = []
+        moments = json_moments(answers[np.array(rows)])
+        for moment, (event, seed, group) in zip(moments, events, strict=True):
+            seed_text = json_string(str(seed))
+            any_group = "" if group is None else f', "group": {json_string(group)}'
+            lines.append(f'{{{moment}, "event": "{event}", "seed": {seed_text}{any_group}}}\n')
         if self._file:
             self._file.write("".join(lines).encode())
         self.recent.extend(lines)
 
     def finish(self, ending: Ending) -> None:
         if self._file:
-            self._file.write(b"")  # so that no earlier run's events stay
+            self._file.write(b"")  # the first write empties the file of an earlier run's events
 
     def snapshot(self) -> dict[str, Any]:
-        mark, rosters = self._file and self._file.mark(), self._rosters.stored()
-        return {"events": {"mark": mark, "rosters": rosters, "recent": [*self.recent]}}
+        stored = {
+            "mark": self._file.mark() if self._file else None,
+            "rosters": self._rosters.stored(),
+            "recent": list(self.recent),
+        }
+        return {"events": stored}
 
     def __exit__(self, *exception: Any) -> None:
         if self._file:

@@ -1,4 +1,8 @@
-"""A file or stream of answers, and carrying on with it exactly where a checkpoint left it."""
+"""Files and streams of records, which can carry on exactly where a checkpoint left them.
+
+A "mark" says where an output ended when a checkpoint was saved, and is stored in that checkpoint.
+Its `length` is None for a stream, since what was sent there cannot be taken back.
+"""
 
 import io
 import os
@@ -6,7 +10,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any, NamedTuple, TypeAlias, cast
+from typing import Any, BinaryIO, NamedTuple, TypeAlias, cast
 
 from tdn_ray.model.answers import Answers
 from tdn_ray.sinks.files import is_regular, open_for_writing
@@ -15,7 +19,7 @@ from tdn_ray.system.notices import RunError, SettingsError, log
 from tdn_ray.system.prefix import Prefix
 from tdn_ray.system.signals import watched_write
 
-Mark: TypeAlias = dict[str, Any]  # where the output ended at a checkpoint
+Mark: TypeAlias = dict[str, Any]
 _READ_BYTES = 1 << 20
 
 
@@ -26,11 +30,11 @@ class RecordFile(ABC):
     def write(self, answers: Answers) -> None: ...
 
     @abstractmethod
-    def finish(self, last_words: bytes | None = None) -> None:
-        """Any `last_words` are text for people, which needs no header above it."""
+    def finish(self, closing_text: str | None = None) -> None:
+        """End a file that has all its records. A table for people ends with a `closing_text`."""
 
     def sync(self) -> None:  # noqa: B027
-        """Make it durable, if closing would not."""
+        """Make the file durable, if closing would not."""
 
     @abstractmethod
     def mark(self) -> Mark:
@@ -46,17 +50,27 @@ class TextFormat(NamedTuple):
 
 
 class TextFile(RecordFile):
-    def __init__(self, path: Path | None, form: TextFormat, mark: Mark | None) -> None:
-        self._file, self._encode = OutputFile(path, mark), form.encode
-        self._header = b"" if mark and mark["length"] else form.header
+    """Writes records as lines of text, with the header just before the first of them."""
+
+    def __init__(self, path: Path | None, text_format: TextFormat, mark: Mark | None) -> None:
+        self._file = OutputFile(path, mark)
+        self._encode = text_format.encode
+        has_header = mark and mark["length"]
+        self._unwritten_header = b"" if has_header else text_format.header
 
     def write(self, answers: Answers) -> None:
         data = self._encode(answers)
-        self._file.write(self._header + data if self._header else data)
-        self._header = b""
+        if self._unwritten_header:
+            data = self._unwritten_header + data
+        self._file.write(data)
+        self._unwritten_header = b""
 
-    def finish(self, last_words: bytes | None = None) -> None:
-        self._file.write(self._header if last_words is None else last_words)
+    def finish(self, closing_text: str | None = None) -> None:
+        """Write the closing text, or else the header if no record has brought it."""
+        if closing_text is None:
+            self._file.write(self._unwritten_header)
+        else:
+            self._file.write(closing_text.encode())
 
     def sync(self) -> None:
         self._file.sync()
@@ -69,27 +83,36 @@ class TextFile(RecordFile):
 
 
 class OutputFile:
-    """Writes through at once, so that a reader downstream never waits on a buffer.
+    """Writes bytes through at once, so that a reader downstream never waits on a buffer.
 
-    A file on disk is locked against other runs. Other programs ignore that, so it is watched too.
+    A file on disk is locked against other runs. Other programs ignore the lock, so the file is
+    also watched, and `has_changed` says whether one of them has touched it.
     """
 
-    has_changed = False  # by another hand
-
     def __init__(self, path: Path | None, mark: Mark | None, option: str = "--output") -> None:
-        """Given a `mark`, it carries on from there, and what was written after it is cut off."""
-        self._name, self._option = path or "the answers", option
-        self._path = path if is_regular(path) else None
+        """Open a file, or for None standard output. Messages name the `option` that gave it.
+
+        Given a `mark`, it carries on from there, and what was written after the mark is cut off.
+        """
+        self.has_changed = False
+        self._name = path or "the answers"
+        self._option = option
+        self._disk_path = path if is_regular(path) else None  # None for a stream
+        self._written = Prefix()
         if mark:
             _check_same_kind(path, mark, option)
-        self._written = _written_by(self._path, mark, option) if self._path and mark else Prefix()
-        self._file = open_for_writing(path, "ab" if self._path else "wb")
-        self._is_cut, self._has_new_name = self._path is None, True
+            if self._disk_path:
+                self._written = _verified_prefix(self._disk_path, mark, option)
+
+        # A file is not emptied on opening, so an earlier run's stays until it can be replaced.
+        self._file = open_for_writing(path, "ab" if self._disk_path else "wb")
+        self._must_truncate = self._disk_path is not None
+        self._must_sync_folder = True
         try:
-            if self._path:
+            if self._disk_path:
                 lock(self._file, path)
-            if self._written.length:  # else an earlier run's file stays until it can be replaced
-                self.sync()
+            if self._written.length:
+                self.sync()  # which cuts the file back to the mark
         except BaseException:
             self.close()
             raise
@@ -98,26 +121,28 @@ class OutputFile:
         with self._writing(), watched_write():
             self._file.write(data)
             self._file.flush()
-        if self._path:
+        if self._disk_path:
             self._written = self._written.after(data)
 
     def sync(self) -> None:
-        if self._path:
-            with self._writing():
-                os.fsync(self._file.fileno())
-                if self._has_new_name:
-                    sync_folder(self._path.parent)
-                    self._has_new_name = False
+        """Make a file on disk durable, and the first time its name too."""
+        if not self._disk_path:
+            return
+        with self._writing():
+            os.fsync(self._file.fileno())
+            if self._must_sync_folder:
+                sync_folder(self._disk_path.parent)
+                self._must_sync_folder = False
 
     def mark(self) -> Mark:
-        """No checkpoint may vouch for a file that has changed."""
+        """Sync, and say where the output ends. No mark may vouch for a file that has changed."""
         self.sync()
         if self.has_changed:
             raise RunError(
                 f"{self._name} has been changed by another program, so the run cannot go on. Put "
                 f"it back as it was, or start afresh with another --checkpoint and {self._option}."
             )
-        return self._written._asdict() if self._path else {"length": None}
+        return self._written._asdict() if self._disk_path else {"length": None}
 
     def close(self) -> None:
         # Only a write that failed or was given up leaves anything in the buffer, so none is sent.
@@ -126,24 +151,28 @@ class OutputFile:
 
     @contextmanager
     def _writing(self) -> Iterator[None]:
+        """Make the file ready for a write, and turn a failure into a message that names it."""
         with writing_to(self._name, reader_may_stop=True):
-            if not self._is_cut:
+            if self._must_truncate:
                 self._file.truncate(self._written.length)
-                self._is_cut = True
-            if self._path and not self.has_changed:
-                self._look_for_changes(self._path)
+                self._must_truncate = False
+            if self._disk_path and not self.has_changed:
+                self._look_for_changes(self._disk_path)
             yield
 
     def _look_for_changes(self, path: Path) -> None:
-        is_as_written = os.fstat(self._file.fileno()).st_size == self._written.length
-        if not (is_as_written and is_at(self._file, path)):
-            self.has_changed = True
+        has_our_length = os.fstat(self._file.fileno()).st_size == self._written.length
+        if has_our_length and is_at(self._file, path):
+            return
+        self.has_changed = True
+        if self._option == "--output":
             remedy = "To rotate an output, use --split-output."
-            remedy = remedy if self._option == "--output" else "Do not rotate it."
-            log.warning(
-                f"Another program has changed, moved or removed {path}, so it no longer holds just "
-                f"this run's answers. {remedy}"
-            )
+        else:
+            remedy = "Do not rotate it."
+        log.warning(
+            f"Another program has changed, moved or removed {path}, so it no longer holds just "
+            f"this run's answers. {remedy}"
+        )
 
 
 def _check_same_kind(path: Path | None, mark: Mark, option: str) -> None:
@@ -157,11 +186,12 @@ def _check_same_kind(path: Path | None, mark: Mark, option: str) -> None:
         raise SettingsError(
             f"The checkpoint's run wrote to an {option} file, and so must this one."
         )
-    _written_by(path, mark, option)  # as with `/dev/stdout >> FILE`, which adds to that file
+    # The stream leads to a file, as with `/dev/stdout >> FILE`. That must be the marked one.
+    _verified_prefix(path, mark, option)
 
 
-def _written_by(path: Path, mark: Mark, option: str) -> Prefix:
-    """Raises unless the file begins with what the checkpoint's run wrote."""
+def _verified_prefix(path: Path, mark: Mark, option: str) -> Prefix:
+    """Return what the checkpoint's run wrote, or raise if the file does not begin with that."""
     if not mark["length"]:
         return Prefix()
     with suppress(OSError), path.open("rb") as file:
@@ -170,15 +200,21 @@ def _written_by(path: Path, mark: Mark, option: str) -> Prefix:
             if written.begins(file.fileno()):
                 return written
         else:  # checkpoints before version 3 know a file by its end alone
-            written = Prefix()
-            while data := file.read(min(_READ_BYTES, mark["length"] - written.length)):
-                written = written.after(data)
+            written = _read_prefix(file, mark["length"])
             if written.length == mark["length"] and written.tail.endswith(mark["tail"]):
                 return written
-    raise not_the_checkpoints(path, option)
+    raise wrong_file_error(path, option)
 
 
-def not_the_checkpoints(path: Path, option: str = "--output") -> SettingsError:
+def _read_prefix(file: BinaryIO, length: int) -> Prefix:
+    """Read this many bytes, or all of a shorter file."""
+    prefix = Prefix()
+    while data := file.read(min(_READ_BYTES, length - prefix.length)):
+        prefix = prefix.after(data)
+    return prefix
+
+
+def wrong_file_error(path: Path, option: str = "--output") -> SettingsError:
     return SettingsError(
         f"{path} does not hold the answers that the checkpoint's run wrote. Give the same "
         f"{option}, or start afresh with another --checkpoint folder and another {option}."

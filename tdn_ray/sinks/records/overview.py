@@ -8,15 +8,13 @@ from tdn_ray.sinks.options import OutputOptions
 from tdn_ray.sinks.paths import RunPaths
 from tdn_ray.sinks.records.output_file import Mark, RecordFile
 from tdn_ray.sinks.records.sink import RecordSink
-from tdn_ray.sinks.records.table import alone_text
-from tdn_ray.sinks.records.wording import what_is_measured
 from tdn_ray.sinks.sink import Ending
 from tdn_ray.sources.stream import InputStream
 from tdn_ray.system.notices import log
 
 
 class OverviewSink(RecordSink):
-    """A table has these words in it. Beside records they are a notice."""
+    """Writes the answers of `top`, with its remarks round the table or in a notice."""
 
     def __init__(
         self,
@@ -28,9 +26,14 @@ class OverviewSink(RecordSink):
         as_of: str | None,
         gathered: list[SeedRecord] | None,
     ) -> None:
-        """If records are `gathered` for a program, nothing is printed unless that was asked for."""
+        """`as_of` is the input's last time, as text, if it has times.
+
+        A program gives a list as `gathered`, to which the records are added. Nothing is then
+        printed, unless the options ask for that.
+        """
         super().__init__(options, settings, stream, paths)
-        self._as_of, self._gathered = as_of, gathered
+        self._when = f"As of {as_of}" if as_of else "Over the whole input"
+        self._gathered = gathered
         self._is_silent = gathered is not None and not (options.output or options.format)
 
     @property
@@ -52,37 +55,34 @@ class OverviewSink(RecordSink):
             self._gather(ending.answers)
         super().finish(ending)
 
-    def _write(self, answers: Answers) -> None:
-        super()._write(answers)
+    def _write_records(self, answers: Answers) -> None:
+        super()._write_records(answers)
         self._gather(answers)
 
     def _gather(self, answers: Answers) -> None:
-        if self._gathered is not None and answers.ranked is not None:
-            self._gathered += (record for each in answers.seed_records() for record in each)
+        if self._gathered is None or answers.ranked is None:
+            return
+        for records in answers.seed_records():
+            self._gathered.extend(records)
 
-    def _with_words(self, table: bytes, ending: Ending) -> bytes:
-        parts = f"{self._sentence()}\n".encode(), table, self._alone(ending)
-        return b"\n".join(filter(None, parts))
+    def _with_remarks(self, table: str, ending: Ending) -> str:
+        text = f"{self._conclusion.what_is_measured(self._when)}\n\n{table}"
+        best_alone = self._conclusion.best_alone(ending)
+        return f"{text}\n{best_alone}" if best_alone else text
 
-    def _notice_beside_records(self, ending: Ending) -> str:
-        return f"{self._sentence()}\n\n{self._alone(ending).decode()}".rstrip()
-
-    def _alone(self, ending: Ending) -> bytes:
-        return b"" if self._settings.is_grouped else alone_text(ending, self._settings)
-
-    def _sentence(self) -> str:
-        when = f"As of {self._as_of}" if self._as_of else "Over the whole input"
-        return what_is_measured(self._settings, when)
+    def _remarks_as_notice(self, ending: Ending) -> str:
+        measured = self._conclusion.what_is_measured(self._when)
+        return f"{measured}\n\n{self._conclusion.best_alone(ending)}".rstrip()
 
 
 class _NoticeFile(RecordFile):
-    """It keeps no records, and gives its last words as a notice."""
+    """Stands in for a file. It drops the records, and logs the closing text as a notice."""
 
     def write(self, answers: Answers) -> None:
         pass
 
-    def finish(self, last_words: bytes | None = None) -> None:
-        log.info((last_words or b"").decode().strip())
+    def finish(self, closing_text: str | None = None) -> None:
+        log.info((closing_text or "").strip())
 
     def mark(self) -> Mark:
         return {}

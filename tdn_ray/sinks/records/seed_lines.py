@@ -1,4 +1,7 @@
-"""`--per-seed`: a record for each seed of each answer, as JSON Lines, CSV or TSV."""
+"""`--per-seed`: a record for each seed of each answer, as JSON Lines, CSV or TSV.
+
+Each field is first made into an Arrow column of text. The columns are then joined row by row.
+"""
 
 from collections.abc import Callable
 
@@ -10,92 +13,120 @@ from tdn_ray.model import byte_strings
 from tdn_ray.model.answers import Answers
 from tdn_ray.model.arrays import Array
 from tdn_ray.model.interactions import date_column, time_column
-from tdn_ray.sinks.text_safety import csv_cell, json_string, tsv_cell, without_controls
+from tdn_ray.sinks.text.safety import csv_cell, json_string, tsv_cell, without_controls
 
 SEED_FIELDS = ("step", "time", "date", "rank", "seed", "direct", "reach", "adds", "spread")
-SEED_CSV_HEADER = (",".join(SEED_FIELDS) + "\n").encode()
-SEED_TSV_HEADER = SEED_CSV_HEADER.replace(b",", b"\t")
 
 
 def seed_jsonl_lines(answers: Answers) -> memoryview:
     columns = seed_columns(answers, json_string)
-    for name in ("date", "time") if answers.has_dates else ("date",):
-        columns[name] = _joined('"', columns[name], '"')
-    parts = [part for name, texts in columns.items() for part in (f', "{name}": ', texts)]
-    return _lines('{"step": ', *parts[1:], "}\n", missing="null")
+    columns["date"] = _quoted(columns["date"])
+    if answers.has_dates:
+        columns["time"] = _quoted(columns["time"])
+    return _lines(*_json_members(columns, opening="{"), "}\n", missing="null")
 
 
-def seed_csv_lines(answers: Answers, shown: Callable[[str], str] = without_controls) -> memoryview:
-    return _delimited(seed_columns(answers, lambda label: csv_cell(shown(label))), ",")
+def seed_csv_lines(
+    answers: Answers, make_safe: Callable[[str], str] = without_controls
+) -> memoryview:
+    columns = seed_columns(answers, lambda label: csv_cell(make_safe(label)))
+    return _delimited_lines(columns, ",")
 
 
-def seed_tsv_lines(answers: Answers, shown: Callable[[str], str] = without_controls) -> memoryview:
-    return _delimited(seed_columns(answers, lambda label: tsv_cell(shown(label))), "\t")
-
-
-def _delimited(columns: dict[str, pa.Array], delimiter: str) -> memoryview:
-    parts = [part for texts in columns.values() for part in (delimiter, texts)]
-    return _lines(*parts[1:], "\n", missing="")
+def seed_tsv_lines(
+    answers: Answers, make_safe: Callable[[str], str] = without_controls
+) -> memoryview:
+    columns = seed_columns(answers, lambda label: tsv_cell(make_safe(label)))
+    return _delimited_lines(columns, "\t")
 
 
 def seed_columns(answers: Answers, show_label: Callable[[str], str]) -> dict[str, pa.Array]:
-    """Each of SEED_FIELDS, and any group, as text or null."""
-    records, (rows, ranks, seeds, members) = answers.records, answers.ranked_seeds()
+    """Return each of `SEED_FIELDS`, and any group, as a column of text with a row for each seed."""
+    records = answers.records
+    answer_rows, ranks, figures, members = answers.ranked_seeds()
     times, dates = _times_and_dates(answers)
     labels = pa.array([show_label(str(label)) for label in answers.labels], pa.string())
-    columns = (
-        _amounts(records["step"][rows]),
-        times.take(rows),
-        dates.take(rows),
-        _amounts(ranks + 1),
-        labels.cast(pa.large_string()).take(members),
-        _amounts(seeds["direct"], answers.direct_decimals),
-        _amounts(seeds["reach"], answers.decimals),
-        _amounts(seeds["adds"], answers.decimals),
-        _amounts(records["spread"][rows], answers.decimals),
-    )
-    named = dict(zip(SEED_FIELDS, columns, strict=True))
+    columns = {
+        "step": _number_texts(records["step"][answer_rows]),
+        "time": times.take(answer_rows),
+        "date": dates.take(answer_rows),
+        "rank": _number_texts(ranks + 1),
+        "seed": labels.cast(pa.large_string()).take(members),
+        "direct": _number_texts(figures["direct"], answers.direct_decimals),
+        "reach": _number_texts(figures["reach"], answers.decimals),
+        "adds": _number_texts(figures["adds"], answers.decimals),
+        "spread": _number_texts(records["spread"][answer_rows], answers.decimals),
+    }
     if answers.groups:
         names = pa.array(map(show_label, answers.groups.names), pa.large_string())
-        named["group"] = names.take(answers.groups.of_answer[rows])
-    return named
+        columns["group"] = names.take(answers.groups.of_answer[answer_rows])
+    return columns
 
 
 def json_moments(answers: Answers) -> list[str]:
-    """Each one's step, time and date, as members of a JSON object."""
+    """Return each answer's step, time and date, as members of a JSON object with no braces."""
     times, dates = _times_and_dates(answers)
-    times = _joined('"', times, '"') if answers.has_dates else times
-    parts = '"step": ', _amounts(answers.records["step"]), ', "time": ', times, ', "date": '
-    return _joined(
-        *parts, _joined('"', dates, '"'), null_handling="replace", null_replacement="null"
-    ).to_pylist()
+    columns = {
+        "step": _number_texts(answers.records["step"]),
+        "time": _quoted(times) if answers.has_dates else times,
+        "date": _quoted(dates),
+    }
+    moments = _joined(*_json_members(columns), null_handling="replace", null_replacement="null")
+    return moments.to_pylist()
 
 
 def _times_and_dates(answers: Answers) -> tuple[pa.Array, pa.Array]:
+    """Return the answers' times and their dates as text. What is not known is null."""
     if answers.times is None:
-        return pa.nulls(len(answers), pa.string()), pa.nulls(len(answers), pa.string())
-    times, has_dates = answers.times, answers.has_dates
-    return time_column(times, has_dates), date_column(times, has_dates, answers.tick)
+        unknown = pa.nulls(len(answers), pa.string())
+        return unknown, unknown
+    times = time_column(answers.times, answers.has_dates)
+    dates = date_column(answers.times, answers.has_dates, answers.tick)
+    return times, dates
 
 
-def _amounts(units: Array, decimals: int = 0) -> pa.Array:
-    texts = pa.array(np.ascontiguousarray(units)).cast(pa.string())
+def _number_texts(units: Array, decimals: int = 0) -> pa.Array:
+    """Write integers that count in the last of so many decimals: 250 with 2 decimals is "2.5"."""
+    digits = pa.array(np.ascontiguousarray(units)).cast(pa.string())
     if not decimals:
-        return texts
-    texts = pc.binary_replace_slice(
-        pc.ascii_lpad(texts, decimals + 1, "0"), -decimals, -decimals, "."
-    )
-    return pc.ascii_rtrim(pc.ascii_rtrim(texts, "0"), ".")
+        return digits
+    with_whole_part = pc.ascii_lpad(digits, decimals + 1, "0")
+    with_point = pc.binary_replace_slice(with_whole_part, -decimals, -decimals, ".")
+    without_last_zeros = pc.ascii_rtrim(with_point, "0")
+    return pc.ascii_rtrim(without_last_zeros, ".")
 
 
-def _joined(*parts: pa.Array | str, **options: str) -> pa.Array:
-    kind = pa.large_string()
-    texts = (
-        pa.scalar(each, kind) if isinstance(each, str) else each.cast(kind) for each in (*parts, "")
-    )
-    return pc.binary_join_element_wise(*texts, **options)
+def _json_members(columns: dict[str, pa.Array], opening: str = "") -> list[pa.Array | str]:
+    """Return the parts that join to `"name": value` for each column, with commas between."""
+    parts: list[pa.Array | str] = []
+    for name, texts in columns.items():
+        before = ", " if parts else opening
+        parts += [f'{before}"{name}": ', texts]
+    return parts
+
+
+def _delimited_lines(columns: dict[str, pa.Array], delimiter: str) -> memoryview:
+    parts: list[pa.Array | str] = []
+    for texts in columns.values():
+        parts += [texts, delimiter]
+    parts[-1] = "\n"
+    return _lines(*parts, missing="")
+
+
+def _quoted(texts: pa.Array) -> pa.Array:
+    """Put each text in double quotes. A null stays null."""
+    return _joined('"', texts, '"')
 
 
 def _lines(*parts: pa.Array | str, missing: str) -> memoryview:
+    """Return the bytes of all the joined rows, with `missing` in place of each null."""
     lines = _joined(*parts, null_handling="replace", null_replacement=missing)
     return byte_strings.from_arrow(lines).used_bytes().data
+
+
+def _joined(*parts: pa.Array | str, **options: str) -> pa.Array:
+    """Join columns row by row. A plain string is the same in every row."""
+    text = pa.large_string()
+    typed = [pa.scalar(part, text) if isinstance(part, str) else part.cast(text) for part in parts]
+    no_separator = pa.scalar("", text)
+    return pc.binary_join_element_wise(*typed, no_separator, **options)

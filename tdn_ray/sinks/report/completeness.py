@@ -28,13 +28,15 @@ class StepSurvey:
 
     def __init__(self) -> None:
         self.last_step = 0
-        self._divisor = 0  # of all the steps before the last, which need not have been due
+        # The greatest common divisor of the steps. The last is left out: it need not have been due.
+        self._divisor = 0
         self._latest: dict[str | None, _Answer] = {}  # by group
         self._shortest_repeat = math.inf  # in steps, between two answers with the same seeds
-        self._longest_gap = 0  # after an answer that had seeds
+        self._longest_gap = 0  # in steps, after an answer that had seeds
 
     @property
     def every(self) -> int:
+        """The `--every` with which the file seems to have been written."""
         return self._divisor or self.last_step
 
     @property
@@ -50,6 +52,7 @@ class StepSurvey:
         return Completeness.GAPS if self.has_gaps else Completeness.NO_GAPS
 
     def add(self, step: int, group: str | None, seeds: Collection[str]) -> None:
+        """Note the file's next answer."""
         if step > self.last_step:
             self._divisor = math.gcd(self._divisor, self.last_step)
             self.last_step = step
@@ -57,6 +60,7 @@ class StepSurvey:
         before = self._latest.get(group)
         self._latest[group] = answer
         if before and before.seeds:
-            self._longest_gap = max(self._longest_gap, step - before.step)
+            gap = step - before.step
+            self._longest_gap = max(self._longest_gap, gap)
             if before.seeds == answer.seeds:
-                self._shortest_repeat = min(self._shortest_repeat, step - before.step)
+                self._shortest_repeat = min(self._shortest_repeat, gap)

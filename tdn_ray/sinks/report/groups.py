@@ -1,4 +1,4 @@
-"""Which of a run's groups its page shows: the largest, by the most that each ever had."""
+"""The series that a page shows: a whole run's, or one for each of its largest groups."""
 
 import heapq
 from collections.abc import Iterable, Mapping
@@ -10,46 +10,25 @@ from tdn_ray.sinks.report.completeness import Completeness
 from tdn_ray.sinks.report.series import Series, SeriesBuilder
 from tdn_ray.system.notices import InputError
 
-GROUPS_SHOWN = 12
+_GROUPS_SHOWN = 12
 
 
 class RunSeries(NamedTuple):
+    """All that a page shows of a run, but for its drawings."""
+
     by_group: dict[str | None, Series]  # the largest first. A run with no groups has just None.
     group_count: int = 0  # in the run
     completeness: Completeness = Completeness.WHOLE
 
     @classmethod
-    def of(cls, builders: Mapping[Any, SeriesBuilder], group_count: int = 0) -> Self:
-        return cls({name: each.finish() for name, each in builders.items()}, group_count)
-
-
-def series_of(answers: Iterable[Answer]) -> RunSeries:
-    """From those that a program gives."""
-    answers, sizes = iter(answers), GroupSizes()
-    if (first := next(answers, None)) is None:
-        raise InputError("There are no answers to report. Give a run over some interactions.")
-    answers = chain([first], answers)
-    if isinstance(first, GroupAnswer):
-        answers = list(answers)
-        grouped = [each for each in answers if isinstance(each, GroupAnswer)]
-        sizes.note((each.group for each in grouped), (each.live_edges for each in grouped))
-    names: list[str | None] = [*sizes.largest()] or [None]
-    builders = {name: SeriesBuilder() for name in names}
-    for each in answers:
-        series = builders.get(getattr(each, "group", None))
-        is_early = (
-            series and isinstance(each, Answer) and series.records and each.step <= series.last_step
-        )
-        if is_early or type(each) is not type(first) or not isinstance(each, Answer):
-            raise InputError("Give the answers of one run, in order, as Tracker.run yields them.")
-        if series:
-            series.add(
-                each.step, each.time, each.seeds, each.spread, each.upper_bound, each.live_nodes
-            )
-    return RunSeries.of(builders, sizes.count)
+    def of(cls, builders: Mapping[str | None, SeriesBuilder], group_count: int = 0) -> Self:
+        """Finish the builders, which are given by group."""
+        return cls({group: builder.finish() for group, builder in builders.items()}, group_count)
 
 
 class GroupSizes:
+    """Keeps the largest size that each group ever had."""
+
     def __init__(self) -> None:
         self._peaks: dict[str, float] = {}
 
@@ -63,4 +42,52 @@ class GroupSizes:
                 self._peaks[name] = size
 
     def largest(self) -> list[str]:
-        return heapq.nsmallest(GROUPS_SHOWN, self._peaks, lambda name: (-self._peaks[name], name))
+        """Return the groups that a page shows, from the largest. Ties go by name."""
+        peaks = self._peaks
+        return heapq.nsmallest(_GROUPS_SHOWN, peaks, key=lambda name: (-peaks[name], name))
+
+    def new_builders(self) -> dict[str | None, SeriesBuilder]:
+        """Return a builder for each of the largest groups, or one for None if there are none."""
+        if not self._peaks:
+            return {None: SeriesBuilder()}
+        return {name: SeriesBuilder() for name in self.largest()}
+
+
+def series_of(answers: Iterable[Answer]) -> RunSeries:
+    """Return the series of the answers that a program gives."""
+    rest = iter(answers)
+    first = next(rest, None)
+    if first is None:
+        raise InputError("There are no answers to report. Give a run over some interactions.")
+    if not isinstance(first, Answer):
+        raise _not_one_run()
+
+    all_answers: Iterable[Answer] = chain([first], rest)
+    sizes = GroupSizes()
+    if isinstance(first, GroupAnswer):  # a first pass must find the largest groups
+        all_answers = list(all_answers)
+        grouped = [each for each in all_answers if isinstance(each, GroupAnswer)]
+        sizes.note((each.group for each in grouped), (each.live_edges for each in grouped))
+
+    builders = sizes.new_builders()
+    for answer in all_answers:
+        if type(answer) is not type(first):
+            raise _not_one_run()
+        builder = builders.get(getattr(answer, "group", None))
+        if builder is None:
+            continue
+        if builder.records and answer.step <= builder.last_step:
+            raise _not_one_run()
+        builder.add(
+            answer.step,
+            answer.time,
+            answer.seeds,
+            answer.spread,
+            answer.upper_bound,
+            answer.live_nodes,
+        )
+    return RunSeries.of(builders, sizes.count)
+
+
+def _not_one_run() -> InputError:
+    return InputError("Give the answers of one run, in order, as Tracker.run yields them.")

@@ -9,16 +9,18 @@ from tdn_ray.algorithms.settings import Settings
 from tdn_ray.model.answers import Drawing
 from tdn_ray.sinks.file_names import check_extension
 from tdn_ray.sinks.files import has_content, writing_whole
-from tdn_ray.sinks.pages.templates import about, filled, page_text
+from tdn_ray.sinks.pages.templates import about_run, filled_page, script_safe_json
 from tdn_ray.sinks.paths import RunPaths
 from tdn_ray.sinks.report.groups import RunSeries
 from tdn_ray.sinks.report.page_data import PageData
 from tdn_ray.sinks.report.run_files import read_run
-from tdn_ray.sinks.text_safety import printable
+from tdn_ray.sinks.text.safety import printable
 from tdn_ray.system.notices import SettingsError, counted, log
 
-_MOST_BYTES, _BYTES_A_GROUP = 5_900_000, 300_000
-_SLICES = (1500, 700, 300, 100, 30)  # many seeds with long labels leave room for fewer moments
+_MOST_BYTES = 5_900_000
+_BYTES_FOR_ANOTHER_GROUP = 300_000
+# These are tried in turn until the page fits. Many seeds with long labels leave room for few.
+_SLICES_OF_TIME = (1500, 700, 300, 100, 30)
 
 
 class Report:
@@ -35,7 +37,7 @@ class Report:
         self._run = run
         self._drawings = drawings or {}
         self._run_file = run_file
-        self._about = about(title, settings) | {"groupCount": run.group_count}
+        self._about = about_run(title, settings) | {"groupCount": run.group_count}
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write it as one HTML file, which needs no network."""
@@ -51,8 +53,10 @@ class Report:
         log.info(f"Wrote {path}. Open it in a browser.")
 
     def __repr__(self) -> str:
-        by_group, count, _ = self._run
-        what = counted(count, "group") if count else counted(by_group[None].records, "answer")
+        if self._run.group_count:
+            what = counted(self._run.group_count, "group")
+        else:
+            what = counted(self._run.by_group[None].records, "answer")
         return f"<Report on {what}; .save(path) writes it>"
 
     def _repr_html_(self) -> str:
@@ -63,20 +67,23 @@ class Report:
         )
 
     def _page(self) -> bytes:
+        """Return the HTML, with as many slices of time as fit in its size."""
         from plotly.offline import get_plotlyjs
 
         plotly = get_plotlyjs()
-        pages = {
-            name: PageData(x, self._drawings.get(name, ()), self._run.completeness)
-            for name, x in self._run.by_group.items()
+        data_by_group = {
+            group: PageData(series, self._drawings.get(group, ()), self._run.completeness)
+            for group, series in self._run.by_group.items()
         }
-        for slices in _SLICES:
-            runs = [
-                x.cut_into(slices) | {"group": name and printable(name)}
-                for name, x in pages.items()
-            ]
-            content = filled("report", runs[0] | self._about | {"others": runs[1:]}, plotly=plotly)
-            if len(content) <= _MOST_BYTES + _BYTES_A_GROUP * (len(runs) - 1):
+        most_bytes = _MOST_BYTES + _BYTES_FOR_ANOTHER_GROUP * (len(data_by_group) - 1)
+        for slices in _SLICES_OF_TIME:
+            largest, *others = (
+                data.cut_into(slices) | {"group": None if group is None else printable(group)}
+                for group, data in data_by_group.items()
+            )
+            page_data = largest | self._about | {"others": others}
+            content = filled_page("report", page_data, plotly=plotly)
+            if len(content) <= most_bytes:
                 break
         return content
 
@@ -86,10 +93,13 @@ def report_on_file(run_file: Path, title: str | None = None) -> Report:
 
 
 def default_page(run_file: Path) -> Path:
-    """Return where a file's page goes if the user does not say. It replaces only its own kind."""
+    """Return where a file's page goes if the user does not say.
+
+    Refuse to replace a page there, unless it too was made from this file.
+    """
     page = run_file.parent / f"{run_file.stem}.html"
     # A page that `track` wrote has settings and drawings, which no file of records can give back.
-    own_heading = page_text(about(run_file.name, None)).strip("{}")
+    own_heading = script_safe_json(about_run(run_file.name, None)).strip("{}")
     if has_content(page) and own_heading.encode() not in page.read_bytes():
         raise SettingsError(
             f"{page} is already there, and was not made from {run_file.name}. Name the page with "

@@ -1,5 +1,11 @@
-"""What the page is told of a run."""
+"""Works out the data that the report's script draws, from one series.
 
+A "record" is one answer of the series, and lasts until the next. A "term" is a stretch of records
+in all of which a node is a seed. A node's "share" is the part of the run's time that its terms
+take. The "moments" are the records that the chart of the spread shows.
+"""
+
+import math
 from collections.abc import Sequence
 from dataclasses import asdict
 from itertools import pairwise
@@ -12,60 +18,99 @@ from tdn_ray.model.arrays import Array
 from tdn_ray.session.drawings import DRAWN_SEEDS
 from tdn_ray.sinks.report.completeness import Completeness
 from tdn_ray.sinks.report.series import Series
-from tdn_ray.sinks.text_safety import printable
+from tdn_ray.sinks.text.safety import printable
 
-_TIMELINE_ROWS, _TIMELINE_COLUMNS, _TABLE_ROWS = 30, 500, 200
+_TABLE_ROWS = 200
+_TIMELINE_ROWS = 30
+_TIMELINE_ROWS_BY_RANK = 20  # the rest go to those who were seeds for longest
+_TIMELINE_COLUMNS = 500
+_SEEDS_AT_A_MOMENT = 20
+_MOMENTS_IN_A_SLICE = 3  # the highest spread, the lowest, and the highest bound
+_LONGEST_LABEL = 80
 _SHARE_DECIMALS = 9  # shares that differ only after these are equal
-_SEEDS_SHOWN, _LABEL_LENGTH = 20, 80
+_ROUNDING_IN_PERCENT = 1e-6  # which must not be rounded up to a whole percent
+_LEAST_WEIGHT = 1e-12  # so that a node whose terms take no time still has an average
 
 
 class PageData:
+    """Ranks the nodes of a series once, and then gives the page's data at any level of detail."""
+
     def __init__(
         self, series: Series, drawings: Sequence[Drawing], completeness: Completeness
     ) -> None:
+        self._series = series
         self._completeness = Completeness.ONE_ANSWER if series.records == 1 else completeness
-        self._series, self._terms = series, series.terms()
         # A run that was stopped may not have written the answer of its last drawing.
         self._drawings = [each for each in drawings if each.step <= series.steps[-1]]
-        # Where record i begins and ends. The last is given the length of the average step.
-        span = series.times[-1] - series.times[0]
-        pace = span / (series.steps[-1] - series.steps[0]) if span > 0 else 1
-        self._edges = np.append(np.maximum.accumulate(series.times), series.times.max() + pace)
-        self._shares = self._means(np.ones(len(series.steps)))
+        self._terms = series.terms()
+        self._boundaries = _record_boundaries(series)
+        self._shares = self._means_over_terms(np.ones(len(series.steps)))
         self._mean_reaches = self._mean_own_reaches()
-        self._ranked = self._in_order()
+        self._ranked = self._rank_nodes()
 
     def cut_into(self, slices: int) -> dict[str, Any]:
-        """Each slice of time keeps its highest and lowest answers."""
+        """Return the page's data. A long run keeps only the extremes of each slice of its time."""
         series = self._series
         return {
             "hasDates": series.has_dates,
             "completeness": self._completeness.value,
             "tiedForLead": self._tied_for_lead(),
             "records": series.records,
-            "end": self._edges[-1],
+            "end": self._boundaries[-1],
             "seedsEver": len(self._terms),
             "peak": self._peak(),
-            "moments": self._moments(_kept_records(series, self._edges, slices)),
+            "moments": self._moments(_extreme_records(series, self._boundaries, slices)),
             "timeline": self._timeline(),
-            "table": [*map(self._table_row, self._ranked[:_TABLE_ROWS])],
-            "drawings": [*map(self._drawing, self._drawings)],
+            "table": [self._table_row(label) for label in self._ranked[:_TABLE_ROWS]],
+            "drawings": [self._drawing(drawing) for drawing in self._drawings],
         }
 
-    def _in_order(self) -> list[str]:
-        """Rank the nodes by their own reach, or if that is not known by their time as seeds."""
+    def _running_total(self, values: Array) -> Array:
+        """Return at each boundary the sum so far of each record's value times its duration."""
+        durations = np.diff(self._boundaries)
+        return np.append(0, np.cumsum(durations * values))
+
+    def _means_over_terms(self, values: Array) -> dict[str, float]:
+        """Average the records' values over the run for each node, with 0 outside its terms."""
+        running_mean = self._running_total(values) / np.ptp(self._boundaries)
+        return {
+            label: float(np.diff(running_mean[terms]).sum()) for label, terms in self._terms.items()
+        }
+
+    def _mean_own_reaches(self) -> dict[str, float]:
+        """Average each node's own reach over the run, if the run has sampled those.
+
+        A sampled answer stands for those up to the next, but not for any that has no seeds.
+        """
+        series = self._series
+        if not series.reaches:
+            return {}
+        sampled_steps = np.unique([step for own in series.reaches.values() for step in own.steps])
+        sampled_records = series.steps.searchsorted(sampled_steps).clip(max=len(series.steps) - 1)
+        time_with_seeds = self._running_total(series.spreads > 0)
+        durations = np.diff(time_with_seeds[sampled_records], append=time_with_seeds[-1])
+        weights = durations / np.ptp(self._boundaries)
+        return {
+            label: float(weights[sampled_steps.searchsorted(own.steps)] @ own.reaches)
+            for label, own in series.reaches.items()
+        }
+
+    def _rank_nodes(self) -> list[str]:
+        """Return the nodes by their worth. Ties go by their shares, or else by the spread."""
         if self._mean_reaches:
-            return sorted(self._terms, key=lambda x: (-self._worth(x), -self._shares[x]))
-        spreads = self._means(self._series.spreads)
-        return sorted(self._terms, key=lambda x: (-self._worth(x), -spreads[x]))
+            tie_breaks = self._shares
+        else:
+            tie_breaks = self._means_over_terms(self._series.spreads)
+        return sorted(self._terms, key=lambda label: (-self._worth(label), -tie_breaks[label]))
 
     def _worth(self, label: str) -> float:
+        """Return a node's mean own reach, or its share if the run has no such figures."""
         if self._mean_reaches:
             return self._mean_reaches.get(label, 0)
         return round(self._shares[label], _SHARE_DECIMALS)
 
     def _tied_for_lead(self) -> int:
-        worths = list(map(self._worth, self._ranked))
+        worths = [self._worth(label) for label in self._ranked]
         return worths.count(worths[0]) if worths else 0
 
     def _peak(self) -> dict[str, float] | None:
@@ -75,43 +120,27 @@ class PageData:
         peak = int(self._series.spreads.argmax())
         return {"time": self._series.times[peak], "spread": self._series.spreads[peak]}
 
-    def _means(self, values: Array) -> dict[str, float]:
-        """Of a value for each record, over the whole run, counted only during each node's terms."""
-        running = np.append(0, np.cumsum(np.diff(self._edges) * values)) / np.ptp(self._edges)
-        return {label: float(np.diff(running[each]).sum()) for label, each in self._terms.items()}
-
-    def _mean_own_reaches(self) -> dict[str, float]:
-        """A sampled answer stands for those up to the next, but not for any that has no seeds."""
-        series = self._series
-        if not series.reaches:
-            return {}
-        steps = np.unique([step for each in series.reaches.values() for step in each.steps])
-        firsts = series.steps.searchsorted(steps).clip(max=len(series.steps) - 1)
-        has_seeds = np.append(0, np.cumsum(np.diff(self._edges) * (series.spreads > 0)))
-        shares = np.diff(has_seeds[firsts], append=has_seeds[-1]) / np.ptp(self._edges)
-        return {
-            label: float(shares[steps.searchsorted(each.steps)] @ each.reaches)
-            for label, each in series.reaches.items()
-        }
-
     def _table_row(self, label: str) -> dict[str, Any]:
-        terms, spreads = self._terms[label], self._series.spreads
+        terms = self._terms[label]
+        first_record = terms[0, 0]
+        last_record = terms[-1, 1] - 1
         return {
             "label": _shown(label),
             "share": self._shares[label],
             "meanReach": self._mean_reaches.get(label),
             "terms": len(terms),
-            "first": self._edges[terms[0, 0]],
-            "last": self._edges[terms[-1, 1] - 1],
-            "peak": max(spreads[first:beyond].max() for first, beyond in terms),
+            "first": self._boundaries[first_record],
+            "last": self._boundaries[last_record],
+            "peak": max(self._series.spreads[start:end].max() for start, end in terms),
             "own": self._series.own_figures.get(label),
         }
 
     def _drawing(self, drawing: Drawing) -> dict[str, Any]:
         drawn = drawing.seeds[:DRAWN_SEEDS]
+        record = self._series.steps.searchsorted(drawing.step)
         return {
             "step": drawing.step,
-            "time": self._series.times[self._series.steps.searchsorted(drawing.step)],
+            "time": self._series.times[record],
             "spread": drawing.spread,
             "size": len(drawing.seeds),
             "seeds": [asdict(seed) | {"label": _shown(str(seed.label))} for seed in drawn],
@@ -120,93 +149,157 @@ class PageData:
         }
 
     def _moments(self, records: Array) -> dict[str, Any]:
-        series, steps = self._series, self._series.steps[records]
-        seeds = [series.seeds[each] for each in series.changes.searchsorted(records, "right") - 1]
-        places: dict[str, int] = {}
-        members = [
-            [places.setdefault(label, len(places)) for label in each[:_SEEDS_SHOWN]]
-            for each in self._in_rank(seeds, steps)
-        ]
+        """Return the figures of these records. Their seeds are places in one list of labels."""
+        series = self._series
+        steps = series.steps[records]
+        last_changes = series.changes.searchsorted(records, "right") - 1
+        seeds_by_moment = [series.seeds[change] for change in last_changes]
+
+        place_of_label: dict[str, int] = {}
+        places_by_moment = []
+        for ranked in self._seeds_in_rank(seeds_by_moment, steps):
+            shown = ranked[:_SEEDS_AT_A_MOMENT]
+            for label in shown:
+                place_of_label.setdefault(label, len(place_of_label))
+            places_by_moment.append([place_of_label[label] for label in shown])
         return {
             "time": series.times[records].tolist(),
-            "step": _numbers(steps),
-            "spread": _numbers(series.spreads[records]),
-            "upperBound": _numbers(series.upper_bounds[records]),
-            "liveNodes": _numbers(series.live_nodes[records]),
-            "size": list(map(len, seeds)),
-            "seeds": members,
-            "labels": list(map(_shown, places)),
+            "step": _json_numbers(steps),
+            "spread": _json_numbers(series.spreads[records]),
+            "upperBound": _json_numbers(series.upper_bounds[records]),
+            "liveNodes": _json_numbers(series.live_nodes[records]),
+            "size": [len(seeds) for seeds in seeds_by_moment],
+            "seeds": places_by_moment,
+            "labels": [_shown(label) for label in place_of_label],
         }
 
-    def _in_rank(self, seeds: list[tuple[str, ...]], steps: Array) -> list[list[str]]:
-        """The seeds of each of these steps. Where no reach is known, they go as in the table."""
-        moments_of: dict[str, list[int]] = {}
-        for moment, labels in enumerate(seeds):
-            for label in labels:
-                moments_of.setdefault(label, []).append(moment)
-        keys: list[dict[str, float]] = [{} for _ in seeds]
-        for place, label in enumerate(self._ranked, 1):
-            moments, known = moments_of.get(label, []), self._series.reaches.get(label)
-            order = -known.near(steps[moments]) if known and moments else [place] * len(moments)
-            for moment, key in zip(moments, order, strict=True):
-                keys[moment][label] = key
+    def _seeds_in_rank(
+        self, seeds_by_moment: list[tuple[str, ...]], steps: Array
+    ) -> list[list[str]]:
+        """Sort each moment's seeds by their own reach. A drawn moment has its drawing's order."""
         drawn = {each.step: [str(seed.label) for seed in each.seeds] for each in self._drawings}
+        sort_keys = self._sort_keys(seeds_by_moment, steps)
         return [
-            drawn.get(step) or sorted(labels, key=key.__getitem__)
-            for labels, step, key in zip(seeds, steps.tolist(), keys, strict=True)
+            drawn.get(step) or sorted(seeds, key=keys.__getitem__)
+            for seeds, step, keys in zip(seeds_by_moment, steps.tolist(), sort_keys, strict=True)
         ]
+
+    def _sort_keys(
+        self, seeds_by_moment: list[tuple[str, ...]], steps: Array
+    ) -> list[dict[str, float]]:
+        """Return for each moment a key for each of its seeds, which is least for the first in rank.
+
+        The key is minus the seed's reach. If that is not known, it is the seed's place in the
+        table, so such seeds come last.
+        """
+        moments_by_label: dict[str, list[int]] = {}
+        for moment, seeds in enumerate(seeds_by_moment):
+            for label in seeds:
+                moments_by_label.setdefault(label, []).append(moment)
+
+        sort_keys: list[dict[str, float]] = [{} for _ in seeds_by_moment]
+        for place, label in enumerate(self._ranked, 1):
+            moments = moments_by_label.get(label)
+            if not moments:
+                continue
+            own = self._series.reaches.get(label)
+            keys = -own.near(steps[moments]) if own else [place] * len(moments)
+            for moment, key in zip(moments, keys, strict=True):
+                sort_keys[moment][label] = key
+        return sort_keys
 
     def _timeline(self) -> dict[str, Any]:
-        """Rows for the first in rank, and for some of those who were seeds for longest.
+        """Return a grid with a row for each of some nodes, and columns that divide the run's time.
 
-        They are in the order of the middle of their service, so that a hand-over is a step down.
+        The rows are in the order of the middle of their terms, so that a hand-over is a step down.
         """
-        series, edges = self._series, self._edges
-        longest = sorted(self._ranked, key=lambda label: -self._shares[label])
-        chosen = dict.fromkeys([*self._ranked[: 2 * _TIMELINE_ROWS // 3], *longest])
-        labels = [*chosen][:_TIMELINE_ROWS]
-        columns = np.linspace(edges[0], edges[-1], _TIMELINE_COLUMNS + 1)
-        middles, shares = (columns[:-1] + columns[1:]) / 2, {}
-        for label in labels:
-            corners = edges[self._terms[label]]
-            served = np.append(0, np.cumsum(np.diff(corners)).repeat(2)[:-1])
-            shares[label] = np.diff(np.interp(columns, corners.ravel(), served)) / np.diff(columns)
-        labels.sort(key=lambda label: np.average(middles, weights=shares[label] + 1e-12))
-        percents = [np.ceil(100 * shares[label] - 1e-6).astype(int) for label in labels]
-        steps = series.steps[edges[:-1].searchsorted(middles, "right") - 1]
-        reaches = (
-            np.where(percent, series.reaches[label].near(steps).round(2), np.nan)
-            if label in series.reaches
-            else np.where(percent, 0, np.nan)
-            for label, percent in zip(labels, percents, strict=True)
-        )
-        return {
-            "time": middles.tolist(),
-            "labels": list(map(_shown, labels)),
-            "percent": [each.tolist() for each in percents],
-            "reach": [*map(_numbers, reaches)] if series.reaches else None,
+        cuts = np.linspace(self._boundaries[0], self._boundaries[-1], _TIMELINE_COLUMNS + 1)
+        middles = (cuts[:-1] + cuts[1:]) / 2
+        labels = self._timeline_labels()
+        shares = {label: self._shares_of_columns(label, cuts) for label in labels}
+        labels.sort(key=lambda label: np.average(middles, weights=shares[label] + _LEAST_WEIGHT))
+        percents = {
+            label: np.ceil(100 * shares[label] - _ROUNDING_IN_PERCENT).astype(int)
+            for label in labels
         }
 
+        reaches = None
+        if self._series.reaches:
+            records = self._boundaries[:-1].searchsorted(middles, "right") - 1
+            steps = self._series.steps[records]
+            reaches = [self._reach_row(label, steps, percents[label] != 0) for label in labels]
+        return {
+            "time": middles.tolist(),
+            "labels": [_shown(label) for label in labels],
+            "percent": [percents[label].tolist() for label in labels],
+            "reach": reaches,
+        }
 
-def _shown(label: str) -> str:
-    return printable(label if len(label) <= _LABEL_LENGTH else f"{label[:_LABEL_LENGTH]}...")
+    def _timeline_labels(self) -> list[str]:
+        """Choose the first nodes in rank, and then those who were seeds for longest."""
+        by_share = sorted(self._ranked, key=lambda label: -self._shares[label])
+        without_repeats = dict.fromkeys([*self._ranked[:_TIMELINE_ROWS_BY_RANK], *by_share])
+        return list(without_repeats)[:_TIMELINE_ROWS]
+
+    def _shares_of_columns(self, label: str, cuts: Array) -> Array:
+        """Return for how much of the time between each two cuts the node was a seed."""
+        term_times = self._boundaries[self._terms[label]]  # a start and an end in each row
+        served_by_term_end = np.cumsum(np.diff(term_times))
+        # A term starts with as much time served as the one before it ended with.
+        served_at_term_times = np.append(0, served_by_term_end.repeat(2)[:-1])
+        served_at_cuts = np.interp(cuts, term_times.ravel(), served_at_term_times)
+        return np.diff(served_at_cuts) / np.diff(cuts)
+
+    def _reach_row(self, label: str, steps: Array, is_seed: Array) -> list[float | None]:
+        """Return the node's reach at each step, or None where it is no seed. Unsampled, it is 0."""
+        own = self._series.reaches.get(label)
+        reaches = own.near(steps).round(2) if own else 0
+        return _json_numbers(np.where(is_seed, reaches, np.nan))
 
 
-def _kept_records(series: Series, edges: Array, slices: int) -> Array:
+def _record_boundaries(series: Series) -> Array:
+    """Return the time at which each record begins, and then the time at which the last ends.
+
+    The last is given the length of the average step.
+    """
+    elapsed = series.times[-1] - series.times[0]
+    step_length = elapsed / (series.steps[-1] - series.steps[0]) if elapsed > 0 else 1
+    beginnings = np.maximum.accumulate(series.times)
+    return np.append(beginnings, series.times.max() + step_length)
+
+
+def _extreme_records(series: Series, boundaries: Array, slices: int) -> Array:
+    """Return the first record, the last, and each slice of time's extremes. A short run has all."""
     count = len(series.steps)
-    if count <= 3 * slices:
+    if count <= _MOMENTS_IN_A_SLICE * slices:
         return np.arange(count)
-    cuts = np.searchsorted(edges[:-1], np.linspace(edges[0], edges[-1], slices + 1))
-    kept, bounds = [0, count - 1], np.nan_to_num(series.upper_bounds)
-    for first, beyond in pairwise(np.unique([0, *cuts, count])):
-        spreads = series.spreads[first:beyond]
-        kept += [
-            first + each
-            for each in (spreads.argmax(), spreads.argmin(), bounds[first:beyond].argmax())
-        ]
+    slice_times = np.linspace(boundaries[0], boundaries[-1], slices + 1)
+    slice_starts = np.searchsorted(boundaries[:-1], slice_times)
+    bounds = np.nan_to_num(series.upper_bounds)
+    kept = [0, count - 1]
+    for start, end in pairwise(np.unique([0, *slice_starts, count])):
+        spreads = series.spreads[start:end]
+        kept.append(start + spreads.argmax())
+        kept.append(start + spreads.argmin())
+        kept.append(start + bounds[start:end].argmax())
     return np.unique(kept)
 
 
-def _numbers(values: Array) -> list[float | None]:
-    """Whole ones take less room as integers."""
-    return [None if np.isnan(x) else int(x) if x.is_integer() else x for x in values.tolist()]
+def _shown(label: str) -> str:
+    """Return a label as the page shows it: printable, and cut short if it is very long."""
+    if len(label) > _LONGEST_LABEL:
+        label = f"{label[:_LONGEST_LABEL]}..."
+    return printable(label)
+
+
+def _json_numbers(values: Array) -> list[float | None]:
+    """Return floats with None for NaN, and with whole ones as integers, which take less room."""
+    numbers: list[float | None] = []
+    for value in values.tolist():
+        if math.isnan(value):
+            numbers.append(None)
+        elif value.is_integer():
+            numbers.append(int(value))
+        else:
+            numbers.append(value)
+    return numbers

@@ -1,4 +1,9 @@
-"""Reading back a file of answers, in any format that `track` writes."""
+"""Reads back a file of answers, in any format that `track` writes.
+
+A "record" is a line or a row of the file. An answer is one record, or with `--per-seed` one for
+each of its seeds. A "silence" is an answer with no seeds, which a per-seed file leaves out. A
+"place" is where a record is, in words for a message, such as "line 7".
+"""
 
 import csv
 import json
@@ -7,22 +12,30 @@ from contextlib import ExitStack
 from datetime import datetime
 from itertools import chain, groupby
 from pathlib import Path
-from typing import IO, Any
+from typing import IO, Any, TypeAlias
 
 from tdn_ray.sinks.report.completeness import Completeness, StepSurvey
 from tdn_ray.sinks.report.groups import GroupSizes, RunSeries
 from tdn_ray.sinks.report.series import OwnFigures, SeriesBuilder
-from tdn_ray.sinks.text_safety import label_in
+from tdn_ray.sinks.text.safety import label_in
 from tdn_ray.sources.transport.archives import ByteSource
 from tdn_ray.system.notices import InputError
 
-Records = Iterator[tuple[str, Any]]  # each with its place in the file
+Record: TypeAlias = dict[str, Any]  # or any other JSON value, until it has been checked
+PlacedRecord: TypeAlias = tuple[str, Record]
+AnswerRecords: TypeAlias = tuple[Record, ...]
+
 _ANSWER_NUMBERS = ("spread", "live_nodes")
 _SEED_NUMBERS = ("spread", *OwnFigures._fields)
+_PARQUET_MAGIC = b"PAR1"
+_LONGEST_CELL = 2**31 - 1  # a list of seeds may be longer than the csv module's own limit
 
 
 def read_run(path: Path) -> RunSeries:
-    """Read a file of records, with the silences that a per-seed file leaves out put back."""
+    """Read a file of records, with the silences that a per-seed file leaves out put back.
+
+    One pass is enough, unless it shows that there are groups to choose from, or silences.
+    """
     sizes = GroupSizes()
     survey = StepSurvey()
     whole_run = SeriesBuilder()
@@ -33,18 +46,18 @@ def read_run(path: Path) -> RunSeries:
         group = first.get("group")
         survey.add(first["step"], group, _seeds_in(records))
         if group is None:
-            _add(whole_run, records)
-        else:
-            sizes.note([group], [first.get("live_edges", first["spread"])])
+            _add_answer(whole_run, records)
+        else:  # a per-seed file does not count edges, so there the spread stands in
+            size: Any = first.get("live_edges", first["spread"])
+            sizes.note([group], [size])
     if not survey.last_step:
         raise InputError(f"{path} has no answers to report. Give a run over some interactions.")
 
     builders: dict[str | None, SeriesBuilder] = {None: whole_run}
-    may_lack_silences = is_per_seed and survey.completeness is Completeness.WHOLE
-    if sizes.count or (may_lack_silences and survey.has_gaps):
-        names: list[str | None] = [*sizes.largest()] or [None]
-        builders = {name: SeriesBuilder() for name in names}
-        _read_again(path, builders, survey.every if may_lack_silences else None)
+    gaps_are_silences = is_per_seed and survey.completeness is Completeness.WHOLE
+    if sizes.count or (gaps_are_silences and survey.has_gaps):
+        builders = sizes.new_builders()
+        _read_again(path, builders, survey.every if gaps_are_silences else None)
     return RunSeries.of(builders, sizes.count)._replace(completeness=survey.completeness)
 
 
@@ -53,59 +66,103 @@ def last_time_in(path: Path) -> float | datetime | None:
     time = None
     with ExitStack() as exits:
         try:
-            for _, record in _records(path, exits):
+            for _, record in _placed_records(path, exits):
                 time = record["time"]
             return datetime.fromisoformat(time) if isinstance(time, str) else time
         except (KeyError, TypeError, ValueError):
             return None
 
 
-def _read_again(path: Path, builders: Mapping[Any, SeriesBuilder], every: int | None) -> None:
+def _read_again(
+    path: Path, builders: Mapping[str | None, SeriesBuilder], every: int | None
+) -> None:
     """Fill the builders of some groups. Given `every`, a due step with no record is a silence."""
-    awaited: dict[str | None, int] = {}  # the step of each group's next answer
-    before: Any = None
+    due_steps: dict[str | None, int] = {}  # of each group's next answer
+    previous: Record | None = None
     for records in _answers_in(path):
-        first = records[0]
-        step = first["step"]
-        if before and step > before["step"]:
-            for group, due in list(awaited.items()):
-                if due < step:
-                    builders[group].add(due, _time_at(due, before, first), [], 0, None, None)
-                    del awaited[group]
-        group = first.get("group")
+        record = records[0]
+        step = record["step"]
+        if previous and step > previous["step"]:
+            missed = {group: due for group, due in due_steps.items() if due < step}
+            for group, due in missed.items():
+                time = _time_between(previous, record, due)
+                builders[group].add(due, time, [], spread=0, upper_bound=None, live_nodes=None)
+                del due_steps[group]
+        group = record.get("group")
         if group in builders:
-            _add(builders[group], records)
+            _add_answer(builders[group], records)
             if every:
-                awaited[group] = step + every
-        before = first
+                due_steps[group] = step + every
+        previous = record
 
 
-def _answers_in(path: Path) -> Iterator[tuple[Any, ...]]:
+def _add_answer(builder: SeriesBuilder, records: AnswerRecords) -> None:
+    first = records[0]
+    seeds = _seeds_in(records)
+    bound = first.get("upper_bound")
+    live_nodes = first.get("live_nodes")
+    builder.add(first["step"], _time_in(first), seeds, first["spread"], bound, live_nodes)
+    if "rank" in first:
+        figures = (OwnFigures(each["direct"], each["reach"], each["adds"]) for each in records)
+        builder.add_ranking(first["step"], dict(zip(seeds, figures, strict=True)))
+
+
+def _seeds_in(records: AnswerRecords) -> list[str]:
+    if "rank" in records[0]:
+        return [record["seed"] for record in records]
+    return records[0]["seeds"]
+
+
+def _time_in(record: Record) -> Any:
+    """Return a record's time: a number, a datetime or None."""
+    time = record["time"]
+    return datetime.fromisoformat(time) if isinstance(time, str) else time
+
+
+def _time_between(before: Record, after: Record, step: int) -> Any:
+    """Return the time of a step between two records. Slices of time are evenly spaced."""
+    start = _time_in(before)
+    if start is None:
+        return None
+    elapsed = _time_in(after) - start
+    return start + elapsed * (step - before["step"]) / (after["step"] - before["step"])
+
+
+def _answers_in(path: Path) -> Iterator[AnswerRecords]:
     """Yield the records of each answer, once they are known to be whole and in order."""
     place = "line 1"
-    last = (0, "")
+    last_position = (0, "")  # answers go by step, and then by group
     with ExitStack() as exits:
         try:
-            for _, entries in groupby(_records(path, exits), _answer_of):
-                places, records = zip(*entries, strict=True)
+            for _, placed in groupby(_placed_records(path, exits), _answer_key):
+                places, records = zip(*placed, strict=True)
                 place = places[0]
                 _check_fields(records)
-                position = records[0]["step"], records[0].get("group") or ""
-                if position <= last:
+                position = (records[0]["step"], records[0].get("group") or "")
+                if position <= last_position:
                     raise InputError(f"{path}, {place}: the steps start again. Give one run.")
-                last = position
+                last_position = position
                 yield records
-        except InputError:
+        except InputError:  # it is a ValueError too, but has its own message
             raise
         except (KeyError, TypeError, ValueError):
             raise _not_a_run(path, place) from None
 
 
-def _check_fields(records: tuple[Any, ...]) -> None:
-    """Raise a `KeyError`, a `TypeError` or a `ValueError` if any is missing or of another type."""
+def _answer_key(placed: PlacedRecord) -> object:
+    """Return a key that only the records of one answer's seeds have in common."""
+    place, record = placed
+    if isinstance(record, dict) and "rank" in record:
+        return record.get("step"), record.get("group")
+    return place
+
+
+def _check_fields(records: AnswerRecords) -> None:
+    """Raise a `KeyError`, `TypeError` or `ValueError` if a field is missing or of another type."""
     for record in records:
         is_of_a_seed = "rank" in record
-        numbers = [record[name] for name in (_SEED_NUMBERS if is_of_a_seed else _ANSWER_NUMBERS)]
+        names = _SEED_NUMBERS if is_of_a_seed else _ANSWER_NUMBERS
+        numbers = [record[name] for name in names]
         if not is_of_a_seed and record["upper_bound"] is not None:
             numbers.append(record["upper_bound"])
         if not isinstance(_time_in(record), datetime | None):
@@ -118,81 +175,55 @@ def _check_fields(records: tuple[Any, ...]) -> None:
         raise TypeError
 
 
-def _seeds_in(records: tuple[Any, ...]) -> list[str]:
-    return [each["seed"] for each in records] if "rank" in records[0] else records[0]["seeds"]
-
-
-def _time_in(record: Any) -> Any:
-    time = record["time"]
-    return datetime.fromisoformat(time) if isinstance(time, str) else time
-
-
-def _time_at(step: int, before: Any, after: Any) -> Any:
-    """Return the time of a step between two records. Slices of time are evenly spaced."""
-    start = _time_in(before)
-    if start is None:
-        return None
-    steps = after["step"] - before["step"]
-    return start + (_time_in(after) - start) * (step - before["step"]) / steps
-
-
-def _answer_of(entry: tuple[str, Any]) -> object:
-    """The records of one answer's seeds belong together."""
-    place, record = entry
-    is_of_a_seed = isinstance(record, dict) and "rank" in record
-    return (record.get("step"), record.get("group")) if is_of_a_seed else place
-
-
-def _add(series: SeriesBuilder, records: tuple[Any, ...]) -> None:
-    first = records[0]
-    seeds = _seeds_in(records)
-    bound = first.get("upper_bound")
-    live_nodes = first.get("live_nodes")
-    series.add(first["step"], _time_in(first), seeds, first["spread"], bound, live_nodes)
-    if "rank" in first:
-        figures = (OwnFigures(each["direct"], each["reach"], each["adds"]) for each in records)
-        series.add_ranking(first["step"], dict(zip(seeds, figures, strict=True)))
-
-
-def _records(path: Path, exits: ExitStack) -> Records:
+def _placed_records(path: Path, exits: ExitStack) -> Iterator[PlacedRecord]:
+    """Open a file of any format until `exits` closes, and return its records with their places."""
     source = ByteSource(path, str(path), exits, follow=False)
     exits.enter_context(source.reading())
     if path.is_file():
         with path.open("rb") as file:
-            if file.read(4) == b"PAR1":
+            if file.read(len(_PARQUET_MAGIC)) == _PARQUET_MAGIC:
                 return _parquet_records(path)
     return _text_records(source.file, path)
 
 
-def _parquet_records(path: Path) -> Records:
+def _parquet_records(path: Path) -> Iterator[PlacedRecord]:
     from pyarrow import parquet
 
-    rows = (row for batch in parquet.ParquetFile(path).iter_batches() for row in batch.to_pylist())
+    batches = parquet.ParquetFile(path).iter_batches()
+    rows = (row for batch in batches for row in batch.to_pylist())
     return ((f"row {number}", row) for number, row in enumerate(rows, 1))
 
 
-def _text_records(file: IO[bytes], path: Path) -> Records:
-    lines, line = (each.decode(errors="replace") for each in file), 0
-    first = next(lines, "").removeprefix("\ufeff")
+def _text_records(file: IO[bytes], path: Path) -> Iterator[PlacedRecord]:
+    """Yield the records of CSV or TSV if the first line is their header, or else of JSON Lines."""
+    lines = (line.decode(errors="replace") for line in file)
+    first_line = next(lines, "").removeprefix("\ufeff")
+    line_number = 0
     try:
-        if first.startswith(("step,time,", "step\ttime\t")):
-            csv.field_size_limit(2**31 - 1)
-            names = first.rstrip().split(delimiter := first[len("step")])
-            for row in (rows := csv.reader(lines, delimiter=delimiter)):
-                line, cells = rows.line_num + 1, zip(names, row, strict=False)
-                yield f"line {line}", {name: _cell(name, text) for name, text in cells}
+        if first_line.startswith(("step,time,", "step\ttime\t")):
+            delimiter = first_line[len("step")]
+            names = first_line.rstrip().split(delimiter)
+            csv.field_size_limit(_LONGEST_CELL)
+            rows = csv.reader(lines, delimiter=delimiter)
+            for row in rows:
+                line_number = rows.line_num + 1  # the reader has not seen the header
+                cells = zip(names, row, strict=False)
+                yield f"line {line_number}", {name: _value_in(name, cell) for name, cell in cells}
         else:
-            for line, text in enumerate(chain([first], lines), 1):
-                if text.strip():
-                    yield f"line {line}", json.loads(text)
+            for line_number, line in enumerate(chain([first_line], lines), 1):
+                if line.strip():
+                    yield f"line {line_number}", json.loads(line)
     except (ValueError, csv.Error):
-        raise _not_a_run(path, f"line {line}") from None
+        raise _not_a_run(path, f"line {line_number}") from None
 
 
-def _cell(name: str, text: str) -> Any:
-    if name in ("seed", "group"):
-        return label_in(text)
-    return text if text.endswith("Z") else json.loads(text or "null")
+def _value_in(field: str, cell: str) -> Any:
+    """Return the value that JSON Lines would have for this cell of CSV or TSV."""
+    if field in ("seed", "group"):
+        return label_in(cell)
+    if cell.endswith("Z"):  # a date
+        return cell
+    return json.loads(cell) if cell else None
 
 
 def _not_a_run(path: Path, place: str) -> InputError:

@@ -1,4 +1,8 @@
-"""A run's figures over time, and when each node was a seed."""
+"""A run's figures over time, and when each node was a seed.
+
+A "record" is one answer. A "term" is a stretch of records in all of which a node is a seed. A
+"span" is a stretch of steps, of which a long run keeps only a few records or one ranking.
+"""
 
 import sys
 from array import array
@@ -16,11 +20,13 @@ from tdn_ray.model.labels import Label
 from tdn_ray.model.pieces import sampling_span
 from tdn_ray.sources.values.units import epoch_tick
 
-_MOST_RECORDS, _LEAST_SPANS = 1 << 20, 1 << 14
+_MOST_RECORDS = 1 << 20  # a run with more is thinned
+_LEAST_SPANS = 1 << 14  # into which a thinned run is cut
+_FIGURES_IN_A_RECORD = 5  # the step, the time, the spread, the upper bound and the live nodes
 
 
 class OwnFigures(NamedTuple):
-    """The highest that a node had while it was a seed."""
+    """A seed's own figures at one answer, or the highest that it had at any."""
 
     direct: float
     reach: float
@@ -34,13 +40,14 @@ class Reaches(NamedTuple):
     reaches: list[float]
 
     def near(self, steps: Array) -> Array:
-        """At the nearest step of the sample to each of these."""
-        known = np.array(self.steps)
-        return np.array(self.reaches)[((known[:-1] + known[1:]) / 2).searchsorted(steps)]
+        """Return the reach at the nearest sampled step to each of these steps."""
+        sampled = np.array(self.steps)
+        midpoints = (sampled[:-1] + sampled[1:]) / 2
+        return np.array(self.reaches)[midpoints.searchsorted(steps)]
 
 
 class Series(NamedTuple):
-    """An entry for each record, or in a long run for some. Each holds until the next."""
+    """The figures of each record, or in a long run of some. Each holds until the next."""
 
     records: int  # in the run
     steps: Array
@@ -51,42 +58,50 @@ class Series(NamedTuple):
     live_nodes: Array  # NaN in a file with a record for each seed
     changes: Array  # the records at which the seeds change
     seeds: list[tuple[str, ...]]  # from each of those on
-    own_figures: dict[str, OwnFigures]  # of the answers that the run ranked
-    reaches: dict[str, Reaches]  # of a sample of those
+    own_figures: dict[str, OwnFigures]  # the highest, among the answers that the run ranked
+    reaches: dict[str, Reaches]  # at a sample of those answers
 
     def terms(self) -> dict[str, Array]:
-        """Each node's terms as a seed, as rows of (first record, record after the last)."""
-        ends: defaultdict[str, list[int]] = defaultdict(list)
+        """Return each node's terms as a seed, as rows of (first record, record after the last)."""
+        # At a last change after all the records, every seed leaves.
+        changes = [*self.changes.tolist(), len(self.steps)]
+        seeds_from_change = [*self.seeds, ()]
+        comings_and_goings: defaultdict[str, list[int]] = defaultdict(list)
         before: set[str] = set()
-        final = len(self.steps)
-        for record, seeds in zip([*self.changes.tolist(), final], [*self.seeds, ()], strict=True):
+        for record, seeds in zip(changes, seeds_from_change, strict=True):
             for label in before.symmetric_difference(seeds):
-                ends[label].append(record)
+                comings_and_goings[label].append(record)
             before = set(seeds)
-        return {label: np.array(ends[label]).reshape(-1, 2) for label in sorted(ends)}
+        return {
+            label: np.array(comings_and_goings[label]).reshape(-1, 2)
+            for label in sorted(comings_and_goings)
+        }
 
 
 class SeriesBuilder:
-    """Its memory follows the changes of seeds, and not the number of answers.
+    """Gathers answers into a `Series`, in memory that follows the changes of seeds.
 
     Beyond a million records it cuts the steps into some thousands of spans. Of a span's records
     with the same seeds, it keeps the first, the last and the extremes.
     """
 
     def __init__(self) -> None:
-        self._figures, self._changes = array("d"), array("q")  # five figures to a record
-        self._seeds: list[tuple[str, ...]] = []
-        self._labels: dict[Label, str] = {}  # so that each is held once
+        self.records = 0  # that it has been given
+        self.last_step = 0
+        self._figures = array("d")  # of each record that it keeps, one record after another
+        self._changes = array("q")  # the kept records at which the seeds change
+        self._seeds: list[tuple[str, ...]] = []  # from each of those on
+        self._label_texts: dict[Label, str] = {}  # so that each is held once
         self._own_figures: dict[str, OwnFigures] = {}
         self._reaches: defaultdict[str, Reaches] = defaultdict(lambda: Reaches([], []))
-        self._sampled_span = -1
-        self._has_dates, self.records, self.last_step = False, 0, 0
-        self._room = _MOST_RECORDS
+        self._last_sampled_span = -1
+        self._has_dates = False
+        self._room = _MOST_RECORDS  # for kept records, until the next thinning
 
     @property
     def size(self) -> int:
         """About how many bytes it holds."""
-        return 8 * len(self._figures) + sum(map(sys.getsizeof, self._seeds))
+        return self._figures.itemsize * len(self._figures) + sum(map(sys.getsizeof, self._seeds))
 
     def add(
         self,
@@ -97,86 +112,141 @@ class SeriesBuilder:
         upper_bound: float | None,
         live_nodes: float | None,
     ) -> None:
-        if isinstance(time, datetime):
-            time, self._has_dates = time.timestamp() * 1000, True
-        others = (np.nan if each is None else each for each in (upper_bound, live_nodes))
-        self._note_seeds(self._kept, seeds)
-        self._figures.extend((step, step if time is None else time, spread, *others))
-        self._count(1, step)
+        """Add one answer."""
+        if time is None:
+            time = step
+        elif isinstance(time, datetime):
+            time = time.timestamp() * 1000
+            self._has_dates = True
+        if upper_bound is None:
+            upper_bound = np.nan
+        if live_nodes is None:
+            live_nodes = np.nan
+        self._note_seeds(self._kept_records, seeds)
+        self._figures.extend((step, time, spread, upper_bound, live_nodes))
+        self._count_in(1, step)
 
-    def add_answers(self, answers: Answers) -> None:
-        records, unit, starts = answers.records, 10**answers.decimals, answers.set_starts
-        times = records["step"] if answers.times is None else answers.times
-        self._has_dates = answers.has_dates and answers.times is not None
-        times = times / 1000 if self._has_dates else times
-        bounds = np.where(records["upper_bound"] == FOREVER, np.nan, records["upper_bound"] / unit)
-        columns = records["step"], times, records["spread"] / unit, bounds, records["live_nodes"]
-        for which, row in zip(*np.unique(answers.set_of_answer, return_index=True), strict=True):
-            members = answers.members[starts[which] : starts[which + 1]].tolist()
-            self._note_seeds(self._kept + row, [answers.labels[each] for each in members])
-        self._figures.frombytes(np.column_stack(columns).tobytes())
-        self._count(len(answers), int(records["step"][-1]))
-        if answers.ranked is not None:
-            rows, _, seeds, members = answers.ranked_seeds()
-            highest = np.zeros((len(answers.labels), len(OwnFigures._fields)))
-            direct = seeds["direct"] / 10**answers.direct_decimals
-            figures = direct, seeds["reach"] / unit, seeds["adds"] / unit
-            np.maximum.at(highest, members, np.column_stack(figures))
-            for member in np.unique(members):
-                self._note_highest(answers.labels[member], OwnFigures(*highest[member]))
-            steps = records["step"][rows]
-            for seed in np.flatnonzero(self._sample(steps)).tolist():
-                self._note_reach(answers.labels[members[seed]], steps[seed], figures[1][seed])
-
-    def add_ranking(self, step: int, seeds: dict[Label, OwnFigures]) -> None:
-        is_sampled = self._sample(np.array([step]))[0]
-        for label, figures in seeds.items():
+    def add_ranking(self, step: int, figures_by_seed: dict[Label, OwnFigures]) -> None:
+        """Add the own figures of the seeds of the answer at this step."""
+        [is_sampled] = self._take_sample(np.array([step]))
+        for label, figures in figures_by_seed.items():
             self._note_highest(label, figures)
             if is_sampled:
                 self._note_reach(label, step, figures.reach)
 
+    def add_answers(self, answers: Answers) -> None:
+        """Add many answers, with the rankings of those that have them."""
+        starts = answers.set_starts
+        sets, first_rows = np.unique(answers.set_of_answer, return_index=True)
+        for seed_set, row in zip(sets, first_rows, strict=True):
+            members = answers.members[starts[seed_set] : starts[seed_set + 1]].tolist()
+            self._note_seeds(self._kept_records + row, [answers.labels[each] for each in members])
+
+        records = answers.records
+        times = records["step"] if answers.times is None else answers.times
+        self._has_dates = answers.has_dates and answers.times is not None
+        if self._has_dates:
+            times = times / 1000  # from microseconds
+        unit = 10**answers.decimals
+        spreads = records["spread"] / unit
+        bounds = np.where(records["upper_bound"] == FOREVER, np.nan, records["upper_bound"] / unit)
+        figures = np.column_stack((records["step"], times, spreads, bounds, records["live_nodes"]))
+        self._figures.frombytes(figures.tobytes())
+        self._count_in(len(answers), int(records["step"][-1]))
+
+        if answers.ranked is not None:
+            self._add_rankings(answers)
+
     def finish(self) -> Series:
         if self.records > _MOST_RECORDS:
             self._thin()
-        steps, times, spreads, bounds, nodes = np.frombuffer(self._figures).reshape(-1, 5).T
-        has_dates, changes = self._has_dates, np.array(self._changes)
-        if not has_dates and (tick := epoch_tick(times[0])) and tick == epoch_tick(times[-1]):
-            times, has_dates = times * float(tick * 1000), True
-        figures = steps, times, has_dates, spreads, bounds, nodes
+        steps, times, spreads, upper_bounds, live_nodes = self._figure_rows().T
+        has_dates = self._has_dates
+        if not has_dates:  # numbers that all count from 1970 in one unit are dates too
+            seconds_in_unit = epoch_tick(times[0])
+            if seconds_in_unit and seconds_in_unit == epoch_tick(times[-1]):
+                times = times * float(seconds_in_unit * 1000)
+                has_dates = True
         return Series(
-            self.records, *figures, changes, self._seeds, self._own_figures, dict(self._reaches)
+            records=self.records,
+            steps=steps,
+            times=times,
+            has_dates=has_dates,
+            spreads=spreads,
+            upper_bounds=upper_bounds,
+            live_nodes=live_nodes,
+            changes=np.array(self._changes),
+            seeds=self._seeds,
+            own_figures=self._own_figures,
+            reaches=dict(self._reaches),
         )
 
     @property
-    def _kept(self) -> int:
-        return len(self._figures) // 5
+    def _kept_records(self) -> int:
+        return len(self._figures) // _FIGURES_IN_A_RECORD
 
-    def _count(self, records: int, last_step: int) -> None:
-        self.records, self.last_step = self.records + records, last_step
-        if self._kept > self._room:
+    def _figure_rows(self) -> Array:
+        """Return a view of the figures, with a row for each kept record."""
+        return np.frombuffer(self._figures).reshape(-1, _FIGURES_IN_A_RECORD)
+
+    def _add_rankings(self, answers: Answers) -> None:
+        """Note each ranked seed's highest figures, and its reach at the sampled steps."""
+        answer_rows, _, ranked, members = answers.ranked_seeds()
+        unit = 10**answers.decimals
+        directs = ranked["direct"] / 10**answers.direct_decimals
+        reaches = ranked["reach"] / unit
+        figures = np.column_stack((directs, reaches, ranked["adds"] / unit))
+
+        highest = np.zeros((len(answers.labels), len(OwnFigures._fields)))
+        np.maximum.at(highest, members, figures)
+        for member in np.unique(members):
+            self._note_highest(answers.labels[member], OwnFigures(*highest[member]))
+
+        steps = answers.records["step"][answer_rows]
+        for seed in np.flatnonzero(self._take_sample(steps)).tolist():
+            self._note_reach(answers.labels[members[seed]], steps[seed], reaches[seed])
+
+    def _count_in(self, records: int, last_step: int) -> None:
+        """Count records that have just been added, and thin the kept ones if they lack room."""
+        self.records += records
+        self.last_step = last_step
+        if self._kept_records > self._room:
             self._thin()
-            self._room = _MOST_RECORDS + 2 * self._kept
+            self._room = _MOST_RECORDS + 2 * self._kept_records
 
     def _thin(self) -> None:
-        """Spans only ever merge, so the result does not depend on when this was done before."""
-        figures, changes = np.frombuffer(self._figures).reshape(-1, 5), np.array(self._changes)
+        """Keep only a few of each stretch of records that have one span and the same seeds.
+
+        A span's length is a power of two, so spans only ever merge as the run grows. The result
+        therefore does not depend on when this was done before.
+        """
+        figures = self._figure_rows()
+        changes = np.array(self._changes)
         steps, _, spreads, bounds, _ = figures.T
-        spans = (steps.astype(np.int64) - 1) >> (self.last_step // _LEAST_SPANS >> 1).bit_length()
-        firsts = np.union1d(changes, np.flatnonzero(np.diff(spans)) + 1)
-        sizes = np.diff(firsts, append=len(steps))
-        kept = [firsts, firsts + sizes - 1]
-        for values in (spreads, -spreads, np.nan_to_num(bounds)):
-            highest = np.flatnonzero(values == np.maximum.reduceat(values, firsts).repeat(sizes))
-            kept.append(highest[highest.searchsorted(firsts)])
+        span_bits = (self.last_step // (2 * _LEAST_SPANS)).bit_length()
+        spans = (steps.astype(np.int64) - 1) >> span_bits
+        span_starts = np.flatnonzero(np.diff(spans)) + 1
+
+        starts = np.union1d(changes, span_starts)
+        sizes = np.diff(starts, append=len(steps))
+        kept = [
+            starts,
+            starts + sizes - 1,
+            _first_highest(spreads, starts, sizes),
+            _first_highest(-spreads, starts, sizes),
+            _first_highest(np.nan_to_num(bounds), starts, sizes),
+        ]
         rows = np.unique(np.concatenate(kept))
         self._figures = array("d", figures[rows].tobytes())
         self._changes = array("q", rows.searchsorted(changes).tobytes())
 
-    def _sample(self, steps: Array) -> Array:
-        """Which of these steps, which may repeat, are the first of their spans."""
-        spans, before = sampling_span(steps), self._sampled_span
-        self._sampled_span = spans.max(initial=before)
-        return (steps == steps[spans.searchsorted(spans)]) & (spans > before)
+    def _take_sample(self, steps: Array) -> Array:
+        """Return which of these steps are the first of a new span. They rise, but may repeat."""
+        spans = sampling_span(steps)
+        is_in_new_span = spans > self._last_sampled_span
+        self._last_sampled_span = spans.max(initial=self._last_sampled_span)
+        first_step_of_span = steps[spans.searchsorted(spans)]
+        return is_in_new_span & (steps == first_step_of_span)
 
     def _note_highest(self, label: Label, figures: OwnFigures) -> None:
         before = self._own_figures.get(str(label), figures)
@@ -188,7 +258,15 @@ class SeriesBuilder:
         known.reaches.append(float(reach))
 
     def _note_seeds(self, record: int, seeds: Sequence[Label]) -> None:
-        names = tuple(self._labels.setdefault(each, str(each)) for each in seeds)
-        if not self._seeds or names != self._seeds[-1]:
+        """Note a change at this record, unless its seeds are those of the record before."""
+        texts = tuple(self._label_texts.setdefault(seed, str(seed)) for seed in seeds)
+        if not self._seeds or texts != self._seeds[-1]:
             self._changes.append(record)
-            self._seeds.append(names)
+            self._seeds.append(texts)
+
+
+def _first_highest(values: Array, starts: Array, sizes: Array) -> Array:
+    """Return where each stretch of values first has its highest. The stretches cover them all."""
+    highest_in_stretch = np.maximum.reduceat(values, starts).repeat(sizes)
+    places = np.flatnonzero(values == highest_in_stretch)
+    return places[places.searchsorted(starts)]

@@ -18,62 +18,72 @@ from tdn_ray.system.spool import Spool, Spooled
 
 
 class ReportSink(Sink):
-    """It writes its page on leaving, unless the run has failed.
+    """Gathers a run's answers, and writes its page on being left, unless the run has failed.
 
     Under `--by`, answers wait on disk until it is known which groups are the largest.
     """
 
     def __init__(self, path: Path, title: str, settings: Settings) -> None:
-        self._path, self._title, self._settings = path, title, settings
-        self._series, self._sizes = SeriesBuilder(), GroupSizes()
-        self._waiting: list[Spooled] = []
-        self._drawings: dict[str | None, tuple[Drawing, ...]] = {}
+        self._path = path
+        self._title = title
+        self._settings = settings
+        self._whole_run = SeriesBuilder()  # unused if there are groups
+        self._group_sizes = GroupSizes()
+        self._waiting: list[Spooled] = []  # the answers of groups, pickled
+        self._drawings: dict[str | None, tuple[Drawing, ...]] = {}  # by group
         self._run_file: Path | None = None
 
     @property
     def size(self) -> int:
         """About how many bytes it holds."""
-        return self._series.size
+        return self._whole_run.size
 
     def resume(self, run_file: Path) -> None:
-        """It has missed some answers, so it reads them all from this file, once that is closed."""
+        """Take all the answers from this file once it is closed, since some have been missed."""
         self._run_file = run_file
 
     def write(self, answers: Answers) -> None:
-        if answers and answers.groups:
-            self._sizes.note(answers.group_names(), answers.records["live_edges"].tolist())
-            # The file has no name, so nothing else can touch what is pickled there.
-            spool = self._waiting[-1].spool if self._waiting else Spool()
-            self._waiting += [] if self._run_file else [spool.add(pickle.dumps(answers))]
-        elif answers:
+        if not answers:
+            return
+        if answers.groups:
+            self._group_sizes.note(answers.group_names(), answers.records["live_edges"].tolist())
+            if not self._run_file:
+                self._put_on_disk(answers)
+        else:
             self._drawings[None] = answers.drawings
             if not self._run_file:
-                self._series.add_answers(answers)
+                self._whole_run.add_answers(answers)
 
     def finish(self, ending: Ending) -> None:
-        """A group is drawn only at the last step."""
-        for name in self._sizes.largest():
-            for answer in ending.answers.of_group(name):
+        """Draw the largest groups, which are drawn only at the last step."""
+        for group in self._group_sizes.largest():
+            for answer in ending.answers.of_group(group):
                 if answer.seeds:
-                    self._drawings[name] = (draw(answer, ending.graph_of(name)),)
+                    self._drawings[group] = (draw(answer, ending.graph_of(group)),)
 
     def __exit__(self, failure: Any, *_: Any) -> None:
         if failure:
             return
-        if self._run_file or self._series.records or self._waiting:
-            Report(self._run(), self._title, self._settings, self._drawings).save(self._path)
+        if self._run_file or self._whole_run.records or self._waiting:
+            report = Report(self._run_series(), self._title, self._settings, self._drawings)
+            report.save(self._path)
         else:
             log.warning("There are no answers, so there is no report.")
 
-    def _run(self) -> RunSeries:
+    def _put_on_disk(self, answers: Answers) -> None:
+        # The spool's file has no name, so nothing else can touch what is pickled there.
+        spool = self._waiting[-1].spool if self._waiting else Spool()
+        self._waiting.append(spool.add(pickle.dumps(answers)))
+
+    def _run_series(self) -> RunSeries:
         if self._run_file:
             return read_run(self._run_file)._replace(completeness=Completeness.WHOLE)
         if not self._waiting:
-            return RunSeries.of({None: self._series})
-        builders = {name: SeriesBuilder() for name in self._sizes.largest()}
+            return RunSeries.of({None: self._whole_run})
+        builders = self._group_sizes.new_builders()
         for stored in self._waiting:
             answers = pickle.loads(bytes(stored))
-            for name, builder in builders.items():
-                if own := answers.of_group(name):
-                    builder.add_answers(own)
-        return RunSeries.of(builders, self._sizes.count)
+            for group, builder in builders.items():
+                if own_answers := answers.of_group(group):
+                    builder.add_answers(own_answers)
+        return RunSeries.of(builders, self._group_sizes.count)

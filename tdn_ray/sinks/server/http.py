@@ -12,7 +12,7 @@ import socket
 import threading
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from functools import partial
 from http import HTTPStatus
 from http.server import BaseHTTPRequestHandler
@@ -22,13 +22,17 @@ from urllib.parse import parse_qsl, urlsplit
 from tdn_ray.system.notices import SettingsError
 
 MOST_CONNECTIONS = 64  # beyond these, the one that has been open longest is closed
-_REQUEST_BYTES, _CONNECTION_SECONDS = 1 << 15, 10
-_PROCESSOR_SHARE, _BURST_SECONDS = 0.05, 0.05
+_REQUEST_BYTES = 1 << 15
+_CONNECTION_SECONDS = 10
+_PROCESSOR_SHARE = 0.05  # of one core, in the long run
+_BURST_SECONDS = 0.05  # of processor time, which an idle server may save up
+_LONGEST_PAUSE_SECONDS = 1
+_PLAIN_TEXT = "text/plain; charset=utf-8"
 
 
 class Response(NamedTuple):
     body: bytes
-    kind: str = "application/json"
+    content_type: str = "application/json"
     status: HTTPStatus = HTTPStatus.OK
 
 
@@ -36,7 +40,7 @@ Responder: TypeAlias = Callable[[str, dict[str, str]], Response]  # from a path 
 
 
 def refusal(status: HTTPStatus, words: str) -> Response:
-    return Response(f"{words}\n".encode(), "text/plain; charset=utf-8", status)
+    return Response(f"{words}\n".encode(), _PLAIN_TEXT, status)
 
 
 class Endpoint:
@@ -83,30 +87,36 @@ def _listen(host: str, port: int) -> socket.socket:
 
 
 class _Exchange(BaseHTTPRequestHandler):
-    """It parses a request that has come whole, and leaves the reply in `wfile`."""
+    """Parses a request that has come whole, and leaves the reply in `wfile`.
+
+    Its `request` is the bytes, and no socket. Making one does all the work.
+    """
 
     server: Any  # the `Endpoint` that the request came to
     wfile: io.BytesIO
-    error_content_type, error_message_format = "text/plain; charset=utf-8", "%(code)d\n"
+    error_content_type = _PLAIN_TEXT
+    error_message_format = "%(code)d\n"
 
     def setup(self) -> None:
-        self.rfile, self.wfile = io.BytesIO(self.request), io.BytesIO()
+        self.rfile = io.BytesIO(self.request)
+        self.wfile = io.BytesIO()
 
     def do_GET(self) -> None:
-        body, kind, status = self._response()
+        body, content_type, status = self._response()
         self.send_response(status)
-        self.send_header("Content-Type", kind)
+        self.send_header("Content-Type", content_type)
         self.send_header("Content-Length", str(len(body)))
         self.send_header("Cache-Control", "no-store")
         self.send_header("X-Content-Type-Options", "nosniff")
         self.send_header("Allow", "GET, HEAD")
         self.end_headers()
-        self.wfile.write(b"" if self.command == "HEAD" else body)
+        if self.command != "HEAD":
+            self.wfile.write(body)
 
     do_HEAD = do_POST = do_PUT = do_PATCH = do_DELETE = do_GET  # noqa: N815
 
     def finish(self) -> None:
-        pass
+        """Leave `wfile` open, since the reply has yet to be taken from it."""
 
     def version_string(self) -> str:
         return "tdn-ray"
@@ -119,7 +129,8 @@ class _Exchange(BaseHTTPRequestHandler):
             return refusal(HTTPStatus.METHOD_NOT_ALLOWED, "This server is read-only.")
         try:
             address = urlsplit(self.path)
-            hosts = [urlsplit(f"//{each}").hostname for each in self.headers.get_all("Host", [])]
+            host_headers = self.headers.get_all("Host", [])
+            hosts = [urlsplit(f"//{header}").hostname for header in host_headers]
         except ValueError:
             return refusal(HTTPStatus.BAD_REQUEST, "That is not an address.")
         if not all(map(self.server.answers_to, hosts)):
@@ -128,44 +139,76 @@ class _Exchange(BaseHTTPRequestHandler):
 
 
 def _is_loopback(host: str | None) -> bool:
-    with suppress(ValueError):
-        return host == "localhost" or ipaddress.ip_address(host or "").is_loopback
-    return False
+    if host == "localhost":
+        return True
+    try:
+        return ipaddress.ip_address(host or "").is_loopback
+    except ValueError:
+        return False
+
+
+class _Throttle:
+    """Holds the server's thread to its share of the processor."""
+
+    def __init__(self) -> None:
+        self._allowance = _BURST_SECONDS  # the processor time that it may still use
+        self._checked_at = time.monotonic()
+        self._used_by_then = 0.0
+
+    def pause_if_over(self) -> None:
+        """Put the whole thread to sleep if it has used too much, so that only its clients wait."""
+        now = time.monotonic()
+        used = time.thread_time()
+        earned = (now - self._checked_at) * _PROCESSOR_SHARE
+        spent = used - self._used_by_then
+        self._allowance = min(self._allowance + earned, _BURST_SECONDS) - spent
+        self._checked_at = now
+        self._used_by_then = used
+        if self._allowance < 0:
+            seconds_to_earn_it_back = -self._allowance / _PROCESSOR_SHARE
+            time.sleep(min(seconds_to_earn_it_back, _LONGEST_PAUSE_SECONDS))
 
 
 class _Server:
+    """Serves all the endpoints from one event loop, with one request to a connection."""
+
     def __init__(self, endpoints: list[Endpoint]) -> None:
-        self._endpoints = endpoints
         self.loop = asyncio.new_event_loop()
         self.is_closing = asyncio.Event()
-        self._open: dict[asyncio.StreamWriter, None] = {}  # the eldest first
-        self._allowance, self._paced_at, self._used = _BURST_SECONDS, time.monotonic(), 0.0
+        self._endpoints = endpoints
+        self._connections: dict[asyncio.StreamWriter, None] = {}  # a set, with the oldest first
+        self._throttle = _Throttle()
 
     def run(self) -> None:
         with asyncio.Runner(loop_factory=lambda: self.loop) as runner:
             runner.run(self._serve())
 
     async def _serve(self) -> None:
+        """Take connections until it is told to close, and then cut those that are open."""
         servers = []
         for endpoint in self._endpoints:
-            take = partial(self._take, endpoint)
-            server = await asyncio.start_server(take, sock=endpoint.listener, limit=_REQUEST_BYTES)
+            answer = partial(self._answer, endpoint)
+            server = await asyncio.start_server(
+                answer, sock=endpoint.listener, limit=_REQUEST_BYTES
+            )
             servers.append(server)
         await self.is_closing.wait()
         for server in servers:
             server.close()
-        for writer in self._open:
+        for writer in self._connections:
             writer.transport.abort()
-        await asyncio.gather(*asyncio.all_tasks() - {asyncio.current_task()})
+        other_tasks = asyncio.all_tasks() - {asyncio.current_task()}
+        await asyncio.gather(*other_tasks)
 
-    async def _take(
+    async def _answer(
         self, endpoint: Endpoint, reader: asyncio.StreamReader, writer: asyncio.StreamWriter
     ) -> None:
-        self._open[writer] = None
-        if len(self._open) > MOST_CONNECTIONS or self.is_closing.is_set():
-            eldest = next(iter(self._open))
-            del self._open[eldest]
-            eldest.transport.abort()
+        """Answer a new connection's request. If too many are open, cut the oldest first."""
+        self._connections[writer] = None
+        if len(self._connections) > MOST_CONNECTIONS or self.is_closing.is_set():
+            oldest = next(iter(self._connections))
+            del self._connections[oldest]
+            oldest.transport.abort()
         try:
             async with asyncio.timeout(_CONNECTION_SECONDS):
                 request = await reader.readuntil(b"\r\n\r\n")
@@ -177,17 +220,8 @@ class _Server:
             pass  # it was too slow or too long, or has gone
         finally:
             writer.transport.abort()
-            self._open.pop(writer, None)
-            self._pace()
-
-    def _pace(self) -> None:
-        """The whole thread sleeps, so that its clients wait and tracking does not."""
-        now, used = time.monotonic(), time.thread_time()
-        earned = (now - self._paced_at) * _PROCESSOR_SHARE
-        self._allowance = min(self._allowance + earned, _BURST_SECONDS) - (used - self._used)
-        self._paced_at, self._used = now, used
-        if self._allowance < 0:
-            time.sleep(min(-self._allowance / _PROCESSOR_SHARE, 1))
+            self._connections.pop(writer, None)
+            self._throttle.pause_if_over()
 
 
 @contextmanager

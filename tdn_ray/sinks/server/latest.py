@@ -14,12 +14,13 @@ from tdn_ray.session.session import NO_ANSWERS
 from tdn_ray.sinks.records.events import EventSink
 from tdn_ray.sinks.sink import Sink
 
-HISTORY = 720  # answers
 GROUPS_LISTED = 100  # only these have a history
+_ANSWERS_IN_A_HISTORY = 720
+_NO_HISTORY = np.empty((0, 2))
 
 
 class Latest(NamedTuple):
-    """Nothing in it ever changes, so it is read with no lock."""
+    """What the server knows of the run. Nothing in it ever changes, so it is read with no lock."""
 
     answers: Answers = NO_ANSWERS  # at the last step, with their rankings
     answered_at: float | None = None  # in seconds since 1970, so that it outlasts a restart
@@ -29,80 +30,100 @@ class Latest(NamedTuple):
 
 
 class LatestSink(Sink):
+    """Replaces its `latest` with each new step. It must be given answers after `events` is."""
+
     def __init__(self, events: EventSink, stored: dict[str, Any] | None) -> None:
-        """It must be given answers after `events` is."""
-        self._events, self.latest = events, Latest()
+        """`stored` is its snapshot, if the run is resumed."""
+        self._events = events
+        self.latest = Latest()
         if stored:
-            histories = {name: np.reshape(points, (-1, 2)) for name, points in stored["histories"]}
-            times = stored["answered_at"], histories, stored["has_dates"]
-            self.latest = Latest(_decoded(stored["answers"]), *times, (*events.recent,))
+            histories = {group: np.reshape(rows, (-1, 2)) for group, rows in stored["histories"]}
+            self.latest = Latest(
+                answers=_decoded(stored["answers"]),
+                answered_at=stored["answered_at"],
+                histories=histories,
+                has_dates=stored["has_dates"],
+                events=tuple(events.recent),
+            )
 
     def write(self, answers: Answers) -> None:
         if not answers:
             return
-        last, histories, has_dates = answers.at_step(answers.records["step"][-1]), {}, False
-        for group in last.largest_first()[:GROUPS_LISTED].group_names() if last.groups else [None]:
-            points, has_dates = _points(
-                (answers if group is None else answers.of_group(group))[-HISTORY:]
-            )
-            histories[group] = np.concatenate(
-                (self.latest.histories.get(group, points[:0]), points)
-            )[-HISTORY:]
-        self.latest = Latest(last, time.time(), histories, has_dates, (*self._events.recent,))
+        last_step = answers.at_step(answers.records["step"][-1])
+        histories = {}
+        has_dates = False
+        for group in _listed_groups(last_step):
+            own_answers = answers if group is None else answers.of_group(group)
+            new_rows, has_dates = _history_rows(own_answers[-_ANSWERS_IN_A_HISTORY:])
+            old_rows = self.latest.histories.get(group, _NO_HISTORY)
+            histories[group] = np.concatenate((old_rows, new_rows))[-_ANSWERS_IN_A_HISTORY:]
+        events = tuple(self._events.recent)
+        self.latest = Latest(last_step, time.time(), histories, has_dates, events)
 
     def snapshot(self) -> dict[str, Any]:
-        answers, answered_at, histories, has_dates, _ = self.latest
-        if not answers:
+        latest = self.latest
+        if not latest.answers:
             return {}
-        return {
-            "latest": {
-                "answers": _encoded(answers),
-                "answered_at": answered_at,
-                "histories": [[name, points.tolist()] for name, points in histories.items()],
-                "has_dates": has_dates,
-            }
+        stored = {
+            "answers": _encoded(latest.answers),
+            "answered_at": latest.answered_at,
+            "histories": [[group, rows.tolist()] for group, rows in latest.histories.items()],
+            "has_dates": latest.has_dates,
         }
+        return {"latest": stored}
+
+
+def _listed_groups(answers: Answers) -> list[str] | list[None]:
+    """Return the largest groups among one step's answers, or just None if there are no groups."""
+    if not answers.groups:
+        return [None]
+    return answers.largest_first()[:GROUPS_LISTED].group_names()
+
+
+def _history_rows(answers: Answers) -> tuple[Array, bool]:
+    """Return a row of time and spread for each answer, and whether the times are dates."""
+    spreads = answers.records["spread"] / 10**answers.decimals
+    if answers.times is not None:
+        dates = timestamp_column(answers.times, answers.has_dates, answers.tick)
+        if not dates.null_count:
+            milliseconds = dates.cast("int64").to_numpy() / 1000
+            return np.column_stack((milliseconds, spreads)), True
+    return np.column_stack((answers.records["step"], spreads)), False
 
 
 def _encoded(answers: Answers) -> dict[str, Any]:
-    """They must be those of one step. Their seeds are stored in rank."""
-    _, ranks, seeds, members = answers.ranked_seeds()
-    seeds["place"] = ranks
+    """Return the ranked answers of one step as a checkpoint holds them."""
+    _, ranks, ranked, members = answers.ranked_seeds()
+    ranked["place"] = ranks  # since the seeds are stored in rank
     return {
         "records": pack_records(answers.records),
         "time": None if answers.times is None else answers.times[0].item(),
         "has_dates": answers.has_dates,
-        "tick": answers.tick and str(answers.tick),
+        "tick": str(answers.tick) if answers.tick else None,
         "decimals": [answers.decimals, answers.direct_decimals],
-        "seeds": [str(answers.labels[each]) for each in members.tolist()],
-        "ranked": pack_records(seeds),
-        "groups": answers.groups and answers.group_names(),
+        "seeds": [str(answers.labels[member]) for member in members.tolist()],
+        "ranked": pack_records(ranked),
+        "groups": answers.group_names() if answers.groups else None,
     }
 
 
 def _decoded(stored: dict[str, Any]) -> Answers:
-    records, seeds = unpack_records(stored["records"], ANSWER), stored["seeds"]
-    rows, starts = np.arange(len(records)), starts_of(records["size"])
-    times = None if stored["time"] is None else np.full(len(records), stored["time"])
-    sets = rows, starts, np.arange(len(seeds))
+    """Undo `_encoded`. Each answer gets a set of seeds, and any group, of its own."""
+    records = unpack_records(stored["records"], ANSWER)
+    rows = np.arange(len(records))
+    starts = starts_of(records["size"])
+    decimals, direct_decimals = stored["decimals"]
     return Answers(
-        records,
-        times,
-        stored["has_dates"],
-        *sets,
-        seeds,
-        decimals=stored["decimals"][0],
-        direct_decimals=stored["decimals"][1],
-        tick=stored["tick"] and Fraction(stored["tick"]),
+        records=records,
+        times=None if stored["time"] is None else np.full(len(records), stored["time"]),
+        has_dates=stored["has_dates"],
+        set_of_answer=rows,
+        set_starts=starts,
+        members=np.arange(len(stored["seeds"])),
+        labels=stored["seeds"],
+        decimals=decimals,
+        direct_decimals=direct_decimals,
+        tick=Fraction(stored["tick"]) if stored["tick"] else None,
         ranked=Rankings(unpack_records(stored["ranked"], RANKED), starts[:-1]),
-        groups=stored["groups"] and Groups(stored["groups"], rows),
+        groups=Groups(stored["groups"], rows) if stored["groups"] else None,
     )
-
-
-def _points(answers: Answers) -> tuple[Array, bool]:
-    times, has_dates = answers.records["step"], False
-    if answers.times is not None:
-        dates = timestamp_column(answers.times, answers.has_dates, answers.tick)
-        if has_dates := not dates.null_count:
-            times = dates.cast("int64").to_numpy() / 1000
-    return np.column_stack((times, answers.records["spread"] / 10**answers.decimals)), has_dates

@@ -32,9 +32,9 @@ _GAUGES = {
 
 
 class RunMetrics(Collector):
-    """The run's own metrics, and Prometheus's usual ones for a process."""
+    """Gives the run's own metrics, and Prometheus's usual ones for a process."""
 
-    status: Callable[[], Status] | None = None  # until the run has started
+    status: Callable[[], Status] | None = None  # None until the run has started
 
     def __init__(self) -> None:
         self._registry = CollectorRegistry()

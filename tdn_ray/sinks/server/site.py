@@ -8,103 +8,123 @@ from http import HTTPStatus
 from typing import Any
 
 from tdn_ray.algorithms.settings import Settings
-from tdn_ray.model.answers import Answers
-from tdn_ray.sinks.pages.templates import about, filled
-from tdn_ray.sinks.records.answer_lines import FIELDS
+from tdn_ray.model.answers import Answers, SeedRecord
+from tdn_ray.sinks.pages.templates import about_run, filled_page
+from tdn_ray.sinks.records.answer_lines import COUNT_FIELDS
 from tdn_ray.sinks.records.seed_lines import json_moments
 from tdn_ray.sinks.server.http import Response, refusal
-from tdn_ray.sinks.server.latest import GROUPS_LISTED, Latest, LatestSink
+from tdn_ray.sinks.server.latest import GROUPS_LISTED, LatestSink
 from tdn_ray.sinks.server.metrics import RunMetrics
 
 STALLED_SECONDS = 30
-_COUNTS = FIELDS[3:]
+_ANSWER_FIGURES = ("spread", "upper_bound", *COUNT_FIELDS)
+_GROUP_FIELDS = ("group", "spread", "live_nodes", "live_edges")
 
 
 class Site:
-    """Its methods run in the server's thread."""
+    """Answers the requests to `--serve`. Its methods run in the server's thread."""
 
-    busy_since: Callable[[], float | None] | None = None  # until the run has started
+    # Returns since when the run has been at its current work. It is None until the run has started.
+    busy_since: Callable[[], float | None] | None = None
 
     def __init__(
         self, title: str, settings: Settings, sink: LatestSink, metrics: RunMetrics
     ) -> None:
         self._sink = sink
         self._metrics = metrics
-        self._is_grouped = settings.is_grouped
-        self._page = filled("live", about(title, settings) | {"isGrouped": settings.is_grouped})
+        self._has_groups = settings.is_grouped
+        page_data = about_run(title, settings) | {"isGrouped": self._has_groups}
+        self._page = filled_page("live", page_data)
 
     def respond(self, path: str, query: dict[str, str]) -> Response:
-        latest, group = self._sink.latest, query.get("group")
-        group = group and unicodedata.normalize("NFC", group.strip())  # as the reader spells it
         if path == "/":
             return Response(self._page, "text/html; charset=utf-8")
         if path == "/metrics":
             return self._metrics.respond(path, query)
         if path == "/healthz":
-            status = HTTPStatus.SERVICE_UNAVAILABLE if self._health == "stalled" else HTTPStatus.OK
-            return _json({"status": self._health})._replace(status=status)
-        if path == "/groups" and self._is_grouped:
-            return _json(_groups(latest.answers))
-        if path not in ("/top", "/recent"):
-            return refusal(HTTPStatus.NOT_FOUND, "There is nothing here. Try / or /top.")
-        if (group is not None) != self._is_grouped:
-            words = (
-                "Give ?group=NAME. See /groups." if self._is_grouped else "This run has no groups."
-            )
-            return refusal(HTTPStatus.BAD_REQUEST, words)
-        return _json(_top(latest.answers, group) if path == "/top" else self._recent(latest, group))
+            health = self._health()
+            status = HTTPStatus.SERVICE_UNAVAILABLE if health == "stalled" else HTTPStatus.OK
+            return _json({"status": health}, status)
+        if path == "/groups" and self._has_groups:
+            return _json(_largest_groups(self._sink.latest.answers))
+        if path in ("/top", "/recent"):
+            return self._respond_with_answer(path, query.get("group"))
+        return refusal(HTTPStatus.NOT_FOUND, "There is nothing here. Try / or /top.")
 
-    @property
+    def _respond_with_answer(self, path: str, group: str | None) -> Response:
+        if group is None and self._has_groups:
+            return refusal(HTTPStatus.BAD_REQUEST, "Give ?group=NAME. See /groups.")
+        if group is not None:
+            if not self._has_groups:
+                return refusal(HTTPStatus.BAD_REQUEST, "This run has no groups.")
+            group = unicodedata.normalize("NFC", group.strip())  # as the reader spells it
+        if path == "/top":
+            return _json(_top(self._sink.latest.answers, group))
+        return _json(self._recent(group))
+
     def _health(self) -> str:
-        """To wait for input is no fault."""
+        """Return "starting", "stalled" or "ok". To wait for input is no fault."""
         if not self.busy_since:
             return "starting"
         since = self.busy_since()
-        return "stalled" if since and time.monotonic() > since + STALLED_SECONDS else "ok"
+        if since and time.monotonic() > since + STALLED_SECONDS:
+            return "stalled"
+        return "ok"
 
-    def _recent(self, latest: Latest, group: str | None) -> dict[str, Any]:
+    def _recent(self, group: str | None) -> dict[str, Any]:
+        """Return all that the live page shows: the last answer, its history and its events."""
+        latest = self._sink.latest  # read once, since the run may replace it
         history = latest.histories.get(group)
+        events = map(json.loads, latest.events)
+        age = time.time() - latest.answered_at if latest.answered_at else None
         return {
-            "status": self._health,
+            "status": self._health(),
             "top": _top(latest.answers, group),
-            "seconds_since_answer": latest.answered_at and time.time() - latest.answered_at,
+            "seconds_since_answer": age,
             "history": [] if history is None else history.tolist(),
             "history_has_dates": latest.has_dates,
-            "events": [x for x in map(json.loads, latest.events) if x.get("group") == group],
+            "events": [event for event in events if event.get("group") == group],
         }
 
 
 def _top(answers: Answers, group: str | None) -> dict[str, Any]:
-    """A group that has no live edge gets an empty record."""
+    """Return the last step's record, with its seeds in rank.
+
+    Before the first answer, and for a group that has no live edge, its figures are 0.
+    """
     record: dict[str, Any] = {"step": 0, "time": None, "date": None, "seeds": []}
-    record |= dict.fromkeys(_COUNTS, 0)
-    if answers:
-        record |= json.loads(f"{{{json_moments(answers[:1])[0]}}}")
+    record |= dict.fromkeys(_ANSWER_FIGURES, 0)
+    own_answers = answers
+    if answers:  # these fields are the same for all groups
+        [moment] = json_moments(answers[:1])
+        record |= json.loads("{" + moment + "}")
         record["oracle_calls"] = int(answers.records["oracle_calls"][0])
-        answers = answers if group is None else answers.of_group(group)
-    if answers:
-        answer, [seeds] = answers.last, answers.seed_records()
-        record |= {name: getattr(answer, name) for name in _COUNTS}
-        record["seeds"] = [
-            {
-                "rank": x.rank,
-                "seed": str(x.seed),
-                "direct": x.direct,
-                "reach": x.reach,
-                "adds": x.adds,
-            }
-            for x in seeds
-        ]
-    return record | ({} if group is None else {"group": group})
+        if group is not None:
+            own_answers = answers.of_group(group)
+    if own_answers:
+        answer = own_answers.last
+        [seeds] = own_answers.seed_records()
+        record |= {name: getattr(answer, name) for name in _ANSWER_FIGURES}
+        record["seeds"] = [_own_figures(seed) for seed in seeds]
+    if group is not None:
+        record["group"] = group
+    return record
 
 
-def _groups(answers: Answers) -> list[dict[str, Any]]:
-    largest, names = (
-        answers.largest_first()[:GROUPS_LISTED],
-        ("group", "spread", "live_nodes", "live_edges"),
-    )
-    return [{name: getattr(each, name) for name in names} for each in largest]
+def _own_figures(record: SeedRecord) -> dict[str, Any]:
+    return {
+        "rank": record.rank,
+        "seed": str(record.seed),
+        "direct": record.direct,
+        "reach": record.reach,
+        "adds": record.adds,
+    }
 
 
-def _json(content: object) -> Response:
-    return Response(json.dumps(content).encode() + b"\n")
+def _largest_groups(answers: Answers) -> list[dict[str, Any]]:
+    largest = answers.largest_first()[:GROUPS_LISTED]
+    return [{name: getattr(answer, name) for name in _GROUP_FIELDS} for answer in largest]
+
+
+def _json(content: object, status: HTTPStatus = HTTPStatus.OK) -> Response:
+    return Response(json.dumps(content).encode() + b"\n", status=status)

@@ -11,13 +11,21 @@ from pathlib import Path
 
 import pyarrow as pa
 
+SPOOL_SUFFIX = ".part"
 _MAGIC = b"tdn-ray\x01"
 _HEADER = struct.Struct("<8sQI4x")  # the magic bytes, and the stream's length and CRC-32
-_ARROW_MAGIC = b"\xff\xff\xff\xff"
+_ARROW_MAGIC = b"\xff\xff\xff\xff"  # begins a spool that goes with a checkpoint of version 2 or 3
+_OPENING_BYTES = 1024  # enough to hold the names of such a spool's columns
 
 
 class DamagedSpoolError(Exception):
     """A spool's bytes are not those that were written."""
+
+
+def spool_for(path: Path) -> Path:
+    """Return where the answers for a Parquet file gather until it is written."""
+    path = path.resolve()
+    return path.with_name(path.name + SPOOL_SUFFIX)
 
 
 def spooled_form(table: pa.Table) -> bytes:
@@ -35,12 +43,12 @@ def spooled_tables(path: Path) -> Generator[pa.Table, None, None]:
         yield from _unchecked_tables(path)
         return
     with path.open("rb") as file:
-        size = os.fstat(file.fileno()).st_size
+        file_size = os.fstat(file.fileno()).st_size
         while header := file.read(_HEADER.size):
             if len(header) < _HEADER.size:
                 raise DamagedSpoolError
             magic, length, checksum = _HEADER.unpack(header)
-            stream = file.read(min(length, size))
+            stream = file.read(min(length, file_size))  # a damaged length may be vast
             if magic != _MAGIC or len(stream) != length or zlib.crc32(stream) != checksum:
                 raise DamagedSpoolError
             yield pa.ipc.open_stream(stream).read_all()
@@ -53,12 +61,12 @@ def is_spool(path: Path) -> bool:
     opening = _opening(path)
     if opening.startswith(_ARROW_MAGIC):
         return b"spread" in opening and b"step" in opening
-    return _MAGIC.startswith(opening[: len(_MAGIC)])
+    return _MAGIC.startswith(opening[: len(_MAGIC)])  # a crash may have left less than that
 
 
 def _opening(path: Path) -> bytes:
     with path.open("rb") as file:
-        return file.read(1024)
+        return file.read(_OPENING_BYTES)
 
 
 def _unchecked_tables(path: Path) -> Generator[pa.Table, None, None]:

@@ -6,16 +6,20 @@ from pathlib import Path
 from typing import NamedTuple
 
 from tdn_ray.model.interactions import TimeScale
+from tdn_ray.sinks.records.split.names import SplitNames, in_ticks, is_date_stamp, time_in
 from tdn_ray.sinks.report.run_files import last_time_in
-from tdn_ray.sinks.split_names import SplitNames, in_ticks, is_date_stamp, time_in
 
+# How Parquet, JSON Lines, CSV or TSV, and a table for people begin.
 _START_OF_ANSWERS = re.compile(rb'PAR1|\{"step": |step[,\t]time| *step +time')
+_OPENING_BYTES = 64
 
 
 class EarlierFile(NamedTuple):
+    """A file of answers that has a name of the kind that this run gives to its own."""
+
     path: Path
-    slice: int  # the one of ours in which it starts
-    fits: bool  # whether it has the name that we would give to that slice
+    slice: int  # the one of this run's in which it starts
+    fits: bool  # whether it has the name that this run would give to that slice
 
 
 def earlier_files(names: SplitNames, first_slice: int, scale: TimeScale) -> list[EarlierFile]:
@@ -23,16 +27,19 @@ def earlier_files(names: SplitNames, first_slice: int, scale: TimeScale) -> list
     uses_dates = is_date_stamp(names.stamp_for(first_slice, scale))
     files = []
     for path, stamp in names.existing().items():
-        start = time_in(stamp, scale) if is_date_stamp(stamp) == uses_dates else None
+        if is_date_stamp(stamp) != uses_dates:
+            continue
+        start = time_in(stamp, scale)
         if start is not None and _holds_answers(path):
             number = names.slices.number(start, scale)
-            files.append(EarlierFile(path, number, stamp == names.stamp_for(number, scale)))
+            files.append(EarlierFile(path, number, fits=stamp == names.stamp_for(number, scale)))
     files.sort(key=lambda file: file.slice)
 
     before = [file for file in files if file.slice < first_slice]
     later = [file for file in files if file.slice >= first_slice]
     if before and _reaches(before[-1], names.slices.start(first_slice, scale), scale):
-        return [before[-1]._replace(fits=False), *later]
+        overlapping = before[-1]._replace(fits=False)
+        return [overlapping, *later]
     return later
 
 
@@ -40,7 +47,7 @@ def _holds_answers(path: Path) -> bool:
     if not path.is_file():
         return False
     with path.open("rb") as file:
-        return bool(_START_OF_ANSWERS.match(file.read(64)))
+        return bool(_START_OF_ANSWERS.match(file.read(_OPENING_BYTES)))
 
 
 def _reaches(file: EarlierFile, time: float, scale: TimeScale) -> bool:

@@ -1,4 +1,8 @@
-"""The names of `--split-output`'s files: the output's own, with a stamp of each slice's start."""
+"""The names of `--split-output`'s files.
+
+Each is the output's own name with a "stamp" added, which says when the file's slice of time starts.
+A stamp is a day, a day and a time of day, or a number if the stream's times are not dates.
+"""
 
 import re
 from datetime import UTC, datetime, timedelta
@@ -7,13 +11,15 @@ from pathlib import Path
 import numpy as np
 
 from tdn_ray.model.interactions import EPOCH, TimeScale, date_column, time_texts
-from tdn_ray.sinks.files import SPOOL_SUFFIX, is_regular
+from tdn_ray.sinks.files import is_regular
+from tdn_ray.sinks.records.parquet.spool import SPOOL_SUFFIX
 from tdn_ray.sources.values.instants import TimeSlices
 from tdn_ray.system.notices import SettingsError
 
-_DAY = 86_400
+_SECONDS_IN_A_DAY = 86_400
 _DATE = r"\d{4}-\d\d-\d\d(?:T\d\d-\d\d-\d\d(?:\.\d+)?)?"
 _NUMBER = r"-?\d+(?:\.\d+)?(?:e[-+]\d+)?"
+_EXAMPLE_STAMPS = ("2024-01-01", "2024-01-01T00-00-00", "0")  # one of each kind
 
 
 class SplitNames:
@@ -37,7 +43,7 @@ class SplitNames:
         if not date:
             return time_texts(start, has_dates=False)[0]
         seconds = scale.in_ticks(self.slices.width) * scale.known_tick()
-        if seconds % _DAY == 0:
+        if seconds % _SECONDS_IN_A_DAY == 0:
             date = date.removesuffix("T00:00:00Z")
         return date.removesuffix("Z").replace(":", "-")
 
@@ -46,14 +52,15 @@ class SplitNames:
 
     def could_include(self, path: Path) -> bool:
         """Whether this could be one of the files, or its spool."""
-        for each in (path, path.resolve()):
-            is_beside = each.parent.resolve() == self.output.parent.resolve()
-            if is_beside and self._pattern.fullmatch(each.name.removesuffix(SPOOL_SUFFIX)):
+        for spelling in (path, path.resolve()):
+            is_beside = spelling.parent.resolve() == self.output.parent.resolve()
+            if is_beside and self._pattern.fullmatch(spelling.name.removesuffix(SPOOL_SUFFIX)):
                 return True
         return False
 
-    def examples(self) -> list[Path]:
-        return [self.path_for(stamp) for stamp in ("2024-01-01", "2024-01-01T00-00-00", "0")]
+    def samples(self) -> list[Path]:
+        """Return a made-up name of each kind, and the names of the files that are there."""
+        return [*map(self.path_for, _EXAMPLE_STAMPS), *self.existing()]
 
     def existing(self) -> dict[Path, str]:
         """Return the files that have such names now, whoever wrote them, each with its stamp."""
@@ -69,6 +76,7 @@ def is_date_stamp(stamp: str) -> bool:
 
 
 def is_after(stamp: str, other: str) -> bool:
+    """Whether a stamp is later than another. A date and a number have no order."""
     if is_date_stamp(stamp) != is_date_stamp(other):
         return False
     return stamp > other if is_date_stamp(stamp) else float(stamp) > float(other)
@@ -78,15 +86,17 @@ def time_in(stamp: str, scale: TimeScale) -> float | None:
     """Return the time that a stamp stands for, in the stream's unit. None if it is no real date."""
     if not is_date_stamp(stamp):
         return int(stamp) if stamp.lstrip("-").isdecimal() else float(stamp)
-    day, _, clock = stamp.partition("T")
+    day, _, time_of_day = stamp.partition("T")
+    iso_text = f"{day} {time_of_day.replace('-', ':')}".strip()
     try:
-        moment = datetime.fromisoformat(f"{day} {clock.replace('-', ':')}".strip())
+        moment = datetime.fromisoformat(iso_text)
     except ValueError:
         return None
     return in_ticks(moment.replace(tzinfo=UTC), scale)
 
 
 def in_ticks(moment: datetime, scale: TimeScale) -> float:
+    """Return a moment as a time since 1970 in the stream's unit, as an integer if it is whole."""
     microseconds = (moment - EPOCH) // timedelta(microseconds=1)
     ticks = microseconds / (scale.known_tick() * 10**6)
     return ticks.numerator if ticks.denominator == 1 else float(ticks)

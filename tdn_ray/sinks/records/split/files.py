@@ -1,4 +1,8 @@
-"""`--split-output`: a file for each slice of the stream's time, named after the slice's start."""
+"""`--split-output`: a file for each slice of the stream's time, named after the slice's start.
+
+Slices are numbered in order of time. A file is "taken away" if the user has moved or compressed it
+after it was finished. An "earlier" file is one that another run wrote under such a name.
+"""
 
 from collections.abc import Callable
 from contextlib import ExitStack, closing
@@ -10,13 +14,12 @@ import numpy as np
 from tdn_ray.model.answers import Answers
 from tdn_ray.model.arrays import Array
 from tdn_ray.model.interactions import TimeScale
-from tdn_ray.sinks.files import spool_for
 from tdn_ray.sinks.journal import FileState
 from tdn_ray.sinks.paths import RunPaths
-from tdn_ray.sinks.records.earlier_files import EarlierFile, earlier_files
 from tdn_ray.sinks.records.output_file import Mark, RecordFile
-from tdn_ray.sinks.records.parquet_spool import is_spool
-from tdn_ray.sinks.split_names import SplitNames, is_after
+from tdn_ray.sinks.records.parquet.spool import is_spool, spool_for
+from tdn_ray.sinks.records.split.earlier_files import EarlierFile, earlier_files
+from tdn_ray.sinks.records.split.names import SplitNames, is_after
 from tdn_ray.system.files import reserved, writing_to
 from tdn_ray.system.notices import SettingsError, log
 
@@ -38,6 +41,7 @@ class SplitFiles(RecordFile):
         self._open_file = open_file
         self._overwrite = overwrite
         self._is_resumed = mark is not None
+        # The current slice, its stamp and its file. One that was taken away has no file.
         self._slice: int | None = mark["slice"] if mark else None
         self._stamp: str | None = mark["stamp"] if mark else None
         self._file: RecordFile | None = None
@@ -52,21 +56,23 @@ class SplitFiles(RecordFile):
 
     def write(self, answers: Answers) -> None:
         scale = TimeScale(answers.has_dates, answers.tick, "the input's times have no known unit")
-        numbers = self._names.slices.numbers(cast(Array, answers.times), scale)
-        # Row numbers, which stand in for times, start again with each input.
+        slice_of_answer = self._names.slices.numbers(cast(Array, answers.times), scale)
+        # Row numbers, which stand in for times, start again with each input. Files never go back.
         if self._slice is not None:
-            numbers = np.maximum(numbers, self._slice)
-        numbers = np.maximum.accumulate(numbers)
-        distinct, firsts = np.unique(numbers, return_index=True)
-        for number, first, beyond in zip(distinct, firsts, [*firsts[1:], None], strict=True):
+            slice_of_answer = np.maximum(slice_of_answer, self._slice)
+        slice_of_answer = np.maximum.accumulate(slice_of_answer)
+
+        numbers, starts = np.unique(slice_of_answer, return_index=True)
+        ends = [*starts[1:], len(answers)]
+        for number, start, end in zip(numbers, starts, ends, strict=True):
             if number != self._slice:
                 self._begin(int(number), scale)
             if self._file:
-                self._file.write(answers[first:beyond])
+                self._file.write(answers[start:end])
 
-    def finish(self, last_words: bytes | None = None) -> None:
+    def finish(self, closing_text: str | None = None) -> None:
         if self._file:
-            self._file.finish(last_words)
+            self._file.finish(closing_text)
 
     def mark(self) -> Mark:
         mark = self._file.mark() if self._file else {"length": None}
@@ -80,6 +86,7 @@ class SplitFiles(RecordFile):
             self._file.close()
 
     def _reopen(self, stamp: str, mark: Mark) -> None:
+        """Go on with the file that was being written at the checkpoint."""
         path = self._names.path_for(stamp)
         if self._journal.is_missing:
             self._infer_if_finished(path, stamp)
@@ -103,12 +110,16 @@ class SplitFiles(RecordFile):
         return self._is_resumed and is_finished and not path.exists()
 
     def _infer_if_finished(self, path: Path, stamp: str) -> None:
-        """Checkpoints before version 4 have no journal. Only a later name can then tell."""
+        """Take a missing file for finished if a later one is there.
+
+        Checkpoints before version 4 have no journal, so nothing else can tell.
+        """
         others = self._names.existing().values()
         if not path.exists() and any(is_after(other, stamp) for other in others):
             self._journal.record([path], FileState.FINISHED, self._slice)
 
     def _begin(self, number: int, scale: TimeScale) -> None:
+        """Finish the current file, and open the one for this slice."""
         stamp = self._names.stamp_for(number, scale)
         path = self._names.path_for(stamp)
         if not self._journal.state_of(path):
@@ -145,10 +156,14 @@ class SplitFiles(RecordFile):
                 self._remove(passed.path)
 
     def _earlier_files_to_replace(self, number: int, scale: TimeScale) -> list[EarlierFile]:
-        """Return those to be replaced one by one. Any that could not be are dealt with now."""
+        """Return the earlier files that the run will replace one by one, from this slice on.
+
+        At the start of a new run, `--overwrite` removes them all at once instead. Without it, one
+        that was split at other times is refused, since none of ours would take its place.
+        """
         if not self._paths.may_replace:
             return []
-        if self._slice is not None:
+        if self._slice is not None:  # it is resumed
             files = earlier_files(self._names, self._slice + 1, scale)
             return [file for file in files if file.fits]
         files = earlier_files(self._names, number, scale)

@@ -7,22 +7,23 @@ resumed run fills a new spool from the old one if a crash left that, and otherwi
 import json
 import sys
 from collections.abc import Generator
-from contextlib import ExitStack, closing
+from contextlib import AbstractContextManager, ExitStack, closing
 from pathlib import Path
 from typing import BinaryIO
 
 import pyarrow as pa
 
 from tdn_ray.model.answers import Answers
-from tdn_ray.sinks.files import is_regular, is_terminal, open_for_writing, spool_for
-from tdn_ray.sinks.records.output_file import Mark, OutputFile, RecordFile, not_the_checkpoints
-from tdn_ray.sinks.records.parquet_spool import (
+from tdn_ray.sinks.files import is_regular, is_terminal, open_for_writing
+from tdn_ray.sinks.records.output_file import Mark, OutputFile, RecordFile, wrong_file_error
+from tdn_ray.sinks.records.parquet.spool import (
     DamagedSpoolError,
     is_spool,
+    spool_for,
     spooled_form,
     spooled_tables,
 )
-from tdn_ray.sinks.records.parquet_tables import ArrowFormat, row_groups
+from tdn_ray.sinks.records.parquet.tables import ArrowFormat, row_groups
 from tdn_ray.system.files import replacing, reserved, writing_to
 from tdn_ray.system.folders import TemporaryFolder
 from tdn_ray.system.notices import RunError, SettingsError
@@ -32,20 +33,23 @@ _ROWS_A_READ = 1 << 13
 
 
 class ParquetFile(RecordFile):
-    def __init__(self, path: Path | None, form: ArrowFormat, mark: Mark | None) -> None:
+    """Adds answers to a spool as they come, and writes the Parquet file from that on closing."""
+
+    def __init__(self, path: Path | None, arrow_format: ArrowFormat, mark: Mark | None) -> None:
         self._path = path
-        self._form = form
-        self._is_on_disk = is_regular(path)
+        self._disk_path = path if is_regular(path) else None  # None for a stream
+        self._format = arrow_format
         self._rows = 0
-        self._tail = ""  # the last record, by which a resumed run knows its output
+        self._last_record = ""  # as JSON. A resumed run knows its output by it.
         self._schema: pa.Schema | None = None
-        self._is_wanted = False  # a run that fails before its first answer leaves an earlier file
-        self._is_marked = mark is not None  # a checkpoint counts on the spool
+        # A run that fails before its first answer leaves any earlier file as it is.
+        self._writes_on_close = False
+        self._has_checkpoint = mark is not None  # which counts on the spool
         with ExitStack() as exits, writing_to(path):
-            if path and self._is_on_disk:
-                exits.enter_context(reserved(path))
-                self._spool_path = spool_for(path)
-                spool_mark = self._start_spool(path, mark)
+            if self._disk_path:
+                exits.enter_context(reserved(self._disk_path))
+                self._spool_path = spool_for(self._disk_path)
+                spool_mark = self._start_spool(self._disk_path, mark)
             else:
                 folder = exits.enter_context(closing(TemporaryFolder("tdn-ray-")))
                 self._spool_path = folder.path / "answers"
@@ -54,39 +58,41 @@ class ParquetFile(RecordFile):
             self._exits = exits.pop_all()
 
     def write(self, answers: Answers) -> None:
-        self._is_wanted = False  # a write that fails leaves part of a table in the spool
-        for table in self._form.tables(answers):
-            self._note(table)
+        self._writes_on_close = False  # a write that fails leaves part of a table in the spool
+        for table in self._format.tables(answers):
+            self._count_in(table)
             self._spool.write(spooled_form(table))
-        self._is_wanted = True
+        self._writes_on_close = True
 
-    def finish(self, last_words: bytes | None = None) -> None:
-        self._is_wanted = True
+    def finish(self, closing_text: str | None = None) -> None:
+        self._writes_on_close = True
 
     def mark(self) -> Mark:
         self._spool.mark()
-        self._is_marked = True
-        return {"length": self._rows, "tail": self._tail}
+        self._has_checkpoint = True
+        return {"length": self._rows, "tail": self._last_record}
 
     def close(self) -> None:
-        """The spool stays only if a checkpoint counts on it, and the file could not be written."""
-        is_needed = self._is_marked and self._rows
+        """Write the file. The spool stays only if that is not done and a checkpoint needs it."""
+        keeps_spool = self._has_checkpoint and self._rows > 0
         with self._exits, closing(self._spool):
             try:
-                if self._is_wanted:
+                if self._writes_on_close:
                     self._write_whole()
-                    is_needed = False
+                    keeps_spool = False
             finally:
-                if not is_needed:
+                if not keeps_spool:
                     self._spool_path.unlink(missing_ok=True)
 
-    def _note(self, table: pa.Table) -> None:
-        """Take account of a table that goes into the spool."""
+    def _count_in(self, table: pa.Table) -> None:
+        """Bring the schema, the count of rows and the last record up to date with a new table."""
         schemas = [self._schema or table.schema, table.schema]
         self._schema = pa.unify_schemas(schemas, promote_options="permissive")
         self._rows += len(table)
         if len(table):
-            self._tail = json.dumps(table[-1:].drop_columns("time").to_pylist(), default=str)
+            # The time is left out, since whole times may later become fractions.
+            last_row = table[-1:].drop_columns("time")
+            self._last_record = json.dumps(last_row.to_pylist(), default=str)
 
     def _start_spool(self, path: Path, mark: Mark | None) -> Mark:
         """Make a new spool with the file's mode and any answers so far, and return its mark."""
@@ -98,48 +104,55 @@ class ParquetFile(RecordFile):
                     data = spooled_form(table)
                     spool.write(data)
                     written = written.after(data)
-                self._is_wanted = True
+                self._writes_on_close = True
         return written._asdict()
 
     def _tables_until(self, mark: Mark, path: Path) -> Generator[pa.Table, None, None]:
-        """Read back the answers that a checkpoint counts on."""
-        has_spool = self._spool_path.exists()
-        with closing(spooled_tables(self._spool_path) if has_spool else _stored(path)) as tables:
+        """Read back the answers that a checkpoint counts on, from any old spool or the file."""
+        if self._spool_path.exists():
+            tables = spooled_tables(self._spool_path)
+        else:
+            tables = _tables_in_file(path)
+        with closing(tables):
             while self._rows < mark["length"]:
+                rows_left = mark["length"] - self._rows
                 try:
-                    table = next(tables)[: mark["length"] - self._rows]
-                    self._note(table)
+                    table = next(tables)[:rows_left]
+                    self._count_in(table)
                 except DamagedSpoolError:
                     raise SettingsError(
                         f"{self._spool_path} is damaged. Restore a copy of it, or start afresh "
                         "with another --checkpoint folder and another --output."
                     ) from None
                 except (StopIteration, pa.ArrowException, OSError, KeyError):
-                    raise not_the_checkpoints(path) from None
+                    raise wrong_file_error(path) from None
                 yield table
-        if self._tail != mark["tail"]:
-            raise not_the_checkpoints(path)
+        if self._last_record != mark["tail"]:
+            raise wrong_file_error(path)
 
     def _write_whole(self) -> None:
+        """Write the Parquet file from the spool, unless another program has changed that."""
         self._spool.sync()  # which looks for changes
-        path = self._path if self._is_on_disk else None
         try:
             if self._spool.has_changed:
                 raise DamagedSpoolError
-            with (
-                writing_to(self._path or "the answers", reader_may_stop=True),
-                replacing(path) if path else open_for_writing(self._path) as file,
-            ):
-                self._write_groups(file)
+            name = self._path or "the answers"
+            with writing_to(name, reader_may_stop=True), self._opened() as file:
+                self._write_row_groups(file)
         except DamagedSpoolError:
             raise RunError(
                 f"Cannot write {self._path}, since {self._spool_path} was changed. Run again."
             ) from None
 
-    def _write_groups(self, file: BinaryIO) -> None:
+    def _opened(self) -> AbstractContextManager[BinaryIO]:
+        if self._disk_path:
+            return replacing(self._disk_path)
+        return open_for_writing(self._path)
+
+    def _write_row_groups(self, file: BinaryIO) -> None:
         from pyarrow import parquet
 
-        schema = self._schema or self._form.empty_schema()
+        schema = self._schema or self._format.empty_schema()
         tables = (table.cast(schema, safe=False) for table in spooled_tables(self._spool_path))
         writer = parquet.ParquetWriter(file, schema, compression="zstd", write_page_checksum=True)
         with writer:
@@ -148,7 +161,11 @@ class ParquetFile(RecordFile):
 
 
 def check_can_hold_parquet(path: Path | None, has_checkpoint: bool) -> None:
-    if not is_regular(path) and (has_checkpoint or (path is None and is_terminal(sys.stdout))):
+    """Refuse to send Parquet to a terminal, or to a stream if it may have to be read back."""
+    if is_regular(path):
+        return
+    is_on_terminal = path is None and is_terminal(sys.stdout)
+    if has_checkpoint or is_on_terminal:
         raise SettingsError("Here Parquet must go to a file. Give --output FILE.")
 
 
@@ -162,7 +179,7 @@ def check_spool_is_free(path: Path) -> None:
         )
 
 
-def _stored(path: Path) -> Generator[pa.Table, None, None]:
+def _tables_in_file(path: Path) -> Generator[pa.Table, None, None]:
     from pyarrow import parquet
 
     with parquet.ParquetFile(path, page_checksum_verification=True) as file:

@@ -1,0 +1,75 @@
+"""What a run measures, and its figures, in words for people."""
+
+from decimal import ROUND_CEILING, ROUND_HALF_EVEN, Decimal
+
+from tdn_ray.algorithms.settings import Settings
+from tdn_ray.model.answers import Answer, Answers
+from tdn_ray.model.interactions import TimeScale, moment_texts
+
+_DIGITS_OF_A_MEAN = 4
+
+
+def figure(value: float, settings: Settings, separator: str = ",", is_bound: bool = False) -> str:
+    """Write a spread. A mean keeps four digits or its whole part, and a bound is rounded up.
+
+    The `separator` goes between the thousands.
+    """
+    number = Decimal(str(value))
+    if settings.measure.is_mean:
+        whole_digits = number.adjusted() + 1
+        decimals = max(0, _DIGITS_OF_A_MEAN - whole_digits)
+        rounding = ROUND_CEILING if is_bound else ROUND_HALF_EVEN
+        number = number.quantize(Decimal(1).scaleb(-decimals), rounding)
+    return f"{number.normalize():{separator}f}"
+
+
+def bound_figure(answer: Answer, settings: Settings, separator: str = ",") -> str:
+    """Write an answer's upper bound. One that the seeds attain is rounded as their spread is."""
+    if answer.upper_bound is None:
+        return "-"
+    is_above = answer.upper_bound > answer.spread
+    return figure(answer.upper_bound, settings, separator, is_bound=is_above)
+
+
+def times_of(answers: Answers) -> list[str]:
+    """Write each answer's time, as a date if it counts from 1970."""
+    if answers.times is None:
+        return ["-"] * len(answers)
+    return moment_texts(answers.times, TimeScale(answers.has_dates, answers.tick))
+
+
+def possible_seed(settings: Settings) -> str:
+    """Return the noun for a node that may be a seed."""
+    return "candidate" if settings.node_lists.limits_seeds else "node"
+
+
+def which_paths(settings: Settings) -> str:
+    """Return words to follow "reach" that say which paths count, even if all of them do."""
+    return settings.measure.paths_in_words() or " by paths of any length"
+
+
+def what_is_measured(settings: Settings, subject: str) -> str:
+    """Say what the seeds are chosen for, and which interactions count.
+
+    The `subject` names the seeds and begins the first sentence, as "These seeds" does.
+    """
+    if not settings.traits.seeks_spread:
+        aim = f"come from --algorithm {settings.algorithm}, and are scored by what they reach"
+    elif settings.node_lists.has_weights:
+        aim = "are chosen to reach the most weight"
+    else:
+        aim = "are chosen to reach the most others"
+    assumption = settings.measure.assumption_in_words()
+    age = settings.parsed_lifetime.in_words(settings.step_wording)
+    sentences = [f"{subject} {aim} together{which_paths(settings)}{assumption}{age}."]
+    if settings.stated_limit:
+        limit = settings.step_wording.length(str(settings.stated_limit))
+        sentences.append(f"None counts for more than {limit}.")
+    if settings.node_lists.include:
+        sentences.append("The nodes of --include are seeds already, whenever they are live.")
+    return " ".join(sentences)
+
+
+def as_text(lines: list[str]) -> str:
+    """Join lines, with a line end after each."""
+    return "".join(f"{line}\n" for line in lines)
