@@ -12,17 +12,8 @@ from support.live import append, lines_in, served
 from tdn_ray import track
 from tdn_ray.run.checkpoints import Checkpointer
 
-FOLLOWING = (
-    "log",
-    "--follow",
-    "--realtime",
-    "--algorithm",
-    "greedy",
-    "--step",
-    "1s",
-    "-o",
-    "out.jsonl",
-)
+REALTIME = ("log", "--follow", "--realtime", "--algorithm", "greedy", "--step", "1s")
+FOLLOWING = (*REALTIME, "-o", "out.jsonl")
 SAVING = ("--checkpoint", "saved", "--checkpoint-every", 0)
 
 
@@ -37,18 +28,9 @@ def story():
 
 
 def test_a_name_enters_expires_in_silence_and_is_told_once_across_a_kill():
-    options = (
-        *FOLLOWING,
-        "--checkpoint",
-        "saved",
-        "--lifetime",
-        "window:3s",
-        "--lateness",
-        "1s",
-        "--events",
-        "events.jsonl",
-    )
-    options += ("--hold", 2, "--checkpoint-every", 2)
+    options = (*FOLLOWING, "--lifetime", "window:3s", "--lateness", "1s")
+    options += ("--events", "events.jsonl", "--hold", 2)
+    options += ("--checkpoint", "saved", "--checkpoint-every", 2)
     with served(*options) as client:
         append(("ada", "bob"))
         wait_until(lambda: story() or client.seeds() == ["ada"])
@@ -65,7 +47,7 @@ def test_a_name_enters_expires_in_silence_and_is_told_once_across_a_kill():
 
 
 def test_a_backlog_is_never_late_even_in_many_parts():
-    """With --where, whole parts may give no row."""
+    # With --where, whole parts may give no row.
     start = int(time.time()) - 100_000
     for part, kind in enumerate(["kept", "other", "other", "kept"]):
         path = f"log.{part}" if part < 3 else "log"
@@ -119,8 +101,13 @@ def test_rows_from_the_future_make_no_other_row_late():
 def test_a_flow_of_rows_that_count_for_nothing_does_not_stop_the_clock(noise, age):
     options = ("--lifetime", "window:1s", "--late", "drop", "--events", "events.jsonl")
     append(("ada", "bob"), ("ada", "cy"))
+
+    def has_left_after_more_noise():
+        append(noise, age=age)
+        return len(story()) == 2
+
     with service(*FOLLOWING, *options):
-        wait_until(lambda: append(noise, age=age) or len(story()) == 2, 60)
+        wait_until(has_left_after_more_noise, 60)
     assert story() == [("entered", "ada"), ("left", "ada")]
 
 
@@ -129,7 +116,8 @@ def test_a_resume_needs_no_new_row_wherever_the_save_fell(lateness, monkeypatch)
     """Each turn's checkpoint is kept, and those that differ in what was read are resumed."""
     options = {"algorithm": "greedy", "step": "1s", "lifetime": "window:1s", "lateness": lateness}
     options |= {"follow": True, "realtime": True, "checkpoint_every": 0, "format": "jsonl"}
-    save, places = Checkpointer.save, {}
+    save = Checkpointer.save
+    places = {}
 
     def save_and_copy(checkpointer, loop, step):
         save(checkpointer, loop, step)
@@ -147,7 +135,7 @@ def test_a_resume_needs_no_new_row_wherever_the_save_fell(lateness, monkeypatch)
     for folder in places.values():
         Path("1").write_text("")
         flags = ("--format", "jsonl", "--lifetime", "window:1s", "--lateness", lateness)
-        with service(*FOLLOWING[:-2], *flags, "--checkpoint", folder):
+        with service(*REALTIME, *flags, "--checkpoint", folder):
             wait_until(lambda: '"cy"' in Path("1").read_text(), 60)
 
 

@@ -19,18 +19,24 @@ pytestmark = pytest.mark.usefixtures("in_empty_folder")
 
 
 def by_definition(records, hold):
-    """Look back over the last `hold` answers of each group."""
-    events, entered, recent = set(), set(), {}
+    """Return the events, by looking back over the last `hold` answers of each group."""
+    events = set()
+    entered_by_group = {}
+    window_by_group = {}
+    empty_window = [set()] * hold
     for record in records:
         group = record.get("group")
-        window = recent[group] = [*recent.get(group, [[]] * hold), record["seeds"]][-hold:]
+        window = [*window_by_group.get(group, empty_window), set(record["seeds"])][-hold:]
         if group and not record["live_nodes"]:
-            window = recent[group] = [[]] * hold
-        now = {(group, seed) for seed in set.intersection(*map(set, window))}
-        gone = {x for x in entered if x[0] == group and not any(x[1] in each for each in window)}
-        events |= {(record["step"], "entered", *each) for each in now - entered}
-        events |= {(record["step"], "left", *each) for each in gone}
-        entered = (entered | now) - gone
+            window = empty_window
+        window_by_group[group] = window
+
+        entered = entered_by_group.get(group, set())
+        entering = set.intersection(*window) - entered
+        leaving = entered - set.union(*window)
+        events |= {(record["step"], "entered", group, seed) for seed in entering}
+        events |= {(record["step"], "left", group, seed) for seed in leaving}
+        entered_by_group[group] = (entered | entering) - leaving
     return events
 
 
@@ -47,7 +53,8 @@ def test_events_follow_their_definition_in_any_pieces(hold, grouping, monkeypatc
     track(as_table(ROWS), **options, output="table.txt")
     assert lines_in("events.jsonl") == events
 
-    watcher, given = SeedEvents(hold), []
+    watcher = SeedEvents(hold)
+    given = []
     for answer in Tracker(**OPTIONS | grouping).run(as_table(ROWS)):
         given += watcher.after([answer])
         watcher = pickle.loads(pickle.dumps(watcher))

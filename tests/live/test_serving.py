@@ -1,8 +1,8 @@
 """`--serve`: its answers, its guards and its page."""
 
-import os
+import io
 import socket
-from contextlib import ExitStack
+from contextlib import ExitStack, redirect_stdout
 from pathlib import Path
 
 import psutil
@@ -12,7 +12,6 @@ from support.live import Client, append, lines_in, served
 
 from tdn_ray import track
 from tdn_ray.sinks.server import http, site
-from tdn_ray.sinks.sink import Sinks
 
 HOSTILE = "</script><img src=x onerror=alert(1)>"
 START = 1_700_000_000
@@ -33,7 +32,8 @@ def test_top_is_the_last_answer_in_rank_even_after_a_resume():
         assert (client.get("/top")["seeds"], client.request("/healthz")[0]) == ([], 200)
         append(*ROWS)
         wait_until(client.seeds)
-        [record], top = lines_in("out.jsonl"), client.get("/top")
+        [record] = lines_in("out.jsonl")
+        top = client.get("/top")
         assert top == record | {
             "date": "2023-11-14T22:13:00Z",
             "seeds": [
@@ -42,9 +42,8 @@ def test_top_is_the_last_answer_in_rank_even_after_a_resume():
             ],
         }
         assert "tdn_ray_spread 4.0" in client.request("/metrics")[1]
-        assert {x.laddr.ip for x in psutil.Process(client.process.pid).net_connections()} == {
-            "127.0.0.1"
-        }
+        sockets = psutil.Process(client.process.pid).net_connections()
+        assert {each.laddr.ip for each in sockets} == {"127.0.0.1"}
         client.process.terminate()
         client.process.join()
     with served(*FOLLOWING, *saving) as client:
@@ -60,7 +59,8 @@ def test_top_is_the_last_answer_in_rank_even_after_a_resume():
 def test_a_resume_between_two_answers_keeps_the_last_and_its_history(group):
     Path("log").write_text("source,target,time,tag\n")
     options = (*FOLLOWING, "--checkpoint", "saved", "--every", 2, "--chance", 0.5)
-    options += ("--by", "tag") if group else ()
+    if group:
+        options += ("--by", "tag")
     recent = "/recent?group=e%CC%81" if group else "/recent"
     append(*(("ada", n, START + 60 * n, "é") for n in range(6)))
     with served(*options) as client:
@@ -99,9 +99,8 @@ def test_what_it_refuses_and_whom_it_outlasts():
             stalled.sendall(b"GET /top HT")
         append(*ROWS)
         wait_until(client.seeds)
-        assert (
-            len(psutil.Process(client.process.pid).net_connections()) <= http.MOST_CONNECTIONS + 2
-        )
+        sockets = psutil.Process(client.process.pid).net_connections()
+        assert len(sockets) <= http.MOST_CONNECTIONS + 2
         assert "Traceback" not in Path("2").read_text()
 
 
@@ -114,7 +113,7 @@ def test_a_port_that_is_taken():
 def test_health_fails_while_tracking_is_held_up_and_not_while_it_waits(monkeypatch, caplog):
     caplog.set_level("INFO", "tdn_ray")
     monkeypatch.setattr(site, "STALLED_SECONDS", 0)
-    seen, write = set(), Sinks.write
+    seen = set()
 
     def ask(moment):
         port = int(caplog.text.partition("watched at http://127.0.0.1:")[2].partition("/")[0])
@@ -124,8 +123,12 @@ def test_health_fails_while_tracking_is_held_up_and_not_while_it_waits(monkeypat
         yield from [("a", "b", 1)] * 40_000
         ask("waiting")
 
-    monkeypatch.setattr(Sinks, "write", lambda *given: (ask("writing"), write(*given)))
-    track(rows(), serve=0, batch=10_000, output=os.devnull, format="csv")
+    class SlowOutput(io.StringIO):
+        def write(self, text):
+            ask("writing")
+
+    with redirect_stdout(SlowOutput()):
+        track(rows(), serve=0, batch=10_000, format="csv")
     assert seen == {
         ("waiting", 200, '{"status": "ok"}\n'),
         ("writing", 503, '{"status": "stalled"}\n'),
@@ -148,15 +151,15 @@ def test_groups_are_asked_for_by_name():
         assert client.request("/top")[0] == 400
 
 
-@pytest.mark.parametrize("is_grouped", [False, True])
-def test_the_page_keeps_itself_current(browser, is_grouped):
+@pytest.mark.parametrize(("grouping", "group"), [((), ""), (("--by", "tag"), "<i>tag")])
+def test_the_page_keeps_itself_current(browser, grouping, group):
     def text(selector):
         return browser.execute_script(
             "return document.querySelector(arguments[0]).innerText", selector
         )
 
     Path("log").write_text("source,target,time,tag\n")
-    with served(*FOLLOWING, *("--by", "tag") * is_grouped) as client:
+    with served(*FOLLOWING, *grouping) as client:
         browser.get(f"http://127.0.0.1:{client.port}/")
         wait_until(lambda: text("#figures") == "There is no answer yet.")
         append(*((*row, "<i>tag") for row in ROWS))
@@ -169,7 +172,7 @@ def test_the_page_keeps_itself_current(browser, is_grouped):
             "bo\tleft\t2023-11-14 22:14:00",
         ]
         assert "highest: 9" in browser.find_element("id", "chart").text
-        assert text("#group") == "<i>tag" * is_grouped
+        assert text("#group") == group
         assert not browser.find_elements("css selector", "img, i")
         assert not browser.get_log("browser")
     wait_until(lambda: "The run has ended" in text("#warning"))

@@ -1,11 +1,12 @@
 """Metrics, and the status line of a live run."""
 
+import io
 import json
 import logging
 import re
 import socket
 import time
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, redirect_stdout
 from pathlib import Path
 from urllib.request import ProxyHandler, build_opener
 
@@ -23,7 +24,8 @@ from tdn_ray.sinks.server.http import MOST_CONNECTIONS
 def scrape(url):
     with build_opener(ProxyHandler({})).open(url) as response:
         families = text_string_to_metric_families(response.read().decode())
-    return {each.name.removeprefix("tdn_ray_"): each.value for f in families for each in f.samples}
+    samples = [sample for family in families for sample in family.samples]
+    return {sample.name.removeprefix("tdn_ray_"): sample.value for sample in samples}
 
 
 def port_after(words):
@@ -44,10 +46,12 @@ def with_metrics(*arguments):
 def test_metrics_have_the_runs_figures(folder):
     rows = events(1, 500)
     newest = rows[-1][2] + 100
-    Path("log").write_bytes(clean_text(rows) + b"junk\n" * 3 + b"a,b,%d\n" * 2 % (START, newest))
+    late_row_and_newest = f"a,b,{START}\na,b,{newest}\n".encode()
+    Path("log").write_bytes(clean_text(rows) + b"junk\n" * 3 + late_row_and_newest)
     options = ("--step", "1m", "--late", "drop", "--skip-bad-rows", "--lateness", "30s")
     saving = ("--checkpoint", "saved", "--checkpoint-every", 0, "-o", "out.jsonl")
-    started, last_step = time.time(), rows[-1][2] // 60 - rows[0][2] // 60
+    started = time.time()
+    last_step = rows[-1][2] // 60 - rows[0][2] // 60
     with service("log", "--follow", *options, *saving, "--metrics", 0) as process:
         wait_until(lambda: Path("2").exists() and "/metrics" in Path("2").read_text())
         url = re.search(r"http://\S+", Path("2").read_text())[0]
@@ -56,7 +60,9 @@ def test_metrics_have_the_runs_figures(folder):
         answer = json.loads(Path("out.jsonl").read_text().splitlines()[-1])
         wait_until(lambda: scrape(url).get("live_edges") == answer["live_edges"])
         wait_until(lambda: "checkpoint_age_seconds" in scrape(url))
-        before, metrics, after = time.time(), scrape(url), time.time()
+        before = time.time()
+        metrics = scrape(url)
+        after = time.time()
         sockets = psutil.Process(process.pid).net_connections()
     assert {each.laddr.ip for each in sockets} == {"127.0.0.1"}
     end = answer["time"] + 60
@@ -104,17 +110,18 @@ def test_counters_start_from_zero_after_a_crash(folder):
         assert "tdn_ray_stream_interactions 9.0" in client.request("/metrics")[1]
 
 
-def test_a_files_rows_are_counted_though_they_are_read_before_tracking(folder, monkeypatch, caplog):
+def test_a_files_rows_are_counted_though_they_are_read_before_tracking(folder, caplog):
     caplog.set_level(logging.INFO, "tdn_ray")
     counts = set()
 
-    def scrape_and_write(sink, answers, write=status.StatusSink.write):
-        counts.add(scrape(re.search(r"http://\S+", caplog.text)[0]).get("rows_read_total"))
-        write(sink, answers)
+    class ScrapingOutput(io.StringIO):
+        def write(self, text):
+            url = re.search(r"http://\S+", caplog.text)[0]
+            counts.add(scrape(url)["rows_read_total"])
 
-    monkeypatch.setattr(status.StatusSink, "write", scrape_and_write)
-    library.track("in.csv", metrics=0, batch=1000, output="out.jsonl")
-    assert counts - {None} == {3000}
+    with redirect_stdout(ScrapingOutput()):
+        library.track("in.csv", metrics=0, batch=1000, format="jsonl")
+    assert counts == {3000}
 
 
 def test_metrics_are_guarded_as_the_page_is(folder):

@@ -181,10 +181,8 @@ def test_per_seed_labels_are_the_datas(delimiter, tmp_path):
 
 @pytest.mark.parametrize("delimiter", [",", "\t"])
 def test_no_two_labels_become_one_and_no_control_character_is_written(delimiter, tmp_path):
-    rng, parts = (
-        random.Random(7),
-        ["\\", "x1b", "\x1b", "\0", "ud800", "\x9b", "\n", "n", "'", "="],
-    )
+    rng = random.Random(7)
+    parts = ["\\", "x1b", "\x1b", "\0", "ud800", "\x9b", "\n", "n", "'", "="]
     labels = sorted({"".join(rng.choices(parts, k=rng.randint(1, 4))) for _ in range(180)})
     options = {"algorithm": "greedy", "k": len(labels), "step": 1, "per_seed": True}
     options["literal"] = True  # some labels differ only by a line end at their own end

@@ -27,13 +27,15 @@ TIMES = {
 
 
 def random_block(kind):
-    rng, count = random.Random(kind), 200
+    rng = random.Random(kind)
+    count = 200
     records = blank_answers(np.arange(count))
     for field in ("step", "spread", "upper_bound", "live_nodes", "live_edges", "oracle_calls"):
-        records[field] = rng.choices(NUMBERS + [FOREVER] * (field == "upper_bound"), k=count)
+        numbers = [*NUMBERS, FOREVER] if field == "upper_bound" else NUMBERS
+        records[field] = rng.choices(numbers, k=count)
     seeds = np.array([rng.sample(range(len(LABELS)), 3) for _ in range(count // 4)]).repeat(4, 0)
     sets = distinct_sets(seeds, np.array(rng.choices(range(4), k=count // 2)).repeat(2))
-    times = TIMES[kind] and np.array(rng.choices(TIMES[kind], k=count))
+    times = np.array(rng.choices(TIMES[kind], k=count)) if TIMES[kind] else None
     return Answers(records, times, kind == "dates", *sets, LABELS)
 
 
@@ -49,7 +51,8 @@ def expected_fields(answer):
 @pytest.mark.parametrize("kind", TIMES)
 def test_both_formats(kind):
     answers = random_block(kind)[3:]
-    rows, table = [*map(expected_fields, answers)], io.StringIO()
+    rows = [expected_fields(answer) for answer in answers]
+    table = io.StringIO()
     lines = "".join(json.dumps(row, ensure_ascii=False) + "\n" for row in rows)
     assert bytes(jsonl_lines(answers)).decode() == lines
     for row in rows:

@@ -107,7 +107,8 @@ def test_a_browser_ranks_chips_as_the_table_and_says_how_many_are_shown(browser,
 
 
 def test_a_long_run_ranks_a_sample_of_its_answers(tmp_path):
-    rows, options = events(4, 6000), {"k": 2, "algorithm": "anchored", "lifetime": "window:300"}
+    rows = events(4, 6000)
+    options = {"k": 2, "algorithm": "anchored", "lifetime": "window:300"}
     track(rows, report=tmp_path / "a.html", **options)
     records = list(Tracker(**options).run(rows, per_seed=True))
     for node in data_in(tmp_path / "a.html")["table"][:3]:
@@ -116,7 +117,7 @@ def test_a_long_run_ranks_a_sample_of_its_answers(tmp_path):
 
 
 def shown_from_answers(page):
-    """A file of whole answers does not hold each seed's own figures."""
+    """Return a page's data without what a file of whole answers does not hold."""
     data = data_in(page) | dict.fromkeys(("title", "settings", "measure", "drawings"))
     data["table"] = [each | {"own": None, "meanReach": None} for each in data["table"]]
     return data | {"timeline": data["timeline"] | {"reach": None}}
@@ -147,16 +148,19 @@ def test_a_nodes_own_figures(hand_over, tmp_path, name):
 
 
 def test_drawings_against_networkx(tmp_path):
-    rows, settings = events(4, 3000), {"k": 4, "algorithm": "greedy", "lifetime": "window:30"}
+    rows = events(4, 3000)
+    settings = {"k": 4, "algorithm": "greedy", "lifetime": "window:30"}
     track(rows, report=tmp_path / "a.html", **settings)
     data = data_in(tmp_path / "a.html")
-    drawings, tracker = {each["step"]: each for each in data["drawings"]}, Tracker(**settings)
+    drawings = {each["step"]: each for each in data["drawings"]}
+    tracker = Tracker(**settings)
     assert 3 <= len(drawings) <= 6
     assert max(each["spread"] for each in drawings.values()) == data["peak"]["spread"]
     assert any(each["overlaps"] for each in drawings.values())
     for answer in tracker.run(rows):
         if drawing := drawings.get(answer.step):
-            graph, seeds = tracker.to_networkx(), [each["label"] for each in drawing["seeds"]]
+            graph = tracker.to_networkx()
+            seeds = [each["label"] for each in drawing["seeds"]]
             assert seeds == [each.label for each in tracker.ranking()]
             for node, pointing in drawing["audience"]:
                 assert pointing == [i for i, seed in enumerate(seeds) if graph.has_edge(seed, node)]
@@ -191,10 +195,8 @@ def test_half_a_million_records_fit_with_their_peaks(tmp_path):
     report(tmp_path / "run.jsonl").save(tmp_path / "run.html")
     assert (tmp_path / "run.html").stat().st_size < 6_000_000
     data = data_in(tmp_path / "run.html")
-    assert (
-        peaks.items()
-        <= dict(zip(data["moments"]["step"], data["moments"]["spread"], strict=True)).items()
-    )
+    spread_by_step = dict(zip(data["moments"]["step"], data["moments"]["spread"], strict=True))
+    assert peaks.items() <= spread_by_step.items()
     assert data["hasDates"]
 
 
@@ -209,7 +211,8 @@ def test_what_is_no_run(tmp_path, text, message):
 
 @pytest.mark.parametrize("option, name", [("report", "page.html"), ("graph", "live.gexf")])
 def test_a_page_or_graph_that_its_reader_cuts_short_is_an_error(tmp_path, option, name):
-    os.mkfifo(pipe := tmp_path / name)
+    pipe = tmp_path / name
+    os.mkfifo(pipe)
     threading.Thread(target=lambda: pipe.open("rb").close(), daemon=True).start()
     rows = [("hub", f"reader{i}", i) for i in range(3000)]  # more than a pipe holds
     with pytest.raises(RunError, match=f"Cannot write .*{name}: Broken pipe"):

@@ -52,7 +52,8 @@ def test_a_checkpoint_that_is_several_files_behind(folder, taken_away):
     options |= {"output": "out.csv", "checkpoint": "saved"}
     Path("in.csv").write_bytes(clean_text(ROWS))
     library.track("in.csv", limit=1500, **options)
-    saved, behind = Path("saved/state.tdn").read_bytes(), len(parts()) - 1
+    saved = Path("saved/state.tdn").read_bytes()
+    behind = len(parts()) - 1
     library.track("in.csv", limit=4900, **options)
     Path("saved/state.tdn").write_bytes(saved)
     assert len(parts()) > behind + 2

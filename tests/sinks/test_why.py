@@ -19,7 +19,7 @@ MEASURES = [{}, measures(30)["everything"], measures(30)["fractions"]]
 
 
 def ranked(graph, seeds, measure):
-    """(seed, direct, reach, adds) in rank."""
+    """Yield (seed, direct, reach, adds) for each seed, in rank."""
     above = []
     for seed in sorted(seeds, key=lambda seed: -measure.spread(graph, [seed])):
         adds = measure.spread(graph, [*above, seed]) - measure.spread(graph, above)
@@ -35,13 +35,16 @@ def json_lines(path):
 @pytest.mark.parametrize("options", MEASURES)
 @pytest.mark.parametrize("algorithm", ["hist", "random"])
 def test_per_seed_records(algorithm, options, tmp_path):
-    source, settings = write_stream(tmp_path / "in.csv", STREAM), BY_COLUMN | options
+    source = write_stream(tmp_path / "in.csv", STREAM)
+    settings = BY_COLUMN | options
     tdn_ray.track(source, algorithm=algorithm, output=tmp_path / "all.jsonl", **settings)
     for name in ("seeds.jsonl", "seeds.csv"):
         tdn_ray.track(
             source, algorithm=algorithm, output=tmp_path / name, per_seed=True, **settings
         )
-    network, measure, expected = reference.Network(), reference.Measure(**options), []
+    network = reference.Network()
+    measure = reference.Measure(**options)
+    expected = []
     answers = {answer["step"]: answer for answer in json_lines(tmp_path / "all.jsonl")}
     for step, edges in enumerate(STREAM, 1):
         network.step(edges)
@@ -82,10 +85,12 @@ def test_no_seed_becomes_a_formula(tmp_path):
 
 @pytest.mark.parametrize("options", MEASURES)
 def test_a_trackers_questions_use_its_measure(options):
-    tracker, measure = Tracker(**BY_COLUMN, **options), reference.Measure(**options)
+    tracker = Tracker(**BY_COLUMN, **options)
+    measure = reference.Measure(**options)
     for edges in filter(None, STREAM):
         tracker.update(edges)
-    graph, seeds = tracker.to_networkx(seeds=True), tracker.top().seeds
+    graph = tracker.to_networkx(seeds=True)
+    seeds = tracker.top().seeds
     ranking = list(ranked(graph, seeds, measure))
     frame = to_frame(tracker.ranking())
     assert list(frame.itertuples(index=False)) == [(n, *row) for n, row in enumerate(ranking, 1)]
