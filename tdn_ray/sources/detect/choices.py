@@ -1,24 +1,32 @@
-"""Giving columns their roles, and asking which column is meant where that is open."""
+"""Keeps track of the columns that have no role yet, and words the questions about columns.
+
+A *role* is what a column is read as, such as the source or the time. A *doubt* is the sentence that
+says what is unclear, and a question is a doubt with the options that would settle it.
+"""
 
 from collections.abc import Iterable, Sequence
 
 from tdn_ray.sources.detect.sample import Sample
 from tdn_ray.sources.formats.more_columns import inner_names
-from tdn_ray.sources.values import names as words
+from tdn_ray.sources.values import column_names
 from tdn_ray.sources.values.shapes import is_clock
 from tdn_ray.system.notices import InputError
 
-_MOST_CHOICES = 20
+_MOST_CHOICES = 20  # that a message lists
 
 
 class WhichTimeError(InputError):
-    """Several columns could be the time. Its words are to follow the file's name."""
+    """Several columns could be the time. The message is to follow the file's name."""
 
-    def __init__(self, sample: Sample, doubt: str, columns: Sequence[int], more: str = "") -> None:
-        """The likeliest of the `columns` must come first."""
-        choices = [f"--time {each + 1} {sample.shown(each)}" for each in columns[:_MOST_CHOICES]]
+    def __init__(
+        self, sample: Sample, doubt: str, columns: Sequence[int], advice: str = ""
+    ) -> None:
+        """The likeliest of the `columns` must come first. Any `advice` ends the message."""
+        choices = [
+            f"--time {column + 1} {sample.shown(column)}" for column in columns[:_MOST_CHOICES]
+        ]
         choices.append("--time none to go by the order of the rows")
-        super().__init__(f"{doubt} Give {', or '.join(choices)}.{more}")
+        super().__init__(f"{doubt} Give {', or '.join(choices)}.{advice}")
         self.likeliest = columns[0]
 
 
@@ -26,10 +34,15 @@ def which_columns(sample: Sample, doubt: str, options: str, columns: Iterable[in
     """Word the question which of these columns, or of the fields inside them, is meant."""
     choices = []
     for column in columns:
-        choices += inner_names(sample.table, column) or [f"{column + 1} {sample.shown(column)}"]
-    more = f", or {len(choices) - _MOST_CHOICES:,} others" if choices[_MOST_CHOICES:] else ""
+        fields = inner_names(sample.table, column)
+        if fields:
+            choices += fields
+        else:
+            choices.append(f"{column + 1} {sample.shown(column)}")
     listed = ", ".join(choices[:_MOST_CHOICES])
-    return f"{doubt} Give {options}, by name or number, from {listed}{more}."
+    if len(choices) > _MOST_CHOICES:
+        listed += f", or {len(choices) - _MOST_CHOICES:,} others"
+    return f"{doubt} Give {options}, by name or number, from {listed}."
 
 
 def advice_on_spaces(sample: Sample) -> str:
@@ -43,8 +56,10 @@ def likely_nodes_first(sample: Sample, columns: Iterable[int]) -> list[int]:
     """Sort columns by whether their names, or those of their fields, speak of nodes."""
 
     def is_unlikely(column: int) -> bool:
-        names = [*sample.names[column : column + 1], *inner_names(sample.table, column)]
-        return not any(map(words.may_name_nodes, names))
+        if not sample.names:
+            return True
+        names = [sample.names[column], *inner_names(sample.table, column)]
+        return not any(map(column_names.may_name_nodes, names))
 
     return sorted(columns, key=is_unlikely)
 
@@ -54,10 +69,12 @@ def find_column(sample: Sample, wanted: str | int, option: str) -> int:
     text = str(wanted).strip()
     if text.isdecimal() and 1 <= int(text) <= sample.width:
         return int(text) - 1
-    for spelling in (sample.names, [name.casefold() for name in sample.names]):
-        for each in (text, text.casefold()):
-            if each in spelling:
-                return spelling.index(each)
+    # A name in just the same case wins over one that differs in case.
+    folded_names = [name.casefold() for name in sample.names]
+    for names in (sample.names, folded_names):
+        for spelling in (text, text.casefold()):
+            if spelling in names:
+                return names.index(spelling)
     choices = ""
     if sample.names:
         likely = likely_nodes_first(sample, range(sample.width))[:_MOST_CHOICES]
@@ -69,12 +86,18 @@ def find_column(sample: Sample, wanted: str | int, option: str) -> int:
 
 
 class FreeColumns:
-    """The columns that have no role yet."""
+    """The columns that have no role yet. To *take* a column is to give it one.
+
+    Attributes:
+        added: the free columns that have been set aside, since the table has them only by
+            implication, as from its folders' names. They get a role only where the table's own
+            columns leave it open.
+    """
 
     def __init__(self, sample: Sample) -> None:
         self.sample = sample
+        self.added: list[int] = []
         self._free = list(range(sample.width))
-        self.added: list[int] = []  # they get a role only where the table's own leave it open
 
     def __contains__(self, column: object) -> bool:
         return column in self._free
@@ -83,18 +106,23 @@ class FreeColumns:
         return list(self._free)
 
     def unclaimed(self) -> list[int]:
-        """Return them, less those whose names say that they are something else."""
+        """Return the free columns that could be the source, the target or the time.
+
+        That leaves out those that are named as something else, and those whose name is blank.
+        """
         sample = self.sample
-        others = {*sample.named("other"), *sample.named("lifetime"), *sample.named("count")}
-        nameless = {column for column, name in enumerate(sample.names) if not name}
-        return [each for each in self._free if each not in others | nameless]
+        claimed = {*sample.named("other"), *sample.named("lifetime"), *sample.named("count")}
+        claimed |= {column for column, name in enumerate(sample.names) if not name}
+        return [column for column in self._free if column not in claimed]
 
     def set_added_aside(self) -> None:
-        first = self.sample.width - self.sample.table.added_columns
-        self.added = [each for each in self._free if each >= first]
-        self._free = [each for each in self._free if each < first]
+        """Move the columns that the table has only by implication to `added`."""
+        first_added = self.sample.width - self.sample.table.added_columns
+        self.added = [column for column in self._free if column >= first_added]
+        self._free = [column for column in self._free if column < first_added]
 
     def take(self, column: int) -> int:
+        """Mark a column as having a role, and return it."""
         if column not in self._free:
             raise InputError(
                 f"{self.sample.name_of(column)} is wanted for two things. Check --source, "
@@ -104,25 +132,29 @@ class FreeColumns:
         return column
 
     def take_given(self, wanted: str | int | None, option: str) -> int | None:
-        return None if wanted is None else self.take(find_column(self.sample, wanted, option))
+        """Take the column that an option names, or return None if the option was not given."""
+        if wanted is None:
+            return None
+        return self.take(find_column(self.sample, wanted, option))
 
     def take_named(self, role: str) -> int | None:
         """Take the column with the most usual name for a role, if there is one."""
         sample = self.sample
-        columns = [each for each in sample.named(role) if each in self._free]
-        if role == "time":
-            columns.sort(key=self._is_poor_time)
+        columns = [column for column in sample.named(role) if column in self._free]
         if not columns:
             return None
-        first, *others = (sample.names[each] for each in columns)
-        if others and first.casefold() == others[0].casefold():
-            doubt = f"two columns are named {first!r}."
+        if role == "time":
+            columns.sort(key=self._time_sort_key)
+        names = [sample.names[column] for column in columns]
+        if len(names) > 1 and names[0].casefold() == names[1].casefold():
+            doubt = f"two columns are named {names[0]!r}."
             if role == "time":
                 raise WhichTimeError(sample, doubt, columns)
             raise InputError(which_columns(sample, doubt, f"--{role}", columns))
         return self.take(columns[0])
 
-    def _is_poor_time(self, column: int) -> tuple[bool, bool]:
-        """A time of day is nothing without its date, and a time that some rows lack is little."""
+    def _time_sort_key(self, column: int) -> tuple[bool, bool]:
+        """Sort times of day last, since they lack their date, and before them times with gaps."""
+        is_time_of_day = self.sample.mostly(column, is_clock)
         has_gaps = len(self.sample.values(column)) < len(self.sample.rows)
-        return self.sample.mostly(column, is_clock), has_gaps
+        return is_time_of_day, has_gaps

@@ -1,4 +1,7 @@
-"""Which column is which. An option comes first, then a column's name, and then its values."""
+"""Gives each column its role. An option comes first, then a column's name, and then its values.
+
+The *ends* are the columns of the source and the target. A column is *free* until it has a role.
+"""
 
 from typing import NamedTuple
 
@@ -13,44 +16,55 @@ from tdn_ray.sources.values.dates import looks_like_date
 from tdn_ray.sources.values.shapes import is_time, is_whole_number
 from tdn_ray.system.notices import InputError
 
+# SNAP's check-ins have no header. Their columns are: user, time, latitude, longitude, place.
+_CHECKIN_WIDTH = 5
+_CHECKIN_USER = 0
+_CHECKIN_PLACE = 4
+
 
 class FoundColumns(NamedTuple):
     """The columns, with the ends as the table has them, whichever way the influence runs."""
 
     columns: Columns
-    are_ends_given: bool
-    are_ends_in_table_order: bool
-    spare: list[int]  # those with no role
+    are_ends_given: bool  # whether an option names either
+    are_ends_in_table_order: bool  # whether only their order says which is the source
+    spare: list[int]  # the columns with no role
 
 
 def find_columns(
     sample: Sample, options: ReadOptions, conventions: Conventions, needs_lifetimes: bool
 ) -> FoundColumns:
     """Give the columns their roles, or raise an `InputError` that asks for those that are open."""
-    tested = tuple(find_column(sample, each.column, "where") for each in options.conditions)
+    tested = tuple(
+        find_column(sample, condition.column, "where") for condition in options.conditions
+    )
     sample.keep_chosen_rows(options, tested)
     if sample.width < 2:
-        raise InputError(_one_column(sample))
+        raise InputError(_advice_on_one_column(sample))
 
+    # First take the columns that the options name.
     free = FreeColumns(sample)
-    times = TimeColumnFinder(free, options, conventions)
-    source = free.take_given(options.source, "source")
-    ends = Ends(free, source, free.take_given(options.target, "target"))
-    time = times.given()
+    time_finder = TimeColumnFinder(free, options, conventions)
+    given_source = free.take_given(options.source, "source")
+    given_target = free.take_given(options.target, "target")
+    given_time = time_finder.given()
     lifetime = free.take_given(options.lifetime_column, "lifetime-column")
     chance = free.take_given(options.chance_column, "chance-column")
     counts = None if options.count == "none" else free.take_given(options.count, "count")
+    # The group's column is not taken yet, since it may be an end or the time too.
     group = None if options.by is None else find_column(sample, options.by, "by")
     free.set_added_aside()
 
-    if conventions.preset == "checkins" and not sample.names and sample.width == 5:
+    # Then find the others, by their names and by their values.
+    ends = Ends(free, given_source, given_target)
+    if conventions.preset == "checkins" and not sample.names and sample.width == _CHECKIN_WIDTH:
         _take_snaps_checkins(ends, free)
     ends.find_by_names()
     if group is not None and group in free and not _may_be_time(sample, group):
         free.take(group)
     if lifetime is None and needs_lifetimes:
         lifetime = _find_lifetime(free)
-    time, (source, target) = _find_time_and_ends(time, times, ends, free, group, options)
+    source, target, time = _find_ends_and_time(given_time, time_finder, ends, free, group, options)
     if options.count is None and options.infers and options.project is None:
         counts = _find_counts(free)
 
@@ -65,52 +79,59 @@ def find_columns(
         direction=None if options.undirected else conventions.direction,
         tested=tested,
     )
-    spare = [each for each in free.all() if each not in (*tested, *columns.with_roles)]
+    used = {*tested, *columns.with_roles}
+    spare = [column for column in free.all() if column not in used]
     return FoundColumns(columns, ends.are_given, ends.are_in_table_order, spare)
 
 
-def _find_time_and_ends(
-    given: tuple[int, ...] | None,
-    times: TimeColumnFinder,
+def _find_ends_and_time(
+    given_time: tuple[int, ...] | None,
+    time_finder: TimeColumnFinder,
     ends: Ends,
     free: FreeColumns,
     group: int | None,
     options: ReadOptions,
-) -> tuple[tuple[int, ...], tuple[int, int]]:
-    """Return the columns of the time and of the ends.
+) -> tuple[int, int, tuple[int, ...]]:
+    """Return the source's column, the target's, and those of the time.
 
     If the time is unclear, go on with its likeliest column, so that both questions come at once.
     """
     questions = []
-    try:
-        time = times.find(ends.unknown) if given is None else given
-    except WhichTimeError as question:
-        questions.append(str(question))
-        time = (question.likeliest,)
+    time = given_time
+    if time is None:
+        try:
+            time = time_finder.find(ends.unknown)
+        except WhichTimeError as question:
+            questions.append(str(question))
+            time = (question.likeliest,)
     for column in (*time, group):
         if column is not None and column in free:
             free.take(column)
     try:
-        found = ends.find_by_place(options, time)
+        source, target = ends.find_by_place(options, time)
     except InputError as question:
-        raise InputError(" Also, ".join([*questions, str(question)])) from None
+        questions.append(str(question))
     if questions:
-        raise InputError(questions[0])
-    return time, found
+        raise InputError(" Also, ".join(questions))
+    return source, target, time
 
 
 def _take_snaps_checkins(ends: Ends, free: FreeColumns) -> None:
     if ends.source is None:
-        ends.source = free.take(0)
+        ends.source = free.take(_CHECKIN_USER)
     if ends.target is None:
-        ends.target = free.take(4)
+        ends.target = free.take(_CHECKIN_PLACE)
 
 
 def _may_be_time(sample: Sample, column: int) -> bool:
-    return sample.mostly(column, is_time if column in sample.named("time") else looks_like_date)
+    """Return whether a column has dates, or has numbers under a time's name."""
+    if column in sample.named("time"):
+        return sample.mostly(column, is_time)
+    return sample.mostly(column, looks_like_date)
 
 
 def _find_lifetime(free: FreeColumns) -> int:
+    """Take the column that is named as a lifetime, or else the last of four, or else ask."""
     sample = free.sample
     named = free.take_named("lifetime")
     if named is not None:
@@ -126,13 +147,14 @@ def _find_counts(free: FreeColumns) -> int | None:
     """Take a column that is named as a weight or a count, if it has whole numbers from 0 up."""
     sample = free.sample
     for column in sample.named("count"):
-        is_whole = column in free and sample.always(column, is_whole_number)
-        if is_whole and min(sample.numbers(column)) >= 0:
+        if column not in free:
+            continue
+        if sample.always(column, is_whole_number) and min(sample.numbers(column)) >= 0:
             return free.take(column)
     return None
 
 
-def _one_column(sample: Sample) -> str:
+def _advice_on_one_column(sample: Sample) -> str:
     if sample.table.has_quoted_lines:
         return (
             "each whole line is in quotes, so it is one field. Remove the quotes round the lines, "

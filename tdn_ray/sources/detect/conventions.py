@@ -1,4 +1,4 @@
-"""What a table says of itself, by the conventions of KONECT, Matrix Market and Gephi."""
+"""What a table says of itself, by the conventions of KONECT, Matrix Market, Gephi and SNAP."""
 
 import re
 from pathlib import PurePath
@@ -6,68 +6,105 @@ from typing import NamedTuple
 
 from tdn_ray.sources.table import Table
 
-_TIMESETS = ("timeset", "interval", "time interval")
-MATRIX_MARKET = r"(?i)%+ ?matrixmarket"
+MATRIX_MARKET = r"(?i)%+ ?matrixmarket"  # begins the first line of such a file
+_TIMESET_NAMES = ("timeset", "interval", "time interval")
+_HIGGS_ACTIONS = ("RT", "MT", "RE")  # a retweet, a mention and a reply
 
 
 class Conventions(NamedTuple):
+    """What a table's comments or special columns say about how to read it.
+
+    Attributes:
+        preset: the `--preset` that fits it.
+        stated_rows: the number of rows that it says it has.
+        direction: a column that says Directed or Undirected.
+        timeset: a column of cells like `<[2001.0, 2005.0]>`.
+        has_intervals: whether that column has intervals, and not separate times. None if nothing
+            shows which.
+    """
+
     preset: str | None = None
     is_undirected: bool = False
     is_bipartite: bool = False
     has_no_times: bool = False
     stated_rows: int | None = None
-    direction: int | None = None  # a column that says Directed or Undirected
-    timeset: int | None = None  # a column of cells like <[2001.0, 2005.0]>
-    has_intervals: bool | None = None  # there, and not separate times. None if nothing shows.
+    direction: int | None = None
+    timeset: int | None = None
+    has_intervals: bool | None = None
 
 
 def conventions_of(table: Table) -> Conventions:
-    first = table.preamble[0].lower() if table.preamble else ""
-    if konect := re.match(r"%\s*(a?sym|bip)\b", first):
-        return Conventions("konect", konect[1] == "sym", konect[1] == "bip")
-    if re.match(MATRIX_MARKET, first):
-        *shape, entries = table.preamble[-1].lstrip("%").split() or [""]
-        return Conventions(
-            is_undirected="general" not in first,
-            is_bipartite=len(set(shape)) > 1,
-            has_no_times=True,
-            stated_rows=int(entries) if entries.isdecimal() else None,
-        )
+    """Read a table's opening comment, or else the columns that Gephi would have written."""
+    first_line = table.preamble[0].lower() if table.preamble else ""
+    if konect := re.match(r"%\s*(a?sym|bip)\b", first_line):
+        kind = konect[1]
+        return Conventions(preset="konect", is_undirected=kind == "sym", is_bipartite=kind == "bip")
+    if re.match(MATRIX_MARKET, first_line):
+        return _matrix_market(first_line, size_line=table.preamble[-1])
     return _gephi(table)
 
 
+def preset_of(table: Table, name: str) -> str | None:
+    """Return the preset for one of SNAP's files, which say nothing of their own direction."""
+    if table.names or not table.sample:
+        return None
+    file_name = PurePath(name).name
+    if table.width == 4 and all(row[3] in _HIGGS_ACTIONS for row in table.sample):
+        return "higgs"
+    if table.width == 3 and file_name.startswith("sx-"):
+        return "stackexchange"
+    if table.width in (3, 5) and "checkins" in file_name.lower():
+        return "checkins"
+    return None
+
+
+def _matrix_market(first_line: str, size_line: str) -> Conventions:
+    """Read a matrix's symmetry, and its numbers of rows, columns and entries."""
+    sizes = size_line.lstrip("%").split()
+    shape = sizes[:-1]
+    entries = sizes[-1] if sizes else ""
+    return Conventions(
+        is_undirected="general" not in first_line,
+        is_bipartite=len(set(shape)) > 1,  # it is not square
+        has_no_times=True,
+        stated_rows=int(entries) if entries.isdecimal() else None,
+    )
+
+
 def _gephi(table: Table) -> Conventions:
+    """Find Gephi's column `Type`, which has the edges' directions, and its column of timesets."""
     names = [name.casefold() for name in table.names or []]
 
-    def values(name: str) -> set[str]:
-        return {row[names.index(name)].lower() for row in table.sample} if name in names else set()
+    def values_under(name: str) -> set[str]:
+        if name not in names:
+            return set()
+        return {row[names.index(name)].lower() for row in table.sample}
 
-    kinds = values("type")
-    has_kinds = any(kinds) and kinds <= {"directed", "undirected", ""}
-    name = next((x for x in _TIMESETS if any(re.match(r"[<\[(]", y) for y in values(x))), None)
+    types = values_under("type")
+    has_directions = any(types) and types <= {"directed", "undirected", ""}
+    timeset = None
+    has_intervals: bool | None = True
+    for name in _TIMESET_NAMES:
+        cells = values_under(name)
+        if any(cell.startswith(("<", "[", "(")) for cell in cells):
+            timeset = names.index(name)
+            if name == "timeset":  # the other names say that they are intervals
+                has_intervals = _has_intervals(cells)
+            break
     return Conventions(
-        is_undirected=kinds == {"undirected"},
-        direction=names.index("type") if has_kinds else None,
-        timeset=names.index(name) if name else None,
-        has_intervals=_has_intervals(values(name)) if name == "timeset" else True,
+        is_undirected=types == {"undirected"},
+        direction=names.index("type") if has_directions else None,
+        timeset=timeset,
+        has_intervals=has_intervals,
     )
 
 
 def _has_intervals(cells: set[str]) -> bool | None:
-    """Gephi writes one interval just as it writes two separate times."""
+    """Return whether timesets hold intervals, or None if they do not show it.
+
+    Gephi writes one interval just as it writes two separate times.
+    """
     if any(re.search(r"[;()]|inf|^\[", cell) for cell in cells):
         return True
-    return None if all(cell.count(",") == 1 for cell in cells if cell) else False
-
-
-def preset_of(table: Table, name: str) -> str | None:
-    """The preset for one of SNAP's files, which say nothing of their direction themselves."""
-    if table.names or not table.sample:
-        return None
-    if table.width == 4 and all(row[3] in ("RT", "MT", "RE") for row in table.sample):
-        return "higgs"
-    if table.width == 3 and PurePath(name).name.startswith("sx-"):
-        return "stackexchange"
-    return (
-        "checkins" if table.width in (3, 5) and "checkins" in PurePath(name).name.lower() else None
-    )
+    are_all_pairs = all(cell.count(",") == 1 for cell in cells if cell)
+    return None if are_all_pairs else False

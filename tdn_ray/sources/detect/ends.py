@@ -1,7 +1,6 @@
-"""Which columns are the source and the target."""
+"""Finds the *ends*: the columns of the source and the target."""
 
 import shlex
-from itertools import combinations
 
 from tdn_ray.sources.detect.choices import (
     FreeColumns,
@@ -12,7 +11,7 @@ from tdn_ray.sources.detect.choices import (
 from tdn_ray.sources.detect.posts import query_for_posts
 from tdn_ray.sources.detect.sample import Sample
 from tdn_ray.sources.options import ReadOptions
-from tdn_ray.sources.values import names as words
+from tdn_ray.sources.values import column_names
 from tdn_ray.sources.values.dates import looks_like_date
 from tdn_ray.sources.values.shapes import is_time
 from tdn_ray.system.notices import InputError
@@ -21,30 +20,39 @@ _UNCLEAR = "it is not clear which columns are the source and the target."
 
 
 class Ends:
-    """The two columns, as far as they are known. They are found in two goes, round the time."""
+    """The columns of the source and the target, as far as they are known.
+
+    `find_by_names` is called before the time's column is looked for, and `find_by_place` after.
+
+    Attributes:
+        are_given: whether an option names either.
+        are_in_table_order: whether only their order in the table says which is the source.
+    """
 
     def __init__(self, free: FreeColumns, source: int | None, target: int | None) -> None:
         """Start from the columns that the options give."""
         self.source = source
         self.target = target
         self.are_given = source is not None or target is not None
-        self.are_in_table_order = False  # since no option or name says which is the source
+        self.are_in_table_order = False
         self._free = free
         self._sample = free.sample
         self._given = {source, target}
 
     @property
     def unknown(self) -> int:
+        """How many of the two have no column yet."""
         return [self.source, self.target].count(None)
 
     def find_by_names(self) -> None:
-        """The first rule that speaks wins: usual names, and then pairs of names."""
+        """Take the columns with the usual names for the ends, or else a pair of related names."""
         free = self._free
         if self.source is None:
             self.source = free.take_named("source")
         if self.target is None:
             self.target = free.take_named("target")
         if self.source is not None and self.target is None:
+            # TGN's data sets have `u,i` for a user and an item. Elsewhere `i` is a source.
             following = self.source + 1
             is_tgn = self._sample.names[self.source : following + 1] == ["u", "i"]
             if is_tgn and following in free:
@@ -53,111 +61,155 @@ class Ends:
             self._find_pair()
 
     def find_by_place(self, options: ReadOptions, time: tuple[int, ...]) -> tuple[int, int]:
-        """Give any end that is still unknown to a column that is left, and return both."""
+        """Give any end that is still unknown the first column that is left, and return both ends.
+
+        Raise an `InputError` that asks for them if that would be a mere guess.
+        """
         if self.unknown:
             self.are_in_table_order = self.unknown == 2
-            left = self._columns_left()
-            if not self._is_clear(left, asks=not options.literal):
-                raise InputError(self._question(left, time, options.sql))
+            candidates = self._candidates()
+            if not self._is_clear(candidates, asks=not options.literal):
+                raise InputError(self._question(candidates, time, options.sql))
             if self.source is None:
-                self.source = self._free.take(left.pop(0))
+                self.source = self._free.take(candidates.pop(0))
             if self.target is None:
-                self.target = self._free.take(left.pop(0))
+                self.target = self._free.take(candidates.pop(0))
         assert self.source is not None and self.target is not None
         return self.source, self.target
 
     def _find_pair(self) -> None:
-        sample = self._sample
-        names = sample.names
-        has_users_and_items = {*sample.named("user")[:1], *sample.named("item")[:1]} == {0, 1}
-        pair = words.ends_by_words(names)
-        if not pair:
-            pair = (0, 1) if has_users_and_items else words.numbered_ends(names)
-        by_roles = None if pair else words.paired_ends(names)
-        pair = pair or by_roles
-        if not pair or not all(map(self._may_be_end, pair)):
+        """Take two columns whose names go together, if there are such and they can be the ends."""
+        pair = self._ordered_pair()
+        if pair:
+            if self._may_be_ends(pair) and not self._follows_other_labels(pair):
+                self._take_pair(pair)
             return
-        if by_roles or not self._follows_other_labels(pair):
-            self.are_in_table_order = bool(by_roles)
-            self.source = self._free.take(pair[0])
-            self.target = self._free.take(pair[1])
+        pair = column_names.paired_ends(self._sample.names)  # such as `caller` and `callee`
+        if pair and self._may_be_ends(pair):
+            self._take_pair(pair)
+            self.are_in_table_order = True
 
-    def _may_be_end(self, column: int) -> bool:
-        return column in self._free and not self._sample.mostly(column, looks_like_date)
+    def _ordered_pair(self) -> tuple[int, int] | None:
+        """Find a source and a target such as `src_ip,dst_ip`, `user,movie` or `user_a,user_b`."""
+        sample = self._sample
+        if pair := column_names.ends_by_words(sample.names):
+            return pair
+        users = sample.named("user")
+        items = sample.named("item")
+        if users and items and {users[0], items[0]} == {0, 1}:
+            return 0, 1
+        return column_names.numbered_ends(sample.names)
+
+    def _may_be_ends(self, pair: tuple[int, int]) -> bool:
+        return all(
+            column in self._free and not self._sample.mostly(column, looks_like_date)
+            for column in pair
+        )
+
+    def _take_pair(self, pair: tuple[int, int]) -> None:
+        source, target = pair
+        self.source = self._free.take(source)
+        self.target = self._free.take(target)
 
     def _follows_other_labels(self, pair: tuple[int, int]) -> bool:
-        """After other labels, a pair only describes the ends: `owner,other,from_bank,to_bank`."""
+        """Return whether other columns of labels come before a pair, other than a single id.
+
+        The pair then only describes the ends, as in `owner,other,from_bank,to_bank`.
+        """
         sample = self._sample
-        labels = []
+        earlier = []
         for column in self._free.unclaimed():
-            is_named = column in sample.named("time") or column in sample.named("id")
-            is_other = is_named or sample.says("time", column) or sample.says("serial", column)
-            if column < max(pair) and column not in pair and not is_other:
-                labels.append(column)
-        return len(labels) > 1 or not all(sample.says("id", each) for each in labels)
+            if column in pair or column > max(pair):
+                continue
+            is_a_time = column in sample.named("time") or sample.name_says("time", column)
+            is_a_serial = column in sample.named("id") or sample.name_says("serial", column)
+            if not (is_a_time or is_a_serial):
+                earlier.append(column)
+        if len(earlier) == 1:
+            return not sample.name_says("id", earlier[0])
+        return len(earlier) > 1
 
-    def _columns_left(self) -> list[int]:
-        left = self._free.unclaimed()
-        if len(left) < self.unknown:  # `m,n` are nodes, although `n` is usually a count
-            counts = set(self._sample.named("count")) - set(self._sample.named("other"))
-            left = [each for each in self._free.all() if each in left or each in counts]
-        labels = [each for each in left if not self._sample.says("amount", each)]
-        return labels if len(labels) >= self.unknown else left
+    def _candidates(self) -> list[int]:
+        """Return the free columns that could be ends. Amounts count only if others are too few."""
+        sample = self._sample
+        candidates = self._free.unclaimed()
+        if len(candidates) < self.unknown:  # `m,n` are nodes, although `n` is usually a count
+            counts = set(sample.named("count")) - set(sample.named("other"))
+            with_counts = counts | set(candidates)
+            candidates = [column for column in self._free.all() if column in with_counts]
+        no_amounts = [column for column in candidates if not sample.name_says("amount", column)]
+        return no_amounts if len(no_amounts) >= self.unknown else candidates
 
-    def _is_clear(self, left: list[int], asks: bool) -> bool:
-        names = [name for each in left for name in self._sample.names[each : each + 1]]
-        if asks and any(map(words.names_a_post, names)):
+    def _is_clear(self, candidates: list[int], asks: bool) -> bool:
+        """Return whether the first candidates can be taken for the unknown ends, unasked."""
+        if asks and _has_posts(self._sample, candidates):
             return False
-        if len(left) <= self.unknown:
-            return len(left) == self.unknown
+        if len(candidates) <= self.unknown:
+            return len(candidates) == self.unknown
         if self._sample.names:
             return False
         if self.unknown == 1:
             return True
         # Without names the first two will do, unless something else, such as a time, parts them.
-        return left[:2] in ([0, 1], [1, 2]) and not (asks and self._has_rival(left))
+        if candidates[:2] not in ([0, 1], [1, 2]):
+            return False
+        return not (asks and self._has_rival(candidates))
 
-    def _has_rival(self, left: list[int]) -> bool:
-        """Whether a later column of words is a likelier end than one of the first two.
+    def _has_rival(self, candidates: list[int]) -> bool:
+        """Return whether a later column of words is a likelier end than one of the first two.
 
         The ends are usually the columns whose values overlap, and a column of kinds has few values.
         """
         sample = self._sample
-        first, second, *later = left
-        later = [each for each in later if not sample.mostly(each, is_time)]
-        if not later or sample.share_also_in(first, second):
+        first, second, *later = candidates
+        rivals = [column for column in later if not sample.mostly(column, is_time)]
+        if not rivals or sample.share_also_in(first, second):
             return False
-        pairs = combinations([first, second, *later], 2)
-        if any(sample.share_also_in(one, other) for one, other in pairs if one in (first, second)):
-            return True
+        for rival in rivals:
+            if sample.share_also_in(first, rival) or sample.share_also_in(second, rival):
+                return True
         third = second + 1
-        return third in later and sample.distinct(third) > sample.distinct(second)
+        return third in rivals and sample.count_distinct(third) > sample.count_distinct(second)
 
-    def _question(self, left: list[int], time: tuple[int, ...], sql: str | None) -> str:
+    def _question(self, candidates: list[int], time: tuple[int, ...], sql: str | None) -> str:
+        """Word the question which columns are the ends. The likeliest choices come first."""
         sample = self._sample
-        guessed = [each for each in (self.source, self.target) if each is not None]
-        guessed = [each for each in guessed if each not in self._given]
-        others = [each for each in self._free.all() if each not in left]
-        choices = likely_nodes_first(sample, [*guessed, *left, *others, *self._free.added])
+        found = [end for end in (self.source, self.target) if end is not None]
+        guessed = [end for end in found if end not in self._given]
+        others = [column for column in self._free.all() if column not in candidates]
+        choices = likely_nodes_first(sample, [*guessed, *candidates, *others, *self._free.added])
         question = which_columns(sample, _UNCLEAR, "--source and --target", choices)
         if query := query_for_posts(sample, time, sql):
             return (
                 "it looks like posts with the ids of those that they answer. To join each to the "
                 f"author of its parent, give --sql {shlex.quote(query)}. If not, {question}"
             )
-        return question + _hint(sample, left)
+        return question + _hint(sample, candidates)
 
 
-def _hint(sample: Sample, left: list[int]) -> str:
-    """Offer the likeliest answer to the question which columns are the ends."""
+def _has_posts(sample: Sample, columns: list[int]) -> bool:
+    """Return whether any of the columns is named for what was written, as `text` is."""
+    if not sample.names:
+        return False
+    return any(column_names.names_a_post(sample.names[column]) for column in columns)
+
+
+def _hint(sample: Sample, candidates: list[int]) -> str:
+    """Return a sentence with the likeliest answer to the question about the ends, or nothing."""
     if not sample.names:
         return advice_on_spaces(sample)
-    if any(words.names_a_post(sample.names[each]) for each in left) and len(left) == 2:
+    if len(candidates) == 2 and _has_posts(sample, candidates):
         return " If a cell has a name inside it, take that out with --sql."
-    people = [each for each in left if words.may_name_nodes(sample.names[each])]
-    people.sort(key=lambda each: -words.influence_rank(sample.names[each]))
-    ranks = {words.influence_rank(sample.names[each]) for each in people}
-    if len(people) != 2 or len(ranks) != 2:
+    people = [column for column in candidates if column_names.may_name_nodes(sample.names[column])]
+    if len(people) != 2:
         return ""
-    source, target = (shlex.quote(sample.argument_for(each)) for each in people)
+    first, second = people
+    first_rank = column_names.influence_rank(sample.names[first])
+    second_rank = column_names.influence_rank(sample.names[second])
+    if first_rank == second_rank:
+        return ""
+    if first_rank < second_rank:
+        first, second = second, first
+    source = shlex.quote(sample.argument_for(first))
+    target = shlex.quote(sample.argument_for(second))
     return f" Their names suggest --source {source} --target {target}."

@@ -1,4 +1,4 @@
-"""The rule for the labels of each end, as far as a sample shows it."""
+"""Decides how the cells of each *end*, the source and the target, become labels."""
 
 import re
 from numbers import Integral
@@ -12,14 +12,15 @@ from tdn_ray.sources.values.cells import plain
 from tdn_ray.sources.values.labels import DOUBTFUL_NAMES, LabelRule, plain_number
 from tdn_ray.sources.values.lists import Lists, are_coordinates
 
-_NUMBERS_TO_SHOW_IDS = 5  # among which a word such as NA can only be a gap
+_NUMBERS_TO_SHOW_IDS = 5  # among so many numbers, a word such as NA can only be a gap
 
 
 def find_label_rules(
     sample: Sample, ends: list[int], options: ReadOptions, is_file: bool
 ) -> dict[int, LabelRule]:
+    """Return the rule for the column of each end, as far as the sample shows it."""
     shared = LabelRule.from_options(options)
-    if is_file:
+    if is_file:  # its labels are tidied even under --literal
         shared = shared._replace(tidies=True)
     if not options.infers:
         return dict.fromkeys(ends, shared)
@@ -29,31 +30,31 @@ def find_label_rules(
 
 def find_lists(sample: Sample, columns: Columns) -> dict[int, Lists]:
     """Decide which texts are lists, in each column that may have several values in a cell."""
-    listed = {*columns.ends, *columns.tested}
+    may_have_lists = {*columns.ends, *columns.tested}
     if columns.group is not None:
-        listed.add(columns.group)
-    rows = sample.table.sample
-    lists = {each: Lists.in_sample([row[each] for row in rows]) for each in listed}
-    if are_coordinates([[row[end] for end in columns.ends] for row in rows]):
+        may_have_lists.add(columns.group)
+    rows = sample.table.sample  # even those that --where leaves out
+    lists = {column: Lists.in_sample([row[column] for row in rows]) for column in may_have_lists}
+    if are_coordinates([[row[columns.source], row[columns.target]] for row in rows]):
         lists |= dict.fromkeys(columns.ends, Lists.NONE)
     return lists
 
 
 def _with_numbers_known(rule: LabelRule, values: list[str]) -> LabelRule:
-    """A column in which every cell is a whole number has numbers for ids."""
+    """Return the rule, changed to suit ids that are numbers if all the values are whole numbers."""
     gaps = rule.missing | DOUBTFUL_NAMES
     ids = [value.strip() for value in values if value.strip() not in gaps]
-    if not ids or not all(re.fullmatch(r"-?\d+", plain_number(each)) for each in ids):
+    if not ids or not all(re.fullmatch(r"-?\d+", plain_number(text)) for text in ids):
         return rule
     rule = rule._replace(has_numbers=True)
     if len(ids) < _NUMBERS_TO_SHOW_IDS:
         return rule
-    words = DOUBTFUL_NAMES - {"-1"}
+    words = DOUBTFUL_NAMES - {"-1"}  # that may still be an id
     return rule._replace(missing=rule.missing | words, doubted=rule.doubted - words)
 
 
 def _mixes_integers_and_digits(sample: Sample, ends: list[int]) -> bool:
-    """Whether one id could be in the table both as 7 and as "7"."""
+    """Return whether one id could be in the table both as 7 and as "7"."""
     has_integers = False
     has_digits = False
     for end in ends:

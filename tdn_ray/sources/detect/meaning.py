@@ -1,4 +1,8 @@
-"""What a row means: which way its influence runs, and whether its ends are of one kind."""
+"""Decides what a row means: which way its influence runs, and whether its ends are of one kind.
+
+The *ends* are the columns of the source and the target. The *responder* is the node that acts on
+another, by a retweet, an answer or a visit, and so is the one that is influenced.
+"""
 
 import re
 from typing import NamedTuple
@@ -8,32 +12,39 @@ from tdn_ray.sources.detect.columns import FoundColumns
 from tdn_ray.sources.detect.conventions import Conventions
 from tdn_ray.sources.detect.sample import Sample
 from tdn_ray.sources.options import ReadOptions
-from tdn_ray.sources.values import names as words
+from tdn_ray.sources.values import column_names
 from tdn_ray.sources.values.shapes import is_number, is_whole_number
 
-_ACTOR_FIRST = ("higgs", "stackexchange", "checkins")  # presets whose second node has the influence
+_RESPONDER_FIRST = ("higgs", "stackexchange", "checkins")  # presets whose rows begin with that node
 _LARGEST_RATING = 100
 
 
 class Meaning(NamedTuple):
+    """How a table's two ends become an interaction."""
+
     is_swapped: bool  # whether the table's target is the one who has the influence
-    target_prefix: str
-    reason: str | None  # for a direction that the table's order does not have
+    target_prefix: str  # keeps the targets' labels apart, if they name things of another kind
+    reason: str | None  # the evidence for a direction that the user did not give
 
 
 def find_meaning(
     sample: Sample, found: FoundColumns, options: ReadOptions, conventions: Conventions
 ) -> Meaning:
+    """Decide on the direction and the prefix, from the options, the names and the preset."""
+    preset = conventions.preset
     is_bipartite = _is_bipartite(options, conventions)
     prefix = ""
     if is_bipartite and options.project is None:
-        prefix = "user:" if conventions.preset == "checkins" and not options.reverse else "target:"
+        are_targets_users = preset == "checkins" and not options.reverse
+        prefix = "user:" if are_targets_users else "target:"
     if _names_responder_first(sample, found, options) and not is_bipartite:
         return Meaning(is_swapped=True, target_prefix=prefix, reason="as their names say")
-    is_swapped = options.reverse != _lists_actor_first(sample, found, options, conventions.preset)
+    is_swapped = _preset_has_responder_first(sample, found, options, preset)
+    if options.reverse:
+        is_swapped = not is_swapped
     reason = None
-    if conventions.preset in _ACTOR_FIRST and not options.preset:
-        reason = f"as in SNAP's files for --preset {conventions.preset}"
+    if preset in _RESPONDER_FIRST and not options.preset:
+        reason = f"as in SNAP's files for --preset {preset}"
     return Meaning(is_swapped, prefix, reason)
 
 
@@ -43,17 +54,17 @@ def doubts_about_meaning(
     """Return a question on each topic on which the sample can be read in two ways."""
     doubts = {}
     source, target = found.columns.ends
-    names = [sample.name_of(each).lower() for each in (source, target)]
+    names = [sample.name_of(end).lower() for end in (source, target)]
     if names == ["'head'", "'tail'"] and not options.states_direction:
         doubts["direction"] = (
             "an edge may run from 'head' to 'tail', as in knowledge graphs, or from tail to head, "
             "as in graph theory. Give --source head --target tail, or --source tail --target head."
         )
-    first = sample.rows[0][0] if sample.rows else ""
-    if first.startswith(("##", "%%")):
+    first_cell = sample.rows[0][0] if sample.rows else ""
+    if first_cell.startswith(("##", "%%")):
         doubts["comments"] = (
-            f"{quoted(first)} may be a label or a comment. If it begins a comment, put a space "
-            "after the marks. If it is a label, give --literal."
+            f"{quoted(first_cell)} may be a label or a comment. If it begins a comment, put a "
+            "space after the marks. If it is a label, give --literal."
         )
     is_settled = _is_bipartite(options, conventions) or options.project is not None
     if not is_settled and _may_merge_two_kinds(sample, source, target):
@@ -64,30 +75,31 @@ def doubts_about_meaning(
             "--literal."
         )
     if found.columns.time == (conventions.timeset,) and conventions.has_intervals is None:
+        example = sample.values(found.columns.time[0])[0]
         doubts["timesets"] = (
-            f"a timeset such as {quoted(sample.values(found.columns.time[0])[0])} may be an "
-            "interval, or two separate times. If the pairs are intervals, name the column "
-            "Interval. If each time is an interaction, give --literal."
+            f"a timeset such as {quoted(example)} may be an interval, or two separate times. If "
+            "the pairs are intervals, name the column Interval. If each time is an interaction, "
+            "give --literal."
         )
     return doubts
 
 
 def signed_columns(sample: Sample, spare: list[int], options: ReadOptions) -> tuple[int, ...]:
-    """Return the columns with no role that may have ratings, which can be for or against."""
+    """Return those of the `spare` columns that may have ratings, which can be for or against."""
     if options.literal or options.project is not None:
         return ()
     if sample.names:
-        named = (each for each in sample.named("sign") if each in spare)
-        return tuple(each for each in named if sample.mostly(each, is_number))
-    signed = []
-    for column in spare:
-        numbers = sample.numbers(column)
-        is_small = (
-            sample.always(column, is_whole_number) and max(map(abs, numbers)) <= _LARGEST_RATING
-        )
-        if is_small and max(numbers) > 0:
-            signed.append(column)
-    return tuple(signed)
+        named = (column for column in sample.named("sign") if column in spare)
+        return tuple(column for column in named if sample.mostly(column, is_number))
+    return tuple(column for column in spare if _looks_like_ratings(sample, column))
+
+
+def _looks_like_ratings(sample: Sample, column: int) -> bool:
+    """Return whether a column has only small whole numbers, of which some are positive."""
+    if not sample.always(column, is_whole_number):
+        return False
+    numbers = sample.numbers(column)
+    return max(map(abs, numbers)) <= _LARGEST_RATING and max(numbers) > 0
 
 
 def _is_bipartite(options: ReadOptions, conventions: Conventions) -> bool:
@@ -95,35 +107,40 @@ def _is_bipartite(options: ReadOptions, conventions: Conventions) -> bool:
 
 
 def _names_responder_first(sample: Sample, found: FoundColumns, options: ReadOptions) -> bool:
-    """Whether the header is like `retweeter,original_author`, and no option has seen to that."""
+    """Return whether the header is like `retweeter,author`, with no option on the direction."""
     is_open = options.infers and not options.states_direction and found.are_ends_in_table_order
     if not (is_open and sample.names):
         return False
-    first, second = (words.influence_rank(sample.names[each]) for each in found.columns.ends)
-    return first < second
+    first, second = (sample.names[end] for end in found.columns.ends)
+    return column_names.influence_rank(first) < column_names.influence_rank(second)
 
 
-def _lists_actor_first(
+def _preset_has_responder_first(
     sample: Sample, found: FoundColumns, options: ReadOptions, preset: str | None
 ) -> bool:
+    """Return whether, by the preset, the column that was taken for the source has the responder."""
     if options.project is not None:
         return False
-    if preset == "checkins" and found.are_ends_given:
+    if not found.are_ends_given:
+        return preset in _RESPONDER_FIRST
+    if preset == "checkins":  # a place influences a user, in whichever order they were given
         source, target = found.columns.ends
         return source in sample.named("user") or target in sample.named("item")
-    return preset in _ACTOR_FIRST and not found.are_ends_given
+    return False
 
 
 def _may_merge_two_kinds(sample: Sample, source: int, target: int) -> bool:
-    """Whether the names say that the ends are of two kinds, and their ids could be alike."""
+    """Return whether the names say that the ends are of two kinds, and their ids could be alike."""
     if not sample.names:
         return False
-    ends = {source, target}
-    has_users_and_items = ends & {*sample.named("user")} and ends & {*sample.named("item")}
-    kinds = {words.kind_of_id(sample.names[each]) for each in ends}
-    if not (has_users_and_items or len(kinds - {None}) == 2):
+    ends = (source, target)
+    has_users = any(end in sample.named("user") for end in ends)
+    has_items = any(end in sample.named("item") for end in ends)
+    stated_kinds = {column_names.kind_of_id(sample.names[end]) for end in ends} - {None}
+    are_of_two_kinds = (has_users and has_items) or len(stated_kinds) == 2
+    if not are_of_two_kinds:
         return False
-    are_numbers = all(sample.mostly(each, _is_digits) for each in ends)
+    are_numbers = all(sample.mostly(end, _is_digits) for end in ends)
     return are_numbers or sample.share_also_in(source, target) > 0
 
 

@@ -1,10 +1,10 @@
-"""Recognising a table of posts in which each has the id of the one that it answers."""
+"""Recognises a table of posts in which each has the id of its *parent*, which it answers."""
 
 import re
 
 from tdn_ray.sources.detect.sample import Sample
-from tdn_ray.sources.formats.sql import query_text
-from tdn_ray.sources.values import names as words
+from tdn_ray.sources.formats.sql import query_text, quoted_identifier
+from tdn_ray.sources.values import column_names
 
 _KIND_PREFIX = r"^[a-z]\d_"  # as Reddit puts t1_ before a comment's id
 
@@ -14,25 +14,24 @@ def query_for_posts(sample: Sample, time: tuple[int, ...], given_sql: str | None
 
     If the table is itself the result of `given_sql`, the new query builds on that one.
     """
-    link = _link(sample)
-    if not link:
+    id_columns = _find_id_columns(sample)
+    if not id_columns:
         return None
-    parent, own_id = link
-    authors = [
-        column
-        for column, name in enumerate(sample.names)
-        if words.may_name_nodes(name) and not words.influence_rank(name) and column not in link
-    ]
-    if not authors:
+    author_column = _find_author(sample, id_columns)
+    if author_column is None:
         return None
-    author = _identifier(sample, authors[0])
-    wanted = f"post.{_identifier(sample, parent)}"
-    if any(re.match(_KIND_PREFIX, value) for value in sample.values(parent)):
-        wanted = f"post.{_identifier(sample, parent)}[4:]"
+
+    author = _identifier(sample, author_column)
     selected = [f"parent.{author} AS source", f"post.{author} AS target"]
     selected += [f"post.{_identifier(sample, column)}" for column in time]
     select = f"SELECT {', '.join(selected)}"
-    condition = f"parent.{_identifier(sample, own_id)} = {wanted}"
+
+    parent_column, own_column = id_columns
+    parent_id = _identifier(sample, parent_column)
+    if any(re.match(_KIND_PREFIX, value) for value in sample.values(parent_column)):
+        parent_id += "[4:]"  # SQL counts from 1, so this drops the prefix
+    condition = f"parent.{_identifier(sample, own_column)} = post.{parent_id}"
+
     if given_sql:
         posts = query_text(given_sql).strip().removesuffix(";")
         return f"WITH post AS ({posts}) {select} FROM post JOIN post parent ON {condition}"
@@ -40,21 +39,37 @@ def query_for_posts(sample: Sample, time: tuple[int, ...], given_sql: str | None
     return query if time else f"{query} ORDER BY post.rowid"
 
 
-def _link(sample: Sample) -> tuple[int, int] | None:
-    """Find a column that is named for a parent, and the column of ids that its values are from."""
-    ids = [column for column in range(len(sample.names)) if sample.says("id", column)]
+def _find_id_columns(sample: Sample) -> tuple[int, int] | None:
+    """Return the column of the parents' ids and that of the posts' own, if there are such."""
     for parent, name in enumerate(sample.names):
-        if not words.names_a_parent(name):
+        if not column_names.names_a_parent(name):
             continue
-        wanted = {re.sub(_KIND_PREFIX, "", value) for value in sample.values(parent)}
-        for column in ids:
-            values = sample.values(column)
-            is_unique = len(set(values)) == len(sample.rows)
-            is_linked = wanted & set(values) or (
-                sample.says("id", parent) and column in sample.named("id")
-            )
-            if column != parent and is_unique and is_linked:
-                return parent, column
+        for own in range(len(sample.names)):
+            if own != parent and _has_own_ids(sample, own, parent):
+                return parent, own
+    return None
+
+
+def _has_own_ids(sample: Sample, column: int, parent: int) -> bool:
+    """Return whether a column has a distinct id for each post, to which `parent` refers."""
+    if not sample.name_says("id", column):
+        return False
+    ids = set(sample.values(column))
+    if len(ids) != len(sample.rows):
+        return False
+    parent_ids = {re.sub(_KIND_PREFIX, "", value) for value in sample.values(parent)}
+    if parent_ids & ids:
+        return True
+    # No parent is in the sample, but names such as `id` and `parent_id` are evidence enough.
+    return sample.name_says("id", parent) and column in sample.named("id")
+
+
+def _find_author(sample: Sample, id_columns: tuple[int, int]) -> int | None:
+    """Return the first column that is named for a person, but for neither side of a reply."""
+    for column, name in enumerate(sample.names):
+        is_neutral = column_names.influence_rank(name) == 0
+        if column not in id_columns and column_names.may_name_nodes(name) and is_neutral:
+            return column
     return None
 
 
@@ -63,4 +78,4 @@ def _identifier(sample: Sample, column: int) -> str:
     name = sample.names[column]
     if re.fullmatch(r"[A-Za-z_][\w.]*", name, re.ASCII):
         return name
-    return '"' + name.replace('"', '""') + '"'
+    return quoted_identifier(name)

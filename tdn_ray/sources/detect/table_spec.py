@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from tdn_ray.sources.detect.columns import find_columns
-from tdn_ray.sources.detect.conventions import conventions_of, preset_of
+from tdn_ray.sources.detect.conventions import Conventions, conventions_of, preset_of
 from tdn_ray.sources.detect.labels import find_label_rules, find_lists
 from tdn_ray.sources.detect.meaning import doubts_about_meaning, find_meaning, signed_columns
 from tdn_ray.sources.detect.sample import Sample
@@ -11,11 +11,14 @@ from tdn_ray.sources.detect.time_rule import find_time_rule, find_zone_column
 from tdn_ray.sources.options import ReadOptions, separator_named
 from tdn_ray.sources.questions import Questions
 from tdn_ray.sources.spec import Columns, ReadSpec, TimeKind, TimeRule
+from tdn_ray.sources.table import Table
 from tdn_ray.sources.values.labels import LabelRule
 from tdn_ray.system.notices import InputError
 
 
 class TableOrigin(NamedTuple):
+    """Where a table is from: its name in messages, and whether it is a file or a program's data."""
+
     name: str
     is_file: bool
 
@@ -33,14 +36,10 @@ def detect_spec(
     added to the `questions`, so that it can be put with those that the rows raise.
     """
     table = sample.table
-    if not (table.width and (table.sample or table.names)):
-        return _spec_of_nothing(options)
-    conventions = conventions_of(table)
-    preset = options.preset or conventions.preset
-    states_ends = options.reverse or options.source is not None or options.target is not None
-    if options.infers and not (preset or states_ends):
-        preset = preset_of(table, origin.name)
-    conventions = conventions._replace(preset=preset)
+    has_content = table.sample or table.names
+    if not table.width or not has_content:
+        return _spec_of_empty_table(options)
+    conventions = _conventions_with_preset(table, origin.name, options)
     try:
         found = find_columns(sample, options, conventions, needs_lifetimes)
     except InputError as error:
@@ -49,7 +48,8 @@ def detect_spec(
     columns = found.columns._replace(signed=signed_columns(sample, found.spare, options))
     doubts = doubts_about_meaning(sample, found, options, conventions)
     time = find_time_rule(sample, columns.time, options, conventions)
-    if time.kind is TimeKind.DATES and options.infers and "%z" not in (time.format or ""):
+    format_has_zone = time.format is not None and "%z" in time.format
+    if time.kind is TimeKind.DATES and options.infers and not format_has_zone:
         zone, doubt = find_zone_column(sample, columns.time, found.spare, options)
         columns = columns._replace(zone=zone)
         if doubt:
@@ -76,14 +76,27 @@ def detect_spec(
     )
 
 
+def _conventions_with_preset(table: Table, name: str, options: ReadOptions) -> Conventions:
+    """Return a table's conventions, with the preset that is given, stated in it or inferred."""
+    conventions = conventions_of(table)
+    preset = options.preset or conventions.preset
+    states_ends = options.reverse or options.source is not None or options.target is not None
+    if options.infers and not preset and not states_ends:
+        preset = preset_of(table, name)
+    return conventions._replace(preset=preset)
+
+
 def _separators(columns: Columns, options: ReadOptions) -> dict[int, str]:
-    """The options name the columns as the table has them, whichever way the influence runs."""
+    """Return the separator of each column that `--split-sources` or `--split-targets` splits.
+
+    Those options go by the table's order of the ends, so the `columns` must not be swapped yet.
+    """
     given = {columns.source: options.split_sources, columns.target: options.split_targets}
     separators = {column: separator_named(name) for column, name in given.items()}
     return {column: text for column, text in separators.items() if text}
 
 
-def _spec_of_nothing(options: ReadOptions) -> ReadSpec:
+def _spec_of_empty_table(options: ReadOptions) -> ReadSpec:
     columns = Columns()
     return ReadSpec(
         header=None,

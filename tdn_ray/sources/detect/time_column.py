@@ -1,6 +1,14 @@
-"""Which columns have the time."""
+"""Finds the columns that have the time.
+
+A *moment* is a date, or a number large enough to count from 1970. A *clock* is a time of day.
+
+While the *ends*, the source and the target, are unknown, they are expected in the first columns
+that are free. Those are the `leading` columns. The `later` ones come after them, and could be the
+time.
+"""
 
 import re
+from collections.abc import Callable
 
 from tdn_ray.sources.detect.choices import (
     FreeColumns,
@@ -11,7 +19,7 @@ from tdn_ray.sources.detect.choices import (
 )
 from tdn_ray.sources.detect.conventions import Conventions
 from tdn_ray.sources.options import ReadOptions
-from tdn_ray.sources.values import names as words
+from tdn_ray.sources.values import column_names
 from tdn_ray.sources.values.dates import looks_like_date
 from tdn_ray.sources.values.shapes import (
     is_clock,
@@ -26,6 +34,8 @@ _UNCLEAR = "it is not clear which column is the time, and which a weight or a la
 # So many rows out of order, with such small numbers, are likelier to be ratings than times.
 _ROWS_TO_SHOW_WEIGHTS = 30
 _LARGEST_RATING = 10
+_ROWS_TO_SHOW_RISE = 3
+_KONECT_TIME = 3  # the column after the source, the target and the weight
 
 
 class TimeColumnFinder:
@@ -39,150 +49,186 @@ class TimeColumnFinder:
         self._asks = not options.literal
 
     def given(self) -> tuple[int, ...] | None:
-        """Return the columns that `--time` names, or None if it was not given."""
+        """Take the columns that `--time` names. Return None if it was not given."""
         wanted = self._options.time
         if wanted is None:
             return None
         if wanted == "none":
             return ()
         parts = [wanted] if wanted in self._sample.names else re.split("[+,]", str(wanted))
-        columns = tuple(self._free.take(find_column(self._sample, each, "time")) for each in parts)
-        return columns if len(columns) > 1 else self._with_clock(columns[0])
+        columns = tuple(self._free.take(find_column(self._sample, part, "time")) for part in parts)
+        if len(columns) == 1:
+            return self._with_clock(columns[0])
+        return columns
 
     def find(self, unknown_ends: int) -> tuple[int, ...]:
-        """Return the columns of the time. None at all leaves the rows in their order."""
-        folders_dates = [x for x in self._free.added if self._sample.mostly(x, looks_like_date)]
-        own = self._named()
+        """Return the columns of the time. With no column, the rows keep their order."""
+        folder_dates = self._those_mostly(looks_like_date, self._free.added)
+        own = self._take_by_name()
         if own is None:
-            own = self._by_convention_or_values(unknown_ends, may_guess=not folders_dates)
-        if folders_dates:
-            return self._with_folders_date(own, folders_dates)
+            own = self._take_by_convention_or_values(unknown_ends, may_guess=not folder_dates)
+        if folder_dates:
+            return self._with_folder_date(own, folder_dates)
         if own is None:
             self._check_folders_have_no_time()
             return ()
         return self._with_clock(own)
 
-    def _named(self) -> int | None:
+    def _take_by_name(self) -> int | None:
+        """Take the column that is named as a time. Ask if it seems to have only a part of one."""
+        sample = self._sample
         named = self._free.take_named("time")
-        others = [each for each in sorted(self._sample.named("calendar")) if each in self._free]
-        if named is not None and others and not self._sample.mostly(named, is_moment):
+        if named is None:
+            return None
+        other_parts = sorted(column for column in sample.named("calendar") if column in self._free)
+        if other_parts and not sample.mostly(named, is_moment):
             raise WhichTimeError(
-                self._sample,
+                sample,
                 "the time seems to be spread over several columns.",
-                [named, *others],
-                " Or join them, as in --time date+time --time-format '%Y%m%d %H%M'.",
+                [named, *other_parts],
+                advice=" Or join them, as in --time date+time --time-format '%Y%m%d %H%M'.",
             )
         return named
 
-    def _by_convention_or_values(self, unknown_ends: int, may_guess: bool) -> int | None:
+    def _take_by_convention_or_values(self, unknown_ends: int, may_guess: bool) -> int | None:
+        """Take the column in which the table's format has the time, or else the likeliest one."""
         conventions = self._conventions
         if conventions.has_no_times:
             return None
         if conventions.timeset is not None and conventions.timeset in self._free:
-            column: int | None = conventions.timeset
-        elif conventions.preset == "konect":
-            column = 3 if self._sample.width > 3 else None
-        else:
-            column = self._by_values(unknown_ends, may_guess)
+            return self._free.take(conventions.timeset)
+        if conventions.preset == "konect":
+            has_time = self._sample.width > _KONECT_TIME
+            return self._free.take(_KONECT_TIME) if has_time else None
+        column = self._by_values(unknown_ends, may_guess)
         return None if column is None else self._free.take(column)
 
     def _by_values(self, unknown_ends: int, may_guess: bool) -> int | None:
-        """The `leading` columns would be the ends, and so the time is usually a `later` one."""
-        sample = self._sample
+        """Return the column whose values look most like times: dates, or else large numbers.
+
+        Small numbers are weak evidence, and count only if we `may_guess`.
+        """
         unclaimed = self._free.unclaimed()
         leading = unclaimed[:unknown_ends]
-        later = [each for each in unclaimed[unknown_ends:] if self._may_be_time(each)]
+        later = [column for column in unclaimed[unknown_ends:] if self._may_be_time(column)]
         if not later:
             return None
-        dates = [each for each in unclaimed if sample.mostly(each, looks_like_date)]
-        if moments := dates or [each for each in later if sample.mostly(each, is_moment)]:
+        if dates := self._those_mostly(looks_like_date, unclaimed):
+            return self._one_of_moments(dates)
+        if moments := self._those_mostly(is_moment, later):
             return self._one_of_moments(moments)
         if not may_guess:
             return None
-        usual = self._year_or_onset()
-        if usual in later:
-            return usual
+        year_or_onset = self._year_or_onset()
+        if year_or_onset in later:
+            return year_or_onset
         return self._among_small_numbers(leading, later)
 
     def _may_be_time(self, column: int) -> bool:
-        """An id or an amount is no time, unless its values show that it is: `date_of_rating`."""
+        """Return False for an id or an amount, unless it has times, as `date_of_rating` does."""
         sample = self._sample
         if sample.mostly(column, looks_like_date):
             return True
-        if column in sample.named("id") or sample.says("id", column):
+        if column in sample.named("id") or sample.name_says("id", column):
             return False
-        if sample.says("amount", column):
+        if sample.name_says("amount", column):
             return sample.mentions_time(column) and sample.mostly(column, is_moment)
         return True
 
     def _one_of_moments(self, moments: list[int]) -> int:
+        """Return the only one of these columns, or the only one named as a time. If not, ask."""
         sample = self._sample
-        likely = [each for each in moments if sample.says("time", each)] or moments
+        named_as_times = [column for column in moments if sample.name_says("time", column)]
+        likely = named_as_times or moments
         if len(likely) > 1:
-            raise WhichTimeError(sample, _UNCLEAR, sorted(moments, key=self._sort_key))
+            raise WhichTimeError(sample, _UNCLEAR, self._likeliest_first(moments))
         [column] = likely
-        is_only_large = sample.names and not sample.mentions_time(column)
-        is_only_large = is_only_large and not sample.mostly(column, looks_like_date)
-        if self._asks and is_only_large and not sample.is_in_order(column):
+        if self._asks and self._may_be_ids(column):
             doubt = f"{sample.name_of(column)} has large numbers, which may be times or ids."
-            raise WhichTimeError(sample, doubt, likely)
+            raise WhichTimeError(sample, doubt, [column])
         return column
 
-    def _among_small_numbers(self, leading: list[int], later: list[int]) -> int | None:
+    def _may_be_ids(self, column: int) -> bool:
+        """Return whether a column of moments has numbers in no order, under a name of no time."""
         sample = self._sample
-        numbers = [each for each in later if sample.mostly(each, is_number)]
-        first = self._time_before_the_ends(leading, later, numbers)
-        if first is not None:
-            if self._is_surely_first(first, leading, later):
-                return first
-            raise WhichTimeError(sample, _UNCLEAR, [first, *sorted(numbers, key=self._sort_key)])
-        if self._options.time_format or self._conventions.preset:
-            return later[0]
-        if not sample.names and (len(later) == 1 or not numbers):
-            if self._asks and self._looks_like_weights(later[0]):
-                raise WhichTimeError(sample, _UNCLEAR, later[:1])
-            if leading and sample.always(later[0], _has_no_digit):
-                raise InputError(self._question_about_words(later[0]))
-            return later[0]
-        if not numbers:
-            return None
-        if numbers == later[:1] and sample.rises(later[0]):
-            return later[0]
-        rising = [x for x in leading[:1] if sample.mostly(x, is_number) and sample.rises(x)]
-        if sample.names or any(map(sample.rises, numbers)):
-            rising = []
-        raise WhichTimeError(sample, _UNCLEAR, [*rising, *sorted(numbers, key=self._sort_key)])
+        if not sample.names or sample.mentions_time(column):
+            return False
+        return not sample.mostly(column, looks_like_date) and not sample.is_in_order(column)
 
-    def _question_about_words(self, column: int) -> str:
+    def _among_small_numbers(self, leading: list[int], later: list[int]) -> int | None:
+        """Return the time's column, or None, or ask, where no later column has moments."""
         sample = self._sample
-        doubt = f"column {column + 1} {sample.shown(column)} has words, where a time is usual."
-        question = which_columns(sample, doubt, "--source and --target", self._free.all())
-        question += " Give --time none too, and --header if the first row names the columns."
-        return question + advice_on_spaces(sample)
+        numeric = self._those_mostly(is_number, later)
+        early_time = self._time_before_the_ends(leading, later, numeric)
+        if early_time is not None:
+            if self._is_surely_first(early_time, leading, later):
+                return early_time
+            raise WhichTimeError(sample, _UNCLEAR, [early_time, *self._likeliest_first(numeric)])
+
+        usual = later[0]  # the time usually comes just after the ends
+        if self._options.time_format or self._conventions.preset:  # each says that there is a time
+            return usual
+        if not sample.names and (len(later) == 1 or not numeric):
+            self._check_could_be_time(usual, leading)
+            return usual
+        if not numeric:
+            return None
+        if numeric == [usual] and sample.rises(usual):
+            return usual
+        raise WhichTimeError(sample, _UNCLEAR, self._choices_of_time(leading, numeric))
+
+    def _check_could_be_time(self, column: int, leading: list[int]) -> None:
+        """Ask about an unnamed column in the time's usual place that has weights or words."""
+        sample = self._sample
+        if self._asks and self._looks_like_weights(column):
+            raise WhichTimeError(sample, _UNCLEAR, [column])
+        if leading and sample.always(column, _is_a_word):
+            doubt = f"column {column + 1} {sample.shown(column)} has words, where a time is usual."
+            question = which_columns(sample, doubt, "--source and --target", self._free.all())
+            question += " Give --time none too, and --header if the first row names the columns."
+            raise InputError(question + advice_on_spaces(sample))
+
+    def _choices_of_time(self, leading: list[int], numeric: list[int]) -> list[int]:
+        """Return the columns to offer. An unnamed first one leads them, if it alone rises."""
+        sample = self._sample
+        choices = self._likeliest_first(numeric)
+        if sample.names or not leading or any(map(sample.rises, numeric)):
+            return choices
+        if self._has_rising_numbers(leading[0]):
+            return [leading[0], *choices]
+        return choices
 
     def _time_before_the_ends(
-        self, leading: list[int], later: list[int], numbers: list[int]
+        self, leading: list[int], later: list[int], numeric: list[int]
     ) -> int | None:
-        """Find a time that comes first, as in `t i j`. Edges sorted by source look alike."""
+        """Find a leading column that may be the time, as in `t i j`.
+
+        Edges that are sorted by their source look alike, so it is not enough that the column rises.
+        """
         sample = self._sample
-        if len(sample.rows) < 3 or any(map(sample.rises, numbers)):
+        if len(sample.rows) < _ROWS_TO_SHOW_RISE or any(map(sample.rises, numeric)):
             return None
-        early = [each for each in leading if sample.mostly(each, is_moment) and sample.rises(each)]
-        if early:
-            return early[0] if len(early) == 1 else None
+        moments = self._those_mostly(is_moment, leading)
+        rising_moments = [column for column in moments if sample.rises(column)]
+        if rising_moments:
+            return rising_moments[0] if len(rising_moments) == 1 else None
         if sample.names or self._conventions.preset or len(leading) < 2:
             return None
         first, second = leading
-        if not (sample.mostly(first, is_number) and sample.rises(first)):
+        if not self._has_rising_numbers(first):
             return None
-        if_first = sample.share_also_in(later[0], second)
-        if_last = sample.share_also_in(first, second)
-        is_likelier = if_first > if_last if self._asks else if_first > 0.5 > if_last
+        # The second column is an end either way, and the other end should share its nodes.
+        overlap_if_time_is_first = sample.share_also_in(later[0], second)
+        overlap_if_time_is_last = sample.share_also_in(first, second)
+        if self._asks:
+            is_likelier = overlap_if_time_is_first > overlap_if_time_is_last
+        else:  # under --literal, only strong evidence counts
+            is_likelier = overlap_if_time_is_first > 0.5 and overlap_if_time_is_last < 0.5
         return first if is_likelier else None
 
-    def _is_surely_first(self, first: int, leading: list[int], later: list[int]) -> bool:
-        """Whether it counts from 1970, and the two columns after it have the same nodes."""
-        if first != leading[0] or len(leading) < 2 or not self._sample.mostly(first, is_moment):
+    def _is_surely_first(self, column: int, leading: list[int], later: list[int]) -> bool:
+        """Return whether a column comes first and has moments, and the next two share a node."""
+        if column != leading[0] or len(leading) < 2 or not self._sample.mostly(column, is_moment):
             return False
         return self._sample.share_also_in(leading[1], later[0]) > 0
 
@@ -190,60 +236,91 @@ class TimeColumnFinder:
         sample = self._sample
         numbers = sample.numbers(column)
         are_small = all(abs(number) <= _LARGEST_RATING for number in numbers)
-        is_shown = len(numbers) >= _ROWS_TO_SHOW_WEIGHTS
-        return is_shown and are_small and not sample.is_in_order(column)
-
-    def _sort_key(self, column: int) -> tuple[bool, bool, bool]:
-        """Sort the columns that look most like a time first."""
-        sample = self._sample
-        is_negative = sample.mostly(column, lambda text: text.startswith("-"))
-        return not sample.says("time", column), not sample.rises(column), is_negative
+        are_many = len(numbers) >= _ROWS_TO_SHOW_WEIGHTS
+        return are_many and are_small and not sample.is_in_order(column)
 
     def _year_or_onset(self) -> int | None:
         """Find a year with no month or day beside it, or the start of statnet's spells."""
         names = [name.lower() for name in self._sample.names]
-        if [names[each] for each in self._sample.named("calendar")] == ["year"]:
+        calendar_names = [names[column] for column in self._sample.named("calendar")]
+        if calendar_names == ["year"]:
             return names.index("year")
-        return names.index("onset") if {"onset", "terminus"} <= set(names) else None
+        if "onset" in names and "terminus" in names:
+            return names.index("onset")
+        return None
 
-    def _with_clock(self, column: int) -> tuple[int, ...]:
-        """Add the time of day that goes with a column that has only dates."""
-        sample = self._sample
-        if not sample.mostly(column, lambda text: looks_like_date(text) and ":" not in text):
-            return (column,)
-        clocks = [each for each in self._free.all() if sample.mostly(each, is_clock)]
-        clocks = [each for each in clocks if self._are_of_one_event(column, each)]
+    def _with_clock(self, date: int) -> tuple[int, ...]:
+        """Return a column of times, and if it has only days, the clock's that goes with it."""
+        if not self._sample.mostly(date, _is_date_with_no_clock):
+            return (date,)
+        clocks = self._those_mostly(is_clock, self._free.all())
+        clocks = [clock for clock in clocks if self._are_of_one_event(date, clock)]
         if not clocks:
-            return (column,)
-        nearest = min(clocks, key=lambda each: abs(each - column - 0.5))
-        return column, self._free.take(nearest)
+            return (date,)
+        just_after = date + 0.5  # so that of two neighbours, the one on the right wins
+        nearest = min(clocks, key=lambda clock: abs(clock - just_after))
+        return date, self._free.take(nearest)
 
     def _are_of_one_event(self, date: int, clock: int) -> bool:
-        """`time_admission` is not the clock of `date_infection`."""
-        if not (self._sample.names and self._options.infers):
+        """Return False if the names tell of two events: `date_infection` and `time_admission`."""
+        names = self._sample.names
+        if not (names and self._options.infers):
             return True
-        of_date, of_clock = (words.event_words(self._sample.names[each]) for each in (date, clock))
-        return not (of_date and of_clock) or bool(of_date & of_clock)
+        date_words = column_names.event_words(names[date])
+        clock_words = column_names.event_words(names[clock])
+        if not date_words or not clock_words:
+            return True
+        return bool(date_words & clock_words)
 
-    def _with_folders_date(self, own: int | None, dates: list[int]) -> tuple[int, ...]:
-        """A date in the folders' names yields to a table's own time, unless that is a clock's."""
-        if own is not None and not self._sample.mostly(own, is_clock):
-            return self._with_clock(own)
-        date = min(dates, key=self._sort_key)
-        return self._with_clock(date) if own is None else (date, own)
+    def _with_folder_date(self, own: int | None, folder_dates: list[int]) -> tuple[int, ...]:
+        """Return the time's columns, where the folders' names have a date.
+
+        The table's `own` time wins over that date, unless it is a clock, which is joined to it.
+        """
+        date = self._likeliest_first(folder_dates)[0]
+        if own is None:
+            return self._with_clock(date)
+        if self._sample.mostly(own, is_clock):
+            return date, own
+        return self._with_clock(own)
 
     def _check_folders_have_no_time(self) -> None:
-        """The folders' names may have parts of a date, or one such as 20240131."""
+        """Ask if the folders' names have parts of a date, or a date such as 20240131."""
         sample = self._sample
         named = {*sample.named("calendar"), *sample.named("time")}
-        parts = [x for x in self._free.added if x in named or sample.mostly(x, is_compact_date)]
+        parts = [
+            column
+            for column in self._free.added
+            if column in named or sample.mostly(column, is_compact_date)
+        ]
         if not parts:
             return
-        more = ""
+        advice = ""
         if len(parts) > 1:
-            more = " Or join them, as in --time year+month --time-format '%Y %m'."
-        raise WhichTimeError(sample, "only the folders' names seem to have a time.", parts, more)
+            advice = " Or join them, as in --time year+month --time-format '%Y %m'."
+        raise WhichTimeError(sample, "only the folders' names seem to have a time.", parts, advice)
+
+    def _those_mostly(self, test: Callable[[str], bool], columns: list[int]) -> list[int]:
+        """Return those of the columns whose values mostly pass a test."""
+        return [column for column in columns if self._sample.mostly(column, test)]
+
+    def _has_rising_numbers(self, column: int) -> bool:
+        return self._sample.mostly(column, is_number) and self._sample.rises(column)
+
+    def _likeliest_first(self, columns: list[int]) -> list[int]:
+        """Sort columns by how much they look like a time: named so, rising, and not negative."""
+        sample = self._sample
+
+        def drawbacks(column: int) -> tuple[bool, bool, bool]:
+            is_negative = sample.mostly(column, lambda text: text.startswith("-"))
+            return not sample.name_says("time", column), not sample.rises(column), is_negative
+
+        return sorted(columns, key=drawbacks)
 
 
-def _has_no_digit(text: str) -> bool:
-    return not (is_missing(text) or re.search(r"\d", text))
+def _is_a_word(text: str) -> bool:
+    return not is_missing(text) and not re.search(r"\d", text)
+
+
+def _is_date_with_no_clock(text: str) -> bool:
+    return looks_like_date(text) and ":" not in text

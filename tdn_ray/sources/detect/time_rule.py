@@ -1,4 +1,4 @@
-"""How a table's times are written."""
+"""Decides how a table's times are written, and finds any column that has their zones."""
 
 from datetime import timedelta
 from itertools import product
@@ -12,8 +12,7 @@ from tdn_ray.sources.detect.sample import Sample
 from tdn_ray.sources.options import SPREADSHEET_DAYS, ReadOptions
 from tdn_ray.sources.parse.times import holds_timestamps
 from tdn_ray.sources.spec import TimeKind, TimeRule
-from tdn_ray.sources.values import dates
-from tdn_ray.sources.values import names as words
+from tdn_ray.sources.values import column_names, dates
 from tdn_ray.sources.values.cells import plain
 from tdn_ray.sources.values.shapes import as_number, is_clock, is_number, mostly
 from tdn_ray.sources.values.timesets import times_in_set
@@ -22,12 +21,15 @@ from tdn_ray.sources.values.zones import zone_named
 SPREADSHEET_RANGE = (30_000, 60_000)  # the days of 1982 to 2064
 _DIGIT_FORMATS = ("%Y%m%d", "%Y%m%d%H%M%S")  # no time since 1970 has so many digits
 _CLOCKS = ("%H:%M", "%H:%M:%S", "%H:%M:%S.%f", "%I:%M %p", "%I:%M:%S %p", "%I:%M%p", "%I:%M:%S%p")
-_AFTER_A_DAY = ("", *map("".join, product((" ", ", ", "T"), _CLOCKS, ("", " %z", "%z"))))
+_BEFORE_A_CLOCK = (" ", ", ", "T")
+_AFTER_A_CLOCK = ("", " %z", "%z")
+# What may follow the day, month and year in a format that we offer.
+_AFTER_A_DAY = ("", *map("".join, product(_BEFORE_A_CLOCK, _CLOCKS, _AFTER_A_CLOCK)))
 
 
 def time_texts(sample: Sample, columns: tuple[int, ...], is_set: bool) -> list[str]:
     """Return the times of the sample, less any that are empty."""
-    texts = [" ".join(row[each] for each in columns) for row in sample.rows]
+    texts = [" ".join(row[column] for column in columns) for row in sample.rows]
     if is_set:
         texts = [times_in_set(text, has_intervals=True)[0] for text in texts]
     return [text for text in texts if text.strip()]
@@ -36,48 +38,54 @@ def time_texts(sample: Sample, columns: tuple[int, ...], is_set: bool) -> list[s
 def find_time_rule(
     sample: Sample, columns: tuple[int, ...], options: ReadOptions, conventions: Conventions
 ) -> TimeRule:
+    """Decide how these columns' times are written: by their type, the options or their text."""
     if not columns:
         return TimeRule(TimeKind.ROW_ORDER)
     is_set = columns == (conventions.timeset,)
-    rule = TimeRule(TimeKind.NUMBERS, is_set=is_set, has_intervals=conventions.has_intervals)
-    texts = time_texts(sample, columns, is_set)
+
+    def rule(kind: TimeKind, time_format: str | None = None) -> TimeRule:
+        return TimeRule(kind, time_format, is_set=is_set, has_intervals=conventions.has_intervals)
+
     if kind := _kind_by_type(sample, columns):
-        return rule._replace(kind=kind)
+        return rule(kind)
     if options.time_format == SPREADSHEET_DAYS:
-        return rule._replace(kind=TimeKind.SPREADSHEET_DAYS)
+        return rule(TimeKind.SPREADSHEET_DAYS)
     if options.time_format:
-        return rule._replace(kind=TimeKind.DATES, format=options.time_format)
+        return rule(TimeKind.DATES, options.time_format)
+    texts = time_texts(sample, columns, is_set)
     if not texts:
-        return rule._replace(kind=TimeKind.OPEN)
+        return rule(TimeKind.OPEN)
     may_infer = options.infers and not options.time_unit
     if may_infer and _are_spreadsheet_days(sample, columns[0], texts):
-        return rule._replace(kind=TimeKind.SPREADSHEET_DAYS)
+        return rule(TimeKind.SPREADSHEET_DAYS)
     if mostly(map(dates.looks_like_date, texts)):
-        return rule._replace(kind=TimeKind.DATES)
+        return rule(TimeKind.DATES)
     if mostly(map(is_clock, texts)):
-        return rule._replace(kind=TimeKind.CLOCKS)
-    if may_infer and _is_named_date(sample, columns[0]):
-        for digits in _DIGIT_FORMATS:
-            if all(dates.is_written_as(text, digits) for text in texts):
-                return rule._replace(kind=TimeKind.DATES, format=digits)
-    return rule
+        return rule(TimeKind.CLOCKS)
+    if may_infer and _is_named_as_time(sample, columns[0]):
+        for digit_format in _DIGIT_FORMATS:
+            if all(dates.is_written_as(text, digit_format) for text in texts):
+                return rule(TimeKind.DATES, digit_format)
+    return rule(TimeKind.NUMBERS)
 
 
 def find_zone_column(
     sample: Sample, time: tuple[int, ...], spare: list[int], options: ReadOptions
 ) -> tuple[int | None, str | None]:
-    """Return the column that has the zones of local dates, or else any question about one."""
-    texts = time_texts(sample, time, is_set=False)
-    are_local = mostly(":" in text for text in texts) and not any(map(dates.has_zone, texts))
-    cells = plain(sample.table.first_cells(time[0]))
-    is_aware = isinstance(cells, pa.Array) and getattr(cells.type, "tz", None)
-    if is_aware or not are_local:
+    """Look among the `spare` columns for the zones of local dates.
+
+    Return that column or None, and a question or None. There is a question if a column seems to
+    have the zones, but they cannot be read.
+    """
+    if not _are_local(sample, time):
         return None, None
     zones = dates.ZONES | options.zones
-    for column in (each for each in sample.named("zone") if each in spare):
+    for column in sample.named("zone"):
+        if column not in spare:
+            continue
         if sample.mostly(column, lambda text: zone_named(text, zones) is not None):
             return column, None
-        if "time" in sample.names[column].lower() and sample.distinct(column) > 1:
+        if "time" in sample.names[column].lower() and sample.count_distinct(column) > 1:
             return None, (
                 f"column {column + 1} {sample.shown(column)} seems to have the times' zones, and "
                 "they are not known. Write them as +02:00 or Europe/Oslo. If the times are all in "
@@ -91,17 +99,34 @@ def which_date_order(example: str, orders: tuple[str, ...], doubt: str) -> str:
 
     An order is such as "dmy".
     """
-    mark = next(each for each in example if not each.isdigit())
-    offers = []
-    for order in orders:
-        days = (mark.join(f"%{x}" for x in order.replace("y", year)) for year in "Yy")
-        formats = map("".join, product(days, _AFTER_A_DAY))
-        offers += [each for each in formats if dates.fits_format(example, each)][:1]
-    shown = " or ".join(f"--time-format {each!r}" for each in offers)
-    return f"{quoted(example)} {doubt} Say which with {shown or '--time-format'}."
+    formats = (_format_that_fits(example, order) for order in orders)
+    offers = [f"--time-format {time_format!r}" for time_format in formats if time_format]
+    shown = " or ".join(offers) or "--time-format"
+    return f"{quoted(example)} {doubt} Say which with {shown}."
+
+
+def _format_that_fits(example: str, order: str) -> str | None:
+    """Return a format that reads the example with its day, month and year in this order."""
+    separator = next(character for character in example if not character.isdigit())
+    for year_code in ("Y", "y"):
+        day_format = separator.join(f"%{code}" for code in order.replace("y", year_code))
+        for rest in _AFTER_A_DAY:
+            if dates.fits_format(example, day_format + rest):
+                return day_format + rest
+    return None
+
+
+def _are_local(sample: Sample, time: tuple[int, ...]) -> bool:
+    """Return whether the dates have a time of day, and no zone in their text or in their type."""
+    cells = plain(sample.table.first_cells(time[0]))
+    if isinstance(cells, pa.Array) and getattr(cells.type, "tz", None):
+        return False
+    texts = time_texts(sample, time, is_set=False)
+    return mostly(":" in text for text in texts) and not any(map(dates.has_zone, texts))
 
 
 def _kind_by_type(sample: Sample, columns: tuple[int, ...]) -> TimeKind | None:
+    """Return the kind of a single column whose cells have a type for dates or for durations."""
     if len(columns) > 1:
         return None
     cells = plain(sample.table.first_cells(columns[0]))
@@ -113,12 +138,12 @@ def _kind_by_type(sample: Sample, columns: tuple[int, ...]) -> TimeKind | None:
     return TimeKind.DURATIONS if are_durations else None
 
 
-def _is_named_date(sample: Sample, column: int) -> bool:
+def _is_named_as_time(sample: Sample, column: int) -> bool:
     return sample.mentions_time(column) or column in sample.named("time")
 
 
 def _are_spreadsheet_days(sample: Sample, column: int, texts: list[str]) -> bool:
-    """Whether the numbers are of the right size, in a column that is named as a date.
+    """Return whether the numbers are as large as day numbers, in a column named as a date.
 
     In a workbook, real dates among the numbers serve as well as such a name.
     """
@@ -127,6 +152,6 @@ def _are_spreadsheet_days(sample: Sample, column: int, texts: list[str]) -> bool
     if not numbers or not all(least <= number <= most for number in numbers):
         return False
     if sample.table.is_sheet:
-        return _is_named_date(sample, column) or any(map(dates.looks_like_date, texts))
-    is_named_date = bool(sample.names) and "date" in words.words_in(sample.names[column])
+        return _is_named_as_time(sample, column) or any(map(dates.looks_like_date, texts))
+    is_named_date = bool(sample.names) and "date" in column_names.words_in(sample.names[column])
     return is_named_date and mostly(map(is_number, texts))

@@ -1,18 +1,25 @@
-"""How a delimited text parts its fields and quotes them, and where its table lies."""
+"""How a delimited text parts its fields and quotes them, and where its table lies.
+
+A *record* is a line, or several lines if a quoted field runs over them.
+"""
 
 import csv
 import re
 from collections.abc import Iterable
 from contextlib import suppress
 from statistics import mode
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from tdn_ray.sources.options import WHITESPACE
+
+if TYPE_CHECKING:
+    from _csv import Reader
 
 # A mark that stands apart begins a comment. One that is joined to a word may be a hashtag.
 COMMENT = r"^(?:[#%]+(?:\s|$)|```)"
 COMMENT_MARKS = "#%`"
 _OFTEN_UNQUOTED = "\t|"  # text seldom holds these, so many programs write them with no quoting
+_LINES_TO_SHOW_ROWS = 4
 
 
 class Dialect(NamedTuple):
@@ -26,13 +33,14 @@ class Dialect(NamedTuple):
 
     @property
     def quote(self) -> str:
-        """The character, or an empty text if there is none."""
+        """The character that quotes a field, or an empty text if there is none."""
         if self.stated_quote is None:
             return '"'
         return "" if self.stated_quote == "none" else self.stated_quote[-1]
 
     @property
     def has_backslashes(self) -> bool:
+        """Whether a quote inside a field has a backslash before it."""
         return self.stated_quote == f"\\{self.quote}"
 
     @property
@@ -43,7 +51,8 @@ class Dialect(NamedTuple):
     def has_quotes(self, text: str) -> bool:
         return bool(self.quote) and self.quote in text
 
-    def reader(self, lines: Iterable[str], is_strict: bool = True) -> Any:
+    def reader(self, lines: Iterable[str], is_strict: bool = True) -> "Reader":
+        """Return the csv module's reader for some lines, which must be `standardised`."""
         return csv.reader(
             lines,
             delimiter=self.delimiter,
@@ -52,45 +61,56 @@ class Dialect(NamedTuple):
             strict=is_strict,
         )
 
-    def fields(self, line: str) -> list[str]:
-        is_spaced = self.delimiter == WHITESPACE
-        fields = re.findall(r"[^ \t]+", line) if is_spaced else line.split(self.delimiter)
-        if self.has_quotes(line):
-            if is_spaced:
-                line = line.replace("\t", " ").strip()
+    def fields(self, record: str) -> list[str]:
+        """Return a record's fields, with no quotes or spaces round them."""
+        if self.delimiter == WHITESPACE:
+            fields = re.findall(r"[^ \t]+", record)
+        else:
+            fields = record.split(self.delimiter)
+        if self.has_quotes(record):
+            if self.delimiter == WHITESPACE:
+                record = record.replace("\t", " ").strip()
+            # Where quotes may be just text, any fault in them leaves the plain fields.
+            reader = self.reader([self.standardised(record + "\n")], is_strict=self.may_be_unquoted)
             with suppress(csv.Error):  # reading the row will say what is wrong with it
-                fields = next(self.reader([self.standard(line + "\n")], self.may_be_unquoted), [])
+                fields = next(reader, [])
         return [field.strip() for field in fields]
 
-    def split(self, line: str) -> list[str]:
-        """Return a line's fields, less any empty ones at its end."""
-        fields = self.fields(line)
-        while fields and not fields[-1]:
-            fields.pop()
-        return fields
+    def split(self, record: str) -> list[str]:
+        """Return a record's fields, less any empty ones at its end."""
+        return without_empty_end(self.fields(record))
 
-    def standard(self, text: str) -> str:
+    def standardised(self, text: str) -> str:
         """Return the text as the csv module needs it: quotes doubled, and no space after one."""
         quote = re.escape(self.quote)
         if self.has_backslashes:
-            doubled = {"\\": "\\\\", self.quote: 2 * self.quote}
-            text = re.sub(rf"\\([\\{quote}])", lambda found: doubled[found[1]], text)
-        return re.sub(rf"(?<={quote}) +(?=[{re.escape(self.delimiter)}\n])", "", text)
+            # An escaped quote is doubled. An escaped backslash stays, and so escapes no quote.
+            replacements = {self.quote: 2 * self.quote, "\\": "\\\\"}
+            text = re.sub(rf"\\([\\{quote}])", lambda escape: replacements[escape[1]], text)
+        spaces_after_closing_quote = rf"(?<={quote}) +(?=[{re.escape(self.delimiter)}\n])"
+        return re.sub(spaces_after_closing_quote, "", text)
 
     def lines_in_record(self, lines: list[str]) -> int:
         """Count the lines of the record that begins with the first of these."""
-        is_spaced = self.delimiter == WHITESPACE
-        texts = (self.standard(f"{line.expandtabs(1) if is_spaced else line}\n") for line in lines)
-        reader = self.reader(texts)
+        texts: Iterable[str] = lines
+        if self.delimiter == WHITESPACE:
+            texts = (line.replace("\t", " ") for line in lines)
+        reader = self.reader(self.standardised(f"{text}\n") for text in texts)
         try:
             next(reader)
         except csv.Error:  # a quote that is never closed, which reading the row will report
             return 1
-        if reader.line_num == 1 or not self.may_be_unquoted:
-            return int(reader.line_num)
+        length = reader.line_num
+        if length > 1 and self.may_be_unquoted and self._begin_with_rows(lines, length):
+            return 1  # the quote is just text
+        return length
+
+    def _begin_with_rows(self, lines: list[str], length: int) -> bool:
+        """Return whether the first `length` lines have as many delimiters as most lines have."""
         counts = [line.count(self.delimiter) for line in lines]
-        are_rows = counts[0] and set(counts[: reader.line_num][:4]) == {mode(counts)}
-        return 1 if are_rows else int(reader.line_num)
+        usual = mode(counts)
+        judged = counts[: min(length, _LINES_TO_SHOW_ROWS)]
+        return usual > 0 and all(count == usual for count in judged)
 
 
 class Layout(NamedTuple):
@@ -102,3 +122,24 @@ class Layout(NamedTuple):
     rows: list[list[str]]
     width: int
     is_ragged: bool = False  # the last column may run on over more fields
+
+
+def is_comment(line: str) -> bool:
+    return bool(re.match(COMMENT, line.lstrip()))
+
+
+def without_comment_marks(line: str) -> str:
+    return line.lstrip("#% ")
+
+
+def without_empty_end(fields: list[str]) -> list[str]:
+    """Return the fields up to the last that is not empty."""
+    length = len(fields)
+    while length and not fields[length - 1]:
+        length -= 1
+    return fields[:length]
+
+
+def ends_in_open_quote(error: csv.Error) -> bool:
+    """Return whether the csv module's only complaint is that the lines ended inside quotes."""
+    return "end of data" in str(error)

@@ -1,4 +1,8 @@
-"""Tables that come in typed columns: Parquet, Arrow, data frames and numpy arrays."""
+"""Tables that come in typed columns: Parquet, Arrow, data frames and numpy arrays.
+
+A *batch* is some consecutive rows, as a list of columns. pandas and polars may not be installed, so
+their frames are known by what they offer, and have no type here.
+"""
 
 import itertools
 import json
@@ -9,6 +13,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
+from tdn_ray.model.arrays import Array
 from tdn_ray.model.interactions import rows_within
 from tdn_ray.sources.table import CHUNK_ROWS, SAMPLE_ROWS, Cells, Chunk, Table
 from tdn_ray.sources.transport.archives import ByteSource
@@ -20,7 +25,7 @@ _PERIOD_UNITS = {"Y-DEC": "Y", "A-DEC": "Y", "M": "M", "D": "D", "h": "h", "min"
 
 
 class TypedColumns(Table):
-    """A table whose batches are lists of columns."""
+    """A table that is read from batches of typed columns."""
 
     has_types = True
 
@@ -28,11 +33,11 @@ class TypedColumns(Table):
         self, names: list[str] | None, batches: Iterator[Sequence[Cells]], description: str
     ) -> None:
         first = next(batches, [])
-        self._batches = itertools.chain([first] if first else [], batches)
+        self._batches = itertools.chain([first], batches) if first else batches
         self._description = description
         self._first_cells = [column[:SAMPLE_ROWS] for column in first]
         self.names = names
-        self.width = len(names or first)
+        self.width = len(names) if names else len(first)
         texts = map(_sample_text, self._first_cells)
         self.sample = [list(row) for row in zip(*texts, strict=True)]
 
@@ -43,44 +48,34 @@ class TypedColumns(Table):
         return self._description
 
     def chunks(self, columns: list[int], ends: Sequence[int] = ()) -> Iterator[Chunk]:
-        done = 0
+        next_place = 1
         for batch in self._batches:
-            places = done + 1 + np.arange(len(batch[0]))
+            places = next_place + np.arange(len(batch[0]))
             yield Chunk({column: batch[column] for column in columns}, places)
-            done += len(places)
+            next_place += len(places)
 
 
 def arrow_file_table(source: ByteSource, description: str | None = None) -> Table:
     """Open Parquet, or one of Arrow's own files, of which Feather is one."""
-    import pyarrow.parquet
-
     with source.reading(pa.ArrowException):
         if source.format == "Parquet":
-            file = pyarrow.parquet.ParquetFile(
-                source.file,
-                pre_buffer=False,
-                page_checksum_verification=True,
-                coerce_int96_timestamp_unit="us",  # nanoseconds go back only to 1677
-            )
-            sample = next(file.iter_batches(SAMPLE_ROWS), None)
-            rows = rows_within(CHUNK_ROWS, len(sample), sample.nbytes) if sample else CHUNK_ROWS
-            schema = file.schema_arrow
-            batches = file.iter_batches(rows)
+            schema, batches = _open_parquet(source)
         elif source.format == "Arrow file":
             file = pa.ipc.open_file(source.file)
             schema = file.schema
             batches = map(file.get_batch, range(file.num_record_batches))
         else:
-            batches = pa.ipc.open_stream(source.file)
-            schema = batches.schema
+            stream = pa.ipc.open_stream(source.file)
+            schema = stream.schema
+            batches = stream
 
-    def checked() -> Iterator[pa.RecordBatch]:
+    def checked_batches() -> Iterator[pa.RecordBatch]:
         with source.reading(pa.ArrowException):
             for batch in batches:
                 batch.validate(full=True)
                 yield batch
 
-    return _table_of_batches(schema, checked(), description or str(source.format))
+    return _table_of_batches(schema, checked_batches(), description or str(source.format))
 
 
 def arrow_table(frame: Any) -> Table:
@@ -90,33 +85,37 @@ def arrow_table(frame: Any) -> Table:
 
 
 def polars_table(frame: Any) -> Table:
-    return TypedColumns(frame.columns, _sliced([*map(_cells, frame.get_columns())]), "a frame")
+    return _table_of_columns(frame.columns, frame.get_columns(), "a frame")
 
 
 def mapping_table(columns: Mapping[Any, Any]) -> Table:
     """Open a dict of lists, or of arrays of any library."""
     values = list(columns.values())
     are_lists = all(
-        hasattr(each, "__len__") and not isinstance(each, str | Mapping) for each in values
+        hasattr(value, "__len__") and not isinstance(value, str | Mapping) for value in values
     )
     if not are_lists or len(set(map(len, values))) > 1:
         raise InputError("A dict is read as named columns. Give lists that are all of one length.")
     names = [str(name) for name in columns]
-    return TypedColumns(names, _sliced([*map(_cells, values)]), "a dict of lists")
+    return _table_of_columns(names, values, "a dict of lists")
 
 
 def pandas_table(frame: Any) -> Table:
     """Open a frame. Its index is a column if it has a name, or holds times."""
     index = frame.index
-    if any(index.names) or index.dtype.kind in "Mm" or _are_periods(index):
+    has_times = index.dtype.kind in "Mm" or _are_periods(index)  # M is for dates, m for durations
+    if any(index.names) or has_times:
         levels = [name or "timestamp" for name in index.names]
-        frame = frame.reset_index(names=levels, drop=not set(levels).isdisjoint(frame.columns))
+        is_a_column_already = not set(levels).isdisjoint(frame.columns)
+        frame = frame.reset_index(names=levels, drop=is_a_column_already)
     is_unnamed = list(frame.columns) == list(range(frame.shape[1]))
     names = None if is_unnamed else [str(name) for name in frame.columns]
-    return TypedColumns(names, _sliced([_cells(column) for _, column in frame.items()]), "a frame")
+    columns = [column for _, column in frame.items()]
+    return _table_of_columns(names, columns, "a frame")
 
 
-def numpy_table(array: Any) -> Table:
+def numpy_table(array: Array) -> Table:
+    """Open an array of records, or one of two dimensions with a row for each interaction."""
     if isinstance(array, np.matrix):  # its columns would keep two dimensions
         array = np.asarray(array)
     if array.dtype.names:
@@ -127,36 +126,66 @@ def numpy_table(array: Any) -> Table:
         columns = list(array.T)
     else:
         raise InputError(f"An array of shape {array.shape} is no table. Give a row an interaction.")
-    return TypedColumns(names, _sliced([*map(_cells, columns)]), "an array")
+    return _table_of_columns(names, columns, "an array")
+
+
+def _open_parquet(source: ByteSource) -> tuple[pa.Schema, Iterable[pa.RecordBatch]]:
+    """Return a file's schema and its batches, which are smaller if its rows are large."""
+    import pyarrow.parquet
+
+    file = pyarrow.parquet.ParquetFile(
+        source.file,
+        pre_buffer=False,
+        page_checksum_verification=True,
+        coerce_int96_timestamp_unit="us",  # nanoseconds go back only to 1677
+    )
+    sample = next(file.iter_batches(SAMPLE_ROWS), None)
+    rows = rows_within(CHUNK_ROWS, len(sample), sample.nbytes) if sample else CHUNK_ROWS
+    return file.schema_arrow, file.iter_batches(rows)
+
+
+def _table_of_columns(names: list[str] | None, columns: Iterable[Any], description: str) -> Table:
+    """Make a table of whole columns, from any library."""
+    cells = [_as_cells(column) for column in columns]
+    return TypedColumns(names, _in_batches(cells), description)
 
 
 def _table_of_batches(
     schema: pa.Schema, batches: Iterable[pa.RecordBatch], description: str
 ) -> Table:
-    ranges = _named_ranges(schema)
+    """Make a table of Arrow's batches, with a column for any range that pandas used as an index."""
+    ranges = _range_indexes(schema)
 
-    def columns() -> Iterator[Sequence[Cells]]:
-        done = 0
+    def converted_batches() -> Iterator[Sequence[Cells]]:
+        rows_done = 0
         for batch in batches:
-            rows = np.arange(done, done + len(batch))
-            stored = map(_with_periods_as_times, batch.columns, batch.schema)
-            counted = (pa.array(each["start"] + each["step"] * rows) for each in ranges)
-            yield from _sliced([*stored, *counted])
-            done += len(batch)
+            columns = list(map(_with_periods_as_times, batch.columns, batch.schema))
+            row_numbers = np.arange(rows_done, rows_done + len(batch))
+            for index in ranges:
+                columns.append(pa.array(index["start"] + index["step"] * row_numbers))
+            yield from _in_batches(columns)
+            rows_done += len(batch)
 
-    names = [*schema.names, *(str(each["name"]) for each in ranges)]
-    return TypedColumns(names, columns(), description)
+    names = schema.names + [str(index["name"]) for index in ranges]
+    return TypedColumns(names, converted_batches(), description)
 
 
-def _named_ranges(schema: pa.Schema) -> list[dict[str, Any]]:
-    """pandas stores an evenly spaced index in the metadata alone, with no column."""
-    indexes = (schema.pandas_metadata or {}).get("index_columns", [])
-    ranges = (each for each in indexes if isinstance(each, dict) and each.get("kind") == "range")
-    return [each for each in ranges if each["name"] and each["name"] not in schema.names]
+def _range_indexes(schema: pa.Schema) -> list[dict[str, Any]]:
+    """Return the evenly spaced indexes that have names. pandas stores those with no column."""
+    metadata = schema.pandas_metadata or {}
+    ranges = []
+    for index in metadata.get("index_columns", []):
+        is_range = isinstance(index, dict) and index.get("kind") == "range"
+        if is_range and index["name"] and index["name"] not in schema.names:
+            ranges.append(index)
+    return ranges
 
 
 def _sample_text(cells: Cells) -> list[str]:
-    """Spell cells for the sample, even those for which Python has no values."""
+    """Spell cells for the sample: as Python would, or else as Arrow would, or else as empty.
+
+    Python has no values for some of Arrow's, such as a date in the year 3,000,000.
+    """
     with suppress(pa.ArrowException):
         cells = plain(cells)
     if isinstance(cells, pa.Array):
@@ -172,29 +201,34 @@ def _sample_text(cells: Cells) -> list[str]:
 
 
 def _with_periods_as_times(cells: pa.Array, field: pa.Field) -> pa.Array:
-    """Arrow knows the type only once pandas has used it. Until then it is in the metadata."""
-    marks = field.metadata or {}
+    """Return pandas's periods as the times at which they start. Other cells stay as they are."""
     if pa.types.is_dictionary(cells.type) and hasattr(cells.dictionary.type, "extension_name"):
         cells = plain(cells)
+    # Arrow knows the type only once pandas has used it. Until then it is in the metadata.
+    metadata = field.metadata or {}
     if getattr(cells.type, "extension_name", None) == "pandas.period":
-        frequency = cells.type.freq
-        cells = cells.storage
-    elif marks.get(b"ARROW:extension:name") == b"pandas.period":
-        frequency = json.loads(marks[b"ARROW:extension:metadata"])["freq"]
-    else:
-        return cells
+        return _starts_of_periods(cells.storage, cells.type.freq)
+    if metadata.get(b"ARROW:extension:name") == b"pandas.period":
+        frequency = json.loads(metadata[b"ARROW:extension:metadata"])["freq"]
+        return _starts_of_periods(cells, frequency)
+    return cells
+
+
+def _starts_of_periods(counts: pa.Array, frequency: str) -> pa.Array:
+    """Return timestamps for periods that are stored as counts since 1970."""
     if frequency not in _PERIOD_UNITS:  # as words, so that it is refused as a time
-        return pa.array([f"period {count} of {frequency}" for count in cells.tolist()])
+        return pa.array([f"period {count} of {frequency}" for count in counts.tolist()])
     not_a_time = np.iinfo(np.int64).min  # as numpy has it
-    counts = pa.array(plain(cells)).fill_null(not_a_time).to_numpy()
-    return pa.array(counts.view(f"M8[{_PERIOD_UNITS[frequency]}]").astype("M8[us]"))
+    numbers = pa.array(plain(counts)).fill_null(not_a_time).to_numpy()
+    starts = numbers.view(f"datetime64[{_PERIOD_UNITS[frequency]}]")
+    return pa.array(starts.astype("datetime64[us]"))
 
 
 def _are_periods(column: Any) -> bool:
     return str(column.dtype).startswith("period[")
 
 
-def _cells(column: Any) -> Cells:
+def _as_cells(column: Any) -> Cells:
     """Return a column of any library as an Arrow array, or else as Python's objects."""
     if type(column).__module__.startswith("polars."):
         column = _from_polars(column)
@@ -209,13 +243,16 @@ def _cells(column: Any) -> Cells:
     if column.dtype == object:
         return np.asarray(column)  # Arrow would refuse labels that are now text and now numbers
     try:
-        return _cells(pa.array(column))
+        return _as_cells(pa.array(column))
     except pa.ArrowException:
         return np.asarray(column, object)
 
 
 def _from_polars(column: Any) -> Any:
-    """Arrow has no type for integers of 128 bits, and would get an object's address."""
+    """Return a polars column as Arrow's, or as a list if Arrow cannot have it.
+
+    Arrow has no type for integers of 128 bits, and would get only the address of a Python object.
+    """
     kind = str(column.dtype)
     if kind.endswith("Int128"):
         column = column.cast(str)
@@ -225,11 +262,14 @@ def _from_polars(column: Any) -> Any:
 
 
 def _from_pandas(column: Any) -> Any:
+    """Return a pandas column, with any periods as the times at which they start."""
     if column.dtype == "category" and _are_periods(column.cat.categories):
         column = column.astype(column.cat.categories.dtype)
     return column.dt.start_time if _are_periods(column) else column
 
 
-def _sliced(columns: Sequence[Cells]) -> Iterator[Sequence[Cells]]:
-    for first in range(0, len(columns[0]) if columns else 0, CHUNK_ROWS):
+def _in_batches(columns: Sequence[Cells]) -> Iterator[Sequence[Cells]]:
+    if not columns:
+        return
+    for first in range(0, len(columns[0]), CHUNK_ROWS):
         yield [column[first : first + CHUNK_ROWS] for column in columns]

@@ -1,4 +1,7 @@
-"""A GEXF or GraphML file as a table, with a row for each time that an edge begins."""
+"""A GEXF or GraphML file as a table, with a row for each time that an edge begins.
+
+Times stay as text here. The time `ALWAYS` stands for a start that is not given.
+"""
 
 import math
 import re
@@ -13,40 +16,49 @@ from tdn_ray.sources.formats.graph_xml import ALWAYS, Element, GraphXml
 from tdn_ray.sources.formats.objects import ObjectRows, numbered
 from tdn_ray.sources.table import Table
 from tdn_ray.sources.transport.archives import ByteSource
-from tdn_ray.sources.values.names import columns_named
+from tdn_ray.sources.values.column_names import columns_named
 from tdn_ray.sources.values.shapes import as_number, is_number, is_time
 from tdn_ray.sources.values.zones import zone_named
 from tdn_ray.system.notices import InputError, counted
 
 _OWN_TIMES = "times"  # the attribute in which `--graph` lists an edge's times
+_LIST_ITEM = re.compile(r"""\s*(?:"([^"]*)"|'([^']*)'|([^|,;]+))""")  # in either quotes, or bare
 
 
 def graph_table(source: ByteSource, name: str, bad_rows: BadRows, uses_labels: bool) -> Table:
-    """Open a graph file. The rows are in the order of its edges."""
+    """Open a graph file. The rows are in the order of its edges.
+
+    If it `uses_labels`, the nodes are named by their labels, and not by their ids.
+    """
     with source.reading():
         xml = GraphXml(source.file, name)
     _take_listed_times(xml)
-    keys = [*dict.fromkeys(key for edge in xml.edges for key in edge.values)]
+    keys = list(dict.fromkeys(key for edge in xml.edges for key in edge.values))
     if source.format == "GEXF" and xml.weight_name in keys:
         xml.defaults.setdefault(xml.weight_name, "1")
     notices: list[str] = []
-    names = _names_of_nodes(xml, uses_labels, notices)
+    node_names = _names_of_nodes(xml, uses_labels, notices)
     clock = _Clock(_zone_of(xml, name))
     has_time_column = bool(columns_named("time", [*keys, *xml.defaults]))
-    times = _times_of_edges(xml, clock, has_time_column, notices)
-    is_undirected = all(edge.is_undirected for edge in xml.edges)
+    starts_by_edge = _starts_of_edges(xml, clock, has_time_column, notices)
+    are_all_undirected = all(edge.is_undirected for edge in xml.edges)
 
-    def rows() -> Iterator[dict[str, Any]]:
-        for edge, starts in zip(xml.edges, times, strict=True):
-            ends = [names.get(edge.values[end], edge.values[end]) for end in ("source", "target")]
-            pairs = [ends, ends[::-1]] if edge.is_undirected and not is_undirected else [ends]
+    def rows() -> Iterator[dict[str, object]]:
+        for edge, starts in zip(xml.edges, starts_by_edge, strict=True):
+            source_id = edge.values["source"]
+            target_id = edge.values["target"]
+            first = node_names.get(source_id, source_id)
+            second = node_names.get(target_id, target_id)
+            # If all the edges are undirected, the table says so, and a row stands for both ways.
+            needs_reverse = edge.is_undirected and not are_all_undirected
             for start in starts or [ALWAYS]:
                 values = _values_at(start, edge, xml, clock)
-                for first, second in pairs:
-                    yield values | {"source": first, "target": second}
+                yield values | {"source": first, "target": second}
+                if needs_reverse:
+                    yield values | {"source": second, "target": first}
 
     table = ObjectRows(numbered(rows()), str(source.format), bad_rows, keys)
-    table.is_undirected = is_undirected
+    table.is_undirected = are_all_undirected
     table.notices = tuple(notices)
     return table
 
@@ -57,7 +69,7 @@ class _Clock:
     def __init__(self, zone: tzinfo) -> None:
         self._zone = zone
 
-    def order(self, time: str) -> float:
+    def sort_key(self, time: str) -> float:
         """Return a key to sort by. What is no time comes last, and its own row will say so."""
         if time == ALWAYS:
             return -math.inf
@@ -67,11 +79,12 @@ class _Clock:
         return moment.timestamp() if moment else math.inf
 
     def spelled(self, time: str) -> str:
+        """Return a date with its offset from UTC. Any other time stays as it is written."""
         moment = None if is_number(time) else self._moment(time)
         return moment.isoformat() if moment else time
 
     def _moment(self, time: str) -> datetime | None:
-        # A date may have an offset and no clock.
+        # A date may have an offset and no clock, which Python does not read.
         time = re.sub(r"^(\d{4}-\d\d-\d\d)(?=[-+Z])", r"\1T00:00", time)
         with suppress(ValueError):
             moment = datetime.fromisoformat(time)
@@ -89,7 +102,7 @@ def _zone_of(xml: GraphXml, name: str) -> tzinfo:
 
 
 def _take_listed_times(xml: GraphXml) -> None:
-    """Give each edge the times that it lists, if all do so and none has a time of its own."""
+    """Give each edge the times that its attribute lists, if `--graph` wrote this file."""
     lists = [edge.values.get(_OWN_TIMES, "").split() for edge in xml.edges]
     are_times = all(times and all(map(is_time, times)) for times in lists)
     # Another program may mean by it how many times. Our own files mark their seeds.
@@ -100,14 +113,16 @@ def _take_listed_times(xml: GraphXml) -> None:
             del edge.values[_OWN_TIMES]
 
 
-def _values_at(time: str, edge: Element, xml: GraphXml, clock: _Clock) -> dict[str, Any]:
+def _values_at(time: str, edge: Element, xml: GraphXml, clock: _Clock) -> dict[str, object]:
+    """Return an edge's attributes as they are at a time, with that time as one of them."""
     values: dict[str, Any] = xml.defaults | edge.values
     if time != ALWAYS:
-        now = clock.order(time)
+        now = clock.sort_key(time)
         for name, changes in edge.changes.items():
-            begun = [each for each in changes if clock.order(each.start) <= now]
+            begun = [change for change in changes if clock.sort_key(change.start) <= now]
             if begun:
-                values[name] = max(begun, key=lambda each: clock.order(each.start)).value
+                latest = max(begun, key=lambda change: clock.sort_key(change.start))
+                values[name] = latest.value
         values["time"] = clock.spelled(time)
     for name in xml.lists & values.keys():
         values[name] = _items_in(values[name])
@@ -116,11 +131,16 @@ def _values_at(time: str, edge: Element, xml: GraphXml, clock: _Clock) -> dict[s
 
 def _items_in(text: str) -> list[str]:
     """Part a list at |, a comma or a semicolon. GEXF 1.3 adds brackets, and may add quotes."""
-    items = re.findall(r"""\s*(?:"([^"]*)"|'([^']*)'|([^|,;]+))""", text.strip().strip("[]"))
-    return [item for item in ("".join(each).strip() for each in items) if item]
+    found = _LIST_ITEM.findall(text.strip().strip("[]"))
+    items = ("".join(groups).strip() for groups in found)  # only one of the groups has text
+    return [item for item in items if item]
 
 
 def _names_of_nodes(xml: GraphXml, uses_labels: bool, notices: list[str]) -> dict[str, str]:
+    """Return the name to use for each node's id, or nothing if the ids are the names.
+
+    Add to the `notices` whatever the user should know about that.
+    """
     labels = {node: xml.label_of(node) for node in xml.nodes}
     example = next((label for node, label in labels.items() if label != node), None)
     if not uses_labels:
@@ -143,34 +163,51 @@ def _names_of_nodes(xml: GraphXml, uses_labels: bool, notices: list[str]) -> dic
     }
 
 
-def _times_of_edges(
+def _starts_of_edges(
     xml: GraphXml, clock: _Clock, has_time_column: bool, notices: list[str]
 ) -> list[list[str]]:
-    """Return each edge's starts. What has always been there begins at the file's first time."""
-    if has_time_column and not any(any(edge.times) for edge in xml.edges):
-        return [[]] * len(xml.edges)
-    times = [_starts_of(edge, xml, clock) for edge in xml.edges]
-    starts = [time for each in times for time in each if time != ALWAYS]
-    ends = [time for edge in xml.edges for time in edge.ends]
-    if not (starts or ends):
-        return [[]] * len(xml.edges)
-    opening = [*filter(None, xml.graph.times)] or starts
-    first = min([*opening, *ends], key=clock.order)
-    if untimed := sum(ALWAYS in each for each in times):
+    """Return each edge's starts. What has always been there begins at the file's first time.
+
+    No edge has any start if the file has no times, or has them only in an attribute.
+    """
+    no_starts: list[list[str]] = [[]] * len(xml.edges)
+    if has_time_column and not any(edge.has_own_start for edge in xml.edges):
+        return no_starts
+    starts_by_edge = [_starts_of(edge, xml, clock) for edge in xml.edges]
+    known_starts = [start for starts in starts_by_edge for start in starts if start != ALWAYS]
+    known_ends = [end for edge in xml.edges for end in edge.ends]
+    if not (known_starts or known_ends):
+        return no_starts
+
+    graph_starts = [start for start in xml.graph.times if start != ALWAYS]
+    first_time = min((graph_starts or known_starts) + known_ends, key=clock.sort_key)
+    untimed = sum(ALWAYS in starts for starts in starts_by_edge)
+    if untimed:
         notices.append(
-            f"the first time, {first}, is given to {counted(untimed, 'edge')} with no start."
+            f"the first time, {first_time}, is given to {counted(untimed, 'edge')} with no start."
         )
-    return [[*dict.fromkeys(time or first for time in each)] for each in times]
+    result = []
+    for starts in starts_by_edge:
+        timed = (first_time if start == ALWAYS else start for start in starts)
+        result.append(list(dict.fromkeys(timed)))
+    return result
 
 
 def _starts_of(edge: Element, xml: GraphXml, clock: _Clock) -> list[str]:
-    """An edge with no time of its own is there once both its nodes are, or else from the start."""
-    if any(edge.times):
+    """Return the times at which an edge begins.
+
+    One with no start of its own begins whenever its values change. Failing that, it begins at the
+    graph's one moment, or else once both its nodes are there.
+    """
+    if edge.has_own_start:
         return edge.times
-    changes = [each.start for changes in edge.changes.values() for each in changes]
-    if any(changes):
-        return [*dict.fromkeys(changes)]
-    nodes = (xml.nodes.get(edge.values[end]) for end in ("source", "target"))
-    firsts = [min(node.times, key=clock.order) for node in nodes if node and node.times]
-    start = xml.moment or max(firsts, key=clock.order, default=ALWAYS)
-    return [min([start, *edge.ends], key=clock.order)]
+    change_times = [change.start for changes in edge.changes.values() for change in changes]
+    if any(time != ALWAYS for time in change_times):
+        return list(dict.fromkeys(change_times))
+    node_starts = []
+    for end in ("source", "target"):
+        node = xml.nodes.get(edge.values[end])
+        if node and node.times:
+            node_starts.append(min(node.times, key=clock.sort_key))
+    start = xml.moment or max(node_starts, key=clock.sort_key, default=ALWAYS)
+    return [min([start, *edge.ends], key=clock.sort_key)]  # it cannot begin after it has ended

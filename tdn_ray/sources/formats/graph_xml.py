@@ -1,6 +1,10 @@
-"""The edges of a GEXF or GraphML file, with their attributes and times, and the nodes' labels.
+"""Parses a GEXF or GraphML file: its edges with their attributes and times, and its nodes' labels.
 
 It looks at nothing else, so that nothing else can be at fault. It expands no entity.
+
+An *attribute* is one that the file declares for its nodes or its edges, which are then its *owner*.
+It has an id, and a *title* for people. What XML itself calls a tag's attributes is here `given`.
+A *spell* is GEXF's word for an interval in which something exists.
 """
 
 from collections.abc import Callable
@@ -15,13 +19,16 @@ ALWAYS = ""  # as the time at which something begins
 _STARTS = ("start", "startopen", "timestamp", "timestamps", "intervals")
 _ENDS = ("end", "endopen")
 _LABEL_NAMES = ("label", "name")
-_MARKS = ("weight", "label", "kind", "type")  # of a GEXF edge, beside its attributes
-_LOOKS = ("color", "position", "size", "shape", "thickness")  # their spells are their own
+_BUILT_IN_VALUES = ("weight", "label", "kind", "type")  # a GEXF edge has these in its own tag
+# The tags that say how something is drawn. A spell inside one is not that of its node or edge.
+_DRAWING_TAGS = ("color", "position", "size", "shape", "thickness")
 _IS_UNDIRECTED = {"directed": False, "undirected": True, "mutual": True}  # by an edge's type
 _IS_UNDIRECTED |= {"true": False, "1": False, "false": True, "0": True}  # by GraphML's `directed`
 
 
 class TimedValue(NamedTuple):
+    """A value that an attribute has from some time on."""
+
     start: str
     value: str
 
@@ -37,9 +44,14 @@ class Element:
     is_undirected: bool = False  # of a node or the graph: whether the edges in it are, by default
     has_spells: bool = False
 
+    @property
+    def has_own_start(self) -> bool:
+        """Whether any of its times is other than `ALWAYS`, which is empty."""
+        return any(self.times)
+
 
 class GraphXml:
-    """Parses a whole file when it is made."""
+    """The graph in a file, which is parsed whole when this object is made."""
 
     def __init__(self, file: IO[bytes], name: str) -> None:
         self.graph = Element()
@@ -50,14 +62,14 @@ class GraphXml:
         self.defaults: dict[str, str] = {}  # of the edges' attributes, by name
         self.lists: set[str] = set()  # the names of the edges' attributes that are lists
         self._name = name
-        self._graphs = 0
-        self._owner = "edge"
+        self._graphs = 0  # not counting those inside nodes
+        self._declaring_for = "edge"  # the owner of the GEXF attributes that are being declared
         self._titles: dict[tuple[str, str], str] = {}  # of attributes, by owner and id
         self._declared: str | None = None  # the edge attribute whose default may come next
-        self._open: list[tuple[str, Element]] = []  # nodes may hold others
-        self._open_looks = 0
-        self._text: list[str] = []
-        self._take_text: Callable[[str], object] | None = None
+        self._open: list[tuple[str, Element]] = []  # the open nodes and edges, with their tags
+        self._open_drawing_tags = 0
+        self._text: list[str] = []  # since the last tag
+        self._take_text: Callable[[str], object] | None = None  # stores that text, if it is wanted
         self._parser = expat.ParserCreate()
         self._parse(file)
         if self._graphs != 1:
@@ -69,6 +81,7 @@ class GraphXml:
         return self._title("edge", "weight")
 
     def label_of(self, node: str) -> str:
+        """Return a node's label or name, or else its id."""
         values = self.nodes[node].values if node in self.nodes else {}
         labels = (values.get(name, "").strip() for name in _LABEL_NAMES)
         return next(filter(None, labels), node)
@@ -90,49 +103,56 @@ class GraphXml:
             ) from None
 
     def _start(self, tag: str, given: dict[str, str]) -> None:
-        tag = tag.rpartition(":")[2]
+        """Handle an opening tag."""
+        tag = tag.rpartition(":")[2]  # without its namespace
         owner, element = self._open[-1] if self._open else ("", self.graph)
         self._end_text()
-        if tag in _LOOKS:
-            self._open_looks += 1
+        if tag in _DRAWING_TAGS:
+            self._open_drawing_tags += 1
         elif tag == "graph":
-            self._start_graph(given, element, is_inner=bool(owner))
+            self._start_graph(given, element, is_inner=bool(self._open))
         elif tag == "node":
             self._open.append((tag, self._new_node(given, element)))
         elif tag == "edge":
             self._open.append((tag, self._new_edge(given, element)))
         elif tag == "hyperedge":
             self._refuse("it has a hyperedge")
-        elif tag == "attributes":
-            self._owner = given.get("class", "")
-        elif tag in ("attribute", "key"):
-            self._declare(given.get("for", "all") if tag == "key" else self._owner, given)
-        elif tag == "default" and (name := self._declared):
+        elif tag == "attributes":  # GEXF
+            self._declaring_for = given.get("class", "")
+        elif tag == "attribute":  # GEXF
+            self._declare(self._declaring_for, given)
+        elif tag == "key":  # GraphML
+            self._declare(given.get("for", "all"), given)
+        elif tag == "default" and self._declared:
+            name = self._declared
             self._take_text = lambda text: self.defaults.update({name: text})
-        elif tag in ("spell", "slice") and not self._open_looks:
+        elif tag in ("spell", "slice") and not self._open_drawing_tags:
             _add_spell(element, given)
-        elif tag == "attvalue":
-            _add_value(element, self._title(owner, given.get("for") or given.get("id", "")), given)
-        elif tag in ("data", "NodeLabel"):  # the second is yEd's
+        elif tag == "attvalue":  # GEXF
+            key = given.get("for") or given.get("id", "")
+            _add_value(element, self._title(owner, key), given)
+        elif tag in ("data", "NodeLabel"):  # GraphML, and yEd's kind of it
             title = self._title(owner, given.get("key", "label"))
             self._take_text = lambda text: element.values.setdefault(title, text)
 
     def _end(self, tag: str) -> None:
+        """Handle a closing tag."""
         tag = tag.rpartition(":")[2]
         self._end_text()
-        if tag in _LOOKS:
-            self._open_looks -= 1
+        if tag in _DRAWING_TAGS:
+            self._open_drawing_tags -= 1
         elif tag in ("node", "edge"):
             self._open.pop()
 
     def _end_text(self) -> None:
-        """An element's text is what comes before its first child."""
+        """Pass on the text since the last tag. So a tag's text is what precedes its first child."""
         if self._take_text:
             self._take_text("".join(self._text).strip())
         self._take_text = None
         self._text.clear()
 
     def _start_graph(self, given: dict[str, str], element: Element, is_inner: bool) -> None:
+        """Note a graph's direction on its `element`, which for an inner graph is a node."""
         kind = given.get("defaultedgetype") or given.get("edgedefault")
         element.is_undirected = kind != "directed"
         if not is_inner:
@@ -142,6 +162,7 @@ class GraphXml:
             element.times = _starts_in(given)
 
     def _declare(self, owner: str, given: dict[str, str]) -> None:
+        """Note the title of an attribute whose owner is "node", "edge" or "all"."""
         key = given.get("id", "")
         title = given.get("title") or given.get("attr.name") or key
         self._declared = title if owner in ("edge", "all") else None
@@ -156,21 +177,22 @@ class GraphXml:
         return self._titles.get((owner, key), key)
 
     def _new_node(self, given: dict[str, str], parent: Element) -> Element:
-        labels = {"label": given["label"]} if "label" in given else {}
-        node = Element(labels, _starts_in(given), is_undirected=parent.is_undirected)
+        node = Element(times=_starts_in(given), is_undirected=parent.is_undirected)
+        if "label" in given:
+            node.values["label"] = given["label"]
         self.nodes[given.get("id", "")] = node
         return node
 
     def _new_edge(self, given: dict[str, str], parent: Element) -> Element:
-        """networkx writes an attribute named `type` where the direction belongs."""
         kind = (given.get("type") or given.get("directed", "")).lower()
         values = {end: given.get(end, "") for end in ("source", "target")}
-        values |= {name: given[name] for name in _MARKS if name in given}
+        values |= {name: given[name] for name in _BUILT_IN_VALUES if name in given}
         if "weight" in values:
             values[self.weight_name] = values.pop("weight")
+        # networkx writes an attribute named `type` where the direction belongs. That one is kept.
         if kind in _IS_UNDIRECTED:
             values.pop("type", None)
-        edge = Element(values, _starts_in(given), _ends_in(given))
+        edge = Element(values, times=_starts_in(given), ends=_ends_in(given))
         edge.is_undirected = _IS_UNDIRECTED.get(kind, parent.is_undirected)
         self.edges.append(edge)
         return edge
@@ -191,6 +213,7 @@ def _add_spell(element: Element, given: dict[str, str]) -> None:
 
 
 def _add_value(element: Element, name: str, given: dict[str, str]) -> None:
+    """Give an element a value, and note from when it holds, if the tag has times."""
     value = given.get("value", "")
     element.values.setdefault(name, value)
     starts = _starts_in(given)
@@ -201,6 +224,7 @@ def _add_value(element: Element, name: str, given: dict[str, str]) -> None:
 
 
 def _starts_in(given: dict[str, str]) -> list[str]:
+    """Return the times at which a tag says that something begins."""
     starts = []
     for key in _STARTS:
         if given.get(key):
@@ -209,6 +233,8 @@ def _starts_in(given: dict[str, str]) -> list[str]:
 
 
 def _ends_in(given: dict[str, str]) -> list[str]:
+    """Return the times at which a tag says that something ends, less any that are infinite."""
     ends = [given[key] for key in _ENDS if given.get(key)]
-    ends += times_named_in(given.get("intervals", ""))[1::2]
+    starts_and_ends = times_named_in(given.get("intervals", ""))
+    ends += starts_and_ends[1::2]
     return [time for time in ends if not is_unbounded(time)]

@@ -1,4 +1,9 @@
-"""Columns that a table has only by implication: fields inside its cells, and its folders' names."""
+"""Columns that a table has only by implication: fields inside its cells, and its folders' names.
+
+Such an *added* column is made from a *base* column. A field's *path* is the keys that lead to it
+inside a cell: `mentions.user.id` has the base `mentions` and the path `("user", "id")`.
+A *partition* is a column that a folder's name gives, as in `date=2024-01-01`.
+"""
 
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -6,7 +11,7 @@ from functools import partial
 from itertools import groupby, product
 from pathlib import Path
 from types import NoneType
-from typing import Any, NamedTuple
+from typing import NamedTuple, TypeAlias
 from urllib.parse import unquote
 
 import numpy as np
@@ -16,57 +21,87 @@ import pyarrow.compute as pc
 from tdn_ray.sources.options import ReadOptions
 from tdn_ray.sources.table import MOST_INTERACTIONS_A_ROW, Cells, Chunk, Table
 from tdn_ray.sources.values.cells import as_text
-from tdn_ray.sources.values.lists import as_written, expanded
+from tdn_ray.sources.values.lists import as_written, expanded, has_lists
 from tdn_ray.system.notices import InputError
 
-_ITEMS_LOOKED_AT = 3
+_FieldPath: TypeAlias = tuple[str, ...]
+
+_ITEMS_LOOKED_AT = 3  # of a list, for the names of their fields
 _NO_PARTITION = "__HIVE_DEFAULT_PARTITION__"
 
 
-class _Added(NamedTuple):
+class _AddedColumn(NamedTuple):
     name: str
-    base: int  # the column from which it is made
-    make: Callable[[Cells], Cells]
-    path: tuple[str, ...] = ()  # within its base
+    base: int
+    make: Callable[[Cells], Cells]  # from the base's cells
+    path: _FieldPath = ()  # empty for a partition
+    lists_nodes: bool = False  # whether it has the sources or the targets, from inside lists
 
 
 def partitions_of(file: Path, top: Path | None) -> dict[str, str]:
-    """Hive, Spark and Arrow name a folder after the value of a column, as in `date=2024-01-01`."""
-    folders = (file.relative_to(top) if top and file.is_relative_to(top) else file).parent.parts
-    pairs = (map(unquote, each.split("=", 1)) for each in folders if "=" in each[1:])
-    return {name: "" if value == _NO_PARTITION else value for name, value in pairs}
+    """Return the columns that a file's folders below `top` name, as Hive, Spark and Arrow do."""
+    if top and file.is_relative_to(top):
+        file = file.relative_to(top)
+    partitions = {}
+    for folder in file.parent.parts:
+        if "=" in folder[1:]:
+            name, value = map(unquote, folder.split("=", 1))
+            partitions[name] = "" if value == _NO_PARTITION else value
+    return partitions
 
 
 def with_more_columns(table: Table, options: ReadOptions, partitions: Mapping[str, str]) -> Table:
-    """A field inside a cell is added only if an option names it, as in `user.id`."""
-    names, added, end_lists = table.names or [], [], set()
-    for name in dict.fromkeys(x for x in options.column_names() if x not in names):
-        if outer := [each for each in names if name.startswith(f"{each}.")]:
-            base = names.index(max(outer, key=len))
-            has_lists = any(row[base].startswith("[") for row in table.sample)
-            path = tuple(name[len(names[base]) + 1 :].split("."))
-            added.append(_Added(name, base, partial(_inner_cells, path, has_lists), path=path))
-            if name in (options.source, options.target) and any(
-                "[" in x[base] for x in table.sample
-            ):
-                end_lists.add(base)
-    for name, value in partitions.items() if names else ():
-        if name not in names:
-            added.append(_Added(name, 0, partial(_repeated, value)))
-    return _WiderTable(table, added, end_lists) if added else table
+    """Return the table with its partitions, and with any inner fields that an option names."""
+    names = table.names
+    if not names:
+        return table
+    added = []
+    for name in dict.fromkeys(options.column_names()):
+        outer_names = [outer for outer in names if name.startswith(f"{outer}.")]
+        if outer_names and name not in names:
+            outer = max(outer_names, key=len)
+            is_an_end = name in (options.source, options.target)
+            added.append(_inner_column(table, name, outer, names.index(outer), is_an_end))
+    for name, value in partitions.items():
+        if name not in names:  # any base will do, since only its length is needed
+            added.append(_AddedColumn(name, base=0, make=partial(_repeated, value)))
+    return _WiderTable(table, added) if added else table
+
+
+def inner_names(table: Table, column: int) -> list[str]:
+    """Return the names of the fields inside a column's cells, such as `mentions.id`."""
+    if not table.names or not any("{" in row[column] for row in table.sample):
+        return []
+    cells = table.first_cells(column).tolist()
+    suffixes = dict.fromkeys(suffix for cell in cells for suffix in _field_suffixes(cell))
+    return [table.names[column] + suffix for suffix in suffixes]
 
 
 class _WiderTable(Table):
-    def __init__(self, table: Table, added: list[_Added], end_lists: set[int]) -> None:
-        """`end_lists` are the columns whose lists hold sources or targets."""
-        vars(self).update(vars(table), has_types=table.has_types)
-        self._table, self._added = table, dict(enumerate(added, table.width))
-        self._end_lists = end_lists
-        self.names = [*(table.names or []), *(each.name for each in added)]
+    """A table with some added columns after its own."""
+
+    def __init__(self, table: Table, added: list[_AddedColumn]) -> None:
+        self._table = table
+        self._added = dict(enumerate(added, table.width))  # by column
+        self._bases_listing_nodes = {column.base for column in added if column.lists_nodes}
+
+        self.names = [*(table.names or []), *(column.name for column in added)]
         self.width = len(self.names)
         self.added_columns = len(added)
-        more = (as_text(self.first_cells(column)).tolist() for column in self._added)
-        self.sample = [[*row, *cells] for row, *cells in zip(table.sample, *more, strict=True)]
+        self.sample = [list(row) for row in table.sample]
+        for column in self._added:
+            texts = as_text(self.first_cells(column)).tolist()
+            for row, text in zip(self.sample, texts, strict=True):
+                row.append(text)
+
+        # `has_tidy_labels` is not carried over, since nothing has tidied the added cells.
+        self.preamble = table.preamble
+        self.notices = table.notices
+        self.rounded_numbers = table.rounded_numbers
+        self.is_undirected = table.is_undirected
+        self.is_sheet = table.is_sheet
+        self.has_quoted_lines = table.has_quoted_lines
+        self.has_types = table.has_types
 
     def first_cells(self, column: int) -> Cells:
         if column in self._added:
@@ -82,84 +117,122 @@ class _WiderTable(Table):
         return self._table.describe()
 
     def chunks(self, columns: list[int], ends: Sequence[int] = ()) -> Iterator[Chunk | None]:
-        added = {each: self._added[each] for each in columns if each in self._added}
-        bases = [added[each].base if each in added else each for each in columns]
-        for chunk in self._table.chunks(bases, [end for end in ends if end not in added]):
-            if chunk:
-                for base in self._end_lists:
-                    paths = sorted(x.path for x in added.values() if x.base == base and x.path)
-                    chunk = expanded(chunk, base, partial(_apart, paths)) if paths[1:] else chunk
-                chunk.cells.update({x: y.make(chunk.cells[y.base]) for x, y in added.items()})
-            yield chunk
+        wanted = {column: self._added[column] for column in columns if column in self._added}
+        own_columns = [wanted[column].base if column in wanted else column for column in columns]
+        own_ends = [end for end in ends if end not in wanted]
+        for chunk in self._table.chunks(own_columns, own_ends):
+            yield None if chunk is None else self._widened(chunk, wanted)
+
+    def _widened(self, chunk: Chunk, wanted: dict[int, _AddedColumn]) -> Chunk:
+        """Return a chunk of the table's own cells with the `wanted` columns added."""
+        # If several fields come from a list of nodes, each item first gets a row of its own.
+        # Otherwise one item's node would be paired with another item's fields.
+        for base in self._bases_listing_nodes:
+            paths = [added.path for added in wanted.values() if added.base == base and added.path]
+            if len(paths) > 1:
+                chunk = expanded(chunk, base, partial(_one_for_each_item, sorted(paths)))
+        made = {column: added.make(chunk.cells[added.base]) for column, added in wanted.items()}
+        return Chunk(chunk.cells | made, chunk.places)
 
 
-def inner_names(table: Table, column: int) -> list[str]:
-    """Return the names of the fields inside a column's cells, such as `mentions.id`."""
-
-    def paths_in(value: Any) -> Iterator[str]:
-        value = _structured(value)
-        if isinstance(value, list | np.ndarray):
-            for each in value[:_ITEMS_LOOKED_AT]:
-                yield from paths_in(each)
-        elif isinstance(value, Mapping):
-            for key, inner in value.items():
-                yield from [f".{key}{path}" for path in paths_in(inner)] or [f".{key}"]
-
-    if not (table.names and any("{" in row[column] for row in table.sample)):
-        return []
-    paths = (path for cell in table.first_cells(column).tolist() for path in paths_in(cell))
-    return [table.names[column] + path for path in dict.fromkeys(paths)]
+def _inner_column(table: Table, name: str, outer: str, base: int, is_an_end: bool) -> _AddedColumn:
+    """Return the column for a field, whose `name` begins with that of its base, `outer`."""
+    path = tuple(name.removeprefix(f"{outer}.").split("."))
+    texts = [row[base] for row in table.sample]
+    are_lists = any(text.startswith("[") for text in texts)
+    have_lists_inside = any("[" in text for text in texts)
+    make = partial(_inner_cells, path, are_lists)
+    return _AddedColumn(name, base, make, path, lists_nodes=is_an_end and have_lists_inside)
 
 
-def _apart(paths: list[tuple[str, ...]], value: Any) -> list[Any]:
-    """A copy for each object in a list that several paths enter, so its fields stay together."""
-    value = _structured(value)
+def _field_suffixes(cell: object) -> list[str]:
+    """Return the path of each innermost field of a cell, written as `.user.id`."""
+    value = _structured(cell)
+    suffixes = []
+    if isinstance(value, list | np.ndarray):
+        for item in value[:_ITEMS_LOOKED_AT]:
+            suffixes += _field_suffixes(item)
+    elif isinstance(value, Mapping):
+        for key, inner in value.items():
+            inner_suffixes = _field_suffixes(inner) or [""]
+            suffixes += [f".{key}{suffix}" for suffix in inner_suffixes]
+    return suffixes
+
+
+def _one_for_each_item(paths: list[_FieldPath], cell: object) -> list[object]:
+    """Return a copy of a cell for each item of any list that several of the sorted `paths` enter.
+
+    Each copy has that one item in place of the list, so that the item's fields stay together.
+    """
+    value = _structured(cell)
     if len(paths) < 2:
         return [value]
     if isinstance(value, list | np.ndarray):
-        return [copy for each in value for copy in _apart(paths, each)]
+        return [copy for item in value for copy in _one_for_each_item(paths, item)]
     if not isinstance(value, Mapping):
         return [value]
-    choices = {
-        key: _apart([path[1:] for path in group], value.get(key))
-        for key, group in groupby(filter(None, paths), lambda path: path[0])
-    }
-    if math.prod(map(len, choices.values())) > MOST_INTERACTIONS_A_ROW:
+
+    copies_by_key = {}
+    unfinished_paths = (path for path in paths if path)
+    for key, paths_through_key in groupby(unfinished_paths, key=lambda path: path[0]):
+        inner_paths = [path[1:] for path in paths_through_key]
+        copies_by_key[key] = _one_for_each_item(inner_paths, value.get(key))
+    if math.prod(map(len, copies_by_key.values())) > MOST_INTERACTIONS_A_ROW:
         raise InputError(
             f"The lists in one row would give over {MOST_INTERACTIONS_A_ROW:,} interactions, which "
             "is the most that a row may give. Shorten them."
         )
-    return [dict(zip(choices, each, strict=True)) for each in product(*choices.values())]
+    combinations = product(*copies_by_key.values())
+    return [dict(zip(copies_by_key, values, strict=True)) for values in combinations]
 
 
 def _repeated(value: str, cells: Cells) -> Cells:
+    """Return a column with this value in every row, as long as `cells`."""
     return pa.repeat(value, len(cells))
 
 
-def _inner_cells(path: tuple[str, ...], has_lists: bool, cells: Cells) -> Cells:
-    """A row that lacks a list has none of its values, and so is no bad row."""
+def _inner_cells(path: _FieldPath, are_lists: bool, cells: Cells) -> Cells:
+    """Return the field at a path inside each cell. `are_lists` is what the sample shows of them."""
+    # Arrow takes a struct's field at once. Any other cells are entered one by one.
     while path and isinstance(cells, pa.StructArray) and cells.type.get_field_index(path[0]) >= 0:
-        cells, path = pc.struct_field(cells, [path[0]]), path[1:]
+        cells = pc.struct_field(cells, [path[0]])
+        path = path[1:]
     if not path:
         return cells
-    has_lists |= "List" in type(getattr(cells, "type", None)).__name__
-    values: Iterator[Any] = (
-        [] if has_lists and isinstance(x, NoneType | float) else _inside(x, path)
-        for x in cells.tolist()
-    )
-    return np.fromiter(values, object, len(cells))
+    if isinstance(cells, pa.Array) and has_lists(cells):
+        are_lists = True
+
+    def values() -> Iterator[object]:
+        for cell in cells.tolist():
+            if are_lists and isinstance(cell, NoneType | float):  # pandas has NaN for no value
+                yield []  # a row that lacks its list has no values, and so is no bad row
+            else:
+                yield _value_at(path, cell)
+
+    return np.fromiter(values(), object, len(cells))
 
 
-def _structured(value: Any) -> Any:
-    """A CSV file has its objects as text."""
-    return as_written(value) if isinstance(value, str) and value[:1] in ("[", "{") else value
+def _structured(cell: object) -> object:
+    """Return the list or the object that a text spells, as in a CSV file. Other cells stay."""
+    if isinstance(cell, str) and cell[:1] in ("[", "{"):
+        return as_written(cell)
+    return cell
 
 
-def _inside(value: Any, path: tuple[str, ...]) -> Any:
-    value = _structured(value) if path else value
-    if path and isinstance(value, list | np.ndarray):
-        found = (_inside(each, path) for each in value)
-        return [x for each in found for x in (each if isinstance(each, list) else [each])]
-    if path:
-        return _inside(value.get(path[0]), path[1:]) if isinstance(value, Mapping) else None
-    return value
+def _value_at(path: _FieldPath, cell: object) -> object:
+    """Return the field at a path, or None. A path through lists gives one flat list of fields."""
+    if not path:
+        return cell
+    value = _structured(cell)
+    if isinstance(value, list | np.ndarray):
+        found: list[object] = []
+        for item in value:
+            inner = _value_at(path, item)
+            if isinstance(inner, list):
+                found += inner
+            else:
+                found.append(inner)
+        return found
+    if isinstance(value, Mapping):
+        return _value_at(path[1:], value.get(path[0]))
+    return None

@@ -19,12 +19,15 @@ from tdn_ray.sources.values.cells import is_absent, objects
 from tdn_ray.sources.values.shapes import mostly
 from tdn_ray.system.notices import InputError
 
-Numbered: TypeAlias = list[tuple[int, Any]]  # rows with their places; none means idle
+# A batch of rows, each after its line or row number. An empty batch means that the input is idle.
+Numbered: TypeAlias = list[tuple[int, Any]]
 
 # Numbers stay as they were written: a long id would not survive being a float.
 JSON = json.JSONDecoder(parse_int=str, parse_float=str, parse_constant=str)
 _BLANK_OR_COMMENT = re.compile(r"\s*(?:$|#|//|```)")
-_NETWORKX_EDGE = re.compile(r"([^\s,]+)[ \t,]([^\s,]+)[ \t,](\{(?:'.*)?\})\s*")
+_NETWORKX_EDGE = re.compile(  # such as a b {'time': 1}
+    r"(?P<source>[^\s,]+)[ \t,](?P<target>[^\s,]+)[ \t,](?P<attributes>\{(?:'.*)?\})\s*"
+)
 
 
 class ObjectRows(Table):
@@ -38,25 +41,20 @@ class ObjectRows(Table):
         wanted: Sequence[str] = (),
         first: Numbered | None = None,
     ) -> None:
-        """`wanted` are keys that count as columns even if none of the `first` rows has them."""
+        """Find the columns from the `first` rows, or else from the first batch that has any.
+
+        `wanted` are keys that count as columns even if none of those rows has them.
+        """
         if not first:
             first = next(filter(None, batches), [])
             batches = itertools.chain([first], batches)
-        self._batches, self._description, self._bad_rows = batches, description, bad_rows
+        self._batches = batches
+        self._description = description
+        self._bad_rows = bad_rows
         rows = [row for _, row in first[:SAMPLE_ROWS]]
-        if rows and hasattr(rows[0], "_fields"):
-            self.names = list(rows[0]._fields)
-        elif mostly(isinstance(row, Mapping) for row in rows):
-            keys = [key for row in rows if isinstance(row, Mapping) for key in _flat(row)]
-            known = {key.casefold() for key in keys}
-            inner = tuple(f"{key}." for key in keys)  # those are found inside the cells
-            keys += [x for x in wanted if x.casefold() not in known and not x.startswith(inner)]
-            self.names = list(dict.fromkeys(keys))
-        lengths = Counter(len(row) for row in rows if _is_sequence(row))
-        self.width = len(self.names or ()) or max(lengths, key=lengths.__getitem__, default=0)
-        if rows and not self.width:
-            self.width = 2  # so that reading the row says what is wrong with it
-        self._first_rows = [*filter(None, map(self._fields, rows))]
+        self.names = _column_names(rows, wanted)
+        self.width = len(self.names) if self.names else _usual_length(rows)
+        self._first_rows = [fields for fields in map(self._fields, rows) if fields]
         self.sample = [
             ["" if is_absent(cell) else str(cell) for cell in row] for row in self._first_rows
         ]
@@ -69,26 +67,53 @@ class ObjectRows(Table):
 
     def chunks(self, columns: list[int], ends: Sequence[int] = ()) -> Iterator[Chunk | None]:
         for batch in self._batches:
-            if not batch:
-                yield None
-                continue
-            places, rows = [], []
-            for place, row in batch:
-                if fields := self._fields(row):
-                    places.append(place)
-                    rows.append(fields)
-                else:
-                    cause = f"{quoted(row)} is not a row of {self.width} fields. Mend it."
-                    self._bad_rows.add_one(place, cause)
-            cells = {each: np.fromiter((row[each] for row in rows), object) for each in columns}
-            yield Chunk(cells, np.array(places, np.int64))
+            yield self._chunk(batch, columns) if batch else None
 
-    def _fields(self, row: Any) -> list[Any] | None:
+    def _chunk(self, batch: Numbered, columns: list[int]) -> Chunk:
+        places = []
+        rows = []
+        for place, row in batch:
+            if fields := self._fields(row):
+                places.append(place)
+                rows.append(fields)
+            else:
+                cause = f"{quoted(row)} is not a row of {self.width} fields. Mend it."
+                self._bad_rows.add_one(place, cause)
+        cells = {column: objects(row[column] for row in rows) for column in columns}
+        return Chunk(cells, np.array(places, np.int64))
+
+    def _fields(self, row: Any) -> list[object] | None:
+        """Return a row's value for each column, or None if it is no row of this table."""
         if _is_sequence(row):
             return list(row) if len(row) == self.width else None
         if self.names and isinstance(row, Mapping):
-            return list(map(_flat(row, keeps_outer=True).get, self.names))
+            values = _flat(row, keeps_outer=True)
+            return list(map(values.get, self.names))
         return None
+
+
+def _column_names(rows: list[Any], wanted: Sequence[str]) -> list[str] | None:
+    """Return the fields of named tuples, or the keys of mappings. Other rows have no names."""
+    if rows and hasattr(rows[0], "_fields"):
+        return list(rows[0]._fields)
+    if not mostly(isinstance(row, Mapping) for row in rows):
+        return None
+    keys = dict.fromkeys(key for row in rows if isinstance(row, Mapping) for key in _flat(row))
+    known = {key.casefold() for key in keys}
+    inner_prefixes = tuple(f"{key}." for key in keys)  # such names are found inside the cells
+    for name in wanted:
+        if name.casefold() not in known and not name.startswith(inner_prefixes):
+            keys[name] = None
+    return list(keys)
+
+
+def _usual_length(rows: list[Any]) -> int:
+    """Return the commonest length of the rows that are sequences, or 0 if there are no rows."""
+    if not rows:
+        return 0
+    lengths = Counter(len(row) for row in rows if _is_sequence(row))
+    usual = max(lengths, key=lambda length: lengths[length], default=0)
+    return usual or 2  # with some width, reading a row will say what is wrong with it
 
 
 def _is_sequence(row: object) -> bool:
@@ -96,26 +121,29 @@ def _is_sequence(row: object) -> bool:
 
 
 def _flat(row: Mapping[Any, Any], keeps_outer: bool = False) -> dict[str, Any]:
-    """Give nested fields names such as `user.id`.
+    """Return a row's values by name, with nested fields under names such as `user.id`.
 
     If it `keeps_outer`, `user` is there too, so that an object never passes for an empty cell.
     """
     flat: dict[str, Any] = {}
     for key, value in row.items():
         if isinstance(value, dict):
-            flat |= {f"{key}.{inner}": each for inner, each in _flat(value, keeps_outer).items()}
+            for inner_key, inner_value in _flat(value, keeps_outer).items():
+                flat[f"{key}.{inner_key}"] = inner_value
         if keeps_outer or not isinstance(value, dict):
             flat[str(key)] = value
     return flat
 
 
 def numbered(rows: Iterable[Any]) -> Iterator[Numbered]:
+    """Yield the rows in batches, each row after its number from 1."""
     counted = enumerate(rows, 1)
     while batch := list(itertools.islice(counted, CHUNK_ROWS)):
         yield batch
 
 
 def json_list_table(source: ByteSource, name: str, bad_rows: BadRows, wanted: list[str]) -> Table:
+    """Open a file that is one JSON list of rows. All of it is read into memory."""
     try:
         with source.reading():
             rows = JSON.decode(source.file.read().decode("utf-8-sig"))
@@ -127,6 +155,8 @@ def json_list_table(source: ByteSource, name: str, bad_rows: BadRows, wanted: li
 
 
 class LineFormat(NamedTuple):
+    """A format that has an object on each line."""
+
     name: str
     parse: Callable[[str], Any]
     expected: str  # ends the message about a line that cannot be parsed
@@ -143,26 +173,30 @@ class ObjectLines(ObjectRows):
         bad_rows: BadRows,
         options: ReadOptions,
     ) -> None:
+        """The `head` is a copy of the first lines, which shows the columns. The `body` has all."""
         self._format = line_format
-        first = self._parsed(Lines("\n".join(head), 1), BadRows("", skip=True))
-        batches = (self._parsed(lines, bad_rows) for lines in body)
+        first = self._parse_lines(Lines("\n".join(head), 1), BadRows("", skip=True))
+        batches = (self._parse_lines(lines, bad_rows) for lines in body)
         super().__init__(batches, line_format.name, bad_rows, options.sparse_keys(), first)
 
     def is_whole_row(self, line: str) -> bool:
-        return bool(self._parsed(Lines(line, 1), BadRows("", skip=True)))
+        return bool(self._parse_lines(Lines(line, 1), BadRows("", skip=True)))
 
-    def _parsed(self, lines: Lines, bad_rows: BadRows) -> Numbered:
-        batch, (_, parse, expected) = [], self._format
+    def _parse_lines(self, lines: Lines, bad_rows: BadRows) -> Numbered:
+        """Return the object on each line. A line that has none is bad, unless it is a comment."""
+        parse = self._format.parse
+        batch = []
         for number, line in enumerate(lines.text.split("\n"), lines.first):
             try:
                 batch.append((number, parse(line)))
             except (ValueError, SyntaxError, TypeError, RecursionError):
                 if not _BLANK_OR_COMMENT.match(line):
-                    bad_rows.add_one(number, f"{quoted(line)} is not {expected}")
+                    bad_rows.add_one(number, f"{quoted(line)} is not {self._format.expected}")
         return batch
 
 
 def line_format_of(lines: list[str], name: str) -> LineFormat | None:
+    """Return the format of a text's first lines, or None if they do not have an object each."""
     if is_json(lines, name):
         return LineFormat("JSON Lines", JSON.decode, "JSON. Give one object to a line.")
     if mostly(bool(_NETWORKX_EDGE.fullmatch(line)) for line in _sample(lines)):
@@ -171,29 +205,39 @@ def line_format_of(lines: list[str], name: str) -> LineFormat | None:
     return None
 
 
-def _networkx_edge(line: str) -> dict[str, Any]:
-    if not (edge := _NETWORKX_EDGE.fullmatch(line)):
+def _networkx_edge(line: str) -> dict[str, object]:
+    """Parse a line that networkx's `write_edgelist` wrote."""
+    edge = _NETWORKX_EDGE.fullmatch(line)
+    if not edge:
         raise ValueError
-    return {**ast.literal_eval(edge[3]), "source": edge[1], "target": edge[2]}
+    attributes = ast.literal_eval(edge["attributes"])
+    return {**attributes, "source": edge["source"], "target": edge["target"]}
 
 
 def is_json(lines: list[str], name: str) -> bool:
-    """Going by the first line, or else by most of them."""
+    """Return whether the first line, or else most of the lines, are JSON Lines.
+
+    Raise an `InputError` if they are the start of one JSON document.
+    """
     sample = _sample(lines)
-    if sample[:1] in (["["], ["{"]) and not mostly(map(_is_json_row, sample)):
+    if not sample:
+        return False
+    if sample[0] in ("[", "{") and not mostly(map(_is_json_row, sample)):
         raise InputError(
             f"{name} is one JSON document. Give JSON Lines, as jq -c '.[]' writes. Or take the "
             "rows out of it with a query, as in --sql 'SELECT unnest(messages, max_depth := 2) "
             "FROM input'."
         )
-    return any(map(_is_json_row, sample[:1])) or mostly(map(_is_json_row, sample))
+    return _is_json_row(sample[0]) or mostly(map(_is_json_row, sample))
 
 
 def _sample(lines: list[str]) -> list[str]:
+    """Return the first lines that are not blank or comments."""
     return [line.strip() for line in lines if not _BLANK_OR_COMMENT.match(line)][:SAMPLE_ROWS]
 
 
 def _is_json_row(line: str) -> bool:
+    """Return whether a line is a JSON object or list, or begins as an object does."""
     try:
         return isinstance(json.loads(line), dict | list)
     except (ValueError, RecursionError):

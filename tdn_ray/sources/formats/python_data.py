@@ -11,26 +11,38 @@ from tdn_ray.sources.formats.objects import ObjectRows, numbered
 from tdn_ray.sources.table import Table
 
 
-def can_be_a_table(data: Any) -> bool:
+def can_be_a_table(data: object) -> bool:
     return isinstance(data, Iterable) or hasattr(data, "__arrow_c_stream__")
 
 
 def table_of(data: Any, bad_rows: BadRows, wanted: Sequence[str]) -> Table:
-    """Open a graph, a frame, an array or some rows. The `wanted` keys are columns in any case."""
+    """Open a graph, a frame, an array or some rows.
+
+    A library is known by what its objects offer, so that none has to be imported. The `wanted` keys
+    count as columns even if none of the first rows has them.
+    """
     if hasattr(data, "edges") and hasattr(data, "is_directed"):
-        edges = data.edges(data=True)
-        rows = ({**marks, "source": source, "target": target} for source, target, marks in edges)
-        table = ObjectRows(numbered(rows), "a graph", bad_rows, wanted)
-        table.is_undirected = not data.is_directed()
-        return table
+        return _networkx_table(data, bad_rows, wanted)
     if hasattr(data, "iloc") and data.ndim == 2:
         return frames.pandas_table(data)
     if hasattr(data, "get_columns"):
         return frames.polars_table(data)
     if isinstance(data, np.ndarray):
         return frames.numpy_table(data)
-    if isinstance(data, Mapping) and not isinstance(next(iter(data), None), tuple):
-        return frames.mapping_table(data)
+    if isinstance(data, Mapping):
+        is_keyed_by_edges = isinstance(next(iter(data), None), tuple)  # its keys are then the rows
+        if not is_keyed_by_edges:
+            return frames.mapping_table(data)
     if hasattr(data, "__arrow_c_stream__") and not hasattr(data, "dtype"):  # not one column
         return frames.arrow_table(data)
     return ObjectRows(numbered(data), "rows", bad_rows, wanted)
+
+
+def _networkx_table(graph: Any, bad_rows: BadRows, wanted: Sequence[str]) -> Table:
+    rows = (
+        {**attributes, "source": source, "target": target}
+        for source, target, attributes in graph.edges(data=True)
+    )
+    table = ObjectRows(numbered(rows), "a graph", bad_rows, wanted)
+    table.is_undirected = not graph.is_directed()
+    return table

@@ -1,4 +1,9 @@
-"""The cells of an Excel sheet that the workbook library gives as empty, although they are not."""
+"""Finds the cells of an Excel sheet that the workbook library wrongly gives as empty.
+
+Those are errors, and formulas whose values were not saved. In a sheet's XML, a cell is a `c`, with
+its value in a `v` and its formula in an `f`. Its attribute `t` is its type, which is "e" for an
+error. The attribute `r` is a cell's reference, such as "B7", or a row's number from 1.
+"""
 
 import posixpath
 import re
@@ -9,6 +14,7 @@ from xml.etree import ElementTree
 
 # It stands for a formula whose value was not saved, and is written as Excel writes its errors.
 NO_VALUE = "#FORMULA!"
+_ERROR_OR_FORMULA = re.compile(rb"""t=["']e["']|<(?:\w+:)?f[ >/]""")
 
 
 def unread_cells(file: IO[bytes], sheet: str) -> Iterator[tuple[int, int, str]]:
@@ -18,11 +24,12 @@ def unread_cells(file: IO[bytes], sheet: str) -> Iterator[tuple[int, int, str]]:
     with zipfile.ZipFile(file) as archive:
         path = _path_of(archive, sheet)
         content = archive.read(path) if path else b""
-    if not re.search(rb"""t=["']e["']|<(?:\w+:)?f[ >/]""", content):
+    if not _ERROR_OR_FORMULA.search(content):  # most sheets then need no parsing
         return
+    # A row or a cell with no reference is the one after the last.
     row_number = -1
     for row in ElementTree.fromstring(content).iterfind(".//{*}sheetData/{*}row"):
-        row_number = int(row.get("r", row_number + 2)) - 1
+        row_number = int(row.attrib["r"]) - 1 if "r" in row.attrib else row_number + 1
         column = -1
         for cell in row.iterfind("{*}c"):
             column = _column_in(cell.attrib["r"]) if "r" in cell.attrib else column + 1
@@ -31,6 +38,7 @@ def unread_cells(file: IO[bytes], sheet: str) -> Iterator[tuple[int, int, str]]:
 
 
 def _unread_text(cell: ElementTree.Element) -> str | None:
+    """Return a cell's error, or NO_VALUE for an unsaved formula, or None for any other cell."""
     value = cell.findtext("{*}v")
     if cell.get("t") == "e":
         return value or NO_VALUE
@@ -47,14 +55,16 @@ def _path_of(archive: zipfile.ZipFile, sheet: str) -> str | None:
     except KeyError:
         return None
     targets = {link.get("Id"): link.get("Target", "") for link in links}
-    for each in workbook.iterfind(".//{*}sheet"):
-        if each.get("name") == sheet:
-            [link] = (value for key, value in each.items() if key.endswith("}id"))
-            return posixpath.join("/xl", targets[link]).lstrip("/")
+    for entry in workbook.iterfind(".//{*}sheet"):
+        if entry.get("name") == sheet:
+            # The attribute is `r:id`, whose namespace varies. Its target may be a relative path.
+            [link_id] = (value for key, value in entry.items() if key.endswith("}id"))
+            return posixpath.join("/xl", targets[link_id]).lstrip("/")
     return None
 
 
 def _column_in(reference: str) -> int:
+    """Return the column, from 0, of a reference such as AB7."""
     number = 0
     for letter in filter(str.isalpha, reference.upper()):
         number = 26 * number + ord(letter) - ord("A") + 1

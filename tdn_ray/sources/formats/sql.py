@@ -20,7 +20,7 @@ from tdn_ray.system.folders import TemporaryFolder, with_home
 from tdn_ray.system.notices import InputError, RunError, SettingsError
 
 if TYPE_CHECKING:
-    import duckdb
+    from duckdb import DuckDBPyConnection
 
 # Installing or loading an extension would use the network. One thread keeps the rows in order.
 OFFLINE: dict[str, Any] = {
@@ -30,10 +30,15 @@ OFFLINE: dict[str, Any] = {
 }
 _COPY = "tdn_ray_copy"  # the column that says which copy a row is from
 _LEAST_OBJECT_BYTES = 1 << 24
+# Strings and comments match too, so that the words inside them are passed over.
+_QUERY_WORD = re.compile(r"""'[^']*'|--.*|"(?P<quoted>[^"]+)"|(?P<bare>[^\W\d]\w*)""")
 
 
 def query_file(given: str | None) -> Path | None:
-    return with_home(given[1:]) if given and given.startswith("@") else None
+    """Return the file that `--sql @FILE` names, or None if the option is not written so."""
+    if given and given.startswith("@"):
+        return with_home(given[1:])
+    return None
 
 
 def query_text(given: str) -> str:
@@ -50,14 +55,20 @@ def query_text(given: str) -> str:
 
 def names_in(query: str) -> list[str]:
     """Return the words of a query that may be the names of columns."""
-    found = re.findall(r"""'[^']*'|--.*|"([^"]+)"|([^\W\d]\w*)""", query)
-    return [quoted or bare for quoted, bare in found if quoted or bare]
+    words = (found["quoted"] or found["bare"] for found in _QUERY_WORD.finditer(query))
+    return [word for word in words if word]
+
+
+def quoted_identifier(name: str) -> str:
+    """Return a column's name in quotes, as SQL writes it."""
+    return '"' + name.replace('"', '""') + '"'
 
 
 class Query:
     """Gathers an input's files in a private folder, and runs a query on them as the table `input`.
 
-    JSON and Parquet keep their nesting and their types. A text file's cells stay text.
+    Each file there is a *copy*. JSON and Parquet keep their nesting and their types. A text file's
+    cells stay text. An *implied* column is one that a file's path gives, such as its name.
     """
 
     def __init__(self, text: str) -> None:
@@ -68,20 +79,26 @@ class Query:
     def add_file(self, file: IO[bytes], suffix: str, implied: Mapping[str, str]) -> None:
         """Add JSON or Parquet. `implied` has the value of each column that its path gives."""
         with self._new_copy(suffix, implied).open("wb") as copy:
-            copy.write(file.read(len(codecs.BOM_UTF8)).removeprefix(codecs.BOM_UTF8))
+            opening = file.read(len(codecs.BOM_UTF8))
+            copy.write(opening.removeprefix(codecs.BOM_UTF8))
             shutil.copyfileobj(file, copy)
 
     def add_table(self, table: Table, bad_rows: BadRows, implied: Mapping[str, str]) -> None:
+        """Add a table of any other format, as a Parquet file for each of its chunks."""
         from pyarrow import parquet
 
         names = _distinct_names(table)
         columns = list(range(table.width))
-        if table.names and not table.sample:
+        if table.names and not table.sample:  # with no rows, it must still give its columns
             empty = pa.table({name: pa.array([], pa.string()) for name in names})
             parquet.write_table(empty, self._new_copy(".parquet", implied))
-        for chunk in filter(None, table.chunks(columns) if columns else ()):
+        chunks = table.chunks(columns) if columns else ()
+        for chunk in chunks:
+            if chunk is None:
+                continue
             bad_rows.raise_first(SKIPPING_ADVICE)
-            rows = pa.table([_as_column(chunk.cells[each], table) for each in columns], names=names)
+            arrays = [_as_arrow(chunk.cells[column], table.has_types) for column in columns]
+            rows = pa.table(arrays, names=names)
             usable = bad_rows.usable(chunk.places)
             if usable is not None:
                 rows = rows.filter(usable)
@@ -91,7 +108,7 @@ class Query:
         bad_rows.count_skipped()
 
     def run(self) -> Path:
-        """Return the Arrow file that has the result. It lasts as long as this object does."""
+        """Return the Arrow file that has the query's result. It lasts as long as this object."""
         result = self._folder.path / "result"
         with self._connection() as database:
             self._check_is_one_select(database)
@@ -106,13 +123,17 @@ class Query:
         return result
 
     def _new_copy(self, suffix: str, implied: Mapping[str, str]) -> Path:
+        """Return the path for the next copy, and note the columns that it implies."""
         path = self._folder.path / f"{len(self._copies)}{suffix}"
         self._copies[path] = implied
         return path
 
     @contextmanager
-    def _connection(self) -> Iterator["duckdb.DuckDBPyConnection"]:
-        """The database is on disk, so that the input need not fit in memory."""
+    def _connection(self) -> Iterator["DuckDBPyConnection"]:
+        """Open a database, and turn its errors into ours.
+
+        It is on disk, so that the input need not fit in memory.
+        """
         import duckdb
 
         try:
@@ -125,69 +146,81 @@ class Query:
         except (duckdb.Error, pa.ArrowException, OSError) as error:
             raise InputError(f"--sql failed: {self._in_users_words(error)}") from None
 
-    def _check_is_one_select(self, database: "duckdb.DuckDBPyConnection") -> None:
+    def _check_is_one_select(self, database: "DuckDBPyConnection") -> None:
         statements = database.extract_statements(self._text)
-        if [each.type.name for each in statements] != ["SELECT"]:
+        if [statement.type.name for statement in statements] != ["SELECT"]:
             raise SettingsError("--sql takes one SELECT, such as 'SELECT * FROM input'.")
 
-    def _load(self, database: "duckdb.DuckDBPyConnection") -> None:
-        readers = []
-        paths = {}
-        for suffix, function in ((".parquet", "read_parquet"), (".json", "read_json")):
+    def _load(self, database: "DuckDBPyConnection") -> None:
+        """Make the table `input` of all the copies. Their columns are matched by name."""
+        selects = []
+        parameters = {}  # each reader's files, under the reader's own name
+        for suffix, reader in ((".parquet", "read_parquet"), (".json", "read_json")):
             copies = [path for path in self._copies if path.suffix == suffix]
             if not copies:
                 continue
             options = f"union_by_name = true, hive_partitioning = false, filename = '{_COPY}'"
             if suffix == ".json":
-                options += f", sample_size = -1, maximum_sample_files = {len(copies)}"
-                options += f", maximum_object_size = {_largest_object(copies)}"
-                options += ", map_inference_threshold = -1, field_appearance_threshold = 0"
-            readers.append(f"SELECT * FROM {function}(${function}, {options})")
-            paths[function] = [*map(str, copies)]
-        if not readers:
+                options += f", {_json_options(copies)}"
+            selects.append(f"SELECT * FROM {reader}(${reader}, {options})")
+            parameters[reader] = [str(path) for path in copies]
+        if not selects:
             raise InputError("The input is empty, so --sql has no table to read.")
-        database.execute(f"CREATE TABLE input AS {' UNION ALL BY NAME '.join(readers)}", paths)
+        union = " UNION ALL BY NAME ".join(selects)
+        database.execute(f"CREATE TABLE input AS {union}", parameters)
         self._add_implied_columns(database)
         database.execute(f"ALTER TABLE input DROP COLUMN {_COPY}")
 
-    def _add_implied_columns(self, database: "duckdb.DuckDBPyConnection") -> None:
+    def _add_implied_columns(self, database: "DuckDBPyConnection") -> None:
+        """Add each implied column that `input` lacks. A row gets the value of its own copy."""
         own = {name.casefold() for name in database.table("input").columns}
         names = dict.fromkeys(name for implied in self._copies.values() for name in implied)
-        copies = [*map(str, self._copies)]
+        copies = [str(path) for path in self._copies]
         for name in names:
-            if name.casefold() not in own:
-                column = '"' + name.replace('"', '""') + '"'
-                values = [implied.get(name) or None for implied in self._copies.values()]
-                database.execute(f"ALTER TABLE input ADD COLUMN {column} VARCHAR")
-                value = f"$values[list_position($copies, {_COPY})]"
-                database.execute(
-                    f"UPDATE input SET {column} = {value}", {"values": values, "copies": copies}
-                )
+            if name.casefold() in own:
+                continue
+            column = quoted_identifier(name)
+            values = [implied.get(name) or None for implied in self._copies.values()]  # by copy
+            database.execute(f"ALTER TABLE input ADD COLUMN {column} VARCHAR")
+            database.execute(
+                f"UPDATE input SET {column} = $values[list_position($copies, {_COPY})]",
+                {"values": values, "copies": copies},
+            )
 
-    def _has_no_fixed_order(self, database: "duckdb.DuckDBPyConnection") -> bool:
-        """Whether a join or a grouping decides the order, which may then vary by version."""
+    def _has_no_fixed_order(self, database: "DuckDBPyConnection") -> bool:
+        """Return whether a join or a grouping decides the order, which may then vary by version."""
         [(tree,)] = database.execute("SELECT json_serialize_sql(?)", [self._text]).fetchall()
         modifiers = json.loads(tree)["statements"][0]["node"]["modifiers"]
-        if any(each["type"] == "ORDER_MODIFIER" for each in modifiers):
+        has_order_by = any(modifier["type"] == "ORDER_MODIFIER" for modifier in modifiers)
+        if has_order_by:
             return False
         plan = str(database.execute(f"EXPLAIN (FORMAT JSON) {self._text}").fetchall())
         return bool(re.search(r'"name": "\w*(?:JOIN|GROUP_BY|CROSS_PRODUCT)', plan))
 
     def _in_users_words(self, error: Exception) -> str:
-        text = " ".join(str(error).partition("\n\nLINE")[0].split())
+        """Return DuckDB's message on one line, without its quote of the query or our own paths."""
+        message, _, _ = str(error).partition("\n\nLINE")
+        text = " ".join(message.split())
         if "INSTALL " in text:
             return "it needs one of DuckDB's extensions, and those are never loaded. Do without it."
-        return re.sub(rf"{re.escape(str(self._folder.path))}/\d+\.\w+", "the input", text)
+        path_of_a_copy = rf"{re.escape(str(self._folder.path))}/\d+\.\w+"
+        return re.sub(path_of_a_copy, "the input", text)
 
 
-def _largest_object(copies: list[Path]) -> int:
-    """A whole file may be one object. DuckDB makes room for the largest that it is told of."""
-    largest = max(path.stat().st_size for path in copies)
-    return max(_LEAST_OBJECT_BYTES, min(largest + 1, MOST_DOCUMENT_BYTES))
+def _json_options(copies: list[Path]) -> str:
+    """Return the options with which DuckDB looks at every row, and makes a field of every key."""
+    # A whole file may be one object. DuckDB makes room for the largest that it is told of.
+    largest_file = max(path.stat().st_size for path in copies)
+    largest_object = max(_LEAST_OBJECT_BYTES, min(largest_file + 1, MOST_DOCUMENT_BYTES))
+    return (
+        f"sample_size = -1, maximum_sample_files = {len(copies)}, "
+        f"maximum_object_size = {largest_object}, "
+        "map_inference_threshold = -1, field_appearance_threshold = 0"
+    )
 
 
 def _distinct_names(table: Table) -> list[str]:
-    """A column with no name of its own is named as DuckDB would name it."""
+    """Return a name for each column. One with none of its own is named as DuckDB would name it."""
     names: list[str] = []
     for column, name in enumerate(table.names or [""] * table.width):
         is_free = name and name.casefold() not in map(str.casefold, names)
@@ -195,12 +228,14 @@ def _distinct_names(table: Table) -> list[str]:
     return names
 
 
-def _as_column(cells: Cells, table: Table) -> pa.Array:
+def _as_arrow(cells: Cells, has_types: bool) -> pa.Array:
+    """Return cells as an Arrow array, with null for no value. Mixed types become text."""
     if isinstance(cells, pa.Array):
-        if not table.has_types:
-            return pc.if_else(pc.equal(cells, ""), None, cells)
-        return plain(cells)
+        return plain(cells) if has_types else _null_if_empty(cells)
     with suppress(pa.ArrowException, OverflowError):
         return pa.array([None if is_absent(cell) else cell for cell in cells])
-    texts = as_text(cells)
+    return _null_if_empty(as_text(cells))
+
+
+def _null_if_empty(texts: pa.Array) -> pa.Array:
     return pc.if_else(pc.equal(texts, ""), None, texts)

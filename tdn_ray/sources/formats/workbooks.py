@@ -13,7 +13,7 @@ import subprocess
 import sys
 from contextlib import suppress
 from datetime import timedelta
-from typing import IO, Any, NamedTuple
+from typing import IO, TYPE_CHECKING, NamedTuple, cast
 
 import psutil
 
@@ -22,8 +22,14 @@ from tdn_ray.sources.transport.archives import ByteSource, choose_member
 from tdn_ray.system.notices import InputError
 from tdn_ray.system.programs import python_calling
 
-_LEAST_ROOM, _ROOM_A_BYTE = 250 << 20, 300  # of the file
-_LEAST_CELLS, _CELLS_A_BYTE = 10**6, 50  # that may be empty
+if TYPE_CHECKING:
+    from python_calamine import CalamineSheet, CalamineWorkbook
+
+# The limits on memory and on a sheet's cells, filled or empty, grow with the size of the file.
+_BASE_MEMORY = 250 << 20
+_MEMORY_A_BYTE = 300
+_BASE_CELLS = 10**6
+_CELLS_A_BYTE = 50
 _EXACT_NUMBERS = 10**15  # a spreadsheet keeps 15 digits
 _STRAY_CELL = (
     "has a stray cell far from its table. Delete the rows and columns beyond the table, or save "
@@ -32,85 +38,129 @@ _STRAY_CELL = (
 
 
 class Sheet(NamedTuple):
+    """A sheet as text in UTF-8, with the numbers in it that may have lost their last digits."""
+
     text: bytes
     rounded_numbers: frozenset[str]
 
 
 def read_sheet(source: ByteSource, name: str) -> Sheet:
+    """Read a sheet in another process. `name` is what messages call the workbook."""
     command = python_calling(_write_sheet, json.dumps([name, source.member]))
     # With no memory left, the library would hang as it tried to print a backtrace.
     quiet = os.environ | {"RUST_BACKTRACE": "0"}
     done = subprocess.run(command, stdin=source.file, capture_output=True, env=quiet, check=False)
     if done.returncode:
         raise InputError(f"{name} is damaged, or {_STRAY_CELL}")
-    opening, _, text = done.stdout.partition(b"\n")
-    fault, rounded = json.loads(opening)
+    first_line, _, text = done.stdout.partition(b"\n")
+    fault, rounded = json.loads(first_line)
     if fault:
         raise InputError(fault)
     return Sheet(text, frozenset(rounded))
 
 
 def _write_sheet(arguments: str) -> None:
-    """From standard input to standard output, after a line of JSON."""
+    """Read the workbook on standard input, and write a sheet's text to standard output.
+
+    This runs in the other process. Before the text comes a line of JSON, which has the message
+    about any fault, and the rounded numbers.
+    """
     from python_calamine import CalamineError, CalamineWorkbook
 
-    (name, member), file = json.loads(arguments), sys.stdin.buffer
-    size = file.seek(0, os.SEEK_END)
-    room = psutil.Process().memory_info().vms + _LEAST_ROOM + _ROOM_A_BYTE * size
-    with suppress(ValueError, OSError):  # there is a lower limit already
-        resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
-        resource.setrlimit(resource.RLIMIT_AS, (room, room))
+    name, member = json.loads(arguments)
+    file = sys.stdin.buffer
+    file_size = file.seek(0, os.SEEK_END)
     file.seek(0)
-    fault, text = None, ""
+    _limit_memory(file_size)
+
+    fault = None
+    text = ""
     rounded: set[str] = set()
     try:
         sheet = _chosen_sheet(CalamineWorkbook.from_filelike(file), name, member)
-        if sheet.height * sheet.width > _LEAST_CELLS + _CELLS_A_BYTE * size:
+        if sheet.height * sheet.width > _BASE_CELLS + _CELLS_A_BYTE * file_size:
             raise InputError(f"{name} {_STRAY_CELL}")
         text = _text_of(_rows_of(sheet, file), rounded)
     except InputError as error:
         fault = str(error)
     except CalamineError as error:
-        damage = f"is cut off or damaged ({error}). Download or export it again."
-        fault = f"{name} {_STRAY_CELL if 'Cell limit' in str(error) else damage}"
-    sys.stdout.buffer.write(f"{json.dumps([fault, [*rounded]])}\n{text}".encode())
+        if "Cell limit" in str(error):
+            fault = f"{name} {_STRAY_CELL}"
+        else:
+            fault = f"{name} is cut off or damaged ({error}). Download or export it again."
+    first_line = json.dumps([fault, list(rounded)])
+    sys.stdout.buffer.write(f"{first_line}\n{text}".encode())
 
 
-def _chosen_sheet(workbook: Any, name: str, member: str | None) -> Any:
-    """Return the sheet that was named, or else the only one that is filled and can be seen."""
+def _limit_memory(file_size: int) -> None:
+    """Limit this process to what a workbook of this size can need, and let it dump no core."""
+    in_use = psutil.Process().memory_info().vms
+    limit = in_use + _BASE_MEMORY + _MEMORY_A_BYTE * file_size
+    with suppress(ValueError, OSError):  # there is a lower limit already
+        resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
+        resource.setrlimit(resource.RLIMIT_AS, (limit, limit))
+
+
+def _chosen_sheet(workbook: "CalamineWorkbook", name: str, member: str | None) -> "CalamineSheet":
+    """Return the sheet that `member` names, or else the only one that is filled and can be seen."""
     from python_calamine import SheetVisibleEnum
 
-    names = workbook.sheet_names
-    sheets = {} if member else {each: workbook.get_sheet_by_name(each) for each in names}
-    filled = [each for each, sheet in sheets.items() if sheet.height] or names[:1]
-    shown = {x.name for x in workbook.sheets_metadata if x.visible == SheetVisibleEnum.Visible}
-    filled = [each for each in filled if each in shown] or filled
-    chosen = choose_member(names, filled, member, name, "sheet")
-    return sheets.get(chosen) or workbook.get_sheet_by_name(chosen)
+    titles = workbook.sheet_names
+    loaded = {}
+    if not member:
+        loaded = {title: workbook.get_sheet_by_name(title) for title in titles}
+    filled = [title for title, sheet in loaded.items() if sheet.height]
+    candidates = filled or titles[:1]
+    visible = {
+        sheet.name
+        for sheet in workbook.sheets_metadata
+        if sheet.visible == SheetVisibleEnum.Visible
+    }
+    if visible.intersection(candidates):
+        candidates = [title for title in candidates if title in visible]
+    chosen = choose_member(titles, candidates, member, name, "sheet")
+    return loaded.get(chosen) or workbook.get_sheet_by_name(chosen)
 
 
-def _rows_of(sheet: Any, file: IO[bytes]) -> list[list[object]]:
-    """Return the cells from the first row on, so that a line's number is its row's."""
-    top, left = sheet.start or (0, 0)
-    rows: list[list[object]] = [*([] for _ in range(top)), *sheet.to_python()]
-    for row, column, text in unread_cells(file, sheet.name):
-        if column >= left:
-            rows += ([] for _ in range(row + 1 - len(rows)))
-            rows[row] += [""] * (max(column - left + 1, sheet.width) - len(rows[row]))
-            rows[row][column - left] = text
+def _rows_of(sheet: "CalamineSheet", file: IO[bytes]) -> list[list[object]]:
+    """Return the cells from the first row on, so that a line's number is its row's.
+
+    Errors and unsaved formulas, which the library leaves empty, are put back as text.
+    """
+    top, left = sheet.start or (0, 0)  # the library's rows begin at this cell
+    rows: list[list[object]] = [[] for _ in range(top)]
+    rows += cast(list[list[object]], sheet.to_python())
+    for row_number, sheet_column, text in unread_cells(file, sheet.name):
+        column = sheet_column - left
+        if column < 0:
+            continue
+        while len(rows) <= row_number:
+            rows.append([])
+        row = rows[row_number]
+        width = max(column + 1, sheet.width)
+        row += [""] * (width - len(row))
+        row[column] = text
     return rows
 
 
 def _text_of(rows: list[list[object]], rounded: set[str]) -> str:
+    """Return the rows as tab-separated text. Add any number that may be rounded to `rounded`."""
+
     def cell_text(value: object) -> str:
-        value = value.total_seconds() if isinstance(value, timedelta) else value
-        if not isinstance(value, float | int) or isinstance(value, bool) or value % 1:
+        if isinstance(value, timedelta):
+            value = value.total_seconds()
+        if isinstance(value, bool) or not isinstance(value, float | int):
             return str(value)
+        if value % 1 != 0:
+            return str(value)
+        digits = str(int(value))  # the library gives 7 as 7.0
         if abs(value) >= _EXACT_NUMBERS:
-            rounded.add(str(int(value)))
-        return str(int(value))
+            rounded.add(digits)
+        return digits
 
     text = io.StringIO()
     writer = csv.writer(text, delimiter="\t", lineterminator="\n", quoting=csv.QUOTE_ALL)
-    writer.writerows(map(cell_text, row) if row.count("") < len(row) else () for row in rows)
+    for row in rows:
+        is_blank = row.count("") == len(row)
+        writer.writerow(() if is_blank else map(cell_text, row))
     return text.getvalue()

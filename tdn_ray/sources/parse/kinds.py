@@ -1,4 +1,7 @@
-"""Columns that say what kind of row it is, as text: for choosing, grouping and counting rows."""
+"""Reads columns that say what kind of row it is, as text: for choosing, grouping and counting rows.
+
+Such a column is a list of *entries*. A row has one entry, unless its cell holds several values.
+"""
 
 import shlex
 from collections import Counter
@@ -25,35 +28,47 @@ from tdn_ray.sources.values.lists import (
     with_lists_read,
 )
 
-_MOST_KINDS = 12
+_MOST_KINDS = 12  # distinct values, in a column whose values are counted
 
 
 class Kinds(NamedTuple):
-    """A column as text. A cell that is a list has an entry for each of its values."""
+    """A column as text, with an entry for each value of each cell.
+
+    Attributes:
+        texts: the entries themselves, or with `codes` their distinct texts.
+        codes: each entry's index in `texts`.
+        rows: each entry's row, or None if every row has exactly one entry.
+    """
 
     texts: pa.Array
-    codes: Array | None = None  # each entry's place in `texts`, unless those are the entries
-    rows: Array | None = None  # each entry's row, if any cell is a list
+    codes: Array | None = None
+    rows: Array | None = None
 
-    def entries(self, first: int | None = None) -> pa.Array:
-        return self.texts[:first] if self.codes is None else self.texts.take(self.codes[:first])
+    def entries(self, limit: int | None = None) -> pa.Array:
+        """Return the text of each entry, or of the first `limit` entries."""
+        if self.codes is None:
+            return self.texts[:limit]
+        return self.texts.take(self.codes[:limit])
 
-    def rows_with(self, value: str, count: int) -> Array:
-        """Return which of `count` rows have this value. A list is empty if all its entries are."""
+    def rows_with(self, value: str, row_count: int) -> Array:
+        """Return a mask of the rows that have this value. A list is empty if all its items are."""
         if not value and self.rows is not None:
-            return np.bincount(self.rows[self._have_text()], None, count) == 0
-        return self.rows_with_any(as_mask(pc.equal(self.texts, value)), count)
+            filled_rows = self.rows[_are_filled(self.entries())]
+            return np.bincount(filled_rows, minlength=row_count) == 0
+        return self.rows_with_any(as_mask(pc.equal(self.texts, value)), row_count)
 
-    def rows_with_any(self, chosen: Array, count: int) -> Array:
-        """Return which of `count` rows have one of the `texts` that are chosen."""
-        if self.codes is not None:
-            chosen = chosen.take(self.codes)
+    def rows_with_any(self, chosen_texts: Array, row_count: int) -> Array:
+        """Return a mask of the rows that have a chosen text. `chosen_texts` masks the `texts`."""
+        chosen_entries = chosen_texts if self.codes is None else chosen_texts.take(self.codes)
         if self.rows is None:
-            return chosen
-        return np.bincount(self.rows[chosen], None, count) > 0
+            return chosen_entries
+        return np.bincount(self.rows[chosen_entries], minlength=row_count) > 0
 
     def as_groups(self, options: ReadOptions) -> "Kinds":
-        """Return an entry for each name in a cell, and none that is empty if a cell has several."""
+        """Return an entry for each group that a cell names, as `--split-groups` parts them.
+
+        Where a row can have several entries, the empty ones are dropped.
+        """
         names = self.entries().fill_null("")
         rows = self.rows
         if separator := options.group_separator:
@@ -62,45 +77,52 @@ class Kinds(NamedTuple):
             else:
                 parts = pc.split_pattern(names, separator)
             names = pc.utf8_trim_whitespace(parts.flatten())
-            entries = pc.list_parent_indices(parts).to_numpy()
-            rows = entries if rows is None else rows[entries]
+            entry_of_part = pc.list_parent_indices(parts).to_numpy()
+            rows = entry_of_part if rows is None else rows[entry_of_part]
         if options.missing_labels:
-            names = pc.if_else(pc.is_in(names, pa.array(options.missing_labels)), "", names)
+            are_missing = pc.is_in(names, pa.array(options.missing_labels))
+            names = pc.if_else(are_missing, "", names)
         if rows is None:
             return Kinds(names)
-        are_named = Kinds(names)._have_text()
-        return Kinds(names.filter(are_named), rows=rows[are_named])
+        are_filled = _are_filled(names)
+        return Kinds(names.filter(are_filled), rows=rows[are_filled])
 
-    def counted(self, first: int | None = None) -> Counter[str]:
-        values, counts = pc.value_counts(self.entries(first)).flatten()
+    def counted(self, limit: int | None = None) -> Counter[str]:
+        """Count the entries with each text, among all or among the first `limit`."""
+        values, counts = pc.value_counts(self.entries(limit)).flatten()
         return Counter(dict(zip(values.tolist(), counts.tolist(), strict=True)))
-
-    def _have_text(self) -> Array:
-        return pc.binary_length(self.entries()).to_numpy() > 0
 
 
 def kinds_in(cells: Cells, is_tidy: bool) -> Kinds:
+    """Return any cells as entries of text. If `is_tidy`, the format has trimmed the cells."""
     cells = with_collections_as_lists(cells)
     if has_lists(cells):
-        apart = expanded(Chunk({0: cells}, np.arange(len(cells))), 0, values_in)
-        return _as_kinds(apart.cells[0])._replace(rows=apart.places)
-    return Kinds(cells) if is_tidy and isinstance(cells, pa.Array) else _as_kinds(cells)
+        # With the rows' numbers for its places, the chunk keeps track of each value's row.
+        column = 0
+        chunk = Chunk({column: cells}, places=np.arange(len(cells)))
+        apart = expanded(chunk, column, values_in)
+        return _as_kinds(apart.cells[column])._replace(rows=apart.places)
+    if is_tidy and isinstance(cells, pa.Array):
+        return Kinds(cells)
+    return _as_kinds(cells)
 
 
 def parse_groups(
     cells: Cells, is_tidy: bool, options: ReadOptions, places: Array, bad_rows: BadRows
 ) -> pa.Array:
     """Return each row's groups as one key. They are spelled as `--where` would match them."""
-    names, _, rows = kinds_in(cells, is_tidy).as_groups(options)
-    if rows is not None:
-        names = joined_by_row(names, rows, len(places))
-    cause = f"the row has no group. Fill it in, or give --where {shlex.quote(f'{options.by}!=')}."
+    groups = kinds_in(cells, is_tidy).as_groups(options)
+    names = groups.texts
+    if groups.rows is not None:
+        names = joined_by_row(names, groups.rows, len(places))
+    condition = shlex.quote(f"{options.by}!=")
+    cause = f"the row has no group. Fill it in, or give --where {condition}."
     bad_rows.add(places, pc.binary_length(names).to_numpy() == 0, lambda _: cause)
     return names.cast(pa.binary())
 
 
 class KindCounts:
-    """The values of the columns that have few, by what an option would call each column."""
+    """Counts the values of the columns that have few, by what an option would call each column."""
 
     def __init__(self) -> None:
         self._counts: dict[str, Counter[str] | None] = {}  # None once it has too many
@@ -109,21 +131,31 @@ class KindCounts:
         counts = self._counts.setdefault(name, Counter())
         if counts is None:
             return
-        counts.update(kinds_in(with_lists_read(cells, Lists.ALL), is_tidy=False).counted())
+        kinds = kinds_in(with_lists_read(cells, Lists.ALL), is_tidy=False)
+        counts.update(kinds.counted())
         if len(counts) > _MOST_KINDS:
             self._counts[name] = None
 
     def found(self) -> dict[str, Counter[str]]:
-        """Return those with several values, which mostly repeat."""
-        return {
-            name: counts
-            for name, counts in self._counts.items()
-            if counts and 1 < len(counts) <= counts.total() / 2
-        }
+        """Return the counts of the columns that have several values, which mostly repeat."""
+        found = {}
+        for name, counts in self._counts.items():
+            if counts is None or len(counts) < 2:
+                continue
+            if 2 * len(counts) <= counts.total():
+                found[name] = counts
+        return found
+
+
+def _are_filled(texts: pa.Array) -> Array:
+    return pc.binary_length(texts).to_numpy() > 0
 
 
 def _as_kinds(cells: Cells) -> Kinds:
-    """Each distinct value is spelled only once, since most such columns have few."""
+    """Return cells that are no lists as tidy text.
+
+    Each distinct value is spelled only once, since most such columns have few.
+    """
     try:
         typed = cells if isinstance(cells, pa.Array) else pa.array(cells, pa.string())
         coded = typed.dictionary_encode()
@@ -135,11 +167,13 @@ def _as_kinds(cells: Cells) -> Kinds:
         return Kinds(pa.array(map(_text, cells.tolist()), pa.string()))
     if pc.all(pc.string_is_ascii(texts)).as_py() is False:
         texts = pa.array(map(tidy_label, texts.tolist()), pa.string())
+    # A null gets the code of an empty text, which is added after the others.
     codes = coded.indices.cast(pa.int64()).fill_null(len(texts)).to_numpy()
     return Kinds(pa.concat_arrays([texts, pa.array([""])]), codes)
 
 
 def _text(cell: object) -> str:
+    """Spell one value as a kind. Half a character, which Arrow would refuse, is escaped."""
     if is_absent(cell):
         return ""
     return kind_text(tidy_label(cell)).encode(errors="backslashreplace").decode()

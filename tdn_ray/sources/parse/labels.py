@@ -1,4 +1,4 @@
-"""A column of sources or of targets, as labels."""
+"""Parses a column of sources or of targets into labels."""
 
 from collections.abc import Callable
 from contextlib import suppress
@@ -38,92 +38,107 @@ _NARROW_FLOAT = (
 
 
 class Labels(NamedTuple):
-    """A column of Arrow's strings, of its integers, or of Python's if it has both kinds."""
+    """A column of parsed labels."""
 
-    cells: Cells
-    are_empty: Array
+    cells: Cells  # Arrow's strings or integers, or Python's if the column has both kinds
+    are_empty: Array  # a mask of the cells that stand for nobody
 
 
 class LabelParser:
     """Turns cells into labels by one rule, and notes the cells that can be no label."""
 
     def __init__(self, rule: LabelRule, role: str, is_tidy: bool, bad_rows: BadRows) -> None:
-        """`is_tidy` says that the format has trimmed the cells and composed their accents."""
+        """`role` is "source" or "target", for messages.
+
+        `is_tidy` says that the format has trimmed the cells and composed their accents.
+        """
         self._rule = rule
         self._role = role
         self._tidies = rule.tidies and not is_tidy
         self._bad_rows = bad_rows
         self._missing = pa.array(sorted(rule.missing), pa.string())
-        self._may_miss_numbers = any(text.lstrip("-").isdigit() for text in rule.missing)
+        self._has_missing_numbers = rule.has_missing_numbers
 
     def parse(self, cells: Cells, places: Array) -> Labels:
+        """Return the cells' labels. `places` has each row's place in the input, for messages."""
         cells = plain(cells)
         if isinstance(cells, pa.Array) and pa.types.is_integer(cells.type):
-            return self._integers(cells)
+            return self._parse_integers(cells)
         if is_text(cells):
-            return self._texts(cells, places)
+            return self._parse_texts(cells, places)
         cause = _NARROW_FLOAT.format(role=self._role)
         self._bad_rows.doubt("float32 ids", places, rounded_floats(cells), lambda _: cause)
-        return self._values(cells.tolist(), places)
+        return self._parse_objects(cells.tolist(), places)
 
-    def _integers(self, cells: pa.Array) -> Labels:
+    def _parse_integers(self, cells: pa.Array) -> Labels:
         are_empty = as_mask(cells.is_null())
-        if self._may_miss_numbers:
+        if self._has_missing_numbers:
             are_empty = are_empty | as_mask(pc.is_in(as_text(cells), self._missing))
-        return Labels(as_text(cells) if self._rule.is_all_text else cells, are_empty)
+        if self._rule.is_all_text:
+            cells = as_text(cells)
+        return Labels(cells, are_empty)
 
-    def _texts(self, texts: pa.Array, places: Array) -> Labels:
-        data = bytes_of(texts)
+    def _parse_texts(self, texts: pa.Array, places: Array) -> Labels:
+        data = bytes_of(texts)  # one look at all the bytes shows which steps can be left out
         are_empty = np.zeros(len(texts), bool)
-        if not data.isdigit() or self._may_miss_numbers:  # plain numbers need no rule
+        if not data.isdigit() or self._has_missing_numbers:  # plain numbers need no rule
             if self._tidies:
                 texts = _tidied(texts, data.isascii())
             if self._rule.has_numbers and (b"." in data or b"+" in data):
-                texts = _with_each(plain_number, texts)
+                texts = _map_distinct(plain_number, texts)
             are_empty = as_mask(pc.is_in(texts, self._missing))
             if self._rule.ignores_case:
-                texts = _with_each(folded, texts)
+                texts = _map_distinct(folded, texts)
         lengths = pc.binary_length(texts).fill_null(0).to_numpy()
         cause = f"the {self._role} is over {LONGEST_LABEL:,} bytes long. Check the row's quotes."
         self._bad_rows.add(places, lengths > LONGEST_LABEL, lambda _: cause)
         return Labels(texts, are_empty | (lengths == 0))
 
-    def _values(self, values: list[object], places: Array) -> Labels:
+    def _parse_objects(self, values: list[object], places: Array) -> Labels:
         """Parse Python's own values. The usual ones go the quick way, as an Arrow column."""
-        kinds = set(map(type, values)) - {type(None)}
+        types = set(map(type, values)) - {type(None)}
         with suppress(UnicodeError, OverflowError, pa.ArrowException):
-            if kinds <= {str}:
-                return self._texts(pa.array(values, pa.string()), places)
-            if kinds == {int}:
-                return self._integers(pa.array(values, pa.int64()))
+            if types <= {str}:
+                return self._parse_texts(pa.array(values, pa.string()), places)
+            if types == {int}:
+                return self._parse_integers(pa.array(values, pa.int64()))
+        return self._parse_one_by_one(values, places)
 
+    def _parse_one_by_one(self, values: list[object], places: Array) -> Labels:
+        """Parse values of mixed or unusual types. Integers stay integers, if the rule allows."""
         labels = objects(map(_writable_label_in, values))
-        are_empty = np.fromiter(map(is_absent, values), bool, len(values))
+        are_labels = np.not_equal(labels, np.array(None))
+        are_absent = np.fromiter(map(is_absent, values), bool, len(values))
         self._bad_rows.add(
             places,
-            np.equal(labels, np.array(None)) & ~are_empty,
+            ~are_labels & ~are_absent,
             lambda row: (
                 f"the {self._role} {quoted(values[row])} is not a label. Use text or integers."
             ),
         )
-        are_labels = np.not_equal(labels, np.array(None))
-        texts = self._texts(as_text(labels), places)
-        are_empty |= texts.are_empty & are_labels
+        texts = self._parse_texts(as_text(labels), places)
+        are_empty = are_absent | (texts.are_empty & are_labels)
         are_integers = np.fromiter((isinstance(label, int) for label in labels), bool, len(labels))
         if self._rule.is_all_text or not are_integers.any():
             return Labels(texts.cells, are_empty)
-        return Labels(np.where(are_integers, labels, objects(texts.cells.tolist())), are_empty)
+        mixed = np.where(are_integers, labels, objects(texts.cells.tolist()))
+        return Labels(mixed, are_empty)
 
 
 def label_column(cells: Cells, prefix: str) -> LabelColumn:
     """Return parsed labels, none of which is bad or empty, as a session takes them."""
     if isinstance(cells, pa.Array):
         return LabelColumn.from_arrow(cells, prefix)
-    return LabelColumn.of([f"{prefix}{label}" for label in cells] if prefix else cells)
+    if prefix:
+        return LabelColumn.of([f"{prefix}{label}" for label in cells])
+    return LabelColumn.of(cells)
 
 
 def _writable_label_in(value: object) -> object:
-    """Half a character, or an integer of thousands of digits, cannot be written out."""
+    """Return the label that a value names, or None if it names none that can be written out.
+
+    Half a character cannot be, nor an integer of thousands of digits.
+    """
     label = label_in(value)
     try:
         str(label).encode()
@@ -133,11 +148,11 @@ def _writable_label_in(value: object) -> object:
 
 
 def _tidied(texts: pa.Array, is_ascii: bool) -> pa.Array:
-    return pc.utf8_trim_whitespace(texts) if is_ascii else _with_each(tidy_text, texts)
+    return pc.utf8_trim_whitespace(texts) if is_ascii else _map_distinct(tidy_text, texts)
 
 
-def _with_each(change: Callable[[str], str], texts: pa.Array) -> pa.Array:
-    """Change each distinct text once."""
+def _map_distinct(change: Callable[[str], str], texts: pa.Array) -> pa.Array:
+    """Return the texts after a change, which is called only once for each distinct text."""
     coded = texts.dictionary_encode()
     changed = pa.array(map(change, coded.dictionary.tolist()), pa.string())
     return changed.take(coded.indices)

@@ -1,4 +1,4 @@
-"""A last line with no line end, which may be half written if the input may still grow.
+"""Handles a last line with no line end, which may be half written if the input may still grow.
 
 If it is a bad row, it is left for the next run. If it is a good one, it is passed on as a
 provisional batch of its own, so that a checkpoint can take it back.
@@ -13,23 +13,32 @@ from tdn_ray.system.notices import InputError
 
 
 class LastLine:
+    """Watches for an input's unended last line, and judges whether it is half written."""
+
     def __init__(
         self, decoder: Decoder | None, bad_rows: BadRows, may_grow: bool, must_be_on_time: bool
     ) -> None:
         """`decoder` is None if the input is not text."""
-        self._decoder, self._bad_rows = decoder, bad_rows
-        self._may_grow, self._must_be_on_time = may_grow, must_be_on_time
-        self._latest_time, self._is_in_order = np.empty(0, np.int64), True
+        self._decoder = decoder
+        self._bad_rows = bad_rows
+        self._may_grow = may_grow
+        self._must_be_on_time = must_be_on_time
+        self._latest_time = np.empty(0, np.int64)  # the last good row's, once there is one
+        self._is_in_order = True  # whether the good rows so far are
 
     def is_among(self, places: Array) -> bool:
-        return places[-1:].tolist() == [self._number]
+        """Return whether a chunk with these line numbers ends with the unended line."""
+        return len(places) > 0 and int(places[-1]) == self._line_number
 
     def check_time(self, times: Array, places: Array) -> None:
-        """Half of a time may still be a time, but it is an early one in an input that had none."""
+        """Note the unended line as bad if it is the first whose time is out of order.
+
+        Half of a time may still be a number, but it is too early a time.
+        """
         if not (self._may_grow and self._must_be_on_time):
             return
         good = ~np.isin(places, self._bad_rows.pending)
-        is_last = good & (places == self._number)
+        is_last = good & (places == self._line_number)
         earlier = np.concatenate((self._latest_time, times[good & ~is_last]))
         self._is_in_order &= bool((earlier[:-1] <= earlier[1:]).all())
         self._latest_time = earlier[-1:].copy()
@@ -38,20 +47,29 @@ class LastLine:
             self._bad_rows.add(places, is_cut, lambda _: "the time is cut short.")
 
     def excuse_if_bad(self) -> None:
-        if self._number is not None and self._bad_rows.withdraw(self._number):
-            self._leave_for_later(self._number)
+        """Leave the unended line for the next run if it is a bad row, so that it stops nothing."""
+        if self._line_number is not None and self._bad_rows.withdraw(self._line_number):
+            self._leave_for_later(self._line_number)
 
     def check_characters(self) -> None:
-        """At the end of the input: a line that stops in mid-character has not been given."""
-        if self._decoder and (line := self._decoder.undecodable_last_line):
-            if not self._may_grow:
-                cause = "the text is cut off in mid-character. Export it again."
-                raise InputError(self._bad_rows.at(line, cause))
-            self._leave_for_later(line)
+        """Deal with a last line that stops in mid-character. Call this at the end of the input.
+
+        The decoder has not passed such a line on, so nothing else would report it.
+        """
+        line = self._decoder.undecodable_last_line if self._decoder else None
+        if not line:
+            return
+        if not self._may_grow:
+            cause = "the text is cut off in mid-character. Export it again."
+            raise InputError(self._bad_rows.at(line, cause))
+        self._leave_for_later(line)
 
     @property
-    def _number(self) -> int | None:
-        return self._decoder.unended_last_line if self._decoder and self._may_grow else None
+    def _line_number(self) -> int | None:
+        """The number of the unended last line, if there is one and the input may grow."""
+        if self._decoder and self._may_grow:
+            return self._decoder.unended_last_line
+        return None
 
     def _leave_for_later(self, line: int) -> None:
         self._bad_rows.warn(

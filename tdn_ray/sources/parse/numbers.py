@@ -1,4 +1,8 @@
-"""The columns that say how long an interaction lives, how likely it is, and how many there are."""
+"""Parses the columns of lifetimes, counts and chances.
+
+Each function notes the cells that it cannot use in `bad_rows`, by their `places` in the input. What
+it returns for those cells means nothing.
+"""
 
 from collections.abc import Mapping
 
@@ -10,7 +14,7 @@ from tdn_ray.model.arrays import Array
 from tdn_ray.model.constants import FOREVER
 from tdn_ray.sources.bad_rows import BadRows, quoted
 from tdn_ray.sources.table import Cells
-from tdn_ray.sources.values.cells import as_text, may_be_thousands, parse_numbers
+from tdn_ray.sources.values.cells import as_text, may_be_thousands, parse_numbers, text_at
 
 _MOST_COUNT = 2**31 - 1  # more could not change a chance
 
@@ -34,10 +38,9 @@ def parse_counts(cells: Cells, places: Array, bad_rows: BadRows) -> Array:
 def parse_chances(
     cells: Cells, places: Array, bad_rows: BadRows, kinds: Mapping[str, float] | None
 ) -> Array:
-    """Read each row's chance. Given the chances of `kinds`, the cells are those and not numbers."""
+    """Read each row's chance. Given the chance of each of some `kinds`, the cells name kinds."""
     if kinds:
-        found = pc.index_in(pc.utf8_trim_whitespace(as_text(cells)), pa.array(list(kinds)))
-        chances = np.array([*kinds.values(), np.nan])[found.fill_null(len(kinds)).to_numpy()]
+        chances = _chances_by_kind(cells, kinds)
         what = "kind"
         fault = f"is none of {', '.join(kinds)}. Give it a --chance VALUE=P too."
     else:
@@ -50,7 +53,16 @@ def parse_chances(
 
 
 def shown_cell(cells: Cells, row: int) -> str:
-    return quoted(as_text(cells[row : row + 1])[0].as_py())
+    """Return one cell in quotes, for a message."""
+    return quoted(text_at(cells, row))
+
+
+def _chances_by_kind(cells: Cells, kinds: Mapping[str, float]) -> Array:
+    """Return the chance of each cell's kind, or NaN where it is none of the `kinds`."""
+    names = pc.utf8_trim_whitespace(as_text(cells))
+    index = pc.index_in(names, pa.array(list(kinds))).fill_null(len(kinds))
+    chances_then_nan = np.array([*kinds.values(), np.nan])
+    return chances_then_nan[index.to_numpy()]
 
 
 def _whole_numbers(cells: Cells, what: str, places: Array, bad_rows: BadRows) -> Array:

@@ -24,9 +24,11 @@ from tdn_ray.sources.spec import ReadSpec
 from tdn_ray.sources.table import Cells, Chunk
 from tdn_ray.sources.values.cells import as_mask, as_text, rows_where
 
-# The labels go beside their cells as more columns, since an end may be the group too.
+# The parsed labels are added to a chunk under these column numbers. They cannot replace their
+# cells, since the column of a source or a target may be that of the group too.
 _SOURCES = -1
 _TARGETS = -2
+_LABELS_MEASURED = 8
 
 
 @dataclass(frozen=True)
@@ -49,12 +51,12 @@ class Parsed:
     def __getitem__(self, rows: slice | Array) -> "Parsed":
         """Return a slice of the rows, or those where a mask is true."""
         columns = {}
-        for each in fields(self)[1:]:
-            column = getattr(self, each.name)
+        for field in fields(self)[1:]:  # all but the origin
+            column = getattr(self, field.name)
             if isinstance(column, pa.Array) and not isinstance(rows, slice):
-                columns[each.name] = column.filter(rows)
+                columns[field.name] = column.filter(rows)
             elif column is not None:
-                columns[each.name] = column[rows]
+                columns[field.name] = column[rows]
         return replace(self, **columns)
 
     @property
@@ -65,7 +67,8 @@ class Parsed:
             if isinstance(cells, pa.Array):
                 size += cells.nbytes
             elif cells is not None:
-                size += len(cells) * len("".join(map(str, cells[:8]))) // 8
+                sample_size = sum(len(str(label)) for label in cells[:_LABELS_MEASURED])
+                size += len(cells) * sample_size // _LABELS_MEASURED
         return size
 
 
@@ -81,7 +84,12 @@ class RowParser:
         earliest: str | None,
         bad_rows: BadRows,
     ) -> None:
-        """`kinds` has the chance of each value in the chance column, if those are not numbers."""
+        """Prepare to parse by a spec.
+
+        Args:
+            kinds: the chance of each value in the chance column, if those are not numbers.
+            earliest: the first time that any set of times names, if the cells are such sets.
+        """
         self._spec = spec
         self._columns = spec.columns
         self._options = options
@@ -113,6 +121,7 @@ class RowParser:
         return parsed, empty_places
 
     def _with_a_row_for_each(self, chunk: Chunk) -> Chunk:
+        """Return a row for each interaction, where a row stands for several."""
         spec = self._spec
         chunk = with_ends_apart(chunk, spec, self._bad_rows)
         if spec.time.is_set:
@@ -128,6 +137,7 @@ class RowParser:
         return chunk
 
     def _parse_rest(self, chunk: Chunk) -> Parsed:
+        """Parse the times and any other columns of a chunk that has its labels already."""
         cells, places = chunk
         columns = self._columns
         bad_rows = self._bad_rows
@@ -161,6 +171,7 @@ class RowParser:
         return self._times.in_utc(times, cells, zones, chunk.places, self._bad_rows)
 
     def _check_prefix(self, sources: Cells, places: Array) -> None:
+        """Note as bad any source that would be taken for a target, by the prefix that those get."""
         prefix = self._spec.target_prefix
         clashes = as_mask(pc.starts_with(as_text(sources), prefix))
         cause = f"the source begins with {prefix!r}, which marks targets here. Rename it."

@@ -1,6 +1,7 @@
-"""Rows that stand for several interactions: by lists of labels, sets of times or two directions."""
+"""Expands rows that stand for several interactions, by lists, sets of times or two directions.
 
-from typing import Any
+An *end* is the column of the sources or of the targets.
+"""
 
 import numpy as np
 import pyarrow as pa
@@ -28,11 +29,11 @@ from tdn_ray.sources.values.timesets import is_unbounded, times_in_set
 
 def with_ends_apart(chunk: Chunk, spec: ReadSpec, bad_rows: BadRows) -> Chunk:
     """Return a row for each pair of a source and a target."""
-    cells = dict(chunk.cells)
-    pairs = np.ones(len(chunk.places), np.int64)
-    listed = [end for end in spec.columns.ends if _may_have_several(cells[end], spec, end)]
+    listed = [end for end in spec.columns.ends if _may_have_several(chunk.cells[end], spec, end)]
     if not listed:
         return chunk
+    cells = dict(chunk.cells)
+    pairs = np.ones(len(chunk.places), np.int64)  # how many each row gives
     for end in listed:
         separator = spec.separators.get(end)
         reads_addresses = spec.labels[end].reads_addresses
@@ -61,7 +62,9 @@ def with_times_apart(chunk: Chunk, spec: ReadSpec, earliest: str | None) -> Chun
 
     def times_in(cell: object) -> list[str]:
         times = times_in_set(str(cell), spec.time.has_intervals)
-        return [(earliest or time) if is_unbounded(time) else time for time in times]
+        if not earliest:
+            return times
+        return [earliest if is_unbounded(time) else time for time in times]
 
     return expanded(chunk, spec.columns.time[0], times_in)
 
@@ -73,16 +76,20 @@ def undirected_rows(cells: Cells) -> Array:
 
 def with_both_directions(chunk: Chunk, ends: list[int], are_undirected: Array) -> Chunk:
     """Follow each undirected row by its reverse."""
-    rows = np.repeat(np.arange(len(are_undirected)), 1 + are_undirected)
-    is_reverse = np.diff(rows, prepend=-1) == 0
+    copies = np.where(are_undirected, 2, 1)
+    rows = np.repeat(np.arange(len(copies)), copies)
+    is_second_copy = np.diff(rows, prepend=-1) == 0
     cells = {column: taken(values, rows) for column, values in chunk.cells.items()}
-    source, target = (objects(cells[end].tolist()) for end in ends)
-    cells[ends[0]] = np.where(is_reverse, target, source)
-    cells[ends[1]] = np.where(is_reverse, source, target)
+    source_column, target_column = ends
+    sources = objects(cells[source_column].tolist())
+    targets = objects(cells[target_column].tolist())
+    cells[source_column] = np.where(is_second_copy, targets, sources)
+    cells[target_column] = np.where(is_second_copy, sources, targets)
     return Chunk(cells, chunk.places[rows])
 
 
 def _may_have_several(cells: Cells, spec: ReadSpec, end: int) -> bool:
+    """Return whether some cell of an end may hold several labels, or a name with a mail address."""
     if end in spec.separators or has_lists(cells):
         return True
     if not spec.labels[end].reads_addresses:
@@ -92,7 +99,7 @@ def _may_have_several(cells: Cells, spec: ReadSpec, end: int) -> bool:
     cells = plain(cells)
     if not is_text(cells):
         return False
-    data = bytes_of(cells)
+    data = bytes_of(cells)  # a look at all the bytes is far quicker than the pattern
     has_marks = b"@" in data and any(mark in data for mark in (b"<", b",", b";"))
     return has_marks and bool(matching(cells, MAY_HAVE_ADDRESSES).any())
 
@@ -101,18 +108,22 @@ def _may_be_mailboxes(text: str) -> bool:
     return "@" in text and any(mark in text for mark in "<,;")
 
 
-def _labels_in(cell: Any, separator: str | None, reads_addresses: bool) -> list[Any]:
-    labels: list[Any] = []
+def _labels_in(cell: object, separator: str | None, reads_addresses: bool) -> list[object]:
+    """Return the labels in one cell: a list's items, mail addresses, or the parts of a text."""
+    labels: list[object] = []
     for value in values_in(cell):
-        is_written = isinstance(value, str)
+        if not isinstance(value, str):
+            labels.append(value)
+            continue
         addresses = None
-        if is_written and reads_addresses and _may_be_mailboxes(value):
+        if reads_addresses and _may_be_mailboxes(value):
             addresses = addresses_in(value)
         if addresses:
             labels += addresses
-        elif is_written and separator:
-            for part in split_text(value, separator) or [""]:
-                labels += _labels_in(part, None, reads_addresses)
+        elif separator:
+            parts = split_text(value, separator) or [""]  # an empty cell keeps its row
+            for part in parts:
+                labels += _labels_in(part, separator=None, reads_addresses=reads_addresses)
         else:
             labels.append(value)
     return labels

@@ -1,4 +1,4 @@
-"""The time column, as numbers or as microseconds since 1970."""
+"""Parses the time column, into numbers or into microseconds since 1970."""
 
 from contextlib import suppress
 from datetime import timedelta, tzinfo
@@ -22,6 +22,7 @@ from tdn_ray.sources.values.cells import (
     parse_numbers,
     plain,
     rounded_floats,
+    text_at,
 )
 from tdn_ray.sources.values.zones import zone_named
 
@@ -40,6 +41,7 @@ def time_cells(chunk: Chunk, columns: tuple[int, ...]) -> Cells:
 
 
 def holds_timestamps(cells: Cells) -> bool:
+    """Return whether the cells have one of Arrow's own types for dates."""
     if not isinstance(cells, pa.Array):
         return False
     return pa.types.is_timestamp(cells.type) or pa.types.is_date(cells.type)
@@ -56,7 +58,10 @@ class TimeParser:
         self._zones = dates.ZONES | options.zones
 
     def undecided_date(self, cells: Cells) -> int | None:
-        """Return the position of a date that cannot be read yet: its day or its month is first."""
+        """Return the position of a date that cannot be read yet: its day or its month may be first.
+
+        Before that, settle what these cells show of the kind of time and of the order in a date.
+        """
         self._settle_kind(cells)
         is_open = self.kind is TimeKind.DATES and self.day_first is None and not self._format
         if not is_open or holds_timestamps(cells):
@@ -65,28 +70,31 @@ class TimeParser:
         if dates.are_iso(texts):
             return None
         self.day_first = dates.shows_day_first(texts)
-        return dates.first_ambiguous(texts) if self.day_first is None else None
+        if self.day_first is not None:
+            return None
+        return dates.first_ambiguous(texts)
 
     def parse(self, cells: Cells, places: Array, bad_rows: BadRows) -> Array:
         """Return the times, and note those that are bad. There must be no `undecided_date`."""
         bad_rows.doubt("float32 times", places, rounded_floats(cells), lambda _: _NARROW_FLOAT)
         if self.kind.gives_dates:
-            times = self._dates(cells)
+            times = self._parse_dates(cells)
             is_bad = times == dates.NOT_A_DATE
         elif self.kind in (TimeKind.CLOCKS, TimeKind.DURATIONS):
-            times = self._seconds(cells)
+            times = self._parse_seconds(cells)
             is_bad = np.isnan(times)
         else:
-            times, is_bad = _numbers(cells, places, bad_rows)
-        bad_rows.add(
-            places, is_bad, lambda row: self._cause(as_text(cells[row : row + 1])[0].as_py())
-        )
+            times, is_bad = _parse_plain_numbers(cells, places, bad_rows)
+        bad_rows.add(places, is_bad, lambda row: self._why_bad(text_at(cells, row)))
         return times
 
     def in_utc(
         self, times: Array, cells: Cells, zones: Cells, places: Array, bad_rows: BadRows
     ) -> Array:
-        """Move local dates by their rows' zones. One whose cell has its own offset stays."""
+        """Return local `times` in UTC, by the column of `zones`.
+
+        A time stays as it is if the cell that it was parsed from has an offset of its own.
+        """
         times = times.copy()
         are_local = (times != dates.NOT_A_DATE) & ~matching(as_text(cells), dates.WITH_ZONE)
         names = pc.utf8_trim_whitespace(as_text(zones))
@@ -111,11 +119,12 @@ class TimeParser:
     def describe_dates(self) -> str:
         if self._year_first:
             return "dates, year first"
-        return {None: "dates", True: "dates, day first", False: "dates, month first"}[
-            self.day_first
-        ]
+        if self.day_first is None:
+            return "dates"
+        return "dates, day first" if self.day_first else "dates, month first"
 
     def _settle_kind(self, cells: Cells) -> None:
+        """Take the kind of time from the first cell that is not empty, if it is still open."""
         if self.kind is TimeKind.OPEN:
             first = next(filter(None, as_text(cells).tolist()), None)
             if first:
@@ -125,40 +134,44 @@ class TimeParser:
         texts = as_text(cells)
         return dates.with_year_first(texts) if self._year_first else texts
 
-    def _dates(self, cells: Cells) -> Array:
+    def _parse_dates(self, cells: Cells) -> Array:
         if isinstance(cells, pa.Array) and holds_timestamps(cells):
             zone = getattr(cells.type, "tz", None)
             micros = cells.cast(pa.timestamp("us", zone), safe=False).cast(pa.int64())
             return micros.fill_null(dates.NOT_A_DATE).to_numpy()
         if self.kind is TimeKind.SPREADSHEET_DAYS:
-            return self._days_or_dates(cells)
+            return self._parse_spreadsheet_days(cells)
         if self._format:
             return dates.parse_with_format(as_text(cells), self._format)
         return dates.parse_dates(self._date_texts(cells), self.day_first, self._zones)
 
-    def _days_or_dates(self, cells: Cells) -> Array:
-        """A sheet may show some of a column's cells as dates, and others as their numbers."""
+    def _parse_spreadsheet_days(self, cells: Cells) -> Array:
+        """Read a spreadsheet's day numbers, and any cells among them that it shows as dates."""
         days = parse_numbers(cells).astype(np.float64)
         times = dates.from_spreadsheet_days(days)
+        are_no_numbers = np.isnan(days)
+        texts = as_text(cells).filter(are_no_numbers)
         with suppress(dates.UndecidedDatesError):
-            others = np.isnan(days)
-            times[others] = dates.parse_dates(as_text(cells).filter(others), None, self._zones)
+            times[are_no_numbers] = dates.parse_dates(texts, day_first=None, zones=self._zones)
         return times
 
-    def _seconds(self, cells: Cells) -> Array:
+    def _parse_seconds(self, cells: Cells) -> Array:
         """Read durations or times of day, with NaN where there is none."""
         if isinstance(cells, pa.Array) and pa.types.is_duration(cells.type):
             counts = cells.cast(pa.int64()).to_numpy(zero_copy_only=False)
-            seconds = counts / SECONDS_IN[cells.type.unit].denominator
+            counts_a_second = SECONDS_IN[cells.type.unit].denominator
+            seconds = counts / counts_a_second
         elif self.kind is TimeKind.DURATIONS:
             seconds = np.array([_seconds_in(cell) for cell in cells.tolist()], np.float64)
-        else:
+        else:  # on the first day of 1970, a date's seconds are those since midnight
             texts = pc.binary_join_element_wise("1970-01-01", as_text(cells), " ")
-            micros = dates.parse_dates(texts, None)
+            micros = dates.parse_dates(texts, day_first=None)
             seconds = np.where(micros == dates.NOT_A_DATE, np.nan, micros / 10**6)
-        return seconds.astype(np.int64) if (seconds == np.floor(seconds)).all() else seconds
+        are_all_whole = (seconds == np.floor(seconds)).all()
+        return seconds.astype(np.int64) if are_all_whole else seconds
 
-    def _cause(self, text: str) -> str:
+    def _why_bad(self, text: str) -> str:
+        """Word the message about a time that could not be read."""
         if not text:
             return "the time is empty. Fill it in."
         if self._format:
@@ -173,29 +186,34 @@ class TimeParser:
             wanted = "a duration"
         elif self.kind.gives_dates:
             if zone := dates.unknown_zone(text, self._zones):
-                return _unknown_zone(zone)
+                return _advice_on_zone(zone)
             wanted = f"one of this column's {self.describe_dates()}"
         return f"the time {quoted(text)} is not {wanted}. Mend it, or see --time and --time-format."
 
 
-def _numbers(cells: Cells, places: Array, bad_rows: BadRows) -> tuple[Array, Array]:
-    """Return the times, and which of them are no usable number."""
+def _parse_plain_numbers(cells: Cells, places: Array, bad_rows: BadRows) -> tuple[Array, Array]:
+    """Return the times, and a mask of those that are no usable number."""
     times = parse_numbers(cells)
-    is_bad = ~(np.abs(times) < FOREVER)
-    is_typed = isinstance(cells, pa.Array) and pa.types.is_floating(cells.type)
-    if times.dtype.kind == "f" and not is_typed:
-        texts = as_text(cells)
+    is_bad = ~(np.abs(times) < FOREVER)  # so that NaN is bad too
+    if times.dtype.kind != "f":
+        return times, is_bad
+    were_floats = isinstance(cells, pa.Array) and pa.types.is_floating(cells.type)
+    if not were_floats:
         cause = "the time seems to have a thousands separator. Remove it."
-        bad_rows.add(places, _grouped_in_thousands(texts), lambda _: cause)
-    if times.dtype.kind == "f" and is_bad.any():
-        # It must not make floats of the others: they would lose their nanoseconds.
+        bad_rows.add(places, _grouped_in_thousands(as_text(cells)), lambda _: cause)
+    if is_bad.any():
+        # A bad cell must not make floats of good integers, which would lose their nanoseconds.
         with suppress(pa.ArrowInvalid):
-            times = pc.if_else(is_bad, str(FOREVER), as_text(cells)).cast(pa.int64()).to_numpy()
+            texts = pc.if_else(is_bad, str(FOREVER), as_text(cells))
+            times = texts.cast(pa.int64()).to_numpy()
     return times, is_bad
 
 
 def _grouped_in_thousands(texts: pa.Array) -> Array:
-    """Find those like the second of 999 and 1,000. Decimals of three places all have commas."""
+    """Return a mask of the numbers whose comma parts thousands, as in a column of 999 and 1,000.
+
+    If every number has a comma, they are taken for decimals of three places.
+    """
     has_comma = as_mask(pc.match_substring(texts, ","))
     is_mixed = has_comma.any() and not has_comma.all()
     if is_mixed and matching(texts, r"^\d{1,3}(?:,\d{3})?$").all():
@@ -212,14 +230,15 @@ def _seconds_in(cell: object) -> float:
 def _from_local(times: Array, zone: tzinfo) -> Array:
     """Return local times in UTC. If an hour came twice, a time is taken to be in the first."""
     offset = zone.utcoffset(None)
-    if offset is not None:
+    if offset is not None:  # the zone has one offset all the year round
         return times - offset // timedelta(microseconds=1)
     local = pa.array(times, pa.timestamp("us"))
     moments = pc.assume_timezone(local, str(zone), ambiguous="earliest", nonexistent="latest")
     return moments.cast(pa.int64()).to_numpy()
 
 
-def _unknown_zone(zone: str) -> str:
+def _advice_on_zone(zone: str) -> str:
+    """Word the message about the name of a zone that is unknown, or has several meanings."""
     meanings = dates.ZONE_MEANINGS.get(zone, {"+HH:MM": "its offset from UTC"})
     choices = (f"--zone {zone}={offset} for {place}" for offset, place in meanings.items())
     fault = "has several meanings" if zone in dates.ZONE_MEANINGS else "is not known"

@@ -1,4 +1,4 @@
-"""`--where`. It acts on cells, so a row that it leaves out need not parse."""
+"""Applies `--where`. It acts on cells, so a row that it leaves out need not parse."""
 
 from collections import Counter, defaultdict
 from collections.abc import Sequence
@@ -16,9 +16,10 @@ from tdn_ray.sources.table import Chunk
 from tdn_ray.sources.values.cells import as_mask, may_be_thousands, parse_numbers, rows_where
 
 # For the complaint about a value that matches nothing.
-_COUNTED_ROWS = 2000
+_COUNTED_ROWS = 2000  # of each chunk
 _KEPT_VALUES = 50
 _SHOWN_VALUES = 8
+
 _COMPARISONS = {"<": np.less, "<=": np.less_equal, ">": np.greater, ">=": np.greater_equal}
 
 
@@ -31,21 +32,20 @@ class RowFilter:
         self._conditions = options.conditions
         self._bad_rows = bad_rows
         # To leave out empty cells is no slip, even where there are none.
-        self._unmatched = [each for each in self._conditions if each.value or each.operator != "!="]
+        self._unmatched = [
+            condition for condition in self._conditions if not _leaves_out_empty_cells(condition)
+        ]
+        # The commonest values of each column that has an unmatched condition.
         self._commonest: defaultdict[str, Counter[str]] = defaultdict(Counter)
 
     def kept(self, chunk: Chunk, columns: Sequence[int], is_tidy: bool, group: int | None) -> Chunk:
         """Return the rows to keep. There is one of the `columns` for each condition.
 
-        The `group` column is read as `--by` reads it. With none, `--split-groups` is for all.
+        A row must meet every condition, except that of several = on one column, one is enough.
         """
         if not self._conditions:
             return chunk
-        kinds = {column: kinds_in(chunk.cells[column], is_tidy) for column in set(columns)}
-        for column in kinds:
-            if column == group or (group is None and self._options.split_groups):
-                kinds[column] = kinds[column].as_groups(self._options)
-
+        kinds = self._read_columns(chunk, columns, is_tidy, group)
         keep = np.ones(len(chunk.places), bool)
         has_wanted_value: dict[int, Array] = {}  # by column
         for condition, column in zip(self._conditions, columns, strict=True):
@@ -54,12 +54,12 @@ class RowFilter:
                 keep &= matches
             else:
                 matches = kinds[column].rows_with(condition.value, len(keep))
-            if condition.operator == "=":
-                has_wanted_value[column] = has_wanted_value.get(column, False) | matches
-            elif condition.operator == "!=":
-                keep &= ~matches
+                if condition.operator == "=":
+                    has_wanted_value[column] = has_wanted_value.get(column, False) | matches
+                else:
+                    keep &= ~matches
             if condition in self._unmatched:
-                self._note(condition, matches, kinds[column])
+                self._note_matches(condition, matches, kinds[column])
         for matches in has_wanted_value.values():
             keep &= matches
         self.left_out += len(keep) - int(keep.sum())
@@ -78,8 +78,26 @@ class RowFilter:
             f"commonest values are {shown}."
         )
 
+    def _read_columns(
+        self, chunk: Chunk, columns: Sequence[int], is_tidy: bool, group: int | None
+    ) -> dict[int, Kinds]:
+        """Return the tested columns as text.
+
+        The `group` column is read as `--by` reads it. With none, `--split-groups` is for all.
+        """
+        splits_all = group is None and self._options.split_groups
+        kinds = {}
+        for column in set(columns):
+            kinds[column] = kinds_in(chunk.cells[column], is_tidy)
+            if column == group or splits_all:
+                kinds[column] = kinds[column].as_groups(self._options)
+        return kinds
+
     def _compared(self, condition: Condition, kinds: Kinds, chunk: Chunk, column: int) -> Array:
-        """An empty cell meets no comparison. Any other cell must be a number."""
+        """Return a mask of the rows that meet a comparison such as `rating>0`.
+
+        An empty cell meets none. Any other cell must be a number, or its row is bad.
+        """
         cells = chunk.cells[column]
         are_filled = as_mask(pc.not_equal(kinds.texts, ""))
         numbers = parse_numbers(pc.if_else(are_filled, kinds.texts, "0"))
@@ -98,9 +116,14 @@ class RowFilter:
         meets = _COMPARISONS[condition.operator](numbers, condition.number)
         return kinds.rows_with_any(meets & are_filled & ~are_unclear, len(cells))
 
-    def _note(self, condition: Condition, matches: Array, kinds: Kinds) -> None:
+    def _note_matches(self, condition: Condition, matches: Array, kinds: Kinds) -> None:
+        """Strike off a condition that a row has matched, or else count its column's values."""
         if matches.any():
-            self._unmatched = [each for each in self._unmatched if each != condition]
+            self._unmatched = [other for other in self._unmatched if other != condition]
         elif len(matches):
             counts = self._commonest[condition.column] + kinds.counted(_COUNTED_ROWS)
             self._commonest[condition.column] = Counter(dict(counts.most_common(_KEPT_VALUES)))
+
+
+def _leaves_out_empty_cells(condition: Condition) -> bool:
+    return condition.operator == "!=" and not condition.value

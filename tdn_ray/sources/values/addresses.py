@@ -6,20 +6,24 @@ import re
 MAY_HAVE_ADDRESSES = r"<[^<>]+@[^<>]+>|[^\s,;]@.*[,;]"
 _ADDRESS = r'[^\s<>,;"()@]+@[^\s<>,;"()@]+'
 _NAMES_AND_REMARKS = re.compile(r'"(?:[^"\\]|\\.)*"|\([^()]*\)')
-_MAILBOX = re.compile(rf"[^<>]*<({_ADDRESS})>|({_ADDRESS})")
+_MAILBOX = re.compile(rf"[^<>]*<(?P<bracketed>{_ADDRESS})>|(?P<bare>{_ADDRESS})")
 
 
 def addresses_in(text: str) -> list[str] | None:
     """Return the addresses without their owners' names, or None if the text is something else."""
     addresses = []
-    is_in_name = False  # which may have a comma, and no quotes
+    # A name may have a comma and no quotes, as in `Lind, Bex <bex@x.org>`. It then takes up
+    # several items, and must end at an address in brackets.
+    is_in_name = False
     for item in re.split("[,;]", _NAMES_AND_REMARKS.sub(" ", text)):
         mailbox = _MAILBOX.fullmatch(item.strip())
-        if mailbox and (mailbox[1] or not is_in_name):
-            addresses.append(mailbox[1] or mailbox[2])
+        if mailbox and (mailbox["bracketed"] or not is_in_name):
+            addresses.append(mailbox["bracketed"] or mailbox["bare"])
             is_in_name = False
         elif "@" in item:
             return None
         elif item.strip():
             is_in_name = True
-    return None if is_in_name else addresses or None
+    if is_in_name or not addresses:
+        return None
+    return addresses

@@ -12,23 +12,25 @@ from tdn_ray.model.arrays import Array
 from tdn_ray.sources.table import Cells, Chunk
 from tdn_ray.sources.values.shapes import MAY_BE_THOUSANDS, NUMBER
 
-_WHOLE_BITS = {"halffloat": 11, "float": 24}  # that the narrow floats keep
+# The bits of a whole number that float16 and float32 keep, by Arrow's names for those types.
+_WHOLE_BITS = {"halffloat": 11, "float": 24}
 
 
 def objects(values: Iterable[object]) -> Array:
-    """Return the values as a column, even if they are lists."""
+    """Return the values as a column of Python objects. A list among them stays one cell."""
     return np.fromiter(values, object)
 
 
 def is_absent(value: object) -> bool:
-    """Whether it is None, or what numpy or pandas has for no value."""
+    """Return whether a value is None, or what numpy or pandas has for no value."""
     if value is None or type(value).__name__ in ("NAType", "NaTType"):
         return True
     is_numeric = isinstance(value, float | np.floating | np.datetime64 | np.timedelta64)
-    return is_numeric and bool(value != value)
+    return is_numeric and bool(value != value)  # only NaN and NaT differ from themselves
 
 
 def is_text(cells: Cells) -> bool:
+    """Return whether the cells are an Arrow array of strings."""
     return isinstance(cells, pa.Array) and pa.types.is_string(cells.type)
 
 
@@ -52,21 +54,31 @@ def as_text(cells: Cells) -> pa.Array:
     return pa.array(texts, pa.string())
 
 
+def text_at(cells: Cells, row: int) -> str:
+    """Return one cell as text."""
+    return as_text(cells[row : row + 1])[0].as_py()
+
+
 def bytes_of(texts: pa.Array) -> bytes:
     """Return all the texts run together. A search there is far quicker than one in each."""
     return byte_strings.from_arrow(texts).used_bytes().tobytes()
 
 
 def as_mask(verdicts: pa.Array) -> Array:
+    """Return Arrow's booleans as numpy's, with False for a null."""
     return verdicts.fill_null(False).to_numpy(zero_copy_only=False)
 
 
 def matching(texts: pa.Array, pattern: str) -> Array:
+    """Return a mask of the texts in which a regular expression is found."""
     return as_mask(pc.match_substring_regex(texts, pattern))
 
 
 def parse_numbers(cells: Cells) -> Array:
-    """Return int64 if all are whole, or else float64 with NaN where a cell is no number."""
+    """Return the cells as int64 if all are integers, or else as float64.
+
+    NaN stands where a cell is no number. A comma is read as a decimal point.
+    """
     if isinstance(cells, pa.Array) and pa.types.is_floating(cells.type):
         return cells.cast(pa.float64()).to_numpy(zero_copy_only=False)
     if isinstance(cells, pa.Array) and cells.type == pa.int64() and not cells.null_count:
@@ -82,18 +94,19 @@ def parse_numbers(cells: Cells) -> Array:
 
 
 def may_be_thousands(cells: Cells) -> Array:
-    """Find cells such as 1,000 and 1.000, whose value depends on where they were written."""
+    """Return a mask of cells such as 1,000 and 1.000, whose value depends on the country."""
     return matching(as_text(cells), f"^{MAY_BE_THOUSANDS}$")
 
 
 def rounded_floats(cells: Cells) -> Array:
-    """Find the cells of a float32 column that are too large for it to tell whole numbers apart."""
+    """Return a mask of the narrow floats that are too large to tell whole numbers apart."""
     if not isinstance(cells, pa.Array) or str(cells.type) not in _WHOLE_BITS:
         return np.zeros(len(cells), bool)
     return np.abs(parse_numbers(cells)) >= 2 ** _WHOLE_BITS[str(cells.type)]
 
 
 def taken(cells: Cells, rows: Array) -> Cells:
+    """Return the cells at these positions."""
     if isinstance(cells, pa.Array) and pa.types.is_string_view(cells.type):
         cells = cells.cast(pa.string())  # Arrow cannot take from a view
     try:
@@ -103,17 +116,19 @@ def taken(cells: Cells, rows: Array) -> Cells:
 
 
 def rows_where(chunk: Chunk, keep: Array) -> Chunk:
+    """Return the rows of a chunk for which the mask `keep` is true."""
     if keep.all():
         return chunk
     rows = np.flatnonzero(keep)
-    cells = {column: taken(each, rows) for column, each in chunk.cells.items()}
-    return Chunk(cells, chunk.places[rows])
+    kept = {column: taken(cells, rows) for column, cells in chunk.cells.items()}
+    return Chunk(kept, chunk.places[rows])
 
 
 def joined_chunks(chunks: Sequence[Chunk]) -> Chunk:
+    """Return the rows of several chunks as one chunk."""
     if len(chunks) == 1:
         return chunks[0]
     cells = {}
     for column in chunks[0].cells:
-        cells[column] = objects(cell for each in chunks for cell in each.cells[column].tolist())
-    return Chunk(cells, np.concatenate([each.places for each in chunks]))
+        cells[column] = objects(cell for chunk in chunks for cell in chunk.cells[column].tolist())
+    return Chunk(cells, np.concatenate([chunk.places for chunk in chunks]))

@@ -1,4 +1,7 @@
-"""Instants that options name: the span of `--since` and `--until`, and slices from `--origin`."""
+"""Instants that options name: the span of `--since` and `--until`, and slices from `--origin`.
+
+A *tick* is the unit in which a stream counts its times, which its `TimeScale` gives.
+"""
 
 from fractions import Fraction
 from typing import NamedTuple
@@ -16,10 +19,13 @@ from tdn_ray.system.notices import InputError, SettingsError
 
 
 class Instant(NamedTuple):
+    """A point in time, with the option that named it."""
+
     option: str
     since_zero: Amount  # a duration since 1970, for a date
 
     def in_ticks(self, scale: TimeScale) -> Fraction:
+        """Return the instant in the stream's own unit, or raise if it does not suit the times."""
         size, is_date = self.since_zero
         if is_date and scale.tick is None:
             raise InputError(f"{self.option} is a date, but {scale.doubt}. Give a number instead.")
@@ -31,7 +37,9 @@ class Instant(NamedTuple):
 
 
 def parse_instant(value: object, option: str) -> Instant:
-    if is_number(text := str(value).strip()) and "," not in text and abs(float(text)) < FOREVER:
+    """Read an option's value, which is a number or a date."""
+    text = str(value).strip()
+    if is_number(text) and "," not in text and abs(float(text)) < FOREVER:
         return Instant(option, Amount(Fraction(text), is_duration=False))
     try:
         texts = pa.array([text])
@@ -47,19 +55,24 @@ def parse_instant(value: object, option: str) -> Instant:
 
 
 class TimeSlices:
+    """Cuts time into numbered slices of one width, one of which starts at the origin."""
+
     def __init__(self, width: Amount, origin: object, option: str = "--step") -> None:
-        self.width, self._option = width, option
+        """`option` is the one that gave the width, for messages."""
+        self.width = width
+        self._option = option
         self._origin = None if origin is None else parse_instant(origin, "--origin")
-        self._scale: TimeScale | None = None
+        self._scale: TimeScale | None = None  # for which `_grid` was worked out
+        self._grid: tuple[Fraction, float]
 
     def numbers(self, times: Array, scale: TimeScale) -> Array:
-        """Which slice each time is in."""
+        """Return the number of the slice that each time is in."""
         width, offset = self._grid_in(scale)
         times = times - offset
         if times.dtype.kind == "i" and width.denominator == 1:
             return times // width.numerator
         quotients = times * float(width.denominator) / float(width.numerator)
-        if np.abs(quotients).max() >= 2.0**53:
+        if np.abs(quotients).max() >= 2.0**53:  # beyond that, a float skips whole numbers
             raise InputError(
                 f"{self._option} is too narrow for times this large. Give a wider one."
             )
@@ -67,13 +80,14 @@ class TimeSlices:
         return np.floor(quotients + 2 * np.spacing(np.abs(quotients))).astype(np.int64)
 
     def number(self, time: float, scale: TimeScale) -> int:
-        """`numbers`, for one time. A whole one needs no array."""
+        """Return the number of the slice that one time is in. A whole time needs no array."""
         width, offset = self._grid_in(scale)
         if isinstance(time, int) and isinstance(offset, int) and width.denominator == 1:
             return (time - offset) // width.numerator
         return int(self.numbers(np.array([time]), scale)[0])
 
     def starts(self, numbers: Array, scale: TimeScale) -> Array:
+        """Return the time at which each of these slices starts."""
         width, offset = self._grid_in(scale)
         if width.denominator == 1:
             return numbers * width.numerator + offset
@@ -81,18 +95,26 @@ class TimeSlices:
         return starts.astype(np.int64) if scale.is_date else starts
 
     def start(self, number: int, scale: TimeScale) -> float:
-        """`starts`, for one slice. A whole width needs no array."""
+        """Return the time at which one slice starts. A whole width needs no array."""
         width, offset = self._grid_in(scale)
         if width.denominator == 1:
             return number * width.numerator + offset
         return self.starts(np.array([number]), scale).item()
 
     def _grid_in(self, scale: TimeScale) -> tuple[Fraction, float]:
-        """The width and the offset in the stream's unit. Fractions are slow, so they are kept."""
-        if scale is not self._scale:
-            if (width := scale.in_ticks(self.width)) >= FOREVER:
-                raise InputError(f"{self._option} is wider than any time can be. Narrow it.")
-            offset = self._origin.in_ticks(scale) % width if self._origin else Fraction(0)
-            is_whole = offset.denominator == 1 or scale.is_date
-            self._scale, self._grid = scale, (width, int(offset) if is_whole else float(offset))
+        """Return the width and the start of slice 0, in ticks."""
+        if scale is not self._scale:  # fractions are slow, so the result is kept
+            self._grid = self._new_grid(scale)
+            self._scale = scale
         return self._grid
+
+    def _new_grid(self, scale: TimeScale) -> tuple[Fraction, float]:
+        width = scale.in_ticks(self.width)
+        if width >= FOREVER:
+            raise InputError(f"{self._option} is wider than any time can be. Narrow it.")
+        if not self._origin:
+            return width, 0
+        offset = self._origin.in_ticks(scale) % width
+        if offset.denominator == 1 or scale.is_date:
+            return width, int(offset)
+        return width, float(offset)

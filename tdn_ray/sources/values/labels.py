@@ -1,4 +1,7 @@
-"""The rules for labels, which files, frames and a program's events share."""
+"""The rules for labels, which files, frames and a program's events share.
+
+A *label* is a node's name: a text or an integer. An *end* is a row's source or its target.
+"""
 
 import re
 import shlex
@@ -27,11 +30,11 @@ DOUBTFUL_NAMES = frozenset(
         *("unknown", "Unknown", "UNKNOWN", "anonymous", "Anonymous", "deleted", "-", "?", "-1"),
     )
 )
-_NOT_AT_AN_END = (
-    "> \t\n\r\v\f\x1c\x1d\x1e\x1f"  # of a plain label: spaces, and an address's bracket
-)
+# ASCII's spaces, and an address's bracket. A label that begins or ends with one may need tidying.
+_UNTIDY_EDGES = "> \t\n\r\v\f\x1c\x1d\x1e\x1f"
 # A spreadsheet writes a capital E. It rounds from 1E+11 on, or else to two decimals.
 _UNROUNDED = r"(?!\d\.\d\dE\+(?:0[3-9]|10))\d(?:\.\d+)?E\+(?:0\d|10)"
+# A whole number that was written as a float: 2.0, 1e+05 or 1.5E+03.
 _FLOAT_SPELLING = re.compile(rf"-?(?:\d+\.0+|\d(?:\.\d+)?e\+\d\d|{_UNROUNDED})")
 _EXACT_IN_TEXT = 10**15  # programs write a float with 15 digits, and round the rest
 
@@ -40,9 +43,9 @@ class LabelRule(NamedTuple):
     """How a cell becomes a label.
 
     Attributes:
-        tidies: whether spaces round it are dropped, and its accents composed.
+        tidies: whether spaces round a text are dropped, and its accents composed.
         missing: the texts that are empty cells.
-        doubted: the texts that we ask about.
+        doubted: the texts that may stand for nobody, so that we ask about them.
         reads_addresses: whether `Bex <bex@x.org>` is the address alone.
         ignores_case: whether case and a leading @ are dropped.
         has_numbers: whether the ids are whole numbers, so that `2.0` is `2`.
@@ -59,6 +62,7 @@ class LabelRule(NamedTuple):
 
     @classmethod
     def from_options(cls, options: EventOptions) -> "LabelRule":
+        """Return the rule that the options give, before any sample has been seen."""
         missing = frozenset(options.missing_labels)
         if options.infers:
             missing |= PLACEHOLDERS
@@ -91,6 +95,11 @@ class LabelRule(NamedTuple):
                 raise InputError(doubt_about_name(text))
         return self.spelled(value)
 
+    @property
+    def has_missing_numbers(self) -> bool:
+        """Whether some integer, such as -1, stands for nobody."""
+        return any(text.lstrip("-").isdigit() for text in self.missing)
+
     def _spelled_text(self, text: str) -> str:
         if self.tidies:
             text = tidy_text(text)
@@ -103,13 +112,15 @@ class LabelRule(NamedTuple):
 
 def quick_labeller(rule: LabelRule) -> Callable[[Any], Label | None]:
     """Return `rule.end_of_event`, with a short cut for the labels that it would leave alone."""
-    if rule.ignores_case or any(text.lstrip("-").isdigit() for text in rule.missing):
+    if rule.ignores_case or rule.has_missing_numbers:
         return rule.end_of_event
     unusual = rule.missing | rule.doubted | {""}
 
     def label_of(value: Any) -> Label | None:
+        # This runs twice for every event, so it calls as little as it can.
         if value.__class__ is str:
-            is_plain = value.isascii() and value.strip(_NOT_AT_AN_END) is value
+            # `strip` gives back the same object if it has nothing to remove.
+            is_plain = value.isascii() and value.strip(_UNTIDY_EDGES) is value
             if is_plain and value not in unusual and len(value) <= LONGEST_LABEL:
                 return value
         elif value.__class__ is int:
@@ -120,6 +131,8 @@ def quick_labeller(rule: LabelRule) -> Callable[[Any], Label | None]:
 
 
 def doubt_about_name(text: str) -> str:
+    """Word the question whether a label such as NA is a node or an empty cell."""
+    # After a space, a value such as -1 would be taken for an option.
     option = "--missing=" if text.startswith("-") else "--missing "
     return (
         f"{quoted(text)} may be a node, or may stand for nobody. If it marks an empty cell, give "
@@ -137,7 +150,8 @@ def label_in(value: object) -> Label | None:
         return int(value)
     # One array of ids and times holds the ids as floats, which must tell them apart.
     if isinstance(value, float | np.floating) and float(value).is_integer():
-        return int(value) if abs(np.spacing(value)) <= 1 else None
+        is_exact = abs(np.spacing(value)) <= 1
+        return int(value) if is_exact else None
     if isinstance(value, Decimal) and value.is_finite() and value == value.to_integral_value():
         return int(value)
     return None
@@ -148,19 +162,21 @@ def is_too_long(text: str) -> bool:
 
 
 def tidy_text(text: str) -> str:
+    """Drop the spaces round a text, and compose its accents."""
     return unicodedata.normalize("NFC", text.strip())
 
 
 def tidy_label(value: object) -> object:
-    """Drop the spaces round a text and compose its accents. Other values stay as they are."""
+    """Return text or bytes as tidy text. Other values stay as they are."""
     if isinstance(value, bytes):
         value = _text_of(value)
     return tidy_text(value) if isinstance(value, str) else value
 
 
 def folded(text: str) -> str:
-    """Return a label as `--ignore-case` has it."""
-    return unicodedata.normalize("NFC", text.lower().removeprefix("@") or text)
+    """Return a label as `--ignore-case` has it: in lower case, with no leading @."""
+    bare = text.lower().removeprefix("@")
+    return unicodedata.normalize("NFC", bare or text)  # a lone @ stays
 
 
 def plain_number(text: str) -> str:
@@ -173,6 +189,6 @@ def plain_number(text: str) -> str:
 
 
 def _text_of(data: bytes) -> str:
-    """Bytes that are no text, such as a hash, are given in hexadecimal."""
+    """Return bytes as text. Those that are no text, such as a hash, are given in hexadecimal."""
     text = data.decode(errors="surrogateescape")
     return text if text.isprintable() else f"0x{data.hex()}"

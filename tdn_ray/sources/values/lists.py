@@ -1,33 +1,38 @@
-"""Cells that hold several values. Each value gets a row of its own, with the same place."""
+"""Cells that hold several values: real lists, and texts that spell one, such as `['a', 'b']`.
+
+Each value gets a row of its own, with the same place in the input.
+"""
 
 import ast
 import json
 import re
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from enum import Enum, auto
-from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
-from tdn_ray.model.byte_strings import from_arrow
 from tdn_ray.sources.options import WHITESPACE
 from tdn_ray.sources.table import Cells, Chunk
-from tdn_ray.sources.values.cells import taken
+from tdn_ray.sources.values.cells import bytes_of, taken
 from tdn_ray.sources.values.labels import tidy_label
 from tdn_ray.sources.values.shapes import mostly
 
 _LISTS = (list, np.ndarray)  # a tuple is more likely to be one node's name
 _UNREADABLE = (ValueError, SyntaxError, TypeError, RecursionError, MemoryError)
+# An item of a written list: a text in either kind of quotes, a number, or a word for no value.
 _ITEM = r"""u?'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*"|-?\d+(?:\.\d+)?|None|null|nan"""
-_NUMPY_ITEM = re.compile(rf"np\.\w+\(({_ITEM})\)")
-# As Python, JSON, R and numpy write one. The last has no commas.
+_NUMPY_ITEM = re.compile(rf"np\.\w+\(({_ITEM})\)")  # such as np.int64(7)
+_OPENING = r"(?:[\[{]|c\()"
+_CLOSING = r"[\]})]"
+_AFTER_ITEM = rf"(?:\s*,\s*|\s+|(?={_CLOSING}))"  # numpy puts no commas
+# A list or a set, as Python, JSON, R or numpy writes it. The last two forms are empty ones.
 _WRITTEN_LIST = re.compile(
-    rf"(?:[\[{{]|c\()\s*(?:(?:{_ITEM})(?:\s*,\s*|\s+|(?=[\]}})])))*[\]}})]|set\(\)|character\(0\)"
+    rf"{_OPENING}\s*(?:(?:{_ITEM}){_AFTER_ITEM})*{_CLOSING}|set\(\)|character\(0\)"
 )
-_BARE_LIST = re.compile(r"""\[[^][{}'"]*\]""")
+_BARE_LIST = re.compile(r"""\[[^][{}'"]*\]""")  # one whose items have no quotes
 _COORDINATES = re.compile(r"\[[-\d., ]+\]")
 
 
@@ -36,33 +41,40 @@ class Lists(Enum):
 
     NONE = auto()
     CLEAR = auto()  # those with quotes or several numbers. `[]` or `[007]` may be someone's name.
-    ALL = auto()
+    ALL = auto()  # any that Python, JSON, R or numpy would write
     BARE = auto()  # even `[bo, cy]` and `[di]`, as Spark writes them
 
     @classmethod
     def in_sample(cls, cells: list[str]) -> "Lists":
-        cells = [*filter(None, cells)]
-        if mostly(bool(_BARE_LIST.fullmatch(x)) for x in cells) and any(
-            ", " in x and cls.ALL.items_in(x) is None for x in cells
-        ):
-            return cls.BARE
-        are_lists = mostly(cls.ALL.items_in(x) is not None for x in cells)
-        return cls.ALL if are_lists or any(map(cls.CLEAR.items_in, cells)) else cls.CLEAR
+        """Decide which texts are lists, from a column's first cells."""
+        filled = [cell for cell in cells if cell]
+        if mostly(bool(_BARE_LIST.fullmatch(cell)) for cell in filled):
+            with_commas = (cell for cell in filled if ", " in cell)
+            if any(cls.ALL.items_in(cell) is None for cell in with_commas):
+                return cls.BARE
+        are_mostly_lists = mostly(cls.ALL.items_in(cell) is not None for cell in filled)
+        if are_mostly_lists or any(map(cls.CLEAR.items_in, filled)):
+            return cls.ALL
+        return cls.CLEAR
 
     def items_in(self, cell: object) -> list[object] | None:
-        if not (isinstance(cell, str) and cell.endswith(("]", "}", ")")) and cell != "{}"):
+        """Return the items of the list that a cell spells, or None if it is no list."""
+        if not isinstance(cell, str) or not cell.endswith(("]", "}", ")")) or cell == "{}":
             return None
-        if _WRITTEN_LIST.fullmatch(text := _NUMPY_ITEM.sub(r"\1", cell)):
-            found = [] if text == "character(0)" else re.findall(_ITEM, text)
-            is_clear = len(found) > 1 or "'" in text or '"' in text
-            return [*map(_item, found)] if is_clear or self != Lists.CLEAR else None
+        text = _NUMPY_ITEM.sub(r"\1", cell)
+        if _WRITTEN_LIST.fullmatch(text):
+            items = [] if text == "character(0)" else re.findall(_ITEM, text)  # R's empty list
+            is_clear = len(items) > 1 or "'" in text or '"' in text
+            if self == Lists.CLEAR and not is_clear:
+                return None
+            return list(map(_parse_item, items))
         if self == Lists.BARE and _BARE_LIST.fullmatch(cell):
-            return [*map(tidy_label, cell[1:-1].split(","))]
+            return list(map(tidy_label, cell[1:-1].split(",")))
         return None
 
 
 def are_coordinates(ends: list[list[str]]) -> bool:
-    """Where both ends of the rows are such lists as [0, 1], those are the names of nodes."""
+    """Return whether both ends of most rows are such lists as [0, 1], which then name nodes."""
     return mostly(all(map(_COORDINATES.fullmatch, pair)) for pair in ends)
 
 
@@ -70,23 +82,19 @@ def split_text(text: str, separator: str) -> list[str]:
     """Return the parts of a cell, less any empty ones. A part in quotes is not cut."""
     between = r"\s" if separator == WHITESPACE else re.escape(separator)
     if '"' in text:
-        parts = re.findall(rf'(?s)((?:"[^"]*"|(?!{between}).)*)(?:{between}|$)', text)
+        quoted_or_no_separator = f'"[^"]*"|(?!{between}).'
+        parts = re.findall(f"(?s)((?:{quoted_or_no_separator})*)(?:{between}|$)", text)
     else:
         parts = re.split(between, text)
     return [part.strip() for part in parts if part.strip()]
 
 
 def with_lists_read(cells: Cells, lists: Lists) -> Cells:
-    """Text that spells a list becomes one."""
-    if lists == Lists.NONE:
+    """Return the cells, with a real list in place of each text that spells one."""
+    if lists == Lists.NONE or not _may_spell_lists(cells):
         return cells
-    if isinstance(cells, pa.Array):
-        is_text = str(cells.type) in ("string", "large_string", "string_view")
-        if not (is_text and _may_have_brackets(cells)):
-            return cells
-    elif not any(cell.__class__ is str and cell[-1:] in "]})" for cell in cells):
-        return cells
-    found = [*map(lists.items_in, values := cells.tolist())]
+    values = cells.tolist()
+    found = list(map(lists.items_in, values))
     if found.count(None) == len(found):
         return cells
     read = (cell if items is None else items for cell, items in zip(values, found, strict=True))
@@ -94,49 +102,70 @@ def with_lists_read(cells: Cells, lists: Lists) -> Cells:
 
 
 def with_collections_as_lists(cells: Cells) -> Cells:
-    """For a column of kinds or groups, which no tuple or set would name."""
-    kinds = (tuple, set, frozenset)
-    if isinstance(cells, pa.Array) or not any(issubclass(x, kinds) for x in set(map(type, cells))):
+    """Return the cells, with a list in place of each tuple or set.
+
+    This is for a column of kinds or groups. A tuple may name a node, but would not name those.
+    """
+    collections = (tuple, set, frozenset)
+    if isinstance(cells, pa.Array) or not _has_any_of(collections, cells):
         return cells
-    return np.fromiter(([*x] if isinstance(x, kinds) else x for x in cells), object, len(cells))
-
-
-def _may_have_brackets(texts: pa.Array) -> bool:
-    """A look at the bytes is quickest."""
-    data = from_arrow(texts.cast(pa.large_string())).used_bytes().tobytes()
-    has_calls = b"(" in data and any(x in data for x in (b"c(", b"set()", b"character(0)"))
-    return has_calls or b"[" in data or b"{" in data
-
-
-def _item(text: str) -> object:
-    if text[-1] not in "'\"":
-        return text if text[-1].isdigit() else None  # a number stays as it is written
-    inside = text.removeprefix("u")[1:-1]
-    read = as_written(text) if "\\" in inside else text
-    return tidy_label(inside if read is text else read)
+    as_lists = (list(cell) if isinstance(cell, collections) else cell for cell in cells)
+    return np.fromiter(as_lists, object, len(cells))
 
 
 def as_written(text: str) -> object:
-    """The value that JSON or Python wrote as this text, or else the text."""
+    """Return the value that JSON or Python wrote as this text, or else the text itself."""
     for read in (json.loads, ast.literal_eval):
         with suppress(*_UNREADABLE), warnings.catch_warnings(action="ignore"):
             return read(text)
     return text
 
 
-def values_in(cell: Any) -> list[Any]:
+def values_in(cell: object) -> list[object]:
+    """Return the items of a list, or else the cell as the only value."""
     return list(cell) if isinstance(cell, _LISTS) else [cell]
 
 
-def expanded(chunk: Chunk, column: int, split: Callable[[Any], list[Any]]) -> Chunk:
+def expanded(chunk: Chunk, column: int, split: Callable[[object], Sequence[object]]) -> Chunk:
+    """Return a row for each value that `split` finds in a column. The other cells are repeated."""
     lists = list(map(split, chunk.cells[column].tolist()))
-    rows = np.repeat(np.arange(len(lists)), np.fromiter(map(len, lists), np.int64))
-    cells = {each: taken(values, rows) for each, values in chunk.cells.items() if each != column}
-    cells[column] = np.fromiter((value for values in lists for value in values), object)
-    return Chunk(cells, chunk.places[rows])
+    lengths = np.fromiter(map(len, lists), np.int64)
+    rows = np.repeat(np.arange(len(lists)), lengths)
+    result = {other: taken(cells, rows) for other, cells in chunk.cells.items() if other != column}
+    result[column] = np.fromiter((value for values in lists for value in values), object)
+    return Chunk(result, chunk.places[rows])
 
 
 def has_lists(cells: Cells) -> bool:
+    """Return whether any cell is a real list, and not merely a text that spells one."""
     if isinstance(cells, pa.Array):
-        return "List" in type(cells.type).__name__
-    return any(issubclass(kind, _LISTS) for kind in set(map(type, cells)))
+        return "List" in type(cells.type).__name__  # Arrow has several types of list
+    return _has_any_of(_LISTS, cells)
+
+
+def _has_any_of(types: tuple[type, ...], cells: Cells) -> bool:
+    present = set(map(type, cells))
+    return any(issubclass(cell_type, types) for cell_type in present)
+
+
+def _may_spell_lists(cells: Cells) -> bool:
+    """Return whether any text has a list's brackets. This is far quicker than reading each."""
+    if not isinstance(cells, pa.Array):
+        return any(cell.__class__ is str and cell[-1:] in "]})" for cell in cells)
+    if str(cells.type) not in ("string", "large_string", "string_view"):
+        return False
+    data = bytes_of(cells.cast(pa.large_string()))
+    has_calls = b"(" in data and any(call in data for call in (b"c(", b"set()", b"character(0)"))
+    return has_calls or b"[" in data or b"{" in data
+
+
+def _parse_item(text: str) -> object:
+    """Return the label that an item of a written list spells, or None for a word such as null."""
+    if text[-1] not in "'\"":
+        return text if text[-1].isdigit() else None  # a number stays as it is written
+    inside_quotes = text.removeprefix("u")[1:-1]
+    if "\\" in inside_quotes:
+        unescaped = as_written(text)
+        if unescaped is not text:
+            return tidy_label(unescaped)
+    return tidy_label(inside_quotes)

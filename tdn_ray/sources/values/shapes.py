@@ -20,19 +20,22 @@ def is_whole_number(text: str) -> bool:
 
 
 def is_clock(text: str) -> bool:
+    """Return whether a text is a time of day, such as 9:30 PM."""
     return bool(re.fullmatch(CLOCK_ONLY, text))
 
 
 def is_compact_date(text: str) -> bool:
+    """Return whether a text is a date in digits alone, such as 20240131, perhaps with its hour."""
     return bool(re.fullmatch(r"(?:19|20)\d\d[01]\d[0-3]\d(?:\d\d)?", text))
 
 
 def is_time(text: str) -> bool:
+    """Return whether a text could be a row's time: any number, or a date."""
     return is_number(text) or looks_like_date(text)
 
 
 def is_moment(text: str) -> bool:
-    """Whether it is a date, or a number large enough to count from 1970."""
+    """Return whether a text is a date, or a number large enough to count from 1970."""
     return looks_like_date(text) or (is_number(text) and as_number(text) >= LEAST_EPOCH_SECONDS)
 
 
@@ -45,6 +48,9 @@ def as_number(text: str) -> float:
 
 
 def mostly(verdicts: Iterable[bool]) -> bool:
-    """Whether half or more are true. A few bad rows must not change what a column is taken for."""
+    """Return whether half or more are true, and at least one.
+
+    A few bad rows must not change what a column is taken for.
+    """
     verdicts = list(verdicts)
     return any(verdicts) and 2 * sum(verdicts) >= len(verdicts)

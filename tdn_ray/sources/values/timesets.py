@@ -6,15 +6,20 @@ import re
 def times_in_set(cell: str, has_intervals: bool | None) -> list[str]:
     """Return a set's times, or its intervals' starts. An empty set gives one empty time."""
     groups = [times_named_in(group) for group in cell.split(";")]
-    is_shown = has_intervals or len(groups) > 1 or "inf" in cell.lower()
-    if len(groups[0]) <= 2 and is_shown:
-        return [group[0] for group in groups if group] or [""]
-    return groups[0] or [""]
+    # Only intervals are parted by semicolons, or reach to infinity.
+    shows_intervals = has_intervals or len(groups) > 1 or "inf" in cell.lower()
+    if shows_intervals and len(groups[0]) <= 2:
+        times = [interval[0] for interval in groups if interval]
+    else:
+        times = groups[0]
+    return times or [""]
 
 
 def times_named_in(text: str) -> list[str]:
+    """Return all that stands between a text's brackets, commas and semicolons."""
     return [time.strip() for time in re.findall(r"[^\s<>()\[\],;][^<>()\[\],;]*", text)]
 
 
 def is_unbounded(time: str) -> bool:
+    """Return whether a time is Infinity or -Infinity."""
     return "inf" in time.lower()

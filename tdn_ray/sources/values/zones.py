@@ -8,7 +8,7 @@ from zoneinfo import ZoneInfo
 
 from tdn_ray.sources.values.dates import ZONES
 
-_OFFSET = re.compile(r"(?:UTC|GMT)? ?([-+])([01]?\d)(?::?([0-5]\d))?")
+_OFFSET = re.compile(r"(?:UTC|GMT)? ?(?P<sign>[-+])(?P<hours>[01]?\d)(?::?(?P<minutes>[0-5]\d))?")
 
 
 def zone_named(text: str, zones: Mapping[str, int] = ZONES) -> tzinfo | None:
@@ -18,8 +18,8 @@ def zone_named(text: str, zones: Mapping[str, int] = ZONES) -> tzinfo | None:
     if text.upper() in zones:
         return timezone(timedelta(minutes=zones[text.upper()]))
     if offset := _OFFSET.fullmatch(text):
-        ahead = timedelta(hours=int(offset[2]), minutes=int(offset[3] or 0))
-        return timezone(ahead if offset[1] == "+" else -ahead)
+        size = timedelta(hours=int(offset["hours"]), minutes=int(offset["minutes"] or 0))
+        return timezone(size if offset["sign"] == "+" else -size)
     if "/" in text:
         with suppress(KeyError, ValueError, OSError):
             return ZoneInfo(text)

@@ -1,4 +1,4 @@
-"""Looking beyond the sample for the order of a date's parts."""
+"""Looks beyond the sample for the order of a date's parts."""
 
 import re
 from collections.abc import Iterable
@@ -13,9 +13,12 @@ _MAY_HAVE_YEAR_FIRST = re.compile(r"\d\d[-/.]\d\d?[-/.]\d\d?\b")
 
 
 def find_day_first(columns: Iterable[pa.Array]) -> bool | None:
-    """Whether the day comes first, by the first date that can be read only one way."""
-    verdicts = map(dates.shows_day_first, columns)
-    return next((verdict for verdict in verdicts if verdict is not None), None)
+    """Return whether the day comes first, by the first date that can be read only one way."""
+    for texts in columns:
+        day_first = dates.shows_day_first(texts)
+        if day_first is not None:
+            return day_first
+    return None
 
 
 def short_year_example(texts: list[str]) -> str | None:
@@ -24,27 +27,29 @@ def short_year_example(texts: list[str]) -> str | None:
 
 
 class YearOrder:
-    """Weighs dates such as 23/05/30 with the year last against the same with the year first."""
+    """Weighs two readings of dates such as 23/05/30: with the year last, and with it first."""
 
     def __init__(self, day_first: bool | None) -> None:
         self._day_first = day_first
-        self._all_fit = True
-        self._if_last = _Course()
-        self._if_first = _Course()
+        self._all_fit = True  # whether every date so far can have its year first
+        self._if_last = _Reading()
+        self._if_first = _Reading()
 
     def add(self, texts: pa.Array) -> None:
-        times = dates.parse_dates(texts, bool(self._day_first))
-        are_dates = times != dates.NOT_A_DATE
+        """Read the next dates both ways."""
+        times_if_last = dates.parse_dates(texts, bool(self._day_first))
+        are_dates = times_if_last != dates.NOT_A_DATE
         if not (self._all_fit and are_dates.any()):
             return
-        texts = texts.filter(are_dates)
-        turned = dates.with_year_first(texts)
-        others = dates.parse_dates(turned, day_first=True)
-        has_unturned = pc.any(pc.equal(turned, texts)).as_py()
-        self._all_fit = not has_unturned and dates.NOT_A_DATE not in others
-        if self._all_fit:
-            self._if_last.add(times[are_dates].tolist())
-            self._if_first.add(others.tolist())
+        written = texts.filter(are_dates)
+        with_century = dates.with_year_first(written)
+        times_if_first = dates.parse_dates(with_century, day_first=True)
+        some_got_no_century = pc.any(pc.equal(with_century, written)).as_py()
+        if some_got_no_century or dates.NOT_A_DATE in times_if_first:
+            self._all_fit = False
+            return
+        self._if_last.add(times_if_last[are_dates].tolist())
+        self._if_first.add(times_if_first.tolist())
 
     @property
     def is_ruled_out(self) -> bool:
@@ -53,35 +58,53 @@ class YearOrder:
 
     @property
     def may_be_first(self) -> bool:
-        """The year first must fit every date, and must not spread them further."""
-        return self._all_fit and 0 <= self._if_first.span <= self._if_last.span
+        """Whether the year first fits every date, and gives them no longer a span."""
+        if not self._all_fit or self._if_first.is_empty:
+            return False
+        return self._if_first.span <= self._if_last.span
 
     @property
     def is_first(self) -> bool:
-        """Only with the year first are the dates in order."""
-        return self.may_be_first and self._if_last.is_mixed and not self._if_first.is_mixed
+        """Whether the dates are in order with the year first, and only so."""
+        return self.may_be_first and self._if_first.is_in_order and not self._if_last.is_in_order
 
     @property
     def changes_gaps(self) -> bool:
+        """Whether the two readings give the dates different spans."""
         return self._if_first.span != self._if_last.span
 
 
-class _Course:
-    """How one reading of the dates runs."""
+class _Reading:
+    """The span and the order of the dates, when they are read in one way."""
 
     def __init__(self) -> None:
-        self._marks: list[int] = []  # the earliest, the latest and the last so far
-        self._turns: set[int] = set()  # the signs of the steps between them
+        self._earliest = 0
+        self._latest = 0
+        self._previous: int | None = None
+        self._has_risen = False
+        self._has_fallen = False
 
     def add(self, times: list[int]) -> None:
-        self._turns |= set(np.sign(np.diff([*self._marks[-1:], *times])).tolist())
-        known = [*self._marks, *times]
-        self._marks = [min(known), max(known), known[-1]]
+        if self._previous is None:
+            self._previous = times[0]
+            self._earliest = times[0]
+            self._latest = times[0]
+        gaps = np.diff(times, prepend=self._previous)
+        self._has_risen |= bool((gaps > 0).any())
+        self._has_fallen |= bool((gaps < 0).any())
+        self._earliest = min(self._earliest, min(times))
+        self._latest = max(self._latest, max(times))
+        self._previous = times[-1]
+
+    @property
+    def is_empty(self) -> bool:
+        return self._previous is None
 
     @property
     def span(self) -> int:
-        return self._marks[1] - self._marks[0] if self._marks else -1
+        return self._latest - self._earliest
 
     @property
-    def is_mixed(self) -> bool:
-        return {-1, 1} <= self._turns
+    def is_in_order(self) -> bool:
+        """Whether the dates never fall, or never rise."""
+        return not (self._has_risen and self._has_fallen)

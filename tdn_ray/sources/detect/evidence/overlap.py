@@ -1,4 +1,7 @@
-"""Files of one input that have the same rows, as exports with overlapping dates do."""
+"""Finds files of one input that have the same rows, as exports with overlapping dates do.
+
+A file is known by its rows' *origin*, such as "edges.csv, line". A *place* is a row's number in it.
+"""
 
 from collections import Counter
 from collections.abc import Iterable
@@ -13,17 +16,17 @@ from tdn_ray.sources.parse.rows import Parsed
 from tdn_ray.sources.values.cells import as_text
 
 _MOST_ROWS = 300_000  # that are compared, so that memory stays flat
-_MOST_COPIES = 3  # of a row, whose files are paired up
-# Of the rows that one file has in the other's span. Without times, true repeats are common.
+_MOST_COPIES = 3  # only the first so many files that have a row are paired up
+# Two files overlap if both have this share of the rows that one has in the other's span. Without
+# times, true repeats are common, so the share must be higher.
 _SHARE_WITH_TIMES = 0.5
 _SHARE_WITHOUT_TIMES = 0.9
-_MIXER = np.uint64(0x9E3779B97F4A7C15)
+_HASH_MULTIPLIER = np.uint64(0x9E3779B97F4A7C15)
 
 
 class _Span(NamedTuple):
     first: float
     last: float
-    rows: int
 
 
 class _Row(NamedTuple):
@@ -41,29 +44,35 @@ class Overlap:
         self._spans: dict[str, _Span] = {}  # by the rows' origin
 
     def add(self, parsed: Parsed) -> None:
-        known = self._spans.get(parsed.origin, _Span(np.inf, -np.inf, 0))
+        """Widen a file's span to take in these rows of it."""
+        known = self._spans.get(parsed.origin, _Span(first=np.inf, last=-np.inf))
         times = self._times(parsed)
-        self._spans[parsed.origin] = _Span(
-            min(known.first, times.min()), max(known.last, times.max()), known.rows + len(parsed)
-        )
+        first = min(known.first, times.min())
+        last = max(known.last, times.max())
+        self._spans[parsed.origin] = _Span(first, last)
 
     def question(self, chunks: Iterable[Parsed]) -> str | None:
         """Go through the rows again if need be, and ask about the first two files that overlap."""
         places = self._places_of_rows(chunks)
         times: dict[str, list[float]] = {origin: [] for origin in self._spans}
-        shared: Counter[tuple[str, str]] = Counter()
+        shared_rows: Counter[tuple[str, str]] = Counter()  # by pair of files
         examples: dict[tuple[str, str], _Row] = {}
-        for row, by_origin in places.items():
-            for origin in by_origin:
+        for row, place_by_origin in places.items():
+            origins = list(place_by_origin)
+            for origin in origins:
                 times[origin].append(row.time)
-            for pair in combinations(list(by_origin)[:_MOST_COPIES], 2):
-                shared[pair] += 1
+            for pair in combinations(origins[:_MOST_COPIES], 2):
+                shared_rows[pair] += 1
                 examples.setdefault(pair, row)
-        in_order = {origin: np.sort(each) for origin, each in times.items()}
+
+        sorted_times = {origin: np.sort(times[origin]) for origin in times}
         least_share = _SHARE_WITH_TIMES if self._has_times else _SHARE_WITHOUT_TIMES
-        for (one, other), count in shared.items():
-            could_be = min(self._within(in_order[one], other), self._within(in_order[other], one))
-            if count >= least_share * could_be:
+        for (one, other), count in shared_rows.items():
+            most_possible = min(
+                _count_within(sorted_times[one], self._spans[other]),
+                _count_within(sorted_times[other], self._spans[one]),
+            )
+            if count >= least_share * most_possible:
                 row = examples[one, other]
                 return (
                     f"{one} {places[row][one]}, and {other} {places[row][other]}: both have the "
@@ -75,26 +84,32 @@ class Overlap:
         return None
 
     def _places_of_rows(self, chunks: Iterable[Parsed]) -> dict[_Row, dict[str, int]]:
-        """Return where each row is in each file, for a sample of the times that files share."""
+        """Return each row's place in each file, for a sample of the times that files share."""
         firsts = np.sort([span.first for span in self._spans.values()])
         lasts = np.sort([span.last for span in self._spans.values()])
-        if (firsts[1:] > lasts[:-1]).all():
+        are_spans_apart = (firsts[1:] > lasts[:-1]).all()
+        if are_spans_apart:
             return {}
 
-        def are_shared(times: Array) -> Array:
-            return firsts.searchsorted(times, "right") - lasts.searchsorted(times, "left") > 1
+        def are_in_several_spans(times: Array) -> Array:
+            begun = firsts.searchsorted(times, "right")
+            ended = lasts.searchsorted(times, "left")
+            return begun - ended > 1
 
-        stride = 1 + sum(int(are_shared(self._times(x)).sum()) for x in chunks) // _MOST_ROWS
-        room = dict.fromkeys(self._spans, 2 * _MOST_ROWS // len(self._spans) + 1)
+        candidates = sum(int(are_in_several_spans(self._times(parsed)).sum()) for parsed in chunks)
+        one_time_in = 1 + candidates // _MOST_ROWS
+        # Many rows may have one time, so each file has a limit too.
+        rows_left = dict.fromkeys(self._spans, 2 * _MOST_ROWS // len(self._spans) + 1)
         places: dict[_Row, dict[str, int]] = {}
         for parsed in chunks:
             times = self._times(parsed)
-            # Every file must keep the same times.
-            mixed = times.astype(np.float64).view(np.uint64) * _MIXER >> np.uint64(40)
-            chosen = parsed[are_shared(times) & (mixed % stride == 0)][: room[parsed.origin]]
-            room[parsed.origin] -= len(chosen)
-            for row, place in zip(self._rows(chosen), chosen.places.tolist(), strict=True):
-                places.setdefault(row, {}).setdefault(parsed.origin, place)
+            # Times are sampled by their hashes, so that every file keeps the same ones.
+            are_sampled = are_in_several_spans(times) & (_hashes(times) % one_time_in == 0)
+            sampled = parsed[are_sampled][: rows_left[parsed.origin]]
+            rows_left[parsed.origin] -= len(sampled)
+            for row, place in zip(self._rows(sampled), sampled.places.tolist(), strict=True):
+                place_by_origin = places.setdefault(row, {})
+                place_by_origin.setdefault(parsed.origin, place)
         return places
 
     def _rows(self, parsed: Parsed) -> Iterable[_Row]:
@@ -104,9 +119,17 @@ class Overlap:
         return map(_Row, sources, targets, self._times(parsed).tolist(), groups)
 
     def _times(self, parsed: Parsed) -> Array:
+        """Return the rows' times. If the input has none, all are 0, so that all the spans meet."""
         return parsed.time if self._has_times else np.zeros(len(parsed))
 
-    def _within(self, times: Array, origin: str) -> int:
-        """Count the times, which are in order, that lie in another file's span."""
-        span = self._spans[origin]
-        return int(times.searchsorted(span.last, "right") - times.searchsorted(span.first, "left"))
+
+def _count_within(sorted_times: Array, span: _Span) -> int:
+    up_to_last = sorted_times.searchsorted(span.last, "right")
+    before_first = sorted_times.searchsorted(span.first, "left")
+    return int(up_to_last - before_first)
+
+
+def _hashes(times: Array) -> Array:
+    """Return a hash of each time. A product's high bits are the ones that are well mixed."""
+    bits = times.astype(np.float64).view(np.uint64)
+    return (bits * _HASH_MULTIPLIER) >> np.uint64(40)

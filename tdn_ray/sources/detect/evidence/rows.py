@@ -1,4 +1,7 @@
-"""Single rows that can be read in two ways, by their labels or by a rating against."""
+"""Asks about single rows that can be read in two ways, by their labels or by a negative rating.
+
+An *end* is the column of the sources or of the targets. `places` has each row's line or row number.
+"""
 
 import shlex
 from collections.abc import Collection
@@ -18,6 +21,7 @@ from tdn_ray.sources.values.cells import as_mask, as_text, bytes_of, matching, p
 from tdn_ray.sources.values.labels import doubt_about_name, folded
 
 _TYPE_SAMPLE = 200  # of each chunk's rows, since each file of several may have its own types
+# Labels such as 1.60946E+18, {"id": 7} and #REF!
 _ROUNDED = r"^-?(?:\d(?:\.\d+)?(?:E\+\d+|e\+(?:1[5-9]|[2-9]\d))|\d{16,}\.0+)$"
 _OBJECT = r"""^\[?\{ ?['"].*['"] ?:"""
 _SPREADSHEET_ERROR = r"^#(?:REF!|DIV/0!|VALUE!|NAME\?|NUM!|NULL!|SPILL!|CALC!|FORMULA!)$"
@@ -42,7 +46,8 @@ _AS_ERROR = (
 )
 
 
-def several_question(label: str, option: str, separator: str) -> str:
+def question_about_list(label: str, option: str, separator: str) -> str:
+    """Word the question whether a label is a list, which the `option` would split."""
     argument = "whitespace" if separator == " " else f"'{separator}'"
     return (
         f"the label {quoted(label)} may be several. If so, give {option} {argument}. If it is one "
@@ -52,8 +57,8 @@ def several_question(label: str, option: str, separator: str) -> str:
 
 def splitting_option(spec: ReadSpec, end: int) -> str:
     """Return the option that splits a column. It goes by the table's order of the ends."""
-    is_tables_source = (end == spec.columns.source) != spec.is_swapped
-    return "--split-sources" if is_tables_source else "--split-targets"
+    tables_source = spec.columns.target if spec.is_swapped else spec.columns.source
+    return "--split-sources" if end == tables_source else "--split-targets"
 
 
 class RowDoubts:
@@ -61,20 +66,25 @@ class RowDoubts:
 
     def __init__(self, bad_rows: BadRows) -> None:
         self._bad_rows = bad_rows
-        self._has_integers = False
-        self._digits: str | None = None  # a label that is text, and spells an integer
+        self._has_integers = False  # among the labels so far
+        self._text_of_digits: str | None = None  # a label that is text, and spells an integer
 
     def check(self, parsed: Parsed, spec: ReadSpec, rounded: Collection[str]) -> None:
-        """`rounded` are the cells that the format knows to have lost their last digits."""
+        """Ask about any label that may not name one node.
+
+        `rounded` are the cells that the format knows to have lost their last digits.
+        """
         if not (len(parsed) and self._bad_rows.questions.asks):
             return
         for end, cells in zip(spec.columns.ends, (parsed.source, parsed.target), strict=True):
-            if not (isinstance(cells, pa.Array) and pa.types.is_integer(cells.type)):
+            are_integers = isinstance(cells, pa.Array) and pa.types.is_integer(cells.type)
+            if not are_integers:
                 self._check_texts(_texts_only(cells), parsed.places, spec, end, rounded)
         if not spec.target_prefix:
             self._check_types(parsed)
 
     def check_signs(self, chunk: Chunk, spec: ReadSpec, sample: Sample) -> None:
+        """Ask about any negative number in the columns that may have ratings."""
         for column in spec.columns.signed:
             self._check_sign(chunk.cells[column], chunk.places, sample, column)
 
@@ -94,6 +104,8 @@ class RowDoubts:
     def _check_texts(
         self, texts: pa.Array, places: Array, spec: ReadSpec, end: int, rounded: Collection[str]
     ) -> None:
+        """Ask about labels that look like rounded numbers, gaps, objects, errors or lists."""
+
         def doubt(topic: str, doubted: Array, wording: str) -> None:
             self._bad_rows.doubt(
                 topic, places, doubted, lambda row: wording.format(shown_cell(texts, row))
@@ -105,7 +117,8 @@ class RowDoubts:
         if data.isdigit():
             return
         self._check_names(texts, places, spec, end)
-        if b"+" in data or (b"." in data and b".0" in data):
+        has_zero_decimals = b"." in data and b".0" in data  # one byte is found sooner than two
+        if b"+" in data or has_zero_decimals:
             doubt("rounded", matching(texts, _ROUNDED), _LOST_DIGITS)
         if b"{" in data:
             doubt("objects", matching(texts, _OBJECT), _AS_OBJECT)
@@ -117,9 +130,14 @@ class RowDoubts:
                     self._check_lists(texts, places, splitting_option(spec, end), separator)
 
     def _check_names(self, texts: pa.Array, places: Array, spec: ReadSpec, end: int) -> None:
+        """Ask about labels such as NA, which may stand for nobody."""
         rule = spec.labels[end]
-        # The labels are folded by now, so a doubt is put in the spelling that `--missing` needs.
-        spelling_of = {folded(x) if rule.ignores_case else x: x for x in sorted(rule.doubted)[::-1]}
+        # Under --ignore-case the labels are in lower case by now, but `--missing` needs a name as
+        # it is written.
+        spelling_of: dict[str, str] = {}
+        for name in sorted(rule.doubted):
+            label = folded(name) if rule.ignores_case else name
+            spelling_of.setdefault(label, name)
         self._bad_rows.doubt(
             "names",
             places,
@@ -132,20 +150,22 @@ class RowDoubts:
             option,
             places,
             matching(texts, _LISTS[separator]),
-            lambda row: several_question(texts[row].as_py(), option, separator),
+            lambda row: question_about_list(texts[row].as_py(), option, separator),
         )
 
     def _check_types(self, parsed: Parsed) -> None:
+        """Ask if the labels so far include both integers and texts of digits: 7 and "7"."""
         labels = [*parsed.source[:_TYPE_SAMPLE].tolist(), *parsed.target[:_TYPE_SAMPLE].tolist()]
         self._has_integers |= any(isinstance(label, int) for label in labels)
-        digits = (label for label in labels if isinstance(label, str) and label.isdecimal())
-        self._digits = self._digits or next(digits, None)
-        if self._has_integers and self._digits:
+        if self._text_of_digits is None:
+            texts = (label for label in labels if isinstance(label, str) and label.isdecimal())
+            self._text_of_digits = next(texts, None)
+        if self._has_integers and self._text_of_digits:
             self._bad_rows.questions.add(
                 "types",
                 f"{parsed.origin} {parsed.places[0]}: some labels are integers and some are text, "
-                f"such as {quoted(self._digits)}, so one id could be two nodes. Give all ids one "
-                "type, as --sql can. To keep them apart, give --literal.",
+                f"such as {quoted(self._text_of_digits)}, so one id could be two nodes. Give all "
+                "ids one type, as --sql can. To keep them apart, give --literal.",
             )
 
 
@@ -153,4 +173,5 @@ def _texts_only(cells: Cells) -> pa.Array:
     """Return labels as text, with an empty one for each integer."""
     if isinstance(cells, pa.Array):
         return cells
-    return as_text(np.where([isinstance(cell, str) for cell in cells], cells, ""))
+    are_texts = [isinstance(cell, str) for cell in cells]
+    return as_text(np.where(are_texts, cells, ""))

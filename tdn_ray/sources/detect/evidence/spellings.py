@@ -1,4 +1,4 @@
-"""Labels that may be one node in several spellings, or several nodes in one cell."""
+"""Asks about labels that may be one node in several spellings, or several nodes in one cell."""
 
 import re
 from collections.abc import Iterable
@@ -8,10 +8,11 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from tdn_ray.sources.bad_rows import quoted
-from tdn_ray.sources.detect.evidence.rows import several_question, splitting_option
+from tdn_ray.sources.detect.evidence.rows import question_about_list, splitting_option
 from tdn_ray.sources.parse.rows import Parsed
 from tdn_ray.sources.questions import Questions
 from tdn_ray.sources.spec import ReadSpec
+from tdn_ray.sources.table import Cells
 from tdn_ray.sources.values.cells import as_mask, bytes_of, is_text, matching
 from tdn_ray.sources.values.labels import folded
 
@@ -24,9 +25,10 @@ _SPELLINGS_SHOWN = 3
 
 
 def may_have_spellings(parsed: Parsed) -> bool:
-    """Whether any label has a capital, an @, a separator or a character beyond ASCII."""
+    """Return whether any label has a capital, an @, a separator or a character beyond ASCII."""
     columns = filter(is_text, (parsed.source, parsed.target))
-    return any(bytes_of(texts).translate(None, _PLAIN_BYTES) for texts in columns)
+    unusual_bytes = (bytes_of(texts).translate(None, delete=_PLAIN_BYTES) for texts in columns)
+    return any(unusual_bytes)
 
 
 def check_spellings(
@@ -34,39 +36,53 @@ def check_spellings(
 ) -> None:
     """Ask about the labels of some rows, which must be iterable more than once.
 
-    If the ends `are_apart`, they name different things.
+    If the sources and the targets `are_apart`, they name different things, and are not compared.
     """
-    sources = _distinct(each.source for each in chunks)
-    targets = _distinct(each.target for each in chunks)
+    sources = _distinct(parsed.source for parsed in chunks)
+    targets = _distinct(parsed.target for parsed in chunks)
     both = pa.concat_arrays([sources, targets]).unique()
-    for labels in (sources, targets) if are_apart else (both,):
-        if spellings := _with_one_key(labels, _without_case(labels)):
-            remedy = "give --ignore-case"
-        elif spellings := _with_one_key(labels, _as_they_look(labels)):
-            remedy = "spell them alike"
-        else:
-            continue
-        shown = ", ".join(map(quoted, spellings[:_SPELLINGS_SHOWN]))
-        questions.add(
-            "spellings",
-            f"{_first_place(chunks, spellings[1])}: the labels {shown} may be one node. If so, "
-            f"{remedy}. If they are different nodes, give --literal.",
-        )
+    if are_apart:
+        _ask_about_spellings(sources, chunks, questions)
+        _ask_about_spellings(targets, chunks, questions)
+    else:
+        _ask_about_spellings(both, chunks, questions)
+
     for end, labels in zip(spec.columns.ends, (sources, targets), strict=True):
-        found = None if end in spec.separators else _list_of(labels, labels if are_apart else both)
+        if end in spec.separators:  # its cells have been split already
+            continue
+        found = _find_list(labels, known=labels if are_apart else both)
         if found:
             label, separator = found
             option = splitting_option(spec, end)
-            question = several_question(label, option, separator)
+            question = question_about_list(label, option, separator)
             questions.add(option, f"{_first_place(chunks, label)}: {question}")
 
 
-def _distinct(columns: Iterable[object]) -> pa.Array:
+def _ask_about_spellings(labels: pa.Array, chunks: Iterable[Parsed], questions: Questions) -> None:
+    """Ask about the first labels that differ only in case, or else that look alike."""
+    spellings = _sharing_a_key(labels, keys=_without_case(labels))
+    remedy = "give --ignore-case"
+    if not spellings and not bytes_of(labels).isascii():
+        spellings = _sharing_a_key(labels, keys=_as_they_look(labels))
+        remedy = "spell them alike"
+    if not spellings:
+        return
+    shown = ", ".join(map(quoted, spellings[:_SPELLINGS_SHOWN]))
+    questions.add(
+        "spellings",
+        f"{_first_place(chunks, spellings[1])}: the labels {shown} may be one node. If so, "
+        f"{remedy}. If they are different nodes, give --literal.",
+    )
+
+
+def _distinct(columns: Iterable[Cells]) -> pa.Array:
+    """Return the distinct labels that are text, in order. Stop early if there are too many."""
     known = pa.array([], pa.string())
     waiting: list[pa.Array] = []
     for texts in columns:
         if is_text(texts):
             waiting.append(pc.unique(texts))
+        # A merge reads all that is known, so it waits until there is as much again to add.
         if sum(map(len, waiting)) > len(known):
             known = pa.concat_arrays([known, *waiting]).unique()
             waiting = []
@@ -82,37 +98,40 @@ def _without_case(labels: pa.Array) -> pa.Array:
     return pa.array(map(folded, labels.tolist()), pa.string())
 
 
-def _as_they_look(labels: pa.Array) -> pa.Array | None:
+def _as_they_look(labels: pa.Array) -> pa.Array:
     """Put plain characters for no-break spaces, full-width letters and curly apostrophes."""
-    if bytes_of(labels).isascii():
-        return None
     return pc.replace_substring(pc.utf8_normalize(labels, "NFKD"), "\u2019", "'")
 
 
-def _with_one_key(labels: pa.Array, keys: pa.Array | None) -> list[str]:
-    """Return the first labels that share a key."""
-    if keys is None:
-        return []
+def _sharing_a_key(labels: pa.Array, keys: pa.Array) -> list[str]:
+    """Return the labels of the first key that several have, or none. Each label has one key."""
     codes = keys.dictionary_encode().indices.to_numpy()
-    shared = np.flatnonzero(np.bincount(codes) > 1)
-    return labels.filter(codes == shared[0]).tolist() if len(shared) else []
+    shared_codes = np.flatnonzero(np.bincount(codes) > 1)
+    if not len(shared_codes):
+        return []
+    return labels.filter(codes == shared_codes[0]).tolist()
 
 
-def _list_of(labels: pa.Array, alone: pa.Array) -> tuple[str, str] | None:
-    """Find a label with a separator, one of whose parts is a label by itself too."""
+def _find_list(labels: pa.Array, known: pa.Array) -> tuple[str, str] | None:
+    """Return the first label that has a `known` label as a part, and the separator in it."""
     data = bytes_of(labels)
     if not any(separator in data for separator in _SEPARATORS.encode()):
         return None
-    doubted = labels.filter(matching(labels, f"[{_SEPARATORS}]"))
-    parts = pc.split_pattern_regex(doubted, f"[{_SEPARATORS}]")
-    are_labels = as_mask(pc.is_in(pc.utf8_trim_whitespace(parts.flatten()), alone))
-    if not are_labels.any():
+    any_separator = f"[{_SEPARATORS}]"
+    doubted = labels.filter(matching(labels, any_separator))
+    lists = pc.split_pattern_regex(doubted, any_separator)
+    parts = pc.utf8_trim_whitespace(lists.flatten())
+    are_known = as_mask(pc.is_in(parts, known))
+    if not are_known.any():
         return None
-    label = doubted[pc.list_parent_indices(parts)[int(are_labels.argmax())].as_py()].as_py()
-    return label, re.findall(f"[{_SEPARATORS}]", label)[0]
+    first_known_part = int(are_known.argmax())
+    its_list = pc.list_parent_indices(lists)[first_known_part].as_py()
+    label = doubted[its_list].as_py()
+    return label, re.findall(any_separator, label)[0]
 
 
 def _first_place(chunks: Iterable[Parsed], label: str) -> str:
+    """Return the file and line where a label first appears, for a message."""
     for parsed in chunks:
         has_label = np.zeros(len(parsed), bool)
         for texts in filter(is_text, (parsed.source, parsed.target)):

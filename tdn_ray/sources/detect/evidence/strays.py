@@ -1,6 +1,8 @@
-"""Stray times in a file: a few rows far beyond all the others, as a mistyped year puts one.
+"""Finds stray times in a file: a few rows far beyond all the others, as a mistyped year puts one.
 
-A silence that is followed by real activity has more than a few rows after it.
+The few earliest and latest rows are *suspects*, and the times between them are the *usual* ones. A
+suspect is a stray if the *silence* between it and the usual times is too long. A silence that is
+followed by real activity has more than a few rows after it.
 """
 
 from typing import NamedTuple
@@ -13,21 +15,26 @@ from tdn_ray.model.interactions import TimeScale
 from tdn_ray.sources.parse.rows import Parsed
 
 _MOST_STRAYS = 100  # at each end of the times
-_MOST_IN_THEIR_PLACE = 3  # at the file's start or end, where real activity would be too
+_KEPT_ROWS = _MOST_STRAYS + 1  # at each end, so that the outermost usual time is among them
+_MOST_STRAYS_TOGETHER = 3  # at the file's start or end, where real activity would be too
 _SAMPLE_TIMES = 1 << 14
-_LEAST_OTHERS = 8  # rows that show what is usual
-_LEAST_DISTINCT = 5  # times that show the usual gaps
+_LEAST_USUAL_ROWS = 8  # it takes so many to show what is usual
+_LEAST_DISTINCT = 5  # fewer distinct times are too coarse to show the usual gaps
+_MEAN_GAPS_TO_THE_WIDEST = 10  # about, if rows come at random
+
+# A stray's silence is longer than each of these. The last two are for times that count from 1970.
 _SHARE_OF_SPAN = 0.5
 _TIMES_THE_WIDEST_GAP = 20
-_MEAN_GAPS_TO_THE_WIDEST = 10  # about, if rows come at random
-_LEAST_SILENCE = 7 * SECONDS_IN["d"]  # for dates
+_LEAST_SILENCE = 7 * SECONDS_IN["d"]
 _LEAST_SILENCE_IF_COARSE = 5 * 366 * SECONDS_IN["d"]
 
 
 class Stray(NamedTuple):
+    """A row whose time is in doubt. Such rows sort by their times."""
+
     time: float
     row: int  # among the good rows, from 0
-    where: str
+    where: str  # the file and the line, for a message
 
 
 class EarlierRows(NamedTuple):
@@ -43,26 +50,23 @@ class StrayTimes:
 
     def __init__(self, earlier: EarlierRows | None) -> None:
         self._earlier = earlier
-        self._count = 0
-        self._earliest: list[Stray] = []
+        self._count = 0  # of the rows so far
+        self._earliest: list[Stray] = []  # both lists are in order of time
         self._latest: list[Stray] = []
-        self._sample = np.empty(0)
+        self._sample = np.empty(0)  # the time of one row in every `_stride`
         self._stride = 1
 
     def add(self, parsed: Parsed, is_in_order: bool) -> None:
         """Take the next rows. If the file `is_in_order` so far, they need no sorting."""
         times = parsed.time
         order = np.arange(len(times)) if is_in_order else np.argsort(times, kind="stable")
-        if not is_in_order or len(self._earliest) <= _MOST_STRAYS:
-            earliest = self._rows(parsed, order[: _MOST_STRAYS + 1])
-            self._earliest = sorted([*self._earliest, *earliest])[: _MOST_STRAYS + 1]
-        latest = self._rows(parsed, order[-_MOST_STRAYS - 1 :])
-        self._latest = sorted([*self._latest, *latest])[-_MOST_STRAYS - 1 :]
-        self._sample = np.append(self._sample, times[-self._count % self._stride :: self._stride])
+        if not is_in_order or len(self._earliest) < _KEPT_ROWS:
+            earliest = self._suspects(parsed, order[:_KEPT_ROWS])
+            self._earliest = sorted(self._earliest + earliest)[:_KEPT_ROWS]
+        latest = self._suspects(parsed, order[-_KEPT_ROWS:])
+        self._latest = sorted(self._latest + latest)[-_KEPT_ROWS:]
+        self._add_to_sample(times)
         self._count += len(times)
-        while len(self._sample) > _SAMPLE_TIMES:
-            self._sample = self._sample[::2]
-            self._stride *= 2
 
     @property
     def middle_time(self) -> float | None:
@@ -73,70 +77,93 @@ class StrayTimes:
 
     def found(self, scale: TimeScale) -> list[Stray]:
         """Return the strays in the file's order. The `scale` is that of the middle time."""
-        earlier = self._earlier
-        count = self._count + (earlier.rows if earlier else 0)
-        if count <= _LEAST_OTHERS or not self._count:
+        all_rows = self._count
+        if self._earlier:
+            all_rows += self._earlier.rows
+        if all_rows <= _LEAST_USUAL_ROWS or not self._count:
             return []
-        few = min(max(_MOST_IN_THEIR_PLACE, count // 100), _MOST_STRAYS, count // 5)
-        early = [] if earlier else self._earliest[:few]
-        late = self._latest[-few:]
-        others = _Others(self._times_between(len(early), len(late)), scale)
-        while True:  # the usual times grow outwards, for as long as the next row is near
-            if late and others.admits(late[0].time):
+        suspects = _suspects_at_each_end(all_rows)
+        early = [] if self._earlier else self._earliest[:suspects]
+        late = self._latest[-suspects:]
+        usual = _UsualTimes(self._times_between(len(early), len(late)), scale)
+        while True:  # the usual times grow outwards, for as long as the next suspect is near
+            if late and usual.take_if_near(late[0].time):
                 late.pop(0)
-            elif early and others.admits(early[-1].time):
+            elif early and usual.take_if_near(early[-1].time):
                 early.pop()
             else:
                 break
-        strays = [*self._unless_activity(early), *self._unless_activity(late)]
+        strays = []
+        for rows in (early, late):
+            if not self._is_real_activity(rows):
+                strays += rows
         return sorted(strays, key=lambda stray: stray.row)
 
-    def _rows(self, parsed: Parsed, rows: Array) -> list[Stray]:
-        columns = zip(
-            parsed.time[rows].tolist(), rows.tolist(), parsed.places[rows].tolist(), strict=True
-        )
+    def _suspects(self, parsed: Parsed, positions: Array) -> list[Stray]:
+        """Return the rows at these positions of a chunk that has not been counted yet."""
+        times = parsed.time[positions].tolist()
+        places = parsed.places[positions].tolist()
         return [
-            Stray(time, self._count + row, f"{parsed.origin} {place}")
-            for time, row, place in columns
+            Stray(time, row=self._count + position, where=f"{parsed.origin} {place}")
+            for time, position, place in zip(times, positions.tolist(), places, strict=True)
         ]
 
-    def _times_between(self, early: int, late: int) -> Array:
-        """Return a sample of the times, less so many of the earliest and the latest."""
+    def _add_to_sample(self, times: Array) -> None:
+        """Sample a chunk that has not been counted yet. Halve the sample if it grows too large."""
+        first = -self._count % self._stride  # the next row whose number the stride divides
+        self._sample = np.append(self._sample, times[first :: self._stride])
+        while len(self._sample) > _SAMPLE_TIMES:
+            self._sample = self._sample[::2]
+            self._stride *= 2
+
+    def _times_between(self, early_count: int, late_count: int) -> Array:
+        """Return a sorted sample of the distinct times, less so many of the earliest and latest."""
         times = np.empty(0)
-        if early + late < self._count:
-            inner = [*self._earliest[early:], *self._latest[: len(self._latest) - late]]
-            times = np.append(self._sample, [each.time for each in inner])
-            first = self._earliest[early].time
-            last = self._latest[-late - 1].time
+        if early_count + late_count < self._count:
+            inner_early = self._earliest[early_count:]
+            inner_late = self._latest[: len(self._latest) - late_count]
+            times = np.append(self._sample, [row.time for row in inner_early + inner_late])
+            first = inner_early[0].time
+            last = inner_late[-1].time
             times = times[(times >= first) & (times <= last)]
         if earlier := self._earlier:
+            # Even gaps stand in for the earlier run's, each as wide as its widest would be.
             gaps = min(earlier.rows // _MEAN_GAPS_TO_THE_WIDEST, _SAMPLE_TIMES)
-            spread = np.linspace(earlier.first, earlier.last, gaps + 1)
-            times = np.append(times, [*spread, earlier.last])
+            evenly_spaced = np.linspace(earlier.first, earlier.last, gaps + 1)
+            times = np.append(times, [*evenly_spaced, earlier.last])
         return np.unique(times)
 
-    def _unless_activity(self, rows: list[Stray]) -> list[Stray]:
-        """Several rows that stand together at an end of the file are real."""
-        numbers = sorted(each.row for each in rows)
-        if len(numbers) <= _MOST_IN_THEIR_PLACE:
-            return rows
-        are_together = numbers[-1] - numbers[0] < len(numbers)
-        is_at_an_end = numbers[0] == 0 or numbers[-1] == self._count - 1
-        return [] if are_together and is_at_an_end else rows
+    def _is_real_activity(self, suspects: list[Stray]) -> bool:
+        """Return whether these are several rows that stand together at an end of the file."""
+        if len(suspects) <= _MOST_STRAYS_TOGETHER:
+            return False
+        first_row = min(suspect.row for suspect in suspects)
+        last_row = max(suspect.row for suspect in suspects)
+        are_together = last_row - first_row < len(suspects)
+        are_at_an_end = first_row == 0 or last_row == self._count - 1
+        return are_together and are_at_an_end
 
 
-class _Others:
+def _suspects_at_each_end(rows: int) -> int:
+    """Return a hundredth of the rows, or a few if that is less, but never over a fifth."""
+    wanted = max(_MOST_STRAYS_TOGETHER, rows // 100)
+    return min(wanted, _MOST_STRAYS, rows // 5)
+
+
+class _UsualTimes:
     """The times that are not in doubt."""
 
     def __init__(self, times: Array, scale: TimeScale) -> None:
+        """Start from some distinct times, in order."""
         self._first = float(times[0])
         self._last = float(times[-1])
         self._distinct = len(times)
         self._widest_gap = float(np.diff(times).max(initial=0))
+        # The seconds in a unit of time, or None if the times are plain numbers.
         self._tick = scale.tick if scale.counts_from_1970(times[-1:]) else None
 
-    def admits(self, time: float) -> bool:
-        """Whether this time is near enough. If so, it is one of them from now on."""
+    def take_if_near(self, time: float) -> bool:
+        """Return whether a time is near enough to the usual ones. If so, it becomes one of them."""
         gap = max(time - self._last, self._first - time)
         if gap > self._longest_silence():
             return False
@@ -148,10 +175,11 @@ class _Others:
         return True
 
     def _longest_silence(self) -> float:
+        """Return the longest gap that could lie between the usual times and a real row."""
         span = self._last - self._first
-        usual = max(_SHARE_OF_SPAN * span, _TIMES_THE_WIDEST_GAP * self._widest_gap)
+        by_own_gaps = max(_SHARE_OF_SPAN * span, _TIMES_THE_WIDEST_GAP * self._widest_gap)
         is_coarse = self._distinct < _LEAST_DISTINCT
         if not self._tick:
-            return np.inf if is_coarse else usual
-        least = _LEAST_SILENCE_IF_COARSE if is_coarse else _LEAST_SILENCE
-        return max(usual, float(least / self._tick))
+            return np.inf if is_coarse else by_own_gaps
+        least_seconds = _LEAST_SILENCE_IF_COARSE if is_coarse else _LEAST_SILENCE
+        return max(by_own_gaps, float(least_seconds / self._tick))

@@ -1,4 +1,4 @@
-"""The unit of times that are numbers, as their size shows it."""
+"""Infers the unit of times that are numbers, from their size."""
 
 import numpy as np
 
@@ -18,35 +18,45 @@ _UNIT_NAMES = {
     "ns": "nanoseconds",
 }
 _DIGIT_FORMATS = ("%Y%m%d", "%Y%m%d%H", "%Y%m%d%H%M", "%y%m%d%H%M%S", "%Y%m%d%H%M%S")
+_DIGIT_DATE_RANGE = (1e7, 1e14)  # those formats write from 8 to 14 digits
 
 
 class TimeUnit:
-    """Learns the unit from good times, unless it is `stated`."""
+    """Learns the unit from good times, unless `--time-unit` has `stated` it."""
 
     def __init__(self, stated: str | None, found: TimeFindings) -> None:
         self.stated = stated
         self._least = found.least
         self._most = found.most
+        # For each unit in which some time is a likely date, the first row with such a time.
         self._first_in_unit = dict(found.first_in_unit)
 
     def added_to(self, found: TimeFindings) -> TimeFindings:
+        """Return the findings, with what has been learned here."""
         units = tuple(self._first_in_unit.items())
         return found._replace(least=float(self._least), most=float(self._most), first_in_unit=units)
 
     def note_range(self, times: Array) -> None:
+        """Note the least and the greatest of these times."""
         if len(times):
             self._least = min(self._least, times.min())
             self._most = max(self._most, times.max())
 
     def learn(self, times: Array, places: Array, place_name: str) -> None:
+        """Note the range of these times, and the first row that seems to count in each unit."""
         self.note_range(times)
         for unit, (least, beyond) in EPOCH_RANGES.items():
-            if unit not in self._first_in_unit and self._most >= least and self._least < beyond:
-                for row in np.flatnonzero((times >= least) & (times < beyond))[:1]:
-                    self._first_in_unit[unit] = f"{place_name} {places[row]} ({times[row]})"
+            may_have_some = self._most >= least and self._least < beyond
+            if unit in self._first_in_unit or not may_have_some:
+                continue
+            rows = np.flatnonzero((times >= least) & (times < beyond))
+            if len(rows):
+                first = rows[0]
+                self._first_in_unit[unit] = f"{place_name} {places[first]} ({times[first]})"
 
     @property
     def scale(self) -> TimeScale:
+        """What the times so far mean, or else why their unit is in doubt."""
         if doubt := self._doubt():
             return TimeScale(doubt=doubt)
         return TimeScale(tick=SECONDS_IN[self._unit])
@@ -84,6 +94,7 @@ class TimeUnit:
 
     @property
     def _unit(self) -> str:
+        """The unit that was stated, or else the first that was seen, or else seconds."""
         return self.stated or next(iter(self._first_in_unit), "s")
 
     def _doubt(self) -> str | None:
@@ -97,17 +108,25 @@ class TimeUnit:
             return f"the input seems to have mixed time units: {' and '.join(cases)}"
         if digits := self._digit_format():
             return f"they may be dates written as digits (--time-format {digits})"
-        if self._most >= EPOCH_RANGES[self._unit][1]:
+        _, beyond = EPOCH_RANGES[self._unit]
+        if self._most >= beyond:
             return f"{self._most:.0f} is not a likely time in any unit"
-        least, most = SPREADSHEET_RANGE
-        if least <= self._least <= self._most <= most:
+        first_day, last_day = SPREADSHEET_RANGE
+        if self._has_times and self._least >= first_day and self._most <= last_day:
             return "they may be spreadsheet day numbers (--time-format spreadsheet)"
         return None
 
+    @property
+    def _has_times(self) -> bool:
+        return self._least <= self._most  # they start at infinity and minus infinity
+
     def _digit_format(self) -> str | None:
-        """Return the format in which both the first time and the last spell a date."""
-        if not 1e7 < self._least <= self._most < 1e14:
+        """Return the format in which both the least time and the greatest spell a date."""
+        too_small, too_large = _DIGIT_DATE_RANGE
+        if not (self._has_times and self._least > too_small and self._most < too_large):
             return None
-        ends = [f"{self._least:.0f}", f"{self._most:.0f}"]
-        fitting = (each for each in _DIGIT_FORMATS if all(is_written_as(x, each) for x in ends))
-        return next(fitting, None)
+        texts = [f"{self._least:.0f}", f"{self._most:.0f}"]
+        for digit_format in _DIGIT_FORMATS:
+            if all(is_written_as(text, digit_format) for text in texts):
+                return digit_format
+        return None

@@ -1,4 +1,7 @@
-"""Finding the table in the first lines of a text: its dialect, its header and where it starts."""
+"""Finds the table in the first lines of a text: its dialect, its header and where it starts.
+
+A *record* is a line, or several lines if a quoted field runs over them. Lines are numbered from 0.
+"""
 
 import re
 from collections import Counter
@@ -9,7 +12,7 @@ from tdn_ray.sources.detect.conventions import MATRIX_MARKET
 from tdn_ray.sources.detect.text.header import Records, find_header, names_both_ends
 from tdn_ray.sources.detect.text.other_formats import refuse_by_opening, refuse_by_shape
 from tdn_ray.sources.detect.text.sniffing import proposed_dialect
-from tdn_ray.sources.formats.dialect import COMMENT, Dialect, Layout
+from tdn_ray.sources.formats.dialect import Dialect, Layout, is_comment, without_empty_end
 from tdn_ray.sources.options import DELIMITERS, WHITESPACE, ReadOptions
 from tdn_ray.sources.values.shapes import is_time, mostly
 from tdn_ray.system.notices import InputError
@@ -23,55 +26,75 @@ LayoutFinder: TypeAlias = Callable[[list[str], ReadOptions], Layout]
 class _Merit(NamedTuple):
     """How well a dialect fits. An earlier field outweighs all the later ones."""
 
-    has_columns: bool
-    has_wanted_names: bool
+    has_columns: bool  # more than one
+    has_wanted_names: bool  # its header has all the columns that the options name
     is_named_and_whole: bool  # its header names both ends, and every other record is a row
-    has_time: bool
-    is_named: bool
-    whole_rows: int
+    has_time: bool  # most rows have a number or a date
+    is_named: bool  # its header names both ends
+    whole_rows: int  # those with the table's width, and the header
+
+
+class _Trial(NamedTuple):
+    merit: _Merit
+    layout: Layout
 
 
 def without_hint(lines: list[str]) -> tuple[list[str], str | None]:
-    """Return the lines and the delimiter that Excel may name in the first, which is then blank."""
+    """Return the lines, and the delimiter if the first is Excel's hint, such as `sep=;`.
+
+    The hint's line is made blank, so that the others keep their numbers.
+    """
     hint = re.fullmatch('"?sep=(.)"?', lines[0]) if lines else None
-    return (["", *lines[1:]], hint[1]) if hint else (lines, None)
+    if not hint:
+        return lines, None
+    return ["", *lines[1:]], hint[1]
 
 
 def find_layout(lines: list[str], options: ReadOptions) -> Layout:
+    """Return the layout of a table of interactions, in the dialect that fits its lines best."""
     lines, hinted = without_hint(lines)
     refuse_by_opening(lines)
-    given = options.delimiter or hinted
-    for rule in (_matrix_market,) if given else (_matrix_market, _movielens, _jodie):
-        if layout := rule(lines):
-            return layout
-    trials = [_tried(lines, dialect, options) for dialect in _dialects(lines, given, options)]
-    _, layout = max(trials, key=lambda trial: trial[0])
+    given_delimiter = options.delimiter or hinted
+    known = _matrix_market(lines)
+    if not known and not given_delimiter:
+        known = _movielens(lines) or _jodie(lines)
+    if known:
+        return known
+    dialects = _dialects_to_try(lines, given_delimiter, options)
+    trials = [_try_dialect(lines, dialect, options) for dialect in dialects]
+    layout = max(trials, key=lambda trial: trial.merit).layout
     if options.source is None and options.target is None and not options.header_words:
         refuse_by_shape(layout)
     return layout
 
 
-def _dialects(lines: list[str], given: str | None, options: ReadOptions) -> list[Dialect]:
-    """Return those to try. Of equals the first wins, so that is the sniffer's proposal.
+def _dialects_to_try(
+    lines: list[str], given_delimiter: str | None, options: ReadOptions
+) -> list[Dialect]:
+    """Return the dialects to try. Of equals the first wins, so the sniffer's proposal is first.
 
     The sniffer knows nothing of whitespace, and one bad row can mislead it. So the usual
     delimiters are tried too. Whitespace, which splits names and dates, is the last.
     """
-    usual = [Dialect(each, options.quote) for each in ([given] if given else DELIMITERS.values())]
-    proposal = None if given and options.quote else proposed_dialect(lines)
-    if not proposal or proposal.delimiter not in [each.delimiter for each in usual]:
+    delimiters = [given_delimiter] if given_delimiter else list(DELIMITERS.values())
+    usual = [Dialect(delimiter, options.quote) for delimiter in delimiters]
+    if given_delimiter and options.quote:
+        return usual
+    proposal = proposed_dialect(lines)
+    if not proposal or proposal.delimiter not in delimiters:
         return usual
     if options.quote or not options.infers:
         proposal = proposal._replace(stated_quote=options.quote)
-    return [*dict.fromkeys([proposal, *usual])]
+    return [proposal, *(dialect for dialect in usual if dialect != proposal)]
 
 
-def _tried(lines: list[str], dialect: Dialect, options: ReadOptions) -> tuple[_Merit, Layout]:
+def _try_dialect(lines: list[str], dialect: Dialect, options: ReadOptions) -> _Trial:
+    """Return the layout that the lines have in a dialect, and how well that fits."""
     records = _records(lines, dialect)
     layout = find_header(lines, records, dialect, options)
     rows = [row for row in layout.rows if len(row) == layout.width]
     names = layout.names or []
-    whole_rows = len(rows) + bool(names)
+    whole_rows = len(rows) + 1 if names else len(rows)
     is_named = names_both_ends(names, layout.rows)
     wanted = {name.casefold() for name in options.column_names()}
     merit = _Merit(
@@ -82,38 +105,46 @@ def _tried(lines: list[str], dialect: Dialect, options: ReadOptions) -> tuple[_M
         is_named=is_named,
         whole_rows=whole_rows,
     )
-    return merit, layout
+    return _Trial(merit, layout)
 
 
 def _records(lines: list[str], dialect: Dialect) -> Records:
     """Split the records. Empty fields at the end of one count only as far as the table goes."""
     texts = dict(_record_texts(lines, dialect))
-    whole = {number: dialect.fields(text) for number, text in texts.items()}
-    filled = {number: _without_empty_end(row) for number, row in whole.items() if any(row)}
-    widths = Counter(len(row) for row in reversed(filled.values()))
-    usual = max(widths, key=lambda each: (widths[each], each), default=0)
-    width = usual
-    for wider in sorted(each for each in widths if each > usual):
-        if 2 * sum(len(whole[number]) >= wider for number in filled) > len(filled):
-            width = wider
+    untrimmed = {}
+    trimmed = {}  # without the empty fields at their ends
+    for number, text in texts.items():
+        row = dialect.fields(text)
+        if any(row):
+            untrimmed[number] = row
+            trimmed[number] = without_empty_end(row)
+
+    widths = Counter(map(len, trimmed.values()))
+    commonest = max(widths, key=lambda width: (widths[width], width), default=0)
+    # The last columns may be empty in most rows. They count if some row fills them, and most rows
+    # have fields for them.
+    table_width = commonest
+    for wider in sorted(width for width in widths if width > commonest):
+        rows_wide_enough = sum(len(row) >= wider for row in untrimmed.values())
+        if 2 * rows_wide_enough > len(untrimmed):
+            table_width = wider
+
     fields = {}
-    for number, row in filled.items():
-        is_full = usual <= len(row) < width <= len(whole[number])
-        fields[number] = whole[number][:width] if is_full else row
-    return Records(texts, fields, width)
-
-
-def _without_empty_end(row: list[str]) -> list[str]:
-    last = max(column for column, field in enumerate(row) if field)
-    return row[: last + 1]
+    for number, row in trimmed.items():
+        lacks_only_such_columns = commonest <= len(row) < table_width
+        if lacks_only_such_columns and len(untrimmed[number]) >= table_width:
+            fields[number] = untrimmed[number][:table_width]
+        else:
+            fields[number] = row
+    return Records(texts, fields, table_width)
 
 
 def _record_texts(lines: list[str], dialect: Dialect) -> Iterator[tuple[int, str]]:
-    """Yield each with its first line's number. A quoted field may run over several lines."""
+    """Yield the number of each record's first line, and its text. Comments are left out."""
     number = 0
     while number < len(lines):
         length = 1
-        if not re.match(COMMENT, lines[number].lstrip()):
+        if not is_comment(lines[number]):
             if dialect.has_quotes(lines[number]):
                 length = dialect.lines_in_record(lines[number : number + _MOST_LINES_A_RECORD])
             yield number, "\n".join(lines[number : number + length])
@@ -121,28 +152,38 @@ def _record_texts(lines: list[str], dialect: Dialect) -> Iterator[tuple[int, str
 
 
 def _matrix_market(lines: list[str]) -> Layout | None:
-    """The first line that is no comment gives the matrix's size."""
+    """Return the layout of a Matrix Market file, or None if the text is not one."""
     if not lines or not re.match(MATRIX_MARKET, lines[0]):
         return None
     if "coordinate" not in lines[0].lower():
         raise InputError("This Matrix Market file is a dense array. Save it as a sparse matrix.")
-    numbers = [number for number, line in enumerate(lines) if line.strip()[:1] not in "%"]
-    if numbers and len(lines[numbers[0]].split()) == 2:  # some have it as their last comment
-        numbers.insert(0, numbers[0] - 1)
-    rows = [lines[number].split() for number in numbers[1:]]
-    start = numbers[0] + 1 if numbers else len(lines)
-    return Layout(Dialect(WHITESPACE), None, start, rows, len(rows[0]) if rows else 0)
+    data_lines = [
+        number
+        for number, line in enumerate(lines)
+        if line.strip() and not line.strip().startswith("%")
+    ]
+    if not data_lines:
+        return Layout(Dialect(WHITESPACE), names=None, start=len(lines), rows=[], width=0)
+    # The first of them has the matrix's three sizes, unless the file has those as its last comment.
+    first = data_lines[0]
+    start = first if len(lines[first].split()) == 2 else first + 1
+    rows = [lines[number].split() for number in data_lines if number >= start]
+    width = len(rows[0]) if rows else 0
+    return Layout(Dialect(WHITESPACE), names=None, start=start, rows=rows, width=width)
 
 
 def _movielens(lines: list[str]) -> Layout | None:
+    """Return the layout of MovieLens's `1::1193::5::978300760`, or None if the text is not so."""
     if not mostly(bool(re.fullmatch(r"\d+(?:::[\d.]+){2,}", line)) for line in lines):
         return None
     rows = [line.split(_DOUBLE_COLON) for line in lines if line]
-    return Layout(Dialect(_DOUBLE_COLON, "none"), None, 0, rows, max(map(len, rows)))
+    dialect = Dialect(_DOUBLE_COLON, stated_quote="none")
+    return Layout(dialect, names=None, start=0, rows=rows, width=max(map(len, rows)))
 
 
 def _jodie(lines: list[str]) -> Layout | None:
+    """Return the layout of JODIE's data sets, whose last name stands for many fields, or None."""
     if not lines or not lines[0].endswith(",comma_separated_list_of_features"):
         return None
     names, *rows = (line.split(",") for line in lines if line)
-    return Layout(Dialect(","), names, 1, rows, len(names), is_ragged=True)
+    return Layout(Dialect(","), names, start=1, rows=rows, width=len(names), is_ragged=True)

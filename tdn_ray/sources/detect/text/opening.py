@@ -1,10 +1,13 @@
-"""A text as a table: telling its format from its first lines, and keeping our place in it."""
+"""Opens a text as a table, in the format that its first lines show.
+
+The *head* is the lines by which the format is told. The *body* is all the lines, as they arrive.
+"""
 
 import itertools
 import re
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from tdn_ray.sources.bad_rows import BadRows
 from tdn_ray.sources.detect.text.layout import LayoutFinder
@@ -18,64 +21,95 @@ from tdn_ray.sources.transport.decoding import IDLE, DecoderState, Lines
 from tdn_ray.sources.values.shapes import is_time, mostly
 from tdn_ray.system.notices import InputError
 
+_MOST_LINES = 10 * SAMPLE_ROWS  # that are looked at, since many may be comments above the sample
 _MOST_SAMPLE_CHARACTERS = 1 << 22
+# A line that is in quotes from end to end, with a delimiter inside.
 _QUOTED_LINE = re.compile(r'"(?:[^"]|"")*[,;|\t](?:[^"]|"")*"')
 
 
 class TextPosition(NamedTuple):
+    """A place in a text from which a later run can go on reading."""
+
     file: FilePosition
     decoder: DecoderState
     head: str  # the lines by which the format was told, so that it is told alike again
 
 
 class TextInput:
+    """Makes a table of a text's lines. It keeps the `head`, which a checkpoint stores."""
+
     def __init__(
         self, options: ReadOptions, layout_of: LayoutFinder, bad_rows: BadRows, is_live: bool
     ) -> None:
-        self._options, self._layout_of = options, layout_of
-        self._bad_rows, self._is_live = bad_rows, is_live
         self.head = ""
+        self._options = options
+        self._layout_of = layout_of
+        self._bad_rows = bad_rows
+        self._is_live = is_live
 
-    def table(self, body: Iterator[Lines], head: str | None, **dialect: Any) -> Table:
-        """Give the `head` of an earlier reading, if these lines do not start at the top."""
-        text, body = ("", body) if head else self._opening(body)
-        lines, name = _first_lines(head or text), self._bad_rows.name
-        comments = sum(1 for _ in itertools.takewhile(lambda line: line[:1] in "#%", lines))
-        lines = lines[: comments + SAMPLE_ROWS]
+    def table(
+        self,
+        body: Iterator[Lines],
+        head: str | None,
+        *,
+        delimiter: str | None = None,
+        quote: str | None = None,
+    ) -> Table:
+        """Return the table that the lines hold.
+
+        Give the `head` of an earlier reading, if the body does not start at the top. A `delimiter`
+        or a `quote` takes the place of the option.
+        """
+        opening = ""  # the text that has been taken from the body, and must be put back
+        if not head:
+            opening, body = self._take_opening(body)
+        lines = _head_lines(head or opening)
         self.head = "".join(f"{line}\n" for line in lines)
-        if line_format := objects.line_format_of(lines, name):
-            body = itertools.chain([Lines(text, 1)], body)
+
+        if line_format := objects.line_format_of(lines, self._bad_rows.name):
+            body = itertools.chain([Lines(opening, first=1)], body)
             return objects.ObjectLines(line_format, lines, body, self._bad_rows, self._options)
-        options = replace(self._options, **dialect)
+        options = replace(
+            self._options,
+            delimiter=delimiter or self._options.delimiter,
+            quote=quote or self._options.quote,
+        )
+        return self._delimited_table(lines, opening, body, options)
+
+    def _delimited_table(
+        self, lines: list[str], opening: str, body: Iterator[Lines], options: ReadOptions
+    ) -> Table:
+        """Return the table that the head's `lines` show, with the rows of the opening and body."""
         try:
             layout = self._layout_of(lines, options)
         except OtherFormatError as error:
-            raise InputError(f"{name} {error}") from None
-        if text:
-            first = Lines(text.split("\n", layout.start)[-1], layout.start + 1)
-            body = itertools.chain([first], body)
+            raise InputError(f"{self._bad_rows.name} {error}") from None
+        if opening:
+            from_first_row = opening.split("\n", layout.start)[-1]
+            body = itertools.chain([Lines(from_first_row, first=layout.start + 1)], body)
         table = DelimitedText(layout, lines[: layout.start], body, self._bad_rows, self._is_live)
         table.has_quoted_lines = mostly(
             bool(_QUOTED_LINE.fullmatch(line)) for line in lines[layout.start :] if line
         )
         return table
 
-    def _opening(self, body: Iterator[Lines]) -> tuple[str, Iterator[Lines]]:
-        """Enough text to tell the format by, and the lines after it."""
+    def _take_opening(self, body: Iterator[Lines]) -> tuple[str, Iterator[Lines]]:
+        """Take enough text from the body to tell the format by. Return it, and the rest."""
         text = ""
         for lines in body:
             text += lines.text
             head = _first_lines(text)
-            if len(head) >= 10 * SAMPLE_ROWS or len(text) > _MOST_SAMPLE_CHARACTERS:
+            if len(head) >= _MOST_LINES or len(text) > _MOST_SAMPLE_CHARACTERS:
                 break
             if self._bad_rows.must_stop:  # the line at fault may be endless
                 break
-            if not lines.text and self._shows_a_row(head):
+            is_idle = not lines.text
+            if is_idle and self._shows_format(head):  # a live input must not wait for a sample
                 return text, itertools.chain([IDLE], body)
         return text, body
 
-    def _shows_a_row(self, head: list[str]) -> bool:
-        """A live input must not wait for a sample, but a lone line of words may be a header."""
+    def _shows_format(self, head: list[str]) -> bool:
+        """Return whether these few lines are enough to go by. One sure row is enough."""
         if objects.is_json(head, self._bad_rows.name):
             return True
         try:
@@ -83,10 +117,19 @@ class TextInput:
         except OtherFormatError:
             return True
         may_be_header = len(layout.rows) == 1 and not layout.names and self._options.header is None
-        if may_be_header and layout.width > 2 and self._options.time != "none":
+        should_have_time = layout.width > 2 and self._options.time != "none"
+        if may_be_header and should_have_time:
             return any(map(is_time, layout.rows[0]))
         return any(len(row) == layout.width for row in layout.rows)
 
 
 def _first_lines(text: str) -> list[str]:
-    return text.split("\n", 10 * SAMPLE_ROWS)[:-1]
+    """Return the whole lines at the start of a text."""
+    return text.split("\n", _MOST_LINES)[:-1]
+
+
+def _head_lines(text: str) -> list[str]:
+    """Return the comments and blank lines at the start of a text, and a sample's lines after."""
+    lines = _first_lines(text)
+    comments = list(itertools.takewhile(lambda line: line[:1] in ("#", "%", ""), lines))
+    return lines[: len(comments) + SAMPLE_ROWS]

@@ -1,4 +1,4 @@
-"""Texts that would pass for tables of edges, and are something else."""
+"""Refuses texts that would pass for tables of edges, and are something else."""
 
 import re
 from collections import Counter
@@ -7,6 +7,7 @@ from tdn_ray.sources.formats.dialect import Layout
 from tdn_ray.sources.values.shapes import is_moment, is_number, is_time
 from tdn_ray.system.notices import InputError
 
+# How each format begins, once blank lines and comments are left out.
 _OPENINGS = {
     "GDF": r"(?:node|edge)def>",
     "Pajek": r"\*(?:network|vertices|arcs|edges)\b",
@@ -19,7 +20,10 @@ _OPENINGS = {
     "XML or HTML": r"<(?:\?xml|!doctype|html)\b",
 }
 _MAILBOX = r"(?:From \S+ .*\n)(?:[\w-]+: .*\n)"
+_COMMENT = re.compile(r"\s*(?:[#%]|//|/\*)")
+_OPENING_LINES = 100
 _LEAST_MATRIX = 3  # nodes
+_ROWS_TO_SHOW_MATRIX = 100  # of a matrix that has more rows than the sample
 _AS_EDGES = "Give a row to each edge, as networkx's write_edgelist does."
 
 
@@ -29,10 +33,8 @@ class OtherFormatError(InputError):
 
 def refuse_by_opening(lines: list[str]) -> None:
     """Refuse the formats whose lists of nodes, or whose headers, would be taken for edges."""
-    filled = [
-        x.strip() for x in lines[:100] if x.strip() and not re.match(r"\s*(?:[#%]|//|/\*)", x)
-    ]
-    text = "".join(f"{line}\n" for line in filled)
+    filled = [line for line in lines[:_OPENING_LINES] if line.strip() and not _COMMENT.match(line)]
+    text = "".join(f"{line.strip()}\n" for line in filled)
     if re.match(_MAILBOX, text):
         raise OtherFormatError(
             "is a mailbox (mbox), which tdn-ray does not read. Export its From, To and Date "
@@ -60,38 +62,48 @@ def refuse_by_shape(layout: Layout) -> None:
 
 
 def _is_tgf(lines: list[str]) -> bool:
-    """Whether the lines number and name some nodes, and a lone # parts those from the edges."""
-    nodes = [line.split() for line in lines[: lines.index("#")]] if "#" in lines else []
-    are_numbered = all(node[:1] == [str(number)] for number, node in enumerate(nodes, 1))
-    return len(nodes) > 1 and are_numbered and not any(x[-1].isdigit() for x in nodes if x[1:])
+    """Return whether the lines begin with numbered nodes, and then a lone #."""
+    if "#" not in lines:
+        return False
+    nodes = [line.split() for line in lines[: lines.index("#")]]
+    for number, words in enumerate(nodes, 1):
+        if not words or words[0] != str(number):
+            return False
+        if len(words) > 1 and words[-1].isdigit():  # it is an edge, and no node's name
+            return False
+    return len(nodes) > 1
 
 
 def _is_matrix(layout: Layout) -> bool:
-    """Whether the first row names the rows below it, or else the table is a square of 0 and 1."""
-    first, *rows = [layout.names or [], *layout.rows] if layout.names else layout.rows or [[]]
-    if len(rows) < _LEAST_MATRIX - 1:
+    """Return whether the first row names the rows below it, or the table is a square of 0 and 1."""
+    table = [layout.names, *layout.rows] if layout.names else layout.rows
+    if len(table) < _LEAST_MATRIX:
         return False
-    nodes = [row[0] for row in rows]
-    has_named_rows = len(first) > _LEAST_MATRIX and nodes == first[1 : len(nodes) + 1]
-    if has_named_rows:
+    first, *rows = table
+    if len(first) <= _LEAST_MATRIX:
+        return False
+    row_names = [row[0] for row in rows]
+    if row_names == first[1 : len(rows) + 1]:
         return all(is_number(cell) for row in rows for cell in row[1:] if cell)
-    square = [first, *rows]
-    has_fitting_width = len(first) == len(square) or len(first) > len(square) >= 100
-    are_bits = all(cell in ("0", "1", "0.0", "1.0") for row in square for cell in row)
-    return len(first) > _LEAST_MATRIX and has_fitting_width and are_bits
+    is_square = len(first) == len(table)
+    is_top_of_square = len(first) > len(table) and len(table) >= _ROWS_TO_SHOW_MATRIX
+    are_bits = all(cell in ("0", "1", "0.0", "1.0") for row in table for cell in row)
+    return (is_square or is_top_of_square) and are_bits
 
 
 def _is_adjacency_list(layout: Layout) -> bool:
-    """Whether rows of many widths have further nodes after their second."""
+    """Return whether rows of many widths have further nodes after their second field."""
     rows = [row for row in layout.rows if len(row) > 1]
     widths = Counter(map(len, rows))
     if layout.names or len(widths) < 2:
         return False
-    usual, count = widths.most_common(1)[0]
-    ends = {cell for row in rows for cell in row[:2]}
+    nodes = {cell for row in rows for cell in row[:2]}
     further = [cell for row in rows for cell in row[2:]]
-    if any(map(is_moment, further)) or not ends & set(further):
+    if any(map(is_moment, further)) or nodes.isdisjoint(further):
         return False
-    if any(map(is_time, further)):  # they may be small times or weights
-        return len(widths) > 2 and count < 0.6 * len(rows)
-    return count < 0.9 * len(rows) and (len(widths) > 2 or max(widths) > usual + 1)
+    [(usual_width, usual_rows)] = widths.most_common(1)
+    has_many_widths = len(widths) > 2
+    if any(map(is_time, further)):  # they may be small times or weights, so ask for more evidence
+        return has_many_widths and usual_rows < 0.6 * len(rows)
+    has_far_wider_rows = max(widths) > usual_width + 1
+    return (has_many_widths or has_far_wider_rows) and usual_rows < 0.9 * len(rows)

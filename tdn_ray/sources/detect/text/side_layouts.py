@@ -1,70 +1,97 @@
-"""The layouts of the side files: a table of weights, and a list of labels."""
+"""Finds the layouts of the side files: a table of weights, and a list of labels."""
 
 import re
 
 from tdn_ray.sources.detect.text.layout import without_hint
-from tdn_ray.sources.formats.dialect import COMMENT, Dialect, Layout
+from tdn_ray.sources.formats.dialect import Dialect, Layout, is_comment
 from tdn_ray.sources.options import DELIMITERS, ReadOptions
 from tdn_ray.sources.values.shapes import is_missing, is_number
 
 NODE_NAMES = ("node", "label", "id", "name", "user", "account")
 WEIGHT_NAMES = ("weight", "weights", "w")
-_NO_DELIMITER = "\x1f"
+_NO_DELIMITER = "\x1f"  # a character that no line is expected to have
 
 
 def weights_layout(lines: list[str], options: ReadOptions) -> Layout:
+    """Return the layout of a table of nodes and their weights, which may have a header."""
     lines, hinted = without_hint(lines)
     given = options.delimiter or hinted
-    tables = {each: _rows(lines, each) for each in ([given] if given else DELIMITERS.values())}
-    delimiter = max(tables, key=lambda each: _merit(list(tables[each].values())))
-    numbers, rows = list(tables[delimiter]), list(tables[delimiter].values())
-    # Lines with one cell are a title only above a header. Otherwise they are bad rows.
-    top = next((position for position, row in enumerate(rows) if len(row) > 1), None)
-    if top is not None and _is_header(rows[top]) and (not top or has_usual_name(rows[top])):
-        return Layout(
-            Dialect(delimiter), rows[top], numbers[top] + 1, rows[top + 1 :], len(rows[top])
-        )
-    return Layout(Dialect(delimiter), None, int(bool(hinted)), rows, 2)
+    delimiters = [given] if given else list(DELIMITERS.values())
+    delimiter = max(delimiters, key=lambda delimiter: _merit(lines, delimiter))
+    dialect = Dialect(delimiter)
+    rows_by_line = _rows_by_line(lines, delimiter)
+    rows = list(rows_by_line.values())
+    header = _position_of_header(rows)
+    if header is None:
+        return Layout(dialect, names=None, start=1 if hinted else 0, rows=rows, width=2)
+    names = rows[header]
+    header_line = list(rows_by_line)[header]
+    return Layout(dialect, names, start=header_line + 1, rows=rows[header + 1 :], width=len(names))
 
 
 def labels_layout(lines: list[str], options: ReadOptions) -> Layout:
-    """A label may hold any delimiter, unless one ends every line, as a spreadsheet's can."""
+    """Return the layout of a list with a label on each line.
+
+    A label may hold any delimiter, unless one ends every line, as a spreadsheet's can.
+    """
     lines, hinted = without_hint(lines)
+    delimiter = options.delimiter or hinted or _trailing_delimiter(lines) or _NO_DELIMITER
+    rows = list(_rows_by_line(lines, delimiter).values())
+    return Layout(Dialect(delimiter), names=None, start=1 if hinted else 0, rows=rows, width=1)
+
+
+def has_usual_name(names: list[str]) -> bool:
+    """Return whether any of the names is usual for a column of nodes or of weights."""
+    return any(name.casefold() in NODE_NAMES + WEIGHT_NAMES for name in names)
+
+
+def _trailing_delimiter(lines: list[str]) -> str | None:
     filled = [line.strip() for line in lines if line.strip()]
-    trailing = (each for each in ",;" if filled and all(line.endswith(each) for line in filled))
-    delimiter = options.delimiter or hinted or next(trailing, _NO_DELIMITER)
-    return Layout(
-        Dialect(delimiter), None, int(bool(hinted)), list(_rows(lines, delimiter).values()), 1
-    )
+    for delimiter in ",;":
+        if filled and all(line.endswith(delimiter) for line in filled):
+            return delimiter
+    return None
 
 
-def _rows(lines: list[str], delimiter: str) -> dict[int, list[str]]:
-    return {
-        number: fields
-        for number, line in enumerate(lines)
-        if not re.match(COMMENT, line.lstrip()) and (fields := Dialect(delimiter).split(line))
-    }
+def _rows_by_line(lines: list[str], delimiter: str) -> dict[int, list[str]]:
+    """Return the fields of each line that is not blank or a comment, by its number from 0."""
+    dialect = Dialect(delimiter)
+    rows = {}
+    for number, line in enumerate(lines):
+        if is_comment(line):
+            continue
+        if fields := dialect.split(line):
+            rows[number] = fields
+    return rows
 
 
-def _merit(rows: list[list[str]]) -> tuple[int, int]:
-    split = [row for row in rows if len(row) > 1]
-    return sum(any(map(is_number, row)) for row in split), len(split)
+def _merit(lines: list[str], delimiter: str) -> tuple[int, int]:
+    """Count the lines that a delimiter splits: those that then have a number, and all of them."""
+    split = [row for row in _rows_by_line(lines, delimiter).values() if len(row) > 1]
+    with_numbers = [row for row in split if any(map(is_number, row))]
+    return len(with_numbers), len(split)
+
+
+def _position_of_header(rows: list[list[str]]) -> int | None:
+    """Return the position of the first row that has several cells, if that row is a header."""
+    for position, row in enumerate(rows):
+        if len(row) > 1:
+            # Lines with one cell are a title only above a usual header. If not, they are bad rows.
+            is_in_place = position == 0 or has_usual_name(row)
+            return position if is_in_place and _is_header(row) else None
+    return None
 
 
 def _is_header(row: list[str]) -> bool:
-    """A row whose weight is missing or mistyped must not pass for one."""
+    """Return whether a row names the columns. One whose weight is missing or mistyped does not."""
     if row == ["", "0"]:  # a pandas Series with no names
         return True
     names = [cell for cell in row if cell]
-    if any(is_number(x) or is_missing(x) or _is_no_word(x) for x in names):
+    if any(is_number(name) or is_missing(name) or _is_no_word(name) for name in names):
         return False
     return has_usual_name(names) or not any(name[0].isdigit() for name in names)
 
 
-def has_usual_name(names: list[str]) -> bool:
-    return any(name.casefold() in NODE_NAMES + WEIGHT_NAMES for name in names)
-
-
 def _is_no_word(cell: str) -> bool:
-    """Such as `$5`, `(5)`, or a spreadsheet's `#DIV/0!`."""
+    """Return whether a cell is such as `$5`, `(5)`, or a spreadsheet's `#DIV/0!`."""
     return not any(map(str.isalpha, cell)) or bool(re.fullmatch("#.*[!?]", cell))

@@ -1,16 +1,17 @@
-"""Asking DuckDB's sniffer for the dialect of a text."""
+"""Asks DuckDB's sniffer for the dialect of a text."""
 
 import csv
 import re
 from contextlib import closing
 from functools import lru_cache
 
-from tdn_ray.sources.formats.dialect import Dialect
+from tdn_ray.sources.formats.dialect import Dialect, ends_in_open_quote
 from tdn_ray.sources.formats.sql import OFFLINE
 from tdn_ray.sources.values.shapes import mostly
 from tdn_ray.system.folders import TemporaryFolder
 
 _DELIMITERS = ",;\t|"
+# A quote after a backslash, or a single quote at the start of a field.
 _UNUSUAL_QUOTES = re.compile(rf"""\\"|(?:^|[{_DELIMITERS}])'""", re.MULTILINE)
 _QUERY = (
     "SELECT Delimiter, Quote, Escape FROM sniff_csv(?, all_varchar = true, ignore_errors = true)"
@@ -20,12 +21,16 @@ _QUERY = (
 def proposed_dialect(lines: list[str]) -> Dialect | None:
     """Return the sniffer's proposal, or None if the lines leave it nothing to choose between."""
     text = "".join(f"{line}\n" for line in lines)
-    delimiters = sum(each in text for each in _DELIMITERS)
-    # Importing DuckDB takes longer than reading most files does.
-    if delimiters > 1 or (delimiters and _UNUSUAL_QUOTES.search(text)):
-        proposal = _sniffed(text)
-        return proposal and _with_quote_checked(proposal, lines)
-    return None
+    delimiters = [delimiter for delimiter in _DELIMITERS if delimiter in text]
+    # Importing DuckDB takes longer than reading most files does, so it is asked only if need be.
+    if not delimiters:
+        return None
+    if len(delimiters) == 1 and not _UNUSUAL_QUOTES.search(text):
+        return None
+    proposal = _sniffed(text)
+    if proposal is None:
+        return None
+    return _with_quote_checked(proposal, lines)
 
 
 def _with_quote_checked(proposal: Dialect, lines: list[str]) -> Dialect:
@@ -33,23 +38,26 @@ def _with_quote_checked(proposal: Dialect, lines: list[str]) -> Dialect:
     usual = Dialect(proposal.delimiter)
     if proposal.quote == "'":
         between = re.escape(proposal.delimiter)
-        whole_field = re.compile(f"(?:^|{between})'[^']+'(?:$|{between})")
-        is_needed = mostly(bool(whole_field.search(line)) for line in lines if line)
+        quoted_field = re.compile(f"(?:^|{between})'[^']+'(?:$|{between})")
+        is_needed = mostly(bool(quoted_field.search(line)) for line in lines if line)
     else:
         is_needed = _is_well_quoted(proposal, lines) and not _is_well_quoted(usual, lines)
     return proposal if is_needed else usual
 
 
 def _is_well_quoted(dialect: Dialect, lines: list[str]) -> bool:
+    """Return whether the csv module can read the lines in this dialect."""
+    texts = (dialect.standardised(f"{line}\n") for line in lines)
     try:
-        list(dialect.reader(dialect.standard(f"{line}\n") for line in lines))
+        list(dialect.reader(texts))
     except csv.Error as error:
-        return "end of data" in str(error)  # the sample may end inside a field
+        return ends_in_open_quote(error)  # the sample may end inside a field
     return True
 
 
 @lru_cache(8)  # a live input's first lines are looked at again as more come
 def _sniffed(text: str) -> Dialect | None:
+    """Return the dialect that DuckDB finds, or None if it fails."""
     import duckdb
 
     try:
@@ -64,4 +72,6 @@ def _sniffed(text: str) -> Dialect | None:
         return None
     if quote in ('"', "'") and escape == "\\":
         return Dialect(delimiter, f"\\{quote}")
-    return Dialect(delimiter, "'" if quote == "'" else None)
+    if quote == "'":
+        return Dialect(delimiter, "'")
+    return Dialect(delimiter)

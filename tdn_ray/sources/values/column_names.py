@@ -1,10 +1,15 @@
-"""What the names of columns say about them."""
+"""What the names of columns say about them.
+
+A whole name may be usual for a *role*, as `src` is for the source. A single word in a name may say
+what *kind* of value the column has: a time, an id, a serial number or an amount. The *ends* are the
+columns of the source and the target.
+"""
 
 import re
 from collections.abc import Iterable
 
-# Earlier names win, where a table has several.
-_NAMES = {
+# The usual names for each role. Earlier names win, where a table has several.
+_USUAL_NAMES = {
     "source": "source src from u influencer sender fromnode sourcenode node1 origin head i",
     "target": "target dst to v influenced receiver recipient dest destination tgt trg tonode "
     "targetnode node2 tail j",
@@ -24,8 +29,8 @@ _NAMES = {
 _SOURCE_WORDS = {"source", "src", "from", "sender"}
 _TARGET_WORDS = {"target", "dst", "dest", "destination", "tgt", "to", "receiver", "recipient"}
 _TIME_WORDS = {"date", "time", "valid", "year", "day", "ts"}
-# What a word anywhere in a name says of its column.
-_WORDS = {
+# The words that, anywhere in a name, say what kind of value its column has.
+_WORDS_OF_KIND = {
     "time": "time timestamp datetime date ts epoch unix unixtime utc created posted sent at when",
     "id": "id ids uuid guid key",
     "serial": "hash nonce index idx number num block",
@@ -34,6 +39,7 @@ _WORDS = {
 _NODE_WORDS = "user vertex node person actor author member account participant character id name"
 _PERSON_WORDS = {"user", "username", "author", "account", "person", "owner", "mentions", "handle"}
 _POST_WORDS = {"text", "body", "message", "content", "tweet", "comment", "uri"}
+# Words that end in "id" only by chance.
 _NO_IDS = r"(?:un|pre|in)?(?:[lprs]?aid|bid|kid|mid|grid|valid|covid|android|hybrid|liquid|rapid)s?"
 _SUFFIX = re.compile("(?:id|name|user|userid|utc|ms|us|ns)$")
 # Who has the influence, and who responds.
@@ -52,38 +58,49 @@ _RESPONDERS |= {"quoter", "sharer", "voter", "fan", "subscriber"}
 
 
 def columns_named(role: str, names: Iterable[str]) -> list[int]:
-    """Return the columns whose names are usual for a role, the most usual first."""
-    usual = _NAMES[role].split()
-    ranked = []
+    """Return the columns whose names are usual for a role, the most usual first.
+
+    Names that are usual only without a suffix, such as `source_id`, come after the others.
+    """
+    usual = _USUAL_NAMES[role].split()
+    sort_keys = {}  # by column
     for column, name in enumerate(names):
         plain = _plain(name)
         stem = _SUFFIX.sub("", plain)
         if plain in usual:
-            ranked.append((0, usual.index(plain), plain, column))
+            sort_keys[column] = (0, usual.index(plain), plain)
         elif stem in usual and len(stem) > 1:
-            # By suffix, so that `source_id` goes with `target_id` and not with `target_name`.
-            ranked.append((1, usual.index(stem), plain, column))
-    return [column for *_, column in sorted(ranked)]
+            # Ties go by suffix, so that `source_id` goes with `target_id` and not `target_name`.
+            sort_keys[column] = (1, usual.index(stem), plain)
+    return sorted(sort_keys, key=lambda column: sort_keys[column])
 
 
 def words_in(name: str) -> list[str]:
+    """Split a name such as `userIDs` or `created_at` into its words, in lower case."""
     return [word.lower() for word in re.findall("IDs|[A-Z]?[a-z]+|[A-Z]+(?![a-z])", name)]
 
 
-def says(kind: str, name: str) -> bool:
-    """Whether a name's last telling word is of this kind: `block_time` is a time."""
-    return kinds_in(name)[-1:] == [kind]
+def kind_named(name: str) -> str | None:
+    """Return the kind that a name's last telling word says, if any: `block_time` is a time."""
+    kinds = kinds_in(name)
+    return kinds[-1] if kinds else None
 
 
 def kinds_in(name: str) -> list[str]:
     """Return what each telling word of a name says: time, id, serial or amount."""
-    words = ["id" if _is_an_id(word) else word for word in words_in(name)]
-    return [kind for word in words for kind in _WORDS if word in _WORDS[kind].split()]
+    kinds = []
+    for word in words_in(name):
+        if _is_an_id(word):
+            kinds.append("id")
+        else:
+            kinds += [kind for kind, words in _WORDS_OF_KIND.items() if word in words.split()]
+    return kinds
 
 
 def event_words(name: str) -> set[str]:
     """Return the words that say whose time a column has, such as `admission`."""
-    return set(words_in(name)) - {*_WORDS["time"].split(), "of", "day", "clock", "hour", "local"}
+    about_any_time = {*_WORDS_OF_KIND["time"].split(), "of", "day", "clock", "hour", "local"}
+    return set(words_in(name)) - about_any_time
 
 
 def influence_rank(name: str) -> int:
@@ -95,17 +112,19 @@ def influence_rank(name: str) -> int:
 
 
 def may_name_nodes(name: str) -> bool:
+    """Return whether a name speaks of people, of an end, or of a part in an interaction."""
     telling = _PERSON_WORDS | _SOURCE_WORDS | _TARGET_WORDS
     return bool(set(words_in(name)) & telling or influence_rank(name))
 
 
 def names_a_post(name: str) -> bool:
-    """Whether the column has what was written or linked to, and not who was answered."""
-    return any(word in _POST_WORDS for word in words_in(name)[-1:])
+    """Return whether the column has what was written or linked to, and not who was answered."""
+    words = words_in(name)
+    return bool(words) and words[-1] in _POST_WORDS
 
 
 def names_a_parent(name: str) -> bool:
-    """Whether the column may have the id of the post that a post answers."""
+    """Return whether the column may have the id of the post that a post answers."""
     return bool(re.search("parent|replyto", _plain(name)))
 
 
@@ -117,7 +136,10 @@ def kind_of_id(name: str) -> str | None:
 
 def numbered_ends(names: list[str]) -> tuple[int, int] | None:
     """Find columns such as `Vertex 1` and `Vertex 2`, or `user_a` and `user_b`."""
-    pairs = [(word + x, word + y) for word in _NODE_WORDS.split() for x, y in ("12", "ab")]
+    pairs = []
+    for word in _NODE_WORDS.split():
+        pairs.append((f"{word}1", f"{word}2"))
+        pairs.append((f"{word}a", f"{word}b"))
     return _only_pair([_plain(name) for name in names], pairs)
 
 
@@ -129,25 +151,29 @@ def paired_ends(names: list[str]) -> tuple[int, int] | None:
 
 
 def ends_by_words(names: list[str]) -> tuple[int, int] | None:
-    """Find the source and the target, if just two names differ by such words: `src_ip`."""
+    """Find the only source and target whose names are otherwise alike: `src_ip` and `dst_ip`."""
     sources = []
     targets = []
-    rests = set()
+    remainders = set()  # what is left of those names without the words for the ends
     for column, name in enumerate(names):
         words = set(words_in(name))
-        if words & _TIME_WORDS or re.search(r"[^\w .-]", name):
+        has_odd_characters = re.search(r"[^\w .-]", name)
+        if words & _TIME_WORDS or has_odd_characters:  # `valid_from` is no source
             continue
         if words & _SOURCE_WORDS:
             sources.append(column)
         if words & _TARGET_WORDS:
             targets.append(column)
-        if column in sources + targets:
-            rests.add(frozenset(words - _SOURCE_WORDS - _TARGET_WORDS))
-    is_clear = len(sources) == len(targets) == len(rests) == 1 and sources != targets
-    return (sources[0], targets[0]) if is_clear else None
+        if column in sources or column in targets:
+            remainders.add(frozenset(words - _SOURCE_WORDS - _TARGET_WORDS))
+    has_one_of_each = len(sources) == 1 and len(targets) == 1 and sources != targets
+    if has_one_of_each and len(remainders) == 1:
+        return sources[0], targets[0]
+    return None
 
 
 def _plain(name: str) -> str:
+    """Return a name in lower case, with only its letters and digits."""
     return re.sub("[^a-z0-9]", "", name.lower())
 
 
@@ -156,5 +182,10 @@ def _is_an_id(word: str) -> bool:
 
 
 def _only_pair(names: list[str], pairs: Iterable[tuple[str, ...]]) -> tuple[int, int] | None:
-    found = [(names.index(x), names.index(y)) for x, y in pairs if x in names and y in names]
+    """Return the columns of a pair of names, if exactly one of the `pairs` is among the names."""
+    found = [
+        (names.index(first), names.index(second))
+        for first, second in pairs
+        if first in names and second in names
+    ]
     return found[0] if len(found) == 1 else None
