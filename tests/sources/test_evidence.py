@@ -17,7 +17,7 @@ from support.groups import parsed, written
 from support.tables import edges
 
 from tdn_ray import InputError, read_interactions
-from tdn_ray.sources.transport import archives, decoding
+from tdn_ray.sources.transport import archives
 
 GEPHI = "Source,Target,Type,timeset"
 TWEETS = '{"by": "b", "refs": [{"by": "a"}, {"by": "c"}]} / {"by": "d"} / {"by": "e", "refs": []}'
@@ -151,13 +151,15 @@ def test_lists_as_pandas_writes_them_name_targets_and_groups():
 def test_a_gephi_table_that_turns_directed_late():
     rows = [f"a{n},b{n},Undirected" for n in range(300)]
     read = edges(" / ".join(["Source,Target,Type", *rows, "y,z,Directed"])).split()
-    assert (len(read), read[1], read[-1]) == (601, "b0>a0@2", "y>z@601")
+    assert len(read) == 601
+    assert read[1] == "b0>a0@2"
+    assert read[-1] == "y>z@601"
 
 
 @pytest.mark.parametrize("skips", [False, True])
-def test_an_endless_line_is_not_read_to_its_end(skips, monkeypatch):
-    monkeypatch.setattr(decoding, "_MOST_PASSED_OVER", 3 << 20)
-    Path("in.gz").write_bytes(gzip.compress(b"a" * (1 << 20)) * 9 + b"never reached")
+def test_an_endless_line_is_not_read_to_its_end(skips):
+    megabyte = gzip.compress(b"a" * (1 << 20))
+    Path("in.gz").write_bytes(megabyte * 60 + b"damage that is never reached")
     with pytest.raises(InputError, match="line 1: the line is over"):
         edges(Path("in.gz"), skip_bad_rows=skips)
 
@@ -225,37 +227,64 @@ def test_fields_of_structs_and_of_lists_of_them():
 
 
 AWKWARD = ['"', '""', '"so', 'end"', "'", ",", ";", "|", "\t", " ", "\n", "#", "\\", "é", "7", "x"]
-DIALECTS = [
-    *((each, quoting) for each in ",;|\t " for quoting in (csv.QUOTE_MINIMAL, csv.QUOTE_ALL)),
-    *((each, csv.QUOTE_NONE) for each in ",;|\t"),
-]
+TABLES = 60  # of each dialect
 
 
-@pytest.mark.parametrize(("delimiter", "quoting"), DIALECTS)
-def test_awkward_text_gives_every_row_back_or_a_message(delimiter, quoting, monkeypatch):
-    outcomes = []
-    for seed in range(60):
+def awkward_table(rng, signs):
+    """Return a header and rows with notes made of these signs, and the interactions in them."""
+    names = ["source", "target", "time", "note", "bio"]
+    rng.shuffle(names)
+    table = [names]
+    interactions = []
+    for number in range(rng.randint(2, 12)):
+        row = {"source": f"u{number}", "target": f"v{number}", "time": 1_700_000_000 + number}
+        interactions.append(tuple(row.values()))
+        for name in ("note", "bio"):
+            row[name] = "".join(rng.choices(signs, k=rng.randint(1, 3)))
+        table.append([str(row[name]) for name in names])
+    return table, interactions
+
+
+def read_or_none(text, **options):
+    """Return the interactions in a text, or None if it is refused."""
+    try:
+        return list(read_interactions(io.BytesIO(text.encode()), **options))
+    except InputError:
+        return None
+
+
+@pytest.mark.parametrize("quoting", [csv.QUOTE_MINIMAL, csv.QUOTE_ALL], ids=["minimal", "all"])
+@pytest.mark.parametrize("delimiter", ",;|\t ")
+def test_awkward_text_in_quotes_gives_every_row_back(delimiter, quoting, monkeypatch):
+    signs = list(AWKWARD)
+    if delimiter == " ":
+        signs.remove("\t")  # there it is a delimiter too
+    for seed in range(TABLES):
         rng = random.Random(f"{seed} {delimiter} {quoting}")
         monkeypatch.setattr(archives, "BUFFER_BYTES", rng.choice([50, 1 << 20]))
-        signs = [x for x in AWKWARD if quoting != csv.QUOTE_NONE or x not in (delimiter, "\n")]
-        signs = [x for x in signs if x != "\t" or delimiter != " "]  # there it is a delimiter too
-        names, text, rows = ["source", "target", "time", "note", "bio"], io.StringIO(), []
-        rng.shuffle(names)
-        writer = csv.writer(text, delimiter=delimiter, quoting=quoting or csv.QUOTE_MINIMAL)
-        for number in range(-1, rng.randint(2, 12)):
-            row = {"source": f"u{number}", "target": f"v{number}", "time": 1_700_000_000 + number}
-            row |= {x: "".join(rng.choices(signs, k=rng.randint(1, 3))) for x in ("note", "bio")}
-            cells = [str(row[name]) for name in names] if number >= 0 else names
-            rows += [(row["source"], row["target"], row["time"])] * (number >= 0)
-            if quoting == csv.QUOTE_NONE:
-                text.write(delimiter.join(cells) + "\n")
-            else:
-                writer.writerow(cells)
-        try:
-            is_right = list(read_interactions(io.BytesIO(text.getvalue().encode()))) == rows
-        except InputError:
-            is_right = None
-        assert is_right is not False, text.getvalue()
-        outcomes.append(is_right)
-    if quoting != csv.QUOTE_NONE or delimiter in "|\t":
-        assert outcomes.count(True) >= 57
+        table, expected = awkward_table(rng, signs)
+        file = io.StringIO()
+        csv.writer(file, delimiter=delimiter, quoting=quoting).writerows(table)
+        text = file.getvalue()
+        assert read_or_none(text) == expected, text
+
+
+@pytest.mark.parametrize("delimiter", ",;|\t")
+def test_awkward_text_with_no_quoting_gives_every_row_back(delimiter, monkeypatch):
+    """A field that begins with a quote may be asked about. `--quote none` must then settle it."""
+    signs = [sign for sign in AWKWARD if sign not in (delimiter, "\n")]
+    refused = 0
+    for seed in range(TABLES):
+        rng = random.Random(f"{seed} {delimiter} {csv.QUOTE_NONE}")
+        monkeypatch.setattr(archives, "BUFFER_BYTES", rng.choice([50, 1 << 20]))
+        table, expected = awkward_table(rng, signs)
+        text = "".join(delimiter.join(row) + "\n" for row in table)
+
+        read = read_or_none(text)
+        if read is None:
+            refused += 1
+            assert any(cell.lstrip().startswith('"') for row in table for cell in row), text
+            read = read_or_none(text, quote="none")
+        assert read == expected, text
+    if delimiter in "|\t":  # these are often written with no quoting, so few need a question
+        assert refused <= 3
