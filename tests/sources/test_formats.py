@@ -33,22 +33,23 @@ COLUMNS = dict(zip(NAMES, map(list, zip(*ROWS, strict=True)), strict=True))
 
 
 def text(pattern="{},{},{}\n", header="source,target,time\n"):
+    """Return the rows as text, each written by the pattern."""
     return header + "".join(pattern.format(*row) for row in ROWS)
 
 
 def zipped(*names):
-    with zipfile.ZipFile(buffer := io.BytesIO(), "w", zipfile.ZIP_DEFLATED) as archive:
+    buffer = io.BytesIO()
+    with zipfile.ZipFile(buffer, "w", zipfile.ZIP_DEFLATED) as archive:
         for name in names:
             archive.writestr(name, text())
     return buffer.getvalue()
 
 
 def konect_download():
-    with tarfile.open(fileobj=(buffer := io.BytesIO()), mode="w:bz2") as archive:
-        for name, content in {
-            "x/README.x": "Notes",
-            "x/out.x": text("{} {} 1 {}\n", "% asym\n"),
-        }.items():
+    members = {"x/README.x": "Notes", "x/out.x": text("{} {} 1 {}\n", "% asym\n")}
+    buffer = io.BytesIO()
+    with tarfile.open(fileobj=buffer, mode="w:bz2") as archive:
+        for name, content in members.items():
             member = tarfile.TarInfo(name)
             member.size = len(content.encode())
             archive.addfile(member, io.BytesIO(content.encode()))
@@ -56,7 +57,9 @@ def konect_download():
 
 
 def saved(write, data, **options):
-    write(data, buffer := io.BytesIO(), **options)
+    """Return the bytes that a library's function writes for some data."""
+    buffer = io.BytesIO()
+    write(data, buffer, **options)
     return buffer.getvalue()
 
 
@@ -75,17 +78,21 @@ def workbook(**sheets):
 
 
 def in_two(compress, between=b""):
-    return compress(text().encode()[:30]) + between + compress(text().encode()[30:])
+    """Return the table as two compressed streams, the first of which ends in mid-line."""
+    data = text().encode()
+    return compress(data[:30]) + between + compress(data[30:])
 
 
 def long_zstd():
-    """With no size given in advance, the frame asks for its whole window."""
-    frame = bytearray((packer := zstd.ZstdCompressor()).compress(text().encode()) + packer.flush())
-    frame[5] = (31 - 10) << 3
+    """Return a frame as `zstd --long=31` writes it. With no size given, it asks for its window."""
+    compressor = zstd.ZstdCompressor()
+    frame = bytearray(compressor.compress(text().encode()) + compressor.flush())
+    frame[5] = (31 - 10) << 3  # the byte that gives the window's size, here 2**31
     return bytes(frame)
 
 
 def pzstd_frame(data):
+    """Return a frame after a skippable one that gives its size, as pzstd writes it."""
     frame = zstd.compress(data)
     return struct.pack("<3I", 0x184D2A50, 4, len(frame)) + frame
 
@@ -191,10 +198,20 @@ def test_every_file(name, tmp_path):
 @pytest.mark.parametrize("name", ["CRLF", "a note of two lines", "utf-16", "comma", "JSON Lines"])
 def test_wherever_a_read_ends(name, tmp_path, monkeypatch):
     (tmp_path / "edges").write_bytes(FILES[name])
-    monkeypatch.setattr("tdn_ray.sources.detect.text.opening.SAMPLE_ROWS", 3)
     for size in range(5, 30):
         monkeypatch.setattr(archives, "BUFFER_BYTES", size)
         assert list(read_interactions(tmp_path / "edges")) == ROWS
+
+
+@pytest.mark.parametrize("pattern", ["{},{},{},\r\n", '{},{},{},"so,\n""he"" said"\n'])
+def test_wherever_a_read_ends_beyond_the_sample(pattern, tmp_path, monkeypatch):
+    """The first lines are gathered to tell the format. Only later ones are split as they come."""
+    opening = "source,target,time,note\n" + "a,b,0,\n" * 2000
+    (tmp_path / "edges").write_bytes(text(pattern, opening).encode())
+    for last_bytes in range(1, 60):
+        size = (tmp_path / "edges").stat().st_size - last_bytes
+        monkeypatch.setattr(archives, "BUFFER_BYTES", size)
+        assert list(read_interactions(tmp_path / "edges"))[2000:] == ROWS
 
 
 @pytest.mark.parametrize("name", LOADERS)
@@ -297,26 +314,35 @@ def times_of(data):
     return [row[2] for row in read_interactions(data)]
 
 
-def test_periods_durations_and_old_times():
-    ends, day = {"src": ["a", "b"], "dst": ["b", "c"]}, timedelta(days=1)
-    for frequency, second in (("D", datetime(2024, 3, 2)), ("M", datetime(2024, 4, 1))):
-        frame = pd.DataFrame(
-            ends | {"time": pd.period_range("2024-03-01", periods=2, freq=frequency)}
-        )
-        stored = io.BytesIO(saved(pd.DataFrame.to_parquet, frame))
-        for data in (frame, frame.set_index("time").rename_axis(None), stored):
-            assert times_of(data) == [datetime(2024, 3, 1, tzinfo=UTC), second.replace(tzinfo=UTC)]
-    for library in (pd, pl):
-        assert times_of(library.DataFrame(ends | {"time": [day / 2, 3 * day]})) == [43_200, 259_200]
-        assert times_of(library.DataFrame(ends | {"time": [time(9), time(9, 0, 0, 500_000)]})) == [
-            32_400,
-            32_400.5,
-        ]
-    old = [datetime(1600, 1, 1, tzinfo=UTC), datetime(2400, 1, 1, tzinfo=UTC)]
-    stored = saved(
-        pq.write_table, pa.table(ends | {"time": old}), use_deprecated_int96_timestamps=True
-    )
-    assert times_of(io.BytesIO(stored)) == old
+ENDS = {"src": ["a", "b"], "dst": ["b", "c"]}
+
+
+@pytest.mark.parametrize(
+    ("frequency", "second_start"),
+    [("D", datetime(2024, 3, 2, tzinfo=UTC)), ("M", datetime(2024, 4, 1, tzinfo=UTC))],
+)
+def test_a_period_is_the_time_at_which_it_starts(frequency, second_start):
+    periods = pd.period_range("2024-03-01", periods=2, freq=frequency)
+    frame = pd.DataFrame(ENDS | {"time": periods})
+    indexed = frame.set_index("time").rename_axis(None)
+    stored = io.BytesIO(saved(pd.DataFrame.to_parquet, frame))
+    for data in (frame, indexed, stored):
+        assert times_of(data) == [datetime(2024, 3, 1, tzinfo=UTC), second_start]
+
+
+@pytest.mark.parametrize("make", [pd.DataFrame, pl.DataFrame], ids=["pandas", "polars"])
+def test_durations_and_times_of_day_are_seconds(make):
+    durations = [timedelta(hours=12), timedelta(days=3)]
+    assert times_of(make(ENDS | {"time": durations})) == [43_200, 259_200]
+    clocks = [time(9), time(9, microsecond=500_000)]
+    assert times_of(make(ENDS | {"time": clocks})) == [32_400, 32_400.5]
+
+
+def test_times_beyond_the_range_of_nanoseconds():
+    times = [datetime(1600, 1, 1, tzinfo=UTC), datetime(2400, 1, 1, tzinfo=UTC)]
+    table = pa.table(ENDS | {"time": times})
+    stored = saved(pq.write_table, table, use_deprecated_int96_timestamps=True)
+    assert times_of(io.BytesIO(stored)) == times
 
 
 def test_periods_in_a_file_read_without_pandas(tmp_path):

@@ -14,7 +14,9 @@ def gexf(body, graph='defaultedgetype="directed"', nodes='<node id="a"/><node id
     return f"{opening}<graph {graph}><nodes>{nodes}</nodes><edges>{body}</edges></graph></gexf>"
 
 
-AB, BC = '<edge source="a" target="b"', '<edge source="b" target="c"'
+# The opening tags of two edges, which each test finishes.
+AB = '<edge source="a" target="b"'
+BC = '<edge source="b" target="c"'
 ODD_ATTRIBUTES = (
     '<attributes class="edge"><attribute id="0" title="time" type="short"><default/></attribute>'
     '<attribute id="1" title="tags" type="liststring"/></attributes><nodes>'
@@ -88,7 +90,8 @@ def test_graphml_with_labels_defaults_and_both_kinds_of_edge(encoding, caplog):
         + "".join(f'<node id="{x}"><data key="n">{y}</data></node>' for x, y in nodes.items())
         + "</graph></graphml>"
     )
-    (path := Path("in.graphml")).write_bytes(text.encode(encoding))
+    path = Path("in.graphml")
+    path.write_bytes(text.encode(encoding))
     assert edges(path) == "1>2@4 3>4@9 4>3@9"
     assert "such as 'Zoë'. To name them" in caplog.text
     assert edges(path, node_labels=True) == "Zoë>Al (2)@4 Al (3)>4@9 4>Al (3)@9"
@@ -143,6 +146,7 @@ def test_when_an_edge_begins(body, expected):
 
 
 def with_attribute(kind, values, edge=f'{AB} start="1"'):
+    """Write a file of one edge, which has these values of an attribute `x` of this type."""
     declared = f'<attributes class="edge"><attribute id="0" title="x" type="{kind}"/></attributes>'
     body = f"{edge}><attvalues>{values}</attvalues></edge>"
     return saved(gexf(body).replace("<nodes>", f"{declared}<nodes>"))

@@ -94,5 +94,7 @@ def test_a_group_in_brackets_is_the_same_in_a_file_and_in_events():
     path = saved(" / ".join(["u,v,t,tag", *("{},{},{},{}".format(*row) for row in rows)]))
     read = {answer.group for answer in Tracker(by="tag", **FOREVER).run(path)}
     tracker = Tracker(by="tag", **FOREVER)
-    added = {answer.group for *row, tag in rows for answer in tracker.add(*row, group=tag)}
+    added = set()
+    for *row, tag in rows:
+        added |= {answer.group for answer in tracker.add(*row, group=tag)}
     assert read == added == {"[news]", "news", "sport"}

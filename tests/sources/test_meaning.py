@@ -4,6 +4,7 @@ import json
 import random
 import time
 from datetime import UTC, datetime
+from subprocess import PIPE
 
 import pytest
 from support.command import records, start, tdn_ray
@@ -15,6 +16,8 @@ from tdn_ray.sources.transport import archives
 
 @pytest.fixture
 def file(tmp_path):
+    """Return a function that writes a file. Its text has ` / ` between its lines."""
+
     def write(text):
         (tmp_path / "in.csv").write_text(text.replace(" / ", "\n") + "\n", encoding="utf-8")
         return tmp_path / "in.csv"
@@ -193,7 +196,8 @@ def test_a_file_is_sorted_stably(read, spills, monkeypatch, caplog):
         monkeypatch.setattr(sorting, "RUN_ROWS", 4500)
     rng = random.Random(0)
     rows = [(f"n{i}", "b", rng.randrange(4) ** 5 + rng.randrange(3)) for i in range(20_000)]
-    assert read(" / ".join(f"{u},{v},{t}" for u, v, t in rows)) == sorted(rows, key=lambda r: r[2])
+    text = " / ".join(f"{source},{target},{when}" for source, target, when in rows)
+    assert read(text) == sorted(rows, key=lambda row: row[2])
     assert "not in time order" in caplog.text
 
 
@@ -222,8 +226,13 @@ def test_projection_against_brute_force(cap):
     rows = [(rng.randrange(8), rng.randrange(3), i // 3) for i in range(300)]
     expected = []
     for user, item, now in rows:
-        earlier = [u for u, i, t in rows if i == item and u != user and now - 6 <= t < now]
-        expected += [(u, user, now) for u in list(dict.fromkeys(reversed(earlier)))[:cap]]
+        earlier_users = [
+            other
+            for other, other_item, then in rows
+            if other_item == item and other != user and now - 6 <= then < now
+        ]
+        latest_first = list(dict.fromkeys(reversed(earlier_users)))
+        expected += [(other, user, now) for other in latest_first[:cap]]
     assert sorted(read_interactions(rows, project=6, project_cap=cap)) == sorted(expected)
 
 
@@ -264,7 +273,7 @@ def test_a_bad_input_leaves_an_earlier_output_alone(file, tmp_path):
 
 
 def test_a_closed_pipe_ends_quietly():
-    with start("demo", "--format", "jsonl", stdout=-1, stderr=-1, text=True) as process:
+    with start("demo", "--format", "jsonl", stdout=PIPE, stderr=PIPE, text=True) as process:
         process.stdout.readline()
         process.stdout.close()
         assert "Error" not in process.stderr.read()
@@ -276,8 +285,10 @@ def test_inspect_gives_a_command_that_runs(file):
     shown = tdn_ray("inspect", path, "--reverse").stdout
     for expected in ("semicolon", "day first", "b influenced a at 2024-01-13T00:00:00Z"):
         assert expected in shown
-    assert "--reverse" in shown.splitlines()[-1]
-    assert records(*shown.splitlines()[-1].split()[2:])[0]["seeds"][0] == "b"
+    _, _, *arguments = shown.splitlines()[-1].split()  # after `tdn-ray track`
+    assert "--reverse" in arguments
+    first, *_ = records(*arguments)
+    assert first["seeds"][0] == "b"
     assert "--chance 0.1" in shown
 
 
@@ -285,13 +296,28 @@ def test_inspect_gives_a_command_that_runs(file):
 @pytest.mark.parametrize("has_time", [False, True])
 def test_where_the_buffers_fall_changes_no_row(read, monkeypatch, buffer, has_time):
     """On a pipe they fall anywhere, and a resumed run must read what the first one did."""
-    rng, lines, expected, number = random.Random(buffer), ["source,target,time"], [], 0
+    # Each line, and the source that is read from it, if it is a good row.
+    usual = ("a,b,{time}", "a")
+    comment = ("# a,b,{time}", None)
+    odd = [
+        ('"# a",b,{time}', "# a"),
+        comment,
+        (",b,{time}", None),
+        ("too,many,b,{time}", None),
+        ("late,b,soon", None if has_time else "late"),
+    ]
+    rng = random.Random(buffer)
+    lines = ["source,target,time"]
+    expected = []
+    row_number = 0
     for nanoseconds in range(1_700_000_000_000_000_001, 1_700_000_000_000_002_501):
-        kind = rng.choices(["a", '"# a"', "# a", "", "too,many", "late"], [60, 1, 1, 1, 1, 1])[0]
-        lines.append(f"{kind},b,{'soon' if kind == 'late' else nanoseconds}")
-        number += kind != "# a"
-        if kind in ("a", '"# a"') or (kind == "late" and not has_time):
-            expected.append((kind.strip('"'), "b", nanoseconds if has_time else number))
+        [kind] = rng.choices([usual, *odd], weights=[60, 1, 1, 1, 1, 1])
+        line, source = kind
+        lines.append(line.format(time=nanoseconds))
+        if kind != comment:
+            row_number += 1
+        if source:
+            expected.append((source, "b", nanoseconds if has_time else row_number))
     monkeypatch.setattr(archives, "BUFFER_BYTES", buffer)
     options = {"skip_bad_rows": True, "time": "time" if has_time else "none"}
     assert read("\n".join(lines), **options) == expected

@@ -15,6 +15,7 @@ from support.tables import edges, offered, refusal, saved
 from tdn_ray import SettingsError, read_interactions
 
 GUIDE = (ROOT / "docs/guides/exports.md").read_text(encoding="utf-8")
+# The query under each of the guide's headings.
 RECIPES = dict(re.findall(r"## ([^\n]*)\n[^#]*?```sql\n(.*?)```", GUIDE, re.DOTALL))
 NOON = 1714564800
 
@@ -28,13 +29,15 @@ def json_document(name, value):
 
 
 def reddit():
-    """A submission and a comment may have the same id."""
+    """Write a dump in which a submission and a comment have the same id, as they may."""
     json_lines("reddit/submissions.jsonl", [{"id": "x", "author": "ivy", "created_utc": 1}])
-    comments = [("x", "jo", "t3_x"), ("y", "kim", "t1_x"), ("z", "[deleted]", "t1_y")]
-    comments.append(("w", "lee", "t1_z"))
-    keys = ("id", "author", "parent_id", "created_utc")
-    rows = (dict(zip(keys, (*row, time), strict=True)) for time, row in enumerate(comments, 2))
-    json_lines("reddit/comments.jsonl", rows)
+    comments = [
+        {"id": "x", "author": "jo", "parent_id": "t3_x", "created_utc": 2},
+        {"id": "y", "author": "kim", "parent_id": "t1_x", "created_utc": 3},
+        {"id": "z", "author": "[deleted]", "parent_id": "t1_y", "created_utc": 4},
+        {"id": "w", "author": "lee", "parent_id": "t1_z", "created_utc": 5},
+    ]
+    json_lines("reddit/comments.jsonl", comments)
     return Path("reddit")
 
 

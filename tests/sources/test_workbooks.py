@@ -12,7 +12,9 @@ TABLE = [("u", "v", "date"), ("a", "b", 45352), ("b", "c", 45353)]
 
 
 def workbook(rows, **strays):
-    sheet = (book := openpyxl.Workbook()).active
+    """Write a workbook with these rows, and with any `strays` in the cells that they name."""
+    book = openpyxl.Workbook()
+    sheet = book.active
     for row in rows:
         sheet.append(row)
     for place, value in strays.items():
