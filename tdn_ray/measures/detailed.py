@@ -18,14 +18,14 @@ from tdn_ray.kernels.measures.objective import (
     spread_of,
 )
 from tdn_ray.kernels.measures.shortlist import Shortlist, new_shortlist
-from tdn_ray.measures.measure import Measure
+from tdn_ray.measures.store_measure import StoreMeasure
 from tdn_ray.model.arrays import Array, Record
 from tdn_ray.model.pieces import RANKED
 
 ObjectiveType = TypeVar("ObjectiveType", bound=TrackedObjective)
 
 
-class DetailedMeasure(Measure, Generic[ObjectiveType]):
+class DetailedMeasure(StoreMeasure, Generic[ObjectiveType]):
     """A measure that answers through an objective, on a store that keeps details.
 
     Its first question takes a pass over the live interactions, to load the objective. In private

@@ -6,12 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tdn_ray.kernels.graph.store import GraphStore
-from tdn_ray.kernels.measures.greedy import best_alone
-from tdn_ray.kernels.measures.objective import Objective, amount_type_of, gains_beside
-from tdn_ray.kernels.measures.shortlist import new_shortlist, new_tally
 from tdn_ray.model.arrays import Array
-from tdn_ray.model.constants import FOREVER, NONE
+from tdn_ray.model.constants import FOREVER
 
 
 class Path(NamedTuple):
@@ -23,14 +19,11 @@ class Path(NamedTuple):
 
 
 class Measure(ABC):
-    """Says what seeds are worth on a store's graph. It is good until that graph changes.
+    """Answers questions about a live graph, wherever that is held, until the graph changes.
 
-    Its public methods take and give nodes as label ids, and spreads in the unit of an answer's.
+    Its methods take and give nodes as label ids, and spreads in the unit of an answer's.
     Ids that are not live reach nothing.
     """
-
-    def __init__(self, store: GraphStore) -> None:
-        self.store = store
 
     @abstractmethod
     def spread(self, seeds: Array) -> int:
@@ -53,27 +46,16 @@ class Measure(ABC):
     def path(self, source: int, target: int) -> Path | None:
         """Return the path that best shows how the source reaches the target, if there is any."""
 
+    @abstractmethod
     def best_alone(self, k: int) -> tuple[Array, Array]:
         """Return the k candidates with the largest spreads of their own, and those spreads.
 
         One with no spread at all is left out.
         """
-        objective = self._as_objective()
-        shortlist = new_shortlist(self.store.node_room, amount_type_of(objective))
-        count = best_alone(objective, shortlist, k, new_tally())
-        best = shortlist.best[:count]
-        label_ids = self.store.ids_of(objective.network.slots[best["node"]])
-        return label_ids, _rounded(best["gain"].copy(), objective)
 
+    @abstractmethod
     def gains(self, seeds: Array, nodes: Array) -> Array:
         """Return what each of these nodes would add to the seeds. All must be live."""
-        objective = self._as_objective()
-        node_of_slot = objective.network.node_of_slot
-        network_seeds = node_of_slot[self.store.nodes_of(seeds)]
-        network_nodes = node_of_slot[self.store.nodes_of(nodes)]
-        gains: Array = np.empty(len(nodes), amount_type_of(objective))
-        gains_beside(objective, network_seeds, network_nodes, gains)
-        return _rounded(gains, objective)
 
     def tight_bound(self, k: int) -> int:
         """Return a spread that no k candidates exceed, or FOREVER if the measure proves none."""
@@ -98,29 +80,17 @@ class Measure(ABC):
         """
         return np.empty(0, np.int32)
 
+    @abstractmethod
     def edges(self) -> Array:
-        """Return a copy of all the live edges, in the order in which they came."""
-        return self.store.snapshot().arrivals
+        """Return a copy of all the live edges, in the order in which they came.
 
-    def live(self, nodes: Array) -> Array:
-        """Return those of these nodes that are live."""
-        return nodes[self.store.nodes_of(nodes) != NONE]
-
-    def is_candidate(self, node: int) -> bool:
-        """Return whether this live node may be chosen as a seed."""
-        return bool(self.store.updater.graph.nodes["is_candidate"][self._slot_of(node)])
+        Only a graph file, `to_networkx` and the drawing of a small graph need that.
+        """
 
     @abstractmethod
-    def _as_objective(self) -> Objective:
-        """Return the measure's objective on the graph, which must have a live edge."""
+    def live(self, nodes: Array) -> Array:
+        """Return those of these nodes that are live."""
 
-    def _slot_of(self, label_id: int) -> int:
-        [slot] = self.store.nodes_of(np.array([label_id]))
-        return int(slot)
-
-
-def _rounded(amounts: Array, objective: Objective) -> Array:
-    """Return these amounts in the unit of spreads, as the objective's `rounded` gives each."""
-    if amounts.dtype.kind == "i":
-        return amounts
-    return (amounts * objective.scalars["scale"] + 0.5).astype(np.int64)
+    @abstractmethod
+    def is_candidate(self, node: int) -> bool:
+        """Return whether this live node may be chosen as a seed."""

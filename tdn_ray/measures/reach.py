@@ -18,13 +18,14 @@ from tdn_ray.kernels.measures.reachability import (
 from tdn_ray.kernels.measures.shortlist import new_shortlist
 from tdn_ray.kernels.sieve.components import core_of
 from tdn_ray.kernels.sieve.state import Scratch
-from tdn_ray.measures.measure import Measure, Path
+from tdn_ray.measures.measure import Path
+from tdn_ray.measures.store_measure import StoreMeasure
 from tdn_ray.model.arrays import Array, Record
 from tdn_ray.model.constants import NONE
 from tdn_ray.model.pieces import RANKED
 
 
-class Reach(Measure):
+class Reach(StoreMeasure):
     """Answers questions about reach.
 
     Those about given seeds search the live graph itself. Those about all the candidates first

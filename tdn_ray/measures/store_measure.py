@@ -1,0 +1,61 @@
+"""The base of the measures whose graph is all in one store, in this process."""
+
+from abc import abstractmethod
+
+import numpy as np
+
+from tdn_ray.kernels.graph.store import GraphStore
+from tdn_ray.kernels.measures.greedy import best_alone
+from tdn_ray.kernels.measures.objective import Objective, amount_type_of, gains_beside
+from tdn_ray.kernels.measures.shortlist import new_shortlist, new_tally
+from tdn_ray.measures.measure import Measure
+from tdn_ray.model.arrays import Array
+from tdn_ray.model.constants import NONE
+
+
+class StoreMeasure(Measure):
+    """Answers the questions that need only the store, or a subclass's `Objective` on it."""
+
+    def __init__(self, store: GraphStore) -> None:
+        self.store = store
+
+    def best_alone(self, k: int) -> tuple[Array, Array]:
+        objective = self._as_objective()
+        shortlist = new_shortlist(self.store.node_room, amount_type_of(objective))
+        count = best_alone(objective, shortlist, k, new_tally())
+        best = shortlist.best[:count]
+        label_ids = self.store.ids_of(objective.network.slots[best["node"]])
+        return label_ids, _rounded(best["gain"].copy(), objective)
+
+    def gains(self, seeds: Array, nodes: Array) -> Array:
+        objective = self._as_objective()
+        node_of_slot = objective.network.node_of_slot
+        network_seeds = node_of_slot[self.store.nodes_of(seeds)]
+        network_nodes = node_of_slot[self.store.nodes_of(nodes)]
+        gains: Array = np.empty(len(nodes), amount_type_of(objective))
+        gains_beside(objective, network_seeds, network_nodes, gains)
+        return _rounded(gains, objective)
+
+    def edges(self) -> Array:
+        return self.store.snapshot().arrivals
+
+    def live(self, nodes: Array) -> Array:
+        return nodes[self.store.nodes_of(nodes) != NONE]
+
+    def is_candidate(self, node: int) -> bool:
+        return bool(self.store.updater.graph.nodes["is_candidate"][self._slot_of(node)])
+
+    @abstractmethod
+    def _as_objective(self) -> Objective:
+        """Return the measure's objective on the graph, which must have a live edge."""
+
+    def _slot_of(self, label_id: int) -> int:
+        [slot] = self.store.nodes_of(np.array([label_id]))
+        return int(slot)
+
+
+def _rounded(amounts: Array, objective: Objective) -> Array:
+    """Return these amounts in the unit of spreads, as the objective's `rounded` gives each."""
+    if amounts.dtype.kind == "i":
+        return amounts
+    return (amounts * objective.scalars["scale"] + 0.5).astype(np.int64)
