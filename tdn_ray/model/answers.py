@@ -1,4 +1,7 @@
-"""Answers: one at a time for programs, and many together, in columns, for sinks."""
+"""Answers as users see them: one at a time for programs, and many together, in columns, for sinks.
+
+An *answer* is the seeds at one step, with their *spread*: how many nodes they reach.
+"""
 
 from bisect import bisect_left
 from collections.abc import Iterable, Iterator
@@ -6,17 +9,18 @@ from dataclasses import dataclass, field, replace
 from datetime import datetime, timedelta
 from fractions import Fraction
 from itertools import chain
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from tdn_ray.model.arrays import Array, ranges
+from tdn_ray.model.arrays import Array, ranges, starts_of
 from tdn_ray.model.constants import FOREVER
 from tdn_ray.model.interactions import EPOCH, python_times, timestamp_column
 from tdn_ray.model.labels import Label
 from tdn_ray.model.node_lists import amount
 
-_COUNTS = ("step", "spread", "upper_bound", "live_nodes", "live_edges", "oracle_calls")
+# The fields of an ANSWER record that an `Answer` shows.
+_SHOWN_FIELDS = ("step", "spread", "upper_bound", "live_nodes", "live_edges", "oracle_calls")
 
 
 @dataclass(frozen=True, slots=True)
@@ -24,7 +28,7 @@ class Answer:
     """The seeds at one step.
 
     Attributes:
-        step: counts from 1; 0 before the first step.
+        step: the step's number, from 1. It is 0 before the first step.
         time: the start of the step's slice of time, else its last interaction's time. None for a
             step given to `Tracker.update`.
         seeds: at most k labels, in the order in which they were chosen, which is not their rank.
@@ -32,9 +36,9 @@ class Answer:
             their total weight. It is exact, and an int unless a weight has decimals. Under a
             chance it is the mean, to six decimals.
         upper_bound: no k candidates reach more than this. None if the algorithm proves no bound.
-        live_nodes: the nodes with a live edge.
-        live_edges: the distinct (source, target) pairs with a live interaction.
-        oracle_calls: gains and spreads evaluated since the start of the stream.
+        live_nodes: how many nodes have a live edge.
+        live_edges: how many distinct (source, target) pairs have a live interaction.
+        oracle_calls: how many gains and spreads have been evaluated since the start of the stream.
     """
 
     step: int
@@ -59,8 +63,9 @@ class RankedSeed:
     """A seed in a ranking. The `adds` of all the seeds sum to the answer's spread.
 
     Attributes:
-        reach: its own spread.
-        adds: the part of that which no seed above it reaches.
+        label: the seed's name in the input.
+        reach: the spread of this seed alone.
+        adds: the part of its `reach` that no seed above it reaches.
         direct: how many distinct nodes are one live edge away, or under a chance the mean number
             that it reaches in one hop. It plays no part in `==`.
     """
@@ -72,15 +77,17 @@ class RankedSeed:
 
 
 class Ranking(list[RankedSeed]):
-    """A list that is known for a ranking even when it is empty."""
+    """A list of ranked seeds. Its type shows that it is a ranking even when it is empty."""
 
 
 class ReachedNode(NamedTuple):
     """A node that the seeds reach. The chances times the weights add up to the spread.
 
     Attributes:
-        chance: that any seed reaches it. It is 1 for a seed, and if the measure has no chances.
-        seed: the one that is most likely to reach it, and of equals the highest in rank. For a
+        node: the node's label.
+        chance: the chance that any seed reaches it. It is 1 for a seed, and if the measure has no
+            chances.
+        seed: the seed that is most likely to reach it, and of equals the highest in rank. For a
             seed, it is that seed itself.
     """
 
@@ -90,7 +97,7 @@ class ReachedNode(NamedTuple):
 
 
 class Audience(list[ReachedNode]):
-    """A list that is known for an audience even when it is empty."""
+    """A list of reached nodes. Its type shows that it is an audience even when it is empty."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -98,9 +105,15 @@ class SeedRecord:
     """One seed of one answer, as `--per-seed` writes it.
 
     Attributes:
-        date: the answer's `time` in UTC, if that counts from 1970.
-        rank: from 1, by `reach`. That, `direct` and `adds` are as for a `RankedSeed`.
-        spread: of the whole answer.
+        step: the answer's step.
+        time: the answer's time.
+        date: that time in UTC, if it counts from 1970.
+        rank: the seed's place by `reach`, from 1.
+        seed: the seed's label.
+        direct: as for a `RankedSeed`.
+        reach: the spread of this seed alone.
+        adds: the part of its `reach` that no seed above it reaches.
+        spread: the spread of the whole answer.
     """
 
     step: int
@@ -122,7 +135,7 @@ class GroupSeedRecord(SeedRecord):
 
 
 class SeedRecords(Iterator[SeedRecord]):
-    """An iterator that is known for one of these even when it gives none."""
+    """An iterator over seed records. Its type shows what it gives even when it gives nothing."""
 
     def __init__(self, by_answer: Iterable[list[SeedRecord]]) -> None:
         self._records = chain.from_iterable(by_answer)
@@ -133,18 +146,21 @@ class SeedRecords(Iterator[SeedRecord]):
 
 @dataclass(frozen=True, slots=True)
 class Explanation:
-    """How one node stands to the seeds. One that is not live has zeros and no paths.
+    """How one node stands to the seeds. A node that is not live has zeros and no paths.
 
     Attributes:
+        label: the node's name in the input.
+        is_live: whether it has a live edge.
         is_candidate: whether it is live and may be a seed.
+        is_seed: whether it is one of the seeds.
         direct: as for a `RankedSeed`.
-        reach: its own spread.
+        reach: the spread of this node alone.
         adds: what it would add to the seeds' spread.
         paths: a shortest path to it from each other seed that reaches it, by seed, in rank.
             Under a chance it is the likeliest, and with `time_respecting` it is in time order.
-        chances: under a chance, that of each of those paths working, by seed.
-        times: with `time_respecting`, those of each path's interactions, by seed. One that was
-            given to `Tracker.update` has None.
+        chances: under a chance, the chance that each of those paths works, by seed.
+        times: with `time_respecting`, the times of each path's interactions, by seed. An
+            interaction that was given to `Tracker.update` has None.
     """
 
     label: Label
@@ -160,161 +176,258 @@ class Explanation:
 
 
 class Drawing(NamedTuple):
-    """What the report draws of one answer. Seeds are named by their places in `seeds`."""
+    """What the report draws of one answer. Seeds are named by their places in `seeds`.
+
+    Attributes:
+        step: the answer's step.
+        spread: the answer's spread.
+        seeds: all its seeds, in rank. Only the highest have an audience and overlaps.
+        audience: some nodes that are one edge from a seed, each with the seeds that point at it.
+        overlaps: pairs of seeds, each with the spread that both reach.
+    """
 
     step: int
     spread: int | float
-    seeds: list[RankedSeed]  # only the highest in rank have an audience and overlaps
-    audience: list[tuple[Label, list[int]]]  # some nodes one edge away, with the seeds that point
-    overlaps: list[tuple[int, int, int | float]]  # two seeds, and the spread that both reach
+    seeds: list[RankedSeed]
+    audience: list[tuple[Label, list[int]]]
+    overlaps: list[tuple[int, int, int | float]]
 
 
 class Rankings(NamedTuple):
-    seeds: Array  # of RANKED
-    firsts: Array  # by answer: where its seeds begin, if it is ranked
+    """The figures of the seeds of some `Answers`."""
+
+    seeds: Array  # of RANKED. Each answer's are together, in rank.
+    firsts: Array  # by answer: where its own begin in `seeds`, if it is ranked
 
 
 class Groups(NamedTuple):
+    """The group to which each of some `Answers` belongs."""
+
     names: list[str]  # sorted
-    of_answer: Array  # places in `names`
+    of_answer: Array  # by answer: its group's place in `names`
+
+
+class RankedColumns(NamedTuple):
+    """Columns with an entry for each seed of each ranked answer."""
+
+    rows: Array  # the answer's row
+    ranks: Array  # from 0
+    seeds: Array  # of RANKED
+    members: Array  # the seed's place in the answers' `labels`
+
+
+class SeedSets(NamedTuple):
+    """The seeds of consecutive answers, with each run of equal sets stored once."""
+
+    set_of_answer: Array  # by answer: the number of its set
+    set_starts: Array  # set i is `members[set_starts[i] : set_starts[i + 1]]`
+    members: Array
 
 
 @dataclass(frozen=True)
 class Answers:
-    """Consecutive answers. Seeds change rarely, so each run of equal ones is stored once."""
+    """Consecutive answers, in columns. Iterating gives an `Answer` for each row.
 
-    records: Array  # of ANSWER; here `oracle_calls` counts from the start of the stream
+    Seeds change rarely, so each run of equal sets of seeds is stored once.
+
+    Attributes:
+        records: an ANSWER for each row. Here `oracle_calls` counts from the start of the stream.
+        times: each row's time, or None if the steps have no times.
+        has_dates: whether the times are dates, in microseconds since 1970.
+        set_of_answer: the number of each row's set of seeds.
+        set_starts: set i is `members[set_starts[i] : set_starts[i + 1]]`.
+        members: the seeds of all the sets, as places in `labels`.
+        labels: the seeds' names.
+        decimals: weights and spreads are whole numbers of a unit with this many decimals.
+        direct_decimals: the same, for a seed's `direct`.
+        tick: the seconds in a unit of `times`, where that is known.
+        ranked: the seeds' own figures, if they were asked for.
+        drawings: drawings of the best answers so far, if they were asked for.
+        groups: each row's group, under `--by`. A step then has any number of answers.
+    """
+
+    records: Array
     times: Array | None
     has_dates: bool
     set_of_answer: Array
-    set_starts: Array  # set i is `members[set_starts[i] : set_starts[i + 1]]`
-    members: Array  # positions in `labels`
+    set_starts: Array
+    members: Array
     labels: list[Label]
-    decimals: int = 0  # of the unit in which weights and spreads are counted
-    direct_decimals: int = 0  # of that of a seed's `direct`
-    tick: Fraction | None = None  # the seconds in a unit of `times`, where that is known
+    decimals: int = 0
+    direct_decimals: int = 0
+    tick: Fraction | None = None
     ranked: Rankings | None = None
-    drawings: tuple[Drawing, ...] = ()  # if asked for: of the best moments so far
-    groups: Groups | None = None  # under --by. A step then has any number of answers.
+    drawings: tuple[Drawing, ...] = ()
+    groups: Groups | None = None
 
     def __len__(self) -> int:
         return len(self.records)
 
     def __getitem__(self, rows: slice | Array) -> "Answers":
-        times = None if self.times is None else self.times[rows]
-        ranked = self.ranked and self.ranked._replace(firsts=self.ranked.firsts[rows])
-        groups = self.groups and self.groups._replace(of_answer=self.groups.of_answer[rows])
-        records, sets = self.records[rows], self.set_of_answer[rows]
+        ranked = None
+        if self.ranked:
+            ranked = Rankings(self.ranked.seeds, self.ranked.firsts[rows])
+        groups = None
+        if self.groups:
+            groups = Groups(self.groups.names, self.groups.of_answer[rows])
         return replace(
-            self, records=records, times=times, set_of_answer=sets, ranked=ranked, groups=groups
+            self,
+            records=self.records[rows],
+            times=None if self.times is None else self.times[rows],
+            set_of_answer=self.set_of_answer[rows],
+            ranked=ranked,
+            groups=groups,
         )
 
     def __iter__(self) -> Iterator[Answer]:
-        times = (
-            [None] * len(self) if self.times is None else python_times(self.times, self.has_dates)
-        )
-        columns = (self.records[name].tolist() for name in _COUNTS)
+        times: Iterable[float | datetime | None]
+        if self.times is None:
+            times = [None] * len(self)
+        else:
+            times = python_times(self.times, self.has_dates)
+        columns = [self.records[name].tolist() for name in _SHOWN_FIELDS]
         rows = zip(*columns, times, self.seed_lists(), self.group_names(), strict=True)
         for step, spread, bound, nodes, edges, calls, time, seeds, group in rows:
-            proven = None if bound == FOREVER else bound
+            if bound == FOREVER:  # none is proven
+                bound = None
             if self.decimals:
                 spread = amount(spread, self.decimals)
-                proven = None if proven is None else amount(proven, self.decimals)
+                if bound is not None:
+                    bound = amount(bound, self.decimals)
             if group is None:
-                yield Answer(step, time, seeds, spread, proven, nodes, edges, calls)
+                yield Answer(step, time, seeds, spread, bound, nodes, edges, calls)
             else:
-                yield GroupAnswer(step, time, seeds, spread, proven, nodes, edges, calls, group)
-
-    def seed_lists(self) -> Iterator[list[Label]]:
-        """Each answer's. The cost follows these answers, and not those that they were cut from."""
-        if not len(self):
-            return iter(())
-        sets = self.set_of_answer
-        low, high = self.set_starts[sets.min()], self.set_starts[sets.max() + 1]
-        names = [*map(self.labels.__getitem__, self.members[low:high].tolist())]
-        firsts, beyonds = ((self.set_starts[each] - low).tolist() for each in (sets, sets + 1))
-        return map(names.__getitem__, map(slice, firsts, beyonds))
-
-    def group_names(self) -> list[str] | list[None]:
-        """Each answer's."""
-        if not self.groups:
-            return [None] * len(self)
-        return [*map(self.groups.names.__getitem__, self.groups.of_answer.tolist())]
-
-    def runs(self) -> Iterator[tuple[int, int, str | None, list[Label], bool]]:
-        """Of answers with the same seeds: the first row, how many, the group, the seeds, and
-        whether anything is live."""
-        rows = np.flatnonzero(np.diff(self.set_of_answer, prepend=-1))
-        firsts, counts = self[rows], np.diff(rows, append=len(self)).tolist()
-        are_live = (firsts.records["live_nodes"] > 0).tolist()
-        return zip(
-            rows.tolist(), counts, firsts.group_names(), firsts.seed_lists(), are_live, strict=True
-        )
-
-    def at_step(self, step: int) -> "Answers":
-        """No answer may be after it."""
-        first = self.records["step"].searchsorted(step) if len(self) > 1 or self.groups else 0
-        return self[first:] if first else self
-
-    def of_group(self, name: str) -> "Answers":
-        assert self.groups
-        names, place = self.groups.names, bisect_left(self.groups.names, name)
-        return self[
-            np.flatnonzero(
-                self.groups.of_answer == place if name in names[place : place + 1] else []
-            )
-        ]
-
-    def largest_first(self) -> "Answers":
-        """Those that have a live edge, by how many they have, and then in their own order."""
-        edges = self.records["live_edges"]
-        return self[np.argsort(-edges, kind="stable")[: np.count_nonzero(edges)]]
-
-    def ranked_seeds(self) -> tuple[Array, Array, Array, Array]:
-        """For ranked answers' seeds: the row, the rank from 0, a RANKED, the place in `labels`."""
-        assert self.ranked is not None
-        rows = np.flatnonzero(self.records["is_ranked"])
-        sizes = self.records["size"][rows]
-        rows, ranks = rows.repeat(sizes), ranges(0 * sizes, sizes)
-        seeds = self.ranked.seeds[self.ranked.firsts[rows] + ranks]
-        members = self.members[self.set_starts[self.set_of_answer[rows]] + seeds["place"]]
-        return rows, ranks, seeds, members
-
-    def seed_records(self) -> list[list[SeedRecord]]:
-        """For each answer. All must be ranked."""
-        answers, times = list(self), np.zeros(len(self)) if self.times is None else self.times
-        dates = timestamp_column(times, self.has_dates, self.tick).cast("int64").to_pylist()
-        records: list[list[SeedRecord]] = [[] for _ in answers]
-        kind: Any = GroupSeedRecord if self.groups else SeedRecord
-        columns = (each.tolist() for each in self.ranked_seeds())
-        for row, rank, (_, direct, reach, adds), member in zip(*columns, strict=True):
-            answer, micros = answers[row], dates[row]
-            records[row].append(
-                kind(
-                    answer.step,
-                    answer.time,
-                    None if micros is None else EPOCH + timedelta(microseconds=micros),
-                    rank + 1,
-                    self.labels[member],
-                    amount(direct, self.direct_decimals),
-                    amount(reach, self.decimals),
-                    amount(adds, self.decimals),
-                    answer.spread,
-                    *([answer.group] if isinstance(answer, GroupAnswer) else []),
-                )
-            )
-        return records
+                yield GroupAnswer(step, time, seeds, spread, bound, nodes, edges, calls, group)
 
     @property
     def last(self) -> Answer:
         return next(iter(self[-1:]))
 
+    def seed_lists(self) -> Iterator[list[Label]]:
+        """Give a new list of each answer's seeds.
 
-def distinct_sets(seeds: Array, sizes: Array) -> tuple[Array, Array, Array]:
-    """Collapse runs of equal rows. Returns each row's run, and the runs' starts and members."""
+        Only the range of sets that these answers use is looked up, so a short slice of many
+        answers costs little.
+        """
+        if not len(self):
+            return iter(())
+        sets = self.set_of_answer
+        low = self.set_starts[sets.min()]
+        high = self.set_starts[sets.max() + 1]
+        names = [self.labels[member] for member in self.members[low:high].tolist()]
+        starts = (self.set_starts[sets] - low).tolist()
+        ends = (self.set_starts[sets + 1] - low).tolist()
+        # This is `names[start:end]` for each answer, with no loop in Python.
+        slices = map(slice, starts, ends)
+        return map(names.__getitem__, slices)
+
+    def group_names(self) -> list[str] | list[None]:
+        """Return the name of each answer's group, or None for each if there are no groups."""
+        if not self.groups:
+            return [None] * len(self)
+        names = self.groups.names
+        return [names[place] for place in self.groups.of_answer.tolist()]
+
+    def runs(self) -> Iterator[tuple[int, int, str | None, list[Label], bool]]:
+        """Give each run of answers that have the same seeds.
+
+        A run is its first row, its length, its group, its seeds, and whether anything is live.
+        """
+        first_rows = np.flatnonzero(np.diff(self.set_of_answer, prepend=-1))
+        lengths = np.diff(first_rows, append=len(self))
+        first_answers = self[first_rows]
+        are_live = first_answers.records["live_nodes"] > 0
+        return zip(
+            first_rows.tolist(),
+            lengths.tolist(),
+            first_answers.group_names(),
+            first_answers.seed_lists(),
+            are_live.tolist(),
+            strict=True,
+        )
+
+    def at_step(self, step: int) -> "Answers":
+        """Return the answers at `step`. There must be none after it.
+
+        Without groups, a lone answer is returned whatever its step.
+        """
+        if len(self) <= 1 and not self.groups:
+            return self
+        first = self.records["step"].searchsorted(step)
+        return self[first:] if first else self
+
+    def of_group(self, name: str) -> "Answers":
+        """Return the answers of one group. An unknown group has none."""
+        assert self.groups
+        names = self.groups.names
+        place = bisect_left(names, name)
+        if place == len(names) or names[place] != name:
+            return self[:0]
+        return self[np.flatnonzero(self.groups.of_answer == place)]
+
+    def largest_first(self) -> "Answers":
+        """Return the answers that have live edges, those with most first. Ties keep their order."""
+        edges = self.records["live_edges"]
+        order = np.argsort(-edges, kind="stable")
+        return self[order[: np.count_nonzero(edges)]]
+
+    def ranked_seeds(self) -> RankedColumns:
+        """Return the seeds of the answers that are ranked, answer by answer and in rank."""
+        assert self.ranked is not None
+        ranked_rows = np.flatnonzero(self.records["is_ranked"])
+        sizes = self.records["size"][ranked_rows]
+        rows = ranked_rows.repeat(sizes)
+        ranks = ranges(np.zeros_like(sizes), sizes)
+        seeds = self.ranked.seeds[self.ranked.firsts[rows] + ranks]
+        set_starts = self.set_starts[self.set_of_answer[rows]]
+        return RankedColumns(rows, ranks, seeds, self.members[set_starts + seeds["place"]])
+
+    def seed_records(self) -> list[list[SeedRecord]]:
+        """Return the records of each answer's seeds. All the answers must be ranked."""
+        answers = list(self)
+        dates = self._dates()
+        records: list[list[SeedRecord]] = [[] for _ in answers]
+        columns = [column.tolist() for column in self.ranked_seeds()]
+        for row, rank, figures, member in zip(*columns, strict=True):
+            answer = answers[row]
+            _place, direct, reach, adds = figures
+            values = (
+                answer.step,
+                answer.time,
+                dates[row],
+                rank + 1,
+                self.labels[member],
+                amount(direct, self.direct_decimals),
+                amount(reach, self.decimals),
+                amount(adds, self.decimals),
+                answer.spread,
+            )
+            if isinstance(answer, GroupAnswer):
+                records[row].append(GroupSeedRecord(*values, answer.group))
+            else:
+                records[row].append(SeedRecord(*values))
+        return records
+
+    def _dates(self) -> list[datetime | None]:
+        """Return each answer's time in UTC, or None where that does not count from 1970."""
+        times = np.zeros(len(self)) if self.times is None else self.times
+        timestamps = timestamp_column(times, self.has_dates, self.tick)
+        return [
+            None if micros is None else EPOCH + timedelta(microseconds=micros)
+            for micros in timestamps.cast("int64").to_pylist()
+        ]
+
+
+def distinct_sets(seeds: Array, sizes: Array) -> SeedSets:
+    """Keep one set for each run of equal rows. Row i of `seeds` begins with `sizes[i]` seeds."""
     if len(sizes) == 1:
-        return np.zeros(1, np.int64), np.array([0, sizes[0]]), seeds[0, : sizes[0]]
-    changed = np.ones(len(sizes), bool)
-    changed[1:] = (sizes[1:] != sizes[:-1]) | (seeds[1:] != seeds[:-1]).any(axis=1)
-    members = seeds[changed][np.arange(seeds.shape[1]) < sizes[changed, None]]
-    return changed.cumsum() - 1, np.concatenate(([0], sizes[changed].cumsum())), members
+        return SeedSets(np.zeros(1, np.int64), np.array([0, sizes[0]]), seeds[0, : sizes[0]])
+    is_new = np.ones(len(sizes), bool)
+    is_new[1:] = (sizes[1:] != sizes[:-1]) | (seeds[1:] != seeds[:-1]).any(axis=1)
+    set_sizes = sizes[is_new]
+    is_seed = np.arange(seeds.shape[1]) < set_sizes[:, None]  # the rest of a row is padding
+    return SeedSets(
+        set_of_answer=is_new.cumsum() - 1,
+        set_starts=starts_of(set_sizes),
+        members=seeds[is_new][is_seed],
+    )

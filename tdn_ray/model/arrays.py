@@ -14,19 +14,25 @@ _MOVED_AT_ONCE = 1 << 23  # bytes
 
 
 def fields(**types: type) -> np.dtype[Any]:
-    """The type of a record with these named fields."""
+    """Return the type of a record with these named fields."""
     return np.dtype(list(types.items()), align=True)
 
 
 def new_record(layout: np.dtype[Any]) -> Record:
+    """Return one record, full of zeros."""
     return np.zeros(1, layout)[0]
 
 
 def zeros_on_own_pages(
     shape: tuple[int, ...], layout: np.dtype[Any], advice: str = "MADV_HUGEPAGE"
 ) -> Array:
+    """Return zeros in a memory map of their own, whose pages can be given back one by one.
+
+    `advice` names the constant in `mmap` that tells the system which size of page to use.
+    """
+    size = math.prod(shape) * layout.itemsize
     try:
-        pages = mmap.mmap(-1, math.prod(shape) * layout.itemsize, mmap.MAP_PRIVATE)
+        pages = mmap.mmap(-1, size, mmap.MAP_PRIVATE)
     except OSError as error:
         raise MemoryError from error  # as numpy would
     with suppress(AttributeError, OSError):  # the system has no huge pages
@@ -35,37 +41,55 @@ def zeros_on_own_pages(
 
 
 def zeros_on_small_pages(shape: tuple[int, ...], layout: np.dtype[Any]) -> Array:
-    """For room that is reserved and barely touched. On huge pages it would cost all its size."""
+    """Reserve zeros that will barely be touched. On huge pages they would cost all their size."""
     return zeros_on_own_pages(shape, layout, "MADV_NOHUGEPAGE")
 
 
 def moved(array: Array, length: int) -> Array:
-    """`grown`, for an array on its own pages. They are given back as they are copied."""
-    longer, pages = zeros_on_own_pages((length,), array.dtype), cast(mmap.mmap, array.base)
-    for first in range(0, array.nbytes, _MOVED_AT_ONCE):
-        beyond = min(first + _MOVED_AT_ONCE, array.nbytes)
-        longer.view(np.uint8)[first:beyond] = array.view(np.uint8)[first:beyond]
-        pages.madvise(mmap.MADV_DONTNEED, first, beyond - first)
+    """Move an array that is on its own pages into a longer one, padded with zeros.
+
+    The old pages are given back as they are copied, so the old array must not be used again.
+    """
+    longer = zeros_on_own_pages((length,), array.dtype)
+    old_pages = cast(mmap.mmap, array.base)
+    old_bytes = array.view(np.uint8)
+    new_bytes = longer.view(np.uint8)
+    for start in range(0, array.nbytes, _MOVED_AT_ONCE):
+        end = min(start + _MOVED_AT_ONCE, array.nbytes)
+        new_bytes[start:end] = old_bytes[start:end]
+        old_pages.madvise(mmap.MADV_DONTNEED, start, end - start)
     return longer
 
 
 def rows_of(records: Array, rows: slice | Array) -> Array:
-    """`records[rows]` for a slice or for row numbers, but not a mask. It copies far faster."""
-    return records[rows] if isinstance(rows, slice) else records.take(rows, axis=0)
+    """Return `records[rows]` for a slice or for row numbers, but not for a mask."""
+    if isinstance(rows, slice):
+        return records[rows]
+    return records.take(rows, axis=0)  # which copies records far faster than indexing does
 
 
 def ranges(firsts: Array, counts: Array) -> Array:
-    """So many consecutive numbers from each of these firsts, all in one array."""
-    return (firsts - (counts.cumsum() - counts)).repeat(counts) + np.arange(counts.sum())
+    """Return `counts[i]` consecutive numbers from each `firsts[i]`, all in one array.
+
+    >>> ranges(np.array([10, 5]), np.array([3, 2])).tolist()
+    [10, 11, 12, 5, 6]
+    """
+    starts_in_result = counts.cumsum() - counts
+    shifts = firsts - starts_in_result
+    return shifts.repeat(counts) + np.arange(counts.sum())
 
 
 def starts_of(counts: Array) -> Array:
-    """Where each of these runs begins if they follow each other, and then where the last ends."""
+    """Return where runs of these lengths begin if they follow each other, and where the last ends.
+
+    >>> starts_of(np.array([3, 2])).tolist()
+    [0, 3, 5]
+    """
     return np.concatenate(([0], counts.cumsum()))
 
 
 def grown(array: Array, length: int, fill: Any = 0) -> Array:
-    """A copy of `array` padded to `length`."""
+    """Return a copy of `array`, padded to `length` with `fill`."""
     longer = np.full(length, fill, array.dtype) if fill else np.zeros(length, array.dtype)
     longer[: len(array)] = array
     return longer

@@ -11,52 +11,63 @@ from tdn_ray.model.arrays import Array
 
 
 class ByteStrings(NamedTuple):
-    """String i is `data[offsets[i] : offsets[i + 1]]`. Make one with `byte_strings`."""
+    """A column of strings of bytes, in which string i is `data[offsets[i] : offsets[i + 1]]`.
+
+    Make one with `byte_strings`. A slice shares the data of the whole, so its offsets need not
+    begin at 0.
+    """
 
     offsets: Array
     data: Array
 
     @property
     def size(self) -> int:
+        """The number of bytes in all the strings."""
         return int(self.offsets[-1] - self.offsets[0])
 
     def used_bytes(self) -> Array:
         return self.data[self.offsets[0] : self.offsets[-1]]
 
     def to_list(self) -> list[bytes]:
-        data, offsets = self.used_bytes().tobytes(), self.offsets - self.offsets[0]
-        return [data[first:beyond] for first, beyond in pairwise(offsets.tolist())]
+        data = self.used_bytes().tobytes()
+        offsets = self.offsets - self.offsets[0]
+        return [data[start:end] for start, end in pairwise(offsets.tolist())]
 
     def to_arrow(self) -> pa.Array:
-        buffers = [None, pa.py_buffer(self.offsets), pa.py_buffer(self.data)]
+        validity = None  # there are no nulls
+        buffers = [validity, pa.py_buffer(self.offsets), pa.py_buffer(self.data)]
         return pa.Array.from_buffers(pa.large_binary(), len(self.offsets) - 1, buffers)
 
 
 def byte_strings(offsets: Array, data: Array) -> ByteStrings:
+    """Make a column from its two arrays, and mark the data as read-only."""
     data.flags.writeable = False  # Arrow's may not be, and numba would compile for each kind
     return ByteStrings(offsets, data)
 
 
 def from_list(strings: Sequence[bytes]) -> ByteStrings:
-    offsets = np.fromiter(accumulate(map(len, strings), initial=0), np.int64, len(strings) + 1)
+    running_lengths = accumulate(map(len, strings), initial=0)
+    offsets = np.fromiter(running_lengths, np.int64, count=len(strings) + 1)
     return byte_strings(offsets, np.frombuffer(b"".join(strings), np.uint8))
 
 
 def from_arrow(strings: pa.Array) -> ByteStrings:
-    """From an array of text or bytes with no nulls."""
+    """Make a column from an Arrow array of text or bytes, which must have no nulls."""
     if not len(strings):
         return from_list([])
     strings = strings.cast(pa.large_binary())
-    _, offsets, data = strings.buffers()
-    offsets = np.frombuffer(offsets, np.int64, len(strings) + 1, 8 * strings.offset).copy()
-    return byte_strings(offsets, np.frombuffer(data or b"", np.uint8))
+    _validity, offset_buffer, data_buffer = strings.buffers()
+    all_offsets = np.frombuffer(offset_buffer, np.int64, count=strings.offset + len(strings) + 1)
+    offsets = all_offsets[strings.offset :].copy()  # the array may be a slice of a longer one
+    return byte_strings(offsets, np.frombuffer(data_buffer or b"", np.uint8))
 
 
 def concatenated(parts: Sequence[ByteStrings]) -> ByteStrings:
-    starts = accumulate((part.size for part in parts), initial=0)
-    ends = [
-        part.offsets[1:] + (start - part.offsets[0])
-        for part, start in zip(parts, starts, strict=False)
-    ]
+    offsets = [np.zeros(1, np.int64)]
+    bytes_before = 0
+    for part in parts:
+        shift = bytes_before - part.offsets[0]
+        offsets.append(part.offsets[1:] + shift)
+        bytes_before += part.size
     data = np.concatenate([part.used_bytes() for part in parts])
-    return byte_strings(np.concatenate([[0], *ends]), data)
+    return byte_strings(np.concatenate(offsets), data)

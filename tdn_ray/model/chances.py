@@ -1,41 +1,55 @@
 """Chances: how likely an interaction is to pass influence on."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
 from decimal import Decimal
 from numbers import Real
 from typing import Any, TypeAlias
 
 from tdn_ray.system.notices import InputError, SettingsError
 
-# One for all, `FROM_COLUMN` if each interaction has its own, or one for each kind of interaction.
+# How interactions get their chances: one chance for all, or `FROM_COLUMN` if each has its own,
+# or a chance for each kind of interaction.
 ChanceRule: TypeAlias = float | str | Mapping[str, float]
 FROM_COLUMN = "column"
 USUAL_CHANCE = 0.1  # what we suggest to a user who knows of no better one
 
 
 def chance_rule(given: Any) -> ChanceRule:
-    """From a number, a mapping, or what the command line has: one P or several VALUE=P."""
-    if isinstance(given, str) or not isinstance(given, Iterable):
-        given = [given]
+    """Make a rule from a number, a mapping, or the command line's one P or several VALUE=P."""
     if hasattr(given, "items"):
-        kinds = list(given.items())
-    elif len(given := list(given)) == 1 and "=" not in str(given[0]):
-        return FROM_COLUMN if given[0] == FROM_COLUMN else _stated(given[0])
-    else:
-        kinds = [str(each).rpartition("=")[::2] for each in given]
-    rule = {kind_text(kind): chance for kind, chance in kinds}
-    if not rule or "" in rule or len(rule) < len(kinds):
+        return _rule_by_kind(list(given.items()))
+    is_single = isinstance(given, str) or not isinstance(given, Iterable)
+    values = [given] if is_single else list(given)
+    if len(values) == 1 and "=" not in str(values[0]):
+        return FROM_COLUMN if values[0] == FROM_COLUMN else _parse_chance(values[0])
+    pairs = []
+    for value in values:
+        kind, _, chance = str(value).rpartition("=")
+        pairs.append((kind, chance))
+    return _rule_by_kind(pairs)
+
+
+def _rule_by_kind(pairs: Sequence[tuple[object, object]]) -> dict[str, float]:
+    """Check pairs of a kind and its chance, and return them sorted by kind."""
+    chances = {kind_text(kind): chance for kind, chance in pairs}
+    repeats_a_kind = len(chances) < len(pairs)
+    if not chances or "" in chances or repeats_a_kind:
         raise SettingsError("Give --chance one number, or VALUE=P once for each kind of row.")
-    return {kind: _stated(rule[kind]) for kind in sorted(rule)}
+    return {kind: _parse_chance(chances[kind]) for kind in sorted(chances)}
 
 
 def describe_chance(rule: ChanceRule) -> str:
+    """Name a rule briefly, for a list of settings."""
     if isinstance(rule, Mapping):
         return "chances " + " ".join(f"{kind}={chance:g}" for kind, chance in rule.items())
-    return "chances from a column" if isinstance(rule, str) else f"chance {rule:g}"
+    if isinstance(rule, str):
+        return "chances from a column"
+    return f"chance {rule:g}"
 
 
 def chance_in_words(rule: ChanceRule) -> str:
+    """Say what a rule means, as a clause for a sentence."""
     if isinstance(rule, float):
         percent = (100 * Decimal(repr(rule))).normalize()
         return f"each interaction passes influence on {percent:f}% of the time"
@@ -43,14 +57,18 @@ def chance_in_words(rule: ChanceRule) -> str:
     return f"each interaction passes influence on with {whose} chance"
 
 
-def as_chance(value: object, rule: ChanceRule | None) -> float:
-    """Of one interaction. It is a kind if the rule has kinds, and None leaves it to the rule."""
+def as_chance(value: Any, rule: ChanceRule | None) -> float:
+    """Return the chance of one interaction, from the value that a program gave with it.
+
+    The value is a kind if the rule has kinds. Otherwise it is a number, or None for the rule's.
+    """
     if rule is None:
         raise InputError(
             "This tracker's measure has no chances. Make it with chance=P or chance='column'."
         )
     if isinstance(rule, Mapping):  # kinds may be numbers, so no number is taken for a chance
-        if value is None or (kind := kind_text(value)) not in rule:
+        kind = kind_text(value)
+        if value is None or kind not in rule:
             raise InputError(
                 f"The chance must be one of the kinds {', '.join(rule)}, not {value!r}."
             )
@@ -58,25 +76,27 @@ def as_chance(value: object, rule: ChanceRule | None) -> float:
     if value is None and isinstance(rule, float):
         return rule
     if _is_chance(value):
-        return float(value)  # type: ignore[arg-type]
+        return float(value)
     fault = "An interaction has no chance" if value is None else f"{value!r} is not a chance"
     raise InputError(f"{fault}. Give a number from 0 to 1.")
 
 
 def kind_text(kind: object) -> str:
-    """As Arrow spells a cell of a typed column."""
+    """Spell a kind as Arrow spells a cell of a typed column: True as "true", and 2.0 as "2"."""
     text = str(kind).strip()
     if isinstance(kind, str):
         return text
-    return text.lower() if text in ("True", "False") else text.removesuffix(".0")
+    if text in ("True", "False"):
+        return text.lower()
+    return text.removesuffix(".0")
 
 
-def _stated(value: Any) -> float:
-    try:
-        if _is_chance(float(value) if isinstance(value, str) else value):
-            return float(value)
-    except ValueError:
-        pass
+def _parse_chance(value: Any) -> float:
+    """Check a chance in the settings, which may be written as text."""
+    with suppress(ValueError):
+        number = float(value) if isinstance(value, str) else value
+        if _is_chance(number):
+            return float(number)
     raise SettingsError(f"--chance must be a number from 0 to 1, not {value!r}.")
 
 

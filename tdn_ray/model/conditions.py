@@ -13,9 +13,11 @@ _NUMBER = re.compile(r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?", re.ASCII)
 
 
 class Condition(NamedTuple):
+    """A test of one cell of a row, such as kind=RT or score>3."""
+
     column: str  # a name or a number
     value: str
-    operator: str = "="
+    operator: str = "="  # or one of != < <= > >=
 
     def __str__(self) -> str:
         return f"{self.column}{self.operator}{self.value}"
@@ -27,26 +29,35 @@ class Condition(NamedTuple):
     @property
     def number(self) -> float:
         """The value, as an integer if it is one: a float would lose a long id's last digits."""
-        return int(self.value) if self.value.lstrip("+-").isdecimal() else float(self.value)
+        is_integer = self.value.lstrip("+-").isdecimal()
+        return int(self.value) if is_integer else float(self.value)
 
 
 def conditions_in(where: Any) -> list[Condition]:
-    """From a text, several, or a mapping from columns to a value or to several."""
-    if isinstance(where, Mapping):
-        if empty := [column for column, values in where.items() if not _listed(values)]:
-            raise SettingsError(f"--where has no value for {empty[0]!r}. Give one or more.")
-        given = ((column, each) for column, values in where.items() for each in _listed(values))
-        return [Condition(str(column), _value_text(value)) for column, value in given]
-    return [] if where is None else [*map(_parsed, _listed(where))]
+    """Read the option `where`: a text, several, or a mapping from columns to one value or more."""
+    if where is None:
+        return []
+    if not isinstance(where, Mapping):
+        return [_parse_condition(text) for text in _as_list(where)]
+    conditions = []
+    for column, given in where.items():
+        values = _as_list(given)
+        if not values:
+            raise SettingsError(f"--where has no value for {column!r}. Give one or more.")
+        conditions += [Condition(str(column), _value_text(value)) for value in values]
+    return conditions
 
 
-def _listed(given: Any) -> list[Any]:
-    return [given] if isinstance(given, str) or not isinstance(given, Iterable) else [*given]
+def _as_list(given: Any) -> list[Any]:
+    """Return the items of a collection, or a list of just this value."""
+    if isinstance(given, str) or not isinstance(given, Iterable):
+        return [given]
+    return list(given)
 
 
-def _parsed(given: object) -> Condition:
+def _parse_condition(given: object) -> Condition:
     found = _CONDITION.fullmatch(given) if isinstance(given, str) else None
-    if not (found and found["column"].strip()):
+    if not found or not found["column"].strip():
         raise SettingsError(
             "--where takes COLUMN=VALUE, COLUMN!=VALUE or COLUMN>NUMBER, such as kind=RT, not "
             f"{given!r}. In a shell, put quotes round one that has > or <."
@@ -61,4 +72,5 @@ def _parsed(given: object) -> Condition:
 
 
 def _value_text(value: object) -> str:
+    """Spell a value as the cell that it should match. None matches an empty cell."""
     return "" if value is None else unicodedata.normalize("NFC", kind_text(value))

@@ -1,4 +1,4 @@
-"""Amounts that may be written as a plain number or as a duration such as `15m`."""
+"""Amounts, which are lengths that may be written as a plain number or as a duration like `15m`."""
 
 import re
 from datetime import timedelta
@@ -30,30 +30,39 @@ _WORDS = {
     "us": "microsecond",
     "ns": "nanosecond",
 }
-_AMOUNT = re.compile(r"\s*((?:\d{1,30}\.?\d{0,30}|\.\d{1,30})(?:[eE][-+]?\d{1,2})?)\s*([a-z]*)\s*")
+_NUMBER = r"(?:\d{1,30}\.?\d{0,30}|\.\d{1,30})(?:[eE][-+]?\d{1,2})?"
+_AMOUNT = re.compile(rf"\s*(?P<number>{_NUMBER})\s*(?P<unit>[a-z]*)\s*")
 
 
 class Amount(NamedTuple):
+    """A length that is either a plain number or a duration."""
+
     size: Fraction  # in seconds, for a duration
     is_duration: bool
 
 
 class StepWording(NamedTuple):
-    """Words lengths for people, by what a run's steps are."""
+    """Puts lengths into words for people, according to what a run's steps are."""
 
     batch: int | None  # the interactions in a step, if steps are counted
     step: object  # the option `step`, if steps are slices of time
 
     def length(self, text: str) -> str:
-        """Word a duration, or a number of steps by what those stand for."""
-        size, is_duration = parse_amount(text, "")
+        """Word a duration or a number of steps, to follow "the last". A count of 1 is left out."""
+        size, is_duration = parse_amount(text, setting="")
         if is_duration:
             return duration_in_words(text)
         count = size * (self.batch or 1)
         noun = "interaction" if self.batch else "step"
-        number = f"{int(count):,}" if count.denominator == 1 else f"{float(count):,}"
-        words = noun if count == 1 else f"{number} {noun}s"
-        return words if self.step in (None, "1") else f"{words} of {self.step}"
+        if count == 1:
+            words = noun
+        elif count.denominator == 1:
+            words = f"{int(count):,} {noun}s"
+        else:
+            words = f"{float(count):,} {noun}s"
+        if self.step in (None, "1"):
+            return words
+        return f"{words} of {self.step}"
 
     def latest_interactions(self, text: str) -> str:
         """Word the interactions that came within this length of the present."""
@@ -63,22 +72,32 @@ class StepWording(NamedTuple):
 
 
 def amount_as_text(amount: object) -> str:
+    """Write a number, a text or a timedelta as the command line would give it."""
     if not isinstance(amount, timedelta):
         return str(amount)
-    return duration_text(Fraction(amount // timedelta(microseconds=1), 10**6))
+    microseconds = amount // timedelta(microseconds=1)
+    return duration_text(microseconds * SECONDS_IN["us"])
 
 
 def duration_text(seconds: Fraction) -> str:
-    """In the largest unit that divides it."""
-    units = (x for x in ("d", "h", "m", "s", "ms", "us") if not seconds % SECONDS_IN[x])
-    unit = next(units, "ns")
-    return f"{round(seconds / SECONDS_IN[unit])}{unit}"
+    """Write a duration in the largest unit that divides it, or else to the nearest nanosecond."""
+    for unit in ("d", "h", "m", "s", "ms", "us"):
+        if seconds % SECONDS_IN[unit] == 0:
+            return f"{seconds // SECONDS_IN[unit]}{unit}"
+    return f"{round(seconds / SECONDS_IN['ns'])}ns"
 
 
 def parse_amount(text: object, setting: str, may_be_zero: bool = False) -> Amount:
+    """Read a number or a duration. `setting` names the option, for the message if it is neither."""
     match = _AMOUNT.fullmatch(amount_as_text(text))
-    if match and match[2] in ("", *SECONDS_IN) and (may_be_zero or Fraction(match[1])):
-        return Amount(Fraction(match[1]) * SECONDS_IN.get(match[2], 1), bool(match[2]))
+    if match:
+        number = Fraction(match["number"])
+        unit = match["unit"]
+        is_allowed = number > 0 or may_be_zero
+        if is_allowed and not unit:
+            return Amount(number, is_duration=False)
+        if is_allowed and unit in SECONDS_IN:
+            return Amount(number * SECONDS_IN[unit], is_duration=True)
     raise SettingsError(
         f"{setting} needs a positive number or a duration such as 30s, 15m, 1h, 7d or 2w, "
         f"not {text!r}."
@@ -86,7 +105,8 @@ def parse_amount(text: object, setting: str, may_be_zero: bool = False) -> Amoun
 
 
 def duration_in_words(text: str) -> str:
-    """Such as "day" for 1d, and "90 minutes" for 90m."""
+    """Word a duration: "day" for 1d, and "90 minutes" for 90m."""
     match = _AMOUNT.fullmatch(text)
     assert match
-    return _WORDS[match[2]] if match[1] == "1" else f"{match[1]} {_WORDS[match[2]]}s"
+    noun = _WORDS[match["unit"]]
+    return noun if match["number"] == "1" else f"{match['number']} {noun}s"

@@ -1,4 +1,8 @@
-"""What passes between a session with groups and its engine. Nodes go by their labels here."""
+"""What passes between a session with groups and its engine.
+
+Under `--by`, each group has a graph and label ids of its own, which only the engine knows. So
+nodes go by their labels here.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -10,17 +14,31 @@ from tdn_ray.model.arrays import Array, fields, ranges, rows_of, starts_of
 from tdn_ray.model.labels import LabelColumn
 from tdn_ray.model.pieces import ANSWER, RANKED, Figures
 
-# A group's graph stands at a step of its own, since it is played only when it has work.
-GROUP_HEAD = fields(now=np.int64, nodes=np.int64, edges=np.int64)
+# The step and the size of one saved group's graph.
+GROUP_HEAD = fields(
+    now=np.int64,  # each stands at a step of its own, since it is played only when it has work
+    nodes=np.int64,
+    edges=np.int64,
+)
 NO_LABELS = LabelColumn.of([])
 
 
 @dataclass(frozen=True)
 class LabelledEdges:
+    """Edges whose ends are labels, and not label ids.
+
+    Attributes:
+        sources: each edge's source.
+        targets: each edge's target.
+        arrivals: an ARRIVAL for each edge, in which the ids of the ends are not filled in.
+        attributes: a row for each edge, with the ATTRIBUTES of its two ends. There are no rows
+            under the plain measure.
+    """
+
     sources: LabelColumn
     targets: LabelColumn
-    arrivals: Array  # with no ids for their ends
-    attributes: Array  # a row for each edge, of its two ends'; or no rows, under the plain measure
+    arrivals: Array
+    attributes: Array
 
     def __len__(self) -> int:
         return len(self.arrivals)
@@ -32,10 +50,19 @@ class LabelledEdges:
 
 
 class GroupPiece(NamedTuple):
-    """A `Piece` whose edges belong to groups."""
+    """A `Piece` whose edges belong to groups.
 
-    names: LabelColumn  # of those that have an edge in it
-    groups: Array  # by edge: a place in `names`
+    Attributes:
+        names: the groups that have an edge in the piece.
+        groups: each edge's group, as a place in `names`.
+        edges: the edges, in order of step.
+        answer_steps: the steps at which answers are due, in order.
+        last_step: the step at which the stream stands once the piece is played.
+        figures: the extras that are to come with the answers.
+    """
+
+    names: LabelColumn
+    groups: Array
     edges: LabelledEdges
     answer_steps: Array
     last_step: int
@@ -47,66 +74,103 @@ class GroupPiece(NamedTuple):
 
     @property
     def size(self) -> int:
+        """The number of its edges or of its answer steps, whichever is more."""
         return max(len(self.edges), len(self.answer_steps))
 
     def of_groups(self, are_kept: Array) -> "GroupPiece":
+        """Return the piece with only some groups' edges. `are_kept` is a mask over `names`."""
         if are_kept.all():
             return self
         rows = np.flatnonzero(are_kept[self.groups])
-        groups = (are_kept.cumsum(dtype=np.int32) - 1)[self.groups[rows]]
-        return self._replace(names=self.names[are_kept], groups=groups, edges=self.edges[rows])
+        new_places = are_kept.cumsum(dtype=np.int32) - 1
+        return self._replace(
+            names=self.names[are_kept], groups=new_places[self.groups[rows]], edges=self.edges[rows]
+        )
 
 
 class GroupAnswers(NamedTuple):
-    """Answers of groups that have a live edge, in any order. Their seeds follow each other."""
+    """The answers of the groups that have a live edge, in any order.
 
-    records: Array  # of ANSWER, with no count of oracle calls
-    groups: Array  # by record: a place in `names`
+    Attributes:
+        records: an ANSWER for each, with no count of oracle calls.
+        groups: each record's group, as a place in `names`.
+        names: the groups' names.
+        seeds: the seeds of each record in turn, as places in `labels`.
+        labels: the seeds' names.
+        ranked: a RANKED for each seed, if rankings were asked for.
+    """
+
+    records: Array
+    groups: Array
     names: LabelColumn
-    seeds: Array  # places in `labels`
+    seeds: Array
     labels: LabelColumn
-    ranked: Array  # if rankings were asked for, a RANKED for each seed
+    ranked: Array
 
     @classmethod
     def concatenated(cls, parts: Sequence["GroupAnswers"]) -> "GroupAnswers":
         parts = [part for part in parts if len(part.records)]
-        if len(parts) < 2:
-            return parts[0] if parts else NO_GROUP_ANSWERS
+        if not parts:
+            return NO_GROUP_ANSWERS
+        if len(parts) == 1:
+            return parts[0]
         records, groups, names, seeds, labels, ranked = zip(*parts, strict=True)
         return cls(
-            np.concatenate(records, dtype=ANSWER),
-            *_with_columns_joined(groups, names),
-            *_with_columns_joined(seeds, labels),
-            np.concatenate(ranked, dtype=RANKED),
+            records=np.concatenate(records, dtype=ANSWER),
+            groups=_places_once_joined(groups, names),
+            names=LabelColumn.concatenated(names),
+            seeds=_places_once_joined(seeds, labels),
+            labels=LabelColumn.concatenated(labels),
+            ranked=np.concatenate(ranked, dtype=RANKED),
         )
 
 
-_NO_PLACES = np.empty(0, np.int64)
 NO_GROUP_ANSWERS = GroupAnswers(
-    np.empty(0, ANSWER), _NO_PLACES, NO_LABELS, _NO_PLACES, NO_LABELS, np.empty(0, RANKED)
+    records=np.empty(0, ANSWER),
+    groups=np.empty(0, np.int64),
+    names=NO_LABELS,
+    seeds=np.empty(0, np.int64),
+    labels=NO_LABELS,
+    ranked=np.empty(0, RANKED),
 )
 
 
-def _with_columns_joined(
-    places: Sequence[Array], columns: Sequence[LabelColumn]
-) -> tuple[Array, LabelColumn]:
-    firsts = starts_of(np.array([*map(len, columns)]))
-    moved = [each + first for each, first in zip(places, firsts, strict=False)]
-    return np.concatenate(moved), LabelColumn.concatenated(columns)
+def _places_once_joined(places: Sequence[Array], columns: Sequence[LabelColumn]) -> Array:
+    """Turn places in each of these columns into places in the concatenation of the columns."""
+    lengths = np.array([len(column) for column in columns])
+    starts = starts_of(lengths)[:-1]
+    return np.concatenate([own + start for own, start in zip(places, starts, strict=True)])
 
 
 class GroupOutcome(NamedTuple):
+    """What an engine gives back for a `GroupPiece`: the answers, and the work that they took.
+
+    Attributes:
+        answers: the answers of the groups that are live at each answer step.
+        calls: the oracle calls up to each answer step from the one before, and then the calls
+            after the last.
+        traversals: how many searches of a graph were made.
+        longest_seconds: the most time that one group took. No number of workers would play the
+            piece in less.
+        live_edges: about how many edges are held after the piece.
+    """
+
     answers: GroupAnswers
-    calls: Array  # to the oracle, from one answer step to the next, and then after the last
+    calls: Array
     traversals: int
-    longest_seconds: float  # that one group took. No more workers would make the piece shorter.
-    live_edges: int  # about how many are held after it
+    longest_seconds: float
+    live_edges: int
 
     @classmethod
     def combined(cls, outcomes: Sequence["GroupOutcome"]) -> "GroupOutcome":
-        answers, calls, traversals, seconds, edges = zip(*outcomes, strict=True)
-        joined = GroupAnswers.concatenated(answers)
-        return cls(joined, np.sum(calls, axis=0), sum(traversals), max(seconds), sum(edges))
+        """Join the outcomes that different groups had from one piece."""
+        return cls(
+            answers=GroupAnswers.concatenated([outcome.answers for outcome in outcomes]),
+            calls=np.sum([outcome.calls for outcome in outcomes], axis=0),
+            traversals=sum(outcome.traversals for outcome in outcomes),
+            longest_seconds=max(outcome.longest_seconds for outcome in outcomes),
+            live_edges=sum(outcome.live_edges for outcome in outcomes),
+        )
 
     @property
     def oracle_calls(self) -> int:
@@ -115,25 +179,34 @@ class GroupOutcome(NamedTuple):
 
 @dataclass(frozen=True)
 class SavedGroups:
-    """Some groups, with all that any engine needs to carry on with them."""
+    """Some groups, with all that any engine needs to carry on with them.
+
+    Attributes:
+        names: the groups' names.
+        heads: a GROUP_HEAD for each group. It says how many of the nodes and edges are the group's.
+        states: the state of each group's algorithm.
+        labels: the live nodes of each group in turn, eldest first.
+        attributes: the ATTRIBUTES of those nodes. There are none under the plain measure.
+        arrivals: the live edges of each group in turn. Their ends are places among the group's
+            own nodes.
+    """
 
     names: LabelColumn
-    heads: Array  # of GROUP_HEAD
-    states: list[dict[str, Any]]  # each one's algorithm's
-    labels: LabelColumn  # of each group's live nodes in turn, eldest first
-    attributes: Array  # of those, unless the measure is plain
-    arrivals: Array  # each group's live edges in turn. Ends are places among the group's nodes.
+    heads: Array
+    states: list[dict[str, Any]]
+    labels: LabelColumn
+    attributes: Array
+    arrivals: Array
 
     def __len__(self) -> int:
         return len(self.heads)
 
     def of_groups(self, places: Array) -> Self:
+        """Return the groups at these distinct places. If that is all, they keep their order."""
         if len(places) == len(self):
             return self
-        nodes, edges = (
-            ranges(starts_of(self.heads[name])[places], self.heads[name][places])
-            for name in ("nodes", "edges")
-        )
+        nodes = _rows_of_groups(self.heads["nodes"], places)
+        edges = _rows_of_groups(self.heads["edges"], places)
         return replace(
             self,
             names=self.names[places],
@@ -143,3 +216,8 @@ class SavedGroups:
             attributes=self.attributes.take(nodes) if len(self.attributes) else self.attributes,
             arrivals=self.arrivals.take(edges),
         )
+
+
+def _rows_of_groups(counts: Array, places: Array) -> Array:
+    """Return the rows of the groups at `places`, if each group in turn has `counts` rows."""
+    return ranges(starts_of(counts)[places], counts[places])

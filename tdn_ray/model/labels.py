@@ -1,4 +1,7 @@
-"""Columns of labels, with no Python object for a row."""
+"""Labels, which are the names of nodes, and columns of them with no Python object for a row.
+
+A label is held as a *key*: its text in UTF-8, or INTEGER_MARK and an integer's digits.
+"""
 
 import re
 from collections.abc import Iterable, Iterator, Sequence
@@ -16,31 +19,35 @@ from tdn_ray.system.notices import InputError
 Label: TypeAlias = str | int
 
 INTEGER_MARK = b"\xff"  # it is never part of UTF-8
+_INTEGER = re.compile("0|-?[1-9][0-9]{0,99}")  # as Python would write it
 
 
 class LabelColumn:
-    """Each label is held as a key: its text in UTF-8, or INTEGER_MARK and an integer's digits."""
+    """A column of labels, held as their keys. It can be indexed by a slice, rows or a mask."""
 
     def __init__(self, keys: ByteStrings) -> None:
         self.keys = keys
 
     @classmethod
     def of(cls, labels: Iterable[Label]) -> Self:
-        labels = labels if isinstance(labels, Sequence) else [*labels]
+        """Make a column from Python's strings and integers."""
+        if not isinstance(labels, Sequence):
+            labels = list(labels)
         try:
-            keys = [*map(str.encode, labels)]  # type: ignore[arg-type]
-        except (TypeError, UnicodeError):  # the usual labels need no call of ours
-            keys = [*map(key_of, labels)]
+            # The usual labels are all text, and need no call of a Python function.
+            keys = list(map(str.encode, labels))  # type: ignore[arg-type]
+        except (TypeError, UnicodeError):
+            keys = list(map(key_of, labels))
         return cls(byte_strings.from_list(keys))
 
     @classmethod
     def from_arrow(cls, cells: pa.Array, prefix: str = "") -> Self:
-        """From text or integers. With a prefix, all become text."""
-        start = prefix.encode() or INTEGER_MARK * pa.types.is_integer(cells.type)
+        """Make a column from cells of text or integers. With a prefix, all become text."""
         keys = cells.cast(pa.large_string()).cast(pa.large_binary())
-        if start:
-            start_key, nothing = (pa.scalar(each, keys.type) for each in (start, b""))
-            keys = pc.binary_join_element_wise(start_key, keys, nothing)
+        if prefix:
+            keys = _joined(pa.scalar(prefix.encode(), keys.type), keys)
+        elif pa.types.is_integer(cells.type):
+            keys = _joined(pa.scalar(INTEGER_MARK, keys.type), keys)
         return cls(byte_strings.from_arrow(keys))
 
     @classmethod
@@ -52,8 +59,8 @@ class LabelColumn:
 
     def __getitem__(self, rows: slice | Array) -> "LabelColumn":
         if isinstance(rows, slice):
-            first, beyond, _ = rows.indices(len(self))
-            offsets = self.keys.offsets[first : max(first, beyond) + 1]
+            start, stop, _ = rows.indices(len(self))
+            offsets = self.keys.offsets[start : max(start, stop) + 1]
             return LabelColumn(ByteStrings(offsets, self.keys.data))
         keys = self.keys.to_arrow()
         chosen = keys.filter(rows) if rows.dtype == bool else keys.take(rows)
@@ -63,50 +70,58 @@ class LabelColumn:
         return iter(self.tolist())
 
     def __reduce__(self) -> tuple[Any, ...]:
-        """A slice is stored without the rest of its data."""
+        """Pickle only the bytes that are used, since a slice shares the data of the whole."""
         return _unpickled, (self.keys.offsets, self.keys.used_bytes())
 
     def tolist(self) -> list[Label]:
         keys = self.keys.to_list()
         try:
-            return [*map(bytes.decode, keys)]
-        except UnicodeError:  # the usual labels need no call of ours
-            return [*map(_label_of, keys)]
+            # The usual labels are all text, and need no call of a Python function.
+            return list(map(bytes.decode, keys))
+        except UnicodeError:
+            return list(map(_label_of, keys))
 
     def as_text(self) -> "LabelColumn":
-        """With each integer as its digits."""
+        """Return the column with each integer turned into the text of its digits."""
         keys = pc.replace_substring(self.keys.to_arrow(), INTEGER_MARK, b"")
         return LabelColumn(byte_strings.from_arrow(keys))
 
     def followed_by(self, other: "LabelColumn") -> "LabelColumn":
-        """Each key with the other's straight after it."""
-        keys = self.keys.to_arrow(), other.keys.to_arrow(), pa.scalar(b"", pa.large_binary())
-        return LabelColumn(byte_strings.from_arrow(pc.binary_join_element_wise(*keys)))
+        """Return a column in which each key has the other column's key straight after it."""
+        keys = _joined(self.keys.to_arrow(), other.keys.to_arrow())
+        return LabelColumn(byte_strings.from_arrow(keys))
 
     def without_first(self, count: int) -> "LabelColumn":
-        """Each key, less so many bytes."""
+        """Return the column with the first `count` bytes taken off each key."""
         rest = pc.binary_replace_slice(self.keys.to_arrow(), 0, count, b"")
         return LabelColumn(byte_strings.from_arrow(rest))
 
     def spells_integers(self) -> bool:
-        """Whether each is the text of a 64-bit integer, just as that would be written."""
+        """Return whether every label is the text of a 64-bit integer, as that would be written."""
         keys = self.keys.to_arrow()
         try:
-            spelled = keys.cast(pa.large_string()).cast(pa.int64()).cast(pa.large_string())
+            integers = keys.cast(pa.large_string()).cast(pa.int64())
         except pa.ArrowInvalid:
             return False
-        return bool(spelled.cast(keys.type).equals(keys))
+        written_again = integers.cast(pa.large_string()).cast(keys.type)
+        return bool(written_again.equals(keys))
 
     def differs_from(self, other: "LabelColumn") -> Array:
+        """Return a mask of the rows in which the two columns have different labels."""
         differs = pc.not_equal(self.keys.to_arrow(), other.keys.to_arrow())
         return differs.to_numpy(zero_copy_only=False)
 
 
+def _joined(fronts: pa.Array | pa.Scalar, backs: pa.Array) -> pa.Array:
+    """Join keys row by row, with nothing between them."""
+    return pc.binary_join_element_wise(fronts, backs, pa.scalar(b"", pa.large_binary()))
+
+
 def other_spelling(label: Label) -> Label | None:
-    """An integer as text, or the integer that a text spells."""
+    """Return an integer as text, or the integer that a text spells. None if it spells none."""
     if isinstance(label, int):
         return str(label)
-    return int(label) if re.fullmatch("0|-?[1-9][0-9]{0,99}", label) else None
+    return int(label) if _INTEGER.fullmatch(label) else None
 
 
 def key_of(label: Label) -> bytes:
@@ -116,7 +131,9 @@ def key_of(label: Label) -> bytes:
 
 
 def _label_of(key: bytes) -> Label:
-    return int(key[1:]) if key.startswith(INTEGER_MARK) else key.decode(errors="surrogatepass")
+    if key.startswith(INTEGER_MARK):
+        return int(key[1:])
+    return key.decode(errors="surrogatepass")
 
 
 def _unpickled(offsets: Array, data: Array) -> LabelColumn:
@@ -124,6 +141,7 @@ def _unpickled(offsets: Array, data: Array) -> LabelColumn:
 
 
 def as_label(value: object) -> Label:
+    """Check a label from a program, and return it as a plain `str` or `int`."""
     if isinstance(value, str) and value:
         return str(value)
     if isinstance(value, Integral) and not isinstance(value, bool):

@@ -10,27 +10,38 @@ from tdn_ray.system.notices import counted
 
 MOST_DECIMALS = 6
 # In units. With a thousand million nodes of the default weight, four times a spread fits 64 bits.
-MOST_LISTED_WEIGHT, MOST_DEFAULT_WEIGHT = 10**17, 10**9
+MOST_LISTED_WEIGHT = 10**17  # of all the listed nodes together
+MOST_DEFAULT_WEIGHT = 10**9
 
 
 @dataclass(frozen=True, eq=False)
 class NodeLists:
-    """Labels are held as text, and each stands for an integer with the same digits too.
+    """What the user says of particular nodes.
 
-    Weights, and so spreads, are whole numbers of a unit: 1 with `decimals` places moved right.
+    Labels are held as text, and each stands for an integer with the same digits too. Weights, and
+    so spreads, are whole numbers of a *unit*, which is 10 to the power of `-decimals`.
+
+    Attributes:
+        weights: the weight of each listed node, in units.
+        default_weight: the weight of any other node, in units.
+        decimals: the decimal places of the unit.
+        candidates: the nodes that may be seeds, or None for every node.
+        exclude: the nodes that may not be seeds.
+        include: the nodes that are seeds already, whenever they are live.
+        files: the file that each option's list came from. They decide nothing.
     """
 
     weights: Mapping[str, int] = field(default_factory=dict)
     default_weight: int = 1
     decimals: int = 0
-    candidates: Collection[str] | None = None  # None for every node
+    candidates: Collection[str] | None = None
     exclude: Collection[str] = ()
-    include: Collection[str] = ()  # seeds already, whenever they are live
-    files: Mapping[str, Path] = field(default_factory=dict)  # by option; they decide nothing
+    include: Collection[str] = ()
+    files: Mapping[str, Path] = field(default_factory=dict)
 
     @property
     def has_weights(self) -> bool:
-        return bool(self.weights) or (self.default_weight, self.decimals) != (1, 0)
+        return bool(self.weights) or self.default_weight != 1 or self.decimals != 0
 
     @property
     def limits_seeds(self) -> bool:
@@ -38,21 +49,20 @@ class NodeLists:
 
     @property
     def is_plain(self) -> bool:
+        """Whether the lists say nothing, so that all nodes are alike."""
         return not (self.has_weights or self.limits_seeds or self.include)
 
     @cached_property
     def finest_decimals(self) -> int:
-        """The most that a mean of these weights can have, with the same room as a spread."""
-        listed, default = sum(self.weights.values()), self.default_weight
-        return next(
-            (
-                self.decimals + more
-                for more in range(MOST_DECIMALS - self.decimals, 0, -1)
-                if listed * 10**more <= MOST_LISTED_WEIGHT
-                and default * 10**more <= MOST_DEFAULT_WEIGHT
-            ),
-            self.decimals,
-        )
+        """The most decimals that a mean of these weights can have, within the limits on weights."""
+        listed_weight = sum(self.weights.values())
+        for decimals in range(MOST_DECIMALS, self.decimals, -1):
+            scale = 10 ** (decimals - self.decimals)
+            listed_fit = listed_weight * scale <= MOST_LISTED_WEIGHT
+            default_fits = self.default_weight * scale <= MOST_DEFAULT_WEIGHT
+            if listed_fit and default_fits:
+                return decimals
+        return self.decimals
 
     def without_labels(self) -> "NodeLists":
         """Return small lists that have the same units, and as many included nodes."""
@@ -61,6 +71,7 @@ class NodeLists:
         return NodeLists(total, self.default_weight, self.decimals, include=nameless)
 
     def labels_by_option(self) -> dict[str, Collection[str]]:
+        """Return the labels in each list that has any, by the name of its option."""
         lists = {
             "weights": self.weights,
             "candidates": self.candidates,
@@ -70,19 +81,22 @@ class NodeLists:
         return {option: labels for option, labels in lists.items() if labels}
 
     def stored(self) -> dict[str, Any]:
-        """The arguments that make these lists again."""
+        """Return the arguments that make these lists again."""
         return {
             each.name: getattr(self, each.name) for each in fields(self) if each.name != "files"
         }
 
     def differences(self, other: "NodeLists") -> list[str]:
-        """The options in which they differ. The order of a list does not matter."""
-        ours, theirs = self._by_option(), other._by_option()
-        return [option for option in ours if ours[option] != theirs[option]]
+        """Return the flags in which two sets of lists differ. A list's order does not matter."""
+        ours = self._comparable_by_flag()
+        theirs = other._comparable_by_flag()
+        return [flag for flag in ours if ours[flag] != theirs[flag]]
 
     def describe(self) -> str:
-        """To follow other settings."""
-        parts = [counted(len(self.weights), "weight")] if self.weights else []
+        """Describe the lists, with a comma before each part, so as to follow other settings."""
+        parts = []
+        if self.weights:
+            parts.append(counted(len(self.weights), "weight"))
         if self.has_weights:
             parts.append(f"default weight {amount_text(self.default_weight, self.decimals)}")
         if self.candidates is not None:
@@ -94,10 +108,13 @@ class NodeLists:
         return "".join(f", {part}" for part in parts)
 
     def summary(self) -> dict[str, str]:
-        """For a file of results, which should not pass for a plain run's."""
-        return {} if self.is_plain else {"node_lists": self.describe().removeprefix(", ")}
+        """Return an entry for a file of results, so that it does not pass for a plain run's."""
+        if self.is_plain:
+            return {}
+        return {"node_lists": self.describe().removeprefix(", ")}
 
-    def _by_option(self) -> dict[str, object]:
+    def _comparable_by_flag(self) -> dict[str, object]:
+        """Return each option's value, with lists as sets and weights in the finest unit."""
         scale = 10 ** (MOST_DECIMALS - self.decimals)
         return {
             "--weights": {label: weight * scale for label, weight in self.weights.items()},
@@ -112,12 +129,13 @@ NO_LISTS = NodeLists()
 
 
 def amount(units: int, decimals: int) -> int | float:
-    """A weight or a spread as users see it."""
+    """Return a weight or a spread as users see it, from its number of units."""
     return units / 10**decimals if decimals else units
 
 
 def amount_text(units: int, decimals: int) -> str:
     """Write an amount exactly, with no zeros at the end of a fraction."""
     whole, fraction = divmod(units, 10**decimals)
-    tail = f".{fraction:0{decimals}}".rstrip("0") if fraction else ""
-    return f"{whole}{tail}"
+    if not fraction:
+        return str(whole)
+    return f"{whole}.{fraction:0{decimals}}".rstrip("0")

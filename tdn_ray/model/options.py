@@ -22,11 +22,13 @@ Group = TypeVar("Group")
 
 
 class Help(NamedTuple):
-    section: str
+    """What `--help` and the reference say of one option."""
+
+    section: str  # the heading under which it is listed
     text: str  # for an option that is true by default, what turning it off does
-    value_name: str | None
-    short_flag: str | None
-    default_in_words: str | None
+    value_name: str | None  # such as the N in `--every N`
+    short_flag: str | None  # such as -o
+    default_in_words: str | None  # shown in place of the default value
 
 
 def option(
@@ -39,20 +41,35 @@ def option(
     default_in_words: str | None = None,
     is_positional: bool = False,
 ) -> Any:
+    """Declare an option, as a field of a dataclass. The field's metadata holds its `Help`."""
     described = Help(section, text, value_name, short_flag, default_in_words)
     return field(default=default, kw_only=not is_positional, metadata={"help": described})
 
 
 def options_in(group: Any) -> list[Field[Any]]:
-    """A group's options, less any that it has `omitted`, and with its own `defaults_in_words`."""
-    omitted, reworded = getattr(group, "omitted", ()), dict(getattr(group, "defaults_in_words", ()))
-    options = (each for each in fields(group) if each.metadata and each.name not in omitted)
-    return [_with_default(x, reworded[x.name]) if x.name in reworded else x for x in options]
+    """Return the fields of a group that are options.
+
+    A group may leave out options that it inherits, by naming them in its `omitted`. It may word
+    their defaults anew, with pairs of a name and words in its `defaults_in_words`.
+    """
+    omitted = getattr(group, "omitted", ())
+    defaults_in_words = dict(getattr(group, "defaults_in_words", ()))
+    options = []
+    for declared in fields(group):
+        if not declared.metadata or declared.name in omitted:
+            continue
+        if declared.name in defaults_in_words:
+            options.append(_with_default_in_words(declared, defaults_in_words[declared.name]))
+        else:
+            options.append(declared)
+    return options
 
 
-def _with_default(declared: Field[Any], words: str) -> Field[Any]:
-    changed, described = copy(declared), declared.metadata["help"]
-    changed.metadata = MappingProxyType({"help": described._replace(default_in_words=words)})
+def _with_default_in_words(declared: Field[Any], words: str) -> Field[Any]:
+    """Return a copy of an option, whose help gives its default in these words."""
+    described = declared.metadata["help"]._replace(default_in_words=words)
+    changed = copy(declared)
+    changed.metadata = MappingProxyType({"help": described})
     return changed
 
 
@@ -67,6 +84,7 @@ def as_path(path: AnyPath | None) -> Path | None:
 
 
 def check_whole(name: str, value: object, least: int, most: int = FOREVER) -> int:
+    """Return the value of the option `name` as an int, if it is a whole number within limits."""
     if isinstance(value, bool) or not isinstance(value, Integral):
         raise SettingsError(f"{name} must be a whole number, not {value!r}.")
     if int(value) < least:
@@ -82,23 +100,26 @@ def check_choice(name: str, value: object, choices: Collection[str]) -> None:
 
 
 def as_arguments(options: Mapping[str, Any]) -> list[str]:
-    """As a command line would give them."""
+    """Return options as a command line would give them. A list repeats its flag for each item."""
     arguments = []
     for name, value in options.items():
         if isinstance(value, bool):
-            arguments.append(flag_of(name, value))
-        else:
-            flag = f"-{name}" if len(name) == 1 else flag_of(name)
-            for each in value if isinstance(value, list) else [value]:
-                arguments += [flag, str(each)]
+            arguments.append(flag_of(name, is_on=value))
+            continue
+        flag = f"-{name}" if len(name) == 1 else flag_of(name)
+        items = value if isinstance(value, list) else [value]
+        for item in items:
+            arguments += [flag, str(item)]
     return arguments
 
 
 def flag_of(name: str, is_on: bool = True) -> str:
-    return f"--{'' if is_on else 'no-'}{name.replace('_', '-')}"
+    """Return the flag for a keyword, such as --per-seed, or the flag that turns it off."""
+    dashed = name.replace("_", "-")
+    return f"--{dashed}" if is_on else f"--no-{dashed}"
 
 
 def changed_options(then: Mapping[str, Any], now: Mapping[str, Any]) -> list[str]:
-    """Each named as its flag is, with both its values as they were given."""
+    """Describe each option whose value has changed, as in "max-lifetime 5 (now 9)"."""
     changed = (name for name in then if then[name] != now[name])
     return [f"{name.replace('_', '-')} {then[name]} (now {now[name]})" for name in changed]

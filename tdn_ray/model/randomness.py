@@ -6,18 +6,20 @@ import numpy as np
 
 from tdn_ray.model.arrays import Array
 
-STRIDE = np.uint64(0x9E3779B97F4A7C15)
+STRIDE = np.uint64(0x9E3779B97F4A7C15)  # what SplitMix64 adds to its state for each number
 
 
 def scramble(word: Any) -> Any:
-    """The SplitMix64 finaliser, on one uint64 or an array of them."""
+    """Mix the bits of one uint64, or of each in an array, with the finaliser of SplitMix64."""
     word = (word ^ (word >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     word = (word ^ (word >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
     return word ^ (word >> np.uint64(31))
 
 
 def uniforms(random_seed: int, first: int, count: int) -> Array:
-    """Numbers `first` to `first + count` of the seed's sequence in (0, 1)."""
+    """Return the numbers `first` to `first + count` of the seed's sequence. All are in (0, 1)."""
     key = scramble(np.array([random_seed % 2**64], np.uint64) + STRIDE)
-    words = scramble(key + np.arange(first + 1, first + count + 1, dtype=np.uint64) * STRIDE)
+    counters = np.arange(first + 1, first + count + 1, dtype=np.uint64)
+    words = scramble(key + counters * STRIDE)
+    # The top 52 bits and a half fit a float exactly, and the half keeps the result from 0 and 1.
     return ((words >> np.uint64(12)) + 0.5) / 2.0**52

@@ -1,4 +1,8 @@
-"""Who has entered the seeds, and who has left them."""
+"""Who has entered the seeds, and who has left them.
+
+A group's *roster* is the nodes that count as its seeds. A node enters or leaves it only once `hold`
+answers in a row have disagreed with the roster about that node.
+"""
 
 from dataclasses import dataclass
 from datetime import datetime
@@ -15,9 +19,12 @@ class SeedEvent:
     """A node has entered the seeds or left them, as `--events` writes it.
 
     Attributes:
-        step: of the answer that settled it. `time` is that answer's too.
+        step: the step of the answer that settled it.
+        time: that answer's time.
         date: that time in UTC, if it counts from 1970.
-        group: None unless there are groups.
+        event: "entered" or "left".
+        seed: the node's label.
+        group: the group whose seeds changed. None unless there are groups.
     """
 
     step: int
@@ -29,18 +36,20 @@ class SeedEvent:
 
 
 class Change(NamedTuple):
-    offset: int  # of its answer, among those with the same seeds
+    """A node's entering or leaving a roster, during a run of answers with the same seeds."""
+
+    offset: int  # the place in that run of the answer that settled it
     event: Literal["entered", "left"]
     seed: Label
 
 
 class _Roster(NamedTuple):
-    entered: dict[Label, None]  # in the order in which they did
-    streaks: dict[Label, int]  # the answers in a row that have had it otherwise
+    entered: dict[Label, None]  # the nodes that count as seeds, in the order in which they entered
+    streaks: dict[Label, int]  # by node: how many answers in a row have disagreed with `entered`
 
 
 class Rosters:
-    """For each group, the nodes that count as seeds. It takes `hold` answers to change that."""
+    """Keeps the roster of each group. Without groups there is one, whose group is None."""
 
     def __init__(self, hold: int) -> None:
         self._hold = check_whole("--hold", hold, 1, MOST_HOLD)
@@ -49,26 +58,29 @@ class Rosters:
     def changes(
         self, group: str | None, seeds: list[Label], count: int, is_live: bool
     ) -> list[Change]:
-        """Give `count` answers in a row with these seeds. In one answer, those who leave are first.
+        """Take `count` answers in a row with these seeds, and return the changes that they settle.
 
-        A group that is no longer live has no more answers, so its seeds leave at once.
+        Within one answer, those who leave come first. A group that is no longer live has no more
+        answers, so its seeds leave at once.
         """
-        entered, before = self._rosters.pop(group, _Roster({}, {}))
-        chosen, hold = set(seeds), self._hold if is_live or group is None else 1
-        changes, streaks = [], {}
-        for seed in (
-            *(x for x in entered if x not in chosen),
-            *(x for x in seeds if x not in entered),
-        ):
-            if (streak := before.get(seed, 0)) + count < hold:
+        entered, old_streaks = self._rosters.pop(group, _Roster({}, {}))
+        has_ended = group is not None and not is_live
+        hold = 1 if has_ended else self._hold
+        chosen = set(seeds)
+        leaving = [seed for seed in entered if seed not in chosen]
+        entering = [seed for seed in seeds if seed not in entered]
+
+        changes = []
+        streaks = {}
+        for seed in leaving + entering:
+            streak = old_streaks.get(seed, 0)
+            if streak + count < hold:
                 streaks[seed] = streak + count
             else:
-                changes.append(
-                    Change(
-                        max(0, hold - streak - 1), "left" if seed in entered else "entered", seed
-                    )
-                )
+                offset = max(0, hold - streak - 1)
+                changes.append(Change(offset, "left" if seed in entered else "entered", seed))
         changes.sort(key=lambda change: change.offset)
+
         for _, event, seed in changes:
             if event == "entered":
                 entered[seed] = None
@@ -79,7 +91,14 @@ class Rosters:
         return changes
 
     def stored(self) -> list[Any]:
-        return [[group, [*x.entered], [*x.streaks.items()]] for group, x in self._rosters.items()]
+        """Return the rosters as a checkpoint stores them."""
+        return [
+            [group, list(roster.entered), list(roster.streaks.items())]
+            for group, roster in self._rosters.items()
+        ]
 
     def restore(self, stored: list[Any]) -> None:
-        self._rosters = {group: _Roster(dict.fromkeys(x), dict(y)) for group, x, y in stored}
+        self._rosters = {
+            group: _Roster(dict.fromkeys(entered), dict(streaks))
+            for group, entered, streaks in stored
+        }
