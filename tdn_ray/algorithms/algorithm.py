@@ -1,11 +1,13 @@
-"""What every algorithm offers to the engines."""
+"""What every algorithm offers to the engines.
+
+To *play* a piece is to add its edges to the live graph step by step, and to answer where answers
+are due. A `PieceCursor` holds the place in the piece, and the answers so far.
+"""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from importlib import import_module
 from typing import ClassVar, NamedTuple
-
-import numpy as np
 
 from tdn_ray.algorithms.settings import Settings
 from tdn_ray.algorithms.state import State
@@ -17,40 +19,51 @@ from tdn_ray.model.pieces import Outcome, Piece
 
 
 class ShardAssignment(NamedTuple):
-    """The threshold shards that one process holds, out of `shards`."""
+    """Which of a sieve's thresholds one process holds."""
 
-    shards: int
-    mine: tuple[int, ...]
+    shards: int  # the number of parts into which the thresholds are split
+    mine: tuple[int, ...]  # the parts that this process holds, numbered from 0
 
 
 def begin_piece(
     workspace: Workspace, store: GraphStore, piece: Piece
 ) -> tuple[Workspace, PieceCursor]:
-    """Make room for a piece, and start counting its work."""
+    """Make room for a piece, and start counting its work. The workspace may be a new one."""
     store.reserve(piece.arrivals, piece.attributes)
-    workspace.scratch.tally["oracle_calls"] = workspace.scratch.tally["traversals"] = 0
-    most_seeds = min(workspace.pool.heads["k"][0], store.node_room)
+    tally = workspace.scratch.tally
+    tally["oracle_calls"] = 0
+    tally["traversals"] = 0
+    k = workspace.pool.heads["k"][0]
+    most_seeds = min(k, store.node_room)
     return resize(workspace, store), new_cursor(piece, most_seeds, store.node_room)
 
 
 def end_piece(workspace: Workspace, cursor: PieceCursor) -> Outcome:
-    tally, answers = workspace.scratch.tally, cursor.answers
-    used = np.s_[:, : answers["size"].max(initial=0)]
-    counts = int(tally["oracle_calls"]), int(tally["traversals"])
-    ranked = cursor.ranked[used] if len(cursor.ranked) else None
-    return Outcome(answers, cursor.seeds[used], *counts, ranked)
+    """Return the outcome of a piece that has been played, without the unused room for seeds."""
+    tally = workspace.scratch.tally
+    most_seeds = cursor.answers["size"].max(initial=0)
+    return Outcome(
+        answers=cursor.answers,
+        seeds=cursor.seeds[:, :most_seeds],
+        oracle_calls=int(tally["oracle_calls"]),
+        traversals=int(tally["traversals"]),
+        ranked=cursor.ranked[:, :most_seeds] if len(cursor.ranked) else None,
+    )
 
 
 class StatePlanner:
-    """Works out an algorithm's state after each piece, with no graph. This one is for no state."""
+    """Works out an algorithm's state after each piece, without playing the piece on a graph.
+
+    That lets an actor skip the pieces that others take. This base is for algorithms with no state.
+    """
 
     least_piece = 0  # arrivals, below which taking up a piece would cost much beside its work
 
     def __init__(self, live_edges: Array, state: State) -> None:
-        """The arguments are a snapshot's."""
+        """Start from the live edges and the state in a snapshot."""
 
     def state_after(self, piece: Piece, added: Array) -> State:
-        """`added` are those of its edges that the graph keeps."""
+        """Return the state after a piece. `added` are those of its edges that the graph keeps."""
         return {}
 
 
@@ -64,7 +77,9 @@ class Algorithm(ABC):
     def __init__(
         self, settings: Settings, store: GraphStore, assignment: ShardAssignment, state: State
     ) -> None:
-        self.settings, self.store, self.assignment = settings, store, assignment
+        self.settings = settings
+        self.store = store
+        self.assignment = assignment
         self.workspace = new_workspace(store, 1, settings.most_seeds, self.undo_depth)
         self._resume(state)
 
@@ -73,7 +88,8 @@ class Algorithm(ABC):
         self.workspace, cursor = begin_piece(self.workspace, self.store, piece)
         if wanted is not None:
             cursor.answers["wanted"] = wanted
-        if self.settings.certify and 0 in self.assignment.mine:
+        has_first_shard = 0 in self.assignment.mine  # one process is enough to certify
+        if self.settings.certify and has_first_shard:
             self._run_certified(cursor)
         else:
             self._run(cursor)
@@ -89,10 +105,11 @@ class Algorithm(ABC):
         self._resume(state)
 
     def export(self) -> State:
-        """What it knows beyond the live graph. That must not depend on which answers it gave."""
+        """Return its state beyond the live graph, which must not depend on the answers it gave."""
         return {}
 
     def _run_certified(self, cursor: PieceCursor) -> None:
+        """Play the piece, and stop at each wanted answer to tighten its upper bound."""
         for part in parts_up_to_answers(cursor):
             self._run(part)
             if len(part.answers) and part.answers["wanted"][-1]:
@@ -107,16 +124,17 @@ class Algorithm(ABC):
 
 
 class Replayable(Algorithm):
-    """One that plays a piece with a single call to a kernel."""
+    """An algorithm that plays a piece with a single call to a kernel, which can be repeated."""
 
     @abstractmethod
     def player(self, cursor: PieceCursor) -> Callable[[], object]:
-        """That call, to be made each time the cursor is refilled. Room must have been made.
+        """Return that call, to be made each time the cursor is refilled. Room must have been made.
 
-        If it returns something true, it lacked room after all, and the rest is for `finish`.
+        If the call returns something true, it lacked room after all, and `finish` plays the rest.
         """
 
     def finish(self, cursor: PieceCursor) -> None:
+        """Play what the player's call has left of the piece."""
         self._run(cursor)
 
 
@@ -128,6 +146,7 @@ def certify(settings: Settings, store: GraphStore, answer: Record) -> None:
 
 
 def class_of(settings: Settings) -> type[Algorithm]:
+    """Return the class that runs the chosen algorithm under the chosen measure and lists."""
     traits = settings.traits
     if settings.measure.needs_details:
         return class_named(traits.with_details)
@@ -137,6 +156,9 @@ def class_of(settings: Settings) -> type[Algorithm]:
 
 
 def class_named(implementation: str) -> type[Algorithm]:
-    """It is imported only now, so that a run loads no other algorithm's kernels."""
+    """Import the class that the registry's "module:Class" names.
+
+    Importing it only when it is needed keeps a run from loading other algorithms' kernels.
+    """
     module, _, name = implementation.partition(":")
     return getattr(import_module(module, __package__), name)

@@ -1,4 +1,4 @@
-"""Algorithms under a measure that depends on each interaction's details."""
+"""Algorithms under the measures that need each interaction's details: its chance, or its time."""
 
 from dataclasses import replace
 from typing import Any
@@ -14,13 +14,13 @@ from tdn_ray.model.pieces import Piece
 
 
 class MeasuredGreedy(Algorithm):
-    """Lazy greedy, afresh for every answer."""
+    """Runs lazy greedy on the chosen measure, afresh for every answer."""
 
     keeps_repeats = True
-    _measure: DetailedMeasure[Any] | None = None
+    _measure: DetailedMeasure[Any] | None = None  # kept from piece to piece, while it has room
 
     def _run(self, cursor: PieceCursor) -> None:
-        if not (self._measure and self._measure.has_room):
+        if not self._measure or not self._measure.has_room:
             measure = self.settings.measure.on(self.store)
             assert isinstance(measure, DetailedMeasure)
             self._measure = measure
@@ -28,35 +28,43 @@ class MeasuredGreedy(Algorithm):
 
 
 class Rescored(Algorithm):
-    """A baseline that picks seeds its own way. It is stopped at each answer to be scored."""
+    """Runs a baseline that picks seeds its own way, and scores those by the chosen measure.
+
+    The baseline shares the graph, and is stopped at each answer so that the graph stands there.
+    """
 
     keeps_repeats = True
 
     def _resume(self, state: State) -> None:
         baseline = class_named(self.settings.traits.implementation)
-        settings = replace(self.settings, certify=False)  # that is done here, once
+        settings = replace(self.settings, certify=False)  # this class certifies, once
         self._baseline = baseline(settings, self.store, self.assignment, state)
 
     def _run(self, cursor: PieceCursor) -> None:
-        steps, tally = cursor.answers["step"], self.workspace.scratch.tally
-        parts = np.split(cursor.arrivals, cursor.arrivals["born"].searchsorted(steps, "right"))
-        for index, arrivals in enumerate(parts):
-            due = np.s_[index : index + 1]  # the last part has no answer
-            outcome = self._baseline.process(
-                Piece(arrivals, steps[due]), cursor.answers["wanted"][due]
-            )
+        answers = cursor.answers
+        tally = self.workspace.scratch.tally
+        # Each part of the piece ends with an answer, except for the last.
+        part_ends = cursor.arrivals["born"].searchsorted(answers["step"], "right")
+        for index, arrivals in enumerate(np.split(cursor.arrivals, part_ends)):
+            due = answers[index : index + 1]  # a view of the part's answer, if it has one
+            outcome = self._baseline.process(Piece(arrivals, due["step"]), due["wanted"])
             tally["oracle_calls"] += outcome.oracle_calls
             tally["traversals"] += outcome.traversals
             if len(outcome.answers):
-                outcome.answers["is_ranked"] = cursor.answers["is_ranked"][due]
-                cursor.answers[due] = outcome.answers
-                cursor.answers["oracle_calls"][index] = tally["oracle_calls"]
+                outcome.answers["is_ranked"] = due["is_ranked"]
+                due[:] = outcome.answers
+                due["oracle_calls"] = tally["oracle_calls"]
                 self._score(cursor, index, outcome.seeds[0])
 
     def _score(self, cursor: PieceCursor, index: int, seeds: Array) -> None:
-        if len(seeds):
-            measure, answer = self.settings.measure.on(self.store), cursor.answers[index]
-            cursor.seeds[index, : len(seeds)] = seeds
-            answer["score"] = answer["spread"] = measure.spread(seeds)
-            if answer["is_ranked"]:
-                cursor.ranked[index, : len(seeds)] = measure.rank(seeds)
+        """Give the answer at `index` these seeds, with their spread and any ranking."""
+        if not len(seeds):
+            return
+        measure = self.settings.measure.on(self.store)
+        spread = measure.spread(seeds)
+        answer = cursor.answers[index]
+        answer["score"] = spread
+        answer["spread"] = spread
+        cursor.seeds[index, : len(seeds)] = seeds
+        if answer["is_ranked"]:
+            cursor.ranked[index, : len(seeds)] = measure.rank(seeds)

@@ -8,31 +8,48 @@ class Instances(Enum):
     """Which SieveADN instances an algorithm keeps. Their thresholds can be split into shards."""
 
     NONE = auto()
-    ONE = auto()
-    EACH_LIFETIME = auto()
-    HISTOGRAM = auto()
+    ONE = auto()  # for the whole stream
+    EACH_LIFETIME = auto()  # one for each lifetime, up to the longest
+    HISTOGRAM = auto()  # a few of those, which stand for the rest
 
 
 class Traits(NamedTuple):
-    """What must be known of an algorithm before its kernels are loaded."""
+    """What must be known of an algorithm before its kernels are loaded.
 
-    implementation: str  # "module:Class", with the module relative to this package
-    summary: str = ""  # one line for --help
+    Attributes:
+        implementation: its class, as "module:Class", with the module relative to this package.
+        summary: one line for --help.
+        instances: which SieveADN instances it keeps.
+        expires_edges: whether it can track interactions that expire.
+        uses_epsilon: whether --epsilon matters to it.
+        has_small_state: whether it can be rebuilt from the live graph and what it exports.
+        skips_ahead: whether it works only at answers, and any state that it has can be planned.
+        optimises_cascades: whether it picks seeds for independent cascades, and not for the
+            measure by which it is scored.
+        is_random: whether its seeds may change while the graph does not.
+        is_memoryless: whether an answer depends on nothing but the live graph.
+        with_details: its class under a chance or paths in time order, if it has one.
+        with_included: its class under the paper's measure with --include, if it has one.
+        heavier_work: advice for a run that is too light for Ray.
+    """
+
+    implementation: str
+    summary: str = ""
     instances: Instances = Instances.NONE
     expires_edges: bool = True
     uses_epsilon: bool = False
-    has_small_state: bool = True  # it can be rebuilt from the live graph and what it exports
-    skips_ahead: bool = False  # it works only at answers, and any state that it has can be planned
-    optimises_cascades: bool = False  # and not the measure by which it is scored
-    is_random: bool = False  # its seeds may change while the graph does not
-    is_memoryless: bool = False  # an answer depends on nothing but the live graph
-    with_details: str = ""  # the implementation under a chance or paths in time order, if any
-    with_included: str = ""  # the one under the paper's measure with `--include`, if any
-    heavier_work: str = "keep Ray for larger graphs"  # advice for a run that is too light for Ray
+    has_small_state: bool = True
+    skips_ahead: bool = False
+    optimises_cascades: bool = False
+    is_random: bool = False
+    is_memoryless: bool = False
+    with_details: str = ""
+    with_included: str = ""
+    heavier_work: str = "keep Ray for larger graphs"
 
     @property
     def seeks_spread(self) -> bool:
-        """The other algorithms are only scored by the measure."""
+        """Whether it picks its seeds by the measure. The others are only scored by it."""
         return self.with_details != _RESCORED
 
 
@@ -42,21 +59,21 @@ ALGORITHMS = {
     "hist": Traits(
         ".hist_approx:HistApprox",
         "The paper's HistApprox, and track's default.",
-        Instances.HISTOGRAM,
+        instances=Instances.HISTOGRAM,
         uses_epsilon=True,
         heavier_work="give it more to do, with longer lifetimes or larger steps",
     ),
     "basic": Traits(
         ".basic_reduction:BasicReduction",
         "The paper's BasicReduction. It is slow, and splits evenly.",
-        Instances.EACH_LIFETIME,
+        instances=Instances.EACH_LIFETIME,
         uses_epsilon=True,
         skips_ahead=True,
     ),
     "sieve": Traits(
         ".sieve_adn:SieveADN",
         "The paper's SieveADN, for interactions that never expire.",
-        Instances.ONE,
+        instances=Instances.ONE,
         uses_epsilon=True,
         expires_edges=False,
         heavier_work="use a smaller --epsilon and as many --shards as workers",

@@ -1,4 +1,4 @@
-"""A new tracker is one file and one row."""
+"""A new algorithm needs only one file, and one row in the registry."""
 
 import pytest
 from support.streams import random_stream
@@ -9,11 +9,13 @@ from tdn_ray.algorithms.registry import ALGORITHMS, Traits
 
 @pytest.fixture(autouse=True)
 def sticky(monkeypatch):
+    """Register the algorithm in support/sticky.py, as its author would in the registry's file."""
     monkeypatch.setitem(ALGORITHMS, "sticky", Traits("support.sticky:Sticky"))
 
 
 def test_its_nodes_come_back_right_from_anywhere_in_its_state(tmp_path):
-    undisturbed, reloaded = (Tracker(k=3, algorithm="sticky") for _ in range(2))
+    undisturbed = Tracker(k=3, algorithm="sticky")
+    reloaded = Tracker(k=3, algorithm="sticky")
     for step, edges in enumerate(random_stream(2, steps=60, nodes=500, longest=30)):
         for tracker in (undisturbed, reloaded):
             tracker.update(edges)

@@ -20,21 +20,32 @@ from tdn_ray.model.constants import NONE
 
 @entry
 def _track(workspace: Workspace, gains: Array, cursor: PieceCursor) -> None:
-    updater, scratch, sieve = workspace.updater, workspace.scratch, sieve_at(workspace.pool, 0)
+    """Play the piece, and run greedy at each wanted answer."""
+    updater = workspace.updater
+    scratch = workspace.scratch
+    sieve = sieve_at(workspace.pool, 0)
     while next_wanted_answer(updater, cursor, scratch.tally.oracle_calls) != NONE:
         answer_greedily(updater.graph, sieve, scratch, gains, cursor)
 
 
+def _room_for_gains(cursor: PieceCursor) -> Array:
+    """Return an array with a place for each seed's gain, since a kernel cannot allocate one."""
+    most_seeds = cursor.seeds.shape[1]
+    return np.empty(most_seeds, np.int64)
+
+
 class Greedy(Replayable):
+    """Runs greedy under the paper's measure."""
+
     def player(self, cursor: PieceCursor) -> Callable[[], object]:
-        return bound(_track, self.workspace, np.empty(cursor.seeds.shape[1], np.int64), cursor)
+        return bound(_track, self.workspace, _room_for_gains(cursor), cursor)
 
     def _run(self, cursor: PieceCursor) -> None:
-        _track(self.workspace, np.empty(cursor.seeds.shape[1], np.int64), cursor)
+        _track(self.workspace, _room_for_gains(cursor), cursor)
 
 
 class GreedyAfterIncluded(Algorithm):
-    """Greedy for a user who has some seeds already. The sieves' kernels can only start afresh."""
+    """Runs greedy for a user who has some seeds already. The sieves' kernels only start afresh."""
 
     def _run(self, cursor: PieceCursor) -> None:
         scratch = self.workspace.scratch

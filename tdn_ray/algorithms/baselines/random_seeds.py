@@ -24,108 +24,144 @@ from tdn_ray.kernels.sieve.workspace import Workspace
 from tdn_ray.model.arrays import Array, Record, fields, new_record
 from tdn_ray.model.constants import NONE
 
-_COUNTS = fields(edges=np.int64, firsts=np.int64)  # taken from the log so far, and in the heap
+_COUNTS = fields(
+    edges=np.int64,  # taken from the log so far
+    firsts=np.int64,  # in the heap
+)
 
 
 @by_reference
 class NodeOrder(NamedTuple):
-    is_first: Array  # a Fenwick tree that counts the first mentions, each at its place plus 1
-    next_mention: Array  # by mention: the next one of the same node
+    """The live candidates, in the order of their first mentions."""
+
+    tree: Array  # a Fenwick tree that counts the first mentions. Mention m is in cell m + 1.
+    next_mention: Array  # by mention: the next one of the same node, or NONE
     last_mention: Array  # by node; NONE if it has no first mention
-    firsts: Array  # a heap of the first mentions, by expiry
+    firsts: Array  # a heap of the first mentions: the key is the expiry, the tie the mention
     counts: Record
 
 
-def new_order(edges: int, nodes: int) -> NodeOrder:
-    """It is good until the log is compacted, or grows past this many edges."""
+def _new_order(edges: int, nodes: int) -> NodeOrder:
+    """Make an empty order. It is good until the log is compacted, or has more than `edges`."""
+    mentions = 2 * edges
     return NodeOrder(
-        np.zeros(2 * edges + 1, np.int32),
-        np.empty(2 * edges, np.int32),
-        np.full(nodes, NONE, np.int32),
-        np.empty(nodes, heap.ENTRY),
-        new_record(_COUNTS),
+        tree=np.zeros(mentions + 1, np.int32),
+        next_mention=np.empty(mentions, np.int32),
+        last_mention=np.full(nodes, NONE, np.int32),
+        firsts=np.empty(nodes, heap.ENTRY),
+        counts=new_record(_COUNTS),
     )
 
 
 @kernel
-def update(graph: Graph, order: NodeOrder) -> None:
-    """Allow for the edges that have expired and arrived since the last update."""
-    counts, now = order.counts, graph.counts.now
+def _drop_expired(graph: Graph, order: NodeOrder) -> None:
+    """Move each node whose first mention has expired to its next live one, or out of the order."""
+    counts = order.counts
+    now = graph.counts.now
     while counts.firsts and order.firsts[0].key < now:
-        mention, node = order.firsts[0].tie, order.firsts[0].item
+        mention = order.firsts[0].tie
+        node = order.firsts[0].item
         counts.firsts = heap.pop(order.firsts, counts.firsts)
-        _count(order, mention, -1)
+        _add_to_tree(order, mention, -1)
         while mention != NONE and graph.edges[mention >> 1].expiry < now:
             mention = order.next_mention[mention]
         if mention == NONE:
             order.last_mention[node] = NONE
         else:
             _make_first(graph, order, mention, node)
-    for mention in range(2 * counts.edges, 2 * graph.counts.logged):
+
+
+@kernel
+def _take_arrivals(graph: Graph, order: NodeOrder) -> None:
+    """Link the mentions of candidates by the live edges that were logged since the last call."""
+    now = graph.counts.now
+    for mention in range(2 * order.counts.edges, 2 * graph.counts.logged):
         edge = graph.edges[mention >> 1]
         node = edge.target if mention & 1 else edge.source
         if edge.expiry >= now and graph.nodes[node].is_candidate:
-            if order.last_mention[node] == NONE:
+            previous = order.last_mention[node]
+            if previous == NONE:
                 _make_first(graph, order, mention, node)
             else:
-                order.next_mention[order.last_mention[node]] = mention
-            order.next_mention[mention], order.last_mention[node] = NONE, mention
-    counts.edges = graph.counts.logged
+                order.next_mention[previous] = mention
+            order.next_mention[mention] = NONE
+            order.last_mention[node] = mention
+    order.counts.edges = graph.counts.logged
 
 
 @inline
 def _make_first(graph: Graph, order: NodeOrder, mention: int, node: int) -> None:
-    expiry, counts = graph.edges[mention >> 1].expiry, order.counts
+    """Record this as the node's first mention, in the heap and in the tree."""
+    expiry = graph.edges[mention >> 1].expiry
+    counts = order.counts
     counts.firsts = heap.push(order.firsts, counts.firsts, expiry, mention, node)
-    _count(order, mention, 1)
+    _add_to_tree(order, mention, 1)
 
 
 @inline
-def _count(order: NodeOrder, mention: int, change: int) -> None:
+def _add_to_tree(order: NodeOrder, mention: int, change: int) -> None:
+    """Add `change` to each cell of the Fenwick tree that counts this mention."""
     cell = mention + 1
-    while cell < len(order.is_first):
-        order.is_first[cell] += change
-        cell += cell & -cell
+    while cell < len(order.tree):
+        order.tree[cell] += change
+        cell += cell & -cell  # its lowest set bit
 
 
 @kernel
-def nth_candidate(graph: Graph, order: NodeOrder, place: int) -> int:
-    tree, mention = order.is_first, 0
+def _nth_candidate(graph: Graph, order: NodeOrder, place: int) -> int:
+    """Return the node at this place in the order, counting from 0.
+
+    It goes down the Fenwick tree, to the last mention with just `place` first mentions before it.
+    """
+    tree = order.tree
+    mention = 0
+    left_to_pass = place
     for height in range(bit_length(len(tree)) - 1, -1, -1):
         cell = mention + (1 << height)
-        if cell < len(tree) and tree[cell] <= place:
-            mention, place = cell, place - tree[cell]
+        if cell < len(tree) and tree[cell] <= left_to_pass:
+            left_to_pass -= tree[cell]
+            mention = cell
     edge = graph.edges[mention >> 1]
     return edge.target if mention & 1 else edge.source
 
 
 @entry
 def _track(workspace: Workspace, order: NodeOrder, rng: Record, cursor: PieceCursor) -> None:
-    graph, scratch = workspace.updater.graph, workspace.scratch
+    """Play the piece, and draw seeds at each wanted answer."""
+    graph = workspace.updater.graph
+    scratch = workspace.scratch
     while next_wanted_answer(workspace.updater, cursor, scratch.tally.oracle_calls) != NONE:
-        update(graph, order)
-        reseed(rng, graph.counts.now)
+        _drop_expired(graph, order)
+        _take_arrivals(graph, order)
+        reseed(rng, graph.counts.now)  # so that no draw depends on an earlier answer
         size = min(workspace.pool.heads[0].k, graph.counts.candidates)
         _shuffle_front(scratch, rng, size, graph.counts.candidates)
         for position in range(size):
-            scratch.found[position] = nth_candidate(graph, order, scratch.found[position])
+            scratch.found[position] = _nth_candidate(graph, order, scratch.found[position])
         answer_with(workspace, scratch.found[:size], cursor)
 
 
 @inline
 def _shuffle_front(scratch: Scratch, rng: Record, size: int, count: int) -> None:
-    """Put in `scratch.found` the first `size` of the numbers below `count`, by Fisher and Yates."""
-    numbers, stamp = scratch.found, new_stamp(scratch)
+    """Put `size` distinct random numbers below `count` at the front of `scratch.found`.
+
+    These are the first rounds of a Fisher-Yates shuffle of all those numbers.
+    """
+    numbers = scratch.found
+    stamp = new_stamp(scratch)
     for position in range(size):
         drawn = position + below(rng, count - position)
         for place in (position, drawn):
             if scratch.visits[place].stamp != stamp:  # the array is filled only where it is used
-                scratch.visits[place].stamp, numbers[place] = stamp, place
+                scratch.visits[place].stamp = stamp
+                numbers[place] = place
         numbers[position], numbers[drawn] = numbers[drawn], numbers[position]
 
 
 class RandomSeeds(Algorithm):
+    """Answers with k live candidates, drawn at random."""
+
     def _run(self, cursor: PieceCursor) -> None:
         edges = int(self.store.updater.graph.counts["logged"]) + len(cursor.arrivals)
-        order = new_order(edges, self.store.node_room)
+        order = _new_order(edges, self.store.node_room)
         _track(self.workspace, order, new_rng(self.settings.random_seed), cursor)
