@@ -14,11 +14,13 @@ TIMED = {"step": "1m", "lifetime": "window:10m"}
 
 
 def added(tracker, rows):
+    """Add each row to the tracker, and return the answers that those calls give."""
     return [answer for row in rows for answer in tracker.add(*row)]
 
 
 def by_add(rows, **settings):
-    return added(tracker := Tracker(k=3, **settings), rows) + tracker.advance()
+    tracker = Tracker(k=3, **settings)
+    return added(tracker, rows) + tracker.advance()
 
 
 def by_run(rows, **settings):
@@ -28,13 +30,16 @@ def by_run(rows, **settings):
 @pytest.mark.parametrize("algorithm", ALGORITHMS)
 @pytest.mark.parametrize("steps", [{"step": "1m"}, {"batch": 7}], ids=["timed", "counted"])
 def test_add_equals_run_across_a_save_in_mid_step(algorithm, steps, tmp_path):
-    rows = events(1, 300, jitter=3, silence_at=None if algorithm == "sieve" else 200)
+    traits = ALGORITHMS[algorithm]
     settings = {"algorithm": algorithm, "lateness": "3s", **steps}
-    settings |= {} if algorithm == "sieve" else {"lifetime": "halflife:4"}
-    tracker, answers = Tracker(k=3, **settings), []
+    if traits.expires_edges:
+        settings["lifetime"] = "halflife:4"
+    rows = events(1, 300, jitter=3, silence_at=200 if traits.expires_edges else None)
+    tracker = Tracker(k=3, **settings)
+    answers = []
     for first in range(0, len(rows), 53):
         answers += added(tracker, rows[first : first + 53])
-        if algorithm != "dim":
+        if traits.has_small_state:
             tracker.save(tmp_path / "state.tdn")
             tracker = Tracker.load(tmp_path / "state.tdn")
     assert answers + tracker.advance() == by_run(in_order(rows), **settings)
@@ -44,10 +49,11 @@ def test_add_equals_run_across_a_save_in_mid_step(algorithm, steps, tmp_path):
 @pytest.mark.parametrize("lateness", [None, 2, timedelta(seconds=1.5)])
 @pytest.mark.parametrize("steps", [TIMED, {}], ids=["timed", "counted"])
 def test_late_events_go_as_late_rows_do(late, lateness, steps):
-    rows, settings = events(2, 300, jitter=5), {"late": late, "lateness": lateness, **steps}
-    assert (
-        by_add(rows, **settings) == by_run(rows, **settings) != by_run(in_order(rows), **settings)
-    )
+    rows = events(2, 300, jitter=5)
+    settings = {"late": late, "lateness": lateness, **steps}
+    expected = by_run(rows, **settings)
+    assert by_add(rows, **settings) == expected
+    assert expected != by_run(in_order(rows), **settings)  # so some rows were late
 
 
 @pytest.mark.parametrize(
@@ -67,8 +73,11 @@ def test_kinds_of_time(as_time, settings):
 
 def test_an_answer_comes_as_soon_as_its_step_is_over():
     tracker = Tracker(step=10, lateness=5, lifetime="window:2")
-    assert tracker.advance(0) == tracker.add("a", "b", 3) == tracker.add("c", "d", 14) == []
-    assert tracker.add("b", "e", 9) == tracker.advance(14.9) == []
+    assert tracker.advance(0) == []
+    assert tracker.add("a", "b", 3) == []
+    assert tracker.add("c", "d", 14) == []
+    assert tracker.add("b", "e", 9) == []
+    assert tracker.advance(14.9) == []
     assert [(each.step, each.spread) for each in tracker.advance(15)] == [(1, 3)]
     assert [(each.step, each.spread) for each in tracker.advance(10**6)] == [(2, 5), (3, 2), (4, 0)]
     assert tracker.top().step == 99_999
@@ -87,7 +96,8 @@ def test_an_answer_comes_as_soon_as_its_step_is_over():
     ],
 )
 def test_a_refused_event_leaves_no_trace(event, message):
-    rows, tracker = events(4, 200), Tracker(k=3, **TIMED)
+    rows = events(4, 200)
+    tracker = Tracker(k=3, **TIMED)
     answers = added(tracker, rows[:100])
     with pytest.raises(InputError, match=message):
         tracker.add(*event)
@@ -96,7 +106,8 @@ def test_a_refused_event_leaves_no_trace(event, message):
 
 def test_bad_events_can_be_skipped(caplog):
     rows = events(5, 300, silence_at=200)
-    bad = [("x", "y", 4070908800), ("x", "", START), ("x", "y", 1000 * START)]
+    in_2099 = 4070908800
+    bad = [("x", "y", in_2099), ("x", "", START), ("x", "y", 1000 * START)]
     tracker = Tracker(k=3, skip_bad_rows=True, **TIMED)
     answers = added(tracker, rows[:100] + bad)
     tracker = pickle.loads(pickle.dumps(tracker))
@@ -108,11 +119,18 @@ def test_bad_events_can_be_skipped(caplog):
 @pytest.mark.parametrize("saved_after", [1, 2, 3])
 def test_a_bad_first_event_costs_one_event(scale, bad, saved_after):
     good = [(source, target, scale * time) for source, target, time in events(3, 99, jitter=5)]
-    rows, options = [("x", "y", bad), *good], {"lateness": "5s", "skip_bad_rows": True, **TIMED}
-    answers = added(tracker := Tracker(k=3, **options), rows[:saved_after])
+    rows = [("x", "y", bad), *good]
+    tracker = Tracker(k=3, lateness="5s", skip_bad_rows=True, **TIMED)
+    answers = added(tracker, rows[:saved_after])
     tracker = pickle.loads(pickle.dumps(tracker))
     answers += added(tracker, rows[saved_after:]) + tracker.advance()
     assert answers == by_run(in_order(good), **TIMED)
+
+
+def test_a_group_that_the_tracker_cannot_use_is_never_skipped():
+    tracker = Tracker(skip_bad_rows=True)
+    with pytest.raises(InputError, match="has no groups"):
+        tracker.add("a", "b", START, group="physics")
 
 
 def test_a_gap_with_more_answers_than_memory_holds():
@@ -123,7 +141,8 @@ def test_a_gap_with_more_answers_than_memory_holds():
 
 
 def test_add_and_run_take_turns():
-    rows, tracker = [(f"n{time % 7}", "m", 10 * time) for time in range(30)], Tracker(k=3, step=10)
+    rows = [(f"n{time % 7}", "m", 10 * time) for time in range(30)]
+    tracker = Tracker(k=3, step=10)
     answers = list(tracker.run(rows[:10])) + added(tracker, rows[10:20])
     with pytest.raises(InputError, match=r"1 event from add\(\)"):
         tracker.update([])

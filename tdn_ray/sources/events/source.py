@@ -1,11 +1,16 @@
-"""The source behind `Tracker.add` and `advance`: it checks events, and gives them step by step."""
+"""The source behind `Tracker.add` and `advance`: it checks events, and gives them step by step.
+
+Steps are either counted, with `batch` events each, or they are *slices* of time. The *open* slice
+is the first that is not complete yet. A *routine* event is one that is neither a stream's first,
+nor late, nor a leap far ahead. `EventOrder` holds the events until their steps are complete.
+"""
 
 import math
 from bisect import bisect_left
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import partial
-from typing import Any, Self, TypeAlias
+from typing import Any, Final, Self, TypeAlias
 
 import numpy as np
 
@@ -30,10 +35,14 @@ from tdn_ray.sources.values.labels import LabelRule, quick_labeller
 from tdn_ray.system.notices import InputError, TdnRayError
 
 _MOST_ANSWERS = 10_000_000  # from one call
-_NOBODY = 0
-_MOST_STEPS = 2**52
-FEW_EVENTS, _FEW_STEPS = 16, 8  # for more, a batch is quicker
-_BATCHES_TO_A_HABIT = 4  # it takes a while to turn from batches to small steps
+_MOST_STEPS = 2**52  # beyond this, floats cannot tell one step from the next
+_NOBODY = 0  # stands for both ends of an event that lacks one
+_TIME: Final = 0  # the place of the time in an `Event`
+
+# A batch with at most this many events and steps is small. It is quicker to play step by step.
+FEW_EVENTS = 16
+_FEW_STEPS = 8
+_SMALL_BATCHES_TO_SWITCH = 4  # in a row, since switching from batches to small steps takes a while
 
 SmallStep: TypeAlias = tuple[float, list[Event]]  # its time and its events
 # source, target, time, lifetime, chance and group, as the program gave them
@@ -41,38 +50,52 @@ GivenEvent: TypeAlias = tuple[Any, Any, Any, Any, Any, Any]
 
 
 class EventSource(Source):
-    """Checks each event when it is given, so that no session can refuse a batch from here.
+    """Takes a program's events one at a time, and gives them in batches of whole steps.
 
-    A refusal changes nothing, unless it is of an earlier event that has turned out to be a stray.
-    Of the methods that change it, only `add` may be called without
-    signals being deferred.
+    Each event is checked when it is given, so that no session can refuse a batch from here. A
+    refusal changes nothing, unless it is of an earlier event that has turned out to be a stray.
+    Of the methods that change the source, only `add` may be called without signals being deferred.
     """
 
     def __init__(self, settings: Settings, options: EventOptions) -> None:
-        self._settings, self._order = settings, EventOrder(settings, options)
-        self.options, self._needs_lifetimes = options, settings.parsed_lifetime.is_from_rows
+        self._settings = settings
+        self.options = options
+        self._order = EventOrder(settings, options)
+
+        # How the parts of an event are read.
         self.label_rule = LabelRule.from_options(options)
         self._label_of = quick_labeller(self.label_rule)
-        self._group_separator = options.group_separator
+        self._needs_lifetimes = settings.parsed_lifetime.is_from_rows
         self._chance_rule = settings.measure.chance
         self._needs_chances = isinstance(self._chance_rule, str | Mapping)
+        self._groups_of: Callable[[object], str] | None = None
+        if settings.is_grouped:
+            self._groups_of = partial(as_groups, separator=options.group_separator)
+
+        # What times mean. All but the slices wait for the first time to show the scale.
         width = settings.step_width
         self._slices = TimeSlices(width, settings.origin) if width else None
         self._scale: TimeScale | None = None
         self._is_scale_in_doubt = False  # it is from a first event that may yet prove bad
-        self._next_unit = math.inf
+        self._step_ticks = math.inf  # the width of a slice
+        self._longest_lifetime = FOREVER
+        self._start_of_next_unit = math.inf  # from here on, a time seems to count a smaller unit
         self.begin_at(None, None)
 
     @classmethod
     def restored(cls, settings: Settings, stored: dict[str, Any]) -> Self:
-        """Go on from a snapshot. One of a run's input gives no events, and its rule for labels."""
+        """Make a source that goes on from a snapshot.
+
+        The snapshot may be of a run's input. That has no events, and gives only its label rule.
+        """
         options = EventOptions(**stored.get("options", {}))
         if stored.get("is_literal"):
             options = replace(options, literal=True)
         if rules := stored.get("rules"):
-            options = replace(options, ignore_case=rules["options"].get("ignore_case") == "True")
+            ignores_case = rules["options"].get("ignore_case") == "True"
+            options = replace(options, ignore_case=ignores_case)
         source = cls(settings, options)
-        if "ready" not in stored:
+        if "ready" not in stored:  # it is of a run's input
             return source
         source._order.restore(stored)
         if stored["scale"]:
@@ -80,24 +103,25 @@ class EventSource(Source):
         return source
 
     def __len__(self) -> int:
-        """The events that it has not given."""
+        """Count the events that have been taken and not yet given."""
         return len(self._order)
 
     @property
     def events_taken(self) -> int:
-        """All that it has not refused, even if they were then left out."""
+        """The number of events that were not refused, even if they were then left out."""
         return self._order.count
 
     @property
     def is_due(self) -> bool:
-        """Whether it may have a batch."""
+        """Whether a step may be complete. If not, there is certainly no batch."""
         if batch := self._settings.batch:
             return len(self._order.ready) >= batch
         return self._order.has_news and self._order.watermark >= self._due_at
 
     def begin_at(self, scale: TimeScale | None, open_slice: int | None) -> None:
         """Carry on from steps that came from elsewhere, with their scale and after them."""
-        self._earlier_scale, self._open_slice = scale, open_slice
+        self._earlier_scale = scale
+        self._open_slice = open_slice
         self._small_batches = 0  # in a row
         self._due_at = -math.inf  # no slice of time is complete before this
         self._unchecked_until = -math.inf  # a whole time before this can have no fault
@@ -109,14 +133,15 @@ class EventSource(Source):
 
         Deferring signals costs more than a routine event does, so that is taken in one move which
         no signal can split. Any other event is taken through `guarded`, which must defer them.
+        This runs for every event, so it makes as few calls as it can.
         """
         source, target, time, lifetime, chance, group = event
-        if group is not None and not self._settings.is_grouped:
-            raise not_grouped()
+        if group is not None and not self._groups_of:
+            raise not_grouped()  # which is never skipped as a bad row
         try:
             source = self._label_of(source)
             target = self._label_of(target)
-            if source is None or target is None:  # it is no interaction, as a self-loop is none
+            if source is None or target is None:  # like a self-loop, it only moves the clock
                 source = target = _NOBODY
             if lifetime is not None or self._needs_lifetimes:
                 lifetime = as_lifetime(lifetime)
@@ -125,13 +150,13 @@ class EventSource(Source):
                 lifetime = 0
             if chance is not None or self._needs_chances:
                 chance = as_chance(chance, self._chance_rule)
-            if self._settings.is_grouped:
-                group = as_groups(group, self._group_separator)
+            if self._groups_of:
+                group = self._groups_of(group)
             if self._order.allows_routine:
                 if time.__class__ is int and -FOREVER < time < self._unchecked_until:
                     ticks: float = time
                 else:
-                    ticks = self._checked(time)
+                    ticks = self._checked_ticks(time)
                 if self._order.add_if_routine(ticks, source, target, lifetime, chance, group):
                     return
         except InputError as error:
@@ -142,11 +167,12 @@ class EventSource(Source):
         guarded(partial(self._add_any, time, (source, target, lifetime, chance, group)))
 
     def pause(self) -> None:
-        """Steps are to come from elsewhere, so the next event is not routine."""
+        """Note that steps are to come from elsewhere, so that the next event is not routine."""
         self._order.allows_routine = False
 
     def advance(self, time: Any) -> None:
-        self._order.advance(self._checked(time, is_trusted=True))
+        """Move the clock to a time that the program vouches for."""
+        self._order.advance(self._checked_ticks(time, is_trusted=True))
         self._confirm_scale()
         self._order.raise_any_refusal("The clock has moved.")
 
@@ -157,55 +183,55 @@ class EventSource(Source):
         self._order.raise_any_refusal("Call advance() again.")
 
     def next_batch(self) -> Batch | None:
-        order = self._order
-        order.release_held()
-        if not (self._scale and self.is_due):
+        self._order.release_held()
+        if not self._scale or not self.is_due:
             return None
         if batch := self._settings.batch:
-            self._note_batch(len(order.ready), 1)
-            return Batch(self._take(len(order.ready) // batch * batch), rows_to_come=0)
-        if self._open_slice is None and order.ready:  # the first interaction makes the first step
-            self._open(self._slice_of(order.ready[0][0]))
-        watermark = min(order.watermark, order.reached)
-        if self._open_slice is None or watermark == -math.inf:
-            return None
-        if (open_slice := self._slice_of(watermark)) <= self._open_slice:
-            return None
-        count = bisect_left(order.ready, open_slice, key=lambda event: self._slice_of(event[0]))
-        rows = self._take(count)
-        self._note_batch(count, open_slice - self._open_slice)
-        self._open(open_slice)
-        return Batch(rows, watermark, rows_to_come=0)
+            return self._batch_of_counted_steps(batch)
+        return self._batch_of_slices()
 
     def has_small_steps(self) -> bool:
-        """Whether only a few are due, as in the last batches, with only a few events."""
+        """Return whether only a few steps and events are due, as in the last few batches."""
         self._order.release_held()
-        if len(self._order.ready) > FEW_EVENTS or self._small_batches < _BATCHES_TO_A_HABIT:
+        if len(self._order.ready) > FEW_EVENTS or self._small_batches < _SMALL_BATCHES_TO_SWITCH:
             return False
-        return self._open_slice is None or (
-            self.is_due and 0 < self._due_slice - self._open_slice <= _FEW_STEPS
-        )
+        if self._open_slice is None:  # steps are counted
+            return True
+        if not self.is_due:
+            return False
+        due_steps = self._first_incomplete_slice - self._open_slice
+        return 0 < due_steps <= _FEW_STEPS
 
     def small_steps(self) -> list[SmallStep]:
-        """In place of `next_batch`, if it `has_small_steps`."""
-        ready, slices, scale, first = self._order.ready, self._slices, self._scale, self._open_slice
+        """Give the steps that are due one by one, in place of `next_batch`.
+
+        Call it only if the source `has_small_steps`.
+        """
+        ready = self._order.ready
+        steps: list[SmallStep] = []
         if batch := self._settings.batch:
-            count = len(ready) // batch * batch
-            steps = [
-                (ready[x + batch - 1][0], ready[x : x + batch]) for x in range(0, count, batch)
-            ]
-            del ready[:count]
+            while len(ready) >= batch:
+                events = ready[:batch]
+                steps.append((events[-1][_TIME], events))
+                del ready[:batch]
             return steps
-        assert slices and scale and first is not None
-        open_slice = self._due_slice
-        steps = [(slices.start(number, scale), []) for number in range(first, open_slice)]
-        while ready and (number := self._slice_of(ready[0][0])) < open_slice:
-            steps[number - first][1].append(ready.pop(0))
-        self._open(open_slice)
+
+        assert self._slices and self._scale and self._open_slice is not None
+        first_slice = self._open_slice
+        end_slice = self._first_incomplete_slice
+        for number in range(first_slice, end_slice):
+            steps.append((self._slices.start(number, self._scale), []))
+        while ready:
+            number = self._slice_of(ready[0][_TIME])
+            if number >= end_slice:
+                break
+            _, events = steps[number - first_slice]
+            events.append(ready.pop(0))
+        self._open(end_slice)
         return steps
 
     def last_batch(self) -> Batch:
-        """It completes every step that has an event. More may come after it."""
+        """Return a batch that completes every step that has an event. More may come after it."""
         self._order.finish()
         self._confirm_scale()
         if not self._order.ready:
@@ -216,23 +242,49 @@ class EventSource(Source):
         return Batch(rows, END, rows_to_come=0)
 
     def snapshot(self) -> dict[str, Any]:
-        scale = self._scale and encode_scale(self._scale)
+        scale = encode_scale(self._scale) if self._scale else None
         return {"kind": "events", **self._order.stored(), "scale": scale}
 
+    def _batch_of_counted_steps(self, events_a_step: int) -> Batch:
+        """Return the events of as many whole steps as are ready."""
+        ready_count = len(self._order.ready)
+        self._note_batch(events=ready_count, steps=1)
+        whole_steps = ready_count // events_a_step
+        return Batch(self._take(whole_steps * events_a_step), rows_to_come=0)
+
+    def _batch_of_slices(self) -> Batch | None:
+        """Return the events of the slices that have become complete, or None if none has."""
+        order = self._order
+        if self._open_slice is None and order.ready:  # the first interaction makes the first step
+            self._open(self._slice_of(order.ready[0][_TIME]))
+        watermark = min(order.watermark, order.reached)
+        if self._open_slice is None or watermark == -math.inf:
+            return None
+        end_slice = self._slice_of(watermark)
+        if end_slice <= self._open_slice:
+            return None
+        count = bisect_left(order.ready, end_slice, key=lambda event: self._slice_of(event[_TIME]))
+        rows = self._take(count)
+        self._note_batch(events=count, steps=end_slice - self._open_slice)
+        self._open(end_slice)
+        return Batch(rows, watermark, rows_to_come=0)
+
     @property
-    def _due_slice(self) -> int:
-        """Those before it are complete."""
+    def _first_incomplete_slice(self) -> int:
         return self._slice_of(min(self._order.watermark, self._order.reached))
 
     def _note_batch(self, events: int, steps: int) -> None:
-        is_small = events <= FEW_EVENTS and steps <= _FEW_STEPS
-        self._small_batches = self._small_batches + 1 if is_small else 0
+        """Keep count of the small batches in a row."""
+        if events <= FEW_EVENTS and steps <= _FEW_STEPS:
+            self._small_batches += 1
+        else:
+            self._small_batches = 0
 
     def _add_any(self, time: Any, parts: EventParts) -> None:
         """Take an event that may be a stream's first, or late, or a leap."""
-        had_scale = self._scale
+        had_scale = self._scale is not None
         try:
-            ticks = self._checked(time)
+            ticks = self._checked_ticks(time)
         except InputError as error:
             if not self.options.skip_bad_rows:
                 raise
@@ -248,9 +300,16 @@ class EventSource(Source):
         self._order.allows_routine = not self._is_scale_in_doubt
         self._order.raise_any_refusal("The event of this call was taken.")
 
-    def _checked(self, time: Any, is_trusted: bool = False) -> float:
-        is_plain = time.__class__ in (int, float) and -FOREVER < time < FOREVER
-        ticks, is_date = (time, False) if is_plain else as_ticks(time)
+    def _checked_ticks(self, time: Any, is_trusted: bool = False) -> float:
+        """Check a time from the program, and return it as a number. The first sets the scale.
+
+        A trusted time is one that was given to `advance`, and so is never skipped as a leap.
+        """
+        if time.__class__ in (int, float) and -FOREVER < time < FOREVER:
+            ticks = time
+            is_date = False
+        else:
+            ticks, is_date = as_ticks(time)
         if self._scale:
             self._check_time(time, ticks, is_date, is_trusted)
             return ticks
@@ -263,28 +322,33 @@ class EventSource(Source):
         return ticks
 
     def _check_time(self, time: Any, ticks: float, is_date: bool, is_trusted: bool) -> None:
+        """Refuse a time that is of another kind or unit than those before it, or too far on."""
         assert self._scale
         if is_date != self._scale.is_date:
             kind = "datetimes" if self._scale.is_date else "numbers"
             raise InputError(f"The time {time} is unlike those before it, which were {kind}.")
-        if ticks >= self._next_unit:
+        if ticks >= self._start_of_next_unit:
             raise InputError(
                 f"The time {time} seems to count a smaller unit than those before it. Convert it, "
                 "or give time_unit."
             )
         if self._slices and ticks >= self._due_at:
-            may_skip = self.options.skip_bad_rows and not is_trusted
-            self._check_gap(ticks, may_be_skipped=may_skip and self._order.is_leap(ticks))
+            skips_leaps = self.options.skip_bad_rows and not is_trusted
+            self._check_gap(ticks, may_be_skipped=skips_leaps and self._order.is_leap(ticks))
         elif not is_date:
-            self._unchecked_until = min(self._next_unit, self._due_at if self._slices else FOREVER)
+            # Any whole time before these two limits would pass too, so `add` need not check it.
+            end_of_step = self._due_at if self._slices else FOREVER
+            self._unchecked_until = min(self._start_of_next_unit, end_of_step)
 
     def _check_gap(self, time: float, may_be_skipped: bool) -> None:
-        since = max(self._order.nearby_time, self._order.watermark)
-        steps = (time - since) / self._width if since > -math.inf else 0
-        is_exact = isinstance(time, int) and self._width.is_integer()
-        if abs(time) / self._width >= _MOST_STEPS and not is_exact:
+        """Refuse a time that would complete more steps than can be counted, or answered at once."""
+        is_exact = isinstance(time, int) and self._step_ticks.is_integer()
+        if abs(time) / self._step_ticks >= _MOST_STEPS and not is_exact:
             raise InputError("The step is too narrow for times this large. Give a wider step.")
-        answers = 0 if may_be_skipped else min(steps, self._longest_life)
+        previous_time = max(self._order.nearby_time, self._order.watermark)
+        steps = (time - previous_time) / self._step_ticks if previous_time > -math.inf else 0
+        # Answers stop once all the edges have expired, and an event that is skipped causes none.
+        answers = 0 if may_be_skipped else min(steps, self._longest_lifetime)
         if steps >= _MOST_STEPS or answers > _MOST_ANSWERS:
             raise InputError(
                 f"This time would complete {steps:,.0f} steps at once. Check it and its unit. If "
@@ -292,18 +356,23 @@ class EventSource(Source):
             )
 
     def _first_scale(self, time: float, is_date: bool) -> TimeScale:
+        """Return the scale of any earlier steps, or else the one that this first time suggests."""
         if self._earlier_scale:
             self._order.doubts_first = False
-        return self._earlier_scale or scale_of(time, is_date, self.options.time_unit)
+            return self._earlier_scale
+        return scale_of(time, is_date, self.options.time_unit)
 
     def _use_scale(self, scale: TimeScale, time: float) -> None:
-        order, width = self._order, self._settings.step_width
-        self._width = float(scale.in_ticks(width)) if width else math.inf
-        self._longest_life = self._settings.lifetime_rule(scale).limit
+        """Work out all that depends on the scale. `time` is one of the stream's recent times."""
+        order = self._order
+        width = self._settings.step_width
+        self._step_ticks = float(scale.in_ticks(width)) if width else math.inf
+        self._longest_lifetime = self._settings.lifetime_rule(scale).limit
         order.use_scale(scale, time)
         self._is_scale_in_doubt = order.doubts_first and not order.has_clock
-        if not (scale.is_date or self.options.time_unit or self._is_scale_in_doubt):
-            self._next_unit = start_of_next_unit(time)
+        is_unit_guessed = not scale.is_date and not self.options.time_unit
+        if is_unit_guessed and not self._is_scale_in_doubt:
+            self._start_of_next_unit = start_of_next_unit(time)
         self._scale = scale
         if self._slices:
             self._slices.starts(np.zeros(1, np.int64), scale)  # which refuses a width it cannot use
@@ -311,16 +380,19 @@ class EventSource(Source):
             self._open(self._open_slice)
 
     def _confirm_scale(self) -> None:
+        """Take a doubted scale anew from the order, which may have left the first event out."""
         if self._is_scale_in_doubt:
             self._use_scale(self._order.scale, self._order.nearby_time)
 
     def _forget_scale(self) -> None:
-        """The first time has been refused, so it shows nothing."""
-        before = self._order
+        """Start again with no scale, since the first time was refused and so shows nothing."""
+        old_order = self._order
         self._order = EventOrder(self._settings, self.options)
-        self._order.bad_rows = before.bad_rows
-        self._order.count = before.count
-        self._scale, self._is_scale_in_doubt, self._next_unit = None, False, math.inf
+        self._order.bad_rows = old_order.bad_rows
+        self._order.count = old_order.count
+        self._scale = None
+        self._is_scale_in_doubt = False
+        self._start_of_next_unit = math.inf
         self.begin_at(self._earlier_scale, self._open_slice)
 
     def _slice_of(self, time: float) -> int:
@@ -328,22 +400,23 @@ class EventSource(Source):
         return self._slices.number(time, self._scale)
 
     def _open(self, number: int) -> None:
-        """Every slice before this one is complete, so an event in one of those is late."""
+        """Make this the open slice. Those before it are complete, so an event in one is late."""
         assert self._slices and self._scale
-        start, end = (
-            self._slices.start(number, self._scale),
-            self._slices.start(number + 1, self._scale),
-        )
+        start = self._slices.start(number, self._scale)
+        end = self._slices.start(number + 1, self._scale)
         self._order.release(start)
         # In binary, a time may fall just short of the slice that it belongs to.
         self._due_at = end - 8 * math.ulp(end) if isinstance(end, float) else end
         self._open_slice = number
 
     def _take(self, count: int) -> Interactions:
+        """Remove the first `count` events that are ready, and return them as interactions."""
         assert self._scale
+        if not count:
+            return interactions_from_lists([], [], [], [], self._scale)
         ready = self._order.ready
-        columns = [*zip(*ready[:count], strict=True)] or [()] * 7
-        times, _, sources, targets, lifetimes, chances, groups = columns
+        columns = zip(*ready[:count], strict=True)
+        times, _numbers, sources, targets, lifetimes, chances, groups = columns
         rows = interactions_from_lists(
             sources, targets, times, lifetimes, self._scale, chances, groups
         )

@@ -18,6 +18,7 @@ from tdn_ray.model.interactions import (
     DATES,
     EPOCH,
     LEAST_EPOCH_SECONDS,
+    NO_INTERACTIONS,
     Interactions,
     TimeScale,
     concatenate,
@@ -34,27 +35,36 @@ from tdn_ray.system.notices import InputError
 
 Edges: TypeAlias = Iterable[Sequence[object]]
 _MICROSECOND = timedelta(microseconds=1)
+_IMPLAUSIBLE_SECONDS = 10**11  # since 1970. As milliseconds, the same number is a time in 1973.
 
 
 def one_step(
     edges: Edges | Mapping[Any, Edges], settings: Settings, rule: LabelRule
 ) -> Interactions:
+    """Check the edges given to `Tracker.update`. With groups, they come in a mapping by group."""
+    chance_rule = settings.measure.chance
     if not settings.is_grouped:
-        return _rows_of_edges(edges, settings.measure.chance, rule)
-    if not isinstance(edges, Mapping) and edges != []:
-        raise InputError("This tracker has groups. Give each its edges, as {'physics': [...]}.")
+        return _rows_of_edges(edges, chance_rule, rule)
+    if not isinstance(edges, Mapping):
+        if edges != []:
+            raise InputError("This tracker has groups. Give each its edges, as {'physics': [...]}.")
+        return NO_INTERACTIONS
     parts = []
-    for group, own in edges.items() if isinstance(edges, Mapping) else ():
-        rows = _rows_of_edges(own, settings.measure.chance, rule)
-        parts.append(replace(rows, group=LabelColumn.of([as_group(group)] * len(rows))))
+    for group, own_edges in edges.items():
+        rows = _rows_of_edges(own_edges, chance_rule, rule)
+        names = LabelColumn.of([as_group(group)] * len(rows))
+        parts.append(replace(rows, group=names))
     return concatenate(parts)
 
 
 def _rows_of_edges(
     edges: Iterable[Any], chance_rule: ChanceRule | None, rule: LabelRule
 ) -> Interactions:
-    """The rows of (source, target, lifetime, chance) tuples or shorter ones, less self-loops."""
-    sources, targets, lifetimes, chances = [], [], [], []
+    """Make rows of (source, target, lifetime, chance) tuples or shorter ones, less self-loops."""
+    sources = []
+    targets = []
+    lifetimes = []
+    chances = []
     lengths = (2, 3) if chance_rule is None else (2, 3, 4)
     for edge in edges:
         if not isinstance(edge, tuple | list | np.ndarray) or len(edge) not in lengths:
@@ -65,45 +75,49 @@ def _rows_of_edges(
         source = rule.end_of_event(edge[0])
         target = rule.end_of_event(edge[1])
         lifetime = as_lifetime(edge[2]) if len(edge) > 2 else 0
-        if source is not None and target is not None and source != target:
-            sources.append(source)
-            targets.append(target)
-            lifetimes.append(lifetime)
-            if chance_rule is not None:
-                chances.append(as_chance(edge[3] if len(edge) > 3 else None, chance_rule))
-    return interactions_from_lists(
-        sources, targets, [0] * len(sources), lifetimes, TimeScale(), chances
-    )
+        if source is None or target is None or source == target:
+            continue
+        sources.append(source)
+        targets.append(target)
+        lifetimes.append(lifetime)
+        if chance_rule is not None:
+            chance = edge[3] if len(edge) > 3 else None
+            chances.append(as_chance(chance, chance_rule))
+    times = [0] * len(sources)
+    return interactions_from_lists(sources, targets, times, lifetimes, TimeScale(), chances)
 
 
 def as_ticks(time: object) -> tuple[float, bool]:
-    """The time as a number, and whether it is a date. One with no zone is in UTC."""
+    """Return a time as a number, and whether it is a date. A date with no zone is in UTC."""
     if isinstance(time, np.datetime64):
         time = time.astype("datetime64[us]").item()
-    if isinstance(time, date) and time == time:  # pandas's "not a time" is a datetime
+    if isinstance(time, date) and time == time:  # pandas's "not a time" is unequal to itself
         moment = time if isinstance(time, datetime) else datetime(time.year, time.month, time.day)
-        moment = moment if moment.tzinfo else moment.replace(tzinfo=UTC)
+        if not moment.tzinfo:
+            moment = moment.replace(tzinfo=UTC)
         return (moment - EPOCH) // _MICROSECOND, True
     if isinstance(time, Real) and not isinstance(time, bool) and abs(time) < FOREVER:  # type: ignore[operator]
-        return int(time) if isinstance(time, Integral) else float(time), False
+        number = int(time) if isinstance(time, Integral) else float(time)
+        return number, False
     raise InputError(f"{quoted(time)} is not a time. Give a number or a datetime.")
 
 
 def scale_of(time: float, is_date: bool, unit: str | None) -> TimeScale:
-    """As a reader would find it in an input that has only this time."""
+    """Return the scale that a reader would find in an input that has only this time."""
     if is_date:
         return DATES
     evidence = TimeUnit(unit, TimeFindings())
-    evidence.learn(np.array([time]), np.array([1]), "event")
+    evidence.learn(np.array([time]), np.array([1]), "event")  # a message would call it "event 1"
     return evidence.scale
 
 
 def start_of_next_unit(time: float) -> float:
-    """From here on, a number is likelier to count a smaller unit than to follow this time."""
+    """Return the least number that is likelier to count a smaller unit than to follow `time`."""
     tick = epoch_tick(time)
-    return float(10**11 / tick) if tick else math.inf
+    return float(_IMPLAUSIBLE_SECONDS / tick) if tick else math.inf
 
 
 def looks_like_times(lifetimes: Array) -> bool:
+    """Return whether the longest of these lifetimes seems to be a time since 1970."""
     longest = int(lifetimes.max(initial=0))
     return LEAST_EPOCH_SECONDS < longest < FOREVER and epoch_tick(longest) is not None
