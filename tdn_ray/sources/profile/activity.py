@@ -1,4 +1,4 @@
-"""When a stream's interactions happened, in bounded memory."""
+"""When a stream's interactions happened, and the latest of them, in bounded memory."""
 
 from collections import deque
 
@@ -15,39 +15,52 @@ from tdn_ray.model.interactions import (
     rows_within,
 )
 
-_MOST_TIMES = 1 << 16
-_LATEST_ROWS = 200_000
+_MOST_SAMPLED_TIMES = 1 << 16
+_LATEST_ROWS = 200_000  # as many as a fitted half-life may hold
+_SMALL_BATCH = 2_000  # rows
 _PEAK_RATIO = 3  # of the busiest stretch to the last, before it is worth a mention
 
 
 class Activity:
-    """Keeps the times of an evenly spaced sample of the interactions, and the latest of them."""
+    """Keeps the times of an evenly spaced sample of the interactions, and the latest rows.
+
+    Attributes:
+        count: how many interactions there have been.
+        scale: what their times mean.
+        ends: the first time and the last, once there is an interaction.
+    """
 
     def __init__(self) -> None:
-        self.count, self.scale = 0, TimeScale()
-        self._times, self._stride = np.empty(0, np.int64), 1
-        self.ends = self._times  # the first time and the last
+        self.count = 0
+        self.scale = TimeScale()
+        self.ends: Array = np.empty(0, np.int64)
+        self._sampled_times: Array = np.empty(0, np.int64)
+        self._stride = 1  # a row is sampled if its number in the stream is a multiple of this
         self._latest: deque[Interactions] = deque()
         self._latest_bulk = 0
 
     def add(self, rows: Interactions) -> None:
         if not rows:
             return
-        self.ends = np.append(self.ends[:1] if self.count else rows.time[:1], rows.time[-1])
-        self._times = np.append(self._times, rows.time[-self.count % self._stride :: self._stride])
-        self.count, self.scale = self.count + len(rows), rows.scale
-        while len(self._times) > _MOST_TIMES:
-            self._times, self._stride = self._times[::2], 2 * self._stride
-        self._latest.append(rows)
-        self._latest_bulk += bulk_of(rows)
-        while self._latest_bulk - bulk_of(self._latest[0]) >= _LATEST_ROWS:
-            self._latest_bulk -= bulk_of(self._latest.popleft())
+        first_time = self.ends[:1] if self.count else rows.time[:1]
+        self.ends = np.append(first_time, rows.time[-1])
+        self._sample(rows.time)
+        self._keep_latest(rows)
+        self.count += len(rows)
+        self.scale = rows.scale
 
-    @property
-    def latest(self) -> Interactions:
-        """The last rows: as many as a fitted half-life may hold, or fewer if labels are long."""
-        rows = concatenate(self._latest)
-        return rows[-rows_within(_LATEST_ROWS, len(rows), label_bytes(rows)) :]
+    def latest(self, most_rows: int = _LATEST_ROWS) -> Interactions:
+        """Return the last `most_rows` rows, or fewer if their labels are long."""
+        batches: deque[Interactions] = deque()
+        bulk = 0
+        for batch in reversed(self._latest):
+            batches.appendleft(batch)
+            bulk += bulk_of(batch)
+            if bulk >= most_rows:
+                break
+        rows = concatenate(batches)
+        count = rows_within(most_rows, len(rows), label_bytes(rows))
+        return rows[-count:]
 
     @property
     def has_times(self) -> bool:
@@ -55,24 +68,53 @@ class Activity:
 
     @property
     def has_dates(self) -> bool:
-        return bool(self.count) and self.scale.counts_from_1970(self.ends[1:])
+        """Whether the last time can be shown as a date."""
+        return self.count > 0 and self.scale.counts_from_1970(self.ends[1:])
 
     @property
     def has_whole_times(self) -> bool:
-        return self._times.dtype.kind == "i"
+        return self._sampled_times.dtype.kind == "i"
 
     @property
     def span(self) -> float:
-        """In ticks. It leaves out the first thousandth of the rows, where stray times end up."""
-        if not (self.count and self.has_times):
+        """The ticks that the stream lasts, or 0 if it has no times.
+
+        The first thousandth of the rows is left out, since stray times end up there.
+        """
+        if not self.count or not self.has_times:
             return 0
-        return float(self.ends[1]) - float(self._times[len(self._times) // 1000])
+        start = self._sampled_times[len(self._sampled_times) // 1000]
+        return float(self.ends[1]) - float(start)
 
     def peak(self, ticks: float) -> float | None:
         """Return the end of the busiest stretch of `ticks`, if the last stretch is far quieter."""
-        times: Array = np.append(self._times, self.ends[1])
-        counts = np.arange(1, len(times) + 1) - times.searchsorted(times - ticks, "right")
+        times: Array = np.append(self._sampled_times, self.ends[1])
+        # Count the sampled rows in the stretch that ends at each time.
+        stretch_starts = times.searchsorted(times - ticks, "right")
+        counts = np.arange(1, len(times) + 1) - stretch_starts
         busiest = int(counts.argmax())
-        ratio = counts[busiest] / max(counts[-1], 1)
-        is_past = ratio >= _PEAK_RATIO and times[busiest] + ticks <= times[-1]
-        return times[busiest].item() if is_past else None
+        is_far_busier = counts[busiest] / max(counts[-1], 1) >= _PEAK_RATIO
+        ends_before_last_stretch = times[busiest] + ticks <= times[-1]
+        if is_far_busier and ends_before_last_stretch:
+            return times[busiest].item()
+        return None
+
+    def _sample(self, times: Array) -> None:
+        """Sample the times of the rows that follow the first `count`. Halve a full sample."""
+        first_sampled = -self.count % self._stride
+        self._sampled_times = np.append(self._sampled_times, times[first_sampled :: self._stride])
+        while len(self._sampled_times) > _MOST_SAMPLED_TIMES:
+            self._sampled_times = self._sampled_times[::2]
+            self._stride *= 2
+
+    def _keep_latest(self, rows: Interactions) -> None:
+        """Keep these rows, and drop the oldest batches that `latest` has no need of."""
+        # Small batches are joined, so that `latest` never has many to go through.
+        if self._latest and bulk_of(self._latest[-1]) + bulk_of(rows) <= _SMALL_BATCH:
+            previous = self._latest.pop()
+            self._latest_bulk -= bulk_of(previous)
+            rows = concatenate([previous, rows])
+        self._latest.append(rows)
+        self._latest_bulk += bulk_of(rows)
+        while self._latest_bulk - bulk_of(self._latest[0]) >= _LATEST_ROWS:
+            self._latest_bulk -= bulk_of(self._latest.popleft())

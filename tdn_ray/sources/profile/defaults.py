@@ -11,7 +11,7 @@ from decimal import Decimal
 from fractions import Fraction
 from typing import Any, NamedTuple
 
-from tdn_ray.algorithms.registry import ALGORITHMS
+from tdn_ray.algorithms.registry import ALGORITHMS, Traits
 from tdn_ray.algorithms.settings import Settings
 from tdn_ray.model.chances import USUAL_CHANCE
 from tdn_ray.model.durations import amount_as_text, duration_text, parse_amount
@@ -20,58 +20,78 @@ from tdn_ray.sources.profile.activity import Activity
 from tdn_ray.sources.profile.density import fitted_chance
 from tdn_ray.system.notices import SettingsError
 
-_HALF_LIVES_A_STREAM, _STEPS_A_HALF_LIFE, _ANSWERS_A_HALF_LIFE = 10, 12, 3
-_LEAST_ROWS, _MOST_ROWS = 500, 200_000  # in a half-life, at the stream's mean rate
+_HALF_LIVES_A_STREAM = 10
+_STEPS_A_HALF_LIFE = 12
+_ANSWERS_A_HALF_LIFE = 3
+# The interactions in a half-life, at the stream's mean rate.
+_LEAST_ROWS = 500
+_MOST_ROWS = 200_000
 _HALF_LIVES_A_WINDOW = 2  # for the measures and algorithms that cannot fade
-_STEPS_WITHOUT_TIMES = 200
+_STEPS_WITHOUT_TIMES = 200  # in the whole stream, at most
+_USUAL_HOPS = 2
 
 
 def _durations(texts: str) -> dict[Fraction, str]:
-    return {parse_amount(text, "").size: text for text in texts.split()}
+    """Return the durations in a text, by their seconds."""
+    return {parse_amount(text, setting="").size: text for text in texts.split()}
 
 
-def _numbers(*digits: int) -> dict[Fraction, str]:
-    numbers = (Decimal(digit).scaleb(power) for power in range(-12, 19) for digit in digits)
-    return {Fraction(number): f"{number:f}" for number in numbers}
+def _round_numbers(*digits: int) -> dict[Fraction, str]:
+    """Return each of these digits times each power of ten, with its text."""
+    texts = {}
+    for power in range(-12, 19):
+        for digit in digits:
+            number = Decimal(digit).scaleb(power)
+            texts[Fraction(number)] = f"{number:f}"
+    return texts
 
 
 class _RoundSizes(NamedTuple):
-    """Each with its text, from the smallest."""
+    """The sizes to choose from, smallest first, each with its text."""
 
     steps: dict[Fraction, str]
     half_lives: dict[Fraction, str]
 
 
 _DURATIONS = _RoundSizes(
-    _durations("1us 10us 100us 1ms 10ms 100ms 1s 10s 1m 5m 15m 1h 6h 1d 7d"),
-    _durations(
+    steps=_durations("1us 10us 100us 1ms 10ms 100ms 1s 10s 1m 5m 15m 1h 6h 1d 7d"),
+    half_lives=_durations(
         "100us 1ms 10ms 100ms 1s 3s 10s 30s 1m 2m 5m 10m 30m 1h 2h 3h 6h 12h "
         "1d 2d 3d 7d 14d 30d 60d 90d 180d 365d 730d 1825d 3650d"
     ),
 )
-_NUMBERS = _RoundSizes(_numbers(1, 5), _numbers(1, 2, 5))
+_NUMBERS = _RoundSizes(steps=_round_numbers(1, 5), half_lives=_round_numbers(1, 2, 5))
 
 
 def fitted_options(activity: Activity, given: Mapping[str, Any]) -> dict[str, Any]:
-    """Those to add to the `given` ones. None of them contradicts those."""
+    """Return the options to add to the `given` ones. None of them contradicts those."""
     given = {name: value for name, value in given.items() if value is not None}
     traits = ALGORITHMS.get(str(given.get("algorithm")), ALGORITHMS["greedy"])
-    is_in_time, hops = given.get("time_respecting"), given.get("hops", 2)
-    can_fade = bool(traits.with_details) and hops in (1, 2)
-    can_fade &= not (is_in_time or given.get("certify"))
-    chosen: dict[str, Any] = {} if is_in_time else {"hops": 2}
+    can_fade = _can_fade(traits, given)
+
+    chosen: dict[str, Any] = {}
+    if not given.get("time_respecting"):
+        chosen["hops"] = _USUAL_HOPS
     if not can_fade:
         chosen["algorithm"] = "greedy"
     elif "chance_column" not in given:
         chosen["chance"] = USUAL_CHANCE
     if "lifetime_column" not in given and traits.expires_edges:
-        chosen |= _Fit(activity, given).options(can_fade)
+        chosen |= _TimeFitter(activity, given).options(can_fade)
     chosen = {name: value for name, value in chosen.items() if name not in given}
-    if "chance" in chosen and activity.count:
+
+    if "chance" in chosen and activity.count:  # the chance depends on all the other options
         implied = {"lifetime": "column"} if "lifetime_column" in given else {}
         settings = group_from(Settings, implied | given | chosen)
-        chosen["chance"] = fitted_chance(activity.latest, settings)
+        chosen["chance"] = fitted_chance(activity.latest(), settings)
     return chosen
+
+
+def _can_fade(traits: Traits, given: Mapping[str, Any]) -> bool:
+    """Return whether the algorithm and the given options allow a chance that fades."""
+    if given.get("time_respecting") or given.get("certify"):
+        return False
+    return bool(traits.with_details) and given.get("hops", _USUAL_HOPS) in (1, 2)
 
 
 def advice_on_chance(fitted: Mapping[str, Any]) -> str | None:
@@ -86,73 +106,124 @@ def advice_on_chance(fitted: Mapping[str, Any]) -> str | None:
     )
 
 
-class _Fit:
-    """Sizes are in seconds where durations make sense, and otherwise in the times' own unit."""
+class _TimeFitter:
+    """Chooses the step and the lifetime.
+
+    Sizes are in seconds where durations make sense, and otherwise in the times' own unit.
+    """
 
     def __init__(self, activity: Activity, given: Mapping[str, Any]) -> None:
-        self._activity, self._given, tick = activity, given, activity.scale.tick
-        kind, _, argument = str(given.get("lifetime")).partition(":")
-        self._lifetime = _duration(argument) if kind in ("window", "halflife", "fade") else None
-        self._every = _duration(given.get("every"))
-        is_asked = self._lifetime or self._every or _duration(given.get("step"))
-        has_durations = tick and (activity.has_dates or is_asked or "time_unit" in given)
-        self._sizes = _DURATIONS if has_durations else _NUMBERS
-        self._tick = tick if tick and has_durations else Fraction(1)
+        self._activity = activity
+        self._given = given
+        # These two are in seconds, and are None unless they were given as durations.
+        self._lifetime = _seconds_in_lifetime(given.get("lifetime"))
+        self._every = _seconds_in(given.get("every"))
+
+        has_given_duration = self._lifetime or self._every or _seconds_in(given.get("step"))
+        tick = activity.scale.tick
+        if tick and (activity.has_dates or has_given_duration or "time_unit" in given):
+            self._sizes = _DURATIONS
+            self._tick = tick
+        else:
+            self._sizes = _NUMBERS
+            self._tick = Fraction(1)
 
     def options(self, can_fade: bool) -> dict[str, Any]:
-        given, activity = self._given, self._activity
+        """Return options for steps and lifetimes. The caller drops any that the user has given."""
+        given = self._given
         if given.get("lifetime") == "infinite":
             return {"step": self._step(self._half_life())} if self._every else {}
         if "lifetime" in given and not self._lifetime:
             return {}  # it counts steps, so those must be what they are for `track`
-        if not (activity.span or self._lifetime or self._every):
-            has_steps = given.keys() & {"step", "every"}
-            rows = _rounded_up(_NUMBERS.half_lives, max(activity.count / _STEPS_WITHOUT_TIMES, 1))
-            return {"lifetime": "infinite"} | ({} if has_steps else {"batch": int(rows)})
-        half_life, kind = self._half_life(), "fade" if can_fade else "window"
+        if not (self._activity.span or self._lifetime or self._every):
+            return self._options_without_times()
+
+        half_life = self._half_life()
+        kind = "fade" if can_fade else "window"
         length = half_life if can_fade else half_life * _HALF_LIVES_A_WINDOW
         if "batch" in given:
-            steps = float(length) * self._rate / check_whole("--batch", given["batch"], 1)
-            return {"lifetime": f"{kind}:{math.ceil(float(f'{steps:.2g}'))}"}
+            return {"lifetime": f"{kind}:{self._in_batches(length)}"}
         step = given.get("step") or self._step(half_life)
-        size, is_duration = width = parse_amount(step, "--step")
-        if not is_duration:
-            size = activity.scale.in_ticks(width) * self._tick
-            return {"step": step, "lifetime": f"{kind}:{math.ceil(length / size)}"}
-        length = max(length, size) if can_fade else math.ceil(length / size) * size
-        return {"step": step, "lifetime": f"{kind}:{duration_text(length)}"}
+        return {"step": step, "lifetime": f"{kind}:{self._length_text(length, step, can_fade)}"}
+
+    def _options_without_times(self) -> dict[str, Any]:
+        """Return options under which nothing expires, and steps are counted in rows."""
+        options: dict[str, Any] = {"lifetime": "infinite"}
+        if "step" not in self._given and "every" not in self._given:
+            rows_a_step = max(self._activity.count / _STEPS_WITHOUT_TIMES, 1)
+            options["batch"] = int(_rounded_up(_NUMBERS.half_lives, rows_a_step))
+        return options
+
+    def _in_batches(self, length: Fraction) -> int:
+        """Return how many steps of the given `batch` last this long, to two significant digits."""
+        batch = check_whole("--batch", self._given["batch"], least=1)
+        steps = float(length) * self._rate / batch
+        rounded = float(f"{steps:.2g}")
+        return math.ceil(rounded)
+
+    def _length_text(self, length: Fraction, step: object, can_fade: bool) -> str:
+        """Write a lifetime's length as the step is written: as a duration, or else in steps."""
+        width = parse_amount(step, "--step")
+        if not width.is_duration:
+            step_size = self._activity.scale.in_ticks(width) * self._tick
+            return str(math.ceil(length / step_size))
+        if can_fade:
+            return duration_text(max(length, width.size))
+        whole_steps = math.ceil(length / width.size)  # a window cannot end within a step
+        return duration_text(whole_steps * width.size)
+
+    @property
+    def _span(self) -> float:
+        """How long the stream lasts. One that takes no time counts as lasting a tick."""
+        return float((self._activity.span or 1) * self._tick)
 
     @property
     def _rate(self) -> float:
-        return max(self._activity.count, 1) / float((self._activity.span or 1) * self._tick)
+        """The mean number of interactions in a unit of size."""
+        return max(self._activity.count, 1) / self._span
 
     def _half_life(self) -> Fraction:
-        span = float((self._activity.span or 1) * self._tick)
-        wanted = min(span / _HALF_LIVES_A_STREAM, _MOST_ROWS / self._rate)
+        """Return a round half-life: a share of the span, with neither too many rows nor too few."""
+        wanted = min(self._span / _HALF_LIVES_A_STREAM, _MOST_ROWS / self._rate)
         if self._every:  # or each answer would mostly repeat the last
             wanted = min(wanted, _ANSWERS_A_HALF_LIFE * float(self._every))
-        return _rounded_up(self._sizes.half_lives, max(wanted, min(_LEAST_ROWS / self._rate, span)))
+        shortest = min(_LEAST_ROWS / self._rate, self._span)
+        return _rounded_up(self._sizes.half_lives, max(wanted, shortest))
 
     def _step(self, half_life: Fraction) -> str:
-        """A step as long as `every` puts the answers at round times."""
-        if self._every and not (self._lifetime or 0) % self._every:
-            return amount_as_text(self._given["every"])
-        least = self._tick if self._activity.has_whole_times else 0
-        periods = [each for each in (self._lifetime, self._every) if each]
-        sizes = self._sizes.steps
-        dividing = [x for x in sizes if x >= least and not any(each % x for each in periods)]
-        fine = [x for x in dividing if x * _STEPS_A_HALF_LIFE <= (self._lifetime or half_life)]
-        return sizes[max(fine or dividing[:1] or [min(sizes)])]
+        """Return the longest round step of which the lifetime has enough, or the nearest to it."""
+        if self._every and (not self._lifetime or self._lifetime % self._every == 0):
+            return amount_as_text(self._given["every"])  # which puts the answers at round times
+        texts = self._sizes.steps
+        possible = [size for size in texts if self._may_be_step(size)]
+        if not possible:
+            return texts[min(texts)]
+        lifetime = self._lifetime or half_life
+        short_enough = [size for size in possible if size * _STEPS_A_HALF_LIFE <= lifetime]
+        return texts[max(short_enough, default=min(possible))]
+
+    def _may_be_step(self, size: Fraction) -> bool:
+        """Return whether a size divides the given durations, and is no finer than the times."""
+        if self._activity.has_whole_times and size < self._tick:
+            return False
+        return all(period % size == 0 for period in (self._lifetime, self._every) if period)
 
 
-def _duration(given: object) -> Fraction | None:
-    """Anything else is left for the settings to judge."""
+def _seconds_in_lifetime(given: object) -> Fraction | None:
+    """Return the seconds in a lifetime such as window:7d, or None if it has no duration."""
+    kind, _, length = str(given).partition(":")
+    return _seconds_in(length) if kind in ("window", "halflife", "fade") else None
+
+
+def _seconds_in(given: object) -> Fraction | None:
+    """Return the seconds in a duration. Anything else gives None, and is left for the settings."""
     try:
-        size, is_duration = parse_amount(given, "")
+        amount = parse_amount(given, setting="")
     except SettingsError:
         return None
-    return size if is_duration else None
+    return amount.size if amount.is_duration else None
 
 
 def _rounded_up(sizes: Mapping[Fraction, str], wanted: float) -> Fraction:
+    """Return the smallest of these sizes that is at least `wanted`, or else the largest."""
     return next((size for size in sizes if size >= wanted), max(sizes))

@@ -1,7 +1,8 @@
 """The chance that suits a stream: the usual one, unless the network is too dense for it.
 
 Where a few nodes are nearly certain to reach most others, a further seed adds little but itself.
-Greedy then names those whom nobody reaches, who are the least connected.
+Greedy then names those whom nobody reaches, who are the least connected. So density is
+judged by the share of the other nodes that the *hubs* reach. Those are the busiest sources.
 """
 
 from functools import partial
@@ -17,7 +18,7 @@ from tdn_ray.model.labels import LabelColumn
 
 _LOWER_CHANCES = [float(f"1e-{power}") for power in range(2, 16)]
 _MOST_HUBS = 10
-_NODES_A_HUB = 3  # at least
+_LEAST_NODES_A_HUB = 3
 _LEAST_NODES = 10  # with fewer, the whole network can be seen at a glance
 # The share of the other nodes that the hubs reach: one that is too high, and one to aim for.
 _DENSE_SHARE = 0.5
@@ -37,25 +38,43 @@ def fitted_chance(rows: Interactions, settings: Settings) -> float:
     rows = _largest_group(rows)
     rule = settings.lifetime_rule(rows.scale)
     steps = _steps_of(rows, settings)
-    length = rule.half_life or rule.mean
-    recent_rows = np.arange(len(rows)) - steps.searchsorted(steps - length)
-    labels = LabelColumn.concatenated([rows.source, rows.target]).keys.to_arrow()
-    sources, targets = np.split(labels.dictionary_encode().indices.to_numpy(), 2)
+    sources, targets = _numbered_ends(rows)
+    busiest_row = _busiest_row(steps, length=rule.half_life or rule.mean)
 
     chances = []
-    for last in {int(recent_rows.argmax()), len(rows) - 1}:
+    for last in {busiest_row, len(rows) - 1}:
         ages = steps[last] - steps[: last + 1]
-        strengths = rule.share_left(ages, rows.lifetime[: last + 1])
-        live = np.flatnonzero(strengths)
-        edges = _Edges(sources[live], targets[live], strengths[live] * rows.counts_or_ones()[live])
-        chances.append(_chance_for(_merged(edges, rows.undirected), settings.hops or 2))
+        shares_left = rule.share_left(ages, rows.lifetime[: last + 1])
+        live = np.flatnonzero(shares_left)
+        strengths = shares_left[live] * rows.counts_or_ones()[live]
+        pairs = _merge_repeats(_Edges(sources[live], targets[live], strengths), rows.undirected)
+        chances.append(_chance_for(pairs, hops=settings.hops or 2))
     return min(chances)
 
 
+def _numbered_ends(rows: Interactions) -> tuple[Array, Array]:
+    """Number the nodes from 0, and return the rows' sources and their targets."""
+    ends = _numbered(LabelColumn.concatenated([rows.source, rows.target]))
+    return ends[: len(rows)], ends[len(rows) :]
+
+
+def _numbered(labels: LabelColumn) -> Array:
+    """Return a number for each label, which equal labels share."""
+    return labels.keys.to_arrow().dictionary_encode().indices.to_numpy()
+
+
+def _busiest_row(steps: Array, length: float) -> int:
+    """Return the row that has the most rows in the `length` steps before it."""
+    stretch_starts = steps.searchsorted(steps - length)
+    rows_before = np.arange(len(steps)) - stretch_starts
+    return int(rows_before.argmax())
+
+
 def _largest_group(rows: Interactions) -> Interactions:
+    """Return the rows of the group that has most, or all the rows if there are no groups."""
     if not rows.group:
         return rows
-    groups = rows.group.keys.to_arrow().dictionary_encode().indices.to_numpy()
+    groups = _numbered(rows.group)
     return rows[groups == np.bincount(groups).argmax()]
 
 
@@ -66,40 +85,48 @@ def _steps_of(rows: Interactions, settings: Settings) -> Array:
     return np.arange(len(rows)) / (settings.batch or 1)
 
 
-def _merged(edges: _Edges, is_undirected: bool) -> _Edges:
-    """Return an edge for each pair, with the nodes numbered afresh."""
+def _merge_repeats(edges: _Edges, is_undirected: bool) -> _Edges:
+    """Return one edge for each pair, with the sum of its strengths. Nodes are numbered afresh."""
     sources, targets, strengths = edges
     if is_undirected:
         sources = np.append(edges.sources, edges.targets)
         targets = np.append(edges.targets, edges.sources)
         strengths = np.tile(strengths, 2)
     is_live = np.bincount(np.append(sources, targets)) > 0
-    numbers = is_live.cumsum() - 1
-    keys = numbers[sources] * len(numbers) + numbers[targets]
-    pairs, pair_of_edge = np.unique(keys, return_inverse=True)
-    return _Edges(*np.divmod(pairs, len(numbers)), np.bincount(pair_of_edge, strengths))
+    new_numbers = is_live.cumsum() - 1
+    # One key stands for each pair, with the two numbers as its digits.
+    base = len(new_numbers)
+    keys = new_numbers[sources] * base + new_numbers[targets]
+    pair_keys, pair_of_edge = np.unique(keys, return_inverse=True)
+    pair_sources, pair_targets = np.divmod(pair_keys, base)
+    return _Edges(pair_sources, pair_targets, np.bincount(pair_of_edge, weights=strengths))
 
 
 def _chance_for(pairs: _Edges, hops: int) -> float:
-    """Judge by how many of the other nodes the hubs reach, who are the ten busiest sources."""
-    count = int(max(pairs.sources.max(), pairs.targets.max())) + 1
-    if count < _LEAST_NODES:
+    """Return the usual chance, or a lower one if the hubs would reach too many nodes at that."""
+    node_count = int(max(pairs.sources.max(), pairs.targets.max())) + 1
+    if node_count < _LEAST_NODES:
         return USUAL_CHANCE
-    activity = np.bincount(pairs.sources, pairs.strengths, count)
-    hubs = np.argsort(-activity, kind="stable")[: min(_MOST_HUBS, count // _NODES_A_HUB)]
-    share_at = partial(_share_covered, pairs, count, hubs, hops)
+    strength_by_source = np.bincount(pairs.sources, weights=pairs.strengths, minlength=node_count)
+    hub_count = min(_MOST_HUBS, node_count // _LEAST_NODES_A_HUB)
+    hubs = np.argsort(-strength_by_source, kind="stable")[:hub_count]
+    share_at = partial(_share_reached, pairs, node_count, hubs, hops)
     if share_at(USUAL_CHANCE) < _DENSE_SHARE:
         return USUAL_CHANCE
-    return next((x for x in _LOWER_CHANCES if share_at(x) < _SPARSE_SHARE), _LOWER_CHANCES[-1])
+    for chance in _LOWER_CHANCES:
+        if share_at(chance) < _SPARSE_SHARE:
+            return chance
+    return _LOWER_CHANCES[-1]
 
 
-def _share_covered(pairs: _Edges, count: int, hubs: Array, hops: int, chance: float) -> float:
+def _share_reached(pairs: _Edges, node_count: int, hubs: Array, hops: int, chance: float) -> float:
     """Return the mean chance that the hubs reach one of the other nodes."""
-    passes = -np.expm1(-chance * pairs.strengths)
-    reached = np.zeros(count)
+    pair_chances = -np.expm1(-chance * pairs.strengths)  # that any of a pair's interactions works
+    reached = np.zeros(node_count)  # by node: the chance that it is reached
     for _ in range(hops):
         reached[hubs] = 1
+        # A node is missed if all the pairs into it miss, so the logarithms of those chances add.
         with np.errstate(divide="ignore"):
-            misses = np.log1p(-reached[pairs.sources] * passes)
-        reached = -np.expm1(np.bincount(pairs.targets, misses, count))
+            log_misses = np.log1p(-reached[pairs.sources] * pair_chances)
+        reached = -np.expm1(np.bincount(pairs.targets, weights=log_misses, minlength=node_count))
     return float(np.delete(reached, hubs).mean())

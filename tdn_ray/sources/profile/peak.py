@@ -13,8 +13,10 @@ from tdn_ray.sources.values.instants import TimeSlices
 
 
 class Peak(NamedTuple):
-    until: str  # the end of its step, as `--until` takes it
-    description: str
+    """The busiest stretch of a stream."""
+
+    until: str  # the end of its last step, as `--until` takes it
+    description: str  # for the user
 
 
 def earlier_peak(
@@ -25,32 +27,37 @@ def earlier_peak(
     A sample finds it. The interactions are then gone through again, so that the counts are exact.
     """
     width = settings.step_width
-    if not (activity.span and width):
+    if not activity.span or not width:
         return None
     scale = activity.scale
     rule = settings.lifetime_rule(scale)
-    steps = round(rule.half_life or rule.limit) // 2 or 1
-    length = steps * scale.in_ticks(width)
-    busiest = activity.peak(float(length))
-    if busiest is None:
+    half_life_or_window = round(rule.half_life or rule.limit)
+    stretch_steps = max(half_life_or_window // 2, 1)
+    stretch_ticks = float(stretch_steps * scale.in_ticks(width))
+    peak_time = activity.peak(stretch_ticks)
+    if peak_time is None:
         return None
 
     slices = TimeSlices(width, settings.origin)
-    after = slices.number(busiest, scale) + 1
-    bounds = slices.starts(np.array([after - steps, after]), scale)
-    last_start = activity.ends[1] - float(length)
-    then = 0
-    now = 0
+    end_slice = slices.number(peak_time, scale) + 1
+    peak_bounds = slices.starts(np.array([end_slice - stretch_steps, end_slice]), scale)
+    last_stretch_start = activity.ends[1] - stretch_ticks
+    peak_rows = 0
+    last_rows = 0
     for rows in batches():
-        then += int(np.diff(rows.time.searchsorted(bounds))[0])
-        now += int(np.count_nonzero(rows.time > last_start))
+        start, end = rows.time.searchsorted(peak_bounds)
+        peak_rows += int(end - start)
+        last_rows += int(np.count_nonzero(rows.time > last_stretch_start))
+    if peak_rows <= last_rows:
+        return None
 
-    until = moment_texts(bounds[1:], scale)[0].removesuffix("T00:00:00Z")
-    stretch = f"{float(length):g} units of time"
+    until = moment_texts(peak_bounds[1:], scale)[0].removesuffix("T00:00:00Z")
     if width.is_duration:
-        stretch = duration_in_words(duration_text(steps * width.size))
+        stretch = duration_in_words(duration_text(stretch_steps * width.size))
+    else:
+        stretch = f"{stretch_ticks:g} units of time"
     description = (
-        f"The data ends after its busiest time. There were {then:,} interactions in the "
-        f"{stretch} before {until}, and {now:,} in the last {stretch}."
+        f"The data ends after its busiest time. There were {peak_rows:,} interactions in the "
+        f"{stretch} before {until}, and {last_rows:,} in the last {stretch}."
     )
-    return Peak(until, description) if then > now else None
+    return Peak(until, description)

@@ -1,4 +1,8 @@
-"""A summary of an input, for a look before tracking."""
+"""A summary of an input, for a look before tracking.
+
+A *core* is a set of nodes that all reach each other. Whoever points at a large one is credited with
+all of it, so the summary tells of any that it finds in the input's busiest stretch.
+"""
 
 from collections import Counter
 from dataclasses import asdict
@@ -6,15 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from tdn_ray.model.interactions import (
-    NO_INTERACTIONS,
-    Interactions,
-    concatenate,
-    label_bytes,
-    moment_texts,
-    rows_within,
-    time_texts,
-)
+from tdn_ray.model.interactions import NO_INTERACTIONS, Interactions, moment_texts, time_texts
 from tdn_ray.model.labels import Label
 from tdn_ray.sources.profile.activity import Activity
 from tdn_ray.sources.profile.defaults import fitted_options
@@ -24,70 +20,112 @@ _FIRST_ROWS = 5
 _MOST_NODES = 5_000_000  # counting more would take gigabytes
 _SAMPLE_ROWS = 50_000
 LEAST_CORE = 10  # nodes that all reach each other, before we say that they may mislead
-_DENSE = 0.2  # the share of the live nodes that a core reaches
+_DENSE_SHARE = 0.2  # of the nodes, which a core must reach to matter
 
 
 class Summary(NamedTuple):
-    facts: dict[str, str]
-    first_rows: list[str]
+    """What `inspect` shows of an input."""
+
+    facts: dict[str, str]  # such as the number of nodes, by their headings
+    first_rows: list[str]  # in words
     kinds: dict[str, Counter[str]]  # the values of each column that has few
-    fitted_options: dict[str, Any]
+    fitted_options: dict[str, Any]  # the options that suit the input
+
+
+class _Survey:
+    """Gathers what the summary needs, in one pass over the batches."""
+
+    def __init__(self) -> None:
+        self.activity = Activity()
+        self.self_loops = 0
+        self.nodes: set[int] = set()  # their hashes, since labels may be long
+        self.first_rows: list[str] = []
+        self.busiest = NO_INTERACTIONS  # the sample of consecutive rows that took the least time
+
+    def add(self, batch: Interactions) -> None:
+        rows = batch.without_self_loops()
+        self.self_loops += len(batch) - len(rows)
+        if not rows:
+            return
+        self.activity.add(rows)
+        latest = self.activity.latest(_SAMPLE_ROWS)
+        if len(latest) > len(self.busiest) or np.ptp(latest.time) < np.ptp(self.busiest.time):
+            self.busiest = latest
+        if len(self.nodes) < _MOST_NODES:
+            self.nodes.update(map(hash, rows.source.keys.to_list()))
+            self.nodes.update(map(hash, rows.target.keys.to_list()))
+        still_to_show = _FIRST_ROWS - len(self.first_rows)
+        self.first_rows += _in_words(rows[:still_to_show])
 
 
 def summarise(stream: InputStream) -> Summary:
-    nodes: set[int] = set()  # their hashes, since labels may be long
-    first_rows: list[str] = []
-    activity, self_loops = Activity(), 0
-    busiest = latest = NO_INTERACTIONS
-    for rows in filter(None, stream.batches()):
-        activity.add(kept := rows.without_self_loops())
-        self_loops += len(rows) - len(kept)
-        latest = concatenate([latest, kept])
-        room = rows_within(_SAMPLE_ROWS, len(latest), label_bytes(latest))
-        latest = latest[-room:]
-        if len(busiest) < room or np.ptp(latest.time) < np.ptp(busiest.time):
-            busiest = latest
-        if len(nodes) < _MOST_NODES:
-            nodes.update(*(map(hash, end.keys.to_list()) for end in (kept.source, kept.target)))
-        shown = kept[: _FIRST_ROWS - len(first_rows)]
-        lines = zip(
-            shown.source, shown.target, time_texts(shown.time, rows.scale.is_date), strict=True
-        )
-        first_rows += [f"{source} influenced {target} at {time}" for source, target, time in lines]
-    facts = {
-        "rows": f"{stream.progress.rows:,}",
-        "interactions": f"{activity.count:,}",
-        "self-loops": f"{self_loops:,}",
-        "nodes": f"{'over ' * (len(nodes) >= _MOST_NODES)}{len(nodes):,}",
-    }
-    if stream.progress.empty_rows:
-        facts["empty rows"] = f"{stream.progress.empty_rows:,}, with an empty end or a count of 0"
-    if stream.progress.bad_rows:
-        facts["bad rows"] = f"{stream.progress.bad_rows:,}"
+    """Read the whole input, and say what it is like."""
+    survey = _Survey()
+    for batch in stream.batches():
+        if batch:
+            survey.add(batch)
+    activity = survey.activity
+    facts = _counts(stream, survey)
     if not activity.count:
-        return Summary(facts, first_rows, {}, {})
-    ends, scale = activity.ends, activity.scale
-    facts["time span"] = " to ".join(time_texts(ends, scale.is_date))
-    if not scale.is_date and scale.counts_from_1970(ends):
-        facts["time span"] += f" ({' to '.join(moment_texts(ends, scale))})"
-    busiest = _fullest(busiest, activity.span / 10) if activity.span else busiest
-    if core := _large_core(busiest):
+        return Summary(facts, survey.first_rows, kinds={}, fitted_options={})
+
+    facts["time span"] = _time_span(activity)
+    busiest = survey.busiest
+    if activity.span:
+        busiest = _fullest_stretch(busiest, activity.span / 10)  # about a fitted half-life
+    if core := _large_core_size(busiest):
         facts["density"] = f"high: in {len(busiest):,} rows, {core:,} nodes all reach each other"
     options = fitted_options(activity, asdict(stream.options))
-    return Summary(facts, first_rows, stream.findings.kind_counts, options)
+    return Summary(facts, survey.first_rows, stream.findings.kind_counts, options)
 
 
-def _fullest(rows: Interactions, span: float) -> Interactions:
-    """The most rows that lie within this span of time."""
-    if not rows:
-        return rows
-    beyond = np.searchsorted(rows.time, rows.time + span, "right")
-    first = int((beyond - np.arange(len(rows))).argmax())
-    return rows[first : beyond[first]]
+def _in_words(rows: Interactions) -> list[str]:
+    times = time_texts(rows.time, rows.scale.is_date)
+    return [
+        f"{source} influenced {target} at {time}"
+        for source, target, time in zip(rows.source, rows.target, times, strict=True)
+    ]
 
 
-def _large_core(rows: Interactions) -> int:
-    """The size of the largest strongly connected component, or 0 if it would not matter."""
+def _counts(stream: InputStream, survey: _Survey) -> dict[str, str]:
+    """Return the facts that are counts of rows and of nodes."""
+    progress = stream.progress
+    nodes = f"{len(survey.nodes):,}"
+    if len(survey.nodes) >= _MOST_NODES:
+        nodes = f"over {nodes}"
+    facts = {
+        "rows": f"{progress.rows:,}",
+        "interactions": f"{survey.activity.count:,}",
+        "self-loops": f"{survey.self_loops:,}",
+        "nodes": nodes,
+    }
+    if progress.empty_rows:
+        facts["empty rows"] = f"{progress.empty_rows:,}, with an empty end or a count of 0"
+    if progress.bad_rows:
+        facts["bad rows"] = f"{progress.bad_rows:,}"
+    return facts
+
+
+def _time_span(activity: Activity) -> str:
+    """Write the first time and the last. Numbers that count from 1970 are given as dates too."""
+    scale = activity.scale
+    span = " to ".join(time_texts(activity.ends, scale.is_date))
+    if scale.is_date or not scale.counts_from_1970(activity.ends):
+        return span
+    dates = " to ".join(moment_texts(activity.ends, scale))
+    return f"{span} ({dates})"
+
+
+def _fullest_stretch(rows: Interactions, span: float) -> Interactions:
+    """Return the longest run of these rows that lies within `span` ticks."""
+    run_ends = np.searchsorted(rows.time, rows.time + span, "right")
+    run_lengths = run_ends - np.arange(len(rows))
+    first = int(run_lengths.argmax())
+    return rows[first : run_ends[first]]
+
+
+def _large_core_size(rows: Interactions) -> int:
+    """Return the size of the largest core, or 0 if it is too small or reaches too few to matter."""
     import networkx
 
     graph = networkx.DiGraph(zip(rows.source, rows.target, strict=True))
@@ -96,4 +134,6 @@ def _large_core(rows: Interactions) -> int:
     core: set[Label] = max(networkx.strongly_connected_components(graph), key=len, default=set())
     if len(core) < LEAST_CORE:
         return 0
-    return len(core) * (len(networkx.descendants(graph, next(iter(core)))) >= _DENSE * len(graph))
+    member = next(iter(core))  # they all reach the same nodes
+    reached = networkx.descendants(graph, member)
+    return len(core) if len(reached) >= _DENSE_SHARE * len(graph) else 0
