@@ -1,4 +1,8 @@
-"""Algorithms side by side on one stream."""
+"""`compare`: algorithms side by side on one stream.
+
+The *contenders* are the algorithms that are compared. Greedy is always among them, as the
+*yardstick*: an algorithm's *quality* is its spread over greedy's.
+"""
 
 from collections.abc import Iterable, Mapping
 from contextlib import closing
@@ -30,26 +34,40 @@ _CERTIFIED = "certified"  # a further run of the yardstick, so that its own spee
 def contenders_for(
     chosen: Contenders, options: Mapping[str, Any], lists: NodeLists
 ) -> dict[str, Settings]:
-    """Each one's settings. One seed and one rule give them all the same lifetimes."""
+    """Return each contender's settings. One seed and one rule give them all the same lifetimes."""
     names = chosen.names()
-    yardstick = {**options, "algorithm": YARDSTICK, "refine": True}
-    if "algorithms" not in options and group_from(Settings, yardstick).measure.needs_details:
-        names = [name for name in names if ALGORITHMS[name].with_details]
-    if "algorithms" not in options and lists.include:
-        names = [name for name in names if ALGORITHMS[name].with_included]
+    if "algorithms" not in options:
+        names = _suitable(names, options, lists)
     refining = [name for name, row in ALGORITHMS.items() if row.instances is Instances.HISTOGRAM]
+    unrefined = [name + _UNREFINED for name in refining]
     for name in names:
-        check_choice("algorithm", name, [*ALGORITHMS, *(each + _UNREFINED for each in refining)])
+        check_choice("algorithm", name, [*ALGORITHMS, *unrefined])
+
     algorithms = {name: name.removesuffix(_UNREFINED) for name in names}
     shared = dict(options)
-    if not all(ALGORITHMS[each].expires_edges for each in algorithms.values()):
+    if not all(ALGORITHMS[algorithm].expires_edges for algorithm in algorithms.values()):
         shared["lifetime"] = options.get("lifetime") or "infinite"
     contenders = {}
     for name, algorithm in algorithms.items():
-        refine = name == algorithm and (options.get("refine", True) or name not in refining)
+        if name in unrefined:
+            refine = False
+        elif name in refining:
+            refine = bool(options.get("refine", True))
+        else:
+            refine = True  # the default, since --no-refine is not for this algorithm
         settings = group_from(Settings, shared | {"algorithm": algorithm, "refine": refine})
         contenders[name] = replace(settings, node_lists=lists)
     return contenders
+
+
+def _suitable(names: list[str], options: Mapping[str, Any], lists: NodeLists) -> list[str]:
+    """Return those of the default algorithms that can run under this measure and these lists."""
+    yardstick = group_from(Settings, {**options, "algorithm": YARDSTICK, "refine": True})
+    if yardstick.measure.needs_details:
+        names = [name for name in names if ALGORITHMS[name].with_details]
+    if lists.include:
+        names = [name for name in names if ALGORITHMS[name].with_included]
+    return names
 
 
 def run_comparison(
@@ -58,27 +76,32 @@ def run_comparison(
     options: ExperimentOptions,
     limit: int | None,
 ) -> list[dict[str, Any]]:
-    folder, every = as_path(options.output), contenders[YARDSTICK].steps_in(options.every)
-    lists = contenders[YARDSTICK].node_lists.summary()
+    """Run each contender, and return a row of results for each. Write them to any output folder."""
+    yardstick = contenders[YARDSTICK]
+    folder = as_path(options.output)
+    every = yardstick.steps_in(options.every)
     runs = {name: replace(settings, certify=False) for name, settings in contenders.items()}
-    if contenders[YARDSTICK].certify:
-        runs[_CERTIFIED] = contenders[YARDSTICK]
-    paths = paths_reading(stream.files, contenders[YARDSTICK].node_lists)
+    if yardstick.certify:
+        runs[_CERTIFIED] = yardstick
+
+    paths = paths_reading(stream.files, yardstick.node_lists)
     with paths.results_in(folder, ["compare.json", "compare.png"]):
-        trials, memory = _run_each(RowSource(stream.batches(), limit), runs, every)
+        trials, megabytes = _run_each(RowSource(stream.batches(), limit), runs, every)
         certified = trials.pop(_CERTIFIED, None)
-        rows = [
-            _row(name, trial, trials[YARDSTICK])
-            | (_against_optimum(trial, certified) if certified else {})
-            | {"peak_megabytes": memory[name], "settings": contenders[name].as_options() | lists}
-            for name, trial in trials.items()
-        ]
+        rows = []
+        for name, trial in trials.items():
+            row = _row(name, trial, trials[YARDSTICK])
+            if certified:
+                row |= _against_optimum(trial, certified)
+            row["peak_megabytes"] = megabytes[name]
+            row["settings"] = contenders[name].as_options() | yardstick.node_lists.summary()
+            rows.append(row)
         if folder:
             from tdn_ray.experiments.plots import plot_comparison
 
             write_json(folder / "compare.json", {"every": every, "results": rows})
-            name, k = Path(stream.name).name, contenders[YARDSTICK].k
-            title = f"{name}, k = {k}, an answer every {counted(every, 'step')}"
+            input_name = Path(stream.name).name
+            title = f"{input_name}, k = {yardstick.k}, an answer every {counted(every, 'step')}"
             plot_comparison(title, rows, trials, folder / "compare.png")
             log.info(f"Wrote compare.json and compare.png in {folder}.")
     return rows
@@ -87,28 +110,32 @@ def run_comparison(
 def _run_each(
     batches: Iterable[Interactions], contenders: Mapping[str, Settings], every: int
 ) -> tuple[dict[str, Trial], dict[str, float]]:
-    trials, memory = {}, {}
+    """Run each in a process of its own, the yardstick first. Return trials and peak megabytes."""
+    trials = {}
+    megabytes = {}
     with closing(TemporaryFolder("tdn-ray-")) as folder:
-        if not store_stream(
-            with_lists_checked(batches, contenders[YARDSTICK].node_lists), folder.path
-        ):
+        checked = with_lists_checked(batches, contenders[YARDSTICK].node_lists)
+        interactions = store_stream(checked, folder.path)
+        if not interactions:
             raise InputError("There are no interactions to compare on. Check the input.")
         for name, settings in contenders.items():
             log.info(f"Running {settings.describe()}.")
             advise_on_settings(settings)
             compile_kernels(settings.kernel_set)  # here, where it counts towards no one's memory
-            trials[name], memory[name] = trial_in_new_process(folder.path, settings, every)
+            trials[name], megabytes[name] = trial_in_new_process(folder.path, settings, every)
             if not trials[YARDSTICK].spreads.any():
                 raise InputError("No answer has any spread. Check the weights and the candidates.")
-    return trials, memory
+    return trials, megabytes
 
 
 def _against_optimum(trial: Trial, certified: Trial) -> dict[str, float]:
+    """Return the shares of the optimum that a trial is proven to reach, by the tight bounds."""
     shares = trial.quality_against(certified, by_bounds=True)
     return {"mean_of_optimum": float(shares.mean()), "least_of_optimum": float(shares.min())}
 
 
 def _row(name: str, trial: Trial, yardstick: Trial) -> dict[str, Any]:
+    """Return a contender's quality, work and speed."""
     quality = trial.quality_against(yardstick)
     return {
         "algorithm": name,

@@ -13,73 +13,85 @@ from tdn_ray.system.notices import log
 _SNAP = "https://snap.stanford.edu/data"
 
 
-class _Source(NamedTuple):
-    preset: str
+class _Download(NamedTuple):
+    """One of the paper's datasets, as SNAP offers it. File names are without their suffixes."""
+
+    preset: str  # the --preset that reads it
     file: str
-    page: str
-    stand_in_file: str = ""
+    page: str  # on SNAP's site
+    stand_in_file: str = ""  # a smaller dataset of the same kind, if there is one
     stand_in_name: str = ""
 
 
-_SOURCES = {
-    "Brightkite": _Source(
-        "checkins",
-        "loc-brightkite_totalCheckins",
-        "loc-Brightkite",
-        "brightkite_sample_checkins",
-        "Brightkite sample",
+_DOWNLOADS = {
+    "Brightkite": _Download(
+        preset="checkins",
+        file="loc-brightkite_totalCheckins",
+        page="loc-Brightkite",
+        stand_in_file="brightkite_sample_checkins",
+        stand_in_name="Brightkite sample",
     ),
-    "Gowalla": _Source(
-        "checkins",
-        "loc-gowalla_totalCheckins",
-        "loc-Gowalla",
-        "gowalla_sample_checkins",
-        "Gowalla sample",
+    "Gowalla": _Download(
+        preset="checkins",
+        file="loc-gowalla_totalCheckins",
+        page="loc-Gowalla",
+        stand_in_file="gowalla_sample_checkins",
+        stand_in_name="Gowalla sample",
     ),
-    "Twitter-Higgs": _Source("higgs", "higgs-activity_time", "higgs-twitter"),
-    "StackOverflow-c2q": _Source(
-        "stackexchange",
-        "sx-stackoverflow-c2q",
-        "sx-stackoverflow",
-        "sx-mathoverflow-c2q",
-        "MathOverflow-c2q",
+    "Twitter-Higgs": _Download(preset="higgs", file="higgs-activity_time", page="higgs-twitter"),
+    "StackOverflow-c2q": _Download(
+        preset="stackexchange",
+        file="sx-stackoverflow-c2q",
+        page="sx-stackoverflow",
+        stand_in_file="sx-mathoverflow-c2q",
+        stand_in_name="MathOverflow-c2q",
     ),
-    "StackOverflow-c2a": _Source(
-        "stackexchange",
-        "sx-stackoverflow-c2a",
-        "sx-stackoverflow",
-        "sx-mathoverflow-c2a",
-        "MathOverflow-c2a",
+    "StackOverflow-c2a": _Download(
+        preset="stackexchange",
+        file="sx-stackoverflow-c2a",
+        page="sx-stackoverflow",
+        stand_in_file="sx-mathoverflow-c2a",
+        stand_in_name="MathOverflow-c2a",
     ),
 }
 
 
 class Dataset(NamedTuple):
-    role: str  # its name in the paper
-    label: str  # what it really is
+    """A file that the user has, which is one of the paper's datasets or stands in for one."""
+
+    role: str  # the name of the paper's dataset
+    label: str  # what the file really is, for the results
     path: Path
-    preset: str
+    preset: str  # the --preset that reads it
 
     def first(self, count: int) -> Interactions:
+        """Read its first `count` interactions."""
         # SNAP's check-ins have a few rows with no time.
         stream = InputStream(self.path, ReadOptions(preset=self.preset, skip_bad_rows=True))
         return concatenate(RowSource(stream.batches(), count))
 
 
 def find_datasets(folder: Path) -> Iterator[Dataset]:
-    def named(stem: str) -> Path | None:
-        paths = (folder / f"{stem}{suffix}" for suffix in (".txt.gz", ".txt"))
-        return next((path for path in paths if stem and path.is_file()), None)
-
-    for role, source in _SOURCES.items():
-        if path := named(source.file):
-            yield Dataset(role, role, path, source.preset)
+    """Give each dataset that the folder has, or its stand-in. Say where to get the missing ones."""
+    for role, download in _DOWNLOADS.items():
+        if path := _find_file(folder, download.file):
+            yield Dataset(role, label=role, path=path, preset=download.preset)
             continue
-        path = named(source.stand_in_file)
-        remedy = f" {path.name} stands in." if path else ""
-        log.warning(
-            f"{role} is missing: get {source.file}.txt.gz at {_SNAP}/{source.page}.html.{remedy}"
-        )
-        if path:
-            yield Dataset(role, f"{source.stand_in_name} (stand-in)", path, source.preset)
+        page = f"{_SNAP}/{download.page}.html"
+        notice = f"{role} is missing: get {download.file}.txt.gz at {page}."
+        stand_in = _find_file(folder, download.stand_in_file) if download.stand_in_file else None
+        if stand_in:
+            log.warning(f"{notice} {stand_in.name} stands in.")
+            label = f"{download.stand_in_name} (stand-in)"
+            yield Dataset(role, label=label, path=stand_in, preset=download.preset)
+        else:
+            log.warning(notice)
     log.warning("Twitter-HK is not among SNAP's downloads, and is left out.")
+
+
+def _find_file(folder: Path, stem: str) -> Path | None:
+    for suffix in (".txt.gz", ".txt"):
+        path = folder / f"{stem}{suffix}"
+        if path.is_file():
+            return path
+    return None

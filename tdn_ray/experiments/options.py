@@ -14,6 +14,8 @@ YARDSTICK = "greedy"  # quality is an algorithm's spread over this one's
 
 @dataclass
 class ResultsFolder:
+    """Where an experiment writes its results."""
+
     output: AnyPath | None = output_option(
         None, "Write the results to this folder.", "DIR", short_flag="-o"
     )
@@ -21,11 +23,15 @@ class ResultsFolder:
 
 @dataclass
 class ExperimentOptions(ResultsFolder):
+    """The options that `compare` and `scale` share."""
+
     every: int | str = output_option(1, "Answer at every Nth step, or once in a duration.", "N")
 
 
 @dataclass
 class Contenders:
+    """What `compare` puts side by side: algorithms, or with `predict`, measures."""
+
     algorithms: str | Iterable[str] = option(
         "Tracking",
         "hist,anchored,random",
@@ -44,47 +50,60 @@ class Contenders:
 
     def __post_init__(self) -> None:
         if self.predict is not None:
-            self.predict = check_whole("--predict", self.predict, 2)
+            self.predict = check_whole("--predict", self.predict, least=2)
 
     def names(self) -> list[str]:
+        """Return the distinct names of the algorithms, with the yardstick first."""
         return list(dict.fromkeys([YARDSTICK, *_listed(self.algorithms)]))
 
 
 @dataclass
 class Sweep(ClusterAddress):
+    """The ways of running on Ray that `scale` tries."""
+
     workers: str | int | Iterable[int] = parallel_option("1,2", "Worker counts to try.", "N,N")
     shards: str | int | Iterable[int] = parallel_option("1", "Shard counts to try.", "S,S")
     placement: str | Iterable[str] = parallel_option(AUTO, "Placements to try.", "A,B")
 
     def executions(self) -> list[Execution]:
-        """One worker is always among them, in a placement that can be projected."""
-        counts, chosen = _counts(self.workers, "--workers"), _listed(self.placement)
-        shared = [each for each in chosen if each != "dedicated"]
-        placements, executions = dict.fromkeys([*(shared or ["packed"]), *chosen]), []
-        for shards, placement in product(_counts(self.shards, "--shards"), placements):
-            sizes = sorted({1, *counts}) if placement in shared else [1]
-            executions += [
-                Execution(
-                    workers=size,
+        """Return each combination of shards, placement and workers to try.
+
+        One worker is always among them, in a placement that can be projected. Dedicated placement
+        cannot be, and it picks its own number of actors, so it is tried only once.
+        """
+        worker_counts = sorted({1, *_counts(self.workers, "--workers")})
+        shard_counts = _counts(self.shards, "--shards")
+        chosen = _listed(self.placement)
+        swept = [placement for placement in chosen if placement != "dedicated"]
+        placements = list(swept) if swept else ["packed"]
+        if "dedicated" in chosen:
+            placements.append("dedicated")
+
+        executions = []
+        for shards, placement in product(shard_counts, placements):
+            counts_to_try = worker_counts if placement in swept else [1]
+            for workers in counts_to_try:
+                execution = Execution(
+                    workers=workers,
                     shards=shards,
                     placement=placement,
                     address=self.address,
                     wait=self.wait,
                 )
-                for size in sizes
-            ]
+                executions.append(execution)
         return executions
 
 
 def _listed(values: object) -> list[str]:
-    """The distinct items of a collection, or of a text with commas between them."""
+    """Return the distinct items of a collection, or of a text with commas between them."""
     if isinstance(values, str) or not isinstance(values, Iterable):
         values = str(values).replace(",", " ").split()
     return list(dict.fromkeys(map(str, values)))
 
 
 def _counts(values: object, name: str) -> list[int]:
+    """Read the value of the option `name` as a list of positive integers."""
     texts = _listed(values)
-    if not texts or not all(each.isdecimal() and int(each) for each in texts):
+    if not texts or not all(each.isdecimal() and int(each) > 0 for each in texts):
         raise SettingsError(f"{name} takes numbers from 1 with commas between, not {values!r}.")
     return [int(each) for each in texts]

@@ -1,33 +1,45 @@
-"""The experiments' plots. Importing it takes a while."""
+"""The experiments' plots. Importing matplotlib takes a while, so import this only to plot."""
 
 import textwrap
 from collections.abc import Mapping
-from itertools import groupby
+from itertools import cycle, groupby
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from tdn_ray.algorithms.registry import ALGORITHMS
 from tdn_ray.experiments.scaling import Projection, Timing
 from tdn_ray.experiments.trials import Trial
-from tdn_ray.model.arrays import Array
 from tdn_ray.sinks.files import writing_whole
 
 _CHARACTERS_AN_INCH = 10  # of a title
-
-
+_POINTS_IN_A_LINE = 2000  # about. With many more, it is slow to draw.
 _SUFFIXES = ((10**9, "G"), (10**6, "M"), (10**3, "k"))
 
+# The fields of a comparison's rows that get a panel of bars, with their labels.
+_COMPARED = {
+    "mean_quality": "mean spread over greedy's",
+    "least_quality": "least spread over greedy's",
+    "oracle_calls": "oracle calls",
+    "interactions_a_second": "interactions a second",
+    "peak_megabytes": "peak memory, MB",
+}
 
-_MARKERS = {"auto": "o", "packed": "^", "replicated": "v", "dedicated": "s"}
-_PARTS = {"start_up": "0.75", "compute": "C2", "waiting": "C3", "transfer": "C4"}
+_PLACEMENT_MARKERS = {"auto": "o", "packed": "^", "replicated": "v", "dedicated": "s"}
+# The parts of a run's time have colours that the numbers of shards do not use.
+_PART_COLOURS = {"start_up": "0.75", "compute": "C2", "waiting": "C3", "transfer": "C4"}
+_SHARD_COLOURS = ("C0", "C1", "C5", "C6", "C8", "C9")
 
 
-def new_figure(title: str, rows: int, columns: int) -> tuple[Figure, list[Any]]:
-    figure = Figure(figsize=(max(4.2 * columns, 8), 3.1 * rows + 0.9), layout="constrained")
-    line_length = int(_CHARACTERS_AN_INCH * figure.get_figwidth())
+def new_figure(title: str, rows: int, columns: int) -> tuple[Figure, list[Axes]]:
+    """Return a figure with a grid of empty panels, and those panels row by row."""
+    width = max(4.2 * columns, 8)  # in inches
+    height = 3.1 * rows + 0.9
+    figure = Figure(figsize=(width, height), layout="constrained")
+    line_length = int(_CHARACTERS_AN_INCH * width)
     figure.suptitle(textwrap.fill(title, line_length), parse_math=False)
     panels = list(figure.subplots(rows, columns, squeeze=False).flat)
     for panel in panels:
@@ -37,20 +49,20 @@ def new_figure(title: str, rows: int, columns: int) -> tuple[Figure, list[Any]]:
     return figure, panels
 
 
-def thinned(values: Array) -> Array:
-    """Few enough points for a line to be drawn quickly."""
-    return values[:: max(1, len(values) // 2000)]
-
-
 def save_figure(figure: Figure, path: Path) -> None:
-    """Write it with one legend for all its panels."""
-    entries: dict[str, Any] = {}
+    """Write a figure as a PNG file, with one legend for all its panels."""
+    handle_by_label: dict[str, Any] = {}
     for panel in figure.axes:
         handles, labels = panel.get_legend_handles_labels()
-        entries |= dict(zip(labels, handles, strict=True))
-    if entries:
-        handles, labels = list(entries.values()), list(entries)
-        figure.legend(handles, labels, loc="outside lower center", ncols=4, frameon=False)
+        handle_by_label.update(zip(labels, handles, strict=True))
+    if handle_by_label:
+        figure.legend(
+            list(handle_by_label.values()),
+            list(handle_by_label),
+            loc="outside lower center",
+            ncols=4,
+            frameon=False,
+        )
     with writing_whole(path) as file:
         figure.savefig(file, format="png", dpi=110)
 
@@ -58,88 +70,125 @@ def save_figure(figure: Figure, path: Path) -> None:
 def plot_comparison(
     title: str, rows: list[dict[str, Any]], trials: Mapping[str, Trial], path: Path
 ) -> None:
-    figure, (over_time, *panels) = new_figure(title, 2, 3)
-    for name, trial in trials.items():
-        is_noisy = name in ALGORITHMS and ALGORITHMS[name].is_random
-        style = {"zorder": 1.5, "alpha": 0.45} if is_noisy else {}
-        over_time.plot(
-            thinned(trial.steps), thinned(trial.spreads), label=name, linewidth=1, **style
-        )
-    over_time.set(xlabel="step", ylabel="spread")
-    over_time.locator_params(axis="x", nbins=4)
-    over_time.xaxis.set_major_formatter(lambda value, _: _short(value))
-    names, colours = list(trials), [f"C{number}" for number in range(len(trials))]
-    measures = {
-        "mean_quality": "mean spread over greedy's",
-        "least_quality": "least spread over greedy's",
-        "oracle_calls": "oracle calls",
-        "interactions_a_second": "interactions a second",
-        "peak_megabytes": "peak memory, MB",
-    }
-    for panel, (field, label) in zip(panels, measures.items(), strict=True):
-        values = np.array([row[field] for row in rows])
-        bars = panel.barh(names, values, color=colours)
-        panel.bar_label(bars, list(map(_short, values)), padding=3, fontsize=9)
-        panel.set(xlabel=label, xlim=(0, 1.22 * values.max() or 1))
-        panel.locator_params(axis="x", nbins=4)
-        panel.xaxis.set_major_formatter(lambda value, _: _short(value))
-        panel.invert_yaxis()
+    """Plot each algorithm's spread over time, and bars for its quality, work, speed and memory."""
+    figure, panels = new_figure(title, rows=2, columns=3)
+    _plot_spreads(panels[0], trials)
+    for panel, (field, label) in zip(panels[1:], _COMPARED.items(), strict=True):
+        _plot_bars(panel, label, names=list(trials), values=[row[field] for row in rows])
     save_figure(figure, path)
 
 
-def _short(value: float) -> str:
-    size, suffix = next((each for each in _SUFFIXES if value >= 0.9995 * each[0]), (1, ""))
-    return f"{value / size:.3g}{suffix}"
+def _plot_spreads(panel: Axes, trials: Mapping[str, Trial]) -> None:
+    """Draw a line for each trial. The noisy ones are faint, and behind the others."""
+    for name, trial in trials.items():
+        is_noisy = name in ALGORITHMS and ALGORITHMS[name].is_random
+        style: dict[str, Any] = {"zorder": 1.5, "alpha": 0.45} if is_noisy else {}
+        stride = max(1, len(trial.steps) // _POINTS_IN_A_LINE)
+        panel.plot(trial.steps[::stride], trial.spreads[::stride], label=name, linewidth=1, **style)
+    panel.set(xlabel="step", ylabel="spread")
+    _use_short_ticks(panel)
+
+
+def _plot_bars(panel: Axes, label: str, names: list[str], values: list[float]) -> None:
+    """Draw a bar for each algorithm, from the top down, in the colour of its line."""
+    colours = [f"C{number}" for number in range(len(names))]
+    bars = panel.barh(names, values, color=colours)
+    panel.bar_label(bars, [_short_number(value) for value in values], padding=3, fontsize=9)
+    right_edge = 1.22 * max(values)  # which leaves room for the longest bar's label
+    panel.set(xlabel=label, xlim=(0, right_edge or 1))
+    _use_short_ticks(panel)
+    panel.invert_yaxis()
+
+
+def _use_short_ticks(panel: Axes) -> None:
+    panel.locator_params(axis="x", nbins=4)
+    panel.xaxis.set_major_formatter(lambda value, _position: _short_number(value))
+
+
+def _short_number(value: float) -> str:
+    """Write a number to three digits, such as 1.25M."""
+    for size, suffix in _SUFFIXES:
+        if value >= 0.9995 * size:  # from there on, three digits round up to `size`
+            return f"{value / size:.3g}{suffix}"
+    return f"{value:.3g}"
 
 
 def plot_scaling(
     title: str, timings: list[Timing], projections: dict[int, Projection], path: Path
 ) -> None:
-    figure, (speed_up, efficiency, split) = new_figure(title, 1, 3)
+    """Plot speed-up and efficiency against workers, and where each run's time went.
+
+    The first timing is of the run in process. `projections` are by the number of shards.
+    """
+    figure, panels = new_figure(title, rows=1, columns=3)
+    speed_up, efficiency, time_parts = panels
     on_ray = sorted(timings[1:], key=lambda run: (run.shards, run.placement, run.workers))
-    colours = {
-        shards: f"C{(0, 1, 5, 6, 8, 9)[i % 6]}"
-        for i, shards in enumerate(sorted({run.shards for run in on_ray}))
-    }
-    for (shards, placement), group in groupby(on_ray, lambda run: (run.shards, run.placement)):
-        runs = list(group)
-        workers, marker = [run.workers for run in runs], _MARKERS[placement]
-        style = {
-            "color": colours[shards],
-            "marker": marker,
-            "label": f"shards {shards}, {placement}",
-        }
-        speed_up.plot(workers, [run.speed_up for run in runs], **style)
-        efficiency.plot(workers, [run.efficiency for run in runs], **style)
-    for shards, (by_cores, error) in projections.items():
-        if by_cores and error is not None:
-            cores, ratios = np.array(list(by_cores.items())).T
-            label, colour = f"shards {shards}, projected (error {error:.0%})", colours[shards]
-            speed_up.plot(cores, ratios, ":", color=colour, label=label)
-            efficiency.plot(cores, ratios / cores, ":", color=colour)
-            for panel, values in ((speed_up, ratios), (efficiency, ratios / cores)):
-                low, high = values * (1 - error), values * (1 + error)
-                panel.fill_between(cores, low, high, color=colour, alpha=0.15, linewidth=0)
+    shard_counts = sorted({run.shards for run in on_ray})
+    colours = dict(zip(shard_counts, cycle(_SHARD_COLOURS)))
+
+    for (shards, _), runs in groupby(on_ray, lambda run: (run.shards, run.placement)):
+        _plot_measured(speed_up, efficiency, list(runs), colours[shards])
+    for shards, projection in projections.items():
+        if projection.speed_ups:
+            _plot_projected(speed_up, efficiency, shards, projection, colours[shards])
     speed_up.axhline(1, color="black", linewidth=0.8)
-    for panel, name in (
-        (speed_up, "speed-up over one process"),
-        (efficiency, "speed-up for each core"),
-    ):
-        panel.set_xscale("log", base=2)
-        panel.set(xlabel="workers", ylabel=name, ylim=(0, 1.08 * panel.dataLim.y1))
-        panel.xaxis.set_major_formatter("{x:g}")
+    _label_against_workers(speed_up, "speed-up over one process")
+    _label_against_workers(efficiency, "speed-up for each core")
+    _plot_time_parts(time_parts, timings)
+    save_figure(figure, path)
+
+
+def _plot_measured(speed_up: Axes, efficiency: Axes, runs: list[Timing], colour: str) -> None:
+    """Draw a line in each panel, through runs that differ only in their workers."""
+    shards = runs[0].shards
+    placement = runs[0].placement
+    style: dict[str, Any] = {
+        "color": colour,
+        "marker": _PLACEMENT_MARKERS[placement],
+        "label": f"shards {shards}, {placement}",
+    }
+    workers = [run.workers for run in runs]
+    speed_up.plot(workers, [run.speed_up for run in runs], **style)
+    efficiency.plot(workers, [run.efficiency for run in runs], **style)
+
+
+def _plot_projected(
+    speed_up: Axes, efficiency: Axes, shards: int, projection: Projection, colour: str
+) -> None:
+    """Draw a dotted line in each panel, in a band that is as wide as the projection's error."""
+    error = projection.error
+    assert error is not None  # only a projection that was checked has speed-ups
+    cores = np.array(list(projection.speed_ups))
+    speed_ups = np.array(list(projection.speed_ups.values()))
+    efficiencies = speed_ups / cores
+    label = f"shards {shards}, projected (error {error:.0%})"
+    speed_up.plot(cores, speed_ups, ":", color=colour, label=label)
+    efficiency.plot(cores, efficiencies, ":", color=colour)
+    for panel, values in ((speed_up, speed_ups), (efficiency, efficiencies)):
+        low = values * (1 - error)
+        high = values * (1 + error)
+        panel.fill_between(cores, low, high, color=colour, alpha=0.15, linewidth=0)
+
+
+def _label_against_workers(panel: Axes, quantity: str) -> None:
+    panel.set_xscale("log", base=2)
+    highest = panel.dataLim.y1
+    panel.set(xlabel="workers", ylabel=quantity, ylim=(0, 1.08 * highest))
+    panel.xaxis.set_major_formatter("{x:g}")
+
+
+def _plot_time_parts(panel: Axes, timings: list[Timing]) -> None:
+    """Draw a bar for each run, in which the parts of its time are stacked."""
     names = [
         f"{run.workers} x {run.shards} {run.placement}" if run.workers else run.placement
         for run in timings
     ]
+    places = range(len(timings))
     left = np.zeros(len(timings))
-    for part, colour in _PARTS.items():
+    for part, colour in _PART_COLOURS.items():
         seconds = [getattr(run, part) for run in timings]
-        split.barh(
-            range(len(names)), seconds, left=left, color=colour, label=part.replace("_", "-")
-        )
+        panel.barh(places, seconds, left=left, color=colour, label=part.replace("_", "-"))
         left += seconds
-    split.set_yticks(range(len(names)), names)
-    split.set(xlabel="seconds", ylabel="workers x shards")
-    split.invert_yaxis()
-    save_figure(figure, path)
+    panel.set_yticks(places, names)
+    panel.set(xlabel="seconds", ylabel="workers x shards")
+    panel.invert_yaxis()

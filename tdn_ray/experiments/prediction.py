@@ -1,4 +1,8 @@
-"""Measures side by side: how well the seeds that each picks foretell who is influenced next."""
+"""`compare --predict`: how well the seeds that each measure picks foretell who is influenced next.
+
+At each of several *moments* in the stream, seeds are chosen on a window of rows. Their score is the
+weight of the nodes that they influence directly in the next half window.
+"""
 
 import math
 from collections import Counter
@@ -15,7 +19,7 @@ from tdn_ray.algorithms.settings import Settings
 from tdn_ray.experiments.trials import in_process
 from tdn_ray.model.chances import USUAL_CHANCE
 from tdn_ray.model.constants import FOREVER
-from tdn_ray.model.interactions import Interactions, concatenate
+from tdn_ray.model.interactions import NO_INTERACTIONS, Interactions, concatenate
 from tdn_ray.model.labels import Label
 from tdn_ray.model.node_lists import NodeLists, amount
 from tdn_ray.run.loop import answers_to
@@ -26,36 +30,36 @@ from tdn_ray.sources.source import RowSource
 from tdn_ray.sources.stream import InputStream
 from tdn_ray.system.notices import InputError, counted, log
 
-MOMENTS = 10
+_MOMENTS = 10
 _HALF_LIVES = 2  # in a window, unless the user gives a fade
 
 
 def run_prediction(
-    input_stream: InputStream,
+    stream: InputStream,
     settings: Settings,
     window: int,
     folder: Path | None,
     limit: int | None,
 ) -> list[dict[str, Any]]:
-    stream, lists = input_stream.repeatable(), settings.node_lists
-    total = sum(map(len, with_lists_checked(RowSource(stream(), limit), lists)))
-    if total < (needed := window + window // 2):
+    """Return a row of scores for each way of choosing seeds. Write them to any `folder`."""
+    batches = stream.repeatable()
+    lists = settings.node_lists
+    total = sum(len(rows) for rows in with_lists_checked(RowSource(batches(), limit), lists))
+    needed = window + window // 2
+    if total < needed:
         raise InputError(
             f"--predict {window} needs {needed:,} interactions, and there are {total:,}. Give less."
         )
-    starts = np.unique(np.linspace(0, total - needed, MOMENTS).round().astype(int)).tolist()
+    evenly_spaced = np.linspace(0, total - needed, _MOMENTS).round().astype(int)
+    starts = np.unique(evenly_spaced).tolist()
     if not settings.measure.needs_details:
         log.info(f"To try two hops with a chance and a fade too, add --chance {USUAL_CHANCE}.")
-    scores: dict[str, list[float]] = {}
-    with paths_reading(input_stream.files, lists).results_in(folder, ["predict.json"]):
-        for rows in _row_ranges(RowSource(stream(), limit), starts, needed):
-            later = _pairs(rows[window:])
-            for name, seeds in _choices(rows[:window], settings).items():
-                influenced = {target for source, target in later if source in seeds}
-                scores.setdefault(name, []).append(_weight(influenced, lists))
+
+    with paths_reading(stream.files, lists).results_in(folder, ["predict.json"]):
+        moments = _row_ranges(RowSource(batches(), limit), starts, needed)
         table = [
             {"seeds": name, "mean": sum(each) / len(each), "least": min(each), "most": max(each)}
-            for name, each in scores.items()
+            for name, each in _scores(moments, window, settings).items()
         ]
         if folder:
             about = {"k": settings.k, "window": window, "moments": len(starts)} | lists.summary()
@@ -64,59 +68,93 @@ def run_prediction(
     return table
 
 
+def _scores(
+    moments: Iterable[Interactions], window: int, settings: Settings
+) -> dict[str, list[float]]:
+    """Return the score at each moment, for each way of choosing seeds."""
+    scores: dict[str, list[float]] = {}
+    for rows in moments:
+        later_pairs = _distinct_pairs(rows[window:])
+        for name, seeds in _seeds_by_method(rows[:window], settings).items():
+            influenced = {target for source, target in later_pairs if source in seeds}
+            scores.setdefault(name, []).append(_total_weight(influenced, settings.node_lists))
+    return scores
+
+
 def _row_ranges(
     batches: Iterable[Interactions], starts: list[int], length: int
 ) -> Iterator[Interactions]:
-    """The `length` rows from each start. Only those that are still wanted are held."""
-    held, first, waiting = concatenate([]), 0, list(starts)
+    """Give the `length` rows from each start. Only the rows that are still wanted are held."""
+    waiting = list(starts)
+    held = NO_INTERACTIONS
+    first_held = 0  # the number in the stream of the first row that is held
     for rows in batches:
         held = concatenate([held, rows])
-        while waiting and waiting[0] + length <= first + len(held):
-            start = waiting.pop(0) - first
+        while waiting and waiting[0] + length <= first_held + len(held):
+            start = waiting.pop(0) - first_held
             yield held[start : start + length]
         if not waiting:
             return
-        dropped = min(waiting[0] - first, len(held))
-        held, first = held[dropped:], first + dropped
+        dropped = min(waiting[0] - first_held, len(held))
+        held = held[dropped:]
+        first_held += dropped
 
 
-def _choices(rows: Interactions, settings: Settings) -> dict[str, set[Label]]:
-    choices, lists = {}, settings.node_lists
-    for measure in _measures(settings, len(rows)):
-        ageless = replace(rows, lifetime=np.zeros(len(rows), np.int64))
-        with closing(in_process(measure)) as session:
-            *_, answers = filter(None, answers_to([ageless], session, every=FOREVER))
-        choices[_name(measure)] = set(answers.last.seeds)
-    pairs = _pairs(rows)
-    audiences = Counter(source for source, _ in pairs)
-    allowed = set(lists.candidates or ())
+def _seeds_by_method(rows: Interactions, settings: Settings) -> dict[str, set[Label]]:
+    """Return the seeds that each measure picks on these rows, and those that counting picks."""
+    without_lifetimes = replace(rows, lifetime=np.zeros(len(rows), np.int64))
+    seeds = {}
+    for measure in _measures(settings, window=len(rows)):
+        seeds[_measure_name(measure)] = _final_seeds(without_lifetimes, measure)
+    seeds[f"top {settings.k} by audience"] = _largest_audiences(rows, settings)
+    return seeds
+
+
+def _final_seeds(rows: Interactions, settings: Settings) -> set[Label]:
+    """Track these rows, and return the seeds at their end."""
+    with closing(in_process(settings)) as session:
+        given = [answers for answers in answers_to([rows], session, every=FOREVER) if answers]
+    return set(given[-1].last.seeds)
+
+
+def _largest_audiences(rows: Interactions, settings: Settings) -> set[Label]:
+    """Return the k candidates with the most distinct targets, and any included nodes as well."""
+    lists = settings.node_lists
+    candidates = set(lists.candidates or ())
     included = set(lists.include)
-    excluded = included.union(lists.exclude)
-    seeds = {node for pair in pairs for node in pair if str(node) in included}
+    passed_over = included.union(lists.exclude)
+    pairs = _distinct_pairs(rows)
+    audiences = Counter(source for source, _ in pairs)
     largest = [
         node
         for node, _ in audiences.most_common()
-        if str(node) not in excluded and (not allowed or str(node) in allowed)
+        if str(node) not in passed_over and (not candidates or str(node) in candidates)
     ]
-    return choices | {f"top {settings.k} by audience": seeds.union(largest[: settings.k])}
+    live_included = {node for pair in pairs for node in pair if str(node) in included}
+    return live_included.union(largest[: settings.k])
 
 
 def _measures(settings: Settings, window: int) -> list[Settings]:
-    """The usual ones, and the user's own. Only a fade tells a window's rows apart by age."""
+    """Return settings for the usual measures and for the user's own.
+
+    Only a fade tells a window's rows apart by age. For the others, the window is a single step.
+    """
     greedy = partial(Settings, settings.k, algorithm="greedy", node_lists=settings.node_lists)
-    whole = partial(greedy, lifetime="infinite", batch=window)
-    measures = [whole(hops=hops) for hops in dict.fromkeys([None, settings.hops, 2, 1])]
+    in_one_step = partial(greedy, lifetime="infinite", batch=window)
+    hop_limits = dict.fromkeys([None, settings.hops, 2, 1])  # each once
+    measures = [in_one_step(hops=hops) for hops in hop_limits]
     if settings.parsed_lifetime.fades:
-        return [*measures, settings]
-    if settings.measure.needs_details:
+        measures.append(settings)
+    elif settings.measure.needs_details:
         own = settings.measure.as_options()
-        measures.append(whole(**own))
+        measures.append(in_one_step(**own))
         if settings.measure.is_mean:
-            measures.append(greedy(lifetime=f"fade:{math.ceil(window / _HALF_LIVES)}", **own))
+            half_life = math.ceil(window / _HALF_LIVES)
+            measures.append(greedy(lifetime=f"fade:{half_life}", **own))
     return measures
 
 
-def _name(settings: Settings) -> str:
+def _measure_name(settings: Settings) -> str:
     parts = [counted(settings.hops, "hop") if settings.hops else "unlimited reach"]
     parts += settings.measure.describe_kind()
     if settings.parsed_lifetime.fades:
@@ -124,14 +162,14 @@ def _name(settings: Settings) -> str:
     return ", ".join(parts)
 
 
-def _pairs(rows: Interactions) -> list[tuple[Label, Label]]:
-    """Each once, in order of arrival."""
+def _distinct_pairs(rows: Interactions) -> list[tuple[Label, Label]]:
+    """Return each (source, target) pair once, in order of arrival."""
     pairs = list(zip(rows.source, rows.target, strict=True))
     if rows.undirected:
         pairs += [(target, source) for source, target in pairs]
     return list(dict.fromkeys(pairs))
 
 
-def _weight(nodes: set[Label], lists: NodeLists) -> float:
+def _total_weight(nodes: set[Label], lists: NodeLists) -> float:
     units = sum(lists.weights.get(str(node), lists.default_weight) for node in nodes)
     return amount(units, lists.decimals)

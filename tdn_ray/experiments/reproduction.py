@@ -1,4 +1,8 @@
-"""Running the paper's experiments into a folder: a CSV file and a figure for each."""
+"""`reproduce`: running the paper's experiments into a folder.
+
+Each experiment leaves a CSV file, a figure, and a *receipt* that says what they were made from. One
+whose receipt still holds is not run again.
+"""
 
 import codecs
 import csv
@@ -6,6 +10,8 @@ import html
 import json
 import math
 from pathlib import Path
+
+from matplotlib.axes import Axes
 
 from tdn_ray.experiments.datasets import Dataset, find_datasets
 from tdn_ray.experiments.paper import EXPERIMENTS, FULL, LOGARITHMIC, QUICK, Point, Size
@@ -17,7 +23,7 @@ from tdn_ray.system.notices import InputError, log
 from tdn_ray.system.version import VERSION
 
 _MOST_MARKED_POINTS = 12
-_KINDS = ("csv", "png", "done")  # of file, for each experiment
+_SUFFIXES = ("csv", "png", "done")  # of an experiment's table, figure and receipt
 _INDEX_HEAD = """<!doctype html>
 <html lang="en">
 <meta charset="utf-8">
@@ -48,29 +54,35 @@ _COLOURS = {
 
 
 def reproduce_paper(data: Path, folder: Path, is_quick: bool) -> None:
+    """Run all the experiments on the datasets in `data`, and write the results in `folder`."""
     datasets = list(find_datasets(data))
     if not datasets:
         raise InputError(f"{data} has none of the paper's datasets. Download at least one.")
+    size = QUICK if is_quick else FULL
     paths = RunPaths()
     for dataset in datasets:
         paths.add_input(str(dataset.path), dataset.path)
-    names = ["index.html", *(f"{name}.{kind}" for name in EXPERIMENTS for kind in _KINDS)]
-    with paths.results_in(folder, names), progress_bar(len(EXPERIMENTS), "experiments") as show:
+    files = ["index.html"]
+    for name in EXPERIMENTS:
+        files += [f"{name}.{suffix}" for suffix in _SUFFIXES]
+    with paths.results_in(folder, files), progress_bar(len(EXPERIMENTS), "experiments") as show:
         for done, name in enumerate(EXPERIMENTS, 1):
-            reproduce_part(name, datasets, QUICK if is_quick else FULL, folder)
+            reproduce_part(name, datasets, size, folder)
             show(done)
-        write_index(QUICK if is_quick else FULL, folder)
+        write_index(size, folder)
     log.info(f"The results are in {folder}. Open index.html there to see them all.")
 
 
 def write_index(size: Size, folder: Path) -> None:
+    """Write a page that shows each experiment's figure."""
     sections = []
     for name, experiment in EXPERIMENTS.items():
-        title = html.escape(experiment.title.format(**size._asdict()))
-        content = f'<img src="{name}.png" alt="{title}"><p><a href="{name}.csv">As CSV</a>'
-        if not (folder / f"{name}.done").exists():
-            content = "<p>This was skipped, for want of its datasets."
-        sections.append(f"<h2>{title}</h2>\n{content}</p>\n")
+        title = html.escape(experiment.title_at(size))
+        if (folder / f"{name}.done").exists():
+            content = f'<img src="{name}.png" alt="{title}"><p><a href="{name}.csv">As CSV</a></p>'
+        else:
+            content = "<p>This was skipped, for want of its datasets.</p>"
+        sections.append(f"<h2>{title}</h2>\n{content}\n")
     with writing_whole(folder / "index.html") as file:
         file.write((_INDEX_HEAD + "".join(sections)).encode())
 
@@ -78,52 +90,73 @@ def write_index(size: Size, folder: Path) -> None:
 def reproduce_part(name: str, datasets: list[Dataset], size: Size, folder: Path) -> None:
     """Run one experiment, unless the folder has its results for these datasets at this size."""
     experiment = EXPERIMENTS[name]
-    datasets = [each for each in datasets if each.role in (experiment.roles or [each.role])]
-    table, figure, receipt = (folder / f"{name}.{kind}" for kind in _KINDS)
-    inputs = json.dumps([VERSION, size, [(d.path.name, d.path.stat().st_size) for d in datasets]])
+    if experiment.roles:
+        datasets = [dataset for dataset in datasets if dataset.role in experiment.roles]
     if not datasets:
         log.warning(f"{name}: skipped, for want of its datasets.")
-    elif all(map(Path.exists, (table, figure, receipt))) and receipt.read_text() == inputs:
+        return
+    table, figure, receipt = [folder / f"{name}.{suffix}" for suffix in _SUFFIXES]
+    made_from = _receipt_text(datasets, size)
+    has_files = table.exists() and figure.exists() and receipt.exists()
+    if has_files and receipt.read_text() == made_from:
         log.info(f"{name}: already done.")
-    else:
-        receipt.unlink(missing_ok=True)
-        results = {}
-        for dataset in datasets:
-            log.info(f"{name}: {dataset.label}")
-            results[dataset.label] = list(experiment.points(dataset, size))
-        with writing_whole(table) as file:
-            writer = csv.writer(codecs.getwriter("utf-8")(file), lineterminator="\n")
-            writer.writerow(["dataset", "measure", "series", experiment.x_name, "value"])
-            writer.writerows(
-                (label, *point) for label, points in results.items() for point in points
-            )
-        _draw(experiment.title.format(**size._asdict()), experiment.x_name, results, figure)
-        receipt.write_text(inputs)
+        return
+
+    receipt.unlink(missing_ok=True)
+    results = {}
+    for dataset in datasets:
+        log.info(f"{name}: {dataset.label}")
+        results[dataset.label] = list(experiment.points(dataset, size))
+    _write_table(experiment.x_name, results, table)
+    _draw(experiment.title_at(size), experiment.x_name, results, figure)
+    receipt.write_text(made_from)
+
+
+def _receipt_text(datasets: list[Dataset], size: Size) -> str:
+    files = [(dataset.path.name, dataset.path.stat().st_size) for dataset in datasets]
+    return json.dumps([VERSION, size, files])
+
+
+def _write_table(x_name: str, results: dict[str, list[Point]], path: Path) -> None:
+    """Write a CSV row for each point. `results` are by the dataset's label."""
+    with writing_whole(path) as file:
+        text_file = codecs.getwriter("utf-8")(file)
+        writer = csv.writer(text_file, lineterminator="\n")
+        writer.writerow(["dataset", "measure", "series", x_name, "value"])
+        for label, points in results.items():
+            writer.writerows((label, *point) for point in points)
 
 
 def _draw(title: str, x_name: str, results: dict[str, list[Point]], path: Path) -> None:
-    """A panel for each dataset and measure."""
-    panels: dict[tuple[str, str], dict[str, list[Point]]] = {}
+    """Draw a figure with a panel for each dataset and quantity, and a line for each series."""
+    lines_by_panel: dict[tuple[str, str], dict[str, list[Point]]] = {}
     for label, points in results.items():
         for point in points:
-            panels.setdefault((label, point.measure), {}).setdefault(point.series, []).append(point)
-    columns = 3 if len(panels) > 4 else min(2, len(panels))
-    figure, axes = new_figure(title, math.ceil(len(panels) / columns), columns)
-    for panel, ((label, measure), lines) in zip(axes, panels.items(), strict=False):
-        for series, points in lines.items():
-            panel.plot(
-                [point.x for point in points],
-                [point.value for point in points],
-                "o-" if len(points) <= _MOST_MARKED_POINTS else "-",
-                color=_COLOURS.get(series) or _COLOURS.get(series.partition(",")[0]),
-                label=series,
-                linewidth=1.2,
-                markersize=4,
-                zorder=1.5 if series == "Random" else 2,
-            )
-        panel.set(title=label, xlabel=x_name, ylabel=measure)
+            lines = lines_by_panel.setdefault((label, point.quantity), {})
+            lines.setdefault(point.series, []).append(point)
+    count = len(lines_by_panel)
+    columns = 3 if count > 4 else min(2, count)
+    figure, panels = new_figure(title, rows=math.ceil(count / columns), columns=columns)
+    for panel, (label, quantity) in zip(panels[:count], lines_by_panel, strict=True):
+        for series, points in lines_by_panel[label, quantity].items():
+            _draw_line(panel, series, points)
+        panel.set(title=label, xlabel=x_name, ylabel=quantity)
         panel.locator_params(axis="x", nbins=6)
-        panel.set_yscale("log" if measure in LOGARITHMIC else "linear")
-    for unused in axes[len(panels) :]:
+        panel.set_yscale("log" if quantity in LOGARITHMIC else "linear")
+    for unused in panels[count:]:
         unused.remove()
     save_figure(figure, path)
+
+
+def _draw_line(panel: Axes, series: str, points: list[Point]) -> None:
+    algorithm, _, _epsilon = series.partition(",")
+    panel.plot(
+        [point.x for point in points],
+        [point.value for point in points],
+        "o-" if len(points) <= _MOST_MARKED_POINTS else "-",
+        color=_COLOURS.get(series) or _COLOURS.get(algorithm),
+        label=series,
+        linewidth=1.2,
+        markersize=4,
+        zorder=1.5 if series == "Random" else 2,  # its noise stays behind the other lines
+    )

@@ -1,10 +1,15 @@
-"""Timing a run, by the clock and by processor time, and projecting it to many cores."""
+"""Timing a run, by the clock and by processor time, and projecting it to many cores.
+
+A *projection* comes from a model of one run on MODEL_WORKERS workers. It is checked against runs on
+more workers. Those may have shared cores, so they are judged by their processor times. A *barrier*
+is a round of calls for which the coordinator waits. All times are in seconds.
+"""
 
 import hashlib
 import time
 from collections.abc import Callable, Iterable
 from contextlib import closing
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple, cast
 
 import numpy as np
@@ -20,15 +25,34 @@ from tdn_ray.session.session import Session
 from tdn_ray.sinks.records.answer_lines import jsonl_lines
 
 PROJECTED_CORES = (4, 8, 16, 32, 64, 128, 256)
-MODEL_WORKERS, CHECK_WORKERS = 2, (4, 8)
+MODEL_WORKERS = 2
+CHECK_WORKERS = (4, 8)
 LARGEST_ERROR = 0.25  # of a projection that is shown
 
 
 @dataclass
 class Timing:
-    """One run. Compute, waiting and transfer add up to `seconds`, for the average actor."""
+    """The times of one run, as `scale` reports them.
 
-    workers: int  # 0 in process; under dedicated placement, the actors that it came to
+    Attributes:
+        workers: 0 in process. Under dedicated placement, the actors that the run came to have.
+        shards: the parts into which the thresholds were split.
+        placement: the option's value, or "in process".
+        start_up: the time until the run could take its first row.
+        seconds: the time from then to the end. Compute, waiting and transfer add up to it.
+        compute: the time for which the average actor was busy.
+        waiting: the time for which it had nothing to do.
+        transfer: the time that went on moving data while nothing else went on.
+        answers_digest: a hash of all the answers.
+        processor_seconds: the processor time of the driver, the coordinator and the shard actors.
+        speed_up: the `seconds` in process, over this run's.
+        efficiency: the speed-up for each core in use.
+        serial_share: the driver's and the coordinator's processor time, over that in process.
+        repeated_work: all processor time over that in process, less 1.
+        model_error: the model's relative error for this run, if the run was a check on the model.
+    """
+
+    workers: int
     shards: int
     placement: str
     start_up: float
@@ -37,27 +61,34 @@ class Timing:
     waiting: float
     transfer: float
     answers_digest: str
-    processor_seconds: float  # of the driver, the coordinator and the shard actors
+    processor_seconds: float
     speed_up: float = 1.0
-    efficiency: float = 1.0  # the speed-up for each core in use
-    serial_share: float = 1.0  # the driver's and the coordinator's, over that in process
-    repeated_work: float = 0.0  # all processor time over that in process, less 1
+    efficiency: float = 1.0
+    serial_share: float = 1.0
+    repeated_work: float = 0.0
     model_error: float | None = None
 
 
 class Measurement(NamedTuple):
+    """A run's timing, with the further figures that the model needs."""
+
     timing: Timing
-    driver_cpu: float
+    driver_cpu: float  # with that of the gateway
     workload: Workload
-    round_trip: float = 0.0  # of one of the coordinator's calls
-    call_cpu: float = 0.0  # of that, the part on the coordinator's processor
+    round_trip: float = 0.0  # the time of one of the coordinator's calls to an actor
+    call_cpu: float = 0.0  # the part of that which is spent on the coordinator's processor
 
     def compare_with(self, alone: Timing, cores: int | None) -> None:
-        """Fill in the timing's ratios. `cores` is None on a cluster, where each worker has one."""
-        timing, serial = self.timing, self.driver_cpu + self.workload.coordinator_cpu
+        """Fill in the timing's ratios to the run in process.
+
+        `cores` is None on a cluster, where each worker has one.
+        """
+        timing = self.timing
+        cores_in_use = min(timing.workers, cores) if cores else timing.workers
+        serial_cpu = self.driver_cpu + self.workload.coordinator_cpu
         timing.speed_up = alone.seconds / timing.seconds
-        timing.efficiency = timing.speed_up / min(timing.workers, cores or timing.workers)
-        timing.serial_share = serial / alone.processor_seconds
+        timing.efficiency = timing.speed_up / cores_in_use
+        timing.serial_share = serial_cpu / alone.processor_seconds
         timing.repeated_work = timing.processor_seconds / alone.processor_seconds - 1
 
 
@@ -69,84 +100,137 @@ def measure_run(
     limit: int | None,
 ) -> Measurement:
     """Track the stream, formatting every answer as a run that writes them would."""
-    launched, digest = time.perf_counter(), hashlib.sha256()
+    digest = hashlib.sha256()
+    launched = time.perf_counter()
     with closing(Session(settings, execution)) as session:
         engine = cast(RayEngine, session.engine) if execution.worker_count else None
-
-        def driver_cpu() -> float:
-            return time.process_time() + (engine.gateway_cpu if engine else 0)
-
-        started, cpu = time.perf_counter(), driver_cpu()
+        started = time.perf_counter()
+        cpu_at_start = _driver_cpu_so_far(engine)
         for answers in answers_to(stream(), session, every, limit):
             digest.update(jsonl_lines(answers))
-        seconds, cpu = time.perf_counter() - started, driver_cpu() - cpu
-        shards, times = execution.shard_count(settings), (started - launched, seconds)
-        timing = Timing(0, shards, "in process", *times, seconds, 0, 0, digest.hexdigest(), cpu)
+        seconds = time.perf_counter() - started
+        driver_cpu = _driver_cpu_so_far(engine) - cpu_at_start
+
+        timing = Timing(
+            workers=0,
+            shards=execution.shard_count(settings),
+            placement="in process",
+            start_up=started - launched,
+            seconds=seconds,
+            compute=seconds,
+            waiting=0,
+            transfer=0,
+            answers_digest=digest.hexdigest(),
+            processor_seconds=driver_cpu,
+        )
         if not engine:
-            return Measurement(timing, cpu, Workload())
-        work, timing.placement = engine.workload, execution.placement
-        timing.workers = len(work.actor_cpu)
-        timing.compute = work.actor_busy / timing.workers
-        timing.transfer = min(work.transfer, seconds - timing.compute)
-        timing.waiting = seconds - timing.compute - timing.transfer
-        timing.processor_seconds += work.coordinator_cpu + sum(work.actor_cpu.values())
-        return Measurement(timing, cpu, work, *(engine.time_calls() if work.barriers else ()))
+            return Measurement(timing, driver_cpu, Workload())
+        work = engine.workload
+        timing = _with_actors(timing, work, execution.placement)
+        if not work.barriers:
+            return Measurement(timing, driver_cpu, work)
+        round_trip, call_cpu = engine.time_calls()
+        return Measurement(timing, driver_cpu, work, round_trip, call_cpu)
+
+
+def _driver_cpu_so_far(engine: RayEngine | None) -> float:
+    """Return the processor time of this process, and of any gateway that calls Ray for it."""
+    gateway_cpu = engine.gateway_cpu if engine else 0
+    return time.process_time() + gateway_cpu
+
+
+def _with_actors(timing: Timing, work: Workload, placement: str) -> Timing:
+    """Complete the driver's own timing of a run on Ray with what the actors did."""
+    workers = len(work.actor_cpu)
+    compute = work.actor_busy / workers
+    transfer = min(work.transfer, timing.seconds - compute)
+    remote_cpu = work.coordinator_cpu + sum(work.actor_cpu.values())
+    return replace(
+        timing,
+        workers=workers,
+        placement=placement,
+        compute=compute,
+        waiting=timing.seconds - compute - transfer,
+        transfer=transfer,
+        processor_seconds=timing.processor_seconds + remote_cpu,
+    )
 
 
 class Projection(NamedTuple):
+    """The speed-ups that the model expects on more cores, and how far it was out when checked."""
+
     speed_ups: dict[int, float]  # by cores. Empty if it could not be checked, or failed the check.
     error: float | None  # the largest among its checks
 
 
 def project(alone: Measurement, base: Measurement, checks: dict[int, Measurement]) -> Projection:
-    """`checks` are runs on more workers than `base`, by the number that was asked for."""
-    modelled, errors = modelled_seconds(base), []
+    """Project the run `base` to many cores, as speed-ups over the run in process, `alone`.
+
+    `checks` are runs on more workers than `base`, by the number that was asked for. Each gets its
+    `model_error` filled in.
+    """
+    modelled = modelled_seconds(base)  # the time on n workers is at n - 1
+    errors = []
     for workers, run in checks.items():
-        errors.append(float(modelled[workers - 1] / seconds_with_cores(run, workers) - 1))
-        run.timing.model_error = errors[-1]
-    error = max(map(abs, errors), default=None)
-    if error is None or error > LARGEST_ERROR:
-        return Projection({}, error)
+        error = float(modelled[workers - 1] / _seconds_with_cores(run, workers) - 1)
+        run.timing.model_error = error
+        errors.append(abs(error))
+    largest_error = max(errors, default=None)
+    if largest_error is None or largest_error > LARGEST_ERROR:
+        return Projection({}, largest_error)
     one_core = alone.timing.processor_seconds
-    return Projection({n: float(one_core / modelled[n - 1]) for n in PROJECTED_CORES}, error)
+    speed_ups = {cores: float(one_core / modelled[cores - 1]) for cores in PROJECTED_CORES}
+    return Projection(speed_ups, largest_error)
 
 
-def seconds_with_cores(run: Measurement, cores: int) -> float:
-    """What a run would have taken if no process had waited for a core, by its processor times."""
+def _seconds_with_cores(run: Measurement, cores: int) -> float:
+    """Return what a run would have taken on this many cores, going by its processor times."""
     work = run.workload
-    actors = max(work.actor_cpu.values(), default=0)
     if work.barriers:
-        actors = work.barrier_cpu + work.coordinator_cpu + _latency(run)
-    return max(actors, run.driver_cpu, run.timing.processor_seconds / cores)
+        actor_seconds = work.barrier_cpu + work.coordinator_cpu + _latency(run)
+    else:
+        actor_seconds = max(work.actor_cpu.values(), default=0)
+    return max(actor_seconds, run.driver_cpu, run.timing.processor_seconds / cores)
 
 
 def modelled_seconds(run: Measurement) -> Array:
-    """The time on each of WORKER_COUNTS workers, with as many cores."""
-    work, measured = run.workload, run.timing.workers
-    # An algorithm that could not use the workers it was given cannot use more.
-    workers = WORKER_COUNTS if measured >= MODEL_WORKERS else np.ones_like(WORKER_COUNTS)
-    repeated = work.repeated_cpu * _repeats(run, workers) / max(_repeats(run, measured), 1e-9)
-    actors_cpu = sum(work.actor_cpu.values()) - work.repeated_cpu + repeated
-    extra_calls = np.maximum(work.calls - work.calls[measured - 1], 0)
-    coordinator = work.coordinator_cpu + extra_calls * run.call_cpu
-    actors = np.maximum(actors_cpu / workers, work.indivisible_cpu)
-    if work.barriers:  # the coordinator and its actors take turns
-        actors = work.critical_path + repeated / workers + coordinator + _latency(run)
-    crowded = (actors_cpu + coordinator + run.driver_cpu) / np.maximum(WORKER_COUNTS, 2)
-    return np.maximum(np.maximum(actors, crowded), run.driver_cpu)
+    """Return the time that a run would take on each of WORKER_COUNTS workers, with as many cores.
 
-
-def _repeats(run: Measurement, workers: Array | int) -> Array | float:
-    """How the work of keeping every actor's graph up to date grows, in some unit."""
+    That is the longest of three: the actors' time, the driver's, and all the processor time shared
+    evenly among the cores.
+    """
     work = run.workload
+    measured_workers = run.timing.workers
+    # An algorithm that could not use the workers it was given cannot use more.
+    workers = WORKER_COUNTS if measured_workers >= MODEL_WORKERS else np.ones_like(WORKER_COUNTS)
+
+    measured_repeats = max(_repeats(work, measured_workers), 1e-9)  # it is a divisor
+    repeated_cpu = work.repeated_cpu * _repeats(work, workers) / measured_repeats
+    actors_cpu = sum(work.actor_cpu.values()) - work.repeated_cpu + repeated_cpu
+    extra_calls = np.maximum(work.calls - work.calls[measured_workers - 1], 0)
+    coordinator_cpu = work.coordinator_cpu + extra_calls * run.call_cpu
+
+    if work.barriers:  # the coordinator and its actors take turns
+        repeated_by_each = repeated_cpu / workers
+        actor_seconds = work.critical_path + repeated_by_each + coordinator_cpu + _latency(run)
+    else:
+        actor_seconds = np.maximum(actors_cpu / workers, work.indivisible_cpu)
+    all_cpu = actors_cpu + coordinator_cpu + run.driver_cpu
+    cores = np.maximum(WORKER_COUNTS, 2)  # beside a lone worker, the driver has its own
+    return np.maximum(np.maximum(actor_seconds, all_cpu / cores), run.driver_cpu)
+
+
+def _repeats(work: Workload, workers: Array | int) -> Array | float:
+    """Return the work of keeping this many actors' graphs up to date. Only its ratios matter."""
     if work.barriers:
         return workers * 1.0  # each plays every edge
     if not work.missing_edges:
         return workers - 1.0  # all but one keep up with each piece
     # An actor lacks what came while the others had their turns, but at most the live graph.
-    lacking = min(1, work.missing_edges / max(1, work.live_edges))
-    return 1 - (1 - lacking) ** (workers - 1)
+    share_lacking = min(1, work.missing_edges / max(1, work.live_edges))
+    return 1 - (1 - share_lacking) ** (workers - 1)
 
 
 def _latency(run: Measurement) -> float:
+    """Return the time that the coordinator spends at barriers waiting for calls to travel."""
     return run.workload.barriers * (run.round_trip - run.call_cpu)

@@ -13,6 +13,7 @@ from tdn_ray.experiments.scaling import (
     MODEL_WORKERS,
     Measurement,
     Projection,
+    Timing,
     measure_run,
     project,
 )
@@ -31,47 +32,50 @@ def run_sweep(
     options: ExperimentOptions,
     limit: int | None,
 ) -> list[dict[str, Any]]:
-    executions, cores = sweep.executions(), None if sweep.address else usable_cores()
-    for execution in executions:
-        check_machine(settings, execution)
-    if cores and max(execution.worker_count for execution in executions) > cores:
-        log.warning(
-            f"There are more workers than this machine's {cores} cores, so they take turns."
-        )
+    """Make all the runs, and return a row for each. Write the results to any output folder."""
+    executions = sweep.executions()
+    cores = None if sweep.address else usable_cores()  # a cluster has a core for each worker
+    _check_executions(executions, settings, cores)
     folder = as_path(options.output)
     paths = paths_reading(stream.files, settings.node_lists)
     with paths.results_in(folder, ["scale.json", "scale.png"]):
         runs = _Runs(stream, settings, settings.steps_in(options.every), limit, cores)
-        timings = [runs.alone.timing, *(runs.on(execution).timing for execution in executions)]
-        projections = {}
-        for execution in executions:  # of the first placement, for each number of shards
-            if (shards := execution.shard_count(settings)) not in projections:
-                projections[shards] = runs.projection(execution)
-        rows = list(map(asdict, timings))
+        timings = [runs.alone.timing]
+        timings += [runs.on(execution).timing for execution in executions]
+        projections = runs.projections(executions)
         if folder:
             from tdn_ray.experiments.plots import plot_scaling
 
-            results = {
-                "settings": settings.as_options() | settings.node_lists.summary(),
-                "cores": cores,
-                "answers_agree": True,
-                "measured": rows,
-                "projected_speed_up": {n: each.speed_ups for n, each in projections.items()},
-                "projection_error": {n: each.error for n, each in projections.items()},
-                "projection_checks": [asdict(run.timing) for run in runs.checks],
-            }
-            write_json(folder / "scale.json", results)
+            write_json(folder / "scale.json", runs.results(timings, projections))
             title = f"{settings.algorithm} on {Path(stream.name).name}"
             plot_scaling(title, timings, projections, folder / "scale.png")
             log.info(f"Wrote scale.json and scale.png in {folder}.")
-    for row in rows:
-        speed_ups, error = projections[row["shards"]] if row["workers"] else (None, None)
-        row |= {"projected_speed_up": speed_ups, "projection_error": error}
-    return rows
+    return [_row(timing, projections) for timing in timings]
+
+
+def _check_executions(executions: list[Execution], settings: Settings, cores: int | None) -> None:
+    """Refuse any run that the machine cannot hold, and warn if workers must share cores."""
+    for execution in executions:
+        check_machine(settings, execution)
+    most_workers = max(execution.worker_count for execution in executions)
+    if cores and most_workers > cores:
+        log.warning(
+            f"There are more workers than this machine's {cores} cores, so they take turns."
+        )
+
+
+def _row(timing: Timing, projections: dict[int, Projection]) -> dict[str, Any]:
+    """Return a run's timing, with the projection for its shards if it ran on Ray."""
+    row = asdict(timing) | {"projected_speed_up": None, "projection_error": None}
+    if timing.workers:
+        projection = projections[timing.shards]
+        row["projected_speed_up"] = projection.speed_ups
+        row["projection_error"] = projection.error
+    return row
 
 
 class _Runs:
-    """Each run is made once, and its answers are checked against those in process."""
+    """Makes each run once, and checks its answers against those of the run in process, `alone`."""
 
     def __init__(
         self,
@@ -81,23 +85,51 @@ class _Runs:
         limit: int | None,
         cores: int | None,
     ) -> None:
-        self._batches, self._settings, self._cores = stream.repeatable(), settings, cores
-        self._every, self._limit = every, limit
-        self._made: dict[tuple[int, int, str], Measurement] = {}
-        self.checks: list[Measurement] = []
+        self._batches = stream.repeatable()
+        self._settings = settings
+        self._every = every
+        self._limit = limit
+        self._cores = cores
+        self._made: dict[tuple[int, int, str], Measurement] = {}  # by actors, shards and placement
+        self._checks: list[Measurement] = []  # the runs against which projections were checked
         self.alone = self._measure(Execution())
 
     def on(self, execution: Execution) -> Measurement:
+        """Return the run with this execution, and make it first if need be."""
         actors = actors_at_start(self._settings, execution)
-        if (key := (actors, execution.shards, execution.placement)) not in self._made:
+        key = (actors, execution.shards, execution.placement)
+        if key not in self._made:
             check_machine(self._settings, execution)
-            run = self._made[key] = self._measure(execution)
+            run = self._measure(execution)
             if run.timing.answers_digest != self.alone.timing.answers_digest:
                 raise RunError("These answers differ from those in process. Please report it.")
             run.compare_with(self.alone.timing, self._cores)
+            self._made[key] = run
         return self._made[key]
 
-    def projection(self, execution: Execution) -> Projection:
+    def projections(self, executions: list[Execution]) -> dict[int, Projection]:
+        """Return a projection for each number of shards, in the first placement that has it."""
+        projections = {}
+        for execution in executions:
+            shards = execution.shard_count(self._settings)
+            if shards not in projections:
+                projections[shards] = self._projection(execution)
+        return projections
+
+    def results(self, timings: list[Timing], projections: dict[int, Projection]) -> dict[str, Any]:
+        """Return the contents of scale.json."""
+        return {
+            "settings": self._settings.as_options() | self._settings.node_lists.summary(),
+            "cores": self._cores,
+            "answers_agree": True,
+            "measured": [asdict(timing) for timing in timings],
+            "projected_speed_up": {shards: each.speed_ups for shards, each in projections.items()},
+            "projection_error": {shards: each.error for shards, each in projections.items()},
+            "projection_checks": [asdict(run.timing) for run in self._checks],
+        }
+
+    def _projection(self, execution: Execution) -> Projection:
+        """Make the runs that the model and its checks need, as far as the machine allows."""
         runs = {}
         for workers in (MODEL_WORKERS, *CHECK_WORKERS):
             try:
@@ -105,10 +137,12 @@ class _Runs:
             except SettingsError as error:
                 log.warning(f"The projection cannot be checked on {workers} workers. {error}")
                 break
-        if (base := runs.pop(MODEL_WORKERS, None)) is None:
-            return Projection({}, None)
-        checks = {count: run for count, run in runs.items() if run is not base}
-        self.checks += checks.values()
+        base = runs.get(MODEL_WORKERS)
+        if base is None:
+            return Projection(speed_ups={}, error=None)
+        # More workers may come to no more actors, and so to the very same run.
+        checks = {workers: run for workers, run in runs.items() if run is not base}
+        self._checks += checks.values()
         return project(self.alone, base, checks)
 
     def _measure(self, execution: Execution) -> Measurement:

@@ -1,6 +1,7 @@
-"""One algorithm's run on a stream, reduced to the figures that experiments compare.
+"""Trials. Each is one algorithm's run on a stream, reduced to the figures that experiments compare.
 
-A trial can have a process of its own, so that its peak memory is its own too.
+A trial can have a process of its own, so that its peak memory is its own too. The stream, the
+request and the reply then pass as pickles in a folder.
 """
 
 import pickle
@@ -26,20 +27,25 @@ from tdn_ray.system.programs import python_calling
 
 
 class Trial(NamedTuple):
-    steps: Array  # of the answers
+    """The figures of one run. Each array has an entry for each answer."""
+
+    steps: Array
     spreads: Array
     upper_bounds: Array
-    oracle_calls: Array  # so far, at each
+    oracle_calls: Array  # since the start of the stream
     interactions: int
     traversals: int
     seconds: float
 
     def quality_against(self, best: "Trial", by_bounds: bool = False) -> Array:
-        """Each spread over the other's at the same step, or its bound, where anything was live."""
-        theirs = (best.upper_bounds if by_bounds else best.spreads)[
-            np.searchsorted(best.steps, self.steps)
-        ]
-        return self.spreads[theirs > 0] / theirs[theirs > 0]
+        """Return each spread over `best`'s spread, or its upper bound, at the same step.
+
+        Steps at which that is 0, since nothing was live, are left out.
+        """
+        same_steps = np.searchsorted(best.steps, self.steps)
+        theirs = best.upper_bounds[same_steps] if by_bounds else best.spreads[same_steps]
+        is_live = theirs > 0
+        return self.spreads[is_live] / theirs[is_live]
 
 
 def run_trial(
@@ -48,27 +54,39 @@ def run_trial(
     every: int | None,
     limit: int | None = None,
 ) -> Trial:
-    before, started = session.position.interactions, time.perf_counter()
+    """Feed batches to a session, which may have had others before, and time it."""
+    interactions_before = session.position.interactions
+    started = time.perf_counter()
     parts = [answers.records for answers in answers_to(batches, session, every, limit)]
-    seconds, position = time.perf_counter() - started, session.position
+    seconds = time.perf_counter() - started
+
     records = np.concatenate([np.empty(0, ANSWER), *parts])
-    columns = (records[name].copy() for name in ("step", "spread", "upper_bound", "oracle_calls"))
-    steps, spreads, bounds, calls = columns
+    # The columns are copied, so that the rest of the records can be freed.
+    spreads = records["spread"].copy()
+    upper_bounds = records["upper_bound"].copy()
     if decimals := session.settings.measure.decimals:
-        spreads, bounds = spreads / 10**decimals, bounds / 10**decimals
+        spreads = spreads / 10**decimals
+        upper_bounds = upper_bounds / 10**decimals
     return Trial(
-        steps, spreads, bounds, calls, position.interactions - before, position.traversals, seconds
+        steps=records["step"].copy(),
+        spreads=spreads,
+        upper_bounds=upper_bounds,
+        oracle_calls=records["oracle_calls"].copy(),
+        interactions=session.position.interactions - interactions_before,
+        traversals=session.position.traversals,
+        seconds=seconds,
     )
 
 
 def in_process(settings: Settings) -> Session:
+    """Open a session for a trial in this process."""
     session = Session(settings, Execution())
     session.listed_nodes.stop_checking()  # an experiment does that once, for all its trials
     return session
 
 
 def store_stream(batches: Iterable[Interactions], folder: Path) -> int:
-    """Returns the number of interactions."""
+    """Store batches in a folder, for `trial_in_new_process`. Return how many rows they have."""
     count = 0
     with (folder / "stream").open("wb") as file:
         for batch in batches:
@@ -78,10 +96,11 @@ def store_stream(batches: Iterable[Interactions], folder: Path) -> int:
 
 
 def trial_in_new_process(folder: Path, settings: Settings, every: int) -> tuple[Trial, float]:
-    """A trial on the stream in this folder, and its peak memory in MB."""
+    """Run a trial on the stream stored in this folder. Return it, and its peak megabytes."""
     (folder / "request").write_bytes(pickle.dumps((settings, every)))
     command = python_calling(serve, str(folder))
-    if status := subprocess.run(command, stdin=subprocess.DEVNULL).returncode:
+    status = subprocess.run(command, stdin=subprocess.DEVNULL).returncode
+    if status:
         end = f"was killed ({signal.strsignal(-status)})" if status < 0 else "failed"
         raise RunError(
             f"The process that ran {settings.algorithm} {end}. If memory ran out, give a --limit "
@@ -94,13 +113,15 @@ def trial_in_new_process(folder: Path, settings: Settings, every: int) -> tuple[
 
 
 def serve(folder_name: str) -> None:
+    """Run the trial that the folder requests, and leave a reply. The new process starts here."""
     folder = Path(folder_name)
     settings, every = pickle.loads((folder / "request").read_bytes())
     reply: object
     try:
-        # Loading the kernels would take longer than a short trial does.
+        # A trial of one row loads the kernels, which takes longer than a short trial does.
         run_trial(in_process(settings), _stored_stream(folder), every, limit=1)
-        reply = run_trial(in_process(settings), _stored_stream(folder), every), peak_megabytes()
+        trial = run_trial(in_process(settings), _stored_stream(folder), every)
+        reply = (trial, peak_megabytes())
     except (TdnRayError, MemoryError) as error:
         reply = error
     (folder / "reply").write_bytes(pickle.dumps(reply))

@@ -20,13 +20,14 @@ def generated():
 
 
 def test_compare_agrees_with_track(tmp_path, generated):
-    (path := tmp_path / "in.csv").write_text(generated)
+    path = tmp_path / "in.csv"
+    path.write_text(generated)
     done = tdn_ray("compare", path, "--algorithms", "hist-unrefined", "--every", 50, "-o", tmp_path)
     results = json.loads((tmp_path / "compare.json").read_text())["results"]
     assert [each["algorithm"] for each in results] == ["greedy", "hist-unrefined"]
-    hist, greedy = (
-        records(path, "--every", 50, *how) for how in (["--no-refine"], ["--algorithm", "greedy"])
-    )
+
+    hist = records(path, "--every", 50, "--no-refine")
+    greedy = records(path, "--every", 50, "--algorithm", "greedy")
     quality = np.mean(
         [ours["spread"] / best["spread"] for ours, best in zip(hist, greedy, strict=True)]
     )
@@ -40,19 +41,25 @@ def test_every_experiment_runs_once_and_labels_stand_ins(tmp_path, generated, ca
     caplog.set_level(logging.INFO, "tdn_ray")
     for name in ("higgs-activity_time.txt", "gowalla_sample_checkins.txt"):
         (tmp_path / name).write_text(generated)
-    datasets, size = list(find_datasets(tmp_path)), Size(100, (1,), (0.01,), 90, 2)
+    datasets = list(find_datasets(tmp_path))
     assert "loc-brightkite_totalCheckins.txt.gz at https://snap.stanford.edu" in caplog.text
-    for name in [*EXPERIMENTS, *EXPERIMENTS]:
-        reproduce_part(name, datasets, size, tmp_path)
-    assert (
-        caplog.text.count("already done") == len(list(tmp_path.glob("*.png"))) == len(EXPERIMENTS)
-    )
+
+    size = Size(steps=100, multiples=(1,), rates=(0.01,), slow_every=90, slow_window=2)
+    for _ in range(2):
+        for name in EXPERIMENTS:
+            reproduce_part(name, datasets, size, tmp_path)
+    assert caplog.text.count("already done") == len(EXPERIMENTS)
+    assert len(list(tmp_path.glob("*.png"))) == len(EXPERIMENTS)
+
     write_index(size, tmp_path)
     linked = re.findall(r'(?:src|href)="(.*?)"', (tmp_path / "index.html").read_text())
     assert sum((tmp_path / name).exists() for name in linked) == 2 * len(EXPERIMENTS)
+
     rows = list(csv.DictReader((tmp_path / "value-ratios.csv").read_text().splitlines()))
     assert {row["dataset"] for row in rows} == {"Gowalla sample (stand-in)", "Twitter-Higgs"}
     assert all(0.3 < float(row["value"]) < 1.1 for row in rows)
+
+    # At another size, an experiment is run again.
     reproduce_part("pruning", datasets, size._replace(steps=200), tmp_path)
     assert caplog.text.count("already done") == len(EXPERIMENTS)
 

@@ -1,15 +1,12 @@
+"""`scale`, and the model by which it projects a run to many cores."""
+
 import json
 
 import pytest
 from support.command import tdn_ray
 
 from tdn_ray.engines.costs import Workload
-from tdn_ray.experiments.scaling import (
-    Measurement,
-    Timing,
-    modelled_seconds,
-    project,
-)
+from tdn_ray.experiments.scaling import Measurement, Timing, modelled_seconds, project
 from tdn_ray.system.machine import usable_cores
 
 
@@ -33,25 +30,43 @@ def test_scale_measures_projects_and_plots(tmp_path):
     assert (tmp_path / "scale.png").read_bytes().startswith(b"\x89PNG")
 
 
-def measurement(workers, driver_cpu, each_actor, upkeep=0, **more):
-    work = Workload(**more)
+def measurement(workers, driver_cpu=0, each_actor=0, upkeep=0):
+    """Make up a run from its processor times. All actors but one spend `upkeep` on keeping up."""
+    work = Workload()
     work.actor_cpu |= dict.fromkeys(range(workers), each_actor)
     work.task_cpu["keep_up"] = upkeep * (workers - 1)
-    timing = Timing(workers, 1, "auto", 0, 1, 0, 0, 0, "", driver_cpu + workers * each_actor)
+    timing = Timing(
+        workers=workers,
+        shards=1,
+        placement="auto",
+        start_up=0,
+        seconds=1,
+        compute=0,
+        waiting=0,
+        transfer=0,
+        answers_digest="",
+        processor_seconds=driver_cpu + workers * each_actor,
+    )
     return Measurement(timing, driver_cpu, work, round_trip=0.1)
 
 
 def test_the_model_is_held_up_by_the_longest_task_and_by_barriers():
-    run = measurement(2, 0, 6)
-    run.workload.add_barrier([4, *[1] * 8], busiest=6)
-    assert modelled_seconds(run)[[1, 2, 255]].tolist() == pytest.approx([6.1, 4.1, 4.1])
+    run = measurement(workers=2, each_actor=6)
+    run.workload.add_barrier([4, 1, 1, 1, 1, 1, 1, 1, 1], busiest=6)
+    seconds = modelled_seconds(run)
+    assert [seconds[workers - 1] for workers in (2, 3, 256)] == pytest.approx([6.1, 4.1, 4.1])
 
 
 def test_a_projection_is_shown_only_if_runs_on_more_workers_bear_it_out():
-    """Of 100 s, each replica repeats 20, which by Amdahl's law caps the speed-up at 5."""
-    alone, base = measurement(0, 100, 0), measurement(2, 0, 60, upkeep=20)
-    speed_ups, error = project(alone, base, {4: measurement(4, 0, 40), 8: measurement(8, 0, 30)})
-    assert (speed_ups[4], error) == pytest.approx((2.5, 0))
+    """Each replica repeats 20 s of the 100, which by Amdahl's law caps the speed-up at 5."""
+    alone = measurement(workers=0, driver_cpu=100)
+    base = measurement(workers=2, each_actor=60, upkeep=20)
+    as_modelled = {4: measurement(4, each_actor=40), 8: measurement(8, each_actor=30)}
+    speed_ups, error = project(alone, base, as_modelled)
+    assert error == pytest.approx(0)
+    assert speed_ups[4] == pytest.approx(2.5)
     assert speed_ups[256] == pytest.approx(1 / (0.2 + 0.8 / 256))
-    assert project(alone, base, {8: measurement(8, 0, 60)}) == ({}, pytest.approx(0.5))
-    assert project(alone, base, {}) == ({}, None)
+
+    twice_as_slow = {8: measurement(8, each_actor=60)}
+    assert project(alone, base, twice_as_slow) == ({}, pytest.approx(0.5))
+    assert project(alone, base, checks={}) == ({}, None)
