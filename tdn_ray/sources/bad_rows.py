@@ -64,10 +64,13 @@ class BadRows:
     def add(self, places: Array, bad: Array, cause: Callable[[int], str]) -> None:
         """Note the rows where `bad` is true. `cause` describes one, given its position."""
         positions = np.flatnonzero(bad)
-        if len(positions):
-            self._places.append(places[positions])
-            for position in positions[:_SHOWN].tolist():
-                self._causes.setdefault(int(places[position]), cause(position))
+        if not len(positions):
+            return
+        self._places.append(places[positions])
+        # A row with a list in a cell has several positions, all with the same place.
+        _, firsts = np.unique(places[positions], return_index=True)
+        for position in positions[firsts[:_SHOWN]].tolist():
+            self._causes.setdefault(int(places[position]), cause(position))
 
     def add_one(self, place: int, cause: str) -> None:
         self.add(np.array([place]), np.array([True]), lambda _: cause)

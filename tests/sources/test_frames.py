@@ -1,5 +1,6 @@
 """Frames and arrays with unusual types give the rows that they show, or a question."""
 
+import re
 from datetime import timedelta
 from pathlib import Path
 
@@ -77,3 +78,9 @@ def test_a_missing_value_is_no_group(absent):
         list(Tracker(by="tag").run(frame))
     with pytest.raises(InputError, match="group"):
         Tracker(by="tag").add("a", "b", 1, group=absent)
+
+
+def test_each_skipped_row_is_named_once_even_if_it_has_a_list(caplog):
+    rows = [("a", "b", 1)] * 9 + [("a", ["b", "c"], "x")] * 4
+    assert list(read_interactions(rows, skip_bad_rows=True)) == rows[:9]
+    assert re.findall(r"Skipped .*row (\d+)", caplog.text) == ["10", "11", "12", "13"]
