@@ -11,7 +11,7 @@ import pyarrow as pa
 import pytest
 from support.tables import edges, refusal
 
-from tdn_ray import InputError, Tracker
+from tdn_ray import InputError, Tracker, read_interactions
 
 ENDS = {"u": ["a", "b"], "v": ["b", "c"]}
 SPANS = [timedelta(hours=1), timedelta(days=2)]
