@@ -16,8 +16,9 @@ from inputs import SHAPES, synthetic_stream
 
 from tdn_ray.algorithms.settings import Settings
 from tdn_ray.engines.execution import Execution
-from tdn_ray.model.interactions import Interactions, TimeScale, interactions_from_lists
+from tdn_ray.model.interactions import Interactions, interactions_from_lists
 from tdn_ray.model.labels import Label
+from tdn_ray.model.times import TimeScale
 from tdn_ray.run.loop import answers_to
 from tdn_ray.session.session import Session
 from tdn_ray.system.machine import peak_megabytes

@@ -149,9 +149,9 @@ def class_of(settings: Settings) -> type[Algorithm]:
     """Return the class that runs the chosen algorithm under the chosen measure and lists."""
     traits = settings.traits
     if settings.measure.needs_details:
-        return class_named(traits.with_details)
+        return class_named(traits.class_with_details)
     if settings.node_lists.include:
-        return class_named(traits.with_included)
+        return class_named(traits.class_with_included)
     return class_named(traits.implementation)
 
 

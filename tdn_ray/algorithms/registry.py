@@ -28,8 +28,8 @@ class Traits(NamedTuple):
             measure by which it is scored.
         is_random: whether its seeds may change while the graph does not.
         is_memoryless: whether an answer depends on nothing but the live graph.
-        with_details: its class under a chance or paths in time order, if it has one.
-        with_included: its class under the paper's measure with --include, if it has one.
+        class_with_details: its class under a chance or paths in time order, if it has one.
+        class_with_included: its class under the paper's measure with --include, if it has one.
         heavier_work: advice for a run that is too light for Ray.
     """
 
@@ -43,14 +43,14 @@ class Traits(NamedTuple):
     optimises_cascades: bool = False
     is_random: bool = False
     is_memoryless: bool = False
-    with_details: str = ""
-    with_included: str = ""
+    class_with_details: str = ""
+    class_with_included: str = ""
     heavier_work: str = "keep Ray for larger graphs"
 
     @property
     def seeks_spread(self) -> bool:
         """Whether it picks its seeds by the measure. The others are only scored by it."""
-        return self.with_details != _RESCORED
+        return self.class_with_details != _RESCORED
 
 
 _RESCORED = ".measured:Rescored"
@@ -89,22 +89,22 @@ ALGORITHMS = {
         "Lazy greedy, afresh for each answer. Use it with a chance or in time order.",
         skips_ahead=True,
         is_memoryless=True,
-        with_details=".measured:MeasuredGreedy",
-        with_included=".baselines.greedy:GreedyAfterIncluded",
+        class_with_details=".measured:MeasuredGreedy",
+        class_with_included=".baselines.greedy:GreedyAfterIncluded",
     ),
     "random": Traits(
         ".baselines.random_seeds:RandomSeeds",
         "A baseline: seeds drawn at random.",
         skips_ahead=True,
         is_random=True,
-        with_details=_RESCORED,
+        class_with_details=_RESCORED,
     ),
     "imm": Traits(
         ".baselines.imm:IMM",
         "A baseline: IMM, for independent cascades.",
         skips_ahead=True,
         is_random=True,
-        with_details=_RESCORED,
+        class_with_details=_RESCORED,
         optimises_cascades=True,
     ),
     "tim": Traits(
@@ -112,7 +112,7 @@ ALGORITHMS = {
         "A baseline: TIM+, for independent cascades.",
         skips_ahead=True,
         is_random=True,
-        with_details=_RESCORED,
+        class_with_details=_RESCORED,
         optimises_cascades=True,
     ),
     "dim": Traits(
@@ -120,7 +120,7 @@ ALGORITHMS = {
         "A baseline: DIM, for independent cascades.",
         has_small_state=False,
         is_random=True,
-        with_details=_RESCORED,
+        class_with_details=_RESCORED,
         optimises_cascades=True,
     ),
 }

@@ -18,9 +18,9 @@ from tdn_ray.model.options import check_choice, check_whole, option, options_in
 from tdn_ray.system.notices import InputError, SettingsError
 
 if TYPE_CHECKING:
-    from tdn_ray.model.interactions import TimeScale
     from tdn_ray.model.lifetime_rules import LifetimeRule
     from tdn_ray.model.lifetimes import Lifetime
+    from tdn_ray.model.times import TimeScale
 
 
 LAST = "last"  # for --every
@@ -303,11 +303,11 @@ class Settings:
 
     def _check_algorithm(self) -> None:
         """Refuse the options that the algorithm, or the measure, cannot serve."""
-        if self.node_lists.include and not self.traits.with_included:
+        if self.node_lists.include and not self.traits.class_with_included:
             raise SettingsError(
                 f"{self.algorithm} cannot start from --include. Use --algorithm greedy."
             )
-        if self.measure.needs_details and not self.traits.with_details:
+        if self.measure.needs_details and not self.traits.class_with_details:
             raise SettingsError(
                 f"{self.algorithm} cannot track the measure of {self.measure.chosen_by}. "
                 "Use --algorithm greedy."

@@ -23,10 +23,10 @@ from tdn_ray.model.answers import (
     SeedRecord,
     SeedRecords,
 )
-from tdn_ray.model.interactions import EPOCH
 from tdn_ray.model.labels import other_spelling
 from tdn_ray.model.options import check_choice
 from tdn_ray.model.seed_events import SeedEvent
+from tdn_ray.model.times import EPOCH
 from tdn_ray.sources.values.units import epoch_tick
 from tdn_ray.system.notices import InputError
 

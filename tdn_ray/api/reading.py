@@ -8,10 +8,10 @@ from typing import Any
 from tdn_ray.algorithms.settings import Settings
 from tdn_ray.api.options import takes_options
 from tdn_ray.model.chances import FROM_COLUMN, ChanceRule, chance_rule
-from tdn_ray.model.interactions import python_times
 from tdn_ray.model.labels import Label
 from tdn_ray.model.node_lists import NodeLists
 from tdn_ray.model.options import group_from, options_in
+from tdn_ray.model.times import python_times
 from tdn_ray.sources.options import EventOptions, ListOptions, ReadOptions
 from tdn_ray.sources.side_files import read_node_lists
 from tdn_ray.sources.stream import InputStream, Needs

@@ -12,8 +12,9 @@ from tdn_ray.api.frames import library_like, seed_frame
 from tdn_ray.api.options import TopOptions, takes_options
 from tdn_ray.api.reading import stream_for_run
 from tdn_ray.model.answers import SeedRecord
-from tdn_ray.model.interactions import Interactions, moment_texts
+from tdn_ray.model.interactions import Interactions
 from tdn_ray.model.options import as_arguments, as_path, group_from, options_in
+from tdn_ray.model.times import moment_texts
 from tdn_ray.run.options import Limit
 from tdn_ray.sinks.options import OutputOptions
 from tdn_ray.sinks.records.overview import OverviewSink

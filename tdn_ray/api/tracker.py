@@ -26,7 +26,7 @@ from tdn_ray.run.checkpoint_format import decode, encode
 from tdn_ray.run.tracker_backend import TrackerBackend
 from tdn_ray.session.live_graph import LiveGraph
 from tdn_ray.session.session import Session
-from tdn_ray.sinks.advice import advise_on_settings
+from tdn_ray.sinks.watchers.advice import advise_on_settings
 from tdn_ray.sources.events.source import EventSource
 from tdn_ray.sources.events.values import Edges, looks_like_times, one_step
 from tdn_ray.sources.options import EventOptions

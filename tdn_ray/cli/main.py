@@ -15,7 +15,7 @@ from tdn_ray import __version__
 from tdn_ray.cli.experiments import compare, reproduce, scale
 from tdn_ray.cli.help import sections
 from tdn_ray.cli.tracking import demo, generate, inspect, report, top, track
-from tdn_ray.sinks.files import no_standard_output, tell
+from tdn_ray.sinks.files.writing import no_standard_output, tell
 from tdn_ray.sinks.text.safety import printable
 from tdn_ray.system.notices import RunError, SettingsError, TdnRayError, log
 from tdn_ray.system.signals import STOP_SIGNALS

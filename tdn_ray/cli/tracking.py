@@ -74,7 +74,7 @@ def track(input: Input, **options: Any) -> None:
 @with_flags(InspectOptions)
 def inspect(input: Input, **options: Any) -> None:
     """Show how a file would be read, and suggest how to track it."""
-    from tdn_ray.sinks.paths import paths_reading
+    from tdn_ray.sinks.files.paths import paths_reading
     from tdn_ray.sources.profile.defaults import advice_on_chance
     from tdn_ray.sources.profile.summary import summarise
     from tdn_ray.sources.stream import InputStream, Needs
@@ -192,8 +192,8 @@ def generate(
     ] = None,
 ) -> None:
     """Write a made-up stream of any length, as source,target,time."""
-    from tdn_ray.sinks.file_names import check_extension
-    from tdn_ray.sinks.files import open_for_writing
+    from tdn_ray.sinks.files.names import check_extension
+    from tdn_ray.sinks.files.writing import open_for_writing
     from tdn_ray.sources.synthetic import write_synthetic
 
     if output:

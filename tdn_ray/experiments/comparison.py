@@ -19,9 +19,9 @@ from tdn_ray.model.interactions import Interactions
 from tdn_ray.model.node_lists import NodeLists
 from tdn_ray.model.options import as_path, check_choice, group_from
 from tdn_ray.session.listed_nodes import with_lists_checked
-from tdn_ray.sinks.advice import advise_on_settings
-from tdn_ray.sinks.files import write_json
-from tdn_ray.sinks.paths import paths_reading
+from tdn_ray.sinks.files.paths import paths_reading
+from tdn_ray.sinks.files.writing import write_json
+from tdn_ray.sinks.watchers.advice import advise_on_settings
 from tdn_ray.sources.source import RowSource
 from tdn_ray.sources.stream import InputStream
 from tdn_ray.system.folders import TemporaryFolder
@@ -64,9 +64,9 @@ def _suitable(names: list[str], options: Mapping[str, Any], lists: NodeLists) ->
     """Return those of the default algorithms that can run under this measure and these lists."""
     yardstick = group_from(Settings, {**options, "algorithm": YARDSTICK, "refine": True})
     if yardstick.measure.needs_details:
-        names = [name for name in names if ALGORITHMS[name].with_details]
+        names = [name for name in names if ALGORITHMS[name].class_with_details]
     if lists.include:
-        names = [name for name in names if ALGORITHMS[name].with_included]
+        names = [name for name in names if ALGORITHMS[name].class_with_included]
     return names
 
 

@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 from tdn_ray.algorithms.registry import ALGORITHMS
 from tdn_ray.experiments.scaling import Projection, Timing
 from tdn_ray.experiments.trials import Trial
-from tdn_ray.sinks.files import writing_whole
+from tdn_ray.sinks.files.writing import writing_whole
 
 _CHARACTERS_AN_INCH = 10  # of a title
 _POINTS_IN_A_LINE = 2000  # about. With many more, it is slow to draw.

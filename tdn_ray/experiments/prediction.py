@@ -21,11 +21,11 @@ from tdn_ray.model.chances import USUAL_CHANCE
 from tdn_ray.model.constants import FOREVER
 from tdn_ray.model.interactions import NO_INTERACTIONS, Interactions, concatenate
 from tdn_ray.model.labels import Label
-from tdn_ray.model.node_lists import NodeLists, amount
+from tdn_ray.model.node_lists import NodeLists, from_units
 from tdn_ray.run.loop import answers_to
 from tdn_ray.session.listed_nodes import with_lists_checked
-from tdn_ray.sinks.files import write_json
-from tdn_ray.sinks.paths import paths_reading
+from tdn_ray.sinks.files.paths import paths_reading
+from tdn_ray.sinks.files.writing import write_json
 from tdn_ray.sources.source import RowSource
 from tdn_ray.sources.stream import InputStream
 from tdn_ray.system.notices import InputError, counted, log
@@ -172,4 +172,4 @@ def _distinct_pairs(rows: Interactions) -> list[tuple[Label, Label]]:
 
 def _total_weight(nodes: set[Label], lists: NodeLists) -> float:
     units = sum(lists.weights.get(str(node), lists.default_weight) for node in nodes)
-    return amount(units, lists.decimals)
+    return from_units(units, lists.decimals)

@@ -18,8 +18,8 @@ from tdn_ray.experiments.scaling import (
     project,
 )
 from tdn_ray.model.options import as_path
-from tdn_ray.sinks.files import write_json
-from tdn_ray.sinks.paths import paths_reading
+from tdn_ray.sinks.files.paths import paths_reading
+from tdn_ray.sinks.files.writing import write_json
 from tdn_ray.sources.stream import InputStream
 from tdn_ray.system.machine import usable_cores
 from tdn_ray.system.notices import RunError, SettingsError, log

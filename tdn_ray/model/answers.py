@@ -15,9 +15,9 @@ import numpy as np
 
 from tdn_ray.model.arrays import Array, ranges, starts_of
 from tdn_ray.model.constants import FOREVER
-from tdn_ray.model.interactions import EPOCH, python_times, timestamp_column
 from tdn_ray.model.labels import Label
-from tdn_ray.model.node_lists import amount
+from tdn_ray.model.node_lists import from_units
+from tdn_ray.model.times import EPOCH, python_times, timestamp_column
 
 # The fields of an ANSWER record that an `Answer` shows.
 _SHOWN_FIELDS = ("step", "spread", "upper_bound", "live_nodes", "live_edges", "oracle_calls")
@@ -291,9 +291,9 @@ class Answers:
             if bound == FOREVER:  # none is proven
                 bound = None
             if self.decimals:
-                spread = amount(spread, self.decimals)
+                spread = from_units(spread, self.decimals)
                 if bound is not None:
-                    bound = amount(bound, self.decimals)
+                    bound = from_units(bound, self.decimals)
             if group is None:
                 yield Answer(step, time, seeds, spread, bound, nodes, edges, calls)
             else:
@@ -397,9 +397,9 @@ class Answers:
                 dates[row],
                 rank + 1,
                 self.labels[member],
-                amount(direct, self.direct_decimals),
-                amount(reach, self.decimals),
-                amount(adds, self.decimals),
+                from_units(direct, self.direct_decimals),
+                from_units(reach, self.decimals),
+                from_units(adds, self.decimals),
                 answer.spread,
             )
             if isinstance(answer, GroupAnswer):

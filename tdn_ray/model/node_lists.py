@@ -128,7 +128,7 @@ class NodeLists:
 NO_LISTS = NodeLists()
 
 
-def amount(units: int, decimals: int) -> int | float:
+def from_units(units: int, decimals: int) -> int | float:
     """Return a weight or a spread as users see it, from its number of units."""
     return units / 10**decimals if decimals else units
 

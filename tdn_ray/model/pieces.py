@@ -75,7 +75,7 @@ class Figures(NamedTuple):
     Attributes:
         rankings: whether to rank every answer.
         drawings: whether to draw the best answers.
-        sample_of: the steps from one answer to the next, if a sample of the answers is to be
+        sample_every: the steps from one answer to the next, if a sample of the answers is to be
             ranked; otherwise 0. The sample has the first answer in each `sampling_span`.
         ranks_latest: whether to rank the last answer of each piece.
         latest: the step of that answer, once `for_piece` has set it; otherwise 0.
@@ -83,7 +83,7 @@ class Figures(NamedTuple):
 
     rankings: bool = False
     drawings: bool = False
-    sample_of: int = 0
+    sample_every: int = 0
     ranks_latest: bool = False
     latest: int = 0
 
@@ -97,9 +97,9 @@ class Figures(NamedTuple):
         """Return whether the answer at each step is ranked, or one bool that holds for all."""
         if self.rankings:
             return True
-        if not self.sample_of and not self.latest:
+        if not self.sample_every and not self.latest:
             return False
-        previous_steps = np.maximum(steps - self.sample_of, 0)
+        previous_steps = np.maximum(steps - self.sample_every, 0)
         are_first_in_span = sampling_span(steps) != sampling_span(previous_steps)
         return are_first_in_span | (steps == self.latest)
 

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from tdn_ray.run.checkpoint_format import Checkpoint, decode, encode, is_whole
 from tdn_ray.run.loop import Loop
-from tdn_ray.sinks.journal import StoredJournal
+from tdn_ray.sinks.files.journal import StoredJournal
 from tdn_ray.sources.source import Source
 from tdn_ray.system.files import keep_copy, lock, replacing
 from tdn_ray.system.folders import CHECKPOINT_FILES, LOCK_NAME, STATE_NAME, with_home

@@ -25,8 +25,8 @@ from tdn_ray.model.answers import Answers, distinct_sets
 from tdn_ray.model.arrays import Array
 from tdn_ray.model.labels import LabelColumn
 from tdn_ray.model.pieces import NO_ATTRIBUTES, blank_answers
-from tdn_ray.sinks.progress import progress_bar
 from tdn_ray.sinks.records.answer_lines import jsonl_lines
+from tdn_ray.sinks.watchers.progress import progress_bar
 from tdn_ray.system.machine import usable_cores
 from tdn_ray.system.programs import python_calling
 

@@ -22,7 +22,7 @@ from tdn_ray.sources.source import Batch, GivenBatches, Source
 from tdn_ray.system.notices import RunError
 from tdn_ray.system.signals import ExclusiveCalls
 
-_LEAST_ROWS_BETWEEN_SNAPSHOTS = 1 << 17
+LEAST_ROWS_BETWEEN_SNAPSHOTS = 1 << 17
 _HAS_ENDED = "This run has ended: the tracker has taken other input since."
 
 Result = TypeVar("Result")
@@ -98,7 +98,7 @@ class Lookahead(Source):
         self._session.listed_nodes.check_matches()
 
     def next_batch(self) -> Batch | None:
-        most_rows = max(_LEAST_ROWS_BETWEEN_SNAPSHOTS, 4 * self._session.size)
+        most_rows = max(LEAST_ROWS_BETWEEN_SNAPSHOTS, 4 * self._session.size)
         if self._can_replay and self._kept_rows > most_rows:
             self._in_turn(self._take_snapshot)
         batch = self._source.next_batch()

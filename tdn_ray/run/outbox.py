@@ -9,7 +9,7 @@ from threading import get_ident
 from typing import Any, TypeVar
 
 from tdn_ray.model.answers import Answer, GroupAnswer
-from tdn_ray.model.interactions import EPOCH
+from tdn_ray.model.times import EPOCH
 from tdn_ray.sinks.sink import Sink
 from tdn_ray.sources.events.values import as_ticks
 

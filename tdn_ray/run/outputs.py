@@ -8,19 +8,19 @@ from tdn_ray.model.options import as_path
 from tdn_ray.model.pieces import Figures
 from tdn_ray.run.checkpoint_format import Checkpoint
 from tdn_ray.session.schedule import Schedule
-from tdn_ray.sinks.advice import VolumeAdvice
-from tdn_ray.sinks.file_names import check_extension
-from tdn_ray.sinks.files import is_regular
-from tdn_ray.sinks.journal import FileState, Journal
+from tdn_ray.sinks.files.journal import FileState, Journal
+from tdn_ray.sinks.files.names import check_extension
+from tdn_ray.sinks.files.paths import RunPaths
+from tdn_ray.sinks.files.writing import is_regular
 from tdn_ray.sinks.last_step.audience_file import AudienceSink
 from tdn_ray.sinks.last_step.graph_file import GraphSink
 from tdn_ray.sinks.options import OutputOptions
-from tdn_ray.sinks.paths import RunPaths
 from tdn_ray.sinks.records.events import EventSink
 from tdn_ray.sinks.records.grouping import check_grouping_allows
 from tdn_ray.sinks.records.sink import RecordSink
 from tdn_ray.sinks.report.sink import ReportSink
 from tdn_ray.sinks.sink import Sink, Sinks
+from tdn_ray.sinks.watchers.advice import VolumeAdvice
 from tdn_ray.sources.stream import InputStream
 from tdn_ray.system.notices import SettingsError
 
@@ -164,7 +164,7 @@ class Outputs(Sinks):
         figures = Figures(
             rankings=records.needs_rankings,
             drawings=self.report is not None,
-            sample_of=records.every if self.report and records.every else 0,
+            sample_every=records.every if self.report and records.every else 0,
             ranks_latest=is_served,
         )
         every = records.every

@@ -22,13 +22,13 @@ from tdn_ray.run.servers import Servers
 from tdn_ray.run.summary import RunSummary, write_statistics
 from tdn_ray.session.session import Session, start_ray_early
 from tdn_ray.session.state import Position
-from tdn_ray.sinks.advice import AnswerAdvice, SpeedAdvice, advise_on_settings
-from tdn_ray.sinks.journal import Journal, StoredJournal
+from tdn_ray.sinks.files.journal import Journal, StoredJournal
 from tdn_ray.sinks.options import OutputOptions
-from tdn_ray.sinks.progress import Progress
 from tdn_ray.sinks.records.sink import RecordSink
 from tdn_ray.sinks.sink import Ending, Sink, Sinks
-from tdn_ray.sinks.status import StatusSink
+from tdn_ray.sinks.watchers.advice import AnswerAdvice, SpeedAdvice, advise_on_settings
+from tdn_ray.sinks.watchers.progress import Progress
+from tdn_ray.sinks.watchers.status import StatusSink
 from tdn_ray.sources.resume import source as resumable
 from tdn_ray.sources.resume.source import ResumableSource
 from tdn_ray.sources.source import Batch, InputSource

@@ -10,7 +10,7 @@ from tdn_ray.run.options import HealthOptions
 from tdn_ray.session.session import NO_ANSWERS
 from tdn_ray.sinks.records.events import EventSink
 from tdn_ray.sinks.sink import Sink
-from tdn_ray.sinks.status import Status
+from tdn_ray.sinks.watchers.status import Status
 from tdn_ray.system.notices import log
 
 

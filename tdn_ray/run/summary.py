@@ -4,7 +4,7 @@ from dataclasses import dataclass, fields
 from pathlib import Path
 
 from tdn_ray.model.answers import Answer
-from tdn_ray.sinks.files import write_json
+from tdn_ray.sinks.files.writing import write_json
 
 
 @dataclass(frozen=True, kw_only=True)

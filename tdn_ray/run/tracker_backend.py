@@ -22,8 +22,8 @@ from tdn_ray.session.backlog import check_lifetimes
 from tdn_ray.session.schedule import Schedule
 from tdn_ray.session.session import CANNOT_GO_ON, Session
 from tdn_ray.session.state import SessionState
-from tdn_ray.sinks.progress import Progress
 from tdn_ray.sinks.sink import Sink
+from tdn_ray.sinks.watchers.progress import Progress
 from tdn_ray.sources.events.source import EventSource, GivenEvent
 from tdn_ray.sources.resume import source as resumable
 from tdn_ray.sources.source import END, Batch, GivenBatches, InputSource
@@ -241,7 +241,7 @@ class TrackerBackend:
     def _take_last_rows(self, checkpoint: Checkpoint, path: Path) -> None:
         """Track the rows that a saved run held back in case its input grew, as it cannot here."""
         session = self.session
-        held_back, interactions_read = resumable.without_its_input(checkpoint.source)
+        held_back, interactions_read = resumable.last_rows_and_count(checkpoint.source)
         if held_back:
             parts = (checkpoint.session.waiting, held_back)
             batches = deque(Batch(rows, rows_to_come=0) for rows in parts)

@@ -7,7 +7,7 @@ import numpy as np
 
 from tdn_ray.model.answers import Answer, Answers, Drawing
 from tdn_ray.model.arrays import Array
-from tdn_ray.model.node_lists import amount
+from tdn_ray.model.node_lists import from_units
 from tdn_ray.session.live_graph import LiveGraph
 
 DRAWN_SEEDS = 8
@@ -58,7 +58,7 @@ def draw(answer: Answer, graph: LiveGraph) -> Drawing:
     pairs = combinations(range(len(drawn_ids)), 2)
     for (one, other), shared in zip(pairs, graph.measure.overlaps(drawn_ids), strict=True):
         if shared > 0:
-            overlaps.append((one, other, amount(shared, graph.decimals)))
+            overlaps.append((one, other, from_units(shared, graph.decimals)))
 
     edges = graph.measure.edges()
     seeds_of_node = _sample([_newest_targets(edges, seed) for seed in drawn_ids])

@@ -20,10 +20,10 @@ from tdn_ray.model.answers import Answer, Answers, GroupAnswer, Groups, Rankings
 from tdn_ray.model.arrays import Array, ranges, starts_of
 from tdn_ray.model.group_names import Memberships, memberships_in
 from tdn_ray.model.groups import NO_LABELS, GroupOutcome, GroupPiece, LabelledEdges
-from tdn_ray.model.interactions import python_times
 from tdn_ray.model.labels import LabelColumn
-from tdn_ray.model.node_lists import amount
+from tdn_ray.model.node_lists import from_units
 from tdn_ray.model.pieces import Figures, blank_answers
+from tdn_ray.model.times import python_times
 from tdn_ray.session.labelled_engine import LabelledEngine, PendingPiece, SeedSets
 from tdn_ray.session.live_graph import LiveGraph
 from tdn_ray.session.state import Position, SessionState
@@ -146,7 +146,7 @@ class Grouping(LabelledEngine[GroupPiece, GroupOutcome, GroupsSnapshot, GroupQue
         time = None
         if position.time is not None:
             [time] = python_times(np.array([position.time]), position.has_dates)
-        nothing = amount(0, self._settings.measure.decimals)
+        nothing = from_units(0, self._settings.measure.decimals)
         return GroupAnswer(
             step=position.step,
             time=time,

@@ -13,10 +13,10 @@ from tdn_ray.measures.measure import Measure
 from tdn_ray.model.answers import Answer, Audience, Explanation, RankedSeed, Ranking, ReachedNode
 from tdn_ray.model.arrays import Array
 from tdn_ray.model.constants import FOREVER
-from tdn_ray.model.interactions import EPOCH
 from tdn_ray.model.labels import Label, other_spelling
-from tdn_ray.model.node_lists import amount
+from tdn_ray.model.node_lists import from_units
 from tdn_ray.model.pieces import times_in
+from tdn_ray.model.times import EPOCH
 
 if TYPE_CHECKING:
     import networkx
@@ -47,7 +47,7 @@ class LiveGraph:
         self._has_dates = has_dates
 
     def spread(self, seeds: list[Label]) -> int | float:
-        return amount(self.measure.spread(self.labels.find(seeds)), self.decimals)
+        return from_units(self.measure.spread(self.labels.find(seeds)), self.decimals)
 
     def reached(self, seeds: list[Label]) -> set[Label]:
         return set(self.labels.decode(self.measure.reached(self.labels.find(seeds))))
@@ -59,9 +59,9 @@ class LiveGraph:
         return Ranking(
             RankedSeed(
                 label=seeds[place],
-                reach=amount(reach, self.decimals),
-                adds=amount(adds, self.decimals),
-                direct=amount(direct, direct_decimals),
+                reach=from_units(reach, self.decimals),
+                adds=from_units(adds, self.decimals),
+                direct=from_units(direct, direct_decimals),
             )
             for place, direct, reach, adds in figures
         )
@@ -73,7 +73,7 @@ class LiveGraph:
         units = self.measure.tight_bound(self._settings.k)
         if units == FOREVER:
             return answer
-        bound = amount(units, self.decimals)
+        bound = from_units(units, self.decimals)
         if answer.upper_bound is not None:
             bound = min(bound, answer.upper_bound)
         return replace(answer, upper_bound=bound)
@@ -99,7 +99,8 @@ class LiveGraph:
             gains = self.measure.gains(self.labels.find(seeds), self.labels.find(others))
             gain_of = dict(zip(others, gains.tolist(), strict=True))
         return [
-            replace(node, adds=amount(gain_of.get(node.label, 0), self.decimals)) for node in best
+            replace(node, adds=from_units(gain_of.get(node.label, 0), self.decimals))
+            for node in best
         ]
 
     def tied_for_lead(self, most: int) -> int:
@@ -161,7 +162,7 @@ class LiveGraph:
             is_seed=label in seeds,
             direct=figures.direct,
             reach=figures.reach,
-            adds=amount(gain, self.decimals),
+            adds=from_units(gain, self.decimals),
             paths=paths,
             chances=chances,
             times=times,

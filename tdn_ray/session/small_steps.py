@@ -14,9 +14,9 @@ from tdn_ray.algorithms.algorithm import Replayable, begin_piece
 from tdn_ray.kernels.label_table import LabelTable
 from tdn_ray.model.answers import Answer
 from tdn_ray.model.constants import FOREVER
-from tdn_ray.model.interactions import EPOCH
 from tdn_ray.model.labels import Label, key_of
 from tdn_ray.model.pieces import ARRIVAL, Piece
+from tdn_ray.model.times import EPOCH
 from tdn_ray.session.state import Position
 from tdn_ray.sources.events.order import Event
 from tdn_ray.sources.events.source import FEW_EVENTS

@@ -13,8 +13,9 @@ from tdn_ray.engines.snapshots import BEGINNING, Snapshot
 from tdn_ray.model.arrays import Array
 from tdn_ray.model.constants import FOREVER
 from tdn_ray.model.groups import NO_LABELS
-from tdn_ray.model.interactions import NO_INTERACTIONS, Interactions, TimeScale
+from tdn_ray.model.interactions import NO_INTERACTIONS, Interactions
 from tdn_ray.model.labels import Label, LabelColumn
+from tdn_ray.model.times import TimeScale
 
 _fraction = cache(Fraction)  # parsing one takes longer than a small step
 

@@ -142,7 +142,7 @@ class Input:
             return False
         read = position.file.read
         with suppress(OSError), self.path.open("rb") as file:
-            return read.length > 0 and read.begins(file.fileno())
+            return read.length > 0 and read.is_start_of(file.fileno())
         return False
 
     def open(self, bad_rows: BadRows, exits: ExitStack, start: TextPosition | None = None) -> Table:

@@ -10,7 +10,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from tdn_ray.algorithms.settings import Settings
-from tdn_ray.model.interactions import NO_INTERACTIONS, NO_TIME_COLUMN, Interactions
+from tdn_ray.model.interactions import NO_INTERACTIONS, Interactions
+from tdn_ray.model.times import NO_TIME_COLUMN
 from tdn_ray.sources.input import Input
 from tdn_ray.sources.options import ReadOptions
 from tdn_ray.sources.queried_input import QueriedInput

@@ -46,7 +46,7 @@ class Prefix(NamedTuple):
         tail = (self.tail + buffer[-TAIL_BYTES:])[-TAIL_BYTES:]
         return Prefix(length, head, tail, stride, tuple(checksums))
 
-    def ends_alike(self, descriptor: int, base: int = 0) -> bool:
+    def has_same_ends(self, descriptor: int, base: int = 0) -> bool:
         """Return whether an open file has this prefix's head and its tail, in their places.
 
         The tail alone is too little, since a long run of one byte could end another file too.
@@ -57,9 +57,9 @@ class Prefix(NamedTuple):
         tail_start = base + self.length - len(self.tail)
         return os.pread(descriptor, len(self.tail), tail_start) == self.tail
 
-    def begins(self, descriptor: int, base: int = 0) -> bool:
+    def is_start_of(self, descriptor: int, base: int = 0) -> bool:
         """Return whether an open file begins with this prefix, by its ends and all its samples."""
-        if not self.ends_alike(descriptor, base):
+        if not self.has_same_ends(descriptor, base):
             return False
         checksums = []
         for page_start in range(0, self.length, self.stride):

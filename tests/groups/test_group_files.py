@@ -12,7 +12,7 @@ from support.pages import data_in
 
 from tdn_ray import InputError, RunError, SettingsError, Tracker, report, track
 from tdn_ray.engines import capacity
-from tdn_ray.sinks import advice
+from tdn_ray.sinks.watchers import advice
 
 FLAGS = ("--by", "tags", "--split-groups", "|", "--step", 1, "--lifetime", "column", "-k", 2)
 OPTIONS = READING | {"lifetime": "column", "k": 2, "algorithm": "greedy"}

@@ -92,7 +92,7 @@ def test_a_full_disk_leaves_the_last_checkpoint_whole(path, monkeypatch):
 
 @pytest.mark.parametrize("algorithm", ["hist", "anchored"])
 def test_inside_a_run_the_tracker_stands_at_the_answer_in_hand(algorithm, tmp_path, monkeypatch):
-    monkeypatch.setattr(lookahead, "_LEAST_ROWS_BETWEEN_SNAPSHOTS", 0)
+    monkeypatch.setattr(lookahead, "LEAST_ROWS_BETWEEN_SNAPSHOTS", 0)
     stream = random_stream(5, steps=900, nodes=20, longest=30)
     with Tracker(k=3, **settings_for(algorithm, stream)[0]) as tracker:
         for answer in tracker.run(as_input(stream, size=150), every=7):

@@ -9,7 +9,8 @@ from support.streams import as_input, in_one_run
 from tdn_ray import Tracker
 from tdn_ray.algorithms.settings import Settings
 from tdn_ray.engines.execution import Execution
-from tdn_ray.model.interactions import TimeScale, interactions_from_lists
+from tdn_ray.model.interactions import interactions_from_lists
+from tdn_ray.model.times import TimeScale
 from tdn_ray.run.loop import Loop
 from tdn_ray.session.schedule import Schedule
 from tdn_ray.session.session import Session

@@ -4,7 +4,7 @@ import pytest
 from support.command import tdn_ray as command
 
 import tdn_ray
-from tdn_ray.sinks import advice
+from tdn_ray.sinks.watchers import advice
 
 RING = [(f"r{i}", f"r{(i + 1) % 30}") for i in range(30)]
 STAR = [("hub", f"s{i}") for i in range(100)]

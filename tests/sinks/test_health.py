@@ -17,8 +17,8 @@ from support.live import Client, append
 from support.logs import START, clean_text, events
 
 import tdn_ray as library
-from tdn_ray.sinks import status
 from tdn_ray.sinks.server.http import MOST_CONNECTIONS
+from tdn_ray.sinks.watchers import status
 
 
 def scrape(url):

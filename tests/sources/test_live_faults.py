@@ -28,7 +28,7 @@ class Feed(io.RawIOBase):
 def live(request, monkeypatch):
     """A function that reads bytes as a live input, a few at a time or all at once."""
     bytes_at_a_time = request.param
-    monkeypatch.setattr(opening, "_MOST_SAMPLE_CHARACTERS", bytes_at_a_time)
+    monkeypatch.setattr(opening, "MOST_SAMPLE_CHARACTERS", bytes_at_a_time)
 
     def read(data, **options):
         size = max(bytes_at_a_time, len(data) // 300)  # a long input would take too many reads

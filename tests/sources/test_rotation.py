@@ -155,12 +155,12 @@ def test_a_prefix_does_not_depend_on_the_buffers(length):
         prefix = prefix.after(data[start:end])
     assert prefix == Prefix().after(data)
     with Path("log").open("r+b", buffering=0) as file:
-        assert prefix.begins(file.fileno())
+        assert prefix.is_start_of(file.fileno())
         file.seek(length // 2)
         damage = bytes(length // 100)
         file.write(damage)
         is_intact = not damage
-        assert prefix.begins(file.fileno()) == is_intact
+        assert prefix.is_start_of(file.fileno()) == is_intact
 
 
 def test_a_log_that_was_emptied_and_has_the_same_bytes_at_our_place():

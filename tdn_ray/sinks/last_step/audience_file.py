@@ -8,8 +8,8 @@ import pyarrow as pa
 
 from tdn_ray.algorithms.settings import Settings
 from tdn_ray.model.answers import ReachedNode
-from tdn_ray.sinks.file_names import check_extension
-from tdn_ray.sinks.files import writing_whole
+from tdn_ray.sinks.files.names import check_extension
+from tdn_ray.sinks.files.writing import writing_whole
 from tdn_ray.sinks.records.formats import format_named_by
 from tdn_ray.sinks.records.grouping import with_any_group
 from tdn_ray.sinks.sink import Ending, Sink

@@ -5,9 +5,9 @@ import re
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from tdn_ray.model.interactions import time_text
 from tdn_ray.model.labels import Label
-from tdn_ray.sinks.files import writing_whole
+from tdn_ray.model.times import time_text
+from tdn_ray.sinks.files.writing import writing_whole
 from tdn_ray.sinks.sink import Ending, Sink
 from tdn_ray.sinks.text.safety import spelled_out
 from tdn_ray.system.notices import SettingsError

@@ -10,7 +10,7 @@ from tdn_ray.model import byte_strings
 from tdn_ray.model.answers import Answers
 from tdn_ray.model.arrays import Array
 from tdn_ray.model.byte_strings import ByteStrings
-from tdn_ray.model.interactions import time_column
+from tdn_ray.model.times import time_column
 from tdn_ray.sinks.text.safety import (
     csv_cell,
     json_string,

@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 from tdn_ray.algorithms.settings import Settings
 from tdn_ray.model.options import check_choice
-from tdn_ray.sinks.file_names import check_extension
-from tdn_ray.sinks.files import is_terminal
+from tdn_ray.sinks.files.names import check_extension
+from tdn_ray.sinks.files.writing import is_terminal
 from tdn_ray.sinks.records import table_rows
 from tdn_ray.sinks.records.answer_lines import ANSWER_FIELDS, csv_lines, jsonl_lines, tsv_lines
 from tdn_ray.sinks.records.grouping import with_any_group

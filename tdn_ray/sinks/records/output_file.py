@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import Any, BinaryIO, NamedTuple, TypeAlias, cast
 
 from tdn_ray.model.answers import Answers
-from tdn_ray.sinks.files import is_regular, open_for_writing
+from tdn_ray.sinks.files.writing import is_regular, open_for_writing
 from tdn_ray.system.files import is_at, lock, sync_folder, writing_to
 from tdn_ray.system.notices import RunError, SettingsError, log
 from tdn_ray.system.prefix import Prefix
@@ -197,7 +197,7 @@ def _verified_prefix(path: Path, mark: Mark, option: str) -> Prefix:
     with suppress(OSError), path.open("rb") as file:
         if "checksums" in mark:
             written = Prefix.decoded({name: mark[name] for name in Prefix._fields})
-            if written.begins(file.fileno()):
+            if written.is_start_of(file.fileno()):
                 return written
         else:  # checkpoints before version 3 know a file by its end alone
             written = _read_prefix(file, mark["length"])

@@ -4,8 +4,8 @@ from typing import Self
 
 from tdn_ray.algorithms.settings import Settings
 from tdn_ray.model.answers import Answers, SeedRecord
+from tdn_ray.sinks.files.paths import RunPaths
 from tdn_ray.sinks.options import OutputOptions
-from tdn_ray.sinks.paths import RunPaths
 from tdn_ray.sinks.records.output_file import Mark, RecordFile
 from tdn_ray.sinks.records.sink import RecordSink
 from tdn_ray.sinks.sink import Ending

@@ -12,7 +12,7 @@ import pyarrow.compute as pc
 from tdn_ray.model import byte_strings
 from tdn_ray.model.answers import Answers
 from tdn_ray.model.arrays import Array
-from tdn_ray.model.interactions import date_column, time_column
+from tdn_ray.model.times import date_column, time_column
 from tdn_ray.sinks.text.safety import csv_cell, json_string, tsv_cell, without_controls
 
 SEED_FIELDS = ("step", "time", "date", "rank", "seed", "direct", "reach", "adds", "spread")

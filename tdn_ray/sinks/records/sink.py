@@ -9,9 +9,9 @@ from tdn_ray.model.answers import Answers
 from tdn_ray.model.durations import amount_as_text, parse_amount
 from tdn_ray.model.labels import Label
 from tdn_ray.model.options import as_path, changed_options
-from tdn_ray.sinks.files import is_regular, is_terminal, standard_output, tell
+from tdn_ray.sinks.files.paths import RunPaths
+from tdn_ray.sinks.files.writing import is_regular, is_terminal, standard_output, tell
 from tdn_ray.sinks.options import OutputOptions
-from tdn_ray.sinks.paths import RunPaths
 from tdn_ray.sinks.records.changes import SeedChanges
 from tdn_ray.sinks.records.formats import RecordFormat, choose_format, format_named_by
 from tdn_ray.sinks.records.grouping import conclusion_for

@@ -7,10 +7,10 @@ from pathlib import Path
 
 from tdn_ray.algorithms.settings import Settings
 from tdn_ray.model.answers import Drawing
-from tdn_ray.sinks.file_names import check_extension
-from tdn_ray.sinks.files import has_content, writing_whole
+from tdn_ray.sinks.files.names import check_extension
+from tdn_ray.sinks.files.paths import RunPaths
+from tdn_ray.sinks.files.writing import has_content, writing_whole
 from tdn_ray.sinks.pages.templates import about_run, filled_page, script_safe_json
-from tdn_ray.sinks.paths import RunPaths
 from tdn_ray.sinks.report.groups import RunSeries
 from tdn_ray.sinks.report.page_data import PageData
 from tdn_ray.sinks.report.run_files import read_run

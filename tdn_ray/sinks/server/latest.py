@@ -8,8 +8,8 @@ import numpy as np
 
 from tdn_ray.model.answers import Answers, Groups, Rankings
 from tdn_ray.model.arrays import Array, starts_of
-from tdn_ray.model.interactions import timestamp_column
 from tdn_ray.model.pieces import ANSWER, RANKED, pack_records, unpack_records
+from tdn_ray.model.times import timestamp_column
 from tdn_ray.session.session import NO_ANSWERS
 from tdn_ray.sinks.records.events import EventSink
 from tdn_ray.sinks.sink import Sink

@@ -7,7 +7,7 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metri
 from prometheus_client.registry import Collector
 
 from tdn_ray.sinks.server.http import Response
-from tdn_ray.sinks.status import Status
+from tdn_ray.sinks.watchers.status import Status
 
 _TEXT_FORMAT = "text/plain; version=0.0.4; charset=utf-8"
 # Prometheus takes a counter that falls to have started again from 0, and so counts all of its new

@@ -2,8 +2,8 @@
 
 from tdn_ray.algorithms.settings import Settings
 from tdn_ray.model.answers import Explanation
-from tdn_ray.model.interactions import time_text
 from tdn_ray.model.labels import Label
+from tdn_ray.model.times import time_text
 from tdn_ray.sinks.text.safety import printable
 from tdn_ray.sinks.text.wording import as_text, figure
 from tdn_ray.system.notices import counted

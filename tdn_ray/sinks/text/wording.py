@@ -4,7 +4,7 @@ from decimal import ROUND_CEILING, ROUND_HALF_EVEN, Decimal
 
 from tdn_ray.algorithms.settings import Settings
 from tdn_ray.model.answers import Answer, Answers
-from tdn_ray.model.interactions import TimeScale, moment_texts
+from tdn_ray.model.times import TimeScale, moment_texts
 
 _DIGITS_OF_A_MEAN = 4
 

@@ -8,7 +8,7 @@ import pyarrow as pa
 from tdn_ray.sources.detect.sample import Sample
 from tdn_ray.sources.options import ReadOptions
 from tdn_ray.sources.spec import Columns
-from tdn_ray.sources.values.cells import plain
+from tdn_ray.sources.values.cells import without_dictionary
 from tdn_ray.sources.values.labels import DOUBTFUL_NAMES, LabelRule, plain_number
 from tdn_ray.sources.values.lists import Lists, are_coordinates
 
@@ -58,7 +58,7 @@ def _mixes_integers_and_digits(sample: Sample, ends: list[int]) -> bool:
     has_integers = False
     has_digits = False
     for end in ends:
-        cells = plain(sample.table.first_cells(end))
+        cells = without_dictionary(sample.table.first_cells(end))
         if isinstance(cells, pa.Array) and not pa.types.is_string(cells.type):
             has_integers |= pa.types.is_integer(cells.type) or pa.types.is_floating(cells.type)
             continue

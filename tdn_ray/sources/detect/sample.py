@@ -9,7 +9,7 @@ from tdn_ray.sources.options import ReadOptions
 from tdn_ray.sources.parse.where import RowFilter
 from tdn_ray.sources.table import SAMPLE_ROWS, Chunk, Table
 from tdn_ray.sources.values import column_names
-from tdn_ray.sources.values.cells import objects
+from tdn_ray.sources.values.cells import object_column
 from tdn_ray.sources.values.lists import Lists, with_lists_read
 from tdn_ray.sources.values.shapes import as_number, is_number, mostly
 
@@ -39,7 +39,7 @@ class Sample:
             return
         cells = {}
         for column in tested:
-            texts = objects(row[column] for row in self.rows)
+            texts = object_column(row[column] for row in self.rows)
             cells[column] = with_lists_read(texts, Lists.in_sample(self.values(column)))
         chunk = Chunk(cells, places=np.arange(len(self.rows)))
         row_filter = RowFilter(options, BadRows("", skip=True))

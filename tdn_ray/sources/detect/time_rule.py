@@ -13,7 +13,7 @@ from tdn_ray.sources.options import SPREADSHEET_DAYS, ReadOptions
 from tdn_ray.sources.parse.times import holds_timestamps
 from tdn_ray.sources.spec import TimeKind, TimeRule
 from tdn_ray.sources.values import column_names, dates
-from tdn_ray.sources.values.cells import plain
+from tdn_ray.sources.values.cells import without_dictionary
 from tdn_ray.sources.values.shapes import as_number, is_clock, is_number, mostly
 from tdn_ray.sources.values.timesets import times_in_set
 from tdn_ray.sources.values.zones import zone_named
@@ -118,7 +118,7 @@ def _format_that_fits(example: str, order: str) -> str | None:
 
 def _are_local(sample: Sample, time: tuple[int, ...]) -> bool:
     """Return whether the dates have a time of day, and no zone in their text or in their type."""
-    cells = plain(sample.table.first_cells(time[0]))
+    cells = without_dictionary(sample.table.first_cells(time[0]))
     if isinstance(cells, pa.Array) and getattr(cells.type, "tz", None):
         return False
     texts = time_texts(sample, time, is_set=False)
@@ -129,7 +129,7 @@ def _kind_by_type(sample: Sample, columns: tuple[int, ...]) -> TimeKind | None:
     """Return the kind of a single column whose cells have a type for dates or for durations."""
     if len(columns) > 1:
         return None
-    cells = plain(sample.table.first_cells(columns[0]))
+    cells = without_dictionary(sample.table.first_cells(columns[0]))
     if holds_timestamps(cells):
         return TimeKind.DATES
     if isinstance(cells, pa.Array):

@@ -17,8 +17,8 @@ from typing import Any, Final, TypeAlias
 import numpy as np
 
 from tdn_ray.algorithms.settings import Settings
-from tdn_ray.model.interactions import TimeScale
 from tdn_ray.model.labels import Label
+from tdn_ray.model.times import TimeScale
 from tdn_ray.sources.bad_rows import BadRows
 from tdn_ray.sources.events.values import scale_of
 from tdn_ray.sources.options import EventOptions

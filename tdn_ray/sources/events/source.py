@@ -18,14 +18,9 @@ from tdn_ray.algorithms.settings import Settings
 from tdn_ray.model.chances import as_chance
 from tdn_ray.model.constants import FOREVER
 from tdn_ray.model.group_names import as_groups, not_grouped
-from tdn_ray.model.interactions import (
-    Interactions,
-    TimeScale,
-    decode_scale,
-    encode_scale,
-    interactions_from_lists,
-)
+from tdn_ray.model.interactions import Interactions, interactions_from_lists
 from tdn_ray.model.lifetimes import as_lifetime
+from tdn_ray.model.times import TimeScale, decode_scale, encode_scale
 from tdn_ray.sources.events.order import Event, EventOrder, EventParts
 from tdn_ray.sources.events.values import as_ticks, scale_of, start_of_next_unit
 from tdn_ray.sources.options import EventOptions

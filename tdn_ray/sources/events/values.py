@@ -15,17 +15,14 @@ from tdn_ray.model.chances import ChanceRule, as_chance
 from tdn_ray.model.constants import FOREVER
 from tdn_ray.model.group_names import as_group
 from tdn_ray.model.interactions import (
-    DATES,
-    EPOCH,
-    LEAST_EPOCH_SECONDS,
     NO_INTERACTIONS,
     Interactions,
-    TimeScale,
     concatenate,
     interactions_from_lists,
 )
 from tdn_ray.model.labels import LabelColumn
 from tdn_ray.model.lifetimes import as_lifetime
+from tdn_ray.model.times import DATES, EPOCH, LEAST_EPOCH_SECONDS, TimeScale
 from tdn_ray.sources.bad_rows import quoted
 from tdn_ray.sources.detect.evidence.time_unit import TimeUnit
 from tdn_ray.sources.spec import TimeFindings
@@ -72,8 +69,8 @@ def _rows_of_edges(
                 f"{edge!r} is not an edge. Give a list of (source, target) or "
                 "(source, target, lifetime) tuples."
             )
-        source = rule.end_of_event(edge[0])
-        target = rule.end_of_event(edge[1])
+        source = rule.label_of_end(edge[0])
+        target = rule.label_of_end(edge[1])
         lifetime = as_lifetime(edge[2]) if len(edge) > 2 else 0
         if source is None or target is None or source == target:
             continue

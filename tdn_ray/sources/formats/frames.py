@@ -17,7 +17,7 @@ from tdn_ray.model.arrays import Array
 from tdn_ray.model.interactions import rows_within
 from tdn_ray.sources.table import CHUNK_ROWS, SAMPLE_ROWS, Cells, Chunk, Table
 from tdn_ray.sources.transport.archives import ByteSource
-from tdn_ray.sources.values.cells import is_absent, objects, plain
+from tdn_ray.sources.values.cells import is_absent, object_column, without_dictionary
 from tdn_ray.system.notices import InputError
 
 # pandas stores a period as a count since 1970. These are numpy's units for its frequencies.
@@ -42,7 +42,7 @@ class TypedColumns(Table):
         self.sample = [list(row) for row in zip(*texts, strict=True)]
 
     def first_cells(self, column: int) -> Cells:
-        return self._first_cells[column] if self._first_cells else objects([])
+        return self._first_cells[column] if self._first_cells else object_column([])
 
     def describe(self) -> str:
         return self._description
@@ -187,7 +187,7 @@ def _sample_text(cells: Cells) -> list[str]:
     Python has no values for some of Arrow's, such as a date in the year 3,000,000.
     """
     with suppress(pa.ArrowException):
-        cells = plain(cells)
+        cells = without_dictionary(cells)
     if isinstance(cells, pa.Array):
         if pa.types.is_timestamp(cells.type):
             cells = cells.cast(pa.timestamp("us"), safe=False)  # Python has no finer times
@@ -203,7 +203,7 @@ def _sample_text(cells: Cells) -> list[str]:
 def _with_periods_as_times(cells: pa.Array, field: pa.Field) -> pa.Array:
     """Return pandas's periods as the times at which they start. Other cells stay as they are."""
     if pa.types.is_dictionary(cells.type) and hasattr(cells.dictionary.type, "extension_name"):
-        cells = plain(cells)
+        cells = without_dictionary(cells)
     # Arrow knows the type only once pandas has used it. Until then it is in the metadata.
     metadata = field.metadata or {}
     if getattr(cells.type, "extension_name", None) == "pandas.period":
@@ -219,7 +219,7 @@ def _starts_of_periods(counts: pa.Array, frequency: str) -> pa.Array:
     if frequency not in _PERIOD_UNITS:  # as words, so that it is refused as a time
         return pa.array([f"period {count} of {frequency}" for count in counts.tolist()])
     not_a_time = np.iinfo(np.int64).min  # as numpy has it
-    numbers = pa.array(plain(counts)).fill_null(not_a_time).to_numpy()
+    numbers = pa.array(without_dictionary(counts)).fill_null(not_a_time).to_numpy()
     starts = numbers.view(f"datetime64[{_PERIOD_UNITS[frequency]}]")
     return pa.array(starts.astype("datetime64[us]"))
 
@@ -239,7 +239,7 @@ def _as_cells(column: Any) -> Cells:
     if isinstance(column, pa.Array):
         return column
     if not hasattr(column, "dtype"):
-        return objects(column)
+        return object_column(column)
     if column.dtype == object:
         return np.asarray(column)  # Arrow would refuse labels that are now text and now numbers
     try:

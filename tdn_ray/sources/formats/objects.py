@@ -15,7 +15,7 @@ from tdn_ray.sources.options import ReadOptions
 from tdn_ray.sources.table import CHUNK_ROWS, SAMPLE_ROWS, Cells, Chunk, Table
 from tdn_ray.sources.transport.archives import ByteSource
 from tdn_ray.sources.transport.decoding import Lines
-from tdn_ray.sources.values.cells import is_absent, objects
+from tdn_ray.sources.values.cells import is_absent, object_column
 from tdn_ray.sources.values.shapes import mostly
 from tdn_ray.system.notices import InputError
 
@@ -60,7 +60,7 @@ class ObjectRows(Table):
         ]
 
     def first_cells(self, column: int) -> Cells:
-        return objects(row[column] for row in self._first_rows)
+        return object_column(row[column] for row in self._first_rows)
 
     def describe(self) -> str:
         return self._description
@@ -79,7 +79,7 @@ class ObjectRows(Table):
             else:
                 cause = f"{quoted(row)} is not a row of {self.width} fields. Mend it."
                 self._bad_rows.add_one(place, cause)
-        cells = {column: objects(row[column] for row in rows) for column in columns}
+        cells = {column: object_column(row[column] for row in rows) for column in columns}
         return Chunk(cells, np.array(places, np.int64))
 
     def _fields(self, row: Any) -> list[object] | None:

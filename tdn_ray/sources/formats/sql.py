@@ -15,7 +15,7 @@ import pyarrow.compute as pc
 from tdn_ray.sources.bad_rows import SKIPPING_ADVICE, BadRows
 from tdn_ray.sources.table import CHUNK_ROWS, Cells, Table
 from tdn_ray.sources.transport.archives import MOST_DOCUMENT_BYTES
-from tdn_ray.sources.values.cells import as_text, is_absent, plain
+from tdn_ray.sources.values.cells import as_text, is_absent, without_dictionary
 from tdn_ray.system.folders import TemporaryFolder, with_home
 from tdn_ray.system.notices import InputError, RunError, SettingsError
 
@@ -231,7 +231,7 @@ def _distinct_names(table: Table) -> list[str]:
 def _as_arrow(cells: Cells, has_types: bool) -> pa.Array:
     """Return cells as an Arrow array, with null for no value. Mixed types become text."""
     if isinstance(cells, pa.Array):
-        return plain(cells) if has_types else _null_if_empty(cells)
+        return without_dictionary(cells) if has_types else _null_if_empty(cells)
     with suppress(pa.ArrowException, OverflowError):
         return pa.array([None if is_absent(cell) else cell for cell in cells])
     return _null_if_empty(as_text(cells))

@@ -18,9 +18,9 @@ from tdn_ray.sources.values.cells import (
     bytes_of,
     is_absent,
     is_text,
-    objects,
-    plain,
+    object_column,
     rounded_floats,
+    without_dictionary,
 )
 from tdn_ray.sources.values.labels import (
     LONGEST_LABEL,
@@ -61,7 +61,7 @@ class LabelParser:
 
     def parse(self, cells: Cells, places: Array) -> Labels:
         """Return the cells' labels. `places` has each row's place in the input, for messages."""
-        cells = plain(cells)
+        cells = without_dictionary(cells)
         if isinstance(cells, pa.Array) and pa.types.is_integer(cells.type):
             return self._parse_integers(cells)
         if is_text(cells):
@@ -106,7 +106,7 @@ class LabelParser:
 
     def _parse_one_by_one(self, values: list[object], places: Array) -> Labels:
         """Parse values of mixed or unusual types. Integers stay integers, if the rule allows."""
-        labels = objects(map(_writable_label_in, values))
+        labels = object_column(map(_writable_label_in, values))
         are_labels = np.not_equal(labels, np.array(None))
         are_absent = np.fromiter(map(is_absent, values), bool, len(values))
         self._bad_rows.add(
@@ -121,7 +121,7 @@ class LabelParser:
         are_integers = np.fromiter((isinstance(label, int) for label in labels), bool, len(labels))
         if self._rule.is_all_text or not are_integers.any():
             return Labels(texts.cells, are_empty)
-        mixed = np.where(are_integers, labels, objects(texts.cells.tolist()))
+        mixed = np.where(are_integers, labels, object_column(texts.cells.tolist()))
         return Labels(mixed, are_empty)
 
 

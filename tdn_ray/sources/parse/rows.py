@@ -10,15 +10,15 @@ import pyarrow.compute as pc
 from tdn_ray.model.arrays import Array
 from tdn_ray.sources.bad_rows import BadRows
 from tdn_ray.sources.options import ReadOptions
-from tdn_ray.sources.parse.kinds import parse_groups
-from tdn_ray.sources.parse.labels import LabelParser
-from tdn_ray.sources.parse.numbers import parse_chances, parse_counts, parse_lifetimes
-from tdn_ray.sources.parse.several import (
+from tdn_ray.sources.parse.expansion import (
     undirected_rows,
     with_both_directions,
     with_ends_apart,
     with_times_apart,
 )
+from tdn_ray.sources.parse.kinds import parse_groups
+from tdn_ray.sources.parse.labels import LabelParser
+from tdn_ray.sources.parse.numbers import parse_chances, parse_counts, parse_lifetimes
 from tdn_ray.sources.parse.times import TimeParser, time_cells
 from tdn_ray.sources.spec import ReadSpec
 from tdn_ray.sources.table import Cells, Chunk

@@ -20,9 +20,9 @@ from tdn_ray.sources.values.cells import (
     as_text,
     matching,
     parse_numbers,
-    plain,
     rounded_floats,
     text_at,
+    without_dictionary,
 )
 from tdn_ray.sources.values.zones import zone_named
 
@@ -34,7 +34,7 @@ _NARROW_FLOAT = (
 
 def time_cells(chunk: Chunk, columns: tuple[int, ...]) -> Cells:
     """Return each row's time as one cell, even if several columns have parts of it."""
-    parts = [plain(chunk.cells[column]) for column in columns]
+    parts = [without_dictionary(chunk.cells[column]) for column in columns]
     if len(parts) == 1:
         return parts[0]
     return pc.binary_join_element_wise(*map(as_text, parts), " ")

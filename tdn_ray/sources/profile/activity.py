@@ -5,15 +5,8 @@ from collections import deque
 import numpy as np
 
 from tdn_ray.model.arrays import Array
-from tdn_ray.model.interactions import (
-    NO_TIME_COLUMN,
-    Interactions,
-    TimeScale,
-    bulk_of,
-    concatenate,
-    label_bytes,
-    rows_within,
-)
+from tdn_ray.model.interactions import Interactions, bulk_of, concatenate, label_bytes, rows_within
+from tdn_ray.model.times import NO_TIME_COLUMN, TimeScale
 
 _MOST_SAMPLED_TIMES = 1 << 16
 _LATEST_ROWS = 200_000  # as many as a fitted half-life may hold

@@ -91,7 +91,7 @@ def _can_fade(traits: Traits, given: Mapping[str, Any]) -> bool:
     """Return whether the algorithm and the given options allow a chance that fades."""
     if given.get("time_respecting") or given.get("certify"):
         return False
-    return bool(traits.with_details) and given.get("hops", _USUAL_HOPS) in (1, 2)
+    return bool(traits.class_with_details) and given.get("hops", _USUAL_HOPS) in (1, 2)
 
 
 def advice_on_chance(fitted: Mapping[str, Any]) -> str | None:

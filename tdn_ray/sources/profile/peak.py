@@ -7,7 +7,8 @@ import numpy as np
 
 from tdn_ray.algorithms.settings import Settings
 from tdn_ray.model.durations import duration_in_words, duration_text
-from tdn_ray.model.interactions import Interactions, moment_texts
+from tdn_ray.model.interactions import Interactions
+from tdn_ray.model.times import moment_texts
 from tdn_ray.sources.profile.activity import Activity
 from tdn_ray.sources.values.instants import TimeSlices
 

@@ -10,8 +10,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from tdn_ray.model.interactions import NO_INTERACTIONS, Interactions, moment_texts, time_texts
+from tdn_ray.model.interactions import NO_INTERACTIONS, Interactions
 from tdn_ray.model.labels import Label
+from tdn_ray.model.times import moment_texts, time_texts
 from tdn_ray.sources.profile.activity import Activity
 from tdn_ray.sources.profile.defaults import fitted_options
 from tdn_ray.sources.stream import InputStream

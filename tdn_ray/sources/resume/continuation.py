@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from tdn_ray.model.interactions import NO_INTERACTIONS, NO_TIME_COLUMN, Interactions, in_time_order
+from tdn_ray.model.interactions import NO_INTERACTIONS, Interactions, in_time_order
+from tdn_ray.model.times import NO_TIME_COLUMN
 from tdn_ray.sources.reader import Reader
 from tdn_ray.sources.stages.disorder import leap_cause, running_peaks
 from tdn_ray.system.notices import InputError

@@ -12,14 +12,13 @@ import numpy as np
 
 from tdn_ray.model.interactions import (
     NO_INTERACTIONS,
-    NO_TIME_COLUMN,
     Interactions,
-    TimeScale,
     concatenate,
     decode_rows,
     encode_rows,
 )
 from tdn_ray.model.labels import INTEGER_MARK, LabelColumn
+from tdn_ray.model.times import NO_TIME_COLUMN, TimeScale
 from tdn_ray.sources.detect.text.opening import TextPosition
 from tdn_ray.sources.options import ReadOptions
 from tdn_ray.sources.reader import ReaderState

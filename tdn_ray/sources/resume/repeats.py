@@ -7,7 +7,8 @@ from collections.abc import Callable, Iterable
 
 import numpy as np
 
-from tdn_ray.model.interactions import NO_TIME_COLUMN, Interactions
+from tdn_ray.model.interactions import Interactions
+from tdn_ray.model.times import NO_TIME_COLUMN
 from tdn_ray.sources.resume.place import Opening, ReadProgress, opening_of
 from tdn_ray.system.notices import InputError
 

@@ -494,7 +494,7 @@ class ResumableSource(InputSource):
         )
 
 
-def without_its_input(stored: dict[str, Any]) -> tuple[Interactions, int]:
+def last_rows_and_count(stored: dict[str, Any]) -> tuple[Interactions, int]:
     """Return a snapshot's rows that ended its input, and how many interactions it had read.
 
     It returns no rows if the run was stopped before the end, or still carried some.

@@ -18,7 +18,8 @@ from tdn_ray.algorithms.settings import Settings
 from tdn_ray.model.arrays import Array
 from tdn_ray.model.constants import FOREVER
 from tdn_ray.model.durations import SECONDS_IN, Amount
-from tdn_ray.model.interactions import Interactions, TimeScale, time_texts
+from tdn_ray.model.interactions import Interactions
+from tdn_ray.model.times import TimeScale, time_texts
 from tdn_ray.sources.options import EventOptions
 from tdn_ray.sources.values.units import epoch_tick
 from tdn_ray.system.notices import InputError, log

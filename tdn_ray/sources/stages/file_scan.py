@@ -8,7 +8,7 @@ from contextlib import ExitStack
 
 import numpy as np
 
-from tdn_ray.model.interactions import moment_texts
+from tdn_ray.model.times import moment_texts
 from tdn_ray.sources.detect.evidence.overlap import Overlap
 from tdn_ray.sources.detect.evidence.spellings import check_spellings, may_have_spellings
 from tdn_ray.sources.detect.evidence.strays import EarlierRows, Stray, StrayTimes

@@ -16,15 +16,8 @@ from typing import NamedTuple
 import numpy as np
 
 from tdn_ray.model.arrays import Array
-from tdn_ray.model.interactions import (
-    NO_INTERACTIONS,
-    NO_TIME_COLUMN,
-    Interactions,
-    TimeScale,
-    concatenate,
-    in_time_order,
-    time_texts,
-)
+from tdn_ray.model.interactions import NO_INTERACTIONS, Interactions, concatenate, in_time_order
+from tdn_ray.model.times import NO_TIME_COLUMN, TimeScale, time_texts
 from tdn_ray.sources.options import ReadOptions
 from tdn_ray.sources.stages.disorder import (
     LateRows,

@@ -14,8 +14,9 @@ import numpy as np
 
 from tdn_ray.model.arrays import Array
 from tdn_ray.model.byte_strings import from_arrow
-from tdn_ray.model.interactions import DATES, NO_TIME_COLUMN, Interactions, TimeScale
+from tdn_ray.model.interactions import Interactions
 from tdn_ray.model.labels import LabelColumn
+from tdn_ray.model.times import DATES, NO_TIME_COLUMN, TimeScale
 from tdn_ray.sources.bad_rows import SKIPPING_ADVICE, BadRows
 from tdn_ray.sources.detect.evidence.rows import RowDoubts
 from tdn_ray.sources.detect.evidence.time_unit import TimeUnit
@@ -23,11 +24,11 @@ from tdn_ray.sources.detect.text.opening import TextPosition
 from tdn_ray.sources.detect.time_rule import which_date_order
 from tdn_ray.sources.input import Input
 from tdn_ray.sources.options import ReadOptions
+from tdn_ray.sources.parse.expansion import with_times_apart
 from tdn_ray.sources.parse.kinds import KindCounts
 from tdn_ray.sources.parse.labels import label_column
 from tdn_ray.sources.parse.last_line import LastLine
 from tdn_ray.sources.parse.rows import Parsed, RowParser
-from tdn_ray.sources.parse.several import with_times_apart
 from tdn_ray.sources.parse.times import TimeParser, time_cells
 from tdn_ray.sources.parse.where import RowFilter
 from tdn_ray.sources.questions import Questions
@@ -146,7 +147,7 @@ class ParsePass:
     def time_findings(self) -> TimeFindings:
         """All that has been learnt of how the times are written, in this pass or before it."""
         found = self._found._replace(day_first=self._times.day_first)
-        return self.unit.added_to(found)
+        return self.unit.findings_with(found)
 
     @property
     def state(self) -> PassState | None:

@@ -6,7 +6,8 @@ from typing import Any
 
 from tdn_ray.model.arrays import Array
 from tdn_ray.model.constants import FOREVER
-from tdn_ray.model.interactions import Interactions, TimeScale
+from tdn_ray.model.interactions import Interactions
+from tdn_ray.model.times import TimeScale
 from tdn_ray.sources.stages.stage import Stage
 from tdn_ray.sources.values.instants import Instant, parse_instant
 from tdn_ray.system.notices import InputError, log

@@ -148,7 +148,7 @@ class OpenPart:
 
         For an archive it returns False, since that would have to be unpacked.
         """
-        return not self.is_packed and read.begins(self._file.fileno(), self._zeros)
+        return not self.is_packed and read.is_start_of(self._file.fileno(), self._zeros)
 
     def still_has(self, read: Prefix) -> bool:
         """Return whether the file is as it was opened, and holds what has been read.
@@ -158,7 +158,7 @@ class OpenPart:
         if self.is_packed:
             return True
         has_head = self.read_at(0, len(self.head)) == self.head
-        return has_head and read.ends_alike(self._file.fileno(), self._zeros)
+        return has_head and read.has_same_ends(self._file.fileno(), self._zeros)
 
     def _read_head(self) -> bytes:
         """Read the first HEAD_BYTES of the content, and count the zeros before them."""

@@ -16,7 +16,7 @@ from tdn_ray.sources.values.shapes import MAY_BE_THOUSANDS, NUMBER
 _WHOLE_BITS = {"halffloat": 11, "float": 24}
 
 
-def objects(values: Iterable[object]) -> Array:
+def object_column(values: Iterable[object]) -> Array:
     """Return the values as a column of Python objects. A list among them stays one cell."""
     return np.fromiter(values, object)
 
@@ -34,12 +34,12 @@ def is_text(cells: Cells) -> bool:
     return isinstance(cells, pa.Array) and pa.types.is_string(cells.type)
 
 
-def plain(cells: Cells) -> Cells:
+def without_dictionary(cells: Cells) -> Cells:
     """Return Arrow cells with no dictionary, and with any text as Arrow's usual strings."""
     if not isinstance(cells, pa.Array):
         return cells
     if pa.types.is_dictionary(cells.type):
-        return plain(cells.dictionary).take(cells.indices)
+        return without_dictionary(cells.dictionary).take(cells.indices)
     if pa.types.is_large_string(cells.type) or pa.types.is_string_view(cells.type):
         return cells.cast(pa.string())
     return cells
@@ -112,7 +112,7 @@ def taken(cells: Cells, rows: Array) -> Cells:
     try:
         return cells.take(rows)
     except pa.ArrowNotImplementedError:  # nor from a list of views
-        return objects(cells.tolist())[rows]
+        return object_column(cells.tolist())[rows]
 
 
 def rows_where(chunk: Chunk, keep: Array) -> Chunk:
@@ -130,5 +130,7 @@ def joined_chunks(chunks: Sequence[Chunk]) -> Chunk:
         return chunks[0]
     cells = {}
     for column in chunks[0].cells:
-        cells[column] = objects(cell for chunk in chunks for cell in chunk.cells[column].tolist())
+        cells[column] = object_column(
+            cell for chunk in chunks for cell in chunk.cells[column].tolist()
+        )
     return Chunk(cells, np.concatenate([chunk.places for chunk in chunks]))

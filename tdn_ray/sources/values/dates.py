@@ -19,7 +19,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from tdn_ray.model.arrays import Array
-from tdn_ray.model.interactions import EPOCH
+from tdn_ray.model.times import EPOCH
 
 _Fields: TypeAlias = dict[str, pa.Array]  # the text of each field, for the dates of one spelling
 

@@ -12,7 +12,7 @@ import pyarrow as pa
 from tdn_ray.model.arrays import Array
 from tdn_ray.model.constants import FOREVER
 from tdn_ray.model.durations import Amount
-from tdn_ray.model.interactions import LEAST_EPOCH_SECONDS, TimeScale
+from tdn_ray.model.times import LEAST_EPOCH_SECONDS, TimeScale
 from tdn_ray.sources.values import dates
 from tdn_ray.sources.values.shapes import is_number
 from tdn_ray.system.notices import InputError, SettingsError

@@ -85,7 +85,7 @@ class LabelRule(NamedTuple):
             raise InputError(f"{quoted(value)} is over {LONGEST_LABEL:,} bytes long. Shorten it.")
         return label
 
-    def end_of_event(self, value: object) -> Label | None:
+    def label_of_end(self, value: object) -> Label | None:
         """Return the label of an event's source or target, or None if it stands for nobody."""
         if isinstance(value, str | int):
             text = str(value).strip() if self.tidies else str(value)
@@ -111,9 +111,9 @@ class LabelRule(NamedTuple):
 
 
 def quick_labeller(rule: LabelRule) -> Callable[[Any], Label | None]:
-    """Return `rule.end_of_event`, with a short cut for the labels that it would leave alone."""
+    """Return `rule.label_of_end`, with a short cut for the labels that it would leave alone."""
     if rule.ignores_case or rule.has_missing_numbers:
-        return rule.end_of_event
+        return rule.label_of_end
     unusual = rule.missing | rule.doubted | {""}
 
     def label_of(value: Any) -> Label | None:
@@ -125,7 +125,7 @@ def quick_labeller(rule: LabelRule) -> Callable[[Any], Label | None]:
                 return value
         elif value.__class__ is int:
             return value
-        return rule.end_of_event(value)
+        return rule.label_of_end(value)
 
     return label_of
 

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterable
 
-from tdn_ray.model.interactions import LEAST_EPOCH_SECONDS
+from tdn_ray.model.times import LEAST_EPOCH_SECONDS
 from tdn_ray.sources.values.dates import CLOCK_ONLY, looks_like_date
 
 NUMBER = r"[-+]?(?:\d+[.,]?\d*|[.,]\d+)(?:[eE][-+]?\d+)?"

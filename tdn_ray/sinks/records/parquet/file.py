@@ -14,7 +14,7 @@ from typing import BinaryIO
 import pyarrow as pa
 
 from tdn_ray.model.answers import Answers
-from tdn_ray.sinks.files import is_regular, is_terminal, open_for_writing
+from tdn_ray.sinks.files.writing import is_regular, is_terminal, open_for_writing
 from tdn_ray.sinks.records.output_file import Mark, OutputFile, RecordFile, wrong_file_error
 from tdn_ray.sinks.records.parquet.spool import (
     DamagedSpoolError,

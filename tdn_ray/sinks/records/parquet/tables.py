@@ -10,7 +10,7 @@ from tdn_ray.algorithms.settings import Settings
 from tdn_ray.model.answers import Answers
 from tdn_ray.model.arrays import Array, ranges
 from tdn_ray.model.constants import FOREVER
-from tdn_ray.model.interactions import timestamp_column
+from tdn_ray.model.times import timestamp_column
 from tdn_ray.sinks.records.answer_lines import COUNT_FIELDS
 
 ROWS_IN_A_ROW_GROUP = 1 << 17

@@ -5,7 +5,7 @@ from datetime import datetime
 from pathlib import Path
 from typing import NamedTuple
 
-from tdn_ray.model.interactions import TimeScale
+from tdn_ray.model.times import TimeScale
 from tdn_ray.sinks.records.split.names import SplitNames, in_ticks, is_date_stamp, time_in
 from tdn_ray.sinks.report.run_files import last_time_in
 

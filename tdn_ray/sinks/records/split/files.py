@@ -13,9 +13,9 @@ import numpy as np
 
 from tdn_ray.model.answers import Answers
 from tdn_ray.model.arrays import Array
-from tdn_ray.model.interactions import TimeScale
-from tdn_ray.sinks.journal import FileState
-from tdn_ray.sinks.paths import RunPaths
+from tdn_ray.model.times import TimeScale
+from tdn_ray.sinks.files.journal import FileState
+from tdn_ray.sinks.files.paths import RunPaths
 from tdn_ray.sinks.records.output_file import Mark, RecordFile
 from tdn_ray.sinks.records.parquet.spool import is_spool, spool_for
 from tdn_ray.sinks.records.split.earlier_files import EarlierFile, earlier_files

@@ -10,8 +10,8 @@ from pathlib import Path
 
 import numpy as np
 
-from tdn_ray.model.interactions import EPOCH, TimeScale, date_column, time_texts
-from tdn_ray.sinks.files import is_regular
+from tdn_ray.model.times import EPOCH, TimeScale, date_column, time_texts
+from tdn_ray.sinks.files.writing import is_regular
 from tdn_ray.sinks.records.parquet.spool import SPOOL_SUFFIX
 from tdn_ray.sources.values.instants import TimeSlices
 from tdn_ray.system.notices import SettingsError

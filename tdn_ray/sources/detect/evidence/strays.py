@@ -11,7 +11,7 @@ import numpy as np
 
 from tdn_ray.model.arrays import Array
 from tdn_ray.model.durations import SECONDS_IN
-from tdn_ray.model.interactions import TimeScale
+from tdn_ray.model.times import TimeScale
 from tdn_ray.sources.parse.rows import Parsed
 
 _MOST_STRAYS = 100  # at each end of the times

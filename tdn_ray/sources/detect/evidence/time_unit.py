@@ -4,7 +4,7 @@ import numpy as np
 
 from tdn_ray.model.arrays import Array
 from tdn_ray.model.durations import SECONDS_IN
-from tdn_ray.model.interactions import TimeScale
+from tdn_ray.model.times import TimeScale
 from tdn_ray.sources.detect.time_rule import SPREADSHEET_RANGE
 from tdn_ray.sources.spec import TimeFindings
 from tdn_ray.sources.values.dates import is_written_as
@@ -31,7 +31,7 @@ class TimeUnit:
         # For each unit in which some time is a likely date, the first row with such a time.
         self._first_in_unit = dict(found.first_in_unit)
 
-    def added_to(self, found: TimeFindings) -> TimeFindings:
+    def findings_with(self, found: TimeFindings) -> TimeFindings:
         """Return the findings, with what has been learned here."""
         units = tuple(self._first_in_unit.items())
         return found._replace(least=float(self._least), most=float(self._most), first_in_unit=units)

@@ -22,7 +22,7 @@ from tdn_ray.sources.values.shapes import is_time, mostly
 from tdn_ray.system.notices import InputError
 
 _MOST_LINES = 10 * SAMPLE_ROWS  # that are looked at, since many may be comments above the sample
-_MOST_SAMPLE_CHARACTERS = 1 << 22
+MOST_SAMPLE_CHARACTERS = 1 << 22
 # A line that is in quotes from end to end, with a delimiter inside.
 _QUOTED_LINE = re.compile(r'"(?:[^"]|"")*[,;|\t](?:[^"]|"")*"')
 
@@ -99,7 +99,7 @@ class TextInput:
         for lines in body:
             text += lines.text
             head = _first_lines(text)
-            if len(head) >= _MOST_LINES or len(text) > _MOST_SAMPLE_CHARACTERS:
+            if len(head) >= _MOST_LINES or len(text) > MOST_SAMPLE_CHARACTERS:
                 break
             if self._bad_rows.must_stop:  # the line at fault may be endless
                 break

@@ -14,8 +14,8 @@ from fnmatch import fnmatchcase
 from pathlib import Path
 
 from tdn_ray.model.node_lists import NodeLists
-from tdn_ray.sinks.files import check_writable, has_content
-from tdn_ray.sinks.journal import FileState, Journal
+from tdn_ray.sinks.files.journal import FileState, Journal
+from tdn_ray.sinks.files.writing import check_writable, has_content
 from tdn_ray.sources.stream import InputFiles
 from tdn_ray.system.files import descriptor_named_by, writing_to
 from tdn_ray.system.folders import CHECKPOINT_FILES, with_home

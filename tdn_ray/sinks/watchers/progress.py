@@ -8,7 +8,7 @@ from typing import Any, Self
 
 from tdn_ray.model.answers import Answers
 from tdn_ray.session.session import Session
-from tdn_ray.sinks.files import is_terminal, tell
+from tdn_ray.sinks.files.writing import is_terminal, tell
 from tdn_ray.sinks.sink import Ending, Sink
 
 _SECONDS_BETWEEN_LINES = 0.5

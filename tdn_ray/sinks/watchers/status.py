@@ -10,10 +10,10 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from tdn_ray.model.answers import Answers
-from tdn_ray.model.interactions import TimeScale
-from tdn_ray.model.node_lists import amount
+from tdn_ray.model.node_lists import from_units
+from tdn_ray.model.times import TimeScale
 from tdn_ray.session.session import Session
-from tdn_ray.sinks.files import is_terminal
+from tdn_ray.sinks.files.writing import is_terminal
 from tdn_ray.sinks.sink import Sink
 from tdn_ray.sources.source import InputSource
 from tdn_ray.sources.stream import InputStream
@@ -161,7 +161,7 @@ def _last_step_totals(answers: Answers | None) -> tuple[int | None, int | None, 
     nodes = sum(records["live_nodes"].tolist())
     edges = sum(records["live_edges"].tolist())
     spread = sum(records["spread"].tolist())
-    return nodes, edges, amount(spread, answers.decimals)
+    return nodes, edges, from_units(spread, answers.decimals)
 
 
 def _describe(now: Status, before: Status) -> str:

@@ -18,10 +18,10 @@ from tdn_ray.sources.values.cells import (
     bytes_of,
     is_text,
     matching,
-    objects,
-    plain,
+    object_column,
     rows_where,
     taken,
+    without_dictionary,
 )
 from tdn_ray.sources.values.lists import expanded, has_lists, split_text, values_in
 from tdn_ray.sources.values.timesets import is_unbounded, times_in_set
@@ -37,7 +37,7 @@ def with_ends_apart(chunk: Chunk, spec: ReadSpec, bad_rows: BadRows) -> Chunk:
     for end in listed:
         separator = spec.separators.get(end)
         reads_addresses = spec.labels[end].reads_addresses
-        cells[end] = objects(
+        cells[end] = object_column(
             _labels_in(cell, separator, reads_addresses) for cell in cells[end].tolist()
         )
         pairs *= np.fromiter(map(len, cells[end]), np.int64, len(pairs))
@@ -81,8 +81,8 @@ def with_both_directions(chunk: Chunk, ends: list[int], are_undirected: Array) -
     is_second_copy = np.diff(rows, prepend=-1) == 0
     cells = {column: taken(values, rows) for column, values in chunk.cells.items()}
     source_column, target_column = ends
-    sources = objects(cells[source_column].tolist())
-    targets = objects(cells[target_column].tolist())
+    sources = object_column(cells[source_column].tolist())
+    targets = object_column(cells[target_column].tolist())
     cells[source_column] = np.where(is_second_copy, targets, sources)
     cells[target_column] = np.where(is_second_copy, sources, targets)
     return Chunk(cells, chunk.places[rows])
@@ -96,7 +96,7 @@ def _may_have_several(cells: Cells, spec: ReadSpec, end: int) -> bool:
         return False
     if not isinstance(cells, pa.Array):
         return any(isinstance(cell, str) and _may_be_mailboxes(cell) for cell in cells)
-    cells = plain(cells)
+    cells = without_dictionary(cells)
     if not is_text(cells):
         return False
     data = bytes_of(cells)  # a look at all the bytes is far quicker than the pattern
