@@ -1,9 +1,16 @@
 """The anchored tracker: greedy once a block, and the paper's sieves for what changes within it.
 
-An edge's expiry is known when it arrives, so nothing is ever deleted. Greedy runs on the edges
-that live through a whole block. The rest are fed on the way down a binary tree over the block's
-steps, each at the highest node that it lives through, and undone on the way up. At a leaf the view
-is the live graph. docs/explanation/algorithms.md has the argument for the bound.
+A *block* is a span of 2^height steps, and a binary tree spans it. A *tree node* of height h has 2^h
+steps, so the root is the block and a leaf is one step. A tree node's *view* is the edges that live
+through all of its steps. At a leaf that is the live graph.
+
+An edge's expiry is known when it arrives, so nothing is ever deleted. The *anchor* is a run of
+greedy on the root's view, whose picks start the sets of a sieve. The other edges are fed to the
+sieve on the way down the tree, each at the highest tree node that it lives through, and are undone
+on the way up. docs/explanation/algorithms.md has the argument for the bound.
+
+Oracle calls must not depend on which actor answers. So work that an earlier answer in the block has
+counted, perhaps on another actor, is not counted again when it has to be repeated.
 """
 
 from collections.abc import Callable
@@ -13,7 +20,7 @@ import numpy as np
 
 from tdn_ray.algorithms.algorithm import Replayable
 from tdn_ray.algorithms.blocks import (
-    TALLEST,
+    MOST_HEIGHT,
     BlockPlanner,
     block_from,
     has_ended,
@@ -22,7 +29,6 @@ from tdn_ray.algorithms.blocks import (
     state_of,
 )
 from tdn_ray.algorithms.state import State
-from tdn_ray.kernels import heap
 from tdn_ray.kernels.compiler.by_reference import by_reference
 from tdn_ray.kernels.compiler.intrinsics import bit_length
 from tdn_ray.kernels.compiler.jit import bound, entry, inline, kernel
@@ -40,28 +46,43 @@ from tdn_ray.kernels.sieve.admission import admit, offer
 from tdn_ray.kernels.sieve.bounds import raise_bounds, recompute_bounds
 from tdn_ray.kernels.sieve.greedy import GREEDY, answer_greedily, greedy_bound, pick_greedily
 from tdn_ray.kernels.sieve.hop_bounds import sum_paths
-from tdn_ray.kernels.sieve.proposals import propose_best
 from tdn_ray.kernels.sieve.reach import extend_cover
-from tdn_ray.kernels.sieve.rows import copy_sets
-from tdn_ray.kernels.sieve.state import Sieve, begin_undoable, in_layer, open_set, sieve_at, undo
-from tdn_ray.kernels.sieve.workspace import Workspace, resize
+from tdn_ray.kernels.sieve.scoring import propose_best
+from tdn_ray.kernels.sieve.state import (
+    NO_UNDO,
+    Scratch,
+    Sieve,
+    begin_undoable,
+    in_layer,
+    open_set,
+    sieve_at,
+    undo,
+)
+from tdn_ray.kernels.sieve.workspace import Workspace, copy_sets, resize
 from tdn_ray.model.arrays import Array, Record, fields, new_record
 from tdn_ray.model.constants import FOREVER, NONE, SETS_PER_SHARD
 
-_WORKING_ROW, _FALLBACK_ROW, _FIRST_SAVED_ROW = 0, 1, 2
-_DENSE = 2  # links a node, under a hop limit
+# The rows of the workspace's pool.
+_WORKING_ROW = 0  # the sieve
+_FALLBACK_ROW = 1  # for greedy on the live graph, when the sieve cannot prove its answer good
+_FIRST_SAVED_ROW = 2  # then one for each frame, with the sieve's sets as they were before it
+
+_DENSE = 2  # under a hop limit, a view is dense if it has more links than this for each node
+_LEAST_GROWTH = 0.05  # from one threshold to the next, so that a word has bits enough for them
 
 PATH = fields(
-    leaf=np.int64,  # the step whose view the sieves have; NONE before greedy has run in this block
+    leaf=np.int64,  # the step whose view the sieve has; NONE before greedy has run in this block
     depth=np.int64,  # frames in use
     epsilon=np.float64,
-    root_bound=np.int64,  # greedy's, on the optimum of the root's view
+    root_bound=np.int64,  # greedy's bound on the optimum of the root's view
 )
 FRAME = fields(height=np.int64, undo_point=np.int64)  # a tree node at which edges were fed
 
 
 @by_reference
 class Tree(NamedTuple):
+    """The block, and the path from its root to the leaf that was last answered."""
+
     block: Record
     path: Record
     frames: Array  # from the root down
@@ -70,12 +91,20 @@ class Tree(NamedTuple):
 
 @entry
 def _track(workspace: Workspace, tree: Tree, expiries: Array, cursor: PieceCursor) -> None:
-    """`expiries` are the keys of the graph's heap of live edges."""
-    updater, block, counts = workspace.updater, tree.block, workspace.updater.graph.counts
+    """Play a piece, starting blocks and giving answers as they fall due.
+
+    `expiries` are the keys of the graph's heap of live edges.
+    """
+    updater = workspace.updater
+    counts = updater.graph.counts
+    block = tree.block
     while next_step(cursor) != FOREVER:
-        first_fresh = play_until(updater, cursor, min(next_step(cursor), next_start(block)))
-        if has_ended(block, counts.now, counts.logged - first_fresh):
-            start_block(block, counts.now, expiries[: counts.edges], workspace.scratch.gains)
+        step = min(next_step(cursor), next_start(block))
+        first_fresh = play_until(updater, cursor, step)
+        block.room -= counts.logged - first_fresh
+        if has_ended(block, counts.now):
+            by_height = workspace.scratch.gains  # borrowed as scratch space
+            start_block(block, counts.now, expiries[: counts.edges], by_height)
             tree.path.leaf = NONE
         if due_answer(updater, cursor) != NONE:
             _answer(workspace, tree, cursor)
@@ -85,176 +114,259 @@ def _track(workspace: Workspace, tree: Tree, expiries: Array, cursor: PieceCurso
 
 @inline
 def _answer(workspace: Workspace, tree: Tree, cursor: PieceCursor) -> None:
-    graph, block = workspace.updater.graph, tree.block
+    """Move the sieve to this step's leaf, and answer with its best set or else with greedy."""
+    graph = workspace.updater.graph
     if tree.path.leaf == NONE:
         _anchor(workspace, tree)
-        _descend(workspace, tree, block.height)
+        top = tree.block.height
     else:
-        _descend(workspace, tree, _ascend(workspace, tree))
+        top = _shared_height(tree.block, tree.path.leaf, graph.counts.now)
+        _ascend(workspace, tree, top)
+    _descend(workspace, tree, top)
     tree.path.leaf = graph.counts.now
+
     propose_best(graph, sieve_at(workspace.pool, _WORKING_ROW), cursor)
     answer = cursor.answers[cursor.upcoming.answer]
-    if answer.spread < (0.5 - tree.path.epsilon) * answer.upper_bound:
-        workspace.scratch.tally.undo_scope = 0
+    if answer.spread < (0.5 - tree.path.epsilon) * answer.upper_bound:  # the guarantee is unproven
+        workspace.scratch.tally.undo_scope = NO_UNDO  # the log is for the working row alone
         fallback = sieve_at(workspace.pool, _FALLBACK_ROW)
         answer_greedily(graph, fallback, workspace.scratch, tree.gains, cursor)
-    if not tree.path.depth:  # the root's view is the live graph
+    if tree.path.depth == 0:  # the root's view is the live graph
         answer.upper_bound = min(answer.upper_bound, tree.path.root_bound)
 
 
 @kernel
 def _anchor(workspace: Workspace, tree: Tree) -> None:
-    """Run greedy at the root. Its picks with gain >= a threshold are a sieve for that threshold."""
-    graph, scratch = workspace.updater.graph, workspace.scratch
+    """Run greedy on the root's view, and start the sieve's other sets from its picks."""
+    graph = workspace.updater.graph
+    scratch = workspace.scratch
+    tally = scratch.tally
     sieve = sieve_at(workspace.pool, _WORKING_ROW)
-    block, k, calls = tree.block, sieve.head.k, scratch.tally.oracle_calls
-    scratch.tally.undo_scope = scratch.tally.undo_size = tree.path.depth = 0
-    last_step = block.start + (1 << block.height) - 1
-    has_own_bounds = pick_greedily(graph, sieve, scratch, block.start, last_step, tree.gains)
+    block = tree.block
+    tally.undo_scope = NO_UNDO
+    tally.undo_size = 0
+    tree.path.depth = 0
+
+    calls_before = tally.oracle_calls
+    last_step = next_start(block) - 1
+    has_replaced_bounds = pick_greedily(graph, sieve, scratch, block.start, last_step, tree.gains)
     if block.last_answer >= block.start:  # this work has been counted once already
-        scratch.tally.oracle_calls = calls
-    picks, tree.path.root_bound = sieve.sets[GREEDY], greedy_bound(graph, sieve, tree.gains)
-    # Up to the last pick's gain, a sieve would be greedy's set again.
-    threshold = tree.gains[k - 1] + 1 if picks.size == k else 2
-    threshold = max(threshold, picks.value // (2 * k))
-    growth = 1 + max(tree.path.epsilon, 0.05)  # so that a word has bits enough
-    for bit in range(GREEDY + 1, SETS_PER_SHARD):
-        open_set(sieve, bit, threshold, bit)
-        if threshold * k >= 2 * picks.value:
-            break
-        threshold = max(threshold + 1, int(threshold * growth))
-    bits = sieve.head.active & ~(1 << GREEDY)
-    for position in range(picks.size):
-        while bits and sieve.sets[bit_length(bits) - 1].threshold > tree.gains[position]:
-            bits ^= 1 << (bit_length(bits) - 1)
-        if bits:
-            admit(graph, sieve, scratch, sieve.seeds[GREEDY, position], bits)
-    is_dense = scratch.tally.view_links > _DENSE * scratch.tally.view_nodes
-    if has_own_bounds or is_dense:  # bounds for these sets, which leave out what they all reach
+        tally.oracle_calls = calls_before
+    tree.path.root_bound = greedy_bound(graph, sieve, tree.gains)
+
+    _open_thresholds(sieve, tree)
+    _admit_picks(graph, sieve, scratch, tree.gains)
+    # Under a hop limit, greedy may have left bounds that hold for its own set alone. And in a dense
+    # view, it pays to have bounds that leave out what all these sets reach.
+    is_dense = tally.view_links > _DENSE * tally.view_nodes
+    if has_replaced_bounds or is_dense:
         sum_paths(graph, sieve, scratch)
 
 
 @inline
-def _ascend(workspace: Workspace, tree: Tree) -> int:
-    """Undo the tree nodes that do not hold this step. Returns the height of the next one up."""
-    block, depth = tree.block, tree.path.depth
-    shared = _shared_height(block, tree.path.leaf, workspace.updater.graph.counts.now)
-    while depth and tree.frames[depth - 1].height < shared:
+def _open_thresholds(sieve: Sieve, tree: Tree) -> None:
+    """Open sets for thresholds from value / 2k to 2 value / k, where the value is greedy's.
+
+    Their thresholds rise with their bits.
+    """
+    picks = sieve.sets[GREEDY]
+    k = sieve.head.k
+    # A threshold up to the last pick's gain would only give greedy's set again.
+    last_gain = tree.gains[k - 1] if picks.size == k else 1
+    threshold = max(last_gain + 1, picks.value // (2 * k))
+    growth = 1 + max(tree.path.epsilon, _LEAST_GROWTH)
+    for bit in range(GREEDY + 1, SETS_PER_SHARD):
+        open_set(sieve, bit, threshold, bit)  # its bit serves as its index too
+        if threshold * k >= 2 * picks.value:
+            break
+        threshold = max(threshold + 1, int(threshold * growth))
+
+
+@inline
+def _admit_picks(graph: Graph, sieve: Sieve, scratch: Scratch, gains: Array) -> None:
+    """Give each threshold's set those of greedy's picks that gained at least the threshold.
+
+    Greedy's gains only fall, so no node gains that much over them, which is all a sieve needs.
+    """
+    admitting = sieve.head.active_sets & ~(1 << GREEDY)
+    for position in range(sieve.sets[GREEDY].size):
+        while admitting:
+            highest = bit_length(admitting) - 1
+            if sieve.sets[highest].threshold <= gains[position]:
+                break
+            admitting &= ~(1 << highest)
+        if admitting:
+            admit(graph, sieve, scratch, sieve.seeds[GREEDY, position], admitting)
+
+
+@inline
+def _ascend(workspace: Workspace, tree: Tree, top: int) -> None:
+    """Undo what was fed at the tree nodes below the height `top`."""
+    depth = tree.path.depth
+    while depth > 0 and tree.frames[depth - 1].height < top:
         depth -= 1
     if depth < tree.path.depth:
         undo(workspace.pool.marks[_WORKING_ROW], workspace.scratch, tree.frames[depth].undo_point)
         copy_sets(workspace.pool, _FIRST_SAVED_ROW + depth, _WORKING_ROW)
         tree.path.depth = depth
-    return shared
 
 
 @kernel
 def _descend(workspace: Workspace, tree: Tree, top: int) -> None:
-    """Feed the live edges that do not live through this step's tree node of height `top`."""
-    graph, scratch = workspace.updater.graph, workspace.scratch
+    """Go down from this step's tree node of height `top` to its leaf, feeding edges on the way."""
+    graph = workspace.updater.graph
+    scratch = workspace.scratch
     sieve = sieve_at(workspace.pool, _WORKING_ROW)
-    block, batch, waiting = tree.block, workspace.edge_scratch.batch, workspace.edge_scratch.ranking
-    count, heights = _list_waiting(workspace, block, top)
-    uncounted = _shared_height(block, block.last_answer, graph.counts.now)
+    batch = workspace.edge_scratch.batch
+    waiting = workspace.edge_scratch.ranking
+    block = tree.block
+    now = graph.counts.now
+    waiting_count, heights = _list_waiting(workspace, block, top)
+    counted_from = _shared_height(block, block.last_answer, now)  # the last answer came that way
+
     while heights:
         height = bit_length(heights) - 1
-        heights ^= 1 << height
+        heights &= ~(1 << height)
         size = 0
-        for position in range(count):
+        for position in range(waiting_count):  # a filter with no branch
             batch[size] = waiting[position].item
             size += waiting[position].key == height
-        copy_sets(workspace.pool, _WORKING_ROW, _FIRST_SAVED_ROW + tree.path.depth)
-        frame, calls = tree.frames[tree.path.depth], scratch.tally.oracle_calls
-        frame.height, frame.undo_point = height, begin_undoable(scratch)
-        tree.path.depth += 1
-        sieve.head.born_by = _first_step(block, graph.counts.now, height)
-        sieve.head.until, sieve.head.effort = sieve.head.born_by + (1 << height) - 1, 0
-        extend_cover(graph, sieve, scratch, batch[:size])
-        gainful = _keep_gainful(graph, sieve, batch[:size])
-        if raise_bounds(graph, sieve, scratch, batch[:gainful]) == NONE:
-            recompute_bounds(graph, sieve, scratch)
-        offer(graph, sieve, scratch, batch[:size])
-        if height >= uncounted:
-            scratch.tally.oracle_calls = calls
+
+        _push_frame(workspace, tree, height)
+        sieve.head.born_by = _first_step(block, now, height)
+        sieve.head.until = sieve.head.born_by + (1 << height) - 1
+        calls_before = scratch.tally.oracle_calls
+        _feed(graph, sieve, scratch, batch[:size])
+        if height >= counted_from:
+            scratch.tally.oracle_calls = calls_before
 
 
 @inline
-def _keep_gainful(graph: Graph, sieve: Sieve, batch: Array) -> int:
-    """Move the edges that can raise a gain to the front, and count them.
+def _push_frame(workspace: Workspace, tree: Tree, height: int) -> None:
+    """Enter a tree node: save the sieve's sets, and start logging the changes to its marks."""
+    depth = tree.path.depth
+    copy_sets(workspace.pool, _WORKING_ROW, _FIRST_SAVED_ROW + depth)
+    tree.frames[depth].height = height
+    tree.frames[depth].undo_point = begin_undoable(workspace.scratch)
+    tree.path.depth += 1
+
+
+@inline
+def _feed(graph: Graph, sieve: Sieve, scratch: Scratch, batch: Array) -> None:
+    """Run a round of SieveADN for edges that have just joined the view, with fixed thresholds."""
+    sieve.head.effort = 0  # fresh bounds would be undone with this batch, so it alone must pay
+    extend_cover(graph, sieve, scratch, batch)
+    gainful_count = _move_gainful_first(graph, sieve, batch)
+    if raise_bounds(graph, sieve, scratch, batch[:gainful_count]) == NONE:  # it gave up
+        recompute_bounds(graph, sieve, scratch)
+    offer(graph, sieve, scratch, batch)
+
+
+@inline
+def _move_gainful_first(graph: Graph, sieve: Sieve, batch: Array) -> int:
+    """Move the edges that can raise a gain to the front of the batch, and return their number.
 
     No set opens after the anchor, so bounds may leave out what every open set reaches already.
     """
-    layer, count = in_layer(graph, 0, max(graph.counts.hops - 1, 0)), 0
+    most_spare = max(graph.counts.hops - 1, 0)  # hops that a node can have left after an edge
+    layer_start = in_layer(graph, 0, most_spare)
+    count = 0
     for position in range(len(batch)):
         index = batch[position]
-        batch[position], batch[count] = batch[count], index
-        count += sieve.head.open & ~sieve.marks[layer + graph.edges[index].target].cover != 0
+        target_mark = sieve.marks[layer_start + graph.edges[index].target]
+        is_gainful = (sieve.head.open_sets & ~target_mark.cover) != 0
+        # To spare a branch, every edge is swapped to the end of the front part. Only some stay.
+        batch[position] = batch[count]
+        batch[count] = index
+        count += is_gainful
     return count
 
 
 @inline
 def _list_waiting(workspace: Workspace, block: Record, top: int) -> tuple[int, int]:
-    """List those edges with the height at which each is fed. Returns a count and a bit a height."""
-    graph, found = workspace.updater.graph, workspace.edge_scratch.batch
+    """List the live edges that are not in the view of this step's tree node of height `top`.
+
+    They go in `edge_scratch.ranking`, each with the height at which it is to be fed as its key.
+    Return their number, and a word with a bit for each of those heights.
+    """
+    graph = workspace.updater.graph
+    found = workspace.edge_scratch.batch
     now = graph.counts.now
-    first = _first_step(block, now, top)
-    last = first + (1 << top) - 1
-    count, heights = list_expiring(graph, last, found), 0
+    first_step = _first_step(block, now, top)
+    last_step = first_step + (1 << top) - 1
+
+    # First come those that expire too soon, and then the others that were born too late.
+    count = list_expiring(graph, last_step, found)
     index = graph.counts.logged - 1
-    while index >= 0 and graph.edges[index].born > first:
+    while index >= 0 and graph.edges[index].born > first_step:
         found[count] = index
-        count += graph.edges[index].expiry >= last
+        count += graph.edges[index].expiry >= last_step  # a filter with no branch
         index -= 1
+
+    heights = 0
     for position in range(count):
-        edge, height = graph.edges[found[position]], top
-        if edge.born > first:
+        edge = graph.edges[found[position]]
+        # It is fed at the highest tree node that has neither the step before its life nor the next.
+        height = top
+        if edge.born > first_step:
             height = _shared_height(block, edge.born - 1, now) - 1
-        if edge.expiry < last:
+        if edge.expiry < last_step:
             height = min(height, _shared_height(block, edge.expiry + 1, now) - 1)
-        heap.put(workspace.edge_scratch.ranking[position], height, 0, found[position])
+        waiting = workspace.edge_scratch.ranking[position]
+        waiting.key = height
+        waiting.item = found[position]
         heights |= 1 << height
     return count, heights
 
 
 @inline
 def _shared_height(block: Record, step: int, other: int) -> int:
-    """The height of the lowest tree node that holds both steps; 64 if one is before the block."""
+    """Return the height of the lowest tree node that has both steps; 64 if one is before the block.
+
+    Two steps part at the highest bit in which their offsets from the block's start differ.
+    """
     return bit_length((step - block.start) ^ (other - block.start))
 
 
 @inline
 def _first_step(block: Record, step: int, height: int) -> int:
-    return block.start + ((step - block.start) >> height << height)
+    """Return the first step of the tree node of this height that has `step`."""
+    nodes_before = (step - block.start) >> height
+    return block.start + (nodes_before << height)
 
 
 class Anchored(Replayable):
-    """Its state is the block alone: the sieves are rebuilt from the live edges."""
+    """The anchored tracker. Its state is the block alone: the sieve is rebuilt from live edges."""
 
-    undo_depth, planner = TALLEST, BlockPlanner
+    undo_depth = MOST_HEIGHT
+    planner = BlockPlanner
 
     def _resume(self, state: State) -> None:
-        self.workspace = resize(self.workspace, self.store, _FIRST_SAVED_ROW + TALLEST)
-        self._block, self._path = block_from(state), new_record(PATH)
-        self._path["leaf"], self._path["epsilon"] = NONE, self.settings.epsilon
-        self._frames = np.zeros(TALLEST, FRAME)
+        self.workspace = resize(self.workspace, self.store, rows=_FIRST_SAVED_ROW + MOST_HEIGHT)
+        self._block = block_from(state)
+        self._path = new_record(PATH)
+        self._path["leaf"] = NONE
+        self._path["epsilon"] = self.settings.epsilon
+        self._frames = np.zeros(MOST_HEIGHT, FRAME)
 
     def skip_to(self, catch_up: CatchUp, state: State) -> None:
-        """Within a block, its sieves stay good."""
+        """Jump over pieces that others have taken. Within one block, the sieve stays good."""
         self.store.apply(catch_up)
         if state.get("start") != self._block["start"]:
             self._path["leaf"] = NONE
         self._block = block_from(state)
 
     def player(self, cursor: PieceCursor) -> Callable[[], object]:
-        return bound(_track, *self._arguments(cursor))
+        return bound(_track, *self._track_arguments(cursor))
 
     def _run(self, cursor: PieceCursor) -> None:
-        _track(*self._arguments(cursor))
+        _track(*self._track_arguments(cursor))
 
-    def _arguments(self, cursor: PieceCursor) -> tuple[Workspace, Tree, Array, PieceCursor]:
-        gains = np.empty(cursor.seeds.shape[1], np.int64)
-        tree = Tree(self._block, self._path, self._frames, gains)
-        return self.workspace, tree, self.store.updater.graph.expiring["key"], cursor
+    def _track_arguments(self, cursor: PieceCursor) -> tuple[Workspace, Tree, Array, PieceCursor]:
+        most_seeds = cursor.seeds.shape[1]
+        tree = Tree(self._block, self._path, self._frames, gains=np.empty(most_seeds, np.int64))
+        expiries = self.store.updater.graph.expiring["key"]
+        return self.workspace, tree, expiries, cursor
 
     def export(self) -> State:
         return state_of(self._block)

@@ -3,18 +3,22 @@
 The instance that answers at step t is fed, step by step, the edges that live until t. They are all
 still live at t, so its feeding can wait until then. That gives the paper's answers, (1/2 - epsilon)
 of the optimum, with one instance in memory instead of L, and none for steps that get no answer.
+
+An instance's thresholds are dealt out to *shards*, and a `Sieve` holds one shard at a time. The
+edges are read from `graph.edges`, a log in order of arrival that may still hold expired ones.
 """
 
 import numpy as np
 
 from tdn_ray.algorithms.algorithm import Algorithm
-from tdn_ray.algorithms.sieve_adn import feed_logged, start
+from tdn_ray.algorithms.sieve_adn import feed_logged, start_sieve
 from tdn_ray.algorithms.state import State
-from tdn_ray.kernels.compiler.jit import entry
+from tdn_ray.kernels.compiler.jit import entry, inline
+from tdn_ray.kernels.graph.adjacency import Graph
 from tdn_ray.kernels.graph.piece_cursor import PieceCursor, next_wanted_answer
 from tdn_ray.kernels.sieve.grid import Grid, new_grid
-from tdn_ray.kernels.sieve.proposals import propose_best
-from tdn_ray.kernels.sieve.state import sieve_at
+from tdn_ray.kernels.sieve.scoring import propose_best
+from tdn_ray.kernels.sieve.state import Sieve, sieve_at
 from tdn_ray.kernels.sieve.workspace import Workspace
 from tdn_ray.model.arrays import Array
 from tdn_ray.model.constants import NONE
@@ -22,29 +26,47 @@ from tdn_ray.model.constants import NONE
 
 @entry
 def _track(workspace: Workspace, grid: Grid, shards: Array, cursor: PieceCursor) -> None:
-    graph, sieve = workspace.updater.graph, sieve_at(workspace.pool, 0)
-    edges, counts, eldest = graph.edges, graph.counts, 0
-    while (
-        next_wanted_answer(workspace.updater, cursor, workspace.scratch.tally.oracle_calls) != NONE
-    ):
-        while eldest < counts.logged and edges[eldest].expiry < counts.now:
-            eldest += 1
+    """Play a piece. At each wanted answer, build these shards of the instance that gives it."""
+    graph = workspace.updater.graph
+    scratch = workspace.scratch
+    sieve = sieve_at(workspace.pool, 0)
+    eldest = 0
+    while next_wanted_answer(workspace.updater, cursor, scratch.tally.oracle_calls) != NONE:
+        eldest = _next_live_edge(graph, eldest)
         for shard in shards:
-            start(graph, sieve, workspace.scratch, grid, shard)
-            sieve.head.until = counts.now
-            first = eldest
-            while first < counts.logged:
-                beyond = first + 1
-                if edges[first].expiry >= counts.now:
-                    sieve.head.born_by = edges[first].born
-                    while beyond < counts.logged and edges[beyond].born == edges[first].born:
-                        beyond += 1
-                    feed_logged(workspace, grid, sieve, first, beyond)
-                first = beyond
+            start_sieve(graph, sieve, scratch, grid, shard)
+            _feed_live_edges(workspace, grid, sieve, eldest)
             propose_best(graph, sieve, cursor)
 
 
+@inline
+def _feed_live_edges(workspace: Workspace, grid: Grid, sieve: Sieve, eldest: int) -> None:
+    """Feed an empty sieve the live edges, from the `eldest` on, in the steps in which they came."""
+    graph = workspace.updater.graph
+    logged = graph.counts.logged
+    sieve.head.until = graph.counts.now
+    first = eldest
+    while first < logged:
+        step = graph.edges[first].born
+        beyond = first + 1
+        while beyond < logged and graph.edges[beyond].born == step:
+            beyond += 1
+        sieve.head.born_by = step
+        feed_logged(workspace, grid, sieve, first, beyond)
+        first = _next_live_edge(graph, beyond)
+
+
+@inline
+def _next_live_edge(graph: Graph, index: int) -> int:
+    """Return the first place in the log, from `index` on, that has a live edge; or else its end."""
+    while index < graph.counts.logged and graph.edges[index].expiry < graph.counts.now:
+        index += 1
+    return index
+
+
 class BasicReduction(Algorithm):
+    """Builds an instance from the live edges for each answer, and so has no state of its own."""
+
     def _resume(self, state: State) -> None:
         self._grid = new_grid(self.settings.k, self.settings.epsilon, self.assignment.shards)
 

@@ -1,29 +1,37 @@
-"""The anchored tracker's blocks of time. Where they begin depends on the stream alone."""
+"""The anchored tracker's blocks of time. Where they begin depends on the stream alone.
+
+A *block* is a span of 2^height steps in which the live graph changes little: few of the edges that
+are live at its start expire in it, and it ends early if many arrive. The next block starts at once.
+"""
 
 import numpy as np
 
 from tdn_ray.algorithms.algorithm import StatePlanner
 from tdn_ray.algorithms.state import State
+from tdn_ray.kernels.bits import WORD_BITS
 from tdn_ray.kernels.compiler.intrinsics import bit_length
 from tdn_ray.kernels.compiler.jit import entry, inline, kernel
 from tdn_ray.model.arrays import Array, Record, fields, grown, new_record
 from tdn_ray.model.pieces import Piece
 
-TALLEST = 40  # a block has at most 2^40 steps
+MOST_HEIGHT = 40  # a block has at most 2^40 steps
 SMALL_GRAPH = 100  # edges; up to here greedy is cheap, and one edge can matter much
-_EXPIRING_SHARE = 24  # at most one in this many of the edges live at its start expires in it
-_ARRIVING_SHARE = 12  # and it ends early once arrivals pass one in this many
+_EXPIRING_SHARE = 24  # at most one in this many of the edges live at a block's start expires in it
+_ARRIVING_SHARE = 12  # and the block ends early once arrivals pass one in this many
+_BLOCKS_PER_PIECE = 3  # an actor that takes up a block runs its greedy again, so give it a few
 
 BLOCK = fields(
     start=np.int64,
     height=np.int64,  # it has 2^height steps
     room=np.int64,  # how many more edges may arrive in it
-    last_answer=np.int64,  # answered here or by another actor
+    last_answer=np.int64,  # the last step that was answered, here or by another actor
 )
+# The field that each name in a stored state stands for.
 _STORED = {"start": "start", "height": "height", "room": "room", "last_report": "last_answer"}
 
 
 def block_from(state: State) -> Record:
+    """Return the block that a state describes. An empty state gives the one before any edge."""
     block = new_record(BLOCK)
     for name, field in _STORED.items():
         block[field] = state.get(name, 0)
@@ -36,66 +44,93 @@ def state_of(block: Record) -> State:
 
 @inline
 def next_start(block: Record) -> int:
-    """Blocks start on time even in a silence, so that they do not depend on when we answer."""
+    """Return the step at which the next block starts, unless this one ends early.
+
+    Blocks start on time even in a silence, so that they do not depend on when answers are given.
+    """
     return block.start + (1 << block.height)
 
 
 @inline
-def has_ended(block: Record, now: int, arrived: int) -> bool:
-    """Count a step's new edges."""
-    block.room -= arrived
+def has_ended(block: Record, now: int) -> bool:
+    """Return whether a new block is due, once this step's edges have been taken from its room."""
     return now == next_start(block) or block.room < 0
 
 
 @kernel
-def start_block(block: Record, now: int, expiries: Array, by_life: Array) -> None:
-    """Begin the longest block in which few of the live edges expire."""
-    for height in range(len(by_life)):
-        by_life[height] = 0
+def start_block(block: Record, now: int, expiries: Array, by_height: Array) -> None:
+    """Begin the longest block in which few of the live edges, with these `expiries`, expire.
+
+    `by_height` is scratch space. It counts the edges by the height of the lowest block that they
+    would not live through.
+    """
+    for height in range(len(by_height)):
+        by_height[height] = 0
     for expiry in expiries:
-        by_life[bit_length(expiry - now + 1)] += 1
-    height, expiring, most_expiring = 0, 0, len(expiries) // _EXPIRING_SHARE
-    while height < TALLEST and expiring + by_life[height + 1] <= most_expiring:
+        steps_left = expiry - now + 1
+        by_height[bit_length(steps_left)] += 1
+
+    most_expiring = len(expiries) // _EXPIRING_SHARE
+    height = expiring = 0
+    while height < MOST_HEIGHT and expiring + by_height[height + 1] <= most_expiring:
         height += 1
-        expiring += by_life[height]
-    block.start, block.height = now, height
+        expiring += by_height[height]
+    block.start = now
+    block.height = height
     block.room = max(0, len(expiries) - SMALL_GRAPH) // _ARRIVING_SHARE
 
 
 @entry
 def _plan(
-    block: Record, added: Array, until: int, expiries: Array, count: int, by_life: Array
+    block: Record, added: Array, last_step: int, expiries: Array, count: int, by_height: Array
 ) -> int:
-    """The first `count` of `expiries` include every live edge's. Returns that count afterwards."""
+    """Bring `block` up to the `last_step` of a piece that adds these edges, as the tracker would.
+
+    `expiries[:count]` has the expiry of every live edge, and of some that have expired. The added
+    edges' are appended to it, and its new length is returned.
+    """
     done = 0
-    while done < len(added) or next_start(block) <= until:
-        now, first = next_start(block), done
+    while done < len(added) or next_start(block) <= last_step:
+        now = next_start(block)
         if done < len(added):
             now = min(now, added[done].born)
         while done < len(added) and added[done].born == now:
             expiries[count] = added[done].expiry
-            count, done = count + 1, done + 1
-        if has_ended(block, now, done - first):
-            live = 0
-            for expiry in expiries[:count]:
-                expiries[live] = expiry
-                live += expiry >= now
-            count = live
-            start_block(block, now, expiries[:count], by_life)
+            count += 1
+            done += 1
+            block.room -= 1
+        if has_ended(block, now):
+            count = _keep_live(expiries[:count], now)
+            start_block(block, now, expiries[:count], by_height)
     return count
 
 
+@inline
+def _keep_live(expiries: Array, now: int) -> int:
+    """Move the expiries that have not passed to the front, and return their number."""
+    kept = 0
+    for expiry in expiries:
+        expiries[kept] = expiry
+        kept += expiry >= now  # a filter with no branch
+    return kept
+
+
 class BlockPlanner(StatePlanner):
+    """Works out the block after each piece from the edges' expiries alone, with no graph."""
+
     def __init__(self, live_edges: Array, state: State) -> None:
-        self._block, self._by_life = block_from(state), np.zeros(64, np.int64)
-        self._expiries, self._count = live_edges["expiry"].copy(), len(live_edges)
+        self._block = block_from(state)
+        self._by_height = np.zeros(WORD_BITS, np.int64)
+        self._expiries = live_edges["expiry"].copy()
+        self._count = len(live_edges)  # how many of `_expiries` are in use
 
     def state_after(self, piece: Piece, added: Array) -> State:
-        if (needed := self._count + len(added)) > len(self._expiries):
+        needed = self._count + len(added)
+        if needed > len(self._expiries):
             self._expiries = grown(self._expiries, 2 * needed)
-        arguments = (added, piece.last_step, self._expiries, self._count, self._by_life)
-        self._count = _plan(self._block, *arguments)
+        self._count = _plan(
+            self._block, added, piece.last_step, self._expiries, self._count, self._by_height
+        )
         self._block["last_answer"] = piece.answer_steps.max(initial=self._block["last_answer"])
-        # An actor that takes up a block runs its greedy again, so a piece should hold a few.
-        self.least_piece = 3 * self._count // _ARRIVING_SHARE
+        self.least_piece = _BLOCKS_PER_PIECE * self._count // _ARRIVING_SHARE
         return state_of(self._block)

@@ -1,7 +1,14 @@
 """HistApprox, the paper's Algorithm 3: SieveADN instances for a few expiries only.
 
-Refined, as the paper's closing remark suggests, it keeps (1/2 - epsilon) of the optimum. The
-policy is in `histogram`, and the work on instances in `instances`.
+The *histogram* is a list of *indices*. Each is an expiry, with the value of an *instance* that has
+been fed the edges that live until then. A *lifetime group* is a step's edges with one expiry. A new
+index gets its instance by a *fork*, which copies the next instance and feeds it the edges between.
+
+The policy is in `histogram`, and the work on instances in `instances`. Here an instance has a
+*slot*, which stands for one row of the workspace's pool for each of its threshold shards.
+
+The answer is *refined*, as the paper's closing remark suggests, if it comes from a copy of the
+first instance that has been fed every live edge. It then has (1/2 - epsilon) of the optimum.
 """
 
 from collections.abc import Callable
@@ -18,7 +25,7 @@ from tdn_ray.algorithms.histogram import (
     with_room,
 )
 from tdn_ray.algorithms.instances import COPY_ROW, answer_from, feed_fresh, fork
-from tdn_ray.algorithms.small_state import export_shard, join_shards, restore_shard
+from tdn_ray.algorithms.small_state import export_instance, restore_shard
 from tdn_ray.algorithms.state import State
 from tdn_ray.kernels.compiler.jit import bound, entry, macro
 from tdn_ray.kernels.graph.piece_cursor import (
@@ -34,12 +41,17 @@ from tdn_ray.kernels.sieve.workspace import Workspace, resize
 from tdn_ray.model.arrays import Array
 from tdn_ray.model.constants import FOREVER, NONE
 
+_FIRST_INSTANCE_ROW = COPY_ROW + 1
+
 
 @entry
 def _track(
     workspace: Workspace, grid: Grid, histogram: Histogram, refine: bool, cursor: PieceCursor
 ) -> int:
-    """Play the piece and return 0, or stop before a step that needs room and return its size."""
+    """Run Algorithm 3's loop over the steps of a piece, and return 0.
+
+    If the histogram lacks room for a step, stop before it, and return the number of its edges.
+    """
     updater = workspace.updater
     while next_step(cursor) != FOREVER:
         step = next_step(cursor)
@@ -51,9 +63,10 @@ def _track(
         if len(arrivals):
             _process_edges(workspace, grid, histogram, arrivals, first_fresh)
         if due_answer(updater, cursor) != NONE:
-            for shard in range(grid.shards if histogram.counts.size else 0):
-                row = _row(grid, histogram.indices[0].slot, shard)
-                answer_from(workspace, grid, row, refine, cursor)
+            if histogram.counts.size:
+                first_slot = histogram.indices[0].slot
+                for shard in range(grid.shards):
+                    answer_from(workspace, grid, _row(grid, first_slot, shard), refine, cursor)
             close_answer(updater, cursor, workspace.scratch.tally.oracle_calls)
     return 0
 
@@ -62,76 +75,90 @@ def _track(
 def _process_edges(
     workspace: Workspace, grid: Grid, histogram: Histogram, arrivals: Array, first_fresh: int
 ) -> None:
-    """The paper's ProcessEdges, for all of a step's lifetime groups together."""
-    graph, longest = workspace.updater.graph, 0
-    for edge in graph.edges[first_fresh : graph.counts.logged]:
-        longest = max(longest, edge.expiry)
-    for index in histogram.indices[: histogram.counts.size]:
-        if index.expiry <= longest:
-            index.value = 0
-            for shard in range(grid.shards):
-                value = feed_fresh(workspace, grid, _row(grid, index.slot, shard), first_fresh)
-                index.value = max(index.value, value)
-    _carry_out_forks(workspace, grid, histogram, plan_new_indices(histogram, arrivals))
-    _carry_out_forks(workspace, grid, histogram, reduce_redundancy(histogram))
+    """Run the paper's ProcessEdges, for all of a step's lifetime groups together.
+
+    The step's edges are `arrivals`. Those that the graph kept are logged from `first_fresh` on.
+    """
+    _feed_instances(workspace, grid, histogram, first_fresh)
+    forks_for_values = plan_new_indices(histogram, arrivals)
+    _carry_out_forks(workspace, grid, histogram, forks_for_values)
+    forks_for_kept = reduce_redundancy(histogram)
+    _carry_out_forks(workspace, grid, histogram, forks_for_kept)
     drop_unwanted(histogram)
 
 
 @macro
+def _feed_instances(
+    workspace: Workspace, grid: Grid, histogram: Histogram, first_fresh: int
+) -> None:
+    """Feed each instance those of this step's edges that live long enough, and note its value."""
+    graph = workspace.updater.graph
+    last_expiry = 0
+    for edge in graph.edges[first_fresh : graph.counts.logged]:
+        last_expiry = max(last_expiry, edge.expiry)
+    for index in histogram.indices[: histogram.counts.size]:
+        if index.expiry <= last_expiry:
+            index.value = 0
+            for shard in range(grid.shards):
+                value = feed_fresh(workspace, grid, _row(grid, index.slot, shard), first_fresh)
+                index.value = max(index.value, value)
+
+
+@macro
 def _carry_out_forks(workspace: Workspace, grid: Grid, histogram: Histogram, count: int) -> None:
+    """Carry out, on every shard, the `count` forks that the histogram has just listed."""
     for planned in histogram.forks[:count]:
         stops = histogram.indices[planned.first : planned.beyond]
         for shard in range(grid.shards):
-            source = _row(grid, planned.source, shard) if planned.source != NONE else NONE
-            fork(workspace, grid, source, _row(grid, planned.target, shard), shard, stops)
+            source_row = NONE if planned.source == NONE else _row(grid, planned.source, shard)
+            target_row = _row(grid, planned.target, shard)
+            fork(workspace, grid, source_row, target_row, shard, stops)
 
 
 @entry
 def _row(grid: Grid, slot: int, shard: int) -> int:
-    return COPY_ROW + 1 + slot * grid.shards + shard
+    """Return the row of the pool that holds one shard of the instance in a slot."""
+    return _FIRST_INSTANCE_ROW + slot * grid.shards + shard
 
 
 class HistApprox(Replayable):
-    """Every shard of every instance, in this process."""
+    """Holds the histogram, and every shard of every instance, in this process."""
 
     def _resume(self, state: State) -> None:
         self._grid = new_grid(self.settings.k, self.settings.epsilon, self.assignment.shards)
         instances = state.get("instances", [])
         self._histogram = restored_histogram(self.settings.epsilon, instances)
-        self._make_room(1)
+        self._make_room(groups=1)
         for slot, instance in enumerate(instances):
             for shard, row in enumerate(self._rows(slot)):
                 restore_shard(self.workspace, self.store, self._grid, row, shard, instance)
 
     def player(self, cursor: PieceCursor) -> Callable[[], object]:
-        self._make_room(len(cursor.arrivals))
+        self._make_room(groups=len(cursor.arrivals))
         return bound(
             _track, self.workspace, self._grid, self._histogram, self.settings.refine, cursor
         )
 
     def _run(self, cursor: PieceCursor) -> None:
-        groups = 1
-        while groups:
-            self._make_room(groups)
-            groups = _track(
+        room_needed = 1
+        while room_needed:  # a kernel cannot allocate, so it comes back for more room
+            self._make_room(groups=room_needed)
+            room_needed = _track(
                 self.workspace, self._grid, self._histogram, self.settings.refine, cursor
             )
 
     def export(self) -> State:
-        slots = self._histogram.indices["slot"][: self._histogram.counts["size"]]
-        return {
-            "instances": [
-                join_shards(
-                    [export_shard(self.workspace, self.store, row) for row in self._rows(slot)]
-                )
-                for slot in slots.tolist()
-            ]
-        }
+        slots = self._histogram.indices["slot"][: self._histogram.counts["size"]].tolist()
+        instances = [export_instance(self.workspace, self.store, self._rows(s)) for s in slots]
+        return {"instances": instances}
 
     def _rows(self, slot: int) -> range:
+        """Return the rows of the instance in a slot, by shard."""
         return range(_row(self._grid, slot, 0), _row(self._grid, slot + 1, 0))
 
     def _make_room(self, groups: int) -> None:
+        """Grow the histogram and the pool, if need be, for a step of this many lifetime groups."""
         self._histogram = with_room(self._histogram, groups, self.store.most_spread)
-        rows = _row(self._grid, len(self._histogram.free_slots), 0)
-        self.workspace = resize(self.workspace, self.store, rows)
+        slot_count = len(self._histogram.free_slots)  # that stack has room for every slot
+        row_count = _row(self._grid, slot_count, 0)
+        self.workspace = resize(self.workspace, self.store, row_count)

@@ -1,6 +1,14 @@
 """HistApprox's policy: which indices there are. It never touches an instance.
 
-The in-process loop and the Ray coordinator both call it, and then carry out the forks it lists.
+An *index* is an expiry, with the *value* of a SieveADN instance that has been fed the edges that
+live until then. Indices are kept by rising expiry, so values tend to fall to the right. Two are
+*close* if the right one's value is at least (1 - epsilon) of the left one's. A *gap* is the space
+between two neighbours, or at either end. A *lifetime group* is a step's edges with one expiry.
+
+Instances are named by *slots*. A *fork* fills a slot: it copies the nearest instance on the right,
+and feeds the copy down through the indices between, which gives each of those its value.
+
+The in-process loop and the Ray coordinator both call this module, and carry out the forks it lists.
 """
 
 import math
@@ -19,65 +27,107 @@ from tdn_ray.model.constants import NONE
 INDEX = fields(
     expiry=np.int64,  # the paper's index, as the step at which it will be 1
     value=np.int64,
-    slot=np.int64,  # names its instance; NONE while it has none
-    wanted=np.bool_,
+    slot=np.int64,  # of its instance; NONE while it has none
+    wanted=np.bool_,  # it is to have an instance, and to outlast `drop_unwanted`
 )
-# Copy instance `source` (NONE: start afresh) to `target`, and feed it down through these indices.
-FORK = fields(source=np.int64, target=np.int64, first=np.int64, beyond=np.int64)
-HISTOGRAM_COUNTS = fields(size=np.int64, free=np.int64, most_kept=np.int64, epsilon=np.float64)
+FORK = fields(
+    source=np.int64,  # the slot to copy, or NONE to start afresh
+    target=np.int64,  # the slot to fill
+    first=np.int64,  # the copy is fed down through `indices[first:beyond]`
+    beyond=np.int64,
+)
+HISTOGRAM_COUNTS = fields(
+    size=np.int64,  # how many indices there are
+    free=np.int64,  # how many slots are free
+    most_kept=np.int64,  # ReduceRedundancy never keeps more indices than this
+    epsilon=np.float64,
+)
+_LEAST_SPARE_SLOTS = 4
 
 
 @by_reference
 class Histogram(NamedTuple):
+    """The indices, with room to plan a step. Between steps, every index has an instance."""
+
     indices: Array  # by rising expiry
-    merged: Array  # scratch
+    merged: Array  # scratch: the old indices and a step's new ones
     groups: Array  # scratch: a heap of a step's expiries
-    forks: Array
-    free_slots: Array  # a stack
+    forks: Array  # those that were last planned
+    free_slots: Array  # a stack, with room for every slot
     counts: Record
 
 
 def restored_histogram(epsilon: float, instances: Sequence[InstanceState]) -> Histogram:
-    """A histogram of these instances, in slots 0, 1, 2 and so on. It has no room yet."""
+    """Return a histogram of these instances, in slots 0, 1, 2 and so on. It has no room yet."""
+    size = len(instances)
     counts = new_record(HISTOGRAM_COUNTS)
-    counts["epsilon"], counts["size"] = epsilon, len(instances)
-    rows = [(each["expiry"], each["value"], slot, True) for slot, each in enumerate(instances)]
-    indices, groups, forks = np.array(rows, INDEX), np.empty(0, heap.ENTRY), np.empty(0, FORK)
-    return Histogram(indices, indices.copy(), groups, forks, np.empty(len(rows), np.int64), counts)
+    counts["epsilon"] = epsilon
+    counts["size"] = size
+    indices = np.zeros(size, INDEX)
+    indices["expiry"] = [instance["expiry"] for instance in instances]
+    indices["value"] = [instance["value"] for instance in instances]
+    indices["slot"] = np.arange(size)
+    indices["wanted"] = True
+    return Histogram(
+        indices=indices,
+        merged=np.empty(size, INDEX),
+        groups=np.empty(0, heap.ENTRY),
+        forks=np.empty(0, FORK),
+        free_slots=np.empty(size, np.int64),
+        counts=counts,
+    )
 
 
 def with_room(histogram: Histogram, groups: int, most_spread: int) -> Histogram:
-    """The same histogram, with room for a step of this many lifetime groups."""
+    """Return the same histogram, with room for a step of this many lifetime groups."""
     counts = histogram.counts
-    # After ReduceRedundancy values fall by (1 - epsilon) every second index.
-    falls = math.ceil(math.log(most_spread + 1) / -math.log1p(-counts["epsilon"]))
-    counts["most_kept"] = 2 * falls + 4
+    # After ReduceRedundancy, values fall by (1 - epsilon) at every second index.
+    most_falls = math.ceil(math.log(most_spread + 1) / -math.log1p(-counts["epsilon"]))
+    counts["most_kept"] = 2 * most_falls + 4
     if has_room(histogram, groups):
         return histogram
-    free, old_slots = counts["free"], len(histogram.free_slots)
-    needed = min(groups, counts["most_kept"] + counts["size"] + 1)
-    added = needed - free + max(4, old_slots // 4) if needed > free else 0
-    slots, groups = old_slots + added, max(groups, len(histogram.groups))
-    free_slots = np.empty(slots, np.int64)
-    free_slots[:added] = np.arange(slots - 1, old_slots - 1, -1)
-    free_slots[added : added + free] = histogram.free_slots[:free]
-    counts["free"] += added
+
+    needed = min(groups, counts["most_kept"] + counts["size"] + 1)  # as in `has_room`
+    free_slots = _with_free_slots(histogram, needed)
+    slot_room = len(free_slots)
+    group_room = max(groups, len(histogram.groups))
     return Histogram(
-        indices=grown(histogram.indices, slots + groups),
-        merged=np.empty(slots + groups, INDEX),
-        groups=np.empty(groups, heap.ENTRY),
-        forks=np.empty(slots, FORK),
+        indices=grown(histogram.indices, slot_room + group_room),
+        merged=np.empty(slot_room + group_room, INDEX),
+        groups=np.empty(group_room, heap.ENTRY),
+        forks=np.empty(slot_room, FORK),
         free_slots=free_slots,
         counts=counts,
     )
 
 
+def _with_free_slots(histogram: Histogram, needed: int) -> Array:
+    """Return a stack of at least `needed` free slots, and update the histogram's count of them.
+
+    New slots go at the bottom, so that memory that has been used is used again first.
+    """
+    free = histogram.counts["free"]
+    if needed <= free:
+        return histogram.free_slots
+    old_total = len(histogram.free_slots)
+    spare = max(_LEAST_SPARE_SLOTS, old_total // 4)  # so that growing is rare
+    added = needed - free + spare
+    stack = np.empty(old_total + added, np.int64)
+    stack[:added] = np.arange(old_total, old_total + added)[::-1]
+    stack[added : added + free] = histogram.free_slots[:free]
+    histogram.counts["free"] += added
+    return stack
+
+
 @entry
 def has_room(histogram: Histogram, groups: int) -> bool:
-    """A step takes a slot for each gap and each new index that is kept, and none for the rest."""
+    """Return whether there is room for a step of this many lifetime groups.
+
+    A step takes a slot for each gap and for each new index that is kept, and none for the rest.
+    """
     counts = histogram.counts
-    needed = min(groups, counts.most_kept + counts.size + 1)
-    return groups <= len(histogram.groups) and needed <= counts.free
+    slots_needed = min(groups, counts.most_kept + counts.size + 1)
+    return groups <= len(histogram.groups) and slots_needed <= counts.free
 
 
 @entry
@@ -93,48 +143,66 @@ def shift(histogram: Histogram, now: int) -> None:
 def plan_new_indices(histogram: Histogram, arrivals: Array) -> int:
     """Add an index for each new lifetime group, except between neighbours that are already close.
 
-    Lists the forks that find the new indices' values, one for each gap, and counts them.
+    List the forks that find the new indices' values, one for each gap, and return their number.
     """
-    indices, merged, groups = histogram.indices, histogram.merged, histogram.groups
-    counts = histogram.counts
-    waiting = len(arrivals)
-    for position in range(waiting):
-        heap.put(groups[position], arrivals[position].expiry, 0, 0)
-    heap.heapify(groups, waiting)
-    size = 0
-    for successor in range(counts.size + 1):
-        is_last = successor == counts.size
-        is_close = 0 < successor < counts.size and _is_close(histogram, successor - 1, successor)
-        gap_start = size
-        while waiting and (is_last or groups[0].key < indices[successor].expiry):
-            if not is_close and (size == 0 or merged[size - 1].expiry < groups[0].key):
-                new = merged[size]
-                new.expiry, new.value, new.slot = groups[0].key, 0, NONE
-                new.wanted = size == gap_start
-                size += 1
-            waiting = heap.pop(groups, waiting)
-        if not is_last:
-            merged[size] = indices[successor]
-            size += 1
-    if size == counts.size:
+    group_count = len(arrivals)
+    for position in range(group_count):
+        heap.put(histogram.groups[position], arrivals[position].expiry, 0, 0)
+    heap.heapify(histogram.groups, group_count)
+
+    size = _merge_groups(histogram, group_count)
+    if size == histogram.counts.size:
         return 0
     for position in range(size):
-        indices[position] = merged[position]
-    counts.size = size
+        histogram.indices[position] = histogram.merged[position]
+    histogram.counts.size = size
     return _plan_forks(histogram)
+
+
+@inline
+def _merge_groups(histogram: Histogram, waiting: int) -> int:
+    """Fill `merged` with the old indices and the new ones, in order. Return their number.
+
+    The new ones come from the `waiting` expiries in the heap `groups`, which may have repeats.
+    """
+    indices = histogram.indices
+    merged = histogram.merged
+    groups = histogram.groups
+    size = 0
+    for right in range(histogram.counts.size + 1):  # each gap, by the index on its right
+        is_last_gap = right == histogram.counts.size
+        is_inner_gap = right > 0 and not is_last_gap
+        is_narrow = is_inner_gap and _is_close(histogram, right - 1, right)
+        gap_start = size
+        while waiting and (is_last_gap or groups[0].key < indices[right].expiry):
+            expiry = groups[0].key
+            waiting = heap.pop(groups, waiting)
+            if is_narrow or (size > 0 and merged[size - 1].expiry == expiry):
+                continue
+            new = merged[size]
+            new.expiry = expiry
+            new.value = 0
+            new.slot = NONE
+            new.wanted = size == gap_start  # the fork for a gap's first index passes all its others
+            size += 1
+        if not is_last_gap:
+            merged[size] = indices[right]
+            size += 1
+    return size
 
 
 @entry
 def reduce_redundancy(histogram: Histogram) -> int:
-    """Mark as wanted only the indices that are not epsilon-redundant.
+    """Run the paper's ReduceRedundancy: mark as unwanted each index between two that are close.
 
-    Lists the forks that give an instance to those that have none, and counts them.
+    List the forks for the wanted indices that have no instance, and return their number.
     """
-    indices, size = histogram.indices, histogram.counts.size
+    indices = histogram.indices
+    size = histogram.counts.size
     left = 0
     while left < size:
         indices[left].wanted = True
-        right = size - 1
+        right = size - 1  # it becomes the last index that is close to `left`, or else the next one
         while right > left + 1 and not _is_close(histogram, left, right):
             right -= 1
         for between in range(left + 1, right):
@@ -145,13 +213,17 @@ def reduce_redundancy(histogram: Histogram) -> int:
 
 @entry
 def drop_unwanted(histogram: Histogram) -> None:
-    indices, counts, kept = histogram.indices, histogram.counts, 0
+    """Remove the indices that are not wanted, and free their slots."""
+    indices = histogram.indices
+    counts = histogram.counts
+    kept = 0
     for position in range(counts.size):
-        if indices[position].wanted:
-            indices[kept] = indices[position]
+        index = indices[position]
+        if index.wanted:
+            indices[kept] = index
             kept += 1
-        elif indices[position].slot != NONE:
-            histogram.free_slots[counts.free] = indices[position].slot
+        elif index.slot != NONE:
+            histogram.free_slots[counts.free] = index.slot
             counts.free += 1
     counts.size = kept
 
@@ -164,17 +236,26 @@ def _is_close(histogram: Histogram, left: int, right: int) -> bool:
 
 @kernel
 def _plan_forks(histogram: Histogram) -> int:
-    """Give each wanted index a slot, to be filled from the nearest instance on its right."""
-    indices, counts = histogram.indices, histogram.counts
-    planned, source, beyond = 0, NONE, counts.size
+    """Give a slot and a fork to each wanted index that has no instance. Return their number.
+
+    The forks are listed from the right, since each may copy the instance that the last one made.
+    """
+    counts = histogram.counts
+    fork_count = 0
+    successor_slot = NONE  # of the nearest instance on the right
+    successor_position = counts.size
     for position in range(counts.size - 1, -1, -1):
-        index = indices[position]
+        index = histogram.indices[position]
         if index.slot == NONE and index.wanted:
             counts.free -= 1
             index.slot = histogram.free_slots[counts.free]
-            fork = histogram.forks[planned]
-            fork.source, fork.target, fork.first, fork.beyond = source, index.slot, position, beyond
-            planned += 1
+            fork = histogram.forks[fork_count]
+            fork.source = successor_slot
+            fork.target = index.slot
+            fork.first = position
+            fork.beyond = successor_position
+            fork_count += 1
         if index.slot != NONE:
-            source, beyond = index.slot, position
-    return planned
+            successor_slot = index.slot
+            successor_position = position
+    return fork_count

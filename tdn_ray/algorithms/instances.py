@@ -1,80 +1,108 @@
-"""What HistApprox does to one shard of an instance, wherever that is held."""
+"""What HistApprox does to one shard of an instance, wherever that is held.
 
-from tdn_ray.algorithms.sieve_adn import feed, feed_logged, start
+An *instance* is a SieveADN that has been fed the live edges that live until its expiry, which is
+`head.until`. Each *shard* of it has some of its thresholds, and is a sieve in one *row* of the
+workspace's pool. A shard's *value* is the spread of its best set.
+"""
+
+from tdn_ray.algorithms.sieve_adn import feed, feed_logged, start_sieve
 from tdn_ray.kernels import heap
 from tdn_ray.kernels.compiler.intrinsics import bit_count
 from tdn_ray.kernels.compiler.jit import entry, inline
 from tdn_ray.kernels.graph.piece_cursor import PieceCursor
 from tdn_ray.kernels.graph.views import list_expiring, list_lasting
 from tdn_ray.kernels.sieve.grid import Grid
-from tdn_ray.kernels.sieve.proposals import best_set, propose, propose_best
 from tdn_ray.kernels.sieve.reach import extend_cover
-from tdn_ray.kernels.sieve.rows import (
+from tdn_ray.kernels.sieve.scoring import best_set, best_value, propose, propose_best
+from tdn_ray.kernels.sieve.state import Sieve, begin_undoable, overlay, sieve_at, undo
+from tdn_ray.kernels.sieve.workspace import (
+    Workspace,
     clear_dropped,
     copy_seeds,
     copy_sets,
     copy_sieve,
     dropped_bits,
 )
-from tdn_ray.kernels.sieve.state import Sieve, begin_undoable, overlay, sieve_at, undo
-from tdn_ray.kernels.sieve.workspace import Workspace
 from tdn_ray.model.arrays import Array
 from tdn_ray.model.constants import NONE
 
 COPY_ROW = 0  # holds the copy from which an answer is given
-_MOST_DROPPED = 16  # bits left on an instance's marks; a copy might have to clear them each time
-
-
-@inline
-def value_of(sieve: Sieve) -> int:
-    best = best_set(sieve)
-    return sieve.sets[best].value if best != NONE else 0
+# How many bits of dropped sets may stay on an instance's marks. With more, each copy that answers
+# might have to clear them, only for that to be undone.
+_MOST_DROPPED = 16
 
 
 @entry
 def feed_fresh(workspace: Workspace, grid: Grid, row: int, first_fresh: int) -> int:
-    """Feed a shard its share of this step's edges, and return its value."""
+    """Feed a shard its share of this step's edges, and return its value.
+
+    Those edges are in the graph's log from `first_fresh` on.
+    """
     sieve = sieve_at(workspace.pool, row)
     feed_logged(workspace, grid, sieve, first_fresh, workspace.updater.graph.counts.logged)
-    return value_of(sieve)
+    return best_value(sieve)
 
 
 @entry
 def fork(
     workspace: Workspace, grid: Grid, source: int, target: int, shard: int, stops: Array
 ) -> None:
-    """Copy a row, and feed the copy down to each of the indices in `stops`, the last first.
+    """Copy row `source` to row `target`, and feed the copy the edges down to an earlier expiry.
 
-    Each index's value is raised to the shard's at that point.
+    If `source` is NONE, the target starts empty. `stops` are indices of the histogram, by rising
+    expiry. The copy is fed down to each in turn, the last first, and that index's value is raised
+    to the copy's.
     """
-    graph, pool = workspace.updater.graph, workspace.pool
-    batch, ranking = workspace.edge_scratch.batch, workspace.edge_scratch.ranking
-    sieve = sieve_at(pool, target)
+    graph = workspace.updater.graph
+    scratch = workspace.scratch
+    unseen = workspace.edge_scratch.batch
+    sieve = sieve_at(workspace.pool, target)
     if source == NONE:
-        start(graph, sieve, workspace.scratch, grid, shard)
-        listed = list_lasting(graph, stops[0].expiry, batch)
+        start_sieve(graph, sieve, scratch, grid, shard)
+        unseen_count = list_lasting(graph, stops[0].expiry, unseen)
     else:
-        copy_sieve(graph, pool, workspace.scratch, source, target)
-        listed = list_expiring(graph, sieve.head.until, batch)
-    workspace.scratch.tally.work += listed
-    size = 0
-    for position in range(listed):
-        expiry = graph.edges[batch[position]].expiry
+        copy_sieve(graph, workspace.pool, scratch, source, target)
+        unseen_count = list_expiring(graph, sieve.head.until, unseen)
+    scratch.tally.work += unseen_count
+
+    ranking = workspace.edge_scratch.ranking
+    waiting = 0
+    for index in unseen[:unseen_count]:
+        expiry = graph.edges[index].expiry
         if expiry >= stops[0].expiry:
-            heap.put(ranking[size], -expiry, 0, batch[position])
-            size += 1
+            heap.put(ranking[waiting], -expiry, 0, index)
+            waiting += 1
+    _feed_through_stops(workspace, grid, sieve, stops, waiting)
+
+
+@inline
+def _feed_through_stops(
+    workspace: Workspace, grid: Grid, sieve: Sieve, stops: Array, waiting: int
+) -> None:
+    """Feed a sieve the `waiting` edges in `edge_scratch.ranking`, in one batch for each stop.
+
+    Their keys are their expiries, negated, so that a heap gives the last to expire first.
+    """
+    batch = workspace.edge_scratch.batch
+    ranking = workspace.edge_scratch.ranking
     if len(stops) > 1:
-        heap.heapify(ranking, size)
+        heap.heapify(ranking, waiting)
     for position in range(len(stops) - 1, -1, -1):
-        stop, count = stops[position], 0
-        while size and -ranking[0].key >= stop.expiry:
-            # All that is left belongs to the final stop, so it need not be taken in order.
-            batch[count] = ranking[0 if position else size - 1].item
-            size = heap.pop(ranking, size) if position else size - 1
-            count += 1
+        stop = stops[position]
+        count = 0
+        if position > 0:
+            while waiting and -ranking[0].key >= stop.expiry:
+                batch[count] = ranking[0].item
+                count += 1
+                waiting = heap.pop(ranking, waiting)
+        else:  # all that is left belongs to the final stop, so it need not be taken in order
+            while waiting:
+                waiting -= 1
+                batch[count] = ranking[waiting].item
+                count += 1
         sieve.head.until = stop.expiry
-        feed(graph, sieve, workspace.scratch, grid, batch[:count])
-        stop.value = max(stop.value, value_of(sieve))
+        feed(workspace.updater.graph, sieve, workspace.scratch, grid, batch[:count])
+        stop.value = max(stop.value, best_value(sieve))
 
 
 @entry
@@ -86,23 +114,32 @@ def answer_from(
     To `refine` is to feed the copy the edges that the instance has not seen. Otherwise they only
     count towards the spread of the set that was best without them.
     """
-    graph, pool, scratch = workspace.updater.graph, workspace.pool, workspace.scratch
+    graph = workspace.updater.graph
+    pool = workspace.pool
+    scratch = workspace.scratch
     instance = sieve_at(pool, row)
     if bit_count(dropped_bits(instance)) > _MOST_DROPPED:
         clear_dropped(graph, instance, scratch)
+    unseen_count = list_expiring(graph, instance.head.until, workspace.edge_scratch.batch)
+    unseen = workspace.edge_scratch.batch[:unseen_count]
+
+    # The copy has sets and seeds of its own. It borrows the instance's marks, and puts them back.
     copy_sets(pool, row, COPY_ROW)
     copy_seeds(pool, row, COPY_ROW)
     copy = overlay(pool, COPY_ROW, row)
-    batch = workspace.edge_scratch.batch
-    unseen = batch[: list_expiring(graph, copy.head.until, batch)]
-    copy.head.until, copy.head.effort, copy.head.is_final = graph.counts.now, 0, True
-    point = begin_undoable(scratch)
+    copy.head.until = graph.counts.now
+    copy.head.effort = 0
+    copy.head.is_final = True
+    undo_point = begin_undoable(scratch)
     if refine:
         feed(graph, copy, scratch, grid, unseen)
         propose_best(graph, copy, cursor)
     else:
-        best, value = best_set(copy), value_of(copy)
+        best = best_set(copy)
+        value_before = best_value(copy)
         extend_cover(graph, copy, scratch, unseen)
-        propose(graph, copy, best, value, cursor)
-    undo(copy.marks, scratch, point)
-    instance.head.effort += copy.head.effort  # a new pivot lasts only if the instance picks it
+        if best != NONE:
+            propose(graph, copy, best, value_before, cursor)
+    undo(copy.marks, scratch, undo_point)
+    # Enough effort on bounds has them worked out afresh, which lasts only if the instance does it.
+    instance.head.effort += copy.head.effort

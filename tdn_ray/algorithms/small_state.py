@@ -1,10 +1,13 @@
-"""An instance's small state: its expiry, delta and seeds. The live graph implies the rest.
+"""A SieveADN instance's small state: its expiry, delta and seeds. The live graph implies the rest.
 
 It is the one form in which instances are moved between actors, recovered and checkpointed.
+
+In memory, each *shard* of an instance is a sieve in one *row* of the workspace's pool. A shard has
+some of the instance's thresholds, with a set of seeds for each, and a *bit* stands for each set.
 """
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import TypedDict
 
 import numpy as np
@@ -15,67 +18,102 @@ from tdn_ray.kernels.graph.store import GraphStore
 from tdn_ray.kernels.sieve.admission import admit
 from tdn_ray.kernels.sieve.delta import raise_delta, recompute_delta
 from tdn_ray.kernels.sieve.grid import Grid, bit_of
-from tdn_ray.kernels.sieve.rows import clear
 from tdn_ray.kernels.sieve.state import sieve_at
-from tdn_ray.kernels.sieve.workspace import Workspace
-from tdn_ray.model.arrays import Array
+from tdn_ray.kernels.sieve.workspace import Workspace, clear
+from tdn_ray.model.arrays import Array, fields
 from tdn_ray.model.constants import SETS_PER_SHARD
+
+_ADMISSION = fields(node=np.int64, bits=np.int64)  # a node, and the sets that take it as a seed
 
 
 class InstanceState(TypedDict):
-    expiry: int
-    delta: int
-    value: int
+    """The small state of an instance, or of one of its shards."""
+
+    expiry: int  # it has seen the edges that live until this step
+    delta: int  # the spread that settles which thresholds it has
+    value: int  # the spread of its best set
     sets: list[tuple[int, list[int]]]  # a threshold's index, and its seeds' label ids in order
 
 
+def export_instance(workspace: Workspace, store: GraphStore, rows: Iterable[int]) -> InstanceState:
+    """Return the small state of the instance whose shards are in these rows."""
+    return join_shards([export_shard(workspace, store, row) for row in rows])
+
+
 def export_shard(workspace: Workspace, store: GraphStore, row: int) -> InstanceState:
+    """Return the small state of the shard in a row."""
     head = workspace.pool.heads[row]
     sets = workspace.pool.sets[row]
     seeds = workspace.pool.seeds[row]
-    active, indices, sizes = int(head["active"]), sets["index"].tolist(), sets["size"].tolist()
-    bits = [bit for bit in range(SETS_PER_SHARD) if active >> bit & 1]
+    active_sets = int(head["active_sets"])
+    bits = [bit for bit in range(SETS_PER_SHARD) if active_sets & (1 << bit)]
+    indices = sets["index"].tolist()
+    sizes = sets["size"].tolist()
+
+    exported: list[tuple[int, list[int]]] = []
+    for bit in bits:
+        label_ids = store.ids_of(seeds[bit, : sizes[bit]])
+        exported.append((indices[bit], Nodes(label_ids.tolist())))
     return {
         "expiry": int(head["until"]),
         "delta": int(head["delta"]),
         "value": int(sets["value"][bits].max(initial=0)),
-        "sets": [
-            (indices[bit], Nodes(store.ids_of(seeds[bit, : sizes[bit]]).tolist())) for bit in bits
-        ],
+        "sets": exported,
     }
 
 
 def join_shards(shards: Sequence[InstanceState]) -> InstanceState:
+    """Return an instance's small state, given those of its shards."""
     sets = sorted(each for shard in shards for each in shard["sets"])
-    return {**shards[0], "value": max(shard["value"] for shard in shards), "sets": sets}
+    value = max(shard["value"] for shard in shards)
+    return {**shards[0], "value": value, "sets": sets}
 
 
 def restore_shard(
     workspace: Workspace, store: GraphStore, grid: Grid, row: int, shard: int, state: InstanceState
 ) -> None:
-    # A node that several sets took in the same round is traversed once for all of them.
+    """Rebuild one shard of an instance in a row, from its small state and the live graph."""
+    admissions = _admissions(store, grid, shard, state)
+    _restore(workspace, grid, row, shard, state["expiry"], state["delta"], admissions)
+
+
+def _admissions(store: GraphStore, grid: Grid, shard: int, state: InstanceState) -> Array:
+    """Return the admissions that give each of a shard's sets its seeds, in their order.
+
+    A node that has the same position in several sets is admitted to them all by one traversal.
+    """
     bits_of: defaultdict[tuple[int, int], int] = defaultdict(int)
     for index, seeds in state["sets"]:
         if index % grid.shards == shard:
-            for pick in enumerate(seeds):
-                bits_of[pick] |= 1 << bit_of(grid, index)
-    picks = np.array(
-        [(label_id, bits) for (_, label_id), bits in sorted(bits_of.items())], np.int64
-    )
-    picks = picks.reshape(-1, 2)
-    picks[:, 0] = store.nodes_of(picks[:, 0])
-    _restore(workspace, grid, row, shard, state["expiry"], state["delta"], picks)
+            for position, label_id in enumerate(seeds):
+                bits_of[position, label_id] |= 1 << bit_of(grid, index)
+
+    in_order = sorted(bits_of)
+    label_ids = np.array([label_id for _, label_id in in_order], np.int64)
+    admissions = np.empty(len(in_order), _ADMISSION)
+    admissions["node"] = store.nodes_of(label_ids)
+    admissions["bits"] = [bits_of[key] for key in in_order]
+    return admissions
 
 
 @entry
 def _restore(
-    workspace: Workspace, grid: Grid, row: int, shard: int, expiry: int, delta: int, picks: Array
+    workspace: Workspace,
+    grid: Grid,
+    row: int,
+    shard: int,
+    expiry: int,
+    delta: int,
+    admissions: Array,
 ) -> None:
-    graph, scratch = workspace.updater.graph, workspace.scratch
+    """Open the sets that `delta` implies, admit their seeds, and work out the bounds afresh."""
+    graph = workspace.updater.graph
+    scratch = workspace.scratch
     sieve = sieve_at(workspace.pool, row)
     clear(graph, sieve, scratch)
-    sieve.head.shard, sieve.head.until = shard, expiry
+    sieve.head.shard = shard
+    sieve.head.until = expiry
     raise_delta(graph, sieve, scratch, grid, delta)
-    for pick in range(len(picks)):
-        admit(graph, sieve, scratch, picks[pick, 0], picks[pick, 1])
+    for admission in admissions:
+        admit(graph, sieve, scratch, admission.node, admission.bits)
     recompute_delta(graph, sieve, scratch, grid)

@@ -3,8 +3,8 @@
 from collections.abc import Callable
 from typing import Any, TypeAlias
 
-# Made of dicts, lists, tuples, numbers, strings and `Nodes`, which msgpack can carry. It is the
-# same for every engine and shard count, and empty at the start of a stream.
+# A state is made of dicts, lists, tuples, numbers, strings and `Nodes`, which msgpack can carry.
+# It is the same for every engine and shard count, and empty at the start of a stream.
 State: TypeAlias = dict[str, Any]
 
 
@@ -16,7 +16,7 @@ class Nodes(list[int]):
 
 
 def renumbered(value: Any, new_ids: Callable[[Nodes], list[int]]) -> Any:
-    """A copy of a state, or of a part of one, with new ids in all its `Nodes`."""
+    """Return a copy of a state, or of a part of one, with new ids in all its `Nodes`."""
     if isinstance(value, Nodes):
         return Nodes(new_ids(value))
     if isinstance(value, dict):

@@ -14,7 +14,9 @@ from tdn_ray.kernels.sieve.state import HAS_CREDIT
 
 
 def check_invariant(tracker, k, epsilon, hops=None):
-    graph, session = tracker.to_networkx(), session_of(tracker)
+    """Assert that a sieve has the paper's thresholds, and that no set with room refuses a gain."""
+    graph = tracker.to_networkx()
+    session = session_of(tracker)
     reach = {node: set(nx.single_source_shortest_path(graph, node, hops)) for node in graph}
     delta = max(map(len, reach.values()))
     [instance] = session.engine.snapshot().state["instances"]
@@ -23,18 +25,22 @@ def check_invariant(tracker, k, epsilon, hops=None):
     for index, seeds in instance["sets"]:
         labels = labels_in(session).decode(np.array(seeds, int))
         covered = set().union(*(reach[seed] for seed in labels))
-        gain = max(len(nodes - covered) for nodes in reach.values())
-        assert len(seeds) == k or gain < (1 + epsilon) ** index / (2 * k)
+        largest_gain = max(len(nodes - covered) for nodes in reach.values())
+        threshold = (1 + epsilon) ** index / (2 * k)
+        assert len(seeds) == k or largest_gain < threshold
 
 
 @pytest.mark.parametrize("seed", range(6))
 def test_the_sieves_invariant_on_larger_graphs(seed):
-    k, epsilon = 2 + 3 * seed, 0.1
+    k = 2 + 3 * seed
+    epsilon = 0.1
     stream = without_lifetimes(random_stream(seed, steps=150, nodes=250, widest=1 + 2 * seed))
     with Tracker(k, epsilon, algorithm="sieve") as tracker:
-        for edges in filter(None, stream):
+        for edges in stream:
+            if not edges:
+                continue
             tracker.update(edges)
-            if not session_of(tracker).position.step % 4:
+            if session_of(tracker).position.step % 4 == 0:
                 check_invariant(tracker, k, epsilon)
 
 
@@ -42,27 +48,33 @@ def test_the_sieves_invariant_on_larger_graphs(seed):
 @pytest.mark.parametrize(("k", "crossing"), [(1, 0), (2, 0.001), (5, 0.002)])
 def test_a_hubs_credit_changes_no_answer(k, crossing, hops):
     """A tracker that has just been loaded has no credit, and its bounds are fresh."""
-    rows, had_credit = shapes.lists(2400, 4, crossing, seed=k), False
-    steady, reloaded = (Tracker(k, 0.1, algorithm="sieve", hops=hops) for _ in range(2))
+    rows = shapes.lists(2400, hubs=4, crossing=crossing, seed=k)
+    epsilon = 0.1
+    steady = Tracker(k, epsilon, algorithm="sieve", hops=hops)
+    reloaded = Tracker(k, epsilon, algorithm="sieve", hops=hops)
+    had_credit = False
     for first in range(0, len(rows), 6):
         for tracker in (steady, reloaded):
             tracker.update(rows[first : first + 6])
         assert steady.top() == reloaded.top()
         reloaded = pickle.loads(pickle.dumps(reloaded))
-        heads = algorithm_of(steady).workspace.pool.heads
-        had_credit |= bool(heads["used"][0] & HAS_CREDIT)
+        head = algorithm_of(steady).workspace.pool.heads[0]
+        if head["used_bits"] & HAS_CREDIT:
+            had_credit = True
     assert had_credit
-    check_invariant(steady, k, 0.1, hops)
+    check_invariant(steady, k, epsilon, hops)
 
 
 @pytest.mark.parametrize("algorithm", ["hist", "anchored"])
 @pytest.mark.parametrize(("crossing", "hops"), [(0, None), (0.02, None), (0, 2), (0.02, 2)])
 def test_around_hubs_answers_do_not_depend_on_how_often_they_are_given(algorithm, crossing, hops):
-    rows = shapes.lists(8000, 4, crossing)
-    settings = {"k": 2, "lifetime": "window:3000", "hops": hops}
-    often, seldom = (
-        [(each.seeds, each.spread) for each in tracker.run(rows, every=every)]
-        for every in (1, 37)
-        for tracker in [Tracker(algorithm=algorithm, **settings)]
-    )
-    assert often[36::37] == seldom[: len(often) // 37]
+    rows = shapes.lists(8000, hubs=4, crossing=crossing)
+
+    def answers(every):
+        tracker = Tracker(k=2, algorithm=algorithm, lifetime="window:3000", hops=hops)
+        return [(answer.seeds, answer.spread) for answer in tracker.run(rows, every=every)]
+
+    interval = 37
+    at_intervals = answers(every=1)[interval - 1 :: interval]
+    seldom = answers(every=interval)  # it may have one more answer, for the last step
+    assert at_intervals == seldom[: len(at_intervals)]

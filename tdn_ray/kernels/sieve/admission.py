@@ -1,159 +1,273 @@
-"""Filtering nodes by thresholds: the heart of SieveADN, for all of a shard's sets at once."""
+"""Filtering nodes by thresholds: lines 8 to 11 of Algorithm 1, for all of a shard's sets at once.
+
+A set is *open* while it has fewer than k seeds, and then *admits* any candidate whose gain reaches
+its threshold. `bits` has a bit for each of some sets. A node's *shortfall* for a set is the
+threshold less its gain, and its *slack* is at most its least shortfall for any open set.
+
+Most nodes are refused by their slack, or by a bound on their gains, with no traversal. Of the rest,
+many may lead into the same large part of the view. The *memo* remembers one large traversal. No
+node gains more among its nodes than it did, so later traversals can often stop where they meet it.
+"""
+
+from typing import NamedTuple
 
 from tdn_ray.kernels import heap
-from tdn_ray.kernels.compiler.intrinsics import lowest_bit
 from tdn_ray.kernels.compiler.jit import inline, kernel
 from tdn_ray.kernels.graph.adjacency import Graph
 from tdn_ray.kernels.sieve.affected import gather_affected
-from tdn_ray.kernels.sieve.gains import find_gains, forget_measured
-from tdn_ray.kernels.sieve.hubs import least_thresholds, sole_hub_after
-from tdn_ray.kernels.sieve.reach import cancel_credit, cover, saturated
+from tdn_ray.kernels.sieve.bit_loop import each_bit
+from tdn_ray.kernels.sieve.hubs import least_threshold, sole_hub_after
+from tdn_ray.kernels.sieve.reach import (
+    cover_from,
+    known_spread,
+    measure_gains,
+    measure_gains_skipping,
+    saturated_sets,
+)
 from tdn_ray.kernels.sieve.state import (
     HAS_CREDIT,
     Scratch,
     Sieve,
-    edit,
+    cancel_credit,
     in_layer,
+    mark_to_edit,
     own_bound,
+    sets_covering_pivot,
     slack_of,
     spread_bound,
-    through_pivot,
+    spread_via_pivot,
 )
 from tdn_ray.model.arrays import Array
 from tdn_ray.model.constants import FOREVER, NONE
 
-_FEW = 4  # nodes, which are sooner checked against each threshold than against the least
+_FEW_NODES = 4  # so few are sooner checked against each threshold than against the least
+_LEAST_MEMO_NODES = 32  # a traversal that visits fewer is not worth remembering
+_NO_MARGIN = 0
+
+
+class _GainBound(NamedTuple):
+    """A bound on a node's gains, in two parts. The pivot is a node whose spread is kept exactly."""
+
+    own: int  # what it may add to any set
+    via_pivot: int  # what it may add besides, by reaching the pivot
+    sets_with_pivot: int  # the sets that reach the pivot already, and so cannot gain that
 
 
 @kernel
 def offer(graph: Graph, sieve: Sieve, scratch: Scratch, batch: Array) -> None:
     """Offer the candidates whose gain `batch` may have raised to the open sets, eldest first."""
-    ranking, size, count = scratch.ranking, 0, gather_affected(graph, sieve, scratch, batch)
-    least = least_thresholds(sieve, sieve.head.open)[0] if count > _FEW else 0
-    for node in scratch.found[:count]:
-        bits = scratch.visits[node].offered
-        if spread_bound(graph, sieve, node) >= least and _may_qualify(graph, sieve, node, bits):
-            heap.put(ranking[size], graph.nodes[node].rank, bits, node)
+    affected_count = gather_affected(graph, sieve, scratch, batch)
+    waiting = _queue_by_age(graph, sieve, scratch, affected_count)
+    # The view has changed, so the memo is out of date. Admissions only lower gains, and do no harm.
+    scratch.gains_memo.stamp = NONE
+    scratch.gains_memo.allowance = 0
+
+    ranking = scratch.ranking
+    while waiting:
+        node = ranking[0].item
+        offered = ranking[0].tie
+        waiting = heap.pop(ranking, waiting)
+        if not _may_qualify(graph, sieve, node, offered):  # its elders may have filled the sets
+            continue
+        admitting = _admitting_sets(graph, sieve, scratch, node)
+        if not admitting:
+            continue
+        if sieve.head.is_final and waiting == 0:
+            _admit_last(sieve, scratch, node, admitting)
+        else:
+            admit(graph, sieve, scratch, node, admitting)
+
+
+@inline
+def _queue_by_age(graph: Graph, sieve: Sieve, scratch: Scratch, affected_count: int) -> int:
+    """Make `scratch.ranking` a heap of the affected nodes that may qualify. Return its size.
+
+    No two nodes have the same rank, so an entry's `tie` is free to carry the node's offers. They
+    are cleared from `scratch.visits`.
+    """
+    least = 0
+    if affected_count > _FEW_NODES:
+        least = least_threshold(sieve, sieve.head.open_sets)
+    size = 0
+    for node in scratch.found[:affected_count]:
+        offered = scratch.visits[node].offered
+        if spread_bound(graph, sieve, node) >= least and _may_qualify(graph, sieve, node, offered):
+            heap.put(scratch.ranking[size], graph.nodes[node].rank, offered, node)
             size += 1
         scratch.visits[node].offered = 0
         for layer in range(1, graph.counts.hops):
             scratch.visits[in_layer(graph, node, layer)].offered = 0
-    heap.heapify(ranking, size)
-    forget_measured(scratch)
-    while size:
-        node, bits = ranking[0].item, ranking[0].tie
-        size = heap.pop(ranking, size)
-        if _may_qualify(graph, sieve, node, bits):
-            bits = _try_node(graph, sieve, scratch, node)
-            if bits and sieve.head.is_final and not size:
-                _admit_last(sieve, scratch, node, bits)
-            elif bits:
-                admit(graph, sieve, scratch, node, bits)
+    heap.heapify(scratch.ranking, size)
+    return size
 
 
 @inline
 def _may_qualify(graph: Graph, sieve: Sieve, node: int, bits: int) -> bool:
+    """Return whether a set in `bits` might admit a node, as far as its slack and bounds tell."""
     if slack_of(sieve, node) > 0 or not graph.nodes[node].is_candidate:
         return False
-    bits &= sieve.head.open & ~saturated(graph, sieve, node)
-    own, pivot, with_pivot = _gain_bounds(graph, sieve, node)
-    while bits:
-        bit = lowest_bit(bits)
-        if _shortfall(graph, sieve, bit, own + (0 if with_pivot >> bit & 1 else pivot)) <= 0:
+    bound = _gain_bound(graph, sieve, node)
+    may_gain = bits & sieve.head.open_sets & ~saturated_sets(graph, sieve, node)
+    for bit in each_bit(may_gain):  # noqa: SIM110 (numba cannot compile `any` over a generator)
+        if _least_shortfall(graph, sieve, bit, bound) <= 0:
             return True
-        bits &= bits - 1
     return False
 
 
 @inline
-def _shortfall(graph: Graph, sieve: Sieve, bit: int, bound: int) -> int:
-    """By how much a gain within this bound must miss a set's threshold.
-
-    Under a hop limit, sums over paths often come to more than all that the set has left to gain.
-    """
-    if graph.counts.hops and not sieve.head.used & HAS_CREDIT:
-        bound = min(bound, graph.counts.weight - sieve.sets[bit].value)
-    return sieve.sets[bit].threshold - bound
+def _gain_bound(graph: Graph, sieve: Sieve, node: int) -> _GainBound:
+    return _GainBound(
+        own_bound(graph, sieve, node), spread_via_pivot(sieve, node), sets_covering_pivot(sieve)
+    )
 
 
 @inline
-def _gain_bounds(graph: Graph, sieve: Sieve, node: int) -> tuple[int, int, int]:
-    """The two parts of a bound on its gains, and the sets that already have the second."""
-    with_pivot = sieve.marks[max(sieve.head.pivot, 0)].cover
-    return own_bound(graph, sieve, node), through_pivot(sieve, node), with_pivot
+def _least_shortfall(graph: Graph, sieve: Sieve, bit: int, bound: _GainBound) -> int:
+    """Return by how much a gain within this bound must miss a set's threshold."""
+    has_pivot = (bound.sets_with_pivot >> bit) & 1
+    most_gain = bound.own if has_pivot else bound.own + bound.via_pivot
+    # Under a hop limit, sums over paths often come to more than all that the set has left to gain.
+    # But a bound that includes a hub's credit allows for nodes that the graph does not have yet.
+    if graph.counts.hops and not sieve.head.used_bits & HAS_CREDIT:
+        most_gain = min(most_gain, graph.counts.weight - sieve.sets[bit].value)
+    return sieve.sets[bit].threshold - most_gain
 
 
 @inline
-def _try_node(graph: Graph, sieve: Sieve, scratch: Scratch, node: int) -> int:
-    """The sets for which a node's gain is enough.
+def _admitting_sets(graph: Graph, sieve: Sieve, scratch: Scratch, node: int) -> int:
+    """Return the open sets for which a node's gain is enough.
 
-    Of the many nodes that lead only to one hub, none gains more than its weight over the hub.
+    Many nodes may lead only to one hub. Each gains at most its own weight more than the hub does,
+    so the hub's slack can rule out, for all of them, the sets that do not reach the hub.
     """
-    hub, weight = sole_hub_after(graph, sieve, node), graph.nodes[node].weight
-    bits, slack = sieve.head.open, FOREVER
+    bits = sieve.head.open_sets
+    slack = FOREVER
+    hub = sole_hub_after(graph, sieve, node)
     if hub != NONE and bits & ~sieve.marks[hub].cover:
-        if slack_of(sieve, hub) <= weight:
-            _assess(graph, sieve, scratch, hub, bits, FOREVER, max(weight, 1))
+        weight = graph.nodes[node].weight
+        if slack_of(sieve, hub) <= weight:  # a fresh look may find more
+            margin = max(weight, 1)
+            _assess(graph, sieve, scratch, hub, bits, slack, margin)
         if slack_of(sieve, hub) > weight:
-            bits, slack = bits & sieve.marks[hub].cover, slack_of(sieve, hub) - weight
-    return _assess(graph, sieve, scratch, node, bits, slack, 0)
+            bits &= sieve.marks[hub].cover
+            slack = slack_of(sieve, hub) - weight
+    return _assess(graph, sieve, scratch, node, bits, slack, _NO_MARGIN)
 
 
 @kernel
 def _assess(
-    graph: Graph, sieve: Sieve, scratch: Scratch, node: int, bits: int, slack: int, extra: int
+    graph: Graph, sieve: Sieve, scratch: Scratch, node: int, bits: int, slack: int, margin: int
 ) -> int:
-    """Find the sets among `bits` that would admit a node, and note how far it falls short.
+    """Return the sets among `bits` that would admit a node, and store the node's new slack.
 
-    `slack` is its slack for the other sets. With `extra`, it is not about to be admitted, and
-    bounds are trusted only where they leave more than that.
+    `slack` is its slack for the other sets. With no `margin`, the caller admits the node to
+    the sets that are returned. With one, the caller only wants a slack above the margin, so a
+    bound is trusted only where it leaves a larger shortfall than that.
     """
-    own, pivot, with_pivot = _gain_bounds(graph, sieve, node)
-    slack = min(slack, sieve.head.watch - own - pivot)  # a later set will ask for at least `watch`
-    bits, doubtful, enough = bits & ~saturated(graph, sieve, node), 0, 0
-    while bits:
-        bit = lowest_bit(bits)
-        shortfall = _shortfall(graph, sieve, bit, own + (0 if with_pivot >> bit & 1 else pivot))
-        doubtful |= (shortfall <= extra) << bit
-        slack = min(slack, shortfall if shortfall > extra else slack)
-        bits &= bits - 1
-    find_gains(graph, sieve, scratch, node, doubtful, extra)
-    while doubtful:
-        bit = lowest_bit(doubtful)
+    bound = _gain_bound(graph, sieve, node)
+    # A set that opens later will ask for a gain of at least `next_delta`.
+    slack = min(slack, sieve.head.next_delta - bound.own - bound.via_pivot)
+
+    doubtful = 0
+    for bit in each_bit(bits & ~saturated_sets(graph, sieve, node)):
+        shortfall = _least_shortfall(graph, sieve, bit, bound)
+        if shortfall > margin:
+            slack = min(slack, shortfall)
+        else:
+            doubtful |= 1 << bit
+
+    _find_gains(graph, sieve, scratch, node, doubtful, margin)
+    admitting = 0
+    for bit in each_bit(doubtful):
         shortfall = sieve.sets[bit].threshold - scratch.gains[bit]
-        enough |= (shortfall <= 0) << bit
-        slack = min(slack, shortfall if shortfall > 0 or extra else slack)
-        doubtful &= doubtful - 1
-    if not graph.counts.hops:  # its credit is kept in its slack
+        if shortfall <= 0:
+            admitting |= 1 << bit
+        if shortfall > 0 or margin > 0:  # the node stays outside this set
+            slack = min(slack, shortfall)
+
+    if not graph.counts.hops:  # any credit that it has is kept in the slack that is replaced here
         cancel_credit(sieve.marks, scratch, node)
-    edit(sieve.marks, scratch, node).slack = max(slack, 0) + through_pivot(sieve, node)
-    return enough
+    mark_to_edit(sieve.marks, scratch, node).slack = max(slack, 0) + spread_via_pivot(sieve, node)
+    return admitting
+
+
+@inline
+def _find_gains(
+    graph: Graph, sieve: Sieve, scratch: Scratch, node: int, bits: int, margin: int
+) -> None:
+    """Put in `scratch.gains` a node's gains, or bounds on them with shortfalls above `margin`."""
+    # What a node adds to an empty set is its spread, which may be known without a traversal.
+    spread = known_spread(graph, sieve, node)
+    known = 0 if spread == NONE else bits & ~sieve.head.used_bits
+    unknown = bits & ~known
+
+    memo_stamp = scratch.gains_memo.stamp
+    visited, cut_short = measure_gains_skipping(graph, sieve, scratch, node, unknown, memo_stamp)
+    is_exact = not cut_short
+    if cut_short and not _refuse_by_memo(sieve, scratch, cut_short, margin):
+        visited = measure_gains(graph, sieve, scratch, node, unknown)
+        is_exact = True
+    if is_exact and visited >= _LEAST_MEMO_NODES and not graph.counts.hops:
+        _update_memo(scratch, unknown, visited)
+
+    for bit in each_bit(known):
+        scratch.gains[bit] = spread
+
+
+@inline
+def _refuse_by_memo(sieve: Sieve, scratch: Scratch, bits: int, margin: int) -> bool:
+    """Add the memo's gains to those just measured. Return whether all shortfalls exceed `margin`.
+
+    If they do not, `scratch.gains` is left in no useful state.
+    """
+    if bits & ~scratch.gains_memo.bits:  # the memo has no gains for some of these sets
+        return False
+    for bit in each_bit(bits):
+        scratch.gains[bit] += scratch.memo_gains[bit]
+        if sieve.sets[bit].threshold - scratch.gains[bit] <= margin:
+            return False
+    return True
+
+
+@inline
+def _update_memo(scratch: Scratch, bits: int, visited: int) -> None:
+    """Make the traversal that has just ended the memo, if the old one has failed often enough."""
+    memo = scratch.gains_memo
+    memo.allowance -= visited
+    if memo.allowance > 0:
+        return
+    memo.stamp = scratch.tally.stamp
+    memo.bits = bits
+    memo.allowance = visited // 2
+    for bit in each_bit(bits):
+        scratch.memo_gains[bit] = scratch.gains[bit]
 
 
 @inline
 def admit(graph: Graph, sieve: Sieve, scratch: Scratch, node: int, bits: int) -> None:
     """Make `node` a seed of the sets in `bits`."""
-    cover(graph, sieve, scratch, node, bits, graph.counts.hops)
+    cover_from(graph, sieve, scratch, node, bits, graph.counts.hops)
     _add_seed(sieve, node, bits)
 
 
 @inline
 def _admit_last(sieve: Sieve, scratch: Scratch, node: int, bits: int) -> None:
-    """Its gains have just been found, and no one will ask what it covers."""
+    """Admit the last node that a sieve will ever be offered, with no traversal.
+
+    Its gains have just been measured, and no one will ask what it covers.
+    """
     _add_seed(sieve, node, bits)
-    while bits:
-        sieve.sets[lowest_bit(bits)].value += scratch.gains[lowest_bit(bits)]
-        bits &= bits - 1
+    for bit in each_bit(bits):
+        sieve.sets[bit].value += scratch.gains[bit]
 
 
 @inline
 def _add_seed(sieve: Sieve, node: int, bits: int) -> None:
-    sieve.head.used |= bits
-    while bits:
-        bit = lowest_bit(bits)
+    """List a node among the seeds of the sets in `bits`, and close those that it fills."""
+    sieve.head.used_bits |= bits
+    for bit in each_bit(bits):
         seed_set = sieve.sets[bit]
         sieve.seeds[bit, seed_set.size] = node
         seed_set.size += 1
         if seed_set.size == sieve.head.k:
-            sieve.head.open &= ~(1 << bit)
-        bits &= bits - 1
+            sieve.head.open_sets &= ~(1 << bit)

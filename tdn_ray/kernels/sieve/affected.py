@@ -1,66 +1,80 @@
-"""Finding the nodes whose gains new edges may have raised."""
+"""Finding the nodes whose gains new edges may have raised: line 3 of Algorithm 1.
 
-from tdn_ray.kernels.compiler.intrinsics import bit_count, lowest_bit
-from tdn_ray.kernels.compiler.jit import inline
+The nodes are listed in `scratch.found`. Each function that adds to that list takes its length as
+`count`, and returns the new length. A listed node's visit has `offered`, with a bit for each set to
+which the node is to be offered. Each such pair of a candidate and a set counts as an oracle call.
+
+Under a hop limit, `spare` is how many hops further back a walk may go from a node. The node has a
+visit in one layer for each such number, so that a walk can tell whether another has gone as far.
+
+A *hub* is a node with many edges into it. Walks stop at hubs at first, since a hub's *credit* often
+shows that none of its ancestors can be admitted. Credit differs from engine to engine, so the nodes
+beyond hubs are never counted as oracle calls.
+"""
+
+from tdn_ray.kernels.compiler.intrinsics import bit_count
+from tdn_ray.kernels.compiler.jit import inline, kernel
 from tdn_ray.kernels.graph.adjacency import Graph
 from tdn_ray.kernels.graph.views import in_view
-from tdn_ray.kernels.sieve.hubs import enlist_beyond_hubs, is_hub
-from tdn_ray.kernels.sieve.reach import first_distance_end, view_of
+from tdn_ray.kernels.sieve.bit_loop import each_bit
+from tdn_ray.kernels.sieve.hubs import is_hub, rules_out_ancestors
+from tdn_ray.kernels.sieve.reach import first_level_end, new_stamp, view_of
 from tdn_ray.kernels.sieve.state import HAS_CREDIT, Scratch, Sieve, in_layer
 from tdn_ray.model.arrays import Array
 from tdn_ray.model.constants import NONE
 
+_STOP_AT_HUBS = True
+_PASS_HUBS = False
+
 
 @inline
 def gather_affected(graph: Graph, sieve: Sieve, scratch: Scratch, batch: Array) -> int:
-    """List the nodes to offer in `scratch.found`, each with the sets that it is `offered` to.
+    """List the nodes to offer after the edges in `batch` have joined the view. Return their number.
 
     An edge raises gains only for sets that miss its target, and only of its source's ancestors.
     Besides, either of its ends may be a new node, which gains its own weight.
     """
-    head, farthest, count = sieve.head, max(graph.counts.hops - 1, 0), 0
+    head = sieve.head
+    farthest = max(graph.counts.hops - 1, 0)  # that an ancestor can be from the source
+    count = 0
     for index in batch:
         edge = graph.edges[index]
-        # The farther back an ancestor is, the fewer hops it has to spare at the target.
-        for spare in range(farthest + 1):
-            bits = head.open & ~sieve.marks[in_layer(graph, edge.target, spare)].cover
-            count = _enlist_ancestors(
-                graph, sieve, scratch, edge.source, bits, farthest - spare, count
-            )
-    # Only now: the walks above take a listed node's ancestors to be listed too.
-    if head.open & head.unit or graph.counts.heaviest > 1:
-        for index in batch:
-            for node in (graph.edges[index].source, graph.edges[index].target):
-                bits = _admitting(sieve, graph.nodes[node].weight) & ~sieve.marks[node].cover
-                if bits:
-                    count = _enlist(graph, scratch, node, bits, 0, count)
-    # Credit differs from engine to engine, so the nodes beyond hubs are not counted as calls.
-    if count and graph.counts.hops:
-        return _enlist_hops_beyond_hubs(graph, sieve, scratch, count)
-    return enlist_beyond_hubs(graph, sieve, scratch, count) if count else 0
+        # The farther back an ancestor is, the fewer hops it has left at the target.
+        for left_at_target in range(farthest + 1):
+            target_mark = sieve.marks[in_layer(graph, edge.target, left_at_target)]
+            bits = head.open_sets & ~target_mark.cover
+            spare = farthest - left_at_target
+            if bits & ~scratch.visits[in_layer(graph, edge.source, spare)].offered:
+                count = _list_node(graph, scratch, edge.source, bits, spare, count)
+                count = _walk_back(
+                    graph, sieve, scratch, edge.source, bits, spare, count, _STOP_AT_HUBS
+                )
+
+    # This must come second: the walks above take a listed node's ancestors to be listed too.
+    weight_may_suffice = (head.open_sets & head.unit_sets) != 0 or graph.counts.heaviest > 1
+    if weight_may_suffice:
+        count = _list_ends(graph, sieve, scratch, batch, count)
+
+    if count == 0:
+        return 0
+    if graph.counts.hops:
+        return _list_one_hop_beyond_hubs(graph, sieve, scratch, count)
+    return _list_beyond_hubs(graph, sieve, scratch, count)
 
 
 @inline
-def _enlist_hops_beyond_hubs(graph: Graph, sieve: Sieve, scratch: Scratch, count: int) -> int:
-    """Go on from each hub that has a hop to spare, unless it has credit."""
-    calls = scratch.tally.oracle_calls
-    for hub in scratch.found[:count]:
-        if is_hub(graph, hub) and not sieve.marks[hub].cover & HAS_CREDIT:
-            bits = scratch.visits[in_layer(graph, hub, 1)].offered
-            count = _walk_back(graph, sieve, scratch, hub, bits, 1, count, False)
-    scratch.tally.oracle_calls = calls
+def _list_node(graph: Graph, scratch: Scratch, node: int, bits: int, spare: int, count: int) -> int:
+    """Note that a node is to be offered to the sets in `bits`, and list it if it is not listed."""
+    visit = scratch.visits[node]
+    if graph.nodes[node].is_candidate:
+        scratch.tally.oracle_calls += bit_count(bits & ~visit.offered)
+    if not visit.offered:
+        scratch.found[count] = node
+        count += 1
+    visit.offered |= bits
+    for layer in range(1, spare + 1):
+        scratch.visits[in_layer(graph, node, layer)].offered |= bits
     return count
-
-
-@inline
-def _enlist_ancestors(
-    graph: Graph, sieve: Sieve, scratch: Scratch, start: int, bits: int, spare: int, count: int
-) -> int:
-    """Stop at hubs, or under a hop limit `spare` hops from `start`. Returns the new count."""
-    if not bits & ~scratch.visits[in_layer(graph, start, spare)].offered:
-        return count
-    count = _enlist(graph, scratch, start, bits, spare, count)
-    return _walk_back(graph, sieve, scratch, start, bits, spare, count, True)
 
 
 @inline
@@ -74,48 +88,122 @@ def _walk_back(
     count: int,
     stops_at_hubs: bool,
 ) -> int:
-    visits, queue, layer = scratch.visits, scratch.queue, in_layer(graph, 0, spare)
+    """List the ancestors of `start` for the sets in `bits`, breadth first.
+
+    Under a hop limit, the walk goes back `spare` hops. It never goes beyond a node that an earlier
+    walk has listed for all these sets with as many hops to spare.
+    """
+    visits = scratch.visits
+    queue = scratch.queue
     born_from, born_by, until = view_of(graph, sieve)
-    queue[0], done, queued, distance_end = start, 0, 1 if bits else 0, first_distance_end(graph)
+
+    queue[0] = start
+    queued = 1
+    done = 0
+    level_end = first_level_end(graph)  # where the nodes one hop further back begin in the queue
+    layer_start = in_layer(graph, 0, spare)
     while done < queued:
-        if done == distance_end:
-            if not spare:
+        if done == level_end:
+            if spare == 0:
                 break
-            spare, distance_end, layer = spare - 1, queued, in_layer(graph, 0, spare - 1)
-        stops = stops_at_hubs and is_hub(graph, queue[done])
-        index = NONE if stops else graph.nodes[queue[done]].first_in
+            spare -= 1
+            level_end = queued
+            layer_start = in_layer(graph, 0, spare)
+        node = queue[done]
         done += 1
+        if stops_at_hubs and is_hub(graph, node):
+            continue
+        index = graph.nodes[node].first_in
         while index != NONE and graph.edges[index].born >= born_from:
             scratch.tally.work += 1
             edge = graph.edges[index]
             index = edge.next_in
-            if in_view(edge, born_by, until) and bits & ~visits[layer + edge.source].offered:
-                count = _enlist(graph, scratch, edge.source, bits, spare, count)
+            if in_view(edge, born_by, until) and bits & ~visits[layer_start + edge.source].offered:
+                count = _list_node(graph, scratch, edge.source, bits, spare, count)
                 queue[queued] = edge.source
                 queued += 1
     return count
 
 
 @inline
-def _admitting(sieve: Sieve, gain: int) -> int:
-    """The open sets for which this gain is enough."""
-    if gain <= 1:
-        return sieve.head.open & sieve.head.unit if gain else 0
-    bits, found = sieve.head.open, 0
-    while bits:
-        found |= (sieve.sets[lowest_bit(bits)].threshold <= gain) << lowest_bit(bits)
-        bits &= bits - 1
-    return found
+def _list_ends(graph: Graph, sieve: Sieve, scratch: Scratch, batch: Array, count: int) -> int:
+    """List the ends of new edges for the sets that would admit them for their own weight alone."""
+    spare = 0  # their ancestors are not listed with them
+    for index in batch:
+        for node in (graph.edges[index].source, graph.edges[index].target):
+            bits = _sets_admitting(sieve, graph.nodes[node].weight) & ~sieve.marks[node].cover
+            if bits:
+                count = _list_node(graph, scratch, node, bits, spare, count)
+    return count
 
 
 @inline
-def _enlist(graph: Graph, scratch: Scratch, node: int, bits: int, spare: int, count: int) -> int:
-    visit = scratch.visits[node]
-    scratch.tally.oracle_calls += bit_count(bits & ~visit.offered) * graph.nodes[node].is_candidate
-    if not visit.offered:
-        scratch.found[count] = node
-        count += 1
-    visit.offered |= bits
-    for layer in range(1, spare + 1):
-        scratch.visits[in_layer(graph, node, layer)].offered |= bits
+def _sets_admitting(sieve: Sieve, gain: int) -> int:
+    """Return the open sets for which this gain is enough."""
+    if gain == 0:
+        return 0
+    if gain == 1:
+        return sieve.head.open_sets & sieve.head.unit_sets
+    admitting = 0
+    for bit in each_bit(sieve.head.open_sets):
+        if sieve.sets[bit].threshold <= gain:
+            admitting |= 1 << bit
+    return admitting
+
+
+@inline
+def _list_one_hop_beyond_hubs(graph: Graph, sieve: Sieve, scratch: Scratch, count: int) -> int:
+    """Go on from each listed hub that has a hop to spare, unless it has credit.
+
+    This is for a hop limit, under which no hub has more than one hop to spare.
+    """
+    spare = 1
+    calls_before = scratch.tally.oracle_calls
+    for node in scratch.found[:count]:
+        if is_hub(graph, node) and not sieve.marks[node].cover & HAS_CREDIT:
+            bits = scratch.visits[in_layer(graph, node, spare)].offered
+            if bits:
+                count = _walk_back(graph, sieve, scratch, node, bits, spare, count, _PASS_HUBS)
+    scratch.tally.oracle_calls = calls_before
+    return count
+
+
+@kernel
+def _list_beyond_hubs(graph: Graph, sieve: Sieve, scratch: Scratch, count: int) -> int:
+    """List the ancestors of the listed hubs, except where a hub rules its ancestors out.
+
+    This is for no hop limit. One walk serves all the hubs, and offers to all of their sets.
+    """
+    visits = scratch.visits
+    queue = scratch.queue
+    stamp = new_stamp(scratch)
+    bits = 0
+    queued = 0
+    for node in scratch.found[:count]:
+        if is_hub(graph, node) and not rules_out_ancestors(sieve, node, visits[node].offered):
+            bits |= visits[node].offered
+            visits[node].stamp = stamp
+            queue[queued] = node
+            queued += 1
+
+    born_from, born_by, until = view_of(graph, sieve)
+    done = 0
+    while done < queued:
+        node = queue[done]
+        done += 1
+        if not visits[node].offered:
+            scratch.found[count] = node
+            count += 1
+        visits[node].offered |= bits
+        if is_hub(graph, node) and rules_out_ancestors(sieve, node, bits):
+            continue
+        index = graph.nodes[node].first_in
+        while index != NONE and graph.edges[index].born >= born_from:
+            scratch.tally.work += 1
+            edge = graph.edges[index]
+            index = edge.next_in
+            if in_view(edge, born_by, until) and visits[edge.source].stamp != stamp:
+                visits[edge.source].stamp = stamp
+                queue[queued] = edge.source
+                queued += 1
     return count

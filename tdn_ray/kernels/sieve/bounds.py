@@ -1,69 +1,132 @@
 """Upper bounds on each node's spread, which spare most traversals and never change an answer.
 
-A hub's spread is bounded by adding up its successors'. In a giant component such sums are useless,
-so one node of it is the pivot: its reach is kept exactly, and a node that reaches the pivot needs a
-bound only on what it adds.
+A node's spread is bounded by adding up its successors'. In a giant component such sums are useless,
+so one node of it is the *pivot*, whose reach is kept exactly. A node that reaches the pivot needs a
+bound only on what it adds, which is its *own bound*.
+
+New edges make the bounds of their sources' ancestors *rise*. A *suspect* is a candidate whose bound
+has risen to `next_delta`, the least spread that would change the thresholds. Bounds get looser as
+they rise, so once the *effort* of keeping them is high they are all worked out afresh. That also
+finds which nodes are *dominated*, because another candidate is always the better pick.
+
+Under a hop limit the work is passed to `hop_bounds`.
 """
 
-from tdn_ray.kernels import heap
+from typing import NamedTuple
+
 from tdn_ray.kernels.compiler.jit import inline, kernel
 from tdn_ray.kernels.graph.adjacency import Graph
 from tdn_ray.kernels.graph.views import is_listed_within
 from tdn_ray.kernels.sieve.components import find_components
 from tdn_ray.kernels.sieve.hop_bounds import raise_hop_bounds, recompute_hop_bounds
-from tdn_ray.kernels.sieve.hubs import hub_to_renew, pay_part, raise_bound, renew_credit
-from tdn_ray.kernels.sieve.reach import list_ancestors, new_stamp
+from tdn_ray.kernels.sieve.hubs import close_low_credit, hub_to_renew, raise_bound, renew_credit
+from tdn_ray.kernels.sieve.reach import NO_BARRIER, UNPAYABLE, list_ancestors, new_stamp
 from tdn_ray.kernels.sieve.state import (
-    ABOVE,
-    BELOW,
     HAS_CREDIT,
     PIVOT,
+    REACHED_BY_PIVOT,
+    REACHES_PIVOT,
     Scratch,
     Sieve,
-    edit,
-    note_lead,
+    mark_to_edit,
     spread_bound,
+    update_lead,
 )
 from tdn_ray.model.arrays import Array
 from tdn_ray.model.constants import FOREVER, MOST_SPREAD, NONE
 
-_EFFORT_PER_PIVOT = 4  # in visits for each edge that choosing one looks at
-_SHORT_WALK = 8  # nodes; a pivot could not make it cheaper
+_EFFORT_PER_EDGE = 4  # choosing a pivot costs this many visits for each edge that it looks at
+_SHORT_WALK = 8  # nodes; a pivot could not make a shorter walk cheaper
 
 
-@inline
-def tighten(graph: Graph, sieve: Sieve, scratch: Scratch, node: int, own: int) -> None:
-    edit(sieve.marks, scratch, node).others = max(own - graph.nodes[node].weight, 0)
+class _PivotMerit(NamedTuple):
+    """How good a pivot a node would be. The fields are compared in this order."""
+
+    component_size: int
+    paths_through: int  # of two edges
+    seniority: int  # its rank, negated, so that the eldest wins
 
 
 @inline
 def needs_new_pivot(graph: Graph, sieve: Sieve) -> bool:
-    """Whether keeping bounds has cost so much that choosing a new pivot would be cheap."""
-    affordable = sieve.head.effort // _EFFORT_PER_PIVOT
-    if affordable < _SHORT_WALK or graph.counts.hops:
+    """Return whether keeping bounds has cost so much that choosing a new pivot would be cheap."""
+    affordable_edges = sieve.head.effort // _EFFORT_PER_EDGE
+    if affordable_edges < _SHORT_WALK or graph.counts.hops:
         return False
-    return is_listed_within(graph, sieve.head.until, affordable)
+    return is_listed_within(graph, sieve.head.until, affordable_edges)
 
 
 @kernel
 def raise_bounds(graph: Graph, sieve: Sieve, scratch: Scratch, batch: Array) -> int:
-    """Allow for new edges, whose coverage is already up to date.
+    """Raise the bounds to allow for new edges, through which the sets' cover is up to date.
 
-    Candidates whose bound rises to `watch` are left in `scratch.found`, and counted. Returns NONE
-    instead if it gave up, and then a `recompute_bounds` must follow.
+    List the suspects in `scratch.found`, and return their number. Return NONE instead on giving
+    up, and then `recompute_bounds` must follow.
     """
     if graph.counts.hops:
         return raise_hop_bounds(graph, sieve, scratch, batch)
     if sieve.head.pivot != NONE:
-        _mark_above(graph, sieve, scratch, batch)
+        _flag_pivot_ancestors(graph, sieve, scratch, batch)
+    source_count = _sum_growth_by_source(graph, sieve, scratch, batch)
     suspects = 0
-    for growth in scratch.ranking[: _sum_by_source(graph, sieve, scratch, batch)]:
-        for barrier, rise in ((0, growth.key), (ABOVE, growth.tie)):
-            if rise:
-                suspects = _raise_from(graph, sieve, scratch, growth.item, barrier, rise, suspects)
-                if suspects == NONE:
-                    return NONE
+    for growth in scratch.growths[:source_count]:
+        # What the pivot reaches adds nothing to the own bound of a node that reaches the pivot.
+        walks = ((NO_BARRIER, growth.outside_pivot), (REACHES_PIVOT, growth.within_pivot))
+        for barrier, rise in walks:
+            if rise == 0:
+                continue
+            suspects = _raise_from(graph, sieve, scratch, growth.source, barrier, rise, suspects)
+            if suspects == NONE:
+                return NONE
     return suspects
+
+
+@inline
+def _flag_pivot_ancestors(graph: Graph, sieve: Sieve, scratch: Scratch, batch: Array) -> None:
+    """Flag the nodes that have come to reach the pivot through new edges, and take their slack."""
+    marks = sieve.marks
+    ancestors = scratch.queue
+    for index in batch:
+        edge = graph.edges[index]
+        only_at_target = marks[edge.target].cover & ~marks[edge.source].cover
+        if not only_at_target & REACHES_PIVOT:
+            continue
+        count = list_ancestors(
+            graph, sieve, scratch, edge.source, REACHES_PIVOT, UNPAYABLE, ancestors
+        )
+        for node in ancestors[:count]:
+            mark = mark_to_edit(marks, scratch, node)
+            mark.cover |= REACHES_PIVOT
+            mark.slack = 0
+            update_lead(graph, sieve, node)
+
+
+@inline
+def _sum_growth_by_source(graph: Graph, sieve: Sieve, scratch: Scratch, batch: Array) -> int:
+    """List each source of a new edge once in `scratch.growths`. Return their number.
+
+    A source's growth is the sum of the bounds that its new targets had before the batch.
+    """
+    place_of = scratch.queue  # by node: its place in the list
+    stamp = new_stamp(scratch)
+    count = 0
+    for index in batch:
+        source = graph.edges[index].source
+        target = graph.edges[index].target
+        if scratch.visits[source].stamp != stamp:
+            scratch.visits[source].stamp = stamp
+            place_of[source] = count
+            new = scratch.growths[count]
+            new.source = source
+            new.outside_pivot = new.within_pivot = 0
+            count += 1
+        growth = scratch.growths[place_of[source]]
+        rise = sieve.marks[target].others_bound + graph.nodes[target].weight
+        if sieve.marks[target].cover & REACHED_BY_PIVOT:
+            growth.within_pivot = min(growth.within_pivot + rise, MOST_SPREAD)
+        else:
+            growth.outside_pivot = min(growth.outside_pivot + rise, MOST_SPREAD)
+    return count
 
 
 @inline
@@ -73,121 +136,137 @@ def _raise_from(
     scratch: Scratch,
     source: int,
     barrier: int,
-    rise: int,
+    full_rise: int,
     suspects: int,
 ) -> int:
-    """Raise the bounds of a source and its ancestors, short of `barrier`."""
-    head, queue = sieve.head, scratch.queue
-    rise, unused = pay_part(sieve, scratch, source, rise)
-    walked = queue[: list_ancestors(graph, sieve, scratch, source, barrier, rise, queue)]
-    hub = hub_to_renew(graph, sieve, walked, barrier, rise)
-    for node in walked:
-        before = spread_bound(graph, sieve, node)
-        raise_bound(sieve, scratch, node, rise)
-        if before < head.watch <= spread_bound(graph, sieve, node):
-            scratch.found[suspects] = node
-            suspects += graph.nodes[node].is_candidate
-        else:
-            note_lead(graph, sieve, node)
-    if hub != NONE:
-        renew_credit(graph, sieve, scratch, walked, hub, unused if hub == source else 0)
-    if len(walked) < _SHORT_WALK:
-        return suspects
-    head.effort += len(walked)
-    return NONE if needs_new_pivot(graph, sieve) else suspects
+    """Raise the bounds of a source and its ancestors, except those that carry a bit of `barrier`.
 
-
-@inline
-def _mark_above(graph: Graph, sieve: Sieve, scratch: Scratch, batch: Array) -> None:
-    marks, queue = sieve.marks, scratch.queue
-    for index in batch:
-        edge = graph.edges[index]
-        if marks[edge.target].cover & ~marks[edge.source].cover & ABOVE:
-            count = list_ancestors(graph, sieve, scratch, edge.source, ABOVE, FOREVER, queue)
-            for node in queue[:count]:
-                mark = edit(marks, scratch, node)
-                mark.cover, mark.slack = mark.cover | ABOVE, 0
-                note_lead(graph, sieve, node)
-
-
-@inline
-def _sum_by_source(graph: Graph, sieve: Sieve, scratch: Scratch, batch: Array) -> int:
-    """List the sources in `scratch.ranking`, and count them.
-
-    An entry's key bounds what its new targets reached before. Its tie does so for targets BELOW.
+    If the walk goes through a hub, renew that hub's credit, so that the next walk can stop there.
+    Return the new number of suspects, or NONE if it is time for a new pivot.
     """
-    entry_of, stamp, count = scratch.queue, new_stamp(scratch), 0
-    for index in batch:
-        source, target = graph.edges[index].source, graph.edges[index].target
-        if scratch.visits[source].stamp != stamp:
-            scratch.visits[source].stamp, entry_of[source] = stamp, count
-            heap.put(scratch.ranking[count], 0, 0, source)
-            count += 1
-        growth = scratch.ranking[entry_of[source]]
-        rise = sieve.marks[target].others + graph.nodes[target].weight
-        if sieve.marks[target].cover & BELOW:
-            growth.tie = min(growth.tie + rise, MOST_SPREAD)
+    head = sieve.head
+    rise, unused_credit = close_low_credit(sieve, scratch, source, full_rise)
+    count = list_ancestors(graph, sieve, scratch, source, barrier, rise, scratch.queue)
+    walked = scratch.queue[:count]
+    hub = hub_to_renew(graph, sieve, walked, barrier, rise)
+
+    for node in walked:
+        was_below = spread_bound(graph, sieve, node) < head.next_delta
+        raise_bound(sieve, scratch, node, rise)
+        has_crossed = was_below and spread_bound(graph, sieve, node) >= head.next_delta
+        if has_crossed and graph.nodes[node].is_candidate:
+            scratch.found[suspects] = node
+            suspects += 1
         else:
-            growth.key = min(growth.key + rise, MOST_SPREAD)
-    return count
+            update_lead(graph, sieve, node)
+
+    if hub != NONE:
+        renew_credit(graph, sieve, scratch, walked, hub, unused_credit if hub == source else 0)
+    if count >= _SHORT_WALK:
+        head.effort += count
+        if needs_new_pivot(graph, sieve):
+            return NONE
+    return suspects
 
 
 @kernel
 def recompute_bounds(graph: Graph, sieve: Sieve, scratch: Scratch) -> int:
-    """Choose the pivot, bound every spread afresh, and find which nodes are outdone.
+    """Choose the pivot, bound every spread afresh, and find which nodes are dominated.
 
-    Returns the number of nodes in the view, which are left in `scratch.found`.
+    List the view's nodes in `scratch.found`, and return their number.
     """
     scratch.tally.traversals += 1
     if graph.counts.hops:
         return recompute_hop_bounds(graph, sieve, scratch)
-    head, marks, components = sieve.head, sieve.marks, scratch.components
-    count, link_count, total = find_components(graph, head, scratch)
-    head.pivot, head.lead, head.effort = _choose_pivot(graph, scratch, count), -FOREVER, 0
-    head.used &= ~HAS_CREDIT
-    if head.pivot != NONE:
-        leader = components[components[head.pivot].leader]
-        leader.is_above = leader.is_below = True
-    links, below = graph.links[0], 0
-    for position in range(link_count - 1, -1, -1):
-        source, target = components[links[position].source], components[links[position].target]
-        target.is_below |= source.is_below
-        target.is_outdone |= source.outdoes
-        target.outdoes |= source.outdoes
-    for link in links[:link_count]:
-        components[link.source].is_above |= components[link.target].is_above
-    for link in links[:link_count]:
-        source, target = components[link.source], components[link.target]
-        is_counted_apart = source.is_above & target.is_below
-        source.reach = min(source.reach + (0 if is_counted_apart else target.reach), total)
-    for node in scratch.found[:count]:
-        leader, weight = components[components[node].leader], graph.nodes[node].weight
-        mark = edit(marks, scratch, node)
-        side = leader.is_above * ABOVE | leader.is_below * BELOW
-        mark.cover = mark.cover & ~(ABOVE | BELOW | HAS_CREDIT) | side
-        mark.others, mark.slack = leader.reach - weight, 0
-        note_lead(graph, sieve, node)
-        below += weight * leader.is_below
-    sieve.sets[PIVOT].value = below
-    return count
+    head = sieve.head
+    node_count, link_count, view_weight = find_components(graph, head, scratch)
+    nodes = scratch.found[:node_count]
+    links = graph.links[0, :link_count]
+
+    head.pivot = _choose_pivot(graph, scratch.components, nodes)
+    head.lead = -FOREVER
+    head.effort = 0
+    head.used_bits &= ~HAS_CREDIT
+    _flag_components(scratch.components, links, head.pivot)
+    _sum_reach(scratch.components, links, view_weight)
+    _mark_from_components(graph, sieve, scratch, nodes)
+    return node_count
+
+
+@inline
+def _choose_pivot(graph: Graph, components: Array, nodes: Array) -> int:
+    """Return the node of the largest component through which the most two-edge paths run.
+
+    Return NONE if there is no such path.
+    """
+    pivot = NONE
+    best = _PivotMerit(component_size=0, paths_through=0, seniority=0)
+    for node in nodes:
+        record = components[node]
+        paths = record.edges_in * record.edges_out
+        if (paths > 0) & (record.size >= best.component_size):  # `&` spares a branch
+            merit = _PivotMerit(record.size, paths, -graph.nodes[node].rank)
+            if merit > best:
+                pivot = node
+                best = merit
+    return pivot
+
+
+@inline
+def _flag_components(components: Array, links: Array, pivot: int) -> None:
+    """Find which components reach the pivot, which it reaches, and which are dominated.
+
+    The links join the components' leaders, and each comes after all that its target reaches. So a
+    pass from the last carries a flag forwards along all paths, and a pass from the first backwards.
+    """
+    if pivot != NONE:
+        leader = components[components[pivot].leader]
+        leader.reaches_pivot = True
+        leader.is_reached_by_pivot = True
+    for position in range(len(links) - 1, -1, -1):
+        source = components[links[position].source]
+        target = components[links[position].target]
+        target.is_reached_by_pivot |= source.is_reached_by_pivot
+        target.is_dominated |= source.dominates
+        target.dominates |= source.dominates
+    for link in links:
+        components[link.source].reaches_pivot |= components[link.target].reaches_pivot
+
+
+@inline
+def _sum_reach(components: Array, links: Array, view_weight: int) -> None:
+    """Make each leader's `reach` a bound, by adding its successors'. Those are summed before it."""
+    for link in links:
+        source = components[link.source]
+        target = components[link.target]
+        is_in_pivots_spread = source.reaches_pivot & target.is_reached_by_pivot
+        added = 0 if is_in_pivots_spread else target.reach
+        source.reach = min(source.reach + added, view_weight)
+
+
+@inline
+def _mark_from_components(graph: Graph, sieve: Sieve, scratch: Scratch, nodes: Array) -> None:
+    """Give each node its component's bound and flags, and no slack. Weigh the pivot's reach."""
+    components = scratch.components
+    pivot_spread = 0
+    for node in nodes:
+        leader = components[components[node].leader]
+        weight = graph.nodes[node].weight
+        mark = mark_to_edit(sieve.marks, scratch, node)
+        cover = mark.cover & ~(REACHES_PIVOT | REACHED_BY_PIVOT | HAS_CREDIT)
+        if leader.reaches_pivot:
+            cover |= REACHES_PIVOT
+        if leader.is_reached_by_pivot:
+            cover |= REACHED_BY_PIVOT
+            pivot_spread += weight
+        mark.cover = cover
+        mark.others_bound = leader.reach - weight
+        mark.slack = 0
+        update_lead(graph, sieve, node)
+    sieve.sets[PIVOT].value = pivot_spread
 
 
 @inline
 def is_contender(graph: Graph, scratch: Scratch, node: int) -> bool:
-    """Whether a node might gain the most of all candidates. Ask after `recompute_bounds`."""
-    return not scratch.components[node].is_outdone and graph.nodes[node].is_candidate
-
-
-@inline
-def _choose_pivot(graph: Graph, scratch: Scratch, count: int) -> int:
-    """The node of the largest component through which the most two-edge paths run."""
-    pivot, best = NONE, (0, 0, 0)
-    for position in range(count):
-        node = scratch.found[position]
-        record = scratch.components[node]
-        paths = record.edges_in * record.edges_out
-        if (paths > 0) & (record.size >= best[0]):
-            merit = (record.size + 0, paths, -graph.nodes[node].rank)
-            if merit > best:
-                pivot, best = node, merit
-    return pivot
+    """Return whether a node might gain the most of all candidates. Ask after `recompute_bounds`."""
+    return not scratch.components[node].is_dominated and graph.nodes[node].is_candidate

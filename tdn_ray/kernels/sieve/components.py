@@ -1,5 +1,10 @@
 """Strongly connected components of a view, by Tarjan's algorithm without recursion.
 
+Each node has a record in `scratch.components`. A component's *leader* stands for all its nodes. It
+is the eldest candidate among them, or else the eldest node. A *link* is a source and a target. The
+view's links are listed in `graph.links[1]`, and are put in order in `graph.links[0]`, so that each
+comes after all the links that its target reaches.
+
 Most nodes lack edges in or edges out, and so are on no cycle. The search sees only the rest.
 """
 
@@ -8,135 +13,202 @@ from tdn_ray.kernels.graph.adjacency import Graph
 from tdn_ray.kernels.graph.store import GraphStore
 from tdn_ray.kernels.graph.views import list_links, listing_cost
 from tdn_ray.kernels.sieve.reach import new_stamp
-from tdn_ray.kernels.sieve.state import HEAD, Scratch, new_scratch
+from tdn_ray.kernels.sieve.state import HEAD, Scratch
+from tdn_ray.kernels.sieve.workspace import new_scratch
 from tdn_ray.model.arrays import Array, Record, new_record
 from tdn_ray.model.constants import FOREVER, NONE
 
 
 @entry
 def find_components(graph: Graph, view: Record, scratch: Scratch) -> tuple[int, int, int]:
-    """Fill in `scratch.components`. Returns the view's nodes, links and weight, as numbers.
+    """Find the components of the view that a sieve's head describes.
 
-    The nodes are left in `scratch.found`. `graph.links[0]` gets the edges between components, from
-    leader to leader, each after all the links that its target reaches.
+    Leave the view's nodes in `scratch.found`, and the ordered links from leader to leader in
+    `graph.links[0]`. Return the number of those nodes, the number of those links, and the weight
+    of the nodes.
     """
-    components, links, listed = scratch.components, graph.links[0], graph.links[1]
-    node_count, edge_count, weight = _list_view(graph, view, scratch, listed)
-    first, last = 0, edge_count - 1  # of the places in `links` that are free
-    for index in range(edge_count):
-        link = listed[index]
-        source = components[link.source]
-        is_first = components[link.target].edges_out == 0
-        is_last = (source.edges_in == 0) & (not is_first)
-        links[first] = links[last] = link
-        first, last = first + is_first, last - is_last
-        graph.next_links[index] = source.next_link
-        source.next_link = source.next_link if is_first | is_last else index
+    components = scratch.components
+    ordered = graph.links[0]
+    listed = graph.links[1]
+    link_count = list_links(graph, view.born_by, view.until, listed)
+    scratch.tally.work += listing_cost(graph, view.until)
+    node_count, weight = _list_nodes(graph, scratch, listed[:link_count])
+
+    placed = _place_outer_links(graph, components, link_count)
     for node in scratch.found[:node_count]:
         if components[node].next_link != NONE:
-            first = _search(graph, scratch, node, first)
+            placed = _search(graph, scratch, node, placed)
+
     kept = 0
-    for link in links[:edge_count]:
-        source, target = components[link.source].leader, components[link.target].leader
-        links[kept].source, links[kept].target = source, target
-        kept += source != target
+    for link in ordered[:link_count]:
+        source = components[link.source].leader
+        target = components[link.target].leader
+        ordered[kept].source = source
+        ordered[kept].target = target
+        kept += source != target  # this drops a link within a component, with no branch
     return node_count, kept, weight
 
 
 @inline
-def _list_view(graph: Graph, view: Record, scratch: Scratch, listed: Array) -> tuple[int, int, int]:
-    """List its edges and its nodes, and make each node a component."""
-    components, stamp = scratch.components, new_stamp(scratch)
-    edge_count = list_links(graph, view.born_by, view.until, listed)
-    scratch.tally.work += listing_cost(graph, view.until)
-    node_count = weight = 0
-    for link in listed[:edge_count]:
+def _list_nodes(graph: Graph, scratch: Scratch, links: Array) -> tuple[int, int]:
+    """List the ends of these links in `scratch.found`, and make each a component by itself.
+
+    Return their number and their weight.
+    """
+    components = scratch.components
+    stamp = new_stamp(scratch)
+    count = weight = 0
+    for link in links:
         for node in (link.source, link.target):
             if scratch.visits[node].stamp != stamp:
-                record = components[node]
-                scratch.visits[node].stamp, scratch.found[node_count] = stamp, node
-                record.leader, record.size, record.reach = node, 1, graph.nodes[node].weight
-                record.outdoes = graph.nodes[node].is_candidate & (record.reach > 0)
-                record.edges_in = record.edges_out = 0
-                record.is_outdone = record.is_above = record.is_below = False
-                record.entered = record.next_link = NONE
-                node_count, weight = node_count + 1, weight + record.reach
+                scratch.visits[node].stamp = stamp
+                scratch.found[count] = node
+                count += 1
+                weight += graph.nodes[node].weight
+                _reset(components[node], node, graph.nodes[node])
         components[link.source].edges_out += 1
         components[link.target].edges_in += 1
-    return node_count, edge_count, weight
+    return count, weight
 
 
 @inline
-def _search(graph: Graph, scratch: Scratch, start: int, followed: int) -> int:
-    """Tarjan's search. Links go to `graph.links[0]` from `followed` on. Returns where they end."""
+def _reset(record: Record, node: int, attributes: Record) -> None:
+    """Make a node's record that of a component with no other node and no links."""
+    record.leader = node
+    record.size = 1
+    record.reach = attributes.weight
+    record.edges_in = record.edges_out = 0
+    record.entered = record.next_link = NONE
+    record.is_dominated = False
+    record.dominates = attributes.is_candidate & (attributes.weight > 0)
+    record.reaches_pivot = record.is_reached_by_pivot = False
+
+
+@inline
+def _place_outer_links(graph: Graph, components: Array, link_count: int) -> int:
+    """Place the links that need no search, and chain the others to their sources for `_search`.
+
+    A link to a node with no edges out goes at the front of the order, and a link from a node with
+    no edges in goes at the back. Return the number at the front.
+    """
+    ordered = graph.links[0]
+    listed = graph.links[1]
+    first_free = 0
+    last_free = link_count - 1
+    for index in range(link_count):
+        link = listed[index]
+        source = components[link.source]
+        goes_first = components[link.target].edges_out == 0
+        goes_last = (source.edges_in == 0) & (not goes_first)
+        # To spare branches, the link is written to all three places, and only one of them keeps it.
+        ordered[first_free] = link
+        ordered[last_free] = link
+        graph.next_links[index] = source.next_link
+        first_free += goes_first
+        last_free -= goes_last
+        source.next_link = source.next_link if goes_first | goes_last else index
+    return first_free
+
+
+@inline
+def _search(graph: Graph, scratch: Scratch, start: int, placed: int) -> int:
+    """Run Tarjan's depth-first search from a node.
+
+    Each link is added to the order once the search has finished with its target. `placed` is the
+    number of links at the front of the order, and the new number is returned.
+    """
     components = scratch.components
     stack = scratch.queue
-    links = graph.links[0]
+    ordered = graph.links[0]
     listed = graph.links[1]
-    node, stacked = start, _enter(scratch, start, NONE, 0)
+    node = start
+    height = _push(scratch, start, NONE, 0)  # it has no parent, and the stack is empty
     while True:
         here = components[node]
-        if here.next_link == NONE:
+        if here.next_link == NONE:  # all its links have been followed, so go back to its parent
             if here.low == here.entered:
-                _merge(graph, scratch, stack[here.entered : stacked])
-                stacked = here.entered
+                _merge(graph, scratch, stack[here.entered : height])
+                height = here.entered
             if here.parent == NONE:
-                return followed
-            node, target = here.parent, node
+                return placed
+            target = node
+            node = here.parent
         else:
-            target, here.next_link = listed[here.next_link].target, graph.next_links[here.next_link]
+            target = listed[here.next_link].target
+            here.next_link = graph.next_links[here.next_link]
             if components[target].entered == NONE:
-                node, stacked = target, _enter(scratch, target, node, stacked)
+                height = _push(scratch, target, node, height)
+                node = target
                 continue
+        # The search has finished with the link from `node` to `target`.
         components[node].low = min(components[node].low, components[target].low)
-        links[followed].source, links[followed].target = node, target
-        followed += 1
+        ordered[placed].source = node
+        ordered[placed].target = target
+        placed += 1
 
 
 @inline
-def _enter(scratch: Scratch, node: int, parent: int, stacked: int) -> int:
-    """Put a node on Tarjan's stack, which is `scratch.queue`. Returns its new height."""
-    record, scratch.queue[stacked] = scratch.components[node], node
-    record.entered, record.low, record.parent = stacked, stacked, parent
-    return stacked + 1
+def _push(scratch: Scratch, node: int, parent: int, height: int) -> int:
+    """Put a node on Tarjan's stack, which is `scratch.queue`. Return the stack's new height."""
+    scratch.queue[height] = node
+    record = scratch.components[node]
+    record.entered = height
+    record.low = height
+    record.parent = parent
+    return height + 1
 
 
 @inline
 def _merge(graph: Graph, scratch: Scratch, members: Array) -> None:
-    """Make these nodes one component."""
-    leader, weight = members[0], 0
+    """Make these nodes one component. They all reach the same, so its leader dominates the rest."""
+    leader = members[0]
+    weight = 0
     for node in members:
-        member, best = graph.nodes[node], graph.nodes[leader]
+        member = graph.nodes[node]
+        best = graph.nodes[leader]
+        # A candidate comes before any other node, and then the eldest comes first.
         if (member.is_candidate, -member.rank) > (best.is_candidate, -best.rank):
             leader = node
         weight += member.weight
     for node in members:
         record = scratch.components[node]
-        record.leader, record.size, record.reach = leader, len(members), weight
-        record.is_outdone = node != leader
-        record.outdoes = graph.nodes[leader].is_candidate & (weight > 0)
-        record.low = len(scratch.queue)  # above the stack, so that it lowers no other's
+        record.leader = leader
+        record.size = len(members)
+        record.reach = weight
+        record.is_dominated = node != leader
+        record.dominates = graph.nodes[leader].is_candidate & (weight > 0)
+        record.low = len(scratch.queue)  # above the stack, so that it lowers no other node's
 
 
 def core_of(store: GraphStore, scratch: Scratch | None) -> Array:
-    """The label ids of its nodes. Of equals, it is the one with the eldest leader."""
-    components, nodes, _ = _in_live_graph(store, scratch)
-    sizes, leaders = (components[name][nodes] for name in ("size", "leader"))
-    largest = leaders[sizes == sizes.max(initial=0)]
-    if not len(largest):
-        return largest
-    eldest = largest[store.updater.graph.nodes["rank"][largest].argmin()]
+    """Return the label ids of the live graph's largest component.
+
+    Of several as large, it takes the one with the eldest leader.
+    """
+    components, nodes, _ = _live_components(store, scratch)
+    sizes = components["size"][nodes]
+    leaders = components["leader"][nodes]
+    leaders_of_largest = leaders[sizes == sizes.max(initial=0)]
+    if len(leaders_of_largest) == 0:  # the graph is empty
+        return leaders_of_largest
+    ranks = store.updater.graph.nodes["rank"][leaders_of_largest]
+    eldest = leaders_of_largest[ranks.argmin()]
     return store.ids_of(nodes[leaders == eldest])
 
 
 def condensed(store: GraphStore, scratch: Scratch | None) -> tuple[Array, Array]:
-    """Each live node's leader, and the links between leaders, as `find_components` orders them."""
-    components, _, links = _in_live_graph(store, scratch)
+    """Return each live node's leader, and the ordered links between the leaders."""
+    components, _, links = _live_components(store, scratch)
     return components["leader"], links
 
 
-def _in_live_graph(store: GraphStore, scratch: Scratch | None) -> tuple[Array, Array, Array]:
-    view, scratch = new_record(HEAD), scratch or new_scratch(1, store.node_room, undo_depth=0)
-    view["born_by"], view["until"] = FOREVER, store.now
-    nodes, links, _ = find_components(graph := store.updater.graph, view, scratch)
-    return scratch.components, scratch.found[:nodes], graph.links[0, :links]
+def _live_components(store: GraphStore, scratch: Scratch | None) -> tuple[Array, Array, Array]:
+    """Find the live graph's components. Return the records, the nodes and the ordered links."""
+    if scratch is None:
+        scratch = new_scratch(layers=1, nodes=store.node_room, undo_depth=0)
+    view = new_record(HEAD)
+    view["born_by"] = FOREVER
+    view["until"] = store.now
+    graph = store.updater.graph
+    node_count, link_count, _ = find_components(graph, view, scratch)
+    return scratch.components, scratch.found[:node_count], graph.links[0, :link_count]

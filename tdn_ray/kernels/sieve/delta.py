@@ -1,159 +1,263 @@
-"""Tracking delta, the largest spread of a candidate, closely enough to know the thresholds."""
+"""Keeping a sieve's thresholds up to date: lines 4 to 7 of Algorithm 1.
+
+The thresholds depend on *delta*, the largest spread of a candidate. It need not be known exactly,
+since they stay the same until it reaches `next_delta`. Every node has a bound on its spread, so
+only a *suspect*, which is a candidate whose bound has risen to `next_delta`, has to be measured.
+
+The *pivot* is a node whose spread is kept exactly. A node that reaches it has an *own bound*, on
+what it adds to that spread, and `head.lead` bounds what any such candidate adds.
+
+Suspects tend to reach the same large part of the view. The *memo* remembers the nodes and the
+weight of one traversal, so that later ones need only weigh what they add to it.
+"""
 
 from tdn_ray.kernels.compiler.jit import inline, kernel, macro
 from tdn_ray.kernels.graph.adjacency import Graph
+from tdn_ray.kernels.graph.views import in_view
 from tdn_ray.kernels.sieve.bounds import (
     is_contender,
     needs_new_pivot,
     raise_bounds,
     recompute_bounds,
-    tighten,
 )
 from tdn_ray.kernels.sieve.grid import Grid, bit_of
 from tdn_ray.kernels.sieve.reach import (
-    forget_counted,
+    NO_BARRIER,
+    UNPAYABLE,
     known_spread,
     list_ancestors,
     measure_gains,
-    weigh_reach,
+    new_stamp,
+    view_of,
 )
-from tdn_ray.kernels.sieve.rows import clear_dropped
 from tdn_ray.kernels.sieve.state import (
-    ABOVE,
-    BELOW,
     PIVOT,
+    REACHED_BY_PIVOT,
+    REACHES_PIVOT,
     Scratch,
     Sieve,
-    note_lead,
+    cancel_credit,
+    mark_to_edit,
     open_set,
     own_bound,
     spread_bound,
-    through_pivot,
+    spread_via_pivot,
+    update_lead,
 )
+from tdn_ray.kernels.sieve.workspace import clear_dropped
 from tdn_ray.model.arrays import Array
 from tdn_ray.model.constants import FOREVER, NONE
 
-_bit_of = inline(bit_of)
+_bit_of = inline(bit_of)  # the same function, for kernels to call
 
 
 @kernel
 def raise_delta(graph: Graph, sieve: Sieve, scratch: Scratch, grid: Grid, delta: int) -> None:
-    """Drop the thresholds that `delta` outgrows, and open those that it brings within reach."""
+    """Drop the thresholds that `delta` outgrows, and open sets for those that it brings in."""
     head = sieve.head
-    while grid.outgrown_at[head.lowest] <= delta:
-        if head.lowest % grid.shards == head.shard and head.lowest < head.beyond:
-            head.active &= ~(1 << _bit_of(grid, head.lowest))
-        head.lowest += 1
-    head.open &= head.active
-    head.beyond = max(head.beyond, head.lowest)
-    while grid.least_gain[head.beyond] <= delta:
-        if head.beyond % grid.shards == head.shard:
-            bit = _bit_of(grid, head.beyond)
-            if head.used >> bit & 1:
+    while grid.outgrown_at[head.first_index] <= delta:
+        index = head.first_index
+        was_in_use = index < head.beyond_index
+        if was_in_use and index % grid.shards == head.shard:
+            head.active_sets &= ~(1 << _bit_of(grid, index))
+        head.first_index += 1
+    head.open_sets &= head.active_sets
+
+    head.beyond_index = max(head.beyond_index, head.first_index)
+    while grid.least_gain[head.beyond_index] <= delta:
+        index = head.beyond_index
+        if index % grid.shards == head.shard:
+            bit = _bit_of(grid, index)
+            if head.used_bits & (1 << bit):  # marks still carry it, for a set that was dropped
                 clear_dropped(graph, sieve, scratch)
-            open_set(sieve, bit, grid.least_gain[head.beyond], head.beyond)
-        head.beyond += 1
+            open_set(sieve, bit, grid.least_gain[index], index)
+        head.beyond_index += 1
+
     head.delta = delta
-    head.watch = min(grid.outgrown_at[head.lowest], grid.least_gain[head.beyond])
+    head.next_delta = min(grid.outgrown_at[head.first_index], grid.least_gain[head.beyond_index])
 
 
 @macro
 def update_delta(graph: Graph, sieve: Sieve, scratch: Scratch, grid: Grid, batch: Array) -> None:
-    """Update the thresholds for new edges. Afterwards every candidate's bound is below `watch`."""
+    """Update the thresholds for new edges, and leave every candidate's bound below `next_delta`."""
     head = sieve.head
-    if graph.counts.heaviest >= head.watch:
-        _update_by_weights(graph, sieve, scratch, grid, batch)
-    suspects = raise_bounds(graph, sieve, scratch, batch)
-    forget_counted(scratch)
-    settled = 0
-    while settled < suspects and not needs_new_pivot(graph, sieve):
-        node = scratch.found[settled]  # the nearest to the new edges first: the others reach it
-        settled += 1
-        if spread_bound(graph, sieve, node) >= head.watch:
-            head.effort += _measure(graph, sieve, scratch, grid, node)
-        note_lead(graph, sieve, node)
-    if settled != suspects:
+    if graph.counts.heaviest >= head.next_delta:
+        _raise_delta_by_weights(graph, sieve, scratch, grid, batch)
+    suspects = raise_bounds(graph, sieve, scratch, batch)  # NONE if it gave up
+    _forget_memo(scratch)
+
+    checked = 0
+    while checked < suspects and not needs_new_pivot(graph, sieve):
+        node = scratch.found[checked]  # the nearest to the new edges first: the others reach it
+        checked += 1
+        if spread_bound(graph, sieve, node) >= head.next_delta:
+            head.effort += _measure_spread(graph, sieve, scratch, grid, node)
+        update_lead(graph, sieve, node)
+
+    if suspects == NONE or checked < suspects:
         recompute_delta(graph, sieve, scratch, grid)
-    elif head.pivot != NONE and sieve.sets[PIVOT].value + head.lead >= head.watch:
+    elif head.pivot != NONE and sieve.sets[PIVOT].value + head.lead >= head.next_delta:
+        # The pivot's spread has grown, and with it the bounds of all that reach the pivot.
         _measure_lead(graph, sieve, scratch, grid)
 
 
 @kernel
-def _update_by_weights(
+def _raise_delta_by_weights(
     graph: Graph, sieve: Sieve, scratch: Scratch, grid: Grid, batch: Array
 ) -> None:
-    """A new node may reach `watch` by its own weight."""
+    """Raise delta for any end of a new edge that reaches `next_delta` by its own weight."""
     for index in batch:
-        for end in (graph.edges[index].source, graph.edges[index].target):
-            if graph.nodes[end].is_candidate and graph.nodes[end].weight >= sieve.head.watch:
-                raise_delta(graph, sieve, scratch, grid, graph.nodes[end].weight)
+        for node in (graph.edges[index].source, graph.edges[index].target):
+            weight = graph.nodes[node].weight
+            if graph.nodes[node].is_candidate and weight >= sieve.head.next_delta:
+                raise_delta(graph, sieve, scratch, grid, weight)
 
 
 @kernel
 def recompute_delta(graph: Graph, sieve: Sieve, scratch: Scratch, grid: Grid) -> None:
     """Find delta and the bounds from the view alone."""
-    head, count = sieve.head, recompute_bounds(graph, sieve, scratch)
-    forget_counted(scratch)
-    for position in range(count):
-        node = scratch.found[position]
-        if is_contender(graph, scratch, node) and spread_bound(graph, sieve, node) >= head.watch:
-            _measure(graph, sieve, scratch, grid, node)
+    head = sieve.head
+    node_count = recompute_bounds(graph, sieve, scratch)
+    nodes = scratch.found[:node_count]
+    _forget_memo(scratch)
+    for node in nodes:
+        may_be_largest = is_contender(graph, scratch, node)
+        if may_be_largest and spread_bound(graph, sieve, node) >= head.next_delta:
+            _measure_spread(graph, sieve, scratch, grid, node)
+
+    # No candidate's spread reaches `next_delta`, so any bound that still does can be cut down.
     head.lead = -FOREVER
-    for position in range(count):
-        node = scratch.found[position]
-        excess = spread_bound(graph, sieve, node) - (head.watch - 1)
+    for node in nodes:
+        excess = spread_bound(graph, sieve, node) - (head.next_delta - 1)
         if excess > 0 and graph.nodes[node].is_candidate:
-            tighten(graph, sieve, scratch, node, own_bound(graph, sieve, node) - excess)
-        note_lead(graph, sieve, node)
+            _set_own_bound(graph, sieve, scratch, node, own_bound(graph, sieve, node) - excess)
+        update_lead(graph, sieve, node)
+
+
+@inline
+def _measure_lead(graph: Graph, sieve: Sieve, scratch: Scratch, grid: Grid) -> None:
+    """Find the largest spread among the candidates that reach the pivot, and set `lead` by it."""
+    head = sieve.head
+    head.lead = -FOREVER
+    count = list_ancestors(graph, sieve, scratch, head.pivot, NO_BARRIER, UNPAYABLE, scratch.found)
+    for position in range(count - 1, -1, -1):  # the farthest first: they tend to reach the most
+        node = scratch.found[position]
+        if own_bound(graph, sieve, node) > head.lead and graph.nodes[node].is_candidate:
+            _forget_memo(scratch)  # only exact bounds make `lead` small
+            head.effort += _measure_spread(graph, sieve, scratch, grid, node)
+            update_lead(graph, sieve, node)
 
 
 @kernel
-def _measure(graph: Graph, sieve: Sieve, scratch: Scratch, grid: Grid, node: int) -> int:
-    """Bring a candidate's bound below `watch`, or else make it exact. Returns the nodes visited."""
-    spread = known_spread(graph, sieve, node)
-    if spread != NONE:
-        visited, own = 0, spread - through_pivot(sieve, node)
+def _measure_spread(graph: Graph, sieve: Sieve, scratch: Scratch, grid: Grid, node: int) -> int:
+    """Bring a candidate's bound below `next_delta`, or else make it exact and raise delta to it.
+
+    Return the number of nodes visited.
+    """
+    known = known_spread(graph, sieve, node)
+    if known != NONE:
+        visited = 0
+        own = known - spread_via_pivot(sieve, node)
     elif graph.counts.hops:  # there is no pivot, so its set is empty and a gain over it is a spread
-        visited = measure_gains(graph, sieve, scratch, node, BELOW)
+        visited = measure_gains(graph, sieve, scratch, node, 1 << PIVOT)
         own = scratch.gains[PIVOT]
     else:
-        visited, own = _weigh_beyond_pivot(graph, sieve, scratch, node)
-    tighten(graph, sieve, scratch, node, min(own, own_bound(graph, sieve, node)))
+        visited, own = _measure_own_bound(graph, sieve, scratch, node)
+    _set_own_bound(graph, sieve, scratch, node, min(own, own_bound(graph, sieve, node)))
+
     spread = spread_bound(graph, sieve, node)
-    if spread >= sieve.head.watch:
+    if spread >= sieve.head.next_delta:
         raise_delta(graph, sieve, scratch, grid, spread)
     return visited
 
 
 @inline
-def _weigh_beyond_pivot(graph: Graph, sieve: Sieve, scratch: Scratch, node: int) -> tuple[int, int]:
-    """The nodes visited, and an `own_bound` that is exact unless it is too small to matter."""
-    counted, barrier = scratch.counted, BELOW if sieve.marks[node].cover & ABOVE else 0
-    if barrier != counted.barrier:
-        forget_counted(scratch)
-    visited, weight, meets = weigh_reach(graph, sieve, scratch, node, barrier, counted)
-    own = weight + counted.weight
-    if counted.weight and not meets and own + through_pivot(sieve, node) >= sieve.head.watch:
-        forget_counted(scratch)
-        again, own, _ = weigh_reach(graph, sieve, scratch, node, barrier, counted)
-        visited += again
-    if not counted.weight and own:
-        counted.stamp, counted.start, counted.weight = scratch.tally.stamp, node, own
-        counted.barrier = barrier
-    elif weight > counted.weight:
-        forget_counted(scratch)  # it was too small to help, and the next node will replace it
-    return visited, own
+def _set_own_bound(graph: Graph, sieve: Sieve, scratch: Scratch, node: int, own: int) -> None:
+    mark_to_edit(sieve.marks, scratch, node).others_bound = max(own - graph.nodes[node].weight, 0)
 
 
 @inline
-def _measure_lead(graph: Graph, sieve: Sieve, scratch: Scratch, grid: Grid) -> None:
-    """Find the largest spread among the candidates that reach the pivot."""
-    head = sieve.head
-    head.lead = -FOREVER
-    count = list_ancestors(graph, sieve, scratch, head.pivot, 0, FOREVER, scratch.found)
-    for position in range(count - 1, -1, -1):  # the farthest first: they tend to reach the most
-        node = scratch.found[position]
-        if own_bound(graph, sieve, node) > head.lead and graph.nodes[node].is_candidate:
-            forget_counted(scratch)  # only exact bounds make `lead` small
-            head.effort += _measure(graph, sieve, scratch, grid, node)
-            note_lead(graph, sieve, node)
+def _measure_own_bound(graph: Graph, sieve: Sieve, scratch: Scratch, node: int) -> tuple[int, int]:
+    """Return the number of nodes visited, and a new own bound for a node.
+
+    The bound is exact, unless it is too small to change the thresholds.
+    """
+    memo = scratch.spread_memo
+    barrier = REACHED_BY_PIVOT if sieve.marks[node].cover & REACHES_PIVOT else NO_BARRIER
+    if barrier != memo.barrier:
+        _forget_memo(scratch)
+    visited, added, reaches_memo_start = _weigh_beyond_memo(graph, sieve, scratch, node, barrier)
+    own = added + memo.weight
+
+    is_exact = memo.weight == 0 or reaches_memo_start
+    if not is_exact and own + spread_via_pivot(sieve, node) >= sieve.head.next_delta:
+        _forget_memo(scratch)
+        visited_again, own, _ = _weigh_beyond_memo(graph, sieve, scratch, node, barrier)
+        visited += visited_again
+
+    if memo.weight == 0 and own > 0:
+        memo.stamp = scratch.tally.stamp  # of the traversal that has just ended
+        memo.start = node
+        memo.weight = own
+        memo.barrier = barrier
+    elif added > memo.weight:
+        _forget_memo(scratch)  # it was too small to help, and the next node will replace it
+    return visited, own
+
+
+@kernel
+def _weigh_beyond_memo(
+    graph: Graph, sieve: Sieve, scratch: Scratch, start: int, barrier: int
+) -> tuple[int, int, bool]:
+    """Search from `start`, but not into the memo's nodes or those that carry a bit of `barrier`.
+
+    Return the number and the weight of the nodes visited, and whether `start` reaches the memo's
+    start, and so all of the memo's nodes. This is for no hop limit.
+    """
+    edges = graph.edges
+    marks = sieve.marks
+    visits = scratch.visits
+    queue = scratch.queue
+    memo = scratch.spread_memo
+    born_from, born_by, until = view_of(graph, sieve)
+
+    scratch.tally.traversals += 1
+    if marks[start].cover & barrier or visits[start].stamp == memo.stamp:
+        return 0, 0, start == memo.start
+
+    weight = 0
+    reaches_memo_start = False
+    stamp = new_stamp(scratch)
+    visits[start].stamp = stamp
+    queue[0] = start
+    queued = 1
+    done = 0
+    while done < queued:
+        node = queue[done]
+        done += 1
+        cancel_credit(marks, scratch, node)
+        weight += graph.nodes[node].weight
+        index = graph.nodes[node].first_out
+        while index != NONE and edges[index].born >= born_from:
+            scratch.tally.work += 1
+            edge = edges[index]
+            index = edge.next_out
+            if not in_view(edge, born_by, until):
+                continue
+            reaches_memo_start |= edge.target == memo.start
+            last_stamp = visits[edge.target].stamp
+            is_unseen = (last_stamp != stamp) & (last_stamp != memo.stamp)  # `&` spares branches
+            is_unbarred = (marks[edge.target].cover & barrier) == 0
+            if is_unseen & is_unbarred:
+                visits[edge.target].stamp = stamp
+                queue[queued] = edge.target
+                queued += 1
+    return queued, weight, reaches_memo_start
+
+
+@inline
+def _forget_memo(scratch: Scratch) -> None:
+    memo = scratch.spread_memo
+    memo.stamp = new_stamp(scratch)  # which no node carries
+    memo.start = NONE
+    memo.weight = 0

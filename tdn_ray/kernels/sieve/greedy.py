@@ -1,4 +1,10 @@
-"""Lazy greedy on a view."""
+"""Lazy greedy on a view of the live graph.
+
+Greedy's picks are the only set of a sieve. The nodes that it may yet pick wait in a heap,
+`scratch.ranking`. An entry's key is a bound on the node's gain, negated so that the largest comes
+first, and its tie is the node's rank. Gains only fall, so a gain that was once measured stays a
+bound. A node is picked when it is still first after its gain has been measured.
+"""
 
 from tdn_ray.kernels import heap
 from tdn_ray.kernels.bits import WORD_BITS, add_weight, bit_of, total_by_bit
@@ -8,118 +14,25 @@ from tdn_ray.kernels.graph.piece_cursor import PieceCursor
 from tdn_ray.kernels.sieve.admission import admit
 from tdn_ray.kernels.sieve.bounds import is_contender, recompute_bounds
 from tdn_ray.kernels.sieve.hop_bounds import sum_paths
-from tdn_ray.kernels.sieve.proposals import propose
 from tdn_ray.kernels.sieve.reach import measure_gains
-from tdn_ray.kernels.sieve.rows import clear
-from tdn_ray.kernels.sieve.state import ABOVE, BELOW, PIVOT, Scratch, Sieve, open_set, spread_bound
+from tdn_ray.kernels.sieve.scoring import propose
+from tdn_ray.kernels.sieve.state import (
+    PIVOT,
+    REACHES_PIVOT,
+    Scratch,
+    Sieve,
+    open_set,
+    spread_bound,
+)
+from tdn_ray.kernels.sieve.workspace import clear
 from tdn_ray.model.arrays import Array
 from tdn_ray.model.constants import FOREVER
 
 GREEDY = 0  # the bit of greedy's set
-_SEARCHES_A_SCAN = 16  # under a hop limit, a scan for 64 pays if so many would visit every node
-_VISITS_A_TRY = 16  # what a search costs beside its nodes
-
-
-@kernel
-def pick_greedily(
-    graph: Graph, sieve: Sieve, scratch: Scratch, born_by: int, until: int, gains: Array
-) -> bool:
-    """Start `sieve` afresh on a view, with greedy's picks as its one set and their `gains`.
-
-    Each round takes the candidate with the largest gain, the eldest of equals, until none gains
-    anything. Those that another outdoes are left out. The rest start from bounds on their spreads.
-    Returns whether it has since replaced those with bounds on gains, as it may under a hop limit.
-    """
-    clear(graph, sieve, scratch)
-    sieve.head.born_by, sieve.head.until = born_by, until
-    open_set(sieve, GREEDY, 1, 0)
-    count = recompute_bounds(graph, sieve, scratch)
-    scratch.tally.oracle_calls += count
-    ranking, size = scratch.ranking, 0
-    for position in range(count):
-        node = scratch.found[position]
-        if is_contender(graph, scratch, node):
-            heap.put(ranking[size], -spread_bound(graph, sieve, node), graph.nodes[node].rank, node)
-            size += 1
-    heap.heapify(ranking, size)
-    allowance, has_replaced = FOREVER, False  # of visits in vain, before fresh bounds are cheaper
-    while size and sieve.head.open and ranking[0].key:
-        if allowance < 0:
-            size, allowance, has_replaced = (
-                _bound_afresh(graph, sieve, scratch, size),
-                FOREVER,
-                True,
-            )
-            continue
-        node = ranking[0].item
-        gain, visited = _gain(graph, sieve, scratch, node)
-        allowance -= visited + _VISITS_A_TRY
-        if gain != -ranking[0].key:
-            ranking[0].key = -gain
-            heap.sink(ranking, size, 0)
-        if ranking[0].item != node:
-            if graph.counts.hops and visited * _SEARCHES_A_SCAN > count:
-                size = _measure_many(graph, sieve, scratch, size)
-        elif gain:
-            gains[sieve.sets[GREEDY].size] = gain
-            admit(graph, sieve, scratch, node, 1 << GREEDY)
-            size, allowance = heap.pop(ranking, size), count if graph.counts.hops else FOREVER
-    return has_replaced
-
-
-@inline
-def _bound_afresh(graph: Graph, sieve: Sieve, scratch: Scratch, size: int) -> int:
-    """Lower the heap's stale bounds all at once. Returns its new size."""
-    sum_paths(graph, sieve, scratch)
-    ranking, kept = scratch.ranking, 0
-    for each in ranking[:size]:
-        is_missed = not sieve.marks[each.item].cover >> GREEDY & 1
-        own = graph.nodes[each.item].weight * is_missed
-        each.key = max(each.key, -sieve.marks[each.item].others - own)
-        ranking[kept] = each
-        kept += each.key != 0
-    heap.heapify(ranking, kept)
-    return kept
-
-
-@kernel
-def _measure_many(graph: Graph, sieve: Sieve, scratch: Scratch, size: int) -> int:
-    """Make the heap's first bounds exact, by a pass over the view a hop. Returns its size."""
-    ranking, tally = scratch.ranking, scratch.tally
-    nodes, words, earlier = scratch.found[: tally.view_nodes], scratch.sums[0], scratch.sums[1]
-    count = min(size, WORD_BITS)
-    for node in nodes:
-        words[node] = 0
-    for place in range(count):
-        scratch.queue[place], words[ranking[0].item] = ranking[0].item, bit_of(place)
-        size = heap.pop(ranking, size)
-    for _ in range(graph.counts.hops):
-        for node in nodes:
-            earlier[node] = words[node]
-        for link in graph.links[0, : tally.view_links]:
-            words[link.target] |= earlier[link.source]
-    for node in nodes:
-        if not sieve.marks[node].cover >> GREEDY & 1:
-            add_weight(scratch.weights_by_byte, words[node], graph.nodes[node].weight)
-    total_by_bit(scratch.weights_by_byte, scratch.gains)
-    for place in range(count):
-        node = scratch.queue[place]
-        size = heap.push(ranking, size, -scratch.gains[place], graph.nodes[node].rank, node)
-    tally.oracle_calls += count
-    tally.traversals += 1
-    tally.work += graph.counts.hops * tally.view_links
-    return size
-
-
-@inline
-def _gain(graph: Graph, sieve: Sieve, scratch: Scratch, node: int) -> tuple[int, int]:
-    """It also returns how many nodes it visited."""
-    scratch.tally.oracle_calls += 1
-    if sieve.sets[GREEDY].size == 0 and sieve.marks[node].cover & ABOVE:
-        visited = measure_gains(graph, sieve, scratch, node, BELOW)
-        return sieve.sets[PIVOT].value + scratch.gains[PIVOT], visited
-    visited = measure_gains(graph, sieve, scratch, node, 1 << GREEDY)
-    return scratch.gains[GREEDY], visited
+# Under a hop limit, it pays to measure many nodes at once if this many searches would together
+# visit every node.
+_SEARCHES_PER_SCAN = 16
+_SEARCH_OVERHEAD = 16  # what a search costs besides its nodes, in visits
 
 
 @kernel
@@ -133,12 +46,155 @@ def answer_greedily(
     answer.upper_bound = min(answer.upper_bound, greedy_bound(graph, sieve, gains))
 
 
+@kernel
+def pick_greedily(
+    graph: Graph, sieve: Sieve, scratch: Scratch, born_by: int, until: int, gains: Array
+) -> bool:
+    """Start `sieve` afresh on a view, with greedy's picks as its one set. Note their `gains`.
+
+    Each round takes the candidate with the largest gain, the eldest of equals, until k are taken or
+    none gains anything. The sieve's marks start with bounds on spreads. Return whether they have
+    been replaced with bounds on gains over greedy's set, as they may be under a hop limit.
+    """
+    clear(graph, sieve, scratch)
+    sieve.head.born_by = born_by
+    sieve.head.until = until
+    open_set(sieve, GREEDY, 1, 0)  # with a threshold of 1, and the index 0
+    node_count = recompute_bounds(graph, sieve, scratch)
+    scratch.tally.oracle_calls += node_count
+    size = _rank_contenders(graph, sieve, scratch, node_count)
+
+    ranking = scratch.ranking
+    allowance = FOREVER  # how many more visits may be in vain, before fresh bounds are cheaper
+    has_replaced_bounds = False
+    while size and sieve.head.open_sets and ranking[0].key != 0:
+        if allowance < 0:
+            size = _bound_afresh(graph, sieve, scratch, size)
+            allowance = FOREVER
+            has_replaced_bounds = True
+            continue
+
+        node = ranking[0].item
+        gain, visited = _measure_gain(graph, sieve, scratch, node)
+        allowance -= visited + _SEARCH_OVERHEAD
+        if gain != -ranking[0].key:
+            ranking[0].key = -gain
+            heap.sink(ranking, size, 0)
+
+        if ranking[0].item != node:  # another node may gain more
+            if graph.counts.hops and visited * _SEARCHES_PER_SCAN > node_count:
+                size = _measure_many(graph, sieve, scratch, size)
+        elif gain > 0:
+            gains[sieve.sets[GREEDY].size] = gain
+            admit(graph, sieve, scratch, node, 1 << GREEDY)
+            size = heap.pop(ranking, size)
+            allowance = node_count if graph.counts.hops else FOREVER
+    return has_replaced_bounds
+
+
+@inline
+def _rank_contenders(graph: Graph, sieve: Sieve, scratch: Scratch, node_count: int) -> int:
+    """Make the heap from the view's nodes, with bounds on their spreads. Return its size.
+
+    A candidate is left out if another one is always the better pick.
+    """
+    size = 0
+    for node in scratch.found[:node_count]:
+        if is_contender(graph, scratch, node):
+            bound = spread_bound(graph, sieve, node)
+            heap.put(scratch.ranking[size], -bound, graph.nodes[node].rank, node)
+            size += 1
+    heap.heapify(scratch.ranking, size)
+    return size
+
+
+@inline
+def _measure_gain(graph: Graph, sieve: Sieve, scratch: Scratch, node: int) -> tuple[int, int]:
+    """Return what a node would add to greedy's set, and the number of nodes visited to find out."""
+    scratch.tally.oracle_calls += 1
+    if sieve.sets[GREEDY].size == 0 and sieve.marks[node].cover & REACHES_PIVOT:
+        # The pivot's spread is known, so only what the node adds to that need be visited.
+        visited = measure_gains(graph, sieve, scratch, node, 1 << PIVOT)
+        return sieve.sets[PIVOT].value + scratch.gains[PIVOT], visited
+    visited = measure_gains(graph, sieve, scratch, node, 1 << GREEDY)
+    return scratch.gains[GREEDY], visited
+
+
+@inline
+def _bound_afresh(graph: Graph, sieve: Sieve, scratch: Scratch, size: int) -> int:
+    """Lower all the heap's bounds at once, under a hop limit. Return the heap's new size.
+
+    Nodes that can gain nothing are dropped from it.
+    """
+    sum_paths(graph, sieve, scratch)
+    ranking = scratch.ranking
+    kept = 0
+    for entry in ranking[:size]:
+        mark = sieve.marks[entry.item]
+        weight = graph.nodes[entry.item].weight
+        own_gain = 0 if mark.cover & (1 << GREEDY) else weight
+        bound = min(-entry.key, mark.others_bound + own_gain)
+        entry.key = -bound
+        ranking[kept] = entry
+        kept += bound != 0  # a filter with no branch
+    heap.heapify(ranking, kept)
+    return kept
+
+
+@kernel
+def _measure_many(graph: Graph, sieve: Sieve, scratch: Scratch, size: int) -> int:
+    """Measure the gains of the heap's first nodes together, under a hop limit. Return its size.
+
+    Each of those nodes has a bit of a word. One pass over the view for each hop hands the bits on,
+    until every node's word says which of them reach it.
+    """
+    ranking = scratch.ranking
+    tally = scratch.tally
+    nodes = scratch.found[: tally.view_nodes]
+    links = graph.links[0, : tally.view_links]
+    measured = scratch.queue  # by bit
+    reached_by = scratch.temporaries[0]  # by node
+    reached_earlier_by = scratch.temporaries[1]  # the same, a hop earlier
+
+    for node in nodes:
+        reached_by[node] = 0
+    count = min(size, WORD_BITS)
+    for place in range(count):
+        first = ranking[0].item
+        measured[place] = first
+        reached_by[first] = bit_of(place)
+        size = heap.pop(ranking, size)
+
+    for _ in range(graph.counts.hops):
+        for node in nodes:
+            reached_earlier_by[node] = reached_by[node]
+        for link in links:
+            reached_by[link.target] |= reached_earlier_by[link.source]
+
+    for node in nodes:
+        if not sieve.marks[node].cover & (1 << GREEDY):
+            add_weight(scratch.weights_by_byte, reached_by[node], graph.nodes[node].weight)
+    total_by_bit(scratch.weights_by_byte, scratch.gains)
+    for place in range(count):
+        node = measured[place]
+        size = heap.push(ranking, size, -scratch.gains[place], graph.nodes[node].rank, node)
+
+    tally.oracle_calls += count
+    tally.traversals += 1
+    tally.work += graph.counts.hops * len(links)
+    return size
+
+
 @inline
 def greedy_bound(graph: Graph, sieve: Sieve, gains: Array) -> int:
-    """A bound on the view's optimum: before a pick, k nodes add at most k times its gain."""
-    picks, k, total, value = sieve.sets[GREEDY], sieve.head.k, graph.counts.weight, 0
-    bound = total if picks.size == k else picks.value
+    """Return a bound on the view's optimum: before a pick, k nodes add at most k times its gain."""
+    picks = sieve.sets[GREEDY]
+    k = sieve.head.k
+    total = graph.counts.weight
+    most_gain = total // k + 1  # k times any more would say nothing, and might overflow
+    bound = total if picks.size == k else picks.value  # with fewer picks, nothing was left to gain
+    value_before = 0
     for position in range(picks.size):
-        bound = min(bound, value + k * min(gains[position], total // k + 1))
-        value += gains[position]
+        bound = min(bound, value_before + k * min(gains[position], most_gain))
+        value_before += gains[position]
     return bound

@@ -1,91 +1,136 @@
-"""The bounds of `bounds.py`, under a hop limit.
+"""Upper bounds on each node's spread under a hop limit. `bounds` has those for no limit.
 
-A node reaches at most what its successors reach with a hop more to spare. A pivot would not help,
-since a node that reaches it does not reach all that it does.
+A node has a bound in each *layer*. The one in layer i is for what it reaches with i hops to
+*spare*, so layer 0 bounds its spread. A node reaches at most what its successors reach with a hop
+more to spare, and bounds are sums of that kind. A pivot would not help, since a node that reaches
+it does not reach all that it does.
 
-With two hops, a hub's credit, as in `hubs`, is the slack of its mark in layer 1. Its ancestors'
-bounds allow for that, and its own do not.
+New edges make bounds *rise*. A *suspect* is a candidate whose bound has risen to `next_delta`, the
+least spread that would change the thresholds. Functions that list suspects in `scratch.found` take
+their number so far, and return the new number.
+
+With two hops, a *hub*, which is a node with many edges into it, may have *credit*: growth that its
+ancestors' bounds allow for in advance, as in `hubs`. Its own bounds do not. The credit is kept as
+the slack of its mark in layer 1. What a batch of edges adds to its ancestors' reach is their *due*.
 """
 
 from tdn_ray.kernels.compiler.jit import inline, kernel
 from tdn_ray.kernels.graph.adjacency import Graph
 from tdn_ray.kernels.graph.views import in_view, is_listed_within, list_links, listing_cost
-from tdn_ray.kernels.sieve.hubs import is_hub, least_thresholds
-from tdn_ray.kernels.sieve.reach import cancel_credit, new_stamp, view_of
-from tdn_ray.kernels.sieve.state import HAS_CREDIT, Scratch, Sieve, edit, in_layer, own_bound
+from tdn_ray.kernels.sieve.hubs import is_hub, least_threshold
+from tdn_ray.kernels.sieve.reach import new_stamp, view_of
+from tdn_ray.kernels.sieve.state import (
+    CREDIT_RESERVE,
+    HAS_CREDIT,
+    Scratch,
+    Sieve,
+    cancel_credit,
+    in_layer,
+    mark_to_edit,
+    own_bound,
+)
 from tdn_ray.model.arrays import Array
 from tdn_ray.model.constants import FOREVER, MOST_SPREAD, NONE
 
+_SPREAD_LAYER = 0
+_CREDIT_LAYER = 1
 _MOST_EFFORT = 12  # in visits for each edge of the view, beyond which starting afresh is cheaper
-_FEW_LASTING = 8  # one in so many of a hub's ancestors
-_RESERVE = 3  # a credit pays for a rise only if it is so many times that: see `can_pay`
+_STALE_SHARE = 8  # a hub gets credit only if at most one ancestor in this many has a stale bound
 
 
 @inline
-def _weight(graph: Graph, sieve: Sieve, node: int) -> int:
-    """If no set will ever open, bounds are for gains alone, and leave out what none can gain."""
-    counts = (sieve.head.watch != FOREVER) | (sieve.head.open & ~sieve.marks[node].cover != 0)
-    return graph.nodes[node].weight * counts
+def _counted_weight(graph: Graph, sieve: Sieve, node: int) -> int:
+    """Return what a node adds to the bounds of those that reach it.
+
+    If no new set will ever open, bounds are for gains alone. They then leave out the nodes that
+    every open set reaches already.
+    """
+    sets_may_open = sieve.head.next_delta != FOREVER
+    is_missed = (sieve.head.open_sets & ~sieve.marks[node].cover) != 0
+    return graph.nodes[node].weight * (sets_may_open | is_missed)  # arithmetic spares a branch
 
 
 @inline
 def _bound(graph: Graph, sieve: Sieve, node: int, spare: int) -> int:
-    return sieve.marks[in_layer(graph, node, spare)].others + _weight(graph, sieve, node)
+    """Return a bound on what a node reaches with `spare` hops to spare, itself included."""
+    others = sieve.marks[in_layer(graph, node, spare)].others_bound
+    return others + _counted_weight(graph, sieve, node)
 
 
 @inline
 def _credit(graph: Graph, sieve: Sieve, node: int) -> int:
-    has_any = sieve.marks[node].cover & HAS_CREDIT
-    return sieve.marks[in_layer(graph, node, 1)].slack if has_any else 0
+    if sieve.marks[node].cover & HAS_CREDIT:
+        return sieve.marks[in_layer(graph, node, _CREDIT_LAYER)].slack
+    return 0
 
 
 @inline
-def _rise_from(graph: Graph, sieve: Sieve, target: int, used: int) -> int:
-    """What a new path to this target may add, if it has `used` so many hops."""
-    credit = _credit(graph, sieve, target) if used < graph.counts.hops else 0
-    return min(_bound(graph, sieve, target, used) + credit, MOST_SPREAD)
+def _rise_through(graph: Graph, sieve: Sieve, target: int, hops_used: int) -> int:
+    """Return the most that a new path to `target` can add, if it uses up `hops_used` hops."""
+    credit = _credit(graph, sieve, target) if hops_used < graph.counts.hops else 0
+    return min(_bound(graph, sieve, target, hops_used) + credit, MOST_SPREAD)
 
 
 @kernel
 def raise_hop_bounds(graph: Graph, sieve: Sieve, scratch: Scratch, batch: Array) -> int:
-    """No walk goes beyond a hub. What its ancestors are due is added up, and settled at the end."""
-    distances, dues, hops = scratch.sums[0], scratch.sums[1], graph.counts.hops
-    batch_stamp, suspects, effort, hubs = new_stamp(scratch), 0, 0, 0
+    """Raise the bounds to allow for new edges. Return the number of suspects, or NONE on giving up.
+
+    If an edge's source is a hub, its ancestors are not visited at once. What they are due is added
+    up over the batch, and settled at the end.
+    """
+    hops = graph.counts.hops
+    hubs = scratch.ranking  # a plain list, with a hub as each entry's item
+    dues = scratch.temporaries[1]  # by hub
+    batch_stamp = new_stamp(scratch)
+    hub_count = suspects = effort = 0
     for index in batch:
-        source, target = graph.edges[index].source, graph.edges[index].target
+        source = graph.edges[index].source
+        target = graph.edges[index].target
         is_deferred = hops == 2 and is_hub(graph, source)
-        count = _list_within(graph, sieve, scratch, source, 0 if is_deferred else hops - 1)
-        for place in range(count):
-            node, distance = scratch.queue[place], distances[place] + 1
-            before = _bound(graph, sieve, node, 0)
-            for spare in range(hops - distance + 1):
-                rise = _rise_from(graph, sieve, target, spare + distance)
-                _raise(graph, sieve, scratch, node, spare, rise)
-            suspects = _note_suspect(graph, sieve, scratch, node, before, suspects)
+        farthest = 0 if is_deferred else hops - 1
+        count = _queue_ancestors(graph, sieve, scratch, source, farthest)
+        suspects = _raise_queued(graph, sieve, scratch, count, target, suspects)
+
         if is_deferred:
-            visit = scratch.visits[in_layer(graph, source, 1)]
+            visit = scratch.visits[in_layer(graph, source, 1)]  # walks stamp only layer 0
             if visit.stamp != batch_stamp:
-                visit.stamp, scratch.ranking[hubs].item, dues[source] = batch_stamp, source, 0
-                hubs += 1
-            dues[source] += _weight(graph, sieve, target)
+                visit.stamp = batch_stamp
+                dues[source] = 0
+                hubs[hub_count].item = source
+                hub_count += 1
+            dues[source] += _counted_weight(graph, sieve, target)
+
         effort += count
-        if effort > _MOST_EFFORT and is_listed_within(
-            graph, sieve.head.until, effort // _MOST_EFFORT
-        ):
-            return NONE
-    for hub in scratch.ranking[:hubs]:
-        suspects = _settle(graph, sieve, scratch, hub.item, dues[hub.item], suspects)
+        if effort > _MOST_EFFORT:
+            affordable_edges = effort // _MOST_EFFORT
+            if is_listed_within(graph, sieve.head.until, affordable_edges):
+                return NONE
+
+    for listed in hubs[:hub_count]:
+        suspects = _settle(graph, sieve, scratch, listed.item, dues[listed.item], suspects)
     return suspects
 
 
 @inline
-def _list_within(graph: Graph, sieve: Sieve, scratch: Scratch, start: int, hops: int) -> int:
-    """Queue and count the nodes that reach `start` in so many hops, with distances in `sums[0]`."""
-    visits, queue, distances = scratch.visits, scratch.queue, scratch.sums[0]
+def _queue_ancestors(
+    graph: Graph, sieve: Sieve, scratch: Scratch, start: int, farthest: int
+) -> int:
+    """Queue `start` and the nodes that reach it within `farthest` hops. Return their number.
+
+    Their distances from `start` are left in `scratch.temporaries[0]`, in the same order.
+    """
+    visits = scratch.visits
+    queue = scratch.queue
+    distances = scratch.temporaries[0]
     born_from, born_by, until = view_of(graph, sieve)
-    stamp = visits[start].stamp = new_stamp(scratch)
-    queue[0], distances[0], done, count = start, 0, 0, 1
-    while done < count and distances[done] < hops:
+
+    stamp = new_stamp(scratch)
+    visits[start].stamp = stamp
+    queue[0] = start
+    distances[0] = 0
+    queued = 1
+    done = 0
+    while done < queued and distances[done] < farthest:
         index = graph.nodes[queue[done]].first_in
         while index != NONE and graph.edges[index].born >= born_from:
             scratch.tally.work += 1
@@ -93,18 +138,38 @@ def _list_within(graph: Graph, sieve: Sieve, scratch: Scratch, start: int, hops:
             index = edge.next_in
             if in_view(edge, born_by, until) and visits[edge.source].stamp != stamp:
                 visits[edge.source].stamp = stamp
-                queue[count], distances[count] = edge.source, distances[done] + 1
-                count += 1
+                queue[queued] = edge.source
+                distances[queued] = distances[done] + 1
+                queued += 1
         done += 1
-    return count
+    return queued
+
+
+@inline
+def _raise_queued(
+    graph: Graph, sieve: Sieve, scratch: Scratch, count: int, target: int, suspects: int
+) -> int:
+    """Raise the nodes that `_queue_ancestors` found, for a new edge from its start to `target`."""
+    distances = scratch.temporaries[0]
+    for place in range(count):
+        node = scratch.queue[place]
+        hops_to_target = distances[place] + 1
+        before = _bound(graph, sieve, node, _SPREAD_LAYER)
+        for spare in range(graph.counts.hops - hops_to_target + 1):
+            rise = _rise_through(graph, sieve, target, spare + hops_to_target)
+            _raise(graph, sieve, scratch, node, spare, rise)
+        suspects = _note_suspect(graph, sieve, scratch, node, before, suspects)
+    return suspects
 
 
 @inline
 def _raise(graph: Graph, sieve: Sieve, scratch: Scratch, node: int, spare: int, rise: int) -> None:
-    mark = edit(sieve.marks, scratch, in_layer(graph, node, spare))
-    most = MOST_SPREAD if sieve.head.used & HAS_CREDIT else graph.counts.weight
-    mark.others = min(mark.others + rise, most)
-    if not spare:
+    """Raise a node's bound in one layer. In layer 0, that uses up as much of its slack."""
+    mark = mark_to_edit(sieve.marks, scratch, in_layer(graph, node, spare))
+    # Credit allows for nodes that the graph does not have yet.
+    most = MOST_SPREAD if sieve.head.used_bits & HAS_CREDIT else graph.counts.weight
+    mark.others_bound = min(mark.others_bound + rise, most)
+    if spare == _SPREAD_LAYER:
         mark.slack = max(mark.slack - rise, 0)
 
 
@@ -112,88 +177,141 @@ def _raise(graph: Graph, sieve: Sieve, scratch: Scratch, node: int, spare: int, 
 def _note_suspect(
     graph: Graph, sieve: Sieve, scratch: Scratch, node: int, before: int, suspects: int
 ) -> int:
-    if not before < sieve.head.watch <= _bound(graph, sieve, node, 0):
-        return suspects
-    scratch.found[suspects] = node
-    return suspects + graph.nodes[node].is_candidate
+    """List a node if it has just become a suspect. Its bound had been `before`."""
+    next_delta = sieve.head.next_delta
+    has_crossed = before < next_delta and _bound(graph, sieve, node, _SPREAD_LAYER) >= next_delta
+    if has_crossed and graph.nodes[node].is_candidate:
+        scratch.found[suspects] = node
+        return suspects + 1
+    return suspects
 
 
 @kernel
 def _settle(graph: Graph, sieve: Sieve, scratch: Scratch, hub: int, due: int, suspects: int) -> int:
     """Pay what a hub's ancestors are due out of its credit, or else raise them and renew that."""
-    head, credit = sieve.head, _credit(graph, sieve, hub)
-    account = edit(sieve.marks, scratch, in_layer(graph, hub, 1))
-    account.slack = max(credit - due, 0)
-    if credit // _RESERVE >= due:
+    head = sieve.head
+    credit = _credit(graph, sieve, hub)
+    credit_mark = mark_to_edit(sieve.marks, scratch, in_layer(graph, hub, _CREDIT_LAYER))
+    credit_mark.slack = max(credit - due, 0)
+    if credit // CREDIT_RESERVE >= due:
         return suspects
-    ancestors = scratch.queue[1 : _list_within(graph, sieve, scratch, hub, 1)]
-    limit = min(least_thresholds(sieve, head.open & ~account.cover)[0], head.watch)
-    margin, has_slack, lasting = MOST_SPREAD, True, 0
+
+    count = _queue_ancestors(graph, sieve, scratch, hub, 1)  # the hub, and those one hop from it
+    ancestors = scratch.queue[1:count]
+    unpaid = max(due - credit, 0)
+    # A candidate whose bound is below this can neither join a set nor change the thresholds.
+    limit = min(least_threshold(sieve, head.open_sets & ~credit_mark.cover), head.next_delta)
+    margin = MOST_SPREAD  # how far they can all grow, and stay below the limit
+    all_ruled_out = True
+    stale_count = 0  # of bounds that may still include credit that has been cancelled
     for node in ancestors:
-        before = _bound(graph, sieve, node, 0)
-        _raise(graph, sieve, scratch, node, 0, max(due - credit, 0))
-        lasting += not (before < head.watch and _sum_afresh(graph, sieve, node, hub))
+        before = _bound(graph, sieve, node, _SPREAD_LAYER)
+        _raise(graph, sieve, scratch, node, _SPREAD_LAYER, unpaid)
+        if before >= head.next_delta or not _refresh_from_hub(graph, sieve, node, hub):
+            stale_count += 1
         suspects = _note_suspect(graph, sieve, scratch, node, before, suspects)
         if graph.nodes[node].is_candidate:
-            own = own_bound(graph, sieve, node)
-            margin = min(margin, limit - own)
-            has_slack &= own < limit or (own < head.watch and sieve.marks[node].slack > 0)
-    if not has_slack:
+            bound = own_bound(graph, sieve, node)
+            margin = min(margin, limit - bound)
+            if bound >= limit:
+                all_ruled_out &= bound < head.next_delta and sieve.marks[node].slack > 0
+
+    if not all_ruled_out:
         cancel_credit(sieve.marks, scratch, hub)
         return suspects
-    # A cancelled credit stays in some bounds. If in many, it costs more searches than it saves.
-    is_worth_it = margin > 0 and lasting * _FEW_LASTING <= len(ancestors)
-    granted = min(margin // 2, graph.counts.weight) if is_worth_it else 0
-    head.used, account.slack = head.used | HAS_CREDIT, account.slack + granted
-    edit(sieve.marks, scratch, hub).cover |= HAS_CREDIT
-    for node in ancestors[: len(ancestors) if granted else 0]:
-        _raise(graph, sieve, scratch, node, 0, granted)
+    granted = 0
+    # If cancelled credit would stay in many bounds, it costs more searches than it saves.
+    if margin > 0 and stale_count * _STALE_SHARE <= len(ancestors):
+        granted = min(margin // 2, graph.counts.weight)
+    _grant_credit(graph, sieve, scratch, hub, ancestors, granted)
     return suspects
 
 
 @inline
-def _sum_afresh(graph: Graph, sieve: Sieve, node: int, hub: int) -> bool:
-    """If a node's bound is just the hub's, rid it of cancelled credit. Its mark is being edited."""
-    edge, mark = graph.edges[graph.nodes[node].first_out], sieve.marks[node]
-    afresh = _rise_from(graph, sieve, hub, 1)
-    is_the_hubs = edge.target == hub and edge.next_out == NONE and afresh <= mark.others
-    mark.others = afresh if is_the_hubs else mark.others
-    return is_the_hubs
+def _refresh_from_hub(graph: Graph, sieve: Sieve, node: int, hub: int) -> bool:
+    """Give a node the hub's bound, if its only edge leads to the hub. Return whether it did.
+
+    That rids the bound of cancelled credit. It never raises the bound. The caller must have taken
+    the node's mark with `mark_to_edit`.
+    """
+    edge = graph.edges[graph.nodes[node].first_out]
+    if edge.target != hub or edge.next_out != NONE:
+        return False
+    mark = sieve.marks[node]
+    fresh_bound = _rise_through(graph, sieve, hub, 1)  # its edge uses up one hop
+    if fresh_bound > mark.others_bound:
+        return False
+    mark.others_bound = fresh_bound
+    return True
+
+
+@inline
+def _grant_credit(
+    graph: Graph, sieve: Sieve, scratch: Scratch, hub: int, ancestors: Array, granted: int
+) -> None:
+    """Add to a hub's credit, and raise its ancestors' bounds to allow for that.
+
+    Even with none granted the hub is flagged, which says that its ancestors need not be offered.
+    """
+    sieve.head.used_bits |= HAS_CREDIT
+    mark_to_edit(sieve.marks, scratch, in_layer(graph, hub, _CREDIT_LAYER)).slack += granted
+    mark_to_edit(sieve.marks, scratch, hub).cover |= HAS_CREDIT
+    if granted:
+        for node in ancestors:
+            _raise(graph, sieve, scratch, node, _SPREAD_LAYER, granted)
 
 
 @kernel
 def recompute_hop_bounds(graph: Graph, sieve: Sieve, scratch: Scratch) -> int:
-    head, links, stamp = sieve.head, graph.links[0], new_stamp(scratch)
-    link_count, count = list_links(graph, head.born_by, head.until, links), 0
+    """List the view, and bound every spread afresh. Return the number of its nodes.
+
+    The nodes are left in `scratch.found`, and the edges in `graph.links[0]`.
+    """
+    head = sieve.head
+    links = graph.links[0]
+    link_count = list_links(graph, head.born_by, head.until, links)
     scratch.tally.work += listing_cost(graph, head.until)
+
+    stamp = new_stamp(scratch)
+    node_count = 0
     for link in links[:link_count]:
         for node in (link.source, link.target):
             if scratch.visits[node].stamp != stamp:
-                scratch.visits[node].stamp, scratch.found[count] = stamp, node
-                scratch.components[node].is_outdone = False
-                count += 1
-    scratch.tally.view_nodes, scratch.tally.view_links = count, link_count
+                scratch.visits[node].stamp = stamp
+                scratch.components[node].is_dominated = False  # an ancestor may reach less
+                scratch.found[node_count] = node
+                node_count += 1
+    scratch.tally.view_nodes = node_count
+    scratch.tally.view_links = link_count
     sum_paths(graph, sieve, scratch)
-    return count
+    return node_count
 
 
 @kernel
 def sum_paths(graph: Graph, sieve: Sieve, scratch: Scratch) -> None:
-    """Bound afresh, on the view that `recompute_hop_bounds` last listed."""
-    nodes, weights, total = scratch.found[: scratch.tally.view_nodes], scratch.sums[0], 0
-    sieve.head.used &= ~HAS_CREDIT
+    """Bound every spread afresh, on the view that `recompute_hop_bounds` last listed.
+
+    Each layer is summed from the one with a hop more to spare. No slack or credit is left.
+    """
+    nodes = scratch.found[: scratch.tally.view_nodes]
+    links = graph.links[0, : scratch.tally.view_links]
+    sieve.head.used_bits &= ~HAS_CREDIT
+
+    weights = scratch.temporaries[0]  # by node
+    total = 0
     for node in nodes:
-        weights[node] = _weight(graph, sieve, node)
+        weights[node] = _counted_weight(graph, sieve, node)
         total += weights[node]
+
     for spare in range(graph.counts.hops - 1, -1, -1):
         for node in nodes:
-            mark = edit(sieve.marks, scratch, in_layer(graph, node, spare))
-            mark.cover, mark.others, mark.slack = mark.cover & ~HAS_CREDIT, 0, 0
-        marks, onward = sieve.marks[in_layer(graph, 0, spare) :], len(graph.nodes)
-        for link in graph.links[0, : scratch.tally.view_links]:
-            mark, rise = (
-                marks[link.source],
-                marks[onward + link.target].others + weights[link.target],
-            )
-            mark.others = min(mark.others + rise, total - weights[link.source])
-        scratch.tally.work += scratch.tally.view_links
+            mark = mark_to_edit(sieve.marks, scratch, in_layer(graph, node, spare))
+            mark.cover &= ~HAS_CREDIT
+            mark.others_bound = mark.slack = 0
+        layer = sieve.marks[in_layer(graph, 0, spare) :]
+        next_layer = sieve.marks[in_layer(graph, 0, spare + 1) :]
+        for link in links:
+            mark = layer[link.source]
+            rise = next_layer[link.target].others_bound + weights[link.target]
+            mark.others_bound = min(mark.others_bound + rise, total - weights[link.source])
+        scratch.tally.work += len(links)

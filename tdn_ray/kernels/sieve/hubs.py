@@ -1,71 +1,95 @@
 """Credit for hubs, so that a new edge below a hub need not visit all of the hub's ancestors.
 
-A hub's credit is growth that its ancestors' bounds and slacks allow for in advance, as if it had a
-further successor of that weight. New edges use the credit up, and only then is there another walk.
-The sieve's invariant holds with these imagined successors too. A node ABOVE the pivot does not
-allow for the credit of a hub BELOW it, since the pivot's spread is kept exactly.
+A *hub* is a node with many edges into it. Its *credit* is growth that its ancestors' bounds and
+slacks allow for in advance, as if it had a further successor of that weight. A *rise* is how much
+new edges may have added to a node's reach. A hub *pays* for rises out of its credit, and only when
+that runs low is there another walk over its ancestors. The sieve's invariant holds with these
+imagined successors too.
 
-With two hops, `hop_bounds` keeps the credit, and `affected` goes beyond the hubs. With more there
-are no hubs: paths through several of them made the bounds so loose that it cost more than it saved.
+A node's *slack* is how much its gains must grow before any set can admit it, and a hub's credit is
+kept in its slack. The *pivot* is a node whose spread is kept exactly, and a node's *own bound*
+leaves that spread out. So a node that reaches the pivot does not allow for the credit of a hub that
+the pivot reaches.
+
+With two hops, `hop_bounds` keeps the credit. With more there are no hubs: paths through several of
+them made the bounds so loose that it cost more than it saved.
 """
 
-from tdn_ray.kernels.compiler.intrinsics import lowest_bit
 from tdn_ray.kernels.compiler.jit import inline, kernel
 from tdn_ray.kernels.graph.adjacency import Graph
 from tdn_ray.kernels.graph.views import in_view
-from tdn_ray.kernels.sieve.reach import cancel_credit, new_stamp, view_of
+from tdn_ray.kernels.sieve.bit_loop import each_bit
+from tdn_ray.kernels.sieve.reach import NO_BARRIER
 from tdn_ray.kernels.sieve.state import (
-    ABOVE,
-    BELOW,
+    CREDIT_RESERVE,
     HAS_CREDIT,
     PIVOT,
+    REACHED_BY_PIVOT,
+    REACHES_PIVOT,
     Scratch,
     Sieve,
     can_pay,
+    cancel_credit,
     credit_of,
-    edit,
-    note_lead,
+    mark_to_edit,
     own_bound,
+    sets_covering_pivot,
     slack_of,
-    through_pivot,
+    spread_via_pivot,
+    update_lead,
 )
 from tdn_ray.model.arrays import Array
 from tdn_ray.model.constants import FOREVER, MOST_SPREAD, NONE
 
 LEAST_HUB_DEGREE = 128  # live edges into it
+MOST_HOPS_WITH_HUBS = 2
 
 
 @inline
 def is_hub(graph: Graph, node: int) -> bool:
-    return graph.nodes[node].edges_in >= LEAST_HUB_DEGREE and graph.counts.hops <= 2
+    has_many_edges = graph.nodes[node].edges_in >= LEAST_HUB_DEGREE
+    return has_many_edges and graph.counts.hops <= MOST_HOPS_WITH_HUBS  # 0 is no limit
 
 
 @inline
 def sole_hub_after(graph: Graph, sieve: Sieve, node: int) -> int:
-    """The hub to which all of a node's edges in the view lead, or NONE. It needs no hop limit."""
-    index, hub = NONE if graph.counts.hops else graph.nodes[node].first_out, NONE
-    while index != NONE and is_hub(graph, graph.edges[index].target):
+    """Return the hub to which all of a node's edges in the view lead, or NONE.
+
+    It gives up under a hop limit, and at any live edge that does not lead to a hub.
+    """
+    if graph.counts.hops:
+        return NONE
+    hub = NONE
+    index = graph.nodes[node].first_out
+    while index != NONE:
         edge = graph.edges[index]
         index = edge.next_out
+        if not is_hub(graph, edge.target):
+            return NONE
         if in_view(edge, sieve.head.born_by, sieve.head.until):
             if hub != NONE and edge.target != hub:
                 return NONE
             hub = edge.target
-    return hub if index == NONE else NONE
+    return hub
 
 
 @inline
 def raise_bound(sieve: Sieve, scratch: Scratch, node: int, rise: int) -> None:
     """Allow for a node's reach to grow by `rise`, out of its credit if that is enough."""
-    mark = edit(sieve.marks, scratch, node)
+    mark = mark_to_edit(sieve.marks, scratch, node)
     if not can_pay(sieve, node, rise):
-        mark.cover, mark.others = mark.cover & ~HAS_CREDIT, min(mark.others + rise, MOST_SPREAD)
+        mark.cover &= ~HAS_CREDIT
+        mark.others_bound = min(mark.others_bound + rise, MOST_SPREAD)
     mark.slack = max(mark.slack - rise, 0)
 
 
 @inline
-def pay_part(sieve: Sieve, scratch: Scratch, node: int, rise: int) -> tuple[int, int]:
-    """Close a credit that cannot pay for a rise. Returns what is left of the rise, and of it."""
+def close_low_credit(sieve: Sieve, scratch: Scratch, node: int, rise: int) -> tuple[int, int]:
+    """Cancel a node's credit if it is too low to pay for a rise, and set it against the rise.
+
+    Return what is left of the rise, and the cancelled credit that was not needed. At least 1 is
+    left of the rise, so that the walk that follows goes on to the node's ancestors.
+    """
     credit = credit_of(sieve, node)
     if credit <= 0 or can_pay(sieve, node, rise):
         return rise, 0
@@ -76,11 +100,18 @@ def pay_part(sieve: Sieve, scratch: Scratch, node: int, rise: int) -> tuple[int,
 
 @inline
 def hub_to_renew(graph: Graph, sieve: Sieve, walked: Array, barrier: int, rise: int) -> int:
-    """The first hub that a long walk went through, if it left out none of the hub's ancestors."""
-    if len(walked) > LEAST_HUB_DEGREE:
-        for node in walked:
-            if is_hub(graph, node) and not can_pay(sieve, node, rise):
-                return node if not barrier or sieve.marks[node].cover & BELOW else NONE
+    """Return the first hub that a long walk over ancestors went through, or NONE.
+
+    A hub can be given credit only if the walk has all the ancestors that must allow for it. A walk
+    with a `barrier` has left out the nodes that reach the pivot.
+    """
+    if len(walked) <= LEAST_HUB_DEGREE:
+        return NONE
+    for node in walked:
+        if is_hub(graph, node) and not can_pay(sieve, node, rise):
+            if barrier == NO_BARRIER or sieve.marks[node].cover & REACHED_BY_PIVOT:
+                return node
+            return NONE
     return NONE
 
 
@@ -88,86 +119,78 @@ def hub_to_renew(graph: Graph, sieve: Sieve, walked: Array, barrier: int, rise: 
 def renew_credit(
     graph: Graph, sieve: Sieve, scratch: Scratch, walked: Array, hub: int, unused: int
 ) -> None:
-    """Add to the credit that a hub had `unused`, and leave its ancestors as much again in hand."""
-    margin = _least_margin(graph, sieve, walked, sieve.head.open & ~sieve.marks[hub].cover)
+    """Give a hub new credit, and raise the bounds of its ancestors, in `walked`, to allow for it.
+
+    Those bounds still allow for the `unused` part of its last credit. The hub gets half of that
+    part and their margin together, so that they keep as much again in hand.
+    """
+    missing_hub = sieve.head.open_sets & ~sieve.marks[hub].cover
+    margin = _least_margin(graph, sieve, walked, missing_hub)
     credit = min(margin, (margin + unused) // 2, graph.counts.weight)
     if credit > unused:
         for node in walked:
             raise_bound(sieve, scratch, node, credit - unused)
-            note_lead(graph, sieve, node)
+            update_lead(graph, sieve, node)
     if credit > 0:
-        sieve.head.used |= HAS_CREDIT
-        mark = edit(sieve.marks, scratch, hub)
-        mark.cover, mark.slack = mark.cover | HAS_CREDIT, credit + through_pivot(sieve, hub)
+        sieve.head.used_bits |= HAS_CREDIT
+        mark = mark_to_edit(sieve.marks, scratch, hub)
+        mark.cover |= HAS_CREDIT
+        mark.slack = credit + spread_via_pivot(sieve, hub)
 
 
 @inline
 def _least_margin(graph: Graph, sieve: Sieve, nodes: Array, bits: int) -> int:
-    """How far they can all grow before one changes delta or might join a set in `bits`."""
-    threshold, beyond_pivot = least_thresholds(sieve, bits)
+    """Return how far all these nodes can grow before one changes delta or joins a set in `bits`."""
+    threshold = least_threshold(sieve, bits)
+    threshold_beyond_pivot = _least_threshold_beyond_pivot(sieve, bits)
     margin = FOREVER
     for node in nodes:
-        own, pivot = own_bound(graph, sieve, node), through_pivot(sieve, node)
-        if credit_of(sieve, node) > 0:
-            margin = min(margin, credit_of(sieve, node) // 3)  # so that it can pay for this credit
-        elif graph.nodes[node].is_candidate or is_hub(graph, node):  # its slack may be inherited
-            shortfall = max((beyond_pivot if pivot else threshold) - own, slack_of(sieve, node))
-            margin = min(margin, shortfall, sieve.head.watch - own - pivot)
+        credit = credit_of(sieve, node)
+        if credit > 0:  # another hub, which must be able to pay for the growth
+            margin = min(margin, credit // CREDIT_RESERVE)
+        elif graph.nodes[node].is_candidate or is_hub(graph, node):
+            # A hub counts even if it is no candidate, since its ancestors may inherit its slack.
+            own = own_bound(graph, sieve, node)
+            via_pivot = spread_via_pivot(sieve, node)
+            needed = threshold_beyond_pivot if via_pivot else threshold
+            until_admitted = max(needed - own, slack_of(sieve, node))
+            until_new_delta = sieve.head.next_delta - own - via_pivot
+            margin = min(margin, until_admitted, until_new_delta)
         if margin <= 0:
             break
     return margin
 
 
 @inline
-def least_thresholds(sieve: Sieve, bits: int) -> tuple[int, int]:
-    """The least `own_bound` that one of these sets might admit: in general, and of a node ABOVE."""
-    with_pivot, least, beyond_pivot = sieve.marks[max(sieve.head.pivot, 0)].cover, FOREVER, FOREVER
-    while bits:
-        bit = lowest_bit(bits)
-        threshold = sieve.sets[bit].threshold
-        pivot_gain = 0 if with_pivot >> bit & 1 else sieve.sets[PIVOT].value
-        least, beyond_pivot = min(least, threshold), min(beyond_pivot, threshold - pivot_gain)
-        bits &= bits - 1
-    return least, beyond_pivot
-
-
-@kernel
-def enlist_beyond_hubs(graph: Graph, sieve: Sieve, scratch: Scratch, count: int) -> int:
-    """Add to `scratch.found` the ancestors of its hubs, unless none of them can qualify.
-
-    Returns the new count.
-    """
-    visits, queue, stamp, bits, queued = scratch.visits, scratch.queue, new_stamp(scratch), 0, 0
-    for node in scratch.found[:count]:
-        if is_hub(graph, node) and not _is_settled(sieve, node, visits[node].offered):
-            visits[node].stamp, queue[queued] = stamp, node
-            bits, queued = bits | visits[node].offered, queued + 1
-    born_from, born_by, until = view_of(graph, sieve)
-    done = 0
-    while done < queued:
-        node = queue[done]
-        done += 1
-        if not visits[node].offered:
-            scratch.found[count] = node
-            count += 1
-        visits[node].offered |= bits
-        is_settled = is_hub(graph, node) and _is_settled(sieve, node, bits)
-        index = NONE if is_settled else graph.nodes[node].first_in
-        while index != NONE and graph.edges[index].born >= born_from:
-            scratch.tally.work += 1
-            edge = graph.edges[index]
-            index = edge.next_in
-            if in_view(edge, born_by, until) and visits[edge.source].stamp != stamp:
-                visits[edge.source].stamp, queue[queued] = stamp, edge.source
-                queued += 1
-    return count
+def rules_out_ancestors(sieve: Sieve, hub: int, bits: int) -> bool:
+    """Return whether it is known that none of a hub's ancestors can join the sets in `bits`."""
+    cover = sieve.marks[hub].cover
+    has_credit = credit_of(sieve, hub) > 0
+    if has_credit and not cover & REACHED_BY_PIVOT:
+        return True
+    # Any credit says nothing of the ancestors that reach the pivot, but `lead` bounds all of those.
+    if sieve.head.lead >= _least_threshold_beyond_pivot(sieve, bits):
+        return False
+    all_ancestors_reach_pivot = (cover & REACHES_PIVOT) != 0
+    return has_credit or all_ancestors_reach_pivot
 
 
 @inline
-def _is_settled(sieve: Sieve, hub: int, bits: int) -> bool:
-    """Whether it is known that none of its ancestors can join these sets."""
-    side, has_credit = sieve.marks[hub].cover & (ABOVE | BELOW), credit_of(sieve, hub) > 0
-    if has_credit and not side & BELOW:
-        return True
-    none_above = sieve.head.lead < least_thresholds(sieve, bits)[1]
-    return none_above and (has_credit or side & ABOVE != 0)
+def least_threshold(sieve: Sieve, bits: int) -> int:
+    """Return the least threshold of the sets in `bits`, or FOREVER if there are none."""
+    least = FOREVER
+    for bit in each_bit(bits):
+        least = min(least, sieve.sets[bit].threshold)
+    return least
+
+
+@inline
+def _least_threshold_beyond_pivot(sieve: Sieve, bits: int) -> int:
+    """Return the least own bound with which a node that reaches the pivot might join these sets."""
+    sets_with_pivot = sets_covering_pivot(sieve)
+    least = FOREVER
+    for bit in each_bit(bits):
+        has_pivot = (sets_with_pivot >> bit) & 1
+        gain_via_pivot = 0 if has_pivot else sieve.sets[PIVOT].value
+        least = min(least, sieve.sets[bit].threshold - gain_via_pivot)
+    return least

@@ -1,57 +1,77 @@
-"""The state of a sieve, and the scratch space that its kernels share."""
+"""The state of a sieve, and the scratch space that its kernels share.
+
+- A *sieve* keeps a set of seeds for each of up to 60 thresholds. Each set has a *bit*, so one word,
+  usually called `bits`, names any number of sets. A set is *open* while it has fewer than k seeds.
+- A sieve's *view* is the part of the live graph that it has seen. A *batch* lists the edges that
+  have just joined the view, by their places in `graph.edges`.
+- A node's *spread* is the weight of the nodes that it reaches in the view, and a set's *value* is
+  the weight that its seeds reach. A node's *gain* is what it would add to a set's value.
+- A node's *mark* says which sets *cover* it, which is to say reach it, and has bounds for it.
+- The *pivot* is a well-connected node whose spread is kept exactly. A node that reaches the pivot
+  needs a bound only on what it adds to that, which is its *own bound*. See `bounds`.
+- A node's *slack* is how much its gains must grow before any set can admit it.
+- A *hub* is a node with many edges into it. Its *credit* is growth that the bounds of its
+  ancestors allow for in advance. See `hubs`.
+
+With a limit of H hops there is no pivot, and each node has a mark in each of the *layers* 0 to H.
+Layer i is about paths that leave i hops to spare, and so have at most H - i edges. With no limit
+there is only layer 0.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from tdn_ray.kernels.bits import new_byte_weights
 from tdn_ray.kernels.compiler.by_reference import by_reference, reference_to
 from tdn_ray.kernels.compiler.jit import inline, macro
 from tdn_ray.kernels.graph.adjacency import Graph
-from tdn_ray.kernels.heap import ENTRY
-from tdn_ray.model.arrays import Array, Record, fields, new_record, zeros_on_small_pages
-from tdn_ray.model.constants import SETS_PER_SHARD
+from tdn_ray.model.arrays import Array, Record, fields
+from tdn_ray.model.constants import FOREVER, SETS_PER_SHARD
 
 # Bit j of a node's `cover` says that set j reaches it. The bits above the sets' have other uses.
-PIVOT = SETS_PER_SHARD  # a set of one well-connected node, there only to bound spreads
-BELOW = 1 << PIVOT  # the pivot reaches this node
-ABOVE = BELOW << 1  # this node reaches the pivot
-HAS_CREDIT = ABOVE << 1  # this hub's slack holds for its ancestors too: see `hubs`
+SET_BITS = (1 << SETS_PER_SHARD) - 1
+PIVOT = SETS_PER_SHARD  # the bit of a further set, whose only seed is the pivot
+REACHED_BY_PIVOT = 1 << PIVOT
+REACHES_PIVOT = 1 << (PIVOT + 1)
+HAS_CREDIT = 1 << (PIVOT + 2)  # this hub's slack holds for its ancestors too, and is its credit
 
-# With a limit of H hops, each node has a mark in each of the layers 0 to H, and there is no pivot.
-# A mark in layer i speaks of reaching with i hops to spare, so layer 0 means the same either way.
+CREDIT_RESERVE = 3  # a credit pays for a rise only if it is this many times the rise
+NOT_LISTED = FOREVER  # as a `touched_count`: any node may have a mark
+NO_UNDO = 0  # as an `undo_scope`: changes are for good
+
 MARK = fields(
     cover=np.int64,
-    # A bound on the weight of the others that it reaches. For a node ABOVE, less those BELOW.
-    others=np.int64,
-    # Its gains must grow by this much before any set can admit it. For a node ABOVE, the pivot's
-    # spread is to be taken off first.
+    # A bound on the weight of the other nodes that it reaches. If it reaches the pivot, those that
+    # the pivot reaches are left out.
+    others_bound=np.int64,
+    # If it reaches the pivot, this is its slack plus the pivot's spread. So the slack shrinks as
+    # that spread grows, with no visit to the node.
     slack=np.int64,
 )
 SEED_SET = fields(
     threshold=np.int64,  # the least whole gain that it admits
     index=np.int64,  # the paper's i, in (1 + epsilon)^i / 2k
-    value=np.int64,  # the weight that it reaches in the view
-    size=np.int64,
+    value=np.int64,
+    size=np.int64,  # how many seeds it has
 )
 HEAD = fields(
-    born_by=np.int64,  # the view: the edges with born <= born_by ...
+    born_by=np.int64,  # the view is the edges with born <= born_by ...
     until=np.int64,  # ... and expiry >= until
     k=np.int64,
     shard=np.int64,
-    active=np.int64,  # a bit for each set in use
-    open=np.int64,  # of those, the ones with fewer than k seeds
-    unit=np.int64,  # of those, the ones that admit a gain of 1
-    used=np.int64,  # every bit that marks may still carry
+    active_sets=np.int64,  # a bit for each set in use
+    open_sets=np.int64,  # those of them that have fewer than k seeds
+    unit_sets=np.int64,  # among the active sets, those that admit a gain of 1
+    used_bits=np.int64,  # every set's bit that marks may still carry, and HAS_CREDIT if any may
     delta=np.int64,  # a candidate's spread that gives the same thresholds as the largest does
-    watch=np.int64,  # the least spread that would change the thresholds
-    lowest=np.int64,  # thresholds lowest <= index < beyond are in use, over all shards
-    beyond=np.int64,
-    pivot=np.int64,
-    lead=np.int64,  # a bound on how many more than the pivot any candidate ABOVE reaches
+    next_delta=np.int64,  # the least spread that would change the thresholds
+    first_index=np.int64,  # the thresholds in use, over all shards, are from this index ...
+    beyond_index=np.int64,  # ... up to but not including this one
+    pivot=np.int64,  # a node, or NONE
+    lead=np.int64,  # no candidate that reaches the pivot has a spread further above the pivot's
     effort=np.int64,  # nodes visited for the sake of bounds since the pivot was chosen
-    touched=np.int64,  # how many nodes are listed as touched; FOREVER if they are not listed
-    is_final=np.bool_,  # no edges follow this feed, so its marks need not end up complete
+    touched_count=np.int64,  # the length of the list `touched`, or NOT_LISTED
+    is_final=np.bool_,  # no edges follow this batch, so the marks need not end up complete
 )
 
 
@@ -59,19 +79,19 @@ HEAD = fields(
 class Sieve(NamedTuple):
     """One threshold shard of a SieveADN instance.
 
-    Between feeds, no candidate in the view has a gain that an open set would admit.
+    Between batches, no candidate in the view has a gain that an open set would admit.
     """
 
-    head: Record
-    sets: Array
-    seeds: Array  # [set, order of admission]
-    marks: Array  # one for each node slot, layer after layer; zero outside the view
+    head: Record  # a HEAD
+    sets: Array  # a SEED_SET for each bit, and one for the PIVOT
+    seeds: Array  # nodes, by [bit, order of admission]
+    marks: Array  # a MARK for each node slot, layer after layer; zero outside the view
     touched: Array  # while the view is small, its nodes, with repeats
 
 
 @by_reference
 class Pool(NamedTuple):
-    """Sieves, one to a row."""
+    """Many sieves. Each has one row of every array."""
 
     heads: Array
     sets: Array
@@ -80,40 +100,49 @@ class Pool(NamedTuple):
     touched: Array
 
 
+# Each traversal takes a new *stamp*, and puts that on the nodes it visits. So nothing is cleared.
 VISIT = fields(
-    stamp=np.int64,  # of the last traversal that came by. Only compared for equality.
-    offered=np.int64,  # the sets to which it is about to be offered
-    saved=np.int64,  # the last undo scope whose log has its mark
+    stamp=np.int64,  # of the last traversal that came by; only compared for equality
+    offered=np.int64,  # the sets to which the node is about to be offered; else 0
+    undo_scope=np.int64,  # the last scope in which its mark was saved in the undo log
 )
+# How much the reach of one source may have grown by a batch of edges.
+GROWTH = fields(
+    source=np.int64,
+    outside_pivot=np.int64,  # through targets that the pivot does not reach
+    within_pivot=np.int64,  # through targets that it does
+)
+# A node's part in the strongly connected components of a view. A node is *dominated* if another
+# candidate always gains more, or gains as much and is the elder.
 COMPONENT = fields(
     reach=np.int64,  # its component's weight, and later a bound on all that it reaches
-    entered=np.int32,  # its place on Tarjan's stack; NONE before that
-    low=np.int32,  # the lowest place that it is known to reach
-    parent=np.int32,
-    next_link=np.int32,  # the next to follow
+    size=np.int64,  # of its component
     leader=np.int32,  # its component's eldest candidate, or else its eldest node
-    size=np.int32,  # of its component
     edges_in=np.int32,
     edges_out=np.int32,
-    is_above=np.bool_,  # as a leader: its component reaches the pivot
-    is_below=np.bool_,
-    is_outdone=np.bool_,  # another candidate always gains more, or as much and is the elder
-    outdoes=np.bool_,  # as a leader: so is all that its component reaches
+    entered=np.int32,  # its place on Tarjan's stack; NONE before that
+    low=np.int32,  # the lowest place on that stack that it is known to reach
+    parent=np.int32,  # the node from which the search came to it
+    next_link=np.int32,  # the next link out of it for the search to follow
+    is_dominated=np.bool_,
+    dominates=np.bool_,  # as a leader: every node that its component leads to is dominated
+    reaches_pivot=np.bool_,  # as a leader, for its whole component
+    is_reached_by_pivot=np.bool_,  # likewise
 )
-UNDO = fields(cover=np.int64, others=np.int64, slack=np.int64, place=np.int64)
-# The last large set of nodes that was counted: those that still carry `stamp`. A hub's many
-# ancestors then need only count what they add to it.
-COUNTED = fields(stamp=np.int64, start=np.int64, weight=np.int64, barrier=np.int64)
-# The last large traversal that measured gains, for the same purpose. It is replaced once the
-# traversals that it did not spare have visited `allowance` nodes.
-MEASURED = fields(stamp=np.int64, bits=np.int64, allowance=np.int64)
+SAVED_MARK = fields(cover=np.int64, others_bound=np.int64, slack=np.int64, place=np.int64)
+# The last large traversal that measured a spread. Its nodes are those that still carry `stamp`.
+# The many ancestors of a hub then need only weigh what they add to those nodes. See `delta`.
+SPREAD_MEMO = fields(stamp=np.int64, start=np.int64, weight=np.int64, barrier=np.int64)
+# The last large traversal that measured gains, kept for the same purpose. It is replaced once the
+# traversals that it did not spare have visited `allowance` nodes. See `admission`.
+GAINS_MEMO = fields(stamp=np.int64, bits=np.int64, allowance=np.int64)
 TALLY = fields(
-    stamp=np.int64,
-    undo_scope=np.int64,  # 0 when changes are for good
-    undo_size=np.int64,
+    stamp=np.int64,  # the last that was taken
+    undo_scope=np.int64,  # a stamp for the changes since `begin_undoable`, or NO_UNDO
+    undo_size=np.int64,  # the length of the undo log
     oracle_calls=np.int64,
     traversals=np.int64,
-    view_nodes=np.int64,  # under a hop limit: of the view that was last listed
+    view_nodes=np.int64,  # under a hop limit: the size of the view that was last listed
     view_links=np.int64,
     work=np.int64,  # edges and marks looked at, by which tests see how cost grows
 )
@@ -121,59 +150,30 @@ TALLY = fields(
 
 @by_reference
 class Scratch(NamedTuple):
-    visits: Array  # in layers, as marks are
+    """Working memory that all the sieves of a pool share, since kernels cannot allocate."""
+
+    visits: Array  # a VISIT for each node slot, in layers as marks are
     queue: Array  # the nodes of the traversal in hand
     found: Array  # nodes collected over several traversals
     ranking: Array  # a heap of nodes
-    components: Array
-    sums: Array  # two rows, for bounds under a hop limit
-    weights_by_byte: Array  # for many gains at once, under a hop limit
-    gains: Array  # by set
-    undo: Array
-    counted: Record
-    measured: Record
-    measured_gains: Array  # by set
+    growths: Array  # a list of GROWTH, in the same memory as `ranking`
+    components: Array  # a COMPONENT for each node slot
+    temporaries: Array  # under a hop limit: two rows of numbers, which each user names for itself
+    weights_by_byte: Array  # under a hop limit: for measuring many gains at once
+    gains: Array  # by bit: the result of the last traversal that measured gains
+    undo_log: Array  # a stack of SAVED_MARK
+    spread_memo: Record
+    gains_memo: Record
+    memo_gains: Array  # by bit: what the traversal in `gains_memo` found
     tally: Record
 
 
 @by_reference
 class EdgeScratch(NamedTuple):
+    """Working memory with room for every live edge."""
+
     batch: Array  # the edges about to be fed
-    ranking: Array  # a heap of edges
-
-
-def new_pool(rows: int, layers: int, nodes: int, k: int) -> Pool:
-    heads = np.zeros(rows, HEAD)
-    heads["k"] = k
-    return Pool(
-        heads,
-        np.zeros((rows, PIVOT + 1), SEED_SET),
-        np.zeros((rows, SETS_PER_SHARD, min(k, nodes)), np.int32),
-        zeros_on_small_pages((rows, layers * nodes), MARK),
-        zeros_on_small_pages((rows, nodes // 2), np.dtype(np.int32)),
-    )
-
-
-def new_scratch(layers: int, nodes: int, undo_depth: int) -> Scratch:
-    return Scratch(
-        visits=np.zeros(layers * nodes, VISIT),
-        queue=np.empty(nodes, np.int32),
-        found=np.empty(nodes, np.int32),
-        ranking=np.empty(nodes, ENTRY),
-        components=np.zeros(nodes, COMPONENT),
-        sums=np.empty((2, nodes), np.int64),
-        weights_by_byte=new_byte_weights(),
-        gains=np.zeros(64, np.int64),
-        undo=zeros_on_small_pages((layers * nodes * undo_depth + 1,), UNDO),
-        counted=new_record(COUNTED),
-        measured=new_record(MEASURED),
-        measured_gains=np.zeros(64, np.int64),
-        tally=new_record(TALLY),
-    )
-
-
-def new_edge_scratch(edges: int) -> EdgeScratch:
-    return EdgeScratch(np.empty(edges + 1, np.int32), np.empty(edges, ENTRY))
+    ranking: Array  # edges that wait to be fed, each with a key that says when
 
 
 @macro
@@ -183,38 +183,82 @@ def sieve_at(pool: Pool, row: int) -> Sieve:
 
 @macro
 def overlay(pool: Pool, row: int, marks_row: int) -> Sieve:
-    """The sets of one row on the marks of another: a cheap copy, until the next `undo`."""
-    marks, touched = pool.marks[marks_row], pool.touched[marks_row]
+    """Return a sieve with the sets of one row and the marks of another.
+
+    This makes a cheap copy of a sieve, as long as the changes to the marks are undone afterwards.
+    """
+    marks = pool.marks[marks_row]
+    touched = pool.touched[marks_row]
     return reference_to(Sieve(pool.heads[row], pool.sets[row], pool.seeds[row], marks, touched))
 
 
 @inline
+def open_set(sieve: Sieve, bit: int, threshold: int, index: int) -> None:
+    """Start an empty set on a bit that no mark carries."""
+    seed_set = sieve.sets[bit]
+    seed_set.threshold = threshold
+    seed_set.index = index
+    seed_set.value = 0
+    seed_set.size = 0
+
+    head = sieve.head
+    head.active_sets |= 1 << bit
+    head.open_sets |= 1 << bit
+    if threshold <= 1:
+        head.unit_sets |= 1 << bit
+    else:
+        head.unit_sets &= ~(1 << bit)
+
+
+@inline
 def in_layer(graph: Graph, node: int, layer: int) -> int:
-    """The place of a node's mark, and of its visit."""
+    """Return the place of a node's mark, and of its visit, in a layer. In layer 0 it is `node`."""
     return layer * len(graph.nodes) + node
+
+
+# What the marks say of a node.
 
 
 @inline
 def own_bound(graph: Graph, sieve: Sieve, node: int) -> int:
-    """A bound on a node's spread, less the pivot's if it reaches the pivot."""
+    """Return a bound on a node's spread, less the pivot's spread if it reaches the pivot."""
     mark = sieve.marks[node]
-    is_with_pivot = mark.cover & (ABOVE | BELOW) == ABOVE | BELOW
-    return 0 if is_with_pivot else mark.others + graph.nodes[node].weight
+    both_ways = REACHES_PIVOT | REACHED_BY_PIVOT
+    if (mark.cover & both_ways) == both_ways:  # it reaches just what the pivot does
+        return 0
+    return mark.others_bound + graph.nodes[node].weight
 
 
 @inline
-def through_pivot(sieve: Sieve, node: int) -> int:
-    return sieve.sets[PIVOT].value if sieve.marks[node].cover & ABOVE else 0
+def spread_via_pivot(sieve: Sieve, node: int) -> int:
+    """Return the pivot's spread if this node reaches the pivot, and otherwise 0."""
+    return sieve.sets[PIVOT].value if sieve.marks[node].cover & REACHES_PIVOT else 0
 
 
 @inline
 def spread_bound(graph: Graph, sieve: Sieve, node: int) -> int:
-    return own_bound(graph, sieve, node) + through_pivot(sieve, node)
+    return own_bound(graph, sieve, node) + spread_via_pivot(sieve, node)
+
+
+@inline
+def sets_covering_pivot(sieve: Sieve) -> int:
+    """Return the sets to which the pivot's reach can add nothing.
+
+    With no pivot it returns node 0's. That does no harm, since the pivot's spread is then 0.
+    """
+    return sieve.marks[max(sieve.head.pivot, 0)].cover
+
+
+@inline
+def update_lead(graph: Graph, sieve: Sieve, node: int) -> None:
+    """Keep `head.lead` true after a change to this node's bound."""
+    if sieve.marks[node].cover & REACHES_PIVOT and graph.nodes[node].is_candidate:
+        sieve.head.lead = max(sieve.head.lead, own_bound(graph, sieve, node))
 
 
 @inline
 def slack_of(sieve: Sieve, node: int) -> int:
-    return sieve.marks[node].slack - through_pivot(sieve, node)
+    return sieve.marks[node].slack - spread_via_pivot(sieve, node)
 
 
 @inline
@@ -224,55 +268,59 @@ def credit_of(sieve: Sieve, node: int) -> int:
 
 @inline
 def can_pay(sieve: Sieve, node: int, rise: int) -> bool:
-    """Whether its credit covers this rise, and leaves enough for the smaller ones that follow.
+    """Return whether a node's credit covers a rise in its reach, with a reserve left over.
 
-    Under `anchored` those are undone and repeated, and so would be a walk that one of them caused.
+    The reserve is for the smaller rises that follow. Under `anchored` those are undone and
+    repeated, and so would be a walk that one of them caused.
     """
-    return credit_of(sieve, node) // 3 >= rise
+    return credit_of(sieve, node) // CREDIT_RESERVE >= rise
 
 
-@inline
-def note_lead(graph: Graph, sieve: Sieve, node: int) -> None:
-    if sieve.marks[node].cover & ABOVE and graph.nodes[node].is_candidate:
-        sieve.head.lead = max(sieve.head.lead, own_bound(graph, sieve, node))
-
-
-@inline
-def open_set(sieve: Sieve, bit: int, threshold: int, index: int) -> None:
-    """Start an empty set on a bit that no mark carries."""
-    seed_set, head = sieve.sets[bit], sieve.head
-    seed_set.threshold, seed_set.index, seed_set.value, seed_set.size = threshold, index, 0, 0
-    head.active |= 1 << bit
-    head.open |= 1 << bit
-    head.unit = head.unit & ~(1 << bit) | (threshold <= 1) << bit
+# Changing marks, and undoing the changes.
 
 
 @inline
 def begin_undoable(scratch: Scratch) -> int:
-    """Make the changes to marks from here on undoable. Returns the point to `undo` to."""
+    """Make the changes to marks from here on undoable. Return the point to `undo` to."""
     scratch.tally.stamp += 1
     scratch.tally.undo_scope = scratch.tally.stamp
     return scratch.tally.undo_size
 
 
 @inline
-def edit(marks: Array, scratch: Scratch, place: int) -> Record:
-    """A mark, for writing. In layer 0 its place is its node."""
-    mark, tally = marks[place], scratch.tally
-    if tally.undo_scope and scratch.visits[place].saved != tally.undo_scope:
-        scratch.visits[place].saved = tally.undo_scope
-        saved = scratch.undo[tally.undo_size]
-        saved.place, saved.cover = place, mark.cover
-        saved.others, saved.slack = mark.others, mark.slack
+def mark_to_edit(marks: Array, scratch: Scratch, place: int) -> Record:
+    """Return a mark for writing. If changes are undoable, save it first, once in each scope."""
+    mark = marks[place]
+    tally = scratch.tally
+    if tally.undo_scope != NO_UNDO and scratch.visits[place].undo_scope != tally.undo_scope:
+        scratch.visits[place].undo_scope = tally.undo_scope
+        saved = scratch.undo_log[tally.undo_size]
+        saved.place = place
+        saved.cover = mark.cover
+        saved.others_bound = mark.others_bound
+        saved.slack = mark.slack
         tally.undo_size += 1
     return mark
 
 
 @inline
+def cancel_credit(marks: Array, scratch: Scratch, node: int) -> None:
+    """Take away any credit that a node has.
+
+    A traversal that measures must do this to the nodes it visits, as its result leaves credit out.
+    """
+    if marks[node].cover & HAS_CREDIT:
+        mark_to_edit(marks, scratch, node).cover &= ~HAS_CREDIT
+
+
+@inline
 def undo(marks: Array, scratch: Scratch, point: int) -> None:
+    """Put the marks back as they were at a point that `begin_undoable` returned."""
     for position in range(scratch.tally.undo_size - 1, point - 1, -1):
-        saved = scratch.undo[position]
+        saved = scratch.undo_log[position]
         mark = marks[saved.place]
-        mark.cover, mark.others, mark.slack = saved.cover, saved.others, saved.slack
+        mark.cover = saved.cover
+        mark.others_bound = saved.others_bound
+        mark.slack = saved.slack
     scratch.tally.undo_size = point
-    scratch.tally.undo_scope = 0
+    scratch.tally.undo_scope = NO_UNDO
