@@ -31,7 +31,7 @@ from tdn_ray.algorithms.blocks import (
 from tdn_ray.algorithms.state import State
 from tdn_ray.kernels.compiler.by_reference import by_reference
 from tdn_ray.kernels.compiler.intrinsics import bit_length
-from tdn_ray.kernels.compiler.jit import bound, entry, inline, kernel
+from tdn_ray.kernels.compiler.jit import bind, entry, inline, kernel
 from tdn_ray.kernels.graph.adjacency import Graph
 from tdn_ray.kernels.graph.piece_cursor import (
     PieceCursor,
@@ -357,7 +357,7 @@ class Anchored(Replayable):
         self._block = block_from(state)
 
     def player(self, cursor: PieceCursor) -> Callable[[], object]:
-        return bound(_track, *self._track_arguments(cursor))
+        return bind(_track, *self._track_arguments(cursor))
 
     def _run(self, cursor: PieceCursor) -> None:
         _track(*self._track_arguments(cursor))

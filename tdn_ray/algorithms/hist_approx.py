@@ -27,7 +27,7 @@ from tdn_ray.algorithms.histogram import (
 from tdn_ray.algorithms.instances import COPY_ROW, answer_from, feed_fresh, fork
 from tdn_ray.algorithms.small_state import export_instance, restore_shard
 from tdn_ray.algorithms.state import State
-from tdn_ray.kernels.compiler.jit import bound, entry, macro
+from tdn_ray.kernels.compiler.jit import bind, entry, macro
 from tdn_ray.kernels.graph.piece_cursor import (
     PieceCursor,
     arrivals_at,
@@ -135,7 +135,7 @@ class HistApprox(Replayable):
 
     def player(self, cursor: PieceCursor) -> Callable[[], object]:
         self._make_room(groups=len(cursor.arrivals))
-        return bound(
+        return bind(
             _track, self.workspace, self._grid, self._histogram, self.settings.refine, cursor
         )
 

@@ -14,7 +14,7 @@ from collections.abc import Callable
 from tdn_ray.algorithms.algorithm import Replayable
 from tdn_ray.algorithms.small_state import InstanceState, export_instance, restore_shard
 from tdn_ray.algorithms.state import State
-from tdn_ray.kernels.compiler.jit import bound, entry, inline, kernel
+from tdn_ray.kernels.compiler.jit import bind, entry, inline, kernel
 from tdn_ray.kernels.graph.adjacency import Graph, is_first_of_pair
 from tdn_ray.kernels.graph.piece_cursor import (
     PieceCursor,
@@ -95,7 +95,7 @@ class SieveADN(Replayable):
             restore_shard(self.workspace, self.store, self._grid, row, shard, instance)
 
     def player(self, cursor: PieceCursor) -> Callable[[], object]:
-        return bound(_track, self.workspace, self._grid, cursor)
+        return bind(_track, self.workspace, self._grid, cursor)
 
     def _run(self, cursor: PieceCursor) -> None:
         _track(self.workspace, self._grid, cursor)

@@ -43,7 +43,7 @@ def push(heap: Array, size: int, key: int, tie: int, item: int) -> int:
 
 
 @kernel
-def sink(heap: Array, size: int, position: int) -> None:
+def sift_down(heap: Array, size: int, position: int) -> None:
     """Move down an entry whose key may be too large for its position."""
     key = heap[position].key
     tie = heap[position].tie
@@ -64,7 +64,7 @@ def sink(heap: Array, size: int, position: int) -> None:
 def pop(heap: Array, size: int) -> int:
     """Remove the least entry and return the new size."""
     heap[0] = heap[size - 1]
-    sink(heap, size - 1, 0)
+    sift_down(heap, size - 1, 0)
     return size - 1
 
 
@@ -73,4 +73,4 @@ def heapify(heap: Array, size: int) -> None:
     """Make a heap of the first `size` entries, which may be in any order."""
     last_parent = size // 2 - 1
     for position in range(last_parent, -1, -1):
-        sink(heap, size, position)
+        sift_down(heap, size, position)

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from tdn_ray.kernels.compiler.jit import bound
+from tdn_ray.kernels.compiler.jit import bind
 from tdn_ray.kernels.label_index import (
     CELL,
     INDEX_COUNTS,
@@ -150,7 +150,7 @@ class PairEncoder:
         expiries = np.empty(2, np.int64)
         ids = np.empty(2, np.int32)
         strings = byte_strings(offsets, data[:])  # a view, because it is made read-only
-        self._insert = bound(insert, index, strings, expiries, ids)
+        self._insert = bind(insert, index, strings, expiries, ids)
         # Memoryviews, through which Python reaches single items more quickly.
         self._offsets = offsets.data
         self._data = data.data

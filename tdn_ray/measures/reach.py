@@ -16,7 +16,7 @@ from tdn_ray.kernels.measures.reachability import (
     new_reachability,
 )
 from tdn_ray.kernels.measures.shortlist import new_shortlist
-from tdn_ray.kernels.sieve.components import core_of
+from tdn_ray.kernels.sieve.components import largest_component
 from tdn_ray.kernels.sieve.state import Scratch
 from tdn_ray.measures.measure import Path
 from tdn_ray.measures.store_measure import StoreMeasure
@@ -92,7 +92,7 @@ class Reach(StoreMeasure):
     def core(self) -> Array:
         if self.store.hops:
             return super().core()
-        return core_of(self.store, self._scratch)
+        return largest_component(self.store, self._scratch)
 
     def _as_objective(self) -> Reachability:
         return new_reachability(self.store, self._scratch)

@@ -9,9 +9,10 @@ from numba.core import codegen
 from numba.core.compiler_lock import global_compiler_lock
 
 from tdn_ray.kernels.compiler import cache, fragments, jit
+from tdn_ray.kernels.compiler.bit_loop import each_bit
 from tdn_ray.kernels.compiler.by_reference import by_reference
 from tdn_ray.kernels.compiler.intrinsics import bit_count, bit_length, copy_items, lowest_bit
-from tdn_ray.kernels.compiler.jit import bound, compile_ahead, entry, inline, kernel, progress
+from tdn_ray.kernels.compiler.jit import bind, compile_ahead, entry, inline, kernel, progress
 
 OVERRIDES = [
     (fragments._FragmentLibrary, "_optimize_functions"),
@@ -224,8 +225,8 @@ def test_a_bound_entry_has_the_code_for_its_arguments():
 
     whole = TwoArrays(np.array([1]), np.array([2]))
     fractional = TwoArrays(np.array([0.5]), np.array([2]))
-    assert bound(total_of, whole)() == 3
-    assert bound(total_of, fractional)() == 2.5
+    assert bind(total_of, whole)() == 3
+    assert bind(total_of, fractional)() == 2.5
 
 
 @pytest.mark.parametrize("word", [1, 0b101100, 2**62 + 2**40])
@@ -236,6 +237,21 @@ def test_operations_on_bits(word):
 
     lowest = (word & -word).bit_length() - 1
     assert figures_of(word) == (lowest, word.bit_length(), word.bit_count())
+
+
+@pytest.mark.parametrize("word", [0, 1, 0b101100, 2**62 + 2**40, -1])
+def test_each_bit_gives_the_positions_of_the_ones(word):
+    @entry
+    def list_bits(word, positions):
+        count = 0
+        for bit in each_bit(word):
+            positions[count] = bit
+            count += 1
+        return count
+
+    positions = np.zeros(64, np.int64)
+    count = list_bits(word, positions)
+    assert positions[:count].tolist() == [bit for bit in range(64) if word >> bit & 1]
 
 
 def test_copying_items():

@@ -48,8 +48,8 @@ def random_case(seed):
 @pytest.mark.parametrize("scans", [None, 4], ids=["enough work", "cut short"])
 def test_against_brute_force(scans, monkeypatch):
     if scans:
-        monkeypatch.setattr(certificate, "_WORK", 0)
-        monkeypatch.setattr(certificate, "_LEAST_SCANS", scans)
+        monkeypatch.setattr(certificate, "MOST_WORK", 0)
+        monkeypatch.setattr(certificate, "LEAST_SCANS", scans)
     shares = []
     for seed in range(600):
         edges, options, optimum = random_case(seed)

@@ -8,7 +8,7 @@ from collections.abc import Callable
 import numpy as np
 
 from tdn_ray.algorithms.algorithm import Algorithm, Replayable
-from tdn_ray.kernels.compiler.jit import bound, entry
+from tdn_ray.kernels.compiler.jit import bind, entry
 from tdn_ray.kernels.graph.piece_cursor import PieceCursor, next_wanted_answer
 from tdn_ray.kernels.sieve.greedy import answer_greedily
 from tdn_ray.kernels.sieve.state import sieve_at
@@ -38,7 +38,7 @@ class Greedy(Replayable):
     """Runs greedy under the paper's measure."""
 
     def player(self, cursor: PieceCursor) -> Callable[[], object]:
-        return bound(_track, self.workspace, _room_for_gains(cursor), cursor)
+        return bind(_track, self.workspace, _room_for_gains(cursor), cursor)
 
     def _run(self, cursor: PieceCursor) -> None:
         _track(self.workspace, _room_for_gains(cursor), cursor)

@@ -8,14 +8,15 @@ kernels to call, for one set of argument types. Plain `numba.njit(cache=True)` c
 but these overrides make the first run shorter, the calls cheaper and the cache safe:
 
 - `jit.py` has our own dispatcher and compiler options. Kernels count no references, and one
-  fragment serves every width of integer. `bound` spares a call the search for its machine code.
+  fragment serves every width of integer. `bind` spares a call the search for its machine code.
 - `fragments.py` leaves each fragment as LLVM's code. Only entries are optimised as a whole and
   become machine code. It also gives a function the same symbol in every process.
 - `by_reference.py` passes a named tuple of arrays as one pointer, and lets kernels call its
   methods.
 - `cache.py` stores entries and fragments. numba's cache would not notice an edit to a callee in
   another file, and does not check for damage.
-- `intrinsics.py` has a few machine operations that numba lacks.
+- `intrinsics.py` has a few machine operations that numba lacks, and `bit_loop.py` has a loop over
+  the bits of a word.
 
 When Python first calls an entry, its dispatcher looks in the cache. On a miss, numba types the
 entry's body, and asks the dispatcher of each callee for a signature. That dispatcher loads or

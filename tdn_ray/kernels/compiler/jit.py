@@ -84,7 +84,7 @@ def _dispatcher_for(function: Function, **options: object) -> Function:
 _machine_code: dict[tuple[object, bytes], Callable[..., Any]] = {}
 
 
-def bound(function: Callable[..., Any], *arguments: object) -> Callable[[], Any]:
+def bind(function: Callable[..., Any], *arguments: object) -> Callable[[], Any]:
     """Return a function that calls an entry with these arguments, straight into its machine code.
 
     An ordinary call first works out its arguments' types, which takes longer than a small step.

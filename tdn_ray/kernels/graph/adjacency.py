@@ -77,8 +77,9 @@ class Graph(NamedTuple):
     nodes: Array
     expiring: Array  # a heap of `counts.edges` entries, with the next edge to expire on top
     counts: Record
-    # Scratch for the sieves. `links` has two rows, each with room for a LINK for every live edge.
+    # Scratch for the sieves. Each of the first two has room for a LINK for every live edge.
     links: Array
+    spare_links: Array
     next_links: Array  # by link: the next with the same source
 
 

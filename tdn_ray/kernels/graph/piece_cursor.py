@@ -22,7 +22,7 @@ from tdn_ray.model.pieces import RANKED, Piece, blank_answers, for_kernels
 UPCOMING = fields(
     arrival=np.int64,  # the first that has not been played
     answer=np.int64,  # the first that has not been closed
-    open=np.bool_,  # whether `next_wanted_answer` has handed that answer out
+    is_answer_open=np.bool_,  # whether `next_wanted_answer` has handed that answer out
 )
 _NO_RANKINGS = np.empty((0, 0), RANKED)
 _NO_SEARCH = new_search(0)
@@ -166,16 +166,16 @@ def next_wanted_answer(updater: GraphUpdater, cursor: PieceCursor, oracle_calls:
 
     Return NONE once the whole piece is played. This is for algorithms that work only at answers.
     """
-    if cursor.upcoming.open:
+    if cursor.upcoming.is_answer_open:
         close_answer(updater, cursor, oracle_calls)
-    cursor.upcoming.open = False
+    cursor.upcoming.is_answer_open = False
     while next_step(cursor) != FOREVER:
         play_until(updater, cursor, next_step(cursor))
         index = due_answer(updater, cursor)
         if index == NONE:
             continue
         if cursor.answers[index].wanted:
-            cursor.upcoming.open = True
+            cursor.upcoming.is_answer_open = True
             return index
         close_answer(updater, cursor, oracle_calls)
     return NONE

@@ -270,7 +270,8 @@ class GraphStore:
             nodes=self._nodes,
             expiring=np.empty(room, EXPIRY_ENTRY),
             counts=self._counts,
-            links=np.empty((2, room), LINK),
+            links=np.empty(room, LINK),
+            spare_links=np.empty(room, LINK),
             next_links=np.empty(room, np.int32),
         )
 

@@ -34,8 +34,8 @@ from tdn_ray.model.arrays import Array, Record
 from tdn_ray.model.constants import FOREVER
 
 _MOST_STEPS = 60
-_WORK = 150_000_000  # the nodes and links that all the scans together may look at
-_LEAST_SCANS = 40  # however large the network is
+MOST_WORK = 150_000_000  # the nodes and links that all the scans together may look at
+LEAST_SCANS = 40  # however large the network is
 _SCANS_A_STEP = 3  # what a step costs beside the scans that measure gains
 
 _FINEST_SCALE = 1 << 20  # fine units in a unit of weight
@@ -86,7 +86,7 @@ def _bound_without_included(coverage: Coverage, k: int) -> int:
     passes_a_scan = max(int(counts["hops"]), 1)
     work_a_scan = (nodes + int(counts["links"])) * passes_a_scan
     shortlist = new_shortlist(nodes, np.int64)
-    shortlist.counts["scans_left"] = max(_WORK // work_a_scan, _LEAST_SCANS)
+    shortlist.counts["scans_left"] = max(MOST_WORK // work_a_scan, LEAST_SCANS)
 
     total_weight = int(coverage.network.weights[:nodes].sum())
     largest_scale = _MOST_FINE_UNITS // max(total_weight, 1)

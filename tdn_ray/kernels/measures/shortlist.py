@@ -225,7 +225,7 @@ def _fill_heap(shortlist: Shortlist, node_count: int) -> None:
                 size = heap.push(entries, size, key=bounds[node], tie=-node, item=node)
             else:
                 heap.put(entries[0], key=bounds[node], tie=-node, item=node)
-                heap.sink(entries, size, 0)
+                heap.sift_down(entries, size, 0)
             if size == capacity:
                 bound_to_beat = entries[0].key
     if size == capacity:  # the worst then stands for itself and for all that are worse

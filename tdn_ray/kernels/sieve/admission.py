@@ -12,10 +12,10 @@ node gains more among its nodes than it did, so later traversals can often stop 
 from typing import NamedTuple
 
 from tdn_ray.kernels import heap
+from tdn_ray.kernels.compiler.bit_loop import each_bit
 from tdn_ray.kernels.compiler.jit import inline, kernel
 from tdn_ray.kernels.graph.adjacency import Graph
 from tdn_ray.kernels.sieve.affected import gather_affected
-from tdn_ray.kernels.sieve.bit_loop import each_bit
 from tdn_ray.kernels.sieve.hubs import least_threshold, sole_hub_after
 from tdn_ray.kernels.sieve.reach import (
     cover_from,

@@ -12,11 +12,11 @@ shows that none of its ancestors can be admitted. Credit differs from engine to 
 beyond hubs are never counted as oracle calls.
 """
 
+from tdn_ray.kernels.compiler.bit_loop import each_bit
 from tdn_ray.kernels.compiler.intrinsics import bit_count
 from tdn_ray.kernels.compiler.jit import inline, kernel
 from tdn_ray.kernels.graph.adjacency import Graph
 from tdn_ray.kernels.graph.views import in_view
-from tdn_ray.kernels.sieve.bit_loop import each_bit
 from tdn_ray.kernels.sieve.hubs import is_hub, rules_out_ancestors
 from tdn_ray.kernels.sieve.reach import first_level_end, new_stamp, view_of
 from tdn_ray.kernels.sieve.state import HAS_CREDIT, Scratch, Sieve, in_layer

@@ -181,7 +181,7 @@ def recompute_bounds(graph: Graph, sieve: Sieve, scratch: Scratch) -> int:
     head = sieve.head
     node_count, link_count, view_weight = find_components(graph, head, scratch)
     nodes = scratch.found[:node_count]
-    links = graph.links[0, :link_count]
+    links = graph.links[:link_count]
 
     head.pivot = _choose_pivot(graph, scratch.components, nodes)
     head.lead = -FOREVER

@@ -2,7 +2,7 @@
 
 Each node has a record in `scratch.components`. A component's *leader* stands for all its nodes. It
 is the eldest candidate among them, or else the eldest node. A *link* is a source and a target. The
-view's links are listed in `graph.links[1]`, and are put in order in `graph.links[0]`, so that each
+view's links are listed in `graph.spare_links`, and are put in order in `graph.links`, so that each
 comes after all the links that its target reaches.
 
 Most nodes lack edges in or edges out, and so are on no cycle. The search sees only the rest.
@@ -24,12 +24,12 @@ def find_components(graph: Graph, view: Record, scratch: Scratch) -> tuple[int, 
     """Find the components of the view that a sieve's head describes.
 
     Leave the view's nodes in `scratch.found`, and the ordered links from leader to leader in
-    `graph.links[0]`. Return the number of those nodes, the number of those links, and the weight
+    `graph.links`. Return the number of those nodes, the number of those links, and the weight
     of the nodes.
     """
     components = scratch.components
-    ordered = graph.links[0]
-    listed = graph.links[1]
+    ordered = graph.links
+    listed = graph.spare_links
     link_count = list_links(graph, view.born_by, view.until, listed)
     scratch.tally.work += listing_cost(graph, view.until)
     node_count, weight = _list_nodes(graph, scratch, listed[:link_count])
@@ -91,8 +91,8 @@ def _place_outer_links(graph: Graph, components: Array, link_count: int) -> int:
     A link to a node with no edges out goes at the front of the order, and a link from a node with
     no edges in goes at the back. Return the number at the front.
     """
-    ordered = graph.links[0]
-    listed = graph.links[1]
+    ordered = graph.links
+    listed = graph.spare_links
     first_free = 0
     last_free = link_count - 1
     for index in range(link_count):
@@ -119,8 +119,8 @@ def _search(graph: Graph, scratch: Scratch, start: int, placed: int) -> int:
     """
     components = scratch.components
     stack = scratch.queue
-    ordered = graph.links[0]
-    listed = graph.links[1]
+    ordered = graph.links
+    listed = graph.spare_links
     node = start
     height = _push(scratch, start, NONE, 0)  # it has no parent, and the stack is empty
     while True:
@@ -180,7 +180,7 @@ def _merge(graph: Graph, scratch: Scratch, members: Array) -> None:
         record.low = len(scratch.queue)  # above the stack, so that it lowers no other node's
 
 
-def core_of(store: GraphStore, scratch: Scratch | None) -> Array:
+def largest_component(store: GraphStore, scratch: Scratch | None) -> Array:
     """Return the label ids of the live graph's largest component.
 
     Of several as large, it takes the one with the eldest leader.
@@ -211,4 +211,4 @@ def _live_components(store: GraphStore, scratch: Scratch | None) -> tuple[Array,
     view["until"] = store.now
     graph = store.updater.graph
     node_count, link_count, _ = find_components(graph, view, scratch)
-    return scratch.components, scratch.found[:node_count], graph.links[0, :link_count]
+    return scratch.components, scratch.found[:node_count], graph.links[:link_count]

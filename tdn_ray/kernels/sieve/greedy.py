@@ -79,7 +79,7 @@ def pick_greedily(
         allowance -= visited + _SEARCH_OVERHEAD
         if gain != -ranking[0].key:
             ranking[0].key = -gain
-            heap.sink(ranking, size, 0)
+            heap.sift_down(ranking, size, 0)
 
         if ranking[0].item != node:  # another node may gain more
             if graph.counts.hops and visited * _SEARCHES_PER_SCAN > node_count:
@@ -151,7 +151,7 @@ def _measure_many(graph: Graph, sieve: Sieve, scratch: Scratch, size: int) -> in
     ranking = scratch.ranking
     tally = scratch.tally
     nodes = scratch.found[: tally.view_nodes]
-    links = graph.links[0, : tally.view_links]
+    links = graph.links[: tally.view_links]
     measured = scratch.queue  # by bit
     reached_by = scratch.temporaries[0]  # by node
     reached_earlier_by = scratch.temporaries[1]  # the same, a hop earlier

@@ -265,10 +265,10 @@ def _grant_credit(
 def recompute_hop_bounds(graph: Graph, sieve: Sieve, scratch: Scratch) -> int:
     """List the view, and bound every spread afresh. Return the number of its nodes.
 
-    The nodes are left in `scratch.found`, and the edges in `graph.links[0]`.
+    The nodes are left in `scratch.found`, and the edges in `graph.links`.
     """
     head = sieve.head
-    links = graph.links[0]
+    links = graph.links
     link_count = list_links(graph, head.born_by, head.until, links)
     scratch.tally.work += listing_cost(graph, head.until)
 
@@ -294,7 +294,7 @@ def sum_paths(graph: Graph, sieve: Sieve, scratch: Scratch) -> None:
     Each layer is summed from the one with a hop more to spare. No slack or credit is left.
     """
     nodes = scratch.found[: scratch.tally.view_nodes]
-    links = graph.links[0, : scratch.tally.view_links]
+    links = graph.links[: scratch.tally.view_links]
     sieve.head.used_bits &= ~HAS_CREDIT
 
     weights = scratch.temporaries[0]  # by node

@@ -15,10 +15,10 @@ With two hops, `hop_bounds` keeps the credit. With more there are no hubs: paths
 them made the bounds so loose that it cost more than it saved.
 """
 
+from tdn_ray.kernels.compiler.bit_loop import each_bit
 from tdn_ray.kernels.compiler.jit import inline, kernel
 from tdn_ray.kernels.graph.adjacency import Graph
 from tdn_ray.kernels.graph.views import in_view
-from tdn_ray.kernels.sieve.bit_loop import each_bit
 from tdn_ray.kernels.sieve.reach import NO_BARRIER
 from tdn_ray.kernels.sieve.state import (
     CREDIT_RESERVE,

@@ -9,10 +9,10 @@ Traversals go breadth first, so that under a hop limit each node is met first wi
 each number of spare hops. With no hop limit, `spare` is always 0.
 """
 
+from tdn_ray.kernels.compiler.bit_loop import each_bit
 from tdn_ray.kernels.compiler.jit import inline, kernel
 from tdn_ray.kernels.graph.adjacency import Graph
 from tdn_ray.kernels.graph.views import earliest_birth, in_view
-from tdn_ray.kernels.sieve.bit_loop import each_bit
 from tdn_ray.kernels.sieve.state import (
     HAS_CREDIT,
     REACHED_BY_PIVOT,

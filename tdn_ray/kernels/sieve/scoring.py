@@ -4,11 +4,11 @@ Several sieves may each *propose* a set for one answer, which keeps the set with
 *score*. That is usually the set's value, the weight that its seeds reach.
 """
 
+from tdn_ray.kernels.compiler.bit_loop import each_bit
 from tdn_ray.kernels.compiler.jit import entry, inline, kernel
 from tdn_ray.kernels.graph.adjacency import Graph
 from tdn_ray.kernels.graph.piece_cursor import PieceCursor
 from tdn_ray.kernels.sieve.admission import admit
-from tdn_ray.kernels.sieve.bit_loop import each_bit
 from tdn_ray.kernels.sieve.reach import new_stamp
 from tdn_ray.kernels.sieve.state import Scratch, Sieve, begin_undoable, open_set, sieve_at, undo
 from tdn_ray.kernels.sieve.workspace import Workspace

@@ -12,12 +12,12 @@ import numpy as np
 
 from tdn_ray.kernels import heap
 from tdn_ray.kernels.bits import WORD_BITS, new_byte_weights
+from tdn_ray.kernels.compiler.bit_loop import each_bit
 from tdn_ray.kernels.compiler.by_reference import by_reference
 from tdn_ray.kernels.compiler.intrinsics import copy_items
 from tdn_ray.kernels.compiler.jit import inline, kernel
 from tdn_ray.kernels.graph.adjacency import Graph, GraphUpdater
 from tdn_ray.kernels.graph.store import GraphStore
-from tdn_ray.kernels.sieve.bit_loop import each_bit
 from tdn_ray.kernels.sieve.state import (
     COMPONENT,
     GAINS_MEMO,

@@ -1,7 +1,10 @@
 """Looping over the bits of a word in a kernel, as `for bit in each_bit(word)`.
 
 The loop gives the positions of the bits that are 1, the lowest first. It compiles to the usual
-loop, which counts the trailing zeros and then clears that bit with `word &= word - 1`.
+loop, which counts the trailing zeros and then clears that bit with `word &= word - 1`. It buys no
+speed: it spares each of the sieves' kernels from spelling that loop out.
+
+If broken: `test_each_bit_gives_the_positions_of_the_ones` fails.
 """
 
 from typing import Any
