@@ -1,7 +1,6 @@
 """What we assume of Ray's private names. When a new Ray fails here, mend `internals.py`."""
 
 import ast
-import inspect
 import pkgutil
 import re
 
@@ -14,20 +13,9 @@ from tdn_ray.engines.ray.runtime.start import starting_privately
 INTERNALS = ROOT / "tdn_ray/engines/ray/runtime/internals.py"
 NAMES = [
     "ray._private.auto_init_hook:enable_auto_connect",
-    "ray._private.node:Node.dead_processes",
-    "ray._private.node:Node.start_api_server",
-    "ray._private.node:Node.start_log_monitor",
-    "ray._private.node:Node.start_monitor",
     "ray._private.ray_constants:ENABLE_RAY_CLUSTER",
     "ray._private.ray_constants:NUM_REDIS_GET_RETRIES",
-    "ray._private.services:start_ray_process",
-    "ray._private.worker:global_worker.node",
     "ray._raylet:Config.initialize",
-    "ray._raylet:DASHBOARD_AGENT_LISTEN_PORT_NAME",
-    "ray._raylet:METRICS_AGENT_PORT_NAME",
-    "ray._raylet:METRICS_EXPORT_PORT_NAME",
-    "ray._raylet:RUNTIME_ENV_AGENT_PORT_NAME",
-    "ray._raylet:persist_port",
     "ray.job_config:JobConfig._runtime_env_has_working_dir",
 ]
 
@@ -35,26 +23,14 @@ NAMES = [
 @pytest.mark.parametrize("name", NAMES)
 def test_ray_still_has_it(name):
     """Setting a name that Ray has dropped would do nothing, and say nothing."""
-    assert name.replace(":", ".").rpartition(".")[2] in INTERNALS.read_text()
+    attribute = re.split("[:.]", name)[-1]
+    assert attribute in INTERNALS.read_text()
     pkgutil.resolve_name(name)
-
-
-@pytest.mark.parametrize(
-    ("function", "words"),
-    [
-        ("ray._private.worker:init", ['"_temp_dir"']),
-        ("ray._private.services:start_raylet", ["--dashboard_agent_command", "--session_dir"]),
-        ("ray._private.services:start_raylet", ["--runtime_env_agent_command", "--node_id"]),
-    ],
-)
-def test_ray_still_has_these_arguments(function, words):
-    source = inspect.getsource(pkgutil.resolve_name(function))
-    assert [word for word in words if word not in source] == []
 
 
 def test_no_other_file_uses_a_private_name_or_a_mock():
     for path in set((ROOT / "tdn_ray").rglob("*.py")) - {INTERNALS}:
-        code = ast.unparse(ast.parse(path.read_text()))
+        code = ast.unparse(ast.parse(path.read_text()))  # without its comments
         assert not re.search(r"\bray\._|from ray import _|__ray_|unittest", code), path
 
 

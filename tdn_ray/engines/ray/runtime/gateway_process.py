@@ -9,8 +9,10 @@ import sys
 import threading
 import time
 import traceback
+from contextlib import suppress
 from pathlib import Path
 
+import psutil
 import ray
 
 from tdn_ray.engines.ray.runtime.channel import (
@@ -23,7 +25,6 @@ from tdn_ray.engines.ray.runtime.channel import (
 )
 from tdn_ray.engines.ray.runtime.direct_calls import DirectCalls
 from tdn_ray.engines.ray.runtime.failures import LostError
-from tdn_ray.engines.ray.runtime.internals import has_lost_a_server
 from tdn_ray.engines.ray.runtime.start import join, start_alone
 from tdn_ray.engines.ray.runtime.waiting import POLL_SECONDS
 from tdn_ray.system.machine import keep_free_memory
@@ -33,6 +34,7 @@ from tdn_ray.system.signals import STOP_SIGNALS
 _REUSED_BYTES = 1 << 24  # room for a piece, and the copies that Ray makes of it
 # The first requests need this module, which is slow to import because it brings in numba.
 _ACTOR_MODULE = "tdn_ray.engines.ray.actors.shard_actor"
+_SERVER_NAMES = ("gcs_server", "raylet")  # the processes without which Ray can do nothing
 
 # A thread takes this, for good, before it ends the process. So none cuts another's clearing short.
 _ending = threading.Lock()
@@ -81,9 +83,14 @@ def _respond(service: GatewayService, channel: Channel) -> Response:
 
 
 def _end_with_rays_servers() -> None:
-    """End this process as soon as a server of its Ray has died. The driver starts another."""
-    while not has_lost_a_server():
-        time.sleep(POLL_SECONDS)
+    """End this process as soon as a server of its Ray has died. The driver starts another.
+
+    Ray itself can take a minute to notice.
+    """
+    with suppress(psutil.NoSuchProcess):
+        servers = [child for child in psutil.Process().children() if child.name() in _SERVER_NAMES]
+        while all(server.status() != psutil.STATUS_ZOMBIE for server in servers):
+            time.sleep(POLL_SECONDS)
     _end_in_failure()
 
 

@@ -1,4 +1,9 @@
-"""A private Ray's home folder, and the variables that keep it there."""
+"""A private Ray's home folder, and the variables that keep it there and on loopback.
+
+Ray has no documented way to stay on loopback, or to skip its probe of cloud metadata addresses. The
+settings that do so are marked as undocumented, and tests/engines/test_ray_stays_local.py watches
+Ray's system calls to see that they work.
+"""
 
 import fcntl
 import os
@@ -14,7 +19,8 @@ from pathlib import Path
 from tdn_ray.system.folders import CACHE_VARIABLE, TemporaryFolder, cache_root
 
 NO_UPLOAD = {"RAY_ENABLE_UV_RUN_RUNTIME_ENV": "0"}  # of the working folder, under `uv run`
-_PREFIX, _LOCK = "tdn-", "tdn-ray.lock"
+_PREFIX = "tdn-"  # of a home's name. Eight random characters follow.
+_LOCK = "tdn-ray.lock"
 _LONGEST_TEMP_DIR = 35  # bytes; Ray puts Unix sockets under it, and their paths are short
 
 # The variables of Ray, and of the libraries that it talks through. Any that a user has are meant
@@ -31,32 +37,45 @@ _HARMLESS_VARIABLES = {
 
 @contextmanager
 def new_home() -> Iterator[Path]:
-    """Its lock is held for as long as this process lives, which tells others that it is in use."""
+    """Make a temporary home for a private Ray, which only this user can open."""
     parent = tempfile.gettempdir()
     if len(os.fsencode(f"{parent}/{_PREFIX}12345678/ray")) > _LONGEST_TEMP_DIR:
         parent = "/tmp"
     _remove_abandoned(Path(parent))
-    with (
-        closing(TemporaryFolder(_PREFIX, parent)) as folder,
-        (folder.path / "unlocked").open("w") as lock,
-    ):
+    with closing(TemporaryFolder(_PREFIX, parent)) as folder, _marked_in_use(folder.path):
         home = folder.path
-        with suppress(OSError):  # with no locks, the folder is never taken for abandoned
-            fcntl.flock(lock, fcntl.LOCK_EX)
-            Path(lock.name).rename(home / _LOCK)
-        # Ray skips its metadata probe only when it finds this file in its home.
+        # Undocumented: Ray skips its metadata probe only when it finds this file in its home.
         (home / "ray_bootstrap_config.yaml").write_text("{}\n")
-        # Ray would make a token itself, but says so on standard error.
-        token_path(home).parent.mkdir(mode=0o700)
-        token_path(home).touch(mode=0o600)
-        token_path(home).write_text(secrets.token_hex(32))
+        _write_token(token_path(home))
         Path(temp_dir(home)).mkdir()
         yield home
 
 
+@contextmanager
+def _marked_in_use(home: Path) -> Iterator[None]:
+    """Hold a lock that tells others that a home is in use. A process that is killed loses it.
+
+    The file gets its name only once it is locked, so the home never looks abandoned.
+    """
+    unlocked = home / "unlocked"
+    with unlocked.open("w") as lock:
+        with suppress(OSError):  # with no locks, the folder is never taken for abandoned
+            fcntl.flock(lock, fcntl.LOCK_EX)
+            unlocked.rename(home / _LOCK)
+        yield
+
+
+def _write_token(path: Path) -> None:
+    """Write a new token. Ray would make one itself, but says so on standard error."""
+    path.parent.mkdir(mode=0o700)
+    path.touch(mode=0o600)
+    path.write_text(secrets.token_hex(32))
+
+
 def _remove_abandoned(parent: Path) -> None:
+    """Remove those of this user's homes whose lock no process holds."""
     for home in parent.glob(f"{_PREFIX}????????"):
-        with suppress(OSError):
+        with suppress(OSError):  # it is in use, or is no home of ours
             if home.lstat().st_uid == os.getuid():
                 with (home / _LOCK).open("r+") as lock:
                     fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
@@ -64,7 +83,10 @@ def _remove_abandoned(parent: Path) -> None:
 
 
 def temp_dir(home: Path) -> str:
-    """Ray opens this folder to every user, so it cannot be the home, which holds the token."""
+    """Return the folder for Ray's sockets and logs, which is where `RAY_TMPDIR` puts them.
+
+    Ray opens it to every user, so it cannot be the home itself, which holds the token.
+    """
     return str(home / "ray")
 
 
@@ -90,13 +112,15 @@ def _own_variables(home: Path) -> dict[str, str]:
         "RAY_AUTH_MODE": "token",
         "RAY_AUTH_TOKEN_PATH": str(token_path(home)),
         "RAY_USAGE_STATS_ENABLED": "0",
+        # Undocumented: a head with nodes reports that statistics are off, so that goes nowhere.
         "RAY_USAGE_STATS_REPORT_URL": "http://127.0.0.1:9/",
-        "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",  # despite its name, it keeps Linux on loopback
+        # Undocumented: despite its name, this is what keeps Linux on loopback.
+        "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",
         **NO_UPLOAD,
         # Status reports, which would add over 100 MB a day to the folder, come once a day.
         # Not -1, which is said to turn them off: Ray's GCS then writes them without a pause.
         "RAY_event_stats_print_interval_ms": "86400000",
-        "AUTOSCALER_UPDATE_INTERVAL_S": "86400",
+        "AUTOSCALER_UPDATE_INTERVAL_S": "86400",  # undocumented; without it, only the logs grow
         "OPENBLAS_NUM_THREADS": "1",  # or each actor starts a thread for every core
         # These two would otherwise be looked for under the new home.
         CACHE_VARIABLE: str(cache_root()),

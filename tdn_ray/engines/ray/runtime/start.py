@@ -16,17 +16,20 @@ import ray
 
 from tdn_ray.engines.capacity import object_store_bytes
 from tdn_ray.engines.ray.runtime import internals
-from tdn_ray.engines.ray.runtime.home import private_environment, temp_dir
+from tdn_ray.engines.ray.runtime.home import private_environment
 from tdn_ray.system.notices import RunError, SettingsError
 
 _REACH_SECONDS = 5
+_HIGHEST_PORT = 65535
+_HOST_AND_PORT = re.compile(r"\[?(?P<host>[\w.:-]+)\]?:(?P<port>\d{1,5})")  # IPv6 is in brackets
 
 
 @contextmanager
 def starting_privately(home: Path) -> Iterator[None]:
-    """The only block in which Ray may be started. Linux ends it when this thread ends.
+    """Make it safe to start Ray within this block. It may be started nowhere else.
 
     Ray's processes inherit this one's environment, so that is the private one within the block.
+    Linux ends them when the thread that started them ends.
     """
     internals.check_can_start_privately()
     internals.forbid_automatic_start()
@@ -49,8 +52,7 @@ def _set_environment(variables: Mapping[str, str]) -> None:
 
 
 def start_alone(cpus: int, home: Path) -> None:
-    internals.check_can_start_privately()
-    internals.leave_out_helpers()
+    """Start a private Ray on this machine, with all its files under `home`."""
     with starting_privately(home):
         ray.init(
             address="local",
@@ -61,11 +63,11 @@ def start_alone(cpus: int, home: Path) -> None:
             job_config=internals.IsolatedJob(),
             log_to_driver=False,
             logging_level=logging.ERROR,
-            **internals.folder_option(temp_dir(home)),
         )
 
 
 def join(address: str) -> None:
+    """Join the cluster whose head is at HOST:PORT, or with "auto" the one that Ray finds."""
     if address == "auto":
         address = os.environ.get("RAY_ADDRESS") or address
     # Given anything else, such as "local", `ray.init` might start a head with its defaults.
@@ -91,10 +93,11 @@ def join(address: str) -> None:
 
 
 def _in_brief(error: Exception) -> str:
+    """Return an error's message, but reword Ray's long one for versions that differ."""
     versions = re.findall(r"Ray: (\S+)\s+Python: (\S+)", str(error))
     if len(versions) != 2:
         return str(error)
-    theirs, ours = (f"Ray {each} on Python {python}" for each, python in versions)
+    theirs, ours = (f"Ray {version} on Python {python}" for version, python in versions)
     return (
         f"it runs {theirs}, and this is {ours}. Both must be the same. Install tdn-ray in the "
         "cluster's own Python, and run it from there."
@@ -102,11 +105,12 @@ def _in_brief(error: Exception) -> str:
 
 
 def _check_reachable(address: str) -> None:
-    parts = re.fullmatch(r"\[?([\w.:-]+)\]?:(\d{1,5})", address)
-    if not parts or int(parts[2]) > 65535:
+    """Refuse an address that is not HOST:PORT, or at which nothing is listening."""
+    parts = _HOST_AND_PORT.fullmatch(address)
+    if not parts or int(parts["port"]) > _HIGHEST_PORT:
         raise SettingsError(f"--address takes the head's HOST:PORT, or auto, not {address!r}.")
     try:
-        socket.create_connection((parts[1], int(parts[2])), _REACH_SECONDS).close()
+        socket.create_connection((parts["host"], int(parts["port"])), _REACH_SECONDS).close()
     except OSError as error:
         raise RunError(
             f"Cannot reach a Ray cluster at {address}: {error.strerror or error}. Check that its "
