@@ -5,10 +5,13 @@ import pkgutil
 import re
 
 import pytest
+import ray
+from ray._private.accelerators import tpu
+from ray._private.resource_and_label_spec import ResourceAndLabelSpec
 from support import ROOT
 
 from tdn_ray import SettingsError
-from tdn_ray.engines.ray.runtime.start import starting_privately
+from tdn_ray.engines.ray.runtime.start import start_alone, starting_privately
 
 INTERNALS = ROOT / "tdn_ray/engines/ray/runtime/internals.py"
 NAMES = [
@@ -39,3 +42,18 @@ def test_a_ray_that_cannot_be_kept_private_is_not_started(monkeypatch, tmp_path)
     refusal = r"Ray 2\.\d+\S* cannot be kept from the network.*--address"
     with pytest.raises(SettingsError, match=refusal), starting_privately(tmp_path):
         pytest.fail("it would have been started")
+
+
+def test_a_machine_with_tpus_does_not_make_ray_probe(monkeypatch, tmp_path):
+    """Only the step of `ray.init` that looks for accelerators is run, and the probe is a mock."""
+    probes = []
+
+    def look_for_accelerators(num_cpus, num_gpus, resources=None, **_options):
+        spec = ResourceAndLabelSpec(num_cpus=num_cpus, num_gpus=num_gpus, resources=resources)
+        spec.resolve(is_head=True, node_ip_address="127.0.0.1")
+
+    monkeypatch.setattr(tpu.TPUAcceleratorManager, "get_current_node_num_accelerators", lambda: 4)
+    monkeypatch.setattr(tpu, "_get_tpu_metadata", lambda key: probes.append(key))
+    monkeypatch.setattr(ray, "init", look_for_accelerators)
+    start_alone(1, tmp_path)
+    assert probes == []

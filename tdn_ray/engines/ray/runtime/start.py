@@ -59,6 +59,7 @@ def start_alone(cpus: int, home: Path) -> None:
             include_dashboard=False,
             num_cpus=cpus,
             num_gpus=0,
+            resources={"TPU": 0},  # if Ray found any, it would ask a metadata service about them
             object_store_memory=object_store_bytes(cpus),
             job_config=internals.IsolatedJob(),
             log_to_driver=False,
