@@ -10,81 +10,123 @@ from tdn_ray.system.notices import log
 
 _HEAVY_BATCH = 5000  # interactions a step. From here on, packed is the better first guess.
 _WINDOW_SECONDS = 1  # of work, between two choices
+_FIRST_PACKED_WINDOW_SECONDS = 4  # a run's first steps are its lightest, which is hard on packed
 _LONGEST_WINDOW_SECONDS = 60
-_WORTH_A_MOVE = 0.85  # the other placement's time, over this one's
+# The other placement's time over this one's, at the end of a window and before it.
+_WORTH_A_MOVE = 0.85
 _WORTH_AN_EARLY_MOVE = 0.5
 
-
-_AFTER_SECONDS = 3
-_AFTER_ROUNDS = 5  # of pieces in flight together, whose work is counted only once they are back
+_JUDGE_AFTER_SECONDS = 3
+_JUDGE_AFTER_ROUNDS = 5  # of pieces in flight together, whose work counts only once they are back
 _LEAST_LOAD = 0.6  # cores
 
 
 class PlacementChooser:
+    """Settles `--placement auto`, and keeps moving HistApprox to whichever placement is faster.
+
+    It adds up measurements over a *window* of work. At the window's end it compares the present
+    placement's time with an estimate for the other, and starts a new window.
+    """
+
     def __init__(self, settings: Settings, execution: Execution) -> None:
-        self.placement, self._may_move = execution.placement, False
-        if self.placement == AUTO and settings.traits.instances is Instances.HISTOGRAM:
-            self._may_move = execution.worker_count > 1
-            is_heavy = self._may_move and (settings.batch or 0) >= _HEAVY_BATCH
-            self.placement = "packed" if is_heavy else "replicated"
-        elif self.placement == AUTO:
-            self.placement = "packed"
-        self._packed_excess = 0.0  # seconds a step that it was seen to take beyond the estimate
-        # A run's first steps are its lightest, so packed gets longer to show its worth.
-        self._window: float = _WINDOW_SECONDS * (4 if self.placement == "packed" else 1)
-        self._costs, self._seconds = Costs(), 0.0
+        self.placement = _first_placement(settings, execution)
+        self._may_move = (
+            execution.placement == AUTO
+            and settings.traits.instances is Instances.HISTOGRAM
+            and execution.worker_count > 1
+        )
+        self._packed_excess = 0.0  # seconds a step that packed was seen to take beyond its estimate
+        is_packed = self.placement == "packed"
+        self._window_seconds = _FIRST_PACKED_WINDOW_SECONDS if is_packed else _WINDOW_SECONDS
+        self._start_window()
 
     def note(self, costs: Costs, seconds: float, workers: int) -> None:
-        """Give the measurements of a piece that had the current placement."""
+        """Note the measurements of a piece that had the present placement. This may change it."""
         self._costs.add(costs)
         self._seconds += seconds
         if not self._may_move or self._seconds < _WINDOW_SECONDS or not self._costs.total:
             return
-        replicated = self._costs.replicated_seconds(workers)
-        packed, steps = self._costs.packed_seconds(workers), max(1, self._costs.steps)
         if self.placement == "packed":
-            self._packed_excess = max(0, self._seconds - packed) / steps
-            other, ratio = "replicated", replicated / self._seconds
-        else:
-            other, ratio = "packed", (packed + steps * self._packed_excess) / replicated
-        is_due = self._seconds >= self._window
-        if ratio < (_WORTH_A_MOVE if is_due else _WORTH_AN_EARLY_MOVE):
-            # Each move makes the next wait longer, so that a near tie is not spent moving.
-            self.placement, self._window = other, min(2 * self._window, _LONGEST_WINDOW_SECONDS)
-        elif not is_due:
-            return
-        self._costs, self._seconds = Costs(), 0.0
+            self._learn_packed_excess(workers)
+        is_window_over = self._seconds >= self._window_seconds
+        threshold = _WORTH_A_MOVE if is_window_over else _WORTH_AN_EARLY_MOVE
+        if self._relative_time_of_other(workers) < threshold:
+            self._move()
+        elif is_window_over:
+            self._start_window()
+
+    def _learn_packed_excess(self, workers: int) -> None:
+        excess = max(0, self._seconds - self._costs.packed_seconds(workers))
+        self._packed_excess = excess / max(1, self._costs.steps)
+
+    def _relative_time_of_other(self, workers: int) -> float:
+        """Return the time that the other placement would have taken, over the present one's."""
+        replicated = self._costs.replicated_seconds(workers)
+        if self.placement == "packed":
+            return replicated / self._seconds
+        excess = max(1, self._costs.steps) * self._packed_excess
+        return (self._costs.packed_seconds(workers) + excess) / replicated
+
+    def _move(self) -> None:
+        self.placement = "replicated" if self.placement == "packed" else "packed"
+        # Each move makes the windows longer, so that a near tie is not spent moving.
+        self._window_seconds = min(2 * self._window_seconds, _LONGEST_WINDOW_SECONDS)
+        self._start_window()
+
+    def _start_window(self) -> None:
+        self._costs = Costs()
+        self._seconds = 0.0
+
+
+def _first_placement(settings: Settings, execution: Execution) -> str:
+    """Return the placement that was asked for, or the best guess for auto."""
+    if execution.placement != AUTO:
+        return execution.placement
+    if settings.traits.instances is not Instances.HISTOGRAM:
+        return "packed"
+    has_heavy_steps = settings.batch is not None and settings.batch >= _HEAVY_BATCH
+    if has_heavy_steps and execution.worker_count > 1:
+        return "packed"
+    return "replicated"
 
 
 class LoadCheck:
-    """It counts only the time when pieces are in flight."""
+    """Warns, once, if the actors are nearly idle. It counts only the time with pieces in flight."""
 
     def __init__(self, settings: Settings, execution: Execution, is_off: bool) -> None:
-        self._is_done, self._remedy = is_off, settings.traits.heavier_work
+        self._is_done = is_off
         if settings.traits.instances is Instances.HISTOGRAM and execution.placement == "packed":
             self._remedy = "leave out --placement"
-        self._seconds = self._cpu = self._since = 0.0
+        else:
+            self._remedy = settings.traits.heavier_work
+        self._seconds = 0.0  # by the clock
+        self._useful_cpu = 0.0  # of all the actors, in that time
+        self._counted_until = 0.0
         self._pieces = 0
 
     def resume(self) -> None:
-        self._since = time.perf_counter()
+        """Count time from this moment, and leave out any since the last piece was collected."""
+        self._counted_until = time.perf_counter()
 
     def note(self, workload: Workload, most_in_flight: int) -> None:
-        """Give the work of each piece that is collected."""
-        self._seconds += time.perf_counter() - self._since
-        self._cpu += workload.useful_cpu
+        """Note the work of a piece that has been collected, and conclude if enough is known."""
+        self._seconds += time.perf_counter() - self._counted_until
+        self._useful_cpu += workload.useful_cpu
         self._pieces += 1
         self.resume()
-        if self._pieces == most_in_flight:  # until now the driver was loading its own kernels
-            self._seconds = self._cpu = 0.0
-        if self._seconds > _AFTER_SECONDS and self._pieces > _AFTER_ROUNDS * most_in_flight:
+        if self._pieces == most_in_flight:  # until this point the driver was loading its kernels
+            self._seconds = 0.0
+            self._useful_cpu = 0.0
+        has_enough_pieces = self._pieces > _JUDGE_AFTER_ROUNDS * most_in_flight
+        if has_enough_pieces and self._seconds > _JUDGE_AFTER_SECONDS:
             self.conclude()
 
     def conclude(self) -> None:
-        if not self._is_done and self._cpu < _LEAST_LOAD * self._seconds:
+        """Warn if the load so far has been too light. Only the first call can do so."""
+        if not self._is_done and self._useful_cpu < _LEAST_LOAD * self._seconds:
             log.warning(
                 "These steps are too light for Ray: its actors compute for "
-                f"{self._cpu / self._seconds:.0%} of one core, and the rest is calls. Run without "
-                f"--workers, or {self._remedy}."
+                f"{self._useful_cpu / self._seconds:.0%} of one core, and the rest is calls. Run "
+                f"without --workers, or {self._remedy}."
             )
         self._is_done = True
