@@ -1,12 +1,11 @@
 """A run may change its engine or its placement between any two pieces, and lose an actor then."""
 
+import itertools
 import logging
-import os
-import signal
 from pathlib import Path
 
 import pytest
-from support.actors import coordinator_process, worker_processes
+from support.actors import kill_a_worker, kill_the_coordinator, watch_plans
 from support.command import undisturbed
 
 import tdn_ray
@@ -29,13 +28,14 @@ def small_pieces(monkeypatch, caplog):
 
 
 def tracked(**options):
+    """Track the stream in this process, and return the output."""
     tdn_ray.track("in.csv", output="out.jsonl", **OPTIONS | options)
     return Path("out.jsonl").read_text()
 
 
 def move_after(monkeypatch, *steps):
-    """The pieces in flight at each of these steps are the last in their placement."""
-    pieces = iter(range(1, 10**6))
+    """Change the placement at each of these steps, once the pieces then in flight are back."""
+    pieces = itertools.count(1)
 
     def note(chooser, *_measurements):
         if next(pieces) in steps:
@@ -45,6 +45,8 @@ def move_after(monkeypatch, *steps):
 
 
 def hand_over_after(monkeypatch, step):
+    """Make `--workers auto` move to two workers after this step."""
+
     def move_after(_forecast, piece, _seconds, _remaining):
         return Move(2, "the test says so") if piece.last_step >= step else None
 
@@ -52,31 +54,30 @@ def hand_over_after(monkeypatch, step):
     monkeypatch.setattr(BackgroundStart, "is_done", True)  # so the hand-over waits for it
 
 
-def kill_in_plan(monkeypatch, number, victim):
-    """Kill an actor just after the `number`th plan has sent its set-up."""
-    new_plan, numbers = RayEngine._new_plan, iter(range(1, 10**6))
+def kill_in_plan(monkeypatch, number, kill):
+    """Call `kill` with the engine just after the `number`th plan has sent its set-up."""
+    plans = itertools.count(1)
 
-    def new_plan_and_kill(engine):
-        plan = new_plan(engine)
-        if next(numbers) == number:
-            is_actor = victim == "actor"
-            pid = worker_processes(engine)[0] if is_actor else coordinator_process(engine)
-            os.kill(pid, signal.SIGKILL)
-        return plan
+    def kill_if_due(engine):
+        if next(plans) == number:
+            kill(engine)
 
-    monkeypatch.setattr(RayEngine, "_new_plan", new_plan_and_kill)
+    watch_plans(monkeypatch, after=kill_if_due)
 
 
 def test_between_placements(monkeypatch, caplog):
     move_after(monkeypatch, 1, 2, 15, 16, 35, 55)
     assert tracked(workers=2) == undisturbed(*FLAGS)
-    assert (caplog.text.count("to packed"), caplog.text.count("to replicated")) == (3, 3)
+    assert caplog.text.count("to packed") == 3
+    assert caplog.text.count("to replicated") == 3
 
 
-@pytest.mark.parametrize(("plan", "victim"), [(3, "actor"), (3, "coordinator"), (4, "actor")])
-def test_losing_an_actor_between_placements(monkeypatch, caplog, plan, victim):
+@pytest.mark.parametrize(
+    ("plan", "kill"), [(3, kill_a_worker), (3, kill_the_coordinator), (4, kill_a_worker)]
+)
+def test_losing_an_actor_between_placements(monkeypatch, caplog, plan, kill):
     move_after(monkeypatch, 20, 35)
-    kill_in_plan(monkeypatch, plan, victim)  # the first two are the launch's and the run's
+    kill_in_plan(monkeypatch, plan, kill)  # the first two are the launch's and the run's
     assert tracked(workers=2) == undisturbed(*FLAGS)
     assert caplog.text.index("Moving to") < caplog.text.index("Recovering")
 
@@ -86,19 +87,17 @@ def test_losing_an_actor_between_placements(monkeypatch, caplog, plan, victim):
 )
 def test_from_this_process_to_ray(monkeypatch, caplog, algorithm, step):
     hand_over_after(monkeypatch, step)
-    assert tracked(workers="auto", algorithm=algorithm) == undisturbed(
-        *FLAGS, "--algorithm", algorithm
-    )
+    expected = undisturbed(*FLAGS, "--algorithm", algorithm)
+    assert tracked(workers="auto", algorithm=algorithm) == expected
     assert f"After step {step}, the work is done on Ray (workers 2" in caplog.text
 
 
 @pytest.mark.parametrize("algorithm", ["hist", "anchored"])
 def test_losing_an_actor_on_the_way_to_ray(monkeypatch, caplog, algorithm):
     hand_over_after(monkeypatch, 60)
-    kill_in_plan(monkeypatch, 2, "actor")
-    assert tracked(workers="auto", algorithm=algorithm) == undisturbed(
-        *FLAGS, "--algorithm", algorithm
-    )
+    kill_in_plan(monkeypatch, 2, kill_a_worker)
+    expected = undisturbed(*FLAGS, "--algorithm", algorithm)
+    assert tracked(workers="auto", algorithm=algorithm) == expected
     assert "Recovering from step 60" in caplog.text
 
 

@@ -36,8 +36,9 @@ with Tracker(algorithm="anchored", workers=2) as tracker:
         if answer.step == 100:
             family = psutil.Process().parent().children(recursive=True)
             actors = [each for each in family if each.name().startswith("ray::Shard")]
-            raylet, _ = {actor.parent() for actor in actors}
-            assert raylet.name() == "raylet" and raylet.ppid() == psutil.Process().ppid()
+            raylet, _ = {actor.parent() for actor in actors}  # they are on two nodes
+            assert raylet.name() == "raylet"
+            assert raylet.ppid() == psutil.Process().ppid()  # this very test started it
             for process in [raylet, *raylet.children(recursive=True)]:
                 process.kill()
 assert ray.is_initialized()
@@ -51,14 +52,20 @@ print(sum(each.count for group in groups for each in group.bundles_by_count))
 """
 
 
+def forget_token():
+    """Ray keeps the first token that a process reads, and each cluster has its own."""
+    AuthenticationTokenLoader.instance().reset_cache()
+
+
 @pytest.fixture(scope="module")
 def cluster():
-    AuthenticationTokenLoader.instance().reset_cache()
+    forget_token()
     with local_cluster(worker_nodes=2, cpus_each=1) as started:
         yield started
 
 
 def join(cluster, *arguments, status, **variables):
+    """Run the demo on the cluster, with these variables added, and return its notices."""
     environment = dict(cluster.environment) | variables
     options = ("demo", "--limit", 400, "--address", cluster.nodes.address, *arguments)
     return tdn_ray(*options, status=status, env=environment).stderr
@@ -80,7 +87,7 @@ def test_an_autoscaler_sees_the_demand_for_as_long_as_the_run_waits(cluster):
     environment = dict(cluster.environment)
     options = ("--address", cluster.nodes.address, "--workers", 5)
     with start("demo", *options, env=environment, stderr=subprocess.PIPE) as process:
-        next(line for line in process.stderr if b"Waiting up to 300 s" in line)
+        assert any(b"Waiting up to 300 s" in line for line in process.stderr)
         assert run_script(cluster, COUNT_DEMAND, cluster.nodes.address).stdout == "5\n"
         process.terminate()
         assert process.wait(20) == 130
@@ -108,7 +115,8 @@ def test_other_code_of_the_same_version_on_the_nodes(cluster, tmp_path, monkeypa
     notices = join(cluster, status=1)
     theirs, ours = re.search(r"has tdn-ray (\S+), and this is (\S+)\. Install", notices).groups()
     assert theirs != ours
-    assert theirs.split("+")[0] == ours.split("+")[0] == __version__
+    assert theirs.startswith(f"{__version__}+")
+    assert ours.startswith(f"{__version__}+")
 
 
 def test_nodes_that_cannot_say_which_tdn_ray_they_have(cluster, tmp_path):
@@ -120,7 +128,7 @@ def test_nodes_that_cannot_say_which_tdn_ray_they_have(cluster, tmp_path):
 
 
 def test_losing_a_node_of_a_programs_own_ray(cluster, tmp_path):
-    tdn_ray("generate", "-n", 200_000, "--output", tmp_path / "in.csv")
+    tdn_ray("generate", "-n", 40_000, "--output", tmp_path / "in.csv")
     done = run_script(cluster, LOSE_A_NODE, cluster.nodes.address, tmp_path / "in.csv")
     assert done.returncode == 0, done.stderr
     assert "Recovering" in done.stderr
@@ -153,37 +161,29 @@ def test_the_ray_job_names_the_image_and_the_cpus_that_it_needs():
     [group] = job["rayClusterSpec"]["workerGroupSpecs"]
     [container] = group["template"]["spec"]["containers"]
     head = job["rayClusterSpec"]["headGroupSpec"]["template"]["spec"]
-    assert f"--uid {head['securityContext']['fsGroup']} " in (CLUSTER / "Dockerfile").read_text()
+    dockerfile = (CLUSTER / "Dockerfile").read_text()
+    assert f"--uid {head['securityContext']['fsGroup']} " in dockerfile
     assert job["backoffLimit"] > 0
     assert "--checkpoint /data/" in job["entrypoint"]
     assert container["image"] == f"tdn-ray:{__version__}"
-    assert (
-        f"--workers {group['replicas'] * int(container['resources']['limits']['cpu'])}"
-        in job["entrypoint"]
-    )
-    assert (
-        f"ray[default]=={job['rayClusterSpec']['rayVersion']}"
-        in (CLUSTER / "Dockerfile").read_text()
-    )
+    cpus = group["replicas"] * int(container["resources"]["limits"]["cpu"])
+    assert f"--workers {cpus}" in job["entrypoint"]
+    assert f"ray[default]=={job['rayClusterSpec']['rayVersion']}" in dockerfile
 
 
 def test_losing_the_head_leaves_a_current_checkpoint(tmp_path):
-    AuthenticationTokenLoader.instance().reset_cache()  # this cluster has another token
+    job = ("track", "-", "--algorithm", "greedy", "--checkpoint", tmp_path, "--format", "jsonl")
+    forget_token()
     with local_cluster(worker_nodes=1, cpus_each=1) as own:
-        options = ("--address", own.nodes.address, "--checkpoint", tmp_path, "--format", "jsonl")
         pipes = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.PIPE)
         environment = dict(own.environment)
-        process = start("track", "-", "--algorithm", "greedy", *options, env=environment, **pipes)
-        process.stdin.write(b"a,b,1\n")
-        process.stdin.flush()
+        process = start(*job, "--address", own.nodes.address, env=environment, text=True, **pipes)
+        print("a,b,1", file=process.stdin, flush=True)
         assert json.loads(process.stdout.readline())["step"] == 1
     [gateway] = psutil.Process(process.pid).children()
     gateway.kill()  # as Ray does after a minute
-    notices = process.communicate(b"b,c,2\n", timeout=200)[1].decode()
-    assert (process.returncode, "Cannot reach a Ray cluster" in notices) == (1, True)
-    assert (
-        "with 2 interactions read"
-        in tdn_ray(
-            "track", "-", "--algorithm", "greedy", *options[2:], "--continues", input="c,d,3\n"
-        ).stderr
-    )
+    _, notices = process.communicate("b,c,2\n", timeout=200)
+    assert process.returncode == 1
+    assert "Cannot reach a Ray cluster" in notices
+    resumed = tdn_ray(*job, "--continues", input="c,d,3\n")
+    assert "with 2 interactions read" in resumed.stderr

@@ -19,18 +19,27 @@ OPTIONS = ("--algorithm", "anchored", "--lifetime", "window:200")
 
 
 def skip_unless_isolated(set_up):
-    tools = shutil.which("unshare") and shutil.which("ip")
-    if not tools or subprocess.run([*ISOLATE, "sh", "-c", set_up], capture_output=True).returncode:
+    """Skip the test unless this shell command works in namespaces of its own."""
+    has_tools = all(shutil.which(tool) for tool in ("unshare", "ip"))
+    if (
+        not has_tools
+        or subprocess.run([*ISOLATE, "sh", "-c", set_up], capture_output=True).returncode
+    ):
         pytest.skip("needs iproute2 and the right to make namespaces")
+
+
+def with_topics(rows):
+    """Return the text of a table with one more column, which has seven topics in turn."""
+    header, *body = [row.strip() for row in rows]
+    lines = [f"{header},topic\n"]
+    lines += [f"{row},t{number % 7}\n" for number, row in enumerate(body)]
+    return "".join(lines)
 
 
 @pytest.mark.parametrize("is_grouped", [False, True])
 def test_a_job_waits_for_nodes_loses_one_and_grows_back(folder, rows, is_grouped):
     options = (*OPTIONS, "--by", "topic", "--every", "5") if is_grouped else OPTIONS
-    topics = ["topic", *(f"t{number % 7}" for number in range(len(rows)))]
-    (folder / "in.csv").write_text(
-        "".join(f"{x.strip()},{y}\n" for x, y in zip(rows, topics, strict=False))
-    )
+    (folder / "in.csv").write_text(with_topics(rows))
     bridge = "ip link add switch type bridge"
     skip_unless_isolated(f"mount -t tmpfs none /run && {bridge} && ip netns add host")
     expected = undisturbed(*options)
@@ -43,12 +52,13 @@ def test_a_job_waits_for_nodes_loses_one_and_grows_back(folder, rows, is_grouped
     assert done.returncode == 0, done.stderr
     assert "the Ray cluster has 0 free of 0" in done.stderr
     assert "did not start" not in done.stderr  # as it would on the node that is cut off
-    assert done.stderr.rpartition("Going on with ")[2].startswith("2 of 2 workers")
+    last_change = done.stderr.split("Going on with ")[-1]
+    assert last_change.startswith("2 of 2 workers")
     assert (folder / "out.jsonl").read_text() == expected
 
 
 def test_the_slurm_script_with_stand_ins_for_slurm(tmp_path):
-    """Its one node is a network namespace with no route out."""
+    """The job runs on one node, which is a network namespace with no route out."""
     stand_ins = {"scontrol": "echo 10.77.0.1", "srun": 'shift 4; exec "$@"'}
     for name, body in stand_ins.items():
         (tmp_path / name).write_text(f"#!/bin/sh\n{body}\n")
@@ -72,5 +82,6 @@ def test_the_slurm_script_with_stand_ins_for_slurm(tmp_path):
         command, env=environment, cwd=tmp_path, capture_output=True, text=True, timeout=300
     )
     shutil.rmtree(f"/tmp/ray-{os.getpid()}", ignore_errors=True)
-    assert (done.returncode, done.stdout) == (0, tdn_ray(*job).stdout), done.stderr
+    assert done.returncode == 0, done.stderr
+    assert done.stdout == tdn_ray(*job).stdout
     assert sorted(each.name for each in tmp_path.iterdir()) == list(stand_ins)

@@ -4,7 +4,7 @@ import sys
 
 import pytest
 from support import shapes
-from support.actors import ask_coordinator, ask_workers
+from support.actors import ask_workers, shards_under_coordinator
 from support.inside import engine_of
 from support.streams import in_one_run, random_stream, settings_for
 
@@ -22,10 +22,8 @@ def test_answers_are_those_in_process(algorithm, placement, shards):
     stream = random_stream(shards, steps=90, nodes=60, longest=25, widest=8)
     settings = {"k": 3, "size": 150, "every": shards}
     expected = in_one_run(algorithm, stream, **settings)
-    assert (
-        in_one_run(algorithm, stream, workers=2, placement=placement, shards=shards, **settings)
-        == expected
-    )
+    on_ray = {"workers": 2, "placement": placement, "shards": shards}
+    assert in_one_run(algorithm, stream, **on_ray, **settings) == expected
 
 
 def test_sharing_out_blocks_changes_nothing():
@@ -40,23 +38,17 @@ def test_actors_get_only_live_edges_and_no_heavy_modules():
         [answer] = tracker.run(rows, every=len(rows))
         engine = engine_of(tracker)
         heavy = {"pyarrow.compute", "pandas", "networkx", "matplotlib", "tdn_ray.sources"}
-        assert not set.union(*ask_workers(engine, lambda _: set(sys.modules))) & heavy
-        assert engine.workload.missing_edges <= answer.live_edges == 100
+        for modules in ask_workers(engine, lambda _: set(sys.modules)):
+            assert not modules & heavy
+        assert answer.live_edges == 100
+        assert engine.workload.missing_edges <= answer.live_edges
 
 
 def shards_held(engine, algorithm):
-    """For each actor, the number of each threshold shard that it says it has."""
-    if algorithm != "hist":
-        return ask_workers(engine, lambda actor: actor.host.assignment.mine)
-
-    def ask_its_actors(coordinator):
-        def held(actor):
-            return [shard for _, shard in actor.host._rows]
-
-        calls = [actor.handle.__ray_call__.remote(held) for actor in coordinator._pool.actors]
-        return sys.modules["ray"].get(calls)
-
-    return ask_coordinator(engine, ask_its_actors)
+    """Return the numbers of the threshold shards that each actor says it has."""
+    if algorithm == "hist":
+        return shards_under_coordinator(engine)
+    return ask_workers(engine, lambda actor: actor.host.assignment.mine)
 
 
 @pytest.mark.slow
@@ -74,10 +66,12 @@ def test_dedicated_gives_each_shard_of_each_instance_a_process(algorithm):
             assert dedicated.top() == local.top()
             held = shards_held(engine_of(dedicated), algorithm)
             assert max(map(len, held)) <= 1
-            shards = sorted(shard for each in held for shard in each)
-            assert shards == sorted([0, 1] * (len(shards) // 2))
+            shards = [shard for each in held for shard in each]
+            assert set(shards) <= {0, 1}
+            assert shards.count(0) == shards.count(1)
             most_shards = max(most_shards, len(shards))
-    assert most_shards == 2 * (1 if algorithm == "sieve" else 3)
+    most_instances = 1 if algorithm == "sieve" else 3
+    assert most_shards == 2 * most_instances
 
 
 def test_dedicated_hist_starts_actors_in_mid_piece():
@@ -91,5 +85,6 @@ def test_around_hubs_even_the_oracle_calls_are_the_same(algorithm, monkeypatch):
     monkeypatch.setattr(RayEngine, "largest_piece", 300)
     rows = shapes.lists(5000, 3, 0.002)
     settings = {"algorithm": algorithm, "lifetime": "window:2000"}
-    with Tracker(2, workers=2, **settings) as tracker:
-        assert list(tracker.run(rows, every=3)) == list(Tracker(2, **settings).run(rows, every=3))
+    expected = list(Tracker(k=2, **settings).run(rows, every=3))
+    with Tracker(k=2, workers=2, **settings) as tracker:
+        assert list(tracker.run(rows, every=3)) == expected

@@ -13,8 +13,24 @@ pytestmark = pytest.mark.slow
 # If anything asks Ray to start with its defaults, the program ends there instead.
 PRELUDE = """
     import os, sys, threading, psutil, ray, tdn_ray
-    start = ray.init
-    ray.init = lambda **options: start(**options) if options else os._exit(99)
+
+    real_init = ray.init
+
+    def init_only_with_options(**options):
+        if not options:
+            os._exit(99)
+        return real_init(**options)
+
+    ray.init = init_only_with_options
+
+    def descendants(name):
+        family = psutil.Process().children(recursive=True)
+        return [each for each in family if each.name().startswith(name)]
+
+    def gateway():
+        children = psutil.Process().children()
+        [found] = [each for each in children if "gateway_process" in " ".join(each.cmdline())]
+        return found
 
     def new_tracker():
         tracker = tdn_ray.Tracker(algorithm="greedy", k=1, workers=1)
@@ -28,6 +44,7 @@ PRELUDE = """
 
 
 def output_of(body):
+    """Run a program that is to lose no actor, and return the words that it prints."""
     done = run_program(PRELUDE + body, timeout=120)
     assert "Traceback" not in done.stderr
     assert "Recovering" not in done.stderr
@@ -40,7 +57,7 @@ def test_a_tracker_whose_ray_has_gone_never_starts_another():
     from tdn_ray.engines.ray.runtime.start import start_alone
 
     with new_tracker() as tracker:
-        home = tracker._backend.session.engine._connection._gateway._process.args[-1]
+        home = gateway().environ()["HOME"]
         print(oct(os.stat(home).st_mode & 0o777), os.path.exists(f"{home}/.ray/auth_token"))
     print(spread_after(tracker, "b", "c"), ray.is_initialized(), os.path.exists(home))
     with new_home() as home:
@@ -59,12 +76,9 @@ def test_ray_outlives_the_thread_that_started_it_and_a_fork():
     thread.start()
     thread.join()
     [tracker] = made
-    def actors():
-        family = psutil.Process().children(recursive=True)
-        return [each.pid for each in family if each.name().startswith("ray::Shard")]
-    [actor] = actors()
+    [actor] = descendants("ray::Shard")
     print(spread_after(tracker, "b", "c"), flush=True)
-    if not os.fork():
+    if not os.fork():  # this child carries on in process, and cannot start a Ray of its own
         with tracker:
             print(spread_after(tracker, "x", "a"))
         try:
@@ -72,10 +86,10 @@ def test_ray_outlives_the_thread_that_started_it_and_a_fork():
         except tdn_ray.RunError:
             sys.exit(7)
     print(os.waitstatus_to_exitcode(os.wait()[1]), flush=True)
-    if not os.fork():
+    if not os.fork():  # this one just ends, which must not end its parent's Ray
         sys.exit(0)
     print(os.wait()[1], spread_after(tracker, "c", "d"))
-    print(actors() == [actor])
+    print(descendants("ray::Shard") == [actor])
     """
     assert output_of(body) == ["3", "4", "7", "0", "4", "True"]
 
@@ -94,10 +108,11 @@ def test_a_program_outlives_its_ray():
     body = """
     try:
         with new_tracker() as tracker:
-            for name, edge in (("raylet", "bc"), ("python", "cd")):
-                family = psutil.Process().children(recursive=True)
-                next(each for each in family if each.name().startswith(name)).kill()
-                print(spread_after(tracker, *edge))
+            [raylet] = descendants("raylet")
+            raylet.kill()
+            print(spread_after(tracker, "b", "c"))
+            gateway().kill()
+            print(spread_after(tracker, "c", "d"))
     finally:
         print("finally", len(psutil.Process().children(recursive=True)))
     """

@@ -20,14 +20,15 @@ NETWORK = (
     "ip route add default dev out"
 )
 ISOLATE = ["unshare", "--net", "--map-root-user", "sh", "-c"]
-ADDRESS = re.compile(r'sin6?_port=htons\((\d+)\).*?(?:inet_addr\(|AF_INET6, )"([^"]+)"')
+CALL_AND_SOCKET = re.compile(r"(\w*)\(?(\d*)")
+ADDRESS = re.compile(r'sin6?_port=htons\(\d+\).*?(?:inet_addr\(|AF_INET6, )"(?P<host>[^"]+)"')
 
 
 @pytest.fixture
 def watch(tmp_path):
     """Runs a command, and returns the addresses that it listened on and that it sent to."""
-    tools = all(map(shutil.which, ("unshare", "ip", "strace")))
-    if not tools or subprocess.run([*ISOLATE, NETWORK], capture_output=True).returncode:
+    has_tools = all(shutil.which(tool) for tool in ("unshare", "ip", "strace"))
+    if not has_tools or subprocess.run([*ISOLATE, NETWORK], capture_output=True).returncode:
         pytest.skip("needs strace, iproute2 and the right to make a network namespace")
 
     def run(command):
@@ -36,25 +37,36 @@ def watch(tmp_path):
         subprocess.run(
             [*ISOLATE, f"{NETWORK} && {shlex.join(trace + command)}"], check=True, timeout=300
         )
-        listened, contacted = set(), set()
-        for path in tmp_path.glob("trace.*"):
-            bound = {}
-            for line in path.read_text().splitlines():
-                name, socket = re.match(r"(\w*)\(?(\d*)", line).groups()
-                found = ADDRESS.search(line)
-                if name == "bind":
-                    bound[socket] = found and found[2]
-                elif name == "listen" and bound.get(socket):
-                    listened.add(bound[socket])
-                elif found:
-                    contacted.add(found[2])
-        return listened, contacted
+        return addresses_in(tmp_path.glob("trace.*"))
 
     return run
 
 
+def addresses_in(traces):
+    """Return the addresses that were listened on and sent to, in strace's file for each thread."""
+    listened = set()
+    contacted = set()
+    for trace in traces:
+        bound = {}  # each socket's address, or None for a Unix socket
+        for line in trace.read_text().splitlines():
+            call, socket = CALL_AND_SOCKET.match(line).groups()
+            found = ADDRESS.search(line)
+            address = found["host"] if found else None
+            if call == "bind":
+                bound[socket] = address
+            elif call == "listen" and bound.get(socket):
+                listened.add(bound[socket])
+            elif address:
+                contacted.add(address)
+    return listened, contacted
+
+
 def outside(addresses):
-    return {a for a in addresses if not ipaddress.ip_address(a.removeprefix("::ffff:")).is_loopback}
+    return {address for address in addresses if not is_loopback(address)}
+
+
+def is_loopback(address):
+    return ipaddress.ip_address(address.removeprefix("::ffff:")).is_loopback
 
 
 def test_a_local_start_stays_on_loopback(watch):
@@ -70,4 +82,5 @@ def test_the_watch_sees_a_program_that_does_not(watch):
         "socket.create_connection(('192.0.2.2', server.getsockname()[1]))"
     )
     listened, contacted = watch([sys.executable, "-c", program])
-    assert (outside(listened), outside(contacted)) == ({"0.0.0.0"}, {"192.0.2.2"})
+    assert outside(listened) == {"0.0.0.0"}
+    assert outside(contacted) == {"192.0.2.2"}

@@ -1,13 +1,18 @@
-"""Looking inside a Ray engine's actors and processes."""
+"""The one way by which tests look inside a Ray engine, its actors and its processes.
+
+A function that is to run in an actor must be a lambda or nested, so that its code is sent along.
+"""
 
 import os
 import pickle
+import signal
 from contextlib import suppress
 from types import SimpleNamespace
 
 import psutil
 from ray import cloudpickle
 
+from tdn_ray.engines.ray.engine import RayEngine
 from tdn_ray.engines.ray.runtime.waiting import results_of
 
 # Stands for the method that Ray gives every actor, to run a function with the actor as argument.
@@ -15,6 +20,8 @@ _RUN_FUNCTION = SimpleNamespace(__name__="__ray_call__")
 
 
 class _ByValue:
+    """Turns into its function when it is unpickled. The gateway's pickles cannot hold a lambda."""
+
     def __init__(self, function):
         self._pickled = cloudpickle.dumps(function)
 
@@ -22,18 +29,21 @@ class _ByValue:
         return pickle.loads, (self._pickled,)
 
 
-def ask(engine, actors, function):
-    """What the function returns when each of these actors is its argument."""
+def _ask(engine, actors, function):
     ray = engine._supervisor.ray
-    return results_of(ray, [ray.call(actor, _RUN_FUNCTION, _ByValue(function)) for actor in actors])
+    calls = [ray.call(actor, _RUN_FUNCTION, _ByValue(function)) for actor in actors]
+    return results_of(ray, calls)
 
 
 def ask_workers(engine, function):
-    return ask(engine, engine._supervisor.pool().handles(), function)
+    """Run a function in each shard actor, with the actor as its argument. Return the results."""
+    return _ask(engine, engine._supervisor.pool().handles(), function)
 
 
 def ask_coordinator(engine, function):
-    return ask(engine, [engine._supervisor.coordinator()], function)[0]
+    """Run a function in the coordinator, with the actor as its argument. Return the result."""
+    [result] = _ask(engine, [engine._supervisor.coordinator()], function)
+    return result
 
 
 def worker_processes(engine):
@@ -44,9 +54,60 @@ def coordinator_process(engine):
     return ask_coordinator(engine, lambda _: os.getpid())
 
 
+def kill_a_worker(engine):
+    os.kill(worker_processes(engine)[0], signal.SIGKILL)
+
+
+def kill_the_coordinator(engine):
+    os.kill(coordinator_process(engine), signal.SIGKILL)
+
+
+def watch_plans(monkeypatch, before=None, after=None):
+    """Call these with the engine each time that it makes a plan, which sends the set-up."""
+    new_plan = RayEngine._new_plan
+
+    def watched_new_plan(engine):
+        if before:
+            before(engine)
+        plan = new_plan(engine)
+        if after:
+            after(engine)
+        return plan
+
+    monkeypatch.setattr(RayEngine, "_new_plan", watched_new_plan)
+
+
+def shards_under_coordinator(engine):
+    """Return the numbers of the threshold shards that each of the coordinator's actors has."""
+
+    def ask_its_actors(coordinator):
+        def shards_of(actor):
+            return [shard for _, shard in actor.host._rows]
+
+        pool = coordinator._pool
+        calls = [handle.__ray_call__.remote(shards_of) for handle in pool.handles()]
+        return results_of(pool.ray, calls)
+
+    return ask_coordinator(engine, ask_its_actors)
+
+
+def replace_balancing(engine, plan):
+    """Have the coordinator's router call `plan` in place of `Balancer.plan`.
+
+    It gets the coordinator as a further first argument, on which it can keep notes.
+    """
+
+    def replace(coordinator):
+        coordinator._router._balancer.plan = lambda *arguments: plan(coordinator, *arguments)
+
+    ask_coordinator(engine, replace)
+
+
 def descendants(name, of=None):
+    """Return the processes under process `of`, or under this one, whose names start with `name`."""
     found = []
     for process in psutil.Process(of).children(recursive=True):
         with suppress(psutil.Error):
-            found += [process] if process.name().startswith(name) else []
+            if process.name().startswith(name):
+                found.append(process)
     return found
