@@ -12,6 +12,7 @@ from tdn_ray.system.notices import SettingsError
 
 AUTO = "auto"
 PLACEMENTS = (AUTO, "packed", "replicated", "dedicated")
+PLACEMENTS_WITHOUT_RAY = (AUTO, "packed")  # any other asks for at least one worker
 
 
 parallel_option = partial(option, "Parallel runs")
@@ -65,10 +66,13 @@ class Execution(ClusterAddress):
             return "in this process until Ray would be faster"
         if not self.worker_count:
             return "in this process"
-        actors = "dedicated" if self.placement == "dedicated" else f"workers {self.workers}"
-        if self.placement in ("packed", "replicated"):
-            actors += f", {self.placement}"
-        return f"on Ray ({actors}, shards {self.shard_count(settings)})"
+        parts = []
+        if self.placement != "dedicated":  # which sets the number of actors itself
+            parts.append(f"workers {self.workers}")
+        if self.placement != AUTO:
+            parts.append(self.placement)
+        parts.append(f"shards {self.shard_count(settings)}")
+        return f"on Ray ({', '.join(parts)})"
 
     def _check_wait(self) -> None:
         if isinstance(self.wait, timedelta):
@@ -86,5 +90,5 @@ class Execution(ClusterAddress):
                 raise SettingsError(f"--workers takes a number or auto, not {self.workers!r}.")
             self.workers = int(self.workers)
         self.workers = check_whole("--workers", self.workers, 0)
-        if self.placement in ("dedicated", "replicated") or self.address is not None:
-            self.workers = max(self.workers, 1)  # these can only mean Ray
+        if self.placement not in PLACEMENTS_WITHOUT_RAY or self.address is not None:
+            self.workers = max(self.workers, 1)
