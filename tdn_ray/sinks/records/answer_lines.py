@@ -1,4 +1,9 @@
-"""Answers as JSON Lines, CSV or TSV. This prepares the texts that a kernel then puts together."""
+"""Answers as JSON Lines, CSV or TSV.
+
+This module prepares the texts of labels, times and punctuation. A compiled kernel, `write_records`,
+then puts them together. Answers in a row with the same seeds share one "set", and a "member" is a
+seed of a set, given as its place in the answers' labels.
+"""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -31,7 +36,7 @@ class _Style(NamedTuple):
     missing: str  # stands for a value that is not known
     date_quote: str
     quote_in_seeds: str  # what a double quote among the seeds is written as
-    before_group: str
+    before_group: str  # goes between the last field and the group's name, under `--by`
     quote_group: Callable[[str], str]
 
 
@@ -92,7 +97,7 @@ def _lines(answers: Answers, style: _Style, make_safe: Callable[[str], str]) -> 
         group_of_answer=np.ascontiguousarray(group_of_answer),
         groups=_encoded(groups),
         punctuation=_encoded(_punctuation(answers, style)),
-        unit=10**answers.decimals,
+        unit=10**answers.decimals,  # spreads are integers, and this many of them make 1
     )
     text = np.empty(_most_bytes(columns), np.uint8)
     length = write_records(columns, text)
@@ -100,7 +105,10 @@ def _lines(answers: Answers, style: _Style, make_safe: Callable[[str], str]) -> 
 
 
 def _times(answers: Answers) -> tuple[Array, ByteStrings]:
-    """Return the times as integers if they are such, or else as texts. The other part is empty."""
+    """Return the times as a pair of (integers, texts), of which at least one is empty.
+
+    Times that are whole numbers and not dates come as integers, and all others as texts.
+    """
     no_integers = np.empty(0, np.int64)
     if answers.times is None:
         return no_integers, _encoded([])
@@ -117,7 +125,11 @@ def _quoted_labels(answers: Answers, style: _Style) -> list[str]:
 
 
 def _punctuation(answers: Answers, style: _Style) -> list[str]:
-    """Return the texts round the fields, and then two more, in the order that the kernel needs."""
+    """Return the fixed texts of a line, in the order in which the kernel looks them up.
+
+    First come those round the fields, then the text for a missing value, and last the text between
+    two seeds.
+    """
     has_dates = answers.has_dates and answers.times is not None
     line = style.line.replace("'", style.date_quote if has_dates else "")
     return [*line.split("$"), style.missing, _BETWEEN_SEEDS]

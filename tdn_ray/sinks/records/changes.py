@@ -15,20 +15,24 @@ class SeedChanges:
         self._last_seeds: dict[str | None, frozenset[Label]] = {}
 
     def among(self, answers: Answers) -> Answers:
-        """Return the answers whose set of seeds differs from their own group's last."""
+        """Return the answers whose set of seeds differs from their own group's last.
+
+        Their seeds are remembered for the next call.
+        """
         last_seeds = self._last_seeds
         changed_rows = []
-        for row, _, group, seeds, is_live in answers.runs():
-            chosen = frozenset(seeds)
-            if chosen != last_seeds.get(group):
-                changed_rows.append(row)
-                last_seeds[group] = chosen
-            if group is not None and not is_live:  # so memory follows the live groups
+        # A "run" is a stretch of answers with the same seeds, so only its first can be a change.
+        for first_row, _length, group, seeds, is_live in answers.runs():
+            seed_set = frozenset(seeds)
+            if seed_set != last_seeds.get(group):
+                changed_rows.append(first_row)
+                last_seeds[group] = seed_set
+            if group is not None and not is_live:  # only groups with live nodes take up memory
                 del last_seeds[group]
         return answers[np.array(changed_rows, np.int64)]
 
     def stored(self) -> dict[str, Any]:
-        """Return its state as a checkpoint holds it."""
+        """Return its state as a checkpoint holds it. `last_seeds` is for a run with no groups."""
         by_group = {group: sorted(seeds, key=repr) for group, seeds in self._last_seeds.items()}
         ungrouped = by_group.pop(None, None)
         return {"last_seeds": ungrouped, "groups_seeds": by_group}

@@ -1,4 +1,8 @@
-"""The sink for `--events`: who has entered the seeds, and who has left them."""
+"""The sink for `--events`: who has entered the seeds, and who has left them.
+
+A group's "roster" is the nodes that count as its seeds: those that have entered and not yet left.
+A "mark" says where the file ended when a checkpoint was saved.
+"""
 
 from collections import deque
 from pathlib import Path
@@ -48,11 +52,12 @@ class EventSink(Sink):
     def resume(self, stored: dict[str, Any]) -> None:
         """Go on from a snapshot.
 
-        The hold may have changed. The answers in a row so far then count towards the new one.
+        `hold` may differ from the checkpoint's. The answers that have agreed so far still count.
         """
         self._mark = stored["mark"]
         if self.path and not self._mark:
-            return  # a new file must begin by telling of the seeds that there are
+            # The file is new, so the rosters start empty, and the present seeds will enter in it.
+            return
         self._rosters.restore(stored["rosters"])
         self.recent.extend(stored["recent"])
 
@@ -66,8 +71,9 @@ class EventSink(Sink):
             return
         rows = []  # of the answer at which each event happens
         events: list[tuple[str, Label, str | None]] = []
-        for first_row, count, group, seeds, is_live in answers.runs():
-            for change in self._rosters.changes(group, seeds, count, is_live):
+        # A "run" is a stretch of answers with the same seeds.
+        for first_row, run_length, group, seeds, is_live in answers.runs():
+            for change in self._rosters.changes(group, seeds, run_length, is_live):
                 rows.append(first_row + change.offset)
                 events.append((change.event, change.seed, group))
         if not events:

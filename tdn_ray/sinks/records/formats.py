@@ -101,13 +101,16 @@ class RecordFormat:
     """A run's format of records, which opens the files that are written in it."""
 
     def __init__(self, name: str, settings: Settings, per_seed: bool) -> None:
-        self._name = name
+        self._name = name  # of the format, such as "csv"
         self._settings = settings
         self._per_seed = per_seed
         self._fields = record_fields(settings, per_seed)
 
     def open(self, path: Path | None, mark: Mark | None) -> RecordFile:
-        """Open a file, or for None standard output. Given a `mark`, it goes on from there."""
+        """Open a file, or for None standard output.
+
+        A resumed run gives the `mark` at which the file ended at the checkpoint, to go on there.
+        """
         if self._name == "parquet":
             arrow_format = ArrowFormat(self._fields, self._settings, self._per_seed)
             return ParquetFile(path, arrow_format, mark)

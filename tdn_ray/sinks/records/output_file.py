@@ -1,7 +1,9 @@
 """Files and streams of records, which can carry on exactly where a checkpoint left them.
 
 A "mark" says where an output ended when a checkpoint was saved, and is stored in that checkpoint.
-Its `length` is None for a stream, since what was sent there cannot be taken back.
+For a file of text it has the fields of a `Prefix`: a fingerprint of the bytes written so far. Its
+`length` is None for a "stream", such as a pipe or standard output, since what was sent there cannot
+be taken back.
 """
 
 import io
@@ -31,7 +33,7 @@ class RecordFile(ABC):
 
     @abstractmethod
     def finish(self, closing_text: str | None = None) -> None:
-        """End a file that has all its records. A table for people ends with a `closing_text`."""
+        """End a file that has all its records. A plain text table ends with a `closing_text`."""
 
     def sync(self) -> None:  # noqa: B027
         """Make the file durable, if closing would not."""
@@ -66,7 +68,7 @@ class TextFile(RecordFile):
         self._unwritten_header = b""
 
     def finish(self, closing_text: str | None = None) -> None:
-        """Write the closing text, or else the header if no record has brought it."""
+        """Write the closing text, or else the header if there were no records to put under it."""
         if closing_text is None:
             self._file.write(self._unwritten_header)
         else:
@@ -104,7 +106,8 @@ class OutputFile:
             if self._disk_path:
                 self._written = _verified_prefix(self._disk_path, mark, option)
 
-        # A file is not emptied on opening, so an earlier run's stays until it can be replaced.
+        # A file is emptied at the first write or sync, and not on opening. So a run that fails
+        # before then leaves an earlier run's answers as they were.
         self._file = open_for_writing(path, "ab" if self._disk_path else "wb")
         self._must_truncate = self._disk_path is not None
         self._must_sync_folder = True
@@ -135,7 +138,7 @@ class OutputFile:
                 self._must_sync_folder = False
 
     def mark(self) -> Mark:
-        """Sync, and say where the output ends. No mark may vouch for a file that has changed."""
+        """Sync, and say where the output ends. Raise if another program has changed the file."""
         self.sync()
         if self.has_changed:
             raise RunError(
@@ -145,7 +148,8 @@ class OutputFile:
         return self._written._asdict() if self._disk_path else {"length": None}
 
     def close(self) -> None:
-        # Only a write that failed or was given up leaves anything in the buffer, so none is sent.
+        # Only a write that failed or was given up leaves bytes in the buffer. Closing the raw file
+        # under the buffer drops those bytes, where a plain close would try to send them.
         with suppress(OSError):
             cast(io.BufferedWriter, self._file).raw.close()
 
@@ -161,6 +165,7 @@ class OutputFile:
             yield
 
     def _look_for_changes(self, path: Path) -> None:
+        """Set `has_changed`, and warn, if the file has another length or has left its path."""
         has_our_length = os.fstat(self._file.fileno()).st_size == self._written.length
         if has_our_length and is_at(self._file, path):
             return

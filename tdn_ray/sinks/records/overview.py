@@ -14,7 +14,10 @@ from tdn_ray.system.notices import log
 
 
 class OverviewSink(RecordSink):
-    """Writes the answers of `top`, with its remarks round the table or in a notice."""
+    """Writes the answers of `top`, with remarks on what was measured and who reaches most alone.
+
+    The remarks go round the final table. In any other format they are logged as a notice.
+    """
 
     def __init__(
         self,
@@ -51,7 +54,7 @@ class OverviewSink(RecordSink):
         return self
 
     def finish(self, ending: Ending) -> None:
-        if not self.writes_records:
+        if not self.writes_records:  # otherwise `_write_records` has gathered these
             self._gather(ending.answers)
         super().finish(ending)
 

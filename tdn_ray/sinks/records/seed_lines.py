@@ -41,17 +41,22 @@ def seed_tsv_lines(
 
 
 def seed_columns(answers: Answers, show_label: Callable[[str], str]) -> dict[str, pa.Array]:
-    """Return each of `SEED_FIELDS`, and any group, as a column of text with a row for each seed."""
+    """Return each of `SEED_FIELDS`, and any group, as a column of text with a row for each seed.
+
+    `show_label` gives the text to write for a seed's label or a group's name.
+    """
     records = answers.records
-    answer_rows, ranks, figures, members = answers.ranked_seeds()
+    ranked = answers.ranked_seeds()
+    answer_rows = ranked.rows  # for each seed, the row of its answer
+    figures = ranked.seeds
     times, dates = _times_and_dates(answers)
     labels = pa.array([show_label(str(label)) for label in answers.labels], pa.string())
     columns = {
         "step": _number_texts(records["step"][answer_rows]),
         "time": times.take(answer_rows),
         "date": dates.take(answer_rows),
-        "rank": _number_texts(ranks + 1),
-        "seed": labels.cast(pa.large_string()).take(members),
+        "rank": _number_texts(ranked.ranks + 1),
+        "seed": labels.cast(pa.large_string()).take(ranked.members),
         "direct": _number_texts(figures["direct"], answers.direct_decimals),
         "reach": _number_texts(figures["reach"], answers.decimals),
         "adds": _number_texts(figures["adds"], answers.decimals),
@@ -86,7 +91,7 @@ def _times_and_dates(answers: Answers) -> tuple[pa.Array, pa.Array]:
 
 
 def _number_texts(units: Array, decimals: int = 0) -> pa.Array:
-    """Write integers that count in the last of so many decimals: 250 with 2 decimals is "2.5"."""
+    """Write fixed-point numbers as text: 250 `units` with 2 `decimals` is "2.5"."""
     digits = pa.array(np.ascontiguousarray(units)).cast(pa.string())
     if not decimals:
         return digits
@@ -125,7 +130,10 @@ def _lines(*parts: pa.Array | str, missing: str) -> memoryview:
 
 
 def _joined(*parts: pa.Array | str, **options: str) -> pa.Array:
-    """Join columns row by row. A plain string is the same in every row."""
+    """Join columns row by row. A plain string is the same in every row.
+
+    The `options` tell Arrow what to do with nulls. Without them, a null makes its whole row null.
+    """
     text = pa.large_string()
     typed = [pa.scalar(part, text) if isinstance(part, str) else part.cast(text) for part in parts]
     no_separator = pa.scalar("", text)

@@ -1,4 +1,10 @@
-"""The sink for `--output`, or standard output: records as they come, and at the end a table."""
+"""The sink for `--output`, or standard output: records as they come, and at the end a table.
+
+A "record" is a line or a row for one answer, or with `--per-seed` for one seed. The "table" format
+is aligned plain text, and the others (JSON Lines, CSV, TSV and Parquet) are for programs to read.
+The "conclusion" is the text about the last step. A "mark" says where the output ended when a
+checkpoint was saved. The "spool" is the file in which Parquet records gather until the run ends.
+"""
 
 import sys
 from pathlib import Path
@@ -29,7 +35,7 @@ from tdn_ray.system.notices import log
 
 
 def gives_records(format_name: str | None, path: Path | None) -> bool:
-    """Whether this `--format` and `--output` give records, and not a table for people."""
+    """Whether this `--format` and `--output` give a format for programs, and not a text table."""
     if not format_name and path:
         format_name = format_named_by(path)
     return bool(format_name) and format_name != "table"
@@ -43,7 +49,8 @@ class RecordSink(Sink):
     Attributes:
         path: the output, or None for standard output.
         split_names: names the files of `--split-output`, if that was given.
-        writes_records: whether answers are written as they come. A plain table has only the last.
+        writes_records: whether answers are written as they come. If not, there is only the table
+            about the last step.
         every: the steps between the answers that are needed, or None for just the last.
     """
 
@@ -98,7 +105,7 @@ class RecordSink(Sink):
         return self.writes_records and not is_regular(self.path) and is_terminal(sys.stdout)
 
     def add_paths(self) -> None:
-        """Add what it writes to the run's paths. Any other streams must be there already."""
+        """Add this sink's files to the run's paths. Add the run's other outputs first."""
         self._paths.add_output("--output", self.path, is_binary=self._format_name == "parquet")
         if self._explains_on_standard_output:
             self._paths.add_output("--explain", None)
@@ -112,14 +119,17 @@ class RecordSink(Sink):
     def files_begun_afresh(self) -> list[Path]:
         """Return the files that it will write from their start, as far as it knows them now."""
         if self.split_names:
-            has_begun = self._mark and self._mark["stamp"]
+            has_begun = self._mark and self._mark["stamp"]  # which names the file being written
             return [] if has_begun else list(self.split_names.existing())
         if not self.path or (self._mark and self._mark["length"]):
             return []
         return [self.path, self._spool] if self._spool else [self.path]
 
     def resume(self, snapshot: dict[str, Any]) -> list[str]:
-        """Go on from a snapshot once it is entered. Return the options that wrongly differ."""
+        """Take up a snapshot, from which the output will go on when this sink is entered.
+
+        Return the options that must be as they were in the checkpoint's run, and are not.
+        """
         stored = snapshot["records"]
         self._mark = stored["mark"]
         self._changes.restore(stored)
@@ -222,14 +232,17 @@ class RecordSink(Sink):
         return self._caveat()
 
     def _caveat(self) -> str | None:
-        """Say what was measured if lifetimes are drawn. Few users expect how little then counts."""
+        """Say what was measured if lifetimes are drawn at random, and otherwise return None.
+
+        Few users expect how few of their interactions are then live at one time.
+        """
         if not self._settings.parsed_lifetime.is_drawn:
             return None
         advice = "For settings that are fitted to your data, use tdn-ray top."
         return f"{self._conclusion.what_is_measured()} {advice}"
 
     def _explanation(self, ending: Ending) -> str:
-        """Return the text that `--explain` asks for, or none if it was not given."""
+        """Return the text that `--explain` asks for, or an empty text without that option."""
         label = self._node_to_explain
         if label is None:
             return ""
@@ -238,8 +251,10 @@ class RecordSink(Sink):
         label = graph.live_spellings([label]).get(label, label)
         explanation = graph.explain(label, ending.seeds)
 
+        # Where targets are another kind of thing than sources, their labels get a prefix. The
+        # user may have named a target without it.
         prefix = self._stream.findings.target_prefix
-        if prefix and not explanation.is_live:  # the user may mean a target, without its prefix
+        if prefix and not explanation.is_live:
             as_target = graph.explain(f"{prefix}{label}", ending.seeds)
             if as_target.is_live:
                 explanation = as_target
@@ -247,9 +262,10 @@ class RecordSink(Sink):
 
 
 def _node_to_explain(options: OutputOptions, stream: InputStream) -> Label | None:
-    """Return the node of `--explain`, spelled as the reader spells labels."""
+    """Return the node of `--explain`, spelled as the labels of the input are once read."""
     if options.explain is None:
         return None
+    # Spaces round the node are always dropped, and its accents composed.
     rule = LabelRule.from_options(stream.options)._replace(tidies=True)
     return rule.spelled(options.explain)
 

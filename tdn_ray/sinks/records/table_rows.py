@@ -1,4 +1,4 @@
-"""Answers, or their seeds, as rows of a table for people.
+"""Answers, or their seeds, as rows of a plain text table.
 
 The rows are written as they come, so the columns have fixed widths. The last column has the seeds,
 after the group's name if there is one.
@@ -55,11 +55,12 @@ def answer_rows(answers: Answers, settings: Settings, terminal_width: int | None
 def seed_rows(answers: Answers, settings: Settings) -> bytes:
     """Return a row for each seed of each answer."""
     columns = seed_columns(answers, printable)
+    # The time column shows the date if that is known, or else the time, or else a dash.
     columns["time"] = columns["date"].fill_null(columns["time"]).fill_null("-")
     rows = pa.table(columns).to_pylist()
-    to_round = _SPREAD_FIELDS if settings.measure.is_mean else ()
+    fields_to_round = _SPREAD_FIELDS if settings.measure.is_mean else ()
     for row in rows:
-        for name in to_round:
+        for name in fields_to_round:
             row[name] = figure(float(row[name]), settings, separator="")
         if "group" in row:
             row["seed"] = _group_cell(row["group"]) + row["seed"]

@@ -2,6 +2,9 @@
 
 So they gather in a spool, FILE.part, from which the file is written when the run ends or stops. A
 resumed run fills a new spool from the old one if a crash left that, and otherwise from the file.
+
+A "mark" says where the output ended when a checkpoint was saved. Here its `length` is the number of
+records, and its `tail` is the last record as JSON.
 """
 
 import json
@@ -39,12 +42,12 @@ class ParquetFile(RecordFile):
         self._path = path
         self._disk_path = path if is_regular(path) else None  # None for a stream
         self._format = arrow_format
-        self._rows = 0
-        self._last_record = ""  # as JSON. A resumed run knows its output by it.
+        self._row_count = 0
+        self._last_record = ""  # as JSON, by which a resumed run recognises its own output
         self._schema: pa.Schema | None = None
         # A run that fails before its first answer leaves any earlier file as it is.
         self._writes_on_close = False
-        self._has_checkpoint = mark is not None  # which counts on the spool
+        self._has_checkpoint = mark is not None  # a checkpoint relies on the spool's records
         with ExitStack() as exits, writing_to(path):
             if self._disk_path:
                 exits.enter_context(reserved(self._disk_path))
@@ -60,7 +63,7 @@ class ParquetFile(RecordFile):
     def write(self, answers: Answers) -> None:
         self._writes_on_close = False  # a write that fails leaves part of a table in the spool
         for table in self._format.tables(answers):
-            self._count_in(table)
+            self._note_table(table)
             self._spool.write(spooled_form(table))
         self._writes_on_close = True
 
@@ -70,11 +73,14 @@ class ParquetFile(RecordFile):
     def mark(self) -> Mark:
         self._spool.mark()
         self._has_checkpoint = True
-        return {"length": self._rows, "tail": self._last_record}
+        return {"length": self._row_count, "tail": self._last_record}
 
     def close(self) -> None:
-        """Write the file. The spool stays only if that is not done and a checkpoint needs it."""
-        keeps_spool = self._has_checkpoint and self._rows > 0
+        """Write the file and remove the spool.
+
+        If the file is not written, the spool stays if a checkpoint needs its records.
+        """
+        keeps_spool = self._has_checkpoint and self._row_count > 0
         with self._exits, closing(self._spool):
             try:
                 if self._writes_on_close:
@@ -84,18 +90,21 @@ class ParquetFile(RecordFile):
                 if not keeps_spool:
                     self._spool_path.unlink(missing_ok=True)
 
-    def _count_in(self, table: pa.Table) -> None:
+    def _note_table(self, table: pa.Table) -> None:
         """Bring the schema, the count of rows and the last record up to date with a new table."""
         schemas = [self._schema or table.schema, table.schema]
         self._schema = pa.unify_schemas(schemas, promote_options="permissive")
-        self._rows += len(table)
+        self._row_count += len(table)
         if len(table):
             # The time is left out, since whole times may later become fractions.
             last_row = table[-1:].drop_columns("time")
             self._last_record = json.dumps(last_row.to_pylist(), default=str)
 
     def _start_spool(self, path: Path, mark: Mark | None) -> Mark:
-        """Make a new spool with the file's mode and any answers so far, and return its mark."""
+        """Make a new spool, with the file's permissions and any records up to `mark`.
+
+        Return the spool's own mark, in bytes, from which an `OutputFile` can go on.
+        """
         check_spool_is_free(path)
         written = Prefix()
         with replacing(self._spool_path, like=path) as spool:
@@ -108,17 +117,20 @@ class ParquetFile(RecordFile):
         return written._asdict()
 
     def _tables_until(self, mark: Mark, path: Path) -> Generator[pa.Table, None, None]:
-        """Read back the answers that a checkpoint counts on, from any old spool or the file."""
+        """Read back the answers that a checkpoint counts on, from any old spool or the file.
+
+        Each table is also noted, as if it had just been written.
+        """
         if self._spool_path.exists():
             tables = spooled_tables(self._spool_path)
         else:
             tables = _tables_in_file(path)
         with closing(tables):
-            while self._rows < mark["length"]:
-                rows_left = mark["length"] - self._rows
+            while self._row_count < mark["length"]:
+                rows_left = mark["length"] - self._row_count
                 try:
                     table = next(tables)[:rows_left]
-                    self._count_in(table)
+                    self._note_table(table)
                 except DamagedSpoolError:
                     raise SettingsError(
                         f"{self._spool_path} is damaged. Restore a copy of it, or start afresh "
@@ -131,7 +143,7 @@ class ParquetFile(RecordFile):
             raise wrong_file_error(path)
 
     def _write_whole(self) -> None:
-        """Write the Parquet file from the spool, unless another program has changed that."""
+        """Write the Parquet file from the spool, unless another program has changed the spool."""
         self._spool.sync()  # which looks for changes
         try:
             if self._spool.has_changed:

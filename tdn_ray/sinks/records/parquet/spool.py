@@ -1,6 +1,7 @@
-"""The spool in which a Parquet file's answers gather: a row of tables, each with a checksum.
+"""The spool in which a Parquet file's answers gather: a series of tables, each with a checksum.
 
-Each table is an Arrow stream of its own, since whole times may give way to fractions.
+Each table is an Arrow stream of its own, since a stream has one schema, and the type of the time
+column may change from integers to floats during a run.
 """
 
 import os
@@ -60,6 +61,7 @@ def is_spool(path: Path) -> bool:
         return False
     opening = _opening(path)
     if opening.startswith(_ARROW_MAGIC):
+        # Any Arrow stream begins so, but ours have columns with these names.
         return b"spread" in opening and b"step" in opening
     return _MAGIC.startswith(opening[: len(_MAGIC)])  # a crash may have left less than that
 

@@ -56,7 +56,8 @@ class ArrowFormat:
 def row_groups(tables: Iterable[pa.Table]) -> Iterator[pa.Table]:
     """Cut tables into row groups. The cuts depend on the rows, and not on how they came.
 
-    A group ends when it has its number of rows, or with the row that fills its room for text.
+    A row group ends at `ROWS_IN_A_ROW_GROUP` rows, or with the row that brings its labels and names
+    to `_MOST_TEXT_BYTES`.
     """
     parts: list[pa.Table] = []  # of the group that is being filled
     rows_left = ROWS_IN_A_ROW_GROUP
@@ -98,7 +99,7 @@ def _text_bytes(table: pa.Table) -> Array:
 def _answer_table(answers: Answers, labels: pa.Array) -> pa.Table:
     """Return a row for each answer. `labels` are those of the answers, as text."""
     records = answers.records
-    bounds = records["upper_bound"]
+    bounds = records["upper_bound"]  # FOREVER where none is proven
     columns = {
         "step": _numbers(records["step"]),
         "time": _times(answers),
@@ -126,14 +127,17 @@ def _seed_lists(answers: Answers, labels: pa.Array) -> pa.Array:
 
 def _seed_table(answers: Answers, labels: pa.Array) -> pa.Table:
     """Return a row for each seed of each answer. `labels` are those of the answers, as text."""
-    answer_rows, ranks, figures, members = answers.ranked_seeds()
+    ranked = answers.ranked_seeds()
+    answer_rows = ranked.rows  # for each seed, the row of its answer
+    figures = ranked.seeds
+    # Answers with no times have no dates either. The zeros only give that column its length.
     times = np.zeros(len(answers), np.int64) if answers.times is None else answers.times
     columns = {
         "step": _numbers(answers.records["step"][answer_rows]),
         "time": _times(answers).take(answer_rows),
         "date": timestamp_column(times, answers.has_dates, answers.tick).take(answer_rows),
-        "rank": _numbers(ranks + 1),
-        "seed": labels.take(members).cast(pa.string()),
+        "rank": _numbers(ranked.ranks + 1),
+        "seed": labels.take(ranked.members).cast(pa.string()),
         "direct": _numbers(figures["direct"], answers.direct_decimals),
         "reach": _numbers(figures["reach"], answers.decimals),
         "adds": _numbers(figures["adds"], answers.decimals),
@@ -149,11 +153,11 @@ def _times(answers: Answers) -> pa.Array:
     if answers.times is None:
         return pa.nulls(len(answers))
     if answers.has_dates:
-        return timestamp_column(answers.times, True, None)
+        return timestamp_column(answers.times, has_dates=True, tick=None)
     return pa.array(answers.times)
 
 
 def _numbers(units: Array, decimals: int = 0, are_missing: Array | None = None) -> pa.Array:
-    """Return a column from integers that count in the last of so many decimals."""
+    """Return a column from fixed-point numbers: 250 `units` with 2 `decimals` is 2.5."""
     values = units / 10**decimals if decimals else units.astype(np.int64)
     return pa.array(values, mask=are_missing)

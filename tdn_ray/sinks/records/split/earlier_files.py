@@ -1,4 +1,8 @@
-"""The files that an earlier run with `--split-output` left, and which would be stale among ours."""
+"""Finds the files that an earlier run with `--split-output` left, which this run makes stale.
+
+A run cuts the stream's time into numbered "slices" of one width, and writes a file for each. The
+"stamp" in a file's name says when its slice starts. The earlier run may have used another width.
+"""
 
 import re
 from datetime import datetime
@@ -9,21 +13,28 @@ from tdn_ray.model.times import TimeScale
 from tdn_ray.sinks.records.split.names import SplitNames, in_ticks, is_date_stamp, time_in
 from tdn_ray.sinks.report.run_files import last_time_in
 
-# How Parquet, JSON Lines, CSV or TSV, and a table for people begin.
+# How Parquet, JSON Lines, CSV or TSV, and a plain text table begin.
 _START_OF_ANSWERS = re.compile(rb'PAR1|\{"step": |step[,\t]time| *step +time')
 _OPENING_BYTES = 64
 
 
 class EarlierFile(NamedTuple):
-    """A file of answers that has a name of the kind that this run gives to its own."""
+    """A file of answers that has a name of the kind that this run gives to its own.
+
+    Attributes:
+        path: where the file is.
+        slice: the number of this run's slice in which the file starts.
+        is_split_alike: whether the file seems to have been split at the same times as this run's.
+            It then has the name that this run gives to that slice, so ours can take its place.
+    """
 
     path: Path
-    slice: int  # the one of this run's in which it starts
-    fits: bool  # whether it has the name that this run would give to that slice
+    slice: int
+    is_split_alike: bool
 
 
 def earlier_files(names: SplitNames, first_slice: int, scale: TimeScale) -> list[EarlierFile]:
-    """Return the files of answers that reach into this slice of time or a later one, in order."""
+    """Return the files of answers that cover any of `first_slice` or a later slice, in order."""
     uses_dates = is_date_stamp(names.stamp_for(first_slice, scale))
     files = []
     for path, stamp in names.existing().items():
@@ -32,13 +43,15 @@ def earlier_files(names: SplitNames, first_slice: int, scale: TimeScale) -> list
         start = time_in(stamp, scale)
         if start is not None and _holds_answers(path):
             number = names.slices.number(start, scale)
-            files.append(EarlierFile(path, number, fits=stamp == names.stamp_for(number, scale)))
+            has_our_name = stamp == names.stamp_for(number, scale)
+            files.append(EarlierFile(path, number, is_split_alike=has_our_name))
     files.sort(key=lambda file: file.slice)
 
     before = [file for file in files if file.slice < first_slice]
     later = [file for file in files if file.slice >= first_slice]
-    if before and _reaches(before[-1], names.slices.start(first_slice, scale), scale):
-        overlapping = before[-1]._replace(fits=False)
+    # The last file that starts before `first_slice` may go on into it, if its own slice was wider.
+    if before and _has_answers_from(before[-1], names.slices.start(first_slice, scale), scale):
+        overlapping = before[-1]._replace(is_split_alike=False)
         return [overlapping, *later]
     return later
 
@@ -50,11 +63,14 @@ def _holds_answers(path: Path) -> bool:
         return bool(_START_OF_ANSWERS.match(file.read(_OPENING_BYTES)))
 
 
-def _reaches(file: EarlierFile, time: float, scale: TimeScale) -> bool:
-    """Whether the file has an answer from this time on, as one for a wider slice may."""
-    last = last_time_in(file.path)
-    if last is None:  # a table for people, of which only the name can tell
-        return not file.fits
-    if isinstance(last, datetime):
-        last = in_ticks(last, scale)
-    return last >= time
+def _has_answers_from(file: EarlierFile, time: float, scale: TimeScale) -> bool:
+    """Whether the file has an answer at or after `time`, which is the start of a later slice."""
+    last_time = last_time_in(file.path)
+    if last_time is None:
+        # Its times cannot be read back, as in a plain text table, so its name must decide. A file
+        # that is split like ours ends within its own slice, and so before `time`. Any other could
+        # end anywhere, and is taken to go on past `time`.
+        return not file.is_split_alike
+    if isinstance(last_time, datetime):
+        last_time = in_ticks(last_time, scale)
+    return last_time >= time

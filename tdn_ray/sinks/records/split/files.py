@@ -1,7 +1,9 @@
 """`--split-output`: a file for each slice of the stream's time, named after the slice's start.
 
-Slices are numbered in order of time. A file is "taken away" if the user has moved or compressed it
-after it was finished. An "earlier" file is one that another run wrote under such a name.
+Slices are numbered in order of time, and a file's "stamp" is the part of its name that gives that
+start. A file is "taken away" if the user has moved or compressed it after it was finished. An
+"earlier" file is one that another run wrote under such a name. A "mark" says where the output ended
+when a checkpoint was saved. The "journal" lists the files that this run has begun or finished.
 """
 
 from collections.abc import Callable
@@ -35,29 +37,33 @@ class SplitFiles(RecordFile):
         mark: Mark | None,
         overwrite: bool,
     ) -> None:
+        """`open_file` opens one file in the run's format. A resumed run gives its `mark`."""
         self._names = names
         self._paths = paths
         self._journal = paths.journal
         self._open_file = open_file
         self._overwrite = overwrite
         self._is_resumed = mark is not None
-        # The current slice, its stamp and its file. One that was taken away has no file.
+        # The current slice's number, stamp and file. The file is None if it was taken away.
         self._slice: int | None = mark["slice"] if mark else None
         self._stamp: str | None = mark["stamp"] if mark else None
         self._file: RecordFile | None = None
-        self._earlier: list[EarlierFile] | None = None  # another run's, which this one replaces
+        # The earlier files that the run has yet to pass, in order. None until they are looked for.
+        self._earlier: list[EarlierFile] | None = None
         with ExitStack() as exits, writing_to(names.output):
             exits.enter_context(reserved(names.output))
             exits.callback(self._close_file)
+            # A mark has no length if no file was open at the checkpoint.
             if mark and self._stamp and mark["length"] is not None:
                 self._reopen(self._stamp, mark)
-            self._take_back_later_files()
+            self._remove_files_begun_after_checkpoint()
             self._exits = exits.pop_all()
 
     def write(self, answers: Answers) -> None:
         scale = TimeScale(answers.has_dates, answers.tick, "the input's times have no known unit")
         slice_of_answer = self._names.slices.numbers(cast(Array, answers.times), scale)
-        # Row numbers, which stand in for times, start again with each input. Files never go back.
+        # Times can fall, since row numbers that stand in for them start again with each input. An
+        # answer never goes to an earlier slice than the answer before it.
         if self._slice is not None:
             slice_of_answer = np.maximum(slice_of_answer, self._slice)
         slice_of_answer = np.maximum.accumulate(slice_of_answer)
@@ -94,7 +100,7 @@ class SplitFiles(RecordFile):
             self._file = self._open_file(path, mark)
             self._journal.record([path], FileState.BEGUN, self._slice)
 
-    def _take_back_later_files(self) -> None:
+    def _remove_files_begun_after_checkpoint(self) -> None:
         """Remove the files that were begun after the checkpoint, since their answers come again.
 
         With more input, an answer may now belong to another slice.
@@ -152,27 +158,28 @@ class SplitFiles(RecordFile):
             self._earlier = self._earlier_files_to_replace(number, scale)
         while self._earlier and self._earlier[0].slice < number:
             passed = self._earlier.pop(0)
-            if passed.slice != self._slice:
+            if passed.slice != self._slice:  # the current slice's file is this run's own
                 self._remove(passed.path)
 
     def _earlier_files_to_replace(self, number: int, scale: TimeScale) -> list[EarlierFile]:
         """Return the earlier files that the run will replace one by one, from this slice on.
 
-        At the start of a new run, `--overwrite` removes them all at once instead. Without it, one
-        that was split at other times is refused, since none of ours would take its place.
+        At the start of a new run, `--overwrite` removes them all at once instead. Without that
+        option, a file that was split at other times is refused, since none of this run's files
+        would take its place.
         """
         if not self._paths.may_replace:
             return []
         if self._slice is not None:  # it is resumed
             files = earlier_files(self._names, self._slice + 1, scale)
-            return [file for file in files if file.fits]
+            return [file for file in files if file.is_split_alike]
         files = earlier_files(self._names, number, scale)
         if self._overwrite:
             for file in files:
                 self._remove(file.path)
             return []
         for file in files:
-            if not file.fits:
+            if not file.is_split_alike:
                 raise SettingsError(
                     f"{file.path} was split at other times, so its answers would be stale among "
                     "the new ones. Choose another --output, or give --overwrite to remove them."

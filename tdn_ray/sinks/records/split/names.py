@@ -2,6 +2,7 @@
 
 Each is the output's own name with a "stamp" added, which says when the file's slice of time starts.
 A stamp is a day, a day and a time of day, or a number if the stream's times are not dates.
+Slices are numbered in order of time. A "tick" is the unit in which the stream counts its times.
 """
 
 import re
@@ -37,13 +38,13 @@ class SplitNames:
         )
 
     def stamp_for(self, number: int, scale: TimeScale) -> str:
-        """Return the stamp of a slice: its first day or second, or else its first time."""
+        """Return the stamp of the slice with this number."""
         start = self.slices.starts(np.array([number]), scale)
         date = date_column(start, scale.is_date, scale.tick)[0].as_py()
         if not date:
             return time_texts(start, has_dates=False)[0]
-        seconds = scale.in_ticks(self.slices.width) * scale.known_tick()
-        if seconds % _SECONDS_IN_A_DAY == 0:
+        seconds_in_a_slice = scale.in_ticks(self.slices.width) * scale.known_tick()
+        if seconds_in_a_slice % _SECONDS_IN_A_DAY == 0:
             date = date.removesuffix("T00:00:00Z")
         return date.removesuffix("Z").replace(":", "-")
 
@@ -51,7 +52,7 @@ class SplitNames:
         return self.output.with_stem(f"{self.output.stem}-{stamp}")
 
     def could_include(self, path: Path) -> bool:
-        """Whether this could be one of the files, or its spool."""
+        """Whether this could be one of the files, or the spool in which its Parquet gathers."""
         for spelling in (path, path.resolve()):
             is_beside = spelling.parent.resolve() == self.output.parent.resolve()
             if is_beside and self._pattern.fullmatch(spelling.name.removesuffix(SPOOL_SUFFIX)):
@@ -59,7 +60,7 @@ class SplitNames:
         return False
 
     def samples(self) -> list[Path]:
-        """Return a made-up name of each kind, and the names of the files that are there."""
+        """Return a made-up path for each kind of stamp, and the paths of the existing files."""
         return [*map(self.path_for, _EXAMPLE_STAMPS), *self.existing()]
 
     def existing(self) -> dict[Path, str]:
