@@ -2,7 +2,8 @@
 
 A file does not say with which options it was written, but its steps do. Answers fall due at the
 multiples of `--every`. If two of them in a row have the same seeds, it was not written with
-`--changes-only`. Then a due step with no record for any seed can only be a silence.
+`--changes-only`. Then a due step with no record for any seed can only be a "silence": an
+answer with no seeds, which a file of `--per-seed` leaves out.
 """
 
 import math
@@ -28,10 +29,11 @@ class StepSurvey:
 
     def __init__(self) -> None:
         self.last_step = 0
-        # The greatest common divisor of the steps. The last is left out: it need not have been due.
+        # The greatest common divisor of the steps, or 0 if there has been only one step. The last
+        # step is left out, since a run ends with an answer whether or not one is due.
         self._divisor = 0
         self._latest: dict[str | None, _Answer] = {}  # by group
-        self._shortest_repeat = math.inf  # in steps, between two answers with the same seeds
+        self._shortest_repeat = math.inf  # in steps, between two in a row with the same seeds
         self._longest_gap = 0  # in steps, after an answer that had seeds
 
     @property

@@ -1,4 +1,8 @@
-"""The series that a page shows: a whole run's, or one for each of its largest groups."""
+"""The series that a page shows: a whole run's, or one for each of its largest groups.
+
+A "series" has the figures and the seeds of answers over time. A group's "size" is its number of
+live edges, or its spread where a file of records does not count edges.
+"""
 
 import heapq
 from collections.abc import Iterable, Mapping
@@ -17,7 +21,7 @@ class RunSeries(NamedTuple):
     """All that a page shows of a run, but for its drawings."""
 
     by_group: dict[str | None, Series]  # the largest first. A run with no groups has just None.
-    group_count: int = 0  # in the run
+    group_count: int = 0  # in the whole run, with those that are not shown
     completeness: Completeness = Completeness.WHOLE
 
     @classmethod
@@ -76,7 +80,7 @@ def series_of(answers: Iterable[Answer]) -> RunSeries:
         builder = builders.get(getattr(answer, "group", None))
         if builder is None:
             continue
-        if builder.records and answer.step <= builder.last_step:
+        if builder.record_count and answer.step <= builder.last_step:
             raise _not_one_run()
         builder.add(
             answer.step,

@@ -1,4 +1,8 @@
-"""The report: a page about a whole run."""
+"""The report: a page about a whole run.
+
+A "series" has a run's or a group's figures over time. A "drawing" shows one answer's seeds with
+some of the nodes that they point at.
+"""
 
 import html
 import os
@@ -19,8 +23,9 @@ from tdn_ray.system.notices import SettingsError, counted, log
 
 _MOST_BYTES = 5_900_000
 _BYTES_FOR_ANOTHER_GROUP = 300_000
-# These are tried in turn until the page fits. Many seeds with long labels leave room for few.
-_SLICES_OF_TIME = (1500, 700, 300, 100, 30)
+# The run's time is cut into slices, and the page keeps a few answers from each. These numbers of
+# slices are tried in turn until the page fits. Many seeds with long labels leave room for few.
+_SLICE_COUNTS = (1500, 700, 300, 100, 30)
 
 
 class Report:
@@ -56,7 +61,7 @@ class Report:
         if self._run.group_count:
             what = counted(self._run.group_count, "group")
         else:
-            what = counted(self._run.by_group[None].records, "answer")
+            what = counted(self._run.by_group[None].record_count, "answer")
         return f"<Report on {what}; .save(path) writes it>"
 
     def _repr_html_(self) -> str:
@@ -76,9 +81,9 @@ class Report:
             for group, series in self._run.by_group.items()
         }
         most_bytes = _MOST_BYTES + _BYTES_FOR_ANOTHER_GROUP * (len(data_by_group) - 1)
-        for slices in _SLICES_OF_TIME:
-            largest, *others = (
-                data.cut_into(slices) | {"group": None if group is None else printable(group)}
+        for slice_count in _SLICE_COUNTS:
+            largest, *others = (  # the groups come in order of size
+                data.cut_into(slice_count) | {"group": None if group is None else printable(group)}
                 for group, data in data_by_group.items()
             )
             page_data = largest | self._about | {"others": others}
@@ -98,7 +103,8 @@ def default_page(run_file: Path) -> Path:
     Refuse to replace a page there, unless it too was made from this file.
     """
     page = run_file.parent / f"{run_file.stem}.html"
-    # A page that `track` wrote has settings and drawings, which no file of records can give back.
+    # A page that was made from this file has its name as the title, and no settings. One that
+    # `track` wrote has settings and drawings, which no file of records can give back.
     own_heading = script_safe_json(about_run(run_file.name, None)).strip("{}")
     if has_content(page) and own_heading.encode() not in page.read_bytes():
         raise SettingsError(

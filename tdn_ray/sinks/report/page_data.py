@@ -2,7 +2,11 @@
 
 A "record" is one answer of the series, and lasts until the next. A "term" is a stretch of records
 in all of which a node is a seed. A node's "share" is the part of the run's time that its terms
-take. The "moments" are the records that the chart of the spread shows.
+take. The "moments" are the records that the chart of the spread shows. The "boundaries" are the
+times at which the records begin, followed by the time at which the last one ends.
+
+A node's "own reach" is its spread alone, which the series has for a sample of the steps, if at all.
+The page ranks nodes by their "worth": the mean of that reach, or else their share.
 """
 
 import math
@@ -22,13 +26,13 @@ from tdn_ray.sinks.text.safety import printable
 
 _TABLE_ROWS = 200
 _TIMELINE_ROWS = 30
-_TIMELINE_ROWS_BY_RANK = 20  # the rest go to those who were seeds for longest
+_TIMELINE_ROWS_BY_RANK = 20  # the other rows go to the nodes with the largest shares
 _TIMELINE_COLUMNS = 500
 _SEEDS_AT_A_MOMENT = 20
 _MOMENTS_IN_A_SLICE = 3  # the highest spread, the lowest, and the highest bound
 _LONGEST_LABEL = 80
 _SHARE_DECIMALS = 9  # shares that differ only after these are equal
-_ROUNDING_IN_PERCENT = 1e-6  # which must not be rounded up to a whole percent
+_FLOAT_ERROR_IN_PERCENT = 1e-6  # an error this small must not be rounded up to a whole percent
 _LEAST_WEIGHT = 1e-12  # so that a node whose terms take no time still has an average
 
 
@@ -39,29 +43,33 @@ class PageData:
         self, series: Series, drawings: Sequence[Drawing], completeness: Completeness
     ) -> None:
         self._series = series
-        self._completeness = Completeness.ONE_ANSWER if series.records == 1 else completeness
+        self._completeness = Completeness.ONE_ANSWER if series.record_count == 1 else completeness
         # A run that was stopped may not have written the answer of its last drawing.
         self._drawings = [each for each in drawings if each.step <= series.steps[-1]]
         self._terms = series.terms()
         self._boundaries = _record_boundaries(series)
+        # The mean of 1 during a node's terms and 0 outside them is its share.
         self._shares = self._means_over_terms(np.ones(len(series.steps)))
         self._mean_reaches = self._mean_own_reaches()
-        self._ranked = self._rank_nodes()
+        self._labels_in_rank = self._rank_nodes()
 
-    def cut_into(self, slices: int) -> dict[str, Any]:
-        """Return the page's data. A long run keeps only the extremes of each slice of its time."""
+    def cut_into(self, slice_count: int) -> dict[str, Any]:
+        """Return the page's data, with the run's time cut into this many equal slices.
+
+        The chart of a long run shows only the records that are the extremes of each slice.
+        """
         series = self._series
         return {
             "hasDates": series.has_dates,
             "completeness": self._completeness.value,
             "tiedForLead": self._tied_for_lead(),
-            "records": series.records,
+            "records": series.record_count,
             "end": self._boundaries[-1],
             "seedsEver": len(self._terms),
             "peak": self._peak(),
-            "moments": self._moments(_extreme_records(series, self._boundaries, slices)),
+            "moments": self._moments(_extreme_records(series, self._boundaries, slice_count)),
             "timeline": self._timeline(),
-            "table": [self._table_row(label) for label in self._ranked[:_TABLE_ROWS]],
+            "table": [self._table_row(label) for label in self._labels_in_rank[:_TABLE_ROWS]],
             "drawings": [self._drawing(drawing) for drawing in self._drawings],
         }
 
@@ -80,7 +88,8 @@ class PageData:
     def _mean_own_reaches(self) -> dict[str, float]:
         """Average each node's own reach over the run, if the run has sampled those.
 
-        A sampled answer stands for those up to the next, but not for any that has no seeds.
+        Each sampled answer is weighted by the time until the next sample, less any time in which
+        there were no seeds.
         """
         series = self._series
         if not series.reaches:
@@ -96,7 +105,10 @@ class PageData:
         }
 
     def _rank_nodes(self) -> list[str]:
-        """Return the nodes by their worth. Ties go by their shares, or else by the spread."""
+        """Return the nodes by their worth.
+
+        Ties in mean reach go by share. Ties in share go by the spread during the nodes' terms.
+        """
         if self._mean_reaches:
             tie_breaks = self._shares
         else:
@@ -110,7 +122,8 @@ class PageData:
         return round(self._shares[label], _SHARE_DECIMALS)
 
     def _tied_for_lead(self) -> int:
-        worths = [self._worth(label) for label in self._ranked]
+        """Return how many nodes have the highest worth."""
+        worths = [self._worth(label) for label in self._labels_in_rank]
         return worths.count(worths[0]) if worths else 0
 
     def _peak(self) -> dict[str, float] | None:
@@ -198,7 +211,7 @@ class PageData:
                 moments_by_label.setdefault(label, []).append(moment)
 
         sort_keys: list[dict[str, float]] = [{} for _ in seeds_by_moment]
-        for place, label in enumerate(self._ranked, 1):
+        for place, label in enumerate(self._labels_in_rank, 1):
             moments = moments_by_label.get(label)
             if not moments:
                 continue
@@ -211,7 +224,7 @@ class PageData:
     def _timeline(self) -> dict[str, Any]:
         """Return a grid with a row for each of some nodes, and columns that divide the run's time.
 
-        The rows are in the order of the middle of their terms, so that a hand-over is a step down.
+        The rows are in the order of the middle of their terms, so earlier seeds are higher up.
         """
         cuts = np.linspace(self._boundaries[0], self._boundaries[-1], _TIMELINE_COLUMNS + 1)
         middles = (cuts[:-1] + cuts[1:]) / 2
@@ -219,7 +232,7 @@ class PageData:
         shares = {label: self._shares_of_columns(label, cuts) for label in labels}
         labels.sort(key=lambda label: np.average(middles, weights=shares[label] + _LEAST_WEIGHT))
         percents = {
-            label: np.ceil(100 * shares[label] - _ROUNDING_IN_PERCENT).astype(int)
+            label: np.ceil(100 * shares[label] - _FLOAT_ERROR_IN_PERCENT).astype(int)
             for label in labels
         }
 
@@ -237,8 +250,8 @@ class PageData:
 
     def _timeline_labels(self) -> list[str]:
         """Choose the first nodes in rank, and then those who were seeds for longest."""
-        by_share = sorted(self._ranked, key=lambda label: -self._shares[label])
-        without_repeats = dict.fromkeys([*self._ranked[:_TIMELINE_ROWS_BY_RANK], *by_share])
+        by_share = sorted(self._labels_in_rank, key=lambda label: -self._shares[label])
+        without_repeats = dict.fromkeys([*self._labels_in_rank[:_TIMELINE_ROWS_BY_RANK], *by_share])
         return list(without_repeats)[:_TIMELINE_ROWS]
 
     def _shares_of_columns(self, label: str, cuts: Array) -> Array:
@@ -251,7 +264,10 @@ class PageData:
         return np.diff(served_at_cuts) / np.diff(cuts)
 
     def _reach_row(self, label: str, steps: Array, is_seed: Array) -> list[float | None]:
-        """Return the node's reach at each step, or None where it is no seed. Unsampled, it is 0."""
+        """Return the node's reach at each step, or None where it is no seed.
+
+        A node whose reach was never sampled has 0.
+        """
         own = self._series.reaches.get(label)
         reaches = own.near(steps).round(2) if own else 0
         return _json_numbers(np.where(is_seed, reaches, np.nan))
@@ -260,7 +276,7 @@ class PageData:
 def _record_boundaries(series: Series) -> Array:
     """Return the time at which each record begins, and then the time at which the last ends.
 
-    The last is given the length of the average step.
+    The last record is given the length of the average step, or 1 if no time has passed.
     """
     elapsed = series.times[-1] - series.times[0]
     step_length = elapsed / (series.steps[-1] - series.steps[0]) if elapsed > 0 else 1
@@ -268,12 +284,15 @@ def _record_boundaries(series: Series) -> Array:
     return np.append(beginnings, series.times.max() + step_length)
 
 
-def _extreme_records(series: Series, boundaries: Array, slices: int) -> Array:
-    """Return the first record, the last, and each slice of time's extremes. A short run has all."""
+def _extreme_records(series: Series, boundaries: Array, slice_count: int) -> Array:
+    """Return the first record, the last, and each slice of time's extremes.
+
+    A short run keeps all its records.
+    """
     count = len(series.steps)
-    if count <= _MOMENTS_IN_A_SLICE * slices:
+    if count <= _MOMENTS_IN_A_SLICE * slice_count:
         return np.arange(count)
-    slice_times = np.linspace(boundaries[0], boundaries[-1], slices + 1)
+    slice_times = np.linspace(boundaries[0], boundaries[-1], slice_count + 1)
     slice_starts = np.searchsorted(boundaries[:-1], slice_times)
     bounds = np.nan_to_num(series.upper_bounds)
     kept = [0, count - 1]

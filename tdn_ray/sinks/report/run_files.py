@@ -2,7 +2,8 @@
 
 A "record" is a line or a row of the file. An answer is one record, or with `--per-seed` one for
 each of its seeds. A "silence" is an answer with no seeds, which a per-seed file leaves out. A
-"place" is where a record is, in words for a message, such as "line 7".
+"place" is where a record is, in words for a message, such as "line 7". A step is "due" if
+`--every` calls for an answer at it. Only a record of `--per-seed` has the field "rank".
 """
 
 import csv
@@ -76,7 +77,11 @@ def last_time_in(path: Path) -> float | datetime | None:
 def _read_again(
     path: Path, builders: Mapping[str | None, SeriesBuilder], every: int | None
 ) -> None:
-    """Fill the builders of some groups. Given `every`, a due step with no record is a silence."""
+    """Read the file a second time, and add the answers of each group that has a builder.
+
+    Given `every`, if a group has no record that many steps after an answer, a silence is added at
+    that step. One is enough for a whole gap, since an answer holds until the next.
+    """
     due_steps: dict[str | None, int] = {}  # of each group's next answer
     previous: Record | None = None
     for records in _answers_in(path):
@@ -120,7 +125,7 @@ def _time_in(record: Record) -> Any:
 
 
 def _time_between(before: Record, after: Record, step: int) -> Any:
-    """Return the time of a step between two records. Slices of time are evenly spaced."""
+    """Return the time of a step between two records. Steps are taken to be equally long."""
     start = _time_in(before)
     if start is None:
         return None
@@ -150,7 +155,7 @@ def _answers_in(path: Path) -> Iterator[AnswerRecords]:
 
 
 def _answer_key(placed: PlacedRecord) -> object:
-    """Return a key that only the records of one answer's seeds have in common."""
+    """Return a key that the records of one answer share, and no other records have."""
     place, record = placed
     if isinstance(record, dict) and "rank" in record:
         return record.get("step"), record.get("group")

@@ -1,7 +1,11 @@
 """A run's figures over time, and when each node was a seed.
 
-A "record" is one answer. A "term" is a stretch of records in all of which a node is a seed. A
-"span" is a stretch of steps, of which a long run keeps only a few records or one ranking.
+A "record" is one answer. A "term" is a stretch of records in all of which a node is a seed. An
+answer's "ranking" has each seed's own figures.
+
+To save memory, steps are grouped into "spans" in two separate ways. A very long run is "thinned":
+it keeps only a few of the records in each thinning span. And in any run, the seeds' own reaches are
+"sampled": they are kept only for the first ranked answer in each sampling span.
 """
 
 import sys
@@ -21,7 +25,7 @@ from tdn_ray.model.pieces import sampling_span
 from tdn_ray.sources.values.units import epoch_tick
 
 _MOST_RECORDS = 1 << 20  # a run with more is thinned
-_LEAST_SPANS = 1 << 14  # into which a thinned run is cut
+_LEAST_SPANS = 1 << 14  # a thinned run is cut into between this many and twice as many
 _FIGURES_IN_A_RECORD = 5  # the step, the time, the spread, the upper bound and the live nodes
 
 
@@ -47,9 +51,9 @@ class Reaches(NamedTuple):
 
 
 class Series(NamedTuple):
-    """The figures of each record, or in a long run of some. Each holds until the next."""
+    """The figures of each record that was kept. A record holds until the next one."""
 
-    records: int  # in the run
+    record_count: int  # in the whole run, with those that thinning has dropped
     steps: Array
     times: Array  # milliseconds since 1970 if `has_dates`; the steps if the run has no times
     has_dates: bool
@@ -57,7 +61,7 @@ class Series(NamedTuple):
     upper_bounds: Array  # NaN where there is none
     live_nodes: Array  # NaN in a file with a record for each seed
     changes: Array  # the records at which the seeds change
-    seeds: list[tuple[str, ...]]  # from each of those on
+    seeds: list[tuple[str, ...]]  # for each change, the seeds from then on
     own_figures: dict[str, OwnFigures]  # the highest, among the answers that the run ranked
     reaches: dict[str, Reaches]  # at a sample of those answers
 
@@ -79,24 +83,24 @@ class Series(NamedTuple):
 
 
 class SeriesBuilder:
-    """Gathers answers into a `Series`, in memory that follows the changes of seeds.
+    """Gathers answers into a `Series`, in memory that grows mainly with changes of seeds.
 
     Beyond a million records it cuts the steps into some thousands of spans. Of a span's records
     with the same seeds, it keeps the first, the last and the extremes.
     """
 
     def __init__(self) -> None:
-        self.records = 0  # that it has been given
+        self.record_count = 0  # of all that it has been given, kept or not
         self.last_step = 0
         self._figures = array("d")  # of each record that it keeps, one record after another
         self._changes = array("q")  # the kept records at which the seeds change
-        self._seeds: list[tuple[str, ...]] = []  # from each of those on
+        self._seeds: list[tuple[str, ...]] = []  # for each change, the seeds from then on
         self._label_texts: dict[Label, str] = {}  # so that each is held once
         self._own_figures: dict[str, OwnFigures] = {}
         self._reaches: defaultdict[str, Reaches] = defaultdict(lambda: Reaches([], []))
         self._last_sampled_span = -1
         self._has_dates = False
-        self._room = _MOST_RECORDS  # for kept records, until the next thinning
+        self._most_kept_records = _MOST_RECORDS  # beyond these, they are thinned
 
     @property
     def size(self) -> int:
@@ -124,11 +128,11 @@ class SeriesBuilder:
             live_nodes = np.nan
         self._note_seeds(self._kept_records, seeds)
         self._figures.extend((step, time, spread, upper_bound, live_nodes))
-        self._count_in(1, step)
+        self._count_and_thin(1, step)
 
     def add_ranking(self, step: int, figures_by_seed: dict[Label, OwnFigures]) -> None:
         """Add the own figures of the seeds of the answer at this step."""
-        [is_sampled] = self._take_sample(np.array([step]))
+        [is_sampled] = self._advance_sampling(np.array([step]))
         for label, figures in figures_by_seed.items():
             self._note_highest(label, figures)
             if is_sampled:
@@ -137,6 +141,7 @@ class SeriesBuilder:
     def add_answers(self, answers: Answers) -> None:
         """Add many answers, with the rankings of those that have them."""
         starts = answers.set_starts
+        # Answers in a row with the same seeds share a set, so only a set's first row is a change.
         sets, first_rows = np.unique(answers.set_of_answer, return_index=True)
         for seed_set, row in zip(sets, first_rows, strict=True):
             members = answers.members[starts[seed_set] : starts[seed_set + 1]].tolist()
@@ -149,16 +154,17 @@ class SeriesBuilder:
             times = times / 1000  # from microseconds
         unit = 10**answers.decimals
         spreads = records["spread"] / unit
+        # FOREVER stands for a bound that is not proven.
         bounds = np.where(records["upper_bound"] == FOREVER, np.nan, records["upper_bound"] / unit)
         figures = np.column_stack((records["step"], times, spreads, bounds, records["live_nodes"]))
         self._figures.frombytes(figures.tobytes())
-        self._count_in(len(answers), int(records["step"][-1]))
+        self._count_and_thin(len(answers), int(records["step"][-1]))
 
         if answers.ranked is not None:
             self._add_rankings(answers)
 
     def finish(self) -> Series:
-        if self.records > _MOST_RECORDS:
+        if self.record_count > _MOST_RECORDS:
             self._thin()
         steps, times, spreads, upper_bounds, live_nodes = self._figure_rows().T
         has_dates = self._has_dates
@@ -168,7 +174,7 @@ class SeriesBuilder:
                 times = times * float(seconds_in_unit * 1000)
                 has_dates = True
         return Series(
-            records=self.records,
+            record_count=self.record_count,
             steps=steps,
             times=times,
             has_dates=has_dates,
@@ -191,57 +197,66 @@ class SeriesBuilder:
 
     def _add_rankings(self, answers: Answers) -> None:
         """Note each ranked seed's highest figures, and its reach at the sampled steps."""
-        answer_rows, _, ranked, members = answers.ranked_seeds()
+        ranked = answers.ranked_seeds()  # with an entry for each seed of each ranked answer
+        members = ranked.members  # the seeds' places in `answers.labels`
         unit = 10**answers.decimals
-        directs = ranked["direct"] / 10**answers.direct_decimals
-        reaches = ranked["reach"] / unit
-        figures = np.column_stack((directs, reaches, ranked["adds"] / unit))
+        directs = ranked.seeds["direct"] / 10**answers.direct_decimals
+        reaches = ranked.seeds["reach"] / unit
+        figures = np.column_stack((directs, reaches, ranked.seeds["adds"] / unit))
 
         highest = np.zeros((len(answers.labels), len(OwnFigures._fields)))
         np.maximum.at(highest, members, figures)
         for member in np.unique(members):
             self._note_highest(answers.labels[member], OwnFigures(*highest[member]))
 
-        steps = answers.records["step"][answer_rows]
-        for seed in np.flatnonzero(self._take_sample(steps)).tolist():
-            self._note_reach(answers.labels[members[seed]], steps[seed], reaches[seed])
+        steps = answers.records["step"][ranked.rows]
+        for entry in np.flatnonzero(self._advance_sampling(steps)).tolist():
+            self._note_reach(answers.labels[members[entry]], steps[entry], reaches[entry])
 
-    def _count_in(self, records: int, last_step: int) -> None:
+    def _count_and_thin(self, added: int, last_step: int) -> None:
         """Count records that have just been added, and thin the kept ones if they lack room."""
-        self.records += records
+        self.record_count += added
         self.last_step = last_step
-        if self._kept_records > self._room:
+        if self._kept_records > self._most_kept_records:
             self._thin()
-            self._room = _MOST_RECORDS + 2 * self._kept_records
+            # Thinning keeps every change of seeds, so it may drop little. The limit grows with what
+            # is left, or else each new record could bring another thinning.
+            self._most_kept_records = _MOST_RECORDS + 2 * self._kept_records
 
     def _thin(self) -> None:
         """Keep only a few of each stretch of records that have one span and the same seeds.
 
         A span's length is a power of two, so spans only ever merge as the run grows. The result
-        therefore does not depend on when this was done before.
+        therefore does not depend on when the records were thinned before.
         """
         figures = self._figure_rows()
         changes = np.array(self._changes)
         steps, _, spreads, bounds, _ = figures.T
+        # A span has 2**span_bits steps.
         span_bits = (self.last_step // (2 * _LEAST_SPANS)).bit_length()
         spans = (steps.astype(np.int64) - 1) >> span_bits
         span_starts = np.flatnonzero(np.diff(spans)) + 1
 
+        # A new stretch starts at each change of seeds, and at each new span.
         starts = np.union1d(changes, span_starts)
         sizes = np.diff(starts, append=len(steps))
         kept = [
             starts,
             starts + sizes - 1,
             _first_highest(spreads, starts, sizes),
-            _first_highest(-spreads, starts, sizes),
+            _first_highest(-spreads, starts, sizes),  # the lowest
             _first_highest(np.nan_to_num(bounds), starts, sizes),
         ]
         rows = np.unique(np.concatenate(kept))
         self._figures = array("d", figures[rows].tobytes())
         self._changes = array("q", rows.searchsorted(changes).tobytes())
 
-    def _take_sample(self, steps: Array) -> Array:
-        """Return which of these steps are the first of a new span. They rise, but may repeat."""
+    def _advance_sampling(self, steps: Array) -> Array:
+        """Return a mask of the steps to sample, and remember their spans as sampled.
+
+        A step is sampled if it is the first here in a sampling span that has had no sample yet.
+        The steps must be in order. They may repeat, and all repeats of a step are treated alike.
+        """
         spans = sampling_span(steps)
         is_in_new_span = spans > self._last_sampled_span
         self._last_sampled_span = spans.max(initial=self._last_sampled_span)

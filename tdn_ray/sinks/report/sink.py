@@ -18,7 +18,7 @@ from tdn_ray.system.spool import Spool, Spooled
 
 
 class ReportSink(Sink):
-    """Gathers a run's answers, and writes its page on being left, unless the run has failed.
+    """Gathers a run's answers, and writes its page when it exits, unless the run has failed.
 
     Under `--by`, answers wait on disk until it is known which groups are the largest.
     """
@@ -29,7 +29,7 @@ class ReportSink(Sink):
         self._settings = settings
         self._whole_run = SeriesBuilder()  # unused if there are groups
         self._group_sizes = GroupSizes()
-        self._waiting: list[Spooled] = []  # the answers of groups, pickled
+        self._spooled_answers: list[Spooled] = []  # under `--by`, pickled on disk
         self._drawings: dict[str | None, tuple[Drawing, ...]] = {}  # by group
         self._run_file: Path | None = None
 
@@ -39,7 +39,10 @@ class ReportSink(Sink):
         return self._whole_run.size
 
     def resume(self, run_file: Path) -> None:
-        """Take all the answers from this file once it is closed, since some have been missed."""
+        """Make the page from the run's output file, once that has been closed at the end.
+
+        This sink never sees the answers from before the checkpoint, but that file has them all.
+        """
         self._run_file = run_file
 
     def write(self, answers: Answers) -> None:
@@ -64,7 +67,7 @@ class ReportSink(Sink):
     def __exit__(self, failure: Any, *_: Any) -> None:
         if failure:
             return
-        if self._run_file or self._whole_run.records or self._waiting:
+        if self._run_file or self._whole_run.record_count or self._spooled_answers:
             report = Report(self._run_series(), self._title, self._settings, self._drawings)
             report.save(self._path)
         else:
@@ -72,16 +75,17 @@ class ReportSink(Sink):
 
     def _put_on_disk(self, answers: Answers) -> None:
         # The spool's file has no name, so nothing else can touch what is pickled there.
-        spool = self._waiting[-1].spool if self._waiting else Spool()
-        self._waiting.append(spool.add(pickle.dumps(answers)))
+        spool = self._spooled_answers[-1].spool if self._spooled_answers else Spool()
+        self._spooled_answers.append(spool.add(pickle.dumps(answers)))
 
     def _run_series(self) -> RunSeries:
         if self._run_file:
+            # A run with a checkpoint may have a report only if its output keeps every answer.
             return read_run(self._run_file)._replace(completeness=Completeness.WHOLE)
-        if not self._waiting:
+        if not self._spooled_answers:
             return RunSeries.of({None: self._whole_run})
         builders = self._group_sizes.new_builders()
-        for stored in self._waiting:
+        for stored in self._spooled_answers:
             answers = pickle.loads(bytes(stored))
             for group, builder in builders.items():
                 if own_answers := answers.of_group(group):
