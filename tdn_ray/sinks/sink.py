@@ -13,11 +13,14 @@ from tdn_ray.session.live_graph import LiveGraph
 
 @dataclass(frozen=True)
 class Ending:
-    """The last step of a stream that has ended. Under `--by` it has no one `graph` or `seeds`."""
+    """The last step of a stream that has ended.
+
+    Under `--by` each group has its own graph and seeds, so `graph` and `seeds` do not apply.
+    """
 
     answers: Answers  # just that step's
     step: int
-    graph_of: Callable[[str | None], LiveGraph]  # given a group, or None if there are none
+    graph_of: Callable[[str | None], LiveGraph]  # takes a group's name, or None without `--by`
 
     @cached_property
     def graph(self) -> LiveGraph:
@@ -35,17 +38,24 @@ class Ending:
 class Sink(AbstractContextManager["Sink"]):
     """Takes a session's answers. This base class does nothing with them.
 
-    A sink opens its files when it is entered, and keeps no graph. It is left however the run ends.
+    A sink is a context manager. It opens its files when it is entered, and is exited however the
+    run ends. It keeps no graph.
     """
 
     def write(self, answers: Answers) -> None:
-        """Take the next answers. It is called after every piece, so there may be none."""
+        """Take the next answers.
+
+        This is called after every piece of the stream, even one that gave no answers.
+        """
 
     def finish(self, ending: Ending) -> None:
-        """Take the last step. It is called before the sink is left, if the input has ended."""
+        """Take the last step. This is called before the sink exits, if the input has ended."""
 
     def snapshot(self) -> dict[str, Any]:
-        """Make all that it has written durable, and say how to go on, under a key of its own."""
+        """Make all that has been written durable, and return what a checkpoint needs to resume.
+
+        The snapshots of all the sinks are merged, so each must use a key of its own.
+        """
         return {}
 
     def __exit__(self, *exception: Any) -> None:
@@ -55,7 +65,8 @@ class Sink(AbstractContextManager["Sink"]):
 class Sinks(Sink):
     """Treats several sinks as one.
 
-    They are called in their order, and left in it too. So they are entered from the last.
+    The sinks are called in the order given, and exit in that order too. An `ExitStack` exits in
+    reverse, so the last sink is entered first.
     """
 
     def __init__(self, *sinks: Sink) -> None:

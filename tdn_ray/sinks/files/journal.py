@@ -45,7 +45,10 @@ class Journal:
         return {}
 
     def record(self, paths: Iterable[Path], state: FileState, slice: int | None = None) -> None:
-        """Give these files a new state. It is on disk when this returns."""
+        """Give these files a new state, which is on disk when this returns.
+
+        For a file of `--split-output`, `slice` is the number of its slice of time.
+        """
 
 
 class StoredJournal(Journal):
@@ -58,10 +61,10 @@ class StoredJournal(Journal):
         self._has_checkpoint = has_checkpoint
         lines = _lines_in(self._path)
         self.is_missing = has_checkpoint and not lines
-        had_checkpoint = _SAVED in lines
-        self._has_saved_line = had_checkpoint and has_checkpoint
+        was_ever_saved = _SAVED in lines
+        self._has_saved_line = was_ever_saved and has_checkpoint
         # If the checkpoint has been removed, the next run is a new one, and owns nothing yet.
-        self._is_outdated = had_checkpoint and not has_checkpoint
+        self._is_outdated = was_ever_saved and not has_checkpoint
         if not self._is_outdated:
             for line in lines:
                 self._apply(line)
@@ -87,14 +90,17 @@ class StoredJournal(Journal):
             self.record_save()
 
     def record_save(self) -> None:
-        """Note that the folder has a checkpoint, without which these entries are now void."""
+        """Note that the folder has a checkpoint.
+
+        If a later run finds this note and no checkpoint, it ignores the journal's entries.
+        """
         if not self._has_saved_line:
             self._append([_SAVED])
             self._has_saved_line = True
 
     def _apply(self, line: dict[str, Any]) -> None:
-        """Bring the entries up to date with a line. One with no slice keeps the known slice."""
-        if "file" not in line:
+        """Bring the entries up to date with a line. A line with no slice keeps the file's slice."""
+        if "file" not in line:  # it is `_SAVED`
             return
         path = Path(os.path.normpath(self._folder / line["file"]))
         if line["state"] == FileState.REMOVED:

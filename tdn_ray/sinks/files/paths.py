@@ -1,7 +1,8 @@
 """The one owner of a run's paths. A run destroys only what it wrote, or was told to replace.
 
 A file's "role" is what messages call it, such as "the input" or "--report". Its "identity" is what
-all its names have in common.
+all its names have in common: its device and inode, or its full path if it does not exist yet. The
+"journal" lists the files that a run with a checkpoint has written.
 """
 
 import glob
@@ -32,15 +33,15 @@ class RunPaths:
     """
 
     def __init__(self, may_replace: bool = True) -> None:
-        """Unless it `may_replace` them, outputs must be new, or else be listed in its `journal`."""
+        """Without `may_replace`, each output must be new, empty or listed in the `journal`."""
         self.may_replace = may_replace
         self.journal = Journal()
         self.has_checkpoint = False
         self._roles: dict[Hashable, str] = {}  # of the inputs and the named outputs, by identity
         self._stream_roles: dict[Hashable, str] = {}  # of files that are written by a descriptor
         self._descriptor_roles: dict[int, str] = {}  # of the first output on each descriptor
-        self._paths: list[Path] = []
-        self._rotated: str | None = None  # the pattern of --rotated
+        self._paths: list[Path] = []  # of the inputs and the named outputs
+        self._rotated_pattern: str | None = None  # the pattern that finds a log's earlier parts
 
     def add_input(self, role: str, file: Path | int) -> None:
         """Add a file that is read, by its path or its descriptor."""
@@ -56,7 +57,7 @@ class RunPaths:
         if source.descriptor is not None:
             self.add_input(source.name, source.descriptor)
         if source.rotated:
-            self._rotated = source.rotated
+            self._rotated_pattern = source.rotated
             for path in _matches_of(source.rotated):
                 self.add_input("a part of the log", path)
         if lists:
@@ -88,8 +89,8 @@ class RunPaths:
     ) -> None:
         """Refuse `--split-output` if any of its files could harm another. Add all others first.
 
-        Its files are not known yet. So it gives a test of whether a path could be one of them, and
-        a function that lists some that could.
+        The split files are not known yet. So `could_include` says whether a path could be one of
+        them, and `samples` lists some paths that could.
         """
         for path in self._paths:
             if could_include(path):
@@ -119,7 +120,10 @@ class RunPaths:
 
     @contextmanager
     def results_in(self, folder: Path | None, names: Sequence[str]) -> Iterator[None]:
-        """Make an experiment's folder and add its files first, so that a bad path costs no work."""
+        """Make an experiment's folder and add its files, before the block runs the experiment.
+
+        So a bad path costs no work. Standard output is added too, for the experiment's table.
+        """
         self.add_output("the table", None)
         if folder is None:
             yield
@@ -143,8 +147,10 @@ class RunPaths:
 
     def _check_is_unused(self, role: str, path: Path) -> None:
         """Refuse to write a file that has another role, or that would be read as part of a log."""
-        if self._rotated and _would_match(path, self._rotated):
-            raise SettingsError(f"--rotated {self._rotated} also matches {role}. Narrow it.")
+        if self._rotated_pattern and _would_match(path, self._rotated_pattern):
+            raise SettingsError(
+                f"--rotated {self._rotated_pattern} also matches {role}. Narrow it."
+            )
         identity = _identity(path)
         other = self._roles.get(identity) or self._stream_roles.get(identity)
         if other and other != role:

@@ -73,7 +73,7 @@ def no_standard_output() -> SettingsError:
 
 
 def tell(text: str) -> None:
-    """Write to standard error, unless that is closed or has gone. A run does not depend on it."""
+    """Write to standard error, and ignore any failure, since a run does not depend on it."""
     if sys.stderr is not None:
         with suppress(OSError, ValueError):
             sys.stderr.write(text)

@@ -15,7 +15,8 @@ from tdn_ray.sinks.records.grouping import with_any_group
 from tdn_ray.sinks.sink import Ending, Sink
 from tdn_ray.sinks.text.safety import csv_cell, json_string, tsv_cell, without_controls
 
-# A node, its chance, its seed and any group. All but the chance are text.
+# A node, the chance that any seed reaches it, the seed that is likeliest to, and any group. All but
+# the chance are text.
 Row: TypeAlias = tuple[Any, ...]
 _CHANCE_FORMAT = ".12g"
 
@@ -47,8 +48,8 @@ def _rows_of(ending: Ending) -> Iterator[Row]:
     """Yield each group's rows in turn, from the largest group."""
     answers = ending.answers.largest_first()
     for group, answer in zip(answers.group_names(), answers, strict=True):
-        for node, chance, seed in ending.graph_of(group).audience(answer.seeds):
-            row = (str(node), chance, str(seed))
+        for reached in ending.graph_of(group).audience(answer.seeds):
+            row = (str(reached.node), reached.chance, str(reached.seed))
             yield row if group is None else (*row, group)
 
 

@@ -75,7 +75,8 @@ def _storable(graph: "networkx.DiGraph") -> "networkx.DiGraph":
 def _xml_names(graph: "networkx.DiGraph") -> dict[Label, str]:
     """Return a distinct name for each node, with what XML cannot hold spelled out.
 
-    A label that needs no change keeps its name. Any other gets apostrophes until it stands apart.
+    A label that needs no change keeps its name. Any other has apostrophes added to its name
+    until no other node has that name.
     """
     taken = {node for node in graph if isinstance(node, str) and not _NOT_IN_XML.search(node)}
     names: dict[Label, str] = {node: node for node in taken}

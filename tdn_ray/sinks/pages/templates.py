@@ -13,7 +13,10 @@ _SCRIPTS_BY_PAGE = {"report": ("common", "drawing", "report"), "live": ("common"
 
 
 def filled_page(page: str, data: dict[str, Any], **other_parts: str) -> bytes:
-    """Return the HTML of the "report" or the "live" page, with its style, scripts and data."""
+    """Return the HTML of the "report" or the "live" page, with its style, scripts and data.
+
+    `other_parts` fill any further placeholders in the page's template.
+    """
     script = "\n".join(_asset(f"{name}.js") for name in _SCRIPTS_BY_PAGE[page])
     template = Template(_asset(f"{page}.html"))
     text = template.substitute(

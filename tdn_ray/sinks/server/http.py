@@ -1,8 +1,9 @@
 """A read-only HTTP server in one thread, which no client can make costly.
 
-It may listen at several addresses, each with answers of its own. Over all of them together,
-connections, requests and waits are bounded. So is the thread's share of the processor, because
-Python's lock makes tracking wait for it.
+It may listen at several addresses, each with responses of its own. There are limits on the number
+of connections over all the addresses, on the size of a request, and on how long a connection lasts.
+The thread's share of the processor is limited too, because tracking has to wait while the thread
+holds Python's global interpreter lock.
 """
 
 import asyncio
@@ -47,7 +48,7 @@ class Endpoint:
     """A socket that is listening, and the function that answers its requests."""
 
     def __init__(self, host: str, port: int, respond: Responder, option: str) -> None:
-        """`option` is the one that gave the address, and is named if that cannot be used."""
+        """`option` is the flag that gave the address. The error names it if listening fails."""
         try:
             self.listener = _listen(host, port)
         except OSError as error:
@@ -56,7 +57,7 @@ class Endpoint:
             ) from None
         self.respond = respond
         self._host = host
-        self._is_private = _is_loopback(self.listener.getsockname()[0])
+        self._listens_on_loopback = _is_loopback(self.listener.getsockname()[0])
 
     @property
     def url(self) -> str:
@@ -67,9 +68,10 @@ class Endpoint:
     def answers_to(self, host: str | None) -> bool:
         """Whether a request may have this name in its `Host` header.
 
-        A foreign page can point its own name at loopback, and would then be let read ours.
+        This guards against DNS rebinding: a foreign site can point its own name at loopback, and a
+        browser would then let that site's pages read this server.
         """
-        if not self._is_private:
+        if not self._listens_on_loopback:
             return True
         return _is_loopback(host) or host == self._host.lower()
 
@@ -89,7 +91,8 @@ def _listen(host: str, port: int) -> socket.socket:
 class _Exchange(BaseHTTPRequestHandler):
     """Parses a request that has come whole, and leaves the reply in `wfile`.
 
-    Its `request` is the bytes, and no socket. Making one does all the work.
+    Its `request` is the request's bytes, where the base class expects a socket. The base class's
+    constructor handles the request, so the reply is ready as soon as the object has been made.
     """
 
     server: Any  # the `Endpoint` that the request came to
@@ -113,6 +116,7 @@ class _Exchange(BaseHTTPRequestHandler):
         if self.command != "HEAD":
             self.wfile.write(body)
 
+    # `_response` refuses all of these but HEAD.
     do_HEAD = do_POST = do_PUT = do_PATCH = do_DELETE = do_GET  # noqa: N815
 
     def finish(self) -> None:
@@ -153,7 +157,7 @@ class _Throttle:
     def __init__(self) -> None:
         self._allowance = _BURST_SECONDS  # the processor time that it may still use
         self._checked_at = time.monotonic()
-        self._used_by_then = 0.0
+        self._used_by_then = 0.0  # the thread's processor seconds at `_checked_at`
 
     def pause_if_over(self) -> None:
         """Put the whole thread to sleep if it has used too much, so that only its clients wait."""
@@ -212,12 +216,13 @@ class _Server:
         try:
             async with asyncio.timeout(_CONNECTION_SECONDS):
                 request = await reader.readuntil(b"\r\n\r\n")
-                exchange = _Exchange(request, ("", 0), endpoint)  # type: ignore[arg-type]
+                no_address = ("", 0)  # of the client, which nothing here uses
+                exchange = _Exchange(request, no_address, endpoint)  # type: ignore[arg-type]
                 writer.write(exchange.wfile.getvalue())
                 writer.close()
                 await writer.wait_closed()
         except (OSError, EOFError, asyncio.LimitOverrunError):
-            pass  # it was too slow or too long, or has gone
+            pass  # the client was too slow or has gone, or its request was too long
         finally:
             writer.transport.abort()
             self._connections.pop(writer, None)

@@ -1,4 +1,8 @@
-"""The last finished answer and the recent past, kept for the server's thread to read."""
+"""The last finished answer and the recent past, kept for the server's thread to read.
+
+A "history" is a row of (time, spread) for each recent answer. There is one for each of the largest
+groups, or a single one under the group None if the run has no groups.
+"""
 
 import time
 from fractions import Fraction
@@ -30,7 +34,10 @@ class Latest(NamedTuple):
 
 
 class LatestSink(Sink):
-    """Replaces its `latest` with each new step. It must be given answers after `events` is."""
+    """Replaces its `latest` with each new step.
+
+    It copies the recent lines of the `events` sink, which must therefore get the answers first.
+    """
 
     def __init__(self, events: EventSink, stored: dict[str, Any] | None) -> None:
         """`stored` is its snapshot, if the run is resumed."""
@@ -93,16 +100,17 @@ def _history_rows(answers: Answers) -> tuple[Array, bool]:
 
 def _encoded(answers: Answers) -> dict[str, Any]:
     """Return the ranked answers of one step as a checkpoint holds them."""
-    _, ranks, ranked, members = answers.ranked_seeds()
-    ranked["place"] = ranks  # since the seeds are stored in rank
+    ranked = answers.ranked_seeds()
+    # A seed's `place` is its position among its answer's seeds, and those are stored in rank.
+    ranked.seeds["place"] = ranked.ranks
     return {
         "records": pack_records(answers.records),
         "time": None if answers.times is None else answers.times[0].item(),
         "has_dates": answers.has_dates,
         "tick": str(answers.tick) if answers.tick else None,
         "decimals": [answers.decimals, answers.direct_decimals],
-        "seeds": [str(answers.labels[member]) for member in members.tolist()],
-        "ranked": pack_records(ranked),
+        "seeds": [str(answers.labels[member]) for member in ranked.members.tolist()],
+        "ranked": pack_records(ranked.seeds),
         "groups": answers.group_names() if answers.groups else None,
     }
 

@@ -11,7 +11,8 @@ from tdn_ray.sinks.watchers.status import Status
 
 _TEXT_FORMAT = "text/plain; version=0.0.4; charset=utf-8"
 # Prometheus takes a counter that falls to have started again from 0, and so counts all of its new
-# value as an increase. A resume goes back to the checkpoint, so counters leave earlier runs out.
+# value as an increase. The totals can fall at a resume, which goes back to the checkpoint. So the
+# counters count only what this run has done.
 _COUNTERS = {
     "rows_read": "Rows read from the input, whether or not they were used.",
     "rows_skipped": "Bad rows that were left out.",

@@ -24,7 +24,8 @@ _GROUP_FIELDS = ("group", "spread", "live_nodes", "live_edges")
 class Site:
     """Answers the requests to `--serve`. Its methods run in the server's thread."""
 
-    # Returns since when the run has been at its current work. It is None until the run has started.
+    # This is set once the run has started. It returns the `time.monotonic` at which the run began
+    # its current work, or None while the run waits for input.
     busy_since: Callable[[], float | None] | None = None
 
     def __init__(
@@ -57,9 +58,9 @@ class Site:
         if group is not None:
             if not self._has_groups:
                 return refusal(HTTPStatus.BAD_REQUEST, "This run has no groups.")
-            group = unicodedata.normalize("NFC", group.strip())  # as the reader spells it
+            group = unicodedata.normalize("NFC", group.strip())  # as the input's names are
         if path == "/top":
-            return _json(_top(self._sink.latest.answers, group))
+            return _json(_top_record(self._sink.latest.answers, group))
         return _json(self._recent(group))
 
     def _health(self) -> str:
@@ -79,7 +80,7 @@ class Site:
         age = time.time() - latest.answered_at if latest.answered_at else None
         return {
             "status": self._health(),
-            "top": _top(latest.answers, group),
+            "top": _top_record(latest.answers, group),
             "seconds_since_answer": age,
             "history": [] if history is None else history.tolist(),
             "history_has_dates": latest.has_dates,
@@ -87,7 +88,7 @@ class Site:
         }
 
 
-def _top(answers: Answers, group: str | None) -> dict[str, Any]:
+def _top_record(answers: Answers, group: str | None) -> dict[str, Any]:
     """Return the last step's record, with its seeds in rank.
 
     Before the first answer, and for a group that has no live edge, its figures are 0.

@@ -1,4 +1,9 @@
-"""A run's conclusion: what it tells people about its last step, in tables and sentences."""
+"""A run's conclusion: what it tells people about its last step, in tables and sentences.
+
+The "spread" is how many nodes the seeds reach together, or the weight of those nodes. The "upper
+bound" is a spread that no choice of seeds can exceed. "Included" nodes are those of `--include`,
+which are seeds in addition to the k that are chosen.
+"""
 
 import math
 from abc import ABC, abstractmethod
@@ -37,7 +42,7 @@ _GROUP_COLUMNS = (
 class Conclusion(ABC):
     """Words the last step of a run. There is one kind for a single graph, and one for groups."""
 
-    _whose_seeds: ClassVar[str]
+    _whose_seeds: ClassVar[str]  # the words before "seeds" in a sentence
 
     def __init__(self, settings: Settings) -> None:
         self._settings = settings
@@ -77,7 +82,7 @@ class GraphConclusion(Conclusion):
             return f"{when} there are no seeds: no candidate is live.\n"
 
         lines = [f"{when} the seeds reach {_reach_in_words(answer, settings)}."]
-        bound = ending.graph.certified(answer).upper_bound
+        bound = ending.graph.certified(answer).upper_bound  # the tightest that can be proven
         if bound is not None:
             lines.append(_verdict(answer, bound, settings))
         lines += ["", *seed_ranking_lines(ranking, settings)]
@@ -161,15 +166,15 @@ def _reach_in_words(answer: Answer, settings: Settings) -> str:
 
 
 def _verdict(answer: Answer, bound: int | float, settings: Settings) -> str:
-    """Say how near the best possible the seeds are, given an upper bound on that."""
+    """Say how near the best possible the seeds are, given a `bound` on the best spread."""
     k = settings.k
     has_included = bool(settings.node_lists.include)
-    no = "With the included nodes, no" if has_included else "No"
+    opening = "With the included nodes, no" if has_included else "No"
     if k == 1:
-        none_reach_more = f"{no} {possible_seed(settings)} reaches more"
+        none_reach_more = f"{opening} {possible_seed(settings)} reaches more"
         these_are = "this is"
     else:
-        none_reach_more = f"{no} {k} {possible_seed(settings)}s reach more"
+        none_reach_more = f"{opening} {k} {possible_seed(settings)}s reach more"
         these_are = "these are"
 
     rounded_up = figure(bound, settings, is_bound=True)
@@ -199,11 +204,13 @@ def _why_fewer_seeds(answer: Answer, settings: Settings) -> str:
     """Return the end of a sentence that says why the answer has fewer than k seeds."""
     if answer.spread == answer.live_nodes and not settings.node_lists.has_weights:
         return "these already reach every live node."
-    # Under a measure that the sieves cannot track, only greedy choices come with a bound.
+    # The sieve algorithms cannot track chances or paths in time order, which are the measures that
+    # "need details". Under those, an answer has a bound only if its seeds were chosen greedily.
     is_greedy = settings.measure.needs_details and answer.upper_bound
     if answer.spread == answer.upper_bound or is_greedy:
         return "no other would add anything."
-    if answer.upper_bound is None and settings.traits.instances is Instances.NONE:
+    has_no_sieve = settings.traits.instances is Instances.NONE
+    if answer.upper_bound is None and has_no_sieve:
         return "no other candidate is live."
     return (
         "a sieve admits only nodes that add at least its\n"

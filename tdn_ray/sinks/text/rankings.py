@@ -1,4 +1,7 @@
-"""Tables of nodes in rank: an answer's seeds, and the nodes that reach most by themselves."""
+"""Tables of nodes in rank: an answer's seeds, and the nodes that reach most by themselves.
+
+A node's `reach` is its spread alone, and `direct` is how many nodes it reaches in one hop.
+"""
 
 from tdn_ray.algorithms.settings import Settings
 from tdn_ray.model.answers import RankedSeed
@@ -65,6 +68,7 @@ def _best_alone_table(nodes: list[RankedSeed], seeds: set[Label], settings: Sett
 
 
 def _tie_for_lead(graph: LiveGraph, settings: Settings) -> str:
+    """Return a sentence on how many nodes share the highest reach."""
     tied = graph.tied_for_lead(_MOST_TIES_COUNTED + 1)
     count = f"over {_MOST_TIES_COUNTED:,}" if tied > _MOST_TIES_COUNTED else f"{tied:,}"
     return (

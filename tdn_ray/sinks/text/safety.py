@@ -9,10 +9,11 @@ from json.encoder import encode_basestring, encode_basestring_ascii
 _FORMULA_START = re.compile(r"\s*[=+@'-]")
 _NEGATIVE_INTEGER = re.compile("-[0-9]+")
 _NEEDS_QUOTES_IN_TSV = re.compile(r'^"|[\t\n\r]')
-# Control characters but the tab and line ends, which quotes can hold; and halves of characters.
+# Control characters but the tab and line ends, which quotes can hold; and lone surrogates.
 _CONTROL = r"[\x00-\x08\x0b\x0c\x0e-\x1f\x7f-\x9f\ud800-\udfff]"
 # The code of one of those characters, without its backslash.
 _CODE = r"x(?:0[0-8bcef]|1[0-9a-f]|7f|[89][0-9a-f])|ud[89a-f][0-9a-f]{2}"
+# A control character with any backslashes before it, or backslashes before the text of a code.
 _TO_SPELL = re.compile(rf"(\\*)({_CONTROL})|(\\+)(?={_CODE})")
 _SPELLED = re.compile(rf"(\\+)({_CODE})")
 
@@ -32,7 +33,8 @@ def printable(text: str) -> str:
 def without_controls(text: str) -> str:
     """Return the text for a file, with control characters spelled out and all else as it is.
 
-    So that no two texts become one, backslashes are doubled where such a code comes after them.
+    The text's own backslashes are doubled where they come before such a code, or before text that
+    looks like one. So two different texts never give the same result.
     """
     if text.isprintable() and "\\" not in text:
         return text

@@ -10,9 +10,10 @@ _DIGITS_OF_A_MEAN = 4
 
 
 def figure(value: float, settings: Settings, separator: str = ",", is_bound: bool = False) -> str:
-    """Write a spread. A mean keeps four digits or its whole part, and a bound is rounded up.
+    """Write a spread. The `separator` goes between the thousands.
 
-    The `separator` goes between the thousands.
+    A spread that is a mean, as under `--chance`, is rounded to four digits, or to a whole number if
+    that has more. If it `is_bound`, it is rounded up, so that it is still an upper bound.
     """
     number = Decimal(str(value))
     if settings.measure.is_mean:
@@ -24,7 +25,7 @@ def figure(value: float, settings: Settings, separator: str = ",", is_bound: boo
 
 
 def bound_figure(answer: Answer, settings: Settings, separator: str = ",") -> str:
-    """Write an answer's upper bound. One that the seeds attain is rounded as their spread is."""
+    """Write an answer's upper bound. If it equals the spread, the two are rounded alike."""
     if answer.upper_bound is None:
         return "-"
     is_above = answer.upper_bound > answer.spread
@@ -60,9 +61,9 @@ def what_is_measured(settings: Settings, subject: str) -> str:
     else:
         aim = "are chosen to reach the most others"
     assumption = settings.measure.assumption_in_words()
-    age = settings.parsed_lifetime.in_words(settings.step_wording)
-    sentences = [f"{subject} {aim} together{which_paths(settings)}{assumption}{age}."]
-    if settings.stated_limit:
+    lifetimes = settings.parsed_lifetime.in_words(settings.step_wording)
+    sentences = [f"{subject} {aim} together{which_paths(settings)}{assumption}{lifetimes}."]
+    if settings.stated_limit:  # by --max-lifetime
         limit = settings.step_wording.length(str(settings.stated_limit))
         sentences.append(f"None counts for more than {limit}.")
     if settings.node_lists.include:

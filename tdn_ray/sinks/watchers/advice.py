@@ -1,4 +1,8 @@
-"""Advice on a run's answers, where they are exact and yet likely to mislead. Each is given once."""
+"""Advice on a run's answers, where they are exact and yet likely to mislead, and on its cost.
+
+Each piece of advice is given at most once. "The paper's measure" is the number of nodes that the
+seeds reach by paths of any length, with no lists of nodes.
+"""
 
 import time
 
@@ -37,7 +41,7 @@ class SpeedAdvice(Sink):
         settings = session.settings
         self._session = session
         self._may_advise = settings.traits.instances is Instances.HISTOGRAM and settings.refine
-        # It goes by the rate since the last look, because a run slows down as its graph grows.
+        # The forecast uses the rate since the last look, because a run slows as its graph grows.
         self._looked_at = time.monotonic()
         self._rows_at_last_look = session.position.interactions
 
@@ -77,7 +81,7 @@ class VolumeAdvice(Sink):
         return settings.is_grouped
 
     def write(self, answers: Answers) -> None:
-        if self._records >= MANY_RECORDS:  # it has been judged
+        if self._records >= MANY_RECORDS:  # whether to warn was settled when the count got here
             return
         self._records += len(answers)
         self._steps += len(np.unique(answers.records["step"]))
@@ -114,7 +118,7 @@ class AnswerAdvice(Sink):
             self._look_for_core(answers, self._session.graph())
 
     def finish(self, ending: Ending) -> None:
-        self._session.listed_nodes.check_matches()
+        self._session.listed_nodes.check_matches()  # warns of lists whose labels hardly occurred
         if self._looks_for_core:
             self._look_for_core(ending.answers, ending.graph)
         if self._settings.hops and ending.has_seeds:
@@ -129,13 +133,12 @@ class AnswerAdvice(Sink):
         core = graph.core_reached_by(answer.seeds, LEAST_CORE)
         if core is None:
             return
-        size, core_spread = core
         spread = int(answers.records["spread"][-1])  # in units of weight, as the core's is
-        if 2 * core_spread > spread:
+        if 2 * core.spread > spread:
             self._looks_for_core = False
             log.warning(
-                f"At step {answer.step:,}, {core_spread / spread:.0%} of the spread comes through "
-                f"one core of {size:,} nodes that all reach each other, and any node that "
+                f"At step {answer.step:,}, {core.spread / spread:.0%} of the spread comes through "
+                f"one core of {core.size:,} nodes that all reach each other, and any node that "
                 "points at it gets the credit. To find who is influential, try --hops 2."
             )
 
@@ -152,7 +155,10 @@ class AnswerAdvice(Sink):
         )
 
     def _warn_of_weights_for_sources_only(self) -> None:
-        """Warn if the reader gives targets a prefix, and no label among the weights has it."""
+        """Warn if the targets' labels have a prefix, and no label among the weights has it.
+
+        Targets get a prefix where they are another kind of thing than the sources.
+        """
         prefix = self._stream.findings.target_prefix
         weights = self._settings.node_lists.weights
         if prefix and weights and not any(label.startswith(prefix) for label in weights):

@@ -12,19 +12,21 @@ from tdn_ray.sinks.files.writing import is_terminal, tell
 from tdn_ray.sinks.sink import Ending, Sink
 
 _SECONDS_BETWEEN_LINES = 0.5
-_LEAST_RATE_SHOWN = 10  # a second
+_LEAST_RATE_SHOWN = 10  # per second
 
 
 class Progress(Sink):
     """Shows how many rows have been tracked.
 
-    It must come before any sink that writes to the terminal at the end.
+    Its `finish` clears the bar, so it must come before any sink whose `finish` writes to the
+    terminal.
     """
 
     def __init__(self, session: Session, total: int | None, anywhere: bool = False) -> None:
         """Show progress only on a terminal, unless a program wants it `anywhere`.
 
-        A program's session may have tracked other rows already, and those are not counted.
+        `total` is the number of rows to track, if that is known. A program's session may have
+        tracked other rows already, and those are not counted.
         """
         self._session = session
         self._total = total

@@ -29,7 +29,7 @@ class Counts(NamedTuple):
     rows_skipped: int
     rows_late: int
     interactions: int
-    recoveries: int
+    recoveries: int  # from the loss of a Ray actor
 
     def since(self, earlier: "Counts") -> "Counts":
         return Counts(*(now - then for now, then in zip(self, earlier, strict=True)))
@@ -38,11 +38,11 @@ class Counts(NamedTuple):
 class Status(NamedTuple):
     """A run's figures at one moment. None stands for what is not known."""
 
-    totals: Counts  # with those that a resume took over
-    this_run: Counts  # without them
+    totals: Counts  # including the counts of earlier runs on the checkpoint
+    this_run: Counts  # without those
     step: int
-    stream_lag_seconds: float | None
-    clock_lag_seconds: float | None
+    stream_lag_seconds: float | None  # from the end of the step to the newest row read
+    clock_lag_seconds: float | None  # from the end of the step to now
     live_nodes: int | None
     live_edges: int | None
     spread: float | None
@@ -117,9 +117,10 @@ class StatusSink(Sink):
 
     def _inherited_counts(self) -> Counts:
         """Return the counts that earlier runs have left. Tracking must not have begun."""
-        counts = self._counts()._replace(recoveries=0)  # no checkpoint holds those
+        counts = self._counts()._replace(recoveries=0)  # a checkpoint does not store recoveries
         if not self._stream.is_live:
-            # A file has been checked to its end by now, so these are the same after any resume.
+            # A file has been checked to its end by now, so its counts of rows read and skipped are
+            # the same after any resume. They are all taken as this run's own.
             return counts._replace(rows_read=0, rows_skipped=0)
         return counts
 
@@ -132,6 +133,7 @@ class StatusSink(Sink):
         if width := self._session.settings.step_width:  # the time is then the step's start
             step_end += float(scale.in_ticks(width))
 
+        # The `clock` of a live input is the latest time that it has accepted.
         times_seen = (self._source.newest_time, self._stream.progress.clock)
         newest = max((each for each in times_seen if each is not None), default=step_end)
         stream_lag = max(0, newest - step_end) * seconds_in_a_tick
