@@ -1,4 +1,8 @@
-"""`tdn-ray compare`, `scale` and `reproduce`, and the tables that they print."""
+"""`tdn-ray compare`, `scale` and `reproduce`, and the tables that they print.
+
+In a run on Ray, the algorithm's work is split into "shards". A "projection" is the speed-up that
+`scale` forecasts for more cores, as opposed to one that it has measured.
+"""
 
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
@@ -31,9 +35,9 @@ def _print_table(fields: Sequence[Field], rows: Iterable[Mapping[Any, Any]]) -> 
     """Print a table whose first column names the rows, and whose others hold figures."""
     from tdn_ray.sinks.text.layout import Column, table_lines
 
-    names, *figures = fields
-    columns = [Column(names.heading, has_labels=True)]
-    columns += [Column(field.heading) for field in figures]
+    name_field, *figure_fields = fields
+    columns = [Column(name_field.heading, has_labels=True)]
+    columns += [Column(field.heading) for field in figure_fields]
     cells = [[field.cell(row) for field in fields] for row in rows]
     print(*table_lines(columns, cells), sep="\n")
 
@@ -102,7 +106,11 @@ def scale(input: Input, **options: Any) -> None:
 
 
 def _print_projection(shards: int, speed_ups: dict[Any, float], error: float | None) -> None:
-    """Print the speed-ups that are forecast by number of cores, or say why there are none."""
+    """Print the speed-ups that are forecast by number of cores, or say why there are none.
+
+    `error` is the largest share by which the forecast missed a run that checked it. It is None if
+    no run could check it.
+    """
     if error is None:
         print(f"\nShards {shards}: no projection, since no run on more workers could check it.")
         return

@@ -44,7 +44,8 @@ class Command(TyperCommand):
 
     def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
         """Refuse an option that takes one value and is given twice. Only the last would count."""
-        _, _, given = self.make_parser(ctx).parse_args(list(args))
+        # `given` has a parameter once for each time that it occurs on the command line.
+        _values, _leftovers, given = self.make_parser(ctx).parse_args(list(args))
         for option in given:
             # An argument has no `is_flag`, and cannot be given twice.
             may_repeat = option.multiple or getattr(option, "is_flag", True)
@@ -55,7 +56,7 @@ class Command(TyperCommand):
 
     def invoke(self, ctx: Any) -> None:
         """Run the command, and end quietly if whoever reads its output stops reading."""
-        # Arrow's own allocator holds some 20 MB more, and an amount that wanders.
+        # Arrow's own allocator holds some 20 MB more than the system's, and the amount varies.
         os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")
         os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # its idle threads spin at the start
         _keep_arrow_from_pandas()
@@ -68,9 +69,9 @@ class Command(TyperCommand):
             pass
 
     def format_options(self, ctx: Any, formatter: Any) -> None:
-        for title, records in sections(self.get_params(ctx), ctx).items():
+        for title, entries in sections(self.get_params(ctx), ctx).items():
             with formatter.section(title):
-                formatter.write_dl(records)
+                formatter.write_dl(entries)
 
 
 class _NoPandas:
@@ -118,7 +119,8 @@ def _overview(
 class _Notices(logging.Handler):
     """Writes the log to standard error.
 
-    It looks that stream up each time, since a progress bar stands in for it while it shows.
+    It looks up `sys.stderr` for each message, since a progress bar replaces that stream for as long
+    as the bar is shown.
     """
 
     def emit(self, record: logging.LogRecord) -> None:
@@ -192,7 +194,7 @@ def main() -> NoReturn:
         _fail("Out of memory. Give less input, or shorter lifetimes.", _RUN_FAILED)
     finally:
         _drop_unwritten_output()
-        gc.freeze()  # or leaving would first sweep all that numba has imported
+        gc.freeze()  # or Python would collect all of numba's objects before it exits
 
 
 def _drop_unwritten_output() -> None:

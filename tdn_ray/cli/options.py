@@ -22,7 +22,7 @@ Input = Annotated[
         metavar="INPUT...",
     ),
 ]
-RESULTS = "tdn-ray-results"
+RESULTS = "tdn-ray-results"  # the default folder for an experiment's files
 # The sections of the help, in their order.
 _SECTIONS = (
     "Tracking",
@@ -39,8 +39,8 @@ _SECTIONS = (
 def with_flags(*groups: type, **defaults: Any) -> Callable[[Command], Command]:
     """Return a decorator that puts the groups' options in place of a command's `**options`.
 
-    `defaults` are those of the flags, where they differ from the library's. The command gets only
-    the options whose values differ from the library's defaults.
+    `defaults` gives, by option, any default of a flag that differs from the library's default. The
+    command gets only the options whose values differ from the library's defaults.
     """
     options = [option for group in groups for option in options_in(group)]
     options.sort(key=lambda option: _SECTIONS.index(option.metadata["help"].section))
@@ -56,6 +56,7 @@ def with_flags(*groups: type, **defaults: Any) -> Callable[[Command], Command]:
                     del values[name]
             command(**values)
 
+        # The command's last parameter is its `**options`.
         *own_parameters, _keywords = inspect.signature(command).parameters.values()
         flags = [_as_flag(option, defaults) for option in by_name.values()]
         parameters = [*own_parameters, *flags]
@@ -97,7 +98,7 @@ def _as_flag(option: Field[Any], defaults: Mapping[str, Any]) -> inspect.Paramet
     if default is True:  # it needs only a flag that turns it off
         flag = flag_of(option.name, False)
         default = False
-    elif flag_type is bool and default is None:  # it needs one for each way
+    elif flag_type is bool and default is None:  # it needs a flag for on, and one for off
         flag += f"/{flag_of(option.name, False)}"
 
     spellings = [described.short_flag, flag] if described.short_flag else [flag]

@@ -24,8 +24,8 @@ from tdn_ray.system.notices import log
 
 _TOPIC_WIDTH = 14  # in what `inspect` prints
 # The shape of a generated stream.
-_NODES = 5_000
-_TENURE = 20_000
+_NODES = 5_000  # that are active at a time
+_TENURE = 20_000  # interactions before a new label takes a node's place
 
 _DEMO_INTERACTIONS = 20_000
 _DEMO_ROWS = 5  # in its table
@@ -79,7 +79,7 @@ def inspect(input: Input, **options: Any) -> None:
     from tdn_ray.sources.profile.summary import summarise
     from tdn_ray.sources.stream import InputStream, Needs
 
-    log.setLevel(logging.WARNING)  # what the reader announces is the result here
+    log.setLevel(logging.WARNING)  # the notices on how the file is read are printed below
     stream = InputStream(as_data(input), ReadOptions(**options), Needs(counts_kinds=True))
     paths_reading(stream.files).add_output("the summary", None)
     summary = summarise(stream)
@@ -98,7 +98,7 @@ def inspect(input: Input, **options: Any) -> None:
         _print_kinds(column, counts)
 
     _print_command("To see who matters", ["top", *input], options)
-    fitted = summary.fitted_options
+    fitted = summary.fitted_options  # the options of `track` that suit this input
     _print_command("To follow that step by step", ["track", *input], options | fitted)
     if advice := advice_on_chance(fitted):
         print(f"\n{advice}")
@@ -163,6 +163,8 @@ def demo(**options: Any) -> None:
         # A round of calls for each single interaction would show Ray at its worst.
         options["batch"] = _DEMO_BATCH_ON_RAY
         if settings.traits.expires_edges:
+            # Lifetimes count steps. With 200 interactions in a step, this lasts for as many
+            # interactions on average as the default, geometric:0.001, does with one.
             options.setdefault("lifetime", "geometric:0.2")
     if options.keys().isdisjoint({"every", "report", "changes_only", "format", "output"}):
         steps = count // options.get("batch", 1)
