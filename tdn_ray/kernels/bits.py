@@ -27,14 +27,14 @@ def new_byte_weights() -> Array:
 
 
 @inline
-def bit_of(place: int) -> int:
-    """Return the bit of the start at this place. Starts that are 64 places apart share one."""
-    return 1 << (place % WORD_BITS)
+def bit_of(index: int) -> int:
+    """Return the bit of the start with this index. Starts that are 64 apart share a bit."""
+    return 1 << (index % WORD_BITS)
 
 
 @kernel
 def weigh_bits(words: Array, weights: Array, by_byte: Array, totals: Array) -> None:
-    """Put in `totals`, for each bit, the total weight of the nodes whose word has it."""
+    """Put in `totals`, for each bit, the total weight of the nodes whose word has that bit."""
     for node in range(len(words)):
         add_weight(by_byte, words[node], weights[node])
     total_by_bit(by_byte, totals)
@@ -65,7 +65,10 @@ def total_by_bit(by_byte: Array, totals: Array) -> None:
 
 @kernel
 def take_reached(words: Array, missed: Array) -> int:
-    """Set `missed` to 0 for each node whose word has any bit, and return the weight removed."""
+    """Set `missed` to 0 for each node whose word has any bit, and return the weight removed.
+
+    `missed` has each node's weight, or 0 if the node has been reached before.
+    """
     total = 0
     for node in range(len(words)):
         is_reached = words[node] != 0

@@ -1,4 +1,8 @@
-"""A hash table from strings of bytes to dense ids. `label_table.py` owns its arrays."""
+"""A hash table from strings of bytes to dense ids. `label_table.py` owns its arrays.
+
+A *cell* is one place in the hash table, and holds an id or is empty. Each id has a *record*, which
+says where its string is and how long the id is needed. The strings are the labels of nodes.
+"""
 
 from typing import NamedTuple
 
@@ -11,7 +15,7 @@ from tdn_ray.model.arrays import Array, Record, fields
 from tdn_ray.model.byte_strings import ByteStrings
 from tdn_ray.model.constants import NONE
 
-KEY = fields(
+ID_RECORD = fields(
     last_expiry=np.int64,  # the last step at which one of its edges is live; NONE for a free id
     start=np.int64,  # of its string, in `data`
     length=np.int32,
@@ -19,8 +23,8 @@ KEY = fields(
 )
 CELL = fields(hash=np.int32, id=np.int32)  # the id is NONE in an empty cell
 INDEX_COUNTS = fields(
-    free=np.int64,  # ids in `free_ids`
-    data_used=np.int64,  # bytes
+    free=np.int64,  # how many ids are on the stack `free_ids`
+    data_used=np.int64,  # how many bytes at the start of `data` are in use
     salt=np.int64,  # the value from which each hash starts
 )
 
@@ -38,18 +42,18 @@ class LabelIndex(NamedTuple):
     full. Nothing is removed from them: to free ids, the owner fills new cells.
     """
 
-    keys: Array  # by id: a KEY
+    records: Array  # by id: an ID_RECORD
     data: Array  # the strings' bytes
-    cells: Array
+    cells: Array  # the hash table: a CELL for each place
     free_ids: Array  # a stack
     counts: Record
 
 
 @entry
 def insert(index: LabelIndex, strings: ByteStrings, expiries: Array, ids: Array) -> None:
-    """Put each string's id in `ids`, and note that it is needed until its expiry.
+    """Put each string's id in `ids`, and note that the id is needed until the string's expiry.
 
-    A new string gets a free id. There must be room for all of them to be new.
+    A new string gets a free id. There must be enough free ids and bytes for every string to be new.
     """
     counts = index.counts
     for row in range(len(ids)):
@@ -61,14 +65,14 @@ def insert(index: LabelIndex, strings: ByteStrings, expiries: Array, ids: Array)
             counts.free -= 1
             cell.id = index.free_ids[counts.free]
             cell.hash = hashed
-            new_key = index.keys[cell.id]
-            new_key.start = counts.data_used
-            new_key.length = length
-            new_key.hash = hashed
+            fresh_record = index.records[cell.id]
+            fresh_record.start = counts.data_used
+            fresh_record.length = length
+            fresh_record.hash = hashed
             copy_items(index.data, counts.data_used, strings.data, first, length)
             counts.data_used += length
-        key = index.keys[cell.id]
-        key.last_expiry = max(key.last_expiry, expiries[row])
+        record = index.records[cell.id]
+        record.last_expiry = max(record.last_expiry, expiries[row])
         ids[row] = cell.id
 
 
@@ -87,17 +91,17 @@ def gather(index: LabelIndex, ids: Array, data: Array) -> None:
     """Put the strings of these ids in `data`, one after another."""
     used = 0
     for label_id in ids:
-        key = index.keys[label_id]
-        copy_items(data, used, index.data, key.start, key.length)
-        used += key.length
+        record = index.records[label_id]
+        copy_items(data, used, index.data, record.start, record.length)
+        used += record.length
 
 
 @entry
 def fill_cells(index: LabelIndex, ids: Array) -> None:
-    """Give a cell to each of these ids, which have keys but no cells yet."""
+    """Give a cell to each of these ids, which have records but no cells yet."""
     mask = len(index.cells) - 1
     for label_id in ids:
-        hashed = index.keys[label_id].hash
+        hashed = index.records[label_id].hash
         place = hashed & mask
         while index.cells[place].id != NONE:
             place = (place + 1) & mask
@@ -124,10 +128,11 @@ def _cell_for(index: LabelIndex, hashed: int, data: Array, first: int, length: i
     place = hashed & mask
     while index.cells[place].id != NONE:
         cell = index.cells[place]
-        if cell.hash == hashed and index.keys[cell.id].length == length:
-            start = index.keys[cell.id].start
+        if cell.hash == hashed and index.records[cell.id].length == length:
+            start = index.records[cell.id].start
             differences = 0
-            for offset in range(length):  # with no early exit, since they are nearly always equal
+            # There is no early exit, since strings with the same hash are nearly always equal.
+            for offset in range(length):
                 differences |= index.data[start + offset] ^ data[first + offset]
             if not differences:
                 break

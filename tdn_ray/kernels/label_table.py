@@ -1,4 +1,9 @@
-"""The table between users' labels and the dense ids that kernels use."""
+"""The table between users' labels and the dense ids that kernels use.
+
+A label's *key* is the label as bytes. The table keeps the keys in a `LabelIndex`, which has a
+*record* for each id, and a hash table whose places are called *cells*. An *expiry* is the last step
+at which an edge is live, and `now` is the present step.
+"""
 
 import secrets
 from collections.abc import Iterable
@@ -8,8 +13,8 @@ import numpy as np
 from tdn_ray.kernels.compiler.jit import bind
 from tdn_ray.kernels.label_index import (
     CELL,
+    ID_RECORD,
     INDEX_COUNTS,
-    KEY,
     LabelIndex,
     fill_cells,
     gather,
@@ -23,7 +28,10 @@ from tdn_ray.model.labels import Label, LabelColumn
 
 _LEAST_IDS = 1024
 _LEAST_BYTES = 1 << 14
-_BYTES_A_PAIR = 128  # that a `PairEncoder` allows for an edge's two labels
+_BYTES_A_PAIR = 128  # the room that a `PairEncoder` allows for an edge's two labels
+# A rebuild leaves spare room, so that the next one does not come soon.
+_KEPT_IDS_A_SPARE_ID = 4  # there is one spare id for every so many that are kept
+_ROOM_FACTOR = 2  # the room for the coming labels' ids, and for all bytes, as a multiple of need
 
 
 class LabelTable:
@@ -33,21 +41,24 @@ class LabelTable:
     """
 
     def __init__(self, labels: Iterable[Label], arrivals: Array) -> None:
-        """Begin with these labels as ids 0, 1, 2 and so on, and the edges that keep them."""
+        """Begin with these labels as ids 0, 1, 2 and so on.
+
+        `arrivals` are the live edges between those ids. Each id is kept until its edges expire.
+        """
         counts = new_record(INDEX_COUNTS)
         counts["salt"] = secrets.randbits(63)  # so that no input can aim at collisions
         self._index = LabelIndex(
-            keys=np.empty(0, KEY),
+            records=np.empty(0, ID_RECORD),
             data=np.empty(0, np.uint8),
             cells=np.empty(0, CELL),
             free_ids=np.empty(0, np.int32),
             counts=counts,
         )
-        self._rebuild(new_labels=0, new_bytes=0, now=0)
+        self._rebuild(label_count=0, byte_count=0, now=0)
         column = labels if isinstance(labels, LabelColumn) else LabelColumn.of(labels)
         self.encode(column, np.zeros(len(column), np.int64), now=0)
         for end in ("source", "target"):
-            np.maximum.at(self._index.keys["last_expiry"], arrivals[end], arrivals["expiry"])
+            np.maximum.at(self._index.records["last_expiry"], arrivals[end], arrivals["expiry"])
 
     def __len__(self) -> int:
         return self.capacity - int(self._index.counts["free"])
@@ -55,7 +66,7 @@ class LabelTable:
     @property
     def capacity(self) -> int:
         """The number of ids, used or free. Every id is below it."""
-        return len(self._index.keys)
+        return len(self._index.records)
 
     def encode(self, labels: LabelColumn, expiries: Array, now: int) -> Array:
         """Return the ids of these labels, which are needed until their `expiries`.
@@ -68,24 +79,25 @@ class LabelTable:
         return ids
 
     def pair_encoder(self, pairs: int, least_bytes: int, now: int) -> "PairEncoder":
-        """Return an encoder with room for this many edges, and for at least `least_bytes`.
+        """Return an encoder with room for some edges' labels, and for at least `least_bytes`.
 
-        It is good until labels are next encoded in any other way.
+        `pairs` is the number of edges. The encoder must not be used after the next call of
+        `encode` or `pair_encoder`, which may replace the arrays that it writes to.
         """
-        new_bytes = max(least_bytes, pairs * _BYTES_A_PAIR)
-        self._reserve(2 * pairs, new_bytes, now)
-        return PairEncoder(self._index, new_bytes)
+        byte_count = max(least_bytes, pairs * _BYTES_A_PAIR)
+        self._reserve(2 * pairs, byte_count, now)
+        return PairEncoder(self._index, byte_count)
 
     def count_needed(self, now: int) -> int:
         """Return how many labels have an edge that lives until `now`."""
-        return int(np.count_nonzero(self._index.keys["last_expiry"] >= now))
+        return int(np.count_nonzero(self._index.records["last_expiry"] >= now))
 
     def release(self, ids: Array) -> None:
         """Let these ids pass to other labels, though their edges have not expired."""
-        self._index.keys["last_expiry"][ids] = NONE
+        self._index.records["last_expiry"][ids] = NONE
 
     def find(self, labels: list[Label]) -> Array:
-        """Return the ids of those labels that have one."""
+        """Return the ids of these labels, and leave out any label that has no id."""
         ids = self.look_up(LabelColumn.of(labels))
         return ids[ids != NONE]
 
@@ -98,44 +110,48 @@ class LabelTable:
     def decode(self, ids: Array) -> LabelColumn:
         """Return the labels that have these ids."""
         offsets = np.zeros(len(ids) + 1, np.int64)
-        self._index.keys["length"][ids].cumsum(out=offsets[1:])
+        self._index.records["length"][ids].cumsum(out=offsets[1:])
         data = np.empty(offsets[-1], np.uint8)
         gather(self._index, ids.astype(np.int32), data)
         return LabelColumn(byte_strings(offsets, data))
 
-    def _reserve(self, new_labels: int, new_bytes: int, now: int) -> None:
+    def _reserve(self, label_count: int, byte_count: int, now: int) -> None:
         """Make sure that there is room for this many more labels, and for their bytes."""
         counts = self._index.counts
         free_bytes = len(self._index.data) - counts["data_used"]
-        if new_labels > counts["free"] or new_bytes > free_bytes:
-            self._rebuild(new_labels, new_bytes, now)
+        if label_count > counts["free"] or byte_count > free_bytes:
+            self._rebuild(label_count, byte_count, now)
 
-    def _rebuild(self, new_labels: int, new_bytes: int, now: int) -> None:
-        """Free the ids of expired labels, and grow enough that this need not be done again soon."""
-        kept_ids = np.flatnonzero(self._index.keys["last_expiry"] >= now).astype(np.int32)
-        kept_offsets, kept_data = self.decode(kept_ids).keys
-        wanted_ids = 5 * len(kept_ids) // 4 + 2 * new_labels
-        capacity = max(self.capacity, wanted_ids, _LEAST_IDS)
+    def _rebuild(self, label_count: int, byte_count: int, now: int) -> None:
+        """Free the ids of expired labels, and make room for this many more labels and bytes.
+
+        Labels that are kept have the same ids as before.
+        """
+        kept_ids = np.flatnonzero(self._index.records["last_expiry"] >= now).astype(np.int32)
+        kept_keys = self.decode(kept_ids).keys  # packed together, with no gaps
+        spare_id_count = len(kept_ids) // _KEPT_IDS_A_SPARE_ID + _ROOM_FACTOR * label_count
+        capacity = max(self.capacity, len(kept_ids) + spare_id_count, _LEAST_IDS)
 
         is_free = np.ones(capacity, bool)
         is_free[kept_ids] = False
         free_ids = np.flatnonzero(is_free)[::-1].astype(np.int32)  # the lowest is taken first
 
-        keys = grown(self._index.keys, capacity)
-        keys["start"][kept_ids] = kept_offsets[:-1]
-        keys["last_expiry"][is_free] = NONE
+        records = grown(self._index.records, capacity)
+        records["start"][kept_ids] = kept_keys.offsets[:-1]
+        records["last_expiry"][is_free] = NONE
 
         counts = self._index.counts
         counts["free"] = len(free_ids)
-        counts["data_used"] = len(kept_data)
-        data = grown(kept_data, max(2 * (len(kept_data) + new_bytes), _LEAST_BYTES))
-        self._index = LabelIndex(keys, data, _empty_cells(capacity), free_ids, counts)
+        counts["data_used"] = len(kept_keys.data)
+        byte_room = _ROOM_FACTOR * (len(kept_keys.data) + byte_count)
+        data = grown(kept_keys.data, max(byte_room, _LEAST_BYTES))
+        self._index = LabelIndex(records, data, _empty_cells(capacity), free_ids, counts)
         fill_cells(self._index, kept_ids)
 
 
-def _empty_cells(ids: int) -> Array:
+def _empty_cells(id_count: int) -> Array:
     """Return enough cells that this many ids fill at most two thirds of them."""
-    length = 1 << (3 * ids // 2).bit_length()
+    length = 1 << (3 * id_count // 2).bit_length()  # a power of two, as the index needs
     # NONE has all its bits set, so one int64 of it is a NONE in both fields.
     return np.full(length, NONE, np.int64).view(CELL)
 
@@ -143,13 +159,14 @@ def _empty_cells(ids: int) -> Array:
 class PairEncoder:
     """Encodes the two ends of one edge at a time, with no array made for them."""
 
-    def __init__(self, index: LabelIndex, size: int) -> None:
-        self.bytes_left = size  # the caller must not give it labels with more
+    def __init__(self, index: LabelIndex, byte_room: int) -> None:
+        self.bytes_left = byte_room  # the caller must not give labels with more bytes than this
+        # The arguments of `insert`, for two labels. Each call fills them in again.
         offsets = np.zeros(3, np.int64)
-        data = np.empty(size, np.uint8)
+        data = np.empty(byte_room, np.uint8)
         expiries = np.empty(2, np.int64)
         ids = np.empty(2, np.int32)
-        strings = byte_strings(offsets, data[:])  # a view, because it is made read-only
+        strings = byte_strings(offsets, data[:])  # it makes the view read-only, and not `data`
         self._insert = bind(insert, index, strings, expiries, ids)
         # Memoryviews, through which Python reaches single items more quickly.
         self._offsets = offsets.data

@@ -1,4 +1,6 @@
-"""Writing answers as lines of text, a byte at a time. A piece has tens of thousands of them.
+"""Writing answers as lines of text, a byte at a time.
+
+This is compiled because tens of thousands of answers may come at once.
 
 Each `_write` function puts something in `text` at the position `at`, and returns the position after
 it. The caller must have made `text` long enough.
@@ -43,15 +45,15 @@ class RecordColumns(NamedTuple):
 
     records: Array  # an ANSWER for each line
     whole_times: Array  # empty unless the times are integers
-    time_texts: ByteStrings  # empty unless they are something else
+    time_texts: ByteStrings  # empty unless there are times that are not integers
     set_of_answer: Array  # the number of each answer's set of seeds
     set_starts: Array  # by set: where its seeds begin in `members`
-    members: Array  # places in `labels`
+    members: Array  # the seeds of each set in turn, as places in `labels`
     labels: ByteStrings  # quoted and escaped
     group_of_answer: Array  # empty unless there are groups
-    groups: ByteStrings  # each with the punctuation before it
+    groups: ByteStrings  # the groups' names, each with the punctuation that comes before it
     punctuation: ByteStrings
-    unit: int  # how many of a spread's units make 1
+    unit: int  # spreads and bounds are integers, to be divided by this power of ten
 
 
 @entry
@@ -84,7 +86,7 @@ def write_records(columns: RecordColumns, text: Array) -> int:
         at = _write_decimal(text, at, record.spread, columns.unit)
 
         at = _write_string(text, at, punctuation, _BEFORE_UPPER_BOUND)
-        if record.upper_bound == FOREVER:
+        if record.upper_bound == FOREVER:  # no bound is proven
             at = _write_string(text, at, punctuation, _MISSING_VALUE)
         else:
             at = _write_decimal(text, at, record.upper_bound, columns.unit)
@@ -106,7 +108,7 @@ def write_records(columns: RecordColumns, text: Array) -> int:
 def _write_time(text: Array, at: int, columns: RecordColumns, row: int) -> int:
     if len(columns.whole_times):
         return _write_integer(text, at, columns.whole_times[row])
-    has_time_texts = len(columns.time_texts.offsets) > 1
+    has_time_texts = len(columns.time_texts.offsets) > 1  # n strings have n + 1 offsets
     if has_time_texts:
         return _write_string(text, at, columns.time_texts, row)
     return _write_string(text, at, columns.punctuation, _MISSING_VALUE)
@@ -135,7 +137,7 @@ def _write_decimal(text: Array, at: int, amount: int, unit: int) -> int:
     """Write `amount / unit` exactly, with no zeros at its end. `unit` is a power of ten."""
     whole = amount
     fraction = 0
-    if unit > 1:  # which spares most runs a division
+    if unit > 1:  # in most runs the unit is 1, and the division can be skipped
         whole, fraction = divmod(amount, unit)
     at = _write_integer(text, at, whole)
     if fraction:

@@ -7,7 +7,7 @@ from tdn_ray.model.arrays import Record, fields, new_record
 from tdn_ray.model.randomness import STRIDE, scramble
 
 RNG_STATE = fields(random_seed=np.int64, word=np.uint64)  # each draw moves `word` on by STRIDE
-_FLOAT_BITS = 53
+_FLOAT_BITS = 53  # the precision of a float64
 _SPARE_BITS = np.uint64(64 - _FLOAT_BITS)
 _FLOAT_STEPS = 2.0**_FLOAT_BITS
 

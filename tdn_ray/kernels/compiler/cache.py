@@ -1,8 +1,8 @@
 """The cache of compiled kernels. Whatever is wrong with it costs a compilation, and no more.
 
 Each version of a kernel has a file of its own, so any number of processes can fill it at once.
-A file is a checksum and then a pickle. Damaged machine code would load, and then crash or give a
-wrong answer.
+A file is a checksum and then a pickle. Without the checksum, damaged machine code would load, and
+then crash or give a wrong answer.
 
 numba's own cache has no checksum. It also looks only at the file that defines a function, and so
 would keep machine code that has an old version of a callee in it.
@@ -51,7 +51,7 @@ _CODE_SETTINGS = (
 
 
 def cache_folder(layer: str) -> Path:
-    """Return the folder for the kernels of a top-level package.
+    """Return the folder for the kernels of a layer: a subpackage of ours, such as "kernels".
 
     Its name is a digest of all that their machine code depends on.
     """

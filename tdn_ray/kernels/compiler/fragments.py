@@ -4,6 +4,8 @@ numba would optimise each function together with all that it calls, and make mac
 the deepest kernels would be compiled again at every level above them, which took most of a first
 run. A fragment stays as LLVM's own code. Only an entry is optimised, once, with all its fragments.
 
+An *entry* is a kernel that Python calls. A *fragment* is a kernel as other kernels call it.
+
 A *library* is numba's holder of one function's LLVM module. To finalise a library, numba links in
 those of the callees, and then calls `_optimize_final_module` and `_finalize_final_module`.
 """

@@ -1,6 +1,8 @@
 """The decorators that compile kernels, and the dispatcher behind them.
 
 Python may call an `entry`, and must not call a `kernel`, an `inline` or a `macro`.
+A *fragment* is a function as it is compiled for other kernels to call, for one set of argument
+types. It stays as LLVM's code, and becomes machine code only as part of an entry.
 
 Kernels cannot allocate, so Python hands them every array. They check no index and no divisor. They
 avoid `:=`, which numba fails to type inside loops.
@@ -80,7 +82,7 @@ def _dispatcher_for(function: Function, **options: object) -> Function:
     return cast(Function, _Dispatcher(function, _OPTIONS | options))
 
 
-# By entry, and by numba's fingerprint of the arguments' types.
+# The machine code that `bind` has found, by entry and numba's fingerprint of the argument types.
 _machine_code: dict[tuple[object, bytes], Callable[..., Any]] = {}
 
 
@@ -115,7 +117,7 @@ class CompileProgress:
     """Counts the entries and fragments that this process compiles, and tells the user once."""
 
     def __init__(self) -> None:
-        self.kernels = 0
+        self.kernels = 0  # how many have been compiled so far
         self.on_kernel: Callable[[], None] = lambda: None  # called after each is compiled
         self._has_told = False
 

@@ -3,6 +3,11 @@
 A pair's *longest* edge is the one that expires last, or the earliest of those. It *outlives* the
 pair's other edges. A *repeat* is an edge that is outlived as soon as it arrives. Reach does not
 depend on repeats, so they are kept only for the measures and algorithms that count interactions.
+
+A *pair* is a source and a target. The *log* is the array of edges in order of arrival, and an
+edge's *index* is its place there. A *node* is the number of a *slot* in the array of nodes. A slot
+is used again once its node has no live edge, so a node is not the same as its *label id*, by which
+the stream names it.
 """
 
 from typing import NamedTuple
@@ -16,7 +21,7 @@ from tdn_ray.model.arrays import Array, Record, fields
 from tdn_ray.model.constants import NONE
 
 EDGE = fields(
-    born=np.int64,
+    born=np.int64,  # the step at which it arrived
     expiry=np.int64,  # the last step at which it is live
     source=np.int32,
     target=np.int32,
@@ -25,8 +30,8 @@ EDGE = fields(
     next_in=np.int32,
     previous_out=np.int32,
     previous_in=np.int32,
-    rival=np.int32,  # its pair's longest edge when it arrived, or NONE
-    # 0 if the edge is outlived. Otherwise, where repeats are kept, its pair's live edges.
+    rival=np.int32,  # the index of what was its pair's longest edge when it arrived, or NONE
+    # 0 if the edge is outlived. Otherwise, if repeats are kept, how many live edges its pair has.
     interactions=np.int32,
 )
 NODE = fields(
@@ -55,7 +60,7 @@ GRAPH_COUNTS = fields(
     heaviest=np.int64,  # no node's weight is more
     candidates=np.int64,  # among the live nodes
     hops=np.int64,  # how far a seed reaches; 0 for no limit
-    slots=np.int64,  # every live node is below this
+    slots=np.int64,  # how many slots have ever been used, so every live node is below this
     longest_life=np.int64,  # no edge's expiry is further than this from its birth
     joined=np.int64,  # nodes that have joined so far
     keeps_repeats=np.bool_,
@@ -77,7 +82,8 @@ class Graph(NamedTuple):
     nodes: Array
     expiring: Array  # a heap of `counts.edges` entries, with the next edge to expire on top
     counts: Record
-    # Scratch for the sieves. Each of the first two has room for a LINK for every live edge.
+    # Scratch for the algorithms in `kernels/sieve`.
+    # Each of the first two has room for a LINK for every live edge.
     links: Array
     spare_links: Array
     next_links: Array  # by link: the next with the same source
@@ -91,21 +97,21 @@ class GraphUpdater(NamedTuple):
     node_of_id: Array  # by label id: its node, or NONE if it is not live
     attributes: Array  # by label id. If there are none, every node is a candidate of weight 1.
     free_nodes: Array  # a stack of the `slots - nodes` unused slots
-    longest_edge: Array  # a pair table. The edge that it has for a pair may have expired.
+    longest_edge: Array  # see `new_pair_table`. A pair's edge in it may have expired.
 
 
-def new_pair_table(edges: int) -> Array:
+def new_pair_table(edge_count: int) -> Array:
     """Return an empty hash table from each pair to the index of its longest edge.
 
     Its length is a power of two, and this many edges fill at most two thirds of it.
     """
-    length = 1 << (3 * edges // 2).bit_length()
+    length = 1 << (3 * edge_count // 2).bit_length()
     return np.full(length, NONE, np.int32)
 
 
 @inline
 def pair_cell(table: Array, edges: Array, source: int, target: int) -> int:
-    """Return the cell of a pair table that has this pair, or else the empty one for it."""
+    """Return this pair's place in a pair table, or else the empty place where it would go."""
     mask = len(table) - 1
     pair = (source << 32) | target
     cell = ((pair * _HASH_MULTIPLIER) >> 32) & mask
@@ -211,7 +217,7 @@ def add_edge(updater: GraphUpdater, source: int, target: int, born: int, expiry:
     cell = pair_cell(updater.longest_edge, edges, source, target)
     rival = updater.longest_edge[cell]
     rival_expiry = NONE if rival == NONE else edges[rival].expiry
-    is_repeat = expiry <= rival_expiry
+    is_repeat = expiry <= rival_expiry  # never if there is no rival, since NONE is negative
     if is_repeat and not counts.keeps_repeats:
         return
 
@@ -227,7 +233,7 @@ def add_edge(updater: GraphUpdater, source: int, target: int, born: int, expiry:
 
     # The pair's count of interactions goes to whichever edge is its longest from here on.
     interactions = 1
-    if rival_expiry >= counts.now:
+    if rival_expiry >= counts.now:  # the pair is live already
         interactions += edges[rival].interactions
         edges[rival].interactions = 0
     else:
@@ -269,7 +275,7 @@ def tick(updater: GraphUpdater, step: int) -> None:
     while counts.edges and expiring[0].key < step:
         edge = edges[expiring[0].item]
         counts.edges = heap.pop(expiring, counts.edges)
-        if not is_outlived(edge):
+        if not is_outlived(edge):  # a pair's longest edge takes the pair with it
             counts.pairs -= 1
         elif counts.keeps_repeats:
             longest = _longest_edge_of(updater, edge.source, edge.target)

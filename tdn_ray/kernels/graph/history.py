@@ -3,6 +3,10 @@
 Two things depend on the past: the rank of each node, and whether an edge is a repeat that a graph
 would leave out. With those known, a graph can jump to any recent step, without the edges that came
 and went in between.
+
+A node's *rank* is its order of joining the live graph. A *pair* is a source and a target, and its
+*longest* edge is the one that expires last. A *repeat* expires no later than an earlier edge of its
+pair. The *log* is the array of edges in order of arrival.
 """
 
 from typing import NamedTuple
@@ -40,7 +44,7 @@ class History(NamedTuple):
 
     edges: Array  # a RANKED_EDGE for each, in order of arrival
     lives: Array  # by label id: a LIFE
-    longest_edge: Array  # a pair table, of label ids. It is unused if repeats are kept.
+    longest_edge: Array  # a hash table from pairs to the log. It is unused if repeats are kept.
     counts: Record
 
 
@@ -67,7 +71,7 @@ def log_arrivals(history: History, arrivals: Array) -> None:
 def _try_to_become_longest(history: History, arrival: Record) -> bool:
     """Return whether an arrival outlives its pair's edges.
 
-    If it does, the pair's longest edge becomes the next in the log, which the caller must write.
+    If so, `longest_edge` is pointed at the log's next place. The caller must write the edge there.
     """
     cell = pair_cell(history.longest_edge, history.edges, arrival.source, arrival.target)
     rival = history.longest_edge[cell]
@@ -79,7 +83,10 @@ def _try_to_become_longest(history: History, arrival: Record) -> bool:
 
 @entry
 def rank_ends(lives: Array, counts: Record, arrivals: Array, ranks: Array) -> None:
-    """Put the ranks of each edge's source and target in a row of `ranks`, and log nothing."""
+    """Put the ranks of each edge's source and target in a row of `ranks`, and log nothing.
+
+    `lives` and `counts` are brought up to date, as by `log_arrivals`.
+    """
     for row in range(len(arrivals)):
         arrival = arrivals[row]
         ranks[row, _SOURCE_COLUMN] = _rank_on_arrival(lives, counts, arrival.source, arrival)
@@ -88,7 +95,10 @@ def rank_ends(lives: Array, counts: Record, arrivals: Array, ranks: Array) -> No
 
 @inline
 def _rank_on_arrival(lives: Array, counts: Record, label_id: int, arrival: Record) -> int:
-    """Note that an edge arrives at this label id, and return its rank. One that joins is last."""
+    """Extend a node's life to cover an arriving edge, and return the node's rank.
+
+    A node that was not live joins the graph, and gets the next rank.
+    """
     life = lives[label_id]
     is_joining = life.last_expiry < arrival.born
     if is_joining:
@@ -120,7 +130,11 @@ def copy_live(edges: Array, now: int, live: Array) -> int:
 
 @entry
 def jump(updater: GraphUpdater, now: int, joined: int, missing: Array) -> None:
-    """Bring a graph to step `now`, given the fields of a `CatchUp`."""
+    """Bring a graph to step `now`, without playing the steps between.
+
+    `missing` has a RANKED_EDGE for each edge that is live at `now` and is not yet in the graph.
+    `joined` is the number of nodes that have joined by `now`.
+    """
     tick(updater, now)
     nodes = updater.graph.nodes
     for edge in missing:

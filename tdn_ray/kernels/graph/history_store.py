@@ -1,4 +1,9 @@
-"""The owner of a `History`: it sizes the arrays, and says what a graph needs to catch up."""
+"""The owner of a `History`: it sizes the arrays, and says what a graph needs to catch up.
+
+A history's *log* is the stream's edges in order of arrival, each with the ranks of its ends. A
+node's *rank* is its order of joining the live graph. A *repeat* is an edge that expires no later
+than an earlier edge with the same ends. An edge's *details* are its chance and its time.
+"""
 
 from bisect import bisect_right
 from typing import NamedTuple
@@ -28,8 +33,9 @@ from tdn_ray.model.pieces import (
     id_count,
 )
 
-# Counting the live edges takes a pass over the log. To keep that cheap beside the pieces, each
-# piece and each arrival adds so many edges to a budget, and the pass waits until that covers it.
+# Counting the live edges takes a pass over the log, which must stay cheap beside playing pieces.
+# So each piece and each arrival adds this many edges to a budget. The pass is made only when the
+# budget is more than the number of edges that the pass would look at.
 _BUDGET_A_PIECE = 1 << 15
 _BUDGET_AN_ARRIVAL = 8
 
@@ -47,7 +53,7 @@ class HistoryStore:
     def __init__(
         self, snapshot: GraphSnapshot, keeps_repeats: bool, keeps_details: bool = False
     ) -> None:
-        """Begin at the snapshot's graph. To keep details it must keep repeats."""
+        """Begin at the snapshot's graph. `keeps_details` needs `keeps_repeats`."""
         label_ids = snapshot.label_ids
         counts = new_record(HISTORY_COUNTS)
         counts["joined"] = len(label_ids)
@@ -60,7 +66,7 @@ class HistoryStore:
         self._attributes = AttributeTable()
 
         self.earliest = self.latest = Moment(snapshot.now, joined=len(label_ids))
-        self.live_edges = len(snapshot.arrivals)  # as last counted, at a recent `earliest`
+        self.live_edges = len(snapshot.arrivals)  # how many, when last counted at an `earliest`
         self._most_live_edges = self.live_edges
         self._counting_budget = 0
         no_answers = np.empty(0, np.int64)
@@ -85,12 +91,12 @@ class HistoryStore:
 
     def forget_before(self, moment: Moment) -> None:
         """Move `earliest` on to this moment. Edges that have expired by then may be dropped."""
-        born = self._born_by(moment.step)
-        arrived = len(born) - len(self._born_by(self.earliest.step))
+        edges_so_far = self._born_by(moment.step)
+        arrival_count = len(edges_so_far) - len(self._born_by(self.earliest.step))
         self.earliest = moment
-        self._counting_budget += _BUDGET_A_PIECE + _BUDGET_AN_ARRIVAL * arrived
-        if self._counting_budget > len(born):
-            self.live_edges = int(np.count_nonzero(born["expiry"] >= moment.step))
+        self._counting_budget += _BUDGET_A_PIECE + _BUDGET_AN_ARRIVAL * arrival_count
+        if self._counting_budget > len(edges_so_far):
+            self.live_edges = int(np.count_nonzero(edges_so_far["expiry"] >= moment.step))
             self._most_live_edges = max(self._most_live_edges, self.live_edges)
             self._counting_budget = 0
 
@@ -110,16 +116,18 @@ class HistoryStore:
     def edges_at(self, step: int) -> Array:
         """Return the edges that are live at a step, as arrivals.
 
-        The step may be before `earliest`, if nothing has been added since `earliest` passed it.
+        The step may be before `earliest`, but only if `add` has not been called since `earliest`
+        passed that step. Only `add` drops edges.
         """
-        born = self._born_by(step)
-        return _as_arrivals(born[born["expiry"] >= step])
+        edges_so_far = self._born_by(step)
+        return _as_arrivals(edges_so_far[edges_so_far["expiry"] >= step])
 
     def snapshot(self) -> GraphSnapshot:
         """Return the live graph at `earliest`."""
         edges = self.catch_up(NONE, self.earliest).missing
         end_ids = np.concatenate((edges["source"], edges["target"]))
         end_ranks = np.concatenate((edges["source_rank"], edges["target_rank"]))
+        # `unique` sorts, so the nodes come in order of rank, as a snapshot needs.
         _, one_end_for_each_rank = np.unique(end_ranks, return_index=True)
         label_ids = end_ids[one_end_for_each_rank]
         attributes = self._attributes.of(label_ids)
@@ -143,11 +151,11 @@ class HistoryStore:
         if len(self._log) + len(arrivals) > len(self._history.edges):
             self._compact(len(arrivals))
 
-    def _compact(self, coming: int) -> None:
+    def _compact(self, coming_count: int) -> None:
         """Move the edges that live until `earliest` to a new log, with room for the coming ones."""
         old_log = self._log
-        live = int(np.count_nonzero(old_log["expiry"] >= self.earliest.step))
-        edges = np.empty(max(LEAST_ROOM, 2 * (live + coming)), old_log.dtype)
+        live_count = int(np.count_nonzero(old_log["expiry"] >= self.earliest.step))
+        edges = np.empty(max(LEAST_ROOM, 2 * (live_count + coming_count)), old_log.dtype)
         history = self._history._replace(edges=edges)
         history.counts["logged"] = copy_live(old_log, self.earliest.step, edges)
         if not history.counts["keeps_repeats"]:

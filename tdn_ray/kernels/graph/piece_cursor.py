@@ -1,8 +1,13 @@
 """Playing a piece of the stream into the live graph, step by step.
 
+A *piece* is the edges of some whole steps, with the steps at which answers are to be given.
+
 An answer is *due* when the graph stands at its step. The algorithm then fills in its seeds and
 their spread, and *closes* it. That adds the figures that every answer has, and moves on to the
 next. An answer that is not *wanted* gets its seeds from another actor, and is only closed here.
+
+A *ranking* gives each seed's own figures, such as its reach. *Oracle calls* are the gains and
+spreads that the algorithm has evaluated so far in the piece.
 """
 
 from collections.abc import Iterator
@@ -20,8 +25,8 @@ from tdn_ray.model.constants import FOREVER, NONE
 from tdn_ray.model.pieces import RANKED, Piece, blank_answers, for_kernels
 
 UPCOMING = fields(
-    arrival=np.int64,  # the first that has not been played
-    answer=np.int64,  # the first that has not been closed
+    arrival=np.int64,  # the index of the first arrival that has not been played
+    answer=np.int64,  # the index of the first answer that has not been closed
     is_answer_open=np.bool_,  # whether `next_wanted_answer` has handed that answer out
 )
 _NO_RANKINGS = np.empty((0, 0), RANKED)
@@ -46,7 +51,7 @@ def new_cursor(piece: Piece, most_seeds: int, node_room: int = 0) -> PieceCursor
     seeds = np.zeros((len(answers), most_seeds), np.int32)
     are_ranked = piece.figures.are_ranked(piece.answer_steps)  # one flag, or one for each answer
     answers["is_ranked"] = are_ranked
-    if are_ranked is False:
+    if are_ranked is False:  # the one flag, and not an array
         ranked = _NO_RANKINGS
         search = _NO_SEARCH
     else:
@@ -59,13 +64,13 @@ def new_cursor(piece: Piece, most_seeds: int, node_room: int = 0) -> PieceCursor
 def parts_up_to_answers(cursor: PieceCursor) -> Iterator[PieceCursor]:
     """Yield cursors for the parts of a piece, of which each but the last ends at a wanted answer.
 
-    They write into the whole piece's arrays.
+    The cursors write into the whole piece's arrays.
     """
-    wanted = np.flatnonzero(cursor.answers["wanted"])
-    wanted_steps = cursor.answers["step"][wanted]
+    wanted_rows = np.flatnonzero(cursor.answers["wanted"])
+    wanted_steps = cursor.answers["step"][wanted_rows]
     arrival_ends = cursor.arrivals["born"].searchsorted(wanted_steps, "right")
     arrival_ranges = pairwise([0, *arrival_ends, len(cursor.arrivals)])
-    answer_ranges = pairwise([0, *(wanted + 1), len(cursor.answers)])
+    answer_ranges = pairwise([0, *(wanted_rows + 1), len(cursor.answers)])
     for arrival_range, answer_range in zip(arrival_ranges, answer_ranges, strict=True):
         rows = slice(*answer_range)
         yield PieceCursor(

@@ -2,6 +2,9 @@
 
 Each search and each ranking takes a new *stamp*, a number that it writes on the nodes that it
 meets. So no marks need clearing between one and the next.
+
+A *ranking* puts seeds in order of their own reach, and works out what each adds to those above it.
+It has nothing to do with a node's `rank` in the graph.
 """
 
 from typing import NamedTuple
@@ -30,18 +33,18 @@ class Search(NamedTuple):
     found: Array  # the nodes that the last search found, nearest first
     parents: Array  # by place in `found`: the place of the node before it on a shortest path
     seeds: Array  # room for the nodes that are to be ranked
-    ranking: Array  # a heap of those, with the largest reach on top
+    ranking: Array  # a heap of those seeds, with the largest reach on top
     stamps: Record
 
 
-def new_search(nodes: int) -> Search:
-    found, parents, seeds = np.empty((3, nodes), np.int32)
+def new_search(node_room: int) -> Search:
+    found, parents, seeds = np.empty((3, node_room), np.int32)
     return Search(
-        marks=np.zeros(nodes, _MARK),
+        marks=np.zeros(node_room, _MARK),
         found=found,
         parents=parents,
         seeds=seeds,
-        ranking=np.empty(nodes, heap.ENTRY),
+        ranking=np.empty(node_room, heap.ENTRY),
         stamps=new_record(_STAMPS),
     )
 
@@ -77,7 +80,7 @@ def search_from(graph: Graph, search: Search, starts: Array, barrier: int) -> in
         if place == distance_end:
             distance += 1
             distance_end = count
-            if distance == graph.counts.hops:
+            if distance == graph.counts.hops:  # never if `hops` is 0, which means no limit
                 break
         index = graph.nodes[found[place]].first_out
         while index != NONE:
@@ -129,6 +132,7 @@ def rank(graph: Graph, search: Search, seeds: Array, ranked: Array) -> None:
     heap.heapify(ranking, size)
 
     stamp = _new_stamp(search)
+    # With no hop limit, all that a counted node reaches is counted too, so searches stop there.
     # Under a hop limit, a node that has been counted may still lead to some that have not.
     barrier = NONE if graph.counts.hops else stamp
     for row in ranked[: len(seeds)]:

@@ -1,6 +1,11 @@
 """The owner of the live graph's arrays: it sizes them, compacts them and takes snapshots.
 
-An array's *room* is how many nodes or edges it can hold.
+An array's *room* is how many nodes or edges it can hold. The *log* is the array of edges in order
+of arrival, and to *compact* it is to drop the expired ones. Edges come in *pieces* of the stream,
+and to *play* a piece is to add its edges to the graph step by step.
+
+A *repeat* is an edge that expires no later than an earlier edge with the same ends. An edge's
+*details* are its chance and its time. A node's *rank* is its order of joining the graph.
 """
 
 from collections.abc import Callable
@@ -38,12 +43,14 @@ from tdn_ray.system.machine import return_free_memory
 
 LEAST_ROOM = 1024
 BURST = 8  # a graph that was once this many times its present size has had a burst
-_USUAL_PIECE = 1 << 15  # edges; the changing size of pieces is no burst
-_LARGE_LOG = 1 << 18  # edges
+# A smaller need for edges counts as this many, so that a short piece after a long one is no burst.
+_USUAL_PIECE = 1 << 15
+_LARGE_LOG = 1 << 18  # a log for more edges than this gets less than twice the room that they need
+_LEAST_GROWTH_DIVISOR = 16  # a log is enlarged only by more than its room divided by this
 
 
 class AttributeTable:
-    """Nodes' weights, and whether they may be seeds. Under the plain measure it stays empty.
+    """Nodes' weights, and whether they may be seeds. It is empty if the user lists no nodes.
 
     Attributes travel with the edges that need them. An id passes to another label only after its
     last edge has expired, so a piece's attributes can be taken in before any of it is played.
@@ -110,7 +117,8 @@ class GraphStore:
     ) -> None:
         """Build the snapshot's graph.
 
-        To keep details it must keep repeats: then each edge's index is known before it is played.
+        `hops` is how far a seed reaches, or 0 for no limit. `keeps_details` needs `keeps_repeats`:
+        every edge then goes in the log, so its index is known before it is played.
         """
         self.hops = hops
         self._counts = new_record(GRAPH_COUNTS)
@@ -171,13 +179,13 @@ class GraphStore:
 
     def reserve(self, arrivals: Array, attributes: Array) -> None:
         """Make room for edges that are about to be played, and take in their ends' attributes."""
-        coming = len(arrivals)
-        self._edges_needed = int(self._counts["edges"]) + coming
+        coming_count = len(arrivals)
+        self._edges_needed = int(self._counts["edges"]) + coming_count
         self._most_edges_needed = max(self._most_edges_needed, self._edges_needed)
         self._attributes.update(attributes)
         self._reserve_nodes(arrivals)
-        if self._counts["logged"] + coming > self.edge_room:
-            self._compact(coming)
+        if self._counts["logged"] + coming_count > self.edge_room:
+            self._compact(coming_count)
         if len(self.details):
             self._keep_details(arrivals)
 
@@ -191,8 +199,9 @@ class GraphStore:
     def survivors(self) -> Callable[[int], Array]:
         """Return a function that lists which of the edges so far live until a given later step.
 
-        It is good until the next `reserve`, whatever is played meanwhile: an expired edge stays in
-        the log, and only the slots of its ends may pass to other nodes.
+        The function may be used until the next `reserve`, whatever is played meanwhile. An expired
+        edge stays in the log. The slots of its ends may pass to other nodes, so the label id of
+        each slot is copied here.
         """
         id_of_node = self._nodes["label_id"].copy()
         return partial(_living_until, self._log, self.details, id_of_node)
@@ -229,6 +238,7 @@ class GraphStore:
         ids_needed = id_count(arrivals)
         if ids_needed > len(self._node_of_id):
             self._node_of_id = grown(self._node_of_id, 2 * ids_needed, NONE)
+        # Each edge brings at most two nodes, and there cannot be more nodes than label ids.
         most_nodes = min(self.node_count + 2 * len(arrivals), len(self._node_of_id))
         if most_nodes > self.node_room:
             self._nodes = grown(self._nodes, _node_room_for(most_nodes))
@@ -244,14 +254,14 @@ class GraphStore:
             graph = updater.graph._replace(nodes=self._nodes)
             self.updater = self._updater_for(graph, updater.longest_edge)
 
-    def _compact(self, coming: int) -> None:
+    def _compact(self, coming_count: int) -> None:
         """Drop the expired edges from the log, and enlarge it if the coming edges call for that."""
-        room = _edge_room_for(self.edge_count + coming)
+        room = _edge_room_for(self.edge_count + coming_count)
         if len(self.details):
             is_live = self._log["expiry"] >= self.now
             live_details = self.details[: len(is_live)][is_live]
             self.details = grown(live_details, max(room, self.edge_room))
-        is_worth_growing = room > self.edge_room + self.edge_room // 16
+        is_worth_growing = room > self.edge_room + self.edge_room // _LEAST_GROWTH_DIVISOR
         old = self.updater
         if is_worth_growing:
             graph = self._graph_with(moved(old.graph.edges, room))
@@ -299,14 +309,14 @@ def _living_until(log: Array, details: Array, id_of_node: Array, step: int) -> A
     return arrivals
 
 
-def _node_room_for(nodes: int) -> int:
-    return max(LEAST_ROOM, 2 * nodes)
+def _node_room_for(node_count: int) -> int:
+    return max(LEAST_ROOM, 2 * node_count)
 
 
-def _edge_room_for(edges: int) -> int:
+def _edge_room_for(edge_count: int) -> int:
     """Return the length of a log for this many edges: twice as many, or less if it is large.
 
     The log fills all its room before it is compacted, so spare room costs real memory.
     """
-    most_spare = max(edges // 3, _LARGE_LOG)
-    return max(LEAST_ROOM, edges + min(edges, most_spare))
+    most_spare = max(edge_count // 3, _LARGE_LOG)
+    return max(LEAST_ROOM, edge_count + min(edge_count, most_spare))

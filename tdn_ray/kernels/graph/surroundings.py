@@ -31,9 +31,12 @@ def surroundings(edges: Array, seeds: Array, hops: int) -> Array:
 
 @entry
 def _mark_taken_edges(
-    edges: Array, states: Array, nodes: Array, queue: Array, queued: int, hops: int
+    edges: Array, states: Array, nodes: Array, queue: Array, queue_end: int, hops: int
 ) -> None:
-    """Search breadth first from the `queued` nodes, and set `is_taken` for each edge followed."""
+    """Search breadth first, and set `is_taken` in `states` for each edge that is followed.
+
+    The search starts from the nodes in `queue[:queue_end]`.
+    """
     # Link each node's edges out into a list.
     for index in range(len(edges)):
         source = nodes[edges[index].source]
@@ -41,7 +44,7 @@ def _mark_taken_edges(
         source.first_out = index
 
     done = 0
-    while done < queued:
+    while done < queue_end:
         source = nodes[queue[done]]
         done += 1
         if hops and source.distance >= hops:
@@ -51,7 +54,7 @@ def _mark_taken_edges(
             target = edges[index].target
             if nodes[target].distance == NONE:
                 nodes[target].distance = source.distance + 1
-                queue[queued] = target
-                queued += 1
+                queue[queue_end] = target
+                queue_end += 1
             states[index].is_taken = True
             index = states[index].next_out

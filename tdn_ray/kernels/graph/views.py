@@ -1,7 +1,8 @@
 """Views of the live graph. A view is the live edges born by one step that live until another.
 
-Its edges can be listed in two ways: from the recent end of the log, or from the heap of all the
-live edges. The functions here take whichever has fewer edges to look at.
+Those two steps are `born_by` and `until`. A view's edges can be listed in two ways: from the recent
+end of the *log*, which has the edges in order of arrival, or from the heap of all the live edges.
+The functions here take whichever has fewer edges to look at. That number is the listing's *cost*.
 """
 
 from tdn_ray.kernels.compiler.jit import inline, kernel
@@ -56,6 +57,7 @@ def is_listed_within(graph: Graph, until: int, cost: int) -> bool:
     """Return whether `listing_cost` is below `cost`, without a search."""
     if cost > graph.counts.edges:
         return True
+    # The log is in order of birth. If the edge `cost` from its end is too old, fewer are recent.
     return graph.edges[graph.counts.logged - cost].born < earliest_birth(graph, until)
 
 

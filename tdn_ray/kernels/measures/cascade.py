@@ -2,8 +2,11 @@
 
 The paths into a node then share no edge, so its chance of being missed is a product with a factor
 for each pair that ends in it. A new seed changes only the factors of pairs that start at the seed
-or in its audience. See Tang, Tang and Yuan, "Influence Maximization Meets Efficiency and
+or one hop from it. See Tang, Tang and Yuan, "Influence Maximization Meets Efficiency and
 Effectiveness: A Hop-Based Approach", ASONAM 2017.
+
+A *pair* is a source and a target, with the chance that any of their live interactions works. Its
+*share* is the part of its target's `missed` that would go if its source were surely active in time.
 
 A node is *active in time* if it is active when the last round begins, and so can pass influence on.
 """
@@ -30,8 +33,8 @@ from tdn_ray.model.node_lists import MOST_DECIMALS
 # What a node's `missed` would be with one more seed. It is good only if its stamp is the latest.
 _TRIAL = fields(missed=np.float64, stamp=np.int64)
 _STAMPS = fields(latest=np.int64)  # each gain that is worked out takes a new stamp
-_AUDIENCE_SCALE = 10**MOST_DECIMALS
-_DENSE_PAIRS_A_NODE = 8
+_AUDIENCE_SCALE = 10**MOST_DECIMALS  # `audience` returns its mean times this
+_DENSE_PAIRS_A_NODE = 8  # from this many pairs a node, bounds allow for paths that meet
 
 
 @by_reference
@@ -43,8 +46,8 @@ class Cascade(NamedTuple):
     table: PairTable
     missed: Array  # by node: its weight, times the chance that the seeds miss it
     idle: Array  # by node: the chance that it is not active in time
-    shares: Array  # by pair: its `share_of`. It is kept only where its source's `idle` is below 1.
-    trials: Array  # by node
+    shares: Array  # by pair: its share, if its source's `idle` is below 1. Otherwise it is unset.
+    trials: Array  # by node: a _TRIAL
     stamps: Record
     sums: PathSums  # room for working out bounds
 
@@ -59,11 +62,11 @@ class Cascade(NamedTuple):
 
     def add_seeds(self, nodes: Array) -> None:
         for node in nodes:
-            self.scalars.spread += _gain(self, node, is_kept=True)
+            self.scalars.spread += _try_seed(self, node, is_kept=True)
 
     def measure_gains(self, nodes: Array, gains: Array) -> None:
         for place in range(len(nodes)):
-            gains[place] = _gain(self, nodes[place], is_kept=False)
+            gains[place] = _try_seed(self, nodes[place], is_kept=False)
 
     def bound_gains(self, bounds: Array) -> None:
         network = self.network
@@ -88,6 +91,10 @@ class Cascade(NamedTuple):
 
 
 def new_cascade(nodes: int, edges: int, scale: int) -> Cascade:
+    """Return an empty cascade, with room for this many nodes and edges.
+
+    An answer's spread is the mean weight times `scale`, rounded to a whole number.
+    """
     return Cascade(
         network=new_network(nodes, edges),
         scalars=new_scalars(np.float64, batch=1, tolerance=1e-9, scale=scale),
@@ -102,8 +109,8 @@ def new_cascade(nodes: int, edges: int, scale: int) -> Cascade:
 
 
 @kernel
-def _gain(cascade: Cascade, node: int, is_kept: bool) -> float:
-    """Return what a node would add to the seeds. If it `is_kept`, it also becomes one of them."""
+def _try_seed(cascade: Cascade, node: int, is_kept: bool) -> float:
+    """Return what a node would add to the seeds. With `is_kept`, also make it a seed."""
     cascade.stamps.latest += 1
     gain = cascade.missed[node]
     trial = cascade.trials[node]
@@ -120,9 +127,9 @@ def _gain(cascade: Cascade, node: int, is_kept: bool) -> float:
 
 @inline
 def _activate(cascade: Cascade, node: int, chance: float, is_kept: bool) -> float:
-    """Give a node one more chance of being active in time, and return the gain at its targets.
+    """Give a node a further `chance` of being active in time, and return the gain at its targets.
 
-    The change goes in `trials`. If it `is_kept`, it goes in the seeds' own arrays too.
+    The change goes in `trials`. With `is_kept`, it goes in `missed`, `idle` and `shares` too.
     """
     idle = cascade.idle[node]
     if idle == 0:
@@ -138,6 +145,7 @@ def _activate(cascade: Cascade, node: int, chance: float, is_kept: bool) -> floa
         trial = cascade.trials[pair.target]
         missed_by_seeds = cascade.missed[pair.target]
         missed = trial.missed if trial.stamp == stamp else missed_by_seeds
+        # While the seeds cannot activate the source, a pair's share is just its chance.
         share = pair.chance if idle == 1 else shares[place]
         reached = missed * (chance * share)
         trial.missed = missed - reached

@@ -1,7 +1,9 @@
 """Upper bounds on every node's gain in a `Cascade`.
 
-As there, a node's `missed` is its weight times the chance that the seeds miss it. Its `idle` is the
-chance that it is not active in time for the last round.
+A node's `missed` is its weight times the chance that the seeds miss it. Its `idle` is the chance
+that it is not *active in time*: active when the cascade's last round begins. A *pair* is a source
+and a target, with the chance that any of their live interactions works. Both kinds of bound,
+`bound_by_paths` and `bound_where_paths_meet`, put their results in `bounds` and write over `sums`.
 """
 
 from typing import NamedTuple
@@ -16,7 +18,7 @@ _TINY = 1e-200  # in place of a divisor of 0, where a chance is 1
 # Paths that take less than this share of all the weight missed are simply summed. Allowing for
 # where they meet would gain little, and rounding could spoil that.
 _CROWDED_SHARE = 0.01
-_SQUARINGS = 10
+_SQUARINGS = 10  # `_exp_of_minus` takes 2 to this power as its n
 
 
 @by_reference
@@ -34,7 +36,8 @@ class PathSums(NamedTuple):
 def share_of(pair: Record, idle: float) -> float:
     """Return the share of its target's `missed` that a pair takes if its source is surely active.
 
-    `idle` is the source's. The pair's factor in `missed` would fall from `factor` to 1 - chance.
+    `idle` is the source's. The target's `missed` is a product with a factor for each pair: the
+    chance that the pair does not reach it. This pair's would fall from `factor` to 1 - chance.
     """
     factor = 1 - pair.chance + pair.chance * idle
     return pair.chance * idle / max(factor, _TINY)
@@ -50,9 +53,9 @@ def bound_by_paths(
     drops_returns: bool,
     bounds: Array,
 ) -> None:
-    """Bound each gain by a sum over the node's paths. It is the gain itself where none meet.
+    """Bound each gain by a sum over the node's paths. It is exact if no two paths meet.
 
-    If it `drops_returns`, it takes more time to leave out the paths that come back to the node.
+    With `drops_returns`, paths that come back to the node are left out, which takes more time.
     """
     counts = network.counts
     pairs = table.pairs[: counts.pairs]
@@ -79,7 +82,7 @@ def _drop_return_paths(
 ) -> None:
     """Take out of each bound the paths that go to another node and come straight back.
 
-    Otherwise all who both read and write to a hub would seem to gain more than they do.
+    Otherwise every node with pairs both to and from a hub would seem to gain more than it does.
     """
     for two_way in two_way_pairs(table, network):
         there = table.pairs[two_way.there]
@@ -115,7 +118,7 @@ def bound_where_paths_meet(
         excess[node] = sum_of_squares / max(2 * (1 - largest_share), _TINY)
         total_missed += missed[node]
 
-    for node in range(node_count):  # those, with the paths of two hops
+    for node in range(node_count):  # the paths of one hop and of two hops together
         by_paths = onward[node]
         paths_excess = excess[node]
         for pair in pairs_of(table, node):

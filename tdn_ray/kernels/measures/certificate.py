@@ -8,7 +8,9 @@ of those k reach gets cheaper, and one that none reaches gets dearer.
 Prices are whole numbers of a fine unit, so the bound owes nothing to rounding. It depends on the
 network alone, and not on any algorithm's seeds.
 
-Work is counted in *scans*, of which one finds what up to 64 nodes reach.
+Work is counted in *scans*, of which one finds what up to 64 nodes reach. A *step* here is a
+subgradient step, and not a step of the stream. *Included* nodes are those that the user makes seeds
+beside the k. A coverage's `missed` has each node's weight, or 0 if its seeds reach the node.
 """
 
 import math
@@ -40,7 +42,9 @@ _SCANS_A_STEP = 3  # what a step costs beside the scans that measure gains
 
 _FINEST_SCALE = 1 << 20  # fine units in a unit of weight
 _MOST_FINE_UNITS = 1 << 52  # in the total weight, so that a float holds any price exactly
-_FIRST_SHARE = 0.3  # of a node that greedy's seeds reach. The others start at their whole weight.
+# A node that greedy's seeds reach starts with this share of its weight as its price. The others
+# start at their whole weight.
+_FIRST_SHARE = 0.3
 
 # The pace is a factor in the length of each step. It slows after some steps that gain nothing.
 _FIRST_PACE = 1.5
@@ -62,19 +66,19 @@ class _Dual(NamedTuple):
 def tight_bound(coverage: Coverage, k: int) -> int:
     """Return a spread that no k candidates exceed, together with any included nodes.
 
-    The work is counted and limited, so the result repeats.
+    The limit is on counted work and not on time, so the result is the same in every run.
     """
     network = coverage.network
     included = network.included[: network.counts["included"]]
     if not len(included):
         return _bound_without_included(coverage, k)
     # What the included nodes reach is certain, so the others compete for the remaining weight.
-    certain = spread_of(coverage, new_sorter(len(included), np.int64), included)
+    included_spread = spread_of(coverage, new_sorter(len(included), np.int64), included)
     weights = network.weights[: network.counts["nodes"]]
     whole_weights = weights.copy()
     weights[:] = coverage.missed[: len(weights)]
     try:
-        return certain + _bound_without_included(coverage, k)
+        return included_spread + _bound_without_included(coverage, k)
     finally:
         weights[:] = whole_weights
 
@@ -82,20 +86,20 @@ def tight_bound(coverage: Coverage, k: int) -> int:
 def _bound_without_included(coverage: Coverage, k: int) -> int:
     """Return a spread that no k candidates exceed by themselves."""
     counts = coverage.network.counts
-    nodes = int(counts["nodes"])
+    node_count = int(counts["nodes"])
     passes_a_scan = max(int(counts["hops"]), 1)
-    work_a_scan = (nodes + int(counts["links"])) * passes_a_scan
-    shortlist = new_shortlist(nodes, np.int64)
+    work_a_scan = (node_count + int(counts["links"])) * passes_a_scan
+    shortlist = new_shortlist(node_count, np.int64)
     shortlist.counts["scans_left"] = max(MOST_WORK // work_a_scan, LEAST_SCANS)
 
-    total_weight = int(coverage.network.weights[:nodes].sum())
+    total_weight = int(coverage.network.weights[:node_count].sum())
     largest_scale = _MOST_FINE_UNITS // max(total_weight, 1)
     dual = _Dual(
-        k=int(min(k, nodes)),
+        k=int(min(k, node_count)),
         total_weight=total_weight,
         scale=max(1, min(_FINEST_SCALE, largest_scale)),
-        shares=np.empty(nodes),
-        reachers=np.empty(nodes, np.int64),
+        shares=np.empty(node_count),
+        reachers=np.empty(node_count, np.int64),
     )
     return _descend(coverage, shortlist, dual, new_tally())
 
@@ -156,7 +160,8 @@ def _run_greedy(coverage: Coverage, shortlist: Shortlist, k: int, tally: Record)
 def _bound_at_prices(coverage: Coverage, shortlist: Shortlist, dual: _Dual, tally: Record) -> int:
     """Return the bound that the present prices give, in the fine unit.
 
-    The k best candidates at these prices are left in `shortlist.best`.
+    The k best candidates at these prices are left in `shortlist.best`. The prices are written over
+    `coverage.missed`.
     """
     shares = dual.shares
     scale = dual.scale
@@ -169,7 +174,8 @@ def _bound_at_prices(coverage: Coverage, shortlist: Shortlist, dual: _Dual, tall
         bound -= prices[node]
 
     start_shortlist(coverage, shortlist, dual.k)
-    shortlist.counts.bounded_in = 0  # no seed is picked, so these bounds cannot go stale
+    # Mark the bounds as fresh. No seed is picked here, so they need never be worked out again.
+    shortlist.counts.bounded_in = 0
     largest_gains(coverage, shortlist, dual.k, enough=math.inf, tally=tally)
     for best in shortlist.best[: shortlist.counts.best]:
         bound = min(bound + best.gain, FOREVER)  # so that the sum cannot overflow

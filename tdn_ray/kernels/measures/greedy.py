@@ -1,4 +1,10 @@
-"""Lazy greedy on any objective, with a proven bound on the optimum."""
+"""Lazy greedy on any objective, with a proven bound on the optimum.
+
+An *objective* gives the spread of seeds, and each node's *gain*: what the node would add to them.
+The *shortlist* finds the node with the largest gain, and holds the seeds in its `picks`. *Included*
+nodes are those that the user makes seeds, beside greedy's k. A `tally` counts the gains that are
+measured, which are the *oracle calls*.
+"""
 
 import math
 
@@ -24,7 +30,7 @@ from tdn_ray.model.arrays import Array, Record
 from tdn_ray.model.constants import NONE
 
 _ROUNDING_MARGIN = 1 + 1e-12  # a bound is raised by this factor, to cover the rounding of long sums
-_WHOLE_SLACK = 1e-3  # it is then lowered by so many units, so that a whole bound stays whole
+_WHOLE_SLACK = 1e-3  # then lowered by this, so that rounding up leaves a whole bound as it was
 
 
 @entry
@@ -41,7 +47,8 @@ def answer_greedily(
 ) -> None:
     """Play a piece, and give each wanted answer by greedy.
 
-    The rankings go in `ranked`. The cursor must have none of its own, or it would rank by reach.
+    `details` has each edge's chance and time. The rankings go in `ranked`, with a row for each
+    answer. The cursor's own `ranked` must be empty, or the cursor would rank by plain reach.
     """
     while next_wanted_answer(updater, cursor, tally.oracle_calls) != NONE:
         index = cursor.upcoming.answer
@@ -98,30 +105,31 @@ def _pick_seeds(
 ) -> float:
     """Put the included nodes and up to k more in `shortlist.picks`. Return a bound on the optimum.
 
-    The optimum is at most any seeds' spread plus their k largest gains. That is worked out before
-    the first pick and after the last. In between, k times the largest gain stands for the sum.
+    For any seeds, the optimum is at most their spread plus the sum of the k largest gains. That
+    sum is worked out before the first pick and after the last. In between, k times the largest
+    gain stands for it. The lowest of all these bounds is returned.
     """
     counts = shortlist.counts
     scalars = objective.scalars
-    included = objective.network.counts.included
+    included_count = objective.network.counts.included
     objective.clear()
-    if included:
-        for place in range(included):
+    if included_count:
+        for place in range(included_count):
             shortlist.picks[place] = objective.network.included[place]
-        objective.add_seeds(shortlist.picks[:included])
-        scalars.work = 0
+        objective.add_seeds(shortlist.picks[:included_count])
+        scalars.work = 0  # adding them is no part of the search for the first pick
     start_shortlist(objective, shortlist, k)
-    counts.seeds = included
+    counts.seeds = included_count
 
-    first_gains = largest_gains(objective, shortlist, k, enough=total_weight, tally=tally)
-    bound = min(total_weight, scalars.spread + first_gains)
-    while counts.seeds < included + k and bring_best_to_top(objective, shortlist, tally):
-        gain = -shortlist.entries[0].key
+    first_gain_sum = largest_gains(objective, shortlist, k, enough=total_weight, tally=tally)
+    bound = min(total_weight, scalars.spread + first_gain_sum)
+    while counts.seeds < included_count + k and bring_best_to_top(objective, shortlist, tally):
+        gain = -shortlist.entries[0].key  # the heap's keys are negated
         if objective.rounded(gain) == 0:
             break
         bound = min(bound, scalars.spread + k * float(gain))
         pick_top(objective, shortlist)
 
     gap = max(bound - scalars.spread, 0.0)  # gains that sum to more cannot lower the bound
-    last_gains = largest_gains(objective, shortlist, k, enough=gap, tally=tally)
-    return min(bound, scalars.spread + last_gains)
+    last_gain_sum = largest_gains(objective, shortlist, k, enough=gap, tally=tally)
+    return min(bound, scalars.spread + last_gain_sum)

@@ -2,6 +2,9 @@
 
 The stream alone fixes that order. So whatever is added up or tied in it comes out the same for any
 engine, any size of piece and any resume.
+
+Here a *node* is such a number, and its *slot* is its place in the live graph's array of nodes. A
+*pair* is a source and a target. The graph's *log* is its array of edges, in order of arrival.
 """
 
 from typing import NamedTuple
@@ -26,7 +29,7 @@ _COUNTS = fields(
     links=np.int64,
     pairs=np.int64,
     hops=np.int64,  # how far a seed reaches; 0 for no limit
-    included=np.int64,
+    included=np.int64,  # how many nodes are seeds already
 )
 
 
@@ -44,11 +47,12 @@ class Network(NamedTuple):
     are_candidates: Array  # by node
     included: Array  # the nodes that are seeds already
     node_of_slot: Array
-    pair_of_edge: Array
+    pair_of_edge: Array  # by index in the log. It is set only for live edges.
     counts: Record
 
 
 def new_network(nodes: int, edges: int) -> Network:
+    """Return an empty network, with room for this many nodes and edges."""
     return Network(
         links=np.empty(edges, _LINK),
         slots=np.empty(nodes + 1, np.int32),  # `_number_slot` writes one beyond the last node
@@ -77,7 +81,7 @@ def fill_network(network: Network, graph: Graph) -> None:
         if is_first_of_pair(graph, edge, now):
             pair = pair_count
             pair_count += 1
-        else:
+        else:  # the rival is an earlier live edge of the same pair
             pair = network.pair_of_edge[edge.rival]
         link.pair = pair
         link.edge = index

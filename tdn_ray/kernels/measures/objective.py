@@ -2,6 +2,10 @@
 
 An *amount* is a spread or a gain in units of weight, as a whole number or as a float. An answer
 has whole numbers of a unit that may be finer, which `rounded` gives.
+
+A *network* is a copy of the live graph, with a *link* for each live edge. A node is its number
+there. A node's *gain* is what it would add to the spread of the seeds. To *measure* a gain is to
+work it out exactly, which costs more than to *bound* it.
 """
 
 from typing import Any, NamedTuple, Protocol
@@ -49,7 +53,10 @@ class TrackedObjective(Objective, Protocol):
     """An objective that is loaded again for each answer, as the graph changes."""
 
     def load(self, graph: Graph, details: Array) -> None:
-        """Work out what else it needs of the graph. Its network has just been filled."""
+        """Work out what the objective needs beyond its network, which has just been filled.
+
+        `details` has the chance and the time of each edge, by its index in the graph.
+        """
 
     def audience(self, node: int) -> int:
         """Return how many nodes are one hop from this one, for `direct` in a ranking."""
@@ -74,11 +81,12 @@ class Coverage(Objective, Protocol):
 
 
 def new_scalars(amount_type: type, batch: int, tolerance: float = 0, scale: int = 1) -> Record:
+    """Return the record for an objective's `scalars`. `amount_type` is np.int64 or np.float64."""
     layout = fields(
         spread=amount_type,  # of the seeds
         work=np.int64,  # the links looked at to measure gains, since greedy last picked a seed
         batch=np.int64,  # how many gains cost no more to measure than one
-        tolerance=np.float64,  # the share by which rounding may part a gain from a tight bound
+        tolerance=np.float64,  # a gain within this share of its bound differs only by rounding
         scale=np.int64,  # the units of an answer's spread in a unit of weight
     )
     scalars = new_record(layout)
@@ -111,7 +119,7 @@ def new_sorter(nodes: int, amount_type: type) -> Sorter:
 
 @entry
 def load(objective: TrackedObjective, graph: Graph, details: Array) -> None:
-    """Make the objective that of the graph as it stands."""
+    """Load the graph as it stands into the objective, in place of any earlier graph."""
     fill_network(objective.network, graph)
     objective.load(graph, details)
 
@@ -139,7 +147,10 @@ def spread_of(objective: Objective, sorter: Sorter, seeds: Array) -> int:
 
 @entry
 def gains_beside(objective: Objective, seeds: Array, nodes: Array, gains: Array) -> None:
-    """Put in `gains` what each of the nodes would add to the seeds."""
+    """Put in `gains` what each of the nodes would add to `seeds`.
+
+    Those replace any seeds that the objective had.
+    """
     objective.clear()
     objective.add_seeds(seeds)
     batch = objective.scalars.batch
@@ -153,7 +164,7 @@ def rank(
 ) -> None:
     """Fill `ranked` with the seeds in order of their own reach, and what each adds to those above.
 
-    What they add is rounded so that it sums to `spread`, which is that of all the seeds.
+    `spread` is the spread of all the seeds together. The `adds` are rounded so as to sum to it.
     """
     entries = sorter.entries
     size = len(seeds)

@@ -1,4 +1,9 @@
-"""A network's pairs by source, each with the chance that any of its interactions works."""
+"""A network's pairs by source, each with the chance that any of its interactions works.
+
+A *link* is a live interaction, and a *pair* is a source and a target with at least one link. The
+network numbers pairs in order of their first links. `details` has each interaction's own chance
+and half-life, by the index of its edge in the graph.
+"""
 
 from typing import NamedTuple
 
@@ -13,7 +18,8 @@ from tdn_ray.model.constants import NONE
 
 _PAIR = fields(source=np.int32, target=np.int32, chance=np.float64)
 _TWO_WAY = fields(there=np.int32, back=np.int32)  # the places of a pair and of its reverse
-_COUNTS = fields(two_way=np.int64)  # or NONE until those pairs have been looked for
+# How many entries of `two_way` are in use, or NONE until that array has been filled.
+_COUNTS = fields(two_way=np.int64)
 
 
 @by_reference
@@ -27,7 +33,7 @@ class PairTable(NamedTuple):
     starts: Array
     unsorted: Array  # scratch: the pairs, as the network numbers them
     two_way: Array  # each pair that has a reverse, with that reverse. Use `two_way_pairs`.
-    # Scratch for finding those:
+    # Scratch for filling `two_way`:
     first_in: Array  # by node: the place of a pair that ends at it
     next_in: Array  # by place: that of the next pair with the same target
     pair_from: Array  # by node: the place of a pair that starts at it
@@ -35,6 +41,7 @@ class PairTable(NamedTuple):
 
 
 def new_pairs(nodes: int, edges: int) -> PairTable:
+    """Return an empty table, with room for this many nodes and edges."""
     pairs, unsorted = np.empty((2, edges), _PAIR)
     starts, first_in, pair_from = np.empty((3, nodes + 2), np.int32)
     return PairTable(
@@ -109,7 +116,8 @@ def _sort_pairs(table: PairTable, network: Network) -> None:
     # Each node's count is in `starts[node + 2]`. Summing leaves its start in `starts[node + 1]`.
     for node in range(counts.nodes):
         starts[node + 2] += starts[node + 1]
-    # That moves on as its pairs are placed, and ends as the start of `node + 1`, as it should be.
+    # `starts[node + 1]` moves on as the node's pairs are placed, and so ends as the start of
+    # `node + 1`, as it should be.
     for pair in table.unsorted[: counts.pairs]:
         place = starts[pair.source + 1]
         table.pairs[place] = pair
@@ -124,7 +132,10 @@ def pairs_of(table: PairTable, node: int) -> Array:
 
 @macro
 def two_way_pairs(table: PairTable, network: Network) -> Array:
-    """Return the places of each pair that has a reverse, and of that reverse."""
+    """Return the places of each pair that has a reverse, and of that reverse.
+
+    The first call after `fill_pairs` finds them, and stores them in the table.
+    """
     if table.counts.two_way == NONE:
         table.counts.two_way = _find_two_way(table, network)
     return table.two_way[: table.counts.two_way]
@@ -153,7 +164,8 @@ def _find_two_way(table: PairTable, network: Network) -> int:
             incoming = table.next_in[incoming]
         for there in range(table.starts[node], table.starts[node + 1]):
             back = table.pair_from[pairs[there].target]
-            if back != NONE and pairs[back].target == node:  # and so not noted for an earlier node
+            # `pair_from` is not cleared between nodes, so `back` may end at an earlier node.
+            if back != NONE and pairs[back].target == node:
                 found = table.two_way[count]
                 found.there = there
                 found.back = back

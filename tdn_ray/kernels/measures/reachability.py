@@ -1,7 +1,10 @@
 """The paper's measure as a `Coverage`, for the questions that need many nodes' reach at once.
 
-A scan carries a bit for each of 64 nodes along *arcs* (`bits.py`). Under a hop limit the arcs are
-the live pairs, and a scan takes a pass for each hop.
+A *scan* gives a bit to each of up to 64 start nodes, and carries the bits along *arcs* (`bits.py`).
+Under a hop limit there is an arc for each *pair*, a source and a target with a live edge, and a
+scan takes a pass for each hop.
+
+A node is a number in the `Network`, a copy of the live graph. Its *slot* is its place in the graph.
 
 With no limit, each strongly connected component has one node as its *leader*. Arcs run between
 leaders, in topological order, and then from each leader to its other members. So one pass is
@@ -64,7 +67,7 @@ class Reachability(NamedTuple):
         self.scalars.work += self.network.counts.pairs
 
     def bound_gains(self, bounds: Array) -> None:
-        """Bound each gain by a sum over the node's paths. It is the gain itself where none meet."""
+        """Bound each gain by a sum over the node's paths. It is exact if no two paths meet."""
         total_missed = 0
         for node in range(len(self.missed)):
             bounds[node] = self.missed[node]
@@ -82,25 +85,25 @@ def new_reachability(store: GraphStore, scratch: Scratch | None) -> Reachability
     """Return the objective for the store's graph. Lending a `scratch` spares memory."""
     network = new_network(store.node_room, store.edge_room)
     fill_network(network, store.updater.graph)
-    nodes = int(network.counts["nodes"])
+    node_count = int(network.counts["nodes"])
     if store.hops:
-        leaders = np.arange(nodes, dtype=np.int32)
+        leaders = np.arange(node_count, dtype=np.int32)
         arcs = _arcs_of_pairs(network)
     else:
         leader_of_slot, links_between = condensed(store, scratch)
-        leaders = network.node_of_slot[leader_of_slot[network.slots[:nodes]]]
+        leaders = network.node_of_slot[leader_of_slot[network.slots[:node_count]]]
         arcs = _arcs_of_components(network, leaders, links_between)
 
-    missed, words, by_node = np.empty((3, nodes), np.int64)
+    missed, words, scratch_by_node = np.empty((3, node_count), np.int64)
     reachability = Reachability(
         network=network,
         scalars=new_scalars(np.int64, batch=WORD_BITS),
         arcs=arcs,
         leaders=leaders,
-        below_core=np.zeros(nodes, bool),
+        below_core=np.zeros(node_count, bool),
         missed=missed,
         words=words,
-        scratch=by_node,
+        scratch=scratch_by_node,
         weights_by_byte=new_byte_weights(),
     )
     if not store.hops:
@@ -113,6 +116,7 @@ def new_reachability(store: GraphStore, scratch: Scratch | None) -> Reachability
 def _arcs_of_pairs(network: Network) -> Array:
     """Return an arc for each pair."""
     links = network.links[: network.counts["links"]]
+    # Pairs are numbered in order of first appearance, so a pair's first link raises the highest.
     highest_pair_so_far = np.maximum.accumulate(links["pair"])
     is_first_of_pair = np.diff(highest_pair_so_far, prepend=NONE) > 0
     firsts = links[is_first_of_pair]
@@ -139,10 +143,10 @@ def _new_arcs(sources: Array, targets: Array) -> Array:
 
 
 def drop_dominated_candidates(reachability: Reachability) -> None:
-    """Strike off the candidates that another candidate reaches, if there is no hop limit.
+    """Strike off each candidate that another candidate reaches, if there is no hop limit.
 
-    The other is at least as good a seed, so the optimum stays the same. Within a component, the
-    one that stays is the leader, which is a candidate if any member is.
+    The candidate that reaches it is at least as good a seed, so the optimum stays the same. Within
+    a component, the one that stays is the leader, which is a candidate if any member is.
     """
     network = reachability.network
     if network.counts["hops"]:
@@ -183,7 +187,10 @@ def _scan(reachability: Reachability, starts: Array) -> None:
 
 @inline
 def _sum_short_paths(reachability: Reachability, total_missed: int, sums: Array) -> None:
-    """Add to each node's `missed`, in `sums`, what its paths within the hop limit lead to."""
+    """Add to `sums` the weight missed at the end of each of a node's paths within the hop limit.
+
+    `sums` must start as a copy of `missed`. No sum is allowed above `total_missed`.
+    """
     shorter_sums = reachability.scratch  # for paths of one hop fewer
     for _ in range(reachability.network.counts.hops):
         for node in range(len(shorter_sums)):
@@ -195,10 +202,12 @@ def _sum_short_paths(reachability: Reachability, total_missed: int, sums: Array)
 
 @inline
 def _sum_all_paths(reachability: Reachability, total_missed: int, sums: Array) -> None:
-    """Add to each node's `missed`, in `sums`, what all its paths lead to.
+    """Add to `sums` the weight missed at the end of each of a node's paths, however long.
 
-    Paths meet most in the core. So a second sum leaves out all that the core reaches, and counts
-    that just once. Each node gets the lower of the two sums.
+    `sums` must start as a copy of `missed`. No sum is allowed above `total_missed`.
+
+    Paths meet most in the core. So a second sum leaves out the nodes that the core reaches, and
+    adds their weight just once. Each node gets the lower of the two sums.
     """
     sums_outside = reachability.scratch
     missed_below_core = 0

@@ -6,6 +6,9 @@ present gain.
 
 Only the nodes with the highest bounds are kept in a heap, the shortlist. Where stale bounds would
 have many nodes measured in vain, all the bounds are worked out afresh instead.
+
+To *measure* a gain is to work it out exactly. The objective measures a *batch* of nodes in one
+*scan*. A `tally` counts each measured gain as an oracle call, and each scan as a traversal.
 """
 
 from typing import NamedTuple
@@ -23,10 +26,10 @@ from tdn_ray.model.constants import FOREVER, NONE
 _LEAST_CAPACITY = 64
 _GROWTH = 4  # of the capacity, when the shortlist proves too short
 _LEFT_OUT = NONE  # the item that stands for all the nodes that are not on the shortlist
-# Bounds are worked out afresh once measuring has cost so many passes over the pairs, which is about
-# what fresh bounds cost.
+# Bounds are worked out afresh once a round's measuring has cost this many passes over the network's
+# pairs of a source and a target. That is about what fresh bounds cost.
 _PASSES_BEFORE_BOUNDING = 2.0
-# Bounds that went stale in the last round are likely to have done so again, so those wait for less.
+# If the last round needed fresh bounds, this one is likely to need them too, so it waits for less.
 _PASSES_BEFORE_BOUNDING_AGAIN = _PASSES_BEFORE_BOUNDING / 8
 
 # A round is the search for one seed. It is known by the number of seeds that were picked before it.
@@ -35,7 +38,7 @@ _COUNTS = fields(
     capacity=np.int64,  # how many entries the heap gets when it is filled
     seeds=np.int64,  # picked so far, and so the present round
     bounded_in=np.int64,  # the last round in which all the bounds were worked out afresh, or NONE
-    scans_left=np.int64,  # batches that it may still measure. After that, bounds stand for gains.
+    scans_left=np.int64,  # how many more scans are allowed. After those, bounds stand for gains.
     best=np.int64,  # how many nodes `largest_gains` last found
 )
 
@@ -60,6 +63,7 @@ class Shortlist(NamedTuple):
 
 
 def new_shortlist(nodes: int, amount_type: type) -> Shortlist:
+    """Return a shortlist with room for this many nodes, whose gains are of `amount_type`."""
     measured_in, batch, picks = np.empty((3, nodes), np.int32)
     counts = new_record(_COUNTS)
     counts["scans_left"] = FOREVER
@@ -154,6 +158,7 @@ def largest_gains(
         count += 1
     counts.best = count
 
+    # Put back the nodes that were set aside.
     for best in shortlist.best[:count]:
         shortlist.bounds[best.node] = best.gain
         counts.size = heap.push(entries, counts.size, key=-best.gain, tie=best.node, item=best.node)
@@ -182,7 +187,7 @@ def _bound_afresh(objective: Objective, shortlist: Shortlist) -> None:
 
 @inline
 def _measure_top_batch(objective: Objective, shortlist: Shortlist, tally: Record) -> None:
-    """Measure the gains of the nodes with the highest bounds, and make those their bounds."""
+    """Measure the gains of the nodes with the highest bounds, and lower each bound to its gain."""
     entries = shortlist.entries
     bounds = shortlist.bounds
     counts = shortlist.counts
@@ -200,7 +205,7 @@ def _measure_top_batch(objective: Objective, shortlist: Shortlist, tally: Record
     for place in range(count):
         node = shortlist.batch[place]
         gain = shortlist.amounts[place]
-        # A bound stays if only rounding parts it from the gain. Otherwise, of many equal nodes,
+        # A bound is kept if it is above the gain only by rounding. Otherwise, of many equal nodes,
         # each would fall just below the others, and every one of them would be measured.
         if bounds[node] - gain > bounds[node] * objective.scalars.tolerance:
             bounds[node] = gain

@@ -1,8 +1,10 @@
 """Reach along paths whose interactions' times strictly increase.
 
-A scan of the links in order carries a bit for each of 64 nodes from source to target (`bits.py`).
-Under a hop limit there is a pass for each hop, in which a link carries what its source had, at the
-link's time, in the pass before.
+A *link* is a live interaction, and links with the same source and target are of one *pair*. A
+*scan* gives a bit to each of up to 64 start nodes. It goes through the links in order, and carries
+bits from source to target (`bits.py`). A node's *word* is the bits that have reached it. Under a
+hop limit there is a pass for each hop, in which a link carries what its source had, at the link's
+time, in the pass before.
 
 Links with the same time make one *instant*. No path takes two links of one instant.
 """
@@ -31,7 +33,7 @@ _COUNTS = fields(links=np.int64)
 # The path of fewest hops from a start that ends with a given link.
 ROUTE = fields(
     hops=np.int32,  # or `_NO_ROUTE`
-    before=np.int32,  # the link before that one, or NONE
+    before=np.int32,  # the path's last link but one, or NONE
 )
 _NO_ROUTE = 0
 
@@ -49,7 +51,7 @@ class Timeline(NamedTuple):
     instants: Array  # by the network's link: the number of its instant
     audiences: Array  # by node: how many pairs start at it
     links: Array
-    counts: Record  # of `links`
+    counts: Record  # how many of `links` are in use
     missed: Array  # by node: its weight, or 0 if the seeds reach it
     words: Array  # by node: the bits that have reached it
     carried: Array  # by link: the bits that it carries
@@ -69,7 +71,7 @@ class Timeline(NamedTuple):
             if not _have_same_time(details[link.edge], details[previous_link.edge]):
                 instant += 1
             self.instants[place] = instant
-            is_new_pair = link.pair == pair_count
+            is_new_pair = link.pair == pair_count  # pairs are numbered as they first appear
             self.audiences[link.source] += is_new_pair  # no branch, for speed
             pair_count += is_new_pair
 
@@ -106,7 +108,7 @@ class Timeline(NamedTuple):
             self.scalars.work += self.network.counts.pairs
 
     def bound_gains(self, bounds: Array) -> None:
-        """Bound each gain by a sum over the node's paths. It is the gain itself where none meet."""
+        """Bound each gain by a sum over the node's paths. It is exact if no two paths meet."""
         counts = self.network.counts
         _sum_later_weights(self)
         beyond_node = self.words
@@ -114,9 +116,9 @@ class Timeline(NamedTuple):
         beyond_link[: self.counts.links] = 0
         for _ in range(max(counts.hops, 1)):
             _sum_paths(self, beyond_node, beyond_link)
-        all_targets = self.later_weights[0] if self.counts.links else 0
+        weight_of_targets = self.later_weights[0] if self.counts.links else 0
         for node in range(counts.nodes):
-            bounds[node] = self.missed[node] + min(beyond_node[node], all_targets)
+            bounds[node] = self.missed[node] + min(beyond_node[node], weight_of_targets)
 
     def audience(self, node: int) -> int:
         return self.audiences[node]
@@ -126,6 +128,7 @@ class Timeline(NamedTuple):
 
 
 def new_timeline(nodes: int, edges: int) -> Timeline:
+    """Return an empty timeline, with room for this many nodes and edges."""
     return Timeline(
         network=new_network(nodes, edges),
         scalars=new_scalars(np.int64, batch=WORD_BITS),
@@ -145,7 +148,7 @@ def new_timeline(nodes: int, edges: int) -> Timeline:
 
 @inline
 def _have_same_time(one: Record, other: Record) -> bool:
-    """Return whether two DETAILS have the same time. Those with no time never do."""
+    """Return whether two DETAILS have the same time. A missing time is NaN, so equals none."""
     return one.whole_time == other.whole_time and one.time_fraction == other.time_fraction
 
 
@@ -159,6 +162,8 @@ def _scan(timeline: Timeline, starts: Array) -> None:
     # With no hop limit, a link delivers what it has just collected, and one pass is enough.
     delivered = collected = timeline.carried
     if hops:
+        # A link delivers what it collected in the pass before. In the first pass, it delivers
+        # its source's own bit, if the source is a start.
         collected = timeline.carried_next
         for place in range(len(links)):
             delivered[place] = words[links[place].source]
@@ -181,7 +186,8 @@ def _mark_starts(timeline: Timeline, starts: Array) -> None:
 def _pass_bits(links: Array, words: Array, collected: Array, delivered: Array) -> None:
     """Go through the links: each collects its source's word, and delivers bits to its target.
 
-    All the links of an instant collect before any of them delivers.
+    Link i puts its source's word in `collected[i]`, and adds `delivered[i]` to its target's word.
+    The two may be one array. All the links of an instant collect before any of them delivers.
     """
     first_of_instant = 0
     for place in range(len(links)):
