@@ -1,4 +1,9 @@
-"""The base of the measures that depend on each interaction's details: its chance, or its time."""
+"""The base of the measures that depend on each interaction's details: its chance, or its time.
+
+An *objective* is the compiled form of a measure, on which greedy runs. It works on its *network*, a
+copy of the live graph. A node has three numbers: its label id, its *slot* in the store's graph, and
+its number in the network.
+"""
 
 from abc import abstractmethod
 from functools import cached_property
@@ -45,7 +50,11 @@ class DetailedMeasure(StoreMeasure, Generic[ObjectiveType]):
         return self._node_room == self.store.node_room and self._edge_room == self.store.edge_room
 
     def answer_greedily(self, cursor: PieceCursor, k: int, tally: Record) -> None:
-        """Play a piece on the store, with greedy's answers. It takes no questions afterwards."""
+        """Play a piece on the store, and give its answers by greedy.
+
+        `tally` counts the oracle calls. The graph changes, so afterwards the measure's other
+        methods must not be used. This one may be called again while `has_room` holds.
+        """
         answer_greedily(
             self._objective,
             self._shortlist,

@@ -1,4 +1,8 @@
-"""The mean weight reached within one or two hops, when each interaction works by chance."""
+"""The mean weight reached within one or two hops, when each interaction works by chance.
+
+A *pair* is a source and a target, with the chance that any of their live interactions works. Public
+methods take label ids. In private methods, a node is its number in the loaded `Cascade`.
+"""
 
 import numpy as np
 
@@ -13,7 +17,7 @@ class MeanSpread(DetailedMeasure[Cascade]):
     """The exact mean spread of an independent cascade that stops at the store's hop limit."""
 
     def __init__(self, store: GraphStore, scale: int) -> None:
-        """Count spreads in units of which `scale` make a unit of weight."""
+        """Give each spread as the mean weight times `scale`, rounded to a whole number."""
         super().__init__(store, new_cascade(store.node_room, store.edge_room, scale))
 
     def path(self, source: int, target: int) -> Path | None:
@@ -49,7 +53,10 @@ class MeanSpread(DetailedMeasure[Cascade]):
         return list(zip(sources, targets, pairs["chance"].tolist(), strict=True))
 
     def _after_one_hop(self, seeds: Array, nodes: Array, chances: Array) -> tuple[Array, Array]:
-        """Return the nodes that may be active a hop later than these, and the chance of each."""
+        """Return the nodes that may be active after one more hop, and the chance of each.
+
+        `nodes` are those that may be active so far, with their `chances`. `seeds` surely are.
+        """
         starts = self._loaded.table.starts
         pair_counts = starts[nodes + 1] - starts[nodes]
         pairs = self._pairs[ranges(starts[nodes], pair_counts)]

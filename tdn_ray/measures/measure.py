@@ -1,4 +1,8 @@
-"""What every measure offers: the questions that can be asked about seeds on a live graph."""
+"""What every measure offers: the questions that can be asked about seeds on a live graph.
+
+A *measure* is a way to value a set of seeds, and that value is their *spread*. A *candidate* is a
+node that may be chosen as a seed. A *label id* is the small integer that stands for a node's name.
+"""
 
 from abc import ABC, abstractmethod
 from itertools import combinations
@@ -21,8 +25,8 @@ class Path(NamedTuple):
 class Measure(ABC):
     """Answers questions about a live graph, wherever that is held, until the graph changes.
 
-    Its methods take and give nodes as label ids, and spreads in the unit of an answer's.
-    Ids that are not live reach nothing.
+    Its methods take and give nodes as label ids, and spreads as whole numbers of the unit that
+    an answer's spread has. Ids that are not live reach nothing.
     """
 
     @abstractmethod
@@ -76,7 +80,8 @@ class Measure(ABC):
     def core(self) -> Array:
         """Return the largest set of nodes that all reach each other.
 
-        It is empty unless such a set can make this measure mislead.
+        Under reach with no hop limit, all those nodes have the same spread, which can mislead.
+        Other measures return an empty set.
         """
         return np.empty(0, np.int32)
 

@@ -1,4 +1,7 @@
-"""The paper's measure: the weight of the nodes that live edges lead to, within any hop limit."""
+"""The paper's measure: the weight of the nodes that live edges lead to, within any hop limit.
+
+Callers name nodes by label id. A live node's *slot* is its place in the graph's array of nodes.
+"""
 
 from itertools import combinations
 
@@ -54,6 +57,7 @@ class Reach(StoreMeasure):
     def path(self, source: int, target: int) -> Path | None:
         """Return a shortest path."""
         found = self._slots_reached(np.array([source]))
+        # The search leaves in `parents`, for each place in `found`, the place that it came from.
         places_of_target = np.flatnonzero(found == self._slot_of(target))
         if not len(places_of_target):
             return None

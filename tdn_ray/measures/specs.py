@@ -1,5 +1,8 @@
 """The measures that settings can choose, each with all that the rest of the package asks of it.
 
+A *measure* is a way to value a set of seeds, and that value is their *spread*. The paper's measure
+is the weight of the nodes that the seeds reach. A *spec* describes a measure.
+
 A spec holds no graph, and imports no kernel until `on` is called, so that `--help` is quick and a
 run loads only its own measure.
 """
@@ -27,17 +30,17 @@ MOST_HOPS_OF_A_MEAN = 2  # no exact mean is known for more
 class MeasureSpec(ABC):
     """Says what seeds are worth. The defaults here are those of the paper's measure."""
 
-    hops: int | None
-    lists: NodeLists
+    hops: int | None  # how far a seed reaches; None for no limit
+    lists: NodeLists  # the nodes' weights, and which may be seeds
     chosen_by: str = ""  # the option that asked for it, for messages
     chance: ChanceRule | None = None  # None if interactions have no chances
 
-    # It depends on each interaction's chance or time, and not on pairs alone. Edges then carry
-    # those details, and the sieves cannot track it.
+    # Whether the measure depends on each interaction's chance or time, and not only on its ends.
+    # Edges then carry those details, and the sieve algorithms cannot track the measure.
     needs_details: ClassVar[bool] = False
-    is_mean: ClassVar[bool] = False  # its spreads are averages, which tables round
-    follows_times: ClassVar[bool] = False  # so a graph file gives each pair's times
-    simplest_options: ClassVar[Mapping[str, Any]] = {}  # that choose this kind of measure
+    is_mean: ClassVar[bool] = False  # spreads are averages, which are rounded for display
+    follows_times: ClassVar[bool] = False  # paths keep to time order, so a graph file gives times
+    simplest_options: ClassVar[Mapping[str, Any]] = {}  # the fewest that choose this kind
 
     @abstractmethod
     def on(self, store: "GraphStore", scratch: "Scratch | None" = None) -> "Measure":
@@ -50,7 +53,7 @@ class MeasureSpec(ABC):
 
     @property
     def direct_decimals(self) -> int:
-        """The decimals of a seed's direct audience."""
+        """The decimals of a seed's `direct`: how many nodes it reaches in one hop."""
         return 0
 
     @property
@@ -84,7 +87,7 @@ class MeasureSpec(ABC):
         return f" within {counted(self.hops, 'hop')}" if self.hops else ""
 
     def assumption_in_words(self) -> str:
-        """Return a clause to follow those words, with what it takes to be true of interactions."""
+        """Return a clause to follow `paths_in_words`, with what is assumed about interactions."""
         return ""
 
 

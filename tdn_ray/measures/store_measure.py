@@ -1,4 +1,9 @@
-"""The base of the measures whose graph is all in one store, in this process."""
+"""The base of the measures whose graph is all in one store, in this process.
+
+An *objective* is the compiled form of a measure, on which greedy runs. It works on its *network*, a
+copy of the live graph. A node has three numbers: its label id, which callers use, its *slot* in the
+store's graph, and its number in the network.
+"""
 
 from abc import abstractmethod
 
@@ -56,6 +61,6 @@ class StoreMeasure(Measure):
 
 def _rounded(amounts: Array, objective: Objective) -> Array:
     """Return these amounts in the unit of spreads, as the objective's `rounded` gives each."""
-    if amounts.dtype.kind == "i":
+    if amounts.dtype.kind == "i":  # an objective that counts in integers needs no rounding
         return amounts
     return (amounts * objective.scalars["scale"] + 0.5).astype(np.int64)

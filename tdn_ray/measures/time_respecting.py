@@ -25,6 +25,7 @@ class TimeRespecting(DetailedMeasure[Timeline]):
         network = self._loaded.network
         last_links = np.empty(network.counts["nodes"], np.int32)
         routes = np.empty(network.counts["links"], ROUTE)
+        # This fills both arrays: the last link of each node's path, and the link before each link.
         find_routes(self._loaded, start, last_links, routes)
 
         place = last_links[end]
