@@ -1,6 +1,8 @@
 """Answers as users see them: one at a time for programs, and many together, in columns, for sinks.
 
-An *answer* is the seeds at one step, with their *spread*: how many nodes they reach.
+An *answer* is the seeds at one step, with their *spread*: how many nodes they reach. An answer
+is *ranked* if each seed's own figures have been worked out. Seeds are then *in rank* when they are
+in order of their own reach, the largest first. ANSWER and RANKED are records in `pieces.py`.
 """
 
 from bisect import bisect_left
@@ -221,7 +223,7 @@ class SeedSets(NamedTuple):
 
     set_of_answer: Array  # by answer: the number of its set
     set_starts: Array  # set i is `members[set_starts[i] : set_starts[i + 1]]`
-    members: Array
+    members: Array  # the seeds of each set in turn
 
 
 @dataclass(frozen=True)
@@ -312,6 +314,7 @@ class Answers:
         if not len(self):
             return iter(())
         sets = self.set_of_answer
+        # These answers' sets are all within `members[low:high]`.
         low = self.set_starts[sets.min()]
         high = self.set_starts[sets.max() + 1]
         names = [self.labels[member] for member in self.members[low:high].tolist()]
@@ -357,7 +360,7 @@ class Answers:
         return self[first:] if first else self
 
     def of_group(self, name: str) -> "Answers":
-        """Return the answers of one group. An unknown group has none."""
+        """Return the answers of one group, or none if it is unknown. There must be groups."""
         assert self.groups
         names = self.groups.names
         place = bisect_left(names, name)
@@ -372,7 +375,10 @@ class Answers:
         return self[order[: np.count_nonzero(edges)]]
 
     def ranked_seeds(self) -> RankedColumns:
-        """Return the seeds of the answers that are ranked, answer by answer and in rank."""
+        """Return the seeds of the answers that are ranked, answer by answer and in rank.
+
+        Rankings must have been asked for.
+        """
         assert self.ranked is not None
         ranked_rows = np.flatnonzero(self.records["is_ranked"])
         sizes = self.records["size"][ranked_rows]
@@ -387,10 +393,18 @@ class Answers:
         answers = list(self)
         dates = self._dates()
         records: list[list[SeedRecord]] = [[] for _ in answers]
-        columns = [column.tolist() for column in self.ranked_seeds()]
-        for row, rank, figures, member in zip(*columns, strict=True):
+        ranked = self.ranked_seeds()
+        by_seed = zip(
+            ranked.rows.tolist(),
+            ranked.ranks.tolist(),
+            ranked.members.tolist(),
+            ranked.seeds["direct"].tolist(),
+            ranked.seeds["reach"].tolist(),
+            ranked.seeds["adds"].tolist(),
+            strict=True,
+        )
+        for row, rank, member, direct, reach, adds in by_seed:
             answer = answers[row]
-            _place, direct, reach, adds = figures
             values = (
                 answer.step,
                 answer.time,
@@ -420,7 +434,7 @@ class Answers:
 
 def distinct_sets(seeds: Array, sizes: Array) -> SeedSets:
     """Keep one set for each run of equal rows. Row i of `seeds` begins with `sizes[i]` seeds."""
-    if len(sizes) == 1:
+    if len(sizes) == 1:  # a short cut: the one answer has set 0
         return SeedSets(np.zeros(1, np.int64), np.array([0, sizes[0]]), seeds[0, : sizes[0]])
     is_new = np.ones(len(sizes), bool)
     is_new[1:] = (sizes[1:] != sizes[:-1]) | (seeds[1:] != seeds[:-1]).any(axis=1)

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 Array: TypeAlias = NDArray[Any]
 Record: TypeAlias = Any  # one element of a structured array; writes go through to the array
-_MOVED_AT_ONCE = 1 << 23  # bytes
+_MOVED_AT_ONCE = 1 << 23  # the bytes that `moved` copies before it gives their old pages back
 
 
 def fields(**types: type) -> np.dtype[Any]:
@@ -32,7 +32,7 @@ def zeros_on_own_pages(
     """
     size = math.prod(shape) * layout.itemsize
     try:
-        pages = mmap.mmap(-1, size, mmap.MAP_PRIVATE)
+        pages = mmap.mmap(-1, size, mmap.MAP_PRIVATE)  # -1 is for memory with no file behind it
     except OSError as error:
         raise MemoryError from error  # as numpy would
     with suppress(AttributeError, OSError):  # the system has no huge pages
@@ -46,7 +46,7 @@ def zeros_on_small_pages(shape: tuple[int, ...], layout: np.dtype[Any]) -> Array
 
 
 def moved(array: Array, length: int) -> Array:
-    """Move an array that is on its own pages into a longer one, padded with zeros.
+    """Move an array that `zeros_on_own_pages` made into a longer one, padded with zeros.
 
     The old pages are given back as they are copied, so the old array must not be used again.
     """

@@ -41,7 +41,9 @@ class ByteStrings(NamedTuple):
 
 def byte_strings(offsets: Array, data: Array) -> ByteStrings:
     """Make a column from its two arrays, and mark the data as read-only."""
-    data.flags.writeable = False  # Arrow's may not be, and numba would compile for each kind
+    # Arrow's data may be read-only, and numba would compile a kernel once for read-only data and
+    # again for writeable data.
+    data.flags.writeable = False
     return ByteStrings(offsets, data)
 
 

@@ -1,4 +1,7 @@
-"""Chances: how likely an interaction is to pass influence on."""
+"""Chances: how likely an interaction is to pass influence on.
+
+A *kind* is a sort of interaction, such as a reply or a retweet, as a column of the input names it.
+"""
 
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
@@ -60,7 +63,8 @@ def chance_in_words(rule: ChanceRule) -> str:
 def as_chance(value: Any, rule: ChanceRule | None) -> float:
     """Return the chance of one interaction, from the value that a program gave with it.
 
-    The value is a kind if the rule has kinds. Otherwise it is a number, or None for the rule's.
+    The value is a kind if the rule has kinds. Otherwise it is the chance itself, or None to take
+    the rule's one chance for all.
     """
     if rule is None:
         raise InputError(

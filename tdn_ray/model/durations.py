@@ -49,10 +49,10 @@ class StepWording(NamedTuple):
 
     def length(self, text: str) -> str:
         """Word a duration or a number of steps, to follow "the last". A count of 1 is left out."""
-        size, is_duration = parse_amount(text, setting="")
-        if is_duration:
+        amount = parse_amount(text, setting="")  # the text is valid, so no message needs the name
+        if amount.is_duration:
             return duration_in_words(text)
-        count = size * (self.batch or 1)
+        count = amount.size * (self.batch or 1)
         noun = "interaction" if self.batch else "step"
         if count == 1:
             words = noun
@@ -107,6 +107,6 @@ def parse_amount(text: object, setting: str, may_be_zero: bool = False) -> Amoun
 def duration_in_words(text: str) -> str:
     """Word a duration: "day" for 1d, and "90 minutes" for 90m."""
     match = _AMOUNT.fullmatch(text)
-    assert match
+    assert match  # the text has passed `parse_amount`
     noun = _WORDS[match["unit"]]
     return noun if match["number"] == "1" else f"{match['number']} {noun}s"

@@ -17,7 +17,7 @@ from tdn_ray.model.arrays import Array
 from tdn_ray.model.labels import LabelColumn, as_label
 from tdn_ray.system.notices import InputError
 
-_BETWEEN_GROUPS = "\udfff"  # half of a character, so no text has it
+_BETWEEN_GROUPS = "\udfff"  # a lone surrogate, which no valid text has
 _BETWEEN_GROUPS_BYTES = _BETWEEN_GROUPS.encode(errors="surrogatepass")
 
 
@@ -41,7 +41,7 @@ def memberships_in(column: LabelColumn) -> Memberships:
 
 
 def joined_by_row(names: pa.Array, rows: Array, count: int) -> pa.Array:
-    """Return a key for each of `count` rows, in which the row's distinct names are joined.
+    """Return one string of bytes for each of `count` rows: the row's distinct names, joined.
 
     `names[i]` belongs to the row `rows[i]`, and `rows` must be in order.
     """
@@ -60,7 +60,7 @@ def as_group(value: object) -> str:
     try:
         text = str(as_label(value)).strip()
         name = unicodedata.normalize("NFC", text)
-        name.encode()  # which refuses half of a character
+        name.encode()  # which refuses a lone surrogate, such as the separator
         as_label(name)  # which refuses a name that was all spaces
     except (InputError, UnicodeError):
         raise InputError(f"{value!r} is not a group. Use non-empty text, or an integer.") from None
@@ -68,7 +68,10 @@ def as_group(value: object) -> str:
 
 
 def as_groups(value: object, separator: str | None) -> str:
-    """Check the group or groups of one event, and join their distinct names into one label."""
+    """Check the group or groups of one event, and join their distinct names into one label.
+
+    `separator` is the user's own, at which a text is first split into several names.
+    """
     names: list[object]
     if value is None:
         names = []

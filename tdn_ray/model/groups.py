@@ -2,6 +2,10 @@
 
 Under `--by`, each group has a graph and label ids of its own, which only the engine knows. So
 nodes go by their labels here.
+
+The *session* turns rows into *pieces*, each with the edges of some whole steps. The *engine* plays
+each piece into the graphs, and gives back answers. *Oracle calls* are the gains and spreads that it
+evaluates. The *plain measure* is the one in which the user gives no lists of nodes.
 """
 
 from collections.abc import Sequence
@@ -14,9 +18,9 @@ from tdn_ray.model.arrays import Array, fields, ranges, rows_of, starts_of
 from tdn_ray.model.labels import LabelColumn
 from tdn_ray.model.pieces import ANSWER, RANKED, Figures
 
-# The step and the size of one saved group's graph.
+# The header of one saved group: the step of its graph, and the numbers of live nodes and edges.
 GROUP_HEAD = fields(
-    now=np.int64,  # each stands at a step of its own, since it is played only when it has work
+    now=np.int64,  # groups differ in this, since each is played only when it has work
     nodes=np.int64,
     edges=np.int64,
 )
@@ -114,14 +118,15 @@ class GroupAnswers(NamedTuple):
             return NO_GROUP_ANSWERS
         if len(parts) == 1:
             return parts[0]
-        records, groups, names, seeds, labels, ranked = zip(*parts, strict=True)
+        names = [part.names for part in parts]
+        labels = [part.labels for part in parts]
         return cls(
-            records=np.concatenate(records, dtype=ANSWER),
-            groups=_places_once_joined(groups, names),
+            records=np.concatenate([part.records for part in parts], dtype=ANSWER),
+            groups=_places_once_joined([part.groups for part in parts], names),
             names=LabelColumn.concatenated(names),
-            seeds=_places_once_joined(seeds, labels),
+            seeds=_places_once_joined([part.seeds for part in parts], labels),
             labels=LabelColumn.concatenated(labels),
-            ranked=np.concatenate(ranked, dtype=RANKED),
+            ranked=np.concatenate([part.ranked for part in parts], dtype=RANKED),
         )
 
 
@@ -147,8 +152,8 @@ class GroupOutcome(NamedTuple):
 
     Attributes:
         answers: the answers of the groups that are live at each answer step.
-        calls: the oracle calls up to each answer step from the one before, and then the calls
-            after the last.
+        calls: for each answer step, the oracle calls made since the answer step before. One more
+            entry has the calls made after the last answer step.
         traversals: how many searches of a graph were made.
         longest_seconds: the most time that one group took. No number of workers would play the
             piece in less.
@@ -185,7 +190,7 @@ class SavedGroups:
         names: the groups' names.
         heads: a GROUP_HEAD for each group. It says how many of the nodes and edges are the group's.
         states: the state of each group's algorithm.
-        labels: the live nodes of each group in turn, eldest first.
+        labels: the live nodes of each group in turn, in the order in which they joined its graph.
         attributes: the ATTRIBUTES of those nodes. There are none under the plain measure.
         arrivals: the live edges of each group in turn. Their ends are places among the group's
             own nodes.
@@ -202,19 +207,22 @@ class SavedGroups:
         return len(self.heads)
 
     def of_groups(self, places: Array) -> Self:
-        """Return the groups at these distinct places. If that is all, they keep their order."""
+        """Return the groups at these distinct places in `names`, in the order given.
+
+        If every group is asked for, the order given is ignored and they keep their own.
+        """
         if len(places) == len(self):
             return self
-        nodes = _rows_of_groups(self.heads["nodes"], places)
-        edges = _rows_of_groups(self.heads["edges"], places)
+        node_rows = _rows_of_groups(self.heads["nodes"], places)
+        edge_rows = _rows_of_groups(self.heads["edges"], places)
         return replace(
             self,
             names=self.names[places],
             heads=self.heads[places],
             states=[self.states[place] for place in places.tolist()],
-            labels=self.labels[nodes],
-            attributes=self.attributes.take(nodes) if len(self.attributes) else self.attributes,
-            arrivals=self.arrivals.take(edges),
+            labels=self.labels[node_rows],
+            attributes=self.attributes.take(node_rows) if len(self.attributes) else self.attributes,
+            arrivals=self.arrivals.take(edge_rows),
         )
 
 

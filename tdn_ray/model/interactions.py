@@ -14,7 +14,7 @@ from tdn_ray.model.arrays import Array
 from tdn_ray.model.labels import Label, LabelColumn
 from tdn_ray.model.times import TimeScale, decode_scale, encode_scale
 
-_BYTES_A_ROW = 128  # of labels. Longer ones make a row count as several, wherever rows are held.
+_BYTES_A_ROW = 128  # the bytes of labels in a row of the usual size
 
 
 @dataclass(frozen=True)
@@ -120,7 +120,7 @@ NO_INTERACTIONS = interactions_from_lists([], [], [], [], TimeScale())
 
 
 def concatenate(batches: Iterable[Interactions]) -> Interactions:
-    """Join batches into one, which has the scale of the last that has any rows."""
+    """Join batches into one. It has the time scale of the last batch that has any rows."""
     filled = [batch for batch in batches if len(batch)]
     if not filled:
         return NO_INTERACTIONS
@@ -166,10 +166,13 @@ def bulk_of(rows: Interactions) -> int:
     return max(len(rows), label_bytes(rows) // _BYTES_A_ROW)
 
 
-def rows_within(bulk: int, rows: int, size: int) -> int:
-    """Return how many rows make up `bulk`, if `rows` of them take `size` bytes. It is 1 or more."""
+def rows_within(bulk: int, sample_rows: int, sample_bytes: int) -> int:
+    """Return how many rows have this bulk. The result is at least 1.
+
+    The rows are taken to be like a sample, whose `sample_rows` rows have `sample_bytes` of labels.
+    """
     room = bulk * _BYTES_A_ROW
-    rows_in_room = room * rows // max(1, size)
+    rows_in_room = room * sample_rows // max(1, sample_bytes)
     return max(1, min(bulk, rows_in_room))
 
 

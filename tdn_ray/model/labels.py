@@ -78,7 +78,7 @@ class LabelColumn:
         try:
             # The usual labels are all text, and need no call of a Python function.
             return list(map(bytes.decode, keys))
-        except UnicodeError:
+        except UnicodeError:  # such as from an INTEGER_MARK
             return list(map(_label_of, keys))
 
     def as_text(self) -> "LabelColumn":
@@ -97,7 +97,7 @@ class LabelColumn:
         return LabelColumn(byte_strings.from_arrow(rest))
 
     def spells_integers(self) -> bool:
-        """Return whether every label is the text of a 64-bit integer, as that would be written."""
+        """Return whether every label is a 64-bit integer in its usual text: "7", and not "07"."""
         keys = self.keys.to_arrow()
         try:
             integers = keys.cast(pa.large_string()).cast(pa.int64())

@@ -1,4 +1,8 @@
-"""Lifetime rules in steps: how long each interaction stays in the live graph, and how it fades."""
+"""Lifetime rules in steps: how long each interaction stays in the live graph, and how it fades.
+
+An interaction's *own* lifetime is one that came with it in the input. Its *chance* is how likely it
+is to pass influence on, and to *fade* is for that chance to fall with age.
+"""
 
 import math
 from abc import ABC, abstractmethod
@@ -33,7 +37,7 @@ class LifetimeRule:
         return self.limit
 
     def draw(self, random_seed: int, first: int, count: int) -> Array:
-        """Return the lifetimes of the stream's interactions `first` to `first + count`."""
+        """Return the lifetimes of `count` interactions, from number `first` in the stream."""
         return np.full(count, self.limit, np.int64)
 
     def share_left(self, ages: Array, own_lifetimes: Array) -> Array:
@@ -81,15 +85,16 @@ class GeometricRule(DrawnRule):
     def mean(self) -> float:
         if self.drop_chance == 1:
             return 1
-        within_limit = -math.expm1(self.limit * math.log1p(-self.drop_chance))
-        if within_limit < _RARE_DROPS:  # the formula would lose all its digits
+        chance_within_limit = -math.expm1(self.limit * math.log1p(-self.drop_chance))
+        if chance_within_limit < _RARE_DROPS:  # the formula would lose all its digits
             return (self.limit + 1) / 2
-        return 1 / self.drop_chance - self.limit * (1 - within_limit) / within_limit
+        return 1 / self.drop_chance - self.limit * (1 - chance_within_limit) / chance_within_limit
 
     def _at_quantiles(self, quantiles: Array) -> Array:
+        # This inverts P(lifetime <= l) = (1 - survival^l) / (1 - survival^limit).
         log_survival = np.log1p(-self.drop_chance)
-        within_limit = -np.expm1(self.limit * log_survival)
-        return np.ceil(np.log1p(-quantiles * within_limit) / log_survival)
+        chance_within_limit = -np.expm1(self.limit * log_survival)
+        return np.ceil(np.log1p(-quantiles * chance_within_limit) / log_survival)
 
 
 @dataclass(frozen=True)
@@ -136,4 +141,5 @@ def _power_sum(exponent: float, limit: int) -> float:
 
 @cache
 def _exact_power_sums(exponent: float) -> Array:
+    """Return the running sums of l^-exponent, for l from 1 to `_EXACT_TERMS`."""
     return np.cumsum(np.arange(1.0, _EXACT_TERMS + 1) ** -exponent)

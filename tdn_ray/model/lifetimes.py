@@ -2,6 +2,8 @@
 
 The text is parsed once, into a `Lifetime`. Its length may be a duration, so it becomes a
 `LifetimeRule`, which counts steps, only when the length of a step is known.
+
+A rule's *limit* is the longest lifetime that it gives. The *stated* limit is `--max-lifetime`.
 """
 
 import math
@@ -58,6 +60,7 @@ class Lifetime(ABC):
         """Return a clause that says which interactions count, to end a sentence on the seeds."""
 
     def _fixed_rule(self, steps: int) -> LifetimeRule:
+        """Return the rule by which every interaction lives for this many steps."""
         if self.stated_limit is not None and self.stated_limit < steps:
             raise SettingsError(
                 f"--max-lifetime {self.stated_limit} would shorten the {self.kind} lifetime. "
@@ -66,6 +69,7 @@ class Lifetime(ABC):
         return LifetimeRule(steps)
 
     def _geometric_rule(self, drop_chance: float) -> LifetimeRule:
+        """Return a rule that drops interactions by chance. Its default limit is ten mean lives."""
         ten_means = round(min(10 / drop_chance, FOREVER))
         return GeometricRule(self.stated_limit or ten_means, drop_chance)
 
@@ -151,14 +155,14 @@ class _WithParameter(Lifetime):
     """A lifetime whose argument is the parameter of one of the paper's distributions."""
 
     is_drawn = True
-    _largest: ClassVar[float]
+    _largest: ClassVar[float]  # the most that the parameter may be
     _parameter_in_words: ClassVar[str]
 
     def __post_init__(self) -> None:
         try:
             self._parameter = float(self.argument)
         except ValueError:
-            self._parameter = math.nan
+            self._parameter = math.nan  # which fails the check below
         if not 0 < self._parameter <= self._largest:
             raise SettingsError(
                 f"The lifetime {str(self)!r} needs {self._parameter_in_words} above 0 and up to "
@@ -190,7 +194,7 @@ class PowerLaw(_WithParameter):
             )
         if self.stated_limit:
             return PowerRule(self.stated_limit, exponent)
-        if exponent > 2:
+        if exponent > 2:  # only then is the mean finite with no limit
             return PowerRule(ten_power_law_means(exponent), exponent)
         return PowerRule(_LIMIT_WITHOUT_MEAN, exponent)
 

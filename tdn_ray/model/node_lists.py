@@ -9,7 +9,8 @@ from typing import Any
 from tdn_ray.system.notices import counted
 
 MOST_DECIMALS = 6
-# In units. With a thousand million nodes of the default weight, four times a spread fits 64 bits.
+# These limits are in the units of `NodeLists`. They are such that four times a spread fits 64 bits,
+# even with a thousand million nodes of the default weight.
 MOST_LISTED_WEIGHT = 10**17  # of all the listed nodes together
 MOST_DEFAULT_WEIGHT = 10**9
 
@@ -28,7 +29,7 @@ class NodeLists:
         candidates: the nodes that may be seeds, or None for every node.
         exclude: the nodes that may not be seeds.
         include: the nodes that are seeds already, whenever they are live.
-        files: the file that each option's list came from. They decide nothing.
+        files: the file that each option's list came from. No answer depends on these paths.
     """
 
     weights: Mapping[str, int] = field(default_factory=dict)
@@ -65,7 +66,11 @@ class NodeLists:
         return self.decimals
 
     def without_labels(self) -> "NodeLists":
-        """Return small lists that have the same units, and as many included nodes."""
+        """Return lists with no labels, which are cheap to send to another process.
+
+        They keep the unit, the default weight, the number of included nodes, and the total of the
+        listed weights, on which `finest_decimals` depends.
+        """
         total = {"": sum(self.weights.values())}
         nameless = [""] * len(self.include)
         return NodeLists(total, self.default_weight, self.decimals, include=nameless)
@@ -108,7 +113,7 @@ class NodeLists:
         return "".join(f", {part}" for part in parts)
 
     def summary(self) -> dict[str, str]:
-        """Return an entry for a file of results, so that it does not pass for a plain run's."""
+        """Return an entry for a file of results, which shows that the run had these lists."""
         if self.is_plain:
             return {}
         return {"node_lists": self.describe().removeprefix(", ")}

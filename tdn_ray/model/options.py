@@ -41,7 +41,11 @@ def option(
     default_in_words: str | None = None,
     is_positional: bool = False,
 ) -> Any:
-    """Declare an option, as a field of a dataclass. The field's metadata holds its `Help`."""
+    """Declare an option, as a field of a dataclass. The field's metadata holds its `Help`.
+
+    `Help` explains the other parameters. With `is_positional`, the dataclass also takes the
+    option's value by position, and not only by keyword.
+    """
     described = Help(section, text, value_name, short_flag, default_in_words)
     return field(default=default, kw_only=not is_positional, metadata={"help": described})
 
@@ -56,6 +60,7 @@ def options_in(group: Any) -> list[Field[Any]]:
     defaults_in_words = dict(getattr(group, "defaults_in_words", ()))
     options = []
     for declared in fields(group):
+        # Only a field that `option` made has metadata.
         if not declared.metadata or declared.name in omitted:
             continue
         if declared.name in defaults_in_words:

@@ -2,6 +2,11 @@
 
 Both are made of arrays of records. A node is named by its *label id*, the small integer that stands
 for its label. Spreads and weights are whole numbers of the measure's unit.
+
+An *engine* plays a piece into the live graph, and may share the work among Ray's *actors*. A sieve
+algorithm keeps a set of seeds for each of several *thresholds*, and answers with the best set. The
+*plain measure* is the one in which the user gives no lists of nodes. *Oracle calls* are evaluations
+of a gain or a spread.
 """
 
 import math
@@ -99,6 +104,7 @@ class Figures(NamedTuple):
             return True
         if not self.sample_every and not self.latest:
             return False
+        # The step of the answer before each.
         previous_steps = np.maximum(steps - self.sample_every, 0)
         are_first_in_span = sampling_span(steps) != sampling_span(previous_steps)
         return are_first_in_span | (steps == self.latest)
@@ -107,8 +113,9 @@ class Figures(NamedTuple):
 def sampling_span(steps: Array) -> Array:
     """Return the first step of the span in which each of these steps lies.
 
-    Spans get longer as a run goes on, but a run is always at least 512 times as long as its last
-    span, once that has more than one step.
+    A *span* is consecutive steps, from which a sample takes one answer. Each of the first 1,023
+    steps is a span by itself. After those, spans double in length whenever the step doubles, so a
+    run is always at least 512 times as long as its last span.
     """
     _, bit_lengths = np.frexp(steps)
     dropped_bits = np.maximum(bit_lengths - _SAMPLING_BITS, 0)
@@ -188,6 +195,7 @@ def merge(outcomes: Sequence[Outcome]) -> Outcome:
         return outcomes[0]
 
     answers = outcomes[0].answers.copy()
+    # The loop takes in every outcome, the first too, so these start afresh.
     answers["score"] = NONE
     answers["oracle_calls"] = 0
     most_seeds = max(outcome.seeds.shape[1] for outcome in outcomes)
@@ -247,6 +255,7 @@ def for_kernels(arrivals: Array) -> Array:
     if has_details(arrivals):
         plain_fields = list(_field_names(ARRIVAL))
         return arrivals[plain_fields].astype(ARRIVAL)
+    # `carray` is numpy's flag for contiguous, aligned and writeable.
     return arrivals if arrivals.flags.carray else arrivals.copy()
 
 

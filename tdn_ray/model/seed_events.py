@@ -1,7 +1,8 @@
 """Who has entered the seeds, and who has left them.
 
 A group's *roster* is the nodes that count as its seeds. A node enters or leaves it only once `hold`
-answers in a row have disagreed with the roster about that node.
+answers in a row have disagreed with the roster about that node. A change is *settled* by the last
+of those answers.
 """
 
 from dataclasses import dataclass
@@ -11,7 +12,9 @@ from typing import Any, Literal, NamedTuple
 from tdn_ray.model.labels import Label
 from tdn_ray.model.options import check_whole
 
-MOST_HOLD = 10_000  # a standstill may get no more answers than this
+# While the graph stays the same, the schedule may skip all answers after this many. A longer hold
+# might then never be met.
+MOST_HOLD = 10_000
 
 
 @dataclass(frozen=True, slots=True)
@@ -60,10 +63,13 @@ class Rosters:
     ) -> list[Change]:
         """Take `count` answers in a row with these seeds, and return the changes that they settle.
 
+        The group's roster is brought up to date. `is_live` says whether the group has a live edge.
+
         Within one answer, those who leave come first. A group that is no longer live has no more
         answers, so its seeds leave at once.
         """
-        entered, old_streaks = self._rosters.pop(group, _Roster({}, {}))
+        roster = self._rosters.pop(group, _Roster(entered={}, streaks={}))
+        entered = roster.entered
         has_ended = group is not None and not is_live
         hold = 1 if has_ended else self._hold
         chosen = set(seeds)
@@ -73,7 +79,7 @@ class Rosters:
         changes = []
         streaks = {}
         for seed in leaving + entering:
-            streak = old_streaks.get(seed, 0)
+            streak = roster.streaks.get(seed, 0)
             if streak + count < hold:
                 streaks[seed] = streak + count
             else:
@@ -81,11 +87,11 @@ class Rosters:
                 changes.append(Change(offset, "left" if seed in entered else "entered", seed))
         changes.sort(key=lambda change: change.offset)
 
-        for _, event, seed in changes:
-            if event == "entered":
-                entered[seed] = None
+        for change in changes:
+            if change.event == "entered":
+                entered[change.seed] = None
             else:
-                del entered[seed]
+                del entered[change.seed]
         if entered or streaks:
             self._rosters[group] = _Roster(entered, streaks)
         return changes

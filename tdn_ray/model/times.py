@@ -1,6 +1,9 @@
 """What a stream's times mean, and writing them for people and programs.
 
-A *tick* is one unit of a stream's times.
+A *tick* is one unit of a stream's times. Where a function takes `tick`, that is its length in
+seconds, or None if unknown. `has_dates` says that the times were given as dates, and so are
+microseconds since 1970. Plain numbers *count from 1970* too, if their tick is known and their size
+is that of a likely date.
 """
 
 from datetime import UTC, datetime, timedelta
