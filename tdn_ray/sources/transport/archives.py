@@ -1,7 +1,9 @@
 """Opening a file or a pipe, and unpacking its bytes. Its first bytes tell what it is.
 
 A *wrapper* is a layer of compression or an archive. A *member* is a file in an archive, or a sheet
-in a workbook. A *document* is a format that is read into memory whole.
+in a workbook. A *document* is a format that is read into memory whole. A *note* is a file that
+comes with data and only describes it, such as a README. KONECT is a public collection of networks,
+whose archives name their files in a way of their own.
 """
 
 import io
@@ -28,8 +30,7 @@ _MOST_WRAPPERS = 4
 _ZIP_MAGIC = b"PK\x03\x04"
 _TAR_MAGICS = (b"ustar\x00", b"ustar ")
 _TAR_MAGIC_OFFSET = 257
-# The names of files that come with data, and are not data.
-_NOTES = re.compile(
+_NOTE_NAME = re.compile(
     r"(?i)(?:read_?me|licen[cs]e|copying|changelog|citation|_success)(?:\..*)?"
     r"|.*\.(?:md|rst|pdf|html?|bib|png|jpe?g)"
 )
@@ -37,10 +38,18 @@ _MOST_NAMES_SHOWN = 10
 
 
 class FilePosition(NamedTuple):
-    """How far a plain file or a rotated log has been read."""
+    """How far a plain file or a rotated log has been read.
+
+    Attributes:
+        read: a fingerprint of the bytes that have been read, from the top of the file. Its `length`
+            is the offset at which to go on. For a rotated log, the file is the one that the latest
+            bytes came from.
+        finished: a record of what has been read of each of a rotated log's other files, as the
+            fields of a `ledger.Reading`. It is empty if there are no such files yet, and None if
+            the position was reached without --rotated.
+    """
 
     read: Prefix = Prefix()
-    # What has been read of a rotated log's other parts: the fields of each `Reading`.
     finished: tuple[tuple[Any, ...], ...] | None = None
 
 
@@ -50,9 +59,9 @@ class ByteSource:
     Attributes:
         file: gives the unpacked bytes.
         raw: the same input with its wrappers on.
-        wrappers: their names, from the outside in.
+        wrappers: the names of the wrappers, from the outside in.
         format: the name of the format, or None for lines of text.
-        member: the one that the user asked for, until an archive has used it.
+        member: the name given with --member. It becomes None once an archive's member is chosen.
         position: the place after the last buffer. Only a plain text file has one.
     """
 
@@ -64,7 +73,11 @@ class ByteSource:
         follow: bool,
         member: str | None = None,
     ) -> None:
-        """Open a path, a program's open file, or standard input if `origin` is None."""
+        """Open a path, a program's open file, or standard input if `origin` is None.
+
+        `name` is what messages call the input. Whatever is opened here is closed by `exits`. With
+        `follow`, `buffers` waits at the end of a regular file for it to grow.
+        """
         self._name = name
         self._exits = exits
         self.member = member
@@ -90,7 +103,7 @@ class ByteSource:
             raise InputError(f"{name} is no archive or workbook. Leave out --member.")
 
     def go_to(self, start: FilePosition) -> None:
-        """Skip what was read before. The input must be a plain file that begins with that."""
+        """Skip to a position. The input must be a plain file that begins with the bytes read."""
         self.position = start
         self.file.seek(start.read.length)
 
@@ -198,9 +211,10 @@ class ByteSource:
         return choose_member(names, _likely_members(names), wanted, self._name, "file")
 
     def _make_seekable(self, most_bytes: float = math.inf) -> None:
-        """Go on from a copy, for formats that cannot be read from front to back.
+        """Replace `file` with a temporary copy, unless it can seek already.
 
-        The copy ends as soon as it is longer than `most_bytes`.
+        Some formats cannot be read from front to back. Copying stops as soon as the copy is longer
+        than `most_bytes`.
         """
         if self._can_seek:
             return
@@ -244,21 +258,21 @@ def _open(origin: Path | IO[Any] | None) -> Any:
     return io.BufferedReader(_ProgramsFile(origin), 4 * BUFFER_BYTES)
 
 
-def data_files(names: list[str]) -> list[str]:
-    """Leave hidden files and notes out of these paths. If only notes are visible, keep those."""
-    base_names = {name: PurePosixPath(name).name for name in names}
-    konect_notes = _konect_notes(base_names.values())
-    visible = [name for name in names if not base_names[name].startswith(".")]
+def without_hidden_files_and_notes(paths: list[str]) -> list[str]:
+    """Return the paths that may hold data. If all the visible files are notes, return those."""
+    base_names = {path: PurePosixPath(path).name for path in paths}
+    konect_prefixes = _konect_note_prefixes(base_names.values())
+    visible = [path for path in paths if not base_names[path].startswith(".")]
     data = []
-    for name in visible:
-        base_name = base_names[name]
-        if not (base_name.startswith(konect_notes) or _NOTES.fullmatch(base_name)):
-            data.append(name)
+    for path in visible:
+        base_name = base_names[path]
+        if not (base_name.startswith(konect_prefixes) or _NOTE_NAME.fullmatch(base_name)):
+            data.append(path)
     return data or visible
 
 
-def _konect_notes(base_names: Iterable[str]) -> tuple[str, ...]:
-    """Return how the names begin of the notes that KONECT puts beside each `out.NAME`."""
+def _konect_note_prefixes(base_names: Iterable[str]) -> tuple[str, ...]:
+    """Return `meta.NAME` and `ent.NAME` for each `out.NAME`. KONECT's notes begin with those."""
     beginnings = []
     for name in base_names:
         if name.startswith("out."):
@@ -268,8 +282,8 @@ def _konect_notes(base_names: Iterable[str]) -> tuple[str, ...]:
 
 
 def _likely_members(names: list[str]) -> list[str]:
-    """Return the files of an archive that may be its table. KONECT names that `out.*`."""
-    data = data_files(names)
+    """Return the files of an archive that may be its table. KONECT's tables are named `out.*`."""
+    data = without_hidden_files_and_notes(names)
     konect_tables = [name for name in data if PurePosixPath(name).name.startswith("out.")]
     return konect_tables or data
 

@@ -1,7 +1,7 @@
 """Reading bytes that are still arriving, on a pipe or in a growing file.
 
-An empty buffer says that there is nothing for now. One comes as soon as the input is idle, and then
-one every `IDLE_SECONDS`.
+An empty buffer says that there is nothing for now. The first comes as soon as the input is idle,
+and another after every `IDLE_SECONDS`.
 """
 
 import fcntl
@@ -19,7 +19,8 @@ from tdn_ray.system.notices import InputError
 
 IDLE_SECONDS = 1
 POLL_SECONDS = 0.02
-# A writer goes on with a renamed file until it is told of the new one. We wait so long for more.
+# How long to wait for more bytes in a file that has been renamed. A writer goes on with such a file
+# until it is told of the new one.
 _GRACE_SECONDS = 3
 _TAIL_BYTES = 4096  # the last bytes read, which are checked to be still there
 _AFTER_ROTATION = (
@@ -71,7 +72,7 @@ def followed_buffers(file: BufferedReader, path: Path, size: int) -> Iterator[by
         is_abandoned = time.monotonic() > last_in_use + _GRACE_SECONDS
         tail_start = file.tell() - len(tail)
         buffer = file.read(size)
-        # Its size would not show a file that was emptied and has since grown past our place.
+        # The bytes are compared, since a file may be emptied and then grow past our place again.
         if os.pread(file.fileno(), len(tail), tail_start) != tail:
             raise InputError(f"{path} has been cut short or rewritten. {_AFTER_ROTATION}")
         if buffer:

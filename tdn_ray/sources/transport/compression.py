@@ -15,6 +15,7 @@ if sys.version_info >= (3, 14):
 else:
     from backports import zstd
 
+# The exceptions by which the decompressors report a damaged file.
 DAMAGE = (OSError, EOFError, zlib.error, lzma.LZMAError, zstd.ZstdError)
 _READ_BYTES = 1 << 20
 _LONG_WINDOW: dict[int, int] = {zstd.DecompressionParameter.window_log_max: 31}  # zstd --long=31
@@ -31,7 +32,8 @@ class Compression(NamedTuple):
 class _Streams(io.RawIOBase):
     """Gives the content of all the compressed streams in a file, and raises if one is damaged.
 
-    Python's own xz and bz2 files end in silence at padding, or at a later stream's damage.
+    Python's own xz and bz2 readers stop with no error at padding, or where a later stream is
+    damaged, which would lose rows.
     """
 
     def __init__(self, file: Any, new_decompressor: Callable[[], Any]) -> None:

@@ -1,6 +1,8 @@
 """Decoding bytes, as they were saved, into numbered lines of text.
 
 A *wide* encoding is UTF-16 or UTF-32. A *narrow* one is UTF-8 or cp1252, which agree on ASCII.
+A *codec* is Python's incremental decoder for an encoding. An input is *live* if its rows are used
+as they arrive, so that nothing can wait for its end.
 """
 
 import codecs
@@ -13,7 +15,7 @@ from tdn_ray.system.notices import InputError
 
 LONGEST_LINE = 1_000_000
 _TOO_LONG = f"the line is over {LONGEST_LINE:,} characters long. Give one row to a line."
-_MOST_PASSED_OVER = 50 * LONGEST_LINE  # of one line. A file with more is no table at all.
+_MOST_PASSED_OVER = 50 * LONGEST_LINE  # characters of one line. A file with more is no table.
 _UNDECODABLE = "\udcff"  # stands for bytes that are no text. No decoder gives it otherwise.
 _MARKING = "tdn_ray.mark"  # the name of the codecs' error handler that gives that character
 _BYTE_ORDER_MARK = "\ufeff"
@@ -22,13 +24,13 @@ _DOS_END_OF_FILE = "\x1a"
 _OPENING_LINES = 200  # by which a narrow encoding is chosen
 _WIDEST_CHARACTER = 4  # bytes. It takes so many to rule out a wide encoding.
 _WIDE_ENCODINGS = ["utf_16", "utf_16_le", "utf_16_be", "utf_32", "utf_32_le", "utf_32_be"]
-_MOST_EVIDENCE = 1 << 16  # bytes
+_MOST_EVIDENCE = 1 << 16  # the bytes by which a wide encoding is chosen
 
 codecs.register_error(_MARKING, lambda error: (_UNDECODABLE, error.end))
 
 
 class Lines(NamedTuple):
-    """Whole lines, each ending in a line feed. None at all means that the input is idle."""
+    """Whole lines, each ending in a line feed. An empty `text` means that the input is idle."""
 
     text: str
     first: int  # the number of the first line
@@ -44,9 +46,10 @@ class DecoderState(NamedTuple):
     is_guess: bool = False  # whether the encoding was guessed, and is not one of Unicode's
     line: int = 1  # the number of the line that has not ended yet
     partial: str = ""  # that line's text so far
-    is_after_return: bool = False  # the line feed after a carriage return may come much later
-    is_in_long_line: bool = False  # whose rest is being passed over
-    # The codec's own state. With no encoding yet, it has the bytes that wait for one.
+    is_after_return: bool = False  # whether the text so far ends in a carriage return
+    is_in_long_line: bool = False  # whether the rest of a line that is too long is being skipped
+    # The codec's `getstate()`: the bytes that it has not decoded yet, and its flags. Before an
+    # encoding is chosen, these are the bytes that wait for the choice.
     codec: tuple[bytes, int] | None = None
 
 
@@ -56,8 +59,10 @@ class Decoder:
     A line that is too long, or is no text, is reported as a bad row and given as a blank.
 
     Attributes:
-        unended_last_line: the number of a last line that lacks its line end. It is given with one.
-        undecodable_last_line: that of a last line that stops in mid-character. It is not given.
+        unended_last_line: the number of the input's last line, if that lacks its line end. Such a
+            line is yielded with a line end added.
+        undecodable_last_line: the number of the last line, if that stops in mid-character. Such a
+            line is not yielded.
     """
 
     def __init__(
@@ -112,7 +117,7 @@ class Decoder:
         if self._is_in_long_line:
             text = self._after_long_line(text, len(decoded))
         text = self._partial + text
-        # Files that were joined each begin with a mark.
+        # Where files were joined, each one's byte order mark is at the start of a line.
         text = text.replace("\n" + _BYTE_ORDER_MARK, "\n").removeprefix(_BYTE_ORDER_MARK)
         end = text.rfind("\n") + 1
         if len(text) - end > LONGEST_LINE:  # it may never end, so it is reported now
@@ -125,7 +130,10 @@ class Decoder:
         return self.checked(text[:end], first)
 
     def checked(self, text: str, first: int) -> Lines:
-        """Report and blank the bad ones among these lines, and compose the accents of the rest."""
+        """Return whole lines with their accents composed, and any bad ones reported and blanked.
+
+        `first` is the number of the first line.
+        """
         if _UNDECODABLE in text or _has_long_line(text):
             lines = text.split("\n")
             for index, line in enumerate(lines):
@@ -138,7 +146,10 @@ class Decoder:
         return Lines(unicodedata.normalize("NFC", text), first)
 
     def turn_to_file(self, line: int) -> tuple[str, int]:
-        """Go on at this line of another file. Return the last one's unended line and its number."""
+        """Go on at this line number of another file.
+
+        Return any text that came after the previous file's last line end, and that line's number.
+        """
         unended = self._partial + self._text_of(b"", is_last=True)
         unended_line = self._line
         self._partial = ""
@@ -193,7 +204,8 @@ class Decoder:
     def _text_of(self, buffer: bytes, is_last: bool) -> str:
         """Decode as much as can be decoded so far.
 
-        The encoding stays open while all is ASCII, and until a line that is not has ended.
+        If no encoding was given, none is chosen while all the bytes are ASCII. The choice is made
+        here, once a line with other bytes has ended.
         """
         buffer = self._undecided + buffer
         self._undecided = b""
@@ -220,7 +232,7 @@ class Decoder:
         return self._line == 1 and not self._partial
 
     def _is_ascii(self, buffer: bytes) -> bool:
-        """Return whether it is surely ASCII. At the start, a wide encoding must be ruled out."""
+        """Return whether a buffer is surely ASCII, and not the start of a wide encoding's text."""
         if self._is_at_start() and buffer:
             opening = buffer[:_WIDEST_CHARACTER]
             if len(opening) < _WIDEST_CHARACTER or b"\0" in opening:
@@ -251,6 +263,8 @@ class Decoder:
         A stray byte must not decide how other lines are read.
         """
         if self._is_live:
+            # Later lines cannot be waited for. So only an early line may suggest cp1252, and only
+            # if it would otherwise stop the run as a bad row.
             if self._bad_rows.skips or self._line + not_ascii[0] > _OPENING_LINES:
                 return "utf-8"
             not_ascii = not_ascii[:1]  # how many have come depends on how the bytes were cut
@@ -291,7 +305,7 @@ def _has_long_line(text: str) -> bool:
 
 
 def _likeliest_encoding(evidence: bytes, choices: list[str]) -> str:
-    """Return the choice that fits best. If none fits, UTF-8 will report the lines at fault."""
+    """Return the encoding that fits best, or else UTF-8, under which the bad lines are reported."""
     from charset_normalizer import from_bytes
 
     best = from_bytes(evidence, cp_isolation=choices).best()

@@ -7,19 +7,22 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from tdn_ray.sources.transport.archives import data_files
+from tdn_ray.sources.transport.archives import without_hidden_files_and_notes
 from tdn_ray.system.folders import with_home
 from tdn_ray.system.notices import InputError
 
-# Spark and its like begin the names of their own records with . or _. The others are a
-# checkpoint's files.
-_NOT_DATA = re.compile(r"[._]|lock$|state\.tdn")
+# The names of files that programs keep for themselves. Spark and its like begin such names with
+# . or _. A checkpoint's folder has `lock`, and names that begin with `state.tdn`.
+_BOOKKEEPING_NAME = re.compile(r"^(?:[._]|lock$|state\.tdn)")
 _WILDCARD = re.compile(r"[*?\[]")
 _PADDED_DIGITS = 40
 
 
 def files_in(data: Any) -> list[Path] | None:
-    """Return the files, or None if the input is no such set. Their order settles equal times."""
+    """Return the files of a list, a folder or a pattern, or None for any other input.
+
+    Where rows of two files have the same time, the order of the files says which comes first.
+    """
     if isinstance(data, list | tuple) and data and all(map(_is_path, data)):
         return _files_in_list(data)
     if not _is_path(data):
@@ -48,10 +51,10 @@ def _files_in_list(paths: Sequence[str | os.PathLike[str]]) -> list[Path]:
 
 def _files_matching(pattern: str) -> list[Path]:
     """Return the data files that match or are in a folder that matches, each once."""
-    matches = data_files(glob.glob(pattern, recursive=True))  # noqa: PTH207
+    matches = without_hidden_files_and_notes(glob.glob(pattern, recursive=True))  # noqa: PTH207
     files = []
-    for name in sorted(matches, key=_natural_sort_key):
-        path = Path(name)
+    for match in sorted(matches, key=_natural_sort_key):
+        path = Path(match)
         if path.is_dir():
             files += _data_in(path)
         else:
@@ -64,18 +67,24 @@ def _is_path(value: object) -> bool:
 
 
 def _data_in(folder: Path) -> list[Path]:
-    """Return the data files at any depth under a folder. Links are followed."""
-    names = []
-    visited = set()
-    for parent, subfolders, files in os.walk(folder, followlinks=True):
+    """Return the data files at any depth under a folder, in natural order. Links are followed.
+
+    Hidden files, programs' bookkeeping and notes such as a README are not data.
+    """
+    paths = []
+    visited = set()  # real folders, since links may lead to one twice, or round in a circle
+    for parent, subfolders, file_names in os.walk(folder, followlinks=True):
         real_parent = Path(parent).resolve()
         if real_parent in visited:
             subfolders.clear()  # so that the walk does not enter them
             continue
         visited.add(real_parent)
         subfolders[:] = [name for name in subfolders if not name.startswith((".", "_"))]
-        names += [str(Path(parent, name)) for name in files if not _NOT_DATA.match(name)]
-    return [Path(name) for name in sorted(data_files(names), key=_natural_sort_key)]
+        for name in file_names:
+            if not _BOOKKEEPING_NAME.match(name):
+                paths.append(str(Path(parent, name)))
+    data_paths = without_hidden_files_and_notes(paths)
+    return [Path(path) for path in sorted(data_paths, key=_natural_sort_key)]
 
 
 def _natural_sort_key(name: str) -> list[str]:

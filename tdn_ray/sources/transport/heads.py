@@ -9,7 +9,7 @@ from tdn_ray.sources.transport.compression import compression_of
 HEAD_BYTES = 4096
 _BLANK = rb"(?s)(?:\xef\xbb\xbf)?\s*"  # any byte order mark and white space
 _XML = _BLANK + rb"(?:<[?!].*?>\s*){0,9}<"  # declarations and comments, up to the root's name
-# How each format begins that is not read a line at a time.
+# A pattern for the first bytes of each format that is not read a line at a time.
 _FORMATS = {
     "Parquet": rb"PAR1\x15",
     "Arrow file": rb"ARROW1\x00",
@@ -33,7 +33,10 @@ def format_of(head: bytes) -> str | None:
 
 
 def is_enough(head: bytes) -> bool:
-    """Return whether more bytes would tell no more. A live input's first row must not wait."""
+    """Return whether these first bytes are enough to tell the format.
+
+    One line of text is usually enough, so that a live input's first row need not wait for more.
+    """
     if len(head) >= HEAD_BYTES or compression_of(head) or format_of(head):
         return True
     has_a_line = b"\n" in head or b"\r" in head

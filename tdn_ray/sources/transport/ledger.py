@@ -1,9 +1,13 @@
-"""What has been read of each part of a rotated log, and knowing a file by that.
+"""Recording what has been read of a rotated log, and recognising its files by those records.
 
 A *part* is the log itself, or a file that rotation has made of it. The *current* part is the one
-that the latest bytes came from. A *reading* stands for the start of a part that has been read, by
-its length and the checksums of its ends. The *head* is the first HEAD_BYTES of a part, and a
-*stamp* identifies an archive without unpacking it.
+that the latest bytes came from. The *head* is the first HEAD_BYTES of a part, and a *stamp*
+identifies an archive without unpacking it.
+
+Two things describe the bytes that have been read from the top of a part. A *reading* is a short
+record of them: their length, and the checksums of their two ends. A `Prefix`, always named `read`
+here, is a fuller fingerprint with the ends themselves. The ledger keeps one of those for the
+current part only.
 """
 
 import zlib
@@ -18,13 +22,22 @@ from tdn_ray.system.prefix import HEAD_BYTES, TAIL_BYTES, Prefix
 
 
 class Reading(NamedTuple):
-    """The start of a part, all of which has been read. A checkpoint stores these fields."""
+    """A record of the bytes that have been read from the top of a part. Checkpoints store it.
+
+    Attributes:
+        length: how many bytes there are.
+        head: the checksum of their first HEAD_BYTES.
+        tail: the checksum of their last TAIL_BYTES. Checkpoints of format 3 did not store it.
+        is_copy: whether the record is only for a file that holds exactly these bytes. Otherwise it
+            is for any file that begins with them.
+        stamp: that of an archive that holds exactly these bytes, to save unpacking it again.
+    """
 
     length: int
-    head: int  # the checksum of its first HEAD_BYTES
-    tail: int | None = None  # of its last TAIL_BYTES. Format 3 stored only the two fields above.
-    is_copy: bool = False  # if so, the reading stands only for a file of just this length
-    stamp: bytes | None = None  # of an archive that holds just this, to save unpacking it again
+    head: int
+    tail: int | None = None
+    is_copy: bool = False
+    stamp: bytes | None = None
 
     @classmethod
     def of(cls, read: Prefix) -> Self:
@@ -60,7 +73,8 @@ class Part:
         with closing(OpenPart(status.path)) as file:
             self.head = file.head
             self.stamp = file.stamp
-        self.reading: Reading | None = None  # the longest reading that it begins with
+        # A survey fills in these three, when it compares the file with the ledger.
+        self.reading: Reading | None = None  # the longest reading that the file begins with
         self.has_unread = True
         self.is_settled = False  # whether the two above will hold as long as its status does
         self._probes: dict[int, Probe] = {}  # by offset
@@ -73,7 +87,8 @@ class Part:
     def open(self) -> OpenPart:
         """Open the file again, and raise if it has been replaced.
 
-        Inodes are reused, and a truncation keeps one, so the head is compared too.
+        The head is compared as well as the inode, since a new file may reuse an inode, and a
+        truncated file keeps its own.
         """
         file = OpenPart(self.path)
         if file.inode != self.status.inode or not file.head.startswith(self.head):
@@ -115,7 +130,7 @@ class Part:
 
     def fits_in(self, length: int) -> bool:
         """Return whether this file, which has something unread, is no longer than `length`."""
-        if length <= self.length_read:  # no need to unpack it
+        if length <= self.length_read:  # it is longer than what was read, so need not be unpacked
             return False
         return self.whole.length <= length
 
@@ -139,14 +154,16 @@ class Ledger:
     """Records what has been read of each of a log's parts.
 
     Attributes:
-        read: what has been read of the current part. It may have more, so it must not go missing.
-        is_from_plain_run: whether a run without --rotated read that part, and saw no others.
+        read: the fingerprint of what has been read of the current part. That part may have more
+            rows, so it is a fault if no file holds it any longer.
+        is_from_plain_run: whether the ledger starts from a run without --rotated. Such a run read
+            only the current part, and has no record of any other.
     """
 
     def __init__(self, start: FilePosition | None) -> None:
         self.read = Prefix()
         self.is_from_plain_run = False
-        self._others: tuple[Reading, ...] = ()
+        self._others: tuple[Reading, ...] = ()  # the readings of all but the current part
         if start:
             self.read = start.read
             self.is_from_plain_run = start.finished is None
@@ -181,7 +198,7 @@ class Ledger:
         return None
 
     def with_head_of(self, part: Part) -> list[Reading]:
-        """List the readings whose head is all of this file's head."""
+        """List the readings whose head is exactly this file's head."""
         checksum = zlib.crc32(part.head)
         readings = [each for each in (self.current, *self._others) if each.head == checksum]
         return [each for each in readings if each.head_length == len(part.head)]
@@ -192,7 +209,7 @@ class Ledger:
             self._others += (reading,)
 
     def note_copy(self, content: Reading, stamp: bytes | None) -> None:
-        """Remember a file that holds nothing unread, so that it is known without its original."""
+        """Remember a file that holds nothing unread, even after the file that it copies is gone."""
         self.note(content._replace(is_copy=True, stamp=stamp))
 
     def leave_part(self) -> None:
@@ -201,9 +218,10 @@ class Ledger:
         self.read = Prefix()
 
     def make_current(self, reading: Reading | None, read: Prefix) -> None:
-        """Turn to another part, of which `read` has been read.
+        """Make another part the current one.
 
-        If that is anything, `reading` is what the ledger had for the part so far.
+        `read` is the fingerprint of what has been read of that part. `reading` is the ledger's
+        record of the same bytes, or None for a part that is new to the ledger.
         """
         self.leave_part()
         self.read = read

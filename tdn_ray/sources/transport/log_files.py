@@ -1,4 +1,9 @@
-"""The files of a rotated log: listing them, and reading one whether it is plain or packed."""
+"""The files of a rotated log: listing them, and reading one whether it is plain or packed.
+
+An *archive* is a packed file, such as `log.1.gz`, and its *source* is the plain file that it is
+made from. A parameter named `read` is a fingerprint of the bytes that have been read so far, from
+the top of a file.
+"""
 
 import glob
 import hashlib
@@ -64,7 +69,7 @@ def is_half_packed(archive: FileStatus, source: FileStatus) -> bool:
                 while buffer := unpacked.file.read1(BUFFER_BYTES):
                     if buffer != plain.read(len(buffer)):
                         return False
-        except InputError:
+        except InputError:  # the archive breaks off
             return True
     return False
 
@@ -83,7 +88,7 @@ class OpenPart:
     def __init__(self, path: Path) -> None:
         self.path = path
         self.stamp: bytes | None = None
-        self._zeros = 0  # how many come before the content
+        self._leading_zeros = 0  # how many zero bytes come before the content
         with ExitStack() as exits:
             self._source = ByteSource(path, str(path), exits, follow=False)
             self._file = self._source.raw
@@ -92,7 +97,7 @@ class OpenPart:
             if self._source.wrappers:
                 self.stamp = _stamp_of(self._file)
             self.head = self._read_head()
-            self._unpacked = len(self.head)  # how much of an archive's content has been passed
+            self._bytes_unpacked = len(self.head)  # how far into an archive's content we are
             self._exits = exits.pop_all()
 
     def close(self) -> None:
@@ -120,10 +125,10 @@ class OpenPart:
         """
         with self._source.reading():
             if not self.is_packed:
-                return os.pread(self._file.fileno(), size, self._zeros + offset)
+                return os.pread(self._file.fileno(), size, self._leading_zeros + offset)
             from_head = self.head[offset : offset + size]
-            while self._unpacked < offset:
-                if not self._unpack(min(BUFFER_BYTES, offset - self._unpacked)):
+            while self._bytes_unpacked < offset:
+                if not self._unpack(min(BUFFER_BYTES, offset - self._bytes_unpacked)):
                     return b""
             return from_head + self._unpack(size - len(from_head))
 
@@ -132,7 +137,7 @@ class OpenPart:
         length = 0
         if not self.is_packed:  # so we can skip to near the end
             size = os.fstat(self._file.fileno()).st_size
-            length = max(0, size - self._zeros - TAIL_BYTES)
+            length = max(0, size - self._leading_zeros - TAIL_BYTES)
         tail = b""
         while buffer := self.read_at(length):
             length += len(buffer)
@@ -148,17 +153,18 @@ class OpenPart:
 
         For an archive it returns False, since that would have to be unpacked.
         """
-        return not self.is_packed and read.is_start_of(self._file.fileno(), self._zeros)
+        return not self.is_packed and read.is_start_of(self._file.fileno(), self._leading_zeros)
 
     def still_has(self, read: Prefix) -> bool:
         """Return whether the file is as it was opened, and holds what has been read.
 
-        Its size would not show a file that was emptied and has since grown past our place.
+        The bytes are compared, since a file may be emptied and then grow past our place again.
+        An archive is not checked.
         """
         if self.is_packed:
             return True
         has_head = self.read_at(0, len(self.head)) == self.head
-        return has_head and read.has_same_ends(self._file.fileno(), self._zeros)
+        return has_head and read.has_same_ends(self._file.fileno(), self._leading_zeros)
 
     def _read_head(self) -> bytes:
         """Read the first HEAD_BYTES of the content, and count the zeros before them."""
@@ -169,13 +175,13 @@ class OpenPart:
                     head += buffer
                 else:
                     head = buffer.lstrip(b"\0")
-                    self._zeros += len(buffer) - len(head)
+                    self._leading_zeros += len(buffer) - len(head)
         return head
 
     def _unpack(self, size: int) -> bytes:
         """Read an archive's next bytes."""
         buffer: bytes = self._source.file.read(size)
-        self._unpacked += len(buffer)
+        self._bytes_unpacked += len(buffer)
         return buffer
 
 

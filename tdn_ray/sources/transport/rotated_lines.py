@@ -1,4 +1,8 @@
-"""Joining the parts of a rotated log into one text, without their repeated headers."""
+"""Joining the parts of a rotated log into one text, without their repeated headers.
+
+A *part* is the log itself, or a file that rotation has made of it. A table's *preamble* is the
+lines above its first row, such as a header.
+"""
 
 from collections.abc import Iterator
 
@@ -14,7 +18,8 @@ class RotatedLines:
     """Gives the lines of a log's parts, and names the right part in any bad row's message.
 
     Attributes:
-        table: the one that the lines make, once that is known. It tells rows from headers.
+        table: the table that these lines hold, by which rows are told from headers. The caller
+            sets it once the first lines have been read.
     """
 
     table: Table | None = None
@@ -23,13 +28,13 @@ class RotatedLines:
         self._log = log
         self._decoder = decoder
         self._bad_rows = bad_rows
-        self._unended = ""  # the last line of the part before, if it had no line end
-        self._unended_line = 0  # its number
+        self._unended_text = ""  # the last line of the part before, if it had no line end
+        self._unended_line_number = 0
 
     @property
     def position(self) -> FilePosition | None:
         """The place after the lines so far, or None while an earlier part's last line waits."""
-        return None if self._unended else self._log.position
+        return None if self._unended_text else self._log.position
 
     @property
     def is_caught_up(self) -> bool:
@@ -39,15 +44,15 @@ class RotatedLines:
         for buffer in self._log.buffers():
             if buffer.follows_gap:  # the rest of an unended line is lost too
                 self._decoder.turn_to_file(1)
-                self._unended = ""
-            if buffer.first_line:
-                unended, line = self._decoder.turn_to_file(buffer.first_line)
-                self._unended += unended
-                self._unended_line = line
-            if not self._unended:
+                self._unended_text = ""
+            if buffer.first_line:  # these bytes are from another part
+                unended, line_number = self._decoder.turn_to_file(buffer.first_line)
+                self._unended_text += unended
+                self._unended_line_number = line_number
+            if not self._unended_text:  # or messages must still name the part before
                 self._bad_rows.name = self._log.name
             lines = self._decoder.decode(buffer.data)
-            if lines.text and self._unended:
+            if lines.text and self._unended_text:
                 yield from self._with_unended_line(lines)
             elif lines.text or not buffer.data:
                 yield self._without_header(lines)
@@ -59,12 +64,12 @@ class RotatedLines:
         joined to the next if the two make one whole row.
         """
         first, rest = lines.text.split("\n", 1)
-        last = self._unended
+        last = self._unended_text
         if not self.table or self.table.is_whole_row(last + first):
             last += first
             lines = Lines(rest, lines.first + 1)
-        yield self._decoder.checked(last + "\n", self._unended_line)
-        self._unended = ""
+        yield self._decoder.checked(last + "\n", self._unended_line_number)
+        self._unended_text = ""
         self._bad_rows.name = self._log.name
         yield self._without_header(lines)
 
@@ -72,6 +77,7 @@ class RotatedLines:
         """Blank the lines at the top of a part that repeat those above the table."""
         if not self.table:
             return lines
+        # Lines are numbered from 1 in each part, so this many of these may be its preamble.
         header_lines_left = len(self.table.preamble) + 1 - lines.first
         if header_lines_left <= 0:
             return lines

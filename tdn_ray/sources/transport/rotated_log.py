@@ -1,11 +1,12 @@
 """Following a log across renaming, compression and copy-truncate, even those that we did not see.
 
 A *part* is the log itself, or a file that rotation has made of it. The *current* part is the one
-that the latest bytes came from.
+that the latest bytes came from. A file's *head* is its first HEAD_BYTES. Anything named `read` is a
+`Prefix`: a fingerprint of the bytes that have been read from the top of a part.
 
 A file is known by its content, and never by its name. The `Ledger` says how much has been read of
-each part. Whenever the files change, the `Surveyor` compares them with it. We then read the
-earliest part that has more, and come to the log itself last.
+each part. Whenever the files change, the `Surveyor` compares them with the ledger, which gives a
+*survey*. We then read the earliest part that has more, and come to the log itself last.
 """
 
 import time
@@ -24,16 +25,18 @@ from tdn_ray.system.notices import InputError, log
 from tdn_ray.system.prefix import HEAD_BYTES, Prefix
 
 PATIENCE_SECONDS = 5  # for a rotation that is under way, before a fault is taken to be real
-# A writer goes on with a renamed file until it is told of the new one. We wait so long for more.
+# How long to wait for more bytes in a file that has been renamed. A writer goes on with such a file
+# until it is told of the new one.
 GRACE_SECONDS = 1
-_REMEMBERED_OPENINGS = 4096
+_RETRY_SECONDS = 10 * POLL_SECONDS  # between two tries while there seems to be a fault
+_CACHED_OPENING_TIMES = 4096
 
 
 class LogBuffer(NamedTuple):
     """Some bytes of a rotated log."""
 
     data: bytes = b""  # empty if there is nothing for now
-    first_line: int | None = None  # the line at which they begin, if the last were another part's
+    first_line: int | None = None  # their first line's number, given only on a change of part
     follows_gap: bool = False  # whether what came just before them is lost
 
 
@@ -54,7 +57,7 @@ class RotatedLog:
         `may_have_gap`, reading goes on even if the part that `start` is in has gone.
         """
         self._path = path
-        self._opening_time = lru_cache(_REMEMBERED_OPENINGS)(opening_time)
+        self._opening_time = lru_cache(_CACHED_OPENING_TIMES)(opening_time)
         self._ledger = Ledger(start)
         self._surveyor = Surveyor(path, pattern, self._ledger, self._opening_time, may_have_gap)
         # The current part stays open until another has bytes, since a writer may go on with a
@@ -89,10 +92,10 @@ class RotatedLog:
                         deadline = time.monotonic() + PATIENCE_SECONDS
                     if time.monotonic() > deadline:
                         raise
-                    time.sleep(10 * POLL_SECONDS)
-                yield self._hand_out(b"")
+                    time.sleep(_RETRY_SECONDS)
+                yield self._record_buffer(b"")
         finally:
-            self._keep_open(None)
+            self._replace_open_file(None)
 
     def _read_on(self) -> Iterator[LogBuffer]:
         """Read one file for as long as it is the right one, or wait for any to change."""
@@ -125,11 +128,14 @@ class RotatedLog:
             return False
         if file.is_at(self._path):
             self._surveyor.emptied_at = file.modified
-        self._keep_open(None)
+        self._replace_open_file(None)
         return True
 
     def _has_grown_since_it_moved(self) -> bool:
-        """Return whether the open file is not the log, and has more, which no other may have."""
+        """Return whether the open file has lost the log's name, and has unread bytes.
+
+        If the file has been deleted, those bytes may be nowhere else.
+        """
         file = self._file
         if not file or file.is_at(self._path):
             return False
@@ -201,13 +207,13 @@ class RotatedLog:
             else:
                 _check_line_is_whole(part, read, data)
             close_unless_kept.pop_all()
-        self._keep_open(file)
+        self._replace_open_file(file)
         self.name = str(part.path)
         if not is_current:
             ledger.make_current(part.reading, read)
-            yield self._hand_out(data, first_line=lines_read + 1)
+            yield self._record_buffer(data, first_line=lines_read + 1)
         elif data:
-            yield self._hand_out(data)
+            yield self._record_buffer(data)
         return True
 
     def _read_to_end(self) -> Iterator[LogBuffer]:
@@ -219,9 +225,10 @@ class RotatedLog:
             while data := file.read_at(ledger.read.length):
                 if not file.still_has(ledger.read):
                     return
-                yield self._hand_out(data)
+                yield self._record_buffer(data)
         except InputError:
-            self._keep_open(None)  # an archive that is still being written must be opened anew
+            # An archive that is still being written must be opened anew.
+            self._replace_open_file(None)
             raise
         if file.is_packed:
             ledger.note_copy(ledger.current, file.stamp)
@@ -236,7 +243,7 @@ class RotatedLog:
         assert file
         has_parts_waiting = bool(survey.waiting)
         last_in_use = time.monotonic()  # when the file last had the log's name, or gave bytes
-        next_pause = last_in_use  # when an empty buffer is due, if no bytes come
+        next_empty_buffer = last_in_use  # when one is due, if no bytes come
         next_listing = last_in_use + IDLE_SECONDS  # when to look at the other files again
         while not has_parts_waiting or _ends_in_mid_line(ledger.read):
             now = time.monotonic()
@@ -255,13 +262,13 @@ class RotatedLog:
             elif now > last_in_use + GRACE_SECONDS:
                 return
             if data:
-                next_pause = now
-                yield self._hand_out(data)
-            elif now >= next_pause:
-                next_pause = now + IDLE_SECONDS
+                next_empty_buffer = now
+                yield self._record_buffer(data)
+            elif now >= next_empty_buffer:
+                next_empty_buffer = now + IDLE_SECONDS
                 is_only_part = is_the_log and not has_parts_waiting
                 is_caught_up = is_only_part and not self._has_changed(survey)
-                yield self._hand_out(b"", is_caught_up=is_caught_up)
+                yield self._record_buffer(b"", is_caught_up=is_caught_up)
             else:
                 time.sleep(POLL_SECONDS)
 
@@ -276,16 +283,19 @@ class RotatedLog:
             if self._has_changed(survey):
                 return
             next_listing = time.monotonic() + IDLE_SECONDS
-            yield self._hand_out(b"", is_caught_up=True)
+            yield self._record_buffer(b"", is_caught_up=True)
 
     def _has_changed(self, survey: Survey) -> bool:
         """Return whether the rotated files differ from those of this survey."""
         return self._surveyor.listing() != survey.listing
 
-    def _hand_out(
+    def _record_buffer(
         self, data: bytes, first_line: int | None = None, is_caught_up: bool = False
     ) -> LogBuffer:
-        """Count these bytes as read, and return the buffer in which to yield them."""
+        """Add these bytes to the ledger, and return the buffer in which to yield them.
+
+        It also sets `is_caught_up`, and moves any news of a gap from the surveyor to the buffer.
+        """
         if data:
             self._ledger.read = self._ledger.read.after(data)
         self.is_caught_up = is_caught_up
@@ -293,7 +303,7 @@ class RotatedLog:
         self._surveyor.has_new_gap = False
         return LogBuffer(data, first_line, follows_gap)
 
-    def _keep_open(self, file: OpenPart | None) -> None:
+    def _replace_open_file(self, file: OpenPart | None) -> None:
         """Close the open file, and keep this one in its place."""
         if self._file:
             self._file.close()
@@ -301,7 +311,7 @@ class RotatedLog:
 
 
 def _skip(file: OpenPart, length: int) -> tuple[Prefix, int]:
-    """Go through a file's first `length` bytes. Return their prefix, and the lines they end."""
+    """Go through a file's first `length` bytes. Return their fingerprint and line feed count."""
     read = Prefix()
     lines = 0
     while data := file.read_at(read.length, min(BUFFER_BYTES, length - read.length)):
@@ -324,7 +334,10 @@ def _check_is_not_rewritten(part: Part, found: Prefix, read_before: Prefix) -> N
 
 
 def _check_line_is_whole(part: Part, read: Prefix, data: bytes) -> None:
-    """Refuse the rest of a line whose start was taken as a row when we left its part."""
+    """Refuse to return to a part that we left in mid-line, if its new `data` continues that line.
+
+    The start of the line has been taken as a row already.
+    """
     if _ends_in_mid_line(read) and not data.lstrip(b"\0").startswith((b"\n", b"\r")):
         raise InputError(
             f"{part.path} ended in the middle of a line, and the rest of that line came after the "

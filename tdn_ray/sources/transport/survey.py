@@ -1,8 +1,12 @@
 """Comparing the files of a rotated log with the ledger, to find what is unread and what is lost.
 
 A *part* is the log itself, or a file that rotation has made of it. The *current* part is the one
-that the latest bytes came from. A *reading* is the ledger's record of the start of a part that has
-been read. A *copy* is a file that holds only what another has, and so must not be read.
+that the latest bytes came from. A *copy* is a file that holds only what another has, and so must
+not be read. A file's *head* is its first HEAD_BYTES. Only an archive has a *stamp*, which
+identifies it. A *gap* is the loss of rows that were never read.
+
+The *ledger* has a *reading* for each part: a short record of the bytes that have been read from its
+top. For the current part it also has `read`, a fuller fingerprint of those bytes.
 """
 
 from collections.abc import Callable
@@ -55,9 +59,10 @@ class Surveyor:
     """Makes surveys, and brings the ledger up to date with each.
 
     Attributes:
-        has_new_gap: is set on going on without the rest of the current part.
+        has_new_gap: whether a survey has given up the rest of the current part as lost. The
+            caller clears it.
         emptied_at: when the log was seen to be emptied while it was the current part, by the
-            filesystem's clock.
+            filesystem's clock, in nanoseconds. The caller sets it, and the next survey clears it.
     """
 
     def __init__(
@@ -68,6 +73,11 @@ class Surveyor:
         opening_time: Callable[[bytes], float | None],
         may_have_gap: bool,
     ) -> None:
+        """Survey the log at `path`, whose rotated parts match `pattern`.
+
+        `opening_time` gives the time of the first rows in a file's head, or None. With
+        `may_have_gap`, the first survey only warns if the current part is gone.
+        """
         self._path = path
         self._pattern = pattern
         self._ledger = ledger
@@ -77,7 +87,7 @@ class Surveyor:
         self.emptied_at: int | None = None
         # The rest is from the last survey.
         self._parts: dict[FileStatus, Part] = {}
-        self._awaited: list[Part] = []  # those that had something unread
+        self._unread_parts: list[Part] = []
         self._half_packed: set[_Packing] = set()
 
     def listing(self) -> set[FileStatus]:
@@ -91,10 +101,10 @@ class Surveyor:
         lost, or cannot be told from those that were read.
         """
         survey = self._look()
-        if _names(self.listing()) != _names(survey.listing):
+        if _paths_and_inodes(self.listing()) != _paths_and_inodes(survey.listing):
             return None
-        self._check_awaited_parts(survey)
-        self._compare(survey, open_file)
+        self._check_unread_parts_remain(survey)
+        self._mark_what_is_read(survey, open_file)
         is_gone = not open_file and self._is_current_part_gone(survey)
         if is_gone:
             self._do_without_current_part(survey)
@@ -108,7 +118,7 @@ class Surveyor:
             self._check_is_not_altered(part)
             # A file that equals the current part may yet turn out to be a copy of its start.
             part.is_settled = not part.has_unread and not self._ledger.is_current(part)
-        self._awaited = [part for part in survey.parts if part.has_unread]
+        self._unread_parts = [part for part in survey.parts if part.has_unread]
         return survey
 
     def _look(self) -> Survey:
@@ -135,10 +145,10 @@ class Surveyor:
         self._half_packed = half_packed
         return Survey(listing, list(parts.values()), log_file)
 
-    def _check_awaited_parts(self, survey: Survey) -> None:
-        """Raise if a part with unread rows went while those before it were being read."""
+    def _check_unread_parts_remain(self, survey: Survey) -> None:
+        """Raise if a part that had unread rows at the last survey is no longer in any file."""
         heads = [self._ledger.read.head, *(part.head for part in survey.parts)]
-        for part in self._awaited:
+        for part in self._unread_parts:
             if part.status in self._parts or any(head.startswith(part.head) for head in heads):
                 continue
             raise InputError(
@@ -147,8 +157,8 @@ class Surveyor:
                 "left out."
             )
 
-    def _compare(self, survey: Survey, open_file: OpenPart | None) -> None:
-        """Find how much has been read of each file."""
+    def _mark_what_is_read(self, survey: Survey, open_file: OpenPart | None) -> None:
+        """Set each part's `reading` and `has_unread`, and note any copies in the ledger."""
         ledger = self._ledger
         for part in survey.parts:
             if part.is_settled:
@@ -214,7 +224,7 @@ class Surveyor:
     def _do_without_current_part(self, survey: Survey) -> None:
         """Raise for a current part that is gone, unless no row is lost or a gap is allowed."""
         read = self._ledger.read
-        copies = []  # of the start of that part
+        copies = []  # the files that hold only the start of that part
         for part in survey.rotated:
             begins_alike = part.head and read.head.startswith(part.head)
             if begins_alike and part.whole.length < read.length:
@@ -228,9 +238,10 @@ class Surveyor:
             self._note_copy(part)
 
     def _was_made_for_truncation(self, copy: Part) -> bool:
-        """Return whether this copy is short only because rows came between it and a truncation.
+        """Return whether this copy was made just before the log was seen to be emptied.
 
-        Unless we saw the truncation, the copy may as well be an old one whose original is gone.
+        Such a copy lacks only the rows that were written between the copying and the truncation.
+        If no truncation was seen, the copy may just as well be an old one whose original is gone.
         """
         if self.emptied_at is None:
             return False
@@ -253,7 +264,7 @@ class Surveyor:
         self.has_new_gap = True
 
     def _check_is_not_altered(self, part: Part) -> None:
-        """Refuse a file that has the whole head of some reading, and lacks the rest of it."""
+        """Refuse a file that has a reading's whole head, but lacks the reading's later bytes."""
         if not part.has_unread or len(part.head) < HEAD_BYTES:
             return
         if any(each.length > part.length_read for each in self._ledger.with_head_of(part)):
@@ -263,7 +274,7 @@ class Surveyor:
             )
 
     def _pass_over_older_parts(self, survey: Survey) -> None:
-        """Leave out what came before the file of a run that began without --rotated."""
+        """Count as read the parts that are older than the file of a run without --rotated."""
         for part in survey.waiting:
             if not part.reading and self._is_older_than_current_part(part, survey):
                 self._ledger.note(part.whole._replace(stamp=part.stamp))
@@ -281,7 +292,7 @@ class Surveyor:
         return all(part.status.modified < file.status.modified for file in current_files)
 
 
-def _names(files: set[FileStatus]) -> set[tuple[Path, int]]:
+def _paths_and_inodes(files: set[FileStatus]) -> set[tuple[Path, int]]:
     return {(each.path, each.inode) for each in files}
 
 
@@ -297,6 +308,7 @@ def _is_covered_by_old_reading(part: Part, reading: Reading) -> bool:
     """
     if reading.length < part.length_read:
         return False
-    if part.stamp and reading.length == HEAD_BYTES:  # how it noted an archive that it left out
+    if part.stamp and reading.length == HEAD_BYTES:  # that run's note of a skipped archive
         return True
-    return not part.has_more_than(reading.length)  # it kept no note of long copies
+    # That run kept no note of long copies, so any file that is no longer than the reading counts.
+    return not part.has_more_than(reading.length)
