@@ -2,7 +2,10 @@
 
 A *record* is a line, or several lines if a quoted field runs over them. It may be a row, a comment
 or a blank. Its *place* is the number of its first line. A *misfit* is a record whose number of
-fields is not the table's width.
+fields is not the table's width. In a *ragged* table, a row may have more fields than that. A *cell*
+is a row's field in one column, and a *chunk* is the cells of some rows. The *ends* are the columns
+that hold labels, such as the source and the target. A *doubt* is a note that a record can be read
+in two ways.
 """
 
 from collections.abc import Iterator, Sequence
@@ -112,18 +115,21 @@ class DelimitedText(Table):
     def _find_rows(
         self, split: SplitLines, fields: pa.Array, offsets: Array, columns: list[int]
     ) -> Array:
-        """Return a mask of the records that are rows. Note each misfit that is no comment."""
+        """Return a mask of the records that are rows. Note each misfit that is no comment.
+
+        Record `i` has the `fields` from `offsets[i]` up to `offsets[i + 1]`.
+        """
         starts = offsets[:-1]
         field_counts = np.diff(offsets)
         # For each field, this counts the fields before it that are not empty.
         filled_before = np.concatenate(([0], np.cumsum(pc.binary_length(fields).to_numpy() > 0)))
         filled_by_end = filled_before[offsets[1:]]
-        have_text = filled_by_end > filled_before[starts]
+        have_text = filled_by_end > filled_before[starts]  # for each record
 
         are_misfits = field_counts < self.width
         if not self._is_ragged:  # empty fields beyond the table's width do no harm
-            ends_of_table = starts + np.minimum(field_counts, self.width)
-            are_misfits |= filled_by_end > filled_before[ends_of_table]
+            first_extra_fields = starts + np.minimum(field_counts, self.width)
+            are_misfits |= filled_by_end > filled_before[first_extra_fields]
 
         are_data = have_text
         if split.may_have_comments:
@@ -154,9 +160,9 @@ class DelimitedText(Table):
         return are_comments
 
     def _is_comment(self, fields: list[str], place: int, columns: list[int]) -> bool:
-        """Judge a record that begins as a comment does, and yet has a row's width.
+        """Return whether a record is a comment, given that it has both a mark and a row's width.
 
-        If it may well be a row, note that doubt.
+        If it is taken for a comment but may well be a row, note that doubt.
         """
         time_columns = self._shape.time_columns
         if not self._shape.fits(fields[: self.width]):
@@ -171,7 +177,10 @@ class DelimitedText(Table):
         return True
 
     def _check_for_swallowed_rows(self, labels: pa.Array, places: Array) -> None:
-        """Note as bad any label that has both a line end and a delimiter in it."""
+        """Note as bad any label that has both a line end and a delimiter in it.
+
+        Such a label is most likely several rows, which a stray quote has joined.
+        """
         has_line_end = pc.match_substring(labels, "\n")
         has_delimiter = pc.match_substring(labels, self._dialect.delimiter)
         has_rows = pc.and_(has_line_end, has_delimiter).to_numpy(zero_copy_only=False)

@@ -19,13 +19,14 @@ if TYPE_CHECKING:
 COMMENT = r"^(?:[#%]+(?:\s|$)|```)"
 COMMENT_MARKS = "#%`"
 _OFTEN_UNQUOTED = "\t|"  # text seldom holds these, so many programs write them with no quoting
-_LINES_TO_SHOW_ROWS = 4
+_MOST_LINES_JUDGED = 4  # of a record, to tell whether its lines are really rows
 
 
 class Dialect(NamedTuple):
     """The delimiter, and the quote as `--quote` gives it.
 
-    A backslash before that quote says that one inside a field is written so, and is not doubled.
+    `stated_quote` is None if the option was not given, and "none" if no character quotes. It has a
+    backslash before the character if a quote inside a field is escaped so, and is not doubled.
     """
 
     delimiter: str
@@ -45,7 +46,7 @@ class Dialect(NamedTuple):
 
     @property
     def may_be_unquoted(self) -> bool:
-        """Whether a quote is just text in a row that reads better without it."""
+        """Whether the text may have been written with no quoting, so that a quote is just text."""
         return self.stated_quote is None and self.delimiter in _OFTEN_UNQUOTED
 
     def has_quotes(self, text: str) -> bool:
@@ -100,27 +101,27 @@ class Dialect(NamedTuple):
             next(reader)
         except csv.Error:  # a quote that is never closed, which reading the row will report
             return 1
-        length = reader.line_num
-        if length > 1 and self.may_be_unquoted and self._begin_with_rows(lines, length):
+        line_count = reader.line_num
+        if line_count > 1 and self.may_be_unquoted and self._begin_with_rows(lines, line_count):
             return 1  # the quote is just text
-        return length
+        return line_count
 
-    def _begin_with_rows(self, lines: list[str], length: int) -> bool:
-        """Return whether the first `length` lines have as many delimiters as most lines have."""
-        counts = [line.count(self.delimiter) for line in lines]
-        usual = mode(counts)
-        judged = counts[: min(length, _LINES_TO_SHOW_ROWS)]
+    def _begin_with_rows(self, lines: list[str], line_count: int) -> bool:
+        """Return whether the first `line_count` lines have as many delimiters as most lines do."""
+        delimiter_counts = [line.count(self.delimiter) for line in lines]
+        usual = mode(delimiter_counts)
+        judged = delimiter_counts[: min(line_count, _MOST_LINES_JUDGED)]
         return usual > 0 and all(count == usual for count in judged)
 
 
 class Layout(NamedTuple):
-    """A table in a text, with the rows of its first lines."""
+    """Where a table lies in a text, and how it is written, as the text's first lines show."""
 
     dialect: Dialect
-    names: list[str] | None
+    names: list[str] | None  # of the columns, if there is a header
     start: int  # how many lines come before the first row
-    rows: list[list[str]]
-    width: int
+    rows: list[list[str]]  # the fields of the rows among those first lines
+    width: int  # the number of columns
     is_ragged: bool = False  # the last column may run on over more fields
 
 

@@ -2,6 +2,9 @@
 
 A *batch* is some consecutive rows, as a list of columns. pandas and polars may not be installed, so
 their frames are known by what they offer, and have no type here.
+
+*Cells* are one column's values, in an Arrow array or in a numpy array of Python objects. A row's
+*place* is its number from 1. The *sample* is the first rows as text.
 """
 
 import itertools
@@ -140,8 +143,8 @@ def _open_parquet(source: ByteSource) -> tuple[pa.Schema, Iterable[pa.RecordBatc
         coerce_int96_timestamp_unit="us",  # nanoseconds go back only to 1677
     )
     sample = next(file.iter_batches(SAMPLE_ROWS), None)
-    rows = rows_within(CHUNK_ROWS, len(sample), sample.nbytes) if sample else CHUNK_ROWS
-    return file.schema_arrow, file.iter_batches(rows)
+    batch_size = rows_within(CHUNK_ROWS, len(sample), sample.nbytes) if sample else CHUNK_ROWS
+    return file.schema_arrow, file.iter_batches(batch_size)
 
 
 def _table_of_columns(names: list[str] | None, columns: Iterable[Any], description: str) -> Table:
@@ -171,7 +174,10 @@ def _table_of_batches(
 
 
 def _range_indexes(schema: pa.Schema) -> list[dict[str, Any]]:
-    """Return the evenly spaced indexes that have names. pandas stores those with no column."""
+    """Describe each named `RangeIndex` of the pandas frame that was stored, if there was one.
+
+    pandas stores such an index as a name, a start and a step in the metadata, and not as a column.
+    """
     metadata = schema.pandas_metadata or {}
     ranges = []
     for index in metadata.get("index_columns", []):
@@ -216,7 +222,7 @@ def _with_periods_as_times(cells: pa.Array, field: pa.Field) -> pa.Array:
 
 def _starts_of_periods(counts: pa.Array, frequency: str) -> pa.Array:
     """Return timestamps for periods that are stored as counts since 1970."""
-    if frequency not in _PERIOD_UNITS:  # as words, so that it is refused as a time
+    if frequency not in _PERIOD_UNITS:  # give words, which will be refused as times
         return pa.array([f"period {count} of {frequency}" for count in counts.tolist()])
     not_a_time = np.iinfo(np.int64).min  # as numpy has it
     numbers = pa.array(without_dictionary(counts)).fill_null(not_a_time).to_numpy()
@@ -241,7 +247,7 @@ def _as_cells(column: Any) -> Cells:
     if not hasattr(column, "dtype"):
         return object_column(column)
     if column.dtype == object:
-        return np.asarray(column)  # Arrow would refuse labels that are now text and now numbers
+        return np.asarray(column)  # Arrow would refuse a mix of text and numbers
     try:
         return _as_cells(pa.array(column))
     except pa.ArrowException:

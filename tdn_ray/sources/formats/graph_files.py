@@ -1,6 +1,8 @@
 """A GEXF or GraphML file as a table, with a row for each time that an edge begins.
 
-Times stay as text here. The time `ALWAYS` stands for a start that is not given.
+Times stay as text here. An edge's *starts* are the times at which it begins, and its `ends` are
+those at which it stops. The time `ALWAYS` stands for a start that is not given. A *notice* is a
+remark about the file that is shown to the user.
 """
 
 import math
@@ -32,15 +34,15 @@ def graph_table(source: ByteSource, name: str, bad_rows: BadRows, uses_labels: b
     """
     with source.reading():
         xml = GraphXml(source.file, name)
-    _take_listed_times(xml)
+    _move_own_times_to_starts(xml)
     keys = list(dict.fromkeys(key for edge in xml.edges for key in edge.values))
     if source.format == "GEXF" and xml.weight_name in keys:
-        xml.defaults.setdefault(xml.weight_name, "1")
+        xml.defaults.setdefault(xml.weight_name, "1")  # GEXF's default weight
     notices: list[str] = []
     node_names = _names_of_nodes(xml, uses_labels, notices)
-    clock = _Clock(_zone_of(xml, name))
+    time_parser = _TimeParser(_zone_of(xml, name))
     has_time_column = bool(columns_named("time", [*keys, *xml.defaults]))
-    starts_by_edge = _starts_of_edges(xml, clock, has_time_column, notices)
+    starts_by_edge = _starts_of_edges(xml, time_parser, has_time_column, notices)
     are_all_undirected = all(edge.is_undirected for edge in xml.edges)
 
     def rows() -> Iterator[dict[str, object]]:
@@ -52,7 +54,7 @@ def graph_table(source: ByteSource, name: str, bad_rows: BadRows, uses_labels: b
             # If all the edges are undirected, the table says so, and a row stands for both ways.
             needs_reverse = edge.is_undirected and not are_all_undirected
             for start in starts or [ALWAYS]:
-                values = _values_at(start, edge, xml, clock)
+                values = _values_at(start, edge, xml, time_parser)
                 yield values | {"source": first, "target": second}
                 if needs_reverse:
                     yield values | {"source": second, "target": first}
@@ -63,14 +65,14 @@ def graph_table(source: ByteSource, name: str, bad_rows: BadRows, uses_labels: b
     return table
 
 
-class _Clock:
+class _TimeParser:
     """Reads a file's times, which are numbers or ISO 8601 dates in its zone."""
 
     def __init__(self, zone: tzinfo) -> None:
         self._zone = zone
 
     def sort_key(self, time: str) -> float:
-        """Return a key to sort by. What is no time comes last, and its own row will say so."""
+        """Return a key to sort by. A text that is no time comes last, and is reported later."""
         if time == ALWAYS:
             return -math.inf
         if is_number(time):
@@ -84,7 +86,7 @@ class _Clock:
         return moment.isoformat() if moment else time
 
     def _moment(self, time: str) -> datetime | None:
-        # A date may have an offset and no clock, which Python does not read.
+        # A date may have an offset and no time of day, which Python does not read.
         time = re.sub(r"^(\d{4}-\d\d-\d\d)(?=[-+Z])", r"\1T00:00", time)
         with suppress(ValueError):
             moment = datetime.fromisoformat(time)
@@ -101,30 +103,32 @@ def _zone_of(xml: GraphXml, name: str) -> tzinfo:
     return zone
 
 
-def _take_listed_times(xml: GraphXml) -> None:
-    """Give each edge the times that its attribute lists, if `--graph` wrote this file."""
+def _move_own_times_to_starts(xml: GraphXml) -> None:
+    """Turn each edge's attribute `times` into its starts, if `--graph` wrote this file."""
     lists = [edge.values.get(_OWN_TIMES, "").split() for edge in xml.edges]
     are_times = all(times and all(map(is_time, times)) for times in lists)
-    # Another program may mean by it how many times. Our own files mark their seeds.
+    # In another program's file, `times` may be a count. In ours, every node has a `seed` attribute.
     is_ours = all("seed" in node.values for node in xml.nodes.values())
-    if are_times and is_ours and not any(edge.times for edge in xml.edges):
+    if are_times and is_ours and not any(edge.starts for edge in xml.edges):
         for edge, times in zip(xml.edges, lists, strict=True):
-            edge.times = times
+            edge.starts = times
             del edge.values[_OWN_TIMES]
 
 
-def _values_at(time: str, edge: Element, xml: GraphXml, clock: _Clock) -> dict[str, object]:
+def _values_at(
+    time: str, edge: Element, xml: GraphXml, time_parser: _TimeParser
+) -> dict[str, object]:
     """Return an edge's attributes as they are at a time, with that time as one of them."""
     values: dict[str, Any] = xml.defaults | edge.values
     if time != ALWAYS:
-        now = clock.sort_key(time)
+        now = time_parser.sort_key(time)
         for name, changes in edge.changes.items():
-            begun = [change for change in changes if clock.sort_key(change.start) <= now]
+            begun = [change for change in changes if time_parser.sort_key(change.start) <= now]
             if begun:
-                latest = max(begun, key=lambda change: clock.sort_key(change.start))
+                latest = max(begun, key=lambda change: time_parser.sort_key(change.start))
                 values[name] = latest.value
-        values["time"] = clock.spelled(time)
-    for name in xml.lists & values.keys():
+        values["time"] = time_parser.spelled(time)
+    for name in xml.list_attributes & values.keys():
         values[name] = _items_in(values[name])
     return values
 
@@ -164,23 +168,25 @@ def _names_of_nodes(xml: GraphXml, uses_labels: bool, notices: list[str]) -> dic
 
 
 def _starts_of_edges(
-    xml: GraphXml, clock: _Clock, has_time_column: bool, notices: list[str]
+    xml: GraphXml, time_parser: _TimeParser, has_time_column: bool, notices: list[str]
 ) -> list[list[str]]:
-    """Return each edge's starts. What has always been there begins at the file's first time.
+    """Return each edge's starts, with the file's first time in place of `ALWAYS`.
 
-    No edge has any start if the file has no times, or has them only in an attribute.
+    If that is done to any edge, a remark is added to the `notices`. No edge has any start if the
+    file has no times, or has them only in an attribute that is named like a time
+    (`has_time_column`).
     """
     no_starts: list[list[str]] = [[]] * len(xml.edges)
     if has_time_column and not any(edge.has_own_start for edge in xml.edges):
         return no_starts
-    starts_by_edge = [_starts_of(edge, xml, clock) for edge in xml.edges]
+    starts_by_edge = [_starts_of(edge, xml, time_parser) for edge in xml.edges]
     known_starts = [start for starts in starts_by_edge for start in starts if start != ALWAYS]
     known_ends = [end for edge in xml.edges for end in edge.ends]
     if not (known_starts or known_ends):
         return no_starts
 
-    graph_starts = [start for start in xml.graph.times if start != ALWAYS]
-    first_time = min((graph_starts or known_starts) + known_ends, key=clock.sort_key)
+    graph_starts = [start for start in xml.graph.starts if start != ALWAYS]
+    first_time = min((graph_starts or known_starts) + known_ends, key=time_parser.sort_key)
     untimed = sum(ALWAYS in starts for starts in starts_by_edge)
     if untimed:
         notices.append(
@@ -193,21 +199,22 @@ def _starts_of_edges(
     return result
 
 
-def _starts_of(edge: Element, xml: GraphXml, clock: _Clock) -> list[str]:
+def _starts_of(edge: Element, xml: GraphXml, time_parser: _TimeParser) -> list[str]:
     """Return the times at which an edge begins.
 
-    One with no start of its own begins whenever its values change. Failing that, it begins at the
-    graph's one moment, or else once both its nodes are there.
+    An edge with no start of its own begins whenever its values change. Failing that, it begins at
+    the graph's timestamp, if the graph has one, or else once both its nodes are there.
     """
     if edge.has_own_start:
-        return edge.times
+        return edge.starts
     change_times = [change.start for changes in edge.changes.values() for change in changes]
     if any(time != ALWAYS for time in change_times):
         return list(dict.fromkeys(change_times))
     node_starts = []
-    for end in ("source", "target"):
-        node = xml.nodes.get(edge.values[end])
-        if node and node.times:
-            node_starts.append(min(node.times, key=clock.sort_key))
-    start = xml.moment or max(node_starts, key=clock.sort_key, default=ALWAYS)
-    return [min([start, *edge.ends], key=clock.sort_key)]  # it cannot begin after it has ended
+    for role in ("source", "target"):
+        node = xml.nodes.get(edge.values[role])
+        if node and node.starts:
+            node_starts.append(min(node.starts, key=time_parser.sort_key))
+    start = xml.timestamp or max(node_starts, key=time_parser.sort_key, default=ALWAYS)
+    # An edge cannot begin after it has ended.
+    return [min([start, *edge.ends], key=time_parser.sort_key)]

@@ -1,10 +1,11 @@
 """Parses a GEXF or GraphML file: its edges with their attributes and times, and its nodes' labels.
 
-It looks at nothing else, so that nothing else can be at fault. It expands no entity.
+The rest of the file is ignored, so a mistake there does no harm. XML entities are never expanded:
+a file that declares one is refused.
 
 An *attribute* is one that the file declares for its nodes or its edges, which are then its *owner*.
-It has an id, and a *title* for people. What XML itself calls a tag's attributes is here `given`.
-A *spell* is GEXF's word for an interval in which something exists.
+It has an id, and a *title*, which is its readable name. What XML itself calls a tag's attributes is
+here `given`. A *spell* is GEXF's word for an interval in which something exists.
 """
 
 from collections.abc import Callable
@@ -15,7 +16,7 @@ from xml.parsers import expat
 from tdn_ray.sources.values.timesets import is_unbounded, times_in_set, times_named_in
 from tdn_ray.system.notices import InputError
 
-ALWAYS = ""  # as the time at which something begins
+ALWAYS = ""  # the start of something that has always been there
 _STARTS = ("start", "startopen", "timestamp", "timestamps", "intervals")
 _ENDS = ("end", "endopen")
 _LABEL_NAMES = ("label", "name")
@@ -37,17 +38,17 @@ class TimedValue(NamedTuple):
 class Element:
     """A node, an edge or the graph."""
 
-    values: dict[str, str] = field(default_factory=dict)
-    times: list[str] = field(default_factory=list)  # at which it begins
-    ends: list[str] = field(default_factory=list)
+    values: dict[str, str] = field(default_factory=dict)  # of its attributes, by name
+    starts: list[str] = field(default_factory=list)  # the times at which it begins
+    ends: list[str] = field(default_factory=list)  # the times at which it stops
     changes: dict[str, list[TimedValue]] = field(default_factory=dict)  # of its values, by name
     is_undirected: bool = False  # of a node or the graph: whether the edges in it are, by default
     has_spells: bool = False
 
     @property
     def has_own_start(self) -> bool:
-        """Whether any of its times is other than `ALWAYS`, which is empty."""
-        return any(self.times)
+        """Whether any of its starts is other than `ALWAYS`, which is empty."""
+        return any(self.starts)
 
 
 class GraphXml:
@@ -55,25 +56,25 @@ class GraphXml:
 
     def __init__(self, file: IO[bytes], name: str) -> None:
         self.graph = Element()
-        self.zone = ""
-        self.moment: str | None = None  # if the whole graph is one slice of time
+        self.zone = ""  # the time zone, if the file gives one
+        self.timestamp: str | None = None  # if the whole graph is one slice of time
         self.nodes: dict[str, Element] = {}
         self.edges: list[Element] = []
         self.defaults: dict[str, str] = {}  # of the edges' attributes, by name
-        self.lists: set[str] = set()  # the names of the edges' attributes that are lists
+        self.list_attributes: set[str] = set()  # the names of the edge attributes that are lists
         self._name = name
-        self._graphs = 0  # not counting those inside nodes
+        self._graph_count = 0  # not counting those inside nodes
         self._declaring_for = "edge"  # the owner of the GEXF attributes that are being declared
         self._titles: dict[tuple[str, str], str] = {}  # of attributes, by owner and id
-        self._declared: str | None = None  # the edge attribute whose default may come next
+        self._last_edge_attribute: str | None = None  # whose default may come next
         self._open: list[tuple[str, Element]] = []  # the open nodes and edges, with their tags
         self._open_drawing_tags = 0
         self._text: list[str] = []  # since the last tag
         self._take_text: Callable[[str], object] | None = None  # stores that text, if it is wanted
         self._parser = expat.ParserCreate()
         self._parse(file)
-        if self._graphs != 1:
-            raise InputError(f"{name} holds {self._graphs} graphs. Export just one.")
+        if self._graph_count != 1:
+            raise InputError(f"{name} holds {self._graph_count} graphs. Export just one.")
 
     @property
     def weight_name(self) -> str:
@@ -123,8 +124,8 @@ class GraphXml:
             self._declare(self._declaring_for, given)
         elif tag == "key":  # GraphML
             self._declare(given.get("for", "all"), given)
-        elif tag == "default" and self._declared:
-            name = self._declared
+        elif tag == "default" and self._last_edge_attribute:
+            name = self._last_edge_attribute
             self._take_text = lambda text: self.defaults.update({name: text})
         elif tag in ("spell", "slice") and not self._open_drawing_tags:
             _add_spell(element, given)
@@ -145,7 +146,10 @@ class GraphXml:
             self._open.pop()
 
     def _end_text(self) -> None:
-        """Pass on the text since the last tag. So a tag's text is what precedes its first child."""
+        """Give the text since the last tag to `_take_text`, if that is set.
+
+        Every tag calls this, so an element's text is only what precedes its first child.
+        """
         if self._take_text:
             self._take_text("".join(self._text).strip())
         self._take_text = None
@@ -156,20 +160,20 @@ class GraphXml:
         kind = given.get("defaultedgetype") or given.get("edgedefault")
         element.is_undirected = kind != "directed"
         if not is_inner:
-            self._graphs += 1
+            self._graph_count += 1
             self.zone = given.get("timezone", "")
-            self.moment = given.get("timestamp")
-            element.times = _starts_in(given)
+            self.timestamp = given.get("timestamp")
+            element.starts = _starts_in(given)
 
     def _declare(self, owner: str, given: dict[str, str]) -> None:
         """Note the title of an attribute whose owner is "node", "edge" or "all"."""
         key = given.get("id", "")
         title = given.get("title") or given.get("attr.name") or key
-        self._declared = title if owner in ("edge", "all") else None
-        if self._declared:
+        self._last_edge_attribute = title if owner in ("edge", "all") else None
+        if self._last_edge_attribute:
             self._titles["edge", key] = title
             if given.get("type", "").startswith("list"):
-                self.lists.add(title)
+                self.list_attributes.add(title)
         if owner != "edge":
             self._titles["node", key] = title.lower()
 
@@ -177,7 +181,7 @@ class GraphXml:
         return self._titles.get((owner, key), key)
 
     def _new_node(self, given: dict[str, str], parent: Element) -> Element:
-        node = Element(times=_starts_in(given), is_undirected=parent.is_undirected)
+        node = Element(starts=_starts_in(given), is_undirected=parent.is_undirected)
         if "label" in given:
             node.values["label"] = given["label"]
         self.nodes[given.get("id", "")] = node
@@ -189,10 +193,10 @@ class GraphXml:
         values |= {name: given[name] for name in _BUILT_IN_VALUES if name in given}
         if "weight" in values:
             values[self.weight_name] = values.pop("weight")
-        # networkx writes an attribute named `type` where the direction belongs. That one is kept.
+        # `type` is dropped if it is a direction. networkx may write an ordinary attribute there.
         if kind in _IS_UNDIRECTED:
             values.pop("type", None)
-        edge = Element(values, times=_starts_in(given), ends=_ends_in(given))
+        edge = Element(values, starts=_starts_in(given), ends=_ends_in(given))
         edge.is_undirected = _IS_UNDIRECTED.get(kind, parent.is_undirected)
         self.edges.append(edge)
         return edge
@@ -205,10 +209,10 @@ class GraphXml:
 
 
 def _add_spell(element: Element, given: dict[str, str]) -> None:
-    if not element.has_spells:  # they take the place of its own start
-        element.times = []
+    if not element.has_spells:  # spells take the place of any start in its own tag
+        element.starts = []
         element.has_spells = True
-    element.times += _starts_in(given) or [ALWAYS]
+    element.starts += _starts_in(given) or [ALWAYS]
     element.ends += _ends_in(given)
 
 

@@ -3,6 +3,9 @@
 Such an *added* column is made from a *base* column. A field's *path* is the keys that lead to it
 inside a cell: `mentions.user.id` has the base `mentions` and the path `("user", "id")`.
 A *partition* is a column that a folder's name gives, as in `date=2024-01-01`.
+
+*Cells* are a column's values in some rows, and a *chunk* has the cells of several columns. A
+table's *sample* is its first rows, as text. An *end* is a column of sources or of targets.
 """
 
 import math
@@ -27,24 +30,27 @@ from tdn_ray.system.notices import InputError
 _FieldPath: TypeAlias = tuple[str, ...]
 
 _ITEMS_LOOKED_AT = 3  # of a list, for the names of their fields
-_NO_PARTITION = "__HIVE_DEFAULT_PARTITION__"
+_NO_PARTITION = "__HIVE_DEFAULT_PARTITION__"  # what Hive writes in place of a missing value
 
 
 class _AddedColumn(NamedTuple):
     name: str
-    base: int
-    make: Callable[[Cells], Cells]  # from the base's cells
+    base: int  # the number of the base column
+    make: Callable[[Cells], Cells]  # makes this column's cells from the base's
     path: _FieldPath = ()  # empty for a partition
     lists_nodes: bool = False  # whether it has the sources or the targets, from inside lists
 
 
 def partitions_of(file: Path, top: Path | None) -> dict[str, str]:
-    """Return the columns that a file's folders below `top` name, as Hive, Spark and Arrow do."""
+    """Return the value of each partition in a file's path, by the partition's name.
+
+    Hive, Spark and Arrow write such paths. If the file is in `top`, only folders below that count.
+    """
     if top and file.is_relative_to(top):
         file = file.relative_to(top)
     partitions = {}
     for folder in file.parent.parts:
-        if "=" in folder[1:]:
+        if "=" in folder[1:]:  # with a name before it
             name, value = map(unquote, folder.split("=", 1))
             partitions[name] = "" if value == _NO_PARTITION else value
     return partitions
@@ -82,7 +88,7 @@ class _WiderTable(Table):
 
     def __init__(self, table: Table, added: list[_AddedColumn]) -> None:
         self._table = table
-        self._added = dict(enumerate(added, table.width))  # by column
+        self._added = dict(enumerate(added, table.width))  # by column number
         self._bases_listing_nodes = {column.base for column in added if column.lists_nodes}
 
         self.names = [*(table.names or []), *(column.name for column in added)]
@@ -160,9 +166,11 @@ def _field_suffixes(cell: object) -> list[str]:
 
 
 def _one_for_each_item(paths: list[_FieldPath], cell: object) -> list[object]:
-    """Return a copy of a cell for each item of any list that several of the sorted `paths` enter.
+    """Split a cell into copies, so that the fields of each item of a list stay together.
 
-    Each copy has that one item in place of the list, so that the item's fields stay together.
+    A list is split if two or more of the `paths`, which must be sorted, lead through it. Each copy
+    has one of the items in place of that list. Lists under different keys give a copy for each
+    combination of their items.
     """
     value = _structured(cell)
     if len(paths) < 2:
@@ -192,7 +200,10 @@ def _repeated(value: str, cells: Cells) -> Cells:
 
 
 def _inner_cells(path: _FieldPath, are_lists: bool, cells: Cells) -> Cells:
-    """Return the field at a path inside each cell. `are_lists` is what the sample shows of them."""
+    """Return the field at a path inside each cell.
+
+    `are_lists` says whether the sample shows the base's cells to be lists.
+    """
     # Arrow takes a struct's field at once. Any other cells are entered one by one.
     while path and isinstance(cells, pa.StructArray) and cells.type.get_field_index(path[0]) >= 0:
         cells = pc.struct_field(cells, [path[0]])

@@ -1,4 +1,8 @@
-"""Tables whose rows are Python objects: JSON Lines, tuples, dicts and networkx's edges."""
+"""Tables whose rows are Python objects: JSON Lines, tuples, dicts and networkx's edges.
+
+A row's *place* is its line or row number. *Cells* are a column's values in some rows, and a *chunk*
+has the cells of several columns. A table's *sample* is its first rows, as text.
+"""
 
 import ast
 import itertools
@@ -19,8 +23,8 @@ from tdn_ray.sources.values.cells import is_absent, object_column
 from tdn_ray.sources.values.shapes import mostly
 from tdn_ray.system.notices import InputError
 
-# A batch of rows, each after its line or row number. An empty batch means that the input is idle.
-Numbered: TypeAlias = list[tuple[int, Any]]
+# A batch of (place, row) pairs. An empty batch means that the input is idle.
+NumberedRows: TypeAlias = list[tuple[int, Any]]
 
 # Numbers stay as they were written: a long id would not survive being a float.
 JSON = json.JSONDecoder(parse_int=str, parse_float=str, parse_constant=str)
@@ -35,11 +39,11 @@ class ObjectRows(Table):
 
     def __init__(
         self,
-        batches: Iterator[Numbered],
+        batches: Iterator[NumberedRows],
         description: str,
         bad_rows: BadRows,
         wanted: Sequence[str] = (),
-        first: Numbered | None = None,
+        first: NumberedRows | None = None,
     ) -> None:
         """Find the columns from the `first` rows, or else from the first batch that has any.
 
@@ -69,7 +73,7 @@ class ObjectRows(Table):
         for batch in self._batches:
             yield self._chunk(batch, columns) if batch else None
 
-    def _chunk(self, batch: Numbered, columns: list[int]) -> Chunk:
+    def _chunk(self, batch: NumberedRows, columns: list[int]) -> Chunk:
         places = []
         rows = []
         for place, row in batch:
@@ -113,7 +117,8 @@ def _usual_length(rows: list[Any]) -> int:
         return 0
     lengths = Counter(len(row) for row in rows if _is_sequence(row))
     usual = max(lengths, key=lambda length: lengths[length], default=0)
-    return usual or 2  # with some width, reading a row will say what is wrong with it
+    # If no row has any fields, claim a source and a target. Each row is then reported as bad.
+    return usual or 2
 
 
 def _is_sequence(row: object) -> bool:
@@ -135,8 +140,8 @@ def _flat(row: Mapping[Any, Any], keeps_outer: bool = False) -> dict[str, Any]:
     return flat
 
 
-def numbered(rows: Iterable[Any]) -> Iterator[Numbered]:
-    """Yield the rows in batches, each row after its number from 1."""
+def numbered(rows: Iterable[Any]) -> Iterator[NumberedRows]:
+    """Yield the rows in batches of (place, row) pairs. Places count from 1."""
     counted = enumerate(rows, 1)
     while batch := list(itertools.islice(counted, CHUNK_ROWS)):
         yield batch
@@ -175,14 +180,15 @@ class ObjectLines(ObjectRows):
     ) -> None:
         """The `head` is a copy of the first lines, which shows the columns. The `body` has all."""
         self._format = line_format
-        first = self._parse_lines(Lines("\n".join(head), 1), BadRows("", skip=True))
+        # A bad line in the head is ignored here, and is reported when the body is read.
+        first = self._parse_lines(Lines("\n".join(head), first=1), BadRows("", skip=True))
         batches = (self._parse_lines(lines, bad_rows) for lines in body)
         super().__init__(batches, line_format.name, bad_rows, options.sparse_keys(), first)
 
     def is_whole_row(self, line: str) -> bool:
-        return bool(self._parse_lines(Lines(line, 1), BadRows("", skip=True)))
+        return bool(self._parse_lines(Lines(line, first=1), BadRows("", skip=True)))
 
-    def _parse_lines(self, lines: Lines, bad_rows: BadRows) -> Numbered:
+    def _parse_lines(self, lines: Lines, bad_rows: BadRows) -> NumberedRows:
         """Return the object on each line. A line that has none is bad, unless it is a comment."""
         parse = self._format.parse
         batch = []
@@ -196,10 +202,13 @@ class ObjectLines(ObjectRows):
 
 
 def line_format_of(lines: list[str], name: str) -> LineFormat | None:
-    """Return the format of a text's first lines, or None if they do not have an object each."""
+    """Return the format of a text's first lines, or None if they do not have an object each.
+
+    `name` is what messages call the input.
+    """
     if is_json(lines, name):
         return LineFormat("JSON Lines", JSON.decode, "JSON. Give one object to a line.")
-    if mostly(bool(_NETWORKX_EDGE.fullmatch(line)) for line in _sample(lines)):
+    if mostly(bool(_NETWORKX_EDGE.fullmatch(line)) for line in _first_data_lines(lines)):
         expected = "two nodes and a dict of plain values. Mend it."
         return LineFormat("a networkx edge list", _networkx_edge, expected)
     return None
@@ -217,9 +226,9 @@ def _networkx_edge(line: str) -> dict[str, object]:
 def is_json(lines: list[str], name: str) -> bool:
     """Return whether the first line, or else most of the lines, are JSON Lines.
 
-    Raise an `InputError` if they are the start of one JSON document.
+    Raise an `InputError` about the input `name` if they are the start of one JSON document.
     """
-    sample = _sample(lines)
+    sample = _first_data_lines(lines)
     if not sample:
         return False
     if sample[0] in ("[", "{") and not mostly(map(_is_json_row, sample)):
@@ -231,7 +240,7 @@ def is_json(lines: list[str], name: str) -> bool:
     return _is_json_row(sample[0]) or mostly(map(_is_json_row, sample))
 
 
-def _sample(lines: list[str]) -> list[str]:
+def _first_data_lines(lines: list[str]) -> list[str]:
     """Return the first lines that are not blank or comments."""
     return [line.strip() for line in lines if not _BLANK_OR_COMMENT.match(line)][:SAMPLE_ROWS]
 

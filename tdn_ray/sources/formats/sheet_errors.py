@@ -26,15 +26,15 @@ def unread_cells(file: IO[bytes], sheet: str) -> Iterator[tuple[int, int, str]]:
         content = archive.read(path) if path else b""
     if not _ERROR_OR_FORMULA.search(content):  # most sheets then need no parsing
         return
-    # A row or a cell with no reference is the one after the last.
-    row_number = -1
+    # A row or a cell with no reference comes straight after the previous one.
+    row_index = -1
     for row in ElementTree.fromstring(content).iterfind(".//{*}sheetData/{*}row"):
-        row_number = int(row.attrib["r"]) - 1 if "r" in row.attrib else row_number + 1
+        row_index = int(row.attrib["r"]) - 1 if "r" in row.attrib else row_index + 1
         column = -1
         for cell in row.iterfind("{*}c"):
             column = _column_in(cell.attrib["r"]) if "r" in cell.attrib else column + 1
             if text := _unread_text(cell):
-                yield row_number, column, text
+                yield row_index, column, text
 
 
 def _unread_text(cell: ElementTree.Element) -> str | None:

@@ -4,7 +4,9 @@ A *record* is a line, or several lines if a quoted field runs over them. It may 
 row, a comment or a blank. Its *place* is the number of its first line.
 
 A *stray* quote is one that is just text. If it were taken to open a field, it would swallow the
-rows after it. So it is told by whether those lines have the shape of rows.
+rows after it. So it is told by whether those lines have the shape of rows. To read a line
+*unquoted* is to take all its quotes as text. A *doubt* is a note that a record can be read in two
+ways. An input is *live* if its rows are used as they arrive.
 """
 
 import csv
@@ -25,7 +27,7 @@ from tdn_ray.sources.transport.decoding import IDLE, LONGEST_LINE, Lines
 from tdn_ray.sources.values.shapes import is_missing, is_time, mostly
 
 _SPACES = " \t\r\v\f\x1c\x1d\x1e\x1f"  # those of ASCII that a line may have
-_ROWS_TO_SHOW_STRAY = 3
+_ROWS_TO_SHOW_STRAY = 3  # so many rows after an open quote show that it is stray
 _UNCLOSED = (
     "a quote opens and is never closed. Close it, or double it inside a quoted field. If quotes "
     "are just text here, give --quote none."
@@ -67,10 +69,11 @@ class RowShape:
         columns = zip(*self._sample, strict=True)
         return [column for column, cells in enumerate(columns) if mostly(map(is_time, cells))]
 
-    def fits(self, fields: list[str], allows_gaps: bool = False) -> bool:
-        """Return whether there are a row's fields, with a time in the last of the `time_columns`.
+    def fits(self, fields: list[str], allows_missing: bool = False) -> bool:
+        """Return whether these are a row's fields, with a time in the last of the `time_columns`.
 
-        If it `allows_gaps`, the last of those columns that is filled is the one that counts.
+        With `allows_missing`, missing values are passed over, and the last of those columns that
+        has a value is the one that must hold a time.
         """
         is_too_wide = len(fields) > self._width and not self._is_ragged
         if len(fields) < self._width or is_too_wide:
@@ -79,7 +82,7 @@ class RowShape:
             return True
         for column in reversed(self.time_columns):
             cell = fields[column].strip()
-            if not (allows_gaps and is_missing(cell)):
+            if not (allows_missing and is_missing(cell)):
                 return is_time(cell)
         return False
 
@@ -104,7 +107,7 @@ class RowShape:
         """Return whether quotes may be just text in this dialect, and the line is then a row."""
         if not self._dialect.may_be_unquoted:
             return False
-        return self.fits(self.plain_fields(line), allows_gaps=True)
+        return self.fits(self.plain_fields(line), allows_missing=True)
 
     def has_width_unquoted(self, line: str) -> bool:
         """Return whether quotes may be just text, and the line then has a row's width."""
@@ -120,7 +123,7 @@ class Splitter:
         self._shape = shape
         self._bad_rows = bad_rows
         self._is_live = is_live
-        self._unfinished = IDLE  # the lines that are held back
+        self._unfinished = IDLE  # the lines that are held back. `IDLE` has none.
 
     @property
     def has_unfinished_record(self) -> bool:
@@ -182,6 +185,7 @@ class Splitter:
         Where a record's quotes are at fault, its first line is dealt with alone, and a new reader
         starts on the line after.
         """
+        # The csv module's own limit on a field is less than a line may have.
         csv.field_size_limit(max(csv.field_size_limit(), 3 * LONGEST_LINE))
         records = []
         places = []
@@ -213,7 +217,7 @@ class Splitter:
     def _hold_back(self, lines: list[str], start: int, place: int) -> bool:
         """Keep the lines from `start` on, whose quote is open, and return whether they were kept.
 
-        They are not if the quote is stray, or if they are too long for one record.
+        They are not kept if the quote is stray, or if they are too long for one record.
         """
         if self._is_stray(lines[start], _lines_from(lines, start + 1), is_closed=False):
             return False
@@ -250,14 +254,14 @@ class Splitter:
         is_quote_a_guess = self._dialect.stated_quote is None
         if is_quote_a_guess and len(shape.plain_fields(first)) >= self._width:
             unquoted = map(shape.plain_fields, others)
-            if any(shape.fits(fields, allows_gaps=True) for fields in unquoted):
+            if any(shape.fits(fields, allows_missing=True) for fields in unquoted):
                 self._bad_rows.doubt_one("quotes", place, _TWO_WAYS)
 
     def _is_stray(self, first: str, others: Iterable[str], is_closed: bool) -> bool:
         """Return whether a quote that opens in the `first` line, and spans the `others`, is stray.
 
-        The next few lines settle that, since a live input cannot wait. If the quote `is_closed`,
-        there are no more lines to wait for, so fewer will do.
+        Only the next few lines are asked for, since a live input cannot wait for more. If the quote
+        `is_closed`, the `others` are all the lines that it spans, so one row among them can do.
         """
         shape = self._shape
         if shape.has_width_unquoted(first):
@@ -265,7 +269,7 @@ class Splitter:
             next_lines = list(islice(filled, _ROWS_TO_SHOW_STRAY))
             needed = 1 if is_closed else _ROWS_TO_SHOW_STRAY
             return len(next_lines) >= needed and all(map(shape.is_row_unquoted, next_lines))
-        if not self._is_live:
+        if not self._is_live:  # so we can wait and see whether the quote is closed
             return False
         needed = 1 if shape.time_columns else _ROWS_TO_SHOW_STRAY
         whole_rows = filter(shape.is_whole_row, others)

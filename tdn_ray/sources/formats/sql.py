@@ -28,8 +28,8 @@ OFFLINE: dict[str, Any] = {
     "autoload_known_extensions": False,
     "threads": 1,
 }
-_COPY = "tdn_ray_copy"  # the column that says which copy a row is from
-_LEAST_OBJECT_BYTES = 1 << 24
+_COPY_COLUMN = "tdn_ray_copy"  # has the path of the copy that a row is from
+_LEAST_OBJECT_BYTES = 1 << 24  # DuckDB is always told to allow JSON objects of this size
 # Strings and comments match too, so that the words inside them are passed over.
 _QUERY_WORD = re.compile(r"""'[^']*'|--.*|"(?P<quoted>[^"]+)"|(?P<bare>[^\W\d]\w*)""")
 
@@ -84,7 +84,10 @@ class Query:
             shutil.copyfileobj(file, copy)
 
     def add_table(self, table: Table, bad_rows: BadRows, implied: Mapping[str, str]) -> None:
-        """Add a table of any other format, as a Parquet file for each of its chunks."""
+        """Add a table of any other format, as a Parquet file for each chunk of its rows.
+
+        A bad row raises its error here, unless `bad_rows` is skipping such rows.
+        """
         from pyarrow import parquet
 
         names = _distinct_names(table)
@@ -115,7 +118,7 @@ class Query:
             self._load(database)
             rows = database.sql(self._text)
             if self._has_no_fixed_order(database):
-                rows = rows.order("ALL")
+                rows = rows.order("ALL")  # by every column, so that the order is always the same
             batches = pa.RecordBatchReader.from_stream(rows)
             with pa.ipc.new_stream(str(result), batches.schema) as writer:
                 for batch in batches:
@@ -159,7 +162,9 @@ class Query:
             copies = [path for path in self._copies if path.suffix == suffix]
             if not copies:
                 continue
-            options = f"union_by_name = true, hive_partitioning = false, filename = '{_COPY}'"
+            options = (
+                f"union_by_name = true, hive_partitioning = false, filename = '{_COPY_COLUMN}'"
+            )
             if suffix == ".json":
                 options += f", {_json_options(copies)}"
             selects.append(f"SELECT * FROM {reader}(${reader}, {options})")
@@ -169,21 +174,21 @@ class Query:
         union = " UNION ALL BY NAME ".join(selects)
         database.execute(f"CREATE TABLE input AS {union}", parameters)
         self._add_implied_columns(database)
-        database.execute(f"ALTER TABLE input DROP COLUMN {_COPY}")
+        database.execute(f"ALTER TABLE input DROP COLUMN {_COPY_COLUMN}")
 
     def _add_implied_columns(self, database: "DuckDBPyConnection") -> None:
         """Add each implied column that `input` lacks. A row gets the value of its own copy."""
-        own = {name.casefold() for name in database.table("input").columns}
+        existing = {name.casefold() for name in database.table("input").columns}
         names = dict.fromkeys(name for implied in self._copies.values() for name in implied)
         copies = [str(path) for path in self._copies]
         for name in names:
-            if name.casefold() in own:
+            if name.casefold() in existing:
                 continue
             column = quoted_identifier(name)
             values = [implied.get(name) or None for implied in self._copies.values()]  # by copy
             database.execute(f"ALTER TABLE input ADD COLUMN {column} VARCHAR")
             database.execute(
-                f"UPDATE input SET {column} = $values[list_position($copies, {_COPY})]",
+                f"UPDATE input SET {column} = $values[list_position($copies, {_COPY_COLUMN})]",
                 {"values": values, "copies": copies},
             )
 
@@ -220,7 +225,10 @@ def _json_options(copies: list[Path]) -> str:
 
 
 def _distinct_names(table: Table) -> list[str]:
-    """Return a name for each column. One with none of its own is named as DuckDB would name it."""
+    """Return a distinct name for each column.
+
+    A column with no name, or with that of an earlier one, gets a name such as `column2`.
+    """
     names: list[str] = []
     for column, name in enumerate(table.names or [""] * table.width):
         is_free = name and name.casefold() not in map(str.casefold, names)
@@ -229,7 +237,10 @@ def _distinct_names(table: Table) -> list[str]:
 
 
 def _as_arrow(cells: Cells, has_types: bool) -> pa.Array:
-    """Return cells as an Arrow array, with null for no value. Mixed types become text."""
+    """Return a column's values as an Arrow array, with null for no value. Mixed types become text.
+
+    Unless the table `has_types`, an empty text in an Arrow array counts as no value.
+    """
     if isinstance(cells, pa.Array):
         return without_dictionary(cells) if has_types else _null_if_empty(cells)
     with suppress(pa.ArrowException, OverflowError):

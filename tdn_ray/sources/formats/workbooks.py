@@ -1,7 +1,7 @@
 """A workbook's sheet as tab-separated text, in which titles and headers are found as usual.
 
-Another process reads it, with a limit on its memory. The library makes room for every cell up to
-the furthest that is filled, and ends its process if it cannot.
+The library, calamine, makes room for every cell up to the furthest that is filled, and ends its
+process if it cannot. So the sheet is read in another process, with a limit on its memory.
 """
 
 import csv
@@ -27,10 +27,10 @@ if TYPE_CHECKING:
 
 # The limits on memory and on a sheet's cells, filled or empty, grow with the size of the file.
 _BASE_MEMORY = 250 << 20
-_MEMORY_A_BYTE = 300
+_MEMORY_PER_FILE_BYTE = 300
 _BASE_CELLS = 10**6
-_CELLS_A_BYTE = 50
-_EXACT_NUMBERS = 10**15  # a spreadsheet keeps 15 digits
+_CELLS_PER_FILE_BYTE = 50
+_LEAST_ROUNDED_NUMBER = 10**15  # a spreadsheet keeps 15 digits
 _STRAY_CELL = (
     "has a stray cell far from its table. Delete the rows and columns beyond the table, or save "
     "the sheet as CSV."
@@ -62,8 +62,9 @@ def read_sheet(source: ByteSource, name: str) -> Sheet:
 def _write_sheet(arguments: str) -> None:
     """Read the workbook on standard input, and write a sheet's text to standard output.
 
-    This runs in the other process. Before the text comes a line of JSON, which has the message
-    about any fault, and the rounded numbers.
+    This runs in the other process. `arguments` is a JSON list of the workbook's name for messages,
+    and the value of --member. Before the text comes a line of JSON, which has the message about
+    any fault, and the numbers that may have been rounded.
     """
     from python_calamine import CalamineError, CalamineWorkbook
 
@@ -78,7 +79,7 @@ def _write_sheet(arguments: str) -> None:
     rounded: set[str] = set()
     try:
         sheet = _chosen_sheet(CalamineWorkbook.from_filelike(file), name, member)
-        if sheet.height * sheet.width > _BASE_CELLS + _CELLS_A_BYTE * file_size:
+        if sheet.height * sheet.width > _BASE_CELLS + _CELLS_PER_FILE_BYTE * file_size:
             raise InputError(f"{name} {_STRAY_CELL}")
         text = _text_of(_rows_of(sheet, file), rounded)
     except InputError as error:
@@ -95,7 +96,7 @@ def _write_sheet(arguments: str) -> None:
 def _limit_memory(file_size: int) -> None:
     """Limit this process to what a workbook of this size can need, and let it dump no core."""
     in_use = psutil.Process().memory_info().vms
-    limit = in_use + _BASE_MEMORY + _MEMORY_A_BYTE * file_size
+    limit = in_use + _BASE_MEMORY + _MEMORY_PER_FILE_BYTE * file_size
     with suppress(ValueError, OSError):  # there is a lower limit already
         resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
         resource.setrlimit(resource.RLIMIT_AS, (limit, limit))
@@ -107,7 +108,7 @@ def _chosen_sheet(workbook: "CalamineWorkbook", name: str, member: str | None) -
 
     titles = workbook.sheet_names
     loaded = {}
-    if not member:
+    if not member:  # all the sheets must be loaded, to see which are filled
         loaded = {title: workbook.get_sheet_by_name(title) for title in titles}
     filled = [title for title, sheet in loaded.items() if sheet.height]
     candidates = filled or titles[:1]
@@ -130,13 +131,13 @@ def _rows_of(sheet: "CalamineSheet", file: IO[bytes]) -> list[list[object]]:
     top, left = sheet.start or (0, 0)  # the library's rows begin at this cell
     rows: list[list[object]] = [[] for _ in range(top)]
     rows += cast(list[list[object]], sheet.to_python())
-    for row_number, sheet_column, text in unread_cells(file, sheet.name):
+    for row_index, sheet_column, text in unread_cells(file, sheet.name):
         column = sheet_column - left
-        if column < 0:
+        if column < 0:  # left of the library's first column
             continue
-        while len(rows) <= row_number:
+        while len(rows) <= row_index:
             rows.append([])
-        row = rows[row_number]
+        row = rows[row_index]
         width = max(column + 1, sheet.width)
         row += [""] * (width - len(row))
         row[column] = text
@@ -154,7 +155,7 @@ def _text_of(rows: list[list[object]], rounded: set[str]) -> str:
         if value % 1 != 0:
             return str(value)
         digits = str(int(value))  # the library gives 7 as 7.0
-        if abs(value) >= _EXACT_NUMBERS:
+        if abs(value) >= _LEAST_ROUNDED_NUMBER:
             rounded.add(digits)
         return digits
 
