@@ -1,4 +1,8 @@
-"""When a stream's interactions happened, and the latest of them, in bounded memory."""
+"""When a stream's interactions happened, and the latest of them, in bounded memory.
+
+A *tick* is the unit of the stream's times. The *bulk* of some rows is their number, or more if
+their labels are long: it is how many rows of the usual size would take as much memory.
+"""
 
 from collections import deque
 
@@ -9,9 +13,9 @@ from tdn_ray.model.interactions import Interactions, bulk_of, concatenate, label
 from tdn_ray.model.times import NO_TIME_COLUMN, TimeScale
 
 _MOST_SAMPLED_TIMES = 1 << 16
-_LATEST_ROWS = 200_000  # as many as a fitted half-life may hold
-_SMALL_BATCH = 2_000  # rows
-_PEAK_RATIO = 3  # of the busiest stretch to the last, before it is worth a mention
+_LATEST_ROWS = 200_000  # as many as a half-life that `defaults.py` chooses may hold
+_SMALL_BATCH_BULK = 2_000
+_PEAK_RATIO = 3  # a peak has at least this many times the rows of the last stretch
 
 
 class Activity:
@@ -20,7 +24,7 @@ class Activity:
     Attributes:
         count: how many interactions there have been.
         scale: what their times mean.
-        ends: the first time and the last, once there is an interaction.
+        ends: an array of two times, the first and the last. It is empty until there is a row.
     """
 
     def __init__(self) -> None:
@@ -29,7 +33,7 @@ class Activity:
         self.ends: Array = np.empty(0, np.int64)
         self._sampled_times: Array = np.empty(0, np.int64)
         self._stride = 1  # a row is sampled if its number in the stream is a multiple of this
-        self._latest: deque[Interactions] = deque()
+        self._latest_batches: deque[Interactions] = deque()
         self._latest_bulk = 0
 
     def add(self, rows: Interactions) -> None:
@@ -46,14 +50,14 @@ class Activity:
         """Return the last `most_rows` rows, or fewer if their labels are long."""
         batches: deque[Interactions] = deque()
         bulk = 0
-        for batch in reversed(self._latest):
+        for batch in reversed(self._latest_batches):
             batches.appendleft(batch)
             bulk += bulk_of(batch)
             if bulk >= most_rows:
                 break
         rows = concatenate(batches)
-        count = rows_within(most_rows, len(rows), label_bytes(rows))
-        return rows[-count:]
+        rows_that_fit = rows_within(most_rows, len(rows), label_bytes(rows))
+        return rows[-rows_that_fit:]
 
     @property
     def has_times(self) -> bool:
@@ -72,7 +76,8 @@ class Activity:
     def span(self) -> float:
         """The ticks that the stream lasts, or 0 if it has no times.
 
-        The first thousandth of the rows is left out, since stray times end up there.
+        The first thousandth of the rows is left out. The rows are in order of time, so any times
+        that are far too early are there.
         """
         if not self.count or not self.has_times:
             return 0
@@ -80,20 +85,24 @@ class Activity:
         return float(self.ends[1]) - float(start)
 
     def peak(self, ticks: float) -> float | None:
-        """Return the end of the busiest stretch of `ticks`, if the last stretch is far quieter."""
+        """Return the time at which the busiest stretch ends, among all that are `ticks` long.
+
+        Return None unless it is far busier than the stream's last stretch, and is over before that.
+        """
         times: Array = np.append(self._sampled_times, self.ends[1])
         # Count the sampled rows in the stretch that ends at each time.
         stretch_starts = times.searchsorted(times - ticks, "right")
-        counts = np.arange(1, len(times) + 1) - stretch_starts
-        busiest = int(counts.argmax())
-        is_far_busier = counts[busiest] / max(counts[-1], 1) >= _PEAK_RATIO
+        rows_in_stretch = np.arange(1, len(times) + 1) - stretch_starts
+        busiest = int(rows_in_stretch.argmax())
+        is_far_busier = rows_in_stretch[busiest] / max(rows_in_stretch[-1], 1) >= _PEAK_RATIO
         ends_before_last_stretch = times[busiest] + ticks <= times[-1]
         if is_far_busier and ends_before_last_stretch:
             return times[busiest].item()
         return None
 
     def _sample(self, times: Array) -> None:
-        """Sample the times of the rows that follow the first `count`. Halve a full sample."""
+        """Add a new batch's times to the sample, and halve the sample whenever it is too large."""
+        # `count` does not include this batch yet, so it is the number of the batch's first row.
         first_sampled = -self.count % self._stride
         self._sampled_times = np.append(self._sampled_times, times[first_sampled :: self._stride])
         while len(self._sampled_times) > _MOST_SAMPLED_TIMES:
@@ -103,11 +112,14 @@ class Activity:
     def _keep_latest(self, rows: Interactions) -> None:
         """Keep these rows, and drop the oldest batches that `latest` has no need of."""
         # Small batches are joined, so that `latest` never has many to go through.
-        if self._latest and bulk_of(self._latest[-1]) + bulk_of(rows) <= _SMALL_BATCH:
-            previous = self._latest.pop()
+        if (
+            self._latest_batches
+            and bulk_of(self._latest_batches[-1]) + bulk_of(rows) <= _SMALL_BATCH_BULK
+        ):
+            previous = self._latest_batches.pop()
             self._latest_bulk -= bulk_of(previous)
             rows = concatenate([previous, rows])
-        self._latest.append(rows)
+        self._latest_batches.append(rows)
         self._latest_bulk += bulk_of(rows)
-        while self._latest_bulk - bulk_of(self._latest[0]) >= _LATEST_ROWS:
-            self._latest_bulk -= bulk_of(self._latest.popleft())
+        while self._latest_bulk - bulk_of(self._latest_batches[0]) >= _LATEST_ROWS:
+            self._latest_bulk -= bulk_of(self._latest_batches.popleft())

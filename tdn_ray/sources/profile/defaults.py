@@ -2,7 +2,11 @@
 
 The half-life is a tenth of the stream's span, so that all of the stream still counts at its
 end. It is longer if it would hold too few interactions, and shorter if they would be too many to
-keep. There are a dozen steps or more in it. Both are rounded, the half-life upwards.
+keep. The step is short enough for a half-life to have a dozen or more. Both are round sizes, and
+the half-life is rounded upwards.
+
+The *given* options are the user's, and the *fitted* ones are those that are added here. A *tick* is
+the unit of the stream's times. To *fade* is to have a chance that halves with every half-life.
 """
 
 import math
@@ -66,32 +70,34 @@ _NUMBERS = _RoundSizes(steps=_round_numbers(1, 5), half_lives=_round_numbers(1, 
 def fitted_options(activity: Activity, given: Mapping[str, Any]) -> dict[str, Any]:
     """Return the options to add to the `given` ones. None of them contradicts those."""
     given = {name: value for name, value in given.items() if value is not None}
+    # Greedy stands in if no algorithm is given, or an unknown one, which the settings refuse.
     traits = ALGORITHMS.get(str(given.get("algorithm")), ALGORITHMS["greedy"])
     can_fade = _can_fade(traits, given)
 
-    chosen: dict[str, Any] = {}
+    fitted: dict[str, Any] = {}
     if not given.get("time_respecting"):
-        chosen["hops"] = _USUAL_HOPS
+        fitted["hops"] = _USUAL_HOPS
     if not can_fade:
-        chosen["algorithm"] = "greedy"
+        fitted["algorithm"] = "greedy"
     elif "chance_column" not in given:
-        chosen["chance"] = USUAL_CHANCE
+        fitted["chance"] = USUAL_CHANCE
     if "lifetime_column" not in given and traits.expires_edges:
-        chosen |= _TimeFitter(activity, given).options(can_fade)
-    chosen = {name: value for name, value in chosen.items() if name not in given}
+        fitted |= _TimeFitter(activity, given).options(can_fade)
+    fitted = {name: value for name, value in fitted.items() if name not in given}
 
-    if "chance" in chosen and activity.count:  # the chance depends on all the other options
+    if "chance" in fitted and activity.count:  # the chance depends on all the other options
         implied = {"lifetime": "column"} if "lifetime_column" in given else {}
-        settings = group_from(Settings, implied | given | chosen)
-        chosen["chance"] = fitted_chance(activity.latest(), settings)
-    return chosen
+        settings = group_from(Settings, implied | given | fitted)
+        fitted["chance"] = fitted_chance(activity.latest(), settings)
+    return fitted
 
 
 def _can_fade(traits: Traits, given: Mapping[str, Any]) -> bool:
     """Return whether the algorithm and the given options allow a chance that fades."""
     if given.get("time_respecting") or given.get("certify"):
         return False
-    return bool(traits.class_with_details) and given.get("hops", _USUAL_HOPS) in (1, 2)
+    can_take_chances = bool(traits.class_with_details)
+    return can_take_chances and given.get("hops", _USUAL_HOPS) in (1, 2)
 
 
 def advice_on_chance(fitted: Mapping[str, Any]) -> str | None:
@@ -109,33 +115,37 @@ def advice_on_chance(fitted: Mapping[str, Any]) -> str | None:
 class _TimeFitter:
     """Chooses the step and the lifetime.
 
-    Sizes are in seconds where durations make sense, and otherwise in the times' own unit.
+    A *size* is a length of time. It is in seconds where durations make sense, and otherwise in
+    ticks.
     """
 
     def __init__(self, activity: Activity, given: Mapping[str, Any]) -> None:
         self._activity = activity
         self._given = given
-        # These two are in seconds, and are None unless they were given as durations.
-        self._lifetime = _seconds_in_lifetime(given.get("lifetime"))
-        self._every = _seconds_in(given.get("every"))
+        # These two are None unless they were given as durations. --every spaces the answers.
+        self._lifetime_seconds = _seconds_in_lifetime(given.get("lifetime"))
+        self._every_seconds = _seconds_in(given.get("every"))
 
-        has_given_duration = self._lifetime or self._every or _seconds_in(given.get("step"))
+        has_given_duration = (
+            self._lifetime_seconds or self._every_seconds or _seconds_in(given.get("step"))
+        )
         tick = activity.scale.tick
         if tick and (activity.has_dates or has_given_duration or "time_unit" in given):
             self._sizes = _DURATIONS
-            self._tick = tick
+            self._tick_size = tick
         else:
             self._sizes = _NUMBERS
-            self._tick = Fraction(1)
+            self._tick_size = Fraction(1)
 
     def options(self, can_fade: bool) -> dict[str, Any]:
         """Return options for steps and lifetimes. The caller drops any that the user has given."""
         given = self._given
         if given.get("lifetime") == "infinite":
-            return {"step": self._step(self._half_life())} if self._every else {}
-        if "lifetime" in given and not self._lifetime:
-            return {}  # it counts steps, so those must be what they are for `track`
-        if not (self._activity.span or self._lifetime or self._every):
+            return {"step": self._step(self._half_life())} if self._every_seconds else {}
+        if "lifetime" in given and not self._lifetime_seconds:
+            # The lifetime is not a duration, so a step of our choice could change its meaning.
+            return {}
+        if not (self._activity.span or self._lifetime_seconds or self._every_seconds):
             return self._options_without_times()
 
         half_life = self._half_life()
@@ -165,7 +175,7 @@ class _TimeFitter:
         """Write a lifetime's length as the step is written: as a duration, or else in steps."""
         width = parse_amount(step, "--step")
         if not width.is_duration:
-            step_size = self._activity.scale.in_ticks(width) * self._tick
+            step_size = self._activity.scale.in_ticks(width) * self._tick_size
             return str(math.ceil(length / step_size))
         if can_fade:
             return duration_text(max(length, width.size))
@@ -174,39 +184,45 @@ class _TimeFitter:
 
     @property
     def _span(self) -> float:
-        """How long the stream lasts. One that takes no time counts as lasting a tick."""
-        return float((self._activity.span or 1) * self._tick)
+        """The size of the whole stream. A stream that takes no time counts as lasting a tick."""
+        return float((self._activity.span or 1) * self._tick_size)
 
     @property
     def _rate(self) -> float:
-        """The mean number of interactions in a unit of size."""
+        """The mean number of interactions in a second, or in a tick if sizes are in ticks."""
         return max(self._activity.count, 1) / self._span
 
     def _half_life(self) -> Fraction:
         """Return a round half-life: a share of the span, with neither too many rows nor too few."""
         wanted = min(self._span / _HALF_LIVES_A_STREAM, _MOST_ROWS / self._rate)
-        if self._every:  # or each answer would mostly repeat the last
-            wanted = min(wanted, _ANSWERS_A_HALF_LIFE * float(self._every))
+        if self._every_seconds:  # or each answer would mostly repeat the last
+            wanted = min(wanted, _ANSWERS_A_HALF_LIFE * float(self._every_seconds))
         shortest = min(_LEAST_ROWS / self._rate, self._span)
         return _rounded_up(self._sizes.half_lives, max(wanted, shortest))
 
     def _step(self, half_life: Fraction) -> str:
-        """Return the longest round step of which the lifetime has enough, or the nearest to it."""
-        if self._every and (not self._lifetime or self._lifetime % self._every == 0):
+        """Return the longest round step that goes `_STEPS_A_HALF_LIFE` times into the lifetime.
+
+        If none does, return the shortest possible step. A duration given as --every is the step
+        itself, if it divides any given lifetime. With no lifetime given, `half_life` stands in.
+        """
+        every = self._every_seconds
+        if every and (not self._lifetime_seconds or self._lifetime_seconds % every == 0):
             return amount_as_text(self._given["every"])  # which puts the answers at round times
         texts = self._sizes.steps
         possible = [size for size in texts if self._may_be_step(size)]
         if not possible:
             return texts[min(texts)]
-        lifetime = self._lifetime or half_life
+        lifetime = self._lifetime_seconds or half_life
         short_enough = [size for size in possible if size * _STEPS_A_HALF_LIFE <= lifetime]
         return texts[max(short_enough, default=min(possible))]
 
     def _may_be_step(self, size: Fraction) -> bool:
         """Return whether a size divides the given durations, and is no finer than the times."""
-        if self._activity.has_whole_times and size < self._tick:
+        if self._activity.has_whole_times and size < self._tick_size:
             return False
-        return all(period % size == 0 for period in (self._lifetime, self._every) if period)
+        periods = (self._lifetime_seconds, self._every_seconds)
+        return all(period % size == 0 for period in periods if period)
 
 
 def _seconds_in_lifetime(given: object) -> Fraction | None:
@@ -216,7 +232,7 @@ def _seconds_in_lifetime(given: object) -> Fraction | None:
 
 
 def _seconds_in(given: object) -> Fraction | None:
-    """Return the seconds in a duration. Anything else gives None, and is left for the settings."""
+    """Return the seconds in a duration. Anything else gives None, and is checked elsewhere."""
     try:
         amount = parse_amount(given, setting="")
     except SettingsError:

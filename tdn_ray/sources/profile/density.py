@@ -1,8 +1,10 @@
 """The chance that suits a stream: the usual one, unless the network is too dense for it.
 
+The *chance* is the probability that one fresh interaction passes influence on.
+
 Where a few nodes are nearly certain to reach most others, a further seed adds little but itself.
-Greedy then names those whom nobody reaches, who are the least connected. So density is
-judged by the share of the other nodes that the *hubs* reach. Those are the busiest sources.
+Greedy then names those whom nobody reaches, who are the least connected. So density is judged by
+the share of the other nodes that the busiest sources, the *hubs*, reach.
 """
 
 from functools import partial
@@ -17,8 +19,9 @@ from tdn_ray.model.interactions import Interactions
 from tdn_ray.model.labels import LabelColumn
 
 _LOWER_CHANCES = [float(f"1e-{power}") for power in range(2, 16)]
+_HOPS_IF_UNLIMITED = 2  # by which density is judged, if the settings have no limit
 _MOST_HUBS = 10
-_LEAST_NODES_A_HUB = 3
+_LEAST_NODES_A_HUB = 3  # so at most a third of the nodes are hubs
 _LEAST_NODES = 10  # with fewer, the whole network can be seen at a glance
 # The share of the other nodes that the hubs reach: one that is too high, and one to aim for.
 _DENSE_SHARE = 0.5
@@ -39,16 +42,18 @@ def fitted_chance(rows: Interactions, settings: Settings) -> float:
     rule = settings.lifetime_rule(rows.scale)
     steps = _steps_of(rows, settings)
     sources, targets = _numbered_ends(rows)
+    # The half-life is 0 under a rule that does not fade.
     busiest_row = _busiest_row(steps, length=rule.half_life or rule.mean)
 
     chances = []
-    for last in {busiest_row, len(rows) - 1}:
-        ages = steps[last] - steps[: last + 1]
-        shares_left = rule.share_left(ages, rows.lifetime[: last + 1])
+    for last_row in {busiest_row, len(rows) - 1}:
+        # Build the network as it is just after that row.
+        ages = steps[last_row] - steps[: last_row + 1]
+        shares_left = rule.share_left(ages, rows.lifetime[: last_row + 1])
         live = np.flatnonzero(shares_left)
         strengths = shares_left[live] * rows.counts_or_ones()[live]
         pairs = _merge_repeats(_Edges(sources[live], targets[live], strengths), rows.undirected)
-        chances.append(_chance_for(pairs, hops=settings.hops or 2))
+        chances.append(_chance_for(pairs, hops=settings.hops or _HOPS_IF_UNLIMITED))
     return min(chances)
 
 
@@ -71,7 +76,7 @@ def _busiest_row(steps: Array, length: float) -> int:
 
 
 def _largest_group(rows: Interactions) -> Interactions:
-    """Return the rows of the group that has most, or all the rows if there are no groups."""
+    """Return the rows of the --by group that has most, or all the rows if there are no groups."""
     if not rows.group:
         return rows
     groups = _numbered(rows.group)
@@ -92,8 +97,8 @@ def _merge_repeats(edges: _Edges, is_undirected: bool) -> _Edges:
         sources = np.append(edges.sources, edges.targets)
         targets = np.append(edges.targets, edges.sources)
         strengths = np.tile(strengths, 2)
-    is_live = np.bincount(np.append(sources, targets)) > 0
-    new_numbers = is_live.cumsum() - 1
+    has_an_edge = np.bincount(np.append(sources, targets)) > 0  # by node
+    new_numbers = has_an_edge.cumsum() - 1
     # One key stands for each pair, with the two numbers as its digits.
     base = len(new_numbers)
     keys = new_numbers[sources] * base + new_numbers[targets]

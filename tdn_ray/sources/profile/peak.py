@@ -1,4 +1,7 @@
-"""A stream's busiest time, where it is long past and the end is quiet."""
+"""Finding a stream's busiest time, if that is long past and the end is quiet.
+
+A *tick* is the unit of the stream's times. A *slice* is the interval of time that makes one step.
+"""
 
 from collections.abc import Callable, Iterable
 from typing import NamedTuple
@@ -25,40 +28,42 @@ def earlier_peak(
 ) -> Peak | None:
     """Look for a stretch of half a half-life, or half a window, that is far busier than the last.
 
-    A sample finds it. The interactions are then gone through again, so that the counts are exact.
+    The `activity`'s sample of times finds the stretch. Then `batches` is called to give the whole
+    stream again, so that the counts are exact.
     """
-    width = settings.step_width
-    if not activity.span or not width:
+    step_width = settings.step_width
+    if not activity.span or not step_width:
         return None
     scale = activity.scale
     rule = settings.lifetime_rule(scale)
     half_life_or_window = round(rule.half_life or rule.limit)
     stretch_steps = max(half_life_or_window // 2, 1)
-    stretch_ticks = float(stretch_steps * scale.in_ticks(width))
+    stretch_ticks = float(stretch_steps * scale.in_ticks(step_width))
     peak_time = activity.peak(stretch_ticks)
     if peak_time is None:
         return None
 
-    slices = TimeSlices(width, settings.origin)
+    slices = TimeSlices(step_width, settings.origin)
     end_slice = slices.number(peak_time, scale) + 1
     peak_bounds = slices.starts(np.array([end_slice - stretch_steps, end_slice]), scale)
-    last_stretch_start = activity.ends[1] - stretch_ticks
-    peak_rows = 0
-    last_rows = 0
+    last_time = activity.ends[1]
+    last_stretch_start = last_time - stretch_ticks
+    peak_row_count = 0
+    last_row_count = 0
     for rows in batches():
         start, end = rows.time.searchsorted(peak_bounds)
-        peak_rows += int(end - start)
-        last_rows += int(np.count_nonzero(rows.time > last_stretch_start))
-    if peak_rows <= last_rows:
+        peak_row_count += int(end - start)
+        last_row_count += int(np.count_nonzero(rows.time > last_stretch_start))
+    if peak_row_count <= last_row_count:
         return None
 
     until = moment_texts(peak_bounds[1:], scale)[0].removesuffix("T00:00:00Z")
-    if width.is_duration:
-        stretch = duration_in_words(duration_text(stretch_steps * width.size))
+    if step_width.is_duration:
+        stretch = duration_in_words(duration_text(stretch_steps * step_width.size))
     else:
         stretch = f"{stretch_ticks:g} units of time"
     description = (
-        f"The data ends after its busiest time. There were {peak_rows:,} interactions in the "
-        f"{stretch} before {until}, and {last_rows:,} in the last {stretch}."
+        f"The data ends after its busiest time. There were {peak_row_count:,} interactions in "
+        f"the {stretch} before {until}, and {last_row_count:,} in the last {stretch}."
     )
     return Peak(until, description)

@@ -19,7 +19,7 @@ from tdn_ray.sources.stream import InputStream
 
 _FIRST_ROWS = 5
 _MOST_NODES = 5_000_000  # counting more would take gigabytes
-_SAMPLE_ROWS = 50_000
+_SAMPLE_ROWS = 50_000  # the most consecutive rows in which a core is looked for
 LEAST_CORE = 10  # nodes that all reach each other, before we say that they may mislead
 _DENSE_SHARE = 0.2  # of the nodes, which a core must reach to matter
 
@@ -29,17 +29,17 @@ class Summary(NamedTuple):
 
     facts: dict[str, str]  # such as the number of nodes, by their headings
     first_rows: list[str]  # in words
-    kinds: dict[str, Counter[str]]  # the values of each column that has few
+    kinds: dict[str, Counter[str]]  # for each column with few values, how often each occurs
     fitted_options: dict[str, Any]  # the options that suit the input
 
 
-class _Survey:
+class _Tally:
     """Gathers what the summary needs, in one pass over the batches."""
 
     def __init__(self) -> None:
         self.activity = Activity()
         self.self_loops = 0
-        self.nodes: set[int] = set()  # their hashes, since labels may be long
+        self.node_hashes: set[int] = set()  # in place of labels, which may be long
         self.first_rows: list[str] = []
         self.busiest = NO_INTERACTIONS  # the sample of consecutive rows that took the least time
 
@@ -50,34 +50,37 @@ class _Survey:
             return
         self.activity.add(rows)
         latest = self.activity.latest(_SAMPLE_ROWS)
+        # Keep the latest rows if there are more of them, or their times are closer together.
         if len(latest) > len(self.busiest) or np.ptp(latest.time) < np.ptp(self.busiest.time):
             self.busiest = latest
-        if len(self.nodes) < _MOST_NODES:
-            self.nodes.update(map(hash, rows.source.keys.to_list()))
-            self.nodes.update(map(hash, rows.target.keys.to_list()))
+        if len(self.node_hashes) < _MOST_NODES:
+            self.node_hashes.update(map(hash, rows.source.keys.to_list()))
+            self.node_hashes.update(map(hash, rows.target.keys.to_list()))
         still_to_show = _FIRST_ROWS - len(self.first_rows)
         self.first_rows += _in_words(rows[:still_to_show])
 
 
 def summarise(stream: InputStream) -> Summary:
     """Read the whole input, and say what it is like."""
-    survey = _Survey()
+    tally = _Tally()
     for batch in stream.batches():
         if batch:
-            survey.add(batch)
-    activity = survey.activity
-    facts = _counts(stream, survey)
+            tally.add(batch)
+    activity = tally.activity
+    facts = _counts(stream, tally)
     if not activity.count:
-        return Summary(facts, survey.first_rows, kinds={}, fitted_options={})
+        return Summary(facts, tally.first_rows, kinds={}, fitted_options={})
 
     facts["time span"] = _time_span(activity)
-    busiest = survey.busiest
+    busiest = tally.busiest
     if activity.span:
-        busiest = _fullest_stretch(busiest, activity.span / 10)  # about a fitted half-life
-    if core := _large_core_size(busiest):
-        facts["density"] = f"high: in {len(busiest):,} rows, {core:,} nodes all reach each other"
+        busiest = _fullest_stretch(busiest, activity.span / 10)  # about the suggested half-life
+    if core_size := _large_core_size(busiest):
+        facts["density"] = (
+            f"high: in {len(busiest):,} rows, {core_size:,} nodes all reach each other"
+        )
     options = fitted_options(activity, asdict(stream.options))
-    return Summary(facts, survey.first_rows, stream.findings.kind_counts, options)
+    return Summary(facts, tally.first_rows, stream.findings.kind_counts, options)
 
 
 def _in_words(rows: Interactions) -> list[str]:
@@ -88,16 +91,16 @@ def _in_words(rows: Interactions) -> list[str]:
     ]
 
 
-def _counts(stream: InputStream, survey: _Survey) -> dict[str, str]:
+def _counts(stream: InputStream, tally: _Tally) -> dict[str, str]:
     """Return the facts that are counts of rows and of nodes."""
     progress = stream.progress
-    nodes = f"{len(survey.nodes):,}"
-    if len(survey.nodes) >= _MOST_NODES:
+    nodes = f"{len(tally.node_hashes):,}"
+    if len(tally.node_hashes) >= _MOST_NODES:
         nodes = f"over {nodes}"
     facts = {
         "rows": f"{progress.rows:,}",
-        "interactions": f"{survey.activity.count:,}",
-        "self-loops": f"{survey.self_loops:,}",
+        "interactions": f"{tally.activity.count:,}",
+        "self-loops": f"{tally.self_loops:,}",
         "nodes": nodes,
     }
     if progress.empty_rows:
@@ -118,7 +121,7 @@ def _time_span(activity: Activity) -> str:
 
 
 def _fullest_stretch(rows: Interactions, span: float) -> Interactions:
-    """Return the longest run of these rows that lies within `span` ticks."""
+    """Return the longest run of these rows whose times differ by `span` at most."""
     run_ends = np.searchsorted(rows.time, rows.time + span, "right")
     run_lengths = run_ends - np.arange(len(rows))
     first = int(run_lengths.argmax())
