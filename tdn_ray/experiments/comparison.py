@@ -1,7 +1,8 @@
 """`compare`: algorithms side by side on one stream.
 
 The *contenders* are the algorithms that are compared. Greedy is always among them, as the
-*yardstick*: an algorithm's *quality* is its spread over greedy's.
+*yardstick*: an algorithm's *quality* is its spread over greedy's. A *trial* is the figures of one
+contender's run. The *lists* are the user's lists of nodes, such as candidates and weights.
 """
 
 from collections.abc import Iterable, Mapping
@@ -27,18 +28,26 @@ from tdn_ray.sources.stream import InputStream
 from tdn_ray.system.folders import TemporaryFolder
 from tdn_ray.system.notices import InputError, counted, log
 
-_UNREFINED = "-unrefined"
-_CERTIFIED = "certified"  # a further run of the yardstick, so that its own speed stays as it is
+_UNREFINED = "-unrefined"  # after an algorithm's name, it asks for a run with --no-refine
+# The name of a further run of the yardstick, with --certify. Certifying takes time, which must not
+# count against the yardstick's own speed.
+_CERTIFIED = "certified"
 
 
 def contenders_for(
     chosen: Contenders, options: Mapping[str, Any], lists: NodeLists
 ) -> dict[str, Settings]:
-    """Return each contender's settings. One seed and one rule give them all the same lifetimes."""
+    """Return each contender's settings, by its name. `options` are those that the user gave.
+
+    All share one random seed and one rule for lifetimes, so they draw the same lifetimes.
+    """
     names = chosen.names()
     if "algorithms" not in options:
         names = _suitable(names, options, lists)
-    refining = [name for name, row in ALGORITHMS.items() if row.instances is Instances.HISTOGRAM]
+    # Only the algorithms that keep a histogram of instances can be run with or without refining.
+    refining = [
+        name for name, traits in ALGORITHMS.items() if traits.instances is Instances.HISTOGRAM
+    ]
     unrefined = [name + _UNREFINED for name in refining]
     for name in names:
         check_choice("algorithm", name, [*ALGORITHMS, *unrefined])
@@ -63,7 +72,7 @@ def contenders_for(
 def _suitable(names: list[str], options: Mapping[str, Any], lists: NodeLists) -> list[str]:
     """Return those of the default algorithms that can run under this measure and these lists."""
     yardstick = group_from(Settings, {**options, "algorithm": YARDSTICK, "refine": True})
-    if yardstick.measure.needs_details:
+    if yardstick.measure.needs_details:  # it has a chance, or paths in time order
         names = [name for name in names if ALGORITHMS[name].class_with_details]
     if lists.include:
         names = [name for name in names if ALGORITHMS[name].class_with_included]
@@ -110,13 +119,16 @@ def run_comparison(
 def _run_each(
     batches: Iterable[Interactions], contenders: Mapping[str, Settings], every: int
 ) -> tuple[dict[str, Trial], dict[str, float]]:
-    """Run each in a process of its own, the yardstick first. Return trials and peak megabytes."""
+    """Run each contender in a process of its own. Return their trials and their peak megabytes.
+
+    The yardstick must be the first of the `contenders`. They answer at every `every`th step.
+    """
     trials = {}
     megabytes = {}
     with closing(TemporaryFolder("tdn-ray-")) as folder:
         checked = with_lists_checked(batches, contenders[YARDSTICK].node_lists)
-        interactions = store_stream(checked, folder.path)
-        if not interactions:
+        interaction_count = store_stream(checked, folder.path)
+        if not interaction_count:
             raise InputError("There are no interactions to compare on. Check the input.")
         for name, settings in contenders.items():
             log.info(f"Running {settings.describe()}.")
@@ -129,7 +141,10 @@ def _run_each(
 
 
 def _against_optimum(trial: Trial, certified: Trial) -> dict[str, float]:
-    """Return the shares of the optimum that a trial is proven to reach, by the tight bounds."""
+    """Return the shares of the optimum that a trial is proven to reach.
+
+    The proof is the `certified` run's upper bound on the optimum at each step.
+    """
     shares = trial.quality_against(certified, by_bounds=True)
     return {"mean_of_optimum": float(shares.mean()), "least_of_optimum": float(shares.min())}
 

@@ -1,4 +1,8 @@
-"""The paper's datasets: how to know them by name, where to get them, and what may stand in."""
+"""The paper's datasets: how to know them by name, where to get them, and what may stand in.
+
+SNAP is Stanford's public collection of networks. A *stand-in* is a smaller dataset of the same
+kind, which is used if the user lacks the paper's own.
+"""
 
 from collections.abc import Iterator
 from pathlib import Path
@@ -19,8 +23,8 @@ class _Download(NamedTuple):
     preset: str  # the --preset that reads it
     file: str
     page: str  # on SNAP's site
-    stand_in_file: str = ""  # a smaller dataset of the same kind, if there is one
-    stand_in_name: str = ""
+    stand_in_file: str = ""  # empty if there is no stand-in
+    stand_in_name: str = ""  # what the results call the stand-in
 
 
 _DOWNLOADS = {

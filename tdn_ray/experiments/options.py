@@ -68,8 +68,10 @@ class Sweep(ClusterAddress):
     def executions(self) -> list[Execution]:
         """Return each combination of shards, placement and workers to try.
 
-        One worker is always among them, in a placement that can be projected. Dedicated placement
-        cannot be, and it picks its own number of actors, so it is tried only once.
+        A run on one worker is always among them, in a placement whose speed can be projected to
+        more cores. Dedicated placement cannot be projected, so packed is added if no other was
+        chosen. Dedicated placement also picks its own number of actors, so it is tried at just one
+        worker count.
         """
         worker_counts = sorted({1, *_counts(self.workers, "--workers")})
         shard_counts = _counts(self.shards, "--shards")

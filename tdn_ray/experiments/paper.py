@@ -2,7 +2,9 @@
 
 A *series* is one algorithm's line in a figure. Each experiment gives points: a quantity of a series
 at some x. One interaction makes a step. As in the paper, the *value* is the spread, p is the chance
-that an edge is dropped at each step, and L is the longest lifetime.
+that an edge is dropped at each step, and L is the longest lifetime. *Our* series are the
+algorithms in `_OURS`, and the *baselines* are the others. A *trial* is the figures of one run, and
+*calls* are oracle calls: evaluations of a spread.
 """
 
 from collections.abc import Callable, Iterator
@@ -58,10 +60,10 @@ class Size(NamedTuple):
     """How long the experiments run, and how many settings they try."""
 
     steps: int  # the experiments on baselines take twice as many
-    multiples: tuple[int, ...]  # of 10 for k, and of 10,000 for L
+    multiples: tuple[int, ...]  # k is tried at 10 times each of these, and L at 10,000 times each
     rates: tuple[float, ...]  # the values of p
-    slow_every: int  # DIM, IMM and TIM+ answer at every such step
-    slow_window: int  # and are timed over this many last steps
+    slow_every: int  # the steps between two answers of the slow baselines: DIM, IMM and TIM+
+    slow_window: int  # the number of last steps over which those are timed
 
 
 FULL = Size(
@@ -90,7 +92,7 @@ class Experiment(NamedTuple):
 
     title: str  # its {fields} are those of Size
     x_name: str  # the label of the x axis
-    roles: tuple[str, ...] | None  # the paper's datasets for it; None for all
+    roles: tuple[str, ...] | None  # the names of the paper's datasets that it uses, or None for all
     points: Callable[[Dataset, Size], Iterator[Point]]
 
     def title_at(self, size: Size) -> str:
@@ -204,7 +206,10 @@ def _baselines_over(setting: str, unit: int, dataset: Dataset, size: Size) -> It
 
 
 def _pruning(dataset: Dataset, size: Size) -> Iterator[Point]:
-    """Count one SieveADN instance's work, and the calls that Algorithm 1 as printed would make."""
+    """Count one SieveADN instance's work, and the calls that Algorithm 1 as printed would make.
+
+    The printed algorithm is not run. Its calls are worked out from a plain copy of the graph.
+    """
     settings = Settings(algorithm="sieve")
     session = in_process(settings)
     graph = nx.DiGraph()
@@ -214,6 +219,7 @@ def _pruning(dataset: Dataset, size: Size) -> Iterator[Point]:
         changed_nodes = _add_edge(graph, source, target)
         take_step(rows[step - 1 : step], session)
         [instance] = session.engine.snapshot().state["instances"]
+        # The instance keeps a set of seeds for each threshold, and a set is full at k seeds.
         sets_with_room = sum(len(seeds) < settings.k for _, seeds in instance["sets"])
         # Each changed node costs a call for its own spread, and one for its gain in each such set.
         calls_as_printed += len(changed_nodes) * (1 + sets_with_room)

@@ -1,4 +1,10 @@
-"""The experiments' plots. Importing matplotlib takes a while, so import this only to plot."""
+"""The experiments' plots. Importing matplotlib takes a while, so import this only to plot.
+
+A *trial* is one algorithm's run in a comparison, and its *spread* is what its seeds reach. For a
+run on Ray, the *shards* are the parts into which an instance's thresholds are split, and the
+*placement* is how the work is given to the workers. A *projection* is a model's forecast of the
+speed-ups on more cores.
+"""
 
 import textwrap
 from collections.abc import Mapping
@@ -16,7 +22,7 @@ from tdn_ray.experiments.trials import Trial
 from tdn_ray.sinks.files.writing import writing_whole
 
 _CHARACTERS_AN_INCH = 10  # of a title
-_POINTS_IN_A_LINE = 2000  # about. With many more, it is slow to draw.
+_POINTS_IN_A_LINE = 2000  # roughly. A line with many more is slow to draw.
 _SUFFIXES = ((10**9, "G"), (10**6, "M"), (10**3, "k"))
 
 # The fields of a comparison's rows that get a panel of bars, with their labels.
@@ -70,7 +76,10 @@ def save_figure(figure: Figure, path: Path) -> None:
 def plot_comparison(
     title: str, rows: list[dict[str, Any]], trials: Mapping[str, Trial], path: Path
 ) -> None:
-    """Plot each algorithm's spread over time, and bars for its quality, work, speed and memory."""
+    """Plot each algorithm's spread over time, and bars for its quality, work, speed and memory.
+
+    `rows` has the results of each of the `trials`, in the same order.
+    """
     figure, panels = new_figure(title, rows=2, columns=3)
     _plot_spreads(panels[0], trials)
     for panel, (field, label) in zip(panels[1:], _COMPARED.items(), strict=True):
@@ -79,7 +88,7 @@ def plot_comparison(
 
 
 def _plot_spreads(panel: Axes, trials: Mapping[str, Trial]) -> None:
-    """Draw a line for each trial. The noisy ones are faint, and behind the others."""
+    """Draw a line for each trial. Those of random algorithms are faint, and behind the others."""
     for name, trial in trials.items():
         is_noisy = name in ALGORITHMS and ALGORITHMS[name].is_random
         style: dict[str, Any] = {"zorder": 1.5, "alpha": 0.45} if is_noisy else {}
@@ -121,24 +130,26 @@ def plot_scaling(
     The first timing is of the run in process. `projections` are by the number of shards.
     """
     figure, panels = new_figure(title, rows=1, columns=3)
-    speed_up, efficiency, time_parts = panels
+    speed_up_panel, efficiency_panel, time_parts_panel = panels
     on_ray = sorted(timings[1:], key=lambda run: (run.shards, run.placement, run.workers))
     shard_counts = sorted({run.shards for run in on_ray})
     colours = dict(zip(shard_counts, cycle(_SHARD_COLOURS)))
 
     for (shards, _), runs in groupby(on_ray, lambda run: (run.shards, run.placement)):
-        _plot_measured(speed_up, efficiency, list(runs), colours[shards])
+        _plot_measured(speed_up_panel, efficiency_panel, list(runs), colours[shards])
     for shards, projection in projections.items():
         if projection.speed_ups:
-            _plot_projected(speed_up, efficiency, shards, projection, colours[shards])
-    speed_up.axhline(1, color="black", linewidth=0.8)
-    _label_against_workers(speed_up, "speed-up over one process")
-    _label_against_workers(efficiency, "speed-up for each core")
-    _plot_time_parts(time_parts, timings)
+            _plot_projected(speed_up_panel, efficiency_panel, shards, projection, colours[shards])
+    speed_up_panel.axhline(1, color="black", linewidth=0.8)
+    _label_against_workers(speed_up_panel, "speed-up over one process")
+    _label_against_workers(efficiency_panel, "speed-up for each core")
+    _plot_time_parts(time_parts_panel, timings)
     save_figure(figure, path)
 
 
-def _plot_measured(speed_up: Axes, efficiency: Axes, runs: list[Timing], colour: str) -> None:
+def _plot_measured(
+    speed_up_panel: Axes, efficiency_panel: Axes, runs: list[Timing], colour: str
+) -> None:
     """Draw a line in each panel, through runs that differ only in their workers."""
     shards = runs[0].shards
     placement = runs[0].placement
@@ -148,12 +159,12 @@ def _plot_measured(speed_up: Axes, efficiency: Axes, runs: list[Timing], colour:
         "label": f"shards {shards}, {placement}",
     }
     workers = [run.workers for run in runs]
-    speed_up.plot(workers, [run.speed_up for run in runs], **style)
-    efficiency.plot(workers, [run.efficiency for run in runs], **style)
+    speed_up_panel.plot(workers, [run.speed_up for run in runs], **style)
+    efficiency_panel.plot(workers, [run.efficiency for run in runs], **style)
 
 
 def _plot_projected(
-    speed_up: Axes, efficiency: Axes, shards: int, projection: Projection, colour: str
+    speed_up_panel: Axes, efficiency_panel: Axes, shards: int, projection: Projection, colour: str
 ) -> None:
     """Draw a dotted line in each panel, in a band that is as wide as the projection's error."""
     error = projection.error
@@ -162,9 +173,9 @@ def _plot_projected(
     speed_ups = np.array(list(projection.speed_ups.values()))
     efficiencies = speed_ups / cores
     label = f"shards {shards}, projected (error {error:.0%})"
-    speed_up.plot(cores, speed_ups, ":", color=colour, label=label)
-    efficiency.plot(cores, efficiencies, ":", color=colour)
-    for panel, values in ((speed_up, speed_ups), (efficiency, efficiencies)):
+    speed_up_panel.plot(cores, speed_ups, ":", color=colour, label=label)
+    efficiency_panel.plot(cores, efficiencies, ":", color=colour)
+    for panel, values in ((speed_up_panel, speed_ups), (efficiency_panel, efficiencies)):
         low = values * (1 - error)
         high = values * (1 + error)
         panel.fill_between(cores, low, high, color=colour, alpha=0.15, linewidth=0)
@@ -183,12 +194,12 @@ def _plot_time_parts(panel: Axes, timings: list[Timing]) -> None:
         f"{run.workers} x {run.shards} {run.placement}" if run.workers else run.placement
         for run in timings
     ]
-    places = range(len(timings))
-    left = np.zeros(len(timings))
+    bar_positions = range(len(timings))
+    left = np.zeros(len(timings))  # where each bar's next part begins
     for part, colour in _PART_COLOURS.items():
         seconds = [getattr(run, part) for run in timings]
-        panel.barh(places, seconds, left=left, color=colour, label=part.replace("_", "-"))
+        panel.barh(bar_positions, seconds, left=left, color=colour, label=part.replace("_", "-"))
         left += seconds
-    panel.set_yticks(places, names)
+    panel.set_yticks(bar_positions, names)
     panel.set(xlabel="seconds", ylabel="workers x shards")
     panel.invert_yaxis()

@@ -1,7 +1,8 @@
 """`compare --predict`: how well the seeds that each measure picks foretell who is influenced next.
 
 At each of several *moments* in the stream, seeds are chosen on a window of rows. Their score is the
-weight of the nodes that they influence directly in the next half window.
+weight of the nodes that they influence directly in the next half window. A *measure* is a way of
+counting what seeds reach, such as within two hops. A node's *audience* is its distinct targets.
 """
 
 import math
@@ -31,7 +32,7 @@ from tdn_ray.sources.stream import InputStream
 from tdn_ray.system.notices import InputError, counted, log
 
 _MOMENTS = 10
-_HALF_LIVES = 2  # in a window, unless the user gives a fade
+_HALF_LIVES_A_WINDOW = 2  # unless the user gives a fade
 
 
 def run_prediction(
@@ -41,7 +42,11 @@ def run_prediction(
     folder: Path | None,
     limit: int | None,
 ) -> list[dict[str, Any]]:
-    """Return a row of scores for each way of choosing seeds. Write them to any `folder`."""
+    """Return a row of scores for each way of choosing seeds. Write them to any `folder`.
+
+    `window` is the number of interactions on which seeds are chosen. Only the stream's first
+    `limit` interactions are used.
+    """
     batches = stream.repeatable()
     lists = settings.node_lists
     total = sum(len(rows) for rows in with_lists_checked(RowSource(batches(), limit), lists))
@@ -52,7 +57,7 @@ def run_prediction(
         )
     evenly_spaced = np.linspace(0, total - needed, _MOMENTS).round().astype(int)
     starts = np.unique(evenly_spaced).tolist()
-    if not settings.measure.needs_details:
+    if not settings.measure.needs_details:  # it has neither a chance nor paths in time order
         log.info(f"To try two hops with a chance and a fade too, add --chance {USUAL_CHANCE}.")
 
     with paths_reading(stream.files, lists).results_in(folder, ["predict.json"]):
@@ -85,23 +90,24 @@ def _row_ranges(
     batches: Iterable[Interactions], starts: list[int], length: int
 ) -> Iterator[Interactions]:
     """Give the `length` rows from each start. Only the rows that are still wanted are held."""
-    waiting = list(starts)
+    starts_left = list(starts)
     held = NO_INTERACTIONS
     first_held = 0  # the number in the stream of the first row that is held
     for rows in batches:
         held = concatenate([held, rows])
-        while waiting and waiting[0] + length <= first_held + len(held):
-            start = waiting.pop(0) - first_held
+        while starts_left and starts_left[0] + length <= first_held + len(held):
+            start = starts_left.pop(0) - first_held
             yield held[start : start + length]
-        if not waiting:
+        if not starts_left:
             return
-        dropped = min(waiting[0] - first_held, len(held))
+        dropped = min(starts_left[0] - first_held, len(held))
         held = held[dropped:]
         first_held += dropped
 
 
 def _seeds_by_method(rows: Interactions, settings: Settings) -> dict[str, set[Label]]:
     """Return the seeds that each measure picks on these rows, and those that counting picks."""
+    # A lifetime of 0 leaves each row's lifetime to the measure's settings.
     without_lifetimes = replace(rows, lifetime=np.zeros(len(rows), np.int64))
     seeds = {}
     for measure in _measures(settings, window=len(rows)):
@@ -113,12 +119,18 @@ def _seeds_by_method(rows: Interactions, settings: Settings) -> dict[str, set[La
 def _final_seeds(rows: Interactions, settings: Settings) -> set[Label]:
     """Track these rows, and return the seeds at their end."""
     with closing(in_process(settings)) as session:
-        given = [answers for answers in answers_to([rows], session, every=FOREVER) if answers]
-    return set(given[-1].last.seeds)
+        # The last step is always answered, and `FOREVER` asks for no others.
+        answer_batches = [
+            answers for answers in answers_to([rows], session, every=FOREVER) if answers
+        ]
+    return set(answer_batches[-1].last.seeds)
 
 
 def _largest_audiences(rows: Interactions, settings: Settings) -> set[Label]:
-    """Return the k candidates with the most distinct targets, and any included nodes as well."""
+    """Return the k candidates with the most distinct targets, and any included nodes as well.
+
+    The node lists say which nodes may be seeds (candidates), must be (included) and must not be.
+    """
     lists = settings.node_lists
     candidates = set(lists.candidates or ())
     included = set(lists.include)
@@ -141,15 +153,15 @@ def _measures(settings: Settings, window: int) -> list[Settings]:
     """
     greedy = partial(Settings, settings.k, algorithm="greedy", node_lists=settings.node_lists)
     in_one_step = partial(greedy, lifetime="infinite", batch=window)
-    hop_limits = dict.fromkeys([None, settings.hops, 2, 1])  # each once
+    hop_limits = dict.fromkeys([None, settings.hops, 2, 1])  # each once. None is for no limit.
     measures = [in_one_step(hops=hops) for hops in hop_limits]
     if settings.parsed_lifetime.fades:
         measures.append(settings)
-    elif settings.measure.needs_details:
+    elif settings.measure.needs_details:  # it has a chance, or paths in time order
         own = settings.measure.as_options()
         measures.append(in_one_step(**own))
-        if settings.measure.is_mean:
-            half_life = math.ceil(window / _HALF_LIVES)
+        if settings.measure.is_mean:  # it has a chance, which can be made to fade
+            half_life = math.ceil(window / _HALF_LIVES_A_WINDOW)
             measures.append(greedy(lifetime=f"fade:{half_life}", **own))
     return measures
 
@@ -171,5 +183,6 @@ def _distinct_pairs(rows: Interactions) -> list[tuple[Label, Label]]:
 
 
 def _total_weight(nodes: set[Label], lists: NodeLists) -> float:
+    """Add up the nodes' weights, which the lists hold in whole units of their last decimal."""
     units = sum(lists.weights.get(str(node), lists.default_weight) for node in nodes)
     return from_units(units, lists.decimals)

@@ -1,7 +1,8 @@
 """`reproduce`: running the paper's experiments into a folder.
 
-Each experiment leaves a CSV file, a figure, and a *receipt* that says what they were made from. One
-whose receipt still holds is not run again.
+Each experiment leaves a CSV file, a figure, and a *receipt* that says what they were made from. An
+experiment is not run again while its receipt matches the version, the size and the datasets. A
+*series* is one line in a figure.
 """
 
 import codecs
@@ -22,7 +23,7 @@ from tdn_ray.sinks.watchers.progress import progress_bar
 from tdn_ray.system.notices import InputError, log
 from tdn_ray.system.version import VERSION
 
-_MOST_MARKED_POINTS = 12
+_MOST_MARKED_POINTS = 12  # a line with more is drawn without dots
 _SUFFIXES = ("csv", "png", "done")  # of an experiment's table, figure and receipt
 _INDEX_HEAD = """<!doctype html>
 <html lang="en">
@@ -66,9 +67,9 @@ def reproduce_paper(data: Path, folder: Path, is_quick: bool) -> None:
     for name in EXPERIMENTS:
         files += [f"{name}.{suffix}" for suffix in _SUFFIXES]
     with paths.results_in(folder, files), progress_bar(len(EXPERIMENTS), "experiments") as show:
-        for done, name in enumerate(EXPERIMENTS, 1):
+        for number, name in enumerate(EXPERIMENTS, 1):
             reproduce_part(name, datasets, size, folder)
-            show(done)
+            show(number)
         write_index(size, folder)
     log.info(f"The results are in {folder}. Open index.html there to see them all.")
 
@@ -124,7 +125,9 @@ def _write_table(x_name: str, results: dict[str, list[Point]], path: Path) -> No
         writer = csv.writer(text_file, lineterminator="\n")
         writer.writerow(["dataset", "measure", "series", x_name, "value"])
         for label, points in results.items():
-            writer.writerows((label, *point) for point in points)
+            writer.writerows(
+                (label, point.quantity, point.series, point.x, point.value) for point in points
+            )
 
 
 def _draw(title: str, x_name: str, results: dict[str, list[Point]], path: Path) -> None:
@@ -134,16 +137,16 @@ def _draw(title: str, x_name: str, results: dict[str, list[Point]], path: Path) 
         for point in points:
             lines = lines_by_panel.setdefault((label, point.quantity), {})
             lines.setdefault(point.series, []).append(point)
-    count = len(lines_by_panel)
-    columns = 3 if count > 4 else min(2, count)
-    figure, panels = new_figure(title, rows=math.ceil(count / columns), columns=columns)
-    for panel, (label, quantity) in zip(panels[:count], lines_by_panel, strict=True):
+    panel_count = len(lines_by_panel)
+    columns = 3 if panel_count > 4 else min(2, panel_count)
+    figure, panels = new_figure(title, rows=math.ceil(panel_count / columns), columns=columns)
+    for panel, (label, quantity) in zip(panels[:panel_count], lines_by_panel, strict=True):
         for series, points in lines_by_panel[label, quantity].items():
             _draw_line(panel, series, points)
         panel.set(title=label, xlabel=x_name, ylabel=quantity)
         panel.locator_params(axis="x", nbins=6)
         panel.set_yscale("log" if quantity in LOGARITHMIC else "linear")
-    for unused in panels[count:]:
+    for unused in panels[panel_count:]:
         unused.remove()
     save_figure(figure, path)
 

@@ -1,8 +1,13 @@
 """Timing a run, by the clock and by processor time, and projecting it to many cores.
 
 A *projection* comes from a model of one run on MODEL_WORKERS workers. It is checked against runs on
-more workers. Those may have shared cores, so they are judged by their processor times. A *barrier*
-is a round of calls for which the coordinator waits. All times are in seconds.
+more workers. Those may have shared cores, so they are judged by their processor times. All times
+are in seconds, and a name with `cpu` in it is a processor time.
+
+On Ray, the *driver* is the process that reads the stream. It hands out a *piece* of the stream at a
+time, and may call Ray through a *gateway* process. The workers are *actors*. Under some placements
+a *coordinator* directs them, and a *barrier* is a round of calls for which it waits. *Repeated*
+work is what the actors do to keep their own copies of the graph up to date.
 """
 
 import hashlib
@@ -41,7 +46,7 @@ class Timing:
         start_up: the time until the run could take its first row.
         seconds: the time from then to the end. Compute, waiting and transfer add up to it.
         compute: the time for which the average actor was busy.
-        waiting: the time for which it had nothing to do.
+        waiting: the time for which the average actor had nothing to do.
         transfer: the time that went on moving data while nothing else went on.
         answers_digest: a hash of all the answers.
         processor_seconds: the processor time of the driver, the coordinator and the shard actors.
@@ -73,7 +78,7 @@ class Measurement(NamedTuple):
     """A run's timing, with the further figures that the model needs."""
 
     timing: Timing
-    driver_cpu: float  # with that of the gateway
+    driver_cpu: float  # including the gateway's
     workload: Workload
     round_trip: float = 0.0  # the time of one of the coordinator's calls to an actor
     call_cpu: float = 0.0  # the part of that which is spent on the coordinator's processor
@@ -81,7 +86,8 @@ class Measurement(NamedTuple):
     def compare_with(self, alone: Timing, cores: int | None) -> None:
         """Fill in the timing's ratios to the run in process.
 
-        `cores` is None on a cluster, where each worker has one.
+        `alone` is that run's timing. `cores` is the number on this machine, or None on a cluster,
+        where each worker has one.
         """
         timing = self.timing
         cores_in_use = min(timing.workers, cores) if cores else timing.workers
@@ -99,7 +105,10 @@ def measure_run(
     every: int,
     limit: int | None,
 ) -> Measurement:
-    """Track the stream, formatting every answer as a run that writes them would."""
+    """Time a run on the batches that `stream` gives, or on their first `limit` interactions.
+
+    It answers at every `every`th step, and formats each answer as a run that writes them would.
+    """
     digest = hashlib.sha256()
     launched = time.perf_counter()
     with closing(Session(settings, execution)) as session:
@@ -178,15 +187,15 @@ def project(alone: Measurement, base: Measurement, checks: dict[int, Measurement
     largest_error = max(errors, default=None)
     if largest_error is None or largest_error > LARGEST_ERROR:
         return Projection({}, largest_error)
-    one_core = alone.timing.processor_seconds
-    speed_ups = {cores: float(one_core / modelled[cores - 1]) for cores in PROJECTED_CORES}
+    one_core_seconds = alone.timing.processor_seconds
+    speed_ups = {cores: float(one_core_seconds / modelled[cores - 1]) for cores in PROJECTED_CORES}
     return Projection(speed_ups, largest_error)
 
 
 def _seconds_with_cores(run: Measurement, cores: int) -> float:
     """Return what a run would have taken on this many cores, going by its processor times."""
     work = run.workload
-    if work.barriers:
+    if work.barriers:  # the coordinator takes turns with the busiest actor of each round
         actor_seconds = work.barrier_cpu + work.coordinator_cpu + _latency(run)
     else:
         actor_seconds = max(work.actor_cpu.values(), default=0)
@@ -204,16 +213,18 @@ def modelled_seconds(run: Measurement) -> Array:
     # An algorithm that could not use the workers it was given cannot use more.
     workers = WORKER_COUNTS if measured_workers >= MODEL_WORKERS else np.ones_like(WORKER_COUNTS)
 
-    measured_repeats = max(_repeats(work, measured_workers), 1e-9)  # it is a divisor
+    # Scale the repeated work, and the coordinator's calls, to each number of workers.
+    measured_repeats = max(_repeats(work, measured_workers), 1e-9)  # never 0, to divide by
     repeated_cpu = work.repeated_cpu * _repeats(work, workers) / measured_repeats
     actors_cpu = sum(work.actor_cpu.values()) - work.repeated_cpu + repeated_cpu
     extra_calls = np.maximum(work.calls - work.calls[measured_workers - 1], 0)
     coordinator_cpu = work.coordinator_cpu + extra_calls * run.call_cpu
 
     if work.barriers:  # the coordinator and its actors take turns
+        # The critical path is the time of all the rounds, if their tasks are evenly spread.
         repeated_by_each = repeated_cpu / workers
         actor_seconds = work.critical_path + repeated_by_each + coordinator_cpu + _latency(run)
-    else:
+    else:  # the actors share the work evenly, as far as it can be divided
         actor_seconds = np.maximum(actors_cpu / workers, work.indivisible_cpu)
     all_cpu = actors_cpu + coordinator_cpu + run.driver_cpu
     cores = np.maximum(WORKER_COUNTS, 2)  # beside a lone worker, the driver has its own
@@ -223,10 +234,11 @@ def modelled_seconds(run: Measurement) -> Array:
 def _repeats(work: Workload, workers: Array | int) -> Array | float:
     """Return the work of keeping this many actors' graphs up to date. Only its ratios matter."""
     if work.barriers:
-        return workers * 1.0  # each plays every edge
+        return workers * 1.0  # each actor adds every edge to its own graph
     if not work.missing_edges:
-        return workers - 1.0  # all but one keep up with each piece
-    # An actor lacks what came while the others had their turns, but at most the live graph.
+        return workers - 1.0  # one actor answers each piece, and the others only keep up with it
+    # Here the actors take turns, and skip the pieces of the others. An actor is then sent the edges
+    # that it missed, which are at most the whole live graph.
     share_lacking = min(1, work.missing_edges / max(1, work.live_edges))
     return 1 - (1 - share_lacking) ** (workers - 1)
 

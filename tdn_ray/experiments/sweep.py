@@ -1,4 +1,9 @@
-"""`scale`: one stream, run in process and then in each of several ways on Ray."""
+"""`scale`: one stream, run in process and then in each of several ways on Ray.
+
+An *execution* is one of those ways. It has a number of workers, a number of *shards* into which an
+instance's thresholds are split, and a *placement* that says how work is given to the workers. A
+*projection* is a model's forecast of the speed-ups on more cores.
+"""
 
 from dataclasses import asdict, replace
 from pathlib import Path
@@ -41,7 +46,7 @@ def run_sweep(
     with paths.results_in(folder, ["scale.json", "scale.png"]):
         runs = _Runs(stream, settings, settings.steps_in(options.every), limit, cores)
         timings = [runs.alone.timing]
-        timings += [runs.on(execution).timing for execution in executions]
+        timings += [runs.run_with(execution).timing for execution in executions]
         projections = runs.projections(executions)
         if folder:
             from tdn_ray.experiments.plots import plot_scaling
@@ -94,7 +99,7 @@ class _Runs:
         self._checks: list[Measurement] = []  # the runs against which projections were checked
         self.alone = self._measure(Execution())
 
-    def on(self, execution: Execution) -> Measurement:
+    def run_with(self, execution: Execution) -> Measurement:
         """Return the run with this execution, and make it first if need be."""
         actors = actors_at_start(self._settings, execution)
         key = (actors, execution.shards, execution.placement)
@@ -108,7 +113,7 @@ class _Runs:
         return self._made[key]
 
     def projections(self, executions: list[Execution]) -> dict[int, Projection]:
-        """Return a projection for each number of shards, in the first placement that has it."""
+        """Return a projection for each shard count, from the first execution with that count."""
         projections = {}
         for execution in executions:
             shards = execution.shard_count(self._settings)
@@ -121,7 +126,7 @@ class _Runs:
         return {
             "settings": self._settings.as_options() | self._settings.node_lists.summary(),
             "cores": self._cores,
-            "answers_agree": True,
+            "answers_agree": True,  # `run_with` raises for any run whose answers differ
             "measured": [asdict(timing) for timing in timings],
             "projected_speed_up": {shards: each.speed_ups for shards, each in projections.items()},
             "projection_error": {shards: each.error for shards, each in projections.items()},
@@ -133,7 +138,7 @@ class _Runs:
         runs = {}
         for workers in (MODEL_WORKERS, *CHECK_WORKERS):
             try:
-                runs[workers] = self.on(replace(execution, workers=workers))
+                runs[workers] = self.run_with(replace(execution, workers=workers))
             except SettingsError as error:
                 log.warning(f"The projection cannot be checked on {workers} workers. {error}")
                 break

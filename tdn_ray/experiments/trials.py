@@ -31,16 +31,17 @@ class Trial(NamedTuple):
 
     steps: Array
     spreads: Array
-    upper_bounds: Array
+    upper_bounds: Array  # on the best possible spread
     oracle_calls: Array  # since the start of the stream
-    interactions: int
-    traversals: int
+    interactions: int  # how many this run took in
+    traversals: int  # of the graph, since the start of the stream
     seconds: float
 
     def quality_against(self, best: "Trial", by_bounds: bool = False) -> Array:
-        """Return each spread over `best`'s spread, or its upper bound, at the same step.
+        """Divide each of this trial's spreads by the spread of `best` at the same step.
 
-        Steps at which that is 0, since nothing was live, are left out.
+        With `by_bounds`, divide by the upper bound of `best` instead. `best` must have an answer at
+        each of this trial's steps. A step is left out if the divisor is 0, as when nothing is live.
         """
         same_steps = np.searchsorted(best.steps, self.steps)
         theirs = best.upper_bounds[same_steps] if by_bounds else best.spreads[same_steps]
@@ -54,7 +55,10 @@ def run_trial(
     every: int | None,
     limit: int | None = None,
 ) -> Trial:
-    """Feed batches to a session, which may have had others before, and time it."""
+    """Feed batches to a session, which may have had others before, and time it.
+
+    It answers at every `every`th step and at the last, and takes at most `limit` interactions.
+    """
     interactions_before = session.position.interactions
     started = time.perf_counter()
     parts = [answers.records for answers in answers_to(batches, session, every, limit)]
@@ -64,7 +68,7 @@ def run_trial(
     # The columns are copied, so that the rest of the records can be freed.
     spreads = records["spread"].copy()
     upper_bounds = records["upper_bound"].copy()
-    if decimals := session.settings.measure.decimals:
+    if decimals := session.settings.measure.decimals:  # records count in units of the last one
         spreads = spreads / 10**decimals
         upper_bounds = upper_bounds / 10**decimals
     return Trial(
@@ -81,7 +85,7 @@ def run_trial(
 def in_process(settings: Settings) -> Session:
     """Open a session for a trial in this process."""
     session = Session(settings, Execution())
-    session.listed_nodes.stop_checking()  # an experiment does that once, for all its trials
+    session.listed_nodes.stop_checking()  # experiments check the node lists once for all trials
     return session
 
 
