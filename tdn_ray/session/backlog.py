@@ -1,4 +1,8 @@
-"""The rows of a stream that no engine has been sent yet, and cutting them into pieces."""
+"""The rows of a stream that no engine has been sent yet, and cutting them into pieces.
+
+A *piece* is the edges of some whole steps, with the steps at which answers are due. An *arrival*
+is the record of an edge, with the steps at which it arrives (`born`) and is last live (`expiry`).
+"""
 
 import math
 from typing import NamedTuple
@@ -18,9 +22,9 @@ from tdn_ray.sources.source import Batch
 from tdn_ray.system.notices import log
 
 _MOST_SEEDS_A_PIECE = 1 << 22
-_MOST_ROWS_TO_AN_ANSWER = 1 << 14
-_LEAST_DRAWS = 256  # of lifetimes at once, which takes little longer than one
-_NOTICEABLE_GAP = 1_000_000  # answers
+_MOST_ROWS_TO_AN_ANSWER = 1 << 14  # in a piece that is made longer so that it has an answer
+_LEAST_DRAWS = 256  # lifetimes to draw at once. So many take little longer than one.
+_NOTICEABLE_GAP = 1_000_000  # a gap in the input with more answers than this gets a warning
 
 
 class PieceRows(NamedTuple):
@@ -57,9 +61,9 @@ class Backlog:
         self._completed = CompletedSteps(NO_INTERACTIONS, NO_STEPS, position.step)
         self._arrivals = np.empty(0, self.layout)  # one for each row of the completed steps
 
-        self._rule: LifetimeRule | None = None  # it may need the first row's unit of time
-        self._drawn = np.empty(0, np.int64)  # lifetimes, drawn ahead
-        self._first_drawn = 0  # the number in the stream of the first one's interaction
+        self._rule: LifetimeRule | None = None  # made later, as it may need the rows' unit of time
+        self._drawn_lifetimes = np.empty(0, np.int64)  # ahead of the rows that will get them
+        self._first_drawn = 0  # the number in the stream of the row that gets the first of those
 
     def __len__(self) -> int:
         return len(self._arrivals) + self.splitter.open_count
@@ -104,7 +108,10 @@ class Backlog:
             self._warn_of_longest_gap(earlier_rows)
 
     def take_piece(self, size: int, most_answers: int, pause_at: int) -> PieceRows:
-        """Take the next whole steps, with about `size` edges at most, and none past `pause_at`."""
+        """Remove and return the next whole steps, with at most about `size` edges or answers.
+
+        A piece that starts before the step `pause_at` does not go past that step.
+        """
         completed = self._completed
         until = self._last_step_of_piece(size)
         if self._start.step < pause_at:
@@ -139,6 +146,7 @@ class Backlog:
         return int(self._completed.steps.searchsorted(step, "right"))
 
     def _last_step_of_piece(self, most_edges: int) -> int:
+        """Return the step at which the next piece is to end, going by its number of edges."""
         most_rows = max(1, most_edges // self._completed.rows.edges_a_row)
         until = self._last_step_within(most_rows)
         if not self._settings.traits.skips_ahead:
@@ -166,6 +174,7 @@ class Backlog:
         if not self._settings.measure.needs_details:
             return
         chance = self._settings.measure.chance
+        # Unless the measure has one chance for all, a row that brings none is certain.
         arrivals["chance"] = rows.chances_of_any(chance if isinstance(chance, float) else 1.0)
         arrivals["half_life"] = rule.half_life
         arrivals["whole_time"] = rows.time
@@ -179,35 +188,40 @@ class Backlog:
         if np.count_nonzero(rows.lifetime) == len(rows):
             return rows.lifetime
         first = self._start.interactions + len(self._arrivals)
-        if first + len(rows) > self._first_drawn + len(self._drawn):
+        if first + len(rows) > self._first_drawn + len(self._drawn_lifetimes):
             count = max(len(rows), _LEAST_DRAWS)
-            self._drawn = rule.draw(self._settings.random_seed, first, count)
+            self._drawn_lifetimes = rule.draw(self._settings.random_seed, first, count)
             self._first_drawn = first
         offset = first - self._first_drawn
-        return np.where(rows.lifetime, rows.lifetime, self._drawn[offset : offset + len(rows)])
+        return np.where(
+            rows.lifetime, rows.lifetime, self._drawn_lifetimes[offset : offset + len(rows)]
+        )
 
     def _warn_of_longest_gap(self, first_row: int) -> None:
         """Warn of the longest gap between rows from this one on, if it has very many answers."""
         schedule = self._schedule
-        firsts, counts = schedule.spans(self._arrivals, self._start, self._completed.until)
-        gap = first_row + int(counts[first_row:].argmax())
-        if counts[gap] <= _NOTICEABLE_GAP:
+        first_multiples, answer_counts = schedule.spans(
+            self._arrivals, self._start, self._completed.until
+        )
+        gap = first_row + int(answer_counts[first_row:].argmax())
+        if answer_counts[gap] <= _NOTICEABLE_GAP:
             return
         remedy = "a larger --every or --step"
         if not schedule.skips_standstills:
             remedy += ", or --changes-only"
+        first_step = first_multiples[gap] * schedule.every
         log.warning(
-            f"From step {firsts[gap] * schedule.every:,} there is a gap in the input, in which "
-            f"edges are still live. It has {counts[gap]:,} answers. For fewer, give {remedy}."
+            f"From step {first_step:,} there is a gap in the input, in which edges are still live. "
+            f"It has {answer_counts[gap]:,} answers. For fewer, give {remedy}."
         )
 
 
 def check_lifetimes(rows: Interactions, settings: Settings) -> None:
     """Refuse rows whose own lifetimes, or lack of them, do not suit the settings."""
     lifetimes = rows.lifetime  # 0 where a row brings none
-    given = np.count_nonzero(lifetimes)
-    if given:
+    rows_with_lifetime = np.count_nonzero(lifetimes)
+    if rows_with_lifetime:
         settings.check_lifetime(int(lifetimes.max()))
         settings.check_lifetime(int(lifetimes[lifetimes > 0].min()))
-    if given < len(rows):
+    if rows_with_lifetime < len(rows):
         settings.check_lifetime(0)

@@ -1,4 +1,8 @@
-"""Drawing the best answer of each part of a run, before its graph is gone."""
+"""Drawing the best answer of each part of a run, before its graph is gone.
+
+A *drawing* is what the report needs for its picture of an answer: the seeds, a sample of the nodes
+that they point to, and how far their reaches overlap. The best answer has the largest spread.
+"""
 
 from collections.abc import Callable
 from itertools import combinations
@@ -27,14 +31,17 @@ class BestDrawings:
         self._steps_a_part = 1
 
     def after(self, answers: Answers, draw_one: Callable[[Answer], Drawing]) -> tuple[Drawing, ...]:
-        """Draw any of these answers that is the best of its part, and return all the drawings."""
+        """Draw any of these answers that is the best of its part, and return all the drawings.
+
+        `draw_one` makes an answer's drawing. It is called only for an answer that is a new best.
+        """
         steps = answers.records["step"]
         spreads = answers.records["spread"]
         while steps[-1] > _MOST_PARTS * self._steps_a_part:
             self._steps_a_part *= 2
 
         best_of_part: dict[int, Drawing] = {}
-        for drawing in sorted(self._drawings, key=_worst_first):
+        for drawing in sorted(self._drawings, key=_worst_first):  # a better one replaces a worse
             best_of_part[(drawing.step - 1) // self._steps_a_part] = drawing
 
         parts = (steps - 1) // self._steps_a_part
@@ -82,14 +89,15 @@ def _newest_targets(edges: Array, source: int) -> Array:
 def _sample(audiences: list[Array]) -> dict[int, list[int]]:
     """Pick a few nodes from each seed's audience, and return the seeds that point to each.
 
-    Some of them are shared with other seeds, and some are not. Seeds are given as places.
+    `audiences` has the nodes that each seed points to, and a seed is known by its place in that
+    list. Some of the picked nodes are shared with other seeds, and some are not.
     """
-    nodes, counts = np.unique(np.concatenate(audiences), return_counts=True)
+    nodes, seed_counts = np.unique(np.concatenate(audiences), return_counts=True)
     shared_each = _MOST_SHARED_NODES // len(audiences)
     shared = []
     own = []
     for audience in audiences:
-        are_shared = np.isin(audience, nodes[counts > 1])
+        are_shared = np.isin(audience, nodes[seed_counts > 1])
         shared += audience[are_shared][:shared_each].tolist()
         own += audience[~are_shared][:_OWN_NODES_EACH].tolist()
     return {

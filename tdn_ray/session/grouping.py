@@ -1,6 +1,8 @@
 """Grouping, for `--by`: a graph for each group, on the stream's one clock.
 
-A *moment* is the place of an answer step among its piece's answer steps.
+A *piece* is the edges of some whole steps, and its *answer steps* are those at which answers are
+due. A *moment* is the place of an answer step in that list. A *record* is one group's answer at
+one step, without its seeds.
 """
 
 from dataclasses import replace
@@ -44,7 +46,7 @@ class Grouping(LabelledEngine[GroupPiece, GroupOutcome, GroupsSnapshot, GroupQue
     """
 
     kind = GROUPS
-    _live_groups: LabelColumn  # at the last scheduled answer
+    _live_groups: LabelColumn  # the groups that had a live edge at the last scheduled answer
     _live_edges: int
 
     @property
@@ -57,7 +59,7 @@ class Grouping(LabelledEngine[GroupPiece, GroupOutcome, GroupsSnapshot, GroupQue
 
     def piece_of(self, pending: PendingPiece, played_step: int) -> GroupPiece:
         rows = pending.rows.interactions
-        no_ids = np.zeros(len(rows), np.int32)
+        no_ids = np.zeros(len(rows), np.int32)  # only the engine gives ids to labels
         attributes = self._listed_nodes.attributes_of((rows.source, no_ids), (rows.target, no_ids))
         attributes_by_edge = attributes.reshape(2, -1).T
         edges = LabelledEdges(rows.source, rows.target, pending.rows.arrivals, attributes_by_edge)
@@ -81,19 +83,21 @@ class Grouping(LabelledEngine[GroupPiece, GroupOutcome, GroupsSnapshot, GroupQue
     def answers_in(
         self, outcome: GroupOutcome, pending: PendingPiece, position: Position
     ) -> Answers:
-        given = outcome.answers
+        from_engine = outcome.answers
         steps = pending.rows.answer_steps
 
         # From here on, a group is a place in `names`.
-        names, places = _sorted_distinct(LabelColumn.concatenated([self._live_groups, given.names]))
-        live_before, given_groups = np.split(places, [len(self._live_groups)])
-        groups = given_groups[given.groups]
-        moments = steps.searchsorted(given.records["step"])
+        names, places = _sorted_distinct(
+            LabelColumn.concatenated([self._live_groups, from_engine.names])
+        )
+        live_before, places_of_engine_names = np.split(places, [len(self._live_groups)])
+        groups = places_of_engine_names[from_engine.groups]
+        moments = steps.searchsorted(from_engine.records["step"])
 
         # The engine says nothing of a group that has ended, so its empty record is added here.
         ended_moments, ended_groups = _endings(live_before, moments, groups, len(steps), len(names))
         empty_records = _empty_records(steps[ended_moments], pending.figures)
-        records = np.concatenate((given.records, empty_records), dtype=empty_records.dtype)
+        records = np.concatenate((from_engine.records, empty_records), dtype=empty_records.dtype)
         moments = np.append(moments, ended_moments)
         groups = np.append(groups, ended_groups)
 
@@ -112,12 +116,12 @@ class Grouping(LabelledEngine[GroupPiece, GroupOutcome, GroupsSnapshot, GroupQue
         seeds = SeedSets(
             set_of_answer=np.arange(len(records)),
             set_starts=starts_of(records["size"]),
-            members=given.seeds[ranges(first_seeds, records["size"])],
-            labels=given.labels.tolist(),
+            members=from_engine.seeds[ranges(first_seeds, records["size"])],
+            labels=from_engine.labels.tolist(),
         )
         ranked = None
         if pending.figures.are_ranked(steps) is not False:
-            ranked = Rankings(given.ranked, first_seeds)
+            ranked = Rankings(from_engine.ranked, first_seeds)
         step_times = pending.rows.answer_times
         times = None if step_times is None else step_times[moments]
         answers = self._new_answers(records, times, seeds, ranked, position)
@@ -160,7 +164,7 @@ class Grouping(LabelledEngine[GroupPiece, GroupOutcome, GroupsSnapshot, GroupQue
         )
 
     def can_show_graph(self, is_ahead: bool, is_behind: bool) -> bool:
-        """A copy of a group can be moved on to the position, but it cannot be moved back."""
+        """Whether the engine is not ahead. A copy of a group can be moved on, but not back."""
         return not is_ahead
 
     def graph(self, group: str | None, position: Position) -> LiveGraph:
@@ -190,7 +194,7 @@ def _endings(
     `moments` and `groups` say when groups are live in the piece. `live_before` are the groups that
     were live just before it.
     """
-    width = max(1, group_count)
+    width = max(1, group_count)  # of a table with a row for each moment
 
     def as_one_number(moment: Array | int, group: Array) -> Array:
         return moment * width + group
@@ -234,7 +238,7 @@ def _with_reverses(edges: LabelledEdges) -> LabelledEdges:
 
 
 def _live_at(step: int, graph: GraphSnapshot) -> GraphSnapshot:
-    """Move a graph on to a later step. Its label ids must number the nodes from the eldest."""
+    """Move a graph on to a later step. Its label ids must number the nodes, eldest first."""
     edges = graph.arrivals[graph.arrivals["expiry"] >= step]
     ids = np.union1d(edges["source"], edges["target"])
     return GraphSnapshot(step, ids, edges, graph.attributes)

@@ -1,4 +1,8 @@
-"""What a session needs around its engine: rows become pieces, and outcomes get their labels."""
+"""What a session needs around its engine: rows become pieces, and outcomes get their labels.
+
+A *piece* is the edges of some whole steps, with the steps at which answers are due. Its *outcome*
+is what the engine gives back for it. The *position* is how far the session has got.
+"""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
@@ -23,8 +27,8 @@ class PendingPiece(NamedTuple):
     """A piece that has been submitted to the engine, and not collected yet."""
 
     rows: PieceRows
-    figures: Figures  # what its answers are to come with
-    is_scheduled: bool  # if not, it answers a question, and `Session.poll` must not give it
+    figures: Figures  # the extras that are to come with its answers, such as rankings
+    is_scheduled: bool  # false if it is for a question, so that `Session.poll` holds it back
 
 
 class SeedSets(NamedTuple):
@@ -66,7 +70,7 @@ class LabelledEngine(ABC, Generic[PieceT, OutcomeT, SnapshotT, QuestionsT]):
         self.engine = self.engine.successor()
 
     def begin_stream(self) -> None:
-        """Forget what it has kept about the answers of the last stream."""
+        """Forget anything that was kept about the answers of the last stream."""
 
     def small_steps(self, position: Position) -> SmallSteps | None:
         """Return the short cut for steps of a few events, if it can serve this engine."""
@@ -80,17 +84,22 @@ class LabelledEngine(ABC, Generic[PieceT, OutcomeT, SnapshotT, QuestionsT]):
     @property
     @abstractmethod
     def size(self) -> int:
-        """About how many live nodes there are."""
+        """About how many live nodes there are, or under `--by`, live edges."""
 
     @abstractmethod
     def piece_of(self, pending: PendingPiece, played_step: int) -> PieceT:
-        """Return the piece for the engine, whose collected pieces end at `played_step`."""
+        """Turn a pending piece's rows into the piece to submit to the engine.
+
+        `played_step` is the last step of the pieces collected so far. A label whose edges have all
+        expired by then may lose its id to a new label.
+        """
 
     @abstractmethod
     def answers_in(self, outcome: OutcomeT, pending: PendingPiece, position: Position) -> Answers:
         """Return the answers of a piece that has some.
 
-        The position is at the piece's end, but has yet to count the piece's oracle calls.
+        The position is at the piece's end, but has yet to count the piece's oracle calls. This may
+        change the wrapper's own state, so call it once for each such piece, in order.
         """
 
     @abstractmethod
@@ -115,7 +124,7 @@ class LabelledEngine(ABC, Generic[PieceT, OutcomeT, SnapshotT, QuestionsT]):
 
     @abstractmethod
     def _load_saved_state(self, saved: SessionState) -> SnapshotT:
-        """Take its own part of a saved state, and return the engine's part."""
+        """Load the wrapper's part of a saved state, and return the engine's part."""
 
     def _new_answers(
         self,

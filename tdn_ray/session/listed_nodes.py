@@ -1,4 +1,8 @@
-"""Finding a stream's nodes in the user's lists, and saying so when few of them are there."""
+"""Finding a stream's nodes in the user's lists, and saying so when few of them are there.
+
+The lists are those of the options `weights`, `candidates`, `exclude` and `include`. A node's
+*attributes* are what they say of it: its weight, whether it may be a seed, and whether it is one.
+"""
 
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
@@ -25,20 +29,21 @@ class _Index(NamedTuple):
 
     labels: LabelTable
     attributes: Array  # by id in `labels`. The last, which NONE finds, is for all other nodes.
-    ids: dict[str, Array]  # of each option's labels
+    ids: dict[str, Array]  # by option: the ids of the labels in its list
 
 
-_indexes: WeakKeyDictionary[NodeLists, _Index] = WeakKeyDictionary()  # a replay needs it again
+# A second session with the same lists, such as one that replays a run, shares the first's index.
+_indexes: WeakKeyDictionary[NodeLists, _Index] = WeakKeyDictionary()
 
 
 class ListedNodes:
     """Gives nodes their attributes from the user's lists, and notes which listed labels occur."""
 
     def __init__(self, lists: NodeLists, is_from_start: bool) -> None:
-        """Labels that never occur are reported only if it sees the stream from its start."""
+        """Labels that never occur are reported only if the stream is seen from its start."""
         self._lists = lists
         self._index: _Index | None = None
-        self._unchecked: dict[str, Array] = {}  # ids by option, until that has had its notice
+        self._unchecked: dict[str, Array] = {}  # ids, for each option that has had no warning yet
         self._ends_seen = 0
         self._has_checked_early = False
         if lists.is_plain:
@@ -51,7 +56,11 @@ class ListedNodes:
             self._unchecked = dict(self._index.ids)
 
     def attributes_of(self, *columns: tuple[LabelColumn, Array]) -> Array:
-        """Return the attributes of some nodes, given as labels with their ids in the session."""
+        """Return the attributes of some nodes, and note that those nodes have occurred.
+
+        Each column is some labels, with the ids that they have in the session. The result has the
+        nodes of each column in turn. It is empty if the user gave no lists.
+        """
         if self._index is None:
             return NO_ATTRIBUTES
         table = self._index.labels
@@ -78,6 +87,10 @@ class ListedNodes:
         self._check(least_share=_LEAST_SHARE_FOUND, when="")
 
     def _check(self, least_share: float, when: str) -> None:
+        """Warn once of each list with no label seen, or less than this share of its labels.
+
+        `when` is text for the end of the warning's first sentence.
+        """
         if not self._ends_seen:
             return
         for option, ids in list(self._unchecked.items()):

@@ -1,4 +1,8 @@
-"""Questions about a session's live graph, asked and answered in labels."""
+"""Questions about a session's live graph, asked and answered in labels.
+
+The *measure* works out spreads. It knows nodes by integer ids, and counts in whole *units*, which
+`from_units` turns into the user's amounts. A *candidate* is a node that may be a seed.
+"""
 
 import math
 from dataclasses import replace
@@ -53,9 +57,10 @@ class LiveGraph:
         return set(self.labels.decode(self.measure.reached(self.labels.find(seeds))))
 
     def ranking(self, seeds: list[Label]) -> list[RankedSeed]:
-        """Return these live seeds in rank, each with its own figures."""
+        """Return these live seeds with the largest reach first, each with its own figures."""
         direct_decimals = self._settings.measure.direct_decimals
-        figures = self.measure.rank(self.labels.find(seeds)).tolist()
+        ranked = self.measure.rank(self.labels.find(seeds))
+        figures = ranked.tolist()  # each is a RANKED as a tuple, where `place` indexes `seeds`
         return Ranking(
             RankedSeed(
                 label=seeds[place],
@@ -71,7 +76,7 @@ class LiveGraph:
         if self._settings.certify or answer.spread == answer.upper_bound:
             return answer
         units = self.measure.tight_bound(self._settings.k)
-        if units == FOREVER:
+        if units == FOREVER:  # the measure proves no bound
             return answer
         bound = from_units(units, self.decimals)
         if answer.upper_bound is not None:
@@ -81,19 +86,19 @@ class LiveGraph:
     def best_alone(self, seeds: list[Label]) -> list[RankedSeed]:
         """Return the candidates that reach most by themselves, with ties going to the seeds.
 
-        There is one more than an answer may have, to show whether the last place is tied. A node's
-        `adds` is what it would add to the seeds.
+        The list has one node more than an answer may have seeds, to show whether the last place is
+        tied. A node's `adds` is what it would add to the seeds.
         """
         count = self._settings.most_seeds + 1
         best_ids, _ = self.measure.best_alone(count)
         contenders = list(dict.fromkeys([*seeds, *self.labels.decode(best_ids)]))
-        chosen = set(seeds)
+        seed_set = set(seeds)
         by_reach = sorted(
-            self.ranking(contenders), key=lambda node: (-node.reach, node.label not in chosen)
+            self.ranking(contenders), key=lambda node: (-node.reach, node.label not in seed_set)
         )
         best = by_reach[:count]
 
-        others = [node.label for node in best if node.label not in chosen]
+        others = [node.label for node in best if node.label not in seed_set]
         gain_of = {}
         if others:  # this may take a pass over the graph
             gains = self.measure.gains(self.labels.find(seeds), self.labels.find(others))
@@ -104,7 +109,7 @@ class LiveGraph:
         ]
 
     def tied_for_lead(self, most: int) -> int:
-        """Count the candidates that share the largest spread of their own, up to a limit."""
+        """Count the candidates that share the largest spread of their own, up to `most`."""
         _, spreads = self.measure.best_alone(most)
         return int(np.count_nonzero(spreads == spreads.max(initial=0)))
 
@@ -170,7 +175,7 @@ class LiveGraph:
 
     def core_reached_by(self, seeds: list[Label], least: int) -> Core | None:
         """Return the graph's largest core, if it has `least` nodes and the seeds reach it."""
-        core = self.measure.core()
+        core = self.measure.core()  # to reach one of its nodes is to reach them all
         if len(core) < least or core[0] not in self.measure.reached(self.labels.find(seeds)):
             return None
         return Core(size=len(core), spread=self.measure.spread(core))
@@ -210,7 +215,10 @@ class LiveGraph:
         return graph
 
     def _likeliest_seeds(self, seeds: Array) -> Array:
-        """Return by label id the place of the first seed that is most likely to reach it."""
+        """Return for each label id the place in `seeds` of the seed most likely to reach it.
+
+        Ties go to the earlier seed. A seed always gets its own place.
+        """
         best = np.zeros(self.labels.capacity)
         places = np.zeros(self.labels.capacity, np.int64)
         for place in range(len(seeds)):
@@ -222,7 +230,7 @@ class LiveGraph:
         return places
 
     def _add_edges(self, graph: "networkx.DiGraph", edges: Array) -> None:
-        """Add an edge for each pair. They go in by expiry, so that a pair keeps its latest."""
+        """Add one edge for each pair. Edges go in by expiry, so a pair keeps its latest expiry."""
         edges = edges[edges["expiry"].argsort(kind="stable")]
         sources = self.labels.decode(edges["source"])
         targets = self.labels.decode(edges["target"])

@@ -1,4 +1,9 @@
-"""What a stream's answers are to be: at which steps, and with which figures."""
+"""What a stream's answers are to be: at which steps, and with which figures.
+
+*Figures* are the extras that may come with an answer, such as a ranking of its seeds. A
+*standstill* is a span of steps in which no edge arrives or expires. The *horizon* is the latest
+expiry of any edge so far.
+"""
 
 from typing import NamedTuple
 
@@ -9,7 +14,8 @@ from tdn_ray.model.constants import FOREVER
 from tdn_ray.model.pieces import Figures
 from tdn_ray.session.state import Frontier, last_changes
 
-# A shorter standstill gets every answer, so that its records count the same oracle calls.
+# Where standstills are skipped, each still gets so many answers first. So a shorter one gets every
+# answer, and the count of oracle calls is the same as without the skipping.
 _ANSWERS_IN_A_STANDSTILL = 10_000
 
 
@@ -23,7 +29,7 @@ class Schedule(NamedTuple):
     last_if_after: int = FOREVER  # the stream's last step gets an answer too, if it is after this
     figures: Figures = Figures()
     most_answers: int = FOREVER  # in a piece
-    skips_standstills: bool = False  # long spans in which the graph stays the same
+    skips_standstills: bool = False  # whether to leave out the later answers of a long standstill
     has_given_steps: bool = False  # each batch is a step, whatever the settings say
     empty_answers: int = 1  # how many are given once nothing is live
 
@@ -31,19 +37,19 @@ class Schedule(NamedTuple):
         """Return, for each span between two arrivals, its first answer and how many it has.
 
         There is also a span from the start to the first arrival, and one from the last to `until`.
-        An answer is given as its step divided by `every`.
+        A first answer is given as a *multiple*: its step divided by `every`.
         """
         every = self.every or FOREVER
         first_steps = np.concatenate(([start.step + 1], arrivals["born"]))
         last_steps = np.concatenate((arrivals["born"] - 1, [until]))
         live_until = np.maximum.accumulate(np.concatenate(([start.horizon], arrivals["expiry"])))
 
-        firsts = -(-first_steps // every)  # rounded up
-        lasts = np.minimum(last_steps // every, live_until // every + self.empty_answers)
+        first_multiples = -(-first_steps // every)  # rounded up
+        last_multiples = np.minimum(last_steps // every, live_until // every + self.empty_answers)
         if self.skips_standstills:
             changes = np.maximum.accumulate(np.append(start.last_change, last_changes(arrivals)))
-            lasts = np.minimum(lasts, changes // every + _ANSWERS_IN_A_STANDSTILL)
-        return firsts, np.maximum(lasts - firsts + 1, 0)
+            last_multiples = np.minimum(last_multiples, changes // every + _ANSWERS_IN_A_STANDSTILL)
+        return first_multiples, np.maximum(last_multiples - first_multiples + 1, 0)
 
     def answer_steps(self, arrivals: Array, start: Frontier, until: int, most: int) -> Array:
         """Return the first `most` answer steps after the start and up to `until`.
@@ -56,9 +62,10 @@ class Schedule(NamedTuple):
             first = (start.step // every + 1) * every
             return np.arange(first, min(until + 1, first + most * every), every)
 
-        firsts, counts = self.spans(arrivals, start, until)
-        taken_by_end = np.minimum(np.minimum(counts, most).cumsum(), most)  # of each span
+        first_multiples, answer_counts = self.spans(arrivals, start, until)
+        # How many answers have been taken by the end of each span, and before its start.
+        taken_by_end = np.minimum(np.minimum(answer_counts, most).cumsum(), most)
         taken_before = np.concatenate(([0], taken_by_end[:-1]))
         # Within a span, an answer's multiple is its place in the result plus a fixed offset.
-        offsets = (firsts - taken_before).repeat(taken_by_end - taken_before)
+        offsets = (first_multiples - taken_before).repeat(taken_by_end - taken_before)
         return (offsets + np.arange(len(offsets))) * every

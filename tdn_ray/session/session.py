@@ -1,4 +1,10 @@
-"""A session takes labelled interactions through an engine, and gives back labelled answers."""
+"""A session takes labelled interactions through an engine, and gives back labelled answers.
+
+A *piece* is the edges of some whole steps, with the steps at which answers are due. An engine
+*plays* a piece by running the algorithm over it. Rows wait in the *backlog* until they are cut into
+a piece, and the piece is then *pending* until its outcome has been collected. An answer is
+*scheduled* if the stream's `Schedule` asks for it. Any other answer is for a caller's question.
+"""
 
 import time
 from collections import deque
@@ -84,12 +90,12 @@ class Session:
 
     `begin` a stream, then `poll`, and `feed` it whenever that returns None.
 
-    Between any two calls it stands at `position`, after the last answers that it has given. A call
-    that raises `Stopped` has lost nothing and can be made again, and one that raises `InputError`
-    has changed nothing.
+    Between any two calls the session stands at `position`, after the last answers that it has
+    given. A call that raises `Stopped` has lost nothing and can be made again, and one that raises
+    `InputError` has changed nothing.
     """
 
-    _latest: Answers | None  # of the last piece that had any, while those are the latest
+    _latest_answers: Answers | None  # of the last piece that had any. Small steps clear it.
 
     def __init__(
         self,
@@ -104,16 +110,16 @@ class Session:
         self.listed_nodes = ListedNodes(settings.node_lists, is_from_start=not saved.position.step)
         self.pause_at = FOREVER  # no piece runs across this step
         self.is_broken = False  # by lack of memory
-        self._edges_a_row = 1
+        self._edges_a_row = 1  # in the last rows submitted: 2 if those were undirected
         self._reset_to(saved)
 
-        wrapper = _wrapper_for(settings)
+        wrapper_class = _wrapper_for(settings)
         engine_at: Callable[[Any], AnyEngine]
         if early_start:
             engine_at = early_start.engine_at
         else:
-            engine_at = partial(start_engine, wrapper.kind, settings, execution)
-        self._wrapper = wrapper(settings, self.listed_nodes, saved, engine_at)
+            engine_at = partial(start_engine, wrapper_class.kind, settings, execution)
+        self._wrapper = wrapper_class(settings, self.listed_nodes, saved, engine_at)
         self.begin(Schedule())
 
     @property
@@ -122,12 +128,12 @@ class Session:
 
     @property
     def size(self) -> int:
-        """About how many live nodes it has."""
+        """About how many live nodes there are, or under `--by`, live edges."""
         return self._wrapper.size
 
     @property
     def rows_left(self) -> int | None:
-        """How many of the stream's rows come after its position, if that is known."""
+        """How many of the stream's rows come after the position, if that is known."""
         unsent = self._unsent_rows
         if unsent is None:
             return None
@@ -135,25 +141,26 @@ class Session:
 
     @property
     def is_ahead(self) -> bool:
-        """Whether the engine has been sent steps after its position."""
+        """Whether the engine has been sent any piece that has not been collected."""
         return bool(self._pending)
 
     def begin(self, schedule: Schedule) -> None:
-        """Begin a stream at its position, and drop any rows that are still waiting.
+        """Begin a stream at the position, and drop any rows that are still in the backlog.
 
-        No answer may be on its way.
+        No piece may be pending.
         """
         self._schedule = schedule
         self._backlog = Backlog(self.settings, self.position, schedule)
-        self._is_backlog_behind = False  # true once small steps have gone past it
+        self._is_backlog_behind = False  # true once `small_steps` has moved the position past it
         self._rows_to_come: int | None = None
         self._awaits_input = False  # more rows are on their way
         self._has_ended = False
-        self._busy_since = time.perf_counter()
+        self._busy_since = time.perf_counter()  # when the input last had nothing to give
         self._wrapper.begin_stream()
 
     @breaks_if_memory_runs_out
     def feed(self, batch: Batch) -> None:
+        """Add a batch to the backlog. An empty batch says that the input is idle."""
         if self._is_backlog_behind:
             self.begin(self._schedule)
         self._backlog.add(batch)
@@ -183,8 +190,9 @@ class Session:
     def small_steps(self, take_steps: Callable[[], list[SmallStep]]) -> list[Answer] | None:
         """Play steps of a few events, with an answer for each: a short cut for `feed` and `poll`.
 
-        If the short cut cannot serve, it returns None without calling `take_steps`. Some steps of
-        the same stream must have gone the usual way, which is also the one that frees memory.
+        `take_steps` hands over the steps to play. If the short cut cannot serve, this returns None
+        without calling `take_steps`. Some steps of the same stream must have gone through `feed`
+        and `poll` already. The short cut never frees memory, so it refuses an oversized graph.
         """
         small = self._small_steps or self._start_small_steps()
         if small is None or small.is_oversized:
@@ -196,26 +204,26 @@ class Session:
         self._is_backlog_behind = True
         if answers:
             self._played_step = answers[-1].step
-            self._latest = None
+            self._latest_answers = None
         return answers
 
     @breaks_if_memory_runs_out
     def answer(self) -> Answers:
-        """Return the answer at its position, or each group's.
+        """Return the answer at the position, or each group's.
 
-        No scheduled answer may be on its way.
+        No piece with a scheduled answer may be pending.
         """
         self._wrapper.follow_successor()
-        has_answer = self._latest is not None and self._is_answered
+        has_answer = self._latest_answers is not None and self._is_answered
         if not (has_answer or self._pending):
             self._ask_for_answer(is_scheduled=False)
         while self._pending:
             self._collect()
-        assert self._latest is not None
-        return self._latest.at_step(self.position.last_answer)
+        assert self._latest_answers is not None
+        return self._latest_answers.at_step(self.position.last_answer)
 
     def answer_of(self, group: str | None) -> Answer:
-        """Return one group's answer at its position, or the only answer if `group` is None."""
+        """Return one group's answer at the position, or the only answer if `group` is None."""
         self._wrapper.check_group(group)
         if self._small_steps and self._small_steps.has_answer_at(self.position.step):
             return self._small_steps.last_answer()
@@ -223,17 +231,17 @@ class Session:
         return self._wrapper.answer_of(group, answers, self.position)
 
     def graph(self, group: str | None = None) -> LiveGraph:
-        """Return the live graph at its position."""
+        """Return the live graph at the position."""
         self._check_not_broken()
         self._wrapper.check_group(group)
         # Steps with no edge and no answer are not played, so the engine may be behind.
         is_behind = self._played_step < self.position.step
         if not self._wrapper.can_show_graph(self.is_ahead, is_behind):
-            self.answer()
+            self.answer()  # this brings the engine and the position to the same step
         return self._wrapper.graph(group, self.position)
 
     def snapshot(self) -> SessionState:
-        """Return its state at once. The rows of pending pieces are among those `waiting`."""
+        """Return the state at the position. The rows of pending pieces are saved as `waiting`."""
         self._check_not_broken()
         submitted = [pending.rows.interactions for pending in self._pending]
         waiting = concatenate([*submitted, *self._backlog.rows])
@@ -276,7 +284,7 @@ class Session:
         self.position = replace(saved.position)
         self._played_step = saved.engine.graph.now  # the last that the engine has played
         self._pending: deque[PendingPiece] = deque()
-        self._latest = None
+        self._latest_answers = None
         self._small_steps: SmallSteps | None = None
 
     def _carry_on_from(self, saved: SessionState) -> None:
@@ -284,13 +292,14 @@ class Session:
         self._wrapper.restore(saved)
 
     def _start_small_steps(self) -> SmallSteps | None:
+        """Set up the short cut and return it, unless there is other work or it cannot serve."""
         has_work_left = self._pending or len(self._backlog) or self._backlog.has_piece()
         if not has_work_left:
             self._small_steps = self._wrapper.small_steps(self.position)
         return self._small_steps
 
     def _demand(self) -> Demand | None:
-        if self._pending and self._can_shrink:  # to shrink, it must first give back every piece
+        if self._pending and self._can_shrink:  # every piece must be collected before `_shrink`
             return None
         return self.engine.demand()
 
@@ -319,7 +328,7 @@ class Session:
         self._pending.append(pending)
 
     def _ask_for_answer(self, is_scheduled: bool) -> None:
-        """Submit a piece that has no edges, and an answer at its position."""
+        """Submit a piece that has no edges, and an answer at the position."""
         here = Frontier.of(self.position)
         rows = PieceRows(
             interactions=NO_INTERACTIONS,
@@ -346,7 +355,7 @@ class Session:
         answers = NO_ANSWERS
         if len(rows.answer_steps):
             answers = self._wrapper.answers_in(outcome, pending, position)
-            self._latest = answers
+            self._latest_answers = answers
             position.last_answer = int(rows.answer_steps[-1])
         position.oracle_calls += outcome.oracle_calls
         position.traversals += outcome.traversals
@@ -358,7 +367,7 @@ class Session:
 
     def _shrink(self) -> None:
         """Give back the room that a burst took, here and in every actor, by resuming in place."""
-        latest = self._latest
+        latest = self._latest_answers
         self._carry_on_from(self.snapshot())
-        self._latest = latest
+        self._latest_answers = latest
         return_free_memory()

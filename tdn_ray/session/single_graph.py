@@ -1,4 +1,8 @@
-"""The wrapper around an engine that holds one graph."""
+"""The wrapper around an engine that holds one graph.
+
+It turns labelled rows into *pieces*, which are the edges of some whole steps with integer ids for
+their ends. It gives labels to the seeds in the *outcomes* that the engine returns for those.
+"""
 
 from dataclasses import replace
 from functools import partial
@@ -64,7 +68,7 @@ class SingleGraph(LabelledEngine[Piece, Outcome, Snapshot, GraphQuestions]):
 
     def answers_in(self, outcome: Outcome, pending: PendingPiece, position: Position) -> Answers:
         records = outcome.answers.copy()
-        records["oracle_calls"] += position.oracle_calls
+        records["oracle_calls"] += position.oracle_calls  # the engine counts from the piece's start
         records["upper_bound"][records["live_nodes"] == 0] = 0
         ranked = None
         if outcome.ranked is not None:
@@ -90,16 +94,16 @@ class SingleGraph(LabelledEngine[Piece, Outcome, Snapshot, GraphQuestions]):
         return answers.last
 
     def can_show_graph(self, is_ahead: bool, is_behind: bool) -> bool:
-        """An engine shows its graph as of the last piece collected, whatever it has been sent."""
+        """Whether the engine is not behind. It shows its graph as of the last piece collected."""
         return not is_behind
 
     def graph(self, group: str | None, position: Position) -> LiveGraph:
         return self._with_labels(self.engine.questions.measure(), position)
 
     def _load_saved_state(self, saved: SessionState) -> Snapshot:
-        graph, state = saved.engine
+        graph = saved.engine.graph
         self.labels = LabelTable(saved.labels, graph.arrivals)
-        return Snapshot(self._with_attributes(graph), state)
+        return Snapshot(self._with_attributes(graph), saved.engine.state)
 
     def _seeds_in(self, outcome: Outcome) -> SeedSets:
         set_of_answer, set_starts, ids = distinct_sets(outcome.seeds, outcome.answers["size"])
@@ -125,6 +129,7 @@ class SingleGraph(LabelledEngine[Piece, Outcome, Snapshot, GraphQuestions]):
         """Draw a past answer, on a small graph of just the edges that its seeds reached."""
         seeds = self.labels.find(answer.seeds)
         edges = self.engine.questions.edges_reached(seeds, answer.step)
+        # Each node that the seeds reach is a seed, or is the target of one of these edges.
         mentions = np.bincount(np.append(seeds, edges["target"]))
         ids = np.flatnonzero(mentions).astype(np.int32)
         graph = self._with_attributes(GraphSnapshot(answer.step, ids, edges))

@@ -1,7 +1,10 @@
 """A short cut for steps of a few events, in process.
 
-The usual way makes some hundred arrays for a piece, which takes twenty times as long as tracking
-one event. Here one small piece is made once and refilled. It is played by the same kernel.
+An *event* is an interaction from `Tracker.add`, and a *piece* is the edges and answer steps that
+the algorithm takes in one call. The usual way, by `Session.feed` and `poll`, makes some hundred
+arrays for a piece, which takes twenty times as long as tracking one event. Here one small piece is
+made once and refilled. It is played by the same kernel, through a *cursor*, which holds the piece's
+arrays and how far the kernel has got in them.
 """
 
 from collections.abc import Callable
@@ -21,18 +24,19 @@ from tdn_ray.session.state import Position
 from tdn_ray.sources.events.order import Event
 from tdn_ray.sources.events.source import FEW_EVENTS
 
-_EVENTS_AHEAD = 256  # that room is made for
+_EVENTS_AHEAD = 256  # how many events `_make_room` prepares for
 
 
 class SmallSteps:
     """Plays one step at a time through a piece that it refills, and moves the session's position.
 
     The piece has places for `FEW_EVENTS` edges and one answer. A step's edges go in its last
-    places, and the kernel is told where they start. It is good until a piece is played another way.
+    places, and the kernel is told where they start. This object is good only until a piece is
+    played another way.
     """
 
     is_oversized: bool  # the graph has much more room than it needs
-    _play: Callable[[], object]
+    _play: Callable[[], object]  # plays the refilled piece. A true result says it lacked room.
 
     def __init__(self, algorithm: Replayable, labels: LabelTable, position: Position) -> None:
         """The measure must be one that needs no attributes or details."""
@@ -44,7 +48,7 @@ class SmallSteps:
         self._make_room(label_bytes=0)
 
     def take(self, time: float, events: list[Event]) -> Answer | None:
-        """Play the next step. It has no answer if nothing has been live since the one before."""
+        """Play the next step. Return None if no edge is live in it or in the step before."""
         position = self._position
         step = position.step + 1
         position.step = step
@@ -54,7 +58,7 @@ class SmallSteps:
 
         keyed_events = []
         label_bytes = 0
-        for _, _, source, target, lifetime, _, _ in events:
+        for _time, _number, source, target, lifetime, _chance, _group in events:
             source_key = key_of(source)
             target_key = key_of(target)
             label_bytes += len(source_key) + len(target_key)
@@ -67,7 +71,7 @@ class SmallSteps:
             drawn = self._drawn_lifetimes.pop()  # even if it is not used, as in the usual way
             expiry = min(step - 1 + (lifetime or drawn), FOREVER)
             source_id, target_id = self._encode(source_key, target_key, expiry)
-            self._cursor.arrivals[place] = (step, expiry, source_id, target_id)
+            self._cursor.arrivals[place] = (step, expiry, source_id, target_id)  # an ARRIVAL
             position.horizon = max(position.horizon, expiry)
             last_change = expiry + 1 if expiry < FOREVER else step
             position.last_change = max(position.last_change, last_change)
@@ -80,7 +84,7 @@ class SmallSteps:
         return self._last is not None and self._last.step == step
 
     def last_answer(self) -> Answer:
-        """Return the last answer again, with seeds that the program cannot have changed."""
+        """Return the last answer again, with a new list of seeds: the old may have been changed."""
         assert self._last is not None
         size = self._cursor.answers["size"][0]
         return replace(self._last, seeds=self._labels_of(self._cursor.seeds[0, :size].tolist()))
@@ -99,13 +103,14 @@ class SmallSteps:
             self._algorithm.finish(cursor)
             self._play = self._algorithm.player(cursor)
 
-        _, _, _, size, spread, bound, nodes, edges, calls, *_ = cursor.answers.item()
+        record = cursor.answers.item()  # the fields of ANSWER, in order
+        _step, _score, _threshold, size, spread, bound, nodes, edges, calls, *_ = record
         position.oracle_calls = self._calls_before + calls
         position.traversals = self._traversals_before + int(self._tally["traversals"])
         position.last_answer = step
         if not nodes:
             bound = 0
-        elif bound == FOREVER:
+        elif bound == FOREVER:  # no bound is proven
             bound = None
         moment = EPOCH + timedelta(microseconds=time) if position.has_dates else time
         seeds = self._labels_of(cursor.seeds[0, :size].tolist())
@@ -120,7 +125,10 @@ class SmallSteps:
             return labels
 
     def _make_room(self, label_bytes: int) -> None:
-        """Prepare the label table, the lifetimes and the piece for the next few hundred events."""
+        """Prepare the label table, the lifetimes and the piece for the next few hundred events.
+
+        The labels of the step in hand take `label_bytes`.
+        """
         algorithm = self._algorithm
         position = self._position
         store = algorithm.store
@@ -134,14 +142,14 @@ class SmallSteps:
         # Made-up edges with the largest id there can be make the graph reserve enough room.
         arrivals = np.zeros(_EVENTS_AHEAD, ARRIVAL)
         arrivals["source"] = self._labels.capacity - 1
-        piece = Piece(arrivals, answer_steps=np.ones(1))
+        piece = Piece(arrivals, answer_steps=np.ones(1))  # `_answer` puts in the real step
         algorithm.workspace, cursor = begin_piece(algorithm.workspace, store, piece)
         self._upcoming = np.zeros(1, cursor.upcoming.dtype)
         self._cursor = cursor._replace(arrivals=arrivals[:FEW_EVENTS], upcoming=self._upcoming[0])
         self._blank_fields = cursor.answers.item()[1:]  # all but the step
         self._play = algorithm.player(self._cursor)
 
-        self._tally = algorithm.workspace.scratch.tally  # it counts from here
+        self._tally = algorithm.workspace.scratch.tally  # of the work done from here on
         self._calls_before = position.oracle_calls
         self._traversals_before = position.traversals
         self.is_oversized = store.is_oversized

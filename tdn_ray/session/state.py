@@ -34,9 +34,9 @@ class Frontier(NamedTuple):
         return cls(*(getattr(position, name) for name in cls._fields))
 
     def after(self, arrivals: Array, step: int, time: float | None) -> "Frontier":
-        """Return where it stands once these edges have arrived, and this step is complete."""
+        """Return the frontier once these edges have arrived, and this step is complete."""
         horizon = int(arrivals["expiry"].max(initial=self.horizon))
-        last_change = horizon + 1
+        last_change = horizon + 1  # the step at which the last edge leaves
         if horizon == FOREVER:  # some edge never expires, so look at them one by one
             last_change = int(last_changes(arrivals).max(initial=self.last_change))
         return Frontier(step, time, self.interactions + len(arrivals), horizon, last_change)
@@ -55,10 +55,10 @@ class Position:
     time: float | None = None  # of that step
     has_dates: bool = False
     tick: str | None = None  # the seconds in a unit of time, as a fraction, where that is known
-    origin: int | None = None  # the slice of time that would be step 0
+    origin: int | None = None  # under --step: the number of the slice of time that is step 0
     horizon: int = 0  # the latest expiry so far
     last_change: int = 0  # the last step at which an edge arrives or, as far as is known, expires
-    last_answer: int = 0
+    last_answer: int = 0  # the step of the last answer
     interactions: int = 0
     oracle_calls: int = 0
     traversals: int = 0
@@ -88,11 +88,11 @@ class SessionState(NamedTuple):
 
     settings: Settings
     position: Position
-    labels: list[Label]  # of the live nodes, eldest first. The engine's ids are places in it.
-    engine: Snapshot  # with no attributes, since the settings give those
-    waiting: Interactions = NO_INTERACTIONS  # that it has been fed, and are after its position
+    labels: list[Label]  # of the live nodes, eldest first. The engine's ids index this list.
+    engine: Snapshot  # without the nodes' weights and the like, since the settings give those
+    waiting: Interactions = NO_INTERACTIONS  # rows that were fed, and come after the position
     groups: GroupsSnapshot = GroupsSnapshot()  # under --by. The engine's graph is then empty.
-    live_groups: LabelColumn = NO_LABELS  # those that had a live edge at the last answer
+    live_groups: LabelColumn = NO_LABELS  # the groups that had a live edge at the last answer
 
 
 def nothing_taken(settings: Settings) -> SessionState:

@@ -1,6 +1,8 @@
 """Cutting a stream into steps: by count, by time, or as it is given.
 
-A step is *open* while more rows may still belong to it, and *complete* afterwards.
+A step is *open* while more rows may still belong to it, and *complete* afterwards. A batch's
+*watermark* is a time that no later row will be before, or `END` if no row will come at all. Where
+steps go by time, time is cut into numbered *slices* of equal width, and each slice is a step.
 """
 
 from abc import ABC, abstractmethod
@@ -32,16 +34,16 @@ class StepSplitter(ABC):
     """Numbers the steps after a position, and holds back rows until their step is complete."""
 
     def __init__(self, position: Position) -> None:
-        self.scale = position.scale
-        self.origin = position.origin  # if None, the first row with a slice of time settles it
+        self.scale = position.scale  # the unit of the rows' times, and whether they are dates
+        self.origin = position.origin  # the slice that is step 0. `TimedSteps` sets it if None.
         self.open_rows: list[Interactions] = []
-        self.open_count = 0  # of those rows
-        self._open_steps: list[Array] = []  # of those rows
+        self.open_count = 0  # how many rows are in all of `open_rows`
+        self._open_steps: list[Array] = []  # the step of each of those rows
         self._last_complete = position.step
 
     def add(self, batch: Batch) -> CompletedSteps | None:
         """Take a batch, and return any steps that it completes. An error changes nothing."""
-        steps, until = self._number(batch)
+        steps, until = self._assign_steps(batch)
         if batch.rows:
             self.open_rows.append(batch.rows)
             self._open_steps.append(steps)
@@ -55,10 +57,14 @@ class StepSplitter(ABC):
         """Return the time of each of these steps, which are among the `completed` ones."""
 
     @abstractmethod
-    def _number(self, batch: Batch) -> tuple[Array, int]:
-        """Return each row's step, and the last step that no later row can belong to."""
+    def _assign_steps(self, batch: Batch) -> tuple[Array, int]:
+        """Return each row's step, and the last step that no later row can belong to.
+
+        This may also set `scale` and `origin` from the batch.
+        """
 
     def _complete(self, until: int) -> CompletedSteps:
+        """Complete the steps up to `until`, and hand over their rows. Later rows stay open."""
         rows = concatenate(self.open_rows)
         steps = np.concatenate([NO_STEPS, *self._open_steps])
         count = int(steps.searchsorted(until, "right"))
@@ -80,7 +86,7 @@ class CountedSteps(StepSplitter):
         last_rows = completed.steps.searchsorted(steps, "right") - 1
         return completed.rows.time[last_rows]
 
-    def _number(self, batch: Batch) -> tuple[Array, int]:
+    def _assign_steps(self, batch: Batch) -> tuple[Array, int]:
         if not batch.rows:
             return NO_STEPS, self._last_complete
         self.scale = batch.rows.scale
@@ -99,11 +105,11 @@ class TimedSteps(StepSplitter):
     def times_of(self, steps: Array, completed: CompletedSteps) -> Array:
         return self._slices.starts(steps + (self.origin or 0), self.scale)
 
-    def _number(self, batch: Batch) -> tuple[Array, int]:
+    def _assign_steps(self, batch: Batch) -> tuple[Array, int]:
         steps = NO_STEPS
         until = self._last_complete
         if batch.rows:
-            steps = self._steps_of(batch.rows)
+            steps = self._accept_rows(batch.rows)
             until = int(steps[-1]) - 1
         watermark = batch.watermark
         if watermark is not None and watermark != END and self.origin is not None:
@@ -112,15 +118,15 @@ class TimedSteps(StepSplitter):
             until = self._slices.number(watermark, self.scale) - self.origin - 1
         return steps, until
 
-    def _steps_of(self, rows: Interactions) -> Array:
-        """Return each row's step. If the rows pass its checks, it takes their origin and scale."""
-        slices = self._slices.numbers(rows.time, rows.scale)
+    def _accept_rows(self, rows: Interactions) -> Array:
+        """Check the rows' times, set `origin` and `scale` by them, and return each row's step."""
+        slice_numbers = self._slices.numbers(rows.time, rows.scale)
         origin = self.origin
         if origin is None:  # so that the first row is in the next step
-            origin = int(slices[0]) - self._last_complete - 1
-        if int(slices[-1]) - origin >= FOREVER:
+            origin = int(slice_numbers[0]) - self._last_complete - 1
+        if int(slice_numbers[-1]) - origin >= FOREVER:
             raise InputError("The times span too many steps to count. Give a wider --step.")
-        steps = slices - origin
+        steps = slice_numbers - origin
         if steps[0] <= self._last_complete:
             raise InputError(
                 f"These interactions begin in step {steps[0]}, but the tracker has completed "
@@ -132,12 +138,12 @@ class TimedSteps(StepSplitter):
 
 
 class GivenSteps(StepSplitter):
-    """Each batch that ends a step is one whole step, and has no time."""
+    """Steps are as the caller gives them: each `END` completes one. They have no times."""
 
     def times_of(self, steps: Array, completed: CompletedSteps) -> None:
         return None
 
-    def _number(self, batch: Batch) -> tuple[Array, int]:
+    def _assign_steps(self, batch: Batch) -> tuple[Array, int]:
         open_step = self._last_complete + 1
         until = open_step if batch.watermark == END else self._last_complete
         return np.full(len(batch.rows), open_step), until
