@@ -27,7 +27,7 @@ _LONG_INTEGER = 1  # a msgpack extension type: the decimal digits of an integer 
 
 
 class Checkpoint(NamedTuple):
-    """Three snapshots, from between two turns of the loop."""
+    """The snapshots of a run's source, session and sinks, all taken at the same moment."""
 
     source: dict[str, Any]
     session: SessionState
@@ -60,7 +60,7 @@ def is_whole(data: bytes) -> bool:
 
 
 def decode(data: bytes, name: str) -> Checkpoint:
-    """Read a checkpoint that `is_whole`."""
+    """Read a checkpoint that `is_whole`. `name` says in messages where it is from."""
     envelope = msgpack.unpackb(data)
     version = envelope["version"]
     if version > VERSION:
@@ -85,15 +85,15 @@ def _too_large(checkpoint: Checkpoint) -> RunError:
 
 
 def _encode_session(saved: SessionState) -> dict[str, Any]:
-    graph, state = saved.engine
+    graph = saved.engine.graph
     return {
         "settings": saved.settings.as_options(),
         "node_lists": saved.settings.node_lists.stored(),
         "position": asdict(saved.position),
         "labels": saved.labels,
-        "now": graph.now,
+        "now": graph.now,  # the last step that the engine has played
         "edges": pack_records(graph.arrivals),
-        "state": state,
+        "state": saved.engine.state,  # the algorithm's
         "waiting": encode_rows(saved.waiting),
         "groups": _encode_groups(saved) if saved.settings.is_grouped else None,
     }
@@ -102,8 +102,8 @@ def _encode_session(saved: SessionState) -> dict[str, Any]:
 def _encode_groups(saved: SessionState) -> dict[str, Any]:
     return {
         "saved": [bytes(part) for part in saved.groups.saved],
-        "pieces": [bytes(piece) for piece in saved.groups.pieces],
-        "listed": saved.live_groups.tolist(),
+        "pieces": [bytes(piece) for piece in saved.groups.pieces],  # played since "saved"
+        "listed": saved.live_groups.tolist(),  # the groups that were live at the last answer
     }
 
 

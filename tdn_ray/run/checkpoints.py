@@ -51,7 +51,7 @@ class CheckpointFile:
             with replacing(self.path, is_private=True) as file:
                 file.write(data)
                 file.flush()
-                os.fsync(file.fileno())  # a full disk must not cost the one before
+                os.fsync(file.fileno())  # so that a full disk shows before a file is replaced
                 if self._is_worth_keeping():
                     keep_copy(self.path, self._previous)
         except OSError as error:
@@ -61,7 +61,11 @@ class CheckpointFile:
             ) from None
 
     def unless_in_use(self) -> AbstractContextManager[None]:
-        """Refuse a live run's checkpoint, and keep runs from their folder while it is saved."""
+        """Return a context in which this file can be saved without clashing with a run.
+
+        If the file is in a run's checkpoint folder, the context locks that folder. It raises an
+        error if a run holds the lock.
+        """
         path = self.path.resolve()
         if path.name in CHECKPOINT_FILES and path.with_name(LOCK_NAME).exists():
             return folder_to_ourselves(path.parent)
@@ -85,10 +89,14 @@ class Checkpointer:
         source: Source,
         step: int,
     ) -> None:
-        """`source` and `step` must be as the file has them, or at their start if it has none."""
+        """Save to `file` once `seconds` have passed since the last try.
+
+        `source` and `step` must be as the file has them, or at their start if there is no file.
+        `journal` lists the run's output files, and is told of each save.
+        """
         self._file = file
         self._journal = journal
-        self._seconds = seconds
+        self._seconds_between_saves = seconds
         self._source = source
         self._saved_place = (step, source.snapshot())
         self._tried_at = time.monotonic()
@@ -97,7 +105,7 @@ class Checkpointer:
 
     @property
     def is_due(self) -> bool:
-        return time.monotonic() >= self._tried_at + self._seconds
+        return time.monotonic() >= self._tried_at + self._seconds_between_saves
 
     def save(self, loop: Loop, step: int) -> None:
         """Save the loop, which stands at this step, if that is possible and there is a change."""

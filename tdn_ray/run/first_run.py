@@ -1,6 +1,7 @@
 """The first run of an algorithm on a machine: all its kernels are compiled before it starts.
 
-A second process compiles those that are not the algorithm's own meanwhile, if it can have a core.
+A *kernel* is a function that numba compiles. This process compiles the algorithm's own kernels. If
+there is a second core, another process compiles the rest at the same time.
 """
 
 import pickle
@@ -39,7 +40,7 @@ def prepare_kernels(kernels: KernelSet) -> None:
     marker = cache.cache_folder("algorithms") / f"ready.{cache.digest(repr(kernels))}"
     if marker.exists():
         return
-    progress.tell()
+    progress.tell()  # tell the user that kernels are being compiled
     with ExitStack() as exits:
         helper = None
         if usable_cores() > 1:
@@ -76,9 +77,11 @@ def _compile_other_kernels(pickled_kernels: str) -> None:
 
 
 def _compile_admission(store: GraphStore) -> None:
-    _, pool, scratch, edges = new_workspace(store, rows=1, k=1, undo_depth=1)
-    sieve = Sieve(*(rows[0] for rows in pool))
-    compile_ahead(offer, store.updater.graph, sieve, scratch, edges.batch)
+    """Compile `offer`, the kernel by which a sieve admits seeds, without running it."""
+    workspace = new_workspace(store, rows=1, k=1, undo_depth=1)
+    first_sieve = Sieve(*(rows[0] for rows in workspace.pool))
+    batch = workspace.edge_scratch.batch
+    compile_ahead(offer, store.updater.graph, first_sieve, workspace.scratch, batch)
 
 
 def _compile_questions(measure: Measure, ids: Array) -> None:

@@ -23,6 +23,7 @@ from tdn_ray.system.notices import RunError
 from tdn_ray.system.signals import ExclusiveCalls
 
 LEAST_ROWS_BETWEEN_SNAPSHOTS = 1 << 17
+_KEPT_ROWS_A_NODE = 4  # a larger graph takes longer to snapshot, so that is done more rarely
 _HAS_ENDED = "This run has ended: the tracker has taken other input since."
 
 Result = TypeVar("Result")
@@ -38,7 +39,8 @@ class _Replay(NamedTuple):
 class Lookahead(Source):
     """One `Tracker.run`. It wraps the run's source, to keep the batches that it gives.
 
-    All but `answers` must be called through `exclusively`.
+    `exclusively` makes the tracker's calls take turns. All methods but `answers` must be called
+    through it.
     """
 
     def __init__(
@@ -55,12 +57,13 @@ class Lookahead(Source):
         self._answered_step = session.position.step  # of the answer that the program has in hand
         self._has_ended = False
         self._replay: _Replay | None = None
+        # A replay needs a snapshot, which only an algorithm with a small state can give.
         self._can_replay = session.settings.traits.has_small_state
         self._schedule = Schedule(
             every,
             last_if_after=session.position.step,
             figures=figures,
-            most_answers=FOREVER if self._can_replay else 1,  # with 1, it never gets ahead
+            most_answers=FOREVER if self._can_replay else 1,  # with 1, the session never gets ahead
         )
         session.begin(self._schedule)
         if self._can_replay:
@@ -74,7 +77,7 @@ class Lookahead(Source):
     def answers(self, sink: Sink) -> Iterator[Answer | list[SeedRecord]]:
         """Run the loop, and give each answer, or if rankings were asked for, its seeds' records.
 
-        Other threads get their turns while it waits for input, and between any two answers.
+        Other threads get their turns while this waits for input, and between any two answers.
         """
         collected = Collected()
         loop = Loop(self, self._session, Sinks(sink, collected), guarded=self._in_turn)
@@ -98,7 +101,7 @@ class Lookahead(Source):
         self._session.listed_nodes.check_matches()
 
     def next_batch(self) -> Batch | None:
-        most_rows = max(LEAST_ROWS_BETWEEN_SNAPSHOTS, 4 * self._session.size)
+        most_rows = max(LEAST_ROWS_BETWEEN_SNAPSHOTS, _KEPT_ROWS_A_NODE * self._session.size)
         if self._can_replay and self._kept_rows > most_rows:
             self._in_turn(self._take_snapshot)
         batch = self._source.next_batch()
@@ -112,7 +115,7 @@ class Lookahead(Source):
         return batch
 
     def session_at_answer(self) -> Session:
-        """Return a session that stands at the last answer given: its own, or else a replay."""
+        """Return a session that stands at the last answer given: the run's, or else a replay."""
         if self._has_ended or not self._can_replay:
             return self._session
         step = max(self._answered_step, self._snapshot.position.step)

@@ -19,7 +19,8 @@ from tdn_ray.system.notices import InputError
 class Loop:
     """Moves rows from a source through a session, and its answers to a sink.
 
-    It holds no rows or answers between two turns, so it may be left after any.
+    A *turn* is one such move. The loop holds no rows or answers between two turns, so it may be
+    left after any.
     """
 
     def __init__(
@@ -29,14 +30,18 @@ class Loop:
         sink: Sink,
         guarded: Callable[[Callable[[], Any]], Any] = lambda action: action(),
     ) -> None:
-        """Each use of the session goes through `guarded`, and no wait for the source does."""
+        """`guarded` is given each `poll` or `feed` of the session as a function, and must call it.
+
+        It can thus hold a lock around those. Waits for the source do not go through it.
+        """
         self._source = source
         self._session = session
         self._sink = sink
         self._guarded = guarded
         self.busy_since: float | None = None  # by `monotonic`. None while it waits for the source.
         self._bad_input: InputError | None = None  # to be raised once the answers before it are out
-        # Each is true while something is between two parts, and so stays true if that move fails.
+        # These are true while rows are going from the source to the session, or answers from the
+        # session to the sink. So each stays true if that move fails.
         self._has_lost_rows = False
         self._has_lost_answers = False
 
@@ -62,7 +67,7 @@ class Loop:
             self._feed(batch)
         except InputError as error:  # the answers before a bad row stand, so they come first
             self._bad_input = error
-            self._guarded(partial(self._session.feed, Batch()))  # so that it waits for no more
+            self._guarded(partial(self._session.feed, Batch()))  # an empty batch ends its wait
         return True
 
     def run(self) -> None:
@@ -83,7 +88,7 @@ class Loop:
             yield
 
     def checkpoint(self) -> Checkpoint | None:
-        """Return the three parts' snapshots, or None if a failure has left them disagreeing.
+        """Return a checkpoint, or None if a failure has lost rows or answers on their way.
 
         The sinks are made durable first: they may be ahead of a checkpoint, and never behind.
         """

@@ -1,4 +1,8 @@
-"""What to tell a user whose run is out of memory, or is going to be."""
+"""What to tell a user whose run is out of memory, or is going to be.
+
+A *sieve* is some of the thresholds of one run of SieveADN, with a set of seeds for each threshold
+and a mark for each node. Under `--by`, a group's *tracker* is an algorithm and a graph of its own.
+"""
 
 from collections.abc import Iterator
 from itertools import chain
@@ -32,11 +36,16 @@ _BYTES_AN_EDGE = 250
 _BYTES_A_SEED = 4
 _USUAL_EPSILON = 0.2
 _MANY_GROUPS = 1000
-_LEAST_ROWS_A_LOOK = 256  # at how many groups are live
+# The live groups are counted after every so many rows, or more rarely where there are many groups.
+_LEAST_ROWS_A_LOOK = 256
+_GROUPS_A_ROW = 16  # the rows between two counts are at least the groups divided by this
 
 
 def out_of_memory(settings: Settings, session: Session | None, report_bytes: int = 0) -> RunError:
-    """Return the error for a run that is out of memory, with the remedy that would save most."""
+    """Return the error for a run that is out of memory, with the remedy that would save most.
+
+    `report_bytes` is the memory that `--report` holds. The other sizes are rough estimates.
+    """
     nodes = max(1, session.size) if session else 1
     sieves = _sieve_count(settings, settings.epsilon)
     usual_sieves = _sieve_count(settings, _USUAL_EPSILON)
@@ -90,10 +99,11 @@ def _most_live_groups(source: RowSource, settings: Settings) -> int:
 
     It looks every few hundred rows, or more rarely where there are many groups.
     """
+    # The table keeps a group's name until the last of the group's edges has expired.
     names = LabelTable([], np.empty(0, ARRIVAL))
     most = 0
     for piece in _pieces_of(source, settings):
-        rows_a_look = max(_LEAST_ROWS_A_LOOK, len(names) // 16)
+        rows_a_look = max(_LEAST_ROWS_A_LOOK, len(names) // _GROUPS_A_ROW)
         for first in range(0, len(piece.interactions), rows_a_look):
             rows = piece.interactions[first : first + rows_a_look]
             edges = piece.arrivals[first : first + rows_a_look]
@@ -115,7 +125,7 @@ def _pieces_of(source: RowSource, settings: Settings) -> Iterator[PieceRows]:
 
 
 def _sieve_count(settings: Settings, epsilon: float) -> int:
-    """Return about how many threshold shards keep a mark for each node."""
+    """Return about how many sieves the algorithm keeps at this epsilon."""
     shards = least_shards(settings.k, epsilon)
     if settings.traits.instances is Instances.HISTOGRAM:
         return usual_instances(epsilon) * shards

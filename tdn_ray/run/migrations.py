@@ -1,4 +1,9 @@
-"""Bringing the body of an earlier version's checkpoint up to the present one."""
+"""Bringing the body of an earlier version's checkpoint up to the present one.
+
+A body has the snapshots of a run's source, session and sinks. docs/reference/checkpoint-format.md
+describes the keys. *Waiting* rows were read but not yet tracked. *Provisional* rows came at the
+end of the input, where more input could have changed them.
+"""
 
 from typing import Any
 
@@ -30,7 +35,7 @@ def _events_from_version_2(old: dict[str, Any] | None) -> dict[str, Any]:
     """Return the source of a saved tracker. Its events had no chance and no group."""
     source = {"kind": "events"} | (old or {})
     if "ready" in source:
-        for name in ("ready", "held", "doubted"):
+        for name in ("ready", "held", "doubted"):  # the lists of events that wait
             source[name] = [[*event, None, None] for event in source[name]]
     return source
 
@@ -41,16 +46,16 @@ def _run_from_version_2(run: dict[str, Any], session: dict[str, Any]) -> dict[st
     progress = run["input"]
     waiting = decode_rows(progress["waiting"])
     unfinished = progress.get("unfinished")
-    fed = len(waiting)
+    fed_count = len(waiting)
     provisional = None
     if unfinished:
-        fed -= unfinished["rows"]
-        provisional = {"rows": encode_rows(waiting[fed:]), "before": unfinished}
-    session["waiting"] = encode_rows(waiting[:fed])
+        fed_count -= unfinished["rows"]
+        provisional = {"rows": encode_rows(waiting[fed_count:]), "before": unfinished}
+    session["waiting"] = encode_rows(waiting[:fed_count])
 
     source = {
         "kind": "input",
-        "given": session["position"]["interactions"] + fed,
+        "given": session["position"]["interactions"] + fed_count,
         "progress": progress,
         "provisional": provisional,
         "was_stopped": progress.get("was_stopped", False),
@@ -66,7 +71,10 @@ def _run_from_version_2(run: dict[str, Any], session: dict[str, Any]) -> dict[st
 
 
 def _from_version_3(old: dict[str, Any]) -> dict[str, Any]:
-    """Add what version 3 did not keep. It took labels and rows as written, so it goes on so."""
+    """Add what version 3 did not keep.
+
+    Version 3 took labels and rows just as they were written. `is_literal` makes the run go on so.
+    """
     source = old["source"] | {"is_literal": True}
     if source["kind"] != "input":
         return old | {"source": source}
@@ -75,7 +83,7 @@ def _from_version_3(old: dict[str, Any]) -> dict[str, Any]:
         source["provisional"] = provisional | {"before": _with_recent_rows(provisional["before"])}
     ends = source.pop("ends") or []
     options = dict(source["resume"]["options"]) if source["resume"] else {}
-    options.pop("where", None)  # it is now stored apart from its columns
+    options.pop("where", None)  # version 4 stores this option apart from its columns
     source["rules"] = {
         "options": options,
         "column_options": {},

@@ -7,7 +7,7 @@ from numbers import Real
 from tdn_ray.model.options import AnyPath, check_whole, option
 from tdn_ray.system.notices import SettingsError
 
-_long = partial(option, "Long streams")
+_long = partial(option, "Long streams")  # an option under that heading of --help
 
 
 @dataclass

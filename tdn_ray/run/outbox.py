@@ -26,7 +26,9 @@ class Outbox(Sink):
         self._waiting: list[Answer] = []
         # By thread: the answers of a call that is about to return, which no other thread may take.
         self._claimed: dict[int, list[Answer]] = {}
-        self.may_lack_answers = False  # a call has raised, perhaps before all its steps were played
+        # True once a call has raised, perhaps before all its steps were played. Whoever then plays
+        # those steps clears it.
+        self.may_lack_answers = False
 
     def write(self, answers: Iterable[Answer]) -> None:
         self._waiting += answers
@@ -34,9 +36,12 @@ class Outbox(Sink):
     def answers_after(self, action: Callable[[Argument], None], argument: Argument) -> list[Answer]:
         """Call `action` under the lock, and then hand over all the answers that are waiting.
 
-        A handler's last chance to run is as the lock is released, so the answers are only claimed
-        before that, and are taken after it. Claiming, giving back and taking are each a straight
-        run (see `system/signals.py`). Callers must return the result with no further call.
+        `action` is given `argument`, and writes its answers to this outbox.
+
+        A signal handler may raise, and its last chance to run is as the lock is released. So the
+        answers are only claimed before that, and are taken after it. Claiming, giving back and
+        taking are each a straight run (see `system/signals.py`), in which no handler can run.
+        Callers must return the result with no further call.
         """
         thread = get_ident()
         try:

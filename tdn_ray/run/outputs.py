@@ -1,4 +1,9 @@
-"""The sinks for all that a run writes, and its claim to their files."""
+"""The sinks for all that a run writes, and its claim to their files.
+
+A file's *role* is the option that names it. The *journal* in a checkpoint folder lists the files
+that the run has written, so that it can tell them from those of others. *Events* are the changes of
+seeds that `--events` writes.
+"""
 
 from collections.abc import Callable
 from pathlib import Path
@@ -46,6 +51,10 @@ class Outputs(Sinks):
         record_sink: RecordSinkMaker,
         is_served: bool,
     ) -> None:
+        """`checkpoints` is the checkpoint folder, and `record_sink` makes the sink for `--output`.
+
+        `is_served` says whether `--serve` was given.
+        """
         self.stats = as_path(options.stats)
         report = as_path(options.report)
         graph = as_path(options.graph)
@@ -90,7 +99,7 @@ class Outputs(Sinks):
             self.report.resume(self.records.path)
         changes = self.records.resume(saved.sinks)
         saved_events = saved.sinks.get("events")
-        had_events_file = saved_events and saved_events["mark"]
+        had_events_file = saved_events and saved_events["mark"]  # how far the file had got
         has_events_file = self.events and self.events.path
         if had_events_file and not has_events_file:
             return [*changes, "--events"]
@@ -168,13 +177,14 @@ class Outputs(Sinks):
             ranks_latest=is_served,
         )
         every = records.every
-        if is_served and not every:
+        if is_served and not every:  # the page needs answers while the run goes on
             every = 1
         only_changes_matter = options.changes_only or not records.writes_records
+        # A standstill is a span of steps in which no edge arrives or expires.
         may_change_in_a_standstill = settings.traits.is_random or settings.parsed_lifetime.fades
         return Schedule(
             every,
-            last_if_after=0,
+            last_if_after=0,  # so the last step has an answer, whichever it is
             figures=figures,
             skips_standstills=only_changes_matter and not may_change_in_a_standstill,
             # With fewer than --hold, seeds would not leave until a long silence had ended.

@@ -86,8 +86,9 @@ class Run:
         return summary
 
     def _execute(self, exits: ExitStack) -> RunSummary:
-        source, saved = self._source_and_checkpoint(exits)
-        # Worded before the source is opened, which may read on.
+        """Do the run. All that must be closed afterwards is put on `exits`, here and below."""
+        source, saved = self._prepare_source_and_checkpoint(exits)
+        # Opening the source may read more rows, so this text is made first.
         resumed_after = _progress_in_words(saved.session.position, source) if saved else None
         title = Path(self._stream.name).name
         saved_sinks = saved.sinks if saved else {}
@@ -96,7 +97,7 @@ class Run:
         )
         early_start = self._start_any_ray(exits)
 
-        source.open()  # nothing is written until the input has shown itself to be the checkpoint's
+        source.open()  # this checks the input against any checkpoint, so it comes before writes
         check_groups_fit(self._stream, self._settings, self._execution, self._limit)
         exits.enter_context(self._outputs)
         self._outputs.claim()
@@ -113,8 +114,14 @@ class Run:
             write_statistics(summary, self._outputs.stats)
         return summary
 
-    def _source_and_checkpoint(self, exits: ExitStack) -> tuple[InputSource, Checkpoint | None]:
-        """Return the source and any checkpoint, once it is sure that no output will be lost."""
+    def _prepare_source_and_checkpoint(
+        self, exits: ExitStack
+    ) -> tuple[InputSource, Checkpoint | None]:
+        """Return the source and any checkpoint, after checking that no output will be lost.
+
+        With a checkpoint folder, this also locks the folder, resumes the outputs, and makes the
+        checkpointer.
+        """
         if self._folder is None:
             self._outputs.check_nothing_is_lost(Journal(), None)
             return self._stream.source(self._settings, self._limit), None
@@ -231,7 +238,7 @@ class Run:
             checkpoint_seconds = self._checkpointer.seconds_spent + source.seconds_spent
         progress = self._stream.progress
         rows = progress.rows
-        if source.is_full:  # it stopped at --limit, and the reader may have gone further
+        if source.is_full:  # the source stopped at --limit, and the reader may have gone further
             rows = position.interactions + source.self_loops
         return RunSummary(
             stopped=is_stopped,
@@ -262,7 +269,10 @@ def _final_answer(answers: Answers) -> Answer | None:
 def _check_same(
     then: Settings, now: Settings, other_changes: list[str], file: CheckpointFile
 ) -> None:
-    """Refuse to resume if the settings have changed, or any other option that must stay."""
+    """Refuse to resume if the settings have changed, or any other option that must stay.
+
+    `then` are the checkpoint's settings. `other_changes` describe the other options that differ.
+    """
     changes = ", ".join([*changed_options(then.as_options(), now.as_options()), *other_changes])
     if then.is_grouped != now.is_grouped:
         changes = "--by" if then.is_grouped else "no --by"

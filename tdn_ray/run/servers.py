@@ -1,4 +1,4 @@
-"""A run's `--metrics` and `--serve`. They listen from its start, before it has anything to say."""
+"""A run's `--metrics` and `--serve`. They listen from the run's start, before any answer."""
 
 from collections.abc import Callable
 from contextlib import ExitStack, closing
@@ -19,7 +19,7 @@ class Servers:
 
     Attributes:
         sink: to be given the run's answers, after the events' sink has had them.
-        recalled: the last answer before a resume.
+        recalled: the last answer before a resume, if `--serve` saved one. Otherwise it is empty.
     """
 
     def __init__(

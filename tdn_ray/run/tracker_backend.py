@@ -1,4 +1,8 @@
-"""The session behind a `Tracker`, which a program feeds in three ways and questions in between."""
+"""The session behind a `Tracker`, which a program feeds in three ways and questions in between.
+
+The three ways are `add` for one event, `update` for one step, and `run` for a whole stream. To
+*play* a step is to run the algorithm over it. A step of events is *due* once it is complete.
+"""
 
 from collections import deque
 from collections.abc import Callable, Iterator
@@ -59,9 +63,9 @@ class TrackerBackend:
         self.events = events
         self._calls = ExclusiveCalls()
         self.outbox = Outbox(self._calls.lock)
-        self._steps: deque[Batch] = deque()
+        self._given_steps: deque[Batch] = deque()  # from `update`, and not yet fed
         self._event_loop = Loop(events, session, self.outbox)
-        self._step_loop = Loop(GivenBatches(self._steps), session, Sink())
+        self._step_loop = Loop(GivenBatches(self._given_steps), session, Sink())
         self._feeder: Loop | Lookahead | None = None
 
     @classmethod
@@ -89,17 +93,18 @@ class TrackerBackend:
 
     def add(self, event: GivenEvent) -> None:
         """Take an event, and play the steps that are due. Call it by `outbox.answers_after`."""
-        self.events.add(event, self._turn_to_events)
+        # The source makes its change through `_switch_to_events`, unless the event is routine.
+        self.events.add(event, self._switch_to_events)
         if self.events.is_due or self.outbox.may_lack_answers or self.session.is_broken:
             self._exclusively(self._play_due_steps)
 
     def advance(self, time: Any) -> None:
         """Move the clock, and play the steps that are due. Call it by `outbox.answers_after`."""
         if time is None:
-            self._turn_to_events(self.events.settle_doubts)
+            self._switch_to_events(self.events.settle_doubts)
             self._exclusively(self._play_all_steps)
         else:
-            self._turn_to_events(partial(self.events.advance, time))
+            self._switch_to_events(partial(self.events.advance, time))
             self._exclusively(self._play_due_steps)
 
     def update(self, rows: Interactions) -> None:
@@ -111,8 +116,8 @@ class TrackerBackend:
             if rows and self.session.settings.rule_awaits_input:
                 # This raises an error if no earlier input has shown how long a step is.
                 self.session.settings.lifetime_rule(self._at_last_answer().position.scale)
-            self._turn_to(self._step_loop, Schedule(has_given_steps=True))
-            self._steps.append(Batch(rows, END, rows_to_come=0))
+            self._switch_to(self._step_loop, Schedule(has_given_steps=True))
+            self._given_steps.append(Batch(rows, END, rows_to_come=0))
             with suppress(Stopped):  # the step is taken, and the next call collects it
                 self._step_loop.run()
 
@@ -125,7 +130,7 @@ class TrackerBackend:
 
         def begin() -> Lookahead:
             self._check_no_events()
-            self._turn_to(None, Schedule())
+            self._switch_to(None, Schedule())
             self._feeder = Lookahead(source, self.session, every, figures, self._calls)
             return self._feeder
 
@@ -206,31 +211,35 @@ class TrackerBackend:
                 f"The open step has {counted(waiting, 'event')} from add(). Call advance() first."
             )
 
-    def _turn_to_events(self, give: Callable[[], None]) -> None:
-        """Make the events the feeder, unless `give`, which gives them something, is refused."""
+    def _switch_to_events(self, give: Callable[[], None]) -> None:
+        """Call `give`, and then make the loop for `add` the feeder.
 
-        def turn() -> None:
+        `give` passes an event or a time to the source of events. If it raises an error, the feeder
+        stays as it was.
+        """
+
+        def switch() -> None:
             if self._feeder is not self._event_loop:
-                position = self._settled().position
+                position = self._settle().position
                 known_scale = position.scale if position.tick else None
                 self.events.begin_at(known_scale, position.open_slice)
             give()
-            self._turn_to(self._event_loop, Schedule(every=1))
+            self._switch_to(self._event_loop, Schedule(every=1))
 
-        self._exclusively(turn)
+        self._exclusively(switch)
 
-    def _settled(self) -> Session:
-        """Return the session with no answer on its way, not even to an interrupted question."""
+    def _settle(self) -> Session:
+        """Collect any pending piece, even that of an interrupted question. Return the session."""
         session = self._at_last_answer()
         if session.is_ahead:
             session.answer()
         return session
 
-    def _turn_to(self, feeder: Loop | None, schedule: Schedule) -> None:
+    def _switch_to(self, feeder: Loop | None, schedule: Schedule) -> None:
         """Change to another feeder, or to none, and begin its stream."""
         if feeder and feeder is self._feeder:
             return
-        self._settled()
+        self._settle()
         if isinstance(self._feeder, Lookahead):
             self._feeder.break_off()
         if self._feeder is self._event_loop:
@@ -239,15 +248,19 @@ class TrackerBackend:
         self._feeder = feeder
 
     def _take_last_rows(self, checkpoint: Checkpoint, path: Path) -> None:
-        """Track the rows that a saved run held back in case its input grew, as it cannot here."""
+        """Track the last rows in a checkpoint from `track`.
+
+        That run held them back in case its input grew. A loaded tracker reads no more of that
+        input, so the rows are final.
+        """
         session = self.session
         held_back, interactions_read = resumable.last_rows_and_count(checkpoint.source)
         if held_back:
             parts = (checkpoint.session.waiting, held_back)
             batches = deque(Batch(rows, rows_to_come=0) for rows in parts)
             Loop(GivenBatches(batches), session, Sink()).run()
-        if left := interactions_read - session.position.interactions:
+        if left_out := interactions_read - session.position.interactions:
             log.warning(
-                f"The tracker stands at step {session.position.step:,}. The {left:,} interactions "
-                f"after it in {path} are not in it: only track carries on with those."
+                f"The tracker stands at step {session.position.step:,}. The {left_out:,} "
+                f"interactions after it in {path} are not in it: only track carries on with those."
             )
