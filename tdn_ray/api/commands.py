@@ -26,6 +26,7 @@ from tdn_ray.sinks.report.page import Report, report_on_file
 from tdn_ray.sources.stream import InputStream
 from tdn_ray.system.notices import SettingsError
 
+# The options that say how interactions age. --predict uses them only with a fading lifetime.
 _ABOUT_AGE = ("lifetime", "max_lifetime", "batch", "step")
 
 
@@ -58,7 +59,10 @@ def track(data: Any, /, **options: Any) -> RunSummary:
 def run_for(
     stream: InputStream, options: Mapping[str, Any], record_sink: RecordSinkMaker = RecordSink
 ) -> Run:
-    """Return the run that these options ask for, checked and ready to execute."""
+    """Return the run that these options ask for, checked and ready to execute.
+
+    `record_sink` makes the sink that writes the run's main output.
+    """
     return Run(
         stream,
         settings_from(options, stream),
@@ -97,22 +101,25 @@ def compare(data: Any, /, **options: Any) -> list[dict[str, Any]]:
     `settings`. With `certify`, `mean_of_optimum` and `least_of_optimum` are its spread over a tight
     bound on the best possible. With `output`, it also writes compare.json and compare.png.
 
-    With `predict`, it compares measures instead. At ten moments it chooses k `seeds` on that many
-    interactions, by each measure and by audience, and counts whom they influence directly in the
-    next half as many. A row has the `mean`, `least` and `most` of those counts. The
-    measures are reach and any that the options describe. A `chance` is tried with a fade too.
+    With `predict=N`, it compares measures instead. At each of ten moments it chooses k `seeds` on
+    N interactions, by each measure and by audience. It then counts the nodes that those seeds
+    influence directly in the next N/2 interactions. A row has the `mean`, `least` and `most` of
+    those counts. The measures are reach and any that the options describe. A `chance` is tried
+    with a fade too.
     """
     stream, options = stream_for_run(data, options)
     if stream.options.by is not None:
         raise SettingsError("compare takes one group at a time. Give where, in place of by.")
     experiment = group_from(ExperimentOptions, options)
     limit = group_from(Limit, options).limit
-    chosen = group_from(Contenders, options)
-    if chosen.predict:
+    to_compare = group_from(Contenders, options)
+    if to_compare.predict:
         _refuse_options_unused_by_predict(options)
         settings = settings_from(options, stream)
-        return run_prediction(stream, settings, chosen.predict, as_path(experiment.output), limit)
-    contenders = contenders_for(chosen, options, node_lists_from(options, stream))
+        return run_prediction(
+            stream, settings, to_compare.predict, as_path(experiment.output), limit
+        )
+    contenders = contenders_for(to_compare, options, node_lists_from(options, stream))
     return run_comparison(stream, contenders, experiment, limit)
 
 

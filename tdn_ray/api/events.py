@@ -26,10 +26,10 @@ class SeedEvents:
     """
 
     def __init__(self, hold: int = 1) -> None:
-        self._rosters = Rosters(hold)
+        self._rosters = Rosters(hold)  # for each group, the nodes that count as having entered
         # Between calls these are empty, unless the last call raised.
-        self._steps_taken: dict[str | None, int] = {}  # each group's latest
-        self._unread: list[tuple[str | None, Answer]] = []
+        self._steps_taken: dict[str | None, int] = {}  # the step of each group's latest answer
+        self._unread: list[tuple[str | None, Answer]] = []  # taken, and not yet in the rosters
         self._undelivered: list[SeedEvent] = []
 
     def after(self, answers: Iterable[Answer]) -> list[SeedEvent]:
@@ -69,7 +69,8 @@ class SeedEvents:
 
     def _read_answer(self, group: str | None, answer: Answer) -> None:
         is_live = answer.live_nodes > 0
-        changes = self._rosters.changes(group, answer.seeds, 1, is_live)
+        answer_count = 1  # that have these seeds
+        changes = self._rosters.changes(group, answer.seeds, answer_count, is_live)
         for _, event, seed in changes:
             dates = as_datetimes([answer.time])
             date = dates[0] if dates else None

@@ -43,7 +43,7 @@ _USUAL_TYPES = {
     "group": pa.string(),
     "date": _DATE,
 }
-_MAY_BE_UNKNOWN = ("date", "rank", "direct", "reach", "adds")
+_MAY_BE_UNKNOWN = ("date", "rank", "direct", "reach", "adds")  # columns that may be all None
 _LABEL_COLUMNS = ("seed", "label", "node", "seeds")
 _SPREAD_COLUMNS = ("direct", "reach", "adds", "spread")
 
@@ -115,7 +115,8 @@ def seed_frame(
 ) -> Any:
     """Return the frame of a run's seed records. With none, it still has the run's columns.
 
-    If the input `has_integer_ids`, they have been read as text, and are made integers again.
+    `has_integer_ids` says that the input's labels are integers that were read as text. The seeds
+    are then made integers again.
     """
     from tdn_ray.sinks.records.formats import record_fields  # `to_frame` needs none of the sinks
 
@@ -149,7 +150,7 @@ def as_datetimes(times: list[Any]) -> list[datetime | None] | None:
 
 
 def _kind_of_rows(given: object, rows: list[Any]) -> type:
-    """Return the class of the rows. If there are none, what they were `given` in may tell."""
+    """Return the class of the rows. With no rows, go by the container, which is `given`."""
     if rows:
         is_known = isinstance(rows[0], Answer | SeedRecord | RankedSeed | ReachedNode | SeedEvent)
         return type(rows[0]) if is_known else Answer
@@ -189,7 +190,7 @@ def _seed_columns(rows: list[Any], kind: type) -> Columns:
 
 
 def _frame(columns: Columns, library: str, types: dict[str, pa.DataType] | None = None) -> Any:
-    """Return the columns as a frame. `types` replace the usual ones for those with no values."""
+    """Return the columns as a frame. `types` are for blank columns, beside `_USUAL_TYPES`."""
     types = _USUAL_TYPES | (types or {})
     blanks = {
         name: pa.nulls(len(values), types.get(name, pa.int64()))

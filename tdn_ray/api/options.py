@@ -2,6 +2,9 @@
 
 These classes are never instantiated. They give signatures to Python, to type checkers and to the
 command line. A dataclass lists the fields of its last base first.
+
+A class's `omitted` names the options of its bases that the function does not take. Its
+`defaults_in_words` say what the help is to give as some options' defaults.
 """
 
 import functools
@@ -78,14 +81,18 @@ class ScaleOptions(ExperimentOptions, Sweep, Limit, ListOptions, Settings, ReadO
 def takes_options(
     group: Callable[Keywords, Any],
 ) -> Callable[[Callable[..., Result]], Callable[Concatenate[Any, Keywords], Result]]:
-    """Do as `with_keywords` for a function of one other argument, so that type checkers see it."""
+    """Do as `with_keywords`, in a way that type checkers can follow.
+
+    The function must have just one argument before its `**options`.
+    """
     return cast(Any, with_keywords(group))
 
 
 def with_keywords(group: Any) -> Callable[[Function], Function]:
     """Put a group's options in place of a function's `**options`, and in its docstring.
 
-    The function gets those that the caller gave, and no defaults.
+    `group` is a dataclass of options. The function gets only the options that the caller gave, and
+    no defaults.
     """
 
     def decorate(function: Function) -> Function:

@@ -1,4 +1,8 @@
-"""`read_interactions`: the reader's face to Python programs."""
+"""`read_interactions`, and making a run's input and settings from a program's options.
+
+`Needs` tell an input what the run requires of it, such as a lifetime in each row. A row's *kind* is
+the value in its chance column, where `--chance VALUE=P` gives a chance for each such value.
+"""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import asdict, replace
@@ -59,38 +63,42 @@ def stream_for_tracker(
 ) -> InputStream:
     """Return the input for `Tracker.run`, from a stream or anything that `read_interactions` takes.
 
-    `lifetime` is the one that the tracker was given, if any, and `defaults` are its other options.
+    `lifetime` is the one that the tracker was given, if any. `defaults` are the tracker's options
+    for reading, which fill in what a stream's own options leave out.
     """
     stream = data._stream if isinstance(data, InteractionStream) else None
-    reading = stream.options if stream else ReadOptions(**asdict(defaults))
-    if conflict := _lifetime_conflict(reading, lifetime):
+    read_options = stream.options if stream else ReadOptions(**asdict(defaults))
+    if conflict := _lifetime_conflict(read_options, lifetime):
         log.warning(f"{conflict} The column is used.")
-    reading = _with_defaults(reading, defaults)
-    _check_suits_tracker(reading, settings)
-    needs = Needs(lifetime == "column", _kinds_in(settings.measure.chance, reading))
-    return stream.reading_as(reading, needs) if stream else InputStream(data, reading, needs)
+    read_options = _with_defaults(read_options, defaults)
+    _check_suits_tracker(read_options, settings)
+    needs = Needs(lifetime == "column", _chances_by_kind(settings.measure.chance, read_options))
+    if stream:
+        return stream.reading_as(read_options, needs)
+    return InputStream(data, read_options, needs)
 
 
 def stream_for_run(data: Any, options: Mapping[str, Any]) -> tuple[InputStream, dict[str, Any]]:
     """Return a command's input, and its options with the lifetime and chance that columns imply."""
-    reading = group_from(ReadOptions, options)
+    read_options = group_from(ReadOptions, options)
     if isinstance(data, InteractionStream):
         if given := [each.name for each in options_in(ReadOptions) if each.name in options]:
             raise SettingsError(f"Give {', '.join(given)} to read_interactions, with the data.")
-        reading = data._stream.options
+        read_options = data._stream.options
         data = data._stream.data
 
     lifetime = options.get("lifetime")
-    if conflict := _lifetime_conflict(reading, lifetime):
+    if conflict := _lifetime_conflict(read_options, lifetime):
         raise SettingsError(f"{conflict} Leave one of them out.")
-    if reading.lifetime_column is not None:
+    if read_options.lifetime_column is not None:
         lifetime = "column"
-    chance = _chance_from(options.get("chance"), reading.chance_column)
+    chance = _chance_from(options.get("chance"), read_options.chance_column)
 
     may_grow = options.get("checkpoint") is not None
     continues = bool(options.get("continues"))
-    needs = Needs(lifetime == "column", _kinds_in(chance, reading), may_grow, continues)
-    return InputStream(data, reading, needs), {**options, "lifetime": lifetime, "chance": chance}
+    needs = Needs(lifetime == "column", _chances_by_kind(chance, read_options), may_grow, continues)
+    stream = InputStream(data, read_options, needs)
+    return stream, {**options, "lifetime": lifetime, "chance": chance}
 
 
 def settings_from(options: Mapping[str, Any], stream: InputStream | None = None) -> Settings:
@@ -98,49 +106,49 @@ def settings_from(options: Mapping[str, Any], stream: InputStream | None = None)
     chance = _chance_from(options.get("chance"), options.get("chance_column"))
     options = {**options, "chance": chance}
     if options.get("include") is not None and options.get("algorithm") is None:
-        options["algorithm"] = "greedy"
+        options["algorithm"] = "greedy"  # the default algorithm cannot start from given seeds
     settings = group_from(Settings, options)
     by = stream.options.by if stream else options.get("by")
     return replace(settings, node_lists=node_lists_from(options, stream), is_grouped=by is not None)
 
 
 def node_lists_from(options: Mapping[str, Any], stream: InputStream | None) -> NodeLists:
-    reading = stream.options if stream else group_from(EventOptions, options)
-    return read_node_lists(group_from(ListOptions, options), reading)
+    read_options = stream.options if stream else group_from(EventOptions, options)
+    return read_node_lists(group_from(ListOptions, options), read_options)
 
 
-def _with_defaults(reading: ReadOptions, defaults: EventOptions) -> ReadOptions:
+def _with_defaults(read_options: ReadOptions, defaults: EventOptions) -> ReadOptions:
     """Fill in what a tracker's options say, and a stream's own do not."""
     if defaults.ignore_case:
-        reading = replace(reading, ignore_case=True)
-    if reading.by is None and defaults.by is not None:
-        reading = replace(reading, by=defaults.by, split_groups=defaults.split_groups)
-    if reading.chance_column is None:
-        reading = replace(reading, chance_column=defaults.chance_column)
-    return reading
+        read_options = replace(read_options, ignore_case=True)
+    if read_options.by is None and defaults.by is not None:
+        read_options = replace(read_options, by=defaults.by, split_groups=defaults.split_groups)
+    if read_options.chance_column is None:
+        read_options = replace(read_options, chance_column=defaults.chance_column)
+    return read_options
 
 
-def _check_suits_tracker(reading: ReadOptions, settings: Settings) -> None:
+def _check_suits_tracker(read_options: ReadOptions, settings: Settings) -> None:
     if settings.is_grouped:
-        if reading.by is None:
+        if read_options.by is None:
             raise SettingsError(
                 "This tracker has groups. Say which column has them, as in "
                 "read_interactions(by=...)."
             )
-    elif reading.by is not None:
+    elif read_options.by is not None:
         raise SettingsError(
             "This stream has groups, and the tracker has none. Make it with by=COLUMN too."
         )
-    if reading.chance_column is not None and settings.measure.chance is None:
+    if read_options.chance_column is not None and settings.measure.chance is None:
         raise SettingsError(
             "This stream has chances, and the tracker's measure has none. Make the tracker with "
             "chance='column', or leave out chance_column."
         )
 
 
-def _lifetime_conflict(reading: ReadOptions, lifetime: str | None) -> str | None:
+def _lifetime_conflict(read_options: ReadOptions, lifetime: str | None) -> str | None:
     """Return a message if both a column and a rule give the lifetimes."""
-    if reading.lifetime_column is None or lifetime in (None, "column"):
+    if read_options.lifetime_column is None or lifetime in (None, "column"):
         return None
     return f"--lifetime-column goes with --lifetime column only, not with {lifetime}."
 
@@ -158,9 +166,11 @@ def _chance_from(given: Any, column: str | int | None) -> ChanceRule | None:
     return rule
 
 
-def _kinds_in(chance: ChanceRule | None, reading: ReadOptions) -> Mapping[str, float] | None:
+def _chances_by_kind(
+    chance: ChanceRule | None, read_options: ReadOptions
+) -> Mapping[str, float] | None:
     """Return each kind of row's chance, if there are kinds. Check that a needed column is named."""
-    if isinstance(chance, str | Mapping) and reading.chance_column is None:
+    if isinstance(chance, str | Mapping) and read_options.chance_column is None:
         raise SettingsError(
             "Each row needs a chance or a kind of its own. Say where it is with --chance-column."
         )

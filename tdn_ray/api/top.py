@@ -29,18 +29,24 @@ from tdn_ray.system.notices import log
 
 @takes_options(TopOptions)
 def top(data: Any, /, **options: Any) -> Any:
-    """Find who matters in this data. Return a frame with a row for each seed, as `tdn-ray top`.
+    """Find who matters in this data, as `tdn-ray top` does. Return a frame with a row per seed.
 
-    `data` is anything that `read_interactions` takes. Seeds are those that together reach the most
-    others within two hops, if each interaction passes influence on one time in ten and that chance
-    fades. The half-life and the step are fitted to the data, and so is the chance if the network is
-    dense. Any option overrides its choice.
-    What was measured, and who reaches most alone, go to the `tdn_ray` logger at the level INFO.
+    `data` is anything that `read_interactions` takes. The seeds are the nodes that together reach
+    the most others within two hops. Each interaction is taken to pass influence on one time in
+    ten, and that chance fades as the interaction ages. The fade's half-life and the length of a
+    step are fitted to the data, and so is the chance if the network is dense. An option that you
+    give replaces the value that `top` would choose for it.
 
-    The rows are for the last step, and with `every` or `report` for others too. The columns are
-    those of a `SeedRecord`. A polars or Arrow frame gives one of its own kind. All else gives
-    pandas, or if that is not installed, polars or Arrow. Integer ids stay integers, and so do a
-    text file's if all of them are integers. With `by`, each group has its rows and a `group`.
+    The frame has the seeds at the last step. With `every` or `report`, it has those at earlier
+    steps too. Its columns are the fields of a `SeedRecord`. With `by`, each group has rows of its
+    own, and a `group` column names the group.
+
+    If `data` is a polars or Arrow frame, so is the result. Otherwise the result is a pandas frame,
+    or a polars or Arrow one if pandas is not installed. Integer ids stay integers. The ids in a
+    text file become integers if all of them are written as integers.
+
+    A description of what was measured, and a list of the nodes that reach most by themselves, go to
+    the `tdn_ray` logger at the level INFO.
 
     >>> import pyarrow
     >>> rows = pyarrow.table({"source": [1, 1, 2], "target": [2, 3, 4]})
@@ -50,14 +56,13 @@ def top(data: Any, /, **options: Any) -> Any:
     Raises:
         SettingsError, InputError, RunError: as `track` does.
     """
-    records: list[SeedRecord] = []
     run = _TopRun(data, options, checks_ids=True)
-    run.execute(records)
+    records = run.execute(returns_records=True)
     if peak := run.earlier_peak():
         keywords = _as_keywords(run.fitted | {"until": peak.until})
         log.warning(f"{peak.description} To see who mattered then, add {keywords}.")
-    chosen = _as_keywords(run.chosen) or "nothing"
-    log.info(f"For the same from track, add {chosen} to your options.")
+    additions = _as_keywords(run.added_options) or "nothing"
+    log.info(f"For the same from track, add {additions} to your options.")
     return seed_frame(records, library_like(data), run.has_integer_ids, run.settings)
 
 
@@ -65,21 +70,23 @@ def print_top(inputs: list[str], options: Mapping[str, Any]) -> None:
     """Run `top` for the command line, where the answer is printed or written and not returned."""
     data = inputs[0] if len(inputs) == 1 else inputs
     run = _TopRun(data, options, checks_ids=False)
-    run.execute(gathered=None)
+    run.execute(returns_records=False)
     if peak := run.earlier_peak():
         outputs = {each.name for each in options_in(OutputOptions)}
         kept = {name: value for name, value in options.items() if name not in outputs}
         command = _command("top", inputs, kept | run.fitted | {"until": peak.until})
         log.warning(f"\n{peak.description} To see who mattered then:\n  {command}")
-    log.info(f"\nThe same with track:\n  {_command('track', inputs, {**options, **run.chosen})}")
+    track_command = _command("track", inputs, {**options, **run.added_options})
+    log.info(f"\nThe same with track:\n  {track_command}")
 
 
 class _TopRun:
     """A run of `track` with fitted options. Making one reads the input once, to fit them.
 
     Attributes:
-        fitted: the options that were fitted to the data.
-        chosen: all the options that `track` would need beside the user's own.
+        fitted: the options for the measure, the steps and the lifetime that suit the data.
+        added_options: all that `track` would need beside the user's own options. These are the
+            fitted ones, and any that say which records to write.
         has_integer_ids: whether labels that were read as text are all integers. It is worked out
             only with `checks_ids`.
     """
@@ -87,36 +94,45 @@ class _TopRun:
     def __init__(self, data: Any, given: Mapping[str, Any], checks_ids: bool) -> None:
         given = {name: value for name, value in given.items() if value is not None}
         for_records = _options_for_records(given)
-        self._stream, implied = stream_for_run(data, given | for_records)
+        self._stream, run_options = stream_for_run(data, given | for_records)
         self._limit = group_from(Limit, given).limit
         self._activity = Activity()
         are_integers = checks_ids
         for rows in self._batches():
             self._activity.add(rows)
             are_integers = are_integers and self._has_only_integers(rows)
+        # Input with types of its own gives integers as integers, so it has none to convert.
         self.has_integer_ids = are_integers and not self._stream.findings.has_types
         self.fitted = fitted_options(self._activity, given | asdict(self._stream.options))
-        self.chosen = for_records | self.fitted
-        self._options = implied | self.chosen
+        self.added_options = for_records | self.fitted
+        self._options = run_options | self.added_options
         is_grouped = self._stream.options.by is not None
         self.settings = replace(group_from(Settings, self._options), is_grouped=is_grouped)
 
-    def execute(self, gathered: list[SeedRecord] | None) -> None:
-        """Track the input. If `gathered` is a list, the seeds' records are added to it."""
+    def execute(self, returns_records: bool) -> list[SeedRecord]:
+        """Track the input, and return the seeds' records if they are wanted, or else none.
+
+        Records that are returned are not printed too, unless the options ask for that.
+        """
+        records: list[SeedRecord] = []
         activity = self._activity
-        as_of = None
+        last_time = None
         if activity.count and activity.has_times:
-            _, as_of = moment_texts(activity.ends, activity.scale)
-        sink = partial(OverviewSink, as_of=as_of, gathered=gathered)
+            _first_time, last_time = moment_texts(activity.ends, activity.scale)
+        sink = partial(OverviewSink, as_of=last_time, gathered=records if returns_records else None)
         run_for(self._stream, self._options, sink).execute()
         if advice := advice_on_chance(self.fitted):
             log.warning(f"\n{advice}")
         if activity.count:
             _tell_of_direction(self._stream)
+        return records
 
     def earlier_peak(self) -> Peak | None:
-        """Find a far busier time than the end, if the answer is for the end alone."""
-        if "lifetime" not in self.chosen or self._options.get("every") not in (None, LAST):
+        """Find a far busier time than the end, if the answer is for the end alone.
+
+        It looks for none unless `top` chose the lifetime.
+        """
+        if "lifetime" not in self.added_options or self._options.get("every") not in (None, LAST):
             return None
         peak = earlier_peak(self._activity, self.settings, self._batches)
         if peak and self._options.get("report"):

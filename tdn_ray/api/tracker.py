@@ -37,7 +37,8 @@ if TYPE_CHECKING:
 
 Result = TypeVar("Result")
 Every: TypeAlias = int | str | timedelta
-_NODES_BEFORE_A_CHECK = 500  # that the lists of nodes match any of them
+# Once so many nodes are live, `top` warns of any of the user's lists that has matched no node.
+_NODES_BEFORE_A_CHECK = 500
 
 
 class Tracker:
@@ -48,7 +49,8 @@ class Tracker:
     stream, the settings and the seed, and never on `workers`, `shards`, `placement` or `address`.
 
     `hops`, `weights`, `candidates` and `exclude` change what counts as influence, and keep that
-    guarantee. `weights` may also be a mapping or a Series, and the last two collections of labels.
+    guarantee. `weights` may also be a mapping or a Series, and `candidates` and `exclude` may also
+    be collections of labels.
     `include` names nodes that are seeds already, and greedy then chooses k more.
     With a `chance` or a fading lifetime, spread is an exact mean. With `time_respecting`, paths
     must run forward in time. Greedy then gives at least (1 - 1/e) of the best.
@@ -74,7 +76,7 @@ class Tracker:
     (['alice'], 3)
     """
 
-    _has_noted_times = False
+    _has_noted_times = False  # whether `update` has warned of lifetimes that look like times
 
     @takes_options(TrackerOptions)
     def __init__(self, **options: Any) -> None:
@@ -215,8 +217,8 @@ class Tracker:
             interactions, self._stated_lifetime, settings, self._backend.events.options
         )
         source = stream.source(settings)
-        steps = settings.steps_in(every)
-        given = self._backend.run(source, steps, Figures(rankings=per_seed), progress)
+        steps_apart = settings.steps_in(every)
+        given = self._backend.run(source, steps_apart, Figures(rankings=per_seed), progress)
         return SeedRecords(given) if per_seed else given
 
     def top(self, *, certify: bool = False, group: Label | None = None) -> Answer:
@@ -353,11 +355,11 @@ class Tracker:
     def load(cls, path: str | os.PathLike[str], **options: Any) -> Self:
         """Carry on from a file that `save` wrote, or a `checkpoint` folder, on any engine."""
         tracker = cls.__new__(cls)
-        tracker._adopt(TrackerBackend.load(Path(path), Execution(**options)))
+        tracker._take_backend(TrackerBackend.load(Path(path), Execution(**options)))
         return tracker
 
     def close(self) -> None:
-        """End its actors, and the Ray that was started for them. It then works in process."""
+        """End any workers, and a Ray that was started for them. The tracker goes on in process."""
         self._backend.close()
 
     def __repr__(self) -> str:
@@ -378,15 +380,19 @@ class Tracker:
     def __setstate__(self, state: tuple[bytes, dict[str, Any]]) -> None:
         stored, others = state
         checkpoint = decode(stored, "The pickled tracker")
-        self._adopt(TrackerBackend.restored(checkpoint, Execution()))
+        self._take_backend(TrackerBackend.restored(checkpoint, Execution()))
         vars(self).update(others)
 
     @property
     def _settings(self) -> Settings:
         return self._backend.session.settings
 
-    def _adopt(self, backend: TrackerBackend) -> None:
-        """Take a backend that was loaded. Its lifetime was given, unless it is the default."""
+    def _take_backend(self, backend: TrackerBackend) -> None:
+        """Become the tracker of a backend that was loaded.
+
+        A checkpoint does not say whether the user stated the lifetime. So any lifetime but the
+        default counts as stated.
+        """
         self._backend = backend
         lifetime = self._settings.lifetime
         default = Settings(algorithm=self._settings.algorithm).lifetime
