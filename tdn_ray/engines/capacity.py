@@ -1,4 +1,10 @@
-"""How many shard actors a run needs, and whether they fit. Known before Ray is even imported."""
+"""How many shard actors a run needs, and whether they fit. Known before Ray is even imported.
+
+A *shard actor* is a Ray process that does some of a run's work. An *instance* is one run of
+SieveADN, of which hist and basic keep many, and a *shard* is some of an instance's thresholds. A
+*private* Ray is one that tdn-ray starts for itself. Under `--by`, a group's *tracker* is an
+algorithm and a graph of its own.
+"""
 
 import math
 import sys
@@ -14,12 +20,12 @@ ACTOR_BYTES = 200 << 20  # a Python process with Ray, numba and the kernels load
 _SERVERS_BYTES = 120 << 20  # a private Ray's GCS and raylet, and the gateway
 # Ray's object store is shared memory, for the pieces in flight and their outcomes.
 _STORE_BYTES_AN_ACTOR = 64 << 20
-_STORE_LEAST_ACTORS = 8  # it has room for so many, since other trackers may come to share the Ray
+_STORE_LEAST_ACTORS = 8  # it has room for so many, since other `Tracker`s may come to share the Ray
 _STORE_LARGEST_SHARE = 0.1  # of the free memory
 _STORE_LEAST_BYTES = 80 << 20  # Ray refuses a store under 75 MB
 _USABLE_SHARE = 0.8  # of the free memory, for actors or for groups
 _GROUP_BYTES = 500_000  # of a tracker with a few edges
-_USUAL_VALUE = 100  # of hist's first instance
+_USUAL_VALUE = 100  # a usual spread for hist's first instance
 
 
 class TooManyGroupsError(RunError):
@@ -65,7 +71,10 @@ def actors_expected(settings: Settings, execution: Execution) -> int:
 
 
 def usual_instances(epsilon: float) -> int:
-    """Return a low estimate of how many instances hist keeps."""
+    """Return a low estimate of how many instances hist keeps.
+
+    It is how many times the usual spread can fall by a share of epsilon before it is down to 1.
+    """
     return math.ceil(math.log(_USUAL_VALUE) / -math.log1p(-epsilon))
 
 
@@ -104,7 +113,7 @@ def check_room_for_groups(settings: Settings, count: int, made: int = 0) -> None
             "needs no tracker for a small group."
         )
 
-    if made:
+    if made:  # the run is under way
         raise TooManyGroupsError(message(made, "Memory is nearly full"))
     raise SettingsError(message(count, f"There is memory for about {int(room) // _GROUP_BYTES:,}"))
 

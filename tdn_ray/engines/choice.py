@@ -22,21 +22,21 @@ def start_engine(
 ) -> Engine[PieceT, OutcomeT, SnapshotT, QuestionsT]:
     """Return an engine of this kind that stands at the snapshot, where `execution` says."""
     # Compile before any actor starts, so that the actors find the cache filled.
-    may_restore = bool(execution.workers)  # one process seldom does
+    may_restore = bool(execution.workers)  # a run in one process seldom restores a saved state
     kind.compile_kernels(settings.kernel_set, may_restore)
     if execution.workers == AUTO:
         return AutomaticEngine(kind, settings, execution, snapshot)
     if not execution.worker_count:
         return LocalEngine(partial(kind.host, settings, execution), snapshot)
-    is_flexible = False
+    is_flexible = False  # only --workers auto may make do with fewer workers
     return kind.ray_engine(settings, execution, snapshot, is_flexible)
 
 
 class AutomaticEngine(LocalEngine[PieceT, OutcomeT, SnapshotT, QuestionsT]):
     """Runs in process until its forecast says that Ray would pay.
 
-    It then starts Ray in the background, and goes on working. Once that engine is ready, it is the
-    successor.
+    It then starts an engine on Ray in the background, and goes on working. Once the engine on Ray
+    is ready, `successor` hands the work over to it.
     """
 
     def __init__(
@@ -52,7 +52,7 @@ class AutomaticEngine(LocalEngine[PieceT, OutcomeT, SnapshotT, QuestionsT]):
         self._execution = execution
         self._remaining = RemainingWork()
         self._forecast: Forecast | None = kind.forecast(settings, execution)  # until it is acted on
-        self._start: BackgroundStart | None = None
+        self._background_start: BackgroundStart | None = None
 
     def submit(self, piece: PieceT, remaining: RemainingWork) -> None:
         super().submit(piece, remaining)
@@ -71,10 +71,10 @@ class AutomaticEngine(LocalEngine[PieceT, OutcomeT, SnapshotT, QuestionsT]):
         return outcome
 
     def successor(self) -> Engine[PieceT, OutcomeT, SnapshotT, QuestionsT]:
-        start = self._start
+        start = self._background_start
         if self._pieces or start is None or not start.is_done:
             return self
-        self._start = None
+        self._background_start = None
         try:
             engine = start.engine_at(self.snapshot())
         except TdnRayError as error:
@@ -88,12 +88,14 @@ class AutomaticEngine(LocalEngine[PieceT, OutcomeT, SnapshotT, QuestionsT]):
         if self._forecast:
             log.info(f"Ray was not started: {self._forecast.reason_to_stay}.")
             self._forecast = None
-        if start := self._start:
-            self._start = None
+        if start := self._background_start:
+            self._background_start = None
             start.close()
 
     def _start_ray(self, move: Move) -> None:
         log.info(f"Starting Ray, since {move.reason}.")
         self._forecast = None
         execution = replace(self._execution, workers=move.workers)
-        self._start = self._kind.start_in_background(self._settings, execution, is_flexible=True)
+        self._background_start = self._kind.start_in_background(
+            self._settings, execution, is_flexible=True
+        )

@@ -1,4 +1,10 @@
-"""What work on Ray has cost, and what it should cost under each placement."""
+"""What work on Ray has cost, and what it should cost under each placement.
+
+A *placement* is a way for workers to share the work. Under *replicated*, each worker keeps all of
+the algorithm's state, and gives some of the answers. Under *packed*, each keeps a part of the
+state. The *coordinator* is the process that hands out the work, and a *barrier* is a round of calls
+to the workers for which it must wait.
+"""
 
 from collections import defaultdict
 from collections.abc import Sequence
@@ -23,7 +29,7 @@ class Costs:
 
     upkeep: float = 0.0  # keeping the algorithm's state up to date
     answering: float = 0.0
-    steps: int = 0  # with arrivals
+    steps: int = 0  # how many steps had an arriving edge
 
     @property
     def total(self) -> float:
@@ -35,11 +41,11 @@ class Costs:
         self.steps += other.steps
 
     def replicated_seconds(self, workers: int) -> float:
-        """Return their time if every worker does the upkeep, and they share the answers."""
+        """Return the pieces' time if every worker does the upkeep, and they share the answers."""
         return self.upkeep + self.answering / workers
 
     def packed_seconds(self, workers: int) -> float:
-        """Return their time if the workers share the upkeep, and one of them answers."""
+        """Return the pieces' time if the workers share the upkeep, and one of them answers."""
         busy_workers = min(workers, _MOST_BUSY_WORKERS)
         upkeep = self.upkeep * min(1, _IMBALANCE / busy_workers)
         return upkeep + self.answering + self.steps * _STEP_SECONDS
@@ -59,12 +65,13 @@ class Workload:
     coordinator_cpu: float = 0.0
     actor_busy: float = 0.0  # by the clock, so it includes waiting for a core
     transfer: float = 0.0  # storing, sending and fetching, where nothing else goes on meanwhile
-    missing_edges: int = 0  # sent to actors that skipped ahead
-    live_edges: int = 0  # at those moments
+    missing_edges: int = 0  # how many edges were sent to actors that skipped ahead
+    live_edges: int = 0  # how many edges were live, summed over those same moments
     indivisible_cpu: float = 0.0  # under --by: of the group that took longest, in each piece
     barriers: int = 0  # rounds of calls for which the coordinator had to wait
-    barrier_cpu: float = 0.0  # of the busiest actor in each
-    # What those rounds would take on each of WORKER_COUNTS actors, with tasks evenly spread.
+    barrier_cpu: float = 0.0  # of the busiest actor in each of those rounds
+    # The seconds and the calls that those rounds would take, for each number of actors in
+    # WORKER_COUNTS, with tasks evenly spread.
     critical_path: Array = field(default_factory=_for_each_worker_count)
     calls: Array = field(default_factory=_for_each_worker_count)
 

@@ -1,8 +1,11 @@
 """What a session needs from an engine, and what all engines share.
 
-An engine decides where pieces are played: in this process, or on Ray. What a piece is, and what
-can be asked about the graphs, depends on the engine's *kind* (see `kinds.py`), so those are its
-type parameters.
+A *piece* is the edges of some whole steps, with the steps at which answers are due. To *play* it is
+to run the algorithm over it, which gives its *outcome*: the answers, and the work that they took.
+
+An engine decides where pieces are played: in this process, or on Ray. It holds either one graph or
+a graph for each group, which is its *kind* (see `kinds.py`). The types of its pieces, outcomes,
+snapshots and questions depend on the kind, so those are its type parameters.
 """
 
 from abc import ABC, abstractmethod
@@ -12,7 +15,7 @@ from tdn_ray.model.arrays import Array
 
 _FIRST_PIECE_SIZE = 16
 _LEAST_PIECE_SIZE = 4
-_FASTEST_GROWTH = 4  # of a piece's size
+_FASTEST_GROWTH = 4  # a piece is at most so many times the size of the one before
 
 
 class AnyPiece(Protocol):
@@ -54,7 +57,7 @@ class Engine(ABC, Generic[PieceT, OutcomeT, SnapshotT, QuestionsT]):
     All that it says of its graphs is as of the last piece collected.
     """
 
-    recoveries = 0  # from lost actors
+    recoveries = 0  # how many times it has recovered from losing an actor
 
     @abstractmethod
     def demand(self) -> Demand | None:
@@ -102,7 +105,7 @@ class Host(ABC, Generic[PieceT, OutcomeT, SnapshotT, QuestionsT]):
     The methods that share a name with an engine's do the same.
     """
 
-    largest_piece: ClassVar[int]
+    largest_piece: ClassVar[int]  # the most edges or answers that a piece should have
 
     @abstractmethod
     def process(self, piece: PieceT) -> OutcomeT:
@@ -126,6 +129,7 @@ class PieceSizer:
     """
 
     def __init__(self, largest: int, seconds: float) -> None:
+        """Aim at pieces that take `seconds` each, with a size of at most `largest`."""
         self.size = _FIRST_PIECE_SIZE
         self._largest = largest
         self._wanted_seconds = seconds
@@ -136,6 +140,6 @@ class PieceSizer:
         if was_cut_short and seconds <= self._wanted_seconds:
             return  # a small piece says nothing about a full one, unless it was slow
         # Go by the piece's own size, or several slow pieces in flight would each shrink the next.
-        fitting = size * self._wanted_seconds / max(seconds, 1e-9)
+        size_in_wanted_time = size * self._wanted_seconds / max(seconds, 1e-9)
         most = min(_FASTEST_GROWTH * min(size, self.size), self._largest)
-        self.size = int(max(min(fitting, most), _LEAST_PIECE_SIZE))
+        self.size = int(max(min(size_in_wanted_time, most), _LEAST_PIECE_SIZE))

@@ -1,7 +1,11 @@
 """Measuring a run in process, to tell when Ray would repay its start-up.
 
 The work is timed in *windows* of about half a second. After each, its costs are scaled up to the
-work that is left, for each number of workers.
+work that is left, for each number of workers. A *move* is the decision to go on with Ray.
+
+A *piece* is the edges of some whole steps, with the steps at which answers are due. Its work is
+part *upkeep*, which keeps the algorithm's state up to date, and part answering. On Ray, *actors*
+do that work. The *driver* is this process, which does the rest, such as reading and writing.
 """
 
 import time
@@ -68,9 +72,9 @@ class Forecast(ABC):
             return None
         if remaining.busy_since > self._window_start:  # waiting for input is no work
             self._start_window(remaining.busy_since)
-        self._arrivals += len(piece.arrivals)
-        self._answers += len(piece.answer_steps)
-        self._steps += arrival_steps(piece.arrivals)
+        self._edge_count += len(piece.arrivals)
+        self._answer_count += len(piece.answer_steps)
+        self._step_count += arrival_steps(piece.arrivals)
         self._engine_seconds += seconds
         elapsed = time.perf_counter() - self._window_start
         if elapsed < _WINDOW_SECONDS:
@@ -93,17 +97,17 @@ class Forecast(ABC):
     def _start_window(self, moment: float) -> None:
         self._window_start = moment
         self._engine_seconds = 0.0
-        self._arrivals = 0
-        self._answers = 0
-        self._steps = 0  # with arrivals
+        self._edge_count = 0
+        self._answer_count = 0
+        self._step_count = 0  # of the steps in which an edge arrives
 
     def _best_move(self, elapsed: float, remaining: RemainingWork) -> Move | None:
         """Return the move that saves enough time, if any, going by a window that took so long."""
-        if remaining.edges_left is None:  # the longer it has lasted, the longer it is likely to
+        if remaining.edges_left is None:  # guess that the work will last as long again
             seconds_left = time.perf_counter() - remaining.busy_since
             reason = f"the input has been ahead of the answers for {seconds_left:,.0f} s"
         else:
-            seconds_left = remaining.edges_left * elapsed / max(1, self._arrivals)
+            seconds_left = remaining.edges_left * elapsed / max(1, self._edge_count)
             reason = f"about {seconds_left:,.0f} s of work is left"
         if seconds_left < _READY_SECONDS + _LEAST_SAVING_SECONDS:
             return None
@@ -130,10 +134,10 @@ class Forecast(ABC):
 
     def _seconds_on_ray(self, costs: Costs, elapsed: float, workers: int) -> float:
         """Return what the window's work would have taken on Ray."""
-        actor = self._actor_seconds(costs, workers)
-        driver = elapsed - costs.total
-        each_core = (driver + workers * actor) / self._cores
-        return _OVERHEAD * max(driver, actor, each_core)
+        actor_seconds = self._actor_seconds(costs, workers)
+        driver_seconds = elapsed - costs.total
+        seconds_a_core = (driver_seconds + workers * actor_seconds) / self._cores
+        return _OVERHEAD * max(driver_seconds, actor_seconds, seconds_a_core)
 
 
 class GraphForecast(Forecast):
@@ -145,10 +149,10 @@ class GraphForecast(Forecast):
 
     def __init__(self, settings: Settings, execution: Execution) -> None:
         super().__init__(settings, execution)
-        self._upkeep_share: float | None = None  # of the time, by the last probe
+        self._upkeep_share: float | None = None  # of the engine's time, by the last probe
         self._wants_probe = False
         self._probe_seconds: float | None = None  # of the piece that is being played
-        self._next_probe = 0.0
+        self._next_probe_at = 0.0
         self._seconds_between_probes = 2.0
 
     def before_piece(self, engine: AnyEngine, piece: Piece) -> None:
@@ -157,7 +161,7 @@ class GraphForecast(Forecast):
             shards = all_shards(self._settings, self._execution)
             copy = algorithm_at(self._settings, shards, engine.snapshot())
             started = time.perf_counter()
-            copy.keep_up(piece)
+            copy.keep_up(piece)  # play the piece with no answers
             self._probe_seconds = time.perf_counter() - started
 
     def after_piece(
@@ -168,7 +172,7 @@ class GraphForecast(Forecast):
         self._upkeep_share = min(1, self._probe_seconds / seconds)
         self._wants_probe = False
         self._seconds_between_probes *= 2
-        self._next_probe = time.perf_counter() + self._seconds_between_probes
+        self._next_probe_at = time.perf_counter() + self._seconds_between_probes
         self._start_window(time.perf_counter())  # the probe's time is no part of the run's
         return None
 
@@ -177,28 +181,32 @@ class GraphForecast(Forecast):
         return traits.skips_ahead or traits.instances is Instances.HISTOGRAM
 
     def _window_costs(self) -> Costs | None:
-        if not self._answers:
+        """Split the engine's time by the last probe, and ask for another probe if one is due."""
+        if not self._answer_count:
             return self._costs_with_upkeep(1.0)
-        if self._settings.traits.skips_ahead:
+        if self._settings.traits.skips_ahead:  # such an algorithm works only at answers
             return self._costs_with_upkeep(0.0)
-        self._wants_probe = time.perf_counter() >= self._next_probe
+        self._wants_probe = time.perf_counter() >= self._next_probe_at
         if self._upkeep_share is None:
             return None
         return self._costs_with_upkeep(self._upkeep_share)
 
     def _costs_with_upkeep(self, share: float) -> Costs:
         seconds = self._engine_seconds
-        return Costs(upkeep=share * seconds, answering=(1 - share) * seconds, steps=self._steps)
+        return Costs(
+            upkeep=share * seconds, answering=(1 - share) * seconds, steps=self._step_count
+        )
 
     def _actor_seconds(self, costs: Costs, workers: int) -> float:
         by_placement = {"replicated": costs.replicated_seconds(workers)}
         if self._settings.traits.instances is Instances.HISTOGRAM:
             by_placement["packed"] = costs.packed_seconds(workers)
+        # Under --placement auto, the faster one is picked.
         return by_placement.get(self._execution.placement, min(by_placement.values()))
 
 
 class GroupForecast(Forecast):
-    """The forecast for groups, whose work divides evenly, but for each piece's longest group."""
+    """The forecast for groups, whose work divides evenly, except that no group can be split."""
 
     def after_piece(
         self, piece: AnyPiece, outcome: GroupOutcome, seconds: float, remaining: RemainingWork

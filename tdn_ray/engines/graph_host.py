@@ -1,4 +1,8 @@
-"""One graph with its algorithm in one process, and the questions that any one graph answers."""
+"""One graph with its algorithm in one process, and the questions that any one graph answers.
+
+A *piece* is the edges of some whole steps, with the steps at which answers are due. A *shard* is
+some of a sieve algorithm's thresholds. *Drawings* are the report's pictures of past answers.
+"""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
@@ -18,6 +22,7 @@ from tdn_ray.model.arrays import Array
 from tdn_ray.model.constants import FOREVER
 from tdn_ray.model.pieces import ARRIVAL, Outcome, Piece, edge_layout
 
+# A piece to compile with. An edge from node 0 to node 1 arrives in step 1, which has an answer.
 ONE_EDGE = Piece(np.array([(1, FOREVER, 0, 1)], ARRIVAL), np.array([1]))
 
 
@@ -44,7 +49,8 @@ class GraphHost(Host[Piece, Outcome, Snapshot, GraphQuestions], GraphQuestions):
     def __init__(self, settings: Settings, execution: Execution, snapshot: Snapshot) -> None:
         self._settings = settings
         self.algorithm = algorithm_at(settings, all_shards(settings, execution), snapshot)
-        # For the last piece that asked for drawings: its own edges, and by step those from before.
+        # For the last piece that asked for drawings: its own edges, and a function that gives the
+        # earlier edges that are still live at a step.
         self._piece_edges = np.empty(0, ARRIVAL)
         self._earlier_edges_at: Callable[[int], Array] = lambda step: np.empty(0, ARRIVAL)
 
@@ -55,7 +61,8 @@ class GraphHost(Host[Piece, Outcome, Snapshot, GraphQuestions], GraphQuestions):
     def process(self, piece: Piece) -> Outcome:
         if piece.figures.drawings and len(piece.answer_steps):
             store = self.algorithm.store
-            store.reserve(piece.arrivals, piece.attributes)  # first, since it may move the log
+            # Make room first: that may move the log of edges, which `survivors` goes on reading.
+            store.reserve(piece.arrivals, piece.attributes)
             self._earlier_edges_at = store.survivors()
             self._piece_edges = piece.arrivals
         return self.algorithm.process(piece)
@@ -67,7 +74,7 @@ class GraphHost(Host[Piece, Outcome, Snapshot, GraphQuestions], GraphQuestions):
         own = self._piece_edges
         are_live = (own["born"] <= step) & (step <= own["expiry"])
         live_edges = np.concatenate((self._earlier_edges_at(step), own[are_live]))
-        return surroundings(live_edges, seeds, self._settings.hops or 0)
+        return surroundings(live_edges, seeds, self._settings.hops or 0)  # 0 is no limit
 
     def is_oversized(self) -> bool:
         return self.algorithm.store.is_oversized

@@ -1,5 +1,8 @@
 """The kinds of engine, each with the parts that it is made from.
 
+One kind holds one graph, and the other holds a graph for each group. A kind's *host* is the object
+that holds its graphs in one process, and its *forecast* says when moving to Ray would pay.
+
 Any kind can run in this process, on Ray, or first here and then there. `choice.py` picks which.
 """
 
@@ -36,8 +39,13 @@ class EngineKind(Generic[PieceT, OutcomeT, SnapshotT, QuestionsT]):
     def start_in_background(
         self, settings: Settings, execution: Execution, is_flexible: bool = False
     ) -> BackgroundStart:
-        """Start an engine on Ray in another thread."""
-        self.compile_kernels(settings.kernel_set, True)  # here, where Ctrl-C can interrupt it
+        """Start an engine on Ray in another thread.
+
+        An engine that `is_flexible` may take fewer workers, if a cluster has no more to give.
+        """
+        may_restore = True
+        # Compile in this thread, where Ctrl-C can interrupt it.
+        self.compile_kernels(settings.kernel_set, may_restore)
         new_engine = partial(self.ray_engine, settings, execution, self.beginning, is_flexible)
         return BackgroundStart(new_engine)
 

@@ -1,4 +1,8 @@
-"""The in-process engine."""
+"""The in-process engine.
+
+A *piece* is the edges of some whole steps, with the steps at which answers are due. The *host*
+holds the graphs, and runs the algorithm over each piece.
+"""
 
 import time
 from collections import deque
@@ -16,7 +20,7 @@ from tdn_ray.engines.engine import (
     SnapshotT,
 )
 
-PIECE_SECONDS = 0.25
+PIECE_SECONDS = 0.25  # pieces are sized to take about this long
 
 
 class LocalEngine(Engine[PieceT, OutcomeT, SnapshotT, QuestionsT]):

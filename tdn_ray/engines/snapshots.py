@@ -28,7 +28,10 @@ def store_for(settings: Settings, graph: GraphSnapshot) -> GraphStore:
 
 
 def algorithm_at(settings: Settings, assignment: ShardAssignment, snapshot: Snapshot) -> Algorithm:
-    """Return the settings' algorithm, standing at a snapshot."""
+    """Return the settings' algorithm, standing at a snapshot.
+
+    `assignment` says which shards, or parts of the algorithm's thresholds, this copy works on.
+    """
     store = store_for(settings, snapshot.graph)
     return class_of(settings)(settings, store, assignment, snapshot.state)
 

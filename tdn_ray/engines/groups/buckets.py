@@ -1,7 +1,7 @@
 """Sharing groups out among hosts.
 
-A group's name decides its *bucket*, and hosts own whole buckets. So whoever shares the groups out
-need keep nothing for each group.
+A *host* holds some groups in one process. A group's name decides its *bucket*, and hosts own whole
+buckets. So whoever shares the groups out need keep nothing for each group.
 """
 
 import zlib
@@ -18,7 +18,7 @@ from tdn_ray.system.machine import return_free_memory
 
 BUCKETS = 1 << 12
 LOAD = fields(edges=np.float64, seconds=np.float64)  # of a bucket
-_WORTH_MOVING = 0.9  # the busiest host's load after the moves, over that before
+_WORTH_MOVING = 0.9  # moves must bring the busiest host's load below this share of what it was
 _EDGES_A_PORTION = 1 << 18
 
 
@@ -42,7 +42,7 @@ class BucketHost(GroupHost):
         return loads
 
     def pack(self, buckets: Array, is_leaving: bool) -> list[bytes]:
-        """Return these buckets' groups as bytes. If `is_leaving`, it drops them."""
+        """Return these buckets' groups as bytes. If `is_leaving`, drop them from this host."""
         names = self.names()
         wanted = names[np.isin(buckets_of(names), buckets)]
         packed = list(map(pack_groups, self.saved(wanted, is_leaving)))
@@ -50,7 +50,7 @@ class BucketHost(GroupHost):
         return packed
 
     def unpack(self, parts: list[bytes]) -> None:
-        """Adopt the groups that `pack` gave."""
+        """Take on the groups that `pack` gave."""
         for part in parts:
             self.adopt(unpack_groups(part))
 
@@ -63,13 +63,13 @@ class Shares:
 
     def __init__(self, hosts: int) -> None:
         self.owners = np.full(BUCKETS, NONE)  # NONE until a bucket gets its first edge
-        self._hosts = hosts
+        self._host_count = hosts
         self._loads = np.zeros(BUCKETS, LOAD)
 
     def owners_for(self, names: LabelColumn, new_edges: Array) -> Array:
-        """Return the owners of some groups, each of which is about to get so many edges.
+        """Add each of these groups' `new_edges` to its bucket's load, and return their owners.
 
-        A bucket with no owner yet goes to the host that has the fewest edges.
+        A bucket with no owner yet is given to the host that has the fewest edges.
         """
         buckets = buckets_of(names)
         edges = self._loads["edges"]
@@ -95,7 +95,7 @@ class Shares:
 
         Buckets go one by one from the busiest host to the idlest, for as long as that helps.
         """
-        loads = _as_shares(self._loads["edges"]) + _as_shares(self._loads["seconds"])
+        loads = _as_fractions(self._loads["edges"]) + _as_fractions(self._loads["seconds"])
         owners = self.owners.copy()
         load_of_host = self._sums_by_host(loads)
         worst_before = load_of_host.max()
@@ -106,7 +106,7 @@ class Shares:
             savings = np.minimum(loads, gap - loads)  # in the larger load of those two hosts
             savings[owners != busiest] = 0
             bucket = savings.argmax()
-            if savings[bucket] <= worst_before / BUCKETS:
+            if savings[bucket] <= worst_before / BUCKETS:  # too little to be worth a move
                 break
             owners[bucket] = idlest
             load_of_host[busiest] -= loads[bucket]
@@ -114,16 +114,19 @@ class Shares:
         return owners if load_of_host.max() < _WORTH_MOVING * worst_before else None
 
     def in_portions(self, are_wanted: Array) -> Iterator[Array]:
-        """Give these buckets a few at a time, so that no message is much larger than one bucket."""
+        """Give the buckets in this mask a few at a time, so that messages stay small.
+
+        A portion has about `_EDGES_A_PORTION` edges, or more if one of its buckets is large.
+        """
         buckets = np.flatnonzero(are_wanted)
         portions = self._loads["edges"][buckets].cumsum() // _EDGES_A_PORTION
         return (buckets[portions == portion] for portion in np.unique(portions))
 
     def _sums_by_host(self, by_bucket: Array) -> Array:
         are_owned = self.owners != NONE
-        sums = np.bincount(self.owners[are_owned], by_bucket[are_owned], self._hosts)
+        sums = np.bincount(self.owners[are_owned], by_bucket[are_owned], self._host_count)
         return sums.astype(np.float64)  # they are integers while no bucket is owned
 
 
-def _as_shares(amounts: Array) -> Array:
+def _as_fractions(amounts: Array) -> Array:
     return amounts / max(amounts.sum(), 1e-9)

@@ -1,4 +1,9 @@
-"""All the groups that one process holds."""
+"""All the groups that one process holds.
+
+Under `--by`, each group has a graph of its own. A group's *tracker* runs the algorithm for that
+group alone. *Small groups* have no tracker, and are all held and answered together. A *piece* is
+the edges of some whole steps, with the steps at which answers are due.
+"""
 
 import time
 from abc import ABC, abstractmethod
@@ -33,7 +38,7 @@ from tdn_ray.system.machine import return_free_memory
 
 LARGE_GROUP = 2048  # edges, above which a group repays a tracker of its own
 SMALL_GROUP = 256  # edges, below which it loses that again
-_TRACKERS_BETWEEN_CHECKS = 128  # of the memory that is left
+_TRACKERS_BETWEEN_CHECKS = 128  # the free memory is checked each time so many more are held
 
 
 class GroupQuestions(ABC):
@@ -131,7 +136,7 @@ class GroupHost(Host[GroupPiece, GroupOutcome, GroupsSnapshot, GroupQuestions], 
         return census
 
     def saved(self, names: LabelColumn, is_leaving: bool = False) -> Iterator[SavedGroups]:
-        """Save those of these groups that it has, in parts. If `is_leaving`, it drops them."""
+        """Give those of these groups that are here, in parts. If `is_leaving`, drop them too."""
         if self._small:
             small_groups = self._small.saved(names, is_leaving)
             if small_groups:
@@ -145,7 +150,7 @@ class GroupHost(Host[GroupPiece, GroupOutcome, GroupsSnapshot, GroupQuestions], 
         """Take on groups that this host or another has saved."""
         are_small = np.zeros(len(saved), bool)
         if self._small:
-            are_small = saved.heads["edges"] <= LARGE_GROUP
+            are_small = saved.heads["edges"] <= LARGE_GROUP  # `heads` has each group's sizes
             if are_small.any():
                 self._small.adopt(saved.of_groups(np.flatnonzero(are_small)))
         self._give_trackers(saved.of_groups(np.flatnonzero(~are_small)))
@@ -162,7 +167,8 @@ class GroupHost(Host[GroupPiece, GroupOutcome, GroupsSnapshot, GroupQuestions], 
     ) -> Array:
         """Give trackers to the groups that their new edges make large, and say which have one.
 
-        `column` and `names` are the same groups, in two forms.
+        `column` and `names` are the same groups, in two forms, and `new_edges` counts each one's
+        edges in the piece. A large group with no edges so far gets its tracker later, in `_play`.
         """
         are_tracked = np.fromiter(map(self._trackers.__contains__, names), bool, len(names))
         have_grown = ~are_tracked & (small.sizes_of(column) + new_edges > LARGE_GROUP)
@@ -173,7 +179,10 @@ class GroupHost(Host[GroupPiece, GroupOutcome, GroupsSnapshot, GroupQuestions], 
     def _edges_for_trackers(
         self, piece: GroupPiece, names: list[Label], are_tracked: Array, edge_counts: Array
     ) -> dict[Label, LabelledEdges]:
-        """Return the piece's edges for each tracker that has work: edges, or an answer to give."""
+        """Return the piece's edges for each tracker that has work: edges, or an answer to give.
+
+        `are_tracked` and `edge_counts` have an entry for each of the piece's groups in `names`.
+        """
         rows = np.flatnonzero(are_tracked[piece.groups])
         rows_by_group = rows[piece.groups[rows].argsort(kind="stable")]
         edges = piece.edges[rows_by_group]
@@ -191,8 +200,10 @@ class GroupHost(Host[GroupPiece, GroupOutcome, GroupsSnapshot, GroupQuestions], 
             self._new_tracker(name, saved.of_groups(np.array([place])))
 
     def _new_tracker(self, name: Label, saved: SavedGroups | None = None) -> GroupTracker:
+        """Give a group a new tracker, in place of any that it has, and return that tracker."""
         count = len(self._trackers) + 1
         if self._small is None and count % _TRACKERS_BETWEEN_CHECKS == 0:
+            # Ask for room for twice as many as may be made before the next check.
             check_room_for_groups(self._settings, count + 2 * _TRACKERS_BETWEEN_CHECKS, made=count)
         tracker = GroupTracker(LabelColumn.of([name]), self._settings, self._assignment, saved)
         self._trackers[name] = tracker
@@ -214,16 +225,16 @@ class GroupHost(Host[GroupPiece, GroupOutcome, GroupsSnapshot, GroupQuestions], 
 
         # Life 0 is the one that the group was in already, if it has a tracker.
         bounds = pairwise([0, *first_edges_of_lives, len(edges)])
-        for life, (first, beyond) in enumerate(bounds):
+        for life, (first_edge, end_edge) in enumerate(bounds):
             started = time.thread_time()
             first_answer = 0
             if life > 0:
                 tracker = self._new_tracker(name)
-                first_answer = int(piece.answer_steps.searchsorted(born[first]))
+                first_answer = int(piece.answer_steps.searchsorted(born[first_edge]))
             if tracker is None:
                 continue
-            beyond_answers = int(piece.answer_steps.searchsorted(last_expiries[beyond], "right"))
-            outcome = tracker.play(edges[first:beyond], piece, first_answer, beyond_answers)
+            end_answer = int(piece.answer_steps.searchsorted(last_expiries[end_edge], "right"))
+            outcome = tracker.play(edges[first_edge:end_edge], piece, first_answer, end_answer)
             seconds = time.thread_time() - started
             tracker.seconds += seconds
             yield outcome._replace(longest_seconds=seconds)
@@ -234,9 +245,10 @@ class GroupHost(Host[GroupPiece, GroupOutcome, GroupsSnapshot, GroupQuestions], 
             del self._trackers[name]
 
     def _give_back_room(self, played: dict[Label, LabelledEdges]) -> None:
-        """Rebuild whatever has far more room than it needs, by saving it and adopting it again.
+        """Rebuild whatever has far more room than it needs, by saving it and loading it again.
 
         A tracked group that has become small goes back among the small groups in the same way.
+        `played` has the trackers to check, each with the edges that it has just been given.
         """
         if not self._settings.traits.has_small_state:
             return
@@ -261,7 +273,7 @@ class GroupHost(Host[GroupPiece, GroupOutcome, GroupsSnapshot, GroupQuestions], 
 
 def empty_outcome(piece: GroupPiece) -> GroupOutcome:
     """Return the outcome that a piece has on a host with no groups."""
-    calls = np.zeros(len(piece.answer_steps) + 1, np.int64)
+    calls = np.zeros(len(piece.answer_steps) + 1, np.int64)  # up to each answer, and after the last
     return GroupOutcome(NO_GROUP_ANSWERS, calls, traversals=0, longest_seconds=0, live_edges=0)
 
 

@@ -15,8 +15,9 @@ from tdn_ray.model.pieces import ATTRIBUTES, pack_records, unpack_edges, unpack_
 class GroupsSnapshot(NamedTuple):
     """The groups as they were saved at some step, and the pieces from there until `now`.
 
-    In this form, a snapshot can be taken with no word from the actors, and its parts may stay on
-    disk. `saved` is from `pack_groups`, and `pieces` from `pack_piece`.
+    To restore it, load `saved` and play `pieces` again. In this form, a snapshot can be taken
+    without asking Ray's actors for anything, and its parts may stay on disk.
+    `saved` is from `pack_groups`, and `pieces` from `pack_piece`.
     """
 
     now: int = 0
@@ -28,8 +29,9 @@ def pack_groups(saved: SavedGroups) -> bytes:
     return msgpack.packb(
         {
             "names": _pack_labels(saved.names),
+            # each group's step, and its numbers of nodes and edges
             "heads": pack_records(saved.heads),
-            "states": saved.states,
+            "states": saved.states,  # of each group's algorithm
             "labels": _pack_labels(saved.labels),
             "attributes": pack_records(saved.attributes),
             "edges": pack_records(saved.arrivals),
@@ -90,7 +92,7 @@ def _estimated_bytes(piece: GroupPiece) -> int:
     edges = piece.edges
     records = edges.arrivals.nbytes + edges.attributes.nbytes
     labels = sum(each.keys.size for each in (piece.names, edges.sources, edges.targets))
-    groups_and_label_lengths = 16 * piece.size
+    groups_and_label_lengths = 16 * piece.size  # an edge's group, and up to three lengths, as int32
     field_names = 512
     return records + labels + groups_and_label_lengths + field_names
 

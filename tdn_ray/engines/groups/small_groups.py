@@ -6,7 +6,8 @@ this stream, so a group gets the very answer that it would get from a tracker of
 
 A *node* here is a label in a group, so one label may be many nodes. Its key in the table of nodes
 is the group's id, followed by the label's own key. Its *rank* says when it last became live, and
-greedy's ties go to the lowest.
+greedy's ties go to the lowest. (A *ranking* is something else: an answer's seeds by their reach.)
+An edge's *ends* are its source and its target.
 """
 
 from collections.abc import Iterator
@@ -37,8 +38,9 @@ _ID_BYTES = 4
 _EDGES_AT_ONCE = 1 << 13
 _SEEDS_AT_ONCE = 1 << 17
 _LOOKS_AT_ONCE = 1 << 19  # at whether one edge is live at one step
-_MANY_EDGES = 1 << 17
-_EDGES_A_PART = 64  # what a part of the list costs beside its own edges
+_MANY_EDGES = 1 << 17  # with more, free memory is given back to the system after answering
+_MOST_NODES_AN_EDGE = 32  # room for more nodes than this, beyond a fixed allowance, is too much
+_EDGES_A_PART = 64  # a part of the list has an overhead, which counts as so many edges
 
 
 class _Edges(NamedTuple):
@@ -66,24 +68,24 @@ class SmallGroups:
         self._settings = settings
         self._now = 0
         self._greedy = algorithm_at(settings, assignment, BEGINNING)
-        self._greedy.store.rank_by_id()
+        self._greedy.store.rank_by_id()  # the made-up stream's ids are in order of rank
 
         no_edges = np.empty(0, edge_layout(ARRIVAL, settings.measure.needs_details))
         self._names = LabelTable([], no_edges)
         self._sizes = np.zeros(0, np.int64)  # by group: its edges, some of which may have expired
         self._nodes = LabelTable([], no_edges)
         self._lives = np.zeros(0, LIFE)  # by node: its rank, and its last expiry
-        self._counts = new_record(HISTORY_COUNTS)  # `joined` is the next rank
+        self._rank_counter = new_record(HISTORY_COUNTS)  # `joined` is the next rank
         self._attributes = AttributeTable()
 
         # The list is kept in parts until it is needed as one.
         self._parts = [_Edges(no_edges, np.empty(0, np.int32), np.empty((0, 2), np.int64))]
         self.edge_count = 0
-        self._count_when_compacted = 0
+        self._edges_when_compacted = 0
 
     @property
     def is_oversized(self) -> bool:
-        return self._nodes.capacity > _SEEDS_AT_ONCE + 32 * self.edge_count
+        return self._nodes.capacity > _SEEDS_AT_ONCE + _MOST_NODES_AN_EDGE * self.edge_count
 
     def sizes_of(self, names: LabelColumn) -> Array:
         """Return about how many live edges each of these groups has."""
@@ -104,6 +106,7 @@ class SmallGroups:
             self._add_edges(piece)
 
         parts = []
+        # The oracle calls at each answer step. The last entry, for calls after those, stays 0.
         calls = np.zeros(len(piece.answer_steps) + 1, np.int64)
         traversals = 0
         for due in self._due_answers(piece.answer_steps):
@@ -117,7 +120,7 @@ class SmallGroups:
 
         self._now = max(self._now, piece.last_step)
         room_taken = self.edge_count + _EDGES_A_PART * len(self._parts)
-        if room_taken > 2 * self._count_when_compacted + LEAST_ROOM:
+        if room_taken > 2 * self._edges_when_compacted + LEAST_ROOM:
             self._compact()
         answers = GroupAnswers.concatenated(parts)
         return GroupOutcome(
@@ -125,7 +128,7 @@ class SmallGroups:
         )
 
     def saved(self, names: LabelColumn, is_leaving: bool) -> SavedGroups:
-        """Save those of these groups that it has. If `is_leaving`, it drops them."""
+        """Return those of these groups that are here. If `is_leaving`, drop them too."""
         live = self._compact()
         are_wanted = np.isin(live.groups, self._names.look_up(names))
         rows = np.flatnonzero(are_wanted)[live.groups[are_wanted].argsort(kind="stable")]
@@ -143,7 +146,7 @@ class SmallGroups:
         nodes = nodes_by_rank[order]
         ends = order.argsort()[ends]
 
-        heads = np.zeros(len(group_ids), GROUP_HEAD)
+        heads = np.zeros(len(group_ids), GROUP_HEAD)  # each group's step and sizes
         heads["now"] = self._now
         heads["nodes"] = np.bincount(node_owners)
         heads["edges"] = edge_counts
@@ -152,7 +155,7 @@ class SmallGroups:
         saved = SavedGroups(
             names=self._names.decode(group_ids),
             heads=heads,
-            states=[{}] * len(group_ids),
+            states=[{}] * len(group_ids),  # greedy keeps no state
             labels=self._labels_of(nodes),
             attributes=self._attributes.of(nodes),
             arrivals=arrivals,
@@ -170,7 +173,7 @@ class SmallGroups:
         self._now = int(saved.heads["now"].max(initial=self._now))
         arrivals = saved.arrivals.copy()
         edge_owners = np.arange(len(saved)).repeat(saved.heads["edges"])  # places in `saved`
-        groups = self._group_ids(saved.names, edge_owners, arrivals)
+        groups = self._encode_groups(saved.names, edge_owners, arrivals)
 
         # A saved end counts within its group. These count among all the saved nodes.
         first_nodes = starts_of(saved.heads["nodes"])[edge_owners]
@@ -183,8 +186,9 @@ class SmallGroups:
         keys = _as_keys(node_groups).followed_by(saved.labels)
         nodes = self._nodes.encode(keys, last_expiries, self._now)
 
-        ranks = self._counts["joined"] + np.arange(node_count)  # they were saved in order of rank
-        self._counts["joined"] += node_count
+        # The nodes were saved in order of rank.
+        ranks = self._rank_counter["joined"] + np.arange(node_count)
+        self._rank_counter["joined"] += node_count
         self._make_room_for_nodes()
         self._lives["last_expiry"][nodes] = last_expiries
         self._lives["rank"][nodes] = ranks
@@ -197,7 +201,7 @@ class SmallGroups:
         self._append(_Edges(arrivals, groups, ranks[ends]))
 
     def _add_edges(self, piece: GroupPiece) -> None:
-        groups = self._group_ids(piece.names, piece.groups, piece.arrivals)
+        groups = self._encode_groups(piece.names, piece.groups, piece.arrivals)
         prefixes = _as_keys(groups)
         between_nodes = replace(
             piece.edges,
@@ -208,11 +212,14 @@ class SmallGroups:
         self._attributes.update(attributes)
         self._make_room_for_nodes()
         ranks = np.empty((len(arrivals), 2), np.int64)
-        rank_ends(self._lives, self._counts, for_kernels(arrivals), ranks)
+        rank_ends(self._lives, self._rank_counter, for_kernels(arrivals), ranks)
         self._append(_Edges(arrivals, groups, ranks))
 
-    def _group_ids(self, names: LabelColumn, places: Array, arrivals: Array) -> Array:
-        """Return the id of each edge's group, given the place of that group in `names`."""
+    def _encode_groups(self, names: LabelColumn, places: Array, arrivals: Array) -> Array:
+        """Return the id of each edge's group, given the place of that group in `names`.
+
+        A new group gets an id here. Each id is kept until its group's last edge has expired.
+        """
         last_expiries = np.zeros(len(names), np.int64)
         np.maximum.at(last_expiries, places, arrivals["expiry"])
         ids = self._names.encode(names, last_expiries, self._now)
@@ -245,7 +252,7 @@ class SmallGroups:
             self._parts = [kept]
             self._sizes = np.bincount(kept.groups, minlength=len(self._sizes))
         self.edge_count = len(self._parts[0].groups)
-        self._count_when_compacted = self.edge_count
+        self._edges_when_compacted = self.edge_count
 
     def _labels_of(self, nodes: Array) -> LabelColumn:
         return self._nodes.decode(nodes).without_first(_ID_BYTES)
@@ -261,7 +268,7 @@ class SmallGroups:
             yield from self._due_answers_at(steps[first : first + steps_at_once], live, by_group)
 
     def _due_answers_at(self, steps: Array, live: _Edges, by_group: Array) -> Iterator[_DueAnswers]:
-        """Do that for a few steps. `by_group` sorts the list's edges by group."""
+        """Give the answers that are due at a few steps. `by_group` sorts `live` by group."""
         step_column = steps[:, None]
         are_live = (live.arrivals["born"] <= step_column) & (step_column <= live.arrivals["expiry"])
         # There is an entry for each edge at each step at which it is live, by step and then group.
@@ -298,7 +305,10 @@ class SmallGroups:
             yield bounds[first : beyond + 1]
 
     def _answer(self, due: _DueAnswers, figures: Figures) -> tuple[GroupAnswers, int]:
-        """Work out these answers, and count the traversals. Each has its own oracle calls."""
+        """Work out these answers, and return them with the number of searches of the graph.
+
+        Each record counts only its own oracle calls, and not those of the answers before it.
+        """
         are_ranked = figures.are_ranked(due.steps)
         wants_rankings = are_ranked is not False
         outcome = self._greedy.process(self._made_up_piece(due, wants_rankings))
@@ -321,14 +331,17 @@ class SmallGroups:
         return answers, outcome.traversals
 
     def _made_up_piece(self, due: _DueAnswers, wants_rankings: bool) -> Piece:
-        """Return a piece with a step for each answer, in which just its edges are live."""
+        """Return a piece with a step for each answer, in which just its edges are live.
+
+        The piece uses `due.edges` itself, whose steps and chances are overwritten.
+        """
         edges = due.edges
         if self._settings.parsed_lifetime.fades:  # the made-up steps know nothing of real ages
             chances = edges["chance"].copy()
             ages = due.steps.repeat(due.edge_counts) - edges["born"]
-            fade(chances, ages, edges["half_life"][0])
+            fade(chances, ages, edges["half_life"][0])  # in place. All have the same half-life.
             edges["chance"] = chances
-            edges["half_life"] = 0
+            edges["half_life"] = 0  # so that they fade no further
         made_up_steps = self._greedy.store.now + 1 + np.arange(len(due.steps))
         step_of_edge = made_up_steps.repeat(due.edge_counts)
         edges["born"] = step_of_edge

@@ -32,7 +32,7 @@ class GroupTracker:
         assignment: ShardAssignment,
         saved: SavedGroups | None = None,
     ) -> None:
-        """What is `saved` must be this group alone."""
+        """`name` is a column with just the group's name. `saved` must hold this group alone."""
         snapshot = snapshot_of(saved) if saved else BEGINNING
         self._name = name
         self._labels = LabelTable(saved.labels if saved else NO_LABELS, snapshot.graph.arrivals)
@@ -49,20 +49,25 @@ class GroupTracker:
         return self._algorithm.store.is_oversized
 
     def play(
-        self, edges: LabelledEdges, piece: GroupPiece, first_answer: int, beyond_answers: int
+        self, edges: LabelledEdges, piece: GroupPiece, first_answer: int, end_answer: int
     ) -> GroupOutcome:
-        """Play some of a piece's edges, and answer at a range of places in its answer steps."""
+        """Run the algorithm over `edges`, which are some of this group's edges in the piece.
+
+        It answers at `piece.answer_steps[first_answer:end_answer]`.
+        """
         arrivals, attributes = with_ids(edges, self._labels, self._algorithm.store.now)
         self.last_expiry = int(arrivals["expiry"].max(initial=self.last_expiry))
-        steps = piece.answer_steps[first_answer:beyond_answers]
+        steps = piece.answer_steps[first_answer:end_answer]
         outcome = self._algorithm.process(Piece(arrivals, steps, attributes, piece.figures))
 
+        # The oracle calls up to each answer from the one before, and then those after the last.
         calls = np.zeros(len(piece.answer_steps) + 1, np.int64)
-        calls[first_answer : beyond_answers + 1] = np.diff(
+        calls[first_answer : end_answer + 1] = np.diff(
             outcome.answers["oracle_calls"], prepend=0, append=outcome.oracle_calls
         )
         wants_rankings = piece.figures.are_ranked(piece.answer_steps) is not False
         answers = self._live_answers(outcome, wants_rankings)
+        # The host fills in the seconds, and counts the live edges of all its groups.
         return GroupOutcome(answers, calls, outcome.traversals, longest_seconds=0, live_edges=0)
 
     def saved(self) -> SavedGroups:
@@ -84,7 +89,7 @@ class GroupTracker:
         records = outcome.answers[outcome.answers["live_nodes"] > 0]
         return GroupAnswers(
             records=records,
-            groups=np.zeros(len(records), np.int64),
+            groups=np.zeros(len(records), np.int64),  # places in `names`, which has one name
             names=self._name,
             seeds=seeds,
             labels=self._labels.decode(distinct_ids),
@@ -98,7 +103,8 @@ def snapshot_of(group: SavedGroups) -> Snapshot:
     attributes = group.attributes.copy()
     if len(attributes):
         attributes["label_id"] = ids
-    graph = GraphSnapshot(int(group.heads["now"][0]), ids, group.arrivals, attributes)
+    step = int(group.heads["now"][0])
+    graph = GraphSnapshot(step, ids, group.arrivals, attributes)
     return Snapshot(graph, group.states[0])
 
 
