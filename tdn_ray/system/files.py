@@ -16,16 +16,16 @@ from tdn_ray.system.folders import CHECKPOINT_FILES, LOCK_NAME
 from tdn_ray.system.notices import RunError, SettingsError
 
 _LONGEST_STEM = 200  # bytes, which leaves room in a name for what we add
-_MOST_LINKS = 40  # that Linux follows
+_MOST_LINKS = 40  # the longest chain of symbolic links that Linux follows
 _PRIVATE = 0o600
 _PUBLIC = 0o666  # less the user's umask
 
 
 @contextmanager
 def writing_to(name: object, *, reader_may_stop: bool = False) -> Iterator[None]:
-    """Name the file if a write fails.
+    """Turn an `OSError` in the block into a `RunError` that gives the file's `name`.
 
-    If the `reader_may_stop` early, as `head` does, a broken pipe is passed on and is no failure.
+    If the `reader_may_stop` early, as the program `head` does, a broken pipe is raised as it is.
     """
     try:
         yield
@@ -33,7 +33,7 @@ def writing_to(name: object, *, reader_may_stop: bool = False) -> Iterator[None]
         if reader_may_stop and isinstance(error, BrokenPipeError):
             raise
         is_full = error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
-        remedy = " Make room, and run again." * is_full
+        remedy = " Make room, and run again." if is_full else ""
         raise RunError(f"Cannot write {name}: {error.strerror or error}.{remedy}") from None
 
 
@@ -43,20 +43,21 @@ def replacing(
 ) -> Iterator[BinaryIO]:
     """Write a file that takes this one's place at the end of the block, at once or not at all.
 
-    Two writers take turns, and a link stays a link. The file keeps its mode and owner, or gets
-    those of the one that it is `like`. If there is no such file, `is_private` decides its mode.
+    Two writers take turns, and a link stays a link. The new file gets the mode and owner of the
+    file `like`, or else of the one that it replaces. With neither, `is_private` decides its mode.
 
     If it `is_cache`, the file can be made again, and its reader must check it for damage. Its
     writer then waits neither for another writer nor for the disk.
     """
     path = path.resolve()
-    model = next((each for each in (like, path) if each and each.exists()), None)
-    mode = _PRIVATE if model or is_private else _PUBLIC
+    access_from = next((each for each in (like, path) if each and each.exists()), None)
+    # A file that is to get another's mode starts private, so that it is never more open than that.
+    mode = _PRIVATE if access_from or is_private else _PUBLIC
     purpose = f"unfinished-{secrets.token_hex(4)}" if is_cache else "unfinished"
-    with _own_file(_beside(path, purpose), mode=mode) as file:
+    with _locked_temporary_file(_beside(path, purpose), mode=mode) as file:
         file.truncate(0)
-        if model:
-            _copy_access(model, file.fileno())
+        if access_from:
+            _copy_access(access_from, file.fileno())
         yield file
         file.flush()
         if not is_cache:
@@ -84,7 +85,10 @@ def descriptor_named_by(path: Path) -> int | None:
 
 
 def keep_copy(path: Path, copy: Path) -> None:
-    """The file never leaves its place, and the copy is never seen half made."""
+    """Make `copy` a hard link to the file, or a real copy where there are no hard links.
+
+    The file never leaves its place, and the copy is never seen half made.
+    """
     link = _beside(copy, "link")
     try:
         link.unlink(missing_ok=True)
@@ -94,12 +98,13 @@ def keep_copy(path: Path, copy: Path) -> None:
             shutil.copyfileobj(original, file)
     else:
         link.replace(copy)
-        link.unlink(missing_ok=True)  # it stays if the two were one file already
+        link.unlink(missing_ok=True)  # a rename leaves it if `copy` was this file already
 
 
 def lock(file: IO[Any], name: object) -> OSError | None:
-    """Refuse to go on if another run has it. Returns the cause if the filesystem has no locks.
+    """Lock an open file, or raise if another run has locked it. `name` is for the message.
 
+    If the filesystem has no locks, this returns the error that says so, and otherwise None.
     The lock goes with the process, so a crash never leaves a stale one.
     """
     try:
@@ -114,12 +119,15 @@ def lock(file: IO[Any], name: object) -> OSError | None:
 
 
 def reserved(path: Path) -> AbstractContextManager[object]:
-    """Keep other runs from a name that has no one file to lock."""
-    return _own_file(_beside(path.resolve(), "lock"), path)
+    """Keep other runs from using a path during a block, by locking a hidden file beside it.
+
+    This is for an output that has no single, lasting file which could itself be locked.
+    """
+    return _locked_temporary_file(_beside(path.resolve(), "lock"), guarded_path=path)
 
 
 def check_not_in_use(path: Path) -> None:
-    """Refuse a path that another run has locked or reserved, or that is in its checkpoint."""
+    """Refuse a path that another run has locked or reserved, or is in that run's checkpoint."""
     real = path.resolve()
     locks = [path, _beside(real, "lock")]
     if real.name in CHECKPOINT_FILES:
@@ -130,7 +138,7 @@ def check_not_in_use(path: Path) -> None:
 
 
 def is_at(file: IO[Any], path: Path) -> bool:
-    """Whether the path still leads to this open file."""
+    """Return whether the path still leads to this open file."""
     try:
         return os.path.samestat(path.stat(), os.fstat(file.fileno()))
     except OSError:
@@ -138,7 +146,10 @@ def is_at(file: IO[Any], path: Path) -> bool:
 
 
 def sync_folder(folder: Path) -> None:
-    """Make its names durable. Some network filesystems refuse, and need no such call."""
+    """Write a folder's entries to the disk, so that new and renamed files survive a crash.
+
+    Some network filesystems refuse, and need no such call. So only a failing or full disk raises.
+    """
     try:
         descriptor = os.open(folder, os.O_RDONLY)
         try:
@@ -150,44 +161,48 @@ def sync_folder(folder: Path) -> None:
             raise
 
 
-def _copy_access(model: Path, descriptor: int) -> None:
+def _copy_access(access_from: Path, descriptor: int) -> None:
     """Give an open file another's owner, group and mode, as far as we are allowed to."""
-    status = model.stat()
+    status = access_from.stat()
     mode = stat.S_IMODE(status.st_mode)
     with suppress(OSError):
         os.fchown(descriptor, status.st_uid, -1)
     try:
         os.fchown(descriptor, -1, status.st_gid)
-    except OSError:  # our own group must not gain what that one had
-        mode &= ~stat.S_IRWXG | (mode & stat.S_IRWXO) << 3
+    except OSError:  # the file stays in our own group, which may do only what all others may
+        others_as_group_bits = (mode & stat.S_IRWXO) << 3
+        mode &= ~stat.S_IRWXG | others_as_group_bits
     with suppress(OSError):
         os.fchmod(descriptor, mode)
 
 
 def _beside(path: Path, purpose: str) -> Path:
-    """A hidden name that no file of the user's has."""
+    """Return a hidden path in the same folder, with a name that no file of the user's has."""
     stem = os.fsdecode(os.fsencode(path.name)[:_LONGEST_STEM])
     return path.with_name(f".{stem}.tdn-ray-{purpose}")
 
 
 @contextmanager
-def _own_file(path: Path, name: Path | None = None, mode: int = _PUBLIC) -> Iterator[BinaryIO]:
-    """A locked file, which is removed at the end of the block unless it has been renamed.
+def _locked_temporary_file(
+    path: Path, guarded_path: Path | None = None, mode: int = _PUBLIC
+) -> Iterator[BinaryIO]:
+    """Open and lock a file, which is removed at the end of the block unless it has been renamed.
 
-    If another has it, this waits. Given the `name` that it stands for, it refuses instead.
+    If another process has locked the file, this waits. But if the file is the lock for a
+    `guarded_path`, this raises an error that names that path.
     """
     with ExitStack() as exits:
         while True:
             file = open(path, "ab", opener=partial(os.open, mode=mode))  # noqa: SIM115
             exits.callback(_close_quietly, file)
-            if name:
-                lock(file, name)
+            if guarded_path:
+                lock(file, guarded_path)
             else:
                 with suppress(OSError):
                     fcntl.flock(file, fcntl.LOCK_EX)
             if is_at(file, path):
                 break
-            exits.close()  # its last owner took it away meanwhile
+            exits.close()  # the lock's last holder has renamed or removed the file, so try again
         try:
             yield file
         finally:

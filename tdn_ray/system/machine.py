@@ -129,6 +129,7 @@ def peak_megabytes() -> float:
         kilobytes = re.search(r"VmHWM:\s*(\d+) kB", status.read_text())
         if kilobytes:
             return round(int(kilobytes[1]) / 2**10, 1)
+    # On macOS, which has no /proc, the figure is in bytes.
     return round(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20, 1)
 
 
@@ -142,4 +143,5 @@ def keep_free_memory(size: int) -> None:
     """Keep up to `size` freed bytes for reuse. glibc would return them, and new pages are slow."""
     if set_option := getattr(ctypes.CDLL(None), "mallopt", None):
         set_option(_M_TRIM_THRESHOLD, size)
+        # A block above this threshold is mapped apart, and is always returned when it is freed.
         set_option(_M_MMAP_THRESHOLD, size // 2)

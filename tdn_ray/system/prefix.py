@@ -13,8 +13,8 @@ _MOST_PAGES = 256  # that are sampled
 class Prefix(NamedTuple):
     """A fingerprint of the first `length` bytes of a file.
 
-    It has the bytes at both ends, and the checksums of evenly spaced pages. Up to a megabyte, those
-    are all the pages. Checkpoints store these fields by name.
+    It has the bytes at both ends, which are its `head` and its `tail`, and the checksums of evenly
+    spaced pages. Up to a megabyte, those are all the pages. Checkpoints store these fields by name.
     """
 
     length: int = 0
@@ -40,6 +40,7 @@ class Prefix(NamedTuple):
         for page_start in range(first_page_start, length, stride):
             in_buffer = page_start - self.length  # negative if the page began in earlier bytes
             page = buffer[max(0, in_buffer) : max(0, in_buffer + _PAGE_BYTES)]
+            # A page that began in earlier bytes has a checksum already, which is carried on.
             checksum_so_far = checksums.pop() if in_buffer < 0 else 0
             checksums.append(zlib.crc32(page, checksum_so_far))
         head = self.head + buffer[: HEAD_BYTES - len(self.head)]

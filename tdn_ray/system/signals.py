@@ -27,7 +27,7 @@ _ALL_SIGNALS = tuple(map(int, signal.valid_signals()))
 # These cut a wait short. Others, such as SIGCHLD or a profiler's timer, come as a matter of course.
 _URGENT_SIGNALS = (*STOP_SIGNALS, signal.SIGQUIT, signal.SIGALRM, signal.SIGUSR1, signal.SIGUSR2)
 
-_ECHO_SECONDS = 0.5  # a wrapper such as `timeout` passes on a signal that we have had already
+_ECHO_SECONDS = 0.5  # a second signal this soon is an echo, passed on by a wrapper like `timeout`
 _LONGEST_WRITE_SECONDS = 5  # once a stop has been asked for
 
 Result = TypeVar("Result")
@@ -39,7 +39,7 @@ class _StopRequest(threading.local):
     Handlers run in the main thread, so a signal never asks work in other threads to stop.
     """
 
-    is_made = False
+    is_made = False  # whether the thread has been asked to stop
     is_interruptible = False  # whether a signal may raise `Stopped` at once
     writing_since: float | None = None  # when the `watched_write` that is under way began
 
@@ -97,7 +97,7 @@ class _Deferral:
 
     def __enter__(self) -> None:
         self._handlers: dict[int, Any] = {}
-        self._arrivals: dict[int, int] = {}  # how often each signal has come
+        self._arrival_counts: dict[int, int] = {}  # by signal
         self._was_stop_requested = stop_request.is_made
         self._is_in_block = True
         self._is_deferring = True  # after the block too, until the handlers are back
@@ -123,7 +123,7 @@ class _Deferral:
             raise
         finally:
             self._is_deferring = False
-            if self._arrivals:
+            if self._arrival_counts:
                 self._run_handlers()
 
     def _receive(self, number: int, frame: FrameType | None) -> None:
@@ -131,7 +131,7 @@ class _Deferral:
         if not self._is_deferring:  # other handlers kept raising, so this one was not put back
             self._handlers[number](number, frame)
             return
-        self._arrivals[number] = self._arrivals.get(number, 0) + 1
+        self._arrival_counts[number] = self._arrival_counts.get(number, 0) + 1
         if self._is_in_block and number in _URGENT_SIGNALS:
             stop_request.is_made = True
 
@@ -141,12 +141,12 @@ class _Deferral:
 
     def _run_handlers(self) -> None:
         """Handle the signals that came. A handler that raises costs no other its turn."""
-        number = next(iter(self._arrivals))
+        number = next(iter(self._arrival_counts))
         try:
-            for _ in range(self._arrivals.pop(number)):
+            for _ in range(self._arrival_counts.pop(number)):
                 self._handlers[number](number, inspect.currentframe())
         finally:
-            if self._arrivals:
+            if self._arrival_counts:
                 self._run_handlers()
 
 
@@ -191,6 +191,7 @@ class StopSignals:
         self._received_at = time.monotonic()  # first, since an echo's handler may run in this call
         self.received = number
         stop_request.is_made = True
+        # The request is local to this thread, so the watcher is given the dict of its fields.
         watch = partial(self._watch_writes, number, vars(stop_request))
         threading.Thread(target=watch, daemon=True).start()
         if stop_request.is_interruptible:
@@ -214,13 +215,15 @@ class ExclusiveCalls:
 
     def __init__(self) -> None:
         self.lock = threading.RLock()
-        self.in_progress = 0  # calls, one within another. A straight run can read this.
+        # How many calls are under way, one within another. A straight run can read this.
+        self.in_progress = 0
 
     def __call__(self, action: Callable[[], Result]) -> Result:
         """Call `action` with the lock held and signals deferred, and return its result.
 
-        A wait for Ray gives way to a handler. If the handler returns, `action` is called again.
-        If a handler raises, the result is lost. So `action` must store what cannot be had again.
+        If a signal comes while `action` waits for Ray, the wait raises `Stopped`, and the signal's
+        handler runs. If the handler returns, `action` is called again. If any handler raises, the
+        result is lost. So `action` must store what cannot be had again.
         """
         while True:
             with self.lock, _Deferral():

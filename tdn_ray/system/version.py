@@ -14,7 +14,8 @@ def exact_version() -> str:
 
     A cluster's nodes compare it, so that they cannot differ in protocol unseen.
     """
-    return f"{VERSION}+{source_digest('')[:8]}"
+    digest = source_digest("")  # the package's own folder, and so all of it
+    return f"{VERSION}+{digest[:8]}"
 
 
 def source_digest(*folders: str) -> str:
