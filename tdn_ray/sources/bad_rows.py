@@ -13,7 +13,7 @@ from tdn_ray.sources.questions import Questions
 from tdn_ray.system.notices import log
 
 SKIPPING_ADVICE = " To leave such rows out, pass --skip-bad-rows."
-_SHOWN = 5  # of an input's skipped rows, each in a notice
+_MOST_ROWS_SHOWN = 5  # how many of an input's skipped rows get a notice each
 _LONGEST_QUOTE = 60  # characters
 
 
@@ -27,16 +27,16 @@ def quoted(value: object) -> str:
 
 
 class BadRows:
-    """Collects a chunk's bad rows from every step, so that the earliest is the one reported.
+    """Collects a chunk's bad rows from every check, so that the earliest is the one reported.
 
-    A row that can be read in two ways raises one of the `questions`. In a live input it cannot
-    wait for the end, so there it is a bad row too.
+    A row that can be read in two ways adds to the `questions`, which are put to the user once the
+    whole input has been checked. A live input has no such end, so there the row is a bad row.
 
     Attributes:
         name: that of the input, for messages.
         place_name: what a place is called there, such as "line" or "row".
         skips: whether bad rows are skipped.
-        skipped: how many have been.
+        skipped: how many bad rows have been skipped.
     """
 
     def __init__(
@@ -54,7 +54,7 @@ class BadRows:
         self.skipped = 0
         self._quiet = quiet
         self._is_live = is_live
-        self._places: list[Array] = []  # of the chunk's bad rows, from each call of `add`
+        self._bad_places: list[Array] = []  # in this chunk, one array for each call of `add`
         self._causes: dict[int, str] = {}  # by place, for the first few from each call
 
     def at(self, place: int, cause: str) -> str:
@@ -66,10 +66,10 @@ class BadRows:
         positions = np.flatnonzero(bad)
         if not len(positions):
             return
-        self._places.append(places[positions])
+        self._bad_places.append(places[positions])
         # A row with a list in a cell has several positions, all with the same place.
-        _, firsts = np.unique(places[positions], return_index=True)
-        for position in positions[firsts[:_SHOWN]].tolist():
+        _, first_of_each_row = np.unique(places[positions], return_index=True)
+        for position in positions[first_of_each_row[:_MOST_ROWS_SHOWN]].tolist():
             self._causes.setdefault(int(places[position]), cause(position))
 
     def add_one(self, place: int, cause: str) -> None:
@@ -91,11 +91,15 @@ class BadRows:
     @property
     def pending(self) -> Array:
         """The places of the chunk's bad rows, in order."""
-        return np.unique(np.concatenate([np.empty(0, np.int64), *self._places]))
+        return np.unique(np.concatenate([np.empty(0, np.int64), *self._bad_places]))
 
     def usable(self, places: Array) -> Array | None:
-        """Return which of the chunk's rows to pass on before `raise_first`, or None for all."""
-        if not self._places:
+        """Return a mask of the rows at these places that may be passed on, or None for all.
+
+        If bad rows are skipped, those are the good rows. If not, they are the rows before the first
+        bad one, for which `raise_first` will raise.
+        """
+        if not self._bad_places:
             return None
         if self.skips:
             return ~np.isin(places, self.pending)
@@ -104,10 +108,10 @@ class BadRows:
 
     def withdraw(self, place: int) -> bool:
         """Forget that this row is bad. Return whether it was."""
-        was_bad = any(place in places for places in self._places)
+        was_bad = any(place in places for places in self._bad_places)
         if was_bad:
-            others = (places[places != place] for places in self._places)
-            self._places = [places for places in others if len(places)]
+            others = (places[places != place] for places in self._bad_places)
+            self._bad_places = [places for places in others if len(places)]
             self._causes.pop(place, None)
         return was_bad
 
@@ -117,22 +121,22 @@ class BadRows:
 
     def count_skipped(self) -> None:
         """Count the chunk's bad rows, if they are skipped, and log the input's first few."""
-        if not (self.skips and self._places):
+        if not (self.skips and self._bad_places):
             return
         bad = self.pending
         if not self._quiet:
-            still_to_show = max(0, _SHOWN - self.skipped)
+            still_to_show = max(0, _MOST_ROWS_SHOWN - self.skipped)
             for place in bad[:still_to_show].tolist():
                 log.warning(f"Skipped {self.at(place, self._causes[place])}")
         self.skipped += len(bad)
-        self._places = []
+        self._bad_places = []
         self._causes = {}
 
     def reject(self, description: str) -> None:
-        """Deal with one row that has been found bad after its chunk was passed on."""
+        """Skip, or raise for, one row that has been found bad after its chunk was passed on."""
         if not self.skips:
             raise self.questions.error(description + SKIPPING_ADVICE)
-        if self.skipped < _SHOWN and not self._quiet:
+        if self.skipped < _MOST_ROWS_SHOWN and not self._quiet:
             log.warning(f"Skipped {description}")
         self.skipped += 1
 

@@ -1,4 +1,9 @@
-"""Telling what kind of input we have been given, and opening it as a table."""
+"""Telling what kind of input we have been given, and opening it as a table.
+
+An input is *live* if it can be read only once, as it comes. A *rotated log* is a file whose earlier
+lines have been moved to other files. A text's *head* is the first lines, from which its layout is
+detected.
+"""
 
 import io
 import os
@@ -42,11 +47,11 @@ class Input:
         parts: the inputs to read, one after another: the files of a set, or else just itself.
         partitions: the columns that its folders' names give, as `day=3/` does.
         wrappers: the compressions and archives that it is in, once it has been opened.
-        decoder: that of its text, once it has been opened. Other formats have none.
+        decoder: turns its bytes into lines, once it has been opened. Only a text has one.
     """
 
     may_have_gap = False  # whether to go on when part of a rotated log is missing
-    is_graph_file = False  # once it has been opened
+    is_graph_file = False  # whether it is GEXF or GraphML, which is known once it has been opened
 
     def __init__(
         self,
@@ -67,7 +72,7 @@ class Input:
         is_named = isinstance(data, str | os.PathLike)
         self._is_open_file = not is_named and _is_open_file(data)
         # Where an open file stood when it was given, if it can be read from there again.
-        self._start = _position_in(data) if self._is_open_file else None
+        self._first_offset = _position_in(data) if self._is_open_file else None
         self.is_file = is_named or self._is_open_file
         self.path = with_home(data) if is_named and data != "-" else None
         if self.path:
@@ -99,7 +104,7 @@ class Input:
         if self.is_set:
             return all(part.can_reread for part in self.parts)
         if self._is_open_file:
-            return self._start is not None
+            return self._first_offset is not None
         if self.is_file:
             return bool(self.path and self.path.is_file() and not self._options.follow)
         is_arrow_stream = hasattr(self._data, "read_next_batch")
@@ -140,13 +145,16 @@ class Input:
             return True
         if self.is_set or not (self.path and self.path.is_file()):
             return False
-        read = position.file.read
+        bytes_read = position.file.read  # their length and checksums
         with suppress(OSError), self.path.open("rb") as file:
-            return read.length > 0 and read.is_start_of(file.fileno())
+            return bytes_read.length > 0 and bytes_read.is_start_of(file.fileno())
         return False
 
     def open(self, bad_rows: BadRows, exits: ExitStack, start: TextPosition | None = None) -> Table:
-        """Open the input as a table of its format. A text may be opened at an earlier `start`."""
+        """Open the input as a table of its format. A text may be opened at an earlier `start`.
+
+        This also tells `bad_rows` the input's name, and whether its places are lines or rows.
+        """
         bad_rows.name = self.name
         bad_rows.place_name = "row"
         if not self.is_file:
@@ -167,8 +175,8 @@ class Input:
 
     def open_bytes(self, exits: ExitStack) -> ByteSource:
         """Open a file's bytes from the top, unpacked."""
-        if self._start is not None:
-            self._data.seek(self._start)
+        if self._first_offset is not None:
+            self._data.seek(self._first_offset)
         origin = self._data if self._is_open_file else self.path
         source = ByteSource(origin, self.name, exits, self._options.follow, self._options.member)
         self.wrappers = source.wrappers

@@ -77,7 +77,8 @@ class EventOptions:
     split_groups: str | None = _groups(
         None, "A cell holds several groups, with this between.", "SEP"
     )
-    # A run that is resumed with --literal stops asking, and reads its rows as it did before.
+    # Set for a run that is resumed with --literal after one without. It stops asking questions, but
+    # must still infer what the earlier run inferred.
     keeps_inferring: bool = field(default=False, kw_only=True, repr=False)
 
     def __post_init__(self) -> None:
@@ -243,9 +244,10 @@ class ReadOptions(EventOptions):
         return self.reverse or self.undirected or any(each is not None for each in given)
 
     def sparse_keys(self) -> list[str]:
-        """Return the keys that are to be columns even if no object in the sample has them.
+        """Return the keys of JSON objects or mappings that are columns even if the first lack them.
 
-        If bad rows are skipped, a key may first appear after any number of them.
+        They are the columns that options name. If bad rows are skipped, any number of rows may come
+        before the first that has such a key.
         """
         if not self.skip_bad_rows:
             return []

@@ -59,34 +59,37 @@ class QueriedInput(Input):
 
     @cached_property
     def _result(self) -> tuple[sql.Query, Path]:
-        """The query, once it has run, and the file of its result, which lasts only as long."""
+        """The query and the file of its result. The file lasts only while the query is kept."""
         query = sql.Query(self.query)
         bad_rows = BadRows("", self._options.skip_bad_rows)
-        wants_names = "filename" in map(str.lower, sql.names_in(self.query))
+        wants_file_names = "filename" in map(str.lower, sql.names_in(self.query))
         for part in self._queried.parts:
-            implied = dict(part.partitions)  # columns that have one value for the whole file
-            if wants_names:
-                implied["filename"] = part.name
+            constant_columns = dict(part.partitions)  # each has one value for the whole file
+            if wants_file_names:
+                constant_columns["filename"] = part.name
             with ExitStack() as exits:
-                if not _add_file_itself(query, part, implied, exits):
-                    query.add_table(part.open(bad_rows, exits), bad_rows, implied)
+                if not _add_file_itself(query, part, constant_columns, exits):
+                    query.add_table(part.open(bad_rows, exits), bad_rows, constant_columns)
         if bad_rows.skipped:
             log.warning(f"Bad rows skipped in {self._queried.name}: {bad_rows.skipped:,}.")
         return query, query.run()
 
 
 def _add_file_itself(
-    query: sql.Query, part: Input, implied: dict[str, str], exits: ExitStack
+    query: sql.Query, part: Input, constant_columns: dict[str, str], exits: ExitStack
 ) -> bool:
-    """Give DuckDB a file that it reads better than we do, and return whether this is one."""
+    """Give DuckDB the file itself if it is Parquet or JSON, and return whether it was given.
+
+    DuckDB reads those formats better than we do.
+    """
     if not part.is_file:
         return False
     source = part.open_bytes(exits)
     with source.reading():
         if source.format == "Parquet":
-            query.add_file(source.file, ".parquet", implied)
+            query.add_file(source.file, ".parquet", constant_columns)
         elif _JSON_OPENING.match(source.file.peek(BUFFER_BYTES)):
-            query.add_file(source.file, ".json", implied)
+            query.add_file(source.file, ".json", constant_columns)
         else:
             return False
     return True

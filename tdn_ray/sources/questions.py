@@ -1,4 +1,8 @@
-"""The questions that an input raises. They are put together, before any answer is given."""
+"""The questions that an input raises. They are put together, before any answer is given.
+
+A *question* is a doubt about what the input means, such as whether its dates have the day first. It
+is raised as an `InputError`, whose message says which option settles it.
+"""
 
 from tdn_ray.system.notices import InputError
 

@@ -1,4 +1,9 @@
-"""Putting the stages together, to read an input in time order."""
+"""Putting the stages together, to read an input in time order.
+
+A *pass* parses the input once through, and a *scan* is the pass that checks a whole file. The
+*spec* is all that has been decided about how to read the input's table. The *span* is the time
+from `--since` to `--until`. An input is *live* if it can be read only once, as it comes.
+"""
 
 import io
 from collections.abc import Callable, Iterator
@@ -16,7 +21,7 @@ from tdn_ray.sources.input import Input
 from tdn_ray.sources.options import ReadOptions
 from tdn_ray.sources.queried_input import QueriedInput
 from tdn_ray.sources.spec import ReadSpec, TimeFindings
-from tdn_ray.sources.stages.disorder import LateRows, LeapRule
+from tdn_ray.sources.stages.disorder import LateRowHandler, LeapRule
 from tdn_ray.sources.stages.file_scan import FileScan
 from tdn_ray.sources.stages.in_order import OrderedFile, OrderedLiveInput
 from tdn_ray.sources.stages.live_order import LiveOrder, OrderState, WallClock
@@ -27,16 +32,16 @@ from tdn_ray.sources.stages.span import TimeSpan, WithinSpan
 from tdn_ray.sources.stages.stage import Stage
 from tdn_ray.system.notices import InputError, SettingsError, log
 
-_OPENING_ROWS = 9  # their middle time is safe from a few bad ones
+_OPENING_ROWS = 9  # their median time says when a text begins, even if a few times are bad
 
 
 class ReaderState(NamedTuple):
     """The stages' snapshots: all that a reader needs to go on from a place in a plain file."""
 
-    reading: PassState = PassState()
+    pass_state: PassState = PassState()
     order: OrderState = OrderState()
-    late_rows: int = 0
-    adoptions: Adoptions = ()  # the recent rows, under --project
+    late_count: int = 0  # how many late rows there have been
+    projection_rows: Adoptions = ()  # the recent rows that --project pairs with later ones
 
 
 class Progress(NamedTuple):
@@ -56,9 +61,11 @@ class Reader:
     its order are known before any answer is given. A pipe is taken as it comes.
 
     Attributes:
-        reading: the pass that counts, which is the first whole one.
+        parse_pass: the pass whose rows and counts are reported, once there is one. Other passes
+            only look ahead for evidence, or parse the same rows again.
         description: the spec in words, by topic, once a row has been read.
-        on_state: is called whenever all that has been read is in the batches or in the state.
+        on_state: is called with each state from which a later run could go on. Every row that has
+            been read has then been given in a batch, or is held in that state.
     """
 
     def __init__(self, data: Any, options: ReadOptions, needs: Needs | None = None) -> None:
@@ -67,11 +74,11 @@ class Reader:
             self.input = Input(data, options, opening_time=partial(_opening_time, options))
         else:
             self.input = QueriedInput(data, options)
-        self.reading: ParsePass | None = None
+        self.parse_pass: ParsePass | None = None
         self.description: dict[str, str] = {}
         self.on_state: Callable[[ReaderState], None] | None = None
         self.leap_rule = LeapRule.from_options(options)
-        self.late_rows = LateRows(options.late)
+        self.late_handler = LateRowHandler(options.late)
         self.order = OrderState()  # of a live input, after the last batch
         self.wall_clock = WallClock() if options.realtime else None
         self._needs = needs or Needs()
@@ -81,25 +88,25 @@ class Reader:
 
     @property
     def spec(self) -> ReadSpec | None:
-        return self.reading.spec if self.reading else None
+        return self.parse_pass.spec if self.parse_pass else None
 
     @property
     def progress(self) -> Progress:
         """How far the input has been read. Other threads may ask while rows are being read."""
-        reading = self.reading
-        counted = reading or self._start.reading
-        bad_rows = reading.bad_rows.skipped if reading else self._start.reading.bad_rows
+        parse_pass = self.parse_pass
+        counts_from = parse_pass or self._start.pass_state  # an earlier run's, until a pass begins
+        bad_rows = parse_pass.bad_rows.skipped if parse_pass else self._start.pass_state.bad_rows
         return Progress(
-            rows=counted.rows + counted.empty_rows + bad_rows,
+            rows=counts_from.rows + counts_from.empty_rows + bad_rows,
             bad_rows=bad_rows,
-            late_rows=self.late_rows.count,
-            empty_rows=counted.empty_rows,
+            late_rows=self.late_handler.count,
+            empty_rows=counts_from.empty_rows,
             clock=self.order.clock,
         )
 
     @property
     def time_findings(self) -> TimeFindings:
-        return self.reading.time_findings if self.reading else self._start.reading.times
+        return self.parse_pass.time_findings if self.parse_pass else self._start.pass_state.times
 
     def serve(self, settings: Settings) -> None:
         """Take a run's settings, which decide how far a live row's time may leap."""
@@ -118,9 +125,9 @@ class Reader:
     def start_at(self, state: ReaderState) -> bool:
         """Go on from an earlier run's place, and return whether that is possible.
 
-        It is if the input begins with what that run had read, and has no new rows to sort.
+        It is possible if the input begins with what that run had read, and has no new rows to sort.
         """
-        if not (state.reading.text and self.input.can_start_at(state.reading.text)):
+        if not (state.pass_state.text and self.input.can_start_at(state.pass_state.text)):
             return False
         if self.input.can_reread:
             # Rows that need sorting may belong anywhere before that place.
@@ -129,10 +136,10 @@ class Reader:
             scan = self._scan_from(state)
             if scan.first_disorder:
                 return False
-            self._scan = self._adopt(scan, state)
+            self._scan = self._use_scan(scan, state)
         self._start = state
         self.order = state.order
-        self.late_rows.count = state.late_rows
+        self.late_handler.count = state.late_count
         return True
 
     @property
@@ -145,10 +152,10 @@ class Reader:
             return None
         # Rows that were not kept are not parsed again just for this, so the figure may be too high.
         if self._span.is_whole or not scan.kept.is_whole:
-            return scan.reading.rows
-        count = self._start.reading.rows
+            return scan.parse_pass.rows
+        count = self._start.pass_state.rows
         for parsed in filter(None, scan):
-            count += int(self._span.holds(parsed.time, scan.reading.scale).sum())
+            count += int(self._span.holds(parsed.time, scan.parse_pass.scale).sum())
         return count
 
     def batches(self) -> Iterator[Interactions]:
@@ -156,10 +163,16 @@ class Reader:
 
         def offer_state() -> None:
             """Pass the stages' snapshots to `on_state`. The first stage calls this."""
-            reading, order = ordered.snapshot()
-            if reading and self.on_state:
-                adoptions = last_stage.snapshot() if isinstance(last_stage, Projection) else ()
-                self.on_state(ReaderState(reading, order, self.late_rows.count, adoptions))
+            snapshot = ordered.snapshot()
+            if not (snapshot.pass_state and self.on_state):
+                return
+            state = ReaderState(
+                pass_state=snapshot.pass_state,
+                order=snapshot.order,
+                late_count=self.late_handler.count,
+                projection_rows=last_stage.snapshot() if isinstance(last_stage, Projection) else (),
+            )
+            self.on_state(state)
 
         with ExitStack() as exits:
             ordered: OrderedFile | OrderedLiveInput
@@ -171,16 +184,16 @@ class Reader:
             last_stage = self._with_later_stages(ordered, self._start)
             for rows in last_stage:
                 if isinstance(ordered, OrderedLiveInput):
-                    self.order = ordered.given
+                    self.order = ordered.order_after_batch
                 if rows and not self.description:
                     self._announce()
                 yield rows
         self.conclude()
 
     def reject(self, description: str) -> None:
-        """Treat a row of an earlier input as a bad row of this one, once that has been opened."""
-        assert self.reading
-        self.reading.bad_rows.reject(description)
+        """Treat a row of an earlier input as a bad row of this one, which must be open."""
+        assert self.parse_pass
+        self.parse_pass.bad_rows.reject(description)
 
     def held_rows(self, order: OrderState) -> Interactions:
         """Return the rows that `batches` would yet give, if the input ended in this state."""
@@ -192,8 +205,8 @@ class Reader:
         return rows[self._span.holds(rows.time, rows.scale)]
 
     def conclude(self) -> None:
-        """Log the totals of the rows left out, once. Call this if the reading is broken off."""
-        if self._has_concluded or not self.reading:
+        """Log the totals of the rows left out, once. Call this if a run ends early."""
+        if self._has_concluded or not self.parse_pass:
             return
         self._has_concluded = True
         progress = self.progress
@@ -211,18 +224,19 @@ class Reader:
     @cached_property
     def _scan(self) -> FileScan:
         """The check of the whole input, which is made when it is first needed."""
-        return self._adopt(self._scan_from(self._start), self._start)
+        return self._use_scan(self._scan_from(self._start), self._start)
 
     def _scan_from(self, state: ReaderState) -> FileScan:
-        return FileScan(self._new_pass, state.reading, state.order.clock, self.options)
+        return FileScan(self._new_pass, state.pass_state, state.order.clock, self.options)
 
-    def _adopt(self, scan: FileScan, state: ReaderState) -> FileScan:
-        """Make this scan the pass that counts, log what it found, and return it."""
-        if asks_for_cap(self.options):  # a trial, so that the question comes before any answer
+    def _use_scan(self, scan: FileScan, state: ReaderState) -> FileScan:
+        """Make this scan's pass the reader's own, log what the scan found, and return the scan."""
+        if asks_for_cap(self.options):
+            # Project all the rows as a trial, so that any question comes before the first answer.
             with closing(OrderedFile(scan, on_snapshot=lambda: None)) as ordered:
                 for _ in self._with_later_stages(ordered, state):
                     pass
-        self.reading = scan.reading
+        self.parse_pass = scan.parse_pass
         self._has_concluded = False
         self._announce()
         self.conclude()
@@ -235,29 +249,29 @@ class Reader:
     def _open_live_input(
         self, on_snapshot: Callable[[], None], exits: ExitStack
     ) -> OrderedLiveInput:
-        reading = settled_pass(self._new_pass, self._start.reading, exits)
-        self.reading = reading
+        parse_pass = settled_pass(self._new_pass, self._start.pass_state, exits)
+        self.parse_pass = parse_pass
         self.description = {}
         self._has_concluded = False
         clock = self.wall_clock
         order = LiveOrder(
-            reading, self.options, self.leap_rule, self.late_rows, self._start.order, clock
+            parse_pass, self.options, self.leap_rule, self.late_handler, self._start.order, clock
         )
-        return OrderedLiveInput(reading, order, clock, self._needs.may_grow, on_snapshot)
+        return OrderedLiveInput(parse_pass, order, clock, self._needs.may_grow, on_snapshot)
 
     def _with_later_stages(self, stage: Stage[Any], state: ReaderState) -> Stage[Any]:
         """Wrap the first stage in those that the options ask for, and return the last."""
         if not self._span.is_whole:
-            stage = WithinSpan(stage, self._span, has_rows=bool(state.reading.rows))
+            stage = WithinSpan(stage, self._span, has_rows=bool(state.pass_state.rows))
         if self.options.project is not None:
-            saved = state.adoptions if self.on_state else None
+            saved = state.projection_rows if self.on_state else None
             stage = Projection(stage, self.options, saved)
         return stage
 
     def _announce(self) -> None:
         """Log how the input is being read."""
-        assert self.reading
-        self.description = self.reading.describe()
+        assert self.parse_pass
+        self.description = self.parse_pass.describe()
         found = "; ".join(f"{topic}: {finding}" for topic, finding in self.description.items())
         log.info(f"Reading {self.input.name} ({found}).")
 
@@ -280,9 +294,9 @@ def _opening_time(options: ReadOptions, head: bytes) -> float | None:
     text = whole_lines.decode(options.encoding or "utf-8", "replace")
     source = Input(io.StringIO(text), options)
     with suppress(InputError), ExitStack() as exits:
-        reading = ParsePass(source, options, exits, Needs(), PassState(), quiet=True)
-        parsed = next(reading.chunks(), None)
-        if parsed and reading.scale != NO_TIME_COLUMN:
+        parse_pass = ParsePass(source, options, exits, Needs(), PassState(), quiet=True)
+        parsed = next(parse_pass.chunks(), None)
+        if parsed and parse_pass.scale != NO_TIME_COLUMN:
             times = np.sort(parsed.time[:_OPENING_ROWS])
             middle = (len(times) - 1) // 2
             return times[middle].item()

@@ -1,6 +1,7 @@
 """Reading weights, candidates and exclusions, from files or from Python.
 
 Each is a *side file*: a small table beside the stream, with a node's label in each row.
+A *mark* is a point or a comma in a number, which may be a decimal mark or may separate thousands.
 """
 
 import os
@@ -37,7 +38,8 @@ from tdn_ray.system.folders import with_home
 from tdn_ray.system.notices import InputError, SettingsError, counted, log
 
 _STANDARD_INPUT = ("-", "/dev/stdin", "/dev/fd/0")
-_ONE_COLUMN = [0, 0]  # a table gives its columns in twos, so a list's serves as label and value
+# A side file is read as a column of labels and one of values. A list's only column serves as both.
+_ONE_COLUMN = [0, 0]
 _FLOAT_DIGITS = Context(prec=15)  # beyond these, a fraction is noise: 0.30000000000000004
 _MAY_BE_THOUSANDS = re.compile(MAY_BE_THOUSANDS)
 
@@ -53,14 +55,15 @@ class _Row(NamedTuple):
 class _SideFile:
     """A table of weights or a list of labels. Its labels are spelled as the stream's are."""
 
-    def __init__(self, option: str, data: Any, stream: EventOptions) -> None:
+    def __init__(self, option: str, data: Any, stream_options: EventOptions) -> None:
         is_file = isinstance(data, str | os.PathLike)
         if is_file and str(data) in _STANDARD_INPUT:
             raise SettingsError(f"--{option} cannot come from standard input. Give a file.")
         self._option = option
         self._data = data
-        self._encoding = getattr(stream, "encoding", None)  # for a file that is not Unicode
-        rule = LabelRule.from_options(stream)
+        self._encoding = getattr(stream_options, "encoding", None)  # for a file that is not Unicode
+        rule = LabelRule.from_options(stream_options)
+        # The labels of a file are always tidied, and --missing does not apply to a side file.
         self._rule = rule._replace(tidies=rule.tidies or is_file, missing=frozenset())
         self.path = with_home(data) if is_file else None
         self.bad_rows = BadRows(str(self.path or option), skip=False)
@@ -71,7 +74,11 @@ class _SideFile:
         layout_of: LayoutFinder,
         columns_of: Callable[[Table, str], list[int]],
     ) -> list[_Row]:
-        """Read all the rows. `columns_of` picks the columns of the label and of the value."""
+        """Read all the rows, and note whether the file `has_semicolons` between its columns.
+
+        `layout_of` detects a text's delimiter and header. `columns_of` picks the columns of the
+        label and of the value, given the table and its name.
+        """
         source = Input(self._data, ReadOptions(encoding=self._own_encoding()), layout_of)
         if source.is_set:
             raise InputError(f"--{self._option} takes one file, and {source.name} is not one.")
@@ -141,13 +148,13 @@ class _SideFile:
         return None
 
 
-def read_node_lists(options: ListOptions, stream: EventOptions) -> NodeLists:
+def read_node_lists(options: ListOptions, stream_options: EventOptions) -> NodeLists:
     """Read the lists that go with a stream that has these options."""
     try:
         default = _parse_weight(str(options.default_weight))
     except ValueError as cause:
         raise SettingsError(f"--default-weight {cause}") from None
-    files = _side_files(options, stream)
+    files = _side_files(options, stream_options)
     weights = _read_weights(files["weights"]) if "weights" in files else {}
     labels = {option: _read_labels(file) for option, file in files.items() if option != "weights"}
     candidates = labels.get("candidates")
@@ -169,15 +176,15 @@ def read_node_lists(options: ListOptions, stream: EventOptions) -> NodeLists:
     return lists
 
 
-def _side_files(options: ListOptions, stream: EventOptions) -> dict[str, _SideFile]:
+def _side_files(options: ListOptions, stream_options: EventOptions) -> dict[str, _SideFile]:
     """Return those of the files that were given, by the name of their option."""
     files = {}
     if options.weights is not None:
-        files["weights"] = _SideFile("weights", _as_pairs(options.weights), stream)
+        files["weights"] = _SideFile("weights", _as_pairs(options.weights), stream_options)
     for option in ("candidates", "exclude", "include"):
         labels = getattr(options, option)
         if labels is not None:
-            files[option] = _SideFile(option, _as_single_labels(labels), stream)
+            files[option] = _SideFile(option, _as_single_labels(labels), stream_options)
     return files
 
 
@@ -231,13 +238,15 @@ def _read_weights(file: _SideFile) -> dict[str, Decimal]:
     """Return the weight of each label. A label may be repeated only with the same weight."""
     rows = file.rows(weights_layout, _weight_columns)
     bad_rows = file.bad_rows
-    marks = _decimal_marks(row.value for row in rows)
-    if not file.has_semicolons:  # those come from places where a point parts thousands
-        marks.add(".")
+    decimal_marks = _decimal_marks(row.value for row in rows)
+    # Files with semicolons come from countries where a point may separate thousands. In any other
+    # file, a point is a decimal mark.
+    if not file.has_semicolons:
+        decimal_marks.add(".")
     weights: dict[str, Decimal] = {}
     for place, label, text in rows:
         try:
-            weight = _parse_weight(text, marks)
+            weight = _parse_weight(text, decimal_marks)
         except ValueError as cause:
             raise InputError(bad_rows.at(place, f"the weight of {quoted(label)} {cause}")) from None
         first_weight = weights.setdefault(label, weight)
@@ -296,14 +305,14 @@ def _check_size(lists: NodeLists) -> None:
 
 
 def _decimal_marks(texts: Iterable[str]) -> set[str]:
-    """Return the points and commas that these numbers have where they cannot part thousands."""
-    marks = set()
+    """Return the points and commas that these numbers have where they must be decimal marks."""
+    decimal_marks = set()
     for text in texts:
         if not _MAY_BE_THOUSANDS.fullmatch(text):
             for mark in ".,":
                 if mark in text:
-                    marks.add(mark)
-    return marks
+                    decimal_marks.add(mark)
+    return decimal_marks
 
 
 def _parse_weight(text: str, known_marks: Iterable[str] = ".") -> Decimal:

@@ -1,4 +1,8 @@
-"""What a session is fed from, and the sources that need not find their place again."""
+"""What a session is fed from, and the sources that need not find their place again.
+
+A *session* is what tracks the interactions and gives the answers. A *self-loop* is a row whose
+source is its target.
+"""
 
 import math
 from abc import ABC, abstractmethod
@@ -72,7 +76,7 @@ class RowSource(Source):
         self.newest_time: float | None = None
         self._limit = FOREVER if limit is None else limit
         self._expected_rows: int | None = None
-        self._batches = self._kept(batches)
+        self._batches = self._up_to_limit(batches)
 
     @property
     def is_full(self) -> bool:
@@ -101,24 +105,24 @@ class RowSource(Source):
     def __iter__(self) -> Iterator[Interactions]:
         return self._batches
 
-    def _kept(self, batches: Iterable[Interactions]) -> Iterator[Interactions]:
+    def _up_to_limit(self, batches: Iterable[Interactions]) -> Iterator[Interactions]:
         """Yield the interactions of each batch, up to the limit, and then one empty batch."""
         if not self.is_full:
             for rows in batches:
-                yield self._counted(rows)
+                yield self._count_and_keep(rows)
                 if self.is_full:
                     break
         yield NO_INTERACTIONS
 
-    def _counted(self, rows: Interactions) -> Interactions:
+    def _count_and_keep(self, rows: Interactions) -> Interactions:
         """Count and return the interactions among these rows that are within the limit."""
         room = self._limit - self.interactions
-        kept = np.flatnonzero(rows.source.differs_from(rows.target))[:room]
-        self.interactions += len(kept)
+        kept_rows = np.flatnonzero(rows.source.differs_from(rows.target))[:room]
+        self.interactions += len(kept_rows)
         # The rows after the one that reaches the limit do not count as read.
-        rows_read = int(kept[-1]) + 1 if self.is_full else len(rows)
-        self.self_loops += rows_read - len(kept)
-        return rows if len(kept) == len(rows) else rows[kept]
+        rows_read = int(kept_rows[-1]) + 1 if self.is_full else len(rows)
+        self.self_loops += rows_read - len(kept_rows)
+        return rows if len(kept_rows) == len(rows) else rows[kept_rows]
 
 
 class InputSource(RowSource):

@@ -1,6 +1,7 @@
 """The spec of a table: all that has been decided about how to read it.
 
-`detect` makes a spec before any row is parsed, and `parse` follows it.
+`detect` makes a spec before any row is parsed, and `parse` follows it. A column's *role* is what it
+is read as, such as the source or the time. The *ends* of a row are its source and its target.
 """
 
 from collections.abc import Mapping
@@ -15,13 +16,13 @@ class Columns(NamedTuple):
     """The column of each role, counted from 0.
 
     Attributes:
-        time: no column for the order of the rows, or one, or several that are joined.
-        zone: has each row's time zone.
-        counts: has the number of interactions that each row stands for.
-        group: it may have another role too.
-        direction: says Directed or Undirected.
+        time: the columns that are joined to give the time. With none, the rows' order is the time.
+        zone: the column of each row's time zone.
+        counts: the column of the number of interactions that each row stands for.
+        group: the column of `--by`, which may have another role too.
+        direction: the column that says Directed or Undirected.
         tested: the column of each condition of `--where`.
-        signed: those with no role, in which a negative number would be a vote against.
+        signed: the columns with no role in which a negative number would be a vote against.
     """
 
     source: int = 0
@@ -69,7 +70,7 @@ class TimeRule(NamedTuple):
     Attributes:
         format: as for `strptime`, if the dates are in none of the usual spellings.
         is_set: whether a cell is a set of times, as Gephi writes them.
-        has_intervals: whether such a set has intervals, and not separate times.
+        has_intervals: whether such a set has intervals, and not separate times. None if unknown.
     """
 
     kind: TimeKind = TimeKind.ROW_ORDER
@@ -83,8 +84,9 @@ class TimeFindings(NamedTuple):
 
     Attributes:
         day_first: whether a date such as 1/2/2024 has its day first.
-        least, most: of the times so far.
-        first_in_unit: for each unit that the numbers seem to count, a row that does.
+        least, most: the earliest and the latest of the times so far.
+        first_in_unit: each unit in which some time is a likely date, paired with the first such row
+            in words, as in ("ms", "line 2 (1700000000000)").
         year_first: whether a date such as 23/05/30 has its year first.
         earliest: the first time that any set of times names, as it is written.
     """
@@ -97,8 +99,11 @@ class TimeFindings(NamedTuple):
     earliest: str | None = None
 
     def for_next_input(self) -> "TimeFindings":
-        """Return what carries over. The unit does not, so that a change in it is noticed."""
-        return TimeFindings(self.day_first, self.least, year_first=self.year_first)
+        """Return the findings that hold for an input which follows this one.
+
+        The unit is left out, so that it is inferred anew and a change in it is noticed.
+        """
+        return TimeFindings(day_first=self.day_first, least=self.least, year_first=self.year_first)
 
 
 class ReadSpec(NamedTuple):

@@ -20,11 +20,12 @@ class Findings(NamedTuple):
     """What has been detected about an input, once a row has been read.
 
     Attributes:
-        description: its spec in words, by topic.
+        description: how it is read, in words, by topic.
         target_prefix: what is put before each target's label.
-        has_types: whether it tells integers from text.
+        has_types: whether it tells integers from text, so that 7 and "7" are two labels.
         knows_direction: whether an option or some evidence says which way its rows run.
-        kind_counts: the values of each spare column that has few, if they were needed.
+        kind_counts: for each unused column that has few distinct values, how often each occurs.
+            It is empty unless the stream's `Needs` asked for it.
     """
 
     description: dict[str, str]
@@ -64,9 +65,9 @@ class InputStream:
 
     @property
     def findings(self) -> Findings:
-        reading = self._reader.reading
+        parse_pass = self._reader.parse_pass
         is_direction_given = self.options.states_direction
-        if not reading:
+        if not parse_pass:
             return Findings(
                 description={},
                 target_prefix="",
@@ -74,13 +75,14 @@ class InputStream:
                 knows_direction=is_direction_given,
                 kind_counts={},
             )
-        spec = reading.spec
+        spec = parse_pass.spec
         return Findings(
             description=self._reader.description,
             target_prefix=spec.target_prefix,
-            has_types=reading.first.table.has_types or not reading.first.source.is_file,
+            has_types=parse_pass.first_table.table.has_types
+            or not parse_pass.first_table.source.is_file,
             knows_direction=is_direction_given or spec.is_undirected or bool(spec.reason),
-            kind_counts=reading.kind_counts.found(),
+            kind_counts=parse_pass.kind_counts.found(),
         )
 
     def reading_as(self, options: ReadOptions, needs: Needs) -> "InputStream":
@@ -101,6 +103,7 @@ class InputStream:
 
     def repeatable(self) -> Callable[[], Iterable[Interactions]]:
         """Return `batches`, for those who call it several times. A pipe is kept in memory."""
+        # An input that knows its number of rows can be read again, so it need not be kept.
         if not (self._reader.expected_rows or self._remembered):
             self._remembered = filter(None, self._reader.batches())
         return self.batches
@@ -112,10 +115,14 @@ class InputStream:
     def resumable_source(
         self, settings: Settings, limit: int | None, stored: dict[str, Any] | None
     ) -> ResumableSource:
-        """Return a source that goes on from a snapshot. It infers as much as that run did."""
+        """Return a source that goes on from the `stored` snapshot, if there is one.
+
+        If just one of the two runs has --literal, this run asks no questions, but interprets labels
+        and rows as the earlier run did. The stream then gets a new reader.
+        """
         if stored:
             did_infer = not stored["is_literal"]
-            if did_infer != self.options.infers:  # just one of the two runs has --literal
+            if did_infer != self.options.infers:
                 options = replace(self.options, literal=True, keeps_inferring=did_infer)
                 self._reader = Reader(self.data, options, self._needs)
         return ResumableSource(self._reader, settings, limit, stored, self._needs.continues)

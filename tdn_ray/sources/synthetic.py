@@ -28,6 +28,7 @@ def synthetic_columns(
     for first in range(0, count, _BATCH_ROWS):
         times = np.arange(first, min(first + _BATCH_ROWS, count)) + 1
         draws = uniforms(own_seed, 2 * first, 2 * len(times))  # two for each interaction
+        # A rank that is uniform in its logarithm follows Zipf's law.
         source_ranks = ((nodes + 1) ** draws[0::2]).astype(np.int64) - 1
         target_ranks = (nodes * draws[1::2] ** _TARGET_SKEW).astype(np.int64)
         are_self_loops = target_ranks == source_ranks

@@ -1,4 +1,7 @@
-"""What every input format comes down to: a table, read a chunk at a time."""
+"""What every input format comes down to: a table, read a chunk at a time.
+
+A *cell* is one value of one row. A column's *role* is what it is read as, such as the source.
+"""
 
 from abc import ABC, abstractmethod
 from collections.abc import Collection, Iterator, Sequence
@@ -30,18 +33,20 @@ class Table(ABC):
     sample: list[list[str]]  # the first rows as text, all of one width
     width: int
     preamble: tuple[str, ...] = ()  # the lines above the table
-    notices: tuple[str, ...] = ()  # about what cannot change the answer
-    added_columns = 0  # the last ones, which get a role only where the others leave it open
+    notices: tuple[str, ...] = ()  # warnings for the user, about what cannot change the answer
+    # How many of the last columns were added to the input's own. They get a role only where the
+    # others leave it open.
+    added_columns = 0
     rounded_numbers: Collection[str] = ()  # cells that have lost their last digits
     is_undirected = False
     is_sheet = False  # of a workbook
     has_quoted_lines = False  # whole lines are in quotes, so each is one field
     has_types = False  # if not, 7 and "7" are one label
-    has_tidy_labels = False  # their spaces are trimmed and their accents composed
+    has_tidy_labels = False  # labels come with spaces trimmed and accents composed
 
     @property
     def is_between_rows(self) -> bool:
-        """Whether the chunks so far hold every line that it has taken."""
+        """Whether the chunks so far hold every line that the table has taken from its text."""
         return True
 
     def is_whole_row(self, line: str) -> bool:

@@ -6,7 +6,8 @@ microsecond.
 The *clock* is the latest time that has been accepted, and the *watermark* is the lateness behind
 it. Events up to the watermark are *ready*, later ones are *held*, and one that comes with an
 earlier time is late. A *leap* is a time far ahead of the clock, which is in doubt until later
-events confirm it. A *routine* event is neither late nor a leap.
+events confirm it. A *routine* event is neither late nor a leap. An event is an *interaction* unless
+its source is its target. A *scale* says what the times mean, such as their unit.
 """
 
 import heapq
@@ -23,7 +24,7 @@ from tdn_ray.sources.bad_rows import BadRows
 from tdn_ray.sources.events.values import scale_of
 from tdn_ray.sources.options import EventOptions
 from tdn_ray.sources.stages.disorder import (
-    LateRows,
+    LateRowHandler,
     LeapLimit,
     LeapRule,
     delay_in_ticks,
@@ -51,17 +52,18 @@ class EventOrder:
     def __init__(self, settings: Settings, options: EventOptions) -> None:
         self.options = options
         self.bad_rows = BadRows("", skip=options.skip_bad_rows)
-        self._late_rows = LateRows(options.late)
-        self._rule = LeapRule.from_options(options, settings)
+        self._late_handler = LateRowHandler(options.late)
+        self._leap_rule = LeapRule.from_options(options, settings)
         self._doubts_leaps = options.skip_bad_rows or not options.literal
-        self.doubts_first = self._doubts_leaps and self._rule.doubts_first_row  # the first event
+        # Whether the stream's first event is in doubt until a later one confirms it.
+        self.doubts_first = self._doubts_leaps and self._leap_rule.doubts_first_row
 
         # `use_scale` sets these, once an event has shown what the times mean.
         self.scale = TimeScale()
         self._delay = 0.0  # the lateness, in the stream's unit
         self._limit = LeapLimit(gap=math.inf)
 
-        self.count = 0  # the events taken, with those that were then left out
+        self.count = 0  # how many events were taken, including those that were then left out
         self.has_news = False  # whether anything has come since `finish`
         self.allows_routine = False  # whether `add_if_routine` may take anything
         self.clock = -math.inf
@@ -70,7 +72,8 @@ class EventOrder:
         self.ready: list[Event] = []  # in time order
         self._held: list[Event] = []  # a heap
         self._doubted: list[Event] = []  # a leap, and the events that have come since
-        self._refusals: list[str] = []  # of events that were in doubt when their calls returned
+        # Why each event was left out that was still in doubt when its call of `add` returned.
+        self._refusals: list[str] = []
 
     def __len__(self) -> int:
         return len(self.ready) + len(self._held) + len(self._doubted)
@@ -91,7 +94,7 @@ class EventOrder:
         self._delay = delay_in_ticks(self.options.delay, scale)
         self.scale = scale
         if self._doubts_leaps and scale.tick:
-            self._limit = self._rule.limit(scale, time)
+            self._limit = self._leap_rule.limit(scale, time)
 
     def is_leap(self, time: float) -> bool:
         """Return whether an event at this time would be in doubt."""
@@ -137,7 +140,7 @@ class EventOrder:
 
     def add(self, time: float, parts: EventParts) -> None:
         """Take any event. If it raises, nothing has changed."""
-        if time < self.watermark and self._late_rows.policy == "error":
+        if time < self.watermark and self._late_handler.policy == "error":
             self._note_late(time)  # which raises
         if time > self._limit.now and self._is_in_the_future(time):
             cause = leap_cause(np.array([time]), self.scale, self._limit.now)
@@ -160,7 +163,10 @@ class EventOrder:
         self.count += 1
 
     def raise_any_refusal(self, about_this_call: str) -> None:
-        """Report the earlier events that have just been found bad, and have been left out."""
+        """Raise if some earlier events have just been found bad, and have been left out.
+
+        `about_this_call` is a sentence for the message. It says what became of the current call.
+        """
         if refusals := self._refusals:
             self._refusals = []
             raise InputError(
@@ -195,8 +201,10 @@ class EventOrder:
     def release_held(self) -> None:
         """Make the held events ready, up to the watermark. An interrupt may leave some behind."""
         held = self._held
-        while True:  # a condition here would be tested before a handler's turn, not after it
-            # Each round is a straight run, whose one call is its last. So it does not `append`.
+        # A signal handler may run as the loop goes round, and may change `held`. A condition on
+        # the `while` would be tested before that handler ran, so the test is inside the loop.
+        while True:
+            # Each round is a straight run: its only call comes last. So it uses += for `append`.
             if not held or held[0][0] > self.watermark:  # the earliest event's time
                 return
             self.ready += [held[0]]
@@ -229,11 +237,12 @@ class EventOrder:
         """Take an event that is not in doubt. If it is late, the --late policy applies."""
         time, _, source, target, _, _, _ = event
         if time < self.watermark:
-            if self._late_rows.policy == "error":  # it was in doubt, and its call has returned
+            if self._late_handler.policy == "error":
+                # `add` refuses a late event at once, so this one has been waiting in doubt.
                 self._leave_out(self._lateness_cause(time))
                 return
             self._note_late(time)
-            if self._late_rows.policy == "drop":
+            if self._late_handler.policy == "drop":
                 return
             time = self.watermark
             event = (time, *event[1:])
@@ -251,11 +260,11 @@ class EventOrder:
 
     def _note_late(self, time: float) -> None:
         """Count a late event, or raise if that is the policy."""
-        if self._late_rows.count:  # only the first has a notice, and wording one is slow
-            self._late_rows.count += 1
+        if self._late_handler.count:  # only the first has a notice, and wording one is slow
+            self._late_handler.count += 1
             return
         remedy = lateness_remedy(self._delay, "event")
-        self._late_rows.note(1, f"In add(): {self._lateness_cause(time)}", remedy)
+        self._late_handler.note(1, f"In add(): {self._lateness_cause(time)}", remedy)
 
     def _lateness_cause(self, time: float) -> str:
         lateness = self.options.lateness if self._delay else None
@@ -277,17 +286,17 @@ class EventOrder:
                 continue
             is_slow_stream = self._limit.is_slow_pace(self.clock, time, following)
             self._accept(doubted.pop(0))
-            if is_slow_stream:  # so the event need not be held
+            if is_slow_stream:  # the next event is far later, so this one need not be held
                 self.release(time)
 
     def _is_in_the_future(self, time: float) -> bool:
-        """Return whether a time leaps past the wall clock, which this reads anew.
+        """Bring the limit on leaps up to the time of day, and return whether `time` leaps past it.
 
-        A stream that is ahead of the wall clock already is not held to it.
+        A stream whose clock is already ahead of the time of day is not held to that limit.
         """
         if not self.has_clock:
             return False
-        self._limit = self._rule.limit(self.scale, self.clock)
+        self._limit = self._leap_rule.limit(self.scale, self.clock)
         if self.clock > self._limit.now:
             self._limit = self._limit._replace(now=math.inf)
         return bool(self._limit.passes_wall_clock(self.clock, time))
@@ -300,8 +309,9 @@ class EventOrder:
             self._refusals.append(cause)
 
     def _reject_leap(self, event: Event) -> None:
+        """Leave out a false leap. If it was the first event, take the scale from the next one."""
         self._leave_out(leap_cause(np.array([event[_TIME]]), self.scale))
-        if self._doubted and not self.has_clock:  # the unit was taken from that event
+        if self._doubted and not self.has_clock:  # the unit was inferred from the rejected event
             time = self.nearby_time
             scale = scale_of(time, self.scale.is_date, self.options.time_unit)
             self.use_scale(scale, time)

@@ -3,6 +3,9 @@
 Steps are either counted, with `batch` events each, or they are *slices* of time. The *open* slice
 is the first that is not complete yet. A *routine* event is one that is neither a stream's first,
 nor late, nor a leap far ahead. `EventOrder` holds the events until their steps are complete.
+
+The *scale* says what the times mean, and *ticks* are a time as a number in the scale's unit. An
+event that comes with a time before the *watermark* is late. The events up to it are *ready*.
 """
 
 import math
@@ -31,13 +34,15 @@ from tdn_ray.system.notices import InputError, TdnRayError
 
 _MOST_ANSWERS = 10_000_000  # from one call
 _MOST_STEPS = 2**52  # beyond this, floats cannot tell one step from the next
+_ROUNDING_ULPS = 8  # the error allowed in a time that is a float, in units of its last place
 _NOBODY = 0  # stands for both ends of an event that lacks one
 _TIME: Final = 0  # the place of the time in an `Event`
 
 # A batch with at most this many events and steps is small. It is quicker to play step by step.
 FEW_EVENTS = 16
 _FEW_STEPS = 8
-_SMALL_BATCHES_TO_SWITCH = 4  # in a row, since switching from batches to small steps takes a while
+# Switching from batches to small steps takes a while, so it waits for this many in succession.
+_SMALL_BATCHES_TO_SWITCH = 4
 
 SmallStep: TypeAlias = tuple[float, list[Event]]  # its time and its events
 # source, target, time, lifetime, chance and group, as the program gave them
@@ -48,7 +53,7 @@ class EventSource(Source):
     """Takes a program's events one at a time, and gives them in batches of whole steps.
 
     Each event is checked when it is given, so that no session can refuse a batch from here. A
-    refusal changes nothing, unless it is of an earlier event that has turned out to be a stray.
+    refusal changes nothing, unless it is of an earlier event that has turned out to be bad.
     Of the methods that change the source, only `add` may be called without signals being deferred.
     """
 
@@ -71,7 +76,7 @@ class EventSource(Source):
         width = settings.step_width
         self._slices = TimeSlices(width, settings.origin) if width else None
         self._scale: TimeScale | None = None
-        self._is_scale_in_doubt = False  # it is from a first event that may yet prove bad
+        self._is_scale_in_doubt = False  # true while it rests on a first event that may be bad
         self._step_ticks = math.inf  # the width of a slice
         self._longest_lifetime = FOREVER
         self._start_of_next_unit = math.inf  # from here on, a time seems to count a smaller unit
@@ -81,7 +86,8 @@ class EventSource(Source):
     def restored(cls, settings: Settings, stored: dict[str, Any]) -> Self:
         """Make a source that goes on from a snapshot.
 
-        The snapshot may be of a run's input. That has no events, and gives only its label rule.
+        The snapshot may also be that of a run which read a file. Such a snapshot has no events, and
+        gives only the options for reading labels.
         """
         options = EventOptions(**stored.get("options", {}))
         if stored.get("is_literal"):
@@ -90,7 +96,7 @@ class EventSource(Source):
             ignores_case = rules["options"].get("ignore_case") == "True"
             options = replace(options, ignore_case=ignores_case)
         source = cls(settings, options)
-        if "ready" not in stored:  # it is of a run's input
+        if "ready" not in stored:  # it is the snapshot of a run which read a file
             return source
         source._order.restore(stored)
         if stored["scale"]:
@@ -109,19 +115,23 @@ class EventSource(Source):
     @property
     def is_due(self) -> bool:
         """Whether a step may be complete. If not, there is certainly no batch."""
-        if batch := self._settings.batch:
-            return len(self._order.ready) >= batch
-        return self._order.has_news and self._order.watermark >= self._due_at
+        if events_a_step := self._settings.batch:
+            return len(self._order.ready) >= events_a_step
+        return self._order.has_news and self._order.watermark >= self._open_slice_end
 
     def begin_at(self, scale: TimeScale | None, open_slice: int | None) -> None:
-        """Carry on from steps that came from elsewhere, with their scale and after them."""
+        """Carry on after steps whose rows did not come through `add`, such as those of a file.
+
+        `scale` is that of their times, and `open_slice` is the number of the slice after them.
+        Either is None if there is none.
+        """
         self._earlier_scale = scale
         self._open_slice = open_slice
-        self._small_batches = 0  # in a row
-        self._due_at = -math.inf  # no slice of time is complete before this
+        self._small_batch_streak = 0  # how many of the latest batches were all small
+        self._open_slice_end = -math.inf  # no slice of time is complete before this
         self._unchecked_until = -math.inf  # a whole time before this can have no fault
         if self._scale and open_slice is not None:
-            self._open(open_slice)
+            self._set_open_slice(open_slice)
 
     def add(self, event: GivenEvent, guarded: Callable[[Callable[[], None]], None]) -> None:
         """Take an event, or refuse it.
@@ -162,7 +172,10 @@ class EventSource(Source):
         guarded(partial(self._add_any, time, (source, target, lifetime, chance, group)))
 
     def pause(self) -> None:
-        """Note that steps are to come from elsewhere, so that the next event is not routine."""
+        """Note that some steps are to come by another way than `add`.
+
+        The next event is then not taken as routine.
+        """
         self._order.allows_routine = False
 
     def advance(self, time: Any) -> None:
@@ -181,14 +194,17 @@ class EventSource(Source):
         self._order.release_held()
         if not self._scale or not self.is_due:
             return None
-        if batch := self._settings.batch:
-            return self._batch_of_counted_steps(batch)
+        if events_a_step := self._settings.batch:
+            return self._batch_of_counted_steps(events_a_step)
         return self._batch_of_slices()
 
     def has_small_steps(self) -> bool:
         """Return whether only a few steps and events are due, as in the last few batches."""
         self._order.release_held()
-        if len(self._order.ready) > FEW_EVENTS or self._small_batches < _SMALL_BATCHES_TO_SWITCH:
+        if (
+            len(self._order.ready) > FEW_EVENTS
+            or self._small_batch_streak < _SMALL_BATCHES_TO_SWITCH
+        ):
             return False
         if self._open_slice is None:  # steps are counted
             return True
@@ -198,19 +214,20 @@ class EventSource(Source):
         return 0 < due_steps <= _FEW_STEPS
 
     def small_steps(self) -> list[SmallStep]:
-        """Give the steps that are due one by one, in place of `next_batch`.
+        """Remove the steps that are due, and return each apart, in place of `next_batch`.
 
         Call it only if the source `has_small_steps`.
         """
         ready = self._order.ready
         steps: list[SmallStep] = []
-        if batch := self._settings.batch:
-            while len(ready) >= batch:
-                events = ready[:batch]
+        if events_a_step := self._settings.batch:
+            while len(ready) >= events_a_step:
+                events = ready[:events_a_step]
                 steps.append((events[-1][_TIME], events))
-                del ready[:batch]
+                del ready[:events_a_step]
             return steps
 
+        # Steps are slices of time, and `has_small_steps` has found some of them due.
         assert self._slices and self._scale and self._open_slice is not None
         first_slice = self._open_slice
         end_slice = self._first_incomplete_slice
@@ -222,7 +239,7 @@ class EventSource(Source):
                 break
             _, events = steps[number - first_slice]
             events.append(ready.pop(0))
-        self._open(end_slice)
+        self._set_open_slice(end_slice)
         return steps
 
     def last_batch(self) -> Batch:
@@ -231,9 +248,9 @@ class EventSource(Source):
         self._confirm_scale()
         if not self._order.ready:
             return super().last_batch()
-        rows = self._take(len(self._order.ready))
+        rows = self._pop_ready(len(self._order.ready))
         if self._slices:
-            self._open(self._slice_of(rows.time[-1]) + 1)
+            self._set_open_slice(self._slice_of(rows.time[-1]) + 1)
         return Batch(rows, END, rows_to_come=0)
 
     def snapshot(self) -> dict[str, Any]:
@@ -245,13 +262,13 @@ class EventSource(Source):
         ready_count = len(self._order.ready)
         self._note_batch(events=ready_count, steps=1)
         whole_steps = ready_count // events_a_step
-        return Batch(self._take(whole_steps * events_a_step), rows_to_come=0)
+        return Batch(self._pop_ready(whole_steps * events_a_step), rows_to_come=0)
 
     def _batch_of_slices(self) -> Batch | None:
         """Return the events of the slices that have become complete, or None if none has."""
         order = self._order
         if self._open_slice is None and order.ready:  # the first interaction makes the first step
-            self._open(self._slice_of(order.ready[0][_TIME]))
+            self._set_open_slice(self._slice_of(order.ready[0][_TIME]))
         watermark = min(order.watermark, order.reached)
         if self._open_slice is None or watermark == -math.inf:
             return None
@@ -259,9 +276,9 @@ class EventSource(Source):
         if end_slice <= self._open_slice:
             return None
         count = bisect_left(order.ready, end_slice, key=lambda event: self._slice_of(event[_TIME]))
-        rows = self._take(count)
+        rows = self._pop_ready(count)
         self._note_batch(events=count, steps=end_slice - self._open_slice)
-        self._open(end_slice)
+        self._set_open_slice(end_slice)
         return Batch(rows, watermark, rows_to_come=0)
 
     @property
@@ -269,11 +286,11 @@ class EventSource(Source):
         return self._slice_of(min(self._order.watermark, self._order.reached))
 
     def _note_batch(self, events: int, steps: int) -> None:
-        """Keep count of the small batches in a row."""
+        """Keep count of the small batches in succession."""
         if events <= FEW_EVENTS and steps <= _FEW_STEPS:
-            self._small_batches += 1
+            self._small_batch_streak += 1
         else:
-            self._small_batches = 0
+            self._small_batch_streak = 0
 
     def _add_any(self, time: Any, parts: EventParts) -> None:
         """Take an event that may be a stream's first, or late, or a leap."""
@@ -317,7 +334,11 @@ class EventSource(Source):
         return ticks
 
     def _check_time(self, time: Any, ticks: float, is_date: bool, is_trusted: bool) -> None:
-        """Refuse a time that is of another kind or unit than those before it, or too far on."""
+        """Refuse a time that is of another kind or unit than those before it, or too far on.
+
+        `time` is as the program gave it, for messages. A time that passes may move
+        `_unchecked_until`, which lets `add` skip this check.
+        """
         assert self._scale
         if is_date != self._scale.is_date:
             kind = "datetimes" if self._scale.is_date else "numbers"
@@ -327,12 +348,12 @@ class EventSource(Source):
                 f"The time {time} seems to count a smaller unit than those before it. Convert it, "
                 "or give time_unit."
             )
-        if self._slices and ticks >= self._due_at:
+        if self._slices and ticks >= self._open_slice_end:
             skips_leaps = self.options.skip_bad_rows and not is_trusted
             self._check_gap(ticks, may_be_skipped=skips_leaps and self._order.is_leap(ticks))
         elif not is_date:
             # Any whole time before these two limits would pass too, so `add` need not check it.
-            end_of_step = self._due_at if self._slices else FOREVER
+            end_of_step = self._open_slice_end if self._slices else FOREVER
             self._unchecked_until = min(self._start_of_next_unit, end_of_step)
 
     def _check_gap(self, time: float, may_be_skipped: bool) -> None:
@@ -351,7 +372,10 @@ class EventSource(Source):
             )
 
     def _first_scale(self, time: float, is_date: bool) -> TimeScale:
-        """Return the scale of any earlier steps, or else the one that this first time suggests."""
+        """Return the scale of any earlier steps, or else the one that this first time suggests.
+
+        After earlier steps, this also tells the order not to doubt its first event.
+        """
         if self._earlier_scale:
             self._order.doubts_first = False
             return self._earlier_scale
@@ -370,12 +394,16 @@ class EventSource(Source):
             self._start_of_next_unit = start_of_next_unit(time)
         self._scale = scale
         if self._slices:
-            self._slices.starts(np.zeros(1, np.int64), scale)  # which refuses a width it cannot use
+            # Ask for the start of slice 0, only so that a width that this scale cannot use raises.
+            self._slices.starts(np.zeros(1, np.int64), scale)
         if self._open_slice is not None:
-            self._open(self._open_slice)
+            self._set_open_slice(self._open_slice)
 
     def _confirm_scale(self) -> None:
-        """Take a doubted scale anew from the order, which may have left the first event out."""
+        """If the scale is in doubt, take it anew from the order.
+
+        The order changes its scale if it has left out the first event, from which that came.
+        """
         if self._is_scale_in_doubt:
             self._use_scale(self._order.scale, self._order.nearby_time)
 
@@ -394,17 +422,20 @@ class EventSource(Source):
         assert self._slices and self._scale
         return self._slices.number(time, self._scale)
 
-    def _open(self, number: int) -> None:
+    def _set_open_slice(self, number: int) -> None:
         """Make this the open slice. Those before it are complete, so an event in one is late."""
         assert self._slices and self._scale
         start = self._slices.start(number, self._scale)
         end = self._slices.start(number + 1, self._scale)
         self._order.release(start)
-        # In binary, a time may fall just short of the slice that it belongs to.
-        self._due_at = end - 8 * math.ulp(end) if isinstance(end, float) else end
+        # A float may be rounded to just short of the slice that it belongs to, so the end is put a
+        # few rounding errors early.
+        self._open_slice_end = (
+            end - _ROUNDING_ULPS * math.ulp(end) if isinstance(end, float) else end
+        )
         self._open_slice = number
 
-    def _take(self, count: int) -> Interactions:
+    def _pop_ready(self, count: int) -> Interactions:
         """Remove the first `count` events that are ready, and return them as interactions."""
         assert self._scale
         if not count:

@@ -1,4 +1,7 @@
-"""Checking the labels, lifetimes, chances and times that a program hands us one by one."""
+"""Checking the labels, lifetimes, chances and times that a program hands us one by one.
+
+*Ticks* are a time as a number: microseconds since 1970 for a date, and otherwise the number itself.
+"""
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
@@ -110,7 +113,7 @@ def scale_of(time: float, is_date: bool, unit: str | None) -> TimeScale:
 
 def start_of_next_unit(time: float) -> float:
     """Return the least number that is likelier to count a smaller unit than to follow `time`."""
-    tick = epoch_tick(time)
+    tick = epoch_tick(time)  # the seconds in the unit of `time`, if it seems to count from 1970
     return float(_IMPLAUSIBLE_SECONDS / tick) if tick else math.inf
 
 

@@ -1,4 +1,8 @@
-"""`--continues`: putting an input's first rows in order with the last of the input before it."""
+"""`--continues`: putting an input's first rows in order with the last of the input before it.
+
+A *leap* is a time far ahead of the rows around it. A *tick* is the unit in which times are counted.
+A *provisional* row ends its input, and may read differently once the input has grown.
+"""
 
 import numpy as np
 
@@ -17,11 +21,11 @@ class Continuation:
             be put in order with the next input's.
     """
 
-    def __init__(self, reader: Reader, is_timed: bool) -> None:
-        """Serve the input of this reader. `is_timed` says that steps are slices of time."""
+    def __init__(self, reader: Reader, has_time_slices: bool) -> None:
+        """Serve this reader's input. The run `has_time_slices` if --step defines its steps."""
         self._reader = reader
         self._name = reader.input.name
-        self._is_timed = is_timed
+        self._has_time_slices = has_time_slices
         self.carried = NO_INTERACTIONS
 
     def check_follows(self, opening: Interactions, last: Interactions) -> None:
@@ -42,7 +46,7 @@ class Continuation:
                 f"{name} has only one row, which may be half written. Run again once that has its "
                 "line end."
             )
-        if opening.scale == NO_TIME_COLUMN and self._is_timed:
+        if opening.scale == NO_TIME_COLUMN and self._has_time_slices:
             raise InputError(
                 f"{name} has no times, so --step cannot place its rows after the checkpoint's. "
                 "Give it a time column, or give the whole input again."
@@ -51,17 +55,18 @@ class Continuation:
     def without_leaps(self, held: Interactions, following: Interactions) -> Interactions:
         """Return the rows that the last input held, less those far ahead of this input's start.
 
-        Those are bad rows. The last input ended before anything could confirm their leap in time.
+        `following` are the first rows of this input. The rows that are left out are reported as bad
+        rows: the last input ended before any row could confirm their leap in time.
         """
         if not held or following.scale == NO_TIME_COLUMN or following.scale.tick is None:
             return held
         start = following.time[0].item()
         limit = self._reader.leap_rule.limit(following.scale, start)
-        kept = int(np.searchsorted(held.time, start + limit.gap, "right"))
-        for row in range(kept, len(held)):
+        kept_count = int(np.searchsorted(held.time, start + limit.gap, "right"))
+        for row in range(kept_count, len(held)):
             cause = leap_cause(held.time[row:], held.scale)
             self._reader.reject(f"one of the last rows of the previous input: {cause}")
-        return held[:kept]
+        return held[:kept_count]
 
     def on_time(self, rows: Interactions, last: Interactions) -> Interactions:
         """Apply the --late policy to any of these rows that is before the `last` one accepted.
@@ -73,19 +78,21 @@ class Continuation:
         if rows.time[0] >= last.time[0]:
             return rows
         cause = f"{self._name} begins before the checkpoint's input ended."
-        peaks = running_peaks(rows.time, last.time[0])
-        [rows] = self._reader.late_rows.on_time(rows, peaks, lambda _: cause, "give later rows")
+        latest_so_far = running_peaks(rows.time, last.time[0])
+        [rows] = self._reader.late_handler.on_time(
+            rows, latest_so_far, lambda _: cause, "give later rows"
+        )
         return rows
 
     def with_carried(self, rows: Interactions) -> Interactions:
-        """Return these rows in order with the carried ones that are due by their end."""
+        """Move the carried rows that are not after the last of these in among them, in order."""
         if not (rows and self.carried):
             return rows
         return in_time_order([self.pop_carried(until=rows.time[-1]), rows])
 
     def pop_carried(self, until: float) -> Interactions:
         """Remove and return the carried rows up to this time."""
-        due = int(np.searchsorted(self.carried.time, until, "right"))
-        rows = self.carried[:due]
-        self.carried = self.carried[due:]
+        due_count = int(np.searchsorted(self.carried.time, until, "right"))
+        rows = self.carried[:due_count]
+        self.carried = self.carried[due_count:]
         return rows

@@ -2,7 +2,11 @@
 
 Every input has a `ReadProgress`: a count and a fingerprint of its interactions, by which they can
 be checked and skipped when they come again. A plain text file also has a `ResumePoint`, from which
-it is read on without that. A row is *accepted* if it was read, and was not dropped for being late.
+a later run reads on without going through the earlier rows. A row is *accepted* if it was read, and
+was not dropped for being late. Under `--continues`, one stream comes as several inputs in turn.
+
+The keys that are stored are fixed by docs/reference/checkpoint-format.md, so some differ from the
+names of the fields.
 """
 
 import zlib
@@ -29,8 +33,8 @@ from tdn_ray.sources.transport.archives import FilePosition
 from tdn_ray.sources.transport.decoding import DecoderState
 from tdn_ray.system.prefix import Prefix
 
-_OPENING_ROWS = 64  # without times, two inputs may well begin with the same few
-_RECENT_ROWS = 256  # among which the first row of the next input is looked for
+_OPENING_ROWS = 64  # that identify an input with no times. Two may well share their first few.
+_RECENT_ROWS = 256  # kept, to notice if the next input begins by repeating one of them
 _MOST_EARLIER_INPUTS = 1000
 _COUNT_SHIFT = 32  # bits. A row's count goes into the high half of its lifetime.
 
@@ -60,16 +64,17 @@ class ReadProgress(NamedTuple):
     """How much of the latest input has been read, and the rows by which to know it.
 
     Attributes:
-        interactions, fingerprint: of all that has been read of it.
-        first: enough rows to know the input by.
+        interaction_count: how many interactions have been read from this input.
+        fingerprint: the checksums of those interactions.
+        first: the input's first row, or its first `_OPENING_ROWS` rows if it has no times.
         last: the last row accepted, from this input or an earlier one.
-        recent: the last few that were accepted.
-        first_at_last_time: the first that was accepted at the time of the last.
+        recent: the last few rows that were accepted.
+        first_at_last_time: the first accepted row that has the same time as `last`.
         earlier: how each of the inputs before this one opened.
-        is_at_boundary: whether it follows an earlier input, and none of its rows is accepted yet.
+        is_at_boundary: whether this input follows an earlier one, and has no accepted row yet.
     """
 
-    interactions: int = 0
+    interaction_count: int = 0
     fingerprint: Fingerprint = NOTHING_YET
     first: Interactions = NO_INTERACTIONS
     last: Interactions = NO_INTERACTIONS
@@ -81,7 +86,7 @@ class ReadProgress(NamedTuple):
     @classmethod
     def decoded(cls, stored: dict[str, Any]) -> Self:
         return cls(
-            interactions=stored["count"],
+            interaction_count=stored["count"],
             fingerprint=tuple(stored["fingerprint"]),
             first=decode_rows(stored["first"]),
             last=decode_rows(stored["last"]),
@@ -93,7 +98,7 @@ class ReadProgress(NamedTuple):
 
     def encoded(self) -> dict[str, Any]:
         return {
-            "count": self.interactions,
+            "count": self.interaction_count,
             "fingerprint": self.fingerprint,
             "first": encode_rows(self.first),
             "last": encode_rows(self.last),
@@ -104,9 +109,9 @@ class ReadProgress(NamedTuple):
         }
 
     def after(self, read: Interactions, accepted: Interactions) -> "ReadProgress":
-        """Return the progress after some more rows have been read, of which these were accepted."""
+        """Return the progress after the rows `read`. Those that were not dropped are `accepted`."""
         progress = self._replace(
-            interactions=self.interactions + len(read),
+            interaction_count=self.interaction_count + len(read),
             fingerprint=fingerprint_after(self.fingerprint, read),
             first=self._first_after(read),
         )
@@ -124,7 +129,7 @@ class ReadProgress(NamedTuple):
         """Return the progress at the top of an input that follows this one."""
         earlier = (*self.earlier, opening_of(self.first))
         return self._replace(
-            interactions=0,
+            interaction_count=0,
             fingerprint=NOTHING_YET,
             first=NO_INTERACTIONS,
             earlier=earlier[-_MOST_EARLIER_INPUTS:],
@@ -135,11 +140,12 @@ class ReadProgress(NamedTuple):
         """Return `first`, with as many of these rows added as it still lacks."""
         wanted = _OPENING_ROWS if read.scale == NO_TIME_COLUMN else 1
         lacking = wanted - len(self.first)
-        has_all_so_far = len(self.first) == self.interactions
+        has_all_so_far = len(self.first) == self.interaction_count
         if lacking <= 0 or not has_all_so_far:
             return self.first
-        copied = np.arange(min(len(read), lacking))  # a slice would keep them all
-        return concatenate([self.first, read[copied]])
+        # Indexing by an array makes a copy. A slice would keep the whole batch in memory.
+        row_numbers = np.arange(min(len(read), lacking))
+        return concatenate([self.first, read[row_numbers]])
 
     def _first_at_last_time_after(self, accepted: Interactions) -> Interactions:
         """Return what `first_at_last_time` becomes once these rows are accepted."""
@@ -157,6 +163,7 @@ def fingerprint_after(fingerprint: Fingerprint, rows: Interactions) -> Fingerpri
     """
     if not len(rows):
         return fingerprint
+    # A row's groups have no checksum of their own, so they go into that of the targets.
     targets = rows.target.followed_by(rows.group) if rows.group else rows.target
     columns = (
         _label_bytes(rows.source),
@@ -190,6 +197,7 @@ def _label_bytes(labels: LabelColumn) -> bytes:
 
 def _other_number_bytes(rows: Interactions) -> bytes:
     """Pack each row's lifetime, direction and count into one integer, with any chance after it."""
+    # A negative number marks an undirected row. The 1 makes a lifetime of 0 negative too.
     lifetimes = -rows.lifetime - 1 if rows.undirected else rows.lifetime
     numbers = lifetimes.astype("<i8")
     if rows.counts is not None:
@@ -201,57 +209,86 @@ def _other_number_bytes(rows: Interactions) -> bytes:
 
 
 class ResumePoint(NamedTuple):
-    """A place in a plain file from which to read on.
+    """A place in a plain file from which a later run can read on.
 
-    It may be a little behind the last row read. Those between are read again, and skipped.
+    It may be a little behind the last row read. The rows between are read again, and skipped.
+
+    Attributes:
+        reader_state: all that a reader needs to start at this place.
+        options: the options that decide a row's meaning, as text. If they change, the point is
+            not used.
+        interaction_count: how many interactions this input has before the place.
+        fingerprint: the checksums of those interactions.
+        self_loop_count: how many self-loops this input has before the place.
     """
 
-    reader: ReaderState
-    options: dict[str, str]  # those of reading that must stay the same
-    interactions: int  # of this input, before it
-    fingerprint: Fingerprint  # of those
-    self_loops: int
+    reader_state: ReaderState
+    options: dict[str, str]
+    interaction_count: int
+    fingerprint: Fingerprint
+    self_loop_count: int
 
     def encoded(self) -> dict[str, Any]:
-        reading, order, late_rows, adoptions = self.reader
-        assert reading.text
-        file, decoder, head = reading.text
+        """Return the point as a checkpoint stores it."""
+        state = self.reader_state
+        parsing = state.pass_state
+        position = parsing.text
+        assert position, "a reader offers its state only where it has a position in a text"
         return {
             "options": self.options,
-            "count": self.interactions,
+            # The interactions before the place.
+            "count": self.interaction_count,
             "fingerprint": self.fingerprint,
-            "counts": [reading.rows, reading.bad_rows, late_rows, self.self_loops],
-            "empty_rows": reading.empty_rows,
-            "has_both_kinds": reading.has_both_kinds,
-            "read": file.read._asdict(),
-            "finished": file.finished,
-            "decoder": decoder._asdict(),
-            "head": head,
-            "times": reading.times._asdict(),
-            "order": _encode_order(order),
-            "adoptions": encode_rows(concatenate(adoptions)),
+            # How many rows of each sort came before the place.
+            "counts": [parsing.rows, parsing.bad_rows, state.late_count, self.self_loop_count],
+            "empty_rows": parsing.empty_rows,
+            # Whether the table has both directed and undirected edges.
+            "has_both_kinds": parsing.has_mixed_directions,
+            # The length and checksums of the bytes that have been read from the file.
+            "read": position.file.read._asdict(),
+            # For a rotated log, a list of what has been read of each of its other files.
+            "finished": position.file.finished,
+            # The encoding, the line number and any unfinished line.
+            "decoder": position.decoder._asdict(),
+            # The text's first lines, from which a later run detects the same layout.
+            "head": position.head,
+            # What has been learnt of how the times are written.
+            "times": parsing.times._asdict(),
+            # A live input's clock, and the rows that are waiting to be put in time order.
+            "order": _encode_order(state.order),
+            # The recent (user, item, time) rows, which --project pairs with later ones.
+            "adoptions": encode_rows(concatenate(state.projection_rows)),
         }
 
     @classmethod
     def decoded(cls, stored: dict[str, Any]) -> Self:
-        rows, bad_rows, late_rows, self_loops = stored["counts"]
-        file = FilePosition(Prefix.decoded(stored["read"]), _with_tuples(stored["finished"]))
+        """Make a point from what `encoded` returned. That method says what each key holds."""
+        rows, bad_rows, late_count, self_loop_count = stored["counts"]
+        file = FilePosition(
+            read=Prefix.decoded(stored["read"]), finished=_with_tuples(stored["finished"])
+        )
         decoder = DecoderState(**_with_tuples(stored["decoder"]))
-        reading = PassState(
+        # An earlier release stored fewer keys and fewer options, so those have defaults.
+        pass_state = PassState(
             text=TextPosition(file, decoder, stored["head"]),
             times=decode_times(stored["times"]),
             rows=rows,
             bad_rows=bad_rows,
-            has_both_kinds=stored.get("has_both_kinds", False),
+            has_mixed_directions=stored.get("has_both_kinds", False),
             empty_rows=stored.get("empty_rows", 0),
         )
-        adoptions = (decode_rows(stored["adoptions"]),)
+        reader_state = ReaderState(
+            pass_state=pass_state,
+            order=_decode_order(stored["order"]),
+            late_count=late_count,
+            projection_rows=(decode_rows(stored["adoptions"]),),
+        )
         return cls(
-            reader=ReaderState(reading, _decode_order(stored["order"]), late_rows, adoptions),
-            options=ReadOptions().meaning() | stored["options"],  # an earlier release had fewer
-            interactions=stored["count"],
+            reader_state=reader_state,
+            options=ReadOptions().meaning() | stored["options"],
+            interaction_count=stored["count"],
             fingerprint=tuple(stored["fingerprint"]),
-            self_loops=self_loops,
+            self_loop_count=self_loop_count,
         )
 
 

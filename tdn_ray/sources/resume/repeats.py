@@ -18,10 +18,10 @@ _REMEDY = "If these are new interactions all the same, give --literal."
 def check_is_no_earlier_input(
     name: str, earlier: tuple[Opening, ...], first_rows: Callable[[int], Interactions]
 ) -> None:
-    """Raise if an input opens as an earlier one did. `first_rows` reads so many rows ahead."""
-    first_row = opening_of(first_rows(1)).first_row
+    """Raise if an input opens as an earlier one did. `first_rows(n)` returns its first n rows."""
+    first_row_checksum = opening_of(first_rows(1)).first_row
     for opening in earlier:
-        if opening.first_row != first_row:
+        if opening.first_row != first_row_checksum:
             continue
         rows = first_rows(opening.length)
         if len(rows) < opening.length or opening_of(rows) == opening:
@@ -34,18 +34,19 @@ def check_is_no_earlier_input(
 def check_does_not_overlap(name: str, rows: Interactions, progress: ReadProgress) -> None:
     """Raise if an input's first rows are among the last that were accepted.
 
-    With times, one such row is enough. Without, the input must open as the last one ended.
+    If the rows have times, it is enough that the first is among them. If they have none, the input
+    must open with the same run of rows with which the earlier input ended.
     """
     if not rows:
         return
-    recent = _keys(progress.recent)
-    opening = _keys(rows[: len(recent)])
+    recent = _identities(progress.recent)
+    opening = _identities(rows[: len(recent)])
     if rows.scale == NO_TIME_COLUMN:
         lengths = range(1, len(opening) + 1)
         overlaps = any(recent[-length:] == opening[:length] for length in lengths)
     else:
-        [first] = _keys(rows[:1])
-        overlaps = first in recent or first in _keys(progress.first_at_last_time)
+        [first] = _identities(rows[:1])
+        overlaps = first in recent or first in _identities(progress.first_at_last_time)
     if overlaps:
         raise InputError(
             f"{name} begins with a row from {rows.source.tolist()[0]!r} to "
@@ -58,11 +59,11 @@ def not_before(rows: Interactions, last: Interactions) -> Interactions:
     """Return the rows that are not before the row `last`, which `--late drop` would keep."""
     if not last or rows.scale == NO_TIME_COLUMN:
         return rows
-    late_rows = int(np.searchsorted(rows.time, last.time[0]))
-    return rows[late_rows:]
+    late_count = int(np.searchsorted(rows.time, last.time[0]))
+    return rows[late_count:]
 
 
-def _keys(rows: Interactions) -> list[tuple[object, ...]]:
+def _identities(rows: Interactions) -> list[tuple[object, ...]]:
     """Return what makes each row the same as another. A row number in place of a time does not."""
     columns: list[Iterable[object]] = [map(str, rows.source), map(str, rows.target)]
     if rows.scale != NO_TIME_COLUMN:

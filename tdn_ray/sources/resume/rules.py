@@ -2,6 +2,8 @@
 
 In these functions `then` is from the checkpoint, and `now` is from this run. A column's *role* is
 the option that picks it, such as "source". Options are compared as text, in which "None" is unset.
+A reader's *spec* is all that it has decided about how to read its table, such as which column has
+each role.
 """
 
 from contextlib import suppress
@@ -65,20 +67,23 @@ class ReadingRules(NamedTuple):
 
 
 def rules_of(reader: Reader, earlier: ReadingRules | None = None) -> ReadingRules:
-    """Return what a checkpoint stores of a reader's spec, which it has once it has read a row."""
+    """Return the rules by which a reader reads. The columns are missing until it has a spec.
+
+    Give the checkpoint's rules as `earlier` to overlook the change that `meaning_since` allows.
+    """
     options = reader.options
     spec = reader.spec
     meaning = meaning_since(earlier.options, options) if earlier else options.meaning()
-    fixed = {name: meaning[name] for name in _ABOUT_MEANING}
-    fixed["where"] = " ".join(sorted(map(_without_column, options.conditions)))
+    must_not_change = {name: meaning[name] for name in _ABOUT_MEANING}
+    must_not_change["where"] = " ".join(sorted(map(_without_column, options.conditions)))
     if isinstance(reader.input, QueriedInput):
-        fixed["sql"] = reader.input.query.strip()
+        must_not_change["sql"] = reader.input.query.strip()
     else:
-        fixed["sql"] = "None"
+        must_not_change["sql"] = "None"
     if spec:
-        fixed["target_prefix"] = spec.target_prefix or "None"
+        must_not_change["target_prefix"] = spec.target_prefix or "None"
     return ReadingRules(
-        options=fixed,
+        options=must_not_change,
         column_options={name: meaning[name] for name in (*_ABOUT_COLUMNS, "where")},
         columns=_columns_by_role(spec, options) if spec else {},
         header=list(spec.header) if spec and spec.header else None,
@@ -88,9 +93,11 @@ def rules_of(reader: Reader, earlier: ReadingRules | None = None) -> ReadingRule
 
 
 def meaning_since(earlier: dict[str, str], options: ReadOptions) -> dict[str, str]:
-    """Return the options' meaning, less a change to `--missing` that only answers a question.
+    """Return `options.meaning()`, for comparing with the `earlier` meaning from a checkpoint.
 
-    A run that infers has stopped at any such label, or left its row out. So none was counted.
+    One change is overlooked: adding to `--missing` a label, such as NA, that we ask the user about.
+    A run that infers has stopped at any such label, or has left its row out. So no interaction
+    with that label has been counted.
     """
     meaning = options.meaning()
     then = set(earlier.get("missing", "None").split(" ")) - {"None"}
@@ -139,7 +146,9 @@ def changed_dates(
 ) -> list[str]:
     """Describe each way in which a date that was read would now be another time.
 
-    A format that reads none of the earlier dates changes none, so a log may change its format.
+    `found_then` and `found_now` are what each run has detected of its dates, such as whether the
+    day comes first. A new format that cannot read the earlier dates at all is no change, so a log
+    may change its format.
     """
     changes = []
     format_now = options.time_format
@@ -173,7 +182,7 @@ def _formats_disagree(
 
 
 def _without_column(condition: Condition) -> str:
-    """Return a condition of --where as text, less its column, which is compared apart."""
+    """Return a condition of --where as text, less its column. Columns are compared by role."""
     return str(condition._replace(column=""))
 
 

@@ -8,6 +8,9 @@ is taken as a new one, which follows the last.
 Two kinds of row have been read and not yet given. *Provisional* rows ended an input, and may read
 differently once it has grown. *Carried* rows ended an earlier input, and wait to be put in order
 with the first rows of this one.
+
+The reader of a live input also *holds* rows, until `--lateness` has passed or later rows have
+confirmed a leap in time. A *watermark* is a time before which no more rows are to come.
 """
 
 import time
@@ -64,8 +67,8 @@ _START_AFRESH = "start afresh with another --checkpoint folder and other output 
 class _Provisional(NamedTuple):
     """Rows that may read differently once the input has grown. They wait for the last batch.
 
-    They are an unended last line, or rows that a live input still held. If the same input comes
-    again, they are read anew.
+    They come from a last line with no line end, or are rows that a live input still held. If the
+    same input comes again, they are read anew.
     """
 
     rows: Interactions
@@ -83,7 +86,7 @@ class ResumableSource(InputSource):
     """Gives each row of a user's input once, across any number of runs.
 
     Attributes:
-        seconds_spent: the time that it has taken to keep its place.
+        seconds_spent: the time that it has taken to note each batch in its progress.
     """
 
     def __init__(
@@ -96,8 +99,8 @@ class ResumableSource(InputSource):
     ) -> None:
         """Go on from the `stored` snapshot, if there is one.
 
-        If the input `continues`, it may hold only what came after the snapshot's. Unless its
-        options are literal, the source then asks about rows that look like earlier ones.
+        If the input `continues`, it may hold only the rows that came after the snapshot's input.
+        Without --literal, the source then refuses first rows that seem to repeat earlier ones.
         """
         super().__init__(reader, reader.batches, settings, limit)
         self._stored = stored
@@ -107,24 +110,25 @@ class ResumableSource(InputSource):
         self.seconds_spent = 0.0
 
         # What a snapshot stores.
-        self._given = 0  # interactions, of all the inputs
+        self._given_count = 0  # of interactions, from all the inputs
         self._progress = ReadProgress()  # in the latest input
         self._provisional: _Provisional | None = None
-        self._continuation = Continuation(reader, is_timed=settings.step is not None)
+        self._continuation = Continuation(reader, has_time_slices=settings.step is not None)
         self._rules: ReadingRules | None = None  # by which the rows so far were read
-        self._times = TimeFindings()
+        self._time_findings = TimeFindings()
         self._point: ResumePoint | None = None
-        self._moved_to: float | None = None  # the latest watermark that the wall clock has set
+        self._realtime_watermark: float | None = None  # the latest that the wall clock has set
         if stored:
             self._restore(stored)
 
         # What lasts only for this run.
         self._read_ahead: deque[Batch] = deque()  # read in finding the place, and not yet given
-        # The reader's order after the last batch. Its own may be left half changed by a signal.
-        self._order = OrderState()
-        self._has_given = False
+        # What the reader held after the last batch. A signal may leave `reader.order` ahead of it.
+        self._reader_order = OrderState()
+        self._has_accepted_a_batch = False
         self._has_noted_rules = False
-        self._is_new_input = False  # it follows the snapshot's, and `_progress` is still of that
+        # Whether this input follows the snapshot's, while `_progress` still describes the old one.
+        self._is_new_input = False
         self._carried_rows_are_due = False
 
         reader.input.may_have_gap = continues
@@ -134,7 +138,7 @@ class ResumableSource(InputSource):
     def interactions_read(self) -> int:
         """How many interactions have been read, in every input so far."""
         not_given = [self._continuation.carried, self._provisional_rows, self._held_by_reader()]
-        return self._given + sum(map(len, not_given))
+        return self._given_count + sum(map(len, not_given))
 
     def changed_options(self) -> list[str]:
         """Describe the options that differ from the snapshot's, and must not."""
@@ -142,7 +146,7 @@ class ResumableSource(InputSource):
         changes = []
         if self._stored:
             unit = self._stored["time_unit"]
-            # Later rows may need to be told the unit that the first ones showed.
+            # A run may newly give --time-unit, if it names the unit that was inferred before.
             if options.time_unit and not unit:
                 unit = _unit_named(self._progress.last.scale.tick)
             changes += changed_options({"time_unit": unit}, {"time_unit": options.time_unit})
@@ -156,10 +160,11 @@ class ResumableSource(InputSource):
         """Go past what was read. Raises unless the input is the snapshot's, or follows it."""
         clock = self._reader.wall_clock or WallClock()  # without --realtime, a stand-in
         clock.last_read = self._stored.get("wall_clock") if self._stored else None
-        self._check_dates(found_now=TimeFindings())
+        self._check_dates(found_now=TimeFindings())  # nothing has been read yet
         if self._continues and self._reader.options.project is not None:
             raise SettingsError("--project needs the earlier rows too. Give the whole input again.")
-        # The rows that come again must be judged as they were before, and so must not be late.
+        # Under --realtime, the rows that come again must not be late for the time that has passed.
+        # So the wall clock is stopped, or kept from moving the stream's, until they are skipped.
         point = self._point
         if point and self._try_to_start_at(point):
             clock.is_stopped = True
@@ -175,56 +180,58 @@ class ResumableSource(InputSource):
         """Send the reader to a resume point, and return whether it can go on from there."""
         if point.options != meaning_since(point.options, self._reader.options):
             return False
-        if self._progress.interactions > self._limit:
+        if self._progress.interaction_count > self._limit:
             return False
-        return self._reader.start_at(point.reader)
+        return self._reader.start_at(point.reader_state)
 
     def _read_on_from(self, point: ResumePoint) -> None:
         """Find the place from a resume point, which may be a little before it."""
         super().open()
-        self.interactions = point.interactions
-        self.self_loops = point.self_loops
-        self._skip_read(point.interactions, point.fingerprint)
+        self.interactions = point.interaction_count
+        self.self_loops = point.self_loop_count
+        self._skip_rows_read_before(point.interaction_count, point.fingerprint)
 
     def _read_from_top(self) -> None:
         """Find the place by the input's rows: after those read before, or at a new input's top."""
-        self._reader.assume(self._times.for_next_input())
+        self._reader.assume(self._time_findings.for_next_input())
         super().open()
-        if not self._progress.interactions:
+        if not self._progress.interaction_count:
             return
         # Provisional rows may read differently now, so they identify the input only if it had no
         # others.
-        certain = self._provisional.before if self._provisional else self._progress
-        begins_alike = self._begins_with(certain.first or self._progress.first)
+        without_provisional = self._provisional.before if self._provisional else self._progress
+        begins_alike = self._begins_with(without_provisional.first or self._progress.first)
         has_rows = bool(self._read_ahead)
         if has_rows and (self._progress.earlier or not begins_alike):
-            self._check_meanings()  # a checksum vouches only for the rows that come again
+            # Some earlier rows will not come again, so no checksum can show that they read alike.
+            self._check_meanings()
         self._check_dates(found_now=self._reader.time_findings)
-        had_only_provisional_rows = not certain.interactions
+        had_only_provisional_rows = not without_provisional.interaction_count
         if begins_alike or (had_only_provisional_rows and not self._continues):
-            self._skip_read(skipped=0, fingerprint=NOTHING_YET)
+            self._skip_rows_read_before(skipped=0, fingerprint=NOTHING_YET)
         elif not self._continues:
             raise self._other_input_error()
         elif has_rows:
             self._begin_new_input(self._read_ahead[0].rows)
 
     def next_batch(self) -> Batch | None:
+        """Return the next batch to be tracked, and move the place past it."""
         if self._carried_rows_are_due:
             batch = Batch(self._continuation.carried)
             self._continuation.carried = NO_INTERACTIONS
             self._carried_rows_are_due = False
         else:
-            read = self._next_read()
-            if read is None:
+            input_batch = self._next_input_batch()
+            if input_batch is None:
                 return None
             started = time.perf_counter()
-            rows = self._accept(read.rows)
-            if read.watermark is not None:  # the input is idle, and the wall clock has moved on
-                self._moved_to = max(read.watermark, self._moved_to or 0)
-                rows = self._continuation.pop_carried(until=read.watermark)
-            batch = read._replace(rows=rows)
+            rows = self._accept(input_batch.rows)
+            if input_batch.watermark is not None:  # the input is idle, and the wall clock has moved
+                self._realtime_watermark = max(input_batch.watermark, self._realtime_watermark or 0)
+                rows = self._continuation.pop_carried(until=input_batch.watermark)
+            batch = input_batch._replace(rows=rows)
             self.seconds_spent += time.perf_counter() - started
-        self._given += len(batch.rows)
+        self._given_count += len(batch.rows)
         return batch
 
     def last_batch(self) -> Batch:
@@ -235,38 +242,39 @@ class ResumableSource(InputSource):
         return Batch(rows, watermark=END, rows_to_come=0)
 
     def snapshot(self) -> dict[str, Any]:
+        """Return the place, under the keys that docs/reference/checkpoint-format.md describes."""
         progress = self._progress
         provisional = self._provisional
         held = self._held_by_reader()
-        if held:  # a pipe cannot give them again, so they are stored as if the input had ended
+        if held:  # a pipe cannot give these rows again, so they are stored as if it had ended
             provisional = _Provisional(held, before=progress)
             progress = progress.after(read=held, accepted=held)
         wall_clock = self._reader.wall_clock
         return {
             "kind": KIND,
             "is_literal": not self._reader.options.infers,
-            "given": self._given,
+            "given": self._given_count,
             "progress": progress.encoded(),
             "provisional": provisional.encoded() if provisional else None,
             "was_stopped": bool(held),
             "carried": encode_rows(self._continuation.carried),
             "rules": self._rules._asdict() if self._rules else None,
             "time_unit": self._reader.options.time_unit,
-            "times": self._times._asdict(),
-            "moved_to": self._moved_to,
+            "times": self._time_findings._asdict(),
+            "moved_to": self._realtime_watermark,
             "wall_clock": wall_clock.last_read if wall_clock else None,
             "resume": self._point.encoded() if self._point else None,
         }
 
     def _restore(self, stored: dict[str, Any]) -> None:
-        self._given = stored["given"]
+        self._given_count = stored["given"]
         self._progress = ReadProgress.decoded(stored["progress"])
         if stored["provisional"]:
             self._provisional = _Provisional.decoded(stored["provisional"])
         self._continuation.carried = decode_rows(stored["carried"])
         self._rules = ReadingRules(**stored["rules"]) if stored["rules"] else None
-        self._times = decode_times(stored["times"])
-        self._moved_to = stored.get("moved_to")
+        self._time_findings = decode_times(stored["times"])
+        self._realtime_watermark = stored.get("moved_to")
         self._point = ResumePoint.decoded(stored["resume"]) if stored["resume"] else None
 
     @property
@@ -276,23 +284,28 @@ class ResumableSource(InputSource):
     def _held_by_reader(self) -> Interactions:
         """Return the interactions that a live input holds for --lateness, or has in doubt.
 
-        Provisional rows include them. Those of a new input do not count until it has given a row.
+        It returns none if there are provisional rows, since those include the held ones. It also
+        returns none for a new input that has not given a row yet.
         """
         if self._provisional or self._is_new_input:
             return NO_INTERACTIONS
-        return self._reader.held_rows(self._order).without_self_loops()
+        return self._reader.held_rows(self._reader_order).without_self_loops()
 
-    def _next_read(self) -> Batch | None:
+    def _next_input_batch(self) -> Batch | None:
         """Return the input's next batch, which may have been read ahead."""
         return self._read_ahead.popleft() if self._read_ahead else super().next_batch()
 
     def _accept(self, read: Interactions) -> Interactions:
-        """Note the next rows of the input, and return what is to be tracked of them for now."""
+        """Add the rows just `read` to the progress, and return the rows that can be tracked now.
+
+        The --late policy is applied, and carried rows that are due are merged in. Provisional rows
+        are kept back for the last batch.
+        """
         before = self._progress.for_next_input() if self._is_new_input else self._progress
         if before.is_at_boundary:
             self._check_overlap(read)
-        self._order = self._reader.order
-        self._has_given = True
+        self._reader_order = self._reader.order
+        self._has_accepted_a_batch = True
         if not read:
             return read
         rows = self._on_time_by_wall_clock(read)
@@ -302,7 +315,7 @@ class ResumableSource(InputSource):
         self._progress = before.after(read, accepted=rows)
         self._is_new_input = False
         self._provisional = _Provisional(rows, before) if read.is_provisional else None
-        self._times = self._reader.time_findings
+        self._time_findings = self._reader.time_findings
         if not self._has_noted_rules:
             self._note_rules()
         return NO_INTERACTIONS if read.is_provisional else rows
@@ -324,7 +337,7 @@ class ResumableSource(InputSource):
         if not self._rules:
             return
         options = self._reader.options
-        self._refuse_any(changed_dates(self._rules, self._times, options, found_now))
+        self._refuse_any(changed_dates(self._rules, self._time_findings, options, found_now))
         last = self._progress.last
         if last and options.time_format and not last.scale.is_date:
             self._refuse_any([f"times that are numbers (now time-format {options.time_format})"])
@@ -340,13 +353,13 @@ class ResumableSource(InputSource):
         """Raise if a new input's first rows repeat the last of the input before it."""
         if self._is_literal:
             return
-        if self._reader.late_rows.policy == "drop":
+        if self._reader.late_handler.policy == "drop":
             rows = not_before(rows, self._progress.last)
         check_does_not_overlap(self._reader.input.name, rows, self._progress)
 
     def _check_repeats(self, opening: Interactions) -> None:
         """Raise if a new input that opens with these rows may have rows that were counted."""
-        drops_late_rows = self._reader.late_rows.policy == "drop"
+        drops_late_rows = self._reader.late_handler.policy == "drop"
         is_first_row_kept = not drops_late_rows or not_before(opening[:1], self._progress.last)
         if is_first_row_kept and not self._is_literal:
             name = self._reader.input.name
@@ -358,28 +371,31 @@ class ResumableSource(InputSource):
 
         A reader that starts afresh does not know how far an earlier run's clock had come.
         """
-        if self._moved_to is None or rows.time[0] >= self._moved_to:
+        if self._realtime_watermark is None or rows.time[0] >= self._realtime_watermark:
             return rows
         cause = (
             f"{self._reader.input.name} has a row from before the time that --realtime had reached."
         )
-        earliest = np.full(len(rows), self._moved_to)
-        [rows] = self._reader.late_rows.on_time(rows, earliest, lambda _: cause, "give later rows")
+        earliest = np.full(len(rows), self._realtime_watermark)
+        [rows] = self._reader.late_handler.on_time(
+            rows, earliest, lambda _: cause, "give later rows"
+        )
         return rows
 
     def _note_state(self, state: ReaderState) -> None:
         """Make a state of the reader the resume point, if it has moved since the last one."""
-        # Until a batch is given, the reader is behind our place or ahead of it.
-        if not self._has_given or self._provisional:
+        # The point pairs the reader's state with `_progress`, so the two must be at the same row.
+        # They are not while the place is being found, or while there are provisional rows.
+        if not self._has_accepted_a_batch or self._provisional:
             return
-        if self._point and _is_same_place(self._point.reader, state):
+        if self._point and _is_same_place(self._point.reader_state, state):
             return
         self._point = ResumePoint(
-            reader=state,
+            reader_state=state,
             options=self._reader.options.meaning(),
-            interactions=self._progress.interactions,
+            interaction_count=self._progress.interaction_count,
             fingerprint=self._progress.fingerprint,
-            self_loops=self.self_loops,
+            self_loop_count=self.self_loops,
         )
 
     def _begins_with(self, opening: Interactions) -> bool:
@@ -401,7 +417,7 @@ class ResumableSource(InputSource):
             rows = longer
 
     def _first_rows(self, count: int) -> Interactions:
-        """Return so many of the input's first rows, or all that it has. They are given later."""
+        """Return the input's first `count` rows, or all that it has. They stay in `_read_ahead`."""
         while sum(len(each.rows) for each in self._read_ahead) < count:
             batch = super().next_batch()
             if batch is None:
@@ -410,25 +426,25 @@ class ResumableSource(InputSource):
                 self._read_ahead.append(batch)
         return concatenate(each.rows[:count] for each in self._read_ahead)[:count]
 
-    def _skip_read(self, skipped: int, fingerprint: Fingerprint) -> None:
+    def _skip_rows_read_before(self, skipped: int, fingerprint: Fingerprint) -> None:
         """Pass over the interactions that were read before. Raises unless they are the same.
 
-        The reader has `skipped` the first of them already, and `fingerprint` is of those.
+        The reader has passed the first `skipped` of them already, and `fingerprint` is of those.
         """
-        if self._provisional:  # they are read anew
+        if self._provisional:  # these rows are not skipped, but read anew
             self._progress = self._provisional.before
             self._provisional = None
-        count = self._progress.interactions - skipped
-        left = count
+        to_skip = self._progress.interaction_count - skipped
+        left = to_skip
         has_told = False
         rest = Batch()  # what the last batch has beyond the place
         while left:
-            batch = self._next_read()
+            batch = self._next_input_batch()
             if batch is None:
                 break
             is_waiting = not batch.rows and batch.rows_to_come is None
-            if not has_told and (count > _NOTICEABLE_SKIP or is_waiting):
-                log.info(f"Waiting to check the {count:,} interactions that were read before.")
+            if not has_told and (to_skip > _NOTICEABLE_SKIP or is_waiting):
+                log.info(f"Waiting to check the {to_skip:,} interactions that were read before.")
                 has_told = True
             read_before = batch.rows[:left]
             rest = batch._replace(rows=batch.rows[left:])
@@ -450,10 +466,11 @@ class ResumableSource(InputSource):
             held = continuation.without_leaps(provisional.rows, opening)
             continuation.carried = in_time_order([continuation.carried, held])
             last = provisional.before.last
-        if continuation.carried and not self._reader.options.delay:  # no new row may precede them
+        if continuation.carried and not self._reader.options.delay:
+            # Without --lateness no new row may come before the carried rows, so they need not wait.
             self._carried_rows_are_due = True
             last = continuation.carried[-1:]
-        if self._reader.late_rows.policy == "error":  # so that a late row stops the run at once
+        if self._reader.late_handler.policy == "error":  # so that a late row stops the run at once
             continuation.on_time(opening, last)
         self._progress = self._progress._replace(last=last)
         self._check_repeats(opening)
@@ -463,8 +480,9 @@ class ResumableSource(InputSource):
     def _other_input_error(self) -> InputError:
         """Return the error for an input that is not the snapshot's."""
         self._check_meanings()  # which raises an error that says more, if it can
+        count = self._progress.interaction_count
         return InputError(
-            f"{self._reader.input.name} does not begin with the {self._progress.interactions:,} "
+            f"{self._reader.input.name} does not begin with the {count:,} "
             f"interactions that the checkpoint's run read. {self._remedy_for_other_input()}"
         )
 
@@ -495,9 +513,9 @@ class ResumableSource(InputSource):
 
 
 def last_rows_and_count(stored: dict[str, Any]) -> tuple[Interactions, int]:
-    """Return a snapshot's rows that ended its input, and how many interactions it had read.
+    """Return the provisional rows of a snapshot, and how many interactions its run had read.
 
-    It returns no rows if the run was stopped before the end, or still carried some.
+    It returns no rows if the run was stopped before the input's end, or still had carried rows.
     """
     provisional = NO_INTERACTIONS
     if stored["provisional"]:
@@ -518,4 +536,5 @@ def _unit_named(tick: Fraction | None) -> str | None:
 
 
 def _is_same_place(one: ReaderState, other: ReaderState) -> bool:
-    return one.reading.text == other.reading.text and one.order.watermark == other.order.watermark
+    is_same_position = one.pass_state.text == other.pass_state.text
+    return is_same_position and one.order.watermark == other.order.watermark

@@ -3,7 +3,8 @@
 The stream's *clock* is the latest time that has been accepted. A *leap* is a time far ahead of the
 clock, and is in doubt until the next rows have voted on whether it was a real *silence* or a fault.
 The verdict depends on the rows alone, and never on when or in what batches they came. A *tick* is
-the unit in which the stream counts time.
+the unit in which the stream counts time. The *wall clock* is this machine's time of day. A run's
+steps are either *slices* of time, under `--step`, or else a number of rows each.
 """
 
 from collections.abc import Callable, Iterator, Sequence
@@ -27,12 +28,14 @@ from tdn_ray.system.notices import InputError, log
 _VOTES_TO_WIN = 2  # rows on one side that settle a leap
 _MOST_VOTERS = 2 * _VOTES_TO_WIN - 1
 
-# A leap outlasts every edge, within these bounds. Less would take ordinary disorder for a fault.
+# A jump in time is a leap if it is longer than the longest lifetime of an edge, kept within these
+# bounds. A shorter limit would take ordinary disorder for a fault.
 _LEAST_STEPS = 50
 _MOST_STEPS = 10_000
 _LEAST_SECONDS = 600
 _SECONDS_WITHOUT_SLICES = 30 * SECONDS_IN["d"]  # where steps are not slices of time
-_SECONDS_IF_LATE_ROWS_PASS = 60  # since a leap then costs the rows after it, with no error
+# If late rows are let pass, a false leap makes the rows after it late, and no error says so.
+_SECONDS_IF_LATE_ROWS_PASS = 60
 
 # How far a time may be ahead of this machine's clock. A date may be local, and have no zone.
 _SECONDS_OF_SKEW = 300
@@ -45,7 +48,7 @@ def running_peaks(times: Array, latest: float | None) -> Array:
     return peaks if latest is None else np.maximum(peaks, latest)
 
 
-class LateRows:
+class LateRowHandler:
     """Applies the --late policy, and counts the rows that it applies to."""
 
     def __init__(self, policy: str) -> None:
@@ -53,7 +56,10 @@ class LateRows:
         self.count = 0
 
     def note(self, count: int, cause: str, other_remedy: str) -> None:
-        """Count some late rows, or raise if that is the policy. `cause` describes the first."""
+        """Count some late rows, or raise if that is the policy.
+
+        `cause` describes the first of them. `other_remedy` is advice that ends the error's message.
+        """
         if self.policy == "error":
             raise InputError(f"{cause} Pass --late drop or --late now, or {other_remedy}.")
         if not self.count:
@@ -98,7 +104,10 @@ def lateness_cause(
     noun: str = "row",
     before: str = "one before it",
 ) -> str:
-    """Say that a row is late. Both times are given, since either may be the one at fault."""
+    """Say that a row is late. Both times are given, since either may be the one at fault.
+
+    `noun` is what the message calls the row, and `before` is what it calls the source of `clock`.
+    """
     own, latest = time_texts(np.array([time, clock]), scale.is_date)
     how_much = f"more than {lateness} " if lateness else ""
     return f"this {noun} is {how_much}earlier than {before} ({own} after {latest})."
@@ -114,9 +123,11 @@ class LeapLimit(NamedTuple):
 
     Attributes:
         gap: the most that a time may be ahead of the stream's clock and be taken at its word.
-        tick: the seconds in a tick, if times count from 1970 and steps depend on the unit.
-        now: the wall clock, and a little more.
-        least_leap: a shorter step past `now` is that of a stream that runs faster than real time.
+        tick: the seconds in a tick, if times count from 1970 and steps are slices of time. A leap
+            that seems to be in another unit is then a fault.
+        now: the wall clock, plus an allowance for skew or for time zones.
+        least_leap: a jump past `now` is a fault only if it is longer than this. Shorter ones come
+            from a stream that runs faster than real time.
         longest_pause: a leap up to this long may be just the pace of a slow stream.
     """
 
@@ -127,7 +138,10 @@ class LeapLimit(NamedTuple):
     longest_pause: float = 0
 
     def is_slow_pace(self, clock: float, leap: float, following: Sequence[float]) -> bool:
-        """Return whether a short leap has another right after it, which confirms it at once."""
+        """Return whether a short leap has another right after it, which confirms it at once.
+
+        `leap` is the time that the stream has leapt to, and `following` are the next rows' times.
+        """
         if not following:
             return False
         pauses = (leap - clock, following[0] - leap)
@@ -172,22 +186,22 @@ class LeapRule(NamedTuple):
     def limit(self, scale: TimeScale, time: float) -> LeapLimit:
         """Return the limit for a stream whose clock is near this time."""
         tick = scale.known_tick()
-        step = Fraction(0)  # its width in ticks, if steps are slices of time
+        step_ticks = Fraction(0)  # the width of a step, if steps are slices of time
         if self.settings and self.settings.step_width:
-            step = scale.in_ticks(self.settings.step_width)
-        is_epoch = scale.counts_from_1970(np.array([time]))
-        longest_pause = self._longest_pause(scale, step, is_epoch)
+            step_ticks = scale.in_ticks(self.settings.step_width)
+        counts_from_1970 = scale.counts_from_1970(np.array([time]))
+        longest_pause = self._longest_pause(scale, step_ticks, counts_from_1970)
         gap = longest_pause
-        if is_epoch and (self.lateness or self.lets_late_rows_pass):
+        if counts_from_1970 and (self.lateness or self.lets_late_rows_pass):
             gap = _SECONDS_IF_LATE_ROWS_PASS / tick
         allowance = 2 * scale.in_ticks(self.lateness) if self.lateness else 0
-        checks_unit = step and epoch_tick(time) == tick
+        checks_unit = step_ticks and epoch_tick(time) == tick
         limit = LeapLimit(
             gap=float(gap + allowance),
             tick=tick if checks_unit else None,
             longest_pause=float(longest_pause + allowance),
         )
-        if not (is_epoch and self.heeds_wall_clock):
+        if not (counts_from_1970 and self.heeds_wall_clock):
             return limit
         seconds_ahead = _SECONDS_OF_ZONES if scale.is_date else _SECONDS_OF_SKEW
         now = time_of_day() + seconds_ahead
@@ -195,33 +209,39 @@ class LeapRule(NamedTuple):
 
     @property
     def doubts_first_row(self) -> bool:
-        """Whether the first row is in doubt: only if its step waits for the next row anyway."""
+        """Whether a stream's first row is in doubt until a later row confirms it.
+
+        It is if steps are slices of time. A slice waits for a later row anyway, so nothing is lost.
+        """
         return bool(self.settings and self.settings.step)
 
-    def _longest_pause(self, scale: TimeScale, step: Fraction, is_epoch: bool) -> Fraction:
+    def _longest_pause(
+        self, scale: TimeScale, step_ticks: Fraction, counts_from_1970: bool
+    ) -> Fraction:
         """Return the longest gap between two rows that is ordinary, in ticks."""
         tick = scale.known_tick()
-        if is_epoch and self.lateness:
+        if counts_from_1970 and self.lateness:
             return _LEAST_SECONDS / tick
-        if not (self.settings and step):
+        if not (self.settings and step_ticks):
             return _SECONDS_WITHOUT_SLICES / tick
         longest_lifetime = self.settings.lifetime_rule(scale).limit
         steps = min(max(longest_lifetime, _LEAST_STEPS), _MOST_STEPS)
-        if is_epoch:
-            return max(step * steps, _LEAST_SECONDS / tick)
-        return step * steps
+        if counts_from_1970:
+            return max(step_ticks * steps, _LEAST_SECONDS / tick)
+        return step_ticks * steps
 
 
 class Verdict(NamedTuple):
     """What `judge` finds of some rows.
 
     Attributes:
-        accepted: how many rows are accepted, from the first.
+        accepted_count: how many rows are accepted, from the first.
         is_next_bad: whether the row after those is a fault. If not, any others wait for more rows.
-        ends_in_pause: whether the last accepted row is a slow stream's, and need not be held.
+        ends_in_pause: whether the last accepted row has a long pause both before and after it, as
+            in a slow stream. It then need not be held for --lateness.
     """
 
-    accepted: int
+    accepted_count: int
     is_next_bad: bool
     ends_in_pause: bool = False
 
@@ -230,6 +250,7 @@ def judge(times: Array, clock: float | None, limit: LeapLimit, has_ended: bool =
     """Accept these times up to the first leap that is a fault, or is still in doubt.
 
     `clock` is the latest time accepted so far. Without one, the first row is in doubt too.
+    `has_ended` says that no more rows will come, so a doubt is settled by the votes that there are.
     """
     first_clock = -np.inf if clock is None else clock
     clocks = np.append(first_clock, running_peaks(times, clock)[:-1])  # just before each row
@@ -239,7 +260,7 @@ def judge(times: Array, clock: float | None, limit: LeapLimit, has_ended: bool =
         following = times[row + 1 : row + 1 + _MOST_VOTERS].tolist()
         is_real = is_silence(clocks[row], times[row], following, limit, has_ended)
         if not is_real:
-            is_settled = is_real is not None
+            is_settled = is_real is not None  # None means that it takes more rows to tell
             return Verdict(row, is_next_bad=is_settled, ends_in_pause=row == row_after_pause)
         if limit.is_slow_pace(clocks[row], times[row], following):
             row_after_pause = row + 1

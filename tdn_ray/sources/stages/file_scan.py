@@ -1,6 +1,8 @@
 """The check of a whole file before its first answer: its bad rows, its questions and its order.
 
-A *stray* is a row whose time is far from all the others.
+A *stray* is a row whose time is far from all the others. A *question* is a doubt about the input's
+meaning, which stops the run until the user settles it with an option. A row's *place* is its line
+or row number.
 """
 
 from collections.abc import Iterator
@@ -27,9 +29,9 @@ class FileScan:
     """Parses an input that can be read twice, and keeps its rows. Iterating gives them again.
 
     Attributes:
-        reading: the pass over the input, which has ended.
+        parse_pass: the pass over the input, which has ended.
         first_disorder: where a row is first earlier than one before it, in words, if any is.
-        states: the places at which a later run could start, by the number of rows before each.
+        states: the states from which a later run could start, by the number of rows before each.
         kept: the parsed rows. If there was no room for them, the input is parsed again.
     """
 
@@ -42,12 +44,12 @@ class FileScan:
         self.kept = KeptRows()
         self._new_pass = new_pass
         self._options = options
-        self._latest_before = latest
-        self._latest = latest
+        self._latest_time_before_start = latest
+        self._latest_time = latest
         self._rows_parsed = 0
         self._stray_rows = np.empty(0, np.int64)  # their numbers among the rows parsed
         with ExitStack() as exits:
-            self.reading = settled_pass(new_pass, start, exits)
+            self.parse_pass = settled_pass(new_pass, start, exits)
             self._check()
 
     def __iter__(self) -> Iterator[Parsed]:
@@ -64,68 +66,73 @@ class FileScan:
 
     def _check(self) -> None:
         """Go through the input, gathering evidence. Then raise any questions that it leaves."""
-        reading = self.reading
-        has_several_files = len(reading.input.parts) > 1
+        parse_pass = self.parse_pass
+        has_several_files = len(parse_pass.input.parts) > 1
         strays = StrayTimes(self._earlier_rows())
-        overlap = None  # of the files' rows
-        has_spellings = False  # whether one label may be spelled in several ways
-        for parsed in reading.chunks():
+        overlap = None  # looks for rows that are in more than one of the files
+        may_have_variants = False  # whether one label may be spelled in several ways
+        for parsed in parse_pass.chunks():
             if parsed:
                 self._note_times(parsed)
                 self._rows_parsed += len(parsed)
                 self.kept.add(parsed)
-            if parsed and reading.questions.asks:
-                has_times = bool(reading.spec.columns.time)
-                has_spellings = has_spellings or may_have_spellings(parsed)
+            if parsed and parse_pass.questions.asks:
+                has_times = bool(parse_pass.spec.columns.time)
+                may_have_variants = may_have_variants or may_have_spellings(parsed)
                 if has_times:
                     strays.add(parsed, is_in_order=not self.first_disorder)
                 if has_several_files:
                     overlap = overlap or Overlap(has_times)
                     overlap.add(parsed)
-            if state := reading.state:
+            if state := parse_pass.state:
                 self.states[state.rows] = state
 
-        if has_spellings:
-            check_spellings(self, reading.spec, reading.has_two_kinds_of_node, reading.questions)
+        if may_have_variants:
+            check_spellings(
+                self, parse_pass.spec, parse_pass.has_two_kinds_of_node, parse_pass.questions
+            )
         if overlap:
             question = overlap.question(self)
             if question:
-                reading.questions.add("overlap", question)
+                parse_pass.questions.add("overlap", question)
         usual_time = strays.middle_time
         if usual_time is not None:
-            found = strays.found(reading.scale_near(usual_time))
+            found = strays.found(parse_pass.scale_near(usual_time))
             if found:
                 self._reject(found, usual_time)
                 self._leave_out(found)
-        reading.check_unit()
-        reading.questions.raise_any()
+        parse_pass.check_unit()
+        parse_pass.questions.raise_any()
 
     def _earlier_rows(self) -> EarlierRows | None:
         """Describe the rows that an earlier run read, if their span of time is known."""
-        start = self.reading.start
-        if self._latest_before is None or start.times.least > self._latest_before:
+        start = self.parse_pass.start
+        if (
+            self._latest_time_before_start is None
+            or start.times.least > self._latest_time_before_start
+        ):
             return None
-        return EarlierRows(start.rows, start.times.least, self._latest_before)
+        return EarlierRows(start.rows, start.times.least, self._latest_time_before_start)
 
     def _note_times(self, parsed: Parsed) -> None:
         """Learn what a chunk shows of the unit of time, and look for the first row out of order."""
-        self.reading.learn_unit(parsed.time, parsed.places)
-        peaks = running_peaks(parsed.time, self._latest)
-        self._latest = peaks[-1]
+        self.parse_pass.learn_unit(parsed.time, parsed.places)
+        latest_so_far = running_peaks(parsed.time, self._latest_time)
+        self._latest_time = latest_so_far[-1]
         if self.first_disorder:
             return
-        out_of_order = parsed.places[parsed.time < peaks]
+        out_of_order = parsed.places[parsed.time < latest_so_far]
         if not len(out_of_order):
             return
         file_name, _, place_name = parsed.origin.rpartition(", ")  # as in "edges.csv, line"
         self.first_disorder = f"{place_name} {out_of_order[0]}"
-        if len(self.reading.input.parts) > 1:
+        if len(self.parse_pass.input.parts) > 1:
             self.first_disorder += f" of {file_name}"
 
     def _reject(self, strays: list[Stray], usual_time: float) -> None:
         """Treat each stray as a bad row, unless it is outside the span and can change nothing."""
-        reading = self.reading
-        scale = reading.scale_near(usual_time)
+        parse_pass = self.parse_pass
+        scale = parse_pass.scale_near(usual_time)
         # The usual time goes first, so that it counts as evidence of whether the times are dates.
         time_type = type(strays[0].time)
         times = np.array([usual_time, *(stray.time for stray in strays)]).astype(time_type)
@@ -135,21 +142,21 @@ class FileScan:
         for stray, text, is_in_span in zip(strays, texts, are_in_span, strict=True):
             if is_in_span:
                 side = "after" if stray.time > usual_time else "before"
-                reading.bad_rows.reject(
+                parse_pass.bad_rows.reject(
                     f"{stray.where}: the time {text} is far {side} all the others. Mend it, or "
                     "check its unit. If it is right, give --literal."
                 )
-                reading.rows -= 1
+                parse_pass.rows -= 1
 
     def _leave_out(self, strays: list[Stray]) -> None:
         """Hide the strays from iteration, and go through the times again without them."""
         self._stray_rows = np.array([stray.row for stray in strays])
-        # What the strays seemed to show is void. So are the places, since a run from one would
-        # not see the strays before it.
+        # What the strays seemed to show of the order and the unit is void. The states are dropped
+        # too, since a run that started from one would not see the strays before it.
         self.states = {}
         self.first_disorder = None
-        self._latest = self._latest_before
-        self.reading.unit = TimeUnit(self.reading.unit.stated, self.reading.start.times)
+        self._latest_time = self._latest_time_before_start
+        self.parse_pass.unit = TimeUnit(self.parse_pass.unit.stated, self.parse_pass.start.times)
         for parsed in self:
             if parsed:
                 self._note_times(parsed)
@@ -157,7 +164,7 @@ class FileScan:
     def _parsed_again(self) -> Iterator[Parsed]:
         """Parse as many rows as the check did, without repeating its notices."""
         rows_left = self._rows_parsed
-        start = self.reading.start._replace(times=self.reading.time_findings)
+        start = self.parse_pass.start._replace(times=self.parse_pass.time_findings)
         with ExitStack() as exits:
             again = self._new_pass(exits, start, quiet=True)
             for parsed in filter(None, again.chunks()):
@@ -166,5 +173,5 @@ class FileScan:
                 if rows_left <= 0:
                     return
         if rows_left:
-            name = self.reading.input.name
+            name = self.parse_pass.input.name
             raise InputError(f"{name} shrank while it was being read. Run on a copy.")

@@ -1,6 +1,9 @@
 """The first stage, which puts rows in time order: a file's by sorting, and live ones by waiting.
 
 A *leap* is a time far ahead of those before it, which is in doubt until later rows confirm it.
+An input is *idle* when it is live and has nothing for now. Under `--realtime`, the *wall clock* is
+the time of day, and a row is *timely* if it is neither late nor ahead of the wall clock. A
+*question* is a doubt about the input's meaning, which stops the run.
 """
 
 import math
@@ -28,14 +31,14 @@ _ROWS_FOR_SPELLINGS = 1000  # of a live input. To compare later labels would tak
 class OrderSnapshot(NamedTuple):
     """Where the parsing stands, and the rows that are still held to be put in order."""
 
-    reading: PassState | None  # None if no later run could start here
+    pass_state: PassState | None  # None if no later run could start here
     order: OrderState
 
 
 class OrderedFile(Stage[OrderSnapshot]):
     """Gives the rows of a file that has been checked, sorted if they need to be.
 
-    It calls `on_snapshot` when it has a new snapshot. A file that is sorted has none.
+    It calls `on_snapshot` when it has a new snapshot. A file that has to be sorted never has one.
     """
 
     def __init__(self, scan: FileScan, on_snapshot: Callable[[], None]) -> None:
@@ -55,11 +58,11 @@ class OrderedFile(Stage[OrderSnapshot]):
 
     def _read(self) -> Generator[Interactions, None, None]:
         scan = self._scan
-        batches = map(scan.reading.interactions, scan)
+        batches = map(scan.parse_pass.interactions, scan)
         if scan.first_disorder:
             yield from sorted_by_time(batches)
             return
-        rows_given = scan.reading.start.rows
+        rows_given = scan.parse_pass.start.rows
         for rows in filter(None, batches):
             yield rows
             rows_given += len(rows)
@@ -76,57 +79,58 @@ class OrderedLiveInput(Stage[OrderSnapshot]):
     on from its end, so the rows that only its end lets out are marked as provisional.
 
     Attributes:
-        given: the state of the order after the last batch, which may be in the middle of a chunk.
+        order_after_batch: the state of the order just after the last batch was given. Unlike a
+            snapshot, that may be in the middle of a chunk of parsed rows.
     """
 
     def __init__(
         self,
-        reading: ParsePass,
+        parse_pass: ParsePass,
         order: LiveOrder,
         wall_clock: WallClock | None,
         may_grow: bool,
         on_snapshot: Callable[[], None],
     ) -> None:
-        self.given = order.state
-        self._reading = reading
+        self.order_after_batch = order.state
+        self._parse_pass = parse_pass
         self._order = order
         self._wall_clock = wall_clock
         self._may_grow = may_grow
         self._on_snapshot = on_snapshot
         self._quiet_since = math.inf  # when the input was first idle after its last timely row
-        self._timely_rows = order.timely_rows  # when it was last idle
-        self._opening: list[Parsed] = []  # the first rows, in which spellings are compared
+        self._timely_count = order.timely_count  # as of the last time that the input was idle
+        self._first_chunks: list[Parsed] = []  # in which the labels' spellings are compared
         self._batches = self._read()
 
     def next_batch(self) -> Interactions | None:
         rows = next(self._batches, None)
         if rows is not None:
-            self.given = self._order.state
+            self.order_after_batch = self._order.state
         return rows
 
     def snapshot(self) -> OrderSnapshot:
-        return OrderSnapshot(self._reading.state, self._order.state)
+        return OrderSnapshot(self._parse_pass.state, self._order.state)
 
     def close(self) -> None:
         self._batches.close()
 
     def _read(self) -> Generator[Interactions, None, None]:
-        reading = self._reading
+        parse_pass = self._parse_pass
         # The rows of a last line that may be half written. They wait for the end of the input.
         last_rows = NO_INTERACTIONS
         last_places = np.empty(0, np.int64)
-        reading.questions.raise_any()
+        parse_pass.questions.raise_any()
         if self._wall_clock:  # an earlier run may have moved the clock past some rows that it held
-            due = self._order.due_rows()
+            due = self._order.pop_due_rows()
             if due:
                 yield due
-        for parsed in reading.chunks():
+        for parsed in parse_pass.chunks():
             if parsed is None and self._wall_clock:
                 yield from self._while_idle(self._wall_clock)
             if parsed:
                 self._compare_spellings(parsed)
-                reading.questions.raise_any()
-                rows = reading.interactions(parsed)
+                parse_pass.questions.raise_any()
+                rows = parse_pass.interactions(parsed)
                 if rows.is_provisional:
                     last_rows = rows
                     last_places = parsed.places
@@ -135,39 +139,42 @@ class OrderedLiveInput(Stage[OrderSnapshot]):
             else:
                 yield NO_INTERACTIONS
             self._on_snapshot()
-        reading.questions.raise_any()
+        parse_pass.questions.raise_any()
         for ready in self._ready_rows(last_rows, last_places, is_last=True):
             if ready:  # more input could have changed their order, or the verdict on a leap
                 yield replace(ready, is_provisional=self._may_grow)
 
     def _compare_spellings(self, parsed: Parsed) -> None:
         """Note a question if the input's first rows spell one label in several ways."""
-        reading = self._reading
-        room = _ROWS_FOR_SPELLINGS - sum(map(len, self._opening))
-        is_resumed = bool(reading.start.text)
-        if room <= 0 or is_resumed or not reading.questions.asks:
+        parse_pass = self._parse_pass
+        room = _ROWS_FOR_SPELLINGS - sum(map(len, self._first_chunks))
+        is_resumed = bool(parse_pass.start.text)
+        if room <= 0 or is_resumed or not parse_pass.questions.asks:
             return
-        self._opening.append(parsed[np.arange(len(parsed)) < room])  # a slice would keep them all
-        if any(map(may_have_spellings, self._opening)):
-            are_apart = reading.has_two_kinds_of_node
-            check_spellings(self._opening, reading.spec, are_apart, reading.questions)
+        # Indexing by a mask makes a copy. A slice would keep the whole chunk in memory.
+        self._first_chunks.append(parsed[np.arange(len(parsed)) < room])
+        if any(map(may_have_spellings, self._first_chunks)):
+            has_two_kinds_of_node = parse_pass.has_two_kinds_of_node
+            check_spellings(
+                self._first_chunks, parse_pass.spec, has_two_kinds_of_node, parse_pass.questions
+            )
 
     def _ready_rows(
         self, rows: Interactions, places: Array, is_last: bool
     ) -> Iterator[Interactions]:
         """Put these rows in order, and yield what is then ready, unless there is a question."""
         for ready in self._order.take(rows, places, is_last):
-            self._reading.check_unit()
-            self._reading.questions.raise_any()
+            self._parse_pass.check_unit()
+            self._parse_pass.questions.raise_any()
             yield ready
 
     def _while_idle(self, clock: WallClock) -> Iterator[Interactions]:
         """Let the wall clock move the stream's, once the input has been quiet for a moment."""
         order = self._order
-        if self._timely_rows != order.timely_rows:
-            self._timely_rows = order.timely_rows
-            self._quiet_since = math.inf
-        if not self._reading.input.has_other_parts_waiting:
+        if self._timely_count != order.timely_count:
+            self._timely_count = order.timely_count
+            self._quiet_since = math.inf  # a timely row has come, so the quiet starts again
+        if not self._parse_pass.input.has_other_parts_waiting:
             now = time.monotonic()
             if self._quiet_since + _QUIET_SECONDS <= now:
                 yield from self._move_clock(clock)
@@ -177,10 +184,12 @@ class OrderedLiveInput(Stage[OrderSnapshot]):
     def _move_clock(self, clock: WallClock) -> Iterator[Interactions]:
         """Bring the stream's clock up to the wall clock, and yield the rows that this lets out."""
         order = self._order
-        seconds = clock.read() - _QUIET_SECONDS  # before any wait, in which more rows may come
+        # Read the clock before yielding. The caller may take a while, in which more rows may come.
+        seconds = clock.read() - _QUIET_SECONDS
         yield from order.believe_leap()
         if clock.moves_stream:
             order.advance(seconds)
-        self._on_snapshot()  # first, so that a resume judges later rows alike
-        if rows := order.due_rows():
+        # The snapshot comes before the rows, so that a resumed run has the same watermark.
+        self._on_snapshot()
+        if rows := order.pop_due_rows():
             yield rows

@@ -14,9 +14,10 @@ BYTES_IN_MEMORY = 1 << 26
 
 
 class KeptRows:
-    """Keeps chunks of parsed rows: in memory while they are few, and after that all in a spool.
+    """Keeps chunks of parsed rows: in memory while they are few, and after that all on disk.
 
-    It takes a quarter of the disk's free room at most. If that is too little, it keeps nothing.
+    Its temporary file, the spool, takes a quarter of the disk's free room at most. If that is too
+    little, it keeps nothing.
 
     Attributes:
         is_whole: whether it has all that was added. Iterating then gives the chunks again.
@@ -29,7 +30,7 @@ class KeptRows:
         self._in_memory: list[Parsed] = []
         self._on_disk: list[Spooled] = []
         self._spool: Spool | None = None
-        self._room = 0  # the bytes that the spool may still take
+        self._spool_bytes_left = 0
 
     def add(self, parsed: Parsed) -> None:
         if not self.is_whole:
@@ -56,13 +57,13 @@ class KeptRows:
         try:
             if self._spool is None:
                 self._spool = Spool()
-                self._room = shutil.disk_usage(tempfile.gettempdir()).free // 4
-            if len(data) > self._room:
+                self._spool_bytes_left = shutil.disk_usage(tempfile.gettempdir()).free // 4
+            if len(data) > self._spool_bytes_left:
                 return False
             self._on_disk.append(self._spool.add(data))
         except (OSError, RunError):
             return False
-        self._room -= len(data)
+        self._spool_bytes_left -= len(data)
         return True
 
     def _give_up(self) -> None:

@@ -4,6 +4,10 @@ The stream's *clock* is the latest time that has been accepted. The *watermark* 
 behind it: rows up to the watermark are given out, later ones are *held*, and one that comes with an
 earlier time is late. A *leap* is a time far ahead of the clock, which is in doubt until later rows
 confirm it. A row's *place* is its line or row number, for messages.
+
+Under `--realtime` there is also the *wall clock*, which is the time of day. A row whose time is
+ahead of the wall clock is *early*. A *scale* says what the times mean, and its *tick* is their unit
+in seconds.
 """
 
 import math
@@ -20,7 +24,7 @@ from tdn_ray.model.interactions import NO_INTERACTIONS, Interactions, concatenat
 from tdn_ray.model.times import NO_TIME_COLUMN, TimeScale, time_texts
 from tdn_ray.sources.options import ReadOptions
 from tdn_ray.sources.stages.disorder import (
-    LateRows,
+    LateRowHandler,
     LeapRule,
     delay_in_ticks,
     judge,
@@ -50,12 +54,20 @@ class OrderState(NamedTuple):
 
 @dataclass
 class WallClock:
-    """The time of day as `--realtime` uses it, in seconds since 1970."""
+    """The time of day as `--realtime` uses it, in seconds since 1970.
+
+    Attributes:
+        last_read: the time that `read` last returned.
+        is_stopped: whether `read` keeps returning `last_read`. A resumed run stops the clock, so
+            that the rows that it reads again are judged as the earlier run judged them.
+        moves_stream: whether the stream's clock follows this one while the input is quiet.
+        watermark: the stream's watermark when the input was last idle, in the stream's own unit.
+    """
 
     last_read: float | None = None
-    is_stopped: bool = False  # at `last_read`, so that an earlier run's rows are judged alike
+    is_stopped: bool = False
     moves_stream: bool = True
-    watermark: float | None = None  # when the input was last idle. All earlier rows were given.
+    watermark: float | None = None
 
     def read(self) -> float:
         """Return the time of day, unless the clock is stopped."""
@@ -69,7 +81,8 @@ class _Accepted(NamedTuple):
 
     rows: Interactions
     places: Array
-    ends_in_pause: bool  # the last of them is a slow stream's, so none need be held
+    # Whether the last row has a long pause both before and after it. If so, none need be held.
+    ends_in_pause: bool
 
 
 class LiveOrder:
@@ -81,31 +94,37 @@ class LiveOrder:
 
     def __init__(
         self,
-        reading: ParsePass,
+        parse_pass: ParsePass,
         options: ReadOptions,
-        rule: LeapRule,
-        late_rows: LateRows,
+        leap_rule: LeapRule,
+        late_handler: LateRowHandler,
         state: OrderState,
         wall_clock: WallClock | None,
     ) -> None:
         self.state = state
-        self._reading = reading
+        self._parse_pass = parse_pass
         self._options = options
-        self._rule = rule
-        self._late_rows = late_rows
+        self._leap_rule = leap_rule
+        self._late_handler = late_handler
         self._wall_clock = wall_clock
-        self._past_rows = 0  # how many were not ahead of the wall clock
+        self._not_early_count = 0  # how many rows have come that were not ahead of the wall clock
 
     @property
-    def timely_rows(self) -> int:
-        """A count that grows with each row that could be a backlog's: neither late nor early."""
-        return self._past_rows - self._late_rows.count
+    def timely_count(self) -> int:
+        """A count that grows with each row that is neither late nor early, under --realtime.
+
+        While it grows, the input may be catching up, so the wall clock must not move the stream's.
+        """
+        return self._not_early_count - self._late_handler.count
 
     def take(self, rows: Interactions, places: Array, is_last: bool) -> Iterator[Interactions]:
-        """Take the next rows, and yield one batch of all that are ready. An error may follow it."""
+        """Take the next rows, and yield one batch of all that are ready. An error may follow it.
+
+        `is_last` says that the input ends with these rows, so that nothing is held any longer.
+        """
         if self._wall_clock and rows:
             rows, places = self._hold_early(rows, places, self._wall_clock.read())
-            self._past_rows += len(rows)
+            self._not_early_count += len(rows)
         if rows.scale == NO_TIME_COLUMN:
             yield rows
             return
@@ -115,7 +134,7 @@ class LiveOrder:
                 ready.extend(self._release(accepted.rows, accepted.places))
                 if accepted.ends_in_pause:
                     self.state = self.state._replace(watermark=self.state.clock)
-                    ready.append(self.due_rows())
+                    ready.append(self.pop_due_rows())
         except InputError:
             yield concatenate(ready)
             raise
@@ -127,7 +146,8 @@ class LiveOrder:
     def believe_leap(self) -> Iterator[Interactions]:
         """Accept any rows in doubt, and yield those that are then ready. An error may follow.
 
-        No row in doubt is ahead of the wall clock, so a quiet input settles the doubt.
+        This is for an input that has gone quiet under --realtime. No row in doubt is ahead of the
+        wall clock, so the time of day confirms the leap.
         """
         rows, places = self._pop_doubted()
         if rows:
@@ -135,11 +155,14 @@ class LiveOrder:
             yield from self._release(accepted, places)
 
     def advance(self, seconds: float) -> None:
-        """Move the watermark as a row at that time would. Until one has come, it stays unset."""
+        """Move the clock and the watermark to a time of day, as a row with that time would.
+
+        `seconds` count from 1970. Nothing moves until the stream has had a row.
+        """
         state = self.state
         if state.watermark is None and not state.held:
             return
-        scale = self._reading.scale
+        scale = self._parse_pass.scale
         now = math.floor(Fraction(seconds) / scale.known_tick())
         watermark = now - delay_in_ticks(self._options.delay, scale)
         self.state = state._replace(
@@ -147,12 +170,12 @@ class LiveOrder:
             watermark=max(state.watermark or watermark, watermark),
         )
 
-    def due_rows(self) -> Interactions:
+    def pop_due_rows(self) -> Interactions:
         """Remove and return the held rows that the watermark has reached."""
         held = self.state.held
-        due = int(np.searchsorted(held.time, self.state.watermark or 0, "right"))
-        self.state = self.state._replace(held=held[due:])
-        return held[:due]
+        due_count = int(np.searchsorted(held.time, self.state.watermark or 0, "right"))
+        self.state = self.state._replace(held=held[due_count:])
+        return held[:due_count]
 
     def _pop_doubted(self) -> tuple[Interactions, Array]:
         """Remove and return the rows in doubt, with their places."""
@@ -173,11 +196,11 @@ class LiveOrder:
         while rows:
             clock = self.state.clock
             nearby_time = rows.time[0].item() if clock is None else clock
-            limit = self._rule.limit(self._reading.scale_near(nearby_time), nearby_time)
-            if not self._rule.doubts_first_row:
-                clock = nearby_time
+            limit = self._leap_rule.limit(self._parse_pass.scale_near(nearby_time), nearby_time)
+            if not self._leap_rule.doubts_first_row:
+                clock = nearby_time  # so that a stream's first row is no leap
             verdict = judge(rows.time, clock, limit, has_ended=is_last)
-            count = verdict.accepted
+            count = verdict.accepted_count
             if count:
                 accepted = self._accept(rows[:count], places[:count], limit.gap)
                 yield _Accepted(accepted, places[:count], verdict.ends_in_pause)
@@ -185,7 +208,7 @@ class LiveOrder:
             places = places[count:]
             if not verdict.is_next_bad:
                 break
-            self._reading.reject(places[0], leap_cause(rows.time, rows.scale, limit.now))
+            self._parse_pass.reject(places[0], leap_cause(rows.time, rows.scale, limit.now))
             rows = rows[1:]
             places = places[1:]
         if rows:
@@ -204,43 +227,47 @@ class LiveOrder:
         are_early = rows.time > now / tick
         if not are_early.any():
             return rows, places
-        longest_wait = self._rule.limit(scale, nearby_time).longest_pause
+        longest_wait = self._leap_rule.limit(scale, nearby_time).longest_pause
         are_bad = rows.time > time_of_day() / tick + longest_wait
         for row in np.flatnonzero(are_bad).tolist():
             [text] = time_texts(rows.time[row : row + 1], scale.is_date)
-            self._reading.reject(
+            self._parse_pass.reject(
                 places[row],
                 f"the time {text} is far ahead of this machine's clock. Check its unit and its "
                 "zone: a date that has none is taken as UTC.",
             )
         must_wait = are_early & ~are_bad
         if waiting := rows[must_wait]:
-            self._reading.learn_unit(waiting.time, places[must_wait])
-            waiting = replace(waiting, scale=self._reading.scale)
+            self._parse_pass.learn_unit(waiting.time, places[must_wait])
+            waiting = replace(waiting, scale=self._parse_pass.scale)
             self.state = self.state._replace(held=in_time_order([self.state.held, waiting]))
         return rows[~are_early], places[~are_early]
 
     def _scale_of_dates(self, rows: Interactions, places: Array) -> tuple[TimeScale, float]:
-        """Return the scale, and the time that shows it. Raises unless times count from 1970."""
+        """Return the scale, and the time from which it was inferred.
+
+        Raises unless the times count from 1970.
+        """
         time = self.state.clock
-        if not time:  # the middle one of these rows is seldom bad
+        if not time:  # take the median, which a few bad times do not move
             time = np.sort(rows.time)[(len(rows) - 1) // 2].item()
-        scale = rows.scale if rows.scale == NO_TIME_COLUMN else self._reading.scale_near(time)
+        scale = rows.scale if rows.scale == NO_TIME_COLUMN else self._parse_pass.scale_near(time)
         if time <= 0 or not scale.counts_from_1970(np.array([time])):
             cause = "--realtime needs times that are dates, or that count from 1970. Leave it out."
-            raise InputError(self._reading.bad_rows.at(places[0], cause))
+            raise InputError(self._parse_pass.bad_rows.at(places[0], cause))
         return scale, time
 
     def _accept(self, rows: Interactions, places: Array, gap: float) -> Interactions:
         """Move the clock past these rows, and return them with the scale that is known by then.
 
-        Only now are their times evidence of the unit, and not those over `gap` behind the clock.
+        Their times also become evidence of the unit of time, now that they are not in doubt. A time
+        that is more than `gap` behind the clock is left out of that evidence.
         """
-        peaks = running_peaks(rows.time, self.state.clock)
-        is_near = peaks - rows.time <= gap
-        self._reading.learn_unit(rows.time[is_near], places[is_near])
-        self.state = self.state._replace(clock=peaks[-1].item())
-        return replace(rows, scale=self._reading.scale)
+        clocks = running_peaks(rows.time, self.state.clock)  # as of each row
+        is_near = clocks - rows.time <= gap
+        self._parse_pass.learn_unit(rows.time[is_near], places[is_near])
+        self.state = self.state._replace(clock=clocks[-1].item())
+        return replace(rows, scale=self._parse_pass.scale)
 
     def _release(self, rows: Interactions, places: Array) -> Iterator[Interactions]:
         """Move the watermark for accepted rows. Yield the rows up to it, and hold the others.
@@ -255,16 +282,18 @@ class LiveOrder:
             before = "the stream's clock" if self._options.realtime else "one before it"
             clock = watermarks[row] + delay
             text = lateness_cause(lateness, rows.time[row], clock, rows.scale, before=before)
-            return self._reading.bad_rows.at(places[row], text)
+            return self._parse_pass.bad_rows.at(places[row], text)
 
-        for on_time in self._late_rows.on_time(rows, watermarks, cause, lateness_remedy(lateness)):
+        for on_time in self._late_handler.on_time(
+            rows, watermarks, cause, lateness_remedy(lateness)
+        ):
             last_row = len(rows) - 1
-            if self._late_rows.policy == "error" and len(on_time) < len(rows):
+            if self._late_handler.policy == "error" and len(on_time) < len(rows):
                 last_row = len(on_time)  # the late one, at which the run stops
             watermark = watermarks[last_row].item()
             in_order = on_time
             if delay or self.state.held:
                 in_order = in_time_order([self.state.held, on_time])
-            due = int(np.searchsorted(in_order.time, watermark, "right"))
-            self.state = self.state._replace(watermark=watermark, held=in_order[due:])
-            yield in_order[:due]
+            due_count = int(np.searchsorted(in_order.time, watermark, "right"))
+            self.state = self.state._replace(watermark=watermark, held=in_order[due_count:])
+            yield in_order[:due_count]

@@ -1,4 +1,8 @@
-"""Opening one table of an input, and deciding on its spec: how it is to be read."""
+"""Opening one table of an input, and deciding on its spec: how it is to be read.
+
+The spec is decided from the *sample*, which is the table's first rows. A column's *role* is what it
+is read as, such as the source or the time. The *ends* of a row are its source and its target.
+"""
 
 from contextlib import ExitStack
 from typing import NamedTuple
@@ -103,7 +107,7 @@ class OpenTable:
             )
 
     def describe(self, kind_of_times: str) -> dict[str, str]:
-        """Put the spec in words, by topic."""
+        """Put the spec in words, by topic. `kind_of_times` says how the times are written."""
         if not self.table.width:
             return {"format": "empty"}
         spec = self.spec
@@ -154,7 +158,10 @@ class OpenTable:
         return f"{meaning}, {spec.reason}" if spec.reason else meaning
 
     def _opens_with_its_size(self, rows: int) -> bool:
-        """Return whether the first row may be the numbers of nodes and edges, as in contests."""
+        """Return whether the first row may be the numbers of nodes and edges, and not an edge.
+
+        The files of programming contests begin so. `rows` counts that row too.
+        """
         table = self.table
         if table.names or table.has_types or table.width != 2 or not self.source.is_file:
             return False

@@ -3,6 +3,10 @@
 A *chunk* is some rows of a table, and a row's *place* is its line or row number. An input is *idle*
 when it is live and has nothing for now. An *empty* row is no interaction, since it has nobody at
 one end, or a count of 0.
+
+An input has one table for each of its files, which are its *parts*. A table's *spec* is all that is
+decided about how to read it, from its *sample*, which is its first rows. A *question* is a doubt
+about the input's meaning, which stops the run until the user settles it with an option.
 """
 
 from collections.abc import Iterator, Mapping
@@ -44,7 +48,7 @@ from tdn_ray.system.notices import InputError, counted, log
 _ROWS_BEFORE_A_NOTICE = 10_000
 # How long rows wait for a date that shows whether days or months come first.
 _MOST_WAITING_ROWS = 100_000
-_MOST_PAUSES = 3  # in a row. They come a second apart.
+_MOST_PAUSES = 3  # consecutive times that the input is idle, which come a second apart
 _FEW_BAD_ROWS = 0.1  # as a share of the rows read
 _MANY_ARE_BAD = (
     " Many rows are bad, so the table may be misread. See the options for reading it, and --sql."
@@ -56,11 +60,11 @@ class PassState(NamedTuple):
 
     text: TextPosition | None = None
     times: TimeFindings = TimeFindings()
-    rows: int = 0
-    bad_rows: int = 0
+    rows: int = 0  # how many good rows came before
+    bad_rows: int = 0  # how many were skipped
     # Whether there are directed edges as well as undirected, though the first rows do not show it.
-    has_both_kinds: bool = False
-    empty_rows: int = 0
+    has_mixed_directions: bool = False
+    empty_rows: int = 0  # how many came before
 
 
 class Needs(NamedTuple):
@@ -70,7 +74,7 @@ class Needs(NamedTuple):
     kinds: Mapping[str, float] | None = None  # a chance for each value in the chance column
     may_grow: bool = False  # a later run may read on where this one ends
     continues: bool = False  # the input may be just the latest part of the stream
-    counts_kinds: bool = False  # count the values in the columns that have no role
+    counts_kinds: bool = False  # count the values in the columns that are not otherwise read
 
 
 class ParsePass:
@@ -78,16 +82,16 @@ class ParsePass:
 
     Attributes:
         start: the state from which it began.
-        first: the first table that has rows. Its spec speaks for the whole input.
+        first_table: the first table that has rows. Its spec speaks for the whole input.
         rows: how many good rows there have been.
         empty_rows: how many rows were no interaction, having an empty end or a count of 0.
         unit: the evidence of what unit the times count.
     """
 
-    first: OpenTable
+    first_table: OpenTable
     _current: OpenTable  # the table that is being read
-    _times: TimeParser  # of the current table
-    _first_times: TimeParser  # of the first
+    _time_parser: TimeParser  # of the current table
+    _first_time_parser: TimeParser  # of the first
 
     def __init__(
         self,
@@ -113,19 +117,20 @@ class ParsePass:
         self._options = options
         self._needs = needs
         self._is_quiet = quiet
-        self._found = start.times
+        self._time_findings = start.times
         self._filter = RowFilter(options, self.bad_rows)
         self._doubts = RowDoubts(self.bad_rows)
-        # Whether to complain of a value of --where that no row has. Earlier runs' rows may have.
-        self._awaits_matches = not (quiet or start.text)
-        self._waiting: list[Chunk] = []  # for a date that shows the order of day and month
+        # Whether to complain of a value of --where that no row has. A resumed pass does not, since
+        # the rows of an earlier run may have had the value.
+        self._may_complain_of_where = not (quiet or start.text)
+        self._waiting_chunks: list[Chunk] = []  # until a date shows whether days come first
         self._notices_given: set[str] = set()
         self._part_exits = exits.enter_context(ExitStack())  # closes the current table
         self._open(source.parts[0])
 
     @property
     def spec(self) -> ReadSpec:
-        return self.first.spec
+        return self.first_table.spec
 
     @property
     def has_two_kinds_of_node(self) -> bool:
@@ -137,16 +142,16 @@ class ParsePass:
         """What the times mean, as far as the rows so far have shown."""
         if not self.spec.columns.time:
             return NO_TIME_COLUMN
-        return DATES if self._first_times.kind.gives_dates else self.unit.scale
+        return DATES if self._first_time_parser.kind.gives_dates else self.unit.scale
 
     def scale_near(self, time: float) -> TimeScale:
         """Return the scale that this time alone would show."""
-        return DATES if self._first_times.kind.gives_dates else self.unit.scale_near(time)
+        return DATES if self._first_time_parser.kind.gives_dates else self.unit.scale_near(time)
 
     @property
     def time_findings(self) -> TimeFindings:
         """All that has been learnt of how the times are written, in this pass or before it."""
-        found = self._found._replace(day_first=self._times.day_first)
+        found = self._time_findings._replace(day_first=self._time_parser.day_first)
         return self.unit.findings_with(found)
 
     @property
@@ -156,7 +161,7 @@ class ParsePass:
         text = self._current.source.position
         if not text or not table.sample or len(self.input.parts) > 1:
             return None
-        if self._waiting or self.bad_rows.must_stop or not table.is_between_rows:
+        if self._waiting_chunks or self.bad_rows.must_stop or not table.is_between_rows:
             return None
         return self.start._replace(
             text=text,
@@ -168,25 +173,25 @@ class ParsePass:
 
     def assume(self, found: TimeFindings) -> None:
         """Take what has been settled about the times. No row may have been parsed yet."""
-        self._found = found
+        self._time_findings = found
         self._make_parsers()
-        self._first_times = self._times
+        self._first_time_parser = self._time_parser
 
     def reject(self, place: int, cause: str) -> None:
-        """Take back a row that was given as good."""
+        """Treat a row that was given as good as a bad row after all. This may raise."""
         self.bad_rows.reject(self.bad_rows.at(place, cause))
         self.rows -= 1
 
     def learn_unit(self, times: Array, places: Array) -> None:
         """Take these times as evidence of their unit. Of dates, only the range is noted."""
-        if self._first_times.kind.gives_dates:
+        if self._first_time_parser.kind.gives_dates:
             self.unit.note_range(times)
         elif self.spec.columns.time:
             self.unit.learn(times, places, self.bad_rows.place_name)
 
     def check_unit(self) -> None:
         """Note a question if the times are numbers whose unit is in doubt."""
-        if self._first_times.kind.gives_dates:
+        if self._first_time_parser.kind.gives_dates:
             return
         if question := self.unit.question():
             self.questions.add("unit", f"{self.input.name}: {question}")
@@ -195,7 +200,7 @@ class ParsePass:
         """Yield the good rows, or None when idle. Those before a bad row come before its error."""
         for chunk in self._readable_chunks():
             parsed = None if chunk is None else self._parse(chunk)
-            if not self._waiting:
+            if not self._waiting_chunks:
                 self._count_bad_rows()  # now, in case no one asks for the next chunk
             if parsed and self._last_line.is_among(parsed.places):
                 # That line may be half written, so its rows go in a chunk of their own.
@@ -206,12 +211,12 @@ class ParsePass:
             yield parsed
             self._raise_first_bad_row()
             if self._is_live and (chunk is None or self._rows_seen > _ROWS_BEFORE_A_NOTICE):
-                self._check_matches()
-        self._check_matches()
+                self._check_where_matches()
+        self._check_where_matches()
         self._check_has_rows()
 
     def cells(self) -> Iterator[tuple[Chunk, ReadSpec]]:
-        """Use up this pass for a look at the cells of the chosen rows, with their tables' specs."""
+        """Yield the unparsed rows that `--where` keeps, with their spec. This uses up the pass."""
         for table in self._each_table():
             for chunk in filter(None, self._chosen_chunks()):
                 yield chunk, table.spec
@@ -235,9 +240,9 @@ class ParsePass:
     def describe(self) -> dict[str, str]:
         """Put the spec in words, by topic."""
         times = self.unit.describe()
-        if self._first_times.kind.gives_dates:
-            times = f"{self._times.describe_dates()}, UTC unless they say otherwise"
-        found = self.first.describe(times)
+        if self._first_time_parser.kind.gives_dates:
+            times = f"{self._time_parser.describe_dates()}, UTC unless they say otherwise"
+        found = self.first_table.describe(times)
         if len(self.input.parts) > 1:
             return {"files": f"{len(self.input.parts):,}, of which this is the first"} | found
         return found
@@ -261,21 +266,23 @@ class ParsePass:
         current = OpenTable(
             part, options, self._needs.lifetimes, self.bad_rows, self._part_exits, self.start.text
         )
-        if self.start.has_both_kinds and not options.undirected:
+        if self.start.has_mixed_directions and not options.undirected:
             current.spec = current.spec._replace(is_undirected=False)
         if not is_first:  # what one file has shown of its dates holds for the next
-            self._found = self._found._replace(day_first=self._times.day_first)
+            self._time_findings = self._time_findings._replace(
+                day_first=self._time_parser.day_first
+            )
         self._current = current
         self._make_parsers()
         self._last_line = self._new_last_line(part)
         self._give_notices(current)
-        if is_first or not self.first.table.sample:
-            self.first = current
-            self._first_times = self._times
+        if is_first or not self.first_table.table.sample:
+            self.first_table = current
+            self._first_time_parser = self._time_parser
             if current.spec.time.kind in (TimeKind.CLOCKS, TimeKind.DURATIONS):
-                self.unit.stated = "s"
+                self.unit.stated = "s"  # such times are parsed into seconds
         elif current.table.sample:
-            current.check_like(self.first)
+            current.check_like(self.first_table)
 
     def _new_last_line(self, part: Input) -> LastLine:
         """Make the check of a last line that lacks its line end, and so may be half written."""
@@ -295,9 +302,14 @@ class ParsePass:
 
     def _make_parsers(self) -> None:
         spec = self._current.spec
-        self._times = TimeParser(spec.time, self._options, self._found)
-        self._parser = RowParser(
-            spec, self._options, self._needs.kinds, self._times, self._found.earliest, self.bad_rows
+        self._time_parser = TimeParser(spec.time, self._options, self._time_findings)
+        self._row_parser = RowParser(
+            spec,
+            self._options,
+            self._needs.kinds,
+            self._time_parser,
+            self._time_findings.earliest,
+            self.bad_rows,
         )
 
     def _readable_chunks(self) -> Iterator[Chunk | None]:
@@ -309,7 +321,7 @@ class ParsePass:
             self._count_bad_rows()
             self._raise_first_bad_row()
             self._last_line.check_characters()
-            # No state has the number of rows that --where left out before it.
+            # A resumed pass cannot check the length: it is not told how many rows --where left out.
             if not (is_resumed and self._options.conditions):
                 table.check_length(self._rows_seen - rows_of_other_tables, self.bad_rows)
 
@@ -333,31 +345,34 @@ class ParsePass:
     def _once_dates_are_clear(self, chunks: Iterator[Chunk | None]) -> Iterator[Chunk | None]:
         """Hold rows back for a while, if their dates could have the day or the month first.
 
-        If no date settles the order in that time, this raises the question about the first.
+        If no date settles the order in that time, this raises a question about the first date that
+        was in doubt. While rows are held back it yields None, as for an idle input.
         """
         question = None
-        pauses = 0  # in a row
+        pauses = 0  # how often the input has been idle since its last chunk
         for chunk in chunks:
             if chunk is None:
                 pauses += 1
             else:
                 pauses = 0
                 new_question = self._date_question(chunk)
-                if self._times.day_first is not None:
+                if self._time_parser.day_first is not None:
                     question = None
                 elif not question:
                     question = new_question
-                self._waiting.append(chunk)
+                self._waiting_chunks.append(chunk)
             if question:
-                is_full = sum(len(each.places) for each in self._waiting) > _MOST_WAITING_ROWS
+                is_full = (
+                    sum(len(each.places) for each in self._waiting_chunks) > _MOST_WAITING_ROWS
+                )
                 if is_full or pauses >= _MOST_PAUSES or self.bad_rows.must_stop:
                     break
                 yield None
             elif chunk is None:
                 yield None
             else:
-                waiting = self._waiting
-                self._waiting = []
+                waiting = self._waiting_chunks
+                self._waiting_chunks = []
                 yield joined_chunks(waiting)
         if question:
             raise self.questions.error(question)
@@ -368,9 +383,9 @@ class ParsePass:
         if not spec.columns.time:
             return None
         if spec.time.is_set:
-            chunk = with_times_apart(chunk, spec, self._found.earliest)
+            chunk = with_times_apart(chunk, spec, self._time_findings.earliest)
         cells = time_cells(chunk, spec.columns.time)
-        position = self._times.undecided_date(cells)
+        position = self._time_parser.undecided_date(cells)
         if position is None:
             return None
         example = as_text(cells)[position].as_py()
@@ -381,7 +396,7 @@ class ParsePass:
     def _parse(self, chunk: Chunk) -> Parsed:
         """Parse and count a chunk's rows. Return the good ones, up to any that stops the run."""
         current = self._current
-        parsed, empty_places = self._parser.parse(chunk)
+        parsed, empty_places = self._row_parser.parse(chunk)
         self._doubts.check(parsed, current.spec, current.table.rounded_numbers)
         self._doubts.check_signs(chunk, current.spec, current.sample)
         if current.spec.columns.time:
@@ -424,12 +439,12 @@ class ParsePass:
         are_few = len(bad_places) == 1 or len(bad_places) <= _FEW_BAD_ROWS * rows_read
         return SKIPPING_ADVICE if are_few else _MANY_ARE_BAD
 
-    def _check_matches(self) -> None:
+    def _check_where_matches(self) -> None:
         """Complain once of a value of --where that no row has had. If more may come, only warn."""
-        complaint = self._filter.complaint() if self._awaits_matches else None
+        complaint = self._filter.complaint() if self._may_complain_of_where else None
         if not complaint:
             return
-        self._awaits_matches = False
+        self._may_complain_of_where = False
         if not (self._is_live or self._needs.continues):
             raise InputError(f"{self.input.name}: {complaint}")
         log.warning(f"{self.input.name}: so far {complaint}")

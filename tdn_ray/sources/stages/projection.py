@@ -1,7 +1,8 @@
 """The paper's one-mode projection: who adopts an item is influenced by those who just did.
 
-An *adoption* is a row of user, item and time. The *window* is the value of `--project`, and the
-*cap* is the most earlier adopters that one adoption gets an edge from.
+An *adoption* is a row of user, item and time: the user took up the item then. The user is in the
+row's source, and the item in its target. The *window* is the value of `--project`, and the *cap* is
+the most earlier adopters that one adoption gets an edge from.
 """
 
 from collections import OrderedDict
@@ -46,7 +47,9 @@ class Projection(Stage[Adoptions]):
         # join `_adopters` only when the time moves on.
         self._simultaneous: list[tuple[Label, Hashable]] = []
         self._capped_rows = 0
-        self._asks_for_cap = False  # not about the saved rows, which an earlier run has passed
+        # Replay the saved rows to rebuild the adopters. An earlier run has passed those rows, so
+        # they raise no question about the cap.
+        self._asks_for_cap = False
         for rows in saved or ():
             self._project(rows)
         self._asks_for_cap = asks_for_cap(options)
@@ -67,7 +70,7 @@ class Projection(Stage[Adoptions]):
         return self._recent
 
     def _project(self, given: Interactions) -> Interactions:
-        """Return the interactions between users that a batch of adoptions gives."""
+        """Record a batch of adoptions, and return the interactions between users that it gives."""
         if not given:
             return given
         window = float(given.scale.in_ticks(self._window))
@@ -90,6 +93,7 @@ class Projection(Stage[Adoptions]):
         if self._keeps_recent:
             kept = dropwhile(lambda batch: self._now - batch.time[-1] > window, self._recent)
             self._recent = (*kept, given)
+        # Each interaction is a copy of its adoption's row, from an earlier adopter to that user.
         repeated = rows[np.array(adoption_rows, np.int64)]
         return replace(repeated, source=LabelColumn.of(sources), target=repeated.source)
 
@@ -107,7 +111,8 @@ class Projection(Stage[Adoptions]):
     def _move_to(self, time: float, window: float) -> None:
         """Record the adoptions of the time that has ended, and forget what has left the window."""
         adopters = self._adopters
-        # Beyond the cap, one user may be the next to adopt, and one shows that the cap applies.
+        # Two users are kept beyond the cap. One may be the next adopter, who gets no edge from
+        # themselves. The other shows that there were more adopters than the cap.
         most_users = self._cap + 2
         for user, item in self._simultaneous:
             users = adopters.setdefault(item, {})

@@ -2,6 +2,10 @@
 
 That is the order of day, month and year in dates, where sets of times begin, and whether a graph
 has directed edges too. A file is looked through for the evidence. A live input has only its sample.
+
+A *pass* goes once through the input. The *sample* is a table's first rows, and its *spec* is what
+was decided from those about how to read it. A *set of times* is a cell that lists several times or
+intervals, as Gephi writes them.
 """
 
 from collections.abc import Callable, Iterable, Iterator
@@ -28,7 +32,7 @@ _Look = Callable[[], Iterable[tuple[Chunk, ReadSpec]]]
 
 
 class PassMaker(Protocol):
-    """Opens a new pass over the input. `exits` closes it."""
+    """Opens a new pass over the input. `exits` closes it. A `quiet` pass logs and asks nothing."""
 
     def __call__(self, exits: ExitStack, start: PassState, quiet: bool) -> ParsePass: ...
 
@@ -39,7 +43,7 @@ def settled_pass(new_pass: PassMaker, start: PassState, exits: ExitStack) -> Par
     A first pass is opened for its sample. If that is evidence enough, it is the one returned.
     """
     with ExitStack() as first_exits:
-        reading = new_pass(first_exits, start, quiet=False)
+        parse_pass = new_pass(first_exits, start, quiet=False)
         has_looked = False
 
         def look() -> Iterator[tuple[Chunk, ReadSpec]]:
@@ -49,29 +53,29 @@ def settled_pass(new_pass: PassMaker, start: PassState, exits: ExitStack) -> Par
             with ExitStack() as look_exits:
                 yield from new_pass(look_exits, start, quiet=True).cells()
 
-        settler = _Settler(reading, look if reading.input.can_reread else None)
+        settler = _Settler(parse_pass, look if parse_pass.input.can_reread else None)
         settled = start._replace(
-            times=settler.time_findings(), has_both_kinds=settler.has_both_kinds()
+            times=settler.time_findings(), has_mixed_directions=settler.has_mixed_directions()
         )
         if has_looked:
-            reading = new_pass(exits, settled, quiet=False)
+            parse_pass = new_pass(exits, settled, quiet=False)
         else:
             exits.enter_context(first_exits.pop_all())
-            reading.assume(settled.times)
+            parse_pass.assume(settled.times)
     if settler.question:
-        reading.questions.add("years", f"{reading.input.name}: {settler.question}")
-    return reading
+        parse_pass.questions.add("years", f"{parse_pass.input.name}: {settler.question}")
+    return parse_pass
 
 
 class _Settler:
     """Looks for the evidence, in the sample and then with `look` in the whole file."""
 
-    def __init__(self, reading: ParsePass, look: _Look | None) -> None:
+    def __init__(self, parse_pass: ParsePass, look: _Look | None) -> None:
         self.question: str | None = None  # about where the year is, if the evidence leaves it open
-        self._start = reading.start
-        self._spec = reading.spec
-        self._table = reading.first
-        self._time_sample = reading.first.sample_of_times
+        self._start = parse_pass.start
+        self._spec = parse_pass.spec
+        self._table = parse_pass.first_table
+        self._time_sample = parse_pass.first_table.sample_of_times
         self._look = look
 
     def time_findings(self) -> TimeFindings:
@@ -88,21 +92,23 @@ class _Settler:
                 day_first = find_day_first(self._time_columns())
             found = found._replace(day_first=day_first)
         has_earlier_times = found.least < float("inf")
-        if found.year_first or self._start.text or has_earlier_times:  # an earlier run settled it
+        is_resumed = bool(self._start.text)
+        if found.year_first or is_resumed or has_earlier_times:  # an earlier run placed the year
             return found
         if self._has_year_first(found.day_first):
             return found._replace(year_first=True)
         return found
 
-    def has_both_kinds(self) -> bool:
+    def has_mixed_directions(self) -> bool:
         """Return whether a table whose first edges are marked undirected has directed ones too."""
         is_in_doubt = self._spec.columns.direction is not None and self._spec.is_undirected
-        if not is_in_doubt or not self._look or self._start.text:
-            return self._start.has_both_kinds
+        is_resumed = bool(self._start.text)
+        if not is_in_doubt or not self._look or is_resumed:
+            return self._start.has_mixed_directions
         for chunk, spec in self._look():
             if spec.columns.direction is not None:
-                kinds = pc.utf8_lower(as_text(chunk.cells[spec.columns.direction]))
-                if pc.any(pc.equal(kinds, "directed")).as_py():
+                directions = pc.utf8_lower(as_text(chunk.cells[spec.columns.direction]))
+                if pc.any(pc.equal(directions, "directed")).as_py():
                     return True
         return False
 
@@ -111,18 +117,21 @@ class _Settler:
         example = short_year_example(self._time_sample)
         if not example:
             return False
-        order = YearOrder(day_first)
-        order.add(pa.array(self._time_sample))
-        if self._look and not order.is_ruled_out:
-            order = YearOrder(day_first)
+        year_order = YearOrder(day_first)
+        year_order.add(pa.array(self._time_sample))
+        if self._look and not year_order.is_ruled_out:
+            year_order = YearOrder(day_first)
             for texts in self._time_columns():
-                order.add(texts)
-        # A doubt matters if it changes the gaps between rows. In a live input it yet may.
-        doubt_matters = order.may_be_first and (order.changes_gaps or not self._look)
-        if doubt_matters and not order.is_first and day_first is not None:
-            orders = ("dmy" if day_first else "mdy", "ymd")
-            self.question = which_date_order(example, orders, "could have its year first or last.")
-        return order.is_first
+                year_order.add(texts)
+        # A doubt matters if the two readings give different gaps between the rows' times. In a live
+        # input it always matters, since rows that are yet to come may show such a difference.
+        doubt_matters = year_order.may_be_first and (year_order.changes_gaps or not self._look)
+        if doubt_matters and not year_order.is_first and day_first is not None:
+            possible_orders = ("dmy" if day_first else "mdy", "ymd")
+            self.question = which_date_order(
+                example, possible_orders, "could have its year first or last."
+            )
+        return year_order.is_first
 
     def _earliest_in_sets(self) -> str | None:
         """Return the first time that any set of times names. An open interval begins then."""
@@ -142,7 +151,7 @@ class _Settler:
 
     def _time_columns(self) -> Iterator[pa.Array]:
         """Yield the times of the whole file as text, a chunk at a time."""
-        assert self._look
+        assert self._look, "only an input that can be read again is looked through"
         for chunk, spec in self._look():
             if spec.columns.time:
                 yield as_text(time_cells(chunk, spec.columns.time))

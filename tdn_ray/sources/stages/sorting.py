@@ -1,8 +1,8 @@
 """A stable sort by time, which spills to disk when the rows would not fit in memory.
 
 It is a merge sort. The rows are cut into *runs* that fit in memory. Each run is sorted, and all but
-the last are written to a spool in small chunks. The runs are then merged. Sizes are in *bulk*: a
-number of rows, in which a row with long labels counts as several.
+the last are written in small chunks to a *spool*, which is a temporary file. The runs are then
+merged. Sizes are in *bulk*: a number of rows, in which a row with long labels counts as several.
 """
 
 import pickle
@@ -62,15 +62,17 @@ def _spooled_run(rows: Interactions, spool: Spool) -> Iterator[Interactions]:
 
 def _merged(runs: list[Iterator[Interactions]]) -> Iterator[Interactions]:
     """Yield the rows of sorted runs in time order. At equal times, the earlier run's go first."""
-    heads = {}  # by the number of each unfinished run: what is left of its current chunk
+    current_chunks = {}  # what is left of each unfinished run's chunk, by the run's number
     for number, run in enumerate(runs):
         if chunk := next(run, None):
-            heads[number] = chunk
+            current_chunks[number] = chunk
     ready: list[Interactions] = []
-    while heads:
+    while current_chunks:
         # No unread row can come before the end of the chunk that ends first.
-        end_time, ending_run = min((chunk.time[-1], number) for number, chunk in heads.items())
-        for number, chunk in list(heads.items()):
+        end_time, ending_run = min(
+            (chunk.time[-1], number) for number, chunk in current_chunks.items()
+        )
+        for number, chunk in list(current_chunks.items()):
             if number <= ending_run:
                 count = int(np.searchsorted(chunk.time, end_time, "right"))
             else:  # the run that ends first may have more rows at that time
@@ -79,11 +81,11 @@ def _merged(runs: list[Iterator[Interactions]]) -> Iterator[Interactions]:
                 continue
             ready.append(chunk[:count])
             if count < len(chunk):
-                heads[number] = chunk[count:]
+                current_chunks[number] = chunk[count:]
             elif following := next(runs[number], None):
-                heads[number] = following
+                current_chunks[number] = following
             else:
-                del heads[number]
-        if not heads or sum(map(bulk_of, ready)) >= CHUNK_ROWS:
+                del current_chunks[number]
+        if not current_chunks or sum(map(bulk_of, ready)) >= CHUNK_ROWS:
             yield in_time_order(ready)
             ready = []

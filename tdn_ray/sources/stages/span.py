@@ -35,7 +35,7 @@ class WithinSpan(Stage[bool]):
     """Keeps the rows in a span. The first row past its end ends the stream."""
 
     def __init__(self, upstream: Stage[Any], span: TimeSpan, has_rows: bool) -> None:
-        """Filter `upstream`. `has_rows` says that an earlier run had some, so no warning is due."""
+        """Filter `upstream`. If an earlier run `has_rows`, an empty span gets no warning."""
         self._upstream = upstream
         self._span = span
         self._has_rows = has_rows
@@ -65,11 +65,12 @@ class WithinSpan(Stage[bool]):
 def _bound(instant: Instant | None, times: Array, scale: TimeScale, default: int) -> float:
     """Return one end of a span, as a number to compare with these times.
 
-    For whole times it is whole too, since a float would lose their nanoseconds.
+    An end that was not given is the `default`. If the times are integers then so is the result,
+    since a float would lose their nanoseconds.
     """
     if instant is None:
         return default
-    is_date = instant.since_zero.is_duration
+    is_date = instant.since_zero.is_duration  # a date is kept as a duration since 1970
     if is_date and scale.tick and not scale.counts_from_1970(times.max(keepdims=True)):
         raise InputError(f"{instant.option} is a date, and the times are not. Give a number.")
     ticks = max(Fraction(-FOREVER), min(instant.in_ticks(scale), Fraction(FOREVER)))
