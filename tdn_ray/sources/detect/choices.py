@@ -2,6 +2,7 @@
 
 A *role* is what a column is read as, such as the source or the time. A *doubt* is the sentence that
 says what is unclear, and a question is a doubt with the options that would settle it.
+Columns are counted from 0 in the code, and from 1 in options and messages.
 """
 
 from collections.abc import Iterable, Sequence
@@ -12,16 +13,20 @@ from tdn_ray.sources.values import column_names
 from tdn_ray.sources.values.shapes import is_clock
 from tdn_ray.system.notices import InputError
 
-_MOST_CHOICES = 20  # that a message lists
+_MOST_CHOICES = 20  # the most columns that a message lists
 
 
 class WhichTimeError(InputError):
-    """Several columns could be the time. The message is to follow the file's name."""
+    """Asks which column is the time. The caller puts the file's name before the message.
+
+    Attributes:
+        likeliest: the column that is most likely to be the time.
+    """
 
     def __init__(
         self, sample: Sample, doubt: str, columns: Sequence[int], advice: str = ""
     ) -> None:
-        """The likeliest of the `columns` must come first. Any `advice` ends the message."""
+        """Offer the `columns`, whose likeliest must come first. Any `advice` ends the message."""
         choices = [
             f"--time {column + 1} {sample.shown(column)}" for column in columns[:_MOST_CHOICES]
         ]
@@ -31,7 +36,10 @@ class WhichTimeError(InputError):
 
 
 def which_columns(sample: Sample, doubt: str, options: str, columns: Iterable[int]) -> str:
-    """Word the question which of these columns, or of the fields inside them, is meant."""
+    """Word the question which of these columns, or of the fields nested in them, is meant.
+
+    `options` is the text that names the options to give, such as "--source and --target".
+    """
     choices = []
     for column in columns:
         fields = inner_names(sample.table, column)
@@ -53,7 +61,7 @@ def advice_on_spaces(sample: Sample) -> str:
 
 
 def likely_nodes_first(sample: Sample, columns: Iterable[int]) -> list[int]:
-    """Sort columns by whether their names, or those of their fields, speak of nodes."""
+    """Put first the columns whose names, or whose nested fields' names, speak of nodes."""
 
     def is_unlikely(column: int) -> bool:
         if not sample.names:
@@ -65,7 +73,10 @@ def likely_nodes_first(sample: Sample, columns: Iterable[int]) -> list[int]:
 
 
 def find_column(sample: Sample, wanted: str | int, option: str) -> int:
-    """Return the column that an option names, by its name or by its number from 1."""
+    """Return the column that is `wanted`, by its name or by its number from 1.
+
+    `option` is the name of the option that asked for the column, for the message if there is none.
+    """
     text = str(wanted).strip()
     if text.isdecimal() and 1 <= int(text) <= sample.width:
         return int(text) - 1
@@ -89,9 +100,9 @@ class FreeColumns:
     """The columns that have no role yet. To *take* a column is to give it one.
 
     Attributes:
-        added: the free columns that have been set aside, since the table has them only by
-            implication, as from its folders' names. They get a role only where the table's own
-            columns leave it open.
+        added: the columns that are not the file's own, such as one made from its folder's
+            name. It is empty until `set_added_aside` moves them here, and from then on they do not
+            count as free. They get a role only if none of the file's own columns fills that role.
     """
 
     def __init__(self, sample: Sample) -> None:
@@ -108,7 +119,7 @@ class FreeColumns:
     def unclaimed(self) -> list[int]:
         """Return the free columns that could be the source, the target or the time.
 
-        That leaves out those that are named as something else, and those whose name is blank.
+        A column is left out if its name is blank, or claims it for another use, as `rating` does.
         """
         sample = self.sample
         claimed = {*sample.named("other"), *sample.named("lifetime"), *sample.named("count")}
@@ -116,7 +127,7 @@ class FreeColumns:
         return [column for column in self._free if column not in claimed]
 
     def set_added_aside(self) -> None:
-        """Move the columns that the table has only by implication to `added`."""
+        """Move the free columns that are not the file's own to `added`."""
         first_added = self.sample.width - self.sample.table.added_columns
         self.added = [column for column in self._free if column >= first_added]
         self._free = [column for column in self._free if column < first_added]
@@ -154,7 +165,7 @@ class FreeColumns:
         return self.take(columns[0])
 
     def _time_sort_key(self, column: int) -> tuple[bool, bool]:
-        """Sort times of day last, since they lack their date, and before them times with gaps."""
+        """Sort full columns first, then those with empty cells, and last bare times of day."""
         is_time_of_day = self.sample.mostly(column, is_clock)
         has_gaps = len(self.sample.values(column)) < len(self.sample.rows)
         return is_time_of_day, has_gaps

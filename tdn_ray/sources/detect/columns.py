@@ -1,6 +1,8 @@
-"""Gives each column its role. An option comes first, then a column's name, and then its values.
+"""Gives each column its role, by an option, or else by its name, or else by its values.
 
-The *ends* are the columns of the source and the target. A column is *free* until it has a role.
+A *role* is what a column is read as, such as the time. The *ends* are the columns of the source and
+the target. A column is *free* until it has a role, and to *take* a column is to give it one.
+Columns are counted from 0, and a variable that is named for a role holds the number of its column.
 """
 
 from typing import NamedTuple
@@ -20,13 +22,14 @@ from tdn_ray.system.notices import InputError
 _CHECKIN_WIDTH = 5
 _CHECKIN_USER = 0
 _CHECKIN_PLACE = 4
+_USUAL_LIFETIME = 3  # the column after the source, the target and the time
 
 
 class FoundColumns(NamedTuple):
-    """The columns, with the ends as the table has them, whichever way the influence runs."""
+    """The columns' roles. The ends are not yet swapped, even if influence runs the other way."""
 
     columns: Columns
-    are_ends_given: bool  # whether an option names either
+    are_ends_given: bool  # whether an option names either end
     are_ends_in_table_order: bool  # whether only their order says which is the source
     spare: list[int]  # the columns with no role
 
@@ -34,7 +37,11 @@ class FoundColumns(NamedTuple):
 def find_columns(
     sample: Sample, options: ReadOptions, conventions: Conventions, needs_lifetimes: bool
 ) -> FoundColumns:
-    """Give the columns their roles, or raise an `InputError` that asks for those that are open."""
+    """Give the columns their roles, or raise an `InputError` that asks for those that are unclear.
+
+    This may also narrow the `sample` to the rows that `--where` keeps.
+    """
+    # The column that each condition of --where tests.
     tested = tuple(
         find_column(sample, condition.column, "where") for condition in options.conditions
     )
@@ -47,7 +54,7 @@ def find_columns(
     time_finder = TimeColumnFinder(free, options, conventions)
     given_source = free.take_given(options.source, "source")
     given_target = free.take_given(options.target, "target")
-    given_time = time_finder.given()
+    given_time = time_finder.take_given()
     lifetime = free.take_given(options.lifetime_column, "lifetime-column")
     chance = free.take_given(options.chance_column, "chance-column")
     counts = None if options.count == "none" else free.take_given(options.count, "count")
@@ -55,11 +62,12 @@ def find_columns(
     group = None if options.by is None else find_column(sample, options.by, "by")
     free.set_added_aside()
 
-    # Then find the others, by their names and by their values.
+    # Then find the other roles' columns, by their names and by their values.
     ends = Ends(free, given_source, given_target)
     if conventions.preset == "checkins" and not sample.names and sample.width == _CHECKIN_WIDTH:
         _take_snaps_checkins(ends, free)
     ends.find_by_names()
+    # Taking the group's column keeps it from being guessed to be an end or the time.
     if group is not None and group in free and not _may_be_time(sample, group):
         free.take(group)
     if lifetime is None and needs_lifetimes:
@@ -76,7 +84,7 @@ def find_columns(
         chance=chance,
         counts=counts,
         group=group,
-        direction=None if options.undirected else conventions.direction,
+        direction=None if options.undirected else conventions.direction_column,
         tested=tested,
     )
     used = {*tested, *columns.with_roles}
@@ -94,17 +102,18 @@ def _find_ends_and_time(
 ) -> tuple[int, int, tuple[int, ...]]:
     """Return the source's column, the target's, and those of the time.
 
-    If the time is unclear, go on with its likeliest column, so that both questions come at once.
+    If the time is unclear, go on with its likeliest column, so that any question about the ends is
+    asked in the same message.
     """
     questions = []
     time = given_time
     if time is None:
         try:
-            time = time_finder.find(ends.unknown)
+            time = time_finder.find(ends.unknown_count)
         except WhichTimeError as question:
             questions.append(str(question))
             time = (question.likeliest,)
-    for column in (*time, group):
+    for column in (*time, group):  # so that none of these is guessed to be an end
         if column is not None and column in free:
             free.take(column)
     try:
@@ -117,6 +126,7 @@ def _find_ends_and_time(
 
 
 def _take_snaps_checkins(ends: Ends, free: FreeColumns) -> None:
+    """Fill in any of the `ends` that is unknown, from the layout of SNAP's check-ins."""
     if ends.source is None:
         ends.source = free.take(_CHECKIN_USER)
     if ends.target is None:
@@ -136,8 +146,8 @@ def _find_lifetime(free: FreeColumns) -> int:
     named = free.take_named("lifetime")
     if named is not None:
         return named
-    if sample.width == 4 and 3 in free:
-        return free.take(3)
+    if sample.width == _USUAL_LIFETIME + 1 and _USUAL_LIFETIME in free:
+        return free.take(_USUAL_LIFETIME)
     choices = free.all() or range(sample.width)
     doubt = "no column of lifetimes was found."
     raise InputError(which_columns(sample, doubt, "--lifetime-column", choices))

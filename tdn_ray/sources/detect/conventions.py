@@ -1,4 +1,8 @@
-"""What a table says of itself, by the conventions of KONECT, Matrix Market, Gephi and SNAP."""
+"""What a table says of itself, by the conventions of KONECT, Matrix Market, Gephi and SNAP.
+
+A *preset* is a value of `--preset`, which names a well-known layout of columns. A *timeset* is a
+cell in which Gephi writes all the times or intervals of one edge, such as `<[2001.0, 2005.0]>`.
+"""
 
 import re
 from pathlib import PurePath
@@ -15,12 +19,12 @@ class Conventions(NamedTuple):
     """What a table's comments or special columns say about how to read it.
 
     Attributes:
-        preset: the `--preset` that fits it.
-        stated_rows: the number of rows that it says it has.
-        direction: a column that says Directed or Undirected.
-        timeset: a column of cells like `<[2001.0, 2005.0]>`.
-        has_intervals: whether that column has intervals, and not separate times. None if nothing
-            shows which.
+        preset: the `--preset` that fits the table.
+        stated_rows: the number of rows that the table says it has.
+        direction_column: the column that says Directed or Undirected, counted from 0.
+        timeset_column: the column of timesets, counted from 0.
+        has_intervals: whether the timesets hold intervals, and not separate times. None if there
+            are no timesets, or if nothing shows which they hold.
     """
 
     preset: str | None = None
@@ -28,8 +32,8 @@ class Conventions(NamedTuple):
     is_bipartite: bool = False
     has_no_times: bool = False
     stated_rows: int | None = None
-    direction: int | None = None
-    timeset: int | None = None
+    direction_column: int | None = None
+    timeset_column: int | None = None
     has_intervals: bool | None = None
 
 
@@ -37,7 +41,7 @@ def conventions_of(table: Table) -> Conventions:
     """Read a table's opening comment, or else the columns that Gephi would have written."""
     first_line = table.preamble[0].lower() if table.preamble else ""
     if konect := re.match(r"%\s*(a?sym|bip)\b", first_line):
-        kind = konect[1]
+        kind = konect[1]  # symmetric, asymmetric or bipartite
         return Conventions(preset="konect", is_undirected=kind == "sym", is_bipartite=kind == "bip")
     if re.match(MATRIX_MARKET, first_line):
         return _matrix_market(first_line, size_line=table.preamble[-1])
@@ -45,7 +49,10 @@ def conventions_of(table: Table) -> Conventions:
 
 
 def preset_of(table: Table, name: str) -> str | None:
-    """Return the preset for one of SNAP's files, which say nothing of their own direction."""
+    """Return the preset that a table's shape and its file's `name` suggest, if any.
+
+    This is for SNAP's files, which have no header and do not say which way their edges run.
+    """
     if table.names or not table.sample:
         return None
     file_name = PurePath(name).name
@@ -61,10 +68,10 @@ def preset_of(table: Table, name: str) -> str | None:
 def _matrix_market(first_line: str, size_line: str) -> Conventions:
     """Read a matrix's symmetry, and its numbers of rows, columns and entries."""
     sizes = size_line.lstrip("%").split()
-    shape = sizes[:-1]
+    shape = sizes[:-1]  # the numbers of rows and of columns
     entries = sizes[-1] if sizes else ""
     return Conventions(
-        is_undirected="general" not in first_line,
+        is_undirected="general" not in first_line,  # any other word there names a symmetry
         is_bipartite=len(set(shape)) > 1,  # it is not square
         has_no_times=True,
         stated_rows=int(entries) if entries.isdecimal() else None,
@@ -81,20 +88,24 @@ def _gephi(table: Table) -> Conventions:
         return {row[names.index(name)].lower() for row in table.sample}
 
     types = values_under("type")
+    # A row whose type is blank is read as directed. So blanks may be in a column of directions,
+    # but a table that has any is not wholly undirected.
     has_directions = any(types) and types <= {"directed", "undirected", ""}
-    timeset = None
-    has_intervals: bool | None = True
+    is_undirected = types == {"undirected"}
+
+    timeset_column = None
+    has_intervals = None
     for name in _TIMESET_NAMES:
         cells = values_under(name)
         if any(cell.startswith(("<", "[", "(")) for cell in cells):
-            timeset = names.index(name)
-            if name == "timeset":  # the other names say that they are intervals
-                has_intervals = _has_intervals(cells)
+            timeset_column = names.index(name)
+            is_named_as_intervals = "interval" in name
+            has_intervals = True if is_named_as_intervals else _has_intervals(cells)
             break
     return Conventions(
-        is_undirected=types == {"undirected"},
-        direction=names.index("type") if has_directions else None,
-        timeset=timeset,
+        is_undirected=is_undirected,
+        direction_column=names.index("type") if has_directions else None,
+        timeset_column=timeset_column,
         has_intervals=has_intervals,
     )
 
@@ -104,6 +115,7 @@ def _has_intervals(cells: set[str]) -> bool | None:
 
     Gephi writes one interval just as it writes two separate times.
     """
+    # Only intervals are parted by semicolons, have open ends, reach to infinity, or lack the `<`.
     if any(re.search(r"[;()]|inf|^\[", cell) for cell in cells):
         return True
     are_all_pairs = all(cell.count(",") == 1 for cell in cells if cell)

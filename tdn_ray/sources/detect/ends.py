@@ -1,4 +1,8 @@
-"""Finds the *ends*: the columns of the source and the target."""
+"""Finds the *ends*: the columns of the source and the target.
+
+Columns are counted from 0. One is *free* until it has a role, and to *take* it is to give it one. A
+*label* is a node's name. An *amount* is a column that is named for a quantity, such as `price`.
+"""
 
 import shlex
 
@@ -25,7 +29,8 @@ class Ends:
     `find_by_names` is called before the time's column is looked for, and `find_by_place` after.
 
     Attributes:
-        are_given: whether an option names either.
+        source, target: the column of each end, or None while it is unknown.
+        are_given: whether an option names either end.
         are_in_table_order: whether only their order in the table says which is the source.
     """
 
@@ -37,11 +42,11 @@ class Ends:
         self.are_in_table_order = False
         self._free = free
         self._sample = free.sample
-        self._given = {source, target}
+        self._given_columns = {source, target}
 
     @property
-    def unknown(self) -> int:
-        """How many of the two have no column yet."""
+    def unknown_count(self) -> int:
+        """How many of the two ends have no column yet."""
         return [self.source, self.target].count(None)
 
     def find_by_names(self) -> None:
@@ -57,16 +62,17 @@ class Ends:
             is_tgn = self._sample.names[self.source : following + 1] == ["u", "i"]
             if is_tgn and following in free:
                 self.target = free.take(following)
-        if self.unknown == 2:
+        if self.unknown_count == 2:
             self._find_pair()
 
     def find_by_place(self, options: ReadOptions, time: tuple[int, ...]) -> tuple[int, int]:
         """Give any end that is still unknown the first column that is left, and return both ends.
 
-        Raise an `InputError` that asks for them if that would be a mere guess.
+        If that would be a mere guess, raise an `InputError` that asks for the ends. `time` has the
+        columns of the time, for the query that the question may suggest.
         """
-        if self.unknown:
-            self.are_in_table_order = self.unknown == 2
+        if self.unknown_count:
+            self.are_in_table_order = self.unknown_count == 2
             candidates = self._candidates()
             if not self._is_clear(candidates, asks=not options.literal):
                 raise InputError(self._question(candidates, time, options.sql))
@@ -74,11 +80,11 @@ class Ends:
                 self.source = self._free.take(candidates.pop(0))
             if self.target is None:
                 self.target = self._free.take(candidates.pop(0))
-        assert self.source is not None and self.target is not None
+        assert self.source is not None and self.target is not None  # each was known, or is taken
         return self.source, self.target
 
     def _find_pair(self) -> None:
-        """Take two columns whose names go together, if there are such and they can be the ends."""
+        """Take two columns whose names go together, if there are two that can be the ends."""
         pair = self._ordered_pair()
         if pair:
             if self._may_be_ends(pair) and not self._follows_other_labels(pair):
@@ -87,7 +93,7 @@ class Ends:
         pair = column_names.paired_ends(self._sample.names)  # such as `caller` and `callee`
         if pair and self._may_be_ends(pair):
             self._take_pair(pair)
-            self.are_in_table_order = True
+            self.are_in_table_order = True  # `paired_ends` does not say which is the source
 
     def _ordered_pair(self) -> tuple[int, int] | None:
         """Find a source and a target such as `src_ip,dst_ip`, `user,movie` or `user_a,user_b`."""
@@ -130,27 +136,33 @@ class Ends:
         return len(earlier) > 1
 
     def _candidates(self) -> list[int]:
-        """Return the free columns that could be ends. Amounts count only if others are too few."""
+        """Return the free columns that could be ends. Amounts are among them only if need be."""
         sample = self._sample
         candidates = self._free.unclaimed()
-        if len(candidates) < self.unknown:  # `m,n` are nodes, although `n` is usually a count
-            counts = set(sample.named("count")) - set(sample.named("other"))
-            with_counts = counts | set(candidates)
+        if len(candidates) < self.unknown_count:  # `m,n` are nodes, although `n` is usually a count
+            named_as_counts = set(sample.named("count")) - set(sample.named("other"))
+            with_counts = named_as_counts | set(candidates)
             candidates = [column for column in self._free.all() if column in with_counts]
-        no_amounts = [column for column in candidates if not sample.name_says("amount", column)]
-        return no_amounts if len(no_amounts) >= self.unknown else candidates
+        without_amounts = [
+            column for column in candidates if not sample.name_says("amount", column)
+        ]
+        return without_amounts if len(without_amounts) >= self.unknown_count else candidates
 
     def _is_clear(self, candidates: list[int], asks: bool) -> bool:
-        """Return whether the first candidates can be taken for the unknown ends, unasked."""
+        """Return whether the first candidates can be taken for the unknown ends with no question.
+
+        `asks` is False under `--literal`, which passes over the weaker doubts.
+        """
         if asks and _has_posts(self._sample, candidates):
             return False
-        if len(candidates) <= self.unknown:
-            return len(candidates) == self.unknown
-        if self._sample.names:
+        if len(candidates) <= self.unknown_count:
+            return len(candidates) == self.unknown_count
+        if self._sample.names:  # there are more candidates than ends, and no name has settled it
             return False
-        if self.unknown == 1:
+        if self.unknown_count == 1:
             return True
-        # Without names the first two will do, unless something else, such as a time, parts them.
+        # Without names the first two will do, if they are neighbours with at most one column, such
+        # as the time, before them.
         if candidates[:2] not in ([0, 1], [1, 2]):
             return False
         return not (asks and self._has_rival(candidates))
@@ -158,7 +170,9 @@ class Ends:
     def _has_rival(self, candidates: list[int]) -> bool:
         """Return whether a later column of words is a likelier end than one of the first two.
 
-        The ends are usually the columns whose values overlap, and a column of kinds has few values.
+        The ends are usually the two columns whose values overlap. If neither of the first two
+        overlaps with another, the second may be a category such as `reply`, which would have fewer
+        distinct values than the third.
         """
         sample = self._sample
         first, second, *later = candidates
@@ -172,10 +186,13 @@ class Ends:
         return third in rivals and sample.count_distinct(third) > sample.count_distinct(second)
 
     def _question(self, candidates: list[int], time: tuple[int, ...], sql: str | None) -> str:
-        """Word the question which columns are the ends. The likeliest choices come first."""
+        """Word the question which columns are the ends. The likeliest choices come first.
+
+        `time` has the columns of the time, and `sql` is any query that the user gave.
+        """
         sample = self._sample
         found = [end for end in (self.source, self.target) if end is not None]
-        guessed = [end for end in found if end not in self._given]
+        guessed = [end for end in found if end not in self._given_columns]
         others = [column for column in self._free.all() if column not in candidates]
         choices = likely_nodes_first(sample, [*guessed, *candidates, *others, *self._free.added])
         question = which_columns(sample, _UNCLEAR, "--source and --target", choices)
@@ -188,7 +205,7 @@ class Ends:
 
 
 def _has_posts(sample: Sample, columns: list[int]) -> bool:
-    """Return whether any of the columns is named for what was written, as `text` is."""
+    """Return whether any of the columns is named for a post's content, as `text` is."""
     if not sample.names:
         return False
     return any(column_names.names_a_post(sample.names[column]) for column in columns)
@@ -208,7 +225,7 @@ def _hint(sample: Sample, candidates: list[int]) -> str:
     second_rank = column_names.influence_rank(sample.names[second])
     if first_rank == second_rank:
         return ""
-    if first_rank < second_rank:
+    if first_rank < second_rank:  # the name with the higher rank is that of the influencer
         first, second = second, first
     source = shlex.quote(sample.argument_for(first))
     target = shlex.quote(sample.argument_for(second))

@@ -1,4 +1,7 @@
-"""Decides how the cells of each *end*, the source and the target, become labels."""
+"""Decides how the cells of each *end*, the column of the sources or of the targets, become labels.
+
+A *label* is a node's name. The *sample* is the table's first rows.
+"""
 
 import re
 from numbers import Integral
@@ -12,15 +15,18 @@ from tdn_ray.sources.values.cells import without_dictionary
 from tdn_ray.sources.values.labels import DOUBTFUL_NAMES, LabelRule, plain_number
 from tdn_ray.sources.values.lists import Lists, are_coordinates
 
-_NUMBERS_TO_SHOW_IDS = 5  # among so many numbers, a word such as NA can only be a gap
+_NUMBERS_TO_SHOW_IDS = 5  # among so many numbers, a word such as NA can only mark an empty cell
 
 
 def find_label_rules(
     sample: Sample, ends: list[int], options: ReadOptions, is_file: bool
 ) -> dict[int, LabelRule]:
-    """Return the rule for the column of each end, as far as the sample shows it."""
+    """Return the rule for the column of each end, as far as the sample shows it.
+
+    `is_file` is False for data that a program has passed in, such as a frame.
+    """
     shared = LabelRule.from_options(options)
-    if is_file:  # its labels are tidied even under --literal
+    if is_file:  # a file's labels lose the spaces round them even under --literal
         shared = shared._replace(tidies=True)
     if not options.infers:
         return dict.fromkeys(ends, shared)
@@ -35,6 +41,7 @@ def find_lists(sample: Sample, columns: Columns) -> dict[int, Lists]:
         may_have_lists.add(columns.group)
     rows = sample.table.sample  # even those that --where leaves out
     lists = {column: Lists.in_sample([row[column] for row in rows]) for column in may_have_lists}
+    # In a grid, a label such as [0, 1] is the name of one node.
     if are_coordinates([[row[columns.source], row[columns.target]] for row in rows]):
         lists |= dict.fromkeys(columns.ends, Lists.NONE)
     return lists
@@ -42,14 +49,14 @@ def find_lists(sample: Sample, columns: Columns) -> dict[int, Lists]:
 
 def _with_numbers_known(rule: LabelRule, values: list[str]) -> LabelRule:
     """Return the rule, changed to suit ids that are numbers if all the values are whole numbers."""
-    gaps = rule.missing | DOUBTFUL_NAMES
-    ids = [value.strip() for value in values if value.strip() not in gaps]
+    may_be_empty = rule.missing | DOUBTFUL_NAMES
+    ids = [value.strip() for value in values if value.strip() not in may_be_empty]
     if not ids or not all(re.fullmatch(r"-?\d+", plain_number(text)) for text in ids):
         return rule
     rule = rule._replace(has_numbers=True)
     if len(ids) < _NUMBERS_TO_SHOW_IDS:
         return rule
-    words = DOUBTFUL_NAMES - {"-1"}  # that may still be an id
+    words = DOUBTFUL_NAMES - {"-1"}  # -1 is a number, so it may still be an id
     return rule._replace(missing=rule.missing | words, doubted=rule.doubted - words)
 
 

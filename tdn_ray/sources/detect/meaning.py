@@ -1,7 +1,9 @@
 """Decides what a row means: which way its influence runs, and whether its ends are of one kind.
 
 The *ends* are the columns of the source and the target. The *responder* is the node that acts on
-another, by a retweet, an answer or a visit, and so is the one that is influenced.
+another, by a retweet, an answer or a visit, and so is the one that is influenced. A *preset* is a
+value of `--preset`, which names a well-known layout of columns. A table is *bipartite* if its ends
+name two kinds of thing, such as users and places.
 """
 
 import re
@@ -15,7 +17,8 @@ from tdn_ray.sources.options import ReadOptions
 from tdn_ray.sources.values import column_names
 from tdn_ray.sources.values.shapes import is_number, is_whole_number
 
-_RESPONDER_FIRST = ("higgs", "stackexchange", "checkins")  # presets whose rows begin with that node
+# The presets whose rows begin with the responder.
+_RESPONDER_FIRST = ("higgs", "stackexchange", "checkins")
 _LARGEST_RATING = 100
 
 
@@ -35,6 +38,7 @@ def find_meaning(
     is_bipartite = _is_bipartite(options, conventions)
     prefix = ""
     if is_bipartite and options.project is None:
+        # A place influences the users who check in there.
         are_targets_users = preset == "checkins" and not options.reverse
         prefix = "user:" if are_targets_users else "target:"
     if _names_responder_first(sample, found, options) and not is_bipartite:
@@ -51,11 +55,11 @@ def find_meaning(
 def doubts_about_meaning(
     sample: Sample, found: FoundColumns, options: ReadOptions, conventions: Conventions
 ) -> dict[str, str]:
-    """Return a question on each topic on which the sample can be read in two ways."""
+    """Return a question, by its topic, for each way in which the sample is ambiguous."""
     doubts = {}
     source, target = found.columns.ends
-    names = [sample.name_of(end).lower() for end in (source, target)]
-    if names == ["'head'", "'tail'"] and not options.states_direction:
+    quoted_names = [sample.name_of(end).lower() for end in (source, target)]
+    if quoted_names == ["'head'", "'tail'"] and not options.states_direction:
         doubts["direction"] = (
             "an edge may run from 'head' to 'tail', as in knowledge graphs, or from tail to head, "
             "as in graph theory. Give --source head --target tail, or --source tail --target head."
@@ -74,7 +78,7 @@ def doubts_about_meaning(
             "for users who influence the later users of an item. If they are of one kind, give "
             "--literal."
         )
-    if found.columns.time == (conventions.timeset,) and conventions.has_intervals is None:
+    if found.columns.time == (conventions.timeset_column,) and conventions.has_intervals is None:
         example = sample.values(found.columns.time[0])[0]
         doubts["timesets"] = (
             f"a timeset such as {quoted(example)} may be an interval, or two separate times. If "
@@ -85,7 +89,10 @@ def doubts_about_meaning(
 
 
 def signed_columns(sample: Sample, spare: list[int], options: ReadOptions) -> tuple[int, ...]:
-    """Return those of the `spare` columns that may have ratings, which can be for or against."""
+    """Return the columns that may have ratings, in which a negative number is a vote against.
+
+    Only the `spare` columns are considered, which are those with no role.
+    """
     if options.literal or options.project is not None:
         return ()
     if sample.names:
@@ -108,8 +115,8 @@ def _is_bipartite(options: ReadOptions, conventions: Conventions) -> bool:
 
 def _names_responder_first(sample: Sample, found: FoundColumns, options: ReadOptions) -> bool:
     """Return whether the header is like `retweeter,author`, with no option on the direction."""
-    is_open = options.infers and not options.states_direction and found.are_ends_in_table_order
-    if not (is_open and sample.names):
+    may_swap = options.infers and not options.states_direction and found.are_ends_in_table_order
+    if not (may_swap and sample.names):
         return False
     first, second = (sample.names[end] for end in found.columns.ends)
     return column_names.influence_rank(first) < column_names.influence_rank(second)
@@ -119,11 +126,11 @@ def _preset_has_responder_first(
     sample: Sample, found: FoundColumns, options: ReadOptions, preset: str | None
 ) -> bool:
     """Return whether, by the preset, the column that was taken for the source has the responder."""
-    if options.project is not None:
+    if options.project is not None:  # the source must then be the user, whatever the preset
         return False
     if not found.are_ends_given:
         return preset in _RESPONDER_FIRST
-    if preset == "checkins":  # a place influences a user, in whichever order they were given
+    if preset == "checkins":  # a place influences a user, whichever end each was given as
         source, target = found.columns.ends
         return source in sample.named("user") or target in sample.named("item")
     return False

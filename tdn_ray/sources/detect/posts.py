@@ -1,4 +1,7 @@
-"""Recognises a table of posts in which each has the id of its *parent*, which it answers."""
+"""Recognises a table of posts, and suggests the `--sql` query that turns it into interactions.
+
+Each post has its own id, and the id of its *parent*: the post that it answers.
+"""
 
 import re
 
@@ -10,9 +13,10 @@ _KIND_PREFIX = r"^[a-z]\d_"  # as Reddit puts t1_ before a comment's id
 
 
 def query_for_posts(sample: Sample, time: tuple[int, ...], given_sql: str | None) -> str | None:
-    """Return the query that joins each post's author to its parent's, if the table is such.
+    """Return a query that joins each post's author to its parent's, or None for any other table.
 
-    If the table is itself the result of `given_sql`, the new query builds on that one.
+    `time` has the columns of the time. If the table is itself the result of `given_sql`, the new
+    query builds on that one.
     """
     id_columns = _find_id_columns(sample)
     if not id_columns:
@@ -36,11 +40,12 @@ def query_for_posts(sample: Sample, time: tuple[int, ...], given_sql: str | None
         posts = query_text(given_sql).strip().removesuffix(";")
         return f"WITH post AS ({posts}) {select} FROM post JOIN post parent ON {condition}"
     query = f"{select} FROM input post JOIN input parent ON {condition}"
+    # With no times, the rows' order stands for them, and a join need not keep that order.
     return query if time else f"{query} ORDER BY post.rowid"
 
 
 def _find_id_columns(sample: Sample) -> tuple[int, int] | None:
-    """Return the column of the parents' ids and that of the posts' own, if there are such."""
+    """Return the column of the parents' ids and that of the posts' own ids, or None."""
     for parent, name in enumerate(sample.names):
         if not column_names.names_a_parent(name):
             continue
@@ -51,7 +56,7 @@ def _find_id_columns(sample: Sample) -> tuple[int, int] | None:
 
 
 def _has_own_ids(sample: Sample, column: int, parent: int) -> bool:
-    """Return whether a column has a distinct id for each post, to which `parent` refers."""
+    """Return whether a column has an id for each post, to which the `parent` column refers."""
     if not sample.name_says("id", column):
         return False
     ids = set(sample.values(column))
@@ -65,7 +70,7 @@ def _has_own_ids(sample: Sample, column: int, parent: int) -> bool:
 
 
 def _find_author(sample: Sample, id_columns: tuple[int, int]) -> int | None:
-    """Return the first column that is named for a person, but for neither side of a reply."""
+    """Return the first column that is named for a person, as `author` but not `replier` is."""
     for column, name in enumerate(sample.names):
         is_neutral = column_names.influence_rank(name) == 0
         if column not in id_columns and column_names.may_name_nodes(name) and is_neutral:

@@ -13,7 +13,7 @@ from tdn_ray.sources.values.cells import object_column
 from tdn_ray.sources.values.lists import Lists, with_lists_read
 from tdn_ray.sources.values.shapes import as_number, is_number, mostly
 
-_ROWS_TO_JUDGE_BY = 20  # the fewest that `--where` must keep of a full sample
+_ROWS_TO_JUDGE_BY = 20  # the fewest that `--where` must keep, if the table has more rows
 _VALUES_SHOWN = 3
 _LONGEST_VALUE_SHOWN = 24
 
@@ -33,7 +33,7 @@ class Sample:
     def keep_chosen_rows(self, options: ReadOptions, tested: tuple[int, ...]) -> None:
         """Judge from here on by the rows that `--where` keeps, if there are enough of them.
 
-        `tested` has the column of each of its conditions.
+        `tested` has the column of each condition of `--where`.
         """
         if not (tested and self.rows):
             return
@@ -42,12 +42,13 @@ class Sample:
             texts = object_column(row[column] for row in self.rows)
             cells[column] = with_lists_read(texts, Lists.in_sample(self.values(column)))
         chunk = Chunk(cells, places=np.arange(len(self.rows)))
+        # Bad rows are only noted here. They are reported when the table is parsed.
         row_filter = RowFilter(options, BadRows("", skip=True))
-        kept = row_filter.kept(chunk, tested, is_tidy=False, group=None).places
+        kept_rows = row_filter.kept(chunk, tested, is_tidy=False, group=None).places
         is_whole_table = len(self.rows) < SAMPLE_ROWS
         enough = 1 if is_whole_table else _ROWS_TO_JUDGE_BY
-        if len(kept) >= enough:
-            self.rows = [self.rows[row] for row in kept]
+        if len(kept_rows) >= enough:
+            self.rows = [self.rows[row] for row in kept_rows]
 
     def values(self, column: int) -> list[str]:
         """Return a column's cells, less the empty ones."""
@@ -67,7 +68,10 @@ class Sample:
         return [as_number(text) for text in self.values(column) if is_number(text)]
 
     def rises(self, column: int) -> bool:
-        """Return whether a column's numbers never fall, and are not one number repeated."""
+        """Return whether a column's numbers never fall, and are not one number repeated.
+
+        That holds too for a column with one number, or with none.
+        """
         numbers = self.numbers(column)
         is_constant = len(numbers) > 1 and len(set(numbers)) == 1
         return numbers == sorted(numbers) and not is_constant
@@ -86,7 +90,7 @@ class Sample:
         return len(own & set(self.values(other))) / max(1, len(own))
 
     def named(self, role: str) -> list[int]:
-        """Return the columns whose names are usual for a role, the most usual first."""
+        """Return the columns whose names are usual for a role, such as "time", the best first."""
         return column_names.columns_named(role, self.names)
 
     def name_says(self, kind: str, column: int) -> bool:

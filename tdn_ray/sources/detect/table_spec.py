@@ -1,4 +1,8 @@
-"""From a table's sample and the options to its spec, or to the questions that it raises."""
+"""Makes a table's *spec*, which holds all that is decided about how to read the table.
+
+The evidence is the options and the *sample*, which is the table's first rows. The *ends* are the
+columns of the source and the target. A *doubt* is a question for the user, filed under a topic.
+"""
 
 from typing import NamedTuple
 
@@ -32,8 +36,9 @@ def detect_spec(
 ) -> ReadSpec:
     """Decide how to read a table.
 
-    If the columns are open, this raises an `InputError` that asks for them. Any other doubt is
-    added to the `questions`, so that it can be put with those that the rows raise.
+    If the columns' roles are unclear, this raises an `InputError` that asks for them. Any other
+    doubt is added to the `questions`, so that it can be asked with those that later rows raise.
+    `needs_lifetimes` says that the table must have a column of lifetimes.
     """
     table = sample.table
     has_content = table.sample or table.names
@@ -47,11 +52,11 @@ def detect_spec(
 
     columns = found.columns._replace(signed=signed_columns(sample, found.spare, options))
     doubts = doubts_about_meaning(sample, found, options, conventions)
-    time = find_time_rule(sample, columns.time, options, conventions)
-    format_has_zone = time.format is not None and "%z" in time.format
-    if time.kind is TimeKind.DATES and options.infers and not format_has_zone:
-        zone, doubt = find_zone_column(sample, columns.time, found.spare, options)
-        columns = columns._replace(zone=zone)
+    time_rule = find_time_rule(sample, columns.time, options, conventions)
+    format_has_zone = time_rule.format is not None and "%z" in time_rule.format
+    if time_rule.kind is TimeKind.DATES and options.infers and not format_has_zone:
+        zone_column, doubt = find_zone_column(sample, columns.time, found.spare, options)
+        columns = columns._replace(zone=zone_column)
         if doubt:
             doubts["zones"] = doubt
     for topic, doubt in doubts.items():
@@ -64,7 +69,7 @@ def detect_spec(
     return ReadSpec(
         header=tuple(table.names) if table.names else None,
         columns=columns,
-        time=time,
+        time=time_rule,
         labels=find_label_rules(sample, columns.ends, options, origin.is_file),
         lists=find_lists(sample, columns),
         separators=separators,
@@ -77,7 +82,7 @@ def detect_spec(
 
 
 def _conventions_with_preset(table: Table, name: str, options: ReadOptions) -> Conventions:
-    """Return a table's conventions, with the preset that is given, stated in it or inferred."""
+    """Return a table's conventions, with the `--preset` that is given, stated or inferred."""
     conventions = conventions_of(table)
     preset = options.preset or conventions.preset
     states_ends = options.reverse or options.source is not None or options.target is not None

@@ -3,8 +3,12 @@
 A *moment* is a date, or a number large enough to count from 1970. A *clock* is a time of day.
 
 While the *ends*, the source and the target, are unknown, they are expected in the first columns
-that are free. Those are the `leading` columns. The `later` ones come after them, and could be the
-time.
+that are free. Those are the `leading` columns, one for each unknown end. The `later` ones come
+after them, and could be the time. The `numeric` ones are those later columns that have numbers.
+
+Columns are counted from 0. One is *free* until it has a role, and to *take* it is to give it one. A
+column *rises* if its numbers never fall, and are not one number repeated. The *added* columns are
+not the file's own, but come from such things as its folders' names.
 """
 
 import re
@@ -31,10 +35,11 @@ from tdn_ray.sources.values.shapes import (
 from tdn_ray.system.notices import InputError
 
 _UNCLEAR = "it is not clear which column is the time, and which a weight or a label."
-# So many rows out of order, with such small numbers, are likelier to be ratings than times.
+# A column with at least so many numbers, none larger than this and in no order, is likelier to have
+# weights or ratings than times.
 _ROWS_TO_SHOW_WEIGHTS = 30
 _LARGEST_RATING = 10
-_ROWS_TO_SHOW_RISE = 3
+_ROWS_TO_SHOW_RISE = 3  # fewer rows would often rise by chance
 _KONECT_TIME = 3  # the column after the source, the target and the weight
 
 
@@ -48,7 +53,7 @@ class TimeColumnFinder:
         self._conventions = conventions
         self._asks = not options.literal
 
-    def given(self) -> tuple[int, ...] | None:
+    def take_given(self) -> tuple[int, ...] | None:
         """Take the columns that `--time` names. Return None if it was not given."""
         wanted = self._options.time
         if wanted is None:
@@ -62,9 +67,13 @@ class TimeColumnFinder:
         return columns
 
     def find(self, unknown_ends: int) -> tuple[int, ...]:
-        """Return the columns of the time. With no column, the rows keep their order."""
+        """Return the columns of the time, and take any of them that are free.
+
+        If there are none, the rows' order stands for the time. `unknown_ends` is how many of the
+        two ends have no column yet.
+        """
         folder_dates = self._those_mostly(looks_like_date, self._free.added)
-        own = self._take_by_name()
+        own = self._take_by_name()  # the file's own column, as against an added one
         if own is None:
             own = self._take_by_convention_or_values(unknown_ends, may_guess=not folder_dates)
         if folder_dates:
@@ -75,7 +84,7 @@ class TimeColumnFinder:
         return self._with_clock(own)
 
     def _take_by_name(self) -> int | None:
-        """Take the column that is named as a time. Ask if it seems to have only a part of one."""
+        """Take the column that is named as a time. Ask if it seems to have only part of a time."""
         sample = self._sample
         named = self._free.take_named("time")
         if named is None:
@@ -95,28 +104,30 @@ class TimeColumnFinder:
         conventions = self._conventions
         if conventions.has_no_times:
             return None
-        if conventions.timeset is not None and conventions.timeset in self._free:
-            return self._free.take(conventions.timeset)
+        if conventions.timeset_column is not None and conventions.timeset_column in self._free:
+            return self._free.take(conventions.timeset_column)
         if conventions.preset == "konect":
             has_time = self._sample.width > _KONECT_TIME
             return self._free.take(_KONECT_TIME) if has_time else None
-        column = self._by_values(unknown_ends, may_guess)
+        column = self._find_by_values(unknown_ends, may_guess)
         return None if column is None else self._free.take(column)
 
-    def _by_values(self, unknown_ends: int, may_guess: bool) -> int | None:
+    def _find_by_values(self, unknown_ends: int, may_guess: bool) -> int | None:
         """Return the column whose values look most like times: dates, or else large numbers.
 
-        Small numbers are weak evidence, and count only if we `may_guess`.
+        Small numbers are weak evidence, so they count only if `may_guess` is True. It is False
+        where the folders' names have a date that can serve as the time.
         """
         unclaimed = self._free.unclaimed()
         leading = unclaimed[:unknown_ends]
         later = [column for column in unclaimed[unknown_ends:] if self._may_be_time(column)]
         if not later:
             return None
-        if dates := self._those_mostly(looks_like_date, unclaimed):
-            return self._one_of_moments(dates)
-        if moments := self._those_mostly(is_moment, later):
-            return self._one_of_moments(moments)
+        # A leading column of dates is no end, but one of large numbers may well have ids.
+        if date_columns := self._those_mostly(looks_like_date, unclaimed):
+            return self._one_of_moments(date_columns)
+        if moment_columns := self._those_mostly(is_moment, later):
+            return self._one_of_moments(moment_columns)
         if not may_guess:
             return None
         year_or_onset = self._year_or_onset()
@@ -149,21 +160,24 @@ class TimeColumnFinder:
         return column
 
     def _may_be_ids(self, column: int) -> bool:
-        """Return whether a column of moments has numbers in no order, under a name of no time."""
+        """Return whether a column has unordered numbers, under a name that suggests no time."""
         sample = self._sample
         if not sample.names or sample.mentions_time(column):
             return False
         return not sample.mostly(column, looks_like_date) and not sample.is_in_order(column)
 
     def _among_small_numbers(self, leading: list[int], later: list[int]) -> int | None:
-        """Return the time's column, or None, or ask, where no later column has moments."""
+        """Choose the time's column in a table where no later column has moments.
+
+        Return None if the table seems to have no time. Raise a question if that is unclear.
+        """
         sample = self._sample
         numeric = self._those_mostly(is_number, later)
-        early_time = self._time_before_the_ends(leading, later, numeric)
-        if early_time is not None:
-            if self._is_surely_first(early_time, leading, later):
-                return early_time
-            raise WhichTimeError(sample, _UNCLEAR, [early_time, *self._likeliest_first(numeric)])
+        leading_time = self._time_before_the_ends(leading, later, numeric)
+        if leading_time is not None:
+            if self._is_surely_first(leading_time, leading, later):
+                return leading_time
+            raise WhichTimeError(sample, _UNCLEAR, [leading_time, *self._likeliest_first(numeric)])
 
         usual = later[0]  # the time usually comes just after the ends
         if self._options.time_format or self._conventions.preset:  # each says that there is a time
@@ -189,7 +203,10 @@ class TimeColumnFinder:
             raise InputError(question + advice_on_spaces(sample))
 
     def _choices_of_time(self, leading: list[int], numeric: list[int]) -> list[int]:
-        """Return the columns to offer. An unnamed first one leads them, if it alone rises."""
+        """Return the columns to offer as the time, the likeliest first.
+
+        In a table with no header, the first leading column heads them if it rises and they do not.
+        """
         sample = self._sample
         choices = self._likeliest_first(numeric)
         if sample.names or not leading or any(map(sample.rises, numeric)):
@@ -201,7 +218,7 @@ class TimeColumnFinder:
     def _time_before_the_ends(
         self, leading: list[int], later: list[int], numeric: list[int]
     ) -> int | None:
-        """Find a leading column that may be the time, as in `t i j`.
+        """Find a leading column that may be the time, as in the layout `time source target`.
 
         Edges that are sorted by their source look alike, so it is not enough that the column rises.
         """
@@ -217,7 +234,7 @@ class TimeColumnFinder:
         first, second = leading
         if not self._has_rising_numbers(first):
             return None
-        # The second column is an end either way, and the other end should share its nodes.
+        # The second column is an end either way, and the other end should share nodes with it.
         overlap_if_time_is_first = sample.share_also_in(later[0], second)
         overlap_if_time_is_last = sample.share_also_in(first, second)
         if self._asks:
@@ -240,7 +257,10 @@ class TimeColumnFinder:
         return are_many and are_small and not sample.is_in_order(column)
 
     def _year_or_onset(self) -> int | None:
-        """Find a year with no month or day beside it, or the start of statnet's spells."""
+        """Find a year with no month or day beside it, or else the column `onset`.
+
+        R's statnet writes the start and the end of an edge's activity as `onset` and `terminus`.
+        """
         names = [name.lower() for name in self._sample.names]
         calendar_names = [names[column] for column in self._sample.named("calendar")]
         if calendar_names == ["year"]:
@@ -250,7 +270,10 @@ class TimeColumnFinder:
         return None
 
     def _with_clock(self, date: int) -> tuple[int, ...]:
-        """Return a column of times, and if it has only days, the clock's that goes with it."""
+        """Return the column `date`, followed by any column of clocks that goes with it.
+
+        A clock is looked for only if the dates have no time of day. Its column is taken.
+        """
         if not self._sample.mostly(date, _is_date_with_no_clock):
             return (date,)
         clocks = self._those_mostly(is_clock, self._free.all())
@@ -262,7 +285,7 @@ class TimeColumnFinder:
         return date, self._free.take(nearest)
 
     def _are_of_one_event(self, date: int, clock: int) -> bool:
-        """Return False if the names tell of two events: `date_infection` and `time_admission`."""
+        """Return False for names of two events, such as `date_infection` and `time_admission`."""
         names = self._sample.names
         if not (names and self._options.infers):
             return True
@@ -275,7 +298,7 @@ class TimeColumnFinder:
     def _with_folder_date(self, own: int | None, folder_dates: list[int]) -> tuple[int, ...]:
         """Return the time's columns, where the folders' names have a date.
 
-        The table's `own` time wins over that date, unless it is a clock, which is joined to it.
+        The table's `own` time wins over that date, unless it is a clock. Then the two are joined.
         """
         date = self._likeliest_first(folder_dates)[0]
         if own is None:

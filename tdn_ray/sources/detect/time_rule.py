@@ -1,4 +1,8 @@
-"""Decides how a table's times are written, and finds any column that has their zones."""
+"""Decides how a table's times are written, and finds any column that has their zones.
+
+A *clock* is a time of day. A *timeset* is a cell in which Gephi writes several times or intervals.
+A spreadsheet's *day number* counts the days since the end of 1899.
+"""
 
 from datetime import timedelta
 from itertools import product
@@ -18,8 +22,9 @@ from tdn_ray.sources.values.shapes import as_number, is_clock, is_number, mostly
 from tdn_ray.sources.values.timesets import times_in_set
 from tdn_ray.sources.values.zones import zone_named
 
-SPREADSHEET_RANGE = (30_000, 60_000)  # the days of 1982 to 2064
-_DIGIT_FORMATS = ("%Y%m%d", "%Y%m%d%H%M%S")  # no time since 1970 has so many digits
+SPREADSHEET_RANGE = (30_000, 60_000)  # the day numbers of 1982 to 2064
+# These write 8 and 14 digits. A likely count since 1970 has neither length, in any unit.
+_DIGIT_FORMATS = ("%Y%m%d", "%Y%m%d%H%M%S")
 _CLOCKS = ("%H:%M", "%H:%M:%S", "%H:%M:%S.%f", "%I:%M %p", "%I:%M:%S %p", "%I:%M%p", "%I:%M:%S%p")
 _BEFORE_A_CLOCK = (" ", ", ", "T")
 _AFTER_A_CLOCK = ("", " %z", "%z")
@@ -28,7 +33,10 @@ _AFTER_A_DAY = ("", *map("".join, product(_BEFORE_A_CLOCK, _CLOCKS, _AFTER_A_CLO
 
 
 def time_texts(sample: Sample, columns: tuple[int, ...], is_set: bool) -> list[str]:
-    """Return the times of the sample, less any that are empty."""
+    """Return the times of the sample, less any that are empty.
+
+    If `is_set`, the cells are timesets, and the first time of each is returned.
+    """
     texts = [" ".join(row[column] for column in columns) for row in sample.rows]
     if is_set:
         texts = [times_in_set(text, has_intervals=True)[0] for text in texts]
@@ -41,7 +49,7 @@ def find_time_rule(
     """Decide how these columns' times are written: by their type, the options or their text."""
     if not columns:
         return TimeRule(TimeKind.ROW_ORDER)
-    is_set = columns == (conventions.timeset,)
+    is_set = columns == (conventions.timeset_column,)
 
     def rule(kind: TimeKind, time_format: str | None = None) -> TimeRule:
         return TimeRule(kind, time_format, is_set=is_set, has_intervals=conventions.has_intervals)
@@ -53,7 +61,7 @@ def find_time_rule(
     if options.time_format:
         return rule(TimeKind.DATES, options.time_format)
     texts = time_texts(sample, columns, is_set)
-    if not texts:
+    if not texts:  # the kind stays open until a row has a time
         return rule(TimeKind.OPEN)
     may_infer = options.infers and not options.time_unit
     if may_infer and _are_spreadsheet_days(sample, columns[0], texts):
@@ -72,10 +80,10 @@ def find_time_rule(
 def find_zone_column(
     sample: Sample, time: tuple[int, ...], spare: list[int], options: ReadOptions
 ) -> tuple[int | None, str | None]:
-    """Look among the `spare` columns for the zones of local dates.
+    """Look for the zones of local dates among the `spare` columns, which have no role.
 
-    Return that column or None, and a question or None. There is a question if a column seems to
-    have the zones, but they cannot be read.
+    Return the zones' column or None, and a question or None. There is a question if a column seems
+    to have the zones, but they cannot be read.
     """
     if not _are_local(sample, time):
         return None, None
@@ -97,7 +105,7 @@ def find_zone_column(
 def which_date_order(example: str, orders: tuple[str, ...], doubt: str) -> str:
     """Word a question about a date such as 1/2/03. Each format that it offers reads the example.
 
-    An order is such as "dmy".
+    Each of the `orders` is such as "dmy". `doubt` goes on from the example, to say what is unclear.
     """
     formats = (_format_that_fits(example, order) for order in orders)
     offers = [f"--time-format {time_format!r}" for time_format in formats if time_format]
@@ -145,7 +153,7 @@ def _is_named_as_time(sample: Sample, column: int) -> bool:
 def _are_spreadsheet_days(sample: Sample, column: int, texts: list[str]) -> bool:
     """Return whether the numbers are as large as day numbers, in a column named as a date.
 
-    In a workbook, real dates among the numbers serve as well as such a name.
+    In a workbook, a name for any time will do, and so will real dates among the numbers.
     """
     least, most = SPREADSHEET_RANGE
     numbers = [as_number(text) for text in texts if is_number(text)]

@@ -1,4 +1,4 @@
-"""Looks beyond the sample for the order of a date's parts."""
+"""Looks through an input's dates for the order of their day, month and year."""
 
 import re
 from collections.abc import Iterable
@@ -13,7 +13,10 @@ _MAY_HAVE_YEAR_FIRST = re.compile(r"\d\d[-/.]\d\d?[-/.]\d\d?\b")
 
 
 def find_day_first(columns: Iterable[pa.Array]) -> bool | None:
-    """Return whether the day comes first, by the first date that can be read only one way."""
+    """Return whether the day comes first, by the first date that can be read only one way.
+
+    `columns` gives the column of dates, a chunk of rows at a time. Return None if no date shows it.
+    """
     for texts in columns:
         day_first = dates.shows_day_first(texts)
         if day_first is not None:
@@ -30,48 +33,54 @@ class YearOrder:
     """Weighs two readings of dates such as 23/05/30: with the year last, and with it first."""
 
     def __init__(self, day_first: bool | None) -> None:
+        """`day_first` is for the reading with the year last. None is taken as the month first."""
         self._day_first = day_first
-        self._all_fit = True  # whether every date so far can have its year first
-        self._if_last = _Reading()
-        self._if_first = _Reading()
+        self._all_fit_year_first = True  # of the dates so far
+        self._if_year_last = _Reading()
+        self._if_year_first = _Reading()
 
     def add(self, texts: pa.Array) -> None:
         """Read the next dates both ways."""
         times_if_last = dates.parse_dates(texts, bool(self._day_first))
         are_dates = times_if_last != dates.NOT_A_DATE
-        if not (self._all_fit and are_dates.any()):
+        if not (self._all_fit_year_first and are_dates.any()):
             return
         written = texts.filter(are_dates)
         with_century = dates.with_year_first(written)
+        # `day_first` matters only to a date that got no century, and such a date fails below.
         times_if_first = dates.parse_dates(with_century, day_first=True)
         some_got_no_century = pc.any(pc.equal(with_century, written)).as_py()
         if some_got_no_century or dates.NOT_A_DATE in times_if_first:
-            self._all_fit = False
+            self._all_fit_year_first = False
             return
-        self._if_last.add(times_if_last[are_dates].tolist())
-        self._if_first.add(times_if_first.tolist())
+        self._if_year_last.add(times_if_last[are_dates].tolist())
+        self._if_year_first.add(times_if_first.tolist())
 
     @property
     def is_ruled_out(self) -> bool:
         """Whether some date cannot have its year first."""
-        return not self._all_fit
+        return not self._all_fit_year_first
 
     @property
     def may_be_first(self) -> bool:
-        """Whether the year first fits every date, and gives them no longer a span."""
-        if not self._all_fit or self._if_first.is_empty:
+        """Whether every date can have its year first, and their span is then no longer."""
+        if not self._all_fit_year_first or self._if_year_first.is_empty:
             return False
-        return self._if_first.span <= self._if_last.span
+        return self._if_year_first.span <= self._if_year_last.span
 
     @property
     def is_first(self) -> bool:
-        """Whether the dates are in order with the year first, and only so."""
-        return self.may_be_first and self._if_first.is_in_order and not self._if_last.is_in_order
+        """Whether the dates are in order with the year first, and out of order with it last."""
+        return (
+            self.may_be_first
+            and self._if_year_first.is_in_order
+            and not self._if_year_last.is_in_order
+        )
 
     @property
     def changes_gaps(self) -> bool:
         """Whether the two readings give the dates different spans."""
-        return self._if_first.span != self._if_last.span
+        return self._if_year_first.span != self._if_year_last.span
 
 
 class _Reading:

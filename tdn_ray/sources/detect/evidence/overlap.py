@@ -1,6 +1,7 @@
 """Finds files of one input that have the same rows, as exports with overlapping dates do.
 
 A file is known by its rows' *origin*, such as "edges.csv, line". A *place* is a row's number in it.
+A file's *span* runs from its earliest time to its latest.
 """
 
 from collections import Counter
@@ -15,13 +16,15 @@ from tdn_ray.sources.bad_rows import quoted
 from tdn_ray.sources.parse.rows import Parsed
 from tdn_ray.sources.values.cells import as_text
 
-_MOST_ROWS = 300_000  # that are compared, so that memory stays flat
+_MOST_ROWS = 300_000  # about so many rows are sampled at most, so that memory stays flat
 _MOST_COPIES = 3  # only the first so many files that have a row are paired up
-# Two files overlap if both have this share of the rows that one has in the other's span. Without
-# times, true repeats are common, so the share must be higher.
+# For each of two files, count its rows in the other's span. The files overlap if the rows that
+# both have are this share of the smaller count. Without times, true repeats are common, so the
+# share must be higher.
 _SHARE_WITH_TIMES = 0.5
 _SHARE_WITHOUT_TIMES = 0.9
-_HASH_MULTIPLIER = np.uint64(0x9E3779B97F4A7C15)
+_HASH_MULTIPLIER = np.uint64(0x9E3779B97F4A7C15)  # 2**64 over the golden ratio
+_LOW_BITS_DROPPED = np.uint64(40)
 
 
 class _Span(NamedTuple):
@@ -52,22 +55,25 @@ class Overlap:
         self._spans[parsed.origin] = _Span(first, last)
 
     def question(self, chunks: Iterable[Parsed]) -> str | None:
-        """Go through the rows again if need be, and ask about the first two files that overlap."""
+        """Return a question about the first two files that overlap, or None if no two do.
+
+        `chunks` are the rows that were added. If any spans meet, they are gone through twice.
+        """
         places = self._places_of_rows(chunks)
         times: dict[str, list[float]] = {origin: [] for origin in self._spans}
-        shared_rows: Counter[tuple[str, str]] = Counter()  # by pair of files
+        shared_counts: Counter[tuple[str, str]] = Counter()  # by pair of files
         examples: dict[tuple[str, str], _Row] = {}
         for row, place_by_origin in places.items():
             origins = list(place_by_origin)
             for origin in origins:
                 times[origin].append(row.time)
             for pair in combinations(origins[:_MOST_COPIES], 2):
-                shared_rows[pair] += 1
+                shared_counts[pair] += 1
                 examples.setdefault(pair, row)
 
         sorted_times = {origin: np.sort(times[origin]) for origin in times}
         least_share = _SHARE_WITH_TIMES if self._has_times else _SHARE_WITHOUT_TIMES
-        for (one, other), count in shared_rows.items():
+        for (one, other), count in shared_counts.items():
             most_possible = min(
                 _count_within(sorted_times[one], self._spans[other]),
                 _count_within(sorted_times[other], self._spans[one]),
@@ -96,9 +102,11 @@ class Overlap:
             ended = lasts.searchsorted(times, "left")
             return begun - ended > 1
 
-        candidates = sum(int(are_in_several_spans(self._times(parsed)).sum()) for parsed in chunks)
-        one_time_in = 1 + candidates // _MOST_ROWS
-        # Many rows may have one time, so each file has a limit too.
+        candidate_count = sum(
+            int(are_in_several_spans(self._times(parsed)).sum()) for parsed in chunks
+        )
+        one_time_in = 1 + candidate_count // _MOST_ROWS  # one time in so many is sampled
+        # Many rows may have one time, so each file has a limit too: twice an even share.
         rows_left = dict.fromkeys(self._spans, 2 * _MOST_ROWS // len(self._spans) + 1)
         places: dict[_Row, dict[str, int]] = {}
         for parsed in chunks:
@@ -132,4 +140,4 @@ def _count_within(sorted_times: Array, span: _Span) -> int:
 def _hashes(times: Array) -> Array:
     """Return a hash of each time. A product's high bits are the ones that are well mixed."""
     bits = times.astype(np.float64).view(np.uint64)
-    return (bits * _HASH_MULTIPLIER) >> np.uint64(40)
+    return (bits * _HASH_MULTIPLIER) >> _LOW_BITS_DROPPED

@@ -1,6 +1,7 @@
 """Asks about single rows that can be read in two ways, by their labels or by a negative rating.
 
 An *end* is the column of the sources or of the targets. `places` has each row's line or row number.
+A *label* is a node's name. To *ask* is to note a question with `BadRows`, which reports it later.
 """
 
 import shlex
@@ -20,12 +21,13 @@ from tdn_ray.sources.table import Cells, Chunk
 from tdn_ray.sources.values.cells import as_mask, as_text, bytes_of, matching, parse_numbers
 from tdn_ray.sources.values.labels import doubt_about_name, folded
 
-_TYPE_SAMPLE = 200  # of each chunk's rows, since each file of several may have its own types
+# So many rows of every chunk have their labels' types checked, since each file may have its own.
+_TYPE_SAMPLE = 200
 # Labels such as 1.60946E+18, {"id": 7} and #REF!
 _ROUNDED = r"^-?(?:\d(?:\.\d+)?(?:E\+\d+|e\+(?:1[5-9]|[2-9]\d))|\d{16,}\.0+)$"
 _OBJECT = r"""^\[?\{ ?['"].*['"] ?:"""
 _SPREADSHEET_ERROR = r"^#(?:REF!|DIV/0!|VALUE!|NAME\?|NUM!|NULL!|SPILL!|CALC!|FORMULA!)$"
-# Words or numbers with no other likely meaning than a list, by the text between them.
+# For each separator, the pattern of a label that is very likely a list of words or numbers.
 _LISTS = {
     ",": r"^[^\s,;]+(?:,[^\s,;]+)+$|^[^\s,;]+(?:, [^\s,;]+){2,}$|^[@\d][^\s,]*, [@\d][^\s,]*$",
     ";": r"^[^\s;]+(?:; ?[^\s;]+)+$|;.*;",
@@ -56,7 +58,7 @@ def question_about_list(label: str, option: str, separator: str) -> str:
 
 
 def splitting_option(spec: ReadSpec, end: int) -> str:
-    """Return the option that splits a column. It goes by the table's order of the ends."""
+    """Return the option that splits an end's cells. It goes by the ends before any swap."""
     tables_source = spec.columns.target if spec.is_swapped else spec.columns.source
     return "--split-sources" if end == tables_source else "--split-targets"
 
@@ -80,7 +82,7 @@ class RowDoubts:
             are_integers = isinstance(cells, pa.Array) and pa.types.is_integer(cells.type)
             if not are_integers:
                 self._check_texts(_texts_only(cells), parsed.places, spec, end, rounded)
-        if not spec.target_prefix:
+        if not spec.target_prefix:  # with a prefix, sources and targets are meant to be apart
             self._check_types(parsed)
 
     def check_signs(self, chunk: Chunk, spec: ReadSpec, sample: Sample) -> None:
@@ -104,9 +106,10 @@ class RowDoubts:
     def _check_texts(
         self, texts: pa.Array, places: Array, spec: ReadSpec, end: int, rounded: Collection[str]
     ) -> None:
-        """Ask about labels that look like rounded numbers, gaps, objects, errors or lists."""
+        """Ask about labels that look like rounded numbers, NA, objects, errors or lists."""
 
         def doubt(topic: str, doubted: Array, wording: str) -> None:
+            """Ask about the rows in the mask `doubted`. `wording` has a {} for the label."""
             self._bad_rows.doubt(
                 topic, places, doubted, lambda row: wording.format(shown_cell(texts, row))
             )
@@ -170,7 +173,7 @@ class RowDoubts:
 
 
 def _texts_only(cells: Cells) -> pa.Array:
-    """Return labels as text, with an empty one for each integer."""
+    """Return labels as text, with an empty text in place of each integer."""
     if isinstance(cells, pa.Array):
         return cells
     are_texts = [isinstance(cell, str) for cell in cells]

@@ -1,4 +1,7 @@
-"""Asks about labels that may be one node in several spellings, or several nodes in one cell."""
+"""Asks about labels that may be one node in several spellings, or several nodes in one cell.
+
+A *label* is a node's name. An *end* is the column of the sources or of the targets.
+"""
 
 import re
 from collections.abc import Iterable
@@ -16,7 +19,7 @@ from tdn_ray.sources.table import Cells
 from tdn_ray.sources.values.cells import as_mask, bytes_of, is_text, matching
 from tdn_ray.sources.values.labels import folded
 
-# The distinct labels that are compared, so that memory stays flat.
+# Limits on the distinct labels that are compared, so that memory stays flat.
 _MOST_LABELS = 250_000
 _MOST_BYTES = 1 << 25
 _SEPARATORS = ",;|"
@@ -34,7 +37,7 @@ def may_have_spellings(parsed: Parsed) -> bool:
 def check_spellings(
     chunks: Iterable[Parsed], spec: ReadSpec, are_apart: bool, questions: Questions
 ) -> None:
-    """Ask about the labels of some rows, which must be iterable more than once.
+    """Add any questions about the labels of the `chunks`, which must be iterable more than once.
 
     If the sources and the targets `are_apart`, they name different things, and are not compared.
     """
@@ -59,7 +62,10 @@ def check_spellings(
 
 
 def _ask_about_spellings(labels: pa.Array, chunks: Iterable[Parsed], questions: Questions) -> None:
-    """Ask about the first labels that differ only in case, or else that look alike."""
+    """Ask about the first labels that differ only in case, or else that look alike.
+
+    The question points to the row of the `chunks` in which the second spelling first appears.
+    """
     spellings = _sharing_a_key(labels, keys=_without_case(labels))
     remedy = "give --ignore-case"
     if not spellings and not bytes_of(labels).isascii():
@@ -82,7 +88,7 @@ def _distinct(columns: Iterable[Cells]) -> pa.Array:
     for texts in columns:
         if is_text(texts):
             waiting.append(pc.unique(texts))
-        # A merge reads all that is known, so it waits until there is as much again to add.
+        # A merge reads all the known labels, so it is put off until as many again are waiting.
         if sum(map(len, waiting)) > len(known):
             known = pa.concat_arrays([known, *waiting]).unique()
             waiting = []
@@ -104,7 +110,10 @@ def _as_they_look(labels: pa.Array) -> pa.Array:
 
 
 def _sharing_a_key(labels: pa.Array, keys: pa.Array) -> list[str]:
-    """Return the labels of the first key that several have, or none. Each label has one key."""
+    """Return the first group of labels that have the same key, or an empty list.
+
+    `keys[i]` is `labels[i]` in a simpler form, such as in lower case.
+    """
     codes = keys.dictionary_encode().indices.to_numpy()
     shared_codes = np.flatnonzero(np.bincount(codes) > 1)
     if not len(shared_codes):
@@ -125,8 +134,8 @@ def _find_list(labels: pa.Array, known: pa.Array) -> tuple[str, str] | None:
     if not are_known.any():
         return None
     first_known_part = int(are_known.argmax())
-    its_list = pc.list_parent_indices(lists)[first_known_part].as_py()
-    label = doubted[its_list].as_py()
+    position = pc.list_parent_indices(lists)[first_known_part].as_py()
+    label = doubted[position].as_py()
     return label, re.findall(any_separator, label)[0]
 
 

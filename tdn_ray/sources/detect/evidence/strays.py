@@ -1,8 +1,8 @@
 """Finds stray times in a file: a few rows far beyond all the others, as a mistyped year puts one.
 
 The few earliest and latest rows are *suspects*, and the times between them are the *usual* ones. A
-suspect is a stray if the *silence* between it and the usual times is too long. A silence that is
-followed by real activity has more than a few rows after it.
+suspect is a stray if the *silence* between it and the usual times is too long. Only a few rows
+are suspects, so a long silence with many rows beyond it makes no strays.
 """
 
 from typing import NamedTuple
@@ -14,13 +14,14 @@ from tdn_ray.model.durations import SECONDS_IN
 from tdn_ray.model.times import TimeScale
 from tdn_ray.sources.parse.rows import Parsed
 
-_MOST_STRAYS = 100  # at each end of the times
-_KEPT_ROWS = _MOST_STRAYS + 1  # at each end, so that the outermost usual time is among them
-_MOST_STRAYS_TOGETHER = 3  # at the file's start or end, where real activity would be too
-_SAMPLE_TIMES = 1 << 14
+_MOST_STRAYS = 100  # among the earliest rows, and as many among the latest
+_KEPT_ROWS = _MOST_STRAYS + 1  # on each side, so that the outermost usual time is among them
+# More suspects than this, side by side at the top or the bottom of the file, are taken to be real.
+_MOST_STRAYS_TOGETHER = 3
+_SAMPLE_TIMES = 1 << 14  # the most times in the sample
 _LEAST_USUAL_ROWS = 8  # it takes so many to show what is usual
 _LEAST_DISTINCT = 5  # fewer distinct times are too coarse to show the usual gaps
-_MEAN_GAPS_TO_THE_WIDEST = 10  # about, if rows come at random
+_MEAN_GAPS_TO_THE_WIDEST = 10  # the widest gap is about so many mean gaps, if rows come at random
 
 # A stray's silence is longer than each of these. The last two are for times that count from 1970.
 _SHARE_OF_SPAN = 0.5
@@ -38,11 +39,11 @@ class Stray(NamedTuple):
 
 
 class EarlierRows(NamedTuple):
-    """The rows that an earlier run has read. Their own gaps are not known."""
+    """The rows that an earlier run has read. The gaps between them are not known."""
 
-    rows: int
-    first: float
-    last: float
+    rows: int  # how many
+    first: float  # their earliest time
+    last: float  # their latest time
 
 
 class StrayTimes:
@@ -50,7 +51,7 @@ class StrayTimes:
 
     def __init__(self, earlier: EarlierRows | None) -> None:
         self._earlier = earlier
-        self._count = 0  # of the rows so far
+        self._row_count = 0  # of the rows added so far
         self._earliest: list[Stray] = []  # both lists are in order of time
         self._latest: list[Stray] = []
         self._sample = np.empty(0)  # the time of one row in every `_stride`
@@ -66,25 +67,26 @@ class StrayTimes:
         latest = self._suspects(parsed, order[-_KEPT_ROWS:])
         self._latest = sorted(self._latest + latest)[-_KEPT_ROWS:]
         self._add_to_sample(times)
-        self._count += len(times)
+        self._row_count += len(times)
 
     @property
     def middle_time(self) -> float | None:
         """A time that is no stray, or None if there is no row to judge."""
-        if not self._count:
+        if not self._row_count:
             return None
         return self._earlier.last if self._earlier else float(np.median(self._sample))
 
     def found(self, scale: TimeScale) -> list[Stray]:
-        """Return the strays in the file's order. The `scale` is that of the middle time."""
-        all_rows = self._count
+        """Return the strays in the file's order. `scale` has the unit of the `middle_time`."""
+        total_rows = self._row_count
         if self._earlier:
-            all_rows += self._earlier.rows
-        if all_rows <= _LEAST_USUAL_ROWS or not self._count:
+            total_rows += self._earlier.rows
+        if total_rows <= _LEAST_USUAL_ROWS or not self._row_count:
             return []
-        suspects = _suspects_at_each_end(all_rows)
-        early = [] if self._earlier else self._earliest[:suspects]
-        late = self._latest[-suspects:]
+        suspect_count = _suspects_on_each_side(total_rows)
+        # After an earlier run, the input's earliest rows are that run's, and are not judged again.
+        early = [] if self._earlier else self._earliest[:suspect_count]
+        late = self._latest[-suspect_count:]
         usual = _UsualTimes(self._times_between(len(early), len(late)), scale)
         while True:  # the usual times grow outwards, for as long as the next suspect is near
             if late and usual.take_if_near(late[0].time):
@@ -100,17 +102,17 @@ class StrayTimes:
         return sorted(strays, key=lambda stray: stray.row)
 
     def _suspects(self, parsed: Parsed, positions: Array) -> list[Stray]:
-        """Return the rows at these positions of a chunk that has not been counted yet."""
+        """Return the rows at these positions of a chunk that is not yet in `_row_count`."""
         times = parsed.time[positions].tolist()
         places = parsed.places[positions].tolist()
         return [
-            Stray(time, row=self._count + position, where=f"{parsed.origin} {place}")
+            Stray(time, row=self._row_count + position, where=f"{parsed.origin} {place}")
             for time, position, place in zip(times, positions.tolist(), places, strict=True)
         ]
 
     def _add_to_sample(self, times: Array) -> None:
-        """Sample a chunk that has not been counted yet. Halve the sample if it grows too large."""
-        first = -self._count % self._stride  # the next row whose number the stride divides
+        """Sample a chunk that is not yet in `_row_count`. Halve the sample if it is too large."""
+        first = -self._row_count % self._stride  # the next row whose number the stride divides
         self._sample = np.append(self._sample, times[first :: self._stride])
         while len(self._sample) > _SAMPLE_TIMES:
             self._sample = self._sample[::2]
@@ -119,7 +121,7 @@ class StrayTimes:
     def _times_between(self, early_count: int, late_count: int) -> Array:
         """Return a sorted sample of the distinct times, less so many of the earliest and latest."""
         times = np.empty(0)
-        if early_count + late_count < self._count:
+        if early_count + late_count < self._row_count:
             inner_early = self._earliest[early_count:]
             inner_late = self._latest[: len(self._latest) - late_count]
             times = np.append(self._sample, [row.time for row in inner_early + inner_late])
@@ -127,27 +129,31 @@ class StrayTimes:
             last = inner_late[-1].time
             times = times[(times >= first) & (times <= last)]
         if earlier := self._earlier:
-            # Even gaps stand in for the earlier run's, each as wide as its widest would be.
-            gaps = min(earlier.rows // _MEAN_GAPS_TO_THE_WIDEST, _SAMPLE_TIMES)
-            evenly_spaced = np.linspace(earlier.first, earlier.last, gaps + 1)
+            # Evenly spaced times stand in for the earlier run's. Their gaps are about as wide as
+            # the widest real gap is likely to have been.
+            gap_count = min(earlier.rows // _MEAN_GAPS_TO_THE_WIDEST, _SAMPLE_TIMES)
+            evenly_spaced = np.linspace(earlier.first, earlier.last, gap_count + 1)
             times = np.append(times, [*evenly_spaced, earlier.last])
         return np.unique(times)
 
     def _is_real_activity(self, suspects: list[Stray]) -> bool:
-        """Return whether these are several rows that stand together at an end of the file."""
+        """Return whether these are several rows that stand together at the file's top or bottom."""
         if len(suspects) <= _MOST_STRAYS_TOGETHER:
             return False
         first_row = min(suspect.row for suspect in suspects)
         last_row = max(suspect.row for suspect in suspects)
         are_together = last_row - first_row < len(suspects)
-        are_at_an_end = first_row == 0 or last_row == self._count - 1
-        return are_together and are_at_an_end
+        are_at_top_or_bottom = first_row == 0 or last_row == self._row_count - 1
+        return are_together and are_at_top_or_bottom
 
 
-def _suspects_at_each_end(rows: int) -> int:
-    """Return a hundredth of the rows, or a few if that is less, but never over a fifth."""
-    wanted = max(_MOST_STRAYS_TOGETHER, rows // 100)
-    return min(wanted, _MOST_STRAYS, rows // 5)
+def _suspects_on_each_side(row_count: int) -> int:
+    """Return how many of the earliest rows are suspects. As many of the latest are too.
+
+    That is a hundredth of the rows, and at least a few, but never over a fifth or `_MOST_STRAYS`.
+    """
+    wanted = max(_MOST_STRAYS_TOGETHER, row_count // 100)
+    return min(wanted, _MOST_STRAYS, row_count // 5)
 
 
 class _UsualTimes:
@@ -157,7 +163,7 @@ class _UsualTimes:
         """Start from some distinct times, in order."""
         self._first = float(times[0])
         self._last = float(times[-1])
-        self._distinct = len(times)
+        self._distinct_count = len(times)
         self._widest_gap = float(np.diff(times).max(initial=0))
         # The seconds in a unit of time, or None if the times are plain numbers.
         self._tick = scale.tick if scale.counts_from_1970(times[-1:]) else None
@@ -170,7 +176,7 @@ class _UsualTimes:
         if gap > 0:
             self._first = min(self._first, time)
             self._last = max(self._last, time)
-            self._distinct += 1
+            self._distinct_count += 1
             self._widest_gap = max(self._widest_gap, gap)
         return True
 
@@ -178,7 +184,7 @@ class _UsualTimes:
         """Return the longest gap that could lie between the usual times and a real row."""
         span = self._last - self._first
         by_own_gaps = max(_SHARE_OF_SPAN * span, _TIMES_THE_WIDEST_GAP * self._widest_gap)
-        is_coarse = self._distinct < _LEAST_DISTINCT
+        is_coarse = self._distinct_count < _LEAST_DISTINCT
         if not self._tick:
             return np.inf if is_coarse else by_own_gaps
         least_seconds = _LEAST_SILENCE_IF_COARSE if is_coarse else _LEAST_SILENCE

@@ -1,4 +1,8 @@
-"""Infers the unit of times that are numbers, from their size."""
+"""Infers the unit of times that are numbers, from their size.
+
+A number is a *likely date* in a unit if, as a count of that unit since 1970, it is within
+`EPOCH_RANGES`. A `TimeScale` has the outcome: its *tick* is the seconds in one unit.
+"""
 
 import numpy as np
 
@@ -25,28 +29,35 @@ class TimeUnit:
     """Learns the unit from good times, unless `--time-unit` has `stated` it."""
 
     def __init__(self, stated: str | None, found: TimeFindings) -> None:
+        """Start from what earlier rows have shown, which is in `found`."""
         self.stated = stated
-        self._least = found.least
-        self._most = found.most
-        # For each unit in which some time is a likely date, the first row with such a time.
+        self._least_time = found.least
+        self._greatest_time = found.most
+        # For each unit in which some time is a likely date, the first row with such a time, in
+        # words for a message.
         self._first_in_unit = dict(found.first_in_unit)
 
     def findings_with(self, found: TimeFindings) -> TimeFindings:
         """Return the findings, with what has been learned here."""
         units = tuple(self._first_in_unit.items())
-        return found._replace(least=float(self._least), most=float(self._most), first_in_unit=units)
+        return found._replace(
+            least=float(self._least_time), most=float(self._greatest_time), first_in_unit=units
+        )
 
     def note_range(self, times: Array) -> None:
         """Note the least and the greatest of these times."""
         if len(times):
-            self._least = min(self._least, times.min())
-            self._most = max(self._most, times.max())
+            self._least_time = min(self._least_time, times.min())
+            self._greatest_time = max(self._greatest_time, times.max())
 
     def learn(self, times: Array, places: Array, place_name: str) -> None:
-        """Note the range of these times, and the first row that seems to count in each unit."""
+        """Note the range of these times, and the first row with a likely date in each unit.
+
+        `places` has each row's number, and `place_name` is the word for one, such as "line".
+        """
         self.note_range(times)
         for unit, (least, beyond) in EPOCH_RANGES.items():
-            may_have_some = self._most >= least and self._least < beyond
+            may_have_some = self._greatest_time >= least and self._least_time < beyond
             if unit in self._first_in_unit or not may_have_some:
                 continue
             rows = np.flatnonzero((times >= least) & (times < beyond))
@@ -68,7 +79,10 @@ class TimeUnit:
         return TimeScale(tick=epoch_tick(time) or SECONDS_IN["s"])
 
     def question(self) -> str | None:
-        """Word a doubt that matters even where no duration is used."""
+        """Return a question if the times are in doubt in a way that matters even with no durations.
+
+        Other doubts are in the `scale`, and matter only when a duration needs the unit.
+        """
         if self.stated:
             return None
         if len(self._first_in_unit) > 1:
@@ -76,10 +90,11 @@ class TimeUnit:
                 f"{self._doubt()}. Convert them to one unit, as --sql can. If they are all in one, "
                 "give --time-unit."
             )
-        if digits := self._digit_format():
+        if digit_format := self._digit_format():
             return (
-                f"times such as {self._most:.0f} may be dates written as digits. If so, give "
-                f"--time-format {digits}. If they are plain numbers, give --time-unit or --literal."
+                f"times such as {self._greatest_time:.0f} may be dates written as digits. If so, "
+                f"give --time-format {digit_format}. If they are plain numbers, give --time-unit "
+                "or --literal."
             )
         return None
 
@@ -106,26 +121,27 @@ class TimeUnit:
                 f"{where} is in {_UNIT_NAMES[unit]}" for unit, where in self._first_in_unit.items()
             )
             return f"the input seems to have mixed time units: {' and '.join(cases)}"
-        if digits := self._digit_format():
-            return f"they may be dates written as digits (--time-format {digits})"
+        if digit_format := self._digit_format():
+            return f"they may be dates written as digits (--time-format {digit_format})"
         _, beyond = EPOCH_RANGES[self._unit]
-        if self._most >= beyond:
-            return f"{self._most:.0f} is not a likely time in any unit"
+        if self._greatest_time >= beyond:
+            return f"{self._greatest_time:.0f} is not a likely time in any unit"
         first_day, last_day = SPREADSHEET_RANGE
-        if self._has_times and self._least >= first_day and self._most <= last_day:
+        if self._has_times and self._least_time >= first_day and self._greatest_time <= last_day:
             return "they may be spreadsheet day numbers (--time-format spreadsheet)"
         return None
 
     @property
     def _has_times(self) -> bool:
-        return self._least <= self._most  # they start at infinity and minus infinity
+        return self._least_time <= self._greatest_time  # they start at infinity and minus infinity
 
     def _digit_format(self) -> str | None:
         """Return the format in which both the least time and the greatest spell a date."""
         too_small, too_large = _DIGIT_DATE_RANGE
-        if not (self._has_times and self._least > too_small and self._most < too_large):
+        are_in_range = self._least_time > too_small and self._greatest_time < too_large
+        if not (self._has_times and are_in_range):
             return None
-        texts = [f"{self._least:.0f}", f"{self._most:.0f}"]
+        texts = [f"{self._least_time:.0f}", f"{self._greatest_time:.0f}"]
         for digit_format in _DIGIT_FORMATS:
             if all(is_written_as(text, digit_format) for text in texts):
                 return digit_format

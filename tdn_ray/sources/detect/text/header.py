@@ -2,6 +2,8 @@
 
 A *record* is a line, or several lines if a quoted field runs over them. It may turn out to be a
 title, the header or a row. Lines are numbered from 0. The *ends* are the source and the target.
+A *dialect* is a delimiter and a way of quoting. A *layout* is a dialect, with the columns' names
+and the line on which the rows start. A *width* is a number of fields.
 """
 
 from typing import NamedTuple
@@ -13,6 +15,7 @@ from tdn_ray.sources.values.shapes import is_missing, is_time, mostly
 
 _MOST_TITLE_LINES = 30
 _MOST_WORDS_IN_A_NAME = 2
+_LEAST_FIELDS_WITH_A_TIME = 3  # a source, a target and the time
 
 
 class Records(NamedTuple):
@@ -20,7 +23,7 @@ class Records(NamedTuple):
 
     texts: dict[int, str]
     fields: dict[int, list[str]]  # only for the records that are not blank
-    width: int  # the number of fields that most of them have
+    width: int  # the table's number of columns
 
     def fields_from(self, first_line: int) -> list[list[str]]:
         """Return the fields of each record from this line on."""
@@ -55,7 +58,8 @@ def names_both_ends(fields: list[str], rows: list[list[str]]) -> bool:
     """Return whether some of these fields, above these rows, name a source and a target."""
     if numbered := column_names.numbered_ends(fields):
         # `user1,user2` is no header above a row such as `user2,user3`.
-        stem = fields[numbered[0]][:-1].lower()
+        source_column, _ = numbered
+        stem = fields[source_column][:-1].lower()
         rows_are_alike = any(cell.lower().startswith(stem) for row in rows for cell in row)
         if not rows_are_alike:
             return bool(rows)
@@ -84,8 +88,9 @@ def _layout_with_header(
     names = dialect.split(without_comment_marks(header))
     if _has_row_names(names, rows, header):
         names = ["", *names]
-    # If the header is short, nothing shows which columns lack a name. They are taken to be the
-    # last ones only if its last fields are there and empty, or if the ends are given by number.
+    # If there are fewer names than columns, nothing shows which columns lack one. Those are taken
+    # to be the last columns only if the header has empty fields for them, or if the ends are given
+    # by number.
     if len(dialect.fields(header)) >= records.width or _are_ends_given_by_number(options):
         names += [""] * (records.width - len(names))
     start = header_line + header.count("\n") + 1
@@ -107,7 +112,7 @@ def _are_ends_given_by_number(options: ReadOptions) -> bool:
 
 
 def _is_header_comment(comment: list[str], rows: list[list[str]], dialect: Dialect) -> bool:
-    """Return whether a comment's fields name both ends, or are a list of names with a time's."""
+    """Return whether a comment's fields name both ends, or list names of which one is a time's."""
     if names_both_ends(comment, rows):
         return True
     # A sentence too may have a word such as "date", so the comment must look like a list.
@@ -118,7 +123,10 @@ def _is_header_comment(comment: list[str], rows: list[list[str]], dialect: Diale
 
 
 def _has_row_names(names: list[str], rows: list[list[str]], header: str) -> bool:
-    """Return whether the rows begin with numbers that the header does not name, as R's do."""
+    """Return whether the rows begin with numbers that the header does not name, as R's do.
+
+    `header` is the header's text as it is written, with any quotes.
+    """
     numbers = [row[0] for row in rows if len(row) == len(names) + 1 and row[0].isdigit()]
     counting = [str(number) for number in range(1, len(rows) + 1)]
     if len(rows) > 1 and numbers == counting:
@@ -134,7 +142,7 @@ def _line_with_known_names(records: Records, options: ReadOptions) -> int | None
     table_has_times = any(is_time(field) for fields in records.fields.values() for field in fields)
     for number, fields in list(records.fields.items())[:_MOST_TITLE_LINES]:
         if any(map(is_time, fields)):
-            if len(fields) >= max(records.width, 3):
+            if len(fields) >= max(records.width, _LEAST_FIELDS_WITH_A_TIME):
                 return None  # the data has begun
             continue  # a short line with a number or a date may be a title
         has_given_name = any(field.casefold() in given_names for field in fields)
@@ -144,12 +152,15 @@ def _line_with_known_names(records: Records, options: ReadOptions) -> int | None
             return number
         may_be_row = fields[0] and not fields[0].startswith(("#", "%"))
         if may_be_row and len(fields) == records.width and not table_has_times:
-            return None  # this is a row, so a later `i j` is one too
+            return None  # this is a row, so a later line such as `i j` is a row too
     return None
 
 
 def _first_table_line(records: Records, default: int) -> int:
-    """Return the line on which the table begins, below any comments and titles."""
+    """Return the line on which the table begins, below any comments and titles.
+
+    Return `default` if only comments are found.
+    """
     line_numbers = list(records.fields)
     rows = list(records.fields.values())
     for position in range(min(len(rows), _MOST_TITLE_LINES)):
@@ -184,15 +195,15 @@ def _starts_with_header(rows: list[list[str]]) -> bool:
     if first == ["", *map(str, range(len(first) - 1))]:  # a pandas frame with unnamed columns
         return True
     # The first column may have no name, as an index has none. Nor need the last ones.
-    unnamed_before = 0 if first[0] else 1
-    names = first[unnamed_before:]
+    first_named_column = 0 if first[0] else 1
+    names = first[first_named_column:]
     while names and not names[-1]:
         names.pop()
     if any(is_missing(name) or name[0].isdigit() or is_time(name) for name in names):
         return False
     others = [row for row in rows[1:] if len(row) == len(first)]
     values = {field for row in others for field in row}
-    if any(name in values for name in names):
+    if any(name in values for name in names):  # a word that recurs below is a value
         return False
-    columns = list(zip(*others, strict=True))[: unnamed_before + len(names)]
+    columns = list(zip(*others, strict=True))[: first_named_column + len(names)]
     return any(mostly(map(is_time, column)) for column in columns)

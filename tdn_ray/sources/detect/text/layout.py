@@ -1,6 +1,9 @@
 """Finds the table in the first lines of a text: its dialect, its header and where it starts.
 
 A *record* is a line, or several lines if a quoted field runs over them. Lines are numbered from 0.
+A *dialect* is a delimiter and a way of quoting. A *layout* is a dialect, with the columns' names
+and the line on which the rows start. A *width* is a number of fields. The *ends* are the source and
+the target. The *sniffer* is DuckDB's guesser of dialects.
 """
 
 import re
@@ -26,12 +29,12 @@ LayoutFinder: TypeAlias = Callable[[list[str], ReadOptions], Layout]
 class _Merit(NamedTuple):
     """How well a dialect fits. An earlier field outweighs all the later ones."""
 
-    has_columns: bool  # more than one
+    has_columns: bool  # it gives more than one column
     has_wanted_names: bool  # its header has all the columns that the options name
-    is_named_and_whole: bool  # its header names both ends, and every other record is a row
+    is_named_and_whole: bool  # its header names both ends, and all other records are whole rows
     has_time: bool  # most rows have a number or a date
     is_named: bool  # its header names both ends
-    whole_rows: int  # those with the table's width, and the header
+    whole_row_count: int  # how many rows have the table's width, counting any header
 
 
 class _Trial(NamedTuple):
@@ -55,14 +58,15 @@ def find_layout(lines: list[str], options: ReadOptions) -> Layout:
     lines, hinted = without_hint(lines)
     refuse_by_opening(lines)
     given_delimiter = options.delimiter or hinted
-    known = _matrix_market(lines)
-    if not known and not given_delimiter:
-        known = _movielens(lines) or _jodie(lines)
-    if known:
-        return known
+    known_layout = _matrix_market(lines)
+    if not known_layout and not given_delimiter:
+        known_layout = _movielens(lines) or _jodie(lines)
+    if known_layout:
+        return known_layout
     dialects = _dialects_to_try(lines, given_delimiter, options)
     trials = [_try_dialect(lines, dialect, options) for dialect in dialects]
     layout = max(trials, key=lambda trial: trial.merit).layout
+    # A user who names an end, or gives a query, has said how the table is to be read.
     if options.source is None and options.target is None and not options.header_words:
         refuse_by_shape(layout)
     return layout
@@ -71,7 +75,7 @@ def find_layout(lines: list[str], options: ReadOptions) -> Layout:
 def _dialects_to_try(
     lines: list[str], given_delimiter: str | None, options: ReadOptions
 ) -> list[Dialect]:
-    """Return the dialects to try. Of equals the first wins, so the sniffer's proposal is first.
+    """Return the dialects to try. The earlier wins a tie, so the sniffer's proposal is first.
 
     The sniffer knows nothing of whitespace, and one bad row can mislead it. So the usual
     delimiters are tried too. Whitespace, which splits names and dates, is the last.
@@ -94,22 +98,25 @@ def _try_dialect(lines: list[str], dialect: Dialect, options: ReadOptions) -> _T
     layout = find_header(lines, records, dialect, options)
     rows = [row for row in layout.rows if len(row) == layout.width]
     names = layout.names or []
-    whole_rows = len(rows) + 1 if names else len(rows)
+    whole_row_count = len(rows) + 1 if names else len(rows)
     is_named = names_both_ends(names, layout.rows)
     wanted = {name.casefold() for name in options.column_names()}
     merit = _Merit(
         has_columns=layout.width > 1,
         has_wanted_names=bool(wanted) and wanted <= {name.casefold() for name in names},
-        is_named_and_whole=is_named and whole_rows >= len(records.fields),
+        is_named_and_whole=is_named and whole_row_count >= len(records.fields),
         has_time=layout.width > 2 and mostly(any(map(is_time, row)) for row in rows),
         is_named=is_named,
-        whole_rows=whole_rows,
+        whole_row_count=whole_row_count,
     )
     return _Trial(merit, layout)
 
 
 def _records(lines: list[str], dialect: Dialect) -> Records:
-    """Split the records. Empty fields at the end of one count only as far as the table goes."""
+    """Split the lines into records and fields, and find the table's width.
+
+    Empty fields at the end of a record are dropped, unless they stand for the table's last columns.
+    """
     texts = dict(_record_texts(lines, dialect))
     untrimmed = {}
     trimmed = {}  # without the empty fields at their ends
@@ -120,18 +127,18 @@ def _records(lines: list[str], dialect: Dialect) -> Records:
             trimmed[number] = without_empty_end(row)
 
     widths = Counter(map(len, trimmed.values()))
-    commonest = max(widths, key=lambda width: (widths[width], width), default=0)
+    commonest_width = max(widths, key=lambda width: (widths[width], width), default=0)
     # The last columns may be empty in most rows. They count if some row fills them, and most rows
     # have fields for them.
-    table_width = commonest
-    for wider in sorted(width for width in widths if width > commonest):
+    table_width = commonest_width
+    for wider in sorted(width for width in widths if width > commonest_width):
         rows_wide_enough = sum(len(row) >= wider for row in untrimmed.values())
         if 2 * rows_wide_enough > len(untrimmed):
             table_width = wider
 
     fields = {}
     for number, row in trimmed.items():
-        lacks_only_such_columns = commonest <= len(row) < table_width
+        lacks_only_such_columns = commonest_width <= len(row) < table_width
         if lacks_only_such_columns and len(untrimmed[number]) >= table_width:
             fields[number] = untrimmed[number][:table_width]
         else:
@@ -165,6 +172,7 @@ def _matrix_market(lines: list[str]) -> Layout | None:
     if not data_lines:
         return Layout(Dialect(WHITESPACE), names=None, start=len(lines), rows=[], width=0)
     # The first of them has the matrix's three sizes, unless the file has those as its last comment.
+    # A line with only two fields cannot be the sizes, so it is an entry.
     first = data_lines[0]
     start = first if len(lines[first].split()) == 2 else first + 1
     rows = [lines[number].split() for number in data_lines if number >= start]

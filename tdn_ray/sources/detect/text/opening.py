@@ -1,6 +1,10 @@
 """Opens a text as a table, in the format that its first lines show.
 
-The *head* is the lines by which the format is told. The *body* is all the lines, as they arrive.
+The *body* is all the lines, as they arrive. The *opening* is the text that is taken from the start
+of the body to be looked at, and is put back afterwards. The *head* is the part of the opening by
+which the format is told: any comments at the top, and then the sample of `SAMPLE_ROWS` lines.
+
+A *live* input, such as a pipe, can be read only once. It is *idle* when it has nothing for now.
 """
 
 import itertools
@@ -21,7 +25,7 @@ from tdn_ray.sources.transport.decoding import IDLE, DecoderState, Lines
 from tdn_ray.sources.values.shapes import is_time, mostly
 from tdn_ray.system.notices import InputError
 
-_MOST_LINES = 10 * SAMPLE_ROWS  # that are looked at, since many may be comments above the sample
+_MOST_LINES = 10 * SAMPLE_ROWS  # the most that are looked at. Many may be comments.
 MOST_SAMPLE_CHARACTERS = 1 << 22
 # A line that is in quotes from end to end, with a delimiter inside.
 _QUOTED_LINE = re.compile(r'"(?:[^"]|"")*[,;|\t](?:[^"]|"")*"')
@@ -41,6 +45,7 @@ class TextInput:
     def __init__(
         self, options: ReadOptions, layout_of: LayoutFinder, bad_rows: BadRows, is_live: bool
     ) -> None:
+        """`layout_of` finds the delimiter, the header and the first row in a head's lines."""
         self.head = ""
         self._options = options
         self._layout_of = layout_of
@@ -55,10 +60,10 @@ class TextInput:
         delimiter: str | None = None,
         quote: str | None = None,
     ) -> Table:
-        """Return the table that the lines hold.
+        """Return the table that the body holds, and keep its head in `self.head`.
 
-        Give the `head` of an earlier reading, if the body does not start at the top. A `delimiter`
-        or a `quote` takes the place of the option.
+        Give the `head` from an earlier run, if the body does not start at the top of the text. A
+        `delimiter` or a `quote` takes the place of the option of that name.
         """
         opening = ""  # the text that has been taken from the body, and must be put back
         if not head:
@@ -98,13 +103,13 @@ class TextInput:
         text = ""
         for lines in body:
             text += lines.text
-            head = _first_lines(text)
-            if len(head) >= _MOST_LINES or len(text) > MOST_SAMPLE_CHARACTERS:
+            so_far = _first_lines(text)
+            if len(so_far) >= _MOST_LINES or len(text) > MOST_SAMPLE_CHARACTERS:
                 break
-            if self._bad_rows.must_stop:  # the line at fault may be endless
+            if self._bad_rows.must_stop:  # a bad line may never end, so do not wait for it
                 break
             is_idle = not lines.text
-            if is_idle and self._shows_format(head):  # a live input must not wait for a sample
+            if is_idle and self._shows_format(so_far):  # a live input must not wait for more
                 return text, itertools.chain([IDLE], body)
         return text, body
 
@@ -114,11 +119,11 @@ class TextInput:
             return True
         try:
             layout = self._layout_of(head, self._options)
-        except OtherFormatError:
+        except OtherFormatError:  # that is enough to refuse the text
             return True
         may_be_header = len(layout.rows) == 1 and not layout.names and self._options.header is None
         should_have_time = layout.width > 2 and self._options.time != "none"
-        if may_be_header and should_have_time:
+        if may_be_header and should_have_time:  # a lone line is a sure row only if it has a time
             return any(map(is_time, layout.rows[0]))
         return any(len(row) == layout.width for row in layout.rows)
 

@@ -22,13 +22,16 @@ _OPENINGS = {
 _MAILBOX = r"(?:From \S+ .*\n)(?:[\w-]+: .*\n)"
 _COMMENT = re.compile(r"\s*(?:[#%]|//|/\*)")
 _OPENING_LINES = 100
-_LEAST_MATRIX = 3  # nodes
-_ROWS_TO_SHOW_MATRIX = 100  # of a matrix that has more rows than the sample
+_LEAST_MATRIX = 3  # a matrix is known only if it has so many rows, and more columns than this
+_ROWS_TO_SHOW_MATRIX = 100  # the fewest by which to know a matrix that is longer than the sample
+# In an adjacency list, less than this share of the rows have the commonest number of fields.
+_USUAL_WIDTH_SHARE = 0.9
+_USUAL_WIDTH_SHARE_IF_NUMBERS = 0.6
 _AS_EDGES = "Give a row to each edge, as networkx's write_edgelist does."
 
 
 class OtherFormatError(InputError):
-    """The text is in a format that we do not read. The message is to follow the file's name."""
+    """The text is in a format that we do not read. The caller puts the file's name first."""
 
 
 def refuse_by_opening(lines: list[str]) -> None:
@@ -62,7 +65,7 @@ def refuse_by_shape(layout: Layout) -> None:
 
 
 def _is_tgf(lines: list[str]) -> bool:
-    """Return whether the lines begin with numbered nodes, and then a lone #."""
+    """Return whether the lines are in Trivial Graph Format: numbered nodes, and then a lone #."""
     if "#" not in lines:
         return False
     nodes = [line.split() for line in lines[: lines.index("#")]]
@@ -101,9 +104,9 @@ def _is_adjacency_list(layout: Layout) -> bool:
     further = [cell for row in rows for cell in row[2:]]
     if any(map(is_moment, further)) or nodes.isdisjoint(further):
         return False
-    [(usual_width, usual_rows)] = widths.most_common(1)
+    [(usual_width, usual_count)] = widths.most_common(1)
     has_many_widths = len(widths) > 2
     if any(map(is_time, further)):  # they may be small times or weights, so ask for more evidence
-        return has_many_widths and usual_rows < 0.6 * len(rows)
+        return has_many_widths and usual_count < _USUAL_WIDTH_SHARE_IF_NUMBERS * len(rows)
     has_far_wider_rows = max(widths) > usual_width + 1
-    return (has_many_widths or has_far_wider_rows) and usual_rows < 0.9 * len(rows)
+    return (has_many_widths or has_far_wider_rows) and usual_count < _USUAL_WIDTH_SHARE * len(rows)

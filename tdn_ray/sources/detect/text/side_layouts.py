@@ -1,4 +1,9 @@
-"""Finds the layouts of the side files: a table of weights, and a list of labels."""
+"""Finds the layouts of the *side files*, which options such as `--weights` and `--exclude` name.
+
+Such a file is a table of nodes' weights, or a list of labels. Its *layout* is its delimiter, its
+columns' names and the line on which its rows start. A first line such as `sep=;` is Excel's *hint*
+of the delimiter, and is no row.
+"""
 
 import re
 
@@ -14,30 +19,35 @@ _NO_DELIMITER = "\x1f"  # a character that no line is expected to have
 
 def weights_layout(lines: list[str], options: ReadOptions) -> Layout:
     """Return the layout of a table of nodes and their weights, which may have a header."""
-    lines, hinted = without_hint(lines)
-    given = options.delimiter or hinted
+    lines, hinted_delimiter = without_hint(lines)
+    given = options.delimiter or hinted_delimiter
     delimiters = [given] if given else list(DELIMITERS.values())
     delimiter = max(delimiters, key=lambda delimiter: _merit(lines, delimiter))
     dialect = Dialect(delimiter)
     rows_by_line = _rows_by_line(lines, delimiter)
     rows = list(rows_by_line.values())
-    header = _position_of_header(rows)
-    if header is None:
-        return Layout(dialect, names=None, start=1 if hinted else 0, rows=rows, width=2)
-    names = rows[header]
-    header_line = list(rows_by_line)[header]
-    return Layout(dialect, names, start=header_line + 1, rows=rows[header + 1 :], width=len(names))
+    header_position = _position_of_header(rows)
+    if header_position is None:
+        return Layout(dialect, names=None, start=1 if hinted_delimiter else 0, rows=rows, width=2)
+    names = rows[header_position]
+    header_line = list(rows_by_line)[header_position]
+    return Layout(
+        dialect, names, start=header_line + 1, rows=rows[header_position + 1 :], width=len(names)
+    )
 
 
 def labels_layout(lines: list[str], options: ReadOptions) -> Layout:
     """Return the layout of a list with a label on each line.
 
-    A label may hold any delimiter, unless one ends every line, as a spreadsheet's can.
+    A comma or a semicolon is part of a label, unless it is given or hinted as the delimiter, or
+    ends every line, as it may in a spreadsheet's export.
     """
-    lines, hinted = without_hint(lines)
-    delimiter = options.delimiter or hinted or _trailing_delimiter(lines) or _NO_DELIMITER
+    lines, hinted_delimiter = without_hint(lines)
+    delimiter = options.delimiter or hinted_delimiter or _trailing_delimiter(lines) or _NO_DELIMITER
     rows = list(_rows_by_line(lines, delimiter).values())
-    return Layout(Dialect(delimiter), names=None, start=1 if hinted else 0, rows=rows, width=1)
+    return Layout(
+        Dialect(delimiter), names=None, start=1 if hinted_delimiter else 0, rows=rows, width=1
+    )
 
 
 def has_usual_name(names: list[str]) -> bool:
@@ -66,7 +76,11 @@ def _rows_by_line(lines: list[str], delimiter: str) -> dict[int, list[str]]:
 
 
 def _merit(lines: list[str], delimiter: str) -> tuple[int, int]:
-    """Count the lines that a delimiter splits: those that then have a number, and all of them."""
+    """Return a key by which the best delimiter sorts last.
+
+    The key is how many lines the delimiter splits into fields with a number among them, and then
+    how many it splits at all.
+    """
     split = [row for row in _rows_by_line(lines, delimiter).values() if len(row) > 1]
     with_numbers = [row for row in split if any(map(is_number, row))]
     return len(with_numbers), len(split)
@@ -83,7 +97,7 @@ def _position_of_header(rows: list[list[str]]) -> int | None:
 
 
 def _is_header(row: list[str]) -> bool:
-    """Return whether a row names the columns. One whose weight is missing or mistyped does not."""
+    """Return whether a row is a header. A row with a missing or mistyped weight is not one."""
     if row == ["", "0"]:  # a pandas Series with no names
         return True
     names = [cell for cell in row if cell]

@@ -1,4 +1,4 @@
-"""Asks DuckDB's sniffer for the dialect of a text."""
+"""Asks DuckDB's *sniffer*, `sniff_csv`, for a text's *dialect*: its delimiter and its quoting."""
 
 import csv
 import re
@@ -40,7 +40,7 @@ def _with_quote_checked(proposal: Dialect, lines: list[str]) -> Dialect:
         between = re.escape(proposal.delimiter)
         quoted_field = re.compile(f"(?:^|{between})'[^']+'(?:$|{between})")
         is_needed = mostly(bool(quoted_field.search(line)) for line in lines if line)
-    else:
+    else:  # any other unusual quoting escapes a quote with a backslash
         is_needed = _is_well_quoted(proposal, lines) and not _is_well_quoted(usual, lines)
     return proposal if is_needed else usual
 
