@@ -1,4 +1,8 @@
-"""Columns of cells, which are Arrow arrays or Python objects, as text and as numbers."""
+"""Converts columns of cells to text and to numbers, and picks rows from them.
+
+`Cells` are one column's values: an Arrow array, or a numpy array of Python objects. A `Chunk` is
+some rows of a table: the cells of each column, and each row's *place*, its line or row number.
+"""
 
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
@@ -35,7 +39,7 @@ def is_text(cells: Cells) -> bool:
 
 
 def without_dictionary(cells: Cells) -> Cells:
-    """Return Arrow cells with no dictionary, and with any text as Arrow's usual strings."""
+    """Undo Arrow's dictionary encoding, and give any text Arrow's usual type for strings."""
     if not isinstance(cells, pa.Array):
         return cells
     if pa.types.is_dictionary(cells.type):
@@ -60,7 +64,7 @@ def text_at(cells: Cells, row: int) -> str:
 
 
 def bytes_of(texts: pa.Array) -> bytes:
-    """Return all the texts run together. A search there is far quicker than one in each."""
+    """Return all the texts run together, which is far quicker to search than each text apart."""
     return byte_strings.from_arrow(texts).used_bytes().tobytes()
 
 
@@ -84,10 +88,10 @@ def parse_numbers(cells: Cells) -> Array:
     if isinstance(cells, pa.Array) and cells.type == pa.int64() and not cells.null_count:
         return cells.to_numpy()
     texts = as_text(cells)
-    for kind in (pa.int64(), pa.float64()):
+    for number_type in (pa.int64(), pa.float64()):
         with suppress(pa.ArrowInvalid):
-            texts[:8].cast(kind)  # failing is slow, so try it small first
-            return texts.cast(kind).to_numpy()
+            texts[:8].cast(number_type)  # a failed cast is slow, so try a few cells first
+            return texts.cast(number_type).to_numpy()
     are_numbers = pc.match_substring_regex(texts, f"(?i)^(?:{NUMBER}|inf|infinity)$")
     with_points = pc.if_else(are_numbers, pc.replace_substring(texts, ",", "."), "nan")
     return with_points.cast(pa.float64()).to_numpy()
@@ -99,7 +103,7 @@ def may_be_thousands(cells: Cells) -> Array:
 
 
 def rounded_floats(cells: Cells) -> Array:
-    """Return a mask of the narrow floats that are too large to tell whole numbers apart."""
+    """Return a mask of the float16 or float32 cells so large that whole numbers may be rounded."""
     if not isinstance(cells, pa.Array) or str(cells.type) not in _WHOLE_BITS:
         return np.zeros(len(cells), bool)
     return np.abs(parse_numbers(cells)) >= 2 ** _WHOLE_BITS[str(cells.type)]

@@ -8,7 +8,9 @@ columns of the source and the target.
 import re
 from collections.abc import Iterable
 
-# The usual names for each role. Earlier names win, where a table has several.
+# The usual names for each role, as `_plain` spells them. Earlier names win, where a table has
+# several. "calendar" is a part of a date, "sign" is a rating that may be negative, and "other" is
+# any column that is neither an end nor the time.
 _USUAL_NAMES = {
     "source": "source src from u influencer sender fromnode sourcenode node1 origin head i",
     "target": "target dst to v influenced receiver recipient dest destination tgt trg tonode "
@@ -28,6 +30,7 @@ _USUAL_NAMES = {
 }
 _SOURCE_WORDS = {"source", "src", "from", "sender"}
 _TARGET_WORDS = {"target", "dst", "dest", "destination", "tgt", "to", "receiver", "recipient"}
+# Beside one of these, `from` or `to` is about a span of time, and not about an end.
 _TIME_WORDS = {"date", "time", "valid", "year", "day", "ts"}
 # The words that, anywhere in a name, say what kind of value its column has.
 _WORDS_OF_KIND = {
@@ -36,20 +39,22 @@ _WORDS_OF_KIND = {
     "serial": "hash nonce index idx number num block",
     "amount": "weight rating score count amount value price gas fee size bytes rssi duration",
 }
+# Followed by 1 and 2, or by a and b, one of these names the two ends.
 _NODE_WORDS = "user vertex node person actor author member account participant character id name"
 _PERSON_WORDS = {"user", "username", "author", "account", "person", "owner", "mentions", "handle"}
 _POST_WORDS = {"text", "body", "message", "content", "tweet", "comment", "uri"}
 # Words that end in "id" only by chance.
 _NO_IDS = r"(?:un|pre|in)?(?:[lprs]?aid|bid|kid|mid|grid|valid|covid|android|hybrid|liquid|rapid)s?"
+# Endings that leave a name's role as it is: `sourceid` is a source, and `timems` a time.
 _SUFFIX = re.compile("(?:id|name|user|userid|utc|ms|us|ns)$")
-# Who has the influence, and who responds.
-_ROLE_PAIRS = (
+# The two sides of an interaction: first who has the influence, and then who responds.
+_SIDES = (
     "caller:callee caller:called payer:payee winner:loser infector:infectee infector:infected "
     "mentor:mentee inviter:invitee parent:child leader:follower followee:follower "
     "followed:follower following:follower cited:citing ratee:rater asker:answerer "
     "retweeted:retweeter"
 )
-_PAIRS = [tuple(pair.split(":")) for pair in _ROLE_PAIRS.split()]
+_PAIRS = [tuple(pair.split(":")) for pair in _SIDES.split()]
 _INFLUENCERS = {first for first, _ in _PAIRS}
 _INFLUENCERS |= {"original", "orig", "op", "reposted", "replied", "quoted", "forwarded", "liked"}
 _RESPONDERS = {second for _, second in _PAIRS}
@@ -81,13 +86,13 @@ def words_in(name: str) -> list[str]:
 
 
 def kind_named(name: str) -> str | None:
-    """Return the kind that a name's last telling word says, if any: `block_time` is a time."""
+    """Return the kind of a name's last word that has one, or None: `block_time` is a time."""
     kinds = kinds_in(name)
     return kinds[-1] if kinds else None
 
 
 def kinds_in(name: str) -> list[str]:
-    """Return what each telling word of a name says: time, id, serial or amount."""
+    """Return the kind of each word in a name that has one: time, id, serial or amount."""
     kinds = []
     for word in words_in(name):
         if _is_an_id(word):
@@ -98,13 +103,17 @@ def kinds_in(name: str) -> list[str]:
 
 
 def event_words(name: str) -> set[str]:
-    """Return the words that say whose time a column has, such as `admission`."""
+    """Return the words of a time's name that say which event it is of, such as `admission`."""
     about_any_time = {*_WORDS_OF_KIND["time"].split(), "of", "day", "clock", "hour", "local"}
     return set(words_in(name)) - about_any_time
 
 
 def influence_rank(name: str) -> int:
-    """Return 1 for a name such as `parent_author`, -1 for one such as `retweeter`, or else 0."""
+    """Return which side of an interaction a name suggests, so that the influencer ranks higher.
+
+    That is 1 for the influencer, as in `parent_author`, -1 for the one who responds, as in
+    `retweeter`, and 0 for neither.
+    """
     words = set(words_in(name))
     if words & _INFLUENCERS or "replyto" in _plain(name):
         return 1
@@ -112,13 +121,13 @@ def influence_rank(name: str) -> int:
 
 
 def may_name_nodes(name: str) -> bool:
-    """Return whether a name speaks of people, of an end, or of a part in an interaction."""
+    """Return whether a name speaks of people, of an end, or of a side of an interaction."""
     telling = _PERSON_WORDS | _SOURCE_WORDS | _TARGET_WORDS
     return bool(set(words_in(name)) & telling or influence_rank(name))
 
 
 def names_a_post(name: str) -> bool:
-    """Return whether the column has what was written or linked to, and not who was answered."""
+    """Return whether a name is for a post's content or link, as `reply_text` is."""
     words = words_in(name)
     return bool(words) and words[-1] in _POST_WORDS
 
@@ -129,7 +138,7 @@ def names_a_parent(name: str) -> bool:
 
 
 def kind_of_id(name: str) -> str | None:
-    """Return what is in a name's brackets, as in Neo4j's `:START_ID(Person)`."""
+    """Return the type of node that a name states, as Neo4j's `:START_ID(Person)` does, or None."""
     found = re.search(r"(?i)id ?\((.+)\)$", name)
     return found[1] if found else None
 

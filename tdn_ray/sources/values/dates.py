@@ -2,7 +2,11 @@
 
 A *spelling* is a regular expression for one way to write a date. Its named groups are the date's
 *fields*, such as `year` and `hour`. A date such as 1/2/2024 has the fields `first` and `then`,
-since either may be its day.
+since either may be its day. The field `half` is the a or the p of am or pm. An *offset* is such as
++02:00, and a *zone* is a name such as CET.
+
+A field that a spelling lacks is read as an array of one value, which numpy broadcasts to all the
+dates.
 
 A date with no offset is taken as UTC. Month names are English. The machine's time zone and locale
 play no part.
@@ -104,7 +108,9 @@ _YEAR_ONLY = r"^(?P<year>(?:19|20)\d\d)$"  # a year alone is a date only among d
 _FLAG_OR_GROUP_NAME = re.compile(r"\(\?i\)|\?P<\w+>")
 _ANY_SPELLING = re.compile(_FLAG_OR_GROUP_NAME.sub("", "|".join(_SPELLINGS)), re.IGNORECASE)
 
+# A time of day with no date.
 CLOCK_ONLY = f"(?i){_CLOCK}{_ZONE}"
+# This is found in a text whose time of day is followed by an offset or a zone.
 WITH_ZONE = r"(?i)(?::\d\d|t\d{4})[\d.,:]*(?: ?[ap]m)? ?(?:z|[-+]\d\d|[a-z]{3,5}\b)"
 
 _MONTHS = "jan feb mar apr may jun jul aug sep oct nov dec"
@@ -155,7 +161,7 @@ def first_ambiguous(texts: pa.Array) -> int | None:
 
 
 def are_iso(texts: pa.Array) -> bool:
-    """Return whether each text has its first hyphen where 2024-01-31 does. It is a quick test."""
+    """Return whether each text has its first hyphen where 2024-01-31 does. No more is checked."""
     first_hyphens = pc.find_substring(texts, "-")
     return bool(pc.all(pc.equal(first_hyphens, 4)).as_py())
 
@@ -163,12 +169,16 @@ def are_iso(texts: pa.Array) -> bool:
 def parse_dates(texts: pa.Array, day_first: bool | None, zones: Mapping[str, int] = ZONES) -> Array:
     """Return each date in microseconds since 1970, or NOT_A_DATE where a text is no date.
 
+    `day_first` says how to read a date such as 1/2/2024. `zones` has the minutes by which each
+    zone is ahead of UTC.
+
     Raises:
         UndecidedDatesError: if `day_first` is None, and some date depends on it.
     """
+    # Arrow's own cast reads ISO dates, if they all lack an offset or all have one.
     for iso in (pa.timestamp("us"), pa.timestamp("us", "UTC")):
         with suppress(pa.ArrowInvalid):
-            texts[:1].cast(iso)  # failing is slow, so try it small first
+            texts[:1].cast(iso)  # a failed cast is slow, so try one text first
             return texts.cast(iso).cast(pa.int64()).to_numpy()
     times = np.full(len(texts), NOT_A_DATE)
     for positions, fields in _matches(texts, [*_SPELLINGS, _YEAR_ONLY]):
@@ -188,7 +198,10 @@ def unknown_zone(text: str, zones: Mapping[str, int]) -> str | None:
 
 
 def with_year_first(texts: pa.Array) -> pa.Array:
-    """Return dates such as 23/05/30 as 2023/05/30, so that their first number is the year."""
+    """Return dates such as 23/05/30 as 2023/05/30, so that their first number is the year.
+
+    The years 69 to 99 are in the 1900s, as POSIX has it, and the others in the 2000s.
+    """
     for years, century in ((r"69|[7-9]\d", "19"), (r"\d\d", "20")):
         pattern = rf"^({years})([-/.]\d\d?[-/.]\d\d?(?:\D|$))"
         texts = pc.replace_substring_regex(texts, pattern, rf"{century}\1\2")
@@ -219,7 +232,7 @@ def fits_format(text: str, time_format: str) -> bool:
 
 
 def is_written_as(text: str, time_format: str) -> bool:
-    """Return whether a text is exactly what the format writes for some date of our own era."""
+    """Return whether a text is exactly what the format writes for a date from 1951 to 2099."""
     with suppress(ValueError):
         moment = datetime.strptime(text, time_format)
         return moment.strftime(time_format) == text and 1950 < moment.year < 2100
@@ -227,7 +240,10 @@ def is_written_as(text: str, time_format: str) -> bool:
 
 
 def from_spreadsheet_days(days: Array) -> Array:
-    """Read days since the end of 1899. Their fractions are exact to a millisecond at best."""
+    """Return a spreadsheet's days since the end of 1899 as microseconds since 1970, or NOT_A_DATE.
+
+    They are rounded to milliseconds, since a day's fraction is no more exact than that.
+    """
     is_date = (days >= 1) & (days < _MOST_SPREADSHEET_DAYS)
     days_since_1970 = np.where(is_date, days, 0) - _SPREADSHEET_DAYS_TO_1970
     milliseconds = np.round(days_since_1970 * _MILLISECONDS_A_DAY).astype(np.int64)
@@ -277,14 +293,15 @@ def _matches(texts: pa.Array, spellings: list[str]) -> Iterator[tuple[Array, _Fi
 def _numbers(fields: _Fields, name: str, default: int = 0) -> Array:
     """Return a field as numbers: 0 where it is empty, or `default` if the spelling lacks it."""
     if name not in fields:
-        return np.full(1, default)
+        return np.full(1, default)  # one value stands for all the dates
+    # The padding turns an empty text into 0.
     return pc.ascii_lpad(fields[name], 1, "0").cast(pa.int64()).to_numpy()
 
 
 def _equals(fields: _Fields, name: str, text: str) -> Array:
     """Return a mask of the dates whose field has this text, in either case."""
     if name not in fields:
-        return np.zeros(1, bool)
+        return np.zeros(1, bool)  # one value stands for all the dates
     return pc.equal(pc.ascii_lower(fields[name]), text).to_numpy(zero_copy_only=False)
 
 
@@ -326,7 +343,7 @@ def _to_microseconds(fields: _Fields, month: Array, day: Array, zones: Mapping[s
 
 
 def _full_year(fields: _Fields) -> Array:
-    """Return the years. One of two digits lies between 1969 and 2068, as POSIX has it."""
+    """Return the years. A two-digit year lies between 1969 and 2068, as POSIX has it."""
     year = _numbers(fields, "year")
     is_short = pc.binary_length(fields["year"]).to_numpy() == 2
     century = np.where(year < 69, 2000, 1900)
@@ -353,7 +370,7 @@ def _hour_of_day(fields: _Fields) -> tuple[Array, Array]:
 
 
 def _minutes_ahead_of_utc(fields: _Fields, zones: Mapping[str, int]) -> tuple[Array, Array]:
-    """Return each date's offset, and a mask of the dates whose offset or zone can be used."""
+    """Return each date's minutes ahead of UTC, and a mask of those with no bad offset or zone."""
     offset = _numbers(fields, "zone_hour") * 60 + _numbers(fields, "zone_minute")
     by_offset = np.where(_equals(fields, "sign", "-"), -offset, offset)
 
@@ -368,6 +385,6 @@ def _minutes_ahead_of_utc(fields: _Fields, zones: Mapping[str, int]) -> tuple[Ar
 
 def _fraction_in_microseconds(fields: _Fields) -> Array:
     if "fraction" not in fields:
-        return np.zeros(1, np.int64)
+        return np.zeros(1, np.int64)  # one value stands for all the dates
     six_digits = pc.ascii_rpad(pc.utf8_slice_codeunits(fields["fraction"], 0, 6), 6, "0")
     return six_digits.cast(pa.int64()).to_numpy()

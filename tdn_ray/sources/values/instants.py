@@ -1,6 +1,7 @@
 """Instants that options name: the span of `--since` and `--until`, and slices from `--origin`.
 
-A *tick* is the unit in which a stream counts its times, which its `TimeScale` gives.
+A *tick* is the unit in which a stream counts its times, which its `TimeScale` gives. A *slice* is
+one of the equal lengths into which an option such as `--step` cuts time.
 """
 
 from fractions import Fraction
@@ -22,13 +23,15 @@ class Instant(NamedTuple):
     """A point in time, with the option that named it."""
 
     option: str
-    since_zero: Amount  # a duration since 1970, for a date
+    since_zero: Amount  # a plain number, or for a date the duration since 1970
 
     def in_ticks(self, scale: TimeScale) -> Fraction:
         """Return the instant in the stream's own unit, or raise if it does not suit the times."""
-        size, is_date = self.since_zero
+        size = self.since_zero.size
+        is_date = self.since_zero.is_duration
         if is_date and scale.tick is None:
             raise InputError(f"{self.option} is a date, but {scale.doubt}. Give a number instead.")
+        # Against dates a number is seconds since 1970, so a small one, such as a year, is a slip.
         if scale.is_date and not is_date and 0 < size < LEAST_EPOCH_SECONDS:
             raise InputError(
                 f"The times are dates, and {self.option} is not. Write it as 2024-01-31."
@@ -58,12 +61,15 @@ class TimeSlices:
     """Cuts time into numbered slices of one width, one of which starts at the origin."""
 
     def __init__(self, width: Amount, origin: object, option: str = "--step") -> None:
-        """`option` is the one that gave the width, for messages."""
+        """`origin` is the value of `--origin`, or None for time 0.
+
+        `option` is the one that gave the width, for messages.
+        """
         self.width = width
         self._option = option
         self._origin = None if origin is None else parse_instant(origin, "--origin")
         self._scale: TimeScale | None = None  # for which `_grid` was worked out
-        self._grid: tuple[Fraction, float]
+        self._grid: tuple[Fraction, float]  # the width and the start of slice 0, in ticks
 
     def numbers(self, times: Array, scale: TimeScale) -> Array:
         """Return the number of the slice that each time is in."""
@@ -76,11 +82,11 @@ class TimeSlices:
             raise InputError(
                 f"{self._option} is too narrow for times this large. Give a wider one."
             )
-        # In binary, 0.57 / 0.01 falls just short of 57.
+        # In binary, 0.57 / 0.01 falls just short of 57. So add two of the float's least steps.
         return np.floor(quotients + 2 * np.spacing(np.abs(quotients))).astype(np.int64)
 
     def number(self, time: float, scale: TimeScale) -> int:
-        """Return the number of the slice that one time is in. A whole time needs no array."""
+        """Return the number of the slice that one time is in. Integers take a short cut."""
         width, offset = self._grid_in(scale)
         if isinstance(time, int) and isinstance(offset, int) and width.denominator == 1:
             return (time - offset) // width.numerator
@@ -95,7 +101,7 @@ class TimeSlices:
         return starts.astype(np.int64) if scale.is_date else starts
 
     def start(self, number: int, scale: TimeScale) -> float:
-        """Return the time at which one slice starts. A whole width needs no array."""
+        """Return the time at which one slice starts. A whole width takes a short cut."""
         width, offset = self._grid_in(scale)
         if width.denominator == 1:
             return number * width.numerator + offset

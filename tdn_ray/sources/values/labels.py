@@ -1,6 +1,7 @@
 """The rules for labels, which files, frames and a program's events share.
 
-A *label* is a node's name: a text or an integer. An *end* is a row's source or its target.
+A *label* is a node's name: a text or an integer. An *end* is a row's source or its target. To
+*tidy* a text is to drop the spaces round it, and to compose its accents as Unicode's NFC does.
 """
 
 import re
@@ -21,7 +22,7 @@ from tdn_ray.sources.values.addresses import addresses_in
 from tdn_ray.system.notices import InputError
 
 LONGEST_LABEL = 10_000  # bytes
-# Nobody has these names, so they are empty cells.
+# No real node has one of these names, so they are taken for empty cells.
 PLACEHOLDERS = frozenset(("[deleted]", "[removed]", "\\N", "#N/A", "<NA>", "(null)", "<null>"))
 # These usually stand for nobody, but may be somebody's name.
 DOUBTFUL_NAMES = frozenset(
@@ -32,7 +33,8 @@ DOUBTFUL_NAMES = frozenset(
 )
 # ASCII's spaces, and an address's bracket. A label that begins or ends with one may need tidying.
 _UNTIDY_EDGES = "> \t\n\r\v\f\x1c\x1d\x1e\x1f"
-# A spreadsheet writes a capital E. It rounds from 1E+11 on, or else to two decimals.
+# A spreadsheet's number, with its capital E, that shows no sign of rounding. One from 1E+11 on may
+# be rounded, and so may one from 1E+03 on that has exactly two decimals.
 _UNROUNDED = r"(?!\d\.\d\dE\+(?:0[3-9]|10))\d(?:\.\d+)?E\+(?:0\d|10)"
 # A whole number that was written as a float: 2.0, 1e+05 or 1.5E+03.
 _FLOAT_SPELLING = re.compile(rf"-?(?:\d+\.0+|\d(?:\.\d+)?e\+\d\d|{_UNROUNDED})")
@@ -49,7 +51,7 @@ class LabelRule(NamedTuple):
         reads_addresses: whether `Bex <bex@x.org>` is the address alone.
         ignores_case: whether case and a leading @ are dropped.
         has_numbers: whether the ids are whole numbers, so that `2.0` is `2`.
-        is_all_text: whether integers become their digits, since other ids are such text.
+        is_all_text: whether 7 becomes "7", since other ids in the table are texts of digits.
     """
 
     tidies: bool = True
@@ -86,7 +88,10 @@ class LabelRule(NamedTuple):
         return label
 
     def label_of_end(self, value: object) -> Label | None:
-        """Return the label of an event's source or target, or None if it stands for nobody."""
+        """Return the label of an event's source or target, or None if it stands for nobody.
+
+        Raise an `InputError` if the value is no label, or is one of the `doubted` texts.
+        """
         if isinstance(value, str | int):
             text = str(value).strip() if self.tidies else str(value)
             if text in self.missing:
@@ -148,7 +153,8 @@ def label_in(value: object) -> Label | None:
         return _text_of(value)
     if isinstance(value, Integral) and not isinstance(value, bool):
         return int(value)
-    # One array of ids and times holds the ids as floats, which must tell them apart.
+    # A numpy array of both ids and times holds the ids as floats. Such a float is an id only if it
+    # is small enough for its type to hold the neighbouring whole numbers too.
     if isinstance(value, float | np.floating) and float(value).is_integer():
         is_exact = abs(np.spacing(value)) <= 1
         return int(value) if is_exact else None
@@ -180,7 +186,7 @@ def folded(text: str) -> str:
 
 
 def plain_number(text: str) -> str:
-    """Return `2.0` as `2`, and `1e+05` as `100000`. One that may be rounded stays as it is."""
+    """Return `2.0` as `2`, and `1e+05` as `100000`. Any that may be rounded is left alone."""
     if _FLOAT_SPELLING.fullmatch(text):
         number = Decimal(text)
         if abs(number) < _EXACT_IN_TEXT and number == number.to_integral_value():

@@ -1,6 +1,7 @@
 """Cells that hold several values: real lists, and texts that spell one, such as `['a', 'b']`.
 
-Each value gets a row of its own, with the same place in the input.
+Each value gets a row of its own, with the same *place*: the line or row number in the input.
+`Cells` are one column's values, and a `Chunk` is some rows of a table, by column.
 """
 
 import ast
@@ -20,7 +21,7 @@ from tdn_ray.sources.values.cells import bytes_of, taken
 from tdn_ray.sources.values.labels import tidy_label
 from tdn_ray.sources.values.shapes import mostly
 
-_LISTS = (list, np.ndarray)  # a tuple is more likely to be one node's name
+_LIST_TYPES = (list, np.ndarray)  # a tuple is more likely to be one node's name
 _UNREADABLE = (ValueError, SyntaxError, TypeError, RecursionError, MemoryError)
 # An item of a written list: a text in either kind of quotes, a number, or a word for no value.
 _ITEM = r"""u?'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*"|-?\d+(?:\.\d+)?|None|null|nan"""
@@ -40,7 +41,8 @@ class Lists(Enum):
     """Which texts in a column are lists."""
 
     NONE = auto()
-    CLEAR = auto()  # those with quotes or several numbers. `[]` or `[007]` may be someone's name.
+    # Only those with quotes or several items, since `[]` or `[007]` may be someone's name.
+    CLEAR = auto()
     ALL = auto()  # any that Python, JSON, R or numpy would write
     BARE = auto()  # even `[bo, cy]` and `[di]`, as Spark writes them
 
@@ -49,6 +51,7 @@ class Lists(Enum):
         """Decide which texts are lists, from a column's first cells."""
         filled = [cell for cell in cells if cell]
         if mostly(bool(_BARE_LIST.fullmatch(cell)) for cell in filled):
+            # A cell with several items that ALL cannot read shows that the items lack quotes.
             with_commas = (cell for cell in filled if ", " in cell)
             if any(cls.ALL.items_in(cell) is None for cell in with_commas):
                 return cls.BARE
@@ -74,7 +77,10 @@ class Lists(Enum):
 
 
 def are_coordinates(ends: list[list[str]]) -> bool:
-    """Return whether both ends of most rows are such lists as [0, 1], which then name nodes."""
+    """Return whether both ends of most rows are such lists as [0, 1], which then name nodes.
+
+    `ends` has each row's source and target.
+    """
     return mostly(all(map(_COORDINATES.fullmatch, pair)) for pair in ends)
 
 
@@ -94,17 +100,19 @@ def with_lists_read(cells: Cells, lists: Lists) -> Cells:
     if lists == Lists.NONE or not _may_spell_lists(cells):
         return cells
     values = cells.tolist()
-    found = list(map(lists.items_in, values))
-    if found.count(None) == len(found):
+    items_by_row = list(map(lists.items_in, values))
+    if items_by_row.count(None) == len(items_by_row):
         return cells
-    read = (cell if items is None else items for cell, items in zip(values, found, strict=True))
-    return np.fromiter(read, object, len(values))
+    pairs = zip(values, items_by_row, strict=True)
+    new_cells = (cell if items is None else items for cell, items in pairs)
+    return np.fromiter(new_cells, object, len(values))
 
 
 def with_collections_as_lists(cells: Cells) -> Cells:
     """Return the cells, with a list in place of each tuple or set.
 
-    This is for a column of kinds or groups. A tuple may name a node, but would not name those.
+    This is for a column of categories, such as `--where` and `--by` read. A tuple may be the name
+    of one node, but would hardly be the name of one category.
     """
     collections = (tuple, set, frozenset)
     if isinstance(cells, pa.Array) or not _has_any_of(collections, cells):
@@ -123,7 +131,7 @@ def as_written(text: str) -> object:
 
 def values_in(cell: object) -> list[object]:
     """Return the items of a list, or else the cell as the only value."""
-    return list(cell) if isinstance(cell, _LISTS) else [cell]
+    return list(cell) if isinstance(cell, _LIST_TYPES) else [cell]
 
 
 def expanded(chunk: Chunk, column: int, split: Callable[[object], Sequence[object]]) -> Chunk:
@@ -140,7 +148,7 @@ def has_lists(cells: Cells) -> bool:
     """Return whether any cell is a real list, and not merely a text that spells one."""
     if isinstance(cells, pa.Array):
         return "List" in type(cells.type).__name__  # Arrow has several types of list
-    return _has_any_of(_LISTS, cells)
+    return _has_any_of(_LIST_TYPES, cells)
 
 
 def _has_any_of(types: tuple[type, ...], cells: Cells) -> bool:
@@ -155,6 +163,7 @@ def _may_spell_lists(cells: Cells) -> bool:
     if str(cells.type) not in ("string", "large_string", "string_view"):
         return False
     data = bytes_of(cells.cast(pa.large_string()))
+    # R writes a list as a call, and Python writes an empty set as one.
     has_calls = b"(" in data and any(call in data for call in (b"c(", b"set()", b"character(0)"))
     return has_calls or b"[" in data or b"{" in data
 
@@ -166,6 +175,6 @@ def _parse_item(text: str) -> object:
     inside_quotes = text.removeprefix("u")[1:-1]
     if "\\" in inside_quotes:
         unescaped = as_written(text)
-        if unescaped is not text:
+        if unescaped is not text:  # `as_written` gives back a text that it cannot read
             return tidy_label(unescaped)
     return tidy_label(inside_quotes)

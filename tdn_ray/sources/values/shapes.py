@@ -7,7 +7,7 @@ from tdn_ray.model.times import LEAST_EPOCH_SECONDS
 from tdn_ray.sources.values.dates import CLOCK_ONLY, looks_like_date
 
 NUMBER = r"[-+]?(?:\d+[.,]?\d*|[.,]\d+)(?:[eE][-+]?\d+)?"
-MAY_BE_THOUSANDS = r"[1-9]\d{0,2}([.,])\d{3}"  # 1,000 is a thousand here, and one elsewhere
+MAY_BE_THOUSANDS = r"[1-9]\d{0,2}([.,])\d{3}"  # 1,000 is a thousand or one, by the country
 _MISSING = {"", "nan", "na", "n/a", "nat", "null", "none", "inf", "-inf", "#n/a", "-", "?"}
 
 

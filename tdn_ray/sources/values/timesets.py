@@ -4,11 +4,15 @@ import re
 
 
 def times_in_set(cell: str, has_intervals: bool | None) -> list[str]:
-    """Return a set's times, or its intervals' starts. An empty set gives one empty time."""
+    """Return a set's times, or its intervals' starts. An empty set gives one empty time.
+
+    Gephi writes one interval just as it writes two separate times. Such a pair is read as an
+    interval only if `has_intervals` is True.
+    """
     groups = [times_named_in(group) for group in cell.split(";")]
     # Only intervals are parted by semicolons, or reach to infinity.
     shows_intervals = has_intervals or len(groups) > 1 or "inf" in cell.lower()
-    if shows_intervals and len(groups[0]) <= 2:
+    if shows_intervals and len(groups[0]) <= 2:  # an interval has only a start and an end
         times = [interval[0] for interval in groups if interval]
     else:
         times = groups[0]

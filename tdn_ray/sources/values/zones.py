@@ -12,7 +12,10 @@ _OFFSET = re.compile(r"(?:UTC|GMT)? ?(?P<sign>[-+])(?P<hours>[01]?\d)(?::?(?P<mi
 
 
 def zone_named(text: str, zones: Mapping[str, int] = ZONES) -> tzinfo | None:
-    """Read a zone such as +05:30, CET or Europe/Oslo. Return None for any other text."""
+    """Read a zone such as +05:30, CET or Europe/Oslo. Return None for any other text.
+
+    `zones` has the minutes by which each name such as CET is ahead of UTC.
+    """
     if text == "Z":
         return UTC
     if text.upper() in zones:
