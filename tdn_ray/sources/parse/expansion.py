@@ -1,6 +1,8 @@
 """Expands rows that stand for several interactions, by lists, sets of times or two directions.
 
-An *end* is the column of the sources or of the targets.
+An *end* is the column of the sources or of the targets, and a *label* is a node's name. A `Chunk`
+is some rows of a table: the cells of each column, and each row's *place*, its line or row number.
+The rows that come from one row all keep its place. The `spec` says how the table is to be read.
 """
 
 import numpy as np
@@ -28,37 +30,45 @@ from tdn_ray.sources.values.timesets import is_unbounded, times_in_set
 
 
 def with_ends_apart(chunk: Chunk, spec: ReadSpec, bad_rows: BadRows) -> Chunk:
-    """Return a row for each pair of a source and a target."""
-    listed = [end for end in spec.columns.ends if _may_have_several(chunk.cells[end], spec, end)]
-    if not listed:
+    """Return a row for each pair of a source and a target.
+
+    A row that would give too many pairs is left out, and noted in `bad_rows`.
+    """
+    ends_with_lists = [
+        end for end in spec.columns.ends if _may_have_several(chunk.cells[end], spec, end)
+    ]
+    if not ends_with_lists:
         return chunk
     cells = dict(chunk.cells)
-    pairs = np.ones(len(chunk.places), np.int64)  # how many each row gives
-    for end in listed:
+    pair_counts = np.ones(len(chunk.places), np.int64)  # by row
+    for end in ends_with_lists:
         separator = spec.separators.get(end)
         reads_addresses = spec.labels[end].reads_addresses
         cells[end] = object_column(
             _labels_in(cell, separator, reads_addresses) for cell in cells[end].tolist()
         )
-        pairs *= np.fromiter(map(len, cells[end]), np.int64, len(pairs))
+        pair_counts *= np.fromiter(map(len, cells[end]), np.int64, len(pair_counts))
 
-    are_too_many = pairs > MOST_INTERACTIONS_A_ROW
+    are_too_many = pair_counts > MOST_INTERACTIONS_A_ROW
     bad_rows.add(
         chunk.places,
         are_too_many,
         lambda row: (
-            f"its lists would give {pairs[row]:,} interactions, and a row may give "
+            f"its lists would give {pair_counts[row]:,} interactions, and a row may give "
             f"{MOST_INTERACTIONS_A_ROW:,} at most. Shorten them."
         ),
     )
     chunk = rows_where(Chunk(cells, chunk.places), ~are_too_many)
-    for end in listed:
+    for end in ends_with_lists:
         chunk = expanded(chunk, end, values_in)
     return chunk
 
 
 def with_times_apart(chunk: Chunk, spec: ReadSpec, earliest: str | None) -> Chunk:
-    """Return a row for each time in a set. What has always been there begins at the `earliest`."""
+    """Return a row for each time in Gephi's sets of times, or for each interval's start.
+
+    An interval that starts at -Infinity is given the time `earliest`, if that is known.
+    """
 
     def times_in(cell: object) -> list[str]:
         times = times_in_set(str(cell), spec.time.has_intervals)
@@ -70,7 +80,7 @@ def with_times_apart(chunk: Chunk, spec: ReadSpec, earliest: str | None) -> Chun
 
 
 def undirected_rows(cells: Cells) -> Array:
-    """Find the rows that Gephi's column of types marks as undirected."""
+    """Return a mask of the rows that Gephi's column of types marks as undirected."""
     return as_mask(pc.equal(pc.utf8_lower(as_text(cells)), "undirected"))
 
 

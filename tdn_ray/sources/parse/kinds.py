@@ -1,6 +1,8 @@
 """Reads columns that say what kind of row it is, as text: for choosing, grouping and counting rows.
 
-Such a column is a list of *entries*. A row has one entry, unless its cell holds several values.
+A *kind* is a value in such a column, such as `retweet`. The column is read as a list of *entries*.
+A row has one entry, unless its cell holds several values. A *group* is a value in the column of
+`--by`, and each group is tracked apart. `places` has each row's line or row number in the input.
 """
 
 import shlex
@@ -28,15 +30,15 @@ from tdn_ray.sources.values.lists import (
     with_lists_read,
 )
 
-_MOST_KINDS = 12  # distinct values, in a column whose values are counted
+_MOST_KINDS = 12  # a column with more distinct values than this is not counted
 
 
 class Kinds(NamedTuple):
     """A column as text, with an entry for each value of each cell.
 
     Attributes:
-        texts: the entries themselves, or with `codes` their distinct texts.
-        codes: each entry's index in `texts`.
+        texts: the entries themselves if `codes` is None, or else the texts to which `codes` refer.
+        codes: each entry's index in `texts`, or None.
         rows: each entry's row, or None if every row has exactly one entry.
     """
 
@@ -51,7 +53,10 @@ class Kinds(NamedTuple):
         return self.texts.take(self.codes[:limit])
 
     def rows_with(self, value: str, row_count: int) -> Array:
-        """Return a mask of the rows that have this value. A list is empty if all its items are."""
+        """Return a mask of the rows that have this value.
+
+        A row with several entries has the empty value only if none of its entries is filled.
+        """
         if not value and self.rows is not None:
             filled_rows = self.rows[_are_filled(self.entries())]
             return np.bincount(filled_rows, minlength=row_count) == 0
@@ -110,9 +115,12 @@ def kinds_in(cells: Cells, is_tidy: bool) -> Kinds:
 def parse_groups(
     cells: Cells, is_tidy: bool, options: ReadOptions, places: Array, bad_rows: BadRows
 ) -> pa.Array:
-    """Return each row's groups as one key. They are spelled as `--where` would match them."""
+    """Return each row's groups, joined into one string of bytes. Note any row with none as bad.
+
+    The groups are spelled as `--where` would match them. `is_tidy` is as for `kinds_in`.
+    """
     groups = kinds_in(cells, is_tidy).as_groups(options)
-    names = groups.texts
+    names = groups.texts  # `as_groups` gives no codes, so these are the entries
     if groups.rows is not None:
         names = joined_by_row(names, groups.rows, len(places))
     condition = shlex.quote(f"{options.by}!=")
@@ -122,12 +130,14 @@ def parse_groups(
 
 
 class KindCounts:
-    """Counts the values of the columns that have few, by what an option would call each column."""
+    """Counts how often each value occurs, in those columns that have few distinct values."""
 
     def __init__(self) -> None:
-        self._counts: dict[str, Counter[str] | None] = {}  # None once it has too many
+        # By the column's name. None stands for a column that has shown too many values.
+        self._counts: dict[str, Counter[str] | None] = {}
 
     def add(self, name: str, cells: Cells) -> None:
+        """Count some more cells of a column. `name` is what an option would call the column."""
         counts = self._counts.setdefault(name, Counter())
         if counts is None:
             return
@@ -137,7 +147,10 @@ class KindCounts:
             self._counts[name] = None
 
     def found(self) -> dict[str, Counter[str]]:
-        """Return the counts of the columns that have several values, which mostly repeat."""
+        """Return the counts of the columns that look like kinds.
+
+        Such a column has several distinct values, and at least twice as many entries.
+        """
         found = {}
         for name, counts in self._counts.items():
             if counts is None or len(counts) < 2:
@@ -152,7 +165,7 @@ def _are_filled(texts: pa.Array) -> Array:
 
 
 def _as_kinds(cells: Cells) -> Kinds:
-    """Return cells that are no lists as tidy text.
+    """Return cells that are no lists as text, trimmed and with its accents composed.
 
     Each distinct value is spelled only once, since most such columns have few.
     """
@@ -173,7 +186,7 @@ def _as_kinds(cells: Cells) -> Kinds:
 
 
 def _text(cell: object) -> str:
-    """Spell one value as a kind. Half a character, which Arrow would refuse, is escaped."""
+    """Spell one value as a kind. A lone surrogate, which Arrow would refuse, is escaped."""
     if is_absent(cell):
         return ""
     return kind_text(tidy_label(cell)).encode(errors="backslashreplace").decode()

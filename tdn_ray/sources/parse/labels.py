@@ -1,4 +1,8 @@
-"""Parses a column of sources or of targets into labels."""
+"""Parses a column of sources or of targets into labels.
+
+A *label* is a node's name: a text or an integer. `Cells` are one column's values: an Arrow array,
+or a numpy array of Python objects. `places` has each row's line or row number, for messages.
+"""
 
 from collections.abc import Callable
 from contextlib import suppress
@@ -40,7 +44,7 @@ _NARROW_FLOAT = (
 class Labels(NamedTuple):
     """A column of parsed labels."""
 
-    cells: Cells  # Arrow's strings or integers, or Python's if the column has both kinds
+    cells: Cells  # Arrow's strings or integers, or Python objects if the column mixes the two
     are_empty: Array  # a mask of the cells that stand for nobody
 
 
@@ -56,11 +60,11 @@ class LabelParser:
         self._role = role
         self._tidies = rule.tidies and not is_tidy
         self._bad_rows = bad_rows
-        self._missing = pa.array(sorted(rule.missing), pa.string())
+        self._missing = pa.array(sorted(rule.missing), pa.string())  # texts that stand for nobody
         self._has_missing_numbers = rule.has_missing_numbers
 
     def parse(self, cells: Cells, places: Array) -> Labels:
-        """Return the cells' labels. `places` has each row's place in the input, for messages."""
+        """Return the cells' labels, and note the bad or doubtful cells in `bad_rows`."""
         cells = without_dictionary(cells)
         if isinstance(cells, pa.Array) and pa.types.is_integer(cells.type):
             return self._parse_integers(cells)
@@ -84,6 +88,7 @@ class LabelParser:
         if not data.isdigit() or self._has_missing_numbers:  # plain numbers need no rule
             if self._tidies:
                 texts = _tidied(texts, data.isascii())
+            # Only a text such as 2.0 or 1e+05 can be a whole number written as a float.
             if self._rule.has_numbers and (b"." in data or b"+" in data):
                 texts = _map_distinct(plain_number, texts)
             are_empty = as_mask(pc.is_in(texts, self._missing))
@@ -116,17 +121,20 @@ class LabelParser:
                 f"the {self._role} {quoted(values[row])} is not a label. Use text or integers."
             ),
         )
-        texts = self._parse_texts(as_text(labels), places)
-        are_empty = are_absent | (texts.are_empty & are_labels)
+        as_texts = self._parse_texts(as_text(labels), places)
+        are_empty = are_absent | (as_texts.are_empty & are_labels)
         are_integers = np.fromiter((isinstance(label, int) for label in labels), bool, len(labels))
         if self._rule.is_all_text or not are_integers.any():
-            return Labels(texts.cells, are_empty)
-        mixed = np.where(are_integers, labels, object_column(texts.cells.tolist()))
+            return Labels(as_texts.cells, are_empty)
+        mixed = np.where(are_integers, labels, object_column(as_texts.cells.tolist()))
         return Labels(mixed, are_empty)
 
 
 def label_column(cells: Cells, prefix: str) -> LabelColumn:
-    """Return parsed labels, none of which is bad or empty, as a session takes them."""
+    """Return parsed labels, none of which is bad or empty, as a `LabelColumn`.
+
+    Any `prefix` is put before each label.
+    """
     if isinstance(cells, pa.Array):
         return LabelColumn.from_arrow(cells, prefix)
     if prefix:
@@ -137,7 +145,7 @@ def label_column(cells: Cells, prefix: str) -> LabelColumn:
 def _writable_label_in(value: object) -> object:
     """Return the label that a value names, or None if it names none that can be written out.
 
-    Half a character cannot be, nor an integer of thousands of digits.
+    A text with a lone surrogate cannot be written, nor can an integer of thousands of digits.
     """
     label = label_in(value)
     try:

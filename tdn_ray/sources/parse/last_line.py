@@ -1,7 +1,8 @@
 """Handles a last line with no line end, which may be half written if the input may still grow.
 
-If it is a bad row, it is left for the next run. If it is a good one, it is passed on as a
-provisional batch of its own, so that a checkpoint can take it back.
+If that *unended* line is a bad row, it is left for the next run. If it is a good row, the caller
+passes it on in a batch of its own that is marked as provisional, so that a checkpoint can take the
+row back. `places` has the line number of each row in a chunk.
 """
 
 import numpy as np
@@ -18,22 +19,31 @@ class LastLine:
     def __init__(
         self, decoder: Decoder | None, bad_rows: BadRows, may_grow: bool, must_be_on_time: bool
     ) -> None:
-        """`decoder` is None if the input is not text."""
+        """Prepare to watch one input.
+
+        Args:
+            decoder: turns the input's bytes into lines. None if the input is not text.
+            may_grow: whether a later run may read on where this one ends.
+            must_be_on_time: False for a live input whose options allow for late rows. An early
+                time is then no sign that the line is half written.
+        """
         self._decoder = decoder
         self._bad_rows = bad_rows
         self._may_grow = may_grow
         self._must_be_on_time = must_be_on_time
-        self._latest_time = np.empty(0, np.int64)  # the last good row's, once there is one
-        self._is_in_order = True  # whether the good rows so far are
+        # The last good row's time, as an array of one. It is empty until there is such a row.
+        self._latest_time = np.empty(0, np.int64)
+        self._is_in_order = True  # whether the good rows so far are in order of time
 
     def is_among(self, places: Array) -> bool:
         """Return whether a chunk with these line numbers ends with the unended line."""
         return len(places) > 0 and int(places[-1]) == self._line_number
 
     def check_time(self, times: Array, places: Array) -> None:
-        """Note the unended line as bad if it is the first whose time is out of order.
+        """Note the unended line as bad if it is the first line whose time is out of order.
 
-        Half of a time may still be a number, but it is too early a time.
+        A time that is cut short may still be a number, but a smaller one. Call this for every
+        chunk, since it keeps track of whether the earlier rows are in order.
         """
         if not (self._may_grow and self._must_be_on_time):
             return

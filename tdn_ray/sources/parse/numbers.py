@@ -1,7 +1,10 @@
 """Parses the columns of lifetimes, counts and chances.
 
-Each function notes the cells that it cannot use in `bad_rows`, by their `places` in the input. What
-it returns for those cells means nothing.
+Each function notes the cells that it cannot use in `bad_rows`, by their `places`, which are
+line or row numbers. What it returns for those cells means nothing.
+
+A row's *lifetime* is the number of steps for which it lasts, its *count* is how many interactions
+it stands for, and its *chance* is the probability that it passes influence on.
 """
 
 from collections.abc import Mapping
@@ -16,10 +19,11 @@ from tdn_ray.sources.bad_rows import BadRows, quoted
 from tdn_ray.sources.table import Cells
 from tdn_ray.sources.values.cells import as_text, may_be_thousands, parse_numbers, text_at
 
-_MOST_COUNT = 2**31 - 1  # more could not change a chance
+_MOST_COUNT = 2**31 - 1  # a larger count is cut down to this, since more could not change a chance
 
 
 def parse_lifetimes(cells: Cells, places: Array, bad_rows: BadRows) -> Array:
+    """Return each row's lifetime in steps. `inf` becomes FOREVER."""
     steps = np.minimum(_whole_numbers(cells, "lifetime", places, bad_rows), FOREVER)
     good = steps >= 1
     fault = "is not a whole number of steps from 1, or inf. Mend it."
@@ -38,7 +42,11 @@ def parse_counts(cells: Cells, places: Array, bad_rows: BadRows) -> Array:
 def parse_chances(
     cells: Cells, places: Array, bad_rows: BadRows, kinds: Mapping[str, float] | None
 ) -> Array:
-    """Read each row's chance. Given the chance of each of some `kinds`, the cells name kinds."""
+    """Return each row's chance.
+
+    `kinds` has the chance of each kind of row, such as `retweet`. If it is given, each cell names a
+    kind. If not, the cells are the chances themselves.
+    """
     if kinds:
         chances = _chances_by_kind(cells, kinds)
         what = "kind"
@@ -66,7 +74,10 @@ def _chances_by_kind(cells: Cells, kinds: Mapping[str, float]) -> Array:
 
 
 def _whole_numbers(cells: Cells, what: str, places: Array, bad_rows: BadRows) -> Array:
-    """Return the numbers, with NaN for any that is not whole."""
+    """Return the numbers, with NaN for any that is not whole.
+
+    A cell such as 1,000 is noted as bad, in a message that calls the number `what`.
+    """
     numbers = parse_numbers(cells)
     if numbers.dtype.kind == "i":
         return numbers

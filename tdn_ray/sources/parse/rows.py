@@ -1,4 +1,9 @@
-"""From a chunk of cells to rows of labels, times and numbers, as a spec says."""
+"""Parses a chunk of cells into rows of labels, times and numbers, as a spec says.
+
+A `Chunk` is some rows of a table: the cells of each column, and each row's *place*, its line or row
+number. The *spec* holds all that has been decided about how to read the table. A *label* is a
+node's name, and a row's *ends* are its source and its target.
+"""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, fields, replace
@@ -24,8 +29,8 @@ from tdn_ray.sources.spec import ReadSpec
 from tdn_ray.sources.table import Cells, Chunk
 from tdn_ray.sources.values.cells import as_mask, as_text, rows_where
 
-# The parsed labels are added to a chunk under these column numbers. They cannot replace their
-# cells, since the column of a source or a target may be that of the group too.
+# The parsed labels are added to a chunk under these column numbers. They cannot replace the cells
+# that they came from, since the column of an end may be the column of `--by` too.
 _SOURCES = -1
 _TARGETS = -2
 _LABELS_MEASURED = 8
@@ -33,7 +38,7 @@ _LABELS_MEASURED = 8
 
 @dataclass(frozen=True)
 class Parsed:
-    """Rows of one file, with their places in it."""
+    """Rows of one file, as an array for each column. A column that the table lacks is None."""
 
     origin: str  # what goes before a place, such as "edges.csv, line"
     places: Array
@@ -42,8 +47,8 @@ class Parsed:
     time: Array
     lifetime: Array | None = None
     chance: Array | None = None
-    counts: Array | None = None
-    group: pa.Array | None = None
+    counts: Array | None = None  # how many interactions each row stands for
+    group: pa.Array | None = None  # each row's values of `--by`, joined into one
 
     def __len__(self) -> int:
         return len(self.places)
@@ -61,7 +66,7 @@ class Parsed:
 
     @property
     def label_bytes(self) -> int:
-        """About how many bytes its labels take. Python objects are judged by the first few."""
+        """About how many bytes the labels take. Python objects are judged by the first few."""
         size = 0
         for cells in (self.source, self.target, self.group):
             if isinstance(cells, pa.Array):
@@ -88,28 +93,33 @@ class RowParser:
 
         Args:
             kinds: the chance of each value in the chance column, if those are not numbers.
+            times: parses the time column.
             earliest: the first time that any set of times names, if the cells are such sets.
         """
         self._spec = spec
         self._columns = spec.columns
         self._options = options
-        self._kinds = kinds
-        self._times = times
-        self._earliest = earliest
+        self._chance_by_kind = kinds
+        self._time_parser = times
+        self._earliest_time = earliest
         self._bad_rows = bad_rows
         source, target = spec.columns.ends
-        self._sources = LabelParser(spec.labels[source], "source", spec.has_tidy_cells, bad_rows)
-        self._targets = LabelParser(spec.labels[target], "target", spec.has_tidy_cells, bad_rows)
+        self._source_parser = LabelParser(
+            spec.labels[source], "source", spec.has_tidy_cells, bad_rows
+        )
+        self._target_parser = LabelParser(
+            spec.labels[target], "target", spec.has_tidy_cells, bad_rows
+        )
 
     def parse(self, chunk: Chunk) -> tuple[Parsed, Array]:
-        """Return the rows, and the places of those that are no interaction.
+        """Return the parsed rows, and the places of those left out as being no interaction.
 
         Such a row has an empty end, as a post that answers nobody has, or a count of 0.
         """
         chunk = self._with_a_row_for_each(chunk)
         columns = self._columns
-        source = self._sources.parse(chunk.cells[columns.source], chunk.places)
-        target = self._targets.parse(chunk.cells[columns.target], chunk.places)
+        source = self._source_parser.parse(chunk.cells[columns.source], chunk.places)
+        target = self._target_parser.parse(chunk.cells[columns.target], chunk.places)
         are_empty = source.are_empty | target.are_empty
         labels = {_SOURCES: source.cells, _TARGETS: target.cells}
         labelled = Chunk(chunk.cells | labels, chunk.places)
@@ -125,11 +135,11 @@ class RowParser:
         spec = self._spec
         chunk = with_ends_apart(chunk, spec, self._bad_rows)
         if spec.time.is_set:
-            chunk = with_times_apart(chunk, spec, self._earliest)
+            chunk = with_times_apart(chunk, spec, self._earliest_time)
         if self._columns.direction is None:
             return chunk
         are_undirected = undirected_rows(chunk.cells[self._columns.direction])
-        if spec.is_undirected:
+        if spec.is_undirected:  # the whole table was taken to be so, from its first rows
             cause = "the first rows are all Undirected, and this is not. Put a Directed row first."
             self._bad_rows.add(chunk.places, ~are_undirected, lambda _: cause)
         elif are_undirected.any():
@@ -138,7 +148,8 @@ class RowParser:
 
     def _parse_rest(self, chunk: Chunk) -> Parsed:
         """Parse the times and any other columns of a chunk that has its labels already."""
-        cells, places = chunk
+        cells = chunk.cells
+        places = chunk.places
         columns = self._columns
         bad_rows = self._bad_rows
         if self._spec.target_prefix:
@@ -149,7 +160,7 @@ class RowParser:
             lifetimes = parse_lifetimes(cells[columns.lifetime], places, bad_rows)
             parsed = replace(parsed, lifetime=lifetimes)
         if columns.chance is not None:
-            chances = parse_chances(cells[columns.chance], places, bad_rows, self._kinds)
+            chances = parse_chances(cells[columns.chance], places, bad_rows, self._chance_by_kind)
             parsed = replace(parsed, chance=chances)
         if columns.counts is not None:
             parsed = replace(parsed, counts=parse_counts(cells[columns.counts], places, bad_rows))
@@ -162,16 +173,17 @@ class RowParser:
     def _parse_times(self, chunk: Chunk) -> Array:
         columns = self._columns
         if not columns.time:
-            return np.zeros(len(chunk.places), np.int64)  # numbered once the bad rows are known
+            # The caller puts the rows' numbers in place of these, once the bad rows are known.
+            return np.zeros(len(chunk.places), np.int64)
         cells = time_cells(chunk, columns.time)
-        times = self._times.parse(cells, chunk.places, self._bad_rows)
+        times = self._time_parser.parse(cells, chunk.places, self._bad_rows)
         if columns.zone is None:
             return times
         zones = chunk.cells[columns.zone]
-        return self._times.in_utc(times, cells, zones, chunk.places, self._bad_rows)
+        return self._time_parser.in_utc(times, cells, zones, chunk.places, self._bad_rows)
 
     def _check_prefix(self, sources: Cells, places: Array) -> None:
-        """Note as bad any source that would be taken for a target, by the prefix that those get."""
+        """Note as bad any source that begins with the prefix that marks the targets' labels."""
         prefix = self._spec.target_prefix
         clashes = as_mask(pc.starts_with(as_text(sources), prefix))
         cause = f"the source begins with {prefix!r}, which marks targets here. Rename it."

@@ -1,4 +1,8 @@
-"""Parses the time column, into numbers or into microseconds since 1970."""
+"""Parses the time column, into numbers or into microseconds since 1970.
+
+`Cells` are one column's values: an Arrow array, or a numpy array of Python objects. `places` has
+each row's line or row number, for messages. A *clock* is a time of day with no date.
+"""
 
 from contextlib import suppress
 from datetime import timedelta, tzinfo
@@ -48,9 +52,15 @@ def holds_timestamps(cells: Cells) -> bool:
 
 
 class TimeParser:
-    """Parses times by a rule. What the rule leaves open is settled by the first row to show it."""
+    """Parses times by a rule. What the rule leaves open is settled by the first row to show it.
+
+    Attributes:
+        kind: what the cells are, such as numbers or dates. It is OPEN until a row has a time.
+        day_first: whether a date such as 1/2/2024 has its day first. None until a date shows it.
+    """
 
     def __init__(self, rule: TimeRule, options: ReadOptions, found: TimeFindings) -> None:
+        """`found` is what other rows of the input have shown about its dates already."""
         self.kind = rule.kind
         self.day_first = found.day_first
         self._format = rule.format
@@ -60,7 +70,7 @@ class TimeParser:
     def undecided_date(self, cells: Cells) -> int | None:
         """Return the position of a date that cannot be read yet: its day or its month may be first.
 
-        Before that, settle what these cells show of the kind of time and of the order in a date.
+        This first sets `kind` and `day_first`, if they are open and these cells settle them.
         """
         self._settle_kind(cells)
         is_open = self.kind is TimeKind.DATES and self.day_first is None and not self._format
@@ -75,7 +85,7 @@ class TimeParser:
         return dates.first_ambiguous(texts)
 
     def parse(self, cells: Cells, places: Array, bad_rows: BadRows) -> Array:
-        """Return the times, and note those that are bad. There must be no `undecided_date`."""
+        """Return the times, and note the bad ones. `undecided_date` must have returned None."""
         bad_rows.doubt("float32 times", places, rounded_floats(cells), lambda _: _NARROW_FLOAT)
         if self.kind.gives_dates:
             times = self._parse_dates(cells)
@@ -158,9 +168,9 @@ class TimeParser:
     def _parse_seconds(self, cells: Cells) -> Array:
         """Read durations or times of day, with NaN where there is none."""
         if isinstance(cells, pa.Array) and pa.types.is_duration(cells.type):
-            counts = cells.cast(pa.int64()).to_numpy(zero_copy_only=False)
-            counts_a_second = SECONDS_IN[cells.type.unit].denominator
-            seconds = counts / counts_a_second
+            units = cells.cast(pa.int64()).to_numpy(zero_copy_only=False)
+            units_a_second = SECONDS_IN[cells.type.unit].denominator
+            seconds = units / units_a_second
         elif self.kind is TimeKind.DURATIONS:
             seconds = np.array([_seconds_in(cell) for cell in cells.tolist()], np.float64)
         else:  # on the first day of 1970, a date's seconds are those since midnight
@@ -203,6 +213,7 @@ def _parse_plain_numbers(cells: Cells, places: Array, bad_rows: BadRows) -> tupl
         bad_rows.add(places, _grouped_in_thousands(as_text(cells)), lambda _: cause)
     if is_bad.any():
         # A bad cell must not make floats of good integers, which would lose their nanoseconds.
+        # So parse again as integers, with a stand-in for each bad cell.
         with suppress(pa.ArrowInvalid):
             texts = pc.if_else(is_bad, str(FOREVER), as_text(cells))
             times = texts.cast(pa.int64()).to_numpy()
@@ -228,7 +239,7 @@ def _seconds_in(cell: object) -> float:
 
 
 def _from_local(times: Array, zone: tzinfo) -> Array:
-    """Return local times in UTC. If an hour came twice, a time is taken to be in the first."""
+    """Return local times in UTC. A time in an hour that came twice is put in the first."""
     offset = zone.utcoffset(None)
     if offset is not None:  # the zone has one offset all the year round
         return times - offset // timedelta(microseconds=1)

@@ -1,4 +1,9 @@
-"""Applies `--where`. It acts on cells, so a row that it leaves out need not parse."""
+"""Applies `--where`. It acts on unparsed cells, so a row that it leaves out may be malformed.
+
+A `Chunk` is some rows of a table, by column. `Kinds` are a column's values as text, of which a cell
+may have several. A row *matches* a condition if it has the condition's value, even under `!=`, or
+if it meets the condition's comparison. A condition that no row matches is probably mistyped.
+"""
 
 from collections import Counter, defaultdict
 from collections.abc import Sequence
@@ -16,22 +21,23 @@ from tdn_ray.sources.table import Chunk
 from tdn_ray.sources.values.cells import as_mask, may_be_thousands, parse_numbers, rows_where
 
 # For the complaint about a value that matches nothing.
-_COUNTED_ROWS = 2000  # of each chunk
-_KEPT_VALUES = 50
+_COUNTED_ROWS = 2000  # the values of about so many rows of each chunk are counted
+_KEPT_VALUES = 50  # only the commonest keep their counts
 _SHOWN_VALUES = 8
 
 _COMPARISONS = {"<": np.less, "<=": np.less_equal, ">": np.greater, ">=": np.greater_equal}
 
 
 class RowFilter:
-    """Keeps the rows that meet the conditions, and notes any condition that none has met."""
+    """Keeps the rows that meet the conditions, and notes any condition that no row matches."""
 
     def __init__(self, options: ReadOptions, bad_rows: BadRows) -> None:
-        self.left_out = 0
+        self.left_out = 0  # how many rows have been left out
         self._options = options
         self._conditions = options.conditions
         self._bad_rows = bad_rows
-        # To leave out empty cells is no slip, even where there are none.
+        # The conditions that no row has matched yet. One that leaves out empty cells is not among
+        # them, since it is no mistake even if no cell is empty.
         self._unmatched = [
             condition for condition in self._conditions if not _leaves_out_empty_cells(condition)
         ]
@@ -39,9 +45,14 @@ class RowFilter:
         self._commonest: defaultdict[str, Counter[str]] = defaultdict(Counter)
 
     def kept(self, chunk: Chunk, columns: Sequence[int], is_tidy: bool, group: int | None) -> Chunk:
-        """Return the rows to keep. There is one of the `columns` for each condition.
+        """Return the rows to keep, and add the number of the others to `left_out`.
 
         A row must meet every condition, except that of several = on one column, one is enough.
+
+        Args:
+            columns: the column that each condition tests.
+            is_tidy: whether the format has trimmed the cells already.
+            group: the column of `--by`, if there is one.
         """
         if not self._conditions:
             return chunk
@@ -66,7 +77,7 @@ class RowFilter:
         return rows_where(chunk, keep)
 
     def complaint(self) -> str | None:
-        """Describe the first condition that none of the rows so far meets, if there were any."""
+        """Describe the first condition that no row has matched, unless there were no rows."""
         if not (self._unmatched and self._commonest):
             return None
         condition = self._unmatched[0]
@@ -83,7 +94,8 @@ class RowFilter:
     ) -> dict[int, Kinds]:
         """Return the tested columns as text.
 
-        The `group` column is read as `--by` reads it. With none, `--split-groups` is for all.
+        The `group` column is read as `--by` reads it. If there is no such column,
+        `--split-groups` splits every tested column.
         """
         splits_all = group is None and self._options.split_groups
         kinds = {}
@@ -96,7 +108,8 @@ class RowFilter:
     def _compared(self, condition: Condition, kinds: Kinds, chunk: Chunk, column: int) -> Array:
         """Return a mask of the rows that meet a comparison such as `rating>0`.
 
-        An empty cell meets none. Any other cell must be a number, or its row is bad.
+        An empty cell meets no comparison. Any other cell must be a number, or its row is noted as
+        bad. `kinds` has the values of the chunk's `column`.
         """
         cells = chunk.cells[column]
         are_filled = as_mask(pc.not_equal(kinds.texts, ""))
