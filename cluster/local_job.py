@@ -32,7 +32,10 @@ class LocalCluster(NamedTuple):
         """Start a node. The first that is added becomes the head."""
         with signals_deferred(), starting_privately(self.home):
             self.nodes.add_node(
-                num_cpus=cpus, include_dashboard=False, temp_dir=temp_dir(self.home)
+                num_cpus=cpus,
+                resources={"TPU": 0},  # if Ray found any, it would ask a metadata service
+                include_dashboard=False,
+                temp_dir=temp_dir(self.home),
             )
 
 

@@ -109,7 +109,7 @@ def test_the_limit_of_a_group_that_the_container_cannot_see(container):
 
 
 def test_workers_must_fit_beside_rays_servers_and_its_object_store(container):
-    container(VERSION_2, {"a/memory.max": 1000, "a/memory.current": 100})
+    container(VERSION_2, {"a/memory.max": 1200, "a/memory.current": 100})
     with pytest.raises(SettingsError, match=r"needs 3 actors .* there is memory for 2"):
         Tracker(workers=3).close()
 
