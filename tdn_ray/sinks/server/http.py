@@ -209,7 +209,9 @@ class _Server:
     ) -> None:
         """Answer a new connection's request. If too many are open, cut the oldest first."""
         self._connections[writer] = None
-        if len(self._connections) > MOST_CONNECTIONS or self.is_closing.is_set():
+        if self.is_closing.is_set():  # it came too late to be cut with the others
+            writer.transport.abort()
+        elif len(self._connections) > MOST_CONNECTIONS:
             oldest = next(iter(self._connections))
             del self._connections[oldest]
             oldest.transport.abort()
