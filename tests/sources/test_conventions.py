@@ -130,3 +130,14 @@ def test_random_tables_in_random_dialects(seed, monkeypatch):
             list(stream)
     else:
         assert list(stream) == rows
+
+
+@pytest.mark.parametrize("place", [3, 252])
+def test_a_row_with_no_type_is_directed_wherever_it_is(place, tmp_path):
+    rows = [f"s{number},t{number},Undirected" for number in range(300)]
+    rows[place] = "one,way,"
+    path = tmp_path / "edges.csv"
+    path.write_text("\n".join(["Source,Target,Type", *rows, ""]))
+    pairs = {(source, target) for source, target, _ in read_interactions(path)}
+    assert len(pairs) == 2 * 299 + 1
+    assert ("one", "way") in pairs

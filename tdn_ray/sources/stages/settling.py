@@ -14,10 +14,10 @@ from itertools import chain
 from typing import Protocol
 
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from tdn_ray.sources.detect.evidence.dates import YearOrder, find_day_first, short_year_example
 from tdn_ray.sources.detect.time_rule import which_date_order
+from tdn_ray.sources.parse.expansion import undirected_rows
 from tdn_ray.sources.parse.times import time_cells
 from tdn_ray.sources.spec import ReadSpec, TimeFindings, TimeKind
 from tdn_ray.sources.stages.parsing import ParsePass, PassState
@@ -107,8 +107,8 @@ class _Settler:
             return self._start.has_mixed_directions
         for chunk, spec in self._look():
             if spec.columns.direction is not None:
-                directions = pc.utf8_lower(as_text(chunk.cells[spec.columns.direction]))
-                if pc.any(pc.equal(directions, "directed")).as_py():
+                are_undirected = undirected_rows(chunk.cells[spec.columns.direction])
+                if not are_undirected.all():
                     return True
         return False
 
