@@ -1,8 +1,11 @@
 """`tdn-ray track` and `top`, and those around them: `inspect`, `report`, `demo` and `generate`."""
 
+import gc
 import logging
 import shlex
 from collections import Counter
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -32,6 +35,20 @@ _DEMO_ROWS = 5  # in its table
 _DEMO_BATCH_ON_RAY = 200
 
 
+@contextmanager
+def _collector_paused() -> Iterator[None]:
+    """Pause the garbage collector for imports, and spare it what they made from then on.
+
+    Importing numba makes many objects that last, and the collector would go through them all twice.
+    """
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.freeze()
+        gc.enable()
+
+
 @with_flags(TopOptions)
 def top(input: Input, **options: Any) -> None:
     """Say who matters in a file of interactions. It needs no options.
@@ -45,7 +62,8 @@ def top(input: Input, **options: Any) -> None:
     Among retweets only, as of a date:
       tdn-ray top tweets.csv --where kind=RT --until 2024-03-01
     """
-    from tdn_ray.api.top import print_top
+    with _collector_paused():
+        from tdn_ray.api.top import print_top
 
     print_top(input, options)
 
@@ -68,7 +86,10 @@ def track(input: Input, **options: Any) -> None:
     The paper's algorithm and measure, which are the defaults, on two cores:
       tdn-ray track edges.csv --workers 2 --output answers.jsonl
     """
-    tdn_ray.track(as_data(input), **options)
+    with _collector_paused():
+        from tdn_ray.api.commands import track
+
+    track(as_data(input), **options)
 
 
 @with_flags(InspectOptions)
