@@ -17,7 +17,7 @@ from tdn_ray.system.machine import available_bytes
 from tdn_ray.system.notices import RunError, SettingsError
 
 ACTOR_BYTES = 200 << 20  # a Python process with Ray, numba and the kernels loaded
-_SERVERS_BYTES = 120 << 20  # a private Ray's GCS and raylet, and the gateway
+_SERVERS_BYTES = 380 << 20  # a private Ray's servers, agents and monitors, and the gateway
 # Ray's object store is shared memory, for the pieces in flight and their outcomes.
 _STORE_BYTES_AN_ACTOR = 64 << 20
 _STORE_LEAST_ACTORS = 8  # it has room for so many, since other `Tracker`s may come to share the Ray

@@ -155,7 +155,7 @@ def _plot_measured(
     placement = runs[0].placement
     style: dict[str, Any] = {
         "color": colour,
-        "marker": _PLACEMENT_MARKERS[placement],
+        "marker": _PLACEMENT_MARKERS.get(placement, "D"),
         "label": f"shards {shards}, {placement}",
     }
     workers = [run.workers for run in runs]

@@ -158,6 +158,14 @@ class TimeRespectingSpec(MeasureSpec):
         return f"{super().paths_in_words()} by paths in time order"
 
 
+def rules_out_chances(options: Mapping[str, Any]) -> bool:
+    """Whether these options ask for a measure that goes with no chance, and has no usual hops.
+
+    `top` adds a chance and a hop limit of its own to any other options.
+    """
+    return bool(options.get("time_respecting"))
+
+
 def choose_measure(
     *,
     hops: int | None,

@@ -17,6 +17,7 @@ from typing import Any, NamedTuple
 
 from tdn_ray.algorithms.registry import ALGORITHMS, Traits
 from tdn_ray.algorithms.settings import Settings
+from tdn_ray.measures.specs import rules_out_chances
 from tdn_ray.model.chances import USUAL_CHANCE
 from tdn_ray.model.durations import amount_as_text, duration_text, parse_amount
 from tdn_ray.model.options import check_whole, group_from
@@ -75,7 +76,7 @@ def fitted_options(activity: Activity, given: Mapping[str, Any]) -> dict[str, An
     can_fade = _can_fade(traits, given)
 
     fitted: dict[str, Any] = {}
-    if not given.get("time_respecting"):
+    if not rules_out_chances(given):
         fitted["hops"] = _USUAL_HOPS
     if not can_fade:
         fitted["algorithm"] = "greedy"
@@ -94,7 +95,7 @@ def fitted_options(activity: Activity, given: Mapping[str, Any]) -> dict[str, An
 
 def _can_fade(traits: Traits, given: Mapping[str, Any]) -> bool:
     """Return whether the algorithm and the given options allow a chance that fades."""
-    if given.get("time_respecting") or given.get("certify"):
+    if rules_out_chances(given) or given.get("certify"):
         return False
     can_take_chances = bool(traits.class_with_details)
     return can_take_chances and given.get("hops", _USUAL_HOPS) in (1, 2)
