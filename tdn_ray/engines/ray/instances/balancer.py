@@ -1,8 +1,13 @@
-"""Evening out HistApprox's shards over the hosts, by forecasting what feeding each will cost.
+"""Evening out HistApprox's work over the hosts, by moving shards from busy hosts to idle ones.
 
-The cost of a feed depends mostly on the instance's index, which falls by one each step. So the
-last step's feeds give a forecast for every instance, new ones too. A forecast is a row of seconds,
-one for each of the next steps. A host's *load* is the sum of its shards' forecasts.
+HistApprox keeps several *instances* of SieveADN, each of which ends at a known step. A *shard* is
+the part of an instance that has some of its thresholds, and a *host* holds shards in one actor. A
+*feed* gives a shard one step's new edges. To move a shard, its new host rebuilds it from a saved
+state, which is called an *adoption*.
+
+The time that a feed takes depends mostly on the instance's *steps left*, counting the present step.
+So the latest feeds give a *forecast* for every shard, new ones too: a row of seconds, with one for
+its feed at each of the next steps. A host's *load* is the sum of its shards' forecasts.
 """
 
 from collections.abc import Mapping, Sequence
@@ -16,10 +21,14 @@ from tdn_ray.engines.ray.instances.host import ShardKey
 from tdn_ray.model.arrays import Array
 from tdn_ray.model.constants import NONE
 
-_STEPS_AHEAD = np.arange(16)
-_DISCOUNTS = 0.85**_STEPS_AHEAD  # by then an instance may well have been found redundant
-_BARRIER_SECONDS = 0.003  # moves take a barrier of their own, so they must save more than this
-_PRICE_DECAY = 0.9  # for each step with no move, so that one dear move does not end all moving
+_STEPS_AHEAD = np.arange(16)  # the steps that a forecast covers, counted from the present one
+# Later steps count for less, since by then HistApprox may have dropped the instance as redundant.
+_DISCOUNTS = 0.85**_STEPS_AHEAD
+# Moves need an extra wait for the actors, which takes about this long, so they must save more.
+_BARRIER_SECONDS = 0.003
+# The cost of an adoption is scaled by this at each step with no move, so that one slow adoption
+# does not end all moving.
+_COST_DECAY = 0.9
 
 Host = TypeVar("Host")
 
@@ -28,46 +37,58 @@ class Balancer(Generic[Host]):
     """Picks the shards to move from busy hosts to idle ones, and learns what a move costs."""
 
     def __init__(self) -> None:
-        self._fed_indices = np.zeros(1)
-        self._feed_seconds = np.zeros(1)  # of a shard, at each of those indices
+        # These two have an entry for each instance in the latest round of feeds: its steps left,
+        # and the seconds that one of its shards took. While they are empty, nothing is moved.
+        self._steps_left_when_fed: Array = np.empty(0)
+        self._feed_seconds: Array = np.empty(0)
+        # These two are about the shards that were moved last: the tasks that adopt them, and the
+        # seconds that were forecast for feeding them all once.
         self._adoptions: Sequence[TaskResult[None]] = []
-        self._moved_seconds = 0.0  # the forecast for one feed of each shard last moved
-        self._feeds_per_adoption = 0.0  # the price of a move
+        self._forecast_seconds_of_moved = 0.0
+        # Adopting a shard is expected to take this many times as long as feeding it once.
+        self._adoption_cost_ratio = 0.0
 
-    def note_feeds(self, indices: Array, seconds: Sequence[float]) -> None:
-        """Note the time that a shard's feed took at each of these indices, which must rise."""
-        self._fed_indices = indices
+    def note_feeds(self, steps_left: Array, seconds: Sequence[float]) -> None:
+        """Note each fed instance's steps left, in rising order, and its seconds for one shard."""
+        self._steps_left_when_fed = steps_left
         self._feed_seconds = np.array(seconds)
 
     def note_adoptions(self, adoptions: Sequence[TaskResult[None]]) -> None:
-        """Note the tasks that carry out the last plan. Their times are read at the next plan."""
+        """Note the tasks that adopt the shards just moved. The next `plan` reads their times."""
         self._adoptions = adoptions
 
     def plan(
         self,
         hosts: Sequence[Host],
         owners: Mapping[ShardKey, Host],
-        indices: Mapping[ShardKey, int],
+        steps_left: Mapping[ShardKey, int],
     ) -> dict[ShardKey, Host]:
-        """Return a new owner for each shard whose move should save more time than it takes."""
-        self._learn_price()
+        """Return a new host for each shard whose move should save more time than it takes.
+
+        `owners` has each shard's present host. Call this once a step, since each call also updates
+        the expected cost of an adoption.
+        """
+        self._update_adoption_cost()
         if not owners or self._feed_seconds.sum() < _BARRIER_SECONDS:
             return {}
         keys = list(owners)
         host_numbers = np.array([hosts.index(owners[key]) for key in keys])
-        feeds = self._forecast(np.array([indices[key] for key in keys]))
-        feeds_if_moved = feeds.copy()  # a new owner must first adopt the shard
-        feeds_if_moved[:, 0] *= 1 + self._feeds_per_adoption
-        loads = np.array([feeds[host_numbers == host].sum(axis=0) for host in range(len(hosts))])
+        forecasts = self._forecast(np.array([steps_left[key] for key in keys]))
+        forecasts_if_moved = forecasts.copy()
+        forecasts_if_moved[:, 0] *= 1 + self._adoption_cost_ratio  # the first step also adopts
+        loads = np.array(
+            [forecasts[host_numbers == number].sum(axis=0) for number in range(len(hosts))]
+        )
         moves: dict[ShardKey, Host] = {}
-        self._moved_seconds = 0.0
+        self._forecast_seconds_of_moved = 0.0
         while True:
             totals = loads @ _DISCOUNTS
             busiest = totals.argmax()
             idlest = totals.argmin()
-            # A step takes as long as the slower of the two. `after` has a row for each shard.
+            # A step takes as long as the slower of the two hosts. `after` has a row for each shard,
+            # with the steps' times if that shard alone were moved.
             before = np.maximum(loads[busiest], loads[idlest])
-            after = np.maximum(loads[busiest] - feeds, loads[idlest] + feeds_if_moved)
+            after = np.maximum(loads[busiest] - forecasts, loads[idlest] + forecasts_if_moved)
             savings = (before - after) @ _DISCOUNTS
             savings[host_numbers != busiest] = 0
             best = savings.argmax()
@@ -75,24 +96,25 @@ class Balancer(Generic[Host]):
                 return moves
             moves[keys[best]] = hosts[idlest]
             host_numbers[best] = NONE  # so that it does not move twice
-            loads[busiest] -= feeds[best]
-            loads[idlest] += feeds_if_moved[best]
-            self._moved_seconds += feeds[best, 0]
+            loads[busiest] -= forecasts[best]
+            loads[idlest] += forecasts_if_moved[best]
+            self._forecast_seconds_of_moved += forecasts[best, 0]
 
-    def _forecast(self, indices: Array) -> Array:
-        """Return a forecast for the shard at each of these indices."""
-        # One feed can be far slower than its neighbours, and seldom is twice running.
+    def _forecast(self, steps_left: Array) -> Array:
+        """Return a forecast for each shard, given its instance's steps left."""
+        # One instance's feed can be far slower than its neighbours', but seldom twice running. So
+        # take the median of each time and the two beside it.
         with_neighbours = sliding_window_view(np.pad(self._feed_seconds, 1, "edge"), 3)
         usual_seconds = np.median(with_neighbours, axis=1)
-        later_indices = indices[:, np.newaxis] - _STEPS_AHEAD
-        seconds = np.interp(later_indices, self._fed_indices, usual_seconds)
-        return np.where(later_indices > 0, seconds, 0.0)  # an instance ends when its index does
+        steps_left_later = steps_left[:, np.newaxis] - _STEPS_AHEAD
+        seconds = np.interp(steps_left_later, self._steps_left_when_fed, usual_seconds)
+        return np.where(steps_left_later > 0, seconds, 0.0)  # an ended instance costs nothing
 
-    def _learn_price(self) -> None:
-        """Set the price of a move by what the last ones cost, or lower it if there were none."""
-        if self._adoptions and self._moved_seconds:
+    def _update_adoption_cost(self) -> None:
+        """Set the cost of an adoption by the last step's, or lower it if that step had none."""
+        if self._adoptions and self._forecast_seconds_of_moved:
             seconds = sum(adoption.cpu_seconds for adoption in self._adoptions)
-            self._feeds_per_adoption = seconds / self._moved_seconds
+            self._adoption_cost_ratio = seconds / self._forecast_seconds_of_moved
         else:
-            self._feeds_per_adoption *= _PRICE_DECAY
+            self._adoption_cost_ratio *= _COST_DECAY
         self._adoptions = []

@@ -1,7 +1,12 @@
-"""The host that holds some of HistApprox's instances in a shard actor.
+"""The host: the object in a shard actor that holds some of HistApprox's instances.
 
-Each instance's thresholds are split into shards, and a host may hold any shards of any instances.
-Each of them is a *row* of the host's workspace.
+An *instance* is a SieveADN that has been fed the edges that live until its *expiry*, which is a
+step. Its thresholds are split into *shards*, and a host may hold any shards of any instances. Each
+shard takes one *row* of the host's workspace. A shard's *value* is the spread of its best seeds,
+and its *small state* is the little from which, with the live graph, it can be rebuilt.
+
+A *piece* is the edges of some steps, with the steps at which answers are due. To *play* it is to
+add those edges to the graph, step by step. The router in `router.py` says when to do what.
 """
 
 from functools import cache
@@ -16,14 +21,14 @@ from tdn_ray.algorithms.settings import Settings
 from tdn_ray.algorithms.small_state import InstanceState, export_shard, restore_shard
 from tdn_ray.engines.graph_host import ONE_EDGE
 from tdn_ray.engines.snapshots import store_for
-from tdn_ray.kernels.graph.piece_cursor import play_until, rank_answer
+from tdn_ray.kernels.graph.piece_cursor import PieceCursor, play_until, rank_answer
 from tdn_ray.kernels.graph.store import GraphSnapshot, GraphStore
 from tdn_ray.kernels.sieve.grid import new_grid
 from tdn_ray.kernels.sieve.workspace import new_workspace, resize
 from tdn_ray.model.constants import FOREVER, NONE
 from tdn_ray.model.pieces import Outcome, Piece
 
-# Names one shard of one instance: the instance's slot in the histogram, and the shard's number.
+# Names one shard of one instance: the instance's number (its histogram slot), and the shard's.
 # It is a plain tuple, which pickles faster than a named one.
 ShardKey: TypeAlias = tuple[int, int]
 
@@ -31,10 +36,14 @@ ShardKey: TypeAlias = tuple[int, int]
 class InstanceHost:
     """Holds a copy of the live graph and some shards. It plays a piece as far as it is told to."""
 
+    _cursor: PieceCursor  # how far the present piece has been played, and its answers
+    _first_new_edge: int  # where the present step's edges begin in the graph's log
+
     def __init__(self, settings: Settings, store: GraphStore, shard_count: int) -> None:
         self._settings = settings
         self._store = store
         self._grid = new_grid(settings.k, settings.epsilon, shard_count)
+        # At first the only row is the one for the temporary copy from which answers are given.
         self._workspace = new_workspace(store, COPY_ROW + 1, settings.k, undo_depth=1)
         self._rows: dict[ShardKey, int] = {}
         self._free_rows: list[int] = []
@@ -43,13 +52,13 @@ class InstanceHost:
         """Make ready to play a piece."""
         self._workspace, self._cursor = begin_piece(self._workspace, self._store, piece)
         # An actor that is started in mid-piece has the earlier edges already.
-        played = np.searchsorted(piece.arrivals["born"], self._store.now, "right")
-        self._cursor.upcoming["arrival"] = played
+        played_count = np.searchsorted(piece.arrivals["born"], self._store.now, "right")
+        self._cursor.upcoming["arrival"] = played_count
 
     def play_until(self, step: int) -> None:
         """Bring the graph up to a step of the piece. No shard is fed."""
         self._close_answers_before(step)
-        self._first_fresh = play_until(self._workspace.updater, self._cursor, step)
+        self._first_new_edge = play_until(self._workspace.updater, self._cursor, step)
 
     def end(self) -> Outcome:
         """Return this host's share of the piece's outcome."""
@@ -58,19 +67,20 @@ class InstanceHost:
 
     def feed(self, key: ShardKey) -> int:
         """Feed a shard the edges of the present step, and return its value."""
-        return feed_fresh(self._workspace, self._grid, self._rows[key], self._first_fresh)
+        return feed_fresh(self._workspace, self._grid, self._rows[key], self._first_new_edge)
 
     def fork(self, key: ShardKey, parent: ShardKey | None, expiries: list[int]) -> list[int]:
-        """Make a shard as a copy of `parent`, or else afresh, and feed it down to these expiries.
+        """Make a shard as a copy of `parent`, or empty if that is None, and feed it more edges.
 
-        Return its value at each of them. The parent may be the shard itself.
+        `expiries` rise. For each, from the last to the first, the shard is fed the edges that live
+        until then and that it lacks. Return its value at each. The parent may be the shard itself.
         """
         _, shard = key
         stops = np.zeros(len(expiries), INDEX)
         stops["expiry"] = expiries
         row = self._row_for(key)
         parent_row = NONE if parent is None else self._rows[parent]
-        fork(self._workspace, self._grid, parent_row, row, shard, stops)
+        fork(self._workspace, self._grid, parent_row, row, shard, stops)  # fills in the values
         return stops["value"].tolist()
 
     def answer(self, key: ShardKey) -> None:
@@ -81,7 +91,7 @@ class InstanceHost:
         answer = cursor.answers[cursor.upcoming["answer"]]
         if answer["is_ranked"]:
             rank_answer(self._workspace.updater, cursor)
-        if self._settings.certify and shard == 0:
+        if self._settings.certify and shard == 0:  # the bound is the same for every shard
             certify(self._settings, self._store, answer)
 
     def export(self, key: ShardKey) -> InstanceState:
@@ -112,13 +122,13 @@ class InstanceHost:
         self._free_rows.extend(reversed(range(row_count, 2 * row_count)))
 
     def _close_answers_before(self, step: int) -> None:
-        """Give the answers before a step their count of oracle calls, and move on past them."""
+        """Move the cursor past the answers before `step`, and give each the oracle calls so far."""
         answers = self._cursor.answers
         upcoming = self._cursor.upcoming
-        beyond = np.searchsorted(answers["step"], step)
+        first_open = np.searchsorted(answers["step"], step)
         oracle_calls = self._workspace.scratch.tally["oracle_calls"]
-        answers["oracle_calls"][upcoming["answer"] : beyond] = oracle_calls
-        upcoming["answer"] = beyond
+        answers["oracle_calls"][upcoming["answer"] : first_open] = oracle_calls
+        upcoming["answer"] = first_open
 
 
 def new_instance_host(settings: Settings, graph: GraphSnapshot, shard_count: int) -> InstanceHost:
@@ -129,7 +139,7 @@ def new_instance_host(settings: Settings, graph: GraphSnapshot, shard_count: int
 
 @cache
 def _compile_host_kernels() -> None:
-    """Load or compile all that a host calls, by using one."""
+    """Load or compile all the kernels that a host calls, by playing one edge on a spare host."""
     host = InstanceHost(Settings(), GraphStore(), shard_count=1)
     key = (0, 0)
     host.begin(ONE_EDGE)

@@ -1,11 +1,19 @@
 """HistApprox in the coordinator, which holds the histogram while shard actors hold the instances.
 
-Each *index* of the histogram has an instance, which is known by its *slot*. An instance is split
-into threshold shards, and the host that holds a shard is its *owner*.
+An *instance* is a SieveADN that has been fed the edges that live until its *expiry*, which is a
+step. Its *value* is the spread of its best seeds. The *histogram* is a list of *indices*, each a
+record of an expiry, a value, and the *slot*: the number by which the index's instance is known. A
+*fork* makes a new instance from a copy of the one with the next later expiry, if there is one.
+`algorithms/histogram.py`, here called the *policy*, decides which indices there are.
 
-A *barrier* sends the actors their tasks and waits for them all. A step takes two, however many
-lifetime groups it holds: one for the values after the feed, and one for the values of the new
-indices. Other tasks travel with the next barrier.
+An instance's thresholds are split into *shards*. A *host* is the object in an actor that holds
+shards, and is their *owner*. A shard moves when one host *exports* its state and another *adopts*
+that. Under *dedicated* placement a host holds at most one shard.
+
+To *assign* a task only queues it. A *barrier* (`pool.synchronize`) sends the actors their tasks and
+waits for them all. A step takes two, however many lifetimes its edges have: one for the values
+after the new edges are fed, and one for the values of the new indices. Moving shards takes more.
+Other tasks travel with the next barrier.
 """
 
 from collections.abc import Callable
@@ -32,7 +40,7 @@ from tdn_ray.model.arrays import Array
 from tdn_ray.model.constants import NONE
 from tdn_ray.model.pieces import Outcome, Piece, arrival_steps, merge
 
-_INSTANCES_A_GROWTH = 2  # a dedicated pool that is full grows by the actors for so many
+_INSTANCES_PER_GROWTH = 2  # a full dedicated pool grows by enough actors for this many instances
 
 Host: TypeAlias = RemoteHost[InstanceHost]
 
@@ -40,8 +48,8 @@ Host: TypeAlias = RemoteHost[InstanceHost]
 class _Fork(NamedTuple):
     """A task that makes one shard of a new instance."""
 
-    indices: Array  # a view of those in the histogram that the shard is fed down through
-    values: TaskResult[list[int]]  # the shard's, at each of them
+    indices: Array  # a view of the histogram's indices whose values the task finds
+    values: TaskResult[list[int]]  # the shard's value at each of those indices
 
 
 class HistogramRouter(Router):
@@ -53,13 +61,13 @@ class HistogramRouter(Router):
         """Set the pool's actors up, and share the snapshot's instances out among them."""
         self._pool = pool
         self._settings = settings
-        self._is_dedicated = execution.placement == "dedicated"  # one shard to an actor
-        self._shards = range(execution.shard_count(settings))
+        self._is_dedicated = execution.placement == "dedicated"
+        self._shard_numbers = range(execution.shard_count(settings))
         self._store = GraphStore(snapshot.graph)
-        self._stored_piece: Ref[Piece] | None = None
+        self._stored_piece: Ref[Piece] | None = None  # the latest piece, in Ray's object store
         self._hosts: list[Host] = []
         self._owners: dict[ShardKey, Host] = {}
-        self._steps: dict[Host, int] = {}  # how far each host has been told to play
+        self._step_of_host: dict[Host, int] = {}  # how far each host has been told to play
         self._balancer: Balancer[Host] = Balancer()
         self._add_hosts(pool.actors)
         instances = snapshot.state.get("instances", [])
@@ -75,7 +83,7 @@ class HistogramRouter(Router):
         for host in self._hosts:
             host.assign_stored(InstanceHost.begin, stored)
         own_outcome = self._play(piece)
-        outcomes = [self._up_to_date(host).assign(InstanceHost.end) for host in self._hosts]
+        outcomes = [self._bring_up_to_date(host).assign(InstanceHost.end) for host in self._hosts]
         exports = [self._assign_to_shards(InstanceHost.export, slot) for slot in self._slots]
         self._pool.synchronize()
         outcome = merge([own_outcome, *(each.value for each in outcomes)])
@@ -100,22 +108,23 @@ class HistogramRouter(Router):
         return self._indices["slot"].tolist()
 
     def _keys_of(self, slot: int) -> list[ShardKey]:
-        return [(slot, shard) for shard in self._shards]
+        return [(slot, shard) for shard in self._shard_numbers]
 
     def _play(self, piece: Piece) -> Outcome:
         """Run Algorithm 3's loop. Return the answers with the graph's size, but with no seeds."""
         self._store.reserve(piece.arrivals, piece.attributes)
         updater = self._store.updater
-        cursor = new_cursor(piece, 0)
+        cursor = new_cursor(piece, most_seeds=0)
         answers = cursor.answers
         next_answer = 0
-        for step in np.union1d(piece.arrivals["born"], piece.answer_steps).tolist():
+        steps_with_work = np.union1d(piece.arrivals["born"], piece.answer_steps)
+        for step in steps_with_work.tolist():
             if not self._is_dedicated:
                 self._rebalance(step)
             first = cursor.upcoming["arrival"]
             play_until(updater, cursor, step)
             beyond = cursor.upcoming["arrival"]
-            policy.shift(self._histogram, step)
+            policy.shift(self._histogram, step)  # drops the indices that have expired
             self._release_dropped()
             if first < beyond:
                 self._process_edges(cursor.arrivals[first:beyond])
@@ -127,6 +136,7 @@ class HistogramRouter(Router):
         return Outcome(answers, cursor.seeds, oracle_calls=0, traversals=0)
 
     def _answer_from_first_instance(self) -> None:
+        """Have the instance with the earliest expiry answer, since it has seen the most edges."""
         slots = self._slots
         if slots:
             self._assign_to_shards(InstanceHost.answer, slots[0])
@@ -149,9 +159,11 @@ class HistogramRouter(Router):
         fed = self._indices[:fed_count]
         feeds = [self._assign_to_shards(InstanceHost.feed, slot) for slot in fed["slot"].tolist()]
         self._pool.synchronize()
+        # An instance's value is that of its best shard.
         fed["value"] = [max(shard.value for shard in shards) for shards in feeds]
         seconds = [fmean(shard.cpu_seconds for shard in shards) for shards in feeds]
-        self._balancer.note_feeds(fed["expiry"] - self._store.now + 1, seconds)
+        steps_left = fed["expiry"] - self._store.now + 1
+        self._balancer.note_feeds(steps_left, seconds)
 
     def _add_indices(self, arrivals: Array) -> None:
         """Add the indices that the new edges' lifetimes call for, and find their values."""
@@ -164,12 +176,13 @@ class HistogramRouter(Router):
             fork.indices["value"] = np.maximum(fork.indices["value"], fork.values.value)
 
     def _assign_forks(self, count: int) -> list[_Fork]:
-        """Assign the tasks that make the new instances, which the policy has just listed."""
+        """Assign a task for each shard of the `count` forks that the policy has just listed."""
         forks = []
-        for parent_slot, child_slot, first, beyond in self._histogram.forks[:count].tolist():
+        listed = self._histogram.forks[["source", "target", "first", "beyond"]][:count]
+        for parent_slot, child_slot, first, beyond in listed.tolist():
             indices = self._indices[first:beyond]
             expiries = indices["expiry"].tolist()
-            for shard in self._shards:
+            for shard in self._shard_numbers:
                 child = (child_slot, shard)
                 if parent_slot == NONE:
                     values = self._start_afresh(child, expiries)
@@ -209,13 +222,14 @@ class HistogramRouter(Router):
             owner.assign(InstanceHost.release, key)
 
     def _rebalance(self, step: int) -> None:
-        """Move shards, by their small state, from busy hosts to idle ones.
+        """Move shards from busy hosts to idle ones, before `step` is played.
 
-        The adoptions travel with the feeds of `step`, so they use time that would be spent waiting.
+        The adoptions are sent with the feeds of `step`, so the idle hosts do them in time that they
+        would have spent waiting for the busy ones.
         """
         expiry_of = dict(self._indices[["slot", "expiry"]].tolist())
-        indices = {(slot, shard): expiry_of[slot] - step + 1 for slot, shard in self._owners}
-        moves = self._balancer.plan(self._hosts, self._owners, indices)
+        steps_left = {(slot, shard): expiry_of[slot] - step + 1 for slot, shard in self._owners}
+        moves = self._balancer.plan(self._hosts, self._owners, steps_left)
         if not moves:
             return
         states = {key: self._assign(InstanceHost.export, key) for key in moves}
@@ -227,12 +241,15 @@ class HistogramRouter(Router):
         self._balancer.note_adoptions(adoptions)
 
     def _host_with_room(self) -> Host:
-        """Return the host with the fewest shards. If that must be none, start more as needed."""
+        """Return the host with the fewest shards.
+
+        Under dedicated placement the host must be empty, so start more actors if no host is.
+        """
         owners = list(self._owners.values())
         emptiest = min(self._hosts, key=owners.count)
         if self._is_dedicated and emptiest in owners:
             old_count = len(self._hosts)
-            self._pool.grow_to(old_count + _INSTANCES_A_GROWTH * len(self._shards))
+            self._pool.grow_to(old_count + _INSTANCES_PER_GROWTH * len(self._shard_numbers))
             self._add_hosts(self._pool.actors[old_count:])
             return self._hosts[old_count]
         return emptiest
@@ -241,10 +258,10 @@ class HistogramRouter(Router):
         """Give each actor a host that has the graph as it stands, and any piece that is in play."""
         graph = self._store.snapshot()
         for actor in actors:
-            host = actor.set_up(new_instance_host, self._settings, graph, len(self._shards))
+            host = actor.set_up(new_instance_host, self._settings, graph, len(self._shard_numbers))
             self._hosts.append(host)
             if self._stored_piece is None:
-                self._steps[host] = self._store.now
+                self._step_of_host[host] = self._store.now
             else:
                 host.assign_stored(InstanceHost.begin, self._stored_piece)
 
@@ -263,15 +280,15 @@ class HistogramRouter(Router):
         **keywords: Arguments.kwargs,
     ) -> TaskResult[Value]:
         """Assign a task on one shard to its owner, to be done at the present step."""
-        owner = self._up_to_date(self._owners[key])
+        owner = self._bring_up_to_date(self._owners[key])
         result = owner.assign(method, key, *arguments, **keywords)
-        result.is_movable = True
+        result.is_movable = True  # any host could have held the shard
         return result
 
-    def _up_to_date(self, host: Host) -> Host:
+    def _bring_up_to_date(self, host: Host) -> Host:
         """Have a host play up to the present step before its next task, and return the host."""
         now = self._store.now
-        if self._steps.get(host) != now:
-            self._steps[host] = now
+        if self._step_of_host.get(host) != now:
+            self._step_of_host[host] = now
             host.assign(InstanceHost.play_until, now)
         return host
