@@ -1,1 +1,1 @@
-"""The two actors, and the code that starts and calls them. None of it knows what work they do."""
+"""The two classes of actor, and the code that starts and calls them, whatever work they do."""

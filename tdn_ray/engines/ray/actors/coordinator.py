@@ -1,7 +1,9 @@
 """The coordinator actor, for work in which the shard actors must often wait for each other.
 
-Each such wait is a round of calls. The coordinator makes those itself, so that none goes through
-the driver's gateway. Its *router* decides what the calls are.
+The *shard actors* are the workers, and the *driver* is the process that reads the stream. Each wait
+is a round of calls to the workers. The coordinator makes those calls itself, so that none goes
+through the gateway process by which the driver reaches Ray. Its *router* decides what the calls
+are. A *piece* is the edges of some steps, with the steps at which answers are due.
 """
 
 import time
@@ -19,7 +21,7 @@ from tdn_ray.engines.ray.runtime.calls import Actor, ActorHandle, RayCalls, Ref
 from tdn_ray.model.pieces import Outcome, Piece
 from tdn_ray.system.machine import return_free_memory
 
-_TIMED_CALLS = 50
+_TIMED_CALLS = 50  # `time_calls` takes the median of this many
 
 
 class Router(ABC):
@@ -34,7 +36,7 @@ class Router(ABC):
 
     @abstractmethod
     def costs_of(self, piece: Piece, workload: Workload) -> Costs:
-        """Return what a piece would have cost one process, going by its tasks' times."""
+        """Return what a piece would have cost one process, going by the times in `workload`."""
 
 
 class Coordinator(Actor):
@@ -58,11 +60,15 @@ class Coordinator(Actor):
         """Start afresh with a new router."""
         self._router = make_router(self._pool)
         return_free_memory()
-        self._pool.take_workload()  # setting up is no piece's work
+        self._pool.take_workload()  # discarded, so that setting up is not counted against a piece
         self._reported_cpu = time.process_time()
 
     def process(self, boxed_piece: list[Ref[Piece]]) -> PieceResult:
-        """Play a piece. Its `Ref` is in a list, or Ray would give us only the piece itself."""
+        """Play a piece, and return its outcome, the state after it and its costs.
+
+        The piece's `Ref` comes in a list, since Ray would replace a bare one with the piece itself,
+        and the router needs the `Ref` to pass on to the shard actors.
+        """
         started = time.perf_counter()
         [stored] = boxed_piece
         piece = self._ray.fetch(stored)

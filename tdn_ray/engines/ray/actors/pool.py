@@ -1,7 +1,8 @@
 """A pool of shard actors, and typed calls to the hosts in them.
 
-A *host* is the object in an actor that does the work, and a *task* is a call of one of its methods.
-Tasks pile up, and each actor then gets all of its own in one *call* to Ray:
+A *shard actor* is a worker process. Its *host* is the object in it that does the work, and a *task*
+is a call of one of the host's methods. Tasks are queued, and each actor then gets all of its own in
+one *call* to Ray:
 
     host = pool.actors[0].set_up(algorithm_at, settings, assignment, snapshot)
     outcome = host.assign(Algorithm.process, piece)
@@ -25,8 +26,10 @@ from tdn_ray.engines.ray.runtime.cluster import check_version, start_deadline
 from tdn_ray.engines.ray.runtime.waiting import Heartbeat, results_of
 from tdn_ray.system.machine import usable_cores
 
-_START_TOGETHER = 8  # or one for each core. More would starve one another.
-_SET_UP = "set_up"  # the name of the result for making a host, which is no piece's work
+# Actors that hold no whole CPU start this many at a time, or one for each core if that is more.
+# Any more would starve one another.
+_START_TOGETHER = 8
+_SET_UP = "set_up"  # the `method` of the result for making a host. The workload leaves it out.
 
 Host = TypeVar("Host")
 Stored = TypeVar("Stored")
@@ -37,7 +40,7 @@ class ActorBudget(NamedTuple):
 
     cpus_each: float
     most_actors: int
-    avoided_nodes: tuple[str, ...] = ()  # they are silent, and Ray has not yet given them up
+    avoided_nodes: tuple[str, ...] = ()  # machines that are silent, but that Ray thinks alive
 
 
 @dataclass(eq=False, repr=False)
@@ -62,14 +65,14 @@ class Call(NamedTuple):
 class PooledActor:
     """A shard actor, with all that is to go in the next call to it."""
 
-    _make_host: Callable[[], object] | None
+    _make_host: Callable[[], object] | None  # None if the actor is to keep its host
     _tasks: list[Task]
     _results: list[TaskResult[Any]]  # one for the set-up, if there is one, and one for each task
 
     def __init__(self, handle: ActorHandle[ShardActor]) -> None:
         self.handle = handle
-        self._next_call = 0
-        self._empty_next_call()
+        self._next_call_number = 0  # counted from the host's set-up, so the actor can check it
+        self._clear_queue()
 
     def set_up(
         self,
@@ -82,8 +85,8 @@ class PooledActor:
 
         `make_host` runs in the actor, so it must be a class or a function that can be imported.
         """
-        self._next_call = 0
-        self._empty_next_call()
+        self._next_call_number = 0
+        self._clear_queue()
         self._make_host = partial(make_host, *arguments, **keywords)
         self._results.append(TaskResult(_SET_UP))
         return RemoteHost(self)
@@ -97,15 +100,15 @@ class PooledActor:
         return bool(self._results)
 
     def send(self, ray: RayCalls) -> Call:
-        """Make the next call, without waiting."""
-        number = self._next_call
+        """Send all that is queued in one call, without waiting."""
+        number = self._next_call_number
         reply = ray.call(self.handle, ShardActor.execute, number, self._make_host, self._tasks)
         call = Call(reply, self, self._results)
-        self._next_call += 1
-        self._empty_next_call()
+        self._next_call_number += 1
+        self._clear_queue()
         return call
 
-    def _empty_next_call(self) -> None:
+    def _clear_queue(self) -> None:
         self._make_host = None
         self._tasks = []
         self._results = []
@@ -124,7 +127,7 @@ class RemoteHost(Generic[Host]):
         *arguments: Arguments.args,
         **keywords: Arguments.kwargs,
     ) -> TaskResult[Value]:
-        """Add a task to the actor's next call. `method` is one of the host's class."""
+        """Add a task to the actor's next call. `method` is taken from the host's class."""
         result: TaskResult[Value] = TaskResult(method.__name__)
         self.actor.add((method.__name__, None, arguments, keywords), result)
         return result
@@ -150,7 +153,7 @@ class _StartingActor(NamedTuple):
 
 
 class ActorPool:
-    """Starts shard actors, sends them their tasks, and adds up what those cost."""
+    """Starts shard actors, sends them their tasks, and adds up the tasks' costs in `workload`."""
 
     def __init__(
         self,
@@ -162,25 +165,30 @@ class ActorPool:
         """Begin with the `borrowed` actors, which another pool has started."""
         self.ray = ray
         self.actors = [PooledActor(handle) for handle in borrowed]
-        self.workload = Workload()  # since it was last taken
+        self.workload = Workload()  # the costs since the last `take_workload`
         self._kernels = kernels
         self._budget = budget
         self._starting: list[_StartingActor] = []
 
-    def grow_to(self, count: int, meanwhile: Callable[[], None] = lambda: None) -> None:
-        """Start more actors, and wait until they are ready. It can be called again if stopped."""
+    def grow_to(self, count: int, check_at_each_poll: Callable[[], None] = lambda: None) -> None:
+        """Start actors until the pool has at least `count`, and wait until they are ready.
+
+        `check_at_each_poll` is called repeatedly during the wait, and may raise to give up. The
+        wait also raises `Stopped` if the run is asked to stop. The actors then go on starting, and
+        a later call of this method waits for those same actors.
+        """
         check_fit(count, self._budget.most_actors)
         while len(self.actors) < count:
             if not self._starting:
                 self._launch_some(missing=count - len(self.actors))
-            self._await_starting(meanwhile)
+            self._await_starting(check_at_each_poll)
 
     def send(self) -> list[Call]:
         """Send each actor its tasks in one call, without waiting."""
         return [actor.send(self.ray) for actor in self.actors if actor.has_work]
 
     def receive(self, calls: list[Call]) -> None:
-        """Wait for the calls, and fill in their results."""
+        """Wait for the calls, fill in their tasks' results, and add the costs to the workload."""
         heartbeat = Heartbeat(self.ray, [call.actor.handle for call in calls])
         replies = results_of(self.ray, [call.reply for call in calls], heartbeat.check)
         workload = self.workload
@@ -193,14 +201,15 @@ class ActorPool:
             workload.actor_cpu[self.actors.index(call.actor)] += reply.process_cpu
 
     def synchronize(self) -> None:
-        """Send every task and wait for the results. The workload counts this as a barrier."""
+        """Send every task and wait for all the results. Such a wait is counted as a *barrier*."""
         started = time.perf_counter()
         calls = self.send()
         if not calls:
             return
         self.receive(calls)
-        longest = max(sum(result.seconds for result in call.results) for call in calls)
-        self.workload.transfer += time.perf_counter() - started - longest
+        # Any time beyond the slowest actor's tasks went on sending the calls and their replies.
+        slowest_seconds = max(sum(result.seconds for result in call.results) for call in calls)
+        self.workload.transfer += time.perf_counter() - started - slowest_seconds
         movable_cpu = [
             result.cpu_seconds for call in calls for result in call.results if result.is_movable
         ]
@@ -234,14 +243,15 @@ class ActorPool:
             kernels_loaded = ray.call(handle, ShardActor.load_kernels, self._kernels)
             self._starting.append(_StartingActor(handle, identity, kernels_loaded))
 
-    def _await_starting(self, meanwhile: Callable[[], None]) -> None:
+    def _await_starting(self, check_at_each_poll: Callable[[], None]) -> None:
         """Wait for the actors that are starting, check their versions, and add them to the pool."""
         handles = [actor.handle for actor in self._starting]
         identities = [actor.identity for actor in self._starting]
-        for identity in results_of(self.ray, identities, meanwhile, start_deadline("a Ray actor")):
+        check_deadline = start_deadline("a Ray actor")
+        for identity in results_of(self.ray, identities, check_at_each_poll, check_deadline):
             check_version(identity.version, f"node {identity.node_id[:8]}")
-        # This wait has no deadline, since a node may have to compile.
+        # This wait has no deadline, since an actor may have to compile the kernels.
         loads = [actor.kernels_loaded for actor in self._starting]
-        results_of(self.ray, loads, meanwhile, Heartbeat(self.ray, handles).check)
+        results_of(self.ray, loads, check_at_each_poll, Heartbeat(self.ray, handles).check)
         self.actors += [PooledActor(handle) for handle in handles]
         self._starting = []

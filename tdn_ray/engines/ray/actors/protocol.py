@@ -1,4 +1,8 @@
-"""What passes between actors and their callers."""
+"""What passes between actors and their callers.
+
+A shard actor's *host* is the object in it that does the work, and a *task* is a call of one of the
+host's methods. A *piece* is the edges of some steps, with the steps at which answers are due.
+"""
 
 from typing import Any, NamedTuple, TypeAlias
 
@@ -7,7 +11,8 @@ from tdn_ray.engines.costs import Costs, Workload
 from tdn_ray.engines.ray.runtime.calls import Ref
 from tdn_ray.model.pieces import Outcome
 
-# These two are plain tuples, which pickle faster than named ones: a step can have hundreds.
+# `Task` and `TimedValue` are plain tuples, which pickle faster: a step can have hundreds.
+
 # A call of a host's method: its name, a first argument that is in the object store or else None,
 # the other arguments, and the keywords. `RemoteHost` makes them, with their types checked.
 Task: TypeAlias = tuple[str, Ref[Any] | None, tuple[Any, ...], dict[str, Any]]
@@ -37,7 +42,7 @@ class PieceResult(NamedTuple):
     """What the actors give back for one piece."""
 
     outcome: Outcome
-    state: State | None  # after it, so the driver can recover from any piece. None if unchanged.
-    seconds: float  # that it kept its actors busy
-    costs: Costs
-    workload: Workload
+    state: State | None  # the algorithm's after the piece, to recover from. None if unchanged.
+    seconds: float  # how long the piece kept its actors busy
+    costs: Costs  # what the piece would have cost one process
+    workload: Workload  # what the actors did spend their time on

@@ -22,14 +22,14 @@ class ShardActor(Actor):
     def __init__(self, ray: RayCalls) -> None:
         self.host: object = None
         self._ray = ray
-        self._next_call = 0
+        self._next_call_number = 0
         self._reported_cpu = 0.0  # the process's processor time at the last reply
 
     def identify(self) -> Identity:
         return Identity(exact_version(), self._ray.node_id())
 
     def load_kernels(self, kernels: KernelSet) -> None:
-        """Load or compile the kernels in advance, so that this is not taken for a piece's work."""
+        """Load or compile the kernels in advance, so that no task's time includes that."""
         compile_kernels(kernels)
         self._reported_cpu = time.process_time()
 
@@ -44,16 +44,18 @@ class ShardActor(Actor):
         values = []
         if make_host is not None:
             values.append(_timed(self._replace_host, (make_host,), {}))
-        if number != self._next_call:
-            raise OutOfStepError(f"A shard actor expected call {self._next_call} and got {number}.")
+        if number != self._next_call_number:
+            raise OutOfStepError(
+                f"A shard actor expected call {self._next_call_number} and got {number}."
+            )
         values += [self._run(task) for task in tasks]
-        self._next_call += 1
+        self._next_call_number += 1
         cpu_before = self._reported_cpu
         self._reported_cpu = time.process_time()
         return Reply(values, process_cpu=self._reported_cpu - cpu_before)
 
     def _replace_host(self, make_host: Callable[[], object]) -> None:
-        self._next_call = 0
+        self._next_call_number = 0
         self.host = None  # so that the old graph and the new are never in memory together
         self.host = make_host()
         return_free_memory()
@@ -69,6 +71,7 @@ class ShardActor(Actor):
 def _timed(
     function: Callable[..., object], arguments: tuple[object, ...], keywords: dict[str, object]
 ) -> TimedValue:
+    """Call a function. Return its result, its seconds by the clock, and its processor seconds."""
     started = time.perf_counter()
     cpu_before = time.thread_time()
     value = function(*arguments, **keywords)

@@ -1,4 +1,10 @@
-"""An engine's actors: starting them, replacing them and ending them."""
+"""An engine's actors: starting them, replacing them and ending them.
+
+The *workers* are the shard actors, which are kept in a *pool*. Some runs also have a *coordinator*
+actor that directs them. A *private* Ray is one that we started on this machine, and any other is
+treated as a cluster, whose *nodes* are machines. Under *dedicated* placement there is an actor for
+each part of the algorithm's state, however few cores there are.
+"""
 
 import time
 from contextlib import suppress
@@ -23,25 +29,27 @@ from tdn_ray.engines.ray.runtime.waiting import Heartbeat
 from tdn_ray.system.notices import counted, log
 from tdn_ray.system.signals import Stopped
 
-_DEDICATED_CPUS = 0.01  # they outnumber the cores by design, but belong on nodes that have some
-_SECONDS_BETWEEN_LOOKS = 1  # at whether the cluster has CPUs for the missing workers
+# Dedicated actors outnumber the cores, so each holds only enough to be put on a node that has CPUs.
+_DEDICATED_CPUS = 0.01
+_SECONDS_BETWEEN_LOOKS = 1  # at whether the cluster has granted CPUs for the missing workers
 
 
 class Supervisor:
     """Starts an engine's actors when they are needed, watches them and ends them.
 
-    On a cluster it makes do with fewer workers after a loss, and asks for the rest.
+    On a cluster it makes do with fewer workers after a loss, and asks for CPUs for the rest.
     """
 
-    ray: RayCalls  # it is set by `pool`
+    ray: RayCalls  # set when `pool` is first called
 
     def __init__(
         self, settings: Settings, execution: Execution, connection: Connection, is_flexible: bool
     ) -> None:
         """A run that `is_flexible` starts with fewer workers if a cluster has no more to give."""
         self.execution = execution  # with the number of workers that the run has at present
-        # With the number that it wants. A flexible run wants as many as it first gets.
-        self._wanted = None if is_flexible else execution
+        # The same, with the number that the run wants. A flexible run wants as many as it first
+        # gets from a cluster, and this is None until then.
+        self._wanted_execution = None if is_flexible else execution
         self._settings = settings
         self._connection = connection
         self._pool: ActorPool | None = None
@@ -49,20 +57,26 @@ class Supervisor:
         self._heartbeat: Heartbeat | None = None
         self._has_started = False  # whether any actors have ever been ready
         self._cpus_at_start = 0.0  # in the cluster, when the present actors were started
-        self._requests: list[CpuRequest] = []  # one for each missing worker
-        self._next_look = 0.0  # at those requests
+        self._cpu_requests: list[CpuRequest] = []  # one for each missing worker
+        self._next_look_time = 0.0  # when `can_grow` may next ask whether one has been granted
         if connection.is_private:
             # Memory is measured before Ray is up, or what Ray takes would be counted twice.
             self._budget = ActorBudget(cpus_each=0, most_actors=private_actors_that_fit())
 
     def pool(self) -> ActorPool:
-        """Return the shard actors, once they are ready. It can be called again if it is stopped."""
+        """Return the pool of shard actors, after starting any that are needed and waiting for them.
+
+        On a cluster this may change the number of workers in `execution`. If the wait raises
+        `Stopped`, because the run was asked to stop, a later call carries on with it.
+        """
         if self._pool is None:
             self.ray = self._connection.ray()
             if not self._connection.is_private:
                 self._budget = self._claim_cpus()
             self._pool = ActorPool(self.ray, self._settings.kernel_set, self._budget)
-        self._pool.grow_to(actors_at_start(self._settings, self.execution), self._check_nodes)
+        self._pool.grow_to(
+            actors_at_start(self._settings, self.execution), self._check_for_lost_cpus
+        )
         self._has_started = True
         self._ask_for_missing_cpus()
         return self._pool
@@ -74,7 +88,7 @@ class Supervisor:
             self._coordinator = self.ray.start_coordinator(
                 Coordinator, self._settings.kernel_set, self._budget, actors
             )
-            self._heartbeat = None  # the next one will watch the coordinator too
+            self._heartbeat = None  # the next heartbeat will watch the coordinator too
         return self._coordinator
 
     def check_actors(self) -> None:
@@ -87,23 +101,23 @@ class Supervisor:
 
     def can_grow(self) -> bool:
         """Return whether the cluster has found a CPU for one of the missing workers."""
-        if not self._requests or time.monotonic() < self._next_look:
+        if not self._cpu_requests or time.monotonic() < self._next_look_time:
             return False
-        self._next_look = time.monotonic() + _SECONDS_BETWEEN_LOOKS
+        self._next_look_time = time.monotonic() + _SECONDS_BETWEEN_LOOKS
         try:
-            return any(self.ray.is_granted(request) for request in self._requests)
-        except (LostError, Stopped):  # the next piece will meet that too
+            return any(self.ray.is_granted(request) for request in self._cpu_requests)
+        except (LostError, Stopped):  # the engine's next wait for the actors will raise it again
             return False
 
     def dismiss(self) -> None:
-        """End all the actors and requests. Actors that the coordinator started end with it."""
+        """End all the actors and CPU requests. The coordinator's own actors end with it."""
         handles = self._handles()
-        requests = self._requests
+        requests = self._cpu_requests
         self._pool = None
         self._coordinator = None
         self._heartbeat = None
-        self._requests = []
-        with suppress(LostError, Stopped):  # then they have ended with the gateway
+        self._cpu_requests = []
+        with suppress(LostError, Stopped):  # the gateway process has ended, and they with it
             for handle in handles:
                 self.ray.kill(handle)
             for request in requests:
@@ -129,7 +143,8 @@ class Supervisor:
         """
         is_dedicated = self.execution.placement == "dedicated"
         cpus_each = _DEDICATED_CPUS if is_dedicated else 1
-        is_strict_start = self._wanted is not None and not self._has_started
+        # A run that is not flexible must get all its workers when it first starts.
+        is_strict_start = self._wanted_execution is not None and not self._has_started
         needs_all = is_dedicated or is_strict_start
         least_actors = actors_expected(self._settings, self.execution) if needs_all else 1
         cluster.wait_for_cpus(self.ray, least_actors, cpus_each, self.execution.wait)
@@ -143,23 +158,24 @@ class Supervisor:
         return ActorBudget(cpus_each, most_actors, avoided_nodes)
 
     def _fit_workers_to_free_cpus(self, avoided_nodes: tuple[str, ...]) -> None:
+        """Give `execution` as many of the wanted workers as have free CPUs, and at least one."""
         before = actors_at_start(self._settings, self.execution)
-        wanted = actors_at_start(self._settings, self._wanted or self.execution)
+        wanted = actors_at_start(self._settings, self._wanted_execution or self.execution)
         workers = max(1, cluster.free_cpus(self.ray, wanted, avoided_nodes))
         self.execution = replace(self.execution, workers=workers)
-        if self._wanted is None:
-            self._wanted = self.execution
+        if self._wanted_execution is None:
+            self._wanted_execution = self.execution
         if self._has_started and workers != before:
             log.warning(f"Going on with {workers} of {counted(wanted, 'worker')}.")
 
     def _ask_for_missing_cpus(self) -> None:
-        if self._wanted is None or self._requests:
+        if self._wanted_execution is None or self._cpu_requests:
             return
-        wanted = actors_at_start(self._settings, self._wanted)
+        wanted = actors_at_start(self._settings, self._wanted_execution)
         missing = wanted - actors_at_start(self._settings, self.execution)
-        self._requests = [self.ray.request_cpus(count=1, cpus_each=1) for _ in range(missing)]
+        self._cpu_requests = [self.ray.request_cpus(count=1, cpus_each=1) for _ in range(missing)]
 
-    def _check_nodes(self) -> None:
+    def _check_for_lost_cpus(self) -> None:
         """Raise `LostError` if the cluster has lost CPUs that we had counted on.
 
         Ray takes a while to notice a dead node, so that can happen while actors are starting.
