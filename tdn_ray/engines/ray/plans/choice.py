@@ -1,5 +1,9 @@
 """Which plan serves an algorithm under a placement.
 
+A *placement* is the user's choice of how the actors share the work, and a *plan* is the class that
+carries it out. An algorithm that *skips ahead* works only at answers, so an actor can leave out the
+parts of the stream in which it has none to give.
+
 To add a placement, write its plan in this folder and choose it here. Its name goes in
 `engines/execution.py`, and the number of its actors in `engines/capacity.py`.
 """

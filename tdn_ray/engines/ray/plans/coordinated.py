@@ -1,4 +1,8 @@
-"""The coordinated plan, for packed and dedicated HistApprox: the coordinator takes every piece."""
+"""The coordinated plan, for HistApprox under packed or dedicated placement.
+
+The driver sends every piece of the stream to one actor, the *coordinator*. The *router* in that
+actor runs the algorithm, and gives the heavy work to the shard actors.
+"""
 
 from collections import deque
 from functools import partial
@@ -30,19 +34,21 @@ class CoordinatedPlan(GraphPlan):
             execution=inputs.execution,
             snapshot=inputs.snapshot(),
         )
-        self._set_up: Ref[None] | None = self._ray.call(
+        # This is None once the coordinator is known to be ready.
+        self._pending_set_up: Ref[None] | None = self._ray.call(
             self._coordinator, Coordinator.set_up, make_router
         )
         self._results: deque[Ref[PieceResult] | None] = deque()  # None for an empty piece
 
     def wait_until_ready(self) -> None:
-        if self._set_up is not None:
-            self._wait_for(self._set_up)
-            self._set_up = None
+        if self._pending_set_up is not None:
+            self._wait_for(self._pending_set_up)
+            self._pending_set_up = None
 
     def send(self, submitted: SubmittedPiece) -> None:
         if submitted.piece.size:
             stored = self._ray.put(submitted.piece)
+            # The list keeps Ray from replacing the `Ref` with the piece.
             self._results.append(self._ray.call(self._coordinator, Coordinator.process, [stored]))
         else:
             self._results.append(None)
@@ -56,11 +62,11 @@ class CoordinatedPlan(GraphPlan):
             )
         else:
             result = self._wait_for(earliest)
-        self._results.popleft()  # only after the wait, which may be stopped
+        self._results.popleft()  # not before the wait, which is repeated if it raises `Stopped`
         return result
 
     def _wait_for(self, call: Ref[Value]) -> Value:
-        """Return a result of the coordinator's. It keeps its own watch on the shard actors."""
+        """Wait for a call's result. Watch only the coordinator, which watches the shard actors."""
         heartbeat = Heartbeat(self._ray, [self._coordinator])
         [result] = results_of(self._ray, [call], heartbeat.check)
         return result

@@ -1,7 +1,9 @@
 """The dedicated plan for BasicReduction: an actor for each shard of each of its L instances.
 
-Each threshold shard has a team of L hosts. An instance lives for L steps and answers at the last,
-so host `t % L` has the instance that answers at step `t`, and then the one for step `t + L`.
+L is the longest lifetime of an edge. An *instance* is one run of SieveADN, and a *shard* is some of
+its thresholds. Each shard has a *team* of L *hosts*, one in each of L actors. An instance lives for
+L steps and answers at the last, so host `t % L` has the instance that answers at step `t`, and then
+the one for step `t + L`.
 """
 
 import numpy as np
@@ -29,5 +31,5 @@ class DedicatedPlan(SkippingPlan):
             for number in np.unique(host_numbers).tolist():
                 host = team[number]
                 self._skip_to(sent.submitted, host)
-                wanted = host_numbers == number
+                wanted = host_numbers == number  # which of the answers this host is to give
                 sent.outcomes[host.actor] = host.assign_stored(Algorithm.process, stored, wanted)

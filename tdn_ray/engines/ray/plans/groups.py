@@ -1,7 +1,11 @@
-"""The plan for groups: each piece is split among the actors that own its groups.
+"""The plan for groups: each piece of the stream is split among the actors that own its groups.
 
-Now and then a *census* asks each actor for the load of its buckets of groups. If other owners would
-even the load out, the engine has the groups moved.
+A *group* is the interactions with one value of `--by`, and has a graph of its own. A group's name
+decides its *bucket*. Each actor has a *host* that owns whole buckets, and an *owner* is the number
+of such a host. A bucket's *load* is its edges and the seconds of work on them.
+
+Now and then a *census* asks each host for its buckets' loads. If other owners would even the load
+out, the engine has the groups moved.
 """
 
 import time
@@ -25,7 +29,8 @@ from tdn_ray.model.constants import NONE
 from tdn_ray.model.groups import GroupOutcome, GroupPiece, SavedGroups
 from tdn_ray.model.labels import LabelColumn
 
-# Seconds of work. Each wait is twice the last, as a stream's first steps say little of the rest.
+# The seconds of work before a census. Each interval is twice the last, up to the longest, as a
+# stream's first steps say little of the rest.
 FIRST_CENSUS_SECONDS = 0.05
 _LONGEST_CENSUS_SECONDS = 10
 
@@ -34,12 +39,14 @@ class SubmittedGroupPiece(NamedTuple):
     """A piece that has been submitted and not collected."""
 
     piece: GroupPiece
-    stored: SupportsBytes | None  # what the engine's snapshot is to keep of it
+    stored: SupportsBytes | None  # what the engine's snapshot is to keep of the piece, on disk
 
 
 class _Result(NamedTuple):
+    """What the actors give back for one piece."""
+
     outcome: GroupOutcome
-    seconds: float  # of the busiest actor
+    seconds: float  # the processor time of the busiest actor
     workload: Workload
 
 
@@ -48,7 +55,7 @@ class _Sent(NamedTuple):
 
     piece: GroupPiece
     calls: list[Call]
-    outcomes: dict[int, TaskResult[GroupOutcome]]  # by actor
+    outcomes: dict[int, TaskResult[GroupOutcome]]  # by owner
     loads: list[TaskResult[Array]]  # each actor's, if a census went with the piece
 
 
@@ -61,18 +68,19 @@ def new_bucket_host(settings: Settings, execution: Execution) -> BucketHost:
 class GroupPlan(Plan[SubmittedGroupPiece, _Result]):
     """Gives each actor a `BucketHost`, and sends each the edges of the groups that it owns.
 
-    All its methods but `send` and `receive` need a moment with no piece in flight.
+    All its methods but `send` and `receive` may be called only when every piece that has been sent
+    has been received.
     """
 
-    depth = 4
+    depth = 4  # how many pieces may have been sent and not received
 
     def __init__(
         self, pool: ActorPool, settings: Settings, execution: Execution, snapshot: GroupsSnapshot
     ) -> None:
         self._pool = pool
-        self._shares = Shares(len(pool.actors))
+        self._shares = Shares(len(pool.actors))  # each bucket's owner and load
         self._sent: deque[_Sent] = deque()
-        self._live_edges = [0] * len(pool.actors)
+        self._live_edge_counts = [0] * len(pool.actors)  # by owner
         self._seconds_between_censuses = FIRST_CENSUS_SECONDS
         self._seconds_until_census = FIRST_CENSUS_SECONDS
         self.better_owners: Array | None = None  # by bucket, if the last census found any
@@ -87,13 +95,15 @@ class GroupPlan(Plan[SubmittedGroupPiece, _Result]):
     def send(self, submitted: SubmittedGroupPiece) -> None:
         started = time.perf_counter()
         piece = submitted.piece
-        owners = self._shares.owners_for(piece.names, np.bincount(piece.groups))
+        edge_counts = np.bincount(piece.groups)
+        owners = self._shares.owners_for(piece.names, edge_counts)  # new buckets get owners here
+        # If answers are due, even a host that gets no edges must answer for its groups.
         outcomes = {
-            place: host.assign(BucketHost.process, piece.of_groups(owners == place))
-            for place, host in enumerate(self._hosts)
-            if len(piece.answer_steps) or place in owners
+            owner: host.assign(BucketHost.process, piece.of_groups(owners == owner))
+            for owner, host in enumerate(self._hosts)
+            if len(piece.answer_steps) or owner in owners
         }
-        loads = self._census_if_due()
+        loads = self._assign_census_if_due()
         self._sent.append(_Sent(piece, self._pool.send(), outcomes, loads))
         self._pool.workload.transfer += time.perf_counter() - started
 
@@ -102,12 +112,12 @@ class GroupPlan(Plan[SubmittedGroupPiece, _Result]):
         sent = self._sent.popleft()
         outcomes = [empty_outcome(sent.piece)]
         seconds = 0.0
-        for place, result in sent.outcomes.items():
+        for owner, result in sent.outcomes.items():
             outcomes.append(result.value)
             seconds = max(seconds, result.cpu_seconds)
-            self._live_edges[place] = result.value.live_edges
+            self._live_edge_counts[owner] = result.value.live_edges
         # An actor that had no work in this piece still holds its edges.
-        outcome = GroupOutcome.combined(outcomes)._replace(live_edges=sum(self._live_edges))
+        outcome = GroupOutcome.combined(outcomes)._replace(live_edges=sum(self._live_edge_counts))
 
         self._seconds_until_census -= seconds
         if sent.loads:
@@ -117,6 +127,7 @@ class GroupPlan(Plan[SubmittedGroupPiece, _Result]):
         return _Result(outcome, seconds, self._pool.take_workload())
 
     def copy_of(self, group: str) -> SavedGroups | None:
+        """Fetch a copy of one group from its owner. Return None if there is no such group."""
         [bucket] = buckets_of(LabelColumn.of([group]))
         owner = self._shares.owners[bucket]
         return None if owner == NONE else self._ask(owner, BucketHost.copy_of, group)
@@ -138,15 +149,16 @@ class GroupPlan(Plan[SubmittedGroupPiece, _Result]):
 
     def packed_groups(self) -> Iterator[bytes]:
         """Give all the groups as bytes, fetching a few buckets at a time."""
-        for place in range(len(self._hosts)):
-            for buckets in self._shares.in_portions(self._shares.owners == place):
-                yield from self._ask(place, BucketHost.pack, buckets, is_leaving=False)
+        for owner in range(len(self._hosts)):
+            for buckets in self._shares.in_portions(self._shares.owners == owner):
+                yield from self._ask(owner, BucketHost.pack, buckets, is_leaving=False)
 
     def _load(self, snapshot: GroupsSnapshot) -> None:
-        """Send the actors a snapshot's parts one by one, so the driver never holds them all."""
+        """Send the actors a snapshot's parts one by one, so this process never holds them all."""
         for part in snapshot.saved:
             saved = unpack_groups(part)
-            owners = self._shares.owners_for(saved.names, saved.heads["edges"])
+            edge_counts = saved.heads["edges"]
+            owners = self._shares.owners_for(saved.names, edge_counts)
             for owner in np.unique(owners).tolist():
                 self._ask(owner, BucketHost.adopt, saved.of_groups(np.flatnonzero(owners == owner)))
         for stored in snapshot.pieces:
@@ -156,7 +168,7 @@ class GroupPlan(Plan[SubmittedGroupPiece, _Result]):
         while self._sent:
             self.receive()
 
-    def _census_if_due(self) -> list[TaskResult[Array]]:
+    def _assign_census_if_due(self) -> list[TaskResult[Array]]:
         """Ask each actor for its loads, if it is time to, and there is more than one actor."""
         if self._seconds_until_census > 0 or len(self._hosts) < 2:
             return []
@@ -167,13 +179,13 @@ class GroupPlan(Plan[SubmittedGroupPiece, _Result]):
 
     def _ask(
         self,
-        place: int,
+        owner: int,
         method: Callable[Concatenate[BucketHost, Arguments], Value],
         /,
         *arguments: Arguments.args,
         **keywords: Arguments.kwargs,
     ) -> Value:
         """Call a method of one actor's host, and wait for what it returns."""
-        result = self._hosts[place].assign(method, *arguments, **keywords)
+        result = self._hosts[owner].assign(method, *arguments, **keywords)
         self._pool.receive(self._pool.send())
         return result.value

@@ -1,4 +1,10 @@
-"""What every plan offers to an engine, and what a plan for one graph is given."""
+"""What every plan offers to an engine, and what a plan for one graph is given.
+
+A *plan* shares the work of each piece among the actors. A *piece* is the edges of some steps, with
+the steps at which answers are due. It is *in flight* from when it is *submitted* to the engine
+until its outcome is *collected*. The engine and its plan are in the *driver*, the process that
+reads the stream. The driver's *history* is its list of the recent edges.
+"""
 
 from abc import ABC, abstractmethod
 from typing import ClassVar, Generic, NamedTuple, TypeVar
@@ -19,7 +25,8 @@ ResultT = TypeVar("ResultT")
 class Plan(ABC, Generic[SubmittedT, ResultT]):
     """Sends pieces to the actors, and gives back their results in the same order.
 
-    A plan sets the actors up from a snapshot. None outlasts a restore or the loss of an actor.
+    A plan sets the actors up from a snapshot. The engine makes a new plan after it restores a
+    snapshot or loses an actor.
     """
 
     depth: int  # how many pieces in flight keep its actors busy
@@ -41,9 +48,10 @@ class SubmittedPiece(NamedTuple):
     """A piece that has been submitted and not collected, with its place in the driver's history."""
 
     piece: Piece
-    start: Moment
+    start: Moment  # where the history stood before the piece was added
     end: Moment
-    # From the algorithm's `StatePlanner`. They mean nothing unless the algorithm skips ahead.
+    # The algorithm's state, as its `StatePlanner` works that out in advance. These two mean nothing
+    # unless the algorithm skips ahead, which is to say that it works only at answers.
     state_before: State
     state_after: State
 

@@ -1,4 +1,7 @@
-"""The replicated plan: every actor plays every piece, and they take turns at the answers."""
+"""The replicated plan: every actor takes in every piece of the stream, and they share the answers.
+
+Each actor's *host* is an `Algorithm`. *Upkeep* is a host's work on a piece that another answers.
+"""
 
 from tdn_ray.algorithms.algorithm import Algorithm
 from tdn_ray.algorithms.state import State
@@ -20,7 +23,7 @@ class ReplicatedPlan(TeamPlan):
         if not piece.size:
             return
         stored = self._pool.ray.put(piece)
-        [hosts] = self._teams
+        [hosts] = self._teams  # there is one team, of all the hosts
         answerer = self._least_busy(hosts)
         for host in hosts:
             if host is answerer:

@@ -1,4 +1,8 @@
-"""The sharded plan: the threshold shards of SieveADN's one instance are split among the actors."""
+"""The sharded plan: the thresholds of SieveADN's one instance are split among the actors.
+
+A *shard* is some of those thresholds. Each actor's *host* is an `Algorithm` that has some of the
+shards, and a *team* is the hosts that have the same ones.
+"""
 
 from tdn_ray.algorithms.algorithm import Algorithm
 from tdn_ray.algorithms.small_state import join_shards
@@ -29,7 +33,7 @@ class ShardedPlan(TeamPlan):
     def _state_after(self, sent: SentPiece) -> State | None:
         """Join the actors' states, each of which has its own shards of the one instance."""
         states = [each.value for each in sent.states]
-        if not states:
+        if not states:  # the piece was empty
             return None
         if len(states) == 1:
             return states[0]

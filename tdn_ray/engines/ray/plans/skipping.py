@@ -1,7 +1,9 @@
 """The skipping plan, for an algorithm that does nothing between answers.
 
-One actor answers a piece, and the others hear nothing of it. That actor first *skips* to the
-piece's start: it is sent the live edges that it lacks, and the state that the driver has planned.
+Each actor's *host* is an `Algorithm`. A *team* is the hosts that have the same *shards*, which are
+parts of the algorithm's thresholds. One host of each team answers a piece of the stream, and the
+others hear nothing of that piece. The host first *skips* to the piece's start: it is sent the live
+edges that it lacks, and the algorithm's state there, which the driver has worked out in advance.
 """
 
 from tdn_ray.algorithms.algorithm import Algorithm
@@ -14,7 +16,8 @@ from tdn_ray.engines.snapshots import BEGINNING
 class SkippingPlan(TeamPlan):
     """Gives each piece to the least busy host of each team.
 
-    Unless the placement is replicated, each threshold shard has its own team while actors last.
+    Unless the placement is replicated, each shard has its own team. With fewer actors than shards,
+    each actor is a team with several shards.
     """
 
     def __init__(self, inputs: PlanInputs) -> None:
@@ -23,7 +26,8 @@ class SkippingPlan(TeamPlan):
         else:
             actor_count = len(inputs.supervisor.pool().actors)
             team_count = min(inputs.execution.shard_count(inputs.settings), actor_count)
-        super().__init__(inputs, team_count, BEGINNING)  # a host's first skip brings its graph
+        # Hosts start with an empty graph, since a host's first skip brings it all the live edges.
+        super().__init__(inputs, team_count, snapshot=BEGINNING)
         self._history = inputs.history
 
     def _assign_tasks(self, sent: SentPiece) -> None:
@@ -42,7 +46,7 @@ class SkippingPlan(TeamPlan):
 
     def _skip_to(self, submitted: SubmittedPiece, host: Host) -> None:
         """Have a host jump from the last piece that it answered to the start of this one."""
-        catch_up = self._history.catch_up(self._last_answered[host.actor], submitted.start)
+        catch_up = self._history.catch_up(self._last_answered_step[host.actor], submitted.start)
         host.assign(Algorithm.skip_to, catch_up, submitted.state_before)
         self._pool.workload.missing_edges += len(catch_up.missing)
         self._pool.workload.live_edges += self._history.live_edges

@@ -1,7 +1,10 @@
 """What the plans with no coordinator share: each actor hosts an `Algorithm`, and waits for nobody.
 
-A *team* is the hosts that hold the same threshold shards. Each answer needs one host from every
-team, and the best of their seeds win.
+A *host* is the `Algorithm` in one actor, and a *task* is a call of one of its methods. A *shard* is
+some of the algorithm's thresholds, and a *team* is the hosts that hold the same shards. Each answer
+needs one host from every team, and the best of their seeds win.
+
+A *piece* is the edges of some steps, with the steps at which answers are due.
 """
 
 import time
@@ -25,12 +28,13 @@ Host: TypeAlias = RemoteHost[Algorithm]
 
 @dataclass
 class SentPiece:
-    """A piece that has been sent and not received, with the tasks that it was given."""
+    """A piece that has been sent and not received, with the results that its tasks will have."""
 
     submitted: SubmittedPiece
+    # Only the actors that answer the piece have an outcome.
     outcomes: dict[PooledActor, TaskResult[Outcome]] = field(default_factory=dict)
     states: list[TaskResult[State]] = field(default_factory=list)  # after the piece
-    upkeep: list[TaskResult[None]] = field(default_factory=list)  # playing it with no answers
+    upkeep: list[TaskResult[None]] = field(default_factory=list)  # of hosts that do not answer
     calls: list[Call] = field(default_factory=list)
 
 
@@ -47,10 +51,10 @@ class TeamPlan(GraphPlan):
             actors = self._pool.actors[number::team_count]
             team = [each.set_up(algorithm_at, inputs.settings, shards, snapshot) for each in actors]
             self._teams.append(team)
-        self._set_ups = self._pool.send()
+        self._set_up_calls = self._pool.send()
         self._sent: deque[SentPiece] = deque()
         # For each actor, the last step of the last piece that it was given to answer.
-        self._last_answered = dict.fromkeys(self._pool.actors, NONE)
+        self._last_answered_step = dict.fromkeys(self._pool.actors, NONE)
         self.depth = depth_for(pieces_at_once=len(self._teams[0]))
 
     @abstractmethod
@@ -62,15 +66,15 @@ class TeamPlan(GraphPlan):
         """Return the algorithm's state after a piece that has come back, or None if unchanged."""
 
     def wait_until_ready(self) -> None:
-        self._pool.receive(self._set_ups)
-        self._set_ups = []
+        self._pool.receive(self._set_up_calls)
+        self._set_up_calls = []
 
     def send(self, submitted: SubmittedPiece) -> None:
         started = time.perf_counter()
         sent = SentPiece(submitted)
         self._assign_tasks(sent)
         for actor in sent.outcomes:
-            self._last_answered[actor] = submitted.end.step
+            self._last_answered_step[actor] = submitted.end.step
         sent.calls = self._pool.send()
         self._sent.append(sent)
         self._pool.workload.transfer += time.perf_counter() - started
@@ -78,7 +82,7 @@ class TeamPlan(GraphPlan):
     def receive(self) -> PieceResult:
         self.wait_until_ready()
         self._pool.receive(self._sent[0].calls)
-        sent = self._sent.popleft()  # only after the wait, which may be stopped
+        sent = self._sent.popleft()  # not before the wait, which is repeated after `Stopped`
         outcome = merge([each.value for each in sent.outcomes.values()])
         _check_answered(outcome)
         return PieceResult(
@@ -97,7 +101,9 @@ class TeamPlan(GraphPlan):
         if len(team) == 1:
             return team[0]
         backlogs = self._backlogs()
-        return min(team, key=lambda host: (backlogs[host.actor], -self._last_answered[host.actor]))
+        return min(
+            team, key=lambda host: (backlogs[host.actor], -self._last_answered_step[host.actor])
+        )
 
     def _backlogs(self) -> Counter[PooledActor]:
         """Return the total size of the pieces that each actor has yet to answer."""
@@ -118,21 +124,26 @@ class TeamPlan(GraphPlan):
 
 
 def depth_for(pieces_at_once: int) -> int:
-    """Return how many pieces in flight keep a team busy, if it works on so many at once.
+    """Return how many pieces to have sent and not received, so that a team is kept busy.
 
-    Each has another waiting behind it, and there are two more in case the earliest is slow.
+    Each of the `pieces_at_once` that the team works on has another waiting behind it. There are two
+    more in case the earliest is slow, since pieces are received in order.
     """
     return 2 * pieces_at_once + 2
 
 
 def _check_answered(outcome: Outcome) -> None:
+    """Raise if an answer has no score although the graph had nodes at its step."""
     is_missing = (outcome.answers["score"] == NONE) & (outcome.answers["live_nodes"] > 0)
     if is_missing.any():
         raise OutOfStepError("No actor gave an answer that was due.")
 
 
 def _costs_of(sent: SentPiece) -> Costs:
-    """Return what a piece cost. Hosts that only kept up with it show how much was upkeep."""
+    """Return a piece's processor time, split into answering and upkeep, which is all the rest.
+
+    The hosts that took the piece in without answering it show how long the upkeep takes.
+    """
     total = sum(each.cpu_seconds for each in sent.outcomes.values())
     upkeep = sum(each.cpu_seconds for each in sent.upkeep) / max(1, len(sent.upkeep))
     steps = arrival_steps(sent.submitted.piece.arrivals)
