@@ -1,6 +1,8 @@
 """The interface for every call that the engine makes to Ray. Importing it does not import Ray.
 
 `DirectCalls` makes the calls in this process, and `GatewayCalls` has a gateway process make them.
+A *node* here is one of a cluster's machines. The *avoided* ones have fallen silent, though Ray
+still counts them as alive.
 
 A *handle* is a `Ref`, an `ActorHandle` or a `CpuRequest`. These classes only give types to Ray's
 own objects, or to a gateway's stand-ins for them. A handle is of use only in a later call.
@@ -19,7 +21,7 @@ class Actor:
     """The base class of our actors. Each takes a `RayCalls` as its first argument."""
 
     def ping(self) -> None:
-        """Do nothing, in a thread of its own. So a busy actor answers, and a frozen one cannot."""
+        """Do nothing. Ray runs this in its own thread, so only a dead or frozen actor is silent."""
 
 
 ActorT = TypeVar("ActorT", bound=Actor)
@@ -39,6 +41,8 @@ class CpuRequest:
 
 
 class Resources(NamedTuple):
+    """What a whole cluster has."""
+
     cpus: float
     free_cpus: float
     memory: float  # in bytes
@@ -137,7 +141,7 @@ class RayCalls(ABC):
     def request_cpus(self, count: int, cpus_each: float) -> CpuRequest:
         """Ask for room for `count` actors.
 
-        An autoscaler sees this demand. Unlike a standing request, it ends with our job.
+        An autoscaler sees this demand. The request ends with our job, so none is left behind.
         """
 
     @abstractmethod

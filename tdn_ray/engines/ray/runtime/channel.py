@@ -1,7 +1,10 @@
 """What the driver and its gateway share: messages, the socket that carries them, and handles.
 
-Ray's handles cannot leave the gateway. So it keeps each one under the number of the request that
-made it, and the driver has a stand-in that turns into the real handle when it is sent back.
+The *driver* is the process that reads the stream, and its *gateway* is a child process that makes
+its calls to Ray. A *handle* is Ray's reference to an actor, a value or a request for CPUs.
+
+Handles cannot leave the gateway. So the gateway keeps each one under the number of the request that
+made it, and the driver has a *stand-in* that turns into the real handle when it is sent back.
 """
 
 import os
@@ -21,7 +24,7 @@ from tdn_ray.engines.ray.runtime.calls import RayCalls
 from tdn_ray.engines.ray.runtime.failures import LostError
 from tdn_ray.engines.ray.runtime.waiting import POLL_SECONDS
 
-_LENGTH = struct.Struct("Q")
+_LENGTH = struct.Struct("Q")  # the form of each number in a header
 _LARGE_BYTES = 1 << 16  # an array of this size is not copied into its message's pickle
 
 kept_handles: dict[int, object] = {}  # in the gateway: Ray's handles, by their request's number
@@ -40,6 +43,8 @@ class GatewayService(RayCalls):
 
 
 class Request(NamedTuple):
+    """A call that the driver asks its gateway to make."""
+
     call: Callable[[GatewayService], object]
     number: int
     keeps_result: bool  # the result is a handle, and is to stay in the gateway
@@ -52,14 +57,18 @@ class Response(NamedTuple):
 
 
 def kept_handle(number: int) -> object:
-    """Return the handle that the driver's stand-in stands for. Unpickling one calls this."""
+    """Return the handle that has this number. Unpickling a stand-in calls this."""
     if number not in kept_handles:
         raise LostError("Ray, which has been started again")
     return kept_handles[number]
 
 
 def kill_session(leader: int) -> None:
-    """End a gateway and all that it has started, even what has outlived its parent, except us."""
+    """Kill every process in a gateway's Unix session, except the caller.
+
+    `leader` is the gateway's process id. The session has all that the gateway has started, even a
+    process that has outlived its parent.
+    """
     for _ in range(2):  # a process may have forked during the first pass
         for process in psutil.pids():
             with suppress(OSError):
@@ -75,15 +84,15 @@ class Channel:
     """Sends and receives messages over a socket.
 
     A message's *parts* are its pickle and then its large arrays. They follow a header, which has
-    their count and each one's length. While the other end is silent, each method keeps calling
-    `meanwhile`, which may raise to give up.
+    their count and each one's length. While the other end is silent, each method calls
+    `check` every `POLL_SECONDS`, and that may raise to give up.
     """
 
     def __init__(self, end: socket.socket) -> None:
         self._socket = end
         end.settimeout(POLL_SECONDS)
 
-    def send(self, message: object, meanwhile: Callable[[], None] = _keep_waiting) -> None:
+    def send(self, message: object, check: Callable[[], None] = _keep_waiting) -> None:
         """Send a message. Its large arrays go straight from where they lie, with no copy."""
         large_arrays: list[memoryview] = []
 
@@ -96,40 +105,40 @@ class Channel:
         pickled = pickle.dumps(message, pickle.HIGHEST_PROTOCOL, buffer_callback=goes_in_pickle)
         lengths = [len(part) for part in (pickled, *large_arrays)]
         header = b"".join(_LENGTH.pack(number) for number in (len(lengths), *lengths))
-        _transfer(self._socket.send, header + pickled, meanwhile)
+        _transfer(self._socket.send, header + pickled, check)
         for array in large_arrays:
-            _transfer(self._socket.send, array, meanwhile)
+            _transfer(self._socket.send, array, check)
 
-    def wait(self, meanwhile: Callable[[], None]) -> None:
+    def wait(self, check: Callable[[], None]) -> None:
         """Wait until a message begins to come. Giving up here loses nothing."""
         peek_into = partial(self._socket.recv_into, flags=socket.MSG_PEEK)
-        _transfer(peek_into, bytearray(1), meanwhile)
+        _transfer(peek_into, bytearray(1), check)
 
-    def receive(self, meanwhile: Callable[[], None] = _keep_waiting) -> Any:
+    def receive(self, check: Callable[[], None] = _keep_waiting) -> Any:
         """Return the next message."""
-        [part_count] = _LENGTH.unpack(self._read(_LENGTH.size, meanwhile))
-        lengths = _LENGTH.iter_unpack(self._read(part_count * _LENGTH.size, meanwhile))
-        pickled, *large_arrays = [self._read(length, meanwhile) for [length] in lengths]
+        [part_count] = _LENGTH.unpack(self._read(_LENGTH.size, check))
+        lengths = _LENGTH.iter_unpack(self._read(part_count * _LENGTH.size, check))
+        pickled, *large_arrays = [self._read(length, check) for [length] in lengths]
         return pickle.loads(pickled, buffers=large_arrays)
 
-    def _read(self, length: int, meanwhile: Callable[[], None]) -> bytearray:
+    def _read(self, length: int, check: Callable[[], None]) -> bytearray:
         data = bytearray(length)
-        _transfer(self._socket.recv_into, data, meanwhile)
+        _transfer(self._socket.recv_into, data, check)
         return data
 
 
 def _transfer(
     move: Callable[[memoryview], int],
     data: bytes | bytearray | memoryview,
-    meanwhile: Callable[[], None],
+    check: Callable[[], None],
 ) -> None:
-    """Send or fill all of `data`. `move` does that for some bytes, and returns how many."""
+    """Send or fill all of `data`. `move` sends or receives some bytes, and returns how many."""
     left = memoryview(data)
     while left:
         try:
             moved = move(left)
         except TimeoutError:
-            meanwhile()
+            check()
             continue
         if not moved:
             raise EOFError

@@ -1,4 +1,8 @@
-"""Getting CPUs from a cluster, and checking that its nodes run the same tdn-ray as the driver."""
+"""Getting CPUs from a cluster, and checking that its nodes run the same tdn-ray as this process.
+
+A *node* here is one of the cluster's machines. The *avoided* ones have fallen silent, though Ray
+still counts them as alive.
+"""
 
 import time
 from collections.abc import Callable
@@ -13,13 +17,16 @@ from tdn_ray.system.signals import heed_stop
 from tdn_ray.system.version import exact_version
 
 START_SECONDS = 60  # for an actor to be placed and to import its modules
-_ANSWER_SECONDS = 5  # for a node that is well to say which version it has
+_ANSWER_SECONDS = 5  # for a healthy node to say which version it has
 _RELEASE_SECONDS = 10  # for CPUs that actors which have just ended still hold
-_QUIET_SECONDS = 2  # for a request that the cluster can meet at once
+_QUIET_SECONDS = 2  # for a request to be granted before the user is told of the wait
 
 
 def wait_for_cpus(ray: RayCalls, count: int, cpus_each: float, seconds: float) -> None:
-    """Ask the cluster, and so any autoscaler, for room for `count` actors, and wait for it."""
+    """Ask the cluster, and so any autoscaler, for room for `count` actors, and wait for it.
+
+    Raise `RunError` if that takes more than `seconds`. The CPUs are left free for the actors.
+    """
     needed = count * cpus_each
     if ray.resources().free_cpus >= needed:
         return
@@ -41,16 +48,20 @@ def wait_for_cpus(ray: RayCalls, count: int, cpus_each: float, seconds: float) -
 
 
 def _shortage(ray: RayCalls, needed: float) -> str:
-    now = ray.resources()
-    return f"needs {needed:g} CPUs, and the Ray cluster has {now.free_cpus:g} free of {now.cpus:g}"
+    """Return the words for a shortage of CPUs, as a sentence without its subject."""
+    resources = ray.resources()
+    return (
+        f"needs {needed:g} CPUs, and the Ray cluster has {resources.free_cpus:g} free of "
+        f"{resources.cpus:g}"
+    )
 
 
 def free_cpus(ray: RayCalls, wanted: int, avoided_nodes: tuple[str, ...]) -> int:
     """Return how many of the `wanted` CPUs are free, after a short wait if more soon may be."""
 
     def is_settled() -> bool:
-        now = ray.resources(avoided_nodes)
-        return now.free_cpus >= min(wanted, now.cpus)
+        resources = ray.resources(avoided_nodes)
+        return resources.free_cpus >= min(wanted, resources.cpus)
 
     _wait_until(is_settled, _RELEASE_SECONDS)
     return min(wanted, int(ray.resources(avoided_nodes).free_cpus))
@@ -70,7 +81,7 @@ def _wait_until(condition: Callable[[], bool], seconds: float) -> bool:
 def start_deadline(what: str) -> Callable[[], None]:
     """Return a check that raises `LostError` once `what` has had long enough to start.
 
-    Its node may have gone, unknown to Ray as yet.
+    `what` names a process, for the message. Its node may have died without Ray knowing yet.
     """
     deadline = time.monotonic() + START_SECONDS
 
@@ -92,28 +103,29 @@ def check_version(version: str | None, node: str) -> None:
 
 
 def check_nodes(ray: RayCalls, after_a_loss: bool) -> tuple[str, ...]:
-    """Check each node's version, and return the ids of the nodes that are silent after a loss.
+    """Check each node's version, and return the ids of the nodes that new actors must avoid.
 
-    New actors must avoid those nodes, since Ray takes a minute to give one up.
+    There are such nodes only `after_a_loss` of actors. They are those that do not answer, which Ray
+    takes a minute to count as dead.
     """
     nodes = ray.worker_nodes()
     questions = [ray.ask_version(node.node_id) for node in nodes]
-    deadline = start_deadline("a node's worker")
+    check_deadline = start_deadline("a node's worker")
     if after_a_loss and questions:
         are_responsive = _are_responsive(ray, questions)
     else:
         are_responsive = [True] * len(nodes)
     responsive = list(compress(nodes, are_responsive))
-    versions = results_of(ray, list(compress(questions, are_responsive)), deadline)
+    versions = results_of(ray, list(compress(questions, are_responsive)), check_deadline)
     for node, version in zip(responsive, versions, strict=True):
         check_version(version, f"node {node.node_id[:8]} at {node.address}")
     return tuple(node.node_id for node in nodes if node not in responsive)
 
 
 def _are_responsive(ray: RayCalls, questions: list[Ref[str | None]]) -> list[bool]:
-    """Return whether each node answers its question in time. If none does, none is singled out."""
+    """Return whether each node answers its question in time. If none does, all count as healthy."""
     _wait_until(lambda: all(ray.have_ended(questions)), _ANSWER_SECONDS)
-    _wait_until(lambda: any(ray.have_ended(questions)), START_SECONDS)  # a sound node may be slow
+    _wait_until(lambda: any(ray.have_ended(questions)), START_SECONDS)  # even a healthy one may lag
     have_answered = ray.have_ended(questions)
     if any(have_answered):
         return have_answered

@@ -1,7 +1,8 @@
 """The one way to a Ray: the program's own, a cluster that we join, or a private one that we start.
 
-The last two are *ours*, and are reached through a gateway. Ray is never started with its defaults,
-which `start.py` says more about.
+The *program's own* is a Ray that the user's code has started or joined before calling us. The other
+two are *ours*, and are reached through a *gateway*: a child process that makes the calls to Ray.
+Ray is never started with its defaults, which `start.py` says more about.
 """
 
 import os
@@ -20,16 +21,17 @@ from tdn_ray.system.notices import RunError, SettingsError
 class Connection:
     """A Ray that this process's engines share, until the last of them has closed.
 
-    Ray is slow to import, so the driver imports it only where the program has done so already.
+    Ray is slow to import, so this process imports it only where the program has done so already.
     """
 
     def __init__(self, cpus: int, address: str | None) -> None:
-        self.users = 0
+        """Use the program's own Ray, or join `address`, or else start a private Ray with `cpus`."""
+        self.user_count = 0  # the `using_ray` blocks that are using it
         self.address = address
         self.is_ours = not is_ray_running()
         self.is_private = self.is_ours and address is None
         self._cpus = cpus
-        self._owner = os.getpid()
+        self._owner_pid = os.getpid()
         self._exits = ExitStack()
         if self.is_ours:
             self._gateway = Gateway(cpus, address)
@@ -39,7 +41,7 @@ class Connection:
 
             allow_automatic_start = forbid_automatic_start()
             self._exits.callback(allow_automatic_start)
-            self._job = _programs_job()
+            self._job_ids = _programs_job_ids()
 
     def ray(self) -> RayCalls:
         """Return the way to call Ray. If ours has been lost, first start or join it again."""
@@ -66,27 +68,27 @@ class Connection:
     @property
     def is_inherited(self) -> bool:
         """Whether this process is a fork of the one that made the connection."""
-        return os.getpid() != self._owner
+        return os.getpid() != self._owner_pid
 
     @property
     def is_open(self) -> bool:
-        """Whether it can be used. A program that shuts its own Ray down closes it for good."""
+        """Whether the connection can be used. It ends for good if the program ends its Ray."""
         if self.is_inherited:
             return False
         if self.is_ours:
             return True
-        return is_ray_running() and _programs_job() == self._job
+        return is_ray_running() and _programs_job_ids() == self._job_ids
 
     @property
     def outlives_last_user(self) -> bool:
         """Whether this Ray will still be running after one more of its users has closed."""
-        return self.users > 1 or not self.is_ours
+        return self.user_count > 1 or not self.is_ours
 
     def close(self) -> None:
         self._exits.close()
 
 
-def _programs_job() -> tuple[str, str]:
+def _programs_job_ids() -> tuple[str, str]:
     """Return the ids that identify this use of the program's own Ray.
 
     A new Ray has a new node, and joining the same one again makes a new job.
@@ -125,13 +127,13 @@ def _add_user(cpus: int, address: str | None) -> Connection:
             raise SettingsError(
                 "A process can use one Ray at a time. Close the other trackers first."
             )
-        connection.users += 1
+        connection.user_count += 1
     return connection
 
 
 def _remove_user(connection: Connection) -> None:
     """Count one user fewer. Unused connections close, but never before a later one has."""
     with _lock:
-        connection.users -= 1
-        while _connections and not _connections[-1].users:
+        connection.user_count -= 1
+        while _connections and not _connections[-1].user_count:
             _connections.pop().close()

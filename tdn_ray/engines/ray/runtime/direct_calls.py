@@ -24,7 +24,7 @@ from tdn_ray.engines.ray.runtime.calls import (
 from tdn_ray.engines.ray.runtime.failures import LostError
 from tdn_ray.system.notices import TdnRayError
 
-_HEARTBEAT_GROUP = "heartbeat"  # a concurrency group: its thread runs while a kernel does
+_HEARTBEAT_GROUP = "heartbeat"  # a concurrency group, so a busy actor has a thread for pings
 
 
 def _raises_our_errors(method: Callable[Arguments, Value]) -> Callable[Arguments, Value]:
@@ -52,7 +52,7 @@ class DirectCalls(RayCalls):
     def start_worker(
         self, actor_class: Callable[[RayCalls], ActorT], cpus: float, avoided_nodes: tuple[str, ...]
     ) -> ActorHandle[ActorT]:
-        selector = None
+        selector = None  # any node will do
         if avoided_nodes:
             selector = {"ray.io/node-id": f"!in({','.join(avoided_nodes)})"}
         remote_class = _remote_class(actor_class, cpus, strategy="SPREAD")

@@ -1,8 +1,13 @@
 """The gateway: a process that makes our calls to Ray, so that Ray cannot harm the caller.
 
-Ray ends a process outright when its raylet or its head dies, blocks it when they freeze, and takes
-over its SIGTERM. The driver holds the run's state, so it leaves all that to a gateway, which it can
-kill and replace. This is the driver's side, and `gateway_process` is the other.
+Ray ends a calling process outright when Ray's servers die, blocks it when they freeze, and takes
+over its SIGTERM. The *driver*, which is this process, holds the run's state. So it leaves the calls
+to a gateway, which it can kill and replace. This is the driver's side, and `gateway_process` is the
+other.
+
+An *exchange* is one request with its response. A *handle* is Ray's reference to an actor, a value
+or a request for CPUs. Handles stay in the gateway, and the driver gets a *stand-in* for each. A
+*stop* is a request to end the run, such as a signal, for which `heed_stop` raises `Stopped`.
 """
 
 import itertools
@@ -41,7 +46,8 @@ from tdn_ray.system.version import PACKAGE
 _PROCESS_MODULE = "tdn_ray.engines.ray.runtime.gateway_process"
 _ENDED = "Ray, which has ended"
 _START_SECONDS = 120
-_SECONDS_AFTER_A_STOP = 2  # a call that is cut short costs the gateway, so a quick one may finish
+# Giving up an exchange ends the gateway, so a stop does that only to one that has lasted this long.
+_STOP_GRACE_SECONDS = 2
 _LEAVING_SECONDS = 2  # to tell a cluster that our job is over
 
 _request_numbers = itertools.count()  # never reused, so that no gateway knows another's handles
@@ -58,6 +64,7 @@ class _StandIn(Ref[Any], ActorHandle[Any], CpuRequest):
         self._released.append(self._number)
 
     def __reduce__(self) -> tuple[Any, ...]:
+        """Turn into the real handle when the gateway unpickles this."""
         return kept_handle, (self._number,)
 
 
@@ -69,24 +76,25 @@ class Gateway:
         self.is_alive = True
         self._has_started = False  # whether Ray is ready for calls
         self._is_private = address is None
-        self._owner = os.getpid()  # a fork of this process must leave the gateway alone
+        self._owner_pid = os.getpid()  # a fork of this process must leave the gateway alone
         self._lock = threading.RLock()
         self._is_busy = False  # whether a request is waiting for its response
-        self._postponed: deque[Callable[[], object]] = deque()  # exchanges that came meanwhile
+        self._postponed: deque[Callable[[], object]] = deque()  # exchanges asked for while busy
         self._released: deque[int] = deque()  # the numbers of stand-ins that have gone
-        self._last_log_line = ""
+        self._last_log_line = ""  # read when the gateway ends, to explain a failed start
         self._exits = ExitStack()
         with self._ending_on_failure(), signals_deferred():
             self._launch(self._exits.enter_context(new_home()))
             start = _call_of(GatewayService.start, cpus, address)
+            # `wait_until_started` takes the response. No handle is kept, so no number is needed.
             request = Request(start, number=NONE, keeps_result=False, released=[])
             self._channel.send(request, heed_stop)
 
     def wait_until_started(self) -> None:
-        """Wait until Ray is ready for calls. This can be called again if it is stopped."""
+        """Wait until Ray is ready for calls. If this raises `Stopped`, it can be called again."""
         if self._has_started:
             return
-        check_time = _time_limit(_START_SECONDS, seconds_after_a_stop=0)
+        check_time = _time_limit(_START_SECONDS, stop_grace_seconds=0)
         try:
             with self._ending_on_failure(except_for=Stopped):
                 self._channel.wait(check_time)
@@ -129,7 +137,7 @@ class Gateway:
 
     def close(self) -> None:
         """Leave the cluster, if there is one, and end the gateway and all that it has started."""
-        if os.getpid() != self._owner:
+        if os.getpid() != self._owner_pid:
             return
         if not self._is_private:
             with suppress(LostError, Stopped):
@@ -137,13 +145,13 @@ class Gateway:
         self._end()
 
     def _launch(self, home: Path) -> None:
-        """Start the process, in a session of its own, and arrange for `_end` to kill that."""
+        """Start the process, in a Unix session of its own, and have `_end` kill that session."""
         environment = self._environment(home)
         log_path = home / "gateway.log"
         our_end, its_end = socket.socketpair()
         self._channel = Channel(self._exits.enter_context(our_end))
         with its_end, log_path.open("wb") as log:
-            arguments = [str(its_end.fileno()), str(self._owner), str(home)]
+            arguments = [str(its_end.fileno()), str(self._owner_pid), str(home)]
             self._process = subprocess.Popen(
                 [sys.executable, "-P", "-m", _PROCESS_MODULE, *arguments],
                 stdin=subprocess.DEVNULL,
@@ -180,7 +188,11 @@ class Gateway:
     def _exchange(
         self, call: Callable[[GatewayService], object], seconds: float, keeps_result: bool
     ) -> Any:
-        """Send a request, and return its result. The gateway is ended if it takes too long."""
+        """Send a request, and return its result. End the gateway if that takes over `seconds`.
+
+        With `keeps_result`, the result is a handle that the gateway keeps, and this returns a
+        stand-in for it.
+        """
         with self._lock:
             if not (self.is_alive and self._has_started):
                 raise LostError(_ENDED)
@@ -188,9 +200,10 @@ class Gateway:
                 # A finalizer has cut in, to end a forgotten engine's actors. It needs no result.
                 self._postponed.append(partial(self._exchange, call, seconds, keeps_result))
                 return None
+            # Take them one by one, since a stand-in may be freed and add its number at any moment.
             released = [self._released.popleft() for _ in range(len(self._released))]
             request = Request(call, next(_request_numbers), keeps_result, released)
-            check_time = _time_limit(seconds, _SECONDS_AFTER_A_STOP)
+            check_time = _time_limit(seconds, _STOP_GRACE_SECONDS)
             self._is_busy = True
             with self._ending_on_failure():
                 self._channel.send(request, check_time)
@@ -213,7 +226,10 @@ class Gateway:
     def _ending_on_failure(
         self, except_for: type[BaseException] | tuple[()] = ()
     ) -> Iterator[None]:
-        """End the gateway if the block raises: a message left half done would confuse the rest."""
+        """End the gateway if the block raises: a message left half done would garble later ones.
+
+        An error of the class `except_for` is passed on, and leaves the gateway running.
+        """
         try:
             yield
         except except_for:
@@ -240,16 +256,18 @@ def _call_of(
     return methodcaller(method.__name__, *arguments, **keywords)
 
 
-def _time_limit(seconds: float, seconds_after_a_stop: float) -> Callable[[], None]:
+def _time_limit(seconds: float, stop_grace_seconds: float) -> Callable[[], None]:
     """Return a check, to be made at each poll, that raises once a wait has been too long.
 
-    It counts polls and not the clock, since this process may have been suspended.
+    The check raises `LostError` after `seconds`. It raises `Stopped` for a stop, but not in the
+    wait's first `stop_grace_seconds`. It counts polls and not the clock, since this process may
+    have been suspended.
     """
     polls = itertools.count(1)
 
     def check() -> None:
         waited = next(polls) * POLL_SECONDS
-        if waited > seconds_after_a_stop:
+        if waited > stop_grace_seconds:
             heed_stop()
         if waited > seconds:
             raise LostError(f"Ray, which gave no answer for {seconds:g} s")

@@ -1,4 +1,8 @@
-"""The gateway's own side: it starts or joins Ray, and makes calls until its driver has gone."""
+"""The gateway's own side: it starts or joins Ray, and makes calls until its driver has gone.
+
+The *driver* is this process's parent, which sends it requests through `gateway.py`. The *home* is a
+temporary folder that the driver has made for the gateway's files, and for a private Ray's.
+"""
 
 import importlib
 import os
@@ -36,7 +40,8 @@ _REUSED_BYTES = 1 << 24  # room for a piece, and the copies that Ray makes of it
 _ACTOR_MODULE = "tdn_ray.engines.ray.actors.shard_actor"
 _SERVER_NAMES = ("gcs_server", "raylet")  # the processes without which Ray can do nothing
 
-# A thread takes this, for good, before it ends the process. So none cuts another's clearing short.
+# A thread takes this lock before it ends the process, and never releases it. So no other thread can
+# end the process while that one is still clearing up.
 _ending = threading.Lock()
 
 
@@ -48,14 +53,14 @@ class _Service(DirectCalls, GatewayService):
 
     def start(self, cpus: int, address: str | None) -> None:
         importing = threading.Thread(target=importlib.import_module, args=[_ACTOR_MODULE])
-        importing.start()  # it goes on while we wait for Ray
+        importing.start()  # the import goes on while we wait for Ray
         if address is None:
             start_alone(cpus, self._home)
             threading.Thread(target=_end_with_rays_servers).start()
         else:
             join(address)
         importing.join()
-        for number in STOP_SIGNALS:  # they are the driver's to act on
+        for number in STOP_SIGNALS:  # ignore these, and leave the driver to act on them
             signal.signal(number, lambda *_: None)
 
     def leave(self) -> None:
@@ -71,7 +76,7 @@ def _respond(service: GatewayService, channel: Channel) -> Response:
         value = request.call(service)
     except (LostError, TdnRayError) as error:
         return Response(error=error)
-    except EOFError:
+    except EOFError:  # the driver has closed its end, so there is nobody to respond to
         raise
     except Exception as error:
         traceback.print_exc()
@@ -99,9 +104,9 @@ def _end_in_failure() -> None:
     os._exit(1)
 
 
-def _clear_up_after(driver: int, home: Path) -> None:
+def _clear_up_after(driver_pid: int, home: Path) -> None:
     """Once the driver has gone, end Ray and remove its folder. A killed driver cannot do that."""
-    while os.getppid() == driver:
+    while os.getppid() == driver_pid:
         time.sleep(POLL_SECONDS)
     _ending.acquire()
     kill_session(os.getpid())
@@ -109,9 +114,9 @@ def _clear_up_after(driver: int, home: Path) -> None:
     os._exit(0)
 
 
-def main(descriptor: int, driver: int, home: Path) -> None:
-    """Serve the requests that come on a socket. `driver` is the id of the parent process."""
-    threading.Thread(target=_clear_up_after, args=(driver, home)).start()
+def main(descriptor: int, driver_pid: int, home: Path) -> None:
+    """Serve the requests that come on the socket that has this file descriptor."""
+    threading.Thread(target=_clear_up_after, args=(driver_pid, home)).start()
     service = _Service(home)
     channel = Channel(socket.socket(fileno=descriptor))
     os.set_inheritable(descriptor, False)
@@ -120,10 +125,10 @@ def main(descriptor: int, driver: int, home: Path) -> None:
         while True:
             channel.send(_respond(service, channel))
     except (EOFError, OSError):
-        threading.Event().wait()  # for the driver or the other thread to end this process
+        threading.Event().wait()  # for the driver, or `_clear_up_after`, to end this process
     finally:
         _end_in_failure()
 
 
 if __name__ == "__main__":
-    main(descriptor=int(sys.argv[1]), driver=int(sys.argv[2]), home=Path(sys.argv[3]))
+    main(descriptor=int(sys.argv[1]), driver_pid=int(sys.argv[2]), home=Path(sys.argv[3]))

@@ -1,5 +1,8 @@
 """A private Ray's home folder, and the variables that keep it there and on loopback.
 
+A *private* Ray is one that we start on this machine. Its *home* is a temporary folder that its
+processes have as `HOME`, with their logs, their sockets and the *token* by which they authenticate.
+
 Ray has no documented way to stay on loopback, or to skip its probe of cloud metadata addresses. The
 settings that do so are marked as undocumented, and tests/engines/test_ray_stays_local.py watches
 Ray's system calls to see that they work.
@@ -18,7 +21,8 @@ from pathlib import Path
 
 from tdn_ray.system.folders import CACHE_VARIABLE, TemporaryFolder, cache_root
 
-NO_UPLOAD = {"RAY_ENABLE_UV_RUN_RUNTIME_ENV": "0"}  # of the working folder, under `uv run`
+# Without this, Ray uploads the working folder when the program is run by `uv run`.
+NO_UPLOAD = {"RAY_ENABLE_UV_RUN_RUNTIME_ENV": "0"}
 _PREFIX = "tdn-"  # of a home's name. Eight random characters follow.
 _LOCK = "tdn-ray.lock"
 _LONGEST_TEMP_DIR = 35  # bytes; Ray puts Unix sockets under it, and their paths are short
@@ -53,7 +57,7 @@ def new_home() -> Iterator[Path]:
 
 @contextmanager
 def _marked_in_use(home: Path) -> Iterator[None]:
-    """Hold a lock that tells others that a home is in use. A process that is killed loses it.
+    """Hold a lock that tells other runs that a home is in use. The lock ends if we are killed.
 
     The file gets its name only once it is locked, so the home never looks abandoned.
     """
@@ -112,7 +116,8 @@ def _own_variables(home: Path) -> dict[str, str]:
         "RAY_AUTH_MODE": "token",
         "RAY_AUTH_TOKEN_PATH": str(token_path(home)),
         "RAY_USAGE_STATS_ENABLED": "0",
-        # Undocumented: a head with nodes reports that statistics are off, so that goes nowhere.
+        # Undocumented: a head that other nodes can join still reports that statistics are off.
+        # This sends the report to the discard port on loopback.
         "RAY_USAGE_STATS_REPORT_URL": "http://127.0.0.1:9/",
         # Undocumented: despite its name, this is what keeps Linux on loopback.
         "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",

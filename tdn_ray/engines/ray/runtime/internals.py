@@ -68,7 +68,7 @@ def adopt_private_environment() -> None:
     has them. Asking for 127.0.0.1 does not help, since Ray replaces that with a routable address.
     """
     _ray_module("_private.ray_constants").ENABLE_RAY_CLUSTER = False
-    _ray_module("_raylet").Config.initialize("")
+    _ray_module("_raylet").Config.initialize("")  # its compiled core reads the variables again
 
 
 def give_up_joining_at_once() -> None:
@@ -81,6 +81,7 @@ def give_up_joining_at_once() -> None:
 
 
 def _check_names(names: tuple[str, ...], fault: str, remedy: str) -> None:
+    """Raise `SettingsError` if Ray lacks any of `names`. `fault` and `remedy` word the error."""
     for name in names:
         try:
             pkgutil.resolve_name(name)

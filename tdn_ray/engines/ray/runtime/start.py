@@ -1,7 +1,8 @@
 """Starting a private Ray, or joining a cluster.
 
-Left to its defaults, a Ray head asks cloud metadata services where it is running and listens on
-the routable interface. A private one contacts nothing, listens on loopback and ends when we say.
+A Ray's *head* is the node that runs its central services. Left to its defaults, a head asks cloud
+metadata services where it is running and listens on the routable interface. A *private* Ray
+contacts nothing, listens on loopback and ends when we say. Its *home* is a folder from `home.py`.
 """
 
 import logging
@@ -19,7 +20,7 @@ from tdn_ray.engines.ray.runtime import internals
 from tdn_ray.engines.ray.runtime.home import private_environment
 from tdn_ray.system.notices import RunError, SettingsError
 
-_REACH_SECONDS = 5
+_CONNECT_SECONDS = 5  # to find out whether anything listens at a cluster's address
 _HIGHEST_PORT = 65535
 _HOST_AND_PORT = re.compile(r"\[?(?P<host>[\w.:-]+)\]?:(?P<port>\d{1,5})")  # IPv6 is in brackets
 
@@ -28,8 +29,9 @@ _HOST_AND_PORT = re.compile(r"\[?(?P<host>[\w.:-]+)\]?:(?P<port>\d{1,5})")  # IP
 def starting_privately(home: Path) -> Iterator[None]:
     """Make it safe to start Ray within this block. It may be started nowhere else.
 
-    Ray's processes inherit this one's environment, so that is the private one within the block.
-    Linux ends them when the thread that started them ends.
+    Ray's processes inherit this process's environment, so the block runs with the private Ray's
+    variables in place of the user's. Linux ends those processes when the thread that started them
+    ends.
     """
     internals.check_can_start_privately()
     internals.forbid_automatic_start()
@@ -45,7 +47,7 @@ def starting_privately(home: Path) -> Iterator[None]:
 
 
 def _set_environment(variables: Mapping[str, str]) -> None:
-    """Make these the only variables. Other threads never miss one that is to stay."""
+    """Make these the only variables. One that stays is never unset, since a thread may read it."""
     for name in os.environ.keys() - variables.keys():
         del os.environ[name]
     os.environ.update(variables)
@@ -96,7 +98,7 @@ def join(address: str) -> None:
 def _in_brief(error: Exception) -> str:
     """Return an error's message, but reword Ray's long one for versions that differ."""
     versions = re.findall(r"Ray: (\S+)\s+Python: (\S+)", str(error))
-    if len(versions) != 2:
+    if len(versions) != 2:  # that message gives the cluster's versions, and then this process's
         return str(error)
     theirs, ours = (f"Ray {version} on Python {python}" for version, python in versions)
     return (
@@ -111,7 +113,7 @@ def _check_reachable(address: str) -> None:
     if not parts or int(parts["port"]) > _HIGHEST_PORT:
         raise SettingsError(f"--address takes the head's HOST:PORT, or auto, not {address!r}.")
     try:
-        socket.create_connection((parts["host"], int(parts["port"])), _REACH_SECONDS).close()
+        socket.create_connection((parts["host"], int(parts["port"])), _CONNECT_SECONDS).close()
     except OSError as error:
         raise RunError(
             f"Cannot reach a Ray cluster at {address}: {error.strerror or error}. Check that its "

@@ -28,7 +28,8 @@ def results_of(ray: RayCalls, refs: list[Ref[Value]], *checks: Callable[[], None
 class Heartbeat:
     """Tells a dead or frozen actor from a busy one, which still answers a ping.
 
-    It counts beats and not the clock, since this process may itself have been suspended.
+    A *beat* is a look at whether the actors have answered their pings, made at most once a second.
+    Silence is counted in beats and not by the clock, since this process may have been suspended.
     """
 
     def __init__(self, ray: RayCalls, actors: Sequence[ActorHandle[Actor]]) -> None:
@@ -44,6 +45,7 @@ class Heartbeat:
             return
         self._next_beat = time.monotonic() + _BEAT_SECONDS
         self._beats_since_pings += 1
+        # `get` gives None while a ping is unanswered, and raises if its actor has died.
         if not self._pings or self._ray.get(self._pings, seconds=0) is not None:
             self._pings = [self._ray.ping(actor) for actor in self._actors]
             self._beats_since_pings = 0
