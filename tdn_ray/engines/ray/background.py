@@ -8,7 +8,7 @@ from typing import Any, TypeAlias
 from tdn_ray.engines.ray.recovery import RecoveringEngine
 from tdn_ray.system.signals import stop_request
 
-_LONGEST_WAIT_SECONDS = 5  # for the start of a Ray that is no longer wanted to be given up
+_LONGEST_WAIT_SECONDS = 5  # how long `close` waits for the thread to end
 
 EngineOnRay: TypeAlias = RecoveringEngine[Any, Any, Any, Any, Any, Any]
 
@@ -18,8 +18,10 @@ class BackgroundStart:
 
     def __init__(self, new_engine: Callable[[], EngineOnRay]) -> None:
         self._engine: Future[EngineOnRay] = Future()
-        self._is_taken = False
-        self._stop_thread: Future[Callable[[], None]] = Future()  # only the thread can provide it
+        self._is_taken = False  # whether `engine_at` has handed the engine over
+        # A function that asks the thread to stop. Each thread has its own stop request, so only the
+        # thread itself can make this function.
+        self._stop_thread: Future[Callable[[], None]] = Future()
         self._thread = threading.Thread(target=self._start, args=(new_engine,), daemon=True)
         self._thread.start()
 
@@ -35,7 +37,7 @@ class BackgroundStart:
         return engine
 
     def close(self) -> None:
-        """Give up the start, or close the engine, unless that has been taken."""
+        """Give up the start, or close the engine. Do nothing if `engine_at` has handed it over."""
         if self._is_taken:
             return
         stop_thread = self._stop_thread.result()

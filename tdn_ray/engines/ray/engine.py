@@ -1,7 +1,12 @@
 """The engine for one graph on Ray.
 
-The driver keeps the stream's recent history, and each result brings the algorithm's small state.
-Together they are its snapshot.
+The engine runs in the *driver*, the process that reads the stream. It takes *pieces*, which are the
+edges of some steps, and a *plan* shares their work among the actors as the *placement* says. A
+piece is *in flight* from when it is submitted until it is collected.
+
+The driver keeps the recent edges in its *history*, and each piece's result brings the algorithm's
+*state*. Together they are the engine's snapshot. An algorithm that *skips ahead* works only at
+answers, so an actor need not see the pieces that others answer, and *catches up* afterwards.
 """
 
 from dataclasses import replace
@@ -33,7 +38,8 @@ from tdn_ray.model.constants import NONE
 from tdn_ray.model.pieces import Outcome, Piece
 from tdn_ray.system.notices import log
 
-_WARM_DEDICATED_ACTORS = 8
+# Dedicated placement may have far more actors than cores. A private Ray is sized for only so many.
+_MOST_DEDICATED_CPUS = 8
 _MOST_TAPERING = 8  # how many times smaller than usual the last pieces may be
 
 
@@ -43,13 +49,13 @@ class RayEngine(
 ):
     """Shares one graph's work among actors, by the plan that suits its algorithm and placement.
 
-    It answers questions in the driver, from the history.
+    Questions about the live graph are answered in the driver, from the history.
     """
 
     _history: HistoryStore
     _state: State  # after the last piece collected
     _planned_state: State  # after the last piece submitted, if the algorithm skips ahead
-    _store: GraphStore | None  # it is kept only once someone has asked a question
+    _store: GraphStore | None  # the live graph, built from the history when `measure` is called
 
     def __init__(
         self,
@@ -62,7 +68,7 @@ class RayEngine(
         self._placement = self._chooser.placement  # of the present plan
         cpus = actors_at_start(settings, execution)
         if execution.placement == "dedicated":
-            cpus = min(cpus, _WARM_DEDICATED_ACTORS)
+            cpus = min(cpus, _MOST_DEDICATED_CPUS)
         if plan_class_for(settings.traits, self._placement).has_coordinator:
             cpus += 1
         super().__init__(settings, execution, snapshot, is_flexible, cpus)
@@ -76,22 +82,24 @@ class RayEngine(
         return self
 
     def demand(self) -> Demand | None:
-        # A plan can be changed only with no piece in flight, so one that is to end gets few.
+        # A plan can be changed only with no piece in flight, so one that is to end gets one piece
+        # at a time.
         is_plan_ending = self._is_placement_changing or self._can_grow
         most_in_flight = self._plan.depth if self._plan and not is_plan_ending else 1
         if len(self._in_flight) >= most_in_flight:
             return None
 
         size = self._sizer.size
-        least = self._planner.least_piece
+        least = self._state_planner.least_piece  # a smaller piece would be mostly overhead
         edges_left = self._remaining.edges_left
         if edges_left is None:
             return Demand(most=max(size, least), least=least)
         # Pieces get smaller towards the end, so that all the actors finish together.
-        half_a_share = edges_left // (2 * self._supervisor.execution.worker_count)
-        tapered = min(size, max(half_a_share, size // _MOST_TAPERING))
+        half_a_workers_share = edges_left // (2 * self._supervisor.execution.worker_count)
+        tapered = min(size, max(half_a_workers_share, size // _MOST_TAPERING))
         size = max(tapered, least, 1)
-        # A file's rows are never far off, so wait for enough that no piece is cut short.
+        # The input's length is known, so more rows will come soon. Wait for enough that no piece is
+        # cut short.
         return Demand(most=size, least=2 * size)
 
     def collect(self) -> Outcome:
@@ -100,7 +108,8 @@ class RayEngine(
         self._history.forget_before(submitted.end)
         if result.state is not None:
             self._state = result.state
-        # Catching up takes processor time, so waiting for a core must not make pieces smaller.
+        # Smaller pieces mean more catching up. So if the algorithm skips ahead, go by processor
+        # time, which a wait for a core does not lengthen.
         seconds = result.costs.total if self._settings.traits.skips_ahead else result.seconds
         self._sizer.note(submitted.piece.size, seconds)
         self._reconsider_placement(result)
@@ -110,14 +119,15 @@ class RayEngine(
     def measure(self) -> Measure:
         if self._store is None:
             self._store = store_for(self._settings, BEGINNING.graph)
-            known_until = NONE
+            known_until = NONE  # the store is empty
         else:
             known_until = self._store.now
         self._store.apply(self._history.catch_up(known_until, self._history.earliest))
         return self._settings.measure.on(self._store)
 
     def edges_reached(self, seeds: Array, step: int) -> Array:
-        return surroundings(self._history.edges_at(step), seeds, self._settings.hops or 0)
+        hops = self._settings.hops or 0  # 0 is no limit
+        return surroundings(self._history.edges_at(step), seeds, hops)
 
     def is_oversized(self) -> bool:
         return self._history.is_oversized
@@ -138,11 +148,11 @@ class RayEngine(
 
     @property
     def _piece_seconds(self) -> float:
-        """Longer pieces for an algorithm that skips ahead, since each has more overhead."""
+        """How long a piece should take. It is longer where each piece begins with catching up."""
         return 1.0 if self._settings.traits.skips_ahead else 0.5
 
     def _reconsider_placement(self, result: PieceResult) -> None:
-        """Tell the chooser of a piece, and end the plan once it prefers another placement."""
+        """Give the chooser a piece's times. Drop the plan if another placement is then chosen."""
         if not self._is_placement_changing:
             workers = self._supervisor.execution.worker_count
             self._chooser.note(result.costs, result.seconds, workers)
@@ -155,7 +165,7 @@ class RayEngine(
         self._history = HistoryStore(
             snapshot.graph, algorithm.keeps_repeats, self._settings.measure.needs_details
         )
-        self._planner = algorithm.planner(snapshot.graph.arrivals, snapshot.state)
+        self._state_planner = algorithm.planner(snapshot.graph.arrivals, snapshot.state)
         self._state = snapshot.state
         self._planned_state = snapshot.state
         self._store = None
@@ -165,7 +175,7 @@ class RayEngine(
         added = self._history.add(piece)
         state_before = self._planned_state
         if self._settings.traits.skips_ahead:
-            self._planned_state = self._planner.state_after(piece, added)
+            self._planned_state = self._state_planner.state_after(piece, added)
         return SubmittedPiece(piece, start, self._history.latest, state_before, self._planned_state)
 
     def _in_process(

@@ -1,8 +1,11 @@
 """The engine for groups on Ray. Each actor owns some groups, and holds only their edges.
 
-The driver holds none. Its snapshot is on disk: the groups as the actors last saved them, and every
-piece since. The actors save again when playing those pieces would take long, or when most of
-their edges have expired.
+A *group* is the interactions with one value of `--by`, and has a graph of its own. A *piece* is the
+edges of some steps, and is *in flight* from when it is submitted until it is collected.
+
+The *driver*, which is this process, holds no group in memory. Its snapshot is on disk: the groups
+as the actors last *saved* them, and every piece since. The actors save again when playing those
+pieces after a failure would take long, or when most of the snapshot's edges have expired.
 """
 
 import math
@@ -23,9 +26,9 @@ from tdn_ray.system.notices import log
 from tdn_ray.system.signals import Stopped, stop_request
 from tdn_ray.system.spool import Spool
 
-SAVE_SECONDS = 60  # of work
-SPARE_EDGES = 1 << 18  # in the snapshot, beyond twice those that are live
-_EDGES_A_PIECE = 64  # what a piece in the snapshot costs beside its own
+SAVE_SECONDS = 60  # a save is due after this much work by the actors
+SPARE_EDGES = 1 << 18  # or once the snapshot has this many edges beyond twice the live ones
+_PIECE_OVERHEAD_EDGES = 64  # a piece in the snapshot counts as this many edges more than it has
 
 Result = TypeVar("Result")
 
@@ -42,8 +45,8 @@ class RayGroupEngine(
     _spool: Spool  # the file that holds the snapshot
     _saved_groups: tuple[SupportsBytes, ...]
     _pieces_since_save: list[SupportsBytes]
-    _stored_edges: int  # in the snapshot
-    _live_edges: int
+    _stored_edge_count: int  # in the snapshot
+    _live_edge_count: int
     _unsaved_seconds: float  # of work on the snapshot's pieces
 
     def __init__(
@@ -70,17 +73,18 @@ class RayGroupEngine(
         return Demand(self._sizer.size) if len(self._in_flight) < most_in_flight else None
 
     def collect(self) -> GroupOutcome:
-        outcome, seconds, workload = self._with_retries(GroupPlan.receive)
-        piece, stored = self._pop_collected(workload, GroupPlan.depth)
+        result = self._with_retries(GroupPlan.receive)
+        submitted = self._pop_collected(result.workload, GroupPlan.depth)
+        piece = submitted.piece
         self._now = max(self._now, piece.last_step)
-        self._live_edges = outcome.live_edges
-        if stored is not None:
-            self._pieces_since_save.append(stored)
-            self._stored_edges += len(piece.edges) + _EDGES_A_PIECE
-            self._unsaved_seconds += seconds
-        self._sizer.note(piece.size, seconds)
+        self._live_edge_count = result.outcome.live_edges
+        if submitted.stored is not None:
+            self._pieces_since_save.append(submitted.stored)
+            self._stored_edge_count += len(piece.edges) + _PIECE_OVERHEAD_EDGES
+            self._unsaved_seconds += result.seconds
+        self._sizer.note(piece.size, result.seconds)
         self._grow_if_possible()
-        return outcome
+        return result.outcome
 
     def copy_of(self, group: str) -> SavedGroups | None:
         return self._with_actors_idle(lambda plan: plan.copy_of(group))
@@ -90,8 +94,8 @@ class RayGroupEngine(
 
     @property
     def _is_save_due(self) -> bool:
-        is_stale = self._stored_edges > 2 * self._live_edges + SPARE_EDGES
-        return is_stale or self._unsaved_seconds > SAVE_SECONDS
+        is_mostly_expired = self._stored_edge_count > 2 * self._live_edge_count + SPARE_EDGES
+        return is_mostly_expired or self._unsaved_seconds > SAVE_SECONDS
 
     @property
     def _is_move_due(self) -> bool:
@@ -102,8 +106,8 @@ class RayGroupEngine(
         self._spool = Spool()
         self._saved_groups = tuple(self._spool.add(bytes(part)) for part in snapshot.saved)
         self._pieces_since_save = [self._spool.add(bytes(piece)) for piece in snapshot.pieces]
-        self._stored_edges = 0
-        self._live_edges = 0
+        self._stored_edge_count = 0
+        self._live_edge_count = 0
         # Save soon after a resume, or a run that is resumed often would never save.
         is_resumed = bool(snapshot.saved or snapshot.pieces)
         self._unsaved_seconds = math.inf if is_resumed else 0
@@ -111,7 +115,8 @@ class RayGroupEngine(
     def _record_submission(self, piece: GroupPiece) -> SubmittedGroupPiece:
         """Store as much of a piece as a recovery would have to play again.
 
-        That needs none of its answers, unless the algorithm remembers when the last one was.
+        A recovery needs all the piece's edges. It needs none of the answer steps, unless the
+        algorithm's state depends on when it last answered, and then it needs the last.
         """
         steps = piece.answer_steps
         kept_steps = steps[:0] if self._settings.traits.is_memoryless else steps[-1:]
@@ -144,13 +149,13 @@ class RayGroupEngine(
         self._saved_groups = tuple(map(spool.add, plan.packed_groups()))
         self._spool = spool
         self._pieces_since_save = []
-        self._stored_edges = self._live_edges
+        self._stored_edge_count = self._live_edge_count
         self._unsaved_seconds = 0
 
     def _with_actors_idle(self, action: Callable[[GroupPlan], Result]) -> Result:
-        """Do something with the plan while no piece is in flight."""
+        """Return `action(plan)`. The caller must see that no piece is in flight."""
         try:
             return self._with_retries(action)
-        except Stopped:  # some groups may be between two actors
+        except Stopped:  # a move may be half done, so the next plan must start from the snapshot
             self._drop_plan()
             raise

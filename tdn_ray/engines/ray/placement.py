@@ -1,4 +1,9 @@
-"""Judging a placement by what it measures: moving HistApprox to another, or saying Ray is idle."""
+"""Judging a placement by timing it: moving HistApprox to another, or warning of idle actors.
+
+A *placement* is how the actors share the work. *Packed* spreads HistApprox's instances over the
+workers, which must then wait for each other at every step. *Replicated* gives every worker all the
+instances, and only the answers are shared out.
+"""
 
 import time
 
@@ -9,16 +14,19 @@ from tdn_ray.engines.execution import AUTO, Execution
 from tdn_ray.system.notices import log
 
 _HEAVY_BATCH = 5000  # interactions a step. From here on, packed is the better first guess.
-_WINDOW_SECONDS = 1  # of work, between two choices
+_WINDOW_SECONDS = 1  # the shortest window, and the least work on which any move is decided
 _FIRST_PACKED_WINDOW_SECONDS = 4  # a run's first steps are its lightest, which is hard on packed
 _LONGEST_WINDOW_SECONDS = 60
-# The other placement's time over this one's, at the end of a window and before it.
+# Move if the other placement's time, over the present one's, is below these. The first is for the
+# end of a window, and the second for any earlier moment.
 _WORTH_A_MOVE = 0.85
 _WORTH_AN_EARLY_MOVE = 0.5
 
+# `LoadCheck` judges after this many seconds and this many rounds. A round is as many pieces as can
+# be with the actors at once. It takes several, since a piece's work counts only once it is back.
 _JUDGE_AFTER_SECONDS = 3
-_JUDGE_AFTER_ROUNDS = 5  # of pieces in flight together, whose work counts only once they are back
-_LEAST_LOAD = 0.6  # cores
+_JUDGE_AFTER_ROUNDS = 5
+_LEAST_LOAD = 0.6  # the actors are nearly idle if together they keep fewer cores busy than this
 
 
 class PlacementChooser:
@@ -35,13 +43,16 @@ class PlacementChooser:
             and settings.traits.instances is Instances.HISTOGRAM
             and execution.worker_count > 1
         )
-        self._packed_excess = 0.0  # seconds a step that packed was seen to take beyond its estimate
+        self._packed_excess_per_step = 0.0  # the seconds by which packed last overran its estimate
         is_packed = self.placement == "packed"
         self._window_seconds = _FIRST_PACKED_WINDOW_SECONDS if is_packed else _WINDOW_SECONDS
         self._start_window()
 
     def note(self, costs: Costs, seconds: float, workers: int) -> None:
-        """Note the measurements of a piece that had the present placement. This may change it."""
+        """Add the times of a piece that ran under the present placement. This may set `placement`.
+
+        `costs` are what the piece would have cost one process, and `seconds` is what it did take.
+        """
         self._costs.add(costs)
         self._seconds += seconds
         if not self._may_move or self._seconds < _WINDOW_SECONDS or not self._costs.total:
@@ -57,14 +68,14 @@ class PlacementChooser:
 
     def _learn_packed_excess(self, workers: int) -> None:
         excess = max(0, self._seconds - self._costs.packed_seconds(workers))
-        self._packed_excess = excess / max(1, self._costs.steps)
+        self._packed_excess_per_step = excess / max(1, self._costs.steps)
 
     def _relative_time_of_other(self, workers: int) -> float:
         """Return the time that the other placement would have taken, over the present one's."""
         replicated = self._costs.replicated_seconds(workers)
         if self.placement == "packed":
             return replicated / self._seconds
-        excess = max(1, self._costs.steps) * self._packed_excess
+        excess = max(1, self._costs.steps) * self._packed_excess_per_step
         return (self._costs.packed_seconds(workers) + excess) / replicated
 
     def _move(self) -> None:
@@ -74,7 +85,7 @@ class PlacementChooser:
         self._start_window()
 
     def _start_window(self) -> None:
-        self._costs = Costs()
+        self._costs = Costs()  # both are sums over the window's pieces
         self._seconds = 0.0
 
 
@@ -91,18 +102,22 @@ def _first_placement(settings: Settings, execution: Execution) -> str:
 
 
 class LoadCheck:
-    """Warns, once, if the actors are nearly idle. It counts only the time with pieces in flight."""
+    """Warns, once, if the actors are nearly idle.
+
+    It counts only the time with pieces *in flight*: submitted to the engine and not yet collected.
+    """
 
     def __init__(self, settings: Settings, execution: Execution, is_off: bool) -> None:
+        """A check that `is_off` never warns."""
         self._is_done = is_off
         if settings.traits.instances is Instances.HISTOGRAM and execution.placement == "packed":
             self._remedy = "leave out --placement"
         else:
-            self._remedy = settings.traits.heavier_work
+            self._remedy = settings.traits.heavier_work  # the algorithm's own advice
         self._seconds = 0.0  # by the clock
         self._useful_cpu = 0.0  # of all the actors, in that time
-        self._counted_until = 0.0
-        self._pieces = 0
+        self._counted_until = 0.0  # the moment up to which time is in `_seconds`, or left out
+        self._piece_count = 0
 
     def resume(self) -> None:
         """Count time from this moment, and leave out any since the last piece was collected."""
@@ -112,12 +127,13 @@ class LoadCheck:
         """Note the work of a piece that has been collected, and conclude if enough is known."""
         self._seconds += time.perf_counter() - self._counted_until
         self._useful_cpu += workload.useful_cpu
-        self._pieces += 1
+        self._piece_count += 1
         self.resume()
-        if self._pieces == most_in_flight:  # until this point the driver was loading its kernels
+        if self._piece_count == most_in_flight:
+            # Leave out the first round, during which this process was loading its kernels.
             self._seconds = 0.0
             self._useful_cpu = 0.0
-        has_enough_pieces = self._pieces > _JUDGE_AFTER_ROUNDS * most_in_flight
+        has_enough_pieces = self._piece_count > _JUDGE_AFTER_ROUNDS * most_in_flight
         if has_enough_pieces and self._seconds > _JUDGE_AFTER_SECONDS:
             self.conclude()
 

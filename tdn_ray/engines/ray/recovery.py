@@ -1,11 +1,16 @@
 """What the engines on Ray share: they keep pieces in flight, and recover from lost actors.
 
-A piece is *in flight* from when it is submitted until it is collected. The driver always has a
-snapshot, and the pieces in flight since. Whatever dies, it starts all actors afresh from that
-snapshot and sends those pieces again. A change of plan starts from the snapshot too.
+An engine runs in the *driver*, the process that reads the stream. A *piece* is the edges of some
+steps, and is *in flight* from when it is submitted until it is collected. A *plan* sends pieces to
+the actors and receives their results.
 
-Nor does a stop depend on Ray, whose processes a service manager ends along with ours. No piece is
-sent once a stop has been asked for, and the snapshot is what gets saved.
+The driver always has a snapshot, and the pieces in flight since. Whatever dies, the driver starts
+all actors afresh from that snapshot and sends those pieces again. A new plan always starts from the
+snapshot too.
+
+A *stop* is a request to end the run, such as a signal, and makes any wait raise `Stopped`. Stopping
+does not depend on Ray, whose processes a service manager ends along with ours. No piece is sent
+once a stop has been asked for, and the snapshot is what gets saved.
 """
 
 import weakref
@@ -72,11 +77,12 @@ class RecoveringEngine(
         is_flexible: bool,
         cpus: int,
     ) -> None:
-        """Start or join Ray, and wait until the actors are ready. A private Ray gets `cpus`.
+        """Start or join Ray, and wait until the actors are ready.
 
-        An engine that `is_flexible` takes fewer workers when a cluster has no more to give.
+        `cpus` is for a Ray that we start ourselves. An engine `is_flexible` under `--workers auto`.
+        It then takes fewer workers when a cluster has no more to give, and never warns of idling.
         """
-        # Pieces bring the rest of what actors need of the lists.
+        # Actors need no labels from the user's node lists: each piece has its nodes' attributes.
         self._settings = replace(settings, node_lists=settings.node_lists.without_labels())
         self.workload = Workload()
         self._load_check = LoadCheck(self._settings, execution, is_off=is_flexible)
@@ -88,7 +94,7 @@ class RecoveringEngine(
             self._supervisor = Supervisor(self._settings, execution, self._connection, is_flexible)
             exits.callback(self._supervisor.close)
             self._with_retries(lambda plan: plan.wait_until_ready())
-            # The start has worked, so the exits wait for `close`, or for the engine to be freed.
+            # The start has worked, so put the clean-up off until the engine is closed or freed.
             self._finalizer = weakref.finalize(self, exits.pop_all().close)
 
     @property
@@ -110,14 +116,14 @@ class RecoveringEngine(
         try:
             self._send_unsent(self._plan)
         except LostError as error:
-            self._note_loss(error)
+            self._drop_actors_after_loss(error)
         except Stopped:
             self._drop_plan()
 
     def restore(self, snapshot: SnapshotT) -> None:
         self._start_from(snapshot)
         with suppress(Stopped, RayFailedError):  # the next call will try again
-            self._ensure_plan()  # at once, so that idle actors give memory back
+            self._ensure_plan()  # at once, so that the actors drop their old graphs
 
     def successor(self) -> Engine[PieceT, OutcomeT, SnapshotT, QuestionsT]:
         """Return this engine, or one in this process if this one is closed or its Ray has gone."""
@@ -132,7 +138,7 @@ class RecoveringEngine(
 
     @property
     def gateway_cpu(self) -> float:
-        """The processor time that the gateway has used, in seconds."""
+        """The processor seconds used by the gateway, the process that makes our calls to Ray."""
         return self._connection.gateway_cpu
 
     def close(self) -> None:
@@ -177,14 +183,20 @@ class RecoveringEngine(
         self._sizer = PieceSizer(self.largest_piece, self._piece_seconds)
 
     def _pop_collected(self, workload: Workload, depth: int) -> SubmittedT:
-        """Count the work of the earliest piece, whose result has come, and return its record."""
+        """Take the earliest piece out of flight, count its `workload`, and return its record.
+
+        `depth` is the most pieces that the plan keeps in flight.
+        """
         self.workload.add(workload)
         self._load_check.note(workload, most_in_flight=depth)
         self._sent_count -= 1
         return self._in_flight.popleft()
 
     def _grow_if_possible(self) -> None:
-        """Start again with more actors, if CPUs have come for them and no piece is in flight."""
+        """Drop the actors if CPUs have come for more and no piece is in flight.
+
+        The next plan then starts the larger number.
+        """
         if not self._can_grow:
             self._can_grow = self._supervisor.can_grow()
         if self._can_grow and not self._in_flight:
@@ -200,7 +212,7 @@ class RecoveringEngine(
         self._with_retries(lambda _: None)
 
     def _with_retries(self, action: Callable[[PlanT], Result]) -> Result:
-        """Do something with the plan. After a loss, start new actors and do it again."""
+        """Return `action(plan)`. If an actor or Ray is lost, start new actors and call it again."""
         restarts = 0
         while True:
             try:
@@ -210,7 +222,7 @@ class RecoveringEngine(
                 heed_stop()
                 self._prepare_restart(error, restarts)
                 restarts += 1
-            except RunError as error:
+            except RunError as error:  # this is not retried, but the snapshot can still be saved
                 self._drop_actors()
                 heed_stop()
                 raise RayFailedError(*error.args) from None
@@ -224,7 +236,7 @@ class RecoveringEngine(
             self._plan = self._new_plan()
             self._send_unsent(self._plan)
             self._plan.wait_until_ready()
-            self._load_check.resume()  # starting again says nothing of the load
+            self._load_check.resume()  # so that the time spent starting is not taken for idleness
         self._send_unsent(self._plan)
         return self._plan
 
@@ -238,7 +250,7 @@ class RecoveringEngine(
             ) from None
         if earlier_restarts:  # new actors were not enough, so Ray is started or joined again
             self._connection.disconnect()
-        self._note_loss(error)
+        self._drop_actors_after_loss(error)
 
     def _look_after_actors(self) -> None:
         """Replace the actors if one has been lost, even one that has had no work."""
@@ -247,10 +259,11 @@ class RecoveringEngine(
         try:
             self._supervisor.check_actors()
         except LostError as error:
-            self._note_loss(error)
+            self._drop_actors_after_loss(error)
             self._ensure_plan()
 
-    def _note_loss(self, error: LostError) -> None:
+    def _drop_actors_after_loss(self, error: LostError) -> None:
+        """End all the actors, count a recovery and warn of it. The next plan starts new actors."""
         self._drop_actors()
         self.recoveries += 1
         log.warning(f"Lost {error}. Recovering from step {self.now:,}.")
