@@ -5,8 +5,13 @@ its threshold. `bits` has a bit for each of some sets. A node's *shortfall* for 
 threshold less its gain, and its *slack* is at most its least shortfall for any open set.
 
 Most nodes are refused by their slack, or by a bound on their gains, with no traversal. Of the rest,
-many may lead into the same large part of the view. The *memo* remembers one large traversal. No
-node gains more among its nodes than it did, so later traversals can often stop where they meet it.
+many may lead into the same large part of the view. The *memo* remembers the nodes that one large
+traversal visited, and the gains that it found. No later traversal can find more gain among those
+nodes, so it can often skip them and add the memo's gains as a bound.
+
+A `batch` lists the edges that have just joined the sieve's view. The *eldest* node is the one with
+the lowest rank. A *hub* is a node with many edges into it, and its *credit* is growth that its
+ancestors' bounds allow for in advance. `state` describes the sieve's `head` and `marks`.
 """
 
 from typing import NamedTuple
@@ -40,9 +45,9 @@ from tdn_ray.kernels.sieve.state import (
 from tdn_ray.model.arrays import Array
 from tdn_ray.model.constants import FOREVER, NONE
 
-_FEW_NODES = 4  # so few are sooner checked against each threshold than against the least
+_FEW_NODES = 4  # for so few nodes, it does not pay to find the least threshold first
 _LEAST_MEMO_NODES = 32  # a traversal that visits fewer is not worth remembering
-_NO_MARGIN = 0
+_NO_MARGIN = 0  # see `_assess`
 
 
 class _GainBound(NamedTuple):
@@ -57,22 +62,23 @@ class _GainBound(NamedTuple):
 def offer(graph: Graph, sieve: Sieve, scratch: Scratch, batch: Array) -> None:
     """Offer the candidates whose gain `batch` may have raised to the open sets, eldest first."""
     affected_count = gather_affected(graph, sieve, scratch, batch)
-    waiting = _queue_by_age(graph, sieve, scratch, affected_count)
-    # The view has changed, so the memo is out of date. Admissions only lower gains, and do no harm.
+    waiting_count = _queue_by_age(graph, sieve, scratch, affected_count)
+    # The view has changed, so the memo is out of date. A new memo stays good through the admissions
+    # below, since they only lower gains.
     scratch.gains_memo.stamp = NONE
     scratch.gains_memo.allowance = 0
 
     ranking = scratch.ranking
-    while waiting:
+    while waiting_count:
         node = ranking[0].item
         offered = ranking[0].tie
-        waiting = heap.pop(ranking, waiting)
+        waiting_count = heap.pop(ranking, waiting_count)
         if not _may_qualify(graph, sieve, node, offered):  # its elders may have filled the sets
             continue
         admitting = _admitting_sets(graph, sieve, scratch, node)
         if not admitting:
             continue
-        if sieve.head.is_final and waiting == 0:
+        if sieve.head.is_final and waiting_count == 0:
             _admit_last(sieve, scratch, node, admitting)
         else:
             admit(graph, sieve, scratch, node, admitting)
@@ -82,16 +88,18 @@ def offer(graph: Graph, sieve: Sieve, scratch: Scratch, batch: Array) -> None:
 def _queue_by_age(graph: Graph, sieve: Sieve, scratch: Scratch, affected_count: int) -> int:
     """Make `scratch.ranking` a heap of the affected nodes that may qualify. Return its size.
 
-    No two nodes have the same rank, so an entry's `tie` is free to carry the node's offers. They
-    are cleared from `scratch.visits`.
+    An entry's key is the node's rank. No two nodes have the same rank, so the entry's `tie` is free
+    to carry the sets to which the node is offered. Those sets are cleared from `scratch.visits`.
     """
-    least = 0
+    lowest_threshold = 0
     if affected_count > _FEW_NODES:
-        least = least_threshold(sieve, sieve.head.open_sets)
+        lowest_threshold = least_threshold(sieve, sieve.head.open_sets)
     size = 0
     for node in scratch.found[:affected_count]:
         offered = scratch.visits[node].offered
-        if spread_bound(graph, sieve, node) >= least and _may_qualify(graph, sieve, node, offered):
+        if spread_bound(graph, sieve, node) >= lowest_threshold and _may_qualify(
+            graph, sieve, node, offered
+        ):
             heap.put(scratch.ranking[size], graph.nodes[node].rank, offered, node)
             size += 1
         scratch.visits[node].offered = 0
@@ -139,13 +147,15 @@ def _admitting_sets(graph: Graph, sieve: Sieve, scratch: Scratch, node: int) -> 
 
     Many nodes may lead only to one hub. Each gains at most its own weight more than the hub does,
     so the hub's slack can rule out, for all of them, the sets that do not reach the hub.
+
+    The node's slack is stored anew, and so may the hub's be.
     """
     bits = sieve.head.open_sets
     slack = FOREVER
     hub = sole_hub_after(graph, sieve, node)
     if hub != NONE and bits & ~sieve.marks[hub].cover:
         weight = graph.nodes[node].weight
-        if slack_of(sieve, hub) <= weight:  # a fresh look may find more
+        if slack_of(sieve, hub) <= weight:  # assessing the hub again may give it more slack
             margin = max(weight, 1)
             _assess(graph, sieve, scratch, hub, bits, slack, margin)
         if slack_of(sieve, hub) > weight:
@@ -160,9 +170,9 @@ def _assess(
 ) -> int:
     """Return the sets among `bits` that would admit a node, and store the node's new slack.
 
-    `slack` is its slack for the other sets. With no `margin`, the caller admits the node to
-    the sets that are returned. With one, the caller only wants a slack above the margin, so a
-    bound is trusted only where it leaves a larger shortfall than that.
+    `slack` is the node's slack for the sets that are not in `bits`. If `margin` is 0, the caller
+    admits the node to the sets that are returned. Otherwise the caller only wants to show that the
+    slack is above `margin`, so a gain is measured unless a bound leaves a shortfall above `margin`.
     """
     bound = _gain_bound(graph, sieve, node)
     # A set that opens later will ask for a gain of at least `next_delta`.
@@ -185,7 +195,7 @@ def _assess(
         if shortfall > 0 or margin > 0:  # the node stays outside this set
             slack = min(slack, shortfall)
 
-    if not graph.counts.hops:  # any credit that it has is kept in the slack that is replaced here
+    if not graph.counts.hops:  # a hub keeps its credit in its slack, which is replaced here
         cancel_credit(sieve.marks, scratch, node)
     mark_to_edit(sieve.marks, scratch, node).slack = max(slack, 0) + spread_via_pivot(sieve, node)
     return admitting
@@ -198,19 +208,21 @@ def _find_gains(
     """Put in `scratch.gains` a node's gains, or bounds on them with shortfalls above `margin`."""
     # What a node adds to an empty set is its spread, which may be known without a traversal.
     spread = known_spread(graph, sieve, node)
-    known = 0 if spread == NONE else bits & ~sieve.head.used_bits
-    unknown = bits & ~known
+    known_sets = 0 if spread == NONE else bits & ~sieve.head.used_bits  # they have no seeds yet
+    unknown_sets = bits & ~known_sets
 
     memo_stamp = scratch.gains_memo.stamp
-    visited, cut_short = measure_gains_skipping(graph, sieve, scratch, node, unknown, memo_stamp)
-    is_exact = not cut_short
-    if cut_short and not _refuse_by_memo(sieve, scratch, cut_short, margin):
-        visited = measure_gains(graph, sieve, scratch, node, unknown)
+    visited_count, sets_cut_short = measure_gains_skipping(
+        graph, sieve, scratch, node, unknown_sets, memo_stamp
+    )
+    is_exact = not sets_cut_short
+    if sets_cut_short and not _refuse_by_memo(sieve, scratch, sets_cut_short, margin):
+        visited_count = measure_gains(graph, sieve, scratch, node, unknown_sets)
         is_exact = True
-    if is_exact and visited >= _LEAST_MEMO_NODES and not graph.counts.hops:
-        _update_memo(scratch, unknown, visited)
+    if is_exact and visited_count >= _LEAST_MEMO_NODES and not graph.counts.hops:
+        _update_memo(scratch, unknown_sets, visited_count)
 
-    for bit in each_bit(known):
+    for bit in each_bit(known_sets):
         scratch.gains[bit] = spread
 
 
@@ -230,15 +242,19 @@ def _refuse_by_memo(sieve: Sieve, scratch: Scratch, bits: int, margin: int) -> b
 
 
 @inline
-def _update_memo(scratch: Scratch, bits: int, visited: int) -> None:
-    """Make the traversal that has just ended the memo, if the old one has failed often enough."""
+def _update_memo(scratch: Scratch, bits: int, visited_count: int) -> None:
+    """Charge the traversal that has just ended to the memo's allowance of visits.
+
+    If that uses up the allowance, this traversal becomes the memo. So a large memo is not given up
+    for the first small traversal that comes along.
+    """
     memo = scratch.gains_memo
-    memo.allowance -= visited
+    memo.allowance -= visited_count
     if memo.allowance > 0:
         return
     memo.stamp = scratch.tally.stamp
     memo.bits = bits
-    memo.allowance = visited // 2
+    memo.allowance = visited_count // 2
     for bit in each_bit(bits):
         scratch.memo_gains[bit] = scratch.gains[bit]
 
@@ -254,7 +270,8 @@ def admit(graph: Graph, sieve: Sieve, scratch: Scratch, node: int, bits: int) ->
 def _admit_last(sieve: Sieve, scratch: Scratch, node: int, bits: int) -> None:
     """Admit the last node that a sieve will ever be offered, with no traversal.
 
-    Its gains have just been measured, and no one will ask what it covers.
+    The node's gains must be in `scratch.gains`. The marks are left as they are, since no one will
+    ask which nodes it reaches.
     """
     _add_seed(sieve, node, bits)
     for bit in each_bit(bits):

@@ -3,13 +3,16 @@
 The nodes are listed in `scratch.found`. Each function that adds to that list takes its length as
 `count`, and returns the new length. A listed node's visit has `offered`, with a bit for each set to
 which the node is to be offered. Each such pair of a candidate and a set counts as an oracle call.
+A `batch` lists the new edges. A node's *visit* is its record in `scratch.visits`, and a *walk* goes
+backwards along edges. A set is *open* while it has room for a seed.
 
 Under a hop limit, `spare` is how many hops further back a walk may go from a node. The node has a
 visit in one layer for each such number, so that a walk can tell whether another has gone as far.
 
 A *hub* is a node with many edges into it. Walks stop at hubs at first, since a hub's *credit* often
-shows that none of its ancestors can be admitted. Credit differs from engine to engine, so the nodes
-beyond hubs are never counted as oracle calls.
+shows that none of its ancestors can be admitted. Credit is growth that the ancestors' bounds allow
+for in advance. It differs from engine to engine, and the count of oracle calls must not, so the
+nodes beyond hubs are never counted.
 """
 
 from tdn_ray.kernels.compiler.bit_loop import each_bit
@@ -35,10 +38,10 @@ def gather_affected(graph: Graph, sieve: Sieve, scratch: Scratch, batch: Array) 
     Besides, either of its ends may be a new node, which gains its own weight.
     """
     head = sieve.head
-    farthest = max(graph.counts.hops - 1, 0)  # that an ancestor can be from the source
+    farthest = max(graph.counts.hops - 1, 0)  # in hops, from an affected ancestor to the source
     count = 0
-    for index in batch:
-        edge = graph.edges[index]
+    for edge_index in batch:
+        edge = graph.edges[edge_index]
         # The farther back an ancestor is, the fewer hops it has left at the target.
         for left_at_target in range(farthest + 1):
             target_mark = sieve.marks[in_layer(graph, edge.target, left_at_target)]
@@ -51,6 +54,7 @@ def gather_affected(graph: Graph, sieve: Sieve, scratch: Scratch, batch: Array) 
                 )
 
     # This must come second: the walks above take a listed node's ancestors to be listed too.
+    # A node's own weight is enough only if some set admits a gain of 1, or some node weighs more.
     weight_may_suffice = (head.open_sets & head.unit_sets) != 0 or graph.counts.heaviest > 1
     if weight_may_suffice:
         count = _list_ends(graph, sieve, scratch, batch, count)
@@ -113,11 +117,11 @@ def _walk_back(
         done += 1
         if stops_at_hubs and is_hub(graph, node):
             continue
-        index = graph.nodes[node].first_in
-        while index != NONE and graph.edges[index].born >= born_from:
+        edge_index = graph.nodes[node].first_in
+        while edge_index != NONE and graph.edges[edge_index].born >= born_from:
             scratch.tally.work += 1
-            edge = graph.edges[index]
-            index = edge.next_in
+            edge = graph.edges[edge_index]
+            edge_index = edge.next_in
             if in_view(edge, born_by, until) and bits & ~visits[layer_start + edge.source].offered:
                 count = _list_node(graph, scratch, edge.source, bits, spare, count)
                 queue[queued] = edge.source
@@ -129,8 +133,8 @@ def _walk_back(
 def _list_ends(graph: Graph, sieve: Sieve, scratch: Scratch, batch: Array, count: int) -> int:
     """List the ends of new edges for the sets that would admit them for their own weight alone."""
     spare = 0  # their ancestors are not listed with them
-    for index in batch:
-        for node in (graph.edges[index].source, graph.edges[index].target):
+    for edge_index in batch:
+        for node in (graph.edges[edge_index].source, graph.edges[edge_index].target):
             bits = _sets_admitting(sieve, graph.nodes[node].weight) & ~sieve.marks[node].cover
             if bits:
                 count = _list_node(graph, scratch, node, bits, spare, count)
@@ -153,7 +157,7 @@ def _sets_admitting(sieve: Sieve, gain: int) -> int:
 
 @inline
 def _list_one_hop_beyond_hubs(graph: Graph, sieve: Sieve, scratch: Scratch, count: int) -> int:
-    """Go on from each listed hub that has a hop to spare, unless it has credit.
+    """List the nodes one hop behind each listed hub that has a hop to spare and no credit.
 
     This is for a hop limit, under which no hub has more than one hop to spare.
     """
@@ -172,7 +176,8 @@ def _list_one_hop_beyond_hubs(graph: Graph, sieve: Sieve, scratch: Scratch, coun
 def _list_beyond_hubs(graph: Graph, sieve: Sieve, scratch: Scratch, count: int) -> int:
     """List the ancestors of the listed hubs, except where a hub rules its ancestors out.
 
-    This is for no hop limit. One walk serves all the hubs, and offers to all of their sets.
+    This is for no hop limit. One walk serves all the hubs, so each node that it finds is offered to
+    every set to which any of those hubs is offered.
     """
     visits = scratch.visits
     queue = scratch.queue
@@ -197,11 +202,11 @@ def _list_beyond_hubs(graph: Graph, sieve: Sieve, scratch: Scratch, count: int) 
         visits[node].offered |= bits
         if is_hub(graph, node) and rules_out_ancestors(sieve, node, bits):
             continue
-        index = graph.nodes[node].first_in
-        while index != NONE and graph.edges[index].born >= born_from:
+        edge_index = graph.nodes[node].first_in
+        while edge_index != NONE and graph.edges[edge_index].born >= born_from:
             scratch.tally.work += 1
-            edge = graph.edges[index]
-            index = edge.next_in
+            edge = graph.edges[edge_index]
+            edge_index = edge.next_in
             if in_view(edge, born_by, until) and visits[edge.source].stamp != stamp:
                 visits[edge.source].stamp = stamp
                 queue[queued] = edge.source

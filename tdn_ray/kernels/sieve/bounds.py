@@ -6,8 +6,12 @@ bound only on what it adds, which is its *own bound*.
 
 New edges make the bounds of their sources' ancestors *rise*. A *suspect* is a candidate whose bound
 has risen to `next_delta`, the least spread that would change the thresholds. Bounds get looser as
-they rise, so once the *effort* of keeping them is high they are all worked out afresh. That also
-finds which nodes are *dominated*, because another candidate is always the better pick.
+they rise. The *effort* counts the nodes that were visited to keep them, and once it is high they
+are all worked out afresh. That also finds which nodes are *dominated*, because another candidate is
+always the better pick.
+
+A `batch` lists the new edges. A *link* is an edge between two strongly connected components, each
+named by one of its nodes, its *leader*. `state` defines marks, slack, hubs and credit.
 
 Under a hop limit the work is passed to `hop_bounds`.
 """
@@ -43,7 +47,7 @@ class _PivotMerit(NamedTuple):
     """How good a pivot a node would be. The fields are compared in this order."""
 
     component_size: int
-    paths_through: int  # of two edges
+    paths_through: int  # the paths of two edges that have the node in the middle
     seniority: int  # its rank, negated, so that the eldest wins
 
 
@@ -58,36 +62,38 @@ def needs_new_pivot(graph: Graph, sieve: Sieve) -> bool:
 
 @kernel
 def raise_bounds(graph: Graph, sieve: Sieve, scratch: Scratch, batch: Array) -> int:
-    """Raise the bounds to allow for new edges, through which the sets' cover is up to date.
+    """Raise the bounds to allow for new edges. `extend_cover` must have been given them first.
 
-    List the suspects in `scratch.found`, and return their number. Return NONE instead on giving
-    up, and then `recompute_bounds` must follow.
+    List the suspects in `scratch.found`, and return their number. If working out all the bounds
+    afresh would be cheaper, give up and return NONE. Then `recompute_bounds` must follow.
     """
     if graph.counts.hops:
         return raise_hop_bounds(graph, sieve, scratch, batch)
     if sieve.head.pivot != NONE:
         _flag_pivot_ancestors(graph, sieve, scratch, batch)
     source_count = _sum_growth_by_source(graph, sieve, scratch, batch)
-    suspects = 0
+    suspect_count = 0
     for growth in scratch.growths[:source_count]:
         # What the pivot reaches adds nothing to the own bound of a node that reaches the pivot.
         walks = ((NO_BARRIER, growth.outside_pivot), (REACHES_PIVOT, growth.within_pivot))
         for barrier, rise in walks:
             if rise == 0:
                 continue
-            suspects = _raise_from(graph, sieve, scratch, growth.source, barrier, rise, suspects)
-            if suspects == NONE:
+            suspect_count = _raise_from(
+                graph, sieve, scratch, growth.source, barrier, rise, suspect_count
+            )
+            if suspect_count == NONE:
                 return NONE
-    return suspects
+    return suspect_count
 
 
 @inline
 def _flag_pivot_ancestors(graph: Graph, sieve: Sieve, scratch: Scratch, batch: Array) -> None:
-    """Flag the nodes that have come to reach the pivot through new edges, and take their slack."""
+    """Flag the nodes that have come to reach the pivot through new edges, and zero their slack."""
     marks = sieve.marks
     ancestors = scratch.queue
-    for index in batch:
-        edge = graph.edges[index]
+    for edge_index in batch:
+        edge = graph.edges[edge_index]
         only_at_target = marks[edge.target].cover & ~marks[edge.source].cover
         if not only_at_target & REACHES_PIVOT:
             continue
@@ -110,9 +116,9 @@ def _sum_growth_by_source(graph: Graph, sieve: Sieve, scratch: Scratch, batch: A
     place_of = scratch.queue  # by node: its place in the list
     stamp = new_stamp(scratch)
     count = 0
-    for index in batch:
-        source = graph.edges[index].source
-        target = graph.edges[index].target
+    for edge_index in batch:
+        source = graph.edges[edge_index].source
+        target = graph.edges[edge_index].target
         if scratch.visits[source].stamp != stamp:
             scratch.visits[source].stamp = stamp
             place_of[source] = count
@@ -137,12 +143,13 @@ def _raise_from(
     source: int,
     barrier: int,
     full_rise: int,
-    suspects: int,
+    suspect_count: int,
 ) -> int:
     """Raise the bounds of a source and its ancestors, except those that carry a bit of `barrier`.
 
     If the walk goes through a hub, renew that hub's credit, so that the next walk can stop there.
-    Return the new number of suspects, or NONE if it is time for a new pivot.
+    New suspects are added to the `suspect_count` that `scratch.found` has already. Return their new
+    number, or NONE if it is time for a new pivot.
     """
     head = sieve.head
     rise, unused_credit = close_low_credit(sieve, scratch, source, full_rise)
@@ -155,8 +162,8 @@ def _raise_from(
         raise_bound(sieve, scratch, node, rise)
         has_crossed = was_below and spread_bound(graph, sieve, node) >= head.next_delta
         if has_crossed and graph.nodes[node].is_candidate:
-            scratch.found[suspects] = node
-            suspects += 1
+            scratch.found[suspect_count] = node
+            suspect_count += 1
         else:
             update_lead(graph, sieve, node)
 
@@ -166,7 +173,7 @@ def _raise_from(
         head.effort += count
         if needs_new_pivot(graph, sieve):
             return NONE
-    return suspects
+    return suspect_count
 
 
 @kernel
@@ -184,7 +191,7 @@ def recompute_bounds(graph: Graph, sieve: Sieve, scratch: Scratch) -> int:
     links = graph.links[:link_count]
 
     head.pivot = _choose_pivot(graph, scratch.components, nodes)
-    head.lead = -FOREVER
+    head.lead = -FOREVER  # `_mark_from_components` raises it
     head.effort = 0
     head.used_bits &= ~HAS_CREDIT
     _flag_components(scratch.components, links, head.pivot)
@@ -235,7 +242,11 @@ def _flag_components(components: Array, links: Array, pivot: int) -> None:
 
 @inline
 def _sum_reach(components: Array, links: Array, view_weight: int) -> None:
-    """Make each leader's `reach` a bound, by adding its successors'. Those are summed before it."""
+    """Make each leader's `reach` a bound on its spread, by adding its successors' `reach` to it.
+
+    The links are so ordered that a successor's sum is complete before it is added. A leader that
+    reaches the pivot leaves out the successors that the pivot reaches.
+    """
     for link in links:
         source = components[link.source]
         target = components[link.target]

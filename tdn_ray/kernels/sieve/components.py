@@ -5,6 +5,10 @@ is the eldest candidate among them, or else the eldest node. A *link* is a sourc
 view's links are listed in `graph.spare_links`, and are put in order in `graph.links`, so that each
 comes after all the links that its target reaches.
 
+A *view* is the live edges that were born by one step and live until another. A *candidate* is a
+node that may be a seed, and the *eldest* node has the lowest rank. A candidate *dominates* a node
+if it always gains more than that node, or gains as much and is the elder.
+
 Most nodes lack edges in or edges out, and so are on no cycle. The search sees only the rest.
 """
 
@@ -21,7 +25,7 @@ from tdn_ray.model.constants import FOREVER, NONE
 
 @entry
 def find_components(graph: Graph, view: Record, scratch: Scratch) -> tuple[int, int, int]:
-    """Find the components of the view that a sieve's head describes.
+    """Find the components of a view. `view` is a HEAD, of which `born_by` and `until` are read.
 
     Leave the view's nodes in `scratch.found`, and the ordered links from leader to leader in
     `graph.links`. Return the number of those nodes, the number of those links, and the weight
@@ -34,19 +38,19 @@ def find_components(graph: Graph, view: Record, scratch: Scratch) -> tuple[int, 
     scratch.tally.work += listing_cost(graph, view.until)
     node_count, weight = _list_nodes(graph, scratch, listed[:link_count])
 
-    placed = _place_outer_links(graph, components, link_count)
+    placed_count = _place_outer_links(graph, components, link_count)
     for node in scratch.found[:node_count]:
-        if components[node].next_link != NONE:
-            placed = _search(graph, scratch, node, placed)
+        if components[node].next_link != NONE:  # it has links that no search has followed yet
+            placed_count = _search(graph, scratch, node, placed_count)
 
-    kept = 0
+    kept_count = 0
     for link in ordered[:link_count]:
         source = components[link.source].leader
         target = components[link.target].leader
-        ordered[kept].source = source
-        ordered[kept].target = target
-        kept += source != target  # this drops a link within a component, with no branch
-    return node_count, kept, weight
+        ordered[kept_count].source = source
+        ordered[kept_count].target = target
+        kept_count += source != target  # this drops a link within a component, with no branch
+    return node_count, kept_count, weight
 
 
 @inline
@@ -100,7 +104,8 @@ def _place_outer_links(graph: Graph, components: Array, link_count: int) -> int:
         source = components[link.source]
         goes_first = components[link.target].edges_out == 0
         goes_last = (source.edges_in == 0) & (not goes_first)
-        # To spare branches, the link is written to all three places, and only one of them keeps it.
+        # To spare branches, the link is written to the front, the back and its source's
+        # chain. Only one of the three keeps it.
         ordered[first_free] = link
         ordered[last_free] = link
         graph.next_links[index] = source.next_link
@@ -111,11 +116,11 @@ def _place_outer_links(graph: Graph, components: Array, link_count: int) -> int:
 
 
 @inline
-def _search(graph: Graph, scratch: Scratch, start: int, placed: int) -> int:
+def _search(graph: Graph, scratch: Scratch, start: int, placed_count: int) -> int:
     """Run Tarjan's depth-first search from a node.
 
-    Each link is added to the order once the search has finished with its target. `placed` is the
-    number of links at the front of the order, and the new number is returned.
+    Each link is added to the order once the search has finished with its target. `placed_count` is
+    the number of links at the front of the order, and the new number is returned.
     """
     components = scratch.components
     stack = scratch.queue
@@ -130,7 +135,7 @@ def _search(graph: Graph, scratch: Scratch, start: int, placed: int) -> int:
                 _merge(graph, scratch, stack[here.entered : height])
                 height = here.entered
             if here.parent == NONE:
-                return placed
+                return placed_count
             target = node
             node = here.parent
         else:
@@ -142,9 +147,9 @@ def _search(graph: Graph, scratch: Scratch, start: int, placed: int) -> int:
                 continue
         # The search has finished with the link from `node` to `target`.
         components[node].low = min(components[node].low, components[target].low)
-        ordered[placed].source = node
-        ordered[placed].target = target
-        placed += 1
+        ordered[placed_count].source = node
+        ordered[placed_count].target = target
+        placed_count += 1
 
 
 @inline
@@ -160,7 +165,7 @@ def _push(scratch: Scratch, node: int, parent: int, height: int) -> int:
 
 @inline
 def _merge(graph: Graph, scratch: Scratch, members: Array) -> None:
-    """Make these nodes one component. They all reach the same, so its leader dominates the rest."""
+    """Make these nodes one component. They all reach the same, so the leader dominates the rest."""
     leader = members[0]
     weight = 0
     for node in members:
@@ -197,13 +202,17 @@ def largest_component(store: GraphStore, scratch: Scratch | None) -> Array:
 
 
 def condensed(store: GraphStore, scratch: Scratch | None) -> tuple[Array, Array]:
-    """Return each live node's leader, and the ordered links between the leaders."""
+    """Return an array with each live node's leader, by node, and the ordered links between them."""
     components, _, links = _live_components(store, scratch)
     return components["leader"], links
 
 
 def _live_components(store: GraphStore, scratch: Scratch | None) -> tuple[Array, Array, Array]:
-    """Find the live graph's components. Return the records, the nodes and the ordered links."""
+    """Find the live graph's components. Return the records, the nodes and the ordered links.
+
+    All three are borrowed from `scratch` and the graph, whose next use may overwrite them. If
+    `scratch` is None, new scratch space is made.
+    """
     if scratch is None:
         scratch = new_scratch(layers=1, nodes=store.node_room, undo_depth=0)
     view = new_record(HEAD)

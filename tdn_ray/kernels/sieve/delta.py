@@ -5,7 +5,11 @@ since they stay the same until it reaches `next_delta`. Every node has a bound o
 only a *suspect*, which is a candidate whose bound has risen to `next_delta`, has to be measured.
 
 The *pivot* is a node whose spread is kept exactly. A node that reaches it has an *own bound*, on
-what it adds to that spread, and `head.lead` bounds what any such candidate adds.
+what it adds to that spread, and `head.lead` bounds what any such candidate adds. The sieve's *head*
+is the record of its single values. Its `effort` counts the nodes visited for the sake of bounds.
+
+A threshold's *index* is its place in the `grid`. A sieve keeps sets only for the indices of its own
+*shard*. A `batch` lists the edges that have just joined the sieve's view.
 
 Suspects tend to reach the same large part of the view. The *memo* remembers the nodes and the
 weight of one traversal, so that later ones need only weigh what they add to it.
@@ -83,18 +87,19 @@ def update_delta(graph: Graph, sieve: Sieve, scratch: Scratch, grid: Grid, batch
     head = sieve.head
     if graph.counts.heaviest >= head.next_delta:
         _raise_delta_by_weights(graph, sieve, scratch, grid, batch)
-    suspects = raise_bounds(graph, sieve, scratch, batch)  # NONE if it gave up
+    suspect_count = raise_bounds(graph, sieve, scratch, batch)  # NONE if it gave up
     _forget_memo(scratch)
 
-    checked = 0
-    while checked < suspects and not needs_new_pivot(graph, sieve):
-        node = scratch.found[checked]  # the nearest to the new edges first: the others reach it
-        checked += 1
+    checked_count = 0
+    while checked_count < suspect_count and not needs_new_pivot(graph, sieve):
+        # Suspects near a new edge come first. Those further back reach them, so the memo helps.
+        node = scratch.found[checked_count]
+        checked_count += 1
         if spread_bound(graph, sieve, node) >= head.next_delta:
             head.effort += _measure_spread(graph, sieve, scratch, grid, node)
         update_lead(graph, sieve, node)
 
-    if suspects == NONE or checked < suspects:
+    if suspect_count == NONE or checked_count < suspect_count:
         recompute_delta(graph, sieve, scratch, grid)
     elif head.pivot != NONE and sieve.sets[PIVOT].value + head.lead >= head.next_delta:
         # The pivot's spread has grown, and with it the bounds of all that reach the pivot.
@@ -105,9 +110,9 @@ def update_delta(graph: Graph, sieve: Sieve, scratch: Scratch, grid: Grid, batch
 def _raise_delta_by_weights(
     graph: Graph, sieve: Sieve, scratch: Scratch, grid: Grid, batch: Array
 ) -> None:
-    """Raise delta for any end of a new edge that reaches `next_delta` by its own weight."""
-    for index in batch:
-        for node in (graph.edges[index].source, graph.edges[index].target):
+    """Raise delta for any end of a new edge whose own weight is `next_delta` or more."""
+    for edge_index in batch:
+        for node in (graph.edges[edge_index].source, graph.edges[edge_index].target):
             weight = graph.nodes[node].weight
             if graph.nodes[node].is_candidate and weight >= sieve.head.next_delta:
                 raise_delta(graph, sieve, scratch, grid, weight)
@@ -125,7 +130,7 @@ def recompute_delta(graph: Graph, sieve: Sieve, scratch: Scratch, grid: Grid) ->
         if may_be_largest and spread_bound(graph, sieve, node) >= head.next_delta:
             _measure_spread(graph, sieve, scratch, grid, node)
 
-    # No candidate's spread reaches `next_delta`, so any bound that still does can be cut down.
+    # Every candidate's spread is below `next_delta`, so any bound that is not can be cut down.
     head.lead = -FOREVER
     for node in nodes:
         excess = spread_bound(graph, sieve, node) - (head.next_delta - 1)
@@ -154,21 +159,21 @@ def _measure_spread(graph: Graph, sieve: Sieve, scratch: Scratch, grid: Grid, no
 
     Return the number of nodes visited.
     """
-    known = known_spread(graph, sieve, node)
-    if known != NONE:
-        visited = 0
-        own = known - spread_via_pivot(sieve, node)
+    exact_spread = known_spread(graph, sieve, node)
+    if exact_spread != NONE:
+        visited_count = 0
+        own = exact_spread - spread_via_pivot(sieve, node)
     elif graph.counts.hops:  # there is no pivot, so its set is empty and a gain over it is a spread
-        visited = measure_gains(graph, sieve, scratch, node, 1 << PIVOT)
+        visited_count = measure_gains(graph, sieve, scratch, node, 1 << PIVOT)
         own = scratch.gains[PIVOT]
     else:
-        visited, own = _measure_own_bound(graph, sieve, scratch, node)
+        visited_count, own = _measure_own_bound(graph, sieve, scratch, node)
     _set_own_bound(graph, sieve, scratch, node, min(own, own_bound(graph, sieve, node)))
 
     spread = spread_bound(graph, sieve, node)
     if spread >= sieve.head.next_delta:
         raise_delta(graph, sieve, scratch, grid, spread)
-    return visited
+    return visited_count
 
 
 @inline
@@ -180,29 +185,33 @@ def _set_own_bound(graph: Graph, sieve: Sieve, scratch: Scratch, node: int, own:
 def _measure_own_bound(graph: Graph, sieve: Sieve, scratch: Scratch, node: int) -> tuple[int, int]:
     """Return the number of nodes visited, and a new own bound for a node.
 
-    The bound is exact, unless it is too small to change the thresholds.
+    The bound is exact, unless it is too small to change the thresholds. If the memo is empty, this
+    traversal becomes the memo.
     """
     memo = scratch.spread_memo
     barrier = REACHED_BY_PIVOT if sieve.marks[node].cover & REACHES_PIVOT else NO_BARRIER
-    if barrier != memo.barrier:
+    if barrier != memo.barrier:  # the memo's weight leaves out other nodes than this bound must
         _forget_memo(scratch)
-    visited, added, reaches_memo_start = _weigh_beyond_memo(graph, sieve, scratch, node, barrier)
-    own = added + memo.weight
+    visited_count, added_weight, reaches_memo_start = _weigh_beyond_memo(
+        graph, sieve, scratch, node, barrier
+    )
+    own = added_weight + memo.weight
 
+    # The sum counts all of the memo's nodes, which is too much if the node misses some of them.
     is_exact = memo.weight == 0 or reaches_memo_start
     if not is_exact and own + spread_via_pivot(sieve, node) >= sieve.head.next_delta:
         _forget_memo(scratch)
         visited_again, own, _ = _weigh_beyond_memo(graph, sieve, scratch, node, barrier)
-        visited += visited_again
+        visited_count += visited_again
 
     if memo.weight == 0 and own > 0:
         memo.stamp = scratch.tally.stamp  # of the traversal that has just ended
         memo.start = node
         memo.weight = own
         memo.barrier = barrier
-    elif added > memo.weight:
+    elif added_weight > memo.weight:
         _forget_memo(scratch)  # it was too small to help, and the next node will replace it
-    return visited, own
+    return visited_count, own
 
 
 @kernel
@@ -237,11 +246,11 @@ def _weigh_beyond_memo(
         done += 1
         cancel_credit(marks, scratch, node)
         weight += graph.nodes[node].weight
-        index = graph.nodes[node].first_out
-        while index != NONE and edges[index].born >= born_from:
+        edge_index = graph.nodes[node].first_out
+        while edge_index != NONE and edges[edge_index].born >= born_from:
             scratch.tally.work += 1
-            edge = edges[index]
-            index = edge.next_out
+            edge = edges[edge_index]
+            edge_index = edge.next_out
             if not in_view(edge, born_by, until):
                 continue
             reaches_memo_start |= edge.target == memo.start

@@ -4,6 +4,10 @@ Greedy's picks are the only set of a sieve. The nodes that it may yet pick wait 
 `scratch.ranking`. An entry's key is a bound on the node's gain, negated so that the largest comes
 first, and its tie is the node's rank. Gains only fall, so a gain that was once measured stays a
 bound. A node is picked when it is still first after its gain has been measured.
+
+A *view* is the live edges that were born by the step `born_by` and live until the step `until`.
+The *pivot* is a node whose spread is kept exactly, as the value of a further set. Of two nodes, the
+*elder* has the lower rank.
 """
 
 from tdn_ray.kernels import heap
@@ -39,7 +43,10 @@ _SEARCH_OVERHEAD = 16  # what a search costs besides its nodes, in visits
 def answer_greedily(
     graph: Graph, sieve: Sieve, scratch: Scratch, gains: Array, cursor: PieceCursor
 ) -> None:
-    """Give the answer that is due with greedy's picks on the live graph."""
+    """Give the answer that is due with greedy's picks on the live graph.
+
+    `sieve` is overwritten, and `gains` is filled with the gain of each pick.
+    """
     pick_greedily(graph, sieve, scratch, FOREVER, graph.counts.now, gains)
     propose(graph, sieve, GREEDY, sieve.sets[GREEDY].value, cursor)
     answer = cursor.answers[cursor.upcoming.answer]
@@ -50,44 +57,46 @@ def answer_greedily(
 def pick_greedily(
     graph: Graph, sieve: Sieve, scratch: Scratch, born_by: int, until: int, gains: Array
 ) -> bool:
-    """Start `sieve` afresh on a view, with greedy's picks as its one set. Note their `gains`.
+    """Start `sieve` afresh on a view, with greedy's picks as its one set. Fill in their `gains`.
 
     Each round takes the candidate with the largest gain, the eldest of equals, until k are taken or
-    none gains anything. The sieve's marks start with bounds on spreads. Return whether they have
-    been replaced with bounds on gains over greedy's set, as they may be under a hop limit.
+    none gains anything. The sieve's marks start with bounds on spreads. Under a hop limit, those
+    may be replaced with bounds on gains over greedy's set. Return whether that has happened.
     """
     clear(graph, sieve, scratch)
     sieve.head.born_by = born_by
     sieve.head.until = until
     open_set(sieve, GREEDY, 1, 0)  # with a threshold of 1, and the index 0
     node_count = recompute_bounds(graph, sieve, scratch)
-    scratch.tally.oracle_calls += node_count
-    size = _rank_contenders(graph, sieve, scratch, node_count)
+    scratch.tally.oracle_calls += node_count  # the first round counts as asking for every spread
+    heap_size = _rank_contenders(graph, sieve, scratch, node_count)
 
     ranking = scratch.ranking
-    allowance = FOREVER  # how many more visits may be in vain, before fresh bounds are cheaper
+    # Under a hop limit: how many more visits may go by with no pick, before it is cheaper to work
+    # out all the bounds afresh. That helps only once there is a pick.
+    allowance = FOREVER
     has_replaced_bounds = False
-    while size and sieve.head.open_sets and ranking[0].key != 0:
+    while heap_size and sieve.head.open_sets and ranking[0].key != 0:  # some node may still gain
         if allowance < 0:
-            size = _bound_afresh(graph, sieve, scratch, size)
+            heap_size = _bound_afresh(graph, sieve, scratch, heap_size)
             allowance = FOREVER
             has_replaced_bounds = True
             continue
 
         node = ranking[0].item
-        gain, visited = _measure_gain(graph, sieve, scratch, node)
-        allowance -= visited + _SEARCH_OVERHEAD
+        gain, visited_count = _measure_gain(graph, sieve, scratch, node)
+        allowance -= visited_count + _SEARCH_OVERHEAD
         if gain != -ranking[0].key:
             ranking[0].key = -gain
-            heap.sift_down(ranking, size, 0)
+            heap.sift_down(ranking, heap_size, 0)
 
         if ranking[0].item != node:  # another node may gain more
-            if graph.counts.hops and visited * _SEARCHES_PER_SCAN > node_count:
-                size = _measure_many(graph, sieve, scratch, size)
+            if graph.counts.hops and visited_count * _SEARCHES_PER_SCAN > node_count:
+                heap_size = _measure_many(graph, sieve, scratch, heap_size)
         elif gain > 0:
             gains[sieve.sets[GREEDY].size] = gain
             admit(graph, sieve, scratch, node, 1 << GREEDY)
-            size = heap.pop(ranking, size)
+            heap_size = heap.pop(ranking, heap_size)
             allowance = node_count if graph.counts.hops else FOREVER
     return has_replaced_bounds
 
@@ -98,14 +107,14 @@ def _rank_contenders(graph: Graph, sieve: Sieve, scratch: Scratch, node_count: i
 
     A candidate is left out if another one is always the better pick.
     """
-    size = 0
+    heap_size = 0
     for node in scratch.found[:node_count]:
         if is_contender(graph, scratch, node):
             bound = spread_bound(graph, sieve, node)
-            heap.put(scratch.ranking[size], -bound, graph.nodes[node].rank, node)
-            size += 1
-    heap.heapify(scratch.ranking, size)
-    return size
+            heap.put(scratch.ranking[heap_size], -bound, graph.nodes[node].rank, node)
+            heap_size += 1
+    heap.heapify(scratch.ranking, heap_size)
+    return heap_size
 
 
 @inline
@@ -114,14 +123,14 @@ def _measure_gain(graph: Graph, sieve: Sieve, scratch: Scratch, node: int) -> tu
     scratch.tally.oracle_calls += 1
     if sieve.sets[GREEDY].size == 0 and sieve.marks[node].cover & REACHES_PIVOT:
         # The pivot's spread is known, so only what the node adds to that need be visited.
-        visited = measure_gains(graph, sieve, scratch, node, 1 << PIVOT)
-        return sieve.sets[PIVOT].value + scratch.gains[PIVOT], visited
-    visited = measure_gains(graph, sieve, scratch, node, 1 << GREEDY)
-    return scratch.gains[GREEDY], visited
+        visited_count = measure_gains(graph, sieve, scratch, node, 1 << PIVOT)
+        return sieve.sets[PIVOT].value + scratch.gains[PIVOT], visited_count
+    visited_count = measure_gains(graph, sieve, scratch, node, 1 << GREEDY)
+    return scratch.gains[GREEDY], visited_count
 
 
 @inline
-def _bound_afresh(graph: Graph, sieve: Sieve, scratch: Scratch, size: int) -> int:
+def _bound_afresh(graph: Graph, sieve: Sieve, scratch: Scratch, heap_size: int) -> int:
     """Lower all the heap's bounds at once, under a hop limit. Return the heap's new size.
 
     Nodes that can gain nothing are dropped from it.
@@ -129,7 +138,7 @@ def _bound_afresh(graph: Graph, sieve: Sieve, scratch: Scratch, size: int) -> in
     sum_paths(graph, sieve, scratch)
     ranking = scratch.ranking
     kept = 0
-    for entry in ranking[:size]:
+    for entry in ranking[:heap_size]:
         mark = sieve.marks[entry.item]
         weight = graph.nodes[entry.item].weight
         own_gain = 0 if mark.cover & (1 << GREEDY) else weight
@@ -142,9 +151,10 @@ def _bound_afresh(graph: Graph, sieve: Sieve, scratch: Scratch, size: int) -> in
 
 
 @kernel
-def _measure_many(graph: Graph, sieve: Sieve, scratch: Scratch, size: int) -> int:
-    """Measure the gains of the heap's first nodes together, under a hop limit. Return its size.
+def _measure_many(graph: Graph, sieve: Sieve, scratch: Scratch, heap_size: int) -> int:
+    """Measure the gains of the heap's first nodes together, under a hop limit.
 
+    They go back into the heap with their gains as keys, and the heap's size is returned.
     Each of those nodes has a bit of a word. One pass over the view for each hop hands the bits on,
     until every node's word says which of them reach it.
     """
@@ -152,18 +162,18 @@ def _measure_many(graph: Graph, sieve: Sieve, scratch: Scratch, size: int) -> in
     tally = scratch.tally
     nodes = scratch.found[: tally.view_nodes]
     links = graph.links[: tally.view_links]
-    measured = scratch.queue  # by bit
+    measured = scratch.queue  # by bit: the node that has it
     reached_by = scratch.temporaries[0]  # by node
     reached_earlier_by = scratch.temporaries[1]  # the same, a hop earlier
 
     for node in nodes:
         reached_by[node] = 0
-    count = min(size, WORD_BITS)
+    count = min(heap_size, WORD_BITS)
     for place in range(count):
         first = ranking[0].item
         measured[place] = first
         reached_by[first] = bit_of(place)
-        size = heap.pop(ranking, size)
+        heap_size = heap.pop(ranking, heap_size)
 
     for _ in range(graph.counts.hops):
         for node in nodes:
@@ -177,17 +187,23 @@ def _measure_many(graph: Graph, sieve: Sieve, scratch: Scratch, size: int) -> in
     total_by_bit(scratch.weights_by_byte, scratch.gains)
     for place in range(count):
         node = measured[place]
-        size = heap.push(ranking, size, -scratch.gains[place], graph.nodes[node].rank, node)
+        heap_size = heap.push(
+            ranking, heap_size, -scratch.gains[place], graph.nodes[node].rank, node
+        )
 
     tally.oracle_calls += count
     tally.traversals += 1
     tally.work += graph.counts.hops * len(links)
-    return size
+    return heap_size
 
 
 @inline
 def greedy_bound(graph: Graph, sieve: Sieve, gains: Array) -> int:
-    """Return a bound on the view's optimum: before a pick, k nodes add at most k times its gain."""
+    """Return a bound on the view's optimum, from the `gains` of greedy's picks.
+
+    Each pick had the largest gain over the picks before it. So no k nodes can add more than k times
+    that gain to those earlier picks.
+    """
     picks = sieve.sets[GREEDY]
     k = sieve.head.k
     total = graph.counts.weight

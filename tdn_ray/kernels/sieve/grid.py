@@ -2,6 +2,9 @@
 
 A threshold's *index* is its i. The paper uses those for which (1 + epsilon)^i lies between delta
 and 2k delta, where *delta* is the largest spread of one node.
+
+The thresholds are dealt out to *shards*. A shard keeps a set of seeds for each of its thresholds in
+use, and knows each set by the number of a *bit* in a word.
 """
 
 import math
@@ -18,7 +21,7 @@ class Grid(NamedTuple):
     """All the thresholds. Index `i` is in use while `least_gain[i] <= delta < outgrown_at[i]`."""
 
     least_gain: Array  # the threshold, rounded up
-    outgrown_at: Array
+    outgrown_at: Array  # the least whole delta above (1 + epsilon)^i
     shards: int  # threshold i belongs to shard i mod shards
 
 

@@ -2,16 +2,21 @@
 
 A node has a bound in each *layer*. The one in layer i is for what it reaches with i hops to
 *spare*, so layer 0 bounds its spread. A node reaches at most what its successors reach with a hop
-more to spare, and bounds are sums of that kind. A pivot would not help, since a node that reaches
-it does not reach all that it does.
+more to spare, and bounds are sums of that kind. The *pivot* of `bounds`, a node whose spread
+is kept exactly, would not help here: a node that reaches the pivot may lack the hops to reach all
+that the pivot does.
 
 New edges make bounds *rise*. A *suspect* is a candidate whose bound has risen to `next_delta`, the
 least spread that would change the thresholds. Functions that list suspects in `scratch.found` take
 their number so far, and return the new number.
 
 With two hops, a *hub*, which is a node with many edges into it, may have *credit*: growth that its
-ancestors' bounds allow for in advance, as in `hubs`. Its own bounds do not. The credit is kept as
-the slack of its mark in layer 1. What a batch of edges adds to its ancestors' reach is their *due*.
+ancestors' bounds allow for in advance, as in `hubs`. The hub's own bounds do not allow for it. The
+credit is kept in the field `slack` of the hub's mark in layer 1. In layer 0, a node's *slack* is
+how much its gains must grow before any set can admit it.
+
+A `batch` lists the new edges. What those out of a hub add to the reach of each of the hub's
+ancestors is the hub's *due*. To *settle* it is to make the ancestors' bounds allow for it.
 """
 
 from tdn_ray.kernels.compiler.jit import inline, kernel
@@ -35,7 +40,9 @@ from tdn_ray.model.constants import FOREVER, MOST_SPREAD, NONE
 _SPREAD_LAYER = 0
 _CREDIT_LAYER = 1
 _MOST_EFFORT = 12  # in visits for each edge of the view, beyond which starting afresh is cheaper
-_STALE_SHARE = 8  # a hub gets credit only if at most one ancestor in this many has a stale bound
+# A bound is *stale* if it may still include credit that has been cancelled. A hub gets credit only
+# if at most one ancestor in this many has a stale bound.
+_ANCESTORS_PER_STALE_BOUND = 8
 
 
 @inline
@@ -75,24 +82,27 @@ def _rise_through(graph: Graph, sieve: Sieve, target: int, hops_used: int) -> in
 def raise_hop_bounds(graph: Graph, sieve: Sieve, scratch: Scratch, batch: Array) -> int:
     """Raise the bounds to allow for new edges. Return the number of suspects, or NONE on giving up.
 
-    If an edge's source is a hub, its ancestors are not visited at once. What they are due is added
+    It gives up when `recompute_hop_bounds` would be cheaper, and that must then follow.
+
+    If an edge's source is a hub, its ancestors are not visited at once. The hub's due is added
     up over the batch, and settled at the end.
     """
     hops = graph.counts.hops
     hubs = scratch.ranking  # a plain list, with a hub as each entry's item
-    dues = scratch.temporaries[1]  # by hub
+    dues = scratch.temporaries[1]  # by node; set only for those hubs
     batch_stamp = new_stamp(scratch)
-    hub_count = suspects = effort = 0
-    for index in batch:
-        source = graph.edges[index].source
-        target = graph.edges[index].target
+    hub_count = suspect_count = effort = 0
+    for edge_index in batch:
+        source = graph.edges[edge_index].source
+        target = graph.edges[edge_index].target
         is_deferred = hops == 2 and is_hub(graph, source)
         farthest = 0 if is_deferred else hops - 1
         count = _queue_ancestors(graph, sieve, scratch, source, farthest)
-        suspects = _raise_queued(graph, sieve, scratch, count, target, suspects)
+        suspect_count = _raise_queued(graph, sieve, scratch, count, target, suspect_count)
 
         if is_deferred:
-            visit = scratch.visits[in_layer(graph, source, 1)]  # walks stamp only layer 0
+            # Walks stamp only layer 0, so a stamp in layer 1 can say that the hub is listed.
+            visit = scratch.visits[in_layer(graph, source, 1)]
             if visit.stamp != batch_stamp:
                 visit.stamp = batch_stamp
                 dues[source] = 0
@@ -107,8 +117,10 @@ def raise_hop_bounds(graph: Graph, sieve: Sieve, scratch: Scratch, batch: Array)
                 return NONE
 
     for listed in hubs[:hub_count]:
-        suspects = _settle(graph, sieve, scratch, listed.item, dues[listed.item], suspects)
-    return suspects
+        suspect_count = _settle(
+            graph, sieve, scratch, listed.item, dues[listed.item], suspect_count
+        )
+    return suspect_count
 
 
 @inline
@@ -131,11 +143,11 @@ def _queue_ancestors(
     queued = 1
     done = 0
     while done < queued and distances[done] < farthest:
-        index = graph.nodes[queue[done]].first_in
-        while index != NONE and graph.edges[index].born >= born_from:
+        edge_index = graph.nodes[queue[done]].first_in
+        while edge_index != NONE and graph.edges[edge_index].born >= born_from:
             scratch.tally.work += 1
-            edge = graph.edges[index]
-            index = edge.next_in
+            edge = graph.edges[edge_index]
+            edge_index = edge.next_in
             if in_view(edge, born_by, until) and visits[edge.source].stamp != stamp:
                 visits[edge.source].stamp = stamp
                 queue[queued] = edge.source
@@ -147,26 +159,26 @@ def _queue_ancestors(
 
 @inline
 def _raise_queued(
-    graph: Graph, sieve: Sieve, scratch: Scratch, count: int, target: int, suspects: int
+    graph: Graph, sieve: Sieve, scratch: Scratch, count: int, target: int, suspect_count: int
 ) -> int:
     """Raise the nodes that `_queue_ancestors` found, for a new edge from its start to `target`."""
     distances = scratch.temporaries[0]
     for place in range(count):
         node = scratch.queue[place]
         hops_to_target = distances[place] + 1
-        before = _bound(graph, sieve, node, _SPREAD_LAYER)
+        bound_before = _bound(graph, sieve, node, _SPREAD_LAYER)
         for spare in range(graph.counts.hops - hops_to_target + 1):
             rise = _rise_through(graph, sieve, target, spare + hops_to_target)
             _raise(graph, sieve, scratch, node, spare, rise)
-        suspects = _note_suspect(graph, sieve, scratch, node, before, suspects)
-    return suspects
+        suspect_count = _note_suspect(graph, sieve, scratch, node, bound_before, suspect_count)
+    return suspect_count
 
 
 @inline
 def _raise(graph: Graph, sieve: Sieve, scratch: Scratch, node: int, spare: int, rise: int) -> None:
     """Raise a node's bound in one layer. In layer 0, that uses up as much of its slack."""
     mark = mark_to_edit(sieve.marks, scratch, in_layer(graph, node, spare))
-    # Credit allows for nodes that the graph does not have yet.
+    # No spread is above the graph's weight. But credit allows for nodes that are yet to come.
     most = MOST_SPREAD if sieve.head.used_bits & HAS_CREDIT else graph.counts.weight
     mark.others_bound = min(mark.others_bound + rise, most)
     if spare == _SPREAD_LAYER:
@@ -175,41 +187,49 @@ def _raise(graph: Graph, sieve: Sieve, scratch: Scratch, node: int, spare: int, 
 
 @inline
 def _note_suspect(
-    graph: Graph, sieve: Sieve, scratch: Scratch, node: int, before: int, suspects: int
+    graph: Graph, sieve: Sieve, scratch: Scratch, node: int, bound_before: int, suspect_count: int
 ) -> int:
-    """List a node if it has just become a suspect. Its bound had been `before`."""
+    """List a node if its rise from `bound_before` has made it a suspect."""
     next_delta = sieve.head.next_delta
-    has_crossed = before < next_delta and _bound(graph, sieve, node, _SPREAD_LAYER) >= next_delta
+    has_crossed = (
+        bound_before < next_delta and _bound(graph, sieve, node, _SPREAD_LAYER) >= next_delta
+    )
     if has_crossed and graph.nodes[node].is_candidate:
-        scratch.found[suspects] = node
-        return suspects + 1
-    return suspects
+        scratch.found[suspect_count] = node
+        return suspect_count + 1
+    return suspect_count
 
 
 @kernel
-def _settle(graph: Graph, sieve: Sieve, scratch: Scratch, hub: int, due: int, suspects: int) -> int:
-    """Pay what a hub's ancestors are due out of its credit, or else raise them and renew that."""
+def _settle(
+    graph: Graph, sieve: Sieve, scratch: Scratch, hub: int, due: int, suspect_count: int
+) -> int:
+    """Pay a hub's due out of its credit, if that leaves a reserve.
+
+    Otherwise raise the bounds of the hub's ancestors by what the credit lacks. Then renew the
+    credit if none of them can join a set or change the thresholds, and cancel it if one might.
+    """
     head = sieve.head
     credit = _credit(graph, sieve, hub)
     credit_mark = mark_to_edit(sieve.marks, scratch, in_layer(graph, hub, _CREDIT_LAYER))
     credit_mark.slack = max(credit - due, 0)
     if credit // CREDIT_RESERVE >= due:
-        return suspects
+        return suspect_count
 
     count = _queue_ancestors(graph, sieve, scratch, hub, 1)  # the hub, and those one hop from it
     ancestors = scratch.queue[1:count]
     unpaid = max(due - credit, 0)
     # A candidate whose bound is below this can neither join a set nor change the thresholds.
     limit = min(least_threshold(sieve, head.open_sets & ~credit_mark.cover), head.next_delta)
-    margin = MOST_SPREAD  # how far they can all grow, and stay below the limit
+    margin = MOST_SPREAD  # how far every candidate's bound can rise before it meets the limit
     all_ruled_out = True
-    stale_count = 0  # of bounds that may still include credit that has been cancelled
+    stale_count = 0
     for node in ancestors:
-        before = _bound(graph, sieve, node, _SPREAD_LAYER)
+        bound_before = _bound(graph, sieve, node, _SPREAD_LAYER)
         _raise(graph, sieve, scratch, node, _SPREAD_LAYER, unpaid)
-        if before >= head.next_delta or not _refresh_from_hub(graph, sieve, node, hub):
+        if bound_before >= head.next_delta or not _refresh_from_hub(graph, sieve, node, hub):
             stale_count += 1
-        suspects = _note_suspect(graph, sieve, scratch, node, before, suspects)
+        suspect_count = _note_suspect(graph, sieve, scratch, node, bound_before, suspect_count)
         if graph.nodes[node].is_candidate:
             bound = own_bound(graph, sieve, node)
             margin = min(margin, limit - bound)
@@ -218,13 +238,13 @@ def _settle(graph: Graph, sieve: Sieve, scratch: Scratch, hub: int, due: int, su
 
     if not all_ruled_out:
         cancel_credit(sieve.marks, scratch, hub)
-        return suspects
+        return suspect_count
     granted = 0
     # If cancelled credit would stay in many bounds, it costs more searches than it saves.
-    if margin > 0 and stale_count * _STALE_SHARE <= len(ancestors):
-        granted = min(margin // 2, graph.counts.weight)
+    if margin > 0 and stale_count * _ANCESTORS_PER_STALE_BOUND <= len(ancestors):
+        granted = min(margin // 2, graph.counts.weight)  # half is left for their own growth
     _grant_credit(graph, sieve, scratch, hub, ancestors, granted)
-    return suspects
+    return suspect_count
 
 
 @inline
@@ -278,7 +298,7 @@ def recompute_hop_bounds(graph: Graph, sieve: Sieve, scratch: Scratch) -> int:
         for node in (link.source, link.target):
             if scratch.visits[node].stamp != stamp:
                 scratch.visits[node].stamp = stamp
-                scratch.components[node].is_dominated = False  # an ancestor may reach less
+                scratch.components[node].is_dominated = False  # an ancestor may not reach as far
                 scratch.found[node_count] = node
                 node_count += 1
     scratch.tally.view_nodes = node_count

@@ -3,16 +3,17 @@
 A *hub* is a node with many edges into it. Its *credit* is growth that its ancestors' bounds and
 slacks allow for in advance, as if it had a further successor of that weight. A *rise* is how much
 new edges may have added to a node's reach. A hub *pays* for rises out of its credit, and only when
-that runs low is there another walk over its ancestors. The sieve's invariant holds with these
-imagined successors too.
+that runs low is there another walk over its ancestors. Even with these imagined successors,
+no candidate has a gain that an open set would admit.
 
 A node's *slack* is how much its gains must grow before any set can admit it, and a hub's credit is
 kept in its slack. The *pivot* is a node whose spread is kept exactly, and a node's *own bound*
 leaves that spread out. So a node that reaches the pivot does not allow for the credit of a hub that
-the pivot reaches.
+the pivot reaches. The nodes' *margin* is how much they can all grow before one of them might join a
+set or change the thresholds.
 
-With two hops, `hop_bounds` keeps the credit. With more there are no hubs: paths through several of
-them made the bounds so loose that it cost more than it saved.
+With two hops, `hop_bounds` keeps the credit. With more hops no node counts as a hub: paths through
+several hubs make the bounds so loose that credit costs more than it saves.
 """
 
 from tdn_ray.kernels.compiler.bit_loop import each_bit
@@ -55,15 +56,16 @@ def is_hub(graph: Graph, node: int) -> bool:
 def sole_hub_after(graph: Graph, sieve: Sieve, node: int) -> int:
     """Return the hub to which all of a node's edges in the view lead, or NONE.
 
-    It gives up under a hop limit, and at any live edge that does not lead to a hub.
+    Return NONE too under a hop limit, or if any of the node's live edges leads to a node that is
+    not a hub, even if that edge is outside the view.
     """
     if graph.counts.hops:
         return NONE
     hub = NONE
-    index = graph.nodes[node].first_out
-    while index != NONE:
-        edge = graph.edges[index]
-        index = edge.next_out
+    edge_index = graph.nodes[node].first_out
+    while edge_index != NONE:
+        edge = graph.edges[edge_index]
+        edge_index = edge.next_out
         if not is_hub(graph, edge.target):
             return NONE
         if in_view(edge, sieve.head.born_by, sieve.head.until):
@@ -102,6 +104,7 @@ def close_low_credit(sieve: Sieve, scratch: Scratch, node: int, rise: int) -> tu
 def hub_to_renew(graph: Graph, sieve: Sieve, walked: Array, barrier: int, rise: int) -> int:
     """Return the first hub that a long walk over ancestors went through, or NONE.
 
+    `walked` lists the walk's nodes. The walk went through the hubs that cannot pay for `rise`.
     A hub can be given credit only if the walk has all the ancestors that must allow for it. A walk
     with a `barrier` has left out the nodes that reach the pivot.
     """
@@ -117,19 +120,20 @@ def hub_to_renew(graph: Graph, sieve: Sieve, walked: Array, barrier: int, rise: 
 
 @kernel
 def renew_credit(
-    graph: Graph, sieve: Sieve, scratch: Scratch, walked: Array, hub: int, unused: int
+    graph: Graph, sieve: Sieve, scratch: Scratch, walked: Array, hub: int, unused_credit: int
 ) -> None:
     """Give a hub new credit, and raise the bounds of its ancestors, in `walked`, to allow for it.
 
-    Those bounds still allow for the `unused` part of its last credit. The hub gets half of that
-    part and their margin together, so that they keep as much again in hand.
+    Those bounds still allow for `unused_credit`, which is left from the hub's last credit. The new
+    credit is at most half the sum of that and the ancestors' margin, so that the ancestors keep the
+    other half for growth of their own.
     """
-    missing_hub = sieve.head.open_sets & ~sieve.marks[hub].cover
-    margin = _least_margin(graph, sieve, walked, missing_hub)
-    credit = min(margin, (margin + unused) // 2, graph.counts.weight)
-    if credit > unused:
+    sets_missing_hub = sieve.head.open_sets & ~sieve.marks[hub].cover
+    margin = _least_margin(graph, sieve, walked, sets_missing_hub)
+    credit = min(margin, (margin + unused_credit) // 2, graph.counts.weight)
+    if credit > unused_credit:
         for node in walked:
-            raise_bound(sieve, scratch, node, credit - unused)
+            raise_bound(sieve, scratch, node, credit - unused_credit)
             update_lead(graph, sieve, node)
     if credit > 0:
         sieve.head.used_bits |= HAS_CREDIT
@@ -168,7 +172,8 @@ def rules_out_ancestors(sieve: Sieve, hub: int, bits: int) -> bool:
     has_credit = credit_of(sieve, hub) > 0
     if has_credit and not cover & REACHED_BY_PIVOT:
         return True
-    # Any credit says nothing of the ancestors that reach the pivot, but `lead` bounds all of those.
+    # Here any credit says nothing of the ancestors that reach the pivot. But `head.lead` bounds
+    # what each candidate among them adds to the pivot's spread.
     if sieve.head.lead >= _least_threshold_beyond_pivot(sieve, bits):
         return False
     all_ancestors_reach_pivot = (cover & REACHES_PIVOT) != 0

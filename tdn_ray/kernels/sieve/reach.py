@@ -7,6 +7,10 @@ sets. So weights are added up over such a *run* of nodes, and handed to the sets
 Traversals go breadth first, so that under a hop limit each node is met first with the most hops to
 *spare*. A *level* is the nodes at one distance from the start. A node has a mark in one *layer* for
 each number of spare hops. With no hop limit, `spare` is always 0.
+
+A sieve's *view* is the part of the live graph that it has seen. The *pivot* is a node whose reach
+is kept as if it were one more set. A *hub's credit* is growth that the bounds of the hub's
+ancestors allow for in advance. `state` says more of these.
 """
 
 from tdn_ray.kernels.compiler.bit_loop import each_bit
@@ -36,7 +40,8 @@ UNPAYABLE = FOREVER  # a rise that no hub's credit can pay for
 def view_of(graph: Graph, sieve: Sieve) -> tuple[int, int, int]:
     """Return the first and the last birth step of the view's edges, and their least expiry.
 
-    A node's edges are listed newest first, so a walk down them can stop before that first step.
+    A node's edges are listed newest first, so a walk down them can stop at one that was born before
+    that first step.
     """
     return earliest_birth(graph, sieve.head.until), sieve.head.born_by, sieve.head.until
 
@@ -114,12 +119,14 @@ def cover_from(
             spare -= 1
             level_end = queued
             layer_start = in_layer(graph, 0, spare)
-        index = nodes[queue[done]].first_out
+        edge_index = nodes[queue[done]].first_out
         done += 1
-        while index != NONE and edges[index].born >= born_from:
+        while edge_index != NONE and edges[edge_index].born >= born_from:
             scratch.tally.work += 1
-            edge = edges[index]
-            index = edge.next_out
+            edge = edges[edge_index]
+            edge_index = edge.next_out
+            # With a hop limit, a set may reach the target already, but with fewer hops to spare.
+            # Then the traversal goes on, but the target's weight is not new to that set.
             lacking = bits & ~marks[layer_start + edge.target].cover
             if lacking and in_view(edge, born_by, until):
                 new_to = bits & ~marks[edge.target].cover
@@ -141,9 +148,9 @@ def extend_cover(graph: Graph, sieve: Sieve, scratch: Scratch, batch: Array) -> 
     tracked = sieve.head.active_sets | REACHED_BY_PIVOT
     hops_per_edge = min(graph.counts.hops, 1)  # with no limit, an edge uses up none
     run_bits = run_weight = 0
-    for index in batch:
-        source = graph.edges[index].source
-        target = graph.edges[index].target
+    for edge_index in batch:
+        source = graph.edges[edge_index].source
+        target = graph.edges[edge_index].target
         for spare in range(graph.counts.hops - hops_per_edge, -1, -1):
             at_source = marks[in_layer(graph, source, spare + hops_per_edge)].cover & tracked
             crossing = at_source & ~marks[in_layer(graph, target, spare)].cover
@@ -180,7 +187,7 @@ def known_spread(graph: Graph, sieve: Sieve, node: int) -> int:
 def measure_gains(graph: Graph, sieve: Sieve, scratch: Scratch, start: int, bits: int) -> int:
     """Put in `scratch.gains` what `start` would add to each set in `bits`.
 
-    Return the number of nodes visited.
+    Return the number of nodes visited. The hubs among them may lose their credit.
     """
     visited, _ = measure_gains_skipping(graph, sieve, scratch, start, bits, NONE)  # it skips none
     return visited
@@ -208,7 +215,7 @@ def measure_gains_skipping(
     if not may_gain or visits[start].stamp == skipped_stamp:
         return 0, may_gain
 
-    cut_short = 0
+    sets_cut_short = 0
     run_bits = bits & ~marks[start].cover
     run_weight = nodes[start].weight
     stamp = new_stamp(scratch)
@@ -226,19 +233,20 @@ def measure_gains_skipping(
             spare -= 1
             level_end = queued
             layer_start = in_layer(graph, 0, spare)
-        # Under a hop limit a hub's credit is only in its ancestors' bounds, so `start` keeps its.
+        # The gains leave credit out, so the hubs on the way lose theirs. Under a hop limit `start`
+        # may keep its credit, since only its ancestors' bounds allow for that.
         if done > 0 or not graph.counts.hops:
             cancel_credit(marks, scratch, queue[done])
-        index = nodes[queue[done]].first_out
+        edge_index = nodes[queue[done]].first_out
         done += 1
-        while index != NONE and edges[index].born >= born_from:
+        while edge_index != NONE and edges[edge_index].born >= born_from:
             scratch.tally.work += 1
-            edge = edges[index]
-            index = edge.next_out
+            edge = edges[edge_index]
+            edge_index = edge.next_out
             lacking = bits & ~marks[layer_start + edge.target].cover
             if in_view(edge, born_by, until) and lacking and visits[edge.target].stamp != stamp:
                 if visits[edge.target].stamp == skipped_stamp:
-                    cut_short |= lacking
+                    sets_cut_short |= lacking
                     continue
                 visits[edge.target].stamp = stamp
                 queue[queued] = edge.target
@@ -250,7 +258,7 @@ def measure_gains_skipping(
                     run_weight = 0
                 run_weight += nodes[edge.target].weight
     _add_to_gains(scratch.gains, run_bits, run_weight)
-    return queued, cut_short
+    return queued, sets_cut_short
 
 
 @inline
@@ -278,11 +286,11 @@ def list_ancestors(
         done += 1
         if can_pay(sieve, node, rise):
             continue
-        index = graph.nodes[node].first_in
-        while index != NONE and graph.edges[index].born >= born_from:
+        edge_index = graph.nodes[node].first_in
+        while edge_index != NONE and graph.edges[edge_index].born >= born_from:
             scratch.tally.work += 1
-            edge = graph.edges[index]
-            index = edge.next_in
+            edge = graph.edges[edge_index]
+            edge_index = edge.next_in
             if not in_view(edge, born_by, until) or marks[edge.source].cover & barrier:
                 continue
             if visits[edge.source].stamp != stamp:

@@ -2,6 +2,9 @@
 
 Several sieves may each *propose* a set for one answer, which keeps the set with the highest
 *score*. That is usually the set's value, the weight that its seeds reach.
+
+An answer is *due* when the graph stands at its step. A sieve knows each of its sets by a *bit*, and
+a set's `index` rises with its threshold. A *candidate* is a node that may be a seed.
 """
 
 from tdn_ray.kernels.compiler.bit_loop import each_bit
@@ -48,7 +51,7 @@ def propose_best(graph: Graph, sieve: Sieve, cursor: PieceCursor) -> None:
 
 @kernel
 def propose(graph: Graph, sieve: Sieve, bit: int, score: int, cursor: PieceCursor) -> None:
-    """Make a set the answer that is due, unless that has a better one.
+    """Make a set the answer that is due, unless the answer has a better set already.
 
     Of two sets with one score, the one with the higher threshold is the better.
     """
@@ -68,8 +71,8 @@ def propose(graph: Graph, sieve: Sieve, bit: int, score: int, cursor: PieceCurso
 def _optimum_bound(graph: Graph, sieve: Sieve) -> int:
     """Return a bound on the optimum, for a sieve whose view is the live graph.
 
-    No candidate's spread reaches `next_delta`. Nor does its gain reach the threshold of a set that
-    has room for it, so k candidates add at most k (threshold - 1) to such a set.
+    Every candidate's spread is below `next_delta`. Its gain is below the threshold of each set that
+    has room for a seed, so k candidates add at most k (threshold - 1) to such a set.
     """
     head = sieve.head
     total = graph.counts.weight
@@ -88,7 +91,7 @@ def _optimum_bound(graph: Graph, sieve: Sieve) -> int:
 def list_nodes(graph: Graph, scratch: Scratch, found: Array) -> int:
     """Put the live nodes in `found`, and return their number.
 
-    They come in the order of their live edges, which no resume changes.
+    They come in the order in which their live edges arrived, which is the same after a resume.
     """
     stamp = new_stamp(scratch)
     count = 0
@@ -106,7 +109,7 @@ def list_nodes(graph: Graph, scratch: Scratch, found: Array) -> int:
 @entry
 def keep_candidates(graph: Graph, nodes: Array) -> int:
     """Move the candidates among these nodes to the front, in order. Return their number."""
-    if graph.counts.candidates == graph.counts.nodes:
+    if graph.counts.candidates == graph.counts.nodes:  # every live node is a candidate
         return len(nodes)
     count = 0
     for node in nodes:

@@ -2,13 +2,18 @@
 
 - A *sieve* keeps a set of seeds for each of up to 60 thresholds. Each set has a *bit*, so one word,
   usually called `bits`, names any number of sets. A set is *open* while it has fewer than k seeds.
+  One run of SieveADN deals its thresholds out to *shards*, and a sieve holds one shard.
+- A sieve's *head* is the record of its single values, such as the limits of its view.
+- A *candidate* is a node that may be a seed. Of two nodes, the *elder* has the lower `rank`, and
+  wins a tie. *Delta* is the largest spread of a candidate, and decides the thresholds.
 - A sieve's *view* is the part of the live graph that it has seen. A *batch* lists the edges that
   have just joined the view, by their places in `graph.edges`.
 - A node's *spread* is the weight of the nodes that it reaches in the view, and a set's *value* is
   the weight that its seeds reach. A node's *gain* is what it would add to a set's value.
-- A node's *mark* says which sets *cover* it, which is to say reach it, and has bounds for it.
+- A set *covers* the nodes that it reaches. A node's *mark* says which sets cover the node, and
+  holds a bound on its spread. A *rise* is how much new edges may have added to a spread.
 - The *pivot* is a well-connected node whose spread is kept exactly. A node that reaches the pivot
-  needs a bound only on what it adds to that, which is its *own bound*. See `bounds`.
+  needs a bound only on what it adds to the pivot's spread. That is its *own bound*. See `bounds`.
 - A node's *slack* is how much its gains must grow before any set can admit it.
 - A *hub* is a node with many edges into it. Its *credit* is growth that the bounds of its
   ancestors allow for in advance. See `hubs`.
@@ -41,11 +46,11 @@ NO_UNDO = 0  # as an `undo_scope`: changes are for good
 
 MARK = fields(
     cover=np.int64,
-    # A bound on the weight of the other nodes that it reaches. If it reaches the pivot, those that
-    # the pivot reaches are left out.
+    # A bound on the weight of the other nodes that this node reaches. If it reaches the pivot, the
+    # nodes that the pivot reaches are left out.
     others_bound=np.int64,
-    # If it reaches the pivot, this is its slack plus the pivot's spread. So the slack shrinks as
-    # that spread grows, with no visit to the node.
+    # The node's slack, plus the pivot's spread if the node reaches the pivot. So the slack shrinks
+    # as that spread grows, with no visit to the node. Read it with `slack_of`.
     slack=np.int64,
 )
 SEED_SET = fields(
@@ -58,7 +63,7 @@ HEAD = fields(
     born_by=np.int64,  # the view is the edges with born <= born_by ...
     until=np.int64,  # ... and expiry >= until
     k=np.int64,
-    shard=np.int64,
+    shard=np.int64,  # the number of the shard that this sieve holds
     active_sets=np.int64,  # a bit for each set in use
     open_sets=np.int64,  # those of them that have fewer than k seeds
     unit_sets=np.int64,  # among the active sets, those that admit a gain of 1
@@ -68,7 +73,7 @@ HEAD = fields(
     first_index=np.int64,  # the thresholds in use, over all shards, are from this index ...
     beyond_index=np.int64,  # ... up to but not including this one
     pivot=np.int64,  # a node, or NONE
-    lead=np.int64,  # no candidate that reaches the pivot has a spread further above the pivot's
+    lead=np.int64,  # bounds what any candidate that reaches the pivot adds to the pivot's spread
     effort=np.int64,  # nodes visited for the sake of bounds since the pivot was chosen
     touched_count=np.int64,  # the length of the list `touched`, or NOT_LISTED
     is_final=np.bool_,  # no edges follow this batch, so the marks need not end up complete
@@ -85,7 +90,7 @@ class Sieve(NamedTuple):
     head: Record  # a HEAD
     sets: Array  # a SEED_SET for each bit, and one for the PIVOT
     seeds: Array  # nodes, by [bit, order of admission]
-    marks: Array  # a MARK for each node slot, layer after layer; zero outside the view
+    marks: Array  # a MARK for each place in `graph.nodes`, layer after layer; zero outside the view
     touched: Array  # while the view is small, its nodes, with repeats
 
 
@@ -104,7 +109,7 @@ class Pool(NamedTuple):
 VISIT = fields(
     stamp=np.int64,  # of the last traversal that came by; only compared for equality
     offered=np.int64,  # the sets to which the node is about to be offered; else 0
-    undo_scope=np.int64,  # the last scope in which its mark was saved in the undo log
+    undo_scope=np.int64,  # the tally's `undo_scope` when the node's mark was last saved for undoing
 )
 # How much the reach of one source may have grown by a batch of edges.
 GROWTH = fields(
@@ -129,20 +134,22 @@ COMPONENT = fields(
     reaches_pivot=np.bool_,  # as a leader, for its whole component
     is_reached_by_pivot=np.bool_,  # likewise
 )
+# A mark as it was before a change, with its place in `marks`.
 SAVED_MARK = fields(cover=np.int64, others_bound=np.int64, slack=np.int64, place=np.int64)
 # The last large traversal that measured a spread. Its nodes are those that still carry `stamp`.
-# The many ancestors of a hub then need only weigh what they add to those nodes. See `delta`.
+# The many ancestors of a hub then need only weigh what they add to those nodes. It began at the
+# node `start`, found this `weight`, and entered no node with a bit of `barrier`. See `delta`.
 SPREAD_MEMO = fields(stamp=np.int64, start=np.int64, weight=np.int64, barrier=np.int64)
-# The last large traversal that measured gains, kept for the same purpose. It is replaced once the
-# traversals that it did not spare have visited `allowance` nodes. See `admission`.
+# The last large traversal that measured gains, for the sets in `bits`, kept for the same purpose.
+# It is replaced once later large traversals have visited `allowance` nodes. See `admission`.
 GAINS_MEMO = fields(stamp=np.int64, bits=np.int64, allowance=np.int64)
 TALLY = fields(
     stamp=np.int64,  # the last that was taken
     undo_scope=np.int64,  # a stamp for the changes since `begin_undoable`, or NO_UNDO
     undo_size=np.int64,  # the length of the undo log
-    oracle_calls=np.int64,
+    oracle_calls=np.int64,  # gains and spreads that were asked for, even if a bound settled them
     traversals=np.int64,
-    view_nodes=np.int64,  # under a hop limit: the size of the view that was last listed
+    view_nodes=np.int64,  # only under a hop limit: the size of the view that was last listed
     view_links=np.int64,
     work=np.int64,  # edges and marks looked at, by which tests see how cost grows
 )
@@ -152,13 +159,13 @@ TALLY = fields(
 class Scratch(NamedTuple):
     """Working memory that all the sieves of a pool share, since kernels cannot allocate."""
 
-    visits: Array  # a VISIT for each node slot, in layers as marks are
+    visits: Array  # a VISIT for each node, in layers as marks are
     queue: Array  # the nodes of the traversal in hand
     found: Array  # nodes collected over several traversals
     ranking: Array  # a heap of nodes
     growths: Array  # a list of GROWTH, in the same memory as `ranking`
-    components: Array  # a COMPONENT for each node slot
-    temporaries: Array  # under a hop limit: two rows of numbers, which each user names for itself
+    components: Array  # a COMPONENT for each node
+    temporaries: Array  # under a hop limit: two rows of numbers, for any function to borrow
     weights_by_byte: Array  # under a hop limit: for measuring many gains at once
     gains: Array  # by bit: the result of the last traversal that measured gains
     undo_log: Array  # a stack of SAVED_MARK
@@ -172,7 +179,7 @@ class Scratch(NamedTuple):
 class EdgeScratch(NamedTuple):
     """Working memory with room for every live edge."""
 
-    batch: Array  # the edges about to be fed
+    batch: Array  # the edges that are about to be fed to a sieve, and so join its view
     ranking: Array  # edges that wait to be fed, each with a key that says when
 
 
@@ -244,7 +251,8 @@ def spread_bound(graph: Graph, sieve: Sieve, node: int) -> int:
 def sets_covering_pivot(sieve: Sieve) -> int:
     """Return the sets to which the pivot's reach can add nothing.
 
-    With no pivot it returns node 0's. That does no harm, since the pivot's spread is then 0.
+    With no pivot, return the sets that cover node 0. That does no harm, since the pivot's spread
+    is then 0.
     """
     return sieve.marks[max(sieve.head.pivot, 0)].cover
 
@@ -270,8 +278,9 @@ def credit_of(sieve: Sieve, node: int) -> int:
 def can_pay(sieve: Sieve, node: int, rise: int) -> bool:
     """Return whether a node's credit covers a rise in its reach, with a reserve left over.
 
-    The reserve is for the smaller rises that follow. Under `anchored` those are undone and
-    repeated, and so would be a walk that one of them caused.
+    The reserve is for the smaller rises that follow. The anchored tracker undoes and repeats such
+    rises. If one of them used up the credit, the walk over the node's ancestors would be repeated
+    each time too.
     """
     return credit_of(sieve, node) // CREDIT_RESERVE >= rise
 
@@ -281,7 +290,7 @@ def can_pay(sieve: Sieve, node: int, rise: int) -> bool:
 
 @inline
 def begin_undoable(scratch: Scratch) -> int:
-    """Make the changes to marks from here on undoable. Return the point to `undo` to."""
+    """Begin a *scope*, in which changes to marks can be undone. Return the point to `undo` to."""
     scratch.tally.stamp += 1
     scratch.tally.undo_scope = scratch.tally.stamp
     return scratch.tally.undo_size
@@ -307,7 +316,8 @@ def mark_to_edit(marks: Array, scratch: Scratch, place: int) -> Record:
 def cancel_credit(marks: Array, scratch: Scratch, node: int) -> None:
     """Take away any credit that a node has.
 
-    A traversal that measures must do this to the nodes it visits, as its result leaves credit out.
+    A traversal that measures a spread or a gain must do this to the nodes that it visits. Its
+    result replaces a bound or a slack that allowed for their credit, and the result does not.
     """
     if marks[node].cover & HAS_CREDIT:
         mark_to_edit(marks, scratch, node).cover &= ~HAS_CREDIT
@@ -315,7 +325,10 @@ def cancel_credit(marks: Array, scratch: Scratch, node: int) -> None:
 
 @inline
 def undo(marks: Array, scratch: Scratch, point: int) -> None:
-    """Put the marks back as they were at a point that `begin_undoable` returned."""
+    """Put the marks back as they were at a point that `begin_undoable` returned.
+
+    Later changes are for good, until `begin_undoable` is called again.
+    """
     for position in range(scratch.tally.undo_size - 1, point - 1, -1):
         saved = scratch.undo_log[position]
         mark = marks[saved.place]

@@ -4,6 +4,9 @@ A *pool* has a *row* for each sieve. A sieve has a *mark* for each node, in one 
 number of hops to spare, and a bit of each mark for each of its sets. Marks are zero outside the
 sieve's view. While that view is small the sieve lists the nodes that it has *touched*, so that the
 cost of clearing or copying it follows the view and not the live graph.
+
+A sieve's *head* is the record of its single values. A *pass* goes over every node that may have a
+mark. `state` describes the records, and the *undo log* in which changed marks are saved.
 """
 
 from typing import NamedTuple
@@ -73,6 +76,7 @@ def _new_pool(rows: int, layers: int, nodes: int, k: int) -> Pool:
         sets=np.zeros((rows, PIVOT + 1), SEED_SET),
         seeds=np.zeros((rows, SETS_PER_SHARD, min(k, nodes)), np.int32),
         marks=zeros_on_small_pages((rows, layers * nodes), MARK),
+        # `note_touched` gives up before a list is longer than half the nodes.
         touched=zeros_on_small_pages((rows, nodes // 2), np.dtype(np.int32)),
     )
 
@@ -104,20 +108,22 @@ def _new_edge_scratch(edges: int) -> EdgeScratch:
 
 def resize(workspace: Workspace, store: GraphStore, rows: int = 0) -> Workspace:
     """Return the same sieves, with all the room that the store has, and at least `rows` rows."""
-    _, pool, scratch, edge_scratch = workspace
+    pool = workspace.pool
+    scratch = workspace.scratch
+    edge_scratch = workspace.edge_scratch
     old_rows = len(pool.heads)
-    old_nodes = len(scratch.queue)
-    if rows > old_rows or store.node_room > old_nodes:
-        pool = _grown_pool(pool, store, max(rows, old_rows), old_nodes)
-    if store.node_room > old_nodes:
-        scratch = _grown_scratch(scratch, store, old_nodes)
+    old_node_room = len(scratch.queue)
+    if rows > old_rows or store.node_room > old_node_room:
+        pool = _grown_pool(pool, store, max(rows, old_rows), old_node_room)
+    if store.node_room > old_node_room:
+        scratch = _grown_scratch(scratch, store, old_node_room)
     if store.edge_room != len(edge_scratch.ranking):
         edge_scratch = _new_edge_scratch(store.edge_room)
     return Workspace(store.updater, pool, scratch, edge_scratch)
 
 
-def _grown_pool(old: Pool, store: GraphStore, rows: int, old_nodes: int) -> Pool:
-    """Return a larger pool. Untouched pages cost no memory, so only what is in use is copied."""
+def _grown_pool(old: Pool, store: GraphStore, rows: int, old_node_room: int) -> Pool:
+    """Return a larger pool. Unwritten pages cost no memory, so only what is in use is copied."""
     pool = _new_pool(rows, store.hops + 1, store.node_room, k=int(old.heads["k"][0]))
     old_rows = len(old.heads)
     pool.heads[:old_rows] = old.heads
@@ -128,8 +134,8 @@ def _grown_pool(old: Pool, store: GraphStore, rows: int, old_nodes: int) -> Pool
     touched_counts = pool.heads["touched_count"]
     touched_counts[touched_counts > 0] = NOT_LISTED  # their lists are not copied
 
-    used_slots = min(old_nodes, store.updater.graph.counts["slots"])
-    old_layers = old.marks.reshape(-1, old_nodes)[:, :used_slots]  # of all the rows in turn
+    used_slots = min(old_node_room, store.updater.graph.counts["slots"])
+    old_layers = old.marks.reshape(-1, old_node_room)[:, :used_slots]  # of all the rows in turn
     new_layers = pool.marks.reshape(-1, store.node_room)
     for layer, marks in enumerate(old_layers):
         if any(marks[field].any() for field in marks.dtype.names):
@@ -137,15 +143,16 @@ def _grown_pool(old: Pool, store: GraphStore, rows: int, old_nodes: int) -> Pool
     return pool
 
 
-def _grown_scratch(old: Scratch, store: GraphStore, old_nodes: int) -> Scratch:
+def _grown_scratch(old: Scratch, store: GraphStore, old_node_room: int) -> Scratch:
     """Return larger scratch space, with the old one's tally and undo log."""
     layers = store.hops + 1
-    undo_depth = len(old.undo_log) // (layers * old_nodes)
+    undo_depth = len(old.undo_log) // (layers * old_node_room)
     scratch = new_scratch(layers, store.node_room, undo_depth)._replace(tally=old.tally)
 
+    # A saved mark's place depends on the length of a layer, which has changed.
     size = old.tally["undo_size"]
     scratch.undo_log[:size] = old.undo_log[:size]
-    saved_layers, saved_nodes = np.divmod(old.undo_log["place"][:size], old_nodes)
+    saved_layers, saved_nodes = np.divmod(old.undo_log["place"][:size], old_node_room)
     scratch.undo_log["place"][:size] = saved_layers * store.node_room + saved_nodes
     return scratch
 
@@ -157,16 +164,16 @@ def note_touched(graph: Graph, sieve: Sieve, batch: Array) -> None:
     if head.touched_count + 2 * len(batch) > graph.counts.slots // 2:
         head.touched_count = NOT_LISTED
         return
-    for index in batch:
-        sieve.touched[head.touched_count] = graph.edges[index].source
-        sieve.touched[head.touched_count + 1] = graph.edges[index].target
+    for edge_index in batch:
+        sieve.touched[head.touched_count] = graph.edges[edge_index].source
+        sieve.touched[head.touched_count + 1] = graph.edges[edge_index].target
         head.touched_count += 2
 
 
 @inline
 def _begin_pass(graph: Graph, sieve: Sieve, scratch: Scratch) -> int:
     """Return the length of a pass over the nodes that may have marks, and count it as work."""
-    length = min(sieve.head.touched_count, graph.counts.slots)
+    length = min(sieve.head.touched_count, graph.counts.slots)  # NOT_LISTED is above any count
     scratch.tally.work += length
     return length
 
