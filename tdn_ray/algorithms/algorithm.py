@@ -1,7 +1,12 @@
 """What every algorithm offers to the engines.
 
-To *play* a piece is to add its edges to the live graph step by step, and to answer where answers
-are due. A `PieceCursor` holds the place in the piece, and the answers so far.
+A *piece* is a stretch of the stream: its edges, which are called *arrivals*, and the steps at which
+answers are due. To *play* a piece is to add its edges to the live graph step by step, and to give
+those answers. A `PieceCursor` holds the place in the piece, and the answers so far.
+
+Under Ray, several processes, the *actors*, each have a copy of the algorithm. They may share out
+the pieces, the answers, or the *shards*, which are the parts into which a sieve's thresholds are
+split. The *store* holds the live graph, and the *workspace* the memory that the kernels use.
 """
 
 from abc import ABC, abstractmethod
@@ -57,7 +62,9 @@ class StatePlanner:
     That lets an actor skip the pieces that others take. This base is for algorithms with no state.
     """
 
-    least_piece = 0  # arrivals, below which taking up a piece would cost much beside its work
+    # The fewest arrivals that a piece should have. With fewer, an actor would spend much of its
+    # time on getting ready for the piece.
+    least_piece = 0
 
     def __init__(self, live_edges: Array, state: State) -> None:
         """Start from the live edges and the state in a snapshot."""
@@ -70,7 +77,7 @@ class StatePlanner:
 class Algorithm(ABC):
     """Plays pieces of a stream on a live graph of its own."""
 
-    undo_depth: ClassVar[int] = 1  # how many undo logs it may have open at once
+    undo_depth: ClassVar[int] = 1  # how deeply it may nest calls of `begin_undoable`
     keeps_repeats: ClassVar[bool] = False  # whether it counts a pair's live interactions
     planner: ClassVar[type[StatePlanner]] = StatePlanner  # used if its traits say `skips_ahead`
 
@@ -80,11 +87,16 @@ class Algorithm(ABC):
         self.settings = settings
         self.store = store
         self.assignment = assignment
-        self.workspace = new_workspace(store, 1, settings.most_seeds, self.undo_depth)
+        self.workspace = new_workspace(
+            store, rows=1, k=settings.most_seeds, undo_depth=self.undo_depth
+        )
         self._resume(state)
 
     def process(self, piece: Piece, wanted: Array | None = None) -> Outcome:
-        """Play a piece and answer at its answer steps, or at the `wanted` ones among them."""
+        """Play a piece, and answer at its answer steps.
+
+        `wanted` may have a flag for each of those steps, which is false if another actor answers.
+        """
         self.workspace, cursor = begin_piece(self.workspace, self.store, piece)
         if wanted is not None:
             cursor.answers["wanted"] = wanted
@@ -100,7 +112,10 @@ class Algorithm(ABC):
         self.process(piece.without_answers())
 
     def skip_to(self, catch_up: CatchUp, state: State) -> None:
-        """Jump over pieces that others have taken. `state` is from the planner."""
+        """Jump over pieces that other actors have taken.
+
+        `catch_up` has what the live graph lacks of them, and `state` is from the planner.
+        """
         self.store.apply(catch_up)
         self._resume(state)
 
@@ -116,7 +131,10 @@ class Algorithm(ABC):
                 certify(self.settings, self.store, part.answers[-1])
 
     def _resume(self, state: State) -> None:  # noqa: B027 (most algorithms have no state)
-        """Take up from `state`, with the live graph as it was when that was exported."""
+        """Set up the subclass from `state`, which is empty at the start of a stream.
+
+        The live graph is as it was when the state was exported.
+        """
 
     @abstractmethod
     def _run(self, cursor: PieceCursor) -> None:
@@ -128,9 +146,10 @@ class Replayable(Algorithm):
 
     @abstractmethod
     def player(self, cursor: PieceCursor) -> Callable[[], object]:
-        """Return that call, to be made each time the cursor is refilled. Room must have been made.
+        """Return a call that plays the cursor's piece, to be made each time the cursor is refilled.
 
-        If the call returns something true, it lacked room after all, and `finish` plays the rest.
+        `begin_piece` must have made room for all the edges that will come. If the call returns
+        something true, the algorithm lacked room after all, and `finish` must play the rest.
         """
 
     def finish(self, cursor: PieceCursor) -> None:
@@ -139,14 +158,14 @@ class Replayable(Algorithm):
 
 
 def certify(settings: Settings, store: GraphStore, answer: Record) -> None:
-    """Tighten the bound of the answer at which the store stands. One shard's host does this."""
+    """Tighten an answer's upper bound, in place. The live graph must stand at the answer's step."""
     if answer["spread"] < answer["upper_bound"]:
         bound = settings.measure.on(store).tight_bound(settings.k)
         answer["upper_bound"] = min(answer["upper_bound"], bound)
 
 
 def class_of(settings: Settings) -> type[Algorithm]:
-    """Return the class that runs the chosen algorithm under the chosen measure and lists."""
+    """Return the class that runs the chosen algorithm under the chosen measure and --include."""
     traits = settings.traits
     if settings.measure.needs_details:
         return class_named(traits.class_with_details)

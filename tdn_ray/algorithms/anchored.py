@@ -9,8 +9,13 @@ greedy on the root's view, whose picks start the sets of a sieve. The other edge
 sieve on the way down the tree, each at the highest tree node that it lives through, and are undone
 on the way up. docs/explanation/algorithms.md has the argument for the bound.
 
-Oracle calls must not depend on which actor answers. So work that an earlier answer in the block has
-counted, perhaps on another actor, is not counted again when it has to be repeated.
+To *feed* edges is to add them to the sieve's view, and to offer the nodes that they affect to its
+sets. A *frame* is a tree node, on the path to the present leaf, at which edges were fed. The sieve
+knows each of its sets by a *bit*, and keeps what it knows of each node in a *mark*.
+
+*Oracle calls* count the gains that are asked for. Under Ray several processes, the *actors*, share
+the answers. The count must not depend on which actor answers. So work that an earlier answer in the
+block has counted, perhaps on another actor, is not counted again when it has to be repeated.
 """
 
 from collections.abc import Callable
@@ -68,7 +73,7 @@ _FALLBACK_ROW = 1  # for greedy on the live graph, when the sieve cannot prove i
 _FIRST_SAVED_ROW = 2  # then one for each frame, with the sieve's sets as they were before it
 
 _DENSE = 2  # under a hop limit, a view is dense if it has more links than this for each node
-_LEAST_GROWTH = 0.05  # from one threshold to the next, so that a word has bits enough for them
+_LEAST_GROWTH = 0.05  # from one threshold to the next, so that they fit in one sieve
 
 PATH = fields(
     leaf=np.int64,  # the step whose view the sieve has; NONE before greedy has run in this block
@@ -76,7 +81,10 @@ PATH = fields(
     epsilon=np.float64,
     root_bound=np.int64,  # greedy's bound on the optimum of the root's view
 )
-FRAME = fields(height=np.int64, undo_point=np.int64)  # a tree node at which edges were fed
+FRAME = fields(
+    height=np.int64,
+    undo_point=np.int64,  # the length of the undo log before its edges were fed
+)
 
 
 @by_reference
@@ -93,7 +101,7 @@ class Tree(NamedTuple):
 def _track(workspace: Workspace, tree: Tree, expiries: Array, cursor: PieceCursor) -> None:
     """Play a piece, starting blocks and giving answers as they fall due.
 
-    `expiries` are the keys of the graph's heap of live edges.
+    `expiries` is the column of keys in the graph's heap of live edges, so it changes as they do.
     """
     updater = workspace.updater
     counts = updater.graph.counts
@@ -101,7 +109,7 @@ def _track(workspace: Workspace, tree: Tree, expiries: Array, cursor: PieceCurso
     while next_step(cursor) != FOREVER:
         step = min(next_step(cursor), next_start(block))
         first_fresh = play_until(updater, cursor, step)
-        block.room -= counts.logged - first_fresh
+        block.room -= counts.logged - first_fresh  # the edges that this step has added
         if has_ended(block, counts.now):
             by_height = workspace.scratch.gains  # borrowed as scratch space
             start_block(block, counts.now, expiries[: counts.edges], by_height)
@@ -116,6 +124,7 @@ def _track(workspace: Workspace, tree: Tree, expiries: Array, cursor: PieceCurso
 def _answer(workspace: Workspace, tree: Tree, cursor: PieceCursor) -> None:
     """Move the sieve to this step's leaf, and answer with its best set or else with greedy."""
     graph = workspace.updater.graph
+    # `top` is the height of the tree node from which the sieve goes down to the leaf.
     if tree.path.leaf == NONE:
         _anchor(workspace, tree)
         top = tree.block.height
@@ -128,7 +137,7 @@ def _answer(workspace: Workspace, tree: Tree, cursor: PieceCursor) -> None:
     propose_best(graph, sieve_at(workspace.pool, _WORKING_ROW), cursor)
     answer = cursor.answers[cursor.upcoming.answer]
     if answer.spread < (0.5 - tree.path.epsilon) * answer.upper_bound:  # the guarantee is unproven
-        workspace.scratch.tally.undo_scope = NO_UNDO  # the log is for the working row alone
+        workspace.scratch.tally.undo_scope = NO_UNDO  # the undo log is for the working row alone
         fallback = sieve_at(workspace.pool, _FALLBACK_ROW)
         answer_greedily(graph, fallback, workspace.scratch, tree.gains, cursor)
     if tree.path.depth == 0:  # the root's view is the live graph
@@ -157,7 +166,8 @@ def _anchor(workspace: Workspace, tree: Tree) -> None:
     _open_thresholds(sieve, tree)
     _admit_picks(graph, sieve, scratch, tree.gains)
     # Under a hop limit, greedy may have left bounds that hold for its own set alone. And in a dense
-    # view, it pays to have bounds that leave out what all these sets reach.
+    # view, it pays to have bounds that leave out what all these sets reach. With no hop limit the
+    # tally's sizes of the view stay 0, so neither holds.
     is_dense = tally.view_links > _DENSE * tally.view_nodes
     if has_replaced_bounds or is_dense:
         sum_paths(graph, sieve, scratch)
@@ -186,7 +196,8 @@ def _open_thresholds(sieve: Sieve, tree: Tree) -> None:
 def _admit_picks(graph: Graph, sieve: Sieve, scratch: Scratch, gains: Array) -> None:
     """Give each threshold's set those of greedy's picks that gained at least the threshold.
 
-    Greedy's gains only fall, so no node gains that much over them, which is all a sieve needs.
+    Greedy's gains only fall. So if such a set has room left, no node would add the threshold to it,
+    which is all that a sieve needs.
     """
     admitting = sieve.head.active_sets & ~(1 << GREEDY)
     for position in range(sieve.sets[GREEDY].size):
@@ -221,23 +232,24 @@ def _descend(workspace: Workspace, tree: Tree, top: int) -> None:
     waiting = workspace.edge_scratch.ranking
     block = tree.block
     now = graph.counts.now
-    waiting_count, heights = _list_waiting(workspace, block, top)
-    counted_from = _shared_height(block, block.last_answer, now)  # the last answer came that way
+    waiting_count, height_bits = _list_waiting(workspace, block, top)
+    # The last answer went through the tree nodes from this height up, and counted their calls.
+    lowest_counted_height = _shared_height(block, block.last_answer, now)
 
-    while heights:
-        height = bit_length(heights) - 1
-        heights &= ~(1 << height)
-        size = 0
+    while height_bits:
+        height = bit_length(height_bits) - 1
+        height_bits &= ~(1 << height)
+        batch_size = 0
         for position in range(waiting_count):  # a filter with no branch
-            batch[size] = waiting[position].item
-            size += waiting[position].key == height
+            batch[batch_size] = waiting[position].item
+            batch_size += waiting[position].key == height
 
         _push_frame(workspace, tree, height)
         sieve.head.born_by = _first_step(block, now, height)
         sieve.head.until = sieve.head.born_by + (1 << height) - 1
         calls_before = scratch.tally.oracle_calls
-        _feed(graph, sieve, scratch, batch[:size])
-        if height >= counted_from:
+        _feed(graph, sieve, scratch, batch[:batch_size])
+        if height >= lowest_counted_height:
             scratch.tally.oracle_calls = calls_before
 
 
@@ -254,7 +266,9 @@ def _push_frame(workspace: Workspace, tree: Tree, height: int) -> None:
 @inline
 def _feed(graph: Graph, sieve: Sieve, scratch: Scratch, batch: Array) -> None:
     """Run a round of SieveADN for edges that have just joined the view, with fixed thresholds."""
-    sieve.head.effort = 0  # fresh bounds would be undone with this batch, so it alone must pay
+    # Enough effort on bounds has them all worked out afresh. Those would be undone with this batch,
+    # so only the effort that this batch takes may count towards that.
+    sieve.head.effort = 0
     extend_cover(graph, sieve, scratch, batch)
     gainful_count = _move_gainful_first(graph, sieve, batch)
     if raise_bounds(graph, sieve, scratch, batch[:gainful_count]) == NONE:  # it gave up
@@ -303,10 +317,11 @@ def _list_waiting(workspace: Workspace, block: Record, top: int) -> tuple[int, i
         count += graph.edges[index].expiry >= last_step  # a filter with no branch
         index -= 1
 
-    heights = 0
+    height_bits = 0
     for position in range(count):
         edge = graph.edges[found[position]]
-        # It is fed at the highest tree node that has neither the step before its life nor the next.
+        # An edge is fed at the highest tree node that it lives through. That tree node has neither
+        # the step before the edge's birth nor the step after its expiry.
         height = top
         if edge.born > first_step:
             height = _shared_height(block, edge.born - 1, now) - 1
@@ -315,8 +330,8 @@ def _list_waiting(workspace: Workspace, block: Record, top: int) -> tuple[int, i
         waiting = workspace.edge_scratch.ranking[position]
         waiting.key = height
         waiting.item = found[position]
-        heights |= 1 << height
-    return count, heights
+        height_bits |= 1 << height
+    return count, height_bits
 
 
 @inline
@@ -350,7 +365,7 @@ class Anchored(Replayable):
         self._frames = np.zeros(MOST_HEIGHT, FRAME)
 
     def skip_to(self, catch_up: CatchUp, state: State) -> None:
-        """Jump over pieces that others have taken. Within one block, the sieve stays good."""
+        """Jump over pieces that other actors have taken. Within one block, the sieve stays good."""
         self.store.apply(catch_up)
         if state.get("start") != self._block["start"]:
             self._path["leaf"] = NONE

@@ -1,8 +1,10 @@
 """BasicReduction, the paper's Algorithm 2: a SieveADN instance for each expiry.
 
-The instance that answers at step t is fed, step by step, the edges that live until t. They are all
-still live at t, so its feeding can wait until then. That gives the paper's answers, (1/2 - epsilon)
-of the optimum, with one instance in memory instead of L, and none for steps that get no answer.
+An *instance* is one copy of SieveADN, and to *feed* it is to run it on more edges. The instance
+that answers at step t is fed, step by step, the edges that live until t. They are all still live at
+t, so its feeding can wait until then. That gives the paper's answers, (1/2 - epsilon) of the
+optimum. But only one instance is in memory, where the paper has one for each lifetime, and none is
+built for a step that gets no answer.
 
 An instance's thresholds are dealt out to *shards*, and a `Sieve` holds one shard at a time. The
 edges are read from `graph.edges`, a log in order of arrival that may still hold expired ones.
@@ -30,22 +32,22 @@ def _track(workspace: Workspace, grid: Grid, shards: Array, cursor: PieceCursor)
     graph = workspace.updater.graph
     scratch = workspace.scratch
     sieve = sieve_at(workspace.pool, 0)
-    eldest = 0
+    first_live = 0
     while next_wanted_answer(workspace.updater, cursor, scratch.tally.oracle_calls) != NONE:
-        eldest = _next_live_edge(graph, eldest)
+        first_live = _next_live_edge(graph, first_live)
         for shard in shards:
             start_sieve(graph, sieve, scratch, grid, shard)
-            _feed_live_edges(workspace, grid, sieve, eldest)
+            _feed_live_edges(workspace, grid, sieve, first_live)
             propose_best(graph, sieve, cursor)
 
 
 @inline
-def _feed_live_edges(workspace: Workspace, grid: Grid, sieve: Sieve, eldest: int) -> None:
-    """Feed an empty sieve the live edges, from the `eldest` on, in the steps in which they came."""
+def _feed_live_edges(workspace: Workspace, grid: Grid, sieve: Sieve, first_live: int) -> None:
+    """Feed an empty sieve the live edges, from the log's place `first_live` on, step by step."""
     graph = workspace.updater.graph
     logged = graph.counts.logged
     sieve.head.until = graph.counts.now
-    first = eldest
+    first = first_live
     while first < logged:
         step = graph.edges[first].born
         beyond = first + 1

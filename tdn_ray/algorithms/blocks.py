@@ -2,6 +2,9 @@
 
 A *block* is a span of 2^height steps in which the live graph changes little: few of the edges that
 are live at its start expire in it, and it ends early if many arrive. The next block starts at once.
+
+Under Ray several processes, the *actors*, take the *pieces* of the stream in turn. `BlockPlanner`
+works out the block in which each piece starts, so that no actor has to play the others' pieces.
 """
 
 import numpy as np
@@ -15,10 +18,14 @@ from tdn_ray.model.arrays import Array, Record, fields, grown, new_record
 from tdn_ray.model.pieces import Piece
 
 MOST_HEIGHT = 40  # a block has at most 2^40 steps
-SMALL_GRAPH = 100  # edges; up to here greedy is cheap, and one edge can matter much
+# A block that starts with at most this many live edges has no room for arrivals. The run of greedy
+# that each block needs is then cheap, and one edge can matter much.
+SMALL_GRAPH = 100
 _EXPIRING_SHARE = 24  # at most one in this many of the edges live at a block's start expires in it
 _ARRIVING_SHARE = 12  # and the block ends early once arrivals pass one in this many
-_BLOCKS_PER_PIECE = 3  # an actor that takes up a block runs its greedy again, so give it a few
+# An actor that starts in the middle of a block repeats that block's run of greedy. So that this is
+# a small part of its work, a piece should have the arrivals of about this many blocks.
+_BLOCKS_PER_PIECE = 3
 
 BLOCK = fields(
     start=np.int64,
@@ -26,7 +33,7 @@ BLOCK = fields(
     room=np.int64,  # how many more edges may arrive in it
     last_answer=np.int64,  # the last step that was answered, here or by another actor
 )
-# The field that each name in a stored state stands for.
+# The field that each key of a stored state stands for. A "report" there is an answer.
 _STORED = {"start": "start", "height": "height", "room": "room", "last_report": "last_answer"}
 
 
@@ -82,27 +89,33 @@ def start_block(block: Record, now: int, expiries: Array, by_height: Array) -> N
 
 @entry
 def _plan(
-    block: Record, added: Array, last_step: int, expiries: Array, count: int, by_height: Array
+    block: Record,
+    added: Array,
+    last_step: int,
+    expiries: Array,
+    expiry_count: int,
+    by_height: Array,
 ) -> int:
     """Bring `block` up to the `last_step` of a piece that adds these edges, as the tracker would.
 
-    `expiries[:count]` has the expiry of every live edge, and of some that have expired. The added
-    edges' are appended to it, and its new length is returned.
+    `expiries[:expiry_count]` has the expiry of every live edge, and of some that have expired.
+    The expiries of the added edges are appended, and some that have passed may be dropped. Return
+    the new length of the list. `by_height` is scratch space for `start_block`.
     """
-    done = 0
-    while done < len(added) or next_start(block) <= last_step:
+    taken_count = 0
+    while taken_count < len(added) or next_start(block) <= last_step:
         now = next_start(block)
-        if done < len(added):
-            now = min(now, added[done].born)
-        while done < len(added) and added[done].born == now:
-            expiries[count] = added[done].expiry
-            count += 1
-            done += 1
+        if taken_count < len(added):
+            now = min(now, added[taken_count].born)
+        while taken_count < len(added) and added[taken_count].born == now:
+            expiries[expiry_count] = added[taken_count].expiry
+            expiry_count += 1
+            taken_count += 1
             block.room -= 1
         if has_ended(block, now):
-            count = _keep_live(expiries[:count], now)
-            start_block(block, now, expiries[:count], by_height)
-    return count
+            expiry_count = _keep_live(expiries[:expiry_count], now)
+            start_block(block, now, expiries[:expiry_count], by_height)
+    return expiry_count
 
 
 @inline
@@ -122,15 +135,15 @@ class BlockPlanner(StatePlanner):
         self._block = block_from(state)
         self._by_height = np.zeros(WORD_BITS, np.int64)
         self._expiries = live_edges["expiry"].copy()
-        self._count = len(live_edges)  # how many of `_expiries` are in use
+        self._expiry_count = len(live_edges)  # how many of `_expiries` are in use
 
     def state_after(self, piece: Piece, added: Array) -> State:
-        needed = self._count + len(added)
+        needed = self._expiry_count + len(added)
         if needed > len(self._expiries):
-            self._expiries = grown(self._expiries, 2 * needed)
-        self._count = _plan(
-            self._block, added, piece.last_step, self._expiries, self._count, self._by_height
+            self._expiries = grown(self._expiries, 2 * needed)  # so that growing is rare
+        self._expiry_count = _plan(
+            self._block, added, piece.last_step, self._expiries, self._expiry_count, self._by_height
         )
         self._block["last_answer"] = piece.answer_steps.max(initial=self._block["last_answer"])
-        self.least_piece = _BLOCKS_PER_PIECE * self._count // _ARRIVING_SHARE
+        self.least_piece = _BLOCKS_PER_PIECE * self._expiry_count // _ARRIVING_SHARE
         return state_of(self._block)

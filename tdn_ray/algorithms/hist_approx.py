@@ -3,6 +3,8 @@
 The *histogram* is a list of *indices*. Each is an expiry, with the value of an *instance* that has
 been fed the edges that live until then. A *lifetime group* is a step's edges with one expiry. A new
 index gets its instance by a *fork*, which copies the next instance and feeds it the edges between.
+An instance is one copy of SieveADN, and to *feed* it is to run it on more edges. Its *value* is the
+spread of its best set of seeds. Its thresholds are dealt out to *shards*.
 
 The policy is in `histogram`, and the work on instances in `instances`. Here an instance has a
 *slot*, which stands for one row of the workspace's pool for each of its threshold shards.
@@ -56,7 +58,7 @@ def _track(
     while next_step(cursor) != FOREVER:
         step = next_step(cursor)
         arrivals = arrivals_at(cursor, step)
-        if not has_room(histogram, len(arrivals)):
+        if not has_room(histogram, len(arrivals)):  # each edge may be a lifetime group by itself
             return len(arrivals)
         first_fresh = play_until(updater, cursor, step)
         shift(histogram, step)
@@ -80,10 +82,13 @@ def _process_edges(
     The step's edges are `arrivals`. Those that the graph kept are logged from `first_fresh` on.
     """
     _feed_instances(workspace, grid, histogram, first_fresh)
-    forks_for_values = plan_new_indices(histogram, arrivals)
-    _carry_out_forks(workspace, grid, histogram, forks_for_values)
-    forks_for_kept = reduce_redundancy(histogram)
-    _carry_out_forks(workspace, grid, histogram, forks_for_kept)
+    # These forks find the value of every new index. Where several new indices stand together, only
+    # the first gets an instance.
+    value_fork_count = plan_new_indices(histogram, arrivals)
+    _carry_out_forks(workspace, grid, histogram, value_fork_count)
+    # These give instances to the other new indices that turn out to be needed.
+    kept_fork_count = reduce_redundancy(histogram)
+    _carry_out_forks(workspace, grid, histogram, kept_fork_count)
     drop_unwanted(histogram)
 
 
@@ -93,11 +98,11 @@ def _feed_instances(
 ) -> None:
     """Feed each instance those of this step's edges that live long enough, and note its value."""
     graph = workspace.updater.graph
-    last_expiry = 0
+    latest_expiry = 0
     for edge in graph.edges[first_fresh : graph.counts.logged]:
-        last_expiry = max(last_expiry, edge.expiry)
+        latest_expiry = max(latest_expiry, edge.expiry)
     for index in histogram.indices[: histogram.counts.size]:
-        if index.expiry <= last_expiry:
+        if index.expiry <= latest_expiry:
             index.value = 0
             for shard in range(grid.shards):
                 value = feed_fresh(workspace, grid, _row(grid, index.slot, shard), first_fresh)
@@ -108,7 +113,7 @@ def _feed_instances(
 def _carry_out_forks(workspace: Workspace, grid: Grid, histogram: Histogram, count: int) -> None:
     """Carry out, on every shard, the `count` forks that the histogram has just listed."""
     for planned in histogram.forks[:count]:
-        stops = histogram.indices[planned.first : planned.beyond]
+        stops = histogram.indices[planned.first : planned.beyond]  # `fork` raises their values
         for shard in range(grid.shards):
             source_row = NONE if planned.source == NONE else _row(grid, planned.source, shard)
             target_row = _row(grid, planned.target, shard)
@@ -128,13 +133,13 @@ class HistApprox(Replayable):
         self._grid = new_grid(self.settings.k, self.settings.epsilon, self.assignment.shards)
         instances = state.get("instances", [])
         self._histogram = restored_histogram(self.settings.epsilon, instances)
-        self._make_room(groups=1)
+        self._make_room(group_count=1)
         for slot, instance in enumerate(instances):
             for shard, row in enumerate(self._rows(slot)):
                 restore_shard(self.workspace, self.store, self._grid, row, shard, instance)
 
     def player(self, cursor: PieceCursor) -> Callable[[], object]:
-        self._make_room(groups=len(cursor.arrivals))
+        self._make_room(group_count=len(cursor.arrivals))
         return bind(
             _track, self.workspace, self._grid, self._histogram, self.settings.refine, cursor
         )
@@ -142,7 +147,7 @@ class HistApprox(Replayable):
     def _run(self, cursor: PieceCursor) -> None:
         room_needed = 1
         while room_needed:  # a kernel cannot allocate, so it comes back for more room
-            self._make_room(groups=room_needed)
+            self._make_room(group_count=room_needed)
             room_needed = _track(
                 self.workspace, self._grid, self._histogram, self.settings.refine, cursor
             )
@@ -156,9 +161,9 @@ class HistApprox(Replayable):
         """Return the rows of the instance in a slot, by shard."""
         return range(_row(self._grid, slot, 0), _row(self._grid, slot + 1, 0))
 
-    def _make_room(self, groups: int) -> None:
+    def _make_room(self, group_count: int) -> None:
         """Grow the histogram and the pool, if need be, for a step of this many lifetime groups."""
-        self._histogram = with_room(self._histogram, groups, self.store.most_spread)
+        self._histogram = with_room(self._histogram, group_count, self.store.most_spread)
         slot_count = len(self._histogram.free_slots)  # that stack has room for every slot
         row_count = _row(self._grid, slot_count, 0)
         self.workspace = resize(self.workspace, self.store, row_count)

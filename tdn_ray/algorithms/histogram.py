@@ -6,7 +6,9 @@ live until then. Indices are kept by rising expiry, so values tend to fall to th
 between two neighbours, or at either end. A *lifetime group* is a step's edges with one expiry.
 
 Instances are named by *slots*. A *fork* fills a slot: it copies the nearest instance on the right,
-and feeds the copy down through the indices between, which gives each of those its value.
+and feeds the copy the edges that expire earlier, the latest first. On the way the copy passes the
+indices between, which gives each of those its value. To *feed* an instance is to run it on more
+edges, and its value is the spread of its best set of seeds.
 
 The in-process loop and the Ray coordinator both call this module, and carry out the forks it lists.
 """
@@ -25,7 +27,7 @@ from tdn_ray.model.arrays import Array, Record, fields, grown, new_record
 from tdn_ray.model.constants import NONE
 
 INDEX = fields(
-    expiry=np.int64,  # the paper's index, as the step at which it will be 1
+    expiry=np.int64,  # the paper's index is the lifetime that is left: expiry - now + 1
     value=np.int64,
     slot=np.int64,  # of its instance; NONE while it has none
     wanted=np.bool_,  # it is to have an instance, and to outlast `drop_unwanted`
@@ -78,19 +80,24 @@ def restored_histogram(epsilon: float, instances: Sequence[InstanceState]) -> Hi
     )
 
 
-def with_room(histogram: Histogram, groups: int, most_spread: int) -> Histogram:
-    """Return the same histogram, with room for a step of this many lifetime groups."""
+def with_room(histogram: Histogram, group_count: int, most_spread: int) -> Histogram:
+    """Return the same histogram, with room for a step of this many lifetime groups.
+
+    `most_spread` bounds every value. The old histogram shares its counts with the new one, and must
+    not be used again.
+    """
     counts = histogram.counts
-    # After ReduceRedundancy, values fall by (1 - epsilon) at every second index.
+    # After ReduceRedundancy, values fall by a factor of (1 - epsilon) at every second index. So two
+    # indices are kept for each fall, and a few more are allowed for the ends of the list.
     most_falls = math.ceil(math.log(most_spread + 1) / -math.log1p(-counts["epsilon"]))
     counts["most_kept"] = 2 * most_falls + 4
-    if has_room(histogram, groups):
+    if has_room(histogram, group_count):
         return histogram
 
-    needed = min(groups, counts["most_kept"] + counts["size"] + 1)  # as in `has_room`
+    needed = min(group_count, counts["most_kept"] + counts["size"] + 1)  # as in `has_room`
     free_slots = _with_free_slots(histogram, needed)
     slot_room = len(free_slots)
-    group_room = max(groups, len(histogram.groups))
+    group_room = max(group_count, len(histogram.groups))
     return Histogram(
         indices=grown(histogram.indices, slot_room + group_room),
         merged=np.empty(slot_room + group_room, INDEX),
@@ -120,19 +127,23 @@ def _with_free_slots(histogram: Histogram, needed: int) -> Array:
 
 
 @entry
-def has_room(histogram: Histogram, groups: int) -> bool:
+def has_room(histogram: Histogram, group_count: int) -> bool:
     """Return whether there is room for a step of this many lifetime groups.
 
-    A step takes a slot for each gap and for each new index that is kept, and none for the rest.
+    A step takes at most a slot for each gap, and one for each new index that is kept. The other new
+    indices never get an instance.
     """
     counts = histogram.counts
-    slots_needed = min(groups, counts.most_kept + counts.size + 1)
-    return groups <= len(histogram.groups) and slots_needed <= counts.free
+    slots_needed = min(group_count, counts.most_kept + counts.size + 1)
+    return group_count <= len(histogram.groups) and slots_needed <= counts.free
 
 
 @entry
 def shift(histogram: Histogram, now: int) -> None:
-    """Terminate the instances whose index has run out. The others shift with the clock."""
+    """Drop the indices that have expired, and free their slots.
+
+    The paper also shifts each other index down by one. Here an index is an expiry, and so stays.
+    """
     if histogram.counts.size and histogram.indices[0].expiry < now:
         for index in histogram.indices[: histogram.counts.size]:
             index.wanted = index.expiry >= now
@@ -160,10 +171,10 @@ def plan_new_indices(histogram: Histogram, arrivals: Array) -> int:
 
 
 @inline
-def _merge_groups(histogram: Histogram, waiting: int) -> int:
+def _merge_groups(histogram: Histogram, waiting_count: int) -> int:
     """Fill `merged` with the old indices and the new ones, in order. Return their number.
 
-    The new ones come from the `waiting` expiries in the heap `groups`, which may have repeats.
+    The new ones come from the heap `groups`, whose `waiting_count` expiries may have repeats.
     """
     indices = histogram.indices
     merged = histogram.merged
@@ -174,16 +185,18 @@ def _merge_groups(histogram: Histogram, waiting: int) -> int:
         is_inner_gap = right > 0 and not is_last_gap
         is_narrow = is_inner_gap and _is_close(histogram, right - 1, right)
         gap_start = size
-        while waiting and (is_last_gap or groups[0].key < indices[right].expiry):
+        while waiting_count and (is_last_gap or groups[0].key < indices[right].expiry):
             expiry = groups[0].key
-            waiting = heap.pop(groups, waiting)
+            waiting_count = heap.pop(groups, waiting_count)
+            # No index is added between close neighbours, or where there is one already.
             if is_narrow or (size > 0 and merged[size - 1].expiry == expiry):
                 continue
             new = merged[size]
             new.expiry = expiry
             new.value = 0
             new.slot = NONE
-            new.wanted = size == gap_start  # the fork for a gap's first index passes all its others
+            # Only a gap's first new index needs a fork, which passes the gap's others on its way.
+            new.wanted = size == gap_start
             size += 1
         if not is_last_gap:
             merged[size] = indices[right]

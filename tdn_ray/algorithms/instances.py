@@ -3,6 +3,10 @@
 An *instance* is a SieveADN that has been fed the live edges that live until its expiry, which is
 `head.until`. Each *shard* of it has some of its thresholds, and is a sieve in one *row* of the
 workspace's pool. A shard's *value* is the spread of its best set.
+
+To *feed* a shard is to run SieveADN on more edges. HistApprox's *histogram* has an *index* for each
+instance, which is a record with the instance's expiry and value. A sieve's *head* is the record of
+its single values, and its *marks* say, with a *bit* for each set, which sets reach each node.
 """
 
 from tdn_ray.algorithms.sieve_adn import feed, feed_logged, start_sieve
@@ -28,15 +32,15 @@ from tdn_ray.model.constants import NONE
 
 COPY_ROW = 0  # holds the copy from which an answer is given
 # How many bits of dropped sets may stay on an instance's marks. With more, each copy that answers
-# might have to clear them, only for that to be undone.
+# might have to clear them to open new sets, and that work would be undone after every answer.
 _MOST_DROPPED = 16
 
 
 @entry
 def feed_fresh(workspace: Workspace, grid: Grid, row: int, first_fresh: int) -> int:
-    """Feed a shard its share of this step's edges, and return its value.
+    """Feed a shard those of this step's edges that live until its expiry, and return its value.
 
-    Those edges are in the graph's log from `first_fresh` on.
+    The step's edges are in the graph's log from `first_fresh` on.
     """
     sieve = sieve_at(workspace.pool, row)
     feed_logged(workspace, grid, sieve, first_fresh, workspace.updater.graph.counts.logged)
@@ -45,60 +49,60 @@ def feed_fresh(workspace: Workspace, grid: Grid, row: int, first_fresh: int) -> 
 
 @entry
 def fork(
-    workspace: Workspace, grid: Grid, source: int, target: int, shard: int, stops: Array
+    workspace: Workspace, grid: Grid, source_row: int, target_row: int, shard: int, stops: Array
 ) -> None:
-    """Copy row `source` to row `target`, and feed the copy the edges down to an earlier expiry.
+    """Copy a shard to another row, and feed the copy the edges down to an earlier expiry.
 
-    If `source` is NONE, the target starts empty. `stops` are indices of the histogram, by rising
-    expiry. The copy is fed down to each in turn, the last first, and that index's value is raised
-    to the copy's.
+    If `source_row` is NONE, the copy starts empty, as the shard numbered `shard`. `stops` are
+    indices of the histogram, by rising expiry. For each in turn, the last first, the copy is fed
+    the edges that live until that expiry, and the stop's `value` is raised to the copy's in place.
     """
     graph = workspace.updater.graph
     scratch = workspace.scratch
     unseen = workspace.edge_scratch.batch
-    sieve = sieve_at(workspace.pool, target)
-    if source == NONE:
+    sieve = sieve_at(workspace.pool, target_row)
+    if source_row == NONE:
         start_sieve(graph, sieve, scratch, grid, shard)
         unseen_count = list_lasting(graph, stops[0].expiry, unseen)
     else:
-        copy_sieve(graph, workspace.pool, scratch, source, target)
+        copy_sieve(graph, workspace.pool, scratch, source_row, target_row)
         unseen_count = list_expiring(graph, sieve.head.until, unseen)
     scratch.tally.work += unseen_count
 
     ranking = workspace.edge_scratch.ranking
-    waiting = 0
-    for index in unseen[:unseen_count]:
-        expiry = graph.edges[index].expiry
+    waiting_count = 0
+    for edge_index in unseen[:unseen_count]:
+        expiry = graph.edges[edge_index].expiry
         if expiry >= stops[0].expiry:
-            heap.put(ranking[waiting], -expiry, 0, index)
-            waiting += 1
-    _feed_through_stops(workspace, grid, sieve, stops, waiting)
+            heap.put(ranking[waiting_count], -expiry, 0, edge_index)
+            waiting_count += 1
+    _feed_through_stops(workspace, grid, sieve, stops, waiting_count)
 
 
 @inline
 def _feed_through_stops(
-    workspace: Workspace, grid: Grid, sieve: Sieve, stops: Array, waiting: int
+    workspace: Workspace, grid: Grid, sieve: Sieve, stops: Array, waiting_count: int
 ) -> None:
-    """Feed a sieve the `waiting` edges in `edge_scratch.ranking`, in one batch for each stop.
+    """Feed a sieve the edges that wait in `edge_scratch.ranking`, in one batch for each stop.
 
     Their keys are their expiries, negated, so that a heap gives the last to expire first.
     """
     batch = workspace.edge_scratch.batch
     ranking = workspace.edge_scratch.ranking
     if len(stops) > 1:
-        heap.heapify(ranking, waiting)
+        heap.heapify(ranking, waiting_count)
     for position in range(len(stops) - 1, -1, -1):
         stop = stops[position]
         count = 0
         if position > 0:
-            while waiting and -ranking[0].key >= stop.expiry:
+            while waiting_count and -ranking[0].key >= stop.expiry:
                 batch[count] = ranking[0].item
                 count += 1
-                waiting = heap.pop(ranking, waiting)
-        else:  # all that is left belongs to the final stop, so it need not be taken in order
-            while waiting:
-                waiting -= 1
-                batch[count] = ranking[waiting].item
+                waiting_count = heap.pop(ranking, waiting_count)
+        else:  # all the edges that are left belong to this stop, so their order does not matter
+            while waiting_count:
+                waiting_count -= 1
+                batch[count] = ranking[waiting_count].item
                 count += 1
         sieve.head.until = stop.expiry
         feed(workspace.updater.graph, sieve, workspace.scratch, grid, batch[:count])
@@ -129,7 +133,7 @@ def answer_from(
     copy = overlay(pool, COPY_ROW, row)
     copy.head.until = graph.counts.now
     copy.head.effort = 0
-    copy.head.is_final = True
+    copy.head.is_final = True  # it gets no more edges after these
     undo_point = begin_undoable(scratch)
     if refine:
         feed(graph, copy, scratch, grid, unseen)
@@ -141,5 +145,6 @@ def answer_from(
         if best != NONE:
             propose(graph, copy, best, value_before, cursor)
     undo(copy.marks, scratch, undo_point)
-    # Enough effort on bounds has them worked out afresh, which lasts only if the instance does it.
+    # `effort` counts the work spent on loose bounds, and enough of it has them worked out afresh.
+    # The copy's fresh bounds are undone, so the instance takes on the count and does that itself.
     instance.head.effort += copy.head.effort

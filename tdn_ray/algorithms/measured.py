@@ -1,4 +1,8 @@
-"""Algorithms under the measures that need each interaction's details: its chance, or its time."""
+"""Algorithms under the measures that need each interaction's details: its chance, or its time.
+
+A *measure* is a way to count the spread of some seeds. `settings.measure` names one, and its method
+`on` returns an object that works that measure out on a live graph.
+"""
 
 from dataclasses import replace
 from typing import Any
@@ -17,12 +21,12 @@ class MeasuredGreedy(Algorithm):
     """Runs lazy greedy on the chosen measure, afresh for every answer."""
 
     keeps_repeats = True
-    _measure: DetailedMeasure[Any] | None = None  # kept from piece to piece, while it has room
+    _measure: DetailedMeasure[Any] | None = None  # kept for as long as its arrays fit the graph
 
     def _run(self, cursor: PieceCursor) -> None:
         if not self._measure or not self._measure.has_room:
             measure = self.settings.measure.on(self.store)
-            assert isinstance(measure, DetailedMeasure)
+            assert isinstance(measure, DetailedMeasure)  # `class_of` picks this class for no other
             self._measure = measure
         self._measure.answer_greedily(cursor, self.settings.k, self.workspace.scratch.tally)
 
@@ -51,13 +55,18 @@ class Rescored(Algorithm):
             tally["oracle_calls"] += outcome.oracle_calls
             tally["traversals"] += outcome.traversals
             if len(outcome.answers):
+                # Take the baseline's answer, but keep the request for a ranking, and count the
+                # oracle calls from the start of the whole piece.
                 outcome.answers["is_ranked"] = due["is_ranked"]
                 due[:] = outcome.answers
                 due["oracle_calls"] = tally["oracle_calls"]
                 self._score(cursor, index, outcome.seeds[0])
 
     def _score(self, cursor: PieceCursor, index: int, seeds: Array) -> None:
-        """Give the answer at `index` these seeds, with their spread and any ranking."""
+        """Give the answer at `index` these seeds, with their spread.
+
+        If the answer is to be ranked, work out each seed's own figures too.
+        """
         if not len(seeds):
             return
         measure = self.settings.measure.on(self.store)

@@ -5,7 +5,10 @@ from typing import NamedTuple
 
 
 class Instances(Enum):
-    """Which SieveADN instances an algorithm keeps. Their thresholds can be split into shards."""
+    """Which SieveADN instances an algorithm keeps. An instance is one copy of SieveADN.
+
+    An instance's thresholds can be split into parts, the shards, for several processes to hold.
+    """
 
     NONE = auto()
     ONE = auto()  # for the whole stream
@@ -23,14 +26,16 @@ class Traits(NamedTuple):
         expires_edges: whether it can track interactions that expire.
         uses_epsilon: whether --epsilon matters to it.
         has_small_state: whether it can be rebuilt from the live graph and what it exports.
-        skips_ahead: whether it works only at answers, and any state that it has can be planned.
+        skips_ahead: whether a process can jump over a part of the stream. It can if the algorithm
+            works only at answers, and a `StatePlanner` can work out any state that it has.
         optimises_cascades: whether it picks seeds for independent cascades, and not for the
             measure by which it is scored.
         is_random: whether its seeds may change while the graph does not.
         is_memoryless: whether an answer depends on nothing but the live graph.
-        class_with_details: its class under a chance or paths in time order, if it has one.
+        class_with_details: its class under a measure that needs each interaction's chance or time.
+            It is empty if there is none.
         class_with_included: its class under the paper's measure with --include, if it has one.
-        heavier_work: advice for a run that is too light for Ray.
+        heavier_work: the advice that a user gets if a run has too little work to gain from Ray.
     """
 
     implementation: str
@@ -49,7 +54,7 @@ class Traits(NamedTuple):
 
     @property
     def seeks_spread(self) -> bool:
-        """Whether it picks its seeds by the measure. The others are only scored by it."""
+        """Whether it picks its seeds by the measure of spread, and is not only scored by it."""
         return self.class_with_details != _RESCORED
 
 

@@ -1,4 +1,8 @@
-"""The settings that decide the answers. They are checked when they are made."""
+"""The settings that decide the answers. They are checked when they are made.
+
+A *measure* is a way to count the spread of some seeds. Time moves in *steps*, each of which is
+either a `batch` of so many interactions or a slice of time whose width is the option `step`.
+"""
 
 import math
 from collections.abc import Mapping
@@ -23,10 +27,10 @@ if TYPE_CHECKING:
     from tdn_ray.model.times import TimeScale
 
 
-LAST = "last"  # for --every
+LAST = "last"  # as the value of --every: answer only at the end of the stream
 MOST_SEEDS = 1_000_000
 MOST_THRESHOLDS = 10_000
-MOST_HOPS = 100  # each costs every sieve a mark for each node
+MOST_HOPS = 100  # with each hop, every sieve needs one more record for each node
 LIFETIME_RULES = {
     "fade:H": "An interaction's chance halves every H. It suits most questions.",
     "window:W": "An interaction counts in full for W, and then not at all.",
@@ -37,6 +41,7 @@ LIFETIME_RULES = {
     "power:ALPHA": "Lifetimes are drawn at random, from a power law with this exponent.",
 }
 
+# Each declares an option in one section of --help, from its default, its help and its value's name.
 _tracking = partial(option, "Tracking")
 _time = partial(option, "Time")
 _measure = partial(option, "What counts as influence")
@@ -59,8 +64,8 @@ class KernelSet(NamedTuple):
 class Settings:
     """The options that decide the answers, checked and with their defaults filled in.
 
-    Ask `measure` and `parsed_lifetime` what the options mean. Only they read `chance`,
-    `time_respecting` and the text of `lifetime`.
+    Other code should ask `measure` and `parsed_lifetime` what the options mean, and not interpret
+    `chance`, `time_respecting` or the text of `lifetime` for itself.
     """
 
     k: int = _tracking(
@@ -88,6 +93,7 @@ class Settings:
         "L",
         default_in_words="10 times the mean; 10 H for fade",
     )
+    # The help is that of the flag --no-refine, which turns this off.
     refine: bool = _tracking(
         True, "hist answers from its first instance as it stands: no guarantee."
     )
@@ -120,8 +126,9 @@ class Settings:
     )
     time_respecting: bool = _measure(False, "A path counts only if its times strictly increase.")
     certify: bool = _tracking(False, "Work for a tight upper bound at every answer. It is slower.")
+    # The user's lists of nodes, such as that of --include.
     node_lists: NodeLists = field(default=NO_LISTS, kw_only=True, repr=False)
-    is_grouped: bool = field(default=False, kw_only=True, repr=False)  # as `--by` makes it
+    is_grouped: bool = field(default=False, kw_only=True, repr=False)  # whether --by was given
     measure: MeasureSpec = field(init=False, repr=False, compare=False)
     parsed_lifetime: "Lifetime" = field(init=False, repr=False, compare=False)
 
@@ -183,6 +190,7 @@ class Settings:
         if width and width.is_duration:
             step_seconds = width.size
         elif width and scale and self.rule_awaits_input:
+            # A tick is the unit of the input's times, and `known_tick` is its length in seconds.
             step_seconds = scale.in_ticks(width) * scale.known_tick()
         return self.parsed_lifetime.in_steps(step_seconds)
 
@@ -227,7 +235,7 @@ class Settings:
             )
 
     def check_lifetime(self, lifetime: int) -> None:
-        """Check the lifetime that one interaction brings. 0 leaves it to the rule."""
+        """Check the lifetime that one interaction brings. It is 0 if the rule is to give one."""
         if lifetime > (self.stated_limit or FOREVER):
             raise InputError(
                 f"An interaction has the lifetime {'inf' if lifetime == FOREVER else lifetime}, "
@@ -323,6 +331,7 @@ class Settings:
         if not isinstance(self.epsilon, Real) or not 0 < float(self.epsilon) < 1:
             raise SettingsError(f"Epsilon must be above 0 and below 1, not {self.epsilon!r}.")
         self.epsilon = float(self.epsilon)
+        # A tinier epsilon is refused all the same, and might make the count overflow.
         if threshold_count(self.k, max(self.epsilon, 1e-9)) > MOST_THRESHOLDS:
             raise SettingsError(
                 f"Epsilon {self.epsilon:g} with k = {self.k} needs more than {MOST_THRESHOLDS:,} "
@@ -362,9 +371,10 @@ class Settings:
 
 def threshold_count(k: int, epsilon: float) -> int:
     """Return the most thresholds that a SieveADN instance uses at once."""
+    # The 1e-9 keeps a ratio that should be whole from being rounded down to one less.
     return math.floor(math.log(2 * k) / math.log1p(epsilon) + 1e-9) + 1
 
 
 def least_shards(k: int, epsilon: float) -> int:
-    """Return the fewest shards that can hold an instance's thresholds."""
+    """Return the fewest shards, or parts, into which a SieveADN's thresholds can be split."""
     return math.ceil(threshold_count(k, epsilon) / SETS_PER_SHARD)

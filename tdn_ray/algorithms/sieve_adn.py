@@ -5,7 +5,11 @@ to which it would add at least the threshold. The thresholds follow *delta*, the
 one node. The best set has at least (1/2 - epsilon) of the optimum.
 
 An *instance* is one copy of the algorithm. Its thresholds are dealt out to *shards*, which never
-depend on each other, and a `Sieve` holds one shard. Its *view* is the edges that it has been fed.
+depend on each other, and a `Sieve` holds one shard. To *feed* a sieve is to run the algorithm on
+more edges, and its *view* is the edges that it has been fed. Its *head* is the record of its single
+values. The workspace's *pool* has a *row* of memory for each sieve.
+
+The line numbers in comments are those of the paper's listing.
 BasicReduction and HistApprox are built from `start_sieve` and `feed`.
 """
 
@@ -38,14 +42,14 @@ from tdn_ray.model.constants import FOREVER, NONE
 def _track(workspace: Workspace, grid: Grid, cursor: PieceCursor) -> None:
     """Run Algorithm 1's loop over the steps of a piece. Each row of the pool has one shard."""
     updater = workspace.updater
-    rows = len(workspace.pool.heads)
+    row_count = len(workspace.pool.heads)
     while next_step(cursor) != FOREVER:  # line 2
         first_fresh = play_until(updater, cursor, next_step(cursor))
-        for row in range(rows):  # lines 3 to 11
+        for row in range(row_count):  # lines 3 to 11
             sieve = sieve_at(workspace.pool, row)
             feed_logged(workspace, grid, sieve, first_fresh, updater.graph.counts.logged)
         if due_answer(updater, cursor) != NONE:
-            for row in range(rows):  # line 12
+            for row in range(row_count):  # line 12
                 propose_best(updater.graph, sieve_at(workspace.pool, row), cursor)
             close_answer(updater, cursor, workspace.scratch.tally.oracle_calls)
 
@@ -79,7 +83,8 @@ def feed(graph: Graph, sieve: Sieve, scratch: Scratch, grid: Grid, batch: Array)
     extend_cover(graph, sieve, scratch, batch)  # the sets' values grow through the new edges
     update_delta(graph, sieve, scratch, grid, batch)  # lines 4 to 7
     offer(graph, sieve, scratch, batch)  # line 3, and lines 8 to 11
-    if sieve.head.shard == 0:  # every shard tracks delta, but it counts once for the instance
+    # Each edge's effect on delta is an oracle call. Every shard tracks delta, but only one counts.
+    if sieve.head.shard == 0:
         scratch.tally.oracle_calls += len(batch)
 
 
@@ -89,6 +94,7 @@ class SieveADN(Replayable):
     def _resume(self, state: State) -> None:
         self._grid = new_grid(self.settings.k, self.settings.epsilon, self.assignment.shards)
         self.workspace = resize(self.workspace, self.store, rows=len(self.assignment.mine))
+        # At the start of a stream there are no sets, and delta is 1 as in `start_sieve`.
         empty = InstanceState(expiry=FOREVER, delta=1, value=0, sets=[])
         [instance] = state.get("instances", [empty])
         for row, shard in enumerate(self.assignment.mine):

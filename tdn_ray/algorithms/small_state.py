@@ -1,6 +1,8 @@
 """A SieveADN instance's small state: its expiry, delta and seeds. The live graph implies the rest.
 
-It is the one form in which instances are moved between actors, recovered and checkpointed.
+An *instance* is one copy of SieveADN. Its small state is the one form in which it is moved between
+processes, recovered and checkpointed. Seeds are stored by *label id*, since a node's place in the
+graph may differ once the graph is rebuilt.
 
 In memory, each *shard* of an instance is a sieve in one *row* of the workspace's pool. A shard has
 some of the instance's thresholds, with a set of seeds for each, and a *bit* stands for each set.
@@ -32,7 +34,7 @@ class InstanceState(TypedDict):
     expiry: int  # it has seen the edges that live until this step
     delta: int  # the spread that settles which thresholds it has
     value: int  # the spread of its best set
-    sets: list[tuple[int, list[int]]]  # a threshold's index, and its seeds' label ids in order
+    sets: list[tuple[int, list[int]]]  # a threshold's index in the grid, and its seeds in order
 
 
 def export_instance(workspace: Workspace, store: GraphStore, rows: Iterable[int]) -> InstanceState:
@@ -66,7 +68,7 @@ def join_shards(shards: Sequence[InstanceState]) -> InstanceState:
     """Return an instance's small state, given those of its shards."""
     sets = sorted(each for shard in shards for each in shard["sets"])
     value = max(shard["value"] for shard in shards)
-    return {**shards[0], "value": value, "sets": sets}
+    return {**shards[0], "value": value, "sets": sets}  # all shards have one expiry and delta
 
 
 def restore_shard(
@@ -82,6 +84,7 @@ def _admissions(store: GraphStore, grid: Grid, shard: int, state: InstanceState)
 
     A node that has the same position in several sets is admitted to them all by one traversal.
     """
+    # By position in a set and label id: the sets that have that seed in that position.
     bits_of: defaultdict[tuple[int, int], int] = defaultdict(int)
     for index, seeds in state["sets"]:
         if index % grid.shards == shard:

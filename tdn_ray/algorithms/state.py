@@ -11,7 +11,8 @@ State: TypeAlias = dict[str, Any]
 class Nodes(list[int]):
     """The label ids of some live nodes. A state must hold its nodes in this form.
 
-    Label ids change when a session is saved. An algorithm gets them back as a plain list.
+    A label id is the small integer that stands for a node's label. The ids change when a session is
+    saved, and this class tells `renumbered` where they are. An algorithm gets back a plain list.
     """
 
 

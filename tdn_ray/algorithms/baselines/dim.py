@@ -1,7 +1,9 @@
 """DIM: Ohsaka, Akiba, Yoshida and Kawarabayashi, "Dynamic Influence Analysis in Evolving Networks".
 
 One index of sketches (`sketches.py`) lasts the whole stream. A change to the graph touches only the
-sketches that it could alter.
+sketches that it could alter. A *sketch* holds the nodes whose influence gets through to a random
+node, its *target*, in one trial. The *population* is the live nodes, from which targets are drawn.
+A *pair* stands for all the live edges from one node to another.
 
 A sketch's *weight* is one for each node in it, and one for each pair into those nodes. Sketches are
 added or removed at the end of the index to hold its total weight at beta (n + m) log2 n, for n
@@ -44,7 +46,7 @@ from tdn_ray.kernels.sieve.workspace import Workspace
 from tdn_ray.model.arrays import Array, Record
 from tdn_ray.model.constants import FOREVER, NONE
 
-BETA = 32
+BETA = 32  # the beta in the index's total weight
 _SPARE_SKETCHES = 3  # room beyond the wanted weight, in sketches that hold every node
 
 
@@ -59,12 +61,12 @@ class DIM(Algorithm):
 
     def _run(self, cursor: PieceCursor) -> None:
         counts = self.workspace.updater.graph.counts
-        coming = len(cursor.arrivals)
-        most_nodes = min(int(counts["nodes"]) + 2 * coming, self.store.node_room)
-        most_pairs = int(counts["pairs"]) + coming
-        # Each entry weighs at least 1, so the weight bounds their number.
-        entries = _wanted_weight(most_nodes, most_pairs) + _SPARE_SKETCHES * most_nodes
-        self.index = with_room(self.index, slots=self.store.node_room, entries=entries)
+        arrival_count = len(cursor.arrivals)
+        most_nodes = min(int(counts["nodes"]) + 2 * arrival_count, self.store.node_room)
+        most_pairs = int(counts["pairs"]) + arrival_count
+        # An entry is one node in one sketch. Each weighs at least 1, so the weight bounds them.
+        entry_room = _wanted_weight(most_nodes, most_pairs) + _SPARE_SKETCHES * most_nodes
+        self.index = with_room(self.index, slots=self.store.node_room, entries=entry_room)
 
         self.index.counts["drawn"] = 0
         affected = np.empty(len(self.index.sketches), np.int32)
@@ -86,7 +88,7 @@ def _track(workspace: Workspace, index: Index, affected: Array, cursor: PieceCur
     k = workspace.pool.heads[0].k
     while next_step(cursor) != FOREVER:
         step = next_step(cursor)
-        # Edges expire a step at a time, so that the index does not depend on when we answer.
+        # Edges expire a step at a time, so that the index does not depend on the answer steps.
         while graph.counts.edges and graph.expiring[0].key < step:
             step_after_expiry = graph.expiring[0].key + 1
             expired_count = list_expiring(graph, step_after_expiry, edge_list)
@@ -164,6 +166,7 @@ def _delete_nodes(graph: Graph, index: Index, affected: Array, expired_edges: Ar
         while counts.sketches:
             _remove_last_sketch(index)
 
+    # The nodes that have left now stand just beyond the end of the population.
     for node in index.population[counts.population : old_population]:
         count = _list_sketches_of(index, node, affected)
         for sketch in affected[:count]:
@@ -203,12 +206,14 @@ def _change_pairs(
             if sketch >= counts.sketches:  # `_redraw` has removed it to make room
                 continue
             passes = passes_on(index, sketch, source, target, interactions)
+            # If the pair passes influence on, the sketch must hold the source. If it does not, a
+            # source that the sketch holds may have lost its only way to the sketch's target.
             if passes != _holds(index, sketch, source):
                 _redraw(graph, index, sketch)
 
     # Leave just enough sketches to make up the wanted weight.
     wanted = _wanted_weight(graph.counts.nodes, graph.counts.pairs)
-    if len(changed_edges):
+    if len(changed_edges):  # with no change, there are none to remove
         while counts.sketches and counts.weight - _weight_of_last_sketch(index) >= wanted:
             _remove_last_sketch(index)
     while counts.weight < wanted:

@@ -45,7 +45,10 @@ class Greedy(Replayable):
 
 
 class GreedyAfterIncluded(Algorithm):
-    """Runs greedy for a user who has some seeds already. The sieves' kernels only start afresh."""
+    """Runs greedy for a user who has some seeds already, with --include.
+
+    The kernel that `Greedy` uses can only start from no seeds, so this class asks the measure.
+    """
 
     def _run(self, cursor: PieceCursor) -> None:
         scratch = self.workspace.scratch

@@ -1,6 +1,10 @@
 """IMM: Tang, Shi and Xiao, "Influence Maximization in Near-Linear Time: A Martingale Approach".
 
 Under independent cascade it keeps (1 - 1/e - epsilon) of the optimum, with probability 1 - 1/n.
+
+Here "the paper" is theirs, and n is the number of nodes. A *set* is a reverse-reachable set: the
+nodes whose influence gets through to a random node in one trial. Seeds *cover* the sets that hold
+any of them.
 """
 
 from math import e, log, log2, sqrt
@@ -8,7 +12,7 @@ from math import e, log, log2, sqrt
 from tdn_ray.algorithms.baselines.sampling import EPSILON, Sample, SamplingAlgorithm, log_choose
 from tdn_ray.model.arrays import Array
 
-_GREEDY_SHARE = 1 - 1 / e
+_GREEDY_SHARE = 1 - 1 / e  # of the optimum, which greedy is sure to reach
 
 
 class IMM(SamplingAlgorithm):
@@ -30,13 +34,13 @@ def _lower_bound(sample: Sample, k: int, confidence: float) -> float:
     This is the paper's sampling phase.
     """
     n = sample.node_count
-    slack = sqrt(2) * EPSILON  # epsilon'
+    phase_epsilon = sqrt(2) * EPSILON  # epsilon'
     log_terms = log_choose(n, k) + confidence + log(log2(n))
-    sets_times_guess = (2 + 2 * slack / 3) * log_terms * n / slack**2  # lambda'
+    sets_times_guess = (2 + 2 * phase_epsilon / 3) * log_terms * n / phase_epsilon**2  # lambda'
     for halvings in range(1, int(log2(n))):
         guess = n / 2**halvings
         sample.grow_to(sets_times_guess / guess)
         influence = sample.greedy_cover(k).influence
-        if influence >= (1 + slack) * guess:
-            return influence / (1 + slack)
-    return 1
+        if influence >= (1 + phase_epsilon) * guess:
+            return influence / (1 + phase_epsilon)
+    return 1  # a seed reaches at least itself

@@ -1,8 +1,9 @@
 """Random: k live candidates, drawn afresh for every answer.
 
-The candidates are kept in the order of `list_nodes`, so that the nth is found quickly. A *mention*
-is one end of an edge in the log: 2i is the source of edge i, and 2i + 1 its target. A node's place
-in the order is that of its first mention by a live edge.
+A *candidate* is a node that may be a seed. The candidates are kept in an order that depends only on
+the live edges, and in which the nth is found quickly. The *log* is `graph.edges`, which lists edges
+as they arrive. A *mention* is one end of an edge in the log: 2i is the source of edge i, and 2i + 1
+its target. A node's place in the order is that of its first mention by a live edge.
 """
 
 from typing import NamedTuple
@@ -25,8 +26,8 @@ from tdn_ray.model.arrays import Array, Record, fields, new_record
 from tdn_ray.model.constants import NONE
 
 _COUNTS = fields(
-    edges=np.int64,  # taken from the log so far
-    firsts=np.int64,  # in the heap
+    edges_taken=np.int64,  # from the log so far
+    heap_size=np.int64,  # of `firsts`
 )
 
 
@@ -41,14 +42,14 @@ class NodeOrder(NamedTuple):
     counts: Record
 
 
-def _new_order(edges: int, nodes: int) -> NodeOrder:
-    """Make an empty order. It is good until the log is compacted, or has more than `edges`."""
-    mentions = 2 * edges
+def _new_order(edge_room: int, node_room: int) -> NodeOrder:
+    """Make an empty order. It is good until the log is compacted, or outgrows `edge_room`."""
+    mentions = 2 * edge_room
     return NodeOrder(
         tree=np.zeros(mentions + 1, np.int32),
         next_mention=np.empty(mentions, np.int32),
-        last_mention=np.full(nodes, NONE, np.int32),
-        firsts=np.empty(nodes, heap.ENTRY),
+        last_mention=np.full(node_room, NONE, np.int32),
+        firsts=np.empty(node_room, heap.ENTRY),
         counts=new_record(_COUNTS),
     )
 
@@ -58,10 +59,10 @@ def _drop_expired(graph: Graph, order: NodeOrder) -> None:
     """Move each node whose first mention has expired to its next live one, or out of the order."""
     counts = order.counts
     now = graph.counts.now
-    while counts.firsts and order.firsts[0].key < now:
+    while counts.heap_size and order.firsts[0].key < now:
         mention = order.firsts[0].tie
         node = order.firsts[0].item
-        counts.firsts = heap.pop(order.firsts, counts.firsts)
+        counts.heap_size = heap.pop(order.firsts, counts.heap_size)
         _add_to_tree(order, mention, -1)
         while mention != NONE and graph.edges[mention >> 1].expiry < now:
             mention = order.next_mention[mention]
@@ -73,9 +74,9 @@ def _drop_expired(graph: Graph, order: NodeOrder) -> None:
 
 @kernel
 def _take_arrivals(graph: Graph, order: NodeOrder) -> None:
-    """Link the mentions of candidates by the live edges that were logged since the last call."""
+    """Take in the live edges logged since the last call, and their mentions of candidates."""
     now = graph.counts.now
-    for mention in range(2 * order.counts.edges, 2 * graph.counts.logged):
+    for mention in range(2 * order.counts.edges_taken, 2 * graph.counts.logged):
         edge = graph.edges[mention >> 1]
         node = edge.target if mention & 1 else edge.source
         if edge.expiry >= now and graph.nodes[node].is_candidate:
@@ -86,7 +87,7 @@ def _take_arrivals(graph: Graph, order: NodeOrder) -> None:
                 order.next_mention[previous] = mention
             order.next_mention[mention] = NONE
             order.last_mention[node] = mention
-    order.counts.edges = graph.counts.logged
+    order.counts.edges_taken = graph.counts.logged
 
 
 @inline
@@ -94,7 +95,7 @@ def _make_first(graph: Graph, order: NodeOrder, mention: int, node: int) -> None
     """Record this as the node's first mention, in the heap and in the tree."""
     expiry = graph.edges[mention >> 1].expiry
     counts = order.counts
-    counts.firsts = heap.push(order.firsts, counts.firsts, expiry, mention, node)
+    counts.heap_size = heap.push(order.firsts, counts.heap_size, expiry, mention, node)
     _add_to_tree(order, mention, 1)
 
 
@@ -142,15 +143,15 @@ def _track(workspace: Workspace, order: NodeOrder, rng: Record, cursor: PieceCur
 
 
 @inline
-def _shuffle_front(scratch: Scratch, rng: Record, size: int, count: int) -> None:
-    """Put `size` distinct random numbers below `count` at the front of `scratch.found`.
+def _shuffle_front(scratch: Scratch, rng: Record, size: int, limit: int) -> None:
+    """Put `size` distinct random numbers below `limit` at the front of `scratch.found`.
 
     These are the first rounds of a Fisher-Yates shuffle of all those numbers.
     """
     numbers = scratch.found
     stamp = new_stamp(scratch)
     for position in range(size):
-        drawn = position + below(rng, count - position)
+        drawn = position + below(rng, limit - position)
         for place in (position, drawn):
             if scratch.visits[place].stamp != stamp:  # the array is filled only where it is used
                 scratch.visits[place].stamp = stamp
@@ -162,6 +163,6 @@ class RandomSeeds(Algorithm):
     """Answers with k live candidates, drawn at random."""
 
     def _run(self, cursor: PieceCursor) -> None:
-        edges = int(self.store.updater.graph.counts["logged"]) + len(cursor.arrivals)
-        order = _new_order(edges, self.store.node_room)
+        edge_room = int(self.store.updater.graph.counts["logged"]) + len(cursor.arrivals)
+        order = _new_order(edge_room, self.store.node_room)
         _track(self.workspace, order, new_rng(self.settings.random_seed), cursor)

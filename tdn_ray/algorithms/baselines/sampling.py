@@ -1,6 +1,8 @@
 """What IMM and TIM+ have in common: for each answer, they sample the live graph afresh.
 
-Their papers say "reverse-reachable set" for what `sketches.py` calls a sketch.
+Their papers say "reverse-reachable set" for what `sketches.py` calls a sketch, and here it is a
+*set* for short. It holds the nodes whose influence gets through to a random node in one trial. A
+*candidate* is a node that may be a seed, and a *pair* is all the live edges from a node to another.
 """
 
 import math
@@ -25,7 +27,7 @@ from tdn_ray.kernels.sieve.scoring import answer_with, keep_candidates, list_nod
 from tdn_ray.model.arrays import Array
 from tdn_ray.model.constants import NONE
 
-EPSILON = 0.3  # as in the paper's experiments, whatever the sieves' epsilon is
+EPSILON = 0.3  # as in the experiments of the sieves' paper, whatever --epsilon is
 
 
 class Cover(NamedTuple):
@@ -53,7 +55,7 @@ class Sample:
         self._index = with_room(self._index, slots=len(graph.nodes), entries=len(nodes))
         index = self._index
         index.population[: len(nodes)] = nodes
-        index.members["key"][nodes] = np.arange(len(nodes))
+        index.members["key"][nodes] = np.arange(len(nodes))  # what stands for each node in hashes
         index.counts["population"] = len(nodes)
         index.counts["drawn"] = 0
         reseed(index.rng, graph.counts["now"])
@@ -72,10 +74,11 @@ class Sample:
         counts = self._index.counts
         wanted_sets = math.ceil(wanted)
         while counts["sketches"] < wanted_sets:
-            # Each set takes at least one entry, and one is drawn only if every node would fit.
+            # An entry is one node in one set. Each set takes at least one entry, and a set is drawn
+            # only if there is room for it to hold every node.
             missing_sets = wanted_sets - counts["sketches"]
             entries = int(counts["entries"] + missing_sets + self.node_count)
-            self._index = with_room(self._index, slots=0, entries=entries)
+            self._index = with_room(self._index, slots=0, entries=entries)  # no more nodes
             add_sketches(self._graph, self._index, wanted_sets)
 
     def greedy_cover(self, k: int) -> Cover:

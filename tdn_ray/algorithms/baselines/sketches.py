@@ -2,8 +2,10 @@
 
 A *sketch*, or reverse-reachable set, has a random *target*, and holds the nodes whose influence
 gets through to it in one trial of an independent cascade. Seeds *cover* the sketches that hold any
-of them. The share that they cover, times the number of nodes, estimates their influence.
+of them. The share that they cover, times the number of nodes, estimates their influence. The
+*index* holds the sketches, and has an *entry* for each node in each of them.
 
+A *pair* stands for all the live edges, or interactions, from one node to another.
 A pair with x live interactions passes influence on with probability 2 / (1 + exp(-0.2 x)) - 1.
 Whether it does so in a given sketch is a hash of the sketch's key and the pair, so a sketch can be
 brought up to date by drawing it again.
@@ -30,8 +32,8 @@ SKETCH = fields(
     key=np.uint64,  # it fixes which pairs pass influence on
     covered_in=np.int64,  # the stamp of the last cover that covered it
     target=np.int32,
-    first=np.int32,  # of its entries
-    width=np.int32,  # the pairs that end in it, when it was drawn
+    first=np.int32,  # the place of its first entry, or NONE
+    width=np.int32,  # how many pairs led into its nodes when it was drawn
 )
 ENTRY = fields(  # says that a node is in a sketch
     node=np.int32,
@@ -43,16 +45,17 @@ ENTRY = fields(  # says that a node is in a sketch
 MEMBER = fields(  # what the index knows of a node
     key=np.int64,  # stands for the node in hashes
     found_in=np.int64,  # the stamp of the last draw that found it
-    first=np.int32,  # of its entries
+    first=np.int32,  # the place of its first entry, or NONE
     count=np.int32,  # of the sketches that hold it
-    gain=np.int32,  # during a greedy cover: how many of those are not yet covered
-    weight=np.int32,  # for DIM: what it adds to the index's weight in each of those
+    gain=np.int32,  # during a greedy cover: how many of those sketches are not yet covered
+    weight=np.int32,  # for DIM: what it adds to the index's weight in each of those sketches
     position=np.int32,  # for DIM: its place in `population`, or NONE
 )
 INDEX_COUNTS = fields(
+    # The first three say how many items of the `Index` array with the same name are in use.
     population=np.int64,
     sketches=np.int64,
-    entries=np.int64,  # in use
+    entries=np.int64,
     allotted=np.int64,  # entries that have ever been used; all the later ones are free
     first_free=np.int64,  # of the allotted entries that are free again, or NONE
     weight=np.int64,  # for DIM: the sum of the weights of all the entries' nodes
@@ -107,7 +110,7 @@ def with_room(index: Index, slots: int, entries: int) -> Index:
             queue=np.empty(slots, np.int32),
         )
     if entries > len(index.entries):
-        room = min(entries * 3 // 2, _MOST_ENTRIES)
+        room = min(entries * 3 // 2, _MOST_ENTRIES)  # half as much again, so that growing is rare
         index = index._replace(
             sketches=_enlarged(index.sketches, room, used=index.counts["sketches"]),
             entries=_enlarged(index.entries, room, used=index.counts["allotted"]),
@@ -284,7 +287,8 @@ def cover_greedily(graph: Graph, index: Index, seeds: Array) -> int:
 def _cover_with(index: Index, seed: int) -> int:
     """Mark a seed's sketches as covered, and return how many of them were not covered yet.
 
-    The gain of every node in those goes down.
+    Each newly covered sketch lowers the `gain` of all its nodes by one. The caller must have taken
+    a new stamp for the cover to which this seed belongs.
     """
     members = index.members
     entries = index.entries

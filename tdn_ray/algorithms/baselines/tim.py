@@ -3,6 +3,10 @@ Efficiency".
 
 Under independent cascade it keeps (1 - 1/e - epsilon) of the optimum, with probability 1 - 1/n.
 *KPT* is the mean influence of k nodes drawn by in-degree, and so a lower bound on the optimum.
+
+Here "the paper" is theirs, and n is the number of nodes. A *set* is a reverse-reachable set: the
+nodes whose influence gets through to a random node in one trial. Seeds *cover* the sets that hold
+any of them. A set's *width* is the sum of its nodes' in-degrees.
 """
 
 from math import log, log2
@@ -40,7 +44,7 @@ def _estimate_kpt(sample: Sample, k: int, confidence: float) -> float:
         hit_rate = float((1 - miss_chances).mean())
         if hit_rate > 1 / 2**doublings:
             return n * hit_rate / 2
-    return 1
+    return 1  # a seed reaches at least itself
 
 
 def _refine_kpt(sample: Sample, k: int, confidence: float, kpt: float) -> float:
@@ -50,8 +54,8 @@ def _refine_kpt(sample: Sample, k: int, confidence: float, kpt: float) -> float:
     """
     n = sample.node_count
     exponent = confidence / log(n)  # the paper's l
-    slack = 5 * (exponent * EPSILON**2 / (k + exponent)) ** (1 / 3)  # epsilon'
+    phase_epsilon = 5 * (exponent * EPSILON**2 / (k + exponent)) ** (1 / 3)  # epsilon'
     seeds = sample.greedy_cover(k).seeds
     sample.clear()
-    sample.grow_to((2 + slack) * confidence * n / slack**2 / kpt)
-    return max(kpt, sample.influence(seeds) / (1 + slack))
+    sample.grow_to((2 + phase_epsilon) * confidence * n / phase_epsilon**2 / kpt)
+    return max(kpt, sample.influence(seeds) / (1 + phase_epsilon))
