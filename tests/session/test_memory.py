@@ -6,7 +6,7 @@ from itertools import chain
 
 import numpy as np
 import pytest
-from support.actors import ask_coordinator, ask_workers
+from support.actors import rooms_in
 from support.inside import algorithm_of, labels_in, session_of
 from support.streams import as_batches, random_stream, settings_for
 
@@ -79,19 +79,9 @@ def test_so_is_the_room_for_a_burst_among_few_nodes():
     ("algorithm", "placement"), [("hist", "packed"), ("hist", "replicated"), ("anchored", "auto")]
 )
 def test_every_actor_gives_its_room_back(algorithm, placement):
-    def node_room(actor):
-        return (actor._host._store if placement == "packed" else actor._host.store).node_room
-
     stream = burst_amid_calm(SPREAD_OUT)
     answers, session = follow(algorithm, stream, workers=2, shards=2, placement=placement)
-    engine = session.engine
-    rooms = [
-        *ask_workers(engine, node_room),
-        labels_in(session).capacity,
-        len(engine._history._history.edges),
-    ]
-    if placement == "packed":
-        rooms.append(ask_coordinator(engine, lambda it: it._router._store.node_room))
+    rooms = [labels_in(session).capacity, *rooms_in(session.engine, placement == "packed")]
     session.close()
     assert answers == never_shrinking(algorithm, stream)
     assert max(rooms) < 2000

@@ -62,6 +62,16 @@ def kill_the_coordinator(engine):
     os.kill(coordinator_process(engine), signal.SIGKILL)
 
 
+def rooms_in(engine, has_coordinator):
+    """Return the room for edges in the driver, and for nodes in each actor's graph."""
+    rooms = [len(engine._history._history.edges)]
+    if not has_coordinator:
+        return rooms + ask_workers(engine, lambda actor: actor.host.store.node_room)
+    rooms += ask_workers(engine, lambda actor: actor.host._store.node_room)
+    rooms.append(ask_coordinator(engine, lambda actor: actor._router._store.node_room))
+    return rooms
+
+
 def watch_plans(monkeypatch, before=None, after=None):
     """Call these with the engine each time that it makes a plan, which sends the set-up."""
     new_plan = RayEngine._new_plan

@@ -22,7 +22,7 @@ from tdn_ray.engines.costs import Workload
 from tdn_ray.engines.ray.actors.protocol import Identity, Reply, Task
 from tdn_ray.engines.ray.actors.shard_actor import ShardActor
 from tdn_ray.engines.ray.runtime.calls import ActorHandle, Arguments, RayCalls, Ref, Value
-from tdn_ray.engines.ray.runtime.cluster import check_version, start_deadline
+from tdn_ray.engines.ray.runtime.cluster import check_version, new_start_timer
 from tdn_ray.engines.ray.runtime.waiting import Heartbeat, results_of
 from tdn_ray.system.machine import usable_cores
 
@@ -247,7 +247,7 @@ class ActorPool:
         """Wait for the actors that are starting, check their versions, and add them to the pool."""
         handles = [actor.handle for actor in self._starting]
         identities = [actor.identity for actor in self._starting]
-        check_deadline = start_deadline("a Ray actor")
+        check_deadline = new_start_timer("a Ray actor")
         for identity in results_of(self.ray, identities, check_at_each_poll, check_deadline):
             check_version(identity.version, f"node {identity.node_id[:8]}")
         # This wait has no deadline, since an actor may have to compile the kernels.

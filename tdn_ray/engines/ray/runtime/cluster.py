@@ -78,10 +78,11 @@ def _wait_until(condition: Callable[[], bool], seconds: float) -> bool:
     return True
 
 
-def start_deadline(what: str) -> Callable[[], None]:
-    """Return a check that raises `LostError` once `what` has had long enough to start.
+def new_start_timer(what: str) -> Callable[[], None]:
+    """Start a timer, and return a function that raises `LostError` once the timer has run out.
 
-    `what` names a process, for the message. Its node may have died without Ray knowing yet.
+    A wait for a process to start would otherwise hang if its node died before Ray noticed. `what`
+    names the process. The error's text is to follow the word "Lost".
     """
     deadline = time.monotonic() + START_SECONDS
 
@@ -110,7 +111,7 @@ def check_nodes(ray: RayCalls, after_a_loss: bool) -> tuple[str, ...]:
     """
     nodes = ray.worker_nodes()
     questions = [ray.ask_version(node.node_id) for node in nodes]
-    check_deadline = start_deadline("a node's worker")
+    check_deadline = new_start_timer("a node's worker")
     if after_a_loss and questions:
         are_responsive = _are_responsive(ray, questions)
     else:
