@@ -80,7 +80,7 @@ def find_column(sample: Sample, wanted: str | int, option: str) -> int:
     text = str(wanted).strip()
     if text.isdecimal() and 1 <= int(text) <= sample.width:
         return int(text) - 1
-    # A name in just the same case wins over one that differs in case.
+    # The names are searched as they are written, and only then without regard to case.
     folded_names = [name.casefold() for name in sample.names]
     for names in (sample.names, folded_names):
         for spelling in (text, text.casefold()):
@@ -149,7 +149,10 @@ class FreeColumns:
         return self.take(find_column(self.sample, wanted, option))
 
     def take_named(self, role: str) -> int | None:
-        """Take the column with the most usual name for a role, if there is one."""
+        """Take the column with the most usual name for a role, or return None if there is none.
+
+        If two columns have that name, raise an `InputError` that asks which is meant.
+        """
         sample = self.sample
         columns = [column for column in sample.named(role) if column in self._free]
         if not columns:

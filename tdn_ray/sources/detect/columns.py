@@ -58,7 +58,7 @@ def find_columns(
     lifetime = free.take_given(options.lifetime_column, "lifetime-column")
     chance = free.take_given(options.chance_column, "chance-column")
     counts = None if options.count == "none" else free.take_given(options.count, "count")
-    # The group's column is not taken yet, since it may be an end or the time too.
+    # The column by which --by groups the rows is not taken yet: it may be an end or the time too.
     group = None if options.by is None else find_column(sample, options.by, "by")
     free.set_added_aside()
 
@@ -73,6 +73,7 @@ def find_columns(
     if lifetime is None and needs_lifetimes:
         lifetime = _find_lifetime(free)
     source, target, time = _find_ends_and_time(given_time, time_finder, ends, free, group, options)
+    # With no --count, a column may still be named as one. It is not looked for under --project.
     if options.count is None and options.infers and options.project is None:
         counts = _find_counts(free)
 
@@ -102,8 +103,9 @@ def _find_ends_and_time(
 ) -> tuple[int, int, tuple[int, ...]]:
     """Return the source's column, the target's, and those of the time.
 
-    If the time is unclear, go on with its likeliest column, so that any question about the ends is
-    asked in the same message.
+    The columns are taken, and so is the `group`, which is the column of `--by`. If the time or the
+    ends are unclear, raise an `InputError` that asks for them. An unclear time does not raise at
+    once: its likeliest column is assumed, so that one message can ask about the ends too.
     """
     questions = []
     time = given_time

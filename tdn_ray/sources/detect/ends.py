@@ -2,6 +2,7 @@
 
 Columns are counted from 0. One is *free* until it has a role, and to *take* it is to give it one. A
 *label* is a node's name. An *amount* is a column that is named for a quantity, such as `price`.
+An *unclaimed* column is a free one whose name is not blank, and suggests no other use.
 """
 
 import shlex
@@ -118,28 +119,34 @@ class Ends:
         self.target = self._free.take(target)
 
     def _follows_other_labels(self, pair: tuple[int, int]) -> bool:
-        """Return whether other columns of labels come before a pair, other than a single id.
+        """Return whether columns that may have labels come before the later column of a pair.
 
-        The pair then only describes the ends, as in `owner,other,from_bank,to_bank`.
+        If so, those may be the ends, and the pair may only describe them, as `from_bank,to_bank`
+        does in `owner,other,from_bank,to_bank`.
         """
         sample = self._sample
-        earlier = []
+        earlier_columns = []
         for column in self._free.unclaimed():
             if column in pair or column > max(pair):
                 continue
             is_a_time = column in sample.named("time") or sample.name_says("time", column)
-            is_a_serial = column in sample.named("id") or sample.name_says("serial", column)
-            if not (is_a_time or is_a_serial):
-                earlier.append(column)
-        if len(earlier) == 1:
-            return not sample.name_says("id", earlier[0])
-        return len(earlier) > 1
+            numbers_the_rows = column in sample.named("id") or sample.name_says("serial", column)
+            if not (is_a_time or numbers_the_rows):
+                earlier_columns.append(column)
+        if len(earlier_columns) == 1:  # a lone column such as `payment_id` is the row's own id
+            return not sample.name_says("id", earlier_columns[0])
+        return len(earlier_columns) > 1
 
     def _candidates(self) -> list[int]:
-        """Return the free columns that could be ends. Amounts are among them only if need be."""
+        """Return the free columns that could be ends.
+
+        Columns that are named as counts or amounts are among them only if the others are too few.
+        """
         sample = self._sample
         candidates = self._free.unclaimed()
-        if len(candidates) < self.unknown_count:  # `m,n` are nodes, although `n` is usually a count
+        if len(candidates) < self.unknown_count:
+            # `n` is usually a count, but in `m,n` it is a node. The names of the role "other",
+            # such as `weight`, are never those of nodes.
             named_as_counts = set(sample.named("count")) - set(sample.named("other"))
             with_counts = named_as_counts | set(candidates)
             candidates = [column for column in self._free.all() if column in with_counts]
@@ -153,11 +160,15 @@ class Ends:
 
         `asks` is False under `--literal`, which passes over the weaker doubts.
         """
-        if asks and _has_posts(self._sample, candidates):
+        if asks and _has_posts(self._sample, candidates):  # a post's text is hardly a label
             return False
-        if len(candidates) <= self.unknown_count:
-            return len(candidates) == self.unknown_count
-        if self._sample.names:  # there are more candidates than ends, and no name has settled it
+        if len(candidates) < self.unknown_count:
+            return False
+        if len(candidates) == self.unknown_count:
+            return True
+
+        # There are more candidates than unknown ends.
+        if self._sample.names:  # the names should have shown which are the ends, and did not
             return False
         if self.unknown_count == 1:
             return True
@@ -165,7 +176,9 @@ class Ends:
         # as the time, before them.
         if candidates[:2] not in ([0, 1], [1, 2]):
             return False
-        return not (asks and self._has_rival(candidates))
+        if not asks:
+            return True
+        return not self._has_rival(candidates)
 
     def _has_rival(self, candidates: list[int]) -> bool:
         """Return whether a later column of words is a likelier end than one of the first two.

@@ -48,7 +48,10 @@ def find_lists(sample: Sample, columns: Columns) -> dict[int, Lists]:
 
 
 def _with_numbers_known(rule: LabelRule, values: list[str]) -> LabelRule:
-    """Return the rule, changed to suit ids that are numbers if all the values are whole numbers."""
+    """Return the rule, adapted to numeric ids if the sample's `values` are all whole numbers.
+
+    Among enough numbers, a word such as NA is taken for an empty cell, and raises no question.
+    """
     may_be_empty = rule.missing | DOUBTFUL_NAMES
     ids = [value.strip() for value in values if value.strip() not in may_be_empty]
     if not ids or not all(re.fullmatch(r"-?\d+", plain_number(text)) for text in ids):
@@ -67,6 +70,7 @@ def _mixes_integers_and_digits(sample: Sample, ends: list[int]) -> bool:
     for end in ends:
         cells = without_dictionary(sample.table.first_cells(end))
         if isinstance(cells, pa.Array) and not pa.types.is_string(cells.type):
+            # The column's type says enough. An id that is a float is read as an integer.
             has_integers |= pa.types.is_integer(cells.type) or pa.types.is_floating(cells.type)
             continue
         values = cells.tolist()

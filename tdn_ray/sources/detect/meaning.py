@@ -35,21 +35,29 @@ def find_meaning(
 ) -> Meaning:
     """Decide on the direction and the prefix, from the options, the names and the preset."""
     preset = conventions.preset
-    is_bipartite = _is_bipartite(options, conventions)
-    prefix = ""
-    if is_bipartite and options.project is None:
-        # A place influences the users who check in there.
-        are_targets_users = preset == "checkins" and not options.reverse
-        prefix = "user:" if are_targets_users else "target:"
-    if _names_responder_first(sample, found, options) and not is_bipartite:
+    prefix = _target_prefix(options, conventions)
+    # Names show a direction only between nodes of one kind.
+    if _names_responder_first(sample, found, options) and not _is_bipartite(options, conventions):
         return Meaning(is_swapped=True, target_prefix=prefix, reason="as their names say")
     is_swapped = _preset_has_responder_first(sample, found, options, preset)
     if options.reverse:
         is_swapped = not is_swapped
     reason = None
-    if preset in _RESPONDER_FIRST and not options.preset:
+    is_preset_inferred = not options.preset
+    if preset in _RESPONDER_FIRST and is_preset_inferred:
         reason = f"as in SNAP's files for --preset {preset}"
     return Meaning(is_swapped, prefix, reason)
+
+
+def _target_prefix(options: ReadOptions, conventions: Conventions) -> str:
+    """Return the text to put before each target's label, so that it equals no source's label."""
+    if not _is_bipartite(options, conventions):
+        return ""
+    if options.project is not None:  # --project links users to users, so all nodes are of one kind
+        return ""
+    # A place influences the users who check in there.
+    are_targets_users = conventions.preset == "checkins" and not options.reverse
+    return "user:" if are_targets_users else "target:"
 
 
 def doubts_about_meaning(
@@ -78,7 +86,9 @@ def doubts_about_meaning(
             "for users who influence the later users of an item. If they are of one kind, give "
             "--literal."
         )
-    if found.columns.time == (conventions.timeset_column,) and conventions.has_intervals is None:
+    # A timeset is a cell in which Gephi writes several times, or intervals.
+    are_times_in_sets = found.columns.time == (conventions.timeset_column,)
+    if are_times_in_sets and conventions.has_intervals is None:
         example = sample.values(found.columns.time[0])[0]
         doubts["timesets"] = (
             f"a timeset such as {quoted(example)} may be an interval, or two separate times. If "
@@ -126,7 +136,8 @@ def _preset_has_responder_first(
     sample: Sample, found: FoundColumns, options: ReadOptions, preset: str | None
 ) -> bool:
     """Return whether, by the preset, the column that was taken for the source has the responder."""
-    if options.project is not None:  # the source must then be the user, whatever the preset
+    # --project links the users of one item, and expects the user as the source, in any preset.
+    if options.project is not None:
         return False
     if not found.are_ends_given:
         return preset in _RESPONDER_FIRST
@@ -147,6 +158,7 @@ def _may_merge_two_kinds(sample: Sample, source: int, target: int) -> bool:
     are_of_two_kinds = (has_users and has_items) or len(stated_kinds) == 2
     if not are_of_two_kinds:
         return False
+    # Two columns of numbered ids are likely to share one, even if they share none in the sample.
     are_numbers = all(sample.mostly(end, _is_digits) for end in ends)
     return are_numbers or sample.share_also_in(source, target) > 0
 

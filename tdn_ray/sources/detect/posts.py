@@ -60,7 +60,7 @@ def _has_own_ids(sample: Sample, column: int, parent: int) -> bool:
     if not sample.name_says("id", column):
         return False
     ids = set(sample.values(column))
-    if len(ids) != len(sample.rows):
+    if len(ids) != len(sample.rows):  # some id is empty or repeated
         return False
     parent_ids = {re.sub(_KIND_PREFIX, "", value) for value in sample.values(parent)}
     if parent_ids & ids:
@@ -70,7 +70,10 @@ def _has_own_ids(sample: Sample, column: int, parent: int) -> bool:
 
 
 def _find_author(sample: Sample, id_columns: tuple[int, int]) -> int | None:
-    """Return the first column that is named for a person, as `author` but not `replier` is."""
+    """Return the first column that is named for a person, such as `author`, or None.
+
+    A name for one side of an interaction, such as `replier` or `parent_author`, does not count.
+    """
     for column, name in enumerate(sample.names):
         is_neutral = column_names.influence_rank(name) == 0
         if column not in id_columns and column_names.may_name_nodes(name) and is_neutral:

@@ -31,24 +31,25 @@ class Sample:
         self.rows = table.sample
 
     def keep_chosen_rows(self, options: ReadOptions, tested: tuple[int, ...]) -> None:
-        """Judge from here on by the rows that `--where` keeps, if there are enough of them.
+        """Narrow `self.rows` to the rows that `--where` keeps, unless too few would be left.
 
         `tested` has the column of each condition of `--where`.
         """
         if not (tested and self.rows):
             return
+        # The filter reads a chunk of cells, in which a text such as `[1, 2]` has become a list.
         cells = {}
         for column in tested:
             texts = object_column(row[column] for row in self.rows)
             cells[column] = with_lists_read(texts, Lists.in_sample(self.values(column)))
-        chunk = Chunk(cells, places=np.arange(len(self.rows)))
+        chunk = Chunk(cells, places=np.arange(len(self.rows)))  # a place is an index in `self.rows`
         # Bad rows are only noted here. They are reported when the table is parsed.
         row_filter = RowFilter(options, BadRows("", skip=True))
-        kept_rows = row_filter.kept(chunk, tested, is_tidy=False, group=None).places
+        kept_indices = row_filter.kept(chunk, tested, is_tidy=False, group=None).places
         is_whole_table = len(self.rows) < SAMPLE_ROWS
-        enough = 1 if is_whole_table else _ROWS_TO_JUDGE_BY
-        if len(kept_rows) >= enough:
-            self.rows = [self.rows[row] for row in kept_rows]
+        least_rows = 1 if is_whole_table else _ROWS_TO_JUDGE_BY
+        if len(kept_indices) >= least_rows:
+            self.rows = [self.rows[index] for index in kept_indices]
 
     def values(self, column: int) -> list[str]:
         """Return a column's cells, less the empty ones."""

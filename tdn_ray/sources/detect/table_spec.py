@@ -2,6 +2,7 @@
 
 The evidence is the options and the *sample*, which is the table's first rows. The *ends* are the
 columns of the source and the target. A *doubt* is a question for the user, filed under a topic.
+A *preset* is a value of `--preset`, which names a well-known layout of columns.
 """
 
 from typing import NamedTuple
@@ -86,6 +87,7 @@ def _conventions_with_preset(table: Table, name: str, options: ReadOptions) -> C
     conventions = conventions_of(table)
     preset = options.preset or conventions.preset
     states_ends = options.reverse or options.source is not None or options.target is not None
+    # An inferred preset may swap the ends, so none is inferred if the user has spoken of them.
     if options.infers and not preset and not states_ends:
         preset = preset_of(table, name)
     return conventions._replace(preset=preset)
@@ -94,7 +96,8 @@ def _conventions_with_preset(table: Table, name: str, options: ReadOptions) -> C
 def _separators(columns: Columns, options: ReadOptions) -> dict[int, str]:
     """Return the separator of each column that `--split-sources` or `--split-targets` splits.
 
-    Those options go by the table's order of the ends, so the `columns` must not be swapped yet.
+    Those options mean the source and the target as they were found in the table. So call this
+    before the two are swapped in `columns`, as `--reverse` swaps them.
     """
     given = {columns.source: options.split_sources, columns.target: options.split_targets}
     separators = {column: separator_named(name) for column, name in given.items()}

@@ -8,7 +8,11 @@ after them, and could be the time. The `numeric` ones are those later columns th
 
 Columns are counted from 0. One is *free* until it has a role, and to *take* it is to give it one. A
 column *rises* if its numbers never fall, and are not one number repeated. The *added* columns are
-not the file's own, but come from such things as its folders' names.
+not the file's own, but come from such things as its folders' names. An *unclaimed*
+column is a free one whose name is not blank, and suggests no other use, as `rating` does.
+
+To *ask* is to raise an error that says which option to give. A *preset* is a value of `--preset`,
+which names a well-known layout of columns. A *timeset* is a cell with several times, from Gephi.
 """
 
 import re
@@ -51,7 +55,7 @@ class TimeColumnFinder:
         self._sample = free.sample
         self._options = options
         self._conventions = conventions
-        self._asks = not options.literal
+        self._asks = not options.literal  # --literal passes over the weaker doubts
 
     def take_given(self) -> tuple[int, ...] | None:
         """Take the columns that `--time` names. Return None if it was not given."""
@@ -60,6 +64,7 @@ class TimeColumnFinder:
             return None
         if wanted == "none":
             return ()
+        # `date+time` names two columns, unless one column has that very name.
         parts = [wanted] if wanted in self._sample.names else re.split("[+,]", str(wanted))
         columns = tuple(self._free.take(find_column(self._sample, part, "time")) for part in parts)
         if len(columns) == 1:
@@ -123,7 +128,8 @@ class TimeColumnFinder:
         later = [column for column in unclaimed[unknown_ends:] if self._may_be_time(column)]
         if not later:
             return None
-        # A leading column of dates is no end, but one of large numbers may well have ids.
+        # Dates count in any column, since they are unlikely to name nodes. Large numbers count only
+        # in the later columns, since in a leading column they may well be the nodes' ids.
         if date_columns := self._those_mostly(looks_like_date, unclaimed):
             return self._one_of_moments(date_columns)
         if moment_columns := self._those_mostly(is_moment, later):
@@ -136,7 +142,11 @@ class TimeColumnFinder:
         return self._among_small_numbers(leading, later)
 
     def _may_be_time(self, column: int) -> bool:
-        """Return False for an id or an amount, unless it has times, as `date_of_rating` does."""
+        """Return whether a column may be the time, which a name for an id or an amount rules out.
+
+        There are two exceptions: any column of dates, and a column of moments whose name speaks of
+        a time as well as an amount, as `date_of_rating` does.
+        """
         sample = self._sample
         if sample.mostly(column, looks_like_date):
             return True
@@ -182,10 +192,11 @@ class TimeColumnFinder:
         usual = later[0]  # the time usually comes just after the ends
         if self._options.time_format or self._conventions.preset:  # each says that there is a time
             return usual
-        if not sample.names and (len(later) == 1 or not numeric):
+        has_no_rival = len(later) == 1 or not numeric
+        if not sample.names and has_no_rival:
             self._check_could_be_time(usual, leading)
             return usual
-        if not numeric:
+        if not numeric:  # the table has a header, and neither a name nor a value suggests a time
             return None
         if numeric == [usual] and sample.rises(usual):
             return usual
@@ -196,6 +207,7 @@ class TimeColumnFinder:
         sample = self._sample
         if self._asks and self._looks_like_weights(column):
             raise WhichTimeError(sample, _UNCLEAR, [column])
+        # If the ends too are known only by their places, the words may be one of the ends.
         if leading and sample.always(column, _is_a_word):
             doubt = f"column {column + 1} {sample.shown(column)} has words, where a time is usual."
             question = which_columns(sample, doubt, "--source and --target", self._free.all())
@@ -205,7 +217,8 @@ class TimeColumnFinder:
     def _choices_of_time(self, leading: list[int], numeric: list[int]) -> list[int]:
         """Return the columns to offer as the time, the likeliest first.
 
-        In a table with no header, the first leading column heads them if it rises and they do not.
+        They are the `numeric` columns. The first leading column is put before them if the table
+        has no header, and that column rises while no numeric column does.
         """
         sample = self._sample
         choices = self._likeliest_first(numeric)
@@ -218,35 +231,45 @@ class TimeColumnFinder:
     def _time_before_the_ends(
         self, leading: list[int], later: list[int], numeric: list[int]
     ) -> int | None:
-        """Find a leading column that may be the time, as in the layout `time source target`.
-
-        Edges that are sorted by their source look alike, so it is not enough that the column rises.
-        """
+        """Find a leading column that may be the time, as in the layout `time source target`."""
         sample = self._sample
-        if len(sample.rows) < _ROWS_TO_SHOW_RISE or any(map(sample.rises, numeric)):
+        if len(sample.rows) < _ROWS_TO_SHOW_RISE:
+            return None
+        if any(map(sample.rises, numeric)):  # a later column that rises is a likelier time
             return None
         moments = self._those_mostly(is_moment, leading)
         rising_moments = [column for column in moments if sample.rises(column)]
         if rising_moments:
             return rising_moments[0] if len(rising_moments) == 1 else None
-        if sample.names or self._conventions.preset or len(leading) < 2:
+
+        # Small numbers are weak evidence. They count only if nothing else shows the layout.
+        is_one_end_known = len(leading) < 2
+        if sample.names or self._conventions.preset or is_one_end_known:
             return None
         first, second = leading
-        if not self._has_rising_numbers(first):
-            return None
-        # The second column is an end either way, and the other end should share nodes with it.
-        overlap_if_time_is_first = sample.share_also_in(later[0], second)
-        overlap_if_time_is_last = sample.share_also_in(first, second)
+        if self._has_rising_numbers(first) and self._are_ends_after(first, second, later[0]):
+            return first
+        return None
+
+    def _are_ends_after(self, first: int, second: int, third: int) -> bool:
+        """Return whether the ends seem to be `second` and `third`, and not `first` and `second`.
+
+        A first column that rises may be the time, or the sources of edges that are sorted by their
+        source. The second column is an end either way, and the other end should share its nodes.
+        """
+        overlap_if_time_is_first = self._sample.share_also_in(third, second)
+        overlap_if_time_is_last = self._sample.share_also_in(first, second)
         if self._asks:
-            is_likelier = overlap_if_time_is_first > overlap_if_time_is_last
-        else:  # under --literal, only strong evidence counts
-            is_likelier = overlap_if_time_is_first > 0.5 and overlap_if_time_is_last < 0.5
-        return first if is_likelier else None
+            return overlap_if_time_is_first > overlap_if_time_is_last
+        # Under --literal, only strong evidence counts.
+        return overlap_if_time_is_first > 0.5 and overlap_if_time_is_last < 0.5
 
     def _is_surely_first(self, column: int, leading: list[int], later: list[int]) -> bool:
-        """Return whether a column comes first and has moments, and the next two share a node."""
-        if column != leading[0] or len(leading) < 2 or not self._sample.mostly(column, is_moment):
+        """Return whether the layout is surely `time source target`, with `column` as the time."""
+        is_first_of_two = column == leading[0] and len(leading) >= 2
+        if not is_first_of_two or not self._sample.mostly(column, is_moment):
             return False
+        # The next two columns would be the ends, so some node should be in both.
         return self._sample.share_also_in(leading[1], later[0]) > 0
 
     def _looks_like_weights(self, column: int) -> bool:
@@ -257,7 +280,7 @@ class TimeColumnFinder:
         return are_many and are_small and not sample.is_in_order(column)
 
     def _year_or_onset(self) -> int | None:
-        """Find a year with no month or day beside it, or else the column `onset`.
+        """Find the column `year`, if no other is named for a part of a date, or else `onset`.
 
         R's statnet writes the start and the end of an edge's activity as `onset` and `terminus`.
         """
@@ -285,13 +308,16 @@ class TimeColumnFinder:
         return date, self._free.take(nearest)
 
     def _are_of_one_event(self, date: int, clock: int) -> bool:
-        """Return False for names of two events, such as `date_infection` and `time_admission`."""
+        """Return whether a column of dates and a column of clocks may be about the same event.
+
+        They may, unless their names say otherwise, as `date_infection` and `time_admission` do.
+        """
         names = self._sample.names
-        if not (names and self._options.infers):
+        if not names or not self._options.infers:  # there are no names, or they are not to be used
             return True
         date_words = column_names.event_words(names[date])
         clock_words = column_names.event_words(names[clock])
-        if not date_words or not clock_words:
+        if not date_words or not clock_words:  # a name such as `time` suits any event
             return True
         return bool(date_words & clock_words)
 

@@ -70,6 +70,7 @@ def find_time_rule(
         return rule(TimeKind.DATES)
     if mostly(map(is_clock, texts)):
         return rule(TimeKind.CLOCKS)
+    # Digits such as 20240131 may be a plain number, so they are a date only under a time's name.
     if may_infer and _is_named_as_time(sample, columns[0]):
         for digit_format in _DIGIT_FORMATS:
             if all(dates.is_written_as(text, digit_format) for text in texts):
@@ -93,7 +94,9 @@ def find_zone_column(
             continue
         if sample.mostly(column, lambda text: zone_named(text, zones) is not None):
             return column, None
-        if "time" in sample.names[column].lower() and sample.count_distinct(column) > 1:
+        # A bare `zone` or `offset` may be about something else, and one zone shifts all rows alike.
+        is_named_time_zone = "time" in sample.names[column].lower()
+        if is_named_time_zone and sample.count_distinct(column) > 1:
             return None, (
                 f"column {column + 1} {sample.shown(column)} seems to have the times' zones, and "
                 "they are not known. Write them as +02:00 or Europe/Oslo. If the times are all in "
@@ -114,9 +117,12 @@ def which_date_order(example: str, orders: tuple[str, ...], doubt: str) -> str:
 
 
 def _format_that_fits(example: str, order: str) -> str | None:
-    """Return a format that reads the example with its day, month and year in this order."""
+    """Return a format that reads the example with its day, month and year in this order.
+
+    `order` is such as "dmy". Return None if no format that we offer reads the example.
+    """
     separator = next(character for character in example if not character.isdigit())
-    for year_code in ("Y", "y"):
+    for year_code in ("Y", "y"):  # a year of four digits, or of two
         day_format = separator.join(f"%{code}" for code in order.replace("y", year_code))
         for rest in _AFTER_A_DAY:
             if dates.fits_format(example, day_format + rest):

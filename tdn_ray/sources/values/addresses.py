@@ -15,15 +15,20 @@ def addresses_in(text: str) -> list[str] | None:
     addresses = []
     # A name may have a comma and no quotes, as in `Lind, Bex <bex@x.org>`. Such a name takes up
     # several items, the last of which must have an address in angle brackets.
-    is_in_name = False
+    is_in_name = False  # whether such a name has begun, and its address is still to come
     for item in re.split("[,;]", _NAMES_AND_REMARKS.sub(" ", text)):
-        mailbox = _MAILBOX.fullmatch(item.strip())
-        if mailbox and (mailbox["bracketed"] or not is_in_name):
-            addresses.append(mailbox["bracketed"] or mailbox["bare"])
+        stripped = item.strip()
+        if not stripped:
+            continue
+        mailbox = _MAILBOX.fullmatch(stripped)
+        if mailbox and mailbox["bracketed"]:
+            addresses.append(mailbox["bracketed"])
             is_in_name = False
-        elif "@" in item:
+        elif mailbox and not is_in_name:
+            addresses.append(mailbox["bare"])
+        elif "@" in item:  # a malformed address, or a bare one straight after a name
             return None
-        elif item.strip():
+        else:
             is_in_name = True
     if is_in_name or not addresses:
         return None

@@ -74,7 +74,7 @@ def columns_named(role: str, names: Iterable[str]) -> list[int]:
         stem = _SUFFIX.sub("", plain)
         if plain in usual:
             sort_keys[column] = (0, usual.index(plain), plain)
-        elif stem in usual and len(stem) > 1:
+        elif stem in usual and len(stem) > 1:  # one letter is too little: `uid` is no `u`
             # Ties go by suffix, so that `source_id` goes with `target_id` and not `target_name`.
             sort_keys[column] = (1, usual.index(stem), plain)
     return sorted(sort_keys, key=lambda column: sort_keys[column])
@@ -86,7 +86,10 @@ def words_in(name: str) -> list[str]:
 
 
 def kind_named(name: str) -> str | None:
-    """Return the kind of a name's last word that has one, or None: `block_time` is a time."""
+    """Return the kind of value that a name suggests, or None. The last telling word decides.
+
+    So `block_time` is a time, although `block` alone is a serial number.
+    """
     kinds = kinds_in(name)
     return kinds[-1] if kinds else None
 
@@ -167,7 +170,9 @@ def ends_by_words(names: list[str]) -> tuple[int, int] | None:
     for column, name in enumerate(names):
         words = set(words_in(name))
         has_odd_characters = re.search(r"[^\w .-]", name)
-        if words & _TIME_WORDS or has_odd_characters:  # `valid_from` is no source
+        if has_odd_characters:  # such a text is likelier to be a value than a column's name
+            continue
+        if words & _TIME_WORDS:  # `valid_from` is no source
             continue
         if words & _SOURCE_WORDS:
             sources.append(column)

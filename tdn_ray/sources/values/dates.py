@@ -255,7 +255,7 @@ def _padder_for(time_format: str) -> Callable[[str], str]:
     # A run is two or more numeric codes with nothing between them, such as %H%M.
     numeric_code = "|".join(_DIGITS_IN)
     pieces = re.split(f"((?:{numeric_code}){{2,}})", time_format)
-    around_runs = pieces[::2]
+    around_runs = pieces[::2]  # the split gives other text and runs by turns
     runs = pieces[1::2]
     widths = [sum(_DIGITS_IN[code] for code in re.findall("%.", run)) for run in runs]
     # The pattern has a group for each run's digits, and any other code matches anything.
@@ -306,7 +306,7 @@ def _equals(fields: _Fields, name: str, text: str) -> Array:
 
 
 def _are_ambiguous(fields: _Fields) -> Array:
-    """Return a mask of the dates that are other dates if their day and month are swapped."""
+    """Return a mask of the dates that would be different dates with day and month swapped."""
     first = _numbers(fields, "first")
     then = _numbers(fields, "then")
     return (first != then) & (first <= 12) & (then <= 12)
@@ -374,13 +374,15 @@ def _minutes_ahead_of_utc(fields: _Fields, zones: Mapping[str, int]) -> tuple[Ar
     offset = _numbers(fields, "zone_hour") * 60 + _numbers(fields, "zone_minute")
     by_offset = np.where(_equals(fields, "sign", "-"), -offset, offset)
 
-    # Index 0 is for no zone, and -1 for an unknown one. A name after an offset is ignored.
+    # Each zone's name becomes an index: 0 for no name, from 1 for the `zones`, and -1 if unknown.
     names = pc.ascii_upper(fields.get("zone", pa.array([""])))
-    index = pc.index_in(names, pa.array(["", *zones])).fill_null(-1).to_numpy()
+    zone_index = pc.index_in(names, pa.array(["", *zones])).fill_null(-1).to_numpy()
     has_no_offset = _equals(fields, "sign", "")
-    index = np.where(has_no_offset, index, 0)
-    by_name = np.array([0, *zones.values()])[index]
-    return by_offset + by_name, (offset < 24 * 60) & (index >= 0)
+    zone_index = np.where(has_no_offset, zone_index, 0)  # a name after an offset is ignored
+    # An index of -1 picks the last zone's minutes, but the mask marks that date as bad.
+    by_name = np.array([0, *zones.values()])[zone_index]
+    is_real = (offset < 24 * 60) & (zone_index >= 0)
+    return by_offset + by_name, is_real
 
 
 def _fraction_in_microseconds(fields: _Fields) -> Array:

@@ -31,7 +31,8 @@ class Instant(NamedTuple):
         is_date = self.since_zero.is_duration
         if is_date and scale.tick is None:
             raise InputError(f"{self.option} is a date, but {scale.doubt}. Give a number instead.")
-        # Against dates a number is seconds since 1970, so a small one, such as a year, is a slip.
+        # If the times are dates, a plain number means seconds since 1970. A small number, such as a
+        # year, is then likely to be a mistake.
         if scale.is_date and not is_date and 0 < size < LEAST_EPOCH_SECONDS:
             raise InputError(
                 f"The times are dates, and {self.option} is not. Write it as 2024-01-31."
@@ -121,6 +122,6 @@ class TimeSlices:
         if not self._origin:
             return width, 0
         offset = self._origin.in_ticks(scale) % width
-        if offset.denominator == 1 or scale.is_date:
+        if offset.denominator == 1 or scale.is_date:  # dates are counted in whole ticks
             return width, int(offset)
         return width, float(offset)

@@ -96,7 +96,7 @@ class LabelRule(NamedTuple):
             text = str(value).strip() if self.tidies else str(value)
             if text in self.missing:
                 return None
-            if text in self.doubted and isinstance(value, str):
+            if text in self.doubted and isinstance(value, str):  # "-1" is doubted, but not -1
                 raise InputError(doubt_about_name(text))
         return self.spelled(value)
 
@@ -117,6 +117,7 @@ class LabelRule(NamedTuple):
 
 def quick_labeller(rule: LabelRule) -> Callable[[Any], Label | None]:
     """Return `rule.label_of_end`, with a short cut for the labels that it would leave alone."""
+    # The short cut returns plain texts and integers as they are, which these two rules forbid.
     if rule.ignores_case or rule.has_missing_numbers:
         return rule.label_of_end
     unusual = rule.missing | rule.doubted | {""}

@@ -51,11 +51,12 @@ class Lists(Enum):
         """Decide which texts are lists, from a column's first cells."""
         filled = [cell for cell in cells if cell]
         if mostly(bool(_BARE_LIST.fullmatch(cell)) for cell in filled):
-            # A cell with several items that ALL cannot read shows that the items lack quotes.
+            # If ALL cannot read some cell that has several items, then the items lack quotes.
             with_commas = (cell for cell in filled if ", " in cell)
             if any(cls.ALL.items_in(cell) is None for cell in with_commas):
                 return cls.BARE
         are_mostly_lists = mostly(cls.ALL.items_in(cell) is not None for cell in filled)
+        # One clear list shows that the column has lists, so that `[]` and `[007]` are lists too.
         if are_mostly_lists or any(map(cls.CLEAR.items_in, filled)):
             return cls.ALL
         return cls.CLEAR
@@ -64,7 +65,7 @@ class Lists(Enum):
         """Return the items of the list that a cell spells, or None if it is no list."""
         if not isinstance(cell, str) or not cell.endswith(("]", "}", ")")) or cell == "{}":
             return None
-        text = _NUMPY_ITEM.sub(r"\1", cell)
+        text = _NUMPY_ITEM.sub(r"\1", cell)  # drop the type that numpy writes round an item
         if _WRITTEN_LIST.fullmatch(text):
             items = [] if text == "character(0)" else re.findall(_ITEM, text)  # R's empty list
             is_clear = len(items) > 1 or "'" in text or '"' in text
@@ -170,9 +171,10 @@ def _may_spell_lists(cells: Cells) -> bool:
 
 def _parse_item(text: str) -> object:
     """Return the label that an item of a written list spells, or None for a word such as null."""
-    if text[-1] not in "'\"":
+    is_quoted = text[-1] in "'\""
+    if not is_quoted:
         return text if text[-1].isdigit() else None  # a number stays as it is written
-    inside_quotes = text.removeprefix("u")[1:-1]
+    inside_quotes = text.removeprefix("u")[1:-1]  # Python 2 writes a text as u'bo'
     if "\\" in inside_quotes:
         unescaped = as_written(text)
         if unescaped is not text:  # `as_written` gives back a text that it cannot read

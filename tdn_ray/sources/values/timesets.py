@@ -12,7 +12,8 @@ def times_in_set(cell: str, has_intervals: bool | None) -> list[str]:
     groups = [times_named_in(group) for group in cell.split(";")]
     # Only intervals are parted by semicolons, or reach to infinity.
     shows_intervals = has_intervals or len(groups) > 1 or "inf" in cell.lower()
-    if shows_intervals and len(groups[0]) <= 2:  # an interval has only a start and an end
+    could_be_interval = len(groups[0]) <= 2  # an interval has only a start and an end
+    if shows_intervals and could_be_interval:
         times = [interval[0] for interval in groups if interval]
     else:
         times = groups[0]

@@ -40,14 +40,18 @@ class YearOrder:
         self._if_year_first = _Reading()
 
     def add(self, texts: pa.Array) -> None:
-        """Read the next dates both ways."""
+        """Read the next dates both ways.
+
+        One date that cannot have its year first rules that reading out, and no more are weighed.
+        """
         times_if_last = dates.parse_dates(texts, bool(self._day_first))
         are_dates = times_if_last != dates.NOT_A_DATE
         if not (self._all_fit_year_first and are_dates.any()):
             return
         written = texts.filter(are_dates)
+        # This turns 23/05/30 into 2023/05/30, and leaves alone a date that has no such form.
         with_century = dates.with_year_first(written)
-        # `day_first` matters only to a date that got no century, and such a date fails below.
+        # `day_first` matters only to a date that was left alone, which rules the reading out.
         times_if_first = dates.parse_dates(with_century, day_first=True)
         some_got_no_century = pc.any(pc.equal(with_century, written)).as_py()
         if some_got_no_century or dates.NOT_A_DATE in times_if_first:
@@ -63,7 +67,7 @@ class YearOrder:
 
     @property
     def may_be_first(self) -> bool:
-        """Whether every date can have its year first, and their span is then no longer."""
+        """Whether all dates can have the year first, and span no more time than with it last."""
         if not self._all_fit_year_first or self._if_year_first.is_empty:
             return False
         return self._if_year_first.span <= self._if_year_last.span

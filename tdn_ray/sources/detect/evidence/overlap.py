@@ -90,7 +90,10 @@ class Overlap:
         return None
 
     def _places_of_rows(self, chunks: Iterable[Parsed]) -> dict[_Row, dict[str, int]]:
-        """Return each row's place in each file, for a sample of the times that files share."""
+        """Return each row's place in each file, for a sample of the times that files share.
+
+        The result is keyed by the row, and then by the file's origin.
+        """
         firsts = np.sort([span.first for span in self._spans.values()])
         lasts = np.sort([span.last for span in self._spans.values()])
         are_spans_apart = (firsts[1:] > lasts[:-1]).all()
@@ -98,9 +101,9 @@ class Overlap:
             return {}
 
         def are_in_several_spans(times: Array) -> Array:
-            begun = firsts.searchsorted(times, "right")
-            ended = lasts.searchsorted(times, "left")
-            return begun - ended > 1
+            begun_span_counts = firsts.searchsorted(times, "right")
+            ended_span_counts = lasts.searchsorted(times, "left")
+            return begun_span_counts - ended_span_counts > 1
 
         candidate_count = sum(
             int(are_in_several_spans(self._times(parsed)).sum()) for parsed in chunks

@@ -117,7 +117,7 @@ class RowDoubts:
         if rounded:
             doubt("rounded", as_mask(pc.is_in(texts, pa.array(list(rounded)))), _LOST_DIGITS)
         data = bytes_of(texts)  # a look for a telltale byte is far quicker than a pattern
-        if data.isdigit():
+        if data.isdigit():  # labels of digits alone can raise none of the doubts below
             return
         self._check_names(texts, places, spec, end)
         has_zero_decimals = b"." in data and b".0" in data  # one byte is found sooner than two
@@ -127,7 +127,7 @@ class RowDoubts:
             doubt("objects", matching(texts, _OBJECT), _AS_OBJECT)
         if b"#" in data:
             doubt("errors", matching(texts, f"(?i){_SPREADSHEET_ERROR}"), _AS_ERROR)
-        if end not in spec.separators:
+        if end not in spec.separators:  # if it is, an option has split its cells already
             for separator in _LISTS:
                 if separator.encode() in data:
                     self._check_lists(texts, places, splitting_option(spec, end), separator)
@@ -157,7 +157,10 @@ class RowDoubts:
         )
 
     def _check_types(self, parsed: Parsed) -> None:
-        """Ask if the labels so far include both integers and texts of digits: 7 and "7"."""
+        """Ask if the labels so far include both integers and texts of digits: 7 and "7".
+
+        What these rows show is remembered, since the two types may be in different chunks.
+        """
         labels = [*parsed.source[:_TYPE_SAMPLE].tolist(), *parsed.target[:_TYPE_SAMPLE].tolist()]
         self._has_integers |= any(isinstance(label, int) for label in labels)
         if self._text_of_digits is None:

@@ -68,7 +68,7 @@ def _ask_about_spellings(labels: pa.Array, chunks: Iterable[Parsed], questions: 
     """
     spellings = _sharing_a_key(labels, keys=_without_case(labels))
     remedy = "give --ignore-case"
-    if not spellings and not bytes_of(labels).isascii():
+    if not spellings and not bytes_of(labels).isascii():  # look-alikes need characters beyond ASCII
         spellings = _sharing_a_key(labels, keys=_as_they_look(labels))
         remedy = "spell them alike"
     if not spellings:
@@ -122,7 +122,10 @@ def _sharing_a_key(labels: pa.Array, keys: pa.Array) -> list[str]:
 
 
 def _find_list(labels: pa.Array, known: pa.Array) -> tuple[str, str] | None:
-    """Return the first label that has a `known` label as a part, and the separator in it."""
+    """Find a label that looks like a list, since one of its parts is itself a `known` label.
+
+    Return the first such label and the first separator in it, or None if there is no such label.
+    """
     data = bytes_of(labels)
     if not any(separator in data for separator in _SEPARATORS.encode()):
         return None

@@ -3,6 +3,8 @@
 The few earliest and latest rows are *suspects*, and the times between them are the *usual* ones. A
 suspect is a stray if the *silence* between it and the usual times is too long. Only a few rows
 are suspects, so a long silence with many rows beyond it makes no strays.
+
+A run that resumes is told only the number and the span of the rows that the *earlier* run read.
 """
 
 from typing import NamedTuple
@@ -61,6 +63,7 @@ class StrayTimes:
         """Take the next rows. If the file `is_in_order` so far, they need no sorting."""
         times = parsed.time
         order = np.arange(len(times)) if is_in_order else np.argsort(times, kind="stable")
+        # In a file that is in order, new rows are among the earliest only until that list is full.
         if not is_in_order or len(self._earliest) < _KEPT_ROWS:
             earliest = self._suspects(parsed, order[:_KEPT_ROWS])
             self._earliest = sorted(self._earliest + earliest)[:_KEPT_ROWS]
@@ -88,13 +91,7 @@ class StrayTimes:
         early = [] if self._earlier else self._earliest[:suspect_count]
         late = self._latest[-suspect_count:]
         usual = _UsualTimes(self._times_between(len(early), len(late)), scale)
-        while True:  # the usual times grow outwards, for as long as the next suspect is near
-            if late and usual.take_if_near(late[0].time):
-                late.pop(0)
-            elif early and usual.take_if_near(early[-1].time):
-                early.pop()
-            else:
-                break
+        usual.take_near_suspects(early, late)
         strays = []
         for rows in (early, late):
             if not self._is_real_activity(rows):
@@ -119,9 +116,14 @@ class StrayTimes:
             self._stride *= 2
 
     def _times_between(self, early_count: int, late_count: int) -> Array:
-        """Return a sorted sample of the distinct times, less so many of the earliest and latest."""
+        """Return a sorted sample of the distinct times, leaving out those of the suspects.
+
+        The suspects are the `early_count` earliest rows and the `late_count` latest.
+        """
         times = np.empty(0)
-        if early_count + late_count < self._row_count:
+        has_usual_rows = early_count + late_count < self._row_count
+        if has_usual_rows:
+            # The kept rows that are not suspects show where the usual times begin and end.
             inner_early = self._earliest[early_count:]
             inner_late = self._latest[: len(self._latest) - late_count]
             times = np.append(self._sample, [row.time for row in inner_early + inner_late])
@@ -168,12 +170,26 @@ class _UsualTimes:
         # The seconds in a unit of time, or None if the times are plain numbers.
         self._tick = scale.tick if scale.counts_from_1970(times[-1:]) else None
 
-    def take_if_near(self, time: float) -> bool:
+    def take_near_suspects(self, early: list[Stray], late: list[Stray]) -> None:
+        """Remove from both lists the suspects that are near the usual times, and make them usual.
+
+        The lists are in order of time. The usual times grow outwards, one suspect at a time, and
+        each suspect that is taken may bring the next on either side near enough.
+        """
+        while True:
+            if late and self._take_if_near(late[0].time):
+                late.pop(0)
+            elif early and self._take_if_near(early[-1].time):
+                early.pop()
+            else:
+                return
+
+    def _take_if_near(self, time: float) -> bool:
         """Return whether a time is near enough to the usual ones. If so, it becomes one of them."""
         gap = max(time - self._last, self._first - time)
         if gap > self._longest_silence():
             return False
-        if gap > 0:
+        if gap > 0:  # the time is outside the span of the usual ones
             self._first = min(self._first, time)
             self._last = max(self._last, time)
             self._distinct_count += 1
@@ -185,7 +201,7 @@ class _UsualTimes:
         span = self._last - self._first
         by_own_gaps = max(_SHARE_OF_SPAN * span, _TIMES_THE_WIDEST_GAP * self._widest_gap)
         is_coarse = self._distinct_count < _LEAST_DISTINCT
-        if not self._tick:
+        if not self._tick:  # for plain numbers, only their own gaps show what is long
             return np.inf if is_coarse else by_own_gaps
         least_seconds = _LEAST_SILENCE_IF_COARSE if is_coarse else _LEAST_SILENCE
         return max(by_own_gaps, float(least_seconds / self._tick))

@@ -124,7 +124,7 @@ class TimeUnit:
         if digit_format := self._digit_format():
             return f"they may be dates written as digits (--time-format {digit_format})"
         _, beyond = EPOCH_RANGES[self._unit]
-        if self._greatest_time >= beyond:
+        if self._greatest_time >= beyond:  # it is too large to be a date in the unit so far
             return f"{self._greatest_time:.0f} is not a likely time in any unit"
         first_day, last_day = SPREADSHEET_RANGE
         if self._has_times and self._least_time >= first_day and self._greatest_time <= last_day:

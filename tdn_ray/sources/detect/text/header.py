@@ -59,12 +59,12 @@ def names_both_ends(fields: list[str], rows: list[list[str]]) -> bool:
     if numbered := column_names.numbered_ends(fields):
         # `user1,user2` is no header above a row such as `user2,user3`.
         source_column, _ = numbered
-        stem = fields[source_column][:-1].lower()
-        rows_are_alike = any(cell.lower().startswith(stem) for row in rows for cell in row)
-        if not rows_are_alike:
-            return bool(rows)
-    has_source = column_names.columns_named("source", fields)
-    if has_source and column_names.columns_named("target", fields):
+        stem = fields[source_column][:-1].lower()  # `user`, from `user1`
+        is_stem_in_rows = any(cell.lower().startswith(stem) for row in rows for cell in row)
+        if not is_stem_in_rows:
+            return bool(rows)  # with no rows below them, the fields may be a row themselves
+    source_columns = column_names.columns_named("source", fields)
+    if source_columns and column_names.columns_named("target", fields):
         return True
     return bool(column_names.ends_by_words(fields)) or _are_roles(fields)
 
@@ -75,6 +75,7 @@ def _are_roles(fields: list[str]) -> bool:
         return True
     are_people = len(fields) == 2 and all(map(column_names.may_name_nodes, fields))
     show_direction = any(column_names.influence_rank(field) != 0 for field in fields)
+    # Fields with digits, such as `fan7,user2`, are likelier to be the nodes of a row.
     have_digits = any(character.isdigit() for field in fields for character in field)
     return are_people and show_direction and not have_digits
 
@@ -88,12 +89,13 @@ def _layout_with_header(
     names = dialect.split(without_comment_marks(header))
     if _has_row_names(names, rows, header):
         names = ["", *names]
-    # If there are fewer names than columns, nothing shows which columns lack one. Those are taken
-    # to be the last columns only if the header has empty fields for them, or if the ends are given
-    # by number.
-    if len(dialect.fields(header)) >= records.width or _are_ends_given_by_number(options):
+    # If there are fewer names than columns, it is unclear which columns lack a name. The last
+    # columns get blank names only in two cases: the header has empty fields for them, or the ends
+    # are given by number, so that a misplaced name cannot pick the wrong end.
+    has_field_for_each_column = len(dialect.fields(header)) >= records.width
+    if has_field_for_each_column or _are_ends_given_by_number(options):
         names += [""] * (records.width - len(names))
-    start = header_line + header.count("\n") + 1
+    start = header_line + header.count("\n") + 1  # a header may run over several lines
     return Layout(dialect, names, start, rows, width=len(names))
 
 
@@ -102,8 +104,11 @@ def _takes_first_row_as_header(rows: list[list[str]], width: int, options: ReadO
     if options.header is not None:
         return options.header
     first_width = len(rows[0])
-    if _are_ends_given_by_number(options) and 1 < first_width < width:
-        rows = [row[:first_width] for row in rows]  # it may name only the first columns
+    # If the ends are given by number, a short header may name only the first columns. It is then
+    # compared with those columns alone.
+    may_be_short_header = 1 < first_width < width
+    if _are_ends_given_by_number(options) and may_be_short_header:
+        rows = [row[:first_width] for row in rows]
     return _starts_with_header(rows)
 
 
@@ -127,17 +132,21 @@ def _has_row_names(names: list[str], rows: list[list[str]], header: str) -> bool
 
     `header` is the header's text as it is written, with any quotes.
     """
-    numbers = [row[0] for row in rows if len(row) == len(names) + 1 and row[0].isdigit()]
-    counting = [str(number) for number in range(1, len(rows) + 1)]
-    if len(rows) > 1 and numbers == counting:
+    row_numbers = [row[0] for row in rows if len(row) == len(names) + 1 and row[0].isdigit()]
+    counting_from_one = [str(number) for number in range(1, len(rows) + 1)]
+    if len(rows) > 1 and row_numbers == counting_from_one:
         return True
-    # A subset of R's rows skips some numbers. R is then known by the quotes round its names.
-    has_own_number_each = bool(rows) and len(set(numbers)) == len(rows)
+    # If R wrote only some of a table's rows, their numbers have gaps. It is then enough that every
+    # row has a different number, and that the header is in quotes, as R writes it.
+    has_own_number_each = bool(rows) and len(set(row_numbers)) == len(rows)
     return header.startswith('"') and has_own_number_each
 
 
 def _line_with_known_names(records: Records, options: ReadOptions) -> int | None:
-    """Find the line above the data that has names we know, or names that the user has given."""
+    """Find the line above the data that has names we know, or names that the user has given.
+
+    The search goes down past titles. It gives None once it meets a row of data.
+    """
     given_names = {name.casefold() for name in (*options.column_names(), *options.header_words)}
     table_has_times = any(is_time(field) for fields in records.fields.values() for field in fields)
     for number, fields in list(records.fields.items())[:_MOST_TITLE_LINES]:
@@ -146,13 +155,15 @@ def _line_with_known_names(records: Records, options: ReadOptions) -> int | None
                 return None  # the data has begun
             continue  # a short line with a number or a date may be a title
         has_given_name = any(field.casefold() in given_names for field in fields)
-        if len(fields) > 1 and has_given_name:
+        if len(fields) > 1 and has_given_name:  # a line of one field may be a title
             return number
         if names_both_ends(fields, records.fields_from(number + 1)):
             return number
-        may_be_row = fields[0] and not fields[0].startswith(("#", "%"))
+        # In a table with no numbers or dates, only its width shows that a line is a row. The search
+        # must stop there, or a later row such as `i j` would be taken for the header.
+        may_be_row = bool(fields[0]) and not fields[0].startswith(("#", "%"))
         if may_be_row and len(fields) == records.width and not table_has_times:
-            return None  # this is a row, so a later line such as `i j` is a row too
+            return None
     return None
 
 
@@ -164,25 +175,36 @@ def _first_table_line(records: Records, default: int) -> int:
     line_numbers = list(records.fields)
     rows = list(records.fields.values())
     for position in range(min(len(rows), _MOST_TITLE_LINES)):
-        if _starts_with_comment(rows[position:], records.width):
-            continue
-        # Lines of another width are titles if a header follows. If not, they are bad rows.
-        for later in range(position, len(rows)):
-            if len(rows[later]) == records.width:
-                if _starts_with_header(rows[later:]):
-                    return line_numbers[later]
-                break
-        return line_numbers[position]
+        if not _starts_with_comment(rows[position:], records.width):
+            title_count = _count_titles(rows[position:], records.width)
+            return line_numbers[position + title_count]
     return default
 
 
+def _count_titles(rows: list[list[str]], width: int) -> int:
+    """Return how many of the first rows are titles.
+
+    The rows above the first one that has the table's `width` are titles if that one is a header.
+    If it is not, they are bad rows, and there are no titles.
+    """
+    for position, row in enumerate(rows):
+        if len(row) == width:
+            return position if _starts_with_header(rows[position:]) else 0
+    return 0
+
+
 def _starts_with_comment(rows: list[list[str]], width: int) -> bool:
-    """Return whether the first row is a comment such as `#exported`, and no row with a hashtag."""
+    """Return whether the first row is a comment, such as `#exported`.
+
+    A row of data may begin with the same mark, if its first node is a hashtag.
+    """
     first = rows[0]
     if not first[0].startswith(("#", "%")):
         return False
-    if len(first) != width or _starts_with_header(rows):  # it is unlike the rows
+    is_unlike_the_rows = len(first) != width or _starts_with_header(rows)
+    if is_unlike_the_rows:
         return True
+    # It has the shape of a row. Only a doubled mark, above ids that are numbers, shows a comment.
     is_among_numbers = mostly(row[0].isdigit() for row in rows)
     return first[0].startswith(("##", "%%")) and is_among_numbers
 
@@ -205,5 +227,6 @@ def _starts_with_header(rows: list[list[str]]) -> bool:
     values = {field for row in others for field in row}
     if any(name in values for name in names):  # a word that recurs below is a value
         return False
-    columns = list(zip(*others, strict=True))[: first_named_column + len(names)]
+    last_named_column = first_named_column + len(names) - 1
+    columns = list(zip(*others, strict=True))[: last_named_column + 1]
     return any(mostly(map(is_time, column)) for column in columns)

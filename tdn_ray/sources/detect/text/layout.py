@@ -66,7 +66,8 @@ def find_layout(lines: list[str], options: ReadOptions) -> Layout:
     dialects = _dialects_to_try(lines, given_delimiter, options)
     trials = [_try_dialect(lines, dialect, options) for dialect in dialects]
     layout = max(trials, key=lambda trial: trial.merit).layout
-    # A user who names an end, or gives a query, has said how the table is to be read.
+    # A table that looks like a matrix or an adjacency list is refused, unless the user has said how
+    # to read it: by naming an end, or by a query, whose words are the `header_words`.
     if options.source is None and options.target is None and not options.header_words:
         refuse_by_shape(layout)
     return layout
@@ -82,12 +83,12 @@ def _dialects_to_try(
     """
     delimiters = [given_delimiter] if given_delimiter else list(DELIMITERS.values())
     usual = [Dialect(delimiter, options.quote) for delimiter in delimiters]
-    if given_delimiter and options.quote:
+    if given_delimiter and options.quote:  # nothing is left to guess
         return usual
     proposal = proposed_dialect(lines)
     if not proposal or proposal.delimiter not in delimiters:
         return usual
-    if options.quote or not options.infers:
+    if options.quote or not options.infers:  # the quote is given, or is not to be guessed
         proposal = proposal._replace(stated_quote=options.quote)
     return [proposal, *(dialect for dialect in usual if dialect != proposal)]
 
@@ -126,20 +127,22 @@ def _records(lines: list[str], dialect: Dialect) -> Records:
             untrimmed[number] = row
             trimmed[number] = without_empty_end(row)
 
-    widths = Counter(map(len, trimmed.values()))
-    commonest_width = max(widths, key=lambda width: (widths[width], width), default=0)
+    width_counts = Counter(map(len, trimmed.values()))
+    # Of two widths that are equally common, the greater wins.
+    commonest_width = max(width_counts, key=lambda width: (width_counts[width], width), default=0)
     # The last columns may be empty in most rows. They count if some row fills them, and most rows
     # have fields for them.
     table_width = commonest_width
-    for wider in sorted(width for width in widths if width > commonest_width):
-        rows_wide_enough = sum(len(row) >= wider for row in untrimmed.values())
-        if 2 * rows_wide_enough > len(untrimmed):
+    for wider in sorted(width for width in width_counts if width > commonest_width):
+        wide_row_count = sum(len(row) >= wider for row in untrimmed.values())
+        if 2 * wide_row_count > len(untrimmed):
             table_width = wider
 
+    # Give a row back its empty fields for those last columns, if it was written with them.
     fields = {}
     for number, row in trimmed.items():
-        lacks_only_such_columns = commonest_width <= len(row) < table_width
-        if lacks_only_such_columns and len(untrimmed[number]) >= table_width:
+        lacks_only_last_columns = commonest_width <= len(row) < table_width
+        if lacks_only_last_columns and len(untrimmed[number]) >= table_width:
             fields[number] = untrimmed[number][:table_width]
         else:
             fields[number] = row
@@ -150,12 +153,14 @@ def _record_texts(lines: list[str], dialect: Dialect) -> Iterator[tuple[int, str
     """Yield the number of each record's first line, and its text. Comments are left out."""
     number = 0
     while number < len(lines):
-        length = 1
-        if not is_comment(lines[number]):
-            if dialect.has_quotes(lines[number]):
-                length = dialect.lines_in_record(lines[number : number + _MOST_LINES_A_RECORD])
-            yield number, "\n".join(lines[number : number + length])
-        number += length
+        if is_comment(lines[number]):
+            number += 1
+            continue
+        line_count = 1
+        if dialect.has_quotes(lines[number]):  # a quoted field may run over several lines
+            line_count = dialect.lines_in_record(lines[number : number + _MOST_LINES_A_RECORD])
+        yield number, "\n".join(lines[number : number + line_count])
+        number += line_count
 
 
 def _matrix_market(lines: list[str]) -> Layout | None:
@@ -171,10 +176,11 @@ def _matrix_market(lines: list[str]) -> Layout | None:
     ]
     if not data_lines:
         return Layout(Dialect(WHITESPACE), names=None, start=len(lines), rows=[], width=0)
-    # The first of them has the matrix's three sizes, unless the file has those as its last comment.
-    # A line with only two fields cannot be the sizes, so it is an entry.
+    # The first data line usually has the matrix's three sizes, and is skipped. But some files have
+    # the sizes in a comment. A first line of only two fields shows that, and is itself an entry.
     first = data_lines[0]
-    start = first if len(lines[first].split()) == 2 else first + 1
+    is_first_an_entry = len(lines[first].split()) == 2
+    start = first if is_first_an_entry else first + 1
     rows = [lines[number].split() for number in data_lines if number >= start]
     width = len(rows[0]) if rows else 0
     return Layout(Dialect(WHITESPACE), names=None, start=start, rows=rows, width=width)

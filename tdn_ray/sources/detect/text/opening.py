@@ -4,7 +4,8 @@ The *body* is all the lines, as they arrive. The *opening* is the text that is t
 of the body to be looked at, and is put back afterwards. The *head* is the part of the opening by
 which the format is told: any comments at the top, and then the sample of `SAMPLE_ROWS` lines.
 
-A *live* input, such as a pipe, can be read only once. It is *idle* when it has nothing for now.
+A *live* input, such as a pipe, can be read only once. It is *idle* when it has nothing for now,
+and the body then yields `IDLE`, which has no text.
 """
 
 import itertools
@@ -89,7 +90,7 @@ class TextInput:
             layout = self._layout_of(lines, options)
         except OtherFormatError as error:
             raise InputError(f"{self._bad_rows.name} {error}") from None
-        if opening:
+        if opening:  # put it back before the body, less the lines above the first row
             from_first_row = opening.split("\n", layout.start)[-1]
             body = itertools.chain([Lines(from_first_row, first=layout.start + 1)], body)
         table = DelimitedText(layout, lines[: layout.start], body, self._bad_rows, self._is_live)
@@ -99,22 +100,29 @@ class TextInput:
         return table
 
     def _take_opening(self, body: Iterator[Lines]) -> tuple[str, Iterator[Lines]]:
-        """Take enough text from the body to tell the format by. Return it, and the rest."""
+        """Take enough text from the body to tell the format by. Return that text, and the rest.
+
+        If this stops because the input is idle, the rest begins with `IDLE`, so that whoever reads
+        the rest learns of the pause too.
+        """
         text = ""
         for lines in body:
             text += lines.text
-            so_far = _first_lines(text)
-            if len(so_far) >= _MOST_LINES or len(text) > MOST_SAMPLE_CHARACTERS:
+            whole_lines = _first_lines(text)
+            if len(whole_lines) >= _MOST_LINES or len(text) > MOST_SAMPLE_CHARACTERS:
                 break
             if self._bad_rows.must_stop:  # a bad line may never end, so do not wait for it
                 break
             is_idle = not lines.text
-            if is_idle and self._shows_format(so_far):  # a live input must not wait for more
+            if is_idle and self._shows_format(whole_lines):  # more may be long in coming
                 return text, itertools.chain([IDLE], body)
         return text, body
 
     def _shows_format(self, head: list[str]) -> bool:
-        """Return whether these few lines are enough to go by. One sure row is enough."""
+        """Return whether these few lines are enough to tell the format by.
+
+        For a table, one line is enough if it is surely a row, and not a header.
+        """
         if objects.is_json(head, self._bad_rows.name):
             return True
         try:
@@ -134,7 +142,7 @@ def _first_lines(text: str) -> list[str]:
 
 
 def _head_lines(text: str) -> list[str]:
-    """Return the comments and blank lines at the start of a text, and a sample's lines after."""
+    """Return the comments and blank lines at the start of a text, and `SAMPLE_ROWS` lines more."""
     lines = _first_lines(text)
     comments = list(itertools.takewhile(lambda line: line[:1] in ("#", "%", ""), lines))
     return lines[: len(comments) + SAMPLE_ROWS]

@@ -78,16 +78,20 @@ def _is_tgf(lines: list[str]) -> bool:
 
 
 def _is_matrix(layout: Layout) -> bool:
-    """Return whether the first row names the rows below it, or the table is a square of 0 and 1."""
+    """Return whether the table is an adjacency matrix, with or without the nodes' names."""
     table = [layout.names, *layout.rows] if layout.names else layout.rows
     if len(table) < _LEAST_MATRIX:
         return False
     first, *rows = table
     if len(first) <= _LEAST_MATRIX:
         return False
+
+    # With names, the first column repeats the first row, and all the other cells are numbers.
     row_names = [row[0] for row in rows]
     if row_names == first[1 : len(rows) + 1]:
         return all(is_number(cell) for row in rows for cell in row[1:] if cell)
+
+    # Without names, it is a square of 0 and 1. The sample may have only the top of a large square.
     is_square = len(first) == len(table)
     is_top_of_square = len(first) > len(table) and len(table) >= _ROWS_TO_SHOW_MATRIX
     are_bits = all(cell in ("0", "1", "0.0", "1.0") for row in table for cell in row)
@@ -95,18 +99,25 @@ def _is_matrix(layout: Layout) -> bool:
 
 
 def _is_adjacency_list(layout: Layout) -> bool:
-    """Return whether rows of many widths have further nodes after their second field."""
+    """Return whether each row seems to have a node and then all of its neighbours.
+
+    Such rows differ in their *widths*, or numbers of fields, and have nodes after the second field.
+    """
     rows = [row for row in layout.rows if len(row) > 1]
-    widths = Counter(map(len, rows))
-    if layout.names or len(widths) < 2:
+    width_counts = Counter(map(len, rows))
+    if layout.names or len(width_counts) < 2:
         return False
     nodes = {cell for row in rows for cell in row[:2]}
-    further = [cell for row in rows for cell in row[2:]]
-    if any(map(is_moment, further)) or nodes.isdisjoint(further):
+    later_cells = [cell for row in rows for cell in row[2:]]
+    has_timestamps = any(map(is_moment, later_cells))
+    if has_timestamps or nodes.isdisjoint(later_cells):
         return False
-    [(usual_width, usual_count)] = widths.most_common(1)
-    has_many_widths = len(widths) > 2
-    if any(map(is_time, further)):  # they may be small times or weights, so ask for more evidence
+
+    # A table of edges may have a few bad rows, so the widths must vary more than that explains.
+    [(usual_width, usual_count)] = width_counts.most_common(1)
+    has_many_widths = len(width_counts) > 2
+    has_numbers = any(map(is_time, later_cells))
+    if has_numbers:  # they may be small times or weights, so more evidence is needed
         return has_many_widths and usual_count < _USUAL_WIDTH_SHARE_IF_NUMBERS * len(rows)
-    has_far_wider_rows = max(widths) > usual_width + 1
+    has_far_wider_rows = max(width_counts) > usual_width + 1
     return (has_many_widths or has_far_wider_rows) and usual_count < _USUAL_WIDTH_SHARE * len(rows)

@@ -87,12 +87,18 @@ def _merit(lines: list[str], delimiter: str) -> tuple[int, int]:
 
 
 def _position_of_header(rows: list[list[str]]) -> int | None:
-    """Return the position of the first row that has several cells, if that row is a header."""
+    """Return the position of the header, or None if there is none.
+
+    Only the first row that has several cells can be the header.
+    """
     for position, row in enumerate(rows):
-        if len(row) > 1:
-            # Lines with one cell are a title only above a usual header. If not, they are bad rows.
-            is_in_place = position == 0 or has_usual_name(row)
-            return position if is_in_place and _is_header(row) else None
+        if len(row) <= 1:
+            continue
+        # Any rows above this one have a single cell. They pass for titles only if this row has a
+        # usual name. If it has none, they are bad rows, and the data has begun.
+        if position > 0 and not has_usual_name(row):
+            return None
+        return position if _is_header(row) else None
     return None
 
 

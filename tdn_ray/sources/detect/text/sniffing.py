@@ -70,7 +70,7 @@ def _sniffed(text: str) -> Dialect | None:
             [(delimiter, quote, escape)] = database.execute(_QUERY, [str(path)]).fetchall()
     except (duckdb.Error, OSError):
         return None
-    if quote in ('"', "'") and escape == "\\":
+    if quote in ('"', "'") and escape == "\\":  # a `Dialect` has the escape and the quote as one
         return Dialect(delimiter, f"\\{quote}")
     if quote == "'":
         return Dialect(delimiter, "'")
