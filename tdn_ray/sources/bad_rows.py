@@ -22,7 +22,8 @@ def quoted(value: object) -> str:
     text = repr(value)
     if len(text) <= _LONGEST_QUOTE:
         return text
-    ending = f"...{text[0]}"  # it closes the quote
+    opening_quote = text[0]
+    ending = f"...{opening_quote}"
     return text[: _LONGEST_QUOTE - len(ending)] + ending
 
 
@@ -76,7 +77,11 @@ class BadRows:
         self.add(np.array([place]), np.array([True]), lambda _: cause)
 
     def doubt(self, topic: str, places: Array, doubted: Array, cause: Callable[[int], str]) -> None:
-        """Note the rows that can be read in two ways, as `add` notes bad ones."""
+        """Note the rows that can be read in two ways, which are those where `doubted` is true.
+
+        In a live input they become bad rows. In any other, the first of them becomes the question
+        on this `topic`. Nothing is noted if the topic has its question already, or none are asked.
+        """
         if not (self.questions.is_open_to(topic) and doubted.any()):
             return
         if self._is_live:
@@ -120,7 +125,10 @@ class BadRows:
             log.warning(self.at(place, text))
 
     def count_skipped(self) -> None:
-        """Count the chunk's bad rows, if they are skipped, and log the input's first few."""
+        """If bad rows are skipped, add the chunk's to `skipped`, and then forget them.
+
+        The first few bad rows of the whole input are logged.
+        """
         if not (self.skips and self._bad_places):
             return
         bad = self.pending

@@ -135,13 +135,14 @@ class Input:
         file = self._bytes.position if self._bytes else None
         if not decoder or not file:
             return None
+        # A later run could not start in the middle of a line.
         if decoder.unended_last_line or decoder.undecodable_last_line:
             return None
         return TextPosition(file, decoder.state, self._text.head)
 
     def can_start_at(self, position: TextPosition) -> bool:
         """Return whether the input begins with what was read up to this position."""
-        if self._options.rotated:  # a rotated log looks for the place as it goes
+        if self._options.rotated:  # the position is looked for later, among the log's parts
             return True
         if self.is_set or not (self.path and self.path.is_file()):
             return False
@@ -174,7 +175,7 @@ class Input:
         return frames.arrow_file_table(source)
 
     def open_bytes(self, exits: ExitStack) -> ByteSource:
-        """Open a file's bytes from the top, unpacked."""
+        """Open a file's bytes from the top, unpacked. This also sets `wrappers`."""
         if self._first_offset is not None:
             self._data.seek(self._first_offset)
         origin = self._data if self._is_open_file else self.path
@@ -192,6 +193,10 @@ class Input:
         return None
 
     def _check_is_there(self) -> None:
+        """Raise unless the input is a file that exists, or data that can be read as a table.
+
+        A rotated log need not exist yet, since it may just have been moved away.
+        """
         path = self.path
         if self._options.rotated:
             if not path or not _is_or_may_become_a_file(path):
@@ -205,6 +210,7 @@ class Input:
             )
 
     def _become_a_set_of(self, files: list[Path]) -> None:
+        """Make these files the input's `parts`. An input with no path is named after the first."""
         if self._options.follow:
             raise SettingsError(
                 "--follow reads one file. Give just the one that grows, and put quotes round any "
@@ -219,8 +225,9 @@ class Input:
                 self.name += f" and {counted(len(files) - 1, 'other file')}"
 
     def _begin_text(self, bad_rows: BadRows, start: TextPosition | None) -> Decoder:
-        """Get ready to read the input as text, and return its decoder."""
+        """Set `_text` and `decoder`, tell `bad_rows` to speak of lines, and return the decoder."""
         is_live = not self.can_reread
+        # A file that is open in text mode has been decoded already, and reaches us as UTF-8.
         is_decoded = self._is_open_file and isinstance(self._data, io.TextIOBase)
         encoding = "utf-8" if is_decoded else self._options.encoding
         bad_rows.place_name = "line"
@@ -240,6 +247,7 @@ class Input:
     def _log_table(
         self, path: Path, pattern: str, bad_rows: BadRows, start: TextPosition | None
     ) -> Table:
+        """Open the log at `path`, and its earlier parts that match `pattern`, as one table."""
         decoder = self._begin_text(bad_rows, start)
         file_start = start.file if start else None
         rotated_log = RotatedLog(path, pattern, file_start, self._opening_time, self.may_have_gap)

@@ -244,10 +244,10 @@ class ReadOptions(EventOptions):
         return self.reverse or self.undirected or any(each is not None for each in given)
 
     def sparse_keys(self) -> list[str]:
-        """Return the keys of JSON objects or mappings that are columns even if the first lack them.
+        """Return the keys that count as columns even if the first JSON objects or dicts lack them.
 
-        They are the columns that options name. If bad rows are skipped, any number of rows may come
-        before the first that has such a key.
+        If bad rows are skipped, these are the columns that options name, since any number of rows
+        may come before the first that has such a key. Otherwise there are none.
         """
         if not self.skip_bad_rows:
             return []
@@ -269,6 +269,7 @@ class ReadOptions(EventOptions):
         given += [self.count, self.by]
         given += [condition.column for condition in self.conditions]
         texts = [str(column) for column in given if column]
+        # As in `--time none`, the word "none" says that there is no such column.
         return [text for text in texts if not text.isdigit() and text != "none"]
 
 

@@ -28,9 +28,10 @@ class QueriedInput(Input):
         assert options.sql is not None
         self.query = sql.query_text(options.sql)
         self._query_file = sql.query_file(options.sql)
-        about_files = {name: getattr(options, name) for name in _ABOUT_FILES}
-        words = tuple(sql.names_in(self.query))
-        self._queried = Input(data, ReadOptions(**about_files, header_words=words))
+        file_options = {name: getattr(options, name) for name in _ABOUT_FILES}
+        # A line of the input that has one of the query's names in it is taken for the header.
+        names_in_query = tuple(sql.names_in(self.query))
+        self._queried = Input(data, ReadOptions(**file_options, header_words=names_in_query))
         if not self._queried.can_reread:
             raise SettingsError(
                 f"--sql needs the whole input, and {self._queried.name} is live. Give a file."
@@ -68,7 +69,8 @@ class QueriedInput(Input):
             if wants_file_names:
                 constant_columns["filename"] = part.name
             with ExitStack() as exits:
-                if not _add_file_itself(query, part, constant_columns, exits):
+                was_added = _add_file_itself(query, part, constant_columns, exits)
+                if not was_added:  # so we read it, and give DuckDB its table
                     query.add_table(part.open(bad_rows, exits), bad_rows, constant_columns)
         if bad_rows.skipped:
             log.warning(f"Bad rows skipped in {self._queried.name}: {bad_rows.skipped:,}.")

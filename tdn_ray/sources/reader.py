@@ -3,6 +3,10 @@
 A *pass* parses the input once through, and a *scan* is the pass that checks a whole file. The
 *spec* is all that has been decided about how to read the input's table. The *span* is the time
 from `--since` to `--until`. An input is *live* if it can be read only once, as it comes.
+
+A *stage* takes rows from the stage before it and passes them on. Its *snapshot* is the state that
+it needs to go on in a later run. The *projection* is the stage for `--project`, which turns rows of
+(user, item) into interactions between users.
 """
 
 import io
@@ -94,8 +98,13 @@ class Reader:
     def progress(self) -> Progress:
         """How far the input has been read. Other threads may ask while rows are being read."""
         parse_pass = self.parse_pass
-        counts_from = parse_pass or self._start.pass_state  # an earlier run's, until a pass begins
-        bad_rows = parse_pass.bad_rows.skipped if parse_pass else self._start.pass_state.bad_rows
+        counts_from: ParsePass | PassState
+        if parse_pass:
+            counts_from = parse_pass
+            bad_rows = parse_pass.bad_rows.skipped
+        else:  # no pass has begun, so the counts are those that any earlier run left
+            counts_from = self._start.pass_state
+            bad_rows = counts_from.bad_rows
         return Progress(
             rows=counts_from.rows + counts_from.empty_rows + bad_rows,
             bad_rows=bad_rows,
@@ -109,7 +118,10 @@ class Reader:
         return self.parse_pass.time_findings if self.parse_pass else self._start.pass_state.times
 
     def serve(self, settings: Settings) -> None:
-        """Take a run's settings, which decide how far a live row's time may leap."""
+        """Take a run's settings, and raise if --realtime does not suit them or the input.
+
+        The settings decide how far a live row's time may jump ahead of the rows before it.
+        """
         self.leap_rule = self.leap_rule._replace(settings=settings)
         if self.options.realtime and not settings.step:
             raise SettingsError(
@@ -127,14 +139,15 @@ class Reader:
 
         It is possible if the input begins with what that run had read, and has no new rows to sort.
         """
-        if not (state.pass_state.text and self.input.can_start_at(state.pass_state.text)):
+        text_position = state.pass_state.text  # None unless the input is a text that can be resumed
+        if not (text_position and self.input.can_start_at(text_position)):
             return False
         if self.input.can_reread:
             # Rows that need sorting may belong anywhere before that place.
-            if state.order.rows:
+            if state.order.rows:  # the earlier run still held these rows back, to sort them
                 return False
             scan = self._scan_from(state)
-            if scan.first_disorder:
+            if scan.first_disorder:  # the new rows are not in time order
                 return False
             self._scan = self._use_scan(scan, state)
         self._start = state
@@ -147,13 +160,16 @@ class Reader:
         """How many rows the input has in its span, if that can be known. This checks them all."""
         if not self.input.can_reread:
             return None
-        scan = self._scan
-        if self.options.project is not None:
+        scan = self._scan  # the first use of this checks the whole input
+        if self.options.project is not None:  # a row may then give any number of interactions
             return None
-        # Rows that were not kept are not parsed again just for this, so the figure may be too high.
-        if self._span.is_whole or not scan.kept.is_whole:
+        if self._span.is_whole:
             return scan.parse_pass.rows
-        count = self._start.pass_state.rows
+        if not scan.kept.is_whole:
+            # The scan had no room to keep its rows. They are not parsed again just to count those
+            # in the span, so this figure may be too high.
+            return scan.parse_pass.rows
+        count = self._start.pass_state.rows  # those that an earlier run read
         for parsed in filter(None, scan):
             count += int(self._span.holds(parsed.time, scan.parse_pass.scale).sum())
         return count
@@ -162,7 +178,10 @@ class Reader:
         """Yield the rows from the start. An empty batch says that a live input is idle."""
 
         def offer_state() -> None:
-            """Pass the stages' snapshots to `on_state`. The first stage calls this."""
+            """Pass the stages' snapshots to `on_state`.
+
+            The first stage, `ordered`, calls this once both it and `last_stage` are set below.
+            """
             snapshot = ordered.snapshot()
             if not (snapshot.pass_state and self.on_state):
                 return
@@ -185,7 +204,7 @@ class Reader:
             for rows in last_stage:
                 if isinstance(ordered, OrderedLiveInput):
                     self.order = ordered.order_after_batch
-                if rows and not self.description:
+                if rows and not self.description:  # these are a live input's first rows
                     self._announce()
                 yield rows
         self.conclude()
@@ -197,7 +216,7 @@ class Reader:
 
     def held_rows(self, order: OrderState) -> Interactions:
         """Return the rows that `batches` would yet give, if the input ended in this state."""
-        if self.options.project is not None:
+        if self.options.project is not None:  # the held rows are then not interactions yet
             return NO_INTERACTIONS
         rows = order.rows
         if not rows:
@@ -232,12 +251,13 @@ class Reader:
     def _use_scan(self, scan: FileScan, state: ReaderState) -> FileScan:
         """Make this scan's pass the reader's own, log what the scan found, and return the scan."""
         if asks_for_cap(self.options):
-            # Project all the rows as a trial, so that any question comes before the first answer.
+            # The projection asks for --project-cap if a row has too many earlier users. Run it on
+            # all the rows as a trial, so that this question comes before the first answer.
             with closing(OrderedFile(scan, on_snapshot=lambda: None)) as ordered:
                 for _ in self._with_later_stages(ordered, state):
                     pass
         self.parse_pass = scan.parse_pass
-        self._has_concluded = False
+        self._has_concluded = False  # so that `conclude` logs this pass's totals
         self._announce()
         self.conclude()
         if scan.first_disorder:
@@ -249,6 +269,7 @@ class Reader:
     def _open_live_input(
         self, on_snapshot: Callable[[], None], exits: ExitStack
     ) -> OrderedLiveInput:
+        """Begin a new pass, make it the reader's own, and return the stage that orders its rows."""
         parse_pass = settled_pass(self._new_pass, self._start.pass_state, exits)
         self.parse_pass = parse_pass
         self.description = {}
@@ -264,12 +285,13 @@ class Reader:
         if not self._span.is_whole:
             stage = WithinSpan(stage, self._span, has_rows=bool(state.pass_state.rows))
         if self.options.project is not None:
+            # None tells the projection to keep no rows for snapshots, since nobody will take one.
             saved = state.projection_rows if self.on_state else None
             stage = Projection(stage, self.options, saved)
         return stage
 
     def _announce(self) -> None:
-        """Log how the input is being read."""
+        """Set `description` to how the input is being read, and log it."""
         assert self.parse_pass
         self.description = self.parse_pass.describe()
         found = "; ".join(f"{topic}: {finding}" for topic, finding in self.description.items())
@@ -277,7 +299,10 @@ class Reader:
 
 
 def _opening_time(options: ReadOptions, head: bytes) -> float | None:
-    """Return about when a text that begins with these bytes begins, if its rows say."""
+    """Return the median time of a text's first rows, or None if they have no times to be read.
+
+    `head` is the first bytes of the text.
+    """
     # The bytes are read as a small file, of which only the times matter.
     options = replace(
         options,

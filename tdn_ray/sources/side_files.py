@@ -1,6 +1,6 @@
 """Reading weights, candidates and exclusions, from files or from Python.
 
-Each is a *side file*: a small table beside the stream, with a node's label in each row.
+Each is a *side file*: a small table that goes with the stream, with a node's label in each row.
 A *mark* is a point or a comma in a number, which may be a decimal mark or may separate thousands.
 """
 
@@ -63,7 +63,8 @@ class _SideFile:
         self._data = data
         self._encoding = getattr(stream_options, "encoding", None)  # for a file that is not Unicode
         rule = LabelRule.from_options(stream_options)
-        # The labels of a file are always tidied, and --missing does not apply to a side file.
+        # Labels from a file are always tidied: their spaces are trimmed and their accents composed.
+        # --missing does not apply to a side file.
         self._rule = rule._replace(tidies=rule.tidies or is_file, missing=frozenset())
         self.path = with_home(data) if is_file else None
         self.bad_rows = BadRows(str(self.path or option), skip=False)
@@ -84,7 +85,8 @@ class _SideFile:
             raise InputError(f"--{self._option} takes one file, and {source.name} is not one.")
         with ExitStack() as exits:
             table = source.open(self.bad_rows, exits)
-            self.bad_rows.name = str(self.path or self._option)
+            self.bad_rows.name = str(self.path or self._option)  # `open` has overwritten the name
+            # A table with no sample has no rows, and so nothing by which to pick columns.
             columns = columns_of(table, self.bad_rows.name) if table.sample else _ONE_COLUMN
             rows = self._rows_of(table, columns) if table.width else []
         self.bad_rows.raise_first()
@@ -123,7 +125,8 @@ class _SideFile:
             header = "no header"
         found = ", ".join([*source.packaging(), header])
         notice = f"Read {self.path} ({found})."
-        if table.names and not has_usual_name(table.names):
+        header_may_be_a_row = table.names and not has_usual_name(table.names)
+        if header_may_be_a_row:
             log.warning(notice)
         else:
             log.info(notice)
@@ -141,9 +144,9 @@ class _SideFile:
                 table = source.open(BadRows("", skip=True), exits)
                 for _ in table.chunks(_ONE_COLUMN):
                     pass
-        except InputError:
+        except InputError:  # it cannot be read without an encoding
             return self._encoding
-        if source.decoder and source.decoder.is_guess:
+        if source.decoder and source.decoder.is_guess:  # it is not Unicode
             return self._encoding
         return None
 
@@ -164,13 +167,13 @@ def read_node_lists(options: ListOptions, stream_options: EventOptions) -> NodeL
     # Weights are kept as whole numbers of the smallest decimal that any of them has.
     decimals = max(map(_decimals_of, [default, *weights.values()]))
     lists = NodeLists(
-        {label: int(weight.scaleb(decimals)) for label, weight in weights.items()},
-        int(default.scaleb(decimals)),
-        decimals,
-        candidates,
-        exclude,
-        include,
-        {option: file.path for option, file in files.items() if file.path},
+        weights={label: int(weight.scaleb(decimals)) for label, weight in weights.items()},
+        default_weight=int(default.scaleb(decimals)),
+        decimals=decimals,
+        candidates=candidates,
+        exclude=exclude,
+        include=include,
+        files={option: file.path for option, file in files.items() if file.path},
     )
     _check_size(lists)
     return lists
@@ -263,11 +266,12 @@ def _read_weights(file: _SideFile) -> dict[str, Decimal]:
 def _weight_columns(table: Table, name: str) -> list[int]:
     """Return the column of the nodes and that of the weights, by their names or their places."""
     names = [each.casefold() for each in table.names or []]
-    node = _column_named(NODE_NAMES, names)
-    weight = _column_named(WEIGHT_NAMES, names)
-    if node is not None and weight is not None:
-        return [node, weight]
-    if names and node is None and table.describe() == "JSON Lines":  # it may be one mapping
+    node_column = _column_named(NODE_NAMES, names)
+    weight_column = _column_named(WEIGHT_NAMES, names)
+    if node_column is not None and weight_column is not None:
+        return [node_column, weight_column]
+    # A JSON object such as {"ann": 1, "bob": 2} would be misread as one row with two columns.
+    if names and node_column is None and table.describe() == "JSON Lines":
         raise InputError(f'{name} has no field "node". Give lines like {{"node": 1, "weight": 2}}.')
     columns = list(range(table.width))
     if names and table.width > 2:  # leave out a frame's index, which has no name
@@ -278,7 +282,8 @@ def _weight_columns(table: Table, name: str) -> list[int]:
             "name two of the columns node and weight."
         )
     first, second = columns
-    if first == weight or second == node:
+    # The nodes come first, unless the name of either column says otherwise.
+    if first == weight_column or second == node_column:
         return [second, first]
     return [first, second]
 
@@ -305,7 +310,7 @@ def _check_size(lists: NodeLists) -> None:
 
 
 def _decimal_marks(texts: Iterable[str]) -> set[str]:
-    """Return the points and commas that these numbers have where they must be decimal marks."""
+    """Return the marks that some number shows to be decimal marks, as 1,5 does and 1,500 cannot."""
     decimal_marks = set()
     for text in texts:
         if not _MAY_BE_THOUSANDS.fullmatch(text):
@@ -323,8 +328,8 @@ def _parse_weight(text: str, known_marks: Iterable[str] = ".") -> Decimal:
     text = text.strip()
     if not is_number(text):
         raise ValueError(f"{_why_no_number(text)}. Give a number, 0 or more.")
-    if doubt := _MAY_BE_THOUSANDS.fullmatch(text):
-        mark = doubt[1]
+    if ambiguous := _MAY_BE_THOUSANDS.fullmatch(text):
+        mark = ambiguous[1]  # its point or its comma
         if mark not in known_marks:
             raise ValueError(
                 f"is {text}, which can be read two ways. Write {text.replace(mark, '')} or {text}0."
@@ -335,14 +340,16 @@ def _parse_weight(text: str, known_marks: Iterable[str] = ".") -> Decimal:
     if weight > MOST_LISTED_WEIGHT:
         raise ValueError(f"is {quoted(text)}, which is over 10^17. Use a larger unit.")
     if _decimals_of(weight) > MOST_DECIMALS:
-        weight = _FLOAT_DIGITS.plus(weight)  # which rounds it
+        # The extra decimals may be only a float's noise, which rounding to 15 digits removes.
+        weight = _FLOAT_DIGITS.plus(weight)
     if _decimals_of(weight) > MOST_DECIMALS:
         raise ValueError(f"is {quoted(text)}. Round it to {MOST_DECIMALS} decimals at most.")
     return weight
 
 
 def _why_no_number(text: str) -> str:
-    if not is_missing(text) or "inf" in text.lower():
+    is_infinity = "inf" in text.lower()  # `is_missing` accepts it, but the user gave a value
+    if is_infinity or not is_missing(text):
         return f"is {quoted(text)}, not a plain number"
     return f"is missing ({text})" if text else "is missing"
 

@@ -1,7 +1,7 @@
 """What a session is fed from, and the sources that need not find their place again.
 
 A *session* is what tracks the interactions and gives the answers. A *self-loop* is a row whose
-source is its target.
+source is its target. A *watermark* is a promise that no row still to come has an earlier time.
 """
 
 import math
@@ -91,6 +91,7 @@ class RowSource(Source):
         return min(self._expected_rows, self._limit)
 
     def next_batch(self) -> Batch | None:
+        """Return the next batch, or None at the end. Set `newest_time` to its last row's time."""
         with interruptible():
             rows = next(self._batches, None)
         if rows is None:
@@ -117,12 +118,13 @@ class RowSource(Source):
     def _count_and_keep(self, rows: Interactions) -> Interactions:
         """Count and return the interactions among these rows that are within the limit."""
         room = self._limit - self.interactions
-        kept_rows = np.flatnonzero(rows.source.differs_from(rows.target))[:room]
-        self.interactions += len(kept_rows)
+        are_interactions = rows.source.differs_from(rows.target)  # the others are self-loops
+        kept_indices = np.flatnonzero(are_interactions)[:room]
+        self.interactions += len(kept_indices)
         # The rows after the one that reaches the limit do not count as read.
-        rows_read = int(kept_rows[-1]) + 1 if self.is_full else len(rows)
-        self.self_loops += rows_read - len(kept_rows)
-        return rows if len(kept_rows) == len(rows) else rows[kept_rows]
+        rows_read = int(kept_indices[-1]) + 1 if self.is_full else len(rows)
+        self.self_loops += rows_read - len(kept_indices)
+        return rows if len(kept_indices) == len(rows) else rows[kept_indices]
 
 
 class InputSource(RowSource):

@@ -76,12 +76,14 @@ class InputStream:
                 kind_counts={},
             )
         spec = parse_pass.spec
+        first = parse_pass.first_table
+        is_python_data = not first.source.is_file  # whose values always have types
+        has_evidence_of_direction = bool(spec.reason)
         return Findings(
             description=self._reader.description,
             target_prefix=spec.target_prefix,
-            has_types=parse_pass.first_table.table.has_types
-            or not parse_pass.first_table.source.is_file,
-            knows_direction=is_direction_given or spec.is_undirected or bool(spec.reason),
+            has_types=first.table.has_types or is_python_data,
+            knows_direction=is_direction_given or spec.is_undirected or has_evidence_of_direction,
             kind_counts=parse_pass.kind_counts.found(),
         )
 
@@ -98,6 +100,7 @@ class InputStream:
         """Yield the rows in time order. An empty batch says that a live input is idle."""
         if not self._remembered:
             return self._reader.batches()
+        # Keep one copy of the iterator unread, so that the next call starts from the top too.
         self._remembered, again = tee(self._remembered)
         return again
 

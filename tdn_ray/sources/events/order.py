@@ -139,9 +139,10 @@ class EventOrder:
         return True
 
     def add(self, time: float, parts: EventParts) -> None:
-        """Take any event. If it raises, nothing has changed."""
+        """Take an event, whether routine or not. If this raises, the event has not been taken."""
         if time < self.watermark and self._late_handler.policy == "error":
             self._note_late(time)  # which raises
+        # `_limit.now` comes from an earlier time of day, so it is only a first, cheap test.
         if time > self._limit.now and self._is_in_the_future(time):
             cause = leap_cause(np.array([time]), self.scale, self._limit.now)
             if not self.options.skip_bad_rows:
@@ -178,7 +179,8 @@ class EventOrder:
         """Move the clock to this time. The program vouches for it, so it settles any leap."""
         while self._doubted:
             event = self._doubted.pop(0)
-            if event[_TIME] > max(time, self.clock) + self._limit.gap:
+            is_still_far_ahead = event[_TIME] > max(time, self.clock) + self._limit.gap
+            if is_still_far_ahead:
                 self._reject_leap(event)
             else:
                 self._accept(event)
@@ -244,14 +246,14 @@ class EventOrder:
             self._note_late(time)
             if self._late_handler.policy == "drop":
                 return
-            time = self.watermark
+            time = self.watermark  # the policy is "now": the event gets the earliest time allowed
             event = (time, *event[1:])
         if time > self.clock:
             self.clock = time
         if source != target:  # a self-loop only moves the watermark, as in a live input
             if time > self.reached:
                 self.reached = time
-            if not self._delay:
+            if not self._delay:  # with no lateness to wait for, the event is ready at once
                 self.ready.append(event)
                 self.watermark = time
                 return
@@ -272,11 +274,14 @@ class EventOrder:
         return lateness_cause(lateness, time, clock, self.scale, noun="event")
 
     def settle_doubts(self, has_ended: bool) -> None:
-        """Accept or reject the events in doubt, as far as those after each can show."""
+        """Accept or reject the events in doubt, in turn, until one cannot be judged yet.
+
+        A leap is judged by the events after it. `has_ended` says that no more will come.
+        """
         doubted = self._doubted
         while doubted:
             time, *following = (event[_TIME] for event in doubted)
-            is_real: bool | None = True
+            is_real: bool | None = True  # an event that is no leap was only waiting behind one
             if self.is_leap(time):
                 is_real = is_silence(self.clock, time, following, self._limit, has_ended)
             if is_real is None:  # it takes more events to tell

@@ -158,6 +158,7 @@ class EventSource(Source):
             if self._groups_of:
                 group = self._groups_of(group)
             if self._order.allows_routine:
+                # An int in this range is known to pass `_checked_ticks`, so the call is saved.
                 if time.__class__ is int and -FOREVER < time < self._unchecked_until:
                     ticks: float = time
                 else:
@@ -169,6 +170,7 @@ class EventSource(Source):
                 raise
             self._order.skip(error)
             return
+        # The event is not routine, or may not be taken as routine just now.
         guarded(partial(self._add_any, time, (source, target, lifetime, chance, group)))
 
     def pause(self) -> None:
@@ -199,12 +201,14 @@ class EventSource(Source):
         return self._batch_of_slices()
 
     def has_small_steps(self) -> bool:
-        """Return whether only a few steps and events are due, as in the last few batches."""
+        """Return whether only a few steps and events are due, as in the last few batches.
+
+        It first makes ready any held events that the watermark has reached.
+        """
         self._order.release_held()
-        if (
-            len(self._order.ready) > FEW_EVENTS
-            or self._small_batch_streak < _SMALL_BATCHES_TO_SWITCH
-        ):
+        if len(self._order.ready) > FEW_EVENTS:
+            return False
+        if self._small_batch_streak < _SMALL_BATCHES_TO_SWITCH:
             return False
         if self._open_slice is None:  # steps are counted
             return True
@@ -269,9 +273,11 @@ class EventSource(Source):
         order = self._order
         if self._open_slice is None and order.ready:  # the first interaction makes the first step
             self._set_open_slice(self._slice_of(order.ready[0][_TIME]))
+        # A self-loop moves the watermark, but must not complete a slice. So go no further than the
+        # time `reached` by an interaction or by `advance`.
         watermark = min(order.watermark, order.reached)
         if self._open_slice is None or watermark == -math.inf:
-            return None
+            return None  # no slice has begun, or no time has been reached
         end_slice = self._slice_of(watermark)
         if end_slice <= self._open_slice:
             return None
@@ -305,7 +311,7 @@ class EventSource(Source):
         try:
             self._order.add(ticks, parts)
         except InputError:
-            if not had_scale:
+            if not had_scale:  # the scale came from this event, which has been refused
                 self._forget_scale()
             raise
         self._confirm_scale()
@@ -349,6 +355,7 @@ class EventSource(Source):
                 "or give time_unit."
             )
         if self._slices and ticks >= self._open_slice_end:
+            # This time may complete some slices, so check that they are not too many.
             skips_leaps = self.options.skip_bad_rows and not is_trusted
             self._check_gap(ticks, may_be_skipped=skips_leaps and self._order.is_leap(ticks))
         elif not is_date:
@@ -358,6 +365,7 @@ class EventSource(Source):
 
     def _check_gap(self, time: float, may_be_skipped: bool) -> None:
         """Refuse a time that would complete more steps than can be counted, or answered at once."""
+        # Whole times and whole steps are divided exactly, so floats' precision does not limit them.
         is_exact = isinstance(time, int) and self._step_ticks.is_integer()
         if abs(time) / self._step_ticks >= _MOST_STEPS and not is_exact:
             raise InputError("The step is too narrow for times this large. Give a wider step.")
@@ -390,19 +398,21 @@ class EventSource(Source):
         order.use_scale(scale, time)
         self._is_scale_in_doubt = order.doubts_first and not order.has_clock
         is_unit_guessed = not scale.is_date and not self.options.time_unit
+        # A guessed unit is held against later times, once the time it came from is not in doubt.
         if is_unit_guessed and not self._is_scale_in_doubt:
             self._start_of_next_unit = start_of_next_unit(time)
         self._scale = scale
         if self._slices:
             # Ask for the start of slice 0, only so that a width that this scale cannot use raises.
             self._slices.starts(np.zeros(1, np.int64), scale)
-        if self._open_slice is not None:
+        if self._open_slice is not None:  # work out its start and end in this scale
             self._set_open_slice(self._open_slice)
 
     def _confirm_scale(self) -> None:
-        """If the scale is in doubt, take it anew from the order.
+        """If the scale is in doubt, adopt the scale that the `EventOrder` has now.
 
-        The order changes its scale if it has left out the first event, from which that came.
+        The scale was inferred from the first event. If the `EventOrder` has left that event out,
+        it has inferred another scale from the next.
         """
         if self._is_scale_in_doubt:
             self._use_scale(self._order.scale, self._order.nearby_time)

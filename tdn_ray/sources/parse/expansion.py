@@ -104,17 +104,19 @@ def _may_have_several(cells: Cells, spec: ReadSpec, end: int) -> bool:
         return True
     if not spec.labels[end].reads_addresses:
         return False
-    if not isinstance(cells, pa.Array):
+    if not isinstance(cells, pa.Array):  # they are Python objects
         return any(isinstance(cell, str) and _may_be_mailboxes(cell) for cell in cells)
     cells = without_dictionary(cells)
     if not is_text(cells):
         return False
-    data = bytes_of(cells)  # a look at all the bytes is far quicker than the pattern
+    # Try the test of `_may_be_mailboxes` on all the bytes first. The pattern is far slower.
+    data = bytes_of(cells)
     has_marks = b"@" in data and any(mark in data for mark in (b"<", b",", b";"))
     return has_marks and bool(matching(cells, MAY_HAVE_ADDRESSES).any())
 
 
 def _may_be_mailboxes(text: str) -> bool:
+    """Return whether a text may be like `Ann <ann@x.org>`, or a list of mail addresses."""
     return "@" in text and any(mark in text for mark in "<,;")
 
 
@@ -132,7 +134,7 @@ def _labels_in(cell: object, separator: str | None, reads_addresses: bool) -> li
             labels += addresses
         elif separator:
             parts = split_text(value, separator) or [""]  # an empty cell keeps its row
-            for part in parts:
+            for part in parts:  # each may still be a name with a mail address
                 labels += _labels_in(part, separator=None, reads_addresses=reads_addresses)
         else:
             labels.append(value)

@@ -107,7 +107,7 @@ def kinds_in(cells: Cells, is_tidy: bool) -> Kinds:
         chunk = Chunk({column: cells}, places=np.arange(len(cells)))
         apart = expanded(chunk, column, values_in)
         return _as_kinds(apart.cells[column])._replace(rows=apart.places)
-    if is_tidy and isinstance(cells, pa.Array):
+    if is_tidy and isinstance(cells, pa.Array):  # the cells are trimmed text already
         return Kinds(cells)
     return _as_kinds(cells)
 
@@ -137,9 +137,12 @@ class KindCounts:
         self._counts: dict[str, Counter[str] | None] = {}
 
     def add(self, name: str, cells: Cells) -> None:
-        """Count some more cells of a column. `name` is what an option would call the column."""
+        """Count some more cells of a column. `name` is what an option would call the column.
+
+        A column that shows too many distinct values loses its counts, and is not counted again.
+        """
         counts = self._counts.setdefault(name, Counter())
-        if counts is None:
+        if counts is None:  # the column has shown too many values
             return
         kinds = kinds_in(with_lists_read(cells, Lists.ALL), is_tidy=False)
         counts.update(kinds.counted())
@@ -173,12 +176,14 @@ def _as_kinds(cells: Cells) -> Kinds:
         typed = cells if isinstance(cells, pa.Array) else pa.array(cells, pa.string())
         coded = typed.dictionary_encode()
         distinct = coded.dictionary
-        if pa.types.is_floating(distinct.type):  # as a column of ids with a gap in it is
+        # A column of integers that has a missing value may come as floats. `_text` spells those.
+        if pa.types.is_floating(distinct.type):
             distinct = pa.array(map(_text, distinct.tolist()), pa.string())
         texts = pc.utf8_trim_whitespace(distinct.cast(pa.string())).fill_null("")
-    except (pa.ArrowException, UnicodeError):
+    except (pa.ArrowException, UnicodeError):  # Arrow cannot make text of them, so go one by one
         return Kinds(pa.array(map(_text, cells.tolist()), pa.string()))
-    if pc.all(pc.string_is_ascii(texts)).as_py() is False:
+    may_have_accents = pc.all(pc.string_is_ascii(texts)).as_py() is False  # None if no texts
+    if may_have_accents:
         texts = pa.array(map(tidy_label, texts.tolist()), pa.string())
     # A null gets the code of an empty text, which is added after the others.
     codes = coded.indices.cast(pa.int64()).fill_null(len(texts)).to_numpy()

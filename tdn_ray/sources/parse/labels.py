@@ -2,6 +2,8 @@
 
 A *label* is a node's name: a text or an integer. `Cells` are one column's values: an Arrow array,
 or a numpy array of Python objects. `places` has each row's line or row number, for messages.
+To *tidy* a text is to trim its spaces and compose its accents. A cell is *empty* if it stands for
+nobody: it is null, has no text, or is one of the rule's `missing` texts.
 """
 
 from collections.abc import Callable
@@ -70,6 +72,7 @@ class LabelParser:
             return self._parse_integers(cells)
         if is_text(cells):
             return self._parse_texts(cells, places)
+        # What is left is floats, Python objects and the rarer types.
         cause = _NARROW_FLOAT.format(role=self._role)
         self._bad_rows.doubt("float32 ids", places, rounded_floats(cells), lambda _: cause)
         return self._parse_objects(cells.tolist(), places)
@@ -83,9 +86,11 @@ class LabelParser:
         return Labels(cells, are_empty)
 
     def _parse_texts(self, texts: pa.Array, places: Array) -> Labels:
+        """Spell texts as the rule says, and note any that is too long as a bad row."""
         data = bytes_of(texts)  # one look at all the bytes shows which steps can be left out
         are_empty = np.zeros(len(texts), bool)
-        if not data.isdigit() or self._has_missing_numbers:  # plain numbers need no rule
+        # The rule leaves texts of digits alone, unless some number stands for nobody.
+        if not data.isdigit() or self._has_missing_numbers:
             if self._tidies:
                 texts = _tidied(texts, data.isascii())
             # Only a text such as 2.0 or 1e+05 can be a whole number written as a float.
@@ -102,6 +107,7 @@ class LabelParser:
     def _parse_objects(self, values: list[object], places: Array) -> Labels:
         """Parse Python's own values. The usual ones go the quick way, as an Arrow column."""
         types = set(map(type, values)) - {type(None)}
+        # Arrow refuses some values, such as a huge integer. They are then parsed one by one.
         with suppress(UnicodeError, OverflowError, pa.ArrowException):
             if types <= {str}:
                 return self._parse_texts(pa.array(values, pa.string()), places)
@@ -112,7 +118,7 @@ class LabelParser:
     def _parse_one_by_one(self, values: list[object], places: Array) -> Labels:
         """Parse values of mixed or unusual types. Integers stay integers, if the rule allows."""
         labels = object_column(map(_writable_label_in, values))
-        are_labels = np.not_equal(labels, np.array(None))
+        are_labels = np.not_equal(labels, np.array(None))  # None marks a value that is no label
         are_absent = np.fromiter(map(is_absent, values), bool, len(values))
         self._bad_rows.add(
             places,
@@ -121,6 +127,7 @@ class LabelParser:
                 f"the {self._role} {quoted(values[row])} is not a label. Use text or integers."
             ),
         )
+        # Parse all the labels as text, and then put the integers back.
         as_texts = self._parse_texts(as_text(labels), places)
         are_empty = are_absent | (as_texts.are_empty & are_labels)
         are_integers = np.fromiter((isinstance(label, int) for label in labels), bool, len(labels))

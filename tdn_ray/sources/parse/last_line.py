@@ -47,14 +47,15 @@ class LastLine:
         """
         if not (self._may_grow and self._must_be_on_time):
             return
-        good = ~np.isin(places, self._bad_rows.pending)
-        is_last = good & (places == self._line_number)
-        earlier = np.concatenate((self._latest_time, times[good & ~is_last]))
-        self._is_in_order &= bool((earlier[:-1] <= earlier[1:]).all())
-        self._latest_time = earlier[-1:].copy()
-        if self._is_in_order and len(earlier):
-            is_cut = is_last & (times < earlier[-1])
-            self._bad_rows.add(places, is_cut, lambda _: "the time is cut short.")
+        are_good = ~np.isin(places, self._bad_rows.pending)
+        are_unended = are_good & (places == self._line_number)
+        # The times of the good, whole lines: the last from earlier chunks, and then this chunk's.
+        earlier_times = np.concatenate((self._latest_time, times[are_good & ~are_unended]))
+        self._is_in_order &= bool((earlier_times[:-1] <= earlier_times[1:]).all())
+        self._latest_time = earlier_times[-1:].copy()
+        if self._is_in_order and len(earlier_times):
+            are_cut_short = are_unended & (times < earlier_times[-1])
+            self._bad_rows.add(places, are_cut_short, lambda _: "the time is cut short.")
 
     def excuse_if_bad(self) -> None:
         """Leave the unended line for the next run if it is a bad row, so that it stops nothing."""

@@ -79,7 +79,7 @@ def _whole_numbers(cells: Cells, what: str, places: Array, bad_rows: BadRows) ->
     A cell such as 1,000 is noted as bad, in a message that calls the number `what`.
     """
     numbers = parse_numbers(cells)
-    if numbers.dtype.kind == "i":
+    if numbers.dtype.kind == "i":  # all are integers, so there is nothing to check
         return numbers
     fault = "seems to have a thousands separator. Write it in digits alone."
     bad_rows.add(

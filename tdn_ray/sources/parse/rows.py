@@ -116,7 +116,7 @@ class RowParser:
 
         Such a row has an empty end, as a post that answers nobody has, or a count of 0.
         """
-        chunk = self._with_a_row_for_each(chunk)
+        chunk = self._with_a_row_for_each_interaction(chunk)
         columns = self._columns
         source = self._source_parser.parse(chunk.cells[columns.source], chunk.places)
         target = self._target_parser.parse(chunk.cells[columns.target], chunk.places)
@@ -125,13 +125,13 @@ class RowParser:
         labelled = Chunk(chunk.cells | labels, chunk.places)
         parsed = self._parse_rest(rows_where(labelled, ~are_empty))
         empty_places = chunk.places[are_empty]
-        if parsed.counts is not None and not parsed.counts.all():
+        if parsed.counts is not None and not parsed.counts.all():  # some row has a count of 0
             empty_places = np.sort(np.append(empty_places, parsed.places[parsed.counts == 0]))
             parsed = parsed[parsed.counts > 0]
         return parsed, empty_places
 
-    def _with_a_row_for_each(self, chunk: Chunk) -> Chunk:
-        """Return a row for each interaction, where a row stands for several."""
+    def _with_a_row_for_each_interaction(self, chunk: Chunk) -> Chunk:
+        """Expand the rows that have lists of labels, have sets of times, or run both ways."""
         spec = self._spec
         chunk = with_ends_apart(chunk, spec, self._bad_rows)
         if spec.time.is_set:
@@ -139,10 +139,13 @@ class RowParser:
         if self._columns.direction is None:
             return chunk
         are_undirected = undirected_rows(chunk.cells[self._columns.direction])
-        if spec.is_undirected:  # the whole table was taken to be so, from its first rows
+        if spec.is_undirected:
+            # The whole table was taken to be undirected, from its first rows. So no row needs a
+            # reversed copy, and a directed row is bad.
             cause = "the first rows are all Undirected, and this is not. Put a Directed row first."
             self._bad_rows.add(chunk.places, ~are_undirected, lambda _: cause)
-        elif are_undirected.any():
+            return chunk
+        if are_undirected.any():
             return with_both_directions(chunk, self._columns.ends, are_undirected)
         return chunk
 

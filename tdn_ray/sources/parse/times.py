@@ -70,14 +70,17 @@ class TimeParser:
     def undecided_date(self, cells: Cells) -> int | None:
         """Return the position of a date that cannot be read yet: its day or its month may be first.
 
-        This first sets `kind` and `day_first`, if they are open and these cells settle them.
+        Return None if there is no such date. This first sets `kind` and `day_first`, if they are
+        still unknown and these cells show them.
         """
         self._settle_kind(cells)
-        is_open = self.kind is TimeKind.DATES and self.day_first is None and not self._format
-        if not is_open or holds_timestamps(cells):
+        is_order_unknown = (
+            self.kind is TimeKind.DATES and self.day_first is None and not self._format
+        )
+        if not is_order_unknown or holds_timestamps(cells):
             return None
         texts = self._date_texts(cells)
-        if dates.are_iso(texts):
+        if dates.are_iso(texts):  # such as 2024-02-01, which can be read in only one way
             return None
         self.day_first = dates.shows_day_first(texts)
         if self.day_first is not None:
@@ -161,6 +164,7 @@ class TimeParser:
         times = dates.from_spreadsheet_days(days)
         are_no_numbers = np.isnan(days)
         texts = as_text(cells).filter(are_no_numbers)
+        # If the day or the month may be first, these cells stay unread, and so are bad rows.
         with suppress(dates.UndecidedDatesError):
             times[are_no_numbers] = dates.parse_dates(texts, day_first=None, zones=self._zones)
         return times
@@ -169,11 +173,13 @@ class TimeParser:
         """Read durations or times of day, with NaN where there is none."""
         if isinstance(cells, pa.Array) and pa.types.is_duration(cells.type):
             units = cells.cast(pa.int64()).to_numpy(zero_copy_only=False)
-            units_a_second = SECONDS_IN[cells.type.unit].denominator
+            seconds_a_unit = SECONDS_IN[cells.type.unit]  # a fraction, such as 1/1000 for "ms"
+            units_a_second = seconds_a_unit.denominator
             seconds = units / units_a_second
         elif self.kind is TimeKind.DURATIONS:
             seconds = np.array([_seconds_in(cell) for cell in cells.tolist()], np.float64)
-        else:  # on the first day of 1970, a date's seconds are those since midnight
+        else:
+            # Read each time of day as one on 1 January 1970, so that it counts from midnight.
             texts = pc.binary_join_element_wise("1970-01-01", as_text(cells), " ")
             micros = dates.parse_dates(texts, day_first=None)
             seconds = np.where(micros == dates.NOT_A_DATE, np.nan, micros / 10**6)
@@ -202,18 +208,22 @@ class TimeParser:
 
 
 def _parse_plain_numbers(cells: Cells, places: Array, bad_rows: BadRows) -> tuple[Array, Array]:
-    """Return the times, and a mask of those that are no usable number."""
+    """Return the times, and a mask of those that are no usable number.
+
+    The caller reports those. A time with a thousands separator is noted in `bad_rows` here.
+    """
     times = parse_numbers(cells)
     is_bad = ~(np.abs(times) < FOREVER)  # so that NaN is bad too
-    if times.dtype.kind != "f":
+    if times.dtype.kind != "f":  # all are integers, so the checks below do not apply
         return times, is_bad
     were_floats = isinstance(cells, pa.Array) and pa.types.is_floating(cells.type)
-    if not were_floats:
+    if not were_floats:  # they were parsed from text, where 1,000 has been read as 1.0
         cause = "the time seems to have a thousands separator. Remove it."
         bad_rows.add(places, _grouped_in_thousands(as_text(cells)), lambda _: cause)
     if is_bad.any():
         # A bad cell must not make floats of good integers, which would lose their nanoseconds.
-        # So parse again as integers, with a stand-in for each bad cell.
+        # So parse again as integers, with a stand-in for each bad cell. If some good time is not an
+        # integer, the cast fails and the floats stay.
         with suppress(pa.ArrowInvalid):
             texts = pc.if_else(is_bad, str(FOREVER), as_text(cells))
             times = texts.cast(pa.int64()).to_numpy()

@@ -58,7 +58,8 @@ class RowFilter:
             return chunk
         kinds = self._read_columns(chunk, columns, is_tidy, group)
         keep = np.ones(len(chunk.places), bool)
-        has_wanted_value: dict[int, Array] = {}  # by column
+        # For each column that is tested with =, a mask of the rows that have any wanted value.
+        has_wanted_value: dict[int, Array] = {}
         for condition, column in zip(self._conditions, columns, strict=True):
             if condition.compares_numbers:
                 matches = self._compared(condition, kinds[column], chunk, column)
@@ -67,7 +68,7 @@ class RowFilter:
                 matches = kinds[column].rows_with(condition.value, len(keep))
                 if condition.operator == "=":
                     has_wanted_value[column] = has_wanted_value.get(column, False) | matches
-                else:
+                else:  # the operator is !=
                     keep &= ~matches
             if condition in self._unmatched:
                 self._note_matches(condition, matches, kinds[column])
@@ -78,7 +79,8 @@ class RowFilter:
 
     def complaint(self) -> str | None:
         """Describe the first condition that no row has matched, unless there were no rows."""
-        if not (self._unmatched and self._commonest):
+        has_seen_rows = bool(self._commonest)
+        if not (self._unmatched and has_seen_rows):
             return None
         condition = self._unmatched[0]
         wanted = "such a number" if condition.compares_numbers else quoted(condition.value)
@@ -115,7 +117,7 @@ class RowFilter:
         are_filled = as_mask(pc.not_equal(kinds.texts, ""))
         numbers = parse_numbers(pc.if_else(are_filled, kinds.texts, "0"))
         are_unclear = np.isnan(numbers)
-        if numbers.dtype.kind == "f":
+        if numbers.dtype.kind == "f":  # some may be like 1,000, which is a thousand or is one
             has_comma = as_mask(pc.match_substring(kinds.texts, ","))
             are_unclear |= has_comma & may_be_thousands(kinds.texts)
         self._bad_rows.add(

@@ -87,9 +87,11 @@ class Activity:
     def peak(self, ticks: float) -> float | None:
         """Return the time at which the busiest stretch ends, among all that are `ticks` long.
 
-        Return None unless it is far busier than the stream's last stretch, and is over before that.
+        Return None unless that stretch is far busier than the stream's last `ticks`, and ends
+        before they begin.
         """
-        times: Array = np.append(self._sampled_times, self.ends[1])
+        last_time = self.ends[1]
+        times: Array = np.append(self._sampled_times, last_time)
         # Count the sampled rows in the stretch that ends at each time.
         stretch_starts = times.searchsorted(times - ticks, "right")
         rows_in_stretch = np.arange(1, len(times) + 1) - stretch_starts
@@ -103,6 +105,7 @@ class Activity:
     def _sample(self, times: Array) -> None:
         """Add a new batch's times to the sample, and halve the sample whenever it is too large."""
         # `count` does not include this batch yet, so it is the number of the batch's first row.
+        # From there, this many rows lead to the next multiple of the stride.
         first_sampled = -self.count % self._stride
         self._sampled_times = np.append(self._sampled_times, times[first_sampled :: self._stride])
         while len(self._sampled_times) > _MOST_SAMPLED_TIMES:
@@ -121,5 +124,6 @@ class Activity:
             rows = concatenate([previous, rows])
         self._latest_batches.append(rows)
         self._latest_bulk += bulk_of(rows)
+        # Drop the oldest batch for as long as the others are enough without it.
         while self._latest_bulk - bulk_of(self._latest_batches[0]) >= _LATEST_ROWS:
             self._latest_bulk -= bulk_of(self._latest_batches.popleft())

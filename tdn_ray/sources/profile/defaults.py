@@ -7,6 +7,8 @@ the half-life is rounded upwards.
 
 The *given* options are the user's, and the *fitted* ones are those that are added here. A *tick* is
 the unit of the stream's times. To *fade* is to have a chance that halves with every half-life.
+The *chance* is the probability that an interaction passes influence on, *hops* limit the length of
+the paths that it takes, and a *batch* is a step of a fixed number of rows.
 """
 
 import math
@@ -80,13 +82,14 @@ def fitted_options(activity: Activity, given: Mapping[str, Any]) -> dict[str, An
         fitted["hops"] = _USUAL_HOPS
     if not can_fade:
         fitted["algorithm"] = "greedy"
-    elif "chance_column" not in given:
+    if can_fade and "chance_column" not in given:
         fitted["chance"] = USUAL_CHANCE
     if "lifetime_column" not in given and traits.expires_edges:
         fitted |= _TimeFitter(activity, given).options(can_fade)
     fitted = {name: value for name, value in fitted.items() if name not in given}
 
     if "chance" in fitted and activity.count:  # the chance depends on all the other options
+        # The settings must be told that the lifetimes come from a column, if one is given.
         implied = {"lifetime": "column"} if "lifetime_column" in given else {}
         settings = group_from(Settings, implied | given | fitted)
         fitted["chance"] = fitted_chance(activity.latest(), settings)
@@ -97,8 +100,10 @@ def _can_fade(traits: Traits, given: Mapping[str, Any]) -> bool:
     """Return whether the algorithm and the given options allow a chance that fades."""
     if rules_out_chances(given) or given.get("certify"):
         return False
+    # An algorithm has this class only if it can use each interaction's own chance.
     can_take_chances = bool(traits.class_with_details)
-    return can_take_chances and given.get("hops", _USUAL_HOPS) in (1, 2)
+    hops_allow_chances = given.get("hops", _USUAL_HOPS) in (1, 2)
+    return can_take_chances and hops_allow_chances
 
 
 def advice_on_chance(fitted: Mapping[str, Any]) -> str | None:
@@ -130,7 +135,7 @@ class _TimeFitter:
         has_given_duration = (
             self._lifetime_seconds or self._every_seconds or _seconds_in(given.get("step"))
         )
-        tick = activity.scale.tick
+        tick = activity.scale.tick  # its length in seconds, if that is known
         if tick and (activity.has_dates or has_given_duration or "time_unit" in given):
             self._sizes = _DURATIONS
             self._tick_size = tick
@@ -142,7 +147,10 @@ class _TimeFitter:
         """Return options for steps and lifetimes. The caller drops any that the user has given."""
         given = self._given
         if given.get("lifetime") == "infinite":
-            return {"step": self._step(self._half_life())} if self._every_seconds else {}
+            # Nothing expires, so a step is needed only to give answers at a duration's intervals.
+            if self._every_seconds:
+                return {"step": self._step(self._half_life())}
+            return {}
         if "lifetime" in given and not self._lifetime_seconds:
             # The lifetime is not a duration, so a step of our choice could change its meaning.
             return {}

@@ -5,6 +5,9 @@ The *chance* is the probability that one fresh interaction passes influence on.
 Where a few nodes are nearly certain to reach most others, a further seed adds little but itself.
 Greedy then names those whom nobody reaches, who are the least connected. So density is judged by
 the share of the other nodes that the busiest sources, the *hubs*, reach.
+
+An interaction *fades* if its chance falls with age. Its *strength* is how many fresh interactions
+it is still worth. *Hops* are the edges of a path.
 """
 
 from functools import partial
@@ -42,7 +45,7 @@ def fitted_chance(rows: Interactions, settings: Settings) -> float:
     rule = settings.lifetime_rule(rows.scale)
     steps = _steps_of(rows, settings)
     sources, targets = _numbered_ends(rows)
-    # The half-life is 0 under a rule that does not fade.
+    # The half-life is 0 under a rule that does not fade, and the mean lifetime is used instead.
     busiest_row = _busiest_row(steps, length=rule.half_life or rule.mean)
 
     chances = []
@@ -50,9 +53,10 @@ def fitted_chance(rows: Interactions, settings: Settings) -> float:
         # Build the network as it is just after that row.
         ages = steps[last_row] - steps[: last_row + 1]
         shares_left = rule.share_left(ages, rows.lifetime[: last_row + 1])
-        live = np.flatnonzero(shares_left)
-        strengths = shares_left[live] * rows.counts_or_ones()[live]
-        pairs = _merge_repeats(_Edges(sources[live], targets[live], strengths), rows.undirected)
+        live_rows = np.flatnonzero(shares_left)  # a row that has expired has no share left
+        strengths = shares_left[live_rows] * rows.counts_or_ones()[live_rows]
+        edges = _Edges(sources[live_rows], targets[live_rows], strengths)
+        pairs = _merge_repeats(edges, rows.undirected)
         chances.append(_chance_for(pairs, hops=settings.hops or _HOPS_IF_UNLIMITED))
     return min(chances)
 
@@ -98,7 +102,7 @@ def _merge_repeats(edges: _Edges, is_undirected: bool) -> _Edges:
         targets = np.append(edges.targets, edges.sources)
         strengths = np.tile(strengths, 2)
     has_an_edge = np.bincount(np.append(sources, targets)) > 0  # by node
-    new_numbers = has_an_edge.cumsum() - 1
+    new_numbers = has_an_edge.cumsum() - 1  # these count from 0, and skip the nodes with no edge
     # One key stands for each pair, with the two numbers as its digits.
     base = len(new_numbers)
     keys = new_numbers[sources] * base + new_numbers[targets]
@@ -126,7 +130,8 @@ def _chance_for(pairs: _Edges, hops: int) -> float:
 
 def _share_reached(pairs: _Edges, node_count: int, hubs: Array, hops: int, chance: float) -> float:
     """Return the mean chance that the hubs reach one of the other nodes."""
-    pair_chances = -np.expm1(-chance * pairs.strengths)  # that any of a pair's interactions works
+    # The chance that any of a pair's interactions works. -expm1(x) is 1 - exp(x), but more exact.
+    pair_chances = -np.expm1(-chance * pairs.strengths)
     reached = np.zeros(node_count)  # by node: the chance that it is reached
     for _ in range(hops):
         reached[hubs] = 1

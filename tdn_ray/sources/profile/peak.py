@@ -32,10 +32,11 @@ def earlier_peak(
     stream again, so that the counts are exact.
     """
     step_width = settings.step_width
-    if not activity.span or not step_width:
+    if not activity.span or not step_width:  # no time passes, or steps are not slices of time
         return None
     scale = activity.scale
     rule = settings.lifetime_rule(scale)
+    # Both are in steps. A rule with no half-life gives 0 for it, and its longest lifetime is used.
     half_life_or_window = round(rule.half_life or rule.limit)
     stretch_steps = max(half_life_or_window // 2, 1)
     stretch_ticks = float(stretch_steps * scale.in_ticks(step_width))
@@ -43,6 +44,7 @@ def earlier_peak(
     if peak_time is None:
         return None
 
+    # Move the peak's end up to the end of its slice, and count the rows of both stretches.
     slices = TimeSlices(step_width, settings.origin)
     end_slice = slices.number(peak_time, scale) + 1
     peak_bounds = slices.starts(np.array([end_slice - stretch_steps, end_slice]), scale)
@@ -54,10 +56,11 @@ def earlier_peak(
         start, end = rows.time.searchsorted(peak_bounds)
         peak_row_count += int(end - start)
         last_row_count += int(np.count_nonzero(rows.time > last_stretch_start))
-    if peak_row_count <= last_row_count:
+    if peak_row_count <= last_row_count:  # the exact counts do not bear out the sample
         return None
 
-    until = moment_texts(peak_bounds[1:], scale)[0].removesuffix("T00:00:00Z")
+    [peak_end_text] = moment_texts(peak_bounds[1:], scale)
+    until = peak_end_text.removesuffix("T00:00:00Z")  # midnight is written as the date alone
     if step_width.is_duration:
         stretch = duration_in_words(duration_text(stretch_steps * step_width.size))
     else:

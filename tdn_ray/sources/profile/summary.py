@@ -74,7 +74,9 @@ def summarise(stream: InputStream) -> Summary:
     facts["time span"] = _time_span(activity)
     busiest = tally.busiest
     if activity.span:
-        busiest = _fullest_stretch(busiest, activity.span / 10)  # about the suggested half-life
+        # Only rows that count at the same time can make a core. A tenth of the span is about the
+        # half-life that `fitted_options` suggests.
+        busiest = _fullest_stretch(busiest, activity.span / 10)
     if core_size := _large_core_size(busiest):
         facts["density"] = (
             f"high: in {len(busiest):,} rows, {core_size:,} nodes all reach each other"

@@ -140,6 +140,7 @@ class ReadProgress(NamedTuple):
         """Return `first`, with as many of these rows added as it still lacks."""
         wanted = _OPENING_ROWS if read.scale == NO_TIME_COLUMN else 1
         lacking = wanted - len(self.first)
+        # These rows can extend `first` only if they come straight after it in the input.
         has_all_so_far = len(self.first) == self.interaction_count
         if lacking <= 0 or not has_all_so_far:
             return self.first

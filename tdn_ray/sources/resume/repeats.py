@@ -24,6 +24,7 @@ def check_is_no_earlier_input(
         if opening.first_row != first_row_checksum:
             continue
         rows = first_rows(opening.length)
+        # An input too short to compare in full is refused too, since its first row has matched.
         if len(rows) < opening.length or opening_of(rows) == opening:
             raise InputError(
                 f"{name} opens as an earlier input did, so its rows may have been counted "

@@ -100,10 +100,10 @@ def meaning_since(earlier: dict[str, str], options: ReadOptions) -> dict[str, st
     with that label has been counted.
     """
     meaning = options.meaning()
-    then = set(earlier.get("missing", "None").split(" ")) - {"None"}
-    now = set(options.missing_labels)
-    added = now - then
-    only_adds_doubtful_names = then < now and added <= DOUBTFUL_NAMES
+    labels_then = set(earlier.get("missing", "None").split(" ")) - {"None"}
+    labels_now = set(options.missing_labels)
+    added = labels_now - labels_then
+    only_adds_doubtful_names = labels_then < labels_now and added <= DOUBTFUL_NAMES
     if options.infers and only_adds_doubtful_names:
         meaning["missing"] = earlier["missing"]
     return meaning
@@ -208,6 +208,7 @@ def _is_same_column(then: ReadingRules, now: ReadingRules, role: str) -> bool:
     if then.header and now.header:
         name_then = then.header[then.columns[role]]
         name_now = now.header[now.columns[role]]
+        # If the old name is gone, the column is taken to have been renamed, which is no change.
         was_renamed = name_then not in now.header
         return was_renamed or name_now == name_then
     if then.columns[role] == now.columns[role]:

@@ -151,6 +151,7 @@ class ResumableSource(InputSource):
                 unit = _unit_named(self._progress.last.scale.tick)
             changes += changed_options({"time_unit": unit}, {"time_unit": options.time_unit})
         # A rotated log cannot be checked from its top, which may be long gone.
+        # So its resume point must stay usable, which it does only while these options are the same.
         if self._point and options.rotated:
             then = self._point.options
             changes += changed_options(then, meaning_since(then, options))
@@ -164,7 +165,8 @@ class ResumableSource(InputSource):
         if self._continues and self._reader.options.project is not None:
             raise SettingsError("--project needs the earlier rows too. Give the whole input again.")
         # Under --realtime, the rows that come again must not be late for the time that has passed.
-        # So the wall clock is stopped, or kept from moving the stream's, until they are skipped.
+        # So until they are skipped, the wall clock is either stopped or kept from advancing the
+        # stream's watermark.
         point = self._point
         if point and self._try_to_start_at(point):
             clock.is_stopped = True
@@ -181,38 +183,47 @@ class ResumableSource(InputSource):
         if point.options != meaning_since(point.options, self._reader.options):
             return False
         if self._progress.interaction_count > self._limit:
-            return False
+            return False  # --limit now ends the input before the place
         return self._reader.start_at(point.reader_state)
 
     def _read_on_from(self, point: ResumePoint) -> None:
-        """Find the place from a resume point, which may be a little before it."""
+        """Start reading at a resume point, and skip any rows after it that were read before."""
         super().open()
         self.interactions = point.interaction_count
         self.self_loops = point.self_loop_count
         self._skip_rows_read_before(point.interaction_count, point.fingerprint)
 
     def _read_from_top(self) -> None:
-        """Find the place by the input's rows: after those read before, or at a new input's top."""
+        """Open the input at its top, and decide by its first rows whether it is the snapshot's.
+
+        If it is, skip the rows that were read before. If not, it must be a new input under
+        --continues, or else this raises.
+        """
         self._reader.assume(self._time_findings.for_next_input())
         super().open()
         if not self._progress.interaction_count:
-            return
+            return  # nothing was read before
         # Provisional rows may read differently now, so they identify the input only if it had no
         # others.
         without_provisional = self._provisional.before if self._provisional else self._progress
         begins_alike = self._begins_with(without_provisional.first or self._progress.first)
         has_rows = bool(self._read_ahead)
-        if has_rows and (self._progress.earlier or not begins_alike):
+        had_earlier_inputs = bool(self._progress.earlier)
+        if has_rows and (had_earlier_inputs or not begins_alike):
             # Some earlier rows will not come again, so no checksum can show that they read alike.
             self._check_meanings()
         self._check_dates(found_now=self._reader.time_findings)
         had_only_provisional_rows = not without_provisional.interaction_count
-        if begins_alike or (had_only_provisional_rows and not self._continues):
+        # If all the earlier rows were provisional, the same input may begin differently by now.
+        is_same_input = begins_alike or (had_only_provisional_rows and not self._continues)
+        if is_same_input:
             self._skip_rows_read_before(skipped=0, fingerprint=NOTHING_YET)
-        elif not self._continues:
+            return
+        if not self._continues:
             raise self._other_input_error()
-        elif has_rows:
-            self._begin_new_input(self._read_ahead[0].rows)
+        if not has_rows:
+            return  # an empty input adds nothing, so the progress stays that of the last input
+        self._begin_new_input(self._read_ahead[0].rows)
 
     def next_batch(self) -> Batch | None:
         """Return the next batch to be tracked, and move the place past it."""
@@ -228,6 +239,7 @@ class ResumableSource(InputSource):
             rows = self._accept(input_batch.rows)
             if input_batch.watermark is not None:  # the input is idle, and the wall clock has moved
                 self._realtime_watermark = max(input_batch.watermark, self._realtime_watermark or 0)
+                # An idle batch has no rows of its own. It gives the carried rows that are now due.
                 rows = self._continuation.pop_carried(until=input_batch.watermark)
             batch = input_batch._replace(rows=rows)
             self.seconds_spent += time.perf_counter() - started
@@ -302,7 +314,7 @@ class ResumableSource(InputSource):
         are kept back for the last batch.
         """
         before = self._progress.for_next_input() if self._is_new_input else self._progress
-        if before.is_at_boundary:
+        if before.is_at_boundary:  # no row of this input has been accepted since the last input
             self._check_overlap(read)
         self._reader_order = self._reader.order
         self._has_accepted_a_batch = True
@@ -339,6 +351,7 @@ class ResumableSource(InputSource):
         options = self._reader.options
         self._refuse_any(changed_dates(self._rules, self._time_findings, options, found_now))
         last = self._progress.last
+        # A time format would turn into dates the times that were read as numbers.
         if last and options.time_format and not last.scale.is_date:
             self._refuse_any([f"times that are numbers (now time-format {options.time_format})"])
 
@@ -360,8 +373,9 @@ class ResumableSource(InputSource):
     def _check_repeats(self, opening: Interactions) -> None:
         """Raise if a new input that opens with these rows may have rows that were counted."""
         drops_late_rows = self._reader.late_handler.policy == "drop"
-        is_first_row_kept = not drops_late_rows or not_before(opening[:1], self._progress.last)
-        if is_first_row_kept and not self._is_literal:
+        # A first row that is dropped as late is not counted twice, even if it is a repeat.
+        is_first_row_dropped = drops_late_rows and not not_before(opening[:1], self._progress.last)
+        if not is_first_row_dropped and not self._is_literal:
             name = self._reader.input.name
             check_is_no_earlier_input(name, self._progress.earlier, self._first_rows)
         self._check_overlap(opening)
@@ -399,7 +413,7 @@ class ResumableSource(InputSource):
         )
 
     def _begins_with(self, opening: Interactions) -> bool:
-        """Return whether the input has rows, and they agree with these as far as both go.
+        """Return whether the input has rows, and they match `opening` until either runs out.
 
         It reads one more row at a time, since a live input may be slow to give the next.
         """
@@ -412,7 +426,7 @@ class ResumableSource(InputSource):
             if not fingerprints_agree(found, expected, opening.scale):
                 return False
             longer = self._first_rows(min(len(rows) + 1, len(opening)))
-            if len(longer) == len(rows):
+            if len(longer) == len(rows):  # the input or `opening` has no further row
                 return True
             rows = longer
 
@@ -436,16 +450,17 @@ class ResumableSource(InputSource):
             self._provisional = None
         to_skip = self._progress.interaction_count - skipped
         left = to_skip
-        has_told = False
-        rest = Batch()  # what the last batch has beyond the place
+        has_logged = False
+        rest = Batch()  # the part of the last batch that is new, and so must still be given
         while left:
             batch = self._next_input_batch()
             if batch is None:
                 break
-            is_waiting = not batch.rows and batch.rows_to_come is None
-            if not has_told and (to_skip > _NOTICEABLE_SKIP or is_waiting):
+            # An idle input gives an empty batch, with no estimate of the rows to come.
+            is_idle = not batch.rows and batch.rows_to_come is None
+            if not has_logged and (to_skip > _NOTICEABLE_SKIP or is_idle):
                 log.info(f"Waiting to check the {to_skip:,} interactions that were read before.")
-                has_told = True
+                has_logged = True
             read_before = batch.rows[:left]
             rest = batch._replace(rows=batch.rows[left:])
             fingerprint = fingerprint_after(fingerprint, read_before)
@@ -456,7 +471,11 @@ class ResumableSource(InputSource):
         self._read_ahead.appendleft(rest)
 
     def _begin_new_input(self, opening: Interactions) -> None:
-        """Take an input that opens with these rows as one that follows the snapshot's."""
+        """Take an input that opens with these rows as a new one, after the snapshot's input.
+
+        The old input's provisional rows become carried rows. Raises if the new input cannot follow
+        the old one, or seems to repeat its rows.
+        """
         continuation = self._continuation
         last = self._progress.last  # the row that the new ones must not be before
         continuation.check_follows(opening, last)
@@ -495,7 +514,8 @@ class ResumableSource(InputSource):
                 "the file that was being read. If not, give the same log, or "
                 f"{_START_AFRESH}."
             )
-        if "order" in self._reader.description:
+        was_sorted = "order" in self._reader.description
+        if was_sorted:
             return (
                 "Sorting may have put new rows among the old. If so, read it as it comes, from "
                 "a pipe or with --follow, and pass --late drop or --late now. If not, give "

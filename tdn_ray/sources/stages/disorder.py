@@ -75,23 +75,24 @@ class LateRowHandler:
         A row is late if it is before its `earliest` time. `cause` describes one, by its position.
         Under the policy "error", this yields the rows before the first late one, and then raises.
         """
-        late = np.flatnonzero(rows.time < earliest)
-        if not len(late):
+        late_positions = np.flatnonzero(rows.time < earliest)
+        if not len(late_positions):
             yield rows
             return
         if self.policy == "error":
-            yield rows[: late[0]]
-        self.note(len(late), cause(late[0]), other_remedy)
+            yield rows[: late_positions[0]]
+        # Under the policy "error", this call raises.
+        self.note(len(late_positions), cause(late_positions[0]), other_remedy)
         if self.policy == "drop":
             yield rows[rows.time >= earliest]
-        else:
+        else:  # the policy is "now"
             yield replace(rows, time=np.maximum(rows.time, earliest))
 
 
 def delay_in_ticks(lateness: Amount | None, scale: TimeScale) -> float:
     """Return the lateness in ticks. It is an int where it can be, so whole times stay exact."""
     ticks = scale.in_ticks(lateness) if lateness else Fraction(0)
-    if ticks.denominator == 1 or scale.is_date:
+    if ticks.denominator == 1 or scale.is_date:  # a date is always a whole number of ticks
         return min(int(ticks), FOREVER)
     return float(ticks)
 
@@ -184,7 +185,7 @@ class LeapRule(NamedTuple):
         )
 
     def limit(self, scale: TimeScale, time: float) -> LeapLimit:
-        """Return the limit for a stream whose clock is near this time."""
+        """Return the limit on leaps for a stream whose clock is near this time."""
         tick = scale.known_tick()
         step_ticks = Fraction(0)  # the width of a step, if steps are slices of time
         if self.settings and self.settings.step_width:
@@ -194,8 +195,10 @@ class LeapRule(NamedTuple):
         gap = longest_pause
         if counts_from_1970 and (self.lateness or self.lets_late_rows_pass):
             gap = _SECONDS_IF_LATE_ROWS_PASS / tick
+        # Rows may be out of order by the lateness, so `gap` and `longest_pause` allow twice that.
         allowance = 2 * scale.in_ticks(self.lateness) if self.lateness else 0
-        checks_unit = step_ticks and epoch_tick(time) == tick
+        # A leap's unit can be checked only if `time` itself looks like the stream's unit.
+        checks_unit = bool(step_ticks) and epoch_tick(time) == tick
         limit = LeapLimit(
             gap=float(gap + allowance),
             tick=tick if checks_unit else None,
@@ -222,8 +225,9 @@ class LeapRule(NamedTuple):
         tick = scale.known_tick()
         if counts_from_1970 and self.lateness:
             return _LEAST_SECONDS / tick
-        if not (self.settings and step_ticks):
+        if not (self.settings and step_ticks):  # steps are not slices of time
             return _SECONDS_WITHOUT_SLICES / tick
+        # A pause is ordinary for as many steps as an edge can live, kept within bounds.
         longest_lifetime = self.settings.lifetime_rule(scale).limit
         steps = min(max(longest_lifetime, _LEAST_STEPS), _MOST_STEPS)
         if counts_from_1970:
@@ -255,13 +259,15 @@ def judge(times: Array, clock: float | None, limit: LeapLimit, has_ended: bool =
     first_clock = -np.inf if clock is None else clock
     clocks = np.append(first_clock, running_peaks(times, clock)[:-1])  # just before each row
     are_leaps = (times - clocks > limit.gap) | limit.passes_wall_clock(clocks, times)
-    row_after_pause = None
+    row_after_pause = None  # the row that follows the latest leap of a slow stream
     for row in np.flatnonzero(are_leaps).tolist():
         following = times[row + 1 : row + 1 + _MOST_VOTERS].tolist()
         is_real = is_silence(clocks[row], times[row], following, limit, has_ended)
+        ends_in_pause = row == row_after_pause
+        if is_real is None:  # it takes more rows to tell
+            return Verdict(row, is_next_bad=False, ends_in_pause=ends_in_pause)
         if not is_real:
-            is_settled = is_real is not None  # None means that it takes more rows to tell
-            return Verdict(row, is_next_bad=is_settled, ends_in_pause=row == row_after_pause)
+            return Verdict(row, is_next_bad=True, ends_in_pause=ends_in_pause)
         if limit.is_slow_pace(clocks[row], times[row], following):
             row_after_pause = row + 1
     return Verdict(len(times), is_next_bad=False)
@@ -285,7 +291,7 @@ def is_silence(
     for time in following:
         if has_clock:  # a time that is nearer to the clock, and not far behind it, is against
             is_against = clock - limit.gap <= time < (clock + leap) / 2
-        else:
+        else:  # a time that is far behind the first row, or in another unit, is against
             is_against = time < leap - limit.gap or limit.is_other_unit(time)
         if is_against:
             votes_against += 1
@@ -297,7 +303,7 @@ def is_silence(
             return True
     if not has_ended:
         return None
-    if votes_for or votes_against:
+    if votes_for or votes_against:  # no more votes will come, so the majority decides
         return votes_for > votes_against
     # No row follows, so the leap is believed unless it seems to be in another unit.
     units = {epoch_tick(clock), epoch_tick(leap)} - {None}

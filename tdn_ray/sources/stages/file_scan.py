@@ -65,7 +65,7 @@ class FileScan:
             first_row += len(parsed)
 
     def _check(self) -> None:
-        """Go through the input, gathering evidence. Then raise any questions that it leaves."""
+        """Parse the input, keeping its rows and states. Then raise any question about the rows."""
         parse_pass = self.parse_pass
         has_several_files = len(parse_pass.input.parts) > 1
         strays = StrayTimes(self._earlier_rows())
@@ -95,24 +95,28 @@ class FileScan:
             question = overlap.question(self)
             if question:
                 parse_pass.questions.add("overlap", question)
-        usual_time = strays.middle_time
-        if usual_time is not None:
-            found = strays.found(parse_pass.scale_near(usual_time))
-            if found:
-                self._reject(found, usual_time)
-                self._leave_out(found)
+        self._remove_strays(strays)
         parse_pass.check_unit()
         parse_pass.questions.raise_any()
+
+    def _remove_strays(self, strays: StrayTimes) -> None:
+        """Report any strays that the times show, and leave them out of the rows."""
+        usual_time = strays.middle_time
+        if usual_time is None:
+            return
+        found = strays.found(self.parse_pass.scale_near(usual_time))
+        if found:
+            self._reject(found, usual_time)
+            self._leave_out(found)
 
     def _earlier_rows(self) -> EarlierRows | None:
         """Describe the rows that an earlier run read, if their span of time is known."""
         start = self.parse_pass.start
-        if (
-            self._latest_time_before_start is None
-            or start.times.least > self._latest_time_before_start
-        ):
+        earliest = start.times.least  # infinite if it is not known
+        latest = self._latest_time_before_start
+        if latest is None or earliest > latest:
             return None
-        return EarlierRows(start.rows, start.times.least, self._latest_time_before_start)
+        return EarlierRows(start.rows, earliest, latest)
 
     def _note_times(self, parsed: Parsed) -> None:
         """Learn what a chunk shows of the unit of time, and look for the first row out of order."""
@@ -130,7 +134,7 @@ class FileScan:
             self.first_disorder += f" of {file_name}"
 
     def _reject(self, strays: list[Stray], usual_time: float) -> None:
-        """Treat each stray as a bad row, unless it is outside the span and can change nothing."""
+        """Treat each stray as a bad row, unless --since or --until leaves it out anyway."""
         parse_pass = self.parse_pass
         scale = parse_pass.scale_near(usual_time)
         # The usual time goes first, so that it counts as evidence of whether the times are dates.

@@ -4,9 +4,11 @@ A *leap* is a time far ahead of those before it, which is in doubt until later r
 An input is *idle* when it is live and has nothing for now. Under `--realtime`, the *wall clock* is
 the time of day, and a row is *timely* if it is neither late nor ahead of the wall clock. A
 *question* is a doubt about the input's meaning, which stops the run.
+
+The *stream's clock* is the latest time that has been accepted. The *watermark* is `--lateness`
+behind it. A row is held until the watermark reaches its time, and is then *due*.
 """
 
-import math
 import time
 from collections.abc import Callable, Generator, Iterator
 from dataclasses import replace
@@ -57,6 +59,7 @@ class OrderedFile(Stage[OrderSnapshot]):
         self._batches.close()
 
     def _read(self) -> Generator[Interactions, None, None]:
+        """Yield the file's rows. If they need no sorting, take a snapshot after each batch."""
         scan = self._scan
         batches = map(scan.parse_pass.interactions, scan)
         if scan.first_disorder:
@@ -97,7 +100,8 @@ class OrderedLiveInput(Stage[OrderSnapshot]):
         self._wall_clock = wall_clock
         self._may_grow = may_grow
         self._on_snapshot = on_snapshot
-        self._quiet_since = math.inf  # when the input was first idle after its last timely row
+        # When the input was first idle after its last timely row. None if it has not been yet.
+        self._quiet_since: float | None = None
         self._timely_count = order.timely_count  # as of the last time that the input was idle
         self._first_chunks: list[Parsed] = []  # in which the labels' spellings are compared
         self._batches = self._read()
@@ -115,6 +119,7 @@ class OrderedLiveInput(Stage[OrderSnapshot]):
         self._batches.close()
 
     def _read(self) -> Generator[Interactions, None, None]:
+        """Yield batches in time order, and an empty one whenever the input gives no rows."""
         parse_pass = self._parse_pass
         # The rows of a last line that may be half written. They wait for the end of the input.
         last_rows = NO_INTERACTIONS
@@ -139,8 +144,12 @@ class OrderedLiveInput(Stage[OrderSnapshot]):
             else:
                 yield NO_INTERACTIONS
             self._on_snapshot()
-        parse_pass.questions.raise_any()
-        for ready in self._ready_rows(last_rows, last_places, is_last=True):
+        yield from self._at_end_of_input(last_rows, last_places)
+
+    def _at_end_of_input(self, last_rows: Interactions, places: Array) -> Iterator[Interactions]:
+        """Put the input's last rows in order, and yield them with all the rows still held."""
+        self._parse_pass.questions.raise_any()
+        for ready in self._ready_rows(last_rows, places, is_last=True):
             if ready:  # more input could have changed their order, or the verdict on a leap
                 yield replace(ready, is_provisional=self._may_grow)
 
@@ -168,28 +177,39 @@ class OrderedLiveInput(Stage[OrderSnapshot]):
             self._parse_pass.questions.raise_any()
             yield ready
 
-    def _while_idle(self, clock: WallClock) -> Iterator[Interactions]:
-        """Let the wall clock move the stream's, once the input has been quiet for a moment."""
+    def _while_idle(self, wall_clock: WallClock) -> Iterator[Interactions]:
+        """Time how long the input has been quiet. After `_QUIET_SECONDS`, yield the rows due.
+
+        It is called each time that the input is idle. It also records the stream's watermark in
+        `wall_clock.watermark`.
+        """
         order = self._order
-        if self._timely_count != order.timely_count:
+        has_had_timely_row = order.timely_count != self._timely_count  # since the last call
+        if has_had_timely_row:
             self._timely_count = order.timely_count
-            self._quiet_since = math.inf  # a timely row has come, so the quiet starts again
+            self._quiet_since = None
+        # A pause between two files of a rotated log is not quiet, since more rows are waiting.
         if not self._parse_pass.input.has_other_parts_waiting:
             now = time.monotonic()
-            if self._quiet_since + _QUIET_SECONDS <= now:
-                yield from self._move_clock(clock)
-            self._quiet_since = min(self._quiet_since, now)
-        clock.watermark = order.state.watermark
+            if self._quiet_since is None:
+                self._quiet_since = now
+            elif now >= self._quiet_since + _QUIET_SECONDS:
+                yield from self._advance_stream_clock(wall_clock)
+        wall_clock.watermark = order.state.watermark
 
-    def _move_clock(self, clock: WallClock) -> Iterator[Interactions]:
-        """Bring the stream's clock up to the wall clock, and yield the rows that this lets out."""
+    def _advance_stream_clock(self, wall_clock: WallClock) -> Iterator[Interactions]:
+        """Move the stream's clock to `_QUIET_SECONDS` ago, and yield the rows that are then due.
+
+        It also accepts any leap that is in doubt, and calls `on_snapshot`.
+        """
         order = self._order
-        # Read the clock before yielding. The caller may take a while, in which more rows may come.
-        seconds = clock.read() - _QUIET_SECONDS
+        # Read the time before yielding. The caller may take a while, in which more rows may come.
+        seconds = wall_clock.read() - _QUIET_SECONDS
         yield from order.believe_leap()
-        if clock.moves_stream:
+        if wall_clock.moves_stream:  # false while a resumed run skips the rows that it read before
             order.advance(seconds)
         # The snapshot comes before the rows, so that a resumed run has the same watermark.
         self._on_snapshot()
-        if rows := order.pop_due_rows():
-            yield rows
+        due = order.pop_due_rows()
+        if due:
+            yield due

@@ -125,17 +125,17 @@ class LiveOrder:
         if self._wall_clock and rows:
             rows, places = self._hold_early(rows, places, self._wall_clock.read())
             self._not_early_count += len(rows)
-        if rows.scale == NO_TIME_COLUMN:
+        if rows.scale == NO_TIME_COLUMN:  # rows with no times are in order as they come
             yield rows
             return
         ready: list[Interactions] = []
         try:
             for accepted in self._without_leaps(rows, places, is_last):
                 ready.extend(self._release(accepted.rows, accepted.places))
-                if accepted.ends_in_pause:
+                if accepted.ends_in_pause:  # the stream is slow, so stop waiting for late rows
                     self.state = self.state._replace(watermark=self.state.clock)
                     ready.append(self.pop_due_rows())
-        except InputError:
+        except InputError:  # the rows before the late or bad one still come out
             yield concatenate(ready)
             raise
         if is_last:
@@ -151,7 +151,7 @@ class LiveOrder:
         """
         rows, places = self._pop_doubted()
         if rows:
-            accepted = self._accept(rows, places, gap=math.inf)
+            accepted = self._accept(rows, places, gap=math.inf)  # all are evidence of the unit
             yield from self._release(accepted, places)
 
     def advance(self, seconds: float) -> None:
@@ -160,11 +160,13 @@ class LiveOrder:
         `seconds` count from 1970. Nothing moves until the stream has had a row.
         """
         state = self.state
-        if state.watermark is None and not state.held:
+        has_had_row = state.watermark is not None or bool(state.held)
+        if not has_had_row:
             return
         scale = self._parse_pass.scale
         now = math.floor(Fraction(seconds) / scale.known_tick())
         watermark = now - delay_in_ticks(self._options.delay, scale)
+        # Neither value may go back. One that has not been set yet takes the new value.
         self.state = state._replace(
             clock=max(state.clock or now, now),
             watermark=max(state.watermark or watermark, watermark),
@@ -186,9 +188,10 @@ class LiveOrder:
     def _without_leaps(
         self, new_rows: Interactions, new_places: Array, is_last: bool
     ) -> Iterator[_Accepted]:
-        """Judge the rows in doubt, with these after them. Yield each stretch that is accepted.
+        """Judge the rows in doubt and then the new rows. Yield each stretch that is accepted.
 
-        A false leap is a bad row. One that cannot be judged yet stays in doubt, with all after it.
+        Accepting a stretch moves the stream's clock. A false leap is reported as a bad row. A leap
+        that cannot be judged yet is kept in `state.doubted`, with all the rows after it.
         """
         doubted, doubted_places = self._pop_doubted()
         rows = concatenate([doubted, new_rows])
@@ -207,7 +210,7 @@ class LiveOrder:
             rows = rows[count:]
             places = places[count:]
             if not verdict.is_next_bad:
-                break
+                break  # either no row is left, or the next is a leap that cannot be judged yet
             self._parse_pass.reject(places[0], leap_cause(rows.time, rows.scale, limit.now))
             rows = rows[1:]
             places = places[1:]
@@ -228,6 +231,7 @@ class LiveOrder:
         if not are_early.any():
             return rows, places
         longest_wait = self._leap_rule.limit(scale, nearby_time).longest_pause
+        # This limit uses the real time of day, since `now` may come from a stopped wall clock.
         are_bad = rows.time > time_of_day() / tick + longest_wait
         for row in np.flatnonzero(are_bad).tolist():
             [text] = time_texts(rows.time[row : row + 1], scale.is_date)
@@ -244,12 +248,12 @@ class LiveOrder:
         return rows[~are_early], places[~are_early]
 
     def _scale_of_dates(self, rows: Interactions, places: Array) -> tuple[TimeScale, float]:
-        """Return the scale, and the time from which it was inferred.
+        """Return the scale of these rows' times, and the typical time that it was inferred from.
 
-        Raises unless the times count from 1970.
+        Raises unless the times count from 1970, as they must to be compared with the wall clock.
         """
         time = self.state.clock
-        if not time:  # take the median, which a few bad times do not move
+        if not time:  # with no clock yet, take the median, which a few bad times do not move
             time = np.sort(rows.time)[(len(rows) - 1) // 2].item()
         scale = rows.scale if rows.scale == NO_TIME_COLUMN else self._parse_pass.scale_near(time)
         if time <= 0 or not scale.counts_from_1970(np.array([time])):
@@ -276,7 +280,7 @@ class LiveOrder:
         """
         delay = delay_in_ticks(self._options.delay, rows.scale)
         watermarks = running_peaks(rows.time - delay, self.state.watermark)  # as of each row
-        lateness = self._options.lateness if delay else None
+        lateness = self._options.lateness if delay else None  # as the user gave it, for messages
 
         def cause(row: int) -> str:
             before = "the stream's clock" if self._options.realtime else "one before it"
@@ -284,16 +288,16 @@ class LiveOrder:
             text = lateness_cause(lateness, rows.time[row], clock, rows.scale, before=before)
             return self._parse_pass.bad_rows.at(places[row], text)
 
-        for on_time in self._late_handler.on_time(
-            rows, watermarks, cause, lateness_remedy(lateness)
-        ):
-            last_row = len(rows) - 1
-            if self._late_handler.policy == "error" and len(on_time) < len(rows):
-                last_row = len(on_time)  # the late one, at which the run stops
-            watermark = watermarks[last_row].item()
-            in_order = on_time
+        remedy = lateness_remedy(lateness)
+        # This loop runs once. If a late row stops the run, the handler raises after that round.
+        for on_time in self._late_handler.on_time(rows, watermarks, cause, remedy):
+            stops_at_late_row = self._late_handler.policy == "error" and len(on_time) < len(rows)
+            last_row_seen = len(on_time) if stops_at_late_row else len(rows) - 1
+            watermark = watermarks[last_row_seen].item()
             if delay or self.state.held:
                 in_order = in_time_order([self.state.held, on_time])
+            else:  # with no delay, rows that are on time are in order already
+                in_order = on_time
             due_count = int(np.searchsorted(in_order.time, watermark, "right"))
             self.state = self.state._replace(watermark=watermark, held=in_order[due_count:])
             yield in_order[:due_count]

@@ -156,11 +156,13 @@ class ParsePass:
 
     @property
     def state(self) -> PassState | None:
-        """The place after the last chunk, if a later run could start there."""
+        """The state after the last chunk, or None if a later run could not start there."""
         table = self._current.table
         text = self._current.source.position
+        # A later run can start only in an input that is one text, and only once that has had rows.
         if not text or not table.sample or len(self.input.parts) > 1:
             return None
+        # Every row before the position must also have been dealt with, and none be half read.
         if self._waiting_chunks or self.bad_rows.must_stop or not table.is_between_rows:
             return None
         return self.start._replace(
@@ -197,19 +199,25 @@ class ParsePass:
             self.questions.add("unit", f"{self.input.name}: {question}")
 
     def chunks(self) -> Iterator[Parsed | None]:
-        """Yield the good rows, or None when idle. Those before a bad row come before its error."""
+        """Yield each chunk's good rows, or None when the input is idle.
+
+        If a bad row stops the run, the good rows before it are yielded before the error is raised.
+        """
         for chunk in self._readable_chunks():
             parsed = None if chunk is None else self._parse(chunk)
+            # Count before yielding, since the caller may never ask for the next chunk. If some
+            # chunks are still waiting to be parsed, the count waits for them.
             if not self._waiting_chunks:
-                self._count_bad_rows()  # now, in case no one asks for the next chunk
+                self._count_bad_rows()
             if parsed and self._last_line.is_among(parsed.places):
-                # That line may be half written, so its rows go in a chunk of their own.
+                # The input's last line may be half written, so its rows are yielded on their own.
                 rows_before = int(np.searchsorted(parsed.places, parsed.places[-1]))
                 if rows_before:
                     yield parsed[:rows_before]
                 parsed = parsed[rows_before:]
             yield parsed
             self._raise_first_bad_row()
+            # A live input may never end, so check --where when it is idle or has had many rows.
             if self._is_live and (chunk is None or self._rows_seen > _ROWS_BEFORE_A_NOTICE):
                 self._check_where_matches()
         self._check_where_matches()
@@ -259,7 +267,7 @@ class ParsePass:
             yield self._current
 
     def _open(self, part: Input) -> None:
-        """Close the current table, and get ready to parse this one."""
+        """Close the current table, and get ready to parse this part. Log the new notices."""
         options = self._options
         is_first = part is self.input.parts[0]
         self._part_exits.close()
@@ -276,6 +284,7 @@ class ParsePass:
         self._make_parsers()
         self._last_line = self._new_last_line(part)
         self._give_notices(current)
+        # `first_table` is the first that has rows, so this one replaces it if it had none.
         if is_first or not self.first_table.table.sample:
             self.first_table = current
             self._first_time_parser = self._time_parser
@@ -287,7 +296,9 @@ class ParsePass:
     def _new_last_line(self, part: Input) -> LastLine:
         """Make the check of a last line that lacks its line end, and so may be half written."""
         options = self._options
+        # A later run can read on only in a single file that is not compressed or otherwise wrapped.
         may_grow = self._needs.may_grow and len(self.input.parts) == 1 and not part.wrappers
+        # An early time suggests a half-written line, unless a live input may have late rows.
         must_be_on_time = part.can_reread or (options.late == "error" and not options.delay)
         return LastLine(part.decoder, self.bad_rows, may_grow, must_be_on_time)
 
@@ -316,6 +327,7 @@ class ParsePass:
         """Yield the chunks of all the tables as they can be parsed, and check each table's end."""
         is_resumed = bool(self.start.text)
         for table in self._each_table():
+            # A resumed input has one table, so the rows seen by earlier runs are that table's own.
             rows_of_other_tables = 0 if is_resumed else self._rows_seen
             yield from self._once_dates_are_clear(self._chosen_chunks())
             self._count_bad_rows()
@@ -326,7 +338,10 @@ class ParsePass:
                 table.check_length(self._rows_seen - rows_of_other_tables, self.bad_rows)
 
     def _chosen_chunks(self) -> Iterator[Chunk | None]:
-        """Yield the cells of the current table's rows that `--where` keeps."""
+        """Yield the cells of the current table's rows that `--where` keeps, or None when idle.
+
+        If the run needs it, this also counts the values of the spare columns, which have no role.
+        """
         spec = self._current.spec
         columns = spec.columns
         spare = self._current.spare_columns() if self._needs.counts_kinds else {}
@@ -362,27 +377,30 @@ class ParsePass:
                     question = new_question
                 self._waiting_chunks.append(chunk)
             if question:
-                is_full = (
-                    sum(len(each.places) for each in self._waiting_chunks) > _MOST_WAITING_ROWS
-                )
-                if is_full or pauses >= _MOST_PAUSES or self.bad_rows.must_stop:
-                    break
+                if self._has_waited_enough(pauses):
+                    raise self.questions.error(question)
                 yield None
             elif chunk is None:
                 yield None
-            else:
+            else:  # no date is in doubt, so this chunk goes on with any that waited before it
                 waiting = self._waiting_chunks
                 self._waiting_chunks = []
                 yield joined_chunks(waiting)
-        if question:
+        if question:  # the table has ended, and no date has settled the order
             raise self.questions.error(question)
+
+    def _has_waited_enough(self, pauses: int) -> bool:
+        """Return whether to give up waiting for a date that shows whether days come first."""
+        waiting_rows = sum(len(chunk.places) for chunk in self._waiting_chunks)
+        is_full = waiting_rows > _MOST_WAITING_ROWS
+        return is_full or pauses >= _MOST_PAUSES or self.bad_rows.must_stop
 
     def _date_question(self, chunk: Chunk) -> str | None:
         """Let a chunk's dates show whether days come first. If they do not, return the question."""
         spec = self._current.spec
         if not spec.columns.time:
             return None
-        if spec.time.is_set:
+        if spec.time.is_set:  # each cell lists several times
             chunk = with_times_apart(chunk, spec, self._time_findings.earliest)
         cells = time_cells(chunk, spec.columns.time)
         position = self._time_parser.undecided_date(cells)
@@ -401,9 +419,9 @@ class ParsePass:
         self._doubts.check_signs(chunk, current.spec, current.sample)
         if current.spec.columns.time:
             self._last_line.check_time(parsed.time, parsed.places)
-        usable = self.bad_rows.usable(parsed.places)
-        if usable is not None:
-            parsed = parsed[usable]
+        are_usable = self.bad_rows.usable(parsed.places)  # None if no row is bad
+        if are_usable is not None:
+            parsed = parsed[are_usable]
             empty_places = empty_places[self.bad_rows.usable(empty_places)]
         if not current.spec.columns.time:
             parsed = replace(parsed, time=self._row_numbers(parsed.places, empty_places))
@@ -428,7 +446,11 @@ class ParsePass:
             self.bad_rows.raise_first(self._advice())
 
     def _advice(self) -> str:
-        """Advise skipping bad rows only where that would leave the table as it was meant."""
+        """Return the advice that ends the error about a bad row.
+
+        A bad first row may be a header, and many bad rows suggest that the table is misread. Only
+        in other cases is the advice to skip bad rows.
+        """
         bad_places = self.bad_rows.pending
         table = self._current.table
         is_first_row = not table.names and bad_places[0] == len(table.preamble) + 1
@@ -459,7 +481,8 @@ class ParsePass:
                 f"{name} has {counted(self.bad_rows.skipped, 'bad row')} and no good one. Leave "
                 "out --skip-bad-rows to see what is wrong with the first."
             )
-        if self.empty_rows and not (self._needs.continues or self._needs.may_grow):
+        other_runs_may_have_rows = self._needs.continues or self._needs.may_grow
+        if self.empty_rows and not other_runs_may_have_rows:
             source, target = map(self.spec.name_of, self.spec.columns.ends)
             raise InputError(
                 f"{name} has {counted(self.empty_rows, 'row')}, and none is an interaction: each "

@@ -90,7 +90,7 @@ class Projection(Stage[Adoptions]):
             sources += others
             adoption_rows += [row] * len(others)
             self._simultaneous.append((user, item))
-        if self._keeps_recent:
+        if self._keeps_recent:  # for `snapshot`: drop the batches that have left the window
             kept = dropwhile(lambda batch: self._now - batch.time[-1] > window, self._recent)
             self._recent = (*kept, given)
         # Each interaction is a copy of its adoption's row, from an earlier adopter to that user.
@@ -114,6 +114,7 @@ class Projection(Stage[Adoptions]):
         # Two users are kept beyond the cap. One may be the next adopter, who gets no edge from
         # themselves. The other shows that there were more adopters than the cap.
         most_users = self._cap + 2
+        # Record the adoptions, and trim the oldest users of each item that they touch.
         for user, item in self._simultaneous:
             users = adopters.setdefault(item, {})
             adopters.move_to_end(item)
@@ -127,6 +128,7 @@ class Projection(Stage[Adoptions]):
                 del users[oldest_user]
         self._now = time
         self._simultaneous = []
+        # Forget each item whose latest adoption has left the window.
         while adopters:
             users = next(iter(adopters.values()))  # of the item that was adopted longest ago
             latest_adoption = next(reversed(users.values()))

@@ -40,7 +40,9 @@ class PassMaker(Protocol):
 def settled_pass(new_pass: PassMaker, start: PassState, exits: ExitStack) -> ParsePass:
     """Open a pass that knows all that the input can show of how its rows are written.
 
-    A first pass is opened for its sample. If that is evidence enough, it is the one returned.
+    A first pass is opened for its sample. If the sample is evidence enough, that pass is returned.
+    Otherwise it is closed, the whole file is looked through, and a new pass is returned. A doubt
+    about where dates have their year is added to the returned pass's questions.
     """
     with ExitStack() as first_exits:
         parse_pass = new_pass(first_exits, start, quiet=False)
@@ -60,7 +62,7 @@ def settled_pass(new_pass: PassMaker, start: PassState, exits: ExitStack) -> Par
         if has_looked:
             parse_pass = new_pass(exits, settled, quiet=False)
         else:
-            exits.enter_context(first_exits.pop_all())
+            exits.enter_context(first_exits.pop_all())  # the first pass stays open, for the caller
             parse_pass.assume(settled.times)
     if settler.question:
         parse_pass.questions.add("years", f"{parse_pass.input.name}: {settler.question}")
@@ -85,13 +87,19 @@ class _Settler:
         if rule.is_set and found.earliest is None:
             found = found._replace(earliest=self._earliest_in_sets())
         if rule.kind is not TimeKind.DATES or rule.format or rule.is_set:
-            return found
+            return found  # the order of a date's fields is detected only for plain dates
+        return self._with_date_order(found)
+
+    def _with_date_order(self, found: TimeFindings) -> TimeFindings:
+        """Add whether the dates have the day before the month, and whether the year is first."""
         if found.day_first is None and any(map(dates.has_numbered_month, self._time_sample)):
             day_first = find_day_first([pa.array(self._time_sample)])
             if day_first is None and self._look:
                 day_first = find_day_first(self._time_columns())
             found = found._replace(day_first=day_first)
-        has_earlier_times = found.least < float("inf")
+        has_earlier_times = found.least < float(
+            "inf"
+        )  # the least time is infinite until one is read
         is_resumed = bool(self._start.text)
         if found.year_first or is_resumed or has_earlier_times:  # an earlier run placed the year
             return found
@@ -120,12 +128,14 @@ class _Settler:
         year_order = YearOrder(day_first)
         year_order.add(pa.array(self._time_sample))
         if self._look and not year_order.is_ruled_out:
+            # The sample allows the year to be first, so start again and judge by the whole file.
             year_order = YearOrder(day_first)
             for texts in self._time_columns():
                 year_order.add(texts)
         # A doubt matters if the two readings give different gaps between the rows' times. In a live
         # input it always matters, since rows that are yet to come may show such a difference.
         doubt_matters = year_order.may_be_first and (year_order.changes_gaps or not self._look)
+        # If the order of day and month is open too, that gets a question of its own in parsing.
         if doubt_matters and not year_order.is_first and day_first is not None:
             possible_orders = ("dmy" if day_first else "mdy", "ymd")
             self.question = which_date_order(

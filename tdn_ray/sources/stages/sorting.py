@@ -73,9 +73,9 @@ def _merged(runs: list[Iterator[Interactions]]) -> Iterator[Interactions]:
             (chunk.time[-1], number) for number, chunk in current_chunks.items()
         )
         for number, chunk in list(current_chunks.items()):
-            if number <= ending_run:
+            if number <= ending_run:  # its rows at `end_time` can go now
                 count = int(np.searchsorted(chunk.time, end_time, "right"))
-            else:  # the run that ends first may have more rows at that time
+            else:  # its rows at `end_time` must wait, since `ending_run` may have more at that time
                 count = int(np.searchsorted(chunk.time, end_time, "left"))
             if not count:
                 continue

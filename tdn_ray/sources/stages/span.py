@@ -46,8 +46,9 @@ class WithinSpan(Stage[bool]):
             rows = self._upstream.next_batch()
             if rows is None:
                 break
-            if not rows:
+            if not rows:  # a live input has nothing for now
                 return rows
+            # The rows are in time order, so the last one shows whether the span is over.
             self._has_ended = bool(self._span.are_past(rows.time, rows.scale)[-1])
             are_in_span = self._span.holds(rows.time, rows.scale)
             if are_in_span.any():
