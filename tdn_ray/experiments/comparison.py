@@ -42,7 +42,7 @@ def contenders_for(
     All share one random seed and one rule for lifetimes, so they draw the same lifetimes.
     """
     names = chosen.names()
-    if "algorithms" not in options:
+    if "algorithms" not in options:  # so these are the default names
         names = _suitable(names, options, lists)
     # Only the algorithms that keep a histogram of instances can be run with or without refining.
     refining = [
@@ -54,6 +54,7 @@ def contenders_for(
 
     algorithms = {name: name.removesuffix(_UNREFINED) for name in names}
     shared = dict(options)
+    # If one algorithm cannot let edges expire, then by default no edge expires for any of them.
     if not all(ALGORITHMS[algorithm].expires_edges for algorithm in algorithms.values()):
         shared["lifetime"] = options.get("lifetime") or "infinite"
     contenders = {}
@@ -133,7 +134,7 @@ def _run_each(
         for name, settings in contenders.items():
             log.info(f"Running {settings.describe()}.")
             advise_on_settings(settings)
-            compile_kernels(settings.kernel_set)  # here, where it counts towards no one's memory
+            compile_kernels(settings.kernel_set)  # here, so that it adds to no trial's memory
             trials[name], megabytes[name] = trial_in_new_process(folder.path, settings, every)
             if not trials[YARDSTICK].spreads.any():
                 raise InputError("No answer has any spread. Check the weights and the candidates.")

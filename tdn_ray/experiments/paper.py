@@ -184,8 +184,8 @@ def _effect_of(setting: str, unit: int, dataset: Dataset, size: Size) -> Iterato
 def _baselines_over(setting: str, unit: int, dataset: Dataset, size: Size) -> Iterator[Point]:
     """Measure our quality and speed, and the baselines', with a setting at multiples of `unit`.
 
-    Only the last steps are timed, and those all have answers. Before them, the slow baselines
-    answer only now and then.
+    Each run has two parts. In the early part, the slow baselines answer only now and then. The
+    last part is timed, and in it every series answers at every step.
     """
     rows = _rows(dataset)[: 2 * size.steps]
     for multiple in size.multiples:
@@ -218,6 +218,7 @@ def _pruning(dataset: Dataset, size: Size) -> Iterator[Point]:
     for step, (source, target) in enumerate(zip(rows.source, rows.target, strict=True), 1):
         changed_nodes = _add_edge(graph, source, target)
         take_step(rows[step - 1 : step], session)
+        # SieveADN has just one instance, which is its whole state for choosing seeds.
         [instance] = session.engine.snapshot().state["instances"]
         # The instance keeps a set of seeds for each threshold, and a set is full at k seeds.
         sets_with_room = sum(len(seeds) < settings.k for _, seeds in instance["sets"])

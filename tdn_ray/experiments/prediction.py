@@ -50,7 +50,7 @@ def run_prediction(
     batches = stream.repeatable()
     lists = settings.node_lists
     total = sum(len(rows) for rows in with_lists_checked(RowSource(batches(), limit), lists))
-    needed = window + window // 2
+    needed = window + window // 2  # by each moment: rows to choose seeds, and rows to score them
     if total < needed:
         raise InputError(
             f"--predict {window} needs {needed:,} interactions, and there are {total:,}. Give less."
@@ -95,14 +95,16 @@ def _row_ranges(
     first_held = 0  # the number in the stream of the first row that is held
     for rows in batches:
         held = concatenate([held, rows])
+        # Give each range whose last row has come.
         while starts_left and starts_left[0] + length <= first_held + len(held):
-            start = starts_left.pop(0) - first_held
-            yield held[start : start + length]
+            start_in_held = starts_left.pop(0) - first_held
+            yield held[start_in_held : start_in_held + length]
         if not starts_left:
             return
-        dropped = min(starts_left[0] - first_held, len(held))
-        held = held[dropped:]
-        first_held += dropped
+        # Drop the rows before the next start.
+        dropped_count = min(starts_left[0] - first_held, len(held))
+        held = held[dropped_count:]
+        first_held += dropped_count
 
 
 def _seeds_by_method(rows: Interactions, settings: Settings) -> dict[str, set[Label]]:
@@ -149,12 +151,14 @@ def _largest_audiences(rows: Interactions, settings: Settings) -> set[Label]:
 def _measures(settings: Settings, window: int) -> list[Settings]:
     """Return settings for the usual measures and for the user's own.
 
-    Only a fade tells a window's rows apart by age. For the others, the window is a single step.
+    A *fade* makes a row's chance fall with its age, so it needs the window's rows in several steps.
+    Every other measure ignores age, and takes the whole window as one step.
     """
     greedy = partial(Settings, settings.k, algorithm="greedy", node_lists=settings.node_lists)
     in_one_step = partial(greedy, lifetime="infinite", batch=window)
     hop_limits = dict.fromkeys([None, settings.hops, 2, 1])  # each once. None is for no limit.
     measures = [in_one_step(hops=hops) for hops in hop_limits]
+    # Add the user's own measure. One with only a limit on hops is among those above already.
     if settings.parsed_lifetime.fades:
         measures.append(settings)
     elif settings.measure.needs_details:  # it has a chance, or paths in time order

@@ -103,7 +103,7 @@ def reproduce_part(name: str, datasets: list[Dataset], size: Size, folder: Path)
         log.info(f"{name}: already done.")
         return
 
-    receipt.unlink(missing_ok=True)
+    receipt.unlink(missing_ok=True)  # so that a run that is broken off does not look done
     results = {}
     for dataset in datasets:
         log.info(f"{name}: {dataset.label}")

@@ -136,7 +136,7 @@ def measure_run(
             return Measurement(timing, driver_cpu, Workload())
         work = engine.workload
         timing = _with_actors(timing, work, execution.placement)
-        if not work.barriers:
+        if not work.barriers:  # no coordinator waited for calls, so their time is not needed
             return Measurement(timing, driver_cpu, work)
         round_trip, call_cpu = engine.time_calls()
         return Measurement(timing, driver_cpu, work, round_trip, call_cpu)
@@ -152,7 +152,7 @@ def _with_actors(timing: Timing, work: Workload, placement: str) -> Timing:
     """Complete the driver's own timing of a run on Ray with what the actors did."""
     workers = len(work.actor_cpu)
     compute = work.actor_busy / workers
-    transfer = min(work.transfer, timing.seconds - compute)
+    transfer = min(work.transfer, timing.seconds - compute)  # so that `waiting` is not negative
     remote_cpu = work.coordinator_cpu + sum(work.actor_cpu.values())
     return replace(
         timing,
@@ -217,7 +217,8 @@ def modelled_seconds(run: Measurement) -> Array:
     measured_repeats = max(_repeats(work, measured_workers), 1e-9)  # never 0, to divide by
     repeated_cpu = work.repeated_cpu * _repeats(work, workers) / measured_repeats
     actors_cpu = sum(work.actor_cpu.values()) - work.repeated_cpu + repeated_cpu
-    extra_calls = np.maximum(work.calls - work.calls[measured_workers - 1], 0)
+    measured_calls = work.calls[measured_workers - 1]  # the calls on n workers are at n - 1
+    extra_calls = np.maximum(work.calls - measured_calls, 0)
     coordinator_cpu = work.coordinator_cpu + extra_calls * run.call_cpu
 
     if work.barriers:  # the coordinator and its actors take turns
@@ -227,7 +228,7 @@ def modelled_seconds(run: Measurement) -> Array:
     else:  # the actors share the work evenly, as far as it can be divided
         actor_seconds = np.maximum(actors_cpu / workers, work.indivisible_cpu)
     all_cpu = actors_cpu + coordinator_cpu + run.driver_cpu
-    cores = np.maximum(WORKER_COUNTS, 2)  # beside a lone worker, the driver has its own
+    cores = np.maximum(WORKER_COUNTS, 2)  # with one worker, the driver gets a second core
     return np.maximum(np.maximum(actor_seconds, all_cpu / cores), run.driver_cpu)
 
 
@@ -240,6 +241,8 @@ def _repeats(work: Workload, workers: Array | int) -> Array | float:
     # Here the actors take turns, and skip the pieces of the others. An actor is then sent the edges
     # that it missed, which are at most the whole live graph.
     share_lacking = min(1, work.missing_edges / max(1, work.live_edges))
+    # If each skipped piece replaces that share of the graph, this is the share that an actor lacks
+    # after all the other actors have had a turn.
     return 1 - (1 - share_lacking) ** (workers - 1)
 
 

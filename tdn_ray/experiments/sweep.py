@@ -134,7 +134,10 @@ class _Runs:
         }
 
     def _projection(self, execution: Execution) -> Projection:
-        """Make the runs that the model and its checks need, as far as the machine allows."""
+        """Return the projection for an execution, and add the runs that check it to `_checks`.
+
+        This makes the runs that the model and its checks need, as far as the machine allows.
+        """
         runs = {}
         for workers in (MODEL_WORKERS, *CHECK_WORKERS):
             try:
@@ -145,7 +148,8 @@ class _Runs:
         base = runs.get(MODEL_WORKERS)
         if base is None:
             return Projection(speed_ups={}, error=None)
-        # More workers may come to no more actors, and so to the very same run.
+        # Asking for more workers may start no more of Ray's actors. `run_with` then returns `base`
+        # again, which is no check on itself.
         checks = {workers: run for workers, run in runs.items() if run is not base}
         self._checks += checks.values()
         return project(self.alone, base, checks)

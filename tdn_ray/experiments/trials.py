@@ -68,7 +68,8 @@ def run_trial(
     # The columns are copied, so that the rest of the records can be freed.
     spreads = records["spread"].copy()
     upper_bounds = records["upper_bound"].copy()
-    if decimals := session.settings.measure.decimals:  # records count in units of the last one
+    # Records hold whole numbers: with two decimals, a spread of 1.25 is held as 125.
+    if decimals := session.settings.measure.decimals:
         spreads = spreads / 10**decimals
         upper_bounds = upper_bounds / 10**decimals
     return Trial(
@@ -104,7 +105,7 @@ def trial_in_new_process(folder: Path, settings: Settings, every: int) -> tuple[
     (folder / "request").write_bytes(pickle.dumps((settings, every)))
     command = python_calling(serve, str(folder))
     status = subprocess.run(command, stdin=subprocess.DEVNULL).returncode
-    if status:
+    if status:  # a negative status is the number of the signal that killed the process, negated
         end = f"was killed ({signal.strsignal(-status)})" if status < 0 else "failed"
         raise RunError(
             f"The process that ran {settings.algorithm} {end}. If memory ran out, give a --limit "

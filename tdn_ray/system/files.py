@@ -53,9 +53,10 @@ def replacing(
     access_from = next((each for each in (like, path) if each and each.exists()), None)
     # A file that is to get another's mode starts private, so that it is never more open than that.
     mode = _PRIVATE if access_from or is_private else _PUBLIC
+    # Writers take turns by locking one temporary name. A cache's writer has a name to itself.
     purpose = f"unfinished-{secrets.token_hex(4)}" if is_cache else "unfinished"
-    with _locked_temporary_file(_beside(path, purpose), mode=mode) as file:
-        file.truncate(0)
+    with _locked_temporary_file(_hidden_sibling(path, purpose), mode=mode) as file:
+        file.truncate(0)  # a writer that crashed may have left something in it
         if access_from:
             _copy_access(access_from, file.fileno())
         yield file
@@ -89,7 +90,7 @@ def keep_copy(path: Path, copy: Path) -> None:
 
     The file never leaves its place, and the copy is never seen half made.
     """
-    link = _beside(copy, "link")
+    link = _hidden_sibling(copy, "link")
     try:
         link.unlink(missing_ok=True)
         link.hardlink_to(path.resolve())
@@ -119,22 +120,22 @@ def lock(file: IO[Any], name: object) -> OSError | None:
 
 
 def reserved(path: Path) -> AbstractContextManager[object]:
-    """Keep other runs from using a path during a block, by locking a hidden file beside it.
+    """Keep other runs from using a path during a block, by locking a hidden file in its folder.
 
     This is for an output that has no single, lasting file which could itself be locked.
     """
-    return _locked_temporary_file(_beside(path.resolve(), "lock"), guarded_path=path)
+    return _locked_temporary_file(_hidden_sibling(path.resolve(), "lock"), guarded_path=path)
 
 
 def check_not_in_use(path: Path) -> None:
-    """Refuse a path that another run has locked or reserved, or is in that run's checkpoint."""
+    """Raise if another run has locked or reserved a path, or has it in its checkpoint folder."""
     real = path.resolve()
-    locks = [path, _beside(real, "lock")]
+    locks = [path, _hidden_sibling(real, "lock")]
     if real.name in CHECKPOINT_FILES:
         locks.append(real.with_name(LOCK_NAME))
-    for each in filter(Path.is_file, locks):
-        with suppress(OSError), each.open("rb") as file:
-            lock(file, path)
+    for lock_path in filter(Path.is_file, locks):
+        with suppress(OSError), lock_path.open("rb") as file:
+            lock(file, path)  # raises if another run has the lock. Closing the file frees ours.
 
 
 def is_at(file: IO[Any], path: Path) -> bool:
@@ -165,18 +166,20 @@ def _copy_access(access_from: Path, descriptor: int) -> None:
     """Give an open file another's owner, group and mode, as far as we are allowed to."""
     status = access_from.stat()
     mode = stat.S_IMODE(status.st_mode)
+    unchanged = -1
     with suppress(OSError):
-        os.fchown(descriptor, status.st_uid, -1)
+        os.fchown(descriptor, status.st_uid, unchanged)
     try:
-        os.fchown(descriptor, -1, status.st_gid)
+        os.fchown(descriptor, unchanged, status.st_gid)
     except OSError:  # the file stays in our own group, which may do only what all others may
         others_as_group_bits = (mode & stat.S_IRWXO) << 3
-        mode &= ~stat.S_IRWXG | others_as_group_bits
+        forbidden_group_bits = stat.S_IRWXG & ~others_as_group_bits
+        mode &= ~forbidden_group_bits
     with suppress(OSError):
         os.fchmod(descriptor, mode)
 
 
-def _beside(path: Path, purpose: str) -> Path:
+def _hidden_sibling(path: Path, purpose: str) -> Path:
     """Return a hidden path in the same folder, with a name that no file of the user's has."""
     stem = os.fsdecode(os.fsencode(path.name)[:_LONGEST_STEM])
     return path.with_name(f".{stem}.tdn-ray-{purpose}")
@@ -198,7 +201,7 @@ def _locked_temporary_file(
             if guarded_path:
                 lock(file, guarded_path)
             else:
-                with suppress(OSError):
+                with suppress(OSError):  # some filesystems have no locks
                     fcntl.flock(file, fcntl.LOCK_EX)
             if is_at(file, path):
                 break

@@ -44,12 +44,12 @@ def cache_root() -> Path:
     """Return the folder for compiled kernels: the user's cache if writable, or a temporary one."""
     try:
         root = _chosen_cache_folder().absolute()
-    except RuntimeError:
+    except RuntimeError:  # `~` could not be expanded
         log.warning(f"There is no home folder, so each run compiles anew. Set {CACHE_VARIABLE}.")
         return _folder_for_this_run().path
     try:
         root.mkdir(parents=True, exist_ok=True)
-        tempfile.TemporaryFile(dir=root).close()
+        tempfile.TemporaryFile(dir=root).close()  # a test of whether we may write there
     except OSError:
         log.warning(f"Cannot write to {root}, so each run compiles anew. Set {CACHE_VARIABLE}.")
         return _folder_for_this_run().path

@@ -66,7 +66,8 @@ def _cgroup_folders(controller: str) -> Iterator[Path]:
         return
     for line in _MEMBERSHIPS.read_text().splitlines():
         _, controllers, name = line.split(":", 2)
-        if not controllers or controller in controllers.split(","):  # version 2 names none
+        is_version_2 = not controllers  # it has one group for all controllers, and names none
+        if is_version_2 or controller in controllers.split(","):
             own_group = Path(name.lstrip("/"))
             for group in (own_group, *own_group.parents):
                 yield _CGROUPS / controllers / group
@@ -79,7 +80,7 @@ def _quotas() -> Iterator[float]:
             with suppress(OSError, ValueError):  # no such file, or "max"
                 words = " ".join((folder / name).read_text() for name in names).split()
                 quota, period = map(int, words)
-                if quota > 0:
+                if quota > 0:  # version 1 writes -1 for no limit
                     yield quota / period
 
 

@@ -36,12 +36,14 @@ class Prefix(NamedTuple):
         while length > stride * _MOST_PAGES:  # keep every other sample
             stride *= 2
             checksums = checksums[::2]
+        # Begin at the last sampled page that starts at or before the first new byte.
         first_page_start = self.length // stride * stride
         for page_start in range(first_page_start, length, stride):
-            in_buffer = page_start - self.length  # negative if the page began in earlier bytes
-            page = buffer[max(0, in_buffer) : max(0, in_buffer + _PAGE_BYTES)]
+            offset = page_start - self.length  # in the buffer. Negative if the page began earlier.
+            # The part of the page that is in the buffer. It is empty if the page ended earlier too.
+            page = buffer[max(0, offset) : max(0, offset + _PAGE_BYTES)]
             # A page that began in earlier bytes has a checksum already, which is carried on.
-            checksum_so_far = checksums.pop() if in_buffer < 0 else 0
+            checksum_so_far = checksums.pop() if offset < 0 else 0
             checksums.append(zlib.crc32(page, checksum_so_far))
         head = self.head + buffer[: HEAD_BYTES - len(self.head)]
         tail = (self.tail + buffer[-TAIL_BYTES:])[-TAIL_BYTES:]

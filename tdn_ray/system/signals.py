@@ -96,29 +96,31 @@ class _Deferral:
     """Stands in for each of the program's signal handlers during a block."""
 
     def __enter__(self) -> None:
+        """Put `_receive` in place of each handler that is written in Python, and keep those."""
         self._handlers: dict[int, Any] = {}
         self._arrival_counts: dict[int, int] = {}  # by signal
         self._was_stop_requested = stop_request.is_made
         self._is_in_block = True
         self._is_deferring = True  # after the block too, until the handlers are back
-        if not is_main_thread():
+        if not is_main_thread():  # handlers neither run nor can be set in other threads
             return
-        # This is done for each step from `add`, and a loop in Python takes twice as long.
+        # A program may enter a block for every step, and a loop in Python takes twice as long.
         are_handled = map(callable, map(_signal.getsignal, _ALL_SIGNALS))
         try:
             for number in compress(_ALL_SIGNALS, are_handled):
                 self._handlers[number] = _signal.getsignal(number)
                 _signal.signal(number, self._receive)
-        except BaseException:  # from a handler that was still in place
+        except BaseException:  # a signal came, and its handler, not yet replaced, raised
             self.__exit__()
             raise
 
     def __exit__(self, *exception: object) -> None:
+        """Undo any stop request from the block, put the handlers back, and run those deferred."""
         self._is_in_block = False
         stop_request.is_made = self._was_stop_requested
         try:
             self._put_handlers_back()
-        except BaseException:  # from a handler that was back already
+        except BaseException:  # a handler that was back already raised, so put back the rest
             self._put_handlers_back()
             raise
         finally:
@@ -127,8 +129,12 @@ class _Deferral:
                 self._run_handlers()
 
     def _receive(self, number: int, frame: FrameType | None) -> None:
-        """Note a signal, so that its own handler can run after the block."""
-        if not self._is_deferring:  # other handlers kept raising, so this one was not put back
+        """Note a signal, so that its own handler can run after the block.
+
+        An urgent signal within the block also makes the stop request.
+        """
+        if not self._is_deferring:
+            # The block is over, but other handlers raised before this signal's could be put back.
             self._handlers[number](number, frame)
             return
         self._arrival_counts[number] = self._arrival_counts.get(number, 0) + 1
@@ -140,7 +146,10 @@ class _Deferral:
             _signal.signal(number, handler)
 
     def _run_handlers(self) -> None:
-        """Handle the signals that came. A handler that raises costs no other its turn."""
+        """Run the first waiting signal's handler, once for each arrival, and then the others'.
+
+        The others are run from `finally`, so that they run even if this handler raises.
+        """
         number = next(iter(self._arrival_counts))
         try:
             for _ in range(self._arrival_counts.pop(number)):
@@ -168,6 +177,7 @@ class StopSignals:
         self._handlers: dict[int, Any] = {}  # the program's own
         if is_main_thread():
             for number in STOP_SIGNALS:
+                # Leave a signal that is ignored, or whose handler (None) was not set from Python.
                 if signal.getsignal(number) not in (signal.SIG_IGN, None):
                     self._handlers[number] = signal.signal(number, self._receive)
         return self
@@ -184,6 +194,10 @@ class StopSignals:
             signal.raise_signal(self.received)
 
     def _receive(self, number: int, _frame: object) -> None:
+        """At the first signal, make the stop request and start a thread that watches writes.
+
+        A later signal raises `KeyboardInterrupt`, unless it is only an echo of the first.
+        """
         if self.received:
             if time.monotonic() < self._received_at + _ECHO_SECONDS:
                 return
@@ -234,4 +248,6 @@ class ExclusiveCalls:
                     pass
                 finally:
                     self.in_progress -= 1
-            heed_stop()  # the request may be that of a caller further out
+            # The handlers have run, and the block's own stop request is undone. Any request that
+            # remains is meant for our caller, so raise for it instead of trying again.
+            heed_stop()
