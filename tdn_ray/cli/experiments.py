@@ -85,7 +85,8 @@ def compare(input: Input, **options: Any) -> None:
             "Each is whom the seeds influence directly in the next half window, over 10 moments."
         )
         return
-    _print_table([field for field in _COMPARISON_FIELDS if field.key in rows[0]], rows)
+    measured_fields = [field for field in _COMPARISON_FIELDS if field.key in rows[0]]
+    _print_table(measured_fields, rows)
     legend = "Quality is spread over greedy's."
     if "certify" in options:
         legend += " The share of the optimum is proven: it is spread over a bound on that."
@@ -100,6 +101,7 @@ def scale(input: Input, **options: Any) -> None:
     _print_table(_SCALE_FIELDS, rows)
     print("Serial and repeated are shares of the processor time in process.")
     rows_on_ray = rows[1:]  # the first is the run in process
+    # There is one projection for each number of shards. It is read from that number's last row.
     last_row_by_shards = {row["shards"]: row for row in rows_on_ray}
     for shards, row in last_row_by_shards.items():
         _print_projection(shards, row["projected_speed_up"], row["projection_error"])

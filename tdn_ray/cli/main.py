@@ -47,9 +47,10 @@ class Command(TyperCommand):
         # `given` has a parameter once for each time that it occurs on the command line.
         _values, _leftovers, given = self.make_parser(ctx).parse_args(list(args))
         for option in given:
-            # An argument has no `is_flag`, and cannot be given twice.
+            # Repeating an on/off flag is harmless. A positional argument has no `is_flag`, and is
+            # passed over in the same way.
             may_repeat = option.multiple or getattr(option, "is_flag", True)
-            is_completing = ctx.resilient_parsing  # for the shell
+            is_completing = ctx.resilient_parsing  # the shell's tab completion must not fail
             if given.count(option) > 1 and not may_repeat and not is_completing:
                 raise SettingsError(f"{option.opts[-1]} is given twice. Give it once.")
         return super().parse_args(ctx, args)
@@ -155,9 +156,9 @@ def _stand_in_for_closed_streams() -> None:
         try:
             os.fstat(descriptor)
         except OSError:
-            # It is opened the wrong way round, so that using the stream still fails.
+            # An input is opened for writing and an output for reading, so that any use still fails.
             mode = os.O_WRONLY if descriptor == _STANDARD_INPUT else os.O_RDONLY
-            os.open(os.devnull, mode)  # this takes the lowest free number
+            os.open(os.devnull, mode)  # this takes the lowest free number, which is `descriptor`
     if sys.stdout is None:
         sys.stdout = _ClosedOutput()
 
@@ -214,7 +215,7 @@ def _drop_unwritten_output() -> None:
 def _usage_message(error: Exception) -> str:
     """Return typer's complaint, or a plainer one if it is about a value that is no number."""
     message = error.format_message() if hasattr(error, "format_message") else str(error)
-    parameter = getattr(error, "param", None)
+    parameter = getattr(error, "param", None)  # only an error about one parameter has this
     for complaint, wanted in _WANTED_NUMBERS.items():
         if parameter and complaint in message:
             return f"{parameter.opts[0]} needs {wanted}"

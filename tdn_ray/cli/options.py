@@ -50,7 +50,9 @@ def with_flags(*groups: type, **defaults: Any) -> Callable[[Command], Command]:
         @functools.wraps(command)
         def call(**values: Any) -> None:
             for name, option in by_name.items():
-                if option.default is True:  # its flag turns it off
+                # An option that is on by default has only a flag that turns it off. Typer says
+                # whether that flag was given, which is the opposite of the option's value.
+                if option.default is True:
                     values[name] = not values[name]
                 if values[name] == _default_as_parsed(option):
                     del values[name]
@@ -60,6 +62,7 @@ def with_flags(*groups: type, **defaults: Any) -> Callable[[Command], Command]:
         *own_parameters, _keywords = inspect.signature(command).parameters.values()
         flags = [_as_flag(option, defaults) for option in by_name.values()]
         parameters = [*own_parameters, *flags]
+        # Typer reads these two attributes to find the command's flags.
         call.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
         call.__annotations__ = {each.name: each.annotation for each in parameters}
         return call
@@ -81,11 +84,11 @@ def _default_as_parsed(option: Field[Any]) -> object:
 
 def _flag_type(option: Field[Any]) -> Any:
     """Return the one type that typer is to parse, among those that the option takes."""
-    types = get_args(option.type) or (option.type,)
+    types = get_args(option.type) or (option.type,)  # the members of a union, or the one type
     if list[str] in types:
         return list[str]  # the flag may be repeated
     if str in types:
-        return str
+        return str  # the library parses the text itself
     return types[0]
 
 

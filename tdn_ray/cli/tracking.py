@@ -102,11 +102,13 @@ def inspect(input: Input, **options: Any) -> None:
 
     log.setLevel(logging.WARNING)  # the notices on how the file is read are printed below
     stream = InputStream(as_data(input), ReadOptions(**options), Needs(counts_kinds=True))
+    # This raises if standard output, which None stands for, leads to one of the input's files.
     paths_reading(stream.files).add_output("the summary", None)
     summary = summarise(stream)
 
     facts = {"file": stream.name} | stream.findings.description | summary.facts
-    facts["order"] = facts.pop("order", "in time order")  # so that it comes last
+    order = facts.pop("order", "in time order")
+    facts["order"] = order  # put back at the end, so that it is printed last
     for topic, fact in facts.items():
         print(f"{topic}:".ljust(_TOPIC_WIDTH) + printable(fact))
     if summary.first_rows:
@@ -176,18 +178,21 @@ def demo(**options: Any) -> None:
     """Run `track` on a generated stream."""
     from tdn_ray.sources.synthetic import SyntheticFrame
 
+    # `options` has only those that the user has changed. Making a `Limit` checks the number.
     checked = Limit(limit=options.pop("limit", _DEMO_INTERACTIONS))
     count = checked.limit or 0
     settings = group_from(Settings, options)
     is_on_ray = bool(group_from(Execution, options).workers)
-    if is_on_ray and options.keys().isdisjoint({"batch", "step"}):
-        # A round of calls for each single interaction would show Ray at its worst.
+    has_chosen_steps = "batch" in options or "step" in options
+    if is_on_ray and not has_chosen_steps:
+        # By default each interaction is a step, and calls to the workers for each would be slow.
         options["batch"] = _DEMO_BATCH_ON_RAY
         if settings.traits.expires_edges:
             # Lifetimes count steps. With 200 interactions in a step, this lasts for as many
             # interactions on average as the default, geometric:0.001, does with one.
             options.setdefault("lifetime", "geometric:0.2")
-    if options.keys().isdisjoint({"every", "report", "changes_only", "format", "output"}):
+    has_chosen_output = options.keys() & {"every", "report", "changes_only", "format", "output"}
+    if not has_chosen_output:  # then print a short table, with its rows spread over the run
         steps = count // options.get("batch", 1)
         options["every"] = max(1, steps // _DEMO_ROWS)
     log.info(f"A generated stream of {count:,} interactions, in which fame comes and goes.")

@@ -63,7 +63,8 @@ class StoredJournal(Journal):
         self.is_missing = has_checkpoint and not lines
         was_ever_saved = _SAVED in lines
         self._has_saved_line = was_ever_saved and has_checkpoint
-        # If the checkpoint has been removed, the next run is a new one, and owns nothing yet.
+        # If there was a checkpoint and it has been removed, this run is a new one and owns no files
+        # yet. So it ignores all the journal's lines, and its first write replaces them.
         self._is_outdated = was_ever_saved and not has_checkpoint
         if not self._is_outdated:
             for line in lines:
@@ -86,7 +87,7 @@ class StoredJournal(Journal):
                 name = os.path.relpath(path, self._folder)
                 lines.append({"file": name, "state": state, "slice": slice})
         self._append(lines)
-        if self._has_checkpoint:
+        if self._has_checkpoint:  # the journal may not say so yet, as when it was missing
             self.record_save()
 
     def record_save(self) -> None:
@@ -111,7 +112,7 @@ class StoredJournal(Journal):
             self._entries[path] = Entry(line["state"], line["slice"])
 
     def _append(self, lines: list[dict[str, Any]]) -> None:
-        """Put lines on disk, and then apply them. They take the place of an outdated journal."""
+        """Add lines to the file, and then to the entries. An outdated file is emptied first."""
         if not lines:
             return
         # The line feed comes first, so that half a line from a crash cannot spoil the next.

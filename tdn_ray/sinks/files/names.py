@@ -43,7 +43,8 @@ _OTHER_OPTIONS = {".gexf": "--graph", ".graphml": "--graph", ".html": "--report"
 def check_extension(path: Path, format_name: str) -> None:
     """Refuse to write this format under a name that promises another."""
     extension = path.suffix.lower()
-    if extension not in _FORMATS_BY_EXTENSION and extension not in _NEVER_WRITTEN:
+    promises_a_format = extension in _FORMATS_BY_EXTENSION or extension in _NEVER_WRITTEN
+    if not promises_a_format:
         return
     if format_name in _FORMATS_BY_EXTENSION.get(extension, ()):
         return

@@ -63,6 +63,8 @@ class RunPaths:
         if lists:
             for name, path in lists.files.items():
                 self.add_input(f"the --{name} file", path)
+        # Standard error must not lead to an input. If a notebook or another program has replaced
+        # `sys.stderr`, messages go to that replacement, so the descriptor is not checked.
         if sys.stderr is sys.__stderr__:
             self._add_stream("standard error", _STANDARD_ERROR)
 
@@ -74,6 +76,8 @@ class RunPaths:
     def add_output(self, role: str, path: Path | None, is_binary: bool = False) -> None:
         """Add a file, or for None standard output. Only outputs of text can share a descriptor."""
         if path is None:
+            # If a notebook or another program has replaced `sys.stdout`, the output goes to that
+            # replacement, so the descriptor is not checked.
             if sys.stdout is sys.__stdout__:
                 self._add_descriptor("standard output", _STANDARD_OUTPUT, is_binary)
             return
@@ -158,13 +162,19 @@ class RunPaths:
 
     def _add_descriptor(self, role: str, descriptor: int, is_binary: bool) -> None:
         """Add an output that goes to an open descriptor, which binary data cannot share."""
-        other = self._descriptor_roles.setdefault(descriptor, role)
-        if is_binary and other != role:
-            raise SettingsError(f"{other} would be mixed into the Parquet. Give either a file.")
+        first_role = self._descriptor_roles.setdefault(descriptor, role)
+        is_shared = first_role != role
+        if is_binary and is_shared:
+            raise SettingsError(
+                f"{first_role} would be mixed into the Parquet. Give either a file."
+            )
         self._add_stream(role, descriptor)
 
     def _add_stream(self, role: str, descriptor: int) -> None:
-        """Add the file on disk that a descriptor leads to, if it leads to one."""
+        """Add the file on disk that a descriptor leads to, if it leads to one.
+
+        Refuse it if that file is an input or a named output.
+        """
         identity = _identity(descriptor)
         if identity in self._roles:
             raise SettingsError(

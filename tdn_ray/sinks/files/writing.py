@@ -108,7 +108,8 @@ def open_for_writing(path: Path | None, mode: Literal["wb", "ab"] = "wb") -> Bin
     try:
         if descriptor is None:
             return path.open(mode)
-        # To open it by name would empty the file that the shell has opened for adding to.
+        # The path names a descriptor, as /dev/stdout does. Opening it by name would empty a file
+        # that the shell has opened with >>, so use the descriptor, after any text that is buffered.
         _flush_standard_streams()
         return open(descriptor, "wb", closefd=False)
     except OSError as error:

@@ -89,6 +89,7 @@ def _write_parquet(fields: tuple[str, ...], rows: list[Row], file: IO[bytes]) ->
         if name == "chance":
             columns[name] = pa.array([row[place] for row in rows], pa.float64())
         else:
+            # A label may hold lone surrogates, which UTF-8 cannot encode.
             texts = [row[place].encode(errors="backslashreplace") for row in rows]
             columns[name] = pa.array(texts, pa.string())
     parquet.write_table(pa.table(columns), file)

@@ -41,7 +41,7 @@ def _write(graph: "networkx.DiGraph", path: Path) -> None:
             networkx.write_graphml_xml(graph, file)
         else:
             writer = networkx.readwrite.gexf.GEXFWriter(graph)
-            writer.graph_element.attrib.pop("name", None)  # the format has no such thing
+            writer.graph_element.attrib.pop("name", None)  # GEXF gives a graph no name
             writer.write(file)
 
 
@@ -52,13 +52,14 @@ def _storable(graph: "networkx.DiGraph") -> "networkx.DiGraph":
     names = _xml_names(graph)
     copy = networkx.DiGraph()
     for node, attributes in graph.nodes(data=True):
-        reached_by = attributes["reached_by"]
-        usual_chance = 0.0 if reached_by is None else 1.0  # for a measure with no chances
+        reached_by = attributes["reached_by"]  # a seed, or None, which the formats cannot hold
+        # Under a measure with no chances, a node is reached either for certain or not at all.
+        default_chance = 0.0 if reached_by is None else 1.0
         copy.add_node(
             names[node],
             seed=attributes["seed"],
             reached_by=names.get(reached_by, ""),
-            chance=attributes.get("chance", usual_chance),
+            chance=attributes.get("chance", default_chance),
         )
     for source, target, attributes in graph.edges(data=True):
         stored = dict(attributes)

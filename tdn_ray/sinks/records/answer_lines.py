@@ -83,7 +83,8 @@ def tsv_lines(answers: Answers, make_safe: Callable[[str], str] = without_contro
 def _lines(answers: Answers, style: _Style, make_safe: Callable[[str], str]) -> memoryview:
     """Return a line for each answer. A group's name goes through `make_safe` before its quoting."""
     whole_times, time_texts = _times(answers)
-    group_names, group_of_answer = answers.groups or ([], np.empty(0, np.int64))
+    no_groups: tuple[list[str], Array] = ([], np.empty(0, np.int64))
+    group_names, group_of_answer = answers.groups or no_groups
     groups = [style.before_group + style.quote_group(make_safe(name)) for name in group_names]
     columns = RecordColumns(
         # The kernel is compiled for arrays that are contiguous and writable.
@@ -131,8 +132,10 @@ def _punctuation(answers: Answers, style: _Style) -> list[str]:
     two seeds.
     """
     has_dates = answers.has_dates and answers.times is not None
-    line = style.line.replace("'", style.date_quote if has_dates else "")
-    return [*line.split("$"), style.missing, _BETWEEN_SEEDS]
+    time_quote = style.date_quote if has_dates else ""  # a number or a null is never quoted
+    line = style.line.replace("'", time_quote)
+    around_fields = line.split("$")
+    return [*around_fields, style.missing, _BETWEEN_SEEDS]
 
 
 def _encoded(texts: list[str]) -> ByteStrings:

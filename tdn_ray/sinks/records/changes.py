@@ -27,7 +27,9 @@ class SeedChanges:
             if seed_set != last_seeds.get(group):
                 changed_rows.append(first_row)
                 last_seeds[group] = seed_set
-            if group is not None and not is_live:  # only groups with live nodes take up memory
+            # A group with no live nodes is forgotten, so that memory does not grow with every
+            # group that there has ever been.
+            if group is not None and not is_live:
                 del last_seeds[group]
         return answers[np.array(changed_rows, np.int64)]
 

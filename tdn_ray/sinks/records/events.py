@@ -45,7 +45,8 @@ class EventSink(Sink):
 
     def files_begun_afresh(self) -> list[Path]:
         """Return its file, unless it goes on after the events that a checkpoint counts on."""
-        if not self.path or (self._mark and self._mark["length"]):
+        continues_earlier_events = self._mark and self._mark["length"]
+        if not self.path or continues_earlier_events:
             return []
         return [self.path]
 
@@ -56,7 +57,8 @@ class EventSink(Sink):
         """
         self._mark = stored["mark"]
         if self.path and not self._mark:
-            # The file is new, so the rosters start empty, and the present seeds will enter in it.
+            # The checkpoint's run had no file of events, and this run has one. The rosters stay
+            # empty, so that the new file gets an event for the entry of each present seed.
             return
         self._rosters.restore(stored["rosters"])
         self.recent.extend(stored["recent"])
@@ -69,7 +71,7 @@ class EventSink(Sink):
     def write(self, answers: Answers) -> None:
         if not answers:
             return
-        rows = []  # of the answer at which each event happens
+        rows = []  # for each event, the row in `answers` at which it happens
         events: list[tuple[str, Label, str | None]] = []
         # A "run" is a stretch of answers with the same seeds.
         for first_row, run_length, group, seeds, is_live in answers.runs():
@@ -83,8 +85,8 @@ class EventSink(Sink):
         moments = json_moments(answers[np.array(rows)])
         for moment, (event, seed, group) in zip(moments, events, strict=True):
             seed_text = json_string(str(seed))
-            any_group = "" if group is None else f', "group": {json_string(group)}'
-            lines.append(f'{{{moment}, "event": "{event}", "seed": {seed_text}{any_group}}}\n')
+            group_member = "" if group is None else f', "group": {json_string(group)}'
+            lines.append(f'{{{moment}, "event": "{event}", "seed": {seed_text}{group_member}}}\n')
         if self._file:
             self._file.write("".join(lines).encode())
         self.recent.extend(lines)

@@ -74,7 +74,8 @@ def choose_format(asked_for: str | None, path: Path | None) -> str:
     named = format_named_by(path)
     check_extension(path, named or "table")
     extension = path.suffix.lower()
-    looks_like_a_format = extension[1:2].isalpha()  # unlike the end of out.1
+    # An extension that starts with a letter may have been meant as a format. That of out.1 was not.
+    looks_like_a_format = extension[1:2].isalpha()
     if extension == ".json":
         log.warning(f"{path} gets JSON Lines: an object on each line, and not one JSON document.")
     elif named is None and looks_like_a_format:
@@ -130,9 +131,9 @@ class RecordFormat:
     def _as_lines(self, is_on_terminal: bool) -> TextFormat:
         line_format = _LINE_FORMATS[self._name]
         encode = line_format.seed_lines if self._per_seed else line_format.answer_lines
-        if line_format.delimiter is None:
-            return TextFormat(b"", encode)
-        if is_on_terminal:
+        if line_format.delimiter is None:  # JSON Lines has no header, and escapes its own text
+            return TextFormat(header=b"", encode=encode)
+        if is_on_terminal:  # a terminal would obey a label's control characters
             encode = partial(encode, make_safe=printable)
         header = line_format.delimiter.join(self._fields) + "\n"
         return TextFormat(header.encode(), encode)

@@ -57,8 +57,8 @@ class TextFile(RecordFile):
     def __init__(self, path: Path | None, text_format: TextFormat, mark: Mark | None) -> None:
         self._file = OutputFile(path, mark)
         self._encode = text_format.encode
-        has_header = mark and mark["length"]
-        self._unwritten_header = b"" if has_header else text_format.header
+        header_is_written = mark and mark["length"]  # by the run that saved the checkpoint
+        self._unwritten_header = b"" if header_is_written else text_format.header
 
     def write(self, answers: Answers) -> None:
         data = self._encode(answers)
@@ -106,8 +106,9 @@ class OutputFile:
             if self._disk_path:
                 self._written = _verified_prefix(self._disk_path, mark, option)
 
-        # A file is emptied at the first write or sync, and not on opening. So a run that fails
-        # before then leaves an earlier run's answers as they were.
+        # A file on disk is opened for appending. It is cut back to the length of `_written` only
+        # at the first write or sync, so a run that fails before then leaves an earlier run's
+        # answers as they were.
         self._file = open_for_writing(path, "ab" if self._disk_path else "wb")
         self._must_truncate = self._disk_path is not None
         self._must_sync_folder = True
@@ -155,7 +156,11 @@ class OutputFile:
 
     @contextmanager
     def _writing(self) -> Iterator[None]:
-        """Make the file ready for a write, and turn a failure into a message that names it."""
+        """Prepare for a write or a sync, and turn a failure into a message that names the file.
+
+        The first use cuts a file on disk back to the mark, or empties it if there was no mark. Each
+        use looks for changes by other programs, until one has been found.
+        """
         with writing_to(self._name, reader_may_stop=True):
             if self._must_truncate:
                 self._file.truncate(self._written.length)
@@ -165,7 +170,7 @@ class OutputFile:
             yield
 
     def _look_for_changes(self, path: Path) -> None:
-        """Set `has_changed`, and warn, if the file has another length or has left its path."""
+        """Set `has_changed`, and warn, if the file was resized, moved, replaced or removed."""
         has_our_length = os.fstat(self._file.fileno()).st_size == self._written.length
         if has_our_length and is_at(self._file, path):
             return
@@ -181,18 +186,21 @@ class OutputFile:
 
 
 def _check_same_kind(path: Path | None, mark: Mark, option: str) -> None:
-    """Refuse to go on in a file with what began in a stream, or the other way round."""
+    """Refuse to resume into a file if the checkpoint's run wrote to a stream, and the reverse."""
     was_stream = mark["length"] is None
-    if was_stream and is_regular(path):
-        raise SettingsError("The checkpoint's run wrote to a stream, and so must this one.")
-    if was_stream or is_regular(path):
+    is_stream = not is_regular(path)
+    if was_stream == is_stream:
         return
+    if was_stream:
+        raise SettingsError("The checkpoint's run wrote to a stream, and so must this one.")
+
+    # The output was a file, and is now a stream. That is allowed only if the stream leads to the
+    # same file, as it does with `/dev/stdout >> FILE`.
     if not (path and path.is_file()):
         raise SettingsError(
             f"The checkpoint's run wrote to an {option} file, and so must this one."
         )
-    # The stream leads to a file, as with `/dev/stdout >> FILE`. That must be the marked one.
-    _verified_prefix(path, mark, option)
+    _verified_prefix(path, mark, option)  # raises if it is some other file
 
 
 def _verified_prefix(path: Path, mark: Mark, option: str) -> Prefix:
@@ -204,7 +212,7 @@ def _verified_prefix(path: Path, mark: Mark, option: str) -> Prefix:
             written = Prefix.decoded({name: mark[name] for name in Prefix._fields})
             if written.is_start_of(file.fileno()):
                 return written
-        else:  # checkpoints before version 3 know a file by its end alone
+        else:  # before version 3, a checkpoint's mark has only the length and the last bytes
             written = _read_prefix(file, mark["length"])
             if written.length == mark["length"] and written.tail.endswith(mark["tail"]):
                 return written

@@ -63,6 +63,7 @@ class OverviewSink(RecordSink):
         self._gather(answers)
 
     def _gather(self, answers: Answers) -> None:
+        """Add a record for each seed to the program's list, if there is such a list."""
         if self._gathered is None or answers.ranked is None:
             return
         for records in answers.seed_records():

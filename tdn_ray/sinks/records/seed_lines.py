@@ -48,7 +48,7 @@ def seed_columns(answers: Answers, show_label: Callable[[str], str]) -> dict[str
     records = answers.records
     ranked = answers.ranked_seeds()
     answer_rows = ranked.rows  # for each seed, the row of its answer
-    figures = ranked.seeds
+    figures = ranked.seeds  # for each seed, its own figures, in fixed point
     times, dates = _times_and_dates(answers)
     labels = pa.array([show_label(str(label)) for label in answers.labels], pa.string())
     columns = {
@@ -114,7 +114,7 @@ def _delimited_lines(columns: dict[str, pa.Array], delimiter: str) -> memoryview
     parts: list[pa.Array | str] = []
     for texts in columns.values():
         parts += [texts, delimiter]
-    parts[-1] = "\n"
+    parts[-1] = "\n"  # in place of the delimiter after the last column
     return _lines(*parts, missing="")
 
 

@@ -74,25 +74,29 @@ class RecordSink(Sink):
         if self._format_name == "parquet":
             check_can_hold_parquet(self.path, paths.has_checkpoint)
         if self.path is None or self._explains_on_standard_output:
-            standard_output()  # which raises if that is closed
+            standard_output()  # called only to raise now if standard output is closed
 
-        self.every = None if options.every is None else settings.steps_in(options.every)
+        every_given = None if options.every is None else settings.steps_in(options.every)
         self.writes_records = bool(
-            self.every
+            every_given
             or self._format_name != "table"
             or options.changes_only
             or stream.options.follow
             or self.split_names
         )
-        if not self.every:
-            needs_each_step = self.writes_records or options.report or options.events
-            self.every = 1 if needs_each_step else None
+        self.every: int | None
+        if every_given:
+            self.every = every_given
+        elif self.writes_records or options.report or options.events:
+            self.every = 1
+        else:  # only the final table is written
+            self.every = None
 
     @property
     def keeps_every_answer(self) -> bool:
         """Whether all the answers can be read back from its file."""
-        leaves_out = self._options.changes_only or self._options.per_seed or self.split_names
-        return self._format_name != "table" and is_regular(self.path) and not leaves_out
+        is_partial = self._options.changes_only or self._options.per_seed or self.split_names
+        return self._format_name != "table" and is_regular(self.path) and not is_partial
 
     @property
     def needs_rankings(self) -> bool:
@@ -105,7 +109,10 @@ class RecordSink(Sink):
         return self.writes_records and not is_regular(self.path) and is_terminal(sys.stdout)
 
     def add_paths(self) -> None:
-        """Add this sink's files to the run's paths. Add the run's other outputs first."""
+        """Add this sink's files to the run's paths, and refuse any that would harm another file.
+
+        The caller must have added the run's other outputs already.
+        """
         self._paths.add_output("--output", self.path, is_binary=self._format_name == "parquet")
         if self._explains_on_standard_output:
             self._paths.add_output("--explain", None)
@@ -119,14 +126,19 @@ class RecordSink(Sink):
     def files_begun_afresh(self) -> list[Path]:
         """Return the files that it will write from their start, as far as it knows them now."""
         if self.split_names:
-            has_begun = self._mark and self._mark["stamp"]  # which names the file being written
-            return [] if has_begun else list(self.split_names.existing())
-        if not self.path or (self._mark and self._mark["length"]):
+            # A mark's stamp identifies the split file that was being written at the checkpoint.
+            if self._mark and self._mark["stamp"]:
+                return []
+            return list(self.split_names.existing())
+        if not self.path:
+            return []
+        continues_earlier_output = self._mark and self._mark["length"]
+        if continues_earlier_output:
             return []
         return [self.path, self._spool] if self._spool else [self.path]
 
     def resume(self, snapshot: dict[str, Any]) -> list[str]:
-        """Take up a snapshot, from which the output will go on when this sink is entered.
+        """Load a snapshot, so that the output continues from its mark when this sink is entered.
 
         Return the options that must be as they were in the checkpoint's run, and are not.
         """
@@ -210,7 +222,10 @@ class RecordSink(Sink):
         self._file.finish(text)
 
     def _finish_records(self, ending: Ending, explanation: str) -> None:
-        """Close the records, and say the rest elsewhere: prose has no place among them."""
+        """Finish the file of records. Send the remarks and the explanation elsewhere.
+
+        Programs read the records, so no prose may be mixed with them.
+        """
         self._file.finish()
         notice = self._remarks_as_notice(ending) if ending.has_seeds else None
         if notice:
@@ -247,7 +262,8 @@ class RecordSink(Sink):
         if label is None:
             return ""
         graph = ending.graph
-        # A command line has only text, and a frame or a Parquet file may have integers.
+        # The user may have typed as text a label that the graph has as an integer, as it may if
+        # the input is a frame or a Parquet file. So use the graph's own form of the label.
         label = graph.live_spellings([label]).get(label, label)
         explanation = graph.explain(label, ending.seeds)
 

@@ -44,7 +44,8 @@ def answer_rows(answers: Answers, settings: Settings, terminal_width: int | None
         figures = (answer.step, time, spread, bound, answer.live_nodes)
         group = _group_cell(printable(answer.group)) if isinstance(answer, GroupAnswer) else ""
         seeds = [printable(str(seed)) for seed in answer.seeds]
-        row = _ANSWER_ROW.format(*figures, group + (", ".join(seeds) or _why_no_seeds(answer)))
+        seeds_cell = ", ".join(seeds) or _why_no_seeds(answer)
+        row = _ANSWER_ROW.format(*figures, group + seeds_cell)
         if terminal_width and seeds and width_of(row.removesuffix("\n")) > terminal_width:
             without_seeds = _ANSWER_ROW.format(*figures, group).rstrip()
             row = as_text([without_seeds, *_wrapped(seeds, terminal_width)])
@@ -58,6 +59,7 @@ def seed_rows(answers: Answers, settings: Settings) -> bytes:
     # The time column shows the date if that is known, or else the time, or else a dash.
     columns["time"] = columns["date"].fill_null(columns["time"]).fill_null("-")
     rows = pa.table(columns).to_pylist()
+    # Only a mean, as under `--chance`, is rounded. Any other figure is shown exactly.
     fields_to_round = _SPREAD_FIELDS if settings.measure.is_mean else ()
     for row in rows:
         for name in fields_to_round:
@@ -83,7 +85,7 @@ def _wrapped(labels: list[str], width: int) -> list[str]:
     """Fill indented lines with labels and commas. No label is ever split."""
     lines = [_INDENT + labels[0]]
     for label in labels[1:]:
-        if width_of(f"{lines[-1]}, {label},") <= width:
+        if width_of(f"{lines[-1]}, {label},") <= width:  # with room for a comma to end the line
             lines[-1] += f", {label}"
         else:
             lines[-1] += ","

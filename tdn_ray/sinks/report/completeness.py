@@ -47,8 +47,11 @@ class StepSurvey:
 
     @property
     def completeness(self) -> Completeness:
-        if not self._divisor:
+        has_one_step = self._divisor == 0
+        if has_one_step:
             return Completeness.ONE_ANSWER
+        # `--changes-only` would have left out an answer that repeats the seeds of the one due just
+        # before it. If the file has such an answer, then none was left out.
         if self._shortest_repeat <= self.every:
             return Completeness.WHOLE
         return Completeness.GAPS if self.has_gaps else Completeness.NO_GAPS
@@ -56,6 +59,7 @@ class StepSurvey:
     def add(self, step: int, group: str | None, seeds: Collection[str]) -> None:
         """Note the file's next answer."""
         if step > self.last_step:
+            # The step before this one was not the file's last, so it now counts in the divisor.
             self._divisor = math.gcd(self._divisor, self.last_step)
             self.last_step = step
         answer = _Answer(step, frozenset(seeds))

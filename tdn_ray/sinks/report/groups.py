@@ -42,7 +42,7 @@ class GroupSizes:
 
     def note(self, names: Iterable[Any], sizes: Iterable[float]) -> None:
         for name, size in zip(names, sizes, strict=True):
-            if size > self._peaks.get(name, -1):
+            if size > self._peaks.get(name, -1):  # a new group is kept even with a size of 0
                 self._peaks[name] = size
 
     def largest(self) -> list[str]:
@@ -78,7 +78,7 @@ def series_of(answers: Iterable[Answer]) -> RunSeries:
         if type(answer) is not type(first):
             raise _not_one_run()
         builder = builders.get(getattr(answer, "group", None))
-        if builder is None:
+        if builder is None:  # its group is not among the largest, which alone are shown
             continue
         if builder.record_count and answer.step <= builder.last_step:
             raise _not_one_run()

@@ -72,7 +72,10 @@ class Report:
         )
 
     def _page(self) -> bytes:
-        """Return the HTML, with as many slices of time as fit in its size."""
+        """Return the HTML, with the most slices of time that keep it within its limit of bytes.
+
+        If even the fewest slices make it too large, return that page all the same.
+        """
         from plotly.offline import get_plotlyjs
 
         plotly = get_plotlyjs()
@@ -82,10 +85,11 @@ class Report:
         }
         most_bytes = _MOST_BYTES + _BYTES_FOR_ANOTHER_GROUP * (len(data_by_group) - 1)
         for slice_count in _SLICE_COUNTS:
-            largest, *others = (  # the groups come in order of size
-                data.cut_into(slice_count) | {"group": None if group is None else printable(group)}
-                for group, data in data_by_group.items()
-            )
+            views = []
+            for group, data in data_by_group.items():
+                name = None if group is None else printable(group)
+                views.append(data.cut_into(slice_count) | {"group": name})
+            largest, *others = views  # the groups come in order of size
             page_data = largest | self._about | {"others": others}
             content = filled_page("report", page_data, plotly=plotly)
             if len(content) <= most_bytes:
@@ -105,7 +109,8 @@ def default_page(run_file: Path) -> Path:
     page = run_file.parent / f"{run_file.stem}.html"
     # A page that was made from this file has its name as the title, and no settings. One that
     # `track` wrote has settings and drawings, which no file of records can give back.
-    own_heading = script_safe_json(about_run(run_file.name, None)).strip("{}")
+    own_heading_json = script_safe_json(about_run(run_file.name, settings=None))
+    own_heading = own_heading_json.strip("{}")  # in a page, these members are in a larger object
     if has_content(page) and own_heading.encode() not in page.read_bytes():
         raise SettingsError(
             f"{page} is already there, and was not made from {run_file.name}. Name the page with "

@@ -81,6 +81,7 @@ class PageData:
     def _means_over_terms(self, values: Array) -> dict[str, float]:
         """Average the records' values over the run for each node, with 0 outside its terms."""
         running_mean = self._running_total(values) / np.ptp(self._boundaries)
+        # A row of `terms` has a term's two boundaries, so its difference is that term's part.
         return {
             label: float(np.diff(running_mean[terms]).sum()) for label, terms in self._terms.items()
         }
@@ -95,14 +96,21 @@ class PageData:
         if not series.reaches:
             return {}
         sampled_steps = np.unique([step for own in series.reaches.values() for step in own.steps])
-        sampled_records = series.steps.searchsorted(sampled_steps).clip(max=len(series.steps) - 1)
-        time_with_seeds = self._running_total(series.spreads > 0)
+        # A long series may lack the record of a sampled step. The next record then stands in.
+        last_record = len(series.steps) - 1
+        sampled_records = series.steps.searchsorted(sampled_steps).clip(max=last_record)
+
+        has_seeds = series.spreads > 0
+        time_with_seeds = self._running_total(has_seeds)  # up to each boundary
         durations = np.diff(time_with_seeds[sampled_records], append=time_with_seeds[-1])
-        weights = durations / np.ptp(self._boundaries)
-        return {
-            label: float(weights[sampled_steps.searchsorted(own.steps)] @ own.reaches)
-            for label, own in series.reaches.items()
-        }
+        run_duration = np.ptp(self._boundaries)
+        weights = durations / run_duration  # one for each sampled step
+
+        means = {}
+        for label, own in series.reaches.items():
+            own_weights = weights[sampled_steps.searchsorted(own.steps)]
+            means[label] = float(own_weights @ own.reaches)
+        return means
 
     def _rank_nodes(self) -> list[str]:
         """Return the nodes by their worth.
@@ -127,7 +135,10 @@ class PageData:
         return worths.count(worths[0]) if worths else 0
 
     def _peak(self) -> dict[str, float] | None:
-        """Return the answer with the highest spread, unless a higher one may be missing near it."""
+        """Return the time and the size of the highest spread.
+
+        Return None if there is only one answer, or if a gap in the answers could hide a higher one.
+        """
         if self._completeness in (Completeness.ONE_ANSWER, Completeness.GAPS):
             return None
         peak = int(self._series.spreads.argmax())
@@ -165,6 +176,7 @@ class PageData:
         """Return the figures of these records. Their seeds are places in one list of labels."""
         series = self._series
         steps = series.steps[records]
+        # A record's seeds are those of the last change of seeds at or before it.
         last_changes = series.changes.searchsorted(records, "right") - 1
         seeds_by_moment = [series.seeds[change] for change in last_changes]
 
@@ -230,7 +242,12 @@ class PageData:
         middles = (cuts[:-1] + cuts[1:]) / 2
         labels = self._timeline_labels()
         shares = {label: self._shares_of_columns(label, cuts) for label in labels}
-        labels.sort(key=lambda label: np.average(middles, weights=shares[label] + _LEAST_WEIGHT))
+
+        def middle_of_terms(label: str) -> float:
+            return float(np.average(middles, weights=shares[label] + _LEAST_WEIGHT))
+
+        labels.sort(key=middle_of_terms)
+        # These are rounded up, so that even a brief term shows in its column.
         percents = {
             label: np.ceil(100 * shares[label] - _FLOAT_ERROR_IN_PERCENT).astype(int)
             for label in labels
@@ -238,6 +255,7 @@ class PageData:
 
         reaches = None
         if self._series.reaches:
+            # For each column, find the record that holds at the column's middle.
             records = self._boundaries[:-1].searchsorted(middles, "right") - 1
             steps = self._series.steps[records]
             reaches = [self._reach_row(label, steps, percents[label] != 0) for label in labels]
@@ -257,8 +275,10 @@ class PageData:
     def _shares_of_columns(self, label: str, cuts: Array) -> Array:
         """Return for how much of the time between each two cuts the node was a seed."""
         term_times = self._boundaries[self._terms[label]]  # a start and an end in each row
+        # The time "served" is the node's total time as a seed so far. It rises steadily during a
+        # term and is level between terms, so it can be interpolated from its values at their ends.
         served_by_term_end = np.cumsum(np.diff(term_times))
-        # A term starts with as much time served as the one before it ended with.
+        # Totals of [a, b, c] give [0, a, a, b, b, c]: the values at each term's start and end.
         served_at_term_times = np.append(0, served_by_term_end.repeat(2)[:-1])
         served_at_cuts = np.interp(cuts, term_times.ravel(), served_at_term_times)
         return np.diff(served_at_cuts) / np.diff(cuts)
@@ -280,7 +300,7 @@ def _record_boundaries(series: Series) -> Array:
     """
     elapsed = series.times[-1] - series.times[0]
     step_length = elapsed / (series.steps[-1] - series.steps[0]) if elapsed > 0 else 1
-    beginnings = np.maximum.accumulate(series.times)
+    beginnings = np.maximum.accumulate(series.times)  # so that no duration is negative
     return np.append(beginnings, series.times.max() + step_length)
 
 
@@ -294,13 +314,14 @@ def _extreme_records(series: Series, boundaries: Array, slice_count: int) -> Arr
         return np.arange(count)
     slice_times = np.linspace(boundaries[0], boundaries[-1], slice_count + 1)
     slice_starts = np.searchsorted(boundaries[:-1], slice_times)
-    bounds = np.nan_to_num(series.upper_bounds)
+    upper_bounds = np.nan_to_num(series.upper_bounds)  # or `argmax` would choose a NaN
     kept = [0, count - 1]
-    for start, end in pairwise(np.unique([0, *slice_starts, count])):
+    slice_edges = np.unique([0, *slice_starts, count])  # with no repeats, so no slice is empty
+    for start, end in pairwise(slice_edges):
         spreads = series.spreads[start:end]
         kept.append(start + spreads.argmax())
         kept.append(start + spreads.argmin())
-        kept.append(start + bounds[start:end].argmax())
+        kept.append(start + upper_bounds[start:end].argmax())
     return np.unique(kept)
 
 

@@ -48,17 +48,22 @@ def read_run(path: Path) -> RunSeries:
         survey.add(first["step"], group, _seeds_in(records))
         if group is None:
             _add_answer(whole_run, records)
-        else:  # a per-seed file does not count edges, so there the spread stands in
+        else:
+            # A group's size is its live edges. A per-seed file lacks those, so the spread is used.
             size: Any = first.get("live_edges", first["spread"])
             sizes.note([group], [size])
     if not survey.last_step:
         raise InputError(f"{path} has no answers to report. Give a run over some interactions.")
 
-    builders: dict[str | None, SeriesBuilder] = {None: whole_run}
+    # If the run left out no answer that was due, a step can be missing only for lack of seeds.
     gaps_are_silences = is_per_seed and survey.completeness is Completeness.WHOLE
-    if sizes.count or (gaps_are_silences and survey.has_gaps):
-        builders = sizes.new_builders()
-        _read_again(path, builders, survey.every if gaps_are_silences else None)
+    has_silences = gaps_are_silences and survey.has_gaps
+    has_groups = sizes.count > 0
+    if has_groups or has_silences:
+        builders = sizes.new_builders()  # for the largest groups, or else one for the whole run
+        _read_again(path, builders, every=survey.every if gaps_are_silences else None)
+    else:
+        builders = {None: whole_run}
     return RunSeries.of(builders, sizes.count)._replace(completeness=survey.completeness)
 
 
@@ -88,6 +93,8 @@ def _read_again(
         record = records[0]
         step = record["step"]
         if previous and step > previous["step"]:
+            # All the records of earlier steps have been read, so any answer that is still due at
+            # one of those steps was a silence.
             missed = {group: due for group, due in due_steps.items() if due < step}
             for group, due in missed.items():
                 time = _time_between(previous, record, due)
@@ -135,18 +142,18 @@ def _time_between(before: Record, after: Record, step: int) -> Any:
 
 def _answers_in(path: Path) -> Iterator[AnswerRecords]:
     """Yield the records of each answer, once they are known to be whole and in order."""
-    place = "line 1"
-    last_position = (0, "")  # answers go by step, and then by group
+    place = "line 1"  # of the latest answer, for the message if reading fails
+    last_step_and_group = (0, "")  # answers are in order of step, and then of group
     with ExitStack() as exits:
         try:
             for _, placed in groupby(_placed_records(path, exits), _answer_key):
                 places, records = zip(*placed, strict=True)
                 place = places[0]
                 _check_fields(records)
-                position = (records[0]["step"], records[0].get("group") or "")
-                if position <= last_position:
+                step_and_group = (records[0]["step"], records[0].get("group") or "")
+                if step_and_group <= last_step_and_group:
                     raise InputError(f"{path}, {place}: the steps start again. Give one run.")
-                last_position = position
+                last_step_and_group = step_and_group
                 yield records
         except InputError:  # it is a ValueError too, but has its own message
             raise
@@ -159,7 +166,7 @@ def _answer_key(placed: PlacedRecord) -> object:
     place, record = placed
     if isinstance(record, dict) and "rank" in record:
         return record.get("step"), record.get("group")
-    return place
+    return place  # any other record is an answer by itself, and no two have the same place
 
 
 def _check_fields(records: AnswerRecords) -> None:
@@ -170,7 +177,7 @@ def _check_fields(records: AnswerRecords) -> None:
         numbers = [record[name] for name in names]
         if not is_of_a_seed and record["upper_bound"] is not None:
             numbers.append(record["upper_bound"])
-        if not isinstance(_time_in(record), datetime | None):
+        if not isinstance(_time_in(record), datetime | None):  # then the time must be a number
             numbers.append(record["time"])
         if not all(isinstance(each, int | float) for each in numbers):
             raise TypeError
@@ -206,7 +213,7 @@ def _text_records(file: IO[bytes], path: Path) -> Iterator[PlacedRecord]:
     line_number = 0
     try:
         if first_line.startswith(("step,time,", "step\ttime\t")):
-            delimiter = first_line[len("step")]
+            delimiter = first_line[len("step")]  # the character after the first field's name
             names = first_line.rstrip().split(delimiter)
             csv.field_size_limit(_LONGEST_CELL)
             rows = csv.reader(lines, delimiter=delimiter)

@@ -70,6 +70,7 @@ class Series(NamedTuple):
         # At a last change after all the records, every seed leaves.
         changes = [*self.changes.tolist(), len(self.steps)]
         seeds_from_change = [*self.seeds, ()]
+        # A node enters and leaves by turns, so its records here pair up as (entry, exit).
         comings_and_goings: defaultdict[str, list[int]] = defaultdict(list)
         before: set[str] = set()
         for record, seeds in zip(changes, seeds_from_change, strict=True):
@@ -120,7 +121,7 @@ class SeriesBuilder:
         if time is None:
             time = step
         elif isinstance(time, datetime):
-            time = time.timestamp() * 1000
+            time = time.timestamp() * 1000  # a series has dates as milliseconds since 1970
             self._has_dates = True
         if upper_bound is None:
             upper_bound = np.nan
@@ -140,19 +141,14 @@ class SeriesBuilder:
 
     def add_answers(self, answers: Answers) -> None:
         """Add many answers, with the rankings of those that have them."""
-        starts = answers.set_starts
-        # Answers in a row with the same seeds share a set, so only a set's first row is a change.
-        sets, first_rows = np.unique(answers.set_of_answer, return_index=True)
-        for seed_set, row in zip(sets, first_rows, strict=True):
-            members = answers.members[starts[seed_set] : starts[seed_set + 1]].tolist()
-            self._note_seeds(self._kept_records + row, [answers.labels[each] for each in members])
+        self._note_changes_of_seeds(answers)
 
         records = answers.records
         times = records["step"] if answers.times is None else answers.times
         self._has_dates = answers.has_dates and answers.times is not None
         if self._has_dates:
             times = times / 1000  # from microseconds
-        unit = 10**answers.decimals
+        unit = 10**answers.decimals  # spreads are stored as integers, and this many of them make 1
         spreads = records["spread"] / unit
         # FOREVER stands for a bound that is not proven.
         bounds = np.where(records["upper_bound"] == FOREVER, np.nan, records["upper_bound"] / unit)
@@ -164,11 +160,14 @@ class SeriesBuilder:
             self._add_rankings(answers)
 
     def finish(self) -> Series:
+        """Return the series. A very long run is first thinned once more, up to its last record."""
         if self.record_count > _MOST_RECORDS:
             self._thin()
         steps, times, spreads, upper_bounds, live_nodes = self._figure_rows().T
         has_dates = self._has_dates
-        if not has_dates:  # numbers that all count from 1970 in one unit are dates too
+        if not has_dates:
+            # Plain numbers are shown as dates too, if the first and the last both look like times
+            # since 1970 in the same unit. `epoch_tick` gives that unit, if a number looks so.
             seconds_in_unit = epoch_tick(times[0])
             if seconds_in_unit and seconds_in_unit == epoch_tick(times[-1]):
                 times = times * float(seconds_in_unit * 1000)
@@ -195,6 +194,17 @@ class SeriesBuilder:
         """Return a view of the figures, with a row for each kept record."""
         return np.frombuffer(self._figures).reshape(-1, _FIGURES_IN_A_RECORD)
 
+    def _note_changes_of_seeds(self, answers: Answers) -> None:
+        """Note where the seeds change in these answers. Their figures must not be added yet."""
+        # Answers in a row with the same seeds share a numbered set, so only a set's first row can
+        # be a change. A set's "members" are the places of its seeds in `answers.labels`.
+        starts = answers.set_starts
+        set_numbers, first_rows = np.unique(answers.set_of_answer, return_index=True)
+        for number, row in zip(set_numbers, first_rows, strict=True):
+            members = answers.members[starts[number] : starts[number + 1]].tolist()
+            seeds = [answers.labels[member] for member in members]
+            self._note_seeds(self._kept_records + row, seeds)
+
     def _add_rankings(self, answers: Answers) -> None:
         """Note each ranked seed's highest figures, and its reach at the sampled steps."""
         ranked = answers.ranked_seeds()  # with an entry for each seed of each ranked answer
@@ -209,8 +219,9 @@ class SeriesBuilder:
         for member in np.unique(members):
             self._note_highest(answers.labels[member], OwnFigures(*highest[member]))
 
-        steps = answers.records["step"][ranked.rows]
-        for entry in np.flatnonzero(self._advance_sampling(steps)).tolist():
+        steps = answers.records["step"][ranked.rows]  # for each entry, the step of its answer
+        is_sampled = self._advance_sampling(steps)
+        for entry in np.flatnonzero(is_sampled).tolist():
             self._note_reach(answers.labels[members[entry]], steps[entry], reaches[entry])
 
     def _count_and_thin(self, added: int, last_step: int) -> None:
@@ -232,7 +243,8 @@ class SeriesBuilder:
         figures = self._figure_rows()
         changes = np.array(self._changes)
         steps, _, spreads, bounds, _ = figures.T
-        # A span has 2**span_bits steps.
+        # A span has 2**span_bits steps: the least power of two with which the run has fewer than
+        # 2 * _LEAST_SPANS whole spans. Steps count from 1, and spans from 0.
         span_bits = (self.last_step // (2 * _LEAST_SPANS)).bit_length()
         spans = (steps.astype(np.int64) - 1) >> span_bits
         span_starts = np.flatnonzero(np.diff(spans)) + 1
@@ -241,14 +253,15 @@ class SeriesBuilder:
         starts = np.union1d(changes, span_starts)
         sizes = np.diff(starts, append=len(steps))
         kept = [
-            starts,
-            starts + sizes - 1,
+            starts,  # each stretch's first record
+            starts + sizes - 1,  # and its last
             _first_highest(spreads, starts, sizes),
             _first_highest(-spreads, starts, sizes),  # the lowest
             _first_highest(np.nan_to_num(bounds), starts, sizes),
         ]
         rows = np.unique(np.concatenate(kept))
         self._figures = array("d", figures[rows].tobytes())
+        # Each change is a start, and so was kept. Give it its new place among the kept records.
         self._changes = array("q", rows.searchsorted(changes).tobytes())
 
     def _advance_sampling(self, steps: Array) -> Array:
@@ -283,5 +296,5 @@ class SeriesBuilder:
 def _first_highest(values: Array, starts: Array, sizes: Array) -> Array:
     """Return where each stretch of values first has its highest. The stretches cover them all."""
     highest_in_stretch = np.maximum.reduceat(values, starts).repeat(sizes)
-    places = np.flatnonzero(values == highest_in_stretch)
-    return places[places.searchsorted(starts)]
+    places = np.flatnonzero(values == highest_in_stretch)  # a stretch with ties has several
+    return places[places.searchsorted(starts)]  # the first at or after each stretch's start

@@ -1,4 +1,8 @@
-"""The sink for `--report`."""
+"""The sink for `--report`.
+
+A "series" has a run's or a group's figures over time. A "drawing" shows one answer's seeds with
+some of the nodes that they point at. A "spool" is a temporary file to which bytes are added.
+"""
 
 import pickle
 from pathlib import Path
@@ -50,12 +54,15 @@ class ReportSink(Sink):
             return
         if answers.groups:
             self._group_sizes.note(answers.group_names(), answers.records["live_edges"].tolist())
-            if not self._run_file:
-                self._put_on_disk(answers)
         else:
             self._drawings[None] = answers.drawings
-            if not self._run_file:
-                self._whole_run.add_answers(answers)
+
+        if self._run_file:  # a resumed run reads all its answers back from that file at the end
+            return
+        if answers.groups:
+            self._put_on_disk(answers)
+        else:
+            self._whole_run.add_answers(answers)
 
     def finish(self, ending: Ending) -> None:
         """Draw the largest groups, which are drawn only at the last step."""
@@ -67,7 +74,8 @@ class ReportSink(Sink):
     def __exit__(self, failure: Any, *_: Any) -> None:
         if failure:
             return
-        if self._run_file or self._whole_run.record_count or self._spooled_answers:
+        has_answers = self._run_file or self._whole_run.record_count or self._spooled_answers
+        if has_answers:
             report = Report(self._run_series(), self._title, self._settings, self._drawings)
             report.save(self._path)
         else:
@@ -82,7 +90,7 @@ class ReportSink(Sink):
         if self._run_file:
             # A run with a checkpoint may have a report only if its output keeps every answer.
             return read_run(self._run_file)._replace(completeness=Completeness.WHOLE)
-        if not self._spooled_answers:
+        if not self._spooled_answers:  # the run has no groups
             return RunSeries.of({None: self._whole_run})
         builders = self._group_sizes.new_builders()
         for stored in self._spooled_answers:

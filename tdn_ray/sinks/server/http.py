@@ -71,7 +71,7 @@ class Endpoint:
         This guards against DNS rebinding: a foreign site can point its own name at loopback, and a
         browser would then let that site's pages read this server.
         """
-        if not self._listens_on_loopback:
+        if not self._listens_on_loopback:  # other machines may know this one by any name
             return True
         return _is_loopback(host) or host == self._host.lower()
 

@@ -88,11 +88,14 @@ def _listed_groups(answers: Answers) -> list[str] | list[None]:
 
 
 def _history_rows(answers: Answers) -> tuple[Array, bool]:
-    """Return a row of time and spread for each answer, and whether the times are dates."""
+    """Return a row of time and spread for each answer, and whether the times are dates.
+
+    Dates are in milliseconds since 1970. If there are no dates, the steps serve as the times.
+    """
     spreads = answers.records["spread"] / 10**answers.decimals
     if answers.times is not None:
         dates = timestamp_column(answers.times, answers.has_dates, answers.tick)
-        if not dates.null_count:
+        if not dates.null_count:  # a time that cannot be read as a date is null
             milliseconds = dates.cast("int64").to_numpy() / 1000
             return np.column_stack((milliseconds, spreads)), True
     return np.column_stack((answers.records["step"], spreads)), False
@@ -101,7 +104,8 @@ def _history_rows(answers: Answers) -> tuple[Array, bool]:
 def _encoded(answers: Answers) -> dict[str, Any]:
     """Return the ranked answers of one step as a checkpoint holds them."""
     ranked = answers.ranked_seeds()
-    # A seed's `place` is its position among its answer's seeds, and those are stored in rank.
+    # A seed's `place` is its position in its answer's list of seeds. The lists below are stored in
+    # order of rank, so each seed's place becomes its rank.
     ranked.seeds["place"] = ranked.ranks
     return {
         "records": pack_records(answers.records),
@@ -116,7 +120,11 @@ def _encoded(answers: Answers) -> dict[str, Any]:
 
 
 def _decoded(stored: dict[str, Any]) -> Answers:
-    """Undo `_encoded`. Each answer gets a set of seeds, and any group, of its own."""
+    """Undo `_encoded`.
+
+    `Answers` lets its answers share sets of seeds, labels and groups, by index. Here nothing is
+    shared: answer `i` has set `i` and group `i`, and seed `j` of all the sets has label `j`.
+    """
     records = unpack_records(stored["records"], ANSWER)
     rows = np.arange(len(records))
     starts = starts_of(records["size"])

@@ -65,7 +65,7 @@ class Site:
 
     def _health(self) -> str:
         """Return "starting", "stalled" or "ok". To wait for input is no fault."""
-        if not self.busy_since:
+        if not self.busy_since:  # the function has not been set yet
             return "starting"
         since = self.busy_since()
         if since and time.monotonic() > since + STALLED_SECONDS:
@@ -96,7 +96,8 @@ def _top_record(answers: Answers, group: str | None) -> dict[str, Any]:
     record: dict[str, Any] = {"step": 0, "time": None, "date": None, "seeds": []}
     record |= dict.fromkeys(_ANSWER_FIGURES, 0)
     own_answers = answers
-    if answers:  # these fields are the same for all groups
+    if answers:
+        # The step, time, date and oracle calls are the same in all groups, so any answer will do.
         [moment] = json_moments(answers[:1])
         record |= json.loads("{" + moment + "}")
         record["oracle_calls"] = int(answers.records["oracle_calls"][0])

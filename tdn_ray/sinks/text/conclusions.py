@@ -92,9 +92,9 @@ class GraphConclusion(Conclusion):
         included = set(settings.node_lists.include)
         new_seeds = [seed for seed in answer.seeds if str(seed) not in included]
         if len(new_seeds) < settings.k:
-            seeds = "new seeds" if included else "seeds"
+            noun = "new seeds" if included else "seeds"
             reason = _why_fewer_seeds(answer, settings)
-            lines += ["", f"There are fewer than k = {settings.k} {seeds}: {reason}"]
+            lines += ["", f"There are fewer than k = {settings.k} {noun}: {reason}"]
         return as_text(lines)
 
     def best_alone(self, ending: Ending) -> str:
@@ -107,7 +107,7 @@ class GroupsConclusion(Conclusion):
     _whose_seeds = "each group's"
 
     def final_table(self, ending: Ending) -> str:
-        live = ending.answers.largest_first()
+        live = ending.answers.largest_first()  # an answer for each group that has live edges
         if not ending.step:
             return _NO_INTERACTIONS
         if not live:
@@ -183,9 +183,12 @@ def _verdict(answer: Answer, bound: int | float, settings: Settings) -> str:
         shortfall = _shortfall_in_percent(answer.spread, bound)
         return f"{limit}, so {these_are} within {shortfall}% of the best possible."
 
-    if rounded_up != figure(bound, settings):  # the bound would look larger than the spread
+    # The spread equals the bound, so the seeds are the best. The bound's figure is left out if
+    # rounding it up would make it look larger than the spread.
+    if rounded_up != figure(bound, settings):
         limit = none_reach_more
     best = "the best possible"
+    # "The best possible 5" is said only of exactly that many seeds, with none included.
     if k > 1 and len(answer.seeds) == k and not has_included:
         best += f" {k}"
     return f"{limit}. {these_are.capitalize()} {best}."
@@ -204,11 +207,16 @@ def _why_fewer_seeds(answer: Answer, settings: Settings) -> str:
     """Return the end of a sentence that says why the answer has fewer than k seeds."""
     if answer.spread == answer.live_nodes and not settings.node_lists.has_weights:
         return "these already reach every live node."
-    # The sieve algorithms cannot track chances or paths in time order, which are the measures that
-    # "need details". Under those, an answer has a bound only if its seeds were chosen greedily.
+
+    # A greedy choice stops short of k only when no node adds anything. A measure "needs details"
+    # if it has chances or paths in time order. The sieve algorithms cannot track such a measure, so
+    # an answer under it has a bound only if its seeds were chosen greedily.
     is_greedy = settings.measure.needs_details and answer.upper_bound
-    if answer.spread == answer.upper_bound or is_greedy:
+    is_best_possible = answer.spread == answer.upper_bound
+    if is_best_possible or is_greedy:
         return "no other would add anything."
+
+    # An algorithm with no sieve and no bound takes k candidates if there are that many.
     has_no_sieve = settings.traits.instances is Instances.NONE
     if answer.upper_bound is None and has_no_sieve:
         return "no other candidate is live."

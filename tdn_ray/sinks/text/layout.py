@@ -30,13 +30,13 @@ def table_lines(columns: Sequence[Column], rows: Sequence[Sequence[str]]) -> lis
     for column, cells in zip(columns, cells_by_column, strict=True):
         if not column.has_labels:
             padded.append(_to_the_right(cells, column.least_width))
-        elif column is columns[-1]:
+        elif column is columns[-1]:  # nothing follows these labels, so they need no padding
             padded.append(cells)
         else:
             padded.append(_to_the_left(cells, column.least_width))
 
     lines = [GAP.join(cells) for cells in zip(*padded, strict=True)]
-    if columns[-1].has_labels:  # a space at the end is then a label's own
+    if columns[-1].has_labels:  # any space at the end of a line is part of a label, and stays
         return lines
     return [line.rstrip() for line in lines]
 

@@ -30,7 +30,9 @@ def seed_ranking_lines(ranking: list[RankedSeed], settings: Settings) -> list[st
 
 def best_alone_lines(graph: LiveGraph, seeds: list[Label], settings: Settings) -> list[str]:
     """List the nodes that reach most by themselves, whether or not they are seeds."""
-    best = graph.best_alone(seeds)  # with one more than is listed, if there is one, to show a tie
+    # `best` is in falling order of reach. It has one more node than is listed, if the graph has
+    # one, so that a tie with the first node that is left out can be seen.
+    best = graph.best_alone(seeds)
     listed = best[: settings.most_seeds]
     noun = possible_seed(settings)
     if {node.label for node in listed} == set(seeds):
@@ -46,6 +48,7 @@ def best_alone_lines(graph: LiveGraph, seeds: list[Label], settings: Settings) -
 
     if len(best) > len(listed):
         runner_up = best[-1]
+        # If the runner-up reaches less than every listed node, nothing is added.
         if runner_up.reach == best[0].reach:
             lines.append(_tie_for_lead(graph, settings))
         elif runner_up.reach == listed[-1].reach:
@@ -81,7 +84,8 @@ def _ranked_table(
     label_heading: str, figure_headings: list[str], rows: list[list[str]]
 ) -> list[str]:
     """Lay out rows that each have a rank, a label and some figures, which all get one width."""
-    longest = max((len(cell) for row in rows for cell in row[2:]), default=0)
+    figure_cells = (cell for _rank, _label, *figures in rows for cell in figures)
+    longest = max(map(len, figure_cells), default=0)
     width = max(_LEAST_FIGURE_WIDTH, longest)
     columns = [Column("rank"), Column(label_heading, has_labels=True)]
     columns += [Column(heading, least_width=width) for heading in figure_headings]

@@ -65,7 +65,7 @@ def tsv_cell(text: str) -> str:
     cell = csv_cell(text)
     if _NEEDS_QUOTES_IN_TSV.search(text):
         return cell
-    return cell[1:-1].replace('""', '"')
+    return cell[1:-1].replace('""', '"')  # undo the quoting, but keep any added apostrophe
 
 
 def label_in(cell: str) -> str:
@@ -77,9 +77,10 @@ def _restore_match(found: re.Match[str]) -> str:
     """Undo `_spell_match`. The label's own backslashes come in pairs, and a code adds one more."""
     backslashes, code = found.groups()
     own_backslashes = "\\" * (len(backslashes) // 2)
-    if len(backslashes) % 2 == 0:
+    if len(backslashes) % 2 == 0:  # the label had text that only looks like a code
         return own_backslashes + code
-    return own_backslashes + chr(int(code[1:], 16))
+    hex_digits = code[1:]  # after the x or the u
+    return own_backslashes + chr(int(hex_digits, 16))
 
 
 def json_string(text: str) -> str:

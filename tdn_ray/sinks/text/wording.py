@@ -20,8 +20,10 @@ def figure(value: float, settings: Settings, separator: str = ",", is_bound: boo
         whole_digits = number.adjusted() + 1
         decimals = max(0, _DIGITS_OF_A_MEAN - whole_digits)
         rounding = ROUND_CEILING if is_bound else ROUND_HALF_EVEN
-        number = number.quantize(Decimal(1).scaleb(-decimals), rounding)
-    return f"{number.normalize():{separator}f}"
+        last_place = Decimal(1).scaleb(-decimals)  # such as 0.01 for two decimals
+        number = number.quantize(last_place, rounding)
+    without_trailing_zeros = number.normalize()
+    return f"{without_trailing_zeros:{separator}f}"
 
 
 def bound_figure(answer: Answer, settings: Settings, separator: str = ",") -> str:

@@ -49,7 +49,7 @@ class SpeedAdvice(Sink):
         if not self._may_advise:
             return
         rows_left = self._session.rows_left
-        if not rows_left:
+        if not rows_left:  # the input has ended, or its length is not known
             return
         now = time.monotonic()
         seconds = now - self._looked_at
@@ -81,7 +81,8 @@ class VolumeAdvice(Sink):
         return settings.is_grouped
 
     def write(self, answers: Answers) -> None:
-        if self._records >= MANY_RECORDS:  # whether to warn was settled when the count got here
+        # The one chance to warn is in the call that brings the count up to `MANY_RECORDS`.
+        if self._records >= MANY_RECORDS:
             return
         self._records += len(answers)
         self._steps += len(np.unique(answers.records["step"]))
@@ -113,7 +114,8 @@ class AnswerAdvice(Sink):
         step, spread = answers.records[["step", "spread"]][-1].tolist()
         # A look takes a pass over the graph, so there is one only when the spread has doubled.
         has_doubled = spread > 2 * self._spread_at_last_look
-        if has_doubled and step == self._session.position.step:  # the graph is still this answer's
+        # If the session has gone on to a later step, its graph no longer matches this answer.
+        if has_doubled and step == self._session.position.step:
             self._spread_at_last_look = spread
             self._look_for_core(answers, self._session.graph())
 
@@ -126,14 +128,18 @@ class AnswerAdvice(Sink):
         self._warn_of_weights_for_sources_only()
 
     def _look_for_core(self, answers: Answers, graph: LiveGraph) -> None:
-        """Warn if most of the last answer's spread comes through one core."""
+        """Warn if most of the last answer's spread comes through one core, and then stop looking.
+
+        A core of fewer than `LEAST_CORE` nodes does not count.
+        """
         answer = answers.last
         if answer.live_nodes < LEAST_CORE:
             return
         core = graph.core_reached_by(answer.seeds, LEAST_CORE)
         if core is None:
             return
-        spread = int(answers.records["spread"][-1])  # in units of weight, as the core's is
+        # Unlike `answer.spread`, the record's spread is in the same integer units as the core's.
+        spread = int(answers.records["spread"][-1])
         if 2 * core.spread > spread:
             self._looks_for_core = False
             log.warning(
@@ -147,6 +153,7 @@ class AnswerAdvice(Sink):
         if not settings.parsed_lifetime.is_drawn:
             return
         remedy = "window:W"
+        # Suggest a fading lifetime only if the run's other settings allow one.
         if settings.measure.can_fade and not settings.certify:
             remedy += ". Or --algorithm greedy --lifetime fade:H takes the mean over such draws"
         log.warning(

@@ -46,11 +46,12 @@ class Progress(Sink):
         self._exits.close()
 
     def __exit__(self, *exception: Any) -> None:
-        with self._exits:
+        with self._exits:  # show the last count, and then close the display even if that fails
             self._show(self._rows_done)
 
     @property
     def _rows_done(self) -> int:
+        """The total less the rows left if both are known, or else the interactions tracked."""
         if self._total:
             rows_left = self._session.rows_left
             if rows_left is not None:
@@ -90,7 +91,10 @@ def progress_bar(total: int | None, unit: str = "rows") -> Iterator[Callable[[in
 
 @contextmanager
 def _plain_line(total: int | None) -> Iterator[Callable[[int], None]]:
-    """Keep writing a count over itself, which a notebook allows though it is no terminal."""
+    """Yield a function that shows a count of rows, at intervals, on one line of standard error.
+
+    Each count overwrites the last by a carriage return, which works in a notebook too.
+    """
     latest = 0
     next_line_at = 0.0
 

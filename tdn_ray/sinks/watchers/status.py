@@ -125,7 +125,11 @@ class StatusSink(Sink):
         return counts
 
     def _lags(self, step_time: float | None, scale: TimeScale) -> tuple[float | None, float | None]:
-        """Return the seconds from the end of the last step to the newest row, and to now."""
+        """Return the seconds from the end of the last step to the newest row, and to now.
+
+        A "tick" is the unit of the stream's times. Both results are None if there is no time or no
+        known tick. The second is also None if the times do not count from 1970.
+        """
         if step_time is None or not scale.tick:
             return None, None
         seconds_in_a_tick = float(scale.tick)

@@ -61,7 +61,9 @@ class ParquetFile(RecordFile):
             self._exits = exits.pop_all()
 
     def write(self, answers: Answers) -> None:
-        self._writes_on_close = False  # a write that fails leaves part of a table in the spool
+        # A failure in this loop may leave part of a table in the spool. The flag then stays off, so
+        # that `close` makes no Parquet file from such a spool.
+        self._writes_on_close = False
         for table in self._format.tables(answers):
             self._note_table(table)
             self._spool.write(spooled_form(table))
@@ -76,9 +78,9 @@ class ParquetFile(RecordFile):
         return {"length": self._row_count, "tail": self._last_record}
 
     def close(self) -> None:
-        """Write the file and remove the spool.
+        """Write the Parquet file if `_writes_on_close` is set, and remove the spool.
 
-        If the file is not written, the spool stays if a checkpoint needs its records.
+        The spool is kept only if the file was not written and a checkpoint needs its records.
         """
         keeps_spool = self._has_checkpoint and self._row_count > 0
         with self._exits, closing(self._spool):
@@ -92,6 +94,7 @@ class ParquetFile(RecordFile):
 
     def _note_table(self, table: pa.Table) -> None:
         """Bring the schema, the count of rows and the last record up to date with a new table."""
+        # The schema widens to suit all tables so far, as when times go from integers to floats.
         schemas = [self._schema or table.schema, table.schema]
         self._schema = pa.unify_schemas(schemas, promote_options="permissive")
         self._row_count += len(table)
@@ -103,7 +106,8 @@ class ParquetFile(RecordFile):
     def _start_spool(self, path: Path, mark: Mark | None) -> Mark:
         """Make a new spool, with the file's permissions and any records up to `mark`.
 
-        Return the spool's own mark, in bytes, from which an `OutputFile` can go on.
+        Return the spool's own mark, in bytes, from which an `OutputFile` can go on. If records were
+        copied, `close` will write the Parquet file even if no new answer comes.
         """
         check_spool_is_free(path)
         written = Prefix()
@@ -119,7 +123,8 @@ class ParquetFile(RecordFile):
     def _tables_until(self, mark: Mark, path: Path) -> Generator[pa.Table, None, None]:
         """Read back the answers that a checkpoint counts on, from any old spool or the file.
 
-        Each table is also noted, as if it had just been written.
+        Each table also goes through `_note_table`, which advances `_row_count` and `_last_record`.
+        Raise if there are fewer records than the mark says, or if the last is not the mark's.
         """
         if self._spool_path.exists():
             tables = spooled_tables(self._spool_path)
@@ -144,7 +149,7 @@ class ParquetFile(RecordFile):
 
     def _write_whole(self) -> None:
         """Write the Parquet file from the spool, unless another program has changed the spool."""
-        self._spool.sync()  # which looks for changes
+        self._spool.sync()  # this also brings `has_changed` up to date
         try:
             if self._spool.has_changed:
                 raise DamagedSpoolError
@@ -173,7 +178,10 @@ class ParquetFile(RecordFile):
 
 
 def check_can_hold_parquet(path: Path | None, has_checkpoint: bool) -> None:
-    """Refuse to send Parquet to a terminal, or to a stream if it may have to be read back."""
+    """Refuse to send Parquet to a terminal, or to any stream if the run has a checkpoint.
+
+    A resumed run must read its records back, which a stream does not allow.
+    """
     if is_regular(path):
         return
     is_on_terminal = path is None and is_terminal(sys.stdout)

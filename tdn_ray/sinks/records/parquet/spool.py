@@ -40,7 +40,7 @@ def spooled_form(table: pa.Table) -> bytes:
 
 def spooled_tables(path: Path) -> Generator[pa.Table, None, None]:
     """Read a spool's tables, checking each before it is parsed."""
-    if _opening(path).startswith(_ARROW_MAGIC):
+    if _opening(path).startswith(_ARROW_MAGIC):  # an older spool, which has no checksums
         yield from _unchecked_tables(path)
         return
     with path.open("rb") as file:
@@ -63,7 +63,8 @@ def is_spool(path: Path) -> bool:
     if opening.startswith(_ARROW_MAGIC):
         # Any Arrow stream begins so, but ours have columns with these names.
         return b"spread" in opening and b"step" in opening
-    return _MAGIC.startswith(opening[: len(_MAGIC)])  # a crash may have left less than that
+    # A spool may be empty, or a crash may have left only the first few of the magic bytes.
+    return _MAGIC.startswith(opening[: len(_MAGIC)])
 
 
 def _opening(path: Path) -> bytes:

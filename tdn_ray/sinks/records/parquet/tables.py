@@ -30,9 +30,11 @@ class ArrowFormat:
         """Turn answers into tables, none of which has too much text."""
         texts = (str(label).encode(errors="backslashreplace") for label in answers.labels)
         labels = pa.array(texts, pa.large_string())
-        longest_label = pc.max(pc.binary_length(labels)).as_py() or 1
+        # Both factors are at least 1, since their product is a divisor below.
+        most_label_bytes = pc.max(pc.binary_length(labels)).as_py() or 1
         most_seeds = max(1, int(answers.records["size"].max()))
-        answers_in_a_table = max(1, _MOST_TEXT_BYTES // (longest_label * most_seeds))
+        most_answer_bytes = most_label_bytes * most_seeds
+        answers_in_a_table = max(1, _MOST_TEXT_BYTES // most_answer_bytes)
         for first in range(0, len(answers), answers_in_a_table):
             yield self._as_table(answers[first : first + answers_in_a_table], labels)
 
@@ -65,6 +67,8 @@ def row_groups(tables: Iterable[pa.Table]) -> Iterator[pa.Table]:
     for table in tables:
         row_bytes = _text_bytes(table)
         while len(table):
+            # Move rows from the front of the table to the group, until the table is empty or the
+            # group reaches its limit of rows or of bytes.
             running_bytes = np.cumsum(row_bytes[:rows_left])
             rows_to_fill_text = int(np.searchsorted(running_bytes, bytes_left)) + 1
             count = min(len(running_bytes), rows_to_fill_text)
@@ -89,6 +93,8 @@ def _text_bytes(table: pa.Table) -> Array:
         if column.type == pa.string():
             row_bytes += pc.binary_length(column).to_numpy()
         elif column.type == _SEED_LIST:
+            # Sum the lengths of all rows' seeds in one running total. A row's own bytes are the
+            # rise in that total from the end of the previous row's list to the end of its own.
             seed_bytes = pc.binary_length(pc.list_flatten(column)).to_numpy()
             bytes_before_seed = np.concatenate([[0], np.cumsum(seed_bytes, dtype=np.int64)])
             list_ends = np.cumsum(pc.list_value_length(column).to_numpy())
@@ -117,12 +123,16 @@ def _answer_table(answers: Answers, labels: pa.Array) -> pa.Table:
 
 def _seed_lists(answers: Answers, labels: pa.Array) -> pa.Array:
     """Return each answer's list of seeds. Each distinct set is made into a list only once."""
+    # Answers share sets of seeds. Set `i` is `members[set_starts[i] : set_starts[i + 1]]`, and each
+    # member is an index into `labels`.
     used_sets, list_of_answer = np.unique(answers.set_of_answer, return_inverse=True)
     starts = answers.set_starts[used_sets]
     sizes = answers.set_starts[used_sets + 1] - starts
-    seeds = labels.take(answers.members[ranges(starts, sizes)]).cast(pa.string())
+    members = answers.members[ranges(starts, sizes)]  # of the used sets, one set after another
+    seeds = labels.take(members).cast(pa.string())
     offsets = np.concatenate([[0], np.cumsum(sizes)])
-    return pa.ListArray.from_arrays(offsets, seeds, _SEED_LIST).take(list_of_answer)
+    lists = pa.ListArray.from_arrays(offsets, seeds, _SEED_LIST)
+    return lists.take(list_of_answer)
 
 
 def _seed_table(answers: Answers, labels: pa.Array) -> pa.Table:

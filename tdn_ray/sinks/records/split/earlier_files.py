@@ -38,7 +38,7 @@ def earlier_files(names: SplitNames, first_slice: int, scale: TimeScale) -> list
     uses_dates = is_date_stamp(names.stamp_for(first_slice, scale))
     files = []
     for path, stamp in names.existing().items():
-        if is_date_stamp(stamp) != uses_dates:
+        if is_date_stamp(stamp) != uses_dates:  # a date cannot be compared with a number
             continue
         start = time_in(stamp, scale)
         if start is not None and _holds_answers(path):

@@ -53,11 +53,11 @@ class SplitFiles(RecordFile):
         with ExitStack() as exits, writing_to(names.output):
             exits.enter_context(reserved(names.output))
             exits.callback(self._close_file)
-            # A mark has no length if no file was open at the checkpoint.
+            # Reopen the file that was open at the checkpoint. If none was, the mark has no length.
             if mark and self._stamp and mark["length"] is not None:
                 self._reopen(self._stamp, mark)
             self._remove_files_begun_after_checkpoint()
-            self._exits = exits.pop_all()
+            self._exits = exits.pop_all()  # nothing has failed, so `close` does the cleaning up
 
     def write(self, answers: Answers) -> None:
         scale = TimeScale(answers.has_dates, answers.tick, "the input's times have no known unit")
@@ -68,12 +68,12 @@ class SplitFiles(RecordFile):
             slice_of_answer = np.maximum(slice_of_answer, self._slice)
         slice_of_answer = np.maximum.accumulate(slice_of_answer)
 
-        numbers, starts = np.unique(slice_of_answer, return_index=True)
+        slice_numbers, starts = np.unique(slice_of_answer, return_index=True)
         ends = [*starts[1:], len(answers)]
-        for number, start, end in zip(numbers, starts, ends, strict=True):
+        for number, start, end in zip(slice_numbers, starts, ends, strict=True):
             if number != self._slice:
                 self._begin(int(number), scale)
-            if self._file:
+            if self._file:  # a file that was taken away has these answers already
                 self._file.write(answers[start:end])
 
     def finish(self, closing_text: str | None = None) -> None:
@@ -92,7 +92,7 @@ class SplitFiles(RecordFile):
             self._file.close()
 
     def _reopen(self, stamp: str, mark: Mark) -> None:
-        """Go on with the file that was being written at the checkpoint."""
+        """Reopen the file that was being written at the checkpoint, unless it was taken away."""
         path = self._names.path_for(stamp)
         if self._journal.is_missing:
             self._infer_if_finished(path, stamp)
@@ -116,19 +116,23 @@ class SplitFiles(RecordFile):
         return self._is_resumed and is_finished and not path.exists()
 
     def _infer_if_finished(self, path: Path, stamp: str) -> None:
-        """Take a missing file for finished if a later one is there.
+        """Record a missing file as finished, if the file of a later slice exists.
 
-        Checkpoints before version 4 have no journal, so nothing else can tell.
+        Checkpoints before version 4 have no journal, so that is the only sign that it was finished.
         """
-        others = self._names.existing().values()
-        if not path.exists() and any(is_after(other, stamp) for other in others):
+        existing_stamps = self._names.existing().values()
+        if not path.exists() and any(is_after(other, stamp) for other in existing_stamps):
             self._journal.record([path], FileState.FINISHED, self._slice)
 
     def _begin(self, number: int, scale: TimeScale) -> None:
-        """Finish the current file, and open the one for this slice."""
+        """Finish the current file, and open the one for this slice unless it was taken away.
+
+        This also removes any earlier run's files for the slices that are skipped on the way.
+        """
         stamp = self._names.stamp_for(number, scale)
         path = self._names.path_for(stamp)
-        if not self._journal.state_of(path):
+        is_own_file = self._journal.state_of(path) is not None
+        if not is_own_file:  # then writing it, or its Parquet spool, could destroy another's file
             self._paths.check_may_write("--output", path)
             self._paths.check_may_write("--output", spool_for(path))
         with writing_to(self._names.output):
@@ -143,6 +147,7 @@ class SplitFiles(RecordFile):
         self._file = self._open_file(path, None)
 
     def _finish_file(self) -> None:
+        """Finish and close the current file, if one is open, and record that in the journal."""
         file = self._file
         self._file = None
         if file and self._stamp:
@@ -170,7 +175,9 @@ class SplitFiles(RecordFile):
         """
         if not self._paths.may_replace:
             return []
-        if self._slice is not None:  # it is resumed
+        # This is called only before the run begins its first file. So a current slice can only have
+        # come from a checkpoint, and a resumed run leaves alone files split at other times.
+        if self._slice is not None:
             files = earlier_files(self._names, self._slice + 1, scale)
             return [file for file in files if file.is_split_alike]
         files = earlier_files(self._names, number, scale)

@@ -41,10 +41,12 @@ class SplitNames:
         """Return the stamp of the slice with this number."""
         start = self.slices.starts(np.array([number]), scale)
         date = date_column(start, scale.is_date, scale.tick)[0].as_py()
-        if not date:
+        if not date:  # the times are not dates, so the stamp is a number
             return time_texts(start, has_dates=False)[0]
         seconds_in_a_slice = scale.in_ticks(self.slices.width) * scale.known_tick()
-        if seconds_in_a_slice % _SECONDS_IN_A_DAY == 0:
+        if (
+            seconds_in_a_slice % _SECONDS_IN_A_DAY == 0
+        ):  # slices of whole days need not say midnight
             date = date.removesuffix("T00:00:00Z")
         return date.removesuffix("Z").replace(":", "-")
 
@@ -53,9 +55,10 @@ class SplitNames:
 
     def could_include(self, path: Path) -> bool:
         """Whether this could be one of the files, or the spool in which its Parquet gathers."""
-        for spelling in (path, path.resolve()):
-            is_beside = spelling.parent.resolve() == self.output.parent.resolve()
-            if is_beside and self._pattern.fullmatch(spelling.name.removesuffix(SPOOL_SUFFIX)):
+        for spelling in (path, path.resolve()):  # a link counts by its own name and its target's
+            is_in_same_folder = spelling.parent.resolve() == self.output.parent.resolve()
+            name = spelling.name.removesuffix(SPOOL_SUFFIX)
+            if is_in_same_folder and self._pattern.fullmatch(name):
                 return True
         return False
 
@@ -99,5 +102,5 @@ def time_in(stamp: str, scale: TimeScale) -> float | None:
 def in_ticks(moment: datetime, scale: TimeScale) -> float:
     """Return a moment as a time since 1970 in the stream's unit, as an integer if it is whole."""
     microseconds = (moment - EPOCH) // timedelta(microseconds=1)
-    ticks = microseconds / (scale.known_tick() * 10**6)
+    ticks = microseconds / (scale.known_tick() * 10**6)  # an exact `Fraction`, as the tick is
     return ticks.numerator if ticks.denominator == 1 else float(ticks)
