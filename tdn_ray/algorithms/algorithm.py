@@ -127,7 +127,8 @@ class Algorithm(ABC):
         """Play the piece, and stop at each wanted answer to tighten its upper bound."""
         for part in parts_up_to_answers(cursor):
             self._run(part)
-            if len(part.answers) and part.answers["wanted"][-1]:
+            ends_with_wanted_answer = len(part.answers) > 0 and part.answers["wanted"][-1]
+            if ends_with_wanted_answer:
                 certify(self.settings, self.store, part.answers[-1])
 
     def _resume(self, state: State) -> None:  # noqa: B027 (most algorithms have no state)
@@ -158,7 +159,7 @@ class Replayable(Algorithm):
 
 
 def certify(settings: Settings, store: GraphStore, answer: Record) -> None:
-    """Tighten an answer's upper bound, in place. The live graph must stand at the answer's step."""
+    """Tighten an answer's upper bound, in place. The live graph must be at the answer's step."""
     if answer["spread"] < answer["upper_bound"]:
         bound = settings.measure.on(store).tight_bound(settings.k)
         answer["upper_bound"] = min(answer["upper_bound"], bound)
@@ -167,7 +168,7 @@ def certify(settings: Settings, store: GraphStore, answer: Record) -> None:
 def class_of(settings: Settings) -> type[Algorithm]:
     """Return the class that runs the chosen algorithm under the chosen measure and --include."""
     traits = settings.traits
-    if settings.measure.needs_details:
+    if settings.measure.needs_details:  # it uses each interaction's chance or time
         return class_named(traits.class_with_details)
     if settings.node_lists.include:
         return class_named(traits.class_with_included)

@@ -109,11 +109,12 @@ def _track(workspace: Workspace, tree: Tree, expiries: Array, cursor: PieceCurso
     while next_step(cursor) != FOREVER:
         step = min(next_step(cursor), next_start(block))
         first_fresh = play_until(updater, cursor, step)
-        block.room -= counts.logged - first_fresh  # the edges that this step has added
+        added_count = counts.logged - first_fresh  # the edges that this step has added
+        block.room -= added_count  # a block ends early once too many edges have arrived
         if has_ended(block, counts.now):
             by_height = workspace.scratch.gains  # borrowed as scratch space
             start_block(block, counts.now, expiries[: counts.edges], by_height)
-            tree.path.leaf = NONE
+            tree.path.leaf = NONE  # so the next answer starts with a new anchor
         if due_answer(updater, cursor) != NONE:
             _answer(workspace, tree, cursor)
             block.last_answer = counts.now
@@ -136,7 +137,9 @@ def _answer(workspace: Workspace, tree: Tree, cursor: PieceCursor) -> None:
 
     propose_best(graph, sieve_at(workspace.pool, _WORKING_ROW), cursor)
     answer = cursor.answers[cursor.upcoming.answer]
-    if answer.spread < (0.5 - tree.path.epsilon) * answer.upper_bound:  # the guarantee is unproven
+    # An answer must have (1/2 - epsilon) of the optimum. If the bound cannot show that, run greedy.
+    is_unproven = answer.spread < (0.5 - tree.path.epsilon) * answer.upper_bound
+    if is_unproven:
         workspace.scratch.tally.undo_scope = NO_UNDO  # the undo log is for the working row alone
         fallback = sieve_at(workspace.pool, _FALLBACK_ROW)
         answer_greedily(graph, fallback, workspace.scratch, tree.gains, cursor)
@@ -152,6 +155,7 @@ def _anchor(workspace: Workspace, tree: Tree) -> None:
     tally = scratch.tally
     sieve = sieve_at(workspace.pool, _WORKING_ROW)
     block = tree.block
+    # Forget the last block's frames and their undo log. The anchor itself is never undone.
     tally.undo_scope = NO_UNDO
     tally.undo_size = 0
     tree.path.depth = 0
@@ -159,15 +163,17 @@ def _anchor(workspace: Workspace, tree: Tree) -> None:
     calls_before = tally.oracle_calls
     last_step = next_start(block) - 1
     has_replaced_bounds = pick_greedily(graph, sieve, scratch, block.start, last_step, tree.gains)
-    if block.last_answer >= block.start:  # this work has been counted once already
+    is_counted_already = block.last_answer >= block.start  # by an earlier answer in this block
+    if is_counted_already:
         tally.oracle_calls = calls_before
     tree.path.root_bound = greedy_bound(graph, sieve, tree.gains)
 
     _open_thresholds(sieve, tree)
     _admit_picks(graph, sieve, scratch, tree.gains)
-    # Under a hop limit, greedy may have left bounds that hold for its own set alone. And in a dense
-    # view, it pays to have bounds that leave out what all these sets reach. With no hop limit the
-    # tally's sizes of the view stay 0, so neither holds.
+    # Under a hop limit, `sum_paths` works out the nodes' bounds afresh. That is needed if greedy
+    # has left bounds that hold for its own set alone. It also pays in a dense view, since the new
+    # bounds leave out what all the open sets reach. With no hop limit both conditions are false:
+    # greedy replaces no bounds, and `view_links` and `view_nodes` stay 0.
     is_dense = tally.view_links > _DENSE * tally.view_nodes
     if has_replaced_bounds or is_dense:
         sum_paths(graph, sieve, scratch)
@@ -201,6 +207,7 @@ def _admit_picks(graph: Graph, sieve: Sieve, scratch: Scratch, gains: Array) -> 
     """
     admitting = sieve.head.active_sets & ~(1 << GREEDY)
     for position in range(sieve.sets[GREEDY].size):
+        # Drop the sets whose thresholds are above this pick's gain. They have the highest bits.
         while admitting:
             highest = bit_length(admitting) - 1
             if sieve.sets[highest].threshold <= gains[position]:
@@ -236,7 +243,7 @@ def _descend(workspace: Workspace, tree: Tree, top: int) -> None:
     # The last answer went through the tree nodes from this height up, and counted their calls.
     lowest_counted_height = _shared_height(block, block.last_answer, now)
 
-    while height_bits:
+    while height_bits:  # each height at which edges wait, the highest first
         height = bit_length(height_bits) - 1
         height_bits &= ~(1 << height)
         batch_size = 0
@@ -245,6 +252,7 @@ def _descend(workspace: Workspace, tree: Tree, top: int) -> None:
             batch_size += waiting[position].key == height
 
         _push_frame(workspace, tree, height)
+        # The view becomes the edges that live from this tree node's first step to its last.
         sieve.head.born_by = _first_step(block, now, height)
         sieve.head.until = sieve.head.born_by + (1 << height) - 1
         calls_before = scratch.tally.oracle_calls
@@ -266,8 +274,8 @@ def _push_frame(workspace: Workspace, tree: Tree, height: int) -> None:
 @inline
 def _feed(graph: Graph, sieve: Sieve, scratch: Scratch, batch: Array) -> None:
     """Run a round of SieveADN for edges that have just joined the view, with fixed thresholds."""
-    # Enough effort on bounds has them all worked out afresh. Those would be undone with this batch,
-    # so only the effort that this batch takes may count towards that.
+    # `effort` counts the work of raising bounds. Once it is high, all bounds are worked out afresh.
+    # Fresh bounds would be undone with this batch, so only this batch's work may count.
     sieve.head.effort = 0
     extend_cover(graph, sieve, scratch, batch)
     gainful_count = _move_gainful_first(graph, sieve, batch)
@@ -309,7 +317,8 @@ def _list_waiting(workspace: Workspace, block: Record, top: int) -> tuple[int, i
     first_step = _first_step(block, now, top)
     last_step = first_step + (1 << top) - 1
 
-    # First come those that expire too soon, and then the others that were born too late.
+    # First list the edges that expire before `last_step`. Then add the others that were born after
+    # `first_step`. They are at the end of `graph.edges`, which is in order of arrival.
     count = list_expiring(graph, last_step, found)
     index = graph.counts.logged - 1
     while index >= 0 and graph.edges[index].born > first_step:
@@ -367,8 +376,9 @@ class Anchored(Replayable):
     def skip_to(self, catch_up: CatchUp, state: State) -> None:
         """Jump over pieces that other actors have taken. Within one block, the sieve stays good."""
         self.store.apply(catch_up)
-        if state.get("start") != self._block["start"]:
-            self._path["leaf"] = NONE
+        is_new_block = state.get("start") != self._block["start"]
+        if is_new_block:
+            self._path["leaf"] = NONE  # so the next answer starts with a new anchor
         self._block = block_from(state)
 
     def player(self, cursor: PieceCursor) -> Callable[[], object]:

@@ -77,6 +77,7 @@ def start_block(block: Record, now: int, expiries: Array, by_height: Array) -> N
         steps_left = expiry - now + 1
         by_height[bit_length(steps_left)] += 1
 
+    # Double the block for as long as few enough edges would expire in it.
     most_expiring = len(expiries) // _EXPIRING_SHARE
     height = expiring = 0
     while height < MOST_HEIGHT and expiring + by_height[height + 1] <= most_expiring:
@@ -104,6 +105,7 @@ def _plan(
     """
     taken_count = 0
     while taken_count < len(added) or next_start(block) <= last_step:
+        # Go to the next step at which a block is due or an edge arrives.
         now = next_start(block)
         if taken_count < len(added):
             now = min(now, added[taken_count].born)
@@ -138,6 +140,7 @@ class BlockPlanner(StatePlanner):
         self._expiry_count = len(live_edges)  # how many of `_expiries` are in use
 
     def state_after(self, piece: Piece, added: Array) -> State:
+        """Move the block to the end of a piece, and return its state. Update `least_piece` too."""
         needed = self._expiry_count + len(added)
         if needed > len(self._expiries):
             self._expiries = grown(self._expiries, 2 * needed)  # so that growing is rare
@@ -145,5 +148,6 @@ class BlockPlanner(StatePlanner):
             self._block, added, piece.last_step, self._expiries, self._expiry_count, self._by_height
         )
         self._block["last_answer"] = piece.answer_steps.max(initial=self._block["last_answer"])
+        # A block has room for about one arrival for every `_ARRIVING_SHARE` live edges.
         self.least_piece = _BLOCKS_PER_PIECE * self._expiry_count // _ARRIVING_SHARE
         return state_of(self._block)

@@ -65,7 +65,7 @@ def _track(
         if len(arrivals):
             _process_edges(workspace, grid, histogram, arrivals, first_fresh)
         if due_answer(updater, cursor) != NONE:
-            if histogram.counts.size:
+            if histogram.counts.size:  # with no instance, the answer has no seeds
                 first_slot = histogram.indices[0].slot
                 for shard in range(grid.shards):
                     answer_from(workspace, grid, _row(grid, first_slot, shard), refine, cursor)
@@ -102,8 +102,8 @@ def _feed_instances(
     for edge in graph.edges[first_fresh : graph.counts.logged]:
         latest_expiry = max(latest_expiry, edge.expiry)
     for index in histogram.indices[: histogram.counts.size]:
-        if index.expiry <= latest_expiry:
-            index.value = 0
+        if index.expiry <= latest_expiry:  # some new edge lives long enough for this instance
+            index.value = 0  # it becomes the best of its shards' values
             for shard in range(grid.shards):
                 value = feed_fresh(workspace, grid, _row(grid, index.slot, shard), first_fresh)
                 index.value = max(index.value, value)
@@ -113,7 +113,8 @@ def _feed_instances(
 def _carry_out_forks(workspace: Workspace, grid: Grid, histogram: Histogram, count: int) -> None:
     """Carry out, on every shard, the `count` forks that the histogram has just listed."""
     for planned in histogram.forks[:count]:
-        stops = histogram.indices[planned.first : planned.beyond]  # `fork` raises their values
+        # The copy is fed down to each of these indices' expiries, and `fork` fills in their values.
+        stops = histogram.indices[planned.first : planned.beyond]
         for shard in range(grid.shards):
             source_row = NONE if planned.source == NONE else _row(grid, planned.source, shard)
             target_row = _row(grid, planned.target, shard)
@@ -145,12 +146,16 @@ class HistApprox(Replayable):
         )
 
     def _run(self, cursor: PieceCursor) -> None:
-        room_needed = 1
-        while room_needed:  # a kernel cannot allocate, so it comes back for more room
-            self._make_room(group_count=room_needed)
-            room_needed = _track(
+        # A kernel cannot allocate. So `_track` stops before a step for which it lacks room, and is
+        # called again once that room has been made.
+        self._make_room(group_count=1)
+        while True:
+            next_step_size = _track(
                 self.workspace, self._grid, self._histogram, self.settings.refine, cursor
             )
+            if next_step_size == 0:  # the whole piece has been played
+                return
+            self._make_room(group_count=next_step_size)
 
     def export(self) -> State:
         slots = self._histogram.indices["slot"][: self._histogram.counts["size"]].tolist()

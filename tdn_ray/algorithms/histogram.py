@@ -94,8 +94,9 @@ def with_room(histogram: Histogram, group_count: int, most_spread: int) -> Histo
     if has_room(histogram, group_count):
         return histogram
 
-    needed = min(group_count, counts["most_kept"] + counts["size"] + 1)  # as in `has_room`
-    free_slots = _with_free_slots(histogram, needed)
+    # A step takes at most a slot for each gap, and one for each new index that is kept.
+    slots_needed = min(group_count, counts["most_kept"] + counts["size"] + 1)
+    free_slots = _with_free_slots(histogram, slots_needed)
     slot_room = len(free_slots)
     group_room = max(group_count, len(histogram.groups))
     return Histogram(
@@ -120,6 +121,7 @@ def _with_free_slots(histogram: Histogram, needed: int) -> Array:
     spare = max(_LEAST_SPARE_SLOTS, old_total // 4)  # so that growing is rare
     added = needed - free + spare
     stack = np.empty(old_total + added, np.int64)
+    # Slots are taken from the top, so the new ones are reversed to have the lowest taken first.
     stack[:added] = np.arange(old_total, old_total + added)[::-1]
     stack[added : added + free] = histogram.free_slots[:free]
     histogram.counts["free"] += added
@@ -162,7 +164,7 @@ def plan_new_indices(histogram: Histogram, arrivals: Array) -> int:
     heap.heapify(histogram.groups, group_count)
 
     size = _merge_groups(histogram, group_count)
-    if size == histogram.counts.size:
+    if size == histogram.counts.size:  # no index was added
         return 0
     for position in range(size):
         histogram.indices[position] = histogram.merged[position]
@@ -215,12 +217,13 @@ def reduce_redundancy(histogram: Histogram) -> int:
     left = 0
     while left < size:
         indices[left].wanted = True
-        right = size - 1  # it becomes the last index that is close to `left`, or else the next one
+        # Find the last index that is close to `left`. If none is, stop at `left`'s neighbour.
+        right = size - 1
         while right > left + 1 and not _is_close(histogram, left, right):
             right -= 1
         for between in range(left + 1, right):
             indices[between].wanted = False
-        left = max(right, left + 1)
+        left = max(right, left + 1)  # at the last index `right` is `left`, and the loop must end
     return _plan_forks(histogram)
 
 

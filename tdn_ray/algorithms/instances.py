@@ -69,6 +69,7 @@ def fork(
         unseen_count = list_expiring(graph, sieve.head.until, unseen)
     scratch.tally.work += unseen_count
 
+    # Of the edges that the copy has not seen, queue those that live until the earliest stop.
     ranking = workspace.edge_scratch.ranking
     waiting_count = 0
     for edge_index in unseen[:unseen_count]:
@@ -86,10 +87,11 @@ def _feed_through_stops(
     """Feed a sieve the edges that wait in `edge_scratch.ranking`, in one batch for each stop.
 
     Their keys are their expiries, negated, so that a heap gives the last to expire first.
+    After each batch, raise the stop's `value` to the sieve's, if the sieve's is higher.
     """
     batch = workspace.edge_scratch.batch
     ranking = workspace.edge_scratch.ranking
-    if len(stops) > 1:
+    if len(stops) > 1:  # a single stop takes all the edges, in any order
         heap.heapify(ranking, waiting_count)
     for position in range(len(stops) - 1, -1, -1):
         stop = stops[position]
@@ -145,6 +147,7 @@ def answer_from(
         if best != NONE:
             propose(graph, copy, best, value_before, cursor)
     undo(copy.marks, scratch, undo_point)
-    # `effort` counts the work spent on loose bounds, and enough of it has them worked out afresh.
-    # The copy's fresh bounds are undone, so the instance takes on the count and does that itself.
+    # `effort` counts the work spent on loose bounds. Once it is high, a sieve works its bounds out
+    # afresh. The copy's bounds have been undone, so its effort is added to the instance's, whose
+    # fresh bounds will last.
     instance.head.effort += copy.head.effort

@@ -24,7 +24,7 @@ class MeasuredGreedy(Algorithm):
     _measure: DetailedMeasure[Any] | None = None  # kept for as long as its arrays fit the graph
 
     def _run(self, cursor: PieceCursor) -> None:
-        if not self._measure or not self._measure.has_room:
+        if not self._measure or not self._measure.has_room:  # none yet, or it is too small
             measure = self.settings.measure.on(self.store)
             assert isinstance(measure, DetailedMeasure)  # `class_of` picks this class for no other
             self._measure = measure
@@ -34,7 +34,8 @@ class MeasuredGreedy(Algorithm):
 class Rescored(Algorithm):
     """Runs a baseline that picks seeds its own way, and scores those by the chosen measure.
 
-    The baseline shares the graph, and is stopped at each answer so that the graph stands there.
+    The baseline shares the graph. It is stopped at each answer, so that the seeds are scored on the
+    graph of that step.
     """
 
     keeps_repeats = True
@@ -47,7 +48,8 @@ class Rescored(Algorithm):
     def _run(self, cursor: PieceCursor) -> None:
         answers = cursor.answers
         tally = self.workspace.scratch.tally
-        # Each part of the piece ends with an answer, except for the last.
+        # Cut the piece's edges after each answer's step. The last part has the edges that come
+        # after all the answers, and so has no answer.
         part_ends = cursor.arrivals["born"].searchsorted(answers["step"], "right")
         for index, arrivals in enumerate(np.split(cursor.arrivals, part_ends)):
             due = answers[index : index + 1]  # a view of the part's answer, if it has one

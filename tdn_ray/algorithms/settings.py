@@ -186,7 +186,7 @@ class Settings:
     def lifetime_rule(self, scale: "TimeScale | None" = None) -> "LifetimeRule":
         """Return the lifetime in steps. Give the input's `scale` if `rule_awaits_input`."""
         width = self.step_width
-        step_seconds = None
+        step_seconds = None  # it stays None if a step has no known length in seconds
         if width and width.is_duration:
             step_seconds = width.size
         elif width and scale and self.rule_awaits_input:
@@ -201,7 +201,8 @@ class Settings:
         if isinstance(every, timedelta):
             return self._steps_in_duration(amount_as_text(every))
         if isinstance(every, str):
-            if not every.removeprefix("-").isdecimal():
+            is_integer = every.removeprefix("-").isdecimal()  # a negative one is refused below
+            if not is_integer:
                 return self._steps_in_duration(every)
             every = int(every)
         return check_whole("--every", every, 1)
@@ -236,12 +237,13 @@ class Settings:
 
     def check_lifetime(self, lifetime: int) -> None:
         """Check the lifetime that one interaction brings. It is 0 if the rule is to give one."""
-        if lifetime > (self.stated_limit or FOREVER):
+        longest_allowed = self.stated_limit or FOREVER
+        if lifetime > longest_allowed:
             raise InputError(
                 f"An interaction has the lifetime {'inf' if lifetime == FOREVER else lifetime}, "
                 f"above the --max-lifetime of {self.stated_limit}. Raise that, or leave it out."
             )
-        if 0 < lifetime < FOREVER and not self.traits.expires_edges:
+        if 0 < lifetime < FOREVER and not self.traits.expires_edges:  # a finite lifetime was given
             raise InputError(
                 f"{self.algorithm} never forgets an edge. Give no lifetimes, or use hist."
             )
@@ -249,6 +251,7 @@ class Settings:
             raise InputError("With the lifetime rule 'column', every interaction needs a lifetime.")
 
     def _steps_in_duration(self, every: str) -> int:
+        """Return how many steps make up the duration `every`. Refuse it unless that is whole."""
         period = parse_amount(every, "--every")
         if not period.is_duration:
             raise SettingsError(
@@ -259,7 +262,7 @@ class Settings:
             raise SettingsError(
                 f"--every {every} needs a --step that is a duration too, such as 1h."
             )
-        steps = period.size / width.size
+        steps = period.size / width.size  # an exact Fraction
         if steps.denominator > 1:
             raise SettingsError(f"--every {every} is no whole number of steps of {self.step}.")
         return check_whole("--every", int(steps), 1)
@@ -274,6 +277,7 @@ class Settings:
         return text
 
     def _describe_steps(self) -> list[str]:
+        """Return a list of one phrase about the steps, or an empty list for plain steps of 1."""
         if self.origin:
             return [f"steps of {self.step} from {self.origin}"]
         if self.step not in (None, "1"):
@@ -283,9 +287,11 @@ class Settings:
         return []
 
     def _parse_lifetime(self) -> None:
+        """Fill in the default `lifetime`, check `max_lifetime`, and set `parsed_lifetime`."""
         from tdn_ray.model.lifetimes import parse_lifetime  # it needs numpy, and `--help` does not
 
         if self.lifetime is None:
+            # The default algorithm is chosen later, and is always one that lets edges expire.
             expires_edges = self.algorithm is None or self.traits.expires_edges
             self.lifetime = "geometric:0.001" if expires_edges else "infinite"
         limit = self.max_lifetime
@@ -296,6 +302,7 @@ class Settings:
         self.parsed_lifetime = parse_lifetime(str(self.lifetime), self.stated_limit)
 
     def _choose_measure(self) -> None:
+        """Set `measure`. Replace `chance` with its parsed form, and `hops` with the measure's."""
         if self.hops is not None:
             self.hops = check_whole("--hops", self.hops, 1, MOST_HOPS)
         chance = None if self.chance is None else chance_rule(self.chance)
@@ -331,25 +338,32 @@ class Settings:
         if not isinstance(self.epsilon, Real) or not 0 < float(self.epsilon) < 1:
             raise SettingsError(f"Epsilon must be above 0 and below 1, not {self.epsilon!r}.")
         self.epsilon = float(self.epsilon)
-        # A tinier epsilon is refused all the same, and might make the count overflow.
-        if threshold_count(self.k, max(self.epsilon, 1e-9)) > MOST_THRESHOLDS:
+        # A tiny epsilon might make the count overflow. Even 1e-9 needs too many thresholds, so
+        # counting with that in its place gives the same refusal.
+        countable_epsilon = max(self.epsilon, 1e-9)
+        if threshold_count(self.k, countable_epsilon) > MOST_THRESHOLDS:
             raise SettingsError(
                 f"Epsilon {self.epsilon:g} with k = {self.k} needs more than {MOST_THRESHOLDS:,} "
                 "thresholds. Raise epsilon."
             )
 
     def _check_steps(self) -> None:
+        """Check the options that define a step, and store `origin` and `step` as text.
+
+        If there is no `step`, `batch` defaults to 1.
+        """
         if self.origin is not None:
             if self.step is None:
                 raise SettingsError("--origin aligns the slices of --step. Give that too.")
             self.origin = str(self.origin)
         if self.step is None:
-            self.batch = check_whole("--batch", 1 if self.batch is None else self.batch, 1)
-        elif self.batch is not None:
+            batch = 1 if self.batch is None else self.batch
+            self.batch = check_whole("--batch", batch, 1)
+            return
+        if self.batch is not None:
             raise SettingsError("--batch and --step both say what a step is. Give one of them.")
-        else:
-            parse_amount(self.step, "--step")
-            self.step = amount_as_text(self.step)
+        parse_amount(self.step, "--step")  # called only to refuse a width that it cannot parse
+        self.step = amount_as_text(self.step)
 
     def _check_lifetime_rule(self) -> None:
         """Refuse a lifetime that does not suit the steps or the algorithm."""
@@ -358,9 +372,10 @@ class Settings:
                 f"{self.algorithm} never forgets an edge, so it cannot take the lifetime "
                 f"{self.lifetime}. Use --lifetime infinite, or --algorithm hist."
             )
-        if self.rule_awaits_input:
+        if self.rule_awaits_input:  # the lifetime cannot be turned into steps yet
             return
         rule = self.lifetime_rule()
+        # Lifetimes that come from the rows are allowed to have no stated limit.
         is_unbounded = rule.limit == FOREVER and not self.parsed_lifetime.is_from_rows
         if is_unbounded and self.traits.instances is Instances.EACH_LIFETIME:
             raise SettingsError(

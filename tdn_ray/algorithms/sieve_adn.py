@@ -71,6 +71,7 @@ def feed_logged(workspace: Workspace, grid: Grid, sieve: Sieve, first: int, beyo
     count = 0
     for index in range(first, beyond):  # a filter with no branch
         batch[count] = index
+        # Keep an edge if it lives long enough for the view, and no earlier edge of its pair does.
         count += is_first_of_pair(graph, graph.edges[index], sieve.head.until)
     if count:
         feed(graph, sieve, workspace.scratch, grid, batch[:count])

@@ -57,7 +57,8 @@ def total_by_bit(by_byte: Array, totals: Array) -> None:
         for byte in range(_BYTE_VALUES):
             weight = by_byte[place, byte]
             by_byte[place, byte] = 0
-            bits = byte if weight else 0
+            # Add the weight to the total of each bit that is set in the byte.
+            bits = byte if weight else 0  # a weight of 0 would add nothing
             while bits:
                 totals[_BYTE_BITS * place + lowest_bit(bits)] += weight
                 bits &= bits - 1  # clear the lowest

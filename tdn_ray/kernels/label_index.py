@@ -61,7 +61,7 @@ def insert(index: LabelIndex, strings: ByteStrings, expiries: Array, ids: Array)
         length = strings.offsets[row + 1] - first
         hashed = _hash(counts.salt, strings.data, first, length)
         cell = _cell_for(index, hashed, strings.data, first, length)
-        if cell.id == NONE:
+        if cell.id == NONE:  # a new string: take a free id, and store the string's bytes
             counts.free -= 1
             cell.id = index.free_ids[counts.free]
             cell.hash = hashed

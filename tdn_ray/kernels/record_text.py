@@ -143,7 +143,7 @@ def _write_decimal(text: Array, at: int, amount: int, unit: int) -> int:
     if fraction:
         text[at] = _POINT
         at += 1
-    digit_value = unit
+    digit_value = unit  # each turn writes the fraction's leading digit, until only zeros are left
     while fraction:
         digit_value //= 10
         text[at] = _ZERO + fraction // digit_value
@@ -165,6 +165,7 @@ def _write_integer(text: Array, at: int, number: int) -> int:
     while power <= rest:
         digits += 1
         power *= ten
+    # Write the digits from the last to the first.
     for position in range(at + digits - 1, at - 1, -1):
         text[position] = np.uint64(_ZERO) + rest % ten
         rest //= ten

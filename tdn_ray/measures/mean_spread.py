@@ -24,6 +24,7 @@ class MeanSpread(DetailedMeasure[Cascade]):
         """Return the likeliest path. Of equally likely ones, it is the shortest."""
         start, end = self._nodes_of(np.array([source, target])).tolist()
         first_chances = self._chances_from(start)
+        # Begin with the direct path, whose chance is 0 if there is no such pair.
         best_nodes = [start, end]
         best_chance = first_chances.get(end, 0)
         if self.store.hops == 2:

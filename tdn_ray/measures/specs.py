@@ -40,7 +40,7 @@ class MeasureSpec(ABC):
     needs_details: ClassVar[bool] = False
     is_mean: ClassVar[bool] = False  # spreads are averages, which are rounded for display
     follows_times: ClassVar[bool] = False  # paths keep to time order, so a graph file gives times
-    simplest_options: ClassVar[Mapping[str, Any]] = {}  # the fewest that choose this kind
+    simplest_options: ClassVar[Mapping[str, Any]] = {}  # the fewest options that choose this kind
 
     @abstractmethod
     def on(self, store: "GraphStore", scratch: "Scratch | None" = None) -> "Measure":
@@ -181,7 +181,7 @@ def choose_measure(
         return ReachSpec(hops, lists)
 
     chosen_by = "a chance"
-    if chance is None:
+    if chance is None:  # so it is the fade that asks for a mean
         chosen_by = f"--lifetime {fade}"
         chance = 1.0  # a fade starts from certainty
     if time_respecting:

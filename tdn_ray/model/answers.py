@@ -336,6 +336,7 @@ class Answers:
 
         A run is its first row, its length, its group, its seeds, and whether anything is live.
         """
+        # A run begins where the set changes. No set has the number -1, so row 0 begins one.
         first_rows = np.flatnonzero(np.diff(self.set_of_answer, prepend=-1))
         lengths = np.diff(first_rows, append=len(self))
         first_answers = self[first_rows]
@@ -382,11 +383,13 @@ class Answers:
         assert self.ranked is not None
         ranked_rows = np.flatnonzero(self.records["is_ranked"])
         sizes = self.records["size"][ranked_rows]
+        # From here on, each array has an entry for each seed.
         rows = ranked_rows.repeat(sizes)
-        ranks = ranges(np.zeros_like(sizes), sizes)
+        ranks = ranges(np.zeros_like(sizes), sizes)  # 0, 1, 2 and so on within each answer
         seeds = self.ranked.seeds[self.ranked.firsts[rows] + ranks]
         set_starts = self.set_starts[self.set_of_answer[rows]]
-        return RankedColumns(rows, ranks, seeds, self.members[set_starts + seeds["place"]])
+        members = self.members[set_starts + seeds["place"]]  # `place` is within the answer's set
+        return RankedColumns(rows, ranks, seeds, members)
 
     def seed_records(self) -> list[list[SeedRecord]]:
         """Return the records of each answer's seeds. All the answers must be ranked."""
@@ -424,6 +427,7 @@ class Answers:
 
     def _dates(self) -> list[datetime | None]:
         """Return each answer's time in UTC, or None where that does not count from 1970."""
+        # Zeros stand in for missing times. They are too small to be taken for dates, so give None.
         times = np.zeros(len(self)) if self.times is None else self.times
         timestamps = timestamp_column(times, self.has_dates, self.tick)
         return [
@@ -436,6 +440,7 @@ def distinct_sets(seeds: Array, sizes: Array) -> SeedSets:
     """Keep one set for each run of equal rows. Row i of `seeds` begins with `sizes[i]` seeds."""
     if len(sizes) == 1:  # a short cut: the one answer has set 0
         return SeedSets(np.zeros(1, np.int64), np.array([0, sizes[0]]), seeds[0, : sizes[0]])
+    # A row begins a new set if it is the first, or if it differs from the row before.
     is_new = np.ones(len(sizes), bool)
     is_new[1:] = (sizes[1:] != sizes[:-1]) | (seeds[1:] != seeds[:-1]).any(axis=1)
     set_sizes = sizes[is_new]

@@ -24,8 +24,10 @@ def chance_rule(given: Any) -> ChanceRule:
         return _rule_by_kind(list(given.items()))
     is_single = isinstance(given, str) or not isinstance(given, Iterable)
     values = [given] if is_single else list(given)
-    if len(values) == 1 and "=" not in str(values[0]):
-        return FROM_COLUMN if values[0] == FROM_COLUMN else _parse_chance(values[0])
+    names_no_kind = len(values) == 1 and "=" not in str(values[0])
+    if names_no_kind:
+        [value] = values
+        return FROM_COLUMN if value == FROM_COLUMN else _parse_chance(value)
     pairs = []
     for value in values:
         kind, _, chance = str(value).rpartition("=")
@@ -37,7 +39,8 @@ def _rule_by_kind(pairs: Sequence[tuple[object, object]]) -> dict[str, float]:
     """Check pairs of a kind and its chance, and return them sorted by kind."""
     chances = {kind_text(kind): chance for kind, chance in pairs}
     repeats_a_kind = len(chances) < len(pairs)
-    if not chances or "" in chances or repeats_a_kind:
+    lacks_a_kind = "" in chances
+    if not chances or lacks_a_kind or repeats_a_kind:
         raise SettingsError("Give --chance one number, or VALUE=P once for each kind of row.")
     return {kind: _parse_chance(chances[kind]) for kind in sorted(chances)}
 

@@ -48,7 +48,10 @@ class StepWording(NamedTuple):
     step: object  # the option `step`, if steps are slices of time
 
     def length(self, text: str) -> str:
-        """Word a duration or a number of steps, to follow "the last". A count of 1 is left out."""
+        """Word a duration or a number of steps, to follow "the last". A count of 1 is left out.
+
+        For example, "15 minutes", "step", "3 steps of 1h", or "500 interactions".
+        """
         amount = parse_amount(text, setting="")  # the text is valid, so no message needs the name
         if amount.is_duration:
             return duration_in_words(text)
@@ -60,7 +63,8 @@ class StepWording(NamedTuple):
             words = f"{int(count):,} {noun}s"
         else:
             words = f"{float(count):,} {noun}s"
-        if self.step in (None, "1"):
+        is_step_worth_naming = self.step not in (None, "1")  # "3 steps of 1" would add nothing
+        if not is_step_worth_naming:
             return words
         return f"{words} of {self.step}"
 

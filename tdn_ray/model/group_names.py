@@ -50,6 +50,7 @@ def joined_by_row(names: pa.Array, rows: Array, count: int) -> pa.Array:
     pairs = rows.astype(np.int64) * len(coded.dictionary) + coded.indices.to_numpy()
     _, first_of_each_pair = np.unique(pairs, return_index=True)
     kept = np.sort(first_of_each_pair)
+    # Where each row's names begin among those that are kept, and where the last row's names end.
     row_starts = rows[kept].searchsorted(np.arange(count + 1)).astype(np.int32)
     names_by_row = pa.ListArray.from_arrays(row_starts, names.take(kept).cast(pa.binary()))
     return pc.binary_join(names_by_row, pa.scalar(_BETWEEN_GROUPS_BYTES))

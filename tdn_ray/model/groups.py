@@ -86,6 +86,7 @@ class GroupPiece(NamedTuple):
         if are_kept.all():
             return self
         rows = np.flatnonzero(are_kept[self.groups])
+        # By a kept group's place in `names`: its place once the other groups are removed.
         new_places = are_kept.cumsum(dtype=np.int32) - 1
         return self._replace(
             names=self.names[are_kept], groups=new_places[self.groups[rows]], edges=self.edges[rows]

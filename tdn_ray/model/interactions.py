@@ -104,7 +104,7 @@ def interactions_from_lists(
 ) -> Interactions:
     """Make interactions from columns of Python's own values. All rows have a group, or none has."""
     has_chances = chances.count(None) < len(chances)
-    has_groups = len(groups) > 0 and groups[0]
+    has_groups = len(groups) > 0 and bool(groups[0])  # the first row tells for all
     return Interactions(
         source=LabelColumn.of(sources),
         target=LabelColumn.of(targets),

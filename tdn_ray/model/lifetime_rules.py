@@ -86,8 +86,11 @@ class GeometricRule(DrawnRule):
         if self.drop_chance == 1:
             return 1
         chance_within_limit = -math.expm1(self.limit * math.log1p(-self.drop_chance))
-        if chance_within_limit < _RARE_DROPS:  # the formula would lose all its digits
+        if chance_within_limit < _RARE_DROPS:
+            # The formula below would lose all its digits. Every lifetime from 1 to the limit is
+            # then about equally likely.
             return (self.limit + 1) / 2
+        # The mean with no limit, less a correction for cutting the distribution off.
         return 1 / self.drop_chance - self.limit * (1 - chance_within_limit) / chance_within_limit
 
     def _at_quantiles(self, quantiles: Array) -> Array:
@@ -110,9 +113,12 @@ class PowerRule(DrawnRule):
     def _at_quantiles(self, quantiles: Array) -> Array:
         """Look short lifetimes up in a table, and find long ones by inverting the integral."""
         exact_sums = _exact_power_sums(self.exponent)
+        # A quantile's lifetime is the first l at which the running sum of l^-exponent reaches this.
         sums = quantiles * _power_sum(self.exponent, self.limit)
         short_lifetimes = np.searchsorted(exact_sums, sums) + 1
 
+        # Where a sum is beyond the table, solve for the l at which the integral of x^-exponent,
+        # from `_TAIL_START` to l, makes up the rest.
         tail_sums = np.maximum(sums - exact_sums[-1], 0)
         if self.exponent == 1:
             long_lifetimes = _TAIL_START * np.exp(tail_sums)
@@ -132,6 +138,7 @@ def _power_sum(exponent: float, limit: int) -> float:
     exact_sums = _exact_power_sums(exponent)
     if limit <= _EXACT_TERMS:
         return float(exact_sums[limit - 1])
+    # Take the remaining terms as the integral of x^-exponent, from `_TAIL_START` to `end`.
     end = limit + 0.5
     if exponent == 1:
         return float(exact_sums[-1]) + math.log(end / _TAIL_START)

@@ -143,7 +143,8 @@ class HalfLife(_WithLength):
 
     def in_steps(self, step_seconds: Fraction | None) -> LifetimeRule:
         half_life = self._length_in_steps(step_seconds)
-        return self._geometric_rule(-math.expm1(-math.log(2) / half_life))
+        drop_chance = -math.expm1(-math.log(2) / half_life)  # 1 - 2^(-1 / half_life), at each step
+        return self._geometric_rule(drop_chance)
 
     def in_words(self, wording: StepWording) -> str:
         half_life = wording.length(self.argument)
@@ -170,7 +171,8 @@ class _WithParameter(Lifetime):
             )
 
     def in_words(self, wording: StepWording) -> str:
-        recent = wording.latest_interactions(f"{self.in_steps(None).mean:.2g}")
+        mean_steps = self.in_steps(step_seconds=None).mean
+        recent = wording.latest_interactions(f"{mean_steps:.2g}")
         return f", counting about {recent}, kept at random as in the paper's experiments"
 
 

@@ -104,7 +104,8 @@ class Figures(NamedTuple):
             return True
         if not self.sample_every and not self.latest:
             return False
-        # The step of the answer before each.
+        # An answer is in the sample if the answer before it lies in another span. With no sample,
+        # `sample_every` is 0, so each step is compared with itself and none is chosen.
         previous_steps = np.maximum(steps - self.sample_every, 0)
         are_first_in_span = sampling_span(steps) != sampling_span(previous_steps)
         return are_first_in_span | (steps == self.latest)
@@ -117,7 +118,7 @@ def sampling_span(steps: Array) -> Array:
     steps is a span by itself. After those, spans double in length whenever the step doubles, so a
     run is always at least 512 times as long as its last span.
     """
-    _, bit_lengths = np.frexp(steps)
+    _, bit_lengths = np.frexp(steps)  # an integer's binary exponent is its number of bits
     dropped_bits = np.maximum(bit_lengths - _SAMPLING_BITS, 0)
     return (steps >> dropped_bits) << dropped_bits
 
@@ -195,7 +196,7 @@ def merge(outcomes: Sequence[Outcome]) -> Outcome:
         return outcomes[0]
 
     answers = outcomes[0].answers.copy()
-    # The loop takes in every outcome, the first too, so these start afresh.
+    # The loop below goes through the first outcome too. So start with no score and no calls.
     answers["score"] = NONE
     answers["oracle_calls"] = 0
     most_seeds = max(outcome.seeds.shape[1] for outcome in outcomes)
@@ -207,7 +208,7 @@ def merge(outcomes: Sequence[Outcome]) -> Outcome:
     for outcome in outcomes:
         rivals = outcome.answers
         width = outcome.seeds.shape[1]
-        wins = _are_better(rivals, answers)
+        wins = _are_better(rivals, answers)  # a mask of the answers that take this outcome's seeds
         for name in ("score", "threshold", "size", "spread"):
             np.copyto(answers[name], rivals[name], where=wins)
         np.copyto(seeds[:, :width], outcome.seeds, where=wins[:, None])

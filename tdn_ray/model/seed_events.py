@@ -77,22 +77,24 @@ class Rosters:
         entering = [seed for seed in seeds if seed not in entered]
 
         changes = []
-        streaks = {}
+        streaks = {}  # these replace the old ones, so a node that agrees again loses its streak
         for seed in leaving + entering:
-            streak = roster.streaks.get(seed, 0)
-            if streak + count < hold:
-                streaks[seed] = streak + count
+            earlier_streak = roster.streaks.get(seed, 0)
+            if earlier_streak + count < hold:  # these answers are too few to settle the change
+                streaks[seed] = earlier_streak + count
             else:
-                offset = max(0, hold - streak - 1)
+                # At least one more answer is needed, even if the hold has just been shortened.
+                answers_needed = max(1, hold - earlier_streak)
+                offset = answers_needed - 1
                 changes.append(Change(offset, "left" if seed in entered else "entered", seed))
-        changes.sort(key=lambda change: change.offset)
+        changes.sort(key=lambda change: change.offset)  # stable, so those who leave stay first
 
         for change in changes:
             if change.event == "entered":
                 entered[change.seed] = None
             else:
                 del entered[change.seed]
-        if entered or streaks:
+        if entered or streaks:  # the roster was popped above, and an empty one is not put back
             self._rosters[group] = _Roster(entered, streaks)
         return changes
 

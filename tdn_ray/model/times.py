@@ -88,6 +88,7 @@ def timestamp_column(times: Array, has_dates: bool, tick: Fraction | None) -> pa
         return pa.nulls(len(times), timestamp)
     are_dates = _are_likely_dates(times * float(tick))
     micros_a_tick = tick * 10**6
+    # The times that are not dates become 0, so that they cannot overflow. They end up as nulls.
     scaled = np.where(are_dates, times, 0) * micros_a_tick.numerator
     if times.dtype.kind == "f":
         micros = np.round(scaled / micros_a_tick.denominator).astype(np.int64)
@@ -125,9 +126,10 @@ def time_column(times: Array, has_dates: bool) -> pa.Array:
     if has_dates:
         texts = pa.array(times, pa.timestamp("us")).cast(pa.string())
         texts = pc.replace_substring(texts, " ", "T")
-        texts = pc.binary_join_element_wise(texts, "Z", "")  # the last argument goes between
+        texts = pc.binary_join_element_wise(texts, "Z", "")  # append "Z", with "" as the separator
         return pc.replace_substring(texts, ".000000Z", "Z")
     if times.dtype.kind == "f" and _may_need_exponents(times):
+        # Arrow may write these floats differently from Python, so let Python write them all.
         return pa.array([repr(time).removesuffix(".0") for time in times.tolist()])
     return pa.array(times).cast(pa.string())
 

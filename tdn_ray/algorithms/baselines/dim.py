@@ -89,14 +89,16 @@ def _track(workspace: Workspace, index: Index, affected: Array, cursor: PieceCur
     while next_step(cursor) != FOREVER:
         step = next_step(cursor)
         # Edges expire a step at a time, so that the index does not depend on the answer steps.
+        # `graph.expiring` is a heap of the live edges, whose first key is the earliest expiry.
         while graph.counts.edges and graph.expiring[0].key < step:
             step_after_expiry = graph.expiring[0].key + 1
             expired_count = list_expiring(graph, step_after_expiry, edge_list)
             expired = edge_list[:expired_count]
-            tick(updater, step_after_expiry)
+            tick(updater, step_after_expiry)  # this takes those edges out of the graph
             _delete_nodes(graph, index, affected, expired)
             _change_pairs(updater, index, affected, expired)
 
+        # The step's new edges go at the end of `graph.edges`, from the place `first_added` on.
         first_added = play_until(updater, cursor, step)
         added = edge_list[: graph.counts.logged - first_added]
         for place in range(len(added)):
@@ -123,9 +125,9 @@ def _add_nodes(graph: Graph, index: Index, added_edges: Array) -> None:
         edge = graph.edges[edge_index]
         for node in (edge.source, edge.target):
             member = index.members[node]
-            if member.position == NONE:
+            if member.position == NONE:  # it is not in the population yet
                 member.position = counts.population
-                member.key = graph.nodes[node].rank
+                member.key = graph.nodes[node].rank  # it stands for the node in the trials' hashes
                 member.weight = 1
                 index.population[counts.population] = node
                 counts.population += 1
@@ -162,7 +164,7 @@ def _delete_nodes(graph: Graph, index: Index, affected: Array, expired_edges: Ar
             has_left = record.first_in == NONE and record.first_out == NONE
             if has_left and members[node].position != NONE:
                 _move_out_of_population(index, node)
-    if not counts.population:
+    if not counts.population:  # no node is left to be a target
         while counts.sketches:
             _remove_last_sketch(index)
 
@@ -193,7 +195,10 @@ def _move_out_of_population(index: Index, node: int) -> None:
 def _change_pairs(
     updater: GraphUpdater, index: Index, affected: Array, changed_edges: Array
 ) -> None:
-    """Bring the index up to date with edges whose pairs have come, gone or changed their chance."""
+    """Bring the index up to date with edges whose pairs have come, gone or changed their chance.
+
+    Then add or remove sketches, to bring the index back to its wanted weight.
+    """
     graph = updater.graph
     counts = index.counts
     for edge_index in changed_edges:
@@ -244,7 +249,7 @@ def _reweigh(graph: Graph, index: Index, node: int) -> None:
     edge_index = graph.nodes[node].first_in
     while edge_index != NONE:
         edge = graph.edges[edge_index]
-        if not is_outlived(edge):
+        if not is_outlived(edge):  # a pair is counted once, by its longest-lived edge
             weight += 1
         edge_index = edge.next_in
     member = index.members[node]

@@ -136,6 +136,7 @@ def _track(workspace: Workspace, order: NodeOrder, rng: Record, cursor: PieceCur
         _take_arrivals(graph, order)
         reseed(rng, graph.counts.now)  # so that no draw depends on an earlier answer
         size = min(workspace.pool.heads[0].k, graph.counts.candidates)
+        # Draw places in the order, and then replace each place with the node that is there.
         _shuffle_front(scratch, rng, size, graph.counts.candidates)
         for position in range(size):
             scratch.found[position] = _nth_candidate(graph, order, scratch.found[position])
@@ -146,14 +147,16 @@ def _track(workspace: Workspace, order: NodeOrder, rng: Record, cursor: PieceCur
 def _shuffle_front(scratch: Scratch, rng: Record, size: int, limit: int) -> None:
     """Put `size` distinct random numbers below `limit` at the front of `scratch.found`.
 
-    These are the first rounds of a Fisher-Yates shuffle of all those numbers.
+    These are the first rounds of a Fisher-Yates shuffle of all those numbers. To save filling the
+    whole array, a place gets its starting number when it is first used. A stamp in `scratch.visits`
+    says which places have been filled.
     """
     numbers = scratch.found
     stamp = new_stamp(scratch)
     for position in range(size):
         drawn = position + below(rng, limit - position)
         for place in (position, drawn):
-            if scratch.visits[place].stamp != stamp:  # the array is filled only where it is used
+            if scratch.visits[place].stamp != stamp:
                 scratch.visits[place].stamp = stamp
                 numbers[place] = place
         numbers[position], numbers[drawn] = numbers[drawn], numbers[position]

@@ -121,7 +121,7 @@ class SamplingAlgorithm(Algorithm):
         while next_wanted_answer(updater, cursor, oracle_calls=0) != NONE:
             node_count = list_nodes(graph, scratch, scratch.found)
             nodes = scratch.found[:node_count]
-            if graph.counts["candidates"] <= k:
+            if graph.counts["candidates"] <= k:  # there is no choice to make: all become seeds
                 candidate_count = keep_candidates(graph, nodes)
                 seeds = nodes[:candidate_count]
             else:

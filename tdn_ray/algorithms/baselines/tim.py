@@ -22,7 +22,8 @@ class TIMPlus(SamplingAlgorithm):
         n = sample.node_count
         confidence = log(n) + log(3)  # the paper's l log n, with l raised as three phases may fail
         kpt = _estimate_kpt(sample, k, confidence)
-        if sample.candidate_count < n:  # the nodes behind that estimate need not be candidates
+        # KPT is a lower bound on the optimum only if every node may be a seed. If not, use 1.
+        if sample.candidate_count < n:
             kpt = 1
         lower_bound = _refine_kpt(sample, k, confidence, kpt)
 

@@ -44,6 +44,7 @@ def by_reference(named_tuple: TupleClass) -> TupleClass:
         member_types = [typeof_impl(member, context) for member in value]
         return _Reference(types.NamedTuple(member_types, named_tuple))
 
+    # Tell numba to type each instance as a reference, and note the methods that kernels may call.
     typeof_impl.register(named_tuple)(type_of)
     for name, member in vars(named_tuple).items():
         if isfunction(member) and not name.startswith("_"):

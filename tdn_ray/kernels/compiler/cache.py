@@ -64,7 +64,7 @@ def cache_folder(layer: str) -> Path:
 
 @cache
 def _source_digest_for(layer: str) -> str:
-    """Return a digest of all the source that this package's kernels may be compiled from."""
+    """Return a digest of all the source that this layer's kernels may be compiled from."""
     return source_digest(*sorted({layer, "kernels", "model"}))
 
 

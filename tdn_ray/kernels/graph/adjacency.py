@@ -215,7 +215,7 @@ def add_edge(updater: GraphUpdater, source: int, target: int, born: int, expiry:
     nodes = graph.nodes
     counts = graph.counts
     cell = pair_cell(updater.longest_edge, edges, source, target)
-    rival = updater.longest_edge[cell]
+    rival = updater.longest_edge[cell]  # the pair's longest edge so far, which may have expired
     rival_expiry = NONE if rival == NONE else edges[rival].expiry
     is_repeat = expiry <= rival_expiry  # never if there is no rival, since NONE is negative
     if is_repeat and not counts.keeps_repeats:
@@ -231,7 +231,8 @@ def add_edge(updater: GraphUpdater, source: int, target: int, born: int, expiry:
     edge.rival = rival
     edge.interactions = 0
 
-    # The pair's count of interactions goes to whichever edge is its longest from here on.
+    # Only a pair's longest edge holds its count of interactions. So take the count from the rival,
+    # add one, and give it to whichever of the two edges is the longest.
     interactions = 1
     if rival_expiry >= counts.now:  # the pair is live already
         interactions += edges[rival].interactions
@@ -275,7 +276,9 @@ def tick(updater: GraphUpdater, step: int) -> None:
     while counts.edges and expiring[0].key < step:
         edge = edges[expiring[0].item]
         counts.edges = heap.pop(expiring, counts.edges)
-        if not is_outlived(edge):  # a pair's longest edge takes the pair with it
+        # A pair stops being live when its longest edge expires. Until then, if repeats are kept,
+        # the longest edge holds the count of the pair's live edges.
+        if not is_outlived(edge):
             counts.pairs -= 1
         elif counts.keeps_repeats:
             longest = _longest_edge_of(updater, edge.source, edge.target)
@@ -306,7 +309,10 @@ def _remove_from_lists(edges: Array, nodes: Array, edge: Record) -> None:
 
 @entry
 def load(updater: GraphUpdater, label_ids: Array, arrivals: Array) -> None:
-    """Fill an empty graph. Nodes join in the order of `label_ids`."""
+    """Fill an empty graph. Nodes join in the order of `label_ids`.
+
+    `arrivals` are the edges to add. Their sources and targets are label ids.
+    """
     for label_id in label_ids:
         join(updater, label_id)
     for arrival in arrivals:

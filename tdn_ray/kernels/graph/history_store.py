@@ -33,9 +33,9 @@ from tdn_ray.model.pieces import (
     id_count,
 )
 
-# Counting the live edges takes a pass over the log, which must stay cheap beside playing pieces.
-# So each piece and each arrival adds this many edges to a budget. The pass is made only when the
-# budget is more than the number of edges that the pass would look at.
+# Counting the live edges takes a pass over the log, which must cost little compared with playing
+# the pieces. So each piece and each arrival adds this many edges to a budget. The pass is made only
+# when the budget is more than the number of edges that the pass would look at.
 _BUDGET_A_PIECE = 1 << 15
 _BUDGET_AN_ARRIVAL = 8
 
@@ -58,6 +58,7 @@ class HistoryStore:
         counts = new_record(HISTORY_COUNTS)
         counts["joined"] = len(label_ids)
         counts["keeps_repeats"] = keeps_repeats
+        # By label id: the node's rank, and the last step at which it is known to be live.
         lives = np.zeros(label_ids.max(initial=0) + 1, LIFE)
         lives["rank"][label_ids] = np.arange(len(label_ids))
         lives["last_expiry"][label_ids] = snapshot.now
@@ -84,13 +85,17 @@ class HistoryStore:
         first_added = len(self._log)
         log_arrivals(self._history, for_kernels(piece.arrivals))
         added = self._log[first_added:]
+        # Details are kept only if repeats are, and then `added` has a row for every arrival.
         copy_details(added, piece.arrivals)
         step = max(self.latest.step, piece.last_step)
         self.latest = Moment(step, joined=int(self._history.counts["joined"]))
         return added
 
     def forget_before(self, moment: Moment) -> None:
-        """Move `earliest` on to this moment. Edges that have expired by then may be dropped."""
+        """Move `earliest` on to this moment. Edges that have expired by then may be dropped later.
+
+        It also counts `live_edges` again, if the budget for counting has grown large enough.
+        """
         edges_so_far = self._born_by(moment.step)
         arrival_count = len(edges_so_far) - len(self._born_by(self.earliest.step))
         self.earliest = moment
@@ -107,9 +112,9 @@ class HistoryStore:
         """
         first_unseen = len(self._born_by(since))
         unseen = self._born_by(moment.step)[first_unseen:]
-        room = np.empty_like(unseen)
-        count = copy_live(unseen, moment.step, room)
-        missing = room[:count]
+        buffer = np.empty_like(unseen)
+        live_count = copy_live(unseen, moment.step, buffer)
+        missing = buffer[:live_count]
         attributes = self._attributes.of(missing["source"], missing["target"])
         return CatchUp(moment.step, moment.joined, missing, attributes)
 
@@ -159,6 +164,7 @@ class HistoryStore:
         history = self._history._replace(edges=edges)
         history.counts["logged"] = copy_live(old_log, self.earliest.step, edges)
         if not history.counts["keeps_repeats"]:
+            # The table that detects repeats holds indices in the old log, so build it again.
             history = history._replace(longest_edge=new_pair_table(len(edges)))
             index_pairs(history)
         self._history = history

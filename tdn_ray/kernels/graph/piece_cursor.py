@@ -51,7 +51,8 @@ def new_cursor(piece: Piece, most_seeds: int, node_room: int = 0) -> PieceCursor
     seeds = np.zeros((len(answers), most_seeds), np.int32)
     are_ranked = piece.figures.are_ranked(piece.answer_steps)  # one flag, or one for each answer
     answers["is_ranked"] = are_ranked
-    if are_ranked is False:  # the one flag, and not an array
+    ranks_nothing = are_ranked is False  # an array of flags always gets room for rankings
+    if ranks_nothing:
         ranked = _NO_RANKINGS
         search = _NO_SEARCH
     else:
@@ -68,6 +69,7 @@ def parts_up_to_answers(cursor: PieceCursor) -> Iterator[PieceCursor]:
     """
     wanted_rows = np.flatnonzero(cursor.answers["wanted"])
     wanted_steps = cursor.answers["step"][wanted_rows]
+    # Cut the arrivals after each wanted answer's step, and the answers after its row.
     arrival_ends = cursor.arrivals["born"].searchsorted(wanted_steps, "right")
     arrival_ranges = pairwise([0, *arrival_ends, len(cursor.arrivals)])
     answer_ranges = pairwise([0, *(wanted_rows + 1), len(cursor.answers)])
@@ -113,7 +115,11 @@ def arrivals_at(cursor: PieceCursor, step: int) -> Array:
 
 @entry
 def play_until(updater: GraphUpdater, cursor: PieceCursor, step: int) -> int:
-    """Bring the graph to `step`, and return where the edges added at that step begin in the log."""
+    """Add the arrivals up to and including `step`, and move the graph's clock to that step.
+
+    The cursor moves past those arrivals, and edges that expire on the way are removed. Return the
+    index in the graph's array of edges at which the edges added at `step` begin.
+    """
     arrivals = cursor.arrivals
     upcoming = cursor.upcoming
     counts = updater.graph.counts
@@ -127,7 +133,7 @@ def play_until(updater: GraphUpdater, cursor: PieceCursor, step: int) -> int:
         target = join(updater, arrival.target)
         add_edge(updater, source, target, arrival.born, arrival.expiry)
         upcoming.arrival += 1
-    if step > counts.now:
+    if step > counts.now:  # no edge arrived at `step` itself
         tick(updater, step)
         first_of_step = counts.logged
     return first_of_step
@@ -150,7 +156,7 @@ def close_answer(updater: GraphUpdater, cursor: PieceCursor, oracle_calls: int) 
     answer.live_nodes = counts.nodes
     answer.live_edges = counts.pairs
     answer.oracle_calls = oracle_calls
-    if answer.is_ranked and len(cursor.ranked):
+    if answer.is_ranked and len(cursor.ranked):  # `without_rankings` leaves `ranked` with no rows
         rank_answer(updater, cursor)
     cursor.upcoming.answer += 1
 
@@ -177,7 +183,7 @@ def next_wanted_answer(updater: GraphUpdater, cursor: PieceCursor, oracle_calls:
     while next_step(cursor) != FOREVER:
         play_until(updater, cursor, next_step(cursor))
         index = due_answer(updater, cursor)
-        if index == NONE:
+        if index == NONE:  # the step has arrivals, but no answer
             continue
         if cursor.answers[index].wanted:
             cursor.upcoming.is_answer_open = True

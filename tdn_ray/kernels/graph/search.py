@@ -75,7 +75,7 @@ def search_from(graph: Graph, search: Search, starts: Array, barrier: int) -> in
 
     place = 0  # of the next node whose edges are to be followed
     distance = 0  # of that node from the starts
-    distance_end = count  # the place at which the next distance begins
+    distance_end = count  # the place in `found` at which the nodes one hop further away begin
     while place < count:
         if place == distance_end:
             distance += 1
@@ -121,6 +121,7 @@ def rank(graph: Graph, search: Search, seeds: Array, ranked: Array) -> None:
 
     Of two seeds with the same reach, the earlier in `seeds` is first.
     """
+    # First put the seeds in a heap, by the weight that each reaches alone.
     ranking = search.ranking
     size = len(seeds)
     for place in range(size):
@@ -131,6 +132,7 @@ def rank(graph: Graph, search: Search, seeds: Array, ranked: Array) -> None:
         heap.put(ranking[place], key=-reach, tie=place, item=place)
     heap.heapify(ranking, size)
 
+    # Then take them from the heap. Each adds the weight that no seed above it has counted.
     stamp = _new_stamp(search)
     # With no hop limit, all that a counted node reaches is counted too, so searches stop there.
     # Under a hop limit, a node that has been counted may still lead to some that have not.

@@ -6,6 +6,9 @@ and to *play* a piece is to add its edges to the graph step by step.
 
 A *repeat* is an edge that expires no later than an earlier edge with the same ends. An edge's
 *details* are its chance and its time. A node's *rank* is its order of joining the graph.
+
+A *label id* is the number by which the stream names a node. A *node* here is the number of its
+*slot* in the graph's array of nodes. A *pair table* finds an edge in the log from its two ends.
 """
 
 from collections.abc import Callable
@@ -169,6 +172,7 @@ class GraphStore:
     @property
     def is_oversized(self) -> bool:
         """Whether a burst has passed, and left most of the room for nodes or edges empty."""
+        # `slots` is the most nodes that have been live at once.
         has_spare_nodes = int(self._counts["slots"]) > BURST * _node_room_for(self.node_count)
         has_spare_edges = self._most_edges_needed > BURST * max(self._edges_needed, _USUAL_PIECE)
         return has_spare_nodes or has_spare_edges
@@ -186,7 +190,8 @@ class GraphStore:
         self._reserve_nodes(arrivals)
         if self._counts["logged"] + coming_count > self.edge_room:
             self._compact(coming_count)
-        if len(self.details):
+        keeps_details = len(self.details) > 0
+        if keeps_details:
             self._keep_details(arrivals)
 
     def apply(self, catch_up: CatchUp) -> None:
@@ -220,7 +225,7 @@ class GraphStore:
     def nodes_of(self, label_ids: Array) -> Array:
         """Return the node of each label id, or NONE if it is not live."""
         is_in_table = label_ids < len(self._node_of_id)
-        safe_ids = np.where(is_in_table, label_ids, 0)
+        safe_ids = np.where(is_in_table, label_ids, 0)  # 0 stands in for an id beyond the table
         return np.where(is_in_table, self._node_of_id[safe_ids], NONE)
 
     @property
@@ -257,7 +262,8 @@ class GraphStore:
     def _compact(self, coming_count: int) -> None:
         """Drop the expired edges from the log, and enlarge it if the coming edges call for that."""
         room = _edge_room_for(self.edge_count + coming_count)
-        if len(self.details):
+        keeps_details = len(self.details) > 0
+        if keeps_details:  # drop the same rows from the details, so that they match the new log
             is_live = self._log["expiry"] >= self.now
             live_details = self.details[: len(is_live)][is_live]
             self.details = grown(live_details, max(room, self.edge_room))
@@ -267,9 +273,9 @@ class GraphStore:
             graph = self._graph_with(moved(old.graph.edges, room))
             self.updater = self._updater_for(graph, new_pair_table(room))
         else:
-            old.longest_edge.fill(NONE)
+            old.longest_edge.fill(NONE)  # `compact` needs an empty pair table, and fills it again
         compact(self.updater)
-        if room > 2 * _LARGE_LOG:
+        if room > 2 * _LARGE_LOG:  # only a large graph frees enough memory to be worth returning
             return_free_memory()
 
     def _graph_with(self, edges: Array) -> Graph:

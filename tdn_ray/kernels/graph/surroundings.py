@@ -47,7 +47,7 @@ def _mark_taken_edges(
     while done < queue_end:
         source = nodes[queue[done]]
         done += 1
-        if hops and source.distance >= hops:
+        if hops and source.distance >= hops:  # every later node in the queue is at least as far
             break
         index = source.first_out
         while index != NONE:

@@ -55,9 +55,10 @@ def listing_cost(graph: Graph, until: int) -> int:
 @inline
 def is_listed_within(graph: Graph, until: int, cost: int) -> bool:
     """Return whether `listing_cost` is below `cost`, without a search."""
-    if cost > graph.counts.edges:
+    if cost > graph.counts.edges:  # a listing never looks at more edges than are live
         return True
-    # The log is in order of birth. If the edge `cost` from its end is too old, fewer are recent.
+    # The log is in order of birth. If the edge that is `cost` places from its end was born too
+    # early to live until `until`, a listing from the log looks at fewer than `cost` edges.
     return graph.edges[graph.counts.logged - cost].born < earliest_birth(graph, until)
 
 
@@ -67,7 +68,7 @@ def _edge_to_look_at(graph: Graph, cost: int, position: int) -> int:
 
     Those are the last edges of the log, or else all the live edges.
     """
-    if cost < graph.counts.edges:
+    if cost < graph.counts.edges:  # the end of the log is shorter than the heap
         return graph.counts.logged - cost + position
     return graph.expiring[position].item
 

@@ -75,7 +75,8 @@ class Cascade(NamedTuple):
         if network.counts.hops == 2 and is_dense:
             bound_where_paths_meet(network, table, self.missed, self.idle, self.sums, bounds)
         else:
-            # A call after some gains have been measured shows that the first bounds were too loose.
+            # `work` is above 0 once gains have been measured. If bounds are wanted again then, the
+            # first were too loose, so take the time to leave out paths that return to their start.
             drops_returns = self.scalars.work > 0
             bound_by_paths(network, table, self.missed, self.idle, self.sums, drops_returns, bounds)
 
@@ -111,13 +112,15 @@ def new_cascade(nodes: int, edges: int, scale: int) -> Cascade:
 @kernel
 def _try_seed(cascade: Cascade, node: int, is_kept: bool) -> float:
     """Return what a node would add to the seeds. With `is_kept`, also make it a seed."""
-    cascade.stamps.latest += 1
+    cascade.stamps.latest += 1  # which makes all the earlier trials out of date
+    # A seed is surely reached, so all its own missed weight is gained.
     gain = cascade.missed[node]
     trial = cascade.trials[node]
     trial.missed = 0
     trial.stamp = cascade.stamps.latest
     if is_kept:
         cascade.missed[node] = 0
+    # The seed is surely active in time. With two rounds, each of its targets may be as well.
     gain += _activate(cascade, node, 1.0, is_kept)
     if cascade.network.counts.hops == 2:
         for pair in pairs_of(cascade.table, node):
@@ -132,18 +135,19 @@ def _activate(cascade: Cascade, node: int, chance: float, is_kept: bool) -> floa
     The change goes in `trials`. With `is_kept`, it goes in `missed`, `idle` and `shares` too.
     """
     idle = cascade.idle[node]
-    if idle == 0:
+    if idle == 0:  # it is surely active in time already
         return 0.0
     idle_after = idle * (1 - chance)
     stamp = cascade.stamps.latest
     pairs = pairs_of(cascade.table, node)
-    shares = cascade.shares[cascade.table.starts[node] :]
+    shares = cascade.shares[cascade.table.starts[node] :]  # indexed as `pairs` is
     cascade.scalars.work += 1 + len(pairs)
     gain = 0.0
     for place in range(len(pairs)):
         pair = pairs[place]
         trial = cascade.trials[pair.target]
         missed_by_seeds = cascade.missed[pair.target]
+        # If this seed has already reached the target by another path, go on from that trial.
         missed = trial.missed if trial.stamp == stamp else missed_by_seeds
         # While the seeds cannot activate the source, a pair's share is just its chance.
         share = pair.chance if idle == 1 else shares[place]

@@ -61,18 +61,18 @@ def bound_by_paths(
     pairs = table.pairs[: counts.pairs]
     onward = sums.onward
     onward[: counts.nodes] = 0
-    for pair in pairs:
+    for pair in pairs:  # the paths of one hop
         onward[pair.source] += missed[pair.target] * share_of(pair, idle[pair.source])
     total_missed = 0.0
     for node in range(counts.nodes):
         bounds[node] = missed[node] + onward[node]
         total_missed += missed[node]
     if counts.hops == 2:
-        for pair in pairs:
+        for pair in pairs:  # the paths of two hops: this pair, and then any from its target
             bounds[pair.source] += pair.chance * onward[pair.target]
         if drops_returns:
             _drop_return_paths(network, table, missed, idle, bounds)
-        for node in range(counts.nodes):
+        for node in range(counts.nodes):  # no node can gain more than all the weight missed
             bounds[node] = min(bounds[node], total_missed)
 
 
@@ -115,6 +115,7 @@ def bound_where_paths_meet(
             sum_of_squares += taken * share
             largest_share = max(largest_share, share)
         onward[node] = sum_of_shares
+        # This bounds the sum of y^2 / (2 (1 - y)), by using the largest y in every divisor.
         excess[node] = sum_of_squares / max(2 * (1 - largest_share), _TINY)
         total_missed += missed[node]
 
@@ -125,7 +126,8 @@ def bound_where_paths_meet(
             by_paths += pair.chance * onward[pair.target]
             paths_excess += pair.chance * pair.chance * excess[pair.target]
         gain_beyond = by_paths
-        if by_paths > _CROWDED_SHARE * total_missed:
+        are_paths_crowded = by_paths > _CROWDED_SHARE * total_missed
+        if are_paths_crowded:
             mean_exposure = (by_paths + paths_excess) / total_missed
             by_exposure = total_missed * (1 - _exp_of_minus(mean_exposure))
             gain_beyond = min(by_paths, by_exposure)

@@ -10,7 +10,8 @@ network alone, and not on any algorithm's seeds.
 
 Work is counted in *scans*, of which one finds what up to 64 nodes reach. A *step* here is a
 subgradient step, and not a step of the stream. *Included* nodes are those that the user makes seeds
-beside the k. A coverage's `missed` has each node's weight, or 0 if its seeds reach the node.
+in addition to the k. A coverage's `missed` has each node's weight, or 0 if its seeds reach it.
+The *shortlist* finds the candidates with the largest gains, and counts the scans that are left.
 """
 
 import math
@@ -38,7 +39,7 @@ from tdn_ray.model.constants import FOREVER
 _MOST_STEPS = 60
 MOST_WORK = 150_000_000  # the nodes and links that all the scans together may look at
 LEAST_SCANS = 40  # however large the network is
-_SCANS_A_STEP = 3  # what a step costs beside the scans that measure gains
+_SCANS_A_STEP = 3  # what a step costs in addition to the scans that measure gains
 
 _FINEST_SCALE = 1 << 20  # fine units in a unit of weight
 _MOST_FINE_UNITS = 1 << 52  # in the total weight, so that a float holds any price exactly
@@ -74,6 +75,7 @@ def tight_bound(coverage: Coverage, k: int) -> int:
         return _bound_without_included(coverage, k)
     # What the included nodes reach is certain, so the others compete for the remaining weight.
     included_spread = spread_of(coverage, new_sorter(len(included), np.int64), included)
+    # The network's weights are replaced by that remaining weight, and restored afterwards.
     weights = network.weights[: network.counts["nodes"]]
     whole_weights = weights.copy()
     weights[:] = coverage.missed[: len(weights)]
@@ -111,13 +113,13 @@ def _descend(coverage: Coverage, shortlist: Shortlist, dual: _Dual, tally: Recor
     # The best spread of k candidates that has been seen. No bound can be lower.
     attained = _run_greedy(coverage, shortlist, dual.k, tally)
     shares = dual.shares
-    for node in range(len(shares)):
+    for node in range(len(shares)):  # the first prices depend on what greedy's seeds miss
         shares[node] = 1.0 if coverage.missed[node] else _FIRST_SHARE
     coverage.clear()
 
     lowest = dual.total_weight * dual.scale  # in the fine unit, as `bound` is
     pace = _FIRST_PACE
-    stalls = 0
+    stalls = 0  # steps since the bound last fell or the pace last slowed
     for _ in range(_MOST_STEPS):
         bound = _bound_at_prices(coverage, shortlist, dual, tally)
         if bound < lowest:
@@ -151,7 +153,7 @@ def _run_greedy(coverage: Coverage, shortlist: Shortlist, k: int, tally: Record)
         if not bring_best_to_top(coverage, shortlist, tally):
             break
         pick_top(coverage, shortlist)
-        counts.scans_left -= 1
+        counts.scans_left -= 1  # adding the seed took a scan
     counts.scans_left += scans_for_later
     return coverage.scalars.spread
 
@@ -193,7 +195,7 @@ def _count_reachers(coverage: Coverage, shortlist: Shortlist, reachers: Array) -
         for place in range(count):
             starts[place] = best[first + place].node
         coverage.scan(starts[:count])
-        if first > 0:  # the first scan is one of `_SCANS_A_STEP`
+        if first > 0:  # the caller has counted the first scan, as part of `_SCANS_A_STEP`
             shortlist.counts.scans_left -= 1
         for node in range(len(reachers)):
             reachers[node] += bit_count(coverage.words[node])
@@ -214,9 +216,11 @@ def _move_prices(dual: _Dual, weights: Array, wanted_fall: float) -> None:
     """
     shares = dual.shares
     reachers = dual.reachers
-    steepness = 0.0
+    steepness = 0.0  # the sum of the squared slopes, each times its node's weight
     for node in range(len(shares)):
         slope = reachers[node] - 1
+        # A positive slope lowers the price, and a negative one raises it. A price that is already
+        # at that end of its range cannot move, so its slope is left out.
         can_move = shares[node] > 0 if slope > 0 else shares[node] < 1
         steepness += float(weights[node]) * slope * slope * can_move  # no branch, for speed
 

@@ -2,8 +2,8 @@
 
 An *objective* gives the spread of seeds, and each node's *gain*: what the node would add to them.
 The *shortlist* finds the node with the largest gain, and holds the seeds in its `picks`. *Included*
-nodes are those that the user makes seeds, beside greedy's k. A `tally` counts the gains that are
-measured, which are the *oracle calls*.
+nodes are those that the user makes seeds, in addition to greedy's k. A `tally` counts the gains
+that are measured, which are the *oracle calls*.
 """
 
 import math
@@ -81,6 +81,7 @@ def give_answer(
     answer = cursor.answers[index]
     answer.size = len(picks)
     answer.score = answer.spread = spread_of(objective, sorter, picks)
+    # Put the bound in the spread's unit, and keep it between the spread and the total weight.
     scale = objective.scalars.scale
     rounded_up = math.ceil(bound * scale * _ROUNDING_MARGIN - _WHOLE_SLACK)
     upper_bound = min(total_weight * scale, rounded_up)
@@ -125,7 +126,7 @@ def _pick_seeds(
     bound = min(total_weight, scalars.spread + first_gain_sum)
     while counts.seeds < included_count + k and bring_best_to_top(objective, shortlist, tally):
         gain = -shortlist.entries[0].key  # the heap's keys are negated
-        if objective.rounded(gain) == 0:
+        if objective.rounded(gain) == 0:  # even the best gain is too small to show in an answer
             break
         bound = min(bound, scalars.spread + k * float(gain))
         pick_top(objective, shortlist)

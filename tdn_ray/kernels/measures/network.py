@@ -81,14 +81,15 @@ def fill_network(network: Network, graph: Graph) -> None:
         if is_first_of_pair(graph, edge, now):
             pair = pair_count
             pair_count += 1
-        else:  # the rival is an earlier live edge of the same pair
+        else:  # `edge.rival` is then the index of an earlier live edge of the same pair
             pair = network.pair_of_edge[edge.rival]
         link.pair = pair
         link.edge = index
         network.pair_of_edge[index] = pair
         link.source, node_count = _number_slot(network, edge.source, node_count)
         link.target, node_count = _number_slot(network, edge.target, node_count)
-    # A graph that was cut out for a drawing may have a seed with no edge.
+    # Number any nodes that no edge has led to. A part of a graph that was copied for a drawing
+    # may have such nodes, because it keeps its seeds even if they have no edge.
     if node_count < graph.counts.nodes:
         for slot in range(graph.counts.slots):
             _, node_count = _number_slot(network, slot, node_count)
@@ -105,6 +106,7 @@ def fill_network(network: Network, graph: Graph) -> None:
 def _first_that_may_live(graph: Graph) -> int:
     """Return an index in the log before which every edge has expired."""
     earliest = earliest_birth(graph, graph.counts.now)
+    # Bisect for the first edge born at `earliest` or later. The log is in order of birth.
     low = 0
     high = graph.counts.logged
     while low < high:
@@ -138,6 +140,7 @@ def _copy_attributes(network: Network, graph: Graph) -> None:
     network.counts.included = 0
     all_weigh_one = counts.heaviest == 1 and counts.weight == counts.nodes
     if all_weigh_one and counts.candidates == counts.nodes:
+        # No node is included, since an included node is never a candidate.
         network.weights[: counts.nodes] = 1
         network.are_candidates[: counts.nodes] = True
         return

@@ -149,7 +149,7 @@ def spread_of(objective: Objective, sorter: Sorter, seeds: Array) -> int:
 def gains_beside(objective: Objective, seeds: Array, nodes: Array, gains: Array) -> None:
     """Put in `gains` what each of the nodes would add to `seeds`.
 
-    Those replace any seeds that the objective had.
+    `seeds` replace any seeds that the objective had.
     """
     objective.clear()
     objective.add_seeds(seeds)
@@ -184,6 +184,7 @@ def rank(
         size = heap.pop(entries, size)
 
         objective.add_seeds(seeds[place : place + 1])
+        # The last seed brings the total to exactly `spread`, and no earlier one may exceed it.
         spread_so_far = spread
         if size:  # some seeds are still to come
             spread_so_far = min(objective.rounded(objective.scalars.spread), spread)

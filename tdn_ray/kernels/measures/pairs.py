@@ -72,18 +72,19 @@ def _merge_links(table: PairTable, network: Network, graph: Graph, details: Arra
     """
     table.starts[: network.counts.nodes + 2] = 0
     pair_count = 0
-    # Links are in order of birth, so the fading is worked out once for each step.
-    born = graph.counts.now
+    # `fading` is the share of its chance that is left to a link born at `fading_step`. Links are in
+    # order of birth, so it is worked out once for each step. With no half-life, it stays at 1.
+    fading_step = graph.counts.now
     fading = 1.0
     for link in network.links[: network.counts.links]:
         given = details[link.edge]
-        if given.half_life and graph.edges[link.edge].born != born:
-            born = graph.edges[link.edge].born
-            fading = _fading(graph.counts.now - born, given.half_life)
+        if given.half_life and graph.edges[link.edge].born != fading_step:
+            fading_step = graph.edges[link.edge].born
+            fading = _fading(graph.counts.now - fading_step, given.half_life)
         link_chance = given.chance * fading
 
         pair = table.unsorted[link.pair]
-        is_new = link.pair == pair_count
+        is_new = link.pair == pair_count  # pairs are numbered as they first appear
         chance_so_far = 0.0 if is_new else pair.chance
         pair.source = link.source
         pair.target = link.target
@@ -162,6 +163,7 @@ def _find_two_way(table: PairTable, network: Network) -> int:
         while incoming != NONE:
             table.pair_from[pairs[incoming].source] = incoming
             incoming = table.next_in[incoming]
+        # A pair from this node has a reverse if a pair was just noted under its target.
         for there in range(table.starts[node], table.starts[node + 1]):
             back = table.pair_from[pairs[there].target]
             # `pair_from` is not cleared between nodes, so `back` may end at an earlier node.

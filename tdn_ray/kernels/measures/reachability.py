@@ -91,7 +91,8 @@ def new_reachability(store: GraphStore, scratch: Scratch | None) -> Reachability
         arcs = _arcs_of_pairs(network)
     else:
         leader_of_slot, links_between = condensed(store, scratch)
-        leaders = network.node_of_slot[leader_of_slot[network.slots[:node_count]]]
+        leader_slots = leader_of_slot[network.slots[:node_count]]  # by node
+        leaders = network.node_of_slot[leader_slots]
         arcs = _arcs_of_components(network, leaders, links_between)
 
     missed, words, scratch_by_node = np.empty((3, node_count), np.int64)
@@ -107,6 +108,7 @@ def new_reachability(store: GraphStore, scratch: Scratch | None) -> Reachability
         weights_by_byte=new_byte_weights(),
     )
     if not store.hops:
+        # Mark the nodes that the core reaches. Its leader is the one with the most members.
         core_leader = np.bincount(leaders).argmax()
         _scan(reachability, np.array([core_leader], np.int32))
         reachability.below_core[:] = reachability.words
@@ -116,7 +118,8 @@ def new_reachability(store: GraphStore, scratch: Scratch | None) -> Reachability
 def _arcs_of_pairs(network: Network) -> Array:
     """Return an arc for each pair."""
     links = network.links[: network.counts["links"]]
-    # Pairs are numbered in order of first appearance, so a pair's first link raises the highest.
+    # Pairs are numbered in order of first appearance. So a link is the first of its pair exactly
+    # if its pair's number is higher than that of every earlier link.
     highest_pair_so_far = np.maximum.accumulate(links["pair"])
     is_first_of_pair = np.diff(highest_pair_so_far, prepend=NONE) > 0
     firsts = links[is_first_of_pair]
@@ -168,7 +171,7 @@ def _scan(reachability: Reachability, starts: Array) -> None:
         words[leader] |= bit_of(place)
 
     hops = reachability.network.counts.hops
-    if not hops:
+    if not hops:  # the arcs are in topological order, so one pass is enough
         for arc in reachability.arcs:
             words[arc.target] |= words[arc.source]
         return
@@ -179,6 +182,7 @@ def _scan(reachability: Reachability, starts: Array) -> None:
         for node in range(len(words)):
             changed_bits |= words_before[node] ^ words[node]
             words_before[node] = words[node]
+        # Stop if the last hop changed nothing. At hop 0, `words_before` held only leftovers.
         if hop > 0 and not changed_bits:
             break
         for arc in reachability.arcs:
@@ -216,11 +220,11 @@ def _sum_all_paths(reachability: Reachability, total_missed: int, sums: Array) -
         missed_outside = 0 if reachability.below_core[node] else missed
         sums_outside[node] = missed_outside
         missed_below_core += missed - missed_outside
-    for arc in reachability.arcs[::-1]:
+    for arc in reachability.arcs[::-1]:  # backwards, so that each target's sums are complete
         source = arc.source
         target = arc.target
         sums[source] = min(sums[source] + sums[target], total_missed)
         sums_outside[source] = min(sums_outside[source] + sums_outside[target], total_missed)
-    for node in range(len(sums_outside)):
+    for node in range(len(sums_outside)):  # a node reaches exactly what its leader does
         leader = reachability.leaders[node]
         sums[node] = min(sums[leader], missed_below_core + sums_outside[leader])

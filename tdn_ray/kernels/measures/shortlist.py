@@ -91,6 +91,7 @@ def start_shortlist(objective: Objective, shortlist: Shortlist, k: int) -> None:
     counts = shortlist.counts
     objective.bound_gains(shortlist.bounds)
     for node in range(network.counts.nodes):
+        # A node that is not a candidate gets a bound of 0, so that it is never picked.
         shortlist.bounds[node] *= network.are_candidates[node]  # no branch, for speed
         shortlist.measured_in[node] = NONE
     counts.seeds = 0
@@ -101,11 +102,15 @@ def start_shortlist(objective: Objective, shortlist: Shortlist, k: int) -> None:
 
 @kernel
 def bring_best_to_top(objective: Objective, shortlist: Shortlist, tally: Record) -> bool:
-    """Put the node with the largest gain on top of the heap. Return False if no node gains."""
+    """Put the node with the largest gain on top of the heap. Return False if no node gains.
+
+    If the scans run out, the node on top has the highest bound, which may be above its gain.
+    """
     counts = shortlist.counts
     while counts.size:
         node = shortlist.entries[0].item
-        are_bounds_fresh = counts.bounded_in == counts.seeds
+        this_round = counts.seeds
+        are_bounds_fresh = counts.bounded_in == this_round
         if node == _LEFT_OUT:
             # The best node may not be on the shortlist. Try fresh bounds, and then a longer list.
             if are_bounds_fresh:
@@ -113,8 +118,8 @@ def bring_best_to_top(objective: Objective, shortlist: Shortlist, tally: Record)
                 _fill_heap(shortlist, objective.network.counts.nodes)
             else:
                 _bound_afresh(objective, shortlist)
-        elif shortlist.measured_in[node] == counts.seeds or counts.scans_left <= 0:
-            return True
+        elif shortlist.measured_in[node] == this_round or counts.scans_left <= 0:
+            return True  # the highest bound is an exact gain, or no more gains may be measured
         elif not are_bounds_fresh and _has_measured_too_long(objective, counts):
             _bound_afresh(objective, shortlist)
         else:
@@ -187,7 +192,10 @@ def _bound_afresh(objective: Objective, shortlist: Shortlist) -> None:
 
 @inline
 def _measure_top_batch(objective: Objective, shortlist: Shortlist, tally: Record) -> None:
-    """Measure the gains of the nodes with the highest bounds, and lower each bound to its gain."""
+    """Measure the gains of the nodes with the highest bounds, and lower each bound to its gain.
+
+    It uses up one scan. A node whose bound falls to 0 leaves the heap.
+    """
     entries = shortlist.entries
     bounds = shortlist.bounds
     counts = shortlist.counts
@@ -221,7 +229,8 @@ def _fill_heap(shortlist: Shortlist, node_count: int) -> None:
     bounds = shortlist.bounds
     capacity = shortlist.counts.capacity
 
-    # Select them with the heap upside down, so that the worst is on top and is easy to replace.
+    # While selecting, keys and ties have the opposite of their usual signs. So the lowest bound
+    # is on top, where a higher one can replace it once the heap is full.
     size = 0
     bound_to_beat = 0
     for node in range(node_count):
@@ -233,10 +242,12 @@ def _fill_heap(shortlist: Shortlist, node_count: int) -> None:
                 heap.sift_down(entries, size, 0)
             if size == capacity:
                 bound_to_beat = entries[0].key
-    if size == capacity:  # the worst then stands for itself and for all that are worse
+    if size == capacity:
+        # Some nodes may not have fitted. The entry with the lowest bound becomes the marker for
+        # them, and its own node is left out too.
         entries[0].item = _LEFT_OUT
 
-    # Turn the heap the right way up.
+    # Restore the usual signs, so that the highest bound is on top.
     for listed in entries[:size]:
         listed.key = -listed.key
         listed.tie = -listed.tie

@@ -61,13 +61,14 @@ class Timeline(NamedTuple):
     weights_by_byte: Array
 
     def load(self, graph: Graph, details: Array) -> None:
+        """Fill `instants` and `audiences` from the network. `details` has each edge's time."""
         network = self.network
         self.audiences[: network.counts.nodes] = 0
         instant = 0
         pair_count = 0
         for place in range(network.counts.links):
             link = network.links[place]
-            previous_link = network.links[max(place - 1, 0)]
+            previous_link = network.links[max(place - 1, 0)]  # the first is compared with itself
             if not _have_same_time(details[link.edge], details[previous_link.edge]):
                 instant += 1
             self.instants[place] = instant
@@ -76,6 +77,7 @@ class Timeline(NamedTuple):
             pair_count += is_new_pair
 
     def clear(self) -> None:
+        """Start again with no seeds: every node is missed, and every link is back in `links`."""
         network = self.network
         self.scalars.spread = self.scalars.work = 0
         self.counts.links = network.counts.links
@@ -100,6 +102,7 @@ class Timeline(NamedTuple):
             _drop_travelled_links(self)
 
     def measure_gains(self, nodes: Array, gains: Array) -> None:
+        """Put in `gains` the missed weight that each node reaches, with a scan for each 64."""
         words = self.words[: self.network.counts.nodes]
         for first in range(0, len(nodes), WORD_BITS):
             end = min(first + WORD_BITS, len(nodes))
@@ -111,11 +114,13 @@ class Timeline(NamedTuple):
         """Bound each gain by a sum over the node's paths. It is exact if no two paths meet."""
         counts = self.network.counts
         _sum_later_weights(self)
-        beyond_node = self.words
-        beyond_link = self.carried
+        # Two arrays are borrowed, for bounds on the missed weight that paths lead to.
+        beyond_node = self.words  # by node: for the paths that start at it
+        beyond_link = self.carried  # by link: for the paths that go on from its target
         beyond_link[: self.counts.links] = 0
-        for _ in range(max(counts.hops, 1)):
+        for _ in range(max(counts.hops, 1)):  # a pass for each hop, or one pass with no hop limit
             _sum_paths(self, beyond_node, beyond_link)
+        # No path can gain more than the missed weight of all the links' targets.
         weight_of_targets = self.later_weights[0] if self.counts.links else 0
         for node in range(counts.nodes):
             bounds[node] = self.missed[node] + min(beyond_node[node], weight_of_targets)
@@ -168,7 +173,7 @@ def _scan(timeline: Timeline, starts: Array) -> None:
         for place in range(len(links)):
             delivered[place] = words[links[place].source]
     for hop in range(max(hops, 1)):
-        if hop > 0:
+        if hop > 0:  # each pass goes through time from the beginning, so the words start afresh
             _mark_starts(timeline, starts)
         _pass_bits(links, words, collected, delivered)
         delivered, collected = collected, delivered
@@ -194,6 +199,7 @@ def _pass_bits(links: Array, words: Array, collected: Array, delivered: Array) -
         collected[place] = words[links[place].source]
         following = place + 1
         if following == len(links) or links[following].instant != links[place].instant:
+            # This link is the last of its instant, so all the instant's links deliver.
             for tied in range(first_of_instant, following):
                 words[links[tied].target] |= delivered[tied]
             first_of_instant = following
@@ -240,6 +246,7 @@ def _sum_paths(timeline: Timeline, beyond_node: Array, beyond_link: Array) -> No
     timeline.counted[: counts.pairs] = 0
     for place in range(timeline.counts.links - 1, -1, -1):
         link = timeline.links[place]
+        # What lies beyond the target. Under a hop limit, it is the sum from the call before.
         further = beyond_link[place] if counts.hops else beyond_node[link.target]
         beyond_link[place] = beyond_node[link.target]
         through_link = min(timeline.missed[link.target] + further, timeline.later_weights[place])
@@ -263,17 +270,20 @@ def find_routes(timeline: Timeline, start: int, last_links: Array, routes: Array
     first_of_instant = 0
     for place in range(counts.links):
         source = links[place].source
-        before = last_links[source]
+        before = last_links[source]  # the last link of the best path to the source so far
         route = routes[place]
         route.before = before
         if source == start:
             route.hops = 1
-        elif before == NONE or routes[before].hops == counts.hops:  # not reached, or no hop left
+        elif before == NONE or routes[before].hops == counts.hops:
+            # The source is not reached, or its path has used every hop. With no hop limit,
+            # `counts.hops` is 0, which is never the length of a path.
             route.hops = _NO_ROUTE
         else:
             route.hops = routes[before].hops + 1
 
-        # Routes count only once their instant is over, so that no path takes two of its links.
+        # After an instant's last link, offer each of the instant's routes to its target. Doing so
+        # any sooner would let a path take two links of one instant.
         following = place + 1
         if following == counts.links or instants[following] != instants[place]:
             for tied in range(first_of_instant, following):

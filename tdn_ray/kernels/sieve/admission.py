@@ -12,6 +12,10 @@ nodes, so it can often skip them and add the memo's gains as a bound.
 A `batch` lists the edges that have just joined the sieve's view. The *eldest* node is the one with
 the lowest rank. A *hub* is a node with many edges into it, and its *credit* is growth that its
 ancestors' bounds allow for in advance. `state` describes the sieve's `head` and `marks`.
+
+A node's `cover` has a bit for each set that reaches the node. A set is *saturated* at a node if it
+reaches the node with no hop used up, so that the node can add nothing to it.
+`graph.counts.hops` is the hop limit, or 0 if there is none.
 """
 
 from typing import NamedTuple
@@ -60,7 +64,10 @@ class _GainBound(NamedTuple):
 
 @kernel
 def offer(graph: Graph, sieve: Sieve, scratch: Scratch, batch: Array) -> None:
-    """Offer the candidates whose gain `batch` may have raised to the open sets, eldest first."""
+    """Offer the candidates whose gain `batch` may have raised to the open sets, eldest first.
+
+    Each candidate becomes a seed of the sets that admit it.
+    """
     affected_count = gather_affected(graph, sieve, scratch, batch)
     waiting_count = _queue_by_age(graph, sieve, scratch, affected_count)
     # The view has changed, so the memo is out of date. A new memo stays good through the admissions
@@ -73,12 +80,13 @@ def offer(graph: Graph, sieve: Sieve, scratch: Scratch, batch: Array) -> None:
         node = ranking[0].item
         offered = ranking[0].tie
         waiting_count = heap.pop(ranking, waiting_count)
-        if not _may_qualify(graph, sieve, node, offered):  # its elders may have filled the sets
+        if not _may_qualify(graph, sieve, node, offered):  # earlier nodes may have filled the sets
             continue
         admitting = _admitting_sets(graph, sieve, scratch, node)
         if not admitting:
             continue
-        if sieve.head.is_final and waiting_count == 0:
+        is_last_node_ever = sieve.head.is_final and waiting_count == 0  # no batch follows this one
+        if is_last_node_ever:
             _admit_last(sieve, scratch, node, admitting)
         else:
             admit(graph, sieve, scratch, node, admitting)
@@ -91,7 +99,7 @@ def _queue_by_age(graph: Graph, sieve: Sieve, scratch: Scratch, affected_count: 
     An entry's key is the node's rank. No two nodes have the same rank, so the entry's `tie` is free
     to carry the sets to which the node is offered. Those sets are cleared from `scratch.visits`.
     """
-    lowest_threshold = 0
+    lowest_threshold = 0  # for a quick first test, which every node passes while this is 0
     if affected_count > _FEW_NODES:
         lowest_threshold = least_threshold(sieve, sieve.head.open_sets)
     size = 0
@@ -103,6 +111,7 @@ def _queue_by_age(graph: Graph, sieve: Sieve, scratch: Scratch, affected_count: 
             heap.put(scratch.ranking[size], graph.nodes[node].rank, offered, node)
             size += 1
         scratch.visits[node].offered = 0
+        # Under a hop limit a node has further visits, one in each layer.
         for layer in range(1, graph.counts.hops):
             scratch.visits[in_layer(graph, node, layer)].offered = 0
     heap.heapify(scratch.ranking, size)
@@ -134,8 +143,8 @@ def _least_shortfall(graph: Graph, sieve: Sieve, bit: int, bound: _GainBound) ->
     """Return by how much a gain within this bound must miss a set's threshold."""
     has_pivot = (bound.sets_with_pivot >> bit) & 1
     most_gain = bound.own if has_pivot else bound.own + bound.via_pivot
-    # Under a hop limit, sums over paths often come to more than all that the set has left to gain.
-    # But a bound that includes a hub's credit allows for nodes that the graph does not have yet.
+    # Under a hop limit the bound is often loose, so cap it at the weight that the set does not yet
+    # reach. Do not cap it if any hub may have credit, which allows for nodes that are yet to come.
     if graph.counts.hops and not sieve.head.used_bits & HAS_CREDIT:
         most_gain = min(most_gain, graph.counts.weight - sieve.sets[bit].value)
     return sieve.sets[bit].threshold - most_gain
@@ -148,18 +157,18 @@ def _admitting_sets(graph: Graph, sieve: Sieve, scratch: Scratch, node: int) -> 
     Many nodes may lead only to one hub. Each gains at most its own weight more than the hub does,
     so the hub's slack can rule out, for all of them, the sets that do not reach the hub.
 
-    The node's slack is stored anew, and so may the hub's be.
+    This stores a new slack for the node, and sometimes for the hub too.
     """
     bits = sieve.head.open_sets
-    slack = FOREVER
+    slack = FOREVER  # the node's slack for the sets that the hub rules out; so far there are none
     hub = sole_hub_after(graph, sieve, node)
-    if hub != NONE and bits & ~sieve.marks[hub].cover:
+    if hub != NONE and bits & ~sieve.marks[hub].cover:  # some open set does not reach the hub
         weight = graph.nodes[node].weight
         if slack_of(sieve, hub) <= weight:  # assessing the hub again may give it more slack
-            margin = max(weight, 1)
+            margin = max(weight, 1)  # a margin of 0 would mean that the hub is to be admitted
             _assess(graph, sieve, scratch, hub, bits, slack, margin)
         if slack_of(sieve, hub) > weight:
-            bits &= sieve.marks[hub].cover
+            bits &= sieve.marks[hub].cover  # only the sets that reach the hub are left
             slack = slack_of(sieve, hub) - weight
     return _assess(graph, sieve, scratch, node, bits, slack, _NO_MARGIN)
 
@@ -178,7 +187,7 @@ def _assess(
     # A set that opens later will ask for a gain of at least `next_delta`.
     slack = min(slack, sieve.head.next_delta - bound.own - bound.via_pivot)
 
-    doubtful = 0
+    doubtful = 0  # the sets that the bound does not rule out
     for bit in each_bit(bits & ~saturated_sets(graph, sieve, node)):
         shortfall = _least_shortfall(graph, sieve, bit, bound)
         if shortfall > margin:
@@ -192,11 +201,15 @@ def _assess(
         shortfall = sieve.sets[bit].threshold - scratch.gains[bit]
         if shortfall <= 0:
             admitting |= 1 << bit
-        if shortfall > 0 or margin > 0:  # the node stays outside this set
+        stays_outside = shortfall > 0 or margin > 0  # with a margin, the caller admits no node
+        if stays_outside:
             slack = min(slack, shortfall)
 
-    if not graph.counts.hops:  # a hub keeps its credit in its slack, which is replaced here
+    # With no hop limit, a hub keeps its credit in its slack, which is about to be replaced.
+    if not graph.counts.hops:
         cancel_credit(sieve.marks, scratch, node)
+    # The pivot's spread is added here, and `slack_of` subtracts it again. So the slack of a node
+    # that reaches the pivot shrinks as that spread grows.
     mark_to_edit(sieve.marks, scratch, node).slack = max(slack, 0) + spread_via_pivot(sieve, node)
     return admitting
 
@@ -205,12 +218,18 @@ def _assess(
 def _find_gains(
     graph: Graph, sieve: Sieve, scratch: Scratch, node: int, bits: int, margin: int
 ) -> None:
-    """Put in `scratch.gains` a node's gains, or bounds on them with shortfalls above `margin`."""
+    """Put in `scratch.gains` what a node would add to each set in `bits`.
+
+    An upper bound may stand in for a gain, if that bound leaves a shortfall above `margin`.
+    A large traversal that finds exact gains may become the memo.
+    """
     # What a node adds to an empty set is its spread, which may be known without a traversal.
     spread = known_spread(graph, sieve, node)
     known_sets = 0 if spread == NONE else bits & ~sieve.head.used_bits  # they have no seeds yet
     unknown_sets = bits & ~known_sets
 
+    # Try a traversal that skips the memo's nodes. If skipping left some gains too low, and the
+    # memo's gains do not rule those sets out, traverse again in full.
     memo_stamp = scratch.gains_memo.stamp
     visited_count, sets_cut_short = measure_gains_skipping(
         graph, sieve, scratch, node, unknown_sets, memo_stamp
@@ -219,6 +238,7 @@ def _find_gains(
     if sets_cut_short and not _refuse_by_memo(sieve, scratch, sets_cut_short, margin):
         visited_count = measure_gains(graph, sieve, scratch, node, unknown_sets)
         is_exact = True
+    # Under a hop limit there is no memo: another node may reach farther through the same nodes.
     if is_exact and visited_count >= _LEAST_MEMO_NODES and not graph.counts.hops:
         _update_memo(scratch, unknown_sets, visited_count)
 

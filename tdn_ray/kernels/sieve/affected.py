@@ -13,6 +13,11 @@ A *hub* is a node with many edges into it. Walks stop at hubs at first, since a 
 shows that none of its ancestors can be admitted. Credit is growth that the ancestors' bounds allow
 for in advance. It differs from engine to engine, and the count of oracle calls must not, so the
 nodes beyond hubs are never counted.
+
+A mark's `cover` has a bit for each set that reaches the node. The *view* is the edges that the
+sieve has seen. `graph.counts.hops` is the hop limit, or 0 if there is none.
+A node's edges are listed newest first, and no edge in the view was born before `born_from`. So a
+loop over a node's edges stops at the first edge that is older.
 """
 
 from tdn_ray.kernels.compiler.bit_loop import each_bit
@@ -34,8 +39,9 @@ _PASS_HUBS = False
 def gather_affected(graph: Graph, sieve: Sieve, scratch: Scratch, batch: Array) -> int:
     """List the nodes to offer after the edges in `batch` have joined the view. Return their number.
 
-    An edge raises gains only for sets that miss its target, and only of its source's ancestors.
-    Besides, either of its ends may be a new node, which gains its own weight.
+    An edge raises gains only for the sets that do not reach its target, and only the gains of its
+    source and that source's ancestors. Also, either of its ends may be a new node, which gains its
+    own weight.
     """
     head = sieve.head
     farthest = max(graph.counts.hops - 1, 0)  # in hops, from an affected ancestor to the source
@@ -47,7 +53,8 @@ def gather_affected(graph: Graph, sieve: Sieve, scratch: Scratch, batch: Array) 
             target_mark = sieve.marks[in_layer(graph, edge.target, left_at_target)]
             bits = head.open_sets & ~target_mark.cover
             spare = farthest - left_at_target
-            if bits & ~scratch.visits[in_layer(graph, edge.source, spare)].offered:
+            not_yet_offered = bits & ~scratch.visits[in_layer(graph, edge.source, spare)].offered
+            if not_yet_offered:
                 count = _list_node(graph, scratch, edge.source, bits, spare, count)
                 count = _walk_back(
                     graph, sieve, scratch, edge.source, bits, spare, count, _STOP_AT_HUBS
@@ -68,7 +75,10 @@ def gather_affected(graph: Graph, sieve: Sieve, scratch: Scratch, batch: Array) 
 
 @inline
 def _list_node(graph: Graph, scratch: Scratch, node: int, bits: int, spare: int, count: int) -> int:
-    """Note that a node is to be offered to the sets in `bits`, and list it if it is not listed."""
+    """Note that a node is to be offered to the sets in `bits`, and list it if it is not listed.
+
+    If the node is a candidate, count an oracle call for each of those sets that is new to it.
+    """
     visit = scratch.visits[node]
     if graph.nodes[node].is_candidate:
         scratch.tally.oracle_calls += bit_count(bits & ~visit.offered)
@@ -104,7 +114,8 @@ def _walk_back(
     queue[0] = start
     queued = 1
     done = 0
-    level_end = first_level_end(graph)  # where the nodes one hop further back begin in the queue
+    # Where the nodes one hop further back begin in the queue. With no hop limit, it is never met.
+    level_end = first_level_end(graph)
     layer_start = in_layer(graph, 0, spare)
     while done < queued:
         if done == level_end:
@@ -168,7 +179,7 @@ def _list_one_hop_beyond_hubs(graph: Graph, sieve: Sieve, scratch: Scratch, coun
             bits = scratch.visits[in_layer(graph, node, spare)].offered
             if bits:
                 count = _walk_back(graph, sieve, scratch, node, bits, spare, count, _PASS_HUBS)
-    scratch.tally.oracle_calls = calls_before
+    scratch.tally.oracle_calls = calls_before  # the nodes beyond hubs are not counted
     return count
 
 
@@ -182,6 +193,8 @@ def _list_beyond_hubs(graph: Graph, sieve: Sieve, scratch: Scratch, count: int) 
     visits = scratch.visits
     queue = scratch.queue
     stamp = new_stamp(scratch)
+
+    # Queue the hubs whose ancestors might be admitted, and gather the sets offered to those hubs.
     bits = 0
     queued = 0
     for node in scratch.found[:count]:
@@ -191,12 +204,13 @@ def _list_beyond_hubs(graph: Graph, sieve: Sieve, scratch: Scratch, count: int) 
             queue[queued] = node
             queued += 1
 
+    # Walk back from all of those hubs at once.
     born_from, born_by, until = view_of(graph, sieve)
     done = 0
     while done < queued:
         node = queue[done]
         done += 1
-        if not visits[node].offered:
+        if not visits[node].offered:  # it is not listed yet
             scratch.found[count] = node
             count += 1
         visits[node].offered |= bits

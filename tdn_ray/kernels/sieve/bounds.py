@@ -13,7 +13,11 @@ always the better pick.
 A `batch` lists the new edges. A *link* is an edge between two strongly connected components, each
 named by one of its nodes, its *leader*. `state` defines marks, slack, hubs and credit.
 
-Under a hop limit the work is passed to `hop_bounds`.
+`head.lead` bounds what any candidate that reaches the pivot adds to its spread. A *barrier* is a
+flag that keeps a walk out of the nodes whose `cover` has it.
+
+`graph.counts.hops` is the hop limit, or 0 if there is none.
+Under a hop limit there is no pivot, and the work is passed to `hop_bounds`.
 """
 
 from typing import NamedTuple
@@ -57,6 +61,7 @@ def needs_new_pivot(graph: Graph, sieve: Sieve) -> bool:
     affordable_edges = sieve.head.effort // _EFFORT_PER_EDGE
     if affordable_edges < _SHORT_WALK or graph.counts.hops:
         return False
+    # Choosing a pivot starts by listing the view, so ask whether that many edges are enough for it.
     return is_listed_within(graph, sieve.head.until, affordable_edges)
 
 
@@ -74,7 +79,8 @@ def raise_bounds(graph: Graph, sieve: Sieve, scratch: Scratch, batch: Array) -> 
     source_count = _sum_growth_by_source(graph, sieve, scratch, batch)
     suspect_count = 0
     for growth in scratch.growths[:source_count]:
-        # What the pivot reaches adds nothing to the own bound of a node that reaches the pivot.
+        # Growth outside the pivot's reach raises all the source's ancestors. Growth within it skips
+        # the ancestors that reach the pivot, since their own bounds leave out the pivot's reach.
         walks = ((NO_BARRIER, growth.outside_pivot), (REACHES_PIVOT, growth.within_pivot))
         for barrier, rise in walks:
             if rise == 0:
@@ -97,6 +103,7 @@ def _flag_pivot_ancestors(graph: Graph, sieve: Sieve, scratch: Scratch, batch: A
         only_at_target = marks[edge.target].cover & ~marks[edge.source].cover
         if not only_at_target & REACHES_PIVOT:
             continue
+        # The walk skips the nodes that have the flag already. No hub's credit can stop it.
         count = list_ancestors(
             graph, sieve, scratch, edge.source, REACHES_PIVOT, UNPAYABLE, ancestors
         )
@@ -149,9 +156,10 @@ def _raise_from(
 
     If the walk goes through a hub, renew that hub's credit, so that the next walk can stop there.
     New suspects are added to the `suspect_count` that `scratch.found` has already. Return their new
-    number, or NONE if it is time for a new pivot.
+    number, or NONE if it is time for a new pivot. A long walk adds to the sieve's effort.
     """
     head = sieve.head
+    # If the source has credit, but too little, that credit is cancelled and pays part of the rise.
     rise, unused_credit = close_low_credit(sieve, scratch, source, full_rise)
     count = list_ancestors(graph, sieve, scratch, source, barrier, rise, scratch.queue)
     walked = scratch.queue[:count]
@@ -164,11 +172,12 @@ def _raise_from(
         if has_crossed and graph.nodes[node].is_candidate:
             scratch.found[suspect_count] = node
             suspect_count += 1
-        else:
+        else:  # a suspect counts towards `lead` only later, once its spread has been checked
             update_lead(graph, sieve, node)
 
     if hub != NONE:
-        renew_credit(graph, sieve, scratch, walked, hub, unused_credit if hub == source else 0)
+        hubs_unused_credit = unused_credit if hub == source else 0
+        renew_credit(graph, sieve, scratch, walked, hub, hubs_unused_credit)
     if count >= _SHORT_WALK:
         head.effort += count
         if needs_new_pivot(graph, sieve):
@@ -223,8 +232,9 @@ def _choose_pivot(graph: Graph, components: Array, nodes: Array) -> int:
 def _flag_components(components: Array, links: Array, pivot: int) -> None:
     """Find which components reach the pivot, which it reaches, and which are dominated.
 
-    The links join the components' leaders, and each comes after all that its target reaches. So a
-    pass from the last carries a flag forwards along all paths, and a pass from the first backwards.
+    The links join the components' leaders, and each comes after all the links that its target
+    reaches. So a pass from the last link to the first carries a flag forwards along all paths, and
+    a pass from the first link to the last carries a flag backwards.
     """
     if pivot != NONE:
         leader = components[components[pivot].leader]
@@ -257,7 +267,10 @@ def _sum_reach(components: Array, links: Array, view_weight: int) -> None:
 
 @inline
 def _mark_from_components(graph: Graph, sieve: Sieve, scratch: Scratch, nodes: Array) -> None:
-    """Give each node its component's bound and flags, and no slack. Weigh the pivot's reach."""
+    """Give each node its component's bound and flags, and no slack or credit.
+
+    Also store the pivot's spread, and raise `head.lead` to fit the new bounds.
+    """
     components = scratch.components
     pivot_spread = 0
     for node in nodes:

@@ -43,6 +43,7 @@ def find_components(graph: Graph, view: Record, scratch: Scratch) -> tuple[int, 
         if components[node].next_link != NONE:  # it has links that no search has followed yet
             placed_count = _search(graph, scratch, node, placed_count)
 
+    # Replace each link's ends with their leaders, and keep only the links between two components.
     kept_count = 0
     for link in ordered[:link_count]:
         source = components[link.source].leader
@@ -84,6 +85,7 @@ def _reset(record: Record, node: int, attributes: Record) -> None:
     record.edges_in = record.edges_out = 0
     record.entered = record.next_link = NONE
     record.is_dominated = False
+    # A candidate with some weight dominates the nodes of the other components that it leads to.
     record.dominates = attributes.is_candidate & (attributes.weight > 0)
     record.reaches_pivot = record.is_reached_by_pivot = False
 
@@ -121,6 +123,9 @@ def _search(graph: Graph, scratch: Scratch, start: int, placed_count: int) -> in
 
     Each link is added to the order once the search has finished with its target. `placed_count` is
     the number of links at the front of the order, and the new number is returned.
+
+    A node's `entered` is its place on the stack, or NONE until the search comes to it. Its `low` is
+    the lowest place on the stack that it is known to reach.
     """
     components = scratch.components
     stack = scratch.queue
@@ -131,7 +136,7 @@ def _search(graph: Graph, scratch: Scratch, start: int, placed_count: int) -> in
     while True:
         here = components[node]
         if here.next_link == NONE:  # all its links have been followed, so go back to its parent
-            if here.low == here.entered:
+            if here.low == here.entered:  # it and the nodes above it on the stack are a component
                 _merge(graph, scratch, stack[here.entered : height])
                 height = here.entered
             if here.parent == NONE:
@@ -141,7 +146,7 @@ def _search(graph: Graph, scratch: Scratch, start: int, placed_count: int) -> in
         else:
             target = listed[here.next_link].target
             here.next_link = graph.next_links[here.next_link]
-            if components[target].entered == NONE:
+            if components[target].entered == NONE:  # go down to the target first
                 height = _push(scratch, target, node, height)
                 node = target
                 continue
@@ -216,7 +221,7 @@ def _live_components(store: GraphStore, scratch: Scratch | None) -> tuple[Array,
     if scratch is None:
         scratch = new_scratch(layers=1, nodes=store.node_room, undo_depth=0)
     view = new_record(HEAD)
-    view["born_by"] = FOREVER
+    view["born_by"] = FOREVER  # this view is all the live edges
     view["until"] = store.now
     graph = store.updater.graph
     node_count, link_count, _ = find_components(graph, view, scratch)

@@ -12,7 +12,12 @@ A threshold's *index* is its place in the `grid`. A sieve keeps sets only for th
 *shard*. A `batch` lists the edges that have just joined the sieve's view.
 
 Suspects tend to reach the same large part of the view. The *memo* remembers the nodes and the
-weight of one traversal, so that later ones need only weigh what they add to it.
+weight of one traversal, so that later ones need only weigh what they add to it. The memo is empty
+while its weight is 0.
+
+`graph.counts.hops` is the hop limit, or 0 if there is none.
+A node's edges are listed newest first, and no edge in the view was born before `born_from`. So a
+loop over a node's edges stops at the first edge that is older.
 """
 
 from tdn_ray.kernels.compiler.jit import inline, kernel, macro
@@ -57,7 +62,11 @@ _bit_of = inline(bit_of)  # the same function, for kernels to call
 
 @kernel
 def raise_delta(graph: Graph, sieve: Sieve, scratch: Scratch, grid: Grid, delta: int) -> None:
-    """Drop the thresholds that `delta` outgrows, and open sets for those that it brings in."""
+    """Drop the thresholds that `delta` outgrows, and open sets for those that it brings in.
+
+    The indices in use are from `head.first_index` up to but not including `head.beyond_index`.
+    Also store `delta`, and work out `next_delta`.
+    """
     head = sieve.head
     while grid.outgrown_at[head.first_index] <= delta:
         index = head.first_index
@@ -85,11 +94,14 @@ def raise_delta(graph: Graph, sieve: Sieve, scratch: Scratch, grid: Grid, delta:
 def update_delta(graph: Graph, sieve: Sieve, scratch: Scratch, grid: Grid, batch: Array) -> None:
     """Update the thresholds for new edges, and leave every candidate's bound below `next_delta`."""
     head = sieve.head
-    if graph.counts.heaviest >= head.next_delta:
+    if graph.counts.heaviest >= head.next_delta:  # one node's weight alone may be enough
         _raise_delta_by_weights(graph, sieve, scratch, grid, batch)
-    suspect_count = raise_bounds(graph, sieve, scratch, batch)  # NONE if it gave up
+    suspect_count = raise_bounds(graph, sieve, scratch, batch)
+    has_given_up = suspect_count == NONE
     _forget_memo(scratch)
 
+    # Measure the suspects, until starting afresh with a new pivot would be cheaper. NONE is
+    # negative, so this loop is skipped if `raise_bounds` has given up.
     checked_count = 0
     while checked_count < suspect_count and not needs_new_pivot(graph, sieve):
         # Suspects near a new edge come first. Those further back reach them, so the memo helps.
@@ -99,7 +111,7 @@ def update_delta(graph: Graph, sieve: Sieve, scratch: Scratch, grid: Grid, batch
             head.effort += _measure_spread(graph, sieve, scratch, grid, node)
         update_lead(graph, sieve, node)
 
-    if suspect_count == NONE or checked_count < suspect_count:
+    if has_given_up or checked_count < suspect_count:
         recompute_delta(graph, sieve, scratch, grid)
     elif head.pivot != NONE and sieve.sets[PIVOT].value + head.lead >= head.next_delta:
         # The pivot's spread has grown, and with it the bounds of all that reach the pivot.
@@ -157,13 +169,14 @@ def _measure_lead(graph: Graph, sieve: Sieve, scratch: Scratch, grid: Grid) -> N
 def _measure_spread(graph: Graph, sieve: Sieve, scratch: Scratch, grid: Grid, node: int) -> int:
     """Bring a candidate's bound below `next_delta`, or else make it exact and raise delta to it.
 
-    Return the number of nodes visited.
+    Return the number of nodes visited. The hubs among them may lose their credit.
     """
     exact_spread = known_spread(graph, sieve, node)
     if exact_spread != NONE:
         visited_count = 0
         own = exact_spread - spread_via_pivot(sieve, node)
-    elif graph.counts.hops:  # there is no pivot, so its set is empty and a gain over it is a spread
+    elif graph.counts.hops:
+        # Under a hop limit the set PIVOT is empty, so the node's gain for that set is its spread.
         visited_count = measure_gains(graph, sieve, scratch, node, 1 << PIVOT)
         own = scratch.gains[PIVOT]
     else:
@@ -189,6 +202,7 @@ def _measure_own_bound(graph: Graph, sieve: Sieve, scratch: Scratch, node: int) 
     traversal becomes the memo.
     """
     memo = scratch.spread_memo
+    # If the node reaches the pivot, its own bound leaves out the nodes that the pivot reaches.
     barrier = REACHED_BY_PIVOT if sieve.marks[node].cover & REACHES_PIVOT else NO_BARRIER
     if barrier != memo.barrier:  # the memo's weight leaves out other nodes than this bound must
         _forget_memo(scratch)
@@ -198,6 +212,7 @@ def _measure_own_bound(graph: Graph, sieve: Sieve, scratch: Scratch, node: int) 
     own = added_weight + memo.weight
 
     # The sum counts all of the memo's nodes, which is too much if the node misses some of them.
+    # If such a sum is large enough to change the thresholds, weigh again with no memo.
     is_exact = memo.weight == 0 or reaches_memo_start
     if not is_exact and own + spread_via_pivot(sieve, node) >= sieve.head.next_delta:
         _forget_memo(scratch)
@@ -222,6 +237,9 @@ def _weigh_beyond_memo(
 
     Return the number and the weight of the nodes visited, and whether `start` reaches the memo's
     start, and so all of the memo's nodes. This is for no hop limit.
+
+    The hubs that it visits lose their *credit*, which is growth that their ancestors' bounds allow
+    for in advance. The weight that is returned does not allow for that growth.
     """
     edges = graph.edges
     marks = sieve.marks

@@ -7,7 +7,7 @@ bound. A node is picked when it is still first after its gain has been measured.
 
 A *view* is the live edges that were born by the step `born_by` and live until the step `until`.
 The *pivot* is a node whose spread is kept exactly, as the value of a further set. Of two nodes, the
-*elder* has the lower rank.
+*elder* has the lower rank. `graph.counts.hops` is the hop limit, or 0 if there is none.
 """
 
 from tdn_ray.kernels import heap
@@ -72,8 +72,9 @@ def pick_greedily(
     heap_size = _rank_contenders(graph, sieve, scratch, node_count)
 
     ranking = scratch.ranking
-    # Under a hop limit: how many more visits may go by with no pick, before it is cheaper to work
-    # out all the bounds afresh. That helps only once there is a pick.
+    # How many more nodes may be visited before it is cheaper to work out all the bounds afresh.
+    # Fresh bounds help only under a hop limit, and only if there has been a pick since the bounds
+    # were last worked out. At all other times the allowance is unlimited.
     allowance = FOREVER
     has_replaced_bounds = False
     while heap_size and sieve.head.open_sets and ranking[0].key != 0:  # some node may still gain
@@ -92,8 +93,9 @@ def pick_greedily(
 
         if ranking[0].item != node:  # another node may gain more
             if graph.counts.hops and visited_count * _SEARCHES_PER_SCAN > node_count:
+                # The search was large, so measuring many nodes in one scan is the cheaper way.
                 heap_size = _measure_many(graph, sieve, scratch, heap_size)
-        elif gain > 0:
+        elif gain > 0:  # pick it; if even the first node gains nothing, the loop ends instead
             gains[sieve.sets[GREEDY].size] = gain
             admit(graph, sieve, scratch, node, 1 << GREEDY)
             heap_size = heap.pop(ranking, heap_size)
@@ -135,7 +137,7 @@ def _bound_afresh(graph: Graph, sieve: Sieve, scratch: Scratch, heap_size: int) 
 
     Nodes that can gain nothing are dropped from it.
     """
-    sum_paths(graph, sieve, scratch)
+    sum_paths(graph, sieve, scratch)  # `others_bound` then bounds the gain from the other nodes
     ranking = scratch.ranking
     kept = 0
     for entry in ranking[:heap_size]:
@@ -166,6 +168,7 @@ def _measure_many(graph: Graph, sieve: Sieve, scratch: Scratch, heap_size: int) 
     reached_by = scratch.temporaries[0]  # by node
     reached_earlier_by = scratch.temporaries[1]  # the same, a hop earlier
 
+    # Take the first nodes off the heap, and give each of them a bit.
     for node in nodes:
         reached_by[node] = 0
     count = min(heap_size, WORD_BITS)
@@ -181,6 +184,8 @@ def _measure_many(graph: Graph, sieve: Sieve, scratch: Scratch, heap_size: int) 
         for link in links:
             reached_by[link.target] |= reached_earlier_by[link.source]
 
+    # A measured node's gain is the weight of the nodes that have its bit, and that greedy's set
+    # does not reach. Those sums end up in `scratch.gains`, by bit.
     for node in nodes:
         if not sieve.marks[node].cover & (1 << GREEDY):
             add_weight(scratch.weights_by_byte, reached_by[node], graph.nodes[node].weight)
@@ -207,7 +212,7 @@ def greedy_bound(graph: Graph, sieve: Sieve, gains: Array) -> int:
     picks = sieve.sets[GREEDY]
     k = sieve.head.k
     total = graph.counts.weight
-    most_gain = total // k + 1  # k times any more would say nothing, and might overflow
+    most_gain = total // k + 1  # a cap against overflow: k times this is above the total
     bound = total if picks.size == k else picks.value  # with fewer picks, nothing was left to gain
     value_before = 0
     for position in range(picks.size):

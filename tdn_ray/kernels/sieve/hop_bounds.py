@@ -17,6 +17,9 @@ how much its gains must grow before any set can admit it.
 
 A `batch` lists the new edges. What those out of a hub add to the reach of each of the hub's
 ancestors is the hub's *due*. To *settle* it is to make the ancestors' bounds allow for it.
+
+A node's edges are listed newest first, and no edge in the view was born before `born_from`. So a
+loop over a node's edges stops at the first edge that is older.
 """
 
 from tdn_ray.kernels.compiler.jit import inline, kernel
@@ -74,6 +77,7 @@ def _credit(graph: Graph, sieve: Sieve, node: int) -> int:
 @inline
 def _rise_through(graph: Graph, sieve: Sieve, target: int, hops_used: int) -> int:
     """Return the most that a new path to `target` can add, if it uses up `hops_used` hops."""
+    # The target's credit stands for future successors, which count only if a hop is left for them.
     credit = _credit(graph, sieve, target) if hops_used < graph.counts.hops else 0
     return min(_bound(graph, sieve, target, hops_used) + credit, MOST_SPREAD)
 
@@ -84,8 +88,8 @@ def raise_hop_bounds(graph: Graph, sieve: Sieve, scratch: Scratch, batch: Array)
 
     It gives up when `recompute_hop_bounds` would be cheaper, and that must then follow.
 
-    If an edge's source is a hub, its ancestors are not visited at once. The hub's due is added
-    up over the batch, and settled at the end.
+    With two hops, if an edge's source is a hub, its ancestors are not visited at once. The hub's
+    due is added up over the batch, and settled at the end.
     """
     hops = graph.counts.hops
     hubs = scratch.ranking  # a plain list, with a hub as each entry's item
@@ -110,6 +114,7 @@ def raise_hop_bounds(graph: Graph, sieve: Sieve, scratch: Scratch, batch: Array)
                 hub_count += 1
             dues[source] += _counted_weight(graph, sieve, target)
 
+        # Give up if the visits so far would have paid for listing the whole view.
         effort += count
         if effort > _MOST_EFFORT:
             affordable_edges = effort // _MOST_EFFORT
@@ -213,34 +218,42 @@ def _settle(
     credit = _credit(graph, sieve, hub)
     credit_mark = mark_to_edit(sieve.marks, scratch, in_layer(graph, hub, _CREDIT_LAYER))
     credit_mark.slack = max(credit - due, 0)
-    if credit // CREDIT_RESERVE >= due:
+    pays_with_reserve = credit // CREDIT_RESERVE >= due
+    if pays_with_reserve:
         return suspect_count
 
+    # Raise the ancestors' bounds, and find out how much room they have for new credit.
     count = _queue_ancestors(graph, sieve, scratch, hub, 1)  # the hub, and those one hop from it
     ancestors = scratch.queue[1:count]
     unpaid = max(due - credit, 0)
     # A candidate whose bound is below this can neither join a set nor change the thresholds.
     limit = min(least_threshold(sieve, head.open_sets & ~credit_mark.cover), head.next_delta)
     margin = MOST_SPREAD  # how far every candidate's bound can rise before it meets the limit
-    all_ruled_out = True
+    all_ruled_out = True  # no ancestor can join a set or change the thresholds
     stale_count = 0
     for node in ancestors:
         bound_before = _bound(graph, sieve, node, _SPREAD_LAYER)
         _raise(graph, sieve, scratch, node, _SPREAD_LAYER, unpaid)
-        if bound_before >= head.next_delta or not _refresh_from_hub(graph, sieve, node, hub):
+        # A suspect's bound is not refreshed: if it fell, the node might be listed a second time.
+        was_refreshed = bound_before < head.next_delta and _refresh_from_hub(
+            graph, sieve, node, hub
+        )
+        if not was_refreshed:
             stale_count += 1
         suspect_count = _note_suspect(graph, sieve, scratch, node, bound_before, suspect_count)
         if graph.nodes[node].is_candidate:
             bound = own_bound(graph, sieve, node)
             margin = min(margin, limit - bound)
-            if bound >= limit:
+            if bound >= limit:  # its bound does not rule it out, but its slack still may
                 all_ruled_out &= bound < head.next_delta and sieve.marks[node].slack > 0
 
+    # Cancel the hub's credit, or renew it.
     if not all_ruled_out:
         cancel_credit(sieve.marks, scratch, hub)
         return suspect_count
     granted = 0
-    # If cancelled credit would stay in many bounds, it costs more searches than it saves.
+    # New credit, once cancelled, would stay in the bounds that cannot be refreshed. If those are
+    # many, the credit would cost more searches than it saves, so none is granted.
     if margin > 0 and stale_count * _ANCESTORS_PER_STALE_BOUND <= len(ancestors):
         granted = min(margin // 2, graph.counts.weight)  # half is left for their own growth
     _grant_credit(graph, sieve, scratch, hub, ancestors, granted)
@@ -271,7 +284,8 @@ def _grant_credit(
 ) -> None:
     """Add to a hub's credit, and raise its ancestors' bounds to allow for that.
 
-    Even with none granted the hub is flagged, which says that its ancestors need not be offered.
+    The hub gets the flag HAS_CREDIT even if `granted` is 0. The flag says that none of its
+    ancestors can join a set, so that they need not be offered to any.
     """
     sieve.head.used_bits |= HAS_CREDIT
     mark_to_edit(sieve.marks, scratch, in_layer(graph, hub, _CREDIT_LAYER)).slack += granted
@@ -298,7 +312,9 @@ def recompute_hop_bounds(graph: Graph, sieve: Sieve, scratch: Scratch) -> int:
         for node in (link.source, link.target):
             if scratch.visits[node].stamp != stamp:
                 scratch.visits[node].stamp = stamp
-                scratch.components[node].is_dominated = False  # an ancestor may not reach as far
+                # Under a hop limit an ancestor may reach less than the node does, so no node can be
+                # passed over as always the worse pick.
+                scratch.components[node].is_dominated = False
                 scratch.found[node_count] = node
                 node_count += 1
     scratch.tally.view_nodes = node_count
@@ -333,5 +349,6 @@ def sum_paths(graph: Graph, sieve: Sieve, scratch: Scratch) -> None:
         for link in links:
             mark = layer[link.source]
             rise = next_layer[link.target].others_bound + weights[link.target]
+            # No node reaches more than all the other nodes of the view.
             mark.others_bound = min(mark.others_bound + rise, total - weights[link.source])
         scratch.tally.work += len(links)

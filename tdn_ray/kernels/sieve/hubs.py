@@ -77,7 +77,10 @@ def sole_hub_after(graph: Graph, sieve: Sieve, node: int) -> int:
 
 @inline
 def raise_bound(sieve: Sieve, scratch: Scratch, node: int, rise: int) -> None:
-    """Allow for a node's reach to grow by `rise`, out of its credit if that is enough."""
+    """Allow for a node's reach to grow by `rise`, out of its credit if that is enough.
+
+    If it is not enough, the node loses any credit, and its bound rises. Its slack falls either way.
+    """
     mark = mark_to_edit(sieve.marks, scratch, node)
     if not can_pay(sieve, node, rise):
         mark.cover &= ~HAS_CREDIT
@@ -87,7 +90,7 @@ def raise_bound(sieve: Sieve, scratch: Scratch, node: int, rise: int) -> None:
 
 @inline
 def close_low_credit(sieve: Sieve, scratch: Scratch, node: int, rise: int) -> tuple[int, int]:
-    """Cancel a node's credit if it is too low to pay for a rise, and set it against the rise.
+    """Cancel a node's credit if it is too low to pay for a rise, and subtract it from the rise.
 
     Return what is left of the rise, and the cancelled credit that was not needed. At least 1 is
     left of the rise, so that the walk that follows goes on to the node's ancestors.
@@ -108,10 +111,11 @@ def hub_to_renew(graph: Graph, sieve: Sieve, walked: Array, barrier: int, rise: 
     A hub can be given credit only if the walk has all the ancestors that must allow for it. A walk
     with a `barrier` has left out the nodes that reach the pivot.
     """
-    if len(walked) <= LEAST_HUB_DEGREE:
+    if len(walked) <= LEAST_HUB_DEGREE:  # so short a walk is cheap to repeat
         return NONE
     for node in walked:
         if is_hub(graph, node) and not can_pay(sieve, node, rise):
+            # If the pivot reaches the hub, the nodes left out need not allow for the hub's credit.
             if barrier == NO_BARRIER or sieve.marks[node].cover & REACHED_BY_PIVOT:
                 return node
             return NONE
@@ -131,7 +135,7 @@ def renew_credit(
     sets_missing_hub = sieve.head.open_sets & ~sieve.marks[hub].cover
     margin = _least_margin(graph, sieve, walked, sets_missing_hub)
     credit = min(margin, (margin + unused_credit) // 2, graph.counts.weight)
-    if credit > unused_credit:
+    if credit > unused_credit:  # the bounds do not yet allow for the difference
         for node in walked:
             raise_bound(sieve, scratch, node, credit - unused_credit)
             update_lead(graph, sieve, node)
@@ -139,6 +143,7 @@ def renew_credit(
         sieve.head.used_bits |= HAS_CREDIT
         mark = mark_to_edit(sieve.marks, scratch, hub)
         mark.cover |= HAS_CREDIT
+        # A stored slack includes any spread by way of the pivot, which `slack_of` takes off again.
         mark.slack = credit + spread_via_pivot(sieve, hub)
 
 
@@ -172,10 +177,12 @@ def rules_out_ancestors(sieve: Sieve, hub: int, bits: int) -> bool:
     has_credit = credit_of(sieve, hub) > 0
     if has_credit and not cover & REACHED_BY_PIVOT:
         return True
-    # Here any credit says nothing of the ancestors that reach the pivot. But `head.lead` bounds
-    # what each candidate among them adds to the pivot's spread.
+    # The hub has no credit, or the pivot reaches the hub. Either way, credit does not rule out the
+    # ancestors that reach the pivot. But `head.lead` may: it bounds what each candidate among them
+    # adds to the pivot's spread.
     if sieve.head.lead >= _least_threshold_beyond_pivot(sieve, bits):
         return False
+    # Those ancestors are ruled out. Credit rules out the others, if there are any.
     all_ancestors_reach_pivot = (cover & REACHES_PIVOT) != 0
     return has_credit or all_ancestors_reach_pivot
 

@@ -11,6 +11,10 @@ each number of spare hops. With no hop limit, `spare` is always 0.
 A sieve's *view* is the part of the live graph that it has seen. The *pivot* is a node whose reach
 is kept as if it were one more set. A *hub's credit* is growth that the bounds of the hub's
 ancestors allow for in advance. `state` says more of these.
+
+`graph.counts.hops` is the hop limit, or 0 if there is none.
+A node's edges are listed newest first, and no edge in the view was born before `born_from`. So a
+loop over a node's edges stops at the first edge that is older.
 """
 
 from tdn_ray.kernels.compiler.bit_loop import each_bit
@@ -113,7 +117,7 @@ def cover_from(
     level_end = first_level_end(graph)
     layer_start = 0
     while done < queued:
-        if done == level_end:
+        if done == level_end:  # a level begins, and its edges use up one more hop
             if spare == 0:
                 break
             spare -= 1
@@ -133,7 +137,7 @@ def cover_from(
                 _cover_node(graph, marks, scratch, edge.target, bits, spare)
                 queue[queued] = edge.target
                 queued += 1
-                if new_to != run_bits:
+                if new_to != run_bits:  # the run ends, and the target starts the next
                     _add_to_values(sieve.sets, run_bits, run_weight)
                     run_bits = new_to
                     run_weight = 0
@@ -143,7 +147,10 @@ def cover_from(
 
 @kernel
 def extend_cover(graph: Graph, sieve: Sieve, scratch: Scratch, batch: Array) -> None:
-    """Let every set reach on through the edges in `batch`, which have just joined the view."""
+    """Extend what every set reaches, through the edges in `batch`, which have just joined the view.
+
+    The sets' values rise to match. The pivot's reach is extended in the same way.
+    """
     marks = sieve.marks
     tracked = sieve.head.active_sets | REACHED_BY_PIVOT
     hops_per_edge = min(graph.counts.hops, 1)  # with no limit, an edge uses up none
@@ -151,8 +158,10 @@ def extend_cover(graph: Graph, sieve: Sieve, scratch: Scratch, batch: Array) -> 
     for edge_index in batch:
         source = graph.edges[edge_index].source
         target = graph.edges[edge_index].target
+        # `spare` is the hops left at the target, the most first. With no hop limit it is only 0.
         for spare in range(graph.counts.hops - hops_per_edge, -1, -1):
             at_source = marks[in_layer(graph, source, spare + hops_per_edge)].cover & tracked
+            # The sets that reach the source, but do not yet reach the target with `spare` hops.
             crossing = at_source & ~marks[in_layer(graph, target, spare)].cover
             if not crossing:
                 continue
@@ -172,7 +181,10 @@ def extend_cover(graph: Graph, sieve: Sieve, scratch: Scratch, batch: Array) -> 
 
 @inline
 def known_spread(graph: Graph, sieve: Sieve, node: int) -> int:
-    """Return a node's spread if it is the only seed of some set, or else NONE."""
+    """Return a node's spread if it is the only seed of some set, or else NONE.
+
+    Return NONE too where a traversal is the better way to find the spread.
+    """
     if spread_bound(graph, sieve, node) <= SETS_PER_SHARD:
         return NONE  # a traversal costs no more than a look at every set
     if sieve.head.used_bits & HAS_CREDIT:
@@ -213,7 +225,7 @@ def measure_gains_skipping(
         scratch.gains[bit] = 0
     may_gain = bits & ~saturated_sets(graph, sieve, start)
     if not may_gain or visits[start].stamp == skipped_stamp:
-        return 0, may_gain
+        return 0, may_gain  # if the start is skipped, every set that might gain is cut short
 
     sets_cut_short = 0
     run_bits = bits & ~marks[start].cover
@@ -227,14 +239,15 @@ def measure_gains_skipping(
     level_end = first_level_end(graph)
     layer_start = 0
     while done < queued:
-        if done == level_end:
+        if done == level_end:  # a level begins, and its edges use up one more hop
             if spare == 0:
                 break
             spare -= 1
             level_end = queued
             layer_start = in_layer(graph, 0, spare)
-        # The gains leave credit out, so the hubs on the way lose theirs. Under a hop limit `start`
-        # may keep its credit, since only its ancestors' bounds allow for that.
+        # The measured gains do not allow for any hub's credit, so each hub that is visited loses
+        # its credit. Under a hop limit `start`, which is first in the queue, may keep its credit,
+        # since only its ancestors' bounds allow for that.
         if done > 0 or not graph.counts.hops:
             cancel_credit(marks, scratch, queue[done])
         edge_index = nodes[queue[done]].first_out
@@ -252,7 +265,7 @@ def measure_gains_skipping(
                 queue[queued] = edge.target
                 queued += 1
                 new_to = bits & ~marks[edge.target].cover
-                if new_to != run_bits:
+                if new_to != run_bits:  # the run ends, and the target starts the next
                     _add_to_gains(scratch.gains, run_bits, run_weight)
                     run_bits = new_to
                     run_weight = 0

@@ -3,8 +3,9 @@
 Several sieves may each *propose* a set for one answer, which keeps the set with the highest
 *score*. That is usually the set's value, the weight that its seeds reach.
 
-An answer is *due* when the graph stands at its step. A sieve knows each of its sets by a *bit*, and
-a set's `index` rises with its threshold. A *candidate* is a node that may be a seed.
+An answer is *due* when the graph has been updated to the answer's step. A sieve knows each of its
+sets by a *bit*, and a set's `index` rises with its threshold. A *candidate* is a node that may be a
+seed. A sieve's *view* is the edges that it has seen.
 """
 
 from tdn_ray.kernels.compiler.bit_loop import each_bit
@@ -58,6 +59,7 @@ def propose(graph: Graph, sieve: Sieve, bit: int, score: int, cursor: PieceCurso
     due = cursor.upcoming.answer
     answer = cursor.answers[due]
     seed_set = sieve.sets[bit]
+    # An answer's `threshold` is the index of its set's threshold.
     if (score, seed_set.index) > (answer.score, answer.threshold):
         answer.score = score
         answer.threshold = seed_set.index
@@ -76,7 +78,7 @@ def _optimum_bound(graph: Graph, sieve: Sieve) -> int:
     """
     head = sieve.head
     total = graph.counts.weight
-    most_gain = total // head.k + 1  # k times any more would say nothing, and might overflow
+    most_gain = total // head.k + 1  # a cap against overflow: k times this is above the total
     bound = min(total, head.k * min(head.next_delta - 1, most_gain))
     for bit in each_bit(head.open_sets):
         seed_set = sieve.sets[bit]
@@ -126,7 +128,7 @@ def answer_with(workspace: Workspace, seeds: Array, cursor: PieceCursor) -> None
     """
     graph = workspace.updater.graph
     sieve = sieve_at(workspace.pool, 0)
-    sieve.head.born_by = FOREVER
+    sieve.head.born_by = FOREVER  # the view is all the live edges
     sieve.head.until = graph.counts.now
     undo_point = begin_undoable(workspace.scratch)
     bit = 0

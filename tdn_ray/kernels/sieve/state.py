@@ -42,7 +42,7 @@ HAS_CREDIT = 1 << (PIVOT + 2)  # this hub's slack holds for its ancestors too, a
 
 CREDIT_RESERVE = 3  # a credit pays for a rise only if it is this many times the rise
 NOT_LISTED = FOREVER  # as a `touched_count`: any node may have a mark
-NO_UNDO = 0  # as an `undo_scope`: changes are for good
+NO_UNDO = 0  # as an `undo_scope`: changes cannot be undone
 
 MARK = fields(
     cover=np.int64,
@@ -278,9 +278,9 @@ def credit_of(sieve: Sieve, node: int) -> int:
 def can_pay(sieve: Sieve, node: int, rise: int) -> bool:
     """Return whether a node's credit covers a rise in its reach, with a reserve left over.
 
-    The reserve is for the smaller rises that follow. The anchored tracker undoes and repeats such
-    rises. If one of them used up the credit, the walk over the node's ancestors would be repeated
-    each time too.
+    The reserve is for the smaller rises that follow, which may be undone and repeated many times.
+    If one of them used up the credit, the walk over the node's ancestors would be repeated each
+    time too.
     """
     return credit_of(sieve, node) // CREDIT_RESERVE >= rise
 
@@ -301,6 +301,7 @@ def mark_to_edit(marks: Array, scratch: Scratch, place: int) -> Record:
     """Return a mark for writing. If changes are undoable, save it first, once in each scope."""
     mark = marks[place]
     tally = scratch.tally
+    # A visit's `undo_scope` is the scope in which the mark at the same place was last saved.
     if tally.undo_scope != NO_UNDO and scratch.visits[place].undo_scope != tally.undo_scope:
         scratch.visits[place].undo_scope = tally.undo_scope
         saved = scratch.undo_log[tally.undo_size]
@@ -327,7 +328,7 @@ def cancel_credit(marks: Array, scratch: Scratch, node: int) -> None:
 def undo(marks: Array, scratch: Scratch, point: int) -> None:
     """Put the marks back as they were at a point that `begin_undoable` returned.
 
-    Later changes are for good, until `begin_undoable` is called again.
+    Later changes cannot be undone, until `begin_undoable` is called again.
     """
     for position in range(scratch.tally.undo_size - 1, point - 1, -1):
         saved = scratch.undo_log[position]

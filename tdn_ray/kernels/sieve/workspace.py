@@ -7,6 +7,9 @@ cost of clearing or copying it follows the view and not the live graph.
 
 A sieve's *head* is the record of its single values. A *pass* goes over every node that may have a
 mark. `state` describes the records, and the *undo log* in which changed marks are saved.
+
+A node's *slot* is its place in the graph's arrays, and `counts.slots` is above every slot in use.
+A sieve that does not list its touched nodes has the `touched_count` NOT_LISTED.
 """
 
 from typing import NamedTuple
@@ -138,6 +141,7 @@ def _grown_pool(old: Pool, store: GraphStore, rows: int, old_node_room: int) -> 
     old_layers = old.marks.reshape(-1, old_node_room)[:, :used_slots]  # of all the rows in turn
     new_layers = pool.marks.reshape(-1, store.node_room)
     for layer, marks in enumerate(old_layers):
+        # A layer that is all zeros is not copied, so that its new pages stay unwritten.
         if any(marks[field].any() for field in marks.dtype.names):
             new_layers[layer, :used_slots] = marks
     return pool
@@ -146,6 +150,7 @@ def _grown_pool(old: Pool, store: GraphStore, rows: int, old_node_room: int) -> 
 def _grown_scratch(old: Scratch, store: GraphStore, old_node_room: int) -> Scratch:
     """Return larger scratch space, with the old one's tally and undo log."""
     layers = store.hops + 1
+    # The log has a place for each mark at each depth, so its length gives the depth back.
     undo_depth = len(old.undo_log) // (layers * old_node_room)
     scratch = new_scratch(layers, store.node_room, undo_depth)._replace(tally=old.tally)
 
@@ -161,6 +166,7 @@ def _grown_scratch(old: Scratch, store: GraphStore, old_node_room: int) -> Scrat
 def note_touched(graph: Graph, sieve: Sieve, batch: Array) -> None:
     """List the ends of new edges as touched, until a pass over every node would be as quick."""
     head = sieve.head
+    # NOT_LISTED is above any count, so a sieve that has stopped listing returns here too.
     if head.touched_count + 2 * len(batch) > graph.counts.slots // 2:
         head.touched_count = NOT_LISTED
         return
@@ -233,7 +239,7 @@ def copy_sieve(graph: Graph, pool: Pool, scratch: Scratch, source: int, target: 
         for layer in range(graph.counts.hops + 1):
             layer_start = in_layer(graph, 0, layer)
             copy_items(copy.marks, layer_start, original.marks, layer_start, count)
-    else:
+    else:  # only the listed nodes' marks are copied, so the target's old marks must go first
         clear(graph, copy, scratch)
         copy_items(copy.touched, 0, original.touched, 0, count)
         for layer in range(graph.counts.hops + 1):
