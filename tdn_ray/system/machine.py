@@ -15,8 +15,8 @@ from typing import NamedTuple
 
 import psutil
 
-_MEMBERSHIPS = Path("/proc/self/cgroup")
-_CGROUPS = Path("/sys/fs/cgroup")
+CGROUP_MEMBERSHIPS = Path("/proc/self/cgroup")
+CGROUPS = Path("/sys/fs/cgroup")
 # The files that hold a group's quota of processor time and then its period, in each version.
 _QUOTA_FILES = (["cpu.max"], ["cpu.cfs_quota_us", "cpu.cfs_period_us"])
 
@@ -62,15 +62,15 @@ def usable_cores() -> int:
 
 def _cgroup_folders(controller: str) -> Iterator[Path]:
     """Yield this process's control groups, and those above them, whose limits apply too."""
-    if not _MEMBERSHIPS.exists():
+    if not CGROUP_MEMBERSHIPS.exists():
         return
-    for line in _MEMBERSHIPS.read_text().splitlines():
+    for line in CGROUP_MEMBERSHIPS.read_text().splitlines():
         _, controllers, name = line.split(":", 2)
         is_version_2 = not controllers  # it has one group for all controllers, and names none
         if is_version_2 or controller in controllers.split(","):
             own_group = Path(name.lstrip("/"))
             for group in (own_group, *own_group.parents):
-                yield _CGROUPS / controllers / group
+                yield CGROUPS / controllers / group
 
 
 def _quotas() -> Iterator[float]:

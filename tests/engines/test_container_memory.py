@@ -16,8 +16,8 @@ START_RAY = """
     from tdn_ray.engines.ray.runtime.start import start_alone
     from tdn_ray.system import machine
 
-    machine._CGROUPS = pathlib.Path(sys.argv[1])
-    machine._MEMBERSHIPS = machine._CGROUPS / "cgroup"
+    machine.CGROUPS = pathlib.Path(sys.argv[1])
+    machine.CGROUP_MEMBERSHIPS = machine.CGROUPS / "cgroup"
     with new_home() as home:
         start_alone(1, home)
         print(int(ray.cluster_resources()["object_store_memory"]))
@@ -36,8 +36,8 @@ def container(tmp_path, monkeypatch):
         for name, content in files.items():
             (root / name).write_text(as_text(content))
 
-    monkeypatch.setattr(machine, "_MEMBERSHIPS", tmp_path / "cgroup")
-    monkeypatch.setattr(machine, "_CGROUPS", tmp_path)
+    monkeypatch.setattr(machine, "CGROUP_MEMBERSHIPS", tmp_path / "cgroup")
+    monkeypatch.setattr(machine, "CGROUPS", tmp_path)
     return write
 
 
