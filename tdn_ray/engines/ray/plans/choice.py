@@ -2,7 +2,7 @@
 
 A *placement* is the user's choice of how the actors share the work, and a *plan* is the class that
 carries it out. An algorithm that *skips ahead* works only at answers, so an actor can leave out the
-parts of the stream in which it has none to give.
+parts of the stream in which it gives no answer. An *instance* is one run of SieveADN.
 
 To add a placement, write its plan in this folder and choose it here. Its name goes in
 `engines/execution.py`, and the number of its actors in `engines/capacity.py`.
@@ -24,7 +24,7 @@ def plan_class_for(traits: Traits, placement: str) -> type[GraphPlan]:
     if placement == "replicated":
         return ReplicatedPlan
     if traits.instances is Instances.HISTOGRAM:
-        return CoordinatedPlan
+        return CoordinatedPlan  # HistApprox's instances depend on each other at every step
     if traits.instances is Instances.ONE:
-        return ShardedPlan
-    return ReplicatedPlan
+        return ShardedPlan  # one instance has only its thresholds to share out
+    return ReplicatedPlan  # the algorithm has no instances to share out

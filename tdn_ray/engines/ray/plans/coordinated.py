@@ -1,7 +1,8 @@
 """The coordinated plan, for HistApprox under packed or dedicated placement.
 
-The driver sends every piece of the stream to one actor, the *coordinator*. The *router* in that
-actor runs the algorithm, and gives the heavy work to the shard actors.
+A *piece* is the edges of some steps, with the steps at which answers are due. The plan sends every
+piece to one actor, the *coordinator*. The *router* in that actor runs the algorithm, and gives the
+heavy work to the other actors, which are the *shard actors*.
 """
 
 from collections import deque
@@ -20,10 +21,10 @@ class CoordinatedPlan(GraphPlan):
     """Sends each piece to the coordinator, whose router shares its work out among the actors."""
 
     has_coordinator = True
-    depth = 2  # one that the coordinator is playing, and the next
+    depth = 2  # pieces sent at once: the one that the coordinator is working on, and the next
 
     def __init__(self, inputs: PlanInputs) -> None:
-        # This is imported late, so that a run of another algorithm loads none of its kernels.
+        # Import the router late, so that runs of other algorithms do not load HistApprox's kernels.
         from tdn_ray.engines.ray.instances.router import HistogramRouter
 
         self._coordinator = inputs.supervisor.coordinator()
@@ -38,7 +39,9 @@ class CoordinatedPlan(GraphPlan):
         self._pending_set_up: Ref[None] | None = self._ray.call(
             self._coordinator, Coordinator.set_up, make_router
         )
-        self._results: deque[Ref[PieceResult] | None] = deque()  # None for an empty piece
+        # The results to come, in the order of their pieces. An empty piece is never sent to the
+        # coordinator, and has None here to keep its place.
+        self._results: deque[Ref[PieceResult] | None] = deque()
 
     def wait_until_ready(self) -> None:
         if self._pending_set_up is not None:
@@ -56,13 +59,14 @@ class CoordinatedPlan(GraphPlan):
     def receive(self) -> PieceResult:
         self.wait_until_ready()
         earliest = self._results[0]
-        if earliest is None:
+        if earliest is None:  # the piece was empty
             result = PieceResult(
                 NO_OUTCOME, state=None, seconds=0, costs=Costs(), workload=Workload()
             )
         else:
             result = self._wait_for(earliest)
-        self._results.popleft()  # not before the wait, which is repeated if it raises `Stopped`
+        # Remove the entry only now. If the wait raises `Stopped`, `receive` can be called again.
+        self._results.popleft()
         return result
 
     def _wait_for(self, call: Ref[Value]) -> Value:

@@ -4,6 +4,9 @@ L is the longest lifetime of an edge. An *instance* is one run of SieveADN, and 
 its thresholds. Each shard has a *team* of L *hosts*, one in each of L actors. An instance lives for
 L steps and answers at the last, so host `t % L` has the instance that answers at step `t`, and then
 the one for step `t + L`.
+
+A *piece* is the edges of some steps, with the steps at which answers are due. A host *skips* to a
+piece's start by being sent the live edges that it lacks, and the algorithm's state there.
 """
 
 import numpy as np
@@ -24,10 +27,10 @@ class DedicatedPlan(SkippingPlan):
     def _assign_tasks(self, sent: SentPiece) -> None:
         piece = sent.submitted.piece
         if not len(piece.answer_steps):
-            return
+            return  # each host will get this piece's live edges when it next skips
         stored = self._pool.ray.put(piece)
         for team in self._teams:
-            host_numbers = piece.answer_steps % len(team)  # for each answer
+            host_numbers = piece.answer_steps % len(team)  # which host gives each answer
             for number in np.unique(host_numbers).tolist():
                 host = team[number]
                 self._skip_to(sent.submitted, host)

@@ -6,6 +6,10 @@ of such a host. A bucket's *load* is its edges and the seconds of work on them.
 
 Now and then a *census* asks each host for its buckets' loads. If other owners would even the load
 out, the engine has the groups moved.
+
+A *piece* is the edges of some steps, with the steps at which answers are due. To *assign* a call to
+a host only queues it. The pool's `send` sends all that is queued, and its `receive` waits for the
+results and fills them in.
 """
 
 import time
@@ -29,8 +33,8 @@ from tdn_ray.model.constants import NONE
 from tdn_ray.model.groups import GroupOutcome, GroupPiece, SavedGroups
 from tdn_ray.model.labels import LabelColumn
 
-# The seconds of work before a census. Each interval is twice the last, up to the longest, as a
-# stream's first steps say little of the rest.
+# The seconds of work between censuses. The interval starts short, because a stream's first steps
+# say little about the rest. It doubles at each census, up to the longest.
 FIRST_CENSUS_SECONDS = 0.05
 _LONGEST_CENSUS_SECONDS = 10
 
@@ -39,7 +43,8 @@ class SubmittedGroupPiece(NamedTuple):
     """A piece that has been submitted and not collected."""
 
     piece: GroupPiece
-    stored: SupportsBytes | None  # what the engine's snapshot is to keep of the piece, on disk
+    # The copy on disk that the engine's snapshot is to keep. None if a recovery needs none of it.
+    stored: SupportsBytes | None
 
 
 class _Result(NamedTuple):
@@ -56,7 +61,7 @@ class _Sent(NamedTuple):
     piece: GroupPiece
     calls: list[Call]
     outcomes: dict[int, TaskResult[GroupOutcome]]  # by owner
-    loads: list[TaskResult[Array]]  # each actor's, if a census went with the piece
+    loads: list[TaskResult[Array]]  # each actor's; empty unless a census went with the piece
 
 
 def new_bucket_host(settings: Settings, execution: Execution) -> BucketHost:
@@ -77,13 +82,15 @@ class GroupPlan(Plan[SubmittedGroupPiece, _Result]):
     def __init__(
         self, pool: ActorPool, settings: Settings, execution: Execution, snapshot: GroupsSnapshot
     ) -> None:
+        """Give each actor a host, load the snapshot's groups into them, and wait for all that."""
         self._pool = pool
         self._shares = Shares(len(pool.actors))  # each bucket's owner and load
         self._sent: deque[_Sent] = deque()
         self._live_edge_counts = [0] * len(pool.actors)  # by owner
         self._seconds_between_censuses = FIRST_CENSUS_SECONDS
         self._seconds_until_census = FIRST_CENSUS_SECONDS
-        self.better_owners: Array | None = None  # by bucket, if the last census found any
+        # Each bucket's owner as the last census would have it. None if no move is due.
+        self.better_owners: Array | None = None
 
         self._hosts = [actor.set_up(new_bucket_host, settings, execution) for actor in pool.actors]
         pool.receive(pool.send())
@@ -110,19 +117,16 @@ class GroupPlan(Plan[SubmittedGroupPiece, _Result]):
     def receive(self) -> _Result:
         self._pool.receive(self._sent[0].calls)
         sent = self._sent.popleft()
-        outcomes = [empty_outcome(sent.piece)]
-        seconds = 0.0
         for owner, result in sent.outcomes.items():
-            outcomes.append(result.value)
-            seconds = max(seconds, result.cpu_seconds)
             self._live_edge_counts[owner] = result.value.live_edges
-        # An actor that had no work in this piece still holds its edges.
-        outcome = GroupOutcome.combined(outcomes)._replace(live_edges=sum(self._live_edge_counts))
+        outcome = self._combined_outcome(sent)
+        seconds = max((result.cpu_seconds for result in sent.outcomes.values()), default=0.0)
 
         self._seconds_until_census -= seconds
-        if sent.loads:
+        if sent.loads:  # a census went with this piece
             self._shares.note([result.value for result in sent.loads])
             self.better_owners = self._shares.better_owners()
+        # No number of actors could share the work on the slowest group.
         self._pool.workload.indivisible_cpu += outcome.longest_seconds
         return _Result(outcome, seconds, self._pool.take_workload())
 
@@ -130,15 +134,18 @@ class GroupPlan(Plan[SubmittedGroupPiece, _Result]):
         """Fetch a copy of one group from its owner. Return None if there is no such group."""
         [bucket] = buckets_of(LabelColumn.of([group]))
         owner = self._shares.owners[bucket]
-        return None if owner == NONE else self._ask(owner, BucketHost.copy_of, group)
+        if owner == NONE:  # the bucket has never had an edge
+            return None
+        return self._ask(owner, BucketHost.copy_of, group)
 
     def move_groups(self) -> None:
-        """Move buckets to their `better_owners`."""
+        """Move buckets to their `better_owners`, and set that back to None."""
         owners = self._shares.owners
         wanted = self.better_owners
         self.better_owners = None
-        if wanted is None:  # this plan has replaced the one that took the census
+        if wanted is None:  # a recovery has replaced the plan that took the census with this one
             return
+        # A bucket that had no owner at the census has NONE in `wanted`, and stays where it is.
         are_moving = (wanted != owners) & (wanted != NONE)
         for giver, taker in set(zip(owners[are_moving], wanted[are_moving], strict=True)):
             are_between_them = are_moving & (owners == giver) & (wanted == taker)
@@ -153,14 +160,20 @@ class GroupPlan(Plan[SubmittedGroupPiece, _Result]):
             for buckets in self._shares.in_portions(self._shares.owners == owner):
                 yield from self._ask(owner, BucketHost.pack, buckets, is_leaving=False)
 
+    def _combined_outcome(self, sent: _Sent) -> GroupOutcome:
+        """Return a piece's outcome over all the hosts, once its results have come."""
+        outcomes = [empty_outcome(sent.piece)]  # in case no host had any work
+        outcomes += [result.value for result in sent.outcomes.values()]
+        # Count the edges of every host, even one that had no work in this piece.
+        return GroupOutcome.combined(outcomes)._replace(live_edges=sum(self._live_edge_counts))
+
     def _load(self, snapshot: GroupsSnapshot) -> None:
-        """Send the actors a snapshot's parts one by one, so this process never holds them all."""
+        """Give the hosts a snapshot's saved groups, and then replay the pieces that followed.
+
+        The parts are read and sent one by one, so that this process never holds them all.
+        """
         for part in snapshot.saved:
-            saved = unpack_groups(part)
-            edge_counts = saved.heads["edges"]
-            owners = self._shares.owners_for(saved.names, edge_counts)
-            for owner in np.unique(owners).tolist():
-                self._ask(owner, BucketHost.adopt, saved.of_groups(np.flatnonzero(owners == owner)))
+            self._hand_to_owners(unpack_groups(part))
         for stored in snapshot.pieces:
             self.send(SubmittedGroupPiece(unpack_piece(stored), stored))
             if len(self._sent) == self.depth:
@@ -168,8 +181,19 @@ class GroupPlan(Plan[SubmittedGroupPiece, _Result]):
         while self._sent:
             self.receive()
 
+    def _hand_to_owners(self, saved: SavedGroups) -> None:
+        """Send each saved group to its owner. A bucket that has no owner gets one."""
+        edge_counts = saved.heads["edges"]
+        owners = self._shares.owners_for(saved.names, edge_counts)
+        for owner in np.unique(owners).tolist():
+            self._ask(owner, BucketHost.adopt, saved.of_groups(np.flatnonzero(owners == owner)))
+
     def _assign_census_if_due(self) -> list[TaskResult[Array]]:
-        """Ask each actor for its loads, if it is time to, and there is more than one actor."""
+        """If a census is due, ask each host for its loads, and set the time of the next census.
+
+        Return the results to come, or an empty list if no census is due. A single host never needs
+        one, since its groups have nowhere to move.
+        """
         if self._seconds_until_census > 0 or len(self._hosts) < 2:
             return []
         seconds = min(2 * self._seconds_between_censuses, _LONGEST_CENSUS_SECONDS)

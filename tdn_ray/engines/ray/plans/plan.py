@@ -3,7 +3,8 @@
 A *plan* shares the work of each piece among the actors. A *piece* is the edges of some steps, with
 the steps at which answers are due. It is *in flight* from when it is *submitted* to the engine
 until its outcome is *collected*. The engine and its plan are in the *driver*, the process that
-reads the stream. The driver's *history* is its list of the recent edges.
+reads the stream. The driver's *history* is its list of the recent edges. The algorithm's
+*state* is what it needs, besides the live graph, to carry on, and the two make a *snapshot*.
 """
 
 from abc import ABC, abstractmethod
@@ -41,7 +42,10 @@ class Plan(ABC, Generic[SubmittedT, ResultT]):
 
     @abstractmethod
     def receive(self) -> ResultT:
-        """Wait for the result of the earliest piece. After `Stopped`, it can be called again."""
+        """Wait for the result of the earliest piece, and return it.
+
+        If the run is asked to stop, the wait raises `Stopped`. The caller may then try again.
+        """
 
 
 class SubmittedPiece(NamedTuple):
@@ -49,9 +53,9 @@ class SubmittedPiece(NamedTuple):
 
     piece: Piece
     start: Moment  # where the history stood before the piece was added
-    end: Moment
-    # The algorithm's state, as its `StatePlanner` works that out in advance. These two mean nothing
-    # unless the algorithm skips ahead, which is to say that it works only at answers.
+    end: Moment  # and where it stood afterwards
+    # The algorithm's state before and after the piece, which the driver works out in advance. It
+    # can do so only for an algorithm that works only at answers. For others, ignore these two.
     state_before: State
     state_after: State
 
@@ -59,7 +63,7 @@ class SubmittedPiece(NamedTuple):
 class PlanInputs(NamedTuple):
     """All that a plan for one graph starts from."""
 
-    supervisor: Supervisor  # its pool is ready
+    supervisor: Supervisor  # it has the actors, which have been started
     settings: Settings
     execution: Execution  # with the placement that has been chosen, which is never auto
     history: HistoryStore  # the engine goes on adding each piece to this

@@ -1,6 +1,7 @@
 """The replicated plan: every actor takes in every piece of the stream, and they share the answers.
 
-Each actor's *host* is an `Algorithm`. *Upkeep* is a host's work on a piece that another answers.
+A *piece* is the edges of some steps, with the steps at which answers are due. Each actor's *host*
+is an `Algorithm`. *Upkeep* is taking in a piece's edges without giving its answers.
 """
 
 from tdn_ray.algorithms.algorithm import Algorithm
@@ -29,8 +30,9 @@ class ReplicatedPlan(TeamPlan):
             if host is answerer:
                 sent.outcomes[host.actor] = host.assign_stored(Algorithm.process, stored)
                 sent.states.append(host.assign(Algorithm.export))
-            elif len(piece.arrivals):
+            elif len(piece.arrivals):  # a piece with no edges needs no upkeep
                 sent.upkeep.append(host.assign_stored(Algorithm.keep_up, stored))
 
     def _state_after(self, sent: SentPiece) -> State | None:
+        """Return the state that the answering host exported, or None if the piece was empty."""
         return sent.states[0].value if sent.states else None

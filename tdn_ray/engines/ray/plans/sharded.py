@@ -1,7 +1,8 @@
 """The sharded plan: the thresholds of SieveADN's one instance are split among the actors.
 
 A *shard* is some of those thresholds. Each actor's *host* is an `Algorithm` that has some of the
-shards, and a *team* is the hosts that have the same ones.
+shards, and a *team* is the hosts that have the same shards. A *piece* is the edges of some steps,
+with the steps at which answers are due.
 """
 
 from tdn_ray.algorithms.algorithm import Algorithm
@@ -12,7 +13,7 @@ from tdn_ray.engines.ray.plans.teams import SentPiece, TeamPlan
 
 
 class ShardedPlan(TeamPlan):
-    """Gives each actor some of the shards. Every actor plays and answers every piece.
+    """Gives each actor some of the shards. Every actor takes in and answers every piece.
 
     There are never more actors than shards, so each actor is a team of one.
     """
@@ -31,10 +32,11 @@ class ShardedPlan(TeamPlan):
             sent.states.append(host.assign(Algorithm.export))
 
     def _state_after(self, sent: SentPiece) -> State | None:
-        """Join the actors' states, each of which has its own shards of the one instance."""
+        """Return the whole state after a piece, by joining the shards that the actors exported."""
         states = [each.value for each in sent.states]
-        if not states:  # the piece was empty
+        if not states:  # the piece was empty, so the state is unchanged
             return None
         if len(states) == 1:
             return states[0]
-        return {"instances": [join_shards([state["instances"][0] for state in states])]}
+        parts = [state["instances"][0] for state in states]  # SieveADN has only one instance
+        return {"instances": [join_shards(parts)]}

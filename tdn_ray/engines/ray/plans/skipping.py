@@ -1,9 +1,12 @@
 """The skipping plan, for an algorithm that does nothing between answers.
 
 Each actor's *host* is an `Algorithm`. A *team* is the hosts that have the same *shards*, which are
-parts of the algorithm's thresholds. One host of each team answers a piece of the stream, and the
-others hear nothing of that piece. The host first *skips* to the piece's start: it is sent the live
-edges that it lacks, and the algorithm's state there, which the driver has worked out in advance.
+parts of the algorithm's thresholds. A *piece* is the edges of some steps, with the steps at which
+answers are due.
+
+One host of each team answers a piece, and the others hear nothing of that piece. The host first
+*skips* to the piece's start: it is sent the live edges that it lacks, and the algorithm's state
+there. The engine keeps the recent edges in its *history*, and works the state out in advance.
 """
 
 from tdn_ray.algorithms.algorithm import Algorithm
@@ -33,7 +36,7 @@ class SkippingPlan(TeamPlan):
     def _assign_tasks(self, sent: SentPiece) -> None:
         piece = sent.submitted.piece
         if not len(piece.answer_steps):
-            return
+            return  # each host will get this piece's live edges when it next skips
         # A piece for a single actor is quicker to send in the call than by the object store.
         stored = self._pool.ray.put(piece) if len(self._teams) > 1 else None
         for team in self._teams:
@@ -45,7 +48,10 @@ class SkippingPlan(TeamPlan):
                 sent.outcomes[host.actor] = host.assign_stored(Algorithm.process, stored)
 
     def _skip_to(self, submitted: SubmittedPiece, host: Host) -> None:
-        """Have a host jump from the last piece that it answered to the start of this one."""
+        """Have a host jump from the last piece that it answered to the start of this one.
+
+        The edges that this sends are counted in the pool's workload, which `scale` reports.
+        """
         catch_up = self._history.catch_up(self._last_answered_step[host.actor], submitted.start)
         host.assign(Algorithm.skip_to, catch_up, submitted.state_before)
         self._pool.workload.missing_edges += len(catch_up.missing)

@@ -4,7 +4,8 @@ A *host* is the `Algorithm` in one actor, and a *task* is a call of one of its m
 some of the algorithm's thresholds, and a *team* is the hosts that hold the same shards. Each answer
 needs one host from every team, and the best of their seeds win.
 
-A *piece* is the edges of some steps, with the steps at which answers are due.
+A *piece* is the edges of some steps, with the steps at which answers are due. Its *outcome* is its
+answers, with the work that they took. An actor gets all its tasks for a piece in one *call*.
 """
 
 import time
@@ -42,7 +43,7 @@ class TeamPlan(GraphPlan):
     """Sets teams up, sends their tasks and merges their outcomes. A subclass assigns the tasks."""
 
     def __init__(self, inputs: PlanInputs, team_count: int, snapshot: Snapshot) -> None:
-        """Deal the actors and the shards out to so many teams. Each host starts at `snapshot`."""
+        """Deal the actors and shards out to `team_count` teams. Each host starts at `snapshot`."""
         self._pool = inputs.supervisor.pool()
         self._teams: list[list[Host]] = []
         shard_count = inputs.execution.shard_count(inputs.settings)
@@ -53,7 +54,8 @@ class TeamPlan(GraphPlan):
             self._teams.append(team)
         self._set_up_calls = self._pool.send()
         self._sent: deque[SentPiece] = deque()
-        # For each actor, the last step of the last piece that it was given to answer.
+        # For each actor, the last step of the last piece that it was given to answer. It is NONE
+        # until the actor has been given a piece.
         self._last_answered_step = dict.fromkeys(self._pool.actors, NONE)
         self.depth = depth_for(pieces_at_once=len(self._teams[0]))
 
@@ -67,7 +69,7 @@ class TeamPlan(GraphPlan):
 
     def wait_until_ready(self) -> None:
         self._pool.receive(self._set_up_calls)
-        self._set_up_calls = []
+        self._set_up_calls = []  # so that later waits return at once
 
     def send(self, submitted: SubmittedPiece) -> None:
         started = time.perf_counter()
@@ -82,7 +84,8 @@ class TeamPlan(GraphPlan):
     def receive(self) -> PieceResult:
         self.wait_until_ready()
         self._pool.receive(self._sent[0].calls)
-        sent = self._sent.popleft()  # not before the wait, which is repeated after `Stopped`
+        # Remove the piece only now. If the wait raises `Stopped`, `receive` can be called again.
+        sent = self._sent.popleft()
         outcome = merge([each.value for each in sent.outcomes.values()])
         _check_answered(outcome)
         return PieceResult(
@@ -96,7 +99,7 @@ class TeamPlan(GraphPlan):
     def _least_busy(self, team: list[Host]) -> Host:
         """Return the host that has the least left to answer.
 
-        A tie goes to the one that answered last, which has the least to catch up on.
+        A tie goes to the host that answered most recently, since its graph lacks the fewest edges.
         """
         if len(team) == 1:
             return team[0]
@@ -107,6 +110,7 @@ class TeamPlan(GraphPlan):
 
     def _backlogs(self) -> Counter[PooledActor]:
         """Return the total size of the pieces that each actor has yet to answer."""
+        # Each call that answers a piece, with that piece's size. Some may have ended already.
         answering = [
             (call, sent.submitted.piece.size)
             for sent in self._sent
@@ -126,8 +130,8 @@ class TeamPlan(GraphPlan):
 def depth_for(pieces_at_once: int) -> int:
     """Return how many pieces to have sent and not received, so that a team is kept busy.
 
-    Each of the `pieces_at_once` that the team works on has another waiting behind it. There are two
-    more in case the earliest is slow, since pieces are received in order.
+    The team works on `pieces_at_once` pieces, and each of those has another piece waiting behind
+    it. Two more are sent in case the earliest piece is slow, since pieces are received in order.
     """
     return 2 * pieces_at_once + 2
 
@@ -142,7 +146,8 @@ def _check_answered(outcome: Outcome) -> None:
 def _costs_of(sent: SentPiece) -> Costs:
     """Return a piece's processor time, split into answering and upkeep, which is all the rest.
 
-    The hosts that took the piece in without answering it show how long the upkeep takes.
+    The upkeep is taken to be the mean time of the hosts that took the piece in without answering
+    it. If there were no such hosts, all the time counts as answering.
     """
     total = sum(each.cpu_seconds for each in sent.outcomes.values())
     upkeep = sum(each.cpu_seconds for each in sent.upkeep) / max(1, len(sent.upkeep))
