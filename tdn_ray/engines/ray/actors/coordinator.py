@@ -3,7 +3,8 @@
 The *shard actors* are the workers, and the *driver* is the process that reads the stream. Each wait
 is a round of calls to the workers. The coordinator makes those calls itself, so that none goes
 through the gateway process by which the driver reaches Ray. Its *router* decides what the calls
-are. A *piece* is the edges of some steps, with the steps at which answers are due.
+are. A *piece* is the edges of some steps, with the steps at which answers are due. To *play* it is
+to run the algorithm over it. A *workload* is a record of what the actors have spent their time on.
 """
 
 import time
@@ -52,7 +53,7 @@ class Coordinator(Actor):
         budget: ActorBudget,
         actors: list[ActorHandle[ShardActor]],
     ) -> None:
-        """Borrow the driver's actors. A router may start more, within the budget."""
+        """Use the `actors` that the driver started. A router may start more, within `budget`."""
         self._ray = ray
         self._pool = ActorPool(ray, kernels, budget, borrowed=actors)
 
@@ -74,14 +75,15 @@ class Coordinator(Actor):
         piece = self._ray.fetch(stored)
         outcome, state = self._router.process(piece, stored)
         workload = self._pool.take_workload()
-        cpu_before = self._reported_cpu
-        self._reported_cpu = time.process_time()
-        workload.coordinator_cpu = self._reported_cpu - cpu_before
+        workload.coordinator_cpu = self._take_cpu_seconds()
         costs = self._router.costs_of(piece, workload)
         return PieceResult(outcome, state, time.perf_counter() - started, costs, workload)
 
     def time_calls(self) -> tuple[float, float]:
-        """Return the seconds of an empty call to an actor: by the clock, and on our processor."""
+        """Time a call to a shard actor that does next to no work, to find what a call costs.
+
+        Return the median seconds by the clock, and the median processor seconds of this process.
+        """
         actor = self._pool.actors[0].handle
         clock_seconds = []
         cpu_seconds = []
@@ -92,3 +94,9 @@ class Coordinator(Actor):
             clock_seconds.append(time.perf_counter() - started)
             cpu_seconds.append(time.process_time() - cpu_before)
         return median(clock_seconds), median(cpu_seconds)
+
+    def _take_cpu_seconds(self) -> float:
+        """Return this process's processor time since the last result, and start counting afresh."""
+        cpu_before = self._reported_cpu
+        self._reported_cpu = time.process_time()
+        return self._reported_cpu - cpu_before

@@ -8,6 +8,9 @@ one *call* to Ray:
     outcome = host.assign(Algorithm.process, piece)
     pool.receive(pool.send())
     outcome.value
+
+The pool's *workload* is its record of what the actors have spent their time on. The *kernels* are
+the compiled functions that an actor must load before it can work.
 """
 
 import time
@@ -29,14 +32,15 @@ from tdn_ray.system.machine import usable_cores
 # Actors that hold no whole CPU start this many at a time, or one for each core if that is more.
 # Any more would starve one another.
 _START_TOGETHER = 8
-_SET_UP = "set_up"  # the `method` of the result for making a host. The workload leaves it out.
+# The `TaskResult.method` that marks the making of a host, whose time is not counted as a task's.
+_SET_UP = "set_up"
 
 Host = TypeVar("Host")
 Stored = TypeVar("Stored")
 
 
 class ActorBudget(NamedTuple):
-    """What a pool may take, and where."""
+    """The CPUs and the number of actors that a pool may have, and the machines to keep off."""
 
     cpus_each: float
     most_actors: int
@@ -48,7 +52,9 @@ class TaskResult(Generic[Value]):
     """A task's result and cost, which are filled in when its call is received."""
 
     method: str = ""  # the name under which its cost is counted
-    is_movable: bool = False  # another actor could have had the task
+    # Whether another actor could have had the task. The times of such tasks are used to project
+    # the run's time for other numbers of actors.
+    is_movable: bool = False
     seconds: float = 0.0
     cpu_seconds: float = 0.0
     value: Value = field(init=False)
@@ -81,9 +87,10 @@ class PooledActor:
         *arguments: Arguments.args,
         **keywords: Arguments.kwargs,
     ) -> "RemoteHost[Host]":
-        """Have the next call give the actor a new host. The old one's unsent tasks are dropped.
+        """Queue the making of a new host for the actor, and return a stand-in for that host.
 
-        `make_host` runs in the actor, so it must be a class or a function that can be imported.
+        Any tasks that were queued for the old host are dropped. `make_host` runs in the actor,
+        so it must be a class or a function that can be imported.
         """
         self._next_call_number = 0
         self._clear_queue()
@@ -92,6 +99,7 @@ class PooledActor:
         return RemoteHost(self)
 
     def add(self, task: Task, result: TaskResult[Any]) -> None:
+        """Queue a task, with the `result` that is to be filled in when its call is received."""
         self._tasks.append(task)
         self._results.append(result)
 
@@ -127,9 +135,13 @@ class RemoteHost(Generic[Host]):
         *arguments: Arguments.args,
         **keywords: Arguments.kwargs,
     ) -> TaskResult[Value]:
-        """Add a task to the actor's next call. `method` is taken from the host's class."""
+        """Queue a call of one of the host's methods, such as `Algorithm.process`.
+
+        Return the task's result, which is empty until the pool has received the actor's reply.
+        """
         result: TaskResult[Value] = TaskResult(method.__name__)
-        self.actor.add((method.__name__, None, arguments, keywords), result)
+        stored = None  # no argument comes from the object store
+        self.actor.add((method.__name__, stored, arguments, keywords), result)
         return result
 
     def assign_stored(
@@ -140,7 +152,7 @@ class RemoteHost(Generic[Host]):
         *arguments: Arguments.args,
         **keywords: Arguments.kwargs,
     ) -> TaskResult[Value]:
-        """Add a task whose first argument the actor is to fetch from the object store."""
+        """Do as `assign` does, but have the actor fetch the first argument from Ray's store."""
         result: TaskResult[Value] = TaskResult(method.__name__)
         self.actor.add((method.__name__, stored, arguments, keywords), result)
         return result
@@ -168,10 +180,12 @@ class ActorPool:
         self.workload = Workload()  # the costs since the last `take_workload`
         self._kernels = kernels
         self._budget = budget
-        self._starting: list[_StartingActor] = []
+        self._starting: list[_StartingActor] = []  # launched, but not yet in `actors`
 
     def grow_to(self, count: int, check_at_each_poll: Callable[[], None] = lambda: None) -> None:
         """Start actors until the pool has at least `count`, and wait until they are ready.
+
+        Raise `SettingsError` if the budget does not allow so many.
 
         `check_at_each_poll` is called repeatedly during the wait, and may raise to give up. The
         wait also raises `Stopped` if the run is asked to stop. The actors then go on starting, and
@@ -191,14 +205,8 @@ class ActorPool:
         """Wait for the calls, fill in their tasks' results, and add the costs to the workload."""
         heartbeat = Heartbeat(self.ray, [call.actor.handle for call in calls])
         replies = results_of(self.ray, [call.reply for call in calls], heartbeat.check)
-        workload = self.workload
         for call, reply in zip(calls, replies, strict=True):
-            for result, timed_value in zip(call.results, reply.values, strict=True):
-                result.value, result.seconds, result.cpu_seconds = timed_value
-                if result.method != _SET_UP:
-                    workload.task_cpu[result.method] += result.cpu_seconds
-                    workload.actor_busy += result.seconds
-            workload.actor_cpu[self.actors.index(call.actor)] += reply.process_cpu
+            self._record_reply(call, reply)
 
     def synchronize(self) -> None:
         """Send every task and wait for all the results. Such a wait is counted as a *barrier*."""
@@ -207,14 +215,7 @@ class ActorPool:
         if not calls:
             return
         self.receive(calls)
-        # Any time beyond the slowest actor's tasks went on sending the calls and their replies.
-        slowest_seconds = max(sum(result.seconds for result in call.results) for call in calls)
-        self.workload.transfer += time.perf_counter() - started - slowest_seconds
-        movable_cpu = [
-            result.cpu_seconds for call in calls for result in call.results if result.is_movable
-        ]
-        busiest_cpu = max(sum(result.cpu_seconds for result in call.results) for call in calls)
-        self.workload.add_barrier(movable_cpu, busiest_cpu)
+        self._count_barrier(calls, seconds=time.perf_counter() - started)
 
     def take_workload(self) -> Workload:
         """Return the costs so far, and start counting afresh."""
@@ -227,8 +228,33 @@ class ActorPool:
         ready = [actor.handle for actor in self.actors]
         return ready + [actor.handle for actor in self._starting]
 
+    def _record_reply(self, call: Call, reply: Reply) -> None:
+        """Fill in the results of a call's tasks, and add their costs to the workload."""
+        workload = self.workload
+        for result, timed_value in zip(call.results, reply.values, strict=True):
+            result.value, result.seconds, result.cpu_seconds = timed_value
+            if result.method != _SET_UP:
+                workload.task_cpu[result.method] += result.cpu_seconds
+                workload.actor_busy += result.seconds
+        workload.actor_cpu[self.actors.index(call.actor)] += reply.process_cpu
+
+    def _count_barrier(self, calls: list[Call], seconds: float) -> None:
+        """Add to the workload a round of calls that took `seconds` to send and receive."""
+        # Any time beyond the slowest actor's tasks went on sending the calls and their replies.
+        slowest_seconds = max(sum(result.seconds for result in call.results) for call in calls)
+        self.workload.transfer += seconds - slowest_seconds
+        movable_cpu = [
+            result.cpu_seconds for call in calls for result in call.results if result.is_movable
+        ]
+        busiest_cpu = max(sum(result.cpu_seconds for result in call.results) for call in calls)
+        self.workload.add_barrier(movable_cpu, busiest_cpu)
+
     def _launch_some(self, missing: int) -> None:
-        """Launch the missing actors: all of them if each holds a CPU, or else a few."""
+        """Launch up to `missing` actors and add them to `_starting`, without waiting.
+
+        Actors that each hold a whole CPU are all launched at once. Others would compete for the
+        cores as they start, so only a few are launched.
+        """
         ray = self.ray
         budget = self._budget
         count = missing

@@ -13,8 +13,9 @@ from tdn_ray.model.pieces import Outcome
 
 # `Task` and `TimedValue` are plain tuples, which pickle faster: a step can have hundreds.
 
-# A call of a host's method: its name, a first argument that is in the object store or else None,
-# the other arguments, and the keywords. `RemoteHost` makes them, with their types checked.
+# A call of a host's method: (name, stored, arguments, keywords). `stored` refers to a first
+# argument in Ray's object store, and is None if all the arguments are in the task itself.
+# `RemoteHost` makes these tuples, with their types checked.
 Task: TypeAlias = tuple[str, Ref[Any] | None, tuple[Any, ...], dict[str, Any]]
 # A task's result, its seconds by the clock, and its seconds of processor time.
 TimedValue: TypeAlias = tuple[Any, float, float]
@@ -42,7 +43,7 @@ class PieceResult(NamedTuple):
     """What the actors give back for one piece."""
 
     outcome: Outcome
-    state: State | None  # the algorithm's after the piece, to recover from. None if unchanged.
+    state: State | None  # the algorithm's state after the piece, or None if it is unchanged
     seconds: float  # how long the piece kept its actors busy
     costs: Costs  # what the piece would have cost one process
     workload: Workload  # what the actors did spend their time on

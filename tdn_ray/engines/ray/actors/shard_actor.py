@@ -20,7 +20,7 @@ class ShardActor(Actor):
     """Holds a host, runs tasks on it in order, and times them."""
 
     def __init__(self, ray: RayCalls) -> None:
-        self.host: object = None
+        self.host: object = None  # until `execute` is first given a `make_host`
         self._ray = ray
         self._next_call_number = 0
         self._reported_cpu = 0.0  # the process's processor time at the last reply
@@ -29,7 +29,7 @@ class ShardActor(Actor):
         return Identity(exact_version(), self._ray.node_id())
 
     def load_kernels(self, kernels: KernelSet) -> None:
-        """Load or compile the kernels in advance, so that no task's time includes that."""
+        """Load the compiled functions in advance, so that loading is not counted as work."""
         compile_kernels(kernels)
         self._reported_cpu = time.process_time()
 
@@ -38,8 +38,8 @@ class ShardActor(Actor):
     ) -> Reply:
         """Replace the host if `make_host` is given, and then run the tasks.
 
-        `number` counts the calls to one host, from 0. Without it, a call that was repeated or lost
-        would change the answers with no other sign.
+        `number` counts the calls to one host, from 0. Raise `OutOfStepError` if it is not the next
+        number, since a call that was repeated or lost would change the answers with no other sign.
         """
         values = []
         if make_host is not None:
@@ -50,11 +50,16 @@ class ShardActor(Actor):
             )
         values += [self._run(task) for task in tasks]
         self._next_call_number += 1
+        return Reply(values, process_cpu=self._take_cpu_seconds())
+
+    def _take_cpu_seconds(self) -> float:
+        """Return this process's processor time since the last reply, and start counting afresh."""
         cpu_before = self._reported_cpu
         self._reported_cpu = time.process_time()
-        return Reply(values, process_cpu=self._reported_cpu - cpu_before)
+        return self._reported_cpu - cpu_before
 
     def _replace_host(self, make_host: Callable[[], object]) -> None:
+        """Make a new host, and count its calls from 0."""
         self._next_call_number = 0
         self.host = None  # so that the old graph and the new are never in memory together
         self.host = make_host()
@@ -62,7 +67,7 @@ class ShardActor(Actor):
 
     def _run(self, task: Task) -> TimedValue:
         name, stored, arguments, keywords = task
-        if stored is not None:
+        if stored is not None:  # the first argument is in Ray's object store
             arguments = (self._ray.fetch(stored), *arguments)
         method = getattr(self.host, name)  # by name, since a subclass may override it
         return _timed(method, arguments, keywords)

@@ -4,6 +4,10 @@ The *workers* are the shard actors, which are kept in a *pool*. Some runs also h
 actor that directs them. A *private* Ray is one that we started on this machine, and any other is
 treated as a cluster, whose *nodes* are machines. Under *dedicated* placement there is an actor for
 each part of the algorithm's state, however few cores there are.
+
+An *execution* is the settings that say where the work is done, such as the number of workers. A
+*flexible* run is one under `--workers auto`. A *loss* is the death or freezing of an actor, a node
+or Ray itself. A worker is *missing* if the run wants it, but the cluster has no CPU for it.
 """
 
 import time
@@ -31,7 +35,7 @@ from tdn_ray.system.signals import Stopped
 
 # Dedicated actors outnumber the cores, so each holds only enough to be put on a node that has CPUs.
 _DEDICATED_CPUS = 0.01
-_SECONDS_BETWEEN_LOOKS = 1  # at whether the cluster has granted CPUs for the missing workers
+_SECONDS_BETWEEN_LOOKS = 1  # how often to ask whether CPUs for missing workers have been granted
 
 
 class Supervisor:
@@ -45,13 +49,17 @@ class Supervisor:
     def __init__(
         self, settings: Settings, execution: Execution, connection: Connection, is_flexible: bool
     ) -> None:
-        """A run that `is_flexible` starts with fewer workers if a cluster has no more to give."""
+        """Make ready to start actors. None is started until `pool` is called.
+
+        A run that `is_flexible` starts with fewer workers if a cluster has no more to give.
+        """
         self.execution = execution  # with the number of workers that the run has at present
-        # The same, with the number that the run wants. A flexible run wants as many as it first
-        # gets from a cluster, and this is None until then.
+        # The execution with the number of workers that the run wants. A flexible run wants as many
+        # as it first gets from a cluster, so for such a run this is None until then.
         self._wanted_execution = None if is_flexible else execution
         self._settings = settings
         self._connection = connection
+        # Each of these three is None until it is first needed, and again after `dismiss`.
         self._pool: ActorPool | None = None
         self._coordinator: ActorHandle[Coordinator] | None = None
         self._heartbeat: Heartbeat | None = None
@@ -59,15 +67,16 @@ class Supervisor:
         self._cpus_at_start = 0.0  # in the cluster, when the present actors were started
         self._cpu_requests: list[CpuRequest] = []  # one for each missing worker
         self._next_look_time = 0.0  # when `can_grow` may next ask whether one has been granted
-        if connection.is_private:
-            # Memory is measured before Ray is up, or what Ray takes would be counted twice.
+        if connection.is_private:  # on a cluster, `pool` sets the budget
+            # Memory is measured before Ray is up, or what Ray takes would be counted twice. Actors
+            # reserve no CPU here, since no other program shares a private Ray.
             self._budget = ActorBudget(cpus_each=0, most_actors=private_actors_that_fit())
 
     def pool(self) -> ActorPool:
         """Return the pool of shard actors, after starting any that are needed and waiting for them.
 
         On a cluster this may change the number of workers in `execution`. If the wait raises
-        `Stopped`, because the run was asked to stop, a later call carries on with it.
+        `Stopped`, because the run was asked to stop, a later call resumes the same wait.
         """
         if self._pool is None:
             self.ray = self._connection.ray()
@@ -82,7 +91,7 @@ class Supervisor:
         return self._pool
 
     def coordinator(self) -> ActorHandle[Coordinator]:
-        """Return the coordinator actor, which is started when it is first needed."""
+        """Return the coordinator actor, after starting it and the workers if need be."""
         if self._coordinator is None:
             actors = self.pool().handles()
             self._coordinator = self.ray.start_coordinator(
@@ -100,7 +109,10 @@ class Supervisor:
         self._heartbeat.check()
 
     def can_grow(self) -> bool:
-        """Return whether the cluster has found a CPU for one of the missing workers."""
+        """Return whether the cluster has found a CPU for one of the missing workers.
+
+        The cluster is asked at most once in `_SECONDS_BETWEEN_LOOKS`. In between, this is False.
+        """
         if not self._cpu_requests or time.monotonic() < self._next_look_time:
             return False
         self._next_look_time = time.monotonic() + _SECONDS_BETWEEN_LOOKS
@@ -117,7 +129,8 @@ class Supervisor:
         self._coordinator = None
         self._heartbeat = None
         self._cpu_requests = []
-        with suppress(LostError, Stopped):  # the gateway process has ended, and they with it
+        # Either error means that our link to Ray has ended, which ends the actors and requests too.
+        with suppress(LostError, Stopped):
             for handle in handles:
                 self.ray.kill(handle)
             for request in requests:
@@ -139,7 +152,8 @@ class Supervisor:
     def _claim_cpus(self) -> ActorBudget:
         """Wait for CPUs on a cluster, settle the number of workers, and return the pool's budget.
 
-        Others share a cluster, so each actor holds the CPU that it uses.
+        Other programs share a cluster, so each actor reserves the CPU that it uses. This may change
+        `execution`. It raises if the cluster lacks the CPUs or the memory, or has another tdn-ray.
         """
         is_dedicated = self.execution.placement == "dedicated"
         cpus_each = _DEDICATED_CPUS if is_dedicated else 1
@@ -158,18 +172,24 @@ class Supervisor:
         return ActorBudget(cpus_each, most_actors, avoided_nodes)
 
     def _fit_workers_to_free_cpus(self, avoided_nodes: tuple[str, ...]) -> None:
-        """Give `execution` as many of the wanted workers as have free CPUs, and at least one."""
+        """Give `execution` as many of the wanted workers as have free CPUs, and at least one.
+
+        Warn if that changes the number of workers in mid-run.
+        """
         before = actors_at_start(self._settings, self.execution)
         wanted = actors_at_start(self._settings, self._wanted_execution or self.execution)
         workers = max(1, cluster.free_cpus(self.ray, wanted, avoided_nodes))
         self.execution = replace(self.execution, workers=workers)
-        if self._wanted_execution is None:
+        if self._wanted_execution is None:  # a flexible run now knows how many it wants
             self._wanted_execution = self.execution
         if self._has_started and workers != before:
             log.warning(f"Going on with {workers} of {counted(wanted, 'worker')}.")
 
     def _ask_for_missing_cpus(self) -> None:
-        if self._wanted_execution is None or self._cpu_requests:
+        """Ask the cluster for a CPU for each missing worker. `can_grow` looks for the answers."""
+        if self._wanted_execution is None:  # the run wants no particular number
+            return
+        if self._cpu_requests:  # the cluster has been asked already
             return
         wanted = actors_at_start(self._settings, self._wanted_execution)
         missing = wanted - actors_at_start(self._settings, self.execution)
@@ -178,7 +198,7 @@ class Supervisor:
     def _check_for_lost_cpus(self) -> None:
         """Raise `LostError` if the cluster has lost CPUs that we had counted on.
 
-        Ray takes a while to notice a dead node, so that can happen while actors are starting.
+        Ray takes a while to notice a dead node, so its CPUs may vanish while actors are starting.
         """
         if self._connection.is_private:
             return
