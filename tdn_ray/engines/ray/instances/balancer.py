@@ -26,8 +26,8 @@ _STEPS_AHEAD = np.arange(16)  # the steps that a forecast covers, counted from t
 _DISCOUNTS = 0.85**_STEPS_AHEAD
 # Moves need an extra wait for the actors, which takes about this long, so they must save more.
 _BARRIER_SECONDS = 0.003
-# The cost of an adoption is scaled by this at each step with no move, so that one slow adoption
-# does not end all moving.
+# At each step with no move, the expected cost of an adoption is scaled by this. Otherwise one slow
+# adoption would put an end to all moves.
 _COST_DECAY = 0.9
 
 Host = TypeVar("Host")
@@ -49,7 +49,11 @@ class Balancer(Generic[Host]):
         self._adoption_cost_ratio = 0.0
 
     def note_feeds(self, steps_left: Array, seconds: Sequence[float]) -> None:
-        """Note each fed instance's steps left, in rising order, and its seconds for one shard."""
+        """Note the latest round of feeds, from which forecasts are made.
+
+        Both arguments have an entry for each instance that was fed. `steps_left` must be in rising
+        order, and `seconds` is the time that one of the instance's shards took.
+        """
         self._steps_left_when_fed = steps_left
         self._feed_seconds = np.array(seconds)
 
@@ -69,18 +73,29 @@ class Balancer(Generic[Host]):
         the expected cost of an adoption.
         """
         self._update_adoption_cost()
-        if not owners or self._feed_seconds.sum() < _BARRIER_SECONDS:
+        are_feeds_too_quick = self._feed_seconds.sum() < _BARRIER_SECONDS  # for any move to pay
+        if not owners or are_feeds_too_quick:
             return {}
         keys = list(owners)
         host_numbers = np.array([hosts.index(owners[key]) for key in keys])
         forecasts = self._forecast(np.array([steps_left[key] for key in keys]))
+        moves = self._pick_moves(forecasts, host_numbers, len(hosts))
+        self._forecast_seconds_of_moved = sum(forecasts[shard, 0] for shard in moves)
+        return {keys[shard]: hosts[number] for shard, number in moves.items()}
+
+    def _pick_moves(self, forecasts: Array, host_numbers: Array, host_count: int) -> dict[int, int]:
+        """Pick shards one by one to move from the busiest host to the idlest, while that pays.
+
+        `forecasts` has a row for each shard, and `host_numbers` has each shard's present host.
+        Return the new host's number for each shard that is to move, by the shard's row.
+        """
+        host_numbers = host_numbers.copy()
         forecasts_if_moved = forecasts.copy()
         forecasts_if_moved[:, 0] *= 1 + self._adoption_cost_ratio  # the first step also adopts
         loads = np.array(
-            [forecasts[host_numbers == number].sum(axis=0) for number in range(len(hosts))]
+            [forecasts[host_numbers == number].sum(axis=0) for number in range(host_count)]
         )
-        moves: dict[ShardKey, Host] = {}
-        self._forecast_seconds_of_moved = 0.0
+        moves: dict[int, int] = {}
         while True:
             totals = loads @ _DISCOUNTS
             busiest = totals.argmax()
@@ -90,15 +105,14 @@ class Balancer(Generic[Host]):
             before = np.maximum(loads[busiest], loads[idlest])
             after = np.maximum(loads[busiest] - forecasts, loads[idlest] + forecasts_if_moved)
             savings = (before - after) @ _DISCOUNTS
-            savings[host_numbers != busiest] = 0
+            savings[host_numbers != busiest] = 0  # only the busiest host's shards may move
             best = savings.argmax()
             if savings[best] <= _BARRIER_SECONDS:
                 return moves
-            moves[keys[best]] = hosts[idlest]
+            moves[int(best)] = int(idlest)
             host_numbers[best] = NONE  # so that it does not move twice
             loads[busiest] -= forecasts[best]
             loads[idlest] += forecasts_if_moved[best]
-            self._forecast_seconds_of_moved += forecasts[best, 0]
 
     def _forecast(self, steps_left: Array) -> Array:
         """Return a forecast for each shard, given its instance's steps left."""
@@ -106,12 +120,16 @@ class Balancer(Generic[Host]):
         # take the median of each time and the two beside it.
         with_neighbours = sliding_window_view(np.pad(self._feed_seconds, 1, "edge"), 3)
         usual_seconds = np.median(with_neighbours, axis=1)
+        # For each shard, the steps that it will have left at each of the next steps.
         steps_left_later = steps_left[:, np.newaxis] - _STEPS_AHEAD
         seconds = np.interp(steps_left_later, self._steps_left_when_fed, usual_seconds)
         return np.where(steps_left_later > 0, seconds, 0.0)  # an ended instance costs nothing
 
     def _update_adoption_cost(self) -> None:
-        """Set the cost of an adoption by the last step's, or lower it if that step had none."""
+        """Set the expected cost of an adoption from the times of the last step's adoptions.
+
+        If that step had none, lower the expected cost a little.
+        """
         if self._adoptions and self._forecast_seconds_of_moved:
             seconds = sum(adoption.cpu_seconds for adoption in self._adoptions)
             self._adoption_cost_ratio = seconds / self._forecast_seconds_of_moved

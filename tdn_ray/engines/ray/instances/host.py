@@ -2,8 +2,9 @@
 
 An *instance* is a SieveADN that has been fed the edges that live until its *expiry*, which is a
 step. Its thresholds are split into *shards*, and a host may hold any shards of any instances. Each
-shard takes one *row* of the host's workspace. A shard's *value* is the spread of its best seeds,
-and its *small state* is the little from which, with the live graph, it can be rebuilt.
+shard takes one *row* of the host's *workspace*, which is the arrays that the kernels work in. A
+shard's *value* is the spread of its best seeds. Its *small state* is a summary from which it can be
+rebuilt, given the live graph. An *oracle call* is one evaluation of a spread.
 
 A *piece* is the edges of some steps, with the steps at which answers are due. To *play* it is to
 add those edges to the graph, step by step. The router in `router.py` says when to do what.
@@ -51,7 +52,7 @@ class InstanceHost:
     def begin(self, piece: Piece) -> None:
         """Make ready to play a piece."""
         self._workspace, self._cursor = begin_piece(self._workspace, self._store, piece)
-        # An actor that is started in mid-piece has the earlier edges already.
+        # Skip the edges that the graph has already, as it does if the host was made in mid-piece.
         played_count = np.searchsorted(piece.arrivals["born"], self._store.now, "right")
         self._cursor.upcoming["arrival"] = played_count
 
@@ -72,24 +73,28 @@ class InstanceHost:
     def fork(self, key: ShardKey, parent: ShardKey | None, expiries: list[int]) -> list[int]:
         """Make a shard as a copy of `parent`, or empty if that is None, and feed it more edges.
 
-        `expiries` rise. For each, from the last to the first, the shard is fed the edges that live
-        until then and that it lacks. Return its value at each. The parent may be the shard itself.
+        `expiries` are in rising order, and are taken from the last to the first. For each expiry,
+        the shard is fed the edges that live until then and that it lacks. Return the shard's value
+        at each expiry, in the order of `expiries`. The parent may be the shard itself.
         """
         _, shard = key
         stops = np.zeros(len(expiries), INDEX)
         stops["expiry"] = expiries
-        row = self._row_for(key)
-        parent_row = NONE if parent is None else self._rows[parent]
+        row = self._ensure_row(key)
+        parent_row = NONE if parent is None else self._rows[parent]  # NONE starts an empty shard
         fork(self._workspace, self._grid, parent_row, row, shard, stops)  # fills in the values
         return stops["value"].tolist()
 
     def answer(self, key: ShardKey) -> None:
-        """Offer a shard's best seeds for the answer that is due at the present step."""
+        """Offer a shard's best seeds for the answer that is due at the present step.
+
+        The cursor keeps the best seeds that any of this host's shards has offered.
+        """
         _, shard = key
         cursor = self._cursor
         answer_from(self._workspace, self._grid, self._rows[key], self._settings.refine, cursor)
         answer = cursor.answers[cursor.upcoming["answer"]]
-        if answer["is_ranked"]:
+        if answer["is_ranked"]:  # this answer is to give each seed's own figures
             rank_answer(self._workspace.updater, cursor)
         if self._settings.certify and shard == 0:  # the bound is the same for every shard
             certify(self._settings, self._store, answer)
@@ -101,14 +106,14 @@ class InstanceHost:
     def adopt(self, key: ShardKey, state: InstanceState) -> None:
         """Rebuild a shard from its small state, or from that of its whole instance."""
         _, shard = key
-        row = self._row_for(key)
+        row = self._ensure_row(key)
         restore_shard(self._workspace, self._store, self._grid, row, shard, state)
 
     def release(self, key: ShardKey) -> None:
         """Forget a shard."""
         self._free_rows.append(self._rows.pop(key))
 
-    def _row_for(self, key: ShardKey) -> int:
+    def _ensure_row(self, key: ShardKey) -> int:
         """Return a shard's row, giving it one if it has none. This may replace the workspace."""
         if key not in self._rows:
             if not self._free_rows:
@@ -117,12 +122,17 @@ class InstanceHost:
         return self._rows[key]
 
     def _double_rows(self) -> None:
+        """Replace the workspace with one that has twice the rows, and list the new rows as free."""
         row_count = len(self._workspace.pool.heads)
         self._workspace = resize(self._workspace, self._store, 2 * row_count)
+        # Rows are taken from the end of the list, so this has the lowest taken first.
         self._free_rows.extend(reversed(range(row_count, 2 * row_count)))
 
     def _close_answers_before(self, step: int) -> None:
-        """Move the cursor past the answers before `step`, and give each the oracle calls so far."""
+        """Finish the answers that were due before `step`, and move the cursor past them.
+
+        Each of those answers records how many oracle calls this host has made so far.
+        """
         answers = self._cursor.answers
         upcoming = self._cursor.upcoming
         first_open = np.searchsorted(answers["step"], step)

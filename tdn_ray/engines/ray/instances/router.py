@@ -14,6 +14,10 @@ To *assign* a task only queues it. A *barrier* (`pool.synchronize`) sends the ac
 waits for them all. A step takes two, however many lifetimes its edges have: one for the values
 after the new edges are fed, and one for the values of the new indices. Moving shards takes more.
 Other tasks travel with the next barrier.
+
+A *piece* is the edges of some steps, with the steps at which answers are due. To *play* it is to
+add its edges to the graph, step by step. The router and every host each have a copy of the graph.
+To *feed* an instance is to run it on more edges.
 """
 
 from collections.abc import Callable
@@ -64,7 +68,8 @@ class HistogramRouter(Router):
         self._is_dedicated = execution.placement == "dedicated"
         self._shard_numbers = range(execution.shard_count(settings))
         self._store = GraphStore(snapshot.graph)
-        self._stored_piece: Ref[Piece] | None = None  # the latest piece, in Ray's object store
+        # The latest piece, in Ray's object store. None until the first piece comes.
+        self._stored_piece: Ref[Piece] | None = None
         self._hosts: list[Host] = []
         self._owners: dict[ShardKey, Host] = {}
         self._step_of_host: dict[Host, int] = {}  # how far each host has been told to play
@@ -74,11 +79,12 @@ class HistogramRouter(Router):
         self._histogram = policy.restored_histogram(settings.epsilon, instances)
         for slot, instance in enumerate(instances):
             for key in self._keys_of(slot):
-                self._owners[key] = self._host_with_room()
+                self._owners[key] = self._find_or_start_host()
                 self._assign(InstanceHost.adopt, key, instance)
         pool.synchronize()
 
     def process(self, piece: Piece, stored: Ref[Piece]) -> tuple[Outcome, State]:
+        """Play a piece. Return the hosts' merged outcome, and every instance's state afterwards."""
         self._stored_piece = stored
         for host in self._hosts:
             host.assign_stored(InstanceHost.begin, stored)
@@ -111,7 +117,10 @@ class HistogramRouter(Router):
         return [(slot, shard) for shard in self._shard_numbers]
 
     def _play(self, piece: Piece) -> Outcome:
-        """Run Algorithm 3's loop. Return the answers with the graph's size, but with no seeds."""
+        """Run Algorithm 3's loop over a piece, and return the router's own part of the outcome.
+
+        That part gives the graph's size at each answer. The seeds are in the hosts' parts.
+        """
         self._store.reserve(piece.arrivals, piece.attributes)
         updater = self._store.updater
         cursor = new_cursor(piece, most_seeds=0)
@@ -119,8 +128,9 @@ class HistogramRouter(Router):
         next_answer = 0
         steps_with_work = np.union1d(piece.arrivals["born"], piece.answer_steps)
         for step in steps_with_work.tolist():
-            if not self._is_dedicated:
+            if not self._is_dedicated:  # dedicated hosts have one shard each: nothing to even out
                 self._rebalance(step)
+            # The step's new edges are `cursor.arrivals[first:beyond]`.
             first = cursor.upcoming["arrival"]
             play_until(updater, cursor, step)
             beyond = cursor.upcoming["arrival"]
@@ -138,7 +148,7 @@ class HistogramRouter(Router):
     def _answer_from_first_instance(self) -> None:
         """Have the instance with the earliest expiry answer, since it has seen the most edges."""
         slots = self._slots
-        if slots:
+        if slots:  # there is no instance while no edge is live
             self._assign_to_shards(InstanceHost.answer, slots[0])
 
     def _process_edges(self, arrivals: Array) -> None:
@@ -147,12 +157,17 @@ class HistogramRouter(Router):
         self._feed(longest_expiry=arrivals["expiry"].max())
         self._add_indices(arrivals)
         fork_count = policy.reduce_redundancy(self._histogram)
-        self._assign_forks(fork_count)  # their values are known, so nothing waits for them
+        # Make instances for the new indices that are kept. Their values are known, so do not wait.
+        self._assign_forks(fork_count)
         policy.drop_unwanted(self._histogram)
         self._release_dropped()
 
     def _feed(self, longest_expiry: int) -> None:
-        """Feed each instance that some new edge lasts long enough for, and note its new value."""
+        """Feed the step's new edges to the instances, and wait for their new values.
+
+        `longest_expiry` is the latest expiry of a new edge. Instances that expire after it get no
+        new edge, and are left out. The balancer is told how long the feeds took.
+        """
         fed_count = np.searchsorted(self._indices["expiry"], longest_expiry, "right")
         if not fed_count:
             return
@@ -172,7 +187,7 @@ class HistogramRouter(Router):
             return
         forks = self._assign_forks(fork_count)
         self._pool.synchronize()
-        for fork in forks:
+        for fork in forks:  # a new index starts at 0, and ends with the value of its best shard
             fork.indices["value"] = np.maximum(fork.indices["value"], fork.values.value)
 
     def _assign_forks(self, count: int) -> list[_Fork]:
@@ -180,11 +195,12 @@ class HistogramRouter(Router):
         forks = []
         listed = self._histogram.forks[["source", "target", "first", "beyond"]][:count]
         for parent_slot, child_slot, first, beyond in listed.tolist():
+            # The child passes these indices as it is fed, which gives a value for each.
             indices = self._indices[first:beyond]
             expiries = indices["expiry"].tolist()
             for shard in self._shard_numbers:
                 child = (child_slot, shard)
-                if parent_slot == NONE:
+                if parent_slot == NONE:  # no instance expires later, so there is none to copy
                     values = self._start_afresh(child, expiries)
                 elif self._is_dedicated:
                     values = self._copy_to_own_host(child, (parent_slot, shard), expiries)
@@ -194,20 +210,25 @@ class HistogramRouter(Router):
         return forks
 
     def _start_afresh(self, child: ShardKey, expiries: list[int]) -> TaskResult[list[int]]:
-        self._owners[child] = self._host_with_room()
+        """Assign a fork from an empty shard, in the host that has the fewest shards."""
+        self._owners[child] = self._find_or_start_host()
         return self._assign(InstanceHost.fork, child, None, expiries)
 
     def _copy_beside_parent(
         self, child: ShardKey, parent: ShardKey, expiries: list[int]
     ) -> TaskResult[list[int]]:
+        """Assign a fork in the parent's own host, where the copy needs no transfer."""
         self._owners[child] = self._owners[parent]
         return self._assign(InstanceHost.fork, child, parent, expiries)
 
     def _copy_to_own_host(
         self, child: ShardKey, parent: ShardKey, expiries: list[int]
     ) -> TaskResult[list[int]]:
-        """Rebuild the parent in a free host, under the child's key, and fork it there in place."""
-        self._owners[child] = self._host_with_room()
+        """Assign a fork in an empty host. This takes a barrier, to fetch the parent's state.
+
+        The host rebuilds the parent under the child's key, and then forks that copy in place.
+        """
+        self._owners[child] = self._find_or_start_host()
         parent_state = self._assign(InstanceHost.export, parent)
         self._pool.synchronize()
         self._assign(InstanceHost.adopt, child, parent_state.value)
@@ -240,7 +261,7 @@ class HistogramRouter(Router):
         adoptions = [self._assign(InstanceHost.adopt, key, states[key].value) for key in moves]
         self._balancer.note_adoptions(adoptions)
 
-    def _host_with_room(self) -> Host:
+    def _find_or_start_host(self) -> Host:
         """Return the host with the fewest shards.
 
         Under dedicated placement the host must be empty, so start more actors if no host is.
@@ -255,14 +276,17 @@ class HistogramRouter(Router):
         return emptiest
 
     def _add_hosts(self, actors: list[PooledActor]) -> None:
-        """Give each actor a host that has the graph as it stands, and any piece that is in play."""
+        """Give each actor a host with a copy of the graph as it stands."""
         graph = self._store.snapshot()
         for actor in actors:
             host = actor.set_up(new_instance_host, self._settings, graph, len(self._shard_numbers))
             self._hosts.append(host)
             if self._stored_piece is None:
+                # There is no piece to play yet, so mark the host as up to date.
                 self._step_of_host[host] = self._store.now
             else:
+                # The host joins in mid-piece. It gets no entry in `_step_of_host`, so that it is
+                # told to play up to the present step before its first task.
                 host.assign_stored(InstanceHost.begin, self._stored_piece)
 
     def _assign_to_shards(
