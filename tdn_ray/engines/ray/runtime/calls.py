@@ -5,7 +5,8 @@ A *node* here is one of a cluster's machines. The *avoided* ones have fallen sil
 still counts them as alive.
 
 A *handle* is a `Ref`, an `ActorHandle` or a `CpuRequest`. These classes only give types to Ray's
-own objects, or to a gateway's stand-ins for them. A handle is of use only in a later call.
+own objects, or to a gateway's stand-ins for them. All that one can do with a handle is to pass it
+to a later call.
 """
 
 from abc import ABC, abstractmethod
@@ -21,7 +22,10 @@ class Actor:
     """The base class of our actors. Each takes a `RayCalls` as its first argument."""
 
     def ping(self) -> None:
-        """Do nothing. Ray runs this in its own thread, so only a dead or frozen actor is silent."""
+        """Do nothing, to show that the actor is alive.
+
+        Ray runs this in a thread of its own, so even a busy actor answers.
+        """
 
 
 ActorT = TypeVar("ActorT", bound=Actor)
@@ -68,7 +72,7 @@ class RayCalls(ABC):
         cpus: float,
         avoided_nodes: tuple[str, ...],
     ) -> ActorHandle[ActorT]:
-        """Start an actor that holds so many CPUs. Such actors are spread over the nodes."""
+        """Start an actor that reserves `cpus` CPUs. Such actors are spread over the nodes."""
 
     @abstractmethod
     def start_coordinator(

@@ -52,13 +52,15 @@ class Request(NamedTuple):
 
 
 class Response(NamedTuple):
+    """A request's result, or the error that it raised. Both are None if the result was kept."""
+
     value: Any = None
     error: BaseException | None = None
 
 
 def kept_handle(number: int) -> object:
     """Return the handle that has this number. Unpickling a stand-in calls this."""
-    if number not in kept_handles:
+    if number not in kept_handles:  # the stand-in came from an earlier gateway
         raise LostError("Ray, which has been started again")
     return kept_handles[number]
 
@@ -66,18 +68,18 @@ def kept_handle(number: int) -> object:
 def kill_session(leader: int) -> None:
     """Kill every process in a gateway's Unix session, except the caller.
 
-    `leader` is the gateway's process id. The session has all that the gateway has started, even a
-    process that has outlived its parent.
+    `leader` is the gateway's process id, which is also its session's id. The session has every
+    process that the gateway has started, even one that has outlived its parent.
     """
     for _ in range(2):  # a process may have forked during the first pass
         for process in psutil.pids():
-            with suppress(OSError):
+            with suppress(OSError):  # the process has ended meanwhile, or is not ours to ask about
                 if os.getsid(process) == leader and process != os.getpid():
                     os.kill(process, signal.SIGKILL)
 
 
 def _keep_waiting() -> None:
-    """Never give up."""
+    """Do nothing. As a `Channel`'s `check`, this waits for as long as it takes."""
 
 
 class Channel:
@@ -96,13 +98,14 @@ class Channel:
         """Send a message. Its large arrays go straight from where they lie, with no copy."""
         large_arrays: list[memoryview] = []
 
-        def goes_in_pickle(buffer: pickle.PickleBuffer) -> bool:
+        def set_aside_if_large(buffer: pickle.PickleBuffer) -> bool:
+            """Put a large array in `large_arrays`. Return True to have pickle copy a small one."""
             if buffer.raw().nbytes < _LARGE_BYTES:
                 return True
             large_arrays.append(buffer.raw())
             return False
 
-        pickled = pickle.dumps(message, pickle.HIGHEST_PROTOCOL, buffer_callback=goes_in_pickle)
+        pickled = pickle.dumps(message, pickle.HIGHEST_PROTOCOL, buffer_callback=set_aside_if_large)
         lengths = [len(part) for part in (pickled, *large_arrays)]
         header = b"".join(_LENGTH.pack(number) for number in (len(lengths), *lengths))
         _transfer(self._socket.send, header + pickled, check)
@@ -110,7 +113,10 @@ class Channel:
             _transfer(self._socket.send, array, check)
 
     def wait(self, check: Callable[[], None]) -> None:
-        """Wait until a message begins to come. Giving up here loses nothing."""
+        """Wait until a message begins to come, but leave all of it for `receive` to read.
+
+        So if `check` raises, the channel can still be used.
+        """
         peek_into = partial(self._socket.recv_into, flags=socket.MSG_PEEK)
         _transfer(peek_into, bytearray(1), check)
 
@@ -140,6 +146,6 @@ def _transfer(
         except TimeoutError:
             check()
             continue
-        if not moved:
+        if not moved:  # the other end has closed the socket
             raise EOFError
         left = left[moved:]

@@ -16,6 +16,7 @@ from tdn_ray.system.notices import RunError, log
 from tdn_ray.system.signals import heed_stop
 from tdn_ray.system.version import exact_version
 
+# How long to wait:
 START_SECONDS = 60  # for an actor to be placed and to import its modules
 _ANSWER_SECONDS = 5  # for a healthy node to say which version it has
 _RELEASE_SECONDS = 10  # for CPUs that actors which have just ended still hold
@@ -25,7 +26,8 @@ _QUIET_SECONDS = 2  # for a request to be granted before the user is told of the
 def wait_for_cpus(ray: RayCalls, count: int, cpus_each: float, seconds: float) -> None:
     """Ask the cluster, and so any autoscaler, for room for `count` actors, and wait for it.
 
-    Raise `RunError` if that takes more than `seconds`. The CPUs are left free for the actors.
+    Warn if the wait is long, and raise `RunError` if it takes more than `seconds`. The request is
+    always withdrawn afterwards, since the actors could not use CPUs that it still held.
     """
     needed = count * cpus_each
     if ray.resources().free_cpus >= needed:
@@ -43,7 +45,7 @@ def wait_for_cpus(ray: RayCalls, count: int, cpus_each: float, seconds: float) -
                 "add nodes, or raise --wait."
             )
     finally:
-        with suppress(LostError):
+        with suppress(LostError):  # Ray has gone, and the request with it
             ray.withdraw(request)
 
 
@@ -57,9 +59,13 @@ def _shortage(ray: RayCalls, needed: float) -> str:
 
 
 def free_cpus(ray: RayCalls, wanted: int, avoided_nodes: tuple[str, ...]) -> int:
-    """Return how many of the `wanted` CPUs are free, after a short wait if more soon may be."""
+    """Return how many of the `wanted` CPUs are free.
+
+    If too few are free, first wait a little: actors that have just ended may still hold theirs.
+    """
 
     def is_settled() -> bool:
+        """Whether the wanted CPUs are free, or else all the CPUs that the cluster has."""
         resources = ray.resources(avoided_nodes)
         return resources.free_cpus >= min(wanted, resources.cpus)
 
@@ -68,7 +74,10 @@ def free_cpus(ray: RayCalls, wanted: int, avoided_nodes: tuple[str, ...]) -> int
 
 
 def _wait_until(condition: Callable[[], bool], seconds: float) -> bool:
-    """Return whether the condition came true in time. It is tested at least once."""
+    """Wait up to `seconds` for a condition, and return whether it came true.
+
+    The condition is tested at least once. Raise `Stopped` if the run is asked to stop meanwhile.
+    """
     deadline = time.monotonic() + seconds
     while not condition():
         if time.monotonic() >= deadline:
@@ -106,8 +115,9 @@ def check_version(version: str | None, node: str) -> None:
 def check_nodes(ray: RayCalls, after_a_loss: bool) -> tuple[str, ...]:
     """Check each node's version, and return the ids of the nodes that new actors must avoid.
 
-    There are such nodes only `after_a_loss` of actors. They are those that do not answer, which Ray
-    takes a minute to count as dead.
+    `after_a_loss` says that the run has had actors before, so a node may just have died. Ray takes
+    a minute to count a node as dead, so any node that does not answer is then to be avoided.
+    Otherwise every node must answer, and none is avoided.
     """
     nodes = ray.worker_nodes()
     questions = [ray.ask_version(node.node_id) for node in nodes]
@@ -124,9 +134,13 @@ def check_nodes(ray: RayCalls, after_a_loss: bool) -> tuple[str, ...]:
 
 
 def _are_responsive(ray: RayCalls, questions: list[Ref[str | None]]) -> list[bool]:
-    """Return whether each node answers its question in time. If none does, all count as healthy."""
+    """Wait for the nodes to answer their questions, and return whether each did so in time.
+
+    If no node answers, count them all as responsive, which leaves the caller to wait for them.
+    """
     _wait_until(lambda: all(ray.have_ended(questions)), _ANSWER_SECONDS)
-    _wait_until(lambda: any(ray.have_ended(questions)), START_SECONDS)  # even a healthy one may lag
+    # Even healthy nodes can be slow. So if none has answered yet, wait longer for the first.
+    _wait_until(lambda: any(ray.have_ended(questions)), START_SECONDS)
     have_answered = ray.have_ended(questions)
     if any(have_answered):
         return have_answered

@@ -3,6 +3,8 @@
 The *program's own* is a Ray that the user's code has started or joined before calling us. The other
 two are *ours*, and are reached through a *gateway*: a child process that makes the calls to Ray.
 Ray is never started with its defaults, which `start.py` says more about.
+
+A connection's *users* are the `using_ray` blocks that share it, such as one for each engine.
 """
 
 import os
@@ -56,13 +58,16 @@ class Connection:
             return GatewayCalls(self._gateway)
 
     def disconnect(self) -> None:
-        """End or leave a Ray of ours, until it is next asked for."""
+        """End our private Ray, or leave the cluster that we joined. `ray` will connect again.
+
+        The program's own Ray is left alone.
+        """
         if self.is_ours:
             self._gateway.close()
 
     @property
     def gateway_cpu(self) -> float:
-        """The processor time that the gateway has used, in seconds."""
+        """The processor seconds that the gateway has used, or 0 if there is no gateway."""
         return self._gateway.cpu_seconds() if self.is_ours else 0
 
     @property
@@ -76,7 +81,8 @@ class Connection:
         if self.is_inherited:
             return False
         if self.is_ours:
-            return True
+            return True  # even if the gateway has ended, since `ray` starts another
+        # The program may have ended its Ray and started another, which would have other ids.
         return is_ray_running() and _programs_job_ids() == self._job_ids
 
     @property
@@ -98,7 +104,8 @@ def _programs_job_ids() -> tuple[str, str]:
 
 
 _lock = threading.RLock()
-_connections: list[Connection] = []  # only the last can be open
+# Only the last connection can be open. Earlier ones are to a Ray that the program has since ended.
+_connections: list[Connection] = []
 
 
 @contextmanager
@@ -108,12 +115,15 @@ def using_ray(cpus: int, address: str | None = None) -> Iterator[Connection]:
     try:
         yield connection
     finally:
-        if not connection.is_inherited:
+        if not connection.is_inherited:  # a forked process must not close its parent's Ray
             _remove_user(connection)
 
 
 def _add_user(cpus: int, address: str | None) -> Connection:
-    """Return the open connection, or else a new one, with one more user counted."""
+    """Count one more user of the open connection, and return it. Make one if none is open.
+
+    Raise if this process is a fork of one that uses Ray, or if our Ray is at another address.
+    """
     if any(connection.is_inherited for connection in _connections):
         raise RunError(
             "Ray cannot run in a process that was forked while Ray was in use. Leave out the "
@@ -132,7 +142,11 @@ def _add_user(cpus: int, address: str | None) -> Connection:
 
 
 def _remove_user(connection: Connection) -> None:
-    """Count one user fewer. Unused connections close, but never before a later one has."""
+    """Count one user fewer, and close the connections that are no longer used.
+
+    Connections close from the newest to the oldest. Closing one may allow Ray to start itself
+    again, which must not happen while a newer connection is in use.
+    """
     with _lock:
         connection.user_count -= 1
         while _connections and not _connections[-1].user_count:

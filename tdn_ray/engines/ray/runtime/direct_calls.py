@@ -28,7 +28,11 @@ _HEARTBEAT_GROUP = "heartbeat"  # a concurrency group, so a busy actor has a thr
 
 
 def _raises_our_errors(method: Callable[Arguments, Value]) -> Callable[Arguments, Value]:
-    """Make a method raise `LostError`, or an actor's own `TdnRayError`, for an error of Ray's."""
+    """Decorate a method so that it raises our errors in place of Ray's.
+
+    Ray wraps an error that an actor has raised. If that error is one of ours, it is unwrapped and
+    raised. Any other error of Ray's becomes a `LostError`.
+    """
 
     @functools.wraps(method)
     def translating(*arguments: Arguments.args, **keywords: Arguments.kwargs) -> Value:
@@ -53,7 +57,7 @@ class DirectCalls(RayCalls):
         self, actor_class: Callable[[RayCalls], ActorT], cpus: float, avoided_nodes: tuple[str, ...]
     ) -> ActorHandle[ActorT]:
         selector = None  # any node will do
-        if avoided_nodes:
+        if avoided_nodes:  # this is Ray's syntax for "any node but these"
             selector = {"ray.io/node-id": f"!in({','.join(avoided_nodes)})"}
         remote_class = _remote_class(actor_class, cpus, strategy="SPREAD")
         return remote_class.options(label_selector=selector).remote(DirectCalls())
@@ -66,6 +70,7 @@ class DirectCalls(RayCalls):
         *arguments: Arguments.args,
         **keywords: Arguments.kwargs,
     ) -> ActorHandle[ActorT]:
+        # With `soft`, Ray uses another node if ours cannot have the actor.
         beside_us = NodeAffinitySchedulingStrategy(self.node_id(), soft=True)
         remote_class = _remote_class(actor_class, cpus=0, strategy=beside_us)
         return remote_class.remote(DirectCalls(), *arguments, **keywords)
@@ -125,6 +130,7 @@ class DirectCalls(RayCalls):
             cpus = sum(node.cpus for node in nodes if node.node_id not in avoided_nodes)
         else:
             cpus = total.get("CPU", 0)
+        # Ray's count of free CPUs includes those of avoided nodes, so it may be more than `cpus`.
         return Resources(cpus, free_cpus=min(free_cpus, cpus), memory=total.get("memory", 0))
 
     @_raises_our_errors
@@ -149,6 +155,7 @@ class DirectCalls(RayCalls):
 
     @_raises_our_errors
     def request_cpus(self, count: int, cpus_each: float) -> CpuRequest:
+        # Our request is what Ray calls a placement group, with a bundle for each actor.
         bundles = [{"CPU": cpus_each} for _ in range(count)]
         return ray.util.placement_group(bundles, strategy="SPREAD")
 

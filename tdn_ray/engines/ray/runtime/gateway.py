@@ -46,11 +46,11 @@ from tdn_ray.system.version import PACKAGE
 _PROCESS_MODULE = "tdn_ray.engines.ray.runtime.gateway_process"
 _ENDED = "Ray, which has ended"
 _START_SECONDS = 120
-# Giving up an exchange ends the gateway, so a stop does that only to one that has lasted this long.
+# Giving up an exchange ends the gateway. So a stop spares an exchange for this long.
 _STOP_GRACE_SECONDS = 2
 _LEAVING_SECONDS = 2  # to tell a cluster that our job is over
 
-_request_numbers = itertools.count()  # never reused, so that no gateway knows another's handles
+_request_numbers = itertools.count()  # never reused, so an old stand-in matches no new handle
 
 
 class _StandIn(Ref[Any], ActorHandle[Any], CpuRequest):
@@ -61,6 +61,7 @@ class _StandIn(Ref[Any], ActorHandle[Any], CpuRequest):
         self._released = released
 
     def __del__(self) -> None:
+        """List the handle as released. The next request tells the gateway to drop it."""
         self._released.append(self._number)
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -72,7 +73,10 @@ class Gateway:
     """Launches a gateway process, makes requests of it, and ends it."""
 
     def __init__(self, cpus: int, address: str | None) -> None:
-        """Have the gateway join the cluster at `address`, or else start a private Ray."""
+        """Launch the gateway, and ask it to join the cluster at `address`, without waiting.
+
+        If `address` is None, it starts a *private* Ray on this machine, with `cpus` CPUs.
+        """
         self.is_alive = True
         self._has_started = False  # whether Ray is ready for calls
         self._is_private = address is None
@@ -91,13 +95,16 @@ class Gateway:
             self._channel.send(request, heed_stop)
 
     def wait_until_started(self) -> None:
-        """Wait until Ray is ready for calls. If this raises `Stopped`, it can be called again."""
+        """Wait until Ray is ready for calls. If the start fails, end the gateway and raise.
+
+        A stop raises `Stopped` but leaves the start going on, so this method can be called again.
+        """
         if self._has_started:
             return
         check_time = _time_limit(_START_SECONDS, stop_grace_seconds=0)
         try:
             with self._ending_on_failure(except_for=Stopped):
-                self._channel.wait(check_time)
+                self._channel.wait(check_time)  # only this raises `Stopped`, and it reads nothing
                 response: Response = self._channel.receive()
                 if response.error:
                     raise response.error
@@ -137,7 +144,7 @@ class Gateway:
 
     def close(self) -> None:
         """Leave the cluster, if there is one, and end the gateway and all that it has started."""
-        if os.getpid() != self._owner_pid:
+        if os.getpid() != self._owner_pid:  # this is a fork, and the gateway is its parent's
             return
         if not self._is_private:
             with suppress(LostError, Stopped):
@@ -146,12 +153,13 @@ class Gateway:
 
     def _launch(self, home: Path) -> None:
         """Start the process, in a Unix session of its own, and have `_end` kill that session."""
-        environment = self._environment(home)
+        environment = self._environment(home, import_folder=_link_package_into(home))
         log_path = home / "gateway.log"
         our_end, its_end = socket.socketpair()
         self._channel = Channel(self._exits.enter_context(our_end))
         with its_end, log_path.open("wb") as log:
             arguments = [str(its_end.fileno()), str(self._owner_pid), str(home)]
+            # With -P, Python imports nothing from the working folder.
             self._process = subprocess.Popen(
                 [sys.executable, "-P", "-m", _PROCESS_MODULE, *arguments],
                 stdin=subprocess.DEVNULL,
@@ -166,14 +174,8 @@ class Gateway:
         self._exits.callback(self._process.wait)
         self._exits.callback(kill_session, self._process.pid)
 
-    def _environment(self, home: Path) -> dict[str, str]:
-        """Return the process's variables, after linking the package into `home`.
-
-        The gateway and a private Ray's actors then run this very copy, even if it is not installed.
-        """
-        import_folder = home / "path"
-        import_folder.mkdir()
-        (import_folder / PACKAGE.name).symlink_to(PACKAGE)
+    def _environment(self, home: Path, import_folder: Path) -> dict[str, str]:
+        """Return the gateway's environment variables, with `import_folder` first on its path."""
         python_path = str(import_folder)
         if os.environ.get("PYTHONPATH"):
             python_path += os.pathsep + os.environ["PYTHONPATH"]
@@ -191,17 +193,18 @@ class Gateway:
         """Send a request, and return its result. End the gateway if that takes over `seconds`.
 
         With `keeps_result`, the result is a handle that the gateway keeps, and this returns a
-        stand-in for it.
+        stand-in for it. If this thread is already in an exchange, the request is postponed until
+        that exchange is over, and this returns None.
         """
         with self._lock:
             if not (self.is_alive and self._has_started):
                 raise LostError(_ENDED)
             if self._is_busy:
-                # A finalizer has cut in, to end a forgotten engine's actors. It needs no result.
+                # The garbage collector has interrupted this thread's exchange, to end the actors of
+                # an engine that was never closed. Those requests need no result.
                 self._postponed.append(partial(self._exchange, call, seconds, keeps_result))
                 return None
-            # Take them one by one, since a stand-in may be freed and add its number at any moment.
-            released = [self._released.popleft() for _ in range(len(self._released))]
+            released = self._take_released()
             request = Request(call, next(_request_numbers), keeps_result, released)
             check_time = _time_limit(seconds, _STOP_GRACE_SECONDS)
             self._is_busy = True
@@ -216,10 +219,15 @@ class Gateway:
             return _StandIn(request.number, self._released)
         return response.value
 
+    def _take_released(self) -> list[int]:
+        """Remove and return the numbers of the stand-ins that have gone since the last request."""
+        # Take them one by one, since a stand-in may be freed and add its number at any moment.
+        return [self._released.popleft() for _ in range(len(self._released))]
+
     def _make_postponed_exchanges(self) -> None:
         while self._postponed:
             exchange = self._postponed.popleft()
-            with suppress(LostError):
+            with suppress(LostError):  # the actors that this was to end have gone with Ray
                 exchange()
 
     @contextmanager
@@ -228,7 +236,8 @@ class Gateway:
     ) -> Iterator[None]:
         """End the gateway if the block raises: a message left half done would garble later ones.
 
-        An error of the class `except_for` is passed on, and leaves the gateway running.
+        A broken socket is raised as `LostError`, and any other error as it is. An error of the
+        class `except_for` leaves the gateway running. The default, `()`, matches no error.
         """
         try:
             yield
@@ -241,9 +250,22 @@ class Gateway:
             raise
 
     def _end(self) -> None:
+        """Kill the gateway and all that it has started, and remove its temporary folder."""
         self.is_alive = False
         with signals_deferred():
             self._exits.close()
+
+
+def _link_package_into(home: Path) -> Path:
+    """Make a folder in `home` that holds only a link to this package, and return that folder.
+
+    With the folder on their path, the gateway and a private Ray's actors run this very copy of the
+    package, even if it is not installed.
+    """
+    import_folder = home / "path"
+    import_folder.mkdir()
+    (import_folder / PACKAGE.name).symlink_to(PACKAGE)
+    return import_folder
 
 
 def _call_of(
@@ -257,11 +279,11 @@ def _call_of(
 
 
 def _time_limit(seconds: float, stop_grace_seconds: float) -> Callable[[], None]:
-    """Return a check, to be made at each poll, that raises once a wait has been too long.
+    """Return a function for a `Channel` to call as it waits, which raises if the wait is too long.
 
-    The check raises `LostError` after `seconds`. It raises `Stopped` for a stop, but not in the
-    wait's first `stop_grace_seconds`. It counts polls and not the clock, since this process may
-    have been suspended.
+    The function raises `LostError` after `seconds`. It raises `Stopped` for a stop, but not in the
+    wait's first `stop_grace_seconds`. It measures time by counting its own calls, one in each
+    `POLL_SECONDS`. The clock would also count any time for which this process was suspended.
     """
     polls = itertools.count(1)
 

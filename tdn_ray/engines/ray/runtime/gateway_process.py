@@ -1,7 +1,9 @@
 """The gateway's own side: it starts or joins Ray, and makes calls until its driver has gone.
 
 The *driver* is this process's parent, which sends it requests through `gateway.py`. The *home* is a
-temporary folder that the driver has made for the gateway's files, and for a private Ray's.
+temporary folder that the driver has made for the gateway's files, and for a private Ray's. A
+*private* Ray is one that the gateway starts on this machine. A *handle* is Ray's reference to an
+actor, a value or a request for CPUs. Handles stay here, under the numbers of their requests.
 """
 
 import importlib
@@ -52,6 +54,7 @@ class _Service(DirectCalls, GatewayService):
         self._home = home
 
     def start(self, cpus: int, address: str | None) -> None:
+        """Start a private Ray if `address` is None, or else join the cluster there."""
         importing = threading.Thread(target=importlib.import_module, args=[_ACTOR_MODULE])
         importing.start()  # the import goes on while we wait for Ray
         if address is None:
@@ -68,7 +71,11 @@ class _Service(DirectCalls, GatewayService):
 
 
 def _respond(service: GatewayService, channel: Channel) -> Response:
-    """Carry out the next request, and return the response to it."""
+    """Receive the next request, carry it out, and return the response to send.
+
+    An error becomes a response too. An unexpected one is logged and turned into a `LostError`, so
+    that the driver tries to recover.
+    """
     try:
         request: Request = channel.receive()
         for number in request.released:
@@ -83,15 +90,16 @@ def _respond(service: GatewayService, channel: Channel) -> Response:
         return Response(error=LostError(f"Ray ({type(error).__name__}: {error})"))
     if request.keeps_result:
         kept_handles[request.number] = value
-        return Response()
+        return Response()  # the driver knows the handle by the request's number
     return Response(value)
 
 
 def _end_with_rays_servers() -> None:
-    """End this process as soon as a server of its Ray has died. The driver starts another.
+    """Watch the private Ray's servers, and end this process as soon as one of them dies.
 
-    Ray itself can take a minute to notice.
+    Ray itself can take a minute to notice. The driver then starts another gateway.
     """
+    # A dead server is a zombie until it is reaped, and after that is no process at all.
     with suppress(psutil.NoSuchProcess):
         servers = [child for child in psutil.Process().children() if child.name() in _SERVER_NAMES]
         while all(server.status() != psutil.STATUS_ZOMBIE for server in servers):
@@ -100,13 +108,17 @@ def _end_with_rays_servers() -> None:
 
 
 def _end_in_failure() -> None:
+    """End this process at once, unless another thread is already clearing up and will end it."""
     _ending.acquire()
     os._exit(1)
 
 
 def _clear_up_after(driver_pid: int, home: Path) -> None:
-    """Once the driver has gone, end Ray and remove its folder. A killed driver cannot do that."""
-    while os.getppid() == driver_pid:
+    """Wait until the driver has gone. Then end Ray, remove the home, and end this process.
+
+    The driver usually does all this itself, but cannot if it is killed.
+    """
+    while os.getppid() == driver_pid:  # when a process dies, its children get a new parent
         time.sleep(POLL_SECONDS)
     _ending.acquire()
     kill_session(os.getpid())
@@ -119,13 +131,16 @@ def main(descriptor: int, driver_pid: int, home: Path) -> None:
     threading.Thread(target=_clear_up_after, args=(driver_pid, home)).start()
     service = _Service(home)
     channel = Channel(socket.socket(fileno=descriptor))
+    # If Ray's processes held the socket open, the driver would not see this process end.
     os.set_inheritable(descriptor, False)
     keep_free_memory(_REUSED_BYTES)
     try:
         while True:
             channel.send(_respond(service, channel))
     except (EOFError, OSError):
-        threading.Event().wait()  # for the driver, or `_clear_up_after`, to end this process
+        # The driver has closed the socket, or has died. Wait for ever, since to exit now would
+        # skip the clearing up. Either the driver or `_clear_up_after` ends this process.
+        threading.Event().wait()
     finally:
         _end_in_failure()
 

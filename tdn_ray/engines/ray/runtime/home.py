@@ -41,10 +41,11 @@ _HARMLESS_VARIABLES = {
 
 @contextmanager
 def new_home() -> Iterator[Path]:
-    """Make a temporary home for a private Ray, which only this user can open."""
-    parent = tempfile.gettempdir()
-    if len(os.fsencode(f"{parent}/{_PREFIX}12345678/ray")) > _LONGEST_TEMP_DIR:
-        parent = "/tmp"
+    """Make a home for a private Ray, and remove it after the block. Only this user can open it.
+
+    Also remove any homes that killed runs have left behind.
+    """
+    parent = _parent_of_homes()
     _remove_abandoned(Path(parent))
     with closing(TemporaryFolder(_PREFIX, parent)) as folder, _marked_in_use(folder.path):
         home = folder.path
@@ -55,15 +56,26 @@ def new_home() -> Iterator[Path]:
         yield home
 
 
+def _parent_of_homes() -> str:
+    """Return the system's temporary folder, or /tmp if that path is too long for Ray's sockets."""
+    parent = tempfile.gettempdir()
+    example_temp_dir = f"{parent}/{_PREFIX}12345678/ray"  # the digits stand for the random part
+    if len(os.fsencode(example_temp_dir)) > _LONGEST_TEMP_DIR:
+        return "/tmp"
+    return parent
+
+
 @contextmanager
 def _marked_in_use(home: Path) -> Iterator[None]:
     """Hold a lock that tells other runs that a home is in use. The lock ends if we are killed.
 
-    The file gets its name only once it is locked, so the home never looks abandoned.
+    Other runs remove a home whose `_LOCK` file is not locked. So the file is locked under another
+    name first, and is only then renamed.
     """
     unlocked = home / "unlocked"
     with unlocked.open("w") as lock:
-        with suppress(OSError):  # with no locks, the folder is never taken for abandoned
+        # If locks do not work here, the file is not renamed, so no other run removes the home.
+        with suppress(OSError):
             fcntl.flock(lock, fcntl.LOCK_EX)
             unlocked.rename(home / _LOCK)
         yield
@@ -77,9 +89,10 @@ def _write_token(path: Path) -> None:
 
 
 def _remove_abandoned(parent: Path) -> None:
-    """Remove those of this user's homes whose lock no process holds."""
+    """Remove this user's homes that killed runs have left: those whose lock no process holds."""
     for home in parent.glob(f"{_PREFIX}????????"):
-        with suppress(OSError):  # it is in use, or is no home of ours
+        # A home that is in use fails at `flock`, and a folder that is no home fails at `open`.
+        with suppress(OSError):
             if home.lstat().st_uid == os.getuid():
                 with (home / _LOCK).open("r+") as lock:
                     fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
@@ -89,7 +102,7 @@ def _remove_abandoned(parent: Path) -> None:
 def temp_dir(home: Path) -> str:
     """Return the folder for Ray's sockets and logs, which is where `RAY_TMPDIR` puts them.
 
-    Ray opens it to every user, so it cannot be the home itself, which holds the token.
+    Ray lets every user open this folder. So it cannot be the home itself, which holds the token.
     """
     return str(home / "ray")
 
@@ -105,6 +118,7 @@ def private_environment(home: Path) -> Mapping[str, str]:
 
 
 def _is_inherited(name: str) -> bool:
+    """Return whether a private Ray may be given the user's own variable of this name."""
     return name in _HARMLESS_VARIABLES or not _CLUSTER_VARIABLE.match(name)
 
 

@@ -1,7 +1,7 @@
 """Every private name of Ray's that we use. Each is here because privacy or recovery needs it.
 
-Setting a name that Ray has dropped would do nothing, and say nothing. So those that privacy needs
-are looked for first. tests/engines/test_ray_internals.py checks them all.
+If a new Ray dropped one of these names, setting it would silently do nothing. So the names that
+privacy needs are looked up before use. tests/engines/test_ray_internals.py checks all the names.
 """
 
 import pkgutil
@@ -32,14 +32,16 @@ class IsolatedJob(JobConfig):  # type: ignore[misc]
     """
 
     def _runtime_env_has_working_dir(self) -> bool:
+        """Claim to have uploaded a working folder, so that Ray adds neither folder to the path."""
         return True
 
 
 def forbid_automatic_start() -> Callable[[], None]:
     """Stop Ray from starting itself, and return a function that undoes this.
 
-    This is for privacy. Any call after a shutdown would start Ray with its defaults. Ray reads its
-    variable for this only on import, which is too early for a program that has its own Ray.
+    This is for privacy. Any call after a shutdown would start Ray with its defaults. Ray has an
+    environment variable to prevent that, but reads it only on import, and the user's program may
+    have imported Ray already.
     """
     _check_names(_FOR_ANY_USE, fault="cannot be used", remedy=f"{_TESTED}: install one of those.")
     hook = _ray_module("_private.auto_init_hook")
@@ -62,10 +64,11 @@ def check_can_start_privately() -> None:
 
 
 def adopt_private_environment() -> None:
-    """Make Ray heed the variables for loopback and the token, though it has been imported.
+    """Make an already imported Ray stay on loopback, and use the token that the environment names.
 
-    This is for privacy. Ray reads them only on import, and `cluster/local` imports it before it
-    has them. Asking for 127.0.0.1 does not help, since Ray replaces that with a routable address.
+    This is for privacy. Ray reads its variables for both only on import, and `cluster/local`
+    imports Ray before those variables are set. Asking for 127.0.0.1 does not help, since Ray
+    replaces that with a routable address.
     """
     _ray_module("_private.ray_constants").ENABLE_RAY_CLUSTER = False
     _ray_module("_raylet").Config.initialize("")  # its compiled core reads the variables again
@@ -75,7 +78,7 @@ def give_up_joining_at_once() -> None:
     """Make `ray.init` try only once to reach a cluster's head.
 
     This is for recovery. Ray would try twenty times, and a run that has lost its head would not
-    save its checkpoint and end until then. If Ray drops the name, that delay is all that is lost.
+    save its checkpoint and end until then. If Ray drops this setting, only the delay returns.
     """
     _ray_module("_private.ray_constants").NUM_REDIS_GET_RETRIES = 1
 

@@ -27,11 +27,11 @@ _HOST_AND_PORT = re.compile(r"\[?(?P<host>[\w.:-]+)\]?:(?P<port>\d{1,5})")  # IP
 
 @contextmanager
 def starting_privately(home: Path) -> Iterator[None]:
-    """Make it safe to start Ray within this block. It may be started nowhere else.
+    """Make it safe to start Ray within this block. Ray must never be started outside one.
 
     Ray's processes inherit this process's environment, so the block runs with the private Ray's
     variables in place of the user's. Linux ends those processes when the thread that started them
-    ends.
+    ends, so use a thread that lasts. Any error in the block is raised as a `RunError`.
     """
     internals.check_can_start_privately()
     internals.forbid_automatic_start()
@@ -47,7 +47,10 @@ def starting_privately(home: Path) -> Iterator[None]:
 
 
 def _set_environment(variables: Mapping[str, str]) -> None:
-    """Make these the only variables. One that stays is never unset, since a thread may read it."""
+    """Replace this process's environment with `variables`.
+
+    The environment is not cleared first, since another thread may be reading a variable that stays.
+    """
     for name in os.environ.keys() - variables.keys():
         del os.environ[name]
     os.environ.update(variables)
@@ -73,7 +76,8 @@ def join(address: str) -> None:
     """Join the cluster whose head is at HOST:PORT, or with "auto" the one that Ray finds."""
     if address == "auto":
         address = os.environ.get("RAY_ADDRESS") or address
-    # Given anything else, such as "local", `ray.init` might start a head with its defaults.
+    # Refuse all but "auto" and a reachable HOST:PORT. Given an address such as "local", `ray.init`
+    # might start a head with its defaults.
     if address != "auto":
         _check_reachable(address)
     internals.forbid_automatic_start()
@@ -96,9 +100,10 @@ def join(address: str) -> None:
 
 
 def _in_brief(error: Exception) -> str:
-    """Return an error's message, but reword Ray's long one for versions that differ."""
+    """Return an error's message, shortened if it is about a mismatch of Ray or Python versions."""
+    # Ray's message for a mismatch gives the cluster's versions, and then this process's.
     versions = re.findall(r"Ray: (\S+)\s+Python: (\S+)", str(error))
-    if len(versions) != 2:  # that message gives the cluster's versions, and then this process's
+    if len(versions) != 2:  # this is some other error
         return str(error)
     theirs, ours = (f"Ray {version} on Python {python}" for version, python in versions)
     return (

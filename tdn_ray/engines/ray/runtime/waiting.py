@@ -13,12 +13,16 @@ _BEAT_SECONDS = 1
 
 
 def results_of(ray: RayCalls, refs: list[Ref[Value]], *checks: Callable[[], None]) -> list[Value]:
-    """Wait for the results of some calls. Each check is made at each poll, and may raise."""
+    """Wait for the results of some calls, and return them.
+
+    Every `POLL_SECONDS`, raise `Stopped` if the run has been asked to stop, and call each of the
+    `checks`, which may raise to give up.
+    """
     if not refs:
         return []
     while True:
         results = ray.get(refs, POLL_SECONDS)
-        if results is not None:
+        if results is not None:  # None means that some have not come yet
             return results
         heed_stop()
         for check in checks:
@@ -35,12 +39,16 @@ class Heartbeat:
     def __init__(self, ray: RayCalls, actors: Sequence[ActorHandle[Actor]]) -> None:
         self._ray = ray
         self._actors = actors
-        self._pings: list[Ref[None]] = []
+        self._pings: list[Ref[None]] = []  # the latest to each actor; empty before the first beat
         self._beats_since_pings = 0
         self._next_beat = time.monotonic() + _BEAT_SECONDS
 
     def check(self) -> None:
-        """Raise `LostError` if an actor has died, or has been silent for too long."""
+        """Raise `LostError` if an actor has died, or has been silent for too long.
+
+        Call this often. It does nothing between beats, and never waits for an actor. At a beat, it
+        pings the actors again if they have all answered their last pings.
+        """
         if time.monotonic() < self._next_beat:
             return
         self._next_beat = time.monotonic() + _BEAT_SECONDS
