@@ -30,14 +30,20 @@ class BackgroundStart:
         return self._engine.done()
 
     def engine_at(self, snapshot: Any) -> EngineOnRay:
-        """Wait for the engine, and put it at a snapshot. It is then the caller's to close."""
+        """Wait for the engine, restore a snapshot in it, and return it for the caller to close.
+
+        If the engine failed to start, raise that error.
+        """
         engine = self._engine.result()
         engine.restore(snapshot)
         self._is_taken = True
         return engine
 
     def close(self) -> None:
-        """Give up the start, or close the engine. Do nothing if `engine_at` has handed it over."""
+        """Stop the thread, and close the engine as soon as it has started, if it ever does.
+
+        Do nothing if `engine_at` has handed the engine over.
+        """
         if self._is_taken:
             return
         stop_thread = self._stop_thread.result()
@@ -46,6 +52,7 @@ class BackgroundStart:
         self._thread.join(_LONGEST_WAIT_SECONDS)
 
     def _start(self, new_engine: Callable[[], EngineOnRay]) -> None:
+        """Make the engine, and put it or the error in `_engine`. This runs in the new thread."""
         self._stop_thread.set_result(stop_request.maker())
         try:
             self._engine.set_result(new_engine())

@@ -7,6 +7,9 @@ piece is *in flight* from when it is submitted until it is collected.
 The driver keeps the recent edges in its *history*, and each piece's result brings the algorithm's
 *state*. Together they are the engine's snapshot. An algorithm that *skips ahead* works only at
 answers, so an actor need not see the pieces that others answer, and *catches up* afterwards.
+
+The *supervisor* starts and ends the actors. The *sizer* says how large a piece should be, and the
+*chooser* says which placement to use. Both go by the times of earlier pieces.
 """
 
 from dataclasses import replace
@@ -38,7 +41,7 @@ from tdn_ray.model.constants import NONE
 from tdn_ray.model.pieces import Outcome, Piece
 from tdn_ray.system.notices import log
 
-# Dedicated placement may have far more actors than cores. A private Ray is sized for only so many.
+# Dedicated placement may have far more actors than cores, so the CPUs given to Ray are capped.
 _MOST_DEDICATED_CPUS = 8
 _MOST_TAPERING = 8  # how many times smaller than usual the last pieces may be
 
@@ -55,7 +58,7 @@ class RayEngine(
     _history: HistoryStore
     _state: State  # after the last piece collected
     _planned_state: State  # after the last piece submitted, if the algorithm skips ahead
-    _store: GraphStore | None  # the live graph, built from the history when `measure` is called
+    _store: GraphStore | None  # the live graph. None until `measure` builds it from the history.
 
     def __init__(
         self,
@@ -66,11 +69,11 @@ class RayEngine(
     ) -> None:
         self._chooser = PlacementChooser(settings, execution)
         self._placement = self._chooser.placement  # of the present plan
-        cpus = actors_at_start(settings, execution)
+        cpus = actors_at_start(settings, execution)  # for Ray, if we start it ourselves
         if execution.placement == "dedicated":
             cpus = min(cpus, _MOST_DEDICATED_CPUS)
         if plan_class_for(settings.traits, self._placement).has_coordinator:
-            cpus += 1
+            cpus += 1  # the coordinator is one more actor
         super().__init__(settings, execution, snapshot, is_flexible, cpus)
 
     @property
@@ -82,17 +85,13 @@ class RayEngine(
         return self
 
     def demand(self) -> Demand | None:
-        # A plan can be changed only with no piece in flight, so one that is to end gets one piece
-        # at a time.
-        is_plan_ending = self._is_placement_changing or self._can_grow
-        most_in_flight = self._plan.depth if self._plan and not is_plan_ending else 1
-        if len(self._in_flight) >= most_in_flight:
+        if len(self._in_flight) >= self._most_in_flight:
             return None
 
         size = self._sizer.size
         least = self._state_planner.least_piece  # a smaller piece would be mostly overhead
         edges_left = self._remaining.edges_left
-        if edges_left is None:
+        if edges_left is None:  # the input's length is not known
             return Demand(most=max(size, least), least=least)
         # Pieces get smaller towards the end, so that all the actors finish together.
         half_a_workers_share = edges_left // (2 * self._supervisor.execution.worker_count)
@@ -103,13 +102,14 @@ class RayEngine(
         return Demand(most=size, least=2 * size)
 
     def collect(self) -> Outcome:
+        """Wait for the earliest piece, move the snapshot past it, and return its outcome."""
         result, depth = self._with_retries(lambda plan: (plan.receive(), plan.depth))
         submitted = self._pop_collected(result.workload, depth)
         self._history.forget_before(submitted.end)
-        if result.state is not None:
+        if result.state is not None:  # None means that the state is unchanged
             self._state = result.state
-        # Smaller pieces mean more catching up. So if the algorithm skips ahead, go by processor
-        # time, which a wait for a core does not lengthen.
+        # If the algorithm skips ahead, size pieces by processor time. By the clock, a wait for a
+        # core would make the pieces smaller, and smaller pieces mean more catching up.
         seconds = result.costs.total if self._settings.traits.skips_ahead else result.seconds
         self._sizer.note(submitted.piece.size, seconds)
         self._reconsider_placement(result)
@@ -117,6 +117,7 @@ class RayEngine(
         return result.outcome
 
     def measure(self) -> Measure:
+        """Return the measure of spread on the live graph, after bringing `_store` up to date."""
         if self._store is None:
             self._store = store_for(self._settings, BEGINNING.graph)
             known_until = NONE  # the store is empty
@@ -136,14 +137,30 @@ class RayEngine(
         return Snapshot(self._history.snapshot(), self._state)
 
     def time_calls(self) -> tuple[float, float]:
-        """Return the seconds of one of the coordinator's calls: by the clock, and on its CPU."""
+        """Time a call from the coordinator actor to a worker. Start the coordinator if need be.
+
+        Return the call's seconds by the clock, and its seconds of the coordinator's processor time.
+        """
         coordinator = self._supervisor.coordinator()
         ray = self._supervisor.ray
         [seconds] = results_of(ray, [ray.call(coordinator, Coordinator.time_calls)])
         return seconds
 
     @property
+    def _most_in_flight(self) -> int:
+        """How many pieces may be in flight at once.
+
+        A plan can be replaced only when no piece is in flight. So when the placement or the number
+        of workers is about to change, only one piece is allowed at a time.
+        """
+        is_plan_ending = self._is_placement_changing or self._can_grow
+        if self._plan is None or is_plan_ending:
+            return 1
+        return self._plan.depth
+
+    @property
     def _is_placement_changing(self) -> bool:
+        """Whether the chooser has picked a placement that the present plan does not have."""
         return self._placement != self._chooser.placement
 
     @property
@@ -152,10 +169,14 @@ class RayEngine(
         return 1.0 if self._settings.traits.skips_ahead else 0.5
 
     def _reconsider_placement(self, result: PieceResult) -> None:
-        """Give the chooser a piece's times. Drop the plan if another placement is then chosen."""
+        """Give the chooser a piece's times, and act on any change of placement.
+
+        The plan is dropped once no piece is in flight, and the next plan has the new placement.
+        """
+        # Times under the old placement would mislead a chooser that has already picked the new one.
         if not self._is_placement_changing:
             workers = self._supervisor.execution.worker_count
-            self._chooser.note(result.costs, result.seconds, workers)
+            self._chooser.note(result.costs, result.seconds, workers)  # it may now pick another
         if self._is_placement_changing and not self._in_flight:
             log.info(f"Moving to {self._chooser.placement} placement after step {self.now:,}.")
             self._drop_plan()
@@ -171,6 +192,10 @@ class RayEngine(
         self._store = None
 
     def _record_submission(self, piece: Piece) -> SubmittedPiece:
+        """Add a piece to the history, and return the record of it that a plan is sent.
+
+        If the algorithm skips ahead, also work out its state after the piece.
+        """
         start = self._history.latest
         added = self._history.add(piece)
         state_before = self._planned_state
@@ -184,6 +209,7 @@ class RayEngine(
         return LocalEngine(partial(GraphHost, self._settings, execution), self.snapshot())
 
     def _drop_plan(self) -> None:
+        """Forget the plan, and take up the chooser's placement for the next plan."""
         super()._drop_plan()
         self._placement = self._chooser.placement
 

@@ -6,6 +6,9 @@ edges of some steps, and is *in flight* from when it is submitted until it is co
 The *driver*, which is this process, holds no group in memory. Its snapshot is on disk: the groups
 as the actors last *saved* them, and every piece since. The actors save again when playing those
 pieces after a failure would take long, or when most of the snapshot's edges have expired.
+
+The *plan* sends pieces to the actors. It also finds when groups should *move* between actors, to
+even out their load.
 """
 
 import math
@@ -67,18 +70,20 @@ class RayGroupEngine(
         return self
 
     def demand(self) -> Demand | None:
-        # Each of these needs a moment with no piece in flight.
+        # Adding workers, saving and moving groups each need a moment with no piece in flight.
+        # Allowing only one piece at a time brings such a moment about.
         is_pause_due = self._can_grow or self._is_save_due or self._is_move_due
         most_in_flight = 1 if is_pause_due else GroupPlan.depth
         return Demand(self._sizer.size) if len(self._in_flight) < most_in_flight else None
 
     def collect(self) -> GroupOutcome:
+        """Wait for the earliest piece, add it to the snapshot, and return its outcome."""
         result = self._with_retries(GroupPlan.receive)
         submitted = self._pop_collected(result.workload, GroupPlan.depth)
         piece = submitted.piece
         self._now = max(self._now, piece.last_step)
         self._live_edge_count = result.outcome.live_edges
-        if submitted.stored is not None:
+        if submitted.stored is not None:  # None if a recovery would need nothing of the piece
             self._pieces_since_save.append(submitted.stored)
             self._stored_edge_count += len(piece.edges) + _PIECE_OVERHEAD_EDGES
             self._unsaved_seconds += result.seconds
@@ -106,9 +111,9 @@ class RayGroupEngine(
         self._spool = Spool()
         self._saved_groups = tuple(self._spool.add(bytes(part)) for part in snapshot.saved)
         self._pieces_since_save = [self._spool.add(bytes(piece)) for piece in snapshot.pieces]
-        self._stored_edge_count = 0
-        self._live_edge_count = 0
-        # Save soon after a resume, or a run that is resumed often would never save.
+        self._stored_edge_count = 0  # the edges that the snapshot came with are not counted
+        self._live_edge_count = 0  # until a piece's outcome gives the number
+        # Infinity makes a save due at once. Otherwise a run that is resumed often would never save.
         is_resumed = bool(snapshot.saved or snapshot.pieces)
         self._unsaved_seconds = math.inf if is_resumed else 0
 
@@ -134,6 +139,7 @@ class RayGroupEngine(
         return LocalEngine(partial(GroupHost, self._settings, execution), self.snapshot())
 
     def _look_after_actors(self) -> None:
+        """Replace lost actors. If no piece is in flight, also make any move or save that is due."""
         super()._look_after_actors()
         if self._in_flight or stop_request.is_made:
             return
@@ -145,7 +151,7 @@ class RayGroupEngine(
 
     def _save(self, plan: GroupPlan) -> None:
         """Replace the snapshot with the groups as the actors hold them now."""
-        spool = Spool()
+        spool = Spool()  # a new file, so that the old snapshot is still whole if the save fails
         self._saved_groups = tuple(map(spool.add, plan.packed_groups()))
         self._spool = spool
         self._pieces_since_save = []
@@ -153,7 +159,7 @@ class RayGroupEngine(
         self._unsaved_seconds = 0
 
     def _with_actors_idle(self, action: Callable[[GroupPlan], Result]) -> Result:
-        """Return `action(plan)`. The caller must see that no piece is in flight."""
+        """Return `action(plan)`, with retries. Call this only when no piece is in flight."""
         try:
             return self._with_retries(action)
         except Stopped:  # a move may be half done, so the next plan must start from the snapshot

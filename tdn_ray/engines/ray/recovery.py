@@ -4,9 +4,10 @@ An engine runs in the *driver*, the process that reads the stream. A *piece* is 
 steps, and is *in flight* from when it is submitted until it is collected. A *plan* sends pieces to
 the actors and receives their results.
 
-The driver always has a snapshot, and the pieces in flight since. Whatever dies, the driver starts
-all actors afresh from that snapshot and sends those pieces again. A new plan always starts from the
-snapshot too.
+The driver always has a *snapshot*, which is enough to carry on from after the last piece collected.
+It also keeps the pieces in flight. Whatever dies, the driver starts all actors afresh from the
+snapshot and sends those pieces again. A new plan always starts from the snapshot too. The
+*supervisor* is what starts, watches and ends the actors.
 
 A *stop* is a request to end the run, such as a signal, and makes any wait raise `Stopped`. Stopping
 does not depend on Ray, whose processes a service manager ends along with ours. No piece is sent
@@ -79,8 +80,9 @@ class RecoveringEngine(
     ) -> None:
         """Start or join Ray, and wait until the actors are ready.
 
-        `cpus` is for a Ray that we start ourselves. An engine `is_flexible` under `--workers auto`.
-        It then takes fewer workers when a cluster has no more to give, and never warns of idling.
+        `cpus` is how many CPUs to give Ray if we start it ourselves. `is_flexible` is true under
+        `--workers auto`. The engine then takes fewer workers when a cluster has no more to give,
+        and never warns that its actors are idle.
         """
         # Actors need no labels from the user's node lists: each piece has its nodes' attributes.
         self._settings = replace(settings, node_lists=settings.node_lists.without_labels())
@@ -107,9 +109,13 @@ class RecoveringEngine(
         return self._supervisor.execution.describe_place(self._settings)
 
     def submit(self, piece: PieceT, remaining: RemainingWork) -> None:
+        """Put a piece in flight, and send it to the actors if that can be done without waiting.
+
+        A piece that is not sent now, or whose sending fails, is sent when a plan is next needed.
+        """
         self._remaining = remaining
         if not self._in_flight:
-            self._load_check.resume()
+            self._load_check.resume()  # a wait for input is not to be taken for too light a load
         self._in_flight.append(self._record_submission(piece))
         if self._plan is None or stop_request.is_made:
             return
@@ -117,16 +123,20 @@ class RecoveringEngine(
             self._send_unsent(self._plan)
         except LostError as error:
             self._drop_actors_after_loss(error)
-        except Stopped:
+        except Stopped:  # the piece may be half sent, so this plan cannot be used again
             self._drop_plan()
 
     def restore(self, snapshot: SnapshotT) -> None:
         self._start_from(snapshot)
-        with suppress(Stopped, RayFailedError):  # the next call will try again
+        with suppress(Stopped, RayFailedError):  # whatever next needs a plan will try again
             self._ensure_plan()  # at once, so that the actors drop their old graphs
 
     def successor(self) -> Engine[PieceT, OutcomeT, SnapshotT, QuestionsT]:
-        """Return this engine, or one in this process if this one is closed or its Ray has gone."""
+        """Return the engine to carry on with.
+
+        That is usually this engine, once it has replaced any lost actors. If it is closed or its
+        Ray has gone, return a new engine in this process, which takes over the pieces in flight.
+        """
         if self._is_usable:
             self._look_after_actors()
             return self
@@ -142,12 +152,14 @@ class RecoveringEngine(
         return self._connection.gateway_cpu
 
     def close(self) -> None:
-        if self._is_usable and not self._in_flight:
+        """End the actors and let go of Ray. First warn if the actors were nearly idle."""
+        if self._is_usable and not self._in_flight:  # work still in flight has not been counted
             self._load_check.conclude()
         self._finalizer()
 
     @property
     def _is_usable(self) -> bool:
+        """Whether the engine has not been closed, and its connection to Ray is still open."""
         return self._finalizer.alive and self._connection.is_open
 
     @property
@@ -172,6 +184,7 @@ class RecoveringEngine(
         """Return an engine in this process that starts from this one's snapshot."""
 
     def _start_from(self, snapshot: SnapshotT) -> None:
+        """Go back to a snapshot, and forget the plan and any pieces in flight."""
         self._reset_to(snapshot)
         self._in_flight = deque()
         self._drop_plan()
@@ -193,9 +206,10 @@ class RecoveringEngine(
         return self._in_flight.popleft()
 
     def _grow_if_possible(self) -> None:
-        """Drop the actors if CPUs have come for more and no piece is in flight.
+        """Make way for more workers, if the cluster has found CPUs for any that are missing.
 
-        The next plan then starts the larger number.
+        This ends the present actors, and the next plan starts the larger number. While pieces are
+        in flight it only sets `_can_grow`, which tells `demand` to let those pieces drain.
         """
         if not self._can_grow:
             self._can_grow = self._supervisor.can_grow()
@@ -209,10 +223,15 @@ class RecoveringEngine(
             self._sent_count += 1
 
     def _ensure_plan(self) -> None:
-        self._with_retries(lambda _: None)
+        """See that there is a plan, which has been sent every piece in flight."""
+        self._with_retries(lambda _: None)  # getting the plan is all that is wanted
 
     def _with_retries(self, action: Callable[[PlanT], Result]) -> Result:
-        """Return `action(plan)`. If an actor or Ray is lost, start new actors and call it again."""
+        """Return `action(plan)`. If an actor or Ray is lost, start new actors and call it again.
+
+        Raise `RayFailedError` after too many losses in a row. If a stop has been asked for, raise
+        `Stopped` in place of a loss or a `RunError`: the same signal may have ended Ray too.
+        """
         restarts = 0
         while True:
             try:
@@ -226,12 +245,12 @@ class RecoveringEngine(
                 self._drop_actors()
                 heed_stop()
                 raise RayFailedError(*error.args) from None
-            except TdnRayError:
+            except TdnRayError:  # such as bad settings, which new actors would not mend
                 self._drop_actors()
                 raise
 
     def _running_plan(self) -> PlanT:
-        """Return the plan, which has been sent every piece in flight. Make one if there is none."""
+        """Make a plan if there is none, send it any unsent pieces in flight, and return it."""
         if self._plan is None:
             self._plan = self._new_plan()
             self._send_unsent(self._plan)
@@ -241,7 +260,7 @@ class RecoveringEngine(
         return self._plan
 
     def _prepare_restart(self, error: LostError, earlier_restarts: int) -> None:
-        """Clear the way for new actors after a loss, or give up if there have been too many."""
+        """End the actors after a loss. Raise `RayFailedError` if no more restarts are allowed."""
         if earlier_restarts == MOST_RESTARTS:
             self._drop_actors()
             raise RayFailedError(
@@ -269,6 +288,7 @@ class RecoveringEngine(
         log.warning(f"Lost {error}. Recovering from step {self.now:,}.")
 
     def _drop_actors(self) -> None:
+        """End all the actors and forget the plan. The next plan starts new actors."""
         self._can_grow = False
         self._drop_plan()
         self._supervisor.dismiss()
