@@ -127,8 +127,10 @@ def _refuse_options_unused_by_predict(options: Mapping[str, Any]) -> None:
     lifetime = options["lifetime"]
     fades = lifetime is not None and parse_lifetime(str(lifetime)).fades
     about_age = () if fades else _ABOUT_AGE
+    not_for_predict = ("algorithms", *about_age, "every", "certify")
+    # None and False both leave an option unset, but 0 does not.
     given = {name for name, value in options.items() if value is not None and value is not False}
-    unused = [name for name in ("algorithms", *about_age, "every", "certify") if name in given]
+    unused = [name for name in not_for_predict if name in given]
     if unused:
         flags = ", ".join(map(flag_of, unused))
         raise SettingsError(f"--predict runs greedy on whole windows. Leave out {flags}.")

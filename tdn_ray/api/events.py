@@ -37,19 +37,20 @@ class SeedEvents:
 
         If it is interrupted, give it those answers again. None of them counts twice.
         """
-        taken_before = dict(self._steps_taken)
+        taken_before = dict(self._steps_taken)  # empty, unless the last call was interrupted
         for answer in answers:
             group = getattr(answer, "group", None)
-            if answer.step <= taken_before.get(group, -1):
+            if answer.step <= taken_before.get(group, -1):  # the interrupted call took it
                 continue
-            # A straight run: see `system/signals.py`.
+            # These two statements are a *straight run*: no signal's handler can run between them
+            # (see `system/signals.py`).
             self._steps_taken[group] = answer.step
             self._unread.append((group, answer))
             if len(self._unread) >= _ANSWERS_AT_A_TIME:
                 self._read_answers()
         if self._unread:
             self._read_answers()
-        # A straight run to the return.
+        # A straight run to the return, so that no event is cleared without being returned.
         events = self._undelivered
         self._undelivered = []
         self._steps_taken = {}
@@ -61,6 +62,7 @@ class SeedEvents:
         vars(self).update(state)
 
     def _read_answers(self) -> None:
+        """Turn all the unread answers into undelivered events, with no signal in between."""
         with signals_deferred():
             unread = self._unread
             self._unread = []
@@ -68,10 +70,10 @@ class SeedEvents:
                 self._read_answer(group, answer)
 
     def _read_answer(self, group: str | None, answer: Answer) -> None:
+        """Bring the group's roster up to date, and queue an event for each change to it."""
         is_live = answer.live_nodes > 0
-        answer_count = 1  # that have these seeds
-        changes = self._rosters.changes(group, answer.seeds, answer_count, is_live)
+        changes = self._rosters.changes(group, answer.seeds, count=1, is_live=is_live)
         for _, event, seed in changes:
-            dates = as_datetimes([answer.time])
+            dates = as_datetimes([answer.time])  # None if the time does not look like a date
             date = dates[0] if dates else None
             self._undelivered.append(SeedEvent(answer.step, answer.time, date, event, seed, group))

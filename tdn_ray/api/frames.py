@@ -1,4 +1,8 @@
-"""Answers, their seeds or a ranking, as a data frame."""
+"""Answers, their seeds or a ranking, as a data frame.
+
+A frame library tells a column's type from its values. A *blank* column has no values to go by,
+since it is empty or all None, so this module gives it a type.
+"""
 
 from collections.abc import Iterable
 from contextlib import suppress
@@ -34,7 +38,7 @@ Columns: TypeAlias = dict[str, list[Any]]
 
 _LIBRARIES = ("pandas", "polars", "pyarrow")
 _DATE = pa.timestamp("us", "UTC")
-# The types of columns that have no values to go by. Any other such column holds whole numbers.
+# The types of blank columns, by name. Any other blank column holds whole numbers.
 _USUAL_TYPES = {
     "seeds": pa.list_(pa.string()),
     "seed": pa.string(),
@@ -87,7 +91,7 @@ def to_frame(
 
     if issubclass(kind, SeedEvent):
         columns = _columns(rows, _field_names(SeedEvent))
-        if rows[0].group is None:
+        if rows[0].group is None:  # the run has no groups
             del columns["group"]
     elif per_seed or issubclass(kind, SeedRecord):
         columns = _seed_columns(rows, kind)
@@ -113,7 +117,7 @@ def library_like(data: Any) -> str:
 def seed_frame(
     records: list[SeedRecord], library: str, has_integer_ids: bool, settings: Settings
 ) -> Any:
-    """Return the frame of a run's seed records. With none, it still has the run's columns.
+    """Return a frame of a run's seed records. It has the run's columns even with no records.
 
     `has_integer_ids` says that the input's labels are integers that were read as text. The seeds
     are then made integers again.
@@ -123,15 +127,16 @@ def seed_frame(
     columns = _columns(records, record_fields(settings, per_seed=True))
     if has_integer_ids:
         integers = [other_spelling(seed) for seed in columns["seed"]]
-        if None not in integers:
+        if None not in integers:  # None stands for a seed that spells no integer
             columns["seed"] = integers
-    if settings.measure.is_mean:
+    if settings.measure.is_mean:  # spreads are then not whole numbers
         return _frame(columns, library, dict.fromkeys(_SPREAD_COLUMNS, pa.float64()))
     return _frame(columns, library)
 
 
 def as_datetimes(times: list[Any]) -> list[datetime | None] | None:
     """Return times as datetimes, or None if they do not all seem to count from 1970 in one unit."""
+    # Each number's unit in seconds, guessed from its size. It is None if no unit is likely.
     units = {epoch_tick(time) for time in times if isinstance(time, int | float)}
     if not units:  # each is a datetime already, or is None
         return times
@@ -150,7 +155,10 @@ def as_datetimes(times: list[Any]) -> list[datetime | None] | None:
 
 
 def _kind_of_rows(given: object, rows: list[Any]) -> type:
-    """Return the class of the rows. With no rows, go by the container, which is `given`."""
+    """Return the class of the rows, or `Answer` if it is none that `to_frame` knows.
+
+    With no rows, go by the class of `given`, the container that they came in.
+    """
     if rows:
         is_known = isinstance(rows[0], Answer | SeedRecord | RankedSeed | ReachedNode | SeedEvent)
         return type(rows[0]) if is_known else Answer
@@ -172,7 +180,11 @@ def _columns(rows: list[Any], names: Iterable[str]) -> Columns:
 
 
 def _seed_columns(rows: list[Any], kind: type) -> Columns:
-    """Return a column for each field of a `SeedRecord`, from rows that are those or are answers."""
+    """Return a column for each field of a `SeedRecord`. `kind` is the class of the rows.
+
+    Seed records give a row each. Answers give a row for each of their seeds, with None in the
+    fields that an answer does not hold.
+    """
     has_groups = issubclass(kind, GroupSeedRecord | GroupAnswer)
     names = _field_names(GroupSeedRecord if has_groups else SeedRecord)
     if issubclass(kind, SeedRecord):
@@ -189,25 +201,42 @@ def _seed_columns(rows: list[Any], kind: type) -> Columns:
     return {name: known.get(name, unknown) for name in names}
 
 
-def _frame(columns: Columns, library: str, types: dict[str, pa.DataType] | None = None) -> Any:
-    """Return the columns as a frame. `types` are for blank columns, beside `_USUAL_TYPES`."""
-    types = _USUAL_TYPES | (types or {})
-    blanks = {
-        name: pa.nulls(len(values), types.get(name, pa.int64()))
-        for name, values in columns.items()
-        if _is_blank(name, values)
-    }
-    module = import_module(library)
-    if library == "pandas":
-        typed_blanks = {name: blank.to_pandas() for name, blank in blanks.items()}
-        return module.DataFrame(columns | typed_blanks)
+def _frame(
+    columns: Columns, library: str, blank_types: dict[str, pa.DataType] | None = None
+) -> Any:
+    """Return the columns as a pandas frame, a polars frame or a pyarrow table.
 
-    arrays = {
-        name: blanks[name] if name in blanks else _arrow_column(name, values)
-        for name, values in columns.items()
-    }
-    table = pa.table(arrays)
-    return module.from_arrow(table) if library == "polars" else table
+    `blank_types` has types, by column name, that are used only if that column is blank.
+    """
+    blanks = _typed_blanks(columns, blank_types or {})
+    if library == "pandas":
+        blank_series = {name: blank.to_pandas() for name, blank in blanks.items()}
+        return import_module("pandas").DataFrame(columns | blank_series)
+    table = _arrow_table(columns, blanks)
+    if library == "polars":
+        return import_module("polars").from_arrow(table)
+    return table
+
+
+def _typed_blanks(columns: Columns, blank_types: dict[str, pa.DataType]) -> dict[str, pa.Array]:
+    """Return an array of nulls for each blank column, of the type given or else the usual one."""
+    types = _USUAL_TYPES | blank_types
+    blanks = {}
+    for name, values in columns.items():
+        if _is_blank(name, values):
+            blanks[name] = pa.nulls(len(values), types.get(name, pa.int64()))
+    return blanks
+
+
+def _arrow_table(columns: Columns, blanks: dict[str, pa.Array]) -> pa.Table:
+    """Return the columns as a table, with the arrays in `blanks` in place of the blank columns."""
+    arrays = {}
+    for name, values in columns.items():
+        if name in blanks:
+            arrays[name] = blanks[name]
+        else:
+            arrays[name] = _arrow_column(name, values)
+    return pa.table(arrays)
 
 
 def _is_blank(name: str, values: list[Any]) -> bool:
@@ -222,6 +251,7 @@ def _arrow_column(name: str, values: list[Any]) -> pa.Array:
     if name not in _LABEL_COLUMNS:
         return pa.array(values)
     has_lists = name == "seeds"
+    # Take the first type that holds every label. uint64 is for integers too large for int64.
     for label_type in (pa.string(), pa.int64(), pa.uint64()):
         with suppress(pa.ArrowException, OverflowError):
             return pa.array(values, pa.list_(label_type) if has_lists else label_type)

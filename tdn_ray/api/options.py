@@ -81,17 +81,18 @@ class ScaleOptions(ExperimentOptions, Sweep, Limit, ListOptions, Settings, ReadO
 def takes_options(
     group: Callable[Keywords, Any],
 ) -> Callable[[Callable[..., Result]], Callable[Concatenate[Any, Keywords], Result]]:
-    """Do as `with_keywords`, in a way that type checkers can follow.
+    """Return the decorator of `with_keywords`, typed so that type checkers see the options.
 
-    The function must have just one argument before its `**options`.
+    The decorated function must have just one argument before its `**options`.
     """
     return cast(Any, with_keywords(group))
 
 
 def with_keywords(group: Any) -> Callable[[Function], Function]:
-    """Put a group's options in place of a function's `**options`, and in its docstring.
+    """Return a decorator that puts named options in place of a function's `**options`.
 
-    `group` is a dataclass of options. The function gets only the options that the caller gave, and
+    `group` is a dataclass of options. They are added to the function's signature and docstring, and
+    any other keyword is a `TypeError`. The function gets only the options that the caller gave, and
     no defaults.
     """
 
@@ -109,6 +110,7 @@ def with_keywords(group: Any) -> Callable[[Function], Function]:
                 given = signature.bind(*values, **keywords).arguments
             except TypeError as error:
                 raise TypeError(f"{function.__qualname__}() {error}") from None
+            # Take out the function's own arguments, so that only options are left in `given`.
             own_values = [given.pop(parameter.name) for parameter in own]
             return function(*own_values, **given)
 
@@ -129,7 +131,8 @@ def _as_parameter(option: Field[Any]) -> inspect.Parameter:
 def _describe(option: Field[Any]) -> str:
     """Return an option's entry in a docstring."""
     described: Help = option.metadata["help"]
-    condition = "If false, " if option.default is True else ""  # its help is for turning it off
+    # The help of an option that is on by default says what turning it off does.
+    condition = "If false, " if option.default is True else ""
     text = f"{option.name}: {condition}{described.text}"
     if described.default_in_words:
         text += f" By default: {described.default_in_words}."

@@ -2,6 +2,7 @@
 
 `Needs` tell an input what the run requires of it, such as a lifetime in each row. A row's *kind* is
 the value in its chance column, where `--chance VALUE=P` gives a chance for each such value.
+A lifetime or a chance of "column" means that each row brings its own.
 """
 
 from collections.abc import Iterator, Mapping
@@ -72,14 +73,19 @@ def stream_for_tracker(
         log.warning(f"{conflict} The column is used.")
     read_options = _with_defaults(read_options, defaults)
     _check_suits_tracker(read_options, settings)
-    needs = Needs(lifetime == "column", _chances_by_kind(settings.measure.chance, read_options))
+    _check_has_chance_column(settings.measure.chance, read_options)
+    needs = Needs(lifetimes=lifetime == "column", kinds=_chances_by_kind(settings.measure.chance))
     if stream:
         return stream.reading_as(read_options, needs)
     return InputStream(data, read_options, needs)
 
 
 def stream_for_run(data: Any, options: Mapping[str, Any]) -> tuple[InputStream, dict[str, Any]]:
-    """Return a command's input, and its options with the lifetime and chance that columns imply."""
+    """Return a command's input, and a copy of its options with `lifetime` and `chance` settled.
+
+    Naming a column of lifetimes or of chances implies that those come from the column. Options
+    that contradict each other are refused.
+    """
     read_options = group_from(ReadOptions, options)
     if isinstance(data, InteractionStream):
         if given := [each.name for each in options_in(ReadOptions) if each.name in options]:
@@ -93,10 +99,14 @@ def stream_for_run(data: Any, options: Mapping[str, Any]) -> tuple[InputStream, 
     if read_options.lifetime_column is not None:
         lifetime = "column"
     chance = _chance_from(options.get("chance"), read_options.chance_column)
+    _check_has_chance_column(chance, read_options)
 
-    may_grow = options.get("checkpoint") is not None
-    continues = bool(options.get("continues"))
-    needs = Needs(lifetime == "column", _chances_by_kind(chance, read_options), may_grow, continues)
+    needs = Needs(
+        lifetimes=lifetime == "column",
+        kinds=_chances_by_kind(chance),
+        may_grow=options.get("checkpoint") is not None,  # a later run may read on from here
+        continues=bool(options.get("continues")),
+    )
     stream = InputStream(data, read_options, needs)
     return stream, {**options, "lifetime": lifetime, "chance": chance}
 
@@ -113,12 +123,16 @@ def settings_from(options: Mapping[str, Any], stream: InputStream | None = None)
 
 
 def node_lists_from(options: Mapping[str, Any], stream: InputStream | None) -> NodeLists:
+    """Read the lists that the options name, such as `weights` and `exclude`.
+
+    Their labels are read in the same way as the input's.
+    """
     read_options = stream.options if stream else group_from(EventOptions, options)
     return read_node_lists(group_from(ListOptions, options), read_options)
 
 
 def _with_defaults(read_options: ReadOptions, defaults: EventOptions) -> ReadOptions:
-    """Fill in what a tracker's options say, and a stream's own do not."""
+    """Return a stream's `read_options`, with any gaps filled from a tracker's `defaults`."""
     if defaults.ignore_case:
         read_options = replace(read_options, ignore_case=True)
     if read_options.by is None and defaults.by is not None:
@@ -129,6 +143,7 @@ def _with_defaults(read_options: ReadOptions, defaults: EventOptions) -> ReadOpt
 
 
 def _check_suits_tracker(read_options: ReadOptions, settings: Settings) -> None:
+    """Refuse a stream whose groups or chances do not match the tracker's `settings`."""
     if settings.is_grouped:
         if read_options.by is None:
             raise SettingsError(
@@ -154,7 +169,10 @@ def _lifetime_conflict(read_options: ReadOptions, lifetime: str | None) -> str |
 
 
 def _chance_from(given: Any, column: str | int | None) -> ChanceRule | None:
-    """Return the rule for chances that `--chance` and `--chance-column` give together."""
+    """Return the rule for chances from `--chance` and `--chance-column`, or None with neither.
+
+    One chance for all rows is refused if a column is named too.
+    """
     if given is None:
         return None if column is None else FROM_COLUMN
     rule = chance_rule(given)
@@ -166,12 +184,14 @@ def _chance_from(given: Any, column: str | int | None) -> ChanceRule | None:
     return rule
 
 
-def _chances_by_kind(
-    chance: ChanceRule | None, read_options: ReadOptions
-) -> Mapping[str, float] | None:
-    """Return each kind of row's chance, if there are kinds. Check that a needed column is named."""
-    if isinstance(chance, str | Mapping) and read_options.chance_column is None:
+def _check_has_chance_column(chance: ChanceRule | None, read_options: ReadOptions) -> None:
+    needs_column = isinstance(chance, str | Mapping)  # "column", or a chance for each kind
+    if needs_column and read_options.chance_column is None:
         raise SettingsError(
             "Each row needs a chance or a kind of its own. Say where it is with --chance-column."
         )
+
+
+def _chances_by_kind(chance: ChanceRule | None) -> Mapping[str, float] | None:
+    """Return the chance for each kind of row, or None if the rule has no kinds."""
     return chance if isinstance(chance, Mapping) else None

@@ -1,4 +1,8 @@
-"""`top`: `track`, with defaults that are fitted to the data."""
+"""`top`: `track`, with defaults that are fitted to the data.
+
+A *record* is a row of output for one seed of one answer. A *peak* is an earlier time at which the
+data was far busier than at its end.
+"""
 
 import shlex
 from collections.abc import Iterable, Mapping
@@ -72,6 +76,7 @@ def print_top(inputs: list[str], options: Mapping[str, Any]) -> None:
     run = _TopRun(data, options, checks_ids=False)
     run.execute(returns_records=False)
     if peak := run.earlier_peak():
+        # The suggested command leaves out the outputs, so that it would not overwrite this run's.
         outputs = {each.name for each in options_in(OutputOptions)}
         kept = {name: value for name, value in options.items() if name not in outputs}
         command = _command("top", inputs, kept | run.fitted | {"until": peak.until})
@@ -97,12 +102,14 @@ class _TopRun:
         self._stream, run_options = stream_for_run(data, given | for_records)
         self._limit = group_from(Limit, given).limit
         self._activity = Activity()
-        are_integers = checks_ids
+        are_integers = checks_ids  # stays true for as long as every label read is an integer
         for rows in self._batches():
             self._activity.add(rows)
-            are_integers = are_integers and self._has_only_integers(rows)
+            if are_integers:
+                are_integers = self._has_only_integers(rows)
         # Input with types of its own gives integers as integers, so it has none to convert.
         self.has_integer_ids = are_integers and not self._stream.findings.has_types
+
         self.fitted = fitted_options(self._activity, given | asdict(self._stream.options))
         self.added_options = for_records | self.fitted
         self._options = run_options | self.added_options
@@ -110,9 +117,10 @@ class _TopRun:
         self.settings = replace(group_from(Settings, self._options), is_grouped=is_grouped)
 
     def execute(self, returns_records: bool) -> list[SeedRecord]:
-        """Track the input, and return the seeds' records if they are wanted, or else none.
+        """Track the input, and log any advice about the fitted chance or the edges' direction.
 
-        Records that are returned are not printed too, unless the options ask for that.
+        With `returns_records`, return the seeds' records, and print them only if the options ask
+        for that. Otherwise return an empty list.
         """
         records: list[SeedRecord] = []
         activity = self._activity
@@ -128,11 +136,14 @@ class _TopRun:
         return records
 
     def earlier_peak(self) -> Peak | None:
-        """Find a far busier time than the end, if the answer is for the end alone.
+        """Return a time that was far busier than the end of the data, or None.
 
-        It looks for none unless `top` chose the lifetime.
+        A peak is looked for only if `top` chose the lifetime and answers for the end alone. The
+        user may then not know that the answer leaves the busy time out.
         """
-        if "lifetime" not in self.added_options or self._options.get("every") not in (None, LAST):
+        chose_lifetime = "lifetime" in self.added_options
+        answers_only_at_end = self._options.get("every") in (None, LAST)
+        if not (chose_lifetime and answers_only_at_end):
             return None
         peak = earlier_peak(self._activity, self.settings, self._batches)
         if peak and self._options.get("report"):
@@ -141,9 +152,12 @@ class _TopRun:
         return peak
 
     def _batches(self) -> Iterable[Interactions]:
-        return RowSource(self._stream.repeatable()(), self._limit)
+        """Read the input from its start, up to any limit. A pipe is kept, to be read again."""
+        read_from_start = self._stream.repeatable()
+        return RowSource(read_from_start(), self._limit)
 
     def _has_only_integers(self, rows: Interactions) -> bool:
+        """Whether every label in these rows is written as an integer, but for prefixed targets."""
         if not rows.source.spells_integers():
             return False
         if self._stream.findings.target_prefix:  # then the targets stay text in any case
@@ -152,11 +166,17 @@ class _TopRun:
 
 
 def _options_for_records(given: Mapping[str, Any]) -> dict[str, Any]:
-    """Return the options that make `track` write `top`'s records, and not every step's answer."""
+    """Return the options that make `track` write a record for each seed, as `top` does.
+
+    The records are for the last step alone, unless an option asks for earlier answers too. A text
+    table has no records, so for that output there are no options to add.
+    """
     if not gives_records(given.get("format"), as_path(given.get("output"))):
         return {}
-    wants_steps = any(map(given.get, ("every", "report", "events", "changes_only", "split_output")))
-    return {"per_seed": True} if wants_steps else {"per_seed": True, "every": LAST}
+    about_earlier_steps = ("every", "report", "events", "changes_only", "split_output")
+    if any(given.get(name) for name in about_earlier_steps):
+        return {"per_seed": True}
+    return {"per_seed": True, "every": LAST}
 
 
 def _command(name: str, inputs: list[str], options: Mapping[str, Any]) -> str:

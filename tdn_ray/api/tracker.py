@@ -86,7 +86,7 @@ class Tracker:
         advise_on_settings(settings)
         events = EventSource(settings, group_from(EventOptions, options))
         self._backend = TrackerBackend(settings, execution, events)
-        self._stated_lifetime: str | None = options.get("lifetime")
+        self._stated_lifetime: str | None = options.get("lifetime")  # None if it was left out
 
     def add(
         self,
@@ -238,6 +238,8 @@ class Tracker:
             return session.graph(name).certified(answer) if certify else answer
 
         answer = self._backend.ask(ask)
+        # Warn of any of the user's lists, such as `candidates`, that has matched no node so far.
+        # That suggests a mistake only once many nodes are live, or if there is no seed at all.
         lacks_seeds = answer.live_nodes > 0 and not answer.seeds
         if lacks_seeds or answer.live_nodes >= _NODES_BEFORE_A_CHECK:
             self._backend.session.listed_nodes.check_early()
@@ -388,7 +390,7 @@ class Tracker:
         return self._backend.session.settings
 
     def _take_backend(self, backend: TrackerBackend) -> None:
-        """Become the tracker of a backend that was loaded.
+        """Set up a tracker that is being loaded or unpickled, and so has had no `__init__`.
 
         A checkpoint does not say whether the user stated the lifetime. So any lifetime but the
         default counts as stated.
@@ -401,7 +403,7 @@ class Tracker:
     def _ask_with_seeds(
         self, question: Callable[[LiveGraph, list[Label]], Result], group: Label | None
     ) -> Result:
-        """Put a question to the live graph about the current seeds."""
+        """Return `question(graph, seeds)` for the group's live graph and its current seeds."""
         name = _name_of(group)
 
         def ask(session: Session) -> Result:
@@ -416,7 +418,7 @@ class Tracker:
         question: Callable[[LiveGraph, list[Label]], Result],
         group: Label | None,
     ) -> Result:
-        """Put a question to the live graph about nodes that the program has named."""
+        """Return `question(graph, labels)` for the group's live graph and these nodes' labels."""
         if isinstance(nodes, str) or not isinstance(nodes, Iterable):
             raise InputError(f"Give the seeds as a list, such as [{nodes!r}].")
         labels = [self._backend.events.label_rule.spelled(node) for node in nodes]
@@ -430,10 +432,15 @@ class Tracker:
 
 
 def _as_live(graph: LiveGraph, labels: list[Label]) -> list[Label]:
-    """Take 7 for "7", or "7" for 7, where only the other is live. A text file has only text."""
+    """Return the labels as the live graph spells them.
+
+    7 becomes "7" if only "7" is live, and the other way round. A program may well ask about 7 after
+    reading a text file, whose labels are all text.
+    """
     spellings = graph.live_spellings(labels)
     return [spellings.get(label, label) for label in labels]
 
 
 def _name_of(group: Label | None) -> str | None:
+    """Return a group's name as text, or None if no group was given."""
     return None if group is None else as_group(group)
