@@ -4,6 +4,10 @@ A *shard actor* is a Ray process that does some of a run's work. An *instance* i
 SieveADN, of which hist and basic keep many, and a *shard* is some of an instance's thresholds. A
 *private* Ray is one that tdn-ray starts for itself. Under `--by`, a group's *tracker* is an
 algorithm and a graph of its own.
+
+A *placement* is a way for actors to share the work. Under *packed* the instances are spread over
+the workers, under *replicated* each worker has them all, and under *dedicated* each shard of each
+instance has an actor of its own.
 """
 
 import math
@@ -44,6 +48,7 @@ def check_machine(settings: Settings, execution: Execution) -> None:
 
 
 def check_fit(actors: int, most: int) -> None:
+    """Refuse a run that needs more actors than the `most` for which there is memory."""
     if actors > most:
         raise SettingsError(
             f"This needs {actors:,} actors of about {ACTOR_BYTES >> 20} MB each, and there is "
@@ -63,17 +68,23 @@ def actors_at_start(settings: Settings, execution: Execution) -> int:
 
 
 def actors_expected(settings: Settings, execution: Execution) -> int:
-    """Return how many shard actors a run has in full swing. For dedicated hist, it may be more."""
+    """Return how many shard actors a run has once it is under way.
+
+    Dedicated hist gains actors as it gains instances, so for it this is a low estimate.
+    """
     actors = actors_at_start(settings, execution)
     if execution.placement == "dedicated" and settings.traits.instances is Instances.HISTOGRAM:
-        return actors * min(usual_instances(settings.epsilon), _longest_lifetime(settings))
+        # hist has at most one instance for each lifetime.
+        instances = min(usual_instances(settings.epsilon), _longest_lifetime(settings))
+        return actors * instances
     return actors
 
 
 def usual_instances(epsilon: float) -> int:
     """Return a low estimate of how many instances hist keeps.
 
-    It is how many times the usual spread can fall by a share of epsilon before it is down to 1.
+    The spreads of hist's instances fall by about a share of epsilon from each to the next. So this
+    counts such falls from a usual spread down to 1.
     """
     return math.ceil(math.log(_USUAL_VALUE) / -math.log1p(-epsilon))
 
@@ -101,7 +112,11 @@ def bytes_for_groups(count: int) -> int:
 
 
 def check_room_for_groups(settings: Settings, count: int, made: int = 0) -> None:
-    """Raise an error unless there is memory for `count` trackers, of which `made` exist already."""
+    """Raise an error unless there is memory for `count` trackers, of which `made` exist already.
+
+    With none made, the run has not begun, and the error is a `SettingsError`. Otherwise it is a
+    `TooManyGroupsError`.
+    """
     room = _USABLE_SHARE * available_bytes()
     if bytes_for_groups(count - made) <= room:
         return
@@ -119,7 +134,7 @@ def check_room_for_groups(settings: Settings, count: int, made: int = 0) -> None
 
 
 def uses_cluster(execution: Execution) -> bool:
-    """Whether Ray would be one that we join, or the program's own."""
+    """Whether a run would use an existing Ray: one at `--address`, or one the program has."""
     return execution.address is not None or is_ray_running()
 
 
@@ -131,6 +146,7 @@ def is_ray_running() -> bool:
 
 
 def _dedicated_instances_at_start(settings: Settings) -> int:
+    """Return how many instances a dedicated run starts with, or refuse such a run."""
     instances = settings.traits.instances
     if instances is Instances.NONE:
         raise SettingsError(
@@ -153,4 +169,5 @@ def _longest_lifetime(settings: Settings) -> int:
 
 
 def _largest_store(free: int) -> int:
+    """Return the most bytes to give Ray's object store, if `free` bytes of memory are free."""
     return max(_STORE_LEAST_BYTES, int(_STORE_LARGEST_SHARE * free))

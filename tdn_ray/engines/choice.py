@@ -1,4 +1,11 @@
-"""Choosing where an engine runs: as the user says, or under `--workers auto` by measuring."""
+"""Choosing where an engine runs: as the user says, or under `--workers auto` by measuring.
+
+An *engine* runs the algorithm over *pieces* of the stream, each with the edges of some whole steps.
+It does so in this process, or in worker processes on Ray. It holds either one graph or a graph for
+each group, and an `EngineKind` has the parts for one of those two cases. One such part is the
+*host*, which holds the graphs in one process. A *snapshot* is the saved state of those graphs and
+of the algorithm.
+"""
 
 import time
 from dataclasses import replace
@@ -20,20 +27,27 @@ def start_engine(
     execution: Execution,
     snapshot: SnapshotT,
 ) -> Engine[PieceT, OutcomeT, SnapshotT, QuestionsT]:
-    """Return an engine of this kind that stands at the snapshot, where `execution` says."""
-    # Compile before any actor starts, so that the actors find the cache filled.
-    may_restore = bool(execution.workers)  # a run in one process seldom restores a saved state
-    kind.compile_kernels(settings.kernel_set, may_restore)
+    """Start an engine from the state in `snapshot`, and return it.
+
+    `execution.workers` says where it runs: 0 is in this process, a larger number is on Ray with so
+    many workers, and "auto" is in this process until Ray would be faster.
+    """
+    may_use_ray = execution.workers != 0
+    # Compile the numba kernels now, so that any workers find them in the cache on disk. Workers
+    # start from a snapshot, so they also need the kernels that restore one.
+    kind.compile_kernels(settings.kernel_set, may_use_ray)
+
+    if not may_use_ray:
+        host_from_snapshot = partial(kind.host, settings, execution)
+        return LocalEngine(host_from_snapshot, snapshot)
     if execution.workers == AUTO:
         return AutomaticEngine(kind, settings, execution, snapshot)
-    if not execution.worker_count:
-        return LocalEngine(partial(kind.host, settings, execution), snapshot)
-    is_flexible = False  # only --workers auto may make do with fewer workers
-    return kind.ray_engine(settings, execution, snapshot, is_flexible)
+    may_take_fewer_workers = False  # only "auto" makes do with what a cluster has free
+    return kind.ray_engine(settings, execution, snapshot, may_take_fewer_workers)
 
 
 class AutomaticEngine(LocalEngine[PieceT, OutcomeT, SnapshotT, QuestionsT]):
-    """Runs in process until its forecast says that Ray would pay.
+    """Runs in process until its forecast, which times the pieces, says that Ray would be faster.
 
     It then starts an engine on Ray in the background, and goes on working. Once the engine on Ray
     is ready, `successor` hands the work over to it.
@@ -51,7 +65,9 @@ class AutomaticEngine(LocalEngine[PieceT, OutcomeT, SnapshotT, QuestionsT]):
         self._settings = settings
         self._execution = execution
         self._remaining = RemainingWork()
-        self._forecast: Forecast | None = kind.forecast(settings, execution)  # until it is acted on
+        # None once Ray has been asked to start, or this engine is closed. Ray is tried only once.
+        self._forecast: Forecast | None = kind.forecast(settings, execution)
+        # Set from when Ray is asked to start, until the hand-over is tried.
         self._background_start: BackgroundStart | None = None
 
     def submit(self, piece: PieceT, remaining: RemainingWork) -> None:
@@ -59,6 +75,7 @@ class AutomaticEngine(LocalEngine[PieceT, OutcomeT, SnapshotT, QuestionsT]):
         self._remaining = remaining
 
     def collect(self) -> OutcomeT:
+        """Play the next piece here, and start Ray if the forecast then says so."""
         if self._forecast is None:
             return super().collect()
         piece = self._pieces[0]
@@ -71,8 +88,14 @@ class AutomaticEngine(LocalEngine[PieceT, OutcomeT, SnapshotT, QuestionsT]):
         return outcome
 
     def successor(self) -> Engine[PieceT, OutcomeT, SnapshotT, QuestionsT]:
+        """Hand the work over to the engine on Ray if it is ready, and return the engine to use.
+
+        If Ray has failed to start, this warns, and the work stays in this process for good.
+        """
         start = self._background_start
-        if self._pieces or start is None or not start.is_done:
+        if start is None or not start.is_done:
+            return self
+        if self._pieces:  # a snapshot would leave out the pieces that are still to be played
             return self
         self._background_start = None
         try:

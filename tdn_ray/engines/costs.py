@@ -3,7 +3,8 @@
 A *placement* is a way for workers to share the work. Under *replicated*, each worker keeps all of
 the algorithm's state, and gives some of the answers. Under *packed*, each keeps a part of the
 state. The *coordinator* is the process that hands out the work, and a *barrier* is a round of calls
-to the workers for which it must wait.
+to the workers for which it must wait. Each worker is a Ray *actor*. A *piece* is the edges of some
+whole steps, with the steps at which answers are due.
 """
 
 from collections import defaultdict
@@ -47,7 +48,8 @@ class Costs:
     def packed_seconds(self, workers: int) -> float:
         """Return the pieces' time if the workers share the upkeep, and one of them answers."""
         busy_workers = min(workers, _MOST_BUSY_WORKERS)
-        upkeep = self.upkeep * min(1, _IMBALANCE / busy_workers)
+        busiest_share = min(1, _IMBALANCE / busy_workers)
+        upkeep = self.upkeep * busiest_share
         return upkeep + self.answering + self.steps * _STEP_SECONDS
 
 
@@ -87,16 +89,18 @@ class Workload:
     def add_barrier(self, tasks: Sequence[float], busiest: float) -> None:
         """Count a round of calls for which the coordinator had to wait.
 
-        `tasks` are the processor times of the tasks that any actor could have had, and `busiest`
-        is that of the actor that had the most.
+        `tasks` are the processor seconds of each task that could have gone to any actor. `busiest`
+        is the processor seconds of the actor that had the most work.
         """
         self.barriers += 1
         self.barrier_cpu += busiest
         if tasks:
+            # A round takes an even share of the tasks' time, and no less than the longest task.
             self.critical_path += np.maximum(sum(tasks) / WORKER_COUNTS, max(tasks))
             self.calls += np.minimum(WORKER_COUNTS, len(tasks))
 
     def add(self, other: "Workload") -> None:
+        """Add each of the other workload's figures to this one's."""
         for each in fields(self):
             ours = getattr(self, each.name)
             theirs = getattr(other, each.name)

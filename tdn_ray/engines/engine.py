@@ -69,7 +69,10 @@ class Engine(ABC, Generic[PieceT, OutcomeT, SnapshotT, QuestionsT]):
 
     @abstractmethod
     def collect(self) -> OutcomeT:
-        """Wait for the earliest piece's outcome. After `Stopped`, it can be called again."""
+        """Wait for the outcome of the earliest piece that is not yet collected, and return it.
+
+        If a request to stop cuts the wait short with `Stopped`, this can be called again.
+        """
 
     @property
     @abstractmethod
@@ -85,7 +88,7 @@ class Engine(ABC, Generic[PieceT, OutcomeT, SnapshotT, QuestionsT]):
         """Start afresh from a snapshot, and drop any pieces that have not been collected."""
 
     def is_oversized(self) -> bool:
-        """Whether restoring its snapshot would give back much memory."""
+        """Whether it holds far more memory than it needs. Restoring its snapshot frees that."""
         return False
 
     def successor(self) -> "Engine[PieceT, OutcomeT, SnapshotT, QuestionsT]":
@@ -135,11 +138,12 @@ class PieceSizer:
         self._wanted_seconds = seconds
 
     def note(self, size: int, seconds: float) -> None:
-        """Take account of a piece of this size that took so long."""
-        was_cut_short = _FASTEST_GROWTH * size < self.size
+        """Set `self.size`, the size for the next piece, after a piece of `size` took `seconds`."""
+        was_cut_short = _FASTEST_GROWTH * size < self.size  # it was far smaller than was asked for
         if was_cut_short and seconds <= self._wanted_seconds:
             return  # a small piece says nothing about a full one, unless it was slow
-        # Go by the piece's own size, or several slow pieces in flight would each shrink the next.
+        # Scale the piece's own size, and not `self.size`. Otherwise several slow pieces that were
+        # submitted together would shrink `self.size` several times over.
         size_in_wanted_time = size * self._wanted_seconds / max(seconds, 1e-9)
         most = min(_FASTEST_GROWTH * min(size, self.size), self._largest)
         self.size = int(max(min(size_in_wanted_time, most), _LEAST_PIECE_SIZE))

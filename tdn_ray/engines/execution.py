@@ -1,4 +1,8 @@
-"""Where and how a run is carried out. None of this changes an answer."""
+"""Where and how a run is carried out. None of this changes an answer.
+
+An *instance* is one run of SieveADN, of which some algorithms keep many. It tries many thresholds
+for a seed's gain, and a *shard* is some of those thresholds.
+"""
 
 from dataclasses import dataclass
 from datetime import timedelta
@@ -45,17 +49,17 @@ class Execution(ClusterAddress):
 
     def __post_init__(self) -> None:
         self.shards = check_whole("--shards", self.shards, 1, MOST_THRESHOLDS)
-        self._check_wait()
+        self._settle_wait()
         check_choice("placement", self.placement, PLACEMENTS)
-        self._check_workers()
+        self._settle_workers()
 
     @property
     def worker_count(self) -> int:
-        """The workers at the start of the run."""
+        """The number of workers at the start of the run. "auto" starts with none."""
         return 0 if self.workers == AUTO else int(self.workers)
 
     def shard_count(self, settings: Settings) -> int:
-        """Return each instance's shards: those asked for, or more if its thresholds need more."""
+        """Return an instance's number of shards: `shards`, or more if its thresholds need more."""
         if settings.traits.instances is Instances.NONE:
             return 1
         return max(self.shards, least_shards(settings.k, settings.epsilon))
@@ -74,13 +78,16 @@ class Execution(ClusterAddress):
         parts.append(f"shards {self.shard_count(settings)}")
         return f"on Ray ({', '.join(parts)})"
 
-    def _check_wait(self) -> None:
+    def _settle_wait(self) -> None:
+        """Turn `wait` into seconds, and check it."""
         if isinstance(self.wait, timedelta):
             self.wait = self.wait.total_seconds()
-        if isinstance(self.wait, bool) or not isinstance(self.wait, Real) or not self.wait >= 0:
+        is_number = isinstance(self.wait, Real) and not isinstance(self.wait, bool)
+        if not (is_number and self.wait >= 0):  # NaN is refused too
             raise SettingsError(f"--wait takes 0 or more seconds, not {self.wait!r}.")
 
-    def _check_workers(self) -> None:
+    def _settle_workers(self) -> None:
+        """Turn `workers` into a checked number, unless it is "auto"."""
         if self.workers == AUTO:
             if self.placement == "dedicated":
                 raise SettingsError("--placement dedicated sets the workers. Leave out --workers.")
@@ -90,5 +97,6 @@ class Execution(ClusterAddress):
                 raise SettingsError(f"--workers takes a number or auto, not {self.workers!r}.")
             self.workers = int(self.workers)
         self.workers = check_whole("--workers", self.workers, 0)
-        if self.placement not in PLACEMENTS_WITHOUT_RAY or self.address is not None:
+        needs_ray = self.placement not in PLACEMENTS_WITHOUT_RAY or self.address is not None
+        if needs_ray:
             self.workers = max(self.workers, 1)

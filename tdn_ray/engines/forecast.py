@@ -28,19 +28,23 @@ _WINDOW_SECONDS = 0.5
 _READY_SECONDS = 3  # until Ray can take over. Work goes on here meanwhile.
 _LEAST_SAVING_SECONDS = 3  # twice what starting and stopping Ray take away from the work
 _OVERHEAD = 1.1  # processor time on Ray, over that in process
-_NEARLY_AS_FAST = 1.05  # more workers are not worth a smaller gain than this
+_NEARLY_AS_FAST = 1.05  # prefer fewer workers if their time is within this factor of the best
 _CLUSTER_WORKERS = 64  # the most to ask of a cluster, whose size is not known until it is joined
 
 
 class Move(NamedTuple):
-    """A decision to go on on Ray."""
+    """A decision to move the work to Ray, with the reason to tell the user."""
 
     workers: int
     reason: str
 
 
 class Forecast(ABC):
-    """Times an engine's pieces, and says when to move. Subclasses know how their work divides."""
+    """Times an engine's pieces, and says when to move. Subclasses know how their work divides.
+
+    Attributes:
+        reason_to_stay: what to tell the user if the run ends with no move.
+    """
 
     def __init__(self, settings: Settings, execution: Execution) -> None:
         self._settings = settings
@@ -67,10 +71,14 @@ class Forecast(ABC):
         """Take account of a piece that took so long, and return a move if one would now pay."""
 
     def move_after(self, piece: AnyPiece, seconds: float, remaining: RemainingWork) -> Move | None:
-        """Add a piece to the window. If that is then full, return any move that would pay."""
+        """Add a piece to the window. If the window is then full, return any move that would pay.
+
+        `seconds` is how long the engine took over the piece. A full window is started afresh.
+        """
         if remaining.edges_left == 0 or not self._can_move:
             return None
-        if remaining.busy_since > self._window_start:  # waiting for input is no work
+        has_waited_for_input = remaining.busy_since > self._window_start
+        if has_waited_for_input:  # time only the work since the wait
             self._start_window(remaining.busy_since)
         self._edge_count += len(piece.arrivals)
         self._answer_count += len(piece.answer_steps)
@@ -79,7 +87,7 @@ class Forecast(ABC):
         elapsed = time.perf_counter() - self._window_start
         if elapsed < _WINDOW_SECONDS:
             return None
-        move = self._best_move(elapsed, remaining)
+        move = self._decide_on_move(elapsed, remaining)
         self._start_window(time.perf_counter())
         return move
 
@@ -88,7 +96,10 @@ class Forecast(ABC):
 
     @abstractmethod
     def _window_costs(self) -> Costs | None:
-        """Return how the engine's time in the window divides, or None if that is not known yet."""
+        """Split the engine's time in the window into upkeep and answering.
+
+        Return None if the split is not known yet. A subclass may then arrange to measure it.
+        """
 
     @abstractmethod
     def _actor_seconds(self, costs: Costs, workers: int) -> float:
@@ -101,30 +112,43 @@ class Forecast(ABC):
         self._answer_count = 0
         self._step_count = 0  # of the steps in which an edge arrives
 
-    def _best_move(self, elapsed: float, remaining: RemainingWork) -> Move | None:
-        """Return the move that saves enough time, if any, going by a window that took so long."""
-        if remaining.edges_left is None:  # guess that the work will last as long again
-            seconds_left = time.perf_counter() - remaining.busy_since
-            reason = f"the input has been ahead of the answers for {seconds_left:,.0f} s"
-        else:
-            seconds_left = remaining.edges_left * elapsed / max(1, self._edge_count)
-            reason = f"about {seconds_left:,.0f} s of work is left"
-        if seconds_left < _READY_SECONDS + _LEAST_SAVING_SECONDS:
+    def _decide_on_move(self, elapsed: float, remaining: RemainingWork) -> Move | None:
+        """Return a move if Ray would save enough time on the rest of the run, or else None.
+
+        The rest is taken to be like the window that has just ended, which took `elapsed` seconds.
+        If Ray would be no faster at all, this is noted in `reason_to_stay`.
+        """
+        seconds_left, reason = self._estimate_time_left(elapsed, remaining)
+        # Ray can speed up only the work that is still left once it is ready.
+        movable_seconds = seconds_left - _READY_SECONDS
+        if movable_seconds < _LEAST_SAVING_SECONDS:  # too little, however fast Ray may be
             return None
         costs = self._window_costs()
-        if costs is None:
+        if costs is None:  # a later window will tell
             return None
 
-        workers, seconds_on_ray = self._fewest_good_workers(costs, elapsed)
-        share_saved = 1 - seconds_on_ray / elapsed
-        if (seconds_left - _READY_SECONDS) * share_saved >= _LEAST_SAVING_SECONDS:
-            return Move(workers, reason)
+        workers, window_seconds_on_ray = self._fewest_good_workers(costs, elapsed)
+        share_saved = 1 - window_seconds_on_ray / elapsed
         if share_saved <= 0:
             self.reason_to_stay = "little of this work can be shared out"
-        return None
+            return None
+        seconds_saved = movable_seconds * share_saved
+        if seconds_saved < _LEAST_SAVING_SECONDS:
+            return None
+        return Move(workers, reason)
+
+    def _estimate_time_left(self, elapsed: float, remaining: RemainingWork) -> tuple[float, str]:
+        """Return the seconds that the rest of the run would take here, and the same in words."""
+        if remaining.edges_left is None:
+            # The input's length is unknown. Guess that the work will go on for as long as it has
+            # done since it last waited for input.
+            seconds = time.perf_counter() - remaining.busy_since
+            return seconds, f"the input has been ahead of the answers for {seconds:,.0f} s"
+        seconds = remaining.edges_left * elapsed / max(1, self._edge_count)
+        return seconds, f"about {seconds:,.0f} s of work is left"
 
     def _fewest_good_workers(self, costs: Costs, elapsed: float) -> tuple[int, float]:
-        """Return the fewest workers that are nearly as fast as any number, and their seconds."""
+        """Return the fewest workers that are nearly the fastest, and their time for the window."""
         most = self._cores if self._is_cluster else min(self._cores, private_actors_that_fit())
         counts = range(1, most + 1)
         seconds = {count: self._seconds_on_ray(costs, elapsed, count) for count in counts}
@@ -133,7 +157,11 @@ class Forecast(ABC):
         return workers, seconds[workers]
 
     def _seconds_on_ray(self, costs: Costs, elapsed: float, workers: int) -> float:
-        """Return what the window's work would have taken on Ray."""
+        """Return how long the window's work would have taken on Ray, with so many workers.
+
+        The driver and the actors work at the same time, so the slower sets the pace, unless there
+        are too few cores for them all.
+        """
         actor_seconds = self._actor_seconds(costs, workers)
         driver_seconds = elapsed - costs.total
         seconds_a_core = (driver_seconds + workers * actor_seconds) / self._cores
@@ -143,19 +171,20 @@ class Forecast(ABC):
 class GraphForecast(Forecast):
     """The forecast for one graph, whose work is part upkeep and part answering.
 
-    hist does both at once. So now and then a *probe* plays a piece on a copy with no answers, to
-    time the upkeep alone.
+    The algorithm hist does both at once. So now and then a *probe* times the upkeep alone, by
+    playing a piece with no answers on a copy of the algorithm.
     """
 
     def __init__(self, settings: Settings, execution: Execution) -> None:
         super().__init__(settings, execution)
-        self._upkeep_share: float | None = None  # of the engine's time, by the last probe
+        self._upkeep_share: float | None = None  # of the engine's time. None before any probe.
         self._wants_probe = False
-        self._probe_seconds: float | None = None  # of the piece that is being played
+        self._probe_seconds: float | None = None  # None unless the current piece was probed
         self._next_probe_at = 0.0
         self._seconds_between_probes = 2.0
 
     def before_piece(self, engine: AnyEngine, piece: Piece) -> None:
+        """Probe this piece, if a probe is wanted."""
         self._probe_seconds = None
         if self._wants_probe:
             shards = all_shards(self._settings, self._execution)
@@ -169,14 +198,19 @@ class GraphForecast(Forecast):
     ) -> Move | None:
         if self._probe_seconds is None:
             return self.move_after(piece, seconds, remaining)
-        self._upkeep_share = min(1, self._probe_seconds / seconds)
-        self._wants_probe = False
-        self._seconds_between_probes *= 2
-        self._next_probe_at = time.perf_counter() + self._seconds_between_probes
-        self._start_window(time.perf_counter())  # the probe's time is no part of the run's
+        self._note_probe(upkeep_share=min(1, self._probe_seconds / seconds))
         return None
 
+    def _note_probe(self, upkeep_share: float) -> None:
+        """Keep a probe's result, set the time of the next probe, and start a new window."""
+        self._upkeep_share = upkeep_share
+        self._wants_probe = False
+        self._seconds_between_probes *= 2  # so that probes take ever less of a long run
+        self._next_probe_at = time.perf_counter() + self._seconds_between_probes
+        self._start_window(time.perf_counter())  # the probe's time is no part of the run's
+
     def _gains_from_workers(self) -> bool:
+        """Whether workers can share out the algorithm's answers, or else hist's instances."""
         traits = self._settings.traits
         return traits.skips_ahead or traits.instances is Instances.HISTOGRAM
 
@@ -198,11 +232,18 @@ class GraphForecast(Forecast):
         )
 
     def _actor_seconds(self, costs: Costs, workers: int) -> float:
+        """Return the busiest actor's time under the run's *placement*, or way of sharing work.
+
+        Under "replicated", each actor does all the upkeep and some of the answers. Under "packed",
+        the actors share the upkeep, which only hist can gain from.
+        """
         by_placement = {"replicated": costs.replicated_seconds(workers)}
         if self._settings.traits.instances is Instances.HISTOGRAM:
             by_placement["packed"] = costs.packed_seconds(workers)
-        # Under --placement auto, the faster one is picked.
-        return by_placement.get(self._execution.placement, min(by_placement.values()))
+        placement = self._execution.placement
+        if placement in by_placement:
+            return by_placement[placement]
+        return min(by_placement.values())  # --placement auto picks the faster one
 
 
 class GroupForecast(Forecast):
@@ -215,6 +256,7 @@ class GroupForecast(Forecast):
         return self.move_after(piece, seconds, remaining)
 
     def _gains_from_workers(self) -> bool:
+        # A group can go to a worker only if its algorithm can be saved and rebuilt.
         return self._settings.traits.has_small_state
 
     def _window_costs(self) -> Costs:
@@ -225,4 +267,5 @@ class GroupForecast(Forecast):
 
     def _start_window(self, moment: float) -> None:
         super()._start_window(moment)
+        # The time of each piece's slowest group, summed. No number of workers would take less.
         self._longest_group_seconds = 0.0

@@ -60,11 +60,7 @@ class GraphHost(Host[Piece, Outcome, Snapshot, GraphQuestions], GraphQuestions):
 
     def process(self, piece: Piece) -> Outcome:
         if piece.figures.drawings and len(piece.answer_steps):
-            store = self.algorithm.store
-            # Make room first: that may move the log of edges, which `survivors` goes on reading.
-            store.reserve(piece.arrivals, piece.attributes)
-            self._earlier_edges_at = store.survivors()
-            self._piece_edges = piece.arrivals
+            self._keep_edges_for_drawings(piece)
         return self.algorithm.process(piece)
 
     def measure(self) -> Measure:
@@ -82,6 +78,15 @@ class GraphHost(Host[Piece, Outcome, Snapshot, GraphQuestions], GraphQuestions):
     def snapshot(self) -> Snapshot:
         return Snapshot(self.algorithm.store.snapshot(), self.algorithm.export())
 
+    def _keep_edges_for_drawings(self, piece: Piece) -> None:
+        """Keep what `edges_reached` needs about a piece that is about to be played."""
+        store = self.algorithm.store
+        # The function from `survivors` reads the store's log of edges whenever it is called.
+        # Making room for the piece may move that log, so do that first.
+        store.reserve(piece.arrivals, piece.attributes)
+        self._earlier_edges_at = store.survivors()
+        self._piece_edges = piece.arrivals
+
 
 def all_shards(settings: Settings, execution: Execution) -> ShardAssignment:
     """Return the assignment of a process that holds every shard itself."""
@@ -98,12 +103,12 @@ def one_edge_for(settings: Settings) -> Array:
 
 @cache
 def compile_kernels(kernels: KernelSet, may_restore: bool = True) -> None:
-    """Put an algorithm's kernels in the cache, or load them from it, by using them.
+    """Compile an algorithm's numba kernels, or load them from the cache, by playing one edge.
 
-    With `may_restore`, that includes the kernels that start it from a saved state.
+    With `may_restore`, this includes the kernels that start the algorithm from a snapshot.
     """
     settings = kernels.simplest_settings()
     host = GraphHost(settings, Execution(), BEGINNING)
     host.process(ONE_EDGE._replace(arrivals=one_edge_for(settings)))
     if may_restore:
-        GraphHost(settings, Execution(), host.snapshot())
+        GraphHost(settings, Execution(), host.snapshot())  # made only for the kernels that it uses

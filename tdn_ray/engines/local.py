@@ -31,7 +31,7 @@ class LocalEngine(Engine[PieceT, OutcomeT, SnapshotT, QuestionsT]):
         host_at: Callable[[SnapshotT], Host[PieceT, OutcomeT, SnapshotT, QuestionsT]],
         snapshot: SnapshotT,
     ) -> None:
-        """`host_at` makes a host that stands at a snapshot."""
+        """`host_at` makes a host whose graphs start from the state in a snapshot."""
         self._host_at = host_at
         self._host = host_at(snapshot)
         self._pieces: deque[PieceT] = deque()

@@ -24,11 +24,12 @@ BEGINNING = Snapshot(EMPTY_GRAPH, {})
 def store_for(settings: Settings, graph: GraphSnapshot) -> GraphStore:
     """Return a store of this graph that keeps what the settings' algorithm and measure need."""
     keeps_repeats = class_of(settings).keeps_repeats
-    return GraphStore(graph, keeps_repeats, settings.hops or 0, settings.measure.needs_details)
+    hop_limit = settings.hops or 0  # 0 is no limit
+    return GraphStore(graph, keeps_repeats, hop_limit, settings.measure.needs_details)
 
 
 def algorithm_at(settings: Settings, assignment: ShardAssignment, snapshot: Snapshot) -> Algorithm:
-    """Return the settings' algorithm, standing at a snapshot.
+    """Return the settings' algorithm, with the graph and the state that a snapshot holds.
 
     `assignment` says which shards, or parts of the algorithm's thresholds, this copy works on.
     """
@@ -37,10 +38,14 @@ def algorithm_at(settings: Settings, assignment: ShardAssignment, snapshot: Snap
 
 
 def with_own_ids(snapshot: Snapshot) -> Snapshot:
-    """Return the snapshot with each node's id changed to its place among the live nodes."""
+    """Return the snapshot with each node's id changed to its place among the live nodes.
+
+    The ids are then 0, 1, 2 and so on, in the edges and in the algorithm's state alike.
+    """
     graph = snapshot.graph
     places = np.arange(len(graph.label_ids), dtype=np.int32)
-    # The last entry stays NONE, and stands for all ids beyond the largest live one.
+    # NONE marks an id that is not live. There is one such entry beyond the largest live id, and
+    # `places_of` clips all larger ids to it.
     place_of_id = np.full(graph.label_ids.max(initial=0) + 2, NONE, np.int32)
     place_of_id[graph.label_ids] = places
 
