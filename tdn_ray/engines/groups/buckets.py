@@ -1,7 +1,8 @@
 """Sharing groups out among hosts.
 
 A *host* holds some groups in one process. A group's name decides its *bucket*, and hosts own whole
-buckets. So whoever shares the groups out need keep nothing for each group.
+buckets. So the process that shares the groups out keeps an owner for each bucket, and nothing for
+each group.
 """
 
 import zlib
@@ -25,7 +26,8 @@ _EDGES_A_PORTION = 1 << 18
 def buckets_of(names: LabelColumn) -> Array:
     """Return each group's bucket."""
     checksums = np.fromiter(map(zlib.crc32, names.keys.to_list()), np.int64, len(names))
-    # A checksum's own low bits would put names that are much alike together, so they are mixed.
+    # A checksum's own low bits would put similar names in the same few buckets. Multiplying by a
+    # large odd number, and dropping the low bits, mixes in the other bits.
     return (checksums * 0x4F1BBCDD >> 24) % BUCKETS
 
 
@@ -33,7 +35,7 @@ class BucketHost(GroupHost):
     """A host that is asked about whole buckets."""
 
     def loads(self) -> Array:
-        """Return a LOAD for each bucket. Its seconds are those since the last call."""
+        """Return each bucket's live edges and its seconds of work, and start timing afresh."""
         census = self.census()
         buckets = buckets_of(census.names)
         loads = np.empty(BUCKETS, LOAD)
@@ -67,9 +69,10 @@ class Shares:
         self._loads = np.zeros(BUCKETS, LOAD)
 
     def owners_for(self, names: LabelColumn, new_edges: Array) -> Array:
-        """Add each of these groups' `new_edges` to its bucket's load, and return their owners.
+        """Return the host that owns each of these groups, and count their new edges as load.
 
-        A bucket with no owner yet is given to the host that has the fewest edges.
+        `new_edges` has a count for each group. A bucket with no owner yet is given to the host that
+        has the fewest edges.
         """
         buckets = buckets_of(names)
         edges = self._loads["edges"]
@@ -85,13 +88,17 @@ class Shares:
         return self.owners[buckets]
 
     def note(self, loads: list[Array]) -> None:
-        """Take in the loads that each host has measured. Earlier work counts half as much."""
+        """Take in the loads that each host has measured.
+
+        The counts of edges replace the old ones. The old seconds are halved and added to the new,
+        so that recent work counts most.
+        """
         new_seconds = sum(each["seconds"] for each in loads)
         self._loads["edges"] = sum(each["edges"] for each in loads)
         self._loads["seconds"] = self._loads["seconds"] / 2 + new_seconds
 
     def better_owners(self) -> Array | None:
-        """Return owners that even out the load, or None if that is not worth the moves.
+        """Return an owner for each bucket that evens out the load, or None if that gains little.
 
         Buckets go one by one from the busiest host to the idlest, for as long as that helps.
         """
@@ -103,7 +110,9 @@ class Shares:
             busiest = load_of_host.argmax()
             idlest = load_of_host.argmin()
             gap = load_of_host[busiest] - load_of_host[idlest]
-            savings = np.minimum(loads, gap - loads)  # in the larger load of those two hosts
+            # By bucket: how far moving it would lower the larger of those two hosts' loads. The
+            # busiest loses the bucket's load, but the idlest gains it and may become the larger.
+            savings = np.minimum(loads, gap - loads)
             savings[owners != busiest] = 0
             bucket = savings.argmax()
             if savings[bucket] <= worst_before / BUCKETS:  # too little to be worth a move

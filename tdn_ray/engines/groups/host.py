@@ -3,6 +3,9 @@
 Under `--by`, each group has a graph of its own. A group's *tracker* runs the algorithm for that
 group alone. *Small groups* have no tracker, and are all held and answered together. A *piece* is
 the edges of some whole steps, with the steps at which answers are due.
+
+Only an algorithm with no memory, whose answers depend on the live graph alone, has small groups.
+An edge is live from the step at which it is `born` to its `expiry`, both included.
 """
 
 import time
@@ -60,8 +63,7 @@ class Census(NamedTuple):
 class GroupHost(Host[GroupPiece, GroupOutcome, GroupsSnapshot, GroupQuestions], GroupQuestions):
     """Plays each group's edges on a tracker of the group's own, or among the small groups.
 
-    Only an algorithm with no memory has small groups. No answer depends on which host has a group,
-    nor on whether it has a tracker.
+    No answer depends on which host has a group, nor on whether the group has a tracker.
 
     A group is forgotten with its last edge. If it comes back, its algorithm starts afresh.
     """
@@ -72,14 +74,14 @@ class GroupHost(Host[GroupPiece, GroupOutcome, GroupsSnapshot, GroupQuestions], 
         self._settings = settings
         self._assignment = all_shards(settings, execution)
         self._trackers: dict[Label, GroupTracker] = {}
-        self._small: SmallGroups | None = None
+        self._small: SmallGroups | None = None  # None if every group needs a tracker
         if settings.traits.is_memoryless:
             self._small = SmallGroups(settings, self._assignment)
         self._small_seconds = 0.0  # of work, since the last census
         self._now = snapshot.now
         for part in snapshot.saved:
             self.adopt(unpack_groups(part))
-        for piece in snapshot.pieces:
+        for piece in snapshot.pieces:  # those that came after the groups were saved
             self.process(unpack_piece(piece))
 
     @property
@@ -87,7 +89,8 @@ class GroupHost(Host[GroupPiece, GroupOutcome, GroupsSnapshot, GroupQuestions], 
         return self
 
     def process(self, piece: GroupPiece) -> GroupOutcome:
-        outcomes = [empty_outcome(piece)]
+        """Play a piece on the small groups and then on each tracker, and join the outcomes."""
+        outcomes = [empty_outcome(piece)]  # so that there is one to join even with no groups
         names = piece.names.tolist()
         edge_counts = np.bincount(piece.groups, minlength=len(names))
         are_tracked = np.ones(len(names), bool)
@@ -136,7 +139,11 @@ class GroupHost(Host[GroupPiece, GroupOutcome, GroupsSnapshot, GroupQuestions], 
         return census
 
     def saved(self, names: LabelColumn, is_leaving: bool = False) -> Iterator[SavedGroups]:
-        """Give those of these groups that are here, in parts. If `is_leaving`, drop them too."""
+        """Yield copies of the named groups: the small ones together, and then each tracked one.
+
+        A name that this host does not hold is passed over. If `is_leaving`, each group is dropped
+        from this host as it is yielded.
+        """
         if self._small:
             small_groups = self._small.saved(names, is_leaving)
             if small_groups:
@@ -165,10 +172,11 @@ class GroupHost(Host[GroupPiece, GroupOutcome, GroupsSnapshot, GroupQuestions], 
     def _track_large_groups(
         self, small: SmallGroups, column: LabelColumn, names: list[Label], new_edges: Array
     ) -> Array:
-        """Give trackers to the groups that their new edges make large, and say which have one.
+        """Move the small groups that a piece makes large to trackers of their own.
 
-        `column` and `names` are the same groups, in two forms, and `new_edges` counts each one's
-        edges in the piece. A large group with no edges so far gets its tracker later, in `_play`.
+        `column` and `names` both list the piece's groups, and `new_edges` counts each one's edges
+        in the piece. Return a mask of the groups that are to be played on trackers. It includes any
+        group that is new and already large, which gets its tracker later, in `_play`.
         """
         are_tracked = np.fromiter(map(self._trackers.__contains__, names), bool, len(names))
         have_grown = ~are_tracked & (small.sizes_of(column) + new_edges > LARGE_GROUP)
@@ -189,8 +197,9 @@ class GroupHost(Host[GroupPiece, GroupOutcome, GroupsSnapshot, GroupQuestions], 
         starts = starts_of(np.where(are_tracked, edge_counts, 0))
 
         edges_of_group = {}
-        if len(piece.answer_steps):
-            edges_of_group = dict.fromkeys(self._trackers, edges[:0])
+        if len(piece.answer_steps):  # every tracker must answer, even with no new edges
+            no_edges = edges[:0]
+            edges_of_group = dict.fromkeys(self._trackers, no_edges)
         for place in np.flatnonzero(are_tracked).tolist():
             edges_of_group[names[place]] = edges[starts[place] : starts[place + 1]]
         return edges_of_group
@@ -200,7 +209,11 @@ class GroupHost(Host[GroupPiece, GroupOutcome, GroupsSnapshot, GroupQuestions], 
             self._new_tracker(name, saved.of_groups(np.array([place])))
 
     def _new_tracker(self, name: Label, saved: SavedGroups | None = None) -> GroupTracker:
-        """Give a group a new tracker, in place of any that it has, and return that tracker."""
+        """Give a group a new tracker, in place of any that it has, and return that tracker.
+
+        Raises:
+            TooManyGroupsError: if every group needs a tracker, and memory is nearly full.
+        """
         count = len(self._trackers) + 1
         if self._small is None and count % _TRACKERS_BETWEEN_CHECKS == 0:
             # Ask for room for twice as many as may be made before the next check.
@@ -210,28 +223,32 @@ class GroupHost(Host[GroupPiece, GroupOutcome, GroupsSnapshot, GroupQuestions], 
         return tracker
 
     def _play(self, name: Label, edges: LabelledEdges, piece: GroupPiece) -> Iterator[GroupOutcome]:
-        """Play a group's edges of a piece, and give an outcome for each of the group's *lives*.
+        """Play a group's edges of a piece, and yield an outcome for each of the group's *lives*.
 
-        A life ends when the group has no live edge, and the next begins with a new tracker.
+        A life ends when the group has no live edge, and the next begins with a new tracker. Life 0
+        is the one that the group is in before the piece, and it may get none of the new edges.
         """
         tracker = self._trackers.get(name)
         born = edges.arrivals["born"]
-        # Entry i is the last expiry of the tracker's edges and of the first i new ones.
-        expiries = np.append(tracker.last_expiry if tracker else NONE, edges.arrivals["expiry"])
-        last_expiries = np.maximum.accumulate(expiries)
+        # Entry i is the step until which the group is live, once its first i new edges have come.
+        earlier_expiry = tracker.last_expiry if tracker else NONE  # NONE is less than any step
+        last_expiries = np.maximum.accumulate(np.append(earlier_expiry, edges.arrivals["expiry"]))
+        # An edge begins a life if all the edges before it have expired.
         first_edges_of_lives = np.flatnonzero(born > last_expiries[:-1]).tolist()
-        if self._small:  # the algorithm has nothing to forget, so one tracker serves all lives
+        if self._small:
+            # The algorithm has nothing to forget, so one tracker serves all lives. Keep just the
+            # life that makes that tracker, if the group has none.
             first_edges_of_lives = [] if tracker else first_edges_of_lives[:1]
 
-        # Life 0 is the one that the group was in already, if it has a tracker.
         bounds = pairwise([0, *first_edges_of_lives, len(edges)])
         for life, (first_edge, end_edge) in enumerate(bounds):
             started = time.thread_time()
+            # A life gives the answers that are due from its first edge until its last expiry.
             first_answer = 0
             if life > 0:
                 tracker = self._new_tracker(name)
                 first_answer = int(piece.answer_steps.searchsorted(born[first_edge]))
-            if tracker is None:
+            if tracker is None:  # the group is new, so it has no life 0
                 continue
             end_answer = int(piece.answer_steps.searchsorted(last_expiries[end_edge], "right"))
             outcome = tracker.play(edges[first_edge:end_edge], piece, first_answer, end_answer)
@@ -247,39 +264,50 @@ class GroupHost(Host[GroupPiece, GroupOutcome, GroupsSnapshot, GroupQuestions], 
     def _give_back_room(self, played: dict[Label, LabelledEdges]) -> None:
         """Rebuild whatever has far more room than it needs, by saving it and loading it again.
 
-        A tracked group that has become small goes back among the small groups in the same way.
-        `played` has the trackers to check, each with the edges that it has just been given.
+        `played` names the trackers to check, each with the edges that it has just been given.
         """
-        if not self._settings.traits.has_small_state:
+        if not self._settings.traits.has_small_state:  # such an algorithm cannot be saved
             return
-        has_shrunk = False
-        for name, new_edges in played.items():
-            tracker = self._trackers.get(name)
-            if tracker is None:
-                continue
-            is_small = self._small and tracker.edge_count + len(new_edges) < SMALL_GROUP
-            if is_small or tracker.is_oversized:
-                has_shrunk |= tracker.is_oversized
-                self.adopt(self._trackers.pop(name).saved())
+        has_shrunk = self._rebuild_trackers(played)
         if self._small and self._small.is_oversized:
-            oversized = self._small
-            self._small = SmallGroups(self._settings, self._assignment)
-            names, _ = oversized.census()
-            self.adopt(oversized.saved(names, is_leaving=False))
+            self._rebuild_small_groups(self._small)
             has_shrunk = True
         if has_shrunk:
             return_free_memory()
 
+    def _rebuild_trackers(self, played: dict[Label, LabelledEdges]) -> bool:
+        """Rebuild the oversized trackers, and move groups that are now small to the small groups.
+
+        Return whether any tracker was oversized.
+        """
+        was_any_oversized = False
+        for name, new_edges in played.items():
+            tracker = self._trackers.get(name)
+            if tracker is None:  # the group has ended
+                continue
+            # The new edges count too, so that a busy group with short-lived edges stays tracked.
+            is_small = self._small and tracker.edge_count + len(new_edges) < SMALL_GROUP
+            if is_small or tracker.is_oversized:
+                was_any_oversized |= tracker.is_oversized
+                self.adopt(self._trackers.pop(name).saved())  # which places the group by its size
+        return was_any_oversized
+
+    def _rebuild_small_groups(self, oversized: SmallGroups) -> None:
+        self._small = SmallGroups(self._settings, self._assignment)
+        names, _ = oversized.census()
+        self.adopt(oversized.saved(names, is_leaving=False))
+
 
 def empty_outcome(piece: GroupPiece) -> GroupOutcome:
     """Return the outcome that a piece has on a host with no groups."""
-    calls = np.zeros(len(piece.answer_steps) + 1, np.int64)  # up to each answer, and after the last
+    # There is a count of oracle calls for each answer step, and one for calls after the last.
+    calls = np.zeros(len(piece.answer_steps) + 1, np.int64)
     return GroupOutcome(NO_GROUP_ANSWERS, calls, traversals=0, longest_seconds=0, live_edges=0)
 
 
 @cache
 def compile_group_kernels(kernels: KernelSet, may_restore: bool = True) -> None:
-    """Put the kernels that groups need in the cache, or load them from it, by using them.
+    """Compile the numba kernels that groups need, or load them from the cache, by playing an edge.
 
     Groups are restored in any run, as they grow and shrink, so `may_restore` makes no difference.
     """

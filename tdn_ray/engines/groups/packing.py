@@ -1,4 +1,7 @@
-"""Groups and their pieces as bytes, for checkpoints and for recovery. They hold no pickle."""
+"""Groups and their pieces as bytes, for checkpoints and for recovery. They hold no pickle.
+
+A *piece* is the edges of some whole steps, with the steps at which answers are due.
+"""
 
 from typing import Any, NamedTuple, SupportsBytes
 
@@ -52,8 +55,10 @@ def unpack_groups(packed: SupportsBytes) -> SavedGroups:
 
 
 def pack_piece(piece: GroupPiece) -> memoryview:
+    """Return a piece as bytes. Its `figures`, the extras asked for with answers, are left out."""
     edges = piece.edges
-    # Growing the buffer, and copying out of it, would take twenty times as long as filling it.
+    # The buffer is sized in advance, and returned with no copy. Growing it and copying out of it
+    # would take twenty times as long as filling it.
     packer = msgpack.Packer(autoreset=False, buf_size=_estimated_bytes(piece))
     packer.pack(
         {

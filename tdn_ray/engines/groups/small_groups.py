@@ -7,7 +7,8 @@ this stream, so a group gets the very answer that it would get from a tracker of
 A *node* here is a label in a group, so one label may be many nodes. Its key in the table of nodes
 is the group's id, followed by the label's own key. Its *rank* says when it last became live, and
 greedy's ties go to the lowest. (A *ranking* is something else: an answer's seeds by their reach.)
-An edge's *ends* are its source and its target.
+An edge's *ends* are its source and its target. A *piece* is the edges of some whole steps, with the
+steps at which answers are due.
 """
 
 from collections.abc import Iterator
@@ -39,7 +40,9 @@ _EDGES_AT_ONCE = 1 << 13
 _SEEDS_AT_ONCE = 1 << 17
 _LOOKS_AT_ONCE = 1 << 19  # at whether one edge is live at one step
 _MANY_EDGES = 1 << 17  # with more, free memory is given back to the system after answering
-_MOST_NODES_AN_EDGE = 32  # room for more nodes than this, beyond a fixed allowance, is too much
+# The table of nodes may have room for so many spare nodes, and so many more for each edge.
+_SPARE_NODES = 1 << 17
+_MOST_NODES_AN_EDGE = 32
 _EDGES_A_PART = 64  # a part of the list has an overhead, which counts as so many edges
 
 
@@ -85,17 +88,18 @@ class SmallGroups:
 
     @property
     def is_oversized(self) -> bool:
-        return self._nodes.capacity > _SEEDS_AT_ONCE + _MOST_NODES_AN_EDGE * self.edge_count
+        """Whether the table of nodes has far more room than the edges need."""
+        return self._nodes.capacity > _SPARE_NODES + _MOST_NODES_AN_EDGE * self.edge_count
 
     def sizes_of(self, names: LabelColumn) -> Array:
         """Return about how many live edges each of these groups has."""
-        ids = self._names.look_up(names)
-        if not len(self._sizes):
+        ids = self._names.look_up(names)  # NONE for a group that is not here
+        if not len(self._sizes):  # no group has come yet, so there is nothing to index
             return np.zeros_like(ids)
         return np.where(ids == NONE, 0, self._sizes[ids])
 
     def census(self) -> tuple[LabelColumn, Array]:
-        """Return the groups, and how many live edges each has."""
+        """Drop the expired edges, and return the live groups with how many edges each has."""
         self._compact()
         ids = np.flatnonzero(self._sizes)
         return self._names.decode(ids), self._sizes[ids]
@@ -119,6 +123,7 @@ class SmallGroups:
             return_free_memory()
 
         self._now = max(self._now, piece.last_step)
+        # Compact only once the list has doubled, so that it costs little for each edge.
         room_taken = self.edge_count + _EDGES_A_PART * len(self._parts)
         if room_taken > 2 * self._edges_when_compacted + LEAST_ROOM:
             self._compact()
@@ -128,29 +133,28 @@ class SmallGroups:
         )
 
     def saved(self, names: LabelColumn, is_leaving: bool) -> SavedGroups:
-        """Return those of these groups that are here. If `is_leaving`, drop them too."""
+        """Return copies of the named groups, passing over any that are not here.
+
+        If `is_leaving`, the groups are also dropped from the list.
+        """
         live = self._compact()
         are_wanted = np.isin(live.groups, self._names.look_up(names))
-        rows = np.flatnonzero(are_wanted)[live.groups[are_wanted].argsort(kind="stable")]
+        by_group = live.groups[are_wanted].argsort(kind="stable")
+        rows = np.flatnonzero(are_wanted)[by_group]
         arrivals = live.arrivals.take(rows)
         # The "owner" of an edge or a node is the place of its group in `group_ids`.
         group_ids, edge_owners, edge_counts = np.unique(
             live.groups[rows], return_inverse=True, return_counts=True
         )
 
-        # Put the nodes in order of group, and within a group in order of rank.
-        nodes_by_rank, ends = _nodes_by_rank(arrivals, live.ranks[rows])
-        node_owners = np.empty(len(nodes_by_rank), np.int64)
-        node_owners[ends] = edge_owners[:, None]
-        order = node_owners.argsort(kind="stable")
-        nodes = nodes_by_rank[order]
-        ends = order.argsort()[ends]
+        nodes, node_owners, ends = _nodes_by_group(arrivals, live.ranks[rows], edge_owners)
 
         heads = np.zeros(len(group_ids), GROUP_HEAD)  # each group's step and sizes
         heads["now"] = self._now
         heads["nodes"] = np.bincount(node_owners)
         heads["edges"] = edge_counts
-        first_nodes = starts_of(heads["nodes"])[edge_owners]  # a saved end counts within its group
+        # An end is saved as a place among its own group's nodes.
+        first_nodes = starts_of(heads["nodes"])[edge_owners]
         arrivals["source"], arrivals["target"] = ends.T - first_nodes
         saved = SavedGroups(
             names=self._names.decode(group_ids),
@@ -175,23 +179,10 @@ class SmallGroups:
         edge_owners = np.arange(len(saved)).repeat(saved.heads["edges"])  # places in `saved`
         groups = self._encode_groups(saved.names, edge_owners, arrivals)
 
-        # A saved end counts within its group. These count among all the saved nodes.
+        # An end was saved as a place among its own group's nodes. Make it one among all the nodes.
         first_nodes = starts_of(saved.heads["nodes"])[edge_owners]
         ends = np.column_stack((arrivals["source"], arrivals["target"])) + first_nodes[:, None]
-        node_count = len(saved.labels)
-        last_expiries = np.zeros(node_count, np.int64)
-        np.maximum.at(last_expiries, ends, arrivals["expiry"][:, None])
-        node_groups = np.zeros(node_count, np.int32)
-        node_groups[ends] = groups[:, None]
-        keys = _as_keys(node_groups).followed_by(saved.labels)
-        nodes = self._nodes.encode(keys, last_expiries, self._now)
-
-        # The nodes were saved in order of rank.
-        ranks = self._rank_counter["joined"] + np.arange(node_count)
-        self._rank_counter["joined"] += node_count
-        self._make_room_for_nodes()
-        self._lives["last_expiry"][nodes] = last_expiries
-        self._lives["rank"][nodes] = ranks
+        nodes, ranks = self._adopt_nodes(saved.labels, ends, groups, arrivals["expiry"])
 
         attributes = saved.attributes.copy()
         if len(attributes):
@@ -200,7 +191,32 @@ class SmallGroups:
         arrivals["source"], arrivals["target"] = nodes[ends].T
         self._append(_Edges(arrivals, groups, ranks[ends]))
 
+    def _adopt_nodes(
+        self, labels: LabelColumn, ends: Array, groups: Array, expiries: Array
+    ) -> tuple[Array, Array]:
+        """Add saved nodes to the table of nodes, and return their ids and their new ranks.
+
+        The three arrays have an entry for each saved edge: the places of its two ends in `labels`,
+        its group's id, and its expiry.
+        """
+        node_count = len(labels)
+        last_expiries = np.zeros(node_count, np.int64)
+        np.maximum.at(last_expiries, ends, expiries[:, None])
+        node_groups = np.zeros(node_count, np.int32)
+        node_groups[ends] = groups[:, None]
+        keys = _as_keys(node_groups).followed_by(labels)
+        nodes = self._nodes.encode(keys, last_expiries, self._now)
+
+        # Each group's nodes were saved in order of rank, so ranks given in turn keep that order.
+        ranks = self._rank_counter["joined"] + np.arange(node_count)
+        self._rank_counter["joined"] += node_count
+        self._make_room_for_nodes()
+        self._lives["last_expiry"][nodes] = last_expiries
+        self._lives["rank"][nodes] = ranks
+        return nodes, ranks
+
     def _add_edges(self, piece: GroupPiece) -> None:
+        """Append a piece's edges to the list, giving ids and ranks to any new nodes."""
         groups = self._encode_groups(piece.names, piece.groups, piece.arrivals)
         prefixes = _as_keys(groups)
         between_nodes = replace(
@@ -274,6 +290,7 @@ class SmallGroups:
         # There is an entry for each edge at each step at which it is live, by step and then group.
         step_places, places_by_group = np.nonzero(are_live[:, by_group])
         rows = by_group[places_by_group]
+        # An answer starts at the first entry, and wherever the step or the group changes.
         step_and_group = step_places << 32 | live.groups[rows]
         answer_starts = np.flatnonzero(np.diff(step_and_group, prepend=NONE))
 
@@ -299,6 +316,7 @@ class SmallGroups:
         """
         answer_count = len(bounds) - 1
         answers_at_once = max(1, _SEEDS_AT_ONCE // self._settings.most_seeds)
+        # This number rises, and so a portion starts, whenever either of the two limits is passed.
         portions = bounds[:-1] // _EDGES_AT_ONCE + np.arange(answer_count) // answers_at_once
         first_answers = np.flatnonzero(np.diff(portions, prepend=NONE))
         for first, beyond in pairwise([*first_answers, answer_count]):
@@ -309,12 +327,12 @@ class SmallGroups:
 
         Each record counts only its own oracle calls, and not those of the answers before it.
         """
-        are_ranked = figures.are_ranked(due.steps)
+        are_ranked = figures.are_ranked(due.steps)  # a mask, or one bool for all the steps
         wants_rankings = are_ranked is not False
         outcome = self._greedy.process(self._made_up_piece(due, wants_rankings))
 
         records = outcome.answers
-        records["step"] = due.steps
+        records["step"] = due.steps  # in place of the made-up steps
         records["is_ranked"] = are_ranked
         records["oracle_calls"] = np.diff(records["oracle_calls"], prepend=0)
         seed_places, ranked = seeds_in(outcome, wants_rankings)
@@ -336,7 +354,8 @@ class SmallGroups:
         The piece uses `due.edges` itself, whose steps and chances are overwritten.
         """
         edges = due.edges
-        if self._settings.parsed_lifetime.fades:  # the made-up steps know nothing of real ages
+        if self._settings.parsed_lifetime.fades:
+            # Every edge is new in its made-up step, so fade its chance here, by its real age.
             chances = edges["chance"].copy()
             ages = due.steps.repeat(due.edge_counts) - edges["born"]
             fade(chances, ages, edges["half_life"][0])  # in place. All have the same half-life.
@@ -360,6 +379,22 @@ def _nodes_by_rank(arrivals: Array, ranks: Array) -> tuple[Array, Array]:
     nodes[sources] = arrivals["source"]
     nodes[targets] = arrivals["target"]
     return nodes, ends
+
+
+def _nodes_by_group(
+    arrivals: Array, ranks: Array, edge_owners: Array
+) -> tuple[Array, Array, Array]:
+    """Put these edges' nodes in order of group, and within a group in order of rank.
+
+    `edge_owners` numbers each edge's group. Return the nodes' ids, the number of each node's
+    group, and each edge's two places among the nodes.
+    """
+    nodes, ends = _nodes_by_rank(arrivals, ranks)
+    node_owners = np.empty(len(nodes), np.int64)
+    node_owners[ends] = edge_owners[:, None]
+    order = node_owners.argsort(kind="stable")
+    new_places = order.argsort()
+    return nodes[order], node_owners[order], new_places[ends]
 
 
 def _as_keys(ids: Array) -> LabelColumn:

@@ -1,4 +1,9 @@
-"""A group with an algorithm and a graph of its own."""
+"""A group with an algorithm and a graph of its own.
+
+A *piece* is the edges of some whole steps, with the steps at which answers are due. A *label* is a
+node's name, which the algorithm knows by an integer id. An *oracle call* is one evaluation of a
+gain or a spread. A *ranking* has the figures of each of an answer's seeds, such as its reach.
+"""
 
 import numpy as np
 
@@ -37,6 +42,7 @@ class GroupTracker:
         self._name = name
         self._labels = LabelTable(saved.labels if saved else NO_LABELS, snapshot.graph.arrivals)
         self._algorithm = algorithm_at(settings, assignment, snapshot)
+        # The last step at which any of its edges is live, or NONE if it has no edges.
         self.last_expiry = int(snapshot.graph.arrivals["expiry"].max(initial=NONE))
         self.seconds = 0.0  # of work, which its host counts
 
@@ -60,17 +66,20 @@ class GroupTracker:
         steps = piece.answer_steps[first_answer:end_answer]
         outcome = self._algorithm.process(Piece(arrivals, steps, attributes, piece.figures))
 
-        # The oracle calls up to each answer from the one before, and then those after the last.
+        # The outcome has running totals of oracle calls. Turn them into the calls made between one
+        # answer and the next, with one more entry for the calls after the last answer.
         calls = np.zeros(len(piece.answer_steps) + 1, np.int64)
         calls[first_answer : end_answer + 1] = np.diff(
             outcome.answers["oracle_calls"], prepend=0, append=outcome.oracle_calls
         )
+        # `are_ranked` gives False if no rankings were asked for, and otherwise True or a mask.
         wants_rankings = piece.figures.are_ranked(piece.answer_steps) is not False
         answers = self._live_answers(outcome, wants_rankings)
         # The host fills in the seconds, and counts the live edges of all its groups.
         return GroupOutcome(answers, calls, outcome.traversals, longest_seconds=0, live_edges=0)
 
     def saved(self) -> SavedGroups:
+        """Return a copy of the group, in which a node's id is its place in the saved `labels`."""
         graph = self._algorithm.store.snapshot()
         renumbered = with_own_ids(Snapshot(graph, self._algorithm.export()))
         return SavedGroups(
@@ -101,7 +110,7 @@ def snapshot_of(group: SavedGroups) -> Snapshot:
     """Return the snapshot of one saved group. Its label ids are places in the group's `labels`."""
     ids = np.arange(len(group.labels), dtype=np.int32)
     attributes = group.attributes.copy()
-    if len(attributes):
+    if len(attributes):  # there are none unless the user gave lists of nodes
         attributes["label_id"] = ids
     step = int(group.heads["now"][0])
     graph = GraphSnapshot(step, ids, group.arrivals, attributes)
@@ -109,24 +118,29 @@ def snapshot_of(group: SavedGroups) -> Snapshot:
 
 
 def with_ids(edges: LabelledEdges, table: LabelTable, now: int) -> tuple[Array, Array]:
-    """Give the edges' labels ids in the table, and return a `Piece`'s arrivals and attributes."""
+    """Return the edges' arrivals and attributes for a `Piece`, with ids in place of labels.
+
+    New labels are added to `table`, which keeps each label until its last edge has expired.
+    """
     arrivals = edges.arrivals.copy()
     expiries = arrivals["expiry"].copy()
     arrivals["source"] = table.encode(edges.sources, expiries, now)
     arrivals["target"] = table.encode(edges.targets, expiries, now)
     attributes = edges.attributes.copy()
-    if len(attributes):
+    if len(attributes):  # there are none unless the user gave lists of nodes
         attributes["label_id"] = np.column_stack((arrivals["source"], arrivals["target"]))
     return arrivals, attributes.ravel()
 
 
 def seeds_in(outcome: Outcome, wants_rankings: bool) -> tuple[Array, Array]:
     """Return the seeds of all the answers in one array, and any rankings of them in another."""
+    # `outcome.seeds` has a row for each answer, of which only the first `size` places are used.
     places = np.arange(outcome.seeds.shape[1])
     are_seeds = places < outcome.answers["size"][:, None]
     seeds = outcome.seeds[are_seeds]
     if outcome.ranked is not None:
         return seeds, outcome.ranked[are_seeds]
-    # Other groups may have ranked answers in this piece, and the two arrays must stay in step.
+    # None of these answers is ranked, but other groups' answers in the piece may be. Once they are
+    # all joined, each seed must have an entry among the rankings, so give these seeds blank ones.
     blank_count = len(seeds) if wants_rankings else 0
     return seeds, np.zeros(blank_count, RANKED)
