@@ -8,6 +8,10 @@ built for a step that gets no answer.
 
 An instance's thresholds are dealt out to *shards*, and a `Sieve` holds one shard at a time. The
 edges are read from `graph.edges`, a log in order of arrival that may still hold expired ones.
+
+A *piece* is the edges of some whole steps, and to *play* it is to apply those steps to the graph.
+An answer is *wanted* if this process is to choose its seeds. A sieve's *view* is the edges that it
+may see: those that were born by the step `head.born_by`, and live until the step `head.until`.
 """
 
 import numpy as np
@@ -28,11 +32,11 @@ from tdn_ray.model.constants import NONE
 
 @entry
 def _track(workspace: Workspace, grid: Grid, shards: Array, cursor: PieceCursor) -> None:
-    """Play a piece. At each wanted answer, build these shards of the instance that gives it."""
+    """Play a piece. For each wanted answer, build these shards and take their best set of seeds."""
     graph = workspace.updater.graph
     scratch = workspace.scratch
     sieve = sieve_at(workspace.pool, 0)
-    first_live = 0
+    first_live = 0  # all the edges before this place in the log have expired
     while next_wanted_answer(workspace.updater, cursor, scratch.tally.oracle_calls) != NONE:
         first_live = _next_live_edge(graph, first_live)
         for shard in shards:
@@ -53,14 +57,14 @@ def _feed_live_edges(workspace: Workspace, grid: Grid, sieve: Sieve, first_live:
         beyond = first + 1
         while beyond < logged and graph.edges[beyond].born == step:
             beyond += 1
-        sieve.head.born_by = step
+        sieve.head.born_by = step  # widen the view by this step's edges, `edges[first:beyond]`
         feed_logged(workspace, grid, sieve, first, beyond)
         first = _next_live_edge(graph, beyond)
 
 
 @inline
 def _next_live_edge(graph: Graph, index: int) -> int:
-    """Return the first place in the log, from `index` on, that has a live edge; or else its end."""
+    """Return the place of the first live edge from `index` on, or the log's end if none is live."""
     while index < graph.counts.logged and graph.edges[index].expiry < graph.counts.now:
         index += 1
     return index

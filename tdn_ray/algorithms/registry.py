@@ -1,4 +1,8 @@
-"""The table of algorithms. No other code tests an algorithm's name."""
+"""The table of algorithms. No other code tests an algorithm's name.
+
+A *measure* is a way to value a set of seeds, and that value is their *spread*. The *live graph* has
+the interactions that have not expired.
+"""
 
 from enum import Enum, auto
 from typing import NamedTuple
@@ -26,15 +30,16 @@ class Traits(NamedTuple):
         expires_edges: whether it can track interactions that expire.
         uses_epsilon: whether --epsilon matters to it.
         has_small_state: whether it can be rebuilt from the live graph and what it exports.
-        skips_ahead: whether a process can jump over a part of the stream. It can if the algorithm
-            works only at answers, and a `StatePlanner` can work out any state that it has.
+        skips_ahead: whether a process can jump over a part of the stream. For that, the algorithm
+            must work only at answers, and a `StatePlanner` must be able to work out its state.
         optimises_cascades: whether it picks seeds for independent cascades, and not for the
             measure by which it is scored.
         is_random: whether its seeds may change while the graph does not.
         is_memoryless: whether an answer depends on nothing but the live graph.
-        class_with_details: its class under a measure that needs each interaction's chance or time.
-            It is empty if there is none.
-        class_with_included: its class under the paper's measure with --include, if it has one.
+        class_with_details: the class to use if the measure needs each interaction's chance or
+            time. It is empty if the algorithm cannot run under such a measure.
+        class_with_included: the class to use under the paper's measure with --include. It is empty
+            if the algorithm has no class for that.
         heavier_work: the advice that a user gets if a run has too little work to gain from Ray.
     """
 
@@ -54,10 +59,11 @@ class Traits(NamedTuple):
 
     @property
     def seeks_spread(self) -> bool:
-        """Whether it picks its seeds by the measure of spread, and is not only scored by it."""
+        """Whether the algorithm picks seeds for their spread, unlike those that are rescored."""
         return self.class_with_details != _RESCORED
 
 
+# This class lets a baseline pick seeds in its own way, and then scores them by the chosen measure.
 _RESCORED = ".measured:Rescored"
 
 ALGORITHMS = {

@@ -2,10 +2,12 @@
 
 An *instance* is one copy of SieveADN. Its small state is the one form in which it is moved between
 processes, recovered and checkpointed. Seeds are stored by *label id*, since a node's place in the
-graph may differ once the graph is rebuilt.
+graph may differ once the graph is rebuilt. *Delta* is the largest spread of one node, or any spread
+that gives the same thresholds. The *grid* numbers all the thresholds that there could be.
 
 In memory, each *shard* of an instance is a sieve in one *row* of the workspace's pool. A shard has
 some of the instance's thresholds, with a set of seeds for each, and a *bit* stands for each set.
+To *admit* a node is to make it a seed of some sets.
 """
 
 from collections import defaultdict
@@ -87,7 +89,7 @@ def _admissions(store: GraphStore, grid: Grid, shard: int, state: InstanceState)
     # By position in a set and label id: the sets that have that seed in that position.
     bits_of: defaultdict[tuple[int, int], int] = defaultdict(int)
     for index, seeds in state["sets"]:
-        if index % grid.shards == shard:
+        if index % grid.shards == shard:  # thresholds are dealt out to the shards in turn
             for position, label_id in enumerate(seeds):
                 bits_of[position, label_id] |= 1 << bit_of(grid, index)
 
@@ -109,7 +111,10 @@ def _restore(
     delta: int,
     admissions: Array,
 ) -> None:
-    """Open the sets that `delta` implies, admit their seeds, and work out the bounds afresh."""
+    """Rebuild a sieve: open a set for each threshold that `delta` implies, and admit the seeds.
+
+    The sieve's upper bounds on nodes' spreads are not saved, so `recompute_delta` finds them again.
+    """
     graph = workspace.updater.graph
     scratch = workspace.scratch
     sieve = sieve_at(workspace.pool, row)

@@ -12,7 +12,8 @@ class Nodes(list[int]):
     """The label ids of some live nodes. A state must hold its nodes in this form.
 
     A label id is the small integer that stands for a node's label. The ids change when a session is
-    saved, and this class tells `renumbered` where they are. An algorithm gets back a plain list.
+    saved, and this class marks the lists that `renumbered` must change. An algorithm that resumes
+    from a saved state finds plain lists in their place.
     """
 
 

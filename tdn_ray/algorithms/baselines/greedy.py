@@ -1,6 +1,10 @@
 """Greedy: k rounds of lazy greedy on the live graph, afresh for every answer.
 
 It keeps at least (1 - 1/e) of the optimum, and does no work between answers.
+
+A *piece* is the edges of some whole steps, and to *play* it is to apply those steps to the graph.
+An answer is *wanted* if this process is to choose its seeds. A node's *gain* is what it would add
+to the spread of the seeds so far.
 """
 
 from collections.abc import Callable
@@ -35,7 +39,7 @@ def _room_for_gains(cursor: PieceCursor) -> Array:
 
 
 class Greedy(Replayable):
-    """Runs greedy under the paper's measure."""
+    """Runs greedy under the paper's measure, which is the weight of the nodes that seeds reach."""
 
     def player(self, cursor: PieceCursor) -> Callable[[], object]:
         return bind(_track, self.workspace, _room_for_gains(cursor), cursor)
@@ -47,12 +51,12 @@ class Greedy(Replayable):
 class GreedyAfterIncluded(Algorithm):
     """Runs greedy for a user who has some seeds already, with --include.
 
-    The kernel that `Greedy` uses can only start from no seeds, so this class asks the measure.
+    The kernel that `Greedy` uses can only start from no seeds, so this class lets `Reach` choose.
     """
 
     def _run(self, cursor: PieceCursor) -> None:
         scratch = self.workspace.scratch
         tally = scratch.tally
         while next_wanted_answer(self.store.updater, cursor, int(tally["oracle_calls"])) != NONE:
-            if self.store.node_count:
+            if self.store.node_count:  # on an empty graph, the answer is left with no seeds
                 Reach(self.store, scratch).give_answer(cursor, self.settings.k, tally)

@@ -20,7 +20,9 @@ class IMM(SamplingAlgorithm):
 
     def _choose(self, sample: Sample, k: int) -> Array:
         n = sample.node_count
-        confidence = log(n) + log(2)  # the paper's l log n, with l raised as both phases may fail
+        # This is the paper's l log n. Each of the two phases may fail with a chance of
+        # exp(-confidence) = 1 / 2n, so that together they fail with at most 1 / n.
+        confidence = log(n) + log(2)
         alpha = sqrt(confidence + log(2))
         beta = sqrt(_GREEDY_SHARE * (log_choose(n, k) + confidence + log(2)))
         sets_times_optimum = 2 * n * (_GREEDY_SHARE * alpha + beta) ** 2 / EPSILON**2  # lambda*
@@ -29,9 +31,9 @@ class IMM(SamplingAlgorithm):
 
 
 def _lower_bound(sample: Sample, k: int, confidence: float) -> float:
-    """Return a lower bound on the optimum, by halving a guess until the sets bear it out.
+    """Return a lower bound on the optimum, by halving a guess until greedy's seeds exceed it.
 
-    This is the paper's sampling phase.
+    This is the paper's sampling phase. It adds sets to `sample`, more for each smaller guess.
     """
     n = sample.node_count
     phase_epsilon = sqrt(2) * EPSILON  # epsilon'

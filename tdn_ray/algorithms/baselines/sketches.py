@@ -9,6 +9,10 @@ A *pair* stands for all the live edges, or interactions, from one node to anothe
 A pair with x live interactions passes influence on with probability 2 / (1 + exp(-0.2 x)) - 1.
 Whether it does so in a given sketch is a hash of the sketch's key and the pair, so a sketch can be
 brought up to date by drawing it again.
+
+To *draw* a sketch is to find its nodes. A node's *slot* is its place in the graph's array of nodes,
+and a *candidate* is a node that may be a seed. A *stamp* is a number that one draw or one cover
+writes on all that it has visited.
 """
 
 from typing import NamedTuple
@@ -26,7 +30,7 @@ from tdn_ray.system.notices import RunError
 _CERTAIN_FROM = 200  # interactions; the probability is then 1 to the last digit
 _PROBABILITIES = 2 / (1 + np.exp(-0.2 * np.arange(_CERTAIN_FROM + 1))) - 1  # by interactions
 _MOST_ENTRIES = 2**31 - 1  # their places are int32
-_CANNOT_BE_PICKED = -1  # a gain below that of any node that can
+_CANNOT_BE_PICKED = -1  # a gain below that of any node that can be picked
 
 SKETCH = fields(
     key=np.uint64,  # it fixes which pairs pass influence on
@@ -97,7 +101,11 @@ def new_index(rng: Record) -> Index:
 
 
 def with_room(index: Index, slots: int, entries: int) -> Index:
-    """Return the same index, with room for at least this many node slots and entries."""
+    """Return an index with the same contents, and room for this many node slots and entries.
+
+    Use it in place of the old index, with which it may share arrays. Raise a `RunError` if there
+    cannot be so many entries.
+    """
     if entries > _MOST_ENTRIES:
         raise RunError("The sketches would need over 2^31 entries. Use shorter lifetimes.")
     if slots > len(index.members):
@@ -135,7 +143,7 @@ def passes_on(index: Index, sketch: int, source: int, target: int, interactions:
 
 @inline
 def has_room(index: Index) -> bool:
-    """Return whether one more sketch is sure to fit."""
+    """Return whether one more sketch is sure to fit, even if it holds every live node."""
     return index.counts.entries + index.counts.population <= len(index.entries)
 
 
@@ -154,13 +162,16 @@ def add_sketches(graph: Graph, index: Index, wanted: int) -> None:
         record.key = random_word(index.rng)
         record.target = random_target(index)
         record.first = NONE
-        record.covered_in = 0
+        record.covered_in = 0  # no cover has this stamp
         draw(graph, index, sketch)
 
 
 @kernel
 def draw(graph: Graph, index: Index, sketch: int) -> None:
-    """Fill an empty sketch, by a search backwards from its target along the pairs that pass on."""
+    """Fill an empty sketch with the nodes whose influence gets through to its target.
+
+    It searches breadth first, backwards from the target, along the pairs that pass influence on.
+    """
     members = index.members
     queue = index.queue
     record = index.sketches[sketch]
@@ -181,7 +192,7 @@ def draw(graph: Graph, index: Index, sketch: int) -> None:
         while edge_index != NONE:
             edge = graph.edges[edge_index]
             edge_index = edge.next_in
-            if is_outlived(edge):  # the pair's longest edge stands for it
+            if is_outlived(edge):  # meet each pair once, at the edge that expires last
                 continue
             record.width += 1
             source = edge.source
@@ -194,10 +205,10 @@ def draw(graph: Graph, index: Index, sketch: int) -> None:
 
 @inline
 def _add_entry(index: Index, sketch: int, node: int) -> None:
-    """Put a node in a sketch, with an entry at the head of both their lists."""
+    """Put a node in a sketch, with an entry at the head of the sketch's list and the node's."""
     counts = index.counts
     place = counts.first_free
-    if place == NONE:
+    if place == NONE:  # no entry has been freed, so take one that was never used
         place = counts.allotted
         counts.allotted += 1
     else:
@@ -250,7 +261,7 @@ def erase(index: Index, sketch: int) -> None:
 
 @entry
 def count_covered(index: Index, seeds: Array) -> int:
-    """Return how many sketches these seeds cover."""
+    """Return how many sketches these seeds cover. This marks them, and spoils the nodes' `gain`."""
     index.counts.stamp += 1
     covered = 0
     for seed in seeds:
@@ -262,7 +273,8 @@ def count_covered(index: Index, seeds: Array) -> int:
 def cover_greedily(graph: Graph, index: Index, seeds: Array) -> int:
     """Fill `seeds` with greedy's picks, and return how many sketches they cover.
 
-    There must be as many candidates as seeds. Of equals, the first in the population is picked.
+    Each pick is the candidate that covers the most sketches not yet covered. In a tie, it is the
+    first in `population`. There must be at least as many candidates as seeds.
     """
     members = index.members
     nodes = index.population[: index.counts.population]
