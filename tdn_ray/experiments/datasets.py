@@ -70,13 +70,13 @@ class Dataset(NamedTuple):
 
     def first(self, count: int) -> Interactions:
         """Read its first `count` interactions."""
-        # SNAP's check-ins have a few rows with no time.
+        # Bad rows are skipped, since SNAP's check-ins have a few rows with no time.
         stream = InputStream(self.path, ReadOptions(preset=self.preset, skip_bad_rows=True))
         return concatenate(RowSource(stream.batches(), count))
 
 
 def find_datasets(folder: Path) -> Iterator[Dataset]:
-    """Give each dataset that the folder has, or its stand-in. Say where to get the missing ones."""
+    """Yield each dataset that the folder has, or its stand-in. Log where to get those it lacks."""
     for role, download in _DOWNLOADS.items():
         if path := _find_file(folder, download.file):
             yield Dataset(role, label=role, path=path, preset=download.preset)

@@ -1,4 +1,9 @@
-"""What a user can say to `compare` and `scale`."""
+"""What a user can say to `compare` and `scale`.
+
+On Ray, *shards* are the parts into which an algorithm's thresholds are split. The *placement* is
+how the work is given to the workers: packed, replicated, dedicated (an actor for each shard) or
+auto.
+"""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -68,23 +73,15 @@ class Sweep(ClusterAddress):
     def executions(self) -> list[Execution]:
         """Return each combination of shards, placement and workers to try.
 
-        A run on one worker is always among them, in a placement whose speed can be projected to
-        more cores. Dedicated placement cannot be projected, so packed is added if no other was
-        chosen. Dedicated placement also picks its own number of actors, so it is tried at just one
-        worker count.
+        One worker is always among the counts that are tried.
         """
         worker_counts = sorted({1, *_counts(self.workers, "--workers")})
         shard_counts = _counts(self.shards, "--shards")
-        chosen = _listed(self.placement)
-        swept = [placement for placement in chosen if placement != "dedicated"]
-        placements = list(swept) if swept else ["packed"]
-        if "dedicated" in chosen:
-            placements.append("dedicated")
+        counts_by_placement = self._worker_counts_by_placement(worker_counts)
 
         executions = []
-        for shards, placement in product(shard_counts, placements):
-            counts_to_try = worker_counts if placement in swept else [1]
-            for workers in counts_to_try:
+        for shards, placement in product(shard_counts, counts_by_placement):
+            for workers in counts_by_placement[placement]:
                 execution = Execution(
                     workers=workers,
                     shards=shards,
@@ -94,6 +91,18 @@ class Sweep(ClusterAddress):
                 )
                 executions.append(execution)
         return executions
+
+    def _worker_counts_by_placement(self, worker_counts: list[int]) -> dict[str, list[int]]:
+        """Return the placements to try, in order, each with the worker counts to try it at."""
+        chosen = _listed(self.placement)
+        counts = {placement: worker_counts for placement in chosen if placement != "dedicated"}
+        if not counts:
+            # `scale` needs a run whose speed it can project to more cores, and cannot project a
+            # dedicated one.
+            counts["packed"] = [1]
+        if "dedicated" in chosen:
+            counts["dedicated"] = [1]  # it picks its own number of actors, so one run is enough
+        return counts
 
 
 def _listed(values: object) -> list[str]:

@@ -21,7 +21,7 @@ from tdn_ray.experiments.scaling import Projection, Timing
 from tdn_ray.experiments.trials import Trial
 from tdn_ray.sinks.files.writing import writing_whole
 
-_CHARACTERS_AN_INCH = 10  # of a title
+_CHARACTERS_PER_INCH = 10  # of a title
 _POINTS_IN_A_LINE = 2000  # roughly. A line with many more is slow to draw.
 _SUFFIXES = ((10**9, "G"), (10**6, "M"), (10**3, "k"))
 
@@ -42,10 +42,11 @@ _SHARD_COLOURS = ("C0", "C1", "C5", "C6", "C8", "C9")
 
 def new_figure(title: str, rows: int, columns: int) -> tuple[Figure, list[Axes]]:
     """Return a figure with a grid of empty panels, and those panels row by row."""
-    width = max(4.2 * columns, 8)  # in inches
+    # The sizes are in inches. The least width and the extra height are for the title and legend.
+    width = max(4.2 * columns, 8)
     height = 3.1 * rows + 0.9
     figure = Figure(figsize=(width, height), layout="constrained")
-    line_length = int(_CHARACTERS_AN_INCH * width)
+    line_length = int(_CHARACTERS_PER_INCH * width)
     figure.suptitle(textwrap.fill(title, line_length), parse_math=False)
     panels = list(figure.subplots(rows, columns, squeeze=False).flat)
     for panel in panels:
@@ -100,16 +101,18 @@ def _plot_spreads(panel: Axes, trials: Mapping[str, Trial]) -> None:
 
 def _plot_bars(panel: Axes, label: str, names: list[str], values: list[float]) -> None:
     """Draw a bar for each algorithm, from the top down, in the colour of its line."""
+    # "C0", "C1" and so on are the colours that matplotlib gives to lines, in turn.
     colours = [f"C{number}" for number in range(len(names))]
     bars = panel.barh(names, values, color=colours)
     panel.bar_label(bars, [_short_number(value) for value in values], padding=3, fontsize=9)
     right_edge = 1.22 * max(values)  # which leaves room for the longest bar's label
-    panel.set(xlabel=label, xlim=(0, right_edge or 1))
+    panel.set(xlabel=label, xlim=(0, right_edge or 1))  # if all are 0, the axis still needs a width
     _use_short_ticks(panel)
     panel.invert_yaxis()
 
 
 def _use_short_ticks(panel: Axes) -> None:
+    """Give the x axis only a few ticks, with labels such as 1.25M."""
     panel.locator_params(axis="x", nbins=4)
     panel.xaxis.set_major_formatter(lambda value, _position: _short_number(value))
 
@@ -127,7 +130,8 @@ def plot_scaling(
 ) -> None:
     """Plot speed-up and efficiency against workers, and where each run's time went.
 
-    The first timing is of the run in process. `projections` are by the number of shards.
+    The first timing is of the run without Ray, and the others are of runs on Ray. `projections` has
+    one for each number of shards. Efficiency is the speed-up for each core in use.
     """
     figure, panels = new_figure(title, rows=1, columns=3)
     speed_up_panel, efficiency_panel, time_parts_panel = panels
@@ -138,7 +142,7 @@ def plot_scaling(
     for (shards, _), runs in groupby(on_ray, lambda run: (run.shards, run.placement)):
         _plot_measured(speed_up_panel, efficiency_panel, list(runs), colours[shards])
     for shards, projection in projections.items():
-        if projection.speed_ups:
+        if projection.speed_ups:  # it has none unless it passed a check against real runs
             _plot_projected(speed_up_panel, efficiency_panel, shards, projection, colours[shards])
     speed_up_panel.axhline(1, color="black", linewidth=0.8)
     _label_against_workers(speed_up_panel, "speed-up over one process")
@@ -182,6 +186,7 @@ def _plot_projected(
 
 
 def _label_against_workers(panel: Axes, quantity: str) -> None:
+    """Label and scale the axes of a panel that has its lines, with workers on a log scale."""
     panel.set_xscale("log", base=2)
     highest = panel.dataLim.y1
     panel.set(xlabel="workers", ylabel=quantity, ylim=(0, 1.08 * highest))
@@ -190,6 +195,7 @@ def _label_against_workers(panel: Axes, quantity: str) -> None:
 
 def _plot_time_parts(panel: Axes, timings: list[Timing]) -> None:
     """Draw a bar for each run, in which the parts of its time are stacked."""
+    # The run without Ray has 0 workers, and "in process" for its placement.
     names = [
         f"{run.workers} x {run.shards} {run.placement}" if run.workers else run.placement
         for run in timings
