@@ -24,13 +24,14 @@ def put(entry: Record, key: int, tie: int, item: int) -> None:
 
 @inline
 def _precedes(entry: Record, key: int, tie: int) -> bool:
+    """Return whether `entry` comes before an entry with this key and tie."""
     # Unlike `or` and `and`, `|` and `&` do not branch. They are here for speed.
     return (entry.key < key) | ((entry.key == key) & (entry.tie < tie))
 
 
 @kernel
 def push(heap: Array, size: int, key: int, tie: int, item: int) -> int:
-    """Add an entry and return the new size."""
+    """Add an entry and return the new size. The array must have room for it."""
     position = size
     while position > 0:
         parent = (position - 1) >> 1

@@ -28,10 +28,11 @@ from tdn_ray.model.labels import Label, LabelColumn
 
 _LEAST_IDS = 1024
 _LEAST_BYTES = 1 << 14
-_BYTES_A_PAIR = 128  # the room that a `PairEncoder` allows for an edge's two labels
-# A rebuild leaves spare room, so that the next one does not come soon.
-_KEPT_IDS_A_SPARE_ID = 4  # there is one spare id for every so many that are kept
-_ROOM_FACTOR = 2  # the room for the coming labels' ids, and for all bytes, as a multiple of need
+_BYTES_PER_PAIR = 128  # the room that a `PairEncoder` allows for an edge's two labels
+# A rebuild leaves spare room, so that the next rebuild does not come soon.
+_KEPT_IDS_PER_SPARE_ID = 4
+# The ids for the coming labels, and the bytes for all labels, get this many times the room needed.
+_ROOM_FACTOR = 2
 
 
 class LabelTable:
@@ -54,8 +55,9 @@ class LabelTable:
             free_ids=np.empty(0, np.int32),
             counts=counts,
         )
-        self._rebuild(label_count=0, byte_count=0, now=0)
+        self._rebuild(label_count=0, byte_count=0, now=0)  # which gives the index its least room
         column = labels if isinstance(labels, LabelColumn) else LabelColumn.of(labels)
+        # Give out the ids with an expiry of 0, and then raise each to that of its last edge.
         self.encode(column, np.zeros(len(column), np.int64), now=0)
         for end in ("source", "target"):
             np.maximum.at(self._index.records["last_expiry"], arrivals[end], arrivals["expiry"])
@@ -69,9 +71,10 @@ class LabelTable:
         return len(self._index.records)
 
     def encode(self, labels: LabelColumn, expiries: Array, now: int) -> Array:
-        """Return the ids of these labels, which are needed until their `expiries`.
+        """Return the ids of these labels, and give an id to each label that is new.
 
-        Labels that were needed only before `now` may lose their ids.
+        Each label keeps its id at least until its step in `expiries`. To make room, labels that
+        were needed only before `now` may lose their ids.
         """
         self._reserve(len(labels), labels.keys.size, now)
         ids = np.empty(len(labels), np.int32)
@@ -79,17 +82,17 @@ class LabelTable:
         return ids
 
     def pair_encoder(self, pairs: int, least_bytes: int, now: int) -> "PairEncoder":
-        """Return an encoder with room for some edges' labels, and for at least `least_bytes`.
+        """Make room for the labels of `pairs` edges, and return an encoder that fills that room.
 
-        `pairs` is the number of edges. The encoder must not be used after the next call of
+        The room is at least `least_bytes`. The encoder must not be used after the next call of
         `encode` or `pair_encoder`, which may replace the arrays that it writes to.
         """
-        byte_count = max(least_bytes, pairs * _BYTES_A_PAIR)
+        byte_count = max(least_bytes, pairs * _BYTES_PER_PAIR)
         self._reserve(2 * pairs, byte_count, now)
         return PairEncoder(self._index, byte_count)
 
     def count_needed(self, now: int) -> int:
-        """Return how many labels have an edge that lives until `now`."""
+        """Return how many labels have an edge that is still live at `now`."""
         return int(np.count_nonzero(self._index.records["last_expiry"] >= now))
 
     def release(self, ids: Array) -> None:
@@ -129,7 +132,7 @@ class LabelTable:
         """
         kept_ids = np.flatnonzero(self._index.records["last_expiry"] >= now).astype(np.int32)
         kept_keys = self.decode(kept_ids).keys  # packed together, with no gaps
-        spare_id_count = len(kept_ids) // _KEPT_IDS_A_SPARE_ID + _ROOM_FACTOR * label_count
+        spare_id_count = len(kept_ids) // _KEPT_IDS_PER_SPARE_ID + _ROOM_FACTOR * label_count
         capacity = max(self.capacity, len(kept_ids) + spare_id_count, _LEAST_IDS)
 
         is_free = np.ones(capacity, bool)
@@ -138,7 +141,7 @@ class LabelTable:
 
         records = grown(self._index.records, capacity)
         records["start"][kept_ids] = kept_keys.offsets[:-1]
-        records["last_expiry"][is_free] = NONE
+        records["last_expiry"][is_free] = NONE  # which is before every step, so marks a free id
 
         counts = self._index.counts
         counts["free"] = len(free_ids)
@@ -152,7 +155,7 @@ class LabelTable:
 def _empty_cells(id_count: int) -> Array:
     """Return enough cells that this many ids fill at most two thirds of them."""
     length = 1 << (3 * id_count // 2).bit_length()  # a power of two, as the index needs
-    # NONE has all its bits set, so one int64 of it is a NONE in both fields.
+    # A cell is two int32 fields. NONE has all its bits set, so an int64 NONE puts NONE in both.
     return np.full(length, NONE, np.int64).view(CELL)
 
 
@@ -166,7 +169,8 @@ class PairEncoder:
         data = np.empty(byte_room, np.uint8)
         expiries = np.empty(2, np.int64)
         ids = np.empty(2, np.int32)
-        strings = byte_strings(offsets, data[:])  # it makes the view read-only, and not `data`
+        # `byte_strings` makes its data read-only, so it gets a view, and `data` stays writeable.
+        strings = byte_strings(offsets, data[:])
         self._insert = bind(insert, index, strings, expiries, ids)
         # Memoryviews, through which Python reaches single items more quickly.
         self._offsets = offsets.data
@@ -175,7 +179,7 @@ class PairEncoder:
         self._ids = ids.data
 
     def __call__(self, source: bytes, target: bytes, expiry: int) -> list[int]:
-        """Return the ids of the source and the target, which are needed until `expiry`."""
+        """Return the ids of two keys, and keep them until `expiry`. A new key gets an id."""
         size = len(source) + len(target)
         self._data[:size] = source + target
         self._offsets[1] = len(source)  # where the source ends

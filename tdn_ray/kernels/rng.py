@@ -15,7 +15,7 @@ _scramble = inline(scramble)
 
 
 def new_rng(random_seed: int) -> Record:
-    """Return a generator. Its draws do not depend on the seed until `reseed` is called."""
+    """Return a generator. Call `reseed` before drawing, or the draws will ignore the seed."""
     rng = new_record(RNG_STATE)
     rng["random_seed"] = random_seed
     return rng

@@ -40,18 +40,20 @@ def _each_bit(_context: Any, _word: Any) -> Any:
 
 
 def _next_bit(_context: Any, builder: Any, _signature: Any, arguments: Any, result: Any) -> None:
-    """Generate the code for one turn of the loop."""
+    """Generate the code for one turn: yield the lowest bit and clear it, or end if none is set."""
     [address] = arguments
     word = builder.load(address)
     has_bits = cgutils.is_not_null(builder, word)
     result.set_valid(has_bits)
     with builder.if_then(has_bits):
-        trailing_zeros = builder.cttz(word, cgutils.true_bit)  # the flag says that it is not 0
+        # The flag promises LLVM that the word is not 0.
+        trailing_zeros = builder.cttz(word, cgutils.true_bit)
         result.yield_(trailing_zeros)
         one_less = builder.sub(word, word.type(1))
         builder.store(builder.and_(word, one_less), address)
 
 
+# Tell numba of the function, of how its iterator is held, and of how that iterator advances.
 each_bit = intrinsic(_each_bit)
 register_model(_BitIterator)(_BitIteratorModel)
 lower_builtin("iternext", _BitIterator)(iternext_impl(RefType.UNTRACKED)(_next_bit))

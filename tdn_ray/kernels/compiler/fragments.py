@@ -1,4 +1,4 @@
-"""Compiling a kernel for other kernels to call, and no further than they need.
+"""Compiling a kernel for other kernels to call, as far as LLVM's code and not to machine code.
 
 numba would optimise each function together with all that it calls, and make machine code of it. So
 the deepest kernels would be compiled again at every level above them, which took most of a first
@@ -8,6 +8,8 @@ An *entry* is a kernel that Python calls. A *fragment* is a kernel as other kern
 
 A *library* is numba's holder of one function's LLVM module. To finalise a library, numba links in
 those of the callees, and then calls `_optimize_final_module` and `_finalize_final_module`.
+
+Each "If broken" names the symptom, or the test that fails, if a change in numba breaks that code.
 """
 
 from collections.abc import Callable
@@ -24,7 +26,7 @@ from tdn_ray.kernels.compiler.cache import ArgumentTypes
 
 
 class _FragmentLibrary(codegen.JITCodeLibrary):  # type: ignore[misc]
-    """A library that is linked with its callees, and goes no further."""
+    """A library that is linked with its callees, but is not made into machine code."""
 
     def _optimize_functions(self, module: llvm.ModuleRef) -> None:
         """Run numba's passes for single functions, but only on those that have a body.
@@ -72,14 +74,16 @@ class KernelCompiler(compiler.Compiler):  # type: ignore[misc]
     """numba's compiler, with our library for entries and with symbols that can be cached."""
 
     def _compile_bytecode(self) -> compiler.CompileResult:
+        """Choose the library and the number in the symbol, and then compile as numba does."""
         state = self.state
         is_entry = state.library is None  # `new_fragment` brings a library of its own
         if is_entry:
             state.library = _EntryLibrary(state.targetctx.codegen(), state.func_id.func_qualname)
             state.library.enable_object_caching()
-        # A symbol includes this number, which numba takes from a counter. Two processes that fill
+        # A symbol includes `unique_id`, which numba takes from a counter. Two processes that fill
         # one cache could then give one symbol to two versions of a function, and a caller could be
-        # linked to the wrong one. If broken: `test_a_symbol_depends_on_the_types_alone` fails.
+        # linked to the wrong version. So make the id from what tells the versions apart.
+        # If broken: `test_a_symbol_depends_on_the_types_alone` fails.
         version = f"{state.flags.no_cpython_wrapper} {state.args}"
         state.func_id.unique_id = int(cache.digest(version), 16)
         return super()._compile_bytecode()

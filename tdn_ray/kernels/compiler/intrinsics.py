@@ -55,7 +55,8 @@ def _copy_items(
     """`copy_items(target, at, source, first, count)` copies `count` items with `memcpy`.
 
     They go from `source[first:]` to `target[at:]`. Both arrays must be contiguous, and the two
-    ranges must not overlap. Assigning a slice would need room for a copy in case they do.
+    ranges must not overlap. A kernel cannot assign a slice instead: numba would allocate a copy in
+    case the ranges overlap, and kernels cannot allocate.
     """
 
     def generate(

@@ -6,6 +6,8 @@ types. It stays as LLVM's code, and becomes machine code only as part of an entr
 
 Kernels cannot allocate, so Python hands them every array. They check no index and no divisor. They
 avoid `:=`, which numba fails to type inside loops.
+
+Each "If broken" names the symptom, or the test that fails, if a change in numba breaks that code.
 """
 
 import gc
@@ -43,8 +45,8 @@ _OPTIONS = {
     "_nrt": False,
     # Nothing calls a kernel through a C function pointer, so that wrapper need not be compiled.
     "no_cfunc_wrapper": True,
-    # The rewrites are for things that kernels do without, such as whole-array expressions, `print`
-    # and `raise`. They take time to find none.
+    # numba's rewrites are for things that no kernel has, such as whole-array expressions, `print`
+    # and `raise`. Searching for those would only slow the compiling.
     "no_rewrites": True,
     # A division does not test for zero. If broken: `test_a_division_is_not_checked` fails.
     "error_model": "numpy",
@@ -101,15 +103,16 @@ def bind(function: Callable[..., Any], *arguments: object) -> Callable[[], Any]:
 
 
 def compile_ahead(function: Callable[..., Any], *arguments: object) -> None:
-    """Put a kernel in the cache, as other kernels will call it with arguments like these.
+    """Compile and cache the fragment that a kernel needs for a call with arguments like these.
 
     If broken: `test_a_fragment_is_compiled_once` fails.
     """
     dispatcher = cast(_Dispatcher, function)
-    # numba takes in newly registered types, such as our references, only when it is refreshed.
+    # numba takes in newly registered types, such as `by_reference`'s, only on a refresh.
     dispatcher.typingctx.refresh()
     dispatcher.targetctx.refresh()
     with global_compiler_lock:
+        # Asking how to make the call is what has the fragment compiled.
         dispatcher.get_call_template(tuple(map(typeof, arguments)), {})
 
 
@@ -131,7 +134,8 @@ class CompileProgress:
     def compiling(self) -> Iterator[None]:
         """Count the kernel that the block compiles, and pause the garbage collector meanwhile.
 
-        Collecting would take a tenth of the time, and free little.
+        Collecting would take a tenth of the time, and free little. Before the first kernel, the
+        user is told that there will be a wait.
         """
         self.tell()
         was_collecting = gc.isenabled()
@@ -182,7 +186,7 @@ class _Dispatcher(CPUDispatcher):  # type: ignore[misc]
         self._count_compilations()
 
     def _count_compilations(self) -> None:
-        """Have `progress` see each entry that is compiled, and none that the cache has.
+        """Wrap numba's compiling so that `progress` counts it. A load from the cache bypasses it.
 
         If broken: `test_progress_counts_entries_and_fragments` fails.
         """
@@ -232,7 +236,8 @@ class _Dispatcher(CPUDispatcher):  # type: ignore[misc]
 def _widened(argument_type: types.Type) -> types.Type:
     """Return the type that a fragment takes in place of this one.
 
-    numba would compile a copy of a kernel for each width of integer, and for each literal.
+    Any signed integer becomes int64, and the type of a constant becomes its ordinary type.
+    Otherwise numba would compile a copy of a kernel for each width of integer and each constant.
     If broken: `test_one_fragment_serves_all_signed_integers_and_literals` fails.
     """
     if isinstance(argument_type, types.Integer) and argument_type.signed:

@@ -1,12 +1,13 @@
-"""The stream's edges with all that depends on the past worked out, but with no adjacency lists.
+"""A log of the stream's edges, with which a graph can jump ahead to any recent step.
 
-Two things depend on the past: the rank of each node, and whether an edge is a repeat that a graph
-would leave out. With those known, a graph can jump to any recent step, without the edges that came
-and went in between.
+A graph that jumps never sees the edges that came and went in between. Two things depend on those
+edges, so the log settles them: the rank of each node, and whether an edge is a repeat that a graph
+would leave out.
 
 A node's *rank* is its order of joining the live graph. A *pair* is a source and a target, and its
 *longest* edge is the one that expires last. A *repeat* expires no later than an earlier edge of its
-pair. The *log* is the array of edges in order of arrival.
+pair. The *log* is the array of edges in order of arrival. An edge is live from the step at which it
+is *born* to its *expiry*, inclusive. A *label id* is the small integer for a node's name.
 """
 
 from typing import NamedTuple
@@ -27,7 +28,7 @@ RANKED_EDGE = fields(
     source_rank=np.int64,  # a node keeps its rank for as long as it has a live edge
     target_rank=np.int64,
 )
-# A label id's latest stay in the live graph: the last step of it, and the rank that it has had.
+# A node's latest stay in the live graph: the last step of that stay, and its rank during it.
 LIFE = fields(last_expiry=np.int64, rank=np.int64)
 HISTORY_COUNTS = fields(
     logged=np.int64,  # edges in the log
@@ -54,8 +55,8 @@ def log_arrivals(history: History, arrivals: Array) -> None:
     edges = history.edges
     counts = history.counts
     for arrival in arrivals:
-        source_rank = _rank_on_arrival(history.lives, counts, arrival.source, arrival)
-        target_rank = _rank_on_arrival(history.lives, counts, arrival.target, arrival)
+        source_rank = _extend_life(history.lives, counts, arrival.source, arrival)
+        target_rank = _extend_life(history.lives, counts, arrival.target, arrival)
         if counts.keeps_repeats or _try_to_become_longest(history, arrival):
             edge = edges[counts.logged]
             edge.born = arrival.born
@@ -69,12 +70,12 @@ def log_arrivals(history: History, arrivals: Array) -> None:
 
 @inline
 def _try_to_become_longest(history: History, arrival: Record) -> bool:
-    """Return whether an arrival outlives its pair's edges.
+    """Make an arrival its pair's longest edge if it outlives the others. Return whether it did.
 
-    If so, `longest_edge` is pointed at the log's next place. The caller must write the edge there.
+    `longest_edge` then points at the log's next place, where the caller must write the edge.
     """
     cell = pair_cell(history.longest_edge, history.edges, arrival.source, arrival.target)
-    rival = history.longest_edge[cell]
+    rival = history.longest_edge[cell]  # its place in the log, or NONE if the pair has no edge
     if rival != NONE and history.edges[rival].expiry >= arrival.expiry:
         return False
     history.longest_edge[cell] = history.counts.logged
@@ -89,12 +90,12 @@ def rank_ends(lives: Array, counts: Record, arrivals: Array, ranks: Array) -> No
     """
     for row in range(len(arrivals)):
         arrival = arrivals[row]
-        ranks[row, _SOURCE_COLUMN] = _rank_on_arrival(lives, counts, arrival.source, arrival)
-        ranks[row, _TARGET_COLUMN] = _rank_on_arrival(lives, counts, arrival.target, arrival)
+        ranks[row, _SOURCE_COLUMN] = _extend_life(lives, counts, arrival.source, arrival)
+        ranks[row, _TARGET_COLUMN] = _extend_life(lives, counts, arrival.target, arrival)
 
 
 @inline
-def _rank_on_arrival(lives: Array, counts: Record, label_id: int, arrival: Record) -> int:
+def _extend_life(lives: Array, counts: Record, label_id: int, arrival: Record) -> int:
     """Extend a node's life to cover an arriving edge, and return the node's rank.
 
     A node that was not live joins the graph, and gets the next rank.
@@ -110,7 +111,10 @@ def _rank_on_arrival(lives: Array, counts: Record, label_id: int, arrival: Recor
 
 @entry
 def index_pairs(history: History) -> None:
-    """Fill an empty `longest_edge`. With no repeats, a pair's last edge is its longest."""
+    """Point an empty `longest_edge` at each pair's last edge in the log.
+
+    The log must have no repeats, so that a pair's last edge is its longest.
+    """
     for index in range(history.counts.logged):
         edge = history.edges[index]
         cell = pair_cell(history.longest_edge, history.edges, edge.source, edge.target)
@@ -135,11 +139,12 @@ def jump(updater: GraphUpdater, now: int, joined: int, missing: Array) -> None:
     `missing` has a RANKED_EDGE for each edge that is live at `now` and is not yet in the graph.
     `joined` is the number of nodes that have joined by `now`.
     """
-    tick(updater, now)
+    tick(updater, now)  # which drops the edges that have expired
     nodes = updater.graph.nodes
     for edge in missing:
         source = join(updater, edge.source)
         target = join(updater, edge.target)
+        # `join` cannot know of the nodes that came and went, so take the ranks from the log.
         nodes[source].rank = edge.source_rank
         nodes[target].rank = edge.target_rank
         add_edge(updater, source, target, edge.born, edge.expiry)
