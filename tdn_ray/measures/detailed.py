@@ -3,6 +3,9 @@
 An *objective* is the compiled form of a measure, on which greedy runs. It works on its *network*, a
 copy of the live graph. A node has three numbers: its label id, its *slot* in the store's graph, and
 its number in the network.
+
+A *piece* is the edges of some whole steps, and to *play* it is to apply those steps to the graph.
+The `Measure` class says what each of the public questions returns.
 """
 
 from abc import abstractmethod
@@ -33,13 +36,14 @@ ObjectiveType = TypeVar("ObjectiveType", bound=TrackedObjective)
 class DetailedMeasure(StoreMeasure, Generic[ObjectiveType]):
     """A measure that answers through an objective, on a store that keeps details.
 
-    Its first question takes a pass over the live interactions, to load the objective. In private
-    methods, a node is a number in the objective's network, and not a label id.
+    The first question that it is asked loads the objective, by a pass over the live interactions.
+    In private methods, a node is a number in the objective's network, and not a label id.
     """
 
     def __init__(self, store: GraphStore, objective: ObjectiveType) -> None:
         super().__init__(store)
         self._objective = objective
+        # How many nodes and edges the store had room for, when the measure's arrays were made.
         self._node_room = store.node_room
         self._edge_room = store.edge_room
         self._sorter = new_sorter(store.node_room, amount_type_of(objective))
@@ -52,8 +56,9 @@ class DetailedMeasure(StoreMeasure, Generic[ObjectiveType]):
     def answer_greedily(self, cursor: PieceCursor, k: int, tally: Record) -> None:
         """Play a piece on the store, and give its answers by greedy.
 
-        `tally` counts the oracle calls. The graph changes, so afterwards the measure's other
-        methods must not be used. This one may be called again while `has_room` holds.
+        `tally` counts the oracle calls, which are the gains and spreads that greedy evaluates.
+        The graph changes, so afterwards the measure's questions must not be asked. This method may
+        be called again while `has_room` holds.
         """
         answer_greedily(
             self._objective,
@@ -62,7 +67,7 @@ class DetailedMeasure(StoreMeasure, Generic[ObjectiveType]):
             min(k, self.store.node_room),
             self.store.updater,
             self.store.details,
-            without_rankings(cursor),
+            without_rankings(cursor),  # the objective ranks the seeds itself, into `cursor.ranked`
             cursor.ranked,
             tally,
         )
@@ -93,14 +98,15 @@ class DetailedMeasure(StoreMeasure, Generic[ObjectiveType]):
 
     @cached_property
     def _loaded(self) -> ObjectiveType:
-        """The objective, loaded from the store's graph."""
+        """The objective, into which the store's graph is loaded on first use."""
         load(self._objective, self.store.updater.graph, self.store.details)
         return self._objective
 
     def _nodes_of(self, label_ids: Array) -> Array:
-        """Return the nodes of those label ids that are live."""
+        """Return the network's numbers for these label ids. Ids that are not live are left out."""
         slots = self.store.nodes_of(self.live(label_ids))
         return self._loaded.network.node_of_slot[slots]
 
     def _ids_of(self, nodes: Array | list[int]) -> Array:
+        """Return the label ids of these nodes of the network."""
         return self.store.ids_of(self._loaded.network.slots[nodes])

@@ -2,6 +2,8 @@
 
 A *measure* is a way to value a set of seeds, and that value is their *spread*. A *candidate* is a
 node that may be chosen as a seed. A *label id* is the small integer that stands for a node's name.
+The *live* graph has the edges that have not expired, and the nodes at their ends. A *pair* is all
+the live edges from one node to another.
 """
 
 from abc import ABC, abstractmethod
@@ -18,15 +20,15 @@ class Path(NamedTuple):
     """A way in which one node reaches another."""
 
     nodes: Array  # label ids, with both its ends
-    chance: float | None = None  # that all of it works
-    times: list[float | None] | None = None  # of its interactions
+    chance: float | None = None  # that all its hops pass influence on, if the measure has chances
+    times: list[float | None] | None = None  # of its interactions, if the measure follows time
 
 
 class Measure(ABC):
     """Answers questions about a live graph, wherever that is held, until the graph changes.
 
-    Its methods take and give nodes as label ids, and spreads as whole numbers of the unit that
-    an answer's spread has. Ids that are not live reach nothing.
+    Its methods take and give nodes as label ids. Ids that are not live reach nothing. Spreads are
+    whole numbers, as in an answer's record: with two decimals, a spread of 1.5 is given as 150.
     """
 
     @abstractmethod
@@ -38,13 +40,16 @@ class Measure(ABC):
         """Return the nodes that count towards the seeds' spread."""
 
     def chances(self, seeds: Array) -> tuple[Array, Array]:
-        """Return the nodes that these seeds may reach, and the chance of each."""
+        """Return the nodes that these seeds may reach, and the chance of each.
+
+        Under a measure without chances, every node that is reached has a chance of 1.
+        """
         nodes = self.reached(seeds)
         return nodes, np.ones(len(nodes))
 
     @abstractmethod
     def rank(self, seeds: Array) -> Array:
-        """Return a RANKED for each of these live seeds, with the largest reach first."""
+        """Return a RANKED record of each live seed's own figures, with the largest reach first."""
 
     @abstractmethod
     def path(self, source: int, target: int) -> Path | None:
@@ -54,7 +59,7 @@ class Measure(ABC):
     def best_alone(self, k: int) -> tuple[Array, Array]:
         """Return the k candidates with the largest spreads of their own, and those spreads.
 
-        One with no spread at all is left out.
+        A candidate whose spread is 0 is left out.
         """
 
     @abstractmethod
@@ -62,7 +67,10 @@ class Measure(ABC):
         """Return what each of these nodes would add to the seeds. All must be live."""
 
     def tight_bound(self, k: int) -> int:
-        """Return a spread that no k candidates exceed, or FOREVER if the measure proves none."""
+        """Return an upper bound on the spread of any k candidates.
+
+        A measure that cannot prove a bound returns FOREVER, which is above every spread.
+        """
         return FOREVER
 
     def pair_chances(self) -> list[tuple[int, int, float]]:
@@ -71,6 +79,7 @@ class Measure(ABC):
 
     def overlaps(self, seeds: Array) -> list[int]:
         """Return the spread that each two of these seeds share, in the order of `combinations`."""
+        # What two seeds share is counted twice in the sum of their spreads, and once together.
         alone = {seed: self.spread(np.array([seed])) for seed in seeds.tolist()}
         return [
             alone[one] + alone[other] - self.spread(np.array([one, other]))
@@ -89,7 +98,7 @@ class Measure(ABC):
     def edges(self) -> Array:
         """Return a copy of all the live edges, in the order in which they came.
 
-        Only a graph file, `to_networkx` and the drawing of a small graph need that.
+        The copy may be large. Only a graph file, `to_networkx` and a small graph's drawing need it.
         """
 
     @abstractmethod

@@ -1,6 +1,7 @@
 """The paper's measure: the weight of the nodes that live edges lead to, within any hop limit.
 
 Callers name nodes by label id. A live node's *slot* is its place in the graph's array of nodes.
+A *candidate* is a node that may be a seed. The `Measure` class says what each question returns.
 """
 
 from itertools import combinations
@@ -31,8 +32,8 @@ from tdn_ray.model.pieces import RANKED
 class Reach(StoreMeasure):
     """Answers questions about reach.
 
-    Those about given seeds search the live graph itself. Those about all the candidates first
-    copy it into a `Reachability`.
+    A question about given seeds searches the live graph itself. A question about all the
+    candidates first copies the graph into a `Reachability`, the form on which greedy runs.
     """
 
     def __init__(self, store: GraphStore, scratch: Scratch | None = None) -> None:
@@ -55,13 +56,14 @@ class Reach(StoreMeasure):
         return ranked
 
     def path(self, source: int, target: int) -> Path | None:
-        """Return a shortest path."""
+        """Return a shortest path, or None if the source does not reach the target."""
         found = self._slots_reached(np.array([source]))
-        # The search leaves in `parents`, for each place in `found`, the place that it came from.
         places_of_target = np.flatnonzero(found == self._slot_of(target))
         if not len(places_of_target):
             return None
         [place] = places_of_target
+        # Walk back to the source. For each place in `found`, the search has left in `parents` the
+        # place of the node that led there. The source has NONE.
         slots_backwards = []
         while place != NONE:
             slots_backwards.append(found[place])
@@ -70,7 +72,10 @@ class Reach(StoreMeasure):
         return Path(self.store.ids_of(slots))
 
     def overlaps(self, seeds: Array) -> list[int]:
-        """Return the overlaps, with one search for each seed and none for each two of them."""
+        """Return the weight that each two of these seeds both reach.
+
+        This takes one search for each seed. The base class would also search for each two seeds.
+        """
         slot_count = int(self._graph.counts["slots"])
         weights = self._graph.nodes["weight"][:slot_count]
         reached_by_seed = np.zeros((len(seeds), slot_count), bool)
@@ -86,7 +91,10 @@ class Reach(StoreMeasure):
         return tight_bound(reachability, k)
 
     def give_answer(self, cursor: PieceCursor, k: int, tally: Record) -> None:
-        """Give the answer that is due with any included nodes, and greedy's k picks after them."""
+        """Fill in the cursor's answer for the graph's present step.
+
+        Its seeds are any nodes of --include, and then greedy's k picks. `tally` counts the work.
+        """
         room = self.store.node_room
         shortlist = new_shortlist(room, np.int64)
         sorter = new_sorter(room, np.int64)
@@ -94,7 +102,7 @@ class Reach(StoreMeasure):
         give_answer(objective, shortlist, sorter, min(k, room), self._graph, cursor, tally)
 
     def core(self) -> Array:
-        if self.store.hops:
+        if self.store.hops:  # 0 is for no hop limit. Under a limit there is no core.
             return super().core()
         return largest_component(self.store, self._scratch)
 

@@ -3,6 +3,8 @@
 An *objective* is the compiled form of a measure, on which greedy runs. It works on its *network*, a
 copy of the live graph. A node has three numbers: its label id, which callers use, its *slot* in the
 store's graph, and its number in the network.
+
+The `Measure` class says what each of the public questions returns.
 """
 
 from abc import abstractmethod
@@ -19,7 +21,7 @@ from tdn_ray.model.constants import NONE
 
 
 class StoreMeasure(Measure):
-    """Answers the questions that need only the store, or a subclass's `Objective` on it."""
+    """Answers the questions that need only the store and the objective, which a subclass gives."""
 
     def __init__(self, store: GraphStore) -> None:
         self.store = store
@@ -45,7 +47,8 @@ class StoreMeasure(Measure):
         return self.store.snapshot().arrivals
 
     def live(self, nodes: Array) -> Array:
-        return nodes[self.store.nodes_of(nodes) != NONE]
+        slots = self.store.nodes_of(nodes)  # NONE for a node that is not live
+        return nodes[slots != NONE]
 
     def is_candidate(self, node: int) -> bool:
         return bool(self.store.updater.graph.nodes["is_candidate"][self._slot_of(node)])
@@ -60,7 +63,10 @@ class StoreMeasure(Measure):
 
 
 def _rounded(amounts: Array, objective: Objective) -> Array:
-    """Return these amounts in the unit of spreads, as the objective's `rounded` gives each."""
+    """Convert an objective's own amounts to spreads, which are whole numbers.
+
+    Each is scaled and rounded to the nearest, just as the objective's `rounded` does in kernels.
+    """
     if amounts.dtype.kind == "i":  # an objective that counts in integers needs no rounding
         return amounts
     return (amounts * objective.scalars["scale"] + 0.5).astype(np.int64)

@@ -1,4 +1,8 @@
-"""The weight reached along paths whose interactions' times strictly increase."""
+"""The weight reached along paths whose interactions' times strictly increase.
+
+The measure works on a `Timeline`, whose *network* is a copy of the live graph with its own numbers
+for the nodes. A *link* is one live interaction in that network. Callers name nodes by label id.
+"""
 
 import numpy as np
 
@@ -20,7 +24,7 @@ class TimeRespecting(DetailedMeasure[Timeline]):
         super().__init__(store, new_timeline(store.node_room, store.edge_room))
 
     def path(self, source: int, target: int) -> Path | None:
-        """Return the first path to arrive, among those with the fewest hops."""
+        """Return a path with the fewest hops, and of those the first to arrive, or else None."""
         start, end = self._nodes_of(np.array([source, target])).tolist()
         network = self._loaded.network
         last_links = np.empty(network.counts["nodes"], np.int32)
@@ -29,9 +33,9 @@ class TimeRespecting(DetailedMeasure[Timeline]):
         find_routes(self._loaded, start, last_links, routes)
 
         place = last_links[end]
-        if place == NONE:
+        if place == NONE:  # no path leads to the target
             return None
-        places_backwards = []
+        places_backwards = []  # of the path's links. The first link has NONE before it.
         while place != NONE:
             places_backwards.append(place)
             place = routes["before"][place]
@@ -46,5 +50,6 @@ class TimeRespecting(DetailedMeasure[Timeline]):
 
     def _nodes_reached(self, seeds: Array) -> Array:
         timeline = self._loaded
-        spread_of(timeline, self._sorter, seeds)  # it leaves a bit on each node that they reach
+        # This is called for its side effect: `words` becomes nonzero at just the nodes reached.
+        spread_of(timeline, self._sorter, seeds)
         return np.flatnonzero(timeline.words[: timeline.network.counts["nodes"]])
