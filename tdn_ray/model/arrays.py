@@ -28,7 +28,8 @@ def zeros_on_own_pages(
 ) -> Array:
     """Return zeros in a memory map of their own, whose pages can be given back one by one.
 
-    `advice` names the constant in `mmap` that tells the system which size of page to use.
+    `advice` names the constant in `mmap` that tells the system which size of page to use. It is
+    given by name because some systems lack the constant.
     """
     size = math.prod(shape) * layout.itemsize
     try:
@@ -41,7 +42,10 @@ def zeros_on_own_pages(
 
 
 def zeros_on_small_pages(shape: tuple[int, ...], layout: np.dtype[Any]) -> Array:
-    """Reserve zeros that will barely be touched. On huge pages they would cost all their size."""
+    """Return zeros for an array of which little will be written.
+
+    A page takes memory only once it is written to, so small pages waste less than huge ones.
+    """
     return zeros_on_own_pages(shape, layout, "MADV_NOHUGEPAGE")
 
 
@@ -90,6 +94,7 @@ def starts_of(counts: Array) -> Array:
 
 def grown(array: Array, length: int, fill: Any = 0) -> Array:
     """Return a copy of `array`, padded to `length` with `fill`."""
+    # `np.zeros` need not write to its pages, so it is cheaper than `np.full`.
     longer = np.full(length, fill, array.dtype) if fill else np.zeros(length, array.dtype)
     longer[: len(array)] = array
     return longer

@@ -26,6 +26,7 @@ class ByteStrings(NamedTuple):
         return int(self.offsets[-1] - self.offsets[0])
 
     def used_bytes(self) -> Array:
+        """Return the part of `data` that holds this column's strings."""
         return self.data[self.offsets[0] : self.offsets[-1]]
 
     def to_list(self) -> list[bytes]:
@@ -55,7 +56,7 @@ def from_list(strings: Sequence[bytes]) -> ByteStrings:
 
 def from_arrow(strings: pa.Array) -> ByteStrings:
     """Make a column from an Arrow array of text or bytes, which must have no nulls."""
-    if not len(strings):
+    if not len(strings):  # an empty array may lack its buffer of offsets
         return from_list([])
     strings = strings.cast(pa.large_binary())
     _validity, offset_buffer, data_buffer = strings.buffers()
@@ -65,10 +66,11 @@ def from_arrow(strings: pa.Array) -> ByteStrings:
 
 
 def concatenated(parts: Sequence[ByteStrings]) -> ByteStrings:
+    """Return one column with the strings of all the parts, of which there must be at least one."""
     offsets = [np.zeros(1, np.int64)]
     bytes_before = 0
     for part in parts:
-        shift = bytes_before - part.offsets[0]
+        shift = bytes_before - part.offsets[0]  # a slice's offsets need not begin at 0
         offsets.append(part.offsets[1:] + shift)
         bytes_before += part.size
     data = np.concatenate([part.used_bytes() for part in parts])

@@ -34,7 +34,11 @@ class Condition(NamedTuple):
 
 
 def conditions_in(where: Any) -> list[Condition]:
-    """Read the option `where`: a text, several, or a mapping from columns to one value or more."""
+    """Return the conditions in the option `where`, or raise a `SettingsError`.
+
+    The option is a text such as "kind=RT", a collection of such texts, or a mapping such as
+    {"kind": ["RT", "MT"]}. A mapping gives a condition with = for each of its values.
+    """
     if where is None:
         return []
     if not isinstance(where, Mapping):
@@ -56,6 +60,7 @@ def _as_list(given: Any) -> list[Any]:
 
 
 def _parse_condition(given: object) -> Condition:
+    """Read a text such as "score>3". Raise a `SettingsError` if it is no condition."""
     found = _CONDITION.fullmatch(given) if isinstance(given, str) else None
     if not found or not found["column"].strip():
         raise SettingsError(
@@ -72,5 +77,8 @@ def _parse_condition(given: object) -> Condition:
 
 
 def _value_text(value: object) -> str:
-    """Spell a value as the cell that it should match. None matches an empty cell."""
+    """Return the text that a cell must have to match a value. None matches an empty cell.
+
+    True is written "true", 2.0 is written "2", and accents are composed with their letters.
+    """
     return "" if value is None else unicodedata.normalize("NFC", kind_text(value))

@@ -1,4 +1,4 @@
-"""Labels, which are the names of nodes, and columns of them with no Python object for a row.
+"""Labels, which are the names of nodes, and columns that hold many labels as packed bytes.
 
 A label is held as a *key*: its text in UTF-8, or INTEGER_MARK and an integer's digits.
 """
@@ -19,7 +19,7 @@ from tdn_ray.system.notices import InputError
 Label: TypeAlias = str | int
 
 INTEGER_MARK = b"\xff"  # it is never part of UTF-8
-_INTEGER = re.compile("0|-?[1-9][0-9]{0,99}")  # as Python would write it
+_INTEGER = re.compile("0|-?[1-9][0-9]{0,99}")  # as Python would write it, in up to 100 digits
 
 
 class LabelColumn:
@@ -36,13 +36,16 @@ class LabelColumn:
         try:
             # The usual labels are all text, and need no call of a Python function.
             keys = list(map(str.encode, labels))  # type: ignore[arg-type]
-        except (TypeError, UnicodeError):
+        except (TypeError, UnicodeError):  # there is an integer, or text with a lone surrogate
             keys = list(map(key_of, labels))
         return cls(byte_strings.from_list(keys))
 
     @classmethod
     def from_arrow(cls, cells: pa.Array, prefix: str = "") -> Self:
-        """Make a column from cells of text or integers. With a prefix, all become text."""
+        """Make a column from cells of text or integers.
+
+        A `prefix` is put before each cell, and makes even an integer into a label of text.
+        """
         keys = cells.cast(pa.large_string()).cast(pa.large_binary())
         if prefix:
             keys = _joined(pa.scalar(prefix.encode(), keys.type), keys)
@@ -60,6 +63,7 @@ class LabelColumn:
     def __getitem__(self, rows: slice | Array) -> "LabelColumn":
         if isinstance(rows, slice):
             start, stop, _ = rows.indices(len(self))
+            # There is one more offset than rows, even if the slice is empty.
             offsets = self.keys.offsets[start : max(start, stop) + 1]
             return LabelColumn(ByteStrings(offsets, self.keys.data))
         keys = self.keys.to_arrow()
@@ -118,7 +122,7 @@ def _joined(fronts: pa.Array | pa.Scalar, backs: pa.Array) -> pa.Array:
 
 
 def other_spelling(label: Label) -> Label | None:
-    """Return an integer as text, or the integer that a text spells. None if it spells none."""
+    """Return "7" for 7, and 7 for "7". Return None for other text, such as "07" or a word."""
     if isinstance(label, int):
         return str(label)
     return int(label) if _INTEGER.fullmatch(label) else None
@@ -137,6 +141,7 @@ def _label_of(key: bytes) -> Label:
 
 
 def _unpickled(offsets: Array, data: Array) -> LabelColumn:
+    """Rebuild a pickled column. Its `data` was cut to begin at the first offset."""
     return LabelColumn(byte_strings.byte_strings(offsets - offsets[0], data))
 
 

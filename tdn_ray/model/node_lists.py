@@ -9,7 +9,7 @@ from typing import Any
 from tdn_ray.system.notices import counted
 
 MOST_DECIMALS = 6
-# These limits are in the units of `NodeLists`. They are such that four times a spread fits 64 bits,
+# These limits are in the units of `NodeLists`. They keep four times any spread within 64 bits,
 # even with a thousand million nodes of the default weight.
 MOST_LISTED_WEIGHT = 10**17  # of all the listed nodes together
 MOST_DEFAULT_WEIGHT = 10**9
@@ -19,8 +19,9 @@ MOST_DEFAULT_WEIGHT = 10**9
 class NodeLists:
     """What the user says of particular nodes.
 
-    Labels are held as text, and each stands for an integer with the same digits too. Weights, and
-    so spreads, are whole numbers of a *unit*, which is 10 to the power of `-decimals`.
+    Labels are held as text, and "7" also stands for the integer 7. A *spread* is the total weight
+    of the nodes that some seeds reach. Weights, and so spreads, are whole numbers of a *unit*,
+    which is 10 to the power of `-decimals`.
 
     Attributes:
         weights: the weight of each listed node, in units.
@@ -55,7 +56,11 @@ class NodeLists:
 
     @cached_property
     def finest_decimals(self) -> int:
-        """The most decimals that a mean of these weights can have, within the limits on weights."""
+        """The most decimals to which a mean spread can be counted.
+
+        Each further decimal makes the weights ten times as many units, and they must stay within
+        MOST_LISTED_WEIGHT and MOST_DEFAULT_WEIGHT.
+        """
         listed_weight = sum(self.weights.values())
         for decimals in range(MOST_DECIMALS, self.decimals, -1):
             scale = 10 ** (decimals - self.decimals)
@@ -69,7 +74,8 @@ class NodeLists:
         """Return lists with no labels, which are cheap to send to another process.
 
         They keep the unit, the default weight, the number of included nodes, and the total of the
-        listed weights, on which `finest_decimals` depends.
+        listed weights, on which `finest_decimals` depends. The empty label, which no node has,
+        stands in for the real labels.
         """
         total = {"": sum(self.weights.values())}
         nameless = [""] * len(self.include)
@@ -86,7 +92,7 @@ class NodeLists:
         return {option: labels for option, labels in lists.items() if labels}
 
     def stored(self) -> dict[str, Any]:
-        """Return the arguments that make these lists again."""
+        """Return the keyword arguments that make these lists again, apart from `files`."""
         return {
             each.name: getattr(self, each.name) for each in fields(self) if each.name != "files"
         }
@@ -98,7 +104,7 @@ class NodeLists:
         return [flag for flag in ours if ours[flag] != theirs[flag]]
 
     def describe(self) -> str:
-        """Describe the lists, with a comma before each part, so as to follow other settings."""
+        """Describe the lists, as in ", 3 candidates, 1 excluded", to follow other settings."""
         parts = []
         if self.weights:
             parts.append(counted(len(self.weights), "weight"))
@@ -139,7 +145,7 @@ def from_units(units: int, decimals: int) -> int | float:
 
 
 def amount_text(units: int, decimals: int) -> str:
-    """Write an amount exactly, with no zeros at the end of a fraction."""
+    """Write a number of units exactly, with no trailing zeros: 150 with 2 decimals is 1.5."""
     whole, fraction = divmod(units, 10**decimals)
     if not fraction:
         return str(whole)

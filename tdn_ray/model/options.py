@@ -53,8 +53,10 @@ def option(
 def options_in(group: Any) -> list[Field[Any]]:
     """Return the fields of a group that are options.
 
-    A group may leave out options that it inherits, by naming them in its `omitted`. It may word
-    their defaults anew, with pairs of a name and words in its `defaults_in_words`.
+    A group's class may have two attributes that change the options which it inherits:
+
+    - `omitted` names the options to leave out.
+    - `defaults_in_words` has (name, words) pairs. The help shows the words as that default.
     """
     omitted = getattr(group, "omitted", ())
     defaults_in_words = dict(getattr(group, "defaults_in_words", ()))
@@ -79,7 +81,7 @@ def _with_default_in_words(declared: Field[Any], words: str) -> Field[Any]:
 
 
 def group_from(group: type[Group], options: Mapping[str, Any]) -> Group:
-    """Make a group from those of these options that belong to it."""
+    """Make an instance of `group` from the `options` that it has. Ignore the rest."""
     names = (each.name for each in options_in(group))
     return group(**{name: options[name] for name in names if name in options})
 
@@ -89,7 +91,10 @@ def as_path(path: AnyPath | None) -> Path | None:
 
 
 def check_whole(name: str, value: object, least: int, most: int = FOREVER) -> int:
-    """Return the value of the option `name` as an int, if it is a whole number within limits."""
+    """Return the value of the option `name` as an int.
+
+    Raise a `SettingsError` unless it is a whole number from `least` to `most`.
+    """
     if isinstance(value, bool) or not isinstance(value, Integral):
         raise SettingsError(f"{name} must be a whole number, not {value!r}.")
     if int(value) < least:
@@ -111,7 +116,7 @@ def as_arguments(options: Mapping[str, Any]) -> list[str]:
         if isinstance(value, bool):
             arguments.append(flag_of(name, is_on=value))
             continue
-        flag = f"-{name}" if len(name) == 1 else flag_of(name)
+        flag = f"-{name}" if len(name) == 1 else flag_of(name)  # as for -k
         items = value if isinstance(value, list) else [value]
         for item in items:
             arguments += [flag, str(item)]

@@ -17,9 +17,9 @@ def scramble(word: Any) -> Any:
 
 
 def uniforms(random_seed: int, first: int, count: int) -> Array:
-    """Return the numbers `first` to `first + count` of the seed's sequence. All are in (0, 1)."""
+    """Return `count` numbers of the seed's sequence, from position `first`. All are in (0, 1)."""
     key = scramble(np.array([random_seed % 2**64], np.uint64) + STRIDE)
     counters = np.arange(first + 1, first + count + 1, dtype=np.uint64)
     words = scramble(key + counters * STRIDE)
-    # The top 52 bits and a half fit a float exactly, and the half keeps the result from 0 and 1.
+    # Take the top 52 bits. Adding 0.5 to them is exact, and keeps the result away from 0 and 1.
     return ((words >> np.uint64(12)) + 0.5) / 2.0**52
