@@ -1,4 +1,8 @@
-"""The interface of a sink, which takes a session's answers, and the simplest sinks."""
+"""The interface of a sink, which takes a session's answers, and the simplest sinks.
+
+An *answer* is the seeds that were chosen at one step. A *piece* is some whole steps of the stream,
+which a session takes at once.
+"""
 
 from collections.abc import Callable
 from contextlib import AbstractContextManager, ExitStack
@@ -24,10 +28,12 @@ class Ending:
 
     @cached_property
     def graph(self) -> LiveGraph:
+        """The live graph of a run without `--by`."""
         return self.graph_of(None)
 
     @property
     def has_seeds(self) -> bool:
+        """Whether any answer at the last step has a seed."""
         return bool(self.answers.records["size"].any())
 
     @property
@@ -77,6 +83,7 @@ class Sinks(Sink):
         with ExitStack() as exits:
             for sink in reversed(self._sinks):
                 exits.enter_context(sink)
+            # All have been entered, so keep them open. Had one raised, the others would be exited.
             self._exits = exits.pop_all()
         return self
 
@@ -109,6 +116,7 @@ class Collected(Sink):
             self.waiting.append(answers)
 
     def take(self) -> list[Answers]:
+        """Return the answers that are waiting, and forget them."""
         taken = self.waiting
         self.waiting = []
         return taken
