@@ -1,4 +1,4 @@
-"""The questions that an input raises. They are put together, before any answer is given.
+"""The questions that an input raises. The user gets them all at once, before any results.
 
 A *question* is a doubt about what the input means, such as whether its dates have the day first. It
 is raised as an `InputError`, whose message says which option settles it.
@@ -22,11 +22,15 @@ class Questions:
         return self.asks and topic not in self._by_topic
 
     def add(self, topic: str, question: str) -> None:
+        """Keep a question, unless its topic has one already or none are being collected."""
         if self.is_open_to(topic):
             self._by_topic[topic] = question
 
     def error(self, *faults: str) -> InputError:
-        """Return one error that states these faults and all the questions."""
+        """Return one error that states these `faults`, and then all the questions.
+
+        A fault is a message about something that is surely wrong, such as a bad row.
+        """
         parts = [*faults, *self._by_topic.values()]
         if len(parts) == 1:
             return InputError(parts[0])

@@ -2,6 +2,7 @@
 
 `detect` makes a spec before any row is parsed, and `parse` follows it. A column's *role* is what it
 is read as, such as the source or the time. The *ends* of a row are its source and its target.
+The *sample* is the table's first rows.
 """
 
 from collections.abc import Mapping
@@ -22,7 +23,8 @@ class Columns(NamedTuple):
         group: the column of `--by`, which may have another role too.
         direction: the column that says Directed or Undirected.
         tested: the column of each condition of `--where`.
-        signed: the columns with no role in which a negative number would be a vote against.
+        signed: the columns with no role that may hold ratings. A negative number there would mean
+            that the row is a vote against, and not influence.
     """
 
     source: int = 0
@@ -51,8 +53,8 @@ class Columns(NamedTuple):
 class TimeKind(Enum):
     """What the cells of a time column are."""
 
-    ROW_ORDER = auto()
-    OPEN = auto()  # no row of the sample has a time, so the first that has one settles it
+    ROW_ORDER = auto()  # there is no time column, so the order of the rows is the time
+    OPEN = auto()  # not yet known: the sample has no time, so the first row with one will decide
     NUMBERS = auto()
     DATES = auto()
     SPREADSHEET_DAYS = auto()
@@ -85,8 +87,8 @@ class TimeFindings(NamedTuple):
     Attributes:
         day_first: whether a date such as 1/2/2024 has its day first.
         least, most: the earliest and the latest of the times so far.
-        first_in_unit: each unit in which some time is a likely date, paired with the first such row
-            in words, as in ("ms", "line 2 (1700000000000)").
+        first_in_unit: the units that the times seem to count since 1970. Each comes with the first
+            row that suggests it, as in ("ms", "line 2 (1700000000000)").
         year_first: whether a date such as 23/05/30 has its year first.
         earliest: the first time that any set of times names, as it is written.
     """
@@ -101,7 +103,8 @@ class TimeFindings(NamedTuple):
     def for_next_input(self) -> "TimeFindings":
         """Return the findings that hold for an input which follows this one.
 
-        The unit is left out, so that it is inferred anew and a change in it is noticed.
+        The evidence for the unit of time is left out, so that the next input's unit is inferred
+        anew and a change of unit is noticed.
         """
         return TimeFindings(day_first=self.day_first, least=self.least, year_first=self.year_first)
 
@@ -115,7 +118,8 @@ class ReadSpec(NamedTuple):
         lists: which texts are lists, in each column that may have several values in a cell.
         separators: the text between the labels in a cell, by column.
         is_swapped: whether the source is the column that the table has for its targets.
-        target_prefix: keeps targets apart from sources, where they are different things.
+        target_prefix: put before each target's label if targets and sources are different kinds of
+            thing, so that user 7 and item 7 are two nodes. Otherwise it is empty.
         has_tidy_cells: whether the format has trimmed its cells and composed their accents.
         reason: the evidence for a direction that the user did not give.
     """

@@ -1,4 +1,9 @@
-"""A seeded synthetic stream of any length, in which fame is skewed and does not last."""
+"""A seeded synthetic stream of any length, in which fame is skewed and does not last.
+
+Each interaction draws a *rank* of fame for its source and its target, and rank 0 is drawn most. One
+node holds a rank for a time, the *tenure*, and then a new node takes it over. A node is a number
+here, and the node 7 is written as the label "u7".
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -31,6 +36,7 @@ def synthetic_columns(
         # A rank that is uniform in its logarithm follows Zipf's law.
         source_ranks = ((nodes + 1) ** draws[0::2]).astype(np.int64) - 1
         target_ranks = (nodes * draws[1::2] ** _TARGET_SKEW).astype(np.int64)
+        # A target that would be its own source gets the next rank instead.
         are_self_loops = target_ranks == source_ranks
         target_ranks = np.where(are_self_loops, (target_ranks + 1) % nodes, target_ranks)
         sources = _holders(source_ranks, times, nodes, tenure)
@@ -40,13 +46,13 @@ def synthetic_columns(
 
 def _holders(ranks: Array, times: Array, nodes: int, tenure: int) -> Array:
     """Return the label that holds each rank at each time."""
-    if not tenure:
+    if not tenure:  # ranks never change hands
         return ranks
     # Each rank has a phase of its own, so that they do not all change hands at once.
     hashes = scramble(ranks.astype(np.uint64) + np.uint64(1))
     phases = (hashes % np.uint64(tenure)).astype(np.int64)
     handovers = (times + phases) // tenure
-    return ranks + nodes * handovers
+    return ranks + nodes * handovers  # each handover gives a number that was never used
 
 
 @dataclass(frozen=True)
@@ -59,6 +65,8 @@ class SyntheticFrame:
     random_seed: int
 
     def __arrow_c_stream__(self, requested_schema: object = None) -> object:
+        """Return a new stream of the rows. Arrow's readers look for a method of this name."""
+
         def labels(numbers: Array) -> pa.Array:
             return pc.binary_join_element_wise("u", pa.array(numbers).cast(pa.string()), "")
 

@@ -1,6 +1,7 @@
 """What every input format comes down to: a table, read a chunk at a time.
 
 A *cell* is one value of one row. A column's *role* is what it is read as, such as the source.
+A *label* is the name of a node. An input is *idle* when it has not ended but has no new rows yet.
 """
 
 from abc import ABC, abstractmethod
@@ -14,7 +15,8 @@ from tdn_ray.model.arrays import Array
 
 SAMPLE_ROWS = 200
 CHUNK_ROWS = 1 << 15
-MOST_INTERACTIONS_A_ROW = 1_000_000  # two lists in a row give one for each pair
+# A row with a list of sources and a list of targets gives an interaction for each pair of them.
+MOST_INTERACTIONS_A_ROW = 1_000_000
 
 Cells: TypeAlias = pa.Array | Array  # numpy only for Python objects
 
@@ -29,13 +31,13 @@ class Chunk(NamedTuple):
 class Table(ABC):
     """An open input's cells, with a sample by which to tell what they are."""
 
-    names: list[str] | None = None  # of the columns
+    names: list[str] | None = None  # of the columns, or None if there is no header
     sample: list[list[str]]  # the first rows as text, all of one width
-    width: int
+    width: int  # the number of columns
     preamble: tuple[str, ...] = ()  # the lines above the table
     notices: tuple[str, ...] = ()  # warnings for the user, about what cannot change the answer
-    # How many of the last columns were added to the input's own. They get a role only where the
-    # others leave it open.
+    # How many of the last columns are not the input's own, such as those from its folders' names.
+    # They get a role only if none of the input's own columns has that role.
     added_columns = 0
     rounded_numbers: Collection[str] = ()  # cells that have lost their last digits
     is_undirected = False
@@ -46,11 +48,14 @@ class Table(ABC):
 
     @property
     def is_between_rows(self) -> bool:
-        """Whether the chunks so far hold every line that the table has taken from its text."""
+        """Whether no row is half read, so that a later run could go on from here in the text."""
         return True
 
     def is_whole_row(self, line: str) -> bool:
-        """Return whether a line of text would be one full row of this table."""
+        """Return whether a line of text would be one full row of this table.
+
+        Formats that are read line by line override this. For any other, no line is a row.
+        """
         return False
 
     def is_other_header(self, line: str) -> bool:
@@ -67,7 +72,8 @@ class Table(ABC):
 
     @abstractmethod
     def chunks(self, columns: list[int], ends: Sequence[int] = ()) -> Iterator[Chunk | None]:
-        """Yield these columns, once through. None means that the input is idle.
+        """Yield all the rows in chunks, with just these columns. This can be done only once.
 
-        The `ends` are the columns among them that have labels, and so no free text.
+        None is yielded when the input is idle. `ends` are the columns of the source and the target.
+        A format may rely on their having labels, and so no free text.
         """

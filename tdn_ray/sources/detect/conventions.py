@@ -2,6 +2,7 @@
 
 A *preset* is a value of `--preset`, which names a well-known layout of columns. A *timeset* is a
 cell in which Gephi writes all the times or intervals of one edge, such as `<[2001.0, 2005.0]>`.
+A table's *preamble* is the lines above its rows, and its *sample* is its first rows.
 """
 
 import re
@@ -58,7 +59,7 @@ def preset_of(table: Table, name: str) -> str | None:
     file_name = PurePath(name).name
     if table.width == 4 and all(row[3] in _HIGGS_ACTIONS for row in table.sample):
         return "higgs"
-    if table.width == 3 and file_name.startswith("sx-"):
+    if table.width == 3 and file_name.startswith("sx-"):  # as in sx-stackoverflow-c2q.txt
         return "stackexchange"
     if table.width in (3, 5) and "checkins" in file_name.lower():
         return "checkins"
@@ -66,7 +67,10 @@ def preset_of(table: Table, name: str) -> str | None:
 
 
 def _matrix_market(first_line: str, size_line: str) -> Conventions:
-    """Read a matrix's symmetry, and its numbers of rows, columns and entries."""
+    """Read the header of a Matrix Market file, in which each entry of the matrix is an edge.
+
+    `first_line` names the symmetry. `size_line` has the numbers of rows, columns and entries.
+    """
     sizes = size_line.lstrip("%").split()
     shape = sizes[:-1]  # the numbers of rows and of columns
     entries = sizes[-1] if sizes else ""
@@ -81,33 +85,36 @@ def _matrix_market(first_line: str, size_line: str) -> Conventions:
 def _gephi(table: Table) -> Conventions:
     """Find Gephi's column `Type`, which has the edges' directions, and its column of timesets."""
     names = [name.casefold() for name in table.names or []]
-
-    def values_under(name: str) -> set[str]:
-        if name not in names:
-            return set()
-        return {row[names.index(name)].lower() for row in table.sample}
-
-    types = values_under("type")
+    types = _values_under("type", names, table)
     # A row whose type is blank is read as directed. So blanks may be in a column of directions,
     # but a table that has any is not wholly undirected.
     has_directions = any(types) and types <= {"directed", "undirected", ""}
-    is_undirected = types == {"undirected"}
-
-    timeset_column = None
-    has_intervals = None
-    for name in _TIMESET_NAMES:
-        cells = values_under(name)
-        if any(cell.startswith(("<", "[", "(")) for cell in cells):
-            timeset_column = names.index(name)
-            is_named_as_intervals = "interval" in name
-            has_intervals = True if is_named_as_intervals else _has_intervals(cells)
-            break
+    timeset_column, has_intervals = _find_timesets(names, table)
     return Conventions(
-        is_undirected=is_undirected,
+        is_undirected=types == {"undirected"},
         direction_column=names.index("type") if has_directions else None,
         timeset_column=timeset_column,
         has_intervals=has_intervals,
     )
+
+
+def _find_timesets(names: list[str], table: Table) -> tuple[int | None, bool | None]:
+    """Return the `timeset_column` and `has_intervals` of `Conventions`, or two Nones."""
+    for name in _TIMESET_NAMES:
+        cells = _values_under(name, names, table)
+        if any(cell.startswith(("<", "[", "(")) for cell in cells):  # as a timeset begins
+            is_named_as_intervals = "interval" in name
+            has_intervals = True if is_named_as_intervals else _has_intervals(cells)
+            return names.index(name), has_intervals
+    return None, None
+
+
+def _values_under(name: str, names: list[str], table: Table) -> set[str]:
+    """Return the sample's cells in the column `name`, in lower case. A missing column has none."""
+    if name not in names:
+        return set()
+    column = names.index(name)
+    return {row[column].lower() for row in table.sample}
 
 
 def _has_intervals(cells: set[str]) -> bool | None:

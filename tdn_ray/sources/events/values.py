@@ -1,6 +1,8 @@
 """Checking the labels, lifetimes, chances and times that a program hands us one by one.
 
 *Ticks* are a time as a number: microseconds since 1970 for a date, and otherwise the number itself.
+A *scale* says whether times are dates, and what unit they count. With *groups*, a tracker keeps a
+graph for each group.
 """
 
 import math
@@ -35,18 +37,22 @@ from tdn_ray.system.notices import InputError
 
 Edges: TypeAlias = Iterable[Sequence[object]]
 _MICROSECOND = timedelta(microseconds=1)
-_IMPLAUSIBLE_SECONDS = 10**11  # since 1970. As milliseconds, the same number is a time in 1973.
+# As seconds since 1970 this is after the year 5000. As milliseconds it is a time in 1973.
+_IMPLAUSIBLE_SECONDS = 10**11
 
 
 def one_step(
     edges: Edges | Mapping[Any, Edges], settings: Settings, rule: LabelRule
 ) -> Interactions:
-    """Check the edges given to `Tracker.update`. With groups, they come in a mapping by group."""
+    """Return the edges given to `Tracker.update` as rows, or raise an `InputError`.
+
+    If the tracker has groups, the edges must come in a mapping by group.
+    """
     chance_rule = settings.measure.chance
     if not settings.is_grouped:
         return _rows_of_edges(edges, chance_rule, rule)
     if not isinstance(edges, Mapping):
-        if edges != []:
+        if edges != []:  # an empty list is a step with no edges, which needs no groups
             raise InputError("This tracker has groups. Give each its edges, as {'physics': [...]}.")
         return NO_INTERACTIONS
     parts = []
@@ -60,7 +66,12 @@ def one_step(
 def _rows_of_edges(
     edges: Iterable[Any], chance_rule: ChanceRule | None, rule: LabelRule
 ) -> Interactions:
-    """Make rows of (source, target, lifetime, chance) tuples or shorter ones, less self-loops."""
+    """Check some edges, and return them as rows.
+
+    An edge is (source, target, lifetime, chance), and its last two items are optional. It may have
+    a chance only if there is a `chance_rule`. Self-loops are left out, and so are edges with an end
+    that `rule` takes for a missing value.
+    """
     sources = []
     targets = []
     lifetimes = []
@@ -74,7 +85,7 @@ def _rows_of_edges(
             )
         source = rule.label_of_end(edge[0])
         target = rule.label_of_end(edge[1])
-        lifetime = as_lifetime(edge[2]) if len(edge) > 2 else 0
+        lifetime = as_lifetime(edge[2]) if len(edge) > 2 else 0  # 0: the settings decide
         if source is None or target is None or source == target:
             continue
         sources.append(source)
@@ -83,7 +94,7 @@ def _rows_of_edges(
         if chance_rule is not None:
             chance = edge[3] if len(edge) > 3 else None
             chances.append(as_chance(chance, chance_rule))
-    times = [0] * len(sources)
+    times = [0] * len(sources)  # the edges of one step have no times of their own
     return interactions_from_lists(sources, targets, times, lifetimes, TimeScale(), chances)
 
 
@@ -112,7 +123,11 @@ def scale_of(time: float, is_date: bool, unit: str | None) -> TimeScale:
 
 
 def start_of_next_unit(time: float) -> float:
-    """Return the least number that is likelier to count a smaller unit than to follow `time`."""
+    """Return the size from which a later time seems to count a smaller unit than `time` does.
+
+    If `time` seems to be seconds since 1970, this is 10**11: a number so large is more likely to be
+    milliseconds. If `time` does not seem to count from 1970, there is no such size: it is infinite.
+    """
     tick = epoch_tick(time)  # the seconds in the unit of `time`, if it seems to count from 1970
     return float(_IMPLAUSIBLE_SECONDS / tick) if tick else math.inf
 
@@ -120,4 +135,5 @@ def start_of_next_unit(time: float) -> float:
 def looks_like_times(lifetimes: Array) -> bool:
     """Return whether the longest of these lifetimes seems to be a time since 1970."""
     longest = int(lifetimes.max(initial=0))
+    # FOREVER stands for an infinite lifetime, though it would pass for a time in nanoseconds.
     return LEAST_EPOCH_SECONDS < longest < FOREVER and epoch_tick(longest) is not None

@@ -2,6 +2,7 @@
 
 A *leap* is a time far ahead of the rows around it. A *tick* is the unit in which times are counted.
 A *provisional* row ends its input, and may read differently once the input has grown.
+A *scale* says whether times are dates, and how long a tick is, if that is known.
 """
 
 import numpy as np
@@ -29,9 +30,9 @@ class Continuation:
         self.carried = NO_INTERACTIONS
 
     def check_follows(self, opening: Interactions, last: Interactions) -> None:
-        """Raise unless an input whose first rows are `opening` can follow the row `last`.
+        """Raise an `InputError` unless this input can follow the previous one.
 
-        This run must be able to put those rows in steps, and a later run to recognise them.
+        `opening` has this input's first rows, and `last` has the last row that was accepted.
         """
         name = self._name
         known_units = {last.scale.tick, opening.scale.tick} - {None}
@@ -41,6 +42,7 @@ class Continuation:
                 f"{name} differs from the input before it in its kind of time, or in direction. "
                 "Write and read them the same way."
             )
+        # A later run knows an input by its first rows, so those must be sure not to change.
         if opening.is_provisional and self._reader.input.can_reread:
             raise InputError(
                 f"{name} has only one row, which may be half written. Run again once that has its "
@@ -53,11 +55,13 @@ class Continuation:
             )
 
     def without_leaps(self, held: Interactions, following: Interactions) -> Interactions:
-        """Return the rows that the last input held, less those far ahead of this input's start.
+        """Reject those of the previous input's last rows that are leaps, and return the others.
 
-        `following` are the first rows of this input. The rows that are left out are reported as bad
-        rows: the last input ended before any row could confirm their leap in time.
+        `held` are those last rows, and `following` are the first rows of this input. A held row is
+        a leap if it is far ahead of this input's start. It is reported as a bad row, which raises
+        unless bad rows are skipped.
         """
+        # Without times in a known unit, nothing can be called far ahead.
         if not held or following.scale == NO_TIME_COLUMN or following.scale.tick is None:
             return held
         start = following.time[0].item()
@@ -69,9 +73,10 @@ class Continuation:
         return held[:kept_count]
 
     def on_time(self, rows: Interactions, last: Interactions) -> Interactions:
-        """Apply the --late policy to any of these rows that is before the `last` one accepted.
+        """Return the rows, after applying the --late policy to those that are before `last`.
 
-        Each input is in order, so only the first rows of a continuation can be late.
+        `last` has the last row that was accepted, if any. The policy drops a late row, moves it to
+        a later time, or raises. Each input is in order, so only its first rows can be late.
         """
         if not last or not rows or rows.scale == NO_TIME_COLUMN:
             return rows
@@ -79,13 +84,17 @@ class Continuation:
             return rows
         cause = f"{self._name} begins before the checkpoint's input ended."
         latest_so_far = running_peaks(rows.time, last.time[0])
+        # The handler yields one batch. Unpacking runs it to its end, where it may raise.
         [rows] = self._reader.late_handler.on_time(
             rows, latest_so_far, lambda _: cause, "give later rows"
         )
         return rows
 
     def with_carried(self, rows: Interactions) -> Interactions:
-        """Move the carried rows that are not after the last of these in among them, in order."""
+        """Return `rows` merged in time order with the carried rows that are due.
+
+        A carried row is due if it is not after the last of `rows`. It is taken out of `carried`.
+        """
         if not (rows and self.carried):
             return rows
         return in_time_order([self.pop_carried(until=rows.time[-1]), rows])

@@ -16,8 +16,8 @@ BYTES_IN_MEMORY = 1 << 26
 class KeptRows:
     """Keeps chunks of parsed rows: in memory while they are few, and after that all on disk.
 
-    Its temporary file, the spool, takes a quarter of the disk's free room at most. If that is too
-    little, it keeps nothing.
+    Its temporary file, the spool, takes a quarter of the disk's free room at most. If the chunks
+    need more, they are all dropped, and the caller must parse the file again.
 
     Attributes:
         is_whole: whether it has all that was added. Iterating then gives the chunks again.
@@ -29,27 +29,31 @@ class KeptRows:
         self._total_bytes = 0
         self._in_memory: list[Parsed] = []
         self._on_disk: list[Spooled] = []
-        self._spool: Spool | None = None
+        self._spool: Spool | None = None  # opened when the first chunk goes to the disk
         self._spool_bytes_left = 0
 
     def add(self, parsed: Parsed) -> None:
+        """Keep a chunk. Once the totals pass a limit, it and all the others go to the disk."""
         if not self.is_whole:
             return
         self._total_rows += len(parsed)
         self._total_bytes += parsed.label_bytes
         self._in_memory.append(parsed)
-        if self._total_rows <= ROWS_IN_MEMORY and self._total_bytes <= BYTES_IN_MEMORY:
-            return
-        for chunk in self._in_memory:
-            if not self._try_to_spool(chunk):
-                self._give_up()
-                break
-        self._in_memory = []
+        if self._total_rows > ROWS_IN_MEMORY or self._total_bytes > BYTES_IN_MEMORY:
+            self._move_to_disk()
 
     def __iter__(self) -> Iterator[Parsed]:
         for entry in self._on_disk:
             yield entry.unpickled()
         yield from self._in_memory
+
+    def _move_to_disk(self) -> None:
+        """Move the chunks in memory to the spool, or drop everything if they do not fit there."""
+        for chunk in self._in_memory:
+            if not self._try_to_spool(chunk):
+                self._give_up()
+                break
+        self._in_memory = []
 
     def _try_to_spool(self, parsed: Parsed) -> bool:
         """Write a chunk to the disk, and return whether there was room for it."""

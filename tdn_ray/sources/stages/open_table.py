@@ -42,8 +42,19 @@ class OpenTable:
         exits: ExitStack,
         start: TextPosition | None,
     ) -> None:
+        """Open the table, and decide on its spec.
+
+        Args:
+            source: the file or frame.
+            options: what the user has said of how to read it.
+            needs_lifetimes: whether the table must have a column of lifetimes.
+            bad_rows: takes the rows that cannot be read, and any questions for the user.
+            exits: closes what is opened here.
+            start: where an earlier run left off in the text, or None to read from the top.
+        """
         self.source = source
         table = source.open(bad_rows, exits, start)
+        # Partitions are the columns that the names of a file's folders give, as `day=3/` does.
         self.table = with_more_columns(table, options, source.partitions)
         if options.node_labels and not source.is_graph_file and options.sql is None:
             raise InputError(f"{source.name} is no GEXF or GraphML file. Leave out --node-labels.")
@@ -57,18 +68,23 @@ class OpenTable:
 
     @property
     def sample_of_times(self) -> list[str]:
+        """The times in the sample, as they are written, less any that are empty."""
         return time_texts(self.sample, self.spec.columns.time, self.spec.time.is_set)
 
     def spare_columns(self) -> dict[int, str]:
-        """Return the columns with no role, each with what an option would call it."""
+        """Return the columns with no role, each with the name or number that an option takes."""
         used = self.spec.columns.with_roles
         spare = (column for column in range(self.table.width) if column not in used)
         return {column: self.sample.argument_for(column) for column in spare}
 
     def check_length(self, rows: int, bad_rows: BadRows) -> None:
-        """Compare the number of rows with any that the table states."""
+        """Check the number of `rows` that the whole table turned out to have.
+
+        Raise an `InputError` if the table states another number. If its first row may be such a
+        statement and not an edge, add a question for the user to `bad_rows`.
+        """
         stated = conventions_of(self.table).stated_rows
-        if stated not in (None, rows):
+        if stated is not None and stated != rows:
             raise InputError(
                 f"{self.source.name} says that it has {stated:,} entries, and it has {rows:,}. It "
                 "may be cut off. Download or export it again."
@@ -83,14 +99,15 @@ class OpenTable:
             )
 
     def check_like(self, first: "OpenTable") -> None:
-        """Refuse a file that does not mean the same as the first of its input."""
+        """Raise an `InputError` unless this file can be read as one stream with the `first`."""
         name = self.source.name
         other = first.source.name
-        if self._kind != first._kind:
+        if self._graph_kind != first._graph_kind:
             raise InputError(
                 f"{name} differs from {other} in whether it has times, is undirected or is "
                 "bipartite. Give files of one kind, or name the column with --time."
             )
+        # OPEN is for a sample that shows no time, and so it goes with any kind.
         kinds = {self.spec.time.kind, first.spec.time.kind} - {TimeKind.OPEN}
         has_dates = any(kind.gives_dates for kind in kinds)
         has_numbers = any(not kind.gives_dates for kind in kinds)
@@ -99,6 +116,7 @@ class OpenTable:
                 f"Of {name} and {other}, one has dates for times, and one has numbers. Write them "
                 "the same way."
             )
+        # With no header, nothing shows whether this file shares the first file's order of columns.
         has_other_ends = self.spec.columns.ends != first.spec.columns.ends
         if has_other_ends and not self.table.names:
             raise InputError(
@@ -132,11 +150,12 @@ class OpenTable:
             found["where"] = ", ".join(map(str, self._options.conditions))
         if self._options.ignore_case:
             found["labels"] = "in lower case, with no leading @"
-        elif not self._options.infers:
+        elif not self._options.infers:  # as under --literal
             found["labels"] = "as they are written"
         return found
 
     def _describe_format(self) -> str:
+        """Say how the table is packed and written, and where its rows begin if that is unusual."""
         table = self.table
         parts = [*self.source.packaging(), table.describe()]
         lines_above = [line for line in table.preamble if line.strip()]
@@ -146,6 +165,7 @@ class OpenTable:
         return ", ".join(parts)
 
     def _describe_meaning(self) -> str:
+        """Say who influences whom in a row, and on what evidence."""
         spec = self.spec
         source, target = map(spec.name_of, spec.columns.ends)
         meaning = f"{source} influences {target}"
@@ -163,15 +183,18 @@ class OpenTable:
         The files of programming contests begin so. `rows` counts that row too.
         """
         table = self.table
+        # Such a file is plain text in two columns, with no header.
         if table.names or table.has_types or table.width != 2 or not self.source.is_file:
             return False
         cells = [cell for row in table.sample for cell in row]
-        if rows < 3 or not all(cell.isdecimal() and len(cell) <= _MOST_DIGITS for cell in cells):
+        if rows < 3:  # with so few edges, the numbers could well fit by chance
             return False
-        nodes, edges, *ids = map(int, cells)
+        if not all(cell.isdecimal() and len(cell) <= _MOST_DIGITS for cell in cells):
+            return False
+        nodes, edges, *ids = map(int, cells)  # the first row, and then the ends of the other rows
         return edges == rows - 1 and nodes >= max(ids)
 
     @property
-    def _kind(self) -> _GraphKind:
+    def _graph_kind(self) -> _GraphKind:
         spec = self.spec
         return _GraphKind(bool(spec.columns.time), spec.is_undirected, spec.target_prefix)

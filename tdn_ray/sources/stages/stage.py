@@ -1,4 +1,7 @@
-"""What every stage has in common."""
+"""The base of the stages. A *stage* is one link in the chain that reads an input and gives rows.
+
+An input is *idle* when it has not ended but has no new rows yet.
+"""
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator

@@ -54,6 +54,7 @@ def as_text(cells: Cells) -> pa.Array:
     if isinstance(cells, pa.Array):
         with suppress(pa.ArrowException):
             return cells.cast(pa.string()).fill_null("")
+    # These are Python objects, or of a type that Arrow cannot cast to text.
     texts = ["" if is_absent(cell) else str(cell) for cell in cells.tolist()]
     return pa.array(texts, pa.string())
 
@@ -87,11 +88,16 @@ def parse_numbers(cells: Cells) -> Array:
         return cells.cast(pa.float64()).to_numpy(zero_copy_only=False)
     if isinstance(cells, pa.Array) and cells.type == pa.int64() and not cells.null_count:
         return cells.to_numpy()
-    texts = as_text(cells)
+    return _parse_texts(as_text(cells))
+
+
+def _parse_texts(texts: pa.Array) -> Array:
+    """Do the work of `parse_numbers` for cells of text."""
     for number_type in (pa.int64(), pa.float64()):
         with suppress(pa.ArrowInvalid):
             texts[:8].cast(number_type)  # a failed cast is slow, so try a few cells first
             return texts.cast(number_type).to_numpy()
+    # Arrow could not read them all. Turn commas into points, and all that is no number into NaN.
     are_numbers = pc.match_substring_regex(texts, f"(?i)^(?:{NUMBER}|inf|infinity)$")
     with_points = pc.if_else(are_numbers, pc.replace_substring(texts, ",", "."), "nan")
     return with_points.cast(pa.float64()).to_numpy()
@@ -103,7 +109,10 @@ def may_be_thousands(cells: Cells) -> Array:
 
 
 def rounded_floats(cells: Cells) -> Array:
-    """Return a mask of the float16 or float32 cells so large that whole numbers may be rounded."""
+    """Return a mask of the cells that are too large for their type to hold every whole number.
+
+    Only float16 and float32 are checked. For cells of any other type, the mask is all False.
+    """
     if not isinstance(cells, pa.Array) or str(cells.type) not in _WHOLE_BITS:
         return np.zeros(len(cells), bool)
     return np.abs(parse_numbers(cells)) >= 2 ** _WHOLE_BITS[str(cells.type)]
@@ -112,10 +121,10 @@ def rounded_floats(cells: Cells) -> Array:
 def taken(cells: Cells, rows: Array) -> Cells:
     """Return the cells at these positions."""
     if isinstance(cells, pa.Array) and pa.types.is_string_view(cells.type):
-        cells = cells.cast(pa.string())  # Arrow cannot take from a view
+        cells = cells.cast(pa.string())  # Arrow's `take` does not support string views
     try:
         return cells.take(rows)
-    except pa.ArrowNotImplementedError:  # nor from a list of views
+    except pa.ArrowNotImplementedError:  # nor does it support lists of string views
         return object_column(cells.tolist())[rows]
 
 
@@ -132,6 +141,7 @@ def joined_chunks(chunks: Sequence[Chunk]) -> Chunk:
     """Return the rows of several chunks as one chunk."""
     if len(chunks) == 1:
         return chunks[0]
+    # The cells become Python objects, so that the chunks need not agree in their types.
     cells = {}
     for column in chunks[0].cells:
         cells[column] = object_column(

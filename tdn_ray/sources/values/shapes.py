@@ -35,7 +35,7 @@ def is_time(text: str) -> bool:
 
 
 def is_moment(text: str) -> bool:
-    """Return whether a text is a date, or a number large enough to count from 1970."""
+    """Return whether a text is a date, or a number large enough to be seconds since 1970."""
     return looks_like_date(text) or (is_number(text) and as_number(text) >= LEAST_EPOCH_SECONDS)
 
 
@@ -44,13 +44,14 @@ def is_missing(text: str) -> bool:
 
 
 def as_number(text: str) -> float:
+    """Read a text that `is_number` accepts. A comma is a decimal point."""
     return float(text.replace(",", "."))
 
 
 def mostly(verdicts: Iterable[bool]) -> bool:
     """Return whether half or more are true, and at least one.
 
-    A few bad rows must not change what a column is taken for.
+    A column is judged by most of its cells, so that a few bad rows cannot change the verdict.
     """
     verdicts = list(verdicts)
     return any(verdicts) and 2 * sum(verdicts) >= len(verdicts)

@@ -10,7 +10,10 @@ EPOCH_RANGES = {"s": (1e8, 7e9), "ms": (1e11, 7e12), "us": (1e14, 7e15), "ns": (
 
 
 def epoch_tick(time: float) -> Fraction | None:
-    """Return the length in seconds of the unit that makes this a likely time, or None."""
+    """Return the unit that `time` seems to count since 1970, as a length in seconds.
+
+    For example, 1.7e12 seems to count milliseconds and gives 1/1000. Return None if no unit fits.
+    """
     for unit, (least, beyond) in EPOCH_RANGES.items():
         if least <= time < beyond:
             return SECONDS_IN[unit]

@@ -1,4 +1,4 @@
-"""Time zones that are written apart from their times."""
+"""Reading a time zone that is given by itself, and not as part of a time."""
 
 import re
 from collections.abc import Mapping
@@ -23,7 +23,7 @@ def zone_named(text: str, zones: Mapping[str, int] = ZONES) -> tzinfo | None:
     if offset := _OFFSET.fullmatch(text):
         size = timedelta(hours=int(offset["hours"]), minutes=int(offset["minutes"] or 0))
         return timezone(size if offset["sign"] == "+" else -size)
-    if "/" in text:
-        with suppress(KeyError, ValueError, OSError):
+    if "/" in text:  # it may be a name in the system's database of zones
+        with suppress(KeyError, ValueError, OSError):  # the database has no such zone
             return ZoneInfo(text)
     return None
