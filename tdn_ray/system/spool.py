@@ -17,12 +17,12 @@ class Spool:
     """
 
     def __init__(self, failure: str = "Cannot write a temporary file") -> None:
-        """Open the file. If that or a write fails, a `RunError` begins with `failure`."""
+        """Open the file. `failure` begins the `RunError` raised if opening or writing fails."""
         self._failure = failure
         try:
             self._file = tempfile.TemporaryFile(buffering=0)  # noqa: SIM115
         except OSError as error:
-            raise self._no_room(error) from None
+            raise self._write_error(error) from None
         self._size = 0
         weakref.finalize(self, self._file.close)
 
@@ -35,7 +35,7 @@ class Spool:
                 rest = memoryview(data)[written:]
                 written += os.pwrite(self._file.fileno(), rest, offset + written)
         except OSError as error:
-            raise self._no_room(error) from None
+            raise self._write_error(error) from None
         self._size += written
         return Spooled(self, offset, written)
 
@@ -45,7 +45,7 @@ class Spool:
             data += os.pread(self._file.fileno(), size - len(data), offset + len(data))
         return data
 
-    def _no_room(self, error: OSError) -> RunError:
+    def _write_error(self, error: OSError) -> RunError:
         return RunError(
             f"{self._failure}: {error.strerror}. Set TMPDIR to a folder with more room."
         )

@@ -12,7 +12,7 @@ PACKAGE = Path(__file__).resolve().parents[1]
 def exact_version() -> str:
     """Return the version with a digest of all the source.
 
-    A cluster's nodes compare it, so that they cannot differ in protocol unseen.
+    A cluster's machines compare this text, to make sure that they all run the same code.
     """
     digest = source_digest("")  # the package's own folder, and so all of it
     return f"{VERSION}+{digest[:8]}"
