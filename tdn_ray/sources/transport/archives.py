@@ -28,6 +28,7 @@ MOST_DOCUMENT_BYTES = 1 << 30
 _DOCUMENTS = ("JSON list", "GEXF", "GraphML")
 _MOST_WRAPPERS = 4
 _ZIP_MAGIC = b"PK\x03\x04"
+_SQLITE_MAGIC = b"SQLite format 3\0"
 _TAR_MAGICS = (b"ustar\x00", b"ustar ")
 _TAR_MAGIC_OFFSET = 257
 _NOTE_NAME = re.compile(
@@ -62,7 +63,8 @@ class ByteSource:
         wrappers: the names of the wrappers, from the outside in.
         format: the name of the format, or None for lines of text.
         member: the name given with --member. It becomes None once an archive's member is chosen.
-        position: the place after the last buffer. Only a plain text file has one.
+        position: the place after the last buffer. It is None unless the input is a regular file of
+            lines, with no wrappers.
     """
 
     def __init__(
@@ -99,6 +101,7 @@ class ByteSource:
         self.position = FilePosition() if is_regular_file and is_plain_text else None
         if self._followed_path and not is_plain_text:
             raise InputError(f"--follow needs plain lines of text, unlike {name}. Leave it out.")
+        # An archive would have used up `member`. A workbook's sheet is chosen later.
         if self.member is not None and self.format != "workbook":
             raise InputError(f"{name} is no archive or workbook. Leave out --member.")
 
@@ -136,9 +139,18 @@ class ByteSource:
             ) from None
 
     def _unpack(self) -> None:
-        """Take off the wrappers one by one, and find the format of what is inside."""
-        while not self.format:
-            head = self._head()
+        """Take off the wrappers, set `format`, and make the content ready to be read as that."""
+        self._take_off_wrappers()
+        if self.format in _DOCUMENTS:
+            self._make_seekable(MOST_DOCUMENT_BYTES)
+            self._check_document_size()
+        elif self.format:
+            self._make_seekable()
+
+    def _take_off_wrappers(self) -> None:
+        """Take off the wrappers one by one, and set `format` to that of what is inside."""
+        while self.format != "workbook":  # which `_open_zip` may find a zip file to be
+            head = self._peek_head()
             if len(self.wrappers) > _MOST_WRAPPERS:
                 raise InputError(f"{self._name} is packed many times over. Unpack it first.")
             if compression := compression_of(head):
@@ -147,22 +159,21 @@ class ByteSource:
                 self._open_zip()
             elif head.startswith(_TAR_MAGICS, _TAR_MAGIC_OFFSET):
                 self._open_tar()
+            elif head.startswith(_SQLITE_MAGIC):
+                raise InputError(
+                    f"{self._name} is an SQLite database, which tdn-ray does not read. Export its "
+                    "table as CSV, as sqlite3 -csv -header does."
+                )
             else:
                 self.format = format_of(head)
-                break
-        if self.format in _DOCUMENTS:
-            self._make_seekable(MOST_DOCUMENT_BYTES)
-            self._check_document_size()
-        elif self.format:
-            self._make_seekable()
-        elif head.startswith(b"SQLite format 3\0"):
-            raise InputError(
-                f"{self._name} is an SQLite database, which tdn-ray does not read. Export its "
-                "table as CSV, as sqlite3 -csv -header does."
-            )
+                return
 
-    def _head(self) -> bytes:
-        """Look at enough of the first bytes to tell the format, and leave them to be read."""
+    def _peek_head(self) -> bytes:
+        """Return enough of the first bytes to tell the format, and leave them to be read.
+
+        A pipe or a decompressor may give too few at once. `file` is then replaced with a reader
+        that waits for enough.
+        """
         if not (self._can_seek or is_enough(self.file.peek(HEAD_BYTES))):
             gathered = io.BufferedReader(WithWholeHead(self.file), max(BUFFER_BYTES, HEAD_BYTES))
             if self.raw is self.file:
@@ -171,6 +182,7 @@ class ByteSource:
         return self.file.peek(HEAD_BYTES)[:HEAD_BYTES]
 
     def _check_document_size(self) -> None:
+        """Raise if the document is too large to read into memory. Otherwise rewind it."""
         if self.file.seek(0, io.SEEK_END) > MOST_DOCUMENT_BYTES:
             raise InputError(
                 f"{self._name} is one document ({self.format}) of over "
@@ -180,12 +192,13 @@ class ByteSource:
         self.file.seek(0)
 
     def _enter_wrapper(self, wrapper: str, content: Any) -> None:
-        """Go on with the file that gives a wrapper's content."""
+        """Note a wrapper's name, and read from now on from `content`, the file inside it."""
         self.file = self._exits.enter_context(content)
         self._can_seek = False
         self.wrappers.append(wrapper)
 
     def _open_zip(self) -> None:
+        """Go on with a zip file's chosen member. If the zip is a workbook, only set `format`."""
         self._make_seekable()
         archive = self._exits.enter_context(zipfile.ZipFile(self.file))
         names = [each.filename for each in archive.infolist() if not each.is_dir()]
@@ -193,7 +206,7 @@ class ByteSource:
             self.format = "workbook"
             self.file.seek(0)
             return
-        chosen = self._choose_member(names)
+        chosen = self._take_member_choice(names)
         try:
             self._enter_wrapper("zip", archive.open(chosen))
         except RuntimeError as error:  # a password, or a method that Python lacks
@@ -203,11 +216,12 @@ class ByteSource:
         self._make_seekable()
         archive = self._exits.enter_context(tarfile.TarFile(fileobj=self.file))
         names = [each.name for each in archive if each.isfile()]
-        self._enter_wrapper("tar", archive.extractfile(self._choose_member(names)))
+        self._enter_wrapper("tar", archive.extractfile(self._take_member_choice(names)))
 
-    def _choose_member(self, names: list[str]) -> str:
+    def _take_member_choice(self, names: list[str]) -> str:
+        """Return the name of the archive's file to read, and clear `member`, which is now used."""
         wanted = self.member
-        self.member = None  # it is not for an archive within this one
+        self.member = None  # so that it is not applied to an archive inside this one
         return choose_member(names, _likely_members(names), wanted, self._name, "file")
 
     def _make_seekable(self, most_bytes: float = math.inf) -> None:
@@ -240,8 +254,10 @@ class _ProgramsFile(io.RawIOBase):
         return True
 
     def readinto(self, buffer: Any) -> int:
+        # A file in text mode counts in characters, each of which may take four bytes.
+        size = max(1, len(buffer) // 4)
         try:
-            data = self._file.read(max(1, len(buffer) // 4))  # a character takes up to four bytes
+            data = self._file.read(size)
             if isinstance(data, str):
                 data = data.encode()
         except ValueError as error:
@@ -251,10 +267,12 @@ class _ProgramsFile(io.RawIOBase):
 
 
 def _open(origin: Path | IO[Any] | None) -> Any:
+    """Return a buffered reader of a path, of an open file, or for None of standard input."""
     if origin is None:
         return open(0, "rb", BUFFER_BYTES, closefd=False)
     if isinstance(origin, Path):
         return origin.open("rb", max(BUFFER_BYTES, HEAD_BYTES))
+    # Four times the usual size, since `_ProgramsFile` may fill only a quarter of a buffer.
     return io.BufferedReader(_ProgramsFile(origin), 4 * BUFFER_BYTES)
 
 
@@ -293,7 +311,8 @@ def choose_member(
 ) -> str:
     """Return the member to read, or raise an error that lists the choices.
 
-    That is the `wanted` one, which may be named without its folders, or else the only `likely` one.
+    `names` has all the members. The `wanted` member may be named without its folders. If none is
+    wanted, `likely` must have just one name, which is then chosen.
     In messages, `holder` is the name of the archive or workbook, and `noun` is what it holds.
     """
     if wanted is None:
@@ -304,6 +323,8 @@ def choose_member(
         matches = [name for name in names if PurePosixPath(name).name == wanted]
     if len(matches) == 1:
         return matches[0]
+
+    # No member matches, or several do.
     choices = matches or names
     if not choices:
         raise InputError(f"{holder} holds no {noun}. Export it again.")

@@ -1,6 +1,6 @@
 """Reading bytes that are still arriving, on a pipe or in a growing file.
 
-An empty buffer says that there is nothing for now. The first comes as soon as the input is idle,
+An empty buffer says that there is nothing for now. One is yielded as soon as the bytes run out,
 and another after every `IDLE_SECONDS`.
 """
 
@@ -30,7 +30,10 @@ _AFTER_ROTATION = (
 
 
 def piped_buffers(file: Any, pipe: Any, size: int) -> Iterator[bytes]:
-    """Yield a pipe's bytes, up to `size` at a time. `file` is the pipe, or what unpacks it."""
+    """Yield a pipe's bytes, up to `size` at a time, and an empty buffer when it has none for now.
+
+    The bytes are read from `file`, which is either the `pipe` itself or a decompressor of it.
+    """
 
     def is_ready(seconds: float = 0) -> bool:
         readable, _, _ = select.select([pipe], [], [], seconds)
@@ -47,12 +50,13 @@ def piped_buffers(file: Any, pipe: Any, size: int) -> Iterator[bytes]:
         yield buffer
         if not is_ready():
             yield b""
-            while file is pipe and not is_ready(IDLE_SECONDS):  # an unpacker may still hold some
+            # Wait only on a bare pipe. A decompressor may hold bytes while the pipe is empty.
+            while file is pipe and not is_ready(IDLE_SECONDS):
                 yield b""
 
 
 def _widen(pipe: Any, size: int) -> None:
-    """Let the writer get a whole buffer ahead, where the system allows it.
+    """Enlarge a pipe to `size`, if the system allows, so that its writer can get a buffer ahead.
 
     Otherwise each buffer's size, and with it speed and memory, hangs on a race with the writer.
     """
@@ -69,10 +73,12 @@ def followed_buffers(file: BufferedReader, path: Path, size: int) -> Iterator[by
     while True:
         if is_at(file, path):
             last_in_use = time.monotonic()
+        # Judged before the read, so that the writer's last bytes cannot be missed.
         is_abandoned = time.monotonic() > last_in_use + _GRACE_SECONDS
         tail_start = file.tell() - len(tail)
         buffer = file.read(size)
-        # The bytes are compared, since a file may be emptied and then grow past our place again.
+        # Check that the last bytes read are still there. The file's size would not show a
+        # truncation, if the file has since grown past our place again.
         if os.pread(file.fileno(), len(tail), tail_start) != tail:
             raise InputError(f"{path} has been cut short or rewritten. {_AFTER_ROTATION}")
         if buffer:

@@ -45,7 +45,8 @@ class _Streams(io.RawIOBase):
         return True
 
     def readinto(self, buffer: Any) -> int:
-        while True:
+        """Unpack some bytes into `buffer`, and return how many. 0 means the end of the file."""
+        while True:  # the decompressor may need several inputs before it gives anything
             packed = self._next_input()
             if packed is None:
                 return 0
@@ -59,14 +60,17 @@ class _Streams(io.RawIOBase):
         if self._decompressor.eof:
             return self._begin_next_stream()
         if not self._decompressor.needs_input:
-            return b""
+            return b""  # it has more to give from its earlier input
         packed = self._file.read1(_READ_BYTES)
         if not packed:
             raise EOFError("it ends in mid-stream")
         return packed
 
     def _begin_next_stream(self) -> bytes | None:
-        """Skip any padding of zeros. Return the next stream's first bytes, if there is one."""
+        """Start a new decompressor for the next stream, and return that stream's first bytes.
+
+        Any padding of zeros before the stream is skipped. Returns None if no stream is left.
+        """
         packed = self._decompressor.unused_data.lstrip(b"\0")
         while not packed:
             more = self._file.read1(_READ_BYTES)

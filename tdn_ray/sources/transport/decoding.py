@@ -2,7 +2,9 @@
 
 A *wide* encoding is UTF-16 or UTF-32. A *narrow* one is UTF-8 or cp1252, which agree on ASCII.
 A *codec* is Python's incremental decoder for an encoding. An input is *live* if its rows are used
-as they arrive, so that nothing can wait for its end.
+as they arrive, so that nothing can wait for its end. It is *idle* while it has no more bytes for
+now, which its reader signals with an empty buffer. A *bad row* is one that cannot be read.
+`BadRows` collects those, and they later stop the run or are skipped.
 """
 
 import codecs
@@ -15,13 +17,13 @@ from tdn_ray.system.notices import InputError
 
 LONGEST_LINE = 1_000_000
 _TOO_LONG = f"the line is over {LONGEST_LINE:,} characters long. Give one row to a line."
-_MOST_PASSED_OVER = 50 * LONGEST_LINE  # characters of one line. A file with more is no table.
+_MOST_SKIPPED_CHARACTERS = 50 * LONGEST_LINE  # of one line. A file with more is no table.
 _UNDECODABLE = "\udcff"  # stands for bytes that are no text. No decoder gives it otherwise.
 _MARKING = "tdn_ray.mark"  # the name of the codecs' error handler that gives that character
 _BYTE_ORDER_MARK = "\ufeff"
-_DOS_END_OF_FILE = "\x1a"
+_DOS_END_OF_FILE = "\x1a"  # some old programs write it after the last line
 
-_OPENING_LINES = 200  # by which a narrow encoding is chosen
+_OPENING_LINES = 200  # the most lines by which a narrow encoding is chosen
 _WIDEST_CHARACTER = 4  # bytes. It takes so many to rule out a wide encoding.
 _WIDE_ENCODINGS = ["utf_16", "utf_16_le", "utf_16_be", "utf_32", "utf_32_le", "utf_32_be"]
 _MOST_EVIDENCE = 1 << 16  # the bytes by which a wide encoding is chosen
@@ -77,9 +79,10 @@ class Decoder:
         self._is_live = is_live
         state = state or DecoderState()
         self._undecided = b""  # the bytes that wait for an encoding to be chosen
-        if state.codec and not state.encoding:
+        if state.codec and not state.encoding:  # `state.codec` then holds those bytes
             self._undecided, _ = state.codec
         if encoding is not None and encoding != state.encoding:
+            # The encoding that is given overrides the saved one, whose codec state is of no use.
             state = state._replace(encoding=encoding, is_guess=False, codec=None)
         self.encoding = state.encoding
         self.is_guess = state.is_guess
@@ -87,7 +90,7 @@ class Decoder:
         self._partial = state.partial
         self._is_after_return = state.is_after_return
         self._is_in_long_line = state.is_in_long_line
-        self._passed_over = 0  # characters of that long line
+        self._skipped_characters = 0  # of that long line
         self._codec = self._new_codec()
         if self._codec and state.codec:
             self._codec.setstate(state.codec)
@@ -95,32 +98,56 @@ class Decoder:
         self.undecodable_last_line: int | None = None
 
     def lines(self, buffers: Iterable[bytes]) -> Iterator[Lines]:
-        """Yield the lines of a whole input. An empty buffer gives no lines, to say it is idle."""
+        """Decode a whole input, and yield the lines that each of its buffers completes.
+
+        An empty buffer is passed on as a `Lines` with no text, so that the caller also learns that
+        the input is idle. When the buffers end, whatever was still held back is dealt with.
+        """
         for buffer in buffers:
             lines = self.decode(buffer)
-            if lines.text or not buffer:
+            is_idle = not buffer
+            if lines.text or is_idle:
                 yield lines
-        if self._undecided:
-            lines = self.decode(b"", is_last=True)
-            if lines.text:
-                yield lines
+        yield from self._flush_undecided_bytes()
+        yield from self._flush_unended_line()
+
+    def _flush_undecided_bytes(self) -> Iterator[Lines]:
+        """At the end of the input, decode any bytes that still wait for a choice of encoding."""
+        if not self._undecided:
+            return
+        lines = self.decode(b"", is_last=True)  # `is_last` forces the choice
+        if lines.text:
+            yield lines
+
+    def _flush_unended_line(self) -> Iterator[Lines]:
+        """At the end of the input, yield any text after the last line end, as a line.
+
+        Its number is noted in `unended_last_line`. If the line stops in mid-character, it is not
+        yielded, and its number is noted in `undecodable_last_line` for the caller to report.
+        """
         if self._is_in_mid_character():
             self.undecodable_last_line = self._line
-        elif last := self._partial.rstrip(_DOS_END_OF_FILE):
+            return
+        last_line = self._partial.rstrip(_DOS_END_OF_FILE)
+        if last_line:
             self.unended_last_line = self._line
-            yield self.checked(last + "\n", self._line)
+            yield self.checked(last_line + "\n", self._line)
 
     def decode(self, buffer: bytes, is_last: bool = False) -> Lines:
-        """Return the lines that this buffer completes."""
-        decoded = self._text_of(buffer, is_last)
-        text = self._with_line_feeds(decoded)
+        """Return the lines that this buffer completes, and keep the start of the next line.
+
+        `is_last` says that no more bytes will come, so the choice of an encoding cannot wait.
+        """
+        decoded = self._decode_bytes(buffer, is_last)
+        text = self._normalise_line_ends(decoded)
         if self._is_in_long_line:
-            text = self._after_long_line(text, len(decoded))
+            text = self._skip_rest_of_long_line(text, len(decoded))
         text = self._partial + text
         # Where files were joined, each one's byte order mark is at the start of a line.
         text = text.replace("\n" + _BYTE_ORDER_MARK, "\n").removeprefix(_BYTE_ORDER_MARK)
         end = text.rfind("\n") + 1
-        if len(text) - end > LONGEST_LINE:  # it may never end, so it is reported now
+        if len(text) - end > LONGEST_LINE:
+            # The unended line may never end. Cut it off here, so that `checked` reports it now.
             text += "\n"
             end = len(text)
             self._is_in_long_line = True
@@ -138,7 +165,9 @@ class Decoder:
             lines = text.split("\n")
             for index, line in enumerate(lines):
                 if _UNDECODABLE in line or len(line) > LONGEST_LINE:
-                    cause = _not_text(str(self.encoding)) if _UNDECODABLE in line else _TOO_LONG
+                    cause = (
+                        _not_text_message(str(self.encoding)) if _UNDECODABLE in line else _TOO_LONG
+                    )
                     self._bad_rows.add_one(first + index, cause)
                     lines[index] = ""
             text = "\n".join(lines)
@@ -150,7 +179,7 @@ class Decoder:
 
         Return any text that came after the previous file's last line end, and that line's number.
         """
-        unended = self._partial + self._text_of(b"", is_last=True)
+        unended = self._partial + self._decode_bytes(b"", is_last=True)
         unended_line = self._line
         self._partial = ""
         self._line = line
@@ -175,8 +204,11 @@ class Decoder:
         undecoded, _ = self._codec.getstate()
         return bool(undecoded)
 
-    def _with_line_feeds(self, text: str) -> str:
-        """Turn every kind of line end into a line feed, even one that two buffers share."""
+    def _normalise_line_ends(self, text: str) -> str:
+        """Turn every kind of line end into a line feed.
+
+        A CR LF may be split between two buffers, so this remembers whether the text ends in CR.
+        """
         was_after_return = self._is_after_return
         if text:
             self._is_after_return = text.endswith("\r")
@@ -186,22 +218,28 @@ class Decoder:
             text = text.replace("\r\n", "\n").replace("\r", "\n")
         return text
 
-    def _after_long_line(self, text: str, characters_read: int) -> str:
-        """Pass over the rest of a line that was reported as too long, and return what follows."""
+    def _skip_rest_of_long_line(self, text: str, characters_read: int) -> str:
+        """Drop the rest of a line that was reported as too long, and return the text after it.
+
+        If the line does not end in this text, nothing is left. Unless the input is live, this
+        raises once the line has gone on for so long that the input cannot be a table.
+        """
         _, line_end, rest = text.partition("\n")
         if line_end:
             self._is_in_long_line = False
-            self._passed_over = 0
+            self._skipped_characters = 0
             return rest
-        self._passed_over += characters_read
-        if self._passed_over > _MOST_PASSED_OVER and not self._is_live:
-            raise InputError(self._bad_rows.at(self._line - 1, _TOO_LONG))
+        self._skipped_characters += characters_read
+        if self._skipped_characters > _MOST_SKIPPED_CHARACTERS and not self._is_live:
+            long_line = self._line - 1  # it was counted as ended when it was reported
+            raise InputError(self._bad_rows.at(long_line, _TOO_LONG))
         return ""
 
     def _new_codec(self) -> codecs.IncrementalDecoder | None:
+        """Return a codec for the encoding, or None while there is no encoding yet."""
         return codecs.getincrementaldecoder(self.encoding)(_MARKING) if self.encoding else None
 
-    def _text_of(self, buffer: bytes, is_last: bool) -> str:
+    def _decode_bytes(self, buffer: bytes, is_last: bool) -> str:
         """Decode as much as can be decoded so far.
 
         If no encoding was given, none is chosen while all the bytes are ASCII. The choice is made
@@ -210,18 +248,32 @@ class Decoder:
         buffer = self._undecided + buffer
         self._undecided = b""
         if not self._codec and not self._is_ascii(buffer):
-            self._choose_encoding(buffer, is_last)
-            if not self._codec:
+            encoding = self._choose_encoding(buffer, is_last)
+            if encoding:
+                self._start_using(encoding)
+            else:
                 buffer = self._hold_back_undecided(buffer)
-        if not self._codec:
+        if not self._codec:  # there is no encoding yet, and all that is in `buffer` is ASCII
             return buffer.decode("ascii")
         try:
             return self._codec.decode(buffer)
-        except UnicodeError:  # a fault of the whole text, which skipping rows would only hide
-            raise InputError(self._bad_rows.at(self._line, _not_text(str(self.encoding)))) from None
+        except UnicodeError:
+            # Bad bytes are only marked, so this is a fault of the whole text, such as UTF-16 with
+            # no byte order mark. Skipping rows would hide it.
+            raise InputError(
+                self._bad_rows.at(self._line, _not_text_message(str(self.encoding)))
+            ) from None
+
+    def _start_using(self, encoding: str) -> None:
+        self.encoding = encoding
+        self.is_guess = encoding == "cp1252"  # nearly any bytes are valid in it
+        self._codec = self._new_codec()
 
     def _hold_back_undecided(self, buffer: bytes) -> bytes:
-        """Return the whole lines if they are ASCII, and keep the rest for when more has come."""
+        """Keep the bytes that must wait for an encoding, and return the ones before them.
+
+        The buffer's whole lines are returned if they are all ASCII. Otherwise all of it is kept.
+        """
         end = max(buffer.rfind(b"\n"), buffer.rfind(b"\r")) + 1
         if not self._is_ascii(buffer[:end]):
             end = 0
@@ -235,43 +287,62 @@ class Decoder:
         """Return whether a buffer is surely ASCII, and not the start of a wide encoding's text."""
         if self._is_at_start() and buffer:
             opening = buffer[:_WIDEST_CHARACTER]
+            # A wide encoding pads each ASCII character with zeros. Too few bytes may not show any.
             if len(opening) < _WIDEST_CHARACTER or b"\0" in opening:
                 return False
         return buffer.isascii()
 
-    def _choose_encoding(self, buffer: bytes, is_last: bool) -> None:
-        """Set the encoding and its codec, if the whole lines of this buffer show which it is."""
-        lines = buffer.splitlines(keepends=True)
-        is_last_line_whole = is_last or buffer.endswith((b"\n", b"\r"))
-        if not is_last_line_whole and len(buffer) <= LONGEST_LINE:
-            lines.pop()
-        not_ascii = [index for index, line in enumerate(lines) if not line.isascii()]
-        if self._is_at_start() and lines and _may_be_wide(buffer):
-            size = min(len(buffer), _MOST_EVIDENCE)
-            size -= size % _WIDEST_CHARACTER
-            self.encoding = _likeliest_encoding(buffer[:size], _WIDE_ENCODINGS)
-        elif not_ascii:
-            self.encoding = self._narrow_encoding(lines, not_ascii)
-        elif is_last:
-            self.encoding = "utf-8"
-        self.is_guess = self.encoding == "cp1252"
-        self._codec = self._new_codec()
+    def _choose_encoding(self, buffer: bytes, is_last: bool) -> str | None:
+        """Return the encoding that these bytes are in, or None if more are needed to tell."""
+        lines = _lines_to_judge(buffer, is_last)
+        if not lines:
+            return None
+        if self._is_at_start() and _may_be_wide(buffer):
+            return _wide_encoding(buffer)
+        non_ascii_indices = [index for index, line in enumerate(lines) if not line.isascii()]
+        if non_ascii_indices:
+            return self._narrow_encoding(lines, non_ascii_indices)
+        # The lines are all ASCII, which fits either narrow encoding. Wait, if more can come.
+        return "utf-8" if is_last else None
 
-    def _narrow_encoding(self, lines: list[bytes], not_ascii: list[int]) -> str:
-        """Choose UTF-8 or cp1252 by the lines with these indices, which are not ASCII.
+    def _narrow_encoding(self, lines: list[bytes], non_ascii_indices: list[int]) -> str:
+        """Choose UTF-8 or cp1252, judging by those of the `lines` that are not ASCII.
 
-        A stray byte must not decide how other lines are read.
+        One such line in valid UTF-8 settles it, so that a stray byte in another line cannot make
+        the whole text be misread.
         """
+        most_judged = _OPENING_LINES
         if self._is_live:
             # Later lines cannot be waited for. So only an early line may suggest cp1252, and only
-            # if it would otherwise stop the run as a bad row.
-            if self._bad_rows.skips or self._line + not_ascii[0] > _OPENING_LINES:
+            # if that line would otherwise stop the run as a bad row.
+            line_number = self._line + non_ascii_indices[0]
+            if self._bad_rows.skips or line_number > _OPENING_LINES:
                 return "utf-8"
-            not_ascii = not_ascii[:1]  # how many have come depends on how the bytes were cut
-        evidence = [lines[index] for index in not_ascii[:_OPENING_LINES]]
+            most_judged = 1  # or the choice would depend on how many lines happened to arrive
+        evidence = [lines[index] for index in non_ascii_indices[:most_judged]]
         if any(map(_is_utf_8, evidence)):
             return "utf-8"
         return _likeliest_encoding(b"".join(evidence), ["cp1252"])
+
+
+def _lines_to_judge(buffer: bytes, is_last: bool) -> list[bytes]:
+    """Return the lines of a buffer by which an encoding may be chosen.
+
+    An unfinished last line is left out, since it may stop in mid-character. It is kept if the
+    buffer is already too long to wait for more.
+    """
+    lines = buffer.splitlines(keepends=True)
+    is_last_line_whole = is_last or buffer.endswith((b"\n", b"\r"))
+    if is_last_line_whole or len(buffer) > LONGEST_LINE:
+        return lines
+    return lines[:-1]
+
+
+def _wide_encoding(buffer: bytes) -> str:
+    """Return the kind of UTF-16 or UTF-32 that a text's first bytes fit best, or else UTF-8."""
+    size = min(len(buffer), _MOST_EVIDENCE)
+    size -= size % _WIDEST_CHARACTER  # so that no unit of two or four bytes is cut
+    return _likeliest_encoding(buffer[:size], _WIDE_ENCODINGS)
 
 
 def _is_utf_8(line: bytes) -> bool:
@@ -286,7 +357,7 @@ def _may_be_wide(buffer: bytes) -> bool:
     return b"\0" in opening or opening.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
 
 
-def _not_text(encoding: str) -> str:
+def _not_text_message(encoding: str) -> str:
     return (
         f"this is not {encoding} text. Give its encoding, such as --encoding cp1252, cp1251, "
         "gbk or cp932, or save it as UTF-8."
@@ -294,7 +365,10 @@ def _not_text(encoding: str) -> str:
 
 
 def _has_long_line(text: str) -> bool:
-    """Look for a line over `LONGEST_LINE`, by jumping to the last line end within that reach."""
+    """Return whether any line is longer than `LONGEST_LINE`.
+
+    To save measuring each line, every step jumps to the last line end that is within that length.
+    """
     start = 0
     while len(text) - start > LONGEST_LINE:
         line_end = text.rfind("\n", start, start + LONGEST_LINE + 1)

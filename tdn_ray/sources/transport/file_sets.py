@@ -15,7 +15,7 @@ from tdn_ray.system.notices import InputError
 # . or _. A checkpoint's folder has `lock`, and names that begin with `state.tdn`.
 _BOOKKEEPING_NAME = re.compile(r"^(?:[._]|lock$|state\.tdn)")
 _WILDCARD = re.compile(r"[*?\[]")
-_PADDED_DIGITS = 40
+_PADDED_DIGITS = 40  # more than any number in a file's name is likely to have
 
 
 def files_in(data: Any) -> list[Path] | None:
@@ -33,12 +33,12 @@ def files_in(data: Any) -> list[Path] | None:
             return files
         raise InputError(f"Cannot read {path}: the folder has no data files. Check the path.")
     if path.exists() or not _WILDCARD.search(str(path)):
-        return None
-    return _files_matching(str(path)) or None
+        return None  # it names a single file
+    return _files_matching(str(path)) or None  # with no match, it is taken for a missing file
 
 
 def _files_in_list(paths: Sequence[str | os.PathLike[str]]) -> list[Path]:
-    """Return the files of a list, each of whose entries may be a folder or a pattern."""
+    """Return the files of a list, each of whose entries is a file, a folder or a pattern."""
     if "-" in paths:
         raise InputError("Standard input cannot be read along with files. Give it alone.")
     files = []
@@ -50,7 +50,7 @@ def _files_in_list(paths: Sequence[str | os.PathLike[str]]) -> list[Path]:
 
 
 def _files_matching(pattern: str) -> list[Path]:
-    """Return the data files that match or are in a folder that matches, each once."""
+    """Return each data file that matches the pattern, or is in a folder that does, once."""
     matches = without_hidden_files_and_notes(glob.glob(pattern, recursive=True))  # noqa: PTH207
     files = []
     for match in sorted(matches, key=_natural_sort_key):

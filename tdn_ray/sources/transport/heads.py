@@ -35,7 +35,7 @@ def format_of(head: bytes) -> str | None:
 def is_enough(head: bytes) -> bool:
     """Return whether these first bytes are enough to tell the format.
 
-    One line of text is usually enough, so that a live input's first row need not wait for more.
+    One line of text is usually enough, so that a pipe's first row need not wait for more.
     """
     if len(head) >= HEAD_BYTES or compression_of(head) or format_of(head):
         return True
@@ -69,7 +69,7 @@ class WithWholeHead(io.RawIOBase):
 
 
 def _in_utf_8(head: bytes) -> bytes:
-    """Recode the head if it is XML in UTF-16."""
+    """Return the head in UTF-8 if it is XML in UTF-16. Return any other head as it is."""
     for encoding in ("utf-16-le", "utf-16-be"):
         text = head.decode(encoding, "ignore").lstrip("\ufeff \r\n")
         if text.startswith("<"):

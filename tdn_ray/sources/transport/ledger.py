@@ -2,7 +2,7 @@
 
 A *part* is the log itself, or a file that rotation has made of it. The *current* part is the one
 that the latest bytes came from. The *head* is the first HEAD_BYTES of a part, and a *stamp*
-identifies an archive without unpacking it.
+identifies an archive without unpacking it. A *survey* compares the log's files with the ledger.
 
 Two things describe the bytes that have been read from the top of a part. A *reading* is a short
 record of them: their length, and the checksums of their two ends. A `Prefix`, always named `read`
@@ -30,7 +30,7 @@ class Reading(NamedTuple):
         tail: the checksum of their last TAIL_BYTES. Checkpoints of format 3 did not store it.
         is_copy: whether the record is only for a file that holds exactly these bytes. Otherwise it
             is for any file that begins with them.
-        stamp: that of an archive that holds exactly these bytes, to save unpacking it again.
+        stamp: identifies an archive that holds exactly these bytes, to save unpacking it again.
     """
 
     length: int
@@ -56,7 +56,7 @@ class Probe(NamedTuple):
 
 
 def probe_file(file: OpenPart, length: int) -> Probe:
-    """Look at an open file just before and after its first `length` bytes."""
+    """Return the checksum of the bytes just before offset `length`, and whether more follow."""
     size = min(length, TAIL_BYTES)
     found = file.read_at(length - size, size + 1)  # one more byte shows whether there is more
     if len(found) < size:
@@ -76,7 +76,7 @@ class Part:
         # A survey fills in these three, when it compares the file with the ledger.
         self.reading: Reading | None = None  # the longest reading that the file begins with
         self.has_unread = True
-        self.is_settled = False  # whether the two above will hold as long as its status does
+        self.is_settled = False  # whether later surveys can skip it, while its status is unchanged
         self._probes: dict[int, Probe] = {}  # by offset
         self._head_checksums: dict[int, int] = {}  # by how many bytes they cover
 
@@ -103,6 +103,7 @@ class Part:
         )
 
     def has_head_of(self, reading: Reading) -> bool:
+        """Return whether this file begins with the head of the bytes that a reading stands for."""
         size = reading.head_length
         if size > len(self.head):
             return False
@@ -114,14 +115,17 @@ class Part:
         """Return whether this file begins with all the bytes that a reading stands for."""
         if not self.has_head_of(reading):
             return False
-        if reading.length <= len(self.head):
+        if reading.length <= len(self.head):  # so the head's checksum covers all the bytes
             return True
         tail = self.probe_at(reading.length).tail
         if tail is None:  # the file is shorter
             return False
-        return reading.tail is None or reading.tail == tail
+        if reading.tail is None:  # an old checkpoint stored no tail to compare
+            return True
+        return reading.tail == tail
 
     def has_more_than(self, length: int) -> bool:
+        """Return whether the file's content is longer than `length` bytes."""
         if length < len(self.head):
             return True
         if len(self.head) < HEAD_BYTES:  # the head is all of it
@@ -129,12 +133,14 @@ class Part:
         return self.probe_at(length).has_more
 
     def fits_in(self, length: int) -> bool:
-        """Return whether this file, which has something unread, is no longer than `length`."""
-        if length <= self.length_read:  # it is longer than what was read, so need not be unpacked
+        """Return whether the file is at most `length` bytes long. It must have unread bytes."""
+        # Having unread bytes, it is longer than `length_read`. That may save unpacking it.
+        if length <= self.length_read:
             return False
         return self.whole.length <= length
 
     def probe_at(self, length: int) -> Probe:
+        """Return what the file has at offset `length`. It is opened once for each offset."""
         if length not in self._probes:
             with closing(self.open()) as file:
                 self._probes[length] = probe_file(file, length)
@@ -143,7 +149,7 @@ class Part:
     @cached_property
     def whole(self) -> Reading:
         """The reading that stands for all of its content. An archive has to be unpacked for it."""
-        if len(self.head) < HEAD_BYTES:
+        if len(self.head) < HEAD_BYTES:  # the head is all of it
             return Reading.of(Prefix().after(self.head))
         with closing(self.open()) as file:
             length, tail = file.ending()
@@ -161,6 +167,7 @@ class Ledger:
     """
 
     def __init__(self, start: FilePosition | None) -> None:
+        """Go on from a saved position, or for None start with nothing read."""
         self.read = Prefix()
         self.is_from_plain_run = False
         self._others: tuple[Reading, ...] = ()  # the readings of all but the current part
@@ -171,9 +178,10 @@ class Ledger:
 
     @property
     def position(self) -> FilePosition:
+        """The ledger as a checkpoint saves it."""
         if self.is_from_plain_run:
-            return FilePosition(self.read, None)
-        return FilePosition(self.read, self._others)
+            return FilePosition(self.read, finished=None)
+        return FilePosition(self.read, finished=self._others)
 
     @property
     def current(self) -> Reading:
@@ -188,7 +196,11 @@ class Ledger:
         return bool(part.stamp) and any(each.stamp == part.stamp for each in self._others)
 
     def longest_reading_in(self, part: Part) -> Reading | None:
-        """Find the longest reading that a file begins with. The current part's wins a tie."""
+        """Return the longest reading that a file begins with, or None if none of it has been read.
+
+        The current part's reading wins a tie. Records of copies do not count, since each is only
+        for a file that holds exactly its bytes.
+        """
         readings = [each for each in (self.current, *self._others) if not each.is_copy]
         alike = [each for each in readings if each.length and part.has_head_of(each)]
         alike.sort(key=lambda reading: -reading.length)
@@ -209,7 +221,11 @@ class Ledger:
             self._others += (reading,)
 
     def note_copy(self, content: Reading, stamp: bytes | None) -> None:
-        """Remember a file that holds nothing unread, even after the file that it copies is gone."""
+        """Remember that a file with exactly this `content` holds nothing unread.
+
+        The copy is then still recognised after its original is gone. `stamp` is None unless the
+        copy is an archive.
+        """
         self.note(content._replace(is_copy=True, stamp=stamp))
 
     def leave_part(self) -> None:
@@ -227,5 +243,5 @@ class Ledger:
         self.read = read
         if reading:
             self._others = tuple(each for each in self._others if each != reading)
-            # The part may have been copied when it had just this much.
+            # A copy that was made when the part had just this much must still count as read.
             self.note_copy(self.current, stamp=None)

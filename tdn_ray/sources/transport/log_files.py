@@ -2,7 +2,7 @@
 
 An *archive* is a packed file, such as `log.1.gz`, and its *source* is the plain file that it is
 made from. A parameter named `read` is a fingerprint of the bytes that have been read so far, from
-the top of a file.
+the top of a file. A file's *head* is the first HEAD_BYTES of its content.
 """
 
 import glob
@@ -59,7 +59,10 @@ def named_source(archive: Path) -> FileStatus | None:
 
 
 def is_half_packed(archive: FileStatus, source: FileStatus) -> bool:
-    """Return whether an archive breaks off, having held nothing but the start of this source."""
+    """Return whether an archive seems to be still being made from this source.
+
+    It does if what it holds agrees with the start of the source, and then breaks off.
+    """
     if archive.size < _LONGEST_MAGIC_BYTES:
         return True
     with _opened(archive.path) as packed, _opened(source.path) as plain, ExitStack() as exits:
@@ -71,7 +74,7 @@ def is_half_packed(archive: FileStatus, source: FileStatus) -> bool:
                         return False
         except InputError:  # the archive breaks off
             return True
-    return False
+    return False  # the archive is complete
 
 
 class OpenPart:
@@ -126,14 +129,16 @@ class OpenPart:
         with self._source.reading():
             if not self.is_packed:
                 return os.pread(self._file.fileno(), size, self._leading_zeros + offset)
+            # The head has been unpacked already, so any bytes within it come from memory.
             from_head = self.head[offset : offset + size]
-            while self._bytes_unpacked < offset:
-                if not self._unpack(min(BUFFER_BYTES, offset - self._bytes_unpacked)):
+            while self._bytes_unpacked < offset:  # unpack and discard what comes before `offset`
+                skipped = self._unpack(min(BUFFER_BYTES, offset - self._bytes_unpacked))
+                if not skipped:  # the content ends before `offset`
                     return b""
             return from_head + self._unpack(size - len(from_head))
 
     def ending(self) -> tuple[int, bytes]:
-        """Return the length of the content, and its last bytes."""
+        """Return the length of the content, and its last bytes. An archive is read to its end."""
         length = 0
         if not self.is_packed:  # so we can skip to near the end
             size = os.fstat(self._file.fileno()).st_size
@@ -159,7 +164,7 @@ class OpenPart:
         """Return whether the file is as it was opened, and holds what has been read.
 
         The bytes are compared, since a file may be emptied and then grow past our place again.
-        An archive is not checked.
+        An archive is not checked, and gives True.
         """
         if self.is_packed:
             return True
@@ -167,13 +172,13 @@ class OpenPart:
         return has_head and read.has_same_ends(self._file.fileno(), self._leading_zeros)
 
     def _read_head(self) -> bytes:
-        """Read the first HEAD_BYTES of the content, and count the zeros before them."""
+        """Read and return the head, and count the zeros before it in `_leading_zeros`."""
         head = b""
         with self._source.reading():
             while buffer := self._source.file.read(HEAD_BYTES - len(head)):
                 if head:
                     head += buffer
-                else:
+                else:  # there have been only zeros so far
                     head = buffer.lstrip(b"\0")
                     self._leading_zeros += len(buffer) - len(head)
         return head

@@ -1,7 +1,8 @@
 """Joining the parts of a rotated log into one text, without their repeated headers.
 
 A *part* is the log itself, or a file that rotation has made of it. A table's *preamble* is the
-lines above its first row, such as a header.
+lines above its first row, such as a header. An *unended* line is a part's last, if it lacks its
+line end.
 """
 
 from collections.abc import Iterator
@@ -41,27 +42,38 @@ class RotatedLines:
         return self._log.is_caught_up
 
     def __iter__(self) -> Iterator[Lines]:
+        """Yield the lines as they come. A `Lines` with no text says that there are none for now."""
         for buffer in self._log.buffers():
-            if buffer.follows_gap:  # the rest of an unended line is lost too
-                self._decoder.turn_to_file(1)
-                self._unended_text = ""
-            if buffer.first_line:  # these bytes are from another part
-                unended, line_number = self._decoder.turn_to_file(buffer.first_line)
-                self._unended_text += unended
-                self._unended_line_number = line_number
-            if not self._unended_text:  # or messages must still name the part before
+            if buffer.follows_gap:
+                self._drop_unended_line()
+            if buffer.first_line:  # it is given only when the bytes are from another part
+                self._turn_to_part(buffer.first_line)
+            # While an unended line waits, messages must still name the part that it is from.
+            if not self._unended_text:
                 self._bad_rows.name = self._log.name
             lines = self._decoder.decode(buffer.data)
+            is_idle = not buffer.data
             if lines.text and self._unended_text:
                 yield from self._with_unended_line(lines)
-            elif lines.text or not buffer.data:
+            elif lines.text or is_idle:
                 yield self._without_header(lines)
+
+    def _drop_unended_line(self) -> None:
+        """Forget the start of a line whose rest has been lost along with its part."""
+        self._decoder.turn_to_file(1)  # which clears the decoder's unended text
+        self._unended_text = ""
+
+    def _turn_to_part(self, first_line: int) -> None:
+        """Go on at this line of another part, and keep any unended line of the part before."""
+        unended, line_number = self._decoder.turn_to_file(first_line)
+        self._unended_text += unended
+        self._unended_line_number = line_number
 
     def _with_unended_line(self, lines: Lines) -> Iterator[Lines]:
         """Yield the last line of the part before, and then these first lines of the next.
 
         Rotation may have cut that line in two, or the line may just lack its line end. It is
-        joined to the next if the two make one whole row.
+        joined to the next line if the two make one whole row, or if there is no table to ask yet.
         """
         first, rest = lines.text.split("\n", 1)
         last = self._unended_text
@@ -74,10 +86,13 @@ class RotatedLines:
         yield self._without_header(lines)
 
     def _without_header(self, lines: Lines) -> Lines:
-        """Blank the lines at the top of a part that repeat those above the table."""
+        """Blank any lines at the top of a part that repeat the table's preamble.
+
+        Raises if the part has a header with other columns.
+        """
         if not self.table:
             return lines
-        # Lines are numbered from 1 in each part, so this many of these may be its preamble.
+        # Count how many of `lines` may be in the preamble. Each part's lines are numbered from 1.
         header_lines_left = len(self.table.preamble) + 1 - lines.first
         if header_lines_left <= 0:
             return lines

@@ -7,6 +7,10 @@ that the latest bytes came from. A file's *head* is its first HEAD_BYTES. Anythi
 A file is known by its content, and never by its name. The `Ledger` says how much has been read of
 each part. Whenever the files change, the `Surveyor` compares them with the ledger, which gives a
 *survey*. We then read the earliest part that has more, and come to the log itself last.
+
+A rotated part is *waiting* if it has unread bytes. A *gap* is the loss of bytes that were never
+read. A log is *young* while less than a head of it has been read. So few bytes may also begin the
+next log, so they cannot show whether the file has been emptied and written again.
 """
 
 import time
@@ -78,8 +82,9 @@ class RotatedLog:
         """
         if not self._path.exists():
             log.info(f"Waiting for {self._path} to appear.")
+        # The files as they were at the latest error, or None if the last try had no error.
         files_at_fault: set[FileStatus] | None = None
-        deadline = 0.0
+        deadline = 0.0  # for that error to go away
         try:
             while True:
                 try:
@@ -99,14 +104,14 @@ class RotatedLog:
 
     def _read_on(self) -> Iterator[LogBuffer]:
         """Read one file for as long as it is the right one, or wait for any to change."""
-        self._notice_truncation()
+        self._close_if_truncated()
         survey = self._surveyor.survey(self._file)
-        if not survey:
+        if not survey:  # files were renamed meanwhile. The caller tries again.
             return
-        if self._notice_truncation():  # the survey relied on the open file, so it is void
+        if self._close_if_truncated():  # the survey relied on the open file, so it is void
             return
-        part = None  # the one to turn to, unless the open file has more and must be read first
-        if not self._has_grown_since_it_moved():
+        part = None  # the part to turn to. None means staying with the open file, if any.
+        if not self._moved_file_has_unread():  # such bytes must be read first
             part = self._next_part(survey)
         if part:
             has_entered = yield from self._enter(part, survey)
@@ -116,13 +121,16 @@ class RotatedLog:
         has_unread = part is not None and part.has_unread
         if is_log_next:
             yield from self._follow(survey)
-        elif has_unread or self._has_grown_since_it_moved():
+        elif has_unread or self._moved_file_has_unread():
             yield from self._read_to_end()
         else:
             yield from self._wait_for_change(survey)
 
-    def _notice_truncation(self) -> bool:
-        """Close the open file if it no longer holds what was read. Return whether that was so."""
+    def _close_if_truncated(self) -> bool:
+        """Close the open file if it no longer holds what was read. Return whether it was closed.
+
+        If that file is the log itself, the surveyor is told when it was emptied.
+        """
         file = self._file
         if not file or file.still_has(self._ledger.read):
             return False
@@ -131,7 +139,7 @@ class RotatedLog:
         self._replace_open_file(None)
         return True
 
-    def _has_grown_since_it_moved(self) -> bool:
+    def _moved_file_has_unread(self) -> bool:
         """Return whether the open file has lost the log's name, and has unread bytes.
 
         If the file has been deleted, those bytes may be nowhere else.
@@ -142,22 +150,29 @@ class RotatedLog:
         return file.has_grown_past(self._ledger.read)
 
     def _next_part(self, survey: Survey) -> Part | None:
-        """Choose the earliest rotated part that has more, or else the log."""
+        """Choose the part to read next: the earliest that is waiting, or else the log.
+
+        None means that there is no reason to open a file.
+        """
         ledger = self._ledger
         log_file = survey.log_file
         is_log_current = log_file is not None and ledger.is_current(log_file)
         waiting = survey.waiting
-        if _ends_in_mid_line(ledger.read):  # the rows of another part must not split the line
+        if _ends_in_mid_line(ledger.read):
+            # The rows of another part must not split the line, so stay with the current part.
             continuing = [part for part in waiting if ledger.is_current(part)]
-            if continuing or is_log_current:
+            if continuing:
                 waiting = continuing
+            elif is_log_current:
+                waiting = []
         if waiting:
             return self._earliest(waiting)
         if log_file and (log_file.has_unread or is_log_current):
             return log_file
+        # The writer has not begun a new log, so it may still be adding to the old one. That file
+        # must be open for us to notice.
         if self._file:
             return None
-        # The writer has not begun a new log, so it may still be adding to the old one.
         for part in survey.rotated:
             is_archive = bool(part.stamp)
             if not is_archive and ledger.is_current(part):
@@ -167,8 +182,8 @@ class RotatedLog:
     def _earliest(self, parts: list[Part]) -> Part:
         """Choose the part to read first. Names are no guide, since they may count up or down.
 
-        Of the parts whose rows have times, only the one that opens earliest is a candidate. Among
-        the candidates, the one that has been read furthest comes first, and then the oldest file.
+        The candidates are the part whose first rows have the earliest time, and all the parts whose
+        rows show no time. The candidate that has been read furthest wins, or in a tie the oldest.
         """
         if len(parts) == 1:
             return parts[0]
@@ -182,7 +197,8 @@ class RotatedLog:
     def _enter(self, part: Part, survey: Survey) -> Generator[LogBuffer, None, bool]:
         """Make a part the open and current one, and yield its first unread bytes.
 
-        Returns False, with nothing changed, if the survey has turned out to be stale.
+        Returns whether that was done. It is not, and nothing changes, if the survey has turned out
+        to be stale. Raises if the file is no longer as the survey or the ledger says.
         """
         ledger = self._ledger
         is_current = ledger.is_current(part)
@@ -195,9 +211,9 @@ class RotatedLog:
             else:
                 read, lines_read = _skip(file, part.length_read)
             data = file.read_at(read.length) if part.has_unread else b""
-            # A log that had hardly begun may have been copied and emptied since the survey.
+            # If a young log has been copied and emptied since the survey, only the copy shows it.
             is_young_log = part is survey.log_file and read.length < HEAD_BYTES
-            if is_young_log and self._has_changed(survey):
+            if is_young_log and self._have_files_changed(survey):
                 return False
             has_lost_unread = part.has_unread and not data
             if not file.still_has(read) or has_lost_unread:
@@ -223,14 +239,14 @@ class RotatedLog:
         assert file
         try:
             while data := file.read_at(ledger.read.length):
-                if not file.still_has(ledger.read):
+                if not file.still_has(ledger.read):  # it was truncated, so a new survey is needed
                     return
                 yield self._record_buffer(data)
         except InputError:
             # An archive that is still being written must be opened anew.
             self._replace_open_file(None)
             raise
-        if file.is_packed:
+        if file.is_packed:  # note its stamp, so that no survey has to unpack it again
             ledger.note_copy(ledger.current, file.stamp)
 
     def _follow(self, survey: Survey) -> Iterator[LogBuffer]:
@@ -249,43 +265,46 @@ class RotatedLog:
             now = time.monotonic()
             is_the_log = file.is_at(self._path)
             data = file.read_at(ledger.read.length)
-            if not file.still_has(ledger.read):
+            if not file.still_has(ledger.read):  # it was truncated, so `data` is not to be trusted
                 return
-            # A log that had hardly begun may have been copied and emptied without our noticing.
+            # If a young log has been copied and emptied, only the new copy shows it.
             is_young = bool(data) and ledger.read.length < HEAD_BYTES
             if is_the_log and (is_young or now >= next_listing):
-                if self._has_changed(survey):
+                if self._have_files_changed(survey):
                     return
                 next_listing = now + IDLE_SECONDS
             if data or is_the_log:
                 last_in_use = now
-            elif now > last_in_use + GRACE_SECONDS:
+            elif now > last_in_use + GRACE_SECONDS:  # it was renamed, and its writer has left it
                 return
             if data:
-                next_empty_buffer = now
+                next_empty_buffer = now  # so one is yielded as soon as the bytes run out
                 yield self._record_buffer(data)
             elif now >= next_empty_buffer:
                 next_empty_buffer = now + IDLE_SECONDS
                 is_only_part = is_the_log and not has_parts_waiting
-                is_caught_up = is_only_part and not self._has_changed(survey)
+                is_caught_up = is_only_part and not self._have_files_changed(survey)
                 yield self._record_buffer(b"", is_caught_up=is_caught_up)
             else:
                 time.sleep(POLL_SECONDS)
 
     def _wait_for_change(self, survey: Survey) -> Iterator[LogBuffer]:
-        """Wait while the log is empty or missing, and no other file has anything unread."""
+        """Wait until any file changes, and yield an empty buffer every `IDLE_SECONDS` meanwhile.
+
+        This is for when the log is empty or missing, and no other file has anything unread.
+        """
         log_status = survey.log_file.status if survey.log_file else None
         next_listing = time.monotonic()
-        while status_of(self._path) == log_status and not self._has_grown_since_it_moved():
+        while status_of(self._path) == log_status and not self._moved_file_has_unread():
             if time.monotonic() < next_listing:
                 time.sleep(POLL_SECONDS)
                 continue
-            if self._has_changed(survey):
+            if self._have_files_changed(survey):
                 return
             next_listing = time.monotonic() + IDLE_SECONDS
             yield self._record_buffer(b"", is_caught_up=True)
 
-    def _has_changed(self, survey: Survey) -> bool:
+    def _have_files_changed(self, survey: Survey) -> bool:
         """Return whether the rotated files differ from those of this survey."""
         return self._surveyor.listing() != survey.listing
 
