@@ -5,7 +5,8 @@ or a blank. Its *place* is the number of its first line. A *misfit* is a record 
 fields is not the table's width. In a *ragged* table, a row may have more fields than that. A *cell*
 is a row's field in one column, and a *chunk* is the cells of some rows. The *ends* are the columns
 that hold labels, such as the source and the target. A *doubt* is a note that a record can be read
-in two ways.
+in two ways. A comment's *mark* is the `#` or the like that begins it. The *sample* is the table's
+first rows.
 """
 
 from collections.abc import Iterator, Sequence
@@ -51,7 +52,11 @@ class DelimitedText(Table):
         bad_rows: BadRows,
         is_live: bool,
     ) -> None:
-        """The `preamble` has the lines above the first row, and the `body` all the others."""
+        """Make a table of the `body`, which has the lines from the first row on.
+
+        The `preamble` has the lines above those. An input `is_live` if its rows are used as they
+        arrive.
+        """
         self.names = layout.names
         self.width = layout.width
         self.preamble = tuple(preamble)
@@ -83,9 +88,11 @@ class DelimitedText(Table):
         if not self.names:
             return False
         fields = self._dialect.split(without_comment_marks(line))
-        return fields != self.names and len(set(fields) & set(self.names)) > 1
+        shared_names = set(fields) & set(self.names)
+        return fields != self.names and len(shared_names) > 1  # a row may have one by chance
 
     def chunks(self, columns: list[int], ends: Sequence[int] = ()) -> Iterator[Chunk | None]:
+        """Yield the cells of these columns as the lines come, and None while the input is idle."""
         for lines in self._body:
             if lines.text:
                 yield self._chunk(self._splitter.split(lines), columns, ends)
@@ -121,9 +128,11 @@ class DelimitedText(Table):
         """
         starts = offsets[:-1]
         field_counts = np.diff(offsets)
-        # For each field, this counts the fields before it that are not empty.
-        filled_before = np.concatenate(([0], np.cumsum(pc.binary_length(fields).to_numpy() > 0)))
-        filled_by_end = filled_before[offsets[1:]]
+        # `filled_before[i]` counts the fields before field `i` that are not empty. So a range of
+        # fields has some text if the count is higher at its end than at its start.
+        are_filled = pc.binary_length(fields).to_numpy() > 0
+        filled_before = np.concatenate(([0], np.cumsum(are_filled)))
+        filled_by_end = filled_before[offsets[1:]]  # the count at the end of each record
         have_text = filled_by_end > filled_before[starts]  # for each record
 
         are_misfits = field_counts < self.width
@@ -150,26 +159,31 @@ class DelimitedText(Table):
     def _find_comments(
         self, split: SplitLines, are_marked: Array, are_misfits: Array, columns: list[int]
     ) -> Array:
-        """Return a mask of the comments, among the records that begin with a comment's mark."""
+        """Return a mask of the records that are comments, and note any doubts about them.
+
+        Only a record that begins with a mark can be a comment. It surely is if it is also a misfit.
+        """
         are_comments = are_marked & are_misfits
         # A first field in quotes is a label, which was quoted so as to keep it.
         are_in_doubt = are_marked & ~are_misfits & ~split.opens_with_quote
         for record in np.flatnonzero(are_in_doubt).tolist():
             fields = split.records[record].as_py()
-            are_comments[record] = self._is_comment(fields, split.places[record], columns)
+            are_comments[record] = self._judge_comment(fields, split.places[record], columns)
         return are_comments
 
-    def _is_comment(self, fields: list[str], place: int, columns: list[int]) -> bool:
+    def _judge_comment(self, fields: list[str], place: int, columns: list[int]) -> bool:
         """Return whether a record is a comment, given that it has both a mark and a row's width.
 
         If it is taken for a comment but may well be a row, note that doubt.
         """
         time_columns = self._shape.time_columns
         if not self._shape.fits(fields[: self.width]):
-            return True
+            return True  # it has no time where a row has one
         is_first_column_unused = 0 not in columns and 0 not in time_columns
         if self.names and is_first_column_unused:
             return False  # that column has free text, which may begin with a mark
+        # A mark before a number or a known cell shows a row that was commented out. Otherwise a
+        # record that has a row's time may be a row, whose first label begins with a mark.
         unmarked = without_comment_marks(fields[0].strip())
         is_row_commented_out = is_number(unmarked) or any(unmarked in row for row in self.sample)
         if time_columns and not is_row_commented_out:
@@ -188,6 +202,7 @@ class DelimitedText(Table):
 
     def _check_for_header(self, chunk: Chunk, columns: list[int]) -> None:
         """Note as bad any row that has the header's names in the first two of the `columns`."""
+        # One name alone could be a label by chance.
         if not self.names or len(columns) < 2:
             return
         first, second = columns[:2]

@@ -25,8 +25,11 @@ _MOST_LINES_JUDGED = 4  # of a record, to tell whether its lines are really rows
 class Dialect(NamedTuple):
     """The delimiter, and the quote as `--quote` gives it.
 
-    `stated_quote` is None if the option was not given, and "none" if no character quotes. It has a
-    backslash before the character if a quote inside a field is escaped so, and is not doubled.
+    `stated_quote` is one of these:
+        None: the option was not given, so the double quote is assumed.
+        "none": no character quotes.
+        A character: that is the quote, and it is doubled inside a field.
+        A backslash and a character: that is the quote, and a backslash escapes it inside a field.
     """
 
     delimiter: str
@@ -53,7 +56,7 @@ class Dialect(NamedTuple):
         return bool(self.quote) and self.quote in text
 
     def reader(self, lines: Iterable[str], is_strict: bool = True) -> "Reader":
-        """Return the csv module's reader for some lines, which must be `standardised`."""
+        """Return the csv module's reader for some lines, which have been through `standardised`."""
         return csv.reader(
             lines,
             delimiter=self.delimiter,
@@ -69,9 +72,10 @@ class Dialect(NamedTuple):
         else:
             fields = record.split(self.delimiter)
         if self.has_quotes(record):
-            if self.delimiter == WHITESPACE:
+            if self.delimiter == WHITESPACE:  # the csv module takes only one delimiter, the space
                 record = record.replace("\t", " ").strip()
-            # Where quotes may be just text, any fault in them leaves the plain fields.
+            # If quotes may be just text, be strict: any fault in them then raises, and the fields
+            # from the plain split above are kept.
             reader = self.reader([self.standardised(record + "\n")], is_strict=self.may_be_unquoted)
             with suppress(csv.Error):  # reading the row will say what is wrong with it
                 fields = next(reader, [])
@@ -92,9 +96,9 @@ class Dialect(NamedTuple):
         return re.sub(spaces_after_closing_quote, "", text)
 
     def lines_in_record(self, lines: list[str]) -> int:
-        """Count the lines of the record that begins with the first of these."""
+        """Return how many lines the record that begins at `lines[0]` takes up."""
         texts: Iterable[str] = lines
-        if self.delimiter == WHITESPACE:
+        if self.delimiter == WHITESPACE:  # the csv module takes only one delimiter, the space
             texts = (line.replace("\t", " ") for line in lines)
         reader = self.reader(self.standardised(f"{text}\n") for text in texts)
         try:
@@ -107,7 +111,10 @@ class Dialect(NamedTuple):
         return line_count
 
     def _begin_with_rows(self, lines: list[str], line_count: int) -> bool:
-        """Return whether the first `line_count` lines have as many delimiters as most lines do."""
+        """Return whether the first `line_count` lines look like separate rows.
+
+        They do if each has as many delimiters as most lines have. Only the first few are judged.
+        """
         delimiter_counts = [line.count(self.delimiter) for line in lines]
         usual = mode(delimiter_counts)
         judged = delimiter_counts[: min(line_count, _MOST_LINES_JUDGED)]

@@ -1,7 +1,7 @@
 """Tables that come in typed columns: Parquet, Arrow, data frames and numpy arrays.
 
 A *batch* is some consecutive rows, as a list of columns. pandas and polars may not be installed, so
-their frames are known by what they offer, and have no type here.
+their frames are recognised by their attributes, and are typed as `Any` here.
 
 *Cells* are one column's values, in an Arrow array or in a numpy array of Python objects. A row's
 *place* is its number from 1. The *sample* is the first rows as text.
@@ -35,6 +35,7 @@ class TypedColumns(Table):
     def __init__(
         self, names: list[str] | None, batches: Iterator[Sequence[Cells]], description: str
     ) -> None:
+        """Read the first batch now, for the sample. `names` is None if the columns have none."""
         first = next(batches, [])
         self._batches = itertools.chain([first], batches) if first else batches
         self._description = description
@@ -104,13 +105,14 @@ def mapping_table(columns: Mapping[Any, Any]) -> Table:
 
 
 def pandas_table(frame: Any) -> Table:
-    """Open a frame. Its index is a column if it has a name, or holds times."""
+    """Open a pandas frame. Its index becomes a column, if the index has a name or holds times."""
     index = frame.index
     has_times = index.dtype.kind in "Mm" or _are_periods(index)  # M is for dates, m for durations
     if any(index.names) or has_times:
         levels = [name or "timestamp" for name in index.names]
         is_a_column_already = not set(levels).isdisjoint(frame.columns)
         frame = frame.reset_index(names=levels, drop=is_a_column_already)
+    # pandas numbers the columns from 0 if they were given no names.
     is_unnamed = list(frame.columns) == list(range(frame.shape[1]))
     names = None if is_unnamed else [str(name) for name in frame.columns]
     columns = [column for _, column in frame.items()]
@@ -143,7 +145,9 @@ def _open_parquet(source: ByteSource) -> tuple[pa.Schema, Iterable[pa.RecordBatc
         coerce_int96_timestamp_unit="us",  # nanoseconds go back only to 1677
     )
     sample = next(file.iter_batches(SAMPLE_ROWS), None)
-    batch_size = rows_within(CHUNK_ROWS, len(sample), sample.nbytes) if sample else CHUNK_ROWS
+    batch_size = CHUNK_ROWS
+    if sample:
+        batch_size = rows_within(CHUNK_ROWS, len(sample), sample.nbytes)
     return file.schema_arrow, file.iter_batches(batch_size)
 
 
@@ -188,9 +192,10 @@ def _range_indexes(schema: pa.Schema) -> list[dict[str, Any]]:
 
 
 def _sample_text(cells: Cells) -> list[str]:
-    """Spell cells for the sample: as Python would, or else as Arrow would, or else as empty.
+    """Return cells as text, for the sample.
 
-    Python has no values for some of Arrow's, such as a date in the year 3,000,000.
+    Python's `str` is tried first. It fails for Arrow values that Python cannot hold, such as a date
+    in the year 3,000,000, so Arrow's own cast is tried next. If both fail, every text is empty.
     """
     with suppress(pa.ArrowException):
         cells = without_dictionary(cells)
@@ -208,9 +213,11 @@ def _sample_text(cells: Cells) -> list[str]:
 
 def _with_periods_as_times(cells: pa.Array, field: pa.Field) -> pa.Array:
     """Return pandas's periods as the times at which they start. Other cells stay as they are."""
+    # Periods are an extension type, which a dictionary encoding would hide from the tests below.
     if pa.types.is_dictionary(cells.type) and hasattr(cells.dictionary.type, "extension_name"):
         cells = without_dictionary(cells)
-    # Arrow knows the type only once pandas has used it. Until then it is in the metadata.
+    # Arrow knows the period type only once pandas has registered it. Until then, only the field's
+    # metadata names the type.
     metadata = field.metadata or {}
     if getattr(cells.type, "extension_name", None) == "pandas.period":
         return _starts_of_periods(cells.storage, cells.type.freq)
@@ -238,18 +245,18 @@ def _as_cells(column: Any) -> Cells:
     """Return a column of any library as an Arrow array, or else as Python's objects."""
     if type(column).__module__.startswith("polars."):
         column = _from_polars(column)
-    elif hasattr(column, "iloc"):
+    elif hasattr(column, "iloc"):  # a pandas Series
         column = _from_pandas(column)
     if isinstance(column, pa.ChunkedArray):
         return column.combine_chunks()
     if isinstance(column, pa.Array):
         return column
-    if not hasattr(column, "dtype"):
+    if not hasattr(column, "dtype"):  # a plain sequence, such as a list
         return object_column(column)
     if column.dtype == object:
         return np.asarray(column)  # Arrow would refuse a mix of text and numbers
     try:
-        return _as_cells(pa.array(column))
+        return _as_cells(pa.array(column))  # which may be chunked, and is then combined above
     except pa.ArrowException:
         return np.asarray(column, object)
 
@@ -262,7 +269,7 @@ def _from_polars(column: Any) -> Any:
     kind = str(column.dtype)
     if kind.endswith("Int128"):
         column = column.cast(str)
-    elif "Int128" in kind or "Object" in kind:
+    elif "Int128" in kind or "Object" in kind:  # objects, or such integers in a nested type
         return column.to_list()
     return pa.chunked_array(column)
 

@@ -35,6 +35,7 @@ def graph_table(source: ByteSource, name: str, bad_rows: BadRows, uses_labels: b
     with source.reading():
         xml = GraphXml(source.file, name)
     _move_own_times_to_starts(xml)
+    # The names of the edges' attributes, in the order in which they first occur.
     keys = list(dict.fromkeys(key for edge in xml.edges for key in edge.values))
     if source.format == "GEXF" and xml.weight_name in keys:
         xml.defaults.setdefault(xml.weight_name, "1")  # GEXF's default weight
@@ -53,7 +54,7 @@ def graph_table(source: ByteSource, name: str, bad_rows: BadRows, uses_labels: b
             second = node_names.get(target_id, target_id)
             # If all the edges are undirected, the table says so, and a row stands for both ways.
             needs_reverse = edge.is_undirected and not are_all_undirected
-            for start in starts or [ALWAYS]:
+            for start in starts or [ALWAYS]:  # an edge with no start still gives a row
                 values = _values_at(start, edge, xml, time_parser)
                 yield values | {"source": first, "target": second}
                 if needs_reverse:
@@ -72,7 +73,10 @@ class _TimeParser:
         self._zone = zone
 
     def sort_key(self, time: str) -> float:
-        """Return a key to sort by. A text that is no time comes last, and is reported later."""
+        """Return a number by which times sort in order.
+
+        `ALWAYS` comes first. A text that is no time comes last, and is reported with its row.
+        """
         if time == ALWAYS:
             return -math.inf
         if is_number(time):
@@ -86,6 +90,7 @@ class _TimeParser:
         return moment.isoformat() if moment else time
 
     def _moment(self, time: str) -> datetime | None:
+        """Parse a date, in the file's zone unless it has its own. Return None if it is no date."""
         # A date may have an offset and no time of day, which Python does not read.
         time = re.sub(r"^(\d{4}-\d\d-\d\d)(?=[-+Z])", r"\1T00:00", time)
         with suppress(ValueError):
@@ -95,6 +100,7 @@ class _TimeParser:
 
 
 def _zone_of(xml: GraphXml, name: str) -> tzinfo:
+    """Return the file's time zone, or UTC if it gives none. Raise if the zone is unknown."""
     zone = zone_named(xml.zone) if xml.zone else UTC
     if zone is None:
         raise InputError(
@@ -104,7 +110,7 @@ def _zone_of(xml: GraphXml, name: str) -> tzinfo:
 
 
 def _move_own_times_to_starts(xml: GraphXml) -> None:
-    """Turn each edge's attribute `times` into its starts, if `--graph` wrote this file."""
+    """Turn each edge's attribute `times` into its starts, if tdn-ray's `--graph` wrote the file."""
     lists = [edge.values.get(_OWN_TIMES, "").split() for edge in xml.edges]
     are_times = all(times and all(map(is_time, times)) for times in lists)
     # In another program's file, `times` may be a count. In ours, every node has a `seed` attribute.
@@ -118,7 +124,10 @@ def _move_own_times_to_starts(xml: GraphXml) -> None:
 def _values_at(
     time: str, edge: Element, xml: GraphXml, time_parser: _TimeParser
 ) -> dict[str, object]:
-    """Return an edge's attributes as they are at a time, with that time as one of them."""
+    """Return an edge's attributes as they are at a time, with that time under the key "time".
+
+    For `ALWAYS`, each attribute has the first value that the file gives it, and no time is added.
+    """
     values: dict[str, Any] = xml.defaults | edge.values
     if time != ALWAYS:
         now = time_parser.sort_key(time)
@@ -141,11 +150,13 @@ def _items_in(text: str) -> list[str]:
 
 
 def _names_of_nodes(xml: GraphXml, uses_labels: bool, notices: list[str]) -> dict[str, str]:
-    """Return the name to use for each node's id, or nothing if the ids are the names.
+    """Return each node's name by its id, and add any remarks on the naming to `notices`.
 
-    Add to the `notices` whatever the user should know about that.
+    If it `uses_labels`, a node's name is its label, with its id added where labels are shared.
+    Otherwise the result is empty, and the ids serve as names.
     """
     labels = {node: xml.label_of(node) for node in xml.nodes}
+    # A node with no label has its id for one, so this is None if no node has a real label.
     example = next((label for node, label in labels.items() if label != node), None)
     if not uses_labels:
         if example:
@@ -170,11 +181,12 @@ def _names_of_nodes(xml: GraphXml, uses_labels: bool, notices: list[str]) -> dic
 def _starts_of_edges(
     xml: GraphXml, time_parser: _TimeParser, has_time_column: bool, notices: list[str]
 ) -> list[list[str]]:
-    """Return each edge's starts, with the file's first time in place of `ALWAYS`.
+    """Return a list of starts for each edge.
 
-    If that is done to any edge, a remark is added to the `notices`. No edge has any start if the
-    file has no times, or has them only in an attribute that is named like a time
-    (`has_time_column`).
+    An edge that has always been there starts at the file's first time, and a remark on that is
+    added to `notices`. Every list is empty if the file has no times. The same goes if no edge has
+    a start of its own but an attribute is named like a time (`has_time_column`), since that
+    attribute then gives the rows their times.
     """
     no_starts: list[list[str]] = [[]] * len(xml.edges)
     if has_time_column and not any(edge.has_own_start for edge in xml.edges):
@@ -209,7 +221,7 @@ def _starts_of(edge: Element, xml: GraphXml, time_parser: _TimeParser) -> list[s
         return edge.starts
     change_times = [change.start for changes in edge.changes.values() for change in changes]
     if any(time != ALWAYS for time in change_times):
-        return list(dict.fromkeys(change_times))
+        return list(dict.fromkeys(change_times))  # without repeats
     node_starts = []
     for role in ("source", "target"):
         node = xml.nodes.get(edge.values[role])

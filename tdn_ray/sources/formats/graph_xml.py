@@ -67,10 +67,11 @@ class GraphXml:
         self._declaring_for = "edge"  # the owner of the GEXF attributes that are being declared
         self._titles: dict[tuple[str, str], str] = {}  # of attributes, by owner and id
         self._last_edge_attribute: str | None = None  # whose default may come next
-        self._open: list[tuple[str, Element]] = []  # the open nodes and edges, with their tags
+        self._open_elements: list[tuple[str, Element]] = []  # open nodes and edges, with tags
         self._open_drawing_tags = 0
         self._text: list[str] = []  # since the last tag
-        self._take_text: Callable[[str], object] | None = None  # stores that text, if it is wanted
+        # A tag whose text is wanted sets this to a function that stores the text.
+        self._take_text: Callable[[str], object] | None = None
         self._parser = expat.ParserCreate()
         self._parse(file)
         if self._graph_count != 1:
@@ -89,33 +90,34 @@ class GraphXml:
 
     def _parse(self, file: IO[bytes]) -> None:
         parser = self._parser
-        parser.StartElementHandler = self._start
-        parser.EndElementHandler = self._end
+        parser.StartElementHandler = self._on_opening_tag
+        parser.EndElementHandler = self._on_closing_tag
         parser.CharacterDataHandler = self._text.append
         parser.buffer_text = True
         parser.EntityDeclHandler = lambda *_: self._refuse("it declares an entity")
         try:
             parser.ParseFile(file)
-        except InputError:
+        except InputError:  # a handler's own refusal, which must not be reported as damage
             raise
         except (expat.ExpatError, ValueError, LookupError) as error:
             raise InputError(
                 f"{self._name} is cut off or damaged ({error}). Export it again, in UTF-8."
             ) from None
 
-    def _start(self, tag: str, given: dict[str, str]) -> None:
-        """Handle an opening tag."""
+    def _on_opening_tag(self, tag: str, given: dict[str, str]) -> None:
+        """Note what an opening tag says. Tags that are not named here are ignored."""
         tag = tag.rpartition(":")[2]  # without its namespace
-        owner, element = self._open[-1] if self._open else ("", self.graph)
-        self._end_text()
+        # The tag belongs to the innermost open node or edge, or else to the graph.
+        owner, element = self._open_elements[-1] if self._open_elements else ("", self.graph)
+        self._flush_text()
         if tag in _DRAWING_TAGS:
             self._open_drawing_tags += 1
         elif tag == "graph":
-            self._start_graph(given, element, is_inner=bool(self._open))
+            self._start_graph(given, element, is_inner=bool(self._open_elements))
         elif tag == "node":
-            self._open.append((tag, self._new_node(given, element)))
+            self._open_elements.append((tag, self._add_node(given, element)))
         elif tag == "edge":
-            self._open.append((tag, self._new_edge(given, element)))
+            self._open_elements.append((tag, self._add_edge(given, element)))
         elif tag == "hyperedge":
             self._refuse("it has a hyperedge")
         elif tag == "attributes":  # GEXF
@@ -136,16 +138,15 @@ class GraphXml:
             title = self._title(owner, given.get("key", "label"))
             self._take_text = lambda text: element.values.setdefault(title, text)
 
-    def _end(self, tag: str) -> None:
-        """Handle a closing tag."""
-        tag = tag.rpartition(":")[2]
-        self._end_text()
+    def _on_closing_tag(self, tag: str) -> None:
+        tag = tag.rpartition(":")[2]  # without its namespace
+        self._flush_text()
         if tag in _DRAWING_TAGS:
             self._open_drawing_tags -= 1
         elif tag in ("node", "edge"):
-            self._open.pop()
+            self._open_elements.pop()
 
-    def _end_text(self) -> None:
+    def _flush_text(self) -> None:
         """Give the text since the last tag to `_take_text`, if that is set.
 
         Every tag calls this, so an element's text is only what precedes its first child.
@@ -156,7 +157,10 @@ class GraphXml:
         self._text.clear()
 
     def _start_graph(self, given: dict[str, str], element: Element, is_inner: bool) -> None:
-        """Note a graph's direction on its `element`, which for an inner graph is a node."""
+        """Note a graph's default direction on `element`, and the outer graph's times and zone.
+
+        A graph `is_inner` if it is nested in a node or an edge, which is then the `element`.
+        """
         kind = given.get("defaultedgetype") or given.get("edgedefault")
         element.is_undirected = kind != "directed"
         if not is_inner:
@@ -169,29 +173,33 @@ class GraphXml:
         """Note the title of an attribute whose owner is "node", "edge" or "all"."""
         key = given.get("id", "")
         title = given.get("title") or given.get("attr.name") or key
+        # The name of the attribute to which a `default` tag that follows would apply.
         self._last_edge_attribute = title if owner in ("edge", "all") else None
         if self._last_edge_attribute:
             self._titles["edge", key] = title
             if given.get("type", "").startswith("list"):
                 self.list_attributes.add(title)
         if owner != "edge":
-            self._titles["node", key] = title.lower()
+            self._titles["node", key] = title.lower()  # to match `_LABEL_NAMES` in any case
 
     def _title(self, owner: str, key: str) -> str:
+        """Return the title of the attribute with this id, or the id if it was not declared."""
         return self._titles.get((owner, key), key)
 
-    def _new_node(self, given: dict[str, str], parent: Element) -> Element:
+    def _add_node(self, given: dict[str, str], parent: Element) -> Element:
         node = Element(starts=_starts_in(given), is_undirected=parent.is_undirected)
         if "label" in given:
             node.values["label"] = given["label"]
         self.nodes[given.get("id", "")] = node
         return node
 
-    def _new_edge(self, given: dict[str, str], parent: Element) -> Element:
+    def _add_edge(self, given: dict[str, str], parent: Element) -> Element:
+        """Add and return the edge that a tag describes. `parent` gives its default direction."""
+        # GEXF gives the direction in `type`, and GraphML in `directed`.
         kind = (given.get("type") or given.get("directed", "")).lower()
         values = {end: given.get(end, "") for end in ("source", "target")}
         values |= {name: given[name] for name in _BUILT_IN_VALUES if name in given}
-        if "weight" in values:
+        if "weight" in values:  # the file may have declared it under another title
             values[self.weight_name] = values.pop("weight")
         # `type` is dropped if it is a direction. networkx may write an ordinary attribute there.
         if kind in _IS_UNDIRECTED:
@@ -209,6 +217,7 @@ class GraphXml:
 
 
 def _add_spell(element: Element, given: dict[str, str]) -> None:
+    """Add a spell's start and end to those of its node or edge."""
     if not element.has_spells:  # spells take the place of any start in its own tag
         element.starts = []
         element.has_spells = True
@@ -219,9 +228,9 @@ def _add_spell(element: Element, given: dict[str, str]) -> None:
 def _add_value(element: Element, name: str, given: dict[str, str]) -> None:
     """Give an element a value, and note from when it holds, if the tag has times."""
     value = given.get("value", "")
-    element.values.setdefault(name, value)
+    element.values.setdefault(name, value)  # of several values over time, this keeps the first
     starts = _starts_in(given)
-    if not starts and _ends_in(given):
+    if not starts and _ends_in(given):  # the value holds from the beginning until that end
         starts = [ALWAYS]
     for start in starts:
         element.changes.setdefault(name, []).append(TimedValue(start, value))
@@ -240,5 +249,5 @@ def _ends_in(given: dict[str, str]) -> list[str]:
     """Return the times at which a tag says that something ends, less any that are infinite."""
     ends = [given[key] for key in _ENDS if given.get(key)]
     starts_and_ends = times_named_in(given.get("intervals", ""))
-    ends += starts_and_ends[1::2]
+    ends += starts_and_ends[1::2]  # they alternate, beginning with a start
     return [time for time in ends if not is_unbounded(time)]

@@ -44,7 +44,8 @@ class _AddedColumn(NamedTuple):
 def partitions_of(file: Path, top: Path | None) -> dict[str, str]:
     """Return the value of each partition in a file's path, by the partition's name.
 
-    Hive, Spark and Arrow write such paths. If the file is in `top`, only folders below that count.
+    Hive, Spark and Arrow write such paths. If the file is under the folder `top`, only the folders
+    below `top` count.
     """
     if top and file.is_relative_to(top):
         file = file.relative_to(top)
@@ -65,7 +66,7 @@ def with_more_columns(table: Table, options: ReadOptions, partitions: Mapping[st
     for name in dict.fromkeys(options.column_names()):
         outer_names = [outer for outer in names if name.startswith(f"{outer}.")]
         if outer_names and name not in names:
-            outer = max(outer_names, key=len)
+            outer = max(outer_names, key=len)  # for `a.b.c`, the column `a.b` is nearer than `a`
             is_an_end = name in (options.source, options.target)
             added.append(_inner_column(table, name, outer, names.index(outer), is_an_end))
     for name, value in partitions.items():
@@ -76,6 +77,7 @@ def with_more_columns(table: Table, options: ReadOptions, partitions: Mapping[st
 
 def inner_names(table: Table, column: int) -> list[str]:
     """Return the names of the fields inside a column's cells, such as `mentions.id`."""
+    # A cell with fields has a brace in its text.
     if not table.names or not any("{" in row[column] for row in table.sample):
         return []
     cells = table.first_cells(column).tolist()
@@ -123,6 +125,7 @@ class _WiderTable(Table):
         return self._table.describe()
 
     def chunks(self, columns: list[int], ends: Sequence[int] = ()) -> Iterator[Chunk | None]:
+        """Yield these columns, making each added one from its base. None means an idle input."""
         wanted = {column: self._added[column] for column in columns if column in self._added}
         own_columns = [wanted[column].base if column in wanted else column for column in columns]
         own_ends = [end for end in ends if end not in wanted]
@@ -142,7 +145,10 @@ class _WiderTable(Table):
 
 
 def _inner_column(table: Table, name: str, outer: str, base: int, is_an_end: bool) -> _AddedColumn:
-    """Return the column for a field, whose `name` begins with that of its base, `outer`."""
+    """Return the added column for an inner field, such as `mentions.user.id`.
+
+    `outer` is the base column's name, such as `mentions`, and `base` is its number.
+    """
     path = tuple(name.removeprefix(f"{outer}.").split("."))
     texts = [row[base] for row in table.sample]
     are_lists = any(text.startswith("[") for text in texts)
@@ -160,7 +166,7 @@ def _field_suffixes(cell: object) -> list[str]:
             suffixes += _field_suffixes(item)
     elif isinstance(value, Mapping):
         for key, inner in value.items():
-            inner_suffixes = _field_suffixes(inner) or [""]
+            inner_suffixes = _field_suffixes(inner) or [""]  # a plain value ends the path at `key`
             suffixes += [f".{key}{suffix}" for suffix in inner_suffixes]
     return suffixes
 
@@ -171,15 +177,19 @@ def _one_for_each_item(paths: list[_FieldPath], cell: object) -> list[object]:
     A list is split if two or more of the `paths`, which must be sorted, lead through it. Each copy
     has one of the items in place of that list. Lists under different keys give a copy for each
     combination of their items.
+
+    For the paths `id` and `n`, the cell `[{id: a, n: 1}, {id: b, n: 2}]` gives two copies:
+    `{id: a, n: 1}` and `{id: b, n: 2}`.
     """
     value = _structured(cell)
-    if len(paths) < 2:
+    if len(paths) < 2:  # a single field has no other to stay with
         return [value]
     if isinstance(value, list | np.ndarray):
         return [copy for item in value for copy in _one_for_each_item(paths, item)]
     if not isinstance(value, Mapping):
         return [value]
 
+    # Split the value under each key by the paths that go through the key, then combine the copies.
     copies_by_key = {}
     unfinished_paths = (path for path in paths if path)
     for key, paths_through_key in groupby(unfinished_paths, key=lambda path: path[0]):
@@ -204,7 +214,8 @@ def _inner_cells(path: _FieldPath, are_lists: bool, cells: Cells) -> Cells:
 
     `are_lists` says whether the sample shows the base's cells to be lists.
     """
-    # Arrow takes a struct's field at once. Any other cells are entered one by one.
+    # Follow the path through Arrow's structs, a whole column at a time. Any rest of the path is
+    # followed below, cell by cell.
     while path and isinstance(cells, pa.StructArray) and cells.type.get_field_index(path[0]) >= 0:
         cells = pc.struct_field(cells, [path[0]])
         path = path[1:]

@@ -47,11 +47,12 @@ class ObjectRows(Table):
     ) -> None:
         """Find the columns from the `first` rows, or else from the first batch that has any.
 
+        `first` is only a preview: the `batches` must have those rows too.
         `wanted` are keys that count as columns even if none of those rows has them.
         """
         if not first:
             first = next(filter(None, batches), [])
-            batches = itertools.chain([first], batches)
+            batches = itertools.chain([first], batches)  # put it back
         self._batches = batches
         self._description = description
         self._bad_rows = bad_rows
@@ -74,6 +75,7 @@ class ObjectRows(Table):
             yield self._chunk(batch, columns) if batch else None
 
     def _chunk(self, batch: NumberedRows, columns: list[int]) -> Chunk:
+        """Return the cells of these columns. A row that does not fit the table is noted as bad."""
         places = []
         rows = []
         for place, row in batch:
@@ -97,14 +99,17 @@ class ObjectRows(Table):
 
 
 def _column_names(rows: list[Any], wanted: Sequence[str]) -> list[str] | None:
-    """Return the fields of named tuples, or the keys of mappings. Other rows have no names."""
+    """Return the fields of named tuples, or the keys of mappings, or None for other rows.
+
+    For mappings, each `wanted` name is added too, unless a key gives that column already.
+    """
     if rows and hasattr(rows[0], "_fields"):
         return list(rows[0]._fields)
     if not mostly(isinstance(row, Mapping) for row in rows):
         return None
     keys = dict.fromkeys(key for row in rows if isinstance(row, Mapping) for key in _flat(row))
     known = {key.casefold() for key in keys}
-    inner_prefixes = tuple(f"{key}." for key in keys)  # such names are found inside the cells
+    inner_prefixes = tuple(f"{key}." for key in keys)  # `user.id` is found inside the key `user`
     for name in wanted:
         if name.casefold() not in known and not name.startswith(inner_prefixes):
             keys[name] = None
@@ -152,7 +157,7 @@ def json_list_table(source: ByteSource, name: str, bad_rows: BadRows, wanted: li
     try:
         with source.reading():
             rows = JSON.decode(source.file.read().decode("utf-8-sig"))
-    except InputError:
+    except InputError:  # damage to the file, which has its own message already
         raise
     except (ValueError, RecursionError) as error:
         raise InputError(f"{name} is cut off or is not JSON in UTF-8 ({error}). Mend it.") from None
@@ -178,7 +183,10 @@ class ObjectLines(ObjectRows):
         bad_rows: BadRows,
         options: ReadOptions,
     ) -> None:
-        """The `head` is a copy of the first lines, which shows the columns. The `body` has all."""
+        """Make a table of all the lines in `body`, with columns as its first lines show.
+
+        `head` is a copy of those first lines.
+        """
         self._format = line_format
         # A bad line in the head is ignored here, and is reported when the body is read.
         first = self._parse_lines(Lines("\n".join(head), first=1), BadRows("", skip=True))
@@ -186,10 +194,14 @@ class ObjectLines(ObjectRows):
         super().__init__(batches, line_format.name, bad_rows, options.sparse_keys(), first)
 
     def is_whole_row(self, line: str) -> bool:
+        """Return whether a line parses. If it does not, no bad row is reported."""
         return bool(self._parse_lines(Lines(line, first=1), BadRows("", skip=True)))
 
     def _parse_lines(self, lines: Lines, bad_rows: BadRows) -> NumberedRows:
-        """Return the object on each line. A line that has none is bad, unless it is a comment."""
+        """Return each line's number and object.
+
+        A line that cannot be parsed is added to `bad_rows`, unless it is blank or a comment.
+        """
         parse = self._format.parse
         batch = []
         for number, line in enumerate(lines.text.split("\n"), lines.first):
@@ -204,7 +216,7 @@ class ObjectLines(ObjectRows):
 def line_format_of(lines: list[str], name: str) -> LineFormat | None:
     """Return the format of a text's first lines, or None if they do not have an object each.
 
-    `name` is what messages call the input.
+    Raises if they begin one JSON document. `name` is what messages call the input.
     """
     if is_json(lines, name):
         return LineFormat("JSON Lines", JSON.decode, "JSON. Give one object to a line.")
@@ -231,7 +243,8 @@ def is_json(lines: list[str], name: str) -> bool:
     sample = _first_data_lines(lines)
     if not sample:
         return False
-    if sample[0] in ("[", "{") and not mostly(map(_is_json_row, sample)):
+    opens_document = sample[0] in ("[", "{")  # a lone bracket, as indented JSON begins with
+    if opens_document and not mostly(map(_is_json_row, sample)):
         raise InputError(
             f"{name} is one JSON document. Give JSON Lines, as jq -c '.[]' writes. Or take the "
             "rows out of it with a query, as in --sql 'SELECT unnest(messages, max_depth := 2) "

@@ -18,8 +18,8 @@ def can_be_a_table(data: object) -> bool:
 def table_of(data: Any, bad_rows: BadRows, wanted: Sequence[str]) -> Table:
     """Open a graph, a frame, an array or some rows.
 
-    A library is known by what its objects offer, so that none has to be imported. The `wanted` keys
-    count as columns even if none of the first rows has them.
+    A library's objects are recognised by their attributes, so that the library need not be
+    imported. The `wanted` keys count as columns even if none of the first rows has them.
     """
     if hasattr(data, "edges") and hasattr(data, "is_directed"):
         return _networkx_table(data, bad_rows, wanted)
@@ -30,10 +30,12 @@ def table_of(data: Any, bad_rows: BadRows, wanted: Sequence[str]) -> Table:
     if isinstance(data, np.ndarray):
         return frames.numpy_table(data)
     if isinstance(data, Mapping):
-        is_keyed_by_edges = isinstance(next(iter(data), None), tuple)  # its keys are then the rows
+        # A dict whose keys are tuples goes on to the last case, which reads those keys as rows.
+        is_keyed_by_edges = isinstance(next(iter(data), None), tuple)
         if not is_keyed_by_edges:
             return frames.mapping_table(data)
-    if hasattr(data, "__arrow_c_stream__") and not hasattr(data, "dtype"):  # not one column
+    is_one_column = hasattr(data, "dtype")  # such as a Series, which may offer Arrow's stream too
+    if hasattr(data, "__arrow_c_stream__") and not is_one_column:
         return frames.arrow_table(data)
     return ObjectRows(numbered(data), "rows", bad_rows, wanted)
 

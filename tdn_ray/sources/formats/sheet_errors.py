@@ -19,14 +19,15 @@ _ERROR_OR_FORMULA = re.compile(rb"""t=["']e["']|<(?:\w+:)?f[ >/]""")
 
 def unread_cells(file: IO[bytes], sheet: str) -> Iterator[tuple[int, int, str]]:
     """Yield the row and column, from 0, and the text of each error and each unsaved formula."""
-    if not zipfile.is_zipfile(file):
+    if not zipfile.is_zipfile(file):  # an old .xls workbook has no XML to look at
         return
     with zipfile.ZipFile(file) as archive:
         path = _path_of(archive, sheet)
         content = archive.read(path) if path else b""
-    if not _ERROR_OR_FORMULA.search(content):  # most sheets then need no parsing
+    if not _ERROR_OR_FORMULA.search(content):  # this quick search saves parsing most sheets
         return
-    # A row or a cell with no reference comes straight after the previous one.
+    # A row or a cell with no reference comes straight after the previous one. Both counts start at
+    # -1, so that the first row and the first cell get 0.
     row_index = -1
     for row in ElementTree.fromstring(content).iterfind(".//{*}sheetData/{*}row"):
         row_index = int(row.attrib["r"]) - 1 if "r" in row.attrib else row_index + 1
@@ -42,6 +43,7 @@ def _unread_text(cell: ElementTree.Element) -> str | None:
     value = cell.findtext("{*}v")
     if cell.get("t") == "e":
         return value or NO_VALUE
+    # A formula of a text type with an empty `v` was saved: its value is the empty text.
     gives_empty_text = cell.get("t") in ("str", "inlineStr") and value is not None
     is_unsaved = cell.find("{*}f") is not None and not value and not gives_empty_text
     return NO_VALUE if is_unsaved else None
@@ -65,7 +67,7 @@ def _path_of(archive: zipfile.ZipFile, sheet: str) -> str | None:
 
 def _column_in(reference: str) -> int:
     """Return the column, from 0, of a reference such as AB7."""
-    number = 0
+    number = 0  # the letters are digits in base 26, with A as 1
     for letter in filter(str.isalpha, reference.upper()):
         number = 26 * number + ord(letter) - ord("A") + 1
     return number - 1

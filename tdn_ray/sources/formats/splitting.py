@@ -4,9 +4,9 @@ A *record* is a line, or several lines if a quoted field runs over them. It may 
 row, a comment or a blank. Its *place* is the number of its first line.
 
 A *stray* quote is one that is just text. If it were taken to open a field, it would swallow the
-rows after it. So it is told by whether those lines have the shape of rows. To read a line
+rows after it. So a quote is judged stray if the lines after it look like rows. To read a line
 *unquoted* is to take all its quotes as text. A *doubt* is a note that a record can be read in two
-ways. An input is *live* if its rows are used as they arrive.
+ways. An input is *live* if its rows are used as they arrive. The *sample* is a table's first rows.
 """
 
 import csv
@@ -49,7 +49,7 @@ class SplitLines(NamedTuple):
     places: Array
     opens_with_quote: Array  # for each record
     has_quotes: bool
-    # One look at the whole text often saves a look at each field.
+    # These are False if a search of the whole text found none, which saves checking each field.
     may_have_spaces: bool = True
     may_have_comments: bool = True
 
@@ -70,10 +70,11 @@ class RowShape:
         return [column for column, cells in enumerate(columns) if mostly(map(is_time, cells))]
 
     def fits(self, fields: list[str], allows_missing: bool = False) -> bool:
-        """Return whether these are a row's fields, with a time in the last of the `time_columns`.
+        """Return whether these fields look like a row's.
 
-        With `allows_missing`, missing values are passed over, and the last of those columns that
-        has a value is the one that must hold a time.
+        There must be the right number of them, and the last of the `time_columns`, if there are
+        any, must hold a time. With `allows_missing`, the last of those columns that has a value is
+        checked instead.
         """
         is_too_wide = len(fields) > self._width and not self._is_ragged
         if len(fields) < self._width or is_too_wide:
@@ -84,7 +85,7 @@ class RowShape:
             cell = fields[column].strip()
             if not (allows_missing and is_missing(cell)):
                 return is_time(cell)
-        return False
+        return False  # every time is missing
 
     def plain_fields(self, line: str) -> list[str]:
         """Split a line as if quotes were just text. Empty fields beyond the table are dropped."""
@@ -143,6 +144,7 @@ class Splitter:
         return self._split_quoted(self._unfinished, is_last=True)
 
     def _split_plain(self, lines: Lines) -> SplitLines:
+        """Split lines that have no quotes, all at once with Arrow. Each line is one record."""
         delimiter = self._dialect.delimiter
         text = lines.text
         texts = pc.split_pattern(pa.array([text.removesuffix("\n")]), "\n").flatten()
@@ -161,9 +163,14 @@ class Splitter:
         )
 
     def _split_quoted(self, lines: Lines, is_last: bool) -> SplitLines:
+        """Split lines with the csv module. They must begin with any lines that were held back.
+
+        A last record whose quote is still open may be held back anew, unless these lines are the
+        input's last (`is_last`).
+        """
         self._unfinished = IDLE
         text = lines.text
-        if self._dialect.delimiter == WHITESPACE:
+        if self._dialect.delimiter == WHITESPACE:  # the csv module takes one delimiter, the space
             text = text.replace("\t", " ")
         texts = [line + "\n" for line in self._dialect.standardised(text).split("\n")[:-1]]
         records, places = self._read_records(texts, lines.first, is_last)
@@ -182,21 +189,24 @@ class Splitter:
     ) -> tuple[list[list[str]], list[int]]:
         """Return the records' fields, and their places.
 
-        Where a record's quotes are at fault, its first line is dealt with alone, and a new reader
-        starts on the line after.
+        If a quote is still open when the lines run out, its record may be held back for more lines.
+        After any other fault in a record's quotes, the record's first line is dealt with alone: it
+        is read unquoted if it can be, or else is noted as a bad row. A new reader then starts on
+        the next line.
         """
-        # The csv module's own limit on a field is less than a line may have.
+        # Raise the csv module's limit on a field's length, which is less than our longest line.
         csv.field_size_limit(max(csv.field_size_limit(), 3 * LONGEST_LINE))
         records = []
         places = []
-        start = 0  # the position of the next record's first line
+        start = 0  # the index in `lines` of the next record's first line
         while start < len(lines):
             reader_start = start
             reader = self._dialect.reader(_lines_from(lines, start))
             try:
                 for fields in reader:
                     end = reader_start + reader.line_num
-                    if end > start + 1 or len(fields) != self._width:
+                    spans_lines = end > start + 1
+                    if spans_lines or len(fields) != self._width:  # a stray quote may cause either
                         self._check_quotes(lines[start:end], first_place + start, len(fields))
                     records.append(fields)
                     places.append(first_place + start)
@@ -204,7 +214,7 @@ class Splitter:
             except csv.Error as error:
                 place = first_place + start
                 may_close_later = ends_in_open_quote(error) and not is_last
-                if may_close_later and self._hold_back(lines, start, place):
+                if may_close_later and self._try_to_hold_back(lines, start, place):
                     break
                 if self._shape.has_width_unquoted(lines[start]):
                     records.append(self._shape.plain_fields(lines[start]))
@@ -214,7 +224,7 @@ class Splitter:
                 start += 1
         return records, places
 
-    def _hold_back(self, lines: list[str], start: int, place: int) -> bool:
+    def _try_to_hold_back(self, lines: list[str], start: int, place: int) -> bool:
         """Keep the lines from `start` on, whose quote is open, and return whether they were kept.
 
         They are not kept if the quote is stray, or if they are too long for one record.
@@ -239,18 +249,21 @@ class Splitter:
         shape = self._shape
         first, *others = lines
         has_width = field_count == self._width
-        if not has_width and shape.is_row_unquoted(first):
+        if not has_width and shape.is_row_unquoted(first):  # it is a row only if read unquoted
             raise csv.Error
 
-        # The closing line of a whole record may look like a row, which is no sign of a stray quote.
+        # If the lines make a row only as one record, the last of them holds that row's final fields
+        # and so may look like a row itself. That is no sign of a stray quote, so it is left out.
         is_whole = has_width and not shape.has_width_unquoted(first)
         evidence = others[:-1] if is_whole else others
         if self._is_stray(first, evidence, is_closed=True):
-            # Rows that each have a time are surely no field's text. With no times, they may be.
+            # Lines with a time each are surely rows. With no times, they may be one field's text.
             if self._dialect.may_be_unquoted and has_width and not shape.time_columns:
                 self._bad_rows.doubt_one("quotes", place, _TWO_WAYS)
             raise csv.Error
 
+        # The lines stand as one record. That is doubtful if, read unquoted, the first is wide
+        # enough for a row and another looks like a row, unless --quote has settled the matter.
         is_quote_a_guess = self._dialect.stated_quote is None
         if is_quote_a_guess and len(shape.plain_fields(first)) >= self._width:
             unquoted = map(shape.plain_fields, others)
@@ -260,17 +273,20 @@ class Splitter:
     def _is_stray(self, first: str, others: Iterable[str], is_closed: bool) -> bool:
         """Return whether a quote that opens in the `first` line, and spans the `others`, is stray.
 
-        Only the next few lines are asked for, since a live input cannot wait for more. If the quote
-        `is_closed`, the `others` are all the lines that it spans, so one row among them can do.
+        It is stray if enough of the `others` look like rows. A few must do, since a live input
+        cannot wait for more. `is_closed` says that a closing quote has been found, so that the
+        `others` are only lines inside the quotes.
         """
         shape = self._shape
         if shape.has_width_unquoted(first):
+            # The text may have no quoting at all. If so, all the next lines are rows when unquoted.
             filled = (line for line in others if line.strip())
             next_lines = list(islice(filled, _ROWS_TO_SHOW_STRAY))
             needed = 1 if is_closed else _ROWS_TO_SHOW_STRAY
             return len(next_lines) >= needed and all(map(shape.is_row_unquoted, next_lines))
         if not self._is_live:  # so we can wait and see whether the quote is closed
             return False
+        # A line with a time in the right column is strong evidence, so one is enough.
         needed = 1 if shape.time_columns else _ROWS_TO_SHOW_STRAY
         whole_rows = filter(shape.is_whole_row, others)
         return len(list(islice(whole_rows, needed))) == needed

@@ -49,6 +49,7 @@ def query_text(given: str) -> str:
     try:
         return path.read_text("utf-8-sig")
     except (OSError, UnicodeError) as error:
+        # Only an OSError has `strerror`.
         cause = getattr(error, "strerror", "it is not in UTF-8")
         raise SettingsError(f"Cannot read the query in {path}: {cause}. Check it.") from None
 
@@ -77,7 +78,10 @@ class Query:
         self._copies: dict[Path, Mapping[str, str]] = {}  # each with the columns that it implies
 
     def add_file(self, file: IO[bytes], suffix: str, implied: Mapping[str, str]) -> None:
-        """Add JSON or Parquet. `implied` has the value of each column that its path gives."""
+        """Copy in a file of JSON or Parquet, without any byte order mark.
+
+        `suffix` is ".json" or ".parquet". `implied` has the value of each implied column.
+        """
         with self._new_copy(suffix, implied).open("wb") as copy:
             opening = file.read(len(codecs.BOM_UTF8))
             copy.write(opening.removeprefix(codecs.BOM_UTF8))
@@ -95,23 +99,27 @@ class Query:
         if table.names and not table.sample:  # with no rows, it must still give its columns
             empty = pa.table({name: pa.array([], pa.string()) for name in names})
             parquet.write_table(empty, self._new_copy(".parquet", implied))
-        chunks = table.chunks(columns) if columns else ()
+        chunks = table.chunks(columns) if columns else ()  # an empty input has no columns
         for chunk in chunks:
-            if chunk is None:
+            if chunk is None:  # the input is idle
                 continue
             bad_rows.raise_first(SKIPPING_ADVICE)
             arrays = [_as_arrow(chunk.cells[column], table.has_types) for column in columns]
             rows = pa.table(arrays, names=names)
             usable = bad_rows.usable(chunk.places)
-            if usable is not None:
+            if usable is not None:  # None means that every row is usable
                 rows = rows.filter(usable)
             bad_rows.count_skipped()
             parquet.write_table(rows, self._new_copy(".parquet", implied))
+        # Bad lines may have been found after the last chunk.
         bad_rows.raise_first(SKIPPING_ADVICE)
         bad_rows.count_skipped()
 
     def run(self) -> Path:
-        """Return the Arrow file that has the query's result. It lasts as long as this object."""
+        """Run the query, and return the path of an Arrow file that has its result.
+
+        The file lasts as long as this object.
+        """
         result = self._folder.path / "result"
         with self._connection() as database:
             self._check_is_one_select(database)
@@ -135,7 +143,7 @@ class Query:
     def _connection(self) -> Iterator["DuckDBPyConnection"]:
         """Open a database, and turn its errors into ours.
 
-        It is on disk, so that the input need not fit in memory.
+        The database is on disk, so that the input need not fit in memory.
         """
         import duckdb
 
@@ -157,7 +165,7 @@ class Query:
     def _load(self, database: "DuckDBPyConnection") -> None:
         """Make the table `input` of all the copies. Their columns are matched by name."""
         selects = []
-        parameters = {}  # each reader's files, under the reader's own name
+        parameters = {}  # the files for each reader, as the SQL parameter `$read_json` or the like
         for suffix, reader in ((".parquet", "read_parquet"), (".json", "read_json")):
             copies = [path for path in self._copies if path.suffix == suffix]
             if not copies:
@@ -187,13 +195,17 @@ class Query:
             column = quoted_identifier(name)
             values = [implied.get(name) or None for implied in self._copies.values()]  # by copy
             database.execute(f"ALTER TABLE input ADD COLUMN {column} VARCHAR")
+            # Each row finds its copy in `copies`, and takes the value at the same index.
             database.execute(
                 f"UPDATE input SET {column} = $values[list_position($copies, {_COPY_COLUMN})]",
                 {"values": values, "copies": copies},
             )
 
     def _has_no_fixed_order(self, database: "DuckDBPyConnection") -> bool:
-        """Return whether a join or a grouping decides the order, which may then vary by version."""
+        """Return whether the query has a join or a grouping, and no ORDER BY.
+
+        The order of its rows may then vary with DuckDB's version.
+        """
         [(tree,)] = database.execute("SELECT json_serialize_sql(?)", [self._text]).fetchall()
         modifiers = json.loads(tree)["statements"][0]["node"]["modifiers"]
         has_order_by = any(modifier["type"] == "ORDER_MODIFIER" for modifier in modifiers)
@@ -214,7 +226,8 @@ class Query:
 
 def _json_options(copies: list[Path]) -> str:
     """Return the options with which DuckDB looks at every row, and makes a field of every key."""
-    # A whole file may be one object. DuckDB makes room for the largest that it is told of.
+    # A whole file may be one object. DuckDB reserves memory by `maximum_object_size`, so that limit
+    # is kept as low as the files allow.
     largest_file = max(path.stat().st_size for path in copies)
     largest_object = max(_LEAST_OBJECT_BYTES, min(largest_file + 1, MOST_DOCUMENT_BYTES))
     return (
@@ -245,7 +258,7 @@ def _as_arrow(cells: Cells, has_types: bool) -> pa.Array:
         return without_dictionary(cells) if has_types else _null_if_empty(cells)
     with suppress(pa.ArrowException, OverflowError):
         return pa.array([None if is_absent(cell) else cell for cell in cells])
-    return _null_if_empty(as_text(cells))
+    return _null_if_empty(as_text(cells))  # Arrow found no one type for the values
 
 
 def _null_if_empty(texts: pa.Array) -> pa.Array:

@@ -50,8 +50,9 @@ def read_sheet(source: ByteSource, name: str) -> Sheet:
     # With no memory left, the library would hang as it tried to print a backtrace.
     quiet = os.environ | {"RUST_BACKTRACE": "0"}
     done = subprocess.run(command, stdin=source.file, capture_output=True, env=quiet, check=False)
-    if done.returncode:
+    if done.returncode:  # the process died, most likely at its limit on memory
         raise InputError(f"{name} is damaged, or {_STRAY_CELL}")
+    # `_write_sheet` puts a line of JSON before the text. Its `fault` is None if all went well.
     first_line, _, text = done.stdout.partition(b"\n")
     fault, rounded = json.loads(first_line)
     if fault:
@@ -103,7 +104,10 @@ def _limit_memory(file_size: int) -> None:
 
 
 def _chosen_sheet(workbook: "CalamineWorkbook", name: str, member: str | None) -> "CalamineSheet":
-    """Return the sheet that `member` names, or else the only one that is filled and can be seen."""
+    """Return the sheet that `member` names, or else the only filled one. Raise if that is unclear.
+
+    A hidden sheet counts only if no visible one is filled. If all are empty, the first is returned.
+    """
     from python_calamine import SheetVisibleEnum
 
     titles = workbook.sheet_names
@@ -124,8 +128,9 @@ def _chosen_sheet(workbook: "CalamineWorkbook", name: str, member: str | None) -
 
 
 def _rows_of(sheet: "CalamineSheet", file: IO[bytes]) -> list[list[object]]:
-    """Return the cells from the first row on, so that a line's number is its row's.
+    """Return a sheet's rows of cells.
 
+    Empty rows at the top are kept, so that messages give the row numbers that the sheet shows.
     Errors and unsaved formulas, which the library leaves empty, are put back as text.
     """
     top, left = sheet.start or (0, 0)  # the library's rows begin at this cell
@@ -135,6 +140,7 @@ def _rows_of(sheet: "CalamineSheet", file: IO[bytes]) -> list[list[object]]:
         column = sheet_column - left
         if column < 0:  # left of the library's first column
             continue
+        # The cell may lie beyond the library's last row or column, so make room for it.
         while len(rows) <= row_index:
             rows.append([])
         row = rows[row_index]
@@ -152,7 +158,7 @@ def _text_of(rows: list[list[object]], rounded: set[str]) -> str:
             value = value.total_seconds()
         if isinstance(value, bool) or not isinstance(value, float | int):
             return str(value)
-        if value % 1 != 0:
+        if value % 1 != 0:  # it is not a whole number
             return str(value)
         digits = str(int(value))  # the library gives 7 as 7.0
         if abs(value) >= _LEAST_ROUNDED_NUMBER:
