@@ -2,6 +2,8 @@
 
 A *piece* is the edges of some whole steps, with the steps at which answers are due. An *arrival*
 is the record of an edge, with the steps at which it arrives (`born`) and is last live (`expiry`).
+A step is *open* while more rows may belong to it, and *complete* afterwards. A row may bring its
+own lifetime. If its lifetime is 0 it brings none, and the settings' lifetime *rule* draws one.
 """
 
 import math
@@ -21,7 +23,7 @@ from tdn_ray.session.steps import NO_STEPS, CompletedSteps, GivenSteps, StepSpli
 from tdn_ray.sources.source import Batch
 from tdn_ray.system.notices import log
 
-_MOST_SEEDS_A_PIECE = 1 << 22
+_MOST_SEEDS_A_PIECE = 1 << 22  # in all its answers, which limits the memory that they take
 _MOST_ROWS_TO_AN_ANSWER = 1 << 14  # in a piece that is made longer so that it has an answer
 _LEAST_DRAWS = 256  # lifetimes to draw at once. So many take little longer than one.
 _NOTICEABLE_GAP = 1_000_000  # a gap in the input with more answers than this gets a warning
@@ -33,8 +35,8 @@ class PieceRows(NamedTuple):
     interactions: Interactions
     arrivals: Array  # one for each interaction, with no ids for its ends yet
     answer_steps: Array
-    answer_times: Array | None
-    end: Frontier
+    answer_times: Array | None  # None if the steps have no times
+    end: Frontier  # where the stream stands after these steps
 
     @property
     def last_played_step(self) -> int:
@@ -62,8 +64,9 @@ class Backlog:
         self._arrivals = np.empty(0, self.layout)  # one for each row of the completed steps
 
         self._rule: LifetimeRule | None = None  # made later, as it may need the rows' unit of time
-        self._drawn_lifetimes = np.empty(0, np.int64)  # ahead of the rows that will get them
-        self._first_drawn = 0  # the number in the stream of the row that gets the first of those
+        # Lifetimes are drawn in advance, for the stream's rows from number `_first_drawn` on.
+        self._drawn_lifetimes = np.empty(0, np.int64)
+        self._first_drawn = 0
 
     def __len__(self) -> int:
         return len(self._arrivals) + self.splitter.open_count
@@ -77,17 +80,21 @@ class Backlog:
         if self._start.step >= self._completed.until:
             return False
         rows = self._completed.rows
+        # `bulk_of` counts a row with very long labels as several rows.
         return not least_edges or bulk_of(rows) * rows.edges_a_row >= least_edges
 
     def add(self, batch: Batch) -> None:
-        """Take a batch. If that raises an error, nothing has changed."""
+        """Take a batch, and give lifetimes to the rows of any steps that it completes.
+
+        If the batch is refused with an error, nothing has changed.
+        """
         rule = self._rule
-        if batch.rows:
+        if batch.rows:  # making the rule may raise too, so it comes before the splitter changes
             check_lifetimes(batch.rows, self._settings)
             scale = self.splitter.scale if self._schedule.has_given_steps else batch.rows.scale
             rule = rule or self._settings.lifetime_rule(scale)
         completed = self.splitter.add(batch)
-        if completed is None:
+        if completed is None:  # the splitter holds the rows, since their step is still open
             return
 
         arrivals = np.empty(len(completed.steps), self.layout)
@@ -95,22 +102,15 @@ class Backlog:
             self._rule = rule or self._settings.lifetime_rule(self.splitter.scale)
             self._fill_arrivals(arrivals, completed, self._rule)
         earlier_rows = len(self._arrivals)
-        if earlier_rows:
-            completed = CompletedSteps(
-                rows=concatenate([self._completed.rows, completed.rows]),
-                steps=np.append(self._completed.steps, completed.steps),
-                until=completed.until,
-            )
-            arrivals = np.concatenate((self._arrivals, arrivals))
-        self._completed = completed
-        self._arrivals = arrivals
+        self._append(completed, arrivals)
         if self._schedule.every and completed.until - self._start.step > _NOTICEABLE_GAP:
             self._warn_of_longest_gap(earlier_rows)
 
     def take_piece(self, size: int, most_answers: int, pause_at: int) -> PieceRows:
         """Remove and return the next whole steps, with at most about `size` edges or answers.
 
-        A piece that starts before the step `pause_at` does not go past that step.
+        The piece has at most `most_answers` answers. If it starts before the step `pause_at`, it
+        does not go past that step.
         """
         completed = self._completed
         until = self._last_step_of_piece(size)
@@ -125,7 +125,7 @@ class Backlog:
             if len(answer_steps) == most:  # the piece is full, so it ends with its last answer
                 until = int(answer_steps[-1])
 
-        answer_times = None
+        answer_times = None  # both stay None if the steps have no times
         end_time = None
         times = self.splitter.times_of(np.concatenate((answer_steps, (until,))), completed)
         if times is not None:
@@ -141,6 +141,18 @@ class Backlog:
         )
         return PieceRows(completed.rows[:count], arrivals, answer_steps, answer_times, self._start)
 
+    def _append(self, completed: CompletedSteps, arrivals: Array) -> None:
+        """Put newly completed steps, and their rows' arrivals, after those that are waiting."""
+        if len(self._arrivals):
+            completed = CompletedSteps(
+                rows=concatenate([self._completed.rows, completed.rows]),
+                steps=np.append(self._completed.steps, completed.steps),
+                until=completed.until,
+            )
+            arrivals = np.concatenate((self._arrivals, arrivals))
+        self._completed = completed
+        self._arrivals = arrivals
+
     def _rows_until(self, step: int) -> int:
         """Count the waiting rows of this step and those before it."""
         return int(self._completed.steps.searchsorted(step, "right"))
@@ -151,13 +163,18 @@ class Backlog:
         until = self._last_step_within(most_rows)
         if not self._settings.traits.skips_ahead:
             return until
-        # The algorithm works only at answers, so a piece with none would keep no actor busy.
+        # An algorithm that skips ahead works only at answers, so a piece with no answer would keep
+        # no actor busy. Stretch the piece to the next answer, as far as its size allows.
         every = self._schedule.every
         next_answer = (self._start.step // every + 1) * every if every else FOREVER
         return max(until, min(next_answer, self._last_step_within(_MOST_ROWS_TO_AN_ANSWER)))
 
     def _last_step_within(self, most_rows: int) -> int:
-        """Return where the first piece ends, if the rows go in equal pieces of at most so many."""
+        """Return the step at which to end a piece that is to have at most about `most_rows` rows.
+
+        The waiting rows are shared equally among as few pieces as will hold them, so that the last
+        piece is not tiny. A step is never split.
+        """
         rows = len(self._arrivals)
         if rows <= most_rows:
             return self._completed.until
@@ -167,14 +184,17 @@ class Backlog:
     def _fill_arrivals(
         self, arrivals: Array, completed: CompletedSteps, rule: LifetimeRule
     ) -> None:
-        """Fill in all but the ids of the ends, for the rows of newly completed steps."""
+        """Fill in the arrivals of newly completed steps, except for their source and target ids."""
         rows = completed.rows
         arrivals["born"] = completed.steps
         arrivals["expiry"] = np.minimum(completed.steps - 1 + self._lifetimes(rows, rule), FOREVER)
-        if not self._settings.measure.needs_details:
-            return
+        if self._settings.measure.needs_details:
+            self._fill_details(arrivals, rows, rule)
+
+    def _fill_details(self, arrivals: Array, rows: Interactions, rule: LifetimeRule) -> None:
+        """Fill in each arrival's chance, half-life and time, which only some measures need."""
         chance = self._settings.measure.chance
-        # Unless the measure has one chance for all, a row that brings none is certain.
+        # A row that brings no chance gets the measure's, if that is one number, and otherwise 1.
         arrivals["chance"] = rows.chances_of_any(chance if isinstance(chance, float) else 1.0)
         arrivals["half_life"] = rule.half_life
         arrivals["whole_time"] = rows.time
@@ -185,20 +205,24 @@ class Backlog:
 
     def _lifetimes(self, rows: Interactions, rule: LifetimeRule) -> Array:
         """Return the next rows' lifetimes: those that they bring, or else the rule's."""
-        if np.count_nonzero(rows.lifetime) == len(rows):
+        if np.count_nonzero(rows.lifetime) == len(rows):  # every row brings its own
             return rows.lifetime
-        first = self._start.interactions + len(self._arrivals)
-        if first + len(rows) > self._first_drawn + len(self._drawn_lifetimes):
+        first = self._start.interactions + len(self._arrivals)  # the first row's number
+        drawn_until = self._first_drawn + len(self._drawn_lifetimes)
+        if first + len(rows) > drawn_until:
             count = max(len(rows), _LEAST_DRAWS)
             self._drawn_lifetimes = rule.draw(self._settings.random_seed, first, count)
             self._first_drawn = first
         offset = first - self._first_drawn
-        return np.where(
-            rows.lifetime, rows.lifetime, self._drawn_lifetimes[offset : offset + len(rows)]
-        )
+        drawn = self._drawn_lifetimes[offset : offset + len(rows)]
+        return np.where(rows.lifetime, rows.lifetime, drawn)
 
     def _warn_of_longest_gap(self, first_row: int) -> None:
-        """Warn of the longest gap between rows from this one on, if it has very many answers."""
+        """Warn of the longest gap between two rows, if very many answers are due in it.
+
+        Gap `n` comes just before the waiting row `n`. The gaps before number `first_row` were
+        looked at when their rows were added, and are left out.
+        """
         schedule = self._schedule
         first_multiples, answer_counts = schedule.spans(
             self._arrivals, self._start, self._completed.until
@@ -224,4 +248,4 @@ def check_lifetimes(rows: Interactions, settings: Settings) -> None:
         settings.check_lifetime(int(lifetimes.max()))
         settings.check_lifetime(int(lifetimes[lifetimes > 0].min()))
     if rows_with_lifetime < len(rows):
-        settings.check_lifetime(0)
+        settings.check_lifetime(0)  # this raises if every row must bring a lifetime

@@ -16,8 +16,9 @@ from tdn_ray.session.live_graph import LiveGraph
 
 DRAWN_SEEDS = 8
 _MOST_PARTS = 6
-_OWN_NODES_EACH = 11  # that are drawn for a seed, among those that no other seed points to
-_MOST_SHARED_NODES = 24  # that are drawn in all
+# A drawn node is a seed's *own* if no other seed points to it, and otherwise it is *shared*.
+_OWN_NODES_EACH = 11  # the most that are drawn for one seed
+_MOST_SHARED_NODES = 24  # the most that are drawn for all the seeds together
 
 
 class BestDrawings:
@@ -31,9 +32,10 @@ class BestDrawings:
         self._steps_a_part = 1
 
     def after(self, answers: Answers, draw_one: Callable[[Answer], Drawing]) -> tuple[Drawing, ...]:
-        """Draw any of these answers that is the best of its part, and return all the drawings.
+        """Take the run's next answers into account, and return each part's best drawing so far.
 
-        `draw_one` makes an answer's drawing. It is called only for an answer that is a new best.
+        `draw_one` makes an answer's drawing. It is called only for an answer that beats the best of
+        its part. A part in which every spread is 0 has no drawing.
         """
         steps = answers.records["step"]
         spreads = answers.records["spread"]
@@ -46,7 +48,8 @@ class BestDrawings:
 
         parts = (steps - 1) // self._steps_a_part
         for part in np.unique(parts).tolist():
-            best_row = int(np.where(parts == part, spreads, -1).argmax())
+            spreads_in_part = np.where(parts == part, spreads, -1)  # -1 is below any spread
+            best_row = int(spreads_in_part.argmax())
             answer = answers[best_row : best_row + 1].last
             spread_to_beat = best_of_part[part].spread if part in best_of_part else 0
             if answer.spread > spread_to_beat:
@@ -57,11 +60,11 @@ class BestDrawings:
 
 
 def draw(answer: Answer, graph: LiveGraph) -> Drawing:
-    """Return the drawing of an answer, from a graph that has all that its seeds reached."""
+    """Return the drawing of an answer. `graph` must have every edge that the seeds reached."""
     seeds = graph.ranking(answer.seeds)
     drawn_ids = graph.labels.find([seed.label for seed in seeds[:DRAWN_SEEDS]])
 
-    overlaps = []
+    overlaps = []  # two seeds' places in `seeds`, and the spread that they share
     pairs = combinations(range(len(drawn_ids)), 2)
     for (one, other), shared in zip(pairs, graph.measure.overlaps(drawn_ids), strict=True):
         if shared > 0:

@@ -2,7 +2,8 @@
 
 A *piece* is the edges of some whole steps, and its *answer steps* are those at which answers are
 due. A *moment* is the place of an answer step in that list. A *record* is one group's answer at
-one step, without its seeds.
+one step, without its seeds. A group is *live* while it has a live edge. The *position* is how far
+the session has got. `LabelledEngine` says what each public method is for.
 """
 
 from dataclasses import replace
@@ -39,8 +40,8 @@ _NO_MEMBERSHIPS = Memberships(np.empty(0, np.int32), np.empty(0, np.int32), NO_L
 class Grouping(LabelledEngine[GroupPiece, GroupOutcome, GroupsSnapshot, GroupQuestions]):
     """Sorts rows into their groups for an engine, and puts the groups' answers in order.
 
-    An answer step has a record for each group with a live edge, in order of name. A group that had
-    such a record at the last answer step, and has no live edge now, gets an empty one.
+    An answer step has a record for each live group, in order of name. A group that has stopped
+    being live since the previous answer step gets an empty record, once.
 
     Pieces keep their labels, so that each label is held only where its group is.
     """
@@ -55,13 +56,15 @@ class Grouping(LabelledEngine[GroupPiece, GroupOutcome, GroupsSnapshot, GroupQue
 
     @property
     def most_answer_steps(self) -> int:
-        return min(_RECORDS_A_PIECE // (len(self._live_groups) + 1), _MOST_ANSWER_STEPS)
+        records_a_step = len(self._live_groups) + 1  # one more, so that it is never 0
+        return min(_RECORDS_A_PIECE // records_a_step, _MOST_ANSWER_STEPS)
 
     def piece_of(self, pending: PendingPiece, played_step: int) -> GroupPiece:
+        """Return a piece with an edge for each row in each of the row's groups."""
         rows = pending.rows.interactions
         no_ids = np.zeros(len(rows), np.int32)  # only the engine gives ids to labels
         attributes = self._listed_nodes.attributes_of((rows.source, no_ids), (rows.target, no_ids))
-        attributes_by_edge = attributes.reshape(2, -1).T
+        attributes_by_edge = attributes.reshape(2, -1).T  # its source's, and then its target's
         edges = LabelledEdges(rows.source, rows.target, pending.rows.arrivals, attributes_by_edge)
 
         memberships = memberships_in(rows.group) if rows.group else _NO_MEMBERSHIPS
@@ -83,6 +86,7 @@ class Grouping(LabelledEngine[GroupPiece, GroupOutcome, GroupsSnapshot, GroupQue
     def answers_in(
         self, outcome: GroupOutcome, pending: PendingPiece, position: Position
     ) -> Answers:
+        """Return the groups' answers by step and name, and note which groups and edges are live."""
         from_engine = outcome.answers
         steps = pending.rows.answer_steps
 
@@ -109,6 +113,7 @@ class Grouping(LabelledEngine[GroupPiece, GroupOutcome, GroupsSnapshot, GroupQue
         records["oracle_calls"] = position.oracle_calls + outcome.calls.cumsum()[moments]
 
         self._live_edges = outcome.live_edges
+        # An answer to a question must not count, or the stream would miss a group's empty record.
         if pending.is_scheduled:
             are_live_at_end = (moments == len(steps) - 1) & (records["live_nodes"] > 0)
             self._live_groups = names[groups[are_live_at_end]]
@@ -120,7 +125,7 @@ class Grouping(LabelledEngine[GroupPiece, GroupOutcome, GroupsSnapshot, GroupQue
             labels=from_engine.labels.tolist(),
         )
         ranked = None
-        if pending.figures.are_ranked(steps) is not False:
+        if pending.figures.are_ranked(steps) is not False:  # it is True, or has a bool by step
             ranked = Rankings(from_engine.ranked, first_seeds)
         step_times = pending.rows.answer_times
         times = None if step_times is None else step_times[moments]
@@ -164,7 +169,10 @@ class Grouping(LabelledEngine[GroupPiece, GroupOutcome, GroupsSnapshot, GroupQue
         )
 
     def can_show_graph(self, is_ahead: bool, is_behind: bool) -> bool:
-        """Whether the engine is not ahead. A copy of a group can be moved on, but not back."""
+        """Whether `graph` may be called, which it may unless the engine is ahead of the position.
+
+        An engine that is behind will do, since `graph` drops the edges that have expired since.
+        """
         return not is_ahead
 
     def graph(self, group: str | None, position: Position) -> LiveGraph:
@@ -174,7 +182,7 @@ class Grouping(LabelledEngine[GroupPiece, GroupOutcome, GroupsSnapshot, GroupQue
         if saved := self.engine.questions.copy_of(group):
             graph = _live_at(position.step, snapshot_of(saved).graph)
             labels = LabelTable(saved.labels, graph.arrivals)
-        else:
+        else:  # the engine holds no such group
             graph = _live_at(position.step, EMPTY_GRAPH)
             labels = LabelTable([], graph.arrivals)
         measure = self._settings.measure.on(store_for(self._settings, graph))
@@ -189,10 +197,11 @@ class Grouping(LabelledEngine[GroupPiece, GroupOutcome, GroupsSnapshot, GroupQue
 def _endings(
     live_before: Array, moments: Array, groups: Array, moment_count: int, group_count: int
 ) -> tuple[Array, Array]:
-    """Return the moments and groups at which a group is not live, but was one moment earlier.
+    """Return the moment and the group of each ending in a piece, as two arrays.
 
-    `moments` and `groups` say when groups are live in the piece. `live_before` are the groups that
-    were live just before it.
+    A group *ends* at a moment if it is not live then, but was live one moment earlier. The group
+    `groups[i]` is live at `moments[i]`. `live_before` are the groups that were live before the
+    first moment.
     """
     width = max(1, group_count)  # of a table with a row for each moment
 
@@ -238,7 +247,11 @@ def _with_reverses(edges: LabelledEdges) -> LabelledEdges:
 
 
 def _live_at(step: int, graph: GraphSnapshot) -> GraphSnapshot:
-    """Move a graph on to a later step. Its label ids must number the nodes, eldest first."""
+    """Return a graph as it is at a later step, without the edges and nodes that have expired.
+
+    The graph's label ids must rise from its eldest node to its youngest, since the result lists the
+    nodes in order of id.
+    """
     edges = graph.arrivals[graph.arrivals["expiry"] >= step]
     ids = np.union1d(edges["source"], edges["target"])
     return GraphSnapshot(step, ids, edges, graph.attributes)

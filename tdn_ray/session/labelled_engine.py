@@ -56,7 +56,7 @@ class LabelledEngine(ABC, Generic[PieceT, OutcomeT, SnapshotT, QuestionsT]):
         saved: SessionState,
         engine_at: Callable[[SnapshotT], Engine[PieceT, OutcomeT, SnapshotT, QuestionsT]],
     ) -> None:
-        """`engine_at` gives an engine that stands at a snapshot."""
+        """Start from `saved`. `engine_at` takes a snapshot, and returns an engine in that state."""
         self._settings = settings
         self._listed_nodes = listed_nodes
         self.engine = engine_at(self._load_saved_state(saved))
@@ -73,7 +73,7 @@ class LabelledEngine(ABC, Generic[PieceT, OutcomeT, SnapshotT, QuestionsT]):
         """Forget anything that was kept about the answers of the last stream."""
 
     def small_steps(self, position: Position) -> SmallSteps | None:
-        """Return the short cut for steps of a few events, if it can serve this engine."""
+        """Return the short cut for steps of a few events, or None if this engine cannot use it."""
         return None
 
     @property
@@ -96,10 +96,10 @@ class LabelledEngine(ABC, Generic[PieceT, OutcomeT, SnapshotT, QuestionsT]):
 
     @abstractmethod
     def answers_in(self, outcome: OutcomeT, pending: PendingPiece, position: Position) -> Answers:
-        """Return the answers of a piece that has some.
+        """Return the labelled answers in a piece's outcome. The piece must have an answer step.
 
-        The position is at the piece's end, but has yet to count the piece's oracle calls. This may
-        change the wrapper's own state, so call it once for each such piece, in order.
+        `position` is at the piece's end, but has yet to count the piece's oracle calls. This may
+        change the wrapper's own state, so call it once for each piece with answers, in order.
         """
 
     @abstractmethod
@@ -108,7 +108,7 @@ class LabelledEngine(ABC, Generic[PieceT, OutcomeT, SnapshotT, QuestionsT]):
 
     @abstractmethod
     def check_group(self, group: str | None) -> None:
-        """Refuse a question that names a group where there are none, or the other way round."""
+        """Raise if `group` is given though there are no groups, or is None though there are."""
 
     @abstractmethod
     def answer_of(self, group: str | None, answers: Answers, position: Position) -> Answer:

@@ -28,7 +28,8 @@ class _Index(NamedTuple):
     """All the labels of the user's lists, ready to be looked up."""
 
     labels: LabelTable
-    attributes: Array  # by id in `labels`. The last, which NONE finds, is for all other nodes.
+    # By id in `labels`. An unlisted label is looked up as -1, so the last entry is for all those.
+    attributes: Array
     ids: dict[str, Array]  # by option: the ids of the labels in its list
 
 
@@ -40,11 +41,15 @@ class ListedNodes:
     """Gives nodes their attributes from the user's lists, and notes which listed labels occur."""
 
     def __init__(self, lists: NodeLists, is_from_start: bool) -> None:
-        """Labels that never occur are reported only if the stream is seen from its start."""
+        """Index the user's lists, if there are any.
+
+        `is_from_start` says whether the stream will be seen from its first row. If it will not, a
+        listed label may have occurred already, so there are no warnings.
+        """
         self._lists = lists
-        self._index: _Index | None = None
-        self._unchecked: dict[str, Array] = {}  # ids, for each option that has had no warning yet
-        self._ends_seen = 0
+        self._index: _Index | None = None  # it stays None if the user gave no lists
+        self._ids_to_check: dict[str, Array] = {}  # by option, until that option has had a warning
+        self._ends_seen = 0  # the sources and targets that have been looked up, with repeats
         self._has_checked_early = False
         if lists.is_plain:
             return
@@ -53,13 +58,14 @@ class ListedNodes:
         self._index = _indexes[lists]
         self._has_occurred = np.zeros(len(self._index.attributes), bool)
         if is_from_start:
-            self._unchecked = dict(self._index.ids)
+            self._ids_to_check = dict(self._index.ids)
 
     def attributes_of(self, *columns: tuple[LabelColumn, Array]) -> Array:
         """Return the attributes of some nodes, and note that those nodes have occurred.
 
         Each column is some labels, with the ids that they have in the session. The result has the
-        nodes of each column in turn. It is empty if the user gave no lists.
+        nodes of each column in turn. It is empty if the user gave no lists. Once many nodes have
+        been seen, this also warns of any list that has had no match.
         """
         if self._index is None:
             return NO_ATTRIBUTES
@@ -74,37 +80,40 @@ class ListedNodes:
         return attributes
 
     def stop_checking(self) -> None:
-        self._unchecked = {}
+        """Give no more warnings about the lists."""
+        self._ids_to_check = {}
 
     def check_early(self) -> None:
         """Warn, the first time that this is called, of lists that have no match at all so far."""
         if not self._has_checked_early:
             self._has_checked_early = True
-            self._check(least_share=0, when=" so far")
+            self._warn_of_few_matches(least_share=0, when=" so far")
 
     def check_matches(self) -> None:
         """Warn, at the end of the stream, of lists of which few labels have occurred."""
-        self._check(least_share=_LEAST_SHARE_FOUND, when="")
+        self._warn_of_few_matches(least_share=_LEAST_SHARE_FOUND, when="")
 
-    def _check(self, least_share: float, when: str) -> None:
-        """Warn once of each list with no label seen, or less than this share of its labels.
+    def _warn_of_few_matches(self, least_share: float, when: str) -> None:
+        """Warn once of each list of whose labels none has occurred, or less than `least_share`.
 
         `when` is text for the end of the warning's first sentence.
         """
         if not self._ends_seen:
             return
-        for option, ids in list(self._unchecked.items()):
+        for option, ids in list(self._ids_to_check.items()):
             have_occurred = self._has_occurred[ids]
             if have_occurred.sum() < max(1, least_share * len(ids)):
-                del self._unchecked[option]
+                del self._ids_to_check[option]
                 self._warn(option, have_occurred, when)
 
     def _warn(self, option: str, have_occurred: Array, when: str) -> None:
+        """Say how few of an option's labels have occurred, and quote one that has not."""
         labels = list(self._lists.labels_by_option()[option])
         found = int(have_occurred.sum())
         how_many = f"only {found:,}" if found else "none"
         file = self._lists.files.get(option, option)
         absent = labels[np.flatnonzero(~have_occurred)[-1]]
+        # A separator in a label suggests a file of several columns, which only weights may have.
         has_columns = option != "weights" and any(mark in absent for mark in ",;\t")
         remedy = "Give one column" if has_columns else "Spell them as the stream does"
         log.warning(
@@ -114,10 +123,14 @@ class ListedNodes:
 
 
 def with_lists_checked(batches: Iterable[Interactions], lists: NodeLists) -> Iterator[Interactions]:
-    """Pass on a stream whose sessions run elsewhere, and check the lists against it here."""
+    """Yield the batches unchanged, and warn of any list of which few labels occur in them.
+
+    This is for a stream whose sessions run elsewhere, so that the warnings are given here.
+    """
     listed = ListedNodes(lists, is_from_start=True)
     for rows in batches:
         no_ids = np.zeros(len(rows), np.int32)
+        # The attributes are not needed. The call notes which labels have occurred.
         listed.attributes_of((rows.source, no_ids), (rows.target, no_ids))
         yield rows
     listed.check_matches()
@@ -129,13 +142,13 @@ def _index_of(lists: NodeLists) -> _Index:
     table = LabelTable(list(listed), np.empty(0, ARRIVAL))
     ids = {option: table.find(list(labels)) for option, labels in by_option.items()}
 
-    attributes = np.zeros(len(listed) + 1, ATTRIBUTES)
+    attributes = np.zeros(len(listed) + 1, ATTRIBUTES)  # the extra one is for unlisted nodes
     attributes["weight"] = lists.default_weight
     attributes["is_candidate"] = lists.candidates is None
     nobody = np.empty(0, np.int32)
     attributes["weight"][ids.get("weights", nobody)] = list(lists.weights.values())
     attributes["is_candidate"][ids.get("candidates", nobody)] = True
     attributes["is_candidate"][ids.get("exclude", nobody)] = False
-    attributes["is_candidate"][ids.get("include", nobody)] = False
+    attributes["is_candidate"][ids.get("include", nobody)] = False  # it is a seed already
     attributes["is_included"][ids.get("include", nobody)] = True
     return _Index(table, attributes, ids)

@@ -1,7 +1,8 @@
 """Questions about a session's live graph, asked and answered in labels.
 
 The *measure* works out spreads. It knows nodes by integer ids, and counts in whole *units*, which
-`from_units` turns into the user's amounts. A *candidate* is a node that may be a seed.
+`from_units` turns into the user's amounts. A *candidate* is a node that may be a seed. A node's
+*reach* is its spread by itself. A *pair* is a source and a target, with all the edges between them.
 """
 
 import math
@@ -38,7 +39,7 @@ class Core(NamedTuple):
 class LiveGraph:
     """Puts questions to a measure, and translates its ids and units to labels and amounts.
 
-    It is a view and no copy, so it is good only until the session moves.
+    It is a view of the session's graph, so it is valid only until the session takes another step.
     """
 
     def __init__(
@@ -72,14 +73,18 @@ class LiveGraph:
         )
 
     def certified(self, answer: Answer) -> Answer:
-        """Return the answer at this graph's step with as tight an upper bound as can be had."""
-        if self._settings.certify or answer.spread == answer.upper_bound:
+        """Return `answer` with as tight an upper bound as the measure can prove.
+
+        The answer must be that of this graph's step.
+        """
+        is_tight_already = self._settings.certify or answer.spread == answer.upper_bound
+        if is_tight_already:
             return answer
         units = self.measure.tight_bound(self._settings.k)
         if units == FOREVER:  # the measure proves no bound
             return answer
         bound = from_units(units, self.decimals)
-        if answer.upper_bound is not None:
+        if answer.upper_bound is not None:  # the algorithm has proved a bound of its own
             bound = min(bound, answer.upper_bound)
         return replace(answer, upper_bound=bound)
 
@@ -99,8 +104,8 @@ class LiveGraph:
         best = by_reach[:count]
 
         others = [node.label for node in best if node.label not in seed_set]
-        gain_of = {}
-        if others:  # this may take a pass over the graph
+        gain_of = {}  # a seed has no entry, since it adds nothing to the seeds
+        if others:  # `gains` may take a pass over the graph, even for no nodes
             gains = self.measure.gains(self.labels.find(seeds), self.labels.find(others))
             gain_of = dict(zip(others, gains.tolist(), strict=True))
         return [
@@ -114,7 +119,10 @@ class LiveGraph:
         return int(np.count_nonzero(spreads == spreads.max(initial=0)))
 
     def audience(self, seeds: list[Label]) -> Audience:
-        """Return the nodes that these live seeds reach, the likeliest first."""
+        """Return the nodes that these live seeds reach, the likeliest first.
+
+        Each comes with its chance of being reached, and the seed that is most likely to reach it.
+        """
         if not seeds:
             return Audience()
         ranked_seeds = [seed.label for seed in self.ranking(seeds)]
@@ -127,6 +135,7 @@ class LiveGraph:
         def sort_key(row: tuple[Label, float, int]) -> tuple[float, int, bool, str, bool]:
             """Sort by chance, then by seed, with the seed itself first, and then by label."""
             label, chance, rank = row
+            # Labels may be integers or text, so they are compared as text, with 1 before "1".
             return -chance, rank, label != ranked_seeds[rank], str(label), isinstance(label, str)
 
         return Audience(
@@ -143,6 +152,7 @@ class LiveGraph:
         node = int(live_ids[0])
         seed_ids = self.labels.find([seed.label for seed in self.ranking(seeds)])
 
+        # These are by seed. Only some measures give a path a chance, or times.
         paths = {}
         chances = {}
         times = {}
@@ -174,7 +184,7 @@ class LiveGraph:
         )
 
     def core_reached_by(self, seeds: list[Label], least: int) -> Core | None:
-        """Return the graph's largest core, if it has `least` nodes and the seeds reach it."""
+        """Return the largest core, or None if it has under `least` nodes or no seed reaches it."""
         core = self.measure.core()  # to reach one of its nodes is to reach them all
         if len(core) < least or core[0] not in self.measure.reached(self.labels.find(seeds)):
             return None
@@ -199,7 +209,10 @@ class LiveGraph:
         }
 
     def to_networkx(self, seeds: list[Label] | None = None) -> "networkx.DiGraph":
-        """Return a copy of the whole graph. Given `seeds`, its nodes say how those reach them."""
+        """Return a copy of the whole graph.
+
+        If `seeds` are given, each node says whether it is a seed, and which seed reaches it.
+        """
         import networkx
 
         graph = networkx.DiGraph()
@@ -210,7 +223,7 @@ class LiveGraph:
             self._add_times(graph, edges)
         if seeds is not None:
             self._add_seeds(graph, seeds)
-            if self._settings.measure.is_mean:
+            if self._settings.measure.is_mean:  # a node is reached only with some chance
                 self._add_node_chances(graph, seeds)
         return graph
 
@@ -219,12 +232,12 @@ class LiveGraph:
 
         Ties go to the earlier seed. A seed always gets its own place.
         """
-        best = np.zeros(self.labels.capacity)
+        best_chances = np.zeros(self.labels.capacity)
         places = np.zeros(self.labels.capacity, np.int64)
         for place in range(len(seeds)):
             nodes, chances = self.measure.chances(seeds[[place]])
-            are_likelier = chances > best[nodes] * _ROUNDING
-            best[nodes[are_likelier]] = chances[are_likelier]
+            are_likelier = chances > best_chances[nodes] * _ROUNDING
+            best_chances[nodes[are_likelier]] = chances[are_likelier]
             places[nodes[are_likelier]] = place
         places[seeds] = np.arange(len(seeds))
         return places
@@ -238,6 +251,7 @@ class LiveGraph:
         graph.add_weighted_edges_from(zip(sources, targets, expiries, strict=True), weight="expiry")
 
     def _add_pair_chances(self, graph: "networkx.DiGraph") -> None:
+        """Give each edge its pair's chance, if the measure has chances."""
         pairs = self.measure.pair_chances()
         if not pairs:
             return
@@ -248,6 +262,7 @@ class LiveGraph:
             graph.add_edge(source, target, chance=_rounded(chance))
 
     def _add_times(self, graph: "networkx.DiGraph", edges: Array) -> None:
+        """Give each edge a list of the times of its pair's interactions."""
         sources = self.labels.decode(edges["source"])
         targets = self.labels.decode(edges["target"])
         times = self._as_dates_if_any(times_in(edges))
@@ -258,10 +273,11 @@ class LiveGraph:
         """Mark the seeds, and give each node the highest seed in rank that reaches it."""
         graph.add_nodes_from(list(graph), seed=False, reached_by=None)
         graph.add_nodes_from(seeds, seed=True)
-        for seed in reversed(self.ranking(seeds)):
+        for seed in reversed(self.ranking(seeds)):  # so that a higher seed overwrites a lower
             graph.add_nodes_from(self.reached([seed.label]), reached_by=seed.label)
 
     def _add_node_chances(self, graph: "networkx.DiGraph", seeds: list[Label]) -> None:
+        """Give each node its chance of being reached by the seeds."""
         graph.add_nodes_from(list(graph), chance=0.0)
         if seeds:
             nodes, chances = self.measure.chances(self.labels.find(seeds))

@@ -4,6 +4,11 @@ A *piece* is the edges of some whole steps, with the steps at which answers are 
 *plays* a piece by running the algorithm over it. Rows wait in the *backlog* until they are cut into
 a piece, and the piece is then *pending* until its outcome has been collected. An answer is
 *scheduled* if the stream's `Schedule` asks for it. Any other answer is for a caller's question.
+
+The *position* is how far the session has got: the end of the last piece collected. The *wrapper*
+holds the engine, and translates between labels and the engine's own forms. *Small steps* are a
+short cut that plays steps of a few events with no backlog. An engine is *oversized* if it holds
+much more memory than its graph needs.
 """
 
 import time
@@ -59,9 +64,9 @@ Method = TypeVar("Method", bound=Callable[..., Any])
 
 
 def breaks_if_memory_runs_out(method: Method) -> Method:
-    """Mark the session as broken if memory runs out in this method, and refuse it afterwards.
+    """Make a method mark its session as broken if memory runs out, and refuse a broken session.
 
-    The method was then in the middle of a step, which can be neither finished nor undone.
+    Memory runs out in the middle of a step, which can be neither finished nor undone.
     """
 
     @wraps(method)
@@ -104,7 +109,10 @@ class Session:
         saved: SessionState | None = None,
         early_start: BackgroundStart | None = None,
     ) -> None:
-        """`early_start` is what `start_ray_early` gave, if that was called."""
+        """Start an engine at the `saved` state, or else before the first row.
+
+        If `start_ray_early` was called, pass its result as `early_start`, and its engine is used.
+        """
         saved = saved or nothing_taken(settings)
         self.settings = settings
         self.listed_nodes = ListedNodes(settings.node_lists, is_from_start=not saved.position.step)
@@ -151,8 +159,9 @@ class Session:
         """
         self._schedule = schedule
         self._backlog = Backlog(self.settings, self.position, schedule)
-        self._is_backlog_behind = False  # true once `small_steps` has moved the position past it
-        self._rows_to_come: int | None = None
+        # True once `small_steps` has moved the position, so that `feed` must make a new backlog.
+        self._is_backlog_behind = False
+        self._rows_to_come: int | None = None  # the input's latest estimate, if it has given one
         self._awaits_input = False  # more rows are on their way
         self._has_ended = False
         self._busy_since = time.perf_counter()  # when the input last had nothing to give
@@ -164,7 +173,8 @@ class Session:
         if self._is_backlog_behind:
             self.begin(self._schedule)
         self._backlog.add(batch)
-        self._awaits_input = bool(batch.rows) and batch.rows_to_come != 0
+        may_have_more = batch.rows_to_come != 0  # None means that the input does not know
+        self._awaits_input = bool(batch.rows) and may_have_more
         self._has_ended = batch.watermark == END
         if batch.rows_to_come is not None:
             self._rows_to_come = batch.rows_to_come
@@ -173,12 +183,16 @@ class Session:
 
     @breaks_if_memory_runs_out
     def poll(self) -> Answers | None:
-        """Return the next piece's answers, of which there may be none, or None to ask for input."""
+        """Submit the pieces that are ready, and then collect one piece and return its answers.
+
+        The answers are empty if that piece has no scheduled ones. The result is None if the
+        session needs `feed` before it can go on.
+        """
         self._wrapper.follow_successor()
         wants_more = self._submit_ready_pieces()
         if not self._pending and self._is_last_answer_due:
             self._ask_for_answer(is_scheduled=True)
-        if not self._pending:
+        if not self._pending:  # there is nothing to collect
             return None
         if wants_more and self._awaits_input:  # feed the engine before waiting for it
             return None
@@ -190,12 +204,12 @@ class Session:
     def small_steps(self, take_steps: Callable[[], list[SmallStep]]) -> list[Answer] | None:
         """Play steps of a few events, with an answer for each: a short cut for `feed` and `poll`.
 
-        `take_steps` hands over the steps to play. If the short cut cannot serve, this returns None
-        without calling `take_steps`. Some steps of the same stream must have gone through `feed`
-        and `poll` already. The short cut never frees memory, so it refuses an oversized graph.
+        `take_steps` hands over the steps to play. If the short cut cannot be used, this returns
+        None without calling `take_steps`. Some steps of the same stream must have gone through
+        `feed` and `poll` already.
         """
         small = self._small_steps or self._start_small_steps()
-        if small is None or small.is_oversized:
+        if small is None or small.is_oversized:  # only `poll` can shrink an oversized graph
             return None
         answers = []
         for step_time, events in take_steps():
@@ -209,12 +223,13 @@ class Session:
 
     @breaks_if_memory_runs_out
     def answer(self) -> Answers:
-        """Return the answer at the position, or each group's.
+        """Return the answer at the position, or each group's. Ask the engine for it if need be.
 
-        No piece with a scheduled answer may be pending.
+        This collects all pending pieces, so no piece with a scheduled answer may be pending. A
+        pending piece is taken to be from an earlier call of this method that was stopped.
         """
         self._wrapper.follow_successor()
-        has_answer = self._latest_answers is not None and self._is_answered
+        has_answer = self._latest_answers is not None and self._is_position_answered
         if not (has_answer or self._pending):
             self._ask_for_answer(is_scheduled=False)
         while self._pending:
@@ -231,7 +246,7 @@ class Session:
         return self._wrapper.answer_of(group, answers, self.position)
 
     def graph(self, group: str | None = None) -> LiveGraph:
-        """Return the live graph at the position."""
+        """Return the live graph at the position. That may take a call of `answer` first."""
         self._check_not_broken()
         self._wrapper.check_group(group)
         # Steps with no edge and no answer are not played, so the engine may be behind.
@@ -260,20 +275,23 @@ class Session:
 
     @property
     def _unsent_rows(self) -> int | None:
+        """How many rows are in the backlog or still to come, or None if that is not known."""
         return None if self._rows_to_come is None else self._rows_to_come + len(self._backlog)
 
     @property
-    def _is_answered(self) -> bool:
+    def _is_position_answered(self) -> bool:
         return self.position.last_answer == self.position.step
 
     @property
     def _is_last_answer_due(self) -> bool:
         """Whether the stream has ended at a step that is to have an answer, and has none yet."""
-        answered_until = max(self._schedule.last_if_after, self.position.last_answer)
-        return self._has_ended and self.position.step > answered_until
+        step = self.position.step
+        is_wanted = step > self._schedule.last_if_after
+        return self._has_ended and is_wanted and step > self.position.last_answer
 
     @property
-    def _can_shrink(self) -> bool:
+    def _should_shrink(self) -> bool:
+        """Whether the engine is oversized, and the algorithm can be rebuilt from a snapshot."""
         return self.engine.is_oversized() and self.settings.traits.has_small_state
 
     def _check_not_broken(self) -> None:
@@ -281,31 +299,36 @@ class Session:
             raise RunError(f"Memory ran out earlier. {CANNOT_GO_ON}")
 
     def _reset_to(self, saved: SessionState) -> None:
-        self.position = replace(saved.position)
+        """Put the session's own fields at a saved state. The engine is left as it is."""
+        self.position = replace(saved.position)  # a copy, since the session changes it
         self._played_step = saved.engine.graph.now  # the last that the engine has played
         self._pending: deque[PendingPiece] = deque()
         self._latest_answers = None
         self._small_steps: SmallSteps | None = None
 
     def _carry_on_from(self, saved: SessionState) -> None:
+        """Put both the session and its engine at a saved state. The backlog is left as it is."""
         self._reset_to(saved)
         self._wrapper.restore(saved)
 
     def _start_small_steps(self) -> SmallSteps | None:
-        """Set up the short cut and return it, unless there is other work or it cannot serve."""
+        """Set up the short cut and return it. Return None if work is left, or it cannot be used."""
+        # The backlog may have a piece with no rows, if it has complete steps that are empty.
         has_work_left = self._pending or len(self._backlog) or self._backlog.has_piece()
         if not has_work_left:
             self._small_steps = self._wrapper.small_steps(self.position)
         return self._small_steps
 
     def _demand(self) -> Demand | None:
-        if self._pending and self._can_shrink:  # every piece must be collected before `_shrink`
+        """Return the size of piece to submit next, or None if one must be collected first."""
+        if self._pending and self._should_shrink:  # every piece must be collected before `_shrink`
             return None
         return self.engine.demand()
 
     def _submit_ready_pieces(self) -> bool:
-        """Give the engine all that it wants of the backlog. Return whether it wants still more."""
+        """Submit pieces while the engine wants them. Return whether the backlog ran out first."""
         while demand := self._demand():
+            # A small piece is worth holding back only while more rows are on their way.
             least_edges = demand.least if self._awaits_input else 0
             if not self._backlog.has_piece(least_edges):
                 return True
@@ -316,7 +339,8 @@ class Session:
         return False
 
     def _submit(self, rows: PieceRows, is_scheduled: bool) -> None:
-        self._small_steps = None  # the short cut is good only until a piece goes the usual way
+        """Make these rows into a piece, send it to the engine, and note it as pending."""
+        self._small_steps = None  # the short cut is valid only until a piece is submitted
         figures = self._schedule.figures.for_piece(rows.answer_steps)
         pending = PendingPiece(rows, figures, is_scheduled)
         piece = self._wrapper.piece_of(pending, self._played_step)
@@ -345,10 +369,11 @@ class Session:
         pending = self._pending.popleft()
         rows = pending.rows
         position = self.position
-        if not pending.is_scheduled and self._is_answered:
-            # This answer was given before a save, and its oracle calls must not count twice.
+        if not pending.is_scheduled and self._is_position_answered:
+            # The question repeats an answer that is no longer at hand, as after a restore. Its
+            # oracle calls were counted the first time, so this cancels their addition below.
             position.oracle_calls -= outcome.oracle_calls
-        if rows.end.step > position.step:
+        if rows.end.step > position.step:  # a piece from `_ask_for_answer` has no new steps
             splitter = self._backlog.splitter
             position.move_to(rows.end, splitter.scale, splitter.origin)
 
@@ -361,13 +386,13 @@ class Session:
         position.traversals += outcome.traversals
         self._played_step = max(self._played_step, rows.last_played_step)
 
-        if not self._pending and self._can_shrink:
+        if not self._pending and self._should_shrink:
             self._shrink()
         return answers
 
     def _shrink(self) -> None:
-        """Give back the room that a burst took, here and in every actor, by resuming in place."""
-        latest = self._latest_answers
+        """Free the memory that a burst of edges took, by restoring the engine from a snapshot."""
+        latest = self._latest_answers  # restoring would forget these
         self._carry_on_from(self.snapshot())
         self._latest_answers = latest
         return_free_memory()

@@ -1,7 +1,8 @@
 """The wrapper around an engine that holds one graph.
 
 It turns labelled rows into *pieces*, which are the edges of some whole steps with integer ids for
-their ends. It gives labels to the seeds in the *outcomes* that the engine returns for those.
+their ends. The engine returns an *outcome* for each piece, and the wrapper labels the seeds in it.
+The *position* is how far the session has got. `LabelledEngine` says what each public method is for.
 """
 
 from dataclasses import replace
@@ -40,6 +41,11 @@ class SingleGraph(LabelledEngine[Piece, Outcome, Snapshot, GraphQuestions]):
         self._drawings = BestDrawings()
 
     def small_steps(self, position: Position) -> SmallSteps | None:
+        """Return the short cut for steps of a few events, or None if it cannot be used.
+
+        The short cut neither tightens bounds nor looks nodes up in the user's lists. It calls the
+        algorithm directly, so the algorithm must be in this process, and be `Replayable`.
+        """
         if self._settings.certify or not self._settings.node_lists.is_plain:
             return None
         host = self.engine.questions
@@ -48,11 +54,12 @@ class SingleGraph(LabelledEngine[Piece, Outcome, Snapshot, GraphQuestions]):
         return None
 
     def piece_of(self, pending: PendingPiece, played_step: int) -> Piece:
+        """Give ids to the rows' labels, write them into the rows' arrivals, and return a piece."""
         rows = pending.rows.interactions
         arrivals = pending.rows.arrivals
         attributes = NO_ATTRIBUTES
         if rows:
-            expiries = arrivals["expiry"].copy()
+            expiries = arrivals["expiry"].copy()  # contiguous, for the table's kernel
             sources = self.labels.encode(rows.source, expiries, played_step)
             targets = self.labels.encode(rows.target, expiries, played_step)
             arrivals["source"] = sources
@@ -67,11 +74,12 @@ class SingleGraph(LabelledEngine[Piece, Outcome, Snapshot, GraphQuestions]):
         return Piece(arrivals, pending.rows.answer_steps, attributes, pending.figures)
 
     def answers_in(self, outcome: Outcome, pending: PendingPiece, position: Position) -> Answers:
+        """Return a piece's labelled answers. If drawings are wanted, also update the best ones."""
         records = outcome.answers.copy()
         records["oracle_calls"] += position.oracle_calls  # the engine counts from the piece's start
-        records["upper_bound"][records["live_nodes"] == 0] = 0
+        records["upper_bound"][records["live_nodes"] == 0] = 0  # an empty graph has no spread
         ranked = None
-        if outcome.ranked is not None:
+        if outcome.ranked is not None:  # it has a row for each answer, with its seeds' figures
             row_length = outcome.ranked.shape[1]
             ranked = Rankings(outcome.ranked.ravel(), np.arange(len(records)) * row_length)
         seeds = self._seeds_in(outcome)
@@ -94,7 +102,10 @@ class SingleGraph(LabelledEngine[Piece, Outcome, Snapshot, GraphQuestions]):
         return answers.last
 
     def can_show_graph(self, is_ahead: bool, is_behind: bool) -> bool:
-        """Whether the engine is not behind. It shows its graph as of the last piece collected."""
+        """Whether `graph` may be called, which it may unless the engine is behind the position.
+
+        An engine that is ahead will do, since it shows its graph as of the last piece collected.
+        """
         return not is_behind
 
     def graph(self, group: str | None, position: Position) -> LiveGraph:
@@ -106,6 +117,7 @@ class SingleGraph(LabelledEngine[Piece, Outcome, Snapshot, GraphQuestions]):
         return Snapshot(self._with_attributes(graph), saved.engine.state)
 
     def _seeds_in(self, outcome: Outcome) -> SeedSets:
+        """Return the labelled seeds of an outcome's answers. Several answers may share a set."""
         set_of_answer, set_starts, ids = distinct_sets(outcome.seeds, outcome.answers["size"])
         set_count = len(set_starts) - 1
         if set_count > 1:  # sets share seeds, and each label is to be looked up once
@@ -115,7 +127,7 @@ class SingleGraph(LabelledEngine[Piece, Outcome, Snapshot, GraphQuestions]):
         return SeedSets(set_of_answer, set_starts, members, self.labels.decode(ids).tolist())
 
     def _with_attributes(self, graph: GraphSnapshot) -> GraphSnapshot:
-        """Add what the user's lists say of the graph's nodes."""
+        """Return the graph with what the user's lists say of its nodes, such as their weights."""
         if self._settings.node_lists.is_plain:
             return graph
         labels = self.labels.decode(graph.label_ids)

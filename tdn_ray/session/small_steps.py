@@ -5,6 +5,9 @@ the algorithm takes in one call. The usual way, by `Session.feed` and `poll`, ma
 arrays for a piece, which takes twenty times as long as tracking one event. Here one small piece is
 made once and refilled. It is played by the same kernel, through a *cursor*, which holds the piece's
 arrays and how far the kernel has got in them.
+
+The *position* is how far the session has got. Its *horizon* is the latest expiry so far, and an
+edge's *expiry* is the last step at which it is live.
 """
 
 from collections.abc import Callable
@@ -39,7 +42,10 @@ class SmallSteps:
     _play: Callable[[], object]  # plays the refilled piece. A true result says it lacked room.
 
     def __init__(self, algorithm: Replayable, labels: LabelTable, position: Position) -> None:
-        """The measure must be one that needs no attributes or details."""
+        """Go on from `position`, which this object changes as it plays.
+
+        The algorithm's measure must need no weights, lists of nodes, chances or times of edges.
+        """
         self._algorithm = algorithm
         self._labels = labels
         self._position = position
@@ -48,7 +54,10 @@ class SmallSteps:
         self._make_room(label_bytes=0)
 
     def take(self, time: float, events: list[Event]) -> Answer | None:
-        """Play the next step. Return None if no edge is live in it or in the step before."""
+        """Play the next step, move the position to it, and return its answer.
+
+        Once nothing is live, only the first empty step has an answer. Later ones return None.
+        """
         position = self._position
         step = position.step + 1
         position.step = step
@@ -56,7 +65,7 @@ class SmallSteps:
         if not events and step > position.horizon + 1:
             return None
 
-        keyed_events = []
+        keyed_events = []  # with each label as its *key*: the bytes that the label table holds
         label_bytes = 0
         for _time, _number, source, target, lifetime, _chance, _group in events:
             source_key = key_of(source)
@@ -68,7 +77,9 @@ class SmallSteps:
 
         first_place = FEW_EVENTS - len(events)
         for place, (source_key, target_key, lifetime) in enumerate(keyed_events, first_place):
-            drawn = self._drawn_lifetimes.pop()  # even if it is not used, as in the usual way
+            # An event's own lifetime is 0 if it has none. A drawn one is taken either way, so that
+            # each event gets the same draw as it would through `Session.feed`.
+            drawn = self._drawn_lifetimes.pop()
             expiry = min(step - 1 + (lifetime or drawn), FOREVER)
             source_id, target_id = self._encode(source_key, target_key, expiry)
             self._cursor.arrivals[place] = (step, expiry, source_id, target_id)  # an ARRIVAL
@@ -77,20 +88,20 @@ class SmallSteps:
             position.last_change = max(position.last_change, last_change)
         position.interactions += len(events)
 
-        self._last = self._answer(step, time, first_place)
+        self._last = self._play_and_answer(step, time, first_place)
         return self._last
 
     def has_answer_at(self, step: int) -> bool:
         return self._last is not None and self._last.step == step
 
     def last_answer(self) -> Answer:
-        """Return the last answer again, with a new list of seeds: the old may have been changed."""
+        """Return the last answer again, with a new list of seeds in case the caller changed it."""
         assert self._last is not None
         size = self._cursor.answers["size"][0]
         return replace(self._last, seeds=self._labels_of(self._cursor.seeds[0, :size].tolist()))
 
-    def _answer(self, step: int, time: float, first_place: int) -> Answer:
-        """Play the piece from this place in its edges, and return its answer.
+    def _play_and_answer(self, step: int, time: float, first_place: int) -> Answer:
+        """Play the piece's edges from `first_place` on, update the position, and return the answer.
 
         Records are written and read whole, as tuples, which is much faster than field by field.
         """
@@ -99,7 +110,7 @@ class SmallSteps:
         cursor.answers[0] = (step, *self._blank_fields)
         self._upcoming[0] = (first_place, 0, False)  # the next edge, the next answer, none is due
         lacked_room = self._play()
-        if lacked_room:
+        if lacked_room:  # finishing may replace the arrays that `_play` uses, so it is made anew
             self._algorithm.finish(cursor)
             self._play = self._algorithm.player(cursor)
 
@@ -117,6 +128,7 @@ class SmallSteps:
         return Answer(step, moment, seeds, spread, bound, nodes, edges, position.oracle_calls)
 
     def _labels_of(self, ids: list[int]) -> list[Label]:
+        """Return the labels with these ids, from a cache if it has them all."""
         try:
             return list(map(self._label_of_id.__getitem__, ids))
         except KeyError:
@@ -127,14 +139,15 @@ class SmallSteps:
     def _make_room(self, label_bytes: int) -> None:
         """Prepare the label table, the lifetimes and the piece for the next few hundred events.
 
-        The labels of the step in hand take `label_bytes`.
+        `label_bytes` is the size of the labels in the step about to be played, which must fit too.
         """
         algorithm = self._algorithm
         position = self._position
         store = algorithm.store
 
         self._encode = self._labels.pair_encoder(_EVENTS_AHEAD, label_bytes, store.now)
-        self._label_of_id: dict[int, Label] = {}  # only making room can give an id to another label
+        # The cache starts afresh, since `pair_encoder` may have freed ids for other labels.
+        self._label_of_id: dict[int, Label] = {}
         random_seed = algorithm.settings.random_seed
         lifetimes = self._rule.draw(random_seed, position.interactions, _EVENTS_AHEAD)
         self._drawn_lifetimes = lifetimes[::-1].tolist()  # the next one is at the end
@@ -142,8 +155,9 @@ class SmallSteps:
         # Made-up edges with the largest id there can be make the graph reserve enough room.
         arrivals = np.zeros(_EVENTS_AHEAD, ARRIVAL)
         arrivals["source"] = self._labels.capacity - 1
-        piece = Piece(arrivals, answer_steps=np.ones(1))  # `_answer` puts in the real step
+        piece = Piece(arrivals, answer_steps=np.ones(1))  # `_play_and_answer` sets the real step
         algorithm.workspace, cursor = begin_piece(algorithm.workspace, store, piece)
+        # The cursor's progress is kept in an array of one, so that it can be written as a tuple.
         self._upcoming = np.zeros(1, cursor.upcoming.dtype)
         self._cursor = cursor._replace(arrivals=arrivals[:FEW_EVENTS], upcoming=self._upcoming[0])
         self._blank_fields = cursor.answers.item()[1:]  # all but the step

@@ -34,12 +34,16 @@ class Frontier(NamedTuple):
         return cls(*(getattr(position, name) for name in cls._fields))
 
     def after(self, arrivals: Array, step: int, time: float | None) -> "Frontier":
-        """Return the frontier once these edges have arrived, and this step is complete."""
+        """Return the frontier once these edges have arrived, and this step is complete.
+
+        An edge arrives at the step `born`, and is last live at `expiry`, which may be `FOREVER`.
+        """
         horizon = int(arrivals["expiry"].max(initial=self.horizon))
         last_change = horizon + 1  # the step at which the last edge leaves
         if horizon == FOREVER:  # some edge never expires, so look at them one by one
             last_change = int(last_changes(arrivals).max(initial=self.last_change))
-        return Frontier(step, time, self.interactions + len(arrivals), horizon, last_change)
+        interactions = self.interactions + len(arrivals)
+        return Frontier(step, time, interactions, horizon, last_change)
 
 
 def last_changes(arrivals: Array) -> Array:
@@ -52,13 +56,13 @@ class Position:
     """How far a stream has been taken. Checkpoints store these fields by name."""
 
     step: int = 0
-    time: float | None = None  # of that step
+    time: float | None = None  # of that step. None if there is no step yet, or it has no time.
     has_dates: bool = False
     tick: str | None = None  # the seconds in a unit of time, as a fraction, where that is known
     origin: int | None = None  # under --step: the number of the slice of time that is step 0
     horizon: int = 0  # the latest expiry so far
     last_change: int = 0  # the last step at which an edge arrives or, as far as is known, expires
-    last_answer: int = 0  # the step of the last answer
+    last_answer: int = 0  # the step of the last answer, or 0 if there has been none
     interactions: int = 0
     oracle_calls: int = 0
     traversals: int = 0
@@ -69,10 +73,11 @@ class Position:
 
     @property
     def open_slice(self) -> int | None:
-        """The slice of time of the next step, once that is settled."""
+        """The number of the next step's slice of time, or None while there is no `origin`."""
         return None if self.origin is None else self.origin + self.step + 1
 
     def move_to(self, end: Frontier, scale: TimeScale, origin: int | None) -> None:
+        """Move to the end of a piece, and note what its rows have shown about the times."""
         self.step = end.step
         self.time = end.time
         self.interactions = end.interactions

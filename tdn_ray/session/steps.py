@@ -42,19 +42,22 @@ class StepSplitter(ABC):
         self._last_complete = position.step
 
     def add(self, batch: Batch) -> CompletedSteps | None:
-        """Take a batch, and return any steps that it completes. An error changes nothing."""
+        """Take a batch, and return the steps that it completes, or None if it completes none.
+
+        If the batch is refused with an error, nothing has changed.
+        """
         steps, until = self._assign_steps(batch)
         if batch.rows:
             self.open_rows.append(batch.rows)
             self._open_steps.append(steps)
             self.open_count += len(steps)
         if batch.watermark == END and self.open_rows:
-            until = int(self._open_steps[-1][-1])
+            until = int(self._open_steps[-1][-1])  # the step of the very last row
         return self._complete(until) if until > self._last_complete else None
 
     @abstractmethod
     def times_of(self, steps: Array, completed: CompletedSteps) -> Array | None:
-        """Return the time of each of these steps, which are among the `completed` ones."""
+        """Return the time of each of these `completed` steps, or None if steps have no times."""
 
     @abstractmethod
     def _assign_steps(self, batch: Batch) -> tuple[Array, int]:
@@ -90,7 +93,7 @@ class CountedSteps(StepSplitter):
         if not batch.rows:
             return NO_STEPS, self._last_complete
         self.scale = batch.rows.scale
-        total = self.open_count + len(batch.rows)
+        total = self.open_count + len(batch.rows)  # the rows since the last complete step
         steps = self._last_complete + 1 + np.arange(self.open_count, total) // self._size
         return steps, self._last_complete + total // self._size
 
@@ -110,11 +113,13 @@ class TimedSteps(StepSplitter):
         until = self._last_complete
         if batch.rows:
             steps = self._accept_rows(batch.rows)
-            until = int(steps[-1]) - 1
+            until = int(steps[-1]) - 1  # later rows may still fall in the last row's step
         watermark = batch.watermark
+        # `add` deals with END. With no origin yet, no step has begun that could be completed.
         if watermark is not None and watermark != END and self.origin is not None:
-            if batch.rows.scale.tick:
+            if batch.rows.scale.tick:  # even a batch with no rows may know the unit of time
                 self.scale = batch.rows.scale
+            # The steps before the watermark's own slice are complete.
             until = self._slices.number(watermark, self.scale) - self.origin - 1
         return steps, until
 
@@ -150,6 +155,7 @@ class GivenSteps(StepSplitter):
 
 
 def splitter_for(settings: Settings, position: Position) -> StepSplitter:
+    """Return a splitter by time under `--step`, or else by count, one row a step by default."""
     if width := settings.step_width:
         return TimedSteps(position, TimeSlices(width, settings.origin))
     return CountedSteps(position, settings.batch or 1)
