@@ -35,10 +35,13 @@ class Checkpoint(NamedTuple):
 
 
 def encode(checkpoint: Checkpoint) -> bytes:
-    """Return a checkpoint's file: an envelope with the version, a checksum and the body."""
+    """Return the bytes of a checkpoint's file, or raise if the checkpoint is too large.
+
+    The file is an *envelope* with the format's name, its version, a checksum and the packed *body*.
+    """
     session = _encode_session(checkpoint.session)
     edge_bytes = sum(map(len, session["edges"].values()))
-    if edge_bytes > MOST_BYTES:  # msgpack might refuse one of their columns
+    if edge_bytes > MOST_BYTES:  # check first, or msgpack might fail on one column of the edges
         raise _too_large(checkpoint)
     content = checkpoint._asdict() | {"session": session}
     body = msgpack.packb(content, default=_pack_long_integer, unicode_errors="surrogatepass")
@@ -60,7 +63,10 @@ def is_whole(data: bytes) -> bool:
 
 
 def decode(data: bytes, name: str) -> Checkpoint:
-    """Read a checkpoint that `is_whole`. `name` says in messages where it is from."""
+    """Read a checkpoint of this version or an earlier one. The data must pass `is_whole`.
+
+    `name` is what messages call the data, such as the path of its file.
+    """
     envelope = msgpack.unpackb(data)
     version = envelope["version"]
     if version > VERSION:
@@ -109,9 +115,9 @@ def _encode_groups(saved: SessionState) -> dict[str, Any]:
 
 def _decode_session(stored: dict[str, Any]) -> SessionState:
     labels = stored["labels"]
-    label_ids = np.arange(len(labels), dtype=np.int32)
+    label_ids = np.arange(len(labels), dtype=np.int32)  # a stored id is a place in `labels`
     graph = GraphSnapshot(stored["now"], label_ids, unpack_edges(stored["edges"]))
-    groups = stored.get("groups")
+    groups = stored.get("groups")  # None unless it was saved under --by
     lists = NodeLists(**stored["node_lists"])
     saved = SessionState(
         settings=Settings(**stored["settings"], node_lists=lists, is_grouped=bool(groups)),
@@ -134,4 +140,5 @@ def _checksum(version: int, body: bytes) -> bytes:
 
 
 def _pack_long_integer(value: int) -> msgpack.ExtType:
+    """Pack an integer that is too long for msgpack, which calls this for what it cannot pack."""
     return msgpack.ExtType(_LONG_INTEGER, b"%d" % value)

@@ -1,4 +1,7 @@
-"""Keeping checkpoints on disk, so that a crash at any moment leaves a whole one."""
+"""Keeping checkpoints on disk, so that a crash at any moment leaves a whole one.
+
+A checkpoint is *whole* if it was fully written, and its checksum shows no damage.
+"""
 
 import os
 import time
@@ -21,12 +24,16 @@ class CheckpointFile:
     """The latest checkpoint, with the one before it alongside."""
 
     def __init__(self, path: Path) -> None:
+        """`path` is the checkpoint's file, or the checkpoint folder that holds the file."""
         path = with_home(path)
         self.path = path / STATE_NAME if path.is_dir() else path
         self._previous = self.path.with_name(f"{self.path.name}.previous")
 
     def load(self) -> Checkpoint | None:
-        """Return the newest whole checkpoint, or None if none was ever written."""
+        """Return the newest whole checkpoint, or None if none was ever written.
+
+        If there are files but none is whole, this raises an error.
+        """
         found = [path for path in (self.path, self._previous) if path.exists()]
         for path in found:
             try:
@@ -45,14 +52,17 @@ class CheckpointFile:
         return None
 
     def save(self, checkpoint: Checkpoint) -> None:
-        """Write a checkpoint. Once the path has held a whole one, it holds one at every moment."""
+        """Write a checkpoint, and keep the one that it replaces as the previous.
+
+        The file is replaced in one move, so a crash never leaves it missing or half written.
+        """
         data = encode(checkpoint)
         try:
             with replacing(self.path, is_private=True) as file:
                 file.write(data)
                 file.flush()
                 os.fsync(file.fileno())  # so that a full disk shows before a file is replaced
-                if self._is_worth_keeping():
+                if self._should_latest_become_previous():
                     keep_copy(self.path, self._previous)
         except OSError as error:
             raise RunError(
@@ -71,8 +81,11 @@ class CheckpointFile:
             return folder_to_ourselves(path.parent)
         return nullcontext()
 
-    def _is_worth_keeping(self) -> bool:
-        """Whether the latest may become the previous. A damaged one never replaces a whole one."""
+    def _should_latest_become_previous(self) -> bool:
+        """Whether to keep the file that is about to be replaced, as the previous checkpoint.
+
+        A damaged file is kept only if there is no previous checkpoint for it to overwrite.
+        """
         if not self.path.exists():
             return False
         return not self._previous.exists() or is_whole(self.path.read_bytes())
@@ -98,8 +111,9 @@ class Checkpointer:
         self._journal = journal
         self._seconds_between_saves = seconds
         self._source = source
-        self._saved_place = (step, source.snapshot())
+        self._saved_place = (step, source.snapshot())  # the run has moved if either has changed
         self._tried_at = time.monotonic()
+        # When the file was last written, in seconds since 1970. None if it never was.
         self.written_at = file.path.stat().st_mtime if file.path.exists() else None
         self.seconds_spent = 0.0
 
@@ -108,7 +122,11 @@ class Checkpointer:
         return time.monotonic() >= self._tried_at + self._seconds_between_saves
 
     def save(self, loop: Loop, step: int) -> None:
-        """Save the loop, which stands at this step, if that is possible and there is a change."""
+        """Save the loop, which stands at `step`, and start the wait for the next save.
+
+        Nothing is written if the run has not moved since the last save, or if the loop gives no
+        checkpoint because a failure has lost rows or answers.
+        """
         started = time.monotonic()
         place = (step, self._source.snapshot())
         checkpoint = loop.checkpoint() if place != self._saved_place else None
@@ -130,6 +148,7 @@ def folder_to_ourselves(folder: Path) -> Iterator[None]:
     except OSError as error:
         raise SettingsError(f"Cannot use {folder} for checkpoints: {error.strerror}.") from None
     with file:
+        # `lock` raises if another run has the lock, and returns an error if there are no locks.
         if refusal := lock(file, folder):
             log.warning(
                 f"The filesystem of {folder} refuses locks ({refusal.strerror}), as some network "

@@ -35,8 +35,9 @@ from tdn_ray.system.programs import python_calling
 def prepare_kernels(kernels: KernelSet) -> None:
     """Compile a run's kernels with a progress bar, unless an earlier run has done so.
 
-    Any that this misses are still compiled when they are first needed.
+    A kernel that this misses is still compiled when it is first needed.
     """
+    # This file is written at the end, to tell later runs that the kernels are in the cache.
     marker = cache.cache_folder("algorithms") / f"ready.{cache.digest(repr(kernels))}"
     if marker.exists():
         return
@@ -44,30 +45,49 @@ def prepare_kernels(kernels: KernelSet) -> None:
     with ExitStack() as exits:
         helper = None
         if usable_cores() > 1:
-            command = python_calling(_compile_other_kernels, pickle.dumps(kernels).hex())
-            quiet = subprocess.DEVNULL
-            helper = subprocess.Popen(command, stdin=quiet, stdout=quiet, stderr=quiet)
-            exits.enter_context(helper)
-            exits.callback(helper.kill)
-        show = exits.enter_context(progress_bar(None, "kernels"))
-        progress.on_kernel = lambda: show(progress.kernels)
-        exits.callback(setattr, progress, "on_kernel", lambda: None)
+            helper = _start_helper(kernels, exits)
+        _show_progress(exits)
+        # The kernels for --certify are left to the helper, and those for a resume until needed.
         compile_kernels(kernels._replace(certify=False), may_restore=False)
         if helper:
             helper.wait()
     cache.save(marker, None)
 
 
+def _start_helper(kernels: KernelSet, exits: ExitStack) -> "subprocess.Popen[bytes]":
+    """Start the process that compiles the other kernels. Closing `exits` kills it."""
+    command = python_calling(_compile_other_kernels, pickle.dumps(kernels).hex())
+    quiet = subprocess.DEVNULL
+    helper = subprocess.Popen(command, stdin=quiet, stdout=quiet, stderr=quiet)
+    exits.enter_context(helper)
+    exits.callback(helper.kill)
+    return helper
+
+
+def _show_progress(exits: ExitStack) -> None:
+    """Count the kernels that this process compiles on a progress bar, until `exits` is closed."""
+    show = exits.enter_context(progress_bar(None, "kernels"))
+    progress.on_kernel = lambda: show(progress.kernels)
+    exits.callback(setattr, progress, "on_kernel", lambda: None)
+
+
 def _compile_other_kernels(pickled_kernels: str) -> None:
-    """Use each of the kernels that a run needs beside its algorithm's, on a graph of one edge."""
+    """Compile the kernels that a run needs besides its algorithm's. This runs in the helper.
+
+    A kernel is compiled when it is first called, so each is called on a graph of one edge, and the
+    results are dropped.
+    """
     kernels: KernelSet = pickle.loads(bytes.fromhex(pickled_kernels))
     settings = kernels.simplest_settings()
     edge = one_edge_for(settings)
     ids = np.arange(2, dtype=np.int32)
     store = store_for(settings, GraphSnapshot(1, ids, edge))
-    if not settings.measure.needs_details:  # the first process needs this too, but only at its end
+    # Sieves serve only the measures that need no chances or times of edges. Their kernel comes
+    # first, so that it is in the cache by the time that the main process needs it.
+    if not settings.measure.needs_details:
         _compile_admission(store)
-    store.reserve(edge.repeat(store.edge_room), NO_ATTRIBUTES)  # so many that it is compacted
+    # Asking for more room than the store has runs the kernels that compact it.
+    store.reserve(edge.repeat(store.edge_room), NO_ATTRIBUTES)
     _compile_questions(settings.measure.on(store), ids)
     _compile_record_text(ids)
     surroundings(edge, ids, hops=0)
@@ -85,6 +105,7 @@ def _compile_admission(store: GraphStore) -> None:
 
 
 def _compile_questions(measure: Measure, ids: Array) -> None:
+    """Compile the kernels behind the questions that can be put to a live graph."""
     measure.rank(ids)
     measure.spread(ids)
     measure.core()
@@ -94,6 +115,7 @@ def _compile_questions(measure: Measure, ids: Array) -> None:
 
 
 def _compile_record_text(ids: Array) -> None:
+    """Compile the kernels that write answers as text, by writing one empty answer."""
     records = blank_answers(np.array([1]))
     set_of_answer, set_starts, _ = distinct_sets(ids[None], records["size"])
     answers = Answers(

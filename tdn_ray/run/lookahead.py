@@ -2,7 +2,7 @@
 
 Speed comes from taking thousands of steps at a time. But a program that asks about the graph from
 inside its loop, saves there, or breaks off, means the step of the answer in hand. So the batches
-since a recent snapshot are kept, and that step is reached again from them if anyone asks.
+since a recent snapshot are kept. If anyone asks, a second session *replays* them up to that step.
 """
 
 from collections import deque
@@ -56,7 +56,7 @@ class Lookahead(Source):
         self._exclusively = exclusively
         self._answered_step = session.position.step  # of the answer that the program has in hand
         self._has_ended = False
-        self._replay: _Replay | None = None
+        self._replay: _Replay | None = None  # made when a question first needs it
         # A replay needs a snapshot, which only an algorithm with a small state can give.
         self._can_replay = session.settings.traits.has_small_state
         self._schedule = Schedule(
@@ -75,12 +75,15 @@ class Lookahead(Source):
         return self._session.position.step if self._has_ended else self._answered_step
 
     def answers(self, sink: Sink) -> Iterator[Answer | list[SeedRecord]]:
-        """Run the loop, and give each answer, or if rankings were asked for, its seeds' records.
+        """Run the loop to the end of the source, and yield each answer. `sink` gets them too.
 
-        Other threads get their turns while this waits for input, and between any two answers.
+        If rankings were asked for, an answer is yielded as a list of its seeds' records. Other
+        threads get their turns while this waits for input, and between any two answers.
         """
         collected = Collected()
-        loop = Loop(self, self._session, Sinks(sink, collected), guarded=self._in_turn)
+        loop = Loop(
+            self, self._session, Sinks(sink, collected), guarded=self._exclusively_unless_ended
+        )
         for _ in loop.to_the_end():
             for answers in collected.take():
                 given: Iterable[Answer | list[SeedRecord]] = answers
@@ -90,20 +93,22 @@ class Lookahead(Source):
                     while self._exclusively.in_progress:
                         with self._exclusively.lock:  # wait for the other thread's call
                             pass
-                    # A straight run (see `system/signals.py`), so the tracker never stands at an
-                    # answer that was not given. No lock is held, since a signal's handler could
-                    # run as it was released.
+                    # From here to the yield is a straight run: it has no call or loop, so no other
+                    # thread or signal handler can come between (see `system/signals.py`). Thus the
+                    # tracker never stands at an answer that was not given. A lock would not do,
+                    # since a handler could run as the lock was released.
                     if self._has_ended:
                         raise RunError(_HAS_ENDED)
                     self._answered_step = step
                     yield answer
-        self._in_turn(self._end)
+        self._exclusively_unless_ended(self._end)
         self._session.listed_nodes.check_matches()
 
     def next_batch(self) -> Batch | None:
+        """Return the source's next batch, and keep it. Take a snapshot first if many are kept."""
         most_rows = max(LEAST_ROWS_BETWEEN_SNAPSHOTS, _KEPT_ROWS_A_NODE * self._session.size)
         if self._can_replay and self._kept_rows > most_rows:
-            self._in_turn(self._take_snapshot)
+            self._exclusively_unless_ended(self._take_snapshot)
         batch = self._source.next_batch()
         if batch is not None:
             self._keep(batch)
@@ -115,9 +120,14 @@ class Lookahead(Source):
         return batch
 
     def session_at_answer(self) -> Session:
-        """Return a session that stands at the last answer given: the run's, or else a replay."""
-        if self._has_ended or not self._can_replay:
+        """Return a session that stands at the last answer given.
+
+        That is the run's own session, unless it has gone ahead. Then a replay is started, or moved
+        on, to that answer's step.
+        """
+        if self._has_ended or not self._can_replay:  # in neither case is the session ahead
             return self._session
+        # A replay cannot go back before its snapshot, which may be later than the last answer.
         step = max(self._answered_step, self._snapshot.position.step)
         if self._session.position.step == step and not self._session.is_ahead:
             return self._session
@@ -138,7 +148,8 @@ class Lookahead(Source):
 
     def _start_replay(self) -> _Replay:
         session = Session(self._snapshot.settings, Execution(), self._snapshot)
-        session.listed_nodes.stop_checking()  # the session that is ahead has seen more
+        # Warnings about the user's lists are left to the run's own session, which has seen more.
+        session.listed_nodes.stop_checking()
         session.begin(self._schedule)
         return _Replay(session, Loop(GivenBatches(self._kept_batches), session, Sink()))
 
@@ -147,8 +158,8 @@ class Lookahead(Source):
         self._replay = None
         self._kept_batches: deque[Batch] = deque()
 
-    def _in_turn(self, action: Callable[[], Result]) -> Result:
-        """Do something exclusively, unless another call has ended this run meanwhile."""
+    def _exclusively_unless_ended(self, action: Callable[[], Result]) -> Result:
+        """Call `action` exclusively. Raise instead if another call has ended this run meanwhile."""
 
         def checked() -> Result:
             if self._has_ended:
@@ -158,6 +169,7 @@ class Lookahead(Source):
         return self._exclusively(checked)
 
     def _keep(self, batch: Batch) -> None:
+        """Keep a batch for replays, unless it has neither rows nor a watermark to end steps."""
         if self._can_replay and (batch.rows or batch.watermark):
             self._kept_batches.append(batch._replace(rows_to_come=0))  # a replay never waits
             self._kept_rows += bulk_of(batch.rows)
@@ -167,4 +179,5 @@ class Lookahead(Source):
         self._snapshot = self._session.snapshot()
         self._replay = None
         self._kept_rows = 0
+        # A replay begins with the rows that the session had been fed, and had not yet tracked.
         self._kept_batches = deque([Batch(self._snapshot.waiting, rows_to_come=0)])

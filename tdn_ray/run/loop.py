@@ -30,9 +30,10 @@ class Loop:
         sink: Sink,
         guarded: Callable[[Callable[[], Any]], Any] = lambda action: action(),
     ) -> None:
-        """`guarded` is given each `poll` or `feed` of the session as a function, and must call it.
+        """Connect the three. `guarded` lets the caller hold a lock while the session is in use.
 
-        It can thus hold a lock around those. Waits for the source do not go through it.
+        Each `poll` or `feed` of the session is passed to `guarded` as a function. It must call that
+        function, and return the result. Waits for the source do not go through `guarded`.
         """
         self._source = source
         self._session = session
@@ -46,7 +47,11 @@ class Loop:
         self._has_lost_answers = False
 
     def turn(self) -> bool:
-        """Write the next answers, or else feed the next batch. Return whether it did either."""
+        """Write the next answers, or else feed the next batch. Return False if neither was there.
+
+        An `InputError` is held back, and raised in a later turn, once the answers to the rows
+        before it have been written.
+        """
         self.busy_since = monotonic()
         answers = self._guarded(self._session.poll)
         if answers is not None:
@@ -67,11 +72,12 @@ class Loop:
             self._feed(batch)
         except InputError as error:  # the answers before a bad row stand, so they come first
             self._bad_input = error
-            self._guarded(partial(self._session.feed, Batch()))  # an empty batch ends its wait
+            # An empty batch tells the session to give its answers without waiting for more rows.
+            self._guarded(partial(self._session.feed, Batch()))
         return True
 
     def run(self) -> None:
-        """Turn until the source has no more. The last step stays open."""
+        """Turn until the source has no more. The last step stays open, so more rows may join it."""
         while self.turn():
             pass
 
@@ -106,7 +112,10 @@ class Loop:
 def answers_to(
     batches: Iterable[Interactions], session: Session, every: int | None, limit: int | None = None
 ) -> Iterator[Answers]:
-    """Give a whole stream's answers, at every `every`th step and at the last."""
+    """Yield a whole stream's answers, at every `every`th step and at the last.
+
+    If `every` is None, only the last step has one. At most `limit` interactions are taken.
+    """
     session.begin(Schedule(every, last_if_after=session.position.step))
     collected = Collected()
     loop = Loop(RowSource(batches, limit), session, collected)
@@ -115,7 +124,7 @@ def answers_to(
 
 
 def take_step(rows: Interactions, session: Session) -> None:
-    """Make these interactions, however many, the next step. None may be a self-loop."""
+    """Make these interactions, however many, the next step. They must have no self-loop."""
     session.begin(Schedule(has_given_steps=True))
     source = GivenBatches(deque([Batch(rows, END, rows_to_come=0)]))
     Loop(source, session, Sink()).run()

@@ -32,25 +32,37 @@ from tdn_ray.sources.source import RowSource
 from tdn_ray.sources.stream import InputStream
 from tdn_ray.system.notices import RunError, log
 
-_BYTES_AN_EDGE = 250
-_BYTES_A_SEED = 4
-_USUAL_EPSILON = 0.2
-_MANY_GROUPS = 1000
+_BYTES_AN_EDGE = 250  # roughly, in the live graph
+_BYTES_A_SEED = 4  # its id
+_USUAL_EPSILON = 0.2  # --epsilon is blamed only for the sieves beyond those that this would need
+_MANY_GROUPS = 1000  # so many live groups get a warning
 # The live groups are counted after every so many rows, or more rarely where there are many groups.
-_LEAST_ROWS_A_LOOK = 256
+_LEAST_ROWS_BETWEEN_COUNTS = 256
 _GROUPS_A_ROW = 16  # the rows between two counts are at least the groups divided by this
 
 
 def out_of_memory(settings: Settings, session: Session | None, report_bytes: int = 0) -> RunError:
     """Return the error for a run that is out of memory, with the remedy that would save most.
 
-    `report_bytes` is the memory that `--report` holds. The other sizes are rough estimates.
+    `session` is None if memory ran out before there was one. `report_bytes` is the memory that
+    `--report` holds.
     """
+    remedy = _best_remedy(settings, session, report_bytes)
+    step = f" after step {session.position.step:,}" if session else ""
+    return RunError(f"Out of memory{step}. {remedy}.")
+
+
+def _best_remedy(settings: Settings, session: Session | None, report_bytes: int) -> str:
+    """Estimate roughly what each remedy could save, and return the one that could save most."""
+    if _has_a_tracker_for_each_group(settings):
+        return "Each group has a tracker of its own, so give --algorithm greedy"
+
     nodes = max(1, session.size) if session else 1
     sieves = _sieve_count(settings, settings.epsilon)
     usual_sieves = _sieve_count(settings, _USUAL_EPSILON)
     layer_bytes = nodes * MARK.itemsize  # in each sieve, for each hop
 
+    # The edges are not counted, so each node stands for one. The usual sieves grow with the graph.
     graph_bytes = nodes * _BYTES_AN_EDGE + usual_sieves * layer_bytes
     hop_bytes = sieves * (settings.hops or 0) * layer_bytes
     extra_sieve_bytes = (sieves - usual_sieves) * layer_bytes
@@ -63,11 +75,7 @@ def out_of_memory(settings: Settings, session: Session | None, report_bytes: int
         "The sets of seeds take the most, so give a smaller -k": seed_bytes,
         "--report keeps every change of seeds, so give a larger --every or --step": report_bytes,
     }
-    remedy = max(bytes_by_remedy, key=bytes_by_remedy.__getitem__)
-    if _has_a_tracker_for_each_group(settings):
-        remedy = "Each group has a tracker of its own, so give --algorithm greedy"
-    step = f" after step {session.position.step:,}" if session else ""
-    return RunError(f"Out of memory{step}. {remedy}.")
+    return max(bytes_by_remedy, key=bytes_by_remedy.__getitem__)
 
 
 def check_groups_fit(
@@ -80,7 +88,7 @@ def check_groups_fit(
     if stream.is_live or not _has_a_tracker_for_each_group(settings):
         return
     count = _most_live_groups(RowSource(stream.batches(), limit), settings)
-    if not uses_cluster(execution):
+    if not uses_cluster(execution):  # on a cluster, this machine's memory is not the limit
         check_room_for_groups(settings, count)
     if count >= _MANY_GROUPS:
         log.warning(
@@ -91,22 +99,23 @@ def check_groups_fit(
 
 
 def _has_a_tracker_for_each_group(settings: Settings) -> bool:
+    # A memoryless algorithm needs only a group's live graph, so it keeps nothing else for a group.
     return settings.is_grouped and not settings.traits.is_memoryless
 
 
 def _most_live_groups(source: RowSource, settings: Settings) -> int:
-    """Return about the most groups that are live at once.
+    """Read the whole source, and return about the most groups that are live at once.
 
-    It looks every few hundred rows, or more rarely where there are many groups.
+    The groups are counted every few hundred rows, or more rarely where there are many.
     """
     # The table keeps a group's name until the last of the group's edges has expired.
     names = LabelTable([], np.empty(0, ARRIVAL))
     most = 0
     for piece in _pieces_of(source, settings):
-        rows_a_look = max(_LEAST_ROWS_A_LOOK, len(names) // _GROUPS_A_ROW)
-        for first in range(0, len(piece.interactions), rows_a_look):
-            rows = piece.interactions[first : first + rows_a_look]
-            edges = piece.arrivals[first : first + rows_a_look]
+        rows_between_counts = max(_LEAST_ROWS_BETWEEN_COUNTS, len(names) // _GROUPS_A_ROW)
+        for first in range(0, len(piece.interactions), rows_between_counts):
+            rows = piece.interactions[first : first + rows_between_counts]
+            edges = piece.arrivals[first : first + rows_between_counts]
             now = edges["born"][-1]
             memberships = memberships_in(rows.group or NO_LABELS)
             expiries = edges["expiry"][memberships.rows]
@@ -126,9 +135,9 @@ def _pieces_of(source: RowSource, settings: Settings) -> Iterator[PieceRows]:
 
 def _sieve_count(settings: Settings, epsilon: float) -> int:
     """Return about how many sieves the algorithm keeps at this epsilon."""
-    shards = least_shards(settings.k, epsilon)
+    shards = least_shards(settings.k, epsilon)  # the sieves in one *instance*, or run, of SieveADN
     if settings.traits.instances is Instances.HISTOGRAM:
         return usual_instances(epsilon) * shards
     if settings.traits.instances is Instances.ONE:
         return shards
-    return 1
+    return 1  # the other algorithms are counted as one sieve, whatever the epsilon

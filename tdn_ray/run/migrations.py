@@ -22,30 +22,35 @@ def migrated(content: dict[str, Any], version: int) -> dict[str, Any]:
 
 def _from_version_2(old: dict[str, Any]) -> dict[str, Any]:
     """Sort the keys of version 2, or of version 1, into the session, the source and the sinks."""
+    # Here and below, the left side of `|` has defaults for keys that a file may lack.
     position = {"last_change": old["position"]["horizon"]} | old["position"]
     position["last_answer"] = position.pop("last_report")
     defaults = {"node_lists": {}, "waiting": encode_rows(NO_INTERACTIONS)}
     session = defaults | old | {"position": position}
-    if old["run"]:
+    if old["run"]:  # `track` wrote it. Otherwise it is a saved tracker.
         return _run_from_version_2(old["run"], session)
     return {"source": _events_from_version_2(old.get("events")), "session": session, "sinks": {}}
 
 
 def _events_from_version_2(old: dict[str, Any] | None) -> dict[str, Any]:
-    """Return the source of a saved tracker. Its events had no chance and no group."""
+    """Return the source of a saved tracker. `old` is None if the file has no part for events.
+
+    An event is a list of fields. It had no chance and no group, so a None is added for each.
+    """
     source = {"kind": "events"} | (old or {})
-    if "ready" in source:
+    if "ready" in source:  # it has either all three lists or none
         for name in ("ready", "held", "doubted"):  # the lists of events that wait
             source[name] = [[*event, None, None] for event in source[name]]
     return source
 
 
 def _run_from_version_2(run: dict[str, Any], session: dict[str, Any]) -> dict[str, Any]:
-    """Return the whole body for a run of `track`, given its session but for the waiting rows."""
-    # The input kept the waiting rows, with any provisional ones last.
+    """Return the whole body for a run of `track`, and put the waiting rows into `session`."""
+    # Version 2 kept the waiting rows with the input, with any provisional ones last. Now the
+    # session has those that it was fed, and the source has the provisional ones.
     progress = run["input"]
     waiting = decode_rows(progress["waiting"])
-    unfinished = progress.get("unfinished")
+    unfinished = progress.get("unfinished")  # the provisional rows' count, and the progress before
     fed_count = len(waiting)
     provisional = None
     if unfinished:
@@ -71,17 +76,18 @@ def _run_from_version_2(run: dict[str, Any], session: dict[str, Any]) -> dict[st
 
 
 def _from_version_3(old: dict[str, Any]) -> dict[str, Any]:
-    """Add what version 3 did not keep.
+    """Return a body of version 3 with the keys that version 4 added to the source.
 
-    Version 3 took labels and rows just as they were written. `is_literal` makes the run go on so.
+    Version 3 took labels and rows just as they were written. `is_literal` makes the resumed run do
+    the same.
     """
     source = old["source"] | {"is_literal": True}
-    if source["kind"] != "input":
+    if source["kind"] != "input":  # a saved tracker, which has read no file
         return old | {"source": source}
     source["progress"] = _with_recent_rows(source["progress"])
     if provisional := source["provisional"]:
         source["provisional"] = provisional | {"before": _with_recent_rows(provisional["before"])}
-    ends = source.pop("ends") or []
+    ends = source.pop("ends") or []  # the columns of the source and the target, if they were known
     options = dict(source["resume"]["options"]) if source["resume"] else {}
     options.pop("where", None)  # version 4 stores this option apart from its columns
     source["rules"] = {
@@ -96,7 +102,10 @@ def _from_version_3(old: dict[str, Any]) -> dict[str, Any]:
 
 
 def _with_recent_rows(progress: dict[str, Any]) -> dict[str, Any]:
-    """Add the marks of an input's latest rows. Only the very last row was known."""
+    """Return an input's progress with the keys by which version 4 recognises its latest rows.
+
+    Version 3 kept only the very last row, so that row stands in for all of them.
+    """
     last = progress["last"]
     added = {"recent": last, "first_at_last_time": last, "earlier": [], "is_at_boundary": False}
     return progress | added

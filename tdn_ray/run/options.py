@@ -51,7 +51,10 @@ class HealthOptions:
 
 
 def _parse_address(given: object, flag: str) -> tuple[str, int] | None:
-    """Return the host and port of `[HOST:]PORT`. With no host, it is loopback."""
+    """Return the host and port of `[HOST:]PORT`, or None if the option `flag` was not given.
+
+    The host is loopback by default. An IPv6 host may be in square brackets.
+    """
     if given is None:
         return None
     text = str(given)

@@ -1,4 +1,8 @@
-"""The answers of `Tracker.add` and `advance`, from when they are made until a call returns them."""
+"""The answers of `Tracker.add` and `advance`, from when they are made until a call returns them.
+
+A *straight run* is some statements with no call and no loop. No signal handler or other thread can
+run between them (see `system/signals.py`), so they need no lock.
+"""
 
 from collections.abc import Callable, Iterable
 from contextlib import AbstractContextManager
@@ -26,8 +30,8 @@ class Outbox(Sink):
         self._waiting: list[Answer] = []
         # By thread: the answers of a call that is about to return, which no other thread may take.
         self._claimed: dict[int, list[Answer]] = {}
-        # True once a call has raised, perhaps before all its steps were played. Whoever then plays
-        # those steps clears it.
+        # True once a call has raised, perhaps before all its steps had given their answers. The
+        # tracker clears this flag when it has caught up on those steps.
         self.may_lack_answers = False
 
     def write(self, answers: Iterable[Answer]) -> None:
@@ -38,16 +42,16 @@ class Outbox(Sink):
 
         `action` is given `argument`, and writes its answers to this outbox.
 
-        A signal handler may raise, and its last chance to run is as the lock is released. So the
-        answers are only claimed before that, and are taken after it. Claiming, giving back and
-        taking are each a straight run (see `system/signals.py`), in which no handler can run.
-        Callers must return the result with no further call.
+        No answer may be lost if a signal handler raises, as one can when the lock is released. So
+        the answers are *claimed* for this thread under the lock, and taken only after its release.
+        An exception in between gives them back. Claiming, giving back and taking are each a
+        straight run. For the same reason, callers must return the result with no further call.
         """
         thread = get_ident()
         try:
             with self._lock:
                 action(argument)
-                if thread in self._claimed:  # this call is from a handler, within another
+                if thread in self._claimed:  # a handler made this call, within an outer call
                     self._claimed[thread] += self._waiting
                 elif self._waiting:
                     self._claimed[thread] = self._waiting
@@ -57,17 +61,18 @@ class Outbox(Sink):
         except BaseException:
             self.may_lack_answers = True
             if thread in self._claimed:
-                self._waiting[:0] = self._claimed[thread]
+                self._waiting[:0] = self._claimed[thread]  # in front, since they are the oldest
                 del self._claimed[thread]
             raise
-        if thread not in self._claimed:  # a handler's call has taken them
+        if thread not in self._claimed:  # a call from a handler has returned this call's answers
             return []
         answers = self._claimed[thread]
         del self._claimed[thread]
         return answers
 
     def snapshot(self) -> dict[str, Any]:
-        # A straight run, since other threads take or give back their claims without the lock.
+        """Return the answers that no call has returned yet, for a checkpoint."""
+        # The two copies are a straight run, as threads take or give back claims without the lock.
         claimed = {**self._claimed}
         waiting = self._waiting[:]
         undelivered = [*chain(*claimed.values()), *waiting]
@@ -76,11 +81,12 @@ class Outbox(Sink):
         return {_KEY: [_encode_answer(answer) for answer in undelivered]}
 
     def restore(self, sinks: dict[str, Any]) -> None:
-        """Take back the answers in a checkpoint's snapshots of sinks."""
+        """Load the answers that `snapshot` saved. `sinks` is that part of a checkpoint."""
         self._waiting = [_decode_answer(stored) for stored in sinks.get(_KEY, [])]
 
 
 def _encode_answer(answer: Answer) -> dict[str, Any]:
+    """Return an answer's fields for a checkpoint, with a date as microseconds since 1970."""
     stored = asdict(answer)
     stored["is_date"] = isinstance(answer.time, datetime)
     if stored["is_date"]:

@@ -2,7 +2,8 @@
 
 A file's *role* is the option that names it. The *journal* in a checkpoint folder lists the files
 that the run has written, so that it can tell them from those of others. *Events* are the changes of
-seeds that `--events` writes.
+seeds that `--events` writes. *Records* are the answers as `--output` has them. *Summaries* are the
+files that are written anew each time that the run ends.
 """
 
 from collections.abc import Callable
@@ -61,10 +62,12 @@ class Outputs(Sinks):
         audience = as_path(options.audience)
         events = as_path(options.events)
         check_grouping_allows(options, settings)
-        if options.hold != 1 and not (options.events or is_served):
+        has_hold = options.hold != 1  # which is the default
+        if has_hold and not (options.events or is_served):
             raise SettingsError("--hold goes with --events or --serve. Give one of those too.")
 
         self._is_followed = stream.options.follow
+        # A one-off run replaces files freely, as a shell does. Any other needs --overwrite.
         is_one_off = not (self._is_followed or checkpoints)
         self._paths = RunPaths(may_replace=is_one_off or options.overwrite)
         self._paths.add_inputs(stream.files, settings.node_lists)
@@ -75,6 +78,7 @@ class Outputs(Sinks):
         self.events = EventSink(events, options.hold) if events or is_served else None
         title = Path(stream.name).name
         self.report = ReportSink(report, title, settings) if report else None
+        # A resumed report reads the earlier answers back from the file of records.
         if report and checkpoints and not self.records.keeps_every_answer:
             raise SettingsError(
                 "With --checkpoint, --report needs an --output file of records, without "
@@ -83,7 +87,6 @@ class Outputs(Sinks):
         super().__init__(*self._sinks_for(options, settings, graph, audience))
         self.schedule = self._schedule_for(options, settings, stream, is_served)
 
-        # These are written anew each time that the run ends.
         summaries = {
             "--stats": self.stats,
             "--report": report,
@@ -94,8 +97,13 @@ class Outputs(Sinks):
         self._add_paths(events)
 
     def resume(self, saved: Checkpoint) -> list[str]:
-        """Go on from a checkpoint. Return the options that wrongly differ from its own."""
-        if self.report and self.records.path and saved.session.position.last_answer:
+        """Make each sink go on from a checkpoint.
+
+        Return the options that must be as they were at the checkpoint, but have changed. The caller
+        must refuse to run if there are any.
+        """
+        had_answers = saved.session.position.last_answer > 0
+        if self.report and self.records.path and had_answers:
             self.report.resume(self.records.path)
         changes = self.records.resume(saved.sinks)
         saved_events = saved.sinks.get("events")
@@ -108,10 +116,13 @@ class Outputs(Sinks):
         return changes
 
     def check_nothing_is_lost(self, journal: Journal, saved: Checkpoint | None) -> None:
-        """Refuse to replace a file that the run did not write, unless it was told to."""
+        """Refuse to replace a file that the run did not write, unless `--overwrite` was given.
+
+        This also keeps `journal` as the run's own, for `claim` and the sinks to write to.
+        """
         self._paths.journal = journal
-        # A checkpoint with no journal is taken at its word that the outputs are its own. That does
-        # not cover a file of events that it never had, so such a file is checked first.
+        # An old checkpoint has no journal, so the outputs are assumed to be its own, and may be
+        # replaced. A file of events that it never had is not its own, so that is checked first.
         if self.events and not self.events.is_resumed:
             self._check_may_write("--events", self.events.files_begun_afresh())
         if journal.is_missing:
@@ -119,14 +130,15 @@ class Outputs(Sinks):
         self._check_may_write("--output", self.records.files_begun_afresh())
         if self.events:
             self._check_may_write("--events", self.events.files_begun_afresh())
+        # A resumed run rewrites its summaries unchecked, unless it follows its input.
         if self._is_followed or not saved:
             for role, path in self._summaries.items():
                 self._paths.check_may_write(role, path)
 
     def claim(self) -> None:
-        """Enter the files in the journal. Call it once they are open, and before any write."""
+        """List the files in the journal. Call this once they are open, and before any write."""
         files = list(self._summaries.values())
-        if not self.records.split_names:  # those are entered one by one
+        if not self.records.split_names:  # the files of --split-output are listed as each begins
             files += self.records.files_begun_afresh()
         if self.events:
             files += self.events.files_begun_afresh()
@@ -137,7 +149,7 @@ class Outputs(Sinks):
             self._paths.check_may_write(role, path)
 
     def _add_paths(self, events: Path | None) -> None:
-        """Check the outputs' paths against each other, and their names against their formats."""
+        """Register the outputs' paths. Refuse two that clash, or a name that belies its format."""
         outputs = dict(self._summaries)
         if events:
             outputs["--events"] = events
@@ -187,6 +199,7 @@ class Outputs(Sinks):
             last_if_after=0,  # so the last step has an answer, whichever it is
             figures=figures,
             skips_standstills=only_changes_matter and not may_change_in_a_standstill,
-            # With fewer than --hold, seeds would not leave until a long silence had ended.
+            # A seed is reported as leaving after --hold answers without it. Under --realtime that
+            # must happen during a silence, so that many answers are given once nothing is live.
             empty_answers=options.hold if stream.options.realtime else 1,
         )

@@ -1,4 +1,9 @@
-"""A whole run of `track`: from its checks, through its loop, to its summary."""
+"""A whole run of `track`: from its checks, through its loop, to its summary.
+
+The *source* gives the rows, the *session* tracks them, and *sinks* take the answers. Each *turn* of
+the loop feeds one batch of rows or writes some answers. The *journal* in a checkpoint folder lists
+the output files that the run has written.
+"""
 
 import time
 from contextlib import ExitStack, closing, suppress
@@ -64,8 +69,8 @@ class Run:
         self._limit = limit
         self._folder = as_path(checkpointing.checkpoint)
         self._signals = StopSignals()
-        self._session: Session | None = None
-        self._checkpointer: Checkpointer | None = None
+        self._session: Session | None = None  # kept for the message if memory runs out
+        self._checkpointer: Checkpointer | None = None  # it stays None without --checkpoint
 
         check_machine(settings, execution)
         if self._folder:
@@ -74,7 +79,10 @@ class Run:
         self._outputs = Outputs(output, settings, stream, self._folder, record_sink, is_served)
 
     def execute(self) -> RunSummary:
-        """Track the whole input. A signal that stopped it has its usual effect afterwards."""
+        """Track the whole input, and return a summary.
+
+        If a signal stops the run, the signal is raised again once all is saved and closed.
+        """
         try:
             with ExitStack() as exits:
                 summary = self._execute(exits)
@@ -86,9 +94,9 @@ class Run:
         return summary
 
     def _execute(self, exits: ExitStack) -> RunSummary:
-        """Do the run. All that must be closed afterwards is put on `exits`, here and below."""
+        """Do the run. This method and its helpers put all that must be closed on `exits`."""
         source, saved = self._prepare_source_and_checkpoint(exits)
-        # Opening the source may read more rows, so this text is made first.
+        # This text counts the rows read, so it is made before opening the source reads any more.
         resumed_after = _progress_in_words(saved.session.position, source) if saved else None
         title = Path(self._stream.name).name
         saved_sinks = saved.sinks if saved else {}
@@ -105,11 +113,11 @@ class Run:
         session = self._open_session(saved, early_start, exits)
         if saved:
             log.info(f"Resuming after {resumed_after}.")
-            session.feed(Batch(saved.session.waiting))
+            session.feed(Batch(saved.session.waiting))  # read before the save, but not yet tracked
         ready_at = time.perf_counter()
         self._track(source, session, servers)
 
-        summary = self._summarise(source, session, ready_at)
+        summary = self._conclude(source, session, ready_at)
         if self._outputs.stats:
             write_statistics(summary, self._outputs.stats)
         return summary
@@ -125,7 +133,8 @@ class Run:
         if self._folder is None:
             self._outputs.check_nothing_is_lost(Journal(), None)
             return self._stream.source(self._settings, self._limit), None
-        if not self._folder.exists():  # check first, so that a mistyped folder is not made
+        # These checks come again below. Doing them now too means that a refusal leaves no folder.
+        if not self._folder.exists():
             self._check_can_continue(has_checkpoint=False)
             self._outputs.check_nothing_is_lost(Journal(), None)
 
@@ -140,7 +149,7 @@ class Run:
         source = self._stream.resumable_source(self._settings, self._limit, saved_source)
         if saved:
             other_changes = [*self._outputs.resume(saved), *source.changed_options()]
-            _check_same(saved.session.settings, self._settings, other_changes, file)
+            _check_options_unchanged(saved.session.settings, self._settings, other_changes, file)
         journal = StoredJournal(self._folder, has_checkpoint=saved is not None)
         self._outputs.check_nothing_is_lost(journal, saved)
 
@@ -150,21 +159,26 @@ class Run:
         return source, saved
 
     def _check_can_continue(self, has_checkpoint: bool) -> None:
+        """Refuse `--continues` if there is no checkpoint.
+
+        With `--rotated` it is allowed, since it then only excuses a missing part of the log.
+        """
         if self._checkpointing.continues and not (has_checkpoint or self._stream.options.rotated):
             raise SettingsError(
                 f"{self._folder} has no checkpoint to continue. Leave out --continues."
             )
 
     def _start_any_ray(self, exits: ExitStack) -> BackgroundStart | None:
-        """Start the run's workers, if it has any, while the input is being checked."""
+        """Start the run's workers in the background, or return None if it has no workers."""
         if not self._execution.worker_count:
             return None
-        prepare_kernels(self._settings.kernel_set)
+        prepare_kernels(self._settings.kernel_set)  # first, so that workers find them in the cache
         return exits.enter_context(closing(start_ray_early(self._settings, self._execution)))
 
     def _open_session(
         self, saved: Checkpoint | None, early_start: BackgroundStart | None, exits: ExitStack
     ) -> Session:
+        """Log the settings, compile any missing kernels, and return a session that can be fed."""
         settings = self._settings
         log.info(f"{settings.describe()}, {self._execution.describe_place(settings)}.")
         advise_on_settings(settings)
@@ -177,7 +191,7 @@ class Run:
     def _track(self, source: InputSource, session: Session, servers: Servers) -> None:
         """Turn the loop until the input ends, or a signal stops it."""
         status = StatusSink(self._stream, source, session, self._last_save_time)
-        status.write(servers.recalled)
+        status.write(servers.recalled)  # the last answer before a resume, if one was saved
         with (
             self._progress_bar(source, session) as bar,
             Sinks(status, SpeedAdvice(session), AnswerAdvice(session, self._stream)) as watchers,
@@ -200,9 +214,12 @@ class Run:
         return Progress(session, source.total or self._limit)
 
     def _turn_and_save(self, loop: Loop, session: Session) -> None:
-        """Turn the loop, and save when that is due. Save at the end too, even after bad input."""
+        """Turn the loop until the input ends or a signal comes, and save whenever that is due.
+
+        Save at the end too, even after bad input or a failure of Ray.
+        """
         try:
-            with suppress(Stopped):
+            with suppress(Stopped):  # which a signal raises if it comes during a wait
                 while not stop_request.is_made and loop.turn():
                     if self._checkpointer and self._checkpointer.is_due:
                         self._save(loop, session)
@@ -218,20 +235,13 @@ class Run:
     def _last_save_time(self) -> float | None:
         return self._checkpointer.written_at if self._checkpointer else None
 
-    def _summarise(self, source: InputSource, session: Session, ready_at: float) -> RunSummary:
+    def _conclude(self, source: InputSource, session: Session, ready_at: float) -> RunSummary:
         """Log how the run ended, and return its summary."""
         tracking_seconds = time.perf_counter() - ready_at
         is_stopped = bool(self._signals.received)
         position = session.position
         self._stream.conclude()
-        if is_stopped:
-            verb = "Stopped and saved" if self._checkpointer else "Stopped"
-            log.info(f"{verb} after {_progress_in_words(position, source)}.")
-        else:
-            log.info(
-                f"{position.interactions:,} interactions in {position.step:,} steps, "
-                f"{source.self_loops:,} self-loops skipped, {tracking_seconds:.1f} s."
-            )
+        self._log_ending(source, position, is_stopped, tracking_seconds)
 
         checkpoint_seconds = 0.0
         if self._checkpointer and isinstance(source, ResumableSource):
@@ -258,15 +268,27 @@ class Run:
             answer=None if is_stopped else _final_answer(session.answer()),
         )
 
+    def _log_ending(
+        self, source: InputSource, position: Position, is_stopped: bool, tracking_seconds: float
+    ) -> None:
+        if is_stopped:
+            verb = "Stopped and saved" if self._checkpointer else "Stopped"
+            log.info(f"{verb} after {_progress_in_words(position, source)}.")
+        else:
+            log.info(
+                f"{position.interactions:,} interactions in {position.step:,} steps, "
+                f"{source.self_loops:,} self-loops skipped, {tracking_seconds:.1f} s."
+            )
+
 
 def _final_answer(answers: Answers) -> Answer | None:
-    """Return the last step's only answer, or that of its largest group."""
+    """Return the last step's only answer, or its largest group's, or None if it has no answer."""
     if answers.groups:
         answers = answers.largest_first()[:1]
     return next(iter(answers), None)
 
 
-def _check_same(
+def _check_options_unchanged(
     then: Settings, now: Settings, other_changes: list[str], file: CheckpointFile
 ) -> None:
     """Refuse to resume if the settings have changed, or any other option that must stay.
@@ -274,7 +296,7 @@ def _check_same(
     `then` are the checkpoint's settings. `other_changes` describe the other options that differ.
     """
     changes = ", ".join([*changed_options(then.as_options(), now.as_options()), *other_changes])
-    if then.is_grouped != now.is_grouped:
+    if then.is_grouped != now.is_grouped:  # this change is then the only one reported
         changes = "--by" if then.is_grouped else "no --by"
     if not changes:
         changes = _changed_lists(then, now)
@@ -286,7 +308,7 @@ def _check_same(
 
 
 def _changed_lists(then: Settings, now: Settings) -> str:
-    """Say how the earlier lists of nodes differ, or nothing if they do not."""
+    """Say how the checkpoint's weights and lists of nodes differ, or return "" if they do not."""
     options = then.node_lists.differences(now.node_lists)
     if not options:
         return ""
@@ -295,7 +317,11 @@ def _changed_lists(then: Settings, now: Settings) -> str:
 
 
 def _progress_in_words(position: Position, source: InputSource) -> str:
-    """Say how far a run has got. Rows read and not tracked count only if a checkpoint has them."""
+    """Say how far a run has got.
+
+    A resumable source saves the rows that are read but not yet tracked, so those count as read.
+    With any other source, only the tracked rows count.
+    """
     read = position.interactions
     if isinstance(source, ResumableSource):
         read = source.interactions_read

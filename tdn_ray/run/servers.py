@@ -18,7 +18,8 @@ class Servers:
     """Listens on the addresses that the options give, if any, until `exits` is closed.
 
     Attributes:
-        sink: to be given the run's answers, after the events' sink has had them.
+        sink: keeps the latest answers for `--serve`, and otherwise does nothing. Give it the run's
+            answers after the events' sink has had them.
         recalled: the last answer before a resume, if `--serve` saved one. Otherwise it is empty.
     """
 
@@ -31,13 +32,17 @@ class Servers:
         saved_sinks: dict[str, Any],
         exits: ExitStack,
     ) -> None:
+        """Start listening. `saved_sinks` is that part of the checkpoint, or is empty.
+
+        `events` is the sink for changes of seeds. A run with `--serve` always has one.
+        """
         self.sink = Sink()
         self.recalled = NO_ANSWERS
         self._metrics = None
         self._site = None
         if not (options.metrics_address or options.serve_address):
             return
-        # These take a while to import.
+        # These take a while to import, so only a run that listens imports them.
         from tdn_ray.sinks.server.http import Endpoint, serving
         from tdn_ray.sinks.server.latest import LatestSink
         from tdn_ray.sinks.server.metrics import RunMetrics
@@ -60,7 +65,10 @@ class Servers:
         exits.enter_context(serving(endpoints))
 
     def watch(self, status: Callable[[], Status], loop: Loop) -> None:
-        """Say where the run's figures and its health come from, once it is under way."""
+        """Connect the servers to a run that is under way.
+
+        The metrics come from `status`. The health check asks `loop` how long it has been busy.
+        """
         if self._metrics:
             self._metrics.status = status
         if self._site:

@@ -18,8 +18,8 @@ class RunSummary:
         rows: read from this input, whether or not they were used.
         bad_rows: skipped because they could not be read.
         late_rows: dropped or moved by the `late` policy.
-        interactions: tracked. This and the three counts after `self_loops` include earlier runs
-            with the same checkpoint.
+        interactions: tracked. Like `steps`, `oracle_calls` and `traversals`, it includes earlier
+            runs with the same checkpoint.
         self_loops: skipped.
         empty_rows: skipped, since they have an empty end or a count of 0.
     """

@@ -2,6 +2,9 @@
 
 The three ways are `add` for one event, `update` for one step, and `run` for a whole stream. To
 *play* a step is to run the algorithm over it. A step of events is *due* once it is complete.
+
+The *outbox* keeps the answers to events until a call returns them. A signal raises `Stopped` in a
+wait for the engine, and may so leave a step half done. The next call then finishes that step.
 """
 
 from collections import deque
@@ -66,7 +69,7 @@ class TrackerBackend:
         self._given_steps: deque[Batch] = deque()  # from `update`, and not yet fed
         self._event_loop = Loop(events, session, self.outbox)
         self._step_loop = Loop(GivenBatches(self._given_steps), session, Sink())
-        self._feeder: Loop | Lookahead | None = None
+        self._feeder: Loop | Lookahead | None = None  # None until some input begins a stream
 
     @classmethod
     def restored(cls, checkpoint: Checkpoint, execution: Execution) -> Self:
@@ -78,11 +81,12 @@ class TrackerBackend:
 
     @classmethod
     def load(cls, path: Path, execution: Execution) -> Self:
+        """Return a backend at the checkpoint in a file, which `Tracker.save` or `track` wrote."""
         checkpoint = CheckpointFile(path).load()
         if checkpoint is None:
             raise InputError(f"There is no checkpoint at {path}. Check the path.")
         backend = cls.restored(checkpoint, execution)
-        if checkpoint.source["kind"] == resumable.KIND:
+        if checkpoint.source["kind"] == resumable.KIND:  # `track` wrote it
             backend._take_last_rows(checkpoint, path)
         return backend
 
@@ -93,13 +97,19 @@ class TrackerBackend:
 
     def add(self, event: GivenEvent) -> None:
         """Take an event, and play the steps that are due. Call it by `outbox.answers_after`."""
-        # The source makes its change through `_switch_to_events`, unless the event is routine.
+        # Most events are simply stored. Any other, such as a stream's first or a late one, is taken
+        # within `_switch_to_events`.
         self.events.add(event, self._switch_to_events)
+        # An earlier call that raised may have left steps unplayed. A broken session is played so
+        # that it raises its error.
         if self.events.is_due or self.outbox.may_lack_answers or self.session.is_broken:
             self._exclusively(self._play_due_steps)
 
     def advance(self, time: Any) -> None:
-        """Move the clock, and play the steps that are due. Call it by `outbox.answers_after`."""
+        """Move the clock, and play the steps that are due. Call it by `outbox.answers_after`.
+
+        If `time` is None, every step that has an event is completed and played.
+        """
         if time is None:
             self._switch_to_events(self.events.settle_doubts)
             self._exclusively(self._play_all_steps)
@@ -112,13 +122,14 @@ class TrackerBackend:
 
         def take() -> None:
             check_lifetimes(rows, self.session.settings)
-            self._check_no_events()
+            self._play_events_or_refuse()
             if rows and self.session.settings.rule_awaits_input:
                 # This raises an error if no earlier input has shown how long a step is.
-                self.session.settings.lifetime_rule(self._at_last_answer().position.scale)
+                self.session.settings.lifetime_rule(self._catch_up_to_last_answer().position.scale)
             self._switch_to(self._step_loop, Schedule(has_given_steps=True))
             self._given_steps.append(Batch(rows, END, rows_to_come=0))
-            with suppress(Stopped):  # the step is taken, and the next call collects it
+            # If `Stopped` got out, this function would be called again, and add the step twice.
+            with suppress(Stopped):  # the next call finishes the step
                 self._step_loop.run()
 
         self._exclusively(take)
@@ -126,11 +137,14 @@ class TrackerBackend:
     def run(
         self, source: InputSource, every: int, figures: Figures, shows_progress: bool
     ) -> Iterator[Any]:
-        """Track a source, and give each answer, or if rankings are asked for, its records."""
+        """Track a source, and yield an answer for every `every`th step and for the last.
+
+        If `figures` asks for rankings, an answer is yielded as a list of its seeds' records.
+        """
 
         def begin() -> Lookahead:
-            self._check_no_events()
-            self._switch_to(None, Schedule())
+            self._play_events_or_refuse()
+            self._switch_to(None, Schedule())  # end the old stream. `Lookahead` begins its own.
             self._feeder = Lookahead(source, self.session, every, figures, self._calls)
             return self._feeder
 
@@ -147,7 +161,7 @@ class TrackerBackend:
 
     def ask(self, question: Callable[[Session], Result]) -> Result:
         """Put a question to the session as it stands at the last step or answer."""
-        return self._exclusively(lambda: question(self._at_last_answer()))
+        return self._exclusively(lambda: question(self._catch_up_to_last_answer()))
 
     def checkpoint(self) -> Checkpoint:
         def take(session: Session) -> Checkpoint:
@@ -167,6 +181,11 @@ class TrackerBackend:
         self.session.listed_nodes.check_matches()
 
     def _exclusively(self, action: Callable[[], Result]) -> Result:
+        """Call `action` with the lock held and signal handlers put off, and return its result.
+
+        If `action` raises `Stopped` and the signal's handler returns, `action` is called again. A
+        `MemoryError` becomes an error that gives a remedy.
+        """
         try:
             return self._calls(action)
         except MemoryError:
@@ -176,8 +195,11 @@ class TrackerBackend:
         error = out_of_memory(self.session.settings, self.session)
         return RunError(f"{error} {CANNOT_GO_ON}") if self.session.is_broken else error
 
-    def _at_last_answer(self) -> Session:
-        """Return a session at the last answer given, and finish any steps that were cut short."""
+    def _catch_up_to_last_answer(self) -> Session:
+        """Finish any steps that were cut short, and return a session at the last answer given.
+
+        During a `run`, whose own session works ahead, this may be a second session.
+        """
         if isinstance(self._feeder, Lookahead):
             return self._feeder.session_at_answer()
         if self._feeder:
@@ -185,9 +207,11 @@ class TrackerBackend:
         return self.session
 
     def _play_due_steps(self) -> None:
-        """Play the complete steps into the outbox. After `Stopped`, it can be called again."""
+        """Play the complete steps into the outbox. If it raises `Stopped`, it can be repeated."""
         if self._feeder is not self._event_loop:  # the event was skipped, and began no stream
             return
+        # A few small steps can take the session's short cut, but not while an earlier call may
+        # have left steps in the loop. The short cut returns None if it cannot be used.
         if self.events.has_small_steps() and not self.outbox.may_lack_answers:
             answers = self.session.small_steps(self.events.small_steps)
             if answers is not None:
@@ -199,11 +223,14 @@ class TrackerBackend:
     def _play_all_steps(self) -> None:
         """Play every step that has an event. If it raises `Stopped`, it can be called again."""
         self._event_loop.run()
-        self._event_loop.end_input()
+        self._event_loop.end_input()  # this completes the open step, which the next line plays
         self._event_loop.run()
 
-    def _check_no_events(self) -> None:
-        """Refuse other input while events from `add` wait for their step to be completed."""
+    def _play_events_or_refuse(self) -> None:
+        """Play any steps of events that are due, and then raise if events from `add` still wait.
+
+        Those events are in a step that is not complete, so other input cannot follow them yet.
+        """
         if self._feeder is self._event_loop:
             self._event_loop.run()
         if waiting := len(self.events):
@@ -220,7 +247,8 @@ class TrackerBackend:
 
         def switch() -> None:
             if self._feeder is not self._event_loop:
-                position = self._settle().position
+                # Tell the source of events where the steps from other input have ended.
+                position = self._collect_pending().position
                 known_scale = position.scale if position.tick else None
                 self.events.begin_at(known_scale, position.open_slice)
             give()
@@ -228,18 +256,18 @@ class TrackerBackend:
 
         self._exclusively(switch)
 
-    def _settle(self) -> Session:
-        """Collect any pending piece, even that of an interrupted question. Return the session."""
-        session = self._at_last_answer()
-        if session.is_ahead:
+    def _collect_pending(self) -> Session:
+        """Return a session at the last answer given, with no work left in its engine."""
+        session = self._catch_up_to_last_answer()
+        if session.is_ahead:  # an interrupted question is still in the engine, so collect it
             session.answer()
         return session
 
     def _switch_to(self, feeder: Loop | None, schedule: Schedule) -> None:
         """Change to another feeder, or to none, and begin its stream."""
-        if feeder and feeder is self._feeder:
+        if feeder and feeder is self._feeder:  # its stream goes on
             return
-        self._settle()
+        self._collect_pending()
         if isinstance(self._feeder, Lookahead):
             self._feeder.break_off()
         if self._feeder is self._event_loop:
@@ -248,10 +276,10 @@ class TrackerBackend:
         self._feeder = feeder
 
     def _take_last_rows(self, checkpoint: Checkpoint, path: Path) -> None:
-        """Track the last rows in a checkpoint from `track`.
+        """Track the rows that `track` held back in its checkpoint, and warn of any left out.
 
         That run held them back in case its input grew. A loaded tracker reads no more of that
-        input, so the rows are final.
+        input, so the rows are final. Rows that complete no step are still left out.
         """
         session = self.session
         held_back, interactions_read = resumable.last_rows_and_count(checkpoint.source)
