@@ -337,3 +337,14 @@ def test_a_young_log_that_is_copied_and_emptied_just_as_it_is_opened(monkeypatch
 
     monkeypatch.setattr(Surveyor, "survey", survey_and_rotate)
     assert follower.catch_up() == ROWS[:40]
+
+
+@pytest.mark.parametrize("earlier_label", ["e", "é"])  # the second settles the encoding
+def test_half_a_character_before_a_gap_does_not_spoil_the_next_row(earlier_label):
+    writer, follower = following(20)
+    row = (earlier_label, *ROWS[20][1:])
+    writer.write(text([row]) + "é".encode()[:1])
+    follower.catch_up()
+    Path("log").write_bytes(text(ROWS[30:40]))
+    follower.restart(may_have_gap=True)
+    assert follower.catch_up() == [*ROWS[:20], row, *ROWS[30:40]]

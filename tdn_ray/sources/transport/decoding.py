@@ -186,6 +186,13 @@ class Decoder:
         self._is_in_long_line = False
         return unended, unended_line
 
+    def drop_unended_line(self) -> None:
+        """Forget what came after the last line end, including any part of a character."""
+        self.turn_to_file(1)
+        if self._codec:
+            _, byte_order = self._codec.getstate()
+            self._codec.setstate((b"", byte_order))
+
     @property
     def state(self) -> DecoderState:
         return DecoderState(

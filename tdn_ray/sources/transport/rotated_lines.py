@@ -60,7 +60,7 @@ class RotatedLines:
 
     def _drop_unended_line(self) -> None:
         """Forget the start of a line whose rest has been lost along with its part."""
-        self._decoder.turn_to_file(1)  # which clears the decoder's unended text
+        self._decoder.drop_unended_line()
         self._unended_text = ""
 
     def _turn_to_part(self, first_line: int) -> None:
