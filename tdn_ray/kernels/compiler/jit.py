@@ -186,7 +186,7 @@ class _Dispatcher(CPUDispatcher):  # type: ignore[misc]
         self._count_compilations()
 
     def _count_compilations(self) -> None:
-        """Wrap numba's compiling so that `progress` counts it. A load from the cache bypasses it.
+        """Have `progress` count each entry that numba compiles, but none loaded from the cache.
 
         If broken: `test_progress_counts_entries_and_fragments` fails.
         """

@@ -235,7 +235,7 @@ class SeriesBuilder:
             self._most_kept_records = _MOST_RECORDS + 2 * self._kept_records
 
     def _thin(self) -> None:
-        """Keep only a few of each stretch of records that have one span and the same seeds.
+        """Keep only a few of each stretch of records that lie in one span and the same seeds.
 
         A span's length is a power of two, so spans only ever merge as the run grows. The result
         therefore does not depend on when the records were thinned before.

@@ -169,8 +169,9 @@ def are_iso(texts: pa.Array) -> bool:
 def parse_dates(texts: pa.Array, day_first: bool | None, zones: Mapping[str, int] = ZONES) -> Array:
     """Return each date in microseconds since 1970, or NOT_A_DATE where a text is no date.
 
-    `day_first` says how to read a date such as 1/2/2024. `zones` has the minutes by which each
-    zone is ahead of UTC.
+    `day_first` says how to read a date such as 1/2/2024. It may be None only if `shows_day_first`
+    has found no evidence in these texts. `zones` has the minutes by which each zone is ahead of
+    UTC.
 
     Raises:
         UndecidedDatesError: if `day_first` is None, and some date depends on it.
@@ -313,7 +314,11 @@ def _are_ambiguous(fields: _Fields) -> Array:
 
 
 def _month_and_day(fields: _Fields, day_first: bool | None) -> tuple[Array, Array]:
-    """Return the months and the days, both from 1. A name that is no month's gives 0."""
+    """Return the months and the days, both from 1. A name that is no month's gives 0.
+
+    `day_first` is None if no date shows its order, as 31/1/2024 would. Then either some date is
+    ambiguous, which raises `UndecidedDatesError`, or the order makes no difference.
+    """
     if "first" in fields:
         if day_first is None and _are_ambiguous(fields).any():
             raise UndecidedDatesError

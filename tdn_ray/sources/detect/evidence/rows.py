@@ -149,6 +149,7 @@ class RowDoubts:
         )
 
     def _check_lists(self, texts: pa.Array, places: Array, option: str, separator: str) -> None:
+        """Ask about labels that look like lists. The `option` that splits them is the topic."""
         self._bad_rows.doubt(
             option,
             places,

@@ -82,7 +82,7 @@ def _ask_about_spellings(labels: pa.Array, chunks: Iterable[Parsed], questions: 
 
 
 def _distinct(columns: Iterable[Cells]) -> pa.Array:
-    """Return the distinct labels that are text, in order. Stop early if there are too many."""
+    """Return the distinct labels of text, as they first appear. Stop early if they are many."""
     known = pa.array([], pa.string())
     waiting: list[pa.Array] = []
     for texts in columns:
