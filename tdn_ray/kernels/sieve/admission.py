@@ -49,7 +49,6 @@ from tdn_ray.kernels.sieve.state import (
 from tdn_ray.model.arrays import Array
 from tdn_ray.model.constants import FOREVER, NONE
 
-_FEW_NODES = 4  # for so few nodes, it does not pay to find the least threshold first
 _LEAST_MEMO_NODES = 32  # a traversal that visits fewer is not worth remembering
 _NO_MARGIN = 0  # see `_assess`
 
@@ -99,9 +98,7 @@ def _queue_by_age(graph: Graph, sieve: Sieve, scratch: Scratch, affected_count: 
     An entry's key is the node's rank. No two nodes have the same rank, so the entry's `tie` is free
     to carry the sets to which the node is offered. Those sets are cleared from `scratch.visits`.
     """
-    lowest_threshold = 0  # for a quick first test, which every node passes while this is 0
-    if affected_count > _FEW_NODES:
-        lowest_threshold = least_threshold(sieve, sieve.head.open_sets)
+    lowest_threshold = least_threshold(sieve, sieve.head.open_sets)  # for a quick first test
     size = 0
     for node in scratch.found[:affected_count]:
         offered = scratch.visits[node].offered
