@@ -4,6 +4,7 @@ The yardstick is lazy greedy in networkx, from scratch for each answer, as one w
 An answer's quality is its spread over the yardstick's.
 """
 
+import compileall
 import heapq
 import json
 import os
@@ -178,6 +179,8 @@ def _greedy_spread(graph: nx.DiGraph, k: int) -> int:
 
 def time_beside(other: Path, data: Path) -> None:
     """Print the processor time that this checkout and the `other` take on each stream."""
+    for checkout in (ROOT, other):  # or one without its bytecode would seem slow to start
+        compileall.compile_dir(checkout / "tdn_ray", quiet=1)
     print_header("Stream", "p", "Algorithm", "This checkout", "The other", "Ratio on two cores")
     with tempfile.TemporaryDirectory() as scratch:
         stream = Path(scratch) / "stream.csv"
