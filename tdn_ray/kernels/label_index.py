@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tdn_ray.kernels.compiler.by_reference import by_reference
-from tdn_ray.kernels.compiler.intrinsics import copy_items
+from tdn_ray.kernels.compiler.intrinsics import copy_items, prefetch
 from tdn_ray.kernels.compiler.jit import entry, inline
 from tdn_ray.model.arrays import Array, Record, fields
 from tdn_ray.model.byte_strings import ByteStrings
@@ -27,6 +27,9 @@ INDEX_COUNTS = fields(
     data_used=np.int64,  # how many bytes at the start of `data` are in use
     salt=np.int64,  # the value from which each hash starts
 )
+
+_ROWS_A_BLOCK = 64
+_CELLS_BEYOND_THE_CACHE = 1 << 16  # a smaller table gains nothing from prefetching
 
 _FNV_PRIME = 0x100000001B3
 _MIXER = 0x2545F4914F6CDD1D
@@ -55,25 +58,66 @@ def insert(index: LabelIndex, strings: ByteStrings, expiries: Array, ids: Array)
 
     A new string gets a free id. There must be enough free ids and bytes for every string to be new.
     """
-    counts = index.counts
-    for row in range(len(ids)):
+    for first_row in range(0, len(ids), _ROWS_A_BLOCK):
+        end_row = min(first_row + _ROWS_A_BLOCK, len(ids))
+        _hash_and_prefetch(index, strings, ids, first_row, end_row)
+        for row in range(first_row, end_row):
+            label_id = _id_for(index, strings, row, hashed=ids[row])
+            record = index.records[label_id]
+            record.last_expiry = max(record.last_expiry, expiries[row])
+            ids[row] = label_id
+
+
+@inline
+def _hash_and_prefetch(
+    index: LabelIndex, strings: ByteStrings, hashes: Array, first_row: int, end_row: int
+) -> None:
+    """Put some rows' hashes in `hashes`, and have the memory loaded that finding them will read.
+
+    In a large table, a string's cell, its record and its bytes are three waits for memory, one
+    after the other. Taking a block of rows through each in turn lets the rows' waits overlap.
+    """
+    mask = len(index.cells) - 1
+    for row in range(first_row, end_row):
         first = strings.offsets[row]
         length = strings.offsets[row + 1] - first
-        hashed = _hash(counts.salt, strings.data, first, length)
-        cell = _cell_for(index, hashed, strings.data, first, length)
-        if cell.id == NONE:  # a new string: take a free id, and store the string's bytes
-            counts.free -= 1
-            cell.id = index.free_ids[counts.free]
-            cell.hash = hashed
-            fresh_record = index.records[cell.id]
-            fresh_record.start = counts.data_used
-            fresh_record.length = length
-            fresh_record.hash = hashed
-            copy_items(index.data, counts.data_used, strings.data, first, length)
-            counts.data_used += length
+        hashes[row] = _hash(index.counts.salt, strings.data, first, length)
+        prefetch(index.cells, hashes[row] & mask)
+    if len(index.cells) < _CELLS_BEYOND_THE_CACHE:
+        return
+    for hashed in hashes[first_row:end_row]:
+        prefetch(index.records, _likely_id(index, hashed))
+    for hashed in hashes[first_row:end_row]:
+        prefetch(index.data, index.records[_likely_id(index, hashed)].start)
+
+
+@inline
+def _likely_id(index: LabelIndex, hashed: int) -> int:
+    """Return the id that a string with this hash most likely has, or any id if it has none."""
+    mask = len(index.cells) - 1
+    first = index.cells[hashed & mask]
+    second = index.cells[(hashed + 1) & mask]
+    return max(first.id if first.hash == hashed else second.id, 0)
+
+
+@inline
+def _id_for(index: LabelIndex, strings: ByteStrings, row: int, hashed: int) -> int:
+    """Return the id of a row's string. If the string is new, take a free id and store its bytes."""
+    counts = index.counts
+    first = strings.offsets[row]
+    length = strings.offsets[row + 1] - first
+    cell = _cell_for(index, hashed, strings.data, first, length)
+    if cell.id == NONE:
+        counts.free -= 1
+        cell.id = index.free_ids[counts.free]
+        cell.hash = hashed
         record = index.records[cell.id]
-        record.last_expiry = max(record.last_expiry, expiries[row])
-        ids[row] = cell.id
+        record.start = counts.data_used
+        record.length = length
+        record.hash = hashed
+        copy_items(index.data, counts.data_used, strings.data, first, length)
+        counts.data_used += length
+    return cell.id
 
 
 @entry

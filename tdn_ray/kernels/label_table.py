@@ -6,7 +6,7 @@ at which an edge is live, and `now` is the present step.
 """
 
 import secrets
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 
 import numpy as np
 
@@ -25,8 +25,11 @@ from tdn_ray.model.arrays import Array, grown, new_record
 from tdn_ray.model.byte_strings import byte_strings
 from tdn_ray.model.constants import NONE
 from tdn_ray.model.labels import Label, LabelColumn
+from tdn_ray.model.pieces import ARRIVAL
+from tdn_ray.system.machine import return_free_memory
 
 _LEAST_IDS = 1024
+_MANY_IDS = 1 << 18  # only a larger table frees enough memory to be worth returning
 _LEAST_BYTES = 1 << 14
 _BYTES_PER_PAIR = 128  # the room that a `PairEncoder` allows for an edge's two labels
 # A rebuild leaves spare room, so that the next rebuild does not come soon.
@@ -39,7 +42,12 @@ class LabelTable:
     """Gives each label a small id, and turns ids back into labels.
 
     A label keeps its id until its last edge has expired and the table needs the room.
+
+    Attributes:
+        on_new_ids: if it is set, `encode` calls it with the ids that it has given to new labels.
     """
+
+    on_new_ids: Callable[[Array], None] | None = None
 
     def __init__(self, labels: Iterable[Label], arrivals: Array) -> None:
         """Begin with these labels as ids 0, 1, 2 and so on.
@@ -62,6 +70,21 @@ class LabelTable:
         for end in ("source", "target"):
             np.maximum.at(self._index.records["last_expiry"], arrivals[end], arrivals["expiry"])
 
+    @classmethod
+    def with_ids(cls, labels: LabelColumn, ids: Array, last_expiries: Array) -> "LabelTable":
+        """Return a table in which distinct labels have these ids, until their `last_expiries`."""
+        table = cls([], np.empty(0, ARRIVAL))
+        id_count = int(ids.max(initial=0)) + 1
+        table._index = table._index._replace(records=np.zeros(id_count, ID_RECORD))
+        table._rebuild(label_count=0, byte_count=labels.keys.size, now=1)
+        # Ids are taken from the end of the stack, so put these there, with the first one last.
+        free_ids = table._index.free_ids
+        are_others = np.ones(table.capacity, bool)
+        are_others[ids] = False
+        free_ids[:] = np.concatenate((np.flatnonzero(are_others)[::-1], ids[::-1]))
+        insert(table._index, labels.keys, last_expiries, np.empty(len(ids), np.int32))
+        return table
+
     def __len__(self) -> int:
         return self.capacity - int(self._index.counts["free"])
 
@@ -78,7 +101,11 @@ class LabelTable:
         """
         self._reserve(len(labels), labels.keys.size, now)
         ids = np.empty(len(labels), np.int32)
+        counts = self._index.counts
+        free_before = counts["free"]
         insert(self._index, labels.keys, expiries, ids)
+        if self.on_new_ids:
+            self.on_new_ids(self._index.free_ids[counts["free"] : free_before])
         return ids
 
     def pair_encoder(self, pairs: int, least_bytes: int, now: int) -> "PairEncoder":
@@ -94,6 +121,10 @@ class LabelTable:
     def count_needed(self, now: int) -> int:
         """Return how many labels have an edge that is still live at `now`."""
         return int(np.count_nonzero(self._index.records["last_expiry"] >= now))
+
+    def needed_ids(self, now: int) -> Array:
+        """Return, in order, the ids of the labels that have an edge that lives until `now`."""
+        return np.flatnonzero(self._index.records["last_expiry"] >= now).astype(np.int32)
 
     def release(self, ids: Array) -> None:
         """Let these ids pass to other labels, though their edges have not expired."""
@@ -130,7 +161,7 @@ class LabelTable:
 
         Labels that are kept have the same ids as before.
         """
-        kept_ids = np.flatnonzero(self._index.records["last_expiry"] >= now).astype(np.int32)
+        kept_ids = self.needed_ids(now)
         kept_keys = self.decode(kept_ids).keys  # packed together, with no gaps
         spare_id_count = len(kept_ids) // _KEPT_IDS_PER_SPARE_ID + _ROOM_FACTOR * label_count
         capacity = max(self.capacity, len(kept_ids) + spare_id_count, _LEAST_IDS)
@@ -150,6 +181,8 @@ class LabelTable:
         data = grown(kept_keys.data, max(byte_room, _LEAST_BYTES))
         self._index = LabelIndex(records, data, _empty_cells(capacity), free_ids, counts)
         fill_cells(self._index, kept_ids)
+        if capacity > _MANY_IDS:
+            return_free_memory()
 
 
 def _empty_cells(id_count: int) -> Array:

@@ -2,6 +2,7 @@
 
 import math
 import mmap
+from collections.abc import Sequence
 from contextlib import suppress
 from typing import Any, TypeAlias, cast
 
@@ -21,6 +22,20 @@ def fields(**types: type) -> np.dtype[Any]:
 def new_record(layout: np.dtype[Any]) -> Record:
     """Return one record, full of zeros."""
     return np.zeros(1, layout)[0]
+
+
+def new_named_record(layout: np.dtype[Any]) -> Record:
+    """Return one record full of zeros, whose fields are attributes in Python as in kernels.
+
+    No field may have the name of one of numpy's own attributes, such as `size` or `item`.
+    """
+    return np.zeros(1, layout).view(np.recarray)[0]
+
+
+def writeable(array: Array) -> Array:
+    """Return the array, or a copy if numba would compile again for it, as for a read-only one."""
+    # `carray` is numpy's flag for contiguous, aligned and writeable.
+    return array if array.flags.carray else array.copy()
 
 
 def zeros_on_own_pages(
@@ -70,6 +85,12 @@ def rows_of(records: Array, rows: slice | Array) -> Array:
     if isinstance(rows, slice):
         return records[rows]
     return records.take(rows, axis=0)  # which copies records far faster than indexing does
+
+
+def joined_records(arrays: Sequence[Array]) -> Array:
+    """Return contiguous arrays of one type of record as one array."""
+    # As bytes, they are copied many times as fast as numpy would copy them field by field.
+    return np.concatenate([array.view(np.uint8) for array in arrays]).view(arrays[0].dtype)
 
 
 def ranges(firsts: Array, counts: Array) -> Array:

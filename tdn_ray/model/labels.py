@@ -8,11 +8,12 @@ from collections.abc import Iterable, Iterator, Sequence
 from numbers import Integral
 from typing import Any, Self, TypeAlias
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from tdn_ray.model import byte_strings
-from tdn_ray.model.arrays import Array
+from tdn_ray.model.arrays import Array, starts_of
 from tdn_ray.model.byte_strings import ByteStrings
 from tdn_ray.system.notices import InputError
 
@@ -48,9 +49,9 @@ class LabelColumn:
         """
         keys = cells.cast(pa.large_string()).cast(pa.large_binary())
         if prefix:
-            keys = _joined(pa.scalar(prefix.encode(), keys.type), keys)
+            keys = _with_prefix(prefix.encode(), keys)
         elif pa.types.is_integer(cells.type):
-            keys = _joined(pa.scalar(INTEGER_MARK, keys.type), keys)
+            keys = _with_prefix(INTEGER_MARK, keys)
         return cls(byte_strings.from_arrow(keys))
 
     @classmethod
@@ -116,9 +117,24 @@ class LabelColumn:
         return differs.to_numpy(zero_copy_only=False)
 
 
-def _joined(fronts: pa.Array | pa.Scalar, backs: pa.Array) -> pa.Array:
+def _with_prefix(prefix: bytes, keys: pa.Array) -> pa.Array:
+    return pc.binary_replace_slice(keys, 0, 0, prefix)  # which is far faster than a join
+
+
+def _joined(fronts: pa.Array, backs: pa.Array) -> pa.Array:
     """Join keys row by row, with nothing between them."""
     return pc.binary_join_element_wise(fronts, backs, pa.scalar(b"", pa.large_binary()))
+
+
+def pack_column(labels: LabelColumn) -> dict[str, Any]:
+    """Return a column as a checkpoint stores it: the lengths of its keys, and their bytes."""
+    lengths = np.diff(labels.keys.offsets).astype("<i4")
+    return {"lengths": lengths.tobytes(), "data": labels.keys.used_bytes().data}
+
+
+def unpack_column(stored: dict[str, Any]) -> LabelColumn:
+    offsets = starts_of(np.frombuffer(stored["lengths"], "<i4"))
+    return LabelColumn(byte_strings.byte_strings(offsets, np.frombuffer(stored["data"], np.uint8)))
 
 
 def other_spelling(label: Label) -> Label | None:

@@ -1,4 +1,4 @@
-"""Operations that numba lacks: on the bits of a word, and copying memory.
+"""Operations that numba lacks: on the bits of a word, copying memory, and prefetching it.
 
 An intrinsic is a function of its arguments' types. It returns a signature, and a function that
 generates LLVM's code for the call.
@@ -8,6 +8,7 @@ If broken: compiling raises an error, or `test_operations_on_bits` or `test_copy
 
 from collections.abc import Callable
 
+import numpy as np
 from llvmlite import ir
 from numba.core import cgutils, types
 from numba.core.base import BaseContext
@@ -28,6 +29,15 @@ def lowest_bit(word: int) -> int:
 def bit_length(word: int) -> int:
     """Return how many bits a number needs, as `int.bit_length` does if it is not negative."""
     return 64 - leading_zeros(word)
+
+
+@inline
+def unsigned(index: int) -> int:
+    """Return an index that is not negative, in a type that spares numba its test for one that is.
+
+    That pays only in the tightest loops. Do no arithmetic with the result, which would be a float.
+    """
+    return np.uint64(index)  # type: ignore[return-value]
 
 
 def _bit_count(
@@ -75,5 +85,28 @@ def _copy_items(
     return types.void(target_type, types.int64, source_type, types.int64, types.int64), generate
 
 
+def _prefetch(
+    _context: Context, array_type: types.Array, _index: types.Integer
+) -> tuple[Signature, Callable[..., None]]:
+    """`prefetch(array, index)` has the processor start to load an item that will soon be needed.
+
+    It changes no result, and any index is safe. The array must be contiguous.
+    """
+
+    def generate(
+        context: BaseContext, builder: ir.IRBuilder, _signature: Signature, values: list[ir.Value]
+    ) -> None:
+        array, index = values
+        data = context.make_array(array_type)(context, builder, array).data
+        address = builder.bitcast(builder.gep(data, [index]), cgutils.voidptr_t)
+        hints = [cgutils.int32_t(hint) for hint in (0, 3, 1)]  # to read, to keep, and as data
+        function_type = ir.FunctionType(ir.VoidType(), [address.type] + [cgutils.int32_t] * 3)
+        function = cgutils.get_or_insert_function(builder.module, function_type, "llvm.prefetch.p0")
+        builder.call(function, [address, *hints])
+
+    return types.void(array_type, types.int64), generate
+
+
+prefetch = intrinsic(_prefetch)
 bit_count = intrinsic(_bit_count)
 copy_items = intrinsic(_copy_items)

@@ -1,6 +1,6 @@
 """The decorators that compile kernels, and the dispatcher behind them.
 
-Python may call an `entry`, and must not call a `kernel`, an `inline` or a `macro`.
+Python may call an `entry` or a `portable`, and must not call a `kernel`, an `inline` or a `macro`.
 A *fragment* is a function as it is compiled for other kernels to call, for one set of argument
 types. It stays as LLVM's code, and becomes machine code only as part of an entry.
 
@@ -78,6 +78,16 @@ def macro(function: Function) -> Function:
     return only an array that it was given.
     """
     return _dispatcher_for(function, inline="always")
+
+
+def portable(function: Function) -> Function:
+    """Compile an entry that also runs as plain Python, if its first argument is a Python object.
+
+    That argument is otherwise a `by_reference` tuple. So one text can drive either kernels or calls
+    to other processes. It may call only entries, other portable functions and that argument's
+    methods. Records must come from `new_named_record`.
+    """
+    return cast(Function, _PortableDispatcher(function, _OPTIONS | {"nogil": True}))
 
 
 def _dispatcher_for(function: Function, **options: object) -> Function:
@@ -231,6 +241,13 @@ class _Dispatcher(CPUDispatcher):  # type: ignore[misc]
                 fragment = new_fragment(self.py_func, argument_types, self.targetoptions)
         self._fragments[argument_types] = fragment
         self.targetctx.insert_user_function(self.py_func, fragment.descriptor, [fragment.library])
+
+
+class _PortableDispatcher(_Dispatcher):
+    def __call__(self, subject: object, *arguments: object) -> Any:
+        if isinstance(subject, tuple):
+            return super().__call__(subject, *arguments)
+        return self.py_func(subject, *arguments)
 
 
 def _widened(argument_type: types.Type) -> types.Type:
