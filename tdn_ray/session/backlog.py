@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tdn_ray.algorithms.settings import Settings
-from tdn_ray.model.arrays import Array
+from tdn_ray.model.arrays import Array, joined_records
 from tdn_ray.model.constants import FOREVER
 from tdn_ray.model.interactions import NO_INTERACTIONS, Interactions, bulk_of, concatenate
 from tdn_ray.model.lifetime_rules import LifetimeRule
@@ -37,11 +37,8 @@ class PieceRows(NamedTuple):
     answer_steps: Array
     answer_times: Array | None  # None if the steps have no times
     end: Frontier  # where the stream stands after these steps
-
-    @property
-    def last_played_step(self) -> int:
-        """The last step with an edge or an answer, or 0. Engines play no step after it."""
-        return int(max([0, *self.arrivals["born"][-1:], *self.answer_steps[-1:]]))
+    # The last step with an edge or an answer, or 0. Engines play no step after it.
+    last_played_step: int
 
 
 class Backlog:
@@ -62,6 +59,9 @@ class Backlog:
         self._start = Frontier.of(position)  # where the next piece starts
         self._completed = CompletedSteps(NO_INTERACTIONS, NO_STEPS, position.step)
         self._arrivals = np.empty(0, self.layout)  # one for each row of the completed steps
+        # Steps that were completed after those, each batch's with its arrivals. They are joined on
+        # only when a piece is cut, so that a long wait for enough rows copies each of them once.
+        self._later: list[tuple[CompletedSteps, Array]] = []
 
         self._rule: LifetimeRule | None = None  # made later, as it may need the rows' unit of time
         # Lifetimes are drawn in advance, for the stream's rows from number `_first_drawn` on.
@@ -69,19 +69,21 @@ class Backlog:
         self._first_drawn = 0
 
     def __len__(self) -> int:
-        return len(self._arrivals) + self.splitter.open_count
+        return self._completed_count + self.splitter.open_count
 
     @property
     def rows(self) -> list[Interactions]:
-        return [self._completed.rows, *self.splitter.open_rows]
+        return [*self._completed_rows, *self.splitter.open_rows]
 
     def has_piece(self, least_edges: int = 0) -> bool:
         """Whether any complete steps are waiting, with at least this many edges in all."""
-        if self._start.step >= self._completed.until:
+        if self._start.step >= self._until:
             return False
-        rows = self._completed.rows
+        if not least_edges:
+            return True
         # `bulk_of` counts a row with very long labels as several rows.
-        return not least_edges or bulk_of(rows) * rows.edges_a_row >= least_edges
+        edge_count = sum(bulk_of(rows) * rows.edges_a_row for rows in self._completed_rows)
+        return edge_count >= least_edges
 
     def add(self, batch: Batch) -> None:
         """Take a batch, and give lifetimes to the rows of any steps that it completes.
@@ -101,9 +103,12 @@ class Backlog:
         if len(arrivals):
             self._rule = rule or self._settings.lifetime_rule(self.splitter.scale)
             self._fill_arrivals(arrivals, completed, self._rule)
-        earlier_rows = len(self._arrivals)
-        self._append(completed, arrivals)
+        earlier_rows = self._completed_count
+        self._later.append((completed, arrivals))
+        if not earlier_rows:  # there is nothing to copy
+            self._join()
         if self._schedule.every and completed.until - self._start.step > _NOTICEABLE_GAP:
+            self._join()
             self._warn_of_longest_gap(earlier_rows)
 
     def take_piece(self, size: int, most_answers: int, pause_at: int) -> PieceRows:
@@ -112,6 +117,7 @@ class Backlog:
         The piece has at most `most_answers` answers. If it starts before the step `pause_at`, it
         does not go past that step.
         """
+        self._join()
         completed = self._completed
         until = self._last_step_of_piece(size)
         if self._start.step < pause_at:
@@ -139,19 +145,44 @@ class Backlog:
         self._completed = CompletedSteps(
             completed.rows[count:], completed.steps[count:], completed.until
         )
-        return PieceRows(completed.rows[:count], arrivals, answer_steps, answer_times, self._start)
+        return PieceRows(
+            interactions=completed.rows[:count],
+            arrivals=arrivals,
+            answer_steps=answer_steps,
+            answer_times=answer_times,
+            end=self._start,
+            last_played_step=int(max([0, *arrivals["born"][-1:], *answer_steps[-1:]])),
+        )
 
-    def _append(self, completed: CompletedSteps, arrivals: Array) -> None:
-        """Put newly completed steps, and their rows' arrivals, after those that are waiting."""
+    @property
+    def _until(self) -> int:
+        """The last step that is complete."""
+        return self._later[-1][0].until if self._later else self._completed.until
+
+    @property
+    def _completed_rows(self) -> list[Interactions]:
+        return [self._completed.rows, *(completed.rows for completed, _ in self._later)]
+
+    @property
+    def _completed_count(self) -> int:
+        return len(self._arrivals) + sum(len(arrivals) for _, arrivals in self._later)
+
+    def _join(self) -> None:
+        """Move all of `_later` to the end of `_completed` and `_arrivals`."""
+        if not self._later:
+            return
+        parts = self._later
         if len(self._arrivals):
-            completed = CompletedSteps(
-                rows=concatenate([self._completed.rows, completed.rows]),
-                steps=np.append(self._completed.steps, completed.steps),
-                until=completed.until,
+            parts = [(self._completed, self._arrivals), *parts]
+        self._completed, self._arrivals = parts[-1]
+        if len(parts) > 1:
+            self._completed = CompletedSteps(
+                rows=concatenate([completed.rows for completed, _ in parts]),
+                steps=np.concatenate([completed.steps for completed, _ in parts]),
+                until=self._completed.until,
             )
-            arrivals = np.concatenate((self._arrivals, arrivals))
-        self._completed = completed
-        self._arrivals = arrivals
+            self._arrivals = joined_records([arrivals for _, arrivals in parts])
+        self._later = []
 
     def _rows_until(self, step: int) -> int:
         """Count the waiting rows of this step and those before it."""
@@ -207,7 +238,7 @@ class Backlog:
         """Return the next rows' lifetimes: those that they bring, or else the rule's."""
         if np.count_nonzero(rows.lifetime) == len(rows):  # every row brings its own
             return rows.lifetime
-        first = self._start.interactions + len(self._arrivals)  # the first row's number
+        first = self._start.interactions + self._completed_count  # the first row's number
         drawn_until = self._first_drawn + len(self._drawn_lifetimes)
         if first + len(rows) > drawn_until:
             count = max(len(rows), _LEAST_DRAWS)
