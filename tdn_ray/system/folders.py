@@ -15,7 +15,8 @@ CACHE_VARIABLE = "TDN_RAY_CACHE"
 STATE_NAME = "state.tdn"
 LOCK_NAME = "lock"
 JOURNAL_NAME = ".outputs"
-CHECKPOINT_FILES = (STATE_NAME, f"{STATE_NAME}.previous", LOCK_NAME, JOURNAL_NAME)
+LOG_NAME = "state.log"  # a folder
+CHECKPOINT_FILES = (STATE_NAME, f"{STATE_NAME}.previous", LOCK_NAME, JOURNAL_NAME, LOG_NAME)
 
 
 class TemporaryFolder:
