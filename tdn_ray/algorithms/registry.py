@@ -40,6 +40,8 @@ class Traits(NamedTuple):
             time. It is empty if the algorithm cannot run under such a measure.
         class_with_included: the class to use under the paper's measure with --include. It is empty
             if the algorithm has no class for that.
+        can_partition: whether it keeps just a log of rows under a chance or a fade, which can be
+            split into parts. `mean_greedy.py` then runs in place of its classes.
         heavier_work: the advice that a user gets if a run has too little work to gain from Ray.
     """
 
@@ -55,6 +57,7 @@ class Traits(NamedTuple):
     is_memoryless: bool = False
     class_with_details: str = ""
     class_with_included: str = ""
+    can_partition: bool = False
     heavier_work: str = "keep Ray for larger graphs"
 
     @property
@@ -102,6 +105,7 @@ ALGORITHMS = {
         is_memoryless=True,
         class_with_details=".measured:MeasuredGreedy",
         class_with_included=".baselines.greedy:GreedyAfterIncluded",
+        can_partition=True,
     ),
     "random": Traits(
         ".baselines.random_seeds:RandomSeeds",

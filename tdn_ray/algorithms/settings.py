@@ -156,6 +156,11 @@ class Settings:
         return self.k + len(self.node_lists.include)
 
     @property
+    def is_mean_greedy(self) -> bool:
+        """Whether this is greedy under a chance or a fade, whose graph can be split into parts."""
+        return self.measure.is_mean and self.traits.can_partition
+
+    @property
     def kernel_set(self) -> KernelSet:
         return KernelSet(self.algorithm, type(self.measure), self.certify)
 

@@ -1,4 +1,4 @@
-"""The base of the measures that depend on each interaction's details: its chance, or its time.
+"""The base of the measures that need adjacency lists and each interaction's time.
 
 An *objective* is the compiled form of a measure, on which greedy runs. It works on its *network*, a
 copy of the live graph. A node has three numbers: its label id, its *slot* in the store's graph, and
@@ -19,7 +19,6 @@ from tdn_ray.kernels.graph.store import GraphStore
 from tdn_ray.kernels.measures.greedy import answer_greedily
 from tdn_ray.kernels.measures.objective import (
     TrackedObjective,
-    amount_type_of,
     load,
     new_sorter,
     rank,
@@ -46,7 +45,7 @@ class DetailedMeasure(StoreMeasure, Generic[ObjectiveType]):
         # How many nodes and edges the store had room for, when the measure's arrays were made.
         self._node_room = store.node_room
         self._edge_room = store.edge_room
-        self._sorter = new_sorter(store.node_room, amount_type_of(objective))
+        self._sorter = new_sorter(store.node_room)
 
     @property
     def has_room(self) -> bool:
@@ -74,7 +73,7 @@ class DetailedMeasure(StoreMeasure, Generic[ObjectiveType]):
 
     def spread(self, seeds: Array) -> int:
         distinct_seeds = np.unique(self._nodes_of(seeds))
-        return spread_of(self._loaded, self._sorter, distinct_seeds)
+        return spread_of(self._loaded, distinct_seeds)
 
     def reached(self, seeds: Array) -> Array:
         distinct_seeds = np.unique(self._nodes_of(seeds))
@@ -82,7 +81,7 @@ class DetailedMeasure(StoreMeasure, Generic[ObjectiveType]):
 
     def rank(self, seeds: Array) -> Array:
         ranked = np.empty(len(seeds), RANKED)
-        rank(self._loaded, self._sorter, self._nodes_of(seeds), self.spread(seeds), ranked)
+        rank(self._loaded, self._sorter, self._nodes_of(seeds), ranked)
         return ranked
 
     def _as_objective(self) -> ObjectiveType:
@@ -94,7 +93,7 @@ class DetailedMeasure(StoreMeasure, Generic[ObjectiveType]):
 
     @cached_property
     def _shortlist(self) -> Shortlist:
-        return new_shortlist(self.store.node_room, amount_type_of(self._objective))
+        return new_shortlist(self.store.node_room)
 
     @cached_property
     def _loaded(self) -> ObjectiveType:

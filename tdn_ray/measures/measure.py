@@ -95,10 +95,14 @@ class Measure(ABC):
         return np.empty(0, np.int32)
 
     @abstractmethod
-    def edges(self) -> Array:
-        """Return a copy of all the live edges, in the order in which they came.
+    def edge_count(self) -> int:
+        """Return about how many edges are live."""
 
-        The copy may be large. Only a graph file, `to_networkx` and a small graph's drawing need it.
+    @abstractmethod
+    def edges(self, sources: Array | None = None) -> Array:
+        """Return a copy of the live edges that start at these nodes, in the order that they came.
+
+        With no `sources`, return them all. Only a graph file and `to_networkx` may ask for that.
         """
 
     @abstractmethod

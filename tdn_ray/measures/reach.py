@@ -13,7 +13,6 @@ from tdn_ray.kernels.graph.search import new_search, rank, search_from
 from tdn_ray.kernels.graph.store import GraphStore
 from tdn_ray.kernels.measures.certificate import tight_bound
 from tdn_ray.kernels.measures.greedy import give_answer
-from tdn_ray.kernels.measures.objective import new_sorter
 from tdn_ray.kernels.measures.reachability import (
     Reachability,
     drop_dominated_candidates,
@@ -96,10 +95,9 @@ class Reach(StoreMeasure):
         Its seeds are any nodes of --include, and then greedy's k picks. `tally` counts the work.
         """
         room = self.store.node_room
-        shortlist = new_shortlist(room, np.int64)
-        sorter = new_sorter(room, np.int64)
+        shortlist = new_shortlist(room)
         objective = self._as_objective()
-        give_answer(objective, shortlist, sorter, min(k, room), self._graph, cursor, tally)
+        give_answer(objective, shortlist, min(k, room), self._graph, cursor, tally)
 
     def core(self) -> Array:
         if self.store.hops:  # 0 is for no hop limit. Under a limit there is no core.

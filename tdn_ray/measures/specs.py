@@ -17,9 +17,9 @@ from tdn_ray.model.node_lists import MOST_DECIMALS, NodeLists
 from tdn_ray.system.notices import SettingsError, counted
 
 if TYPE_CHECKING:
-    from tdn_ray.kernels.graph.store import GraphStore
+    from tdn_ray.kernels.graph.store import GraphSnapshot, GraphStore
     from tdn_ray.kernels.sieve.state import Scratch
-    from tdn_ray.measures.mean_spread import MeanSpread
+    from tdn_ray.measures.mean.spread import MeanSpread
     from tdn_ray.measures.measure import Measure
     from tdn_ray.measures.time_respecting import TimeRespecting
 
@@ -107,16 +107,24 @@ class ReachSpec(MeasureSpec):
 class MeanSpreadSpec(MeasureSpec):
     """The mean weight that is reached, when each interaction passes influence on by chance."""
 
+    hops: int
     chance: ChanceRule
     needs_details = True
     is_mean = True
     simplest_options: ClassVar[Mapping[str, Any]] = {"chance": 1.0}
 
     def on(self, store: "GraphStore", scratch: "Scratch | None" = None) -> "MeanSpread":
-        from tdn_ray.measures.mean_spread import MeanSpread
+        return self.on_snapshot(store.snapshot())
 
-        units_in_a_weight = 10 ** (self.decimals - self.lists.decimals)
-        return MeanSpread(store, units_in_a_weight)
+    def on_snapshot(self, graph: "GraphSnapshot") -> "MeanSpread":
+        from tdn_ray.measures.mean.spread import MeanSpread, parts_of
+
+        return MeanSpread(parts_of(graph, self.hops, self.scale), graph.now)
+
+    @property
+    def scale(self) -> int:
+        """How many of a spread's units make one of the lists' units of weight."""
+        return 10 ** (self.decimals - self.lists.decimals)
 
     @property
     def decimals(self) -> int:

@@ -13,7 +13,7 @@ import numpy as np
 
 from tdn_ray.kernels.graph.store import GraphStore
 from tdn_ray.kernels.measures.greedy import best_alone
-from tdn_ray.kernels.measures.objective import Objective, amount_type_of, gains_beside
+from tdn_ray.kernels.measures.objective import Objective, gains_beside
 from tdn_ray.kernels.measures.shortlist import new_shortlist, new_tally
 from tdn_ray.measures.measure import Measure
 from tdn_ray.model.arrays import Array
@@ -28,23 +28,27 @@ class StoreMeasure(Measure):
 
     def best_alone(self, k: int) -> tuple[Array, Array]:
         objective = self._as_objective()
-        shortlist = new_shortlist(self.store.node_room, amount_type_of(objective))
+        shortlist = new_shortlist(self.store.node_room)
         count = best_alone(objective, shortlist, k, new_tally())
         best = shortlist.best[:count]
         label_ids = self.store.ids_of(objective.network.slots[best["node"]])
-        return label_ids, _rounded(best["gain"].copy(), objective)
+        return label_ids, best["gain"].copy()
 
     def gains(self, seeds: Array, nodes: Array) -> Array:
         objective = self._as_objective()
         node_of_slot = objective.network.node_of_slot
         network_seeds = node_of_slot[self.store.nodes_of(seeds)]
         network_nodes = node_of_slot[self.store.nodes_of(nodes)]
-        gains: Array = np.empty(len(nodes), amount_type_of(objective))
+        gains = np.empty(len(nodes), np.int64)
         gains_beside(objective, network_seeds, network_nodes, gains)
-        return _rounded(gains, objective)
+        return gains
 
-    def edges(self) -> Array:
-        return self.store.snapshot().arrivals
+    def edge_count(self) -> int:
+        return self.store.edge_count
+
+    def edges(self, sources: Array | None = None) -> Array:
+        edges = self.store.snapshot().arrivals
+        return edges if sources is None else edges[np.isin(edges["source"], sources)]
 
     def live(self, nodes: Array) -> Array:
         slots = self.store.nodes_of(nodes)  # NONE for a node that is not live
@@ -60,13 +64,3 @@ class StoreMeasure(Measure):
     def _slot_of(self, label_id: int) -> int:
         [slot] = self.store.nodes_of(np.array([label_id]))
         return int(slot)
-
-
-def _rounded(amounts: Array, objective: Objective) -> Array:
-    """Convert an objective's own amounts to spreads, which are whole numbers.
-
-    Each is scaled and rounded to the nearest, just as the objective's `rounded` does in kernels.
-    """
-    if amounts.dtype.kind == "i":  # an objective that counts in integers needs no rounding
-        return amounts
-    return (amounts * objective.scalars["scale"] + 0.5).astype(np.int64)

@@ -51,5 +51,5 @@ class TimeRespecting(DetailedMeasure[Timeline]):
     def _nodes_reached(self, seeds: Array) -> Array:
         timeline = self._loaded
         # This is called for its side effect: `words` becomes nonzero at just the nodes reached.
-        spread_of(timeline, self._sorter, seeds)
+        spread_of(timeline, seeds)
         return np.flatnonzero(timeline.words[: timeline.network.counts["nodes"]])

@@ -77,6 +77,10 @@ class GroupPiece(NamedTuple):
         return self.edges.arrivals
 
     @property
+    def edge_count(self) -> int:
+        return len(self.edges)
+
+    @property
     def size(self) -> int:
         """The number of its edges or of its answer steps, whichever is more."""
         return max(len(self.edges), len(self.answer_steps))

@@ -16,7 +16,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from tdn_ray.model.arrays import Array, fields
+from tdn_ray.model.arrays import Array, fields, writeable
 from tdn_ray.model.constants import FOREVER, NONE
 
 # An edge that joins the graph.
@@ -139,6 +139,10 @@ class Piece(NamedTuple):
     figures: Figures = Figures()
 
     @property
+    def edge_count(self) -> int:
+        return len(self.arrivals)
+
+    @property
     def size(self) -> int:
         """The number of its edges or of its answers, whichever is more."""
         return max(len(self.arrivals), len(self.answer_steps))
@@ -256,8 +260,7 @@ def for_kernels(arrivals: Array) -> Array:
     if has_details(arrivals):
         plain_fields = list(_field_names(ARRIVAL))
         return arrivals[plain_fields].astype(ARRIVAL)
-    # `carray` is numpy's flag for contiguous, aligned and writeable.
-    return arrivals if arrivals.flags.carray else arrivals.copy()
+    return writeable(arrivals)
 
 
 def times_in(details: Array) -> list[float | None]:

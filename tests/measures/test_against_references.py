@@ -4,7 +4,6 @@ import itertools
 import math
 import random
 import statistics
-from functools import partial
 
 import networkx as nx
 import pytest
@@ -13,7 +12,10 @@ from support import shapes
 from support.detailed import (
     Row,
     as_table,
+    check_greedy,
+    live_at,
     mean_spread,
+    near,
     nodes_in,
     over_all_outcomes,
     random_rows,
@@ -25,32 +27,8 @@ from support.reference import Measure
 
 from tdn_ray import Tracker, read_interactions
 
-near = partial(pytest.approx, abs=6e-7, rel=1e-12)
 MEAN, IN_TIME = {"chance_column": "chance"}, {"time_respecting": True}
 LISTS = ["zeros", "fractions", "few candidates", "no hubs", "zeros and lists"]
-
-
-def live_at(rows, step):
-    return [row for row in rows if row.time <= step < row.time + row.lifetime]
-
-
-def check_greedy(answer, k, rows, measure, spread):
-    """Each seed has the largest gain, and the bound is that of the k largest gains or better."""
-    candidates = list(filter(measure.allows, nodes_in(rows)))
-
-    def gains(seeds):
-        base = spread(rows, seeds, measure)
-        return {node: spread(rows, [*seeds, node], measure) - base for node in candidates}
-
-    for place, seed in enumerate(answer.seeds):
-        possible = gains(answer.seeds[:place])
-        assert possible[seed] == pytest.approx(max(possible.values())) and possible[seed] > 0
-    assert answer.spread == near(spread(rows, answer.seeds, measure))
-    last, first = (sorted(gains(seeds).values(), reverse=True)[:k] for seeds in (answer.seeds, []))
-    assert len(answer.seeds) == k or max(last, default=0) < 1e-6
-    loosest = min(answer.spread + sum(last), sum(first))
-    assert answer.spread <= answer.upper_bound <= loosest * (1 + 1e-8) + 2e-6
-    return candidates
 
 
 @pytest.mark.parametrize("hops", [1, 2])

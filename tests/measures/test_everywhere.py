@@ -17,6 +17,8 @@ import tdn_ray as library
 from tdn_ray import InputError, SettingsError, Tracker, read_interactions
 from tdn_ray.engines.graph_host import GraphHost
 from tdn_ray.engines.ray.engine import RayEngine
+from tdn_ray.engines.ray.row_engine import RayRowEngine
+from tdn_ray.engines.rows.host import RowHost
 
 ROWS = random_rows(0, count=2600, nodes=150, longest=60)
 LISTS = measures(150)["everything"]
@@ -42,7 +44,8 @@ def chain(folder):
 @both
 def test_neither_the_seed_nor_the_pieces_nor_a_save_changes_an_answer(kind, monkeypatch, tmp_path):
     expected = answers(**kind, **LISTS)
-    monkeypatch.setattr(GraphHost, "largest_piece", 7)
+    for host in (GraphHost, RowHost):
+        monkeypatch.setattr(host, "largest_piece", 7)
     assert answers(**kind, **LISTS, seed=99) == expected
     tracker, found = Tracker(k=3, step=1, **kind, **LISTS), []
     for number, row in enumerate(ROWS):
@@ -58,6 +61,7 @@ def test_neither_the_seed_nor_the_pieces_nor_a_save_changes_an_answer(kind, monk
 @pytest.mark.parametrize("algorithm", ["greedy", "random"])
 def test_ray_writes_the_same_bytes(kind, algorithm, local_ray, no_actor_fails, monkeypatch, folder):
     monkeypatch.setattr(RayEngine, "largest_piece", 40)
+    monkeypatch.setattr(RayRowEngine, "largest_piece", 40)
     options = {"k": 3, "step": 1, "every": 3, "algorithm": algorithm, "per_seed": True}
     for name, engine in (("here", {}), ("there", {"workers": 2})):
         outputs = {"output": f"{name}.csv", "graph": f"{name}.graphml", "report": f"{name}.html"}

@@ -4,10 +4,13 @@ import itertools
 import math
 import random
 from collections import defaultdict, namedtuple
+from functools import partial
 
 import networkx as nx
+import pytest
 
 Row = namedtuple("Row", "source target time lifetime chance")
+near = partial(pytest.approx, abs=6e-7, rel=1e-12)  # a mean has six decimals
 
 
 def random_rows(seed, count=60, nodes=9, longest=8):
@@ -75,3 +78,26 @@ def reached_in_time(rows, seeds, hops=None):
 
 def spread_in_time(rows, seeds, measure):
     return measure.weigh(reached_in_time(rows, seeds, measure.hops)) / measure.scale
+
+
+def live_at(rows, step):
+    return [row for row in rows if row.time <= step < row.time + row.lifetime]
+
+
+def check_greedy(answer, k, rows, measure, spread):
+    """Each seed has the largest gain, and the bound is that of the k largest gains or better."""
+    candidates = list(filter(measure.allows, nodes_in(rows)))
+
+    def gains(seeds):
+        base = spread(rows, seeds, measure)
+        return {node: spread(rows, [*seeds, node], measure) - base for node in candidates}
+
+    for place, seed in enumerate(answer.seeds):
+        possible = gains(answer.seeds[:place])
+        assert possible[seed] == pytest.approx(max(possible.values())) and possible[seed] > 0
+    assert answer.spread == near(spread(rows, answer.seeds, measure))
+    last, first = (sorted(gains(seeds).values(), reverse=True)[:k] for seeds in (answer.seeds, []))
+    assert len(answer.seeds) == k or max(last, default=0) < 1e-6
+    loosest = min(answer.spread + sum(last), sum(first))
+    assert answer.spread <= answer.upper_bound <= loosest * (1 + 1e-8) + 2e-6
+    return candidates

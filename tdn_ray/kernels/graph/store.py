@@ -48,6 +48,7 @@ LEAST_ROOM = 1024
 BURST = 8  # a graph that was once this many times its present size has had a burst
 # A smaller need for edges counts as this many, so that a short piece after a long one is no burst.
 _USUAL_PIECE = 1 << 15
+_LEAST_EDGES = 1 << 12  # the same, for a graph whose room for nodes is not watched apart
 _LARGE_LOG = 1 << 18  # a log for more edges than this gets less than twice the room that they need
 _LEAST_GROWTH_DIVISOR = 16  # a log is enlarged only by more than its room divided by this
 
@@ -73,11 +74,39 @@ class AttributeTable:
         self.by_id[attributes["label_id"]] = attributes
         self.heaviest = max(self.heaviest, int(attributes["weight"].max()))
 
+    def known(self) -> Array:
+        """Return all the records that have been stored."""
+        return known_in(self.by_id)
+
     def of(self, *label_ids: Array) -> Array:
         """Return the records of all these label ids, or none if the table is empty."""
         if not len(self.by_id):
             return NO_ATTRIBUTES
         return self.by_id[np.concatenate(label_ids)]
+
+
+def known_in(by_id: Array) -> Array:
+    """Return the records that have been stored in a table by label id. The others are zeros."""
+    return by_id[by_id["label_id"] == np.arange(len(by_id))]
+
+
+class BurstWatch:
+    """Tells when a graph has come to need far less room for edges than it once did."""
+
+    def __init__(self, least_needed: int = _LEAST_EDGES) -> None:
+        """A need for fewer edges than `least_needed` counts as that many."""
+        self._least_needed = least_needed
+        self._needed = 0
+        self._most_needed = 0
+
+    @property
+    def has_passed(self) -> bool:
+        return self._most_needed > BURST * max(self._needed, self._least_needed)
+
+    def note(self, edge_count: int) -> None:
+        """Take note of how many edges are live, or are in the piece that is about to be played."""
+        self._needed = edge_count
+        self._most_needed = max(self._most_needed, edge_count)
 
 
 class GraphSnapshot(NamedTuple):
@@ -135,8 +164,8 @@ class GraphStore:
         self._free_nodes = np.zeros(len(self._nodes), np.int32)
         self._node_of_id = np.full(snapshot.label_ids.max(initial=0) + 1, NONE, np.int32)
 
-        self._edges_needed = len(snapshot.arrivals)  # live or coming, at the last `reserve`
-        self._most_edges_needed = self._edges_needed
+        self._burst_watch = BurstWatch(_USUAL_PIECE)
+        self._burst_watch.note(len(snapshot.arrivals))
         room = _edge_room_for(len(snapshot.arrivals))
         graph = self._graph_with(zeros_on_own_pages((room,), EDGE))
         self.updater = self._updater_for(graph, new_pair_table(room))
@@ -174,8 +203,7 @@ class GraphStore:
         """Whether a burst has passed, and left most of the room for nodes or edges empty."""
         # `slots` is the most nodes that have been live at once.
         has_spare_nodes = int(self._counts["slots"]) > BURST * _node_room_for(self.node_count)
-        has_spare_edges = self._most_edges_needed > BURST * max(self._edges_needed, _USUAL_PIECE)
-        return has_spare_nodes or has_spare_edges
+        return has_spare_nodes or self._burst_watch.has_passed
 
     def rank_by_id(self) -> None:
         """Give each node that joins from here on its label id as its rank."""
@@ -184,8 +212,7 @@ class GraphStore:
     def reserve(self, arrivals: Array, attributes: Array) -> None:
         """Make room for edges that are about to be played, and take in their ends' attributes."""
         coming_count = len(arrivals)
-        self._edges_needed = int(self._counts["edges"]) + coming_count
-        self._most_edges_needed = max(self._most_edges_needed, self._edges_needed)
+        self._burst_watch.note(self.edge_count + coming_count)
         self._attributes.update(attributes)
         self._reserve_nodes(arrivals)
         if self._counts["logged"] + coming_count > self.edge_room:

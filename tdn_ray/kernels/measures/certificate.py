@@ -23,7 +23,7 @@ from tdn_ray.kernels.bits import WORD_BITS
 from tdn_ray.kernels.compiler.by_reference import by_reference
 from tdn_ray.kernels.compiler.intrinsics import bit_count
 from tdn_ray.kernels.compiler.jit import entry, inline
-from tdn_ray.kernels.measures.objective import Coverage, new_sorter, spread_of
+from tdn_ray.kernels.measures.objective import Coverage, spread_of
 from tdn_ray.kernels.measures.shortlist import (
     Shortlist,
     bring_best_to_top,
@@ -74,7 +74,7 @@ def tight_bound(coverage: Coverage, k: int) -> int:
     if not len(included):
         return _bound_without_included(coverage, k)
     # What the included nodes reach is certain, so the others compete for the remaining weight.
-    included_spread = spread_of(coverage, new_sorter(len(included), np.int64), included)
+    included_spread = spread_of(coverage, included)
     # The network's weights are replaced by that remaining weight, and restored afterwards.
     weights = network.weights[: network.counts["nodes"]]
     whole_weights = weights.copy()
@@ -91,7 +91,7 @@ def _bound_without_included(coverage: Coverage, k: int) -> int:
     node_count = int(counts["nodes"])
     passes_a_scan = max(int(counts["hops"]), 1)
     work_a_scan = (node_count + int(counts["links"])) * passes_a_scan
-    shortlist = new_shortlist(node_count, np.int64)
+    shortlist = new_shortlist(node_count)
     shortlist.counts["scans_left"] = max(MOST_WORK // work_a_scan, LEAST_SCANS)
 
     total_weight = int(coverage.network.weights[:node_count].sum())

@@ -17,7 +17,6 @@ from tdn_ray.kernels.measures.objective import (
     TrackedObjective,
     load,
     rank,
-    spread_of,
 )
 from tdn_ray.kernels.measures.shortlist import (
     Shortlist,
@@ -53,17 +52,16 @@ def answer_greedily(
     while next_wanted_answer(updater, cursor, tally.oracle_calls) != NONE:
         index = cursor.upcoming.answer
         load(objective, updater.graph, details)
-        give_answer(objective, shortlist, sorter, k, updater.graph, cursor, tally)
+        give_answer(objective, shortlist, k, updater.graph, cursor, tally)
         answer = cursor.answers[index]
         if answer.is_ranked:
-            rank(objective, sorter, shortlist.picks[: answer.size], answer.spread, ranked[index])
+            rank(objective, sorter, shortlist.picks[: answer.size], ranked[index])
 
 
 @entry
 def give_answer(
     objective: Objective,
     shortlist: Shortlist,
-    sorter: Sorter,
     k: int,
     graph: Graph,
     cursor: PieceCursor,
@@ -80,11 +78,10 @@ def give_answer(
 
     answer = cursor.answers[index]
     answer.size = len(picks)
-    answer.score = answer.spread = spread_of(objective, sorter, picks)
-    # Put the bound in the spread's unit, and keep it between the spread and the total weight.
-    scale = objective.scalars.scale
-    rounded_up = math.ceil(bound * scale * _ROUNDING_MARGIN - _WHOLE_SLACK)
-    upper_bound = min(total_weight * scale, rounded_up)
+    answer.spread = objective.scalars.spread
+    answer.score = answer.spread
+    # Keep the bound between the spread and the total weight.
+    upper_bound = min(total_weight, math.ceil(bound * _ROUNDING_MARGIN - _WHOLE_SLACK))
     answer.upper_bound = max(answer.spread, upper_bound)
 
 
@@ -126,8 +123,6 @@ def _pick_seeds(
     bound = min(total_weight, scalars.spread + first_gain_sum)
     while counts.seeds < included_count + k and bring_best_to_top(objective, shortlist, tally):
         gain = -shortlist.entries[0].key  # the heap's keys are negated
-        if objective.rounded(gain) == 0:  # even the best gain is too small to show in an answer
-            break
         bound = min(bound, scalars.spread + k * float(gain))
         pick_top(objective, shortlist)
 

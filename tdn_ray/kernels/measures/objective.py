@@ -1,14 +1,13 @@
 """What greedy and the rankings need of a measure, and the figures that follow from that alone.
 
-An *amount* is a spread or a gain in units of weight, as a whole number or as a float. An answer
-has whole numbers of a unit that may be finer, which `rounded` gives.
+An *amount* is a spread or a gain, as a whole number of the units in which weights are counted.
 
 A *network* is a copy of the live graph, with a *link* for each live edge. A node is its number
 there. A node's *gain* is what it would add to the spread of the seeds. To *measure* a gain is to
 work it out exactly, which costs more than to *bound* it.
 """
 
-from typing import Any, NamedTuple, Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -45,9 +44,6 @@ class Objective(Protocol):
     def bound_gains(self, bounds: Array) -> None:
         """Put in `bounds` an upper bound on every node's gain, in a few passes over the network."""
 
-    def rounded(self, amount: Any) -> int:
-        """Return an amount in the unit of an answer's spread."""
-
 
 class TrackedObjective(Objective, Protocol):
     """An objective that is loaded again for each answer, as the graph changes."""
@@ -63,10 +59,7 @@ class TrackedObjective(Objective, Protocol):
 
 
 class Coverage(Objective, Protocol):
-    """An objective whose value is the weight of the nodes that any seed reaches.
-
-    Its amounts are whole numbers.
-    """
+    """An objective whose value is the weight of the nodes that any seed reaches."""
 
     @property
     def missed(self) -> Array:
@@ -80,24 +73,16 @@ class Coverage(Objective, Protocol):
         """Give each start a bit, and leave in `words` those that reach each node."""
 
 
-def new_scalars(amount_type: type, batch: int, tolerance: float = 0, scale: int = 1) -> Record:
-    """Return the record for an objective's `scalars`. `amount_type` is np.int64 or np.float64."""
+def new_scalars(batch: int) -> Record:
+    """Return the record for an objective's `scalars`."""
     layout = fields(
-        spread=amount_type,  # of the seeds
+        spread=np.int64,  # of the seeds
         work=np.int64,  # the links looked at to measure gains, since greedy last picked a seed
         batch=np.int64,  # how many gains cost no more to measure than one
-        tolerance=np.float64,  # a gain within this share of its bound differs only by rounding
-        scale=np.int64,  # the units of an answer's spread in a unit of weight
     )
     scalars = new_record(layout)
     scalars["batch"] = batch
-    scalars["tolerance"] = tolerance
-    scalars["scale"] = scale
     return scalars
-
-
-def amount_type_of(objective: Objective) -> type:
-    return type(objective.scalars["spread"])
 
 
 @by_reference
@@ -105,16 +90,11 @@ class Sorter(NamedTuple):
     """Room for putting seeds in order."""
 
     entries: Array  # a heap
-    nodes: Array
     amounts: Array
 
 
-def new_sorter(nodes: int, amount_type: type) -> Sorter:
-    return Sorter(
-        entries=np.empty(nodes, heap.ENTRY),
-        nodes=np.empty(nodes, np.int32),
-        amounts=np.empty(nodes, amount_type),
-    )
+def new_sorter(nodes: int) -> Sorter:
+    return Sorter(entries=np.empty(nodes, heap.ENTRY), amounts=np.empty(nodes, np.int64))
 
 
 @entry
@@ -125,24 +105,11 @@ def load(objective: TrackedObjective, graph: Graph, details: Array) -> None:
 
 
 @entry
-def spread_of(objective: Objective, sorter: Sorter, seeds: Array) -> int:
-    """Make these distinct nodes the objective's only seeds, and return their spread.
-
-    They are added in ascending order, so that the order given cannot change the last digit.
-    """
-    entries = sorter.entries
-    size = len(seeds)
-    for place in range(size):
-        heap.put(entries[place], key=seeds[place], tie=0, item=seeds[place])
-    heap.heapify(entries, size)
-    ascending = sorter.nodes[: len(seeds)]
-    for place in range(len(seeds)):
-        ascending[place] = entries[0].item
-        size = heap.pop(entries, size)
-
+def spread_of(objective: Objective, seeds: Array) -> int:
+    """Make these distinct nodes the objective's only seeds, and return their spread."""
     objective.clear()
-    objective.add_seeds(ascending)
-    return objective.rounded(objective.scalars.spread)
+    objective.add_seeds(seeds)
+    return objective.scalars.spread
 
 
 @entry
@@ -159,23 +126,16 @@ def gains_beside(objective: Objective, seeds: Array, nodes: Array, gains: Array)
 
 
 @entry
-def rank(
-    objective: TrackedObjective, sorter: Sorter, seeds: Array, spread: int, ranked: Array
-) -> None:
-    """Fill `ranked` with the seeds in order of their own reach, and what each adds to those above.
-
-    `spread` is the spread of all the seeds together. The `adds` are rounded so as to sum to it.
-    """
+def rank(objective: TrackedObjective, sorter: Sorter, seeds: Array, ranked: Array) -> None:
+    """Fill `ranked` with the seeds by their own reach, and what each adds to those above it."""
     entries = sorter.entries
     size = len(seeds)
     objective.clear()
     objective.measure_gains(seeds, sorter.amounts)
     for place in range(size):
-        reach = objective.rounded(sorter.amounts[place])
-        heap.put(entries[place], key=-reach, tie=place, item=place)
+        heap.put(entries[place], key=-sorter.amounts[place], tie=place, item=place)
     heap.heapify(entries, size)
 
-    spread_above = 0
     for row in ranked[: len(seeds)]:
         place = entries[0].item
         row.place = place
@@ -183,10 +143,6 @@ def rank(
         row.direct = objective.audience(seeds[place])
         size = heap.pop(entries, size)
 
+        spread_above = objective.scalars.spread
         objective.add_seeds(seeds[place : place + 1])
-        # The last seed brings the total to exactly `spread`, and no earlier one may exceed it.
-        spread_so_far = spread
-        if size:  # some seeds are still to come
-            spread_so_far = min(objective.rounded(objective.scalars.spread), spread)
-        row.adds = spread_so_far - spread_above
-        spread_above = spread_so_far
+        row.adds = objective.scalars.spread - spread_above

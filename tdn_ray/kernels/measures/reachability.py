@@ -77,9 +77,6 @@ class Reachability(NamedTuple):
         else:
             _sum_all_paths(self, total_missed, bounds)
 
-    def rounded(self, amount: int) -> int:
-        return amount
-
 
 def new_reachability(store: GraphStore, scratch: Scratch | None) -> Reachability:
     """Return the objective for the store's graph. Lending a `scratch` spares memory."""
@@ -98,7 +95,7 @@ def new_reachability(store: GraphStore, scratch: Scratch | None) -> Reachability
     missed, words, scratch_by_node = np.empty((3, node_count), np.int64)
     reachability = Reachability(
         network=network,
-        scalars=new_scalars(np.int64, batch=WORD_BITS),
+        scalars=new_scalars(batch=WORD_BITS),
         arcs=arcs,
         leaders=leaders,
         below_core=np.zeros(node_count, bool),

@@ -62,18 +62,18 @@ class Shortlist(NamedTuple):
     counts: Record
 
 
-def new_shortlist(nodes: int, amount_type: type) -> Shortlist:
-    """Return a shortlist with room for this many nodes, whose gains are of `amount_type`."""
+def new_shortlist(nodes: int) -> Shortlist:
+    """Return a shortlist with room for this many nodes."""
     measured_in, batch, picks = np.empty((3, nodes), np.int32)
     counts = new_record(_COUNTS)
     counts["scans_left"] = FOREVER
     return Shortlist(
-        entries=np.empty(nodes, fields(key=amount_type, tie=np.int32, item=np.int32)),
-        bounds=np.empty(nodes, amount_type),
+        entries=np.empty(nodes, fields(key=np.int64, tie=np.int32, item=np.int32)),
+        bounds=np.empty(nodes, np.int64),
         measured_in=measured_in,
         batch=batch,
-        amounts=np.empty(nodes, amount_type),
-        best=np.empty(nodes, fields(gain=amount_type, node=np.int32)),
+        amounts=np.empty(nodes, np.int64),
+        best=np.empty(nodes, fields(gain=np.int64, node=np.int32)),
         picks=picks,
         counts=counts,
     )
@@ -212,11 +212,7 @@ def _measure_top_batch(objective: Objective, shortlist: Shortlist, tally: Record
 
     for place in range(count):
         node = shortlist.batch[place]
-        gain = shortlist.amounts[place]
-        # A bound is kept if it is above the gain only by rounding. Otherwise, of many equal nodes,
-        # each would fall just below the others, and every one of them would be measured.
-        if bounds[node] - gain > bounds[node] * objective.scalars.tolerance:
-            bounds[node] = gain
+        bounds[node] = min(bounds[node], shortlist.amounts[place])
         shortlist.measured_in[node] = counts.seeds
         if bounds[node] > 0:
             counts.size = heap.push(entries, counts.size, key=-bounds[node], tie=node, item=node)

@@ -128,15 +128,12 @@ class Timeline(NamedTuple):
     def audience(self, node: int) -> int:
         return self.audiences[node]
 
-    def rounded(self, amount: int) -> int:
-        return amount
-
 
 def new_timeline(nodes: int, edges: int) -> Timeline:
     """Return an empty timeline, with room for this many nodes and edges."""
     return Timeline(
         network=new_network(nodes, edges),
-        scalars=new_scalars(np.int64, batch=WORD_BITS),
+        scalars=new_scalars(batch=WORD_BITS),
         instants=np.empty(edges, np.int32),
         audiences=np.empty(nodes, np.int32),
         links=np.empty(edges, _LINK),
