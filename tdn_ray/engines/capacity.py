@@ -15,7 +15,7 @@ import sys
 
 from tdn_ray.algorithms.registry import Instances
 from tdn_ray.algorithms.settings import Settings
-from tdn_ray.engines.execution import AUTO, Execution
+from tdn_ray.engines.execution import AUTO, PARTITIONED, Execution
 from tdn_ray.model.constants import FOREVER
 from tdn_ray.system.machine import available_bytes
 from tdn_ray.system.notices import RunError, SettingsError
@@ -28,6 +28,7 @@ _STORE_LEAST_ACTORS = 8  # it has room for so many, since other `Tracker`s may c
 _STORE_LARGEST_SHARE = 0.1  # of the free memory
 _STORE_LEAST_BYTES = 80 << 20  # Ray refuses a store under 75 MB
 _USABLE_SHARE = 0.8  # of the free memory, for actors or for groups
+_SURELY_FREE_BYTES = 1 << 20  # it takes longer to look than to copy so little
 _GROUP_BYTES = 500_000  # of a tracker with a few edges
 _USUAL_VALUE = 100  # a usual spread for hist's first instance
 
@@ -40,6 +41,11 @@ def check_machine(settings: Settings, execution: Execution) -> None:
     """Refuse a parallel run that the settings do not allow, or this machine cannot hold."""
     if settings.is_grouped and execution.placement not in (AUTO, "packed"):
         raise SettingsError("Under --by, each worker has whole groups. Leave out --placement.")
+    if execution.placement == PARTITIONED and not settings.is_mean_greedy:
+        raise SettingsError(
+            "--placement partitioned is for greedy under a chance or a fade, whose spread is a sum "
+            "over the nodes. Give --chance or --lifetime fade:H, or leave out --placement."
+        )
     if execution.worker_count:
         settings.check_small_state("--workers")
         actors = actors_expected(settings, execution)
@@ -131,6 +137,17 @@ def check_room_for_groups(settings: Settings, count: int, made: int = 0) -> None
     if made:  # the run is under way
         raise TooManyGroupsError(message(made, "Memory is nearly full"))
     raise SettingsError(message(count, f"There is memory for about {int(room) // _GROUP_BYTES:,}"))
+
+
+def check_can_gather(edge_count: int, bytes_each: int, task: str, remedy: str) -> None:
+    """Refuse a task that takes a copy of every edge, if this process has no room for that."""
+    needed = edge_count * bytes_each
+    if needed > _SURELY_FREE_BYTES and needed > available_bytes():
+        raise RunError(
+            f"{task} takes a copy of all {edge_count:,} live interactions in one process. That "
+            f"needs about {needed / 1e9:,.1f} GB, and {available_bytes() / 1e9:,.1f} GB is free. "
+            f"{remedy}."
+        )
 
 
 def uses_cluster(execution: Execution) -> bool:

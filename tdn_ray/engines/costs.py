@@ -99,6 +99,12 @@ class Workload:
             self.critical_path += np.maximum(sum(tasks) / WORKER_COUNTS, max(tasks))
             self.calls += np.minimum(WORKER_COUNTS, len(tasks))
 
+    def add_even_barrier(self, total: float, busiest: float) -> None:
+        """Count a round in which every actor does its share of work that divides evenly."""
+        self.add_barrier([], busiest)
+        self.critical_path += total / WORKER_COUNTS
+        self.calls += WORKER_COUNTS
+
     def add(self, other: "Workload") -> None:
         """Add each of the other workload's figures to this one's."""
         for each in fields(self):

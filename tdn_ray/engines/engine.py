@@ -12,6 +12,7 @@ from abc import ABC, abstractmethod
 from typing import Any, ClassVar, Generic, NamedTuple, Protocol, TypeAlias, TypeVar
 
 from tdn_ray.model.arrays import Array
+from tdn_ray.model.constants import FOREVER
 
 _FIRST_PIECE_SIZE = 16
 _LEAST_PIECE_SIZE = 4
@@ -22,7 +23,7 @@ class AnyPiece(Protocol):
     """What the pieces of every kind of engine have."""
 
     @property
-    def arrivals(self) -> Array: ...
+    def edge_count(self) -> int: ...
 
     @property
     def answer_steps(self) -> Array: ...
@@ -42,6 +43,7 @@ class Demand(NamedTuple):
 
     most: int  # large enough to hide a piece's overhead, and small enough to feel responsive
     least: int = 0  # fewer edges are worth holding back, while more are on their way
+    most_answers: int = FOREVER  # a further limit, for an engine to which edges cost little
 
 
 class RemainingWork(NamedTuple):
@@ -78,6 +80,11 @@ class Engine(ABC, Generic[PieceT, OutcomeT, SnapshotT, QuestionsT]):
     @abstractmethod
     def questions(self) -> QuestionsT:
         """The object that answers questions about its graphs, wherever those are."""
+
+    @property
+    @abstractmethod
+    def edge_count(self) -> int:
+        """About how many live interactions it holds, with any repeats that it keeps."""
 
     @abstractmethod
     def snapshot(self) -> SnapshotT:
@@ -117,6 +124,10 @@ class Host(ABC, Generic[PieceT, OutcomeT, SnapshotT, QuestionsT]):
     @property
     @abstractmethod
     def questions(self) -> QuestionsT: ...
+
+    @property
+    @abstractmethod
+    def edge_count(self) -> int: ...
 
     @abstractmethod
     def snapshot(self) -> SnapshotT: ...

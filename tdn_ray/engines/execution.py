@@ -15,7 +15,8 @@ from tdn_ray.model.options import check_choice, check_whole, option
 from tdn_ray.system.notices import SettingsError
 
 AUTO = "auto"
-PLACEMENTS = (AUTO, "packed", "replicated", "dedicated")
+PARTITIONED = "partitioned"
+PLACEMENTS = (AUTO, "packed", "replicated", "dedicated", PARTITIONED)
 PLACEMENTS_WITHOUT_RAY = (AUTO, "packed")  # any other asks for at least one worker
 
 
@@ -43,7 +44,8 @@ class Execution(ClusterAddress):
     placement: str = parallel_option(
         AUTO,
         "packed spreads instances over the workers; replicated gives each worker all of them; "
-        "dedicated has an actor for each shard; auto picks the faster of the first two.",
+        "dedicated has an actor for each shard; partitioned gives each worker a part of the graph, "
+        "for greedy under a chance or a fade; auto picks what is fastest, other than dedicated.",
         "NAME",
     )
 

@@ -25,7 +25,7 @@ from tdn_ray.model.pieces import Outcome, Piece, arrival_steps
 from tdn_ray.system.machine import usable_cores
 
 _WINDOW_SECONDS = 0.5
-_READY_SECONDS = 3  # until Ray can take over. Work goes on here meanwhile.
+_READY_SECONDS = 4  # until Ray can take over. Work goes on here meanwhile.
 _LEAST_SAVING_SECONDS = 3  # twice what starting and stopping Ray take away from the work
 _OVERHEAD = 1.1  # processor time on Ray, over that in process
 _NEARLY_AS_FAST = 1.05  # prefer fewer workers if their time is within this factor of the best
@@ -80,9 +80,8 @@ class Forecast(ABC):
         has_waited_for_input = remaining.busy_since > self._window_start
         if has_waited_for_input:  # time only the work since the wait
             self._start_window(remaining.busy_since)
-        self._edge_count += len(piece.arrivals)
+        self._edge_count += piece.edge_count
         self._answer_count += len(piece.answer_steps)
-        self._step_count += arrival_steps(piece.arrivals)
         self._engine_seconds += seconds
         elapsed = time.perf_counter() - self._window_start
         if elapsed < _WINDOW_SECONDS:
@@ -110,7 +109,6 @@ class Forecast(ABC):
         self._engine_seconds = 0.0
         self._edge_count = 0
         self._answer_count = 0
-        self._step_count = 0  # of the steps in which an edge arrives
 
     def _decide_on_move(self, elapsed: float, remaining: RemainingWork) -> Move | None:
         """Return a move if Ray would save enough time on the rest of the run, or else None.
@@ -197,6 +195,7 @@ class GraphForecast(Forecast):
         self, piece: Piece, outcome: Outcome, seconds: float, remaining: RemainingWork
     ) -> Move | None:
         if self._probe_seconds is None:
+            self._step_count += arrival_steps(piece.arrivals)
             return self.move_after(piece, seconds, remaining)
         self._note_probe(upkeep_share=min(1, self._probe_seconds / seconds))
         return None
@@ -224,6 +223,10 @@ class GraphForecast(Forecast):
         if self._upkeep_share is None:
             return None
         return self._costs_with_upkeep(self._upkeep_share)
+
+    def _start_window(self, moment: float) -> None:
+        super()._start_window(moment)
+        self._step_count = 0  # of the steps in which an edge arrives
 
     def _costs_with_upkeep(self, share: float) -> Costs:
         seconds = self._engine_seconds

@@ -58,6 +58,10 @@ class GraphHost(Host[Piece, Outcome, Snapshot, GraphQuestions], GraphQuestions):
     def questions(self) -> Self:
         return self
 
+    @property
+    def edge_count(self) -> int:
+        return self.algorithm.store.edge_count
+
     def process(self, piece: Piece) -> Outcome:
         if piece.figures.drawings and len(piece.answer_steps):
             self._keep_edges_for_drawings(piece)
@@ -108,6 +112,12 @@ def compile_kernels(kernels: KernelSet, may_restore: bool = True) -> None:
     With `may_restore`, this includes the kernels that start the algorithm from a snapshot.
     """
     settings = kernels.simplest_settings()
+    if settings.is_mean_greedy:
+        # This is imported late, so that a run of another algorithm loads none of its kernels.
+        from tdn_ray.engines.rows.host import compile_row_kernels
+
+        compile_row_kernels(kernels, may_restore)
+        return
     host = GraphHost(settings, Execution(), BEGINNING)
     host.process(ONE_EDGE._replace(arrivals=one_edge_for(settings)))
     if may_restore:

@@ -41,6 +41,10 @@ class LocalEngine(Engine[PieceT, OutcomeT, SnapshotT, QuestionsT]):
     def questions(self) -> QuestionsT:
         return self._host.questions
 
+    @property
+    def edge_count(self) -> int:
+        return self._host.edge_count
+
     def demand(self) -> Demand | None:
         return None if self._pieces else Demand(self._sizer.size)
 

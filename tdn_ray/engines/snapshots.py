@@ -8,6 +8,8 @@ from tdn_ray.algorithms.algorithm import Algorithm, ShardAssignment, class_of
 from tdn_ray.algorithms.settings import Settings
 from tdn_ray.algorithms.state import Nodes, State, renumbered
 from tdn_ray.kernels.graph.store import EMPTY_GRAPH, GraphSnapshot, GraphStore
+from tdn_ray.measures.measure import Measure
+from tdn_ray.measures.specs import MeanSpreadSpec
 from tdn_ray.model.constants import NONE
 
 
@@ -19,6 +21,18 @@ class Snapshot(NamedTuple):
 
 
 BEGINNING = Snapshot(EMPTY_GRAPH, {})
+
+
+def nothing_at(now: int) -> Snapshot:
+    """Return a snapshot with no graph, for an engine whose state is saved in another form."""
+    return Snapshot(EMPTY_GRAPH._replace(now=now), {})
+
+
+def measure_on(settings: Settings, graph: GraphSnapshot) -> Measure:
+    """Return the settings' measure on a copy of a graph."""
+    if isinstance(settings.measure, MeanSpreadSpec):  # which needs no adjacency lists
+        return settings.measure.on_snapshot(graph)
+    return settings.measure.on(store_for(settings, graph))
 
 
 def store_for(settings: Settings, graph: GraphSnapshot) -> GraphStore:

@@ -16,6 +16,14 @@ pytestmark = pytest.mark.slow
 # When the first process of a process namespace ends, Linux kills the rest, however stubborn.
 ISOLATE = ["unshare", "--map-root-user", "--net", "--mount-proc", "--pid", "--fork", "--kill-child"]
 OPTIONS = ("--algorithm", "anchored", "--lifetime", "window:200")
+CASES = {
+    "one graph": (OPTIONS, "auto"),
+    "groups": ((*OPTIONS, "--by", "topic", "--every", "5"), "auto"),
+    "parts": (
+        ("-k", "2", "--chance", "0.2", "--lifetime", "fade:40", "--every", "30"),
+        "partitioned",
+    ),
+}
 
 
 def skip_unless_isolated(set_up):
@@ -36,15 +44,15 @@ def with_topics(rows):
     return "".join(lines)
 
 
-@pytest.mark.parametrize("is_grouped", [False, True])
-def test_a_job_waits_for_nodes_loses_one_and_grows_back(folder, rows, is_grouped):
-    options = (*OPTIONS, "--by", "topic", "--every", "5") if is_grouped else OPTIONS
+@pytest.mark.parametrize("case", CASES)
+def test_a_job_waits_for_nodes_loses_one_and_grows_back(folder, rows, case):
+    options, placement = CASES[case]
     (folder / "in.csv").write_text(with_topics(rows))
     bridge = "ip link add switch type bridge"
     skip_unless_isolated(f"mount -t tmpfs none /run && {bridge} && ip netns add host")
     expected = undisturbed(*options)
     script = [sys.executable, "-P", ROOT / "tests/support/hosts.py", "in.csv"]
-    job = [*COMMAND, "track", "-", "--format", "jsonl", *options]
+    job = [*COMMAND, "track", "-", "--format", "jsonl", *options, "--placement", placement]
     with (folder / "out.jsonl").open("w") as output:
         done = subprocess.run(
             [*ISOLATE, *script, *job], stdout=output, stderr=subprocess.PIPE, text=True, timeout=400

@@ -22,7 +22,8 @@ from tdn_ray.engines.capacity import check_room_for_groups
 from tdn_ray.engines.engine import Host
 from tdn_ray.engines.execution import Execution
 from tdn_ray.engines.graph_host import all_shards, compile_kernels, one_edge_for
-from tdn_ray.engines.groups.packing import GroupsSnapshot, pack_groups, unpack_groups, unpack_piece
+from tdn_ray.engines.groups.group_log import GroupLog
+from tdn_ray.engines.groups.packing import GroupsSnapshot, pack_groups
 from tdn_ray.engines.groups.small_groups import SmallGroups
 from tdn_ray.engines.groups.tracker import GroupTracker
 from tdn_ray.model.arrays import Array, starts_of
@@ -79,16 +80,25 @@ class GroupHost(Host[GroupPiece, GroupOutcome, GroupsSnapshot, GroupQuestions], 
             self._small = SmallGroups(settings, self._assignment)
         self._small_seconds = 0.0  # of work, since the last census
         self._now = snapshot.now
-        for part in snapshot.saved:
-            self.adopt(unpack_groups(part))
-        for piece in snapshot.pieces:  # those that came after the groups were saved
-            self.process(unpack_piece(piece))
+        for saved in snapshot.each_saved():
+            self.adopt(saved)
+        for piece in snapshot.each_piece():  # those that came after the groups were saved
+            self._play_piece(piece)
+        # A log is kept only for checkpoints.
+        self._log = GroupLog(settings, snapshot) if snapshot.folder.path else None
 
     @property
     def questions(self) -> Self:
         return self
 
     def process(self, piece: GroupPiece) -> GroupOutcome:
+        started = time.thread_time()
+        outcome = self._play_piece(piece)
+        if self._log:
+            self._log.add(piece, time.thread_time() - started, outcome.live_edges)
+        return outcome
+
+    def _play_piece(self, piece: GroupPiece) -> GroupOutcome:
         """Play a piece on the small groups and then on each tracker, and join the outcomes."""
         outcomes = [empty_outcome(piece)]  # so that there is one to join even with no groups
         names = piece.names.tolist()
@@ -109,11 +119,15 @@ class GroupHost(Host[GroupPiece, GroupOutcome, GroupsSnapshot, GroupQuestions], 
         self._give_back_room(edges_of_group)
 
         self._now = max(self._now, piece.last_step)
-        return GroupOutcome.combined(outcomes)._replace(live_edges=self._edge_count())
+        return GroupOutcome.combined(outcomes)._replace(live_edges=self.edge_count)
 
     def snapshot(self) -> GroupsSnapshot:
-        parts = self.saved(self.names())
-        return GroupsSnapshot(self._now, tuple(map(pack_groups, parts)))
+        packed = map(pack_groups, self.saved(self.names()))  # nothing is packed until it is needed
+        if self._log is None:
+            return GroupsSnapshot(self._now, saved=(tuple(packed),))
+        if self._log.is_save_due:
+            self._log.save(packed)
+        return self._log.snapshot(self._now)
 
     def copy_of(self, group: str) -> SavedGroups | None:
         return next(self.saved(LabelColumn.of([group])), None)
@@ -165,7 +179,8 @@ class GroupHost(Host[GroupPiece, GroupOutcome, GroupsSnapshot, GroupQuestions], 
     def _small_census(self) -> tuple[LabelColumn, Array]:
         return self._small.census() if self._small else (NO_LABELS, np.empty(0, np.int64))
 
-    def _edge_count(self) -> int:
+    @property
+    def edge_count(self) -> int:
         small_edges = self._small.edge_count if self._small else 0
         return small_edges + sum(tracker.edge_count for tracker in self._trackers.values())
 

@@ -3,16 +3,17 @@
 A *piece* is the edges of some whole steps, with the steps at which answers are due.
 """
 
-from typing import Any, NamedTuple, SupportsBytes
+from collections.abc import Iterator
+from itertools import chain
+from typing import NamedTuple
 
 import msgpack
 import numpy as np
 
-from tdn_ray.model.arrays import starts_of
-from tdn_ray.model.byte_strings import byte_strings
 from tdn_ray.model.groups import GROUP_HEAD, GroupPiece, LabelledEdges, SavedGroups
-from tdn_ray.model.labels import LabelColumn
+from tdn_ray.model.labels import pack_column, unpack_column
 from tdn_ray.model.pieces import ATTRIBUTES, pack_records, unpack_edges, unpack_records
+from tdn_ray.system.log_files import TEMPORARY, Frames, LogFolder
 
 
 class GroupsSnapshot(NamedTuple):
@@ -20,35 +21,44 @@ class GroupsSnapshot(NamedTuple):
 
     To restore it, load `saved` and play `pieces` again. In this form, a snapshot can be taken
     without asking Ray's actors for anything, and its parts may stay on disk.
-    `saved` is from `pack_groups`, and `pieces` from `pack_piece`.
+    The frames of `saved` are from `pack_groups`, and those of `pieces` from `pack_piece`. An engine
+    that goes on from here keeps its log in `folder`.
     """
 
     now: int = 0
-    saved: tuple[SupportsBytes, ...] = ()
-    pieces: tuple[SupportsBytes, ...] = ()
+    saved: tuple[Frames, ...] = ()
+    pieces: tuple[Frames, ...] = ()
+    folder: LogFolder = TEMPORARY
+
+    def each_saved(self) -> Iterator[SavedGroups]:
+        """Read the saved groups, a few at a time."""
+        return map(unpack_groups, chain.from_iterable(self.saved))
+
+    def each_piece(self) -> Iterator[GroupPiece]:
+        return map(unpack_piece, chain.from_iterable(self.pieces))
 
 
 def pack_groups(saved: SavedGroups) -> bytes:
     return msgpack.packb(
         {
-            "names": _pack_labels(saved.names),
+            "names": pack_column(saved.names),
             # each group's step, and its numbers of nodes and edges
             "heads": pack_records(saved.heads),
             "states": saved.states,  # of each group's algorithm
-            "labels": _pack_labels(saved.labels),
+            "labels": pack_column(saved.labels),
             "attributes": pack_records(saved.attributes),
             "edges": pack_records(saved.arrivals),
         }
     )
 
 
-def unpack_groups(packed: SupportsBytes) -> SavedGroups:
-    stored = msgpack.unpackb(bytes(packed))
+def unpack_groups(packed: bytes) -> SavedGroups:
+    stored = msgpack.unpackb(packed)
     return SavedGroups(
-        _unpack_labels(stored["names"]),
+        unpack_column(stored["names"]),
         unpack_records(stored["heads"], GROUP_HEAD),
         stored["states"],
-        _unpack_labels(stored["labels"]),
+        unpack_column(stored["labels"]),
         unpack_records(stored["attributes"], ATTRIBUTES),
         unpack_edges(stored["edges"]),
     )
@@ -62,10 +72,10 @@ def pack_piece(piece: GroupPiece) -> memoryview:
     packer = msgpack.Packer(autoreset=False, buf_size=_estimated_bytes(piece))
     packer.pack(
         {
-            "names": _pack_labels(piece.names),
+            "names": pack_column(piece.names),
             "groups": piece.groups.astype("<i4").tobytes(),
-            "sources": _pack_labels(edges.sources),
-            "targets": _pack_labels(edges.targets),
+            "sources": pack_column(edges.sources),
+            "targets": pack_column(edges.targets),
             "attributes": pack_records(edges.attributes),
             "edges": pack_records(edges.arrivals),
             "answer_steps": piece.answer_steps.tolist(),
@@ -75,16 +85,16 @@ def pack_piece(piece: GroupPiece) -> memoryview:
     return packer.getbuffer()
 
 
-def unpack_piece(packed: SupportsBytes) -> GroupPiece:
-    stored = msgpack.unpackb(bytes(packed))
+def unpack_piece(packed: bytes) -> GroupPiece:
+    stored = msgpack.unpackb(packed)
     edges = LabelledEdges(
-        _unpack_labels(stored["sources"]),
-        _unpack_labels(stored["targets"]),
+        unpack_column(stored["sources"]),
+        unpack_column(stored["targets"]),
         unpack_edges(stored["edges"]),
         unpack_records(stored["attributes"], ATTRIBUTES).reshape(-1, 2),
     )
     return GroupPiece(
-        names=_unpack_labels(stored["names"]),
+        names=unpack_column(stored["names"]),
         groups=np.frombuffer(stored["groups"], "<i4"),
         edges=edges,
         answer_steps=np.array(stored["answer_steps"], np.int64),
@@ -100,13 +110,3 @@ def _estimated_bytes(piece: GroupPiece) -> int:
     groups_and_label_lengths = 16 * piece.size  # an edge's group, and up to three lengths, as int32
     field_names = 512
     return records + labels + groups_and_label_lengths + field_names
-
-
-def _pack_labels(labels: LabelColumn) -> dict[str, Any]:
-    lengths = np.diff(labels.keys.offsets).astype("<i4")
-    return {"lengths": lengths.tobytes(), "data": labels.keys.used_bytes().data}
-
-
-def _unpack_labels(stored: dict[str, Any]) -> LabelColumn:
-    offsets = starts_of(np.frombuffer(stored["lengths"], "<i4"))
-    return LabelColumn(byte_strings(offsets, np.frombuffer(stored["data"], np.uint8)))

@@ -20,12 +20,12 @@ import numpy as np
 
 from tdn_ray.algorithms.algorithm import ShardAssignment
 from tdn_ray.algorithms.settings import Settings
-from tdn_ray.engines.groups.tracker import seeds_in, with_ids
-from tdn_ray.engines.snapshots import BEGINNING, algorithm_at
+from tdn_ray.engines.groups.tracker import player_at, seeds_in, with_ids
+from tdn_ray.engines.snapshots import BEGINNING
+from tdn_ray.kernels.fading import fade
 from tdn_ray.kernels.graph.history import HISTORY_COUNTS, LIFE, rank_ends
 from tdn_ray.kernels.graph.store import LEAST_ROOM, AttributeTable
 from tdn_ray.kernels.label_table import LabelTable
-from tdn_ray.kernels.measures.pairs import fade
 from tdn_ray.model.arrays import Array, grown, new_record, starts_of
 from tdn_ray.model.byte_strings import byte_strings
 from tdn_ray.model.constants import NONE
@@ -70,8 +70,8 @@ class SmallGroups:
     def __init__(self, settings: Settings, assignment: ShardAssignment) -> None:
         self._settings = settings
         self._now = 0
-        self._greedy = algorithm_at(settings, assignment, BEGINNING)
-        self._greedy.store.rank_by_id()  # the made-up stream's ids are in order of rank
+        self._greedy = player_at(settings, assignment, BEGINNING)
+        self._greedy.rank_by_id()  # the made-up stream's ids are in order of rank
 
         no_edges = np.empty(0, edge_layout(ARRIVAL, settings.measure.needs_details))
         self._names = LabelTable([], no_edges)
@@ -361,7 +361,7 @@ class SmallGroups:
             fade(chances, ages, edges["half_life"][0])  # in place. All have the same half-life.
             edges["chance"] = chances
             edges["half_life"] = 0  # so that they fade no further
-        made_up_steps = self._greedy.store.now + 1 + np.arange(len(due.steps))
+        made_up_steps = self._greedy.now + 1 + np.arange(len(due.steps))
         step_of_edge = made_up_steps.repeat(due.edge_counts)
         edges["born"] = step_of_edge
         edges["expiry"] = step_of_edge

@@ -9,7 +9,8 @@ import numpy as np
 
 from tdn_ray.algorithms.algorithm import ShardAssignment
 from tdn_ray.algorithms.settings import Settings
-from tdn_ray.engines.snapshots import BEGINNING, Snapshot, algorithm_at, with_own_ids
+from tdn_ray.engines.groups.players import AlgorithmPlayer, Player
+from tdn_ray.engines.snapshots import BEGINNING, Snapshot, with_own_ids
 from tdn_ray.kernels.graph.store import GraphSnapshot
 from tdn_ray.kernels.label_table import LabelTable
 from tdn_ray.model.arrays import Array
@@ -41,18 +42,18 @@ class GroupTracker:
         snapshot = snapshot_of(saved) if saved else BEGINNING
         self._name = name
         self._labels = LabelTable(saved.labels if saved else NO_LABELS, snapshot.graph.arrivals)
-        self._algorithm = algorithm_at(settings, assignment, snapshot)
+        self._player = player_at(settings, assignment, snapshot)
         # The last step at which any of its edges is live, or NONE if it has no edges.
         self.last_expiry = int(snapshot.graph.arrivals["expiry"].max(initial=NONE))
         self.seconds = 0.0  # of work, which its host counts
 
     @property
     def edge_count(self) -> int:
-        return self._algorithm.store.edge_count
+        return self._player.edge_count
 
     @property
     def is_oversized(self) -> bool:
-        return self._algorithm.store.is_oversized
+        return self._player.is_oversized
 
     def play(
         self, edges: LabelledEdges, piece: GroupPiece, first_answer: int, end_answer: int
@@ -61,10 +62,10 @@ class GroupTracker:
 
         It answers at `piece.answer_steps[first_answer:end_answer]`.
         """
-        arrivals, attributes = with_ids(edges, self._labels, self._algorithm.store.now)
+        arrivals, attributes = with_ids(edges, self._labels, self._player.now)
         self.last_expiry = int(arrivals["expiry"].max(initial=self.last_expiry))
         steps = piece.answer_steps[first_answer:end_answer]
-        outcome = self._algorithm.process(Piece(arrivals, steps, attributes, piece.figures))
+        outcome = self._player.process(Piece(arrivals, steps, attributes, piece.figures))
 
         # The outcome has running totals of oracle calls. Turn them into the calls made between one
         # answer and the next, with one more entry for the calls after the last answer.
@@ -80,8 +81,9 @@ class GroupTracker:
 
     def saved(self) -> SavedGroups:
         """Return a copy of the group, in which a node's id is its place in the saved `labels`."""
-        graph = self._algorithm.store.snapshot()
-        renumbered = with_own_ids(Snapshot(graph, self._algorithm.export()))
+        snapshot = self._player.snapshot()
+        graph = snapshot.graph
+        renumbered = with_own_ids(snapshot)
         return SavedGroups(
             names=self._name,
             heads=np.array([(graph.now, len(graph.label_ids), len(graph.arrivals))], GROUP_HEAD),
@@ -104,6 +106,16 @@ class GroupTracker:
             labels=self._labels.decode(distinct_ids),
             ranked=ranked,
         )
+
+
+def player_at(settings: Settings, assignment: ShardAssignment, snapshot: Snapshot) -> Player:
+    """Return the settings' algorithm, standing at a snapshot."""
+    if not settings.is_mean_greedy:
+        return AlgorithmPlayer(settings, assignment, snapshot)
+    # This is imported late, so that a run of another algorithm loads none of its kernels.
+    from tdn_ray.engines.groups.mean_player import MeanPlayer
+
+    return MeanPlayer(settings, snapshot.graph)
 
 
 def snapshot_of(group: SavedGroups) -> Snapshot:

@@ -24,13 +24,11 @@ from tdn_ray.engines.engine import Demand
 from tdn_ray.engines.execution import Execution
 from tdn_ray.engines.graph_host import GraphHost, GraphQuestions
 from tdn_ray.engines.local import LocalEngine
-from tdn_ray.engines.ray.actors.coordinator import Coordinator
 from tdn_ray.engines.ray.actors.protocol import PieceResult
 from tdn_ray.engines.ray.placement import PlacementChooser
 from tdn_ray.engines.ray.plans.choice import plan_class_for
 from tdn_ray.engines.ray.plans.plan import GraphPlan, PlanInputs, SubmittedPiece
 from tdn_ray.engines.ray.recovery import RecoveringEngine
-from tdn_ray.engines.ray.runtime.waiting import results_of
 from tdn_ray.engines.snapshots import BEGINNING, Snapshot, store_for
 from tdn_ray.kernels.graph.history_store import HistoryStore
 from tdn_ray.kernels.graph.store import GraphStore
@@ -84,6 +82,10 @@ class RayEngine(
     def questions(self) -> Self:
         return self
 
+    @property
+    def edge_count(self) -> int:
+        return self._history.live_edges
+
     def demand(self) -> Demand | None:
         if len(self._in_flight) >= self._most_in_flight:
             return None
@@ -135,16 +137,6 @@ class RayEngine(
 
     def snapshot(self) -> Snapshot:
         return Snapshot(self._history.snapshot(), self._state)
-
-    def time_calls(self) -> tuple[float, float]:
-        """Time a call from the coordinator actor to a worker. Start the coordinator if need be.
-
-        Return the call's seconds by the clock, and its seconds of the coordinator's processor time.
-        """
-        coordinator = self._supervisor.coordinator()
-        ray = self._supervisor.ray
-        [seconds] = results_of(ray, [ray.call(coordinator, Coordinator.time_calls)])
-        return seconds
 
     @property
     def _most_in_flight(self) -> int:

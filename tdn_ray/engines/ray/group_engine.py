@@ -11,27 +11,24 @@ The *plan* sends pieces to the actors. It also finds when groups should *move* b
 even out their load.
 """
 
-import math
 from collections.abc import Callable
 from functools import partial
-from typing import Self, SupportsBytes, TypeVar
+from typing import Self, TypeVar
 
 from tdn_ray.algorithms.settings import Settings
 from tdn_ray.engines.engine import Demand
 from tdn_ray.engines.execution import Execution
+from tdn_ray.engines.groups.group_log import GroupLog
 from tdn_ray.engines.groups.host import GroupHost, GroupQuestions
-from tdn_ray.engines.groups.packing import GroupsSnapshot, pack_piece
+from tdn_ray.engines.groups.packing import GroupsSnapshot
 from tdn_ray.engines.local import LocalEngine
 from tdn_ray.engines.ray.plans.groups import GroupPlan, SubmittedGroupPiece
 from tdn_ray.engines.ray.recovery import RecoveringEngine
 from tdn_ray.model.groups import GroupOutcome, GroupPiece, SavedGroups
 from tdn_ray.system.notices import log
 from tdn_ray.system.signals import Stopped, stop_request
-from tdn_ray.system.spool import Spool
 
-SAVE_SECONDS = 60  # a save is due after this much work by the actors
-SPARE_EDGES = 1 << 18  # or once the snapshot has this many edges beyond twice the live ones
-_PIECE_OVERHEAD_EDGES = 64  # a piece in the snapshot counts as this many edges more than it has
+SPARE_EDGES = 1 << 18  # that the log may have, since each save makes the actors pause
 
 Result = TypeVar("Result")
 
@@ -45,12 +42,8 @@ class RayGroupEngine(
     """Keeps the groups' snapshot on disk, and has the actors save or move groups between pieces."""
 
     _now: int
-    _spool: Spool  # the file that holds the snapshot
-    _saved_groups: tuple[SupportsBytes, ...]
-    _pieces_since_save: list[SupportsBytes]
-    _stored_edge_count: int  # in the snapshot
+    _log: GroupLog
     _live_edge_count: int
-    _unsaved_seconds: float  # of work on the snapshot's pieces
 
     def __init__(
         self,
@@ -69,10 +62,14 @@ class RayGroupEngine(
     def questions(self) -> Self:
         return self
 
+    @property
+    def edge_count(self) -> int:
+        return self._live_edge_count
+
     def demand(self) -> Demand | None:
         # Adding workers, saving and moving groups each need a moment with no piece in flight.
         # Allowing only one piece at a time brings such a moment about.
-        is_pause_due = self._can_grow or self._is_save_due or self._is_move_due
+        is_pause_due = self._can_grow or self._log.is_save_due or self._is_move_due
         most_in_flight = 1 if is_pause_due else GroupPlan.depth
         return Demand(self._sizer.size) if len(self._in_flight) < most_in_flight else None
 
@@ -83,10 +80,7 @@ class RayGroupEngine(
         piece = submitted.piece
         self._now = max(self._now, piece.last_step)
         self._live_edge_count = result.outcome.live_edges
-        if submitted.stored is not None:  # None if a recovery would need nothing of the piece
-            self._pieces_since_save.append(submitted.stored)
-            self._stored_edge_count += len(piece.edges) + _PIECE_OVERHEAD_EDGES
-            self._unsaved_seconds += result.seconds
+        self._log.add(piece, result.seconds, self._live_edge_count)
         self._sizer.note(piece.size, result.seconds)
         self._grow_if_possible()
         return result.outcome
@@ -95,12 +89,7 @@ class RayGroupEngine(
         return self._with_actors_idle(lambda plan: plan.copy_of(group))
 
     def snapshot(self) -> GroupsSnapshot:
-        return GroupsSnapshot(self._now, self._saved_groups, tuple(self._pieces_since_save))
-
-    @property
-    def _is_save_due(self) -> bool:
-        is_mostly_expired = self._stored_edge_count > 2 * self._live_edge_count + SPARE_EDGES
-        return is_mostly_expired or self._unsaved_seconds > SAVE_SECONDS
+        return self._log.snapshot(self._now)
 
     @property
     def _is_move_due(self) -> bool:
@@ -108,26 +97,11 @@ class RayGroupEngine(
 
     def _reset_to(self, snapshot: GroupsSnapshot) -> None:
         self._now = snapshot.now
-        self._spool = Spool()
-        self._saved_groups = tuple(self._spool.add(bytes(part)) for part in snapshot.saved)
-        self._pieces_since_save = [self._spool.add(bytes(piece)) for piece in snapshot.pieces]
-        self._stored_edge_count = 0  # the edges that the snapshot came with are not counted
+        self._log = GroupLog(self._settings, snapshot, SPARE_EDGES)
         self._live_edge_count = 0  # until a piece's outcome gives the number
-        # Infinity makes a save due at once. Otherwise a run that is resumed often would never save.
-        is_resumed = bool(snapshot.saved or snapshot.pieces)
-        self._unsaved_seconds = math.inf if is_resumed else 0
 
     def _record_submission(self, piece: GroupPiece) -> SubmittedGroupPiece:
-        """Store as much of a piece as a recovery would have to play again.
-
-        A recovery needs all the piece's edges. It needs none of the answer steps, unless the
-        algorithm's state depends on when it last answered, and then it needs the last.
-        """
-        steps = piece.answer_steps
-        kept_steps = steps[:0] if self._settings.traits.is_memoryless else steps[-1:]
-        kept = piece._replace(answer_steps=kept_steps)
-        stored = self._spool.add(pack_piece(kept)) if kept.size else None
-        return SubmittedGroupPiece(piece, stored)
+        return SubmittedGroupPiece(piece)
 
     def _new_plan(self) -> GroupPlan:
         pool = self._supervisor.pool()  # first, since that settles how many actors there are
@@ -146,17 +120,8 @@ class RayGroupEngine(
         if self._is_move_due:
             log.debug(f"Moving groups between workers after step {self._now:,}.")
             self._with_actors_idle(GroupPlan.move_groups)
-        if self._is_save_due:
-            self._with_actors_idle(self._save)
-
-    def _save(self, plan: GroupPlan) -> None:
-        """Replace the snapshot with the groups as the actors hold them now."""
-        spool = Spool()  # a new file, so that the old snapshot is still whole if the save fails
-        self._saved_groups = tuple(map(spool.add, plan.packed_groups()))
-        self._spool = spool
-        self._pieces_since_save = []
-        self._stored_edge_count = self._live_edge_count
-        self._unsaved_seconds = 0
+        if self._log.is_save_due:
+            self._with_actors_idle(lambda plan: self._log.save(plan.packed_groups()))
 
     def _with_actors_idle(self, action: Callable[[GroupPlan], Result]) -> Result:
         """Return `action(plan)`, with retries. Call this only when no piece is in flight."""

@@ -128,6 +128,9 @@ class LoadCheck:
         self._counted_until = 0.0  # the next `note` adds the time since this moment to `_seconds`
         self._piece_count = 0
 
+    def turn_off(self) -> None:
+        self._is_done = True
+
     def resume(self) -> None:
         """Count time from this moment, and leave out any since the last piece was collected."""
         self._counted_until = time.perf_counter()
@@ -153,8 +156,7 @@ class LoadCheck:
         """Warn if the load so far has been too light. Only the first call can do so."""
         if not self._is_done and self._useful_cpu < _LEAST_LOAD * self._seconds:
             log.warning(
-                "These steps are too light for Ray: its actors compute for "
-                f"{self._useful_cpu / self._seconds:.0%} of one core, and the rest is calls. Run "
-                f"without --workers, or {self._remedy}."
+                "These steps are too light for Ray, so the workers are nearly idle. Run without "
+                f"--workers, or {self._remedy}."
             )
         self._is_done = True

@@ -34,11 +34,13 @@ from tdn_ray.engines.engine import (
     SnapshotT,
 )
 from tdn_ray.engines.execution import Execution
+from tdn_ray.engines.ray.actors.coordinator import Coordinator
 from tdn_ray.engines.ray.actors.supervisor import Supervisor
 from tdn_ray.engines.ray.placement import LoadCheck
 from tdn_ray.engines.ray.plans.plan import Plan
 from tdn_ray.engines.ray.runtime.connection import using_ray
 from tdn_ray.engines.ray.runtime.failures import LostError, RayFailedError
+from tdn_ray.engines.ray.runtime.waiting import results_of
 from tdn_ray.system.notices import RunError, TdnRayError, log
 from tdn_ray.system.signals import Stopped, heed_stop, stop_request
 
@@ -150,6 +152,16 @@ class RecoveringEngine(
     def gateway_cpu(self) -> float:
         """The processor seconds used by the gateway, the process that makes our calls to Ray."""
         return self._connection.gateway_cpu
+
+    def time_calls(self) -> tuple[float, float]:
+        """Time a call from the coordinator actor to a worker. Start the coordinator if need be.
+
+        Return the call's seconds by the clock, and its seconds of the coordinator's processor time.
+        """
+        coordinator = self._supervisor.coordinator()
+        ray = self._supervisor.ray
+        [seconds] = results_of(ray, [ray.call(coordinator, Coordinator.time_calls)])
+        return seconds
 
     def close(self) -> None:
         """End the actors and let go of Ray. First warn if the actors were nearly idle."""

@@ -208,14 +208,17 @@ class ActorPool:
         for call, reply in zip(calls, replies, strict=True):
             self._record_reply(call, reply)
 
-    def synchronize(self) -> None:
-        """Send every task and wait for all the results. Such a wait is counted as a *barrier*."""
+    def synchronize(self, divides_evenly: bool = False) -> None:
+        """Send every task and wait for all the results. Such a wait is counted as a *barrier*.
+
+        If the work `divides_evenly`, projections take any number of actors to share it equally.
+        """
         started = time.perf_counter()
         calls = self.send()
         if not calls:
             return
         self.receive(calls)
-        self._count_barrier(calls, seconds=time.perf_counter() - started)
+        self._count_barrier(calls, time.perf_counter() - started, divides_evenly)
 
     def take_workload(self) -> Workload:
         """Return the costs so far, and start counting afresh."""
@@ -238,16 +241,19 @@ class ActorPool:
                 workload.actor_busy += result.seconds
         workload.actor_cpu[self.actors.index(call.actor)] += reply.process_cpu
 
-    def _count_barrier(self, calls: list[Call], seconds: float) -> None:
+    def _count_barrier(self, calls: list[Call], seconds: float, divides_evenly: bool) -> None:
         """Add to the workload a round of calls that took `seconds` to send and receive."""
         # Any time beyond the slowest actor's tasks went on sending the calls and their replies.
         slowest_seconds = max(sum(result.seconds for result in call.results) for call in calls)
         self.workload.transfer += seconds - slowest_seconds
-        movable_cpu = [
-            result.cpu_seconds for call in calls for result in call.results if result.is_movable
-        ]
+        results = [result for call in calls for result in call.results]
         busiest_cpu = max(sum(result.cpu_seconds for result in call.results) for call in calls)
-        self.workload.add_barrier(movable_cpu, busiest_cpu)
+        if divides_evenly:
+            total_cpu = sum(result.cpu_seconds for result in results)
+            self.workload.add_even_barrier(total_cpu, busiest_cpu)
+        else:
+            movable_cpu = [result.cpu_seconds for result in results if result.is_movable]
+            self.workload.add_barrier(movable_cpu, busiest_cpu)
 
     def _launch_some(self, missing: int) -> None:
         """Launch up to `missing` actors and add them to `_starting`, without waiting.

@@ -47,3 +47,4 @@ class PieceResult(NamedTuple):
     seconds: float  # how long the piece kept its actors busy
     costs: Costs  # what the piece would have cost one process
     workload: Workload  # what the actors did spend their time on
+    edge_count: int = 0  # about how many edges are live, if the driver does not count those

@@ -56,7 +56,7 @@ class _Fork(NamedTuple):
     values: TaskResult[list[int]]  # the shard's value at each of those indices
 
 
-class HistogramRouter(Router):
+class HistogramRouter(Router[Piece]):
     """Runs the paper's Algorithm 3, and has the hosts do all the work on instances."""
 
     def __init__(

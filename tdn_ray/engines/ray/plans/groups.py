@@ -15,7 +15,7 @@ results and fills them in.
 import time
 from collections import deque
 from collections.abc import Callable, Iterator
-from typing import Concatenate, NamedTuple, SupportsBytes
+from typing import Concatenate, NamedTuple
 
 import numpy as np
 
@@ -24,7 +24,7 @@ from tdn_ray.engines.costs import Workload
 from tdn_ray.engines.execution import Execution
 from tdn_ray.engines.groups.buckets import BucketHost, Shares, buckets_of
 from tdn_ray.engines.groups.host import compile_group_kernels, empty_outcome
-from tdn_ray.engines.groups.packing import GroupsSnapshot, unpack_groups, unpack_piece
+from tdn_ray.engines.groups.packing import GroupsSnapshot
 from tdn_ray.engines.ray.actors.pool import ActorPool, Call, TaskResult
 from tdn_ray.engines.ray.plans.plan import Plan
 from tdn_ray.engines.ray.runtime.calls import Arguments, Value
@@ -43,8 +43,6 @@ class SubmittedGroupPiece(NamedTuple):
     """A piece that has been submitted and not collected."""
 
     piece: GroupPiece
-    # The copy on disk that the engine's snapshot is to keep. None if a recovery needs none of it.
-    stored: SupportsBytes | None
 
 
 class _Result(NamedTuple):
@@ -172,10 +170,10 @@ class GroupPlan(Plan[SubmittedGroupPiece, _Result]):
 
         The parts are read and sent one by one, so that this process never holds them all.
         """
-        for part in snapshot.saved:
-            self._hand_to_owners(unpack_groups(part))
-        for stored in snapshot.pieces:
-            self.send(SubmittedGroupPiece(unpack_piece(stored), stored))
+        for saved in snapshot.each_saved():
+            self._hand_to_owners(saved)
+        for piece in snapshot.each_piece():
+            self.send(SubmittedGroupPiece(piece))
             if len(self._sent) == self.depth:
                 self.receive()
         while self._sent:
