@@ -9,6 +9,7 @@ import numpy as np
 
 from tdn_ray.algorithms.settings import Settings
 from tdn_ray.engines.groups.packing import GroupsSnapshot
+from tdn_ray.engines.rows.snapshot import Stretch
 from tdn_ray.engines.snapshots import Snapshot
 from tdn_ray.kernels.graph.store import GraphSnapshot
 from tdn_ray.model.interactions import decode_rows, encode_rows
@@ -16,10 +17,12 @@ from tdn_ray.model.labels import LabelColumn
 from tdn_ray.model.node_lists import NodeLists
 from tdn_ray.model.pieces import pack_records, unpack_edges
 from tdn_ray.run.migrations import migrated
-from tdn_ray.session.state import Position, SessionState
+from tdn_ray.run.stored_logs import LogPacker, unpack_frames
+from tdn_ray.session.state import Position, SavedRows, SessionState
+from tdn_ray.system.log_files import TEMPORARY, LogFolder
 from tdn_ray.system.notices import InputError, RunError
 
-VERSION = 4
+VERSION = 5
 MOST_BYTES = 2**32 - 1  # of the body: msgpack has no longer string of bytes
 
 _NAME = "tdn-ray checkpoint"
@@ -34,16 +37,20 @@ class Checkpoint(NamedTuple):
     sinks: dict[str, Any]
 
 
-def encode(checkpoint: Checkpoint) -> bytes:
+def encode(checkpoint: Checkpoint, log_folder: LogFolder = TEMPORARY) -> bytes:
     """Return the bytes of a checkpoint's file, or raise if the checkpoint is too large.
 
     The file is an *envelope* with the format's name, its version, a checksum and the packed *body*.
+    It only names the files of a log that are in `log_folder`, and those are first made durable.
     """
-    session = _encode_session(checkpoint.session)
-    edge_bytes = sum(map(len, session["edges"].values()))
+    logs = LogPacker(log_folder)
+    session = _encode_session(checkpoint.session, logs)
+    for segment in logs.named.values():
+        segment.file.sync()
+    edge_bytes = sum(map(len, session["edges"].values())) + logs.copied_bytes
     if edge_bytes > MOST_BYTES:  # check first, or msgpack might fail on one column of the edges
         raise _too_large(checkpoint)
-    content = checkpoint._asdict() | {"session": session}
+    content = checkpoint._asdict() | {"session": session, "log_files": list(logs.named)}
     body = msgpack.packb(content, default=_pack_long_integer, unicode_errors="surrogatepass")
     if len(body) > MOST_BYTES:
         raise _too_large(checkpoint)
@@ -62,11 +69,23 @@ def is_whole(data: bytes) -> bool:
         return False
 
 
-def decode(data: bytes, name: str) -> Checkpoint:
+def decode(data: bytes, name: str, log_folder: LogFolder = TEMPORARY) -> Checkpoint:
     """Read a checkpoint of this version or an earlier one. The data must pass `is_whole`.
 
-    `name` is what messages call the data, such as the path of its file.
+    `name` is what messages call the data, such as the path of its file. If a file that it names in
+    `log_folder` is missing or damaged, this raises a `LogError`.
     """
+    content = _body_of(data, name)
+    session = _decode_session(content["session"], log_folder)
+    return Checkpoint(content["source"], session, content["sinks"])
+
+
+def log_files_in(data: bytes, name: str) -> list[str]:
+    """Return the names of the log's files that a checkpoint needs. It must pass `is_whole`."""
+    return _body_of(data, name)["log_files"]
+
+
+def _body_of(data: bytes, name: str) -> dict[str, Any]:
     envelope = msgpack.unpackb(data)
     version = envelope["version"]
     if version > VERSION:
@@ -77,12 +96,11 @@ def decode(data: bytes, name: str) -> Checkpoint:
     content = msgpack.unpackb(
         envelope["body"], ext_hook=lambda _, digits: int(digits), unicode_errors="surrogatepass"
     )
-    content = migrated(content, version)
-    return Checkpoint(content["source"], _decode_session(content["session"]), content["sinks"])
+    return migrated(content, version)
 
 
 def _too_large(checkpoint: Checkpoint) -> RunError:
-    count = len(checkpoint.session.engine.graph.arrivals)  # 0 under --by
+    count = len(checkpoint.session.engine.graph.arrivals)  # 0 if the edges are in a log
     edges = f"{count:,} live edges" if count else "live edges"
     return RunError(
         f"The {edges} do not fit in a checkpoint, which holds at most 4 GiB. Any earlier one is "
@@ -90,7 +108,7 @@ def _too_large(checkpoint: Checkpoint) -> RunError:
     )
 
 
-def _encode_session(saved: SessionState) -> dict[str, Any]:
+def _encode_session(saved: SessionState, logs: LogPacker) -> dict[str, Any]:
     graph = saved.engine.graph
     return {
         "settings": saved.settings.as_options(),
@@ -101,19 +119,28 @@ def _encode_session(saved: SessionState) -> dict[str, Any]:
         "edges": pack_records(graph.arrivals),
         "state": saved.engine.state,  # the algorithm's
         "waiting": encode_rows(saved.waiting),
-        "groups": _encode_groups(saved) if saved.settings.is_grouped else None,
+        "groups": _encode_groups(saved, logs) if saved.settings.is_grouped else None,
+        "rows": _encode_saved_rows(saved.rows, logs),
     }
 
 
-def _encode_groups(saved: SessionState) -> dict[str, Any]:
+def _encode_saved_rows(saved: SavedRows, logs: LogPacker) -> dict[str, Any]:
+    stretches = [
+        logs.pack(frames) | {"row_count": row_count, "last_expiry": last_expiry}
+        for frames, row_count, last_expiry in saved.stretches
+    ]
+    return {"stretches": stretches, "labels": list(map(logs.pack, saved.labels))}
+
+
+def _encode_groups(saved: SessionState, logs: LogPacker) -> dict[str, Any]:
     return {
-        "saved": [bytes(part) for part in saved.groups.saved],
-        "pieces": [bytes(piece) for piece in saved.groups.pieces],  # played since "saved"
+        "saved": list(map(logs.pack, saved.groups.saved)),
+        "pieces": list(map(logs.pack, saved.groups.pieces)),  # played since "saved"
         "listed": saved.live_groups.tolist(),  # the groups that were live at the last answer
     }
 
 
-def _decode_session(stored: dict[str, Any]) -> SessionState:
+def _decode_session(stored: dict[str, Any], log_folder: LogFolder) -> SessionState:
     labels = stored["labels"]
     label_ids = np.arange(len(labels), dtype=np.int32)  # a stored id is a place in `labels`
     graph = GraphSnapshot(stored["now"], label_ids, unpack_edges(stored["edges"]))
@@ -125,13 +152,25 @@ def _decode_session(stored: dict[str, Any]) -> SessionState:
         labels=labels,
         engine=Snapshot(graph, stored["state"]),
         waiting=decode_rows(stored["waiting"]),
+        rows=_decode_saved_rows(stored["rows"], log_folder),
     )
     if not groups:
         return saved
+    saved_groups = tuple(unpack_frames(part, log_folder) for part in groups["saved"])
+    pieces = tuple(unpack_frames(part, log_folder) for part in groups["pieces"])
     return saved._replace(
-        groups=GroupsSnapshot(graph.now, tuple(groups["saved"]), tuple(groups["pieces"])),
+        groups=GroupsSnapshot(graph.now, saved_groups, pieces),
         live_groups=LabelColumn.of(groups["listed"]),
     )
+
+
+def _decode_saved_rows(stored: dict[str, Any], log_folder: LogFolder) -> SavedRows:
+    stretches = tuple(
+        Stretch(unpack_frames(part, log_folder), part["row_count"], part["last_expiry"])
+        for part in stored["stretches"]
+    )
+    labels = tuple(unpack_frames(part, log_folder) for part in stored["labels"])
+    return SavedRows(stretches, labels)
 
 
 def _checksum(version: int, body: bytes) -> bytes:

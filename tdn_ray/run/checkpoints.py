@@ -9,25 +9,32 @@ from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from pathlib import Path
 
-from tdn_ray.run.checkpoint_format import Checkpoint, decode, encode, is_whole
+from tdn_ray.run.checkpoint_format import Checkpoint, decode, encode, is_whole, log_files_in
 from tdn_ray.run.loop import Loop
 from tdn_ray.sinks.files.journal import StoredJournal
 from tdn_ray.sources.source import Source
 from tdn_ray.system.files import keep_copy, lock, replacing
-from tdn_ray.system.folders import CHECKPOINT_FILES, LOCK_NAME, STATE_NAME, with_home
+from tdn_ray.system.folders import CHECKPOINT_FILES, LOCK_NAME, LOG_NAME, STATE_NAME, with_home
+from tdn_ray.system.log_files import TEMPORARY, LogError, LogFolder
 from tdn_ray.system.notices import InputError, RunError, SettingsError, log
 
 _PRIVATE_FOLDER = 0o700  # a checkpoint says who talked to whom
 
 
 class CheckpointFile:
-    """The latest checkpoint, with the one before it alongside."""
+    """The latest checkpoint, with the one before it alongside.
+
+    Both may name files in a *log folder* beside them, which has the state that is too large to
+    write at each save.
+    """
 
     def __init__(self, path: Path) -> None:
         """`path` is the checkpoint's file, or the checkpoint folder that holds the file."""
         path = with_home(path)
         self.path = path / STATE_NAME if path.is_dir() else path
         self._previous = self.path.with_name(f"{self.path.name}.previous")
+        self.log_folder = LogFolder(self.path.with_name(LOG_NAME))
+        self._is_latest_log_damaged = False
 
     def load(self) -> Checkpoint | None:
         """Return the newest whole checkpoint, or None if none was ever written.
@@ -35,29 +42,36 @@ class CheckpointFile:
         If there are files but none is whole, this raises an error.
         """
         found = [path for path in (self.path, self._previous) if path.exists()]
+        faults = []
         for path in found:
+            data = _bytes_in(path)
+            if not is_whole(data):
+                faults.append(f"{path} is damaged or is no checkpoint, and")
+                continue
             try:
-                data = path.read_bytes()
-            except OSError as error:
-                raise InputError(f"Cannot read {path}: {error.strerror}.") from None
-            if is_whole(data):
-                if path != self.path:
-                    log.warning(f"{self.path} is damaged or missing. Using the one before it.")
-                return decode(data, str(path))
-        if found:
+                checkpoint = decode(data, str(path), self.log_folder)
+            except LogError as error:
+                self._is_latest_log_damaged = True
+                faults.append(f"{error} The checkpoint {path} needs that file, and")
+                continue
+            if path != self.path:
+                log.warning(f"{self.path} is damaged or missing. Using the one before it.")
+            return checkpoint
+        if faults:
             raise InputError(
-                f"{found[0]} is damaged or is no checkpoint, and there is no whole one before it. "
-                f"Restore a copy, or remove {' and '.join(map(str, found))} to start afresh."
+                f"{faults[0]} there is no whole one before it. Restore a copy, or remove "
+                f"{' and '.join(map(str, found))} to start afresh."
             )
         return None
 
-    def save(self, checkpoint: Checkpoint) -> None:
+    def save(self, checkpoint: Checkpoint, names_log: bool = False) -> None:
         """Write a checkpoint, and keep the one that it replaces as the previous.
 
-        The file is replaced in one move, so a crash never leaves it missing or half written.
+        The file is replaced in one move, so a crash never leaves it missing or half written. Unless
+        it `names_log`, it has a copy of any log, and so needs no other file.
         """
-        data = encode(checkpoint)
         try:
+            data = encode(checkpoint, self.log_folder if names_log else TEMPORARY)
             with replacing(self.path, is_private=True) as file:
                 file.write(data)
                 file.flush()
@@ -69,6 +83,22 @@ class CheckpointFile:
                 f"Cannot write the checkpoint {self.path}: {error.strerror}. Any earlier one is "
                 "whole. Make room or mend the path, and run again."
             ) from None
+        self._is_latest_log_damaged = False
+
+    def remove_unused_logs(self) -> None:
+        """Delete the log's files that neither checkpoint names. The folder must be locked.
+
+        An engine's files that are newer than the checkpoints would go too. So call this only before
+        the engine starts, or straight after a save.
+        """
+        if not self.log_folder.exists():
+            return
+        names = []
+        for path in (self.path, self._previous):
+            data = _bytes_in(path) if path.exists() else b""
+            if is_whole(data):
+                names += log_files_in(data, str(path))
+        self.log_folder.remove_all_but(names)
 
     def unless_in_use(self) -> AbstractContextManager[None]:
         """Return a context in which this file can be saved without clashing with a run.
@@ -88,7 +118,9 @@ class CheckpointFile:
         """
         if not self.path.exists():
             return False
-        return not self._previous.exists() or is_whole(self.path.read_bytes())
+        if not self._previous.exists():
+            return True
+        return not self._is_latest_log_damaged and is_whole(self.path.read_bytes())
 
 
 class Checkpointer:
@@ -118,6 +150,10 @@ class Checkpointer:
         self.seconds_spent = 0.0
 
     @property
+    def log_folder(self) -> LogFolder:
+        return self._file.log_folder
+
+    @property
     def is_due(self) -> bool:
         return time.monotonic() >= self._tried_at + self._seconds_between_saves
 
@@ -131,12 +167,20 @@ class Checkpointer:
         place = (step, self._source.snapshot())
         checkpoint = loop.checkpoint() if place != self._saved_place else None
         if checkpoint:
-            self._file.save(checkpoint)
+            self._file.save(checkpoint, names_log=True)
+            self._file.remove_unused_logs()
             self._journal.record_save()
             self._saved_place = place
             self.written_at = time.time()
         self._tried_at = time.monotonic()
         self.seconds_spent += self._tried_at - started
+
+
+def _bytes_in(path: Path) -> bytes:
+    try:
+        return path.read_bytes()
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror}.") from None
 
 
 @contextmanager

@@ -10,9 +10,9 @@ from contextlib import ExitStack
 
 import numpy as np
 
-from tdn_ray.algorithms.settings import KernelSet
+from tdn_ray.algorithms.settings import KernelSet, Settings
 from tdn_ray.engines.graph_host import compile_kernels, one_edge_for
-from tdn_ray.engines.snapshots import store_for
+from tdn_ray.engines.snapshots import measure_on, store_for
 from tdn_ray.kernels.compiler import cache
 from tdn_ray.kernels.compiler.jit import compile_ahead, progress
 from tdn_ray.kernels.graph.store import GraphSnapshot, GraphStore
@@ -81,19 +81,26 @@ def _compile_other_kernels(pickled_kernels: str) -> None:
     settings = kernels.simplest_settings()
     edge = one_edge_for(settings)
     ids = np.arange(2, dtype=np.int32)
-    store = store_for(settings, GraphSnapshot(1, ids, edge))
+    graph = GraphSnapshot(1, ids, edge)
+    if not settings.is_mean_greedy:
+        _compile_store_kernels(settings, graph)
+    _compile_questions(measure_on(settings, graph), ids)
+    _compile_record_text(ids)
+    labels = LabelTable(["a", "b"], edge)
+    labels.encode(LabelColumn.of(["a"]), edge["expiry"].copy(), 0)
+    labels.decode(labels.find(["a"]))
+
+
+def _compile_store_kernels(settings: Settings, graph: GraphSnapshot) -> None:
+    """Compile the kernels that go with adjacency lists."""
+    store = store_for(settings, graph)
     # Sieves serve only the measures that need no chances or times of edges. Their kernel comes
     # first, so that it is in the cache by the time that the main process needs it.
     if not settings.measure.needs_details:
         _compile_admission(store)
     # Asking for more room than the store has runs the kernels that compact it.
-    store.reserve(edge.repeat(store.edge_room), NO_ATTRIBUTES)
-    _compile_questions(settings.measure.on(store), ids)
-    _compile_record_text(ids)
-    surroundings(edge, ids, hops=0)
-    labels = LabelTable(["a", "b"], edge)
-    labels.encode(LabelColumn.of(["a"]), edge["expiry"].copy(), 0)
-    labels.decode(labels.find(["a"]))
+    store.reserve(graph.arrivals.repeat(store.edge_room), NO_ATTRIBUTES)
+    surroundings(graph.arrivals, graph.label_ids, hops=0)
 
 
 def _compile_admission(store: GraphStore) -> None:

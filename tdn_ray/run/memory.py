@@ -24,6 +24,7 @@ from tdn_ray.model.constants import FOREVER, SETS_PER_SHARD
 from tdn_ray.model.group_names import memberships_in
 from tdn_ray.model.groups import NO_LABELS
 from tdn_ray.model.pieces import ARRIVAL
+from tdn_ray.model.sizing import bytes_for_graph
 from tdn_ray.session.backlog import Backlog, PieceRows
 from tdn_ray.session.schedule import Schedule
 from tdn_ray.session.session import Session
@@ -39,6 +40,12 @@ _MANY_GROUPS = 1000  # so many live groups get a warning
 # The live groups are counted after every so many rows, or more rarely where there are many groups.
 _LEAST_ROWS_BETWEEN_COUNTS = 256
 _GROUPS_A_ROW = 16  # the rows between two counts are at least the groups divided by this
+
+_FEWER_ANSWERS = "--report keeps every change of seeds, so give a larger --every or --step"
+_SHRINK_OR_SPREAD = (
+    "The live graph takes the most, so give a shorter --lifetime, or spread the graph over a "
+    "cluster with --address and --workers"
+)
 
 
 def out_of_memory(settings: Settings, session: Session | None, report_bytes: int = 0) -> RunError:
@@ -57,6 +64,10 @@ def _best_remedy(settings: Settings, session: Session | None, report_bytes: int)
     if _has_a_tracker_for_each_group(settings):
         return "Each group has a tracker of its own, so give --algorithm greedy"
 
+    if settings.is_mean_greedy and not settings.is_grouped:
+        graph_bytes = bytes_for_graph(session.live_interactions, session.size) if session else 0
+        return _FEWER_ANSWERS if report_bytes > graph_bytes else _SHRINK_OR_SPREAD
+
     nodes = max(1, session.size) if session else 1
     sieves = _sieve_count(settings, settings.epsilon)
     usual_sieves = _sieve_count(settings, _USUAL_EPSILON)
@@ -73,7 +84,7 @@ def _best_remedy(settings: Settings, session: Session | None, report_bytes: int)
         "Each hop takes room for every node, so give fewer --hops": hop_bytes,
         "The sieves take the most, so give a larger --epsilon": extra_sieve_bytes,
         "The sets of seeds take the most, so give a smaller -k": seed_bytes,
-        "--report keeps every change of seeds, so give a larger --every or --step": report_bytes,
+        _FEWER_ANSWERS: report_bytes,
     }
     return max(bytes_by_remedy, key=bytes_by_remedy.__getitem__)
 

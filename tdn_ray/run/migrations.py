@@ -7,7 +7,10 @@ end of the input, where more input could have changed them.
 
 from typing import Any
 
+from tdn_ray.algorithms.settings import Settings
 from tdn_ray.model.interactions import NO_INTERACTIONS, decode_rows, encode_rows
+from tdn_ray.model.labels import LabelColumn
+from tdn_ray.model.pieces import pack_records, unpack_edges
 from tdn_ray.sources.spec import TimeFindings
 
 
@@ -17,6 +20,8 @@ def migrated(content: dict[str, Any], version: int) -> dict[str, Any]:
         content = _from_version_2(content)
     if version < 4:
         content = _from_version_3(content)
+    if version < 5:
+        content = _from_version_4(content)
     return content
 
 
@@ -109,3 +114,30 @@ def _with_recent_rows(progress: dict[str, Any]) -> dict[str, Any]:
     last = progress["last"]
     added = {"recent": last, "first_at_last_time": last, "earlier": [], "is_at_boundary": False}
     return progress | added
+
+
+def _from_version_4(old: dict[str, Any]) -> dict[str, Any]:
+    """Return a body of version 4 with its groups or its rows as logs, which are in the body itself.
+
+    Version 4 kept the graph of greedy on the mean spread as edges, as it did every other.
+    """
+    session = old["session"] | {"rows": {"stretches": [], "labels": []}}
+    if groups := session.get("groups"):
+        logs = {name: [{"frames": groups[name]}] for name in ("saved", "pieces") if groups[name]}
+        session["groups"] = groups | logs
+    elif Settings(**session["settings"]).is_mean_greedy:
+        session |= _edges_as_rows(session)
+    return old | {"session": session, "log_files": []}
+
+
+def _edges_as_rows(session: dict[str, Any]) -> dict[str, Any]:
+    """Return the keys of a session that change when its edges and labels become logs."""
+    # These are imported late, so that a run of another algorithm loads none of their kernels.
+    from tdn_ray.session.label_log import pack_numbered_labels
+    from tdn_ray.session.saved_rows import stretch_of_edges
+
+    edges = unpack_edges(session["edges"])
+    stretch = stretch_of_edges(edges)
+    labels = pack_numbered_labels(LabelColumn.of(session["labels"]))
+    rows = {"stretches": [stretch._asdict()], "labels": [{"frames": [labels]}]}
+    return {"labels": [], "edges": pack_records(edges[:0]), "rows": rows}

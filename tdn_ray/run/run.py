@@ -10,7 +10,7 @@ from contextlib import ExitStack, closing, suppress
 from pathlib import Path
 
 from tdn_ray.algorithms.settings import Settings
-from tdn_ray.engines.capacity import check_machine
+from tdn_ray.engines.capacity import check_machine, uses_cluster
 from tdn_ray.engines.execution import Execution
 from tdn_ray.engines.ray.background import BackgroundStart
 from tdn_ray.engines.ray.runtime.failures import RayFailedError
@@ -32,12 +32,14 @@ from tdn_ray.sinks.options import OutputOptions
 from tdn_ray.sinks.records.sink import RecordSink
 from tdn_ray.sinks.sink import Ending, Sink, Sinks
 from tdn_ray.sinks.watchers.advice import AnswerAdvice, SpeedAdvice, advise_on_settings
+from tdn_ray.sinks.watchers.growth import GrowthAdvice
 from tdn_ray.sinks.watchers.progress import Progress
 from tdn_ray.sinks.watchers.status import StatusSink
 from tdn_ray.sources.resume import source as resumable
 from tdn_ray.sources.resume.source import ResumableSource
 from tdn_ray.sources.source import Batch, InputSource
 from tdn_ray.sources.stream import InputStream
+from tdn_ray.system.log_files import TEMPORARY
 from tdn_ray.system.machine import peak_megabytes
 from tdn_ray.system.notices import InputError, SettingsError, log
 from tdn_ray.system.signals import Stopped, StopSignals, stop_request
@@ -152,6 +154,7 @@ class Run:
             _check_options_unchanged(saved.session.settings, self._settings, other_changes, file)
         journal = StoredJournal(self._folder, has_checkpoint=saved is not None)
         self._outputs.check_nothing_is_lost(journal, saved)
+        file.remove_unused_logs()  # such as those of a run that was killed before its next save
 
         step = saved.session.position.step if saved else 0
         seconds = self._checkpointing.checkpoint_every
@@ -183,7 +186,9 @@ class Run:
         log.info(f"{settings.describe()}, {self._execution.describe_place(settings)}.")
         advise_on_settings(settings)
         prepare_kernels(settings.kernel_set)
-        session = Session(settings, self._execution, saved.session if saved else None, early_start)
+        saved_session = saved.session if saved else None
+        log_folder = self._checkpointer.log_folder if self._checkpointer else TEMPORARY
+        session = Session(settings, self._execution, saved_session, early_start, log_folder)
         self._session = exits.enter_context(closing(session))
         session.begin(self._outputs.schedule)
         return session
@@ -194,7 +199,7 @@ class Run:
         status.write(servers.recalled)  # the last answer before a resume, if one was saved
         with (
             self._progress_bar(source, session) as bar,
-            Sinks(status, SpeedAdvice(session), AnswerAdvice(session, self._stream)) as watchers,
+            Sinks(status, *self._advisers(session)) as watchers,
         ):
             sinks = Sinks(bar, self._outputs, servers.sink, watchers)
             loop = Loop(source, session, sinks)
@@ -206,6 +211,12 @@ class Run:
                 loop.end_input()
                 loop.run()
                 sinks.finish(Ending(session.answer(), session.position.step, session.graph))
+
+    def _advisers(self, session: Session) -> list[Sink]:
+        advisers = [SpeedAdvice(session), AnswerAdvice(session, self._stream)]
+        if self._stream.is_live:
+            advisers.append(GrowthAdvice(session, uses_cluster(self._execution)))
+        return advisers
 
     def _progress_bar(self, source: InputSource, session: Session) -> Sink:
         # Answers that stream to the terminal show progress themselves, and would tear a bar.
@@ -256,6 +267,7 @@ class Run:
             bad_rows=progress.bad_rows,
             late_rows=progress.late_rows,
             interactions=position.interactions,
+            live_interactions=session.live_interactions,
             self_loops=source.self_loops,
             empty_rows=progress.empty_rows,
             steps=position.step,

@@ -20,6 +20,8 @@ class RunSummary:
         late_rows: dropped or moved by the `late` policy.
         interactions: tracked. Like `steps`, `oracle_calls` and `traversals`, it includes earlier
             runs with the same checkpoint.
+        live_interactions: held in memory at the end. Under a chance, a fade or `time_respecting`,
+            that includes repeats of a pair.
         self_loops: skipped.
         empty_rows: skipped, since they have an empty end or a count of 0.
     """
@@ -39,6 +41,7 @@ class RunSummary:
     checkpoint_seconds: float
     peak_megabytes: float
     empty_rows: int
+    live_interactions: int
 
 
 def write_statistics(summary: RunSummary, path: Path) -> None:

@@ -166,7 +166,7 @@ class TrackerBackend:
     def checkpoint(self) -> Checkpoint:
         def take(session: Session) -> Checkpoint:
             # Any rows that wait are those that a `run` has read ahead, and are not the tracker's.
-            saved = session.snapshot()._replace(waiting=NO_INTERACTIONS)
+            saved = session.self_contained_snapshot()._replace(waiting=NO_INTERACTIONS)
             return Checkpoint(self.events.snapshot(), saved, self.outbox.snapshot())
 
         return self.ask(take)

@@ -70,7 +70,7 @@ def draw(answer: Answer, graph: LiveGraph) -> Drawing:
         if shared > 0:
             overlaps.append((one, other, from_units(shared, graph.decimals)))
 
-    edges = graph.measure.edges()
+    edges = graph.measure.edges(drawn_ids)
     seeds_of_node = _sample([_newest_targets(edges, seed) for seed in drawn_ids])
     labels = graph.labels.decode(np.array(list(seeds_of_node), np.int32))
     audience = list(zip(labels, seeds_of_node.values(), strict=True))

@@ -15,7 +15,7 @@ from tdn_ray.engines.groups.host import GroupQuestions
 from tdn_ray.engines.groups.packing import GroupsSnapshot
 from tdn_ray.engines.groups.tracker import snapshot_of
 from tdn_ray.engines.kinds import GROUPS
-from tdn_ray.engines.snapshots import Snapshot, store_for
+from tdn_ray.engines.snapshots import measure_on, nothing_at
 from tdn_ray.kernels.graph.store import EMPTY_GRAPH, GraphSnapshot
 from tdn_ray.kernels.label_table import LabelTable
 from tdn_ray.model import byte_strings
@@ -138,7 +138,7 @@ class Grouping(LabelledEngine[GroupPiece, GroupOutcome, GroupsSnapshot, GroupQue
             self._settings,
             position,
             labels=[],
-            engine=Snapshot(EMPTY_GRAPH._replace(now=groups.now), {}),
+            engine=nothing_at(groups.now),
             groups=groups,
             live_groups=self._live_groups,
         )
@@ -185,13 +185,13 @@ class Grouping(LabelledEngine[GroupPiece, GroupOutcome, GroupsSnapshot, GroupQue
         else:  # the engine holds no such group
             graph = _live_at(position.step, EMPTY_GRAPH)
             labels = LabelTable([], graph.arrivals)
-        measure = self._settings.measure.on(store_for(self._settings, graph))
+        measure = measure_on(self._settings, graph)
         return LiveGraph(measure, labels, self._settings, position.has_dates)
 
     def _load_saved_state(self, saved: SessionState) -> GroupsSnapshot:
         self._live_groups = saved.live_groups
         self._live_edges = 0
-        return saved.groups
+        return saved.groups._replace(folder=self._log_folder)
 
 
 def _endings(

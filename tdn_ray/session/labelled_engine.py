@@ -21,6 +21,7 @@ from tdn_ray.session.listed_nodes import ListedNodes
 from tdn_ray.session.live_graph import LiveGraph
 from tdn_ray.session.small_steps import SmallSteps
 from tdn_ray.session.state import Position, SessionState
+from tdn_ray.system.log_files import LogFolder
 
 
 class PendingPiece(NamedTuple):
@@ -54,11 +55,13 @@ class LabelledEngine(ABC, Generic[PieceT, OutcomeT, SnapshotT, QuestionsT]):
         settings: Settings,
         listed_nodes: ListedNodes,
         saved: SessionState,
+        log_folder: LogFolder,
         engine_at: Callable[[SnapshotT], Engine[PieceT, OutcomeT, SnapshotT, QuestionsT]],
     ) -> None:
         """Start from `saved`. `engine_at` takes a snapshot, and returns an engine in that state."""
         self._settings = settings
         self._listed_nodes = listed_nodes
+        self._log_folder = log_folder
         self.engine = engine_at(self._load_saved_state(saved))
 
     def restore(self, saved: SessionState) -> None:
@@ -75,6 +78,10 @@ class LabelledEngine(ABC, Generic[PieceT, OutcomeT, SnapshotT, QuestionsT]):
     def small_steps(self, position: Position) -> SmallSteps | None:
         """Return the short cut for steps of a few events, or None if this engine cannot use it."""
         return None
+
+    def tidied(self, saved: SessionState) -> SessionState:
+        """Return a state from `state_at` in its smallest form, which may take long to make."""
+        return saved
 
     @property
     def most_answer_steps(self) -> int:

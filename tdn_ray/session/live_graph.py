@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from tdn_ray.algorithms.settings import Settings
+from tdn_ray.engines.capacity import check_can_gather
 from tdn_ray.kernels.label_table import LabelTable
 from tdn_ray.measures.measure import Measure
 from tdn_ray.model.answers import Answer, Audience, Explanation, RankedSeed, Ranking, ReachedNode
@@ -27,6 +28,8 @@ if TYPE_CHECKING:
     import networkx
 
 _ROUNDING = 1 + 1e-12  # two chances within this ratio are equal
+_BYTES_AN_EDGE = 700  # of a copy in networkx, with its share of the nodes
+_ASK_FOR_LESS = "Ask for the seeds' audience instead, or use a shorter lifetime"
 
 
 class Core(NamedTuple):
@@ -215,6 +218,9 @@ class LiveGraph:
         """
         import networkx
 
+        check_can_gather(
+            self.measure.edge_count(), _BYTES_AN_EDGE, "The whole graph", _ASK_FOR_LESS
+        )
         graph = networkx.DiGraph()
         edges = self.measure.edges()
         self._add_edges(graph, edges)

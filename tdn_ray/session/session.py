@@ -42,6 +42,7 @@ from tdn_ray.session.state import Frontier, SessionState, nothing_taken
 from tdn_ray.session.steps import NO_STEPS
 from tdn_ray.sources.events.source import SmallStep
 from tdn_ray.sources.source import END, Batch
+from tdn_ray.system.log_files import TEMPORARY, LogError, LogFolder
 from tdn_ray.system.machine import return_free_memory
 from tdn_ray.system.notices import RunError
 
@@ -66,7 +67,8 @@ Method = TypeVar("Method", bound=Callable[..., Any])
 def breaks_if_memory_runs_out(method: Method) -> Method:
     """Make a method mark its session as broken if memory runs out, and refuse a broken session.
 
-    Memory runs out in the middle of a step, which can be neither finished nor undone.
+    Memory runs out in the middle of a step, which can be neither finished nor undone. So does
+    the room for a log on disk.
     """
 
     @wraps(method)
@@ -74,7 +76,7 @@ def breaks_if_memory_runs_out(method: Method) -> Method:
         session._check_not_broken()
         try:
             return method(session, *arguments)
-        except (MemoryError, TooManyGroupsError):
+        except (MemoryError, TooManyGroupsError, LogError):
             session.is_broken = True
             raise
 
@@ -87,7 +89,14 @@ def start_ray_early(settings: Settings, execution: Execution) -> BackgroundStart
 
 
 def _wrapper_for(settings: Settings) -> type[LabelledEngine[Any, Any, Any, Any]]:
-    return Grouping if settings.is_grouped else SingleGraph
+    if settings.is_grouped:
+        return Grouping
+    if not settings.is_mean_greedy:
+        return SingleGraph
+    # This is imported late, so that a run of another algorithm loads none of its kernels.
+    from tdn_ray.session.logged_graph import LoggedGraph
+
+    return LoggedGraph
 
 
 class Session:
@@ -108,10 +117,12 @@ class Session:
         execution: Execution,
         saved: SessionState | None = None,
         early_start: BackgroundStart | None = None,
+        log_folder: LogFolder = TEMPORARY,
     ) -> None:
         """Start an engine at the `saved` state, or else before the first row.
 
         If `start_ray_early` was called, pass its result as `early_start`, and its engine is used.
+        An engine whose state is a log keeps that in `log_folder`, where a checkpoint can name it.
         """
         saved = saved or nothing_taken(settings)
         self.settings = settings
@@ -127,7 +138,9 @@ class Session:
             engine_at = early_start.engine_at
         else:
             engine_at = partial(start_engine, wrapper_class.kind, settings, execution)
-        self._wrapper = wrapper_class(settings, self.listed_nodes, saved, engine_at)
+        self._wrapper = wrapper_class(settings, self.listed_nodes, saved, log_folder, engine_at)
+        # About how many the engine holds. Other threads may read this, and must not ask the engine.
+        self.live_interactions = self.engine.edge_count
         self.begin(Schedule())
 
     @property
@@ -263,6 +276,10 @@ class Session:
         state = self._wrapper.state_at(replace(self.position))
         return state._replace(waiting=waiting)
 
+    def self_contained_snapshot(self) -> SessionState:
+        """Return a snapshot for a file of its own, which is to have just what is live."""
+        return self._wrapper.tidied(self.snapshot())
+
     @breaks_if_memory_runs_out
     def restore(self, saved: SessionState) -> None:
         """End the stream, and carry on from a saved state on the same engine."""
@@ -296,7 +313,7 @@ class Session:
 
     def _check_not_broken(self) -> None:
         if self.is_broken:
-            raise RunError(f"Memory ran out earlier. {CANNOT_GO_ON}")
+            raise RunError(f"Memory ran out earlier, or a log on disk failed. {CANNOT_GO_ON}")
 
     def _reset_to(self, saved: SessionState) -> None:
         """Put the session's own fields at a saved state. The engine is left as it is."""
@@ -332,9 +349,8 @@ class Session:
             least_edges = demand.least if self._awaits_input else 0
             if not self._backlog.has_piece(least_edges):
                 return True
-            rows = self._backlog.take_piece(
-                demand.most, self._wrapper.most_answer_steps, self.pause_at
-            )
+            most_answers = min(demand.most_answers, self._wrapper.most_answer_steps)
+            rows = self._backlog.take_piece(demand.most, most_answers, self.pause_at)
             self._submit(rows, is_scheduled=True)
         return False
 
@@ -349,7 +365,8 @@ class Session:
         unsent = self._unsent_rows
         edges_left = None if unsent is None else unsent * self._edges_a_row
         self.engine.submit(piece, RemainingWork(edges_left, self._busy_since))
-        self._pending.append(pending)
+        # Many pieces may be pending, and a save needs only their interactions.
+        self._pending.append(pending._replace(rows=rows._replace(arrivals=NO_STEPS)))
 
     def _ask_for_answer(self, is_scheduled: bool) -> None:
         """Submit a piece that has no edges, and an answer at the position."""
@@ -360,6 +377,7 @@ class Session:
             answer_steps=np.array([here.step]),
             answer_times=None if here.time is None else np.array([here.time]),
             end=here,
+            last_played_step=here.step,
         )
         self._submit(rows, is_scheduled)
 
@@ -384,6 +402,7 @@ class Session:
             position.last_answer = int(rows.answer_steps[-1])
         position.oracle_calls += outcome.oracle_calls
         position.traversals += outcome.traversals
+        self.live_interactions = self.engine.edge_count
         self._played_step = max(self._played_step, rows.last_played_step)
 
         if not self._pending and self._should_shrink:

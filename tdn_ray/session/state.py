@@ -9,6 +9,7 @@ import numpy as np
 
 from tdn_ray.algorithms.settings import Settings
 from tdn_ray.engines.groups.packing import GroupsSnapshot
+from tdn_ray.engines.rows.snapshot import Stretch
 from tdn_ray.engines.snapshots import BEGINNING, Snapshot
 from tdn_ray.model.arrays import Array
 from tdn_ray.model.constants import FOREVER
@@ -16,6 +17,7 @@ from tdn_ray.model.groups import NO_LABELS
 from tdn_ray.model.interactions import NO_INTERACTIONS, Interactions
 from tdn_ray.model.labels import Label, LabelColumn
 from tdn_ray.model.times import TimeScale
+from tdn_ray.system.log_files import Frames
 
 _fraction = cache(Fraction)  # parsing one takes longer than a small step
 
@@ -88,6 +90,13 @@ class Position:
         self.origin = origin
 
 
+class SavedRows(NamedTuple):
+    """The graph of greedy on the mean spread: a log of rows between ids, and one of ids' labels."""
+
+    stretches: tuple[Stretch, ...] = ()
+    labels: tuple[Frames, ...] = ()
+
+
 class SessionState(NamedTuple):
     """All that a session needs to carry on from. A checkpoint stores it."""
 
@@ -98,6 +107,7 @@ class SessionState(NamedTuple):
     waiting: Interactions = NO_INTERACTIONS  # rows that were fed, and come after the position
     groups: GroupsSnapshot = GroupsSnapshot()  # under --by. The engine's graph is then empty.
     live_groups: LabelColumn = NO_LABELS  # the groups that had a live edge at the last answer
+    rows: SavedRows = SavedRows()  # for greedy on the mean spread. The engine's graph is empty.
 
 
 def nothing_taken(settings: Settings) -> SessionState:

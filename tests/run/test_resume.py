@@ -22,14 +22,16 @@ import io, os, signal, sys
 import support.warm
 from tdn_ray.cli import main
 from tdn_ray.engines import graph_host
+from tdn_ray.engines.rows import host as row_host
 
 crash_points, sys.argv[1:] = sys.argv[1].split(), sys.argv[2:]
 graph_host.GraphHost.largest_piece = 60
+row_host.RowHost.largest_piece = 60
 
 def changes_a_file(call):
     if isinstance(getattr(call, "__self__", None), io.BufferedWriter):
         return call.__name__ in ("write", "flush", "truncate")
-    return call in (os.fsync, os.replace, os.rename, os.truncate)
+    return call in (os.fsync, os.pwrite, os.unlink, os.replace, os.rename, os.truncate)
 
 def count_down(frame, event, call):
     global calls_left
