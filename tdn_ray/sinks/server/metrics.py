@@ -27,6 +27,7 @@ _GAUGES = {
     "clock_lag_seconds": "From the end of that step to now.",
     "live_nodes": "Nodes with a live edge, at the last answer.",
     "live_edges": "Live edges, at the last answer.",
+    "live_interactions": "Interactions held in memory, with any repeats that are kept.",
     "spread": "The spread of the last answer.",
     "checkpoint_age_seconds": "Since the checkpoint was written.",
 }

@@ -45,6 +45,7 @@ class Status(NamedTuple):
     clock_lag_seconds: float | None  # from the end of the step to now
     live_nodes: int | None
     live_edges: int | None
+    live_interactions: int  # held in memory, with any repeats that the algorithm keeps
     spread: float | None
     checkpoint_age_seconds: float | None
 
@@ -102,6 +103,7 @@ class StatusSink(Sink):
             clock_lag_seconds=clock_lag,
             live_nodes=live_nodes,
             live_edges=live_edges,
+            live_interactions=self._session.live_interactions,
             spread=spread,
             checkpoint_age_seconds=time.time() - saved_at if saved_at else None,
         )

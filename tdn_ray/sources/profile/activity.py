@@ -102,6 +102,13 @@ class Activity:
             return times[busiest].item()
         return None
 
+    def most_within(self, ticks: float) -> int:
+        """Return about how many interactions the busiest stretch of so many ticks has."""
+        times = self._sampled_times
+        stretch_starts = times.searchsorted(times - float(ticks), "right")
+        most_sampled = int((np.arange(1, len(times) + 1) - stretch_starts).max(initial=0))
+        return min(most_sampled * self._stride, self.count)
+
     def _sample(self, times: Array) -> None:
         """Add a new batch's times to the sample, and halve the sample whenever it is too large."""
         # `count` does not include this batch yet, so it is the number of the batch's first row.

@@ -10,12 +10,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from tdn_ray.algorithms.settings import Settings
+from tdn_ray.model.chances import USUAL_CHANCE
 from tdn_ray.model.interactions import NO_INTERACTIONS, Interactions
 from tdn_ray.model.labels import Label
+from tdn_ray.model.options import group_from
+from tdn_ray.model.sizing import BYTES_AT_START, bytes_for_graph, bytes_in_words
 from tdn_ray.model.times import moment_texts, time_texts
 from tdn_ray.sources.profile.activity import Activity
 from tdn_ray.sources.profile.defaults import fitted_options
 from tdn_ray.sources.stream import InputStream
+from tdn_ray.system.notices import counted
 
 _FIRST_ROWS = 5
 _MOST_NODES = 5_000_000  # counting more would take gigabytes
@@ -40,6 +45,8 @@ class _Tally:
         self.activity = Activity()
         self.self_loops = 0
         self.node_hashes: set[int] = set()  # in place of labels, which may be long
+        self.rows_with_nodes_counted = 0
+        self.has_details_by_row = False  # whether rows bring their own lifetimes or chances
         self.first_rows: list[str] = []
         self.busiest = NO_INTERACTIONS  # the sample of consecutive rows that took the least time
 
@@ -56,6 +63,9 @@ class _Tally:
         if len(self.node_hashes) < _MOST_NODES:
             self.node_hashes.update(map(hash, rows.source.keys.to_list()))
             self.node_hashes.update(map(hash, rows.target.keys.to_list()))
+            self.rows_with_nodes_counted = self.activity.count
+        if rows.lifetime.any() or np.ptp(rows.chances_of_any(USUAL_CHANCE)) > 0:
+            self.has_details_by_row = True
         still_to_show = _FIRST_ROWS - len(self.first_rows)
         self.first_rows += _in_words(rows[:still_to_show])
 
@@ -82,7 +92,34 @@ def summarise(stream: InputStream) -> Summary:
             f"high: in {len(busiest):,} rows, {core_size:,} nodes all reach each other"
         )
     options = fitted_options(activity, asdict(stream.options))
+    facts["memory"] = _memory_needed(tally, options)
     return Summary(facts, tally.first_rows, stream.findings.kind_counts, options)
+
+
+def _memory_needed(tally: _Tally, fitted: dict[str, Any]) -> str:
+    """Say how much memory a run with the fitted options would take, at its fullest."""
+    activity = tally.activity
+    settings = group_from(Settings, fitted)
+    live_count = activity.count  # as it is if nothing expires, or nothing is known of lifetimes
+    if settings.step_width:
+        steps = settings.lifetime_rule(activity.scale).limit
+        live_count = activity.most_within(
+            float(steps * activity.scale.in_ticks(settings.step_width))
+        )
+
+    node_count = 2 * live_count
+    if len(tally.node_hashes) < _MOST_NODES:
+        node_count = min(node_count, len(tally.node_hashes))
+    else:  # the nodes were counted only so far, and are taken to keep coming at the same rate
+        node_count = min(node_count, _MOST_NODES * activity.count // tally.rows_with_nodes_counted)
+    if tally.busiest.undirected:
+        live_count *= 2
+    run_count = live_count if tally.has_details_by_row else 0
+    needed = BYTES_AT_START + bytes_for_graph(live_count, node_count, run_count)
+    return (
+        f"up to about {bytes_in_words(needed)} for the runs below, which hold up to "
+        f"{counted(live_count, 'live interaction')}"
+    )
 
 
 def _in_words(rows: Interactions) -> list[str]:
