@@ -34,7 +34,13 @@ _COMPARED = {
     "peak_megabytes": "peak memory, MB",
 }
 
-_PLACEMENT_MARKERS = {"auto": "o", "packed": "^", "replicated": "v", "dedicated": "s"}
+_PLACEMENT_MARKERS = {
+    "auto": "o",
+    "packed": "^",
+    "replicated": "v",
+    "dedicated": "s",
+    "partitioned": "P",
+}
 # The parts of a run's time have colours that the numbers of shards do not use.
 _PART_COLOURS = {"start_up": "0.75", "compute": "C2", "waiting": "C3", "transfer": "C4"}
 _SHARD_COLOURS = ("C0", "C1", "C5", "C6", "C8", "C9")

@@ -22,7 +22,7 @@ import numpy as np
 from tdn_ray.algorithms.settings import Settings
 from tdn_ray.engines.costs import WORKER_COUNTS, Workload
 from tdn_ray.engines.execution import Execution
-from tdn_ray.engines.ray.engine import RayEngine
+from tdn_ray.engines.ray.background import EngineOnRay
 from tdn_ray.model.arrays import Array
 from tdn_ray.model.interactions import Interactions
 from tdn_ray.run.loop import answers_to
@@ -112,7 +112,7 @@ def measure_run(
     digest = hashlib.sha256()
     launched = time.perf_counter()
     with closing(Session(settings, execution)) as session:
-        engine = cast(RayEngine, session.engine) if execution.worker_count else None
+        engine = cast(EngineOnRay, session.engine) if execution.worker_count else None
         started = time.perf_counter()
         cpu_at_start = _driver_cpu_so_far(engine)
         for answers in answers_to(stream(), session, every, limit):
@@ -142,7 +142,7 @@ def measure_run(
         return Measurement(timing, driver_cpu, work, round_trip, call_cpu)
 
 
-def _driver_cpu_so_far(engine: RayEngine | None) -> float:
+def _driver_cpu_so_far(engine: EngineOnRay | None) -> float:
     """Return the processor time of this process, and of any gateway that calls Ray for it."""
     gateway_cpu = engine.gateway_cpu if engine else 0
     return time.process_time() + gateway_cpu

@@ -57,6 +57,13 @@ def test_the_model_is_held_up_by_the_longest_task_and_by_barriers():
     assert [seconds[workers - 1] for workers in (2, 3, 256)] == pytest.approx([6.1, 4.1, 4.1])
 
 
+def test_the_model_shares_out_the_rounds_of_a_graph_in_parts():
+    run = measurement(workers=2, each_actor=6)
+    run.workload.add_even_barrier(12, busiest=6)
+    seconds = modelled_seconds(run)
+    assert [seconds[workers - 1] for workers in (2, 12)] == pytest.approx([6.1, 1.1])
+
+
 def test_a_projection_is_shown_only_if_runs_on_more_workers_bear_it_out():
     """Each replica repeats 20 s of the 100, which by Amdahl's law caps the speed-up at 5."""
     alone = measurement(workers=0, driver_cpu=100)
