@@ -57,7 +57,7 @@ def time_groups(data: Path) -> None:
         stream = Path(scratch) / "in.csv"
         warm_up(["greedy"], "--lifetime", "fade:9")
         if HIGGS.is_in(data):
-            _write_uneven_groups(stream, HIGGS.read(data))
+            write_uneven_groups(stream, HIGGS.read(data))
             _time_uneven_groups(stream)
         _print_memory_growth(stream)
         print_header("After start-up", *SHARE_COLUMNS)
@@ -65,7 +65,7 @@ def time_groups(data: Path) -> None:
         print_share(f"{EVEN_GROUPS} even groups", stream, EVEN_OPTIONS)
 
 
-def _write_uneven_groups(stream: Path, rows: Interactions) -> None:
+def write_uneven_groups(stream: Path, rows: Interactions) -> None:
     """Write the rows with a tag for each. Every tag gets one row, and the rest go by Zipf's law."""
     rng = np.random.default_rng(0)
     odds = 1 / np.arange(1, UNEVEN_GROUPS + 1)

@@ -31,7 +31,10 @@ class Usage(NamedTuple):
 
     cpu_seconds: float = 0
     serial_cpu_seconds: float = 0  # the part used by the driver, the gateway and the coordinator
-    actor_megabytes: float = 0  # the largest of the shard actors' peaks
+    actor_megabytes: float = 0  # the largest of the shard actors' peaks, without shared pages
+    shared_megabytes: float = 0  # the most shared pages that any of them has mapped
+    coordinator_megabytes: float = 0
+    driver_cpu_seconds: float = 0  # with the gateway's
 
 
 class Measurement(NamedTuple):
@@ -83,37 +86,65 @@ def _sample_usage(driver: psutil.Process) -> Usage:
     A process that ends earlier counts as it was last seen.
     """
     processes = [driver]
-    serial_processes = {driver}
     listed_at = 0.0
+    roles: dict[psutil.Process, str] = {driver: "driver"}
     cpu_seconds: dict[psutil.Process, float] = {}
-    actor_bytes = 0
+    peak_bytes: dict[psutil.Process, int] = {}
+    most_shared_bytes = 0
     while True:
         has_ended = driver.status() == psutil.STATUS_ZOMBIE  # which still has its final times
         if not has_ended and time.monotonic() > listed_at + _LISTING_SECONDS:
             processes = [driver, *driver.children(recursive=True)]
             listed_at = time.monotonic()
-            serial_processes.update(filter(_is_gateway_or_coordinator, processes))
+            for process in processes:
+                roles[process] = roles.get(process) or _role_of(process)
         for process in processes:
             with suppress(psutil.Error):
                 times = process.cpu_times()
                 cpu_seconds[process] = times.user + times.system
-                if process.name().startswith("ray::Shard"):
-                    actor_bytes = max(actor_bytes, process.memory_info().rss)
+                memory = process.memory_info()
+                # Shared pages are libraries and Ray's object store, which a machine has only once.
+                own_bytes = memory.rss - memory.shared
+                peak_bytes[process] = max(peak_bytes.get(process, 0), own_bytes)
+                if roles[process] == "actor":
+                    most_shared_bytes = max(most_shared_bytes, memory.shared)
         if has_ended:
-            return Usage(
-                cpu_seconds=sum(cpu_seconds.values()),
-                serial_cpu_seconds=sum(cpu_seconds.get(each, 0) for each in serial_processes),
-                actor_megabytes=actor_bytes / MEGABYTE,
-            )
+            usage = _usage_from(roles, cpu_seconds, peak_bytes)
+            return usage._replace(shared_megabytes=most_shared_bytes / MEGABYTE)
         time.sleep(_SAMPLE_SECONDS)
 
 
-def _is_gateway_or_coordinator(process: psutil.Process) -> bool:
-    try:
-        is_gateway = "gateway_process" in " ".join(process.cmdline())
-        return is_gateway or process.name().startswith("ray::Coord")
-    except psutil.Error:
-        return False
+def _usage_from(
+    roles: dict[psutil.Process, str],
+    cpu_seconds: dict[psutil.Process, float],
+    peak_bytes: dict[psutil.Process, int],
+) -> Usage:
+    def seconds_of(*wanted: str) -> list[float]:
+        return [cpu_seconds.get(process, 0) for process, role in roles.items() if role in wanted]
+
+    def most_megabytes(wanted: str) -> float:
+        peaks = [peak_bytes.get(process, 0) for process, role in roles.items() if role == wanted]
+        return max(peaks, default=0) / MEGABYTE
+
+    return Usage(
+        cpu_seconds=sum(cpu_seconds.values()),
+        serial_cpu_seconds=sum(seconds_of("driver", "gateway", "coordinator")),
+        actor_megabytes=most_megabytes("actor"),
+        coordinator_megabytes=most_megabytes("coordinator"),
+        driver_cpu_seconds=sum(seconds_of("driver", "gateway")),
+    )
+
+
+def _role_of(process: psutil.Process) -> str:
+    """Return what one of the driver's descendants is, or nothing if it is not yet one of ours."""
+    with suppress(psutil.Error):
+        if process.name().startswith("ray::Shard"):
+            return "actor"
+        if process.name().startswith("ray::Coord"):
+            return "coordinator"
+        if "gateway_process" in " ".join(process.cmdline()):
+            return "gateway"
+    return ""
 
 
 def generate(path: Path, options: str) -> None:

@@ -1,6 +1,7 @@
 """Times the trackers, as whole processes that write an answer after every interaction."""
 
 import argparse
+import compileall
 import os
 from collections.abc import Callable
 from pathlib import Path
@@ -9,8 +10,9 @@ from certificates import time_certificates
 from first_run import time_first_runs
 from groups import time_groups
 from growth import time_growth, time_shapes
-from harness import describe_machine, warm_up
+from harness import ROOT, describe_machine, warm_up
 from hop_limit import time_hop_limit
+from large_graph import time_large_graph, time_means_beside
 from peers import time_group_degree, time_peers
 from service import time_service
 from streams import ALGORITHMS, time_beside, time_streams
@@ -32,6 +34,7 @@ PARTS: dict[str, Callable[[Path], None]] = {
     "service": time_service,
     "workers": time_workers,
     "measure-workers": time_workers_on_measures,
+    "large-graph": time_large_graph,
 }
 
 
@@ -40,22 +43,27 @@ def main() -> None:
     folder = os.environ.get("TDN_RAY_DATA", ".")
     parser.add_argument("--data", type=Path, default=folder, help="a folder of SNAP downloads")
     parser.add_argument("--only", choices=PARTS, help="run just this part")
-    parser.add_argument(
-        "--beside", type=Path, help="time the streams and first runs beside another checkout"
-    )
+    parser.add_argument("--beside", type=Path, help="time some parts beside another checkout")
     options = parser.parse_args()
     print(describe_machine())
     if options.beside:
-        other_checkout = options.beside.resolve()
-        if options.only != "first-run":
-            time_beside(other_checkout, options.data)
-        if options.only != "streams":
-            time_first_runs(other_checkout)
+        _time_beside(options.beside.resolve(), options.data, options.only)
         return
     warm_up(ALGORITHMS)
     for name, time_part in PARTS.items():
         if options.only in (None, name):
             time_part(options.data)
+
+
+def _time_beside(other: Path, data: Path, only: str | None) -> None:
+    for checkout in (ROOT, other):  # or one without its bytecode would seem slow to start
+        compileall.compile_dir(checkout / "tdn_ray", quiet=1)
+    if only in (None, "streams"):
+        time_beside(other, data)
+    if only in (None, "large-graph"):
+        time_means_beside(other, data)
+    if only in (None, "first-run"):
+        time_first_runs(other)
 
 
 if __name__ == "__main__":

@@ -4,7 +4,6 @@ The yardstick is lazy greedy in networkx, from scratch for each answer, as one w
 An answer's quality is its spread over the yardstick's.
 """
 
-import compileall
 import heapq
 import json
 import os
@@ -179,8 +178,6 @@ def _greedy_spread(graph: nx.DiGraph, k: int) -> int:
 
 def time_beside(other: Path, data: Path) -> None:
     """Print the processor time that this checkout and the `other` take on each stream."""
-    for checkout in (ROOT, other):  # or one without its bytecode would seem slow to start
-        compileall.compile_dir(checkout / "tdn_ray", quiet=1)
     print_header("Stream", "p", "Algorithm", "This checkout", "The other", "Ratio on two cores")
     with tempfile.TemporaryDirectory() as scratch:
         stream = Path(scratch) / "stream.csv"
@@ -191,16 +188,14 @@ def time_beside(other: Path, data: Path) -> None:
             for algorithm in ALGORITHMS:
                 every = case.greedy_every if algorithm == "greedy" else 1
                 arguments = [*_track_arguments(stream, algorithm), "--every", every]
-                _run_both_checkouts(other, [*arguments, "--limit", 100])  # to compile
-                ours, theirs = _run_both_checkouts(other, arguments)
+                run_both_checkouts(other, [*arguments, "--limit", 100])  # to compile
+                ours, theirs = run_both_checkouts(other, arguments)
                 ratios = [f"{one / two:.2f}" for one, two in zip(ours, theirs, strict=True)]
                 times = [f"{mean(ours):.2f} s", f"{mean(theirs):.2f} s"]
                 print_row(case.name, case.p, algorithm, *times, ", ".join(ratios))
 
 
-def _run_both_checkouts(
-    other: Path, arguments: Sequence[object]
-) -> tuple[list[float], list[float]]:
+def run_both_checkouts(other: Path, arguments: Sequence[object]) -> tuple[list[float], list[float]]:
     """Return this checkout's processor seconds on each of two cores, and then the other's.
 
     One core may be a third slower than the next, so the two checkouts share each core: all four

@@ -140,7 +140,7 @@ def _options_of(case: Case) -> list[str]:
     return [*BY_COLUMN, *case.options.split()]
 
 
-def _run_alone_and_on_workers(
+def run_alone_and_on_workers(
     stream: Path, options: Sequence[str], workers: int | str, samples_usage: bool = False
 ) -> tuple[Measurement, Measurement]:
     """Run in process, and then with workers. Exit if their answers differ."""
@@ -161,7 +161,7 @@ def _digest_and_delete(output: Path) -> bytes:
     return digest
 
 
-def _run_at_once(
+def run_at_once(
     count: int, stream: Path, options: Sequence[str], samples_usage: bool = False
 ) -> list[Measurement]:
     """Make the same run in `count` separate processes, side by side."""
@@ -180,12 +180,12 @@ def _print_speed_up(name: str, stream: Path, options: Sequence[str]) -> None:
 
 
 def _time_two_workers(stream: Path, options: Sequence[str]) -> SpeedUp:
-    alone, on_workers = _run_alone_and_on_workers(stream, options, workers=2)
+    alone, on_workers = run_alone_and_on_workers(stream, options, workers=2)
     return SpeedUp(alone.tracking_seconds, on_workers.tracking_seconds)
 
 
 def _print_automatic_speed_up(name: str, stream: Path, options: Sequence[str]) -> None:
-    alone, automatic = _run_alone_and_on_workers(stream, options, workers="auto")
+    alone, automatic = run_alone_and_on_workers(stream, options, workers="auto")
     gain = alone.seconds / automatic.seconds
     print_row(name, f"{alone.seconds:.1f} s", f"{automatic.seconds:.1f} s", f"{gain:.2f}")
 
@@ -196,7 +196,7 @@ def _print_gain_of_two_runs(data: Path, stream: Path) -> None:
     gains = []
     for _ in range(ROUNDS):
         alone = measure(stream, *options, *DISCARD_ANSWERS).seconds
-        two_at_once = max(run.seconds for run in _run_at_once(2, stream, options))
+        two_at_once = max(run.seconds for run in run_at_once(2, stream, options))
         gains.append(2 * alone / two_at_once)
     print_row(SEPARATE_RUNS.name, "", "", *middle_and_range(gains))
 
@@ -209,7 +209,7 @@ def _print_processor_time(data: Path, stream: Path) -> None:
 
     def usage_alone_and_on_workers() -> tuple[Usage, Usage]:
         options = _options_of(MANY_WORKERS)
-        alone, on_ray = _run_alone_and_on_workers(stream, options, workers=8, samples_usage=True)
+        alone, on_ray = run_alone_and_on_workers(stream, options, workers=8, samples_usage=True)
         return alone.usage, on_ray.usage
 
     _write_input(MANY_WORKERS, data, stream)
@@ -239,7 +239,7 @@ def _print_cost_of_sharing_cores(data: Path, stream: Path) -> None:
     _write_input(SEPARATE_RUNS, data, stream)
     options = _options_of(SEPARATE_RUNS)
     alone = measure(stream, *options, *DISCARD_ANSWERS, samples_usage=True).usage.cpu_seconds
-    runs = _run_at_once(8, stream, options, samples_usage=True)
+    runs = run_at_once(8, stream, options, samples_usage=True)
     sharing = fmean(run.usage.cpu_seconds for run in runs)
     print_row("Each of eight separate runs at once", f"{alone:.1f} s", "", f"{sharing / alone:.3f}")
 
@@ -259,5 +259,5 @@ def print_share(name: str, stream: Path, options: Sequence[str]) -> None:
 
 def _time_share_round(stream: Path, options: Sequence[str]) -> ShareRound:
     workers = _time_two_workers(stream, options)
-    two_at_once = fmean(run.tracking_seconds for run in _run_at_once(2, stream, options))
+    two_at_once = fmean(run.tracking_seconds for run in run_at_once(2, stream, options))
     return ShareRound(workers, two_runs_gain=2 * workers.alone / two_at_once)
