@@ -142,8 +142,8 @@ def scale(data: Any, /, **options: Any) -> list[dict[str, Any]]:
 
     Returns a row for each run, with the one in process first: its `placement`, `workers`,
     `shards`, `seconds`, `speed_up`, `serial_share`, `repeated_work` and more.
-    `projected_speed_up` maps numbers of cores to what a model expects. It is empty if the
-    `projection_error` is large. With `output`, it also writes scale.json and scale.png.
+    With `forecast`, `projected_speed_up` maps numbers of cores to what a model expects. It is empty
+    if the `projection_error` is large. With `output`, it also writes scale.json and scale.png.
     """
     stream, options = stream_for_run(data, options)
     settings = settings_from(options, stream)

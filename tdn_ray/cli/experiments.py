@@ -95,11 +95,13 @@ def compare(input: Input, **options: Any) -> None:
 
 @with_flags(ScaleOptions, output=RESULTS)
 def scale(input: Input, **options: Any) -> None:
-    """Measure the speed-up on Ray. Runs on 4 and 8 workers then check a forecast for more cores."""
+    """Measure the speed-up on Ray, and check that every run gives the same answers."""
     rows = tdn_ray.scale(as_data(input), **options)
     print("Measured. All answers agree. Start-up is not part of the seconds or the speed-up.")
     _print_table(_SCALE_FIELDS, rows)
     print("Serial and repeated are shares of the processor time in process.")
+    if not options.get("forecast"):
+        return
     rows_on_ray = rows[1:]  # the first is the run in process
     # There is one projection for each number of shards. It is read from that number's last row.
     last_row_by_shards = {row["shards"]: row for row in rows_on_ray}
@@ -130,9 +132,12 @@ def _print_projection(shards: int, speed_ups: dict[Any, float], error: float | N
 def reproduce(
     data: Annotated[Path, typer.Option(help="A folder of SNAP downloads.", metavar="DIR")],
     quick: Annotated[bool, typer.Option("--quick", help="Fewer steps and fewer points.")] = False,
+    only: Annotated[
+        str | None, typer.Option(help="Run just these experiments, such as pruning.", metavar="A,B")
+    ] = None,
     **options: Any,
 ) -> None:
     """Run the paper's experiments, into CSV files and figures. Finished parts are skipped."""
     from tdn_ray.experiments.reproduction import reproduce_paper
 
-    reproduce_paper(data, with_home(options["output"]), quick)
+    reproduce_paper(data, with_home(options["output"]), quick, only)

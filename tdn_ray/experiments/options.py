@@ -1,8 +1,8 @@
-"""What a user can say to `compare` and `scale`.
+"""What a user can say to `compare`, `scale` and `reproduce`.
 
 On Ray, *shards* are the parts into which an algorithm's thresholds are split. The *placement* is
-how the work is given to the workers: packed, replicated, dedicated (an actor for each shard) or
-auto.
+how the work is given to the workers: packed, replicated, partitioned, dedicated (an actor for each
+shard) or auto.
 """
 
 from collections.abc import Iterable
@@ -59,7 +59,7 @@ class Contenders:
 
     def names(self) -> list[str]:
         """Return the distinct names of the algorithms, with the yardstick first."""
-        return list(dict.fromkeys([YARDSTICK, *_listed(self.algorithms)]))
+        return list(dict.fromkeys([YARDSTICK, *listed(self.algorithms)]))
 
 
 @dataclass
@@ -69,19 +69,17 @@ class Sweep(ClusterAddress):
     workers: str | int | Iterable[int] = parallel_option("1,2", "Worker counts to try.", "N,N")
     shards: str | int | Iterable[int] = parallel_option("1", "Shard counts to try.", "S,S")
     placement: str | Iterable[str] = parallel_option(AUTO, "Placements to try.", "A,B")
+    forecast: bool = parallel_option(
+        False, "Also project the speed-up to 256 cores. This adds runs on 2, 4 and 8 workers."
+    )
 
     def executions(self) -> list[Execution]:
-        """Return each combination of shards, placement and workers to try.
-
-        One worker is always among the counts that are tried.
-        """
-        worker_counts = sorted({1, *_counts(self.workers, "--workers")})
-        shard_counts = _counts(self.shards, "--shards")
-        counts_by_placement = self._worker_counts_by_placement(worker_counts)
-
+        """Return each combination of shards, placement and workers to try."""
+        worker_counts = sorted(_counts(self.workers, "--workers"))
         executions = []
-        for shards, placement in product(shard_counts, counts_by_placement):
-            for workers in counts_by_placement[placement]:
+        for shards, placement in product(_counts(self.shards, "--shards"), self._placements()):
+            # A dedicated run picks its own number of actors, so one is enough.
+            for workers in [1] if placement == "dedicated" else worker_counts:
                 execution = Execution(
                     workers=workers,
                     shards=shards,
@@ -92,20 +90,14 @@ class Sweep(ClusterAddress):
                 executions.append(execution)
         return executions
 
-    def _worker_counts_by_placement(self, worker_counts: list[int]) -> dict[str, list[int]]:
-        """Return the placements to try, in order, each with the worker counts to try it at."""
-        chosen = _listed(self.placement)
-        counts = {placement: worker_counts for placement in chosen if placement != "dedicated"}
-        if not counts:
-            # `scale` needs a run whose speed it can project to more cores, and cannot project a
-            # dedicated one.
-            counts["packed"] = [1]
-        if "dedicated" in chosen:
-            counts["dedicated"] = [1]  # it picks its own number of actors, so one run is enough
-        return counts
+    def _placements(self) -> list[str]:
+        placements = listed(self.placement)
+        if not placements:
+            raise SettingsError("--placement names no placement. Give one, or leave it out.")
+        return placements
 
 
-def _listed(values: object) -> list[str]:
+def listed(values: object) -> list[str]:
     """Return the distinct items of a collection, or of a text with commas between them."""
     if isinstance(values, str) or not isinstance(values, Iterable):
         values = str(values).replace(",", " ").split()
@@ -114,7 +106,7 @@ def _listed(values: object) -> list[str]:
 
 def _counts(values: object, name: str) -> list[int]:
     """Read the value of the option `name` as a list of positive integers."""
-    texts = _listed(values)
+    texts = listed(values)
     if not texts or not all(each.isdecimal() and int(each) > 0 for each in texts):
         raise SettingsError(f"{name} takes numbers from 1 with commas between, not {values!r}.")
     return [int(each) for each in texts]

@@ -15,8 +15,10 @@ from pathlib import Path
 from matplotlib.axes import Axes
 
 from tdn_ray.experiments.datasets import Dataset, find_datasets
+from tdn_ray.experiments.options import listed
 from tdn_ray.experiments.paper import EXPERIMENTS, FULL, LOGARITHMIC, QUICK, Point, Size
 from tdn_ray.experiments.plots import new_figure, save_figure
+from tdn_ray.model.options import check_choice
 from tdn_ray.sinks.files.paths import RunPaths
 from tdn_ray.sinks.files.writing import writing_whole
 from tdn_ray.sinks.watchers.progress import progress_bar
@@ -54,8 +56,12 @@ _COLOURS = {
 }
 
 
-def reproduce_paper(data: Path, folder: Path, is_quick: bool) -> None:
-    """Run all the experiments on the datasets in `data`, and write the results in `folder`."""
+def reproduce_paper(data: Path, folder: Path, is_quick: bool, only: str | None = None) -> None:
+    """Run the experiments on the datasets in `data`, and write the results in `folder`.
+
+    `only` names the experiments to run, with commas between. Without it, all are run.
+    """
+    names = _chosen_experiments(only)
     datasets = list(find_datasets(data))
     if not datasets:
         raise InputError(f"{data} has none of the paper's datasets. Download at least one.")
@@ -64,25 +70,34 @@ def reproduce_paper(data: Path, folder: Path, is_quick: bool) -> None:
     for dataset in datasets:
         paths.add_input(str(dataset.path), dataset.path)
     files = ["index.html"]
-    for name in EXPERIMENTS:
+    for name in names:
         files += [f"{name}.{suffix}" for suffix in _SUFFIXES]
-    with paths.results_in(folder, files), progress_bar(len(EXPERIMENTS), "experiments") as show:
-        for number, name in enumerate(EXPERIMENTS, 1):
+    with paths.results_in(folder, files), progress_bar(len(names), "experiments") as show:
+        for number, name in enumerate(names, 1):
             reproduce_part(name, datasets, size, folder)
             show(number)
         write_index(size, folder)
     log.info(f"The results are in {folder}. Open index.html there to see them all.")
 
 
+def _chosen_experiments(only: str | None) -> list[str]:
+    if only is None:
+        return list(EXPERIMENTS)
+    names = listed(only) or [only]  # so that an empty list is refused as an unknown name
+    for name in names:
+        check_choice("experiment", name, EXPERIMENTS)
+    return names
+
+
 def write_index(size: Size, folder: Path) -> None:
-    """Write a page that shows each experiment's figure."""
+    """Write a page that shows the figure of each experiment that has been run at this size."""
     sections = []
     for name, experiment in EXPERIMENTS.items():
         title = html.escape(experiment.title_at(size))
-        if (folder / f"{name}.done").exists():
+        if _was_run_at(size, folder / f"{name}.done"):
             content = f'<img src="{name}.png" alt="{title}"><p><a href="{name}.csv">As CSV</a></p>'
         else:
-            content = "<p>This was skipped, for want of its datasets.</p>"
+            content = "<p>This was not run at this size, or its datasets were missing.</p>"
         sections.append(f"<h2>{title}</h2>\n{content}\n")
     with writing_whole(folder / "index.html") as file:
         file.write((_INDEX_HEAD + "".join(sections)).encode())
@@ -116,6 +131,11 @@ def reproduce_part(name: str, datasets: list[Dataset], size: Size, folder: Path)
 def _receipt_text(datasets: list[Dataset], size: Size) -> str:
     files = [(dataset.path.name, dataset.path.stat().st_size) for dataset in datasets]
     return json.dumps([VERSION, size, files])
+
+
+def _was_run_at(size: Size, receipt: Path) -> bool:
+    """Return whether a receipt is from a run of this size. The titles on the page give the size."""
+    return receipt.exists() and json.dumps(size) in receipt.read_text()
 
 
 def _write_table(x_name: str, results: dict[str, list[Point]], path: Path) -> None:

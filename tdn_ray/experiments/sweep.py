@@ -29,6 +29,8 @@ from tdn_ray.sources.stream import InputStream
 from tdn_ray.system.machine import usable_cores
 from tdn_ray.system.notices import RunError, SettingsError, log
 
+_NO_PROJECTION = Projection(speed_ups={}, error=None)
+
 
 def run_sweep(
     stream: InputStream,
@@ -47,7 +49,7 @@ def run_sweep(
         runs = _Runs(stream, settings, settings.steps_in(options.every), limit, cores)
         timings = [runs.alone.timing]
         timings += [runs.run_with(execution).timing for execution in executions]
-        projections = runs.projections(executions)
+        projections = runs.projections(executions) if sweep.forecast else {}
         if folder:
             from tdn_ray.experiments.plots import plot_scaling
 
@@ -70,11 +72,11 @@ def _check_executions(executions: list[Execution], settings: Settings, cores: in
 
 
 def _row(timing: Timing, projections: dict[int, Projection]) -> dict[str, Any]:
-    """Return a run's timing, with the projection for its shards if it ran on Ray."""
+    """Return a run's timing, with any projection for its shards if it ran on Ray."""
     row = asdict(timing) | {"projected_speed_up": None, "projection_error": None}
     if timing.workers:
-        projection = projections[timing.shards]
-        row["projected_speed_up"] = projection.speed_ups
+        projection = projections.get(timing.shards, _NO_PROJECTION)
+        row["projected_speed_up"] = dict(projection.speed_ups)
         row["projection_error"] = projection.error
     return row
 
@@ -138,6 +140,8 @@ class _Runs:
 
         This makes the runs that the model and its checks need, as far as the machine allows.
         """
+        if execution.placement == "dedicated":  # its number of actors cannot be chosen
+            execution = replace(execution, placement="packed")
         runs = {}
         for workers in (MODEL_WORKERS, *CHECK_WORKERS):
             try:
@@ -147,7 +151,7 @@ class _Runs:
                 break
         base = runs.get(MODEL_WORKERS)
         if base is None:
-            return Projection(speed_ups={}, error=None)
+            return _NO_PROJECTION
         # Asking for more workers may start no more of Ray's actors. `run_with` then returns `base`
         # again, which is no check on itself.
         checks = {workers: run for workers, run in runs.items() if run is not base}

@@ -21,7 +21,6 @@ import tdn_ray
 from tdn_ray import SettingsError, Tracker
 from tdn_ray.engines.ray import row_engine
 from tdn_ray.engines.ray.row_engine import RayRowEngine
-from tdn_ray.experiments import sweep
 
 ROWS = random_rows(3, count=900, nodes=120)
 FADE = {"k": 3, "step": 8, "lifetime": "fade:1.5", "chance_column": "chance"}
@@ -99,11 +98,10 @@ def test_auto_moves_to_parts_when_the_graph_is_large_and_back(monkeypatch, caplo
 
 
 @pytest.mark.usefixtures("local_ray", "no_actor_fails")
-def test_scale_takes_the_placement(monkeypatch):
-    monkeypatch.setattr(sweep, "CHECK_WORKERS", ())  # the runs that only check a projection
+def test_scale_takes_the_placement():
     options = {"workers": [2], "placement": "partitioned", "every": 30}
     alone, *on_ray = tdn_ray.scale(as_table(ROWS), **FADE, **options)
-    assert [(run["workers"], run["placement"]) for run in on_ray][-1] == (2, "partitioned")
+    assert [(run["workers"], run["placement"]) for run in on_ray] == [(2, "partitioned")]
     assert {run["answers_digest"] for run in on_ray} == {alone["answers_digest"]}
 
 

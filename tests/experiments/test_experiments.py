@@ -64,5 +64,24 @@ def test_every_experiment_runs_once_and_labels_stand_ins(tmp_path, generated, ca
     assert caplog.text.count("already done") == len(EXPERIMENTS)
 
 
+def test_reproduce_runs_only_what_is_named_and_shows_no_figure_of_another_size(tmp_path, generated):
+    (tmp_path / "higgs-activity_time.txt").write_text(generated)
+    results = tmp_path / "results"
+    results.mkdir()
+    other_size = Size(steps=100, multiples=(1,), rates=(0.01,), slow_every=90, slow_window=2)
+    reproduce_part("call-ratios", list(find_datasets(tmp_path)), other_size, results)
+
+    tdn_ray("reproduce", "--data", tmp_path, "--quick", "--only", "pruning", "-o", results)
+    assert {path.stem for path in results.glob("*.csv")} == {"call-ratios", "pruning"}
+    assert re.findall(r'src="(.*?)"', (results / "index.html").read_text()) == ["pruning.png"]
+
+
+@pytest.mark.parametrize("only", ["prunning", "pruning,x", ","])
+def test_an_unknown_experiment_is_refused_with_the_names(tmp_path, only):
+    done = tdn_ray("reproduce", "--data", tmp_path, "--only", only, status=2)
+    assert "Unknown experiment" in done.stderr
+    assert "value-over-time" in done.stderr
+
+
 def test_reproduce_with_no_data_says_where_to_get_it(tmp_path):
     assert "higgs-twitter.html" in tdn_ray("reproduce", "--data", tmp_path, status=2).stderr

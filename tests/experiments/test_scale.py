@@ -1,10 +1,12 @@
 """`scale`, and the model by which it projects a run to many cores."""
 
 import json
+import logging
 
 import pytest
 from support.command import tdn_ray
 
+from tdn_ray import scale
 from tdn_ray.engines.costs import Workload
 from tdn_ray.experiments.scaling import Measurement, Timing, modelled_seconds, project
 from tdn_ray.system.machine import usable_cores
@@ -13,7 +15,7 @@ from tdn_ray.system.machine import usable_cores
 @pytest.mark.slow
 def test_scale_measures_projects_and_plots(tmp_path):
     tdn_ray("generate", "-n", 1500, "--output", tmp_path / "in.csv")
-    options = ("--algorithm", "basic", "--workers", 4, "--output", tmp_path)
+    options = ("--algorithm", "basic", "--workers", "1,4", "--forecast", "--output", tmp_path)
     done = tdn_ray("scale", tmp_path / "in.csv", *options)
     results = json.loads((tmp_path / "scale.json").read_text())
     alone, *on_ray = results["measured"]
@@ -27,6 +29,17 @@ def test_scale_measures_projects_and_plots(tmp_path):
     assert all(0 < speed_up <= int(cores) for cores, speed_up in speed_ups.items())
     assert ("Projected" if speed_ups else "no projection") in done.stdout
     assert ("more workers than" in done.stderr) == (usable_cores() < 4)
+    assert (tmp_path / "scale.png").read_bytes().startswith(b"\x89PNG")
+
+
+@pytest.mark.usefixtures("local_ray")
+def test_scale_runs_only_what_was_asked_for(tmp_path, caplog):
+    caplog.set_level(logging.INFO, "tdn_ray")
+    rows = [(number % 7, number % 11, number) for number in range(60)]
+    alone, on_ray = scale(rows, workers=2, output=tmp_path)
+    assert (alone["workers"], on_ray["workers"]) == (0, 2)
+    assert on_ray["projected_speed_up"] == {}
+    assert caplog.text.count("Running ") == 2
     assert (tmp_path / "scale.png").read_bytes().startswith(b"\x89PNG")
 
 

@@ -93,10 +93,9 @@ def test_auto_hands_the_groups_over(monkeypatch, caplog, no_actor_fails):
     assert "the work is done on Ray" in caplog.text
 
 
-def test_scale_has_groups(monkeypatch):
-    monkeypatch.setattr("tdn_ray.experiments.sweep.CHECK_WORKERS", ())
+def test_scale_has_groups():
     runs = scale(as_table(ROWS), **OPTIONS, algorithm="greedy", workers=2, every=10)
-    assert [run["workers"] for run in runs] == [0, 1, 2]
+    assert [run["workers"] for run in runs] == [0, 2]
     assert len({run["answers_digest"] for run in runs}) == 1
 
 
