@@ -116,6 +116,7 @@ class Run:
         if saved:
             log.info(f"Resuming after {resumed_after}.")
             session.feed(Batch(saved.session.waiting))  # read before the save, but not yet tracked
+        del saved  # it keeps its log's files open, so their room on disk would never be freed
         ready_at = time.perf_counter()
         self._track(source, session, servers)
 

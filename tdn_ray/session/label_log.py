@@ -28,7 +28,7 @@ class LabelLog:
     def __init__(self, folder: LogFolder, frames: tuple[Frames, ...], live_count: int) -> None:
         """Begin with a saved log, of which `live_count` entries are in use."""
         self._folder = folder
-        self._are_unwritten = np.zeros(0, bool)  # by id
+        self._are_unwritten = np.zeros(0, bool)  # by id: whether the log may lack its label
         self._file: LogFile | None = None  # that of the last of `_written`, if it can be added to
         # None if all the labels are to be written afresh.
         self._written: list[Frames] | None = None
@@ -74,7 +74,10 @@ class LabelLog:
             written.append(self._file.append(frame))
         self._written = written
         self._entry_count += len(new_ids)
-        self._are_unwritten = np.zeros(0, bool)
+        # A label with no live rows may not have been written. It can come back and keep its id,
+        # which `note` would not be told.
+        self._are_unwritten = np.ones(table.capacity, bool)
+        self._are_unwritten[live_ids] = False
         return tuple(written)
 
 

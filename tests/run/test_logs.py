@@ -1,14 +1,22 @@
 """A checkpoint under a chance or of groups has a log: rows are written once, and go on expiry."""
 
+import errno
 import json
+import os
+import random
 import shutil
+import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
 from support.detailed import Row, random_rows, write_rows
 
 from tdn_ray import InputError, RunError, Tracker, track
 from tdn_ray.engines import capacity
+from tdn_ray.engines.rows.row_log import RowLog, replayed
+from tdn_ray.kernels.cascade.rows import RUN, Rows
+from tdn_ray.system.log_files import LogFolder
 
 pytestmark = pytest.mark.usefixtures("in_empty_folder")
 LOG = Path("saved/state.log")
@@ -73,6 +81,55 @@ def test_the_log_follows_the_live_graph_when_rows_expire(lifetime):
         sizes.append(size_of(log_files()))
     assert max(sizes) < 8 * len(rows) / 2  # a row takes eight bytes, without its label
     assert b"target 2999" not in b"".join(log_files().values())
+
+
+@pytest.mark.parametrize("nodes", [600, 5000], ids=["the same ids", "ids that pass on"])
+def test_a_node_that_is_quiet_at_one_save_and_back_at_the_next_keeps_its_label(nodes):
+    draw = random.Random(0).randrange
+    rows = [
+        Row(f"n{draw(nodes)}", f"n{draw(nodes)}", number // 10, 1, 0.5) for number in range(30_000)
+    ]
+    options = {"k": 3, "chance": 0.3, "step": 1, "lifetime": "window:10", "every": 5}
+    for count in (29_950, 30_000):
+        run(rows[:count], checkpoint_every=0, **options)
+
+
+def test_no_row_is_lost_when_a_write_fails_and_is_tried_again(monkeypatch):
+    def rows_at(step, count):
+        ids = np.arange(count, dtype=np.int32)
+        return Rows(ids, ids + 1, np.array([(step, 1000, 0.5, count)], RUN), half_life=0.0)
+
+    def full_disk(*_):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    folder = LogFolder(Path("log").absolute())
+    saved = RowLog(folder)
+    saved.append(rows_at(1, count=500))
+    resumed = RowLog(folder, saved.stretches())
+    resumed.append(rows_at(2, count=7))
+    with monkeypatch.context() as patch:
+        patch.setattr(os, "pwrite", full_disk)
+        with pytest.raises(RunError, match="No space left"):
+            resumed.stretches()
+    assert sum(rows.row_count for rows in replayed(resumed.stretches(), step=0)) == 507
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="it reads /proc")
+def test_a_resumed_run_lets_go_of_the_files_that_it_began_with():
+    rows = [row[:3] for row in ever_new_nodes(40_000)]
+    options = MEAN | {"lifetime": "window:2", "output": "out.jsonl", "checkpoint": "saved"}
+    track(iter(rows[:4000]), **options)
+    first_files = set(log_files())
+    open_near_the_end = []
+
+    def watched_rows():
+        yield from rows
+        descriptors = [path for path in Path("/proc/self/fd").iterdir() if path.exists()]
+        open_near_the_end.extend(path.readlink().name.split()[0] for path in descriptors)
+
+    track(watched_rows(), checkpoint_every=0, **options)
+    assert "out.jsonl" in open_near_the_end
+    assert not first_files.intersection(open_near_the_end)
 
 
 def test_a_resume_after_a_burst_numbers_the_nodes_afresh():

@@ -89,13 +89,16 @@ class RowLog:
         row_count = rows.row_count
         last_expiry = int(rows.runs["expiry"].max())
         earlier = self._stretches
-        if self._file is None or self._is_last_file_full:
-            self._file = self.folder.new_file()
+        file = self._file
+        if file is None or self._is_last_file_full:
+            file = self.folder.new_file()
         else:  # the last stretch gives way to a longer one
             *earlier, last = self._stretches
             row_count += last.row_count
             last_expiry = max(last_expiry, last.last_expiry)
-        segment = self._file.append(pack_rows(rows))
+        segment = file.append(pack_rows(rows))
+        # Only now is anything changed, so that a write that has failed can be tried again.
+        self._file = file
         self._stretches = [*earlier, Stretch(segment, row_count, last_expiry)]
 
     @property
