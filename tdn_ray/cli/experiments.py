@@ -100,6 +100,7 @@ def scale(input: Input, **options: Any) -> None:
     print("Measured. All answers agree. Start-up is not part of the seconds or the speed-up.")
     _print_table(_SCALE_FIELDS, rows)
     print("Serial and repeated are shares of the processor time in process.")
+    _print_actor_shares(rows)
     if not options.get("forecast"):
         return
     rows_on_ray = rows[1:]  # the first is the run in process
@@ -107,6 +108,16 @@ def scale(input: Input, **options: Any) -> None:
     last_row_by_shards = {row["shards"]: row for row in rows_on_ray}
     for shards, row in last_row_by_shards.items():
         _print_projection(shards, row["projected_speed_up"], row["projection_error"])
+
+
+def _print_actor_shares(rows: Sequence[Mapping[str, Any]]) -> None:
+    """Print each actor's share of the work, for the runs that had several actors."""
+    shared_runs = [row for row in rows if len(row["actor_shares"]) > 1]
+    if shared_runs:
+        print("\nEach actor's share of the actors' processor time, from actor 0 on:")
+    for row in shared_runs:
+        shares = " ".join(f"{share:.0%}" for share in row["actor_shares"])
+        print(f"{row['placement']}, workers {row['workers']}, shards {row['shards']}: {shares}")
 
 
 def _print_projection(shards: int, speed_ups: dict[Any, float], error: float | None) -> None:

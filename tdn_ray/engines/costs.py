@@ -86,6 +86,15 @@ class Workload:
     def useful_cpu(self) -> float:
         return sum(self.task_cpu.values()) - self.repeated_cpu
 
+    @property
+    def actor_shares(self) -> list[float]:
+        """Each actor's share of all the actors' processor time, in order of their numbers."""
+        total = sum(self.actor_cpu.values())
+        if not total:
+            return []
+        numbers = range(max(self.actor_cpu) + 1)
+        return [round(self.actor_cpu.get(number, 0) / total, 4) for number in numbers]
+
     def add_barrier(self, tasks: Sequence[float], busiest: float) -> None:
         """Count a round of calls for which the coordinator had to wait.
 

@@ -86,6 +86,11 @@ class Engine(ABC, Generic[PieceT, OutcomeT, SnapshotT, QuestionsT]):
     def edge_count(self) -> int:
         """About how many live interactions it holds, with any repeats that it keeps."""
 
+    @property
+    def actor_shares(self) -> list[float]:
+        """Each actor's share of the actors' work so far. It is empty if there are no actors."""
+        return []
+
     @abstractmethod
     def snapshot(self) -> SnapshotT:
         """Return enough to carry on from, on any engine of its kind."""

@@ -14,7 +14,7 @@ import hashlib
 import time
 from collections.abc import Callable, Iterable
 from contextlib import closing
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple, cast
 
 import numpy as np
@@ -55,6 +55,7 @@ class Timing:
         serial_share: the driver's and the coordinator's processor time, over that in process.
         repeated_work: all processor time over that in process, less 1.
         model_error: the model's relative error for this run, if the run was a check on the model.
+        actor_shares: each actor's share of the shard actors' processor time.
     """
 
     workers: int
@@ -72,6 +73,7 @@ class Timing:
     serial_share: float = 1.0
     repeated_work: float = 0.0
     model_error: float | None = None
+    actor_shares: list[float] = field(default_factory=list)
 
 
 class Measurement(NamedTuple):
@@ -162,6 +164,7 @@ def _with_actors(timing: Timing, work: Workload, placement: str) -> Timing:
         waiting=timing.seconds - compute - transfer,
         transfer=transfer,
         processor_seconds=timing.processor_seconds + remote_cpu,
+        actor_shares=work.actor_shares,
     )
 
 

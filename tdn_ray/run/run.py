@@ -278,6 +278,7 @@ class Run:
             tracking_seconds=round(tracking_seconds, 3),
             checkpoint_seconds=round(checkpoint_seconds, 3),
             peak_megabytes=peak_megabytes(),
+            actor_shares=session.engine.actor_shares,
             answer=None if is_stopped else _final_answer(session.answer()),
         )
 

@@ -1,6 +1,6 @@
 """What a run reports about itself when it ends."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from pathlib import Path
 
 from tdn_ray.model.answers import Answer
@@ -24,6 +24,7 @@ class RunSummary:
             that includes repeats of a pair.
         self_loops: skipped.
         empty_rows: skipped, since they have an empty end or a count of 0.
+        actor_shares: each actor's share of the actors' processor time. It is empty with no workers.
     """
 
     answer: Answer | None
@@ -42,9 +43,10 @@ class RunSummary:
     peak_megabytes: float
     empty_rows: int
     live_interactions: int
+    actor_shares: list[float] = field(hash=False)
 
 
 def write_statistics(summary: RunSummary, path: Path) -> None:
     """Write the summary's counts and timings, for `--stats`."""
-    names = [field.name for field in fields(summary) if field.name not in ("answer", "stopped")]
+    names = [each.name for each in fields(summary) if each.name not in ("answer", "stopped")]
     write_json(path, {name: getattr(summary, name) for name in names})

@@ -2,11 +2,12 @@
 
 import json
 import logging
+import re
 
 import pytest
 from support.command import tdn_ray
 
-from tdn_ray import scale
+from tdn_ray import scale, track
 from tdn_ray.engines.costs import Workload
 from tdn_ray.experiments.scaling import Measurement, Timing, modelled_seconds, project
 from tdn_ray.system.machine import usable_cores
@@ -28,6 +29,7 @@ def test_scale_measures_projects_and_plots(tmp_path):
     speed_ups = results["projected_speed_up"]["1"]  # none, if a noisy machine failed the checks
     assert all(0 < speed_up <= int(cores) for cores, speed_up in speed_ups.items())
     assert ("Projected" if speed_ups else "no projection") in done.stdout
+    assert re.search(r"workers 4, shards 1:( \d+%){4}\n", done.stdout)
     assert ("more workers than" in done.stderr) == (usable_cores() < 4)
     assert (tmp_path / "scale.png").read_bytes().startswith(b"\x89PNG")
 
@@ -40,7 +42,27 @@ def test_scale_runs_only_what_was_asked_for(tmp_path, caplog):
     assert (alone["workers"], on_ray["workers"]) == (0, 2)
     assert on_ray["projected_speed_up"] == {}
     assert caplog.text.count("Running ") == 2
+    assert alone["actor_shares"] == []
+    assert sum(on_ray["actor_shares"]) == pytest.approx(1, abs=0.001)
     assert (tmp_path / "scale.png").read_bytes().startswith(b"\x89PNG")
+
+
+@pytest.mark.usefixtures("local_ray")
+def test_the_statistics_have_a_share_for_each_actor(tmp_path):
+    rows = [(number % 7, number % 11, number) for number in range(60)]
+    files = {"output": tmp_path / "out.jsonl", "stats": tmp_path / "stats.json"}
+    summary = track(rows, chance=0.1, workers=2, placement="partitioned", every=20, **files)
+    first, second = json.loads(files["stats"].read_text())["actor_shares"]
+    assert summary.actor_shares == [first, second]
+    assert min(first, second) > 0
+    assert first + second == pytest.approx(1, abs=0.001)
+    assert track(rows, **files).actor_shares == []
+
+
+def test_an_actor_with_no_work_keeps_its_place_among_the_shares():
+    work = Workload()
+    work.actor_cpu |= {2: 3.0, 0: 1.0}
+    assert work.actor_shares == [0.25, 0, 0.75]
 
 
 def measurement(workers, driver_cpu=0, each_actor=0, upkeep=0):

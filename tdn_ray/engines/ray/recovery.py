@@ -106,6 +106,10 @@ class RecoveringEngine(
     def now(self) -> int:
         """The last step of the pieces that have been collected."""
 
+    @property
+    def actor_shares(self) -> list[float]:
+        return self.workload.actor_shares
+
     def describe(self) -> str:
         """Return where the work is done, in words for the user."""
         return self._supervisor.execution.describe_place(self._settings)
