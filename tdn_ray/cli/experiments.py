@@ -95,7 +95,7 @@ def compare(input: Input, **options: Any) -> None:
 
 @with_flags(ScaleOptions, output=RESULTS)
 def scale(input: Input, **options: Any) -> None:
-    """Measure the speed-up on Ray, and check that every run gives the same answers."""
+    """Measure the speed-up on Ray, and check that the answers agree."""
     rows = tdn_ray.scale(as_data(input), **options)
     print("Measured. All answers agree. Start-up is not part of the seconds or the speed-up.")
     _print_table(_SCALE_FIELDS, rows)
