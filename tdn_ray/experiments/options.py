@@ -1,4 +1,4 @@
-"""What a user can say to `compare`, `scale` and `reproduce`.
+"""What a user can say to `compare` and `scale`.
 
 On Ray, *shards* are the parts into which an algorithm's thresholds are split. The *placement* is
 how the work is given to the workers: packed, replicated, partitioned, dedicated (an actor for each

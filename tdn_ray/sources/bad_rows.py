@@ -125,7 +125,7 @@ class BadRows:
             log.warning(self.at(place, text))
 
     def count_skipped(self) -> None:
-        """If bad rows are skipped, add the chunk's to `skipped`, and then forget them.
+        """Add the chunk's bad rows to `skipped` and forget them, if bad rows are skipped.
 
         The first few bad rows of the whole input are logged.
         """

@@ -409,7 +409,7 @@ class EventSource(Source):
             self._set_open_slice(self._open_slice)
 
     def _confirm_scale(self) -> None:
-        """If the scale is in doubt, adopt the scale that the `EventOrder` has now.
+        """Adopt the scale that the `EventOrder` has now, if our own is in doubt.
 
         The scale was inferred from the first event. If the `EventOrder` has left that event out,
         it has inferred another scale from the next.

@@ -187,7 +187,7 @@ class GroupPlan(Plan[SubmittedGroupPiece, _Result]):
             self._ask(owner, BucketHost.adopt, saved.of_groups(np.flatnonzero(owners == owner)))
 
     def _assign_census_if_due(self) -> list[TaskResult[Array]]:
-        """If a census is due, ask each host for its loads, and set the time of the next census.
+        """Ask each host for its loads if a census is due, and set the time of the next census.
 
         Return the results to come, or an empty list if no census is due. A single host never needs
         one, since its groups have nowhere to move.
